@@ -1,0 +1,61 @@
+"""How kernels are compiled and cached.
+
+There is no `fastmath`: it lets a fresh and a cached build of one function round differently,
+and results must not depend on which of the two a worker runs.
+"""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+FloatArray = NDArray[np.float64]
+IntArray = NDArray[np.int64]
+
+# Kernels never allocate, so they can do without reference counts, which are atomic and slow.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def _source_digest() -> str:
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
+
+
+_DIGEST = _source_digest()
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+    # Numba checks only the function's own file for changes, not those of its helpers. It names
+    # cache files after the function, so the digest retires them when any kernel changes.
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:  # No folder is writable: compile in each process.
+        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    return cast(Function, compiled)
+
+
+def helper(function: Function) -> Function:
+    """Make a function callable from kernels."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Make a helper for the body of a hot loop."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def spliced(function: Function) -> Function:
+    """Make a helper that is compiled as part of its caller.
+
+    Numba optimises all that a function calls once more with that function. Splicing the thin
+    layers above an optimiser spares it that, and halves the first run's wait.
+    """
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))

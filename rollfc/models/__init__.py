@@ -1,0 +1,1 @@
+"""The model protocol and the families. They see one window of numbers, never a date."""
