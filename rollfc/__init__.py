@@ -1,0 +1,10 @@
+"""Rolling-origin evaluation of forecasts: which method did better, and how surely.
+
+`__init__.pyi` lists the public names; every module behind them is private. They are imported when
+first used, so that `import rollfc` is instant and a worker loads only what it needs.
+"""
+
+import lazy_loader as _lazy_loader
+
+__version__ = "0.1.0"
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

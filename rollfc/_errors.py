@@ -2,8 +2,11 @@
 
 import math
 import numbers
+import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -28,8 +31,38 @@ class RollfcWarning(UserWarning):
     """
 
 
+_gathered: ContextVar[dict[str, tuple[str, int]] | None] = ContextVar("gathered", default=None)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, RollfcWarning, stacklevel=3)
+    """Warn at the caller's own line, the first outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(
+        ("rollfc.", "contextlib", "functools")
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RollfcWarning, stacklevel=level)
+
+
+def warn_of(count: int, noun: str, message: str) -> None:
+    """Warn, if there are any, of `count` things; "{}" in the message stands for them."""
+    if (gathered := _gathered.get()) is not None:
+        gathered[message] = noun, count + gathered.get(message, (noun, 0))[1]
+    elif count:
+        warn(message.replace("{}", counted(count, noun), 1))
+
+
+@contextmanager
+def merged_warnings() -> Iterator[None]:
+    """Add up the counts of `warn_of`, so that work in many chunks warns once."""
+    gathered: dict[str, tuple[str, int]] = {}
+    token = _gathered.set(gathered)
+    try:
+        yield
+    finally:
+        _gathered.reset(token)
+    for message, (noun, count) in gathered.items():
+        warn_of(count, noun, message)
 
 
 def counted(count: int, noun: str) -> str:

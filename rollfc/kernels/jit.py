@@ -5,12 +5,14 @@ and results must not depend on which of the two a worker runs.
 """
 
 import hashlib
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -28,6 +30,26 @@ def _source_digest() -> str:
 
 
 _DIGEST = _source_digest()
+
+
+class _CompilationNotice(event.Listener):
+    """Log once that the wait has a reason."""
+
+    given = False
+
+    def on_start(self, happening: Any) -> None:
+        module = happening.data["dispatcher"].py_func.__module__ or ""
+        if not self.given and module.startswith(("rollfc.kernels.ets", "rollfc.kernels.arima")):
+            self.given = True
+            logging.getLogger("rollfc").info(
+                "Compiling the kernels. This takes up to a minute, once."
+            )
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilationNotice())
 
 
 def kernel(function: Function) -> Function:

@@ -65,7 +65,7 @@ class _Statsforecast(Model):
             y, past = np.array(longer.y), longer.exog if self.takes_exog else None
             return self._estimate(
                 lambda X, **options: fitted.forward(y, X=past, X_future=X, **options), update
-            )  # noqa: N803
+            )
 
         return self._estimate(fitted.predict, update if hasattr(fitted, "forward") else None)
 

@@ -126,7 +126,7 @@ class Window:
 
     def _once(self, key: Any, compute: Callable[[], Estimate]) -> Estimate:
         for known, estimate in self._known:
-            if known is key or known == key:
+            if known is key or _same_model(known, key):
                 return estimate
         estimate = compute()
         if not isinstance(estimate, Estimate):
@@ -137,6 +137,13 @@ class Window:
     @cached_property
     def _observed(self) -> Any:
         return np.flatnonzero(~np.isnan(self.y))
+
+
+def _same_model(first: Any, second: Any) -> bool:
+    try:
+        return bool(first == second)
+    except ValueError:  # A model that holds arrays cannot say.
+        return False
 
 
 def _through_gaps(

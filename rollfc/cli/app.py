@@ -1,0 +1,36 @@
+"""The `rollfc` command."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+import rollfc as rf
+from rollfc.cli.backtest import backtest, demo, report
+from rollfc.cli.compare import compare
+from rollfc.cli.diagnose import diagnose
+from rollfc.cli.output import reporting
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for _command in (demo, backtest, compare, diagnose, report):
+    app.command()(reporting(_command))
+
+
+@app.callback(invoke_without_command=True)
+def _options(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Which forecasting method would have done better on your series, and how surely.
+
+    Example: rollfc backtest sales.csv --horizon 12
+    """
+    if version:
+        print(f"rollfc {rf.__version__}")
+        raise typer.Exit
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Names the console cannot encode.
+    app(prog_name="rollfc")

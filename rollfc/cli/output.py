@@ -1,0 +1,142 @@
+"""Results to standard output; progress, warnings and errors to standard error."""
+
+import functools
+import json
+import logging
+import math
+import re
+import sys
+import warnings
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import Any
+
+import typer
+
+import rollfc as rf
+
+BAD_INPUT, FAILURE, INTERRUPTED = 2, 1, 130
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+def literal(text: object) -> str:
+    """Control characters are spelled out, so that a name cannot steer the terminal."""
+    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
+
+
+def say(text: object) -> None:
+    print(*map(literal, str(text).split("\n")), sep="\n")
+
+
+def tell(text: object) -> None:
+    print(literal(text), file=sys.stderr)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return (
+            "-"
+            if math.isnan(value)
+            else f"{value:.0f}"
+            if 1e4 <= abs(value) < 1e12
+            else f"{value:.4g}"
+        )
+    return literal(value).removesuffix(" 00:00:00")
+
+
+def _as_spreadsheet_text(value: Any) -> Any:
+    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    return f"'{value}" if isinstance(value, str) and re.match(r"\s*[-=+@]|[\t\r]", value) else value
+
+
+def _print_table(frame: Any) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name, column in frame.items():
+        table.add_column(
+            Text(literal(name)),
+            justify="right" if column.dtype.kind in "fiu" else "left",
+            no_wrap=True,
+        )
+    for row in frame.itertuples(index=False):
+        table.add_row(*(Text(_cell(value)) for value in row))
+    Console(width=100_000).print(table)  # A narrow terminal may wrap lines, but no digit is cut.
+
+
+def show(frame: Any, form: Format = Format.TABLE) -> None:
+    if form is Format.JSON:
+        records = frame.astype(object).where(frame.notna(), None).to_dict("records")
+        print(json.dumps(records, indent=1, default=str))
+    elif form is Format.CSV:
+        safe = frame.astype(object).map(_as_spreadsheet_text).rename(columns=_as_spreadsheet_text)
+        print(safe.to_csv(index=False, lineterminator="\n"), end="")
+    else:
+        _print_table(frame)
+
+
+def conclude(text: str, form: Format) -> None:
+    """Sentences follow a table, but stay out of a stream that a program will parse."""
+    if form is Format.TABLE:
+        say(f"\n{text}")
+    else:
+        for line in text.splitlines():
+            tell(line)
+
+
+def save_figures(folder: Path, drawings: dict[str, Callable[[], Any]]) -> None:
+    import matplotlib
+
+    matplotlib.use("Agg")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, draw in drawings.items():
+        drawn = draw()
+        getattr(drawn, "figure", drawn).savefig(folder / f"{name}.png", dpi=150)
+    tell(f"Saved {', '.join(f'{name}.png' for name in drawings)} in {folder}")
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(record.getMessage())
+
+
+def reporting(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command one-line warnings, and one message and an exit code for each way to fail."""
+
+    @functools.wraps(command)
+    def run(*args: Any, **kwargs: Any) -> None:
+        logger = logging.getLogger("rollfc")
+        logger.handlers, once = [_Notices()], functools.cache(tell)
+        logger.setLevel(logging.INFO)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", rf.RollfcWarning)
+                warnings.showwarning = lambda message, *_, **__: once(f"Warning: {message}")
+                command(*args, **kwargs)
+        except BrokenPipeError:
+            raise
+        except (rf.InputError, OSError, KeyboardInterrupt) as error:
+            stopped = isinstance(error, KeyboardInterrupt)
+            notes = getattr(
+                error, "__notes__", ["With --out DIR, a backtest can be resumed."] * stopped
+            )
+            tell(
+                " ".join(
+                    ["Interrupted." if stopped else f"Error: {str(error).rstrip('.')}.", *notes]
+                )
+            )
+            raise typer.Exit(
+                INTERRUPTED if stopped else FAILURE if isinstance(error, OSError) else BAD_INPUT
+            ) from None
+
+    return run

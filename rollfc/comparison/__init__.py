@@ -1,0 +1,1 @@
+"""Murphy curves, the pairwise tournament, and tests of equal accuracy."""

@@ -1,0 +1,174 @@
+"""The tournament within one group: ratios, tests and skill from sums gathered chunk by chunk."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rollfc._errors import InputError, listed
+from rollfc.comparison.block_test import Blocks, BlockTest
+from rollfc.comparison.margins import SUMS, Margins, pair_sums
+from rollfc.comparison.paired_tests import FEWEST_BLOCKS, holm, sign_flip_pvalue, wilcoxon_pvalue
+from rollfc.comparison.score_table import Matrix
+from rollfc.kernels.jit import FloatArray
+from rollfc.kernels.pairwise import shared_wins
+
+
+@dataclass(frozen=True)
+class Rules:
+    """`test` is "blocks", "wilcoxon", "permutation" or None; `dated` means there is a cutoff."""
+
+    baseline: int | None
+    include_baseline: bool
+    test: str | None
+    dated: bool
+    blocks: Blocks
+    n_permutations: int
+    n_bootstrap: int
+    confidence: float
+    seed: int
+
+
+class Contest:
+    """Matrices are indexed [model, opponent]."""
+
+    def __init__(self, models: list[Any], rules: Rules) -> None:
+        self.models, self.rules = models, rules
+        self.sums, self.counts, self.wins = np.zeros((3, len(models), len(models)))
+        self._scores: list[FloatArray] = []
+        self._margins: list[Margins] = []
+        self.test, self.notes, self.too_few_blocks = "no test", set[str](), False
+        self._block_test: BlockTest | None = None
+
+    def add(self, matrix: Matrix) -> None:
+        rules = self.rules
+        self.sums += pair_sums(matrix.scores)[0]
+        shared_wins(matrix.scores, self.counts, self.wins)
+        if rules.test == "blocks" or (rules.n_bootstrap and rules.dated):
+            self._margins.append(Margins.of(matrix))
+        if rules.test in ("wilcoxon", "permutation") or (rules.n_bootstrap and not rules.dated):
+            self._scores.append(matrix.scores)
+
+    @property
+    def blocks(self) -> BlockTest:
+        if self._block_test is None:
+            self._block_test = BlockTest(Margins.merge(self._margins), self.rules.blocks)
+            self._margins.clear()
+        return self._block_test
+
+    def check(self, where: str, strict: bool) -> None:
+        present = np.diag(self.counts) > 0
+        if self.rules.baseline is not None and not present[self.rules.baseline]:
+            raise InputError(
+                f"The baseline {self.models[self.rules.baseline]!r} has no scores{where}. Choose another, or leave the group out."
+            )
+        if np.count_nonzero(self.counts) == present.sum():
+            self.notes.add(f"No two models share a scored forecast{where}.")
+        elif (perfect := ((self.sums == 0) & (self.counts > 0)).any(axis=1)).any():
+            names = listed(model for model, zero in zip(self.models, perfect, strict=True) if zero)
+            self.notes.add(
+                f"All scores of {names} are zero{where}, so ratios to them are undefined. Leave them out, or choose another metric."
+            )
+        if strict and self.notes:
+            raise InputError(self.notes.pop())
+
+    def ratios(self, sums: FloatArray | None = None) -> FloatArray:
+        sums = self.sums if sums is None else sums
+        opposite = np.swapaxes(sums, -1, -2)
+        ratios = np.divide(
+            sums, opposite, out=np.full(sums.shape, np.nan), where=(sums != 0) & (opposite != 0)
+        )
+        return np.where(np.eye(len(self.models), dtype=bool) & (self.counts > 0), 1.0, ratios)
+
+    def skill(self, sums: FloatArray | None = None) -> tuple[FloatArray, FloatArray]:
+        """Relative skill, and that over the baseline's."""
+        baseline, logs = self.rules.baseline, np.log(self.ratios(sums))
+        counted = self.counts > 0 if sums is None else ~np.isnan(logs)
+        if baseline is not None and not self.rules.include_baseline:
+            counted[..., baseline] = False
+        with np.errstate(invalid="ignore"):
+            skill = np.exp(np.where(counted, logs, 0.0).sum(axis=-1) / counted.sum(axis=-1))
+        return skill, skill / (np.nan if baseline is None else skill[..., baseline, None])
+
+    def win_rates(self) -> FloatArray:
+        met = (self.counts > 0) & ~np.eye(len(self.models), dtype=bool)
+        with np.errstate(invalid="ignore"):
+            return np.asarray(
+                np.where(met, self.wins / self.counts, 0.0).sum(axis=1) / met.sum(axis=1)
+            )
+
+    def skill_intervals(self) -> list[FloatArray]:
+        """Percentile intervals of both skills, resampling the test's blocks or else forecasts."""
+        rules, rng = self.rules, np.random.default_rng(self.rules.seed)
+        rows = (
+            np.ascontiguousarray(self.blocks.flipped[:, SUMS])
+            if rules.dated
+            else np.concatenate(self._scores)
+        )
+        draws = []
+        for _ in range(rules.n_bootstrap):
+            weights = np.bincount(
+                rng.integers(len(rows), size=len(rows)), minlength=len(rows)
+            ).astype(float)
+            draws.append(
+                np.tensordot(weights, rows, 1)
+                if rules.dated
+                else pair_sums(rows, weights=weights)[0]
+            )
+        tails = [0.5 - rules.confidence / 2, 0.5 + rules.confidence / 2]
+        intervals = [np.quantile(skill, tails, axis=0) for skill in self.skill(np.array(draws))]
+        if len(rows) < FEWEST_BLOCKS:
+            self.notes.add("Too few blocks for bootstrap intervals.")
+            return [np.full_like(interval, np.nan) for interval in intervals]
+        return intervals
+
+    def _tester(self) -> Callable[[int, int], float]:
+        rules = self.rules
+        if rules.test == "blocks":
+            self.test, self.too_few_blocks = (
+                self.blocks.description,
+                len(self.blocks.flipped) < FEWEST_BLOCKS,
+            )
+            return lambda i, j: self.blocks.pvalue(i, j, rules.n_permutations, rules.seed)
+        columns = np.concatenate(self._scores).T.copy()
+        self.test = (
+            "Wilcoxon signed-rank"
+            if rules.test == "wilcoxon"
+            else "permutation of single forecasts"
+        )
+        self.notes.add(
+            "The test takes the forecasts as independent, and overstates the evidence where they are not."
+        )
+
+        def pvalue(i: int, j: int) -> float:
+            differences = columns[i] - columns[j]
+            shared = differences[~np.isnan(differences)]
+            return (
+                wilcoxon_pvalue(shared)
+                if rules.test == "wilcoxon"
+                else sign_flip_pvalue(shared, rules.n_permutations, rules.seed)
+            )
+
+        return pvalue
+
+    def pvalues(self) -> tuple[FloatArray, FloatArray]:
+        """Raw, and adjusted by Holm over the unordered pairs that overlap."""
+        raw, adjusted = np.full((2, *self.counts.shape), np.nan)
+        if self.rules.test is None:
+            return raw, adjusted
+        tester, (first, second) = self._tester(), np.nonzero(np.triu(self.counts, 1))
+        found = np.array([tester(i, j) for i, j in zip(first, second, strict=True)])
+        for matrix, values in ((raw, found), (adjusted, holm(found))):
+            matrix[first, second] = matrix[second, first] = values
+            np.fill_diagonal(matrix, 1.0)
+        if self.rules.test != "wilcoxon" and found.size > 0.05 * (self.rules.n_permutations + 1):
+            self.notes.add(
+                f"With {found.size} pairs, raise n_permutations: no adjusted p-value can reach 0.05."
+            )
+        if self.rules.test == "blocks":
+            self.notes |= self.blocks.notes
+            self.too_few_blocks |= 2.0 * found.size > 0.05 * 2.0 ** min(
+                len(self.blocks.flipped), 60
+            )
+        return raw, adjusted

@@ -1,0 +1,136 @@
+"""Two-sided tests that two paired losses are equally large."""
+
+import math
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from rollfc._errors import MAX_RESAMPLES, InputError, counted, one_of, vector, warn, whole_number
+from rollfc._test_result import TestResult
+from rollfc.kernels.jit import FloatArray
+from rollfc.kernels.sign_flips import TABLE_SIZE, flipped_sums
+
+# With fewer, not even unanimous blocks reach 5%: 2 / 2^5 > 0.05.
+FEWEST_BLOCKS = 6
+EXACT_WILCOXON = 50
+TIE_TOLERANCE = 1e-12
+
+
+def sign_flip_pvalue(differences: FloatArray, n_permutations: int, seed: int) -> float:
+    sizes = np.sort(
+        np.abs(differences[differences != 0])
+    )  # Sorted, so that row order cannot matter.
+    exact = sizes.size < 40 and 2**sizes.size <= n_permutations + 1
+    sums = np.zeros(2**sizes.size if exact else n_permutations)
+    flipped_sums(sizes, seed, exact, np.empty(TABLE_SIZE), sums)
+    extreme = int(
+        np.count_nonzero(np.abs(sums) >= abs(differences.sum()) - TIE_TOLERANCE * sizes.sum())
+    )
+    return extreme / sums.size if exact else (1 + extreme) / (1 + n_permutations)
+
+
+def check_resampling(n_permutations: int, seed: int) -> tuple[int, int]:
+    return whole_number("n_permutations", n_permutations, most=MAX_RESAMPLES), whole_number(
+        "seed", seed, 0
+    )
+
+
+def _differences(a: ArrayLike, b: ArrayLike) -> FloatArray:
+    first = vector("the first loss", a)
+    return first - vector("the second loss", b, first.size)
+
+
+def permutation_test(
+    a: ArrayLike, b: ArrayLike, n_permutations: int = 999, blocks: Any = None, seed: int = 0
+) -> TestResult:
+    """The paired permutation test of mean(a - b) = 0, by flipping the signs of the differences.
+
+    `blocks` is a length, or a label for each pair; a block flips as one, which dependent losses
+    need. p = (1 + flips at least as extreme) / (1 + n_permutations), or exact if that is less work.
+    """
+    differences, (count, seed) = _differences(a, b), check_resampling(n_permutations, seed)
+    sums = differences
+    if blocks is not None:
+        if np.ndim(blocks) == 0:
+            blocks = np.arange(differences.size) // whole_number("blocks", blocks)
+        if np.shape(blocks) != differences.shape:
+            raise InputError(
+                f"blocks must be a length, or a label for each of the {differences.size:,} pairs."
+            )
+        sums = np.bincount(
+            pd.factorize(pd.Series(blocks), use_na_sentinel=False)[0], differences
+        ).astype(float)
+        if sums.size < FEWEST_BLOCKS:
+            warn(f"Too few blocks for a verdict: {sums.size} cannot give p below 0.05.")
+    method = f"Sign flips of {counted(sums.size, 'pair' if blocks is None else 'block')}"
+    return TestResult(float(differences.mean()), sign_flip_pvalue(sums, count, seed), method)
+
+
+def wilcoxon_pvalue(differences: FloatArray) -> float:
+    """The signed-rank test as R 4.2 computes it. Identical losses give 1."""
+    signed = differences[differences != 0]
+    n = signed.size
+    if n == 0:
+        return 1.0
+    _, which, ties = np.unique(np.abs(signed), return_inverse=True, return_counts=True)
+    positive, total = (
+        float((np.cumsum(ties) - (ties - 1) / 2)[which][signed > 0].sum()),
+        n * (n + 1) // 2,
+    )
+    if n < EXACT_WILCOXON and n == differences.size == ties.size:
+        chances = np.append(1.0, np.zeros(total))
+        for rank in range(1, n + 1):
+            chances = 0.5 * (chances + np.roll(chances, rank))
+        return min(2 * float(chances[: int(min(positive, total - positive)) + 1].sum()), 1.0)
+    variance = total * (2 * n + 1) / 12 - float(np.sum(ties.astype(float) ** 3 - ties)) / 48
+    return math.erfc(max(abs(positive - total / 2) - 0.5, 0.0) / math.sqrt(2 * variance))
+
+
+def holm(pvalues: FloatArray) -> FloatArray:
+    order = np.argsort(pvalues)
+    adjusted = np.empty(pvalues.size)
+    adjusted[order] = np.minimum(
+        np.maximum.accumulate(pvalues[order] * np.arange(pvalues.size, 0, -1)), 1.0
+    )
+    return adjusted
+
+
+def student_pvalue(statistic: float, dof: float) -> float:
+    from scipy.special import stdtr
+
+    return float(2 * stdtr(dof, -abs(statistic)))
+
+
+def diebold_mariano(
+    loss_a: ArrayLike,
+    loss_b: ArrayLike,
+    horizon: int = 1,
+    variance: Literal["acf", "bartlett"] = "acf",
+) -> TestResult:
+    """The Diebold-Mariano test with the Harvey-Leybourne-Newbold correction, as R's `dm.test`.
+
+    statistic = mean(d) / se(d) * sqrt((n + 1 - 2h + h (h - 1) / n) / n) for d = loss_a - loss_b in
+    time order, against t(n - 1). The variance sums h - 1 autocovariances, plainly or by Bartlett.
+    """
+    differences, h = _differences(loss_a, loss_b), whole_number("horizon", horizon)
+    one_of("variance", variance, ("acf", "bartlett"))
+    n, mean, method = differences.size, float(differences.mean()), "Diebold-Mariano"
+    if n <= h:
+        raise InputError(f"The test needs more than horizon={h} pairs of losses, and has {n}.")
+    if np.ptp(differences) == 0:
+        if mean != 0:
+            raise InputError(
+                "The losses differ by a constant, so their difference has no variance to test with."
+            )
+        return TestResult(0.0, 1.0, method)
+    centred = differences - mean
+    covariances = np.array([centred[lag:] @ centred[: n - lag] for lag in range(h)]) / n
+    long_run = 2 * covariances.sum() - covariances[0]
+    if variance == "acf" and long_run <= 0:
+        warn("The plain variance estimate is not positive, so Bartlett's is used.")
+    if variance == "bartlett" or long_run <= 0:
+        long_run = 2 * covariances @ (1 - np.arange(h) / h) - covariances[0]
+    statistic = mean * math.sqrt((n + 1 - 2 * h + h * (h - 1) / n) / long_run)
+    return TestResult(statistic, student_pvalue(statistic, n - 1), method)

@@ -1,0 +1,107 @@
+"""A long table of scores as matrices of forecasts by models."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rollfc._errors import InputError, listed, names_of
+from rollfc.kernels.jit import FloatArray
+from rollfc.scoring.forecast_table import numbers, value_columns
+from rollfc.scoring.groups import describe_row, group_rows, require_columns
+from rollfc.scoring.score import is_score
+
+AUTOMATIC_METRICS = (
+    "wis",
+    "interval_score",
+    "crps",
+    "brier_score",
+    "scaled_error",
+    "absolute_error",
+)
+
+
+class Layout(NamedTuple):
+    metric: str
+    by: list[str]
+    unit: list[str]
+    models: list[Any]
+
+
+class Matrix(NamedTuple):
+    """One group's scores, NaN where a model has none, and the forecasts' identifying columns."""
+
+    group: tuple[Any, ...]
+    scores: FloatArray
+    units: pd.DataFrame
+
+
+def find_layout(frame: pd.DataFrame, metric: str, by: Any, unit: Any) -> Layout:
+    require_columns(frame, ["model"], "A comparison")
+    if metric == "auto":
+        metric = next((name for name in (*AUTOMATIC_METRICS, "squared_error") if name in frame), "")
+        if not metric:
+            raise InputError(
+                f"The table has none of the usual scores. Give metric, one of {listed(frame.columns, 20)}, or score it first with rf.score."
+            )
+    require_columns(frame, [metric], "metric")
+    groups = [name for name in dict.fromkeys(names_of(by)) if name != "model"]
+    require_columns(frame, groups, "by")
+    if unit is None:
+        values = value_columns(frame)
+        unit = [name for name in frame.columns if not is_score(name) and name not in values]
+    keys = [name for name in names_of(unit) if name not in ("model", metric)]
+    require_columns(frame, keys, "unit")
+    if not keys:
+        raise InputError(
+            "No column says which forecast a score belongs to. Add one, such as unique_id or cutoff."
+        )
+    if frame["model"].isna().any():
+        raise InputError(
+            f"Row {frame.index[frame['model'].isna().argmax()]} names no model. Fill it in or remove the row."
+        )
+    models = frame["model"].iloc[group_rows(frame, ["model"]).examples].tolist()
+    if len(models) < 2:
+        raise InputError(
+            f"A comparison needs at least two models, and there is only {listed(models)}."
+        )
+    return Layout(metric, groups, keys, models)
+
+
+def _stray_column(frame: pd.DataFrame, layout: Layout) -> str:
+    """Advice on the column without which the models would share forecasts."""
+    for name in reversed(layout.unit):
+        rest = [other for other in layout.unit if other != name]
+        if group_rows(frame, rest).size < group_rows(frame, [*rest, "model"]).size == len(frame):
+            return f" The column {name!r} differs between models: drop it, or give unit={rest!r} (--unit)."
+    return " Give the columns that identify a forecast as unit (--unit)."
+
+
+def matrices(frame: pd.DataFrame, layout: Layout) -> Iterator[Matrix]:
+    keys = list(dict.fromkeys([*layout.by, *layout.unit]))
+    units, models = group_rows(frame, keys), group_rows(frame, ["model"])
+    column_of = pd.Index(layout.models).get_indexer(frame["model"].iloc[models.examples].tolist())
+    cells = units.codes * len(layout.models) + column_of[models.codes]
+    if units.size == len(frame) and models.size > 1:
+        raise InputError(
+            f"No two models share a forecast under the unit {listed(layout.unit, 20)}.{_stray_column(frame, layout)}"
+        )
+    taken = np.zeros(units.size * len(layout.models), dtype=bool)
+    taken[cells] = True
+    if np.count_nonzero(taken) < cells.size:
+        row = int(pd.Series(cells).duplicated().argmax())
+        raise InputError(
+            f"Duplicate forecast: {describe_row(frame, ['model', *keys], row)}. Remove one, or add the column that tells them apart to unit."
+        )
+    scores = np.full((units.size, len(layout.models)), np.nan)
+    scores.ravel()[cells] = numbers(frame, layout.metric)
+    table = frame.iloc[units.examples][keys]
+    # Units are sorted by `by` first, so each group is a run of rows.
+    edges = np.flatnonzero(np.diff(group_rows(table, layout.by).codes, prepend=-1, append=-1))
+    for start, stop in pairwise(edges):
+        group = tuple(
+            None if pd.isna(value := table[name].iloc[start]) else value for name in layout.by
+        )
+        yield Matrix(group, scores[start:stop], table.iloc[start:stop])

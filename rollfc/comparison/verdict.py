@@ -1,0 +1,56 @@
+"""A tournament's outcome in a sentence."""
+
+import numpy as np
+import pandas as pd
+
+SIGNIFICANCE = 0.05
+
+
+def _p(value: float) -> str:
+    return "p < 0.0001" if value < 1e-4 else f"p = {value:.2g}"
+
+
+def _and(names: list[object]) -> str:
+    texts = [str(name) for name in names]
+    if len(texts) > 4:
+        return f"{texts[0]} and {len(texts) - 1} others"
+    return texts[0] if len(texts) == 1 else f"{', '.join(texts[:-1])} and {texts[-1]}"
+
+
+def describe_group(ratios: pd.DataFrame, metric: str, negative: bool, too_few_blocks: bool) -> str:
+    """Who is ahead, by how much, and how surely."""
+    ratios = ratios[ratios["mean_scores_ratio"].notna()]
+    # Among negative scores the better one has the larger ratio.
+    ratios = ratios.assign(log=np.log(ratios["mean_scores_ratio"]) * (-1 if negative else 1))
+    rivals = ratios[ratios["model"] != ratios["compare_against"]]
+    if rivals.empty:
+        return "The models cannot be compared."
+    standing = (
+        ratios[ratios["model"].isin(rivals["model"])]
+        .groupby("model", sort=False, observed=True)["log"]
+        .mean()
+    )
+    leader = standing.idxmin()
+    rows = rivals[rivals["model"] == leader].sort_values("log", ascending=False, kind="stable")
+    closest, what = rows.iloc[0], metric.replace("_", " ")
+    if closest["log"] == 0:
+        return f"{leader} and {closest['compare_against']} are level on {what}: the data cannot tell them apart."
+    lead = (
+        f"{leader} is ahead: its mean {what} is {100 * abs(1 - closest['mean_scores_ratio']):.3g}% "
+        f"{'lower' if closest['log'] < 0 else 'higher'} than that of {closest['compare_against']}{', the closest rival' * (len(rows) > 1)}"
+    )
+    if rows["adj_pval"].isna().all():
+        return f"{lead}."
+    if too_few_blocks:
+        return f"{lead}, but there are too few independent blocks of forecasts for a verdict: the data cannot tell whether that is chance."
+    clear = (rows["adj_pval"] < SIGNIFICANCE) & (rows["log"] < 0)
+    adjusted = "adjusted " * (len(rows) > 1)
+    if clear.all():
+        return f"{lead}, and the lead is unlikely to be chance ({adjusted}{_p(rows['adj_pval'].max())})."
+    close = rows[~clear]
+    beaten = (
+        f" It is clearly ahead of {_and(rows[clear]['compare_against'].tolist())}."
+        if clear.any()
+        else ""
+    )
+    return f"{lead}, but the data cannot tell it apart from {_and(close['compare_against'].tolist())} ({adjusted}{_p(close['adj_pval'].iloc[0])}).{beaten}"

@@ -1,0 +1,154 @@
+"""The frequency of a set of dates, and the seasonal period that follows from it."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from rollfc._errors import InputError
+
+Ints = NDArray[np.int64]
+Unit = Literal["count", "month", "day", "workday", "microsecond"]
+
+SECOND, DAY = 10**6, 86_400 * 10**6
+WEEKDAYS = (True,) * 5 + (False,) * 2
+_NAMED: dict[tuple[Unit, int], tuple[str, int]] = {
+    ("month", 12): ("yearly", 1),
+    ("month", 6): ("half-yearly", 2),
+    ("month", 3): ("quarterly", 4),
+    ("month", 1): ("monthly", 12),
+    ("day", 28): ("four-weekly", 13),
+    ("day", 14): ("fortnightly", 26),
+    ("day", 7): ("weekly", 52),
+    ("day", 1): ("daily", 7),
+    ("microsecond", 3600 * SECOND): ("hourly", 24),
+}
+_CODES: dict[str, tuple[Unit, int]] = {
+    "y": ("month", 12),
+    "q": ("month", 3),
+    "m": ("month", 1),
+    "w": ("day", 7),
+    "d": ("day", 1),
+    "b": ("workday", 1),
+    "h": ("microsecond", 3600 * SECOND),
+    "min": ("microsecond", 60 * SECOND),
+    "s": ("microsecond", SECOND),
+}
+
+
+class Steps(NamedTuple):
+    """The distinct moves from one row of a series to the next, as indices of dates."""
+
+    earlier: Ints
+    later: Ints
+    counts: Ints
+
+    def sizes(self, ticks: Ints) -> Ints:
+        return ticks[self.later] - ticks[self.earlier]
+
+    def commonest(self, ticks: Ints) -> tuple[int, float]:
+        """The commonest size of a move, and its share of all moves."""
+        sizes, which = np.unique(self.sizes(ticks), return_inverse=True)
+        totals = np.bincount(which, self.counts)
+        return int(sizes[totals.argmax()]), float(totals.max() / totals.sum())
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Observations lie `step` units apart."""
+
+    unit: Unit
+    step: int = 1
+    workdays: tuple[bool, ...] = WEEKDAYS
+
+    @property
+    def name(self) -> str:
+        if (self.unit, self.step) in _NAMED:
+            return _NAMED[self.unit, self.step][0]
+        if self.unit == "count":
+            return "no calendar"
+        if self.unit == "workday":
+            return "business days"
+        if self.unit == "microsecond":
+            minutes, rest = divmod(self.step, 60 * SECOND)
+            return f"every {self.step / SECOND:g} s" if rest else f"every {minutes} min"
+        return f"every {self.step} {self.unit}s"
+
+    @property
+    def period(self) -> int:
+        if (self.unit, self.step) in _NAMED:
+            return _NAMED[self.unit, self.step][1]
+        cycle = {"month": 12, "workday": sum(self.workdays), "microsecond": DAY}.get(self.unit, 1)
+        if self.unit == "microsecond" and self.step < 60 * SECOND:
+            cycle = 60 * SECOND
+        return cycle // self.step if cycle % self.step == 0 else 1
+
+    def ticks(self, times: pd.Index) -> Ints:
+        """Whole units since an epoch. Days follow the local clock, and shorter units real time."""
+        if self.unit == "count":
+            return np.asarray(times, dtype=np.int64)
+        if self.unit == "microsecond":
+            return np.asarray(times.as_unit("us").asi8)
+        days = times.tz_localize(None).to_numpy().astype("datetime64[D]")
+        if self.unit == "workday":
+            return np.busday_count(days[0], days, weekmask=self.workdays).astype(np.int64)
+        if self.unit == "month":
+            return np.asarray(days.astype("datetime64[M]").astype(np.int64))
+        return np.asarray(days.astype(np.int64) + 3)  # So that weeks start on Monday.
+
+    def advance(self, times: pd.Index, steps: Ints, month_ends: bool) -> pd.Index:
+        """The dates that lie `steps` after `times`."""
+        units = steps * self.step
+        if self.unit == "count":
+            return times + units
+        if self.unit == "microsecond":
+            return (times + units.astype("timedelta64[us]")).as_unit(times.unit)
+        wall = times.tz_localize(None).to_numpy()
+        days = wall.astype("datetime64[D]")
+        if self.unit == "month":
+            months = days.astype("datetime64[M]")
+            last = (months + units + 1).astype("datetime64[D]") - 1
+            moved = last if month_ends else np.minimum((months + units) + (days - months), last)
+        elif self.unit == "workday":
+            moved = np.busday_offset(days, units, roll="forward", weekmask=self.workdays)
+        else:
+            moved = days + units
+        return pd.DatetimeIndex(wall + (moved - days)).tz_localize(
+            times.tz, ambiguous=np.ones(len(times), dtype=bool), nonexistent="shift_forward"
+        )
+
+
+def named_calendar(freq: str) -> Calendar:
+    match = re.fullmatch(r"([1-9]\d{0,5})?(min|[yqmwdbhs])(?:(?<=[yqm])[se])?", str(freq).lower())
+    if match is None:
+        raise InputError(
+            f"freq must be Y, Q, M, W, D, B, h, min or s, with any multiple (15min), or 'rows'; not {freq!r}."
+        )
+    unit, step = _CODES[match[2]]
+    return Calendar(unit, step * int(match[1] or 1))
+
+
+def find_unit(times: pd.Index, steps: Steps) -> Calendar:
+    """The coarsest unit in which the moves are whole, with a step of 1."""
+    if not isinstance(times, pd.DatetimeIndex):
+        return Calendar("count")
+    time_of_day = np.asarray(times.tz_localize(None).as_unit("us").asi8) % DAY
+    if np.mean(steps.sizes(time_of_day) != 0) > 0:
+        return Calendar("microsecond")
+    day_ticks = Calendar("day").ticks(times)
+    days, months = steps.sizes(day_ticks), steps.sizes(Calendar("month").ticks(times))
+    # A stray date among months is reported as that, not as a daily series full of holes.
+    monthly = np.average((months > 0) & (np.abs(days - 30.44 * months) <= 5), weights=steps.counts)
+    if monthly > 0.7 and not (days.size > 2 and (days == 28).all()):
+        return Calendar("month")
+    open_days = np.bincount(day_ticks % 7, minlength=7) > 0
+    span = day_ticks[-1] - day_ticks[0]
+    weekends_off = tuple(open_days) == WEEKDAYS and span >= 7
+    if weekends_off or (
+        5 <= open_days.sum() < 7 and span >= 28 and steps.commonest(day_ticks)[0] == 1
+    ):
+        return Calendar("workday", 1, tuple(open_days.tolist()))
+    return Calendar("day")

@@ -1,0 +1,91 @@
+"""What a single cell looks like. Only for finding the layout: parsing sees whole columns."""
+
+import datetime
+import re
+from itertools import pairwise
+from typing import Literal
+
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "none", "nil"}
+    | {"missing", "-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "..", "...", "?", ":", "\\n"}
+)
+CURRENCY = (
+    "(?:US|[ACR])?[$€£¥₹₩₽₺₪¢]|USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|CNY|SEK|NOK|DKK|PLN|kr\\.?|zł|Kč"
+)
+SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
+GROUPING = SPACES + "'\N{RIGHT SINGLE QUOTATION MARK}"
+MINUS = "\N{MINUS SIGN}\N{EN DASH}"
+
+_MONTH_NAMES = (
+    "jan january januar janv janvier ene enero",
+    "feb february februar févr février febrero",
+    "mar march mär märz mrz mars marzo",
+    "apr april avr avril abr abril",
+    "may mai mayo",
+    "jun june juni juin junio",
+    "jul july juli juil juillet julio",
+    "aug august août ago agosto",
+    "sep sept september septembre septiembre",
+    "oct october okt oktober octobre octubre",
+    "nov november novembre noviembre",
+    "dec december dez dezember déc décembre dic diciembre",
+)
+MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+
+_SIGNS = rf"(?:[-+()%{MINUS}{SPACES}]|{CURRENCY})*"
+_NUMBER = re.compile(
+    rf"{_SIGNS}(?:[.,]?\d[\d.,{GROUPING}]*(?:[eE][-+]?\d+)?|(?i:inf(?:inity)?)){_SIGNS}"
+)
+_MONTH = "|".join(MONTHS)
+_DATE = re.compile(
+    r"(?:[a-z]{3,9},? )?(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d))(?:[t, ]+\d\d?:.*)?"
+    r"|\d{4}[-/]\d\d?|\d\d?[-/]\d{4}|\d{8}t\d{4,6}z?"
+    r"|\d{4}[-/ :.]*[qmwhs]\d\d?(?:-\d)?|[qmwh]\d\d?[-/ ']+\d{2,4}|q\d{5}"
+    rf"|(?:[a-z]{{3,9}},? )?(?:\d+(?:st|nd|rd|th)?[-/ .]*)?(?:{_MONTH})[-/ .,']*\d+(?:st|nd|rd|th)?(?:[-/ ,]+\d.*)?"
+    rf"|\d{{2,4}}[-/ ]*(?:{_MONTH})",
+    re.IGNORECASE,
+)
+
+
+def key(name: str) -> str:
+    """A column name without its case and spacing."""
+    return re.sub(r"[\s_-]+", "_", name.strip().casefold())
+
+
+def as_text(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
+        return str(int(value))
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    return str(value).strip()
+
+
+def is_missing(text: str) -> bool:
+    return text.strip().casefold() in MISSING
+
+
+def kind(text: str) -> Literal["number", "date", "text", "empty"]:
+    text = text.strip()
+    if is_missing(text):
+        return "empty"
+    if len(text) > 80:
+        return "text"
+    if _DATE.fullmatch(text):
+        return "date"
+    return "number" if _NUMBER.fullmatch(text) else "text"
+
+
+def are_dates(texts: list[str]) -> bool:
+    """Whether cells spell a run of dates, as a header does when time runs across the table."""
+    if len(texts) < 2:
+        return False
+    if all(kind(text) == "date" for text in texts):
+        return True
+    if all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?", text) for text in texts):
+        return sorted(set(texts)) in (texts, texts[::-1])
+    if len(texts) > 2 and all(re.fullmatch(r"1[6-9]\d\d|2[01]\d\d", text) for text in texts):
+        steps = {int(later) - int(earlier) for earlier, later in pairwise(texts)}
+        return steps <= {1, 2} or steps <= {-1, -2} or steps in ({5}, {10})
+    return False

@@ -1,0 +1,61 @@
+"""The options that settle how a table is read."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+from rollfc._errors import InputError, listed, one_of, whole_number
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None means: work it out from the data. docs/input.md describes each."""
+
+    id_col: Any = None
+    time_col: str | None = None
+    target_col: str | None = None
+    exog: Any = ()
+    layout: Literal["long", "wide"] | None = None
+    sheet: str | int | None = None
+    encoding: str | None = None
+    sep: str | None = None
+    skip_rows: int | None = None
+    skip_footer: int = 0
+    decimal: Literal[".", ","] | None = None
+    na_values: Any = ()
+    dayfirst: bool | None = None
+    date_format: str | None = None
+    timezone: str | None = None
+    freq: str | None = None
+    absent: Literal["missing", "zero"] = "missing"
+    duplicates: Literal["error", "sum", "mean", "last"] = "error"
+
+    def __post_init__(self) -> None:
+        one_of("layout", self.layout, (None, "long", "wide"))
+        one_of("decimal", self.decimal, (None, ".", ","))
+        one_of("dayfirst", self.dayfirst, (None, True, False))
+        one_of("absent", self.absent, ("missing", "zero"))
+        one_of("duplicates", self.duplicates, ("error", "sum", "mean", "last"))
+        whole_number("skip_footer", self.skip_footer, 0)
+        if self.skip_rows is not None:
+            whole_number("skip_rows", self.skip_rows, 0)
+        if self.sep in ("tab", r"\t"):
+            object.__setattr__(self, "sep", "\t")
+        if self.sep is not None and (
+            len(self.sep) != 1 or not self.sep.isascii() or self.sep in '"\r\n'
+        ):
+            raise InputError(f"sep must be one character, or 'tab', not {self.sep!r}.")
+
+
+def read_options(given: dict[str, Any]) -> ReadOptions:
+    known = [field.name for field in fields(ReadOptions)]
+    if unknown := [name for name in given if name not in known]:
+        raise InputError(f"Unknown option {listed(unknown)}. Reading takes {listed(known, 30)}.")
+    return ReadOptions(**given)
+
+
+def cure(option: str, value: object = "NAME") -> str:
+    """An option as Python and the command line spell it."""
+    flag = f"--{option.replace('_', '-')}"
+    if isinstance(value, bool):
+        return f"{option}={value} ({flag if value else '--no-' + flag[2:]})"
+    return f"{option}={value!r} ({flag} {value})"

@@ -1,0 +1,22 @@
+"""Simulated series."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rollfc._errors import whole_number
+
+_AR, _MA, _VARIANCE = (0.8897, -0.4858), (-0.2279, 0.2488), 0.1796
+_BURN_IN = 200
+
+
+def simulate_hyndman(n: int = 300, seed: int = 0) -> NDArray[np.float64]:
+    """The ARMA(2,2) series of Hyndman's ETS-against-ARIMA experiment.
+
+    y[t] = 0.8897 y[t-1] - 0.4858 y[t-2] + e[t] - 0.2279 e[t-1] + 0.2488 e[t-2], var(e) = 0.1796.
+    """
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    shocks = rng.normal(0.0, _VARIANCE**0.5, whole_number("n", n) + _BURN_IN)
+    y = np.convolve(shocks, (1.0, *_MA))[: shocks.size]
+    for t in range(2, y.size):
+        y[t] += _AR[0] * y[t - 1] + _AR[1] * y[t - 2]
+    return y[_BURN_IN:]

@@ -1,0 +1,1 @@
+"""Autocorrelation, the Ljung-Box test and STL, from statsmodels."""

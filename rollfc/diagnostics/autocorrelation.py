@@ -1,0 +1,64 @@
+"""Autocorrelation, and whether residuals have any."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from rollfc._errors import InputError, vector, warn_of, whole_number
+from rollfc._test_result import TestResult
+from rollfc.kernels.jit import FloatArray
+
+FEWEST_VALUES = 4
+
+
+def _observed_span(values: ArrayLike) -> FloatArray:
+    """A model has no residuals where it starts, so missing values at the ends are no gaps."""
+    series = vector("values", values, gaps=True)
+    known = np.flatnonzero(~np.isnan(series))
+    if known.size < FEWEST_VALUES or np.ptp(series[known]) == 0:
+        raise InputError(
+            f"Autocorrelation needs at least {FEWEST_VALUES} values that are not all equal."
+        )
+    return series[known[0] : known[-1] + 1]
+
+
+def acf(values: ArrayLike, lags: int | None = None) -> pd.Series:
+    """Autocorrelations by lag from 1: r_k = sum (y_t - mean)(y_{t-k} - mean) / sum (y_t - mean)^2.
+
+    `lags` defaults to 10 log10(n). Pairs with a missing value are left out, with a warning.
+    """
+    from statsmodels.tsa import stattools
+
+    series = _observed_span(values)
+    default = min(int(10 * np.log10(series.size)), series.size - 1)
+    count = default if lags is None else whole_number("lags", lags, most=series.size - 1)
+    warn_of(int(np.isnan(series).sum()), "missing value", "The autocorrelations pass over {}.")
+    found = stattools.acf(series / np.nanmax(np.abs(series)), nlags=count, missing="conservative")
+    return pd.Series(found[1:], pd.RangeIndex(1, count + 1, name="lag"), name="acf")
+
+
+def ljung_box(
+    residuals: ArrayLike, lags: int | None = None, dof: int = 0, period: int = 1
+) -> TestResult:
+    """Q = T (T + 2) sum_k r_k^2 / (T - k), against chi-squared with lags - dof degrees of freedom.
+
+    `lags` defaults to 10, or two periods, and at most T / 5; or dof + 3 if that would leave none.
+    """
+    from scipy.special import chdtrc
+    from statsmodels.tsa.stattools import q_stat
+
+    series, dof = _observed_span(residuals), whole_number("dof", dof, 0)
+    n = int(np.count_nonzero(~np.isnan(series)))
+    if lags is None:
+        lags = min(2 * period if whole_number("period", period) > 1 else 10, n // 5)
+        lags = lags if lags > dof else dof + 3
+    if not dof < whole_number("lags", lags) < n:
+        raise InputError(
+            f"lags must exceed dof={dof} and stay below the {n} residuals, and is {lags}."
+        )
+    statistic = float(q_stat(acf(series, lags).to_numpy(), n)[0][-1])
+    return TestResult(
+        statistic,
+        float(chdtrc(lags - dof, statistic)),
+        f"Ljung-Box, {lags} lags, {lags - dof} degrees of freedom",
+    )

@@ -1,0 +1,149 @@
+"""A backtest of one series, origin by origin."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from rollfc._errors import whole_number
+from rollfc.data.labels import SINGLE
+from rollfc.plot import _style as style
+from rollfc.scoring.forecast_table import quantile_columns
+from rollfc.scoring.score import central_intervals
+
+if TYPE_CHECKING:
+    from rollfc._result import Backtest
+
+MOST_WINDOWS, MOST_SPECS = 40, 20
+
+
+def _rows_of(frames: Any, name: object) -> pd.DataFrame:
+    return next(rows for frame in frames if len(rows := frame[frame["unique_id"] == name]))
+
+
+def _of(name: object) -> str:
+    return "" if name == SINGLE else f" of {name}"
+
+
+def windows(bt: Backtest, series: object = None, ax: Axes | None = None) -> Axes:
+    """The training and test windows at each origin; of many origins, 40 evenly spaced.
+
+    Example: `rf.plot.windows(bt)`.
+    """
+    name, ax = bt._series_name(series), style.axes(ax, style.size_with_legend(["Training", "Test"]))
+    fits, times = (
+        _rows_of(bt._store.fits(), name).drop_duplicates("cutoff"),
+        pd.Index(bt._store.series(name)["ds"]),
+    )
+    shown = np.unique(np.linspace(0, len(fits) - 1, MOST_WINDOWS).astype(int))
+    last, x = times.get_indexer(fits["cutoff"].iloc[shown].tolist()), style.time_axis(ax, times)
+    spans = (
+        (last - fits["n_obs"].to_numpy()[shown] + 1, last),
+        (last, last + bt.settings["horizon"]),
+    )
+    width = min(130 / shown.size, 8)
+    bars = [
+        ax.hlines(shown + 1, x[start], x[stop], color=colour, linewidth=width)
+        for (start, stop), colour in zip(spans, ("#bbbbbb", style.INK), strict=True)
+    ]
+    ax.set_ylim(len(fits) * 1.02 + 0.5, 0.5 - len(fits) * 0.02)
+    ax.locator_params(axis="y", integer=True, min_n_ticks=1)
+    style.legend(ax, bars, ["Training", "Test"])
+    return style.label(ax, f"Windows{_of(name)}", y="Origin")
+
+
+def forecasts(
+    bt: Backtest,
+    series: object = None,
+    models: Any = None,
+    horizon: int | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Forecasts against outcomes, with a fan for each central interval.
+
+    Shows paths from origins that do not overlap, or with `horizon` the forecasts so far ahead from
+    every origin. Example: `rf.plot.forecasts(bt, "north", models=["AutoETS"])`.
+    """
+    name, names, steps = bt._series_name(series), bt._model_names(models), bt.settings["horizon"]
+    rows, data = (
+        _rows_of((frame for frame, _ in bt._store.forecasts()), name),
+        bt._store.series(name),
+    )
+    ax, styles = (
+        style.axes(ax, style.size_with_legend([*names, "Outcome"])),
+        style.line_styles(bt.models),
+    )
+    if horizon is not None or steps == 1:
+        rows = rows[rows["h"] == whole_number("horizon", horizon or 1, most=steps)].assign(path=0)
+    else:
+        apart = -(-steps // bt.settings["step"])
+        rows = rows[rows["cutoff"].isin(rows["cutoff"].drop_duplicates().iloc[::-apart])].assign(
+            path=lambda own: own["cutoff"]
+        )
+    intervals = central_intervals(quantile_columns(rows))
+    for (model, _), path in rows[rows["model"].isin(names)].groupby(
+        ["model", "path"], observed=True
+    ):
+        x = style.time_axis(ax, path["ds"])
+        for lower, upper in intervals.values():
+            ax.fill_between(
+                x,
+                path[lower],
+                path[upper],
+                color=styles[model]["color"],
+                alpha=0.35 / (len(intervals) + len(names) - 1),
+                linewidth=0,
+            )
+        ax.plot(x, path["mean"], linewidth=1.4, marker="o" * (len(path) == 1), **styles[model])
+    tested = int((data["ds"] >= rows["ds"].min()).sum())
+    data = data.iloc[-(tested + max(tested // 2, 2 * bt.settings["period"], 10)) :]
+    handles: list[Any] = ax.plot(
+        style.time_axis(ax, data["ds"]), data["y"], color=style.INK, linewidth=1
+    )
+    handles += [Line2D([], [], **styles[model]) for model in names]
+    fans = [f"{', '.join(f'{percent:g}%' for percent in intervals)} intervals"] if intervals else []
+    style.legend(
+        ax, handles + [Patch(color=style.MUTED, alpha=0.3)] * len(fans), ["Outcome", *names, *fans]
+    )
+    return style.label(ax, f"Forecasts{_of(name)}" + (f", h = {horizon}" if horizon else ""))
+
+
+def chosen_models(
+    bt: Backtest, model: str | None = None, series: object = None, ax: Axes | None = None
+) -> Axes:
+    """The specification that an automatic model chose at each origin; by default the first model.
+
+    Example: `rf.plot.chosen_models(bt, "AutoARIMA")`.
+    """
+    name, model = bt._series_name(series), bt._model_names(model)[0]
+    fits = _rows_of(bt._store.fits(), name)
+    fits = fits[fits["model"] == model]
+    specs = fits["spec"].astype(str).replace("", "(failed)")
+    common = specs.value_counts().index[:MOST_SPECS].tolist()
+    levels = common + ["(other)"] * (specs.nunique() > len(common))
+    labels = [style.wrapped(level) for level in levels]
+    ax = style.axes(
+        ax, (style.SIZE[0], 1.5 + 0.25 * len(levels) * max(text.count("\n") + 1 for text in labels))
+    )
+    height = pd.Index(common).get_indexer(specs) % len(levels)
+    ax.plot(
+        style.time_axis(ax, fits["cutoff"].tolist()),
+        height,
+        "s",
+        markersize=4,
+        color=style.line_styles(bt.models)[model]["color"],
+    )
+    ax.set_yticks(range(len(levels)), labels, parse_math=False, fontsize=9)
+    ax.set_ylim(len(levels) - 0.5, -0.5)
+    style.label(ax, x="Cutoff").set_title(
+        style.wrapped(f"Chosen by {model}{_of(name).replace(' of', ' for', 1)}", 45),
+        loc="left",
+        fontsize=11,
+        parse_math=False,
+    )
+    return ax

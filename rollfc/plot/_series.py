@@ -1,0 +1,179 @@
+"""Looking at a series, and at a fit's residuals."""
+
+from __future__ import annotations
+
+import calendar
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from rollfc._errors import InputError
+from rollfc.data.labels import SINGLE
+from rollfc.data.panel import Panel
+from rollfc.data.reading import read_series
+from rollfc.diagnostics import autocorrelation
+from rollfc.diagnostics.decomposition import stl
+from rollfc.kernels.jit import FloatArray
+from rollfc.plot import _style as style
+
+if TYPE_CHECKING:
+    from rollfc._fit import Fit
+
+Z_95 = 1.96
+
+
+def _line(ax: Axes, times: Any, values: Any) -> Axes:
+    ax.plot(style.time_axis(ax, times), values, color=style.INK, linewidth=1)
+    return ax
+
+
+def _titled(what: str, panel: Panel) -> str:
+    return what if panel.ids[0] == SINGLE else f"{what}: {panel.ids[0]}"
+
+
+def time(data: Any, series: object = None, ax: Axes | None = None, **reading: Any) -> Axes:
+    """The series against time. Example: `rf.plot.time("beer.csv")`."""
+    panel = read_series(data, series, None, reading)
+    return style.label(
+        _line(style.axes(ax), panel.times, panel.values), _titled("Time plot", panel)
+    )
+
+
+def _phases(times: pd.Index, period: int) -> tuple[int, list[str]]:
+    """The season of the first value, and the seasons' names, where the dates tell."""
+    numbers = [str(season) for season in range(1, period + 1)]
+    if not isinstance(times, pd.DatetimeIndex) or len(times) <= period:
+        return 0, numbers
+    first, cycle = times[0], times[period] - times[0]
+    if 360 <= cycle.days <= 370:
+        if 12 % period:
+            return (first.dayofyear - 1) * period // 366, numbers
+        start = (first.month - 1) * period // 12
+        return start, {12: calendar.month_abbr[1:], 4: [f"Q{n}" for n in numbers]}.get(
+            period, numbers
+        )
+    if cycle.days == 7 and period <= 7:
+        start = int(np.argsort(np.argsort(times[:period].dayofweek))[0])
+        return start, list(np.roll(times[:period].strftime("%a"), start))
+    if cycle == pd.Timedelta(days=1):
+        start = (first - first.normalize()) * period // cycle
+        return start, list(np.roll(times[:period].strftime("%H:%M"), start))
+    return 0, numbers
+
+
+def _by_cycle(panel: Panel, ax: Axes | None) -> tuple[Axes, FloatArray]:
+    """Axes with the seasons along x, and the values with a row for each cycle."""
+    period = panel.period
+    if period < 2:
+        raise InputError("A seasonal plot needs a period above 1. Give period.")
+    start, names = _phases(panel.times, period)
+    padded = np.pad(
+        panel.values, (start, -(start + panel.values.size) % period), constant_values=np.nan
+    )
+    ax, every = style.axes(ax), math.ceil(period / 12)
+    ax.set_xticks(range(0, period, every), names[::every])
+    return ax, padded.reshape(-1, period)
+
+
+def seasonal(
+    data: Any,
+    period: int | None = None,
+    series: object = None,
+    ax: Axes | None = None,
+    **reading: Any,
+) -> Axes:
+    """A line for each cycle, against the season. Example: `rf.plot.seasonal("beer.csv")`."""
+    panel = read_series(data, series, period, reading)
+    ax, cycles = _by_cycle(panel, ax)
+    yearly = (
+        isinstance(panel.times, pd.DatetimeIndex)
+        and abs(panel.times[-1].year - panel.times[0].year + 1 - len(cycles)) <= 1 < len(cycles) - 1
+    )
+    first = panel.times[0].year if yearly else 1
+    colours = ScalarMappable(
+        Normalize(first, first + max(len(cycles) - 1, 1)), colormaps["viridis"]
+    )
+    for number, values in enumerate(cycles, first):
+        ax.plot(values, color=colours.cmap(colours.norm(number)), linewidth=1)
+    ax.figure.colorbar(
+        colours, ax=ax, label="Year" if yearly else "Cycle", ticks=MaxNLocator(integer=True)
+    )
+    return style.label(ax, _titled("Seasonal plot", panel))
+
+
+def subseries(
+    data: Any,
+    period: int | None = None,
+    series: object = None,
+    ax: Axes | None = None,
+    **reading: Any,
+) -> Axes:
+    """Each season's values over time, with their mean. Example: `rf.plot.subseries("beer.csv")`."""
+    panel = read_series(data, series, period, reading)
+    ax, cycles = _by_cycle(panel, ax)
+    seasons = np.arange(panel.period)
+    ax.plot(
+        seasons + np.linspace(-0.4, 0.4, len(cycles))[:, None],
+        cycles,
+        color=style.INK,
+        linewidth=0.9,
+    )
+    ax.hlines(pd.DataFrame(cycles).mean(), seasons - 0.4, seasons + 0.4, color=style.COLOURS[0])
+    return style.label(ax, _titled("Each season over time, and its mean", panel))
+
+
+def acf(values: ArrayLike, lags: int | None = None, ax: Axes | None = None) -> Axes:
+    """Autocorrelations, with the band +-1.96 / sqrt(n) that holds 95% of those of white noise."""
+    found, ax = autocorrelation.acf(values, lags), style.axes(ax)
+    bound = Z_95 / math.sqrt(np.count_nonzero(~np.isnan(np.asarray(values, dtype=float))))
+    ax.axhspan(-bound, bound, color=style.COLOURS[0], alpha=0.15, linewidth=0)
+    ax.vlines(found.index, 0, found, color=style.INK)
+    ax.axhline(0, color=style.INK, linewidth=0.7)
+    style.time_axis(ax, found.index)
+    return style.label(ax, "Autocorrelation", "Lag")
+
+
+def decomposition(
+    data: Any, period: int | None = None, series: object = None, **reading: Any
+) -> Figure:
+    """The series and its STL components. Example: `rf.plot.decomposition("beer.csv")`."""
+    found, figure = stl(data, period, series, **reading), style.new_figure((7.5, 6.5))
+    for ax, name in zip(
+        figure.subplots(4, sharex=True), ("y", "trend", "season", "remainder"), strict=True
+    ):
+        _line(style.axes(ax), found.components["ds"], found.components[name])
+        style.label(ax, repr(found) if name == "y" else "", y=name)
+    figure.align_ylabels()
+    return figure
+
+
+def residuals(fit: Fit) -> Figure:
+    """A fit's innovations over time, their autocorrelation and their histogram.
+
+    Example: `rf.plot.residuals(rf.fit(y, rf.AutoETS(), period=4))`.
+    """
+    values = fit.innovations
+    known = values[~np.isnan(values)]
+    if known.size < autocorrelation.FEWEST_VALUES or np.ptp(known) == 0:
+        raise InputError(f"{fit.spec} leaves no residuals that vary, so there is nothing to plot.")
+    figure = style.new_figure((7.5, 5.5))
+    panels = figure.subplot_mosaic("tt;ah")
+    top = _line(style.axes(panels["t"]), fit.ds, values)
+    top.axhline(0, color=style.MUTED, linewidth=0.7)
+    style.label(top, f"Innovations of {fit.spec}")
+    acf(values, min(max(2 * fit.period, 20), known.size - 1), panels["a"])
+    style.axes(panels["h"]).hist(
+        known, bins=min(int(known.size**0.5) + 3, 50), color=style.MUTED, edgecolor="white"
+    )
+    panels["h"].xaxis.set_major_locator(MaxNLocator(5))
+    style.label(panels["h"], "Histogram", "Innovation")
+    return figure

@@ -1,0 +1,98 @@
+"""The report's figures, as inline SVG."""
+
+from __future__ import annotations
+
+import io
+import math
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+import matplotlib
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rollfc import plot
+from rollfc._errors import InputError, counted, warn
+from rollfc.comparison.tournament import Tournament
+from rollfc.plot._style import size_with_legend
+from rollfc.plot._tournament import panel_size
+
+if TYPE_CHECKING:
+    from rollfc._result import Backtest
+
+MOST_MURPHY_VALUES = 1_000_000
+
+
+class Picture(NamedTuple):
+    svg: Markup
+    caption: str
+    inches: float
+
+
+def _picture(draw: Callable[[Axes], object], size: tuple[float, float], caption: str) -> Picture:
+    figure, text = Figure(size, layout="constrained"), io.StringIO()
+    draw(figure.add_subplot())
+    # Text stays text, so the browser finds the glyphs that matplotlib's font lacks.
+    with (
+        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "rollfc"}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(
+            text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        )
+    svg = text.getvalue()
+    return Picture(
+        Markup(svg[svg.index("<svg") :]), caption, size[0]
+    )  # matplotlib escapes all text.
+
+
+def heat_map(bt: Backtest, tournament: Tournament) -> Picture:
+    caption = (
+        "Each cell divides the row's mean score by the column's, on the forecasts that both made."
+    )
+    return _picture(lambda ax: tournament.plot(ax=ax), panel_size(bt.models), caption)
+
+
+def murphy_diagrams(bt: Backtest, ranking: list[str]) -> list[Picture]:
+    counts = bt._store.origin_counts()
+    every = math.ceil(counts.sum() * len(bt.models) / MOST_MURPHY_VALUES)
+    chosen = counts.index[counts > 0][::every]
+    try:
+        murphy = bt.murphy(horizon=1, scaled=bt._is_panel, series=chosen if every > 1 else None)
+    except InputError as error:
+        warn(f"There is no Murphy diagram. {error}")
+        return []
+    caption = (
+        "One step ahead. Each threshold stands for a user who acts when the forecast passes it; "
+        "a curve that is lowest everywhere is best for every such user."
+        + " Values are divided by each series' typical change." * bt._is_panel
+        + f" Drawn from {counted(len(chosen), 'series')}, evenly spaced." * (every > 1)
+    )
+    pictures = [_picture(murphy.plot, size_with_legend(bt.models), caption)]
+    if len(ranking) > 1:
+        leader, second = ranking[:2]
+        caption = "The two leaders. The band holds for one threshold at a time, and takes different series as independent."
+        size = size_with_legend(
+            [f"{leader} is better", f"{second} is better", "95% pointwise band"]
+        )
+        pictures.append(
+            _picture(lambda ax: murphy.plot_difference(second, leader, ax=ax), size, caption)
+        )
+    return pictures
+
+
+def by_horizon(bt: Backtest) -> list[Picture]:
+    size = size_with_legend(bt.models)
+    pictures = [_picture(lambda ax: plot.error_by_horizon(bt, ax=ax), size, "Lower is better.")]
+    if any(
+        round(1 - level, 12) in bt.settings["quantiles"]
+        for level in bt.settings["quantiles"]
+        if level < 0.5
+    ):
+        pictures.append(
+            _picture(lambda ax: plot.calibration(bt, ax), size, "All horizons together.")
+        )
+    return pictures

@@ -1,0 +1,110 @@
+"""What the report says, and in which order."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import pandas as pd
+
+from rollfc._errors import InputError, RollfcWarning
+from rollfc.report import figures
+from rollfc.scoring.accuracy import summarise_quietly
+
+if TYPE_CHECKING:
+    from rollfc._result import Backtest
+
+MOST_ROWS = 10
+
+
+def _number(value: Any) -> str:
+    if isinstance(value, float):
+        if math.isnan(value):
+            return "\N{EN DASH}"
+        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:#.4g}".rstrip(".")
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def _worst_series(bt: Backtest, model: str) -> pd.DataFrame:
+    candidates = []
+    for chunk in bt._chunks(samples=False):
+        table = summarise_quietly(
+            [chunk._replace(frame=chunk.frame[chunk.frame["model"] == model])], ["unique_id"]
+        )
+        candidates.append(table.sort_values(["MASE", "RMSE"], ascending=False).head(MOST_ROWS))
+    worst = pd.concat(candidates).sort_values(["MASE", "RMSE"], ascending=False).head(MOST_ROWS)
+    return (
+        worst[["unique_id", "MASE", "RMSE", "ME", "sMAPE"]]
+        .astype({"unique_id": str})
+        .rename(columns={"unique_id": "series"})
+    )
+
+
+def _troubles(bt: Backtest) -> tuple[Counter[str], pd.DataFrame]:
+    """The fits by status, and the commonest reasons of those that were not ok."""
+    statuses, pieces = Counter[str](), []
+    keys = ["model", "status", "message"]
+    for fits in bt._store.fits(keys):
+        statuses.update(fits["status"].value_counts().to_dict())
+        troubled = fits[fits["status"] != "ok"].astype(str)
+        pieces.append(
+            troubled.groupby(keys).agg(fits=("unique_id", "size"), example=("unique_id", "first"))
+        )
+    reasons = pd.concat(pieces).groupby(keys).agg({"fits": "sum", "example": "first"})
+    return statuses, reasons.sort_values("fits", ascending=False).reset_index()
+
+
+def _contents(bt: Backtest) -> dict[str, Any]:
+    accuracy, headline = bt.accuracy(), bt._compare()
+    tournament = None if isinstance(headline, str) else headline
+    skill = (
+        None
+        if tournament is None
+        else tournament.skill.sort_values("relative_skill").dropna(axis=1, how="all")
+    )
+    ranking = (accuracy.sort_values("RMSE") if skill is None else skill)["model"].tolist()
+    statuses, reasons = _troubles(bt)
+    return {
+        "verdict": headline if tournament is None else tournament.verdict,
+        "accuracy": accuracy,
+        "tournament": tournament,
+        "skill": skill,
+        "heat_map": None if tournament is None else figures.heat_map(bt, tournament),
+        "murphy": figures.murphy_diagrams(bt, ranking),
+        "by_horizon": figures.by_horizon(bt),
+        "leader": ranking[0],
+        "worst": _worst_series(bt, ranking[0]),
+        "statuses": +statuses,
+        "reasons": reasons.head(MOST_ROWS),
+        "more_reasons": max(len(reasons) - MOST_ROWS, 0),
+    }
+
+
+def write_report(bt: Backtest, path: Path, title: str) -> Path:
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(
+            f"Cannot write the report to {str(path)!r}. Give a file in a folder that exists."
+        )
+    # The reader of the page will not see the terminal, so the caveats go on the page.
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RollfcWarning)
+        contents = _contents(bt)
+    caveats = dict.fromkeys(
+        str(warning.message) for warning in caught if warning.category is RollfcWarning
+    )
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("rollfc", "report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters["number"] = _number
+    page = environment.get_template("template.html").render(
+        title=title, bt=bt, manifest=bt._store.manifest, caveats=caveats, **contents
+    )
+    path.write_text(page, encoding="utf-8")
+    return path

@@ -1,0 +1,1 @@
+"""Origins, tasks, workers, progress and the run folder."""

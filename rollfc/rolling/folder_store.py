@@ -1,0 +1,133 @@
+"""A finished run folder, read part by part."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import parquet
+
+from rollfc._errors import InputError
+from rollfc.kernels.jit import FloatArray
+from rollfc.rolling import parts
+from rollfc.rolling.origins import boundaries
+from rollfc.rolling.store import Store
+from rollfc.rolling.tables import Names, texts_in_order
+
+CHUNK_NUMBERS = 2_000_000
+
+
+class FolderStore(Store):
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.manifest = folder.resolve(), parts.read_manifest(folder)
+        origins = parts.read_table(folder / parts.ORIGINS)
+        self._counts = pd.Series(
+            origins["n_origins"].to_numpy(), pd.Index(origins["unique_id"].to_pylist())
+        )
+        self.names = Names(
+            pd.CategoricalDtype(self._counts.index),
+            pd.CategoricalDtype(list(self.manifest["models"])),
+        )
+        whole = set.intersection(
+            *(parts.list_parts(folder, table) for table in parts.table_names(self.manifest))
+        )
+        found, edges = (
+            sorted(whole, key=lambda numbers: numbers.start),
+            boundaries(self._counts.to_numpy()),
+        )
+        if left := sum(map(len, parts.gaps(found, int(edges[-1]), folder))):
+            raise InputError(
+                f"The run in {str(folder)!r} is unfinished: {left:,} of {edges[-1]:,} origins are left. Repeat the call that started it."
+            )
+        self._chunks = self._group(found, edges)
+
+    def _group(self, found: list[range], edges: Any) -> list[list[range]]:
+        settings = self.manifest["settings"]
+        per_origin = (
+            len(self.manifest["models"])
+            * settings["horizon"]
+            * (2 + len(settings["quantiles"]) + settings["samples"])
+        )
+        chunks: list[list[range]] = []
+        for numbers, starts_series in zip(
+            found, np.isin([numbers.start for numbers in found], edges), strict=True
+        ):
+            if not chunks or (
+                starts_series and (numbers.stop - chunks[-1][0].start) * per_origin > CHUNK_NUMBERS
+            ):
+                chunks.append([])
+            chunks[-1].append(numbers)
+        return chunks
+
+    def _read(self, table: str, chunk: list[range], columns: Sequence[str] | None) -> Any:
+        return pa.concat_tables(
+            parts.read_table(parts.part_path(self.folder, table, numbers), columns)
+            for numbers in chunk
+        )
+
+    def _labels(self, name: str, column: Any) -> pd.Categorical:
+        encoded = (
+            column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
+        ).combine_chunks()
+        codes, values = encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
+        dtype = {"unique_id": self.names.series, "model": self.names.models}.get(name)
+        if dtype is None:
+            return texts_in_order(codes, values)
+        return pd.Categorical.from_codes(dtype.categories.get_indexer(values)[codes], dtype=dtype)
+
+    def _frame(self, table: Any) -> pd.DataFrame:
+        columns = {
+            name: self._labels(name, column) if name in parts.LABELS else column.to_pandas()
+            for name, column in zip(table.column_names, table.columns, strict=True)
+        }
+        return pd.DataFrame(columns, copy=False)
+
+    def _sorted(
+        self, table: str, chunk: list[range], columns: Sequence[str] | None
+    ) -> tuple[pd.DataFrame, Any]:
+        """A series that spans parts comes model by model within each, so rows need merging."""
+        wanted = None if columns is None else list(dict.fromkeys(["unique_id", "model", *columns]))
+        frame = self._frame(self._read(table, chunk, wanted))
+        keys = (
+            frame["unique_id"].cat.codes.to_numpy(np.int64) * len(self.manifest["models"])
+            + frame["model"].cat.codes.to_numpy()
+        )
+        if (keys[1:] >= keys[:-1]).all():
+            return frame, slice(None)
+        order = np.argsort(keys, kind="stable")
+        return frame.take(order).reset_index(drop=True), order
+
+    def forecasts(
+        self, columns: Sequence[str] | None = None, samples: bool = False
+    ) -> Iterator[tuple[pd.DataFrame, FloatArray | None]]:
+        for chunk in self._chunks:
+            frame, order = self._sorted("forecasts", chunk, columns)
+            paths = None
+            if samples:
+                flat = (
+                    self._read("samples", chunk, ["samples"])["samples"].combine_chunks().flatten()
+                )
+                paths = np.array(flat).reshape(len(frame), self.manifest["settings"]["samples"])[
+                    order
+                ]
+            yield frame, paths
+
+    def fits(self, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
+        for chunk in self._chunks:
+            frame, _ = self._sorted("fits", chunk, columns)
+            if "cutoff" in frame and frame["cutoff"].dtype.kind != "M":
+                frame["cutoff"] = frame["cutoff"].astype("Int64")
+            yield frame
+
+    def series(self, name: object = None) -> pd.DataFrame:
+        path = self.folder / parts.SERIES
+        return self._frame(
+            parts.read_table(path)
+            if name is None
+            else parquet.read_table(path, filters=[("unique_id", "==", name)])
+        )
+
+    def origin_counts(self) -> pd.Series:
+        return self._counts

@@ -1,0 +1,56 @@
+"""What a task returns: arrays by model and origin."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rollfc.kernels.jit import FloatArray
+from rollfc.rolling.settings import Settings
+
+STATUSES = ("ok", "fallback", "failed", "skipped")
+OK, FALLBACK, FAILED, SKIPPED = range(4)
+MEAN, MEDIAN, QUANTILES = range(3)
+
+
+@dataclass
+class Outcome:
+    """The results of the origins `numbers`. Specs and messages are indices into `texts`."""
+
+    numbers: range
+    forecasts: FloatArray  # Mean, median and each quantile, by model, origin and step.
+    samples: FloatArray  # By model, origin, step and path.
+    criteria: FloatArray  # Log-likelihood and AICc.
+    labels: NDArray[np.int32]  # Status, spec and message.
+    texts: dict[str, int] = field(default_factory=lambda: {"": 0})
+
+    @classmethod
+    def empty(cls, numbers: range, n_models: int, settings: Settings) -> "Outcome":
+        """Forecasts are left unset: every cell is written by a fit or by `blank`."""
+        fits = (n_models, len(numbers))
+        return cls(
+            numbers,
+            np.empty((QUANTILES + len(settings.quantiles), *fits, settings.horizon)),
+            np.empty((*fits, settings.horizon, settings.samples)),
+            np.full((2, *fits), np.nan),
+            np.zeros((3, *fits), dtype=np.int32),
+        )
+
+    def code(self, text: str) -> int:
+        return self.texts.setdefault(text, len(self.texts))
+
+    def label(self, model: int, origin: int, status: int, spec: str, message: str) -> None:
+        self.labels[:, model, origin] = status, self.code(spec), self.code(message)
+
+    def blank(self, model: int, origin: int, status: int, message: str) -> None:
+        self.forecasts[:, model, origin] = self.samples[model, origin] = np.nan
+        self.label(model, origin, status, "", message)
+
+    def absorb(self, part: "Outcome") -> None:
+        first = part.numbers.start - self.numbers.start
+        here = slice(first, first + len(part.numbers))
+        self.forecasts[:, :, here], self.samples[:, here] = part.forecasts, part.samples
+        self.criteria[:, :, here], self.labels[0, :, here] = part.criteria, part.labels[0]
+        self.labels[1:, :, here] = np.array([self.code(text) for text in part.texts])[
+            part.labels[1:]
+        ]

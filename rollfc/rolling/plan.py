@@ -1,0 +1,107 @@
+"""Cut the origins that are left into tasks of similar cost."""
+
+from collections import deque
+from collections.abc import Iterable
+
+import numpy as np
+
+from rollfc.data.panel import Panel
+from rollfc.models.protocol import Model
+from rollfc.rolling.origins import Schedule
+from rollfc.rolling.settings import Settings
+from rollfc.rolling.task import Task, is_batched
+
+# In seconds. Long tasks keep a long run's files few; short ones at the end keep all cores busy.
+SHORTEST_TASK, USUAL_TASK, LONGEST_TASK = 0.05, 1.0, 60.0
+TASKS_OF_A_LONG_RUN = 5000
+TASKS_AHEAD = 4
+MOST_NUMBERS = 1_000_000
+UNKNOWN_COST, UNBATCHED_COST, UPDATE_SHARE = 1e-3, 1e-4, 0.3
+
+
+class Plan:
+    """Hands out tasks lazily. `pace` corrects the models' own estimates of their cost."""
+
+    def __init__(
+        self,
+        panel: Panel,
+        schedule: Schedule,
+        models: dict[str, Model],
+        settings: Settings,
+        left: Iterable[range],
+    ) -> None:
+        self.panel, self.schedule, self.models, self.settings = panel, schedule, models, settings
+        self.left, self.pace = deque(left), 1.0
+        self.cost_is_known = all(
+            model.cost(100, settings.period, settings.engine) is not None
+            for model in models.values()
+        )
+        windows = schedule.typical_windows()
+        ends = int(windows.min()), int(windows.max())
+        per_origin = np.interp(windows, ends, [self._origin_cost(n) for n in ends])
+        self._cumulative = np.append(0.0, np.cumsum(per_origin * np.diff(schedule.boundaries)))
+        self._boundaries = schedule.boundaries.astype(float)
+        self._cost_left = sum(map(self.cost, self.left))
+
+    def _origin_cost(self, n: int) -> float:
+        settings, total = self.settings, 0.0
+        share = min(UPDATE_SHARE + (1 / settings.refit if settings.refit else 0), 1.0)
+        for model in self.models.values():
+            cost = model.cost(n, settings.period, settings.engine)
+            total += UNKNOWN_COST if cost is None else cost * share
+            total += 0 if is_batched(model, settings) else UNBATCHED_COST
+        return total
+
+    def cost(self, numbers: range) -> float:
+        start, stop = np.interp([numbers.start, numbers.stop], self._boundaries, self._cumulative)
+        return float(stop - start)
+
+    @property
+    def seconds_left(self) -> float:
+        return self._cost_left * self.pace
+
+    def put_back(self, ranges: Iterable[range]) -> None:
+        for numbers in sorted(ranges, key=lambda numbers: -numbers.start):
+            self.left.appendleft(numbers)
+            self._cost_left += self.cost(numbers)
+
+    def next_task(self, workers: int, most_origins: int | None = None) -> Task:
+        longest = np.clip(
+            self._cumulative[-1] * self.pace / TASKS_OF_A_LONG_RUN, USUAL_TASK, LONGEST_TASK
+        )
+        seconds = np.clip(self.seconds_left / (workers * TASKS_AHEAD), SHORTEST_TASK, longest)
+        run = self.left.popleft()
+        reached = np.interp(run.start, self._boundaries, self._cumulative) + seconds / self.pace
+        count = min(
+            int(np.interp(reached, self._cumulative, self._boundaries)) - run.start,
+            most_origins or len(run),
+            MOST_NUMBERS // (len(self.models) * self.settings.numbers_per_fit),
+        )
+        numbers = self._ending_with_a_series(run[: max(count, 1)])
+        if numbers.stop < run.stop:
+            self.left.appendleft(run[len(numbers) :])
+        self._cost_left -= self.cost(numbers)
+        return self._task(numbers)
+
+    def _ending_with_a_series(self, numbers: range) -> range:
+        """Parts of whole series can be summarised one at a time."""
+        boundaries = self.schedule.boundaries
+        stop = int(boundaries[np.searchsorted(boundaries, numbers.stop, side="right") - 1])
+        return range(numbers.start, stop) if stop > numbers.start else numbers
+
+    def _task(self, numbers: range) -> Task:
+        origins, panel = self.schedule.origins(numbers), self.panel
+        first, last = int(origins.estimation_start[0]), int(origins.end[-1])
+        exog = (
+            None if panel.exog is None else panel.exog[first : last + self.settings.horizon].copy()
+        )
+        ids = panel.ids[origins.series[0] : origins.series[-1] + 1].tolist()
+        return Task(
+            numbers,
+            origins.shifted(first),
+            panel.values[first:last].copy(),
+            exog,
+            ids,
+            self.models,
+            self.settings,
+        )

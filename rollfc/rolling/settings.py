@@ -1,0 +1,70 @@
+"""The arguments that decide a backtest's results, checked."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+from rollfc._errors import (
+    MAX_HORIZON,
+    MAX_SAMPLES,
+    InputError,
+    one_of,
+    quantile_levels,
+    whole_number,
+)
+from rollfc.models.foreign import as_model
+from rollfc.models.protocol import ENGINES, Engine
+
+MAX_QUANTILES = 1000
+MAX_PERIOD = 1_000_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    horizon: int = 1
+    initial: int | None = None
+    n_origins: int | None = None
+    step: int = 1
+    window: int | None = None
+    refit: int | bool = 1
+    period: int = 1
+    quantiles: tuple[float, ...] = ()
+    samples: int = 0
+    engine: Engine = "statsmodels"
+    on_error: Any = "record"
+    seed: int = 0
+    timeout: float | None = None
+
+    def __post_init__(self) -> None:
+        checked: dict[str, Any] = {
+            "horizon": whole_number("horizon", self.horizon, most=MAX_HORIZON),
+            "step": whole_number("step", self.step),
+            "refit": self.refit is not False
+            and whole_number("refit", 1 if self.refit is True else self.refit),
+            "period": whole_number("period", self.period, most=MAX_PERIOD),
+            "quantiles": quantile_levels(() if self.quantiles is None else self.quantiles),
+            "samples": whole_number("samples", self.samples, 0, MAX_SAMPLES),
+            "seed": whole_number("seed", self.seed, 0),
+        }
+        for name in ("initial", "n_origins", "window"):
+            if getattr(self, name) is not None:
+                checked[name] = whole_number(name, getattr(self, name))
+        if self.initial is not None and self.n_origins is not None:
+            raise InputError("Give initial or n_origins, not both: each fixes the first origin.")
+        whole_number("the number of quantiles", len(checked["quantiles"]), 0, MAX_QUANTILES)
+        one_of("engine", self.engine, ENGINES)
+        if isinstance(self.on_error, str):
+            one_of("on_error, unless it is a model,", self.on_error, ("record", "raise"))
+        else:
+            checked["on_error"] = as_model(self.on_error)
+        if self.timeout is not None and not (
+            isinstance(self.timeout, numbers.Real) and 0 < self.timeout < math.inf
+        ):
+            raise InputError(f"timeout must be a positive number of seconds, not {self.timeout!r}.")
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def numbers_per_fit(self) -> int:
+        return self.horizon * (2 + len(self.quantiles) + self.samples)

@@ -1,0 +1,1 @@
+"""Point forecasts, losses, proper scores and accuracy tables, for forecasts from anywhere."""

@@ -1,0 +1,214 @@
+"""Accuracy tables, from sums that can be gathered a chunk of series at a time."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rollfc._errors import counted, listed, names_of, one_of, warn
+from rollfc.kernels.error_sums import SUMS, sum_errors
+from rollfc.kernels.jit import FloatArray
+from rollfc.scoring.forecast_table import (
+    SCALES,
+    TIME_KEYS,
+    Forecasts,
+    key_columns,
+    numbers,
+    read_forecasts,
+)
+from rollfc.scoring.groups import Groups, group_rows, require_columns
+from rollfc.scoring.score import POINTS, Point, distribution_scores, point_values
+
+# Under point="matched", the sums that come from another summary than the mean.
+_MATCHED = {
+    "median": ("absolute", "symmetric", "scaled"),
+    "minus_one_median": ("relative", "absolute_relative"),
+}
+_WHY_UNDEFINED = {
+    ("MPE", "MAPE"): "an outcome is zero",
+    ("sMAPE",): "an outcome and its forecast are both zero",
+    ("WAPE",): "all outcomes are zero",
+    ("MASE", "RMSSE"): "a history has no change over a period, or is not longer than one",
+}
+DIFFERENT_SIZES = 50
+
+
+def series_columns(frame: pd.DataFrame) -> list[str]:
+    """The columns that name a series: `unique_id`, or whatever is neither time nor model."""
+    if "unique_id" in frame:
+        return ["unique_id"]
+    keys = [name for name in key_columns(frame) if name != "model" and name not in TIME_KEYS]
+    labels = [
+        name for name in keys if frame[name].dtype.kind != "M" and not str(name).endswith("date")
+    ]
+    return [
+        name for name in labels if frame[name].nunique() * frame["model"].nunique() < len(frame)
+    ]
+
+
+def _error_sums(
+    forecasts: Forecasts, functional: str, groups: Groups, runs: Groups
+) -> dict[str, FloatArray]:
+    frame, sums = forecasts.frame, np.zeros((groups.size, len(SUMS)))
+    absolute, squared = (
+        numbers(frame, name) if name in frame else np.full(len(frame), np.nan) for name in SCALES
+    )
+    latest = np.full(groups.size, -1), np.zeros(groups.size)
+    sum_errors(
+        numbers(frame, "y"),
+        point_values(forecasts, functional),
+        absolute,
+        squared,
+        groups.codes,
+        runs.codes,
+        *latest,
+        sums,
+    )
+    return dict(zip(SUMS, sums.T, strict=True))
+
+
+class _Tally:
+    def __init__(self, chunks: Iterable[Forecasts], by: list[str], point: Point) -> None:
+        self.by, self.point = by, point
+        self.keys: list[pd.DataFrame] = []
+        self.sums: list[pd.DataFrame] = []
+        self.sizes: list[float] = []
+        self.has_scales = True
+        for forecasts in chunks:
+            self._add(forecasts)
+
+    def _add(self, forecasts: Forecasts) -> None:
+        frame = forecasts.frame
+        require_columns(frame, self.by, "by")
+        groups, runs = (
+            group_rows(frame, self.by),
+            group_rows(frame, [*series_columns(frame), "model"]),
+        )
+        sums = _error_sums(
+            forecasts, "mean" if self.point == "matched" else self.point, groups, runs
+        )
+        for functional, names in _MATCHED.items() if self.point == "matched" else ():
+            own = _error_sums(forecasts, functional, groups, runs)
+            sums |= {name: own[name] for name in names}
+        y = numbers(frame, "y")
+        sums["rows"] = np.bincount(groups.codes).astype(float)
+        sums["no_outcome"] = np.bincount(groups.codes, np.isnan(y)).astype(float)
+        for name, values in distribution_scores(forecasts).items():
+            if name in ("wis", "crps") or name.startswith("coverage"):
+                sums[f"sum {name}"] = np.bincount(groups.codes, np.nan_to_num(values)).astype(float)
+                sums[f"count {name}"] = np.bincount(groups.codes, ~np.isnan(values)).astype(float)
+        self.keys.append(frame.iloc[groups.examples][self.by])
+        self.sums.append(pd.DataFrame(sums))
+        self.has_scales = all(name in frame for name in SCALES)
+        if not set(series_columns(frame)) <= set(self.by):
+            sizes = np.bincount(runs.codes, np.nan_to_num(np.abs(y))) / np.bincount(runs.codes)
+            self.sizes += [sizes[sizes > 0].min(), sizes.max()] if sizes.any() else []
+
+    def totals(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        keys, sums = (
+            pd.concat(self.keys, ignore_index=True),
+            pd.concat(self.sums, ignore_index=True),
+        )
+        groups = group_rows(keys, self.by)
+        merged = {
+            name: np.bincount(groups.codes, column.to_numpy()) for name, column in sums.items()
+        }
+        return keys.iloc[groups.examples].reset_index(drop=True), pd.DataFrame(merged)
+
+
+def _measures(sums: pd.DataFrame) -> pd.DataFrame:
+    means = sums.div(sums["n"], axis=0)
+    bias = means["error"]
+    variation = sums["squared"] - bias * sums["error"]
+    lagged = sums["pair_product"] - bias * sums["pair_sum"] + sums["pairs"] * bias**2
+    table = pd.DataFrame(
+        {
+            "ME": bias,
+            "RMSE": means["squared"] ** 0.5,
+            "MAE": means["absolute"],
+            "MPE": 100 * means["relative"],
+            "MAPE": 100 * means["absolute_relative"],
+            "MASE": means["scaled"],
+            "RMSSE": means["squared_scaled"] ** 0.5,
+            "ACF1": (lagged / variation).where(
+                (sums["pairs"] > 0) & (variation > 1e-12 * sums["squared"])
+            ),
+            "MSE": means["squared"],
+            "sMAPE": 200 * means["symmetric"],
+            "WAPE": 100 * sums["absolute"] / sums["outcome"],
+        }
+    )
+    for name in (column.removeprefix("sum ") for column in sums if column.startswith("sum ")):
+        table[name if name.startswith("coverage") else name.upper()] = (
+            sums[f"sum {name}"] / sums[f"count {name}"]
+        )
+    return table.where(np.isfinite(table))
+
+
+def _warn_of_gaps(keys: pd.DataFrame, sums: pd.DataFrame) -> None:
+    if no_outcome := int(sums["no_outcome"].sum()):
+        warn(f"Not scored: {counted(no_outcome, 'forecast')} whose outcome is missing.")
+    if no_forecast := int((sums["rows"] - sums["n"]).sum()) - no_outcome:
+        warn(f"Not scored: {counted(no_forecast, 'missing forecast')}, as from failed fits.")
+    if "model" in keys:
+        # Equal forecasts give equal counts and equal sums of outcomes.
+        rivals = sums[["n", "outcome"]].groupby(
+            group_rows(keys, [name for name in keys if name != "model"]).codes
+        )
+        if not np.allclose(rivals.min(), rivals.max(), rtol=1e-10, atol=0):
+            warn(
+                "The models were scored on different forecasts, so their rows do not compare. The pairwise tournament uses only shared ones."
+            )
+    for name in ("wis", "crps"):
+        if f"count {name}" in sums and (
+            lacking := int((sums["n"] - sums[f"count {name}"]).clip(lower=0).sum())
+        ):
+            warn(
+                f"{name.upper()} leaves out {counted(lacking, 'forecast')} without a distribution."
+            )
+
+
+def summarise_quietly(chunks: Iterable[Forecasts], by: list[str]) -> pd.DataFrame:
+    """For a figure of one measure, which the caveats of all the others do not concern."""
+    keys, sums = _Tally(chunks, by, "mean").totals()
+    return pd.concat([keys, _measures(sums)], axis=1)
+
+
+def summarise(chunks: Iterable[Forecasts], by: Any, point: Point) -> pd.DataFrame:
+    """Each chunk holds whole series, sorted by series, model and time."""
+    one_of("point", point, POINTS)
+    tally = _Tally(chunks, list(dict.fromkeys(names_of(by))), point)
+    keys, sums = tally.totals()
+    measures = _measures(sums)
+    _warn_of_gaps(keys, sums)
+    reasons = _WHY_UNDEFINED | (
+        {} if tally.has_scales else {("MASE", "RMSSE"): f"the table lacks {listed(SCALES)}"}
+    )
+    for names, reason in reasons.items():
+        if (measures[names[0]].isna() & (sums["n"] > 0)).any():
+            warn(f"{' and '.join(names)} undefined (NaN): {reason}.")
+    if tally.sizes and max(tally.sizes) > DIFFERENT_SIZES * min(tally.sizes):
+        warn(
+            f"The series differ in size by a factor of {max(tally.sizes) / min(tally.sizes):,.0f}, so the largest dominate the "
+            "scale-dependent ME, RMSE, MAE and MSE. Use MASE or RMSSE."
+        )
+    table = pd.concat([keys, sums["n"].astype("int64"), measures], axis=1)
+    missing = (sums["rows"] - sums["n"]).astype("int64")
+    return table.assign(n_missing=missing) if missing.any() else table
+
+
+def accuracy(table: Any, by: Any = "model", point: Point = "mean") -> pd.DataFrame:
+    """Accuracy measures for each group in `by`, of any table that `score` takes.
+
+    `point` picks the point forecast; "matched" gives each measure the one that minimises it.
+    docs/measures.md has the formulas. Example: `rf.accuracy(cv, by=["model", "h"])`.
+    """
+    frame, samples = read_forecasts(table)
+    times = [name for name in TIME_KEYS if name in frame]
+    order = np.argsort(
+        group_rows(frame, [*series_columns(frame), "model", *times]).codes, kind="stable"
+    )
+    return summarise(
+        [Forecasts(frame.iloc[order], None if samples is None else samples[order])], by, point
+    )

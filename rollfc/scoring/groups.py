@@ -1,0 +1,78 @@
+"""Numbering the groups of a table, in an order that does not depend on the order of its rows."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rollfc._errors import InputError, listed
+from rollfc.kernels.jit import IntArray
+
+
+class Groups(NamedTuple):
+    """Each row's group, and for each group one of its rows."""
+
+    codes: IntArray
+    examples: IntArray
+
+    @property
+    def size(self) -> int:
+        return self.examples.size
+
+
+def as_frame(table: Any) -> pd.DataFrame:
+    frame = table.to_pandas() if hasattr(table, "to_pandas") else table
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(
+            f"Expected a table (pandas, polars or pyarrow), not {type(table).__name__}."
+        )
+    if any(name is not None and name not in frame for name in frame.index.names):
+        frame = frame.reset_index()
+    if frame.empty:
+        raise InputError("The table has no rows.")
+    if frame.columns.has_duplicates:
+        raise InputError(
+            f"Two columns are named {listed(frame.columns[frame.columns.duplicated()])}. Rename one."
+        )
+    return frame
+
+
+def require_columns(frame: pd.DataFrame, names: Sequence[str], argument: str) -> None:
+    if absent := [name for name in names if name not in frame]:
+        raise InputError(
+            f"{argument} needs the column {listed(absent)}, but the table has {listed(frame.columns, 20)}."
+        )
+
+
+def _ranks(column: pd.Series) -> tuple[IntArray, int]:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.codes.to_numpy(np.int64) + 1, len(column.cat.categories) + 1
+    codes, distinct = pd.factorize(column, sort=True)
+    return codes + 1, len(distinct) + 1  # Missing values make group 0.
+
+
+def _compact(keys: IntArray, span: int) -> tuple[IntArray, int]:
+    if span > 4 * keys.size:
+        codes, distinct = pd.factorize(keys, sort=True)
+        return codes, len(distinct)
+    present = np.zeros(span, dtype=bool)
+    present[keys] = True
+    return (np.cumsum(present) - 1)[keys], int(present.sum())
+
+
+def group_rows(frame: pd.DataFrame, columns: Sequence[str]) -> Groups:
+    keys, span = np.zeros(len(frame), dtype=np.int64), 1
+    for name in columns:
+        ranks, count = _ranks(frame[name])
+        if span * count >= 2**62:
+            keys, span = _compact(keys, span)
+        keys, span = keys * count + ranks, span * count
+    codes, count = _compact(keys, span)
+    examples = np.empty(count, dtype=np.int64)
+    examples[codes] = np.arange(codes.size)
+    return Groups(codes, examples)
+
+
+def describe_row(frame: pd.DataFrame, columns: Sequence[str], row: int) -> str:
+    return ", ".join(f"{name}={str(frame[name].iloc[row])!r}" for name in columns)

@@ -1,0 +1,46 @@
+"""The summary of a forecast distribution that each loss asks for."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rollfc._errors import InputError, float_array, one_of, warn_of
+from rollfc.kernels.jit import FloatArray
+
+Functional = Literal["mean", "median", "minus_one_median"]
+FUNCTIONALS = ("mean", "median", "minus_one_median")
+
+
+def _minus_one_median(samples: FloatArray) -> Any:
+    ordered = np.sort(samples, axis=-1)
+    straddling = int(np.sum((ordered[..., 0] < 0) & (ordered[..., -1] > 0)))
+    warn_of(
+        straddling,
+        "forecast",
+        "The samples of {} straddle zero, which pulls the (-1)-median towards it.",
+    )
+    weights = np.divide(
+        1.0, np.abs(ordered), out=np.zeros_like(ordered), where=ordered != 0
+    ).cumsum(axis=-1)
+    zeros = int(np.sum(weights[..., -1] == 0))
+    warn_of(zeros, "forecast", "The (-1)-median of {} is NaN: all samples are zero.")
+    middle = (weights >= 0.5 * weights[..., -1:]).argmax(axis=-1, keepdims=True)
+    return np.where(
+        weights[..., -1] > 0, np.take_along_axis(ordered, middle, axis=-1)[..., 0], np.nan
+    )[()]
+
+
+def point_forecast(samples: ArrayLike, kind: Functional = "mean", axis: int = 0) -> Any:
+    """The point forecast, from samples along `axis`, that minimises a loss.
+
+    "mean" minimises squared error, "median" absolute error, and "minus_one_median" absolute
+    percentage error: it is the median of the samples weighted by 1 / |y|, zeros left out.
+    """
+    one_of("kind", kind, FUNCTIONALS)
+    values = float_array("samples", samples)
+    if not -values.ndim <= axis < values.ndim or values.shape[axis] == 0:
+        raise InputError(f"samples of shape {values.shape} have nothing along axis {axis}.")
+    if kind == "minus_one_median":
+        return _minus_one_median(np.moveaxis(values, axis, -1))
+    return values.mean(axis=axis) if kind == "mean" else np.median(values, axis=axis)

@@ -1,0 +1,151 @@
+"""A row of scores for each forecast."""
+
+import re
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from rollfc._errors import InputError, listed, one_of, warn, warn_of
+from rollfc.kernels.jit import FloatArray
+from rollfc.scoring import proper
+from rollfc.scoring.forecast_table import (
+    Forecasts,
+    key_columns,
+    numbers,
+    quantile_columns,
+    read_forecasts,
+)
+from rollfc.scoring.point import FUNCTIONALS, point_forecast
+
+Point = Literal["mean", "median", "minus_one_median", "matched"]
+POINTS = (*FUNCTIONALS, "matched")
+
+# Each score of a point forecast: its best functional, its loss, and the column that divides it.
+POINT_SCORES: dict[str, tuple[str, Callable[[FloatArray], FloatArray], str | None]] = {
+    "squared_error": ("mean", np.square, None),
+    "absolute_error": ("median", np.abs, None),
+    "scaled_error": ("median", np.abs, "abs_scale"),
+    "squared_scaled_error": ("mean", np.square, "sq_scale"),
+    "absolute_percentage_error": ("minus_one_median", lambda error: 100 * np.abs(error), "y"),
+}
+# Ours, and those of scoringutils, old and new.
+_SCORE_NAMES = re.compile(
+    "|".join(POINT_SCORES)
+    + r"|wis|crps|brier_score|log_score|dss|bias|mad|ape|error|dispersion|(over|under)prediction|(ae|se)_(median|mean|point)"
+    r"|(pinball|quantile_score|interval_score|(interval_|quantile_)?coverage)(_[-\d.e]+|_deviation)?"
+)
+
+
+def is_score(name: object) -> bool:
+    return _SCORE_NAMES.fullmatch(str(name)) is not None
+
+
+def point_values(forecasts: Forecasts, functional: str) -> FloatArray:
+    frame, samples = forecasts
+    if functional in frame:
+        return numbers(frame, functional)
+    if functional == "mean" and "median" in frame:  # Quantile forecasts have no other point.
+        return numbers(frame, "median")
+    if samples is not None and functional == "minus_one_median":
+        return np.asarray(point_forecast(samples, "minus_one_median", axis=1))
+    how = " Run the backtest with samples=1000." if functional == "minus_one_median" else ""
+    raise InputError(f"The forecasts have no {functional}.{how}")
+
+
+def _point_scores(forecasts: Forecasts, point: Point, wanted: str | None) -> dict[str, FloatArray]:
+    frame, scores = forecasts.frame, {}
+    if not set(FUNCTIONALS) & set(frame):
+        return {}
+    y = numbers(frame, "y")
+    for name, (best, loss, divisor) in POINT_SCORES.items():
+        if wanted not in (None, name) or (divisor and divisor not in frame):
+            continue
+        values = loss(y - point_values(forecasts, best if point == "matched" else point))
+        if divisor:
+            size = np.abs(numbers(frame, divisor))
+            undefined = int(np.sum(~(size > 0) & ~np.isnan(values)))
+            reason = (
+                "the outcome is zero"
+                if divisor == "y"
+                else "the history has no change over a period"
+            )
+            warn_of(undefined, "forecast", f"{name} is undefined (NaN) for {{}}: {reason}.")
+            values = values / np.where(size > 0, size, np.nan)
+        scores[name] = values
+    if (
+        "predicted" in frame
+        and np.isin(y[~np.isnan(y)], (0, 1)).all()
+        and frame["predicted"].between(0, 1).all()
+    ):
+        scores["brier_score"] = proper.brier(y, numbers(frame, "predicted"))
+    return scores
+
+
+def central_intervals(levels: dict[float, Any]) -> dict[float, tuple[Any, Any]]:
+    """By nominal percentage, the pairs of quantiles that lie symmetrically about the median."""
+    return {
+        round(100 * (1 - 2 * level), 8): (levels[level], levels[round(1 - level, 12)])
+        for level in sorted(levels, reverse=True)
+        if level < 0.5 and round(1 - level, 12) in levels
+    }
+
+
+def distribution_scores(forecasts: Forecasts) -> dict[str, FloatArray]:
+    frame, samples = forecasts
+    y, scores = numbers(frame, "y"), {}
+    if quantiles := {
+        level: numbers(frame, name) for level, name in quantile_columns(frame).items()
+    }:
+        with_median = dict(quantiles)
+        if "median" in frame and 0.5 not in quantiles:
+            some = ~np.isnan(list(quantiles.values())).all(axis=0)
+            with_median[0.5] = np.where(some, numbers(frame, "median"), np.nan)
+        matrix = np.column_stack(list(with_median.values()))
+        if np.unique(np.setdiff1d((~np.isnan(matrix)).sum(axis=1), 0)).size > 1:
+            warn(
+                "The forecasts have different sets of quantiles, so their WIS is not strictly comparable."
+            )
+        scores |= proper.wis(y, matrix, list(with_median), parts=True)
+        for percent, (lower, upper) in central_intervals(quantiles).items():
+            scores[f"interval_score_{percent:g}"] = proper.interval_score(
+                y, lower, upper, percent / 100
+            )
+            scores[f"coverage_{percent:g}"] = proper.coverage(y, lower, upper)
+        scores |= {
+            f"pinball_{level}": proper.pinball(y, values, level)
+            for level, values in quantiles.items()
+        }
+    if samples is not None:
+        scores["crps"] = proper.crps(y, samples)
+    return scores
+
+
+def score_forecasts(
+    forecasts: Forecasts, point: Point = "mean", wanted: str | None = None
+) -> pd.DataFrame:
+    """All scores, or only the `wanted` one."""
+    one_of("point", point, POINTS)
+    scores = _point_scores(forecasts, point, wanted)
+    if wanted not in scores:
+        scores |= distribution_scores(forecasts)
+    if wanted is not None:
+        if wanted not in scores:
+            raise InputError(
+                f"There is no score {wanted!r}; there are {listed([*POINT_SCORES, *scores], 20)}. WIS needs quantiles, and CRPS samples."
+            )
+        scores = {wanted: scores[wanted]}
+    keys = forecasts.frame[[name for name in key_columns(forecasts.frame) if name not in scores]]
+    return pd.concat([keys, pd.DataFrame(scores, index=keys.index, copy=False)], axis=1)
+
+
+def score(table: Any, point: Point = "mean") -> pd.DataFrame:
+    """Score each forecast in a table: its identifying columns, then every score that it allows.
+
+    Takes rollfc's own layout, statsforecast's wide one, and the long quantile, sample and point
+    tables of scoringutils and the forecast hubs. docs/measures.md lists the columns.
+
+    Example: `rf.pairwise_comparison(rf.score(hub_table), metric="wis")`.
+    """
+    return score_forecasts(read_forecasts(table), point)
