@@ -8,7 +8,7 @@ from rollfc._errors import InputError, listed
 from rollfc.data import cells
 from rollfc.data.numbers import is_total, total_row_advice
 from rollfc.data.options import read_options
-from rollfc.data.roles import is_unnamed
+from rollfc.data.roles import is_row_numbers
 from rollfc.data.sources import open_table
 from rollfc.data.typed_table import typed_columns
 from rollfc.scoring.forecast_table import ALIASES, KNOWN_COLUMNS
@@ -35,7 +35,7 @@ def read_table(data: Any, **options: Any) -> pd.DataFrame:
             f"Row {table.rows[last]} starts with {first_cell!r}.{total_row_advice(table, last)}"
         )
     names = list(table.columns)
-    if is_unnamed(names[0]) and table.kind(names[0]) == "number":
+    if is_row_numbers(table, names[0]):
         table.notes.append(f"row numbers in {names.pop(0)!r} left out")
     frame = typed_columns(table, names, settled, strict=True)
     keys = {name: cells.key(name) for name in frame.columns}

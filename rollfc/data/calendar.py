@@ -131,6 +131,11 @@ def named_calendar(freq: str) -> Calendar:
     return Calendar(unit, step * int(match[1] or 1))
 
 
+def are_whole_months(days: Ints, months: Ints) -> NDArray[np.bool_]:
+    """The slack admits month ends, last working days and first Mondays."""
+    return (months > 0) & (np.abs(days - 30.44 * months) <= 5)
+
+
 def find_unit(times: pd.Index, steps: Steps) -> Calendar:
     """The coarsest unit in which the moves are whole, with a step of 1."""
     if not isinstance(times, pd.DatetimeIndex):
@@ -141,7 +146,7 @@ def find_unit(times: pd.Index, steps: Steps) -> Calendar:
     day_ticks = Calendar("day").ticks(times)
     days, months = steps.sizes(day_ticks), steps.sizes(Calendar("month").ticks(times))
     # A stray date among months is reported as that, not as a daily series full of holes.
-    monthly = np.average((months > 0) & (np.abs(days - 30.44 * months) <= 5), weights=steps.counts)
+    monthly = np.average(are_whole_months(days, months), weights=steps.counts)
     if monthly > 0.7 and not (days.size > 2 and (days == 28).all()):
         return Calendar("month")
     open_days = np.bincount(day_ticks % 7, minlength=7) > 0

@@ -16,7 +16,7 @@ from rollfc.data.numbers import is_total, parse_numbers, total_row_advice
 from rollfc.data.options import ReadOptions, cure, read_options
 from rollfc.data.panel import Panel
 from rollfc.data.regular import Observations, Regular, regularise
-from rollfc.data.roles import Roles, find_roles
+from rollfc.data.roles import Roles, find_roles, is_row_numbers
 from rollfc.data.sources import open_table
 from rollfc.data.table import Table
 from rollfc.data.typed_table import typed_columns
@@ -227,7 +227,10 @@ def read(data: Any, **options: Any) -> pd.DataFrame:
     frame = panel.to_frame().astype({"unique_id": panel.ids.dtype})
     used = {*roles.ids, roles.time, *roles.values}
     if len(roles.values) == 1:
-        others = typed_columns(table, [name for name in table.columns if name not in used], settled)
+        names = [
+            name for name in table.columns if not (name in used or is_row_numbers(table, name))
+        ]
+        others = typed_columns(table, names, settled)
         for name, column in others.reindex(regular.sources).items():
             frame[f"{name} (original)" if name in frame else name] = column.array
     frame.attrs.update(period=panel.period, description=panel.description)

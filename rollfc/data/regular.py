@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rollfc._errors import InputError
-from rollfc.data.calendar import Calendar, Ints, Steps, find_unit, named_calendar
+from rollfc.data.calendar import Calendar, Ints, Steps, are_whole_months, find_unit, named_calendar
 from rollfc.data.dates import Times
 from rollfc.data.labels import Labels
 from rollfc.data.options import ReadOptions, cure
@@ -94,12 +94,20 @@ def _infer_calendar(found: Observations, steps: Steps, sparse: bool) -> Calendar
     step, share = steps.commonest(ticks)
     if sparse and share < 0.8:
         return replace(calendar, step=int(np.gcd.reduce(steps.sizes(ticks))))
-    calendar, sizes = replace(calendar, step=step), steps.sizes(ticks)
-    if share >= 0.5 and not ((sizes % step != 0) | (sizes == 0)).any():
+    calendar = replace(calendar, step=step)
+
+    def misfits(earlier: Any, later: Any) -> NDArray[np.bool_]:
+        sizes = ticks[later] - ticks[earlier]
+        if calendar.unit == "month":
+            days = Calendar("day").ticks(found.times.distinct)
+            sizes = sizes * are_whole_months(days[later] - days[earlier], sizes)
+        return np.asarray((sizes % max(step, 1) != 0) | (sizes == 0))
+
+    if share >= 0.5 and not misfits(steps.earlier, steps.later).any():
         return calendar
-    moves = np.diff(ticks[found.times.codes])
-    real = found.continues() & (np.diff(found.times.codes) > 0)
-    off_grid = real & ((moves % step != 0) | (moves == 0))
+    codes = found.times.codes
+    moves, real = np.diff(ticks[codes]), found.continues() & (np.diff(codes) > 0)
+    off_grid = real & misfits(codes[:-1], codes[1:])
     row = int((off_grid if off_grid.any() else real & (moves != step)).argmax())
     raise InputError(
         f"The dates are irregular: {found.describe(row + 1)} follows {found.describe(row)}, but the commonest step is {calendar.name if calendar.unit != 'count' else step}. "

@@ -14,9 +14,22 @@ from rollfc.data import cells, date_spellings
 from rollfc.data.options import ReadOptions, cure
 from rollfc.data.table import Kind, Table, encode
 
-TIME_WORDS = (
-    ["date", "datetime", "timestamp", "time", "period", "month", "quarter", "week", "year", "day", "datum", "fecha", "t", "index"]
-)
+TIME_WORDS = [
+    "date",
+    "datetime",
+    "timestamp",
+    "time",
+    "period",
+    "month",
+    "quarter",
+    "week",
+    "year",
+    "day",
+    "datum",
+    "fecha",
+    "t",
+    "index",
+]
 _ID_WORDS = re.compile(
     r"(.*_)?(id|code|key|name|series|item|sku|store|shop|product|region|location|country|symbol|ticker)"
 )
@@ -38,7 +51,7 @@ class Roles(NamedTuple):
     dates_across: bool = False
 
 
-def is_unnamed(name: str) -> bool:
+def _is_unnamed(name: str) -> bool:
     return re.fullmatch(r"column \d+|Unnamed: \d+", name) is not None
 
 
@@ -62,6 +75,12 @@ def _counts_time(table: Table, name: str) -> bool:
         or excel
         or any(not np.isnat(stamps).any() for stamps in spelled)
     )
+
+
+def is_row_numbers(table: Table, name: str) -> bool:
+    """As pandas and R write them: a first column of whole numbers without a name."""
+    first = name == next(iter(table.columns))
+    return first and _is_unnamed(name) and all(text.isdigit() for text in table.sample(name))
 
 
 def _join(table: Table, parts: list[str], glue: str, prefix: str = "") -> str:
@@ -112,7 +131,7 @@ def _find_time(table: Table, kinds: dict[str, Kind]) -> str | None:
         for name, kind in list(kinds.items())[:2]
         if kind == "number" and name != list(table.columns)[-1]
     ]
-    if not any(map(is_unnamed, candidates)):
+    if not any(map(_is_unnamed, candidates)):
         candidates = candidates[:1]
     return next(
         (
@@ -132,7 +151,7 @@ def _find_ids(table: Table, kinds: dict[str, Kind], time: str | None) -> list[st
     texts = [
         name
         for name, kind in kinds.items()
-        if kind == "text" or (name in leading and is_unnamed(name))
+        if kind == "text" or (name in leading and _is_unnamed(name))
     ]
     rows = len(table.rows)
     distinct = {
@@ -161,8 +180,8 @@ def _find_ids(table: Table, kinds: dict[str, Kind], time: str | None) -> list[st
 
 def _find_values(table: Table, kinds: dict[str, Kind], long: bool, layout: str | None) -> list[str]:
     numeric = [name for name, kind in kinds.items() if kind == "number"]
-    if len(numeric) > 1 and is_unnamed(numeric[0]) and _counts_time(table, numeric[0]):
-        numeric.pop(0)  # Row numbers, as pandas and R write them.
+    if len(numeric) > 1 and is_row_numbers(table, numeric[0]) and not _is_unnamed(numeric[1]):
+        numeric.pop(0)
     if layout != "wide":
         for word in ("y", *_VALUE_WORDS):
             if (found := table.find(word)) in (kinds if word == "y" else numeric):

@@ -172,7 +172,7 @@ def _read_with_arrow(
             pa.BufferReader(raw),
             arrow_csv.ReadOptions(skip_rows=start.data, column_names=names, block_size=_BLOCK),
             arrow_csv.ParseOptions(
-                separator, newlines_in_values=b'"' in raw, ignore_empty_lines=False
+                delimiter=separator, newlines_in_values=b'"' in raw, ignore_empty_lines=False
             ),
             arrow_csv.ConvertOptions(
                 check_utf8=False,

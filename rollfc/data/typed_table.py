@@ -86,5 +86,7 @@ def typed_columns(
     for name in names:
         if name not in parsed:
             column = table.columns[name]
-            parsed[name] = _labels(column) if name in written else column.to_pandas().array
+            parsed[name] = (
+                _labels(column) if name in written else column.to_pandas(date_as_object=False).array
+            )
     return pd.DataFrame({name: parsed[name] for name in names}, index=range(len(table.rows)))

@@ -63,9 +63,11 @@ class _Statsforecast(Model):
 
         def update(longer: Window) -> Estimate:
             y, past = np.array(longer.y), longer.exog if self.takes_exog else None
-            return self._estimate(
-                lambda X, **options: fitted.forward(y, X=past, X_future=X, **options), update
-            )
+
+            def forward(**options: Any) -> Any:
+                return fitted.forward(y, X=past, X_future=options.pop("X"), **options)
+
+            return self._estimate(forward, update)
 
         return self._estimate(fitted.predict, update if hasattr(fitted, "forward") else None)
 

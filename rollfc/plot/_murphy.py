@@ -52,13 +52,12 @@ def murphy_difference(
     band = ax.fill_between(
         thetas, lower[kept], upper[kept], color=style.MUTED, alpha=0.25, linewidth=0
     )
-    areas = [
-        ax.fill_between(thetas, side(mean, 0), color=styles[name]["color"], alpha=0.55, linewidth=0)
+    lines = [
+        ax.plot(thetas, side(mean, 0), color=styles[name]["color"], linewidth=1.2)[0]
         for side, name in ((np.maximum, second), (np.minimum, first))
     ]
-    ax.plot(thetas, mean, color=style.INK, linewidth=0.9)
-    ax.axhline(0, color=style.INK, linewidth=0.7)
-    style.legend(ax, [*areas, band], names)
+    ax.axhline(0, color=style.INK, linewidth=1.3)
+    style.legend(ax, [*lines, band], names)
     return style.label(
         ax, f"{first} minus {second}{murphy._subject}", THETA, "Difference in elementary score"
     )

@@ -1,0 +1,105 @@
+import json
+import os
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, settings
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=30,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=["numba", "statsmodels"])
+def engine(request):
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def r_values():
+    return json.loads((DATA / "r_values.json").read_text())
+
+
+@pytest.fixture
+def air(r_values):
+    return np.array(r_values["air_passengers"]["y"], dtype=float)
+
+
+@pytest.fixture
+def hyndman():
+    return pd.read_csv(DATA / "hyndman.csv")
+
+
+@pytest.fixture
+def beer():
+    return ROOT / "examples" / "beer.csv"
+
+
+@pytest.fixture
+def reference():
+    folder = Path(os.environ.get("ROLLFC_REFERENCE", ROOT.parent / "shared" / "reference"))
+    if not folder.is_dir():
+        pytest.skip("the reference results may not be redistributed, and are not here")
+    return folder
+
+
+@pytest.fixture
+def panel():
+    """Three monthly series of different lengths."""
+    rng = np.random.default_rng(5)
+    return pd.concat(
+        pd.DataFrame(
+            {
+                "unique_id": name,
+                "ds": pd.date_range(start, periods=n, freq="MS"),
+                "y": (
+                    100 + 10 * np.sin(np.arange(n) * np.pi / 6) + rng.normal(size=n).cumsum()
+                ).round(2),
+            }
+        )
+        for name, start, n in (("a", "2011-01", 48), ("b", "2011-07", 42), ("c", "2010-01", 55))
+    ).reset_index(drop=True)
+
+
+@pytest.fixture
+def eager_workers(monkeypatch):
+    """Start workers however small the job, and give each only a little at a time."""
+    monkeypatch.setattr("rollfc.rolling.workers.START_UP", {"numba": 0.0, "statsmodels": 0.0})
+    monkeypatch.setattr("rollfc.rolling.plan.SHORTEST_TASK", 1e-9)
+
+
+@pytest.fixture
+def cli():
+    from typer.testing import CliRunner
+
+    from rollfc.cli.app import app
+
+    def run(*arguments, code=0, **options):
+        result = CliRunner().invoke(
+            app, list(map(str, arguments)), catch_exceptions=False, **options
+        )
+        assert result.exit_code == code, result.stdout + result.stderr
+        return result
+
+    return run
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    from matplotlib import pyplot
+
+    pyplot.close("all")

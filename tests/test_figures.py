@@ -1,0 +1,139 @@
+"""The plots, and the report in a browser."""
+
+import shutil
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from matplotlib.text import Text
+
+import rollfc as rf
+
+NAMES = ["<b>x</b>", "_low", "$a_b^$"]
+
+
+@pytest.fixture
+def bt(panel):
+    models = dict(zip(NAMES, (rf.Naive(), rf.AutoETS(), rf.Drift()), strict=True))
+    return rf.backtest(
+        panel.replace({"a": "$a^$"}), models, 3, n_origins=8, quantiles=(0.1, 0.9), engine="numba"
+    )
+
+
+PANELS = {
+    "murphy": lambda bt, ax: bt.murphy().plot(ax),
+    "difference": lambda bt, ax: bt.murphy().plot_difference(*NAMES[1:], ax=ax),
+    "ratios": lambda bt, ax: bt.pairwise().plot(ax=ax),
+    "pvalues": lambda bt, ax: bt.pairwise().plot("pvalue", ax),
+    "forecasts": lambda bt, ax: rf.plot.forecasts(bt, ax=ax),
+    "horizon": lambda bt, ax: rf.plot.error_by_horizon(bt, ax=ax),
+    "cumulative": lambda bt, ax: rf.plot.cumulative_difference(bt, *NAMES[1:], ax=ax),
+    "chosen": lambda bt, ax: rf.plot.chosen_models(bt, "_low", ax=ax),
+    "calibration": lambda bt, ax: rf.plot.calibration(bt, ax),
+}
+
+
+@pytest.mark.parametrize("name", PANELS)
+def test_a_panel_draws_on_its_axes_with_literal_names_and_no_global_change(bt, name):
+    before, (figure, ax) = dict(matplotlib.rcParams), pyplot.subplots()
+    assert PANELS[name](bt, ax) is ax
+    figure.canvas.draw()  # "$a_b^$" would not parse as a formula.
+    assert any("_low" in text.get_text() for text in figure.findobj(Text))
+    assert dict(matplotlib.rcParams) == before
+
+
+def test_a_model_keeps_its_colour(bt):
+    def colours(ax):
+        box = ax.get_legend()
+        return {
+            text.get_text(): line.get_color()
+            for text, line in zip(box.get_texts(), box.get_lines(), strict=False)
+        }
+
+    everyone = colours(rf.plot.error_by_horizon(bt))
+    assert len(set(everyone.values())) == 3
+    for ax in (
+        bt.murphy(models=NAMES[2:]).plot(),
+        rf.plot.forecasts(bt, models=NAMES[2]),
+        rf.plot.calibration(bt),
+    ):
+        assert colours(ax)[NAMES[2]] == everyone[NAMES[2]]
+
+
+def test_plots_show_the_numbers(bt, beer):
+    scores = bt.score().groupby("model", observed=True)["squared_error"].sum()
+    assert rf.plot.cumulative_difference(bt, *NAMES[:2]).lines[0].get_ydata()[-1] == pytest.approx(
+        scores.iloc[0] - scores.iloc[1]
+    )
+    assert len(rf.plot.windows(bt).collections[0].get_segments()) == 8
+    assert len(bt.pairwise(by="h").plot().axes) == 3
+    from_july = pd.Series(np.arange(30.0), pd.date_range("2011-07", periods=30, freq="MS"))
+    assert rf.plot.seasonal(from_july).lines[0].get_ydata()[6] == 0
+    assert rf.plot.subseries(beer).get_xticklabels()[0].get_text() == "Q1"
+
+
+def test_thinning_keeps_the_outline_of_a_curve():
+    y = np.random.default_rng(0).standard_t(3, 100_000)
+    m = rf.murphy(y, {"zero": np.zeros(y.size) + y / 3})
+    x, drawn = m.plot().lines[0].get_data()
+    assert x.size <= 6000
+    assert drawn.max() >= m.curves["zero"].max()
+    assert np.sum(np.diff(x) * (drawn[1:] + drawn[:-1]) / 2) == pytest.approx(
+        rf.mse(y, y / 3) / 2, rel=0.005
+    )
+
+
+def test_notebook_representations_escape_names(bt):
+    for result in (bt, bt.pairwise()):
+        assert "&lt;b&gt;x" in result._repr_html_()
+        assert "<b>" not in result._repr_html_()
+        assert "<b>x</b>" in repr(result)
+
+
+@pytest.mark.filterwarnings("ignore:.* fits failed")
+@pytest.mark.parametrize(
+    "models",
+    [[rf.Naive()], [rf.Naive(), rf.Drift()], [rf.Naive(), lambda y, h: 1 / 0]],
+    ids=["alone", "perfect", "broken"],
+)
+def test_a_report_needs_no_ranking(models, tmp_path):
+    page = rf.backtest(np.arange(30), models).report(tmp_path / "r.html").read_text()
+    assert "nothing to compare" in page or "cannot be ranked" in page
+
+
+def test_the_report_in_a_browser(bt, tmp_path):
+    playwright = pytest.importorskip("playwright.sync_api")
+    chromium = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    )
+    if not chromium:
+        pytest.skip("Chromium is not on the PATH")
+    address, problems, requests = bt.report(tmp_path / "report.html").as_uri(), [], []
+    with playwright.sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=chromium).new_page(
+            viewport={"width": 375, "height": 700}
+        )
+        page.on("console", lambda message: problems.append(message.text))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(address)
+        sections = page.eval_on_selector_all("section", "all => all.map(section => section.id)")
+        assert sections == [
+            "verdict",
+            "accuracy",
+            "tournament",
+            "murphy",
+            "horizon",
+            "worst",
+            "failures",
+            "settings",
+        ]
+        assert page.inner_text(".verdict") == bt.verdict()
+        assert page.locator("b").count() == 0
+        for selector in ("#accuracy td", "#murphy svg text"):
+            assert set(NAMES) <= set(page.locator(selector).all_text_contents())
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert (problems, requests) == ([], [address])

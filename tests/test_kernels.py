@@ -1,0 +1,140 @@
+"""The kernels against statsmodels, at equal parameters."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from statsmodels.tsa.exponential_smoothing.ets import ETSModel
+from statsmodels.tsa.seasonal import STL
+from statsmodels.tsa.statespace.sarimax import SARIMAX
+from statsmodels.tsa.statespace.tools import constrain_stationary_univariate
+from statsmodels.tsa.stattools import kpss as statsmodels_kpss
+
+from rollfc.kernels import scratch
+from rollfc.kernels.arma import Order
+from rollfc.kernels.ets_fit import is_forecastable
+from rollfc.kernels.stl import kpss, stl
+from rollfc.models import arima_engines, ets, ets_form
+from rollfc.models.protocol import Window
+from rollfc.models.seasons import decompose
+
+seeds = st.integers(0, 2**32 - 1)
+FORMS = ["".join(parts) for parts in itertools.product("AM", ("N", "A", "Ad"), "NAM")]
+
+
+@pytest.mark.parametrize("name", FORMS)
+@given(seed=seeds)
+def test_ets_likelihood_and_forecast_equal_statsmodels(name, seed):
+    rng = np.random.default_rng(seed)
+    form = ets_form.parse_form(name, int(rng.integers(2, 8)))
+    y = 50 + rng.normal(size=30).cumsum()
+    alpha, beta_share, gamma_share = rng.uniform(0.05, 0.6, 3)
+    trend, season, damped = name[1] == "A", name[-1] != "N", "d" in name
+    phi, slope = rng.uniform(0.8, 0.98) if damped else 1.0, rng.normal() * 0.2 * trend
+    seasons = rng.normal(size=form.period) * 0.02 * season + (name[-1] == "M")
+    point = np.array([alpha, beta_share * trend, gamma_share * season, phi, 49.0, slope, *seasons])
+    ours = ets._estimate(
+        None, Window(y, form.period, "numba"), ets._Parameters(form, point, 0.0, 1.0)
+    )
+
+    kinds = {"A": "add", "M": "mul", "N": None}
+    model = ETSModel(
+        y,
+        kinds[name[0]],
+        kinds[name[1]],
+        damped,
+        kinds[name[-1]],
+        form.period,
+        initialization_method="known",
+        initial_level=49.0,
+        initial_trend=slope,
+        initial_seasonal=seasons,
+    )
+    rates = (
+        [alpha]
+        + [alpha * beta_share] * trend
+        + [(1 - alpha) * gamma_share] * season
+        + [phi] * damped
+    )
+    assert ours.loglik == pytest.approx(model.loglike(np.array(rates)), rel=1e-10)
+    np.testing.assert_allclose(
+        ours.distribution(9).mean, model.smooth(rates).forecast(9), rtol=1e-10
+    )
+
+
+@given(
+    seed=seeds,
+    order=st.tuples(*[st.integers(0, 3)] * 2, *[st.integers(0, 2)] * 2),
+    n=st.integers(5, 80),
+)
+def test_seasonal_arma_filter_equals_statsmodels(seed, order, n):
+    rng, (p, q, big_p, big_q) = np.random.default_rng(seed), order
+    factors = [
+        constrain_stationary_univariate(rng.normal(size=k) * 0.7) if k else [] for k in order
+    ]
+    coefficients = np.concatenate(
+        [sign * np.array(f) for sign, f in zip((1, -1, 1, -1), factors, strict=True)]
+    )
+    y = rng.normal(size=n)
+    errors, variances, forecast = arima_engines.filter_with_kernels(
+        y, Order(*order), 4, coefficients
+    )
+    theirs = SARIMAX(y, order=(p, 0, q), seasonal_order=(big_p, 0, big_q, 4)).filter(
+        [*coefficients, 1.0], cov_type="none"
+    )
+    loglik = -0.5 * np.sum(np.log(2 * np.pi * variances) + errors**2 / variances)
+    assert loglik == pytest.approx(theirs.llf, rel=1e-7)
+    np.testing.assert_allclose(forecast(14), theirs.forecast(14), atol=1e-7)
+
+
+@given(seed=seeds)
+def test_admissible_region_matches_the_eigenvalues(seed):
+    rng, m = np.random.default_rng(seed), 12
+    alpha, beta_share, gamma_share = rng.uniform(0.01, 0.99, 3)
+    phi = rng.uniform(0.8, 1.0)
+    transition, weights, gains = np.zeros((m + 2, m + 2)), np.zeros(m + 2), np.zeros(m + 2)
+    transition[:2, :2] = [[1, phi], [0, phi]]
+    transition[2:, 2:] = np.roll(np.eye(m), 1, axis=0)
+    weights[[0, 1, -1]] = 1, phi, 1
+    gains[:3] = alpha, alpha * beta_share, (1 - alpha) * gamma_share
+    largest = np.abs(np.linalg.eigvals(transition - np.outer(gains, weights))).max()
+    point = np.array([alpha, beta_share, gamma_share, phi, *np.zeros(m + 2)])
+    codes = np.array(ets_form.parse_form("AAdA", m))
+    assert is_forecastable(codes, point, scratch.allocate(40)) == (largest < 1 + 1e-9)
+
+
+@given(seed=seeds, period=st.sampled_from([4, 7, 12]), extra=st.integers(1, 150))
+def test_stl_equals_statsmodels(seed, period, extra):
+    y = np.random.default_rng(seed).normal(size=2 * period + extra).cumsum()
+    span = int(np.ceil(1.5 * period / (1 - 1.5 / 11))) | 1
+    # statsmodels wants a low-pass span above the period, so an odd period has R's only by force.
+    low_pass = period + 1 + period % 2
+    theirs = STL(
+        y,
+        period,
+        11,
+        span,
+        low_pass,
+        seasonal_deg=0,
+        seasonal_jump=2,
+        trend_jump=-(-span // 10),
+        low_pass_jump=-(-low_pass // 10),
+    ).fit(2, 0)
+    season, trend = decompose(y, period)
+    tolerance = 0.05 * y.std() if period % 2 else 1e-9
+    np.testing.assert_allclose(season, theirs.seasonal, atol=tolerance)
+    np.testing.assert_allclose(trend, theirs.trend, atol=tolerance)
+
+
+@pytest.mark.filterwarnings("ignore")
+@given(seed=seeds, n=st.integers(10, 400))
+def test_kpss_equals_statsmodels(seed, n):
+    y = np.random.default_rng(seed).normal(size=n).cumsum()
+    assert kpss(y) == pytest.approx(statsmodels_kpss(y, nlags=int(3 * n**0.5 / 13))[0])
+
+
+def test_a_scratch_block_that_is_too_small_raises():
+    with pytest.raises(MemoryError):
+        stl(np.ones(100), 4, scratch.allocate(3), np.empty(100), np.empty(100))

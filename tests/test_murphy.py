@@ -1,0 +1,167 @@
+"""The Murphy sweep against the plain formula and R's murphydiagram."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import rollfc as rf
+
+functionals = st.sampled_from([("mean", 0.5), ("quantile", 0.9), ("expectile", 0.3)])
+
+
+@st.composite
+def cases(draw):
+    """Outcomes and three forecasts: continuous or full of ties, near zero or near 1e9."""
+    rng = np.random.default_rng(draw(st.integers(0, 2**32 - 1)))
+    values = rng.normal(size=(4, draw(st.integers(2, 40)))) * 2
+    return (values.round() if draw(st.booleans()) else values) + draw(st.sampled_from([0, 1e9]))
+
+
+def elementary(x, y, thetas, functional, level):
+    thetas = np.asarray(thetas)[:, None]
+    inside = (np.minimum(x, y) <= thetas) & (thetas < np.maximum(x, y))
+    weight = 1 if functional == "mean" else np.abs((y < x) - level)
+    return inside * weight * (1 if functional == "quantile" else np.abs(y - thetas))
+
+
+@settings(max_examples=150)
+@given(cases(), functionals, st.integers(0, 5), st.booleans())
+def test_curves_and_bands_equal_the_plain_formula(values, functional, lags, on_grid):
+    y, a, b, _ = values
+    n, series = y.size, np.arange(y.size) // 11
+    grid = np.round(y[0]) + np.array([3, -2, 0, 0.5, 1, 1, -1e12, 1e12, -4]) if on_grid else None
+    m = rf.murphy(y, {"a": a, "b": b}, *functional, thetas=grid, series=series)
+    thetas = m.curves["theta"]
+    np.testing.assert_array_equal(thetas, grid if on_grid else np.unique([y, a, b]))
+    first, second = (elementary(x, y, thetas, *functional) for x in (a, b))
+    np.testing.assert_allclose(
+        m.curves[["a", "b"]].T, [first.mean(axis=1), second.mean(axis=1)], atol=1e-12
+    )
+    d = first - second
+    centred, distance = (
+        d - d.mean(axis=1, keepdims=True),
+        np.abs(np.subtract.outer(range(n), range(n))),
+    )
+    weights = np.maximum(1 - distance / (lags + 1), 0) * np.equal.outer(series, series)
+    band = m.difference("a", "b", lags)
+    np.testing.assert_allclose(
+        band["se"] ** 2, np.sum(centred @ weights * centred, axis=1) / (n - 1) / n, atol=1e-11
+    )
+    np.testing.assert_allclose(
+        band["upper"], d.mean(axis=1) + 1.959963984540054 * band["se"], atol=1e-12
+    )
+
+
+@given(cases())
+def test_the_area_is_half_the_mse_and_the_pinball_loss(values):
+    y, x = values[:2] - values[0, 0]
+    knots = np.unique([y, x])
+    middles, widths = (knots[1:] + knots[:-1]) / 2, np.diff(knots)
+    if widths.size:
+        assert rf.murphy(y, {"x": x}, thetas=middles).curves["x"] @ widths == pytest.approx(
+            rf.mse(y, x) / 2
+        )
+        assert rf.murphy(y, {"x": x}, "quantile", 0.8, middles).curves[
+            "x"
+        ] @ widths == pytest.approx(rf.pinball(y, x, 0.8).mean())
+
+
+def test_survey_inflation_matches_r(reference):
+    data = pd.read_csv(reference / "survey_inflation.csv")
+    for (functional, level, lags), r in pd.read_csv(
+        reference / "survey_inflation_murphy.csv"
+    ).groupby(["functional", "level", "lags"]):
+        m = rf.murphy(
+            data["y"],
+            {"first": data["spf"], "second": data["michigan"]},
+            functional,
+            level,
+            r["theta"],
+        )
+        np.testing.assert_allclose(m.curves, r[["theta", "first", "second"]], rtol=0, atol=1e-8)
+        np.testing.assert_allclose(
+            m.difference("first", "second", int(lags))["se"], r["se"], rtol=0, atol=1e-8
+        )
+
+
+@given(cases(), functionals)
+def test_winning_ranges_are_where_a_curve_is_lowest(values, functional):
+    y, *forecasts = values - values[0, 0]
+    ranges = rf.murphy(y, dict(zip("abc", forecasts, strict=True)), *functional).winners()
+    thetas = np.random.default_rng(0).uniform(-8, 8, 300)
+    heights = np.array([elementary(x, y, thetas, *functional).mean(axis=1) for x in forecasts])
+    for theta, column in zip(thetas, heights.T, strict=True):
+        lowest = ["abc"[i] for i in np.flatnonzero(column < column.min() + 1e-12)]
+        found = ranges[(ranges["lower"] <= theta) & (theta < ranges["upper"])][
+            "forecaster"
+        ].tolist()
+        assert found == (lowest if len(lowest) == 1 else [])
+
+
+def test_dominance_is_checked_at_left_limits():
+    m = rf.murphy([0.0], {"far": [2.0], "near": [1.0]})
+    assert m.curves["far"].tolist() == [0, 1, 0]
+    assert m.dominance("near", "far").strict
+    assert m.dominance("far", "near").statistic == 1.5
+    hidden = rf.murphy([0.0], {"wrong": [1.0], "right": [0.0]})
+    assert (hidden.curves[["wrong", "right"]] == 0).all(axis=None)
+    assert not hidden.dominance("wrong", "right")
+
+
+def test_the_dominance_test_holds_its_level_and_has_power():
+    rng, rejected = np.random.default_rng(0), 0
+    for _ in range(150):
+        y = rng.normal(size=60)
+        m = rf.murphy(
+            y,
+            {
+                "a": y + rng.normal(size=60),
+                "b": y + rng.normal(size=60),
+                "bad": 3 * rng.normal(size=60),
+            },
+        )
+        rejected += m.dominance("a", "b", 39).pvalue <= 0.1
+    assert 7 <= rejected <= 25
+    assert m.dominance("bad", "a").pvalue < 0.01
+    assert m.dominance("a", "bad").pvalue > 0.5
+
+
+def test_backtests_by_horizon_scaled_and_by_quantile(panel):
+    bt = rf.backtest(panel, [rf.Naive(), rf.Drift()], 3, quantiles=0.9)
+    rows = bt.forecasts.query("h == 3")
+    naive, drift = (rows[rows["model"] == name] for name in bt.models)
+    scale = naive["abs_scale"].to_numpy()
+    m = bt.murphy("quantile", 0.9, horizon=3, scaled=True)
+    plain = rf.murphy(
+        naive["y"] / scale,
+        {"Naive": naive["q0.9"] / scale, "Drift": drift["q0.9"] / scale},
+        "quantile",
+        0.9,
+        series=naive["unique_id"],
+    )
+    assert m.lags >= 2
+    pd.testing.assert_frame_equal(
+        m.difference("Naive", "Drift"), plain.difference("Naive", "Drift", m.lags)
+    )
+    assert bt.murphy(series="b").n == (bt.forecasts["unique_id"] == "b").sum() / 2
+    with pytest.raises(rf.InputError, match="quantiles="):
+        bt.murphy("quantile", 0.2)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"forecasts": {"a": [1]}},
+        {"forecasts": [1, 2]},
+        {"y": [1, np.nan]},
+        {"functional": "mode"},
+        {"level": 1},
+        {"thetas": []},
+    ],
+    ids=str,
+)
+def test_bad_input_is_refused(arguments):
+    with pytest.raises(rf.InputError):
+        rf.murphy(**{"y": [1, 2], "forecasts": {"a": [1, 3]}} | arguments)
