@@ -38,6 +38,7 @@ def clean_table(kind, seed=0):
 
 def read(kind, source, **options):
     frame = rf.read_table(source, **options) if kind == "scores" else rf.read(source, **options)
+    frame = frame.set_index("model").reset_index() if kind == "scores" else frame
     return (
         frame.sort_values(list(frame.columns[:2]), ignore_index=True)
         .astype(object)
@@ -397,3 +398,22 @@ def test_a_gzip_bomb_is_refused():
 def test_other_columns_come_along():
     frame = text("ds;y;price;note\n2002;1;2,5;b\n2001;3;4,25;a")
     assert frame[["y", "price", "note"]].to_numpy().tolist() == [[3, 4.25, "a"], [1, 2.5, "b"]]
+
+
+def test_a_stray_byte_does_not_garble_a_utf8_file():
+    raw = clean_table("panel").to_csv(index=False).encode().replace(b"NA", b"N\xc4", 1)
+    with pytest.raises(rf.InputError, match="is UTF-8, but row 53"):
+        rf.read(io.BytesIO(raw))
+
+
+def test_names_that_look_the_same_are_one_series():
+    frame = text("id,ds,y\nSüd 1,1,1\nSu\u0308d 1,2,1\n Süd\xa01,3,1")
+    assert frame["unique_id"].tolist() == ["Süd 1"] * 3
+
+
+def test_remarks_name_no_series_and_units_are_no_header():
+    table = clean_table("panel").pivot(index="ds", columns="unique_id", values="y")
+    frame = text(table.assign(remarks="checked").to_csv())
+    assert frame["unique_id"].unique().tolist() == IDS
+    with pytest.raises(rf.InputError, match="Row 2"):
+        text("year,north,south\nAD,kg,t\n2001,1,2\n2002,3,4\n2003,5,6")

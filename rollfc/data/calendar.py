@@ -133,7 +133,7 @@ def named_calendar(freq: str) -> Calendar:
 
 def are_whole_months(days: Ints, months: Ints) -> NDArray[np.bool_]:
     """The slack admits month ends, last working days and first Mondays."""
-    return (months > 0) & (np.abs(days - 30.44 * months) <= 5)
+    return (months > 0) & (np.abs(days - 365.2425 / 12 * months) <= 5)
 
 
 def find_unit(times: pd.Index, steps: Steps) -> Calendar:

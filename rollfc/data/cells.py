@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from itertools import pairwise
 from typing import Literal
 
@@ -15,6 +16,8 @@ CURRENCY = (
 SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 GROUPING = SPACES + "'\N{RIGHT SINGLE QUOTATION MARK}"
 MINUS = "\N{MINUS SIGN}\N{EN DASH}"
+
+_INVISIBLE = str.maketrans(SPACES, " " * len(SPACES), "\N{ZERO WIDTH SPACE}\ufeff")
 
 _MONTH_NAMES = (
     "jan january januar janv janvier ene enero",
@@ -60,6 +63,14 @@ def as_text(value: object) -> str:
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     return str(value).strip()
+
+
+def as_label(value: object) -> str:
+    """Names that look the same are the same: one kind of space, one way to write an accent."""
+    text = as_text(value)
+    return (
+        text if text.isascii() else unicodedata.normalize("NFC", text).translate(_INVISIBLE).strip()
+    )
 
 
 def is_missing(text: str) -> bool:

@@ -31,7 +31,7 @@ def _one_column(table: Table, name: str) -> Labels:
     codes, values = encode(table.columns[name])
     names: list[Any] = values.to_pylist()
     if table.from_file or not pa.types.is_integer(values.type):
-        names = [cells.as_text(value) for value in names]
+        names = [cells.as_label(value) for value in names]
     if (blank := np.array([value in (None, "") for value in names])).any():
         row = first_row(codes, blank)
         raise InputError(

@@ -78,7 +78,10 @@ def _observations(table: Table, roles: Roles, options: ReadOptions) -> Observati
         series = sorted_labels(np.repeat(np.arange(width), height), roles.values)
         times = times._replace(codes=np.tile(times.codes, width))
     found = Observations(series, times, values.ravel(), np.arange(values.size), place)
-    return found.take(_within_life(found))
+    alive = _within_life(found)
+    if padding := int(np.count_nonzero(~alive)):
+        table.notes.append(f"{counted(padding, 'empty cell')} outside the series' spans left out")
+    return found.take(alive)
 
 
 def _within_life(found: Observations) -> NDArray[np.bool_]:

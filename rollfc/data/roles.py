@@ -162,11 +162,7 @@ def _find_ids(table: Table, kinds: dict[str, Kind], time: str | None) -> list[st
         return [name for name in candidates if name in named] or candidates[:1]
     keys, chosen = _codes(table, time).astype(np.int64), []
     if keys.max() + 1 == rows:
-        return [
-            name
-            for name in candidates
-            if kinds[name] != "number" and (name in named or distinct[name] == 1)
-        ][:1]
+        return [name for name in candidates if kinds[name] != "number" and name in named][:1]
     for name in candidates:
         chosen.append(name)
         if (

@@ -52,6 +52,20 @@ def _code_page(raw: bytes) -> str:
     return guess.encoding if guess else "cp1252"
 
 
+def _row_at(raw: bytes, position: int) -> int:
+    return raw.count(b"\n", 0, position) + 1
+
+
+def _refuse_damaged_utf8(raw: bytes, position: int) -> None:
+    """Read as a code page, one stray byte would garble every other accent in the file."""
+    text = raw[:_BLOCK].decode(errors="replace")
+    broken = text.count("\N{REPLACEMENT CHARACTER}")
+    if len(text) - len(text.encode("ascii", "ignore")) > 3 * broken:
+        raise InputError(
+            f"The file is UTF-8, but row {_row_at(raw, position)} holds a byte that is not. Correct it."
+        )
+
+
 def _detect_encoding(raw: bytes) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
@@ -61,7 +75,8 @@ def _detect_encoding(raw: bytes) -> str:
             return encoding
     try:
         raw.isascii() or raw.decode()
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        _refuse_damaged_utf8(raw, error.start)
         encoding = _code_page(raw)
         if b"\0" not in raw[:4096]:
             warn(
@@ -84,8 +99,10 @@ def _as_utf8(raw: bytes, given: str | None) -> bytes:
         raise InputError(
             f"The file is not {encoding} text ({error}). Give {cure('encoding')}."
         ) from None
-    if b"\0" in raw[:4096]:
-        raise InputError("The file is not text. rollfc reads CSV, TSV, Excel and Parquet.")
+    if (zero := raw.find(0)) >= 0:
+        raise InputError(
+            f"Row {_row_at(raw, zero)} holds a zero byte: the file is damaged or not text. rollfc reads CSV, TSV, Excel and Parquet."
+        )
     if b"\r\r\n" in raw[:4096]:
         raw = raw.replace(b"\r\r\n", b"\n")
     return raw.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")

@@ -25,7 +25,7 @@ def _is_text(column: Any) -> bool:
 
 def _labels(column: Any) -> Any:
     codes, values = encode(column)
-    return np.array([cells.as_text(value) or None for value in values.to_pylist()], dtype=object)[
+    return np.array([cells.as_label(value) or None for value in values.to_pylist()], dtype=object)[
         codes
     ]
 
