@@ -407,7 +407,7 @@ def test_a_stray_byte_does_not_garble_a_utf8_file():
 
 
 def test_names_that_look_the_same_are_one_series():
-    frame = text("id,ds,y\nSüd 1,1,1\nSu\u0308d 1,2,1\n Süd\xa01,3,1")
+    frame = text("unique_id,ds,y\nSüd 1,1,1\nSu\u0308d 1,2,1\n Süd\xa01,3,1")
     assert frame["unique_id"].tolist() == ["Süd 1"] * 3
 
 

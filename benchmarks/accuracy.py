@@ -1,0 +1,178 @@
+"""Accuracy against R's forecast package, on competition data.
+
+R's results on M3 are read from m3_r.csv in the folder ROLLFC_REFERENCE (../shared/reference).
+"""
+
+import functools
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import rollfc as rf
+from benchmarks import rivals
+from benchmarks.common import AUTOMATIC, ENGINES, Case, Row, as_panel, competition, main
+
+REFERENCE = Path(os.environ.get("ROLLFC_REFERENCE", "../shared/reference")) / "m3_r.csv"
+
+
+@functools.cache
+def _results(name: str, engine: Any) -> pd.DataFrame:
+    """Each series' fit and MASE for both automatic models."""
+    tables, cases = [], competition(name)
+    for kind, period, horizon in dict.fromkeys(
+        (case.kind, case.period, case.horizon) for case in cases
+    ):
+        own = [
+            case
+            for case in cases
+            if (case.kind, case.period, case.horizon) == (kind, period, horizon)
+        ]
+        bt = rf.backtest(
+            as_panel(own), AUTOMATIC, horizon, n_origins=1, period=period, engine=engine
+        )
+        tables.append(bt.fits.merge(bt.accuracy(["unique_id", "model"])).assign(kind=kind))
+    return pd.concat(tables).astype({"unique_id": str, "model": str, "spec": str})
+
+
+def _with_r(engine: Any) -> pd.DataFrame:
+    if not REFERENCE.exists():
+        raise SystemExit(f"This part needs R's results in {REFERENCE}.")
+    r = pd.read_csv(REFERENCE)
+    return _results("M3", engine).merge(
+        r.assign(spec=r["spec"].str.split().str.join(" ")),
+        on=["unique_id", "model"],
+        suffixes=("", "_r"),
+    )
+
+
+def _ratio(ours: Any, theirs: Any) -> Row:
+    ratio = np.mean(ours) / np.mean(theirs)
+    error = (
+        np.std(np.asarray(ours) - ratio * np.asarray(theirs), ddof=1)
+        / np.mean(theirs)
+        / np.sqrt(len(ours))
+    )
+    return {
+        "series": len(ours),
+        "MASE": np.mean(ours),
+        "R's": np.mean(theirs),
+        "ratio": ratio,
+        "its se": round(error, 3),
+    }
+
+
+def all_of_m3() -> Iterator[Row]:
+    """All of M3 through both automatic models"""
+    for engine in ENGINES:
+        for model, rows in _results("M3", engine).groupby("model"):
+            yield {
+                "engine": engine,
+                "model": model,
+                "series": len(rows),
+                "failed": int((rows["status"] != "ok").sum()),
+                "MASE": rows["MASE"].mean(),
+                "sMAPE": rows["sMAPE"].mean(),
+            }
+
+
+def against_r() -> Iterator[Row]:
+    """Mean MASE on M3 against R's, and how often the same model is chosen"""
+    default, numba = (_with_r(engine) for engine in ENGINES)
+    for model in ("AutoETS", "AutoARIMA"):
+        for kind in ("all", "yearly", "quarterly", "monthly", "other"):
+            rows, other = (
+                table[(table["model"] == model) & ((table["kind"] == kind) | (kind == "all"))]
+                for table in (default, numba)
+            )
+            agreement = f"{(rows['spec'] == rows['spec_r']).mean():.1%}"
+            yield (
+                {"model": model, "data": kind}
+                | _ratio(rows["MASE"], rows["mase"])
+                | {
+                    "ratio, numba": other["MASE"].mean() / other["mase"].mean(),
+                    "same model": agreement,
+                }
+            )
+
+
+def _refit_rs_choice(row: Any, case: Case, engine: Any) -> tuple[rf.Fit, float]:
+    """Our fit of R's model, and R's log-likelihood with the constant that its ETS leaves out."""
+    if row.model == "AutoETS":
+        n = case.train.size
+        return rf.fit(
+            case.train, rf.ETS(row.spec_r[4:-1]), case.period, engine
+        ), row.loglik_r - n / 2 * (np.log(2 * np.pi) + 1 - np.log(n))
+    orders: Any = [
+        tuple(map(int, order.split(","))) for order in re.findall(r"\((.*?)\)", row.spec_r)
+    ]
+    model = rf.ARIMA(*orders, constant=bool(re.search("drift|non-zero", row.spec_r)))
+    return rf.fit(case.train, model, case.period, engine), row.loglik_r
+
+
+def likelihoods() -> Iterator[Row]:
+    """Our log-likelihood for the model that R chose; multiplicative seasons differ by definition"""
+    cases = {case.name: case for case in competition("M3")}
+    for engine in ENGINES:
+        for model, rows in _with_r(engine).groupby("model"):
+            comparable = rows[~rows["spec_r"].str.endswith(",M)")]
+            pairs = [
+                _refit_rs_choice(row, cases[row.unique_id], engine)
+                for row in comparable.itertuples()
+            ]
+            gaps = np.array([fit.loglik - theirs for fit, theirs in pairs])
+            yield {
+                "engine": engine,
+                "model": model,
+                "series": gaps.size,
+                "at least R's - 0.01": f"{np.mean(gaps >= -0.01):.1%}",
+                "above R's + 0.01": f"{np.mean(gaps > 0.01):.1%}",
+            }
+
+
+def disagreements() -> Iterator[Row]:
+    """For each model, the ten other choices that cost most against R"""
+    cases, table = {case.name: case for case in competition("M3")}, _with_r("numba")
+    table = table[table["spec"] != table["spec_r"]].assign(
+        loss=lambda rows: rows["MASE"] - rows["mase"]
+    )
+    for row in (
+        table.sort_values(["model", "loss"], ascending=False).groupby("model").head(10).itertuples()
+    ):
+        fit, theirs = _refit_rs_choice(row, cases[row.unique_id], "numba")
+        yield {
+            "series": row.unique_id,
+            "ours": row.spec,
+            "R's": row.spec_r,
+            "MASE": row.MASE,
+            "R's MASE": row.mase,
+            "AICc of ours less R's choice": row.aicc - fit.aicc,
+            "our log-likelihood of R's choice less R's": round(fit.loglik - theirs, 2),
+        }
+
+
+def other_competitions() -> Iterator[Row]:
+    """M1 and Tourism against R, run here: the yearly series, every 3rd quarterly, every 12th monthly"""
+    for name in ("M1", "Tourism") if rivals.has_r() else ():
+        cases = [
+            case
+            for kind, every in (("yearly", 1), ("quarterly", 3), ("monthly", 12))
+            for case in competition(name, kind)[::every]
+        ]
+        ours = _results(name, "statsmodels").set_index(["model", "unique_id"])["MASE"]
+        for model in ("AutoETS", "AutoARIMA"):
+            theirs = [
+                case.mase(forecast)
+                for case, forecast in zip(cases, rivals.run_r(model, cases).forecasts, strict=True)
+            ]
+            yield {"data": name, "model": model} | _ratio(
+                ours[model][[case.name for case in cases]], theirs
+            )
+
+
+if __name__ == "__main__":
+    main(all_of_m3, against_r, likelihoods, disagreements, other_competitions)

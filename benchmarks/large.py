@@ -1,0 +1,147 @@
+"""Large runs: memory, throughput, reading and reporting. Wall time, all cores."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import psutil
+import pyarrow as pa
+from pyarrow import csv
+
+import rollfc as rf
+from benchmarks.common import (
+    AUTOMATIC,
+    BENCHMARK_METHODS,
+    ENGINES,
+    Row,
+    as_panel,
+    competition,
+    main,
+    random_walks,
+    wall,
+)
+from rollfc.data.reading import read_panel
+
+
+def _watched(command: list[str]) -> float:
+    """Run a command and return the peak of its processes' summed resident memory, in GB."""
+    process, peak = psutil.Popen(command, stderr=subprocess.DEVNULL), 0
+    while process.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            peak = max(
+                peak,
+                sum(own.memory_info().rss for own in (process, *process.children(recursive=True))),
+            )
+        time.sleep(0.02)
+    if process.returncode:
+        raise SystemExit(f"{command} failed")
+    return peak / 1e9
+
+
+def streamed() -> Iterator[Row]:
+    """rollfc backtest --out: 4 methods, 20 origins, 12 steps, with the accuracy table and verdict"""
+    for count in (10_000, 100_000):
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            random_walks(count, 72).to_parquet(folder / "in.parquet")
+            flags = f"--models mean,naive,snaive,drift --horizon 12 --n-origins 20 --out {folder / 'run'}"
+            seconds, peak = wall(
+                partial(
+                    _watched,
+                    [
+                        sys.executable,
+                        "-m",
+                        "rollfc",
+                        "backtest",
+                        str(folder / "in.parquet"),
+                        *flags.split(),
+                    ],
+                )
+            )
+            size = sum(path.stat().st_size for path in (folder / "run").rglob("*.parquet"))
+            yield {
+                "series": f"{count:,}",
+                "forecasts": f"{count * 960:,}",
+                "seconds": seconds,
+                "peak GB": peak,
+                "GB on disk": size / 1e9,
+            }
+
+
+def m3_origins() -> Iterator[Row]:
+    """All of M3, both automatic models refitted at 12 origins, 6 steps"""
+    for engine in ENGINES:
+        fits = failed = seconds = 0.0
+        for period in (1, 4, 12):
+            panel = as_panel(case for case in competition("M3") if case.period == period)
+            took, bt = wall(
+                partial(
+                    rf.backtest, panel, AUTOMATIC, 6, n_origins=12, period=period, engine=engine
+                )
+            )
+            fits, failed, seconds = (
+                fits + len(bt.fits),
+                failed + (bt.fits["status"] != "ok").sum(),
+                seconds + took,
+            )
+        yield {
+            "engine": engine,
+            "fits": fits,
+            "failed": failed,
+            "seconds": seconds,
+            "fits a second": fits / seconds,
+        }
+
+
+def reading() -> Iterator[Row]:
+    """A CSV of 10,000,000 rows into a panel, against pyarrow's own read"""
+    frame = random_walks(100_000, 100)
+    frame = frame.assign(
+        unique_id=frame["unique_id"].astype("category").cat.rename_categories("item{:06}".format),
+        y=frame["y"].round(3),
+    )
+    pa.set_cpu_count(psutil.cpu_count())
+    with tempfile.TemporaryDirectory() as folder:
+        for order, rows in (
+            ("by series", frame),
+            ("by date", frame.sort_values("ds", kind="stable")),
+        ):
+            table, path = (
+                pa.Table.from_pandas(rows, preserve_index=False),
+                Path(folder) / "large.csv",
+            )
+            plain = table.cast(
+                pa.schema({"unique_id": pa.string(), "ds": pa.date32(), "y": pa.float64()})
+            )
+            csv.write_csv(plain, path, csv.WriteOptions(quoting_style="none"))
+            theirs, ours = (
+                wall(partial(csv.read_csv, path), 3)[0],
+                wall(partial(read_panel, path, {}), 3)[0],
+            )
+            yield {
+                "rows sorted": order,
+                "rollfc, s": ours,
+                "pyarrow, s": theirs,
+                "ratio": ours / theirs,
+            }
+
+
+def report() -> Iterator[Row]:
+    """The report of 3,000 series, 10 origins and 12 steps"""
+    for copies in (1, 3):
+        models = {
+            f"{model.name} {copy}": model for model in BENCHMARK_METHODS for copy in range(copies)
+        }
+        bt = rf.backtest(random_walks(3000, 72), models, 12, n_origins=10, quantiles=(0.1, 0.9))
+        with tempfile.TemporaryDirectory() as folder:
+            seconds, path = wall(partial(bt.report, Path(folder) / "report.html"))
+            yield {"models": len(models), "seconds": seconds, "MB": path.stat().st_size / 1e6}
+
+
+if __name__ == "__main__":
+    main(streamed, m3_origins, reading, report)

@@ -1,0 +1,245 @@
+"""rollfc beside the peers that are installed: one core, warm cache, CPU time.
+
+rollfc's times are whole calls of `rf.backtest`, tables included; a peer's are its fits alone.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import rollfc as rf
+from benchmarks import rivals
+from benchmarks.common import (
+    AUTOMATIC,
+    BENCHMARK_METHODS,
+    ENGINES,
+    Case,
+    Row,
+    as_panel,
+    competition,
+    main,
+    random_walks,
+    timed,
+    version,
+    wall,
+)
+
+
+def _warm_up() -> None:
+    for engine in ENGINES:
+        rf.backtest(
+            random_walks(1, 60),
+            [*AUTOMATIC, *BENCHMARK_METHODS],
+            2,
+            n_origins=1,
+            engine=engine,
+            n_jobs=1,
+        )
+
+
+def hyndman() -> Iterator[Row]:
+    """Hyndman's experiment: both automatic models at 270 origins"""
+    y = pd.read_csv(Path(__file__).parents[1] / "tests" / "data" / "hyndman.csv")["y"].to_numpy()
+    cases = [Case("", "", y[: n + 1], 1, 1) for n in range(30, 300)]
+    runs = {
+        model: {name: run(cases) for name, run in rivals.installed(model).items()}
+        for model in ("AutoETS", "AutoARIMA")
+    }
+    in_r = sum(own["R"].seconds for own in runs.values()) if rivals.has_r() else np.nan
+    for name in dict.fromkeys([*runs["AutoETS"], *runs["AutoARIMA"]]):
+        own = {model: found[name] for model, found in runs.items() if name in found}
+        errors = {
+            f"MSE {model}": rf.mse(y[30:], np.concatenate(run.forecasts))
+            for model, run in own.items()
+        }
+        yield {
+            "software": name,
+            "seconds": sum(run.seconds for run in own.values()),
+            "times R's speed": "",
+        } | errors
+    _warm_up()
+    for engine in ENGINES:
+        seconds, bt = timed(
+            partial(rf.backtest, y, AUTOMATIC, initial=30, engine=engine, n_jobs=1), 3
+        )
+        errors = {f"MSE {row.model}": row.MSE for row in bt.accuracy().itertuples()}
+        yield {
+            "software": f"rollfc, {engine}",
+            "seconds": seconds,
+            "times R's speed": in_r / seconds,
+        } | errors
+
+
+def _race(
+    label: str, cases: list[Case], peers: tuple[str, ...], against: tuple[str, ...]
+) -> Iterator[Row]:
+    _warm_up()
+    panel = as_panel(cases)
+    for model in AUTOMATIC:
+        runs = {name: run(cases) for name, run in rivals.installed(model.name, *peers).items()}
+        fastest = min(
+            (run.seconds for name, run in runs.items() if name in against), default=np.nan
+        )
+        for engine in ENGINES:
+            call = partial(
+                rf.backtest,
+                panel,
+                model,
+                cases[0].horizon,
+                n_origins=1,
+                period=cases[0].period,
+                engine=engine,
+                n_jobs=1,
+            )
+            seconds, bt = timed(call, 3)
+            runs[f"rollfc, {engine}"] = rivals.Run(
+                seconds, list(bt.forecasts["mean"].to_numpy().reshape(len(cases), -1))
+            )
+        for name, run in runs.items():
+            mase = np.mean(
+                [case.mase(forecast) for case, forecast in zip(cases, run.forecasts, strict=True)]
+            )
+            yield {
+                "data": label,
+                "model": model.name,
+                "software": name,
+                "ms a series": 1000 * run.seconds / len(cases),
+                "speed-up": fastest / run.seconds,
+                "MASE": mase,
+            }
+
+
+def monthly() -> Iterator[Row]:
+    """Every 24th monthly M3 series; speed-up over statsforecast"""
+    yield from _race(
+        "monthly",
+        competition("M3", "monthly")[::24],
+        ("statsforecast", "smooth", "pmdarima-rs"),
+        ("statsforecast",),
+    )
+
+
+def long_periods() -> Iterator[Row]:
+    """Two simulated hourly (1,000 points) and weekly (260 points) series; speed-up over the faster peer"""
+    rng = np.random.default_rng(0)
+    for label, n, period in (("hourly", 1000, 24), ("weekly", 260, 52)):
+        t = np.arange(n + period)
+        season = 10 * np.sin(2 * np.pi * t / period) + 4 * np.cos(4 * np.pi * t / period)
+        cases = [
+            Case(
+                str(i),
+                label,
+                100 + season + 0.4 * rng.normal(size=t.size).cumsum() + rng.normal(size=t.size),
+                period,
+                period,
+            )
+            for i in range(2)
+        ]
+        yield from _race(label, cases, ("R", "statsforecast"), ("R", "statsforecast"))
+
+
+def many_series() -> Iterator[Row]:
+    """100,000 series of 60 values, the four benchmark methods, 10 origins: the whole call"""
+    _warm_up()
+    panel = random_walks(100_000, 60)
+    for horizon in (1, 12):
+        seconds, bt = timed(
+            partial(rf.backtest, panel, BENCHMARK_METHODS, horizon, n_origins=10, n_jobs=1), 2
+        )
+        row = {
+            "horizon": horizon,
+            "rollfc, s": seconds,
+            "MAE of Drift": bt.accuracy()["MAE"].iloc[-1],
+        }
+        del bt
+        if version("statsforecast"):
+            from statsforecast import StatsForecast, models
+
+            peer = StatsForecast(
+                [
+                    models.HistoricAverage(),
+                    models.Naive(),
+                    models.SeasonalNaive(12),
+                    models.RandomWalkWithDrift(),
+                ],
+                "MS",
+            )
+            theirs, table = timed(partial(peer.cross_validation, df=panel, h=horizon, n_windows=10))
+            row |= {
+                "statsforecast, s": theirs,
+                "its MAE": rf.mae(table["y"], table["RWD"]),
+                "speed-up": theirs / seconds,
+            }
+        yield row
+
+
+def workers() -> Iterator[Row]:
+    """Two workers against one: wall time, starting the workers included"""
+    from joblib.externals.loky import get_reusable_executor
+
+    _warm_up()
+    jobs = {
+        "500 series, 10 origins": partial(rf.backtest, random_walks(500, 100), n_origins=10),
+        "one series, 3,800 origins": partial(rf.backtest, rf.simulate_hyndman(4100), initial=300),
+    }
+    for label, job in jobs.items():
+        get_reusable_executor().shutdown()
+        one, two = (wall(partial(job, AUTOMATIC, n_jobs=n_jobs))[0] for n_jobs in (1, 2))
+        yield {"job": label, "one, s": one, "two, s": two, "speed-up": one / two}
+
+
+def linearity() -> Iterator[Row]:
+    """Both automatic models, numba engine, windows of 60: ten times the series or the origins"""
+    _warm_up()
+    base = np.nan
+    for series, origins in ((40, 10), (400, 10), (40, 100)):
+        panel = random_walks(series, 60 + origins)
+        seconds, _ = timed(
+            partial(
+                rf.backtest,
+                panel,
+                AUTOMATIC,
+                n_origins=origins,
+                window=60,
+                engine="numba",
+                n_jobs=1,
+            )
+        )
+        base = seconds if np.isnan(base) else base
+        yield {
+            "series": series,
+            "origins": origins,
+            "seconds": seconds,
+            "times the first": seconds / base,
+        }
+
+
+def start_up() -> Iterator[Row]:
+    """Fresh processes, wall time"""
+    with tempfile.TemporaryDirectory() as folder:
+        demo = ["-m", "rollfc", "demo", "--out", folder]
+        for label, arguments in (
+            ("import rollfc", ["-c", "import rollfc"]),
+            ("first rollfc demo, compiling", demo),
+            ("later rollfc demo", demo),
+            ("import and reach rf.backtest", ["-c", "import rollfc; rollfc.backtest"]),
+        ):
+            run = partial(
+                subprocess.run,
+                [sys.executable, *arguments],
+                env=os.environ | {"NUMBA_CACHE_DIR": folder},
+                check=True,
+                capture_output=True,
+            )
+            yield {"command": label, "seconds": wall(run)[0]}
+
+
+if __name__ == "__main__":
+    main(hyndman, monthly, long_periods, many_series, workers, linearity, start_up)
