@@ -156,7 +156,7 @@ def disagreements() -> Iterator[Row]:
 
 
 def other_competitions() -> Iterator[Row]:
-    """M1 and Tourism against R, run here: the yearly series, every 3rd quarterly, every 12th monthly"""
+    """M1 and Tourism against R run here: all yearly, every 3rd quarterly, every 12th monthly"""
     for name in ("M1", "Tourism") if rivals.has_r() else ():
         cases = [
             case

@@ -25,7 +25,7 @@ DESIGNS = {
 
 
 def _rejections(design: tuple[int, int, int, float], worse: float, seed: int) -> list[bool]:
-    """Each model's h-step error is the sum of h shocks of its own; b's are `worse` times as large."""
+    """A model's h-step error sums h shocks of its own; b's are `worse` times as large."""
     series, origins, horizon, common = design
     rng, length = np.random.default_rng(seed), origins + horizon - 1
     shocks = rng.normal(size=(2, series, length)) + common * rng.normal(size=(2, 1, length))

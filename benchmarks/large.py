@@ -44,12 +44,15 @@ def _watched(command: list[str]) -> float:
 
 
 def streamed() -> Iterator[Row]:
-    """rollfc backtest --out: 4 methods, 20 origins, 12 steps, with the accuracy table and verdict"""
+    """rollfc backtest --out: 4 methods, 20 origins, 12 steps, with the table and verdict"""
     for count in (10_000, 100_000):
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             random_walks(count, 72).to_parquet(folder / "in.parquet")
-            flags = f"--models mean,naive,snaive,drift --horizon 12 --n-origins 20 --out {folder / 'run'}"
+            flags = (
+                "--models mean,naive,snaive,drift --horizon 12 --n-origins 20 --out "
+                f"{folder / 'run'}"
+            )
             seconds, peak = wall(
                 partial(
                     _watched,

@@ -127,7 +127,7 @@ def monthly() -> Iterator[Row]:
 
 
 def long_periods() -> Iterator[Row]:
-    """Two simulated hourly (1,000 points) and weekly (260 points) series; speed-up over the faster peer"""
+    """Two hourly (1,000 points) and two weekly (260) series; speed-up over the faster peer"""
     rng = np.random.default_rng(0)
     for label, n, period in (("hourly", 1000, 24), ("weekly", 260, 52)):
         t = np.arange(n + period)

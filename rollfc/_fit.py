@@ -35,7 +35,8 @@ def _regressors(exog: Any, rows: int, columns: int | None = None) -> FloatArray:
         or not np.isfinite(values).all()
     ):
         raise InputError(
-            f"exog needs {rows} rows of {columns or 'some'} finite numbers, and has shape {values.shape}."
+            f"exog needs {rows} rows of {columns or 'some'} finite numbers, and has shape "
+            f"{values.shape}."
         )
     return values
 
@@ -43,9 +44,10 @@ def _regressors(exog: Any, rows: int, columns: int | None = None) -> FloatArray:
 class Fit:
     """A fitted model, as `rf.fit` returns it.
 
-    `spec`, `params`, `loglik`, `aicc` and `message` describe it. `fitted` are the one-step forecasts
-    of `y` at the dates `ds`, `residuals` = y - fitted, and `innovations` are the errors on the
-    model's own scale: relative, or transformed. Example: `fit.forecast(12, quantiles=(0.1, 0.9))`.
+    `spec`, `params`, `loglik`, `aicc` and `message` describe it. `fitted` are the one-step
+    forecasts of `y` at the dates `ds`, `residuals` = y - fitted, and `innovations` are the errors
+    on the model's own scale: relative, or transformed. Example: `fit.forecast(12, quantiles=(0.1,
+    0.9))`.
     """
 
     def __init__(self, estimate: Estimate, window: Window, ds: pd.Index) -> None:
@@ -69,7 +71,8 @@ class Fit:
         horizon, past = whole_number("horizon", horizon, most=MAX_HORIZON), self._window.exog
         if (exog is None) != (past is None):
             raise InputError(
-                "Give exog, the regressors' future values, exactly if the model was fitted with regressors."
+                "Give exog, the regressors' future values, exactly if the model was fitted with "
+                "regressors."
             )
         forecast = self._estimate.distribution(
             horizon, None if past is None else _regressors(exog, horizon, past.shape[1])
@@ -140,8 +143,8 @@ def fit(
 ) -> Fit:
     """Fit one model to all of one series: an array, a Series, a frame or a path.
 
-    `exog` is an array with a row for each value, or names of columns. `series` picks one of a panel.
-    Example: `rf.fit(y, rf.AutoARIMA(), period=12).spec`.
+    `exog` is an array with a row for each value, or names of columns. `series` picks one of a
+    panel. Example: `rf.fit(y, rf.AutoARIMA(), period=12).spec`.
     """
     one_of("engine", engine, ENGINES)
     named = not hasattr(exog, "shape") and all(isinstance(name, str) for name in names_of(exog))

@@ -124,10 +124,9 @@ class Backtest:
                 if self.settings["samples"]
                 else "scaled_error"
             )
+        options.setdefault("unit", _UNIT)
         with merged_warnings():
-            return compare_chunks(
-                self._scores(metric, point), metric, baseline=baseline, **{"unit": _UNIT} | options
-            )
+            return compare_chunks(self._scores(metric, point), metric, baseline=baseline, **options)
 
     def _compare(self) -> Tournament | str:
         """The tournament behind the verdict, or why there is none."""
@@ -220,7 +219,8 @@ class Backtest:
         counts, settings = self._store.origin_counts(), self.settings
         return (
             f"Backtest of {listed(self.models)} on {counted(len(counts), 'series')}: "
-            f"{counted(int(counts.sum()), 'origin')}, horizon {settings['horizon']}, period {settings['period']}"
+            f"{counted(int(counts.sum()), 'origin')}, horizon {settings['horizon']}, period "
+            f"{settings['period']}"
         )
 
     def _repr_html_(self) -> str:

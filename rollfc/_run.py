@@ -33,7 +33,8 @@ def _warn_of_failures(store: Store) -> None:
             f", and the fallback stood in for {counts['fallback']:,}" if counts["fallback"] else ""
         )
         warn(
-            f"{counted(counts['failed'] + counts['fallback'], 'fit')} failed{replaced}; the table of fits has the reasons. The first was {example}"
+            f"{counted(counts['failed'] + counts['fallback'], 'fit')} failed{replaced}; the table "
+            f"of fits has the reasons. The first was {example}"
         )
 
 
@@ -72,8 +73,8 @@ def backtest(
 ) -> Backtest:
     """Forecast each series from many origins with each model, and return the results.
 
-    data: an array, a Series, a long or wide frame, or a path; `reading` takes the options of `read`.
-    models: a list, or a dict by name, of models, functions f(y, horizon), or other libraries' models.
+    data: an array, a Series, a long or wide frame, or a path; `reading` takes `read`'s options.
+    models: a list or a dict of models, functions f(y, horizon), or other libraries' models.
     initial, n_origins: the observations at the first origin, or the number of last origins.
         Neither: the second half of each series, at most 50 origins. `step` is their spacing.
     window: train on at most the last so many observations; None expands.

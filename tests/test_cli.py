@@ -34,7 +34,8 @@ def test_backtest_prints_what_it_read_and_each_format(cli, beer):
 
 def test_every_family_has_a_name():
     found = parse_models(
-        "ets,ARIMA,theta,drift,stl,boxcox(arima, 0),ets(aadn),arima(0,1,1)(0,1,1),ensemble(naive,stl(mean))"
+        "ets,ARIMA,theta,drift,stl,boxcox(arima, "
+        "0),ets(aadn),arima(0,1,1)(0,1,1),ensemble(naive,stl(mean))"
     )
     assert list(found.values()) == [
         rf.AutoETS(),

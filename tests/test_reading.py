@@ -417,3 +417,25 @@ def test_remarks_name_no_series_and_units_are_no_header():
     assert frame["unique_id"].unique().tolist() == IDS
     with pytest.raises(rf.InputError, match="Row 2"):
         text("year,north,south\nAD,kg,t\n2001,1,2\n2002,3,4\n2003,5,6")
+
+
+def test_times_without_a_header_are_not_decimal_commas():
+    frame = text("201111,284\n201112,213\n201201,227\n201202,308\n201203,262")
+    assert frame["y"].tolist() == [284, 213, 227, 308, 262]
+
+
+@pytest.mark.parametrize("last", ["2.5", "", "n/a", "é"])
+@pytest.mark.filterwarnings("ignore:The data has")
+def test_a_large_file_reads_like_a_small_one(tmp_path, last):
+    rows = "".join(f"{i // 100:07},{i % 100},{i}.125\n" for i in range(500_000))
+    (path := tmp_path / "large.csv").write_text(f"unique_id,ds,y\n{rows}last,0,{last}\n", "utf-8")
+    assert path.stat().st_size > 2**23
+    if last == "é":
+        with pytest.raises(rf.InputError, match="Row 500002, column 'y'"):
+            rf.read(path)
+        return
+    frame = rf.read(path)
+    assert frame["unique_id"][100] == "0000001"
+    np.testing.assert_array_equal(
+        frame["y"], [*np.arange(500_000) + 0.125, 2.5 if last == "2.5" else np.nan]
+    )

@@ -250,3 +250,11 @@ def test_the_confidence_set_keeps_identical_models():
         "a",
         "twin",
     ]
+
+
+def test_a_lead_that_a_common_shock_could_explain_is_called_that():
+    table = scores_table(1, series=100, origins=3, horizon=3, spreads=(1, 1), shock=3)
+    p = rf.pairwise_comparison(table)
+    assert "cannot tell" in p.verdict
+    assert "they move together" in p.verdict
+    assert rf.pairwise_comparison(table, blocks="series").ratios["pval"][1] == 0.001

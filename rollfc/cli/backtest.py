@@ -163,6 +163,9 @@ def demo(
     murphy = bt.murphy()
     save_figures(
         out,
-        {"murphy": murphy.plot, "murphy_difference": lambda: murphy.plot_difference(*bt.models)},
+        {
+            "murphy": murphy.plot,
+            "murphy_difference": lambda: murphy.plot_difference("AutoETS", "AutoARIMA"),
+        },
     )
     conclude(bt.verdict(), Format.TABLE)

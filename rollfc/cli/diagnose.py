@@ -16,8 +16,14 @@ SIGNIFICANCE = 0.05
 
 def _reading(test: "rf.TestResult") -> str:
     if test.pvalue < SIGNIFICANCE:
-        return "The residuals are autocorrelated: the model leaves some pattern unused, and its intervals may mislead."
-    return "The residuals look like white noise: the test finds no pattern that the model leaves unused."
+        return (
+            "The residuals are autocorrelated: the model leaves some pattern unused, and its "
+            "intervals may mislead."
+        )
+    return (
+        "The residuals look like white noise: the test finds no pattern that the model leaves "
+        "unused."
+    )
 
 
 @flags.reads(flags.SERIES_FLAGS)

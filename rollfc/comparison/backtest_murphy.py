@@ -48,7 +48,8 @@ def murphy_of_table(
         )
     if not complete.all():
         warn(
-            f"The Murphy diagram leaves out {counted(int((~complete).sum()), 'case')} with a missing outcome, forecast{' or scale' * scaled}."
+            f"The Murphy diagram leaves out {counted(int((~complete).sum()), 'case')} with a "
+            f"missing outcome, forecast{' or scale' * scaled}."
         )
     series, y, *forecasts = cases[:, complete]
     return Murphy(y, dict(zip(models, forecasts, strict=True)), series=series, lags=lags, **options)

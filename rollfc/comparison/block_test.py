@@ -95,6 +95,7 @@ class BlockTest:
             else f"sign flips of {counted(count, 'block')} of {counted(origins // count, 'origin')}"
         )
         self.notes: set[str] = set()
+        self.across_series_only: dict[tuple[int, int], float] = {}
 
     def pvalue(self, i: int, j: int, n_permutations: int, seed: int) -> float:
         flipped, margins = _Differences.of(self.flipped, i, j), self.margins
@@ -105,7 +106,8 @@ class BlockTest:
             series = _Differences.of(margins.by_series, i, j)
             if series.sums.size >= MANY_SERIES and series.varies_more_than(flipped):
                 self.notes.add(
-                    "Which model is better differs between series, so whole series were flipped as well."
+                    "Which model is better differs between series, so whole series were flipped "
+                    "as well."
                 )
                 return max(pvalue, sign_flip_pvalue(series.sums, n_permutations, seed))
         elif margins.series_origins < 2 * len(margins.by_series):
@@ -119,5 +121,6 @@ class BlockTest:
             blocks = _Differences.of(self.in_time, i, j).sums
             if blocks.size >= ENOUGH_BLOCKS:
                 return max(pvalue, sign_flip_pvalue(blocks, n_permutations, seed))
+            self.across_series_only[i, j] = pvalue
             return max(pvalue, _few_origins_pvalue(origins, self.overlap))
         return pvalue

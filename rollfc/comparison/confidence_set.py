@@ -42,7 +42,10 @@ class ConfidenceSet:
         return len(self.models)
 
     def __repr__(self) -> str:
-        return f"{self.confidence:.0%} model confidence set: {listed(self.models, 20)}\n{self.table.to_string(index=False)}"
+        return (
+            f"{self.confidence:.0%} model confidence set: "
+            f"{listed(self.models, 20)}\n{self.table.to_string(index=False)}"
+        )
 
 
 def _resampling_units(units: pd.DataFrame) -> tuple[IntArray, int]:

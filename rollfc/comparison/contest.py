@@ -9,7 +9,13 @@ import numpy as np
 from rollfc._errors import InputError, listed
 from rollfc.comparison.block_test import Blocks, BlockTest
 from rollfc.comparison.margins import SUMS, Margins, pair_sums
-from rollfc.comparison.paired_tests import FEWEST_BLOCKS, holm, sign_flip_pvalue, wilcoxon_pvalue
+from rollfc.comparison.paired_tests import (
+    FEWEST_BLOCKS,
+    SIGNIFICANCE,
+    holm,
+    sign_flip_pvalue,
+    wilcoxon_pvalue,
+)
 from rollfc.comparison.score_table import Matrix
 from rollfc.kernels.jit import FloatArray
 from rollfc.kernels.pairwise import shared_wins
@@ -39,6 +45,7 @@ class Contest:
         self._scores: list[FloatArray] = []
         self._margins: list[Margins] = []
         self.test, self.notes, self.too_few_blocks = "no test", set[str](), False
+        self.short_of_origins: list[set[Any]] = []  # Pairs that differ clearly across series.
         self._block_test: BlockTest | None = None
 
     def add(self, matrix: Matrix) -> None:
@@ -61,14 +68,16 @@ class Contest:
         present = np.diag(self.counts) > 0
         if self.rules.baseline is not None and not present[self.rules.baseline]:
             raise InputError(
-                f"The baseline {self.models[self.rules.baseline]!r} has no scores{where}. Choose another, or leave the group out."
+                f"The baseline {self.models[self.rules.baseline]!r} has no scores{where}. Choose "
+                "another, or leave the group out."
             )
         if np.count_nonzero(self.counts) == present.sum():
             self.notes.add(f"No two models share a scored forecast{where}.")
         elif (perfect := ((self.sums == 0) & (self.counts > 0)).any(axis=1)).any():
             names = listed(model for model, zero in zip(self.models, perfect, strict=True) if zero)
             self.notes.add(
-                f"All scores of {names} are zero{where}, so ratios to them are undefined. Leave them out, or choose another metric."
+                f"All scores of {names} are zero{where}, so ratios to them are undefined. Leave "
+                "them out, or choose another metric."
             )
         if strict and self.notes:
             raise InputError(self.notes.pop())
@@ -138,7 +147,8 @@ class Contest:
             else "permutation of single forecasts"
         )
         self.notes.add(
-            "The test takes the forecasts as independent, and overstates the evidence where they are not."
+            "The test takes the forecasts as independent, and overstates the evidence where they "
+            "are not."
         )
 
         def pvalue(i: int, j: int) -> float:
@@ -158,17 +168,25 @@ class Contest:
         if self.rules.test is None:
             return raw, adjusted
         tester, (first, second) = self._tester(), np.nonzero(np.triu(self.counts, 1))
-        found = np.array([tester(i, j) for i, j in zip(first, second, strict=True)])
+        found = np.array([tester(int(i), int(j)) for i, j in zip(first, second, strict=True)])
         for matrix, values in ((raw, found), (adjusted, holm(found))):
             matrix[first, second] = matrix[second, first] = values
             np.fill_diagonal(matrix, 1.0)
-        if self.rules.test != "wilcoxon" and found.size > 0.05 * (self.rules.n_permutations + 1):
+        if self.rules.test != "wilcoxon" and found.size > SIGNIFICANCE * (
+            self.rules.n_permutations + 1
+        ):
             self.notes.add(
-                f"With {found.size} pairs, raise n_permutations: no adjusted p-value can reach 0.05."
+                f"With {found.size} pairs, raise n_permutations: no adjusted p-value can reach "
+                "0.05."
             )
         if self.rules.test == "blocks":
             self.notes |= self.blocks.notes
-            self.too_few_blocks |= 2.0 * found.size > 0.05 * 2.0 ** min(
+            self.short_of_origins = [
+                {self.models[i], self.models[j]}
+                for (i, j), pvalue in self.blocks.across_series_only.items()
+                if pvalue * found.size < SIGNIFICANCE
+            ]
+            self.too_few_blocks |= 2.0 * found.size > SIGNIFICANCE * 2.0 ** min(
                 len(self.blocks.flipped), 60
             )
         return raw, adjusted

@@ -70,7 +70,10 @@ class Dominance:
         first, second = self._names
         if self.dominates:
             return f"{first} dominates {second} in this sample."
-        return f"{first} does not dominate {second} in this sample: it is worse over an area of {self.statistic:.3g}."
+        return (
+            f"{first} does not dominate {second} in this sample: it is worse over an area of "
+            f"{self.statistic:.3g}."
+        )
 
 
 def winning_ranges(sweep: Sweep, names: list[str]) -> pd.DataFrame:

@@ -43,7 +43,9 @@ def as_times(column: pd.Series) -> Any:
     try:
         stamps = column.dt.to_timestamp() if isinstance(column.dtype, pd.PeriodDtype) else column
         return (
-            pd.DatetimeIndex(pd.to_datetime(stamps, format="ISO8601", utc=True)).as_unit("us").asi8
+            pd.DatetimeIndex(pd.to_datetime(stamps, format="ISO8601", utc=True, cache=False))
+            .as_unit("us")
+            .asi8
         )
     except (TypeError, ValueError):
         raise InputError(

@@ -47,7 +47,8 @@ class Murphy:
             or "theta" in named
         ):
             raise InputError(
-                "forecasts must be a dict such as {'ets': f1, 'arima': f2}, with none named 'theta'."
+                "forecasts must be a dict such as {'ets': f1, 'arima': f2}, with none named "
+                "'theta'."
             )
         outcomes = vector("y", y)
         self._values = np.array(

@@ -65,7 +65,7 @@ class Sweep:
     def mean_difference(
         self, first: int, second: int = OUTCOME, case_weights: FloatArray | None = None
     ) -> FloatArray:
-        """The mean of first's elementary scores less second's; against the outcome, first's curve."""
+        """First's mean elementary score less second's; against the outcome, first's curve."""
         ledger, out = (
             np.zeros((self.thetas.size, kernels.LINEAR_COLUMNS)),
             np.empty(self.thetas.size),

@@ -12,6 +12,7 @@ from rollfc._test_result import TestResult
 from rollfc.kernels.jit import FloatArray
 from rollfc.kernels.sign_flips import TABLE_SIZE, flipped_sums
 
+SIGNIFICANCE = 0.05
 # With fewer, not even unanimous blocks reach 5%: 2 / 2^5 > 0.05.
 FEWEST_BLOCKS = 6
 EXACT_WILCOXON = 50

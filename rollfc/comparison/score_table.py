@@ -44,7 +44,8 @@ def find_layout(frame: pd.DataFrame, metric: str, by: Any, unit: Any) -> Layout:
         metric = next((name for name in (*AUTOMATIC_METRICS, "squared_error") if name in frame), "")
         if not metric:
             raise InputError(
-                f"The table has none of the usual scores. Give metric, one of {listed(frame.columns, 20)}, or score it first with rf.score."
+                "The table has none of the usual scores. Give metric, one of "
+                f"{listed(frame.columns, 20)}, or score it first with rf.score."
             )
     require_columns(frame, [metric], "metric")
     groups = [name for name in dict.fromkeys(names_of(by)) if name != "model"]
@@ -56,11 +57,13 @@ def find_layout(frame: pd.DataFrame, metric: str, by: Any, unit: Any) -> Layout:
     require_columns(frame, keys, "unit")
     if not keys:
         raise InputError(
-            "No column says which forecast a score belongs to. Add one, such as unique_id or cutoff."
+            "No column says which forecast a score belongs to. Add one, such as unique_id or "
+            "cutoff."
         )
     if frame["model"].isna().any():
         raise InputError(
-            f"Row {frame.index[frame['model'].isna().argmax()]} names no model. Fill it in or remove the row."
+            f"Row {frame.index[frame['model'].isna().argmax()]} names no model. Fill it in or "
+            "remove the row."
         )
     models = frame["model"].iloc[group_rows(frame, ["model"]).examples].tolist()
     if len(models) < 2:
@@ -75,7 +78,10 @@ def _stray_column(frame: pd.DataFrame, layout: Layout) -> str:
     for name in reversed(layout.unit):
         rest = [other for other in layout.unit if other != name]
         if group_rows(frame, rest).size < group_rows(frame, [*rest, "model"]).size == len(frame):
-            return f" The column {name!r} differs between models: drop it, or give unit={rest!r} (--unit)."
+            return (
+                f" The column {name!r} differs between models: drop it, or give unit={rest!r} "
+                "(--unit)."
+            )
     return " Give the columns that identify a forecast as unit (--unit)."
 
 
@@ -86,14 +92,16 @@ def matrices(frame: pd.DataFrame, layout: Layout) -> Iterator[Matrix]:
     cells = units.codes * len(layout.models) + column_of[models.codes]
     if units.size == len(frame) and models.size > 1:
         raise InputError(
-            f"No two models share a forecast under the unit {listed(layout.unit, 20)}.{_stray_column(frame, layout)}"
+            "No two models share a forecast under the unit "
+            f"{listed(layout.unit, 20)}.{_stray_column(frame, layout)}"
         )
     taken = np.zeros(units.size * len(layout.models), dtype=bool)
     taken[cells] = True
     if np.count_nonzero(taken) < cells.size:
         row = int(pd.Series(cells).duplicated().argmax())
         raise InputError(
-            f"Duplicate forecast: {describe_row(frame, ['model', *keys], row)}. Remove one, or add the column that tells them apart to unit."
+            f"Duplicate forecast: {describe_row(frame, ['model', *keys], row)}. Remove one, or "
+            "add the column that tells them apart to unit."
         )
     scores = np.full((units.size, len(layout.models)), np.nan)
     scores.ravel()[cells] = numbers(frame, layout.metric)

@@ -35,7 +35,7 @@ Test = Literal["auto", "wilcoxon", "permutation"] | None
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tournament:
-    """The outcome of `rf.pairwise_comparison`: the tables `ratios` and `skill`, and how they came about.
+    """What `rf.pairwise_comparison` returns: the tables `ratios` and `skill`, and their method.
 
     `unit` lists the columns that identify a forecast, `test` names the test, `notes` its caveats,
     and `verdict` says who is ahead and how surely. Example: `print(p.verdict)`; `p.plot()`.
@@ -51,7 +51,7 @@ class Tournament:
     verdict: str = ""
 
     def plot(self, kind: Literal["ratio", "pvalue"] = "ratio", ax: Axes | None = None) -> Any:
-        """The heat map of ratios or adjusted p-values: the axes, or a figure with one for each group."""
+        """The heat map of ratios or adjusted p-values: the axes, or with `by` a figure."""
         from rollfc.plot._tournament import heat_map
 
         return heat_map(self, kind, ax)
@@ -99,7 +99,7 @@ def _tables(contest: Contest) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def _result(contests: dict[tuple[Any, ...], Contest], layout: Layout, negative: bool) -> Tournament:
     keys = pd.DataFrame(list(contests), columns=layout.by)
-    ratios, skills, verdicts = [], [], []
+    ratios, skills, verdicts = list[pd.DataFrame](), list[pd.DataFrame](), []
     entries = list(contests.items())
     for group, contest in (
         entries[index] for index in np.argsort(group_rows(keys, layout.by).codes)
@@ -110,8 +110,7 @@ def _result(contests: dict[tuple[Any, ...], Contest], layout: Layout, negative: 
             warn(problem)
         ratio, skill = _tables(contest)
         verdicts.append(
-            f"{label}: " * bool(label)
-            + describe_group(ratio, layout.metric, negative, contest.too_few_blocks)
+            f"{label}: " * bool(label) + describe_group(ratio, layout.metric, negative, contest)
         )
         for table, collected in ((ratio, ratios), (skill, skills)):
             collected.append(
@@ -122,7 +121,8 @@ def _result(contests: dict[tuple[Any, ...], Contest], layout: Layout, negative: 
     notes = sorted(set().union(*(contest.notes for contest in contests.values())))
     if any(contest.too_few_blocks for contest in contests.values()):
         notes.append(
-            "Too few blocks for a verdict: no adjusted p-value can reach 0.05. Use more origins or more series."
+            "Too few blocks for a verdict: no adjusted p-value can reach 0.05. Use more origins "
+            "or more series."
         )
     if negative:
         notes.append("The scores are negative, so a ratio above 1 is the better one.")
@@ -196,7 +196,8 @@ def compare_chunks(
         missing += int(frame[layout.metric].isna().sum())
     if len(signs) > 1:
         raise InputError(
-            f"{layout.metric} has scores of mixed sign, whose ratios mean nothing. Choose another metric."
+            f"{layout.metric} has scores of mixed sign, whose ratios mean nothing. Choose another "
+            "metric."
         )
     if missing:
         warn(f"Left out {counted(missing, 'forecast')} without a {layout.metric}.")
@@ -224,7 +225,8 @@ def pairwise_comparison(
     columns that identify a forecast; by default all that are neither scores nor forecast values.
 
     `test="auto"` flips signs in `blocks` where there is a `cutoff`, and is Wilcoxon's elsewhere;
-    None skips testing. `n_bootstrap` adds intervals for skill. docs/measures.md explains the choice.
+    None skips testing. `n_bootstrap` adds intervals for skill. docs/measures.md explains the
+    choice.
     """
     return compare_chunks(
         [as_frame(scores)],

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-SIGNIFICANCE = 0.05
+from rollfc.comparison.contest import Contest
+from rollfc.comparison.paired_tests import SIGNIFICANCE
 
 
 def _p(value: float) -> str:
@@ -17,7 +18,7 @@ def _and(names: list[object]) -> str:
     return texts[0] if len(texts) == 1 else f"{', '.join(texts[:-1])} and {texts[-1]}"
 
 
-def describe_group(ratios: pd.DataFrame, metric: str, negative: bool, too_few_blocks: bool) -> str:
+def describe_group(ratios: pd.DataFrame, metric: str, negative: bool, contest: Contest) -> str:
     """Who is ahead, by how much, and how surely."""
     ratios = ratios[ratios["mean_scores_ratio"].notna()]
     # Among negative scores the better one has the larger ratio.
@@ -34,23 +35,39 @@ def describe_group(ratios: pd.DataFrame, metric: str, negative: bool, too_few_bl
     rows = rivals[rivals["model"] == leader].sort_values("log", ascending=False, kind="stable")
     closest, what = rows.iloc[0], metric.replace("_", " ")
     if closest["log"] == 0:
-        return f"{leader} and {closest['compare_against']} are level on {what}: the data cannot tell them apart."
+        return (
+            f"{leader} and {closest['compare_against']} are level on {what}: the data cannot tell "
+            "them apart."
+        )
     lead = (
         f"{leader} is ahead: its mean {what} is {100 * abs(1 - closest['mean_scores_ratio']):.3g}% "
-        f"{'lower' if closest['log'] < 0 else 'higher'} than that of {closest['compare_against']}{', the closest rival' * (len(rows) > 1)}"
+        f"{'lower' if closest['log'] < 0 else 'higher'} than that of "
+        f"{closest['compare_against']}{', the closest rival' * (len(rows) > 1)}"
     )
     if rows["adj_pval"].isna().all():
         return f"{lead}."
-    if too_few_blocks:
-        return f"{lead}, but there are too few independent blocks of forecasts for a verdict: the data cannot tell whether that is chance."
+    if contest.too_few_blocks:
+        return (
+            f"{lead}, but there are too few independent blocks of forecasts for a verdict: the "
+            "data cannot tell whether that is chance."
+        )
     clear = (rows["adj_pval"] < SIGNIFICANCE) & (rows["log"] < 0)
     adjusted = "adjusted " * (len(rows) > 1)
     if clear.all():
-        return f"{lead}, and the lead is unlikely to be chance ({adjusted}{_p(rows['adj_pval'].max())})."
-    close = rows[~clear]
-    beaten = (
-        f" It is clearly ahead of {_and(rows[clear]['compare_against'].tolist())}."
-        if clear.any()
-        else ""
-    )
-    return f"{lead}, but the data cannot tell it apart from {_and(close['compare_against'].tolist())} ({adjusted}{_p(close['adj_pval'].iloc[0])}).{beaten}"
+        return (
+            f"{lead}, and the lead is unlikely to be chance "
+            f"({adjusted}{_p(rows['adj_pval'].max())})."
+        )
+    close, beaten = (rows[mask]["compare_against"].tolist() for mask in (~clear, clear))
+    sentences = [
+        f"{lead}, but the data cannot tell it apart from {_and(close)} "
+        f"({adjusted}{_p(rows[~clear]['adj_pval'].iloc[0])})."
+    ]
+    if all({leader, rival} in contest.short_of_origins for rival in close):
+        sentences.append(
+            "The difference is consistent across series, but they move together, and these "
+            "origins are too few to show that it would hold at other times."
+        )
+    if beaten:
+        sentences.append(f"It is clearly ahead of {_and(beaten)}.")
+    return " ".join(sentences)

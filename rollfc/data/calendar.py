@@ -94,7 +94,7 @@ class Calendar:
             return np.asarray(times.as_unit("us").asi8)
         days = times.tz_localize(None).to_numpy().astype("datetime64[D]")
         if self.unit == "workday":
-            return np.busday_count(days[0], days, weekmask=self.workdays).astype(np.int64)
+            return np.asarray(np.busday_count(days[0], days, weekmask=self.workdays), np.int64)
         if self.unit == "month":
             return np.asarray(days.astype("datetime64[M]").astype(np.int64))
         return np.asarray(days.astype(np.int64) + 3)  # So that weeks start on Monday.
@@ -125,7 +125,8 @@ def named_calendar(freq: str) -> Calendar:
     match = re.fullmatch(r"([1-9]\d{0,5})?(min|[yqmwdbhs])(?:(?<=[yqm])[se])?", str(freq).lower())
     if match is None:
         raise InputError(
-            f"freq must be Y, Q, M, W, D, B, h, min or s, with any multiple (15min), or 'rows'; not {freq!r}."
+            "freq must be Y, Q, M, W, D, B, h, min or s, with any multiple (15min), or 'rows'; "
+            f"not {freq!r}."
         )
     unit, step = _CODES[match[2]]
     return Calendar(unit, step * int(match[1] or 1))

@@ -41,10 +41,12 @@ _NUMBER = re.compile(
 )
 _MONTH = "|".join(MONTHS)
 _DATE = re.compile(
-    r"(?:[a-z]{3,9},? )?(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d))(?:[t, ]+\d\d?:.*)?"
+    r"(?:[a-z]{3,9},? )?(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d))"
+    r"(?:[t, ]+\d\d?:.*)?"
     r"|\d{4}[-/]\d\d?|\d\d?[-/]\d{4}|\d{8}t\d{4,6}z?"
     r"|\d{4}[-/ :.]*[qmwhs]\d\d?(?:-\d)?|[qmwh]\d\d?[-/ ']+\d{2,4}|q\d{5}"
-    rf"|(?:[a-z]{{3,9}},? )?(?:\d+(?:st|nd|rd|th)?[-/ .]*)?(?:{_MONTH})[-/ .,']*\d+(?:st|nd|rd|th)?(?:[-/ ,]+\d.*)?"
+    rf"|(?:[a-z]{{3,9}},? )?(?:\d+(?:st|nd|rd|th)?[-/ .]*)?(?:{_MONTH})"
+    r"[-/ .,']*\d+(?:st|nd|rd|th)?(?:[-/ ,]+\d.*)?"
     rf"|\d{{2,4}}[-/ ]*(?:{_MONTH})",
     re.IGNORECASE,
 )
@@ -67,7 +69,7 @@ def as_text(value: object) -> str:
 
 def as_label(value: object) -> str:
     """Names that look the same are the same: one kind of space, one way to write an accent."""
-    text = as_text(value)
+    text = value.strip() if isinstance(value, str) else as_text(value)
     return (
         text if text.isascii() else unicodedata.normalize("NFC", text).translate(_INVISIBLE).strip()
     )

@@ -67,7 +67,8 @@ class _Column:
             misfits = min(map(np.isnat, readings.values()), key=np.count_nonzero)
             raise self.refuse(
                 misfits,
-                f"which is not a date like the others. Correct it, or give {cure('date_format', '%d.%m.%Y')}.",
+                "which is not a date like the others. Correct it, or give "
+                f"{cure('date_format', '%d.%m.%Y')}.",
             )
         if len(complete) == 1:
             return next(iter(complete.values()))
@@ -76,11 +77,13 @@ class _Column:
         if {"dmy", "mdy"} <= set(close) and (differ := complete["dmy"] != complete["mdy"]).any():
             raise self.refuse(
                 differ,
-                f"and the column reads as well day first as month first. Give {cure('dayfirst', True)} or {cure('dayfirst', False)}.",
+                "and the column reads as well day first as month first. Give "
+                f"{cure('dayfirst', True)} or {cure('dayfirst', False)}.",
             )
         if close[0] in ("dmy", "mdy"):
             self.table.notes.append(
-                f"dates read {'day' if close[0] == 'dmy' else 'month'} first, which is the regular reading"
+                f"dates read {'day' if close[0] == 'dmy' else 'month'} first, which is the "
+                "regular reading"
             )
         return complete[close[0]]
 
@@ -105,7 +108,8 @@ def _from_numbers(column: _Column, options: ReadOptions) -> pd.Index:
         if 0 < misfits.mean() < 0.1:
             raise column.refuse(
                 misfits,
-                f"where the others are {reading}. Correct it, or give {cure('date_format', 'count')}.",
+                f"where the others are {reading}. Correct it, or give "
+                f"{cure('date_format', 'count')}.",
             )
     if (fractions := (values % 1 != 0) | (np.abs(values) > 2**53)).any():
         raise column.refuse(
@@ -175,7 +179,8 @@ def _in_timezone(
         ) from None
     if placed.hasnans:
         raise InputError(
-            f"{table.place(int(placed.isna().argmax()), name)} holds a time that clocks in {zone} skipped. Check the time zone."
+            f"{table.place(int(placed.isna().argmax()), name)} holds a time that clocks in {zone} "
+            "skipped. Check the time zone."
         )
     return _ranked(np.arange(len(placed), dtype=np.int32), placed)
 

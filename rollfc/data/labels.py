@@ -35,7 +35,8 @@ def _one_column(table: Table, name: str) -> Labels:
     if (blank := np.array([value in (None, "") for value in names])).any():
         row = first_row(codes, blank)
         raise InputError(
-            f"{table.place(row, name)} has no name. Fill it in or remove the row.{total_row_advice(table, row)}"
+            f"{table.place(row, name)} has no name. Fill it in or remove the "
+            f"row.{total_row_advice(table, row)}"
         )
     return sorted_labels(codes, names)
 
@@ -55,6 +56,7 @@ def parse_labels(table: Table, names: list[str]) -> Labels:
         )
         if len(labels.distinct) < len(pairs):
             raise InputError(
-                f"Joining {listed(names)} with '/' gives two series one name. Remove the '/' from them."
+                f"Joining {listed(names)} with '/' gives two series one name. Remove the '/' from "
+                "them."
             )
     return labels

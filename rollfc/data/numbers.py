@@ -119,7 +119,8 @@ def _parse_text(found: _Cells, options: ReadOptions) -> Any:
     if not readable.all():
         cell, row = found.describe(~readable)
         raise InputError(
-            f"{cell}, which is not a number with the decimal mark {decimal!r}. Correct it, or declare "
+            f"{cell}, which is not a number with the decimal mark {decimal!r}. Correct it, or "
+            "declare "
             f"it missing with {cure('na_values', 'TEXT')}.{total_row_advice(found.table, row)}"
         )
     texts = pc.replace_substring_regex(texts, f"[{',' if decimal == '.' else '.'}{GROUPING}]", "")
@@ -133,10 +134,14 @@ def parse_numbers(table: Table, names: list[str], options: ReadOptions) -> NDArr
     for index, name in enumerate(names):
         column = table.columns[name]
         if is_numeric(column):
-            values[index] = column.cast(pa.float64(), safe=False).to_numpy()
+            chunks = column.cast(pa.float64(), safe=False).chunks
+            np.concatenate(
+                [chunk.to_numpy(zero_copy_only=False) for chunk in chunks], out=values[index]
+            )
         elif pa.types.is_temporal(column.type) or pa.types.is_nested(column.type):
             raise InputError(
-                f"Column {name!r} holds {column.type} values, not numbers. Give {cure('target_col')}."
+                f"Column {name!r} holds {column.type} values, not numbers. Give "
+                f"{cure('target_col')}."
             )
         else:
             written.append(index)

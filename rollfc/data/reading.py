@@ -15,7 +15,7 @@ from rollfc.data.labels import parse_labels, sorted_labels
 from rollfc.data.numbers import is_total, parse_numbers, total_row_advice
 from rollfc.data.options import ReadOptions, cure, read_options
 from rollfc.data.panel import Panel
-from rollfc.data.regular import Observations, Regular, regularise
+from rollfc.data.regular import Observations, Regular, index_type, regularise
 from rollfc.data.roles import Roles, find_roles, is_row_numbers
 from rollfc.data.sources import open_table
 from rollfc.data.table import Table
@@ -47,7 +47,8 @@ def _refuse_total(table: Table, roles: Roles, values: NDArray[np.float64]) -> No
             roles.dates_across or column.to_pylist().count(column[last].as_py()) == 1
         ):
             raise InputError(
-                f"{table.place(last, name)} holds {column[last].as_py()!r}.{total_row_advice(table, last)}"
+                f"{table.place(last, name)} holds "
+                f"{column[last].as_py()!r}.{total_row_advice(table, last)}"
             )
     if roles.time is None and not roles.ids:
         above = values[0, :-1]
@@ -55,8 +56,13 @@ def _refuse_total(table: Table, roles: Roles, values: NDArray[np.float64]) -> No
             np.nansum(above), values[0, -1], rtol=1e-9, atol=0
         ):
             warn(
-                f"Row {table.rows[last]} is the sum of the rows above.{total_row_advice(table, last)}"
+                f"Row {table.rows[last]} is the sum of the rows "
+                f"above.{total_row_advice(table, last)}"
             )
+
+
+def _indices(count: int) -> NDArray[Any]:
+    return np.arange(count, dtype=index_type(count))
 
 
 def _observations(table: Table, roles: Roles, options: ReadOptions) -> Observations:
@@ -70,14 +76,14 @@ def _observations(table: Table, roles: Roles, options: ReadOptions) -> Observati
         return f"row {table.rows[cell % height]}"
 
     if width == 1 and not roles.dates_across:
-        return Observations(series, times, values[0], np.arange(height), place)
+        return Observations(series, times, values[0], _indices(height), place)
     if roles.dates_across:
         series = series._replace(codes=np.tile(series.codes, width))
         times = times._replace(codes=np.repeat(times.codes, height))
     else:
         series = sorted_labels(np.repeat(np.arange(width), height), roles.values)
         times = times._replace(codes=np.tile(times.codes, width))
-    found = Observations(series, times, values.ravel(), np.arange(values.size), place)
+    found = Observations(series, times, values.ravel(), _indices(values.size), place)
     alive = _within_life(found)
     if padding := int(np.count_nonzero(~alive)):
         table.notes.append(f"{counted(padding, 'empty cell')} outside the series' spans left out")
@@ -85,7 +91,7 @@ def _observations(table: Table, roles: Roles, options: ReadOptions) -> Observati
 
 
 def _within_life(found: Observations) -> NDArray[np.bool_]:
-    """In a wide table, the empty cells before a series starts and after it ends are only padding."""
+    """In a wide table, the empty cells before a series starts and after it ends are padding."""
     codes, count, filled = found.series.codes, len(found.series.distinct), ~np.isnan(found.values)
     first, last = (
         np.full(count, len(found.times.distinct), dtype=np.int32),
@@ -110,7 +116,8 @@ def _regressors(
     if lacking.any():
         row, column = np.argwhere(lacking)[0]
         raise InputError(
-            f"{table.place(regular.sources[row], roles.exog[column])} is missing, but a regressor must be known throughout. Fill it in."
+            f"{table.place(regular.sources[row], roles.exog[column])} is missing, but a regressor "
+            "must be known throughout. Fill it in."
         )
     if carried := int(np.isnan(values).any(axis=1).sum()):
         warn(f"Regressors were carried forward over {counted(carried, 'date')} without a value.")
@@ -174,7 +181,8 @@ def _read(data: Any, options: ReadOptions) -> tuple[Panel, Table, Roles, Regular
     regular = regularise(found, options)
     if np.isnan(regular.values).all():
         raise InputError(
-            f"Every value in {listed(roles.values)} is missing. Check the export, or give {cure('target_col')}."
+            f"Every value in {listed(roles.values)} is missing. Check the export, or give "
+            f"{cure('target_col')}."
         )
     exog = _regressors(table, roles, regular, options) if roles.exog else None
     description = _describe(table, roles, regular, options)

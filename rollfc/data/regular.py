@@ -17,6 +17,7 @@ from rollfc.data.options import ReadOptions, cure
 MAX_ADDED_ROWS = 50_000_000
 # One gap may be this long, or this many times the number of distinct dates if that is more.
 MAX_GAP, MAX_GAP_SHARE = 500, 3
+_PIECE = 1 << 19
 
 
 @dataclass(frozen=True)
@@ -59,25 +60,34 @@ class Regular(NamedTuple):
     merged: int
 
 
+def index_type(count: int) -> type[np.signedinteger[Any]]:
+    """On a large file, touching fresh memory is most of the time that reading takes."""
+    return np.int32 if count < 2**31 else np.int64
+
+
 def _in_order(found: Observations) -> Observations:
-    keys = found.series.codes.astype(np.int64)
-    keys *= len(found.times.distinct)
+    width = len(found.times.distinct)
+    cells = len(found.series.distinct) * width
+    keys = found.series.codes.astype(index_type(cells))
+    keys *= width
     keys += found.times.codes
     if (keys[1:] >= keys[:-1]).all():
         return found
-    cells = len(found.series.distinct) * len(found.times.distinct)
     if cells <= 4 * keys.size:  # Nearly full: dropping rows into their slots beats sorting.
-        slots = np.full(cells, -1)
-        slots[keys] = np.arange(keys.size)
-        if (order := slots[slots >= 0]).size == keys.size:
-            return found.take(order)
+        slots = np.full(cells, -1, dtype=keys.dtype)
+        slots[keys] = np.arange(keys.size, dtype=keys.dtype)
+        if np.count_nonzero(taken := slots >= 0) == keys.size:
+            return found.take(slots if cells == keys.size else slots[taken])
     return found.take(np.argsort(keys, kind="stable"))
 
 
 def _steps(found: Observations) -> Steps:
     codes, size = found.times.codes, len(found.times.distinct)
     jumps = np.diff(codes) * found.continues()
-    counts = np.bincount(codes[:-1][jumps == 1], minlength=size)
+    counts = np.zeros(size, dtype=np.int64)
+    for start in range(0, jumps.size, _PIECE):  # bincount widens its input, so feed it pieces.
+        piece = slice(start, start + _PIECE)
+        counts += np.bincount(codes[:-1][piece][jumps[piece] == 1], minlength=size)
     adjacent, far = np.flatnonzero(counts), np.flatnonzero(jumps > 1)
     pairs, repeats = np.unique(
         codes[far].astype(np.int64) * size + codes[far + 1], return_counts=True
@@ -110,8 +120,10 @@ def _infer_calendar(found: Observations, steps: Steps, sparse: bool) -> Calendar
     off_grid = real & misfits(codes[:-1], codes[1:])
     row = int((off_grid if off_grid.any() else real & (moves != step)).argmax())
     raise InputError(
-        f"The dates are irregular: {found.describe(row + 1)} follows {found.describe(row)}, but the commonest step is {calendar.name if calendar.unit != 'count' else step}. "
-        f"Correct the date, name the calendar with {cure('freq', 'D')}, or take the rows as evenly spaced with {cure('freq', 'rows')}."
+        f"The dates are irregular: {found.describe(row + 1)} follows {found.describe(row)}, but "
+        f"the commonest step is {calendar.name if calendar.unit != 'count' else step}. "
+        f"Correct the date, name the calendar with {cure('freq', 'D')}, or take the rows as "
+        f"evenly spaced with {cure('freq', 'rows')}."
     )
 
 
@@ -124,8 +136,10 @@ def _merge_duplicates(found: Observations, repeated: NDArray[np.bool_], how: str
             else ""
         )
         raise InputError(
-            f"Duplicate date: {found.describe(row + 1)} repeats {found.describe(row)}. If they are different series, "
-            f"give {cure('id_col')}; else remove one, or merge them with {cure('duplicates', 'sum')}.{clocks}"
+            f"Duplicate date: {found.describe(row + 1)} repeats {found.describe(row)}. If they "
+            "are different series, "
+            f"give {cure('id_col')}; else remove one, or merge them with "
+            f"{cure('duplicates', 'sum')}.{clocks}"
         )
     groups = pd.Series(found.values).groupby(np.cumsum(np.append(True, ~repeated)))
     merged = groups.sum(min_count=1) if how == "sum" else groups.agg(how)
@@ -143,7 +157,8 @@ def _check_gaps(found: Observations, moves: Ints, starts: Ints, options: ReadOpt
         )
         limit = f"{longest:,} in one gap" if anyway else f"{MAX_ADDED_ROWS:,} in all"
         raise InputError(
-            f"{found.describe(row + 1)} lies {int(moves[row]):,} steps after {found.describe(row)}. Filling the gaps "
+            f"{found.describe(row + 1)} lies {int(moves[row]):,} steps after "
+            f"{found.describe(row)}. Filling the gaps "
             f"would pass the limit of {limit}. Is a year mistyped?{anyway}"
         )
     if options.freq is None and options.absent == "missing":
@@ -151,8 +166,10 @@ def _check_gaps(found: Observations, moves: Ints, starts: Ints, options: ReadOpt
         coarser = (np.gcd.reduceat(inner, starts) > 1) & (np.diff(starts, append=inner.size) > 4)
         if coarser.any():
             raise InputError(
-                f"The series that starts at {found.describe(int(starts[coarser.argmax()]))} has a lower frequency than the "
-                f"others. Run each frequency on its own, or name the calendar with {cure('freq', 'M')}."
+                f"The series that starts at {found.describe(int(starts[coarser.argmax()]))} has a "
+                "lower frequency than the "
+                "others. Run each frequency on its own, or name the calendar with "
+                f"{cure('freq', 'M')}."
             )
 
 
@@ -200,7 +217,7 @@ def regularise(found: Observations, options: ReadOptions) -> Regular:
     found = _in_order(found)
     calendar, slots, spacing = _calendar_and_slots(found, options)
     slots = (slots - slots[0]) // spacing
-    moves = np.diff((slots.astype(np.int32) if slots[-1] < 2**31 else slots)[found.times.codes])
+    moves = np.diff(slots.astype(index_type(slots[-1]))[found.times.codes])
     moves[~found.continues()] = 1
     if merged := int(np.count_nonzero(moves == 0)):
         found, moves = _merge_duplicates(found, moves == 0, options.duplicates), moves[moves != 0]

@@ -185,14 +185,16 @@ def _find_values(table: Table, kinds: dict[str, Kind], long: bool, layout: str |
     if not numeric:
         if not kinds:
             raise InputError(
-                f"The table has no column of values, only {listed(table.columns)}. Check the separator, or give {cure('target_col')}."
+                f"The table has no column of values, only {listed(table.columns)}. Check the "
+                f"separator, or give {cure('target_col')}."
             )
         return list(kinds)[-1:]  # Parsing it names the first cell that is no number.
     measures = any(_MEASURE_WORDS.fullmatch(cells.key(name)) for name in numeric)
     if len(numeric) > 1 and (long or (measures and layout != "wide")):
         wide = "" if long else f", or read each as a series with {cure('layout', 'wide')}"
         raise InputError(
-            f"The columns {listed(numeric)} could each be the values. Choose one with {cure('target_col')}{wide}."
+            f"The columns {listed(numeric)} could each be the values. Choose one with "
+            f"{cure('target_col')}{wide}."
         )
     return numeric
 
@@ -205,7 +207,8 @@ def _dates_across(table: Table, ids: list[str]) -> Roles | None:
     labels = [name for name in names if cells.kind(name) == "text"]
     if trailing := [name for name in labels if names.index(name) > names.index(dated[0])]:
         raise InputError(
-            f"Column {trailing[0]!r} stands among the dates of the header, but is no date. Remove it."
+            f"Column {trailing[0]!r} stands among the dates of the header, but is no date. Remove "
+            "it."
         )
     if not ids and not labels and len(table.rows) > 1:
         raise InputError(

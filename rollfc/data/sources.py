@@ -2,7 +2,9 @@
 
 import gzip
 import io
+import mmap
 import os
+import re
 import sys
 import zlib
 from pathlib import Path
@@ -14,23 +16,28 @@ import pyarrow as pa
 
 from rollfc._errors import InputError, listed
 from rollfc.data import cells
+from rollfc.data.encoding import Bytes
+from rollfc.data.grid import table_from_grid
 from rollfc.data.header import TOP_ROWS, find_start
 from rollfc.data.options import ReadOptions, cure
 from rollfc.data.table import Table, column_names
-from rollfc.data.text import read_text, table_from_grid
+from rollfc.data.text import read_text
 
 MAX_EXPANSION = 100
+_MAPPED_FROM = 1 << 23
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def _read_bytes(source: Any) -> bytes:
+def _read_bytes(source: Any) -> Bytes:
     if hasattr(source, "read"):
         content = source.read()
         return content.encode() if isinstance(content, str) else bytes(content)
     if source == "-":
         return sys.stdin.buffer.read()
     try:
-        return Path(source).expanduser().read_bytes()
+        with Path(source).expanduser().open("rb") as file:
+            large = os.fstat(file.fileno()).st_size > _MAPPED_FROM
+            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if large else file.read()
     except OSError as error:
         raise InputError(f"Cannot read {str(source)[:200]!r}: {error.strerror}.") from None
 
@@ -44,7 +51,8 @@ def _decompress(raw: bytes) -> bytes:
                 pieces.append(piece)
                 if (size := size + len(piece)) > limit:
                     raise InputError(
-                        f"The gzip file grows past {limit >> 20:,} MB, over {MAX_EXPANSION} times its size. If that is right, unpack it first."
+                        f"The gzip file grows past {limit >> 20:,} MB, over {MAX_EXPANSION} times "
+                        "its size. If that is right, unpack it first."
                     )
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"The gzip file is damaged: {error}.") from None
@@ -57,7 +65,8 @@ def _choose_sheet(workbook: Any, wanted: str | int | None) -> Any:
         sheets = [sheet for sheet in map(workbook.get_sheet_by_name, names) if sheet.height]
         if len(sheets) > 1:
             raise InputError(
-                f"The workbook has the sheets {listed(sheet.name for sheet in sheets)}. Choose one with {cure('sheet')}."
+                f"The workbook has the sheets {listed(sheet.name for sheet in sheets)}. Choose "
+                f"one with {cure('sheet')}."
             )
         return sheets[0] if sheets else workbook.get_sheet_by_index(0)
     for name in names:
@@ -85,18 +94,18 @@ def _read_workbook(raw: bytes, options: ReadOptions) -> Table:
 
 def _read_file(source: Any, options: ReadOptions) -> Table:
     raw = _read_bytes(source)
-    if raw.startswith(b"\x1f\x8b"):
-        raw = _decompress(raw)
-    if not raw or raw.isspace():
+    if raw[:2] == b"\x1f\x8b":
+        raw = _decompress(raw[:])
+    if not re.search(rb"\S", raw):
         raise InputError("The file is empty. Check that the export is complete.")
-    if raw.startswith(_WORKBOOK_MARKS):
-        return _read_workbook(raw, options)
-    if not raw.startswith(b"PAR1"):
+    if raw[:4] in _WORKBOOK_MARKS:
+        return _read_workbook(raw[:], options)
+    if raw[:4] != b"PAR1":
         return read_text(raw, options)
     from pyarrow import parquet
 
     try:
-        table = _from_arrow(parquet.read_table(pa.BufferReader(raw)))
+        table = _from_arrow(parquet.read_table(pa.BufferReader(pa.py_buffer(raw))))
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"The Parquet file is damaged: {error}") from None
     table.from_file = True
@@ -163,7 +172,7 @@ def _as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.Series):
         return data.to_frame("y")
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.where(data.mask, np.nan, data.data)
     if isinstance(data, dict):
         return pd.DataFrame({name: pd.Series(values) for name, values in data.items()})
     try:
@@ -172,7 +181,8 @@ def _as_frame(data: Any) -> pd.DataFrame:
         values = np.empty((0, 0))
     if values.ndim != 1:
         raise InputError(
-            f"Cannot read this {type(data).__name__}. Pass a one-dimensional array, a Series, a frame or a path; "
+            f"Cannot read this {type(data).__name__}. Pass a one-dimensional array, a Series, a "
+            "frame or a path; "
             "for several series, a frame with unique_id, ds and y."
         )
     return pd.DataFrame({"y": values})

@@ -25,7 +25,10 @@ class Decomposition:
     seasonal_strength: float
 
     def __repr__(self) -> str:
-        return f"STL at period {self.period}: trend strength {self.trend_strength:.2f}, seasonal strength {self.seasonal_strength:.2f}"
+        return (
+            f"STL at period {self.period}: trend strength {self.trend_strength:.2f}, seasonal "
+            f"strength {self.seasonal_strength:.2f}"
+        )
 
 
 def stl(
@@ -41,7 +44,8 @@ def stl(
     y, period = panel.values, panel.period
     if not can_decompose(int(np.count_nonzero(~np.isnan(y))), period):
         raise InputError(
-            f"STL needs a period above 1 and more than two periods of data, not {y.size} values at period {period}."
+            f"STL needs a period above 1 and more than two periods of data, not {y.size} values "
+            f"at period {period}."
         )
     warn_of(int(np.isnan(y).sum()), "missing value", "STL runs on the series with {} interpolated.")
     parts = STL(fill_gaps(y, period), period=period, seasonal=SEASONAL_SPAN, seasonal_deg=0).fit(

@@ -167,7 +167,7 @@ def _write_point(problem: Problem, point: Floats, out: FloatArray) -> None:
 
 @kernel
 def search_ets(y: FloatArray, forms: IntArray, block: FloatArray, out: FloatArray) -> int:
-    """Fit each row of `forms` to a series of unit spread; write the best point and return its row."""
+    """Fit each row of `forms` to a series of unit spread; write the best point, return its row."""
     slots, count = out.size, forms.shape[0]
     data = _new_data(block, y, slots - SEASONS)
     state = new_optimiser(block, y.size, slots, slots, 1.0)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from typing import Any, Protocol, cast
+from typing import Any, Protocol
 
 from llvmlite import ir
 from numba import types
@@ -95,7 +95,7 @@ def _llvm(name: str) -> Callable[..., Any]:
 def _operation(emit: Callable[..., Any]) -> Callable[[Function], Function]:
     def register(declaration: Function) -> Function:
         _define(declaration, declaration.__code__.co_argcount, emit, scalars=True)
-        return cast(Function, declaration)
+        return declaration
 
     return register
 

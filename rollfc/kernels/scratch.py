@@ -62,7 +62,7 @@ lanes_at = _pointer_cast(LANES)
 def _reserve(block: FloatArray, items: int) -> int:
     """The offset of `items` zeros that start on a vector boundary."""
     start = int(block[0])
-    start += -(np.int64(block.ctypes.data) // block.itemsize + start) % WIDTH
+    start += -(int(np.int64(block.ctypes.data)) // block.itemsize + start) % WIDTH
     if start + items > block.size:
         raise MemoryError("a kernel's scratch block is too small")
     block[0] = start + items

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rollfc._errors import InputError, one_of, whole_number
+from rollfc._errors import InputError, names_of, one_of, whole_number
 from rollfc.kernels import scratch
 from rollfc.kernels.arima_fit import FACTORS, fit_arima
 from rollfc.kernels.arima_search import search_arima, search_vectors
@@ -42,7 +42,7 @@ def _cost(n: float, period: int, engine: Engine, fits: int) -> float:
 
 
 def _triple(name: str, given: Any) -> tuple[int, ...]:
-    if not np.iterable(given) or len(given) != 3:
+    if len(names_of(given)) != 3:
         raise InputError(
             f"{name} must be three whole numbers, not {given!r}. The period is the backtest's."
         )
@@ -85,9 +85,11 @@ class ARIMA(Model):
             Differencing(d, seasonal_d, window.period),
         )
         constant = differencing.total == 0 if self.constant is None else self.constant
-        if window.y.size <= (needed := differencing.lost + sum(order) + constant):
+        needed = differencing.lost + p + q + seasonal_p + seasonal_q + constant
+        if window.y.size <= needed:
             raise InputError(
-                f"this ARIMA order needs more than {needed} values, and the window holds {window.y.size}"
+                f"this ARIMA order needs more than {needed} values, and the window holds "
+                f"{window.y.size}"
             )
         regression = prepare(window, differencing, constant)
         coefficients = np.append(np.zeros(sum(order)), _least_squares(regression))

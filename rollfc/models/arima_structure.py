@@ -81,7 +81,8 @@ def spec(order: Order, differencing: Differencing, constant: bool, regression: b
     """The model as R prints it."""
     text = f"ARIMA({order.p},{differencing.plain},{order.q})"
     if order.seasonal_p or differencing.seasonal or order.seasonal_q:
-        text += f"({order.seasonal_p},{differencing.seasonal},{order.seasonal_q})[{differencing.period}]"
+        text += f"({order.seasonal_p},{differencing.seasonal},{order.seasonal_q})"
+        text += f"[{differencing.period}]"
     if regression:
         return f"Regression with {text} errors"
     if differencing.total == 0:

@@ -23,7 +23,7 @@ _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 
 
 def guerrero(y: FloatArray, period: int) -> float:
-    """The lambda that makes sd / mean^(1 - lambda) most alike over whole periods (Guerrero 1993)."""
+    """The lambda that makes sd / mean^(1 - lambda) most alike over periods (Guerrero 1993)."""
     from scipy.optimize import minimize_scalar
 
     length = max(period, 2)
@@ -81,7 +81,10 @@ def _back_transform(inner: Distribution, transform: _Transform) -> Distribution:
             centre * (1 + 0.5 * (1 - transform.lam) * relative), transform.ceiling
         )
         mean = np.where(unbounded, adjusted, mean)
-        note = f"the upper tail is unbounded: the mean is second-order, and values stop at {CEILING:g} times the largest"
+        note = (
+            "the upper tail is unbounded: the mean is second-order, and values stop at "
+            f"{CEILING:g} times the largest"
+        )
     forecast = Mapped(inner, transform.inverse, mean)
     forecast.note = join_messages(inner.note, note)
     return forecast

@@ -145,11 +145,13 @@ class ETS(Model):
         form = ets_form.parse_form(self.form, window.period)
         if not ets_form.is_additive(form) and window.y.min() <= 0:
             raise InputError(
-                f"{ets_form.spec(form)} needs positive values, and the window holds {window.y.min():g}"
+                f"{ets_form.spec(form)} needs positive values, and the window holds "
+                f"{window.y.min():g}"
             )
         if window.y.size <= (count := ets_form.count_parameters(form)):
             raise InputError(
-                f"{ets_form.spec(form)} needs more than {count} values, and the window holds {window.y.size}"
+                f"{ets_form.spec(form)} needs more than {count} values, and the window holds "
+                f"{window.y.size}"
             )
         return _fit(self, window, (form,))
 

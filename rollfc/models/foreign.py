@@ -161,6 +161,7 @@ def named_models(given: Any) -> dict[str, Model]:
         raise InputError("models is empty. Pass at least one, such as [rf.AutoETS()].")
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(
-            f"Two models are named {repeated[0]!r}. Name them in a dict: {{'a': model, 'b': model}}."
+            f"Two models are named {repeated[0]!r}. Name them in a dict: "
+            f"{{'a': model, 'b': model}}."
         )
     return dict(pairs)

@@ -79,7 +79,7 @@ def _estimate(
         "Theta",
         predict,
         params={**inner.params, "drift": half_slope},
-        fitted=(half_slope * trail[:n] + inner.fitted) * factors + effects,
+        fitted=(half_slope * trail[:n] + np.asarray(inner.fitted)) * factors + effects,
         dof=1,
         update=lambda longer: _estimate(
             longer, season, half_slope, lambda values: values.update(inner)

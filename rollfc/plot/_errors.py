@@ -46,7 +46,7 @@ def error_by_horizon(bt: Backtest, measure: str | None = None, ax: Axes | None =
 def cumulative_difference(
     bt: Backtest, first: str, second: str, metric: str = "squared_error", ax: Axes | None = None
 ) -> Axes:
-    """The running total of first's score less second's, by cutoff: it climbs where second is better.
+    """The running total of first's score less second's, by cutoff: it climbs where second wins.
 
     Example: `rf.plot.cumulative_difference(bt, "AutoETS", "AutoARIMA")`.
     """
@@ -79,7 +79,8 @@ def calibration(bt: Backtest, ax: Axes | None = None) -> Axes:
     """
     if not bt.settings["quantiles"]:
         raise InputError(
-            "The backtest has no intervals. Run it with quantiles, such as (0.025, 0.1, 0.9, 0.975)."
+            "The backtest has no intervals. Run it with quantiles, such as (0.025, 0.1, 0.9, "
+            "0.975)."
         )
     table = (
         summarise_quietly(bt._chunks(samples=False), ["model"])

@@ -103,7 +103,7 @@ def seasonal(
         Normalize(first, first + max(len(cycles) - 1, 1)), colormaps["viridis"]
     )
     for number, values in enumerate(cycles, first):
-        ax.plot(values, color=colours.cmap(colours.norm(number)), linewidth=1)
+        ax.plot(values, color=tuple(colours.to_rgba(np.array([number]))[0]), linewidth=1)
     ax.figure.colorbar(
         colours, ax=ax, label="Year" if yearly else "Cycle", ticks=MaxNLocator(integer=True)
     )

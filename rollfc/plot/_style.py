@@ -119,7 +119,7 @@ def time_axis(ax: Axes, times: Any) -> NDArray[Any]:
 
 
 def thinned(x: NDArray[Any], *curves: NDArray[Any]) -> NDArray[np.int64]:
-    """The points that draw the same picture: each pixel column's first, last, lowest and highest."""
+    """Points that draw the same picture: each pixel column's first, last, lowest and highest."""
     if x.size <= 4 * COLUMNS:
         return np.arange(x.size)
     starts = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], COLUMNS, endpoint=False)))

@@ -9,8 +9,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from rollfc._errors import InputError, one_of
+from rollfc.comparison.paired_tests import SIGNIFICANCE
 from rollfc.comparison.tournament import Tournament
-from rollfc.comparison.verdict import SIGNIFICANCE
 from rollfc.plot import _style as style
 
 MOST_FACETS, MOST_ANNOTATED, SHORT_NAME = 24, 20, 7
@@ -100,7 +100,8 @@ def heat_map(tournament: Tournament, kind: str, ax: Axes | None) -> Any:
     )
     if skills.ngroups > (MOST_FACETS if ax is None else 1):
         raise InputError(
-            f"The tournament has {skills.ngroups} groups, too many for {'one figure' if ax is None else 'one ax'}. Compare fewer at a time."
+            f"The tournament has {skills.ngroups} groups, too many for "
+            f"{'one figure' if ax is None else 'one ax'}. Compare fewer at a time."
         )
     width, height = panel_size(tournament.skill["model"].unique().tolist())
     columns = min(skills.ngroups, max(int(13 // width), 1))

@@ -74,7 +74,10 @@ def murphy_diagrams(bt: Backtest, ranking: list[str]) -> list[Picture]:
     pictures = [_picture(murphy.plot, size_with_legend(bt.models), caption)]
     if len(ranking) > 1:
         leader, second = ranking[:2]
-        caption = "The two leaders. The band holds for one threshold at a time, and takes different series as independent."
+        caption = (
+            "The two leaders. The band holds for one threshold at a time, and takes different "
+            "series as independent."
+        )
         size = size_with_legend(
             [f"{leader} is better", f"{second} is better", "95% pointwise band"]
         )

@@ -39,7 +39,8 @@ class FolderStore(Store):
         )
         if left := sum(map(len, parts.gaps(found, int(edges[-1]), folder))):
             raise InputError(
-                f"The run in {str(folder)!r} is unfinished: {left:,} of {edges[-1]:,} origins are left. Repeat the call that started it."
+                f"The run in {str(folder)!r} is unfinished: {left:,} of {edges[-1]:,} origins are "
+                "left. Repeat the call that started it."
             )
         self._chunks = self._group(found, edges)
 

@@ -26,7 +26,8 @@ def _holds_this_run(folder: Path, wanted: Manifest) -> bool:
         return False
     if found := differences(parts.read_manifest(folder), wanted):
         raise InputError(
-            f"{str(folder)!r} holds another run: {'; '.join(found)}. Repeat that call, or choose a new folder."
+            f"{str(folder)!r} holds another run: {'; '.join(found)}. Repeat that call, or choose "
+            "a new folder."
         )
     return True
 
@@ -48,7 +49,8 @@ class FolderWriter:
                     path.unlink(missing_ok=True)
         if damaged := len(whole) - len(sound):
             warn(
-                f"Found {counted(damaged, 'damaged part')} in {str(self.folder)!r}, now computed again."
+                f"Found {counted(damaged, 'damaged part')} in {str(self.folder)!r}, now computed "
+                "again."
             )
         return parts.gaps(sound, size, self.folder)
 
@@ -80,16 +82,18 @@ def _lay_out(
         )
     elif parts.read_manifest(folder)["versions"] != manifest["versions"]:
         warn(
-            "The run was started with other library versions, so new parts may differ from old ones in the last digits."
+            "The run was started with other library versions, so new parts may differ from old "
+            "ones in the last digits."
         )
     for table in parts.table_names(manifest):
         (folder / table).mkdir(exist_ok=True)
     origins = pd.DataFrame(
         {"unique_id": pd.Categorical(counts.index, counts.index), "n_origins": counts.to_numpy()}
     )
-    for name, make in ((parts.ORIGINS, lambda: origins), (parts.SERIES, data)):
-        if not parts.is_sound(folder / name):
-            parts.write_table(folder, folder / name, make())
+    if not parts.is_sound(folder / parts.ORIGINS):
+        parts.write_table(folder, folder / parts.ORIGINS, origins)
+    if not parts.is_sound(folder / parts.SERIES):
+        parts.write_table(folder, folder / parts.SERIES, data())
 
 
 @contextmanager

@@ -13,7 +13,7 @@ import threading
 import time
 from collections import Counter
 from contextlib import suppress
-from typing import IO, Any
+from typing import Any
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
@@ -23,7 +23,10 @@ from rollfc.rolling.task import Fit, Task, run_task, warm_up
 
 # One death may be bad luck, such as another process using up the memory.
 DEATHS_PER_FIT = 2
-_START = "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); from rollfc.rolling.isolation import serve; serve()"
+_START = (
+    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); from "
+    "rollfc.rolling.isolation import serve; serve()"
+)
 _local = threading.local()
 _followed: set[int] = set()
 
@@ -46,7 +49,7 @@ def follow_parent(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _send(stream: IO[bytes], message: Any) -> None:
+def _send(stream: Any, message: Any) -> None:
     stream.write(cloudpickle.dumps(message))
     stream.flush()
 
@@ -56,10 +59,11 @@ def serve() -> None:
     follow_parent(os.getppid())
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What a model prints must not mix with the replies.
+    requests: Any = sys.stdin.buffer
     warm = False
-    while sys.stdin.buffer.peek(1):
+    while requests.peek(1):
         try:
-            task, given_up = pickle.load(sys.stdin.buffer)
+            task, given_up = pickle.load(requests)
             if not warm:  # Compiling and importing are not the first fit's time.
                 warm_up(task.models, task.settings, task.settings.engine)
                 warm = True

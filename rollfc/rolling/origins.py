@@ -31,7 +31,7 @@ class Origins(NamedTuple):
 
     @property
     def skipped(self) -> NDArray[np.bool_]:
-        return self.end == self.series_start
+        return np.equal(self.end, self.series_start)
 
     def shifted(self, by: int) -> "Origins":
         return Origins(self.series, *(positions - by for positions in self[1:]))

@@ -111,10 +111,12 @@ def read_manifest(folder: Path) -> Manifest:
         ours = False
     if not ours:
         raise InputError(
-            f"{str(folder)!r} is not a rollfc run: it has no readable {MANIFEST} of one. Choose another folder."
+            f"{str(folder)!r} is not a rollfc run: it has no readable {MANIFEST} of one. Choose "
+            "another folder."
         )
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{str(folder)!r} has format version {version}, and this rollfc reads up to {FORMAT_VERSION}. Upgrade rollfc."
+            f"{str(folder)!r} has format version {version}, and this rollfc reads up to "
+            f"{FORMAT_VERSION}. Upgrade rollfc."
         )
     return dict(manifest)

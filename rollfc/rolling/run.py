@@ -38,13 +38,15 @@ def _memory_limit() -> float:
 def _check_size(schedule: Schedule, n_models: int, settings: Settings, in_memory: bool) -> None:
     if (numbers := n_models * settings.numbers_per_fit) > MAX_NUMBERS_PER_ORIGIN:
         raise InputError(
-            f"One origin would give {numbers:,} numbers, past the limit of {MAX_NUMBERS_PER_ORIGIN:,}. Lower samples or horizon."
+            f"One origin would give {numbers:,} numbers, past the limit of "
+            f"{MAX_NUMBERS_PER_ORIGIN:,}. Lower samples or horizon."
         )
     # The numbers exist twice while the table is being sorted.
     needed = schedule.size * (16 * numbers + _KEY_BYTES * n_models * settings.horizon)
     if in_memory and needed > _memory_limit():
         raise InputError(
-            f"The results would take about {needed / 2**30:,.0f} GB of memory. Stream them to a folder with out='DIR' (--out DIR)."
+            f"The results would take about {needed / 2**30:,.0f} GB of memory. Stream them to a "
+            "folder with out='DIR' (--out DIR)."
         )
 
 
@@ -59,16 +61,20 @@ def _check_origins(panel: Panel, schedule: Schedule, settings: Settings) -> None
             else "the first half for training"
         )
         raise InputError(
-            f"No series is long enough for an origin: the longest has {counted(int(panel.lengths.max()), 'value')}, too few "
-            f"for horizon={settings.horizon} after {first}. Lower horizon, or set initial or n_origins."
+            "No series is long enough for an origin: the longest has "
+            f"{counted(int(panel.lengths.max()), 'value')}, too few "
+            f"for horizon={settings.horizon} after {first}. Lower horizon, or set initial or "
+            "n_origins."
         )
     if (skipped := counts == 0).any():
         warn(
-            f"Skipped {counted(int(skipped.sum()), 'series')} too short for any origin: {listed(panel.ids[skipped])}."
+            f"Skipped {counted(int(skipped.sum()), 'series')} too short for any origin: "
+            f"{listed(panel.ids[skipped])}."
         )
     if settings.n_origins and (short := (counts > 0) & (counts < settings.n_origins)).any():
         warn(
-            f"Fewer than {settings.n_origins} origins fit in {counted(int(short.sum()), 'series')}: {listed(panel.ids[short])}."
+            f"Fewer than {settings.n_origins} origins fit in "
+            f"{counted(int(short.sum()), 'series')}: {listed(panel.ids[short])}."
         )
 
 

@@ -167,7 +167,10 @@ class _Fitter:
     def _recover(self, error: Exception, name: str, fit: Fit) -> None:
         policy, reason = self.settings.on_error, _reason(error)
         if policy == "raise":
-            where = f"{name} on series {self.task.series_name(fit[1])!r} after {self.task.history(fit[1])} observations"
+            where = (
+                f"{name} on series {self.task.series_name(fit[1])!r} after "
+                f"{self.task.history(fit[1])} observations"
+            )
             if isinstance(error, InputError):
                 raise InputError(f"{where}: {error}") from error
             error.add_note(where)

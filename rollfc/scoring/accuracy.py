@@ -158,7 +158,8 @@ def _warn_of_gaps(keys: pd.DataFrame, sums: pd.DataFrame) -> None:
         )
         if not np.allclose(rivals.min(), rivals.max(), rtol=1e-10, atol=0):
             warn(
-                "The models were scored on different forecasts, so their rows do not compare. The pairwise tournament uses only shared ones."
+                "The models were scored on different forecasts, so their rows do not compare. "
+                "The pairwise tournament uses only shared ones."
             )
     for name in ("wis", "crps"):
         if f"count {name}" in sums and (
@@ -190,7 +191,8 @@ def summarise(chunks: Iterable[Forecasts], by: Any, point: Point) -> pd.DataFram
             warn(f"{' and '.join(names)} undefined (NaN): {reason}.")
     if tally.sizes and max(tally.sizes) > DIFFERENT_SIZES * min(tally.sizes):
         warn(
-            f"The series differ in size by a factor of {max(tally.sizes) / min(tally.sizes):,.0f}, so the largest dominate the "
+            "The series differ in size by a factor of "
+            f"{max(tally.sizes) / min(tally.sizes):,.0f}, so the largest dominate the "
             "scale-dependent ME, RMSE, MAE and MSE. Use MASE or RMSSE."
         )
     table = pd.concat([keys, sums["n"].astype("int64"), measures], axis=1)

@@ -64,7 +64,8 @@ def numbers(frame: pd.DataFrame, name: str) -> FloatArray:
         raise InputError(f"Column {name!r} must hold numbers: {error}.") from None
     if (infinite := np.isinf(values)).any():
         raise InputError(
-            f"Column {name!r} is infinite in row {frame.index[infinite.argmax()]}. Correct it, or make it NaN."
+            f"Column {name!r} is infinite in row {frame.index[infinite.argmax()]}. Correct it, or "
+            "make it NaN."
         )
     return np.asarray(values)
 
@@ -82,7 +83,8 @@ def _from_wide(frame: pd.DataFrame) -> pd.DataFrame:
     ]
     if not models:
         raise InputError(
-            f"The table has no forecasts: it needs a column 'mean', or one for each model, but has {listed(frame.columns, 20)}."
+            "The table has no forecasts: it needs a column 'mean', or one for each model, but "
+            f"has {listed(frame.columns, 20)}."
         )
     keys = frame.drop(columns=[*models, *bounds])
     if key_columns(keys) == []:
@@ -116,14 +118,16 @@ def _spread(frame: pd.DataFrame, across: str) -> tuple[pd.DataFrame, FloatArray,
     repeated = pd.Series(rows.codes * columns.size + columns.codes).duplicated().to_numpy()
     if repeated.any():
         raise InputError(
-            f"Duplicate prediction for {describe_row(frame, [*keys, across], int(repeated.argmax()))}. Remove one."
+            "Duplicate prediction for "
+            f"{describe_row(frame, [*keys, across], int(repeated.argmax()))}. Remove one."
         )
     y = numbers(frame, "y")
     if (
         differs := ~np.isclose(y, y[rows.examples][rows.codes], rtol=0, atol=0, equal_nan=True)
     ).any():
         raise InputError(
-            f"The forecast {describe_row(frame, keys, int(differs.argmax()))} has two different outcomes."
+            f"The forecast {describe_row(frame, keys, int(differs.argmax()))} has two different "
+            "outcomes."
         )
     matrix = np.full((rows.size, columns.size), np.nan)
     matrix[rows.codes, columns.codes] = numbers(frame, "predicted")
@@ -157,7 +161,8 @@ def _from_long(frame: pd.DataFrame) -> Forecasts:
         levels = numbers(frame, "quantile_level").round(12)
         if not ((levels > 0) & (levels < 1)).all():
             raise InputError(
-                "Each quantile level must lie strictly between 0 and 1. Remove the rows of point forecasts."
+                "Each quantile level must lie strictly between 0 and 1. Remove the rows of point "
+                "forecasts."
             )
         single, matrix, found = _spread(frame.assign(quantile_level=levels), "quantile_level")
         return Forecasts(
@@ -182,7 +187,8 @@ def read_forecasts(table: Any) -> Forecasts:
             frame = frame.rename(columns={found[0]: name})
     if "y" not in frame:
         raise InputError(
-            f"The table needs the outcomes in a column 'y' or 'observed', but has {listed(frame.columns, 20)}."
+            "The table needs the outcomes in a column 'y' or 'observed', but has "
+            f"{listed(frame.columns, 20)}."
         )
     if "predicted" in frame and "mean" not in frame:
         frame, samples = _from_long(frame)
@@ -194,6 +200,7 @@ def read_forecasts(table: Any) -> Forecasts:
         frame = frame.assign(median=frame[levels[0.5]])
     if not (set(FUNCTIONALS) & set(frame) or quantile_columns(frame)):
         raise InputError(
-            f"The table needs forecasts in a column 'mean', 'median', 'predicted' or such as 'q0.9', but has {listed(frame.columns, 20)}."
+            "The table needs forecasts in a column 'mean', 'median', 'predicted' or such as "
+            f"'q0.9', but has {listed(frame.columns, 20)}."
         )
     return Forecasts(frame if "model" in frame else frame.assign(model="forecast"), samples)

@@ -33,7 +33,8 @@ def as_frame(table: Any) -> pd.DataFrame:
         raise InputError("The table has no rows.")
     if frame.columns.has_duplicates:
         raise InputError(
-            f"Two columns are named {listed(frame.columns[frame.columns.duplicated()])}. Rename one."
+            f"Two columns are named {listed(frame.columns[frame.columns.duplicated()])}. Rename "
+            "one."
         )
     return frame
 
@@ -41,7 +42,8 @@ def as_frame(table: Any) -> pd.DataFrame:
 def require_columns(frame: pd.DataFrame, names: Sequence[str], argument: str) -> None:
     if absent := [name for name in names if name not in frame]:
         raise InputError(
-            f"{argument} needs the column {listed(absent)}, but the table has {listed(frame.columns, 20)}."
+            f"{argument} needs the column {listed(absent)}, but the table has "
+            f"{listed(frame.columns, 20)}."
         )
 
 

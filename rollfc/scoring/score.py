@@ -32,8 +32,8 @@ POINT_SCORES: dict[str, tuple[str, Callable[[FloatArray], FloatArray], str | Non
 }
 # Ours, and those of scoringutils, old and new.
 _SCORE_NAMES = re.compile(
-    "|".join(POINT_SCORES)
-    + r"|wis|crps|brier_score|log_score|dss|bias|mad|ape|error|dispersion|(over|under)prediction|(ae|se)_(median|mean|point)"
+    "|".join(POINT_SCORES) + r"|wis|crps|brier_score|log_score|dss|bias|mad|ape|error|dispersion"
+    r"|(over|under)prediction|(ae|se)_(median|mean|point)"
     r"|(pinball|quantile_score|interval_score|(interval_|quantile_)?coverage)(_[-\d.e]+|_deviation)?"
 )
 
@@ -55,7 +55,7 @@ def point_values(forecasts: Forecasts, functional: str) -> FloatArray:
 
 
 def _point_scores(forecasts: Forecasts, point: Point, wanted: str | None) -> dict[str, FloatArray]:
-    frame, scores = forecasts.frame, {}
+    frame, scores = forecasts.frame, dict[str, FloatArray]()
     if not set(FUNCTIONALS) & set(frame):
         return {}
     y = numbers(frame, "y")
@@ -94,7 +94,7 @@ def central_intervals(levels: dict[float, Any]) -> dict[float, tuple[Any, Any]]:
 
 def distribution_scores(forecasts: Forecasts) -> dict[str, FloatArray]:
     frame, samples = forecasts
-    y, scores = numbers(frame, "y"), {}
+    y, scores = numbers(frame, "y"), dict[str, FloatArray]()
     if quantiles := {
         level: numbers(frame, name) for level, name in quantile_columns(frame).items()
     }:
@@ -105,7 +105,8 @@ def distribution_scores(forecasts: Forecasts) -> dict[str, FloatArray]:
         matrix = np.column_stack(list(with_median.values()))
         if np.unique(np.setdiff1d((~np.isnan(matrix)).sum(axis=1), 0)).size > 1:
             warn(
-                "The forecasts have different sets of quantiles, so their WIS is not strictly comparable."
+                "The forecasts have different sets of quantiles, so their WIS is not strictly "
+                "comparable."
             )
         scores |= proper.wis(y, matrix, list(with_median), parts=True)
         for percent, (lower, upper) in central_intervals(quantiles).items():
@@ -133,7 +134,8 @@ def score_forecasts(
     if wanted is not None:
         if wanted not in scores:
             raise InputError(
-                f"There is no score {wanted!r}; there are {listed([*POINT_SCORES, *scores], 20)}. WIS needs quantiles, and CRPS samples."
+                f"There is no score {wanted!r}; there are {listed([*POINT_SCORES, *scores], 20)}. "
+                "WIS needs quantiles, and CRPS samples."
             )
         scores = {wanted: scores[wanted]}
     keys = forecasts.frame[[name for name in key_columns(forecasts.frame) if name not in scores]]
