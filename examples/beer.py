@@ -21,9 +21,9 @@ def main(out: Path) -> None:
     print(fit, fit.ljung_box(), sep="\n")
     rf.plot.residuals(fit).savefig(out / "beer_residuals.png")
 
-    # Evaluate: two years ahead, from each of 100 origins.
+    # Evaluate: a year ahead, from each of 100 origins.
     models = [rf.AutoETS(), rf.AutoARIMA(), rf.SeasonalNaive()]
-    bt = rf.backtest(beer, models, horizon=8, n_origins=100, quantiles=(0.025, 0.1, 0.9, 0.975))
+    bt = rf.backtest(beer, models, horizon=4, n_origins=100, quantiles=(0.025, 0.1, 0.9, 0.975))
     rf.plot.forecasts(bt, models="AutoETS").figure.savefig(out / "beer_forecasts.png")
     rf.plot.error_by_horizon(bt).figure.savefig(out / "beer_horizon.png")
     print(bt.accuracy().round(2).to_string(index=False), bt.verdict(), sep="\n")

@@ -14,7 +14,7 @@ MEMBERS = [rf.AutoETS(), rf.AutoARIMA(), rf.Theta()]
 MODELS = [
     *(rf.Mean(), rf.Naive(), rf.SeasonalNaive(), rf.Drift()),
     *MEMBERS,
-    rf.BoxCox(rf.AutoARIMA()),
+    rf.BoxCox(rf.AutoARIMA(), lam=0.5),
     rf.Decomposed(rf.AutoETS()),
     rf.Ensemble(MEMBERS),
 ]
@@ -39,12 +39,10 @@ def main(out: Path, every: int = 1) -> None:
     ]
     forecasts = pd.concat([bt.forecasts for bt in runs], ignore_index=True)
 
-    # The competition averaged over forecasts, so long horizons weigh more than short ones.
-    table = rf.accuracy(forecasts).set_index("model")[["MASE", "sMAPE"]]
+    # The published figures average each series first, so all series weigh the same.
     by_series = rf.accuracy(forecasts, by=["model", "unique_id"])
-    means = by_series.groupby("model", observed=True)[["MASE", "sMAPE"]].mean()
-    table = table.join(means, rsuffix=" by series").sort_values("MASE")
-    print(table.round(3).to_string())
+    table = by_series.groupby("model", observed=True)[["MASE", "sMAPE"]].mean()
+    print(table.sort_values("MASE").round(3).to_string())
     print("The competition's winner, Theta: MASE 1.39, sMAPE 12.76")
 
     tournament = rf.pairwise_comparison(rf.score(forecasts), n_permutations=9999, blocks="series")

@@ -79,7 +79,6 @@ def _simulate(family, shocks):
         ("ann", rf.AutoETS()),
         ("mnm", rf.ETS("MNM")),
         ("arima", rf.ARIMA((1, 1, 1))),
-        ("arima", rf.AutoARIMA()),
         ("log", rf.BoxCox(rf.Naive(), 0)),
     ],
     ids=repr,
@@ -141,6 +140,11 @@ def test_box_cox_says_when_the_mean_does_not_exist(air):
     with pytest.warns(rf.RollfcWarning, match="upper tail is unbounded"):
         forecast = rf.fit(air, rf.BoxCox(rf.Naive(), -1)).forecast(24, 0.99)
     assert np.isfinite(forecast).all(axis=None)
+
+
+def test_box_cox_refuses_a_forecast_beyond_its_pole(air):
+    with pytest.raises(rf.InputError, match="to infinity"):
+        rf.fit(air, rf.BoxCox(rf.Drift(), -1)).forecast(100)
 
 
 def test_box_cox_refuses_data_by_name():

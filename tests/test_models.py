@@ -153,6 +153,7 @@ AWKWARD = {
     "two spikes": (_with(np.zeros(50), {11: 30, 32: 12}), -1, 10),
     "small counts": (np.random.default_rng(2).poisson(0.7, 50), 0, 2),
     "level shift": (np.repeat([5.0, 9.0], 25), 8.99, 9.01),
+    "parabola": (np.arange(1.0, 31) ** 2, 900, 1200),
     "five values": ([3.0, 5, 4, 6, 5], 3, 7),
     "two values": ([3.0, 5], 3, 5),
     "one value": ([3.0], 3, 3),

@@ -439,3 +439,16 @@ def test_a_large_file_reads_like_a_small_one(tmp_path, last):
     np.testing.assert_array_equal(
         frame["y"], [*np.arange(500_000) + 0.125, 2.5 if last == "2.5" else np.nan]
     )
+
+
+def test_years_down_and_quarters_across_are_one_series():
+    frame = text("Year,Q1,Q2,Q3,Q4\n2001,,2,3,4\n2002,5,6,7,8\n2003,9,10,,")
+    assert frame["y"].tolist() == list(range(2, 11))
+    assert (frame["ds"][0], frame.attrs["period"]) == (pd.Timestamp("2001-04"), 4)
+
+
+def test_numbers_are_codes_before_repeated_dates_and_a_series_in_a_frame():
+    rows = "".join(f"{branch},2020-01-0{day},{day}\n" for branch in (7, 9) for day in range(1, 6))
+    assert text("branch,date,sales\n" + rows)["unique_id"].unique().tolist() == ["7", "9"]
+    frame = rf.read(pd.DataFrame({"line": range(9), "other": np.ones(9)}))
+    assert frame["unique_id"].unique().tolist() == ["line", "other"]

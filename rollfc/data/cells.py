@@ -90,6 +90,12 @@ def kind(text: str) -> Literal["number", "date", "text", "empty"]:
     return "number" if _NUMBER.fullmatch(text) else "text"
 
 
+def month_of(name: str) -> int | None:
+    """The month that a heading such as "Mar" or "Q2" starts with."""
+    text = name.strip(" .").casefold()
+    return 3 * int(text[1]) - 2 if re.fullmatch("q[1-4]", text) else MONTHS.get(text)
+
+
 def are_dates(texts: list[str]) -> bool:
     """Whether cells spell a run of dates, as a header does when time runs across the table."""
     if len(texts) < 2:

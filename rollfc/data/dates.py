@@ -185,6 +185,18 @@ def _in_timezone(
     return _ranked(np.arange(len(placed), dtype=np.int32), placed)
 
 
+def seasons_across(years: Times, headings: list[str]) -> Times | None:
+    """The date of each cell, column by column, if rows are years and columns months or quarters."""
+    months = [cells.month_of(heading) for heading in headings]
+    if None in months or not np.all(getattr(years.distinct, "is_year_start", False)):
+        return None
+    rows = years.distinct.take(years.codes).year.to_numpy(dtype=float)
+    stamps = date_spellings.civil(
+        np.tile(rows, len(months)), np.repeat(np.array(months), rows.size)
+    )
+    return _ranked(np.arange(stamps.size, dtype=np.int32), pd.DatetimeIndex(stamps))
+
+
 def parse_times(
     table: Table, name: str, options: ReadOptions, series: NDArray[Any] | None = None
 ) -> Times:

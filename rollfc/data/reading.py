@@ -10,7 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from rollfc._errors import InputError, counted, listed, warn, whole_number
-from rollfc.data.dates import Times, parse_times
+from rollfc.data.dates import Times, parse_times, seasons_across
 from rollfc.data.labels import parse_labels, sorted_labels
 from rollfc.data.numbers import is_total, parse_numbers, total_row_advice
 from rollfc.data.options import ReadOptions, cure, read_options
@@ -80,6 +80,9 @@ def _observations(table: Table, roles: Roles, options: ReadOptions) -> Observati
     if roles.dates_across:
         series = series._replace(codes=np.tile(series.codes, width))
         times = times._replace(codes=np.repeat(times.codes, height))
+    elif options.layout != "wide" and (cell_dates := seasons_across(times, roles.values)):
+        series, times = series._replace(codes=np.tile(series.codes, width)), cell_dates
+        table.notes.append("these columns joined into one series")
     else:
         series = sorted_labels(np.repeat(np.arange(width), height), roles.values)
         times = times._replace(codes=np.tile(times.codes, width))

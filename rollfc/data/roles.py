@@ -69,12 +69,12 @@ def _counts_time(table: Table, name: str) -> bool:
         stamps for reading, stamps in date_spellings.from_numbers(values) if "months" in reading
     ]
     steps = np.diff(values)
+    counts = bool(np.mean(steps == 1) > 0.9)
+    years = date_spellings.FIRST_YEAR <= values[0] <= date_spellings.LAST_YEAR
     excel = date_spellings.EXCEL_DAYS[0] <= values[0] and bool(np.ptp(steps) <= 3)
-    return (
-        bool(np.mean(steps == 1) > 0.9)
-        or excel
-        or any(not np.isnat(stamps).any() for stamps in spelled)
-    )
+    if any(not np.isnat(stamps).any() for stamps in spelled) or (counts and years):
+        return True
+    return table.from_file and (counts or excel)  # In a frame, a straight line is a series.
 
 
 def is_row_numbers(table: Table, name: str) -> bool:
@@ -148,14 +148,13 @@ def _find_ids(table: Table, kinds: dict[str, Kind], time: str | None) -> list[st
     names = list(table.columns)
     leading = names[: names.index(time)] if time else []
     named = [name for name in kinds if _ID_WORDS.fullmatch(cells.key(name))]
-    texts = [
-        name
-        for name, kind in kinds.items()
-        if kind == "text" or (name in leading and _is_unnamed(name))
-    ]
+    texts = [name for name, kind in kinds.items() if kind == "text"]
+    # Numbers before the dates may be codes, as long as others are left to be the values.
+    valued = any(kind == "number" and name not in leading for name, kind in kinds.items())
+    codes = [name for name in leading if valued and name in kinds and cells.key(name) != "y"]
     rows = len(table.rows)
     distinct = {
-        name: int(_codes(table, name).max()) + 1 for name in dict.fromkeys([*named, *texts])
+        name: int(_codes(table, name).max()) + 1 for name in dict.fromkeys([*named, *texts, *codes])
     }
     candidates = [name for name, count in distinct.items() if count <= max(rows // 2, 1)]
     if time is None:

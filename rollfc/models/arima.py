@@ -92,8 +92,10 @@ class ARIMA(Model):
                 f"{window.y.size}"
             )
         regression = prepare(window, differencing, constant)
-        coefficients = np.append(np.zeros(sum(order)), _least_squares(regression))
-        if not regression.exact and sum(order):
+        coefficients = np.append(
+            np.zeros(p + q + seasonal_p + seasonal_q), _least_squares(regression)
+        )
+        if not regression.exact and order != WHITE_NOISE:
             block = _scratch(regression, order, window.period)
             fit_arima(
                 regression.series,

@@ -1,6 +1,5 @@
 """The two engines of ARIMA, on a differenced series of unit spread."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ from rollfc.kernels import scratch
 from rollfc.kernels.arma import Order, degrees, filter_arma, filter_vectors
 from rollfc.kernels.jit import FloatArray
 from rollfc.models.arima_structure import polynomial, solve
-from rollfc.models.ets_engines import GRADIENT_TOLERANCE
+from rollfc.models.refit import maximise
 
 
 class Filtered(NamedTuple):
@@ -56,18 +55,7 @@ def statsmodels_model(z: FloatArray, regressors: FloatArray, order: Order, perio
 
 def refit_with_statsmodels(model: Any, coefficients: FloatArray) -> FloatArray:
     """statsmodels' optimum from `coefficients`, which list the regression's last."""
-    if coefficients.size == 0:
-        return coefficients
-    with warnings.catch_warnings():
-        # From the optimum its line search may find no way up, which it calls not converging.
-        warnings.simplefilter("ignore")
-        found = model.fit(
-            np.roll(coefficients, model.k_exog),
-            disp=False,
-            return_params=True,
-            pgtol=GRADIENT_TOLERANCE,
-        )
-    return np.roll(found, -model.k_exog) if np.isfinite(found).all() else coefficients
+    return np.roll(maximise(model, np.roll(coefficients, model.k_exog)), -model.k_exog)
 
 
 def filter_with_statsmodels(model: Any, coefficients: FloatArray) -> Filtered:

@@ -9,9 +9,8 @@ from rollfc.kernels.ets import ADDITIVE, DAMPED, MULTIPLICATIVE, NONE, Form
 from rollfc.kernels.ets_fit import is_forecastable
 from rollfc.kernels.jit import FloatArray
 from rollfc.models.ets_form import rates, renormalised
+from rollfc.models.refit import maximise
 
-# statsmodels' gradient is a forward difference, too noisy to resolve less than this.
-GRADIENT_TOLERANCE = 1e-4
 _KINDS = {NONE: None, ADDITIVE: "add", DAMPED: "add", MULTIPLICATIVE: "mul"}
 
 
@@ -63,16 +62,14 @@ def refit_with_statsmodels(z: FloatArray, form: Form, point: FloatArray) -> Floa
     """statsmodels' optimum from `point`, unless it leaves the admissible region."""
     # statsmodels pins the first observation's season, where the kernels pin the sum.
     start = _statsmodels_parameters(form, renormalised(form, point, point[ets.SEASONS]))
-    found = _statsmodels_model(z, form).fit(
-        start, disp=False, return_params=True, pgtol=GRADIENT_TOLERANCE
-    )
+    found = maximise(_statsmodels_model(z, form), start)
     refitted = point.copy()
     refitted[_used_slots(form)] = found
     refitted[ets.BETA_SHARE] /= refitted[ets.ALPHA]
     refitted[ets.GAMMA_SHARE] /= 1.0 - refitted[ets.ALPHA]
     refitted = renormalised(form, refitted, refitted[ets.SEASONS :].mean())
     admissible = is_forecastable(np.array(form), refitted, scratch.allocate(point.size))
-    return refitted if admissible and np.isfinite(refitted).all() else point
+    return refitted if admissible else point
 
 
 def filter_with_statsmodels(

@@ -26,8 +26,8 @@ def _rows_of(frames: Any, name: object) -> pd.DataFrame:
     return next(rows for frame in frames if len(rows := frame[frame["unique_id"] == name]))
 
 
-def _of(name: object) -> str:
-    return "" if name == SINGLE else f" of {name}"
+def _of(name: object, word: str = "of") -> str:
+    return "" if name == SINGLE else f" {word} series {name}"
 
 
 def windows(bt: Backtest, series: object = None, ax: Axes | None = None) -> Axes:
@@ -141,7 +141,7 @@ def chosen_models(
     ax.set_yticks(range(len(levels)), labels, parse_math=False, fontsize=9)
     ax.set_ylim(len(levels) - 0.5, -0.5)
     style.label(ax, x="Cutoff").set_title(
-        style.wrapped(f"Chosen by {model}{_of(name).replace(' of', ' for', 1)}", 45),
+        style.wrapped(f"Chosen by {model}{_of(name, 'for')}", 45),
         loc="left",
         fontsize=11,
         parse_math=False,

@@ -65,7 +65,8 @@ def _draw(ax: Axes, ratios: pd.DataFrame, models: list[Any], kind: str, title: s
             fontsize=9,
             color=colour,
         )
-    numbered = max(len(str(name)) for name in models) > SHORT_NAME or len(models) > MOST_ANNOTATED
+    numbered = max(len(str(name)) for name in models) > max(SHORT_NAME, 30 // len(models))
+    numbered |= len(models) > MOST_ANNOTATED
     ticks = np.arange(len(models)) + 0.5
     rows = [
         style.wrapped(name) + f" ({number})" * numbered for number, name in enumerate(models, 1)

@@ -70,7 +70,8 @@ def _contents(bt: Backtest) -> dict[str, Any]:
     statuses, reasons = _troubles(bt)
     return {
         "verdict": headline if tournament is None else tournament.verdict,
-        "accuracy": accuracy,
+        "accuracy": accuracy.loc[:, :"WAPE"],
+        "further": accuracy.drop(columns=accuracy.loc[:, "n":"WAPE"].columns),
         "tournament": tournament,
         "skill": skill,
         "heat_map": None if tournament is None else figures.heat_map(bt, tournament),
