@@ -118,6 +118,19 @@ def test_resuming_redoes_only_what_is_missing_or_damaged(panel, tmp_path):
     )
 
 
+def test_a_function_that_counts_its_calls_is_still_the_same_model(tmp_path):
+    calls = 0
+
+    def counting(y, horizon):
+        nonlocal calls
+        calls += 1
+        return y[-horizon:]
+
+    for _ in range(2):
+        rf.backtest(np.arange(30), counting, out=tmp_path, n_jobs=1)
+    assert calls == 15
+
+
 def scaled_by(factor):
     return {"f": lambda y, h: y[-h:] * factor}
 

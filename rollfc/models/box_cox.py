@@ -72,7 +72,8 @@ def _back_transform(inner: Distribution, transform: _Transform) -> Distribution:
     """The mean is the expectation of the inverse, by Gauss-Hermite quadrature over quantiles."""
     if (inner.median() > transform.top).any():
         raise InputError(
-            f"BoxCox with lambda {transform.lam:.2f} sends the forecast to infinity. Give a lam of at least 0"
+            f"BoxCox with lambda {transform.lam:.2f} sends the forecast to infinity. Give a lam "
+            "of at least 0"
         )
     nodes, centre = inner.quantiles(_LEVELS), transform.inverse(inner.median())
     note, mean = "", transform.inverse(nodes) @ _WEIGHTS

@@ -1,11 +1,13 @@
 """The record of a run: all that is needed to repeat it, and to tell it from another."""
 
 import dataclasses
+import dis
 import functools
 import hashlib
 import json
 import platform
 import types
+from contextlib import suppress
 from importlib import metadata
 from typing import Any
 
@@ -27,20 +29,30 @@ def _digest(content: str | bytes) -> str:
     return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
 
 
+def _closed_settings(function: types.FunctionType) -> list[Any]:
+    """A closure's values, but for state such as a log of calls: containers, and what it assigns."""
+    assigned = {
+        step.argval for step in dis.get_instructions(function) if step.opname == "STORE_DEREF"
+    }
+    values = []
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # Not bound yet.
+            if name not in assigned and not isinstance(cell.cell_contents, list | dict | set):
+                values.append(cell.cell_contents)
+    return values
+
+
 def _parts(value: Any) -> Any:
     """What makes an object the model that it is."""
     if isinstance(value, types.CodeType):
         return value.co_code, value.co_consts, value.co_names
     if isinstance(value, types.FunctionType):
-        # Lists and dicts in a closure are state, such as a log of calls, rather than settings.
-        closed = [cell.cell_contents for cell in value.__closure__ or ()]
-        fixed = [item for item in closed if not isinstance(item, list | dict | set)]
-        return value.__code__, value.__defaults__, value.__kwdefaults__, fixed
+        return value.__code__, value.__defaults__, value.__kwdefaults__, _closed_settings(value)
     if isinstance(value, functools.partial):
         return value.func, value.args, value.keywords
     if isinstance(value, types.MethodType):
         return value.__func__, value.__self__
-    if hasattr(value, "get_params"):
+    with suppress(AttributeError, TypeError):  # As in scikit-learn and sktime.
         return value.get_params(deep=False)
     fields = getattr(value, "__dict__", {})
     if dataclasses.is_dataclass(value):
@@ -55,7 +67,7 @@ def _identity(value: Any, depth: int = 0) -> str:
     if isinstance(value, _PLAIN):
         return repr(value)
     if isinstance(value, np.ndarray):
-        return _digest(repr(value.tolist()))
+        return _digest(repr(value.tolist()) if value.dtype.hasobject else value.tobytes())
     if isinstance(value, type | types.ModuleType | types.BuiltinFunctionType | np.ufunc):
         return value.__name__
     if depth > _DEEPEST:
