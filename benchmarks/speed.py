@@ -7,7 +7,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -180,19 +180,21 @@ def many_series() -> Iterator[Row]:
         yield row
 
 
+def _job(label: str) -> Callable[..., rf.Backtest]:
+    if label == "many":
+        return partial(rf.backtest, random_walks(800, 100), AUTOMATIC, n_origins=10)
+    return partial(rf.backtest, rf.simulate_hyndman(3000), AUTOMATIC, initial=300)
+
+
 def workers() -> Iterator[Row]:
     """Two workers against one: wall time, starting the workers included"""
     from joblib.externals.loky import get_reusable_executor
 
     _warm_up()
-    jobs = {
-        "500 series, 10 origins": partial(rf.backtest, random_walks(500, 100), n_origins=10),
-        "one series, 3,800 origins": partial(rf.backtest, rf.simulate_hyndman(4100), initial=300),
-    }
-    for label, job in jobs.items():
+    for label, name in (("many", "800 series, 10 origins"), ("long", "one series, 2,700 origins")):
         get_reusable_executor().shutdown()
-        one, two = (wall(partial(job, AUTOMATIC, n_jobs=n_jobs))[0] for n_jobs in (1, 2))
-        yield {"job": label, "one, s": one, "two, s": two, "speed-up": one / two}
+        one, two = (wall(partial(_job(label), n_jobs=n_jobs))[0] for n_jobs in (1, 2))
+        yield {"job": name, "one, s": one, "two, s": two, "speed-up": one / two}
 
 
 def linearity() -> Iterator[Row]:

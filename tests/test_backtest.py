@@ -117,7 +117,7 @@ def test_default_origins_are_the_second_half_and_at_most_fifty(n, cutoffs):
     assert rf.backtest(np.arange(n), rf.Naive(), 2).fits["cutoff"].tolist() == list(cutoffs)
 
 
-@pytest.mark.filterwarnings("ignore:The data has")
+@pytest.mark.filterwarnings("ignore:The data has", "ignore:1 fit failed")
 @pytest.mark.parametrize(
     "options", [{}, {"window": 40}, {"refit": 3}, {"refit": False, "window": 40}], ids=str
 )

@@ -16,7 +16,6 @@ from contextlib import suppress
 from typing import Any
 
 import cloudpickle
-from threadpoolctl import threadpool_limits
 
 from rollfc.rolling.outcome import Outcome
 from rollfc.rolling.task import Fit, Task, run_task, warm_up
@@ -67,8 +66,7 @@ def serve() -> None:
             if not warm:  # Compiling and importing are not the first fit's time.
                 warm_up(task.models, task.settings, task.settings.engine)
                 warm = True
-            with threadpool_limits(1):
-                reply: Any = run_task(task, lambda fit: _send(replies, fit), given_up)
+            reply: Any = run_task(task, lambda fit: _send(replies, fit), given_up)
         except Exception as error:
             reply = error
         _send(replies, reply)

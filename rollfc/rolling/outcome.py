@@ -45,12 +45,3 @@ class Outcome:
     def blank(self, model: int, origin: int, status: int, message: str) -> None:
         self.forecasts[:, model, origin] = self.samples[model, origin] = np.nan
         self.label(model, origin, status, "", message)
-
-    def absorb(self, part: "Outcome") -> None:
-        first = part.numbers.start - self.numbers.start
-        here = slice(first, first + len(part.numbers))
-        self.forecasts[:, :, here], self.samples[:, here] = part.forecasts, part.samples
-        self.criteria[:, :, here], self.labels[0, :, here] = part.criteria, part.labels[0]
-        self.labels[1:, :, here] = np.array([self.code(text) for text in part.texts])[
-            part.labels[1:]
-        ]

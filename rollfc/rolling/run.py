@@ -17,7 +17,7 @@ from rollfc.rolling.plan import Plan
 from rollfc.rolling.progress import progress_bar
 from rollfc.rolling.settings import Settings
 from rollfc.rolling.store import MemoryStore, Store
-from rollfc.rolling.tables import Names, Tables, make_tables
+from rollfc.rolling.tables import Collector, Names, Tables
 from rollfc.rolling.workers import Keep, run_plan
 
 MAX_NUMBERS_PER_ORIGIN = 100_000_000
@@ -41,8 +41,7 @@ def _check_size(schedule: Schedule, n_models: int, settings: Settings, in_memory
             f"One origin would give {numbers:,} numbers, past the limit of "
             f"{MAX_NUMBERS_PER_ORIGIN:,}. Lower samples or horizon."
         )
-    # The numbers exist twice while the table is being sorted.
-    needed = schedule.size * (16 * numbers + _KEY_BYTES * n_models * settings.horizon)
+    needed = schedule.size * (8 * numbers + _KEY_BYTES * n_models * settings.horizon)
     if in_memory and needed > _memory_limit():
         raise InputError(
             f"The results would take about {needed / 2**30:,.0f} GB of memory. Stream them to a "
@@ -96,8 +95,13 @@ def run_backtest(
     )
     names = Names(pd.CategoricalDtype(panel.ids), pd.CategoricalDtype(list(models)))
 
+    def collector(numbers: range) -> Collector:
+        return Collector(numbers, schedule.origins(numbers), names, settings)
+
     def tables_of(outcome: Outcome) -> Tables:
-        return make_tables(outcome, schedule.origins(outcome.numbers), panel, names, settings)
+        part = collector(outcome.numbers)
+        part.add(outcome)
+        return part.tables(panel)
 
     def work_off(left: list[range], keep: Keep) -> None:
         with progress_bar(progress, schedule.size - sum(map(len, left)), schedule.size) as advance:
@@ -109,9 +113,9 @@ def run_backtest(
             run_plan(Plan(panel, schedule, models, settings, left), n_jobs, keep_and_count)
 
     if out is None:
-        whole = Outcome.empty(range(schedule.size), len(models), settings)
-        work_off([whole.numbers], whole.absorb)
-        return MemoryStore(tables_of(whole), names, counts, manifest, panel.to_frame)
+        whole = collector(range(schedule.size))
+        work_off([whole.numbers], whole.add)
+        return MemoryStore(whole.tables(panel), names, counts, manifest, panel.to_frame)
     with open_folder(out, manifest, counts, panel.to_frame) as writer:
         work_off(
             writer.sweep(schedule.size),

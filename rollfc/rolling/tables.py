@@ -28,20 +28,12 @@ class Names(NamedTuple):
     models: pd.CategoricalDtype
 
 
-def _table_order(origins: Origins, n_models: int) -> tuple[IntArray, IntArray]:
-    """The model and the origin of each fit, sorted by series, model and cutoff."""
+def _places(origins: Origins, n_models: int) -> IntArray:
+    """By model and origin, each fit's row in a table sorted by series, model and cutoff."""
     series = origins.series - origins.series[0]
     counts = np.bincount(series)
-    firsts = (np.cumsum(counts) - counts)[series]
-    places = (
-        firsts * (n_models - 1)
-        + np.arange(series.size)
-        + np.arange(n_models)[:, None] * counts[series]
-    )
-    order = np.empty(places.size, dtype=np.int64)
-    order[places.ravel()] = np.arange(places.size)
-    models, positions = np.divmod(order, series.size)
-    return models, positions
+    before = (np.cumsum(counts) - counts)[series] * (n_models - 1) + np.arange(series.size)
+    return np.asarray(before + np.arange(n_models)[:, None] * counts[series])
 
 
 def texts_in_order(codes: Any, texts: Any) -> pd.Categorical:
@@ -54,57 +46,81 @@ def texts_in_order(codes: Any, texts: Any) -> pd.Categorical:
     )
 
 
-def make_tables(
-    outcome: Outcome, origins: Origins, panel: Panel, names: Names, settings: Settings
-) -> Tables:
-    model, origin = _table_order(origins, outcome.labels.shape[1])
-    fit, skipped = model * origins.end.size + origin, origins.skipped[origin]
-    status, spec, message = outcome.labels.reshape(3, -1)[:, fit]
-    loglik, aicc = outcome.criteria.reshape(2, -1)[:, fit]
-    cutoffs = panel.times.take(origins.end[origin] - 1)
-    fits = pd.DataFrame(
-        {
-            "unique_id": pd.Categorical.from_codes(origins.series[origin], dtype=names.series),
-            "model": pd.Categorical.from_codes(model, dtype=names.models),
-            "cutoff": (cutoffs if cutoffs.dtype.kind == "M" else cutoffs.astype("Int64")).where(
-                ~skipped
-            ),
+class Collector:
+    """Gathers the outcomes of the origins `numbers`, each straight into its rows of the tables."""
+
+    def __init__(self, numbers: range, origins: Origins, names: Names, settings: Settings) -> None:
+        self.numbers, self.origins, self.names, self.settings = numbers, origins, names, settings
+        self.places = _places(origins, len(names.models.categories))
+        # One model with a column for each fit, in the tables' order.
+        self.rows = Outcome.empty(range(self.places.size), 1, settings)
+
+    def add(self, part: Outcome) -> None:
+        first, rows = part.numbers.start - self.numbers.start, self.rows
+        places = self.places[:, first : first + len(part.numbers)]
+        codes = np.array([rows.code(text) for text in part.texts], dtype=np.int32)
+        targets = (*rows.forecasts, rows.samples, *rows.criteria, *rows.labels)
+        sources = (
+            *part.forecasts,
+            part.samples,
+            *part.criteria,
+            part.labels[0],
+            *codes[part.labels[1:]],
+        )
+        for (target,), source in zip(targets, sources, strict=True):
+            if source.size:
+                target[places] = source
+
+    def _fits(self, panel: Panel, model: IntArray, origin: IntArray) -> pd.DataFrame:
+        origins, texts = self.origins, list(self.rows.texts)
+        (status, spec, message), (loglik, aicc) = self.rows.labels[:, 0], self.rows.criteria[:, 0]
+        cutoffs = panel.times.take(origins.end - 1)
+        cutoffs = cutoffs if cutoffs.dtype.kind == "M" else cutoffs.astype("Int64")
+        columns = {
+            "unique_id": pd.Categorical.from_codes(origins.series, dtype=self.names.series)[origin],
+            "model": pd.Categorical.from_codes(model, dtype=self.names.models),
+            "cutoff": cutoffs.where(~origins.skipped).array[origin],
             "n_obs": (origins.end - origins.start)[origin],
-            "spec": texts_in_order(spec, list(outcome.texts)),
+            "spec": texts_in_order(spec, texts),
             "loglik": loglik,
             "aicc": aicc,
             "status": texts_in_order(status, STATUSES),
-            "message": texts_in_order(message, list(outcome.texts)),
-        },
-        copy=False,
-    )
-    made: Any = ~skipped if skipped.any() else slice(None)
-    horizon, fit, origin = settings.horizon, fit[made], origin[made]
-    scales = np.empty((2, origins.end.size))
-    error_scales(
-        np.require(panel.values, requirements="W"),
-        settings.period,
-        origins.series_start,
-        origins.end,
-        *scales,
-    )
-    targets = (origins.end[origin, None] + np.arange(horizon)).ravel()
-    columns = {
-        "unique_id": fits["unique_id"].array[made].repeat(horizon),
-        "model": fits["model"].array[made].repeat(horizon),
-        "cutoff": cutoffs[made].repeat(horizon).array,
-        "ds": panel.times.take(targets).array,
-        "h": np.tile(np.arange(1, horizon + 1), fit.size),
-        "y": panel.values[targets],
-    }
-    for name, values in zip(
-        ("mean", "median", *(f"q{level}" for level in settings.quantiles)),
-        outcome.forecasts,
-        strict=True,
-    ):
-        columns[name] = values.reshape(-1, horizon).take(fit, axis=0).ravel()
-    columns["abs_scale"], columns["sq_scale"] = (scale[origin].repeat(horizon) for scale in scales)
-    samples = outcome.samples.reshape(model.size, horizon, settings.samples)[fit].reshape(
-        targets.size, settings.samples
-    )
-    return Tables(pd.DataFrame(columns, copy=False), fits, samples)
+            "message": texts_in_order(message, texts),
+        }
+        return pd.DataFrame(columns, copy=False)
+
+    def tables(self, panel: Panel) -> Tables:
+        origins, settings, horizon = self.origins, self.settings, self.settings.horizon
+        model, origin = np.empty((2, self.places.size), dtype=np.int64)
+        model[self.places] = np.arange(len(self.places))[:, None]
+        origin[self.places] = np.arange(origins.end.size)
+        fits = self._fits(panel, model, origin)
+        made: Any = ~origins.skipped[origin] if origins.skipped.any() else slice(None)
+        origin, scales = origin[made], np.empty((2, origins.end.size))
+        values, ends = np.require(panel.values, requirements="W"), origins.end[origin]
+        error_scales(values, settings.period, origins.series_start, origins.end, *scales)
+        columns = {
+            "unique_id": fits["unique_id"].array[made].repeat(horizon),
+            "model": fits["model"].array[made].repeat(horizon),
+            "cutoff": panel.times.take(ends - 1).array.repeat(horizon),
+            "ds": _following_times(panel.times, ends, horizon),
+            "h": np.tile(np.arange(1, horizon + 1), ends.size),
+            "y": _following(values, ends, horizon),
+        }
+        summaries = ("mean", "median", *(f"q{level}" for level in settings.quantiles))
+        for name, forecasts in zip(summaries, self.rows.forecasts[:, 0], strict=True):
+            columns[name] = forecasts[made].ravel()
+        columns["abs_scale"], columns["sq_scale"] = (own[origin].repeat(horizon) for own in scales)
+        samples = self.rows.samples[0, made].reshape(ends.size * horizon, settings.samples)
+        return Tables(pd.DataFrame(columns, copy=False), fits, samples)
+
+
+def _following(values: Any, ends: IntArray, horizon: int) -> Any:
+    """The `horizon` values from each end on, without an index as large as the table."""
+    return np.lib.stride_tricks.sliding_window_view(values, horizon)[ends].ravel()
+
+
+def _following_times(times: pd.Index, ends: IntArray, horizon: int) -> Any:
+    zone = getattr(times, "tz", None)
+    plain = _following((times.tz_convert(None) if zone else times).to_numpy(), ends, horizon)
+    return pd.DatetimeIndex(plain).tz_localize("UTC").tz_convert(zone).array if zone else plain

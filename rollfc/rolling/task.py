@@ -1,12 +1,15 @@
 """One piece of work: every model at a range of origins."""
 
 import hashlib
+import sys
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from rollfc._errors import InputError
 from rollfc.kernels.jit import FloatArray
@@ -184,6 +187,12 @@ class _Fitter:
         self.outcome.blank(*fit, FAILED, reason)
 
 
+@lru_cache(maxsize=1)
+def _thread_pools(modules_imported: int) -> ThreadpoolController:
+    """Finding the BLAS libraries takes milliseconds, so look again only after an import."""
+    return ThreadpoolController()
+
+
 def run_task(
     task: Task,
     announce: Callable[[Fit], None] | None = None,
@@ -196,7 +205,7 @@ def run_task(
     )
     singly = np.ones((len(task.models), len(task.numbers)), dtype=bool)
     fitter, models = _Fitter(task, outcome), list(task.models.items())
-    with np.errstate(all="ignore"):
+    with _thread_pools(len(sys.modules)).limit(limits=1), np.errstate(all="ignore"):
         for index, (_, model) in enumerate(models):
             if isinstance(model, Benchmark) and is_batched(model, task.settings):
                 _run_batch(task, model, index, outcome)

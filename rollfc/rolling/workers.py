@@ -11,7 +11,6 @@ from contextlib import closing, contextmanager, nullcontext
 from typing import Any
 
 import joblib
-from threadpoolctl import threadpool_limits
 
 from rollfc._errors import warn
 from rollfc.rolling.isolation import follow_parent, run_isolated, stop_child
@@ -31,10 +30,7 @@ Keep = Callable[[Outcome], None]
 def _work(task: Task, isolated: bool, parent: int | None) -> Outcome:
     if parent is not None:
         follow_parent(parent)
-    if isolated:
-        return run_isolated(task)
-    with threadpool_limits(1):
-        return run_task(task)
+    return run_isolated(task) if isolated else run_task(task)
 
 
 @contextmanager

@@ -1,0 +1,81 @@
+"""The public surface is a promise."""
+
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import typer
+
+import rollfc as rf
+from rollfc.cli.app import app
+
+ROOT = Path(__file__).parents[1]
+# Results are returned, not constructed.
+RESULTS = {
+    "Backtest",
+    "ConfidenceSet",
+    "Decomposition",
+    "Dominance",
+    "Fit",
+    "Murphy",
+    "TestResult",
+    "Tournament",
+}
+
+
+def signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    plain = [
+        parameter.replace(annotation=parameter.empty)
+        for parameter in parameters
+        if parameter.name != "self"
+    ]
+    return str(inspect.Signature(plain))
+
+
+def public_objects():
+    for name in rf.__all__:
+        if name != "plot":
+            yield name, getattr(rf, name)
+    for name in rf.plot.__all__:
+        yield f"plot.{name}", getattr(rf.plot, name)
+
+
+def surface():
+    for name, value in public_objects():
+        is_error = inspect.isclass(value) and issubclass(value, Exception)
+        yield name if is_error or name in RESULTS else name + signature(value)
+        if name in RESULTS | {"Distribution", "Estimate", "Model", "Window"}:
+            members = {**getattr(value, "__dataclass_fields__", {}), **vars(value)}
+            for member, found in members.items():
+                if not member.startswith("_"):
+                    yield f"{name}.{member}" + (
+                        signature(found) if inspect.isfunction(found) else ""
+                    )
+    for name, command in typer.main.get_command(app).commands.items():
+        flags = sorted(
+            flag for parameter in command.params for flag in parameter.opts if flag.startswith("--")
+        )
+        yield from (f"rollfc {name} {flag}" for flag in flags)
+
+
+def test_the_surface_is_pinned():
+    assert sorted(surface()) == (ROOT / "tests" / "public_api.txt").read_text().splitlines()
+
+
+def test_every_name_is_documented():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for name, value in public_objects():
+        assert value.__doc__, name
+        assert (f"`{name[5:]}`" if name.startswith("plot.") else f"`rf.{name}") in page, name
+
+
+def test_heavy_libraries_wait_until_they_are_needed():
+    code = """
+import sys, rollfc as rf
+assert not {"numba", "pandas"} & set(sys.modules)
+rf.backtest(range(30), rf.Naive()).accuracy()
+assert not {"statsmodels", "matplotlib"} & set(sys.modules)
+"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
