@@ -27,7 +27,6 @@ _START = (
     "rollfc.rolling.isolation import serve; serve()"
 )
 _local = threading.local()
-_followed: set[int] = set()
 
 
 def follow_parent(parent: int) -> None:
@@ -38,13 +37,8 @@ def follow_parent(parent: int) -> None:
             time.sleep(0.25)
         os._exit(1)
 
-    if (
-        os.getppid() == parent
-        and parent not in _followed
-        and threading.current_thread() is threading.main_thread()
-    ):
-        _followed.add(parent)
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":  # Elsewhere a launcher may stand between the two.
         threading.Thread(target=watch, daemon=True).start()
 
 

@@ -27,9 +27,7 @@ MOST_FRUITLESS_RESTARTS = 3
 Keep = Callable[[Outcome], None]
 
 
-def _work(task: Task, isolated: bool, parent: int | None) -> Outcome:
-    if parent is not None:
-        follow_parent(parent)
+def _work(task: Task, isolated: bool) -> Outcome:
     return run_isolated(task) if isolated else run_task(task)
 
 
@@ -67,7 +65,7 @@ class _Pool:
             self.out.add(task.numbers)
             numbers += len(task.numbers) * len(plan.models) * plan.settings.numbers_per_fit
             tasks += 1
-            yield joblib.delayed(_work)(task, self.isolated, os.getpid() if self.local else None)
+            yield joblib.delayed(_work)(task, self.isolated)
 
     def _run_wave(self) -> None:
         parallel = joblib.Parallel(
@@ -113,7 +111,7 @@ def _run_here(plan: Plan, keep: Keep, workers: int) -> None:
             ):
                 return
             task, started = plan.next_task(1, most_origins), time.perf_counter()
-            outcome = _work(task, settings.timeout is not None, None)
+            outcome = _work(task, settings.timeout is not None)
             if most_origins:
                 seconds, cost = (
                     seconds + time.perf_counter() - started,
@@ -135,5 +133,7 @@ def run_plan(plan: Plan, n_jobs: int, keep: Keep) -> None:
         warm_up(plan.models, plan.settings, "numba")
     if local or workers == 1:
         _run_here(plan, keep, workers)
-    with joblib.parallel_config("loky", inner_max_num_threads=1) if local else nullcontext():
+    # From its start, as a worker that has had no task yet must not outlive this process either.
+    setup = {"inner_max_num_threads": 1, "initializer": follow_parent, "initargs": (os.getpid(),)}
+    with joblib.parallel_config("loky", **setup) if local else nullcontext():
         _Pool(plan, keep, workers, local).run()
