@@ -182,8 +182,8 @@ def many_series() -> Iterator[Row]:
 
 def _job(label: str) -> Callable[..., rf.Backtest]:
     if label == "many":
-        return partial(rf.backtest, random_walks(800, 100), AUTOMATIC, n_origins=10)
-    return partial(rf.backtest, rf.simulate_hyndman(3000), AUTOMATIC, initial=300)
+        return partial(rf.backtest, random_walks(500, 100), AUTOMATIC, n_origins=10)
+    return partial(rf.backtest, rf.simulate_hyndman(4100), AUTOMATIC, initial=300)
 
 
 def workers() -> Iterator[Row]:
@@ -191,7 +191,7 @@ def workers() -> Iterator[Row]:
     from joblib.externals.loky import get_reusable_executor
 
     _warm_up()
-    for label, name in (("many", "800 series, 10 origins"), ("long", "one series, 2,700 origins")):
+    for label, name in (("many", "500 series, 10 origins"), ("long", "one series, 3,800 origins")):
         get_reusable_executor().shutdown()
         one, two = (wall(partial(_job(label), n_jobs=n_jobs))[0] for n_jobs in (1, 2))
         yield {"job": name, "one, s": one, "two, s": two, "speed-up": one / two}
