@@ -30,6 +30,7 @@ from benchmarks.common import (
     version,
     wall,
 )
+from rollfc.rolling.pools import stop_idle_workers
 
 
 def _warm_up() -> None:
@@ -188,11 +189,9 @@ def _job(label: str) -> Callable[..., rf.Backtest]:
 
 def workers() -> Iterator[Row]:
     """Two workers against one: wall time, starting the workers included"""
-    from joblib.externals.loky import get_reusable_executor
-
     _warm_up()
     for label, name in (("many", "500 series, 10 origins"), ("long", "one series, 3,800 origins")):
-        get_reusable_executor().shutdown()
+        stop_idle_workers()
         one, two = (wall(partial(_job(label), n_jobs=n_jobs))[0] for n_jobs in (1, 2))
         yield {"job": name, "one, s": one, "two, s": two, "speed-up": one / two}
 

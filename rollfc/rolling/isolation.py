@@ -17,14 +17,15 @@ from typing import Any
 
 import cloudpickle
 
+from rollfc.rolling.execute import Fit, run_task, warm_up
 from rollfc.rolling.outcome import Outcome
-from rollfc.rolling.task import Fit, Task, run_task, warm_up
+from rollfc.rolling.task import Task
 
 # One death may be bad luck, such as another process using up the memory.
 DEATHS_PER_FIT = 2
 _START = (
-    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); from "
-    "rollfc.rolling.isolation import serve; serve()"
+    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
+    "from rollfc.rolling.isolation import serve; serve()"
 )
 _local = threading.local()
 

@@ -11,6 +11,7 @@ from rollfc.rolling.settings import Settings
 STATUSES = ("ok", "fallback", "failed", "skipped")
 OK, FALLBACK, FAILED, SKIPPED = range(4)
 MEAN, MEDIAN, QUANTILES = range(3)
+STATUS, SPEC, MESSAGE = range(3)
 
 
 @dataclass

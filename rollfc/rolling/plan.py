@@ -7,9 +7,10 @@ import numpy as np
 
 from rollfc.data.panel import Panel
 from rollfc.models.protocol import Model
+from rollfc.rolling.execute import is_batched
 from rollfc.rolling.origins import Schedule
 from rollfc.rolling.settings import Settings
-from rollfc.rolling.task import Task, is_batched
+from rollfc.rolling.task import Task
 
 # In seconds. Long tasks keep a long run's files few; short ones at the end keep all cores busy.
 SHORTEST_TASK, USUAL_TASK, LONGEST_TASK = 0.05, 1.0, 60.0
@@ -17,6 +18,13 @@ TASKS_OF_A_LONG_RUN = 5000
 TASKS_AHEAD = 4
 MOST_NUMBERS = 1_000_000
 UNKNOWN_COST, UNBATCHED_COST, UPDATE_SHARE = 1e-3, 1e-4, 0.3
+
+
+def _is_built_in(part: object) -> bool:
+    if isinstance(part, Model):
+        ours = type(part).__module__.startswith("rollfc.")
+        return ours and all(map(_is_built_in, vars(part).values()))
+    return not isinstance(part, tuple) or all(map(_is_built_in, part))
 
 
 class Plan:
@@ -32,9 +40,14 @@ class Plan:
     ) -> None:
         self.panel, self.schedule, self.models, self.settings = panel, schedule, models, settings
         self.left, self.pace = deque(left), 1.0
-        self.cost_is_known = all(
-            model.cost(100, settings.period, settings.engine) is not None
-            for model in models.values()
+        self.unfinished: set[range] = set()
+        self.numbers_per_origin = len(models) * settings.numbers_per_fit
+        self.cost_is_known = all(map(self._has_cost, models.values()))
+        # Others' code may crash its process, which had better not be the one that writes results.
+        self.is_built_in = all(
+            _is_built_in(model) and self._has_cost(model)
+            for model in (*models.values(), settings.on_error)
+            if isinstance(model, Model)
         )
         windows = schedule.typical_windows()
         ends = int(windows.min()), int(windows.max())
@@ -42,6 +55,9 @@ class Plan:
         self._cumulative = np.append(0.0, np.cumsum(per_origin * np.diff(schedule.boundaries)))
         self._boundaries = schedule.boundaries.astype(float)
         self._cost_left = sum(map(self.cost, self.left))
+
+    def _has_cost(self, model: Model) -> bool:
+        return model.cost(100, self.settings.period, self.settings.engine) is not None
 
     def _origin_cost(self, n: int) -> float:
         settings, total = self.settings, 0.0
@@ -60,27 +76,30 @@ class Plan:
     def seconds_left(self) -> float:
         return self._cost_left * self.pace
 
-    def put_back(self, ranges: Iterable[range]) -> None:
-        for numbers in sorted(ranges, key=lambda numbers: -numbers.start):
+    def take_back_unfinished(self) -> None:
+        for numbers in sorted(self.unfinished, key=lambda numbers: -numbers.start):
             self.left.appendleft(numbers)
             self._cost_left += self.cost(numbers)
+        self.unfinished.clear()
 
-    def next_task(self, workers: int, most_origins: int | None = None) -> Task:
-        longest = np.clip(
-            self._cumulative[-1] * self.pace / TASKS_OF_A_LONG_RUN, USUAL_TASK, LONGEST_TASK
-        )
-        seconds = np.clip(self.seconds_left / (workers * TASKS_AHEAD), SHORTEST_TASK, longest)
+    def next_task(self, workers: int, most_origins: int | None = None, size: float = 1.0) -> Task:
+        """`size` scales the usual duration."""
+        in_all = self._cumulative[-1] * self.pace
+        longest = np.clip(in_all / TASKS_OF_A_LONG_RUN, USUAL_TASK, LONGEST_TASK)
+        share = self.seconds_left / (workers * TASKS_AHEAD)
+        seconds = size * np.clip(share, SHORTEST_TASK, longest)
         run = self.left.popleft()
         reached = np.interp(run.start, self._boundaries, self._cumulative) + seconds / self.pace
         count = min(
             int(np.interp(reached, self._cumulative, self._boundaries)) - run.start,
             most_origins or len(run),
-            MOST_NUMBERS // (len(self.models) * self.settings.numbers_per_fit),
+            MOST_NUMBERS // self.numbers_per_origin,
         )
         numbers = self._ending_with_a_series(run[: max(count, 1)])
         if numbers.stop < run.stop:
             self.left.appendleft(run[len(numbers) :])
         self._cost_left -= self.cost(numbers)
+        self.unfinished.add(numbers)
         return self._task(numbers)
 
     def _ending_with_a_series(self, numbers: range) -> range:
@@ -92,16 +111,9 @@ class Plan:
     def _task(self, numbers: range) -> Task:
         origins, panel = self.schedule.origins(numbers), self.panel
         first, last = int(origins.estimation_start[0]), int(origins.end[-1])
-        exog = (
-            None if panel.exog is None else panel.exog[first : last + self.settings.horizon].copy()
-        )
+        values = panel.values[first:last].copy()
+        exog = None
+        if panel.exog is not None:
+            exog = panel.exog[first : last + self.settings.horizon].copy()
         ids = panel.ids[origins.series[0] : origins.series[-1] + 1].tolist()
-        return Task(
-            numbers,
-            origins.shifted(first),
-            panel.values[first:last].copy(),
-            exog,
-            ids,
-            self.models,
-            self.settings,
-        )
+        return Task(numbers, origins.shifted(first), values, exog, ids, self.models, self.settings)

@@ -1,0 +1,108 @@
+"""The fits of a task, one by one: refitting or updating, forecasting, and meeting failures."""
+
+import hashlib
+from dataclasses import replace
+
+import numpy as np
+
+from rollfc._errors import InputError
+from rollfc.models.protocol import Estimate, Model, Window, join_messages
+from rollfc.rolling.outcome import FAILED, FALLBACK, MEAN, MEDIAN, OK, QUANTILES, Outcome
+from rollfc.rolling.task import Task
+
+MAX_MESSAGE = 500
+
+
+def _reason(error: Exception) -> str:
+    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    return f"{kind}{error}"[:MAX_MESSAGE]
+
+
+class Fitter:
+    """Moves from origin to origin, keeping the estimates that `refit` carries on.
+
+    `warned` is the list in which the models' warnings arrive.
+    """
+
+    def __init__(self, task: Task, outcome: Outcome, warned: list[str]) -> None:
+        self.task, self.outcome, self.warned = task, outcome, warned
+        self.settings, self.levels = task.settings, np.array(task.settings.quantiles)
+        self.names = list(task.models)
+        self.windows: dict[tuple[int, int], Window] = {}
+
+    def move_to(self, origin: int) -> None:
+        origins, self.origin = self.task.origins, origin
+        self.own = int(origins.start[origin]), int(origins.end[origin])
+        self.estimated = int(origins.estimation_start[origin]), int(origins.estimation_end[origin])
+        kept = self.windows.get(self.estimated)
+        self.windows = {self.estimated: kept} if kept else {}
+
+    def _window(self, span: tuple[int, int]) -> Window:
+        if span not in self.windows:
+            task, settings, rows = self.task, self.settings, slice(*span)
+            exog = None if task.exog is None else task.exog[rows]
+            self.windows[span] = Window(task.values[rows], settings.period, settings.engine, exog)
+        return self.windows[span]
+
+    def _estimate(self, model: Model) -> Estimate:
+        if self.own == self.estimated:
+            return self._window(self.own).fit(model)
+        try:
+            earlier = self._window(self.estimated).fit(model)
+        except Exception:
+            earlier = None
+        # The scheduled fit is repeated where a task starts, and has had its say at its own origin.
+        self.warned.clear()
+        if earlier and earlier.update:
+            return self._window((self.estimated[0], self.own[1])).update(earlier)
+        reason = "the model cannot be updated" if earlier else "the scheduled fit failed"
+        fresh = self._window(self.own).fit(model)
+        return replace(fresh, message=join_messages(f"refitted: {reason}", fresh.message))
+
+    def _generator(self, index: int) -> np.random.Generator:
+        series, history = self.task.series_name(self.origin), self.task.history(self.origin)
+        key = repr((self.settings.seed, series, self.names[index], history))
+        return np.random.default_rng(list(hashlib.sha256(key.encode()).digest()))
+
+    def _forecast(self, model: Model, index: int, status: int, note: str = "") -> None:
+        outcome, origin, settings, exog = self.outcome, self.origin, self.settings, self.task.exog
+        self.warned.clear()
+        estimate = self._estimate(model)
+        future = None if exog is None else exog[self.own[1] :][: settings.horizon]
+        forecast = estimate.distribution(settings.horizon, future)
+        cells = outcome.forecasts[:, index, origin]
+        cells[MEAN], cells[MEDIAN] = forecast.mean, forecast.median()
+        if self.levels.size:
+            cells[QUANTILES:] = forecast.quantiles(self.levels).T
+        if settings.samples:
+            paths = forecast.sample(settings.samples, self._generator(index))
+            outcome.samples[index, origin] = paths
+        outcome.criteria[:, index, origin] = estimate.loglik, estimate.aicc
+        warning = self.warned[0][:MAX_MESSAGE] if self.warned else ""
+        message = join_messages(note, estimate.message, forecast.note, warning)
+        outcome.label(index, origin, status, estimate.spec, message)
+
+    def run(self, index: int) -> None:
+        """Fit the task's model of this index at the current origin."""
+        try:
+            self._forecast(self.task.models[self.names[index]], index, OK)
+        except Exception as error:
+            self.recover(index, error)
+
+    def recover(self, index: int, error: Exception) -> None:
+        """Do as `on_error` says."""
+        policy, reason, origin = self.settings.on_error, _reason(error), self.origin
+        if policy == "raise":
+            series, history = self.task.series_name(origin), self.task.history(origin)
+            where = f"{self.names[index]} on series {series!r} after {history} observations"
+            if isinstance(error, InputError):
+                raise InputError(f"{where}: {error}") from error
+            error.add_note(where)
+            raise error
+        if isinstance(policy, Model):
+            try:
+                self._forecast(policy, index, FALLBACK, reason)
+                return
+            except Exception as second:
+                reason += f"; the fallback failed too: {_reason(second)}"
+        self.outcome.blank(index, origin, FAILED, reason)
