@@ -27,10 +27,8 @@ def murphy_exact() -> Iterator[Row]:
     """Exact Murphy curves and band of two forecasters, against one np.argsort of all values"""
     for n in (100_000, 1_000_000):
         values = _forecasts(n)
-        ours, sort = (
-            timed(partial(_exact, values), 4)[0],
-            timed(partial(np.argsort, values.ravel()), 4)[0],
-        )
+        ours = timed(partial(_exact, values), 4)[0]
+        sort = timed(partial(np.argsort, values.ravel()), 4)[0]
         tracemalloc.start()
         _exact(values)
         peak = tracemalloc.get_traced_memory()[1]

@@ -87,11 +87,9 @@ def m3_origins() -> Iterator[Row]:
                     rf.backtest, panel, AUTOMATIC, 6, n_origins=12, period=period, engine=engine
                 )
             )
-            fits, failed, seconds = (
-                fits + len(bt.fits),
-                failed + (bt.fits["status"] != "ok").sum(),
-                seconds + took,
-            )
+            fits = fits + len(bt.fits)
+            failed = failed + (bt.fits["status"] != "ok").sum()
+            seconds = seconds + took
         yield {
             "engine": engine,
             "fits": fits,
@@ -114,18 +112,14 @@ def reading() -> Iterator[Row]:
             ("by series", frame),
             ("by date", frame.sort_values("ds", kind="stable")),
         ):
-            table, path = (
-                pa.Table.from_pandas(rows, preserve_index=False),
-                Path(folder) / "large.csv",
-            )
+            table = pa.Table.from_pandas(rows, preserve_index=False)
+            path = Path(folder) / "large.csv"
             plain = table.cast(
                 pa.schema({"unique_id": pa.string(), "ds": pa.date32(), "y": pa.float64()})
             )
             csv.write_csv(plain, path, csv.WriteOptions(quoting_style="none"))
-            theirs, ours = (
-                wall(partial(csv.read_csv, path), 3)[0],
-                wall(partial(read_panel, path, {}), 3)[0],
-            )
+            theirs = wall(partial(csv.read_csv, path), 3)[0]
+            ours = wall(partial(read_panel, path, {}), 3)[0]
             yield {
                 "rows sorted": order,
                 "rollfc, s": ours,

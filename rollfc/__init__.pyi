@@ -17,8 +17,8 @@ from .comparison.murphy import Murphy as Murphy
 from .comparison.murphy import murphy as murphy
 from .comparison.paired_tests import diebold_mariano as diebold_mariano
 from .comparison.paired_tests import permutation_test as permutation_test
+from .comparison.pairwise import pairwise_comparison as pairwise_comparison
 from .comparison.tournament import Tournament as Tournament
-from .comparison.tournament import pairwise_comparison as pairwise_comparison
 from .data.reading import read as read
 from .data.simulate import simulate_hyndman as simulate_hyndman
 from .diagnostics.autocorrelation import acf as acf

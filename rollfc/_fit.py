@@ -5,17 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rollfc._errors import (
+from rollfc._checks import (
     MAX_HORIZON,
     MAX_SAMPLES,
-    InputError,
     float_array,
     names_of,
     one_of,
     quantile_levels,
-    warn,
     whole_number,
 )
+from rollfc._errors import InputError, warn
 from rollfc._test_result import TestResult
 from rollfc.data.reading import read_series
 from rollfc.diagnostics.autocorrelation import ljung_box
@@ -53,11 +52,9 @@ class Fit:
     def __init__(self, estimate: Estimate, window: Window, ds: pd.Index) -> None:
         self._estimate, self._window = estimate, window
         self.y, self.ds, self.period = window.y, ds, window.period
-        self.spec, self.params, self.message = (
-            estimate.spec,
-            dict(estimate.params),
-            estimate.message,
-        )
+        self.spec = estimate.spec
+        self.params = dict(estimate.params)
+        self.message = estimate.message
         self.loglik, self.aicc, self.dof = estimate.loglik, estimate.aicc, estimate.dof
         missing = np.full(self.y.size, np.nan)
         self.fitted: FloatArray = (
@@ -68,7 +65,8 @@ class Fit:
         self.innovations: FloatArray = np.where(np.isnan(self.y), np.nan, own)
 
     def _distribution(self, horizon: int, exog: Any) -> Distribution:
-        horizon, past = whole_number("horizon", horizon, most=MAX_HORIZON), self._window.exog
+        horizon = whole_number("horizon", horizon, most=MAX_HORIZON)
+        past = self._window.exog
         if (exog is None) != (past is None):
             raise InputError(
                 "Give exog, the regressors' future values, exactly if the model was fitted with "
@@ -83,7 +81,8 @@ class Fit:
 
     def forecast(self, horizon: int, quantiles: Any = (), exog: Any = None) -> pd.DataFrame:
         """A frame with h, mean, median and a column such as q0.9 for each quantile."""
-        levels, forecast = quantile_levels(quantiles), self._distribution(horizon, exog)
+        levels = quantile_levels(quantiles)
+        forecast = self._distribution(horizon, exog)
         columns = {
             "h": np.arange(1, horizon + 1),
             "mean": forecast.mean,
@@ -148,10 +147,8 @@ def fit(
     """
     one_of("engine", engine, ENGINES)
     named = not hasattr(exog, "shape") and all(isinstance(name, str) for name in names_of(exog))
-    panel, family = (
-        read_series(y, series, period, reading | ({"exog": exog} if named else {})),
-        as_model(model),
-    )
+    panel = read_series(y, series, period, reading | ({"exog": exog} if named else {}))
+    family = as_model(model)
     regressors = panel.exog if named else _regressors(exog, panel.values.size)
     if regressors is not None and not family.takes_exog:
         raise InputError(f"{family.name} takes no regressors. Leave exog out, or use ARIMA.")

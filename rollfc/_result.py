@@ -12,18 +12,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rollfc._errors import (
-    InputError,
-    RollfcWarning,
-    counted,
-    listed,
-    merged_warnings,
-    names_of,
-    whole_number,
-)
+from rollfc._checks import names_of, whole_number
+from rollfc._errors import InputError, RollfcWarning, counted, listed, merged_warnings
 from rollfc.comparison.backtest_murphy import forecast_column, murphy_of_table
 from rollfc.comparison.murphy import Functional, Murphy
-from rollfc.comparison.tournament import Tournament, compare_chunks
+from rollfc.comparison.pairwise import compare_chunks
+from rollfc.comparison.tournament import Tournament
 from rollfc.kernels.jit import FloatArray
 from rollfc.rolling.folder_writer import save_store
 from rollfc.rolling.store import Store, joined
@@ -160,10 +154,8 @@ class Backtest:
 
         `scaled` divides values by the MASE's scale, so that a theta means the same in each series.
         """
-        steps, column = (
-            self.settings["horizon"],
-            forecast_column(functional, level, self.settings["quantiles"]),
-        )
+        steps = self.settings["horizon"]
+        column = forecast_column(functional, level, self.settings["quantiles"])
         if horizon is not None:
             whole_number("horizon", horizon, most=steps)
         chosen = {str(name) for name in names_of(series)}

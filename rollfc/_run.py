@@ -7,7 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rollfc._errors import InputError, counted, listed, names_of, warn
+from rollfc._checks import names_of
+from rollfc._errors import InputError, counted, listed, warn
 from rollfc._result import Backtest
 from rollfc.data.reading import read_panel
 from rollfc.models.foreign import named_models

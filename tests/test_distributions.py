@@ -61,11 +61,9 @@ def _simulate(family, shocks):
         return y.cumsum(axis=0)
     if family == "log":
         return np.exp(0.1 * shocks.cumsum(axis=0))
-    level, y, seasons = (
-        100.0,
-        np.empty_like(shocks),
-        [0.9, 1.0, 1.2, 0.9] if family == "mnm" else [1.0] * 4,
-    )
+    level = 100.0
+    y = np.empty_like(shocks)
+    seasons = [0.9, 1.0, 1.2, 0.9] if family == "mnm" else [1.0] * 4
     for t, shock in enumerate(shocks):
         y[t] = level + shock if family == "ann" else level * seasons[t % 4] * (1 + 0.05 * shock)
         level = level + 0.4 * (y[t] / seasons[t % 4] - level)

@@ -72,10 +72,8 @@ def test_statsforecast_models(panel):
 
 
 def test_statsforecasts_cross_validation_is_scored_like_ours(panel):
-    library, models = (
-        pytest.importorskip("statsforecast"),
-        pytest.importorskip("statsforecast.models"),
-    )
+    library = pytest.importorskip("statsforecast")
+    models = pytest.importorskip("statsforecast.models")
     theirs = library.StatsForecast(
         [models.Naive(), models.SeasonalNaive(12)], "MS"
     ).cross_validation(df=panel, h=3, n_windows=4, level=[80])

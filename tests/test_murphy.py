@@ -40,10 +40,8 @@ def test_curves_and_bands_equal_the_plain_formula(values, functional, lags, on_g
         m.curves[["a", "b"]].T, [first.mean(axis=1), second.mean(axis=1)], atol=1e-12
     )
     d = first - second
-    centred, distance = (
-        d - d.mean(axis=1, keepdims=True),
-        np.abs(np.subtract.outer(range(n), range(n))),
-    )
+    centred = d - d.mean(axis=1, keepdims=True)
+    distance = np.abs(np.subtract.outer(range(n), range(n)))
     weights = np.maximum(1 - distance / (lags + 1), 0) * np.equal.outer(series, series)
     band = m.difference("a", "b", lags)
     np.testing.assert_allclose(

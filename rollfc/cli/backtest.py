@@ -1,18 +1,16 @@
-"""The commands that run a backtest or report on one."""
+"""The command that runs a backtest."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 import rollfc as rf
 from rollfc.cli import flags, model_names
 from rollfc.cli.flags import Engine, EngineFlag, File, FormatFlag, Jobs, Period, Seed, items
-from rollfc.cli.output import Format, conclude, save_figures, show, tell
-
-FIRST_ORIGIN = 30
+from rollfc.cli.output import Format, conclude, show, tell
 
 
 @contextmanager
@@ -131,41 +129,3 @@ def backtest(
         conclude(bt.verdict(), form)
     if report:
         tell(f"Saved {bt.report(report)}")
-
-
-def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A finished run folder.")],
-    out: Annotated[
-        Path | None, Option(help="The file to write; by default report.html in DIR.")
-    ] = None,
-    title: Annotated[str, Option(help="The page's heading.")] = "Backtest report",
-) -> None:
-    """Write the one-file HTML report of a stored run.
-
-    Example: rollfc report runs/march --out march.html
-    """
-    print(rf.load(folder).report(out or folder / "report.html", title))
-
-
-def demo(
-    out: Annotated[Path, Option(help="The folder for the two figures.")] = Path(),
-    engine: EngineFlag = Engine.STATSMODELS,
-    n_jobs: Jobs = -1,
-    seed: Seed = 0,
-) -> None:
-    """Run Hyndman's experiment: ETS against ARIMA at 270 origins of an ARMA(2,2) series.
-
-    Example: rollfc demo --out figures
-    """
-    y, models = rf.simulate_hyndman(seed=seed), [rf.AutoETS(), rf.AutoARIMA()]
-    bt = rf.backtest(y, models, initial=FIRST_ORIGIN, engine=engine.value, n_jobs=n_jobs)
-    show(bt.accuracy())
-    murphy = bt.murphy()
-    save_figures(
-        out,
-        {
-            "murphy": murphy.plot,
-            "murphy_difference": lambda: murphy.plot_difference("AutoETS", "AutoARIMA"),
-        },
-    )
-    conclude(bt.verdict(), Format.TABLE)

@@ -43,10 +43,8 @@ class _Differences(NamedTuple):
     @classmethod
     def of(cls, margin: FloatArray, i: int, j: int) -> "_Differences":
         shared = margin[:, COUNTS, i, j] > 0
-        sums, counts = (
-            (margin[:, SUMS, i, j] - margin[:, SUMS, j, i])[shared],
-            margin[shared, COUNTS, i, j],
-        )
+        sums = (margin[:, SUMS, i, j] - margin[:, SUMS, j, i])[shared]
+        counts = margin[shared, COUNTS, i, j]
         return cls(sums, sums - counts * sums.sum() / counts.sum())
 
     @property
@@ -77,11 +75,9 @@ class BlockTest:
     """`flipped` holds the margins of the blocks that flip."""
 
     def __init__(self, margins: Margins, blocks: Blocks) -> None:
-        origins, series, self.overlap = (
-            len(margins.by_origin),
-            len(margins.by_series),
-            margins.timeline.overlap,
-        )
+        origins = len(margins.by_origin)
+        series = len(margins.by_series)
+        self.overlap = margins.timeline.overlap
         count = max(origins // block_length(origins, self.overlap), 1)
         self.margins, self.automatic = margins, blocks == "auto"
         self.in_time = sum_rows(margins.by_origin, np.arange(origins) * count // origins)

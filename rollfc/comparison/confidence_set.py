@@ -7,15 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rollfc._errors import (
-    MAX_RESAMPLES,
-    InputError,
-    counted,
-    listed,
-    probability,
-    warn,
-    whole_number,
-)
+from rollfc._checks import MAX_RESAMPLES, probability, whole_number
+from rollfc._errors import InputError, counted, listed, warn
 from rollfc.comparison import block_test
 from rollfc.comparison.margins import Timeline, series_of, sum_rows
 from rollfc.comparison.paired_tests import FEWEST_BLOCKS
@@ -109,10 +102,8 @@ def model_confidence_set(
     model leaves. Blocks are the tournament's; only forecasts that all models made are used.
     """
     frame, confidence = as_frame(scores), probability("confidence", confidence)
-    draws, layout = (
-        whole_number("n_bootstrap", n_bootstrap, most=MAX_RESAMPLES),
-        find_layout(frame, metric, None, unit),
-    )
+    draws = whole_number("n_bootstrap", n_bootstrap, most=MAX_RESAMPLES)
+    layout = find_layout(frame, metric, None, unit)
     ((_, losses, units),) = matrices(frame, layout)
     shared = ~np.isnan(losses).any(axis=1)
     if not shared.any():

@@ -135,10 +135,8 @@ class Contest:
     def _tester(self) -> Callable[[int, int], float]:
         rules = self.rules
         if rules.test == "blocks":
-            self.test, self.too_few_blocks = (
-                self.blocks.description,
-                len(self.blocks.flipped) < FEWEST_BLOCKS,
-            )
+            self.test = self.blocks.description
+            self.too_few_blocks = len(self.blocks.flipped) < FEWEST_BLOCKS
             return lambda i, j: self.blocks.pvalue(i, j, rules.n_permutations, rules.seed)
         columns = np.concatenate(self._scores).T.copy()
         self.test = (

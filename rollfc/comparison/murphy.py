@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rollfc._errors import InputError, counted, listed, one_of, probability, vector, whole_number
+from rollfc._checks import one_of, probability, vector, whole_number
+from rollfc._errors import InputError, counted, listed
 from rollfc.comparison.dominance import Dominance, winning_ranges
 from rollfc.comparison.murphy_sums import Sweep
 from rollfc.comparison.paired_tests import check_resampling

@@ -66,10 +66,8 @@ class Sweep:
         self, first: int, second: int = OUTCOME, case_weights: FloatArray | None = None
     ) -> FloatArray:
         """First's mean elementary score less second's; against the outcome, first's curve."""
-        ledger, out = (
-            np.zeros((self.thetas.size, kernels.LINEAR_COLUMNS)),
-            np.empty(self.thetas.size),
-        )
+        ledger = np.zeros((self.thetas.size, kernels.LINEAR_COLUMNS))
+        out = np.empty(self.thetas.size)
         weights = np.ones(self.y.size) if case_weights is None else case_weights
         kernels.sum_differences(*self._cases(first, second), weights, ledger, out)
         out /= self.y.size
@@ -82,7 +80,8 @@ class Sweep:
         n = self.y.size
         if n < 2:
             return np.full(mean.size, np.nan)
-        ledger, products = np.zeros((mean.size, kernels.QUADRATIC_COLUMNS)), np.empty(mean.size)
+        ledger = np.zeros((mean.size, kernels.QUADRATIC_COLUMNS))
+        products = np.empty(mean.size)
         kernels.sum_products(*self._cases(first, second), series, lags, ledger, products)
         del ledger
         products /= lags + 1

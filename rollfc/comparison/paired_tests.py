@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rollfc._errors import MAX_RESAMPLES, InputError, counted, one_of, vector, warn, whole_number
+from rollfc._checks import MAX_RESAMPLES, one_of, vector, whole_number
+from rollfc._errors import InputError, counted, warn
 from rollfc._test_result import TestResult
 from rollfc.kernels.jit import FloatArray
 from rollfc.kernels.sign_flips import TABLE_SIZE, flipped_sums
@@ -51,7 +52,8 @@ def permutation_test(
     `blocks` is a length, or a label for each pair; a block flips as one, which dependent losses
     need. p = (1 + flips at least as extreme) / (1 + n_permutations), or exact if that is less work.
     """
-    differences, (count, seed) = _differences(a, b), check_resampling(n_permutations, seed)
+    differences = _differences(a, b)
+    count, seed = check_resampling(n_permutations, seed)
     sums = differences
     if blocks is not None:
         if np.ndim(blocks) == 0:
@@ -76,10 +78,8 @@ def wilcoxon_pvalue(differences: FloatArray) -> float:
     if n == 0:
         return 1.0
     _, which, ties = np.unique(np.abs(signed), return_inverse=True, return_counts=True)
-    positive, total = (
-        float((np.cumsum(ties) - (ties - 1) / 2)[which][signed > 0].sum()),
-        n * (n + 1) // 2,
-    )
+    positive = float((np.cumsum(ties) - (ties - 1) / 2)[which][signed > 0].sum())
+    total = n * (n + 1) // 2
     if n < EXACT_WILCOXON and n == differences.size == ties.size:
         chances = np.append(1.0, np.zeros(total))
         for rank in range(1, n + 1):

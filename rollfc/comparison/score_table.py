@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rollfc._errors import InputError, listed, names_of
+from rollfc._checks import names_of
+from rollfc._errors import InputError, listed
 from rollfc.kernels.jit import FloatArray
 from rollfc.scoring.forecast_table import numbers, value_columns
 from rollfc.scoring.groups import describe_row, group_rows, require_columns

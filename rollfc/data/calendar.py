@@ -145,7 +145,8 @@ def find_unit(times: pd.Index, steps: Steps) -> Calendar:
     if np.mean(steps.sizes(time_of_day) != 0) > 0:
         return Calendar("microsecond")
     day_ticks = Calendar("day").ticks(times)
-    days, months = steps.sizes(day_ticks), steps.sizes(Calendar("month").ticks(times))
+    days = steps.sizes(day_ticks)
+    months = steps.sizes(Calendar("month").ticks(times))
     # A stray date among months is reported as that, not as a daily series full of holes.
     monthly = np.average(are_whole_months(days, months), weights=steps.counts)
     if monthly > 0.7 and not (days.size > 2 and (days == 28).all()):

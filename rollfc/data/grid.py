@@ -82,13 +82,12 @@ def table_from_grid(
         for name, column in zip(header, columns, strict=True)
         if name.strip() or not pc.all(_is_blank(_distinct_or_all(column))).as_py()
     ]
-    names, columns = column_names([name for name, _ in kept]), [column for _, column in kept]
+    names = column_names([name for name, _ in kept])
+    columns = [column for _, column in kept]
     rows: Any = range(start.data + 1, start.data + 1 + len(columns[0]))
     if (filled := _filled_rows(columns, keep_inner=len(columns) == 1)) is not None:
-        rows, columns = (
-            np.flatnonzero(filled) + rows[0],
-            [column.filter(filled) for column in columns],
-        )
+        rows = np.flatnonzero(filled) + rows[0]
+        columns = [column.filter(filled) for column in columns]
     if options.skip_footer >= len(rows):
         raise InputError(f"skip_footer leaves none of the {counted(len(rows), 'row')}.")
     end = len(rows) - options.skip_footer

@@ -8,7 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rollfc._errors import InputError, listed, names_of
+from rollfc._checks import names_of
+from rollfc._errors import InputError, listed
 from rollfc.data.cells import CURRENCY, GROUPING, MINUS, MISSING, SPACES
 from rollfc.data.options import ReadOptions, cure
 from rollfc.data.table import Table, is_numeric
@@ -87,8 +88,10 @@ def _strip_signs(found: _Cells, options: ReadOptions) -> Any:
 
 
 def _decimal_mark(found: _Cells, texts: Any) -> str:
-    as_point, as_comma = _matches(texts, _pattern(".")), _matches(texts, _pattern(","))
-    points, commas = int((as_point & ~as_comma).sum()), int((as_comma & ~as_point).sum())
+    as_point = _matches(texts, _pattern("."))
+    as_comma = _matches(texts, _pattern(","))
+    points = int((as_point & ~as_comma).sum())
+    commas = int((as_comma & ~as_point).sum())
     if points or commas:
         return "." if points >= commas else ","
     unclear = _matches(texts, _EITHER_WAY)

@@ -1,51 +1,21 @@
 """Put observations in order on their calendar, one row for every date."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from rollfc._errors import InputError
-from rollfc.data.calendar import Calendar, Ints, Steps, are_whole_months, find_unit, named_calendar
-from rollfc.data.dates import Times
-from rollfc.data.labels import Labels
+from rollfc.data.calendar import Calendar, Ints
+from rollfc.data.frequency import calendar_and_slots
+from rollfc.data.observations import Observations, index_type
 from rollfc.data.options import ReadOptions, cure
 
 MAX_ADDED_ROWS = 50_000_000
 # One gap may be this long, or this many times the number of distinct dates if that is more.
 MAX_GAP, MAX_GAP_SHARE = 500, 3
-_PIECE = 1 << 19
-
-
-@dataclass(frozen=True)
-class Observations:
-    """Long-form cells. `sources` indexes the table's cells, which `place` puts into words."""
-
-    series: Labels
-    times: Times
-    values: NDArray[np.float64]
-    sources: Ints
-    place: Callable[[int], str]
-
-    def take(self, rows: Any) -> "Observations":
-        series, times = (
-            self.series._replace(codes=self.series.codes[rows]),
-            self.times._replace(codes=self.times.codes[rows]),
-        )
-        return Observations(series, times, self.values[rows], self.sources[rows], self.place)
-
-    def describe(self, row: int) -> str:
-        when = str(self.times.distinct[self.times.codes[row]]).removesuffix(" 00:00:00")
-        name = self.series.distinct[self.series.codes[row]]
-        owner = f", series {str(name)[:80]!r}" if len(self.series.distinct) > 1 else ""
-        return f"{when} ({self.place(int(self.sources[row]))}{owner})"
-
-    def continues(self) -> NDArray[np.bool_]:
-        """For each row but the first, whether it is of the same series as the one before."""
-        return np.asarray(self.series.codes[1:] == self.series.codes[:-1])
 
 
 class Regular(NamedTuple):
@@ -58,11 +28,6 @@ class Regular(NamedTuple):
     calendar: Calendar
     added: int
     merged: int
-
-
-def index_type(count: int) -> type[np.signedinteger[Any]]:
-    """On a large file, touching fresh memory is most of the time that reading takes."""
-    return np.int32 if count < 2**31 else np.int64
 
 
 def _in_order(found: Observations) -> Observations:
@@ -79,52 +44,6 @@ def _in_order(found: Observations) -> Observations:
         if np.count_nonzero(taken := slots >= 0) == keys.size:
             return found.take(slots if cells == keys.size else slots[taken])
     return found.take(np.argsort(keys, kind="stable"))
-
-
-def _steps(found: Observations) -> Steps:
-    codes, size = found.times.codes, len(found.times.distinct)
-    jumps = np.diff(codes) * found.continues()
-    counts = np.zeros(size, dtype=np.int64)
-    for start in range(0, jumps.size, _PIECE):  # bincount widens its input, so feed it pieces.
-        piece = slice(start, start + _PIECE)
-        counts += np.bincount(codes[:-1][piece][jumps[piece] == 1], minlength=size)
-    adjacent, far = np.flatnonzero(counts), np.flatnonzero(jumps > 1)
-    pairs, repeats = np.unique(
-        codes[far].astype(np.int64) * size + codes[far + 1], return_counts=True
-    )
-    earlier, later = np.append(adjacent, pairs // size), np.append(adjacent + 1, pairs % size)
-    return Steps(earlier, later, np.append(counts[adjacent], repeats))
-
-
-def _infer_calendar(found: Observations, steps: Steps, sparse: bool) -> Calendar:
-    if steps.counts.size == 0:
-        return Calendar("count")
-    calendar = find_unit(found.times.distinct, steps)
-    ticks = calendar.ticks(found.times.distinct)
-    step, share = steps.commonest(ticks)
-    if sparse and share < 0.8:
-        return replace(calendar, step=int(np.gcd.reduce(steps.sizes(ticks))))
-    calendar = replace(calendar, step=step)
-
-    def misfits(earlier: Any, later: Any) -> NDArray[np.bool_]:
-        sizes = ticks[later] - ticks[earlier]
-        if calendar.unit == "month":
-            days = Calendar("day").ticks(found.times.distinct)
-            sizes = sizes * are_whole_months(days[later] - days[earlier], sizes)
-        return np.asarray((sizes % max(step, 1) != 0) | (sizes == 0))
-
-    if share >= 0.5 and not misfits(steps.earlier, steps.later).any():
-        return calendar
-    codes = found.times.codes
-    moves, real = np.diff(ticks[codes]), found.continues() & (np.diff(codes) > 0)
-    off_grid = real & misfits(codes[:-1], codes[1:])
-    row = int((off_grid if off_grid.any() else real & (moves != step)).argmax())
-    raise InputError(
-        f"The dates are irregular: {found.describe(row + 1)} follows {found.describe(row)}, but "
-        f"the commonest step is {calendar.name if calendar.unit != 'count' else step}. "
-        f"Correct the date, name the calendar with {cure('freq', 'D')}, or take the rows as "
-        f"evenly spaced with {cure('freq', 'rows')}."
-    )
 
 
 def _merge_duplicates(found: Observations, repeated: NDArray[np.bool_], how: str) -> Observations:
@@ -194,33 +113,15 @@ def _fill(
     )
 
 
-def _calendar_and_slots(found: Observations, options: ReadOptions) -> tuple[Calendar, Ints, int]:
-    """The calendar, a number for each distinct date, and how far apart neighbours' numbers are."""
-    distinct = found.times.distinct
-    if options.freq == "rows":
-        return Calendar("count"), np.arange(len(distinct)), 1
-    if options.freq is None:
-        steps = _steps(found)
-        calendar = _infer_calendar(found, steps, options.absent == "zero")
-        return (
-            calendar,
-            calendar.ticks(distinct) if steps.counts.size else np.arange(len(distinct)),
-            calendar.step,
-        )
-    if not isinstance(distinct, pd.DatetimeIndex):
-        raise InputError("freq names a calendar, but the data has no dates. Give period instead.")
-    calendar = named_calendar(options.freq)
-    return calendar, calendar.ticks(distinct) // calendar.step, 1
-
-
 def regularise(found: Observations, options: ReadOptions) -> Regular:
     found = _in_order(found)
-    calendar, slots, spacing = _calendar_and_slots(found, options)
+    calendar, slots, spacing = calendar_and_slots(found, options)
     slots = (slots - slots[0]) // spacing
     moves = np.diff(slots.astype(index_type(slots[-1]))[found.times.codes])
     moves[~found.continues()] = 1
     if merged := int(np.count_nonzero(moves == 0)):
-        found, moves = _merge_duplicates(found, moves == 0, options.duplicates), moves[moves != 0]
+        found = _merge_duplicates(found, moves == 0, options.duplicates)
+        moves = moves[moves != 0]
     starts = np.append(0, np.flatnonzero(~found.continues()) + 1)
     if options.freq == "rows" or moves.size == 0 or moves.max() == 1:
         times = found.times.distinct.take(found.times.codes)

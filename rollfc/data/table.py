@@ -82,7 +82,8 @@ def encode(column: Any) -> tuple[NDArray[np.int32], Any]:
     if not pa.types.is_dictionary(column.type):
         column = pc.dictionary_encode(column, null_encoding="encode")
     encoded = column.combine_chunks()
-    codes, values = encoded.indices.to_numpy().astype(np.int32, copy=False), encoded.dictionary
+    codes = encoded.indices.to_numpy().astype(np.int32, copy=False)
+    values = encoded.dictionary
     used = np.zeros(len(values), dtype=bool)
     used[codes] = True
     if used.all():

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rollfc._errors import InputError, vector, warn_of, whole_number
+from rollfc._checks import vector, whole_number
+from rollfc._errors import InputError, warn_of
 from rollfc._test_result import TestResult
 from rollfc.kernels.jit import FloatArray
 

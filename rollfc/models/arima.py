@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from rollfc._errors import InputError, names_of, one_of, whole_number
+from rollfc._checks import names_of, one_of, whole_number
+from rollfc._errors import InputError
 from rollfc.kernels import scratch
 from rollfc.kernels.arima_fit import FACTORS, fit_arima
 from rollfc.kernels.arima_search import search_arima, search_vectors
 from rollfc.kernels.arma import Order, degrees, filter_vectors
 from rollfc.kernels.jit import FloatArray, IntArray
 from rollfc.kernels.optimiser import optimiser_vectors
-from rollfc.models.arima_estimate import Regression, finish, prepare
+from rollfc.models.arima_estimate import finish
+from rollfc.models.arima_regression import Regression, prepare
 from rollfc.models.arima_structure import Differencing, choose_differencing
 from rollfc.models.protocol import Engine, Estimate, Model, Window
 
@@ -30,10 +32,6 @@ def _scratch(regression: Regression, largest: Order, period: int) -> FloatArray:
     n, slots = regression.series.size, FACTORS * max(largest) + len(regression.columns)
     filtering = filter_vectors(n, max(largest), max(degrees(largest, period)))
     return scratch.allocate(optimiser_vectors(n, slots) + filtering + search_vectors(slots))
-
-
-def _least_squares(regression: Regression) -> FloatArray:
-    return regression.basis @ regression.series / regression.series.size
 
 
 def _cost(n: float, period: int, engine: Engine, fits: int) -> float:
@@ -80,10 +78,8 @@ class ARIMA(Model):
     def fit(self, window: Window) -> Estimate:
         self.check(window.period)
         (p, d, q), (seasonal_p, seasonal_d, seasonal_q) = self.order, self.seasonal_order
-        order, differencing = (
-            Order(p, q, seasonal_p, seasonal_q),
-            Differencing(d, seasonal_d, window.period),
-        )
+        order = Order(p, q, seasonal_p, seasonal_q)
+        differencing = Differencing(d, seasonal_d, window.period)
         constant = differencing.total == 0 if self.constant is None else self.constant
         needed = differencing.lost + p + q + seasonal_p + seasonal_q + constant
         if window.y.size <= needed:
@@ -93,7 +89,7 @@ class ARIMA(Model):
             )
         regression = prepare(window, differencing, constant)
         coefficients = np.append(
-            np.zeros(p + q + seasonal_p + seasonal_q), _least_squares(regression)
+            np.zeros(p + q + seasonal_p + seasonal_q), regression.least_squares()
         )
         if not regression.exact and order != WHITE_NOISE:
             block = _scratch(regression, order, window.period)
@@ -130,7 +126,7 @@ def _unexplained(window: Window) -> FloatArray:
     if window.exog is None:
         return window.y
     regression = prepare(window, Differencing(0, 0, window.period), constant=True)
-    residuals = regression.series - _least_squares(regression) @ regression.basis
+    residuals = regression.series - regression.least_squares() @ regression.basis
     return np.zeros(residuals.size) if regression.exact else residuals
 
 
@@ -158,7 +154,7 @@ class AutoARIMA(Model):
         regression = prepare(window, differencing, constant=differencing.total < 2)
         if regression.exact:
             return finish(
-                window, regression, WHITE_NOISE, _least_squares(regression), automatic=True
+                window, regression, WHITE_NOISE, regression.least_squares(), automatic=True
             )
         largest, most = _largest_order(n, period), len(regression.columns)
         fewest = most - regression.has_constant

@@ -22,7 +22,9 @@ class Filtered(NamedTuple):
 
 def filter_with_kernels(z: FloatArray, order: Order, period: int, arma: FloatArray) -> Filtered:
     degree = max(degrees(order, period))
-    innovations, variances, ahead = np.empty(z.size), np.empty(z.size), np.empty(degree)
+    innovations = np.empty(z.size)
+    variances = np.empty(z.size)
+    ahead = np.empty(degree)
     block = scratch.allocate(filter_vectors(z.size, max(order), degree) + z.size)
     filter_arma(z, period, np.array(order), arma, block, innovations, variances, ahead)
 

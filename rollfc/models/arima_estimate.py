@@ -1,4 +1,4 @@
-"""From a window and an order to an ARIMA estimate: scaling, regression, engines, forecasts."""
+"""From the kernels' optimum to an ARIMA estimate: refit, likelihood and forecasts."""
 
 import math
 from typing import Any, NamedTuple
@@ -12,67 +12,11 @@ from rollfc.kernels.jit import FloatArray
 from rollfc.kernels.optimiser import aicc, gaussian_loglik
 from rollfc.models import arima_engines
 from rollfc.models import arima_structure as structure
-from rollfc.models.arima_structure import Differencing
+from rollfc.models.arima_regression import Regression, design_matrix
 from rollfc.models.distributions import Linear
 from rollfc.models.protocol import Estimate, Window, join_messages
 
 _PREFIXES = ("ar", "ma", "sar", "sma")
-
-
-class Regression(NamedTuple):
-    """A differenced series over `scale`, with orthonormal regressors, the constant last.
-
-    Row j of `basis` mixes the regressors `columns[: j + 1]` by column j of `mixing`.
-    """
-
-    differencing: Differencing
-    series: FloatArray
-    scale: float
-    basis: FloatArray
-    columns: list[int]
-    mixing: FloatArray
-    has_constant: bool
-    exact: bool
-
-
-def _design(exog: FloatArray | None, differencing: Differencing, n: int) -> FloatArray:
-    """The differenced regressors and a column of ones."""
-    ones = np.ones((n, 1))
-    return ones if exog is None else np.hstack([differencing.apply(exog), ones])
-
-
-def _independent_columns(design: FloatArray, count: int) -> list[int]:
-    lengths = np.linalg.norm(design, axis=0)
-    kept: list[int] = []
-    for column in np.flatnonzero(lengths[:count]).tolist():
-        trial = [*kept, column]
-        if np.linalg.matrix_rank(design[:, trial] / lengths[trial], tol=1e-10) == len(trial):
-            kept = trial
-    return kept
-
-
-def prepare(window: Window, differencing: Differencing, constant: bool) -> Regression:
-    differenced = differencing.apply(window.y)
-    n = differenced.size
-    if window.exog is None:
-        columns, basis, mixing = [0] * constant, np.ones((int(constant), n)), np.ones((1, 1))
-        residuals, has_constant = differenced - constant * differenced.mean(), constant
-    else:
-        design = _design(window.exog, differencing, n)
-        columns = _independent_columns(design, window.exog.shape[1] + constant)
-        orthonormal, triangle = np.linalg.qr(design[:, columns])
-        basis, mixing = (
-            np.ascontiguousarray(orthonormal.T) * n**0.5,
-            np.linalg.inv(triangle) * n**0.5,
-        )
-        residuals = differenced - basis.T @ (basis @ differenced) / n
-        has_constant = window.exog.shape[1] in columns
-    size, spread = float(np.abs(window.y).max()), math.sqrt(float(residuals @ residuals) / n)
-    exact = spread <= structure.ROUNDING * size
-    scale = 1.0 if exact else spread
-    return Regression(
-        differencing, differenced / scale, scale, basis, columns, mixing, has_constant, exact
-    )
 
 
 class _Parameters(NamedTuple):
@@ -147,7 +91,7 @@ def _filter(
     if model is not None:
         return arima_engines.filter_with_statsmodels(model, coefficients)
     differenced = regression.differencing.apply(window.y)
-    z = differenced - _design(window.exog, regression.differencing, differenced.size) @ slopes
+    z = differenced - design_matrix(window.exog, regression.differencing, differenced.size) @ slopes
     z, arma = z / regression.scale, coefficients[: sum(order)]
     if _uses_statsmodels(window, parameters):
         model = arima_engines.statsmodels_model(z, np.empty(0), order, window.period)
@@ -191,7 +135,7 @@ def _estimate(window: Window, parameters: _Parameters, model: Any = None) -> Est
                     "the model has regressors, so the forecast needs their future values in exog"
                 )
             future = np.vstack([window.exog[window.y.size - differencing.lost :], future])
-        design = _design(None if window.exog is None else future, differencing, horizon)
+        design = design_matrix(None if window.exog is None else future, differencing, horizon)
         changes = scale * forecast(horizon) + design @ slopes
         mean = structure.solve(structure.difference_polynomial(differencing), window.y, changes)
         return Linear(mean, sigma, lambda: _memory(parameters, horizon))

@@ -45,7 +45,8 @@ class Benchmark(Model):
     ) -> Batch:
         """Forecast from slices of `y`, given as starts, ends of estimation, and ends."""
         count = windows[0].size
-        mean, sd = np.empty((count, horizon)), np.empty((count if spread else 0, horizon))
+        mean = np.empty((count, horizon))
+        sd = np.empty((count if spread else 0, horizon))
         used = np.empty(count, dtype=np.int64)
         kernels.forecast_benchmark(self._method, self._lag(period), y, *windows, mean, sd, used)
         return Batch(mean, sd, used - 1 if self._method == kernels.MEAN else None)

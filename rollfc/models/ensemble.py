@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rollfc._errors import InputError, vector
+from rollfc._checks import vector
+from rollfc._errors import InputError
 from rollfc.kernels.jit import FloatArray
 from rollfc.models.distributions import Distribution
 from rollfc.models.foreign import as_model

@@ -67,7 +67,9 @@ def _estimate(model: Model, window: Window, parameters: _Parameters) -> Estimate
     numba = window.engine == "numba"
     run = ets_engines.filter_with_kernels if numba else ets_engines.filter_with_statsmodels
     fitted, final = run(z, form, point)
-    errors, n, count = _errors(form, z, fitted), z.size, ets_form.count_parameters(form)
+    errors = _errors(form, z, fitted)
+    n = z.size
+    count = ets_form.count_parameters(form)
     squares = float(errors @ errors)
     loglik = gaussian_loglik(squares, n) - n * math.log(scale)
     if form.error == MULTIPLICATIVE:

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 def _model_lines(bt: Backtest, table: pd.DataFrame, ax: Axes | None) -> Axes:
     """A line for each model's column of `table`, against its index."""
-    ax, styles = style.axes(ax, style.size_with_legend(bt.models)), style.line_styles(bt.models)
+    ax = style.axes(ax, style.size_with_legend(bt.models))
+    styles = style.line_styles(bt.models)
     marker = "o" if len(table) <= 24 else ""
     lines = [
         ax.plot(

@@ -23,10 +23,8 @@ def _interleaved(curves: list[FloatArray]) -> FloatArray:
 
 
 def murphy_curves(murphy: Murphy, ax: Axes | None) -> Axes:
-    ax, styles = (
-        style.axes(ax, style.size_with_legend(murphy.names)),
-        style.line_styles(murphy._palette),
-    )
+    ax = style.axes(ax, style.size_with_legend(murphy.names))
+    styles = style.line_styles(murphy._palette)
     (sides, thetas), lines = _sides(murphy), []
     for index, name in enumerate(murphy.names):
         curve = _interleaved([side.mean_difference(index) for side in sides])
@@ -46,7 +44,8 @@ def murphy_difference(
         _interleaved([band[name] for band in bands]) for name in ("difference", "lower", "upper")
     )
     names = [f"{second} is better", f"{first} is better", f"{100 * confidence:g}% pointwise band"]
-    ax, styles = style.axes(ax, style.size_with_legend(names)), style.line_styles(murphy._palette)
+    ax = style.axes(ax, style.size_with_legend(names))
+    styles = style.line_styles(murphy._palette)
     kept = style.thinned(thetas, mean, lower, upper)
     thetas, mean = thetas[kept], mean[kept]
     band = ax.fill_between(

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from rollfc._errors import whole_number
+from rollfc._checks import whole_number
 from rollfc.data.labels import SINGLE
 from rollfc.plot import _style as style
 from rollfc.scoring.forecast_table import quantile_columns
@@ -35,13 +35,13 @@ def windows(bt: Backtest, series: object = None, ax: Axes | None = None) -> Axes
 
     Example: `rf.plot.windows(bt)`.
     """
-    name, ax = bt._series_name(series), style.axes(ax, style.size_with_legend(["Training", "Test"]))
-    fits, times = (
-        _rows_of(bt._store.fits(), name).drop_duplicates("cutoff"),
-        pd.Index(bt._store.series(name)["ds"]),
-    )
+    name = bt._series_name(series)
+    ax = style.axes(ax, style.size_with_legend(["Training", "Test"]))
+    fits = _rows_of(bt._store.fits(), name).drop_duplicates("cutoff")
+    times = pd.Index(bt._store.series(name)["ds"])
     shown = np.unique(np.linspace(0, len(fits) - 1, MOST_WINDOWS).astype(int))
-    last, x = times.get_indexer(fits["cutoff"].iloc[shown].tolist()), style.time_axis(ax, times)
+    last = times.get_indexer(fits["cutoff"].iloc[shown].tolist())
+    x = style.time_axis(ax, times)
     spans = (
         (last - fits["n_obs"].to_numpy()[shown] + 1, last),
         (last, last + bt.settings["horizon"]),
@@ -69,15 +69,13 @@ def forecasts(
     Shows paths from origins that do not overlap, or with `horizon` the forecasts so far ahead from
     every origin. Example: `rf.plot.forecasts(bt, "north", models=["AutoETS"])`.
     """
-    name, names, steps = bt._series_name(series), bt._model_names(models), bt.settings["horizon"]
-    rows, data = (
-        _rows_of((frame for frame, _ in bt._store.forecasts()), name),
-        bt._store.series(name),
-    )
-    ax, styles = (
-        style.axes(ax, style.size_with_legend([*names, "Outcome"])),
-        style.line_styles(bt.models),
-    )
+    name = bt._series_name(series)
+    names = bt._model_names(models)
+    steps = bt.settings["horizon"]
+    rows = _rows_of((frame for frame, _ in bt._store.forecasts()), name)
+    data = bt._store.series(name)
+    ax = style.axes(ax, style.size_with_legend([*names, "Outcome"]))
+    styles = style.line_styles(bt.models)
     if horizon is not None or steps == 1:
         rows = rows[rows["h"] == whole_number("horizon", horizon or 1, most=steps)].assign(path=0)
     else:

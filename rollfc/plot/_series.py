@@ -146,7 +146,8 @@ def decomposition(
     data: Any, period: int | None = None, series: object = None, **reading: Any
 ) -> Figure:
     """The series and its STL components. Example: `rf.plot.decomposition("beer.csv")`."""
-    found, figure = stl(data, period, series, **reading), style.new_figure((7.5, 6.5))
+    found = stl(data, period, series, **reading)
+    figure = style.new_figure((7.5, 6.5))
     for ax, name in zip(
         figure.subplots(4, sharex=True), ("y", "trend", "season", "remainder"), strict=True
     ):

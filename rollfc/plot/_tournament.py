@@ -8,7 +8,8 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from rollfc._errors import InputError, one_of
+from rollfc._checks import one_of
+from rollfc._errors import InputError
 from rollfc.comparison.paired_tests import SIGNIFICANCE
 from rollfc.comparison.tournament import Tournament
 from rollfc.plot import _style as style

@@ -49,7 +49,9 @@ def warm_up(models: Mapping[str, Model], settings: Settings, engine: Engine) -> 
 
 
 def _run_batch(task: Task, model: Benchmark, index: int, outcome: Outcome) -> None:
-    origins, settings, levels = task.origins, task.settings, np.array(task.settings.quantiles)
+    origins = task.origins
+    settings = task.settings
+    levels = np.array(task.settings.quantiles)
     windows = origins.estimation_start, origins.estimation_end, origins.end
     mean, sd, dof = model.forecast_windows(
         task.values, settings.period, windows, settings.horizon, bool(levels.size)

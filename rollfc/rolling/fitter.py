@@ -60,7 +60,8 @@ class Fitter:
         return replace(fresh, message=join_messages(f"refitted: {reason}", fresh.message))
 
     def _generator(self, index: int) -> np.random.Generator:
-        series, history = self.task.series_name(self.origin), self.task.history(self.origin)
+        series = self.task.series_name(self.origin)
+        history = self.task.history(self.origin)
         key = repr((self.settings.seed, series, self.names[index], history))
         return np.random.default_rng(list(hashlib.sha256(key.encode()).digest()))
 
@@ -93,7 +94,8 @@ class Fitter:
         """Do as `on_error` says."""
         policy, reason, origin = self.settings.on_error, _reason(error), self.origin
         if policy == "raise":
-            series, history = self.task.series_name(origin), self.task.history(origin)
+            series = self.task.series_name(origin)
+            history = self.task.history(origin)
             where = f"{self.names[index]} on series {series!r} after {history} observations"
             if isinstance(error, InputError):
                 raise InputError(f"{where}: {error}") from error

@@ -33,10 +33,8 @@ class FolderStore(Store):
         whole = set.intersection(
             *(parts.list_parts(folder, table) for table in parts.table_names(self.manifest))
         )
-        found, edges = (
-            sorted(whole, key=lambda numbers: numbers.start),
-            boundaries(self._counts.to_numpy()),
-        )
+        found = sorted(whole, key=lambda numbers: numbers.start)
+        edges = boundaries(self._counts.to_numpy())
         if left := sum(map(len, parts.gaps(found, int(edges[-1]), folder))):
             raise InputError(
                 f"The run in {str(folder)!r} is unfinished: {left:,} of {edges[-1]:,} origins are "

@@ -89,10 +89,8 @@ def run_backtest(
     schedule = Schedule(panel.offsets, settings)
     _check_size(schedule, len(models), settings, in_memory=out is None)
     _check_origins(panel, schedule, settings)
-    manifest, counts = (
-        make_manifest(panel, models, settings, exog),
-        pd.Series(schedule.counts, panel.ids),
-    )
+    manifest = make_manifest(panel, models, settings, exog)
+    counts = pd.Series(schedule.counts, panel.ids)
     names = Names(pd.CategoricalDtype(panel.ids), pd.CategoricalDtype(list(models)))
 
     def collector(numbers: range) -> Collector:

@@ -5,14 +5,8 @@ import numbers
 from dataclasses import dataclass
 from typing import Any
 
-from rollfc._errors import (
-    MAX_HORIZON,
-    MAX_SAMPLES,
-    InputError,
-    one_of,
-    quantile_levels,
-    whole_number,
-)
+from rollfc._checks import MAX_HORIZON, MAX_SAMPLES, one_of, quantile_levels, whole_number
+from rollfc._errors import InputError
 from rollfc.models.foreign import as_model
 from rollfc.models.protocol import ENGINES, Engine
 

@@ -45,13 +45,11 @@ class MemoryStore(Store):
         manifest: Manifest,
         data: Callable[[], pd.DataFrame],
     ) -> None:
-        self.tables, self.names, self.manifest, self._counts, self._make_data = (
-            tables,
-            names,
-            manifest,
-            counts,
-            data,
-        )
+        self.tables = tables
+        self.names = names
+        self.manifest = manifest
+        self._counts = counts
+        self._make_data = data
 
     def forecasts(
         self, columns: Sequence[str] | None = None, samples: bool = False

@@ -97,7 +97,8 @@ class Collector:
         fits = self._fits(panel, model, origin)
         made: Any = ~origins.skipped[origin] if origins.skipped.any() else slice(None)
         origin, scales = origin[made], np.empty((2, origins.end.size))
-        values, ends = np.require(panel.values, requirements="W"), origins.end[origin]
+        values = np.require(panel.values, requirements="W")
+        ends = origins.end[origin]
         error_scales(values, settings.period, origins.series_start, origins.end, *scales)
         columns = {
             "unique_id": fits["unique_id"].array[made].repeat(horizon),

@@ -6,18 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rollfc._errors import counted, listed, names_of, one_of, warn
+from rollfc._checks import names_of, one_of
+from rollfc._errors import counted, listed, warn
 from rollfc.kernels.error_sums import SUMS, sum_errors
 from rollfc.kernels.jit import FloatArray
-from rollfc.scoring.forecast_table import (
-    SCALES,
-    TIME_KEYS,
-    Forecasts,
-    key_columns,
-    numbers,
-    read_forecasts,
-)
+from rollfc.scoring.forecast_table import SCALES, TIME_KEYS, Forecasts, key_columns, numbers
 from rollfc.scoring.groups import Groups, group_rows, require_columns
+from rollfc.scoring.layouts import read_forecasts
 from rollfc.scoring.score import POINTS, Point, distribution_scores, point_values
 
 # Under point="matched", the sums that come from another summary than the mean.
@@ -81,10 +76,8 @@ class _Tally:
     def _add(self, forecasts: Forecasts) -> None:
         frame = forecasts.frame
         require_columns(frame, self.by, "by")
-        groups, runs = (
-            group_rows(frame, self.by),
-            group_rows(frame, [*series_columns(frame), "model"]),
-        )
+        groups = group_rows(frame, self.by)
+        runs = group_rows(frame, [*series_columns(frame), "model"])
         sums = _error_sums(
             forecasts, "mean" if self.point == "matched" else self.point, groups, runs
         )
@@ -106,10 +99,8 @@ class _Tally:
             self.sizes += [sizes[sizes > 0].min(), sizes.max()] if sizes.any() else []
 
     def totals(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        keys, sums = (
-            pd.concat(self.keys, ignore_index=True),
-            pd.concat(self.sums, ignore_index=True),
-        )
+        keys = pd.concat(self.keys, ignore_index=True)
+        sums = pd.concat(self.sums, ignore_index=True)
         groups = group_rows(keys, self.by)
         merged = {
             name: np.bincount(groups.codes, column.to_numpy()) for name, column in sums.items()

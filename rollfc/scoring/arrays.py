@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rollfc._errors import InputError, float_array
+from rollfc._checks import float_array
+from rollfc._errors import InputError
 from rollfc.kernels.jit import FloatArray
 
 

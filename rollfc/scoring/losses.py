@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rollfc._errors import InputError, counted, vector, warn, whole_number
+from rollfc._checks import vector, whole_number
+from rollfc._errors import InputError, counted, warn
 from rollfc.kernels.jit import FloatArray
 from rollfc.scoring.arrays import aligned
 

@@ -5,7 +5,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rollfc._errors import InputError, float_array, one_of, warn_of
+from rollfc._checks import float_array, one_of
+from rollfc._errors import InputError, warn_of
 from rollfc.kernels.jit import FloatArray
 
 Functional = Literal["mean", "median", "minus_one_median"]

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rollfc._errors import InputError, float_array, probability, vector
+from rollfc._checks import float_array, probability, vector
+from rollfc._errors import InputError
 from rollfc.kernels.jit import FloatArray
 from rollfc.scoring.arrays import aligned
 
@@ -84,7 +85,8 @@ def crps(y: ArrayLike, samples: ArrayLike, axis: int = -1) -> Any:
     """
     draws = np.sort(np.moveaxis(np.atleast_1d(float_array("samples", samples)), axis, -1), axis=-1)
     outcome, _ = aligned(y=y, **{"each sample": draws[..., 0]})
-    errors, count = draws - outcome[..., None], (~np.isnan(draws)).sum(axis=-1, keepdims=True)
+    errors = draws - outcome[..., None]
+    count = (~np.isnan(draws)).sum(axis=-1, keepdims=True)
     with np.errstate(invalid="ignore", divide="ignore"):
         losses = ((errors > 0) - (np.arange(draws.shape[-1]) + 0.5) / count) * errors
         return 2 * np.where(np.isnan(draws), 0.0, losses).sum(axis=-1) / count[..., 0]

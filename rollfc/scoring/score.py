@@ -7,16 +7,12 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from rollfc._errors import InputError, listed, one_of, warn, warn_of
+from rollfc._checks import one_of
+from rollfc._errors import InputError, listed, warn, warn_of
 from rollfc.kernels.jit import FloatArray
 from rollfc.scoring import proper
-from rollfc.scoring.forecast_table import (
-    Forecasts,
-    key_columns,
-    numbers,
-    quantile_columns,
-    read_forecasts,
-)
+from rollfc.scoring.forecast_table import Forecasts, key_columns, numbers, quantile_columns
+from rollfc.scoring.layouts import read_forecasts
 from rollfc.scoring.point import FUNCTIONALS, point_forecast
 
 Point = Literal["mean", "median", "minus_one_median", "matched"]

@@ -1,0 +1,36 @@
+"""The command that runs Hyndman's experiment."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import rollfc as rf
+from rollfc.cli.flags import Engine, EngineFlag, Jobs, Seed
+from rollfc.cli.output import Format, conclude, save_figures, show
+
+FIRST_ORIGIN = 30
+
+
+def demo(
+    out: Annotated[Path, Option(help="The folder for the two figures.")] = Path(),
+    engine: EngineFlag = Engine.STATSMODELS,
+    n_jobs: Jobs = -1,
+    seed: Seed = 0,
+) -> None:
+    """Run Hyndman's experiment: ETS against ARIMA at 270 origins of an ARMA(2,2) series.
+
+    Example: rollfc demo --out figures
+    """
+    y, models = rf.simulate_hyndman(seed=seed), [rf.AutoETS(), rf.AutoARIMA()]
+    bt = rf.backtest(y, models, initial=FIRST_ORIGIN, engine=engine.value, n_jobs=n_jobs)
+    show(bt.accuracy())
+    murphy = bt.murphy()
+    save_figures(
+        out,
+        {
+            "murphy": murphy.plot,
+            "murphy_difference": lambda: murphy.plot_difference("AutoETS", "AutoARIMA"),
+        },
+    )
+    conclude(bt.verdict(), Format.TABLE)

@@ -1,0 +1,193 @@
+"""The pairwise tournament of Bracher and of scoringutils."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from rollfc._checks import MAX_RESAMPLES, one_of, probability, whole_number
+from rollfc._errors import InputError, counted, listed, warn
+from rollfc.comparison.block_test import Blocks
+from rollfc.comparison.contest import Contest, Rules
+from rollfc.comparison.paired_tests import check_resampling
+from rollfc.comparison.score_table import Layout, find_layout, matrices
+from rollfc.comparison.tournament import Tournament
+from rollfc.comparison.verdict import describe_group
+from rollfc.scoring.groups import as_frame, group_rows
+
+Test = Literal["auto", "wilcoxon", "permutation"] | None
+
+
+def _tables(contest: Contest) -> tuple[pd.DataFrame, pd.DataFrame]:
+    present = np.flatnonzero(np.diag(contest.counts))
+    names = np.array(contest.models, dtype=object)
+    first, second = np.repeat(present, present.size), np.tile(present, present.size)
+    raw, adjusted = contest.pvalues()
+    pairs = {
+        "n": contest.counts.astype(np.int64),
+        "mean_scores_ratio": contest.ratios(),
+        "pval": raw,
+        "adj_pval": adjusted,
+    }
+    ratios = pd.DataFrame(
+        {"model": names[first], "compare_against": names[second]}
+        | {name: values[first, second] for name, values in pairs.items()}
+    )
+    skills = ("relative_skill", "scaled_relative_skill")
+    columns = {
+        "model": names,
+        **dict(zip(skills, contest.skill(), strict=True)),
+        "win_rate": contest.win_rates(),
+    }
+    if contest.rules.n_bootstrap:
+        for name, (lower, upper) in zip(skills, contest.skill_intervals(), strict=True):
+            columns |= {f"{name}_lower": lower, f"{name}_upper": upper}
+    return ratios, pd.DataFrame({name: values[present] for name, values in columns.items()})
+
+
+def _result(contests: dict[tuple[Any, ...], Contest], layout: Layout, negative: bool) -> Tournament:
+    keys = pd.DataFrame(list(contests), columns=layout.by)
+    ratios, skills, verdicts = list[pd.DataFrame](), list[pd.DataFrame](), []
+    entries = list(contests.items())
+    for group, contest in (
+        entries[index] for index in np.argsort(group_rows(keys, layout.by).codes)
+    ):
+        label = ", ".join(f"{name}={value}" for name, value in zip(layout.by, group, strict=True))
+        contest.check(f" for {label}" if label else "", strict=len(contests) == 1)
+        for problem in contest.notes:
+            warn(problem)
+        ratio, skill = _tables(contest)
+        verdicts.append(
+            f"{label}: " * bool(label) + describe_group(ratio, layout.metric, negative, contest)
+        )
+        for table, collected in ((ratio, ratios), (skill, skills)):
+            collected.append(
+                table.assign(**dict(zip(layout.by, group, strict=True)))[
+                    [*layout.by, *table.columns]
+                ]
+            )
+    notes = sorted(set().union(*(contest.notes for contest in contests.values())))
+    if any(contest.too_few_blocks for contest in contests.values()):
+        notes.append(
+            "Too few blocks for a verdict: no adjusted p-value can reach 0.05. Use more origins "
+            "or more series."
+        )
+    if negative:
+        notes.append("The scores are negative, so a ratio above 1 is the better one.")
+    tests = list(dict.fromkeys(contest.test for contest in contests.values()))
+    test = "; ".join(tests[:3]) + ("; ..." if len(tests) > 3 else "")
+    return Tournament(
+        pd.concat(ratios, ignore_index=True),
+        pd.concat(skills, ignore_index=True),
+        layout.metric,
+        layout.by,
+        layout.unit,
+        test,
+        notes,
+        "\n".join(verdicts),
+    )
+
+
+def compare_chunks(
+    chunks: Iterable[pd.DataFrame],
+    metric: str = "auto",
+    by: Any = None,
+    baseline: str | None = None,
+    include_baseline: bool = False,
+    test: Test = "auto",
+    n_permutations: int = 999,
+    unit: Any = None,
+    seed: int = 0,
+    blocks: Blocks = "auto",
+    n_bootstrap: int = 0,
+    confidence: float = 0.95,
+) -> Tournament:
+    """`pairwise_comparison` of chunks that share no series and each name every model."""
+    one_of("test", test, ("auto", "wilcoxon", "permutation", None))
+    one_of("blocks", blocks, ("auto", "origins", "series"))
+    n_permutations, seed = check_resampling(n_permutations, seed)
+    n_bootstrap = whole_number("n_bootstrap", n_bootstrap, 0, MAX_RESAMPLES)
+    confidence = probability("confidence", confidence)
+    contests: dict[tuple[Any, ...], Contest] = {}
+    signs, missing = set[bool](), 0
+    for frame in chunks:
+        layout = find_layout(frame, metric, by, unit)
+        if baseline is not None and baseline not in layout.models:
+            raise InputError(
+                f"The baseline {baseline!r} is not among the models {listed(layout.models, 20)}."
+            )
+        dated = "cutoff" in layout.unit
+        chosen = ("blocks" if dated else "wilcoxon") if test == "auto" else test
+        position = None if baseline is None else layout.models.index(baseline)
+        rules = Rules(
+            position,
+            include_baseline,
+            chosen,
+            dated,
+            blocks,
+            n_permutations,
+            n_bootstrap,
+            confidence,
+            seed,
+        )
+        for matrix in matrices(frame, layout):
+            signs |= {
+                negative
+                for negative, found in ((True, matrix.scores < 0), (False, matrix.scores > 0))
+                if found.any()
+            }
+            if matrix.group not in contests:
+                contests[matrix.group] = Contest(layout.models, rules)
+            contests[matrix.group].add(matrix)
+        missing += int(frame[layout.metric].isna().sum())
+    if len(signs) > 1:
+        raise InputError(
+            f"{layout.metric} has scores of mixed sign, whose ratios mean nothing. Choose another "
+            "metric."
+        )
+    if missing:
+        warn(f"Left out {counted(missing, 'forecast')} without a {layout.metric}.")
+    return _result(contests, layout, negative=True in signs)
+
+
+def pairwise_comparison(
+    scores: Any,
+    metric: str = "auto",
+    by: Any = None,
+    baseline: str | None = None,
+    include_baseline: bool = False,
+    test: Test = "auto",
+    n_permutations: int = 999,
+    unit: Any = None,
+    seed: int = 0,
+    blocks: Blocks = "auto",
+    n_bootstrap: int = 0,
+    confidence: float = 0.95,
+) -> Tournament:
+    """Compare each pair of models, in each group of `by`, on the forecasts that both made.
+
+    ratio = mean score of one / mean score of the other, and a model's relative skill is the
+    geometric mean of its ratios: those against `baseline` only if `include_baseline`. `unit` is the
+    columns that identify a forecast; by default all that are neither scores nor forecast values.
+
+    `test="auto"` flips signs in `blocks` where there is a `cutoff`, and is Wilcoxon's elsewhere;
+    None skips testing. `n_bootstrap` adds intervals for skill. docs/measures.md explains the
+    choice.
+    """
+    return compare_chunks(
+        [as_frame(scores)],
+        metric,
+        by,
+        baseline,
+        include_baseline,
+        test,
+        n_permutations,
+        unit,
+        seed,
+        blocks,
+        n_bootstrap,
+        confidence,
+    )
