@@ -3,7 +3,8 @@
 import math
 import numbers
 from collections.abc import Collection
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,8 @@ from rollfc._errors import (
     counted,
     listed,
 )
+
+Choice = TypeVar("Choice")
 
 MAX_HORIZON = 10_000
 MAX_SAMPLES = 100_000
@@ -33,9 +36,18 @@ def probability(name: str, value: Any) -> float:
     return float(value)
 
 
-def one_of(name: str, value: Any, choices: Collection[Any]) -> None:
+def one_of(name: str, value: Choice, choices: Collection[Any]) -> Choice:
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         raise InputError(f"{name} must be one of {listed(choices, 20)}, not {value!r}.")
+    return value
+
+
+def report_path(path: Path) -> Path:
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(
+            f"Cannot write the report to {str(path)!r}. Give a file in a folder that exists."
+        )
+    return path
 
 
 def quantile_levels(quantiles: Any) -> tuple[float, ...]:

@@ -45,8 +45,9 @@ class Fit:
 
     `spec`, `params`, `loglik`, `aicc` and `message` describe it. `fitted` are the one-step
     forecasts of `y` at the dates `ds`, `residuals` = y - fitted, and `innovations` are the errors
-    on the model's own scale: relative, or transformed. Example: `fit.forecast(12, quantiles=(0.1,
-    0.9))`.
+    on the model's own scale: relative, or transformed.
+
+    Example: `fit.forecast(12, quantiles=(0.1, 0.9))`.
     """
 
     def __init__(self, estimate: Estimate, window: Window, ds: pd.Index) -> None:
@@ -89,12 +90,8 @@ class Fit:
             "median": forecast.median(),
         }
         if levels:
-            columns |= {
-                f"q{level}": values
-                for level, values in zip(
-                    levels, forecast.quantiles(np.array(levels)).T, strict=True
-                )
-            }
+            names = (f"q{level}" for level in levels)
+            columns.update(zip(names, forecast.quantiles(np.array(levels)).T, strict=True))
         return pd.DataFrame(columns)
 
     def sample(self, horizon: int, samples: int, seed: int = 0, exog: Any = None) -> FloatArray:
@@ -114,21 +111,10 @@ class Fit:
             for name, value in self.params.items()
             if not name.startswith("initial_season")
         ]
-        criteria = (
-            ""
-            if np.isnan(self.loglik)
-            else f"log-likelihood {self.loglik:.2f}, AICc {self.aicc:.2f}"
-        )
-        return "\n".join(
-            line
-            for line in (
-                f"{self.spec} on {self.y.size:,} values",
-                ", ".join(shown),
-                criteria,
-                self.message,
-            )
-            if line
-        )
+        lines = [f"{self.spec} on {self.y.size:,} values", ", ".join(shown)]
+        if not np.isnan(self.loglik):
+            lines.append(f"log-likelihood {self.loglik:.2f}, AICc {self.aicc:.2f}")
+        return "\n".join(line for line in (*lines, self.message) if line)
 
 
 def fit(

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rollfc._checks import names_of, whole_number
+from rollfc._checks import names_of
 from rollfc._errors import InputError, RollfcWarning, counted, listed, merged_warnings
-from rollfc.comparison.backtest_murphy import forecast_column, murphy_of_table
+from rollfc.comparison.backtest_murphy import Selection, forecast_column, murphy_of_backtest
 from rollfc.comparison.murphy import Functional, Murphy
-from rollfc.comparison.pairwise import compare_chunks
+from rollfc.comparison.pairwise import Chunks, pairwise_comparison
 from rollfc.comparison.tournament import Tournament
 from rollfc.kernels.jit import FloatArray
 from rollfc.rolling.folder_writer import save_store
@@ -70,28 +70,6 @@ class Backtest:
         samples = metric in (None, "crps") or point in ("matched", "minus_one_median")
         return (score_forecasts(chunk, point, metric) for chunk in self._chunks(samples))
 
-    def _series_name(self, wanted: object = None) -> Any:
-        """A series' id as it is stored; by default the first with an origin."""
-        counts = self._store.origin_counts()
-        names = counts.index[counts > 0]
-        found = names if wanted is None else names[names.astype(str) == str(wanted)]
-        if not len(found):
-            raise InputError(
-                f"There are no forecasts of a series {wanted!r}, only of {listed(names)}."
-            )
-        return found[:1].tolist()[0]
-
-    def _model_names(self, wanted: Any) -> list[str]:
-        if unknown := [name for name in names_of(wanted) if name not in self.models]:
-            raise InputError(
-                f"There is no model {listed(unknown)}, only {listed(self.models, 20)}."
-            )
-        return names_of(wanted) or self.models
-
-    @property
-    def _is_panel(self) -> bool:
-        return bool((self._store.origin_counts() > 0).sum() > 1)
-
     def accuracy(self, by: Any = "model", point: Point = "mean") -> pd.DataFrame:
         """Accuracy measures for each group of `by`, such as ["model", "h"]; see `rf.accuracy`."""
         with merged_warnings():
@@ -111,16 +89,12 @@ class Backtest:
     ) -> Tournament:
         """The tournament on one score; `options` are those of `rf.pairwise_comparison`."""
         if metric == "auto":
-            metric = (
-                "wis"
-                if self.settings["quantiles"]
-                else "crps"
-                if self.settings["samples"]
-                else "scaled_error"
-            )
+            metric = "crps" if self.settings["samples"] else "scaled_error"
+            metric = "wis" if self.settings["quantiles"] else metric
         options.setdefault("unit", _UNIT)
         with merged_warnings():
-            return compare_chunks(self._scores(metric, point), metric, baseline=baseline, **options)
+            scores = Chunks(self._scores(metric, point))
+            return pairwise_comparison(scores, metric, baseline=baseline, **options)
 
     def _compare(self) -> Tournament | str:
         """The tournament behind the verdict, or why there is none."""
@@ -130,7 +104,8 @@ class Backtest:
         permutations = min(500 * len(self.models) * (len(self.models) - 1), 20_000) - 1
         try:
             return self.pairwise(
-                "scaled_error" if self._is_panel else "squared_error", n_permutations=permutations
+                "scaled_error" if self._store.is_panel else "squared_error",
+                n_permutations=permutations,
             )
         except InputError as error:
             return f"The models cannot be ranked. {error}"
@@ -154,47 +129,21 @@ class Backtest:
 
         `scaled` divides values by the MASE's scale, so that a theta means the same in each series.
         """
-        steps = self.settings["horizon"]
+        selection = Selection(
+            self._store.model_names(models), self._series_ids(series), horizon, scaled
+        )
         column = forecast_column(functional, level, self.settings["quantiles"])
-        if horizon is not None:
-            whole_number("horizon", horizon, most=steps)
-        chosen = {str(name) for name in names_of(series)}
-        ids = self._store.names.series.categories
-        if unknown := chosen - set(ids.astype(str) if chosen else ()):
+        frames = (frame for frame, _ in self._store.forecasts(["h", "y", column, "abs_scale"]))
+        options = {"functional": functional, "level": level, "thetas": thetas}
+        return murphy_of_backtest(frames, column, selection, self.settings, self.models, options)
+
+    def _series_ids(self, wanted: Any) -> pd.Index | None:
+        if not (names := {str(name) for name in names_of(wanted)}):
+            return None
+        ids = self._store.origin_counts.index
+        if unknown := names.difference(ids.astype(str)):
             raise InputError(f"There is no series {listed(sorted(unknown))}.")
-
-        def rows(frame: pd.DataFrame) -> pd.DataFrame:
-            frame = frame if horizon is None else frame[frame["h"] == horizon]
-            return (
-                frame[frame["unique_id"].isin(ids[ids.astype(str).isin(chosen)])]
-                if chosen
-                else frame
-            )
-
-        # Bartlett's weights fade, so the lags go twice as far as errors overlap.
-        lags = (
-            2 * (horizon - 1)
-            if horizon
-            else steps * (2 * ((steps - 1) // self.settings["step"]) + 1) - 1
-        )
-        frames = (
-            rows(frame) for frame, _ in self._store.forecasts(["h", "y", column, "abs_scale"])
-        )
-        result = murphy_of_table(
-            frames,
-            self._model_names(models),
-            column,
-            scaled,
-            lags,
-            functional=functional,
-            level=level,
-            thetas=thetas,
-        )
-        result._palette = self.models
-        result._subject = (f", h = {horizon}" if horizon else f", h = 1 to {steps}") * (
-            steps > 1
-        ) + ", scaled" * scaled
-        return result
+        return ids[ids.astype(str).isin(names)]
 
     def report(self, path: str | os.PathLike[str], title: str = "Backtest report") -> Path:
         """Write one HTML file, which needs no network, and return its path."""
@@ -208,7 +157,7 @@ class Backtest:
         return target
 
     def __repr__(self) -> str:
-        counts, settings = self._store.origin_counts(), self.settings
+        counts, settings = self._store.origin_counts, self.settings
         return (
             f"Backtest of {listed(self.models)} on {counted(len(counts), 'series')}: "
             f"{counted(int(counts.sum()), 'origin')}, horizon {settings['horizon']}, period "
@@ -217,7 +166,7 @@ class Backtest:
 
     def _repr_html_(self) -> str:
         heading = f"<p>{html.escape(repr(self))}</p>"
-        if self._store.origin_counts().sum() * self.settings["horizon"] > 1_000_000:
+        if self._store.origin_counts.sum() * self.settings["horizon"] > 1_000_000:
             return heading
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", RollfcWarning)

@@ -39,9 +39,18 @@ def _warn_of_failures(store: Store) -> None:
         )
 
 
+def _check_jobs(n_jobs: Any) -> None:
+    whole = isinstance(n_jobs, numbers.Integral) and not isinstance(n_jobs, bool)
+    if not (whole and 0 < abs(n_jobs) <= MAX_JOBS):
+        raise InputError(
+            f"n_jobs must be a number of workers, or -1 for all cores; not {n_jobs!r}."
+        )
+
+
 def _check_regressors(models: dict[str, Model], exog: list[str]) -> None:
-    ignoring = [name for name, model in models.items() if not model.takes_exog]
-    if exog and len(ignoring) == len(models):
+    if not all(isinstance(name, str) for name in exog):
+        raise InputError(f"exog takes the names of columns in the data, not {listed(exog, 3)}.")
+    if exog and not any(model.takes_exog for model in models.values()):
         raise InputError(
             "exog is given, but none of the models takes regressors. Add ARIMA or AutoARIMA."
         )
@@ -90,31 +99,23 @@ def backtest(
     Example: `rf.backtest(y, [rf.AutoETS(), rf.AutoARIMA()], horizon=12, period=12).accuracy()`.
     """
     named, regressors = named_models(models), names_of(exog)
-    if (
-        isinstance(n_jobs, bool)
-        or not isinstance(n_jobs, numbers.Integral)
-        or not 0 < abs(int(n_jobs)) <= MAX_JOBS
-    ):
-        raise InputError(
-            f"n_jobs must be a number of workers, or -1 for all cores; not {n_jobs!r}."
-        )
-    if not all(isinstance(name, str) for name in regressors):
-        raise InputError(
-            f"exog takes the names of columns in the data, not {listed(regressors, 3)}."
-        )
+    _check_jobs(n_jobs)
     _check_regressors(named, regressors)
-    given = (
-        horizon,
-        initial,
-        n_origins,
-        step,
-        window,
-        refit,
-        1 if period is None else period,
-        quantiles,
-        samples,
+    settings = Settings(
+        horizon=horizon,
+        initial=initial,
+        n_origins=n_origins,
+        step=step,
+        window=window,
+        refit=refit,
+        period=1 if period is None else period,
+        quantiles=quantiles,
+        samples=samples,
+        engine=engine,
+        on_error=on_error,
+        seed=seed,
+        timeout=timeout,
     )
-    settings = Settings(*given, engine=engine, on_error=on_error, seed=seed, timeout=timeout)
     columns = {"id_col": id_col, "time_col": time_col, "target_col": target_col, "exog": regressors}
     panel = read_panel(data, reading | columns)
     if period is None:

@@ -2,14 +2,19 @@
 
 import os
 import time
+import warnings
+from threading import Barrier
 
+import joblib
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import rollfc as rf
+from rollfc.rolling import pools
 
 BENCHMARKS = [rf.Mean(), rf.Naive(), rf.SeasonalNaive(), rf.Drift()]
 
@@ -192,6 +197,78 @@ def test_workers_change_no_bit(panel, engine, refit, eager_workers):
     pd.testing.assert_frame_equal(one.forecasts, two.forecasts, check_exact=True)
     pd.testing.assert_frame_equal(one.fits, two.fits, check_exact=True)
     np.testing.assert_array_equal(one.samples, two.samples)
+
+
+@pytest.mark.parametrize("backend", ["threading", "multiprocessing", "sequential"])
+def test_joblibs_other_backends_change_no_bit(panel, backend, eager_workers):
+    def run(n_jobs):
+        return rf.backtest(panel, [rf.AutoETS(), rf.Drift()], 2, n_origins=3, n_jobs=n_jobs)
+
+    with joblib.parallel_config(backend=backend):
+        two = run(2)
+    pd.testing.assert_frame_equal(run(1).forecasts, two.forecasts, check_exact=True)
+    pd.testing.assert_frame_equal(run(1).fits, two.fits, check_exact=True)
+
+
+def test_threads_keep_their_warnings_apart(eager_workers):
+    both, before = Barrier(2, timeout=60), (warnings.filters[:], warnings.showwarning)
+
+    def grumbling(y, horizon):
+        both.wait()
+        warnings.warn(f"only {len(y)} values", stacklevel=1)
+        both.wait()
+        return [0.0]
+
+    with joblib.parallel_config(backend="threading"):
+        bt = rf.backtest(np.arange(30), grumbling, n_origins=6, n_jobs=2)
+    assert bt.fits["message"].tolist() == [f"only {n} values" for n in range(24, 30)]
+    assert (warnings.filters, warnings.showwarning) == before
+
+
+def test_a_warning_of_a_scheduled_fit_does_not_depend_on_where_tasks_start(monkeypatch):
+    class Grumbling(rf.Model):
+        def fit(self, window):
+            warnings.warn("hard to fit", stacklevel=1)
+            return rf.Naive().fit(window)
+
+    monkeypatch.setattr("rollfc.rolling.plan.MOST_NUMBERS", 4)
+    bt = rf.backtest(np.arange(30), Grumbling(), n_origins=6, refit=3, n_jobs=1)
+    assert bt.fits["message"].tolist() == ["hard to fit", "", ""] * 2
+
+
+def test_this_process_joins_in_only_for_built_in_models(air, eager_workers, monkeypatch):
+    class Costly(rf.Model):
+        def cost(self, n, period, engine):
+            return 1.0
+
+        def fit(self, window):
+            return rf.Estimate("pid", lambda horizon, exog: [os.getpid()])
+
+    here, run_task = [], pools.run_task
+    monkeypatch.setattr(pools, "run_task", lambda task: here.append(task) or run_task(task))
+    pools.stop_idle_workers()
+    rf.backtest(air, rf.AutoETS(), engine="numba", n_jobs=2)
+    assert 0 < sum(len(task.numbers) for task in here) < 50
+    here.clear()
+    bt = rf.backtest(air, rf.Ensemble([Costly()]), n_jobs=2)
+    assert not here
+    assert os.getpid() not in bt.forecasts["mean"].tolist()
+
+
+def test_a_worker_killed_between_calls_is_replaced(air, eager_workers):
+    def pids():
+        bt = rf.backtest(air, {"pid": lambda y, h: [os.getpid()]}, n_jobs=2)
+        return set(bt.forecasts["mean"].astype(int)) - {os.getpid()}
+
+    first = pids()
+    victim = psutil.Process(min(first))
+    victim.kill()
+    victim.wait(60)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "A worker died")  # If loky has not noticed yet.
+        second = pids()
+    assert second
+    assert not first & second
 
 
 def test_a_small_job_starts_no_worker(air):

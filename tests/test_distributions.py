@@ -77,13 +77,15 @@ def _simulate(family, shocks):
         ("ann", rf.AutoETS()),
         ("mnm", rf.ETS("MNM")),
         ("arima", rf.ARIMA((1, 1, 1))),
+        ("arima", rf.AutoARIMA()),
         ("log", rf.BoxCox(rf.Naive(), 0)),
     ],
     ids=repr,
 )
 @pytest.mark.filterwarnings("ignore:The series differ in size")
 def test_intervals_cover_within_three_points(family, model):
-    wide = pd.DataFrame(_simulate(family, np.random.default_rng(11).normal(size=(206, 1000))))
+    # With 4,000 series the sampling error of the 80% coverage is about half a point.
+    wide = pd.DataFrame(_simulate(family, np.random.default_rng(11).normal(size=(206, 4000))))
     bt = rf.backtest(
         wide,
         model,

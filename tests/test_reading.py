@@ -452,3 +452,33 @@ def test_numbers_are_codes_before_repeated_dates_and_a_series_in_a_frame():
     assert text("branch,date,sales\n" + rows)["unique_id"].unique().tolist() == ["7", "9"]
     frame = rf.read(pd.DataFrame({"line": range(9), "other": np.ones(9)}))
     assert frame["unique_id"].unique().tolist() == ["line", "other"]
+
+
+@pytest.mark.parametrize(
+    ("zone", "start"), [("America/Sao_Paulo", "2018-10-25"), ("America/Santiago", "2022-09-01")]
+)
+def test_days_stay_days_where_clocks_skip_midnight(zone, start):
+    days = pd.date_range(start, periods=20).tz_localize(zone, nonexistent="shift_forward")
+    assert days.hour.max() == 1
+    frame = rf.read(pd.Series(np.arange(20.0), days))
+    assert frame.attrs["period"] == 7
+    assert frame["ds"].tolist() == days.tolist()
+
+
+@pytest.mark.parametrize("freq", ["Y", "Q", "M"])
+def test_periods_before_1677(freq):
+    frame = rf.read(pd.Series(np.arange(20.0), pd.period_range("1659", periods=20, freq=freq)))
+    assert frame["ds"].dt.year.iloc[0] == 1659
+    assert (len(frame), frame.attrs["period"]) == (20, {"Y": 1, "Q": 4, "M": 12}[freq])
+
+
+@pytest.mark.parametrize(
+    ("times", "cause"),
+    [
+        (pd.date_range("2020", periods=20, freq="1500ns"), "fractions of a microsecond"),
+        (pd.timedelta_range("0D", periods=20), "durations"),
+    ],
+)
+def test_times_without_a_calendar_are_refused(times, cause):
+    with pytest.raises(rf.InputError, match=cause):
+        rf.read(pd.DataFrame({"ds": times, "y": np.arange(20.0)}))

@@ -187,3 +187,28 @@ def test_a_run_of_format_version_1_opens_whole(tmp_path, air):
     )
     assert bt.accuracy()[["WIS", "CRPS", "MASE"]].notna().all(axis=None)
     assert "too short" in bt.report(tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
+@pytest.mark.parametrize("unit", ["s", "ms", "us", "ns"])
+@pytest.mark.parametrize("name", ["a", np.uint64(2**63 + 5)])
+def test_a_folder_keeps_the_types_of_dates_and_names(tmp_path, name, unit, zone):
+    dates = pd.date_range("2020-03-20", periods=20, unit=unit, tz=zone)
+    frame = pd.DataFrame({"unique_id": name, "ds": dates, "y": np.arange(20.0)})
+    stored = rf.backtest(frame, rf.Naive(), 2, out=tmp_path)
+    assert_same(stored, rf.backtest(frame, rf.Naive(), 2))
+    assert stored.forecasts["ds"].dt.unit == unit
+
+
+@pytest.mark.filterwarnings("ignore::rollfc.RollfcWarning")
+def test_a_run_of_format_version_1_resumes(tmp_path, air):
+    folder = shutil.copytree(Path(__file__).parent / "data" / "run_v1", tmp_path / "run")
+    before = rf.load(folder).forecasts
+    for part in folder.glob("fits/*"):
+        part.unlink()
+    dates = pd.date_range("1949-01", periods=144, freq="MS")
+    frame = pd.DataFrame({"unique_id": "air", "ds": dates, "y": air})
+    frame = pd.concat([frame, frame.head(2).assign(unique_id="short")])
+    models, options = [rf.AutoETS(), rf.SeasonalNaive()], {"quantiles": (0.1, 0.9), "samples": 3}
+    resumed = rf.backtest(frame, models, 2, n_origins=3, out=folder, **options)
+    np.testing.assert_allclose(resumed.forecasts["mean"], before["mean"], rtol=1e-5)

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import rollfc as rf
+from rollfc._checks import report_path
 from rollfc.cli import flags, model_names
 from rollfc.cli.flags import Engine, EngineFlag, File, FormatFlag, Jobs, Period, Seed, items
 from rollfc.cli.output import Format, conclude, show, tell
@@ -47,11 +48,13 @@ def _refit(text: str) -> int | bool:
     return text.isdecimal() and int(text)
 
 
+def _policy(on_error: str) -> Any:
+    return on_error if on_error in ("record", "raise") else model_names.parse_model(on_error)
+
+
 def _check_before_work(report: Path | None, groups: list[str], point: str, samples: int) -> None:
-    if report and (report.is_dir() or not report.parent.is_dir()):
-        raise rf.InputError(
-            f"Cannot write the report to {str(report)!r}. Give a file in a folder that exists."
-        )
+    if report:
+        report_path(report)
     if not set(groups) <= {"model", "unique_id", "cutoff", "ds", "h"}:
         raise rf.InputError("--by takes any of model, unique_id, cutoff, ds and h.")
     if point not in ("mean", "median") + ("minus_one_median", "matched") * bool(samples):
@@ -115,9 +118,7 @@ def backtest(
             engine=engine.value,
             n_jobs=n_jobs,
             out=out,
-            on_error=on_error
-            if on_error in ("record", "raise")
-            else model_names.parse_model(on_error),
+            on_error=_policy(on_error),
             seed=seed,
             progress=progress,
             timeout=timeout,

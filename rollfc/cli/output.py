@@ -41,13 +41,9 @@ def tell(text: object) -> None:
 
 def _cell(value: Any) -> str:
     if isinstance(value, float):
-        return (
-            "-"
-            if math.isnan(value)
-            else f"{value:.0f}"
-            if 1e4 <= abs(value) < 1e12
-            else f"{value:.4g}"
-        )
+        if math.isnan(value):
+            return "-"
+        return f"{value:.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
     return literal(value).removesuffix(" 00:00:00")
 
 
@@ -125,18 +121,12 @@ def reporting(command: Callable[..., None]) -> Callable[..., None]:
                 command(*args, **kwargs)
         except BrokenPipeError:
             raise
-        except (rf.InputError, OSError, KeyboardInterrupt) as error:
-            stopped = isinstance(error, KeyboardInterrupt)
-            notes = getattr(
-                error, "__notes__", ["With --out DIR, a backtest can be resumed."] * stopped
-            )
-            tell(
-                " ".join(
-                    ["Interrupted." if stopped else f"Error: {str(error).rstrip('.')}.", *notes]
-                )
-            )
-            raise typer.Exit(
-                INTERRUPTED if stopped else FAILURE if isinstance(error, OSError) else BAD_INPUT
-            ) from None
+        except KeyboardInterrupt as error:
+            notes = getattr(error, "__notes__", ["With --out DIR, a backtest can be resumed."])
+            tell(" ".join(["Interrupted.", *notes]))
+            raise typer.Exit(INTERRUPTED) from None
+        except (rf.InputError, OSError) as error:
+            tell(" ".join([f"Error: {str(error).rstrip('.')}.", *getattr(error, "__notes__", [])]))
+            raise typer.Exit(FAILURE if isinstance(error, OSError) else BAD_INPUT) from None
 
     return run

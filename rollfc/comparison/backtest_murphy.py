@@ -1,12 +1,13 @@
 """Murphy diagrams from a backtest's forecast table."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rollfc._errors import InputError, counted, warn
+from rollfc._checks import whole_number
+from rollfc._errors import InputError, warn_of
 from rollfc.comparison.murphy import Functional, Murphy
 from rollfc.kernels.jit import FloatArray
 
@@ -23,33 +24,67 @@ def forecast_column(functional: Functional, level: float, quantiles: list[float]
     return "mean"
 
 
-def _cases(frame: pd.DataFrame, models: list[str], column: str, scaled: bool) -> FloatArray:
+class Selection(NamedTuple):
+    """Which forecasts a diagram shows; None stands for all."""
+
+    models: list[str]
+    series: pd.Index | None
+    horizon: int | None
+    scaled: bool
+
+
+def _cases(frame: pd.DataFrame, column: str, selection: Selection) -> FloatArray:
     """Rows: the series' code, the outcome, then each model. Every model has the same forecasts."""
-    own = [frame[frame["model"] == model] for model in models]
+    if selection.horizon is not None:
+        frame = frame[frame["h"] == selection.horizon]
+    if selection.series is not None:
+        frame = frame[frame["unique_id"].isin(selection.series)]
+    own = [frame[frame["model"] == model] for model in selection.models]
     values = np.array([own[0]["y"], *(rows[column] for rows in own)])
-    if scaled:
+    if selection.scaled:
         values /= own[0]["abs_scale"].where(own[0]["abs_scale"] > 0).to_numpy()
     return np.vstack([own[0]["unique_id"].cat.codes, values])
 
 
-def murphy_of_table(
+def _lags(horizon: int | None, steps: int, spacing: int) -> int:
+    """Bartlett's weights fade, so the lags go twice as far as errors overlap."""
+    if horizon:
+        return 2 * (horizon - 1)
+    overlapping = (steps - 1) // spacing
+    return steps * (2 * overlapping + 1) - 1
+
+
+def _subject(selection: Selection, steps: int) -> str:
+    ahead = f", h = {selection.horizon}" if selection.horizon else f", h = 1 to {steps}"
+    return (ahead if steps > 1 else "") + (", scaled" if selection.scaled else "")
+
+
+def murphy_of_backtest(
     frames: Iterable[pd.DataFrame],
-    models: list[str],
     column: str,
-    scaled: bool,
-    lags: int,
-    **options: Any,
+    selection: Selection,
+    settings: dict[str, Any],
+    all_models: list[str],
+    options: dict[str, Any],
 ) -> Murphy:
-    cases = np.hstack([_cases(frame, models, column, scaled) for frame in frames])
+    if selection.horizon is not None:
+        whole_number("horizon", selection.horizon, most=settings["horizon"])
+    cases = np.hstack([_cases(frame, column, selection) for frame in frames])
     complete = ~np.isnan(cases).any(axis=0)
     if not complete.any():
         raise InputError(
             "No case has an outcome and a forecast from every model. Choose other models."
         )
-    if not complete.all():
-        warn(
-            f"The Murphy diagram leaves out {counted(int((~complete).sum()), 'case')} with a "
-            f"missing outcome, forecast{' or scale' * scaled}."
-        )
+    lacking = "outcome, forecast or scale" if selection.scaled else "outcome or forecast"
+    message = f"The Murphy diagram leaves out {{}} with a missing {lacking}."
+    warn_of(int((~complete).sum()), "case", message)
     series, y, *forecasts = cases[:, complete]
-    return Murphy(y, dict(zip(models, forecasts, strict=True)), series=series, lags=lags, **options)
+    return Murphy(
+        y,
+        dict(zip(selection.models, forecasts, strict=True)),
+        series=series,
+        lags=_lags(selection.horizon, settings["horizon"], settings["step"]),
+        palette=all_models,
+        subject=_subject(selection, settings["horizon"]),
+        **options,
+    )

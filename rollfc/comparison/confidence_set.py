@@ -47,12 +47,8 @@ def _resampling_units(units: pd.DataFrame) -> tuple[IntArray, int]:
         return np.arange(len(units)), block_test.block_length(len(units), 1)
     timeline, series = Timeline.of(units), series_of(units)
     origins = timeline.cutoffs.size
-    if block_test.flips_series(
-        origins,
-        timeline.overlap,
-        series.size,
-        pd.unique(series.codes * origins + timeline.origin).size,
-    ):
+    series_origins = pd.unique(series.codes * origins + timeline.origin).size
+    if block_test.flips_series(origins, timeline.overlap, series.size, series_origins):
         return series.codes, 1
     return timeline.origin, block_test.block_length(origins, timeline.overlap)
 

@@ -1,7 +1,7 @@
 """The tournament within one group: ratios, tests and skill from sums gathered chunk by chunk."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,19 +16,18 @@ from rollfc.comparison.paired_tests import (
     sign_flip_pvalue,
     wilcoxon_pvalue,
 )
-from rollfc.comparison.score_table import Matrix
+from rollfc.comparison.score_table import Layout, Matrix
 from rollfc.kernels.jit import FloatArray
 from rollfc.kernels.pairwise import shared_wins
 
 
 @dataclass(frozen=True)
 class Rules:
-    """`test` is "blocks", "wilcoxon", "permutation" or None; `dated` means there is a cutoff."""
+    """The options of `pairwise_comparison`, checked."""
 
-    baseline: int | None
+    baseline: Any
     include_baseline: bool
     test: str | None
-    dated: bool
     blocks: Blocks
     n_permutations: int
     n_bootstrap: int
@@ -39,8 +38,13 @@ class Rules:
 class Contest:
     """Matrices are indexed [model, opponent]."""
 
-    def __init__(self, models: list[Any], rules: Rules) -> None:
-        self.models, self.rules = models, rules
+    def __init__(self, layout: Layout, rules: Rules) -> None:
+        self.models = models = layout.models
+        self.dated = "cutoff" in layout.unit
+        if rules.test == "auto":
+            rules = replace(rules, test="blocks" if self.dated else "wilcoxon")
+        self.rules = rules
+        self.baseline = None if rules.baseline is None else models.index(rules.baseline)
         self.sums, self.counts, self.wins = np.zeros((3, len(models), len(models)))
         self._scores: list[FloatArray] = []
         self._margins: list[Margins] = []
@@ -52,9 +56,9 @@ class Contest:
         rules = self.rules
         self.sums += pair_sums(matrix.scores)[0]
         shared_wins(matrix.scores, self.counts, self.wins)
-        if rules.test == "blocks" or (rules.n_bootstrap and rules.dated):
+        if rules.test == "blocks" or (rules.n_bootstrap and self.dated):
             self._margins.append(Margins.of(matrix))
-        if rules.test in ("wilcoxon", "permutation") or (rules.n_bootstrap and not rules.dated):
+        if rules.test in ("wilcoxon", "permutation") or (rules.n_bootstrap and not self.dated):
             self._scores.append(matrix.scores)
 
     @property
@@ -66,9 +70,9 @@ class Contest:
 
     def check(self, where: str, strict: bool) -> None:
         present = np.diag(self.counts) > 0
-        if self.rules.baseline is not None and not present[self.rules.baseline]:
+        if self.baseline is not None and not present[self.baseline]:
             raise InputError(
-                f"The baseline {self.models[self.rules.baseline]!r} has no scores{where}. Choose "
+                f"The baseline {self.rules.baseline!r} has no scores{where}. Choose "
                 "another, or leave the group out."
             )
         if np.count_nonzero(self.counts) == present.sum():
@@ -92,7 +96,7 @@ class Contest:
 
     def skill(self, sums: FloatArray | None = None) -> tuple[FloatArray, FloatArray]:
         """Relative skill, and that over the baseline's."""
-        baseline, logs = self.rules.baseline, np.log(self.ratios(sums))
+        baseline, logs = self.baseline, np.log(self.ratios(sums))
         counted = self.counts > 0 if sums is None else ~np.isnan(logs)
         if baseline is not None and not self.rules.include_baseline:
             counted[..., baseline] = False
@@ -110,21 +114,16 @@ class Contest:
     def skill_intervals(self) -> list[FloatArray]:
         """Percentile intervals of both skills, resampling the test's blocks or else forecasts."""
         rules, rng = self.rules, np.random.default_rng(self.rules.seed)
-        rows = (
-            np.ascontiguousarray(self.blocks.flipped[:, SUMS])
-            if rules.dated
-            else np.concatenate(self._scores)
-        )
-        draws = []
-        for _ in range(rules.n_bootstrap):
-            weights = np.bincount(
-                rng.integers(len(rows), size=len(rows)), minlength=len(rows)
-            ).astype(float)
-            draws.append(
-                np.tensordot(weights, rows, 1)
-                if rules.dated
-                else pair_sums(rows, weights=weights)[0]
-            )
+        rows = self.blocks.flipped[:, SUMS].copy() if self.dated else np.concatenate(self._scores)
+
+        def resampled_sums() -> FloatArray:
+            drawn = rng.integers(len(rows), size=len(rows))
+            weights = np.bincount(drawn, minlength=len(rows)).astype(float)
+            if self.dated:
+                return np.tensordot(weights, rows, 1)
+            return np.asarray(pair_sums(rows, weights=weights)[0])
+
+        draws = [resampled_sums() for _ in range(rules.n_bootstrap)]
         tails = [0.5 - rules.confidence / 2, 0.5 + rules.confidence / 2]
         intervals = [np.quantile(skill, tails, axis=0) for skill in self.skill(np.array(draws))]
         if len(rows) < FEWEST_BLOCKS:
@@ -139,11 +138,8 @@ class Contest:
             self.too_few_blocks = len(self.blocks.flipped) < FEWEST_BLOCKS
             return lambda i, j: self.blocks.pvalue(i, j, rules.n_permutations, rules.seed)
         columns = np.concatenate(self._scores).T.copy()
-        self.test = (
-            "Wilcoxon signed-rank"
-            if rules.test == "wilcoxon"
-            else "permutation of single forecasts"
-        )
+        by_ranks = rules.test == "wilcoxon"
+        self.test = "Wilcoxon signed-rank" if by_ranks else "permutation of single forecasts"
         self.notes.add(
             "The test takes the forecasts as independent, and overstates the evidence where they "
             "are not."
@@ -152,11 +148,9 @@ class Contest:
         def pvalue(i: int, j: int) -> float:
             differences = columns[i] - columns[j]
             shared = differences[~np.isnan(differences)]
-            return (
-                wilcoxon_pvalue(shared)
-                if rules.test == "wilcoxon"
-                else sign_flip_pvalue(shared, rules.n_permutations, rules.seed)
-            )
+            if by_ranks:
+                return wilcoxon_pvalue(shared)
+            return sign_flip_pvalue(shared, rules.n_permutations, rules.seed)
 
         return pvalue
 
@@ -170,9 +164,8 @@ class Contest:
         for matrix, values in ((raw, found), (adjusted, holm(found))):
             matrix[first, second] = matrix[second, first] = values
             np.fill_diagonal(matrix, 1.0)
-        if self.rules.test != "wilcoxon" and found.size > SIGNIFICANCE * (
-            self.rules.n_permutations + 1
-        ):
+        smallest = found.size / (self.rules.n_permutations + 1)
+        if self.rules.test != "wilcoxon" and smallest > SIGNIFICANCE:
             self.notes.add(
                 f"With {found.size} pairs, raise n_permutations: no adjusted p-value can reach "
                 "0.05."
@@ -184,7 +177,6 @@ class Contest:
                 for (i, j), pvalue in self.blocks.across_series_only.items()
                 if pvalue * found.size < SIGNIFICANCE
             ]
-            self.too_few_blocks |= 2.0 * found.size > SIGNIFICANCE * 2.0 ** min(
-                len(self.blocks.flipped), 60
-            )
+            unanimous = 2 * 0.5 ** len(self.blocks.flipped)
+            self.too_few_blocks |= found.size * unanimous > SIGNIFICANCE
         return raw, adjusted

@@ -58,9 +58,8 @@ class Dominance:
         extreme = 0
         for _ in range(self._n_permutations):
             signs = rng.choice((-1.0, 1.0), count)[self._blocks]
-            extreme += positive_area(
-                self._sweeps[0].thetas, *self._curves(signs)
-            ) >= self.statistic * (1 - ROUNDING)
+            area = positive_area(self._sweeps[0].thetas, *self._curves(signs))
+            extreme += area >= self.statistic * (1 - ROUNDING)
         return (1 + extreme) / (1 + self._n_permutations)
 
     def __bool__(self) -> bool:

@@ -42,11 +42,8 @@ def as_times(column: pd.Series) -> Any:
         return column.to_numpy(dtype=np.float64)
     try:
         stamps = column.dt.to_timestamp() if isinstance(column.dtype, pd.PeriodDtype) else column
-        return (
-            pd.DatetimeIndex(pd.to_datetime(stamps, format="ISO8601", utc=True, cache=False))
-            .as_unit("us")
-            .asi8
-        )
+        dates = pd.to_datetime(stamps, format="ISO8601", utc=True, cache=False)
+        return pd.DatetimeIndex(dates).as_unit("us").asi8
     except (TypeError, ValueError):
         raise InputError(
             f"Column {column.name!r} must hold dates or numbers, to put the origins in order."

@@ -40,24 +40,20 @@ class Murphy:
         thetas: ArrayLike | None,
         series: ArrayLike | None = None,
         lags: int = 0,
+        palette: Sequence[str] | None = None,
+        subject: str = "",
     ) -> None:
+        """Colours are dealt out among the names in `palette`, and `subject` ends the titles."""
         one_of("functional", functional, ("mean", "quantile", "expectile"))
-        if (
-            not hasattr(forecasts, "items")
-            or not len(named := dict(forecasts.items()))
-            or "theta" in named
-        ):
+        named = dict(forecasts.items()) if hasattr(forecasts, "items") else {}
+        if not named or "theta" in named:
             raise InputError(
                 "forecasts must be a dict such as {'ets': f1, 'arima': f2}, with none named "
                 "'theta'."
             )
         outcomes = vector("y", y)
-        self._values = np.array(
-            [
-                *(vector(f"Forecast {name!r}", f, outcomes.size) for name, f in named.items()),
-                outcomes,
-            ]
-        )
+        rows = [vector(f"Forecast {name!r}", f, outcomes.size) for name, f in named.items()]
+        self._values = np.array([*rows, outcomes])
         self.names, self.n = list(named), outcomes.size
         self.functional, self.level = functional, probability("level", level)
         self.lags = whole_number("lags", lags, 0)
@@ -68,8 +64,7 @@ class Murphy:
             if labels.shape != outcomes.shape:
                 raise InputError(f"series needs a label for each of the {self.n:,} cases.")
             self._series[1:] = np.cumsum(labels[1:] != labels[:-1])
-        self._palette: Sequence[str] = self.names
-        self._subject = ""
+        self._palette, self._subject = palette or self.names, subject
 
     @cached_property
     def _exact(self) -> Sweep:
@@ -85,11 +80,9 @@ class Murphy:
         """In the order in which the thetas were given."""
         thetas = self._sweep.thetas
         frame = pd.DataFrame({"theta": thetas, **columns}, copy=False)
-        return (
-            frame
-            if self._grid is None
-            else frame.take(np.searchsorted(thetas, self._grid)).reset_index(drop=True)
-        )
+        if self._grid is None:
+            return frame
+        return frame.take(np.searchsorted(thetas, self._grid)).reset_index(drop=True)
 
     def _index(self, name: str) -> int:
         if name not in self.names:
@@ -108,8 +101,8 @@ class Murphy:
     ) -> pd.DataFrame:
         """theta, difference (first - second), se, lower, upper: a pointwise band.
 
-        se^2 = (g_0 + 2 sum_k (1 - k / (lags + 1)) g_k) / n over the autocovariances g_k of the
-        differences. `lags` defaults to `self.lags`: 0 for arrays, by the horizon for a backtest.
+        se^2 = (g_0 + 2 sum_k (1 - k / (lags + 1)) g_k) / (n - 1) over the autocovariances g_k of
+        the differences. `lags` defaults to `self.lags`: 0 for arrays, else by the horizon.
         """
         return self._frame(self._band(self._sweep, first, second, lags, confidence))
 

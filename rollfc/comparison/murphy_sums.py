@@ -8,6 +8,9 @@ from rollfc.kernels import murphy as kernels
 from rollfc.kernels.jit import FloatArray, IntArray
 
 OUTCOME = -1
+_Cases = tuple[
+    FloatArray, FloatArray, tuple[IntArray, IntArray, IntArray], tuple[float, float], bool
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,18 +52,9 @@ class Sweep:
         """The sweep of the left limits; only for one over every knot."""
         return replace(self, ranks=self.ranks + 1)
 
-    def _cases(
-        self, first: int, second: int
-    ) -> tuple[
-        FloatArray, FloatArray, tuple[IntArray, IntArray, IntArray], tuple[float, float], bool
-    ]:
-        return (
-            self.thetas,
-            self.y,
-            (self.ranks[first], self.ranks[second], self.ranks[OUTCOME]),
-            self.weights,
-            self.sloped,
-        )
+    def _cases(self, first: int, second: int) -> _Cases:
+        ranks = self.ranks[first], self.ranks[second], self.ranks[OUTCOME]
+        return self.thetas, self.y, ranks, self.weights, self.sloped
 
     def mean_difference(
         self, first: int, second: int = OUTCOME, case_weights: FloatArray | None = None

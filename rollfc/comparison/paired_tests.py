@@ -21,22 +21,19 @@ TIE_TOLERANCE = 1e-12
 
 
 def sign_flip_pvalue(differences: FloatArray, n_permutations: int, seed: int) -> float:
-    sizes = np.sort(
-        np.abs(differences[differences != 0])
-    )  # Sorted, so that row order cannot matter.
+    # Sorted, so that row order cannot matter.
+    sizes = np.sort(np.abs(differences[differences != 0]))
     exact = sizes.size < 40 and 2**sizes.size <= n_permutations + 1
     sums = np.zeros(2**sizes.size if exact else n_permutations)
     flipped_sums(sizes, seed, exact, np.empty(TABLE_SIZE), sums)
-    extreme = int(
-        np.count_nonzero(np.abs(sums) >= abs(differences.sum()) - TIE_TOLERANCE * sizes.sum())
-    )
+    observed = abs(differences.sum()) - TIE_TOLERANCE * sizes.sum()
+    extreme = int(np.count_nonzero(np.abs(sums) >= observed))
     return extreme / sums.size if exact else (1 + extreme) / (1 + n_permutations)
 
 
 def check_resampling(n_permutations: int, seed: int) -> tuple[int, int]:
-    return whole_number("n_permutations", n_permutations, most=MAX_RESAMPLES), whole_number(
-        "seed", seed, 0
-    )
+    count = whole_number("n_permutations", n_permutations, most=MAX_RESAMPLES)
+    return count, whole_number("seed", seed, 0)
 
 
 def _differences(a: ArrayLike, b: ArrayLike) -> FloatArray:
@@ -62,9 +59,8 @@ def permutation_test(
             raise InputError(
                 f"blocks must be a length, or a label for each of the {differences.size:,} pairs."
             )
-        sums = np.bincount(
-            pd.factorize(pd.Series(blocks), use_na_sentinel=False)[0], differences
-        ).astype(float)
+        codes, _ = pd.factorize(pd.Series(blocks), use_na_sentinel=False)
+        sums = np.bincount(codes, differences).astype(float)
         if sums.size < FEWEST_BLOCKS:
             warn(f"Too few blocks for a verdict: {sums.size} cannot give p below 0.05.")
     method = f"Sign flips of {counted(sums.size, 'pair' if blocks is None else 'block')}"

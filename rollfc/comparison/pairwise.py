@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any, Literal
+from collections.abc import Collection, Iterable
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,19 @@ from rollfc._checks import MAX_RESAMPLES, one_of, probability, whole_number
 from rollfc._errors import InputError, counted, listed, warn
 from rollfc.comparison.block_test import Blocks
 from rollfc.comparison.contest import Contest, Rules
-from rollfc.comparison.paired_tests import check_resampling
 from rollfc.comparison.score_table import Layout, find_layout, matrices
 from rollfc.comparison.tournament import Tournament
 from rollfc.comparison.verdict import describe_group
 from rollfc.scoring.groups import as_frame, group_rows
 
 Test = Literal["auto", "wilcoxon", "permutation"] | None
+Group = tuple[Any, ...]
+
+
+class Chunks(NamedTuple):
+    """A table of scores in pieces that share no series and each name every model."""
+
+    frames: Iterable[pd.DataFrame]
 
 
 def _tables(contest: Contest) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -48,109 +54,46 @@ def _tables(contest: Contest) -> tuple[pd.DataFrame, pd.DataFrame]:
     return ratios, pd.DataFrame({name: values[present] for name, values in columns.items()})
 
 
-def _result(contests: dict[tuple[Any, ...], Contest], layout: Layout, negative: bool) -> Tournament:
-    keys = pd.DataFrame(list(contests), columns=layout.by)
-    ratios, skills, verdicts = list[pd.DataFrame](), list[pd.DataFrame](), []
-    entries = list(contests.items())
-    for group, contest in (
-        entries[index] for index in np.argsort(group_rows(keys, layout.by).codes)
-    ):
-        label = ", ".join(f"{name}={value}" for name, value in zip(layout.by, group, strict=True))
+def _labelled(table: pd.DataFrame, labels: dict[str, Any]) -> pd.DataFrame:
+    return table.assign(**labels)[[*labels, *table.columns]]
+
+
+def _notes(contests: Collection[Contest], negative: bool) -> list[str]:
+    notes = sorted(set().union(*(contest.notes for contest in contests)))
+    if any(contest.too_few_blocks for contest in contests):
+        notes.append(
+            "Too few blocks for a verdict: no adjusted p-value can reach 0.05. "
+            "Use more origins or more series."
+        )
+    if negative:
+        notes.append("The scores are negative, so a ratio above 1 is the better one.")
+    return notes
+
+
+def _result(contests: dict[Group, Contest], layout: Layout, negative: bool) -> Tournament:
+    groups, ratios, skills, verdicts = list(contests), [], [], []
+    for index in np.argsort(group_rows(pd.DataFrame(groups, columns=layout.by), layout.by).codes):
+        contest, labels = contests[groups[index]], dict(zip(layout.by, groups[index], strict=True))
+        label = ", ".join(f"{name}={value}" for name, value in labels.items())
         contest.check(f" for {label}" if label else "", strict=len(contests) == 1)
         for problem in contest.notes:
             warn(problem)
         ratio, skill = _tables(contest)
-        verdicts.append(
-            f"{label}: " * bool(label) + describe_group(ratio, layout.metric, negative, contest)
-        )
-        for table, collected in ((ratio, ratios), (skill, skills)):
-            collected.append(
-                table.assign(**dict(zip(layout.by, group, strict=True)))[
-                    [*layout.by, *table.columns]
-                ]
-            )
-    notes = sorted(set().union(*(contest.notes for contest in contests.values())))
-    if any(contest.too_few_blocks for contest in contests.values()):
-        notes.append(
-            "Too few blocks for a verdict: no adjusted p-value can reach 0.05. Use more origins "
-            "or more series."
-        )
-    if negative:
-        notes.append("The scores are negative, so a ratio above 1 is the better one.")
+        ratios.append(_labelled(ratio, labels))
+        skills.append(_labelled(skill, labels))
+        verdict = describe_group(ratio, layout.metric, negative, contest)
+        verdicts.append(f"{label}: {verdict}" if label else verdict)
     tests = list(dict.fromkeys(contest.test for contest in contests.values()))
-    test = "; ".join(tests[:3]) + ("; ..." if len(tests) > 3 else "")
     return Tournament(
-        pd.concat(ratios, ignore_index=True),
-        pd.concat(skills, ignore_index=True),
-        layout.metric,
-        layout.by,
-        layout.unit,
-        test,
-        notes,
-        "\n".join(verdicts),
+        ratios=pd.concat(ratios, ignore_index=True),
+        skill=pd.concat(skills, ignore_index=True),
+        metric=layout.metric,
+        by=layout.by,
+        unit=layout.unit,
+        test="; ".join(tests[:3]) + ("; ..." if len(tests) > 3 else ""),
+        notes=_notes(contests.values(), negative),
+        verdict="\n".join(verdicts),
     )
-
-
-def compare_chunks(
-    chunks: Iterable[pd.DataFrame],
-    metric: str = "auto",
-    by: Any = None,
-    baseline: str | None = None,
-    include_baseline: bool = False,
-    test: Test = "auto",
-    n_permutations: int = 999,
-    unit: Any = None,
-    seed: int = 0,
-    blocks: Blocks = "auto",
-    n_bootstrap: int = 0,
-    confidence: float = 0.95,
-) -> Tournament:
-    """`pairwise_comparison` of chunks that share no series and each name every model."""
-    one_of("test", test, ("auto", "wilcoxon", "permutation", None))
-    one_of("blocks", blocks, ("auto", "origins", "series"))
-    n_permutations, seed = check_resampling(n_permutations, seed)
-    n_bootstrap = whole_number("n_bootstrap", n_bootstrap, 0, MAX_RESAMPLES)
-    confidence = probability("confidence", confidence)
-    contests: dict[tuple[Any, ...], Contest] = {}
-    signs, missing = set[bool](), 0
-    for frame in chunks:
-        layout = find_layout(frame, metric, by, unit)
-        if baseline is not None and baseline not in layout.models:
-            raise InputError(
-                f"The baseline {baseline!r} is not among the models {listed(layout.models, 20)}."
-            )
-        dated = "cutoff" in layout.unit
-        chosen = ("blocks" if dated else "wilcoxon") if test == "auto" else test
-        position = None if baseline is None else layout.models.index(baseline)
-        rules = Rules(
-            position,
-            include_baseline,
-            chosen,
-            dated,
-            blocks,
-            n_permutations,
-            n_bootstrap,
-            confidence,
-            seed,
-        )
-        for matrix in matrices(frame, layout):
-            signs |= {
-                negative
-                for negative, found in ((True, matrix.scores < 0), (False, matrix.scores > 0))
-                if found.any()
-            }
-            if matrix.group not in contests:
-                contests[matrix.group] = Contest(layout.models, rules)
-            contests[matrix.group].add(matrix)
-        missing += int(frame[layout.metric].isna().sum())
-    if len(signs) > 1:
-        raise InputError(
-            f"{layout.metric} has scores of mixed sign, whose ratios mean nothing. Choose another "
-            "metric."
-        )
-    if missing:
-        warn(f"Left out {counted(missing, 'forecast')} without a {layout.metric}.")
-    return _result(contests, layout, negative=True in signs)
 
 
 def pairwise_comparison(
@@ -174,20 +117,38 @@ def pairwise_comparison(
     columns that identify a forecast; by default all that are neither scores nor forecast values.
 
     `test="auto"` flips signs in `blocks` where there is a `cutoff`, and is Wilcoxon's elsewhere;
-    None skips testing. `n_bootstrap` adds intervals for skill. docs/measures.md explains the
-    choice.
+    None skips testing. `n_bootstrap` adds intervals for skill. See docs/measures.md.
     """
-    return compare_chunks(
-        [as_frame(scores)],
-        metric,
-        by,
-        baseline,
-        include_baseline,
-        test,
-        n_permutations,
-        unit,
-        seed,
-        blocks,
-        n_bootstrap,
-        confidence,
+    rules = Rules(
+        baseline=baseline,
+        include_baseline=include_baseline,
+        test=one_of("test", test, ("auto", "wilcoxon", "permutation", None)),
+        blocks=one_of("blocks", blocks, ("auto", "origins", "series")),
+        n_permutations=whole_number("n_permutations", n_permutations, most=MAX_RESAMPLES),
+        n_bootstrap=whole_number("n_bootstrap", n_bootstrap, 0, MAX_RESAMPLES),
+        confidence=probability("confidence", confidence),
+        seed=whole_number("seed", seed, 0),
     )
+    contests: dict[Group, Contest] = {}
+    negative, positive, missing = False, False, 0
+    for frame in scores.frames if isinstance(scores, Chunks) else [as_frame(scores)]:
+        layout = find_layout(frame, metric, by, unit)
+        if baseline is not None and baseline not in layout.models:
+            raise InputError(
+                f"The baseline {baseline!r} is not among the models {listed(layout.models, 20)}."
+            )
+        for matrix in matrices(frame, layout):
+            negative |= bool((matrix.scores < 0).any())
+            positive |= bool((matrix.scores > 0).any())
+            if matrix.group not in contests:
+                contests[matrix.group] = Contest(layout, rules)
+            contests[matrix.group].add(matrix)
+        missing += int(frame[layout.metric].isna().sum())
+    if negative and positive:
+        raise InputError(
+            f"{layout.metric} has scores of mixed sign, whose ratios mean nothing. "
+            "Choose another metric."
+        )
+    if missing:
+        warn(f"Left out {counted(missing, 'forecast')} without a {layout.metric}.")
+    return _result(contests, layout, negative)

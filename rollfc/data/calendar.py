@@ -137,12 +137,20 @@ def are_whole_months(days: Ints, months: Ints) -> NDArray[np.bool_]:
     return (months > 0) & (np.abs(days - 365.2425 / 12 * months) <= 5)
 
 
+def _time_of_day(times: pd.DatetimeIndex) -> Ints:
+    """Where clocks skip midnight, as in Santiago or Cairo, the day's first instant counts as it."""
+    clock = np.asarray(times.tz_localize(None).as_unit("us").asi8)
+    if times.tz is None:
+        return np.asarray(clock % DAY)
+    just_before = (times.as_unit("us") - np.timedelta64(1, "us")).tz_localize(None).asi8
+    return np.where(just_before // DAY < clock // DAY, 0, clock % DAY)
+
+
 def find_unit(times: pd.Index, steps: Steps) -> Calendar:
     """The coarsest unit in which the moves are whole, with a step of 1."""
     if not isinstance(times, pd.DatetimeIndex):
         return Calendar("count")
-    time_of_day = np.asarray(times.tz_localize(None).as_unit("us").asi8) % DAY
-    if np.mean(steps.sizes(time_of_day) != 0) > 0:
+    if steps.sizes(_time_of_day(times)).any():
         return Calendar("microsecond")
     day_ticks = Calendar("day").ticks(times)
     days = steps.sizes(day_ticks)

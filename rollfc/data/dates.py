@@ -96,9 +96,8 @@ def _from_numbers(column: _Column, options: ReadOptions) -> pd.Index:
         raise column.refuse(~finite, "which is not a number like the others. Correct it.")
     # In a frame, whole numbers under `ds` are its owner's keys, and results should join on them.
     own_keys = not column.table.from_file and column.name == "ds" and not (values % 1).any()
-    for reading, stamps in (
-        () if options.date_format == "count" else date_spellings.from_numbers(values)
-    ):
+    readings = () if options.date_format == "count" else date_spellings.from_numbers(values)
+    for reading, stamps in readings:
         if own_keys and not reading.startswith("years"):
             continue
         misfits = np.isnat(stamps)
@@ -152,12 +151,10 @@ def _from_text(column: _Column, options: ReadOptions) -> pd.Index:
 
 def _iso(values: Any) -> pd.Index | None:
     """The quick way, for plain ISO dates and times."""
+    if values.null_count:
+        return None
     try:
-        return (
-            None
-            if values.null_count
-            else pd.DatetimeIndex(pc.cast(values, pa.timestamp("us")).to_numpy())
-        )
+        return pd.DatetimeIndex(pc.cast(values, pa.timestamp("us")).to_numpy())
     except pa.ArrowException:
         return None
 
@@ -201,6 +198,8 @@ def parse_times(
     table: Table, name: str, options: ReadOptions, series: NDArray[Any] | None = None
 ) -> Times:
     codes, values = encode(table.columns[name])
+    if pa.types.is_duration(values.type):
+        raise InputError(f"Column {name!r} holds durations, not dates. Add a start date to them.")
     if pa.types.is_date(values.type):
         values = values.cast(pa.timestamp("us"))
     if pa.types.is_timestamp(values.type) and not values.null_count:

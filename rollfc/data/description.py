@@ -9,51 +9,39 @@ from rollfc.data.roles import Roles
 from rollfc.data.table import Table
 
 
-def describe(table: Table, roles: Roles, regular: Regular, options: ReadOptions) -> str:
-    """What was understood, with a warning for whatever was added or merged."""
+def _columns(roles: Roles) -> str:
     if roles.dates_across:
-        columns = f"series in {listed(roles.ids) or 'one row'}, dates across the header"
-    else:
-        values = (
-            f"values in {listed(roles.values)}"
-            if len(roles.values) == 1
-            else f"a series in each of {listed(roles.values)}"
-        )
-        dates = f"dates in {roles.time!r}" if roles.time else "no dates"
-        columns = ", ".join(
-            [*([f"series in {listed(roles.ids)}"] if roles.ids else []), dates, values]
-        )
-    used = {*roles.ids, roles.time, *roles.values, *roles.exog}
-    unused = [name for name in table.columns if name not in used]
-    zeros = options.absent == "zero"
-    empty = int(np.isnan(regular.values).sum()) - (0 if zeros else regular.added)
-    gaps = [
-        text
-        for count, text in (
-            (
-                regular.added,
-                f"{counted(regular.added, 'absent date')} read as {'zero' if zeros else 'missing'}",
-            ),
-            (empty, counted(empty, "missing value")),
-            (
-                regular.merged,
-                f"{counted(regular.merged, 'duplicate row')} merged by {options.duplicates}",
-            ),
-        )
-        if count
-    ]
-    if empty or (regular.added and not zeros):
-        sales = (
-            f" For sales data, give {cure('absent', 'zero')}."
-            if regular.added and not zeros
-            else ""
-        )
+        return f"series in {listed(roles.ids) or 'one row'}, dates across the header"
+    series = f"series in {listed(roles.ids)}, " if roles.ids else ""
+    dates = f"dates in {roles.time!r}" if roles.time else "no dates"
+    values = "values in" if len(roles.values) == 1 else "a series in each of"
+    return f"{series}{dates}, {values} {listed(roles.values)}"
+
+
+def _gaps(regular: Regular, options: ReadOptions) -> str:
+    absent = regular.added if options.absent == "missing" else 0
+    empty = int(np.isnan(regular.values).sum()) - absent
+    kinds = (
+        (regular.added, "absent date", f" read as {options.absent}"),
+        (empty, "missing value", ""),
+        (regular.merged, "duplicate row", f" merged by {options.duplicates}"),
+    )
+    gaps = [counted(count, noun) + fate for count, noun, fate in kinds if count]
+    if empty or absent:
+        sales = f" For sales data, give {cure('absent', 'zero')}." if absent else ""
         warn(f"The data has {' and '.join(gaps)}. Missing outcomes are not scored.{sales}")
-    size = f"{counted(regular.offsets.size - 1, 'series')}, {counted(regular.values.size, 'value')}"
+    return ", ".join(gaps) or "no gaps"
+
+
+def describe(table: Table, roles: Roles, regular: Regular, options: ReadOptions) -> str:
+    """Also warns of values that are missing."""
     parts = [
-        size,
-        columns,
+        f"{counted(regular.offsets.size - 1, 'series')}, {counted(regular.values.size, 'value')}",
+        _columns(roles),
         f"{regular.calendar.name}, period {regular.calendar.period}",
-        ", ".join(gaps) or "no gaps",
+        _gaps(regular, options),
     ]
-    return "; ".join([*parts, *([f"not used: {listed(unused)}"] if unused else []), *table.notes])
+    used = {*roles.ids, roles.time, *roles.values, *roles.exog}
+    if unused := [name for name in table.columns if name not in used]:
+        parts.append(f"not used: {listed(unused)}")
+    return "; ".join(parts + table.notes)

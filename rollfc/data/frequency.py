@@ -68,13 +68,15 @@ def calendar_and_slots(found: Observations, options: ReadOptions) -> tuple[Calen
     if options.freq == "rows":
         return Calendar("count"), np.arange(len(distinct)), 1
     if options.freq is None:
+        if isinstance(distinct, pd.DatetimeIndex) and np.ptp(distinct.nanosecond):
+            raise InputError(
+                "The times differ by fractions of a microsecond, which no calendar here has. "
+                f"Round them, or take the rows as evenly spaced with {cure('freq', 'rows')}."
+            )
         steps = _steps(found)
         calendar = _infer_calendar(found, steps, options.absent == "zero")
-        return (
-            calendar,
-            calendar.ticks(distinct) if steps.counts.size else np.arange(len(distinct)),
-            calendar.step,
-        )
+        slots = calendar.ticks(distinct) if steps.counts.size else np.arange(len(distinct))
+        return calendar, slots, calendar.step
     if not isinstance(distinct, pd.DatetimeIndex):
         raise InputError("freq names a calendar, but the data has no dates. Give period instead.")
     calendar = named_calendar(options.freq)

@@ -116,15 +116,14 @@ def _parse_text(found: _Cells, options: ReadOptions) -> Any:
             pass
     texts = _strip_signs(found, options)
     decimal = options.decimal or _decimal_mark(found, texts)
-    readable = _matches(texts, _pattern(decimal) + "|^-?(?i:inf|infinity)$") | np.asarray(
-        texts.is_null()
-    )
+    number_or_infinite = f"{_pattern(decimal)}|^-?(?i:inf|infinity)$"
+    readable = _matches(texts, number_or_infinite) | np.asarray(texts.is_null())
     if not readable.all():
         cell, row = found.describe(~readable)
         raise InputError(
             f"{cell}, which is not a number with the decimal mark {decimal!r}. Correct it, or "
-            "declare "
-            f"it missing with {cure('na_values', 'TEXT')}.{total_row_advice(found.table, row)}"
+            f"declare it missing with {cure('na_values', 'TEXT')}."
+            + total_row_advice(found.table, row)
         )
     texts = pc.replace_substring_regex(texts, f"[{',' if decimal == '.' else '.'}{GROUPING}]", "")
     return pc.replace_substring(texts, ",", ".").cast(pa.float64())

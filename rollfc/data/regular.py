@@ -26,8 +26,8 @@ class Regular(NamedTuple):
     values: NDArray[np.float64]
     sources: Ints
     calendar: Calendar
-    added: int
-    merged: int
+    added: int = 0
+    merged: int = 0
 
 
 def _in_order(found: Observations) -> Observations:
@@ -109,7 +109,7 @@ def _fill(
     codes[positions], codes[gaps] = found.times.codes, len(distinct) + np.arange(gaps.size)
     times = distinct.append(invented).take(codes)
     return Regular(
-        np.append(positions[starts], size), times, values, sources, calendar, gaps.size, 0
+        np.append(positions[starts], size), times, values, sources, calendar, added=gaps.size
     )
 
 
@@ -125,16 +125,8 @@ def regularise(found: Observations, options: ReadOptions) -> Regular:
     starts = np.append(0, np.flatnonzero(~found.continues()) + 1)
     if options.freq == "rows" or moves.size == 0 or moves.max() == 1:
         times = found.times.distinct.take(found.times.codes)
-        return Regular(
-            np.append(starts, found.values.size),
-            times,
-            found.values,
-            found.sources,
-            calendar,
-            0,
-            merged,
-        )
+        offsets = np.append(starts, found.values.size)
+        return Regular(offsets, times, found.values, found.sources, calendar, merged=merged)
     _check_gaps(found, moves, starts, options)
-    return _fill(
-        found, moves, starts, calendar, 0.0 if options.absent == "zero" else np.nan
-    )._replace(merged=merged)
+    filler = 0.0 if options.absent == "zero" else np.nan
+    return _fill(found, moves, starts, calendar, filler)._replace(merged=merged)

@@ -123,10 +123,10 @@ def _find_time(table: Table, kinds: dict[str, Kind]) -> str | None:
         return dated[0]
     if len(table.columns) == 1:
         return None
-    if (found := _split_date(table, kinds) or table.find(*TIME_WORDS)) and (
-        found in kinds or " + " in found
-    ):
-        return found
+    if joined := _split_date(table, kinds):
+        return joined
+    if (named := table.find(*TIME_WORDS)) in kinds:
+        return named
     candidates = [
         name
         for name, kind in list(kinds.items())[:2]
@@ -134,14 +134,8 @@ def _find_time(table: Table, kinds: dict[str, Kind]) -> str | None:
     ]
     if not any(map(_is_unnamed, candidates)):
         candidates = candidates[:1]
-    return next(
-        (
-            name
-            for name in reversed(candidates)
-            if cells.key(name) != "y" and _counts_time(table, name)
-        ),
-        None,
-    )
+    others = (name for name in reversed(candidates) if cells.key(name) != "y")
+    return next((name for name in others if _counts_time(table, name)), None)
 
 
 def _find_ids(table: Table, kinds: dict[str, Kind], time: str | None) -> list[str]:
@@ -165,11 +159,10 @@ def _find_ids(table: Table, kinds: dict[str, Kind], time: str | None) -> list[st
         return [name for name in candidates if kinds[name] != "number" and name in named][:1]
     for name in candidates:
         chosen.append(name)
-        if (
-            len(candidates) == 1
-            or (keys := pd.factorize(keys * distinct[name] + _codes(table, name))[0]).max() + 1
-            == rows
-        ):
+        if len(candidates) == 1:
+            break
+        keys, combinations = pd.factorize(keys * distinct[name] + _codes(table, name))
+        if len(combinations) == rows:
             break
     return sorted(chosen, key=names.index)
 

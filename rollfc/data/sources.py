@@ -131,18 +131,15 @@ def _from_arrow(table: Any) -> Table:
 
 
 def _arrow_column(values: Any) -> Any:
-    if isinstance(values.dtype, pd.PeriodDtype):
-        values = pd.PeriodIndex(values).to_timestamp()
     try:
+        if isinstance(values.dtype, pd.PeriodDtype):
+            values = pd.PeriodIndex(values).to_timestamp()
         array = pa.array(values, from_pandas=True)
-    except (pa.ArrowException, OverflowError):  # Mixed objects: parse them as a file's text.
-        array = pa.array(
-            [
-                None if missing else cells.as_text(value)
-                for value, missing in zip(values, pd.isna(values), strict=True)
-            ],
-            pa.string(),
-        )
+    except (pa.ArrowException, OverflowError, pd.errors.OutOfBoundsDatetime):
+        # Mixed objects, or periods before 1677 in pandas 2: parse them as a file's text.
+        pairs = zip(values, pd.isna(values), strict=True)
+        texts = [None if missing else cells.as_text(value) for value, missing in pairs]
+        array = pa.array(texts, pa.string())
     return _plain(array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array]))
 
 
@@ -182,8 +179,7 @@ def _as_frame(data: Any) -> pd.DataFrame:
     if values.ndim != 1:
         raise InputError(
             f"Cannot read this {type(data).__name__}. Pass a one-dimensional array, a Series, a "
-            "frame or a path; "
-            "for several series, a frame with unique_id, ds and y."
+            "frame or a path; for several series, a frame with unique_id, ds and y."
         )
     return pd.DataFrame({"y": values})
 

@@ -25,9 +25,8 @@ def _is_text(column: Any) -> bool:
 
 def _labels(column: Any) -> Any:
     codes, values = encode(column)
-    return np.array([cells.as_label(value) or None for value in values.to_pylist()], dtype=object)[
-        codes
-    ]
+    labels = [cells.as_label(value) or None for value in values.to_pylist()]
+    return np.array(labels, dtype=object)[codes]
 
 
 def _dates(table: Table, names: list[str], options: ReadOptions) -> dict[str, Any]:
@@ -37,9 +36,8 @@ def _dates(table: Table, names: list[str], options: ReadOptions) -> dict[str, An
     rows, title = np.tile(table.rows, len(names))[filled], " or ".join(names)
     together = Table({title: pa.chunked_array([texts[filled]], pa.string())}, rows, table.from_file)
     times = parse_times(together, title, options)
-    parsed = pd.Series(times.distinct.take(times.codes), np.flatnonzero(filled)).reindex(
-        range(texts.size)
-    )
+    parsed = pd.Series(times.distinct.take(times.codes), np.flatnonzero(filled))
+    parsed = parsed.reindex(range(texts.size))
     size = len(table.rows)
     return {
         name: parsed.array[index * size : (index + 1) * size] for index, name in enumerate(names)

@@ -61,7 +61,8 @@ def refit_with_statsmodels(model: Any, coefficients: FloatArray) -> FloatArray:
 
 
 def filter_with_statsmodels(model: Any, coefficients: FloatArray) -> Filtered:
-    output = model.filter(np.roll(coefficients, model.k_exog), return_ssm=True)
+    model.update(np.roll(coefficients, model.k_exog))
+    output = model.ssm.filter()
     transition, design = output.transition[:, :, 0], output.design[0, :, 0]
     final_state = output.predicted_state[:, -1].copy()
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,23 +50,29 @@ def _errors(form: Form, z: FloatArray, fitted: FloatArray) -> FloatArray:
 
 def _fit(model: Model, window: Window, forms: tuple[Form, ...]) -> Estimate:
     found = _search(window, forms)
-    if window.engine == "statsmodels":
-        z = (window.y - found.offset) / found.scale
-        fitted, _ = ets_engines.filter_with_kernels(z, found.form, found.point)
-        # An exact fit has an unbounded likelihood, with nothing left to maximise.
-        if np.mean((z - fitted) ** 2) > EXACT_FIT:
-            found = found._replace(
-                point=ets_engines.refit_with_statsmodels(z, found.form, found.point)
-            )
-    return _estimate(model, window, found)
+    if window.engine == "numba":
+        return _estimate(model, window, found)
+    z = (window.y - found.offset) / found.scale
+    theirs = ets_engines.statsmodels_model(z, found.form)
+    fitted, _ = ets_engines.filter_with_kernels(z, found.form, found.point)
+    # An exact fit has an unbounded likelihood, with nothing left to maximise.
+    if np.mean((z - fitted) ** 2) > EXACT_FIT:
+        refitted = ets_engines.refit_with_statsmodels(theirs, found.form, found.point)
+        found = found._replace(point=refitted)
+    return _estimate(model, window, found, theirs)
 
 
-def _estimate(model: Model, window: Window, parameters: _Parameters) -> Estimate:
+def _estimate(
+    model: Model, window: Window, parameters: _Parameters, theirs: Any = None
+) -> Estimate:
+    """`theirs` is statsmodels' model of the window, if one has been built."""
     form, point, offset, scale, sigma = parameters
     z = (window.y - offset) / scale
-    numba = window.engine == "numba"
-    run = ets_engines.filter_with_kernels if numba else ets_engines.filter_with_statsmodels
-    fitted, final = run(z, form, point)
+    if window.engine == "numba":
+        fitted, final = ets_engines.filter_with_kernels(z, form, point)
+    else:
+        theirs = theirs or ets_engines.statsmodels_model(z, form)
+        fitted, final = ets_engines.filter_with_statsmodels(theirs, form, point)
     errors = _errors(form, z, fitted)
     n = z.size
     count = ets_form.count_parameters(form)

@@ -23,7 +23,7 @@ def filter_with_kernels(
     return fitted, final
 
 
-def _statsmodels_model(z: FloatArray, form: Form) -> Any:
+def statsmodels_model(z: FloatArray, form: Form) -> Any:
     from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
     # Its own guess at the initial states is slow, unused here, and refuses short series. Calling
@@ -58,11 +58,11 @@ def _statsmodels_parameters(form: Form, point: FloatArray) -> FloatArray:
     return values[_used_slots(form)]
 
 
-def refit_with_statsmodels(z: FloatArray, form: Form, point: FloatArray) -> FloatArray:
+def refit_with_statsmodels(model: Any, form: Form, point: FloatArray) -> FloatArray:
     """statsmodels' optimum from `point`, unless it leaves the admissible region."""
     # statsmodels pins the first observation's season, where the kernels pin the sum.
     start = _statsmodels_parameters(form, renormalised(form, point, point[ets.SEASONS]))
-    found = maximise(_statsmodels_model(z, form), start)
+    found = maximise(model, start)
     refitted = point.copy()
     refitted[_used_slots(form)] = found
     refitted[ets.BETA_SHARE] /= refitted[ets.ALPHA]
@@ -73,11 +73,11 @@ def refit_with_statsmodels(z: FloatArray, form: Form, point: FloatArray) -> Floa
 
 
 def filter_with_statsmodels(
-    z: FloatArray, form: Form, point: FloatArray
+    model: Any, form: Form, point: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """As `filter_with_kernels`, from statsmodels' own recursion."""
     parameters = _statsmodels_parameters(form, point)
-    fitted, states = _statsmodels_model(z, form).smooth(parameters, return_raw=True)
+    fitted, states = model.smooth(parameters, return_raw=True)
     final = point.copy()
     final[ets.LEVEL] = states[-1, 0]
     if form.trend != NONE:

@@ -1,6 +1,5 @@
 """Asking statsmodels to improve on the kernels' optimum."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,9 @@ def maximise(model: Any, start: FloatArray) -> FloatArray:
     """The parameters only: a results object would cost more than the fit."""
     if start.size == 0:
         return start
-    with warnings.catch_warnings():
-        # From the optimum its line search may find no way up, which it calls not converging.
-        warnings.simplefilter("ignore")
-        found = model.fit(start, disp=False, return_params=True, pgtol=GRADIENT_TOLERANCE)
+    # From the optimum its line search may find no way up, which it would call not converging.
+    with np.errstate(all="ignore"):
+        found = model.fit(
+            start, disp=False, return_params=True, pgtol=GRADIENT_TOLERANCE, warn_convergence=False
+        )
     return np.asarray(found) if np.isfinite(found).all() else start

@@ -32,9 +32,8 @@ def _is_seasonal(y: FloatArray, period: int) -> bool:
     if not can_decompose(y.size, period) or y.min() == y.max():
         return False
     centred = y - y.mean()
-    acf = np.array([centred[lag:] @ centred[:-lag] for lag in range(1, period + 1)]) / (
-        centred @ centred
-    )
+    products = np.array([centred[lag:] @ centred[:-lag] for lag in range(1, period + 1)])
+    acf = products / (centred @ centred)
     return bool(abs(acf[-1]) > Z_90_PERCENT * np.sqrt((1 + 2 * acf[:-1] @ acf[:-1]) / y.size))
 
 

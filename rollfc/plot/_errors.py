@@ -37,7 +37,7 @@ def error_by_horizon(bt: Backtest, measure: str | None = None, ax: Axes | None =
     Example: `rf.plot.error_by_horizon(bt, "MAE")`.
     """
     table = summarise_quietly(bt._chunks(), ["model", "h"])
-    measure = measure or ("MASE" if bt._is_panel and table["MASE"].notna().any() else "RMSE")
+    measure = measure or ("MASE" if bt._store.is_panel and table["MASE"].notna().any() else "RMSE")
     require_columns(table, [measure], "measure")
     ax = _model_lines(bt, table.pivot(index="h", columns="model", values=measure), ax)
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
@@ -51,7 +51,7 @@ def cumulative_difference(
 
     Example: `rf.plot.cumulative_difference(bt, "AutoETS", "AutoARIMA")`.
     """
-    bt._model_names([first, second])
+    bt._store.model_names([first, second])
     pieces: list[Any] = []
     with merged_warnings():
         for scores in bt._scores(metric):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def windows(bt: Backtest, series: object = None, ax: Axes | None = None) -> Axes
 
     Example: `rf.plot.windows(bt)`.
     """
-    name = bt._series_name(series)
+    name = bt._store.series_id(series)
     ax = style.axes(ax, style.size_with_legend(["Training", "Test"]))
     fits = _rows_of(bt._store.fits(), name).drop_duplicates("cutoff")
     times = pd.Index(bt._store.series(name)["ds"])
@@ -57,6 +58,17 @@ def windows(bt: Backtest, series: object = None, ax: Axes | None = None) -> Axes
     return style.label(ax, f"Windows{_of(name)}", y="Origin")
 
 
+def _with_paths(rows: pd.DataFrame, horizon: int | None, settings: dict[str, Any]) -> pd.DataFrame:
+    """The forecasts to draw, with the line that each belongs to."""
+    steps = settings["horizon"]
+    if horizon is not None or steps == 1:
+        wanted = whole_number("horizon", horizon or 1, most=steps)
+        return rows[rows["h"] == wanted].assign(path=0)
+    apart = math.ceil(steps / settings["step"])
+    kept = rows[rows["cutoff"].isin(rows["cutoff"].drop_duplicates().iloc[::-apart])]
+    return kept.assign(path=kept["cutoff"])
+
+
 def forecasts(
     bt: Backtest,
     series: object = None,
@@ -69,24 +81,16 @@ def forecasts(
     Shows paths from origins that do not overlap, or with `horizon` the forecasts so far ahead from
     every origin. Example: `rf.plot.forecasts(bt, "north", models=["AutoETS"])`.
     """
-    name = bt._series_name(series)
-    names = bt._model_names(models)
-    steps = bt.settings["horizon"]
+    name = bt._store.series_id(series)
+    names = bt._store.model_names(models)
     rows = _rows_of((frame for frame, _ in bt._store.forecasts()), name)
     data = bt._store.series(name)
     ax = style.axes(ax, style.size_with_legend([*names, "Outcome"]))
     styles = style.line_styles(bt.models)
-    if horizon is not None or steps == 1:
-        rows = rows[rows["h"] == whole_number("horizon", horizon or 1, most=steps)].assign(path=0)
-    else:
-        apart = -(-steps // bt.settings["step"])
-        rows = rows[rows["cutoff"].isin(rows["cutoff"].drop_duplicates().iloc[::-apart])].assign(
-            path=lambda own: own["cutoff"]
-        )
+    rows = _with_paths(rows, horizon, bt.settings)
     intervals = central_intervals(quantile_columns(rows))
-    for (model, _), path in rows[rows["model"].isin(names)].groupby(
-        ["model", "path"], observed=True
-    ):
+    shown = rows[rows["model"].isin(names)]
+    for (model, _), path in shown.groupby(["model", "path"], observed=True):
         x = style.time_axis(ax, path["ds"])
         for lower, upper in intervals.values():
             ax.fill_between(
@@ -118,7 +122,7 @@ def chosen_models(
 
     Example: `rf.plot.chosen_models(bt, "AutoARIMA")`.
     """
-    name, model = bt._series_name(series), bt._model_names(model)[0]
+    name, model = bt._store.series_id(series), bt._store.model_names(model)[0]
     fits = _rows_of(bt._store.fits(), name)
     fits = fits[fits["model"] == model]
     specs = fits["spec"].astype(str).replace("", "(failed)")
@@ -138,10 +142,4 @@ def chosen_models(
     )
     ax.set_yticks(range(len(levels)), labels, parse_math=False, fontsize=9)
     ax.set_ylim(len(levels) - 0.5, -0.5)
-    style.label(ax, x="Cutoff").set_title(
-        style.wrapped(f"Chosen by {model}{_of(name, 'for')}", 45),
-        loc="left",
-        fontsize=11,
-        parse_math=False,
-    )
-    return ax
+    return style.label(ax, f"Chosen by {model}{_of(name, 'for')}", "Cutoff", title_width=45)

@@ -57,10 +57,8 @@ def _phases(times: pd.Index, period: int) -> tuple[int, list[str]]:
     if 360 <= cycle.days <= 370:
         if 12 % period:
             return (first.dayofyear - 1) * period // 366, numbers
-        start = (first.month - 1) * period // 12
-        return start, {12: calendar.month_abbr[1:], 4: [f"Q{n}" for n in numbers]}.get(
-            period, numbers
-        )
+        names = {12: calendar.month_abbr[1:], 4: [f"Q{n}" for n in numbers]}
+        return (first.month - 1) * period // 12, names.get(period, numbers)
     if cycle.days == 7 and period <= 7:
         start = int(np.argsort(np.argsort(times[:period].dayofweek))[0])
         return start, list(np.roll(times[:period].strftime("%a"), start))

@@ -74,9 +74,9 @@ def axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
     return ax
 
 
-def label(ax: Axes, title: str = "", x: str = "", y: str = "") -> Axes:
+def label(ax: Axes, title: str = "", x: str = "", y: str = "", title_width: int = 72) -> Axes:
     """Users' text is never read as a formula."""
-    ax.set_title(wrapped(title, 72), loc="left", fontsize=11, parse_math=False)
+    ax.set_title(wrapped(title, title_width), loc="left", fontsize=11, parse_math=False)
     ax.set_xlabel(wrapped(x, 80), parse_math=False)
     ax.set_ylabel(wrapped(y), parse_math=False)
     return ax

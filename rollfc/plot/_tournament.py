@@ -21,17 +21,27 @@ def panel_size(models: list[Any]) -> tuple[float, float]:
     longest = min(max(len(str(name)) for name in models), 40)
     lines = max(style.wrapped(name).count("\n") + 1 for name in models)
     cell = 0.62 if len(models) <= MOST_ANNOTATED else 0.22
-    return max(1.0 + 0.085 * longest + cell * len(models), 5.4), 1.5 + max(
-        0.7 * cell, 0.18 * lines
-    ) * len(models)
+    width = max(1.0 + 0.085 * longest + cell * len(models), 5.4)
+    return width, 1.5 + max(0.7 * cell, 0.18 * lines) * len(models)
 
 
 def _cell_text(kind: str, ratio: float, pvalue: float) -> str:
     if kind == "pvalue":
         return "" if np.isnan(pvalue) else "<.001" if pvalue < 0.001 else f"{pvalue:.3f}"
-    return (f"{ratio:.2f}" if 0.01 <= ratio < 100 else f"{ratio:.0e}") + "*" * bool(
-        pvalue < SIGNIFICANCE
-    )
+    text = f"{ratio:.2f}" if 0.01 <= ratio < 100 else f"{ratio:.0e}"
+    return f"{text}*" if pvalue < SIGNIFICANCE else text
+
+
+def _name_rows_and_columns(ax: Axes, models: list[Any]) -> None:
+    """Columns get numbers where their names would run into each other."""
+    rows, columns = [style.wrapped(name) for name in models], [str(name) for name in models]
+    too_long = max(map(len, columns)) > max(SHORT_NAME, 30 // len(models))
+    if too_long or len(models) > MOST_ANNOTATED:
+        columns = [str(number) for number in range(1, len(models) + 1)]
+        rows = [f"{name} ({number})" for name, number in zip(rows, columns, strict=True)]
+    ticks = np.arange(len(models)) + 0.5
+    ax.set_yticks(ticks, rows, parse_math=False, fontsize=9)
+    ax.set_xticks(ticks, columns, parse_math=False, fontsize=9)
 
 
 def _draw(ax: Axes, ratios: pd.DataFrame, models: list[Any], kind: str, title: str) -> None:
@@ -66,39 +76,23 @@ def _draw(ax: Axes, ratios: pd.DataFrame, models: list[Any], kind: str, title: s
             fontsize=9,
             color=colour,
         )
-    numbered = max(len(str(name)) for name in models) > max(SHORT_NAME, 30 // len(models))
-    numbered |= len(models) > MOST_ANNOTATED
-    ticks = np.arange(len(models)) + 0.5
-    rows = [
-        style.wrapped(name) + f" ({number})" * numbered for number, name in enumerate(models, 1)
-    ]
-    ax.set_yticks(ticks, rows, parse_math=False, fontsize=9)
-    ax.set_xticks(
-        ticks,
-        [str(number if numbered else name) for number, name in enumerate(models, 1)],
-        parse_math=False,
-        fontsize=9,
-    )
+    _name_rows_and_columns(ax, models)
     ax.set_ylim(len(models), 0)
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     key = "Blue: the row is better." + (
         f" *: adjusted p < {SIGNIFICANCE}" if kind == "ratio" else ""
     )
-    style.label(ax, x=key).set_title(
-        style.wrapped(title, 40), loc="left", fontsize=11, parse_math=False
-    )
+    style.label(ax, title, key, title_width=40)
 
 
 def heat_map(tournament: Tournament, kind: str, ax: Axes | None) -> Any:
     one_of("kind", kind, ("ratio", "pvalue"))
     by, what = tournament.by, tournament.metric.replace("_", " ")
     title = f"Ratio of mean {what}" if kind == "ratio" else f"Adjusted p-value, {what}"
-    skills = tournament.skill.groupby(
-        by or np.zeros(len(tournament.skill)), sort=False, dropna=False, observed=True
-    )
-    ratios = tournament.ratios.groupby(
-        by or np.zeros(len(tournament.ratios)), sort=False, dropna=False, observed=True
+    skills, ratios = (
+        table.groupby(by or np.zeros(len(table)), sort=False, dropna=False, observed=True)
+        for table in (tournament.skill, tournament.ratios)
     )
     if skills.ngroups > (MOST_FACETS if ax is None else 1):
         raise InputError(
@@ -112,10 +106,7 @@ def heat_map(tournament: Tournament, kind: str, ax: Axes | None) -> Any:
     for index, ((key, skill), (_, ratio)) in enumerate(zip(skills, ratios, strict=True), 1):
         ax = figure.add_subplot(rows, columns, index) if figure else ax
         assert ax is not None
-        group = (
-            "".join(f", {name} = {value}" for name, value in zip(by, key, strict=True))
-            if by
-            else ""
-        )
+        labels = zip(by, key, strict=True) if by else ()
+        group = "".join(f", {name} = {value}" for name, value in labels)
         _draw(ax, ratio, skill.sort_values("relative_skill")["model"].tolist(), kind, title + group)
     return figure if by and figure else ax

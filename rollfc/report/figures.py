@@ -18,6 +18,7 @@ from rollfc._errors import InputError, counted, warn
 from rollfc.comparison.tournament import Tournament
 from rollfc.plot._style import size_with_legend
 from rollfc.plot._tournament import panel_size
+from rollfc.scoring.score import central_intervals
 
 if TYPE_CHECKING:
     from rollfc._result import Backtest
@@ -44,9 +45,8 @@ def _picture(draw: Callable[[Axes], object], size: tuple[float, float], caption:
             text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
         )
     svg = text.getvalue()
-    return Picture(
-        Markup(svg[svg.index("<svg") :]), caption, size[0]
-    )  # matplotlib escapes all text.
+    inline = Markup(svg[svg.index("<svg") :])  # matplotlib escapes all text.
+    return Picture(inline, caption, size[0])
 
 
 def heat_map(bt: Backtest, tournament: Tournament) -> Picture:
@@ -57,18 +57,20 @@ def heat_map(bt: Backtest, tournament: Tournament) -> Picture:
 
 
 def murphy_diagrams(bt: Backtest, ranking: list[str]) -> list[Picture]:
-    counts = bt._store.origin_counts()
+    counts = bt._store.origin_counts
     every = math.ceil(counts.sum() * len(bt.models) / MOST_MURPHY_VALUES)
     chosen = counts.index[counts > 0][::every]
     try:
-        murphy = bt.murphy(horizon=1, scaled=bt._is_panel, series=chosen if every > 1 else None)
+        murphy = bt.murphy(
+            horizon=1, scaled=bt._store.is_panel, series=chosen if every > 1 else None
+        )
     except InputError as error:
         warn(f"There is no Murphy diagram. {error}")
         return []
     caption = (
         "One step ahead. Each threshold stands for a user who acts when the forecast passes it; "
         "a curve that is lowest everywhere is best for every such user."
-        + " Values are divided by each series' typical change." * bt._is_panel
+        + " Values are divided by each series' typical change." * bt._store.is_panel
         + f" Drawn from {counted(len(chosen), 'series')}, evenly spaced." * (every > 1)
     )
     pictures = [_picture(murphy.plot, size_with_legend(bt.models), caption)]
@@ -90,11 +92,7 @@ def murphy_diagrams(bt: Backtest, ranking: list[str]) -> list[Picture]:
 def by_horizon(bt: Backtest) -> list[Picture]:
     size = size_with_legend(bt.models)
     pictures = [_picture(lambda ax: plot.error_by_horizon(bt, ax=ax), size, "Lower is better.")]
-    if any(
-        round(1 - level, 12) in bt.settings["quantiles"]
-        for level in bt.settings["quantiles"]
-        if level < 0.5
-    ):
+    if central_intervals(dict.fromkeys(bt.settings["quantiles"])):
         pictures.append(
             _picture(lambda ax: plot.calibration(bt, ax), size, "All horizons together.")
         )

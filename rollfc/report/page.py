@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 import pandas as pd
 
-from rollfc._errors import InputError, RollfcWarning
+from rollfc._checks import report_path
+from rollfc._errors import RollfcWarning
 from rollfc.report import figures
 from rollfc.scoring.accuracy import summarise_quietly
 
@@ -86,10 +87,7 @@ def _contents(bt: Backtest) -> dict[str, Any]:
 
 
 def write_report(bt: Backtest, path: Path, title: str) -> Path:
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(
-            f"Cannot write the report to {str(path)!r}. Give a file in a folder that exists."
-        )
+    report_path(path)
     # The reader of the page will not see the terminal, so the caveats go on the page.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RollfcWarning)
@@ -105,7 +103,7 @@ def write_report(bt: Backtest, path: Path, title: str) -> Path:
     )
     environment.filters["number"] = _number
     page = environment.get_template("template.html").render(
-        title=title, bt=bt, manifest=bt._store.manifest, caveats=caveats, **contents
+        title=title, bt=bt, manifest=bt._store.whole_manifest(), caveats=caveats, **contents
     )
     path.write_text(page, encoding="utf-8")
     return path

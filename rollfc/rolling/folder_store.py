@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pyarrow import parquet
 
 from rollfc._errors import InputError
 from rollfc.kernels.jit import FloatArray
 from rollfc.rolling import parts
 from rollfc.rolling.origins import boundaries
+from rollfc.rolling.outcome import QUANTILES
 from rollfc.rolling.store import Store
 from rollfc.rolling.tables import Names, texts_in_order
 
@@ -23,18 +23,15 @@ class FolderStore(Store):
     def __init__(self, folder: Path) -> None:
         self.folder, self.manifest = folder.resolve(), parts.read_manifest(folder)
         origins = parts.read_table(folder / parts.ORIGINS)
-        self._counts = pd.Series(
+        self.origin_counts = pd.Series(
             origins["n_origins"].to_numpy(), pd.Index(origins["unique_id"].to_pylist())
         )
         self.names = Names(
-            pd.CategoricalDtype(self._counts.index),
+            pd.CategoricalDtype(self.origin_counts.index),
             pd.CategoricalDtype(list(self.manifest["models"])),
         )
-        whole = set.intersection(
-            *(parts.list_parts(folder, table) for table in parts.table_names(self.manifest))
-        )
-        found = sorted(whole, key=lambda numbers: numbers.start)
-        edges = boundaries(self._counts.to_numpy())
+        found = parts.finished_parts(folder, parts.table_names(self.manifest))
+        edges = boundaries(self.origin_counts.to_numpy())
         if left := sum(map(len, parts.gaps(found, int(edges[-1]), folder))):
             raise InputError(
                 f"The run in {str(folder)!r} is unfinished: {left:,} of {edges[-1]:,} origins are "
@@ -44,18 +41,12 @@ class FolderStore(Store):
 
     def _group(self, found: list[range], edges: Any) -> list[list[range]]:
         settings = self.manifest["settings"]
-        per_origin = (
-            len(self.manifest["models"])
-            * settings["horizon"]
-            * (2 + len(settings["quantiles"]) + settings["samples"])
-        )
+        per_step = QUANTILES + len(settings["quantiles"]) + settings["samples"]
+        most = CHUNK_NUMBERS / (len(self.manifest["models"]) * settings["horizon"] * per_step)
+        starts_series = np.isin([numbers.start for numbers in found], edges)
         chunks: list[list[range]] = []
-        for numbers, starts_series in zip(
-            found, np.isin([numbers.start for numbers in found], edges), strict=True
-        ):
-            if not chunks or (
-                starts_series and (numbers.stop - chunks[-1][0].start) * per_origin > CHUNK_NUMBERS
-            ):
+        for numbers, may_cut in zip(found, starts_series, strict=True):
+            if not chunks or (may_cut and numbers.stop - chunks[-1][0].start > most):
                 chunks.append([])
             chunks[-1].append(numbers)
         return chunks
@@ -67,9 +58,8 @@ class FolderStore(Store):
         )
 
     def _labels(self, name: str, column: Any) -> pd.Categorical:
-        encoded = (
-            column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
-        ).combine_chunks()
+        coded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
+        encoded = coded.combine_chunks()
         codes, values = encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
         dtype = {"unique_id": self.names.series, "model": self.names.models}.get(name)
         if dtype is None:
@@ -89,10 +79,10 @@ class FolderStore(Store):
         """A series that spans parts comes model by model within each, so rows need merging."""
         wanted = None if columns is None else list(dict.fromkeys(["unique_id", "model", *columns]))
         frame = self._frame(self._read(table, chunk, wanted))
-        keys = (
-            frame["unique_id"].cat.codes.to_numpy(np.int64) * len(self.manifest["models"])
-            + frame["model"].cat.codes.to_numpy()
+        series, model = (
+            frame[name].cat.codes.to_numpy(np.int64) for name in ("unique_id", "model")
         )
+        keys = series * len(self.manifest["models"]) + model
         if (keys[1:] >= keys[:-1]).all():
             return frame, slice(None)
         order = np.argsort(keys, kind="stable")
@@ -105,12 +95,9 @@ class FolderStore(Store):
             frame, order = self._sorted("forecasts", chunk, columns)
             paths = None
             if samples:
-                flat = (
-                    self._read("samples", chunk, ["samples"])["samples"].combine_chunks().flatten()
-                )
-                paths = np.array(flat).reshape(len(frame), self.manifest["settings"]["samples"])[
-                    order
-                ]
+                lists = self._read("samples", chunk, ["samples"])["samples"].combine_chunks()
+                shape = len(frame), self.manifest["settings"]["samples"]
+                paths = np.array(lists.flatten()).reshape(shape)[order]
             yield frame, paths
 
     def fits(self, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
@@ -121,12 +108,8 @@ class FolderStore(Store):
             yield frame
 
     def series(self, name: object = None) -> pd.DataFrame:
-        path = self.folder / parts.SERIES
-        return self._frame(
-            parts.read_table(path)
-            if name is None
-            else parquet.read_table(path, filters=[("unique_id", "==", name)])
-        )
-
-    def origin_counts(self) -> pd.Series:
-        return self._counts
+        table = parts.read_table(self.folder / parts.SERIES)
+        if name is not None:
+            ids = self._labels("unique_id", table["unique_id"])
+            table = table.filter(np.asarray(ids == name))
+        return self._frame(table)

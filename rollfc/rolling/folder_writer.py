@@ -38,15 +38,9 @@ class FolderWriter:
 
     def sweep(self, size: int) -> list[range]:
         """Delete parts that are unfinished or damaged, and return the origins still to do."""
-        found = [parts.list_parts(self.folder, table) for table in self.tables]
-        whole, sound = set.intersection(*found), []
-        for numbers in sorted(set.union(*found), key=lambda numbers: numbers.start):
-            paths = [parts.part_path(self.folder, table, numbers) for table in self.tables]
-            if numbers in whole and all(map(parts.is_sound, paths)):
-                sound.append(numbers)
-            else:
-                for path in paths:
-                    path.unlink(missing_ok=True)
+        whole = parts.finished_parts(self.folder, self.tables)
+        sound = [numbers for numbers in whole if all(map(parts.is_sound, self._paths(numbers)))]
+        self.delete_all_but(sound)
         if damaged := len(whole) - len(sound):
             warn(
                 f"Found {counted(damaged, 'damaged part')} in {str(self.folder)!r}, now computed "
@@ -54,22 +48,24 @@ class FolderWriter:
             )
         return parts.gaps(sound, size, self.folder)
 
-    def write(self, numbers: range, tables: Tables) -> None:
-        def path(table: str) -> Path:
-            return parts.part_path(self.folder, table, numbers)
+    def delete_all_but(self, kept: list[range]) -> None:
+        for table in self.tables:
+            for numbers in parts.list_parts(self.folder, table).difference(kept):
+                parts.part_path(self.folder, table, numbers).unlink()
 
-        parts.write_table(self.folder, path("forecasts"), tables.forecasts)
-        parts.write_table(self.folder, path("fits"), tables.fits)
-        if "samples" in self.tables:
-            paths = pa.FixedSizeListArray.from_arrays(
+    def _paths(self, numbers: range) -> list[Path]:
+        return [parts.part_path(self.folder, table, numbers) for table in self.tables]
+
+    def write(self, numbers: range, tables: Tables) -> None:
+        paths = dict(zip(self.tables, self._paths(numbers), strict=True))
+        parts.write_table(self.folder, paths["forecasts"], tables.forecasts)
+        parts.write_table(self.folder, paths["fits"], tables.fits)
+        if "samples" in paths:
+            keys = tables.forecasts[["unique_id", "model", "cutoff", "h"]]
+            lists = pa.FixedSizeListArray.from_arrays(
                 tables.samples.ravel(), tables.samples.shape[1]
             )
-            parts.write_table(
-                self.folder,
-                path("samples"),
-                tables.forecasts[["unique_id", "model", "cutoff", "h"]],
-                samples=paths,
-            )
+            parts.write_table(self.folder, paths["samples"], keys, samples=lists)
 
 
 def _lay_out(
@@ -123,15 +119,13 @@ def open_folder(
 
 
 def save_store(store: Store, folder: Path) -> None:
-    counts = store.origin_counts()
+    counts = store.origin_counts
     edges = boundaries(counts.to_numpy())
-    with open_folder(folder, store.manifest, counts, store.series) as writer:
+    with open_folder(folder, store.whole_manifest(), counts, store.series) as writer:
         left = writer.sweep(int(edges[-1]))
         if not left:
             return
-        for table in writer.tables:  # An unfinished copy of this run may be cut at other places.
-            for numbers in parts.list_parts(folder, table):
-                parts.part_path(folder, table, numbers).unlink()
+        writer.delete_all_but([])  # An unfinished copy of this run may be cut at other places.
         chunks = store.forecasts(samples="samples" in writer.tables)
         for (forecasts, samples), fits in zip(chunks, store.fits(), strict=True):
             first, last = fits["unique_id"].cat.codes.iloc[[0, -1]].tolist()

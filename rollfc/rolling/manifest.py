@@ -19,6 +19,7 @@ from rollfc.rolling.settings import Settings
 
 FORMAT, FORMAT_VERSION = "rollfc-run", 1
 LIBRARIES = ("rollfc", "numba", "numpy", "scipy", "pandas", "statsmodels", "joblib", "pyarrow")
+# Fingerprints are stored. Renaming a model's class or field would stop older runs from resuming.
 _PLAIN = (str, bytes, int, float, complex, type(None), np.generic)
 _DEEPEST = 8
 
@@ -73,10 +74,8 @@ def _identity(value: Any, depth: int = 0) -> str:
     if depth > _DEEPEST:
         return type(value).__name__
     if isinstance(value, dict):
-        value = frozenset(
-            f"{_identity(key)}={_identity(item, depth + 1)}" for key, item in value.items()
-        )
-        return f"{{{', '.join(sorted(value))}}}"
+        pairs = {f"{_identity(key)}={_identity(item, depth + 1)}" for key, item in value.items()}
+        return f"{{{', '.join(sorted(pairs))}}}"
     if isinstance(value, list | tuple | set | frozenset):
         items = [_identity(item, depth + 1) for item in value]
         return f"[{', '.join(items if isinstance(value, list | tuple) else sorted(items))}]"
@@ -113,13 +112,15 @@ def make_manifest(
         "settings": plain,
         "models": {name: _shown(model) for name, model in models.items()},
         "data": panel.description,
-        "fingerprint": {
-            "data": panel.fingerprint(),
-            "models": _digest(_identity([*models.items(), fallback])),
-        },
+        "fingerprint": {"models": _digest(_identity([*models.items(), fallback]))},
         "versions": versions(),
     }
     return dict(json.loads(json.dumps(manifest, default=str)))
+
+
+def with_data_fingerprint(manifest: Manifest, panel: Panel) -> Manifest:
+    """Apart from the rest, as it goes through all the data and a run in memory seldom needs it."""
+    return manifest | {"fingerprint": {"data": panel.fingerprint(), **manifest["fingerprint"]}}
 
 
 def differences(stored: Manifest, wanted: Manifest) -> list[str]:

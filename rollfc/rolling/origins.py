@@ -48,14 +48,10 @@ class Schedule:
             self.counts = np.maximum((last - settings.initial) // step + 1, 0)
             self.firsts = np.full(lengths.size, settings.initial)
         else:
-            earliest = (
-                SHORTEST_TRAINING
-                if settings.n_origins
-                else np.maximum(lengths // 2, SHORTEST_TRAINING)
-            )
-            self.counts = np.clip(
-                (last - earliest) // step + 1, 0, settings.n_origins or DEFAULT_MOST_ORIGINS
-            )
+            half = np.maximum(lengths // 2, SHORTEST_TRAINING)
+            earliest = SHORTEST_TRAINING if settings.n_origins else half
+            most = settings.n_origins or DEFAULT_MOST_ORIGINS
+            self.counts = np.clip((last - earliest) // step + 1, 0, most)
             self.firsts = last - (self.counts - 1) * step
         self.firsts[self.counts == 0] = 0
         self.boundaries = boundaries(self.counts)
@@ -69,18 +65,14 @@ class Schedule:
         settings, wanted = self._settings, np.arange(numbers.start, numbers.stop)
         series = np.searchsorted(self.boundaries, wanted, side="right") - 1
         index, series_start = wanted - self.boundaries[series], self._offsets[series]
-        first_end = series_start + self.firsts[series]
-        end = first_end + index * settings.step
-        estimation_end = (
-            end - index % settings.refit * settings.step if settings.refit else first_end
-        )
+        end = series_start + self.firsts[series] + index * settings.step
+        since_estimation = index % settings.refit if settings.refit else index
+        estimation_end = end - since_estimation * settings.step
 
         def start_of(ends: IntArray) -> IntArray:
-            return (
-                np.maximum(ends - settings.window, series_start)
-                if settings.window
-                else series_start
-            )
+            if settings.window is None:
+                return series_start
+            return np.maximum(ends - settings.window, series_start)
 
         return Origins(
             series, series_start, start_of(end), end, start_of(estimation_end), estimation_end

@@ -1,9 +1,10 @@
 """The files of a run folder, each written whole or not at all."""
 
+import base64
 import json
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -22,11 +23,7 @@ _PART = re.compile(r"part-(\d{12})-(\d{12})\.parquet")
 
 
 def table_names(manifest: Manifest) -> tuple[str, ...]:
-    return (
-        ("forecasts", "fits", "samples")
-        if manifest["settings"]["samples"]
-        else ("forecasts", "fits")
-    )
+    return ("forecasts", "fits", *(["samples"] if manifest["settings"]["samples"] else []))
 
 
 def part_path(folder: Path, table: str, numbers: range) -> Path:
@@ -36,6 +33,12 @@ def part_path(folder: Path, table: str, numbers: range) -> Path:
 def list_parts(folder: Path, table: str) -> set[range]:
     matches = (_PART.fullmatch(path.name) for path in (folder / table).glob("part-*"))
     return {range(int(match[1]), int(match[2])) for match in matches if match}
+
+
+def finished_parts(folder: Path, tables: Iterable[str]) -> list[range]:
+    """Those that every table has, in order."""
+    whole = set.intersection(*(list_parts(folder, table) for table in tables))
+    return sorted(whole, key=lambda numbers: numbers.start)
 
 
 def gaps(parts: list[range], size: int, folder: Path) -> list[range]:
@@ -66,7 +69,7 @@ def _arrow(column: pd.Series) -> Any:
         return pa.array(column)
     codes, categories = column.cat.codes.to_numpy(), column.cat.categories
     low, high = (int(codes.min()), int(codes.max()) + 1) if codes.size else (0, 0)
-    kind = pa.int64() if categories.dtype.kind in "iu" else pa.string()
+    kind = {"i": pa.int64(), "u": pa.uint64()}.get(categories.dtype.kind, pa.string())
     return pa.array(categories[low:high].tolist(), kind).take(codes - low)
 
 
@@ -82,14 +85,24 @@ def write_table(folder: Path, path: Path, frame: pd.DataFrame, **extra: Any) -> 
     )
 
 
+def _with_written_units(table: Any, file: Any) -> Any:
+    """Parquet has no timestamps in seconds, and Arrow reads them back as milliseconds."""
+    record = base64.b64decode(file.metadata.metadata[b"ARROW:schema"])
+    for field in pa.ipc.read_schema(pa.py_buffer(record)):
+        index = table.schema.get_field_index(field.name)
+        if index >= 0 and getattr(field.type, "unit", None) == "s":
+            table = table.set_column(index, field.name, table[index].cast(field.type))
+    return table
+
+
 def read_table(path: Path, columns: Any = None) -> Any:
     try:
         labels = [name for name in LABELS if name in parquet.read_schema(path).names]
         with parquet.ParquetFile(
             path, read_dictionary=labels, page_checksum_verification=True
         ) as file:
-            return file.read(columns)
-    except (OSError, pa.ArrowException) as error:
+            return _with_written_units(file.read(columns), file)
+    except (OSError, KeyError, ValueError, pa.ArrowException) as error:
         raise InputError(
             f"{str(path)!r} is damaged ({error}). Repeat the call that made the run to mend it."
         ) from None

@@ -7,7 +7,7 @@ import threading
 import warnings
 from collections.abc import Generator, Iterator
 from concurrent import futures
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -118,10 +118,13 @@ def _wave(plan: Plan, workers: int) -> Iterator[Task]:
 
 
 def on_chosen_backend(plan: Plan, workers: int, isolated: bool) -> Outcomes:
+    backend, _ = joblib.parallel.get_active_backend()
+    # The multiprocessing backend can only hand back a whole wave.
+    return_as = "generator_unordered" if backend.supports_return_generator else "list"
     while plan.left:
-        parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)
+        parallel = joblib.Parallel(workers, return_as=return_as, batch_size=1, max_nbytes=None)
         outcomes = parallel(joblib.delayed(work)(task, isolated) for task in _wave(plan, workers))
-        with warnings.catch_warnings(), closing(outcomes):
+        with warnings.catch_warnings():
             # joblib's advice when a run is cut short.
             warnings.filterwarnings("ignore", ".*You could benefit from adjusting")
             yield from outcomes

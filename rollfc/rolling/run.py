@@ -10,7 +10,7 @@ from rollfc.data.panel import Panel
 from rollfc.models.protocol import Model
 from rollfc.rolling.folder_store import FolderStore
 from rollfc.rolling.folder_writer import open_folder
-from rollfc.rolling.manifest import make_manifest
+from rollfc.rolling.manifest import make_manifest, with_data_fingerprint
 from rollfc.rolling.origins import Schedule
 from rollfc.rolling.outcome import Outcome
 from rollfc.rolling.plan import Plan
@@ -52,18 +52,13 @@ def _check_size(schedule: Schedule, n_models: int, settings: Settings, in_memory
 def _check_origins(panel: Panel, schedule: Schedule, settings: Settings) -> None:
     counts = schedule.counts
     if not counts.any():
-        first = (
-            f"initial={settings.initial}"
-            if settings.initial
-            else "two for training"
-            if settings.n_origins
-            else "the first half for training"
-        )
+        first = "two for training" if settings.n_origins else "the first half for training"
+        if settings.initial:
+            first = f"initial={settings.initial}"
+        longest = counted(int(panel.lengths.max()), "value")
         raise InputError(
-            "No series is long enough for an origin: the longest has "
-            f"{counted(int(panel.lengths.max()), 'value')}, too few "
-            f"for horizon={settings.horizon} after {first}. Lower horizon, or set initial or "
-            "n_origins."
+            f"No series is long enough for an origin: the longest has {longest}, too few for "
+            f"horizon={settings.horizon} after {first}. Lower horizon, or set initial or n_origins."
         )
     if (skipped := counts == 0).any():
         warn(
@@ -113,8 +108,8 @@ def run_backtest(
     if out is None:
         whole = collector(range(schedule.size))
         work_off([whole.numbers], whole.add)
-        return MemoryStore(whole.tables(panel), names, counts, manifest, panel.to_frame)
-    with open_folder(out, manifest, counts, panel.to_frame) as writer:
+        return MemoryStore(whole.tables(panel), names, counts, manifest, panel)
+    with open_folder(out, with_data_fingerprint(manifest, panel), counts, panel.to_frame) as writer:
         work_off(
             writer.sweep(schedule.size),
             lambda outcome: writer.write(outcome.numbers, tables_of(outcome)),

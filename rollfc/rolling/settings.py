@@ -14,6 +14,10 @@ MAX_QUANTILES = 1000
 MAX_PERIOD = 1_000_000
 
 
+def _refit(given: int | bool) -> int | bool:
+    return False if given is False else whole_number("refit", 1 if given is True else given)
+
+
 @dataclass(frozen=True)
 class Settings:
     horizon: int = 1
@@ -34,8 +38,7 @@ class Settings:
         checked: dict[str, Any] = {
             "horizon": whole_number("horizon", self.horizon, most=MAX_HORIZON),
             "step": whole_number("step", self.step),
-            "refit": self.refit is not False
-            and whole_number("refit", 1 if self.refit is True else self.refit),
+            "refit": _refit(self.refit),
             "period": whole_number("period", self.period, most=MAX_PERIOD),
             "quantiles": quantile_levels(() if self.quantiles is None else self.quantiles),
             "samples": whole_number("samples", self.samples, 0, MAX_SAMPLES),

@@ -1,5 +1,6 @@
 """From an outcome's arrays to the forecast and fit tables."""
 
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from rollfc.data.panel import Panel
 from rollfc.kernels.benchmarks import error_scales
 from rollfc.kernels.jit import FloatArray, IntArray
 from rollfc.rolling.origins import Origins
-from rollfc.rolling.outcome import STATUSES, Outcome
+from rollfc.rolling.outcome import SPEC, STATUS, STATUSES, Outcome
 from rollfc.rolling.settings import Settings
 
 
@@ -38,12 +39,13 @@ def _places(origins: Origins, n_models: int) -> IntArray:
 
 def texts_in_order(codes: Any, texts: Any) -> pd.Categorical:
     """Sorted categories, none unused, so that they do not depend on how the work was cut."""
-    used = np.flatnonzero(np.bincount(codes, minlength=len(texts)))
-    names = sorted(texts[code] for code in used)
+    used = np.zeros(len(texts), dtype=bool)
+    used[codes] = True
+    names = sorted(compress(texts, used))
     places = {name: place for place, name in enumerate(names)}
-    return pd.Categorical.from_codes(
-        np.array([places.get(text, 0) for text in texts], dtype=np.int32)[codes], names
-    )
+    narrow = np.min_scalar_type(-len(names) - 1)
+    recoded = np.array([places.get(text, 0) for text in texts], dtype=narrow)
+    return pd.Categorical.from_codes(recoded[codes], names, validate=False)
 
 
 class Collector:
@@ -59,14 +61,9 @@ class Collector:
         first, rows = part.numbers.start - self.numbers.start, self.rows
         places = self.places[:, first : first + len(part.numbers)]
         codes = np.array([rows.code(text) for text in part.texts], dtype=np.int32)
+        labels = part.labels[STATUS], *codes[part.labels[SPEC:]]
         targets = (*rows.forecasts, rows.samples, *rows.criteria, *rows.labels)
-        sources = (
-            *part.forecasts,
-            part.samples,
-            *part.criteria,
-            part.labels[0],
-            *codes[part.labels[1:]],
-        )
+        sources = (*part.forecasts, part.samples, *part.criteria, *labels)
         for (target,), source in zip(targets, sources, strict=True):
             if source.size:
                 target[places] = source
@@ -103,7 +100,7 @@ class Collector:
         columns = {
             "unique_id": fits["unique_id"].array[made].repeat(horizon),
             "model": fits["model"].array[made].repeat(horizon),
-            "cutoff": panel.times.take(ends - 1).array.repeat(horizon),
+            "cutoff": panel.times.take(origins.end - 1).array[origin].repeat(horizon),
             "ds": _following_times(panel.times, ends, horizon),
             "h": np.tile(np.arange(1, horizon + 1), ends.size),
             "y": _following(values, ends, horizon),

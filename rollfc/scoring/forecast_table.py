@@ -45,9 +45,7 @@ def quantile_columns(frame: pd.DataFrame) -> dict[float, str]:
 
 def value_columns(frame: pd.DataFrame) -> list[str]:
     known = ("y", "predicted", *FUNCTIONALS, *SCALES)
-    return [name for name in frame.columns if name in known] + list(
-        quantile_columns(frame).values()
-    )
+    return [*(name for name in frame if name in known), *quantile_columns(frame).values()]
 
 
 def key_columns(frame: pd.DataFrame) -> list[str]:

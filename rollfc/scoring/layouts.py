@@ -23,6 +23,12 @@ from rollfc.scoring.point import FUNCTIONALS
 _BOUND = re.compile(r"(.+)-(lo|hi)-(\d+(?:\.\d+)?)")
 
 
+def _quantile_name(bound: re.Match[str]) -> str:
+    """AutoETS-hi-80 is q0.9."""
+    half = float(bound[3]) / 200
+    return f"q{round(0.5 + half if bound[2] == 'hi' else 0.5 - half, 12)}"
+
+
 def _from_wide(frame: pd.DataFrame) -> pd.DataFrame:
     """A column for each model, as statsforecast's `cross_validation` returns."""
     bounds = {name: match for name in frame.columns if (match := _BOUND.fullmatch(str(name)))}
@@ -44,17 +50,12 @@ def _from_wide(frame: pd.DataFrame) -> pd.DataFrame:
         keys = keys.assign(ds=np.arange(len(keys)))
     if {"cutoff", "ds"} <= set(keys) and "h" not in keys:
         origin = [name for name in ("unique_id", "cutoff") if name in keys]
-        keys = keys.assign(
-            h=keys.groupby(origin, observed=True, dropna=False)["ds"]
-            .rank(method="dense")
-            .astype("int64")
-        )
+        dates = keys.groupby(origin, observed=True, dropna=False)["ds"]
+        keys = keys.assign(h=dates.rank(method="dense").astype("int64"))
     pieces = []
     for model in models:
         quantiles = {
-            f"q{round(0.5 + float(match[3]) / (200 if match[2] == 'hi' else -200), 12)}": frame[
-                name
-            ]
+            _quantile_name(match): frame[name]
             for name, match in bounds.items()
             if match[1] == model
         }
@@ -75,9 +76,8 @@ def _spread(frame: pd.DataFrame, across: str) -> tuple[pd.DataFrame, FloatArray,
             f"{describe_row(frame, [*keys, across], int(repeated.argmax()))}. Remove one."
         )
     y = numbers(frame, "y")
-    if (
-        differs := ~np.isclose(y, y[rows.examples][rows.codes], rtol=0, atol=0, equal_nan=True)
-    ).any():
+    differs = ~np.isclose(y, y[rows.examples][rows.codes], rtol=0, atol=0, equal_nan=True)
+    if differs.any():
         raise InputError(
             f"The forecast {describe_row(frame, keys, int(differs.argmax()))} has two different "
             "outcomes."
@@ -91,9 +91,8 @@ def _spread(frame: pd.DataFrame, across: str) -> tuple[pd.DataFrame, FloatArray,
 def _by_output_type(frame: pd.DataFrame) -> pd.DataFrame:
     """Hubs keep several kinds of forecast in one table; take the quantiles, or else the samples."""
     column = "output_type" if "output_type" in frame else "type"
-    if column not in frame or not (
-        kinds := [kind for kind in ("quantile", "sample") if (frame[column] == kind).any()]
-    ):
+    kinds = [kind for kind in ("quantile", "sample") if np.any(frame.get(column) == kind)]
+    if not kinds:
         return frame
     if others := int((frame[column] != kinds[0]).sum()):
         warn(f"Left out {counted(others, 'row')} whose {column} is not {kinds[0]!r}.")
@@ -118,12 +117,8 @@ def _from_long(frame: pd.DataFrame) -> Forecasts:
                 "forecasts."
             )
         single, matrix, found = _spread(frame.assign(quantile_level=levels), "quantile_level")
-        return Forecasts(
-            pd.concat(
-                [single, pd.DataFrame(matrix, columns=[f"q{level}" for level in found.tolist()])],
-                axis=1,
-            )
-        )
+        quantiles = pd.DataFrame(matrix, columns=[f"q{level}" for level in found.tolist()])
+        return Forecasts(pd.concat([single, quantiles], axis=1))
     if "sample_id" in frame:
         single, matrix, _ = _spread(frame, "sample_id")
         return Forecasts(

@@ -84,9 +84,8 @@ def wape(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Any:
 
     def share(y: FloatArray, f: FloatArray) -> FloatArray:
         scored = ~np.isnan(y - f)
-        size = np.sum(np.abs(y), axis, where=scored, keepdims=True) / scored.sum(
-            axis, keepdims=True
-        )
+        total = np.sum(np.abs(y), axis, where=scored, keepdims=True)
+        size = total / scored.sum(axis, keepdims=True)
         return np.asarray(100 * np.abs(y - f) / size)
 
     return _mean(share, y, f, axis, "all outcomes are zero")

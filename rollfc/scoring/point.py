@@ -21,15 +21,13 @@ def _minus_one_median(samples: FloatArray) -> Any:
         "forecast",
         "The samples of {} straddle zero, which pulls the (-1)-median towards it.",
     )
-    weights = np.divide(
-        1.0, np.abs(ordered), out=np.zeros_like(ordered), where=ordered != 0
-    ).cumsum(axis=-1)
+    inverse = np.divide(1.0, np.abs(ordered), out=np.zeros_like(ordered), where=ordered != 0)
+    weights = inverse.cumsum(axis=-1)
     zeros = int(np.sum(weights[..., -1] == 0))
     warn_of(zeros, "forecast", "The (-1)-median of {} is NaN: all samples are zero.")
     middle = (weights >= 0.5 * weights[..., -1:]).argmax(axis=-1, keepdims=True)
-    return np.where(
-        weights[..., -1] > 0, np.take_along_axis(ordered, middle, axis=-1)[..., 0], np.nan
-    )[()]
+    found = np.take_along_axis(ordered, middle, axis=-1)[..., 0]
+    return np.where(weights[..., -1] > 0, found, np.nan)[()]
 
 
 def point_forecast(samples: ArrayLike, kind: Functional = "mean", axis: int = 0) -> Any:

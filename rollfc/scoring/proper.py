@@ -39,9 +39,8 @@ def interval_score(y: ArrayLike, lower: ArrayLike, upper: ArrayLike, confidence:
 def coverage(y: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Any:
     """1{lower <= y <= upper}, whose mean should be the interval's nominal level."""
     outcome, low, high = _interval(y, lower, upper)
-    return np.where(np.isnan(outcome + low + high), np.nan, (low <= outcome) & (outcome <= high))[
-        ()
-    ]
+    inside = (low <= outcome) & (outcome <= high)
+    return np.where(np.isnan(outcome + low + high), np.nan, inside)[()]
 
 
 def wis(y: ArrayLike, quantiles: ArrayLike, levels: ArrayLike, parts: bool = False) -> Any:
@@ -68,14 +67,13 @@ def wis(y: ArrayLike, quantiles: ArrayLike, levels: ArrayLike, parts: bool = Fal
     mirrors = np.isclose(level[:, None], 1 - level)
     symmetric = np.where((given == (given @ mirrors)).all(axis=-1), 1.0, np.nan)
     lower_side = 0.5 - 0.5 * np.sign(level - 0.5)
-    return {
-        "wis": total,
-        "dispersion": symmetric
-        * twice_mean((1 - 2 * lower_side) * np.minimum(level, 1 - level) * (forecast - outcome)),
-        "overprediction": symmetric * twice_mean(lower_side * np.maximum(forecast - outcome, 0)),
-        "underprediction": symmetric
-        * twice_mean((1 - lower_side) * np.maximum(outcome - forecast, 0)),
+    excess = forecast - outcome
+    components = {
+        "dispersion": (1 - 2 * lower_side) * np.minimum(level, 1 - level) * excess,
+        "overprediction": lower_side * np.maximum(excess, 0),
+        "underprediction": (1 - lower_side) * np.maximum(-excess, 0),
     }
+    return {"wis": total} | {name: symmetric * twice_mean(own) for name, own in components.items()}
 
 
 def crps(y: ArrayLike, samples: ArrayLike, axis: int = -1) -> Any:
@@ -112,8 +110,7 @@ def crps_normal(y: ArrayLike, mean: ArrayLike, sd: ArrayLike) -> Any:
 def brier(y: ArrayLike, p: ArrayLike) -> Any:
     """The Brier score of the probability p of an event y (0 or 1): (p - y)^2."""
     outcome, chance = aligned(y=y, p=p)
-    if ((outcome != 0) & (outcome != 1) & ~np.isnan(outcome)).any() or (
-        (chance < 0) | (chance > 1)
-    ).any():
+    events = np.isin(outcome, (0, 1)) | np.isnan(outcome)
+    if not events.all() or ((chance < 0) | (chance > 1)).any():
         raise InputError("The Brier score needs outcomes of 0 or 1 and probabilities between them.")
     return (chance - outcome) ** 2

@@ -26,6 +26,7 @@ POINT_SCORES: dict[str, tuple[str, Callable[[FloatArray], FloatArray], str | Non
     "squared_scaled_error": ("mean", np.square, "sq_scale"),
     "absolute_percentage_error": ("minus_one_median", lambda error: 100 * np.abs(error), "y"),
 }
+_FLAT_HISTORY = "the history has no change over a period"
 # Ours, and those of scoringutils, old and new.
 _SCORE_NAMES = re.compile(
     "|".join(POINT_SCORES) + r"|wis|crps|brier_score|log_score|dss|bias|mad|ape|error|dispersion"
@@ -62,11 +63,7 @@ def _point_scores(forecasts: Forecasts, point: Point, wanted: str | None) -> dic
         if divisor:
             size = np.abs(numbers(frame, divisor))
             undefined = int(np.sum(~(size > 0) & ~np.isnan(values)))
-            reason = (
-                "the outcome is zero"
-                if divisor == "y"
-                else "the history has no change over a period"
-            )
+            reason = "the outcome is zero" if divisor == "y" else _FLAT_HISTORY
             warn_of(undefined, "forecast", f"{name} is undefined (NaN) for {{}}: {reason}.")
             values = values / np.where(size > 0, size, np.nan)
         scores[name] = values
@@ -91,9 +88,8 @@ def central_intervals(levels: dict[float, Any]) -> dict[float, tuple[Any, Any]]:
 def distribution_scores(forecasts: Forecasts) -> dict[str, FloatArray]:
     frame, samples = forecasts
     y, scores = numbers(frame, "y"), dict[str, FloatArray]()
-    if quantiles := {
-        level: numbers(frame, name) for level, name in quantile_columns(frame).items()
-    }:
+    quantiles = {level: numbers(frame, name) for level, name in quantile_columns(frame).items()}
+    if quantiles:
         with_median = dict(quantiles)
         if "median" in frame and 0.5 not in quantiles:
             some = ~np.isnan(list(quantiles.values())).all(axis=0)
