@@ -21,9 +21,8 @@ def instructions() -> Iterator[Row]:
 
     for model, cached in ((rf.AutoETS(), search_ets), (rf.AutoARIMA(), search_arima)):
         rf.fit(rf.simulate_hyndman(), model, engine="numba")
-        fresh = numba.njit(cached.signatures, **cached.targetoptions)(
-            cached.py_func
-        )  # Cached code keeps no listing.
+        # Cached code keeps no listing.
+        fresh = numba.njit(cached.signatures, **cached.targetoptions)(cached.py_func)
         (listing,) = fresh.inspect_asm().values()
         found = re.findall(
             r"^\s+v?(?:fn?m(?:add|sub)\d+|add|sub|mul|div|sqrt)([ps])d\s.*%([xyz]mm)\d+",

@@ -49,22 +49,10 @@ def streamed() -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             random_walks(count, 72).to_parquet(folder / "in.parquet")
-            flags = (
-                "--models mean,naive,snaive,drift --horizon 12 --n-origins 20 --out "
-                f"{folder / 'run'}"
-            )
+            flags = ["--models", "mean,naive,snaive,drift", "--horizon", "12", "--n-origins", "20"]
+            command = [sys.executable, "-m", "rollfc", "backtest", str(folder / "in.parquet")]
             seconds, peak = wall(
-                partial(
-                    _watched,
-                    [
-                        sys.executable,
-                        "-m",
-                        "rollfc",
-                        "backtest",
-                        str(folder / "in.parquet"),
-                        *flags.split(),
-                    ],
-                )
+                partial(_watched, [*command, *flags, "--out", str(folder / "run")])
             )
             size = sum(path.stat().st_size for path in (folder / "run").rglob("*.parquet"))
             yield {
@@ -87,9 +75,9 @@ def m3_origins() -> Iterator[Row]:
                     rf.backtest, panel, AUTOMATIC, 6, n_origins=12, period=period, engine=engine
                 )
             )
-            fits = fits + len(bt.fits)
-            failed = failed + (bt.fits["status"] != "ok").sum()
-            seconds = seconds + took
+            fits += len(bt.fits)
+            failed += (bt.fits["status"] != "ok").sum()
+            seconds += took
         yield {
             "engine": engine,
             "fits": fits,

@@ -79,71 +79,62 @@ def hyndman() -> Iterator[Row]:
 
 
 def _race(
-    label: str, cases: list[Case], peers: tuple[str, ...], against: tuple[str, ...]
+    label: str, model: rf.Model, cases: list[Case], peers: tuple[str, ...], against: tuple[str, ...]
 ) -> Iterator[Row]:
     _warm_up()
     panel = as_panel(cases)
-    for model in AUTOMATIC:
-        runs = {name: run(cases) for name, run in rivals.installed(model.name, *peers).items()}
-        fastest = min(
-            (run.seconds for name, run in runs.items() if name in against), default=np.nan
+    runs = {name: run(cases) for name, run in rivals.installed(model.name, *peers).items()}
+    fastest = min((run.seconds for name, run in runs.items() if name in against), default=np.nan)
+    for engine in ENGINES:
+        call = partial(
+            rf.backtest,
+            panel,
+            model,
+            cases[0].horizon,
+            n_origins=1,
+            period=cases[0].period,
+            engine=engine,
+            n_jobs=1,
         )
-        for engine in ENGINES:
-            call = partial(
-                rf.backtest,
-                panel,
-                model,
-                cases[0].horizon,
-                n_origins=1,
-                period=cases[0].period,
-                engine=engine,
-                n_jobs=1,
-            )
-            seconds, bt = timed(call, 3)
-            runs[f"rollfc, {engine}"] = rivals.Run(
-                seconds, list(bt.forecasts["mean"].to_numpy().reshape(len(cases), -1))
-            )
-        for name, run in runs.items():
-            mase = np.mean(
-                [case.mase(forecast) for case, forecast in zip(cases, run.forecasts, strict=True)]
-            )
-            yield {
-                "data": label,
-                "model": model.name,
-                "software": name,
-                "ms a series": 1000 * run.seconds / len(cases),
-                "speed-up": fastest / run.seconds,
-                "MASE": mase,
-            }
+        seconds, bt = timed(call, 3)
+        runs[f"rollfc, {engine}"] = rivals.Run(
+            seconds, list(bt.forecasts["mean"].to_numpy().reshape(len(cases), -1))
+        )
+    for name, run in runs.items():
+        mase = np.mean(
+            [case.mase(forecast) for case, forecast in zip(cases, run.forecasts, strict=True)]
+        )
+        yield {
+            "data": label,
+            "model": model.name,
+            "software": name,
+            "ms a series": 1000 * run.seconds / len(cases),
+            "speed-up": fastest / run.seconds,
+            "MASE": mase,
+        }
 
 
 def monthly() -> Iterator[Row]:
     """Every 24th monthly M3 series; speed-up over statsforecast"""
-    yield from _race(
-        "monthly",
-        competition("M3", "monthly")[::24],
-        ("statsforecast", "smooth", "pmdarima-rs"),
-        ("statsforecast",),
-    )
+    cases, peers = competition("M3", "monthly")[::24], ("statsforecast", "smooth", "pmdarima-rs")
+    for model in AUTOMATIC:
+        yield from _race("monthly", model, cases, peers, ("statsforecast",))
+
+
+def _seasonal_walks(count: int, n: int, period: int) -> list[Case]:
+    rng, t = np.random.default_rng(0), np.arange(n + period)
+    season = 10 * np.sin(2 * np.pi * t / period) + 4 * np.cos(4 * np.pi * t / period)
+    noise = (0.4 * rng.normal(size=t.size).cumsum() + rng.normal(size=t.size) for _ in range(count))
+    return [Case(str(i), "", 100 + season + own, period, period) for i, own in enumerate(noise)]
 
 
 def long_periods() -> Iterator[Row]:
-    """Two hourly (1,000 points) and two weekly (260) series; speed-up over the faster peer"""
-    rng = np.random.default_rng(0)
-    for label, n, period in (("hourly", 1000, 24), ("weekly", 260, 52)):
-        t = np.arange(n + period)
-        season = 10 * np.sin(2 * np.pi * t / period) + 4 * np.cos(4 * np.pi * t / period)
-        cases = [
-            Case(
-                str(i),
-                label,
-                100 + season + 0.4 * rng.normal(size=t.size).cumsum() + rng.normal(size=t.size),
-                period,
-                period,
-            )
-            for i in range(2)
-        ]
-        yield from _race(label, cases, ("R", "statsforecast"), ("R", "statsforecast"))
+    """Hourly (1,000 points) and weekly (260) series; speed-up over the faster peer"""
+    peers = ("R", "statsforecast")
+    # As many series as the peers fit within two minutes.
+    for label, n, period, counts in (("hourly", 1000, 24, (10, 2)), ("weekly", 260, 52, (100, 2))):
+        for model, count in zip(AUTOMATIC, counts, strict=True):
+            yield from _race(label, model, _seasonal_walks(count, n, period), peers, peers)
 
 
 def many_series() -> Iterator[Row]:
@@ -151,12 +142,13 @@ def many_series() -> Iterator[Row]:
     _warm_up()
     panel = random_walks(100_000, 60)
     for horizon in (1, 12):
-        seconds, bt = timed(
-            partial(rf.backtest, panel, BENCHMARK_METHODS, horizon, n_origins=10, n_jobs=1), 2
-        )
+        call = partial(rf.backtest, panel, BENCHMARK_METHODS, horizon, n_origins=10, n_jobs=1)
+        first = timed(call)[0]  # On a virtual machine, memory is dearest when first touched.
+        seconds, bt = timed(call, 3)
         row = {
             "horizon": horizon,
-            "rollfc, s": seconds,
+            "first call, s": first,
+            "best of 3 more, s": seconds,
             "MAE of Drift": bt.accuracy()["MAE"].iloc[-1],
         }
         del bt
@@ -176,7 +168,8 @@ def many_series() -> Iterator[Row]:
             row |= {
                 "statsforecast, s": theirs,
                 "its MAE": rf.mae(table["y"], table["RWD"]),
-                "speed-up": theirs / seconds,
+                "speed-up, first": theirs / first,
+                "speed-up, best": theirs / seconds,
             }
         yield row
 

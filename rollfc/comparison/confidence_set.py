@@ -96,6 +96,8 @@ def model_confidence_set(
 
     While max_i (mean loss of i - average) / se is significant under a block bootstrap, the worst
     model leaves. Blocks are the tournament's; only forecasts that all models made are used.
+
+    Example: `rf.model_confidence_set(bt.score(), "scaled_error").models`.
     """
     frame, confidence = as_frame(scores), probability("confidence", confidence)
     draws = whole_number("n_bootstrap", n_bootstrap, most=MAX_RESAMPLES)

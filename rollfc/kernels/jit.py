@@ -1,13 +1,11 @@
-"""How kernels are compiled and cached.
+"""How kernels are compiled.
 
 There is no `fastmath`: it lets a fresh and a cached build of one function round differently,
 and results must not depend on which of the two a worker runs.
 """
 
-import hashlib
 import logging
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,20 +14,14 @@ from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from rollfc.kernels.cache import keep_on_disk
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 FloatArray = NDArray[np.float64]
 IntArray = NDArray[np.int64]
 
 # Kernels never allocate, so they can do without reference counts, which are atomic and slow.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-
-
-def _source_digest() -> str:
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
-
-
-_DIGEST = _source_digest()
 
 
 class _CompilationNotice(event.Listener):
@@ -54,13 +46,8 @@ event.register("numba:compile", _CompilationNotice())
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk."""
-    # Numba checks only the function's own file for changes, not those of its helpers. It names
-    # cache files after the function, so the digest retires them when any kernel changes.
-    function.__qualname__ += f"_{_DIGEST}"
-    try:
-        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:  # No folder is writable: compile in each process.
-        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    keep_on_disk(compiled)
     return cast(Function, compiled)
 
 

@@ -35,6 +35,8 @@ def point_forecast(samples: ArrayLike, kind: Functional = "mean", axis: int = 0)
 
     "mean" minimises squared error, "median" absolute error, and "minus_one_median" absolute
     percentage error: it is the median of the samples weighted by 1 / |y|, zeros left out.
+
+    Example: `rf.point_forecast(bt.samples, "median", axis=1)`.
     """
     one_of("kind", kind, FUNCTIONALS)
     values = float_array("samples", samples)

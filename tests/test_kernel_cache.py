@@ -1,0 +1,55 @@
+"""The disk cache of compiled kernels may fail; the kernels may not."""
+
+import errno
+
+import numba
+import pytest
+from numba.core.caching import IndexDataCacheFile
+
+from rollfc.kernels.jit import kernel
+
+
+@pytest.fixture
+def fresh(tmp_path, monkeypatch):
+    """Makes the same kernel again, as a new process would."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    def make():
+        def double(x):
+            return 2 * x
+
+        return kernel(double)
+
+    return make
+
+
+def is_loaded_from_disk(compiled):
+    assert compiled(21) == 42
+    return bool(compiled.stats.cache_hits)
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+def test_a_damaged_file_is_replaced(fresh, tmp_path, pattern):
+    assert not is_loaded_from_disk(fresh())
+    assert is_loaded_from_disk(fresh())
+    (path,) = tmp_path.rglob(pattern)
+    path.write_bytes(path.read_bytes()[:40])
+    assert not is_loaded_from_disk(fresh())
+    assert is_loaded_from_disk(fresh())
+
+
+def test_a_full_disk_only_costs_the_cache(fresh, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(IndexDataCacheFile, "_open_for_write", full)
+    assert not is_loaded_from_disk(fresh())
+    assert not is_loaded_from_disk(fresh())
+
+
+def test_another_build_has_its_own_files(fresh, monkeypatch):
+    assert not is_loaded_from_disk(fresh())
+    with monkeypatch.context() as patch:
+        patch.setattr("rollfc.kernels.cache.DIGEST", "other")
+        assert not is_loaded_from_disk(fresh())
+    assert is_loaded_from_disk(fresh())
