@@ -1,6 +1,7 @@
 """Faults that hours bring: kills, interrupts, dying workers, hanging fits and full disks."""
 
 import errno
+import multiprocessing
 import os
 import random
 import signal
@@ -176,6 +177,18 @@ def test_a_fit_that_hangs_in_compiled_code_is_stopped(n_jobs):
             on_error=rf.Naive(),
         )
     assert_complete(bt)
+
+
+def test_a_forked_child_starts_its_own_workers_and_ends():
+    def run():
+        assert_complete(rf.backtest(Y, naive_that(None, None), 2, initial=100, n_jobs=2))
+
+    run()
+    child = multiprocessing.get_context("fork").Process(target=run)
+    child.start()
+    child.join(120)
+    child.kill()
+    assert child.exitcode == 0
 
 
 def test_a_full_disk_loses_nothing(tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """Where tasks run: on joblib's local processes, or on the backend that the user chose."""
 
 import gc
+import multiprocessing
 import os
 import signal
 import threading
@@ -29,6 +30,8 @@ WAVE_NUMBERS, WAVE_TASKS_PER_WORKER = 20_000_000, 8
 Outcomes = Generator[Outcome, None, None]
 # Workers that have done their imports, by their number, kept for the next call.
 _idle: dict[int, Any] = {}
+if hasattr(os, "register_at_fork"):  # A forked child would wait for ever on its parent's workers.
+    os.register_at_fork(after_in_child=_idle.clear)
 
 
 def work(task: Task, isolated: bool) -> Outcome:
@@ -105,7 +108,10 @@ def on_this_machine(plan: Plan, workers: int, isolated: bool) -> Outcomes:
     except BaseException:
         executor.shutdown(kill_workers=True)
         raise
-    _idle[count] = executor
+    if multiprocessing.parent_process():  # Such a process cannot end while it has children.
+        executor.shutdown()
+    else:
+        _idle[count] = executor
 
 
 def _wave(plan: Plan, workers: int) -> Iterator[Task]:
