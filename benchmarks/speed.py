@@ -7,9 +7,11 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,6 +33,13 @@ from benchmarks.common import (
     wall,
 )
 from rollfc.rolling.pools import stop_idle_workers
+
+
+def _with_tables(*arguments: Any, **options: Any) -> rf.Backtest:
+    """The tables are built when first read, and that belongs to the time."""
+    bt = rf.backtest(*arguments, **options)
+    _ = bt.forecasts, bt.fits
+    return bt
 
 
 def _warm_up() -> None:
@@ -68,7 +77,7 @@ def hyndman() -> Iterator[Row]:
     _warm_up()
     for engine in ENGINES:
         seconds, bt = timed(
-            partial(rf.backtest, y, AUTOMATIC, initial=30, engine=engine, n_jobs=1), 3
+            partial(_with_tables, y, AUTOMATIC, initial=30, engine=engine, n_jobs=1), 3
         )
         errors = {f"MSE {row.model}": row.MSE for row in bt.accuracy().itertuples()}
         yield {
@@ -87,7 +96,7 @@ def _race(
     fastest = min((run.seconds for name, run in runs.items() if name in against), default=np.nan)
     for engine in ENGINES:
         call = partial(
-            rf.backtest,
+            _with_tables,
             panel,
             model,
             cases[0].horizon,
@@ -97,9 +106,9 @@ def _race(
             n_jobs=1,
         )
         seconds, bt = timed(call, 3)
-        runs[f"rollfc, {engine}"] = rivals.Run(
-            seconds, list(bt.forecasts["mean"].to_numpy().reshape(len(cases), -1))
-        )
+        means = bt.forecasts.groupby("unique_id", observed=True)["mean"]
+        forecasts = [means.get_group(case.name).to_numpy() for case in cases]
+        runs[f"rollfc, {engine}"] = rivals.Run(seconds, forecasts)
     for name, run in runs.items():
         mase = np.mean(
             [case.mase(forecast) for case, forecast in zip(cases, run.forecasts, strict=True)]
@@ -137,41 +146,41 @@ def long_periods() -> Iterator[Row]:
             yield from _race(label, model, _seasonal_walks(count, n, period), peers, peers)
 
 
+def _cross_validation(panel: pd.DataFrame, horizon: int) -> tuple[float, float]:
+    """statsforecast's seconds and its MAE of Drift."""
+    if not version("statsforecast"):
+        return np.nan, np.nan
+    from statsforecast import StatsForecast, models
+
+    methods = [models.HistoricAverage(), models.Naive(), models.SeasonalNaive(12)]
+    peer = StatsForecast([*methods, models.RandomWalkWithDrift()], "MS")
+    seconds, table = timed(partial(peer.cross_validation, df=panel, h=horizon, n_windows=10))
+    return seconds, rf.mae(table["y"], table["RWD"])
+
+
 def many_series() -> Iterator[Row]:
-    """100,000 series of 60 values, the four benchmark methods, 10 origins: the whole call"""
+    """100,000 series of 60 values, the four benchmark methods, 10 origins"""
     _warm_up()
     panel = random_walks(100_000, 60)
     for horizon in (1, 12):
-        call = partial(rf.backtest, panel, BENCHMARK_METHODS, horizon, n_origins=10, n_jobs=1)
-        first = timed(call)[0]  # On a virtual machine, memory is dearest when first touched.
-        seconds, bt = timed(call, 3)
-        row = {
-            "horizon": horizon,
-            "first call, s": first,
-            "best of 3 more, s": seconds,
-            "MAE of Drift": bt.accuracy()["MAE"].iloc[-1],
-        }
-        del bt
-        if version("statsforecast"):
-            from statsforecast import StatsForecast, models
-
-            peer = StatsForecast(
-                [
-                    models.HistoricAverage(),
-                    models.Naive(),
-                    models.SeasonalNaive(12),
-                    models.RandomWalkWithDrift(),
-                ],
-                "MS",
-            )
-            theirs, table = timed(partial(peer.cross_validation, df=panel, h=horizon, n_windows=10))
-            row |= {
+        theirs, their_mae = _cross_validation(panel, horizon)
+        for work, run in (("the call", rf.backtest), ("with both tables", _with_tables)):
+            call = partial(run, panel, BENCHMARK_METHODS, horizon, n_origins=10, n_jobs=1)
+            time.sleep(20)  # A virtual machine hands idle memory back, and then it is dear again.
+            first = timed(call)[0]
+            best, bt = timed(call, 3)
+            mae = bt.accuracy()["MAE"].iloc[-1]
+            del bt
+            yield {
+                "horizon": horizon,
+                "rollfc": work,
+                "first, s": first,
+                "best of 3 more, s": best,
                 "statsforecast, s": theirs,
-                "its MAE": rf.mae(table["y"], table["RWD"]),
                 "speed-up, first": theirs / first,
-                "speed-up, best": theirs / seconds,
+                "speed-up, best": theirs / best,
+                "MAE of Drift, ours less theirs": mae - their_mae,
             }
-        yield row
 
 
 def _job(label: str) -> Callable[..., rf.Backtest]:

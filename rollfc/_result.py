@@ -32,8 +32,10 @@ class Backtest:
     """What `rf.backtest` and `rf.load` return.
 
     `models` lists the names, `settings` and `versions` record the run, and `description` says what
-    was read. From a run folder, summaries go part by part; `forecasts`, `fits`, `samples` and
-    `score` load everything. Example: `bt.accuracy()`, `bt.pairwise()`, `bt.report("report.html")`.
+    was read. Summaries go a chunk of series at a time; `forecasts`, `fits`, `samples` and
+    `score` build the whole table.
+
+    Example: `bt.accuracy()`, `bt.pairwise()`, `bt.report("report.html")`.
     """
 
     def __init__(self, store: Store) -> None:
@@ -46,12 +48,12 @@ class Backtest:
     @cached_property
     def forecasts(self) -> pd.DataFrame:
         """unique_id, model, cutoff, ds, h, y, mean, median, q<level>..., abs_scale, sq_scale."""
-        return joined(frame for frame, _ in self._store.forecasts())
+        return self._store.all_forecasts
 
     @cached_property
     def fits(self) -> pd.DataFrame:
         """unique_id, model, cutoff, n_obs, spec, loglik, aicc, status, message."""
-        return joined(self._store.fits())
+        return self._store.all_fits
 
     @cached_property
     def samples(self) -> FloatArray | None:

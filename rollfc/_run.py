@@ -23,8 +23,7 @@ MAX_JOBS = 100_000
 
 def _warn_of_failures(store: Store) -> None:
     counts, example = Counter[str](), ""
-    for fits in store.fits(["status", "message"]):
-        troubled = fits[fits["status"].isin(("failed", "fallback"))]
+    for troubled in store.failed_fits():
         counts.update(troubled["status"].value_counts().to_dict())
         if not example and len(troubled):
             first = troubled.iloc[0]

@@ -225,6 +225,16 @@ def test_threads_keep_their_warnings_apart(eager_workers):
     assert (warnings.filters, warnings.showwarning) == before
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_run_cut_short_brings_no_advice_from_joblib(eager_workers, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("rollfc.rolling.collector.Collector.add", interrupt)
+    with joblib.parallel_config(backend="threading"), pytest.raises(KeyboardInterrupt):
+        rf.backtest(np.arange(100), lambda y, h: [0.0], n_jobs=2)
+
+
 def test_a_warning_of_a_scheduled_fit_does_not_depend_on_where_tasks_start(monkeypatch):
     class Grumbling(rf.Model):
         def fit(self, window):

@@ -27,7 +27,7 @@ OPTIONS = {
 @pytest.fixture(autouse=True)
 def small_parts(monkeypatch):
     monkeypatch.setattr("rollfc.rolling.plan.MOST_NUMBERS", 150)
-    monkeypatch.setattr("rollfc.rolling.folder_store.CHUNK_NUMBERS", 1)
+    monkeypatch.setattr("rollfc.rolling.store.CHUNK_NUMBERS", 1)
 
 
 def assert_same(first, second):
@@ -212,3 +212,20 @@ def test_a_run_of_format_version_1_resumes(tmp_path, air):
     models, options = [rf.AutoETS(), rf.SeasonalNaive()], {"quantiles": (0.1, 0.9), "samples": 3}
     resumed = rf.backtest(frame, models, 2, n_origins=3, out=folder, **options)
     np.testing.assert_allclose(resumed.forecasts["mean"], before["mean"], rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:Skipped")
+def test_chunks_of_a_run_in_memory_add_up_to_the_whole(panel, tmp_path, monkeypatch):
+    data = pd.concat([panel, panel.head(2).assign(unique_id="b, too short")])
+    chunked = rf.backtest(data, MODELS, **OPTIONS)
+    stored = rf.load(chunked.save(tmp_path))
+    assert len(list(tmp_path.glob("fits/*"))) == 4
+    monkeypatch.setattr("rollfc.rolling.store.CHUNK_NUMBERS", 10**9)
+    whole = rf.backtest(data, MODELS, **OPTIONS)
+    for summary in (rf.Backtest.accuracy, rf.Backtest.score, lambda bt: bt.pairwise().ratios):
+        pd.testing.assert_frame_equal(summary(chunked), summary(whole), rtol=1e-12)
+    pd.testing.assert_frame_equal(chunked.murphy().curves, whole.murphy().curves)
+    assert_same(chunked, whole)
+    assert_same(stored, whole)
+    chunked.forecasts["mean"] = chunked.forecasts["y"]
+    assert chunked.accuracy()["MAE"].tolist() == [0, 0]

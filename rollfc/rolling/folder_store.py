@@ -12,11 +12,8 @@ from rollfc._errors import InputError
 from rollfc.kernels.jit import FloatArray
 from rollfc.rolling import parts
 from rollfc.rolling.origins import boundaries
-from rollfc.rolling.outcome import QUANTILES
 from rollfc.rolling.store import Store
 from rollfc.rolling.tables import Names, texts_in_order
-
-CHUNK_NUMBERS = 2_000_000
 
 
 class FolderStore(Store):
@@ -40,13 +37,12 @@ class FolderStore(Store):
         self._chunks = self._group(found, edges)
 
     def _group(self, found: list[range], edges: Any) -> list[list[range]]:
-        settings = self.manifest["settings"]
-        per_step = QUANTILES + len(settings["quantiles"]) + settings["samples"]
-        most = CHUNK_NUMBERS / (len(self.manifest["models"]) * settings["horizon"] * per_step)
         starts_series = np.isin([numbers.start for numbers in found], edges)
         chunks: list[list[range]] = []
         for numbers, may_cut in zip(found, starts_series, strict=True):
-            if not chunks or (may_cut and numbers.stop - chunks[-1][0].start > most):
+            if not chunks or (
+                may_cut and numbers.stop - chunks[-1][0].start > self.origins_per_chunk
+            ):
                 chunks.append([])
             chunks[-1].append(numbers)
         return chunks

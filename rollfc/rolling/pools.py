@@ -5,7 +5,6 @@ import multiprocessing
 import os
 import signal
 import threading
-import warnings
 from collections.abc import Generator, Iterator
 from concurrent import futures
 from contextlib import contextmanager
@@ -15,6 +14,7 @@ from typing import Any
 import joblib
 from joblib.externals import loky
 
+from rollfc.rolling import fit_warnings
 from rollfc.rolling.execute import run_task
 from rollfc.rolling.isolation import follow_parent, run_isolated
 from rollfc.rolling.outcome import Outcome
@@ -130,7 +130,10 @@ def on_chosen_backend(plan: Plan, workers: int, isolated: bool) -> Outcomes:
     while plan.left:
         parallel = joblib.Parallel(workers, return_as=return_as, batch_size=1, max_nbytes=None)
         outcomes = parallel(joblib.delayed(work)(task, isolated) for task in _wave(plan, workers))
-        with warnings.catch_warnings():
-            # joblib's advice when a run is cut short.
-            warnings.filterwarnings("ignore", ".*You could benefit from adjusting")
-            yield from outcomes
+        try:
+            for outcome in outcomes:  # noqa: UP028 (`yield from` would close it with the warning)
+                yield outcome
+        finally:
+            if isinstance(outcomes, Generator):
+                with fit_warnings.listen():  # Cut short, joblib warns of wasted tasks.
+                    outcomes.close()

@@ -8,16 +8,18 @@ import pandas as pd
 from rollfc._errors import InputError, counted, listed, warn
 from rollfc.data.panel import Panel
 from rollfc.models.protocol import Model
+from rollfc.rolling.collector import Collector
 from rollfc.rolling.folder_store import FolderStore
 from rollfc.rolling.folder_writer import open_folder
 from rollfc.rolling.manifest import make_manifest, with_data_fingerprint
+from rollfc.rolling.memory_store import MemoryStore
 from rollfc.rolling.origins import Schedule
 from rollfc.rolling.outcome import Outcome
 from rollfc.rolling.plan import Plan
 from rollfc.rolling.progress import progress_bar
 from rollfc.rolling.settings import Settings
-from rollfc.rolling.store import MemoryStore, Store
-from rollfc.rolling.tables import Collector, Names, Tables
+from rollfc.rolling.store import Store
+from rollfc.rolling.tables import Names, TableMaker, Tables
 from rollfc.rolling.workers import Keep, run_plan
 
 MAX_NUMBERS_PER_ORIGIN = 100_000_000
@@ -87,14 +89,15 @@ def run_backtest(
     manifest = make_manifest(panel, models, settings, exog)
     counts = pd.Series(schedule.counts, panel.ids)
     names = Names(pd.CategoricalDtype(panel.ids), pd.CategoricalDtype(list(models)))
+    maker = TableMaker(panel, names, settings.period, settings.quantiles)
 
     def collector(numbers: range) -> Collector:
-        return Collector(numbers, schedule.origins(numbers), names, settings)
+        return Collector.empty(numbers, schedule.origins(numbers), len(models), settings)
 
     def tables_of(outcome: Outcome) -> Tables:
         part = collector(outcome.numbers)
         part.add(outcome)
-        return part.tables(panel)
+        return maker.tables(part)
 
     def work_off(left: list[range], keep: Keep) -> None:
         with progress_bar(progress, schedule.size - sum(map(len, left)), schedule.size) as advance:
@@ -108,7 +111,7 @@ def run_backtest(
     if out is None:
         whole = collector(range(schedule.size))
         work_off([whole.numbers], whole.add)
-        return MemoryStore(whole.tables(panel), names, counts, manifest, panel)
+        return MemoryStore(whole, maker, counts, manifest)
     with open_folder(out, with_data_fingerprint(manifest, panel), counts, panel.to_frame) as writer:
         work_off(
             writer.sweep(schedule.size),

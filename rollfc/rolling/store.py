@@ -1,4 +1,4 @@
-"""Where a finished run's tables are: in memory here, or in a folder."""
+"""What a finished run offers, whether it is in memory or in a folder."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,10 +9,12 @@ import pandas as pd
 
 from rollfc._checks import names_of
 from rollfc._errors import InputError, listed
-from rollfc.data.panel import Panel
 from rollfc.kernels.jit import FloatArray
-from rollfc.rolling.manifest import Manifest, with_data_fingerprint
-from rollfc.rolling.tables import Names, Tables
+from rollfc.rolling.manifest import Manifest
+from rollfc.rolling.outcome import QUANTILES
+from rollfc.rolling.tables import Names
+
+CHUNK_NUMBERS = 2_000_000
 
 
 class Store(ABC):
@@ -35,6 +37,26 @@ class Store(ABC):
     @abstractmethod
     def series(self, name: object = None) -> pd.DataFrame:
         """The data, of one series or of all."""
+
+    @property
+    def origins_per_chunk(self) -> int:
+        settings = self.manifest["settings"]
+        per_step = QUANTILES + len(settings["quantiles"]) + settings["samples"]
+        per_origin = len(self.manifest["models"]) * settings["horizon"] * per_step
+        return max(CHUNK_NUMBERS // int(per_origin), 1)
+
+    @cached_property
+    def all_forecasts(self) -> pd.DataFrame:
+        return joined(frame for frame, _ in self.forecasts())
+
+    @cached_property
+    def all_fits(self) -> pd.DataFrame:
+        return joined(self.fits())
+
+    def failed_fits(self) -> Iterator[pd.DataFrame]:
+        """Chunks of the fits that failed, whether or not the fallback stood in."""
+        for fits in self.fits(["status", "message"]):
+            yield fits[fits["status"].isin(("failed", "fallback"))]
 
     def whole_manifest(self) -> Manifest:
         """With the fingerprint of the data."""
@@ -60,32 +82,6 @@ class Store(ABC):
         if unknown := [name for name in names_of(wanted) if name not in known]:
             raise InputError(f"There is no model {listed(unknown)}, only {listed(known, 20)}.")
         return names_of(wanted) or known
-
-
-class MemoryStore(Store):
-    def __init__(
-        self, tables: Tables, names: Names, counts: pd.Series, manifest: Manifest, panel: Panel
-    ) -> None:
-        self.tables, self.names, self.origin_counts = tables, names, counts
-        self.manifest, self._panel = manifest, panel
-
-    def whole_manifest(self) -> Manifest:
-        return with_data_fingerprint(self.manifest, self._panel)
-
-    def forecasts(
-        self, columns: Sequence[str] | None = None, samples: bool = False
-    ) -> Iterator[tuple[pd.DataFrame, FloatArray | None]]:
-        yield self.tables.forecasts, self.tables.samples if samples else None
-
-    def fits(self, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
-        yield self.tables.fits
-
-    @cached_property
-    def _data(self) -> pd.DataFrame:
-        return self._panel.to_frame()
-
-    def series(self, name: object = None) -> pd.DataFrame:
-        return self._data if name is None else self._data[self._data["unique_id"] == name]
 
 
 def joined(chunks: Iterable[pd.DataFrame]) -> pd.DataFrame:

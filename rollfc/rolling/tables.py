@@ -1,4 +1,4 @@
-"""From an outcome's arrays to the forecast and fit tables."""
+"""From collected results to the forecast and fit tables."""
 
 from itertools import compress
 from typing import Any, NamedTuple
@@ -9,9 +9,9 @@ import pandas as pd
 from rollfc.data.panel import Panel
 from rollfc.kernels.benchmarks import error_scales
 from rollfc.kernels.jit import FloatArray, IntArray
+from rollfc.rolling.collector import Collector
 from rollfc.rolling.origins import Origins
-from rollfc.rolling.outcome import SPEC, STATUS, STATUSES, Outcome
-from rollfc.rolling.settings import Settings
+from rollfc.rolling.outcome import MESSAGE, SKIPPED, SPEC, STATUS, STATUSES
 
 
 class Tables(NamedTuple):
@@ -29,14 +29,6 @@ class Names(NamedTuple):
     models: pd.CategoricalDtype
 
 
-def _places(origins: Origins, n_models: int) -> IntArray:
-    """By model and origin, each fit's row in a table sorted by series, model and cutoff."""
-    series = origins.series - origins.series[0]
-    counts = np.bincount(series)
-    before = (np.cumsum(counts) - counts)[series] * (n_models - 1) + np.arange(series.size)
-    return np.asarray(before + np.arange(n_models)[:, None] * counts[series])
-
-
 def texts_in_order(codes: Any, texts: Any) -> pd.Categorical:
     """Sorted categories, none unused, so that they do not depend on how the work was cut."""
     used = np.zeros(len(texts), dtype=bool)
@@ -48,69 +40,72 @@ def texts_in_order(codes: Any, texts: Any) -> pd.Categorical:
     return pd.Categorical.from_codes(recoded[codes], names, validate=False)
 
 
-class Collector:
-    """Gathers the outcomes of the origins `numbers`, each straight into its rows of the tables."""
+def _rows_with_forecasts(results: Collector) -> Any:
+    """A skipped series has rows of fits only."""
+    if not results.origins.skipped.any():
+        return slice(None)
+    return results.rows.labels[STATUS, 0] != SKIPPED
 
-    def __init__(self, numbers: range, origins: Origins, names: Names, settings: Settings) -> None:
-        self.numbers, self.origins, self.names, self.settings = numbers, origins, names, settings
-        self.places = _places(origins, len(names.models.categories))
-        # One model with a column for each fit, in the tables' order.
-        self.rows = Outcome.empty(range(self.places.size), 1, settings)
 
-    def add(self, part: Outcome) -> None:
-        first, rows = part.numbers.start - self.numbers.start, self.rows
-        places = self.places[:, first : first + len(part.numbers)]
-        codes = np.array([rows.code(text) for text in part.texts], dtype=np.int32)
-        labels = part.labels[STATUS], *codes[part.labels[SPEC:]]
-        targets = (*rows.forecasts, rows.samples, *rows.criteria, *rows.labels)
-        sources = (*part.forecasts, part.samples, *part.criteria, *labels)
-        for (target,), source in zip(targets, sources, strict=True):
-            if source.size:
-                target[places] = source
+def sample_rows(results: Collector) -> FloatArray:
+    samples = results.rows.samples[0, _rows_with_forecasts(results)]
+    fits, horizon, paths = samples.shape
+    return np.asarray(samples.reshape(fits * horizon, paths))
 
-    def _fits(self, panel: Panel, model: IntArray, origin: IntArray) -> pd.DataFrame:
-        origins, texts = self.origins, list(self.rows.texts)
-        (status, spec, message), (loglik, aicc) = self.rows.labels[:, 0], self.rows.criteria[:, 0]
-        cutoffs = panel.times.take(origins.end - 1)
-        cutoffs = cutoffs if cutoffs.dtype.kind == "M" else cutoffs.astype("Int64")
-        columns = {
+
+class TableMaker(NamedTuple):
+    """What the tables need beside the results."""
+
+    panel: Panel
+    names: Names
+    period: int
+    quantiles: tuple[float, ...]
+
+    def _keys(self, origins: Origins, model: IntArray, origin: IntArray) -> dict[str, Any]:
+        return {
             "unique_id": pd.Categorical.from_codes(origins.series, dtype=self.names.series)[origin],
             "model": pd.Categorical.from_codes(model, dtype=self.names.models),
+        }
+
+    def fits(self, results: Collector) -> pd.DataFrame:
+        origins, rows, texts = results.origins, results.rows, list(results.rows.texts)
+        model, origin = results.models_and_origins()
+        cutoffs = self.panel.times.take(origins.end - 1)
+        cutoffs = cutoffs if cutoffs.dtype.kind == "M" else cutoffs.astype("Int64")
+        loglik, aicc = rows.criteria[:, 0]
+        columns = self._keys(origins, model, origin) | {
             "cutoff": cutoffs.where(~origins.skipped).array[origin],
             "n_obs": (origins.end - origins.start)[origin],
-            "spec": texts_in_order(spec, texts),
+            "spec": texts_in_order(rows.labels[SPEC, 0], texts),
             "loglik": loglik,
             "aicc": aicc,
-            "status": texts_in_order(status, STATUSES),
-            "message": texts_in_order(message, texts),
+            "status": texts_in_order(rows.labels[STATUS, 0], STATUSES),
+            "message": texts_in_order(rows.labels[MESSAGE, 0], texts),
         }
         return pd.DataFrame(columns, copy=False)
 
-    def tables(self, panel: Panel) -> Tables:
-        origins, settings, horizon = self.origins, self.settings, self.settings.horizon
-        model, origin = np.empty((2, self.places.size), dtype=np.int64)
-        model[self.places] = np.arange(len(self.places))[:, None]
-        origin[self.places] = np.arange(origins.end.size)
-        fits = self._fits(panel, model, origin)
-        made: Any = ~origins.skipped[origin] if origins.skipped.any() else slice(None)
-        origin, scales = origin[made], np.empty((2, origins.end.size))
-        values = np.require(panel.values, requirements="W")
-        ends = origins.end[origin]
-        error_scales(values, settings.period, origins.series_start, origins.end, *scales)
-        columns = {
-            "unique_id": fits["unique_id"].array[made].repeat(horizon),
-            "model": fits["model"].array[made].repeat(horizon),
-            "cutoff": panel.times.take(origins.end - 1).array[origin].repeat(horizon),
-            "ds": _following_times(panel.times, ends, horizon),
+    def forecasts(self, results: Collector) -> pd.DataFrame:
+        origins, times, made = results.origins, self.panel.times, _rows_with_forecasts(results)
+        model, origin = (codes[made] for codes in results.models_and_origins())
+        ends, horizon = origins.end[origin], results.rows.forecasts.shape[-1]
+        values = np.require(self.panel.values, requirements="W")  # Else Numba compiles again.
+        scales = np.empty((2, origins.end.size))
+        error_scales(values, self.period, origins.series_start, origins.end, *scales)
+        keys = self._keys(origins, model, origin)
+        keys["cutoff"] = times.take(origins.end - 1).array[origin]
+        columns = {name: own.repeat(horizon) for name, own in keys.items()} | {
+            "ds": _following_times(times, ends, horizon),
             "h": np.tile(np.arange(1, horizon + 1), ends.size),
             "y": _following(values, ends, horizon),
         }
-        summaries = ("mean", "median", *(f"q{level}" for level in settings.quantiles))
-        for name, forecasts in zip(summaries, self.rows.forecasts[:, 0], strict=True):
+        summaries = ("mean", "median", *(f"q{level}" for level in self.quantiles))
+        for name, forecasts in zip(summaries, results.rows.forecasts[:, 0], strict=True):
             columns[name] = forecasts[made].ravel()
         columns["abs_scale"], columns["sq_scale"] = (own[origin].repeat(horizon) for own in scales)
-        samples = self.rows.samples[0, made].reshape(ends.size * horizon, settings.samples)
-        return Tables(pd.DataFrame(columns, copy=False), fits, samples)
+        return pd.DataFrame(columns, copy=False)
+
+    def tables(self, results: Collector) -> Tables:
+        return Tables(self.forecasts(results), self.fits(results), sample_rows(results))
 
 
 def _following(values: Any, ends: IntArray, horizon: int) -> Any:
@@ -119,6 +114,7 @@ def _following(values: Any, ends: IntArray, horizon: int) -> Any:
 
 
 def _following_times(times: pd.Index, ends: IntArray, horizon: int) -> Any:
-    zone = getattr(times, "tz", None)
-    plain = _following((times.tz_convert(None) if zone else times).to_numpy(), ends, horizon)
-    return pd.DatetimeIndex(plain).tz_localize("UTC").tz_convert(zone).array if zone else plain
+    if not isinstance(times, pd.DatetimeIndex):
+        return _following(times.to_numpy(), ends, horizon)
+    utc = _following(times.to_numpy(f"datetime64[{times.unit}]"), ends, horizon)
+    return pd.DatetimeIndex(utc).tz_localize("UTC").tz_convert(times.tz).array if times.tz else utc
