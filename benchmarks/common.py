@@ -1,5 +1,6 @@
 """Clocks, data and tables for the benchmarks."""
 
+import inspect
 import os
 import platform
 import sys
@@ -119,5 +120,5 @@ def main(*parts: Callable[[], Iterable[Row]]) -> None:
         f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {found}"
     )
     for name in sys.argv[1:] or known:
-        print(f"\n{known[name].__doc__}\n", flush=True)
+        print(f"\n{inspect.getdoc(known[name])}\n", flush=True)
         print_table(list(known[name]()))

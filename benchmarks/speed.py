@@ -184,18 +184,36 @@ def many_series() -> Iterator[Row]:
 
 
 def _job(label: str) -> Callable[..., rf.Backtest]:
-    if label == "many":
+    if label == "500 series, 10 origins":
         return partial(rf.backtest, random_walks(500, 100), AUTOMATIC, n_origins=10)
-    return partial(rf.backtest, rf.simulate_hyndman(4100), AUTOMATIC, initial=300)
+    return partial(rf.backtest, rf.simulate_hyndman(2700), AUTOMATIC, initial=300)
+
+
+def _cpu_seconds() -> float:
+    """Of this process and of the workers, which count once they have ended."""
+    stop_idle_workers()
+    return sum(os.times()[:4])
 
 
 def workers() -> Iterator[Row]:
-    """Two workers against one: wall time, starting the workers included"""
+    """Two workers against one: wall time, starting the workers included, in three rounds
+
+    Where cores are shared, the same work takes more CPU time when both are busy. "Cores busy" is
+    CPU time over wall time, which that does not affect.
+    """
     _warm_up()
-    for label, name in (("many", "500 series, 10 origins"), ("long", "one series, 3,800 origins")):
-        stop_idle_workers()
-        one, two = (wall(partial(_job(label), n_jobs=n_jobs))[0] for n_jobs in (1, 2))
-        yield {"job": name, "one, s": one, "two, s": two, "speed-up": one / two}
+    for label in ("500 series, 10 origins", "one series, 2,400 origins"):
+        job = _job(label)
+        for _ in range(3):
+            one, before = wall(partial(job, n_jobs=1))[0], _cpu_seconds()
+            two = wall(partial(job, n_jobs=2))[0]
+            yield {
+                "job": label,
+                "one, s": one,
+                "two, s": two,
+                "speed-up": one / two,
+                "cores busy": (_cpu_seconds() - before) / two,
+            }
 
 
 def linearity() -> Iterator[Row]:
