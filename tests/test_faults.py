@@ -26,10 +26,11 @@ pytestmark = [
 Y = np.random.default_rng(0).normal(size=400).cumsum()
 # The command line, with workers from the start, small parts, and a Naive that takes its time.
 SLOW_COMMAND = """
-import os, time
+import os, signal, time
 import rollfc as rf
 from rollfc.cli import app, model_names
 from rollfc.rolling import plan, workers
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job inherits "ignore".
 workers.START_UP["numba"], plan.USUAL_TASK = 0, 0.05
 def slow(y, horizon):
     time.sleep(float(os.environ["PAUSE"]))
