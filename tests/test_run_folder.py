@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from pyarrow import parquet
 
 import rollfc as rf
 
@@ -229,3 +230,10 @@ def test_chunks_of_a_run_in_memory_add_up_to_the_whole(panel, tmp_path, monkeypa
     assert_same(stored, whole)
     chunked.forecasts["mean"] = chunked.forecasts["y"]
     assert chunked.accuracy()["MAE"].tolist() == [0, 0]
+
+
+def test_parts_that_another_program_wrote_again_still_open(panel, tmp_path):
+    before = rf.backtest(panel, rf.Naive(), n_origins=3, out=tmp_path).forecasts
+    for part in tmp_path.glob("forecasts/*"):
+        parquet.write_table(parquet.read_table(part), part, store_schema=False)
+    pd.testing.assert_frame_equal(rf.load(tmp_path).forecasts, before)

@@ -87,8 +87,10 @@ def write_table(folder: Path, path: Path, frame: pd.DataFrame, **extra: Any) -> 
 
 def _with_written_units(table: Any, file: Any) -> Any:
     """Parquet has no timestamps in seconds, and Arrow reads them back as milliseconds."""
-    record = base64.b64decode(file.metadata.metadata[b"ARROW:schema"])
-    for field in pa.ipc.read_schema(pa.py_buffer(record)):
+    record = (file.metadata.metadata or {}).get(b"ARROW:schema")
+    if record is None:  # Written again by another program.
+        return table
+    for field in pa.ipc.read_schema(pa.py_buffer(base64.b64decode(record))):
         index = table.schema.get_field_index(field.name)
         if index >= 0 and getattr(field.type, "unit", None) == "s":
             table = table.set_column(index, field.name, table[index].cast(field.type))
@@ -102,7 +104,7 @@ def read_table(path: Path, columns: Any = None) -> Any:
             path, read_dictionary=labels, page_checksum_verification=True
         ) as file:
             return _with_written_units(file.read(columns), file)
-    except (OSError, KeyError, ValueError, pa.ArrowException) as error:
+    except (OSError, ValueError, pa.ArrowException) as error:
         raise InputError(
             f"{str(path)!r} is damaged ({error}). Repeat the call that made the run to mend it."
         ) from None
