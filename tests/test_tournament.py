@@ -257,4 +257,4 @@ def test_a_lead_that_a_common_shock_could_explain_is_called_that():
     p = rf.pairwise_comparison(table)
     assert "cannot tell" in p.verdict
     assert "they move together" in p.verdict
-    assert rf.pairwise_comparison(table, blocks="series").ratios["pval"][1] < 0.01
+    assert rf.pairwise_comparison(table, blocks="series").ratios["pval"][1] == 0.002
