@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -183,12 +183,6 @@ def many_series() -> Iterator[Row]:
             }
 
 
-def _job(label: str) -> Callable[..., rf.Backtest]:
-    if label == "500 series, 10 origins":
-        return partial(rf.backtest, random_walks(500, 100), AUTOMATIC, n_origins=10)
-    return partial(rf.backtest, rf.simulate_hyndman(2700), AUTOMATIC, initial=300)
-
-
 def _cpu_seconds() -> float:
     """Of this process and of the workers, which count once they have ended."""
     stop_idle_workers()
@@ -202,8 +196,12 @@ def workers() -> Iterator[Row]:
     CPU time over wall time, which that does not affect.
     """
     _warm_up()
-    for label in ("500 series, 10 origins", "one series, 2,400 origins"):
-        job = _job(label)
+    many, long = random_walks(500, 100), rf.simulate_hyndman(2700)
+    jobs = {
+        "500 series, 10 origins": partial(rf.backtest, many, AUTOMATIC, n_origins=10),
+        "one series, 2,400 origins": partial(rf.backtest, long, AUTOMATIC, initial=300),
+    }
+    for label, job in jobs.items():
         for _ in range(3):
             one, before = wall(partial(job, n_jobs=1))[0], _cpu_seconds()
             two = wall(partial(job, n_jobs=2))[0]

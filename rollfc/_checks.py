@@ -4,18 +4,12 @@ import math
 import numbers
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rollfc._errors import (
-    InputError,
-    counted,
-    listed,
-)
-
-Choice = TypeVar("Choice")
+from rollfc._errors import InputError, counted, listed
 
 MAX_HORIZON = 10_000
 MAX_SAMPLES = 100_000
@@ -36,18 +30,16 @@ def probability(name: str, value: Any) -> float:
     return float(value)
 
 
-def one_of(name: str, value: Choice, choices: Collection[Any]) -> Choice:
+def one_of(name: str, value: Any, choices: Collection[Any]) -> None:
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         raise InputError(f"{name} must be one of {listed(choices, 20)}, not {value!r}.")
-    return value
 
 
-def report_path(path: Path) -> Path:
+def check_report_path(path: Path) -> None:
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(
             f"Cannot write the report to {str(path)!r}. Give a file in a folder that exists."
         )
-    return path
 
 
 def quantile_levels(quantiles: Any) -> tuple[float, ...]:

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rollfc._checks import names_of
 from rollfc._errors import InputError, RollfcWarning, counted, listed, merged_warnings
 from rollfc.comparison.backtest_murphy import Selection, forecast_column, murphy_of_backtest
 from rollfc.comparison.murphy import Functional, Murphy
@@ -132,20 +131,12 @@ class Backtest:
         `scaled` divides values by the MASE's scale, so that a theta means the same in each series.
         """
         selection = Selection(
-            self._store.model_names(models), self._series_ids(series), horizon, scaled
+            self._store.model_names(models), self._store.series_ids(series), horizon, scaled
         )
         column = forecast_column(functional, level, self.settings["quantiles"])
         frames = (frame for frame, _ in self._store.forecasts(["h", "y", column, "abs_scale"]))
         options = {"functional": functional, "level": level, "thetas": thetas}
         return murphy_of_backtest(frames, column, selection, self.settings, self.models, options)
-
-    def _series_ids(self, wanted: Any) -> pd.Index | None:
-        if not (names := {str(name) for name in names_of(wanted)}):
-            return None
-        ids = self._store.origin_counts.index
-        if unknown := names.difference(ids.astype(str)):
-            raise InputError(f"There is no series {listed(sorted(unknown))}.")
-        return ids[ids.astype(str).isin(names)]
 
     def report(self, path: str | os.PathLike[str], title: str = "Backtest report") -> Path:
         """Write one HTML file, which needs no network, and return its path."""

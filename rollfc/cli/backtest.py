@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import rollfc as rf
-from rollfc._checks import report_path
+from rollfc._checks import check_report_path
 from rollfc.cli import flags, model_names
 from rollfc.cli.flags import Engine, EngineFlag, File, FormatFlag, Jobs, Period, Seed, items
 from rollfc.cli.output import Format, conclude, show, tell
@@ -54,7 +54,7 @@ def _policy(on_error: str) -> Any:
 
 def _check_before_work(report: Path | None, groups: list[str], point: str, samples: int) -> None:
     if report:
-        report_path(report)
+        check_report_path(report)
     if not set(groups) <= {"model", "unique_id", "cutoff", "ds", "h"}:
         raise rf.InputError("--by takes any of model, unique_id, cutoff, ds and h.")
     if point not in ("mean", "median") + ("minus_one_median", "matched") * bool(samples):

@@ -12,6 +12,7 @@ from rollfc._checks import MAX_RESAMPLES, one_of, probability, whole_number
 from rollfc._errors import InputError, counted, listed, warn
 from rollfc.comparison.block_test import Blocks
 from rollfc.comparison.contest import Contest, Rules
+from rollfc.comparison.paired_tests import check_resampling
 from rollfc.comparison.score_table import Layout, find_layout, matrices
 from rollfc.comparison.tournament import Tournament
 from rollfc.comparison.verdict import describe_group
@@ -119,15 +120,18 @@ def pairwise_comparison(
     `test="auto"` flips signs in `blocks` where there is a `cutoff`, and is Wilcoxon's elsewhere;
     None skips testing. `n_bootstrap` adds intervals for skill. See docs/measures.md.
     """
+    one_of("test", test, ("auto", "wilcoxon", "permutation", None))
+    one_of("blocks", blocks, ("auto", "origins", "series"))
+    n_permutations, seed = check_resampling(n_permutations, seed)
     rules = Rules(
         baseline=baseline,
         include_baseline=include_baseline,
-        test=one_of("test", test, ("auto", "wilcoxon", "permutation", None)),
-        blocks=one_of("blocks", blocks, ("auto", "origins", "series")),
-        n_permutations=whole_number("n_permutations", n_permutations, most=MAX_RESAMPLES),
+        test=test,
+        blocks=blocks,
+        n_permutations=n_permutations,
         n_bootstrap=whole_number("n_bootstrap", n_bootstrap, 0, MAX_RESAMPLES),
         confidence=probability("confidence", confidence),
-        seed=whole_number("seed", seed, 0),
+        seed=seed,
     )
     contests: dict[Group, Contest] = {}
     negative, positive, missing = False, False, 0

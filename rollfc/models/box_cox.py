@@ -70,12 +70,13 @@ class _Transform(NamedTuple):
 
 def _back_transform(inner: Distribution, transform: _Transform) -> Distribution:
     """The mean is the expectation of the inverse, by Gauss-Hermite quadrature over quantiles."""
-    if (inner.median() > transform.top).any():
+    median = inner.median()
+    if (median > transform.top).any():
         raise InputError(
             f"BoxCox with lambda {transform.lam:.2f} sends the forecast to infinity. Give a lam "
             "of at least 0"
         )
-    nodes, centre = inner.quantiles(_LEVELS), transform.inverse(inner.median())
+    nodes, centre = inner.quantiles(_LEVELS), transform.inverse(median)
     note, mean = "", transform.inverse(nodes) @ _WEIGHTS
     if np.isnan(nodes).any():
         note, mean = "the mean is not bias-adjusted: the model gives no spread", centre

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 import pandas as pd
 
-from rollfc._checks import report_path
+from rollfc._checks import check_report_path
 from rollfc._errors import RollfcWarning
 from rollfc.report import figures
 from rollfc.scoring.accuracy import summarise_quietly
@@ -87,7 +87,7 @@ def _contents(bt: Backtest) -> dict[str, Any]:
 
 
 def write_report(bt: Backtest, path: Path, title: str) -> Path:
-    report_path(path)
+    check_report_path(path)
     # The reader of the page will not see the terminal, so the caveats go on the page.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RollfcWarning)

@@ -19,7 +19,6 @@ from rollfc.rolling.settings import Settings
 
 FORMAT, FORMAT_VERSION = "rollfc-run", 1
 LIBRARIES = ("rollfc", "numba", "numpy", "scipy", "pandas", "statsmodels", "joblib", "pyarrow")
-# Fingerprints are stored. Renaming a model's class or field would stop older runs from resuming.
 _PLAIN = (str, bytes, int, float, complex, type(None), np.generic)
 _DEEPEST = 8
 
@@ -64,7 +63,10 @@ def _parts(value: Any) -> Any:
 
 
 def _identity(value: Any, depth: int = 0) -> str:
-    """A description that is the same in every process: no addresses and no hash order."""
+    """A description that is the same in every process: no addresses and no hash order.
+
+    Its digest is stored, so renaming a model's class or field stops older runs from resuming.
+    """
     if isinstance(value, _PLAIN):
         return repr(value)
     if isinstance(value, np.ndarray):

@@ -11,7 +11,7 @@ from rollfc._checks import names_of
 from rollfc._errors import InputError, listed
 from rollfc.kernels.jit import FloatArray
 from rollfc.rolling.manifest import Manifest
-from rollfc.rolling.outcome import QUANTILES
+from rollfc.rolling.settings import Settings
 from rollfc.rolling.tables import Names
 
 CHUNK_NUMBERS = 2_000_000
@@ -38,12 +38,11 @@ class Store(ABC):
     def series(self, name: object = None) -> pd.DataFrame:
         """The data, of one series or of all."""
 
-    @property
+    @cached_property
     def origins_per_chunk(self) -> int:
-        settings = self.manifest["settings"]
-        per_step = QUANTILES + len(settings["quantiles"]) + settings["samples"]
-        per_origin = len(self.manifest["models"]) * settings["horizon"] * per_step
-        return max(CHUNK_NUMBERS // int(per_origin), 1)
+        stored = self.manifest["settings"]
+        sizes = Settings(**{name: stored[name] for name in ("horizon", "quantiles", "samples")})
+        return max(CHUNK_NUMBERS // (len(self.manifest["models"]) * sizes.numbers_per_fit), 1)
 
     @cached_property
     def all_forecasts(self) -> pd.DataFrame:
@@ -75,6 +74,16 @@ class Store(ABC):
                 f"There are no forecasts of a series {wanted!r}, only of {listed(ids)}."
             )
         return found[:1].tolist()[0]
+
+    def series_ids(self, wanted: Any) -> pd.Index | None:
+        """The `wanted` ids as they are stored, checked; None if none is named."""
+        if not (names := {str(name) for name in names_of(wanted)}):
+            return None
+        ids = self.origin_counts.index
+        texts = ids.astype(str)
+        if unknown := names.difference(texts):
+            raise InputError(f"There is no series {listed(sorted(unknown))}.")
+        return ids[texts.isin(names)]
 
     def model_names(self, wanted: Any) -> list[str]:
         """The `wanted` names, checked; by default all."""
