@@ -1,11 +1,13 @@
 """The disk cache of compiled kernels may fail; the kernels may not."""
 
 import errno
+from pathlib import Path
 
 import numba
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
+from rollfc.kernels import cache
 from rollfc.kernels.jit import kernel
 
 
@@ -50,6 +52,19 @@ def test_a_full_disk_only_costs_the_cache(fresh, monkeypatch):
 def test_another_build_has_its_own_files(fresh, monkeypatch):
     assert not is_loaded_from_disk(fresh())
     with monkeypatch.context() as patch:
-        patch.setattr("rollfc.kernels.cache.DIGEST", "other")
+        patch.setattr("rollfc.kernels.cache.build_digest", lambda module: "other")
         assert not is_loaded_from_disk(fresh())
     assert is_loaded_from_disk(fresh())
+
+
+def test_a_build_depends_on_the_files_that_its_kernels_use(monkeypatch):
+    def digests():
+        cache.build_digest.cache_clear()
+        return [cache.build_digest(f"rollfc.kernels.{name}") for name in ("sign_flips", "pairwise")]
+
+    before, read = digests(), Path.read_bytes
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "read_bytes", lambda path: read(path) + b"#" * (path.stem == "scratch"))
+        changed = digests()
+    assert [old == new for old, new in zip(before, changed, strict=True)] == [False, True]
+    assert digests() == before
