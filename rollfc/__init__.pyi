@@ -19,6 +19,8 @@ from .comparison.paired_tests import diebold_mariano as diebold_mariano
 from .comparison.paired_tests import permutation_test as permutation_test
 from .comparison.pairwise import pairwise_comparison as pairwise_comparison
 from .comparison.tournament import Tournament as Tournament
+from .comparison.verdict.compare import compare as compare
+from .comparison.verdict.result import Comparison as Comparison
 from .data.reading import read as read
 from .data.simulate import simulate_hyndman as simulate_hyndman
 from .diagnostics.autocorrelation import acf as acf

@@ -43,14 +43,21 @@ def warn_of(count: int, noun: str, message: str) -> None:
 
 
 @contextmanager
-def merged_warnings() -> Iterator[None]:
-    """Add up the counts of `warn_of`, so that work in many chunks warns once."""
+def unsaid_warnings() -> Iterator[dict[str, tuple[str, int]]]:
+    """Gather the messages of `warn_of`, with their nouns and counts, instead of warning."""
     gathered: dict[str, tuple[str, int]] = {}
     token = _gathered.set(gathered)
     try:
-        yield
+        yield gathered
     finally:
         _gathered.reset(token)
+
+
+@contextmanager
+def merged_warnings() -> Iterator[None]:
+    """Add up the counts of `warn_of`, so that work in many chunks warns once."""
+    with unsaid_warnings() as gathered:
+        yield
     for message, (noun, count) in gathered.items():
         warn_of(count, noun, message)
 

@@ -3,6 +3,7 @@
 import html
 import os
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -12,17 +13,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rollfc._errors import InputError, RollfcWarning, counted, listed, merged_warnings
+from rollfc._errors import InputError, RollfcWarning, counted, listed, merged_warnings, warn
 from rollfc.comparison.backtest_murphy import Selection, forecast_column, murphy_of_backtest
 from rollfc.comparison.murphy import Functional, Murphy
 from rollfc.comparison.pairwise import Chunks, pairwise_comparison
 from rollfc.comparison.tournament import Tournament
+from rollfc.comparison.verdict.compare import compare_entries
+from rollfc.comparison.verdict.entries import Entries, automatic_metrics
+from rollfc.comparison.verdict.result import Comparison
+from rollfc.comparison.wording import spoken_names
 from rollfc.kernels.jit import FloatArray
 from rollfc.rolling.folder_writer import save_store
 from rollfc.rolling.store import Store, joined
 from rollfc.scoring.accuracy import summarise
 from rollfc.scoring.forecast_table import Forecasts
-from rollfc.scoring.score import Point, score_forecasts
+from rollfc.scoring.score import POINT_SCORES, Point, score_forecasts
+from rollfc.scoring.totals import totals_over_horizon
+from rollfc.scoring.weights import Weights
 
 _UNIT = ["unique_id", "cutoff", "ds", "h"]
 
@@ -34,7 +41,7 @@ class Backtest:
     was read. Summaries go a chunk of series at a time; `forecasts`, `fits`, `samples` and
     `score` build the whole table.
 
-    Example: `bt.accuracy()`, `bt.pairwise()`, `bt.report("report.html")`.
+    Example: `bt.accuracy()`, `bt.compare()`, `bt.report("report.html")`.
     """
 
     def __init__(self, store: Store) -> None:
@@ -68,13 +75,28 @@ class Backtest:
         return (Forecasts(frame, paths) for frame, paths in chunks if len(frame))
 
     def _scores(self, metric: str | None, point: Point = "mean") -> Iterator[pd.DataFrame]:
-        samples = metric in (None, "crps") or point in ("matched", "minus_one_median")
+        samples = metric in (None, "crps", "scaled_crps") or point in (
+            "matched",
+            "minus_one_median",
+        )
         return (score_forecasts(chunk, point, metric) for chunk in self._chunks(samples))
 
-    def accuracy(self, by: Any = "model", point: Point = "mean") -> pd.DataFrame:
+    def accuracy(
+        self, by: Any = "model", point: Point = "mean", weights: Weights | None = None
+    ) -> pd.DataFrame:
         """Accuracy measures for each group of `by`, such as ["model", "h"]; see `rf.accuracy`."""
         with merged_warnings():
-            return summarise(self._chunks(), by, point)
+            return summarise(self._chunks(), by, point, weights, self._store.origin_counts.index)
+
+    def totals(self) -> pd.DataFrame:
+        """A forecast table of sums over the horizon, for `rf.accuracy` and `rf.compare`.
+
+        It has a median and quantiles only if the run has `samples`, as quantiles do not add up.
+        """
+        horizon, levels = self.settings["horizon"], self.settings["quantiles"]
+        if levels and not self.settings["samples"]:
+            warn("The totals have no quantiles, which do not add up. Run with samples=1000.")
+        return joined(totals_over_horizon(chunk, horizon, levels) for chunk in self._chunks())
 
     def score(self, point: Point = "mean") -> pd.DataFrame:
         """A row of scores for each forecast; see `rf.score`."""
@@ -97,24 +119,49 @@ class Backtest:
             scores = Chunks(self._scores(metric, point))
             return pairwise_comparison(scores, metric, baseline=baseline, **options)
 
-    def _compare(self) -> Tournament | str:
-        """The tournament behind the verdict, or why there is none."""
-        if len(self.models) < 2:
-            return f"{self.models[0]} is the only model, so there is nothing to compare it with."
-        # Enough permutations that Holm's adjustment leaves room for small p-values.
-        permutations = min(500 * len(self.models) * (len(self.models) - 1), 20_000) - 1
-        try:
-            return self.pairwise(
-                "scaled_error" if self._store.is_panel else "squared_error",
-                n_permutations=permutations,
-            )
-        except InputError as error:
-            return f"The models cannot be ranked. {error}"
+    def _scorable(self, metric: str) -> Iterator[Forecasts]:
+        """Chunks with only the columns that `metric` needs."""
+        columns = ["cutoff", "ds", "y", "mean"]
+        if metric not in POINT_SCORES:
+            columns += ["median", *(f"q{level}" for level in self.settings["quantiles"])]
+        if "scaled" in metric:
+            columns.append("sq_scale" if metric.startswith("squared") else "abs_scale")
+        samples = metric.endswith("crps") and bool(self.settings["samples"])
+        for frame, paths in self._store.forecasts(columns, samples):
+            if len(frame):
+                yield Forecasts(frame[["unique_id", "model", *columns]], paths)
+
+    def _fallback_notes(self) -> list[str]:
+        counts = Counter[str]()
+        for fits in self._store.failed_fits():
+            counts.update(fits.loc[fits["status"] == "fallback", "model"].tolist())
+        names = [f"{model} ({count:,})" for model, count in counts.items()]
+        return [f"The fallback stood in for failed fits of {spoken_names(names)}."] if names else []
+
+    def compare(
+        self, metric: str = "auto", weights: Weights | None = None, fill: str | None = None
+    ) -> Comparison:
+        """Who is ahead, by how much, and how surely; see `rf.compare`."""
+        plain = [
+            *["wis"] * bool(self.settings["quantiles"]),
+            *["crps"] * bool(self.settings["samples"]),
+            "squared_error",
+        ]
+        entries = Entries(
+            self._scorable,
+            self.models,
+            automatic_metrics(plain, self._store.is_panel),
+            series=self._store.origin_counts.index.tolist() if weights is not None else (),
+            notes=self._fallback_notes(),
+        )
+        return compare_entries(entries, metric, weights, fill)
 
     def verdict(self) -> str:
-        """Who is ahead and how surely: by squared error, or on several series by scaled error."""
-        outcome = self._compare()
-        return outcome if isinstance(outcome, str) else outcome.verdict
+        """The sentences of `compare()`, or why there can be none."""
+        try:
+            return str(self.compare())
+        except InputError as error:
+            return f"The models cannot be ranked. {error}"
 
     def murphy(
         self,
@@ -134,7 +181,8 @@ class Backtest:
             self._store.model_names(models), self._store.series_ids(series), horizon, scaled
         )
         column = forecast_column(functional, level, self.settings["quantiles"])
-        frames = (frame for frame, _ in self._store.forecasts(["h", "y", column, "abs_scale"]))
+        columns = ["cutoff", "ds", "h", "y", column, "abs_scale"]
+        frames = (frame for frame, _ in self._store.forecasts(columns))
         options = {"functional": functional, "level": level, "thetas": thetas}
         return murphy_of_backtest(frames, column, selection, self.settings, self.models, options)
 

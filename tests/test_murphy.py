@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 import rollfc as rf
 
@@ -141,7 +142,7 @@ def test_backtests_by_horizon_scaled_and_by_quantile(panel):
     )
     assert m.lags >= 2
     pd.testing.assert_frame_equal(
-        m.difference("Naive", "Drift"), plain.difference("Naive", "Drift", m.lags)
+        m.difference("Naive", "Drift", m.lags), plain.difference("Naive", "Drift", m.lags)
     )
     assert bt.murphy(series="b").n == (bt.forecasts["unique_id"] == "b").sum() / 2
     with pytest.raises(rf.InputError, match="quantiles="):
@@ -163,3 +164,43 @@ def test_backtests_by_horizon_scaled_and_by_quantile(panel):
 def test_bad_input_is_refused(arguments):
     with pytest.raises(rf.InputError):
         rf.murphy(**{"y": [1, 2], "forecasts": {"a": [1, 3]}} | arguments)
+
+
+def test_a_backtests_band_is_the_t_interval_of_its_series_at_one_origin():
+    y = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 12)))
+    bt = rf.backtest(y, [rf.Naive(), rf.Mean()], 3, n_origins=1, layout="wide")
+    naive, mean = (bt.forecasts[bt.forecasts["model"] == name] for name in bt.models)
+    first, second = (
+        elementary(rows["mean"].to_numpy(), naive["y"].to_numpy(), [0.2], "mean", 0.5)
+        for rows in (naive, mean)
+    )
+    expected = stats.ttest_1samp((first - second).reshape(12, 3).mean(axis=1), 0)
+    band = bt.murphy(thetas=[0.2]).difference("Naive", "Mean").iloc[0]
+    assert (band["lower"], band["upper"]) == pytest.approx(tuple(expected.confidence_interval()))
+
+
+def test_a_backtests_band_and_dominance_test_allow_for_a_common_shock():
+    rng, covered, rejected = np.random.default_rng(0), [], []
+    for _ in range(60):
+        a, b = rng.normal(size=(2, 25, 20)) + rng.normal(size=(2, 1, 20))
+        y = np.column_stack([np.arange(25), (a + b)[:, 1:]])
+        models = {
+            name: lambda past, h, known=known: known[int(past[0]), [len(past)]]
+            for name, known in (("a", a), ("b", b))
+        }
+        m = rf.backtest(pd.DataFrame(y.T), models, n_origins=8, layout="wide", n_jobs=1).murphy()
+        band = m.difference("a", "b").query("theta > 0").iloc[0]
+        covered.append(band["lower"] <= 0 <= band["upper"])
+        rejected.append(m.dominance("a", "b", 39).pvalue <= 0.05)
+    assert np.mean(covered) >= 0.9
+    assert np.mean(rejected) <= 0.1
+
+
+def test_a_backtests_dominance_test_has_power_and_is_withheld_on_few_origins():
+    y = np.random.default_rng(0).normal(size=100).cumsum()
+    assert rf.backtest(y, [rf.Naive(), rf.Mean()]).murphy().dominance("Mean", "Naive").pvalue < 0.05
+    m = rf.backtest(y, [rf.Naive(), rf.Mean()], 12, n_origins=12).murphy()
+    with pytest.warns(rf.RollfcWarning, match="withheld.*24 origins"):
+        assert m.difference("Naive", "Mean")["lower"].isna().all()
+    with pytest.warns(rf.RollfcWarning, match="withheld"):
+        assert np.isnan(m.dominance("Mean", "Naive").pvalue)

@@ -14,6 +14,7 @@ ROOT = Path(__file__).parents[1]
 # Results are returned, not constructed.
 RESULTS = {
     "Backtest",
+    "Comparison",
     "ConfidenceSet",
     "Decomposition",
     "Dominance",
@@ -88,6 +89,9 @@ def test_the_attributes_and_columns_of_results_are_pinned():
         (tournament.skill, "model relative_skill scaled_relative_skill win_rate"),
         (tournament.skill, "relative_skill_lower scaled_relative_skill_upper"),
         (rf.model_confidence_set(bt.score()).table, "model mean_score pvalue included"),
+        (bt.compare().table, f"model score ratio {sides} series_won mean_rank n n_missing"),
+        (bt.score(), "scaled_wis scaled_crps"),
+        (bt.totals(), f"{keys} y mean median q0.1 q0.9 abs_scale sq_scale"),
         (rf.stl(y, 4).components, "ds y trend season remainder"),
     ]
     for found, names in promised:

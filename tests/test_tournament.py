@@ -141,10 +141,10 @@ def test_row_order_changes_no_pvalue(test):
 @pytest.mark.parametrize(
     ("design", "test"),
     [
-        ({"origins": 100, "horizon": 6}, "8 blocks of 12 origins"),
-        ({"series": 40, "origins": 3, "horizon": 3}, "40 whole series"),
-        ({"series": 30, "origins": 24, "shock": 1}, "12 blocks of 2 origins"),
-        ({"series": 40, "origins": 8, "horizon": 2, "shock": 1}, "40 whole series"),
+        ({"origins": 100, "horizon": 6}, "cosine t-test of 100 origins"),
+        ({"series": 40, "origins": 3, "horizon": 3}, "sign flips of 40 whole series"),
+        ({"series": 30, "origins": 24, "shock": 1}, "cosine t-test of 24 origins"),
+        ({"series": 40, "origins": 8, "horizon": 2, "shock": 1}, "cosine t-test of 8 origins"),
     ],
     ids=str,
 )
@@ -154,7 +154,7 @@ def test_the_default_test_is_honest_under_dependence(design, test):
         for seed in range(150)
     ]
     assert np.mean([p.ratios["pval"][1] <= 0.05 for p in results]) <= 0.08
-    assert results[0].test == f"sign flips of {test}"
+    assert results[0].test.startswith(test)
     assert (
         "unlikely to be chance"
         in rf.pairwise_comparison(scores_table(spreads=(1, 4), **design)).verdict
@@ -162,9 +162,10 @@ def test_the_default_test_is_honest_under_dependence(design, test):
 
 
 def test_too_few_blocks_are_said_plainly():
-    p = rf.pairwise_comparison(scores_table(origins=20, horizon=6, spreads=(1, 5)))
+    p = rf.pairwise_comparison(scores_table(origins=10, horizon=6, spreads=(1, 5)))
     assert "too few independent blocks" in p.verdict
-    assert any("Too few blocks" in note for note in p.notes)
+    assert any("Too few blocks" in note and "12 origins" in note for note in p.notes)
+    assert p.ratios["pval"].isna().tolist() == [False, True, True, False]
 
 
 @pytest.mark.parametrize("dated", [True, False])
@@ -256,5 +257,26 @@ def test_a_lead_that_a_common_shock_could_explain_is_called_that():
     table = scores_table(1, series=100, origins=3, horizon=3, spreads=(1, 1), shock=3)
     p = rf.pairwise_comparison(table)
     assert "cannot tell" in p.verdict
-    assert "they move together" in p.verdict
+    assert "they may move together" in p.verdict
     assert rf.pairwise_comparison(table, blocks="series").ratios["pval"][1] == 0.002
+
+
+def test_sets_and_skill_intervals_hold_under_a_common_shock():
+    kept, covered = [], []
+    for seed in range(100):
+        table = scores_table(seed, series=30, origins=6, spreads=(1, 1), shock=1)
+        kept.append(len(rf.model_confidence_set(table, n_bootstrap=199)) == 2)
+        skill = rf.pairwise_comparison(table, baseline="a", n_bootstrap=1).skill.iloc[1]
+        covered.append(
+            skill["scaled_relative_skill_lower"] < 1 < skill["scaled_relative_skill_upper"]
+        )
+    assert np.mean(kept) >= 0.85
+    assert np.mean(covered) >= 0.9
+
+
+def test_the_confidence_set_is_withheld_on_too_few_origins_and_takes_a_block_length():
+    table = scores_table(origins=40, spreads=(1, 3, 3, 3))
+    assert list(rf.model_confidence_set(table)) == ["a"]
+    assert list(rf.model_confidence_set(table.rename(columns={"cutoff": "day"}))) == ["a"]
+    with pytest.warns(rf.RollfcWarning, match="No model is ruled out"):
+        assert len(rf.model_confidence_set(table, block_length=30)) == 4

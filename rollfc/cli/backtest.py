@@ -93,6 +93,9 @@ def backtest(
     point: Annotated[str, Option(help="mean, median, minus_one_median or matched.")] = "mean",
     form: FormatFlag = Format.TABLE,
     report: Annotated[Path | None, Option(help="Also write an HTML report here.")] = None,
+    metric: flags.Metric = "auto",
+    weights: flags.WeightsFile = None,
+    fill: flags.Fill = None,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -101,10 +104,12 @@ def backtest(
     Example: rollfc backtest sales.csv --models ets,arima,snaive --horizon 12
     """
     _check_before_work(report, items(by), point, samples)
+    named, series_weights = model_names.parse_models(models), flags.read_weights(weights)
+    stand_in = model_names.name_among(fill, named)
     with _cluster(scheduler):
         bt = rf.backtest(
             file,
-            model_names.parse_models(models),
+            named,
             horizon=horizon,
             initial=initial,
             n_origins=n_origins,
@@ -125,8 +130,9 @@ def backtest(
             **reading,
         )
     summary: Any = point
-    show(bt.accuracy(items(by), summary), form)
+    show(bt.accuracy(items(by), summary, series_weights), form)
     if len(bt.models) > 1:
-        conclude(bt.verdict(), form)
+        plain = (metric, weights, fill) == ("auto", None, None)
+        conclude(bt.verdict() if plain else str(bt.compare(metric, series_weights, stand_in)), form)
     if report:
         tell(f"Saved {bt.report(report)}")

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+import rollfc as rf
 from rollfc.cli.output import Format
 
 
@@ -27,6 +28,11 @@ FormatFlag = Annotated[Format, typer.Option("--format", help="How to print the t
 Period = Annotated[int | None, typer.Option(help="The seasonal period; by default from the dates.")]
 Jobs = Annotated[int, typer.Option(help="Workers; -1 for all cores.")]
 Seed = Annotated[int, typer.Option(help="The seed of all that is random.")]
+Metric = Annotated[str, typer.Option(help="The verdict's score, such as wis or squared_error.")]
+Fill = Annotated[str | None, typer.Option(help="The model that stands in for failed forecasts.")]
+WeightsFile = Annotated[
+    str | None, typer.Option(metavar="FILE", help="A table of two columns: series and weight.")
+]
 
 TEXT_FLAGS: dict[str, tuple[type, str]] = {
     "sheet": (str, "The sheet of a workbook, by name or from 0."),
@@ -54,6 +60,18 @@ SERIES_FLAGS: dict[str, tuple[type, str]] = {
 
 def items(text: str | None) -> list[str]:
     return [item.strip() for item in (text or "").split(",") if item.strip()]
+
+
+def read_weights(file: str | None) -> Any:
+    if file is None:
+        return None
+    table = rf.read_table(file)
+    if table.shape[1] < 2 or table.iloc[:, -1].dtype.kind not in "fiu":
+        raise rf.InputError(
+            f"--weights takes a table of series and, in the last column, numbers; {file!r} has "
+            f"{table.attrs['description']}."
+        )
+    return table.set_index(list(table.columns[:-1])).iloc[:, 0]
 
 
 def reads(

@@ -79,3 +79,12 @@ def parse_models(text: str) -> dict[str, Any]:
             raise rf.InputError(f"--models names {name} twice.")
         models[name] = model
     return models
+
+
+def name_among(text: str | None, models: dict[str, Any]) -> str | None:
+    """The name in the tables of a model that `text` spells as --models does."""
+    if text is None or text in models:
+        return text
+    if (name := next(iter(parse_models(text)), text)) not in models:
+        raise rf.InputError(f"--fill must name one of {', '.join(models)}, not {text!r}.")
+    return name

@@ -1,6 +1,6 @@
 """Murphy diagrams from a backtest's forecast table."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +8,11 @@ import pandas as pd
 
 from rollfc._checks import whole_number
 from rollfc._errors import InputError, warn_of
+from rollfc.comparison.band import Cases
 from rollfc.comparison.murphy import Functional, Murphy
-from rollfc.kernels.jit import FloatArray
+from rollfc.comparison.timeline import Timeline
+from rollfc.kernels.jit import FloatArray, IntArray
+from rollfc.scoring.scales import usable_scales
 
 
 def forecast_column(functional: Functional, level: float, quantiles: list[float]) -> str:
@@ -33,17 +36,36 @@ class Selection(NamedTuple):
     scaled: bool
 
 
-def _cases(frame: pd.DataFrame, column: str, selection: Selection) -> FloatArray:
-    """Rows: the series' code, the outcome, then each model. Every model has the same forecasts."""
-    if selection.horizon is not None:
-        frame = frame[frame["h"] == selection.horizon]
-    if selection.series is not None:
-        frame = frame[frame["unique_id"].isin(selection.series)]
-    own = [frame[frame["model"] == model] for model in selection.models]
-    values = np.array([own[0]["y"], *(rows[column] for rows in own)])
-    if selection.scaled:
-        values /= own[0]["abs_scale"].where(own[0]["abs_scale"] > 0).to_numpy()
-    return np.vstack([own[0]["unique_id"].cat.codes, values])
+class _Piece(NamedTuple):
+    """`values` has the rows: the series' code, the outcome, then each model."""
+
+    values: FloatArray
+    timeline: Timeline
+    origins: IntArray
+
+
+def _pieces(frames: Iterable[pd.DataFrame], column: str, selection: Selection) -> Iterator[_Piece]:
+    """Every model has the same forecasts."""
+    for frame in frames:
+        if selection.horizon is not None:
+            frame = frame[frame["h"] == selection.horizon]
+        if selection.series is not None:
+            frame = frame[frame["unique_id"].isin(selection.series)]
+        if frame.empty:
+            continue
+        own = [frame[frame["model"] == model] for model in selection.models]
+        values = np.array([own[0]["y"], *(rows[column] for rows in own)])
+        if selection.scaled:
+            values /= usable_scales(own[0], "abs_scale")
+        series = own[0]["unique_id"].cat.codes.to_numpy(np.int64)
+        yield _Piece(np.vstack([series, values]), *Timeline.of(own[0], series))
+
+
+def _origins(pieces: list[_Piece]) -> tuple[Timeline, IntArray]:
+    timeline, places = Timeline.merge([piece.timeline for piece in pieces])
+    starts = np.cumsum([0, *(piece.timeline.cutoffs.size for piece in pieces[:-1])])
+    origins = [places[start + piece.origins] for start, piece in zip(starts, pieces, strict=True)]
+    return timeline, np.concatenate(origins)
 
 
 def _lags(horizon: int | None, steps: int, spacing: int) -> int:
@@ -69,7 +91,8 @@ def murphy_of_backtest(
 ) -> Murphy:
     if selection.horizon is not None:
         whole_number("horizon", selection.horizon, most=settings["horizon"])
-    cases = np.hstack([_cases(frame, column, selection) for frame in frames])
+    pieces = list(_pieces(frames, column, selection))
+    cases = np.hstack([piece.values for piece in pieces] or [np.empty((1, 0))])
     complete = ~np.isnan(cases).any(axis=0)
     if not complete.any():
         raise InputError(
@@ -79,6 +102,7 @@ def murphy_of_backtest(
     message = f"The Murphy diagram leaves out {{}} with a missing {lacking}."
     warn_of(int((~complete).sum()), "case", message)
     series, y, *forecasts = cases[:, complete]
+    timeline, origins = _origins(pieces)
     return Murphy(
         y,
         dict(zip(selection.models, forecasts, strict=True)),
@@ -86,5 +110,6 @@ def murphy_of_backtest(
         lags=_lags(selection.horizon, settings["horizon"], settings["step"]),
         palette=all_models,
         subject=_subject(selection, settings["horizon"]),
+        cases=Cases.of(series.astype(np.int64), origins[complete], timeline),
         **options,
     )

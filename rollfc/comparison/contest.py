@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from rollfc._errors import InputError, listed
-from rollfc.comparison.block_test import Blocks, BlockTest
-from rollfc.comparison.margins import SUMS, Margins, pair_sums
+from rollfc.comparison.leads import Lead, jackknife_influences
 from rollfc.comparison.paired_tests import (
     FEWEST_BLOCKS,
     SIGNIFICANCE,
@@ -17,6 +17,8 @@ from rollfc.comparison.paired_tests import (
     wilcoxon_pvalue,
 )
 from rollfc.comparison.score_table import Layout, Matrix
+from rollfc.comparison.unit_sums import UnitSums, pair_sums
+from rollfc.comparison.units import MANY_SERIES, Blocks, Units
 from rollfc.kernels.jit import FloatArray
 from rollfc.kernels.pairwise import shared_wins
 
@@ -47,26 +49,38 @@ class Contest:
         self.baseline = None if rules.baseline is None else models.index(rules.baseline)
         self.sums, self.counts, self.wins = np.zeros((3, len(models), len(models)))
         self._scores: list[FloatArray] = []
-        self._margins: list[Margins] = []
+        self._pieces: list[UnitSums] = []
         self.test, self.notes, self.too_few_blocks = "no test", set[str](), False
         self.short_of_origins: list[set[Any]] = []  # Pairs that differ clearly across series.
-        self._block_test: BlockTest | None = None
+        self.scope, self._permutes = "", rules.test == "permutation"
 
     def add(self, matrix: Matrix) -> None:
         rules = self.rules
         self.sums += pair_sums(matrix.scores)[0]
         shared_wins(matrix.scores, self.counts, self.wins)
         if rules.test == "blocks" or (rules.n_bootstrap and self.dated):
-            self._margins.append(Margins.of(matrix))
+            self._pieces.append(UnitSums.of_pairs(matrix.scores, matrix.keys))
         if rules.test in ("wilcoxon", "permutation") or (rules.n_bootstrap and not self.dated):
             self._scores.append(matrix.scores)
 
-    @property
-    def blocks(self) -> BlockTest:
-        if self._block_test is None:
-            self._block_test = BlockTest(Margins.merge(self._margins), self.rules.blocks)
-            self._margins.clear()
-        return self._block_test
+    @cached_property
+    def _unit_sums(self) -> UnitSums:
+        pieces, self._pieces = self._pieces, []
+        return UnitSums.merge(pieces)
+
+    @cached_property
+    def _units(self) -> list[Units]:
+        """Those of all models together. Choosing them notes what they cannot speak for."""
+        design, blocks = self._unit_sums.design(), self.rules.blocks
+        units = design.serving(blocks)
+        self.too_few_blocks = not units
+        if not units:
+            cure = "That takes at least two series." if blocks == "series" else design.cure()
+            self.notes.add(f"Too few blocks for a verdict. {cure}")
+        elif blocks == "series" or not design.origins.suffice:
+            self.scope = " across series, in these periods"
+            self.notes.update([design.caveat()] * (blocks == "auto"))
+        return units
 
     def check(self, where: str, strict: bool) -> None:
         present = np.diag(self.counts) > 0
@@ -112,31 +126,52 @@ class Contest:
             )
 
     def skill_intervals(self) -> list[FloatArray]:
-        """Percentile intervals of both skills, resampling the test's blocks or else forecasts."""
+        """Of both skills: on the test's units, or without cutoffs by resampling forecasts."""
+        if not self.dated:
+            return self._bootstrap_intervals()
+        logs, margins = np.log(self.skill()), np.full((2, len(self.models)), np.nan)
+        for units in self._units:
+            without_each = np.abs(self.sums - self._unit_sums.over(units))
+            skills = np.log(self.skill(without_each * np.sign(self.sums))).swapaxes(0, 1)
+            spread = units.spread(jackknife_influences(skills))
+            margins = np.fmax(margins, spread.margins(self.rules.confidence))
+        with np.errstate(over="ignore"):
+            return list(np.exp(np.stack([logs - margins, logs + margins], axis=1)))
+
+    def _bootstrap_intervals(self) -> list[FloatArray]:
         rules, rng = self.rules, np.random.default_rng(self.rules.seed)
-        rows = self.blocks.flipped[:, SUMS].copy() if self.dated else np.concatenate(self._scores)
+        rows = np.concatenate(self._scores)
+        if len(rows) < FEWEST_BLOCKS:
+            self.notes.add("Too few forecasts for bootstrap intervals.")
+            return list(np.full((2, 2, len(self.models)), np.nan))
 
         def resampled_sums() -> FloatArray:
             drawn = rng.integers(len(rows), size=len(rows))
             weights = np.bincount(drawn, minlength=len(rows)).astype(float)
-            if self.dated:
-                return np.tensordot(weights, rows, 1)
             return np.asarray(pair_sums(rows, weights=weights)[0])
 
         draws = [resampled_sums() for _ in range(rules.n_bootstrap)]
         tails = [0.5 - rules.confidence / 2, 0.5 + rules.confidence / 2]
-        intervals = [np.quantile(skill, tails, axis=0) for skill in self.skill(np.array(draws))]
-        if len(rows) < FEWEST_BLOCKS:
-            self.notes.add("Too few blocks for bootstrap intervals.")
-            return [np.full_like(interval, np.nan) for interval in intervals]
-        return intervals
+        return [np.quantile(skill, tails, axis=0) for skill in self.skill(np.array(draws))]
+
+    def _pvalue_on_units(self, i: int, j: int) -> float:
+        rules, sums = self.rules, self._unit_sums.pair(i, j)
+        found = {
+            units.in_time: Lead(sums, units).pvalue(rules.n_permutations, rules.seed)
+            for units in sums.design().serving(rules.blocks)
+        }
+        if found.get(False, 1) < SIGNIFICANCE <= found.get(True, 0):
+            self.short_of_origins.append({self.models[i], self.models[j]})
+        return max(found.values(), default=np.nan)
 
     def _tester(self) -> Callable[[int, int], float]:
         rules = self.rules
         if rules.test == "blocks":
-            self.test = self.blocks.description
-            self.too_few_blocks = len(self.blocks.flipped) < FEWEST_BLOCKS
-            return lambda i, j: self.blocks.pvalue(i, j, rules.n_permutations, rules.seed)
+            self.test = " and ".join(map(str, self._units)) or self.test
+            self._permutes = any(
+                not units.in_time and units.size >= MANY_SERIES for units in self._units
+            )
+            return self._pvalue_on_units
         columns = np.concatenate(self._scores).T.copy()
         by_ranks = rules.test == "wilcoxon"
         self.test = "Wilcoxon signed-rank" if by_ranks else "permutation of single forecasts"
@@ -165,18 +200,9 @@ class Contest:
             matrix[first, second] = matrix[second, first] = values
             np.fill_diagonal(matrix, 1.0)
         smallest = found.size / (self.rules.n_permutations + 1)
-        if self.rules.test != "wilcoxon" and smallest > SIGNIFICANCE:
+        if self._permutes and smallest > SIGNIFICANCE:
             self.notes.add(
                 f"With {found.size} pairs, raise n_permutations: no adjusted p-value can reach "
                 "0.05."
             )
-        if self.rules.test == "blocks":
-            self.notes |= self.blocks.notes
-            self.short_of_origins = [
-                {self.models[i], self.models[j]}
-                for (i, j), pvalue in self.blocks.across_series_only.items()
-                if pvalue * found.size < SIGNIFICANCE
-            ]
-            unanimous = 2 * 0.5 ** len(self.blocks.flipped)
-            self.too_few_blocks |= found.size * unanimous > SIGNIFICANCE
         return raw, adjusted

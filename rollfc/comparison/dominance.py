@@ -1,12 +1,14 @@
 """Which forecaster is better for which users: dominance, and the ranges of theta that each wins."""
 
+from collections.abc import Iterator
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, count, islice
 
 import numpy as np
 import pandas as pd
 
 from rollfc._errors import warn
+from rollfc.comparison.band import Cases
 from rollfc.comparison.murphy_sums import Sweep, positive_area
 from rollfc.comparison.paired_tests import FEWEST_BLOCKS
 from rollfc.kernels.jit import FloatArray, IntArray
@@ -30,7 +32,7 @@ class Dominance:
         sweep: Sweep,
         pair: tuple[int, int],
         names: tuple[str, str],
-        blocks: IntArray,
+        blocks: IntArray | Cases,
         n_permutations: int,
         seed: int,
     ) -> None:
@@ -47,20 +49,30 @@ class Dominance:
     def _curves(self, signs: FloatArray | None) -> list[FloatArray]:
         return [sweep.mean_difference(*self._pair, signs) for sweep in self._sweeps]
 
+    def _null_weights(self) -> list[Iterator[FloatArray]]:
+        """For each kind of unit, endless weights that turn the cases into a draw of the null."""
+        blocks, rng = self._blocks, np.random.default_rng(self._seed)
+        if isinstance(blocks, Cases):
+            if not (serving := blocks.design.serving()):
+                warn(f"The dominance test is withheld. {blocks.design.caveat()}")
+            return [blocks.null_weights(own, self._sweeps[0], self._pair, rng) for own in serving]
+        if (size := int(blocks.max()) + 1) < FEWEST_BLOCKS:
+            warn(f"Too few blocks for a verdict on dominance: there are {size}.")
+        return [(rng.choice((-1.0, 1.0), size)[blocks] for _ in count())]
+
+    def _pvalue(self, draws: Iterator[FloatArray]) -> float:
+        thetas, least = self._sweeps[0].thetas, self.statistic * (1 - ROUNDING)
+        extreme = sum(
+            positive_area(thetas, *self._curves(weights)) >= least
+            for weights in islice(draws, self._n_permutations)
+        )
+        return (1 + extreme) / (1 + self._n_permutations)
+
     @cached_property
     def pvalue(self) -> float:
-        """By flipping the signs of whole difference curves, in blocks where cases are dependent."""
-        count, rng = int(self._blocks.max()) + 1, np.random.default_rng(self._seed)
-        if count < FEWEST_BLOCKS:
-            warn(f"Too few blocks for a verdict on dominance: there are {count}.")
-        if self.dominates:
-            return 1.0
-        extreme = 0
-        for _ in range(self._n_permutations):
-            signs = rng.choice((-1.0, 1.0), count)[self._blocks]
-            area = positive_area(self._sweeps[0].thetas, *self._curves(signs))
-            extreme += area >= self.statistic * (1 - ROUNDING)
-        return (1 + extreme) / (1 + self._n_permutations)
+        """From whole difference curves under random weights; NaN if the units are too few."""
+        kinds = self._null_weights()
+        return 1.0 if self.dominates else max(map(self._pvalue, kinds), default=np.nan)
 
     def __bool__(self) -> bool:
         return self.dominates

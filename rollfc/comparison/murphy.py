@@ -12,7 +12,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rollfc._checks import one_of, probability, vector, whole_number
-from rollfc._errors import InputError, counted, listed
+from rollfc._errors import InputError, counted, listed, warn
+from rollfc.comparison.band import Cases
 from rollfc.comparison.dominance import Dominance, winning_ranges
 from rollfc.comparison.murphy_sums import Sweep
 from rollfc.comparison.paired_tests import check_resampling
@@ -42,8 +43,12 @@ class Murphy:
         lags: int = 0,
         palette: Sequence[str] | None = None,
         subject: str = "",
+        cases: Cases | None = None,
     ) -> None:
-        """Colours are dealt out among the names in `palette`, and `subject` ends the titles."""
+        """Colours are dealt out among the names in `palette`, and `subject` ends the titles.
+
+        With `cases`, bands and tests take the verdict's units unless they are given lags.
+        """
         one_of("functional", functional, ("mean", "quantile", "expectile"))
         named = dict(forecasts.items()) if hasattr(forecasts, "items") else {}
         if not named or "theta" in named:
@@ -64,7 +69,7 @@ class Murphy:
             if labels.shape != outcomes.shape:
                 raise InputError(f"series needs a label for each of the {self.n:,} cases.")
             self._series[1:] = np.cumsum(labels[1:] != labels[:-1])
-        self._palette, self._subject = palette or self.names, subject
+        self._palette, self._subject, self._cases = palette or self.names, subject, cases
 
     @cached_property
     def _exact(self) -> Sweep:
@@ -74,7 +79,7 @@ class Murphy:
     def _sweep(self) -> Sweep:
         if self._grid is None:
             return self._exact
-        return Sweep.of(self._values, self.functional, self.level, np.unique(self._grid))
+        return self._on_grid(np.unique(self._grid))
 
     def _frame(self, columns: dict[str, FloatArray]) -> pd.DataFrame:
         """In the order in which the thetas were given."""
@@ -101,8 +106,9 @@ class Murphy:
     ) -> pd.DataFrame:
         """theta, difference (first - second), se, lower, upper: a pointwise band.
 
-        se^2 = (g_0 + 2 sum_k (1 - k / (lags + 1)) g_k) / (n - 1) over the autocovariances g_k of
-        the differences. `lags` defaults to `self.lags`: 0 for arrays, else by the horizon.
+        A backtest's band is on the verdict's units, and NaN where they are too few. For arrays, or
+        with `lags`, se^2 = (g_0 + 2 sum_k (1 - k / (lags + 1)) g_k) / (n - 1) over the
+        autocovariances g_k of the differences within each series.
         """
         return self._frame(self._band(self._sweep, first, second, lags, confidence))
 
@@ -113,10 +119,14 @@ class Murphy:
         self, sweep: Sweep, first: str, second: str, lags: int | None, confidence: float
     ) -> dict[str, FloatArray]:
         pair = self._index(first), self._index(second)
-        z = NormalDist().inv_cdf(0.5 + probability("confidence", confidence) / 2)
-        mean = sweep.mean_difference(*pair)
-        se = sweep.standard_error(*pair, mean, self._series, self._lags(lags))
-        margin = z * se
+        mean, confidence = sweep.mean_difference(*pair), probability("confidence", confidence)
+        if self._cases is not None and lags is None:
+            if not self._cases.design.serving():
+                warn(f"The Murphy band is withheld. {self._cases.design.caveat()}")
+            se, margin = self._cases.band(sweep, pair, confidence)
+        else:
+            se = sweep.standard_error(*pair, mean, self._series, self._lags(lags))
+            margin = NormalDist().inv_cdf(0.5 + confidence / 2) * se
         return {"difference": mean, "se": se, "lower": mean - margin, "upper": mean + margin}
 
     def dominance(
@@ -129,13 +139,15 @@ class Murphy:
     ) -> Dominance:
         """Whether `first` is at least as good as `second` at every theta, checked exactly.
 
-        Its test flips blocks of `lags` + 1 cases of a series.
+        A backtest's test is on the verdict's units. For arrays, or with `lags`, it flips blocks of
+        `lags` + 1 cases of a series.
         """
         within = np.arange(self.n) - np.searchsorted(self._series, self._series)
         blocks = np.cumsum(within % (self._lags(lags) + 1) == 0) - 1
         pair = self._index(first), self._index(second)
+        units = blocks if self._cases is None or lags is not None else self._cases
         return Dominance(
-            self._exact, pair, (first, second), blocks, *check_resampling(n_permutations, seed)
+            self._exact, pair, (first, second), units, *check_resampling(n_permutations, seed)
         )
 
     def winners(self) -> pd.DataFrame:
@@ -160,6 +172,14 @@ class Murphy:
         from rollfc.plot._murphy import murphy_difference
 
         return murphy_difference(self, first, second, lags, confidence, ax)
+
+    def _on_grid(self, thetas: FloatArray) -> Sweep:
+        return Sweep.of(self._values, self.functional, self.level, thetas)
+
+    def _band_name(self, lags: int | None, confidence: float) -> str:
+        cases = self._cases if lags is None else None
+        limited = cases is not None and not cases.design.origins.suffice
+        return f"{100 * confidence:g}% pointwise band" + ", in these periods" * limited
 
     @property
     def _title(self) -> str:

@@ -86,10 +86,11 @@ def wilcoxon_pvalue(differences: FloatArray) -> float:
 
 
 def holm(pvalues: FloatArray) -> FloatArray:
-    order = np.argsort(pvalues)
-    adjusted = np.empty(pvalues.size)
+    """Withheld p-values stay NaN, and do not count."""
+    order = np.argsort(pvalues)[: np.count_nonzero(~np.isnan(pvalues))]
+    adjusted = np.full(pvalues.size, np.nan)
     adjusted[order] = np.minimum(
-        np.maximum.accumulate(pvalues[order] * np.arange(pvalues.size, 0, -1)), 1.0
+        np.maximum.accumulate(pvalues[order] * np.arange(order.size, 0, -1)), 1.0
     )
     return adjusted
 

@@ -10,12 +10,12 @@ import pandas as pd
 
 from rollfc._checks import MAX_RESAMPLES, one_of, probability, whole_number
 from rollfc._errors import InputError, counted, listed, warn
-from rollfc.comparison.block_test import Blocks
 from rollfc.comparison.contest import Contest, Rules
 from rollfc.comparison.paired_tests import check_resampling
 from rollfc.comparison.score_table import Layout, find_layout, matrices
 from rollfc.comparison.tournament import Tournament
-from rollfc.comparison.verdict import describe_group
+from rollfc.comparison.tournament_verdict import describe_group
+from rollfc.comparison.units import Blocks
 from rollfc.scoring.groups import as_frame, group_rows
 
 Test = Literal["auto", "wilcoxon", "permutation"] | None
@@ -61,11 +61,6 @@ def _labelled(table: pd.DataFrame, labels: dict[str, Any]) -> pd.DataFrame:
 
 def _notes(contests: Collection[Contest], negative: bool) -> list[str]:
     notes = sorted(set().union(*(contest.notes for contest in contests)))
-    if any(contest.too_few_blocks for contest in contests):
-        notes.append(
-            "Too few blocks for a verdict: no adjusted p-value can reach 0.05. "
-            "Use more origins or more series."
-        )
     if negative:
         notes.append("The scores are negative, so a ratio above 1 is the better one.")
     return notes
@@ -117,8 +112,9 @@ def pairwise_comparison(
     geometric mean of its ratios: those against `baseline` only if `include_baseline`. `unit` is the
     columns that identify a forecast; by default all that are neither scores nor forecast values.
 
-    `test="auto"` flips signs in `blocks` where there is a `cutoff`, and is Wilcoxon's elsewhere;
-    None skips testing. `n_bootstrap` adds intervals for skill. See docs/measures.md.
+    `test="auto"` takes whole series and origins as `blocks` where there is a `cutoff`, and is
+    Wilcoxon's elsewhere; None skips testing. `n_bootstrap` above 0 adds intervals for skill, on the
+    same units. See docs/measures.md.
     """
     one_of("test", test, ("auto", "wilcoxon", "permutation", None))
     one_of("blocks", blocks, ("auto", "origins", "series"))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rollfc._checks import names_of
 from rollfc._errors import InputError, listed
-from rollfc.kernels.jit import FloatArray
+from rollfc.kernels.jit import FloatArray, IntArray
 from rollfc.scoring.forecast_table import numbers, value_columns
 from rollfc.scoring.groups import describe_row, group_rows, require_columns
 from rollfc.scoring.score import is_score
@@ -36,10 +36,13 @@ class Matrix(NamedTuple):
 
     group: tuple[Any, ...]
     scores: FloatArray
-    units: pd.DataFrame
+    keys: pd.DataFrame
 
 
-def find_layout(frame: pd.DataFrame, metric: str, by: Any, unit: Any) -> Layout:
+def find_layout(
+    frame: pd.DataFrame, metric: str, by: Any, unit: Any, models: list[Any] | None = None
+) -> Layout:
+    """`models` are by default those of the frame, which must be two or more."""
     require_columns(frame, ["model"], "A comparison")
     if metric == "auto":
         metric = next((name for name in (*AUTOMATIC_METRICS, "squared_error") if name in frame), "")
@@ -66,6 +69,8 @@ def find_layout(frame: pd.DataFrame, metric: str, by: Any, unit: Any) -> Layout:
             f"Row {frame.index[frame['model'].isna().argmax()]} names no model. Fill it in or "
             "remove the row."
         )
+    if models is not None:
+        return Layout(metric, groups, keys, models)
     models = frame["model"].iloc[group_rows(frame, ["model"]).examples].tolist()
     if len(models) < 2:
         raise InputError(
@@ -86,27 +91,44 @@ def _stray_column(frame: pd.DataFrame, layout: Layout) -> str:
     return " Give the columns that identify a forecast as unit (--unit)."
 
 
+class Grid(NamedTuple):
+    """The `keys` of the distinct forecasts, and each row's cell among forecasts by models."""
+
+    keys: pd.DataFrame
+    cells: IntArray
+    models: int
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, layout: Layout) -> "Grid":
+        keys, width = list(dict.fromkeys([*layout.by, *layout.unit])), len(layout.models)
+        units, models = group_rows(frame, keys), group_rows(frame, ["model"])
+        names = frame["model"].iloc[models.examples].tolist()
+        columns = np.array([layout.models.index(name) for name in names])
+        cells = units.codes * width + columns[models.codes]
+        if units.size == len(frame) and models.size > 1:
+            raise InputError(
+                "No two models share a forecast under the unit "
+                f"{listed(layout.unit, 20)}.{_stray_column(frame, layout)}"
+            )
+        taken = np.zeros(units.size * width, dtype=bool)
+        taken[cells] = True
+        if np.count_nonzero(taken) < cells.size:
+            row = int(pd.Series(cells).duplicated().argmax())
+            raise InputError(
+                f"Duplicate forecast: {describe_row(frame, ['model', *keys], row)}. Remove one, or "
+                "add the column that tells them apart to unit."
+            )
+        return cls(frame[keys].iloc[units.examples], cells, width)
+
+    def spread(self, values: np.ndarray) -> FloatArray:
+        matrix = np.full((len(self.keys), self.models), np.nan)
+        matrix.ravel()[self.cells] = values
+        return matrix
+
+
 def matrices(frame: pd.DataFrame, layout: Layout) -> Iterator[Matrix]:
-    keys = list(dict.fromkeys([*layout.by, *layout.unit]))
-    units, models = group_rows(frame, keys), group_rows(frame, ["model"])
-    column_of = pd.Index(layout.models).get_indexer(frame["model"].iloc[models.examples].tolist())
-    cells = units.codes * len(layout.models) + column_of[models.codes]
-    if units.size == len(frame) and models.size > 1:
-        raise InputError(
-            "No two models share a forecast under the unit "
-            f"{listed(layout.unit, 20)}.{_stray_column(frame, layout)}"
-        )
-    taken = np.zeros(units.size * len(layout.models), dtype=bool)
-    taken[cells] = True
-    if np.count_nonzero(taken) < cells.size:
-        row = int(pd.Series(cells).duplicated().argmax())
-        raise InputError(
-            f"Duplicate forecast: {describe_row(frame, ['model', *keys], row)}. Remove one, or "
-            "add the column that tells them apart to unit."
-        )
-    scores = np.full((units.size, len(layout.models)), np.nan)
-    scores.ravel()[cells] = numbers(frame, layout.metric)
-    table = frame.iloc[units.examples][keys]
+    grid = Grid.of(frame, layout)
+    scores, table = grid.spread(numbers(frame, layout.metric)), grid.keys
     # Units are sorted by `by` first, so each group is a run of rows.
     edges = np.flatnonzero(np.diff(group_rows(table, layout.by).codes, prepend=-1, append=-1))
     for start, stop in pairwise(edges):

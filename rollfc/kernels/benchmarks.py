@@ -8,6 +8,8 @@ import math
 from rollfc.kernels.jit import FloatArray, IntArray, helper, kernel
 
 MEAN, LAGGED, DRIFT = range(3)
+# Changes below this share of the values are what sums and conversions of units leave behind.
+ROUNDING = 1e-12
 
 
 @helper
@@ -97,17 +99,22 @@ def error_scales(
     absolute: FloatArray,
     squared: FloatArray,
 ) -> None:
-    """The mean absolute and mean squared lag differences. Ends rise within each series."""
-    total = squares = 0.0
+    """The mean absolute and mean squared lag differences; zero if they are only rounding.
+
+    Ends rise within each series.
+    """
+    total = squares = size = 0.0
     count = t = 0
     for row in range(ends.size):
         if row == 0 or starts[row] != starts[row - 1]:
-            total, squares, count, t = 0.0, 0.0, 0, starts[row] + lag
+            total, squares, size, count, t = 0.0, 0.0, 0.0, 0, starts[row] + lag
         while t < ends[row]:
             difference = y[t] - y[t - lag]
             if not math.isnan(difference):
                 total += abs(difference)
                 squares += difference * difference
+                size += abs(y[t])
                 count += 1
             t += 1
-        absolute[row], squared[row] = total / count, squares / count
+        changes = 1.0 if total > ROUNDING * size else 0.0
+        absolute[row], squared[row] = changes * total / count, changes * squares / count

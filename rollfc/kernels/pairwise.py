@@ -33,3 +33,14 @@ def shared_wins(scores: FloatArray, counts: FloatArray, wins: FloatArray) -> Non
                 for j in range(own.size):
                     count[j] += 0.0 if math.isnan(own[j]) else 1.0
                     won[j] += 1.0 if score < own[j] else 0.5 if score == own[j] else 0.0
+
+
+@kernel
+def grouped_sums(
+    scores: FloatArray, weights: FloatArray, groups: IntArray, sums: FloatArray
+) -> None:
+    """Add to sums[group, i] model i's weighted scores, passing over rows without weight."""
+    for row in range(scores.shape[0]):
+        if weights[row] > 0.0:
+            for i in range(scores.shape[1]):
+                sums[groups[row], i] += scores[row, i] * weights[row]

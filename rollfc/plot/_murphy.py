@@ -39,24 +39,24 @@ def murphy_difference(
     murphy: Murphy, first: str, second: str, lags: int | None, confidence: float, ax: Axes | None
 ) -> Axes:
     sides, thetas = _sides(murphy)
+    if thetas.size > 4 * style.COLUMNS:  # A band costs many sweeps, so it gets one theta a pixel.
+        thetas = np.linspace(thetas[0], thetas[-1], style.COLUMNS)
+        sides = [murphy._on_grid(thetas)]
     bands = [murphy._band(side, first, second, lags, confidence) for side in sides]
     mean, lower, upper = (
         _interleaved([band[name] for band in bands]) for name in ("difference", "lower", "upper")
     )
-    names = [f"{second} is better", f"{first} is better", f"{100 * confidence:g}% pointwise band"]
+    names = [f"{second} is better", f"{first} is better"]
+    names += [murphy._band_name(lags, confidence)] * bool(np.isfinite(lower).any())
     ax = style.axes(ax, style.size_with_legend(names))
     styles = style.line_styles(murphy._palette)
-    kept = style.thinned(thetas, mean, lower, upper)
-    thetas, mean = thetas[kept], mean[kept]
-    band = ax.fill_between(
-        thetas, lower[kept], upper[kept], color=style.MUTED, alpha=0.25, linewidth=0
-    )
+    band = ax.fill_between(thetas, lower, upper, color=style.MUTED, alpha=0.25, linewidth=0)
     lines = [
         ax.plot(thetas, side(mean, 0), color=styles[name]["color"], linewidth=1.2)[0]
         for side, name in ((np.maximum, second), (np.minimum, first))
     ]
     ax.axhline(0, color=style.INK, linewidth=1.3)
-    style.legend(ax, [*lines, band], names)
+    style.legend(ax, [*lines, band][: len(names)], names)
     return style.label(
         ax, f"{first} minus {second}{murphy._subject}", THETA, "Difference in elementary score"
     )

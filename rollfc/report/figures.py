@@ -16,6 +16,8 @@ from matplotlib.figure import Figure
 from rollfc import plot
 from rollfc._errors import InputError, counted, warn
 from rollfc.comparison.tournament import Tournament
+from rollfc.comparison.verdict.result import Comparison
+from rollfc.plot._comparison import figure_size
 from rollfc.plot._style import size_with_legend
 from rollfc.plot._tournament import panel_size
 from rollfc.scoring.score import central_intervals
@@ -49,6 +51,11 @@ def _picture(draw: Callable[[Axes], object], size: tuple[float, float], caption:
     return Picture(inline, caption, size[0])
 
 
+def ratios(comparison: Comparison) -> Picture:
+    caption = "A model whose interval lies wholly above 1 is clearly behind the leader."
+    return _picture(comparison.plot, figure_size(comparison.table["model"].tolist()), caption)
+
+
 def heat_map(bt: Backtest, tournament: Tournament) -> Picture:
     caption = (
         "Each cell divides the row's mean score by the column's, on the forecasts that both made."
@@ -76,10 +83,7 @@ def murphy_diagrams(bt: Backtest, ranking: list[str]) -> list[Picture]:
     pictures = [_picture(murphy.plot, size_with_legend(bt.models), caption)]
     if len(ranking) > 1:
         leader, second = ranking[:2]
-        caption = (
-            "The two leaders. The band holds for one threshold at a time, and takes different "
-            "series as independent."
-        )
+        caption = "The two leaders. The band holds for one threshold at a time."
         size = size_with_legend(
             [f"{leader} is better", f"{second} is better", "95% pointwise band"]
         )

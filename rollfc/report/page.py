@@ -12,7 +12,7 @@ import jinja2
 import pandas as pd
 
 from rollfc._checks import check_report_path
-from rollfc._errors import RollfcWarning
+from rollfc._errors import InputError, RollfcWarning
 from rollfc.report import figures
 from rollfc.scoring.accuracy import summarise_quietly
 
@@ -59,23 +59,35 @@ def _troubles(bt: Backtest) -> tuple[Counter[str], pd.DataFrame]:
     return statuses, reasons.sort_values("fits", ascending=False).reset_index()
 
 
+def _judged(bt: Backtest) -> dict[str, Any]:
+    """The verdict and the tournament on its metric, as far as they can be had."""
+    found: dict[str, Any] = dict.fromkeys(("comparison", "ratios", "tournament", "heat_map"))
+    try:
+        comparison = bt.compare()
+    except InputError as error:
+        reason = f"The models cannot be ranked. {error}"
+        return found | {"verdict": reason, "no_tournament": reason}
+    found |= {"verdict": str(comparison), "no_tournament": str(comparison)}
+    if len(bt.models) < 2:
+        return found
+    found |= {"comparison": comparison, "ratios": figures.ratios(comparison)}
+    # Enough permutations that Holm's adjustment leaves room for small p-values.
+    permutations = min(500 * len(bt.models) * (len(bt.models) - 1), 20_000) - 1
+    try:
+        tournament = bt.pairwise(comparison.metric, n_permutations=permutations)
+    except InputError as error:
+        return found | {"no_tournament": f"The models cannot be ranked by their ratios. {error}"}
+    return found | {"tournament": tournament, "heat_map": figures.heat_map(bt, tournament)}
+
+
 def _contents(bt: Backtest) -> dict[str, Any]:
-    accuracy, headline = bt.accuracy(), bt._compare()
-    tournament = None if isinstance(headline, str) else headline
-    skill = (
-        None
-        if tournament is None
-        else tournament.skill.sort_values("relative_skill").dropna(axis=1, how="all")
-    )
-    ranking = (accuracy.sort_values("RMSE") if skill is None else skill)["model"].tolist()
+    accuracy, judged = bt.accuracy(), _judged(bt)
+    comparison = judged["comparison"]
+    ranking = (comparison.table if comparison else accuracy.sort_values("RMSE"))["model"].tolist()
     statuses, reasons = _troubles(bt)
-    return {
-        "verdict": headline if tournament is None else tournament.verdict,
+    return judged | {
         "accuracy": accuracy.loc[:, :"WAPE"],
         "further": accuracy.drop(columns=accuracy.loc[:, "n":"WAPE"].columns),
-        "tournament": tournament,
-        "skill": skill,
-        "heat_map": None if tournament is None else figures.heat_map(bt, tournament),
         "murphy": figures.murphy_diagrams(bt, ranking),
         "by_horizon": figures.by_horizon(bt),
         "leader": ranking[0],

@@ -10,10 +10,12 @@ from rollfc._checks import names_of, one_of
 from rollfc._errors import counted, listed, warn
 from rollfc.kernels.error_sums import SUMS, sum_errors
 from rollfc.kernels.jit import FloatArray
-from rollfc.scoring.forecast_table import SCALES, TIME_KEYS, Forecasts, key_columns, numbers
+from rollfc.scoring.forecast_table import SCALES, TIME_KEYS, Forecasts, numbers, series_columns
 from rollfc.scoring.groups import Groups, group_rows, require_columns
 from rollfc.scoring.layouts import read_forecasts
+from rollfc.scoring.scales import WHY_UNDEFINED, usable_scales
 from rollfc.scoring.score import POINTS, Point, distribution_scores, point_values
+from rollfc.scoring.weights import SeriesWeights, Weights, series_names
 
 # Under point="matched", the sums that come from another summary than the mean.
 _MATCHED = {
@@ -24,37 +26,22 @@ _WHY_UNDEFINED = {
     ("MPE", "MAPE"): "an outcome is zero",
     ("sMAPE",): "an outcome and its forecast are both zero",
     ("WAPE",): "all outcomes are zero",
-    ("MASE", "RMSSE"): "a history has no change over a period, or is not longer than one",
 }
 DIFFERENT_SIZES = 50
 
 
-def series_columns(frame: pd.DataFrame) -> list[str]:
-    """The columns that name a series: `unique_id`, or whatever is neither time nor model."""
-    if "unique_id" in frame:
-        return ["unique_id"]
-    keys = [name for name in key_columns(frame) if name != "model" and name not in TIME_KEYS]
-    labels = [
-        name for name in keys if frame[name].dtype.kind != "M" and not str(name).endswith("date")
-    ]
-    return [
-        name for name in labels if frame[name].nunique() * frame["model"].nunique() < len(frame)
-    ]
-
-
 def _error_sums(
-    forecasts: Forecasts, functional: str, groups: Groups, runs: Groups
+    forecasts: Forecasts, functional: str, groups: Groups, runs: Groups, weights: FloatArray
 ) -> dict[str, FloatArray]:
     frame, sums = forecasts.frame, np.zeros((groups.size, len(SUMS)))
-    absolute, squared = (
-        numbers(frame, name) if name in frame else np.full(len(frame), np.nan) for name in SCALES
-    )
+    absolute, squared = (usable_scales(frame, name) for name in SCALES)
     latest = np.full(groups.size, -1), np.zeros(groups.size)
     sum_errors(
         numbers(frame, "y"),
         point_values(forecasts, functional),
         absolute,
         squared,
+        weights,
         groups.codes,
         runs.codes,
         *latest,
@@ -64,8 +51,14 @@ def _error_sums(
 
 
 class _Tally:
-    def __init__(self, chunks: Iterable[Forecasts], by: list[str], point: Point) -> None:
-        self.by, self.point = by, point
+    def __init__(
+        self,
+        chunks: Iterable[Forecasts],
+        by: list[str],
+        point: Point,
+        weights: SeriesWeights | None = None,
+    ) -> None:
+        self.by, self.point, self.weights = by, point, weights
         self.keys: list[pd.DataFrame] = []
         self.sums: list[pd.DataFrame] = []
         self.sizes: list[float] = []
@@ -78,23 +71,29 @@ class _Tally:
         require_columns(frame, self.by, "by")
         groups = group_rows(frame, self.by)
         runs = group_rows(frame, [*series_columns(frame), "model"])
+        weights = np.ones(len(frame))
+        if self.weights is not None:
+            names = series_names(frame.iloc[runs.examples], series_columns(frame))
+            weights = self.weights.of(names)[runs.codes]
         sums = _error_sums(
-            forecasts, "mean" if self.point == "matched" else self.point, groups, runs
+            forecasts, "mean" if self.point == "matched" else self.point, groups, runs, weights
         )
-        for functional, names in _MATCHED.items() if self.point == "matched" else ():
-            own = _error_sums(forecasts, functional, groups, runs)
-            sums |= {name: own[name] for name in names}
+        for functional, matched in _MATCHED.items() if self.point == "matched" else ():
+            own = _error_sums(forecasts, functional, groups, runs, weights)
+            sums |= {name: own[name] for name in matched}
         y = numbers(frame, "y")
         sums["rows"] = np.bincount(groups.codes).astype(float)
         sums["no_outcome"] = np.bincount(groups.codes, np.isnan(y)).astype(float)
         for name, values in distribution_scores(forecasts).items():
             if name in ("wis", "crps") or name.startswith("coverage"):
-                sums[f"sum {name}"] = np.bincount(groups.codes, np.nan_to_num(values)).astype(float)
-                sums[f"count {name}"] = np.bincount(groups.codes, ~np.isnan(values)).astype(float)
+                scored = ~np.isnan(values)
+                terms = np.nan_to_num(values) * weights, scored * weights, scored
+                for kind, term in zip(("sum", "weight", "count"), terms, strict=True):
+                    sums[f"{kind} {name}"] = np.bincount(groups.codes, term).astype(float)
         self.keys.append(frame.iloc[groups.examples][self.by])
         self.sums.append(pd.DataFrame(sums))
         self.has_scales = all(name in frame for name in SCALES)
-        if not set(series_columns(frame)) <= set(self.by):
+        if self.weights is None and not set(series_columns(frame)) <= set(self.by):
             sizes = np.bincount(runs.codes, np.nan_to_num(np.abs(y))) / np.bincount(runs.codes)
             self.sizes += [sizes[sizes > 0].min(), sizes.max()] if sizes.any() else []
 
@@ -109,7 +108,7 @@ class _Tally:
 
 
 def _measures(sums: pd.DataFrame) -> pd.DataFrame:
-    means = sums.div(sums["n"], axis=0)
+    means = sums.div(sums["weight"], axis=0)
     bias = means["error"]
     variation = sums["squared"] - bias * sums["error"]
     lagged = sums["pair_product"] - bias * sums["pair_sum"] + sums["pairs"] * bias**2
@@ -120,8 +119,8 @@ def _measures(sums: pd.DataFrame) -> pd.DataFrame:
             "MAE": means["absolute"],
             "MPE": 100 * means["relative"],
             "MAPE": 100 * means["absolute_relative"],
-            "MASE": means["scaled"],
-            "RMSSE": means["squared_scaled"] ** 0.5,
+            "MASE": sums["scaled"] / sums["scaled_weight"],
+            "RMSSE": (sums["squared_scaled"] / sums["squared_scaled_weight"]) ** 0.5,
             "ACF1": (lagged / variation).where(
                 (sums["pairs"] > 0) & (variation > 1e-12 * sums["squared"])
             ),
@@ -132,7 +131,7 @@ def _measures(sums: pd.DataFrame) -> pd.DataFrame:
     )
     for name in (column.removeprefix("sum ") for column in sums if column.startswith("sum ")):
         table[name if name.startswith("coverage") else name.upper()] = (
-            sums[f"sum {name}"] / sums[f"count {name}"]
+            sums[f"sum {name}"] / sums[f"weight {name}"]
         )
     return table.where(np.isfinite(table))
 
@@ -150,7 +149,7 @@ def _warn_of_gaps(keys: pd.DataFrame, sums: pd.DataFrame) -> None:
         if not np.allclose(rivals.min(), rivals.max(), rtol=1e-10, atol=0):
             warn(
                 "The models were scored on different forecasts, so their rows do not compare. "
-                "The pairwise tournament uses only shared ones."
+                "The verdict uses only shared ones."
             )
     for name in ("wis", "crps"):
         if f"count {name}" in sums and (
@@ -167,19 +166,35 @@ def summarise_quietly(chunks: Iterable[Forecasts], by: list[str]) -> pd.DataFram
     return pd.concat([keys, _measures(sums)], axis=1)
 
 
-def summarise(chunks: Iterable[Forecasts], by: Any, point: Point) -> pd.DataFrame:
-    """Each chunk holds whole series, sorted by series, model and time."""
+def summarise(
+    chunks: Iterable[Forecasts],
+    by: Any,
+    point: Point,
+    weights: Weights | None = None,
+    series: Iterable[object] = (),
+) -> pd.DataFrame:
+    """Each chunk holds whole series, sorted by series, model and time.
+
+    `series` are known to exist, with or without forecasts.
+    """
     one_of("point", point, POINTS)
-    tally = _Tally(chunks, list(dict.fromkeys(names_of(by))), point)
+    checked = None if weights is None else SeriesWeights(weights)
+    tally = _Tally(chunks, list(dict.fromkeys(names_of(by))), point, checked)
+    if checked is not None:
+        checked.check_all_known(series)
     keys, sums = tally.totals()
     measures = _measures(sums)
     _warn_of_gaps(keys, sums)
-    reasons = _WHY_UNDEFINED | (
-        {} if tally.has_scales else {("MASE", "RMSSE"): f"the table lacks {listed(SCALES)}"}
-    )
-    for names, reason in reasons.items():
-        if (measures[names[0]].isna() & (sums["n"] > 0)).any():
+    for names, reason in _WHY_UNDEFINED.items():
+        if (measures[names[0]].isna() & (sums["weight"] > 0)).any():
             warn(f"{' and '.join(names)} undefined (NaN): {reason}.")
+    if not tally.has_scales:
+        warn(f"MASE and RMSSE undefined (NaN): the table lacks {listed(SCALES)}.")
+    elif unscaled := int((sums["n"] - sums["n_scaled"]).sum()):
+        warn(
+            f"MASE and RMSSE leave out {counted(unscaled, 'forecast')} whose scale is undefined: "
+            f"{WHY_UNDEFINED}."
+        )
     if tally.sizes and max(tally.sizes) > DIFFERENT_SIZES * min(tally.sizes):
         warn(
             "The series differ in size by a factor of "
@@ -191,10 +206,13 @@ def summarise(chunks: Iterable[Forecasts], by: Any, point: Point) -> pd.DataFram
     return table.assign(n_missing=missing) if missing.any() else table
 
 
-def accuracy(table: Any, by: Any = "model", point: Point = "mean") -> pd.DataFrame:
+def accuracy(
+    table: Any, by: Any = "model", point: Point = "mean", weights: Weights | None = None
+) -> pd.DataFrame:
     """Accuracy measures for each group in `by`, of any table that `score` takes.
 
     `point` picks the point forecast; "matched" gives each measure the one that minimises it.
+    `weights`, {series: weight} or a Series, weight each series' forecasts in every mean.
     docs/measures.md has the formulas. Example: `rf.accuracy(cv, by=["model", "h"])`.
     """
     frame, samples = read_forecasts(table)
@@ -202,6 +220,5 @@ def accuracy(table: Any, by: Any = "model", point: Point = "mean") -> pd.DataFra
     order = np.argsort(
         group_rows(frame, [*series_columns(frame), "model", *times]).codes, kind="stable"
     )
-    return summarise(
-        [Forecasts(frame.iloc[order], None if samples is None else samples[order])], by, point
-    )
+    ordered = Forecasts(frame.iloc[order], None if samples is None else samples[order])
+    return summarise([ordered], by, point, weights)

@@ -53,6 +53,21 @@ def key_columns(frame: pd.DataFrame) -> list[str]:
     return [name for name in frame.columns if name not in values]
 
 
+def series_columns(frame: pd.DataFrame) -> list[str]:
+    """The columns that name a series: `unique_id`, or whatever is neither time nor model."""
+    if "unique_id" in frame:
+        return ["unique_id"]
+    keys = [name for name in key_columns(frame) if name != "model" and name not in TIME_KEYS]
+    labels = [
+        name for name in keys if frame[name].dtype.kind != "M" and not str(name).endswith("date")
+    ]
+    if "cutoff" in frame or "ds" in frame:
+        return labels
+    # Where nothing else tells the time, a column that differs in every row does.
+    models = frame["model"].nunique() if "model" in frame else 1
+    return [name for name in labels if frame[name].nunique() * models < len(frame)]
+
+
 def numbers(frame: pd.DataFrame, name: str) -> FloatArray:
     try:
         values = frame[name].to_numpy(dtype=np.float64, na_value=np.nan, copy=True)

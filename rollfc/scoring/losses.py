@@ -13,6 +13,7 @@ from rollfc._checks import vector, whole_number
 from rollfc._errors import InputError, counted, warn
 from rollfc.kernels.jit import FloatArray
 from rollfc.scoring.arrays import aligned
+from rollfc.scoring.scales import ROUNDING
 
 Loss = Callable[[FloatArray, FloatArray], FloatArray]
 
@@ -96,6 +97,7 @@ def _scaled(error: Any, train: ArrayLike, period: int, power: int) -> Any:
     changes = np.abs(values[lag:] - values[:-lag]) ** power
     with np.errstate(divide="ignore", invalid="ignore"):
         scale = np.nansum(changes) / np.count_nonzero(~np.isnan(changes))
+        scale *= scale > (ROUNDING * np.fmax.reduce(np.abs(values))) ** power
         return _defined(error / scale, "the training data has no change over a period")
 
 

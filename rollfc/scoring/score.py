@@ -14,6 +14,7 @@ from rollfc.scoring import proper
 from rollfc.scoring.forecast_table import Forecasts, key_columns, numbers, quantile_columns
 from rollfc.scoring.layouts import read_forecasts
 from rollfc.scoring.point import FUNCTIONALS, point_forecast
+from rollfc.scoring.scales import WHY_UNDEFINED, usable_scales
 
 Point = Literal["mean", "median", "minus_one_median", "matched"]
 POINTS = (*FUNCTIONALS, "matched")
@@ -26,10 +27,10 @@ POINT_SCORES: dict[str, tuple[str, Callable[[FloatArray], FloatArray], str | Non
     "squared_scaled_error": ("mean", np.square, "sq_scale"),
     "absolute_percentage_error": ("minus_one_median", lambda error: 100 * np.abs(error), "y"),
 }
-_FLAT_HISTORY = "the history has no change over a period"
 # Ours, and those of scoringutils, old and new.
 _SCORE_NAMES = re.compile(
-    "|".join(POINT_SCORES) + r"|wis|crps|brier_score|log_score|dss|bias|mad|ape|error|dispersion"
+    "|".join(POINT_SCORES)
+    + r"|(scaled_)?(wis|crps)|brier_score|log_score|dss|bias|mad|ape|error|dispersion"
     r"|(over|under)prediction|(ae|se)_(median|mean|point)"
     r"|(pinball|quantile_score|interval_score|(interval_|quantile_)?coverage)(_[-\d.e]+|_deviation)?"
 )
@@ -51,6 +52,22 @@ def point_values(forecasts: Forecasts, functional: str) -> FloatArray:
     raise InputError(f"The forecasts have no {functional}.{how}")
 
 
+def is_binary(frame: pd.DataFrame) -> bool:
+    """Whether the forecasts are probabilities of events."""
+    if "predicted" not in frame:
+        return False
+    y = numbers(frame, "y")
+    return bool(np.isin(y[~np.isnan(y)], (0, 1)).all() and frame["predicted"].between(0, 1).all())
+
+
+def _divided(name: str, values: FloatArray, frame: pd.DataFrame, divisor: str) -> FloatArray:
+    size = np.abs(numbers(frame, "y")) if divisor == "y" else usable_scales(frame, divisor)
+    undefined = int(np.sum(~(size > 0) & ~np.isnan(values)))
+    reason = "the outcome is zero" if divisor == "y" else WHY_UNDEFINED
+    warn_of(undefined, "forecast", f"{name} is undefined (NaN) for {{}}: {reason}.")
+    return values / np.where(size > 0, size, np.nan)
+
+
 def _point_scores(forecasts: Forecasts, point: Point, wanted: str | None) -> dict[str, FloatArray]:
     frame, scores = forecasts.frame, dict[str, FloatArray]()
     if not set(FUNCTIONALS) & set(frame):
@@ -60,18 +77,8 @@ def _point_scores(forecasts: Forecasts, point: Point, wanted: str | None) -> dic
         if wanted not in (None, name) or (divisor and divisor not in frame):
             continue
         values = loss(y - point_values(forecasts, best if point == "matched" else point))
-        if divisor:
-            size = np.abs(numbers(frame, divisor))
-            undefined = int(np.sum(~(size > 0) & ~np.isnan(values)))
-            reason = "the outcome is zero" if divisor == "y" else _FLAT_HISTORY
-            warn_of(undefined, "forecast", f"{name} is undefined (NaN) for {{}}: {reason}.")
-            values = values / np.where(size > 0, size, np.nan)
-        scores[name] = values
-    if (
-        "predicted" in frame
-        and np.isin(y[~np.isnan(y)], (0, 1)).all()
-        and frame["predicted"].between(0, 1).all()
-    ):
+        scores[name] = _divided(name, values, frame, divisor) if divisor else values
+    if wanted in (None, "brier_score") and is_binary(frame):
         scores["brier_score"] = proper.brier(y, numbers(frame, "predicted"))
     return scores
 
@@ -85,7 +92,8 @@ def central_intervals(levels: dict[float, Any]) -> dict[float, tuple[Any, Any]]:
     }
 
 
-def distribution_scores(forecasts: Forecasts) -> dict[str, FloatArray]:
+def distribution_scores(forecasts: Forecasts, details: bool = True) -> dict[str, FloatArray]:
+    """WIS and CRPS; with `details`, also the parts and the scores of each level."""
     frame, samples = forecasts
     y, scores = numbers(frame, "y"), dict[str, FloatArray]()
     quantiles = {level: numbers(frame, name) for level, name in quantile_columns(frame).items()}
@@ -100,7 +108,9 @@ def distribution_scores(forecasts: Forecasts) -> dict[str, FloatArray]:
                 "The forecasts have different sets of quantiles, so their WIS is not strictly "
                 "comparable."
             )
-        scores |= proper.wis(y, matrix, list(with_median), parts=True)
+        found = proper.wis(y, matrix, list(with_median), parts=details)
+        scores |= found if details else {"wis": found}
+    if quantiles and details:
         for percent, (lower, upper) in central_intervals(quantiles).items():
             scores[f"interval_score_{percent:g}"] = proper.interval_score(
                 y, lower, upper, percent / 100
@@ -122,12 +132,16 @@ def score_forecasts(
     one_of("point", point, POINTS)
     scores = _point_scores(forecasts, point, wanted)
     if wanted not in scores:
-        scores |= distribution_scores(forecasts)
+        plain = str(wanted).removeprefix("scaled_")
+        scores |= distribution_scores(forecasts, details=plain not in ("wis", "crps"))
+    for name in ("wis", "crps") if "abs_scale" in forecasts.frame else ():
+        if name in scores and wanted in (None, scaled := f"scaled_{name}"):
+            scores[scaled] = _divided(scaled, scores[name], forecasts.frame, "abs_scale")
     if wanted is not None:
         if wanted not in scores:
             raise InputError(
                 f"There is no score {wanted!r}; there are {listed([*POINT_SCORES, *scores], 20)}. "
-                "WIS needs quantiles, and CRPS samples."
+                "WIS needs quantiles, CRPS samples, and scaled scores abs_scale and sq_scale."
             )
         scores = {wanted: scores[wanted]}
     keys = forecasts.frame[[name for name in key_columns(forecasts.frame) if name not in scores]]

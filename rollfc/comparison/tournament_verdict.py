@@ -4,18 +4,9 @@ import numpy as np
 import pandas as pd
 
 from rollfc.comparison.contest import Contest
+from rollfc.comparison.leads import ROUNDING
 from rollfc.comparison.paired_tests import SIGNIFICANCE
-
-
-def _p(value: float) -> str:
-    return "p < 0.0001" if value < 1e-4 else f"p = {value:.2g}"
-
-
-def _and(names: list[object]) -> str:
-    texts = [str(name) for name in names]
-    if len(texts) > 4:
-        return f"{texts[0]} and {len(texts) - 1} others"
-    return texts[0] if len(texts) == 1 else f"{', '.join(texts[:-1])} and {texts[-1]}"
+from rollfc.comparison.wording import spoken_metric, spoken_names, spoken_pvalue
 
 
 def describe_group(ratios: pd.DataFrame, metric: str, negative: bool, contest: Contest) -> str:
@@ -33,8 +24,8 @@ def describe_group(ratios: pd.DataFrame, metric: str, negative: bool, contest: C
     )
     leader = standing.idxmin()
     rows = rivals[rivals["model"] == leader].sort_values("log", ascending=False, kind="stable")
-    closest, what = rows.iloc[0], metric.replace("_", " ")
-    if closest["log"] == 0:
+    closest, what = rows.iloc[0], spoken_metric(metric)
+    if abs(closest["log"]) <= ROUNDING:
         return (
             f"{leader} and {closest['compare_against']} are level on {what}: the data cannot tell "
             "them apart."
@@ -44,30 +35,30 @@ def describe_group(ratios: pd.DataFrame, metric: str, negative: bool, contest: C
         f"{'lower' if closest['log'] < 0 else 'higher'} than that of "
         f"{closest['compare_against']}{', the closest rival' * (len(rows) > 1)}"
     )
-    if rows["adj_pval"].isna().all():
-        return f"{lead}."
     if contest.too_few_blocks:
         return (
             f"{lead}, but there are too few independent blocks of forecasts for a verdict: the "
             "data cannot tell whether that is chance."
         )
+    if rows["adj_pval"].isna().all():
+        return f"{lead}."
     clear = (rows["adj_pval"] < SIGNIFICANCE) & (rows["log"] < 0)
     adjusted = "adjusted " * (len(rows) > 1)
     if clear.all():
         return (
-            f"{lead}, and the lead is unlikely to be chance "
-            f"({adjusted}{_p(rows['adj_pval'].max())})."
+            f"{lead}, and the lead is unlikely to be chance{contest.scope} "
+            f"({adjusted}{spoken_pvalue(rows['adj_pval'].max())})."
         )
     close, beaten = (rows[mask]["compare_against"].tolist() for mask in (~clear, clear))
     sentences = [
-        f"{lead}, but the data cannot tell it apart from {_and(close)} "
-        f"({adjusted}{_p(rows[~clear]['adj_pval'].iloc[0])})."
+        f"{lead}, but the data cannot tell it apart from {spoken_names(close)} "
+        f"({adjusted}{spoken_pvalue(rows[~clear]['adj_pval'].fillna(1).iloc[0])})."
     ]
     if all({leader, rival} in contest.short_of_origins for rival in close):
         sentences.append(
-            "The difference is consistent across series, but they move together, and these "
-            "origins are too few to show that it would hold at other times."
+            "The difference is consistent across series, but they may move together, and "
+            "these origins do not show that it would hold at other times."
         )
     if beaten:
-        sentences.append(f"It is clearly ahead of {_and(beaten)}.")
+        sentences.append(f"It is clearly ahead of {spoken_names(beaten)}.")
     return " ".join(sentences)

@@ -1,0 +1,30 @@
+"""Words that the verdicts share."""
+
+from collections.abc import Iterable
+
+_SPOKEN = {"wis": "WIS", "crps": "CRPS", "brier": "Brier"}
+
+
+def spoken_metric(metric: str) -> str:
+    return " ".join(_SPOKEN.get(word, word) for word in str(metric).split("_"))
+
+
+def spoken_pvalue(value: float) -> str:
+    if value < 0.001:
+        return "p < 0.001"
+    return f"p = {value:.3f}" if 0.045 <= value < 0.055 else f"p = {value:.2g}"
+
+
+def spoken_names(names: Iterable[object]) -> str:
+    texts = [str(name) for name in names]
+    if len(texts) > 4:
+        return f"{texts[0]} and {len(texts) - 1} others"
+    return texts[0] if len(texts) == 1 else f"{', '.join(texts[:-1])} and {texts[-1]}"
+
+
+def spoken_share(share: float) -> str:
+    """Two digits, and more where two would round to all."""
+    percent = 100 * share
+    if 99.5 <= percent < 100:
+        return "over 99%"
+    return f"{percent:.0f}%" if percent >= 10 else f"{float(f'{percent:.2g}'):g}%"

@@ -1,0 +1,26 @@
+"""The scales that make errors comparable across series, and where they are undefined."""
+
+import numpy as np
+import pandas as pd
+
+from rollfc.kernels.benchmarks import ROUNDING as ROUNDING
+from rollfc.kernels.jit import FloatArray
+from rollfc.scoring.forecast_table import numbers, series_columns
+from rollfc.scoring.groups import group_rows
+
+WHY_UNDEFINED = "the history has no change over a period, or is not longer than one"
+
+
+def usable_scales(frame: pd.DataFrame, name: str) -> FloatArray:
+    """`abs_scale` or `sq_scale`; NaN where it is zero, or only rounding beside the series' size."""
+    if name not in frame:
+        return np.full(len(frame), np.nan)
+    scales, sizes = np.abs(numbers(frame, name)), np.abs(numbers(frame, "y"))
+    power = 2 if name == "sq_scale" else 1
+    scales[scales == 0] = np.nan
+    if (scales <= (ROUNDING * np.fmax.reduce(sizes, initial=0)) ** power).any():
+        series = group_rows(frame, series_columns(frame))
+        largest = np.zeros(series.size)
+        np.fmax.at(largest, series.codes, sizes)
+        scales[scales <= (ROUNDING * largest[series.codes]) ** power] = np.nan
+    return scales
