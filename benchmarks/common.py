@@ -3,11 +3,13 @@
 import inspect
 import os
 import platform
+import subprocess
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable
 from importlib import metadata
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ import pandas as pd
 import rollfc as rf
 
 Row = dict[str, Any]
+ROOT, RELEASE, ROUNDS = Path(__file__).parents[1], "28ec0d1", 5
 ENGINES: tuple[Any, ...] = ("statsmodels", "numba")
 AUTOMATIC = [rf.AutoETS(), rf.AutoARIMA()]
 BENCHMARK_METHODS = [rf.Mean(), rf.Naive(), rf.SeasonalNaive(), rf.Drift()]
@@ -84,6 +87,26 @@ def timed(
 
 def wall(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     return timed(work, repeats, time.perf_counter)
+
+
+def alternating(
+    works: dict[str, Callable[[], Any]], clock: Callable[[], float] = time.process_time
+) -> dict[str, np.ndarray]:
+    """The seconds of each work in each round. Taking turns lets all meet the same machine."""
+    rounds = [[timed(work, 1, clock)[0] for work in works.values()] for _ in range(ROUNDS)]
+    return dict(zip(works, np.transpose(rounds), strict=True))
+
+
+def median_and_range(values: Any) -> str:
+    low, middle, high = (_cell(float(f"{x:.3g}")) for x in np.quantile(values, [0, 0.5, 1]))
+    return f"{middle} ({low} to {high})"
+
+
+def release_folder(folder: Path) -> Path:
+    """Unpack the first release from git into `folder`, to run beside this one."""
+    archive = subprocess.run(["git", "archive", RELEASE], capture_output=True, check=True, cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    return folder
 
 
 def version(package: str) -> str | None:

@@ -1,6 +1,11 @@
 """Seeded studies of whether tests and intervals keep their promises."""
 
-from collections.abc import Iterator
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import joblib
@@ -9,58 +14,122 @@ import pandas as pd
 
 import rollfc as rf
 from benchmarks import rivals
-from benchmarks.common import Case, Row, main
+from benchmarks.common import (
+    BENCHMARK_METHODS,
+    ROOT,
+    ROUNDS,
+    Case,
+    Row,
+    main,
+    median_and_range,
+    random_walks,
+    release_folder,
+)
+from benchmarks.designs import BETTER, DESIGNS, Design
 
 REPEATS, SERIES, HORIZON = 1000, 4000, 6
-# Series, origins, horizon, and the size of the shock that the series share.
-DESIGNS = {
-    "one step, 100 origins": (1, 100, 1, 0.0),
-    "6 overlapping steps, 100 origins": (1, 100, 6, 0.0),
-    "100 series, 5 origins, 3 steps": (100, 5, 3, 0.0),
-    "50 series, 30 origins": (50, 30, 1, 0.0),
-    "50 series, 30 origins, common shock": (50, 30, 1, 1.0),
-    "20 series, 60 origins, 3 steps, common shock": (20, 60, 3, 1.0),
-    "100 series, 8 origins, 3 steps, common shock": (100, 8, 3, 1.0),
-}
+LEVEL = 0.05
 
 
-def _rejections(design: tuple[int, int, int, float], worse: float, seed: int) -> list[bool]:
-    """A model's h-step error sums h shocks of its own; b's are `worse` times as large."""
-    series, origins, horizon, common = design
-    rng, length = np.random.default_rng(seed), origins + horizon - 1
-    shocks = rng.normal(size=(2, series, length)) + common * rng.normal(size=(2, 1, length))
-    shocks[1] *= worse
-    errors = np.lib.stride_tricks.sliding_window_view(shocks, horizon, axis=-1).cumsum(axis=-1)
-    index = pd.MultiIndex.from_product(
-        [["a", "b"], range(series), range(origins), range(1, horizon + 1)],
-        names=["model", "unique_id", "cutoff", "h"],
-    )
-    scores = pd.DataFrame({"absolute_error": np.abs(errors).ravel()}, index).reset_index()
-    tests: Any = ("auto", "wilcoxon")
+def _in_parallel(study: Callable[[Design, int], Any], design: Design, repeats: int) -> np.ndarray:
+    def quietly(seeds: range) -> list[Any]:
+        with warnings.catch_warnings(action="ignore"):
+            return [study(design, seed) for seed in seeds]
+
+    shares = (range(first, repeats, 8) for first in range(8))
+    return np.concatenate(joblib.Parallel(-1)(map(joblib.delayed(quietly), shares)), dtype=float)
+
+
+def _share(events: np.ndarray, claimed: np.ndarray) -> str:
+    return f"{events[claimed].mean():.1%}" if claimed.any() else "withheld"
+
+
+def _claims(design: Design, seed: int) -> list[float]:
+    c = rf.compare(design.scores(seed))
+    return [c.p_series, c.p_time, c.leader == "m0"]
+
+
+def false_winners() -> Iterator[Row]:
+    """Sure winners at the 5% level among equally good models, in 1,000 runs of each design
+
+    A dash marks a claim that is not true of the design: a common shock does favour one model in
+    these periods.
+    """
+    for label, design in DESIGNS.items():
+        p_series, p_time, _ = _in_parallel(_claims, design, REPEATS).T
+        yield {
+            "design": label,
+            "across series": "-" if design.common else _share(p_series < LEVEL, p_series >= 0),
+            "at other times": _share(p_time < LEVEL, p_time >= 0),
+        }
+
+
+def power() -> Iterator[Row]:
+    """How often the better model is the sure winner, in 1,000 runs of each design"""
+    for label, design in BETTER.items():
+        p_series, p_time, right = _in_parallel(_claims, design, REPEATS).T
+        pvalues = p_series if design.series > 1 else p_time
+        yield {"design": label, "power": f"{np.mean((pvalues < LEVEL) & (right == 1)):.1%}"}
+
+
+def _covered(design: Design, seed: int) -> list[float]:
+    """For each result, 1 if it holds the truth; NaN if it is withheld."""
+    scores = design.scores(seed)
+    pair = scores[scores["model"].isin(["m0", "m1"])]
+    ratio = rf.compare(pair).table.iloc[1]
+    skill = rf.pairwise_comparison(pair, baseline="m0", n_bootstrap=1).skill.iloc[1]
+    murphy = design.murphy(seed)
+    band = murphy.difference("m0", "m1").iloc[0]
+    intervals = [
+        (ratio["lower"], 1, ratio["upper"]),
+        (skill["scaled_relative_skill_lower"], 1, skill["scaled_relative_skill_upper"]),
+        (band["lower"], 0, band["upper"]),
+    ]
+    kept = len(rf.model_confidence_set(scores, "squared_error", n_bootstrap=499)) == design.models
+    dominance = murphy.dominance("m0", "m1", 99).pvalue
     return [
-        rf.pairwise_comparison(scores, test=test, seed=seed).ratios["pval"][1] <= 0.05
-        for test in tests
+        np.nan if np.isnan(ratio["lower"]) else kept,
+        *(np.nan if np.isnan(low) else low <= true <= high for low, true, high in intervals),
+        np.nan if np.isnan(dominance) else dominance > LEVEL,
     ]
 
 
-def significance() -> Iterator[Row]:
-    """How often a 5% test rejects, in 1,000 runs each; power is against errors 30% larger"""
+def intervals() -> Iterator[Row]:
+    """How often sets, intervals and bands hold the truth, in 400 runs of each design
+
+    With one origin they speak of these periods only, so that design is tried without a shock.
+    """
+    names = "90% set", "95% ratio", "95% skill", "95% band", "dominance kept at 5%"
     for label, design in DESIGNS.items():
-        (size, wilcoxon), (power, _) = (
-            np.mean(
-                joblib.Parallel(-1)(
-                    joblib.delayed(_rejections)(design, worse, seed) for seed in range(REPEATS)
-                ),
-                axis=0,
-            )
-            for worse in (1.0, 1.3)
-        )
-        yield {
-            "design": label,
-            "false alarms": f"{size:.1%}",
-            "Wilcoxon's": f"{wilcoxon:.1%}",
-            "power": f"{power:.0%}",
-        }
+        if design.origins > 1 or not design.common:
+            found = zip(names, _in_parallel(_covered, design, 400).T, strict=True)
+            yield {"design": label} | {name: _share(own, own >= 0) for name, own in found}
+
+
+_VERDICT = """
+import sys, time, rollfc as rf
+bt, start = rf.load(sys.argv[1]), time.perf_counter()
+bt.verdict()
+print(time.perf_counter() - start, open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
+
+
+def verdict_cost() -> Iterator[Row]:
+    """The verdict on 96,000,000 stored forecasts, as a ratio to the first release's"""
+    with tempfile.TemporaryDirectory() as name:
+        run = Path(name) / "run"
+        rf.backtest(random_walks(100_000, 72), BENCHMARK_METHODS, 12, n_origins=20, out=run)
+
+        def measured(code: Path) -> list[float]:
+            output = subprocess.check_output([sys.executable, "-c", _VERDICT, run], cwd=code)
+            return [float(figure) for figure in output.split()]
+
+        both = ROOT, release_folder(Path(name))
+        ours, theirs = np.array(
+            [[measured(code) for code in both] for _ in range(ROUNDS)]
+        ).T.swapaxes(0, 1)
+    for measure, own, other in zip(("seconds", "peak kB"), ours, theirs, strict=True):
+        yield {"measure": measure, "now": np.median(own), "ratio": median_and_range(own / other)}
 
 
 def _smoothing(
@@ -158,4 +227,4 @@ def coverage_in_r() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    main(significance, coverage, coverage_in_r)
+    main(false_winners, power, intervals, verdict_cost, coverage, coverage_in_r)

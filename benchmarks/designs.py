@@ -1,0 +1,109 @@
+"""Simulated backtests whose true ranking is known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+import rollfc as rf
+from rollfc.comparison.backtest_murphy import Selection, murphy_of_backtest
+
+BURN_IN = 50
+
+
+@dataclass(frozen=True)
+class Design:
+    """Each model's error h steps ahead sums h shocks of its own.
+
+    A share `common` of their variance is shared by all series, `memory` is their autocorrelation,
+    and all models but the first have errors `worse` times as large.
+    """
+
+    series: int = 1
+    origins: int = 50
+    horizon: int = 1
+    step: int = 1
+    models: int = 2
+    common: float = 0.0
+    memory: float = 0.0
+    shocks: str = "normal"
+    ragged: bool = False
+    dated: bool = True
+    worse: float = 1.0
+
+    def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        if self.shocks == "sparse":
+            return rng.poisson(0.2, shape) * rng.geometric(0.5, shape) - 0.4
+        return rng.standard_t(3, shape) if self.shocks == "heavy" else rng.normal(size=shape)
+
+    def _errors(self, seed: int, count: int) -> tuple[pd.DataFrame, np.ndarray]:
+        """The keys of the forecasts, and `count` independent sets of errors for them."""
+        rng = np.random.default_rng(seed)
+        length = BURN_IN + 2 * self.origins * self.step + self.horizon
+        own, shared = (self._draw(rng, (count, rows, length)) for rows in (self.series, 1))
+        mixed = (1 - self.common) ** 0.5 * own + self.common**0.5 * shared
+        shocks = lfilter([1], [1, -self.memory], mixed)
+        series, origin, h = np.indices((self.series, self.origins, self.horizon))
+        late = rng.integers(self.origins, size=self.series) * self.ragged * self.dated
+        cutoff = BURN_IN + (origin + late[series]) * self.step
+        errors = shocks[:, series, cutoff + h].cumsum(axis=-1)
+        first = rng.integers(max(self.origins - 1, 1), size=self.series) * self.ragged
+        kept = origin >= first[series]
+        cutoff = cutoff + rng.integers(100, size=self.series)[series] * (not self.dated)
+        times = {"cutoff": cutoff[kept], "ds": (cutoff + h + 1)[kept]}
+        if self.dated:
+            times = {name: own.astype("M8[M]").astype("M8[s]") for name, own in times.items()}
+        keys = {"unique_id": pd.Categorical(series[kept]), **times, "h": h[kept] + 1}
+        return pd.DataFrame(keys), errors[:, kept]
+
+    def scores(self, seed: int) -> pd.DataFrame:
+        keys, errors = self._errors(seed, self.models)
+        errors[1:] *= self.worse
+        names = [f"m{model}" for model in range(self.models)]
+        return pd.concat([keys] * self.models, ignore_index=True).assign(
+            model=pd.Categorical(names).repeat(len(keys)), squared_error=errors.ravel() ** 2
+        )
+
+    def murphy(self, seed: int) -> rf.Murphy:
+        """The outcome is a + b + u, and each model knows one part, so their true curves agree."""
+        keys, parts = self._errors(seed, 3)
+        names, y = ["m0", "m1"], parts.sum(axis=0)
+        rows = [keys.assign(model=name, y=y, mean=parts[i]) for i, name in enumerate(names)]
+        return murphy_of_backtest(
+            [pd.concat(rows)],
+            "mean",
+            Selection(names, None, None, False),
+            {"horizon": self.horizon, "step": self.step},
+            names,
+            {"functional": "mean", "level": 0.5, "thetas": [0.25]},
+        )
+
+
+DESIGNS = {
+    "1 series, 200 origins": Design(origins=200),
+    "1 series, 8 origins, memory 0.8": Design(origins=8, memory=0.8),
+    "1 series, 20 origins, memory 0.8": Design(origins=20, memory=0.8),
+    "1 series, 100 origins, memory 0.9": Design(origins=100, memory=0.9),
+    "1 series, 50 origins, horizon 6": Design(horizon=6),
+    "1 series, 12 origins, horizon 12": Design(origins=12, horizon=12),
+    "1 series, 60 origins, horizon 3, heavy tails": Design(1, 60, 3, shocks="heavy"),
+    "1 series, 40 origins, intermittent": Design(1, 40, shocks="sparse"),
+    "1 series, 60 origins, 10 models": Design(1, 60, models=10),
+    "4 series, 30 origins, horizon 2": Design(4, 30, 2),
+    "500 series, 1 origin, horizon 6": Design(500, 1, 6),
+    "100 series, 1 origin, horizon 6, shock": Design(100, 1, 6, common=0.3),
+    "200 series, 3 origins, intermittent": Design(200, 3, 3, 3, shocks="sparse"),
+    "100 series, 5 origins, horizon 6, step 6, shock": Design(100, 5, 6, 6, common=0.3),
+    "30 series, 12 origins, horizon 12, shock": Design(30, 12, 12, common=0.3),
+    "30 series, 24 origins, horizon 4, shock, 5 models": Design(30, 24, 4, models=5, common=0.3),
+    "50 series, 30 origins, shock, memory 0.7": Design(50, 30, common=0.5, memory=0.7),
+    "40 series, 20 origins, heavy tails, 3 models": Design(40, 20, models=3, shocks="heavy"),
+    "60 ragged series, horizon 3, shock": Design(60, 20, 3, common=0.3, ragged=True),
+    "60 ragged undated series, shock": Design(60, 20, 2, common=0.3, ragged=True, dated=False),
+}
+BETTER = {
+    "errors 2 times as large; 1 series, 100 origins, horizon 5": Design(1, 100, 5, worse=2),
+    "errors 1.7 times as large; 60 series, 1 origin, horizon 6": Design(60, 1, 6, worse=1.7),
+    "7 rivals with errors 1.9 times as large; 60 origins": Design(1, 60, models=8, worse=1.9),
+}
