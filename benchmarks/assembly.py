@@ -16,8 +16,8 @@ def instructions() -> Iterator[Row]:
     """Floating-point arithmetic in the searches' machine code, by register width"""
     import numba
 
-    from rollfc.kernels.arima_search import search_arima
-    from rollfc.kernels.ets_search import search_ets
+    from rollfc.kernels.arima.search import search_arima
+    from rollfc.kernels.ets.search import search_ets
 
     for model, cached in ((rf.AutoETS(), search_ets), (rf.AutoARIMA(), search_arima)):
         rf.fit(rf.simulate_hyndman(), model, engine="numba")

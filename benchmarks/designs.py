@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 import rollfc as rf
-from rollfc.comparison.backtest_murphy import Selection, murphy_of_backtest
+from rollfc.comparison.murphy.of_backtest import Selection, murphy_of_backtest
 
 BURN_IN = 50
 

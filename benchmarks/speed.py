@@ -32,7 +32,7 @@ from benchmarks.common import (
     version,
     wall,
 )
-from rollfc.rolling.pools import stop_idle_workers
+from rollfc.workers.pools import stop_idle_workers
 
 
 def _with_tables(*arguments: Any, **options: Any) -> rf.Backtest:

@@ -77,8 +77,8 @@ def panel():
 @pytest.fixture
 def eager_workers(monkeypatch):
     """Start workers however small the job, and give each only a little at a time."""
-    monkeypatch.setattr("rollfc.rolling.workers.START_UP", {"numba": 0.0, "statsmodels": 0.0})
-    monkeypatch.setattr("rollfc.rolling.plan.SHORTEST_TASK", 1e-9)
+    monkeypatch.setattr("rollfc.workers.dispatch.START_UP", {"numba": 0.0, "statsmodels": 0.0})
+    monkeypatch.setattr("rollfc.workers.plan.SHORTEST_TASK", 1e-9)
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rollfc as rf
-from rollfc.rolling import pools
+from rollfc.workers import pools
 
 BENCHMARKS = [rf.Mean(), rf.Naive(), rf.SeasonalNaive(), rf.Drift()]
 
@@ -230,7 +230,7 @@ def test_a_run_cut_short_brings_no_advice_from_joblib(eager_workers, monkeypatch
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("rollfc.rolling.collector.Collector.add", interrupt)
+    monkeypatch.setattr("rollfc.store.collector.Collector.add", interrupt)
     with joblib.parallel_config(backend="threading"), pytest.raises(KeyboardInterrupt):
         rf.backtest(np.arange(100), lambda y, h: [0.0], n_jobs=2)
 
@@ -241,7 +241,7 @@ def test_a_warning_of_a_scheduled_fit_does_not_depend_on_where_tasks_start(monke
             warnings.warn("hard to fit", stacklevel=1)
             return rf.Naive().fit(window)
 
-    monkeypatch.setattr("rollfc.rolling.plan.MOST_NUMBERS", 4)
+    monkeypatch.setattr("rollfc.workers.plan.MOST_NUMBERS", 4)
     bt = rf.backtest(np.arange(30), Grumbling(), n_origins=6, refit=3, n_jobs=1)
     assert bt.fits["message"].tolist() == ["hard to fit", "", ""] * 2
 

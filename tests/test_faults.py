@@ -29,7 +29,8 @@ SLOW_COMMAND = """
 import os, signal, time
 import rollfc as rf
 from rollfc.cli import app, model_names
-from rollfc.rolling import plan, workers
+from rollfc.workers import plan
+from rollfc.workers import dispatch as workers
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job inherits "ignore".
 workers.START_UP["numba"], plan.USUAL_TASK = 0, 0.05
 def slow(y, horizon):
@@ -206,7 +207,7 @@ def test_a_full_disk_loses_nothing(tmp_path, monkeypatch):
     def run():
         return rf.backtest(Y, [rf.Naive(), rf.Drift()], 2, initial=100, out=tmp_path, n_jobs=1)
 
-    monkeypatch.setattr("rollfc.rolling.plan.MOST_NUMBERS", 400)
+    monkeypatch.setattr("rollfc.workers.plan.MOST_NUMBERS", 400)
     with monkeypatch.context() as patch:
         patch.setattr(parquet, "write_table", until_full)
         with pytest.raises(OSError, match="(?s)No space left.*resume"):

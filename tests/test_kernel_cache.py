@@ -7,8 +7,8 @@ import numba
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
-from rollfc.kernels import cache
-from rollfc.kernels.jit import kernel
+from rollfc.kernels.toolkit import cache
+from rollfc.kernels.toolkit.jit import kernel
 
 
 @pytest.fixture
@@ -52,7 +52,7 @@ def test_a_full_disk_only_costs_the_cache(fresh, monkeypatch):
 def test_another_build_has_its_own_files(fresh, monkeypatch):
     assert not is_loaded_from_disk(fresh())
     with monkeypatch.context() as patch:
-        patch.setattr("rollfc.kernels.cache.build_digest", lambda module: "other")
+        patch.setattr("rollfc.kernels.toolkit.cache.build_digest", lambda module: "other")
         assert not is_loaded_from_disk(fresh())
     assert is_loaded_from_disk(fresh())
 

@@ -12,11 +12,13 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.tools import constrain_stationary_univariate
 from statsmodels.tsa.stattools import kpss as statsmodels_kpss
 
-from rollfc.kernels import scratch
-from rollfc.kernels.arma import Order
-from rollfc.kernels.ets_fit import is_forecastable
+from rollfc.kernels.arima.arma import Order
+from rollfc.kernels.ets.likelihood import is_forecastable
 from rollfc.kernels.stl import kpss, stl
-from rollfc.models import arima_engines, ets, ets_form
+from rollfc.kernels.toolkit import scratch
+from rollfc.models.arima import refit as arima_engines
+from rollfc.models.ets import families as ets
+from rollfc.models.ets import forms as ets_form
 from rollfc.models.protocol import Window
 from rollfc.models.seasons import decompose
 

@@ -27,8 +27,8 @@ OPTIONS = {
 
 @pytest.fixture(autouse=True)
 def small_parts(monkeypatch):
-    monkeypatch.setattr("rollfc.rolling.plan.MOST_NUMBERS", 150)
-    monkeypatch.setattr("rollfc.rolling.store.CHUNK_NUMBERS", 1)
+    monkeypatch.setattr("rollfc.workers.plan.MOST_NUMBERS", 150)
+    monkeypatch.setattr("rollfc.store.base.CHUNK_NUMBERS", 1)
 
 
 def assert_same(first, second):
@@ -221,7 +221,7 @@ def test_chunks_of_a_run_in_memory_add_up_to_the_whole(panel, tmp_path, monkeypa
     chunked = rf.backtest(data, MODELS, **OPTIONS)
     stored = rf.load(chunked.save(tmp_path))
     assert len(list(tmp_path.glob("fits/*"))) == 4
-    monkeypatch.setattr("rollfc.rolling.store.CHUNK_NUMBERS", 10**9)
+    monkeypatch.setattr("rollfc.store.base.CHUNK_NUMBERS", 10**9)
     whole = rf.backtest(data, MODELS, **OPTIONS)
     for summary in (rf.Backtest.accuracy, rf.Backtest.score, lambda bt: bt.pairwise().ratios):
         pd.testing.assert_frame_equal(summary(chunked), summary(whole), rtol=1e-12)

@@ -141,7 +141,7 @@ def test_the_table_equals_the_plain_formulas(seed):
 def test_chunks_folders_and_tables_give_one_verdict(panel, tmp_path, monkeypatch):
     models = [rf.Naive(), rf.SeasonalNaive(), rf.Drift()]
     whole = rf.backtest(panel, models, 2, quantiles=(0.1, 0.9))
-    monkeypatch.setattr("rollfc.rolling.store.CHUNK_NUMBERS", 100)
+    monkeypatch.setattr("rollfc.store.base.CHUNK_NUMBERS", 100)
     chunked = rf.backtest(panel, models, 2, quantiles=(0.1, 0.9))
     others = chunked.compare(), rf.load(chunked.save(tmp_path)).compare()
     for c in (*others, rf.compare(whole.forecasts), rf.compare(whole.score())):
@@ -186,7 +186,12 @@ def test_failures_are_said_and_a_stand_in_makes_them_count():
     with pytest.warns(rf.RollfcWarning, match="failed"):
         bt = run(y, models, n_origins=10)
     c = bt.compare()
-    assert c.table.set_index("model")["n_missing"].to_dict() == {"Fragile": 80, "Mean": 0, "Naive": 0, "Never": 200}
+    assert c.table.set_index("model")["n_missing"].to_dict() == {
+        "Fragile": 80,
+        "Mean": 0,
+        "Naive": 0,
+        "Never": 200,
+    }
     assert "failed fits, for Fragile (80)" in str(c)
     assert "Never is not ranked" in str(c)
     filled = bt.compare(fill="Mean")

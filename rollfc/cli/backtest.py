@@ -8,10 +8,10 @@ from typing import Annotated, Any
 from typer import Option
 
 import rollfc as rf
-from rollfc._checks import check_report_path
 from rollfc.cli import flags, model_names
 from rollfc.cli.flags import Engine, EngineFlag, File, FormatFlag, Jobs, Period, Seed, items
 from rollfc.cli.output import Format, conclude, show, tell
+from rollfc.common.checks import check_report_path
 
 
 @contextmanager

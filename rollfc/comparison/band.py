@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rollfc.comparison.cosine_test import MOST_COSINES
-from rollfc.comparison.murphy_sums import Sweep
+from rollfc.comparison.murphy.sums import Sweep
 from rollfc.comparison.timeline import Timeline
 from rollfc.comparison.units import Design, Units
-from rollfc.kernels.jit import FloatArray, IntArray
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 
 
 class Cases(NamedTuple):

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rollfc._checks import MAX_RESAMPLES, probability, whole_number
-from rollfc._errors import InputError, counted, listed, warn
+from rollfc.common.checks import MAX_RESAMPLES, probability, whole_number
+from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.comparison.leads import Levels, are_level
 from rollfc.comparison.score_table import find_layout, matrices
 from rollfc.comparison.unit_sums import UnitSums, series_of
 from rollfc.comparison.units import Units
-from rollfc.kernels.jit import FloatArray
+from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.groups import as_frame
 
 

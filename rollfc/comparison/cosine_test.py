@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rollfc.kernels.jit import FloatArray
+from rollfc.kernels.toolkit.jit import FloatArray
 
 MOST_COSINES, MEMORIES = 40, 16
 # A memory, (1 + phi) / (1 - phi), is the number of origins that are worth one independent one.

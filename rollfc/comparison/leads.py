@@ -12,7 +12,7 @@ from rollfc.comparison.cosine_test import Spread
 from rollfc.comparison.paired_tests import sign_flip_pvalue
 from rollfc.comparison.unit_sums import UnitSums
 from rollfc.comparison.units import MANY_SERIES, Units
-from rollfc.kernels.jit import FloatArray
+from rollfc.kernels.toolkit.jit import FloatArray
 
 # Totals that differ by less than this share are equal: optimisers stop no nearer than that.
 ROUNDING = 1e-6

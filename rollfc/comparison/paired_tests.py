@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rollfc._checks import MAX_RESAMPLES, one_of, vector, whole_number
-from rollfc._errors import InputError, counted, warn
-from rollfc._test_result import TestResult
-from rollfc.kernels.jit import FloatArray
+from rollfc.common.checks import MAX_RESAMPLES, one_of, vector, whole_number
+from rollfc.common.errors import InputError, counted, warn
+from rollfc.common.test_result import TestResult
 from rollfc.kernels.sign_flips import TABLE_SIZE, flipped_sums
+from rollfc.kernels.toolkit.jit import FloatArray
 
 SIGNIFICANCE = 0.05
 # With fewer, not even unanimous blocks reach 5%: 2 / 2^5 > 0.05.

@@ -8,8 +8,8 @@ import pandas as pd
 
 from rollfc.comparison.timeline import Timeline
 from rollfc.comparison.units import Design, Units, sum_rows
-from rollfc.kernels.jit import FloatArray, IntArray
 from rollfc.kernels.pairwise import grouped_sums, shared_sums
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.scoring.forecast_table import series_columns
 from rollfc.scoring.groups import Groups, group_rows
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rollfc._errors import InputError
+from rollfc.common.errors import InputError
 
 Ints = NDArray[np.int64]
 Unit = Literal["count", "month", "day", "workday", "microsecond"]

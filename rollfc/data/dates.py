@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rollfc._errors import InputError
+from rollfc.common.errors import InputError
 from rollfc.data import cells, date_spellings
 from rollfc.data.date_spellings import Stamps
 from rollfc.data.numbers import total_row_advice

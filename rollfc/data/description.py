@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rollfc._errors import counted, listed, warn
+from rollfc.common.errors import counted, listed, warn
 from rollfc.data.options import ReadOptions, cure
 from rollfc.data.regular import Regular
 from rollfc.data.roles import Roles

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from rollfc._errors import InputError, warn
+from rollfc.common.errors import InputError, warn
 from rollfc.data.options import cure
 
 Bytes = bytes | mmap.mmap

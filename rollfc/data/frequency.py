@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rollfc._errors import InputError
+from rollfc.common.errors import InputError
 from rollfc.data.calendar import Calendar, Ints, Steps, are_whole_months, find_unit, named_calendar
 from rollfc.data.observations import Observations
 from rollfc.data.options import ReadOptions, cure

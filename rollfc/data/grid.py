@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rollfc._errors import InputError, counted
+from rollfc.common.errors import InputError, counted
 from rollfc.data.header import Start
 from rollfc.data.options import ReadOptions, cure
 from rollfc.data.table import MAX_CELL, Table, check_width, column_names, is_numeric

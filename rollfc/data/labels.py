@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from rollfc._errors import InputError, listed
+from rollfc.common.errors import InputError, listed
 from rollfc.data import cells
 from rollfc.data.numbers import total_row_advice
 from rollfc.data.table import Table, encode, first_row

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from rollfc._errors import InputError, counted, warn
+from rollfc.common.errors import InputError, counted, warn
 from rollfc.data.dates import Times, parse_times, seasons_across
 from rollfc.data.labels import parse_labels, sorted_labels
 from rollfc.data.numbers import is_total, parse_numbers, total_row_advice

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rollfc._checks import names_of
-from rollfc._errors import InputError, listed
+from rollfc.common.checks import names_of
+from rollfc.common.errors import InputError, listed
 from rollfc.data.cells import CURRENCY, GROUPING, MINUS, MISSING, SPACES
 from rollfc.data.options import ReadOptions, cure
 from rollfc.data.table import Table, is_numeric

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
-from rollfc._checks import one_of, whole_number
-from rollfc._errors import InputError, listed
+from rollfc.common.checks import one_of, whole_number
+from rollfc.common.errors import InputError, listed
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rollfc._checks import whole_number
-from rollfc._errors import InputError, listed
+from rollfc.common.checks import whole_number
+from rollfc.common.errors import InputError, listed
 from rollfc.data.description import describe
 from rollfc.data.layouts import gather_observations
 from rollfc.data.options import ReadOptions, cure, read_options

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rollfc._errors import InputError, counted, warn
+from rollfc.common.errors import InputError, counted, warn
 from rollfc.data.numbers import parse_numbers
 from rollfc.data.options import ReadOptions
 from rollfc.data.regular import Regular

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rollfc._errors import InputError
+from rollfc.common.errors import InputError
 from rollfc.data.calendar import Calendar, Ints
 from rollfc.data.frequency import calendar_and_slots
 from rollfc.data.observations import Observations, index_type

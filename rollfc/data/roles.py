@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rollfc._checks import names_of
-from rollfc._errors import InputError, listed
+from rollfc.common.checks import names_of
+from rollfc.common.errors import InputError, listed
 from rollfc.data import cells, date_spellings
 from rollfc.data.options import ReadOptions, cure
 from rollfc.data.table import Kind, Table, encode

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rollfc._checks import whole_number
+from rollfc.common.checks import whole_number
 
 _AR, _MA, _VARIANCE = (0.8897, -0.4858), (-0.2279, 0.2488), 0.1796
 _BURN_IN = 200

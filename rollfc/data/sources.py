@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rollfc._errors import InputError, listed
+from rollfc.common.errors import InputError, listed
 from rollfc.data import cells
 from rollfc.data.encoding import Bytes
 from rollfc.data.grid import table_from_grid

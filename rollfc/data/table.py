@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rollfc._errors import InputError, listed
+from rollfc.common.errors import InputError, listed
 from rollfc.data import cells
 
 MAX_COLUMNS = 250_000

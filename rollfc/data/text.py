@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from rollfc._errors import InputError
+from rollfc.common.errors import InputError
 from rollfc.data import cells
 from rollfc.data.encoding import Bytes, as_utf8
 from rollfc.data.grid import table_from_grid

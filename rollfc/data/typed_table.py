@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rollfc._errors import InputError, warn
+from rollfc.common.errors import InputError, warn
 from rollfc.data import cells
 from rollfc.data.dates import parse_times
 from rollfc.data.numbers import parse_numbers

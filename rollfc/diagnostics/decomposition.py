@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rollfc._errors import InputError, warn_of
+from rollfc.common.errors import InputError, warn_of
 from rollfc.data.reading import read_series
 from rollfc.kernels.stl import PASSES, SEASONAL_SPAN
 from rollfc.models.seasons import can_decompose, fill_gaps, strength

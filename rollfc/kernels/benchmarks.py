@@ -5,7 +5,7 @@ Windows are slices start:end of one flat array, and missing values in them are p
 
 import math
 
-from rollfc.kernels.jit import FloatArray, IntArray, helper, kernel
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel
 
 MEAN, LAGGED, DRIFT = range(3)
 # Changes below this share of the values are what sums and conversions of units leave behind.

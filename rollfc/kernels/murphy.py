@@ -9,7 +9,7 @@ Forecasts and outcomes arrive as ranks: the index of the first theta at or above
 forecaster's own curve is its difference from the outcome.
 """
 
-from rollfc.kernels.jit import FloatArray, IntArray, helper, inlined, kernel
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, inlined, kernel
 
 # The columns of the ledger. LAST is what the pieces that end at a theta are still worth there.
 VALUE, SLOPE, LAST, PIECES, BEND = range(5)

@@ -5,7 +5,7 @@
 
 import math
 
-from rollfc.kernels.jit import FloatArray, IntArray, kernel
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray, kernel
 
 
 @kernel

@@ -7,8 +7,8 @@ on no generator's state and no thread.
 
 import numpy as np
 
-from rollfc.kernels.jit import FloatArray, helper, inlined, kernel
-from rollfc.kernels.scratch import Floats, floats_at
+from rollfc.kernels.toolkit.jit import FloatArray, helper, inlined, kernel
+from rollfc.kernels.toolkit.scratch import Floats, floats_at
 
 BYTE_PATTERNS = 256
 WORD_BYTES = 8

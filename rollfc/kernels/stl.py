@@ -6,8 +6,8 @@ more than the whole search. The settings are those of R's `mstl`.
 
 import math
 
-from rollfc.kernels.jit import FloatArray, helper, kernel
-from rollfc.kernels.scratch import Floats, floats_at, take_floats
+from rollfc.kernels.toolkit.jit import FloatArray, helper, kernel
+from rollfc.kernels.toolkit.scratch import Floats, floats_at, take_floats
 
 SEASONAL_SPAN = 11
 PASSES = 2

@@ -6,9 +6,9 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from rollfc._errors import InputError
+from rollfc.common.errors import InputError
 from rollfc.kernels import benchmarks as kernels
-from rollfc.kernels.jit import FloatArray, IntArray
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.distributions import Normal
 from rollfc.models.protocol import Engine, Estimate, Model, Window
 

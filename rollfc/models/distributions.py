@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rollfc.kernels.jit import FloatArray
+from rollfc.kernels.toolkit.jit import FloatArray
 
 SIMULATED_PATHS = 4000
 

@@ -12,8 +12,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rollfc._errors import InputError, counted
-from rollfc.kernels.jit import FloatArray
+from rollfc.common.errors import InputError, counted
+from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.distributions import Distribution, Mapped
 from rollfc.models.seasons import fill_gaps
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rollfc.kernels import scratch
-from rollfc.kernels.jit import FloatArray
 from rollfc.kernels.stl import stl
+from rollfc.kernels.toolkit import scratch
+from rollfc.kernels.toolkit.jit import FloatArray
 
 FILLING_PASSES = 6
 

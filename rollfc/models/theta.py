@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rollfc.kernels.jit import FloatArray
+from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.distributions import Mapped
-from rollfc.models.ets import ETS
+from rollfc.models.ets.families import ETS
 from rollfc.models.protocol import Engine, Estimate, Model, Window
 from rollfc.models.seasons import can_decompose
 

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rollfc._errors import InputError, merged_warnings
+from rollfc.common.errors import InputError, merged_warnings
 from rollfc.plot import _style as style
 from rollfc.scoring.accuracy import summarise_quietly
 from rollfc.scoring.groups import require_columns
 
 if TYPE_CHECKING:
-    from rollfc._result import Backtest
+    from rollfc.api.result import Backtest
 
 
 def _model_lines(bt: Backtest, table: pd.DataFrame, ax: Axes | None) -> Axes:

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from rollfc.comparison.murphy import Murphy
-from rollfc.comparison.murphy_sums import Sweep
-from rollfc.kernels.jit import FloatArray
+from rollfc.comparison.murphy.curves import Murphy
+from rollfc.comparison.murphy.sums import Sweep
+from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.plot import _style as style
 
 THETA = "Threshold \N{GREEK SMALL LETTER THETA}"

@@ -11,14 +11,14 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from rollfc._checks import whole_number
+from rollfc.common.checks import whole_number
 from rollfc.data.labels import SINGLE
 from rollfc.plot import _style as style
 from rollfc.scoring.forecast_table import quantile_columns
 from rollfc.scoring.score import central_intervals
 
 if TYPE_CHECKING:
-    from rollfc._result import Backtest
+    from rollfc.api.result import Backtest
 
 MOST_WINDOWS, MOST_SPECS = 40, 20
 

@@ -16,17 +16,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from rollfc._errors import InputError
+from rollfc.common.errors import InputError
 from rollfc.data.labels import SINGLE
 from rollfc.data.panel import Panel
 from rollfc.data.reading import read_series
 from rollfc.diagnostics import autocorrelation
 from rollfc.diagnostics.decomposition import stl
-from rollfc.kernels.jit import FloatArray
+from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.plot import _style as style
 
 if TYPE_CHECKING:
-    from rollfc._fit import Fit
+    from rollfc.api.fit import Fit
 
 Z_95 = 1.96
 

@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from rollfc._checks import one_of
-from rollfc._errors import InputError
+from rollfc.common.checks import one_of
+from rollfc.common.errors import InputError
 from rollfc.comparison.paired_tests import SIGNIFICANCE
-from rollfc.comparison.tournament import Tournament
+from rollfc.comparison.tournament.result import Tournament
 from rollfc.plot import _style as style
 
 MOST_FACETS, MOST_ANNOTATED, SHORT_NAME = 24, 20, 7

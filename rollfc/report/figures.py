@@ -14,8 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rollfc import plot
-from rollfc._errors import InputError, counted, warn
-from rollfc.comparison.tournament import Tournament
+from rollfc.common.errors import InputError, counted, warn
+from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.verdict.result import Comparison
 from rollfc.plot._comparison import figure_size
 from rollfc.plot._style import size_with_legend
@@ -23,7 +23,7 @@ from rollfc.plot._tournament import panel_size
 from rollfc.scoring.score import central_intervals
 
 if TYPE_CHECKING:
-    from rollfc._result import Backtest
+    from rollfc.api.result import Backtest
 
 MOST_MURPHY_VALUES = 1_000_000
 

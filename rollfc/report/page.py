@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 import pandas as pd
 
-from rollfc._checks import check_report_path
-from rollfc._errors import InputError, RollfcWarning
+from rollfc.common.checks import check_report_path
+from rollfc.common.errors import InputError, RollfcWarning
 from rollfc.report import figures
 from rollfc.scoring.accuracy import summarise_quietly
 
 if TYPE_CHECKING:
-    from rollfc._result import Backtest
+    from rollfc.api.result import Backtest
 
 MOST_ROWS = 10
 

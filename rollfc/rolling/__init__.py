@@ -1,1 +1,1 @@
-"""Origins, tasks, workers, progress and the run folder."""
+"""What is fitted: the schedule of origins, a task, and the fits of a task."""

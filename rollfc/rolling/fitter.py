@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rollfc._errors import InputError
+from rollfc.common.errors import InputError
 from rollfc.models.protocol import Estimate, Model, Window, join_messages
 from rollfc.rolling.outcome import FAILED, FALLBACK, MEAN, MEDIAN, OK, QUANTILES, Outcome
 from rollfc.rolling.task import Task

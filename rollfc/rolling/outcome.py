@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from rollfc.kernels.jit import FloatArray
+from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.rolling.settings import Settings
 
 STATUSES = ("ok", "fallback", "failed", "skipped")

@@ -5,9 +5,9 @@ import numbers
 from dataclasses import dataclass
 from typing import Any
 
-from rollfc._checks import MAX_HORIZON, MAX_SAMPLES, one_of, quantile_levels, whole_number
-from rollfc._errors import InputError
-from rollfc.models.foreign import as_model
+from rollfc.common.checks import MAX_HORIZON, MAX_SAMPLES, one_of, quantile_levels, whole_number
+from rollfc.common.errors import InputError
+from rollfc.models.adapters.recognise import as_model
 from rollfc.models.protocol import ENGINES, Engine
 
 MAX_QUANTILES = 1000

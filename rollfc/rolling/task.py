@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from rollfc.kernels.jit import FloatArray
+from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.protocol import Model
 from rollfc.rolling.origins import Origins
 from rollfc.rolling.settings import Settings

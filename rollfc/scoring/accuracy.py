@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rollfc._checks import names_of, one_of
-from rollfc._errors import counted, listed, warn
+from rollfc.common.checks import names_of, one_of
+from rollfc.common.errors import counted, listed, warn
 from rollfc.kernels.error_sums import SUMS, sum_errors
-from rollfc.kernels.jit import FloatArray
+from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.forecast_table import SCALES, TIME_KEYS, Forecasts, numbers, series_columns
 from rollfc.scoring.groups import Groups, group_rows, require_columns
 from rollfc.scoring.layouts import read_forecasts

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rollfc._checks import float_array
-from rollfc._errors import InputError
-from rollfc.kernels.jit import FloatArray
+from rollfc.common.checks import float_array
+from rollfc.common.errors import InputError
+from rollfc.kernels.toolkit.jit import FloatArray
 
 
 def aligned(**named: ArrayLike) -> list[FloatArray]:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rollfc._errors import InputError
-from rollfc.kernels.jit import FloatArray
+from rollfc.common.errors import InputError
+from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.point import FUNCTIONALS
 
 # Our name for a column, then what scoringutils and the forecast hubs call it.

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rollfc._errors import InputError, listed
-from rollfc.kernels.jit import IntArray
+from rollfc.common.errors import InputError, listed
+from rollfc.kernels.toolkit.jit import IntArray
 
 
 class Groups(NamedTuple):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rollfc._errors import InputError, counted, listed, warn
-from rollfc.kernels.jit import FloatArray
+from rollfc.common.errors import InputError, counted, listed, warn
+from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.forecast_table import (
     ALIASES,
     SCALES,

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rollfc._checks import vector, whole_number
-from rollfc._errors import InputError, counted, warn
-from rollfc.kernels.jit import FloatArray
+from rollfc.common.checks import vector, whole_number
+from rollfc.common.errors import InputError, counted, warn
+from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.arrays import aligned
 from rollfc.scoring.scales import ROUNDING
 

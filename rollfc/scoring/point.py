@@ -5,9 +5,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rollfc._checks import float_array, one_of
-from rollfc._errors import InputError, warn_of
-from rollfc.kernels.jit import FloatArray
+from rollfc.common.checks import float_array, one_of
+from rollfc.common.errors import InputError, warn_of
+from rollfc.kernels.toolkit.jit import FloatArray
 
 Functional = Literal["mean", "median", "minus_one_median"]
 FUNCTIONALS = ("mean", "median", "minus_one_median")

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rollfc._checks import float_array, probability, vector
-from rollfc._errors import InputError
-from rollfc.kernels.jit import FloatArray
+from rollfc.common.checks import float_array, probability, vector
+from rollfc.common.errors import InputError
+from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.arrays import aligned
 
 

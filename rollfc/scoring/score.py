@@ -7,9 +7,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from rollfc._checks import one_of
-from rollfc._errors import InputError, listed, warn, warn_of
-from rollfc.kernels.jit import FloatArray
+from rollfc.common.checks import one_of
+from rollfc.common.errors import InputError, listed, warn, warn_of
+from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring import proper
 from rollfc.scoring.forecast_table import Forecasts, key_columns, numbers, quantile_columns
 from rollfc.scoring.layouts import read_forecasts

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from rollfc._errors import InputError, counted, listed
-from rollfc.kernels.jit import FloatArray
+from rollfc.common.errors import InputError, counted, listed
+from rollfc.kernels.toolkit.jit import FloatArray
 
 Weights: TypeAlias = Mapping[Any, float] | pd.Series
 

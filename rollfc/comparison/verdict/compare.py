@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from rollfc._errors import InputError, listed
+from rollfc.common.errors import InputError, listed
 from rollfc.comparison.verdict import sentences
 from rollfc.comparison.verdict.entries import SCALED_FORMS, Entries, entries_of_table
 from rollfc.comparison.verdict.ranking import Ranking

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rollfc._checks import names_of
+from rollfc.common.checks import names_of
 from rollfc.comparison.score_table import AUTOMATIC_METRICS
 from rollfc.scoring.forecast_table import (
     Forecasts,

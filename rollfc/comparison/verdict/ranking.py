@@ -10,7 +10,7 @@ from rollfc.comparison.leads import Lead, are_level
 from rollfc.comparison.unit_sums import UnitSums
 from rollfc.comparison.units import Units
 from rollfc.comparison.verdict.standings import Standings
-from rollfc.kernels.jit import FloatArray
+from rollfc.kernels.toolkit.jit import FloatArray
 
 PERMUTATIONS, CONFIDENCE = 9999, 0.95
 

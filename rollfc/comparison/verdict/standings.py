@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rollfc._errors import unsaid_warnings
+from rollfc.common.errors import unsaid_warnings
 from rollfc.comparison.score_table import Grid, find_layout
 from rollfc.comparison.unit_sums import UnitSums, series_of
 from rollfc.comparison.verdict.entries import Entries

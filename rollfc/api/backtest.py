@@ -1,0 +1,136 @@
+"""The entry points: run a backtest, or open a stored one."""
+
+import numbers
+import os
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from rollfc.api.result import Backtest
+from rollfc.api.running import run_backtest
+from rollfc.common.checks import names_of
+from rollfc.common.errors import InputError, counted, listed, warn
+from rollfc.data.reading import read_panel
+from rollfc.models.adapters.recognise import named_models
+from rollfc.models.protocol import Engine, Model
+from rollfc.rolling.settings import Settings
+from rollfc.store.base import Store
+from rollfc.store.folder_store import FolderStore
+
+MAX_JOBS = 100_000
+
+
+def _warn_of_failures(store: Store) -> None:
+    counts, example = Counter[str](), ""
+    for troubled in store.failed_fits():
+        counts.update(troubled["status"].value_counts().to_dict())
+        if not example and len(troubled):
+            first = troubled.iloc[0]
+            example = f"{first['model']} on {str(first['unique_id'])!r}: {first['message']}"
+    if example:
+        replaced = (
+            f", and the fallback stood in for {counts['fallback']:,}" if counts["fallback"] else ""
+        )
+        warn(
+            f"{counted(counts['failed'] + counts['fallback'], 'fit')} failed{replaced}; the table "
+            f"of fits has the reasons. The first was {example}"
+        )
+
+
+def _check_jobs(n_jobs: Any) -> None:
+    whole = isinstance(n_jobs, numbers.Integral) and not isinstance(n_jobs, bool)
+    if not (whole and 0 < abs(n_jobs) <= MAX_JOBS):
+        raise InputError(
+            f"n_jobs must be a number of workers, or -1 for all cores; not {n_jobs!r}."
+        )
+
+
+def _check_regressors(models: dict[str, Model], exog: list[str]) -> None:
+    if not all(isinstance(name, str) for name in exog):
+        raise InputError(f"exog takes the names of columns in the data, not {listed(exog, 3)}.")
+    if exog and not any(model.takes_exog for model in models.values()):
+        raise InputError(
+            "exog is given, but none of the models takes regressors. Add ARIMA or AutoARIMA."
+        )
+
+
+def backtest(
+    data: Any,
+    models: Any,
+    horizon: int = 1,
+    initial: int | None = None,
+    n_origins: int | None = None,
+    step: int = 1,
+    window: int | None = None,
+    refit: int | bool = 1,
+    period: int | None = None,
+    quantiles: Any = (),
+    samples: int = 0,
+    exog: Any = (),
+    engine: Engine = "statsmodels",
+    n_jobs: int = -1,
+    out: str | os.PathLike[str] | None = None,
+    on_error: Any = "record",
+    seed: int = 0,
+    progress: bool | None = None,
+    id_col: Any = None,
+    time_col: str | None = None,
+    target_col: str | None = None,
+    timeout: float | None = None,
+    **reading: Any,
+) -> Backtest:
+    """Forecast each series from many origins with each model, and return the results.
+
+    data: an array, a Series, a long or wide frame, or a path; `reading` takes `read`'s options.
+    models: a list or a dict of models, functions f(y, horizon), or other libraries' models.
+    initial, n_origins: the observations at the first origin, or the number of last origins.
+        Neither: the second half of each series, at most 50 origins. `step` is their spacing.
+    window: train on at most the last so many observations; None expands.
+    refit: estimate at every so-manyth origin and only update the state between; False: once.
+    period: the seasonal period; None takes it from the dates, and 1 without dates.
+    quantiles, samples: the levels of quantile columns, and the number of simulated paths.
+    exog: names of regressor columns, taken as known ahead.
+    engine: "statsmodels" refits the chosen model there; "numba" forecasts from the kernels.
+    out: a run folder. Results stream into it, and the same call resumes it.
+    on_error: "record" a failed fit, "raise", or a fallback model. `timeout` is seconds for a fit.
+
+    Example: `rf.backtest(y, [rf.AutoETS(), rf.AutoARIMA()], horizon=12, period=12).accuracy()`.
+    """
+    named, regressors = named_models(models), names_of(exog)
+    _check_jobs(n_jobs)
+    _check_regressors(named, regressors)
+    settings = Settings(
+        horizon=horizon,
+        initial=initial,
+        n_origins=n_origins,
+        step=step,
+        window=window,
+        refit=refit,
+        period=1 if period is None else period,
+        quantiles=quantiles,
+        samples=samples,
+        engine=engine,
+        on_error=on_error,
+        seed=seed,
+        timeout=timeout,
+    )
+    columns = {"id_col": id_col, "time_col": time_col, "target_col": target_col, "exog": regressors}
+    panel = read_panel(data, reading | columns)
+    if period is None:
+        settings = replace(settings, period=panel.period)
+    for model in (*named.values(), settings.on_error):
+        if isinstance(model, Model):
+            model.check(settings.period)
+    folder = None if out is None else Path(out).expanduser()
+    store = run_backtest(panel, named, settings, regressors, int(n_jobs), folder, progress)
+    _warn_of_failures(store)
+    return Backtest(store)
+
+
+def load(folder: str | os.PathLike[str]) -> Backtest:
+    """Open a finished run folder. Its tables are read when, and as far as, they are needed.
+
+    Example: `rf.load("runs/march").accuracy()`.
+    """
+    return Backtest(FolderStore(Path(folder).expanduser()))

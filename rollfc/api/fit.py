@@ -1,0 +1,144 @@
+"""One model on one series."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.checks import (
+    MAX_HORIZON,
+    MAX_SAMPLES,
+    float_array,
+    names_of,
+    one_of,
+    quantile_levels,
+    whole_number,
+)
+from rollfc.common.errors import InputError, warn
+from rollfc.common.test_result import TestResult
+from rollfc.data.reading import read_series
+from rollfc.diagnostics.autocorrelation import ljung_box
+from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.models.adapters.recognise import as_model
+from rollfc.models.distributions import Distribution
+from rollfc.models.protocol import ENGINES, Engine, Estimate, Window
+
+
+def _regressors(exog: Any, rows: int, columns: int | None = None) -> FloatArray:
+    values = float_array("exog", exog)
+    values = values[:, None] if values.ndim == 1 else values
+    if (
+        values.ndim != 2
+        or len(values) != rows
+        or columns not in (None, values.shape[1])
+        or not np.isfinite(values).all()
+    ):
+        raise InputError(
+            f"exog needs {rows} rows of {columns or 'some'} finite numbers, and has shape "
+            f"{values.shape}."
+        )
+    return values
+
+
+class Fit:
+    """A fitted model, as `rf.fit` returns it.
+
+    `spec`, `params`, `loglik`, `aicc` and `message` describe it. `fitted` are the one-step
+    forecasts of `y` at the dates `ds`, `residuals` = y - fitted, and `innovations` are the errors
+    on the model's own scale: relative, or transformed.
+
+    Example: `fit.forecast(12, quantiles=(0.1, 0.9))`.
+    """
+
+    def __init__(self, estimate: Estimate, window: Window, ds: pd.Index) -> None:
+        self._estimate, self._window = estimate, window
+        self.y, self.ds, self.period = window.y, ds, window.period
+        self.spec = estimate.spec
+        self.params = dict(estimate.params)
+        self.message = estimate.message
+        self.loglik, self.aicc, self.dof = estimate.loglik, estimate.aicc, estimate.dof
+        missing = np.full(self.y.size, np.nan)
+        self.fitted: FloatArray = (
+            missing if estimate.fitted is None else np.asarray(estimate.fitted)
+        )
+        self.residuals: FloatArray = self.y - self.fitted
+        own = self.residuals if estimate.innovations is None else estimate.innovations
+        self.innovations: FloatArray = np.where(np.isnan(self.y), np.nan, own)
+
+    def _distribution(self, horizon: int, exog: Any) -> Distribution:
+        horizon = whole_number("horizon", horizon, most=MAX_HORIZON)
+        past = self._window.exog
+        if (exog is None) != (past is None):
+            raise InputError(
+                "Give exog, the regressors' future values, exactly if the model was fitted with "
+                "regressors."
+            )
+        forecast = self._estimate.distribution(
+            horizon, None if past is None else _regressors(exog, horizon, past.shape[1])
+        )
+        if forecast.note:
+            warn(f"{self.spec}: {forecast.note}.")
+        return forecast
+
+    def forecast(self, horizon: int, quantiles: Any = (), exog: Any = None) -> pd.DataFrame:
+        """A frame with h, mean, median and a column such as q0.9 for each quantile."""
+        levels = quantile_levels(quantiles)
+        forecast = self._distribution(horizon, exog)
+        columns = {
+            "h": np.arange(1, horizon + 1),
+            "mean": forecast.mean,
+            "median": forecast.median(),
+        }
+        if levels:
+            names = (f"q{level}" for level in levels)
+            columns.update(zip(names, forecast.quantiles(np.array(levels)).T, strict=True))
+        return pd.DataFrame(columns)
+
+    def sample(self, horizon: int, samples: int, seed: int = 0, exog: Any = None) -> FloatArray:
+        """Simulated paths, in an array of shape (horizon, samples)."""
+        rng = np.random.default_rng(whole_number("seed", seed, 0))
+        return self._distribution(horizon, exog).sample(
+            whole_number("samples", samples, most=MAX_SAMPLES), rng
+        )
+
+    def ljung_box(self, lags: int | None = None) -> TestResult:
+        """The Ljung-Box test of the innovations, with the model's degrees of freedom."""
+        return ljung_box(self.innovations, lags, self.dof, self.period)
+
+    def __repr__(self) -> str:
+        shown = [
+            f"{name} {value:.4g}"
+            for name, value in self.params.items()
+            if not name.startswith("initial_season")
+        ]
+        lines = [f"{self.spec} on {self.y.size:,} values", ", ".join(shown)]
+        if not np.isnan(self.loglik):
+            lines.append(f"log-likelihood {self.loglik:.2f}, AICc {self.aicc:.2f}")
+        return "\n".join(line for line in (*lines, self.message) if line)
+
+
+def fit(
+    y: Any,
+    model: Any,
+    period: int | None = None,
+    engine: Engine = "statsmodels",
+    exog: Any = None,
+    series: object = None,
+    **reading: Any,
+) -> Fit:
+    """Fit one model to all of one series: an array, a Series, a frame or a path.
+
+    `exog` is an array with a row for each value, or names of columns. `series` picks one of a
+    panel. Example: `rf.fit(y, rf.AutoARIMA(), period=12).spec`.
+    """
+    one_of("engine", engine, ENGINES)
+    named = not hasattr(exog, "shape") and all(isinstance(name, str) for name in names_of(exog))
+    panel = read_series(y, series, period, reading | ({"exog": exog} if named else {}))
+    family = as_model(model)
+    regressors = panel.exog if named else _regressors(exog, panel.values.size)
+    if regressors is not None and not family.takes_exog:
+        raise InputError(f"{family.name} takes no regressors. Leave exog out, or use ARIMA.")
+    family.check(panel.period)
+    window = Window(panel.values, panel.period, engine, regressors)
+    with np.errstate(all="ignore"):
+        return Fit(window.fit(family), window, panel.times)

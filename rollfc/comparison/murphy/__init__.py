@@ -1,0 +1,1 @@
+"""Murphy curves, their bands, and the test of dominance."""

@@ -1,0 +1,116 @@
+"""Which forecaster is better for which users: dominance, and the ranges of theta that each wins."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import combinations, count, islice
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.errors import warn
+from rollfc.comparison.band import Cases
+from rollfc.comparison.murphy.sums import Sweep, positive_area
+from rollfc.comparison.paired_tests import FEWEST_BLOCKS
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+
+# Differences below this share of the curves' height are rounding.
+ROUNDING = 1e-11
+
+
+class Dominance:
+    """Whether one forecaster's Murphy curve is nowhere above another's; true exactly then.
+
+    `strict` adds that it is somewhere below. `statistic` is the area where it is above, and
+    `pvalue`, computed when first read, tests the hypothesis that it dominates in expectation
+    (Ehm and Krueger 2018): a small value speaks against dominance.
+
+    Example: `if m.dominance("arima", "ets"): ...`.
+    """
+
+    def __init__(
+        self,
+        sweep: Sweep,
+        pair: tuple[int, int],
+        names: tuple[str, str],
+        blocks: IntArray | Cases,
+        n_permutations: int,
+        seed: int,
+    ) -> None:
+        self._sweeps, self._pair, self._names = (sweep, sweep.from_the_left()), pair, names
+        self._blocks, self._n_permutations, self._seed = blocks, n_permutations, seed
+        curves = self._curves(None)
+        tolerance = ROUNDING * max(
+            float(own.mean_difference(i).max()) for own in self._sweeps for i in pair
+        )
+        self.dominates = bool(np.max(curves) <= tolerance)
+        self.strict = self.dominates and bool(np.min(curves) < -tolerance)
+        self.statistic = 0.0 if self.dominates else positive_area(sweep.thetas, *curves)
+
+    def _curves(self, signs: FloatArray | None) -> list[FloatArray]:
+        return [sweep.mean_difference(*self._pair, signs) for sweep in self._sweeps]
+
+    def _null_weights(self) -> list[Iterator[FloatArray]]:
+        """For each kind of unit, endless weights that turn the cases into a draw of the null."""
+        blocks, rng = self._blocks, np.random.default_rng(self._seed)
+        if isinstance(blocks, Cases):
+            if not (serving := blocks.design.serving()):
+                warn(f"The dominance test is withheld. {blocks.design.caveat()}")
+            return [blocks.null_weights(own, self._sweeps[0], self._pair, rng) for own in serving]
+        if (size := int(blocks.max()) + 1) < FEWEST_BLOCKS:
+            warn(f"Too few blocks for a verdict on dominance: there are {size}.")
+        return [(rng.choice((-1.0, 1.0), size)[blocks] for _ in count())]
+
+    def _pvalue(self, draws: Iterator[FloatArray]) -> float:
+        thetas, least = self._sweeps[0].thetas, self.statistic * (1 - ROUNDING)
+        extreme = sum(
+            positive_area(thetas, *self._curves(weights)) >= least
+            for weights in islice(draws, self._n_permutations)
+        )
+        return (1 + extreme) / (1 + self._n_permutations)
+
+    @cached_property
+    def pvalue(self) -> float:
+        """From whole difference curves under random weights; NaN if the units are too few."""
+        kinds = self._null_weights()
+        return 1.0 if self.dominates else max(map(self._pvalue, kinds), default=np.nan)
+
+    def __bool__(self) -> bool:
+        return self.dominates
+
+    def __repr__(self) -> str:
+        first, second = self._names
+        if self.dominates:
+            return f"{first} dominates {second} in this sample."
+        return (
+            f"{first} does not dominate {second} in this sample: it is worse over an area of "
+            f"{self.statistic:.3g}."
+        )
+
+
+def winning_ranges(sweep: Sweep, names: list[str]) -> pd.DataFrame:
+    thetas, left = sweep.thetas, sweep.from_the_left()
+    starts = np.array([sweep.mean_difference(i)[:-1] for i in range(len(names))])
+    rises = np.array([left.mean_difference(i)[1:] for i in range(len(names))]) - starts
+    widths, edges = np.diff(thetas), [thetas]
+    if widths.size == 0:
+        return pd.DataFrame({"lower": [], "upper": [], "forecaster": []})
+    tolerance = ROUNDING * max(starts.max(), (starts + rises).max())
+    for i, j in combinations(range(len(names)), 2):  # Curves also cross between knots.
+        before, after = starts[i] - starts[j], starts[i] - starts[j] + rises[i] - rises[j]
+        cross = (before * after < 0) & (np.minimum(np.abs(before), np.abs(after)) > tolerance)
+        edges.append(thetas[:-1][cross] + widths[cross] * before[cross] / (before - after)[cross])
+    cuts = np.unique(np.concatenate(edges))
+    segment = np.searchsorted(thetas, cuts[:-1], side="right") - 1
+    middle = (cuts[:-1] - thetas[segment] + np.diff(cuts) / 2) / widths[segment]
+    heights = starts[:, segment] + rises[:, segment] * middle
+    alone = (heights <= heights.min(axis=0) + tolerance).sum(axis=0) == 1
+    winners = np.where(alone, heights.argmin(axis=0), -1)
+    firsts = np.flatnonzero(np.diff(winners, prepend=-2))
+    ranges = pd.DataFrame(
+        {
+            "lower": cuts[firsts],
+            "upper": cuts[np.append(firsts[1:], -1)],
+            "forecaster": np.array(names, dtype=object)[winners[firsts]],
+        }
+    )
+    return ranges[winners[firsts] >= 0].reset_index(drop=True)

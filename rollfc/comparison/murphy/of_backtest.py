@@ -1,0 +1,115 @@
+"""Murphy diagrams from a backtest's forecast table."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.checks import whole_number
+from rollfc.common.errors import InputError, warn_of
+from rollfc.comparison.band import Cases
+from rollfc.comparison.murphy.curves import Functional, Murphy
+from rollfc.comparison.timeline import Timeline
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.scoring.scales import usable_scales
+
+
+def forecast_column(functional: Functional, level: float, quantiles: list[float]) -> str:
+    if functional == "quantile" and (level in quantiles or level == 0.5):
+        return f"q{level}" if level in quantiles else "median"
+    if functional == "quantile":
+        raise InputError(f"The backtest has no {level}-quantile. Run it with quantiles=({level},).")
+    if functional == "expectile" and level != 0.5:
+        raise InputError(
+            "A backtest has no expectile but the mean, at level 0.5. Pass your own to rf.murphy."
+        )
+    return "mean"
+
+
+class Selection(NamedTuple):
+    """Which forecasts a diagram shows; None stands for all."""
+
+    models: list[str]
+    series: pd.Index | None
+    horizon: int | None
+    scaled: bool
+
+
+class _Piece(NamedTuple):
+    """`values` has the rows: the series' code, the outcome, then each model."""
+
+    values: FloatArray
+    timeline: Timeline
+    origins: IntArray
+
+
+def _pieces(frames: Iterable[pd.DataFrame], column: str, selection: Selection) -> Iterator[_Piece]:
+    """Every model has the same forecasts."""
+    for frame in frames:
+        if selection.horizon is not None:
+            frame = frame[frame["h"] == selection.horizon]
+        if selection.series is not None:
+            frame = frame[frame["unique_id"].isin(selection.series)]
+        if frame.empty:
+            continue
+        own = [frame[frame["model"] == model] for model in selection.models]
+        values = np.array([own[0]["y"], *(rows[column] for rows in own)])
+        if selection.scaled:
+            values /= usable_scales(own[0], "abs_scale")
+        series = own[0]["unique_id"].cat.codes.to_numpy(np.int64)
+        yield _Piece(np.vstack([series, values]), *Timeline.of(own[0], series))
+
+
+def _origins(pieces: list[_Piece]) -> tuple[Timeline, IntArray]:
+    timeline, places = Timeline.merge([piece.timeline for piece in pieces])
+    starts = np.cumsum([0, *(piece.timeline.cutoffs.size for piece in pieces[:-1])])
+    origins = [places[start + piece.origins] for start, piece in zip(starts, pieces, strict=True)]
+    return timeline, np.concatenate(origins)
+
+
+def _lags(horizon: int | None, steps: int, spacing: int) -> int:
+    """Bartlett's weights fade, so the lags go twice as far as errors overlap."""
+    if horizon:
+        return 2 * (horizon - 1)
+    overlapping = (steps - 1) // spacing
+    return steps * (2 * overlapping + 1) - 1
+
+
+def _subject(selection: Selection, steps: int) -> str:
+    ahead = f", h = {selection.horizon}" if selection.horizon else f", h = 1 to {steps}"
+    return (ahead if steps > 1 else "") + (", scaled" if selection.scaled else "")
+
+
+def murphy_of_backtest(
+    frames: Iterable[pd.DataFrame],
+    column: str,
+    selection: Selection,
+    settings: dict[str, Any],
+    all_models: list[str],
+    options: dict[str, Any],
+) -> Murphy:
+    if selection.horizon is not None:
+        whole_number("horizon", selection.horizon, most=settings["horizon"])
+    pieces = list(_pieces(frames, column, selection))
+    cases = np.hstack([piece.values for piece in pieces] or [np.empty((1, 0))])
+    complete = ~np.isnan(cases).any(axis=0)
+    if not complete.any():
+        raise InputError(
+            "No case has an outcome and a forecast from every model. Choose other models."
+        )
+    lacking = "outcome, forecast or scale" if selection.scaled else "outcome or forecast"
+    message = f"The Murphy diagram leaves out {{}} with a missing {lacking}."
+    warn_of(int((~complete).sum()), "case", message)
+    series, y, *forecasts = cases[:, complete]
+    timeline, origins = _origins(pieces)
+    return Murphy(
+        y,
+        dict(zip(selection.models, forecasts, strict=True)),
+        series=series,
+        lags=_lags(selection.horizon, settings["horizon"], settings["step"]),
+        palette=all_models,
+        subject=_subject(selection, settings["horizon"]),
+        cases=Cases.of(series.astype(np.int64), origins[complete], timeline),
+        **options,
+    )

@@ -1,0 +1,105 @@
+"""The sweep over theta, for checked arrays."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rollfc.kernels import murphy as kernels
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+
+OUTCOME = -1
+_Cases = tuple[
+    FloatArray, FloatArray, tuple[IntArray, IntArray, IntArray], tuple[float, float], bool
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """`ranks` has a row for each forecaster, and last the outcomes'."""
+
+    y: FloatArray
+    thetas: FloatArray
+    ranks: IntArray
+    weights: tuple[float, float]
+    sloped: bool
+
+    @classmethod
+    def of(
+        cls, values: FloatArray, functional: str, level: float, grid: FloatArray | None
+    ) -> "Sweep":
+        """`values` holds the forecasts and last the outcomes; without a `grid`, use every knot."""
+        flat, ranks = values.ravel(), np.empty(values.size, dtype=np.int64)
+        if grid is None:
+            knots = np.empty(values.size)
+            thetas = knots[: kernels.rank_knots(flat, np.argsort(flat), knots, ranks)]
+        else:
+            thetas = grid
+            kernels.rank_on_grid(flat, grid, ranks)
+        weights = {
+            "mean": (1.0, 1.0),
+            "expectile": (level, 1 - level),
+            "quantile": (-level, 1 - level),
+        }
+        return cls(
+            values[OUTCOME],
+            thetas,
+            ranks.reshape(values.shape),
+            weights[functional],
+            functional != "quantile",
+        )
+
+    def from_the_left(self) -> "Sweep":
+        """The sweep of the left limits; only for one over every knot."""
+        return replace(self, ranks=self.ranks + 1)
+
+    def _cases(self, first: int, second: int) -> _Cases:
+        ranks = self.ranks[first], self.ranks[second], self.ranks[OUTCOME]
+        return self.thetas, self.y, ranks, self.weights, self.sloped
+
+    def mean_difference(
+        self, first: int, second: int = OUTCOME, case_weights: FloatArray | None = None
+    ) -> FloatArray:
+        """First's mean elementary score less second's; against the outcome, first's curve."""
+        ledger = np.zeros((self.thetas.size, kernels.LINEAR_COLUMNS))
+        out = np.empty(self.thetas.size)
+        weights = np.ones(self.y.size) if case_weights is None else case_weights
+        kernels.sum_differences(*self._cases(first, second), weights, ledger, out)
+        out /= self.y.size
+        return out
+
+    def standard_error(
+        self, first: int, second: int, mean: FloatArray, series: IntArray, lags: int
+    ) -> FloatArray:
+        """Bartlett's, with products centred on `mean`, from sums of the uncentred ones."""
+        n = self.y.size
+        if n < 2:
+            return np.full(mean.size, np.nan)
+        ledger = np.zeros((mean.size, kernels.QUADRATIC_COLUMNS))
+        products = np.empty(mean.size)
+        kernels.sum_products(*self._cases(first, second), series, lags, ledger, products)
+        del ledger
+        products /= lags + 1
+        if lags == 0:
+            products -= n * mean**2
+        else:
+            exposure = np.ones(n)  # Each case's total weight in the products.
+            for lag in range(1, min(lags, n - 1) + 1):
+                weight = (1 - lag / (lags + 1)) * (series[lag:] == series[:-lag])
+                exposure[lag:] += weight
+                exposure[:-lag] += weight
+            products += mean * (
+                exposure.sum() * mean - 2 * n * self.mean_difference(first, second, exposure)
+            )
+        np.maximum(products, 0.0, out=products)
+        products /= n * (n - 1.0)
+        return np.sqrt(products, out=products)
+
+
+def positive_area(thetas: FloatArray, values: FloatArray, left_limits: FloatArray) -> float:
+    """The integral of the positive part of a curve that is linear between the knots."""
+    start, end = values[:-1], left_limits[1:]
+    high, low = np.maximum(np.maximum(start, end), 0.0), np.minimum(start, end)
+    heights = np.where(
+        low >= 0, high + low, np.divide(high**2, high - low, out=np.zeros_like(high), where=low < 0)
+    )
+    return 0.5 * float(heights @ np.diff(thetas))

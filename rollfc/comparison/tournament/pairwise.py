@@ -1,0 +1,154 @@
+"""The pairwise tournament of Bracher and of scoringutils."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.checks import MAX_RESAMPLES, one_of, probability, whole_number
+from rollfc.common.errors import InputError, counted, listed, warn
+from rollfc.comparison.paired_tests import check_resampling
+from rollfc.comparison.score_table import Layout, find_layout, matrices
+from rollfc.comparison.tournament.all_pairs import Contest, Rules
+from rollfc.comparison.tournament.result import Tournament
+from rollfc.comparison.tournament.sentences import describe_group
+from rollfc.comparison.units import Blocks
+from rollfc.scoring.groups import as_frame, group_rows
+
+Test = Literal["auto", "wilcoxon", "permutation"] | None
+Group = tuple[Any, ...]
+
+
+class Chunks(NamedTuple):
+    """A table of scores in pieces that share no series and each name every model."""
+
+    frames: Iterable[pd.DataFrame]
+
+
+def _tables(contest: Contest) -> tuple[pd.DataFrame, pd.DataFrame]:
+    present = np.flatnonzero(np.diag(contest.counts))
+    names = np.array(contest.models, dtype=object)
+    first, second = np.repeat(present, present.size), np.tile(present, present.size)
+    raw, adjusted = contest.pvalues()
+    pairs = {
+        "n": contest.counts.astype(np.int64),
+        "mean_scores_ratio": contest.ratios(),
+        "pval": raw,
+        "adj_pval": adjusted,
+    }
+    ratios = pd.DataFrame(
+        {"model": names[first], "compare_against": names[second]}
+        | {name: values[first, second] for name, values in pairs.items()}
+    )
+    skills = ("relative_skill", "scaled_relative_skill")
+    columns = {
+        "model": names,
+        **dict(zip(skills, contest.skill(), strict=True)),
+        "win_rate": contest.win_rates(),
+    }
+    if contest.rules.n_bootstrap:
+        for name, (lower, upper) in zip(skills, contest.skill_intervals(), strict=True):
+            columns |= {f"{name}_lower": lower, f"{name}_upper": upper}
+    return ratios, pd.DataFrame({name: values[present] for name, values in columns.items()})
+
+
+def _labelled(table: pd.DataFrame, labels: dict[str, Any]) -> pd.DataFrame:
+    return table.assign(**labels)[[*labels, *table.columns]]
+
+
+def _notes(contests: Collection[Contest], negative: bool) -> list[str]:
+    notes = sorted(set().union(*(contest.notes for contest in contests)))
+    if negative:
+        notes.append("The scores are negative, so a ratio above 1 is the better one.")
+    return notes
+
+
+def _result(contests: dict[Group, Contest], layout: Layout, negative: bool) -> Tournament:
+    groups, ratios, skills, verdicts = list(contests), [], [], []
+    for index in np.argsort(group_rows(pd.DataFrame(groups, columns=layout.by), layout.by).codes):
+        contest, labels = contests[groups[index]], dict(zip(layout.by, groups[index], strict=True))
+        label = ", ".join(f"{name}={value}" for name, value in labels.items())
+        contest.check(f" for {label}" if label else "", strict=len(contests) == 1)
+        for problem in contest.notes:
+            warn(problem)
+        ratio, skill = _tables(contest)
+        ratios.append(_labelled(ratio, labels))
+        skills.append(_labelled(skill, labels))
+        verdict = describe_group(ratio, layout.metric, negative, contest)
+        verdicts.append(f"{label}: {verdict}" if label else verdict)
+    tests = list(dict.fromkeys(contest.test for contest in contests.values()))
+    return Tournament(
+        ratios=pd.concat(ratios, ignore_index=True),
+        skill=pd.concat(skills, ignore_index=True),
+        metric=layout.metric,
+        by=layout.by,
+        unit=layout.unit,
+        test="; ".join(tests[:3]) + ("; ..." if len(tests) > 3 else ""),
+        notes=_notes(contests.values(), negative),
+        verdict="\n".join(verdicts),
+    )
+
+
+def pairwise_comparison(
+    scores: Any,
+    metric: str = "auto",
+    by: Any = None,
+    baseline: str | None = None,
+    include_baseline: bool = False,
+    test: Test = "auto",
+    n_permutations: int = 999,
+    unit: Any = None,
+    seed: int = 0,
+    blocks: Blocks = "auto",
+    n_bootstrap: int = 0,
+    confidence: float = 0.95,
+) -> Tournament:
+    """Compare each pair of models, in each group of `by`, on the forecasts that both made.
+
+    ratio = mean score of one / mean score of the other, and a model's relative skill is the
+    geometric mean of its ratios: those against `baseline` only if `include_baseline`. `unit` is the
+    columns that identify a forecast; by default all that are neither scores nor forecast values.
+
+    `test="auto"` takes whole series and origins as `blocks` where there is a `cutoff`, and is
+    Wilcoxon's elsewhere; None skips testing. `n_bootstrap` above 0 adds intervals for skill, on the
+    same units. See docs/measures.md.
+    """
+    one_of("test", test, ("auto", "wilcoxon", "permutation", None))
+    one_of("blocks", blocks, ("auto", "origins", "series"))
+    n_permutations, seed = check_resampling(n_permutations, seed)
+    rules = Rules(
+        baseline=baseline,
+        include_baseline=include_baseline,
+        test=test,
+        blocks=blocks,
+        n_permutations=n_permutations,
+        n_bootstrap=whole_number("n_bootstrap", n_bootstrap, 0, MAX_RESAMPLES),
+        confidence=probability("confidence", confidence),
+        seed=seed,
+    )
+    contests: dict[Group, Contest] = {}
+    negative, positive, missing = False, False, 0
+    for frame in scores.frames if isinstance(scores, Chunks) else [as_frame(scores)]:
+        layout = find_layout(frame, metric, by, unit)
+        if baseline is not None and baseline not in layout.models:
+            raise InputError(
+                f"The baseline {baseline!r} is not among the models {listed(layout.models, 20)}."
+            )
+        for matrix in matrices(frame, layout):
+            negative |= bool((matrix.scores < 0).any())
+            positive |= bool((matrix.scores > 0).any())
+            if matrix.group not in contests:
+                contests[matrix.group] = Contest(layout, rules)
+            contests[matrix.group].add(matrix)
+        missing += int(frame[layout.metric].isna().sum())
+    if negative and positive:
+        raise InputError(
+            f"{layout.metric} has scores of mixed sign, whose ratios mean nothing. "
+            "Choose another metric."
+        )
+    if missing:
+        warn(f"Left out {counted(missing, 'forecast')} without a {layout.metric}.")
+    return _result(contests, layout, negative)

@@ -1,0 +1,1 @@
+"""Seasonal ARIMA, compiled."""

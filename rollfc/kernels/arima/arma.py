@@ -1,0 +1,284 @@
+"""Residuals of a seasonal ARMA model: exact, or conditional on the first observations.
+
+With x = AR(B) z, started from zeros, the Kalman filter of a stationary ARMA model reduces to the
+Chandrasekhar recursions on three vectors. A step costs O(degree), and once the gain has settled
+the plain moving-average recursion takes over, which touches only the non-zero lags.
+"""
+
+import math
+from typing import NamedTuple
+
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel
+from rollfc.kernels.toolkit.lanes import Lanes, fma, splat, sqrt
+from rollfc.kernels.toolkit.optimiser import fold_product
+from rollfc.kernels.toolkit.polynomial import lower_order, raise_order
+from rollfc.kernels.toolkit.scratch import Ints, LaneRow, take_ints, take_lanes
+
+# The gain changes with the square of the partial autocorrelation; below this it has settled.
+SETTLED = 1e-11
+
+
+class Order(NamedTuple):
+    p: int
+    q: int
+    seasonal_p: int
+    seasonal_q: int
+
+
+class Polynomial(NamedTuple):
+    """1 + sum of weights[k] B^lags[k], longest lag first: the product of two dense factors."""
+
+    plain: LaneRow
+    seasonal: LaneRow
+    lags: Ints
+    weights: LaneRow
+
+
+class Filter(NamedTuple):
+    n: int
+    period: int
+    ar: Polynomial
+    ma: Polynomial
+    centred: LaneRow  # The input, z.
+    dense_ar: LaneRow
+    ar_covariance: LaneRow
+    cross_covariance: LaneRow
+    covariance: LaneRow
+    gain: LaneRow  # gain[i]: covariance of this innovation with x, i steps on.
+    change: LaneRow  # The rank-one change in the state's covariance.
+    ahead: LaneRow  # ahead[i]: prediction of x, i steps on.
+    variances: LaneRow
+
+
+def filter_vectors(n: int, widest: int, degree: int) -> int:
+    """An upper bound on the scratch that `new_filter` takes."""
+    return 2 * n + 11 * (degree + 2) + 3 * (widest + 2) ** 2 + 32
+
+
+@helper
+def _new_polynomial(block: FloatArray, widest: int) -> Polynomial:
+    size = widest + 1
+    plain, seasonal = take_lanes(block, size), take_lanes(block, size)
+    plain[0] = seasonal[0] = splat(1.0)
+    return Polynomial(plain, seasonal, take_ints(block, size**2), take_lanes(block, size**2))
+
+
+@helper
+def degrees(order: Order, period: int) -> tuple[int, int]:
+    """The longest autoregressive and moving-average lags."""
+    return order.p + period * order.seasonal_p, order.q + period * order.seasonal_q
+
+
+@helper
+def widest_factor(order: Order) -> int:
+    return max(order.p, order.q, order.seasonal_p, order.seasonal_q)
+
+
+@helper
+def new_filter(block: FloatArray, n: int, period: int, largest: Order) -> Filter:
+    ar_degree, ma_degree = degrees(largest, period)
+    size = max(ar_degree, ma_degree) + 2
+    return Filter(
+        n,
+        period,
+        ar=_new_polynomial(block, widest_factor(largest)),
+        ma=_new_polynomial(block, widest_factor(largest)),
+        centred=take_lanes(block, n),
+        dense_ar=take_lanes(block, size),
+        ar_covariance=take_lanes(block, 2 * size),
+        cross_covariance=take_lanes(block, 2 * size),
+        covariance=take_lanes(block, size),
+        gain=take_lanes(block, size),
+        change=take_lanes(block, size),
+        ahead=take_lanes(block, size),
+        variances=take_lanes(block, n),
+    )
+
+
+@helper
+def _expand(polynomial: Polynomial, plain: int, seasonal: int, period: int) -> int:
+    """Multiply the two factors out, and return the number of terms after the leading 1."""
+    count = 0
+    for season in range(seasonal, -1, -1):
+        for lag in range(plain, -1, -1):
+            polynomial.lags[count] = season * period + lag
+            polynomial.weights[count] = polynomial.seasonal[season] * polynomial.plain[lag]
+            count += 1
+    return count - 1
+
+
+@helper
+def _ar_covariances(model: Filter, terms: int, degree: int, last_lag: int) -> None:
+    """Autocovariances of the purely autoregressive process, by Levinson's recursion in reverse."""
+    dense, covariance, ar = model.dense_ar, model.ar_covariance, model.ar
+    for k in range(degree + 1):
+        dense[k] = splat(0.0)
+    for k in range(terms):
+        dense[ar.lags[k]] += ar.weights[k]
+    explained = splat(1.0)
+    for k in range(degree, 0, -1):
+        explained *= fma(-dense[k], dense[k], 1.0)
+        lower_order(dense, k)
+    covariance[0] = 1.0 / explained
+    for k in range(1, last_lag + 1):
+        total = splat(0.0)
+        if k < degree:
+            raise_order(dense, k)
+            for j in range(k, 0, -1):
+                total = fma(dense[j], covariance[k - j], total)
+        else:
+            for j in range(terms):
+                total = fma(ar.weights[j], covariance[k - ar.lags[j]], total)
+        covariance[k] = -total
+
+
+@helper
+def _start_recursion(model: Filter, ar_terms: int, ma_terms: int, p: int, q: int) -> Lanes:
+    """Set the three vectors from the stationary autocovariances, and return the variance."""
+    ar, ma, covariance, size = model.ar, model.ma, model.covariance, max(p, q)
+    _ar_covariances(model, ar_terms, p, size + q)
+    for k in range(-q, size + 1):
+        total = splat(0.0)
+        for j in range(ma_terms + 1):
+            total = fma(ma.weights[j], model.ar_covariance[abs(k + ma.lags[j])], total)
+        model.cross_covariance[k + q] = total
+    for k in range(size + 1):
+        total = splat(0.0)
+        for j in range(ma_terms + 1):
+            total = fma(ma.weights[j], model.cross_covariance[k + q - ma.lags[j]], total)
+        covariance[k] = total
+    for k in range(1, size + 1):
+        earlier, own = covariance[k], splat(0.0)
+        for j in range(ar_terms):
+            if ar.lags[j] < k:
+                earlier = fma(ar.weights[j], covariance[k - ar.lags[j]], earlier)
+            elif ar.lags[j] == k:
+                own += ar.weights[j]
+        model.change[k], model.gain[k] = earlier, fma(own, covariance[0], earlier)
+        model.ahead[k] = splat(0.0)
+    model.change[size + 1] = model.ahead[size + 1] = splat(0.0)
+    return covariance[0]
+
+
+@helper
+def _chandrasekhar(
+    model: Filter, x: LaneRow, variance: Lanes, p: int, q: int, settled: float
+) -> tuple[int, Lanes]:
+    """Replace x by standardised innovations until the gain settles.
+
+    Returns the steps taken and the 2n-th root of the product of the innovations' variances.
+    """
+    gain, change, ahead = model.gain, model.change, model.ahead
+    product, root, power = splat(1.0), splat(1.0), 0.5 / model.n
+    t = quiet = 0
+    while t < model.n and (t < p or quiet < q):
+        innovation, precision = x[t] - ahead[1], 1.0 / variance
+        x[t] = innovation * sqrt(precision)
+        model.variances[t] = variance
+        product, root = fold_product(product * variance, root, power)
+        surprise, reflection = innovation * precision, -change[1] * precision
+        variance = fma(reflection, change[1], variance)
+        width = max(q, p - t)
+        for i in range(1, width + 1):
+            old_gain, next_change = gain[i], change[i + 1]
+            ahead[i] = fma(old_gain, surprise, ahead[i + 1])
+            change[i] = fma(reflection, old_gain, next_change)
+            gain[i] = fma(reflection, next_change, old_gain)
+        if width > q:
+            change[width] = ahead[width] = splat(0.0)  # Zero in theory; drop the rounding.
+        quiet = quiet + 1 if reflection[0] * reflection[0] < settled else 0
+        t += 1
+    return t, root * product**power
+
+
+@helper
+def _apply_ar(model: Filter, terms: int, x: LaneRow) -> None:
+    centred = model.centred
+    for t in range(model.n):
+        x[t] = centred[t]
+    for k in range(terms):
+        lag, weight = model.ar.lags[k], model.ar.weights[k]
+        for t in range(lag, model.n):
+            x[t] = fma(weight, centred[t - lag], x[t])
+
+
+@helper
+def _invert_ma(model: Filter, terms: int, x: LaneRow, start: int) -> None:
+    """Replace x by the moving average's innovations from `start` on."""
+    if terms == 0:
+        return
+    lags, weights = model.ma.lags, model.ma.weights
+    # Lag 1 is the critical path: it comes from a register, not back from memory.
+    far_terms = terms - 1 if lags[terms - 1] == 1 else terms
+    near_weight = -weights[terms - 1] if far_terms < terms else splat(0.0)
+    latest = x[start - 1] if start > 0 else splat(0.0)
+    for t in range(start, model.n):
+        rest = x[t]
+        for k in range(far_terms):
+            if lags[k] <= t:
+                rest = fma(-weights[k], x[t - lags[k]], rest)
+        latest = fma(near_weight, latest, rest)
+        x[t] = latest
+
+
+@helper
+def whiten(model: Filter, order: Order, exact: bool, settled: float, out: LaneRow) -> Lanes:
+    """Write the residuals of `model.centred`; return the factor that makes them a likelihood's."""
+    p, q = degrees(order, model.period)
+    ar_terms = _expand(model.ar, order.p, order.seasonal_p, model.period)
+    ma_terms = _expand(model.ma, order.q, order.seasonal_q, model.period)
+    _apply_ar(model, ar_terms, out)
+    if exact:
+        variance = _start_recursion(model, ar_terms, ma_terms, p, q)
+        start, factor = _chandrasekhar(model, out, variance, p, q, settled)
+    else:
+        start = min(p, model.n)
+        for t in range(start):
+            out[t] = splat(0.0)
+        factor = splat(math.sqrt(model.n / (model.n - start)))
+    _invert_ma(model, ma_terms, out, start)
+    return factor
+
+
+@kernel
+def filter_arma(
+    z: FloatArray,
+    period: int,
+    orders: IntArray,
+    coefficients: FloatArray,
+    block: FloatArray,
+    innovations: FloatArray,
+    variances: FloatArray,
+    ahead: FloatArray,
+) -> None:
+    """Run the exact filter at given coefficients (ar, ma, seasonal ar, seasonal ma).
+
+    Writes the one-step errors, their variances over sigma^2, and the predictions of AR(B) z for
+    as many steps as the longest moving-average lag.
+    """
+    order = Order(orders[0], orders[1], orders[2], orders[3])
+    model, out = new_filter(block, z.size, period, order), take_lanes(block, z.size)
+    position = 0
+    for part, factor in enumerate(
+        (model.ar.plain, model.ma.plain, model.ar.seasonal, model.ma.seasonal)
+    ):
+        sign = 1.0 if part % 2 else -1.0
+        for lag in range(1, orders[part] + 1):
+            factor[lag] = splat(sign * coefficients[position])
+            position += 1
+    for t in range(z.size):
+        model.centred[t], model.variances[t] = splat(z[t]), splat(1.0)
+    whiten(model, order, True, 0.0, out)
+    for t in range(z.size):
+        variances[t] = model.variances[t][0]
+        innovations[t] = out[t][0] * math.sqrt(variances[t])
+    for i in range(ahead.size):
+        ahead[i] = model.ahead[i + 1][0]
+
+
+@kernel
+def recurse(polynomial: FloatArray, values: FloatArray) -> None:
+    """Solve polynomial(B) y = x in place: `values` holds as many past y as the degree, then x."""
+    for t in range(polynomial.size - 1, values.size):
+        for lag in range(1, polynomial.size):
+            values[t] -= polynomial[lag] * values[t - lag]

@@ -1,0 +1,167 @@
+"""The choice of an ARIMA order by AICc (Hyndman and Khandakar 2008)."""
+
+import math
+from typing import NamedTuple
+
+from rollfc.kernels.arima.arma import Order
+from rollfc.kernels.arima.likelihood import (
+    FACTORS,
+    Candidate,
+    Problem,
+    Workspace,
+    improve,
+    new_workspace,
+    roots_are_clear,
+    start_at_white_noise,
+    write_coefficients,
+)
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel, spliced
+from rollfc.kernels.toolkit.optimiser import FINE, ROUGH, Optimiser, aicc
+from rollfc.kernels.toolkit.scratch import (
+    Floats,
+    Ints,
+    copy,
+    floats_at,
+    ints_at,
+    take_floats,
+    take_ints,
+)
+
+MAX_STEPWISE_FITS = 94
+MAX_FITS = 256
+KEY_SIZE = FACTORS + 1
+# Changes to an (autoregressive, moving-average) pair of orders, in the sequence they are tried.
+MOVES = ((-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1))
+NEIGHBOURS = 2 * len(MOVES) + 1
+
+
+class Record(NamedTuple):
+    """The candidates tried so far, with their criteria and estimates."""
+
+    keys: Ints
+    scores: Floats
+    points: Floats
+
+
+def search_vectors(slots: int) -> int:
+    """An upper bound on the scratch that the record of a search takes."""
+    return MAX_FITS * (slots + KEY_SIZE + 1) // 8 + slots + 16
+
+
+@helper
+def _candidate_at(keys: Ints, index: int) -> Candidate:
+    at = index * KEY_SIZE
+    return Candidate(Order(keys[at], keys[at + 1], keys[at + 2], keys[at + 3]), keys[at + FACTORS])
+
+
+@helper
+def _enter(keys: Ints, count: int, candidate: Candidate, largest: Order) -> bool:
+    """Add a candidate to the `count` known ones, unless it is among them or out of bounds."""
+    for part in range(FACTORS):
+        if not 0 <= candidate.order[part] <= largest[part]:
+            return False
+        keys[count * KEY_SIZE + part] = candidate.order[part]
+    keys[count * KEY_SIZE + FACTORS] = candidate.n_regressors
+    for index in range(count):
+        same = True
+        for part in range(KEY_SIZE):
+            same &= keys[index * KEY_SIZE + part] == keys[count * KEY_SIZE + part]
+        if same:
+            return False
+    return True
+
+
+@helper
+def _neighbour(
+    order: Order, n_regressors: int, move: int, with_constant: int, without: int
+) -> Candidate:
+    """Seasonal orders move first, then the plain ones, then the constant."""
+    p, q, seasonal_p, seasonal_q = order
+    ar, ma = MOVES[move % len(MOVES)]
+    if move < len(MOVES):
+        return Candidate(Order(p, q, seasonal_p + ar, seasonal_q + ma), n_regressors)
+    if move < 2 * len(MOVES):
+        return Candidate(Order(p + ar, q + ma, seasonal_p, seasonal_q), n_regressors)
+    return Candidate(order, with_constant + without - n_regressors)
+
+
+@spliced
+def _score(problem: Problem, state: Optimiser) -> float:
+    order = problem.candidate.order
+    n_parameters = order.p + order.q + order.seasonal_p + order.seasonal_q
+    n_parameters += problem.candidate.n_regressors + 1
+    if state.n <= n_parameters + 1:
+        return math.inf
+    start_at_white_noise(problem.work, state)
+    loglik = improve(problem, state, ROUGH)
+    clear = roots_are_clear(problem.work, state, order)
+    return aicc(loglik, n_parameters, state.n) if clear else math.inf
+
+
+@spliced
+def _settle(work: Workspace, state: Optimiser, record: Record, count: int) -> Candidate:
+    """Fit the best candidate exactly; if its roots then come too close, the next best."""
+    while True:
+        best = 0
+        for index in range(count):
+            best = index if record.scores[index] < record.scores[best] else best
+        candidate = _candidate_at(record.keys, best)
+        copy(floats_at(record.points, best * state.slots), state.point, state.slots)
+        if record.scores[best] == math.inf:  # Too few observations for anything but white noise.
+            candidate = Candidate(Order(0, 0, 0, 0), work.all_regressors)
+        improve(Problem(work, candidate, True), state, FINE)
+        if roots_are_clear(work, state, candidate.order):
+            return candidate
+        record.scores[best] = math.inf
+
+
+@kernel
+def search_arima(
+    series: FloatArray,
+    regressors: FloatArray,
+    period: int,
+    orders: IntArray,
+    starts: IntArray,
+    without_constant: int,
+    stepwise: bool,
+    screen: bool,
+    block: FloatArray,
+    coefficients: FloatArray,
+) -> int:
+    """Choose and estimate a model for a differenced series of unit spread.
+
+    Tries each row of `starts` (p, q, P, Q, regressors) and, if `stepwise`, walks on from the best.
+    `screen` ranks by conditional sums of squares. `orders` holds the largest (p, q, P, Q) on entry
+    and the chosen on return. Returns the number of regressors kept.
+    """
+    largest = Order(orders[0], orders[1], orders[2], orders[3])
+    work, state = new_workspace(block, series, regressors, period, largest)
+    record = Record(
+        take_ints(block, MAX_FITS * KEY_SIZE),
+        take_floats(block, MAX_FITS),
+        take_floats(block, MAX_FITS * state.slots),
+    )
+    # As in R, the walk sets out with the constant even when the best start has none.
+    n_regressors = with_constant = regressors.shape[0]
+    count = best = 0
+    move = -starts.shape[0]
+    while move < 0 or (stepwise and move < NEIGHBOURS and count < MAX_STEPWISE_FITS):
+        if move < 0:
+            candidate = _candidate_at(ints_at(starts, 0), starts.shape[0] + move)
+        else:
+            order = _candidate_at(record.keys, best).order
+            candidate = _neighbour(order, n_regressors, move, with_constant, without_constant)
+        move += 1
+        if _enter(record.keys, count, candidate, largest):
+            record.scores[count] = _score(Problem(work, candidate, not screen), state)
+            copy(state.point, floats_at(record.points, count * state.slots), state.slots)
+            if record.scores[count] < record.scores[best]:
+                best = count
+                if move > 0:
+                    n_regressors, move = candidate.n_regressors, 0
+            count += 1
+    winner = _settle(work, state, record, count)
+    for part in range(FACTORS):
+        orders[part] = winner.order[part]
+    write_coefficients(work, state, winner, coefficients)
+    return winner.n_regressors

@@ -1,0 +1,1 @@
+"""Exponential smoothing, compiled."""

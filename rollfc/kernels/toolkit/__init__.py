@@ -1,0 +1,1 @@
+"""What kernels are made with: compilation, memory, lanes and the optimiser."""

@@ -1,0 +1,120 @@
+"""One damped Newton step inside a box."""
+
+from typing import NamedTuple
+
+from rollfc.kernels.toolkit.jit import FloatArray, helper
+from rollfc.kernels.toolkit.lanes import WIDTH, fma
+from rollfc.kernels.toolkit.scratch import Floats, lanes_at, take_floats
+
+
+class Quadratic(NamedTuple):
+    """The model gradient' step + step' curvature step / 2, with least <= step <= most."""
+
+    stride: int  # Items in a matrix row: a whole number of vectors.
+    gradient: Floats
+    curvature: Floats
+    least: Floats
+    most: Floats
+    step: Floats
+    pinned: Floats  # 1 where the step rests on a bound.
+    system: Floats
+    right_side: Floats
+
+
+@helper
+def new_quadratic(block: FloatArray, size: int) -> Quadratic:
+    stride = (size + WIDTH - 1) // WIDTH * WIDTH
+    return Quadratic(
+        stride,
+        gradient=take_floats(block, size),
+        curvature=take_floats(block, size * stride),
+        least=take_floats(block, size),
+        most=take_floats(block, size),
+        step=take_floats(block, size),
+        pinned=take_floats(block, size),
+        system=take_floats(block, size * stride),
+        right_side=take_floats(block, size),
+    )
+
+
+@helper
+def _load_system(model: Quadratic, size: int, damping: float) -> None:
+    """Set up the damped equations, with the pinned steps moved to the right side."""
+    stride = model.stride
+    for i in range(size):
+        source, row = lanes_at(model.curvature, i * stride), lanes_at(model.system, i * stride)
+        for v in range((size + WIDTH - 1) // WIDTH):
+            row[v] = source[v]
+        diagonal = i * stride + i
+        model.system[diagonal] = model.curvature[diagonal] * (1.0 + damping) + 1e-14
+        model.right_side[i] = -model.gradient[i]
+    for j in range(size):
+        if model.pinned[j] and model.step[j] != 0.0:
+            for i in range(size):
+                model.right_side[i] -= model.curvature[j * stride + i] * model.step[j]
+
+
+@helper
+def _solve_unpinned(model: Quadratic, size: int) -> None:
+    """Gaussian elimination on the upper triangle; a definite matrix needs no pivoting."""
+    stride, system, right_side = model.stride, model.system, model.right_side
+    vectors = (size + WIDTH - 1) // WIDTH
+    for i in range(size):
+        if model.pinned[i]:
+            continue
+        pivot_row = lanes_at(system, i * stride)
+        inverse = -1.0 / system[i * stride + i]
+        for j in range(i + 1, size):
+            factor = system[i * stride + j] * inverse
+            row = lanes_at(system, j * stride)
+            for v in range(j // WIDTH, vectors):
+                row[v] = fma(factor, pivot_row[v], row[v])
+            right_side[j] += factor * right_side[i]
+    for i in range(size - 1, -1, -1):
+        if not model.pinned[i]:
+            model.step[i] = right_side[i] / system[i * stride + i]
+            for j in range(i):
+                right_side[j] -= system[j * stride + i] * model.step[i]
+
+
+@helper
+def _pin_first_violation(model: Quadratic, size: int) -> bool:
+    """Pin the coordinate that leaves the box first along the step, if any does."""
+    first, share, bound = -1, 1.0, 0.0
+    for i in range(size):
+        allowed = min(max(model.step[i], model.least[i]), model.most[i])
+        if allowed != model.step[i] and allowed / model.step[i] < share:
+            first, share, bound = i, allowed / model.step[i], allowed
+    if first >= 0:
+        model.pinned[first] = 1.0
+        model.step[first] = bound
+    return first >= 0
+
+
+@helper
+def curvature_times_step(model: Quadratic, size: int, image: Floats) -> float:
+    """Write curvature @ step to `image` and return step' curvature step."""
+    product = lanes_at(image, 0)
+    for v in range((size + WIDTH - 1) // WIDTH):
+        total = lanes_at(model.curvature, 0)[v] * model.step[0]
+        for i in range(1, size):
+            total = fma(lanes_at(model.curvature, i * model.stride)[v], model.step[i], total)
+        product[v] = total
+    bend = 0.0
+    for i in range(size):
+        bend += image[i] * model.step[i]
+    return bend
+
+
+@helper
+def solve_step(model: Quadratic, size: int, damping: float) -> None:
+    """Fill `model.step`, pinning coordinates to their bounds one at a time."""
+    for i in range(size):
+        room = -model.least[i] if model.gradient[i] > 0.0 else model.most[i]
+        model.pinned[i] = 1.0 if room <= 0.0 else 0.0
+        model.step[i] = 0.0
+    while True:
+        _load_system(model, size, damping)
+        _solve_unpinned(model, size)
+        if not _pin_first_violation(model, size):
+            return

@@ -1,0 +1,141 @@
+"""Eight doubles that move through one formula side by side.
+
+`Lanes` is an LLVM vector with arithmetic operators, so a kernel reads like its scalar formula and
+is vectorised by construction: one AVX-512 register, two of AVX2, or four of SSE2 or NEON.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from rollfc.kernels.toolkit.jit import Function
+
+WIDTH = 8
+
+
+class Lanes(Protocol):
+    """The vector as a type checker sees it. A float operand stands for itself in every lane."""
+
+    def __add__(self, other: Lanes | float) -> Lanes: ...
+    def __sub__(self, other: Lanes | float) -> Lanes: ...
+    def __mul__(self, other: Lanes | float) -> Lanes: ...
+    def __truediv__(self, other: Lanes | float) -> Lanes: ...
+    def __pow__(self, other: float) -> Lanes: ...
+    def __radd__(self, other: float) -> Lanes: ...
+    def __rsub__(self, other: float) -> Lanes: ...
+    def __rmul__(self, other: float) -> Lanes: ...
+    def __rtruediv__(self, other: float) -> Lanes: ...
+    def __neg__(self) -> Lanes: ...
+    def __abs__(self) -> Lanes: ...
+    def __getitem__(self, lane: int) -> float: ...
+
+
+class LanesType(types.Type):
+    """The vector as Numba sees it."""
+
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+LANES = LanesType()
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_INDEX = ir.IntType(32)
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: LanesType) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _as_vector(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    first = builder.insert_element(_VECTOR(ir.Undefined), value, _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)([0] * WIDTH))
+
+
+def _define(function: Any, arity: int, emit: Callable[..., Any], scalars: bool = False) -> None:
+    """Teach Numba `function` on any mix of lanes and floats; on floats alone only if `scalars`."""
+
+    def result(*operands: Any) -> Any:
+        known = all(operand in (LANES, types.float64) for operand in operands)
+        return LANES if known and (scalars or LANES in operands) else None
+
+    # Numba binds arguments by the typer's signature, which therefore cannot be variadic.
+    typers = (lambda a: result(a), lambda a, b: result(a, b), lambda a, b, c: result(a, b, c))
+    type_callable(function)(lambda _context: typers[arity - 1])
+
+    def lower(_context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
+        return emit(builder, *(_as_vector(builder, operand) for operand in operands))
+
+    for mix in range(0 if scalars else 1, 2**arity):
+        operand_types = [LANES if mix >> i & 1 else types.float64 for i in range(arity)]
+        lower_builtin(function, *operand_types)(lower)
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, *operands: Any) -> Any:
+        signature = ir.FunctionType(_VECTOR, [_VECTOR] * len(operands))
+        declared = cgutils.get_or_insert_function(
+            builder.module, signature, f"llvm.{name}.v{WIDTH}f64"
+        )
+        return builder.call(declared, operands)
+
+    return emit
+
+
+def _operation(emit: Callable[..., Any]) -> Callable[[Function], Function]:
+    def register(declaration: Function) -> Function:
+        _define(declaration, declaration.__code__.co_argcount, emit, scalars=True)
+        return declaration
+
+    return register
+
+
+@_operation(lambda _builder, vector: vector)
+def splat(value: float) -> Lanes:
+    """`value` in every lane."""
+    raise TypeError("splat runs only inside kernels")
+
+
+@_operation(_llvm("fmuladd"))
+def fma(a: Lanes | float, b: Lanes | float, c: Lanes | float) -> Lanes:
+    """a * b + c, in one instruction where the processor has it."""
+    raise TypeError("fma runs only inside kernels")
+
+
+@_operation(_llvm("sqrt"))
+def sqrt(value: Lanes) -> Lanes:
+    """The square root of each lane."""
+    raise TypeError("sqrt runs only inside kernels")
+
+
+for _plain, _in_place, _emit in (
+    (operator.add, operator.iadd, ir.IRBuilder.fadd),
+    (operator.sub, operator.isub, ir.IRBuilder.fsub),
+    (operator.mul, operator.imul, ir.IRBuilder.fmul),
+    (operator.truediv, operator.itruediv, ir.IRBuilder.fdiv),
+):
+    _define(_plain, 2, _emit)
+    _define(_in_place, 2, _emit)
+_define(operator.pow, 2, _llvm("pow"))
+_define(operator.neg, 1, ir.IRBuilder.fneg)
+_define(abs, 1, _llvm("fabs"))
+
+
+@type_callable(operator.getitem)
+def _type_lane(_context: Any) -> Any:
+    return lambda lanes, lane: types.float64 if lanes == LANES else None
+
+
+@lower_builtin(operator.getitem, LANES, types.Integer)
+def _lower_lane(_context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
+    return builder.extract_element(*operands)

@@ -1,0 +1,267 @@
+"""Bounded least squares, for any likelihood of the form -n/2 log(sum of squares).
+
+Each pass through the data carries the point in the first lane and seven nudged copies in the
+others, so the residuals and seven columns of their Jacobian cost one recursion. Steps are
+Levenberg-Marquardt's. Forecast errors never vanish, which makes Gauss-Newton's curvature converge
+slowly near the optimum, so BFGS updates take over there (Fletcher and Xu's hybrid).
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+from rollfc.kernels.toolkit.box_step import (
+    Quadratic,
+    curvature_times_step,
+    new_quadratic,
+    solve_step,
+)
+from rollfc.kernels.toolkit.jit import FloatArray, helper, inlined
+from rollfc.kernels.toolkit.lanes import WIDTH, Lanes, fma, splat
+from rollfc.kernels.toolkit.scratch import (
+    Floats,
+    Ints,
+    LaneRow,
+    copy,
+    floats_at,
+    lanes_at,
+    take_floats,
+    take_ints,
+    take_lanes,
+)
+
+Problem = TypeVar("Problem")
+
+NUDGES = WIDTH - 1
+NUDGE = 1e-7
+MAX_STEPS = 200
+# Tolerances, in units of log-likelihood: enough to rank candidates, and for the final estimates.
+ROUGH, FINE = 1e-3, 1e-8
+# Data arrive with unit spread, so a mean square this small is an exact fit up to rounding.
+EXACT_FIT = 1e-22
+# A step that gains less log-likelihood than this is near the optimum.
+NEAR = 0.3
+
+
+class Optimiser(NamedTuple):
+    """The state of a minimisation. Parameters have fixed slots, of which those in `free` move."""
+
+    n: int
+    slots: int
+    reach: float  # The share of the way to a bound that one step may go.
+    point: Floats
+    lower: Floats
+    upper: Floats
+    free: Ints
+    trial: Floats
+    trial_gradient: Floats
+    image: Floats
+    probes: LaneRow
+    per_nudge: LaneRow
+    slopes: LaneRow  # For each pass, n vectors of seven Jacobian columns.
+    products: LaneRow
+    model: Quadratic
+
+
+def optimiser_vectors(n: int, slots: int) -> int:
+    """An upper bound on the scratch that `new_optimiser` takes."""
+    return (slots // NUDGES + 1) * n + slots * (slots // 4 + 6) + 64
+
+
+@helper
+def new_optimiser(block: FloatArray, n: int, slots: int, most_free: int, reach: float) -> Optimiser:
+    return Optimiser(
+        n,
+        slots,
+        reach,
+        point=take_floats(block, slots),
+        lower=take_floats(block, slots),
+        upper=take_floats(block, slots),
+        free=take_ints(block, slots),
+        trial=take_floats(block, slots),
+        trial_gradient=take_floats(block, slots),
+        image=take_floats(block, slots + WIDTH),
+        probes=take_lanes(block, slots),
+        per_nudge=take_lanes(block, 1),
+        slopes=take_lanes(block, (most_free // NUDGES + 1) * n),
+        products=take_lanes(block, NUDGES),
+        model=new_quadratic(block, most_free),
+    )
+
+
+@helper
+def gaussian_loglik(squares: float, n: int) -> float:
+    return -0.5 * n * (math.log(2.0 * math.pi * max(squares / n, EXACT_FIT)) + 1.0)
+
+
+@helper
+def aicc(loglik: float, n_parameters: int, n: int) -> float:
+    """The corrected Akaike criterion; infinite where there are too few observations for it."""
+    spare = n - n_parameters - 1
+    return -2.0 * loglik + 2.0 * n_parameters * n / spare if spare > 0 else math.inf
+
+
+@inlined
+def fold_product(product: Lanes, root: Lanes, power: float) -> tuple[Lanes, Lanes]:
+    """Move a long running product into `root`, raised to `power`, before it overflows."""
+    if 1e-100 < product[0] < 1e100:
+        return product, root
+    return splat(1.0), root * product**power
+
+
+@helper
+def _set_probes(state: Optimiser, first: int, size: int) -> None:
+    """Put the trial point in all lanes, and nudge free parameters from `first` on in one each."""
+    for slot in range(state.slots):
+        state.probes[slot] = splat(state.trial[slot])
+    state.per_nudge[0] = splat(0.0)
+    for lane in range(1, min(NUDGES, size - first) + 1):
+        slot = state.free[first + lane - 1]
+        value = state.trial[slot]
+        nudged = value + NUDGE * max(abs(value), 1.0)
+        floats_at(state.probes, slot)[lane] = nudged
+        floats_at(state.per_nudge, 0)[lane] = 1.0 / (nudged - value)
+
+
+@helper
+def _differentiate(state: Optimiser, first: int, size: int, scale: Lanes) -> float:
+    """Turn a pass's residuals into Jacobian columns and gradient; return the sum of squares."""
+    rows = lanes_at(state.slopes, first // NUDGES * state.n)
+    per_nudge = state.per_nudge[0]
+    gradient, squares = splat(0.0), 0.0
+    for t in range(state.n):
+        residuals = rows[t] * scale
+        residual = residuals[0]
+        slopes = (residuals - residual) * per_nudge
+        rows[t] = slopes
+        gradient = fma(slopes, residual, gradient)
+        squares += residual * residual
+    for lane in range(1, min(NUDGES, size - first) + 1):
+        state.trial_gradient[first + lane - 1] = gradient[lane]
+    return squares
+
+
+@helper
+def _column_products(left: LaneRow, right: LaneRow, n: int, out: LaneRow) -> None:
+    """out[i] holds the products of column i of `left` with each column of `right`."""
+    s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0.0)  # Spelled out, to stay in registers.
+    for t in range(n):
+        a, b = floats_at(left, t), right[t]
+        s1, s2, s3, s4 = fma(a[1], b, s1), fma(a[2], b, s2), fma(a[3], b, s3), fma(a[4], b, s4)
+        s5, s6, s7 = fma(a[5], b, s5), fma(a[6], b, s6), fma(a[7], b, s7)
+    out[0], out[1], out[2], out[3], out[4], out[5], out[6] = s1, s2, s3, s4, s5, s6, s7
+
+
+@helper
+def _gauss_newton_curvature(state: Optimiser, size: int) -> None:
+    curvature, stride, n = state.model.curvature, state.model.stride, state.n
+    for top in range(0, size, NUDGES):
+        for left in range(top, size, NUDGES):
+            rows = lanes_at(state.slopes, top // NUDGES * n)
+            _column_products(rows, lanes_at(state.slopes, left // NUDGES * n), n, state.products)
+            for i in range(top, min(top + NUDGES, size)):
+                products = floats_at(state.products, i - top)
+                for j in range(left, min(left + NUDGES, size)):
+                    curvature[i * stride + j] = curvature[j * stride + i] = products[j - left + 1]
+
+
+@helper
+def _bfgs_update(state: Optimiser, size: int, bend: float) -> bool:
+    """Fit the curvature to the last change in gradient, unless that would make it indefinite."""
+    model = state.model
+    change, slope = model.right_side, 0.0
+    for i in range(size):
+        change[i] = state.trial_gradient[i] - model.gradient[i]
+        slope += change[i] * model.step[i]
+    if not (bend > 0.0 and slope > 0.02 * bend):
+        return False
+    changes, images = lanes_at(change, 0), lanes_at(state.image, 0)
+    for i in range(size):
+        row = lanes_at(model.curvature, i * model.stride)
+        gained, lost = change[i] / slope, -state.image[i] / bend
+        for v in range((size + WIDTH - 1) // WIDTH):
+            row[v] = fma(gained, changes[v], fma(lost, images[v], row[v]))
+    return True
+
+
+@helper
+def _propose(state: Optimiser, size: int, damping: float) -> None:
+    model = state.model
+    for i in range(size):
+        slot = state.free[i]
+        model.least[i] = (state.lower[slot] - state.point[slot]) * state.reach
+        model.most[i] = (state.upper[slot] - state.point[slot]) * state.reach
+    solve_step(model, size, damping)
+    for i in range(size):
+        slot = state.free[i]
+        moved = state.point[slot] + model.step[i]
+        state.trial[slot] = min(max(moved, state.lower[slot]), state.upper[slot])
+
+
+@helper
+def _expected_fall(state: Optimiser, size: int) -> tuple[float, float]:
+    """The fall in the sum of squares that the model expects at the trial point, and its bend."""
+    model, slope = state.model, 0.0
+    for i in range(size):
+        model.step[i] = state.trial[state.free[i]] - state.point[state.free[i]]
+        slope += model.gradient[i] * model.step[i]
+    bend = curvature_times_step(model, size, state.image)
+    return -2.0 * slope - bend, bend
+
+
+def minimiser(
+    residuals: Callable[[Problem, LaneRow, LaneRow], Lanes],
+    constrain: Callable[[Problem, Floats], None],
+) -> Callable[[Problem, Optimiser, int, float], float]:
+    """Build the minimiser of one family.
+
+    `residuals(problem, parameters, out)` writes n residuals and returns the factor that they share.
+    `constrain(problem, point)` moves a point of the box into the admissible region.
+    """
+
+    @helper
+    def evaluate(problem: Problem, state: Optimiser, size: int, to_beat: float) -> float:
+        squares = math.inf
+        for first in range(0, max(size, 1), NUDGES):
+            _set_probes(state, first, size)
+            out = lanes_at(state.slopes, first // NUDGES * state.n)
+            squares = _differentiate(state, first, size, residuals(problem, state.probes, out))
+            if not squares < to_beat:
+                return math.inf
+        return squares
+
+    @helper
+    def minimise(problem: Problem, state: Optimiser, size: int, tolerance: float) -> float:
+        """Improve `state.point` in its `size` free slots, and return its sum of squares."""
+        constrain(problem, state.point)
+        copy(state.point, state.trial, state.slots)
+        squares = evaluate(problem, state, size, math.inf)
+        if size == 0 or squares == math.inf:
+            return squares
+        copy(state.trial_gradient, state.model.gradient, size)
+        _gauss_newton_curvature(state, size)
+        damping = 1e-6
+        for _ in range(MAX_STEPS):
+            _propose(state, size, damping)
+            constrain(problem, state.trial)
+            expected, bend = _expected_fall(state, size)
+            to_loglik = 0.5 * state.n / squares
+            if 0.0 <= expected * to_loglik < tolerance or squares < EXACT_FIT * state.n:
+                break
+            trial = evaluate(problem, state, size, squares) if expected > 0.0 else math.inf
+            if trial == math.inf:
+                damping = max(damping * 8.0, 0.02)
+                if damping > 1e8:
+                    break
+                continue
+            fall = squares - trial
+            damping *= 0.15 if fall > 0.6 * expected else 1.0 if fall > 0.2 * expected else 3.0
+            damping = max(damping, 1e-10)
+            if fall * to_loglik > NEAR or not _bfgs_update(state, size, bend):
+                _gauss_newton_curvature(state, size)
+            copy(state.trial_gradient, state.model.gradient, size)
+            copy(state.trial, state.point, state.slots)
+            squares = trial
+        return squares
+
+    return minimise

@@ -1,0 +1,95 @@
+"""Working memory for kernels: one block from Python, cut into typed rows.
+
+The rows are bare pointers. Unlike arrays they travel in one register and need no test for
+negative indices, which both shortens compilation and keeps the hot loops tight.
+"""
+
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from rollfc.kernels.toolkit.jit import FloatArray, helper
+from rollfc.kernels.toolkit.lanes import LANES, WIDTH, Lanes
+
+Item = TypeVar("Item")
+
+
+class Row(Protocol[Item]):
+    """Consecutive items, without a length or bounds checks."""
+
+    def __getitem__(self, index: int) -> Item: ...
+    def __setitem__(self, index: int, value: Item) -> None: ...
+
+
+Floats = Row[float]
+Ints = Row[int]
+LaneRow = Row[Lanes]
+
+
+def allocate(vectors: int) -> FloatArray:
+    """A block with room for `vectors` lanes. Its first item counts the items handed out."""
+    block = np.empty((vectors + 2) * WIDTH)
+    block[0] = 1
+    return block
+
+
+def _pointer_cast(item_type: Any) -> Any:
+    """An intrinsic that reads an array or a row, from an offset on, as a row of `item_type`."""
+
+    def typer(_context: Any, source: Any, offset: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+            start = operands[0]
+            if isinstance(source, types.Array):
+                start = context.make_array(source)(context, builder, start).data
+            moved = builder.gep(start, [operands[1]])
+            return builder.bitcast(moved, context.get_value_type(signature.return_type))
+
+        if isinstance(source, types.Array) and source.layout != "C":
+            return None
+        return types.CPointer(item_type)(source, types.intp), emit
+
+    return intrinsic(typer)
+
+
+floats_at = _pointer_cast(types.float64)
+ints_at = _pointer_cast(types.int64)
+lanes_at = _pointer_cast(LANES)
+
+
+@helper
+def _reserve(block: FloatArray, items: int) -> int:
+    """The offset of `items` zeros that start on a vector boundary."""
+    start = int(block[0])
+    start += -(int(np.int64(block.ctypes.data)) // block.itemsize + start) % WIDTH
+    if start + items > block.size:
+        raise MemoryError("a kernel's scratch block is too small")
+    block[0] = start + items
+    for i in range(start, start + items):
+        block[i] = 0.0
+    return start
+
+
+@helper
+def take_floats(block: FloatArray, count: int) -> Floats:
+    row: Floats = floats_at(block, _reserve(block, count))
+    return row
+
+
+@helper
+def take_ints(block: FloatArray, count: int) -> Ints:
+    row: Ints = ints_at(block, _reserve(block, count))
+    return row
+
+
+@helper
+def take_lanes(block: FloatArray, count: int) -> LaneRow:
+    row: LaneRow = lanes_at(block, _reserve(block, count * WIDTH))
+    return row
+
+
+@helper
+def copy(source: Floats, target: Floats, count: int) -> None:
+    for i in range(count):
+        target[i] = source[i]

@@ -1,0 +1,1 @@
+"""Functions and other libraries' models, as rollfc's."""

@@ -1,0 +1,102 @@
+"""ETS forms, and their parameters by name."""
+
+import re
+from functools import cache
+
+import numpy as np
+
+from rollfc.common.errors import InputError
+from rollfc.kernels.ets import recursion as ets
+from rollfc.kernels.ets.recursion import ADDITIVE, DAMPED, MULTIPLICATIVE, NONE, Form
+from rollfc.kernels.toolkit.jit import FloatArray
+
+_CODES = {"N": NONE, "A": ADDITIVE, "M": MULTIPLICATIVE, "Ad": DAMPED}
+_LETTERS = {code: letter for letter, code in _CODES.items()}
+
+
+def parse_form(text: str, period: int) -> Form:
+    match = re.fullmatch(r"([AM]),?(N|Ad|A),?([NAM])", text) if isinstance(text, str) else None
+    if match is None:
+        raise InputError(
+            f"{text!r} is not an ETS form. Write the error (A, M), trend (N, A, Ad) and season "
+            "(N, A, M), as in 'AAdN'."
+        )
+    error, trend, season = (_CODES[letter] for letter in match.groups())
+    return Form(error, trend, season, period if season != NONE else 1)
+
+
+def spec(form: Form) -> str:
+    return f"ETS({_LETTERS[form.error]},{_LETTERS[form.trend]},{_LETTERS[form.season]})"
+
+
+def is_additive(form: Form) -> bool:
+    return MULTIPLICATIVE not in (form.error, form.season)
+
+
+def count_rates(form: Form) -> int:
+    return 1 + (form.trend != NONE) + (form.trend == DAMPED) + (form.season != NONE)
+
+
+def count_parameters(form: Form) -> int:
+    """Smoothing rates and free initial states; the variance is not counted."""
+    return count_rates(form) + (form.trend != NONE) + form.period
+
+
+@cache
+def candidate_forms(period: int, positive: bool, most_parameters: int) -> tuple[Form, ...]:
+    """The forms of the automatic search, simplest first."""
+    kinds = (ADDITIVE, MULTIPLICATIVE) if positive else (ADDITIVE,)
+    forms = [
+        Form(error, trend, season, period if season != NONE else 1)
+        for season in ((NONE, *kinds) if period > 1 else (NONE,))
+        for trend in (NONE, ADDITIVE, DAMPED)
+        for error in kinds
+        if (error, season) != (ADDITIVE, MULTIPLICATIVE)
+    ]
+    return tuple(form for form in forms if count_parameters(form) <= most_parameters) or (forms[0],)
+
+
+def rates(point: FloatArray) -> tuple[float, float, float, float]:
+    """Alpha, beta, gamma and phi."""
+    alpha, beta_share, gamma_share, phi = point[: ets.LEVEL].tolist()
+    return alpha, alpha * beta_share, (1.0 - alpha) * gamma_share, phi
+
+
+def renormalised(form: Form, point: FloatArray, neutral: float) -> FloatArray:
+    """The same model, with the seasonal state `neutral` moved into the level."""
+    moved = point.copy()
+    if form.season == MULTIPLICATIVE:
+        moved[ets.LEVEL : ets.SEASONS] *= neutral
+        moved[ets.SEASONS :] /= neutral
+    else:
+        moved[ets.LEVEL] += neutral
+        moved[ets.SEASONS :] -= neutral
+    return moved
+
+
+def named_parameters(
+    form: Form, point: FloatArray, offset: float, scale: float
+) -> dict[str, float]:
+    """Parameters in the data's units. `initial_season_1` belongs to the first observation."""
+    alpha, beta, gamma, phi = rates(point)
+    named = {"alpha": alpha}
+    if form.trend != NONE:
+        named["beta"] = beta
+    if form.season != NONE:
+        named["gamma"] = gamma
+    if form.trend == DAMPED:
+        named["phi"] = phi
+    named["initial_level"] = offset + scale * float(point[ets.LEVEL])
+    if form.trend != NONE:
+        named["initial_trend"] = scale * float(point[ets.TREND])
+    if form.season != NONE:
+        seasons = point[ets.SEASONS :] * (scale if form.season == ADDITIVE else 1.0)
+        named |= {f"initial_season_{i}": value for i, value in enumerate(seasons.tolist(), 1)}
+    return named
+
+
+def memory(form: Form, point: FloatArray, horizon: int) -> FloatArray:
+    """The weight of an additive shock 0, 1, ... steps later."""
+    alpha, beta, gamma, phi = rates(point)
+    lags = np.arange(1, horizon)
+    return np.append(1.0, alpha + beta * np.cumsum(phi**lags) + gamma * (lags % form.period == 0))

@@ -1,0 +1,1 @@
+"""Where results live: memory, or a run folder with its manifest."""

@@ -1,0 +1,103 @@
+"""What a finished run offers, whether it is in memory or in a folder."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from rollfc.common.checks import names_of
+from rollfc.common.errors import InputError, listed
+from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.rolling.settings import Settings
+from rollfc.store.manifest import Manifest
+from rollfc.store.table_maker import Names
+
+CHUNK_NUMBERS = 2_000_000
+
+
+class Store(ABC):
+    """Tables come in chunks that hold whole series, so that a summary needs one at a time."""
+
+    manifest: Manifest
+    names: Names
+    origin_counts: pd.Series  # By series.
+
+    @abstractmethod
+    def forecasts(
+        self, columns: Sequence[str] | None = None, samples: bool = False
+    ) -> Iterator[tuple[pd.DataFrame, FloatArray | None]]:
+        """Chunks of the forecast table, with their samples if asked for."""
+
+    @abstractmethod
+    def fits(self, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
+        """Chunks of the fit table."""
+
+    @abstractmethod
+    def series(self, name: object = None) -> pd.DataFrame:
+        """The data, of one series or of all."""
+
+    @cached_property
+    def origins_per_chunk(self) -> int:
+        stored = self.manifest["settings"]
+        sizes = Settings(**{name: stored[name] for name in ("horizon", "quantiles", "samples")})
+        return max(CHUNK_NUMBERS // (len(self.manifest["models"]) * sizes.numbers_per_fit), 1)
+
+    @cached_property
+    def all_forecasts(self) -> pd.DataFrame:
+        return joined(frame for frame, _ in self.forecasts())
+
+    @cached_property
+    def all_fits(self) -> pd.DataFrame:
+        return joined(self.fits())
+
+    def failed_fits(self) -> Iterator[pd.DataFrame]:
+        """Chunks of the fits that failed, whether or not the fallback stood in."""
+        for fits in self.fits(["status", "message"]):
+            yield fits[fits["status"].isin(("failed", "fallback"))]
+
+    def whole_manifest(self) -> Manifest:
+        """With the fingerprint of the data."""
+        return self.manifest
+
+    @property
+    def is_panel(self) -> bool:
+        return bool((self.origin_counts > 0).sum() > 1)
+
+    def series_id(self, wanted: object = None) -> Any:
+        """A series' id as it is stored; by default the first with an origin."""
+        ids = self.origin_counts.index[self.origin_counts > 0]
+        found = ids if wanted is None else ids[ids.astype(str) == str(wanted)]
+        if not len(found):
+            raise InputError(
+                f"There are no forecasts of a series {wanted!r}, only of {listed(ids)}."
+            )
+        return found[:1].tolist()[0]
+
+    def series_ids(self, wanted: Any) -> pd.Index | None:
+        """The `wanted` ids as they are stored, checked; None if none is named."""
+        if not (names := {str(name) for name in names_of(wanted)}):
+            return None
+        ids = self.origin_counts.index
+        texts = ids.astype(str)
+        if unknown := names.difference(texts):
+            raise InputError(f"There is no series {listed(sorted(unknown))}.")
+        return ids[texts.isin(names)]
+
+    def model_names(self, wanted: Any) -> list[str]:
+        """The `wanted` names, checked; by default all."""
+        known = list(self.manifest["models"])
+        if unknown := [name for name in names_of(wanted) if name not in known]:
+            raise InputError(f"There is no model {listed(unknown)}, only {listed(known, 20)}.")
+        return names_of(wanted) or known
+
+
+def joined(chunks: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    frames = list(chunks)
+    if len(frames) == 1:
+        return frames[0]
+    whole = pd.concat(frames, ignore_index=True)
+    # Chunks that saw different texts lose their categories when joined.
+    texts = [name for name in ("spec", "status", "message") if name in whole]
+    return whole.astype(dict.fromkeys(texts, "category"))

@@ -1,0 +1,71 @@
+"""A finished run in memory.
+
+The forecast table repeats its keys and scales in every row, which makes it four times the size of
+the forecasts. So it is built whole only on request, and summaries build a chunk at a time.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.rolling.origins import boundaries
+from rollfc.rolling.outcome import FAILED, FALLBACK, STATUS
+from rollfc.store.base import Store
+from rollfc.store.collector import Collector
+from rollfc.store.manifest import Manifest, with_data_fingerprint
+from rollfc.store.table_maker import TableMaker, sample_rows
+
+
+class MemoryStore(Store):
+    def __init__(
+        self, results: Collector, maker: TableMaker, counts: pd.Series, manifest: Manifest
+    ) -> None:
+        self._results, self._maker = results, maker
+        self.names, self.origin_counts, self.manifest = maker.names, counts, manifest
+        edges = boundaries(counts.to_numpy())
+        _, firsts = np.unique(edges[:-1] // self.origins_per_chunk, return_index=True)
+        self._cuts: list[int] = edges[[*firsts, -1]].tolist()
+
+    def whole_manifest(self) -> Manifest:
+        return with_data_fingerprint(self.manifest, self._maker.panel)
+
+    @cached_property
+    def all_forecasts(self) -> pd.DataFrame:
+        return self._maker.forecasts(self._results)
+
+    @cached_property
+    def all_fits(self) -> pd.DataFrame:
+        return self._maker.fits(self._results)
+
+    def _chunks(self) -> Iterator[Collector]:
+        # Once the user holds the whole table, summaries use it, with any changes made to it.
+        if len(self._cuts) == 2 or "all_forecasts" in vars(self):
+            return iter([self._results])
+        return (self._results.part(start, stop) for start, stop in pairwise(self._cuts))
+
+    def forecasts(
+        self, columns: Sequence[str] | None = None, samples: bool = False
+    ) -> Iterator[tuple[pd.DataFrame, FloatArray | None]]:
+        for chunk in self._chunks():
+            frame = self.all_forecasts if chunk is self._results else self._maker.forecasts(chunk)
+            yield frame, sample_rows(chunk) if samples else None
+
+    def fits(self, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
+        for chunk in self._chunks():
+            yield self.all_fits if chunk is self._results else self._maker.fits(chunk)
+
+    def failed_fits(self) -> Iterator[pd.DataFrame]:
+        statuses = self._results.rows.labels[STATUS]
+        if ((statuses == FAILED) | (statuses == FALLBACK)).any():
+            yield from super().failed_fits()
+
+    @cached_property
+    def _data(self) -> pd.DataFrame:
+        return self._maker.panel.to_frame()
+
+    def series(self, name: object = None) -> pd.DataFrame:
+        return self._data if name is None else self._data[self._data["unique_id"] == name]

@@ -1,0 +1,120 @@
+"""From collected results to the forecast and fit tables."""
+
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rollfc.data.panel import Panel
+from rollfc.kernels.benchmarks import error_scales
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.rolling.origins import Origins
+from rollfc.rolling.outcome import MESSAGE, SKIPPED, SPEC, STATUS, STATUSES
+from rollfc.store.collector import Collector
+
+
+class Tables(NamedTuple):
+    """`samples` has a row for each row of `forecasts`."""
+
+    forecasts: pd.DataFrame
+    fits: pd.DataFrame
+    samples: FloatArray
+
+
+class Names(NamedTuple):
+    """The categories of `unique_id` and `model`."""
+
+    series: pd.CategoricalDtype
+    models: pd.CategoricalDtype
+
+
+def texts_in_order(codes: Any, texts: Any) -> pd.Categorical:
+    """Sorted categories, none unused, so that they do not depend on how the work was cut."""
+    used = np.zeros(len(texts), dtype=bool)
+    used[codes] = True
+    names = sorted(compress(texts, used))
+    places = {name: place for place, name in enumerate(names)}
+    narrow = np.min_scalar_type(-len(names) - 1)
+    recoded = np.array([places.get(text, 0) for text in texts], dtype=narrow)
+    return pd.Categorical.from_codes(recoded[codes], names, validate=False)
+
+
+def _rows_with_forecasts(results: Collector) -> Any:
+    """A skipped series has rows of fits only."""
+    if not results.origins.skipped.any():
+        return slice(None)
+    return results.rows.labels[STATUS, 0] != SKIPPED
+
+
+def sample_rows(results: Collector) -> FloatArray:
+    samples = results.rows.samples[0, _rows_with_forecasts(results)]
+    fits, horizon, paths = samples.shape
+    return np.asarray(samples.reshape(fits * horizon, paths))
+
+
+class TableMaker(NamedTuple):
+    """What the tables need beside the results."""
+
+    panel: Panel
+    names: Names
+    period: int
+    quantiles: tuple[float, ...]
+
+    def _keys(self, origins: Origins, model: IntArray, origin: IntArray) -> dict[str, Any]:
+        return {
+            "unique_id": pd.Categorical.from_codes(origins.series, dtype=self.names.series)[origin],
+            "model": pd.Categorical.from_codes(model, dtype=self.names.models),
+        }
+
+    def fits(self, results: Collector) -> pd.DataFrame:
+        origins, rows, texts = results.origins, results.rows, list(results.rows.texts)
+        model, origin = results.models_and_origins()
+        cutoffs = self.panel.times.take(origins.end - 1)
+        cutoffs = cutoffs if cutoffs.dtype.kind == "M" else cutoffs.astype("Int64")
+        loglik, aicc = rows.criteria[:, 0]
+        columns = self._keys(origins, model, origin) | {
+            "cutoff": cutoffs.where(~origins.skipped).array[origin],
+            "n_obs": (origins.end - origins.start)[origin],
+            "spec": texts_in_order(rows.labels[SPEC, 0], texts),
+            "loglik": loglik,
+            "aicc": aicc,
+            "status": texts_in_order(rows.labels[STATUS, 0], STATUSES),
+            "message": texts_in_order(rows.labels[MESSAGE, 0], texts),
+        }
+        return pd.DataFrame(columns, copy=False)
+
+    def forecasts(self, results: Collector) -> pd.DataFrame:
+        origins, times, made = results.origins, self.panel.times, _rows_with_forecasts(results)
+        model, origin = (codes[made] for codes in results.models_and_origins())
+        ends, horizon = origins.end[origin], results.rows.forecasts.shape[-1]
+        values = np.require(self.panel.values, requirements="W")  # Else Numba compiles again.
+        scales = np.empty((2, origins.end.size))
+        error_scales(values, self.period, origins.series_start, origins.end, *scales)
+        keys = self._keys(origins, model, origin)
+        keys["cutoff"] = times.take(origins.end - 1).array[origin]
+        columns = {name: own.repeat(horizon) for name, own in keys.items()} | {
+            "ds": _following_times(times, ends, horizon),
+            "h": np.tile(np.arange(1, horizon + 1), ends.size),
+            "y": _following(values, ends, horizon),
+        }
+        summaries = ("mean", "median", *(f"q{level}" for level in self.quantiles))
+        for name, forecasts in zip(summaries, results.rows.forecasts[:, 0], strict=True):
+            columns[name] = forecasts[made].ravel()
+        columns["abs_scale"], columns["sq_scale"] = (own[origin].repeat(horizon) for own in scales)
+        return pd.DataFrame(columns, copy=False)
+
+    def tables(self, results: Collector) -> Tables:
+        return Tables(self.forecasts(results), self.fits(results), sample_rows(results))
+
+
+def _following(values: Any, ends: IntArray, horizon: int) -> Any:
+    """The `horizon` values from each end on, without an index as large as the table."""
+    return np.lib.stride_tricks.sliding_window_view(values, horizon)[ends].ravel()
+
+
+def _following_times(times: pd.Index, ends: IntArray, horizon: int) -> Any:
+    if not isinstance(times, pd.DatetimeIndex):
+        return _following(times.to_numpy(), ends, horizon)
+    utc = _following(times.to_numpy(f"datetime64[{times.unit}]"), ends, horizon)
+    return pd.DatetimeIndex(utc).tz_localize("UTC").tz_convert(times.tz).array if times.tz else utc

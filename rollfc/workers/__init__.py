@@ -1,0 +1,1 @@
+"""Where tasks run: the plan, pools, isolation and progress."""

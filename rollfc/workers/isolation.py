@@ -1,0 +1,132 @@
+"""Tasks in a child process that can be killed, for fits that hang or take their process down.
+
+A signal cannot stop a fit that is stuck in compiled code, nor reach one in a Dask worker's thread.
+"""
+
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections import Counter
+from contextlib import suppress
+from typing import Any
+
+import cloudpickle
+
+from rollfc.rolling.execute import Fit, run_task, warm_up
+from rollfc.rolling.outcome import Outcome
+from rollfc.rolling.task import Task
+
+# One death may be bad luck, such as another process using up the memory.
+DEATHS_PER_FIT = 2
+_START = (
+    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
+    "from rollfc.workers.isolation import serve; serve()"
+)
+_local = threading.local()
+
+
+def follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and exit when it is gone, however it went."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.25)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":  # Elsewhere a launcher may stand between the two.
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _send(stream: Any, message: Any) -> None:
+    stream.write(cloudpickle.dumps(message))
+    stream.flush()
+
+
+def serve() -> None:
+    """The child's loop: answer each task with its fits as they start, then its outcome."""
+    follow_parent(os.getppid())
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # What a model prints must not mix with the replies.
+    requests: Any = sys.stdin.buffer
+    warm = False
+    while requests.peek(1):
+        try:
+            task, given_up = pickle.load(requests)
+            if not warm:  # Compiling and importing are not the first fit's time.
+                warm_up(task.models, task.settings, task.settings.engine)
+                warm = True
+            reply: Any = run_task(task, lambda fit: _send(replies, fit), given_up)
+        except Exception as error:
+            reply = error
+        _send(replies, reply)
+
+
+class _Child:
+    def __init__(self) -> None:
+        self.process: Any = subprocess.Popen(
+            [sys.executable, "-c", _START],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,
+        )
+        self.replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        threading.Thread(target=self._listen, daemon=True).start()
+        _send(self.process.stdin, sys.path)
+
+    def _listen(self) -> None:
+        with suppress(Exception), self.process.stdout as stream:
+            while True:
+                self.replies.put(pickle.load(stream))
+        self.replies.put(None)
+
+    def run(self, task: Task, given_up: dict[Fit, Exception]) -> tuple[Any, Fit | None]:
+        """The outcome, an exception, None for a death or "late"; and the last fit to start."""
+        with suppress(BrokenPipeError):  # The listener reports the death.
+            _send(self.process.stdin, (task, given_up))
+        fit = None
+        while True:
+            try:
+                reply = self.replies.get(timeout=task.settings.timeout if fit else None)
+            except queue.Empty:
+                return "late", fit
+            if not isinstance(reply, tuple):
+                return reply, fit
+            fit = reply
+
+
+def stop_child() -> None:
+    if child := _local.__dict__.pop("child", None):
+        child.process.kill()
+        child.process.wait()
+        with suppress(OSError):
+            child.process.stdin.close()
+
+
+def run_isolated(task: Task) -> Outcome:
+    """Run the task again without each fit that overruns or keeps killing the child."""
+    given_up: dict[Fit, Exception] = {}
+    deaths: Counter[Fit | None] = Counter()
+    while True:
+        if not hasattr(_local, "child"):
+            _local.child = _Child()
+        reply, fit = _local.child.run(task, given_up)
+        if isinstance(reply, Outcome):
+            return reply
+        stop_child()
+        if isinstance(reply, Exception):
+            raise reply
+        deaths[fit] += 1
+        if reply is None and deaths[fit] < DEATHS_PER_FIT:
+            continue
+        if fit is None or fit in given_up:
+            raise RuntimeError(
+                "A worker keeps hanging or dying outside the models' fits, or in the fallback."
+            )
+        late = TimeoutError(f"the fit passed the time limit of {task.settings.timeout} s")
+        given_up[fit] = late if reply else RuntimeError("the fit killed its process")
