@@ -15,6 +15,7 @@ from typing import Any
 import typer
 
 import rollfc as rf
+from rollfc.common.whole_files import replacing
 
 BAD_INPUT, FAILURE, INTERRUPTED = 2, 1, 130
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -97,7 +98,8 @@ def save_figures(folder: Path, drawings: dict[str, Callable[[], Any]]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, draw in drawings.items():
         drawn = draw()
-        getattr(drawn, "figure", drawn).savefig(folder / f"{name}.png", dpi=150)
+        with replacing(folder / f"{name}.png") as file:
+            getattr(drawn, "figure", drawn).savefig(file, format="png", dpi=150)
     tell(f"Saved {', '.join(f'{name}.png' for name in drawings)} in {folder}")
 
 

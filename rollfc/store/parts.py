@@ -2,7 +2,6 @@
 
 import base64
 import json
-import os
 import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -13,6 +12,7 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from rollfc.common.errors import InputError
+from rollfc.common.whole_files import replacing
 from rollfc.store.manifest import FORMAT, FORMAT_VERSION, Manifest
 
 MANIFEST, SERIES, ORIGINS = "manifest.json", "series.parquet", "origins.parquet"
@@ -52,15 +52,9 @@ def gaps(parts: list[range], size: int, folder: Path) -> list[range]:
 
 
 def write_atomically(folder: Path, path: Path, write: Callable[[Any], object]) -> None:
-    partial = folder / PARTIAL
-    try:
-        with partial.open("wb") as file:
-            write(file)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    """The folder's lock allows one name for all partial files, so a killed run leaves only one."""
+    with replacing(path, folder / PARTIAL) as file:
+        write(file)
 
 
 def _arrow(column: pd.Series) -> Any:
