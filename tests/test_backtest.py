@@ -126,6 +126,7 @@ def test_default_origins_are_the_second_half_and_at_most_fifty(n, cutoffs):
 @pytest.mark.parametrize(
     "options", [{}, {"window": 40}, {"refit": 3}, {"refit": False, "window": 40}], ids=str
 )
+@pytest.mark.filterwarnings("ignore:.*unbounded upper tail")
 def test_the_future_changes_no_forecast(air, engine, options):
     models = [
         *BENCHMARKS,
@@ -246,6 +247,7 @@ def test_a_warning_of_a_scheduled_fit_does_not_depend_on_where_tasks_start(monke
     assert bt.fits["message"].tolist() == ["hard to fit", "", ""] * 2
 
 
+@pytest.mark.filterwarnings("ignore:.*far outside")  # The forecasts are process ids.
 def test_this_process_joins_in_only_for_built_in_models(air, eager_workers, monkeypatch):
     class Costly(rf.Model):
         def cost(self, n, period, engine):
@@ -265,6 +267,7 @@ def test_this_process_joins_in_only_for_built_in_models(air, eager_workers, monk
     assert os.getpid() not in bt.forecasts["mean"].tolist()
 
 
+@pytest.mark.filterwarnings("ignore:.*far outside")  # The forecasts are process ids.
 def test_a_worker_killed_between_calls_is_replaced(air, eager_workers):
     def pids():
         bt = rf.backtest(air, {"pid": lambda y, h: [os.getpid()]}, n_jobs=2)
@@ -281,11 +284,13 @@ def test_a_worker_killed_between_calls_is_replaced(air, eager_workers):
     assert not first & second
 
 
+@pytest.mark.filterwarnings("ignore:.*far outside")  # The forecasts are process ids.
 def test_a_small_job_starts_no_worker(air):
     bt = rf.backtest(air, {"pid": lambda y, h: [os.getpid()]}, n_jobs=2)
     assert set(bt.forecasts["mean"]) == {os.getpid()}
 
 
+@pytest.mark.filterwarnings("ignore:.*far outside")  # The forecasts are process ids.
 def test_one_long_series_fills_the_workers_with_one_blas_thread_each(tmp_path, eager_workers):
     parent = os.getpid()
 

@@ -225,6 +225,7 @@ def cluster():
         yield running
 
 
+@pytest.mark.filterwarnings("ignore:.*far outside")  # The forecasts are process ids.
 def test_dask_gives_the_same_bits(cluster, panel):
     def run(n_jobs):
         return rf.backtest(

@@ -96,3 +96,59 @@ def test_sktime_forecasters(panel):
         n_jobs=2,
     )
     _same(bt, ["mean", "q0.1", "q0.9"])
+
+
+STATSFORECAST = [
+    "AutoETS(season_length=12)",
+    "AutoCES(season_length=12)",
+    "AutoTheta(season_length=12)",
+    "DynamicOptimizedTheta(season_length=12)",
+    "ARIMA((1, 0, 0))",
+    "AutoRegressive(2)",
+    "MSTL(12, trend_forecaster=ARIMA((1, 0, 0)))",
+    "Holt()",
+    "HistoricAverage()",
+    "RandomWalkWithDrift()",
+    "SeasonalNaive(12)",
+    "ADIDA(prediction_intervals=conformal)",
+    "CrostonSBA(prediction_intervals=conformal)",
+    "SimpleExponentialSmoothingOptimized(prediction_intervals=conformal)",
+]
+
+
+@pytest.mark.parametrize("source", STATSFORECAST)
+def test_statsforecast_models_give_their_own_cross_validation(panel, source):
+    pytest.importorskip("statsforecast.models")
+    library = pytest.importorskip("statsforecast")
+    conformal = library.utils.ConformalIntervals(h=3, n_windows=4)
+    model = eval(source, vars(library.models) | {"conformal": conformal})
+    panel["x"] = np.random.default_rng(0).normal(size=len(panel))
+    panel["y"] += 5 * panel["x"]
+    theirs = library.StatsForecast([model], "MS").cross_validation(
+        df=panel, h=3, n_windows=2, level=[80]
+    )
+    models = {"m": model, "takes x": rf.ARIMA((0, 0, 0))}
+    bt = rf.backtest(panel, models, 3, n_origins=2, quantiles=(0.1, 0.9), exog="x", n_jobs=1)
+    ours = bt.forecasts.query("model == 'm'")[["mean", "q0.1", "q0.9"]]
+    np.testing.assert_allclose(ours, theirs.iloc[:, -3:], rtol=1e-6)
+
+
+def test_an_error_in_the_intervals_fails_the_fit_with_its_reason(air):
+    pytest.importorskip("statsforecast.models")
+    library = pytest.importorskip("statsforecast")
+    model = library.models.ADIDA(prediction_intervals=library.utils.ConformalIntervals(h=2))
+    with pytest.warns(rf.RollfcWarning, match="1 fit failed.*ValueError"):
+        rf.backtest(air, model, 3, n_origins=1, quantiles=0.9, n_jobs=1)
+    plain = rf.backtest(air, library.models.ADIDA(), 3, n_origins=1, quantiles=0.9, n_jobs=1)
+    assert plain.fits["message"][0].startswith("no quantiles")
+
+
+def test_sktimes_quantiles_are_not_clamped():
+    conformal = pytest.importorskip("sktime.forecasting.conformal")
+    from sktime.forecasting.naive import NaiveForecaster
+
+    y = pd.Series(50 + np.arange(40) + 0.3 * np.random.default_rng(0).normal(size=40))
+    model = conformal.ConformalIntervals(NaiveForecaster(), initial_window=20)
+    ours = rf.backtest(y, [model], 3, n_origins=1, quantiles=(0.1, 0.9), n_jobs=1).forecasts
+    theirs = model.clone().fit(y[:37], fh=[1, 2, 3]).predict_quantiles(alpha=[0.1, 0.9])
+    np.testing.assert_allclose(ours[["q0.1", "q0.9"]], theirs.to_numpy(float))

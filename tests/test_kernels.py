@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 from statsmodels.tsa.seasonal import STL
@@ -12,14 +12,15 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.tools import constrain_stationary_univariate
 from statsmodels.tsa.stattools import kpss as statsmodels_kpss
 
-from rollfc.kernels.arima.arma import Order
+from rollfc.kernels.arima.differencing import kpss
+from rollfc.kernels.arima.regression import SLOTS
 from rollfc.kernels.ets.likelihood import is_forecastable
-from rollfc.kernels.stl import kpss, stl
+from rollfc.kernels.stl import decompose_windows
 from rollfc.kernels.toolkit import scratch
-from rollfc.models.arima import refit as arima_engines
-from rollfc.models.ets import families as ets
+from rollfc.models.arima import fits as arima
+from rollfc.models.ets import fits as ets
 from rollfc.models.ets import forms as ets_form
-from rollfc.models.protocol import Window
+from rollfc.models.protocol import Window, as_batch, as_estimate
 from rollfc.models.seasons import decompose
 
 seeds = st.integers(0, 2**32 - 1)
@@ -37,9 +38,9 @@ def test_ets_likelihood_and_forecast_equal_statsmodels(name, seed):
     phi, slope = rng.uniform(0.8, 0.98) if damped else 1.0, rng.normal() * 0.2 * trend
     seasons = rng.normal(size=form.period) * 0.02 * season + (name[-1] == "M")
     point = np.array([alpha, beta_share * trend, gamma_share * season, phi, 49.0, slope, *seasons])
-    ours = ets._estimate(
-        None, Window(y, form.period, "numba"), ets._Parameters(form, point, 0.0, 1.0)
-    )
+    found = ets.Estimates((form,), np.zeros(1, dtype=int), point[None], np.array([[0.0, 1.0]]))
+    batch = as_batch(Window(y, form.period, "numba"))
+    ours = as_estimate(ets.ets_fits(None, batch, found), batch)
 
     kinds = {"A": "add", "M": "mul", "N": None}
     model = ETSModel(
@@ -66,12 +67,14 @@ def test_ets_likelihood_and_forecast_equal_statsmodels(name, seed):
     )
 
 
+@pytest.mark.parametrize("gaps", [False, True])
 @given(
+    differences=st.tuples(st.integers(0, 2), st.integers(0, 1)),
     seed=seeds,
     order=st.tuples(*[st.integers(0, 3)] * 2, *[st.integers(0, 2)] * 2),
     n=st.integers(5, 80),
 )
-def test_seasonal_arma_filter_equals_statsmodels(seed, order, n):
+def test_seasonal_arima_filter_equals_statsmodels(gaps, differences, seed, order, n):
     rng, (p, q, big_p, big_q) = np.random.default_rng(seed), order
     factors = [
         constrain_stationary_univariate(rng.normal(size=k) * 0.7) if k else [] for k in order
@@ -79,16 +82,28 @@ def test_seasonal_arma_filter_equals_statsmodels(seed, order, n):
     coefficients = np.concatenate(
         [sign * np.array(f) for sign, f in zip((1, -1, 1, -1), factors, strict=True)]
     )
-    y = rng.normal(size=n)
-    errors, variances, forecast = arima_engines.filter_with_kernels(
-        y, Order(*order), 4, coefficients
-    )
-    theirs = SARIMAX(y, order=(p, 0, q), seasonal_order=(big_p, 0, big_q, 4)).filter(
-        [*coefficients, 1.0], cov_type="none"
-    )
-    loglik = -0.5 * np.sum(np.log(2 * np.pi * variances) + errors**2 / variances)
-    assert loglik == pytest.approx(theirs.llf, rel=1e-7)
-    np.testing.assert_allclose(forecast(14), theirs.forecast(14), atol=1e-7)
+    y = rng.normal(size=n + 6).cumsum()
+    if gaps:
+        y[1 + rng.choice(n + 4, n // 4, replace=False)] = np.nan
+    plans = np.zeros((1, SLOTS), dtype=int)
+    plans[0, :2] = d, big_d = differences
+    arma = np.append(coefficients, 0.0)[None]
+    found = arima.Estimates(plans, np.array([order]), arma, np.zeros((1, 1)), np.ones(1), "")
+    batch = as_batch(Window(y, 4, "numba"))
+    ours = as_estimate(arima.arima_fits(batch, found), batch)
+    assume("no value" not in ours.message)
+    errors = np.count_nonzero(~np.isnan(ours.innovations))
+    variance = ours.params["sigma2"] * max(errors - sum(order), 1) / errors
+    theirs = SARIMAX(
+        y, order=(p, d, q), seasonal_order=(big_p, big_d, big_q, 4), use_exact_diffuse=True
+    ).filter([*coefficients, variance], cov_type="none")
+    # The observations that fix the start have a constant likelihood, which rollfc leaves out.
+    assert ours.loglik == pytest.approx(theirs.llf_obs[~np.isnan(ours.innovations)].sum(), rel=1e-6)
+    forecast = ours.distribution(14)
+    np.testing.assert_allclose(forecast.mean, theirs.forecast(14), atol=1e-6)
+    if gaps:
+        expected = theirs.get_forecast(14).var_pred_mean / variance
+        np.testing.assert_allclose(forecast.sd**2 / ours.params["sigma2"], expected, rtol=1e-6)
 
 
 @given(seed=seeds)
@@ -103,7 +118,7 @@ def test_admissible_region_matches_the_eigenvalues(seed):
     gains[:3] = alpha, alpha * beta_share, (1 - alpha) * gamma_share
     largest = np.abs(np.linalg.eigvals(transition - np.outer(gains, weights))).max()
     point = np.array([alpha, beta_share, gamma_share, phi, *np.zeros(m + 2)])
-    codes = np.array(ets_form.parse_form("AAdA", m))
+    codes = np.array([ets_form.parse_form("AAdA", m)])
     assert is_forecastable(codes, point, scratch.allocate(40)) == (largest < 1 + 1e-9)
 
 
@@ -124,7 +139,7 @@ def test_stl_equals_statsmodels(seed, period, extra):
         trend_jump=-(-span // 10),
         low_pass_jump=-(-low_pass // 10),
     ).fit(2, 0)
-    season, trend = decompose(y, period)
+    season, trend = decompose(y, np.array([[0, y.size]]), period)
     tolerance = 0.05 * y.std() if period % 2 else 1e-9
     np.testing.assert_allclose(season, theirs.seasonal, atol=tolerance)
     np.testing.assert_allclose(trend, theirs.trend, atol=tolerance)
@@ -134,9 +149,11 @@ def test_stl_equals_statsmodels(seed, period, extra):
 @given(seed=seeds, n=st.integers(10, 400))
 def test_kpss_equals_statsmodels(seed, n):
     y = np.random.default_rng(seed).normal(size=n).cumsum()
-    assert kpss(y) == pytest.approx(statsmodels_kpss(y, nlags=int(3 * n**0.5 / 13))[0])
+    assert kpss(y, n) == pytest.approx(statsmodels_kpss(y, nlags=int(3 * n**0.5 / 13))[0])
 
 
 def test_a_scratch_block_that_is_too_small_raises():
     with pytest.raises(MemoryError):
-        stl(np.ones(100), 4, scratch.allocate(3), np.empty(100), np.empty(100))
+        decompose_windows(
+            np.ones(99), np.array([[0, 99]]), 4, 11, scratch.allocate(3), *np.empty((2, 99))
+        )

@@ -197,7 +197,7 @@ def test_units_do_not_matter(air, model, engine, factor):
 @pytest.mark.filterwarnings("ignore:The data has")
 def test_gaps_are_reported_and_a_trailing_gap_is_forecast_across(air):
     fit = rf.fit(_with(air, {50: np.nan, 142: np.nan, 143: np.nan}), rf.AutoETS(), 12, "numba")
-    assert fit.message == "1 missing value interpolated; 2 missing values at the ends left out"
+    assert fit.message == "1 missing value passed over; 2 missing values at the ends left out"
     shorter = rf.fit(_with(air[:142], {50: np.nan}), rf.AutoETS(), 12, "numba")
     np.testing.assert_array_equal(fit.forecast(3)["mean"], shorter.forecast(5)["mean"][2:])
     assert np.isnan(fit.residuals[[50, 142, 143]]).all()

@@ -2,7 +2,6 @@
 
 import numbers
 import os
-from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,32 +9,18 @@ from typing import Any
 from rollfc.api.result import Backtest
 from rollfc.api.running import run_backtest
 from rollfc.common.checks import names_of
-from rollfc.common.errors import InputError, counted, listed, warn
+from rollfc.common.errors import InputError, listed, warn
 from rollfc.data.reading import read_panel
 from rollfc.models.adapters.recognise import named_models
-from rollfc.models.protocol import Engine, Model
+from rollfc.models.protocol import Model
+from rollfc.models.windows import Engine
 from rollfc.rolling.settings import Settings
-from rollfc.store.base import Store
+from rollfc.store.fingerprint import fingerprinted
 from rollfc.store.folder_store import FolderStore
+from rollfc.store.manifest import make_manifest
+from rollfc.store.troubles import doubts, failures
 
 MAX_JOBS = 100_000
-
-
-def _warn_of_failures(store: Store) -> None:
-    counts, example = Counter[str](), ""
-    for troubled in store.failed_fits():
-        counts.update(troubled["status"].value_counts().to_dict())
-        if not example and len(troubled):
-            first = troubled.iloc[0]
-            example = f"{first['model']} on {str(first['unique_id'])!r}: {first['message']}"
-    if example:
-        replaced = (
-            f", and the fallback stood in for {counts['fallback']:,}" if counts["fallback"] else ""
-        )
-        warn(
-            f"{counted(counts['failed'] + counts['fallback'], 'fit')} failed{replaced}; the table "
-            f"of fits has the reasons. The first was {example}"
-        )
 
 
 def _check_jobs(n_jobs: Any) -> None:
@@ -123,8 +108,11 @@ def backtest(
         if isinstance(model, Model):
             model.check(settings.period)
     folder = None if out is None else Path(out).expanduser()
-    store = run_backtest(panel, named, settings, regressors, int(n_jobs), folder, progress)
-    _warn_of_failures(store)
+    with fingerprinted(named, settings.fallback) as code:
+        manifest = make_manifest(panel, named, settings, regressors, code)
+        store = run_backtest(panel, named, settings, manifest, int(n_jobs), folder, progress)
+    for sentence in (*failures(store), *doubts(store)):
+        warn(sentence)
     return Backtest(store)
 
 

@@ -8,7 +8,6 @@ import pandas as pd
 from rollfc.common.checks import (
     MAX_HORIZON,
     MAX_SAMPLES,
-    float_array,
     names_of,
     one_of,
     quantile_levels,
@@ -16,28 +15,32 @@ from rollfc.common.checks import (
 )
 from rollfc.common.errors import InputError, warn
 from rollfc.common.test_result import TestResult
+from rollfc.data.cells import as_label
 from rollfc.data.reading import read_series
 from rollfc.diagnostics.autocorrelation import ljung_box
 from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.adapters.recognise import as_model
+from rollfc.models.categories import Encoder
 from rollfc.models.distributions import Distribution
-from rollfc.models.protocol import ENGINES, Engine, Estimate, Window
+from rollfc.models.messages import FAR_OUT, join_messages
+from rollfc.models.protocol import Estimate, Window, as_batch, regressor_rows
+from rollfc.models.windows import ENGINES, Engine
 
 
-def _regressors(exog: Any, rows: int, columns: int | None = None) -> FloatArray:
-    values = float_array("exog", exog)
-    values = values[:, None] if values.ndim == 1 else values
-    if (
-        values.ndim != 2
-        or len(values) != rows
-        or columns not in (None, values.shape[1])
-        or not np.isfinite(values).all()
-    ):
-        raise InputError(
-            f"exog needs {rows} rows of {columns or 'some'} finite numbers, and has shape "
-            f"{values.shape}."
-        )
-    return values
+def _coded(exog: Any, levels: dict[int, list[str]], learn: bool = False) -> Any:
+    """Regressors with codes for the names in them. New names are added to `levels`."""
+    if not (learn or levels) or not 1 <= np.ndim(exog) <= 2:
+        return exog
+    frame = pd.DataFrame(exog).infer_objects()
+    frame.columns = pd.RangeIndex(frame.shape[1])
+    for index, (_, column) in enumerate(frame.items()):
+        if learn and column.dtype.kind in "OU":
+            levels[index] = []
+        if index in levels:
+            names = [as_label(name) if pd.notna(name) else "" for name in column]
+            levels[index][:] = dict.fromkeys([*levels[index], *names])
+            frame[index] = pd.Index(levels[index]).get_indexer(pd.Index(names))
+    return frame
 
 
 class Fit:
@@ -50,8 +53,10 @@ class Fit:
     Example: `fit.forecast(12, quantiles=(0.1, 0.9))`.
     """
 
-    def __init__(self, estimate: Estimate, window: Window, ds: pd.Index) -> None:
-        self._estimate, self._window = estimate, window
+    def __init__(
+        self, estimate: Estimate, window: Window, ds: pd.Index, encoder: Encoder | None
+    ) -> None:
+        self._estimate, self._window, self._encoder = estimate, window, encoder
         self.y, self.ds, self.period = window.y, ds, window.period
         self.spec = estimate.spec
         self.params = dict(estimate.params)
@@ -67,17 +72,20 @@ class Fit:
 
     def _distribution(self, horizon: int, exog: Any) -> Distribution:
         horizon = whole_number("horizon", horizon, most=MAX_HORIZON)
-        past = self._window.exog
-        if (exog is None) != (past is None):
+        encoder, future, unseen = self._encoder, None, ""
+        if (exog is None) != (encoder is None):
             raise InputError(
                 "Give exog, the regressors' future values, exactly if the model was fitted with "
                 "regressors."
             )
-        forecast = self._estimate.distribution(
-            horizon, None if past is None else _regressors(exog, horizon, past.shape[1])
-        )
-        if forecast.note:
-            warn(f"{self.spec}: {forecast.note}.")
+        if encoder:
+            coded = regressor_rows(_coded(exog, encoder.levels), horizon, encoder.width)
+            future, unseen = encoder.encode(coded), encoder.notes(coded)
+        with np.errstate(all="ignore"):
+            forecast = self._estimate.distribution(horizon, future)
+        far_out = as_batch(self._window).marks(forecast.mean, forecast.median())[0]
+        if note := join_messages(forecast.note, unseen, FAR_OUT * bool(far_out)):
+            warn(f"{self.spec}: {note}.")
         return forecast
 
     def forecast(self, horizon: int, quantiles: Any = (), exog: Any = None) -> pd.DataFrame:
@@ -135,10 +143,15 @@ def fit(
     named = not hasattr(exog, "shape") and all(isinstance(name, str) for name in names_of(exog))
     panel = read_series(y, series, period, reading | ({"exog": exog} if named else {}))
     family = as_model(model)
-    regressors = panel.exog if named else _regressors(exog, panel.values.size)
-    if regressors is not None and not family.takes_exog:
-        raise InputError(f"{family.name} takes no regressors. Leave exog out, or use ARIMA.")
+    levels, regressors, encoder = dict(panel.levels), panel.exog, None
+    if not named:
+        regressors = regressor_rows(_coded(exog, levels, learn=True), panel.values.size)
+    if regressors is not None:
+        if not family.takes_exog:
+            raise InputError(f"{family.name} takes no regressors. Leave exog out, or use ARIMA.")
+        encoder = Encoder(levels, regressors, panel.values)
+        regressors = encoder.encode(regressors)
     family.check(panel.period)
-    window = Window(panel.values, panel.period, engine, regressors)
+    window = Window(panel.values, panel.period, engine, regressors, panel.periods)
     with np.errstate(all="ignore"):
-        return Fit(window.fit(family), window, panel.times)
+        return Fit(window.fit(family), window, panel.times, encoder)

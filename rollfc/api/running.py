@@ -15,7 +15,7 @@ from rollfc.store.base import Store
 from rollfc.store.collector import Collector
 from rollfc.store.folder_store import FolderStore
 from rollfc.store.folder_writer import open_folder
-from rollfc.store.manifest import make_manifest, with_data_fingerprint
+from rollfc.store.manifest import Manifest, with_data_fingerprint
 from rollfc.store.memory_store import MemoryStore
 from rollfc.store.table_maker import Names, TableMaker, Tables
 from rollfc.workers.dispatch import Keep, run_plan
@@ -78,7 +78,7 @@ def run_backtest(
     panel: Panel,
     models: dict[str, Model],
     settings: Settings,
-    exog: list[str],
+    manifest: Manifest,
     n_jobs: int,
     out: Path | None,
     progress: bool | None,
@@ -86,7 +86,6 @@ def run_backtest(
     schedule = Schedule(panel.offsets, settings)
     _check_size(schedule, len(models), settings, in_memory=out is None)
     _check_origins(panel, schedule, settings)
-    manifest = make_manifest(panel, models, settings, exog)
     counts = pd.Series(schedule.counts, panel.ids)
     names = Names(pd.CategoricalDtype(panel.ids), pd.CategoricalDtype(list(models)))
     maker = TableMaker(panel, names, settings.period, settings.quantiles)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from rollfc.common.errors import InputError, counted, listed
 
 MAX_HORIZON = 10_000
+MAX_PERIOD = 1_000_000
 MAX_SAMPLES = 100_000
 MAX_RESAMPLES = 10_000_000
 
@@ -79,3 +80,17 @@ def vector(
         kind = "missing" if math.isnan(array[at]) else "infinite"
         raise InputError(f"{name} is {kind} at position {at}. Remove or correct that case.")
     return array
+
+
+def seasonal_period(value: Any) -> int:
+    whole = isinstance(value, float) and value.is_integer()
+    return whole_number("period", int(value) if whole else value, most=MAX_PERIOD)
+
+
+def seasonal_periods(given: Any) -> tuple[float, ...]:
+    """Rising periods, which need not be whole."""
+    periods = names_of(given)
+    for period in periods:
+        if not (isinstance(period, numbers.Real) and 2 <= float(period) <= MAX_PERIOD):
+            raise InputError(f"periods must be numbers from 2 to {MAX_PERIOD:,}, not {period!r}.")
+    return tuple(sorted(set(map(float, periods))))

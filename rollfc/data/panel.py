@@ -1,7 +1,7 @@
 """Many regular series in flat arrays."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,9 @@ class Panel:
     period: int
     exog: NDArray[np.float64] | None = None
     description: str = ""
+    # The names behind the codes in those columns of `exog` that are categories.
+    levels: dict[int, list[str]] = field(default_factory=dict)
+    periods: tuple[float, ...] = ()
 
     @property
     def lengths(self) -> NDArray[np.int64]:

@@ -31,7 +31,7 @@ def _read(data: Any, options: ReadOptions) -> tuple[Panel, Table, Roles, Regular
             f"Every value in {listed(roles.values)} is missing. Check the export, or give "
             f"{cure('target_col')}."
         )
-    exog = read_regressors(table, roles, regular, options) if roles.exog else None
+    exog, levels = read_regressors(table, roles, regular, options) if roles.exog else (None, {})
     description = describe(table, roles, regular, options)
     if table.from_file:
         logging.getLogger("rollfc").info("Read %s.", description)
@@ -43,6 +43,7 @@ def _read(data: Any, options: ReadOptions) -> tuple[Panel, Table, Roles, Regular
         regular.calendar.period,
         exog,
         description,
+        levels,
     )
     return panel, table, roles, regular
 

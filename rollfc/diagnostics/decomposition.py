@@ -9,7 +9,9 @@ import pandas as pd
 from rollfc.common.errors import InputError, warn_of
 from rollfc.data.reading import read_series
 from rollfc.kernels.stl import PASSES, SEASONAL_SPAN
-from rollfc.models.seasons import can_decompose, fill_gaps, strength
+from rollfc.models.protocol import Window, as_batch
+from rollfc.models.seasons import can_decompose, filled, strength
+from rollfc.models.windows import Copies
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +50,8 @@ def stl(
             f"at period {period}."
         )
     warn_of(int(np.isnan(y).sum()), "missing value", "STL runs on the series with {} interpolated.")
-    parts = STL(fill_gaps(y, period), period=period, seasonal=SEASONAL_SPAN, seasonal_deg=0).fit(
+    whole = Copies(filled(as_batch(Window(y, period))))
+    parts = STL(whole.values, period=period, seasonal=SEASONAL_SPAN, seasonal_deg=0).fit(
         inner_iter=PASSES
     )
     columns = {
@@ -61,6 +64,6 @@ def stl(
     return Decomposition(
         pd.DataFrame(columns),
         period,
-        strength(parts.trend, parts.resid),
-        strength(parts.seasonal, parts.resid),
+        strength(whole, parts.trend, parts.resid).item(),
+        strength(whole, parts.seasonal, parts.resid).item(),
     )

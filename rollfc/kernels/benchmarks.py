@@ -57,19 +57,19 @@ def forecast_benchmark(
     method: int,
     lag: int,
     y: FloatArray,
-    starts: IntArray,
-    estimation_ends: IntArray,
-    ends: IntArray,
+    bounds: IntArray,
+    estimated: IntArray,
     means: FloatArray,
     deviations: FloatArray,
     counts: IntArray,
 ) -> None:
     """Write a row of forecasts for each window, and of standard errors unless that is empty.
 
-    Parameters come from start:estimation_end, and `counts` receives the values behind them.
+    Parameters come from the first `estimated` values, and `counts` receives the values behind them.
     """
-    for row in range(ends.size):
-        start, end, estimation_end = starts[row], ends[row], estimation_ends[row]
+    for row in range(estimated.size):
+        start, end = bounds[row, 0], bounds[row, 1]
+        estimation_end = min(start + estimated[row], end)
         parameter, count, sigma = 0.0, 0, 0.0
         if method == MEAN:
             parameter, count = _mean_and_count(y, start, estimation_end)

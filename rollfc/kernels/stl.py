@@ -1,13 +1,13 @@
-"""Seasonal-trend decomposition by loess (Cleveland et al. 1990), and the KPSS statistic.
+"""Seasonal-trend decomposition by loess (Cleveland et al. 1990).
 
-They decide the orders of differencing at every origin, where statsmodels' versions would cost
-more than the whole search. The settings are those of R's `mstl`.
+It decides the seasonal difference at every origin, where statsmodels' version would cost more than
+the whole search. The settings are those of R's `mstl`.
 """
 
 import math
 
-from rollfc.kernels.toolkit.jit import FloatArray, helper, kernel
-from rollfc.kernels.toolkit.scratch import Floats, floats_at, take_floats
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel
+from rollfc.kernels.toolkit.scratch import Floats, floats_at, rewind, take_floats
 
 SEASONAL_SPAN = 11
 PASSES = 2
@@ -60,50 +60,54 @@ def _moving_average(y: Floats, n: int, span: int, out: Floats) -> None:
             total -= y[i - span + 1]
 
 
-@kernel
-def stl(
-    y: FloatArray, period: int, block: FloatArray, season: FloatArray, trend: FloatArray
+@helper
+def _smooth_cycles(
+    y: Floats, n: int, period: int, span: int, rough: Floats, smooth: Floats, cycles: Floats
 ) -> None:
-    """Write the season and the trend of `y`, which holds more than two periods."""
-    n, padded = y.size, y.size + 2 * period
-    cycles = take_floats(block, padded)
-    rough, smooth = take_floats(block, padded), take_floats(block, padded)
-    trend_span = math.ceil(1.5 * period / (1.0 - 1.5 / SEASONAL_SPAN)) | 1
-    for t in range(n):
-        trend[t] = 0.0
-    for _ in range(PASSES):
-        for phase in range(period):
-            count = (n - phase + period - 1) // period
-            for i in range(count):
-                rough[i] = y[phase + i * period] - trend[phase + i * period]
-            _loess(rough, count, SEASONAL_SPAN, False, floats_at(smooth, 1))
-            smooth[0] = _loess_at(rough, count, SEASONAL_SPAN, False, -1)
-            smooth[count + 1] = _loess_at(rough, count, SEASONAL_SPAN, False, count)
-            for i in range(count + 2):
-                cycles[phase + i * period] = smooth[i]
-        _moving_average(cycles, padded, period, rough)
-        _moving_average(rough, padded - period + 1, period, smooth)
-        _moving_average(smooth, n + 2, 3, rough)
-        _loess(rough, n, period | 1, True, smooth)
-        for t in range(n):
-            season[t] = cycles[t + period] - smooth[t]
-            rough[t] = y[t] - season[t]
-        _loess(rough, n, trend_span, True, floats_at(trend, 0))
+    """Smooth each season's own values, and extend them by a period at both ends."""
+    for phase in range(period):
+        count = (n - phase + period - 1) // period
+        for i in range(count):
+            rough[i] = y[phase + i * period]
+        _loess(rough, count, span, False, floats_at(smooth, 1))
+        smooth[0] = _loess_at(rough, count, span, False, -1)
+        smooth[count + 1] = _loess_at(rough, count, span, False, count)
+        for i in range(count + 2):
+            cycles[phase + i * period] = smooth[i]
 
 
 @kernel
-def kpss(y: FloatArray) -> float:
-    """The KPSS statistic for level stationarity, with trunc(3 sqrt(n) / 13) lags."""
-    n, mean = y.size, 0.0
-    for t in range(n):
-        mean += y[t] / n
-    partial = squares = long_run = 0.0
-    lags = int(3.0 * math.sqrt(n) / 13.0)
-    for t in range(n):
-        deviation = y[t] - mean
-        partial += deviation
-        squares += partial * partial
-        long_run += deviation * deviation
-        for lag in range(1, min(lags, t) + 1):
-            long_run += 2.0 * (1.0 - lag / (lags + 1.0)) * deviation * (y[t - lag] - mean)
-    return squares / (n * long_run)
+def decompose_windows(
+    values: FloatArray,
+    bounds: IntArray,
+    period: int,
+    span: int,
+    block: FloatArray,
+    seasons: FloatArray,
+    trends: FloatArray,
+) -> None:
+    """Write the season and trend of windows that lie apart and hold more than two periods."""
+    trend_span = math.ceil(1.5 * period / (1.0 - 1.5 / span)) | 1
+    for row in range(bounds.shape[0]):
+        rewind(block)
+        start, n = bounds[row, 0], bounds[row, 1] - bounds[row, 0]
+        y, padded = floats_at(values, start), n + 2 * period
+        season, trend = floats_at(seasons, start), floats_at(trends, start)
+        cycles = take_floats(block, padded)
+        rough, smooth = take_floats(block, padded), take_floats(block, padded)
+        for t in range(n):
+            trend[t] = 0.0
+        for _ in range(PASSES):
+            for t in range(n):
+                season[t] = y[t] - y[0] - trend[t]
+            _smooth_cycles(season, n, period, span, rough, smooth, cycles)
+            _moving_average(cycles, padded, period, rough)
+            _moving_average(rough, padded - period + 1, period, smooth)
+            _moving_average(smooth, n + 2, 3, rough)
+            _loess(rough, n, period | 1, True, smooth)
+            for t in range(n):
+                season[t] = cycles[t + period] - smooth[t]
+                rough[t] = y[t] - y[0] - season[t]
+            _loess(rough, n, trend_span, True, trend)
+        for t in range(n):
+            trend[t] += y[0]

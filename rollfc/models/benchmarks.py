@@ -2,28 +2,19 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
-from rollfc.common.errors import InputError
 from rollfc.kernels import benchmarks as kernels
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
-from rollfc.models.distributions import Normal
-from rollfc.models.protocol import Engine, Estimate, Model, Window
+from rollfc.models.distributions import Distribution, Lazy, Normal
+from rollfc.models.family import Family
+from rollfc.models.fits import Details, Fits
+from rollfc.models.windows import Engine, Windows
 
 
-class Batch(NamedTuple):
-    """Forecasts with a row for each window; `dof` is None where they are normal."""
-
-    mean: FloatArray
-    sd: FloatArray
-    dof: IntArray | None
-
-
-class Benchmark(Model):
-    """A method so cheap that all origins of many series go through one compiled call."""
-
+class Benchmark(Family):
     takes_missing = True
     _method: ClassVar[int]
     _needs: ClassVar[str] = "a value"
@@ -35,50 +26,47 @@ class Benchmark(Model):
     def cost(self, n: float, period: int, engine: Engine) -> float:
         return 5e-8 + 2e-10 * n
 
-    def forecast_windows(
-        self,
-        y: FloatArray,
-        period: int,
-        windows: tuple[IntArray, IntArray, IntArray],
-        horizon: int,
-        spread: bool,
-    ) -> Batch:
-        """Forecast from slices of `y`, given as starts, ends of estimation, and ends."""
-        count = windows[0].size
-        mean = np.empty((count, horizon))
-        sd = np.empty((count if spread else 0, horizon))
-        used = np.empty(count, dtype=np.int64)
-        kernels.forecast_benchmark(self._method, self._lag(period), y, *windows, mean, sd, used)
-        return Batch(mean, sd, used - 1 if self._method == kernels.MEAN else None)
+    def fit_many(self, windows: Windows) -> Fits:
+        return self._fits(windows, windows.lengths)
 
-    def fit(self, window: Window) -> Estimate:
-        return self._estimate(window, window.y.size)
+    def _fits(self, windows: Windows, estimated: IntArray) -> Fits:
+        """Parameters come from the first `estimated` values of each window."""
+        lag, count = self._lag(windows.period), len(windows)
 
-    def _estimate(self, window: Window, estimation_end: int) -> Estimate:
-        y, lag = np.array(window.y), self._lag(window.period)
+        def forecast(horizon: int, spread: bool) -> tuple[FloatArray, FloatArray, IntArray]:
+            mean, sd = np.empty((count, horizon)), np.empty((count * spread, horizon))
+            used = np.empty(count, dtype=np.int64)
+            kernels.forecast_benchmark(
+                self._method, lag, windows.values, windows.bounds, estimated, mean, sd, used
+            )
+            return mean, sd, used
 
-        def forecast(end: int, horizon: int) -> Batch:
-            bounds = np.array([0]), np.array([estimation_end]), np.array([end])
-            return self.forecast_windows(y, window.period, bounds, horizon, spread=True)
-
-        def predict(horizon: int, exog: FloatArray | None) -> Normal:
-            mean, sd, dof = forecast(y.size, horizon)
-            if np.isnan(mean).any():
-                raise InputError(f"{self.name} needs {self._needs} in the window")
+        def normal(horizon: int) -> Normal:
+            mean, sd, used = forecast(horizon, spread=True)
             memory = (np.arange(horizon) % lag == 0).astype(float) if lag else None
-            return Normal(mean[0], sd[0], memory, None if dof is None else int(dof[0]))
+            dof = (used - 1).repeat(horizon) if self._method == kernels.MEAN else None
+            return Normal(mean.ravel(), sd.ravel(), memory, dof)
 
-        first, second = forecast(y.size, 2).mean[0]
-        estimated = {kernels.MEAN: first, kernels.DRIFT: second - first}.get(self._method, 0.0)
-        fitted = np.full(y.size, estimated)
-        if lag:
-            fitted += np.concatenate([np.full(lag, np.nan), y])[: y.size]
-        return Estimate(
+        def predict(horizon: int, future: FloatArray | None) -> Distribution:
+            mean, *_ = forecast(horizon, spread=False)
+            if np.isnan(mean.sum()):
+                reason = f"{self.name} needs {self._needs} in the window"
+                windows.refuse(np.isnan(mean).any(axis=1), lambda _: reason)
+            return Lazy(mean.ravel(), lambda: normal(horizon))
+
+        def describe() -> Details:
+            y, ((first, second),) = windows.values[slice(*windows.bounds[0])], forecast(2, False)[0]
+            value = {kernels.MEAN: first, kernels.DRIFT: second - first}.get(self._method, 0.0)
+            fitted = np.full(y.size, value)
+            if lag:
+                fitted += np.concatenate([np.full(lag, np.nan), y])[: y.size]
+            return Details({self._parameter: float(value)} if self._parameter else {}, fitted)
+
+        return Fits(
             self.name,
             predict,
-            params={self._parameter: float(estimated)} if self._parameter else {},
-            fitted=fitted,
-            update=lambda longer: self._estimate(longer, estimation_end),
+            describe,
+            lambda longer, owners: self._fits(longer, estimated[owners]),
         )
 
 

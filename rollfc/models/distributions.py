@@ -1,15 +1,16 @@
 """What a forecast is: a distribution over the next few values."""
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 
 SIMULATED_PATHS = 4000
+ROWS_IN_CACHE = 32
 
 
 class Distribution:
@@ -19,7 +20,7 @@ class Distribution:
     goes into the fit's message. Example: `rf.Distribution([3.0, 3.5])`.
     """
 
-    note = ""
+    note: Any = ""
 
     def __init__(self, mean: ArrayLike) -> None:
         self.mean: FloatArray = np.asarray(mean, dtype=np.float64)
@@ -43,7 +44,9 @@ def standard_quantiles(levels: FloatArray, dof: Any = None) -> FloatArray:
 
     if dof is None:
         return np.asarray(special.ndtri(levels))
-    return np.where(levels == 0.5, 0.0, special.stdtrit(dof, levels))
+    distinct, which = np.unique(dof, return_inverse=True)
+    quantiles = np.where(levels == 0.5, 0.0, special.stdtrit(distinct[:, None], levels))
+    return np.asarray(quantiles[which.reshape(np.shape(dof))])
 
 
 class Normal(Distribution):
@@ -58,7 +61,7 @@ class Normal(Distribution):
         mean: ArrayLike,
         sd: ArrayLike,
         memory: FloatArray | None = None,
-        dof: int | None = None,
+        dof: int | IntArray | None = None,
     ) -> None:
         super().__init__(mean)
         self.sd: FloatArray = np.broadcast_to(np.asarray(sd, dtype=np.float64), self.mean.shape)
@@ -75,28 +78,23 @@ class Normal(Distribution):
             spectrum *= np.fft.rfft(self._memory, 2 * steps)[:, None]
             errors = np.fft.irfft(spectrum, axis=0)[:steps]
             errors /= np.sqrt(np.cumsum(self._memory**2))[:, None]
-        if self._dof:
-            errors /= np.sqrt(rng.chisquare(self._dof, count) / self._dof)
+        if self._dof is not None and (dof := np.ravel(self._dof)[0]):
+            errors /= np.sqrt(rng.chisquare(dof, count) / dof)
         return self.mean[:, None] + self.sd[:, None] * errors
 
 
-class Linear(Distribution):
-    """The normal forecast of a linear model, whose spread is worked out only on request."""
+class Lazy(Distribution):
+    """A forecast whose spread is worked out only on request."""
 
-    def __init__(self, mean: FloatArray, sigma: float, memory: Callable[[], FloatArray]) -> None:
+    def __init__(self, mean: FloatArray, whole: Callable[[], Distribution]) -> None:
         super().__init__(mean)
-        self._sigma, self._find_memory = sigma, memory
-
-    @cached_property
-    def _normal(self) -> Normal:
-        memory = self._find_memory()
-        return Normal(self.mean, self._sigma * np.sqrt(np.cumsum(memory**2)), memory)
+        self._whole = cache(whole)
 
     def quantiles(self, levels: FloatArray) -> FloatArray:
-        return self._normal.quantiles(levels)
+        return self._whole().quantiles(levels)
 
     def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
-        return self._normal.sample(count, rng)
+        return self._whole().sample(count, rng)
 
 
 @lru_cache(maxsize=2)
@@ -108,25 +106,37 @@ def _fixed_shocks(steps: int) -> FloatArray:
 
 
 class Simulated(Distribution):
-    """A forecast known through `paths`, which turns standard normal shocks into future values."""
+    """Forecasts known through `paths(rows, shocks)`: values by window, step and path.
+
+    The means and medians have a row for each window, and the shocks are standard normal.
+    """
 
     def __init__(
-        self, mean: FloatArray, median: FloatArray, paths: Callable[[FloatArray], FloatArray]
+        self, mean: FloatArray, median: FloatArray, paths: Callable[[slice, FloatArray], FloatArray]
     ) -> None:
-        super().__init__(mean)
+        super().__init__(mean.ravel())
         self._median, self._paths = median, paths
 
     def median(self) -> FloatArray:
-        return self._median
+        return self._median.ravel()
 
     def quantiles(self, levels: FloatArray) -> FloatArray:
-        ordered = np.sort(self._paths(_fixed_shocks(self.mean.size)), axis=1)
+        windows, steps = self._median.shape
         position = np.clip(levels * SIMULATED_PATHS - 0.5, 0, SIMULATED_PATHS - 1)
-        below, above = (ordered[:, edge(position).astype(int)] for edge in (np.floor, np.ceil))
-        return around_median(below + (above - below) * (position % 1), levels, self._median)
+        found, together = np.empty((windows, steps, levels.size)), max(ROWS_IN_CACHE // steps, 1)
+        for first in range(0, windows, together):
+            ordered = self._paths(rows := slice(first, first + together), _fixed_shocks(steps))
+            ordered.sort(axis=2)
+            below, above = (
+                ordered[..., edge(position).astype(int)] for edge in (np.floor, np.ceil)
+            )
+            found[rows] = below + (above - below) * (position % 1)
+        return around_median(found.reshape(-1, levels.size), levels, self.median())
 
     def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
-        return self._paths(rng.standard_normal((self.mean.size, count)))
+        return self._paths(slice(1), rng.standard_normal((self.mean.size, count))).reshape(
+            -1, count
+        )
 
 
 def around_median(quantiles: FloatArray, levels: FloatArray, median: FloatArray) -> FloatArray:
@@ -149,7 +159,16 @@ class Mapped(Distribution):
         mean: FloatArray | None = None,
     ) -> None:
         super().__init__(function(inner.mean[:, None])[:, 0] if mean is None else mean)
-        self._inner, self._function, self.note = inner, function, inner.note
+        self._inner, self._function, self._note = inner, function, None
+
+    @property
+    def note(self) -> Any:
+        """The inner one's unless it is set, which may come only with the quantiles."""
+        return self._inner.note if self._note is None else self._note
+
+    @note.setter
+    def note(self, text: Any) -> None:
+        self._note = text
 
     def median(self) -> FloatArray:
         return self._function(self._inner.median()[:, None])[:, 0]

@@ -8,6 +8,8 @@ from rollfc.kernels.toolkit.jit import FloatArray
 
 # statsmodels' gradient is a forward difference, too noisy to resolve less than this.
 GRADIENT_TOLERANCE = 1e-4
+KERNELS_STAND = "fitted by the kernels"
+TOO_COSTLY = f"{KERNELS_STAND}: statsmodels would take too long over a model this large"
 
 
 def maximise(model: Any, start: FloatArray) -> FloatArray:

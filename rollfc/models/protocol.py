@@ -7,18 +7,25 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rollfc.common.errors import InputError, counted
-from rollfc.kernels.toolkit.jit import FloatArray
-from rollfc.models.distributions import Distribution, Mapped
-from rollfc.models.seasons import fill_gaps
-
-Engine = Literal["statsmodels", "numba"]
-ENGINES = ("statsmodels", "numba")
+from rollfc.common.checks import (
+    float_array,
+    one_of,
+    seasonal_period,
+    seasonal_periods,
+    whole_number,
+)
+from rollfc.common.errors import InputError
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.models.distributions import Distribution
+from rollfc.models.fits import Details, Fits, across_ends, refuse_empty
+from rollfc.models.seasons import filled
+from rollfc.models.sharing import once
+from rollfc.models.windows import ENGINES, Engine, Windows
 
 
 class Model(ABC):
@@ -54,6 +61,9 @@ class Model(ABC):
         """Rough seconds for a fit to `n` values, to balance work. None: time the first fit."""
         return None
 
+    def _copes_with_gaps(self) -> bool:
+        return self.takes_missing
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -79,7 +89,7 @@ class Estimate:
 
     def distribution(self, horizon: int, exog: FloatArray | None = None) -> Distribution:
         """`predict`, checked and as a `Distribution`."""
-        forecast = self.predict(horizon, exog)
+        forecast = self.predict(whole_number("horizon", horizon), exog)
         if not isinstance(forecast, Distribution):
             forecast = Distribution(np.array(forecast, dtype=np.float64, ndmin=1))
         if forecast.mean.shape != (horizon,):
@@ -89,102 +99,165 @@ class Estimate:
         return forecast
 
 
-def join_messages(*messages: str) -> str:
-    return "; ".join(dict.fromkeys(message for message in messages if message))
-
-
 @dataclass(frozen=True, eq=False)
 class Window:
     """All that a fit may see: values `y`, the `period`, the `engine`, and regressors `exog`.
 
-    A model built on others calls `window.fit(other)`, which fits each model only once a window.
-    Example: `rf.Window(y, period=12).fit(rf.AutoETS()).spec`.
+    `periods` are all the seasons that the calendar has. `additive` says that zero means nothing on
+    this scale, as after a logarithm. A model built on others calls `window.fit(other)`, which fits
+    each model only once a window. Example: `rf.Window(y, period=12).fit(rf.AutoETS()).spec`.
     """
 
     y: FloatArray
     period: int = 1
     engine: Engine = "statsmodels"
     exog: FloatArray | None = None
+    periods: tuple[float, ...] = ()
+    additive: bool = False
     _known: list[tuple[Any, Estimate]] = field(default_factory=list, init=False, repr=False)
 
     def __post_init__(self) -> None:
-        # Models share the window, so none may write to it.
-        values = np.array(self.y, dtype=np.float64)
-        values.flags.writeable = False
-        object.__setattr__(self, "y", values)
+        y = np.array(float_array("y", self.y))
+        if y.ndim != 1 or np.isinf(y).any():
+            raise InputError("y must be one row of numbers, none of them infinite.")
+        y.flags.writeable = False  # Models share the window, so none may write to it.
+        one_of("engine", self.engine, ENGINES)
+        checked = {
+            "y": y,
+            "period": seasonal_period(self.period),
+            "periods": seasonal_periods(self.periods),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
 
     def fit(self, model: Model) -> Estimate:
         """The model's estimate on this window."""
-        return self._once(model, lambda: _through_gaps(model.fit, self, model.takes_missing))
+        return once(self._known, model, lambda: _fit(model.fit, self, model._copes_with_gaps()))
 
     def update(self, earlier: Estimate) -> Estimate:
         """An estimate from the start of this window, carried on to its end."""
         update = earlier.update
         if update is None:
             raise InputError(f"{earlier.spec} cannot be updated without refitting")
-        return self._once(earlier, lambda: update(self))
-
-    def _once(self, key: Any, compute: Callable[[], Estimate]) -> Estimate:
-        for known, estimate in self._known:
-            if known is key or _same_model(known, key):
-                return estimate
-        estimate = compute()
-        if not isinstance(estimate, Estimate):
-            raise InputError(f"fit must return an rf.Estimate, not {type(estimate).__name__}")
-        self._known.append((key, estimate))
-        return estimate
+        return once(self._known, earlier, lambda: _checked(update(self)))
 
     @cached_property
-    def _observed(self) -> Any:
-        return np.flatnonzero(~np.isnan(self.y))
+    def _batch(self) -> Windows:
+        exog = None if self.exog is None else regressor_rows(self.exog, self.y.size)
+        bounds, ids = np.array([[0, self.y.size]]), np.zeros(1, dtype=np.int64)
+        batch = Windows(
+            np.array(self.y),
+            bounds,
+            ids,
+            self.period,
+            self.engine,
+            exog,
+            self.periods,
+            self.additive,
+        )
+        batch.known.append((Window, self))
+        return batch
 
 
-def _same_model(first: Any, second: Any) -> bool:
-    try:
-        return bool(first == second)
-    except ValueError:  # A model that holds arrays cannot say.
-        return False
+def regressor_rows(exog: Any, rows: int, columns: int | None = None) -> FloatArray:
+    """A fresh array of finite regressors, of the given shape."""
+    values = np.array(float_array("exog", exog), order="C")
+    values = values[:, None] if values.ndim == 1 else values
+    fitting = values.ndim == 2 and len(values) == rows and columns in (None, values.shape[1])
+    if not (fitting and np.isfinite(values).all()):
+        raise InputError(
+            f"exog needs {rows} rows of {columns or 'some'} finite numbers, and has shape "
+            f"{values.shape}."
+        )
+    return values
 
 
-def _through_gaps(
-    fit: Callable[[Window], Estimate], window: Window, takes_missing: bool
-) -> Estimate:
-    """Fit, and later update, on a window that may have missing values."""
-    if window._observed.size == 0:
-        raise InputError("every value in the window is missing")
-    if takes_missing:
-        return fit(window)
-    complete = window._observed.size == window.y.size
-    estimate = fit(window) if complete else _fit_observed_span(fit, window)
-    if not isinstance(estimate, Estimate) or (update := estimate.update) is None:
+def as_batch(window: Window) -> Windows:
+    return window._batch
+
+
+def as_window(batch: Windows) -> Window:
+    """The only window of a batch."""
+
+    def made() -> Window:
+        ((start, end),) = batch.bounds
+        exog = None if batch.exog is None else batch.exog[start:end]
+        y = batch.values[start:end]
+        return Window(y, batch.period, batch.engine, exog, batch.periods, batch.additive)
+
+    return once(batch.known, Window, made)
+
+
+def as_estimate(fits: Fits, batch: Windows) -> Estimate:
+    """The fits of a batch of one."""
+    columns = None if batch.exog is None else batch.exog.shape[1]
+
+    def predict(horizon: int, exog: FloatArray | None) -> Distribution:
+        horizon = whole_number("horizon", horizon)
+        known = exog is not None and columns is not None
+        return fits.predict(
+            horizon, regressor_rows(exog, horizon, columns)[None] if known else None
+        )
+
+    def update(window: Window) -> Estimate:
+        longer = as_batch(window)
+        own = None if longer.exog is None else longer.exog.shape[1]
+        if longer.longest < batch.longest or (longer.period, own) != (batch.period, columns):
+            raise InputError("an update needs the same window, period and regressors, grown")
+        return as_estimate(fits.carried(longer, np.zeros(1, dtype=np.int64)), longer)
+
+    details = fits.describe()
+    return Estimate(
+        fits.specs,
+        predict,
+        details.params,
+        float(np.ravel(fits.loglik)[0]),
+        float(np.ravel(fits.aicc)[0]),
+        details.fitted,
+        details.innovations,
+        details.dof,
+        update if fits.carry else None,
+        fits.messages,
+    )
+
+
+def as_fits(estimate: Estimate) -> Fits:
+    def carry(longer: Windows, owners: IntArray) -> Fits:
+        return as_fits(as_window(longer).update(estimate))
+
+    return Fits(
+        estimate.spec,
+        lambda horizon, future: estimate.distribution(
+            horizon, None if future is None else future[0]
+        ),
+        lambda: Details(estimate.params, estimate.fitted, estimate.innovations, estimate.dof),
+        carry if estimate.update else None,
+        estimate.loglik,
+        estimate.aicc,
+        estimate.message,
+    )
+
+
+def _checked(estimate: object) -> Estimate:
+    if not isinstance(estimate, Estimate):
+        raise InputError(f"fit must return an rf.Estimate, not {type(estimate).__name__}")
+    return estimate
+
+
+def _fit(fit: Callable[[Window], Estimate], window: Window, copes_with_gaps: bool) -> Estimate:
+    """Fit, and later update, with gaps interpolated for a model that cannot pass over them."""
+    missing = np.isnan(window.y)
+    if missing.all():
+        refuse_empty(as_batch(window))
+    if copes_with_gaps:
+        return _checked(fit(window))
+    if not missing.any():
+        inner = estimate = _checked(fit(window))
+    else:
+        span = as_batch(window).trimmed()
+        inner = _checked(fit(as_window(filled(span))))
+        fits = as_fits(inner).saying(span.gap_notes("interpolated"))
+        estimate = as_estimate(across_ends(as_batch(window), lambda *_: fits), as_batch(window))
+    if (update := inner.update) is None:
         return estimate
-    return replace(estimate, update=lambda longer: _through_gaps(update, longer, False))
-
-
-def _fit_observed_span(fit: Callable[[Window], Estimate], window: Window) -> Estimate:
-    """Interpolate inner gaps, and forecast across a gap at the end rather than invent it."""
-    first, end = int(window._observed[0]), int(window._observed[-1]) + 1
-    exog, skipped = window.exog, window.y.size - end
-    filled = fill_gaps(window.y[first:end], window.period)
-    inner = fit(replace(window, y=filled, exog=None if exog is None else exog[first:end]))
-
-    def predict(horizon: int, future: FloatArray | None) -> Distribution:
-        if exog is not None and future is not None:
-            future = np.vstack([exog[end:], future])
-        return Mapped(inner.distribution(skipped + horizon, future), lambda rows: rows[skipped:])
-
-    def padded(values: FloatArray | None) -> FloatArray | None:
-        return None if values is None else np.pad(values, (first, skipped), constant_values=np.nan)
-
-    gaps = (
-        ("interpolated", end - first - window._observed.size),
-        ("at the ends left out", first + skipped),
-    )
-    notes = [f"{counted(count, 'missing value')} {fate}" for fate, count in gaps if count]
-    return replace(
-        inner,
-        predict=predict,
-        fitted=padded(inner.fitted),
-        innovations=padded(inner.innovations),
-        message=join_messages(*notes, inner.message),
-    )
+    return replace(estimate, update=lambda longer: _fit(update, longer, False))

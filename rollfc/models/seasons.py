@@ -1,43 +1,61 @@
-"""Seasonal adjustment of one window."""
+"""Seasonal adjustment by STL, and the interpolation of gaps."""
+
+from typing import Any
 
 import numpy as np
 
-from rollfc.kernels.stl import stl
+from rollfc.kernels.stl import SEASONAL_SPAN, decompose_windows
 from rollfc.kernels.toolkit import scratch
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.models.windows import Copies, Windows
 
 FILLING_PASSES = 6
 
 
-def can_decompose(n: int, period: int) -> bool:
-    return period > 1 and n > 2 * period
+def can_decompose(n: Any, period: int) -> Any:
+    return (period > 1) & (n > 2 * period)
 
 
-def decompose(y: FloatArray, period: int) -> tuple[FloatArray, FloatArray]:
-    """The season and the trend by STL."""
-    season, trend = np.empty(y.size), np.empty(y.size)
-    block = scratch.allocate(y.size + period + 8)
-    stl(y - y[0], period, block, season, trend)
-    return season, trend + y[0]
+def decompose(
+    values: FloatArray, bounds: IntArray, period: int, span: int = SEASONAL_SPAN
+) -> tuple[FloatArray, FloatArray]:
+    """The season and the trend of windows that lie apart; zeros where one is too short."""
+    season, trend = np.zeros(values.size), np.zeros(values.size)
+    lengths = bounds[:, 1] - bounds[:, 0]
+    if (long := can_decompose(lengths, period)).any():
+        block = scratch.allocate(int(lengths.max()) + period + 8)
+        decompose_windows(values, bounds[long], period, span, block, season, trend)
+    return season, trend
 
 
-def strength(component: FloatArray, remainder: FloatArray) -> float:
-    """1 - var(remainder) / var(component + remainder), and at least 0."""
-    total = float(np.var(component + remainder))
-    return max(1.0 - float(np.var(remainder)) / total, 0.0) if total > 0 else 0.0
+def strength(copies: Copies, component: FloatArray, remainder: FloatArray) -> FloatArray:
+    """In each window 1 - var(remainder) / var(component + remainder), and at least 0."""
+
+    def squares(values: FloatArray) -> FloatArray:
+        return copies.sums(
+            (values - copies.each(copies.sums(values) / copies.windows.lengths)) ** 2
+        )
+
+    total = squares(component + remainder)
+    return np.where(total > 0, np.maximum(1 - squares(remainder) / np.where(total, total, 1), 0), 0)
 
 
-def fill_gaps(y: FloatArray, period: int) -> FloatArray:
-    """Interpolate linearly, on the seasonally adjusted series where there are seasons enough."""
-    missing = np.isnan(y)
-    gaps, known = np.flatnonzero(missing), np.flatnonzero(~missing)
-    filled = np.array(y)
-    filled[gaps] = np.interp(gaps, known, y[known])
-    if gaps.size and can_decompose(y.size, period):
-        straight = filled[gaps]
-        for _ in range(FILLING_PASSES):
-            season, _ = decompose(filled, period)
-            filled[gaps] = np.interp(gaps, known, (y - season)[known]) + season[gaps]
-        if y[known].min() > 0:  # A filled value must not rule out multiplicative models.
-            filled[gaps] = np.where(filled[gaps] > 0, filled[gaps], straight)
-    return filled
+def filled(windows: Windows) -> Windows:
+    """Interpolate linearly, on the seasonally adjusted series where there are seasons enough.
+
+    In a batch of several, each window must start and end with a value.
+    """
+    if not windows.have_gaps:
+        return windows
+    copies = Copies(windows)
+    y, bounds = copies.values, copies.bounds[windows.counts < windows.lengths]
+    gaps, known = np.flatnonzero(np.isnan(y)), np.flatnonzero(~np.isnan(y))
+    values, straight = y.copy(), np.interp(gaps, known, y[known])
+    values[gaps] = straight
+    for _ in range(FILLING_PASSES * bool(can_decompose(windows.longest, windows.period))):
+        season, _trend = decompose(values, bounds, windows.period)
+        values[gaps] = np.interp(gaps, known, (y - season)[known]) + season[gaps]
+    # A filled value must not rule out multiplicative models.
+    crossed = (values[gaps] <= 0) & copies.each(windows.extremes[0] > 0)[gaps]
+    values[gaps[crossed]] = straight[crossed]
+    return copies.holding(values)

@@ -1,93 +1,102 @@
 """The Theta method."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.kernels.classical import significant_seasons
+from rollfc.kernels.ets.recursion import ALPHA
+from rollfc.kernels.toolkit import scratch
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.distributions import Mapped
 from rollfc.models.ets.families import ETS
-from rollfc.models.protocol import Engine, Estimate, Model, Window
-from rollfc.models.seasons import can_decompose
+from rollfc.models.ets.fits import estimate, ets_fits
+from rollfc.models.family import Family
+from rollfc.models.fits import Details, Fits
+from rollfc.models.seasons import can_decompose, filled
+from rollfc.models.windows import Copies, Engine, Windows
 
-Z_90_PERCENT = 1.6448536269514722
+# Dividing by a smaller seasonal factor would turn one sale out of season into a boom.
+LEAST_FACTOR = 0.1
 _SMOOTHING = ETS("ANN")
 
 
 class _Season(NamedTuple):
-    """y = factors * adjusted + effects, both repeating from the window's first value."""
+    """y = factors * adjusted + effects; a window's rows repeat from its first value."""
 
     factors: FloatArray
     effects: FloatArray
 
-    def over(self, start: int, count: int) -> tuple[FloatArray, FloatArray]:
-        phases = np.arange(start, start + count) % self.factors.size
-        return self.factors[phases], self.effects[phases]
+    def at(self, rows: Any, times: Any) -> tuple[Any, Any]:
+        if self.factors.shape[1] == 1:
+            return 1.0, 0.0
+        places = rows * self.factors.shape[1] + times % self.factors.shape[1]
+        return self.factors.take(places), self.effects.take(places)
+
+    def adjusted(self, copies: Copies) -> Windows:
+        factors, effects = self.at(copies.each(np.arange(len(self.factors))), copies.times)
+        return copies.holding((copies.values - effects) / factors, period=1, exog=None)
 
 
-def _is_seasonal(y: FloatArray, period: int) -> bool:
-    """Whether the autocorrelation at the period is significant at 10%, by Bartlett's formula."""
-    if not can_decompose(y.size, period) or y.min() == y.max():
-        return False
-    centred = y - y.mean()
-    products = np.array([centred[lag:] @ centred[:-lag] for lag in range(1, period + 1)])
-    acf = products / (centred @ centred)
-    return bool(abs(acf[-1]) > Z_90_PERCENT * np.sqrt((1 + 2 * acf[:-1] @ acf[:-1]) / y.size))
-
-
-def _classical_season(y: FloatArray, period: int) -> _Season:
-    if not _is_seasonal(y, period):
-        return _Season(np.ones(1), np.zeros(1))
-    weights = np.ones(period) if period % 2 else np.convolve(np.ones(period), [0.5, 0.5])
-    trend = np.convolve(y, weights / period, mode="valid")
-    times = np.arange(trend.size) + period // 2
-
-    def by_phase(values: FloatArray) -> FloatArray:
-        return np.bincount(times % period, values) / np.bincount(times % period)
-
-    if y.min() > 0:
-        factors = by_phase(y[times] / trend)
-        return _Season(factors / factors.mean(), np.zeros(period))
-    effects = by_phase(y[times] - trend)
-    return _Season(np.ones(period), effects - effects.mean())
-
-
-def _estimate(
-    window: Window, season: _Season, drift: float | None, smooth: Callable[[Window], Estimate]
-) -> Estimate:
-    n = window.y.size
-    factors, effects = season.over(0, n)
-    adjusted = (window.y - effects) / factors
-    inner = smooth(replace(window, y=adjusted, period=1))
-    times = np.arange(n) - (n - 1) / 2
-    half_slope = 0.5 * float(times @ adjusted / (times @ times)) if drift is None else drift
-    alpha = inner.params["alpha"]
-    # How far a smoothed level trails a line of unit slope, after 0, 1, ..., n observations.
-    trail = (1.0 - (1.0 - alpha) ** np.arange(n + 1)) / alpha
-
-    def predict(horizon: int, exog: FloatArray | None) -> Mapped:
-        factor, effect = season.over(n, horizon)
-        shift = half_slope * (np.arange(horizon) + trail[n]) * factor + effect
-        return Mapped(
-            inner.distribution(horizon), lambda rows: rows * factor[:, None] + shift[:, None]
-        )
-
-    return Estimate(
-        "Theta",
-        predict,
-        params={**inner.params, "drift": half_slope},
-        fitted=(half_slope * trail[:n] + np.asarray(inner.fitted)) * factors + effects,
-        dof=1,
-        update=lambda longer: _estimate(
-            longer, season, half_slope, lambda values: values.update(inner)
-        ),
+def _classical_season(windows: Windows) -> _Season:
+    lowest, highest = windows.extremes
+    rows = np.flatnonzero(can_decompose(windows.lengths, windows.period) & (lowest < highest))
+    effects, factors = np.zeros((2, len(windows), windows.period if rows.size else 1))
+    if rows.size:
+        whole, block = filled(windows), scratch.allocate(windows.longest + 2)
+        significant_seasons(whole.values, whole.bounds, rows, block, effects, factors)
+    relative = (lowest > 0) & (factors.min(axis=1) >= LEAST_FACTOR) & (not windows.additive)
+    return _Season(
+        np.where(relative[:, None], factors, 1.0), np.where(relative[:, None], 0.0, effects)
     )
 
 
+def _slopes(copies: Copies, y: FloatArray) -> FloatArray:
+    """Of the least-squares line through each window's values."""
+    known = ~np.isnan(y)
+    times = known * (
+        copies.times - copies.each(copies.sums(known * copies.times) / copies.windows.counts)
+    )
+    centred = np.where(known, y - copies.each(y[copies.bounds[:, 0]]), 0.0)
+    return copies.sums(times * centred) / copies.sums(times * times)
+
+
+def _trail(alpha: Any, n: Any) -> FloatArray:
+    """How far a smoothed level trails a line of unit slope after n observations."""
+    return np.asarray(-np.expm1(n * np.log1p(-alpha)) / alpha)
+
+
+def _fits(
+    windows: Windows, season: _Season, drift: FloatArray, alpha: FloatArray, inner: Fits
+) -> Fits:
+    rows, lengths = np.arange(len(windows))[:, None], windows.lengths[:, None]
+
+    def predict(horizon: int, future: FloatArray | None) -> Mapped:
+        steps = np.arange(horizon)
+        factor, effect = season.at(rows, lengths + steps)
+        shift = drift[:, None] * (steps + _trail(alpha[:, None], lengths)) * factor + effect
+        stretch = np.reshape(factor, (-1, 1))
+        return Mapped(
+            inner.predict(horizon, None), lambda own: own * stretch + shift.reshape(-1, 1)
+        )
+
+    def describe() -> Details:
+        own, times = inner.describe(), np.arange(windows.longest)
+        factors, effects = season.at(0, times)
+        fitted = (drift * _trail(alpha, times) + np.asarray(own.fitted)) * factors + effects
+        return Details({**own.params, "drift": drift.item()}, fitted, dof=1)
+
+    def carry(longer: Windows, owners: IntArray) -> Fits:
+        kept = _Season(*(part[owners] for part in season))
+        smoothed = inner.carried(kept.adjusted(Copies(longer, owners)), owners)
+        return _fits(longer, kept, drift[owners], alpha[owners], smoothed)
+
+    return Fits("Theta", predict, describe, carry, messages=inner.messages)
+
+
 @dataclass(frozen=True)
-class Theta(Model):
+class Theta(Family):
     """Simple exponential smoothing with half the least-squares slope as drift, as R's `thetaf`.
 
     f[T + h] = level + (b / 2) (h - 1 + (1 - (1 - alpha)^T) / alpha), after a classical seasonal
@@ -95,8 +104,12 @@ class Theta(Model):
     """
 
     def cost(self, n: float, period: int, engine: Engine) -> float:
-        return _SMOOTHING.cost(n, 1, engine) + 1e-4
+        return _SMOOTHING.cost(n, 1, engine) + 1e-7 * n
 
-    def fit(self, window: Window) -> Estimate:
-        season = _classical_season(window.y, window.period)
-        return _estimate(window, season, None, lambda values: values.fit(_SMOOTHING))
+    def fit_many(self, windows: Windows) -> Fits:
+        season, copies = _classical_season(windows), Copies(windows)
+        adjusted = season.adjusted(copies)
+        found = estimate(adjusted, _SMOOTHING.candidates(adjusted))
+        drift = 0.5 * _slopes(copies, adjusted.values)
+        smoothed = ets_fits(_SMOOTHING, adjusted, found)
+        return _fits(windows, season, drift, found.points[:, ALPHA].copy(), smoothed)

@@ -13,8 +13,10 @@ import pandas as pd
 
 from rollfc.common.checks import check_report_path
 from rollfc.common.errors import InputError, RollfcWarning
+from rollfc.common.whole_files import replacing
 from rollfc.report import figures
 from rollfc.scoring.accuracy import summarise_quietly
+from rollfc.store.troubles import doubts
 
 if TYPE_CHECKING:
     from rollfc.api.result import Backtest
@@ -105,7 +107,7 @@ def write_report(bt: Backtest, path: Path, title: str) -> Path:
         warnings.simplefilter("always", RollfcWarning)
         contents = _contents(bt)
     caveats = dict.fromkeys(
-        str(warning.message) for warning in caught if warning.category is RollfcWarning
+        [*doubts(bt._store), *(str(own.message) for own in caught if own.category is RollfcWarning)]
     )
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("rollfc", "report"),
@@ -117,5 +119,6 @@ def write_report(bt: Backtest, path: Path, title: str) -> Path:
     page = environment.get_template("template.html").render(
         title=title, bt=bt, manifest=bt._store.whole_manifest(), caveats=caveats, **contents
     )
-    path.write_text(page, encoding="utf-8")
+    with replacing(path) as file:
+        file.write(page.encode())
     return path

@@ -1,69 +1,53 @@
-"""Running a task: the benchmark methods in one call each, all else fit by fit."""
+"""Running a task: the built-in models in batches, all else fit by fit."""
 
 import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import lru_cache
 from itertools import product
+from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from rollfc.models.benchmarks import Benchmark
-from rollfc.models.distributions import standard_quantiles
-from rollfc.models.protocol import Engine, Model, Window
+from rollfc.models.family import is_batched
+from rollfc.models.protocol import Model
 from rollfc.rolling import fit_warnings
+from rollfc.rolling.batches import Batch, portions
 from rollfc.rolling.fitter import Fitter
-from rollfc.rolling.outcome import (
-    FAILED,
-    MEAN,
-    MEDIAN,
-    OK,
-    QUANTILES,
-    SKIPPED,
-    SPEC,
-    STATUS,
-    Outcome,
-)
-from rollfc.rolling.settings import Settings
+from rollfc.rolling.outcome import SKIPPED, Outcome
 from rollfc.rolling.task import Task
 
 Fit = tuple[int, int]  # A model and an origin of the task.
 
 
-def is_batched(model: Model, settings: Settings) -> bool:
-    # A subclass with its own `fit` is no longer the benchmark method.
-    return (
-        isinstance(model, Benchmark) and type(model).fit is Benchmark.fit and not settings.samples
-    )
+def _run_batches(task: Task, outcome: Outcome, watched: bool, warned: list[str]) -> Any:
+    """Marks the fits that are done. The others go one by one, to learn why and to fall back."""
+    done = np.zeros((len(task.models), len(task.numbers)), dtype=bool)
+    origins = np.flatnonzero(~task.origins.skipped)
+    chosen = {
+        index: model
+        for index, model in enumerate(task.models.values())
+        if is_batched(model) and not (task.levels and model.takes_exog)
+    }
+    if task.settings.samples or not chosen or not origins.size:
+        return done
 
+    def run(batch: Batch, models: Mapping[int, Model]) -> None:
+        for index, model in models.items():
+            with suppress(Exception):
+                finished = batch.run(model, index, outcome)
+                done[index, finished] = not warned
 
-def warm_up(models: Mapping[str, Model], settings: Settings, engine: Engine) -> None:
-    """Compile and import what the models of known cost need, on a small made-up series."""
-    period = min(settings.period, 4)
-    y = 20 + np.arange(40) * (1 + 0.2 * np.sin(np.arange(40.0) ** 2))
-    for model in (*models.values(), settings.on_error):
-        if isinstance(model, Model) and model.cost(y.size, period, engine) is not None:
-            with suppress(Exception):  # Real failures are recorded where they happen.
-                Window(y, period, engine).fit(model).distribution(2).quantiles(np.array([0.1]))
-
-
-def _run_batch(task: Task, model: Benchmark, index: int, outcome: Outcome) -> None:
-    origins = task.origins
-    settings = task.settings
-    levels = np.array(task.settings.quantiles)
-    windows = origins.estimation_start, origins.estimation_end, origins.end
-    mean, sd, dof = model.forecast_windows(
-        task.values, settings.period, windows, settings.horizon, bool(levels.size)
-    )
-    outcome.forecasts[MEAN, index] = outcome.forecasts[MEDIAN, index] = mean
-    if levels.size:
-        distinct, which = np.unique(0 if dof is None else dof, return_inverse=True)
-        factors = standard_quantiles(levels[:, None], None if dof is None else distinct)
-        outcome.forecasts[QUANTILES:, index] = mean + sd * factors[:, which.ravel(), None]
-    outcome.labels[SPEC, index] = outcome.code(model.name)
-    if not np.isfinite(mean.sum()):
-        outcome.labels[STATUS, index] = np.where(np.isfinite(mean).all(axis=1), OK, FAILED)
+    whole = Batch(task, origins)
+    # The benchmark methods copy nothing and cannot hang, so they need neither portions nor a watch.
+    simple = {index: model for index, model in chosen.items() if isinstance(model, Benchmark)}
+    others = {index: model for index, model in chosen.items() if index not in simple}
+    run(whole, simple)
+    for batch in portions(whole, list(others.values())) if others and not watched else ():
+        run(batch, others)
+    return done
 
 
 @lru_cache(maxsize=1)
@@ -80,16 +64,12 @@ def run_task(
     """`announce` hears of each fit before it starts; those `given_up` fail without being run."""
     outcome = Outcome.empty(task.numbers, len(task.models), task.settings)
     skipped = task.origins.skipped
-    singly = np.ones((len(task.models), len(task.numbers)), dtype=bool)
     with (
         _thread_pools(len(sys.modules)).limit(limits=1),
         np.errstate(all="ignore"),
         fit_warnings.listen() as warned,
     ):
-        for index, model in enumerate(task.models.values()):
-            if isinstance(model, Benchmark) and is_batched(model, task.settings):
-                _run_batch(task, model, index, outcome)
-                singly[index] = outcome.labels[STATUS, index] != OK  # To learn why, and fall back.
+        singly = ~_run_batches(task, outcome, announce is not None, warned)
         for index, origin in product(range(len(task.models)), np.flatnonzero(skipped).tolist()):
             outcome.blank(index, origin, SKIPPED, "the series is too short for any origin")
         fitter = Fitter(task, outcome, warned)

@@ -6,11 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from rollfc.common.errors import InputError
-from rollfc.models.protocol import Estimate, Model, Window, join_messages
+from rollfc.models.categories import Encoder
+from rollfc.models.messages import FAR_OUT, join_messages
+from rollfc.models.protocol import Estimate, Model, Window, as_batch
 from rollfc.rolling.outcome import FAILED, FALLBACK, MEAN, MEDIAN, OK, QUANTILES, Outcome
 from rollfc.rolling.task import Task
 
 MAX_MESSAGE = 500
+Span = tuple[int, int]
 
 
 def _reason(error: Exception) -> str:
@@ -28,36 +31,46 @@ class Fitter:
         self.task, self.outcome, self.warned = task, outcome, warned
         self.settings, self.levels = task.settings, np.array(task.settings.quantiles)
         self.names = list(task.models)
-        self.windows: dict[tuple[int, int], Window] = {}
+        self.windows: dict[tuple[Span, Span], tuple[Window, Encoder | None]] = {}
 
     def move_to(self, origin: int) -> None:
         origins, self.origin = self.task.origins, origin
         self.own = int(origins.start[origin]), int(origins.end[origin])
         self.estimated = int(origins.estimation_start[origin]), int(origins.estimation_end[origin])
-        kept = self.windows.get(self.estimated)
-        self.windows = {self.estimated: kept} if kept else {}
+        scheduled = self.estimated, self.estimated
+        self.windows = {key: kept for key, kept in self.windows.items() if key == scheduled}
 
-    def _window(self, span: tuple[int, int]) -> Window:
-        if span not in self.windows:
-            task, settings, rows = self.task, self.settings, slice(*span)
-            exog = None if task.exog is None else task.exog[rows]
-            self.windows[span] = Window(task.values[rows], settings.period, settings.engine, exog)
-        return self.windows[span]
+    def _window(self, span: Span, estimated: Span) -> tuple[Window, Encoder | None]:
+        """With the regressors encoded as in the span of the estimate."""
+        if (span, estimated) not in self.windows:
+            task, settings, rows, known = self.task, self.settings, slice(*span), slice(*estimated)
+            exog = encoder = None
+            if task.exog is not None:
+                encoder = Encoder(task.levels, task.exog[known], task.values[known])
+                exog = encoder.encode(task.exog[rows])
+            window = Window(task.values[rows], settings.period, settings.engine, exog, task.periods)
+            self.windows[span, estimated] = window, encoder
+        return self.windows[span, estimated]
 
-    def _estimate(self, model: Model) -> Estimate:
+    def _estimate(self, model: Model) -> tuple[Estimate, Encoder | None]:
+        scheduled, encoder = self._window(self.estimated, self.estimated)
         if self.own == self.estimated:
-            return self._window(self.own).fit(model)
+            return scheduled.fit(model), encoder
         try:
-            earlier = self._window(self.estimated).fit(model)
+            earlier = scheduled.fit(model)
         except Exception:
             earlier = None
         # The scheduled fit is repeated where a task starts, and has had its say at its own origin.
         self.warned.clear()
         if earlier and earlier.update:
-            return self._window((self.estimated[0], self.own[1])).update(earlier)
+            return self._grown().update(earlier), encoder
         reason = "the model cannot be updated" if earlier else "the scheduled fit failed"
-        fresh = self._window(self.own).fit(model)
-        return replace(fresh, message=join_messages(f"refitted: {reason}", fresh.message))
+        window, encoder = self._window(self.own, self.own)
+        fresh = window.fit(model)
+        return replace(fresh, message=join_messages(f"refitted: {reason}", fresh.message)), encoder
+
+    def _grown(self) -> Window:
+        return self._window((self.estimated[0], self.own[1]), self.estimated)[0]
 
     def _generator(self, index: int) -> np.random.Generator:
         series = self.task.series_name(self.origin)
@@ -68,8 +81,10 @@ class Fitter:
     def _forecast(self, model: Model, index: int, status: int, note: str = "") -> None:
         outcome, origin, settings, exog = self.outcome, self.origin, self.settings, self.task.exog
         self.warned.clear()
-        estimate = self._estimate(model)
-        future = None if exog is None else exog[self.own[1] :][: settings.horizon]
+        (estimate, encoder), future, unseen = self._estimate(model), None, ""
+        if exog is not None and encoder:
+            ahead = exog[self.own[1] :][: settings.horizon]
+            future, unseen = encoder.encode(ahead), encoder.notes(ahead) * model.takes_exog
         forecast = estimate.distribution(settings.horizon, future)
         cells = outcome.forecasts[:, index, origin]
         cells[MEAN], cells[MEDIAN] = forecast.mean, forecast.median()
@@ -80,7 +95,8 @@ class Fitter:
             outcome.samples[index, origin] = paths
         outcome.criteria[:, index, origin] = estimate.loglik, estimate.aicc
         warning = self.warned[0][:MAX_MESSAGE] if self.warned else ""
-        message = join_messages(note, estimate.message, forecast.note, warning)
+        far_out = FAR_OUT * bool(as_batch(self._grown()).marks(cells[MEAN], cells[MEDIAN])[0])
+        message = join_messages(note, estimate.message, forecast.note, unseen, far_out, warning)
         outcome.label(index, origin, status, estimate.spec, message)
 
     def run(self, index: int) -> None:

@@ -1,11 +1,13 @@
 """What a task returns: arrays by model and origin."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.models.messages import Texts
 from rollfc.rolling.settings import Settings
 
 STATUSES = ("ok", "fallback", "failed", "skipped")
@@ -43,6 +45,15 @@ class Outcome:
     def label(self, model: int, origin: int, status: int, spec: str, message: str) -> None:
         self.labels[:, model, origin] = status, self.code(spec), self.code(message)
 
+    def label_many(self, model: int, origins: Any, specs: Texts, messages: Texts) -> None:
+        for part, texts in ((SPEC, specs), (MESSAGE, messages)):
+            if isinstance(texts, str):
+                self.labels[part, model, origins] = self.code(texts)
+            else:
+                codes = {text: self.code(text) for text in dict.fromkeys(texts.tolist())}
+                self.labels[part, model, origins] = list(map(codes.__getitem__, texts.tolist()))
+
     def blank(self, model: int, origin: int, status: int, message: str) -> None:
         self.forecasts[:, model, origin] = self.samples[model, origin] = np.nan
+        self.criteria[:, model, origin] = np.nan
         self.label(model, origin, status, "", message)

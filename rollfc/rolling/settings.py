@@ -5,13 +5,20 @@ import numbers
 from dataclasses import dataclass
 from typing import Any
 
-from rollfc.common.checks import MAX_HORIZON, MAX_SAMPLES, one_of, quantile_levels, whole_number
+from rollfc.common.checks import (
+    MAX_HORIZON,
+    MAX_PERIOD,
+    MAX_SAMPLES,
+    one_of,
+    quantile_levels,
+    whole_number,
+)
 from rollfc.common.errors import InputError
 from rollfc.models.adapters.recognise import as_model
-from rollfc.models.protocol import ENGINES, Engine
+from rollfc.models.protocol import Model
+from rollfc.models.windows import ENGINES, Engine
 
 MAX_QUANTILES = 1000
-MAX_PERIOD = 1_000_000
 
 
 def _refit(given: int | bool) -> int | bool:
@@ -65,3 +72,7 @@ class Settings:
     @property
     def numbers_per_fit(self) -> int:
         return self.horizon * (2 + len(self.quantiles) + self.samples)
+
+    @property
+    def fallback(self) -> Model | None:
+        return self.on_error if isinstance(self.on_error, Model) else None

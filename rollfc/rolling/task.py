@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.models.categories import Levels
 from rollfc.models.protocol import Model
 from rollfc.rolling.origins import Origins
 from rollfc.rolling.settings import Settings
@@ -19,6 +20,8 @@ class Task:
     ids: list[object]
     models: dict[str, Model]
     settings: Settings
+    levels: Levels
+    periods: tuple[float, ...]
 
     def series_name(self, origin: int) -> str:
         return str(self.ids[self.origins.series[origin] - self.origins.series[0]])

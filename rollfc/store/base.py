@@ -57,6 +57,10 @@ class Store(ABC):
         for fits in self.fits(["status", "message"]):
             yield fits[fits["status"].isin(("failed", "fallback"))]
 
+    def may_say(self, phrases: Iterable[str]) -> bool:
+        """False if it is known, without reading the fits, that no message holds any of these."""
+        return True
+
     def whole_manifest(self) -> Manifest:
         """With the fingerprint of the data."""
         return self.manifest

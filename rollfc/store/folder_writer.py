@@ -79,7 +79,7 @@ def _lay_out(
     elif parts.read_manifest(folder)["versions"] != manifest["versions"]:
         warn(
             "The run was started with other library versions, so new parts may differ from old "
-            "ones in the last digits."
+            "ones. To have all from these versions and your present code, use a new folder."
         )
     for table in parts.table_names(manifest):
         (folder / table).mkdir(exist_ok=True)

@@ -4,7 +4,7 @@ The forecast table repeats its keys and scales in every row, which makes it four
 the forecasts. So it is built whole only on request, and summaries build a chunk at a time.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 
@@ -62,6 +62,9 @@ class MemoryStore(Store):
         statuses = self._results.rows.labels[STATUS]
         if ((statuses == FAILED) | (statuses == FALLBACK)).any():
             yield from super().failed_fits()
+
+    def may_say(self, phrases: Iterable[str]) -> bool:
+        return any(phrase in text for phrase in phrases for text in self._results.rows.texts)
 
     @cached_property
     def _data(self) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Run a plan: in this process while that is quicker, then on workers, which may die."""
 
+import logging
 import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
@@ -7,12 +8,13 @@ from contextlib import closing
 
 import joblib
 
-from rollfc.common.errors import warn
-from rollfc.rolling.execute import warm_up
+from rollfc.common.errors import InputError, warn
 from rollfc.rolling.outcome import Outcome
 from rollfc.workers import pools
 from rollfc.workers.isolation import stop_child
 from rollfc.workers.plan import Plan
+from rollfc.workers.shipping import Shipped, pickled
+from rollfc.workers.warm_up import warm_up
 
 # What a worker spends on imports and on loading the kernels, in seconds.
 START_UP = {"numba": 1.0, "statsmodels": 2.0}
@@ -67,6 +69,23 @@ def _run_on(pool: Pool, plan: Plan, workers: int, keep: Keep) -> None:
             plan.take_back_unfinished()
 
 
+def _ship(plan: Plan, must_travel: bool) -> str:
+    """Pickle others' models once. Returns why they must stay in this process, if they must."""
+    try:
+        if not plan.is_built_in:
+            pickled(plan.settings.on_error)
+            plan.models = Shipped(plan.models, pickled(plan.models))
+    except Exception as error:
+        reason = f"A model cannot be pickled ({type(error).__name__}: {error})"
+        if must_travel:
+            raise InputError(
+                f"{reason}, which a time limit or a cluster needs. Create that object inside the "
+                "model, or run with n_jobs=1 and no timeout."
+            ) from None
+        return reason
+    return ""
+
+
 def run_plan(plan: Plan, n_jobs: int, keep: Keep) -> None:
     """Call `keep` once with the outcome of each task, in any order."""
 
@@ -76,11 +95,19 @@ def run_plan(plan: Plan, n_jobs: int, keep: Keep) -> None:
 
     if not plan.left:
         return
-    backend, _ = joblib.parallel.get_active_backend()
-    local = isinstance(backend, joblib.parallel.LokyBackend)
-    workers = joblib.effective_n_jobs(n_jobs)
-    # Before any worker starts, so that the kernels are compiled once and cached for all.
-    warm_up(plan.models, plan.settings, "numba")
-    if local or workers == 1:
+    backend, settings = joblib.parallel.get_active_backend()[0], plan.settings
+    # A cluster may have one worker or none yet, so its size decides nothing.
+    cluster = n_jobs != 1 and pools.dask_client() is not None
+    workers = 2 if cluster else joblib.effective_n_jobs(n_jobs)
+    local = isinstance(backend, joblib.parallel.LokyBackend) or workers == 1
+    shares_memory = workers == 1 or getattr(backend, "supports_sharedmem", False)
+    timed = settings.timeout is not None
+    if (timed or not shares_memory) and (reason := _ship(plan, timed or not local)):
+        logging.getLogger("rollfc").warning("%s, so all fits run in this process.", reason)
+        workers = 1
+    if local:
         _run_here(plan, workers, finish)
-    _run_on(pools.on_this_machine if local else pools.on_chosen_backend, plan, workers, finish)
+    if plan.left:
+        warm_up(plan.models.values(), settings.period, bool(settings.quantiles))
+    elsewhere = pools.on_cluster if cluster else pools.on_chosen_backend
+    _run_on(pools.on_this_machine if local else elsewhere, plan, workers, finish)

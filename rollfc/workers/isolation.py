@@ -16,18 +16,30 @@ from contextlib import suppress
 from typing import Any
 
 import cloudpickle
+import psutil
 
-from rollfc.rolling.execute import Fit, run_task, warm_up
+from rollfc.rolling.execute import Fit, run_task
 from rollfc.rolling.outcome import Outcome
 from rollfc.rolling.task import Task
+from rollfc.workers.overheads import report_overheads
 
 # One death may be bad luck, such as another process using up the memory.
 DEATHS_PER_FIT = 2
+# An import or a compilation stops the clock, but for no more seconds than this.
+LONGEST_PAUSE = 600.0
 _START = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
     "from rollfc.workers.isolation import serve; serve()"
 )
 _local = threading.local()
+
+
+def _kill_descendants(pid: int) -> None:
+    """The programs that a fit started, and those that they started."""
+    with suppress(psutil.Error):
+        for descendant in psutil.Process(pid).children(recursive=True):
+            with suppress(psutil.Error):
+                descendant.kill()
 
 
 def follow_parent(parent: int) -> None:
@@ -36,6 +48,7 @@ def follow_parent(parent: int) -> None:
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.25)
+        _kill_descendants(os.getpid())
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -54,21 +67,24 @@ def serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What a model prints must not mix with the replies.
     requests: Any = sys.stdin.buffer
-    warm = False
+    report_overheads(lambda started: _send(replies, started))
     while requests.peek(1):
         try:
             task, given_up = pickle.load(requests)
-            if not warm:  # Compiling and importing are not the first fit's time.
-                warm_up(task.models, task.settings, task.settings.engine)
-                warm = True
             reply: Any = run_task(task, lambda fit: _send(replies, fit), given_up)
         except Exception as error:
             reply = error
         _send(replies, reply)
 
 
+def _surroundings() -> tuple[Any, ...]:
+    """What a child inherits, and a kept one would miss the changes of."""
+    return os.stat(".").st_ino, dict(os.environ), list(sys.path)
+
+
 class _Child:
     def __init__(self) -> None:
+        self.surroundings = _surroundings()
         self.process: Any = subprocess.Popen(
             [sys.executable, "-c", _START],
             stdin=subprocess.PIPE,
@@ -89,19 +105,28 @@ class _Child:
         """The outcome, an exception, None for a death or "late"; and the last fit to start."""
         with suppress(BrokenPipeError):  # The listener reports the death.
             _send(self.process.stdin, (task, given_up))
-        fit = None
+        fit, paused, left = None, False, 0.0
         while True:
+            limited = fit is not None and task.settings.timeout is not None
+            wait, since = LONGEST_PAUSE if paused else max(left, 0.0), time.monotonic()
             try:
-                reply = self.replies.get(timeout=task.settings.timeout if fit else None)
+                reply = self.replies.get(timeout=wait if limited else None)
             except queue.Empty:
                 return "late", fit
-            if not isinstance(reply, tuple):
+            left -= 0.0 if paused else time.monotonic() - since
+            if isinstance(reply, bool):
+                paused = reply
+            elif isinstance(reply, tuple):
+                fit, left = reply, task.settings.timeout or 0.0
+            else:
                 return reply, fit
-            fit = reply
 
 
 def stop_child() -> None:
     if child := _local.__dict__.pop("child", None):
+        _kill_descendants(child.process.pid)
+        with suppress(AttributeError, OSError):  # Its group holds those whose parents are gone.
+            os.killpg(child.process.pid, signal.SIGKILL)
         child.process.kill()
         child.process.wait()
         with suppress(OSError):
@@ -113,6 +138,8 @@ def run_isolated(task: Task) -> Outcome:
     given_up: dict[Fit, Exception] = {}
     deaths: Counter[Fit | None] = Counter()
     while True:
+        if hasattr(_local, "child") and _local.child.surroundings != _surroundings():
+            stop_child()
         if not hasattr(_local, "child"):
             _local.child = _Child()
         reply, fit = _local.child.run(task, given_up)

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from rollfc.data.panel import Panel
+from rollfc.models.family import Family, is_batched, is_built_in
 from rollfc.models.protocol import Model
-from rollfc.rolling.execute import is_batched
 from rollfc.rolling.origins import Schedule
 from rollfc.rolling.settings import Settings
 from rollfc.rolling.task import Task
@@ -17,14 +17,7 @@ SHORTEST_TASK, USUAL_TASK, LONGEST_TASK = 0.05, 1.0, 60.0
 TASKS_OF_A_LONG_RUN = 5000
 TASKS_AHEAD = 4
 MOST_NUMBERS = 1_000_000
-UNKNOWN_COST, UNBATCHED_COST, UPDATE_SHARE = 1e-3, 1e-4, 0.3
-
-
-def _is_built_in(part: object) -> bool:
-    if isinstance(part, Model):
-        ours = type(part).__module__.startswith("rollfc.")
-        return ours and all(map(_is_built_in, vars(part).values()))
-    return not isinstance(part, tuple) or all(map(_is_built_in, part))
+UNKNOWN_COST, UNBATCHED_COST, UPDATE_COST = 1e-3, 3e-4, 2e-6
 
 
 class Plan:
@@ -45,7 +38,7 @@ class Plan:
         self.cost_is_known = all(map(self._has_cost, models.values()))
         # Others' code may crash its process, which had better not be the one that writes results.
         self.is_built_in = all(
-            _is_built_in(model) and self._has_cost(model)
+            is_built_in(model)
             for model in (*models.values(), settings.on_error)
             if isinstance(model, Model)
         )
@@ -61,11 +54,15 @@ class Plan:
 
     def _origin_cost(self, n: int) -> float:
         settings, total = self.settings, 0.0
-        share = min(UPDATE_SHARE + (1 / settings.refit if settings.refit else 0), 1.0)
+        between = settings.refit or max(float(np.mean(self.schedule.counts)), 1.0)
         for model in self.models.values():
             cost = model.cost(n, settings.period, settings.engine)
-            total += UNKNOWN_COST if cost is None else cost * share
-            total += 0 if is_batched(model, settings) else UNBATCHED_COST
+            if is_batched(model) and not settings.samples and settings.timeout is None:
+                carries = isinstance(model, Family) and model.carries_state(settings.period)
+                update = min(cost or 0.0, UPDATE_COST if carries else 1e-7 * n)
+                total += (cost or 0.0) / between + update * (between > 1)
+            else:
+                total += UNBATCHED_COST + (UNKNOWN_COST if cost is None else cost / between)
         return total
 
     def cost(self, numbers: range) -> float:
@@ -116,4 +113,14 @@ class Plan:
         if panel.exog is not None:
             exog = panel.exog[first : last + self.settings.horizon].copy()
         ids = panel.ids[origins.series[0] : origins.series[-1] + 1].tolist()
-        return Task(numbers, origins.shifted(first), values, exog, ids, self.models, self.settings)
+        return Task(
+            numbers,
+            origins.shifted(first),
+            values,
+            exog,
+            ids,
+            self.models,
+            self.settings,
+            panel.levels,
+            panel.periods,
+        )

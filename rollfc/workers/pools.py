@@ -1,6 +1,7 @@
 """Where tasks run: on joblib's local processes, or on the backend that the user chose."""
 
 import gc
+import logging
 import multiprocessing
 import os
 import signal
@@ -24,6 +25,8 @@ from rollfc.workers.plan import Plan
 # A worker has its next task waiting, which covers for one half as long in this process.
 TASKS_PER_WORKER, OWN_TASK_SIZE = 2, 0.5
 IDLE_SECONDS = 300
+# An adaptive cluster grows only when tasks are waiting.
+CLUSTER_BACKLOG = 16
 # joblib does not wait for the reader of its results, so work goes out in waves of bounded size.
 WAVE_NUMBERS, WAVE_TASKS_PER_WORKER = 20_000_000, 8
 
@@ -69,8 +72,8 @@ def stop_idle_workers() -> None:
         _idle.popitem()[1].shutdown()
 
 
-def _started(count: int) -> Any:
-    executor = _idle.pop(count, None)
+def _started(count: int, reuse: bool) -> Any:
+    executor = _idle.pop(count, None) if reuse else None
     stop_idle_workers()
     executor = executor or loky.ProcessPoolExecutor(
         count,
@@ -83,7 +86,7 @@ def _started(count: int) -> Any:
         with _children_ignore_interrupts():
             executor.submit(int)  # Processes start with the first call.
     except futures.BrokenExecutor:  # One was killed while idle, which cost no work.
-        return _started(count)
+        return _started(count, False)
     return executor
 
 
@@ -94,7 +97,8 @@ def on_this_machine(plan: Plan, workers: int, isolated: bool) -> Outcomes:
     """
     joins_in = plan.is_built_in and not isolated
     count = workers - joins_in
-    executor = _started(count)
+    # Others' code may depend on the folder, the environment and modules, as they are now.
+    executor = _started(count, reuse=plan.is_built_in)
     running: set[futures.Future[Outcome]] = set()
     try:
         while plan.left or running:
@@ -108,7 +112,8 @@ def on_this_machine(plan: Plan, workers: int, isolated: bool) -> Outcomes:
     except BaseException:
         executor.shutdown(kill_workers=True)
         raise
-    if multiprocessing.parent_process():  # Such a process cannot end while it has children.
+    # A child process cannot end while it has children of its own.
+    if multiprocessing.parent_process() or not plan.is_built_in:
         executor.shutdown()
     else:
         _idle[count] = executor
@@ -137,3 +142,42 @@ def on_chosen_backend(plan: Plan, workers: int, isolated: bool) -> Outcomes:
             if isinstance(outcomes, Generator):
                 with fit_warnings.listen():  # Cut short, joblib warns of wasted tasks.
                     outcomes.close()
+
+
+def dask_client() -> Any:
+    """That of joblib's backend, if it is Dask's."""
+    backend, _ = joblib.parallel.get_active_backend()
+    return backend.client if type(backend).__name__ == "DaskDistributedBackend" else None
+
+
+def on_cluster(plan: Plan, workers: int, isolated: bool) -> Outcomes:
+    """Straight to the client: joblib would size the work, once, by the workers that are there."""
+    from distributed import as_completed
+
+    client, running, submitted = dask_client(), as_completed(), set[Any]()
+    if not client.nthreads():
+        logging.getLogger("rollfc").warning("Waiting for the cluster's first worker.")
+    try:
+        while plan.left or submitted:
+            threads = max(sum(client.nthreads().values()), workers)
+            while plan.left and len(submitted) < TASKS_PER_WORKER * threads + CLUSTER_BACKLOG:
+                future = client.submit(_Parcel(plan.next_task(threads), isolated), pure=False)
+                submitted.add(future)
+                running.add(future)
+            for future in running.next_batch():
+                submitted.remove(future)
+                yield future.result()
+    finally:
+        client.cancel(list(submitted))
+
+
+class _Parcel:
+    """Dask would take a dataclass among the arguments apart, in search of its own keys."""
+
+    __name__ = "rollfc"
+
+    def __init__(self, task: Task, isolated: bool) -> None:
+        self.task, self.isolated = task, isolated
+
+    def __call__(self) -> Outcome:
+        return work(self.task, self.isolated)

@@ -8,7 +8,7 @@ the plain moving-average recursion takes over, which touches only the non-zero l
 import math
 from typing import NamedTuple
 
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, inlined
 from rollfc.kernels.toolkit.lanes import Lanes, fma, splat, sqrt
 from rollfc.kernels.toolkit.optimiser import fold_product
 from rollfc.kernels.toolkit.polynomial import lower_order, raise_order
@@ -47,12 +47,11 @@ class Filter(NamedTuple):
     gain: LaneRow  # gain[i]: covariance of this innovation with x, i steps on.
     change: LaneRow  # The rank-one change in the state's covariance.
     ahead: LaneRow  # ahead[i]: prediction of x, i steps on.
-    variances: LaneRow
 
 
 def filter_vectors(n: int, widest: int, degree: int) -> int:
     """An upper bound on the scratch that `new_filter` takes."""
-    return 2 * n + 11 * (degree + 2) + 3 * (widest + 2) ** 2 + 32
+    return n + 11 * (degree + 2) + 3 * (widest + 2) ** 2 + 32
 
 
 @helper
@@ -61,6 +60,11 @@ def _new_polynomial(block: FloatArray, widest: int) -> Polynomial:
     plain, seasonal = take_lanes(block, size), take_lanes(block, size)
     plain[0] = seasonal[0] = splat(1.0)
     return Polynomial(plain, seasonal, take_ints(block, size**2), take_lanes(block, size**2))
+
+
+@inlined
+def order_of(orders: IntArray, row: int) -> Order:
+    return Order(orders[row, 0], orders[row, 1], orders[row, 2], orders[row, 3])
 
 
 @helper
@@ -91,12 +95,11 @@ def new_filter(block: FloatArray, n: int, period: int, largest: Order) -> Filter
         gain=take_lanes(block, size),
         change=take_lanes(block, size),
         ahead=take_lanes(block, size),
-        variances=take_lanes(block, n),
     )
 
 
 @helper
-def _expand(polynomial: Polynomial, plain: int, seasonal: int, period: int) -> int:
+def expand(polynomial: Polynomial, plain: int, seasonal: int, period: int) -> int:
     """Multiply the two factors out, and return the number of terms after the leading 1."""
     count = 0
     for season in range(seasonal, -1, -1):
@@ -133,7 +136,7 @@ def _ar_covariances(model: Filter, terms: int, degree: int, last_lag: int) -> No
 
 
 @helper
-def _start_recursion(model: Filter, ar_terms: int, ma_terms: int, p: int, q: int) -> Lanes:
+def start_recursion(model: Filter, ar_terms: int, ma_terms: int, p: int, q: int) -> Lanes:
     """Set the three vectors from the stationary autocovariances, and return the variance."""
     ar, ma, covariance, size = model.ar, model.ma, model.covariance, max(p, q)
     _ar_covariances(model, ar_terms, p, size + q)
@@ -160,6 +163,19 @@ def _start_recursion(model: Filter, ar_terms: int, ma_terms: int, p: int, q: int
     return covariance[0]
 
 
+@inlined
+def advance(model: Filter, surprise: Lanes, reflection: Lanes, width: int, q: int) -> None:
+    """One step of the three vectors."""
+    gain, change, ahead = model.gain, model.change, model.ahead
+    for i in range(1, width + 1):
+        old_gain, next_change = gain[i], change[i + 1]
+        ahead[i] = fma(old_gain, surprise, ahead[i + 1])
+        change[i] = fma(reflection, old_gain, next_change)
+        gain[i] = fma(reflection, next_change, old_gain)
+    if width > q:
+        change[width] = ahead[width] = splat(0.0)  # Zero in theory; drop the rounding.
+
+
 @helper
 def _chandrasekhar(
     model: Filter, x: LaneRow, variance: Lanes, p: int, q: int, settled: float
@@ -168,24 +184,16 @@ def _chandrasekhar(
 
     Returns the steps taken and the 2n-th root of the product of the innovations' variances.
     """
-    gain, change, ahead = model.gain, model.change, model.ahead
+    change, ahead = model.change, model.ahead
     product, root, power = splat(1.0), splat(1.0), 0.5 / model.n
     t = quiet = 0
     while t < model.n and (t < p or quiet < q):
         innovation, precision = x[t] - ahead[1], 1.0 / variance
         x[t] = innovation * sqrt(precision)
-        model.variances[t] = variance
         product, root = fold_product(product * variance, root, power)
         surprise, reflection = innovation * precision, -change[1] * precision
         variance = fma(reflection, change[1], variance)
-        width = max(q, p - t)
-        for i in range(1, width + 1):
-            old_gain, next_change = gain[i], change[i + 1]
-            ahead[i] = fma(old_gain, surprise, ahead[i + 1])
-            change[i] = fma(reflection, old_gain, next_change)
-            gain[i] = fma(reflection, next_change, old_gain)
-        if width > q:
-            change[width] = ahead[width] = splat(0.0)  # Zero in theory; drop the rounding.
+        advance(model, surprise, reflection, max(q, p - t), q)
         quiet = quiet + 1 if reflection[0] * reflection[0] < settled else 0
         t += 1
     return t, root * product**power
@@ -225,11 +233,11 @@ def _invert_ma(model: Filter, terms: int, x: LaneRow, start: int) -> None:
 def whiten(model: Filter, order: Order, exact: bool, settled: float, out: LaneRow) -> Lanes:
     """Write the residuals of `model.centred`; return the factor that makes them a likelihood's."""
     p, q = degrees(order, model.period)
-    ar_terms = _expand(model.ar, order.p, order.seasonal_p, model.period)
-    ma_terms = _expand(model.ma, order.q, order.seasonal_q, model.period)
+    ar_terms = expand(model.ar, order.p, order.seasonal_p, model.period)
+    ma_terms = expand(model.ma, order.q, order.seasonal_q, model.period)
     _apply_ar(model, ar_terms, out)
     if exact:
-        variance = _start_recursion(model, ar_terms, ma_terms, p, q)
+        variance = start_recursion(model, ar_terms, ma_terms, p, q)
         start, factor = _chandrasekhar(model, out, variance, p, q, settled)
     else:
         start = min(p, model.n)
@@ -238,47 +246,3 @@ def whiten(model: Filter, order: Order, exact: bool, settled: float, out: LaneRo
         factor = splat(math.sqrt(model.n / (model.n - start)))
     _invert_ma(model, ma_terms, out, start)
     return factor
-
-
-@kernel
-def filter_arma(
-    z: FloatArray,
-    period: int,
-    orders: IntArray,
-    coefficients: FloatArray,
-    block: FloatArray,
-    innovations: FloatArray,
-    variances: FloatArray,
-    ahead: FloatArray,
-) -> None:
-    """Run the exact filter at given coefficients (ar, ma, seasonal ar, seasonal ma).
-
-    Writes the one-step errors, their variances over sigma^2, and the predictions of AR(B) z for
-    as many steps as the longest moving-average lag.
-    """
-    order = Order(orders[0], orders[1], orders[2], orders[3])
-    model, out = new_filter(block, z.size, period, order), take_lanes(block, z.size)
-    position = 0
-    for part, factor in enumerate(
-        (model.ar.plain, model.ma.plain, model.ar.seasonal, model.ma.seasonal)
-    ):
-        sign = 1.0 if part % 2 else -1.0
-        for lag in range(1, orders[part] + 1):
-            factor[lag] = splat(sign * coefficients[position])
-            position += 1
-    for t in range(z.size):
-        model.centred[t], model.variances[t] = splat(z[t]), splat(1.0)
-    whiten(model, order, True, 0.0, out)
-    for t in range(z.size):
-        variances[t] = model.variances[t][0]
-        innovations[t] = out[t][0] * math.sqrt(variances[t])
-    for i in range(ahead.size):
-        ahead[i] = model.ahead[i + 1][0]
-
-
-@kernel
-def recurse(polynomial: FloatArray, values: FloatArray) -> None:
-    """Solve polynomial(B) y = x in place: `values` holds as many past y as the degree, then x."""
-    for t in range(polynomial.size - 1, values.size):
-        for lag in range(1, polynomial.size):
-            values[t] -= polynomial[lag] * values[t - lag]

@@ -1,4 +1,4 @@
-"""Estimation of one regression with seasonal ARMA errors, on differenced data.
+"""Estimation of one regression with seasonal ARMA errors.
 
 A point holds four runs of `widest` reflection coefficients (ar, ma, seasonal ar, seasonal ma) and
 then the regression's. Unused slots are zero, so a fitted point is a valid start for any order.
@@ -7,8 +7,25 @@ then the regression's. Unused slots are zero, so a fitted point is a valid start
 import math
 from typing import NamedTuple
 
-from rollfc.kernels.arima.arma import SETTLED, Filter, Order, new_filter, whiten, widest_factor
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel, spliced
+from rollfc.kernels.arima.arma import (
+    SETTLED,
+    Filter,
+    Order,
+    new_filter,
+    order_of,
+    whiten,
+    widest_factor,
+)
+from rollfc.kernels.arima.gaps import GapFilter, optional_gap_filter, screen_gaps, whiten_gaps
+from rollfc.kernels.arima.regression import (
+    COUNT,
+    EXACT,
+    LENGTH,
+    OFFSET,
+    REGRESSORS,
+    differencing_of,
+)
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, inlined, kernel, spliced
 from rollfc.kernels.toolkit.lanes import Lanes, fma, splat
 from rollfc.kernels.toolkit.optimiser import (
     FINE,
@@ -19,7 +36,7 @@ from rollfc.kernels.toolkit.optimiser import (
     new_optimiser,
 )
 from rollfc.kernels.toolkit.polynomial import raise_order, roots_outside
-from rollfc.kernels.toolkit.scratch import Floats, LaneRow, copy, floats_at, take_floats
+from rollfc.kernels.toolkit.scratch import Floats, LaneRow, copy, floats_at, rewind, take_floats
 
 FACTORS = 4
 MAX_REFLECTION = 0.9999
@@ -41,7 +58,10 @@ class Workspace(NamedTuple):
     regressors: Floats  # One regressor after another.
     all_regressors: int
     widest: int
+    least_squares: Floats
     filter: Filter
+    gaps: GapFilter | None
+    n_errors: int
 
 
 class Problem(NamedTuple):
@@ -52,18 +72,26 @@ class Problem(NamedTuple):
 
 @helper
 def new_workspace(
-    block: FloatArray, series: FloatArray, regressors: FloatArray, period: int, largest: Order
+    block: FloatArray,
+    plans: IntArray,
+    row: int,
+    packed: FloatArray,
+    weights: Floats,
+    period: int,
+    largest: Order,
+    gaps: bool | None,
 ) -> tuple[Workspace, Optimiser]:
-    widest, count = widest_factor(largest), regressors.shape[0]
+    widest, count, n = widest_factor(largest), plans[row, REGRESSORS], plans[row, LENGTH]
     slots = FACTORS * widest + count
     most_free = largest.p + largest.q + largest.seasonal_p + largest.seasonal_q + count
-    state = new_optimiser(block, series.size, slots, most_free, REACH)
+    state = new_optimiser(block, plans[row, COUNT], slots, most_free, REACH)
     for slot in range(slots):
         state.upper[slot] = MAX_REFLECTION if slot < FACTORS * widest else math.inf
         state.lower[slot] = -state.upper[slot]
-    model = new_filter(block, series.size, period, largest)
-    data, columns = floats_at(series, 0), floats_at(regressors, 0)
-    return Workspace(data, columns, count, widest, model), state
+    model, series = new_filter(block, n, period, largest), floats_at(packed, plans[row, OFFSET])
+    gap_filter = optional_gap_filter(gaps, block, n, differencing_of(plans, row, period), largest)
+    regressors = floats_at(series, n)
+    return Workspace(series, regressors, count, widest, weights, model, gap_filter, state.n), state
 
 
 @helper
@@ -89,6 +117,18 @@ def _load_factors(work: Workspace, state: Optimiser, order: Order) -> None:
     _set_factors(work, order, state.probes)
 
 
+@inlined
+def _whiten(
+    gaps: GapFilter | None, model: Filter, order: Order, exact: bool, count: int, out: LaneRow
+) -> Lanes:
+    if gaps is None:
+        return whiten(model, order, exact, SETTLED, out)
+    if not exact:
+        return screen_gaps(gaps, model, order, count, out)
+    written, factor = whiten_gaps(gaps, model, order, count, out)
+    return factor if written == count else splat(math.nan)
+
+
 @helper
 def _residuals(problem: Problem, parameters: LaneRow, out: LaneRow) -> Lanes:
     work, model = problem.work, problem.work.filter
@@ -99,7 +139,7 @@ def _residuals(problem: Problem, parameters: LaneRow, out: LaneRow) -> Lanes:
         for t in range(model.n):
             model.centred[t] = fma(weight, work.regressors[j * model.n + t], model.centred[t])
     _set_factors(work, problem.candidate.order, parameters)
-    return whiten(model, problem.candidate.order, problem.exact, SETTLED, out)
+    return _whiten(work.gaps, model, problem.candidate.order, problem.exact, work.n_errors, out)
 
 
 @helper
@@ -149,44 +189,26 @@ def start_at_white_noise(work: Workspace, state: Optimiser) -> None:
     for slot in range(state.slots):
         state.point[slot] = 0.0
     for j in range(work.all_regressors):
-        # The regressors are orthonormal, but for the constant, so this is near least squares.
-        column, total = floats_at(work.regressors, j * state.n), 0.0
-        for t in range(state.n):
-            total += column[t] * work.series[t]
-        state.point[FACTORS * work.widest + j] = total / state.n
+        state.point[FACTORS * work.widest + j] = work.least_squares[j]
 
 
 @helper
-def write_coefficients(
-    work: Workspace, state: Optimiser, candidate: Candidate, coefficients: FloatArray
-) -> None:
-    """Write ar, ma, seasonal ar, seasonal ma and the regression's, with the usual signs."""
-    _load_factors(work, state, candidate.order)
+def write_coefficients(work: Workspace, state: Optimiser, order: Order, arma: Floats) -> None:
+    """Write ar, ma, seasonal ar and seasonal ma with the usual signs, and the regression's."""
+    _load_factors(work, state, order)
     position = 0
     for part in range(FACTORS):
-        for lag in range(1, candidate.order[part] + 1):
-            coefficients[position] = _factor_of(work, part)[lag][0] * (1.0 if part % 2 else -1.0)
+        for lag in range(1, order[part] + 1):
+            arma[position] = _factor_of(work, part)[lag][0] * (1.0 if part % 2 else -1.0)
             position += 1
-    for j in range(candidate.n_regressors):
-        coefficients[position + j] = state.point[FACTORS * work.widest + j]
+    for j in range(work.all_regressors):
+        work.least_squares[j] = state.point[FACTORS * work.widest + j]
 
 
-@kernel
-def fit_arima(
-    series: FloatArray,
-    regressors: FloatArray,
-    period: int,
-    orders: IntArray,
-    block: FloatArray,
-    coefficients: FloatArray,
-) -> None:
-    """Estimate the order (p, q, P, Q) on a differenced series of unit spread.
-
-    The starts are white noise, the conditional least-squares estimate, and `EXTRA_STARTS`.
-    """
-    order = Order(orders[0], orders[1], orders[2], orders[3])
-    work, state = new_workspace(block, series, regressors, period, order)
-    candidate, best = Candidate(order, regressors.shape[0]), -math.inf
+@spliced
+def _fit_order(work: Workspace, state: Optimiser, order: Order, block: FloatArray) -> None:
+    """The starts are white noise, the conditional least-squares estimate, and `EXTRA_STARTS`."""
+    candidate, best = Candidate(order, work.all_regressors), -math.inf
     best_point = take_floats(block, state.slots)
     for start in range(-2, len(EXTRA_STARTS) if order.q + order.seasonal_q else -1):
         start_at_white_noise(work, state)
@@ -202,4 +224,25 @@ def fit_arima(
             best = loglik
             copy(state.point, best_point, state.slots)
     copy(best_point, state.point, state.slots)
-    write_coefficients(work, state, candidate, coefficients)
+
+
+@kernel
+def fit_arima(
+    plans: IntArray,
+    packed: FloatArray,
+    rows: IntArray,
+    period: int,
+    gaps: bool | None,
+    block: FloatArray,
+    orders: IntArray,
+    arma: FloatArray,
+    weights: FloatArray,
+) -> None:
+    """Estimate the order (p, q, P, Q) of each of `rows`. `weights` start at least squares."""
+    for row in rows:
+        if not plans[row, EXACT]:
+            rewind(block)
+            order, own = order_of(orders, row), floats_at(weights, row * weights.shape[1])
+            work, state = new_workspace(block, plans, row, packed, own, period, order, gaps)
+            _fit_order(work, state, order, block)
+            write_coefficients(work, state, order, floats_at(arma, row * arma.shape[1]))

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from rollfc.kernels.arima.arma import Order
+from rollfc.kernels.arima.arma import Order, order_of
 from rollfc.kernels.arima.likelihood import (
     FACTORS,
     Candidate,
@@ -15,6 +15,7 @@ from rollfc.kernels.arima.likelihood import (
     start_at_white_noise,
     write_coefficients,
 )
+from rollfc.kernels.arima.regression import CONSTANT, EXACT, REGRESSORS
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel, spliced
 from rollfc.kernels.toolkit.optimiser import FINE, ROUGH, Optimiser, aicc
 from rollfc.kernels.toolkit.scratch import (
@@ -23,6 +24,7 @@ from rollfc.kernels.toolkit.scratch import (
     copy,
     floats_at,
     ints_at,
+    rewind,
     take_floats,
     take_ints,
 )
@@ -33,6 +35,9 @@ KEY_SIZE = FACTORS + 1
 # Changes to an (autoregressive, moving-average) pair of orders, in the sequence they are tried.
 MOVES = ((-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1))
 NEIGHBOURS = 2 * len(MOVES) + 1
+# A window's row of `rules`: whether to rank by conditional sums of squares, whether the constant
+# may go, and whether to set out from a smaller model.
+SCREEN, MAY_DROP, SHORT = range(3)
 
 
 class Record(NamedTuple):
@@ -115,53 +120,86 @@ def _settle(work: Workspace, state: Optimiser, record: Record, count: int) -> Ca
         record.scores[best] = math.inf
 
 
-@kernel
-def search_arima(
-    series: FloatArray,
-    regressors: FloatArray,
-    period: int,
-    orders: IntArray,
-    starts: IntArray,
-    without_constant: int,
-    stepwise: bool,
-    screen: bool,
-    block: FloatArray,
-    coefficients: FloatArray,
-) -> int:
-    """Choose and estimate a model for a differenced series of unit spread.
+@helper
+def _start(starts: Ints, index: int, largest: Order, stepwise: bool, short: bool) -> Candidate:
+    order, constant = _candidate_at(starts, index)
+    if stepwise:
+        most = Order(1, 1, 0, 0) if short and index == 0 else largest
+        p, q = min(order.p, largest.p, most.p), min(order.q, largest.q, most.q)
+        order = Order(
+            p, q, min(order.seasonal_p, most.seasonal_p), min(order.seasonal_q, most.seasonal_q)
+        )
+    return Candidate(order, constant)
 
-    Tries each row of `starts` (p, q, P, Q, regressors) and, if `stepwise`, walks on from the best.
-    `screen` ranks by conditional sums of squares. `orders` holds the largest (p, q, P, Q) on entry
-    and the chosen on return. Returns the number of regressors kept.
-    """
-    largest = Order(orders[0], orders[1], orders[2], orders[3])
-    work, state = new_workspace(block, series, regressors, period, largest)
+
+@spliced
+def _search(
+    work: Workspace,
+    state: Optimiser,
+    largest: Order,
+    starts: IntArray,
+    stepwise: bool,
+    rules: Ints,
+    block: FloatArray,
+) -> Candidate:
     record = Record(
         take_ints(block, MAX_FITS * KEY_SIZE),
         take_floats(block, MAX_FITS),
         take_floats(block, MAX_FITS * state.slots),
     )
     # As in R, the walk sets out with the constant even when the best start has none.
-    n_regressors = with_constant = regressors.shape[0]
-    count = best = 0
-    move = -starts.shape[0]
+    n_regressors = most = work.all_regressors
+    count, best, move, fewest = 0, 0, -starts.shape[0], most - rules[MAY_DROP]
     while move < 0 or (stepwise and move < NEIGHBOURS and count < MAX_STEPWISE_FITS):
         if move < 0:
-            candidate = _candidate_at(ints_at(starts, 0), starts.shape[0] + move)
+            index = starts.shape[0] + move
+            order, constant = _start(ints_at(starts, 0), index, largest, stepwise, rules[SHORT] > 0)
+            candidate = Candidate(order, most if constant else fewest)
         else:
             order = _candidate_at(record.keys, best).order
-            candidate = _neighbour(order, n_regressors, move, with_constant, without_constant)
+            candidate = _neighbour(order, n_regressors, move, most, fewest)
         move += 1
         if _enter(record.keys, count, candidate, largest):
-            record.scores[count] = _score(Problem(work, candidate, not screen), state)
+            record.scores[count] = _score(Problem(work, candidate, not rules[SCREEN]), state)
             copy(state.point, floats_at(record.points, count * state.slots), state.slots)
             if record.scores[count] < record.scores[best]:
                 best = count
                 if move > 0:
                     n_regressors, move = candidate.n_regressors, 0
             count += 1
-    winner = _settle(work, state, record, count)
-    for part in range(FACTORS):
-        orders[part] = winner.order[part]
-    write_coefficients(work, state, winner, coefficients)
-    return winner.n_regressors
+    return _settle(work, state, record, count)
+
+
+@kernel
+def search_arima(
+    plans: IntArray,
+    packed: FloatArray,
+    rows: IntArray,
+    period: int,
+    gaps: bool | None,
+    block: FloatArray,
+    orders: IntArray,
+    arma: FloatArray,
+    weights: FloatArray,
+    starts: IntArray,
+    stepwise: bool,
+    rules: IntArray,
+) -> None:
+    """Choose and estimate a model for each of `rows`.
+
+    Tries each row of `starts` (p, q, P, Q, constant) and, if `stepwise`, walks on from the best.
+    `orders` holds the largest (p, q, P, Q) on entry and the chosen on return.
+    """
+    for row in rows:
+        winner = Candidate(Order(0, 0, 0, 0), plans[row, REGRESSORS])
+        if not plans[row, EXACT]:
+            rewind(block)
+            largest, own = order_of(orders, row), floats_at(weights, row * weights.shape[1])
+            work, state = new_workspace(block, plans, row, packed, own, period, largest, gaps)
+            own_rules = ints_at(rules, row * rules.shape[1])
+            winner = _search(work, state, largest, starts, stepwise, own_rules, block)
+            write_coefficients(work, state, winner.order, floats_at(arma, row * arma.shape[1]))
+        for part in range(FACTORS):
+            orders[row, part] = winner.order[part]
+        plans[row, CONSTANT] -= plans[row, REGRESSORS] - winner.n_regressors
+        plans[row, REGRESSORS] = winner.n_regressors

@@ -34,7 +34,8 @@ LOWEST_PHI, HIGHEST_PHI = 0.8, 0.98
 class Problem(NamedTuple):
     form: Form
     n: int
-    y: Floats
+    observed: int
+    y: Floats  # A missing value is taken to be its forecast, and has no residual.
     # Taken off y, and off the level, so that small movements of a large level keep their digits.
     shift: float
     geometric_mean: float
@@ -61,20 +62,24 @@ def _residuals(problem: Problem, point: LaneRow, out: LaneRow) -> Lanes:
     form, rates, seasons = problem.form, smoothing_of(point), problem.seasons
     _normalise_seasons(form, point, seasons)
     level, trend, season = point[LEVEL], point[TREND], splat(0.0)
-    product, root, power = splat(1.0), splat(1.0), -1.0 / problem.n
-    phase = 0
+    product, root, power = splat(1.0), splat(1.0), -1.0 / problem.observed
+    phase = count = 0
     for t in range(problem.n):
         y = splat(problem.y[t] - problem.shift)
         if form.season != NONE:
             season = seasons[phase]
         mean = expect(form, rates, level, trend, season)
-        if form.error == MULTIPLICATIVE:
+        if math.isnan(problem.y[t]):
+            y = mean
+        elif form.error == MULTIPLICATIVE:
             if not mean[0] + problem.shift > 0.0:
                 return splat(math.nan)  # A relative error needs a positive forecast.
-            out[t] = (y - mean) / (mean + problem.shift)
-            product, root = fold_product(product * (1.0 + out[t]), root, power)
+            out[count] = (y - mean) / (mean + problem.shift)
+            product, root = fold_product(product * (1.0 + out[count]), root, power)
+            count += 1
         else:
-            out[t] = y - mean
+            out[count] = y - mean
+            count += 1
         level, trend, updated = observe(form, rates, level, trend, season, y)
         if form.season != NONE:
             seasons[phase] = updated
@@ -119,8 +124,8 @@ minimise = minimiser(_residuals, _make_forecastable)
 
 
 @kernel
-def is_forecastable(codes: IntArray, point: FloatArray, block: FloatArray) -> bool:
-    form = form_of(codes)
+def is_forecastable(forms: IntArray, point: FloatArray, block: FloatArray) -> bool:
+    form = form_of(forms, 0)
     polynomial = take_lanes(block, form.period + 2)
     return _is_forecastable(form, floats_at(point, 0), point[BETA_SHARE], polynomial)
 

@@ -1,16 +1,15 @@
-"""The ETS recursions: filtering, simulation and the forecast median.
+"""The ETS recursions.
 
 They are statsmodels': a multiplicative season is updated with the new level. A point holds the
 slots named below, with beta and gamma as shares of their upper bounds alpha and 1 - alpha, then
 one seasonal state for each of the next `period` observations.
 """
 
-import math
 from typing import NamedTuple
 
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, inlined, kernel
-from rollfc.kernels.toolkit.lanes import WIDTH, Lanes, fma, splat
-from rollfc.kernels.toolkit.scratch import LaneRow, floats_at, lanes_at, take_floats, take_lanes
+from rollfc.kernels.toolkit.jit import IntArray, helper, inlined
+from rollfc.kernels.toolkit.lanes import Lanes, fma
+from rollfc.kernels.toolkit.scratch import LaneRow
 
 ALPHA, BETA_SHARE, GAMMA_SHARE, PHI, LEVEL, TREND, SEASONS = range(7)
 NONE, ADDITIVE, MULTIPLICATIVE, DAMPED = range(4)
@@ -32,8 +31,8 @@ class Smoothing(NamedTuple):
 
 
 @helper
-def form_of(codes: IntArray) -> Form:
-    return Form(codes[0], codes[1], codes[2], codes[3])
+def form_of(forms: IntArray, row: int) -> Form:
+    return Form(forms[row, 0], forms[row, 1], forms[row, 2], forms[row, 3])
 
 
 @inlined
@@ -68,100 +67,16 @@ def observe(
 
 
 @helper
-def _spread(point: FloatArray, lanes: LaneRow) -> None:
-    for slot in range(point.size):
-        lanes[slot] = splat(point[slot])
-
-
-@kernel
-def filter_ets(
-    y: FloatArray,
-    codes: IntArray,
-    point: FloatArray,
-    block: FloatArray,
-    fitted: FloatArray,
-    final: FloatArray,
-) -> None:
-    """Write the one-step forecasts, and in `final` the point that carries on after `y`."""
-    form, lanes = form_of(codes), take_lanes(block, point.size)
-    _spread(point, lanes)
-    rates, seasons = smoothing_of(lanes), lanes_at(lanes, SEASONS)
-    level, trend = lanes[LEVEL], lanes[TREND]
-    for t in range(y.size):
-        phase = t % form.period
-        fitted[t] = expect(form, rates, level, trend, seasons[phase])[0]
-        level, trend, seasons[phase] = observe(
-            form, rates, level, trend, seasons[phase], splat(y[t])
-        )
-    for slot in range(LEVEL):
-        final[slot] = point[slot]
-    final[LEVEL], final[TREND] = level[0], trend[0]
-    for ahead in range(form.period):
-        final[SEASONS + ahead] = seasons[(y.size + ahead) % form.period][0]
+def is_additive(form: Form) -> bool:
+    return form.error != MULTIPLICATIVE and form.season != MULTIPLICATIVE
 
 
 @helper
-def _run_ahead(form: Form, point: FloatArray, lanes: LaneRow, paths: LaneRow, steps: int) -> None:
-    """Replace the shocks in `paths` by the values that they lead to."""
-    _spread(point, lanes)
-    rates, seasons = smoothing_of(lanes), lanes_at(lanes, SEASONS)
-    level, trend = lanes[LEVEL], lanes[TREND]
-    for t in range(steps):
-        phase = t % form.period
-        mean = expect(form, rates, level, trend, seasons[phase])
-        paths[t] = fma(mean, paths[t], mean) if form.error == MULTIPLICATIVE else mean + paths[t]
-        level, trend, seasons[phase] = observe(form, rates, level, trend, seasons[phase], paths[t])
+def count_rates(form: Form) -> int:
+    return 1 + (form.trend != NONE) + (form.trend == DAMPED) + (form.season != NONE)
 
 
-@kernel
-def simulate_ets(codes: IntArray, point: FloatArray, block: FloatArray, paths: FloatArray) -> None:
-    """Replace the shocks in `paths` (steps by paths) by future values."""
-    steps, count = paths.shape
-    lanes, batch = take_lanes(block, point.size), take_lanes(block, steps)
-    for first in range(0, count, WIDTH):
-        used = min(WIDTH, count - first)
-        for t in range(steps):
-            for lane in range(used):
-                floats_at(batch, t)[lane] = paths[t, first + lane]
-        _run_ahead(form_of(codes), point, lanes, batch, steps)
-        for t in range(steps):
-            for lane in range(used):
-                paths[t, first + lane] = floats_at(batch, t)[lane]
-
-
-@kernel
-def median_over_mean(
-    codes: IntArray,
-    point: FloatArray,
-    mean: FloatArray,
-    sigma: float,
-    block: FloatArray,
-    ratio: FloatArray,
-) -> None:
-    """The ratio of median to mean under multiplicative errors, to second order in sigma.
-
-    Shocks compound, which skews the distribution. The median lies below the mean by half the
-    second derivative along the direction of shocks that moves the outcome most.
-    """
-    form, steps = form_of(codes), mean.size
-    lanes, paths = take_lanes(block, point.size), take_lanes(block, steps)
-    response, both_ways = take_floats(block, steps), take_lanes(block, 1)
-    floats_at(both_ways, 0)[0], floats_at(both_ways, 0)[1] = 1.0, -1.0
-    alpha, phi = point[ALPHA], point[PHI]
-    beta, gamma = alpha * point[BETA_SHARE], (1.0 - alpha) * point[GAMMA_SHARE]
-    for h in range(steps):
-        response[h], norm, damped = mean[h], mean[h] ** 2, 0.0
-        for t in range(h - 1, -1, -1):
-            damped = phi * (1.0 + damped)
-            weight = alpha + beta * damped + (gamma if (h - t) % form.period == 0 else 0.0)
-            if form.season == MULTIPLICATIVE:
-                weight *= point[SEASONS + h % form.period] / point[SEASONS + t % form.period]
-            response[t] = weight * mean[t]
-            norm += response[t] ** 2
-        for t in range(h + 1):
-            paths[t] = both_ways[0] * (sigma * response[t] / math.sqrt(norm))
-        _run_ahead(form, point, lanes, paths, h + 1)
-        lift = 0.5 * (paths[h][0] + paths[h][1]) - mean[h]
-        # As a ratio the correction is exact for a lognormal, and cannot cross zero.
-        shrinks = h > 0 and 0.0 < lift / mean[h] < math.inf
-        ratio[h] = math.exp(-lift / mean[h]) if shrinks else 1.0
+@helper
+def count_parameters(form: Form) -> int:
+    """Smoothing rates and free initial states; the variance is not counted."""
+    return count_rates(form) + (form.trend != NONE) + form.period

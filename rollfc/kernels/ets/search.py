@@ -7,6 +7,7 @@ Every form is therefore fitted from several starts, and those that could still w
 import math
 from typing import NamedTuple
 
+from rollfc.kernels.classical import classical_season
 from rollfc.kernels.ets.likelihood import (
     LOWEST_RATE,
     Problem,
@@ -26,7 +27,9 @@ from rollfc.kernels.ets.recursion import (
     SEASONS,
     TREND,
     Form,
+    count_parameters,
     form_of,
+    is_additive,
 )
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel, spliced
 from rollfc.kernels.toolkit.optimiser import (
@@ -37,7 +40,15 @@ from rollfc.kernels.toolkit.optimiser import (
     gaussian_loglik,
     new_optimiser,
 )
-from rollfc.kernels.toolkit.scratch import Floats, LaneRow, copy, floats_at, take_floats, take_lanes
+from rollfc.kernels.toolkit.scratch import (
+    Floats,
+    LaneRow,
+    copy,
+    floats_at,
+    rewind,
+    take_floats,
+    take_lanes,
+)
 
 # Alpha, the shares of beta and gamma, phi, and how far behind the best AICc (for each 100
 # observations) a form may be and still get this start.
@@ -56,8 +67,13 @@ TIE = 1e-6
 
 
 class Data(NamedTuple):
+    """A window over its spread, `scale`."""
+
     n: int
+    observed: int
+    scale: float
     y: Floats
+    bridged: Floats  # With lines across its gaps, for the starting values alone.
     mean: float
     geometric_mean: float
     differences: Floats  # The mean seasonal effects of a classical decomposition ...
@@ -66,34 +82,9 @@ class Data(NamedTuple):
 
 
 @helper
-def _classical_seasons(data: Data, period: int) -> None:
-    """Average y against its centred moving mean, or its overall mean if that leaves gaps."""
-    n, y, half = data.n, data.y, period // 2
-    centred = n >= period + 2 * half
-    first, last = (half, n - half) if centred else (0, n)
-    for t in range(first, last):
-        level = data.mean
-        if centred:
-            level = 0.0 if period % 2 else -0.5 * (y[t - half] + y[t + half])
-            for i in range(t - half, t + half + 1):
-                level += y[i]
-            level /= period
-        count = (t - first) // period + (last - 1 - t) // period + 1
-        data.differences[t % period] += (y[t] - level) / count
-        data.ratios[t % period] += y[t] / level / count
-    offset = factor = 0.0
-    for phase in range(period):
-        offset += data.differences[phase] / period
-        factor += data.ratios[phase] / period
-    for phase in range(period):
-        data.differences[phase] -= offset
-        data.ratios[phase] /= factor
-
-
-@helper
 def _problem(data: Data, form: Form) -> Problem:
     shift = 0.0 if form.season == MULTIPLICATIVE else data.mean
-    return Problem(form, data.n, data.y, shift, data.geometric_mean, data.seasons)
+    return Problem(form, data.n, data.observed, data.y, shift, data.geometric_mean, data.seasons)
 
 
 @helper
@@ -106,7 +97,7 @@ def _start_states(data: Data, problem: Problem, point: Floats) -> None:
     span = min(int(2.0 / point[ALPHA]) + 1, data.n)
     centre, mean, tilt, spread = 0.5 * (span - 1), 0.0, 0.0, 0.0
     for t in range(span):
-        y, season = data.y[t] - problem.shift, point[SEASONS + t % form.period]
+        y, season = data.bridged[t] - problem.shift, point[SEASONS + t % form.period]
         adjusted = y / season if form.season == MULTIPLICATIVE else y - season
         mean += adjusted / span
         tilt += (t - centre) * adjusted
@@ -125,19 +116,40 @@ def _flatten(data: Data, problem: Problem, point: Floats) -> None:
 
 
 @helper
-def _new_data(block: FloatArray, y: FloatArray, period: int) -> Data:
-    mean = log_mean = 0.0
-    for t in range(y.size):
-        mean += y[t]
-        log_mean += math.log(abs(y[t]))
+def _spread_of(values: Floats, n: int) -> tuple[float, int]:
+    """The standard deviation of the values that are there, and their count."""
+    count, total, squares = 0, 0.0, 0.0
+    for t in range(n):
+        if not math.isnan(values[t]):
+            count, total = count + 1, total + (values[t] - values[0])
+    for t in range(n):
+        if not math.isnan(values[t]):
+            squares += (values[t] - values[0] - total / count) ** 2
+    return math.sqrt(squares / count), count
+
+
+@helper
+def _new_data(block: FloatArray, values: Floats, n: int, period: int) -> Data:
+    """The window starts and ends with a value."""
+    scale, observed = _spread_of(values, n)
+    if scale == 0.0:
+        scale = abs(values[0]) if values[0] else 1.0
+    y, bridged = take_floats(block, n), take_floats(block, n)
+    mean, log_mean, product, last = 0.0, 0.0, 1.0, 0
+    for t in range(n):
+        y[t] = bridged[t] = values[t] / scale
+        if not math.isnan(y[t]):
+            for gap in range(last + 1, t):
+                bridged[gap] = y[last] + (y[t] - y[last]) * (gap - last) / (t - last)
+            mean, product, last = mean + y[t], product * abs(y[t]), t
+        if t == n - 1 or not 1e-100 < product < 1e100:
+            log_mean, product = log_mean + math.log(product), 1.0
+    mean, geometric_mean = mean / observed, math.exp(log_mean / observed)
     differences, ratios = take_floats(block, period), take_floats(block, period)
+    if period > 1:
+        classical_season(bridged, n, mean, period, differences, ratios)
     seasons = take_lanes(block, period + 2)
-    geometric_mean = math.exp(log_mean / y.size)
-    data = Data(
-        y.size, floats_at(y, 0), mean / y.size, geometric_mean, differences, ratios, seasons
-    )
-    _classical_seasons(data, period)
-    return data
+    return Data(n, observed, scale, y, bridged, mean, geometric_mean, differences, ratios, seasons)
 
 
 @spliced
@@ -152,32 +164,33 @@ def _fit_from(data: Data, state: Optimiser, form: Form, start: int) -> float:
         _flatten(data, problem, point)
         squares = minimise(problem, state, size, ROUGH)
     # A form that is asked for by name is fitted even where its AICc is undefined.
-    return aicc(gaussian_loglik(squares, data.n), size + 1, max(data.n, size + 3))
+    return aicc(gaussian_loglik(squares, state.n), size + 1, max(state.n, size + 3))
 
 
 @helper
-def _write_point(problem: Problem, point: Floats, out: FloatArray) -> None:
+def _write_point(problem: Problem, point: Floats, offset: float, out: Floats) -> None:
     last = SEASONS + problem.form.period - 1
-    copy(point, floats_at(out, 0), last)
-    out[LEVEL] += problem.shift
+    copy(point, out, last)
+    out[LEVEL] += problem.shift - offset
     out[last] = season_total(problem.form)
     for slot in range(SEASONS, last):
         out[last] -= out[slot]
 
 
-@kernel
-def search_ets(y: FloatArray, forms: IntArray, block: FloatArray, out: FloatArray) -> int:
-    """Fit each row of `forms` to a series of unit spread; write the best point, return its row."""
-    slots, count = out.size, forms.shape[0]
-    data = _new_data(block, y, slots - SEASONS)
-    state = new_optimiser(block, y.size, slots, slots, 1.0)
-    set_bounds(state)
-    scores, best_point = take_floats(block, count), take_floats(block, slots)
+@spliced
+def _choose(
+    data: Data, state: Optimiser, forms: IntArray, positive: bool, most: int, block: FloatArray
+) -> int:
+    """The best of the first form and those that the window allows; its point is in `state`."""
+    count = forms.shape[0]
+    scores, best_point = take_floats(block, count), take_floats(block, state.slots)
     winner, best = 0, math.inf
     for start in range(len(STARTS)):
-        margin = STARTS[start][-1] * max(y.size / 100, 1.0)
+        margin = STARTS[start][-1] * max(data.observed / 100, 1.0)
         for index in range(count):
-            form = form_of(forms[index])
+            form = form_of(forms, index)
+            if index and (count_parameters(form) > most or not (positive or is_additive(form))):
+                continue
             if start > 0 and scores[index] > best + margin:
                 continue
             if form.trend == NONE and start >= STARTS_WITHOUT_TREND:
@@ -186,9 +199,37 @@ def search_ets(y: FloatArray, forms: IntArray, block: FloatArray, out: FloatArra
             scores[index] = min(score, scores[index]) if start > 0 else score
             if score < best - TIE:
                 winner, best = index, score
-                copy(state.point, best_point, slots)
-    problem = _problem(data, form_of(forms[winner]))
-    copy(best_point, state.point, slots)
-    minimise(problem, state, choose_free(state, problem.form), FINE)
-    _write_point(problem, state.point, out)
+                copy(state.point, best_point, state.slots)
+    copy(best_point, state.point, state.slots)
     return winner
+
+
+@kernel
+def search_ets(
+    values: FloatArray,
+    bounds: IntArray,
+    extremes: FloatArray,
+    forms: IntArray,
+    block: FloatArray,
+    winners: IntArray,
+    points: FloatArray,
+    units: FloatArray,
+) -> None:
+    """For each window write the best row of `forms`, its point, and its offset and scale."""
+    slots = points.shape[1]
+    for row in range(winners.size):
+        rewind(block)
+        y, n = floats_at(values, bounds[row, 0]), bounds[row, 1] - bounds[row, 0]
+        data, varies = _new_data(block, y, n, slots - SEASONS), extremes[0, row] < extremes[1, row]
+        state = new_optimiser(block, data.observed, slots, slots, 1.0)
+        set_bounds(state)
+        # The AICc needs two observations beyond the parameters and the variance.
+        most = data.observed - 3 if varies else 0
+        winners[row] = _choose(data, state, forms, extremes[0, row] > 0.0, most, block)
+        problem = _problem(data, form_of(forms, winners[row]))
+        minimise(problem, state, choose_free(state, problem.form), FINE)
+        offset = y[n - 1] if is_additive(problem.form) else 0.0
+        _write_point(problem, state.point, offset / data.scale, floats_at(points, row * slots))
+        if not varies:  # Exactly, not to the optimiser's rounding.
+            points[row, LEVEL] = (y[0] - offset) / data.scale
+        units[row, 0], units[row, 1] = offset, data.scale

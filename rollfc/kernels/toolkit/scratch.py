@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from rollfc.kernels.toolkit.jit import FloatArray, helper
+from rollfc.kernels.toolkit.jit import FloatArray, helper, inlined
 from rollfc.kernels.toolkit.lanes import LANES, WIDTH, Lanes
 
 Item = TypeVar("Item")
@@ -93,3 +93,17 @@ def take_lanes(block: FloatArray, count: int) -> LaneRow:
 def copy(source: Floats, target: Floats, count: int) -> None:
     for i in range(count):
         target[i] = source[i]
+
+
+@helper
+def rewind(block: FloatArray) -> None:
+    """Hand the block out afresh, for the next window."""
+    block[0] = 1.0
+
+
+@inlined
+def dot(left: Floats, right: Floats, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += left[i] * right[i]
+    return total

@@ -9,34 +9,55 @@ import numpy as np
 
 from rollfc.common.checks import names_of, one_of, whole_number
 from rollfc.common.errors import InputError
-from rollfc.kernels.arima.arma import Order, degrees, filter_vectors
+from rollfc.kernels.arima.arma import filter_vectors
+from rollfc.kernels.arima.gaps import gap_vectors
 from rollfc.kernels.arima.likelihood import FACTORS, fit_arima
+from rollfc.kernels.arima.regression import CONSTANT, COUNT, REGRESSORS
 from rollfc.kernels.arima.search import search_arima, search_vectors
 from rollfc.kernels.toolkit import scratch
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.kernels.toolkit.jit import IntArray
 from rollfc.kernels.toolkit.optimiser import optimiser_vectors
-from rollfc.models.arima.differencing import Differencing, choose_differencing
-from rollfc.models.arima.fits import finish
-from rollfc.models.arima.regression import Regression, prepare
-from rollfc.models.protocol import Engine, Estimate, Model, Window
+from rollfc.models.arima.differencing import needed_differences
+from rollfc.models.arima.fits import Estimates, arima_fits, passing_over_gaps
+from rollfc.models.arima.refit import count_states, refit
+from rollfc.models.arima.regression import Regressions, lost_to, prepare
+from rollfc.models.family import Family
+from rollfc.models.fits import Fits
+from rollfc.models.messages import join_messages
+from rollfc.models.windows import Engine, Windows
 
 MAX_GIVEN_ORDER = 100
 MAX_PLAIN, MAX_SEASONAL, MAX_TOTAL = 5, 2, 5
 # Beyond either, candidates are ranked by conditional sums of squares, as in R.
 EXACT_LENGTH, EXACT_PERIOD = 150, 12
+# With gaps, conditional sums lose every difference that touches one, so they come in later.
+EXACT_GAP_WORK = 2e5
 SHORT = 10
-WHITE_NOISE = Order(0, 0, 0, 0)
 
 
-def _scratch(regression: Regression, largest: Order, period: int) -> FloatArray:
-    n, slots = regression.series.size, FACTORS * max(largest) + len(regression.columns)
-    filtering = filter_vectors(n, max(largest), max(degrees(largest, period)))
-    return scratch.allocate(optimiser_vectors(n, slots) + filtering + search_vectors(slots))
+def _estimate(
+    windows: Windows, found: Regressions, orders: IntArray, kernel: Any, *options: Any
+) -> Fits:
+    """Run one of the two kernels, then hand its optimum to the windows' engine."""
+    n, period, widest = windows.longest, windows.period, int(orders.max())
+    arma = np.zeros((len(windows), max(int(orders.sum(axis=1).max()), 1)))
+    slots = FACTORS * widest + found.weights.shape[1]
+    for rows, gaps in windows.by_gaps() if widest or options else ():
+        states = int(count_states(orders, period, lost_to(found.plans, period))[rows].max())
+        filtering = filter_vectors(n, widest, states) + (gap_vectors(n, states) if gaps else 0)
+        block = scratch.allocate(optimiser_vectors(n, slots) + filtering + search_vectors(slots))
+        kernel(*found[:2], rows, period, gaps, block, orders, arma, found.weights, *options)
+    notes = found.notes()
+    if windows.engine == "statsmodels":
+        notes = join_messages(notes, refit(windows, found, orders, arma, bool(options)))
+    return arima_fits(
+        windows, Estimates(found.plans, orders, arma, found.slopes(), found.scales, notes)
+    )
 
 
 def _cost(n: float, period: int, engine: Engine, fits: int) -> float:
     search = fits * (n + 20) * (1e-7 + 2e-8 * min(period, EXACT_PERIOD))
-    return 1e-4 + search + (3e-3 + 1e-7 * n * period**2 if engine == "statsmodels" else 0.0)
+    return 5e-6 + search + (3e-3 + 1e-7 * n * period**2 if engine == "statsmodels" else 0.0)
 
 
 def _triple(name: str, given: Any) -> tuple[int, ...]:
@@ -48,7 +69,7 @@ def _triple(name: str, given: Any) -> tuple[int, ...]:
 
 
 @dataclass(frozen=True)
-class ARIMA(Model):
+class ARIMA(Family):
     """ARIMA(p, d, q)(P, D, Q) by exact maximum likelihood, with any regressors.
 
     `constant` is a mean without differencing and a drift with one difference. None gives a mean
@@ -75,63 +96,62 @@ class ARIMA(Model):
     def cost(self, n: float, period: int, engine: Engine) -> float:
         return _cost(n, period if any(self.seasonal_order) else 1, engine, 8)
 
-    def fit(self, window: Window) -> Estimate:
-        self.check(window.period)
+    def fit_many(self, windows: Windows) -> Fits:
         (p, d, q), (seasonal_p, seasonal_d, seasonal_q) = self.order, self.seasonal_order
-        order = Order(p, q, seasonal_p, seasonal_q)
-        differencing = Differencing(d, seasonal_d, window.period)
-        constant = differencing.total == 0 if self.constant is None else self.constant
-        needed = differencing.lost + p + q + seasonal_p + seasonal_q + constant
-        if window.y.size <= needed:
-            raise InputError(
+        constant = d + seasonal_d == 0 if self.constant is None else self.constant
+        lost, counts = d + seasonal_d * windows.period, windows.counts
+        needed = lost + p + q + seasonal_p + seasonal_q + constant
+        windows.refuse(
+            counts <= needed,
+            lambda row: (
                 f"this ARIMA order needs more than {needed} values, and the window holds "
-                f"{window.y.size}"
-            )
-        regression = prepare(window, differencing, constant)
-        coefficients = np.append(
-            np.zeros(p + q + seasonal_p + seasonal_q), regression.least_squares()
+                f"{counts[row]}"
+            ),
         )
-        if not regression.exact and order != WHITE_NOISE:
-            block = _scratch(regression, order, window.period)
-            fit_arima(
-                regression.series,
-                regression.basis,
-                window.period,
-                np.array(order),
-                block,
-                coefficients,
+        orders = np.tile([p, q, seasonal_p, seasonal_q], (len(windows), 1))
+
+        def fit(some: Windows, rows: IntArray) -> Fits:
+            found = prepare(some, np.array([[d, seasonal_d]]), constant)
+            size = orders[0].sum() + found.plans[:, REGRESSORS]
+            some.refuse(
+                found.plans[:, COUNT] <= size,
+                lambda row: f"the window is too short for {size[row]} coefficients",
             )
-        return finish(window, regression, order, coefficients, automatic=False)
+            return _estimate(some, found, orders[rows], fit_arima)
+
+        return passing_over_gaps(windows, count_states(orders, windows.period, lost), fit)
 
 
-def _largest_order(n: int, period: int) -> Order:
-    seasonal = min(MAX_SEASONAL, n // (3 * period)) if period > 1 else 0
-    plain = min(MAX_PLAIN, n // 3, period - 1 if seasonal else MAX_PLAIN)
-    return Order(plain, plain, seasonal, seasonal)
+def _largest_orders(n: IntArray, period: int) -> IntArray:
+    seasonal = np.minimum(MAX_SEASONAL, n // (3 * period)) * (period > 1)
+    plain = np.minimum(n // 3, np.where(seasonal, min(period - 1, MAX_PLAIN), MAX_PLAIN))
+    return np.column_stack([plain, plain, seasonal, seasonal])
 
 
 @cache
-def _starts(largest: Order, stepwise: bool, short: bool, fewest: int, most: int) -> IntArray:
-    """Rows of (p, q, P, Q, regressors). `fewest` and `most` regressors differ by the constant."""
+def _starts(stepwise: bool) -> IntArray:
+    """Rows of (p, q, P, Q, constant)."""
     if stepwise:
-        first = (1, 1, 0, 0) if short else (2, 2, 1, 1)
-        rows = [(*order, most) for order in (first, WHITE_NOISE, (1, 0, 1, 0), (0, 1, 0, 1))]
-        return np.minimum([*rows, (*WHITE_NOISE, fewest)], (*largest, most))
-    every = product(*(range(limit + 1) for limit in largest), range(fewest, most + 1))
+        return np.array(
+            [(2, 2, 1, 1, 1), (0, 0, 0, 0, 1), (1, 0, 1, 0, 1), (0, 1, 0, 1, 1), (0, 0, 0, 0, 0)]
+        )
+    every = product(*[range(MAX_PLAIN + 1)] * 2, *[range(MAX_SEASONAL + 1)] * 2, (0, 1))
     return np.array([row for row in every if sum(row[:FACTORS]) <= MAX_TOTAL])
 
 
-def _unexplained(window: Window) -> FloatArray:
-    """The series less its regression, which is what may need differencing."""
-    if window.exog is None:
-        return window.y
-    regression = prepare(window, Differencing(0, 0, window.period), constant=True)
-    residuals = regression.series - regression.least_squares() @ regression.basis
-    return np.zeros(residuals.size) if regression.exact else residuals
+def _rules(windows: Windows, found: Regressions) -> IntArray:
+    plans, n, period = found.plans, windows.lengths, windows.period
+    screen = (n > EXACT_LENGTH) | (period > EXACT_PERIOD)
+    screen &= (windows.counts == n) | (n * float(max(period, 4)) ** 2 > EXACT_GAP_WORK)
+    # The AICc alone would drop a mean that a few values cannot prove, or let a regressor stand in
+    # for it. And on a transformed scale, zero depends on the data's units.
+    keeps_mean = (windows.counts < 2 * SHORT) | found.used[:, :-1].any(axis=1) | windows.additive
+    may_drop = (plans[:, CONSTANT] > 0) & ~(keeps_mean & (lost_to(plans, period) == 0))
+    return np.column_stack([screen, may_drop, windows.counts < SHORT]).astype(np.int64)
 
 
 @dataclass(frozen=True)
-class AutoARIMA(Model):
+class AutoARIMA(Family):
     """The ARIMA model that Hyndman and Khandakar's (2008) search chooses, as R's `auto.arima`.
 
     `stepwise=False` tries every order with p + q + P + Q <= 5.
@@ -148,28 +168,14 @@ class AutoARIMA(Model):
     def cost(self, n: float, period: int, engine: Engine) -> float:
         return _cost(n, period, engine, 20 if self.stepwise else 100)
 
-    def fit(self, window: Window) -> Estimate:
-        n, period = window.y.size, window.period
-        differencing = choose_differencing(_unexplained(window), period)
-        regression = prepare(window, differencing, constant=differencing.total < 2)
-        if regression.exact:
-            return finish(
-                window, regression, WHITE_NOISE, regression.least_squares(), automatic=True
-            )
-        largest, most = _largest_order(n, period), len(regression.columns)
-        fewest = most - regression.has_constant
-        orders, coefficients = np.array(largest), np.empty(sum(largest) + most)
-        kept = search_arima(
-            regression.series,
-            regression.basis,
-            period,
-            orders,
-            _starts(largest, self.stepwise, n < SHORT, fewest, most),
-            fewest,
-            self.stepwise,
-            n > EXACT_LENGTH or period > EXACT_PERIOD,
-            _scratch(regression, largest, period),
-            coefficients,
-        )
-        order = Order(*orders.tolist())
-        return finish(window, regression, order, coefficients[: sum(order) + kept], automatic=True)
+    def fit_many(self, windows: Windows) -> Fits:
+        differences, period = needed_differences(windows), windows.period
+        largest = _largest_orders(windows.counts, period)
+
+        def fit(some: Windows, rows: IntArray) -> Fits:
+            found = prepare(some, differences[rows], differences[rows].sum(axis=1) < 2)
+            options = _starts(self.stepwise), self.stepwise, _rules(some, found)
+            return _estimate(some, found, largest[rows], search_arima, *options)
+
+        states = count_states(largest, period, lost_to(differences, period))
+        return passing_over_gaps(windows, states, fit)

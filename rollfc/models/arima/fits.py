@@ -1,165 +1,138 @@
-"""From the kernels' optimum to an ARIMA estimate: refit, likelihood and forecasts."""
+"""From estimated ARIMA models to likelihoods and forecasts."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rollfc.common.errors import InputError
-from rollfc.kernels.arima.arma import Order
-from rollfc.kernels.arima.likelihood import MIN_ROOT
-from rollfc.kernels.toolkit.jit import FloatArray
-from rollfc.kernels.toolkit.optimiser import aicc, gaussian_loglik
-from rollfc.models.arima import differencing as structure
-from rollfc.models.arima import refit as arima_engines
-from rollfc.models.arima.regression import Regression, design_matrix
-from rollfc.models.distributions import Linear
-from rollfc.models.protocol import Estimate, Window, join_messages
+from rollfc.kernels.arima.arma import Order, filter_vectors
+from rollfc.kernels.arima.forecast import filter_arima
+from rollfc.kernels.arima.gaps import gap_vectors
+from rollfc.kernels.arima.regression import CONSTANT, EXACT, REGRESSORS
+from rollfc.kernels.toolkit import scratch
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.models.arima.refit import count_states, factors
+from rollfc.models.arima.regression import explained, lost_to, regressors_of
+from rollfc.models.criteria import aicc, gaussian_loglik
+from rollfc.models.distributions import Normal
+from rollfc.models.fits import Details, Fits, by_group
+from rollfc.models.messages import Texts, for_each, join_messages, pick, where
+from rollfc.models.seasons import filled
+from rollfc.models.windows import Windows
 
 _PREFIXES = ("ar", "ma", "sar", "sma")
+# The filter that passes over gaps keeps a square of states, and goes through it at every step.
+MOST_STATES, MOST_GAP_WORK = 1500, 2e9
 
 
-class _Parameters(NamedTuple):
-    regression: Regression
-    order: Order
-    coefficients: FloatArray
-    sigma: float = math.nan
+class Estimates(NamedTuple):
+    """A row for each window. `slopes` are in the data's units, with the constant last."""
+
+    plans: IntArray
+    orders: IntArray
+    arma: FloatArray
+    slopes: FloatArray
+    scales: FloatArray
+    messages: Texts
 
 
-def _smallest_root(order: Order, period: int, coefficients: FloatArray) -> float:
-    smallest = math.inf
-    for part, factor in enumerate(structure.split(order, coefficients)):
-        inverse_roots = np.abs(np.roots([1.0, *(factor if part % 2 else -factor)]))
-        if inverse_roots.any():
-            smallest = min(
-                smallest, float(inverse_roots.max()) ** (-1 / period if part > 1 else -1)
-            )
-    return smallest
+def passing_over_gaps(windows: Windows, states: IntArray, fit: Any) -> Fits:
+    """`fit(some, rows)`, with gaps interpolated only where the filter would be too large."""
+    large = (states > MOST_STATES) | (windows.lengths * states.astype(float) ** 2 > MOST_GAP_WORK)
+
+    def fit_group(interpolate: bool, some: Windows, rows: IntArray) -> Fits:
+        fits: Fits = fit(filled(some) if interpolate else some, rows)
+        fate = "interpolated: the season is too long to pass over gaps"
+        return fits.saying(some.gap_notes(fate)) if interpolate else fits
+
+    return by_group(windows, large & (windows.counts < windows.lengths), fit_group)
 
 
-def finish(
-    window: Window, regression: Regression, order: Order, coefficients: FloatArray, automatic: bool
-) -> Estimate:
-    """Hand the kernels' optimum to the window's engine."""
-    parameters, model = _Parameters(regression, order, coefficients), None
-    if _uses_statsmodels(window, parameters):
-        basis = regression.basis[: coefficients.size - sum(order)]
-        model = arima_engines.statsmodels_model(regression.series, basis, order, window.period)
-        refitted = arima_engines.refit_with_statsmodels(model, coefficients)
-        moved = automatic and not np.allclose(refitted, coefficients, rtol=0, atol=1e-9)
-        if not moved or _smallest_root(order, window.period, refitted) >= MIN_ROOT:
-            parameters = parameters._replace(coefficients=refitted)
-    return _estimate(window, parameters, model)
-
-
-def _uses_statsmodels(window: Window, parameters: _Parameters) -> bool:
-    # An exact fit has an unbounded likelihood, which statsmodels turns into NaN.
-    return (
-        window.engine == "statsmodels"
-        and not parameters.regression.exact
-        and arima_engines.statsmodels_can_take(parameters.order, window.period)
-    )
-
-
-def _slopes(window: Window, parameters: _Parameters) -> FloatArray:
-    """The regression in the data's units: a slope for each regressor, then the constant."""
-    regression, weights = parameters.regression, parameters.coefficients[sum(parameters.order) :]
-    slopes = np.zeros(1 if window.exog is None else window.exog.shape[1] + 1)
-    count = weights.size
-    slopes[regression.columns[:count]] = regression.mixing[:count, :count] @ weights
-    return slopes * regression.scale
-
-
-def _named(parameters: _Parameters, slopes: FloatArray, constant: bool) -> dict[str, float]:
-    named = {
-        f"{prefix}{lag}": value
-        for prefix, factor in zip(
-            _PREFIXES, structure.split(parameters.order, parameters.coefficients), strict=True
-        )
-        for lag, value in enumerate(factor.tolist(), 1)
-    }
-    lost = parameters.regression.differencing.lost
-    if constant:
-        named["drift" if lost else "mean"] = float(slopes[-1]) / max(lost, 1)
-    return named | {f"exog{j}": slope for j, slope in enumerate(slopes[:-1].tolist(), 1)}
+def _spec(period: int, regression: bool, *codes: int) -> str:
+    """The model as R prints it."""
+    p, q, big_p, big_q, d, big_d, constant = codes
+    text = f"ARIMA({p},{d},{q})"
+    if big_p or big_d or big_q:
+        text += f"({big_p},{big_d},{big_q})[{period}]"
+    if regression:
+        return f"Regression with {text} errors"
+    if d + big_d == 0:
+        return text + (" with non-zero mean" if constant else " with zero mean")
+    return text + (" with drift" if constant else "")
 
 
 def _filter(
-    window: Window, parameters: _Parameters, slopes: FloatArray, model: Any
-) -> arima_engines.Filtered:
-    regression, order, coefficients, _ = parameters
-    if model is not None:
-        return arima_engines.filter_with_statsmodels(model, coefficients)
-    differenced = regression.differencing.apply(window.y)
-    z = differenced - design_matrix(window.exog, regression.differencing, differenced.size) @ slopes
-    z, arma = z / regression.scale, coefficients[: sum(order)]
-    if _uses_statsmodels(window, parameters):
-        model = arima_engines.statsmodels_model(z, np.empty(0), order, window.period)
-        return arima_engines.filter_with_statsmodels(model, arma)
-    return arima_engines.filter_with_kernels(z, order, window.period, arma)
+    windows: Windows, owners: IntArray, found: Estimates, horizon: int, errors: int = 0
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    outputs = np.empty((3, len(windows))), np.empty((3, len(windows), horizon)), np.empty(errors)
+    n, period = windows.longest + horizon, windows.period
+    for rows, gaps in windows.by_gaps():
+        plans, orders = found.plans[owners[rows]], found.orders[owners[rows]]
+        states = int(count_states(orders, period, lost_to(plans, period)).max())
+        vectors = filter_vectors(n, int(orders.max()), states) + n + states + 16
+        block = scratch.allocate(vectors + (2 * gap_vectors(0, states) if gaps else 0))
+        given = windows.values, regressors_of(windows), windows.bounds, rows, period, gaps
+        filter_arima(*given, block, owners, *found[:-1], *outputs)
+    return outputs
 
 
-def _message(window: Window, parameters: _Parameters) -> str:
-    unused = []
-    if window.exog is not None:
-        unused = [
-            j + 1 for j in range(window.exog.shape[1]) if j not in parameters.regression.columns
-        ]
-    overlap = window.engine == "statsmodels" and not arima_engines.statsmodels_can_take(
-        parameters.order, window.period
-    )
-    return join_messages(
-        *(f"regressor {j} left out: it adds nothing in this window" for j in unused),
-        "fitted by the kernels: statsmodels refuses overlapping lags" if overlap else "",
-    )
+def _describe(windows: Windows, owners: IntArray, found: Estimates, sigma: float) -> Details:
+    owner = owners[0]
+    order, slopes = Order(*found.orders[owner].tolist()), found.slopes[owner].tolist()
+    params = {
+        f"{prefix}{lag}": value
+        for prefix, factor in zip(_PREFIXES, factors(order, found.arma[owner]), strict=True)
+        for lag, value in enumerate(factor.tolist(), 1)
+    }
+    if found.plans[owner, CONSTANT]:
+        lost = int(lost_to(found.plans, windows.period)[owner])
+        params["drift" if lost else "mean"] = slopes[-1] / max(lost, 1)
+    params |= {f"exog{j}": slope for j, slope in enumerate(slopes[:-1], 1)}
+    errors = found.scales[owner] * _filter(windows, owners, found, 0, windows.longest)[2]
+    fitted = windows.values[slice(*windows.bounds[0])] - errors
+    return Details(params | {"sigma2": sigma**2}, fitted, errors, sum(order))
 
 
-def _estimate(window: Window, parameters: _Parameters, model: Any = None) -> Estimate:
-    regression, order, coefficients, sigma = parameters
-    scale, differencing = regression.scale, regression.differencing
-    slopes = _slopes(window, parameters)
-    errors, variances, forecast = _filter(window, parameters, slopes, model)
-    n, squares = errors.size, float(errors @ (errors / variances))
-    unit = scale if not regression.exact else float(np.abs(window.y).max()) or 1.0
-    loglik = gaussian_loglik(squares * (scale / unit) ** 2, n) - n * math.log(unit)
-    loglik -= 0.5 * float(np.log(variances).sum())
-    if math.isnan(sigma):
-        sigma = scale * math.sqrt(squares / max(n - coefficients.size, 1))
-    constant = regression.has_constant and coefficients.size - sum(order) == len(regression.columns)
-    innovations = np.concatenate([np.full(differencing.lost, np.nan), scale * errors])
+def arima_fits(
+    windows: Windows, found: Estimates, carried: tuple[IntArray, FloatArray] | None = None
+) -> Fits:
+    """`carried` gives each window's row of `found` and its sigma, if it is not its own."""
+    owners, period = np.arange(len(windows)) if carried is None else carried[0], windows.period
+    plans, orders, scales = found.plans[owners], found.orders[owners], found.scales[owners]
+    lost, size = lost_to(plans, period), orders.sum(axis=1) + plans[:, REGRESSORS]
+    windows.refuse(windows.lengths <= lost, lambda _: "the window is too short to be differenced")
+    (n, squares, logs), *_ = _filter(windows, owners, found, 0)
+    sigmas = scales * np.sqrt(squares / np.maximum(n - size, 1)) if carried is None else carried[1]
+    units = np.where(plans[:, EXACT], windows.sizes, scales)
+    loglik = gaussian_loglik(squares * (scales / units) ** 2, n) - n * np.log(units) - 0.5 * logs
 
-    def predict(horizon: int, future: FloatArray | None) -> Linear:
-        if window.exog is not None:
-            if future is None:
-                raise InputError(
-                    "the model has regressors, so the forecast needs their future values in exog"
-                )
-            future = np.vstack([window.exog[window.y.size - differencing.lost :], future])
-        design = design_matrix(None if window.exog is None else future, differencing, horizon)
-        changes = scale * forecast(horizon) + design @ slopes
-        mean = structure.solve(structure.difference_polynomial(differencing), window.y, changes)
-        return Linear(mean, sigma, lambda: _memory(parameters, horizon))
+    def predict(horizon: int, future: FloatArray | None) -> Normal:
+        if windows.exog is not None and future is None:
+            raise InputError(
+                "the model has regressors, so the forecast needs their future values in exog"
+            )
+        _, (rest, variances, memories), _ = _filter(windows, owners, found, horizon)
+        slopes, times = found.slopes[owners, None], windows.lengths[:, None] + np.arange(horizon)
+        constant = np.where(lost[:, None], times / np.maximum(lost, 1)[:, None], 1.0)
+        regression = explained(slopes, None if windows.exog is None else future)
+        mean = scales[:, None] * rest + slopes[..., -1] * constant + regression
+        return Normal(mean.ravel(), (sigmas[:, None] * np.sqrt(variances)).ravel(), memories[0])
 
-    criterion = aicc(loglik, coefficients.size + 1, n)
-    return Estimate(
-        structure.spec(order, differencing, constant, window.exog is not None),
+    def carry(longer: Windows, rows: IntArray) -> Fits:
+        def fit(some: Windows, at: IntArray) -> Fits:
+            return arima_fits(some, found, (owners[rows[at]], sigmas[rows[at]]))
+
+        return passing_over_gaps(longer, count_states(orders, period, lost)[rows], fit)
+
+    codes = *found.orders.T, *found.plans.T[: CONSTANT + 1]
+    specs = for_each(lambda *own: _spec(period, windows.exog is not None, *own), *codes)
+    unseen = where(n > windows.counts - lost, "a season has no value, and follows the one before")
+    return Fits(
+        pick(specs, owners),
         predict,
-        params=_named(parameters, slopes, constant) | {"sigma2": sigma**2},
-        loglik=loglik,
-        aicc=criterion if criterion < math.inf else math.nan,
-        fitted=window.y - innovations,
-        innovations=innovations,
-        dof=sum(order),
-        update=lambda longer: _estimate(longer, parameters._replace(sigma=sigma)),
-        message=_message(window, parameters),
+        lambda: _describe(windows, owners, found, sigmas.item()),
+        carry,
+        loglik,
+        aicc(loglik, size + 1, n),
+        join_messages(windows.gap_notes(), unseen, pick(found.messages, owners)),
     )
-
-
-def _memory(parameters: _Parameters, horizon: int) -> FloatArray:
-    differencing = parameters.regression.differencing
-    ar, ma = (
-        structure.polynomial(parameters.order, differencing.period, parameters.coefficients, side)
-        for side in (False, True)
-    )
-    integrated = np.convolve(ar, structure.difference_polynomial(differencing))
-    return structure.solve(integrated, np.empty(0), np.append(ma, np.zeros(horizon))[:horizon])

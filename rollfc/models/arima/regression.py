@@ -1,71 +1,94 @@
-"""The regression behind an ARIMA fit: differenced, scaled, and with orthonormal regressors."""
+"""The regression behind ARIMA fits, for many windows."""
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import FloatArray
-from rollfc.models.arima import differencing as structure
-from rollfc.models.arima.differencing import Differencing
-from rollfc.models.protocol import Window
+from rollfc.common.errors import counted
+from rollfc.kernels.arima.arma import filter_vectors
+from rollfc.kernels.arima.gaps import gap_vectors
+from rollfc.kernels.arima.regression import (
+    CONSTANT,
+    COUNT,
+    OFFSET,
+    PLAIN,
+    REGRESSORS,
+    SEASONAL,
+    SLOTS,
+    prepare_regressions,
+)
+from rollfc.kernels.toolkit import scratch
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.models.messages import Texts, for_each, join_messages
+from rollfc.models.windows import Windows
 
 
-class Regression(NamedTuple):
-    """A differenced series over `scale`, with orthonormal regressors, the constant last.
+class Regressions(NamedTuple):
+    """As the kernel of that name leaves them. `used` marks the regressors that add something."""
 
-    Row j of `basis` mixes the regressors `columns[: j + 1]` by column j of `mixing`.
-    """
+    plans: IntArray
+    packed: FloatArray
+    mixings: FloatArray
+    weights: FloatArray
+    used: FloatArray
+    scales: FloatArray
 
-    differencing: Differencing
-    series: FloatArray
-    scale: float
-    basis: FloatArray
-    columns: list[int]
-    mixing: FloatArray
-    has_constant: bool
-    exact: bool
+    def slopes(self) -> FloatArray:
+        """In the data's units: one for each regressor, then the constant."""
+        weights = self.weights * self.scales[:, None]
+        return np.asarray(sum(own[:, None] * self.mixings[:, j] for j, own in enumerate(weights.T)))
 
-    def least_squares(self) -> FloatArray:
-        return self.basis @ self.series / self.series.size
+    def notes(self) -> Texts:
+        def left_out(*used: float) -> Texts:
+            unused = (j for j, own in enumerate(used, 1) if not own)
+            return join_messages(
+                *(f"regressor {j} left out: it adds nothing in this window" for j in unused)
+            )
 
-
-def design_matrix(exog: FloatArray | None, differencing: Differencing, n: int) -> FloatArray:
-    """The differenced regressors and a column of ones."""
-    ones = np.ones((n, 1))
-    return ones if exog is None else np.hstack([differencing.apply(exog), ones])
-
-
-def _independent_columns(design: FloatArray, count: int) -> list[int]:
-    lengths = np.linalg.norm(design, axis=0)
-    kept: list[int] = []
-    for column in np.flatnonzero(lengths[:count]).tolist():
-        trial = [*kept, column]
-        if np.linalg.matrix_rank(design[:, trial] / lengths[trial], tol=1e-10) == len(trial):
-            kept = trial
-    return kept
+        return "" if self.used[:, :-1].all() else for_each(left_out, *self.used.T[:-1])
 
 
-def prepare(window: Window, differencing: Differencing, constant: bool) -> Regression:
-    differenced = differencing.apply(window.y)
-    n = differenced.size
-    if window.exog is None:
-        columns = [0] * constant
-        basis = np.ones((int(constant), n))
-        mixing = np.ones((1, 1))
-        residuals, has_constant = differenced - constant * differenced.mean(), constant
-    else:
-        design = design_matrix(window.exog, differencing, n)
-        columns = _independent_columns(design, window.exog.shape[1] + constant)
-        orthonormal, triangle = np.linalg.qr(design[:, columns])
-        basis = np.ascontiguousarray(orthonormal.T) * n**0.5
-        mixing = np.linalg.inv(triangle) * n**0.5
-        residuals = differenced - basis.T @ (basis @ differenced) / n
-        has_constant = window.exog.shape[1] in columns
-    size = float(np.abs(window.y).max())
-    spread = math.sqrt(float(residuals @ residuals) / n)
-    exact = spread <= structure.ROUNDING * size
-    scale = 1.0 if exact else spread
-    return Regression(
-        differencing, differenced / scale, scale, basis, columns, mixing, has_constant, exact
+def lost_to(plans: IntArray, period: int) -> IntArray:
+    """The numbers of observations that differencing uses up."""
+    return np.asarray(plans[:, PLAIN] + plans[:, SEASONAL] * period)
+
+
+def regressors_of(windows: Windows) -> FloatArray:
+    return np.empty((0, 0)) if windows.exog is None else windows.exog
+
+
+def explained(slopes: FloatArray, exog: FloatArray | None) -> Any:
+    """Column by column: a matrix product would round differently in batches of other sizes."""
+    columns = range(0 if exog is None else exog.shape[-1])
+    return sum(slopes[..., j] * np.asarray(exog)[..., j] for j in columns)
+
+
+def prepare(windows: Windows, differences: IntArray, constant: Any) -> Regressions:
+    count, exog = len(windows), regressors_of(windows)
+    plans, width = np.zeros((count, SLOTS), dtype=np.int64), exog.shape[1] + 1
+    room = windows.lengths * (width + 1)
+    plans[:, :CONSTANT], plans[:, CONSTANT] = differences, constant
+    plans[:, OFFSET] = np.cumsum(room) - room
+    found = Regressions(
+        plans,
+        np.empty(room.sum()),
+        np.zeros((count, width, width)),
+        np.zeros((count, width)),
+        np.zeros((count, width)),
+        np.empty(count),
     )
+    n = windows.longest
+    for rows, gaps in windows.by_gaps():
+        states = int(lost_to(plans[rows], windows.period).max()) + 1
+        filtering = filter_vectors(n, 0, 0) + gap_vectors(n, states) if gaps else 0
+        block = scratch.allocate((width + 1) * (n + 1) // 8 + filtering + 8)
+        given = windows.values, exog, windows.bounds, rows, windows.period, gaps
+        prepare_regressions(*given, block, *found)
+    windows.refuse(
+        (plans[:, COUNT] <= plans[:, REGRESSORS]) & found.used[:, :-1].any(axis=1),
+        lambda row: (
+            f"the window's {counted(int(windows.counts[row]), 'value')} are too few for "
+            f"{counted(width - 1, 'regressor')}"
+        ),
+    )
+    return found

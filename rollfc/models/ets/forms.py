@@ -3,8 +3,6 @@
 import re
 from functools import cache
 
-import numpy as np
-
 from rollfc.common.errors import InputError
 from rollfc.kernels.ets import recursion as ets
 from rollfc.kernels.ets.recursion import ADDITIVE, DAMPED, MULTIPLICATIVE, NONE, Form
@@ -29,23 +27,10 @@ def spec(form: Form) -> str:
     return f"ETS({_LETTERS[form.error]},{_LETTERS[form.trend]},{_LETTERS[form.season]})"
 
 
-def is_additive(form: Form) -> bool:
-    return MULTIPLICATIVE not in (form.error, form.season)
-
-
-def count_rates(form: Form) -> int:
-    return 1 + (form.trend != NONE) + (form.trend == DAMPED) + (form.season != NONE)
-
-
-def count_parameters(form: Form) -> int:
-    """Smoothing rates and free initial states; the variance is not counted."""
-    return count_rates(form) + (form.trend != NONE) + form.period
-
-
 @cache
-def candidate_forms(period: int, positive: bool, most_parameters: int) -> tuple[Form, ...]:
+def candidate_forms(period: int, additive: bool) -> tuple[Form, ...]:
     """The forms of the automatic search, simplest first."""
-    kinds = (ADDITIVE, MULTIPLICATIVE) if positive else (ADDITIVE,)
+    kinds = (ADDITIVE,) if additive else (ADDITIVE, MULTIPLICATIVE)
     forms = [
         Form(error, trend, season, period if season != NONE else 1)
         for season in ((NONE, *kinds) if period > 1 else (NONE,))
@@ -53,7 +38,7 @@ def candidate_forms(period: int, positive: bool, most_parameters: int) -> tuple[
         for error in kinds
         if (error, season) != (ADDITIVE, MULTIPLICATIVE)
     ]
-    return tuple(form for form in forms if count_parameters(form) <= most_parameters) or (forms[0],)
+    return tuple(forms)
 
 
 def rates(point: FloatArray) -> tuple[float, float, float, float]:
@@ -93,10 +78,3 @@ def named_parameters(
         seasons = point[ets.SEASONS :] * (scale if form.season == ADDITIVE else 1.0)
         named |= {f"initial_season_{i}": value for i, value in enumerate(seasons.tolist(), 1)}
     return named
-
-
-def memory(form: Form, point: FloatArray, horizon: int) -> FloatArray:
-    """The weight of an additive shock 0, 1, ... steps later."""
-    alpha, beta, gamma, phi = rates(point)
-    lags = np.arange(1, horizon)
-    return np.append(1.0, alpha + beta * np.cumsum(phi**lags) + gamma * (lags % form.period == 0))

@@ -1,4 +1,4 @@
-"""The two engines of ETS: filter a series at given parameters, and refit with statsmodels."""
+"""Refitting an ETS form with statsmodels."""
 
 from typing import Any
 
@@ -13,15 +13,6 @@ from rollfc.models.ets.forms import rates, renormalised
 from rollfc.models.maximise import maximise
 
 _KINDS = {NONE: None, ADDITIVE: "add", DAMPED: "add", MULTIPLICATIVE: "mul"}
-
-
-def filter_with_kernels(
-    z: FloatArray, form: Form, point: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """The one-step forecasts, and the point that carries on after `z`."""
-    fitted, final = np.empty(z.size), np.empty(point.size)
-    ets.filter_ets(z, np.array(form), point, scratch.allocate(point.size), fitted, final)
-    return fitted, final
 
 
 def statsmodels_model(z: FloatArray, form: Form) -> Any:
@@ -59,30 +50,15 @@ def _statsmodels_parameters(form: Form, point: FloatArray) -> FloatArray:
     return values[_used_slots(form)]
 
 
-def refit_with_statsmodels(model: Any, form: Form, point: FloatArray) -> FloatArray:
+def refit_with_statsmodels(z: FloatArray, form: Form, point: FloatArray) -> FloatArray:
     """statsmodels' optimum from `point`, unless it leaves the admissible region."""
     # statsmodels pins the first observation's season, where the kernels pin the sum.
     start = _statsmodels_parameters(form, renormalised(form, point, point[ets.SEASONS]))
-    found = maximise(model, start)
+    found = maximise(statsmodels_model(z, form), start)
     refitted = point.copy()
     refitted[_used_slots(form)] = found
     refitted[ets.BETA_SHARE] /= refitted[ets.ALPHA]
     refitted[ets.GAMMA_SHARE] /= 1.0 - refitted[ets.ALPHA]
     refitted = renormalised(form, refitted, refitted[ets.SEASONS :].mean())
-    admissible = is_forecastable(np.array(form), refitted, scratch.allocate(point.size))
+    admissible = is_forecastable(np.array([form]), refitted, scratch.allocate(point.size))
     return refitted if admissible else point
-
-
-def filter_with_statsmodels(
-    model: Any, form: Form, point: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """As `filter_with_kernels`, from statsmodels' own recursion."""
-    parameters = _statsmodels_parameters(form, point)
-    fitted, states = model.smooth(parameters, return_raw=True)
-    final = point.copy()
-    final[ets.LEVEL] = states[-1, 0]
-    if form.trend != NONE:
-        final[ets.TREND] = states[-1, 1]
-    if form.season != NONE:
-        final[ets.SEASONS :] = np.append(point[ets.SEASONS :], states[:, -1])[-form.period :]
-    return fitted, final

@@ -4,17 +4,21 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from rollfc.common.errors import InputError
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.kernels.guerrero import choose_lambdas
+from rollfc.kernels.toolkit import scratch
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.distributions import Distribution, Mapped
-from rollfc.models.protocol import Estimate, Window, join_messages
+from rollfc.models.family import fit_all
+from rollfc.models.fits import Details, Fits
+from rollfc.models.messages import CAPPED, for_each, join_messages, where
+from rollfc.models.windows import Copies, Windows
 from rollfc.models.wrappers.base import Wrapper
 
-LOWEST_LAMBDA, HIGHEST_LAMBDA = -1.0, 2.0
 # A negative lambda sends a finite value to infinity. Forecasts stop at this multiple of the data.
 CEILING = 1e3
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
@@ -22,111 +26,114 @@ _LEVELS = np.array([0.5 * math.erfc(-node / math.sqrt(2)) for node in _NODES])
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 
 
-def guerrero(y: FloatArray, period: int) -> float:
+def guerrero(windows: Windows) -> FloatArray:
     """The lambda that makes sd / mean^(1 - lambda) most alike over periods (Guerrero 1993)."""
-    from scipy.optimize import minimize_scalar
-
-    length = max(period, 2)
-    groups = y[y.size % length :].reshape(-1, length)
-    groups = groups[~np.isnan(groups).any(axis=1)]
-    if len(groups) < 2 or not np.ptp(groups, axis=1).any():
-        return 1.0
-    means, deviations = groups.mean(axis=1), groups.std(axis=1, ddof=1)
-
-    def variation(lam: float) -> float:
-        ratios = deviations / (means / means.mean()) ** (1.0 - lam)
-        return float(ratios.std() / ratios.mean())
-
-    bounds = (LOWEST_LAMBDA, HIGHEST_LAMBDA)
-    return float(
-        minimize_scalar(variation, bounds=bounds, method="bounded", options={"xatol": 1e-7}).x
-    )
+    lambdas, block = np.empty(len(windows)), scratch.allocate(windows.longest + 4)
+    choose_lambdas(windows.values, windows.bounds, max(windows.period, 2), block, lambdas)
+    return lambdas
 
 
 class _Transform(NamedTuple):
-    """((y / unit)^lam - 1) / lam."""
+    """((y / unit)^lam - 1) / lam, with arrays that broadcast against the values."""
 
-    lam: float
-    unit: float
-    ceiling: float
+    lam: FloatArray
+    unit: FloatArray
+    ceiling: FloatArray
+
+    def rearranged(self, arrange: Callable[[FloatArray], Any]) -> "_Transform":
+        return _Transform(*map(arrange, self))
 
     def forward(self, y: FloatArray) -> FloatArray:
-        if self.lam == 0:
-            return np.log(y / self.unit)
-        with np.errstate(divide="ignore"):
-            return np.expm1(self.lam * np.log(y / self.unit)) / self.lam
+        with np.errstate(all="ignore"):
+            logs = np.log(y / self.unit)
+            return np.where(self.lam == 0, logs, np.expm1(self.lam * logs) / self.lam)
 
     @property
-    def top(self) -> float:
-        return float(self.forward(np.array(self.ceiling))) if self.lam < 0 else math.inf
+    def top(self) -> FloatArray:
+        return np.where(self.lam < 0, self.forward(self.ceiling), math.inf)
 
     def inverse(self, z: FloatArray) -> FloatArray:
-        if self.lam == 0:
-            return self.unit * np.exp(z)
-        with np.errstate(divide="ignore"):
-            logs = np.log1p(np.maximum(self.lam * np.minimum(z, self.top), -1.0))
-        return self.unit * np.exp(logs / self.lam)
+        with np.errstate(all="ignore"):
+            logs = np.log1p(np.maximum(self.lam * np.minimum(z, self.top), -1.0)) / self.lam
+            return self.unit * np.exp(np.where(self.lam == 0, z, logs))
 
 
-def _back_transform(inner: Distribution, transform: _Transform) -> Distribution:
+def _expectation(nodes: FloatArray) -> FloatArray:
+    """Column by column: a matrix product would round differently in batches of other sizes."""
+    return np.asarray(sum(weight * nodes[:, i] for i, weight in enumerate(_WEIGHTS)))
+
+
+def _back_transform(windows: Windows, inner: Distribution, by_window: _Transform) -> Distribution:
     """The mean is the expectation of the inverse, by Gauss-Hermite quadrature over quantiles."""
-    median = inner.median()
-    if (median > transform.top).any():
-        raise InputError(
-            f"BoxCox with lambda {transform.lam:.2f} sends the forecast to infinity. Give a lam "
-            "of at least 0"
-        )
+    steps = inner.mean.size // len(windows)
+    transform = by_window.rearranged(lambda own: own.repeat(steps)[:, None])
+
+    def in_any_step(mask: Any) -> Any:
+        return mask.reshape(len(windows), -1).any(axis=1)
+
+    median, top = inner.median()[:, None], transform.top
+    windows.refuse(
+        in_any_step(median > top),
+        lambda row: (
+            f"BoxCox with lambda {by_window.lam[row]:.2f} sends the forecast to infinity. Give a "
+            "lam of at least 0"
+        ),
+    )
     nodes, centre = inner.quantiles(_LEVELS), transform.inverse(median)
-    note, mean = "", transform.inverse(nodes) @ _WEIGHTS
-    if np.isnan(nodes).any():
-        note, mean = "the mean is not bias-adjusted: the model gives no spread", centre
-    elif (unbounded := nodes[:, -1] > transform.top).any():
-        variance = (nodes - inner.mean[:, None]) ** 2 @ _WEIGHTS
-        relative = variance / (centre / transform.unit) ** (2 * transform.lam)
-        adjusted = np.minimum(
-            centre * (1 + 0.5 * (1 - transform.lam) * relative), transform.ceiling
-        )
-        mean = np.where(unbounded, adjusted, mean)
-        note = (
-            "the upper tail is unbounded: the mean is second-order, and values stop at "
-            f"{CEILING:g} times the largest"
-        )
-    forecast = Mapped(inner, transform.inverse, mean)
-    forecast.note = join_messages(inner.note, note)
+    mean, unbounded = _expectation(transform.inverse(nodes)), nodes[:, -1] > top[:, 0]
+    if unbounded.any():
+        variance = _expectation((nodes - inner.mean[:, None]) ** 2)[:, None]
+        relative = variance / np.exp(2 * transform.lam * np.log(centre / transform.unit))
+        adjusted = centre * (1 + 0.5 * (1 - transform.lam) * relative)
+        mean = np.where(unbounded, np.minimum(adjusted, transform.ceiling)[:, 0], mean)
+    unknown = in_any_step(np.isnan(nodes))
+    forecast = Mapped(inner, transform.inverse, np.where(unknown.repeat(steps), centre[:, 0], mean))
+    capped = f"{CAPPED}: the mean is second-order, and values stop at {CEILING:g} times the largest"
+    forecast.note = join_messages(
+        inner.note,
+        where(unknown, "the mean is not bias-adjusted: the model gives no spread"),
+        where(in_any_step(unbounded) & ~unknown, capped),
+    )
     return forecast
 
 
-def _refuse_unless_positive(y: FloatArray, lam: float | str) -> None:
-    zero_is_fine = not isinstance(lam, str) and lam > 0
-    lowest = float(np.nanmin(y))
-    if lowest < 0 or (lowest == 0 and not zero_is_fine):
-        needs = "non-negative" if zero_is_fine else "positive"
-        raise InputError(
-            f"BoxCox(lam={lam!r}) needs {needs} values, and the window holds {lowest:g}. "
-            "Shift the series or leave BoxCox out"
-        )
+def _refuse_unless_positive(windows: Windows, zero_is_fine: Any, lam: float | str) -> None:
+    lowest, fine = windows.extremes[0], np.broadcast_to(zero_is_fine, len(windows))
+    windows.refuse(
+        (lowest < 0) | ((lowest == 0) & ~fine),
+        lambda row: (
+            f"BoxCox(lam={lam!r}) needs {'non-negative' if fine[row] else 'positive'} values, and "
+            f"the window holds {lowest[row]:g}. Shift the series or leave BoxCox out"
+        ),
+    )
 
 
 def _transformed(
-    window: Window, transform: _Transform, fit: Callable[[Window], Estimate]
-) -> Estimate:
-    _refuse_unless_positive(window.y, transform.lam)
-    z = transform.forward(window.y)
-    inner = fit(replace(window, y=z))
+    copies: Copies, transform: _Transform, lam: float | str, fit: Callable[[Windows], Fits]
+) -> Fits:
+    z = transform.rearranged(copies.each).forward(copies.values)
+    inner = fit(copies.holding(z, additive=True))
 
-    def update(longer: Window) -> Estimate:
-        return _transformed(longer, transform, lambda values: values.update(inner))
+    def predict(horizon: int, future: FloatArray | None) -> Distribution:
+        return _back_transform(copies.windows, inner.predict(horizon, future), transform)
 
-    fitted, innovations = inner.fitted, inner.innovations
-    return replace(
-        inner,
-        spec=f"BoxCox({transform.lam:.2f}) + {inner.spec}",
-        predict=lambda horizon, exog: _back_transform(inner.distribution(horizon, exog), transform),
-        params={"lambda": transform.lam, **inner.params},
-        fitted=None if fitted is None else transform.inverse(fitted),
-        innovations=z - fitted if innovations is None and fitted is not None else innovations,
-        update=update if inner.update else None,
-    )
+    def describe() -> Details:
+        own = inner.describe()
+        own = replace(own, params={"lambda": transform.lam.item(), **own.params})
+        if own.fitted is None:
+            return own
+        innovations = z - own.fitted if own.innovations is None else own.innovations
+        return replace(own, fitted=transform.inverse(own.fitted), innovations=innovations)
+
+    def carry(longer: Windows, owners: IntArray) -> Fits:
+        kept = transform.rearranged(lambda own: own[owners])
+        _refuse_unless_positive(longer, kept.lam > 0, lam)
+        return _transformed(
+            Copies(longer, owners), kept, lam, lambda values: inner.carried(values, owners)
+        )
+
+    specs = for_each("BoxCox({:.2f}) + ".format, transform.lam) + inner.specs
+    return replace(inner, specs=specs, predict=predict, describe=describe).carrying(carry)
 
 
 @dataclass(frozen=True)
@@ -148,14 +155,12 @@ class BoxCox(Wrapper):
         ):
             raise InputError(f"lam must be a number or 'auto', not {self.lam!r}.")
 
-    def check(self, period: int) -> None:
-        self.model.check(period)
-
-    def fit(self, window: Window) -> Estimate:
-        _refuse_unless_positive(window.y, self.lam)
-        lam = guerrero(window.y, window.period) if self.lam == "auto" else float(self.lam)
-        largest = float(np.nanmax(window.y))
+    def fit_many(self, windows: Windows) -> Fits:
+        _refuse_unless_positive(windows, self.lam != "auto" and self.lam > 0, self.lam)
+        lam = guerrero(windows) if self.lam == "auto" else np.full(len(windows), float(self.lam))
         # Where y^lam is tiny, subtracting 1 would round the data away, so the unit changes first.
-        unit = largest if largest > 0 and lam * math.log10(largest) < -6 else 1.0
-        transform = _Transform(lam, unit, CEILING * largest)
-        return _transformed(window, transform, lambda values: values.fit(self.model))
+        unit = np.where(lam * np.log10(windows.sizes) < -6, windows.sizes, 1.0)
+        transform = _Transform(lam, unit, CEILING * windows.extremes[1])
+        return _transformed(
+            Copies(windows), transform, self.lam, lambda values: fit_all(self.model, values)
+        )

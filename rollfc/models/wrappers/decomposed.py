@@ -6,45 +6,48 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.distributions import Mapped
-from rollfc.models.protocol import Estimate, Window, join_messages
-from rollfc.models.seasons import can_decompose, decompose
+from rollfc.models.family import fit_all
+from rollfc.models.fits import Details, Fits, by_group
+from rollfc.models.seasons import can_decompose, decompose, filled
+from rollfc.models.windows import Copies, Windows
 from rollfc.models.wrappers.base import Wrapper
 
 
-def _with_season(window: Window, fit: Callable[[Window], Estimate]) -> Estimate:
-    season, _ = decompose(window.y, window.period)
-    inner = fit(replace(window, y=window.y - season, period=1))
+def _with_season(windows: Windows, fit: Callable[[Windows], Fits]) -> Fits:
+    copies, period = Copies(windows), windows.period
+    season, _ = decompose(filled(copies.holding(copies.values)).values, copies.bounds, period)
+    inner = fit(copies.holding(copies.values - season, period=1, periods=()))
 
-    def predict(horizon: int, exog: FloatArray | None) -> Mapped:
-        ahead = np.resize(season[-window.period :], horizon)
-        return Mapped(inner.distribution(horizon, exog), lambda rows: rows + ahead[:, None])
+    def predict(horizon: int, future: FloatArray | None) -> Mapped:
+        ahead = season[copies.bounds[:, 1:] - period + np.arange(horizon) % period].reshape(-1, 1)
+        return Mapped(inner.predict(horizon, future), lambda rows: rows + ahead)
 
-    def update(longer: Window) -> Estimate:
-        return _with_season(longer, lambda adjusted: adjusted.update(inner))
+    def describe() -> Details:
+        own = inner.describe()
+        return replace(own, fitted=None if own.fitted is None else own.fitted + season)
 
+    def carry(longer: Windows, owners: IntArray) -> Fits:
+        return _with_season(longer, lambda adjusted: inner.carried(adjusted, owners))
+
+    # The adjusted series' likelihood does not pay for the season, so it compares with nothing.
     return replace(
         inner,
-        spec=f"STL + {inner.spec}",
+        specs="STL + " + inner.specs,
         predict=predict,
-        # The adjusted series' likelihood does not pay for the season, so it compares with nothing.
+        describe=describe,
         loglik=math.nan,
         aicc=math.nan,
-        fitted=None if inner.fitted is None else inner.fitted + season,
-        update=update if inner.update else None,
+    ).carrying(carry)
+
+
+def _without_season(windows: Windows, fit: Callable[[Windows], Fits]) -> Fits:
+    inner = fit(replace(windows, period=1, periods=()))
+    note = "no season: the window holds no more than two periods" if windows.period > 1 else ""
+    return inner.saying(note).carrying(
+        lambda longer, owners: _without_season(longer, lambda plain: inner.carried(plain, owners))
     )
-
-
-def _without_season(window: Window, fit: Callable[[Window], Estimate]) -> Estimate:
-    inner = fit(replace(window, period=1))
-
-    def update(longer: Window) -> Estimate:
-        return _without_season(longer, lambda plain: plain.update(inner))
-
-    note = "no season: the window holds no more than two periods" if window.period > 1 else ""
-    message = join_messages(note, inner.message)
-    return replace(inner, message=message, update=update if inner.update else None)
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,12 @@ class Decomposed(Wrapper):
     def check(self, period: int) -> None:
         self.model.check(1)
 
-    def fit(self, window: Window) -> Estimate:
-        seasonal = can_decompose(window.y.size, window.period)
-        adjust = _with_season if seasonal else _without_season
-        return adjust(window, lambda adjusted: adjusted.fit(self.model))
+    def carries_state(self, period: int) -> bool:
+        return False
+
+    def fit_many(self, windows: Windows) -> Fits:
+        def fit(seasonal: bool, some: Windows, rows: IntArray) -> Fits:
+            adjust = _with_season if seasonal else _without_season
+            return adjust(some, lambda adjusted: fit_all(self.model, adjusted))
+
+        return by_group(windows, can_decompose(windows.lengths, windows.period), fit)

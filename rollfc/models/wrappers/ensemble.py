@@ -8,10 +8,14 @@ import numpy as np
 
 from rollfc.common.checks import vector
 from rollfc.common.errors import InputError
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.adapters.recognise import as_model
 from rollfc.models.distributions import Distribution
-from rollfc.models.protocol import Engine, Estimate, Model, Window, join_messages
+from rollfc.models.family import Family, fit_all
+from rollfc.models.fits import Details, Fits
+from rollfc.models.messages import for_each, join_messages
+from rollfc.models.protocol import Model
+from rollfc.models.windows import Engine, Windows
 
 
 def _average(arrays: Sequence[Any], weights: Sequence[float]) -> FloatArray:
@@ -40,24 +44,30 @@ class _Averaged(Distribution):
         return np.take_along_axis(ordered, ranks, axis=1)
 
 
-def _combine(members: list[Estimate], weights: Sequence[float]) -> Estimate:
-    def update(longer: Window) -> Estimate:
-        return _combine([longer.update(member) for member in members], weights)
+def _combine(members: list[Fits], weights: Sequence[float]) -> Fits:
+    def predict(horizon: int, future: FloatArray | None) -> Distribution:
+        return _Averaged([member.predict(horizon, future) for member in members], weights)
 
-    fitted = [member.fitted for member in members]
-    return Estimate(
-        f"Ensemble({', '.join(member.spec for member in members)})",
-        lambda horizon, exog: _Averaged(
-            [member.distribution(horizon, exog) for member in members], weights
-        ),
-        fitted=None if any(own is None for own in fitted) else _average(fitted, weights),
-        update=update if all(member.update for member in members) else None,
-        message=join_messages(*(member.message for member in members)),
+    def describe() -> Details:
+        fitted = [member.describe().fitted for member in members]
+        return Details(
+            fitted=None if any(own is None for own in fitted) else _average(fitted, weights)
+        )
+
+    def carry(longer: Windows, owners: IntArray) -> Fits:
+        return _combine([member.carried(longer, owners) for member in members], weights)
+
+    return Fits(
+        for_each(lambda *specs: f"Ensemble({', '.join(specs)})", *(own.specs for own in members)),
+        predict,
+        describe,
+        carry if all(member.carry for member in members) else None,
+        messages=join_messages(*(member.messages for member in members)),
     )
 
 
 @dataclass(frozen=True)
-class Ensemble(Model):
+class Ensemble(Family):
     """The average of the members' means, and of their quantiles; equally weighted by default.
 
     A member that is also in the backtest is fitted once.
@@ -81,14 +91,17 @@ class Ensemble(Model):
                 raise InputError("weights must not be negative, and not all zero.")
             object.__setattr__(self, "weights", tuple((weights / weights.sum()).tolist()))
 
+    def parts(self) -> tuple[Model, ...]:
+        return tuple(self.members)
+
     def check(self, period: int) -> None:
         for member in self.members:
             member.check(period)
 
     def cost(self, n: float, period: int, engine: Engine) -> float | None:
         costs = [member.cost(n, period, engine) for member in self.members]
-        return None if None in costs else 1e-4 + float(sum(costs))
+        return None if None in costs else 2e-6 + float(sum(costs))
 
-    def fit(self, window: Window) -> Estimate:
+    def fit_many(self, windows: Windows) -> Fits:
         weights = self.weights or [1 / len(self.members)] * len(self.members)
-        return _combine([window.fit(member) for member in self.members], weights)
+        return _combine([fit_all(member, windows) for member in self.members], weights)

@@ -1,0 +1,24 @@
+"""Which code is the user's own, and may change from one call to the next."""
+
+import site
+import sys
+import sysconfig
+from functools import cache
+from pathlib import Path
+
+
+@cache
+def is_own_file(path: str) -> bool:
+    """Whether it is Python source outside the standard library and the installed packages."""
+    installed = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    file = Path(path).resolve()
+    inside = any(file.is_relative_to(Path(folder).resolve()) for folder in installed)
+    return file.suffix == ".py" and not inside and "site-packages" not in file.parts
+
+
+def is_own_module(name: str | None) -> bool:
+    """A script, a notebook, or a module of the user's."""
+    if name is None or name == "__main__" or name not in sys.modules:
+        return True
+    file = getattr(sys.modules[name], "__dict__", {}).get("__file__")
+    return name.split(".")[0] != "rollfc" and isinstance(file, str) and is_own_file(file)

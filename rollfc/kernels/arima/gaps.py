@@ -1,0 +1,252 @@
+"""The likelihood of an ARIMA model on a window with missing values.
+
+A gap breaks both differencing and the Chandrasekhar recursions, so this is the full Kalman filter,
+in Harvey's form with the differences inside the autoregression. The values before the window are
+unknowns without a prior. Each is eliminated by the first observation that depends on it, which
+leaves the likelihood of the differences where nothing is missing.
+"""
+
+import math
+from typing import NamedTuple
+
+from rollfc.kernels.arima.arma import Filter, Order, degrees, expand, start_recursion
+from rollfc.kernels.arima.differencing import Differencing, lag_of, lost_to
+from rollfc.kernels.toolkit.jit import FloatArray, helper, inlined
+from rollfc.kernels.toolkit.lanes import Lanes, fma, splat, sqrt
+from rollfc.kernels.toolkit.optimiser import fold_product
+from rollfc.kernels.toolkit.scratch import Ints, LaneRow, lanes_at, take_ints, take_lanes
+
+# The length of the state and of theta; how much of the covariance is not zero; the unknowns left;
+# and whether the covariance has stopped changing.
+SIZE, THETAS, WIDTH, UNKNOWNS, SETTLED = range(5)
+DEPENDS, SETTLED_TRACE = 1e-6, 1e-13
+
+
+class GapFilter(NamedTuple):
+    differencing: Differencing
+    stride: int
+    status: Ints
+    phi: LaneRow  # phi[i] is the weight of lag i + 1.
+    theta: LaneRow
+    state: LaneRow
+    covariance: LaneRow  # Its upper triangle.
+    unknowns: LaneRow  # For each, how the state depends on it.
+    column: LaneRow
+    gain: LaneRow
+    errors: LaneRow
+
+
+def gap_vectors(n: int, states: int) -> int:
+    """An upper bound on the scratch that `new_gap_filter` takes."""
+    return (2 * states + 8) * (states + 2) + n + 16
+
+
+@helper
+def new_gap_filter(
+    block: FloatArray, n: int, differencing: Differencing, largest: Order
+) -> GapFilter:
+    p, q = degrees(largest, differencing.period)
+    stride = max(p + lost_to(differencing), q + 1) + 1
+    return GapFilter(
+        differencing,
+        stride,
+        status=take_ints(block, SETTLED + 1),
+        phi=take_lanes(block, stride),
+        theta=take_lanes(block, stride),
+        state=take_lanes(block, stride),
+        covariance=take_lanes(block, stride * stride),
+        unknowns=take_lanes(block, stride * lost_to(differencing)),
+        column=take_lanes(block, stride),
+        gain=take_lanes(block, stride),
+        errors=take_lanes(block, n),
+    )
+
+
+@helper
+def optional_gap_filter(
+    gaps: bool | None, block: FloatArray, n: int, differencing: Differencing, largest: Order
+) -> GapFilter | None:
+    """Numba drops the branches that None rules out, so complete windows compile none of this."""
+    if gaps is None:
+        return None
+    return new_gap_filter(block, n, differencing, largest)
+
+
+@inlined
+def _clear(row: LaneRow, count: int) -> None:
+    for i in range(count):
+        row[i] = splat(0.0)
+
+
+@helper
+def _difference_lanes(row: LaneRow, count: int, differencing: Differencing) -> None:
+    """In place, with zeros before the start."""
+    for step in range(differencing.plain + differencing.seasonal):
+        lag = lag_of(differencing, step)
+        for t in range(count - 1, lag - 1, -1):
+            row[t] -= row[t - lag]
+
+
+@helper
+def _start_unknowns(gaps: GapFilter, y: LaneRow, n: int, polynomial: LaneRow, p: int) -> None:
+    """Their first guess, which stands for a season that is never seen, is the value before."""
+    lost, guess = lost_to(gaps.differencing), gaps.gain
+    for t in range(lost):
+        guess[t] = y[t] if t == 0 or (t < n and not math.isnan(y[t][0])) else guess[t - 1]
+    _difference_lanes(guess, lost, gaps.differencing)
+    _clear(gaps.state, gaps.stride)
+    _clear(gaps.unknowns, lost * gaps.stride)
+    for t in range(lost):
+        for lag in range(p + 1):
+            gaps.unknowns[t * gaps.stride + t + lag] = polynomial[lag]
+            gaps.state[t + lag] = fma(guess[t], polynomial[lag], gaps.state[t + lag])
+
+
+@helper
+def start_gaps(gaps: GapFilter, model: Filter, order: Order) -> None:
+    """Put the filter before the first value of `model.centred`."""
+    p, q = degrees(order, model.period)
+    ar_terms = expand(model.ar, order.p, order.seasonal_p, model.period)
+    ma_terms = expand(model.ma, order.q, order.seasonal_q, model.period)
+    variance = start_recursion(model, ar_terms, ma_terms, p, q)
+    ar, theta, first, stride = gaps.phi, gaps.theta, gaps.column, gaps.stride
+    _clear(ar, stride)
+    _clear(theta, stride)
+    for k in range(ar_terms + 1):
+        ar[model.ar.lags[k]] += model.ar.weights[k]
+    for k in range(ma_terms + 1):
+        theta[model.ma.lags[k]] += model.ma.weights[k]
+    stationary, lost = max(p, q + 1), lost_to(gaps.differencing)
+    size = max(p + lost, q + 1)
+    for i in range(size + 1):
+        first[i] = model.gain[i] if 0 < i < stationary else splat(0.0)
+        _clear(lanes_at(gaps.covariance, i * stride), size + 1)
+    for i in range(stationary - 1, -1, -1):  # P = T P T' + theta theta', from the last corner.
+        for j in range(i, stationary):
+            entry = gaps.covariance[(i + 1) * stride + j + 1] + theta[i] * theta[j]
+            entry += ar[i + 1] * (ar[j + 1] * variance - first[j + 1]) - ar[j + 1] * first[i + 1]
+            gaps.covariance[i * stride + j] = entry
+    _start_unknowns(gaps, model.centred, model.n, ar, p)
+    _difference_lanes(ar, size + 1, gaps.differencing)
+    for i in range(size):
+        gaps.phi[i] = -ar[i + 1]
+    status = gaps.status
+    status[SIZE], status[THETAS], status[WIDTH] = size, q + 1, stationary
+    status[UNKNOWNS], status[SETTLED] = lost, 0
+
+
+@helper
+def _eliminate(gaps: GapFilter) -> bool:
+    """Spend this observation on the unknown that it depends on most, if there is one."""
+    pivot, most, last = -1, DEPENDS, gaps.status[UNKNOWNS] - 1
+    for index in range(last + 1):
+        if abs(gaps.unknowns[index * gaps.stride][0]) > most:
+            pivot, most = index, abs(gaps.unknowns[index * gaps.stride][0])
+    if pivot < 0:
+        return False
+    spent = lanes_at(gaps.unknowns, pivot * gaps.stride)
+    for i in range(gaps.status[SIZE]):
+        gaps.gain[i] = spent[i + 1] / spent[0]
+    for i in range(gaps.status[SIZE]):
+        spent[i] = gaps.unknowns[last * gaps.stride + i]
+    gaps.status[UNKNOWNS] = last
+    return True
+
+
+@helper
+def _move_covariance(gaps: GapFilter) -> None:
+    width, stride, gain, theta = gaps.status[WIDTH], gaps.stride, gaps.gain, gaps.theta
+    column, variance, trace = gaps.column, gaps.covariance[0], 0.0
+    for i in range(width):
+        column[i] = gaps.covariance[i + 1]
+    for i in range(width):
+        row = lanes_at(gaps.covariance, i * stride)
+        below = lanes_at(gaps.covariance, (i + 1) * stride + 1)
+        own, shock, cross = -gain[i], theta[i], fma(gain[i], variance, -column[i])
+        for j in range(i, width):
+            row[j] = fma(cross, gain[j], fma(own, column[j], fma(shock, theta[j], below[j])))
+        trace += abs(row[i][0] - shock[0] * shock[0])
+    gaps.status[SETTLED] = trace < SETTLED_TRACE
+
+
+@helper
+def step_gaps(gaps: GapFilter, y: Lanes, may_eliminate: bool) -> bool:
+    """Take in one value, or NaN. Returns whether its error belongs in the likelihood."""
+    status, gain, state = gaps.status, gaps.gain, gaps.state
+    size, expected, missing = status[SIZE], state[0], math.isnan(y[0])
+    counts = not missing and not (may_eliminate and _eliminate(gaps))
+    if missing:
+        y = expected
+        for i in range(size):
+            gain[i] = -gaps.phi[i]
+    elif counts:
+        precision = 1.0 / gaps.covariance[0]
+        for i in range(size):
+            gain[i] = gaps.covariance[i + 1] * precision
+    if not counts:
+        status[WIDTH], status[SETTLED] = size, 0
+    if not status[SETTLED]:
+        _move_covariance(gaps)
+    if counts:
+        status[WIDTH] = max(status[WIDTH] - 1, status[THETAS])
+    for i in range(size):
+        state[i] = fma(gain[i], y - expected, fma(gaps.phi[i], y, state[i + 1]))
+    for index in range(status[UNKNOWNS] if may_eliminate else 0):
+        row = lanes_at(gaps.unknowns, index * gaps.stride)
+        head = -row[0]
+        for i in range(size):
+            row[i] = fma(gain[i], head, row[i + 1])
+    return counts
+
+
+@helper
+def copy_gap_filter(source: GapFilter, target: GapFilter) -> None:
+    """All that a forecast needs."""
+    for i in range(SETTLED + 1):
+        target.status[i] = source.status[i]
+    for i in range(source.stride):
+        target.phi[i], target.theta[i] = source.phi[i], source.theta[i]
+        target.state[i] = source.state[i]
+    for i in range(source.stride * source.stride):
+        target.covariance[i] = source.covariance[i]
+
+
+@helper
+def whiten_gaps(
+    gaps: GapFilter, model: Filter, order: Order, most: int, out: LaneRow
+) -> tuple[int, Lanes]:
+    """Write at most `most` standardised errors. Their count, and the likelihood's factor."""
+    start_gaps(gaps, model, order)
+    product, root, power, count = splat(1.0), splat(1.0), 0.5 / most, 0
+    for t in range(model.n):
+        error, variance = model.centred[t] - gaps.state[0], gaps.covariance[0]
+        if step_gaps(gaps, model.centred[t], True) and count < most:
+            out[count] = error / sqrt(variance)
+            product, root = fold_product(product * variance, root, power)
+            count += 1
+    return count, root * product**power
+
+
+@helper
+def screen_gaps(gaps: GapFilter, model: Filter, order: Order, n: int, out: LaneRow) -> Lanes:
+    """Conditional residuals, with each difference that touches a gap replaced by its forecast."""
+    z, errors, lost = model.centred, gaps.errors, lost_to(gaps.differencing)
+    ar_terms = expand(model.ar, order.p, order.seasonal_p, model.period)
+    ma_terms = expand(model.ma, order.q, order.seasonal_q, model.period)
+    _difference_lanes(z, model.n, gaps.differencing)
+    _clear(out, n)
+    count, first = 0, lost + degrees(order, model.period)[0]
+    for t in range(lost, model.n):
+        expected = splat(0.0)
+        for k in range(ar_terms if t >= first else 0):
+            expected = fma(-model.ar.weights[k], z[t - model.ar.lags[k]], expected)
+        for k in range(ma_terms):
+            if t - model.ma.lags[k] >= lost:
+                expected = fma(model.ma.weights[k], errors[t - model.ma.lags[k]], expected)
+        errors[t] = splat(0.0)
+        if math.isnan(z[t][0]):
+            z[t] = expected
+        elif t >= first and count < n:
+            out[count] = errors[t] = z[t] - expected
+            count += 1
+    return splat(math.sqrt(n / count))

@@ -1,0 +1,162 @@
+"""From windows to estimated ETS forms, and from those to forecasts."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rollfc.kernels.ets import recursion as ets
+from rollfc.kernels.ets.forecast import filter_ets, forecast_ets, simulate_ets
+from rollfc.kernels.ets.recursion import MULTIPLICATIVE, Form
+from rollfc.kernels.ets.search import search_ets
+from rollfc.kernels.toolkit import scratch
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.kernels.toolkit.optimiser import EXACT_FIT, optimiser_vectors
+from rollfc.models.criteria import aicc, gaussian_loglik
+from rollfc.models.distributions import Distribution, Normal, Simulated
+from rollfc.models.ets.forms import named_parameters, spec
+from rollfc.models.ets.refit import refit_with_statsmodels
+from rollfc.models.family import Family, fit_all
+from rollfc.models.fits import Details, Fits, by_group, interleaved
+from rollfc.models.maximise import KERNELS_STAND, TOO_COSTLY
+from rollfc.models.messages import Texts, join_messages, pick, where
+from rollfc.models.windows import Windows
+
+# statsmodels' gradient takes a pass for each parameter, and a pass moves every seasonal state.
+MOST_STATSMODELS_WORK = 1e9
+
+
+class Estimates(NamedTuple):
+    """For each window the row of `candidates` that won, its point, and its offset and scale."""
+
+    candidates: tuple[Form, ...]
+    winners: IntArray
+    points: FloatArray
+    units: FloatArray
+    messages: Texts = ""
+
+    @property
+    def forms(self) -> IntArray:
+        return np.array(self.candidates)[self.winners]
+
+    def of_forms(self, measure: Any) -> Any:
+        return np.array([measure(form) for form in self.candidates])[self.winners]
+
+
+def _filter(
+    windows: Windows, owners: IntArray, found: Estimates, fitted: FloatArray | None = None
+) -> tuple[FloatArray, FloatArray]:
+    slots = found.points.shape[1]
+    finals, sums = np.zeros((len(windows), slots)), np.empty((2, len(windows)))
+    given = windows.values, windows.bounds, owners, found.forms, found.points, found.units
+    filter_ets(
+        *given, scratch.allocate(slots), finals, sums, np.empty(0) if fitted is None else fitted
+    )
+    return finals, sums
+
+
+def _refit(windows: Windows, found: Estimates) -> Estimates:
+    _, (squares, _) = _filter(windows, np.arange(len(windows)), found)
+    gaps = windows.counts < windows.lengths
+    costly = windows.lengths * found.of_forms(ets.count_parameters) ** 2 > MOST_STATSMODELS_WORK
+    # An exact fit has an unbounded likelihood, with nothing left to maximise.
+    inexact = squares > EXACT_FIT * windows.counts
+    for row in np.flatnonzero(inexact & ~gaps & ~costly).tolist():
+        form, (offset, scale) = found.candidates[found.winners[row]], found.units[row]
+        z = (windows.values[slice(*windows.bounds[row])] - offset) / scale
+        point = found.points[row, : ets.SEASONS + form.period]
+        point[:] = refit_with_statsmodels(z, form, point)
+    no_gaps = where(gaps, f"{KERNELS_STAND}: statsmodels' ETS takes no missing values")
+    return found._replace(messages=join_messages(no_gaps, where(costly & ~gaps, TOO_COSTLY)))
+
+
+def estimate(windows: Windows, candidates: tuple[Form, ...]) -> Estimates:
+    """The best of `candidates` in each window; the first is tried however short that is."""
+    count, slots = len(windows), ets.SEASONS + max(form.period for form in candidates)
+    winners = np.empty(count, dtype=np.int64)
+    found = Estimates(candidates, winners, np.zeros((count, slots)), np.empty((count, 2)))
+    block = scratch.allocate(
+        optimiser_vectors(windows.longest, slots) + windows.longest // 4 + 2 * slots + 24
+    )
+    given = windows.values, windows.bounds, windows.extremes, np.array(candidates)
+    search_ets(*given, block, winners, found.points, found.units)
+    return found if windows.engine == "numba" else _refit(windows, found)
+
+
+def _forecast(
+    forms: IntArray, finals: FloatArray, units: FloatArray, sigmas: FloatArray, horizon: int
+) -> Distribution:
+    means, medians, memories = np.empty((3, len(forms), horizon))
+    vectors = finals.shape[1] + 2 * horizon + 4
+    forecast_ets(forms, finals, sigmas, scratch.allocate(vectors), means, medians, memories)
+    offsets, scales = units[:, :1], units[:, 1:]
+
+    def normal(rows: IntArray) -> Distribution:
+        sd = (sigmas[:, None] * scales)[rows] * np.sqrt(np.cumsum(memories[rows] ** 2, axis=1))
+        return Normal((offsets + scales * means)[rows].ravel(), sd.ravel(), memories[rows[0]])
+
+    def simulated(rows: IntArray) -> Distribution:
+        def paths(some: slice, shocks: FloatArray) -> FloatArray:
+            at, block = rows[some], scratch.allocate(vectors)
+            values = np.empty((at.size, *shocks.shape))
+            simulate_ets(forms[at], finals[at], sigmas[at], shocks, block, values)
+            values *= scales[at, None]
+            return values
+
+        return Simulated((scales * means)[rows], (scales * medians)[rows], paths)
+
+    relative = (forms[:, 0] == MULTIPLICATIVE) | (forms[:, 2] == MULTIPLICATIVE)
+    kinds = (np.flatnonzero(~relative), normal), (np.flatnonzero(relative), simulated)
+    return interleaved([(rows, make(rows)) for rows, make in kinds if rows.size], horizon)
+
+
+def _describe(windows: Windows, owners: IntArray, found: Estimates, sigma: float) -> Details:
+    owner, fitted = owners[0], np.empty(windows.longest)
+    _filter(windows, owners, found, fitted)
+    form, (offset, scale) = found.candidates[found.winners[owner]], found.units[owner].tolist()
+    errors = (windows.values[slice(*windows.bounds[0])] - offset) / scale - fitted
+    relative = form.error == MULTIPLICATIVE
+    params = named_parameters(form, found.points[owner, : ets.SEASONS + form.period], offset, scale)
+    return Details(
+        params | {"sigma2": (sigma * (1.0 if relative else scale)) ** 2},
+        offset + scale * fitted,
+        errors / fitted if relative else errors * scale,
+        ets.count_rates(form),
+    )
+
+
+def ets_fits(
+    family: Family,
+    windows: Windows,
+    found: Estimates,
+    carried: tuple[IntArray, FloatArray] | None = None,
+) -> Fits:
+    """`carried` gives each window's row of `found` and its sigma, if it is not its own."""
+    owners = np.arange(len(windows)) if carried is None else carried[0]
+    finals, (squares, logs) = _filter(windows, owners, found)
+    n, size, units = (
+        windows.counts,
+        found.of_forms(ets.count_parameters)[owners],
+        found.units[owners],
+    )
+    sigmas = np.sqrt(squares / np.maximum(n - size, 1)) if carried is None else carried[1]
+    loglik = gaussian_loglik(squares, n) - n * np.log(units[:, 1].copy()) - logs
+
+    def carry(longer: Windows, rows: IntArray) -> Fits:
+        def fit(possible: bool, some: Windows, at: IntArray) -> Fits:
+            if possible:
+                return ets_fits(family, some, found, (owners[rows[at]], sigmas[rows[at]]))
+            return fit_all(family, some).saying("refitted: the new values are not all positive")
+
+        additive = found.of_forms(ets.is_additive)[owners[rows]]
+        return by_group(longer, additive | (longer.extremes[0] > 0), fit)
+
+    specs = np.array([spec(form) for form in found.candidates], dtype=object)
+    return Fits(
+        pick(specs[found.winners], owners),
+        lambda horizon, _: _forecast(found.forms[owners], finals, units, sigmas, horizon),
+        lambda: _describe(windows, owners, found, sigmas.item()),
+        carry,
+        loglik,
+        aicc(loglik, size + 1, n),
+        join_messages(windows.gap_notes(), pick(found.messages, owners)),
+    )

@@ -1,0 +1,74 @@
+"""The built-in families, which fit many windows in one call; `fit` is a batch of one."""
+
+from abc import abstractmethod
+
+from rollfc.models.fits import Fits, across_ends, refuse_empty
+from rollfc.models.protocol import (
+    Estimate,
+    Model,
+    Window,
+    as_batch,
+    as_estimate,
+    as_fits,
+    as_window,
+)
+from rollfc.models.sharing import is_ours, once
+from rollfc.models.windows import Windows
+
+
+class Family(Model):
+    """`fit_many` passes over gaps. Unless `takes_missing`, its windows have none at their ends."""
+
+    @abstractmethod
+    def fit_many(self, windows: Windows) -> Fits:
+        """Select and estimate in each window, from that window alone."""
+
+    def parts(self) -> tuple[Model, ...]:
+        """The models that the user put inside this one."""
+        return ()
+
+    def carries_state(self, period: int) -> bool:
+        """Whether an update goes on from the last one, and does not go over the window again."""
+        return all(part.carries_state(period) for part in self.parts() if isinstance(part, Family))
+
+    def fit(self, window: Window) -> Estimate:
+        batch = as_batch(window)
+        return as_estimate(_fit_family(self, batch), batch)
+
+    def _copes_with_gaps(self) -> bool:
+        return self.takes_missing or _fits_as_family(self)
+
+
+def _fits_as_family(model: Model) -> bool:
+    """A subclass with its own `fit` is no longer the family."""
+    return isinstance(model, Family) and type(model).fit is Family.fit
+
+
+def is_batched(model: Model) -> bool:
+    """Whether `fit_all` takes more than one window."""
+    return (
+        isinstance(model, Family) and _fits_as_family(model) and all(map(is_batched, model.parts()))
+    )
+
+
+def is_built_in(model: Model) -> bool:
+    """Whether none of its code is the user's, or another library's."""
+    return isinstance(model, Family) and is_ours(model) and all(map(is_built_in, model.parts()))
+
+
+def _fit_family(family: Family, windows: Windows) -> Fits:
+    def fitted() -> Fits:
+        family.check(windows.period)
+        if not family.takes_missing:
+            return across_ends(windows, lambda trimmed, _: family.fit_many(trimmed))
+        refuse_empty(windows)
+        return family.fit_many(windows)
+
+    return once(windows.known, family, fitted)
+
+
+def fit_all(model: Model, windows: Windows) -> Fits:
+    """Fit any model, only once however many models are built on it."""
+    if isinstance(model, Family) and _fits_as_family(model):
+        return _fit_family(model, windows)
+    return as_fits(as_window(windows).fit(model))

@@ -1,0 +1,156 @@
+"""Many windows at once: slices of one flat array, as the kernels take them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from rollfc.common.errors import InputError, counted
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.kernels.windows import mark_far_out, survey_windows
+from rollfc.models.messages import Texts, for_each
+
+Engine = Literal["statsmodels", "numba"]
+ENGINES = ("statsmodels", "numba")
+FAR, NOT_FINITE = 1, 2
+
+
+class Refusal(InputError):
+    """Some windows cannot be fitted. The message is that of the first of `ids`."""
+
+    ids: IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """A row of `bounds` is a window's start and end in `values` and `exog`.
+
+    `ids` name the windows in a refusal. The other fields are those of a `Window`.
+    """
+
+    values: FloatArray
+    bounds: IntArray
+    ids: IntArray
+    period: int
+    engine: Engine
+    exog: FloatArray | None = None
+    periods: tuple[float, ...] = ()
+    additive: bool = False
+    known: list[tuple[Any, Any]] = field(default_factory=list, init=False, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.bounds)
+
+    @cached_property
+    def lengths(self) -> IntArray:
+        return self.bounds[:, 1] - self.bounds[:, 0]
+
+    @cached_property
+    def longest(self) -> int:
+        return int(self.lengths.max())
+
+    @cached_property
+    def _survey(self) -> tuple[FloatArray, IntArray]:
+        extremes, seen = np.empty((2, len(self))), np.empty((3, len(self)), dtype=np.int64)
+        survey_windows(self.values, self.bounds, extremes, seen)
+        return extremes, seen
+
+    @property
+    def extremes(self) -> FloatArray:
+        """The lowest values, and the highest."""
+        return self._survey[0]
+
+    @property
+    def sizes(self) -> FloatArray:
+        """The largest absolute values, or 1 where all are zero."""
+        sizes = np.abs(self.extremes).max(axis=0)
+        return np.where(sizes > 0, sizes, 1.0)
+
+    @property
+    def counts(self) -> IntArray:
+        """The numbers of values that are not missing."""
+        counts: IntArray = self._survey[1][0]
+        return counts
+
+    @cached_property
+    def have_gaps(self) -> bool:
+        return bool((self.counts < self.lengths).any())
+
+    def by_gaps(self) -> Iterator[tuple[IntArray, bool | None]]:
+        """The rows of the complete windows with None, and of the others with True."""
+        complete = self.counts == self.lengths
+        for mask, gaps in ((complete, None), (~complete, True)):
+            if mask.any():
+                yield np.flatnonzero(mask), gaps
+
+    def gap_notes(self, fate: str = "passed over") -> Texts:
+        if not self.have_gaps:
+            return ""
+        return missing_notes(self.lengths - self.counts, fate)
+
+    def trimmed(self) -> Windows:
+        """From each window's first value to its last."""
+        bounds = np.ascontiguousarray(self._survey[1][1:].T)
+        return self if np.array_equal(bounds, self.bounds) else replace(self, bounds=bounds)
+
+    def take(self, rows: Any) -> Windows:
+        return replace(self, bounds=self.bounds[rows], ids=self.ids[rows])
+
+    def refuse(self, mask: Any, reason: Callable[[int], str]) -> None:
+        """Raise if `mask` marks any window. `reason` words it for a row."""
+        if mask.any():
+            refusal = Refusal(reason(int(mask.argmax())))
+            refusal.ids = self.ids[mask]
+            raise refusal
+
+    def marks(self, *forecasts: FloatArray) -> IntArray:
+        """For each window 0, or `FAR` or `NOT_FINITE` if one of its forecasts is."""
+        marks = np.zeros(len(self), dtype=np.int64)
+        for own in forecasts:
+            by_window = np.require(own, np.float64, ["C", "W"]).reshape(len(self), -1)
+            mark_far_out(by_window, self.extremes, self.counts, marks)
+        return marks
+
+
+def missing_notes(counts: IntArray, fate: str) -> Texts:
+    return for_each(lambda n: f"{counted(n, 'missing value')} {fate}" if n else "", counts)
+
+
+class Copies:
+    """Windows laid out one after another, so that each may be transformed in its own way.
+
+    Neighbours with the same one of `owners` start alike and grow, so they share a segment.
+    """
+
+    def __init__(self, windows: Windows, owners: IntArray | None = None) -> None:
+        self.windows = windows
+        lasts = np.ones(len(windows), dtype=bool)
+        if owners is not None:
+            lasts[:-1] = (np.diff(owners) != 0) | (np.diff(windows.bounds[:, 0]) != 0)
+        self._lasts, self._lengths = lasts, windows.lengths[lasts]
+        self._offsets = np.cumsum(self._lengths) - self._lengths
+        starts = self._offsets[np.cumsum(lasts) - lasts]
+        self.bounds = np.column_stack([starts, starts + windows.lengths])
+        self.times = np.arange(self._lengths.sum()) - self._offsets.repeat(self._lengths)
+        self._sources = self.times + self.each(windows.bounds[:, 0])
+        self.values: FloatArray = windows.values[self._sources]
+
+    @cached_property
+    def exog(self) -> FloatArray | None:
+        return None if self.windows.exog is None else self.windows.exog[self._sources]
+
+    def each(self, by_window: Any) -> Any:
+        """A window's own value at each of its places."""
+        return by_window[self._lasts].repeat(self._lengths, axis=0)
+
+    def sums(self, values: Any) -> FloatArray:
+        """The total of each segment."""
+        return np.asarray(np.add.reduceat(values, self._offsets, dtype=np.float64))
+
+    def holding(self, values: FloatArray, **changes: Any) -> Windows:
+        exog = changes.pop("exog") if "exog" in changes else self.exog
+        return replace(self.windows, values=values, bounds=self.bounds, exog=exog, **changes)

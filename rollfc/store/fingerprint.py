@@ -1,0 +1,178 @@
+"""A digest of everything that decides what models forecast, the same in every process.
+
+It follows the user's own code through closures, globals, classes and attributes. Installed
+libraries count by name, and objects by what pickling them would keep.
+"""
+
+import dataclasses
+import dis
+import hashlib
+import importlib.util
+import pickle
+import sys
+import types
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.provenance import is_own_file, is_own_module
+from rollfc.models.protocol import Model
+from rollfc.models.sharing import is_ours
+
+_PLAIN = (str, bytes, int, float, complex, type(None), np.generic, type(...))
+# What Python adds to a class, some of it only once an instance has been pickled.
+_BOOKKEEPING = {
+    *("__dict__", "__weakref__", "__module__", "__doc__", "__slotnames__", "__firstlineno__"),
+    *("__annotations__", "__dataclass_fields__", "__dataclass_params__", "__orig_bases__"),
+    "_abc_impl",
+}
+_DEEPEST = 60
+# A model that keeps a log or a cache changes as it runs, and is the same model afterwards.
+_origins: dict[str, str] = {}
+
+
+def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _instructions(constant)
+
+
+def _source_of(module: str) -> bytes:
+    """Of a module that a function imports when it runs."""
+    with suppress(ImportError, ValueError, OSError):
+        spec = importlib.util.find_spec(module)
+        if spec and spec.origin and not module.startswith("rollfc") and is_own_file(spec.origin):
+            return Path(spec.origin).read_bytes()
+    return b""
+
+
+def _read_from(value: Any, names: set[str], within: tuple[Any, ...] = ()) -> Any:
+    """Of a user's module, only what a function can reach by these names."""
+    if not isinstance(value, types.ModuleType) or value in within:
+        return value
+    if value.__name__ in sys.modules and not is_own_module(value.__name__):
+        return value
+    used = {name: own for name, own in vars(value).items() if name in names}
+    return {name: _read_from(own, names, (*within, value)) for name, own in used.items()}
+
+
+def _function_parts(function: types.FunctionType) -> Any:
+    cells = []
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # Not bound yet.
+            cells.append(cell.cell_contents)
+    if not is_own_module(function.__globals__.get("__name__")):
+        return function.__module__, function.__qualname__, cells, vars(function).get("__wrapped__")
+    steps = list(_instructions(function.__code__))
+    names = {step.argval for step in steps if step.opcode in dis.hasname}
+    read = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
+    known = {name: function.__globals__[name] for name in read & function.__globals__.keys()}
+    return (
+        function.__code__,
+        function.__defaults__,
+        function.__kwdefaults__,
+        vars(function),
+        [_read_from(cell, names) for cell in cells],
+        {name: _read_from(own, names) for name, own in known.items()},
+        [_source_of(step.argval) for step in steps if step.opname == "IMPORT_NAME"],
+    )
+
+
+def _code_parts(value: Any) -> Any:
+    """None for what is not code."""
+    if isinstance(value, types.CodeType):
+        return value.co_code, value.co_consts, value.co_names, value.co_varnames
+    if isinstance(value, types.FunctionType):
+        return _function_parts(value)
+    if isinstance(value, types.MethodType):
+        return value.__func__, value.__self__
+    if isinstance(value, staticmethod | classmethod):
+        return value.__func__
+    if isinstance(value, property):
+        return (value.fget,)
+    if isinstance(value, types.ModuleType):
+        return value.__name__
+    if isinstance(value, type):
+        if not is_own_module(value.__module__):
+            return value.__module__.split(".")[0], value.__name__
+        members = {name: own for name, own in vars(value).items() if name not in _BOOKKEEPING}
+        return value.__name__, value.__bases__, members
+    # Numba's functions and cached ones wrap the user's, beside a state that changes with use.
+    fields = getattr(value, "__dict__", {})
+    if not is_own_module(type(value).__module__):
+        return fields.get("py_func") or fields.get("__wrapped__") or fields.get("_dispatcher")
+    return None
+
+
+def _data_parts(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        content = value.tolist() if value.dtype.hasobject else value.tobytes()
+        return value.dtype.descr, value.shape, content
+    if isinstance(value, pd.DataFrame):
+        return list(value.items())
+    if isinstance(value, pd.Series | pd.Index):
+        return str(value.dtype), value.name, np.asarray(value), getattr(value, "index", None)
+    if is_ours(value):  # Without defaults, so that a new argument leaves old digests as they are.
+        given = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
+        return {field.name: own for field, own in given if repr(own) != repr(field.default)}
+    with suppress(Exception):  # A tensor's pickle holds its address.
+        return np.asarray(value.detach().cpu())
+    with suppress(Exception):
+        reduced = value.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
+        if isinstance(reduced, str):
+            return reduced
+        return *reduced[:3], *(list(items or ()) for items in reduced[3:5])
+    return getattr(value, "__dict__", None)
+
+
+class _Digests:
+    def __init__(self) -> None:
+        self._known: dict[int, tuple[Any, str]] = {}  # The value too, so that its id stays taken.
+
+    def of(self, value: Any, depth: int = 0) -> str:
+        if type(value) in _PLAIN or isinstance(value, np.generic):
+            return hashlib.sha256(value).hexdigest() if type(value) is bytes else repr(value)
+        if id(value) not in self._known:
+            self._known[id(value)] = value, "cycle"
+            text = self._described(value, depth + 1) if depth < _DEEPEST else _pickle_digest(value)
+            self._known[id(value)] = value, hashlib.sha256(text.encode()).hexdigest()
+        return self._known[id(value)][1]
+
+    def _described(self, value: Any, depth: int) -> str:
+        if type(value) in (list, tuple):
+            return repr([self.of(item, depth) for item in value])
+        if type(value) in (set, frozenset):
+            return repr(sorted(self.of(item, depth) for item in value))
+        if type(value) in (dict, types.MappingProxyType):
+            keyed = sorted(((self.of(key, depth), key) for key in value), key=lambda pair: pair[0])
+            return repr([(name, self.of(value[key], depth)) for name, key in keyed])
+        if (code := _code_parts(value)) is not None:
+            return self.of(code, depth)
+        return self.of(type(value), depth) + self.of(_data_parts(value), depth)
+
+
+def _pickle_digest(value: Any) -> str:
+    """For what is nested too deeply to follow. It may differ between processes, and so refuse."""
+    with suppress(Exception):
+        return hashlib.sha256(pickle.dumps(value)).hexdigest()
+    return type(value).__name__
+
+
+def _present(models: Mapping[str, Model], fallback: Model | None) -> str:
+    return _Digests().of([*models.items(), fallback])
+
+
+@contextmanager
+def fingerprinted(models: Mapping[str, Model], fallback: Model | None) -> Iterator[str]:
+    """The models' digest, for one run. What the run itself changes in them is forgiven."""
+    before = _present(models, fallback)
+    origin = _origins.setdefault(before, before)
+    try:
+        yield origin
+    finally:
+        _origins.setdefault(_present(models, fallback), origin)

@@ -1,0 +1,41 @@
+"""What went wrong in a run's fits, in sentences."""
+
+from collections import Counter
+
+from rollfc.common.errors import counted, listed
+from rollfc.models.messages import DOUBTS
+from rollfc.store.base import Store
+
+
+def failures(store: Store) -> list[str]:
+    counts, example = Counter[str](), ""
+    for troubled in store.failed_fits():
+        counts.update(troubled["status"].value_counts().to_dict())
+        if not example and len(troubled):
+            first = troubled.iloc[0]
+            example = f"{first['model']} on {str(first['unique_id'])!r}: {first['message']}"
+    replaced = f", and the fallback stood in for {counts['fallback']:,}" * bool(counts["fallback"])
+    sentence = (
+        f"{counted(counts['failed'] + counts['fallback'], 'fit')} failed{replaced}; the table of "
+        f"fits has the reasons. The first was {example}"
+    )
+    return [sentence] if example else []
+
+
+def doubts(store: Store) -> list[str]:
+    """A sentence for each kind of fit that gave a forecast, but a doubtful one."""
+    models = {phrase: Counter[str]() for phrase in DOUBTS}
+    series: dict[str, dict[object, None]] = {phrase: {} for phrase in DOUBTS}
+    for fits in store.fits(["message"]) if store.may_say(DOUBTS) else ():
+        for phrase in DOUBTS:
+            if texts := [text for text in fits["message"].cat.categories if phrase in text]:
+                doubtful = fits[fits["message"].isin(texts)]
+                models[phrase].update(doubtful["model"].tolist())
+                series[phrase] |= dict.fromkeys(doubtful["unique_id"].tolist())
+    return [
+        f"{counted(counts.total(), 'fit')} {DOUBTS[phrase]}: "
+        f"{', '.join(f'{model} ({count:,})' for model, count in counts.items())}, on "
+        f"{listed(series[phrase])}. They are kept as they are, and marked in the table of fits."
+        for phrase, counts in models.items()
+        if counts
+    ]

@@ -1,0 +1,22 @@
+"""Compiling the kernels once, before any worker needs them."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+
+from rollfc.models.family import is_built_in
+from rollfc.models.protocol import Model, Window
+
+
+def warm_up(models: Iterable[Model], period: int, quantiles: bool) -> None:
+    """Fit the built-in models to a small made-up series."""
+    y = 20 + np.arange(40) * (1 + 0.2 * np.sin(np.arange(40.0) ** 2))
+    for model in filter(is_built_in, models):
+        with (
+            suppress(Exception),
+            np.errstate(all="ignore"),
+        ):  # Failures are recorded where they happen.
+            forecast = Window(y, min(period, 4), "numba").fit(model).distribution(2)
+            if quantiles:
+                forecast.quantiles(np.array([0.1]))
