@@ -1,0 +1,118 @@
+"""Workers compute what the calling process would, within the time limit that was meant."""
+
+import importlib
+import os
+import subprocess
+import threading
+import time
+from pathlib import Path
+
+import joblib
+import numpy as np
+import psutil
+import pytest
+
+import rollfc as rf
+from rollfc.common.whole_files import replacing
+
+Y = np.arange(20.0)
+
+
+def means(model, **options):
+    return set(rf.backtest(Y, {"m": model}, n_origins=6, **options).forecasts["mean"])
+
+
+@pytest.mark.usefixtures("eager_workers")
+def test_workers_have_the_present_code_folder_and_environment(tmp_path, monkeypatch):
+    total = "{} + K + len(os.listdir()) + int(os.environ['L'])"
+    source = f"import os\nK = 0\ndef model(y, h): return [{total}]"
+    monkeypatch.syspath_prepend(tmp_path)
+    (file := tmp_path / "edited.py").write_text(source.format(1))
+    module = importlib.import_module("edited")
+    for level in (0, 3):
+        (folder := tmp_path / str(level)).mkdir()
+        for name in range(level):
+            (folder / str(name)).touch()
+        monkeypatch.chdir(folder)
+        monkeypatch.setenv("L", str(level))
+        module.K = level
+        assert means(module.model, n_jobs=2) == {1 + 3 * level}
+        file.write_text(source.format(100))  # Saved, but not loaded.
+
+
+@pytest.mark.usefixtures("eager_workers")
+def test_a_model_that_cannot_be_pickled_runs_here_or_is_refused(caplog):
+    lock = threading.Lock()
+
+    def locked(y, h):
+        with lock:
+            return [1]
+
+    assert means(locked, n_jobs=2) == {1}
+    assert "cannot be pickled" in caplog.text
+    with pytest.raises(rf.InputError, match="n_jobs=1 and no timeout"):
+        means(locked, timeout=5)
+
+
+def test_an_empty_cluster_gets_the_work():
+    from distributed import Client, LocalCluster
+
+    def where(y, h):
+        return [float(threading.current_thread() is not threading.main_thread())]
+
+    options = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1"}
+    with (
+        LocalCluster(
+            n_workers=0, threads_per_worker=1, dashboard_address=None, **options
+        ) as cluster,
+        Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        threading.Timer(0.5, cluster.scale, [1]).start()
+        assert means(where) == {1}
+
+
+def test_imports_and_compilation_are_not_the_fits_time(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "slow_to_load.py").write_text("import time\ntime.sleep(1.5)")
+
+    def model(y, h):
+        import numba
+
+        importlib.import_module("slow_to_load")
+        return [numba.njit(lambda values: np.sort(values)[0])(y)] if y.size == 14 else [0]
+
+    assert means(model, timeout=1, n_jobs=1) == {0}
+
+
+def test_a_time_limit_ends_the_programs_that_the_fit_started(tmp_path):
+    def external(y, h):
+        started = [
+            subprocess.Popen(["sleep", "60"], start_new_session=own) for own in (False, True)
+        ]
+        Path(tmp_path, "pids").write_text(" ".join(str(own.pid) for own in started))
+        time.sleep(60)
+
+    with pytest.warns(rf.RollfcWarning, match="time limit"):
+        rf.backtest(Y, external, n_origins=1, n_jobs=1, timeout=1)
+    pids = list(map(int, (tmp_path / "pids").read_text().split()))
+    _, alive = psutil.wait_procs([psutil.Process(pid) for pid in pids if psutil.pid_exists(pid)], 1)
+    assert len(pids) == 2
+    assert all(process.status() == "zombie" for process in alive)
+
+
+def test_a_file_is_replaced_whole_or_not_at_all(tmp_path):
+    (path := tmp_path / "page").write_text("old")
+    (link := tmp_path / "link").symlink_to(path)
+    path.chmod(0o640)
+    with pytest.raises(OSError, match="full"), replacing(path) as file:
+        file.write(b"fragment")
+        raise OSError(28, "full")
+    assert (path.read_text(), sorted(os.listdir(tmp_path))) == ("old", ["link", "page"])
+    with replacing(link) as file:
+        file.write(b"new")
+    assert (path.read_text(), path.stat().st_mode & 0o777, link.is_symlink()) == (
+        "new",
+        0o640,
+        True,
+    )
