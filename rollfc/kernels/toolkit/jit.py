@@ -15,6 +15,7 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from rollfc.kernels.toolkit.cache import keep_on_disk
+from rollfc.kernels.toolkit.linking import HelperCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 FloatArray = NDArray[np.float64]
@@ -22,6 +23,7 @@ IntArray = NDArray[np.int64]
 
 # Kernels never allocate, so they can do without reference counts, which are atomic and slow.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_HELPER = _OPTIONS | {"pipeline_class": HelperCompiler}
 
 
 class _CompilationNotice(event.Listener):
@@ -55,12 +57,12 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Make a function callable from kernels."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return cast(Function, register_jitable(**_HELPER)(function))
 
 
 def inlined(function: Function) -> Function:
     """Make a helper for the body of a hot loop."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **_HELPER)(function))
 
 
 def spliced(function: Function) -> Function:
