@@ -25,7 +25,7 @@ from benchmarks.common import (
     random_walks,
     wall,
 )
-from rollfc.data.reading import read_panel
+from rollfc.panel.reading import read_panel
 
 
 def _watched(command: list[str]) -> float:

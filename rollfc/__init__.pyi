@@ -7,6 +7,7 @@ from .api.fit import Fit as Fit
 from .api.fit import fit as fit
 from .api.read_table import read_table as read_table
 from .api.result import Backtest as Backtest
+from .api.simulate import simulate_hyndman as simulate_hyndman
 from .common.errors import InputError as InputError
 from .common.errors import RollfcWarning as RollfcWarning
 from .common.test_result import TestResult as TestResult
@@ -21,8 +22,6 @@ from .comparison.tournament.pairwise import pairwise_comparison as pairwise_comp
 from .comparison.tournament.result import Tournament as Tournament
 from .comparison.verdict.compare import compare as compare
 from .comparison.verdict.result import Comparison as Comparison
-from .data.reading import read as read
-from .data.simulate import simulate_hyndman as simulate_hyndman
 from .diagnostics.autocorrelation import acf as acf
 from .diagnostics.autocorrelation import ljung_box as ljung_box
 from .diagnostics.decomposition import Decomposition as Decomposition
@@ -44,6 +43,7 @@ from .models.theta import Theta as Theta
 from .models.wrappers.box_cox import BoxCox as BoxCox
 from .models.wrappers.decomposed import Decomposed as Decomposed
 from .models.wrappers.ensemble import Ensemble as Ensemble
+from .panel.reading import read as read
 from .scoring.accuracy import accuracy as accuracy
 from .scoring.losses import mad as mad
 from .scoring.losses import mae as mae

@@ -10,10 +10,10 @@ from rollfc.api.result import Backtest
 from rollfc.api.running import run_backtest
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed, warn
-from rollfc.data.reading import read_panel
 from rollfc.models.adapters.recognise import named_models
 from rollfc.models.protocol import Model
 from rollfc.models.windows import Engine
+from rollfc.panel.reading import read_panel
 from rollfc.rolling.settings import Settings
 from rollfc.store.fingerprint import fingerprinted
 from rollfc.store.folder_store import FolderStore

@@ -15,9 +15,8 @@ from rollfc.common.checks import (
 )
 from rollfc.common.errors import InputError, warn
 from rollfc.common.test_result import TestResult
-from rollfc.data.cells import as_label
-from rollfc.data.reading import read_series
 from rollfc.diagnostics.autocorrelation import ljung_box
+from rollfc.files.cells import as_label
 from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.adapters.recognise import as_model
 from rollfc.models.categories import Encoder
@@ -25,6 +24,7 @@ from rollfc.models.distributions import Distribution
 from rollfc.models.messages import FAR_OUT, join_messages
 from rollfc.models.protocol import Estimate, Window, as_batch, regressor_rows
 from rollfc.models.windows import ENGINES, Engine
+from rollfc.panel.reading import read_series
 
 
 def _coded(exog: Any, levels: dict[int, list[str]], learn: bool = False) -> Any:

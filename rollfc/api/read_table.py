@@ -5,12 +5,12 @@ from typing import Any
 import pandas as pd
 
 from rollfc.common.errors import InputError, listed
-from rollfc.data import cells
-from rollfc.data.numbers import is_total, total_row_advice
-from rollfc.data.options import read_options
-from rollfc.data.roles import is_row_numbers
-from rollfc.data.sources import open_table
-from rollfc.data.typed_table import typed_columns
+from rollfc.files import cells
+from rollfc.files.options import read_options
+from rollfc.files.sources import open_table
+from rollfc.panel.numbers import is_total, total_row_advice
+from rollfc.panel.roles import is_row_numbers
+from rollfc.panel.typed_columns import typed_columns
 from rollfc.scoring.forecast_table import ALIASES, KNOWN_COLUMNS
 from rollfc.scoring.score import is_score
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from rollfc.common.errors import InputError, counted, listed, warn
-from rollfc.data.panel import Panel
 from rollfc.models.protocol import Model
+from rollfc.panel.panel import Panel
 from rollfc.rolling.origins import Schedule
 from rollfc.rolling.outcome import Outcome
 from rollfc.rolling.settings import Settings

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.errors import InputError, warn_of
-from rollfc.data.reading import read_series
 from rollfc.kernels.stl import PASSES, SEASONAL_SPAN
 from rollfc.models.protocol import Window, as_batch
 from rollfc.models.seasons import can_decompose, filled, strength
 from rollfc.models.windows import Copies
+from rollfc.panel.reading import read_series
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rollfc.common.errors import InputError, merged_warnings
-from rollfc.plot import _style as style
+from rollfc.drawing import style
 from rollfc.scoring.accuracy import summarise_quietly
 from rollfc.scoring.groups import require_columns
 

@@ -12,8 +12,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from rollfc.common.checks import whole_number
-from rollfc.data.labels import SINGLE
-from rollfc.plot import _style as style
+from rollfc.drawing import style
+from rollfc.panel.labels import SINGLE
 from rollfc.scoring.forecast_table import quantile_columns
 from rollfc.scoring.score import central_intervals
 

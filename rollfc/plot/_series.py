@@ -17,13 +17,13 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from rollfc.common.errors import InputError
-from rollfc.data.labels import SINGLE
-from rollfc.data.panel import Panel
-from rollfc.data.reading import read_series
 from rollfc.diagnostics import autocorrelation
 from rollfc.diagnostics.decomposition import stl
+from rollfc.drawing import style
 from rollfc.kernels.toolkit.jit import FloatArray
-from rollfc.plot import _style as style
+from rollfc.panel.labels import SINGLE
+from rollfc.panel.panel import Panel
+from rollfc.panel.reading import read_series
 
 if TYPE_CHECKING:
     from rollfc.api.fit import Fit

@@ -17,9 +17,9 @@ from rollfc import plot
 from rollfc.common.errors import InputError, counted, warn
 from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.verdict.result import Comparison
-from rollfc.plot._comparison import figure_size
-from rollfc.plot._style import size_with_legend
-from rollfc.plot._tournament import panel_size
+from rollfc.drawing.heat_map import panel_size
+from rollfc.drawing.ratios import figure_size
+from rollfc.drawing.style import size_with_legend
 from rollfc.scoring.score import central_intervals
 
 if TYPE_CHECKING:

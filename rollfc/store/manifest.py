@@ -6,8 +6,8 @@ import platform
 from importlib import metadata
 from typing import Any
 
-from rollfc.data.panel import Panel
 from rollfc.models.protocol import Model
+from rollfc.panel.panel import Panel
 from rollfc.rolling.settings import Settings
 from rollfc.store.first_fingerprint import first_fingerprint
 

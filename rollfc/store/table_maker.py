@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rollfc.data.panel import Panel
 from rollfc.kernels.benchmarks import error_scales
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.panel.panel import Panel
 from rollfc.rolling.origins import Origins
 from rollfc.rolling.outcome import MESSAGE, SKIPPED, SPEC, STATUS, STATUSES
 from rollfc.store.collector import Collector

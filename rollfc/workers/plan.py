@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rollfc.data.panel import Panel
 from rollfc.models.family import Family, is_batched, is_built_in
 from rollfc.models.protocol import Model
+from rollfc.panel.panel import Panel
 from rollfc.rolling.origins import Schedule
 from rollfc.rolling.settings import Settings
 from rollfc.rolling.task import Task

@@ -156,7 +156,7 @@ class Murphy:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw every curve."""
-        from rollfc.plot._murphy import murphy_curves
+        from rollfc.drawing.murphy import murphy_curves
 
         return murphy_curves(self, ax)
 
@@ -169,7 +169,7 @@ class Murphy:
         ax: Axes | None = None,
     ) -> Axes:
         """Draw first - second with its band; above zero, `second` is better."""
-        from rollfc.plot._murphy import murphy_difference
+        from rollfc.drawing.murphy import murphy_difference
 
         return murphy_difference(self, first, second, lags, confidence, ax)
 

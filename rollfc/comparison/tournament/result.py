@@ -31,7 +31,7 @@ class Tournament:
 
     def plot(self, kind: Literal["ratio", "pvalue"] = "ratio", ax: Axes | None = None) -> Any:
         """The heat map of ratios or adjusted p-values: the axes, or with `by` a figure."""
-        from rollfc.plot._tournament import heat_map
+        from rollfc.drawing.heat_map import heat_map
 
         return heat_map(self, kind, ax)
 

@@ -17,9 +17,9 @@ from rollfc.scoring.forecast_table import (
     value_columns,
 )
 from rollfc.scoring.groups import as_frame, group_rows
-from rollfc.scoring.layouts import read_forecasts
 from rollfc.scoring.scales import ROUNDING
 from rollfc.scoring.score import is_binary, is_score, score_forecasts
+from rollfc.scoring.tables.reading import read_forecasts
 
 # What the forecast hubs call the two times.
 _TIME_NAMES = {

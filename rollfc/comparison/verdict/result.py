@@ -34,7 +34,7 @@ class Comparison:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each model's ratio to the leader, with its 95% interval."""
-        from rollfc.plot._comparison import ratios_to_leader
+        from rollfc.drawing.ratios import ratios_to_leader
 
         return ratios_to_leader(self.table, self.metric, self._scope, ax)
 

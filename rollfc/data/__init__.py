@@ -1,1 +1,0 @@
-"""Files and frames in, a regular `Panel` out."""

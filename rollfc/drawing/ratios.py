@@ -1,0 +1,53 @@
+"""Each model's ratio to the leader."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from rollfc.comparison.wording import spoken_metric
+from rollfc.drawing import style
+
+# An interval this many times as wide as all the ratios, in logs, would hide them.
+WIDEST = 1.5
+
+
+def figure_size(models: list[object]) -> tuple[float, float]:
+    lines = max(style.wrapped(model, 30).count("\n") + 1 for model in models)
+    return style.SIZE[0], 1.3 + (0.18 + 0.16 * lines) * len(models)
+
+
+def _limits(ratios: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[float, float]:
+    top = np.log(ratios[np.isfinite(ratios)].max(initial=1.0))
+    room = max(WIDEST * top, np.log(2))
+    low = np.clip(np.log(np.maximum(np.nanmin(lower, initial=1.0), 1e-300)), -room, 0)
+    high = np.clip(np.log(np.nanmax(upper, initial=1.0)), top, top + room)
+    margin = 0.05 * max(high - low, 0.02)
+    return float(np.exp(low - margin)), float(np.exp(high + margin))
+
+
+def ratios_to_leader(table: pd.DataFrame, metric: str, scope: str, ax: Axes | None) -> Axes:
+    models = table["model"].tolist()
+    ratios, lower, upper = (table[name].to_numpy(float) for name in ("ratio", "lower", "upper"))
+    ax, (left, right) = style.axes(ax, figure_size(models)), _limits(ratios, lower, upper)
+    ax.axvline(1, color=style.MUTED, linewidth=0.9)
+    for row, (ratio, low, high) in enumerate(zip(ratios, lower, upper, strict=True)):
+        colour = style.COLOURS[0] if row == 0 else style.INK
+        ax.plot(np.clip([low, high], left, right), [row, row], color=colour, linewidth=1.6)
+        ax.plot(ratio, row, "o", color=colour)
+        for cut, end, marker in ((low < left, left, "<"), (high > right, right, ">")):
+            if cut:
+                ax.plot(end, row, marker, color=colour, markersize=5, clip_on=False)
+        text = "no ratio" if np.isnan(ratio) else f"{ratio:.3g}" if ratio >= 10 else f"{ratio:.3f}"
+        ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center", fontsize=9)
+    ax.set(xscale="log", xlim=(left, right), ylim=(len(models) - 0.5, -0.5))
+    steps = (1, 2, 5) if right / left < 1000 else (1,)
+    ax.xaxis.set_major_locator(LogLocator(subs=steps) if right / left > 6 else MaxNLocator(7))
+    ax.xaxis.set_minor_locator(NullLocator())
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    labels = [style.wrapped(model, 30) for model in models]
+    ax.set_yticks(range(len(models)), labels, parse_math=False)
+    ax.grid(False, axis="y")
+    intervals = f"95% intervals {scope}" if np.isfinite(lower[1:]).any() else "No intervals"
+    title = f"Mean {spoken_metric(metric)}, as a ratio to the leader's"
+    return style.label(ax, title, f"Lower is better. {intervals.strip()}.", title_width=60)

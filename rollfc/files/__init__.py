@@ -1,0 +1,1 @@
+"""Bytes to a table of cells: containers, encodings, separators, headers and workbooks."""

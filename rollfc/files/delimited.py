@@ -1,0 +1,151 @@
+"""Delimited text: its separator and its cells."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from rollfc.common.errors import InputError
+from rollfc.files import cells
+from rollfc.files.cell_table import MAX_CELL, Table, check_width
+from rollfc.files.encoding import Bytes, as_utf8
+from rollfc.files.grid import table_from_grid
+from rollfc.files.header import TOP_ROWS, Start, find_start
+from rollfc.files.options import ReadOptions
+
+_SEPARATORS = "\t;|,"
+_TOP_BYTES, _SMALLEST_BLOCK, _LARGEST_BLOCK = 1 << 20, 1 << 23, 1 << 26
+
+
+def _rows(raw: bytes, separator: str, most: int | None = None) -> list[list[str]]:
+    lines = io.TextIOWrapper(io.BytesIO(raw), encoding="utf-8", newline="")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
+    try:
+        return list(islice(reader, most))
+    except csv.Error:
+        raise InputError(
+            f"Row {reader.line_num} has a cell past the limit of {MAX_CELL:,} characters. Look "
+            "for an unclosed quote."
+        ) from None
+
+
+def _is_one_column(grid: list[list[str]]) -> bool:
+    """Whether the only commas are those inside the numbers of a single column."""
+    lines = [",".join(row) for row in grid if row]
+    numbers = [line for line in lines if cells.kind(line) == "number"]
+    if len(numbers) < len(lines) / 2 or any(
+        "," in line for line in lines if cells.kind(line) != "number"
+    ):
+        return False
+    if not all(
+        re.fullmatch(r"\D*([\d. ]+(,\d+)?|\d{1,3}(,\d{3})+(\.\d+)?)\D*", line) for line in numbers
+    ):
+        return False
+    # Without a header, evenly rising numbers before the comma are a column of times.
+    steps = np.diff([float(re.sub(r"\D", "", line.split(",")[0]) or 0) for line in numbers])
+    rises = (
+        steps.size > 0
+        and steps.min() > 0
+        and np.mean(np.abs(steps / np.median(steps) - 1) < 0.1) > 0.6
+    )
+    return not rises or len(numbers) < len(lines) or not all("," in line for line in lines)
+
+
+def _find_separator(raw: bytes) -> str | None:
+    """The character that splits the rows most evenly; None for a single column."""
+    best, best_share = None, 0.5
+    for separator in _SEPARATORS:
+        if separator.encode() not in raw:
+            continue
+        try:
+            grid = _rows(raw, separator, TOP_ROWS)
+        except InputError:
+            continue
+        widths = Counter(len(row) for row in grid if row)
+        share = sum(count for width, count in widths.items() if width > 1) / widths.total()
+        # Commas also live inside numbers and names, so they have to win clearly.
+        if share >= best_share + (0.3 if best else 0) and not (
+            separator == "," and _is_one_column(grid)
+        ):
+            best, best_share = separator, share
+    return best
+
+
+def _top(raw: Bytes, rows: int) -> bytes:
+    """The start of the text: whole lines, and enough of them."""
+    size = _TOP_BYTES
+    while (top := raw[:size]).count(b"\n") <= 2 * rows and size < len(raw):
+        size *= 8
+    return top if size >= len(raw) else top[: top.rindex(b"\n") + 1]
+
+
+def _check_first_line(top: bytes) -> None:
+    line = re.split(rb"[\r\n]", top, maxsplit=1)[0]
+    check_width(max(line.count(mark.encode()) for mark in _SEPARATORS) + 1)
+
+
+def _column_type(name: str, sample: list[str], plain_numbers: bool) -> Any:
+    """Labels and dates repeat, so they are read as codes; `y` goes straight to numbers."""
+    if plain_numbers and cells.key(name) == "y":
+        return pa.float64()
+    repeats = len(set(sample)) < 3 or cells.kind(sample[-1]) != "number"
+    return pa.dictionary(pa.int32(), pa.string()) if repeats else pa.string()
+
+
+def _read_with_arrow(
+    raw: Bytes, separator: str, top: list[list[str]], start: Start, plain_numbers: bool
+) -> list[Any] | None:
+    """The fast way, for rows of equal length."""
+    header = [""] * len(top[start.data]) if start.header is None else top[start.header]
+    spans_lines = any("\n" in cell or "\r" in cell for row in top[: start.data] for cell in row)
+    if spans_lines or f'{separator} "'.encode() in raw[:4096]:
+        return None
+    types = {str(j): pa.string() for j in range(len(header))}
+    for j, name in enumerate(header[:8]):
+        types[str(j)] = _column_type(
+            name, ["".join(row[j : j + 1]) for row in top[start.data :]], plain_numbers
+        )
+    # Few blocks, as each one repeats the codes' labels.
+    block = min(max(len(raw) // (2 * pa.cpu_count()) + 4096, _SMALLEST_BLOCK), _LARGEST_BLOCK)
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(pa.py_buffer(raw)),
+            arrow_csv.ReadOptions(skip_rows=start.data, column_names=list(types), block_size=block),
+            arrow_csv.ParseOptions(
+                delimiter=separator,
+                newlines_in_values=raw.find(b'"', max(raw.find(b"\n"), 0)) >= 0,
+                ignore_empty_lines=False,
+            ),
+            arrow_csv.ConvertOptions(check_utf8=False, column_types=types, null_values=[]),
+        )
+    except pa.ArrowInvalid:
+        return _read_with_arrow(raw, separator, top, start, False) if plain_numbers else None
+    return list(table.unify_dictionaries().columns)
+
+
+def read_text(content: Bytes, options: ReadOptions) -> Table:
+    raw = as_utf8(content, options.encoding)
+    declared = re.match(rb'"?sep=([ -~\t])"?[,;\t]*(?=[\r\n])', raw[:4096], re.IGNORECASE)
+    if declared:
+        raw = raw[declared.end() :]  # Its line stays, empty, so that rows keep their numbers.
+    rows = TOP_ROWS + (options.skip_rows or 0)
+    _check_first_line(first := _top(raw, rows))
+    found = options.sep or (declared[1].decode() if declared else _find_separator(first))
+    separator = found or "\x1f"
+    top = _rows(first, separator, rows)
+    start = find_start(top, options.skip_rows)
+    plain_numbers = len(raw) > _SMALLEST_BLOCK and separator != ";" and options.decimal != ","
+    columns = (
+        _read_with_arrow(raw, separator, top, start, plain_numbers)
+        if start.data < len(top)
+        else None
+    )
+    table = table_from_grid(top if columns else _rows(raw[:], separator), start, columns, options)
+    table.separator = found
+    return table

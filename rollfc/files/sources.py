@@ -1,0 +1,198 @@
+"""From a path, a stream, a frame or an array to a `Table`."""
+
+import gzip
+import io
+import mmap
+import os
+import re
+import sys
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from rollfc.common.errors import InputError, listed
+from rollfc.files import cells
+from rollfc.files.cell_table import Table, column_names
+from rollfc.files.delimited import read_text
+from rollfc.files.encoding import Bytes
+from rollfc.files.grid import table_from_grid
+from rollfc.files.header import TOP_ROWS, find_start
+from rollfc.files.options import ReadOptions, cure
+
+MAX_EXPANSION = 100
+_MAPPED_FROM = 1 << 23
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def _read_bytes(source: Any) -> Bytes:
+    if hasattr(source, "read"):
+        content = source.read()
+        return content.encode() if isinstance(content, str) else bytes(content)
+    if source == "-":
+        return sys.stdin.buffer.read()
+    try:
+        with Path(source).expanduser().open("rb") as file:
+            large = os.fstat(file.fileno()).st_size > _MAPPED_FROM
+            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if large else file.read()
+    except OSError as error:
+        raise InputError(f"Cannot read {str(source)[:200]!r}: {error.strerror}.") from None
+
+
+def _decompress(raw: bytes) -> bytes:
+    limit = max(MAX_EXPANSION * len(raw), 1 << 28)
+    try:
+        with gzip.open(io.BytesIO(raw)) as stream:
+            pieces, size = [], 0
+            while piece := stream.read(1 << 24):
+                pieces.append(piece)
+                if (size := size + len(piece)) > limit:
+                    raise InputError(
+                        f"The gzip file grows past {limit >> 20:,} MB, over {MAX_EXPANSION} times "
+                        "its size. If that is right, unpack it first."
+                    )
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"The gzip file is damaged: {error}.") from None
+    return b"".join(pieces)
+
+
+def _choose_sheet(workbook: Any, wanted: str | int | None) -> Any:
+    names = workbook.sheet_names
+    if wanted is None:
+        sheets = [sheet for sheet in map(workbook.get_sheet_by_name, names) if sheet.height]
+        if len(sheets) > 1:
+            raise InputError(
+                f"The workbook has the sheets {listed(sheet.name for sheet in sheets)}. Choose "
+                f"one with {cure('sheet')}."
+            )
+        return sheets[0] if sheets else workbook.get_sheet_by_index(0)
+    for name in names:
+        if cells.key(name) == cells.key(str(wanted)):
+            return workbook.get_sheet_by_name(name)
+    if str(wanted).isdigit() and int(wanted) < len(names):
+        return workbook.get_sheet_by_index(int(wanted))
+    raise InputError(f"The workbook has no sheet {wanted!r}, only {listed(names, 20)}.")
+
+
+def _read_workbook(raw: bytes, options: ReadOptions) -> Table:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        sheet = _choose_sheet(CalamineWorkbook.from_filelike(io.BytesIO(raw)), options.sheet)
+        rows = sheet.to_python(skip_empty_area=False)
+    except CalamineError as error:
+        raise InputError(
+            f"The file is not a workbook that can be read ({error}). Unpack it, or save it as CSV."
+        ) from None
+    grid = [[cells.as_text(value) for value in row] for row in rows]
+    start = find_start(grid[: TOP_ROWS + (options.skip_rows or 0)], options.skip_rows)
+    return table_from_grid(grid, start, None, options)
+
+
+def _read_file(source: Any, options: ReadOptions) -> Table:
+    raw = _read_bytes(source)
+    if raw[:2] == b"\x1f\x8b":
+        raw = _decompress(raw[:])
+    if not re.search(rb"\S", raw):
+        raise InputError("The file is empty. Check that the export is complete.")
+    if raw[:4] in _WORKBOOK_MARKS:
+        return _read_workbook(raw[:], options)
+    if raw[:4] != b"PAR1":
+        return read_text(raw, options)
+    from pyarrow import parquet
+
+    try:
+        table = _from_arrow(parquet.read_table(pa.BufferReader(pa.py_buffer(raw))))
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"The Parquet file is damaged: {error}") from None
+    table.from_file = True
+    return table
+
+
+def _plain(column: Any) -> Any:
+    """Arrow has several types for text, and its functions take only some."""
+    kind = column.type
+    inner = kind.value_type if pa.types.is_dictionary(kind) else kind
+    if pa.types.is_null(inner) or str(inner) == "string_view":
+        return pa.chunked_array([column.to_pylist()], pa.string())
+    if inner != kind and not (pa.types.is_string(inner) or pa.types.is_large_string(inner)):
+        return column.cast(inner)
+    return column
+
+
+def _from_arrow(table: Any) -> Table:
+    if (table.schema.pandas_metadata or {}).get("index_columns"):
+        return _from_pandas(table.to_pandas())
+    columns = dict(zip(column_names(table.column_names), map(_plain, table.columns), strict=True))
+    return Table(columns, range(table.num_rows))
+
+
+def _arrow_column(values: Any) -> Any:
+    try:
+        if isinstance(values.dtype, pd.PeriodDtype):
+            values = pd.PeriodIndex(values).to_timestamp()
+        array = pa.array(values, from_pandas=True)
+    except (pa.ArrowException, OverflowError, pd.errors.OutOfBoundsDatetime):
+        # Mixed objects, or periods before 1677 in pandas 2: parse them as a file's text.
+        pairs = zip(values, pd.isna(values), strict=True)
+        texts = [None if missing else cells.as_text(value) for value, missing in pairs]
+        array = pa.array(texts, pa.string())
+    return _plain(array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array]))
+
+
+def _from_pandas(frame: pd.DataFrame) -> Table:
+    index = frame.index
+    # A plain unnamed index of numbers only counts rows.
+    counts_rows = index.nlevels == 1 and index.name is None and pd.api.types.is_numeric_dtype(index)
+    levels = (
+        [] if counts_rows else [index.get_level_values(level) for level in range(index.nlevels)]
+    )
+    levels = [level for level in levels if level.name is None or level.name not in frame.columns]
+    labels = (
+        frame.columns.to_timestamp() if isinstance(frame.columns, pd.PeriodIndex) else frame.columns
+    )
+    header = [
+        "/".join(map(cells.as_text, label)) if isinstance(label, tuple) else cells.as_text(label)
+        for label in labels
+    ]
+    names = column_names([cells.as_text(level.name) for level in levels] + header)
+    columns = [*levels, *(column for _, column in frame.items())]
+    return Table(dict(zip(names, map(_arrow_column, columns), strict=True)), range(len(frame)))
+
+
+def _as_frame(data: Any) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, pd.Series):
+        return data.to_frame("y")
+    if isinstance(data, np.ma.MaskedArray):
+        data = np.where(data.mask, np.nan, data.data)
+    if isinstance(data, dict):
+        return pd.DataFrame({name: pd.Series(values) for name, values in data.items()})
+    try:
+        values = np.asarray(data)
+    except ValueError:
+        values = np.empty((0, 0))
+    if values.ndim != 1:
+        raise InputError(
+            f"Cannot read this {type(data).__name__}. Pass a one-dimensional array, a Series, a "
+            "frame or a path; for several series, a frame with unique_id, ds and y."
+        )
+    return pd.DataFrame({"y": values})
+
+
+def open_table(data: Any, options: ReadOptions) -> Table:
+    if isinstance(data, str | os.PathLike | io.IOBase):
+        table = _read_file(data, options)
+    elif isinstance(data, pa.Table | pa.RecordBatch):
+        table = _from_arrow(pa.table(data))
+    elif hasattr(data, "to_arrow") and hasattr(data, "columns"):
+        table = _from_arrow(data.to_arrow())
+    else:
+        table = _from_pandas(_as_frame(data))
+    if not len(table.rows) or not table.columns:
+        raise InputError("The data has no rows.")
+    return table

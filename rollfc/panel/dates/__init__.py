@@ -1,0 +1,1 @@
+"""Dates: their spellings, and the calendars that they lie on."""

@@ -1,0 +1,213 @@
+"""A column of dates: the one reading that fits all of it."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from rollfc.common.errors import InputError
+from rollfc.files import cells
+from rollfc.files.cell_table import Table, encode, first_row, is_numeric
+from rollfc.files.options import ReadOptions, cure
+from rollfc.panel.dates import spellings as date_spellings
+from rollfc.panel.dates.spellings import Stamps
+from rollfc.panel.numbers import total_row_advice
+
+
+class Times(NamedTuple):
+    """Each row's index into `distinct`, which rises and holds dates or whole numbers."""
+
+    codes: NDArray[np.int32]
+    distinct: pd.Index
+
+
+def _ranked(codes: NDArray[np.int32], values: pd.Index) -> Times:
+    ranks, distinct = values.factorize(sort=True)
+    in_order = np.array_equal(ranks, np.arange(len(values)))
+    return Times(codes if in_order else ranks.astype(np.int32)[codes], distinct)
+
+
+def _regularity(stamps: Stamps) -> float:
+    """The share of its own evenly spaced grid that a set of dates fills."""
+    stamps = np.unique(stamps)
+    months = stamps.astype("datetime64[M]")
+    ticks = (months if np.unique(months).size == months.size else stamps).astype(np.int64)
+    steps = np.diff(ticks)
+    return float(steps.size * np.gcd.reduce(steps) / steps.sum()) if steps.size else 1.0
+
+
+class _Column:
+    """The distinct texts of a column, and messages that point at their rows."""
+
+    def __init__(self, table: Table, name: str, codes: NDArray[np.int32], values: Any) -> None:
+        self.table, self.name, self.codes = table, name, codes
+        self.texts = [cells.as_text(value) for value in values.to_pylist()]
+
+    def refuse(self, flagged: NDArray[np.bool_], problem: str) -> InputError:
+        row = first_row(self.codes, flagged)
+        text = self.texts[self.codes[row]]
+        found = (
+            "has no date. Fill it in or remove the row."
+            if cells.is_missing(text)
+            else f"holds {text[:80]!r}, {problem}"
+        )
+        return InputError(
+            f"{self.table.place(row, self.name)} {found}{total_row_advice(self.table, row)}"
+        )
+
+    def choose(self, readings: dict[str, Stamps], dayfirst: bool | None) -> Stamps:
+        if dayfirst is not None and re.match(r"\d\d?\D\d\d?\D\d", self.texts[0]):
+            wanted = "dmy" if dayfirst else "mdy"
+            readings = {wanted: readings[wanted]}
+        complete = {name: stamps for name, stamps in readings.items() if not np.isnat(stamps).any()}
+        if not complete:
+            misfits = min(map(np.isnat, readings.values()), key=np.count_nonzero)
+            raise self.refuse(
+                misfits,
+                "which is not a date like the others. Correct it, or give "
+                f"{cure('date_format', '%d.%m.%Y')}.",
+            )
+        if len(complete) == 1:
+            return next(iter(complete.values()))
+        scores = {name: _regularity(stamps) for name, stamps in complete.items()}
+        close = [name for name in complete if scores[name] > max(scores.values()) / 2]
+        if {"dmy", "mdy"} <= set(close) and (differ := complete["dmy"] != complete["mdy"]).any():
+            raise self.refuse(
+                differ,
+                "and the column reads as well day first as month first. Give "
+                f"{cure('dayfirst', True)} or {cure('dayfirst', False)}.",
+            )
+        if close[0] in ("dmy", "mdy"):
+            self.table.notes.append(
+                f"dates read {'day' if close[0] == 'dmy' else 'month'} first, which is the "
+                "regular reading"
+            )
+        return complete[close[0]]
+
+
+def _from_numbers(column: _Column, options: ReadOptions) -> pd.Index:
+    values = np.asarray(
+        pd.to_numeric(pd.Series(column.texts).str.replace(",", "."), errors="coerce"), dtype=float
+    )
+    if not (finite := np.isfinite(values)).all():
+        raise column.refuse(~finite, "which is not a number like the others. Correct it.")
+    # In a frame, whole numbers under `ds` are its owner's keys, and results should join on them.
+    own_keys = not column.table.from_file and column.name == "ds" and not (values % 1).any()
+    readings = () if options.date_format == "count" else date_spellings.from_numbers(values)
+    for reading, stamps in readings:
+        if own_keys and not reading.startswith("years"):
+            continue
+        misfits = np.isnat(stamps)
+        if not misfits.any() and not (own_keys and reading == "years"):
+            column.table.notes.append(f"numbers in {column.name!r} read as {reading}")
+            return pd.DatetimeIndex(stamps)
+        if 0 < misfits.mean() < 0.1:
+            raise column.refuse(
+                misfits,
+                f"where the others are {reading}. Correct it, or give "
+                f"{cure('date_format', 'count')}.",
+            )
+    if (fractions := (values % 1 != 0) | (np.abs(values) > 2**53)).any():
+        raise column.refuse(
+            fractions, f"which is neither a date nor a count. Give {cure('time_col')}."
+        )
+    return pd.Index(values.astype(np.int64))
+
+
+def _from_text(column: _Column, options: ReadOptions) -> pd.Index:
+    if options.date_format not in (None, "count"):
+        try:
+            zoned = "%z" in str(options.date_format)
+            parsed = pd.to_datetime(
+                column.texts, format=options.date_format, errors="coerce", utc=zoned
+            )
+        except (ValueError, re.error) as error:
+            raise InputError(
+                f"date_format {options.date_format!r} cannot be used: {error}."
+            ) from None
+        if parsed.hasnans:
+            raise column.refuse(parsed.isna(), f"which does not match {options.date_format!r}.")
+        return parsed.as_unit("us")
+    kinds = [cells.kind(text) for text in column.texts[:200]]
+    if kinds.count("number") > len(kinds) / 2:
+        return _from_numbers(column, options)
+    dates, seconds, offsets = date_spellings.split_times(column.texts)
+    wall = pd.DatetimeIndex(
+        column.choose(dict(date_spellings.from_texts(dates, seconds)), options.dayfirst)
+    )
+    if np.isnan(offsets).all():
+        return wall
+    if np.isnan(offsets).any():
+        raise column.refuse(
+            np.isnan(offsets), "without the time zone that the others have. Add it."
+        )
+    if np.ptp(seconds) == 0 and options.timezone is None:
+        return wall  # One time of day: the dates are what counts, whatever the clocks did.
+    return (wall - pd.to_timedelta(offsets, unit="s")).as_unit("us").tz_localize("UTC")
+
+
+def _iso(values: Any) -> pd.Index | None:
+    """The quick way, for plain ISO dates and times."""
+    if values.null_count:
+        return None
+    try:
+        return pd.DatetimeIndex(pc.cast(values, pa.timestamp("us")).to_numpy())
+    except pa.ArrowException:
+        return None
+
+
+def _in_timezone(
+    table: Table, name: str, times: Times, zone: str, series: NDArray[Any] | None
+) -> Times:
+    """Place clock times in a zone. Of a repeated hour, each series' first row is summer time."""
+    try:
+        if times.distinct.tz is not None:
+            return Times(times.codes, times.distinct.tz_convert(zone))
+        rows = pd.DataFrame({"time": times.codes, "series": 0 if series is None else series})
+        placed = times.distinct.take(times.codes).tz_localize(
+            zone, ambiguous=~rows.duplicated().to_numpy(), nonexistent="NaT"
+        )
+    except (KeyError, ValueError):
+        raise InputError(
+            f"{zone!r} is not a time zone. Use a name such as 'Europe/Berlin'."
+        ) from None
+    if placed.hasnans:
+        raise InputError(
+            f"{table.place(int(placed.isna().argmax()), name)} holds a time that clocks in {zone} "
+            "skipped. Check the time zone."
+        )
+    return _ranked(np.arange(len(placed), dtype=np.int32), placed)
+
+
+def seasons_across(years: Times, headings: list[str]) -> Times | None:
+    """The date of each cell, column by column, if rows are years and columns months or quarters."""
+    months = [cells.month_of(heading) for heading in headings]
+    if None in months or not np.all(getattr(years.distinct, "is_year_start", False)):
+        return None
+    rows = years.distinct.take(years.codes).year.to_numpy(dtype=float)
+    stamps = date_spellings.civil(
+        np.tile(rows, len(months)), np.repeat(np.array(months), rows.size)
+    )
+    return _ranked(np.arange(stamps.size, dtype=np.int32), pd.DatetimeIndex(stamps))
+
+
+def parse_times(
+    table: Table, name: str, options: ReadOptions, series: NDArray[Any] | None = None
+) -> Times:
+    codes, values = encode(table.columns[name])
+    if pa.types.is_duration(values.type):
+        raise InputError(f"Column {name!r} holds durations, not dates. Add a start date to them.")
+    if pa.types.is_date(values.type):
+        values = values.cast(pa.timestamp("us"))
+    if pa.types.is_timestamp(values.type) and not values.null_count:
+        distinct = pd.DatetimeIndex(values.to_pandas())
+    elif options.date_format or is_numeric(values) or (distinct := _iso(values)) is None:
+        distinct = _from_text(_Column(table, name, codes, values), options)
+    times = _ranked(codes, distinct)
+    if options.timezone and isinstance(distinct, pd.DatetimeIndex):
+        return _in_timezone(table, name, times, options.timezone, series)
+    return times

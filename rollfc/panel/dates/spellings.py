@@ -1,0 +1,133 @@
+"""The ways to write a date. Each reading takes a column's distinct texts; NaT marks a misfit."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from rollfc.files.cells import MONTHS
+
+Stamps = NDArray[np.datetime64]
+Numbers = NDArray[np.float64]
+
+FIRST_YEAR, LAST_YEAR = 1500, 2200
+LAST_TWO_DIGIT_YEAR = 2045
+EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
+EXCEL_DAYS = (10_000, 80_000)
+NAT = np.datetime64("NaT", "us")
+
+_TIME = (
+    r"^(?P<date>.*?)(?:(?:t|,? +)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?"
+    r" ?(?P<half>[ap])?(?:\.?m\.?)? ?(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)?$"
+)
+_WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +"
+_MONTHS_IN = {"q": 3, "m": 1, "h": 6, "s": 6}
+
+
+def _numbers(texts: Any) -> Numbers:
+    return np.asarray(pd.to_numeric(texts, errors="coerce"), dtype=np.float64)
+
+
+def _after(stamps: Stamps, seconds: Numbers) -> Stamps:
+    shift = np.rint(np.nan_to_num(seconds) * 1e6).astype("timedelta64[us]")
+    return np.where(np.isnan(seconds), NAT, stamps + shift)
+
+
+def _full_years(years: Numbers) -> Numbers:
+    """Two-digit years run on from the widest gap between them, and end by 2045."""
+    short = np.unique(years[years < 100])
+    if short.size == 0:
+        return years
+    last = short[np.argmax(np.diff(short, append=short[0] + 100))]
+    century = 2000 if 2000 + last <= LAST_TWO_DIGIT_YEAR else 1900
+    return np.where(years < 100, years + century - 100 * (years > last), years)
+
+
+def civil(year: Numbers, month: Any = 1.0, day: Any = 1.0) -> Stamps:
+    valid = (year >= 1) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
+    months = (
+        np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("datetime64[M]")
+    )
+    days = months + np.where(valid, day - 1, 0).astype(np.int64).astype("timedelta64[D]")
+    return np.where(
+        valid & (days.astype("datetime64[M]") == months), days.astype("datetime64[us]"), NAT
+    )
+
+
+def from_numbers(values: Numbers) -> Iterator[tuple[str, Stamps]]:
+    """Readings of plain numbers as dates, the likeliest first."""
+    typical = float(np.nanmedian(values))
+    whole = np.where(values % 1 == 0, values, np.nan)
+    if FIRST_YEAR <= typical <= LAST_YEAR:
+        months = np.rint(values * 12)
+        months[np.abs(values * 12 - months) > 0.07] = np.nan
+        yield "years", civil(months // 12, months % 12 + 1)
+    if FIRST_YEAR <= typical // 100 <= LAST_YEAR:
+        yield "years and months", civil(whole // 100, whole % 100)
+    if FIRST_YEAR <= typical // 10_000 <= LAST_YEAR:
+        yield "years, months and days", civil(whole // 10_000, whole // 100 % 100, whole % 100)
+    if EXCEL_DAYS[0] <= typical <= EXCEL_DAYS[1]:
+        yield "Excel dates", _after(np.array(EXCEL_EPOCH), np.rint(values * 86_400))
+    for per_second in (1, 1000):
+        if 3e8 <= typical / per_second <= 4e9:
+            yield "Unix times", _after(np.array(0, "datetime64[us]"), values / per_second)
+
+
+def _named_periods(dates: Any) -> Stamps:
+    """2011 Q1, Q1 2011, 2011M01, 2011-H2 and the ISO week 2011-W05."""
+    swapped = dates.str.replace(
+        r"^([qmwh])(\d\d??)[-/ ']*(\d{4}|(?<=[-/ '])\d\d)$", r"\3\1\2", regex=True
+    )
+    parts = swapped.str.extract(r"^(\d{4}|\d\d)[-/ :.]*([qmwhs])(\d\d?)(?:-([1-7]))?$")
+    year, count = _full_years(_numbers(parts[0])), _numbers(parts[2])
+    by_month = civil(year, (count - 1) * _numbers(parts[1].map(_MONTHS_IN)) + 1)
+    fourth = civil(year, 1.0, 4.0)  # The fourth of January is always in week 1.
+    weekday = (fourth.astype("datetime64[D]").astype(np.int64) + 3) % 7
+    monday = np.where((count >= 1) & (count <= 53), 7 * (count - 1) - weekday, np.nan)
+    by_week = _after(fourth, 86_400 * (monday + np.nan_to_num(_numbers(parts[3]), nan=1) - 1))
+    return np.where(parts[1].to_numpy() == "w", by_week, by_month)
+
+
+def _field_orders(dates: Any) -> Iterator[tuple[str, Stamps]]:
+    """Two or three fields, in each order that the lengths and month names allow."""
+    field = r"(\d+|[^\W\d_]+)(?!\d)"
+    parts = dates.str.extract(rf"^{field}[-/ .,']*{field}(?:[-/ .,']+{field})?\.?$")
+    numbers = [_numbers(parts[j]) for j in range(3)]
+    months = [np.fmin(numbers[j], _numbers(parts[j].map(MONTHS))) for j in range(3)]
+    lengths = [_numbers(parts[j].fillna("").map(len)) for j in range(3)]
+    for order in ("dmy", "mdy", "ymd", "my", "ym"):
+        at = order.index("y")
+        fits = np.isin(lengths[at], (2, 4)) & ((lengths[2] > 0) == (len(order) == 3))
+        year = _full_years(np.where(fits, numbers[at], np.nan))
+        day = numbers[order.index("d")] if "d" in order else 1.0
+        yield order, civil(year, months[order.index("m")], day)
+
+
+def split_times(texts: list[str]) -> tuple[Any, Numbers, Numbers]:
+    """The date's text, the seconds into its day, and the seconds ahead of UTC where stated."""
+    lowered = pd.Series([" ".join(text.casefold().split()) for text in texts], dtype=object)
+    parts = lowered.str.replace(_WEEKDAY, "", regex=True).str.extract(_TIME)
+    hour, minute, second = (
+        np.nan_to_num(_numbers(parts[name])) for name in ("hour", "minute", "second")
+    )
+    hour = np.where(parts["half"].notna(), hour % 12 + 12 * (parts["half"] == "p"), hour)
+    seconds = np.where(
+        (hour <= 24) & (minute < 60) & (second < 61), 3600 * hour + 60 * minute + second, np.nan
+    )
+    offsets = _numbers(parts["zone"].map(_offset, na_action="ignore"))
+    return parts["date"].str.replace(r"(?<=\d)(st|nd|rd|th)\b", "", regex=True), seconds, offsets
+
+
+def _offset(zone: str) -> int:
+    digits = re.sub(r"\D", "", zone).ljust(4, "0")
+    return (-1 if zone[0] == "-" else 1) * (3600 * int(digits[:2]) + 60 * int(digits[2:]))
+
+
+def from_texts(dates: Any, seconds: Numbers) -> Iterator[tuple[str, Stamps]]:
+    codes, distinct = pd.factorize(dates)
+    days = pd.Series(distinct, dtype=object)
+    for name, stamps in (*_field_orders(days), ("periods", _named_periods(days))):
+        yield name, _after(stamps[codes], seconds)

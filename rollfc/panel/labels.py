@@ -1,0 +1,62 @@
+"""The names of series."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from rollfc.common.errors import InputError, listed
+from rollfc.files import cells
+from rollfc.files.cell_table import Table, encode, first_row
+from rollfc.panel.numbers import total_row_advice
+
+SINGLE = "series"
+
+
+class Labels(NamedTuple):
+    """Each row's index into the sorted `distinct` names."""
+
+    codes: NDArray[np.int32]
+    distinct: pd.Index
+
+
+def sorted_labels(codes: NDArray[Any], names: Any) -> Labels:
+    ranks, distinct = pd.Index(names).factorize(sort=True)
+    return Labels(ranks.astype(np.int32)[codes], distinct)
+
+
+def _one_column(table: Table, name: str) -> Labels:
+    codes, values = encode(table.columns[name])
+    names: list[Any] = values.to_pylist()
+    if table.from_file or not pa.types.is_integer(values.type):
+        names = [cells.as_label(value) for value in names]
+    if (blank := np.array([value in (None, "") for value in names])).any():
+        row = first_row(codes, blank)
+        raise InputError(
+            f"{table.place(row, name)} has no name. Fill it in or remove the "
+            f"row.{total_row_advice(table, row)}"
+        )
+    return sorted_labels(codes, names)
+
+
+def parse_labels(table: Table, names: list[str]) -> Labels:
+    """Several columns make names such as `north/tea`; none makes a single series."""
+    if not names:
+        return Labels(np.zeros(len(table.rows), dtype=np.int32), pd.Index([SINGLE]))
+    labels = _one_column(table, names[0])
+    for name in names[1:]:
+        more = _one_column(table, name)
+        codes, pairs = pd.factorize(labels.codes.astype(np.int64) * len(more.distinct) + more.codes)
+        left, right = np.divmod(pairs, len(more.distinct))
+        labels = sorted_labels(
+            codes,
+            [f"{a}/{b}" for a, b in zip(labels.distinct[left], more.distinct[right], strict=True)],
+        )
+        if len(labels.distinct) < len(pairs):
+            raise InputError(
+                f"Joining {listed(names)} with '/' gives two series one name. Remove the '/' from "
+                "them."
+            )
+    return labels

@@ -1,0 +1,43 @@
+"""A long list of series, date and value, which remembers the cell that each came from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rollfc.panel.dates.calendar import Ints
+from rollfc.panel.dates.parsing import Times
+from rollfc.panel.labels import Labels
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Long-form cells. `sources` indexes the table's cells, which `place` puts into words."""
+
+    series: Labels
+    times: Times
+    values: NDArray[np.float64]
+    sources: Ints
+    place: Callable[[int], str]
+
+    def take(self, rows: Any) -> "Observations":
+        series = self.series._replace(codes=self.series.codes[rows])
+        times = self.times._replace(codes=self.times.codes[rows])
+        return Observations(series, times, self.values[rows], self.sources[rows], self.place)
+
+    def describe(self, row: int) -> str:
+        when = str(self.times.distinct[self.times.codes[row]]).removesuffix(" 00:00:00")
+        name = self.series.distinct[self.series.codes[row]]
+        owner = f", series {str(name)[:80]!r}" if len(self.series.distinct) > 1 else ""
+        return f"{when} ({self.place(int(self.sources[row]))}{owner})"
+
+    def continues(self) -> NDArray[np.bool_]:
+        """For each row but the first, whether it is of the same series as the one before."""
+        return np.asarray(self.series.codes[1:] == self.series.codes[:-1])
+
+
+def index_type(count: int) -> type[np.signedinteger[Any]]:
+    """On a large file, touching fresh memory is most of the time that reading takes."""
+    return np.int32 if count < 2**31 else np.int64

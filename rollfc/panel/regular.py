@@ -1,0 +1,132 @@
+"""Put observations in order on their calendar, one row for every date."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from rollfc.common.errors import InputError
+from rollfc.files.options import ReadOptions, cure
+from rollfc.panel.dates.calendar import Calendar, Ints
+from rollfc.panel.frequency import calendar_and_slots
+from rollfc.panel.observations import Observations, index_type
+
+MAX_ADDED_ROWS = 50_000_000
+# One gap may be this long, or this many times the number of distinct dates if that is more.
+MAX_GAP, MAX_GAP_SHARE = 500, 3
+
+
+class Regular(NamedTuple):
+    """`sources` is -1 in the rows that were added."""
+
+    offsets: Ints
+    times: pd.Index
+    values: NDArray[np.float64]
+    sources: Ints
+    calendar: Calendar
+    added: int = 0
+    merged: int = 0
+
+
+def _in_order(found: Observations) -> Observations:
+    width = len(found.times.distinct)
+    cells = len(found.series.distinct) * width
+    keys = found.series.codes.astype(index_type(cells))
+    keys *= width
+    keys += found.times.codes
+    if (keys[1:] >= keys[:-1]).all():
+        return found
+    if cells <= 4 * keys.size:  # Nearly full: dropping rows into their slots beats sorting.
+        slots = np.full(cells, -1, dtype=keys.dtype)
+        slots[keys] = np.arange(keys.size, dtype=keys.dtype)
+        if np.count_nonzero(taken := slots >= 0) == keys.size:
+            return found.take(slots if cells == keys.size else slots[taken])
+    return found.take(np.argsort(keys, kind="stable"))
+
+
+def _merge_duplicates(found: Observations, repeated: NDArray[np.bool_], how: str) -> Observations:
+    if how == "error":
+        row = int(repeated.argmax())
+        clocks = (
+            f" If clocks went back, give {cure('timezone', 'Europe/Berlin')}."
+            if ":" in found.describe(row)
+            else ""
+        )
+        raise InputError(
+            f"Duplicate date: {found.describe(row + 1)} repeats {found.describe(row)}. If they "
+            "are different series, "
+            f"give {cure('id_col')}; else remove one, or merge them with "
+            f"{cure('duplicates', 'sum')}.{clocks}"
+        )
+    groups = pd.Series(found.values).groupby(np.cumsum(np.append(True, ~repeated)))
+    merged = groups.sum(min_count=1) if how == "sum" else groups.agg(how)
+    return replace(found.take(np.append(~repeated, True)), values=merged.to_numpy(copy=True))
+
+
+def _check_gaps(found: Observations, moves: Ints, starts: Ints, options: ReadOptions) -> None:
+    row, added = int(moves.argmax()), int(moves.sum(dtype=np.float64)) - moves.size
+    longest = max(MAX_GAP, MAX_GAP_SHARE * len(found.times.distinct))
+    if added > MAX_ADDED_ROWS or (moves[row] > longest and options.freq is None):
+        anyway = (
+            f" If the gap is real, name the calendar with {cure('freq', 'D')}."
+            if added <= MAX_ADDED_ROWS
+            else ""
+        )
+        limit = f"{longest:,} in one gap" if anyway else f"{MAX_ADDED_ROWS:,} in all"
+        raise InputError(
+            f"{found.describe(row + 1)} lies {int(moves[row]):,} steps after "
+            f"{found.describe(row)}. Filling the gaps "
+            f"would pass the limit of {limit}. Is a year mistyped?{anyway}"
+        )
+    if options.freq is None and options.absent == "missing":
+        inner = np.append(np.where(found.continues(), moves, 0), 0)
+        coarser = (np.gcd.reduceat(inner, starts) > 1) & (np.diff(starts, append=inner.size) > 4)
+        if coarser.any():
+            raise InputError(
+                f"The series that starts at {found.describe(int(starts[coarser.argmax()]))} has a "
+                "lower frequency than the "
+                "others. Run each frequency on its own, or name the calendar with "
+                f"{cure('freq', 'M')}."
+            )
+
+
+def _fill(
+    found: Observations, moves: Ints, starts: Ints, calendar: Calendar, filler: float
+) -> Regular:
+    positions = np.append(0, np.cumsum(moves))
+    size = int(positions[-1]) + 1
+    values, sources = np.full(size, filler), np.full(size, -1)
+    values[positions], sources[positions] = found.values, found.sources
+    gaps = np.flatnonzero(sources < 0)
+    before, distinct = np.searchsorted(positions, gaps) - 1, found.times.distinct
+    month_ends = calendar.unit == "month" and bool(distinct.is_month_end.all())
+    invented = calendar.advance(
+        distinct.take(found.times.codes[before]), gaps - positions[before], month_ends
+    )
+    codes = np.empty(size, dtype=np.int64)
+    codes[positions], codes[gaps] = found.times.codes, len(distinct) + np.arange(gaps.size)
+    times = distinct.append(invented).take(codes)
+    return Regular(
+        np.append(positions[starts], size), times, values, sources, calendar, added=gaps.size
+    )
+
+
+def regularise(found: Observations, options: ReadOptions) -> Regular:
+    found = _in_order(found)
+    calendar, slots, spacing = calendar_and_slots(found, options)
+    slots = (slots - slots[0]) // spacing
+    moves = np.diff(slots.astype(index_type(slots[-1]))[found.times.codes])
+    moves[~found.continues()] = 1
+    if merged := int(np.count_nonzero(moves == 0)):
+        found = _merge_duplicates(found, moves == 0, options.duplicates)
+        moves = moves[moves != 0]
+    starts = np.append(0, np.flatnonzero(~found.continues()) + 1)
+    if options.freq == "rows" or moves.size == 0 or moves.max() == 1:
+        times = found.times.distinct.take(found.times.codes)
+        offsets = np.append(starts, found.values.size)
+        return Regular(offsets, times, found.values, found.sources, calendar, merged=merged)
+    _check_gaps(found, moves, starts, options)
+    filler = 0.0 if options.absent == "zero" else np.nan
+    return _fill(found, moves, starts, calendar, filler)._replace(merged=merged)

@@ -1,0 +1,90 @@
+"""Tables that are not series, such as forecasts or scores made elsewhere."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from rollfc.common.errors import InputError, warn
+from rollfc.files import cells
+from rollfc.files.cell_table import Table, encode
+from rollfc.files.options import ReadOptions
+from rollfc.panel.dates.parsing import parse_times
+from rollfc.panel.numbers import parse_numbers
+
+_LABEL = re.compile(r"(.*_)?(id|model|code|name|location|series|sku)")
+_TIME = re.compile(r"ds|cutoff|(.*_)?date")
+
+
+def _is_text(column: Any) -> bool:
+    kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
+
+
+def _labels(column: Any) -> Any:
+    codes, values = encode(column)
+    labels = [cells.as_label(value) or None for value in values.to_pylist()]
+    return np.array(labels, dtype=object)[codes]
+
+
+def _dates(table: Table, names: list[str], options: ReadOptions) -> dict[str, Any]:
+    """Dates in columns that may have empty cells, read together so that all get one reading."""
+    texts = np.concatenate([_labels(table.columns[name]) for name in names])
+    filled = ~pd.Series(texts).fillna("").str.casefold().isin(cells.MISSING).to_numpy()
+    rows, title = np.tile(table.rows, len(names))[filled], " or ".join(names)
+    together = Table({title: pa.chunked_array([texts[filled]], pa.string())}, rows, table.from_file)
+    times = parse_times(together, title, options)
+    parsed = pd.Series(times.distinct.take(times.codes), np.flatnonzero(filled))
+    parsed = parsed.reindex(range(texts.size))
+    size = len(table.rows)
+    return {
+        name: parsed.array[index * size : (index + 1) * size] for index, name in enumerate(names)
+    }
+
+
+def _spelling(table: Table, name: str) -> str:
+    return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", table.sample(name)[0]))
+
+
+def typed_columns(
+    table: Table, names: list[str], options: ReadOptions, strict: bool = False
+) -> pd.DataFrame:
+    """Text columns become numbers or dates where they spell them; ids stay text.
+
+    A column that is mostly numbers or dates but not wholly stays text, or is refused if `strict`.
+    """
+    written = [name for name in names if _is_text(table.columns[name])]
+    kinds = {name: table.kind(name) for name in written if not _LABEL.fullmatch(cells.key(name))}
+    dated = [
+        name
+        for name, kind in kinds.items()
+        if kind == "date" or (kind == "number" and _TIME.fullmatch(cells.key(name)))
+    ]
+    numeric = [
+        name for name, kind in kinds.items() if kind in ("number", "empty") and name not in dated
+    ]
+    parsed: dict[str, Any] = {}
+    spellings = {name: _spelling(table, name) for name in dated}
+    batches = [
+        [name for name in dated if spellings[name] == spelling]
+        for spelling in set(spellings.values())
+    ]
+    for batch in (*batches, *([numeric] if strict else [[name] for name in numeric])):
+        try:
+            if batch and batch[0] in dated:
+                parsed |= _dates(table, batch, options)
+            else:
+                parsed |= dict(zip(batch, parse_numbers(table, batch, options), strict=True))
+        except InputError as error:
+            if strict:
+                raise
+            warn(f"Column {batch[0]!r} stays text. {error}")
+    for name in names:
+        if name not in parsed:
+            column = table.columns[name]
+            parsed[name] = (
+                _labels(column) if name in written else column.to_pandas(date_as_object=False).array
+            )
+    return pd.DataFrame({name: parsed[name] for name in names}, index=range(len(table.rows)))

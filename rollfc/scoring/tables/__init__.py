@@ -1,0 +1,1 @@
+"""Other tools' tables of forecasts, brought to rollfc's own layout and checked."""
