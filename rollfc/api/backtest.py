@@ -1,16 +1,16 @@
 """The entry points: run a backtest, or open a stored one."""
 
 import numbers
-import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from rollfc.api.result import Backtest
 from rollfc.api.running import run_backtest
-from rollfc.common.checks import names_of
+from rollfc.common.checks import names_of, quantile_levels
 from rollfc.common.errors import InputError, listed, warn
-from rollfc.models.adapters.recognise import named_models
+from rollfc.common.types import Data, FilePath, IdColumns, LayoutOptions, Names, Quantiles
+from rollfc.models.adapters.recognise import Models, OnError, named_models
 from rollfc.models.protocol import Model
 from rollfc.models.windows import Engine
 from rollfc.panel.reading import read_panel
@@ -41,8 +41,8 @@ def _check_regressors(models: dict[str, Model], exog: list[str]) -> None:
 
 
 def backtest(
-    data: Any,
-    models: Any,
+    data: Data,
+    models: Models,
     horizon: int = 1,
     initial: int | None = None,
     n_origins: int | None = None,
@@ -50,20 +50,20 @@ def backtest(
     window: int | None = None,
     refit: int | bool = 1,
     period: int | None = None,
-    quantiles: Any = (),
+    quantiles: Quantiles = (),
     samples: int = 0,
-    exog: Any = (),
+    exog: Names = (),
     engine: Engine = "statsmodels",
     n_jobs: int = -1,
-    out: str | os.PathLike[str] | None = None,
-    on_error: Any = "record",
+    out: FilePath | None = None,
+    on_error: OnError = "record",
     seed: int = 0,
     progress: bool | None = None,
-    id_col: Any = None,
+    id_col: IdColumns = None,
     time_col: str | None = None,
     target_col: str | None = None,
     timeout: float | None = None,
-    **reading: Any,
+    **reading: Unpack[LayoutOptions],
 ) -> Backtest:
     """Forecast each series from many origins with each model, and return the results.
 
@@ -93,7 +93,7 @@ def backtest(
         window=window,
         refit=refit,
         period=1 if period is None else period,
-        quantiles=quantiles,
+        quantiles=quantile_levels(() if quantiles is None else quantiles),
         samples=samples,
         engine=engine,
         on_error=on_error,
@@ -101,7 +101,7 @@ def backtest(
         timeout=timeout,
     )
     columns = {"id_col": id_col, "time_col": time_col, "target_col": target_col, "exog": regressors}
-    panel = read_panel(data, reading | columns)
+    panel = read_panel(data, {**reading, **columns})
     if period is None:
         settings = replace(settings, period=panel.period)
     for model in (*named.values(), settings.on_error):
@@ -116,7 +116,7 @@ def backtest(
     return Backtest(store)
 
 
-def load(folder: str | os.PathLike[str]) -> Backtest:
+def load(folder: FilePath) -> Backtest:
     """Open a finished run folder. Its tables are read when, and as far as, they are needed.
 
     Example: `rf.load("runs/march").accuracy()`.

@@ -1,6 +1,6 @@
 """One model on one series."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,11 @@ from rollfc.common.checks import (
 )
 from rollfc.common.errors import InputError, warn
 from rollfc.common.test_result import TestResult
+from rollfc.common.types import Data, Names, Quantiles, ReadingOptions, Regressors
 from rollfc.diagnostics.autocorrelation import ljung_box
 from rollfc.files.cells import as_label
 from rollfc.kernels.toolkit.jit import FloatArray
-from rollfc.models.adapters.recognise import as_model
+from rollfc.models.adapters.recognise import ModelLike, as_model
 from rollfc.models.categories import Encoder
 from rollfc.models.distributions import Distribution
 from rollfc.models.messages import FAR_OUT, join_messages
@@ -88,7 +89,9 @@ class Fit:
             warn(f"{self.spec}: {note}.")
         return forecast
 
-    def forecast(self, horizon: int, quantiles: Any = (), exog: Any = None) -> pd.DataFrame:
+    def forecast(
+        self, horizon: int, quantiles: Quantiles = (), exog: Regressors | None = None
+    ) -> pd.DataFrame:
         """A frame with h, mean, median and a column such as q0.9 for each quantile."""
         levels = quantile_levels(quantiles)
         forecast = self._distribution(horizon, exog)
@@ -102,7 +105,9 @@ class Fit:
             columns.update(zip(names, forecast.quantiles(np.array(levels)).T, strict=True))
         return pd.DataFrame(columns)
 
-    def sample(self, horizon: int, samples: int, seed: int = 0, exog: Any = None) -> FloatArray:
+    def sample(
+        self, horizon: int, samples: int, seed: int = 0, exog: Regressors | None = None
+    ) -> FloatArray:
         """Simulated paths, in an array of shape (horizon, samples)."""
         rng = np.random.default_rng(whole_number("seed", seed, 0))
         return self._distribution(horizon, exog).sample(
@@ -126,13 +131,13 @@ class Fit:
 
 
 def fit(
-    y: Any,
-    model: Any,
+    y: Data,
+    model: ModelLike,
     period: int | None = None,
     engine: Engine = "statsmodels",
-    exog: Any = None,
+    exog: Regressors | Names | None = None,
     series: object = None,
-    **reading: Any,
+    **reading: Unpack[ReadingOptions],
 ) -> Fit:
     """Fit one model to all of one series: an array, a Series, a frame or a path.
 
@@ -141,7 +146,7 @@ def fit(
     """
     one_of("engine", engine, ENGINES)
     named = not hasattr(exog, "shape") and all(isinstance(name, str) for name in names_of(exog))
-    panel = read_series(y, series, period, reading | ({"exog": exog} if named else {}))
+    panel = read_series(y, series, period, {**reading, "exog": exog if named else ()})
     family = as_model(model)
     levels, regressors, encoder = dict(panel.levels), panel.exog, None
     if not named:

@@ -1,10 +1,11 @@
 """Reading tables of forecasts or scores."""
 
-from typing import Any
+from typing import Unpack
 
 import pandas as pd
 
 from rollfc.common.errors import InputError, listed
+from rollfc.common.types import Data, TextOptions
 from rollfc.files import cells
 from rollfc.files.options import read_options
 from rollfc.files.sources import open_table
@@ -15,7 +16,7 @@ from rollfc.scoring.forecast_table import ALIASES, KNOWN_COLUMNS
 from rollfc.scoring.score import is_score
 
 
-def read_table(data: Any, **options: Any) -> pd.DataFrame:
+def read_table(data: Data, **options: Unpack[TextOptions]) -> pd.DataFrame:
     """Read a table of forecasts or scores as `read` reads series, with the same options for text.
 
     Numbers and dates are parsed, ids stay text, and known columns get their usual spelling.

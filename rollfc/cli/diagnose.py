@@ -10,8 +10,7 @@ import rollfc as rf
 from rollfc.cli import flags, model_names
 from rollfc.cli.flags import Engine, EngineFlag, File, Period
 from rollfc.cli.output import save_figures, say
-
-SIGNIFICANCE = 0.05
+from rollfc.common.test_result import SIGNIFICANCE
 
 
 def _reading(test: "rf.TestResult") -> str:

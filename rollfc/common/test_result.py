@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+SIGNIFICANCE = 0.05
+
 
 @dataclass(frozen=True)
 class TestResult:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from rollfc.common.checks import MAX_RESAMPLES, probability, whole_number
 from rollfc.common.errors import InputError, counted, listed, warn
+from rollfc.common.types import Frame, Names
 from rollfc.comparison.leads import Levels, are_level
 from rollfc.comparison.score_table import find_layout, matrices
 from rollfc.comparison.unit_sums import UnitSums, series_of
@@ -105,12 +106,12 @@ def _pvalues(sums: UnitSums, draws: int, seed: int) -> FloatArray:
 
 
 def model_confidence_set(
-    scores: Any,
+    scores: Frame,
     metric: str = "auto",
     confidence: float = 0.9,
     n_bootstrap: int = 1999,
     block_length: int | None = None,
-    unit: Any = None,
+    unit: Names | None = None,
     seed: int = 0,
 ) -> ConfidenceSet:
     """The set of models that holds the best one with probability `confidence`.
@@ -130,7 +131,7 @@ def model_confidence_set(
         raise InputError("No forecast was made by every model. Leave out the models with gaps.")
     if not shared.all():
         warn(f"Left out {counted(int((~shared).sum()), 'forecast')} that not every model made.")
-    sums = _unit_sums(losses[shared], keys[shared], block_length)
+    sums = _unit_sums(losses[shared], keys.iloc[np.flatnonzero(shared)], block_length)
     pvalues = _pvalues(sums, draws, whole_number("seed", seed, 0))
     table = pd.DataFrame(
         {

@@ -1,7 +1,7 @@
 """Two-sided tests that two paired losses are equally large."""
 
 import math
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,6 @@ from rollfc.common.test_result import TestResult
 from rollfc.kernels.sign_flips import TABLE_SIZE, flipped_sums
 from rollfc.kernels.toolkit.jit import FloatArray
 
-SIGNIFICANCE = 0.05
 # With fewer, not even unanimous blocks reach 5%: 2 / 2^5 > 0.05.
 FEWEST_BLOCKS = 6
 EXACT_WILCOXON = 50
@@ -42,7 +41,11 @@ def _differences(a: ArrayLike, b: ArrayLike) -> FloatArray:
 
 
 def permutation_test(
-    a: ArrayLike, b: ArrayLike, n_permutations: int = 999, blocks: Any = None, seed: int = 0
+    a: ArrayLike,
+    b: ArrayLike,
+    n_permutations: int = 999,
+    blocks: ArrayLike | None = None,
+    seed: int = 0,
 ) -> TestResult:
     """The paired permutation test of mean(a - b) = 0, by flipping the signs of the differences.
 

@@ -66,7 +66,7 @@ def find_layout(
         )
     if frame["model"].isna().any():
         raise InputError(
-            f"Row {frame.index[frame['model'].isna().argmax()]} names no model. Fill it in or "
+            f"Row {frame.index[int(frame['model'].isna().argmax())]} names no model. Fill it in or "
             "remove the row."
         )
     if models is not None:

@@ -1,12 +1,13 @@
 """Trend, season and remainder."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from rollfc.common.errors import InputError, warn_of
+from rollfc.common.types import Data, ReadingOptions
 from rollfc.kernels.stl import PASSES, SEASONAL_SPAN
 from rollfc.models.protocol import Window, as_batch
 from rollfc.models.seasons import can_decompose, filled, strength
@@ -34,7 +35,7 @@ class Decomposition:
 
 
 def stl(
-    data: Any, period: int | None = None, series: object = None, **reading: Any
+    data: Data, period: int | None = None, series: object = None, **reading: Unpack[ReadingOptions]
 ) -> Decomposition:
     """Decompose one series by statsmodels' STL, with the seasonal window (11) of R's `mstl`.
 

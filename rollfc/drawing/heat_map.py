@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 
 from rollfc.common.checks import one_of
 from rollfc.common.errors import InputError
-from rollfc.comparison.paired_tests import SIGNIFICANCE
-from rollfc.comparison.tournament.result import Tournament
+from rollfc.common.test_result import SIGNIFICANCE
 from rollfc.drawing import style
 
 MOST_FACETS, MOST_ANNOTATED, SHORT_NAME = 24, 20, 7
@@ -86,20 +85,27 @@ def _draw(ax: Axes, ratios: pd.DataFrame, models: list[Any], kind: str, title: s
     style.label(ax, title, key, title_width=40)
 
 
-def heat_map(tournament: Tournament, kind: str, ax: Axes | None) -> Any:
+def heat_map(
+    tables: tuple[pd.DataFrame, pd.DataFrame],
+    by: list[str],
+    metric: str,
+    kind: str,
+    ax: Axes | None,
+) -> Any:
+    """`tables` are a tournament's skill and its ratios."""
     one_of("kind", kind, ("ratio", "pvalue"))
-    by, what = tournament.by, tournament.metric.replace("_", " ")
+    what = metric.replace("_", " ")
     title = f"Ratio of mean {what}" if kind == "ratio" else f"Adjusted p-value, {what}"
     skills, ratios = (
         table.groupby(by or np.zeros(len(table)), sort=False, dropna=False, observed=True)
-        for table in (tournament.skill, tournament.ratios)
+        for table in tables
     )
     if skills.ngroups > (MOST_FACETS if ax is None else 1):
         raise InputError(
             f"The tournament has {skills.ngroups} groups, too many for "
             f"{'one figure' if ax is None else 'one ax'}. Compare fewer at a time."
         )
-    width, height = panel_size(tournament.skill["model"].unique().tolist())
+    width, height = panel_size(tables[0]["model"].unique().tolist())
     columns = min(skills.ngroups, max(int(13 // width), 1))
     rows = math.ceil(skills.ngroups / columns)
     figure = style.new_figure((width * columns, height * rows)) if ax is None else None

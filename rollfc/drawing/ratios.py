@@ -5,7 +5,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from rollfc.comparison.wording import spoken_metric
 from rollfc.drawing import style
 
 # An interval this many times as wide as all the ratios, in logs, would hide them.
@@ -49,5 +48,5 @@ def ratios_to_leader(table: pd.DataFrame, metric: str, scope: str, ax: Axes | No
     ax.set_yticks(range(len(models)), labels, parse_math=False)
     ax.grid(False, axis="y")
     intervals = f"95% intervals {scope}" if np.isfinite(lower[1:]).any() else "No intervals"
-    title = f"Mean {spoken_metric(metric)}, as a ratio to the leader's"
+    title = f"Mean {metric}, as a ratio to the leader's"
     return style.label(ax, title, f"Lower is better. {intervals.strip()}.", title_width=60)

@@ -1,5 +1,6 @@
 """The options that settle how a table is read."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
@@ -47,7 +48,7 @@ class ReadOptions:
             raise InputError(f"sep must be one character, or 'tab', not {self.sep!r}.")
 
 
-def read_options(given: dict[str, Any]) -> ReadOptions:
+def read_options(given: Mapping[str, Any]) -> ReadOptions:
     known = [field.name for field in fields(ReadOptions)]
     if unknown := [name for name in given if name not in known]:
         raise InputError(f"Unknown option {listed(unknown)}. Reading takes {listed(known, 30)}.")

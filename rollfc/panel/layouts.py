@@ -29,7 +29,7 @@ def _times(table: Table, roles: Roles, series: NDArray[np.int32], options: ReadO
     if roles.time is not None:
         return parse_times(table, roles.time, options, series)
     counts = pd.Series(series).groupby(series).cumcount().to_numpy(dtype=np.int32)
-    return Times(counts, pd.Index(np.arange(int(counts.max()) + 1)))
+    return Times(np.asarray(counts, np.int32), pd.Index(np.arange(int(counts.max()) + 1)))
 
 
 def _refuse_total(table: Table, roles: Roles, values: NDArray[np.float64]) -> None:

@@ -38,8 +38,10 @@ class Panel:
     def fingerprint(self) -> str:
         """A digest of the data itself, whatever file or frame it came from."""
         digest = hashlib.sha256(repr([str(name) for name in self.ids]).encode())
-        dated = isinstance(self.times, pd.DatetimeIndex)
-        ticks = self.times.as_unit("us").asi8 if dated else self.times.to_numpy()
+        times = self.times
+        ticks = (
+            times.as_unit("us").asi8 if isinstance(times, pd.DatetimeIndex) else times.to_numpy()
+        )
         # NaN has many bit patterns.
         values = np.where(np.isnan(self.values), np.nan, self.values)
         for array in (self.offsets, ticks, values, *(() if self.exog is None else (self.exog,))):

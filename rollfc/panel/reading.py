@@ -1,14 +1,16 @@
 """From anything that holds series to a `Panel`."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from rollfc.common.checks import whole_number
 from rollfc.common.errors import InputError, listed
+from rollfc.common.types import Data, ReadingOptions
 from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions, cure, read_options
 from rollfc.files.sources import open_table
@@ -48,11 +50,11 @@ def _read(data: Any, options: ReadOptions) -> tuple[Panel, Table, Roles, Regular
     return panel, table, roles, regular
 
 
-def read_panel(data: Any, options: dict[str, Any]) -> Panel:
+def read_panel(data: Any, options: Mapping[str, Any]) -> Panel:
     return _read(data, read_options(options))[0]
 
 
-def read_series(data: Any, name: object, period: int | None, options: dict[str, Any]) -> Panel:
+def read_series(data: Any, name: object, period: int | None, options: Mapping[str, Any]) -> Panel:
     """The panel of one series: the only one, or the one called `name`."""
     panel = read_panel(data, options)
     names = [str(own) for own in panel.ids]
@@ -73,7 +75,7 @@ def read_series(data: Any, name: object, period: int | None, options: dict[str, 
     )
 
 
-def read(data: Any, **options: Any) -> pd.DataFrame:
+def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
     """Read a file ("-" is standard input) or a frame as a long frame: unique_id, ds, y, the rest.
 
     Rows are sorted, with one for every date. `attrs["period"]` is the seasonal period and

@@ -62,7 +62,7 @@ def _merge_duplicates(found: Observations, repeated: NDArray[np.bool_], how: str
         )
     groups = pd.Series(found.values).groupby(np.cumsum(np.append(True, ~repeated)))
     merged = groups.sum(min_count=1) if how == "sum" else groups.agg(how)
-    return replace(found.take(np.append(~repeated, True)), values=merged.to_numpy(copy=True))
+    return replace(found.take(np.append(~repeated, True)), values=np.array(merged, np.float64))
 
 
 def _check_gaps(found: Observations, moves: Ints, starts: Ints, options: ReadOptions) -> None:
@@ -101,7 +101,7 @@ def _fill(
     values[positions], sources[positions] = found.values, found.sources
     gaps = np.flatnonzero(sources < 0)
     before, distinct = np.searchsorted(positions, gaps) - 1, found.times.distinct
-    month_ends = calendar.unit == "month" and bool(distinct.is_month_end.all())
+    month_ends = calendar.unit == "month" and bool(pd.DatetimeIndex(distinct).is_month_end.all())
     invented = calendar.advance(
         distinct.take(found.times.codes[before]), gaps - positions[before], month_ends
     )

@@ -1,9 +1,8 @@
 """A backtest of one series, origin by origin."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,18 +11,17 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from rollfc.common.checks import whole_number
+from rollfc.common.types import Names
 from rollfc.drawing import style
 from rollfc.panel.labels import SINGLE
 from rollfc.scoring.forecast_table import quantile_columns
 from rollfc.scoring.score import central_intervals
-
-if TYPE_CHECKING:
-    from rollfc.api.result import Backtest
+from rollfc.view.run import Viewable, view_of
 
 MOST_WINDOWS, MOST_SPECS = 40, 20
 
 
-def _rows_of(frames: Any, name: object) -> pd.DataFrame:
+def _rows_of(frames: Iterable[pd.DataFrame], name: object) -> pd.DataFrame:
     return next(rows for frame in frames if len(rows := frame[frame["unique_id"] == name]))
 
 
@@ -31,21 +29,22 @@ def _of(name: object, word: str = "of") -> str:
     return "" if name == SINGLE else f" {word} series {name}"
 
 
-def windows(bt: Backtest, series: object = None, ax: Axes | None = None) -> Axes:
+def windows(bt: Viewable, series: object = None, ax: Axes | None = None) -> Axes:
     """The training and test windows at each origin; of many origins, 40 evenly spaced.
 
     Example: `rf.plot.windows(bt)`.
     """
-    name = bt._store.series_id(series)
+    run = view_of(bt)
+    name = run.store.series_id(series)
     ax = style.axes(ax, style.size_with_legend(["Training", "Test"]))
-    fits = _rows_of(bt._store.fits(), name).drop_duplicates("cutoff")
-    times = pd.Index(bt._store.series(name)["ds"])
+    fits = _rows_of(run.store.fits(), name).drop_duplicates("cutoff")
+    times = pd.Index(run.store.series(name)["ds"])
     shown = np.unique(np.linspace(0, len(fits) - 1, MOST_WINDOWS).astype(int))
     last = times.get_indexer(fits["cutoff"].iloc[shown].tolist())
     x = style.time_axis(ax, times)
     spans = (
         (last - fits["n_obs"].to_numpy()[shown] + 1, last),
-        (last, last + bt.settings["horizon"]),
+        (last, last + run.settings["horizon"]),
     )
     width = min(130 / shown.size, 8)
     bars = [
@@ -70,9 +69,9 @@ def _with_paths(rows: pd.DataFrame, horizon: int | None, settings: dict[str, Any
 
 
 def forecasts(
-    bt: Backtest,
+    bt: Viewable,
     series: object = None,
-    models: Any = None,
+    models: Names | None = None,
     horizon: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -81,13 +80,14 @@ def forecasts(
     Shows paths from origins that do not overlap, or with `horizon` the forecasts so far ahead from
     every origin. Example: `rf.plot.forecasts(bt, "north", models=["AutoETS"])`.
     """
-    name = bt._store.series_id(series)
-    names = bt._store.model_names(models)
-    rows = _rows_of((frame for frame, _ in bt._store.forecasts()), name)
-    data = bt._store.series(name)
+    run = view_of(bt)
+    name = run.store.series_id(series)
+    names = run.store.model_names(models)
+    rows = _rows_of((frame for frame, _ in run.store.forecasts()), name)
+    data = run.store.series(name)
     ax = style.axes(ax, style.size_with_legend([*names, "Outcome"]))
-    styles = style.line_styles(bt.models)
-    rows = _with_paths(rows, horizon, bt.settings)
+    styles = style.line_styles(run.models)
+    rows = _with_paths(rows, horizon, run.settings)
     intervals = central_intervals(quantile_columns(rows))
     shown = rows[rows["model"].isin(names)]
     for (model, _), path in shown.groupby(["model", "path"], observed=True):
@@ -97,13 +97,13 @@ def forecasts(
                 x,
                 path[lower],
                 path[upper],
-                color=styles[model]["color"],
+                color=styles[str(model)]["color"],
                 alpha=0.35 / (len(intervals) + len(names) - 1),
                 linewidth=0,
             )
-        ax.plot(x, path["mean"], linewidth=1.4, marker="o" * (len(path) == 1), **styles[model])
+        ax.plot(x, path["mean"], linewidth=1.4, marker="o" * (len(path) == 1), **styles[str(model)])
     tested = int((data["ds"] >= rows["ds"].min()).sum())
-    data = data.iloc[-(tested + max(tested // 2, 2 * bt.settings["period"], 10)) :]
+    data = data.iloc[-(tested + max(tested // 2, 2 * run.settings["period"], 10)) :]
     handles: list[Any] = ax.plot(
         style.time_axis(ax, data["ds"]), data["y"], color=style.INK, linewidth=1
     )
@@ -116,14 +116,15 @@ def forecasts(
 
 
 def chosen_models(
-    bt: Backtest, model: str | None = None, series: object = None, ax: Axes | None = None
+    bt: Viewable, model: str | None = None, series: object = None, ax: Axes | None = None
 ) -> Axes:
     """The specification that an automatic model chose at each origin; by default the first model.
 
     Example: `rf.plot.chosen_models(bt, "AutoARIMA")`.
     """
-    name, model = bt._store.series_id(series), bt._store.model_names(model)[0]
-    fits = _rows_of(bt._store.fits(), name)
+    run = view_of(bt)
+    name, model = run.store.series_id(series), run.store.model_names(model)[0]
+    fits = _rows_of(run.store.fits(), name)
     fits = fits[fits["model"] == model]
     specs = fits["spec"].astype(str).replace("", "(failed)")
     common = specs.value_counts().index[:MOST_SPECS].tolist()
@@ -138,7 +139,7 @@ def chosen_models(
         height,
         "s",
         markersize=4,
-        color=style.line_styles(bt.models)[model]["color"],
+        color=style.line_styles(run.models)[model]["color"],
     )
     ax.set_yticks(range(len(levels)), labels, parse_math=False, fontsize=9)
     ax.set_ylim(len(levels) - 0.5, -0.5)

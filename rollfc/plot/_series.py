@@ -1,10 +1,8 @@
 """Looking at a series, and at a fit's residuals."""
 
-from __future__ import annotations
-
 import calendar
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol, Unpack
 
 import numpy as np
 import pandas as pd
@@ -17,6 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from rollfc.common.errors import InputError
+from rollfc.common.types import Data, ReadingOptions
 from rollfc.diagnostics import autocorrelation
 from rollfc.diagnostics.decomposition import stl
 from rollfc.drawing import style
@@ -25,10 +24,16 @@ from rollfc.panel.labels import SINGLE
 from rollfc.panel.panel import Panel
 from rollfc.panel.reading import read_series
 
-if TYPE_CHECKING:
-    from rollfc.api.fit import Fit
-
 Z_95 = 1.96
+
+
+class Fitted(Protocol):
+    """What `rf.fit` returns."""
+
+    spec: str
+    period: int
+    ds: pd.Index
+    innovations: FloatArray
 
 
 def _line(ax: Axes, times: Any, values: Any) -> Axes:
@@ -40,7 +45,9 @@ def _titled(what: str, panel: Panel) -> str:
     return what if panel.ids[0] == SINGLE else f"{what}: {panel.ids[0]}"
 
 
-def time(data: Any, series: object = None, ax: Axes | None = None, **reading: Any) -> Axes:
+def time(
+    data: Data, series: object = None, ax: Axes | None = None, **reading: Unpack[ReadingOptions]
+) -> Axes:
     """The series against time. Example: `rf.plot.time("beer.csv")`."""
     panel = read_series(data, series, None, reading)
     return style.label(
@@ -83,11 +90,11 @@ def _by_cycle(panel: Panel, ax: Axes | None) -> tuple[Axes, FloatArray]:
 
 
 def seasonal(
-    data: Any,
+    data: Data,
     period: int | None = None,
     series: object = None,
     ax: Axes | None = None,
-    **reading: Any,
+    **reading: Unpack[ReadingOptions],
 ) -> Axes:
     """A line for each cycle, against the season. Example: `rf.plot.seasonal("beer.csv")`."""
     panel = read_series(data, series, period, reading)
@@ -109,11 +116,11 @@ def seasonal(
 
 
 def subseries(
-    data: Any,
+    data: Data,
     period: int | None = None,
     series: object = None,
     ax: Axes | None = None,
-    **reading: Any,
+    **reading: Unpack[ReadingOptions],
 ) -> Axes:
     """Each season's values over time, with their mean. Example: `rf.plot.subseries("beer.csv")`."""
     panel = read_series(data, series, period, reading)
@@ -141,7 +148,7 @@ def acf(values: ArrayLike, lags: int | None = None, ax: Axes | None = None) -> A
 
 
 def decomposition(
-    data: Any, period: int | None = None, series: object = None, **reading: Any
+    data: Data, period: int | None = None, series: object = None, **reading: Unpack[ReadingOptions]
 ) -> Figure:
     """The series and its STL components. Example: `rf.plot.decomposition("beer.csv")`."""
     found = stl(data, period, series, **reading)
@@ -155,7 +162,7 @@ def decomposition(
     return figure
 
 
-def residuals(fit: Fit) -> Figure:
+def residuals(fit: Fitted) -> Figure:
     """A fit's innovations over time, their autocorrelation and their histogram.
 
     Example: `rf.plot.residuals(rf.fit(y, rf.AutoETS(), period=4))`.

@@ -1,12 +1,10 @@
 """The report's figures, as inline SVG."""
 
-from __future__ import annotations
-
 import io
 import math
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import matplotlib
 from markupsafe import Markup
@@ -21,9 +19,7 @@ from rollfc.drawing.heat_map import panel_size
 from rollfc.drawing.ratios import figure_size
 from rollfc.drawing.style import size_with_legend
 from rollfc.scoring.score import central_intervals
-
-if TYPE_CHECKING:
-    from rollfc.api.result import Backtest
+from rollfc.view.run import RunView, Viewable
 
 MOST_MURPHY_VALUES = 1_000_000
 
@@ -56,20 +52,20 @@ def ratios(comparison: Comparison) -> Picture:
     return _picture(comparison.plot, figure_size(comparison.table["model"].tolist()), caption)
 
 
-def heat_map(bt: Backtest, tournament: Tournament) -> Picture:
+def heat_map(bt: RunView, tournament: Tournament) -> Picture:
     caption = (
         "Each cell divides the row's mean score by the column's, on the forecasts that both made."
     )
     return _picture(lambda ax: tournament.plot(ax=ax), panel_size(bt.models), caption)
 
 
-def murphy_diagrams(bt: Backtest, ranking: list[str]) -> list[Picture]:
-    counts = bt._store.origin_counts
+def murphy_diagrams(bt: RunView, ranking: list[str]) -> list[Picture]:
+    counts = bt.store.origin_counts
     every = math.ceil(counts.sum() * len(bt.models) / MOST_MURPHY_VALUES)
     chosen = counts.index[counts > 0][::every]
     try:
         murphy = bt.murphy(
-            horizon=1, scaled=bt._store.is_panel, series=chosen if every > 1 else None
+            horizon=1, scaled=bt.store.is_panel, series=chosen if every > 1 else None
         )
     except InputError as error:
         warn(f"There is no Murphy diagram. {error}")
@@ -77,7 +73,7 @@ def murphy_diagrams(bt: Backtest, ranking: list[str]) -> list[Picture]:
     caption = (
         "One step ahead. Each threshold stands for a user who acts when the forecast passes it; "
         "a curve that is lowest everywhere is best for every such user."
-        + " Values are divided by each series' typical change." * bt._store.is_panel
+        + " Values are divided by each series' typical change." * bt.store.is_panel
         + f" Drawn from {counted(len(chosen), 'series')}, evenly spaced." * (every > 1)
     )
     pictures = [_picture(murphy.plot, size_with_legend(bt.models), caption)]
@@ -93,11 +89,17 @@ def murphy_diagrams(bt: Backtest, ranking: list[str]) -> list[Picture]:
     return pictures
 
 
-def by_horizon(bt: Backtest) -> list[Picture]:
+def by_horizon(bt: RunView) -> list[Picture]:
     size = size_with_legend(bt.models)
-    pictures = [_picture(lambda ax: plot.error_by_horizon(bt, ax=ax), size, "Lower is better.")]
+    pictures = [
+        _picture(
+            lambda ax: plot.error_by_horizon(Viewable(bt.store), ax=ax), size, "Lower is better."
+        )
+    ]
     if central_intervals(dict.fromkeys(bt.settings["quantiles"])):
         pictures.append(
-            _picture(lambda ax: plot.calibration(bt, ax), size, "All horizons together.")
+            _picture(
+                lambda ax: plot.calibration(Viewable(bt.store), ax), size, "All horizons together."
+            )
         )
     return pictures

@@ -1,12 +1,10 @@
 """What the report says, and in which order."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 import pandas as pd
@@ -17,9 +15,7 @@ from rollfc.common.whole_files import replacing
 from rollfc.report import figures
 from rollfc.scoring.accuracy import summarise_quietly
 from rollfc.store.troubles import doubts
-
-if TYPE_CHECKING:
-    from rollfc.api.result import Backtest
+from rollfc.view.run import RunView
 
 MOST_ROWS = 10
 
@@ -32,9 +28,9 @@ def _number(value: Any) -> str:
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
-def _worst_series(bt: Backtest, model: str) -> pd.DataFrame:
+def _worst_series(bt: RunView, model: str) -> pd.DataFrame:
     candidates = []
-    for chunk in bt._chunks(samples=False):
+    for chunk in bt.chunks(samples=False):
         table = summarise_quietly(
             [chunk._replace(frame=chunk.frame[chunk.frame["model"] == model])], ["unique_id"]
         )
@@ -47,12 +43,12 @@ def _worst_series(bt: Backtest, model: str) -> pd.DataFrame:
     )
 
 
-def _troubles(bt: Backtest) -> tuple[Counter[str], pd.DataFrame]:
+def _troubles(bt: RunView) -> tuple[Counter[str], pd.DataFrame]:
     """The fits by status, and the commonest reasons of those that were not ok."""
     statuses, pieces = Counter[str](), []
     keys = ["model", "status", "message"]
-    for fits in bt._store.fits(keys):
-        statuses.update(fits["status"].value_counts().to_dict())
+    for fits in bt.store.fits(keys):
+        statuses.update({str(own): n for own, n in fits["status"].value_counts().items()})
         troubled = fits[fits["status"] != "ok"].astype(str)
         pieces.append(
             troubled.groupby(keys).agg(fits=("unique_id", "size"), example=("unique_id", "first"))
@@ -61,7 +57,7 @@ def _troubles(bt: Backtest) -> tuple[Counter[str], pd.DataFrame]:
     return statuses, reasons.sort_values("fits", ascending=False).reset_index()
 
 
-def _judged(bt: Backtest) -> dict[str, Any]:
+def _judged(bt: RunView) -> dict[str, Any]:
     """The verdict and the tournament on its metric, as far as they can be had."""
     found: dict[str, Any] = dict.fromkeys(("comparison", "ratios", "tournament", "heat_map"))
     try:
@@ -76,13 +72,13 @@ def _judged(bt: Backtest) -> dict[str, Any]:
     # Enough permutations that Holm's adjustment leaves room for small p-values.
     permutations = min(500 * len(bt.models) * (len(bt.models) - 1), 20_000) - 1
     try:
-        tournament = bt.pairwise(comparison.metric, n_permutations=permutations)
+        tournament = bt.pairwise(comparison.metric, None, "mean", n_permutations=permutations)
     except InputError as error:
         return found | {"no_tournament": f"The models cannot be ranked by their ratios. {error}"}
     return found | {"tournament": tournament, "heat_map": figures.heat_map(bt, tournament)}
 
 
-def _contents(bt: Backtest) -> dict[str, Any]:
+def _contents(bt: RunView) -> dict[str, Any]:
     accuracy, judged = bt.accuracy(), _judged(bt)
     comparison = judged["comparison"]
     ranking = (comparison.table if comparison else accuracy.sort_values("RMSE"))["model"].tolist()
@@ -100,14 +96,14 @@ def _contents(bt: Backtest) -> dict[str, Any]:
     }
 
 
-def write_report(bt: Backtest, path: Path, title: str) -> Path:
+def write_report(bt: RunView, path: Path, title: str) -> Path:
     check_report_path(path)
     # The reader of the page will not see the terminal, so the caveats go on the page.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RollfcWarning)
         contents = _contents(bt)
     caveats = dict.fromkeys(
-        [*doubts(bt._store), *(str(own.message) for own in caught if own.category is RollfcWarning)]
+        [*doubts(bt.store), *(str(own.message) for own in caught if own.category is RollfcWarning)]
     )
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("rollfc", "report"),
@@ -117,7 +113,7 @@ def write_report(bt: Backtest, path: Path, title: str) -> Path:
     )
     environment.filters["number"] = _number
     page = environment.get_template("template.html").render(
-        title=title, bt=bt, manifest=bt._store.whole_manifest(), caveats=caveats, **contents
+        title=title, bt=bt, manifest=bt.store.whole_manifest(), caveats=caveats, **contents
     )
     with replacing(path) as file:
         file.write(page.encode())

@@ -1,13 +1,13 @@
 """Accuracy tables, from sums that can be gathered a chunk of series at a time."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rollfc.common.checks import names_of, one_of
 from rollfc.common.errors import counted, listed, warn
+from rollfc.common.types import Frame, Names
 from rollfc.kernels.error_sums import SUMS, sum_errors
 from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.forecast_table import SCALES, TIME_KEYS, Forecasts, numbers, series_columns
@@ -129,7 +129,9 @@ def _measures(sums: pd.DataFrame) -> pd.DataFrame:
             "WAPE": 100 * sums["absolute"] / sums["outcome"],
         }
     )
-    for name in (column.removeprefix("sum ") for column in sums if column.startswith("sum ")):
+    for name in (
+        column.removeprefix("sum ") for column in sums.columns if column.startswith("sum ")
+    ):
         table[name if name.startswith("coverage") else name.upper()] = (
             sums[f"sum {name}"] / sums[f"weight {name}"]
         )
@@ -144,7 +146,7 @@ def _warn_of_gaps(keys: pd.DataFrame, sums: pd.DataFrame) -> None:
     if "model" in keys:
         # Equal forecasts give equal counts and equal sums of outcomes.
         rivals = sums[["n", "outcome"]].groupby(
-            group_rows(keys, [name for name in keys if name != "model"]).codes
+            group_rows(keys, [name for name in keys.columns if name != "model"]).codes
         )
         if not np.allclose(rivals.min(), rivals.max(), rtol=1e-10, atol=0):
             warn(
@@ -168,7 +170,7 @@ def summarise_quietly(chunks: Iterable[Forecasts], by: list[str]) -> pd.DataFram
 
 def summarise(
     chunks: Iterable[Forecasts],
-    by: Any,
+    by: Names,
     point: Point,
     weights: Weights | None = None,
     series: Iterable[object] = (),
@@ -207,7 +209,7 @@ def summarise(
 
 
 def accuracy(
-    table: Any, by: Any = "model", point: Point = "mean", weights: Weights | None = None
+    table: Frame, by: Names = "model", point: Point = "mean", weights: Weights | None = None
 ) -> pd.DataFrame:
     """Accuracy measures for each group in `by`, of any table that `score` takes.
 

@@ -75,7 +75,7 @@ def numbers(frame: pd.DataFrame, name: str) -> FloatArray:
         raise InputError(f"Column {name!r} must hold numbers: {error}.") from None
     if (infinite := np.isinf(values)).any():
         raise InputError(
-            f"Column {name!r} is infinite in row {frame.index[infinite.argmax()]}. Correct it, or "
-            "make it NaN."
+            f"Column {name!r} is infinite in row {frame.index[int(infinite.argmax())]}. Correct "
+            "it, or make it NaN."
         )
     return np.asarray(values)

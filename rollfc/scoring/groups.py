@@ -49,15 +49,15 @@ def require_columns(frame: pd.DataFrame, names: Sequence[str], argument: str) ->
 
 def _ranks(column: pd.Series) -> tuple[IntArray, int]:
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.codes.to_numpy(np.int64) + 1, len(column.cat.categories) + 1
+        return np.asarray(column.cat.codes, np.int64) + 1, len(column.cat.categories) + 1
     codes, distinct = pd.factorize(column, sort=True)
-    return codes + 1, len(distinct) + 1  # Missing values make group 0.
+    return np.asarray(codes + 1, np.int64), len(distinct) + 1  # Missing values make group 0.
 
 
 def _compact(keys: IntArray, span: int) -> tuple[IntArray, int]:
     if span > 4 * keys.size:
         codes, distinct = pd.factorize(keys, sort=True)
-        return codes, len(distinct)
+        return np.asarray(codes, np.int64), len(distinct)
     present = np.zeros(span, dtype=bool)
     present[keys] = True
     return (np.cumsum(present) - 1)[keys], int(present.sum())

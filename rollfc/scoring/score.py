@@ -9,6 +9,7 @@ import pandas as pd
 
 from rollfc.common.checks import one_of
 from rollfc.common.errors import InputError, listed, warn, warn_of
+from rollfc.common.types import Frame
 from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring import proper
 from rollfc.scoring.forecast_table import Forecasts, key_columns, numbers, quantile_columns
@@ -148,7 +149,7 @@ def score_forecasts(
     return pd.concat([keys, pd.DataFrame(scores, index=keys.index, copy=False)], axis=1)
 
 
-def score(table: Any, point: Point = "mean") -> pd.DataFrame:
+def score(table: Frame, point: Point = "mean") -> pd.DataFrame:
     """Score each forecast in a table: its identifying columns, then every score that it allows.
 
     Takes rollfc's own layout, statsforecast's wide one, and the long quantile, sample and point

@@ -37,7 +37,7 @@ def texts_in_order(codes: Any, texts: Any) -> pd.Categorical:
     places = {name: place for place, name in enumerate(names)}
     narrow = np.min_scalar_type(-len(names) - 1)
     recoded = np.array([places.get(text, 0) for text in texts], dtype=narrow)
-    return pd.Categorical.from_codes(recoded[codes], names, validate=False)
+    return pd.Categorical.from_codes(recoded[codes], pd.Index(names), validate=False)
 
 
 def _rows_with_forecasts(results: Collector) -> Any:

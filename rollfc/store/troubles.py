@@ -10,7 +10,7 @@ from rollfc.store.base import Store
 def failures(store: Store) -> list[str]:
     counts, example = Counter[str](), ""
     for troubled in store.failed_fits():
-        counts.update(troubled["status"].value_counts().to_dict())
+        counts.update(troubled["status"].tolist())
         if not example and len(troubled):
             first = troubled.iloc[0]
             example = f"{first['model']} on {str(first['unique_id'])!r}: {first['message']}"

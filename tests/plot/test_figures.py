@@ -80,9 +80,10 @@ def test_thinning_keeps_the_outline_of_a_curve():
     x, drawn = m.plot().lines[0].get_data()
     assert x.size <= 6000
     assert drawn.max() >= m.curves["zero"].max()
-    assert np.sum(np.diff(x) * (drawn[1:] + drawn[:-1]) / 2) == pytest.approx(
-        rf.mse(y, y / 3) / 2, rel=0.005
-    )
+    # The area under the elementary scores, between the ends of the figure.
+    near, far = (np.abs(y - np.clip(ends, x[0], x[-1])) for ends in (y, y / 3))
+    area = np.sum(np.diff(x) * (drawn[1:] + drawn[:-1]) / 2)
+    assert area == pytest.approx(np.mean(np.abs(far**2 - near**2)) / 2, rel=0.005)
 
 
 def test_notebook_representations_escape_names(bt):

@@ -267,21 +267,18 @@ def test_this_process_joins_in_only_for_built_in_models(air, eager_workers, monk
     assert os.getpid() not in bt.forecasts["mean"].tolist()
 
 
-@pytest.mark.filterwarnings("ignore:.*far outside")  # The forecasts are process ids.
 def test_a_worker_killed_between_calls_is_replaced(air, eager_workers):
-    def pids():
-        bt = rf.backtest(air, {"pid": lambda y, h: [os.getpid()]}, n_jobs=2)
-        return set(bt.forecasts["mean"].astype(int)) - {os.getpid()}
+    def run():
+        return rf.backtest(air, rf.Theta(), engine="numba", n_jobs=2).forecasts
 
-    first = pids()
-    victim = psutil.Process(min(first))
+    first = run()
+    (victim,) = map(psutil.Process, pools._idle[1]._processes)
     victim.kill()
-    victim.wait(60)
+    psutil.wait_procs([victim], 60)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "A worker died")  # If loky has not noticed yet.
-        second = pids()
-    assert second
-    assert not first & second
+        pd.testing.assert_frame_equal(run(), first)
+    assert victim.pid not in pools._idle[1]._processes
 
 
 @pytest.mark.filterwarnings("ignore:.*far outside")  # The forecasts are process ids.

@@ -23,6 +23,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Functional = Literal["mean", "quantile", "expectile"]
+# A band costs many sweeps, so a figure gives it one theta a pixel.
+BAND_THETAS = 1500
+# A figure leaves out this share of values at each end, if the rest would fill less than `SPARSE`.
+TAIL, SPARSE = 0.01, 0.6
+
+
+def _interleaved(curves: list[FloatArray]) -> FloatArray:
+    return np.column_stack(curves).ravel()
 
 
 class Murphy:
@@ -156,9 +164,14 @@ class Murphy:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw every curve."""
-        from rollfc.drawing.murphy import murphy_curves
+        from rollfc.drawing.murphy import Diagram, murphy_curves
 
-        return murphy_curves(self, ax)
+        sides, thetas, shown, cut = self._drawn(None)
+        curves = {
+            name: _interleaved([side.mean_difference(index) for side in sides])[shown]
+            for index, name in enumerate(self.names)
+        }
+        return murphy_curves(Diagram(thetas, self._palette, self._title, cut), curves, ax)
 
     def plot_difference(
         self,
@@ -169,9 +182,36 @@ class Murphy:
         ax: Axes | None = None,
     ) -> Axes:
         """Draw first - second with its band; above zero, `second` is better."""
-        from rollfc.drawing.murphy import murphy_difference
+        from rollfc.drawing.murphy import Diagram, murphy_difference
 
-        return murphy_difference(self, first, second, lags, confidence, ax)
+        sides, thetas, shown, cut = self._drawn(BAND_THETAS)
+        bands = [self._band(side, first, second, lags, confidence) for side in sides]
+        band = [
+            _interleaved([own[name] for own in bands])[shown]
+            for name in ("difference", "lower", "upper")
+        ]
+        diagram = Diagram(thetas, self._palette, f"{first} minus {second}{self._subject}", cut)
+        return murphy_difference(
+            diagram, (first, second), band, self._band_name(lags, confidence), ax
+        )
+
+    def _drawn(self, most: int | None) -> tuple[list[Sweep], FloatArray, Any, float]:
+        """The sweeps to draw, the thetas that are shown, which those are, and the share cut off.
+
+        Exact curves jump at the knots, so each knot is drawn from the left and from the right.
+        """
+        sides = (
+            [self._sweep] if self._grid is not None else [self._exact.from_the_left(), self._exact]
+        )
+        thetas = sides[0].thetas.repeat(len(sides))
+        low, high = np.quantile(self._values, [TAIL, 1 - TAIL])
+        if self._grid is not None or not 0 < high - low < SPARSE * (thetas[-1] - thetas[0]):
+            low, high = thetas[0], thetas[-1]
+        cut = np.mean((self._values < low) | (self._values > high)) * (self._grid is None)
+        if most and thetas.size > 4 * most:
+            sides = [self._on_grid(thetas := np.linspace(low, high, most))]
+        shown = (low <= thetas) & (thetas <= high)
+        return sides, thetas[shown], shown, float(cut)
 
     def _on_grid(self, thetas: FloatArray) -> Sweep:
         return Sweep.of(self._values, self.functional, self.level, thetas)
@@ -192,7 +232,7 @@ class Murphy:
 
 def murphy(
     y: ArrayLike,
-    forecasts: Mapping[str, Any],
+    forecasts: Mapping[str, ArrayLike],
     functional: Functional = "mean",
     level: float = 0.5,
     thetas: ArrayLike | None = None,

@@ -57,7 +57,7 @@ def _pieces(frames: Iterable[pd.DataFrame], column: str, selection: Selection) -
         values = np.array([own[0]["y"], *(rows[column] for rows in own)])
         if selection.scaled:
             values /= usable_scales(own[0], "abs_scale")
-        series = own[0]["unique_id"].cat.codes.to_numpy(np.int64)
+        series = np.asarray(own[0]["unique_id"].cat.codes, np.int64)
         yield _Piece(np.vstack([series, values]), *Timeline.of(own[0], series))
 
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from rollfc.common.errors import InputError, listed
+from rollfc.common.test_result import SIGNIFICANCE
 from rollfc.comparison.leads import Lead, jackknife_influences
 from rollfc.comparison.paired_tests import (
     FEWEST_BLOCKS,
-    SIGNIFICANCE,
     holm,
     sign_flip_pvalue,
     wilcoxon_pvalue,
@@ -37,7 +37,7 @@ class Rules:
     seed: int
 
 
-class Contest:
+class Pairing:
     """Matrices are indexed [model, opponent]."""
 
     def __init__(self, layout: Layout, rules: Rules) -> None:

@@ -10,9 +10,10 @@ import pandas as pd
 
 from rollfc.common.checks import MAX_RESAMPLES, one_of, probability, whole_number
 from rollfc.common.errors import InputError, counted, listed, warn
+from rollfc.common.types import Frame, Names
 from rollfc.comparison.paired_tests import check_resampling
 from rollfc.comparison.score_table import Layout, find_layout, matrices
-from rollfc.comparison.tournament.all_pairs import Contest, Rules
+from rollfc.comparison.tournament.all_pairs import Pairing, Rules
 from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.tournament.sentences import describe_group
 from rollfc.comparison.units import Blocks
@@ -28,14 +29,14 @@ class Chunks(NamedTuple):
     frames: Iterable[pd.DataFrame]
 
 
-def _tables(contest: Contest) -> tuple[pd.DataFrame, pd.DataFrame]:
-    present = np.flatnonzero(np.diag(contest.counts))
-    names = np.array(contest.models, dtype=object)
+def _tables(pairing: Pairing) -> tuple[pd.DataFrame, pd.DataFrame]:
+    present = np.flatnonzero(np.diag(pairing.counts))
+    names = np.array(pairing.models, dtype=object)
     first, second = np.repeat(present, present.size), np.tile(present, present.size)
-    raw, adjusted = contest.pvalues()
+    raw, adjusted = pairing.pvalues()
     pairs = {
-        "n": contest.counts.astype(np.int64),
-        "mean_scores_ratio": contest.ratios(),
+        "n": pairing.counts.astype(np.int64),
+        "mean_scores_ratio": pairing.ratios(),
         "pval": raw,
         "adj_pval": adjusted,
     }
@@ -46,11 +47,11 @@ def _tables(contest: Contest) -> tuple[pd.DataFrame, pd.DataFrame]:
     skills = ("relative_skill", "scaled_relative_skill")
     columns = {
         "model": names,
-        **dict(zip(skills, contest.skill(), strict=True)),
-        "win_rate": contest.win_rates(),
+        **dict(zip(skills, pairing.skill(), strict=True)),
+        "win_rate": pairing.win_rates(),
     }
-    if contest.rules.n_bootstrap:
-        for name, (lower, upper) in zip(skills, contest.skill_intervals(), strict=True):
+    if pairing.rules.n_bootstrap:
+        for name, (lower, upper) in zip(skills, pairing.skill_intervals(), strict=True):
             columns |= {f"{name}_lower": lower, f"{name}_upper": upper}
     return ratios, pd.DataFrame({name: values[present] for name, values in columns.items()})
 
@@ -59,27 +60,27 @@ def _labelled(table: pd.DataFrame, labels: dict[str, Any]) -> pd.DataFrame:
     return table.assign(**labels)[[*labels, *table.columns]]
 
 
-def _notes(contests: Collection[Contest], negative: bool) -> list[str]:
-    notes = sorted(set().union(*(contest.notes for contest in contests)))
+def _notes(pairings: Collection[Pairing], negative: bool) -> list[str]:
+    notes = sorted(set().union(*(pairing.notes for pairing in pairings)))
     if negative:
         notes.append("The scores are negative, so a ratio above 1 is the better one.")
     return notes
 
 
-def _result(contests: dict[Group, Contest], layout: Layout, negative: bool) -> Tournament:
-    groups, ratios, skills, verdicts = list(contests), [], [], []
+def _result(pairings: dict[Group, Pairing], layout: Layout, negative: bool) -> Tournament:
+    groups, ratios, skills, verdicts = list(pairings), [], [], []
     for index in np.argsort(group_rows(pd.DataFrame(groups, columns=layout.by), layout.by).codes):
-        contest, labels = contests[groups[index]], dict(zip(layout.by, groups[index], strict=True))
+        pairing, labels = pairings[groups[index]], dict(zip(layout.by, groups[index], strict=True))
         label = ", ".join(f"{name}={value}" for name, value in labels.items())
-        contest.check(f" for {label}" if label else "", strict=len(contests) == 1)
-        for problem in contest.notes:
+        pairing.check(f" for {label}" if label else "", strict=len(pairings) == 1)
+        for problem in pairing.notes:
             warn(problem)
-        ratio, skill = _tables(contest)
+        ratio, skill = _tables(pairing)
         ratios.append(_labelled(ratio, labels))
         skills.append(_labelled(skill, labels))
-        verdict = describe_group(ratio, layout.metric, negative, contest)
+        verdict = describe_group(ratio, layout.metric, negative, pairing)
         verdicts.append(f"{label}: {verdict}" if label else verdict)
-    tests = list(dict.fromkeys(contest.test for contest in contests.values()))
+    tests = list(dict.fromkeys(pairing.test for pairing in pairings.values()))
     return Tournament(
         ratios=pd.concat(ratios, ignore_index=True),
         skill=pd.concat(skills, ignore_index=True),
@@ -87,20 +88,20 @@ def _result(contests: dict[Group, Contest], layout: Layout, negative: bool) -> T
         by=layout.by,
         unit=layout.unit,
         test="; ".join(tests[:3]) + ("; ..." if len(tests) > 3 else ""),
-        notes=_notes(contests.values(), negative),
+        notes=_notes(pairings.values(), negative),
         verdict="\n".join(verdicts),
     )
 
 
 def pairwise_comparison(
-    scores: Any,
+    scores: Frame | Chunks,
     metric: str = "auto",
-    by: Any = None,
+    by: Names | None = None,
     baseline: str | None = None,
     include_baseline: bool = False,
     test: Test = "auto",
     n_permutations: int = 999,
-    unit: Any = None,
+    unit: Names | None = None,
     seed: int = 0,
     blocks: Blocks = "auto",
     n_bootstrap: int = 0,
@@ -129,7 +130,7 @@ def pairwise_comparison(
         confidence=probability("confidence", confidence),
         seed=seed,
     )
-    contests: dict[Group, Contest] = {}
+    pairings: dict[Group, Pairing] = {}
     negative, positive, missing = False, False, 0
     for frame in scores.frames if isinstance(scores, Chunks) else [as_frame(scores)]:
         layout = find_layout(frame, metric, by, unit)
@@ -140,9 +141,9 @@ def pairwise_comparison(
         for matrix in matrices(frame, layout):
             negative |= bool((matrix.scores < 0).any())
             positive |= bool((matrix.scores > 0).any())
-            if matrix.group not in contests:
-                contests[matrix.group] = Contest(layout, rules)
-            contests[matrix.group].add(matrix)
+            if matrix.group not in pairings:
+                pairings[matrix.group] = Pairing(layout, rules)
+            pairings[matrix.group].add(matrix)
         missing += int(frame[layout.metric].isna().sum())
     if negative and positive:
         raise InputError(
@@ -151,4 +152,4 @@ def pairwise_comparison(
         )
     if missing:
         warn(f"Left out {counted(missing, 'forecast')} without a {layout.metric}.")
-    return _result(contests, layout, negative)
+    return _result(pairings, layout, negative)

@@ -33,7 +33,7 @@ class Tournament:
         """The heat map of ratios or adjusted p-values: the axes, or with `by` a figure."""
         from rollfc.drawing.heat_map import heat_map
 
-        return heat_map(self, kind, ax)
+        return heat_map((self.skill, self.ratios), self.by, self.metric, kind, ax)
 
     @property
     def method(self) -> str:

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from rollfc.common.test_result import SIGNIFICANCE
 from rollfc.comparison.leads import ROUNDING
-from rollfc.comparison.paired_tests import SIGNIFICANCE
-from rollfc.comparison.tournament.all_pairs import Contest
+from rollfc.comparison.tournament.all_pairs import Pairing
 from rollfc.comparison.wording import spoken_metric, spoken_names, spoken_pvalue
 
 
-def describe_group(ratios: pd.DataFrame, metric: str, negative: bool, contest: Contest) -> str:
+def describe_group(ratios: pd.DataFrame, metric: str, negative: bool, pairing: Pairing) -> str:
     """Who is ahead, by how much, and how surely."""
     ratios = ratios[ratios["mean_scores_ratio"].notna()]
     # Among negative scores the better one has the larger ratio.
@@ -35,7 +35,7 @@ def describe_group(ratios: pd.DataFrame, metric: str, negative: bool, contest: C
         f"{'lower' if closest['log'] < 0 else 'higher'} than that of "
         f"{closest['compare_against']}{', the closest rival' * (len(rows) > 1)}"
     )
-    if contest.too_few_blocks:
+    if pairing.too_few_blocks:
         return (
             f"{lead}, but there are too few independent blocks of forecasts for a verdict: the "
             "data cannot tell whether that is chance."
@@ -46,7 +46,7 @@ def describe_group(ratios: pd.DataFrame, metric: str, negative: bool, contest: C
     adjusted = "adjusted " * (len(rows) > 1)
     if clear.all():
         return (
-            f"{lead}, and the lead is unlikely to be chance{contest.scope} "
+            f"{lead}, and the lead is unlikely to be chance{pairing.scope} "
             f"({adjusted}{spoken_pvalue(rows['adj_pval'].max())})."
         )
     close, beaten = (rows[mask]["compare_against"].tolist() for mask in (~clear, clear))
@@ -54,7 +54,7 @@ def describe_group(ratios: pd.DataFrame, metric: str, negative: bool, contest: C
         f"{lead}, but the data cannot tell it apart from {spoken_names(close)} "
         f"({adjusted}{spoken_pvalue(rows[~clear]['adj_pval'].fillna(1).iloc[0])})."
     ]
-    if all({leader, rival} in contest.short_of_origins for rival in close):
+    if all({leader, rival} in pairing.short_of_origins for rival in close):
         sentences.append(
             "The difference is consistent across series, but they may move together, and "
             "these origins do not show that it would hold at other times."

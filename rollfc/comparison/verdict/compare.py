@@ -3,9 +3,8 @@
 import math
 from typing import Any
 
-import pandas as pd
-
 from rollfc.common.errors import InputError, listed
+from rollfc.common.types import Frame, Names
 from rollfc.comparison.verdict import sentences
 from rollfc.comparison.verdict.entries import SCALED_FORMS, Entries, entries_of_table
 from rollfc.comparison.verdict.ranking import Ranking
@@ -83,11 +82,11 @@ def compare_entries(
 
 
 def compare(
-    table: pd.DataFrame,
+    table: Frame,
     metric: str = "auto",
     weights: Weights | None = None,
     fill: str | None = None,
-    unit: Any = None,
+    unit: Names | None = None,
 ) -> Comparison:
     """Who is ahead, by how much and how surely, in a table of forecasts or of scores.
 

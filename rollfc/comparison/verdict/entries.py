@@ -51,8 +51,8 @@ class Entries:
     def scores(self, chunk: Forecasts, metric: str) -> tuple[pd.DataFrame, np.ndarray]:
         """The chunk's scores, and for which rows a forecast was made."""
         if self.scored:
-            made = chunk.frame[metric].notna() if metric in chunk.frame else []
-            return chunk.frame, np.asarray(made, dtype=bool)
+            given = chunk.frame[metric].notna().to_numpy() if metric in chunk.frame else np.empty(0)
+            return chunk.frame, np.asarray(given, dtype=bool)
         frame = chunk.frame
         y, made, exact = numbers(frame, "y"), np.zeros(len(frame), dtype=bool), {}
         for name in (name for name in value_columns(frame) if not name.endswith(("y", "_scale"))):

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from rollfc.comparison.wording import spoken_metric
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -36,7 +38,7 @@ class Comparison:
         """Draw each model's ratio to the leader, with its 95% interval."""
         from rollfc.drawing.ratios import ratios_to_leader
 
-        return ratios_to_leader(self.table, self.metric, self._scope, ax)
+        return ratios_to_leader(self.table, spoken_metric(self.metric), self._scope, ax)
 
     def __str__(self) -> str:
         return " ".join([self._findings, *self.notes])

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from rollfc.common.errors import counted, listed
-from rollfc.comparison.paired_tests import SIGNIFICANCE
+from rollfc.common.test_result import SIGNIFICANCE
 from rollfc.comparison.verdict.entries import SCALED_FORMS
 from rollfc.comparison.verdict.ranking import Ranking, Rival
 from rollfc.comparison.verdict.standings import Standings

@@ -3,9 +3,9 @@
 The two libraries are recognised by their methods, so neither is imported.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,18 @@ from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.adapters.sktime import Sktime
 from rollfc.models.adapters.statsforecast import Statsforecast
 from rollfc.models.protocol import Estimate, Model, Window
+
+
+class LibraryModel(Protocol):
+    """A model of statsforecast, sktime or mlforecast."""
+
+    def fit(self, *arguments: Any, **options: Any) -> Any: ...
+    def predict(self, *arguments: Any, **options: Any) -> Any: ...
+
+
+ModelLike: TypeAlias = Model | LibraryModel | Callable[[FloatArray, int], Any]
+Models: TypeAlias = ModelLike | Sequence[ModelLike] | Mapping[str, ModelLike]
+OnError: TypeAlias = Literal["record", "raise"] | ModelLike
 
 
 @dataclass(frozen=True)

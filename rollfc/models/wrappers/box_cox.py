@@ -162,5 +162,5 @@ class BoxCox(Wrapper):
         unit = np.where(lam * np.log10(windows.sizes) < -6, windows.sizes, 1.0)
         transform = _Transform(lam, unit, CEILING * windows.extremes[1])
         return _transformed(
-            Copies(windows), transform, self.lam, lambda values: fit_all(self.model, values)
+            Copies(windows), transform, self.lam, lambda values: fit_all(self._inner, values)
         )

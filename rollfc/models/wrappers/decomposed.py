@@ -58,7 +58,7 @@ class Decomposed(Wrapper):
     """
 
     def check(self, period: int) -> None:
-        self.model.check(1)
+        self._inner.check(1)
 
     def carries_state(self, period: int) -> bool:
         return False
@@ -66,6 +66,6 @@ class Decomposed(Wrapper):
     def fit_many(self, windows: Windows) -> Fits:
         def fit(seasonal: bool, some: Windows, rows: IntArray) -> Fits:
             adjust = _with_season if seasonal else _without_season
-            return adjust(some, lambda adjusted: fit_all(self.model, adjusted))
+            return adjust(some, lambda adjusted: fit_all(self._inner, adjusted))
 
         return by_group(windows, can_decompose(windows.lengths, windows.period), fit)

@@ -9,7 +9,7 @@ import numpy as np
 from rollfc.common.checks import vector
 from rollfc.common.errors import InputError
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
-from rollfc.models.adapters.recognise import as_model
+from rollfc.models.adapters.recognise import ModelLike, as_model
 from rollfc.models.distributions import Distribution
 from rollfc.models.family import Family, fit_all
 from rollfc.models.fits import Details, Fits
@@ -74,7 +74,7 @@ class Ensemble(Family):
     Example: `Ensemble([AutoETS(), AutoARIMA(), Theta()])`.
     """
 
-    members: Sequence[Any]
+    members: Sequence[ModelLike]
     weights: Sequence[float] | None = None
 
     takes_missing = True
@@ -92,16 +92,16 @@ class Ensemble(Family):
             object.__setattr__(self, "weights", tuple((weights / weights.sum()).tolist()))
 
     def parts(self) -> tuple[Model, ...]:
-        return tuple(self.members)
+        return tuple(map(as_model, self.members))
 
     def check(self, period: int) -> None:
-        for member in self.members:
+        for member in self.parts():
             member.check(period)
 
     def cost(self, n: float, period: int, engine: Engine) -> float | None:
-        costs = [member.cost(n, period, engine) for member in self.members]
-        return None if None in costs else 2e-6 + float(sum(costs))
+        costs = [member.cost(n, period, engine) for member in self.parts()]
+        return None if None in costs else 2e-6 + sum(cost or 0.0 for cost in costs)
 
     def fit_many(self, windows: Windows) -> Fits:
         weights = self.weights or [1 / len(self.members)] * len(self.members)
-        return _combine([fit_all(member, windows) for member in self.members], weights)
+        return _combine([fit_all(member, windows) for member in self.parts()], weights)

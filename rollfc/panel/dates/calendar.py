@@ -88,7 +88,7 @@ class Calendar:
 
     def ticks(self, times: pd.Index) -> Ints:
         """Whole units since an epoch. Days follow the local clock, and shorter units real time."""
-        if self.unit == "count":
+        if not isinstance(times, pd.DatetimeIndex):
             return np.asarray(times, dtype=np.int64)
         if self.unit == "microsecond":
             return np.asarray(times.as_unit("us").asi8)
@@ -102,10 +102,10 @@ class Calendar:
     def advance(self, times: pd.Index, steps: Ints, month_ends: bool) -> pd.Index:
         """The dates that lie `steps` after `times`."""
         units = steps * self.step
-        if self.unit == "count":
+        if not isinstance(times, pd.DatetimeIndex):
             return times + units
         if self.unit == "microsecond":
-            return (times + units.astype("timedelta64[us]")).as_unit(times.unit)
+            return pd.DatetimeIndex(times + units.astype("timedelta64[us]")).as_unit(times.unit)
         wall = times.tz_localize(None).to_numpy()
         days = wall.astype("datetime64[D]")
         if self.unit == "month":

@@ -28,7 +28,7 @@ class Times(NamedTuple):
 def _ranked(codes: NDArray[np.int32], values: pd.Index) -> Times:
     ranks, distinct = values.factorize(sort=True)
     in_order = np.array_equal(ranks, np.arange(len(values)))
-    return Times(codes if in_order else ranks.astype(np.int32)[codes], distinct)
+    return Times(codes if in_order else ranks.astype(np.int32)[codes], pd.Index(distinct))
 
 
 def _regularity(stamps: Stamps) -> float:
@@ -130,7 +130,9 @@ def _from_text(column: _Column, options: ReadOptions) -> pd.Index:
                 f"date_format {options.date_format!r} cannot be used: {error}."
             ) from None
         if parsed.hasnans:
-            raise column.refuse(parsed.isna(), f"which does not match {options.date_format!r}.")
+            raise column.refuse(
+                np.asarray(parsed.isna()), f"which does not match {options.date_format!r}."
+            )
         return parsed.as_unit("us")
     kinds = [cells.kind(text) for text in column.texts[:200]]
     if kinds.count("number") > len(kinds) / 2:
@@ -164,11 +166,12 @@ def _in_timezone(
     table: Table, name: str, times: Times, zone: str, series: NDArray[Any] | None
 ) -> Times:
     """Place clock times in a zone. Of a repeated hour, each series' first row is summer time."""
+    dates = pd.DatetimeIndex(times.distinct)
     try:
-        if times.distinct.tz is not None:
-            return Times(times.codes, times.distinct.tz_convert(zone))
+        if dates.tz is not None:
+            return Times(times.codes, dates.tz_convert(zone))
         rows = pd.DataFrame({"time": times.codes, "series": 0 if series is None else series})
-        placed = times.distinct.take(times.codes).tz_localize(
+        placed = dates.take(times.codes).tz_localize(
             zone, ambiguous=~rows.duplicated().to_numpy(), nonexistent="NaT"
         )
     except (KeyError, ValueError):
@@ -188,7 +191,7 @@ def seasons_across(years: Times, headings: list[str]) -> Times | None:
     months = [cells.month_of(heading) for heading in headings]
     if None in months or not np.all(getattr(years.distinct, "is_year_start", False)):
         return None
-    rows = years.distinct.take(years.codes).year.to_numpy(dtype=float)
+    rows = pd.DatetimeIndex(years.distinct).take(years.codes).year.to_numpy(dtype=float)
     stamps = date_spellings.civil(
         np.tile(rows, len(months)), np.repeat(np.array(months), rows.size)
     )
@@ -203,6 +206,7 @@ def parse_times(
         raise InputError(f"Column {name!r} holds durations, not dates. Add a start date to them.")
     if pa.types.is_date(values.type):
         values = values.cast(pa.timestamp("us"))
+    distinct: pd.Index | None
     if pa.types.is_timestamp(values.type) and not values.null_count:
         distinct = pd.DatetimeIndex(values.to_pandas())
     elif options.date_format or is_numeric(values) or (distinct := _iso(values)) is None:

@@ -1,0 +1,66 @@
+"""What the public functions take."""
+
+import os
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import IO, Any, Literal, Protocol, TypeAlias, TypedDict
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+
+class ForeignFrame(Protocol):
+    """A polars or pyarrow table."""
+
+    def to_pandas(self) -> pd.DataFrame: ...
+
+
+FilePath: TypeAlias = str | os.PathLike[str]
+Frame: TypeAlias = pd.DataFrame | ForeignFrame
+Data: TypeAlias = (
+    Frame
+    | FilePath
+    | IO[str]
+    | IO[bytes]
+    | pd.Series
+    | NDArray[Any]
+    | Sequence[float]
+    | Mapping[str, Any]
+)
+Names: TypeAlias = str | Iterable[str]
+SeriesNames: TypeAlias = Hashable | Iterable[Hashable]
+Quantiles: TypeAlias = float | Iterable[float]
+Regressors: TypeAlias = pd.DataFrame | pd.Series | NDArray[np.generic] | Sequence[Any]
+IdColumns: TypeAlias = Names | Literal[False] | None
+
+
+class TextOptions(TypedDict, total=False):
+    """How cells are read. docs/input.md describes each."""
+
+    sheet: str | int | None
+    encoding: str | None
+    sep: str | None
+    skip_rows: int | None
+    skip_footer: int
+    decimal: Literal[".", ","] | None
+    na_values: str | float | Iterable[str | float]
+    dayfirst: bool | None
+    date_format: str | None
+    timezone: str | None
+
+
+class LayoutOptions(TextOptions, total=False):
+    """How cells become series."""
+
+    layout: Literal["long", "wide", "rows"] | None
+    freq: str | None
+    absent: Literal["missing", "zero"]
+    duplicates: Literal["error", "sum", "mean", "last"]
+
+
+class ReadingOptions(LayoutOptions, total=False):
+    """With the roles of columns."""
+
+    id_col: IdColumns
+    time_col: str | None
+    target_col: str | None

@@ -1,0 +1,1 @@
+"""A finished run as the summaries, the figures and the report read it."""

@@ -1,0 +1,43 @@
+"""Folders stay small and keep their private names, and signatures say what they take."""
+
+import ast
+import inspect
+import re
+from pathlib import Path
+
+from test_public_api import RESULTS, public_objects
+
+PACKAGE = Path(__file__).parents[2] / "rollfc"
+
+
+def test_no_folder_has_more_than_sixteen_files():
+    for folder in {path.parent for path in PACKAGE.rglob("*.py")}:
+        assert sum(path.is_file() for path in folder.iterdir()) <= 16, folder
+
+
+def test_nothing_uses_another_folders_private_names():
+    trees = {path: ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")}
+    foreign = {"_replace", "_asdict", "_getframe", "_cache", "_bootstrap", "_exit"}
+    for path, tree in trees.items():
+        folder = PACKAGE / path.relative_to(PACKAGE).parts[0]
+        own = "".join(other.read_text("utf-8") for other in folder.rglob("*.py"))
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("rollfc."):
+                names = [*node.module.split("."), *(alias.name for alias in node.names)]
+                if any(re.match("_[a-z]", name) for name in names):
+                    assert names[1] == folder.name, (path, names)
+            elif isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                inherited = isinstance(node.value, ast.Name) and node.value.id == "self"
+                defined = re.search(rf"(def |self\.|    ){node.attr}\b", own)
+                assert inherited or defined or node.attr in foreign, (path, node.attr)
+
+
+def test_no_public_argument_is_any():
+    for name, value in public_objects():
+        members = vars(value).items() if inspect.isclass(value) else ()
+        functions = [own for key, own in members if inspect.isfunction(own) and key[0] != "_"]
+        if name not in RESULTS and not (members and issubclass(value, Exception)):
+            functions.append(value)
+        for function in functions:
+            for parameter in inspect.signature(function).parameters.values():
+                assert str(parameter.annotation) not in ("Any", "typing.Any"), (name, parameter)
