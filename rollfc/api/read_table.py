@@ -10,7 +10,7 @@ from rollfc.files import cells
 from rollfc.files.options import read_options
 from rollfc.files.sources import open_table
 from rollfc.panel.numbers import is_total, total_row_advice
-from rollfc.panel.roles import is_row_numbers
+from rollfc.panel.layouts.roles import is_row_numbers
 from rollfc.panel.typed_columns import typed_columns
 from rollfc.scoring.forecast_table import ALIASES, KNOWN_COLUMNS
 from rollfc.scoring.score import is_score

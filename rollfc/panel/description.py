@@ -6,7 +6,7 @@ from rollfc.common.errors import counted, listed, warn
 from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.regular import Regular
-from rollfc.panel.roles import Roles
+from rollfc.panel.layouts.roles import Roles
 
 
 def _columns(roles: Roles) -> str:

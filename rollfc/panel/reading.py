@@ -15,11 +15,11 @@ from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions, cure, read_options
 from rollfc.files.sources import open_table
 from rollfc.panel.description import describe
-from rollfc.panel.layouts import gather_observations
+from rollfc.panel.layouts.columns import gather_observations
 from rollfc.panel.panel import Panel
 from rollfc.panel.regressors import read_regressors
 from rollfc.panel.regular import Regular, regularise
-from rollfc.panel.roles import Roles, find_roles, is_row_numbers
+from rollfc.panel.layouts.roles import Roles, find_roles, is_row_numbers
 from rollfc.panel.typed_columns import typed_columns
 
 

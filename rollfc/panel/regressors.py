@@ -12,7 +12,7 @@ from rollfc.files.options import ReadOptions
 from rollfc.panel.labels import sorted_labels
 from rollfc.panel.numbers import parse_numbers
 from rollfc.panel.regular import Regular
-from rollfc.panel.roles import Roles
+from rollfc.panel.layouts.roles import Roles
 
 
 def _is_category(table: Table, name: str) -> bool:

@@ -14,7 +14,7 @@ from rollfc.panel.dates.parsing import Times, parse_times, seasons_across
 from rollfc.panel.labels import parse_labels, sorted_labels
 from rollfc.panel.numbers import is_total, parse_numbers, total_row_advice
 from rollfc.panel.observations import Observations, index_type
-from rollfc.panel.roles import Roles
+from rollfc.panel.layouts.roles import Roles
 
 
 def _times(table: Table, roles: Roles, series: NDArray[np.int32], options: ReadOptions) -> Times:
