@@ -9,7 +9,6 @@ from rollfc.common.types import Data, TextOptions
 from rollfc.files import cells
 from rollfc.files.options import read_options
 from rollfc.files.sources import open_table
-from rollfc.panel.numbers import is_total, total_row_advice
 from rollfc.panel.layouts.roles import is_row_numbers
 from rollfc.panel.typed_columns import typed_columns
 from rollfc.scoring.forecast_table import ALIASES, KNOWN_COLUMNS
@@ -29,11 +28,11 @@ def read_table(data: Data, **options: Unpack[TextOptions]) -> pd.DataFrame:
     first_cell = str(next(iter(table.columns.values()))[last].as_py())
     if (
         table.from_file
-        and is_total(first_cell)
+        and cells.is_total(first_cell)
         and not all(cells.as_text(column[last].as_py()) for column in table.columns.values())
     ):
         raise InputError(
-            f"Row {table.rows[last]} starts with {first_cell!r}.{total_row_advice(table, last)}"
+            f"Row {table.rows[last]} starts with {first_cell!r}.{table.footer_advice(last)}"
         )
     names = list(table.columns)
     if is_row_numbers(table, names[0]):

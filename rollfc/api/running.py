@@ -14,7 +14,7 @@ from rollfc.rolling.settings import Settings
 from rollfc.store.base import Store
 from rollfc.store.collector import Collector
 from rollfc.store.folder_store import FolderStore
-from rollfc.store.folder_writer import open_folder
+from rollfc.store.folder_writer import is_of_first_release, open_folder
 from rollfc.store.manifest import Manifest, with_data_fingerprint
 from rollfc.store.memory_store import MemoryStore
 from rollfc.store.table_maker import Names, TableMaker, Tables
@@ -83,7 +83,9 @@ def run_backtest(
     out: Path | None,
     progress: bool | None,
 ) -> Store:
-    schedule = Schedule(panel.offsets, settings)
+    # The first release gave origins to the empty values at a series' ends, and its runs go on so.
+    whole_series = panel.offsets[:-1], panel.offsets[1:]
+    schedule = Schedule(*(whole_series if is_of_first_release(out) else panel.spans), settings)
     _check_size(schedule, len(models), settings, in_memory=out is None)
     _check_origins(panel, schedule, settings)
     counts = pd.Series(schedule.counts, panel.ids)

@@ -37,7 +37,7 @@ WeightsFile = Annotated[
 TEXT_FLAGS: dict[str, tuple[type, str]] = {
     "sheet": (str, "The sheet of a workbook, by name or from 0."),
     "encoding": (str, "The text encoding, such as cp1252."),
-    "sep": (str, "The separator: one character, or tab."),
+    "sep": (str, "The separator: one character, tab or spaces."),
     "skip_rows": (int, "Rows above the header."),
     "skip_footer": (int, "Rows to leave out at the end."),
     "decimal": (str, "The decimal mark: . or ,"),
@@ -47,10 +47,10 @@ TEXT_FLAGS: dict[str, tuple[type, str]] = {
     "timezone": (str, "The zone of the clock times, such as Europe/Berlin."),
 }
 SERIES_FLAGS: dict[str, tuple[type, str]] = {
-    "id_col": (list, "The columns that name a series."),
+    "id_col": (list, "The columns that name a series, or none."),
     "time_col": (str, "The column of dates."),
     "target_col": (str, "The column of values."),
-    "layout": (str, "long, or wide for a column a series."),
+    "layout": (str, "long; wide, a series in each column; or rows, one in each row."),
     "freq": (str, "The calendar: Y, Q, M, W, D, B, h, 15min, ..., or rows."),
     "absent": (str, "What a date without a row means: missing or zero."),
     "duplicates": (str, "Rows of one date: error, sum, mean or last."),
@@ -88,6 +88,8 @@ def reads(
                 for name, value in values.items()
                 if value is not None
             }
+            if reading.get("id_col") == ["none"]:
+                reading["id_col"] = False
             command(**given, reading=reading)
 
         parameters = [

@@ -1,6 +1,7 @@
 """Results to standard output; progress, warnings and errors to standard error."""
 
 import functools
+import io
 import json
 import logging
 import math
@@ -53,6 +54,10 @@ def _as_spreadsheet_text(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and re.match(r"\s*[-=+@]|[\t\r]", value) else value
 
 
+def _harmless(value: Any) -> Any:
+    return literal(value) if isinstance(value, str) else value
+
+
 def _print_table(frame: Any) -> None:
     from rich import box
     from rich.console import Console
@@ -77,6 +82,10 @@ def show(frame: Any, form: Format = Format.TABLE) -> None:
         print(json.dumps(records, indent=1, default=str))
     elif form is Format.CSV:
         safe = frame.astype(object).map(_as_spreadsheet_text).rename(columns=_as_spreadsheet_text)
+        if sys.stdout.isatty():
+            safe = safe.map(_harmless).rename(columns=_harmless)
+        elif isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")  # A file has no code page to fit into.
         print(safe.to_csv(index=False, lineterminator="\n"), end="")
     else:
         _print_table(frame)

@@ -1,6 +1,6 @@
 """A table as it was found: named Arrow columns that remember their row numbers."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from rollfc.common.errors import InputError, listed
 from rollfc.files import cells
+from rollfc.files.options import cure
 
 MAX_COLUMNS = 250_000
 MAX_CELL = 10_000
@@ -20,13 +21,46 @@ Kind = Literal["number", "date", "text", "empty"]
 
 @dataclass
 class Table:
-    """`rows` numbers the rows as their source does. `notes` collects what reading assumed."""
+    """`rows` numbers the rows as their source does. `notes` collects what reading assumed.
+
+    `footer` counts the rows left out at the end. `dates` and `period` are set where they are known.
+    """
 
     columns: dict[str, Any]
     rows: range | NDArray[np.int64]
     from_file: bool = False
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
+    footer: int = 0
+    dates: str | None = None
+    period: int | None = None
+
+    def take(self, rows: NDArray[np.bool_]) -> "Table":
+        columns = {name: column.filter(rows) for name, column in self.columns.items()}
+        return replace(self, columns=columns, rows=np.asarray(self.rows)[rows])
+
+    def footer_advice(self, position: int) -> str:
+        """The cure for a bad cell, if its row is among the last few or below an empty row."""
+        near = np.asarray(self.rows[max(position - _SAMPLE, 0) : position + 1])
+        (breaks,) = np.nonzero(np.diff(near) > 1)
+        set_off = 0 < breaks.size < near.size / 3 and len(self.rows) - position < position
+        start = position - (near.size - 2 - int(breaks[0])) if set_off else position
+        if set_off and any(map(cells.is_period, self.row(start)[:1])):
+            start, set_off = position, False
+        if not self.from_file or (len(self.rows) - start > 5 and not set_off):
+            return ""
+        total = any(cells.is_total(text, whole=False) for text in self.row(position))
+        what = "This looks like a total row:" if total else "If this is a total or a footnote,"
+        below = len(self.rows) - start + self.footer
+        return f" {what} leave it out with {cure('skip_footer', below)}."
+
+    def row(self, position: int) -> list[str]:
+        return [cells.as_text(column[position].as_py()) for column in self.columns.values()]
+
+    def distinct(self, name: str) -> tuple[NDArray[np.int32], list[str]]:
+        """Each row's index into the column's distinct cells, and those as text."""
+        codes, values = encode(self.columns[name])
+        return codes, [cells.as_text(value) for value in values.to_pylist()]
 
     def place(self, position: int, name: str) -> str:
         return f"Row {self.rows[position]}, column {name!r}"

@@ -9,7 +9,11 @@ from typing import Literal
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "none", "nil"}
     | {"missing", "-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "..", "...", "?", ":", "\\n"}
+    | {"***", "****", "*****", "[x]", "[c]", "[z]", "[u]", "[w]"}
 )
+# What statistical offices put after a value, or after ":": provisional, estimated, a break.
+FLAG = r"(?:\s+[bcdefiprsuvz][cdefiprsuvz]?[defpsu]?|\s+n|\s*[(\[][a-zA-Z][)\]]|[prE]|\s*\*+)"
+FLAGGED_GAP = r":\s*[a-z@C]{1,3}"
 CURRENCY = (
     "(?:US|[ACR])?[$€£¥₹₩₽₺₪¢]|USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|CNY|SEK|NOK|DKK|PLN|kr\\.?|zł|Kč"
 )
@@ -37,19 +41,30 @@ MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in
 
 _SIGNS = rf"(?:[-+()%{MINUS}{SPACES}]|{CURRENCY})*"
 _NUMBER = re.compile(
-    rf"{_SIGNS}(?:[.,]?\d[\d.,{GROUPING}]*(?:[eE][-+]?\d+)?|(?i:inf(?:inity)?)){_SIGNS}"
+    rf"{_SIGNS}(?:[.,]?\d[\d.,{GROUPING}]*(?:[eE][-+]?\d+)?|(?i:inf(?:inity)?)){_SIGNS}{FLAG}?"
 )
 _MONTH = "|".join(MONTHS)
 _DATE = re.compile(
     r"(?:[a-z]{3,9},? )?(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d))"
     r"(?:[t, ]+\d\d?:.*)?"
-    r"|\d{4}[-/]\d\d?|\d\d?[-/]\d{4}|\d{8}t\d{4,6}z?"
+    r"|\d{4}[-/](?:\d\d?|(?:19|20)\d\d)|\d\d?[-/]\d{4}|\d{8}t\d{4,6}z?"
     r"|\d{4}[-/ :.]*[qmwhs]\d\d?(?:-\d)?|[qmwh]\d\d?[-/ ']+\d{2,4}|q\d{5}"
     rf"|(?:[a-z]{{3,9}},? )?(?:\d+(?:st|nd|rd|th)?[-/ .]*)?(?:{_MONTH})"
     r"[-/ .,']*\d+(?:st|nd|rd|th)?(?:[-/ ,]+\d.*)?"
     rf"|\d{{2,4}}[-/ ]*(?:{_MONTH})",
     re.IGNORECASE,
 )
+
+_DECORATED = re.compile(
+    r"(?:[fcs]?y|yr|year|[xf])?[ _]?((?:1[6-9]|2[01])\d\d(?:[-/ .]*[a-z]*\d*)??)"
+    r"(?: ?\[.*\]| ?\(.*\)| ?\*+| ?[¹²³]| ?[pre]| \d\))?",
+    re.IGNORECASE,
+)
+TIME_WORDS = (
+    *("date", "datetime", "timestamp", "time", "period", "month", "quarter", "week", "year", "day"),
+    *("datum", "fecha", "t", "index"),
+)
+_TOTAL = re.compile(r"\s*((grand|sub) ?)?(totals?|sum|summe|gesamt)\b", re.IGNORECASE)
 
 
 def key(name: str) -> str:
@@ -76,7 +91,38 @@ def as_label(value: object) -> str:
 
 
 def is_missing(text: str) -> bool:
-    return text.strip().casefold() in MISSING
+    return text.strip().casefold() in MISSING or bool(re.fullmatch(FLAGGED_GAP, text.strip()))
+
+
+def is_total(label: str, whole: bool = True) -> bool:
+    return (_TOTAL.fullmatch if whole else _TOTAL.match)(label.rstrip(": ")) is not None
+
+
+def is_unnamed(name: str) -> bool:
+    return re.fullmatch(r"column \d+|Unnamed: \d+", name) is not None
+
+
+def undecorated(text: str) -> str:
+    """A year or period without its prefix or footnote: FY2010, 2010 [YR2010], 2023 Q1 (p)."""
+    match = _DECORATED.fullmatch(text := text.strip().replace("\N{EN DASH}", "-"))
+    return match[1].strip() if match else text
+
+
+def is_year(text: str) -> bool:
+    return re.fullmatch(r"1[6-9]\d\d|2[01]\d\d", text) is not None
+
+
+def is_period(text: str) -> bool:
+    """Whether it names a date or a year, however decorated."""
+    plain = undecorated(text)
+    return is_year(plain) or kind(plain) == "date"
+
+
+def numbering(names: list[str]) -> str | None:
+    """The prefix of headings that count up one by one, such as d_1, d_2, d_3."""
+    parts = [re.fullmatch(r"(\D*)(\d{1,9})", name.strip()) for name in names]
+    found = [(part[1], int(part[2]) - index) for index, part in enumerate(parts) if part]
+    return found[0][0] if len(found) == len(names) > 2 and len(set(found)) == 1 else None
 
 
 def kind(text: str) -> Literal["number", "date", "text", "empty"]:
@@ -100,11 +146,12 @@ def are_dates(texts: list[str]) -> bool:
     """Whether cells spell a run of dates, as a header does when time runs across the table."""
     if len(texts) < 2:
         return False
-    if all(kind(text) == "date" for text in texts):
+    texts = [undecorated(text) for text in texts]
+    if 2 * sum(kind(text) == "date" for text in texts) > len(texts) and all(map(is_period, texts)):
         return True
     if all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?", text) for text in texts):
         return sorted(set(texts)) in (texts, texts[::-1])
-    if len(texts) > 2 and all(re.fullmatch(r"1[6-9]\d\d|2[01]\d\d", text) for text in texts):
+    if len(texts) > 2 and all(map(is_year, texts)):
         steps = {int(later) - int(earlier) for earlier, later in pairwise(texts)}
         return steps <= {1, 2} or steps <= {-1, -2} or steps in ({5}, {10})
     return False

@@ -4,20 +4,22 @@ import csv
 import io
 import re
 from collections import Counter
-from itertools import islice
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from rollfc.common.errors import InputError
+from rollfc.common.errors import InputError, counted
 from rollfc.files import cells
-from rollfc.files.cell_table import MAX_CELL, Table, check_width
+from rollfc.files.aligned import aligned_rows, is_aligned, leading_comments
+from rollfc.files.cell_table import MAX_CELL, MAX_COLUMNS, Table, check_width
 from rollfc.files.encoding import Bytes, as_utf8
-from rollfc.files.grid import table_from_grid
-from rollfc.files.header import TOP_ROWS, Start, find_start
+from rollfc.files.grid import table_from_grid, table_from_rows
+from rollfc.files.header import TOP_ROWS, Start, find_start, first_rows
 from rollfc.files.options import ReadOptions
+from rollfc.files.tsf import is_tsf, read_tsf
 
 _SEPARATORS = "\t;|,"
 _TOP_BYTES, _SMALLEST_BLOCK, _LARGEST_BLOCK = 1 << 20, 1 << 23, 1 << 26
@@ -27,7 +29,7 @@ def _rows(raw: bytes, separator: str, most: int | None = None) -> list[list[str]
     lines = io.TextIOWrapper(io.BytesIO(raw), encoding="utf-8", newline="")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
     try:
-        return list(islice(reader, most))
+        return list(reader) if most is None else first_rows(reader, most)
     except csv.Error:
         raise InputError(
             f"Row {reader.line_num} has a cell past the limit of {MAX_CELL:,} characters. Look "
@@ -85,9 +87,10 @@ def _top(raw: Bytes, rows: int) -> bytes:
     return top if size >= len(raw) else top[: top.rindex(b"\n") + 1]
 
 
-def _check_first_line(top: bytes) -> None:
-    line = re.split(rb"[\r\n]", top, maxsplit=1)[0]
-    check_width(max(line.count(mark.encode()) for mark in _SEPARATORS) + 1)
+def _check_widths(top: bytes) -> None:
+    for line in top.splitlines():
+        if len(line) >= MAX_COLUMNS:
+            check_width(max(line.count(mark.encode()) for mark in _SEPARATORS) + 1)
 
 
 def _column_type(name: str, sample: list[str], plain_numbers: bool) -> Any:
@@ -104,7 +107,7 @@ def _read_with_arrow(
     """The fast way, for rows of equal length."""
     header = [""] * len(top[start.data]) if start.header is None else top[start.header]
     spans_lines = any("\n" in cell or "\r" in cell for row in top[: start.data] for cell in row)
-    if spans_lines or f'{separator} "'.encode() in raw[:4096]:
+    if spans_lines or len(header) < len(top[start.data]) or f'{separator} "'.encode() in raw[:4096]:
         return None
     types = {str(j): pa.string() for j in range(len(header))}
     for j, name in enumerate(header[:8]):
@@ -129,16 +132,9 @@ def _read_with_arrow(
     return list(table.unify_dictionaries().columns)
 
 
-def read_text(content: Bytes, options: ReadOptions) -> Table:
-    raw = as_utf8(content, options.encoding)
-    declared = re.match(rb'"?sep=([ -~\t])"?[,;\t]*(?=[\r\n])', raw[:4096], re.IGNORECASE)
-    if declared:
-        raw = raw[declared.end() :]  # Its line stays, empty, so that rows keep their numbers.
-    rows = TOP_ROWS + (options.skip_rows or 0)
-    _check_first_line(first := _top(raw, rows))
-    found = options.sep or (declared[1].decode() if declared else _find_separator(first))
+def _read_delimited(raw: Bytes, first: bytes, found: str | None, options: ReadOptions) -> Table:
     separator = found or "\x1f"
-    top = _rows(first, separator, rows)
+    top = _rows(first, separator, TOP_ROWS + (options.skip_rows or 0))
     start = find_start(top, options.skip_rows)
     plain_numbers = len(raw) > _SMALLEST_BLOCK and separator != ";" and options.decimal != ","
     columns = (
@@ -147,5 +143,26 @@ def read_text(content: Bytes, options: ReadOptions) -> Table:
         else None
     )
     table = table_from_grid(top if columns else _rows(raw[:], separator), start, columns, options)
-    table.separator = found
+    return replace(table, separator=found)
+
+
+def read_text(content: Bytes, options: ReadOptions) -> Table:
+    raw = as_utf8(content, options.encoding)
+    if is_tsf(raw[:_TOP_BYTES]):
+        return read_tsf(raw[:])
+    declared = re.match(rb'"?sep=([ -~\t])"?[,;\t]*(?=[\r\n])', raw[:4096], re.IGNORECASE)
+    if declared:
+        raw = raw[declared.end() :]  # Its line stays, empty, so that rows keep their numbers.
+    length, stand_in, comments = leading_comments(raw[:_TOP_BYTES])
+    if length:
+        raw = stand_in + raw[length:]
+    _check_widths(first := _top(raw, TOP_ROWS + (options.skip_rows or 0) + comments))
+    found = options.sep or (declared[1].decode() if declared else _find_separator(first))
+    if found == "spaces" or (found is None and is_aligned(first)):
+        table = table_from_rows(aligned_rows(raw[:]), options)
+        table.notes.append("columns split at spaces")
+    else:
+        table = _read_delimited(raw, first, found, options)
+    if comments:
+        table.notes.append(f"{counted(comments, 'comment line')} left out")
     return table

@@ -1,5 +1,6 @@
 """From cells of text, of a file or a sheet, to a tidy `Table`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pyarrow.compute as pc
 
 from rollfc.common.errors import InputError, counted
 from rollfc.files.cell_table import MAX_CELL, Table, check_width, column_names, is_numeric
-from rollfc.files.header import Start
+from rollfc.files.header import TOP_ROWS, Start, find_start, first_rows, has_values
 from rollfc.files.options import ReadOptions, cure
 
 
@@ -17,12 +18,16 @@ def _ragged_columns(grid: list[list[str]], start: Start) -> list[Any]:
     width = max(map(len, body))
     check_width(width)
     if start.header is not None:
-        named = len(grid[start.header])
+        header, rows = grid[start.header], [row for row in body if row]
+        if all(len(row) == len(header) + 1 and row[0] == str(i) for i, row in enumerate(rows, 1)):
+            header.insert(0, "")  # R leaves its row numbers without a heading.
+        named = len(header)
         for number, row in enumerate(body, start.data + 1):
             if any(cell.strip() for cell in row[named:]):
                 raise InputError(
                     f"Row {number} has {len(row)} cells, but the header has {named}. "
-                    f"Quote cells that hold the separator, or give {cure('sep', ';')}."
+                    "Add the missing names or quote the cells that hold the separator; or read "
+                    f"the rows without names, with {cure('skip_rows', start.header + 1)}."
                 )
         width = named
     return [
@@ -66,6 +71,40 @@ def _filled_rows(columns: list[Any], keep_inner: bool) -> Any:
     return filled
 
 
+def _without_last(table: Table, count: int) -> Table:
+    end = len(table.rows) - count
+    columns = {name: column[:end] for name, column in table.columns.items()}
+    return replace(table, columns=columns, rows=table.rows[:end], footer=table.footer + count)
+
+
+def _footer_rows(table: Table) -> int:
+    """The last rows that hold neither number nor date, from an empty row on."""
+    size = start = len(table.rows)
+    while start > max(size - 20 * TOP_ROWS, 2) and not has_values(table.row(start - 1)):
+        start -= 1
+    if start == size or not has_values(table.row(start - 1)):
+        return 0
+    double_spaced = table.rows[start - 1] - table.rows[start - 2] > 1
+    for position in range(start, size):
+        if table.rows[position] - table.rows[position - 1] > 1 + double_spaced:
+            return size - position
+    return 0
+
+
+def _check_cells(table: Table) -> None:
+    for name, column in table.columns.items():
+        if is_numeric(column) or (
+            pc.max(pc.binary_length(_distinct_or_all(column))).as_py() <= MAX_CELL
+        ):
+            continue
+        lengths = _per_cell(column, pc.utf8_length).to_numpy()
+        if lengths.max() > MAX_CELL:
+            raise InputError(
+                f"{table.place(int(lengths.argmax()), name[:80])} is past the limit of "
+                f"{MAX_CELL:,} characters. Look for an unclosed quote."
+            )
+
+
 def table_from_grid(
     top: list[list[str]], start: Start, columns: list[Any] | None, options: ReadOptions
 ) -> Table:
@@ -90,24 +129,22 @@ def table_from_grid(
         columns = [column.filter(filled) for column in columns]
     if options.skip_footer >= len(rows):
         raise InputError(f"skip_footer leaves none of the {counted(len(rows), 'row')}.")
-    end = len(rows) - options.skip_footer
-    table = Table(
-        {name: column[:end] for name, column in zip(names, columns, strict=True)}, rows[:end], True
-    )
-    for name, column in zip(names, columns, strict=True):
-        if (
-            not is_numeric(column)
-            and pc.max(pc.binary_length(_distinct_or_all(column))).as_py() > MAX_CELL
-        ):
-            at = int(np.argmax(_per_cell(column, pc.binary_length).to_numpy()))
-            raise InputError(
-                f"Row {rows[at]}, column {name[:80]!r} is past the limit of {MAX_CELL:,} "
-                "characters. Look for an unclosed quote."
-            )
-    titles = sum(
-        any(map(str.strip, row))
-        for row in top[: start.data if start.header is None else start.header]
-    )
-    if titles:
-        table.notes.append(f"{counted(titles, 'title row')} above the table left out")
-    return table
+    table = Table(dict(zip(names, columns, strict=True)), rows, True)
+    _check_cells(table)
+    table = _without_last(table, options.skip_footer)
+    above = start.data if start.header is None else start.header
+    left_out = {
+        "title row": (top[:above], "above the table"),
+        "row": (top[above + 1 : start.data], "of metadata under the header"),
+    }
+    for noun, (lines, place) in left_out.items():
+        if count := sum(any(map(str.strip, row)) for row in lines):
+            table.notes.append(f"{counted(count, noun)} {place} left out")
+    if notes := _footer_rows(table):
+        table.notes.append(f"{counted(notes, 'row')} of notes below the table left out")
+    return _without_last(table, notes)
+
+
+def table_from_rows(grid: list[list[str]], options: ReadOptions) -> Table:
+    top = first_rows(grid, TOP_ROWS + (options.skip_rows or 0))
+    return table_from_grid(grid, find_start(top, options.skip_rows), None, options)

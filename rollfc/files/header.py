@@ -1,5 +1,7 @@
 """Where the header and the data start in a grid of text, below any titles."""
 
+import re
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -7,6 +9,10 @@ from rollfc.files import cells
 
 TOP_ROWS = 60
 _SEEN_COLUMNS = 40
+_METADATA = re.compile(
+    r".*\b(cdid|(pre)?units?|id|identifier|mnemonic|ticker|frequency|source|release|publication|"
+    r"notes?|multiplier|currency|description|type|obs|series|update|decimals|scale)\b.*"
+)
 
 
 class Start(NamedTuple):
@@ -14,12 +20,59 @@ class Start(NamedTuple):
     data: int
 
 
-def _dates_across(row: list[str]) -> bool:
+def first_rows(rows: Iterable[list[str]], count: int) -> list[list[str]]:
+    """So many rows from the first that is not empty on, after those that are."""
+    top: list[list[str]] = []
+    empty = 0
+    for row in rows:
+        empty += len(top) == empty and not row
+        top.append(row)
+        if len(top) - empty == count:
+            break
+    return top
+
+
+def _time_across(row: list[str], widest_yet: bool) -> bool:
     filled = [cell.strip() for cell in row if cell.strip()]
     if filled and cells.kind(filled[-1]) == "text":
         filled.pop()  # A total column, which is reported later.
-    labels = sum(cells.kind(cell) == "text" for cell in filled)
-    return cells.are_dates(filled[labels:]) and len(filled) - labels > 2
+    labels = sum(cells.kind(cell) == "text" and not cells.is_period(cell) for cell in filled)
+    rest = filled[labels:]
+    counted = labels > 0 and len(rest) > 3 and rest[0] in "01" and cells.numbering(rest) == ""
+    return (counted and widest_yet) or (cells.are_dates(rest) and len(rest) > 2)
+
+
+def has_values(row: list[str]) -> bool:
+    return any(cells.kind(cell) in ("number", "date") for cell in row)
+
+
+def _under_metadata(rows: dict[int, list[str]]) -> Start | None:
+    """Dates down the first column, and between them and the header, rows about each series."""
+    dated = (pair for pair in pairwise(rows) if all(cells.is_period(rows[i][0]) for i in pair))
+    data = next(dated, (0,))[0]
+    above = {index: row for index, row in rows.items() if index < data}
+    width = len(rows.get(data, ()))
+    naming = [
+        index
+        for index, row in above.items()
+        if len({cell for cell in row[1:] if cells.kind(cell) == "text"}) == width - 1 > 0
+    ]
+    if len(above) < 2 or not naming:
+        return None
+    last = max(above)
+    labels = {index: re.sub(r"[\W_]+", " ", row[0]).strip().lower() for index, row in above.items()}
+    described = [index for index, label in labels.items() if _METADATA.fullmatch(label)]
+    if last in naming and labels[last].split(" ")[0] in ("ds", *cells.TIME_WORDS):
+        return Start(last, data) if described else None
+    header = next((i for i in naming if labels[i] in ("ds", *cells.TIME_WORDS)), naming[0])
+    several = width > 2 and sum(index >= header and bool(labels[index]) for index in above) > 2
+    plain = not has_values(above[last]) and (several or last not in naming)
+    return Start(header, data) if header < last and (plain or last in described) else None
+
+
+def _without_footer(rows: dict[int, list[str]]) -> dict[int, list[str]]:
+    last = max((index for index, row in rows.items() if has_values(row)), default=max(rows))
+    return {index: row for index, row in rows.items() if index <= last}
 
 
 class _Top:
@@ -79,9 +132,13 @@ def find_start(grid: list[list[str]], skip_rows: int | None) -> Start:
     }
     if not rows:
         return Start(None, len(grid))
+    rows = _without_footer(rows)
     top, indices = _Top(rows), list(rows)
+    described = _under_metadata(rows)
+    if described and (skip_rows is None or described.header == indices[0]):
+        return described
     for index in indices[: 1 if skip_rows is not None else len(rows) // 2 + 1]:
-        if _dates_across(rows[index]):
+        if _time_across(rows[index], not any(top.is_full(i) for i in indices if i < index)):
             return Start(index, index + 1)
     if skip_rows is not None or not top.valued:
         first = indices[0]
@@ -89,4 +146,7 @@ def find_start(grid: list[list[str]], skip_rows: int | None) -> Start:
     data = top.first_data()
     above = [index for index in indices if index < data and top.is_full(index)]
     header = top.header_among(above)
+    words = [cell for cell in rows.get(data - 1, ()) if cell.strip()]
+    if header is None and len(words) > 1 and not has_values(words):
+        header = data - 1  # Too short, which is reported; but no title.
     return Start(None, min([*above, data])) if header is None else Start(header, header + 1)

@@ -16,7 +16,9 @@ class ReadOptions:
     time_col: str | None = None
     target_col: str | None = None
     exog: Any = ()
-    layout: Literal["long", "wide"] | None = None
+    past_exog: Any = ()
+    static: Any = ()
+    layout: Literal["long", "wide", "rows"] | None = None
     sheet: str | int | None = None
     encoding: str | None = None
     sep: str | None = None
@@ -32,7 +34,7 @@ class ReadOptions:
     duplicates: Literal["error", "sum", "mean", "last"] = "error"
 
     def __post_init__(self) -> None:
-        one_of("layout", self.layout, (None, "long", "wide"))
+        one_of("layout", self.layout, (None, "long", "wide", "rows"))
         one_of("decimal", self.decimal, (None, ".", ","))
         one_of("dayfirst", self.dayfirst, (None, True, False))
         one_of("absent", self.absent, ("missing", "zero"))
@@ -42,10 +44,9 @@ class ReadOptions:
             whole_number("skip_rows", self.skip_rows, 0)
         if self.sep in ("tab", r"\t"):
             object.__setattr__(self, "sep", "\t")
-        if self.sep is not None and (
-            len(self.sep) != 1 or not self.sep.isascii() or self.sep in '"\r\n'
-        ):
-            raise InputError(f"sep must be one character, or 'tab', not {self.sep!r}.")
+        sep = "," if self.sep in (None, "spaces") else str(self.sep)
+        if len(sep) != 1 or not sep.isascii() or sep in '"\r\n':
+            raise InputError(f"sep must be one character, 'tab' or 'spaces', not {self.sep!r}.")
 
 
 def read_options(given: Mapping[str, Any]) -> ReadOptions:
@@ -58,6 +59,8 @@ def read_options(given: Mapping[str, Any]) -> ReadOptions:
 def cure(option: str, value: object = "NAME") -> str:
     """An option as Python and the command line spell it."""
     flag = f"--{option.replace('_', '-')}"
+    if (option, value) == ("id_col", False):
+        return "id_col=False (--id-col none)"
     if isinstance(value, bool):
         return f"{option}={value} ({flag if value else '--no-' + flag[2:]})"
     return f"{option}={value!r} ({flag} {value})"

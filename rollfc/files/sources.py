@@ -14,14 +14,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rollfc.common.errors import InputError, listed
+from rollfc.common.errors import InputError
 from rollfc.files import cells
 from rollfc.files.cell_table import Table, column_names
 from rollfc.files.delimited import read_text
 from rollfc.files.encoding import Bytes
-from rollfc.files.grid import table_from_grid
-from rollfc.files.header import TOP_ROWS, find_start
-from rollfc.files.options import ReadOptions, cure
+from rollfc.files.options import ReadOptions
+from rollfc.files.workbook import read_workbook
 
 MAX_EXPANSION = 100
 _MAPPED_FROM = 1 << 23
@@ -59,39 +58,6 @@ def _decompress(raw: bytes) -> bytes:
     return b"".join(pieces)
 
 
-def _choose_sheet(workbook: Any, wanted: str | int | None) -> Any:
-    names = workbook.sheet_names
-    if wanted is None:
-        sheets = [sheet for sheet in map(workbook.get_sheet_by_name, names) if sheet.height]
-        if len(sheets) > 1:
-            raise InputError(
-                f"The workbook has the sheets {listed(sheet.name for sheet in sheets)}. Choose "
-                f"one with {cure('sheet')}."
-            )
-        return sheets[0] if sheets else workbook.get_sheet_by_index(0)
-    for name in names:
-        if cells.key(name) == cells.key(str(wanted)):
-            return workbook.get_sheet_by_name(name)
-    if str(wanted).isdigit() and int(wanted) < len(names):
-        return workbook.get_sheet_by_index(int(wanted))
-    raise InputError(f"The workbook has no sheet {wanted!r}, only {listed(names, 20)}.")
-
-
-def _read_workbook(raw: bytes, options: ReadOptions) -> Table:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        sheet = _choose_sheet(CalamineWorkbook.from_filelike(io.BytesIO(raw)), options.sheet)
-        rows = sheet.to_python(skip_empty_area=False)
-    except CalamineError as error:
-        raise InputError(
-            f"The file is not a workbook that can be read ({error}). Unpack it, or save it as CSV."
-        ) from None
-    grid = [[cells.as_text(value) for value in row] for row in rows]
-    start = find_start(grid[: TOP_ROWS + (options.skip_rows or 0)], options.skip_rows)
-    return table_from_grid(grid, start, None, options)
-
-
 def _read_file(source: Any, options: ReadOptions) -> Table:
     raw = _read_bytes(source)
     if raw[:2] == b"\x1f\x8b":
@@ -99,7 +65,7 @@ def _read_file(source: Any, options: ReadOptions) -> Table:
     if not re.search(rb"\S", raw):
         raise InputError("The file is empty. Check that the export is complete.")
     if raw[:4] in _WORKBOOK_MARKS:
-        return _read_workbook(raw[:], options)
+        return read_workbook(raw[:], options)
     if raw[:4] != b"PAR1":
         return read_text(raw, options)
     from pyarrow import parquet

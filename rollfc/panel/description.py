@@ -5,22 +5,16 @@ import numpy as np
 from rollfc.common.errors import counted, listed, warn
 from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions, cure
+from rollfc.panel.layouts.arrangement import Arrangement
+from rollfc.panel.panel import Panel
 from rollfc.panel.regular import Regular
-from rollfc.panel.layouts.roles import Roles
 
 
-def _columns(roles: Roles) -> str:
-    if roles.dates_across:
-        return f"series in {listed(roles.ids) or 'one row'}, dates across the header"
-    series = f"series in {listed(roles.ids)}, " if roles.ids else ""
-    dates = f"dates in {roles.time!r}" if roles.time else "no dates"
-    values = "values in" if len(roles.values) == 1 else "a series in each of"
-    return f"{series}{dates}, {values} {listed(roles.values)}"
-
-
-def _gaps(regular: Regular, options: ReadOptions) -> str:
+def _gaps(panel: Panel, regular: Regular, options: ReadOptions) -> str:
+    starts, stops = panel.spans
+    padding = panel.values.size - int((stops - starts).sum())
     absent = regular.added if options.absent == "missing" else 0
-    empty = int(np.isnan(regular.values).sum()) - absent
+    empty = max(int(np.isnan(regular.values).sum()) - absent - padding, 0)
     kinds = (
         (regular.added, "absent date", f" read as {options.absent}"),
         (empty, "missing value", ""),
@@ -30,18 +24,26 @@ def _gaps(regular: Regular, options: ReadOptions) -> str:
     if empty or absent:
         sales = f" For sales data, give {cure('absent', 'zero')}." if absent else ""
         warn(f"The data has {' and '.join(gaps)}. Missing outcomes are not scored.{sales}")
+    if regular.merged and options.freq not in (None, "rows"):
+        gaps.append("a series' first and last totals may be incomplete")
+    if padding:
+        gaps.append(f"{counted(padding, 'empty value')} before a series starts or after it ends")
     return ", ".join(gaps) or "no gaps"
 
 
-def describe(table: Table, roles: Roles, regular: Regular, options: ReadOptions) -> str:
+def describe(
+    table: Table, arranged: Arrangement, regular: Regular, panel: Panel, options: ReadOptions
+) -> str:
     """Also warns of values that are missing."""
     parts = [
-        f"{counted(regular.offsets.size - 1, 'series')}, {counted(regular.values.size, 'value')}",
-        _columns(roles),
-        f"{regular.calendar.name}, period {regular.calendar.period}",
-        _gaps(regular, options),
+        f"{counted(len(panel.ids), 'series')}, {counted(panel.values.size, 'value')}",
+        arranged.words,
+        f"{regular.calendar.name}, period {panel.period}",
+        _gaps(panel, regular, options),
     ]
-    used = {*roles.ids, roles.time, *roles.values, *roles.exog}
+    if panel.static is not None:
+        parts.append(f"described by {listed(panel.static.columns)}")
+    used = {*arranged.ids, arranged.time, *arranged.values, *panel.other_columns}
     if unused := [name for name in table.columns if name not in used]:
         parts.append(f"not used: {listed(unused)}")
     return "; ".join(parts + table.notes)

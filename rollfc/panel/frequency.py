@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from rollfc.common.errors import InputError
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.dates.calendar import (
+    DAY,
     Calendar,
     Ints,
     Steps,
@@ -61,11 +62,16 @@ def _infer_calendar(found: Observations, steps: Steps, sparse: bool) -> Calendar
     moves, real = np.diff(ticks[codes]), found.continues() & (np.diff(codes) > 0)
     off_grid = real & misfits(codes[:-1], codes[1:])
     row = int((off_grid if off_grid.any() else real & (moves != step)).argmax())
+    zone = (
+        f" If these are local days stored in UTC, give {cure('timezone', 'Australia/Sydney')}."
+        if calendar.unit == "microsecond" and step >= DAY
+        else ""
+    )
     raise InputError(
         f"The dates are irregular: {found.describe(row + 1)} follows {found.describe(row)}, but "
         f"the commonest step is {calendar.name if calendar.unit != 'count' else step}. "
         f"Correct the date, name the calendar with {cure('freq', 'D')}, or take the rows as "
-        f"evenly spaced with {cure('freq', 'rows')}."
+        f"evenly spaced with {cure('freq', 'rows')}.{zone}"
     )
 
 

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rollfc.common.errors import InputError, listed
+from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.files import cells
 from rollfc.files.cell_table import Table, encode, first_row
-from rollfc.panel.numbers import total_row_advice
+from rollfc.files.options import cure
 
 SINGLE = "series"
 
@@ -27,6 +28,18 @@ def sorted_labels(codes: NDArray[Any], names: Any) -> Labels:
     return Labels(ranks.astype(np.int32)[codes], distinct)
 
 
+def _warn_of_twins(names: pd.Index, column: str) -> None:
+    if names.dtype.kind in "iu":
+        return
+    plain = pd.Index(pc.replace_substring(pc.utf8_lower(pa.array(names)), " ", "").to_pandas())
+    if (twinned := plain.duplicated(keep=False)).any():
+        twins = names[twinned][np.argsort(plain[twinned], kind="stable")]
+        warn(
+            f"Names in {column!r} differ only in case or spaces, and are kept as separate series: "
+            f"{listed(twins)}. If they are the same, spell them alike."
+        )
+
+
 def _one_column(table: Table, name: str) -> Labels:
     codes, values = encode(table.columns[name])
     names: list[Any] = values.to_pylist()
@@ -35,10 +48,14 @@ def _one_column(table: Table, name: str) -> Labels:
     if (blank := np.array([value in (None, "") for value in names])).any():
         row = first_row(codes, blank)
         raise InputError(
-            f"{table.place(row, name)} has no name. Fill it in or remove the "
-            f"row.{total_row_advice(table, row)}"
+            f"{table.place(row, name)} has no name. Fill it in or remove the row; or name the "
+            f"series by other columns, with {cure('id_col')}.{table.footer_advice(row)}"
         )
-    return sorted_labels(codes, names)
+    labels = sorted_labels(codes, names)
+    if merged := len(names) - len(labels.distinct):
+        table.notes.append(f"{counted(merged, 'spelling')} in {name!r} merged, as they look alike")
+    _warn_of_twins(labels.distinct, name)
+    return labels
 
 
 def parse_labels(table: Table, names: list[str]) -> Labels:

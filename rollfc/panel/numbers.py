@@ -10,30 +10,11 @@ from numpy.typing import NDArray
 
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed
-from rollfc.files.cell_table import Table, is_numeric
-from rollfc.files.cells import CURRENCY, GROUPING, MINUS, MISSING, SPACES
+from rollfc.files.cell_table import Table, first_row, is_numeric
+from rollfc.files.cells import CURRENCY, FLAG, FLAGGED_GAP, GROUPING, MINUS, MISSING, SPACES
 from rollfc.files.options import ReadOptions, cure
 
 _EITHER_WAY = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
-_TOTAL = re.compile(r"\s*((grand|sub) ?)?(totals?|sum|summe|gesamt)\b", re.IGNORECASE)
-
-
-def total_row_advice(table: Table, position: int) -> str:
-    """The cure for a bad cell, if its row is one of a few at the foot of a file."""
-    below = len(table.rows) - position
-    if not table.from_file or below > 5:
-        return ""
-    row = [str(column[position].as_py()) for column in table.columns.values()]
-    what = (
-        "This looks like a total row:"
-        if any(map(_TOTAL.match, row))
-        else "If this is a total or a footnote,"
-    )
-    return f" {what} leave it out with {cure('skip_footer', below)}."
-
-
-def is_total(label: str) -> bool:
-    return _TOTAL.fullmatch(label.rstrip(": ")) is not None
 
 
 def _pattern(decimal: str) -> str:
@@ -47,7 +28,9 @@ def _matches(texts: Any, pattern: str) -> NDArray[np.bool_]:
 
 
 class _Cells:
-    """The cells of several text columns, one column after another."""
+    """The cells of several text columns, one column after another; or `codes` into them."""
+
+    codes: NDArray[np.int32]
 
     def __init__(self, table: Table, names: list[str]) -> None:
         self.table, self.names = table, names
@@ -55,12 +38,22 @@ class _Cells:
         self.texts = pa.chunked_array(chunks, pa.string())
 
     def describe(self, flagged: NDArray[np.bool_]) -> tuple[str, int]:
-        at = int(flagged.argmax())
-        column, row = divmod(at, len(self.table.rows))
+        cell = first_row(self.codes, flagged)
+        at, (column, row) = int(self.codes[cell]), divmod(cell, len(self.table.rows))
         return (
             f"{self.table.place(row, self.names[column])} holds {self.texts[at].as_py()[:80]!r}",
             row,
         )
+
+
+def _strip_flags(table: Table, texts: Any) -> Any:
+    texts = pc.if_else(_matches(texts, f"^{FLAGGED_GAP}$"), None, texts)
+    flags = pc.struct_field(pc.extract_regex(texts, rf"\d(?P<flag>{FLAG})$"), "flag").drop_null()
+    if not len(flags):
+        return texts
+    kinds = listed(pc.unique(pc.utf8_trim_whitespace(flags)).to_pylist())
+    table.notes.append(f"flags after values left out: {kinds}")
+    return pc.replace_substring_regex(texts, rf"(\d){FLAG}$", r"\1")
 
 
 def _strip_signs(found: _Cells, options: ReadOptions) -> Any:
@@ -70,6 +63,7 @@ def _strip_signs(found: _Cells, options: ReadOptions) -> Any:
     texts = pc.if_else(pc.is_in(pc.utf8_lower(texts), pa.array(spellings)), None, texts)
     if not _matches(texts, r"[^-\d.,]|.-").any():
         return texts
+    texts = _strip_flags(found.table, texts)
     signs = pc.struct_field(pc.extract_regex(texts, f"(?P<sign>{CURRENCY}|%)"), "sign")
     if len(found.names) == 1 and len(units := pc.unique(signs).drop_null().to_pylist()) > 1:
         raise InputError(
@@ -109,11 +103,9 @@ def _decimal_mark(found: _Cells, texts: Any) -> str:
 
 
 def _parse_text(found: _Cells, options: ReadOptions) -> Any:
-    if options.decimal != "," and found.table.separator != ";" and not names_of(options.na_values):
-        try:
-            return found.texts.cast(pa.float64())
-        except pa.ArrowInvalid:
-            pass
+    # Cells repeat, and each rule below is a pass over all of them.
+    coded = pc.dictionary_encode(found.texts, null_encoding="encode").combine_chunks()
+    found.texts, found.codes = pa.chunked_array([coded.dictionary]), coded.indices.to_numpy()
     texts = _strip_signs(found, options)
     decimal = options.decimal or _decimal_mark(found, texts)
     number_or_infinite = f"{_pattern(decimal)}|^-?(?i:inf|infinity)$"
@@ -122,11 +114,22 @@ def _parse_text(found: _Cells, options: ReadOptions) -> Any:
         cell, row = found.describe(~readable)
         raise InputError(
             f"{cell}, which is not a number with the decimal mark {decimal!r}. Correct it, or "
-            f"declare it missing with {cure('na_values', 'TEXT')}."
-            + total_row_advice(found.table, row)
+            f"declare it missing with {cure('na_values', 'TEXT')}." + found.table.footer_advice(row)
         )
     texts = pc.replace_substring_regex(texts, f"[{',' if decimal == '.' else '.'}{GROUPING}]", "")
-    return pc.replace_substring(texts, ",", ".").cast(pa.float64())
+    return pc.replace_substring(texts, ",", ".").cast(pa.float64()).take(found.codes)
+
+
+def _read_plain(table: Table, name: str, row: NDArray[np.float64], options: ReadOptions) -> bool:
+    """The quick way, for a column of plain numbers and empty cells. Says whether it is one."""
+    if options.decimal == "," or table.separator == ";" or names_of(options.na_values):
+        return False
+    texts = table.columns[name].cast(pa.string())
+    try:
+        row[:] = pc.if_else(pc.equal(texts, ""), None, texts).cast(pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        return False
+    return True
 
 
 def parse_numbers(table: Table, names: list[str], options: ReadOptions) -> NDArray[np.float64]:
@@ -147,9 +150,10 @@ def parse_numbers(table: Table, names: list[str], options: ReadOptions) -> NDArr
             )
         else:
             written.append(index)
-    if written:
+    if not all(_read_plain(table, names[index], values[index], options) for index in written):
         parsed = _parse_text(_Cells(table, [names[index] for index in written]), options)
-        values[written] = parsed.to_numpy().reshape(len(written), -1)
+        for place, index in enumerate(written):
+            values[index] = parsed.slice(place * len(table.rows), len(table.rows)).to_numpy()
     for code in names_of(options.na_values):
         if re.fullmatch(r"-?\d+(\.\d*)?", str(code)):
             values[values == float(code)] = np.nan

@@ -2,30 +2,78 @@
 
 import hashlib
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rollfc.panel.dates.calendar import Calendar, Ints
+
+
+class Columns(NamedTuple):
+    """Regressors, row for row with the values.
+
+    `levels` are the names behind the codes in those columns that are categories. `unknown` marks
+    the rows that were carried forward.
+    """
+
+    names: list[str]
+    values: NDArray[np.float64]
+    levels: dict[int, list[str]]
+    unknown: NDArray[np.bool_] | None = None
+
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """Series i is values[offsets[i]:offsets[i + 1]], without a skipped date; NaN is missing."""
+    """Series i is values[offsets[i]:offsets[i + 1]], without a skipped date; NaN is missing.
+
+    Regressors are known `ahead`, or only for the `past`. `static` has a row for each series.
+    """
 
     ids: pd.Index
     offsets: NDArray[np.int64]
     values: NDArray[np.float64]
     times: pd.Index
     period: int
-    exog: NDArray[np.float64] | None = None
+    calendar: Calendar = field(default_factory=lambda: Calendar("count"))
     description: str = ""
-    # The names behind the codes in those columns of `exog` that are categories.
-    levels: dict[int, list[str]] = field(default_factory=dict)
-    periods: tuple[float, ...] = ()
+    ahead: Columns | None = None
+    past: Columns | None = None
+    static: pd.DataFrame | None = None
+
+    @property
+    def exog(self) -> NDArray[np.float64] | None:
+        return None if self.ahead is None else self.ahead.values
+
+    @property
+    def levels(self) -> dict[int, list[str]]:
+        return {} if self.ahead is None else self.ahead.levels
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        return self.calendar.periods
+
+    @property
+    def other_columns(self) -> list[str]:
+        regressors = [name for own in (self.ahead, self.past) if own for name in own.names]
+        return regressors + ([] if self.static is None else list(self.static.columns))
 
     @property
     def lengths(self) -> NDArray[np.int64]:
         return np.diff(self.offsets)
+
+    @cached_property
+    def spans(self) -> tuple[Ints, Ints]:
+        """Where each series' values start and stop, without the empty ones at its ends."""
+        starts, stops = self.offsets[:-1], self.offsets[1:]
+        if not (np.isnan(self.values[starts]).any() or np.isnan(self.values[stops - 1]).any()):
+            return starts, stops
+        filled = np.append(np.flatnonzero(~np.isnan(self.values)), self.values.size)
+        first, after = np.searchsorted(filled, starts), np.searchsorted(filled, stops)
+        some = first < after
+        return np.where(some, filled[first], starts), np.where(some, filled[after - 1] + 1, stops)
 
     def to_frame(self) -> pd.DataFrame:
         ids = pd.Categorical.from_codes(
@@ -44,6 +92,7 @@ class Panel:
         )
         # NaN has many bit patterns.
         values = np.where(np.isnan(self.values), np.nan, self.values)
-        for array in (self.offsets, ticks, values, *(() if self.exog is None else (self.exog,))):
+        columns = (own.values for own in (self.ahead, self.past) if own)
+        for array in (self.offsets, ticks, values, *columns):
             digest.update(np.ascontiguousarray(array).data)
         return digest.hexdigest()

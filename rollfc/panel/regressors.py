@@ -1,4 +1,4 @@
-"""The regressors, row for row with the regular series."""
+"""Columns beside the values: regressors row for row, and static columns series by series."""
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,9 @@ from rollfc.files.cells import as_label
 from rollfc.files.options import ReadOptions
 from rollfc.panel.labels import sorted_labels
 from rollfc.panel.numbers import parse_numbers
+from rollfc.panel.panel import Columns, Panel
 from rollfc.panel.regular import Regular
-from rollfc.panel.layouts.roles import Roles
+from rollfc.panel.typed_columns import typed_columns
 
 
 def _is_category(table: Table, name: str) -> bool:
@@ -20,37 +21,75 @@ def _is_category(table: Table, name: str) -> bool:
     return declared or table.kind(name) == "text"
 
 
-def _codes(table: Table, name: str) -> tuple[NDArray[np.int32], list[str]]:
+def _codes(
+    table: Table, name: str, read: NDArray[np.bool_]
+) -> tuple[NDArray[np.float64], list[str]]:
+    """An empty cell is a level only in the rows that are `read`."""
     codes, values = encode(table.columns[name])
     labels = sorted_labels(codes, [as_label(value) for value in values.to_pylist()])
-    names = labels.distinct.tolist()
+    names, found = labels.distinct.tolist(), labels.codes.astype(np.float64)
     if "" in names:
-        blank = int((labels.codes == names.index("")).sum())
-        warn_of(blank, "empty cell", f"The regressor {name!r} has {{}}, taken as one more level.")
-    return labels.codes, names
+        blank = labels.codes == names.index("")
+        count = int((blank & read).sum())
+        warn_of(count, "empty cell", f"The regressor {name!r} has {{}}, taken as one more level.")
+        if not count:
+            found[blank] = np.nan
+    return found, names
 
 
-def read_regressors(
-    table: Table, roles: Roles, regular: Regular, options: ReadOptions
-) -> tuple[NDArray[np.float64], dict[int, list[str]]]:
-    """With codes in the columns that are categories, and the names of those."""
-    given, levels = np.empty((len(roles.exog), len(table.rows))), {}
-    for index, name in enumerate(roles.exog):
+def read_columns(table: Table, names: list[str], regular: Regular, options: ReadOptions) -> Columns:
+    """NaN where a cell is empty or a row was added."""
+    given, levels = np.empty((len(names), len(table.rows))), {}
+    read = np.zeros(len(table.rows), dtype=bool)
+    read[regular.sources[(regular.sources >= 0) & ~np.isnan(regular.values)]] = True
+    for index, name in enumerate(names):
         if _is_category(table, name):
-            given[index], levels[index] = _codes(table, name)
+            given[index], levels[index] = _codes(table, name, read)
     if numeric := [index for index in range(len(given)) if index not in levels]:
-        given[numeric] = parse_numbers(table, [roles.exog[index] for index in numeric], options)
-    values = given.T[regular.sources]
+        given[numeric] = parse_numbers(table, [names[index] for index in numeric], options)
+    values = np.ascontiguousarray(given.T[regular.sources])
     values[regular.sources < 0] = np.nan
-    # A regressor hardly matters where the outcome is missing too, so there it is carried forward.
-    lacking = np.isnan(values) & ((regular.sources >= 0) & ~np.isnan(regular.values))[:, None]
-    lacking[regular.offsets[:-1]] |= np.isnan(values[regular.offsets[:-1]])
+    return Columns(names, values, levels)
+
+
+def known_throughout(table: Table, columns: Columns, regular: Regular, panel: Panel) -> Columns:
+    """Where the outcome is missing too, a regressor hardly matters, and is carried forward."""
+    empty = np.isnan(columns.values)
+    lacking = empty & ((regular.sources >= 0) & ~np.isnan(regular.values))[:, None]
     if lacking.any():
         row, column = np.argwhere(lacking)[0]
         raise InputError(
-            f"{table.place(regular.sources[row], roles.exog[column])} is missing, but a regressor "
-            "must be known throughout. Fill it in."
+            f"{table.place(regular.sources[row], columns.names[column])} is missing, but a "
+            "regressor must be known throughout. Fill it in."
         )
-    if carried := int(np.isnan(values).any(axis=1).sum()):
+    if not empty.any():
+        return columns
+    unknown = np.asarray(empty.any(axis=1))
+    totals = np.append(0, np.cumsum(unknown))
+    if carried := int((totals[panel.spans[1]] - totals[panel.spans[0]]).sum()):
         warn(f"Regressors were carried forward over {counted(carried, 'date')} without a value.")
-    return np.ascontiguousarray(pd.DataFrame(values).ffill().to_numpy(copy=True)), levels
+    values = np.array(pd.DataFrame(columns.values).ffill().fillna(0.0), order="C")
+    return columns._replace(values=values, unknown=unknown)
+
+
+def read_static(
+    table: Table, names: list[str], regular: Regular, ids: pd.Index, options: ReadOptions
+) -> pd.DataFrame:
+    """A row for each series. Empty cells take the series' own value."""
+    rows, starts = regular.sources, regular.offsets[:-1]
+    if (rows[starts] == rows[regular.offsets[1:] - 1]).all():  # A series in each row.
+        return typed_columns(table, names, options).iloc[rows[starts]].set_axis(ids)
+    series, found = np.arange(len(ids)).repeat(np.diff(regular.offsets)), {}
+    for name, column in typed_columns(table, names, options).items():
+        codes = np.append(pd.factorize(column)[0], -1)[rows]
+        own = np.maximum.reduceat(codes, starts)
+        if (differs := (codes >= 0) & (codes != own[series])).any():
+            at = int(differs.argmax())
+            raise InputError(
+                f"The static column {name!r} varies within the series {str(ids[series[at]])!r}: "
+                f"see row {table.rows[rows[at]]}. Give it as exog or past_exog instead."
+            )
+        first = rows[starts]
+        first[series[codes >= 0]] = rows[codes >= 0]
+        found[name] = column.array.take(first)
+    return pd.DataFrame(found, index=ids)

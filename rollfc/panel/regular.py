@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from rollfc.common.errors import InputError
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.dates.calendar import Calendar, Ints
+from rollfc.panel.dates.parsing import ranked
 from rollfc.panel.frequency import calendar_and_slots
 from rollfc.panel.observations import Observations, index_type
 
@@ -30,6 +31,23 @@ class Regular(NamedTuple):
     merged: int = 0
 
 
+def _as_full_grid(found: Observations, order: Ints) -> Observations:
+    """Every series has every date, so the codes need not be fetched from all over memory.
+
+    Nor need the sources, if each value has a row of its own.
+    """
+    series, times = (
+        np.arange(len(own.distinct), dtype=np.int32) for own in (found.series, found.times)
+    )
+    return replace(
+        found,
+        series=found.series._replace(codes=series.repeat(times.size)),
+        times=found.times._replace(codes=np.tile(times, series.size)),
+        values=found.values.take(order),
+        sources=order if found.sources[-1] == order.size - 1 else found.sources.take(order),
+    )
+
+
 def _in_order(found: Observations) -> Observations:
     width = len(found.times.distinct)
     cells = len(found.series.distinct) * width
@@ -42,7 +60,7 @@ def _in_order(found: Observations) -> Observations:
         slots = np.full(cells, -1, dtype=keys.dtype)
         slots[keys] = np.arange(keys.size, dtype=keys.dtype)
         if np.count_nonzero(taken := slots >= 0) == keys.size:
-            return found.take(slots if cells == keys.size else slots[taken])
+            return found.take(slots[taken]) if cells > keys.size else _as_full_grid(found, slots)
     return found.take(np.argsort(keys, kind="stable"))
 
 
@@ -58,7 +76,8 @@ def _merge_duplicates(found: Observations, repeated: NDArray[np.bool_], how: str
             f"Duplicate date: {found.describe(row + 1)} repeats {found.describe(row)}. If they "
             "are different series, "
             f"give {cure('id_col')}; else remove one, or merge them with "
-            f"{cure('duplicates', 'sum')}.{clocks}"
+            f"{cure('duplicates', 'sum')}, and for one series of totals also "
+            f"{cure('id_col', False)}.{clocks}"
         )
     groups = pd.Series(found.values).groupby(np.cumsum(np.append(True, ~repeated)))
     merged = groups.sum(min_count=1) if how == "sum" else groups.agg(how)
@@ -117,10 +136,16 @@ def regularise(found: Observations, options: ReadOptions) -> Regular:
     found = _in_order(found)
     calendar, slots, spacing = calendar_and_slots(found, options)
     slots = (slots - slots[0]) // spacing
-    moves = np.diff(slots.astype(index_type(slots[-1]))[found.times.codes])
+    every_date = np.array_equal(slots, np.arange(slots.size))
+    codes = found.times.codes
+    moves = np.diff(codes if every_date else slots.astype(index_type(slots[-1]))[codes])
     moves[~found.continues()] = 1
     if merged := int(np.count_nonzero(moves == 0)):
+        totalled = np.diff(found.times.codes)[moves == 0].any()
         found = _merge_duplicates(found, moves == 0, options.duplicates)
+        if totalled:
+            dates = calendar.starts(pd.DatetimeIndex(found.times.distinct))
+            found = replace(found, times=ranked(found.times.codes, dates))
         moves = moves[moves != 0]
     starts = np.append(0, np.flatnonzero(~found.continues()) + 1)
     if options.freq == "rows" or moves.size == 0 or moves.max() == 1:

@@ -40,9 +40,9 @@ class Origins(NamedTuple):
 class Schedule:
     """`counts` origins for each series, the first after `firsts` observations."""
 
-    def __init__(self, offsets: IntArray, settings: Settings) -> None:
-        self._offsets, self._settings = offsets, settings
-        lengths, step = np.diff(offsets), settings.step
+    def __init__(self, starts: IntArray, stops: IntArray, settings: Settings) -> None:
+        self._offsets, self._settings = starts, settings
+        lengths, step = stops - starts, settings.step
         last = lengths - settings.horizon
         if settings.initial is not None:
             self.counts = np.maximum((last - settings.initial) // step + 1, 0)

@@ -32,6 +32,12 @@ def _holds_this_run(folder: Path, wanted: Manifest) -> bool:
     return True
 
 
+def is_of_first_release(folder: Path | None) -> bool:
+    if folder is None or not (folder / parts.MANIFEST).is_file():
+        return False
+    return "code" not in parts.read_manifest(folder)["fingerprint"]
+
+
 class FolderWriter:
     def __init__(self, folder: Path, manifest: Manifest) -> None:
         self.folder, self.tables = folder, parts.table_names(manifest)

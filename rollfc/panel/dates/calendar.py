@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rollfc.common.checks import MAX_PERIOD
 from rollfc.common.errors import InputError
 
 Ints = NDArray[np.int64]
@@ -99,6 +100,27 @@ class Calendar:
             return np.asarray(days.astype("datetime64[M]").astype(np.int64))
         return np.asarray(days.astype(np.int64) + 3)  # So that weeks start on Monday.
 
+    def starts(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """The first instant of the step that each time lies in."""
+        into = self.ticks(times) % self.step
+        if self.unit == "microsecond":
+            return pd.DatetimeIndex(times.as_unit("us") - into.astype("timedelta64[us]"))
+        days = times.tz_localize(None).to_numpy().astype("datetime64[D]")
+        if self.unit == "workday":
+            days = np.busday_offset(days, -into, roll="forward", weekmask=self.workdays)
+        else:
+            days = days.astype("datetime64[M]" if self.unit == "month" else days.dtype) - into
+        return _in_zone(days.astype(f"datetime64[{times.unit}]"), times)
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        """The steps in a day, a week and a year, where they are two or more."""
+        days = {"day": 1.0, "microsecond": 1 / DAY, "workday": 7 / sum(self.workdays)}
+        if self.unit not in days:
+            return (float(self.period),) * (self.period > 1)
+        lengths = (round(span / (days[self.unit] * self.step), 6) for span in (1, 7, 365.25))
+        return tuple(length for length in lengths if 2 <= length <= MAX_PERIOD)
+
     def advance(self, times: pd.Index, steps: Ints, month_ends: bool) -> pd.Index:
         """The dates that lie `steps` after `times`."""
         units = steps * self.step
@@ -116,9 +138,12 @@ class Calendar:
             moved = np.busday_offset(days, units, roll="forward", weekmask=self.workdays)
         else:
             moved = days + units
-        return pd.DatetimeIndex(wall + (moved - days)).tz_localize(
-            times.tz, ambiguous=np.ones(len(times), dtype=bool), nonexistent="shift_forward"
-        )
+        return _in_zone(wall + (moved - days), times)
+
+
+def _in_zone(wall: NDArray[np.datetime64], like: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    summer = np.ones(len(wall), dtype=bool)
+    return pd.DatetimeIndex(wall).tz_localize(like.tz, summer, "shift_forward")
 
 
 def named_calendar(freq: str) -> Calendar:

@@ -15,7 +15,8 @@ from rollfc.files.cell_table import Table, encode, first_row, is_numeric
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.dates import spellings as date_spellings
 from rollfc.panel.dates.spellings import Stamps
-from rollfc.panel.numbers import total_row_advice
+
+_WEEK = re.compile(r"(?i)week|woche|\b(wk|kw)\b")
 
 
 class Times(NamedTuple):
@@ -25,7 +26,7 @@ class Times(NamedTuple):
     distinct: pd.Index
 
 
-def _ranked(codes: NDArray[np.int32], values: pd.Index) -> Times:
+def ranked(codes: NDArray[np.int32], values: pd.Index) -> Times:
     ranks, distinct = values.factorize(sort=True)
     in_order = np.array_equal(ranks, np.arange(len(values)))
     return Times(codes if in_order else ranks.astype(np.int32)[codes], pd.Index(distinct))
@@ -47,6 +48,9 @@ class _Column:
         self.table, self.name, self.codes = table, name, codes
         self.texts = [cells.as_text(value) for value in values.to_pylist()]
 
+    def note(self, text: str) -> None:
+        self.table.notes.append(text)
+
     def refuse(self, flagged: NDArray[np.bool_], problem: str) -> InputError:
         row = first_row(self.codes, flagged)
         text = self.texts[self.codes[row]]
@@ -56,7 +60,7 @@ class _Column:
             else f"holds {text[:80]!r}, {problem}"
         )
         return InputError(
-            f"{self.table.place(row, self.name)} {found}{total_row_advice(self.table, row)}"
+            f"{self.table.place(row, self.name)} {found}{self.table.footer_advice(row)}"
         )
 
     def choose(self, readings: dict[str, Stamps], dayfirst: bool | None) -> Stamps:
@@ -71,6 +75,10 @@ class _Column:
                 "which is not a date like the others. Correct it, or give "
                 f"{cure('date_format', '%d.%m.%Y')}.",
             )
+        if list(complete) == ["weeks"] or (
+            list(complete) == ["ym"] and re.match(r"\d\d?\D", self.texts[0])
+        ):
+            self.note(f"{self.texts[0]!r} read as {str(next(iter(complete.values()))[0])[:10]}")
         if len(complete) == 1:
             return next(iter(complete.values()))
         scores = {name: _regularity(stamps) for name, stamps in complete.items()}
@@ -81,6 +89,15 @@ class _Column:
                 "and the column reads as well day first as month first. Give "
                 f"{cure('dayfirst', True)} or {cure('dayfirst', False)}.",
             )
+        if {"my", "ym"} <= set(close) and (differ := complete["my"] != complete["ym"]).any():
+            mark = re.sub(r"\d", "", self.texts[0])
+            raise self.refuse(
+                differ,
+                "and the column reads as well month first as year first. Give "
+                f"{cure('date_format', f'%m{mark}%y')} or {cure('date_format', f'%y{mark}%m')}.",
+            )
+        if close[0] in ("my", "ym"):
+            self.note(f"{self.texts[0]!r} read as {str(complete[close[0]][0])[:7]}")
         if close[0] in ("dmy", "mdy"):
             self.table.notes.append(
                 f"dates read {'day' if close[0] == 'dmy' else 'month'} first, which is the "
@@ -97,8 +114,10 @@ def _from_numbers(column: _Column, options: ReadOptions) -> pd.Index:
         raise column.refuse(~finite, "which is not a number like the others. Correct it.")
     # In a frame, whole numbers under `ds` are its owner's keys, and results should join on them.
     own_keys = not column.table.from_file and column.name == "ds" and not (values % 1).any()
-    readings = () if options.date_format == "count" else date_spellings.from_numbers(values)
-    for reading, stamps in readings:
+    readings = list(date_spellings.from_numbers(values))
+    if _WEEK.search(column.name) and readings and readings[0][0] == "years and months":
+        readings = [("years and weeks", date_spellings.iso_weeks(values // 100, values % 100))]
+    for reading, stamps in () if options.date_format == "count" else readings:
         if own_keys and not reading.startswith("years"):
             continue
         misfits = np.isnat(stamps)
@@ -122,9 +141,9 @@ def _from_text(column: _Column, options: ReadOptions) -> pd.Index:
     if options.date_format not in (None, "count"):
         try:
             zoned = "%z" in str(options.date_format)
-            parsed = pd.to_datetime(
-                column.texts, format=options.date_format, errors="coerce", utc=zoned
-            )
+            short = "%y" in str(options.date_format)
+            texts = [re.sub(r"\b(\d)\b", r"0\1", text) if short else text for text in column.texts]
+            parsed = pd.to_datetime(texts, format=options.date_format, errors="coerce", utc=zoned)
         except (ValueError, re.error) as error:
             raise InputError(
                 f"date_format {options.date_format!r} cannot be used: {error}."
@@ -134,6 +153,13 @@ def _from_text(column: _Column, options: ReadOptions) -> pd.Index:
                 np.asarray(parsed.isna()), f"which does not match {options.date_format!r}."
             )
         return parsed.as_unit("us")
+    plain = [cells.undecorated(text) for text in column.texts]
+    if changed := next((a for a, b in zip(column.texts, plain, strict=True) if a != b), None):
+        column.note(f"{changed!r} read as {cells.undecorated(changed)!r}")
+    column.texts = plain
+    if (years := date_spellings.fiscal_years(plain)) is not None:
+        column.note("fiscal years dated by the year in which they start")
+        return pd.DatetimeIndex(years)
     kinds = [cells.kind(text) for text in column.texts[:200]]
     if kinds.count("number") > len(kinds) / 2:
         return _from_numbers(column, options)
@@ -183,19 +209,29 @@ def _in_timezone(
             f"{table.place(int(placed.isna().argmax()), name)} holds a time that clocks in {zone} "
             "skipped. Check the time zone."
         )
-    return _ranked(np.arange(len(placed), dtype=np.int32), placed)
+    return ranked(np.arange(len(placed), dtype=np.int32), placed)
 
 
-def seasons_across(years: Times, headings: list[str]) -> Times | None:
-    """The date of each cell, column by column, if rows are years and columns months or quarters."""
-    months = [cells.month_of(heading) for heading in headings]
-    if None in months or not np.all(getattr(years.distinct, "is_year_start", False)):
-        return None
-    rows = pd.DatetimeIndex(years.distinct).take(years.codes).year.to_numpy(dtype=float)
-    stamps = date_spellings.civil(
-        np.tile(rows, len(months)), np.repeat(np.array(months), rows.size)
-    )
-    return _ranked(np.arange(stamps.size, dtype=np.int32), pd.DatetimeIndex(stamps))
+def parse_headings(table: Table, headings: list[str], options: ReadOptions) -> Times:
+    first = list(table.columns).index(headings[0]) + 1
+    columns = {"header": pa.chunked_array([headings])}
+    header = Table(columns, range(first, first + len(headings)), notes=table.notes)
+    return parse_times(header, "header", options)
+
+
+def at_local_midnights(times: Times, table: Table) -> Times:
+    """Days stored in UTC move by an hour when the clocks change. They are dates all the same."""
+    dates = times.distinct
+    if not isinstance(dates, pd.DatetimeIndex) or str(dates.tz) not in ("None", "UTC"):
+        return times
+    hour, stamps = np.timedelta64(1, "h"), dates.tz_localize(None).to_numpy()
+    hours = np.unique((stamps + 3 * hour - (stamps + 3 * hour).astype("datetime64[D]")) / hour)
+    # From three hours east to nine west. Elsewhere, the zone has to be named.
+    if hours.size != 2 or np.ptp(hours) != 1 or hours[1] > 12 or np.diff(stamps).min() < 23 * hour:
+        return times
+    table.notes.append("times that move by an hour with the clocks read as local dates")
+    days = (stamps + 3 * hour).astype("datetime64[D]").astype(stamps.dtype)
+    return Times(times.codes, pd.DatetimeIndex(days))
 
 
 def parse_times(
@@ -211,7 +247,7 @@ def parse_times(
         distinct = pd.DatetimeIndex(values.to_pandas())
     elif options.date_format or is_numeric(values) or (distinct := _iso(values)) is None:
         distinct = _from_text(_Column(table, name, codes, values), options)
-    times = _ranked(codes, distinct)
+    times = ranked(codes, distinct)
     if options.timezone and isinstance(distinct, pd.DatetimeIndex):
         return _in_timezone(table, name, times, options.timezone, series)
     return times

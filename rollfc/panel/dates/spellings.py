@@ -57,6 +57,20 @@ def civil(year: Numbers, month: Any = 1.0, day: Any = 1.0) -> Stamps:
     )
 
 
+def iso_weeks(year: Numbers, week: Numbers, day: Any = 1.0) -> Stamps:
+    fourth = civil(year, 1.0, 4.0)  # The fourth of January is always in week 1.
+    weekday = (fourth.astype("datetime64[D]").astype(np.int64) + 3) % 7
+    monday = np.where((week >= 1) & (week <= 53), 7 * (week - 1) - weekday, np.nan)
+    return _after(fourth, 86_400 * (monday + day - 1))
+
+
+def fiscal_years(texts: list[str]) -> Stamps | None:
+    """2001-02, 2002/03 or 2003-2004, each as its first year, if all are such."""
+    pairs = [re.fullmatch(r"(\d{4})[-/](\d\d)?(\d\d)", text) for text in texts]
+    years = [int(pair[1]) for pair in pairs if pair and (int(pair[1]) + 1) % 100 == int(pair[3])]
+    return civil(np.array(years, dtype=float)) if len(years) == len(texts) > 1 else None
+
+
 def from_numbers(values: Numbers) -> Iterator[tuple[str, Stamps]]:
     """Readings of plain numbers as dates, the likeliest first."""
     typical = float(np.nanmedian(values))
@@ -67,8 +81,13 @@ def from_numbers(values: Numbers) -> Iterator[tuple[str, Stamps]]:
         yield "years", civil(months // 12, months % 12 + 1)
     if FIRST_YEAR <= typical // 100 <= LAST_YEAR:
         yield "years and months", civil(whole // 100, whole % 100)
+        if np.mean(whole % 100 > 12) > 0.25:
+            yield "years and weeks", iso_weeks(whole // 100, whole % 100)
     if FIRST_YEAR <= typical // 10_000 <= LAST_YEAR:
         yield "years, months and days", civil(whole // 10_000, whole // 100 % 100, whole % 100)
+    if 1950 <= typical // 1_000_000 <= 2100 and np.nanmax(whole % 100, initial=0) <= 24:
+        days = civil(whole // 1_000_000, whole // 10_000 % 100, whole // 100 % 100)
+        yield "years, months, days and hours", _after(days, 3600 * (whole % 100))
     if EXCEL_DAYS[0] <= typical <= EXCEL_DAYS[1]:
         yield "Excel dates", _after(np.array(EXCEL_EPOCH), np.rint(values * 86_400))
     for per_second in (1, 1000):
@@ -84,10 +103,7 @@ def _named_periods(dates: Any) -> Stamps:
     parts = swapped.str.extract(r"^(\d{4}|\d\d)[-/ :.]*([qmwhs])(\d\d?)(?:-([1-7]))?$")
     year, count = _full_years(_numbers(parts[0])), _numbers(parts[2])
     by_month = civil(year, (count - 1) * _numbers(parts[1].map(_MONTHS_IN)) + 1)
-    fourth = civil(year, 1.0, 4.0)  # The fourth of January is always in week 1.
-    weekday = (fourth.astype("datetime64[D]").astype(np.int64) + 3) % 7
-    monday = np.where((count >= 1) & (count <= 53), 7 * (count - 1) - weekday, np.nan)
-    by_week = _after(fourth, 86_400 * (monday + np.nan_to_num(_numbers(parts[3]), nan=1) - 1))
+    by_week = iso_weeks(year, count, np.nan_to_num(_numbers(parts[3]), nan=1))
     return np.where(parts[1].to_numpy() == "w", by_week, by_month)
 
 
@@ -100,10 +116,14 @@ def _field_orders(dates: Any) -> Iterator[tuple[str, Stamps]]:
     lengths = [_numbers(parts[j].fillna("").map(len)) for j in range(3)]
     for order in ("dmy", "mdy", "ymd", "my", "ym"):
         at = order.index("y")
-        fits = np.isin(lengths[at], (2, 4)) & ((lengths[2] > 0) == (len(order) == 3))
+        digits = (1, 2, 4) if order == "ym" else (2, 4)  # 3-01 is January of the third year.
+        fits = np.isin(lengths[at], digits) & ((lengths[2] > 0) == (len(order) == 3))
         year = _full_years(np.where(fits, numbers[at], np.nan))
         day = numbers[order.index("d")] if "d" in order else 1.0
         yield order, civil(year, months[order.index("m")], day)
+    if np.mean(numbers[1] > 12) > 0.25:
+        pairs = (lengths[0] == 4) & (lengths[2] == 0)
+        yield "weeks", iso_weeks(np.where(pairs, numbers[0], np.nan), numbers[1])
 
 
 def split_times(texts: list[str]) -> tuple[Any, Numbers, Numbers]:

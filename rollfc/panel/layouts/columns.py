@@ -1,104 +1,79 @@
-"""Long, wide or dates across the header: each layout as the same observations."""
+"""Time down the rows: long tables, SDMX among them, and a series in each column."""
 
-from typing import Any
+import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 from numpy.typing import NDArray
 
-from rollfc.common.errors import InputError, counted, warn
+from rollfc.common.errors import listed, warn
+from rollfc.files import cells
 from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions
-from rollfc.panel.dates.parsing import Times, parse_times, seasons_across
+from rollfc.panel.dates.parsing import Times, at_local_midnights, parse_times
 from rollfc.panel.labels import parse_labels, sorted_labels
-from rollfc.panel.numbers import is_total, parse_numbers, total_row_advice
-from rollfc.panel.observations import Observations, index_type
-from rollfc.panel.layouts.roles import Roles
+from rollfc.panel.layouts.arrangement import (
+    Arrangement,
+    observations,
+    refuse_total_row,
+    without_padding,
+)
+from rollfc.panel.layouts.id_columns import telling_apart
+from rollfc.panel.layouts.roles import find_roles
+from rollfc.panel.numbers import parse_numbers
 
 
-def _times(table: Table, roles: Roles, series: NDArray[np.int32], options: ReadOptions) -> Times:
-    if roles.dates_across:
-        first = len(table.columns) - len(roles.values) + 1
-        header = Table(
-            {"header": pa.chunked_array([roles.values])},
-            range(first, first + len(roles.values)),
-            notes=table.notes,
-        )
-        return parse_times(header, "header", options)
-    if roles.time is not None:
-        return parse_times(table, roles.time, options, series)
-    counts = pd.Series(series).groupby(series).cumcount().to_numpy(dtype=np.int32)
-    return Times(np.asarray(counts, np.int32), pd.Index(np.arange(int(counts.max()) + 1)))
+def _times(
+    table: Table, time: str | None, series: NDArray[np.int32], options: ReadOptions
+) -> Times:
+    if time is not None:
+        return at_local_midnights(parse_times(table, time, options, series), table)
+    counts = np.asarray(pd.Series(series).groupby(series).cumcount(), np.int32)
+    return Times(counts, pd.Index(np.arange(int(counts.max()) + 1)))
 
 
-def _refuse_total(table: Table, roles: Roles, values: NDArray[np.float64]) -> None:
-    if not table.from_file or len(table.rows) < 3:
-        return
-    last = len(table.rows) - 1
-    for name in roles.ids:
-        column = table.columns[name]
-        if is_total(str(column[last].as_py())) and (
-            roles.dates_across or column.to_pylist().count(column[last].as_py()) == 1
-        ):
-            raise InputError(
-                f"{table.place(last, name)} holds "
-                f"{column[last].as_py()!r}.{total_row_advice(table, last)}"
-            )
-    if roles.time is None and not roles.ids:
-        above = values[0, :-1]
-        if np.count_nonzero(above) > 4 and np.isclose(
-            np.nansum(above), values[0, -1], rtol=1e-9, atol=0
-        ):
-            warn(
-                f"Row {table.rows[last]} is the sum of the rows "
-                f"above.{total_row_advice(table, last)}"
-            )
+def _warn_of_a_sum(table: Table, values: NDArray[np.float64]) -> None:
+    above, last = values[:-1], len(table.rows) - 1
+    if np.count_nonzero(above) > 4 and np.isclose(np.nansum(above), values[-1], rtol=1e-9, atol=0):
+        warn(f"Row {table.rows[last]} is the sum of the rows above.{table.footer_advice(last)}")
 
 
-def _indices(count: int) -> NDArray[Any]:
-    return np.arange(count, dtype=index_type(count))
-
-
-def gather_observations(table: Table, roles: Roles, options: ReadOptions) -> Observations:
-    series = parse_labels(table, roles.ids)
-    times = _times(table, roles, series.codes, options)
-    values = parse_numbers(table, roles.values, options)
-    _refuse_total(table, roles, values)
+def in_columns(table: Table, options: ReadOptions) -> Arrangement:
+    ids, time, names = find_roles(table, options)
+    series = parse_labels(table, ids)
+    times = _times(table, time, series.codes, options)
+    values = parse_numbers(table, names, options)
+    refuse_total_row(table, ids)
+    if table.from_file and time is None and not ids:
+        _warn_of_a_sum(table, values[0])
     width, height = values.shape
-
-    def place(cell: int) -> str:
-        return f"row {table.rows[cell % height]}"
-
-    if width == 1 and not roles.dates_across:
-        return Observations(series, times, values[0], _indices(height), place)
-    if roles.dates_across:
-        series = series._replace(codes=np.tile(series.codes, width))
-        times = times._replace(codes=np.repeat(times.codes, height))
-    elif options.layout != "wide" and (cell_dates := seasons_across(times, roles.values)):
-        series = series._replace(codes=np.tile(series.codes, width))
-        times = cell_dates
-        table.notes.append("these columns joined into one series")
+    if width == 1:
+        found = observations(table, series, times, values[0])
     else:
-        series = sorted_labels(np.repeat(np.arange(width), height), roles.values)
+        series = sorted_labels(np.repeat(np.arange(width), height), names)
         times = times._replace(codes=np.tile(times.codes, width))
-    found = Observations(series, times, values.ravel(), _indices(values.size), place)
-    alive = _within_life(found)
-    if padding := int(np.count_nonzero(~alive)):
-        table.notes.append(f"{counted(padding, 'empty cell')} outside the series' spans left out")
-    return found.take(alive)
-
-
-def _within_life(found: Observations) -> NDArray[np.bool_]:
-    """In a wide table, the empty cells before a series starts and after it ends are padding."""
-    codes = found.series.codes
-    count = len(found.series.distinct)
-    filled = ~np.isnan(found.values)
-    first = np.full(count, len(found.times.distinct), dtype=np.int32)
-    last = np.full(count, -1, dtype=np.int32)
-    np.minimum.at(first, codes[filled], found.times.codes[filled])
-    np.maximum.at(last, codes[filled], found.times.codes[filled])
-    return np.asarray(
-        (last[codes] < 0)
-        | ((found.times.codes >= first[codes]) & (found.times.codes <= last[codes]))
+        rows = np.tile(np.arange(height, dtype=np.int32), width)
+        found = without_padding(observations(table, series, times, values.ravel(), rows), table)
+    words = (
+        f"series in {listed(ids)}, " * bool(ids)
+        + (f"dates in {time!r}, " if time else "no dates, ")
+        + f"{'values in' if width == 1 else 'a series in each of'} {listed(names)}"
     )
+    return Arrangement(found, words, ids, time, names)
+
+
+def sdmx(table: Table, options: ReadOptions) -> Arrangement | None:
+    """SDMX-CSV: the dimensions come before TIME_PERIOD, and the attributes after OBS_VALUE."""
+    time, value = (
+        next((name for name in table.columns if re.fullmatch(f"{word}(:.*)?", name)), None)
+        for word in ("TIME_PERIOD", "OBS_VALUE")
+    )
+    if time is None or value is None or options.time_col:
+        return None
+    names = list(table.columns)
+    dimensions = [name for name in names[: names.index(time)] if table.kind(name) != "date"]
+    dimensions = [name for name in dimensions if name != value and not cells.is_unnamed(name)]
+    ids = telling_apart(table, dimensions) or False if options.id_col is None else options.id_col
+    named = replace(options, id_col=ids, time_col=time, target_col=options.target_col or value)
+    return in_columns(table, named)

@@ -5,9 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed
@@ -15,26 +12,9 @@ from rollfc.files import cells
 from rollfc.files.cell_table import Kind, Table, encode
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.dates import spellings as date_spellings
+from rollfc.panel.layouts.arrangement import given_ids
+from rollfc.panel.layouts.id_columns import combinations, find_ids
 
-TIME_WORDS = [
-    "date",
-    "datetime",
-    "timestamp",
-    "time",
-    "period",
-    "month",
-    "quarter",
-    "week",
-    "year",
-    "day",
-    "datum",
-    "fecha",
-    "t",
-    "index",
-]
-_ID_WORDS = re.compile(
-    r"(.*_)?(id|code|key|name|series|item|sku|store|shop|product|region|location|country|symbol|ticker)"
-)
 _VALUE_WORDS = ("value", "values", "target", "obs_value")
 # Columns with such names measure different things of one series, so they are not a wide table.
 _MEASURE_WORDS = re.compile(
@@ -44,31 +24,24 @@ _MEASURE_WORDS = re.compile(
 
 
 class Roles(NamedTuple):
-    """One value column is the long layout. With several, `dates_across` says what they are."""
+    """One column of values is the long layout; of several, each is a series."""
 
     ids: list[str]
     time: str | None
     values: list[str]
-    exog: list[str]
-    dates_across: bool = False
-
-
-def _is_unnamed(name: str) -> bool:
-    return re.fullmatch(r"column \d+|Unnamed: \d+", name) is not None
-
-
-def _codes(table: Table, name: str) -> NDArray[np.int32]:
-    return encode(table.columns[name])[0]
 
 
 def _counts_time(table: Table, name: str) -> bool:
     """Whether a column of numbers is mostly evenly spaced, or spells dates."""
-    texts = [cells.as_text(value) for value in encode(table.columns[name])[1][:500].to_pylist()]
+    distinct = encode(table.columns[name])[1][:500].to_pylist()
+    texts = [cells.undecorated(cells.as_text(value)) for value in distinct]
     values = np.sort(np.asarray(pd.to_numeric(pd.Series(texts), errors="coerce"), dtype=float))
     if values.size < 3 or np.isnan(values).any():
         return False
     spelled = [
-        stamps for reading, stamps in date_spellings.from_numbers(values) if "months" in reading
+        stamps
+        for reading, stamps in date_spellings.from_numbers(values)
+        if reading.startswith(("years ", "years,"))
     ]
     steps = np.diff(values)
     counts = bool(np.mean(steps == 1) > 0.9)
@@ -82,95 +55,44 @@ def _counts_time(table: Table, name: str) -> bool:
 def is_row_numbers(table: Table, name: str) -> bool:
     """As pandas and R write them: a first column of whole numbers without a name."""
     first = name == next(iter(table.columns))
-    return first and _is_unnamed(name) and all(text.isdigit() for text in table.sample(name))
-
-
-def _join(table: Table, parts: list[str], glue: str, prefix: str = "") -> str:
-    """Replace columns such as year and month by one column of text."""
-    texts = [table.columns.pop(part).cast(pa.string()) for part in parts]
-    if prefix:
-        texts[1] = pc.replace_substring_regex(texts[1], r"^\s*[A-Za-z]?(\d+)", prefix + r"\1")
-    name = " + ".join(parts)
-    table.columns[name] = pc.binary_join_element_wise(*texts, glue)
-    return name
-
-
-def _split_date(table: Table, kinds: dict[str, Kind]) -> str | None:
-    year = table.find("year")
-    if year is None or kinds.get(year) != "number":
-        return None
-    if month := table.find("month"):
-        return _join(table, [year, month, *names_of(table.find("day"))], "-")
-    for word in ("quarter", "week"):
-        if part := table.find(word):
-            return _join(table, [year, part], "-", word[0])
-    return None
+    return first and cells.is_unnamed(name) and all(text.isdigit() for text in table.sample(name))
 
 
 def _find_time(table: Table, kinds: dict[str, Kind]) -> str | None:
-    if (named := table.find("ds")) in kinds:
+    if (named := table.dates or table.find("ds")) in kinds:
         return named
     dated = [name for name, kind in kinds.items() if kind == "date"]
-    if len(dated) > 1:
-        dated = [name for name in dated if cells.key(name) in TIME_WORDS] or dated
+    if len(dated) > 1:  # One that never changes is the day of the export.
+        dated = [name for name in dated if combinations(table, [name]) > 1] or dated
+        dated = [name for name in dated if cells.key(name) in cells.TIME_WORDS] or dated
     if len(dated) > 1:
         raise InputError(
             f"The columns {listed(dated)} all hold dates. Choose one with {cure('time_col')}."
         )
-    if dated:
-        clock = table.find("time")
-        if clock and kinds.get(clock) == "text" and re.match(r"\d\d?:\d\d", table.sample(clock)[0]):
-            return _join(table, [dated[0], clock], " ")
+    if dated and (combinations(table, dated) > 1 or not table.find(*cells.TIME_WORDS)):
         return dated[0]
     if len(table.columns) == 1:
         return None
-    if joined := _split_date(table, kinds):
-        return joined
-    if (named := table.find(*TIME_WORDS)) in kinds:
+    if (named := table.find(*cells.TIME_WORDS)) in kinds:
         return named
+    for name in (name for name, kind in list(kinds.items())[:2] if kind == "text"):
+        texts = table.sample(name)
+        if all(cells.is_period(text) or re.fullmatch(r"\d\d?[-/]\d\d", text) for text in texts):
+            return name
     candidates = [
         name
         for name, kind in list(kinds.items())[:2]
         if kind == "number" and name != list(table.columns)[-1]
     ]
-    if not any(map(_is_unnamed, candidates)):
+    if not any(map(cells.is_unnamed, candidates)):
         candidates = candidates[:1]
     others = (name for name in reversed(candidates) if cells.key(name) != "y")
     return next((name for name in others if _counts_time(table, name)), None)
 
 
-def _find_ids(table: Table, kinds: dict[str, Kind], time: str | None) -> list[str]:
-    """Columns that tell apart rows of one date, or that are plainly the name of a series."""
-    names = list(table.columns)
-    leading = names[: names.index(time)] if time else []
-    named = [name for name in kinds if _ID_WORDS.fullmatch(cells.key(name))]
-    texts = [name for name, kind in kinds.items() if kind == "text"]
-    # Numbers before the dates may be codes, as long as others are left to be the values.
-    valued = any(kind == "number" and name not in leading for name, kind in kinds.items())
-    codes = [name for name in leading if valued and name in kinds and cells.key(name) != "y"]
-    rows = len(table.rows)
-    distinct = {
-        name: int(_codes(table, name).max()) + 1 for name in dict.fromkeys([*named, *texts, *codes])
-    }
-    candidates = [name for name, count in distinct.items() if count <= max(rows // 2, 1)]
-    if time is None:
-        return [name for name in candidates if name in named] or candidates[:1]
-    keys, chosen = _codes(table, time).astype(np.int64), []
-    if keys.max() + 1 == rows:
-        return [name for name in candidates if kinds[name] != "number" and name in named][:1]
-    for name in candidates:
-        chosen.append(name)
-        if len(candidates) == 1:
-            break
-        keys, combinations = pd.factorize(keys * distinct[name] + _codes(table, name))
-        if len(combinations) == rows:
-            break
-    return sorted(chosen, key=names.index)
-
-
 def _find_values(table: Table, kinds: dict[str, Kind], long: bool, layout: str | None) -> list[str]:
     numeric = [name for name, kind in kinds.items() if kind == "number"]
-    if len(numeric) > 1 and is_row_numbers(table, numeric[0]) and not _is_unnamed(numeric[1]):
+    if len(numeric) > 1 and is_row_numbers(table, numeric[0]) and not cells.is_unnamed(numeric[1]):
         numeric.pop(0)
     if layout != "wide":
         for word in ("y", *_VALUE_WORDS):
@@ -193,49 +115,30 @@ def _find_values(table: Table, kinds: dict[str, Kind], long: bool, layout: str |
     return numeric
 
 
-def _dates_across(table: Table, ids: list[str]) -> Roles | None:
-    names = [name for name in table.columns if name not in ids]
-    dated = [name for name in names if cells.kind(name) != "text"]
-    if not cells.are_dates(dated) or (len(dated) < len(names) and table.kind(names[0]) == "date"):
-        return None
-    labels = [name for name in names if cells.kind(name) == "text"]
-    if trailing := [name for name in labels if names.index(name) > names.index(dated[0])]:
-        raise InputError(
-            f"Column {trailing[0]!r} stands among the dates of the header, but is no date. Remove "
-            "it."
-        )
-    if not ids and not labels and len(table.rows) > 1:
-        raise InputError(
-            "The dates run across the header, but no column names the series. Add one."
-        )
-    return Roles(ids or labels, None, dated, [], dates_across=True)
-
-
 def find_roles(table: Table, options: ReadOptions) -> Roles:
-    ids = [table.require(name, "id_col") for name in names_of(options.id_col)]
-    exog = [table.require(name, "exog") for name in names_of(options.exog)]
+    ids = given_ids(table, options)
+    regressors = [
+        table.require(name, option)
+        for option in ("exog", "past_exog")
+        for name in names_of(getattr(options, option))
+    ]
+    static = [table.require(name, "static") for name in names_of(options.static)]
     time = None if options.time_col is None else table.require(options.time_col, "time_col")
     values = [table.require(name, "target_col") for name in names_of(options.target_col)]
-    taken = [*ids, *exog, *names_of(time), *values]
-    if len(set(taken)) < len(taken):
-        raise InputError(f"A column can have only one role, but {listed(taken)} repeats one.")
-    if not (time or values or exog or options.layout == "long") and (
-        across := _dates_across(table, ids)
-    ):
-        return across
+    taken = [*ids, *regressors, *names_of(time), *values]
+    # A part of the series' name may describe it too.
+    if len(set(roles := [*taken, *set(static).difference(ids)])) < len(roles):
+        raise InputError(f"A column can have only one role, but {listed(roles)} repeats one.")
     kinds = {name: table.kind(name) for name in table.columns if name not in taken}
-    if not ids and (standard := table.find("unique_id")) in kinds:
+
+    def unclaimed(*claimed: str | None) -> dict[str, Kind]:
+        return {name: kind for name, kind in kinds.items() if name not in (time, *ids, *claimed)}
+
+    guess_ids = not ids and options.id_col is not False and len(table.columns) > 1
+    if guess_ids and (standard := table.find("unique_id")) in kinds:
         ids = [str(standard)]
-
-    def unclaimed() -> dict[str, Kind]:
-        return {
-            name: kind
-            for name, kind in kinds.items()
-            if name in table.columns and name != time and name not in ids
-        }
-
-    time = time or _find_time(table, unclaimed())
-    ids = ids or (_find_ids(table, unclaimed(), time) if len(table.columns) > 1 else [])
-    long = bool(ids or exog) or options.layout == "long"
-    values = values or _find_values(table, unclaimed(), long, options.layout)
-    return Roles(ids, time, values, exog)
+    time = time or _find_time(table, unclaimed(*static))
+    if guess_ids and not ids:
+        ids = find_ids(table, unclaimed(), time, options)
+    long = bool(ids or regressors or static) or options.layout == "long" or options.id_col is False
+    return Roles(ids, time, values or _find_values(table, unclaimed(*static), long, options.layout))

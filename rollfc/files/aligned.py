@@ -1,0 +1,90 @@
+"""Text that is not plainly delimited: comments above it, and columns aligned with spaces."""
+
+import re
+from collections import Counter
+
+from rollfc.files import cells
+from rollfc.files.header import TOP_ROWS, has_values
+
+_COMMENTS = re.compile(rb"(?:[ \t]*\r?\n|\"?#(?![\d,;\t])[^\n]*\n)+")
+# Names and times may hold one space, so two are tried first.
+_CELLS = (re.compile(r'"[^"]*"|\S+(?: \S+)*'), re.compile(r'"[^"]*"|\S+'))
+_ONE_NUMBER = re.compile(r"\D*\d{1,3}( \d{3})*([.,]\d+)?\D*|\D*[\d.,]+\D*")
+
+
+def _widths(line: str) -> list[int]:
+    return [line.count(mark) + 1 if mark in line else 0 for mark in "\t;|,"] + [len(line.split())]
+
+
+def leading_comments(top: bytes) -> tuple[int, bytes, int]:
+    """The length of the # lines at the top, what stands in for them, and how many are left out.
+
+    They become empty, so that rows keep their numbers. The last may be the header.
+    """
+    block = _COMMENTS.match(top)
+    if block is None or b"#" not in block[0] or block.end() == len(top):
+        return 0, b"", 0
+    lines = block[0].decode().split("\n")[:-1]
+    at = max(index for index, line in enumerate(lines) if "#" in line)
+    last, first = lines[at].replace("#", "", 1), top[block.end() :].split(b"\n", 1)[0].decode()
+    width = next(((i, own) for i, own in enumerate(_widths(first)) if own), (0, 0))
+    heads = _widths(last)[width[0]] == width[1] and has_values(re.split(r"[\s;|,]+", first))
+    kept = [last if heads and index == at else "" for index in range(len(lines))]
+    comments = sum("#" in line for line in lines) - heads
+    return block.end(), "".join(f"{line}\n" for line in kept).encode(), comments
+
+
+def _pattern(lines: list[str]) -> tuple[re.Pattern[str], int] | None:
+    """What finds the cells, and how many a full row has."""
+    body = lines[len(lines) // 2 :]
+    if all(cells.kind(line) == "date" or _ONE_NUMBER.fullmatch(line) for line in body) and not any(
+        re.search(r"\S  +\S|^\s*[^\W\d]{4,} \d", line) for line in body
+    ):
+        return None
+    for pattern in _CELLS:
+        rows = [pattern.findall(line) for line in body]
+        ((width, count),) = Counter(map(len, rows)).most_common(1)
+        fused = any(re.search(r"[.\d] -?\d+\.\d|\.\d+ -?\d", cell) for row in rows for cell in row)
+        if width > 1 and count > 0.6 * len(rows) and not fused and has_values(rows[0][1:]):
+            return pattern, width
+    return None
+
+
+def is_aligned(top: bytes) -> bool:
+    lines = [line for line in top.decode().splitlines() if line.strip()][:TOP_ROWS]
+    return len(lines) > 1 and _pattern(lines) is not None
+
+
+def _placed(found: list[re.Match[str]], extents: list[tuple[int, int]]) -> list[str]:
+    """A row with empty cells: each of the others goes to the column that it stands under."""
+    row = [""] * len(extents)
+    for cell in found:
+        under = [j for j, (a, b) in enumerate(extents) if cell.start() < b and a < cell.end()]
+        if len(under) != 1 or row[under[0]]:
+            return [own[0] for own in found]
+        row[under[0]] = cell[0]
+    return row
+
+
+def aligned_rows(raw: bytes) -> list[list[str]]:
+    lines = raw.decode().expandtabs().splitlines()
+    filled = [line for line in lines if line.strip()][:TOP_ROWS]
+    pattern, width = _pattern(filled) or (_CELLS[1], 0)
+    spans = [
+        [cell.span() for cell in pattern.finditer(line)] for line in filled[len(filled) // 2 :]
+    ]
+    extents = [
+        (min(a for a, _ in column), max(b for _, b in column))
+        for column in zip(*(row for row in spans if len(row) == width), strict=True)
+    ]
+    rows = []
+    for line in lines:
+        splits = [list(own.finditer(line)) for own in (pattern, *_CELLS)]
+        found = next((own for own in splits if len(own) == width), splits[0])
+        row = [cell[0] for cell in found]
+        if 0 < len(row) < width:
+            row = _placed(found, extents)
+        if len(found) != width and not has_values(row[:2]) and len(splits[1]) == 1:
+            row = [line.strip()]  # A title or a note.
+        rows.append([cell.strip('"') for cell in row])
+    return rows

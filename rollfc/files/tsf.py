@@ -1,0 +1,86 @@
+"""The .tsf format of the Monash archive: a line for each series, below a list of its attributes."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rollfc.common.errors import InputError
+from rollfc.files.cell_table import Table, column_names
+
+# The step, its unit, and the seasonal period where there are no dates to tell it.
+_FREQUENCIES = {
+    "yearly": (12, "M", 1),
+    "quarterly": (3, "M", 4),
+    "monthly": (1, "M", 12),
+    "weekly": (7, "D", 52),
+    "daily": (1, "D", 7),
+    "hourly": (1, "h", 24),
+    "half_hourly": (30, "m", 48),
+    "minutely": (1, "m", 1440),
+}
+
+
+def is_tsf(top: bytes) -> bool:
+    return re.match(rb"(?:\s*#[^\n]*\n)*\s*@(relation|attribute)\b", top) is not None
+
+
+def _spacing(frequency: str) -> tuple[int, str, int | None]:
+    if match := re.fullmatch(r"(\d+)_([smh])(?:econd|inute|our)s?", frequency):
+        return int(match[1]), match[2], None
+    if frequency not in _FREQUENCIES:
+        raise InputError(f"The tsf file's @frequency {frequency[:80]!r} is unknown. Correct it.")
+    return _FREQUENCIES[frequency]
+
+
+def _dates(starts: list[str], lengths: Any, steps: Any, frequency: str) -> Any:
+    step, unit, _ = _spacing(frequency)
+    try:
+        texts = [f"{text[:10]}T{text[11:].replace('-', ':') or '00'}" for text in starts]
+        first = np.array(texts, "datetime64[us]")
+    except ValueError as error:
+        raise InputError(f"A start in the tsf file is not a date: {error}.") from None
+    moves = (steps * step).astype(f"timedelta64[{unit}]")
+    if unit != "M":
+        return first.repeat(lengths) + moves
+    months = first.astype("datetime64[M]")
+    moved, into = months.repeat(lengths) + moves, (first - months).repeat(lengths)
+    return np.minimum(moved + into, (moved + 1) - np.timedelta64(1, "D"))
+
+
+def read_tsf(raw: bytes) -> Table:
+    lines = [(n, line.strip()) for n, line in enumerate(raw.decode().splitlines(), 1)]
+    declared = [line.split() for _, line in lines if line.startswith("@")]
+    attributes = [words[1:] for words in declared if words[0] == "@attribute" and words[2:]]
+    frequency = next((" ".join(words[1:]) for words in declared if words[0] == "@frequency"), "")
+    rows = {n: line.split(":") for n, line in lines if line and line[0] not in "#@"}
+    for number, row in rows.items():
+        if len(row) != len(attributes) + 1:
+            raise InputError(
+                f"Row {number} of the tsf file has {len(row)} parts between colons, where its "
+                f"attributes and the values make {len(attributes) + 1}. Correct it."
+            )
+    if not rows:
+        raise InputError("The tsf file has no series. Check that the download is complete.")
+    *fields, texts = map(list, zip(*rows.values(), strict=True))
+    values = pc.split_pattern(pa.array(texts), ",")
+    lengths = pc.list_value_length(values).to_numpy()
+    owners = np.arange(len(rows), dtype=np.int32).repeat(lengths)
+    steps = np.arange(owners.size) - (np.cumsum(lengths) - lengths)[owners]
+    columns = {"unique_id": pa.array(owners + 1), "ds": pa.array(steps), "y": values.flatten()}
+    names = column_names([words[0] for words in attributes])
+    period = _spacing(frequency)[2] if frequency else None
+    for index, (name, (_, kind, *_rest), own) in enumerate(
+        zip(names, attributes, fields, strict=True)
+    ):
+        if kind == "date" and frequency:
+            columns["ds"], period = pa.array(_dates(own, lengths, steps, frequency)), None
+        else:
+            codes, labels = pd.factorize(np.array(own, dtype=object))
+            coded = pa.DictionaryArray.from_arrays(codes.astype(np.int32)[owners], list(labels))
+            columns["unique_id" if index == 0 else name] = coded
+    whole = {name: pa.chunked_array([column]) for name, column in columns.items()}
+    return Table(whole, np.array(list(rows))[owners], True, ",", period=period)

@@ -1,0 +1,88 @@
+"""One sheet of a workbook."""
+
+import io
+import re
+import zipfile
+import zlib
+from contextlib import suppress
+from typing import Any
+from xml.etree import ElementTree
+
+from rollfc.common.errors import InputError, listed
+from rollfc.files import cells
+from rollfc.files.cell_table import Table
+from rollfc.files.grid import table_from_rows
+from rollfc.files.options import ReadOptions, cure
+
+# A sheet is loaded as a full rectangle. Past this many cells, one in so many must be filled.
+SPARSE_FROM, MOST_PER_FILLED = 1_000_000, 50
+_FILLED = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+
+
+def _sheet_xml(raw: bytes, name: str) -> bytes:
+    """Empty for other formats than xlsx, and for damage, which loading reports."""
+    failures = (zipfile.BadZipFile, zlib.error, KeyError, ElementTree.ParseError, StopIteration)
+    with suppress(*failures), zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        book, links = (
+            ElementTree.fromstring(archive.read(f"xl/{part}"))
+            for part in ("workbook.xml", "_rels/workbook.xml.rels")
+        )
+        sheet = next(own for own in book.iterfind(".//{*}sheet") if own.get("name") == name)
+        key = next(value for field, value in sheet.items() if field.endswith("}id"))
+        target = next(link.attrib["Target"] for link in links if link.get("Id") == key)
+        return archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
+    return b""
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def _refuse_stray_cells(xml: bytes, name: str) -> None:
+    count, lowest, rightmost = 0, (0, b""), (0, b"A", b"")
+    for match in _FILLED.finditer(xml):
+        count, (letters, row) = count + 1, match.groups()
+        lowest = max(lowest, (int(row), letters))
+        rightmost = max(rightmost, (len(letters), letters, row))
+    area = lowest[0] * _column_number(rightmost[1])
+    if area > max(SPARSE_FROM, MOST_PER_FILLED * count):
+        corners = (lowest[1] + b"%d" % lowest[0], rightmost[1] + rightmost[2])
+        raise InputError(
+            f"The sheet {name!r} has {count:,} filled cells, but reaches to "
+            f"{b' and '.join(dict.fromkeys(corners)).decode()}. Delete what has strayed there."
+        )
+
+
+def _choose_sheet(names: list[str], load: Any, wanted: str | int | None) -> Any:
+    if wanted is None:
+        sheets = [sheet for sheet in map(load, names) if sheet.height]
+        if len(sheets) > 1:
+            raise InputError(
+                f"The workbook has the sheets {listed(sheet.name for sheet in sheets)}. Choose "
+                f"one with {cure('sheet')}."
+            )
+        return sheets[0] if sheets else load(names[0])
+    for name in names:
+        if cells.key(name) == cells.key(str(wanted)):
+            return load(name)
+    if str(wanted).isdigit() and int(wanted) < len(names):
+        return load(names[int(wanted)])
+    raise InputError(f"The workbook has no sheet {wanted!r}, only {listed(names, 20)}.")
+
+
+def read_workbook(raw: bytes, options: ReadOptions) -> Table:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    def load(name: str) -> Any:
+        _refuse_stray_cells(_sheet_xml(raw, name), name)
+        return workbook.get_sheet_by_name(name)
+
+    try:
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        sheet = _choose_sheet(workbook.sheet_names, load, options.sheet)
+        rows = sheet.to_python(skip_empty_area=False)
+    except CalamineError as error:
+        raise InputError(
+            f"The file is not a workbook that can be read ({error}). Unpack it, or save it as CSV."
+        ) from None
+    return table_from_rows([[cells.as_text(value) for value in row] for row in rows], options)

@@ -1,0 +1,90 @@
+"""What a layout makes of a table, and the steps that the layouts share."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rollfc.common.checks import names_of
+from rollfc.common.errors import InputError, counted
+from rollfc.files import cells
+from rollfc.files.cell_table import Table
+from rollfc.files.options import ReadOptions
+from rollfc.panel.dates.parsing import Times
+from rollfc.panel.labels import Labels
+from rollfc.panel.observations import Observations, index_type
+
+_PIECE = 1 << 20
+_SUMMARY = re.compile(
+    r"(year(ly)?_|annual_|grand_)?(totals?|sum|summe|gesamt|avg|ave|average|mean|min|max|ytd|count)"
+    r"|ann|annual|year|jahr|change|growth|%.*"
+)
+
+
+class Arrangement(NamedTuple):
+    """`words` say what was understood. `describing` columns hold one value for each series."""
+
+    found: Observations
+    words: str
+    ids: list[str]
+    time: str | None
+    values: list[str]
+    describing: tuple[str, ...] = ()
+
+
+def is_summary(name: str) -> bool:
+    return _SUMMARY.fullmatch(cells.key(name).rstrip(".:")) is not None
+
+
+def names_columns(options: ReadOptions) -> bool:
+    """Whether the options rule out a layout with time across the table."""
+    given = (options.time_col, options.target_col, options.exog, options.past_exog)
+    return options.layout == "long" or any(map(names_of, given))
+
+
+def given_ids(table: Table, options: ReadOptions) -> list[str]:
+    return [table.require(name, "id_col") for name in names_of(options.id_col or ())]
+
+
+def observations(
+    table: Table, series: Labels, times: Times, values: NDArray[np.float64], rows: Any = None
+) -> Observations:
+    """`rows` are the table's that the values come from; by default each in turn."""
+    if rows is None:
+        rows = np.arange(values.size, dtype=index_type(values.size))
+    numbers = table.rows
+    return Observations(series, times, values, rows, lambda row: f"row {numbers[row]}")
+
+
+def without_padding(found: Observations, table: Table) -> Observations:
+    """In a grid, the empty cells before a series starts and after it ends are no values."""
+    filled = ~np.isnan(found.values)
+    if filled.all():
+        return found
+    codes, times, count = found.series.codes, found.times.codes, len(found.series.distinct)
+    first = np.full(count, len(found.times.distinct), dtype=np.int32)
+    last = np.full(count, -1, dtype=np.int32)
+    pieces = [slice(start, start + _PIECE) for start in range(0, filled.size, _PIECE)]
+    for own in pieces:
+        np.minimum.at(first, codes[own][filled[own]], times[own][filled[own]])
+        np.maximum.at(last, codes[own][filled[own]], times[own][filled[own]])
+    first[last < 0], last[last < 0] = 0, len(found.times.distinct)
+    alive = np.concatenate(
+        [(times[own] >= first[codes[own]]) & (times[own] <= last[codes[own]]) for own in pieces]
+    )
+    if padding := int(np.count_nonzero(~alive)):
+        table.notes.append(f"{counted(padding, 'empty cell')} outside the series' spans left out")
+    return found.take(alive)
+
+
+def refuse_total_row(table: Table, ids: list[str]) -> None:
+    last = len(table.rows) - 1
+    for name in ids if table.from_file and last > 1 else ():
+        label = cells.as_text(table.columns[name][last].as_py())
+        if cells.is_total(label):
+            codes, _ = table.distinct(name)
+            if np.count_nonzero(codes == codes[last]) == 1:
+                raise InputError(
+                    f"{table.place(last, name)} holds {label!r}.{table.footer_advice(last)}"
+                )

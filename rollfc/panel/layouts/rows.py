@@ -1,0 +1,148 @@
+"""A series in each row, under dates or under numbered steps."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.checks import names_of
+from rollfc.common.errors import InputError, listed
+from rollfc.files import cells
+from rollfc.files.cell_table import Table
+from rollfc.files.options import ReadOptions, cure
+from rollfc.panel.dates.parsing import Times, parse_headings
+from rollfc.panel.labels import Labels, parse_labels
+from rollfc.panel.layouts.arrangement import (
+    Arrangement,
+    given_ids,
+    is_summary,
+    names_columns,
+    observations,
+    refuse_total_row,
+    without_padding,
+)
+from rollfc.panel.layouts.id_columns import combinations, has_blanks, telling_apart
+from rollfc.panel.numbers import parse_numbers
+
+_STEP = r"d|day|w|wk|week|m|month|q|quarter|y|year|h|hour|t|time|p|period|step"
+_NAMELESS = "v|x|f|column|"
+_WEEKDAYS = "mon tue wed thu fri sat sun"
+
+
+def _gather(
+    table: Table, ids: list[str], names: list[str], times: Times, options: ReadOptions
+) -> Arrangement:
+    height = len(table.rows)
+    series = parse_labels(table, ids)
+    if not ids and height > 1:
+        series = Labels(np.arange(height, dtype=np.int32), pd.RangeIndex(1, height + 1))
+    refuse_total_row(table, ids)
+    # Laid out by series and date at once, as sorting the cells later would take their size again.
+    rows = np.argsort(series.codes, kind="stable").astype(np.int32)
+    values = parse_numbers(table, names, options).T[rows].ravel()
+    found = observations(
+        table,
+        series._replace(codes=series.codes[rows].repeat(len(names))),
+        times._replace(codes=np.tile(times.codes, height)),
+        values,
+        rows.repeat(len(names)),
+    )
+    used = {*ids, *names}
+    describing = [name for name in table.columns if name not in used and table.kind(name) == "text"]
+    words = f"a series in each row, named by {listed(ids) or 'its number'}"
+    return Arrangement(without_padding(found, table), words, ids, None, names, tuple(describing))
+
+
+def dates_across(table: Table, options: ReadOptions) -> Arrangement | None:
+    ids = given_ids(table, options)
+    names = [name for name in table.columns if name not in ids]
+    dated = [name for name in names if cells.kind(name) != "text" or cells.is_period(name)]
+    if names_columns(options) or not cells.are_dates(dated):
+        return None
+    if len(dated) < len(names) and table.kind(names[0]) == "date":
+        return None
+    first, others = names.index(dated[0]), set(names).difference(dated)
+    for name in names[first:]:
+        if name in others and not is_summary(name) and table.kind(name) == "number":
+            raise InputError(
+                f"Column {name!r} stands among the dates of the header, but is no date. Remove it."
+            )
+    static = [table.find(name) for name in names_of(options.static)]
+    labels = [name for name in names[:first] if not has_blanks(table, name)] or names[:first]
+    if options.id_col is None:
+        ids = [name for name in labels if name not in static or table.kind(name) == "text"]
+    if not ids and len(table.rows) > 1 and options.layout != "rows":
+        raise InputError(
+            "The dates run across the header, but no column names the series. Add one, or number "
+            f"them with {cure('layout', 'rows')}."
+        )
+    found = _gather(table, ids, dated, parse_headings(table, dated, options), options)
+    return found._replace(words=f"{found.words}, dates across the header")
+
+
+def _numbered_tail(names: list[str]) -> list[str]:
+    """The last headings, as far back as they count up."""
+    names = names[: -1 if is_summary(names[-1]) else None]
+    start = len(names) - 3
+    if start < 0 or cells.numbering(names[start:]) is None:
+        return []
+    while start and cells.numbering(names[start - 1 : start + 2]) is not None:
+        start -= 1
+    return names[start:]
+
+
+def _tells_time(table: Table, name: str) -> bool:
+    texts = [text.casefold() for text in table.sample(name)]
+    return (
+        table.kind(name) == "date"
+        or cells.key(name) in ("ds", *cells.TIME_WORDS)
+        or all(cells.is_period(text) or cells.month_of(text) for text in texts[:5] or [""])
+        or all(text[:3] in _WEEKDAYS.split() for text in texts or [""])
+        or all(re.fullmatch(r"(day|wk|week|month|period)\W*\d+", text) for text in texts or [""])
+    )
+
+
+def _runs_along_rows(
+    table: Table, labels: list[str], steps: list[str], options: ReadOptions
+) -> bool:
+    prefix = cells.key(cells.numbering(steps) or "").strip("_.")
+    # M4 numbers its first column too, and calls its quarterly series Q1, Q2 and so on.
+    own_heading = prefix == "v" and labels == ["V1"] and table.kind("V1") == "text"
+    if len(steps) < 4 or (not own_heading and any(_tells_time(table, name) for name in labels)):
+        return False
+    ids = given_ids(table, options)
+    naming = ids or [name for name in labels if table.kind(name) == "text"]
+    if not ids and re.fullmatch(_STEP, prefix):
+        naming = labels
+    if not naming or combinations(table, naming) < len(table.rows):
+        return False
+    if re.fullmatch(f"{_STEP}|{_NAMELESS}", prefix):
+        return True
+    raise InputError(
+        f"Each row could be a series, named in {naming[0]!r}, or each of {listed(steps, 3)}. Give "
+        f"{cure('layout', 'rows')} or {cure('layout', 'wide')}."
+    )
+
+
+def steps_across(table: Table, options: ReadOptions) -> Arrangement | None:
+    """As in the files of M4 and M5."""
+    if names_columns(options) or options.layout == "wide":
+        return None
+    ids, names = given_ids(table, options), list(table.columns)
+    taken = {*ids, *(table.find(name) for name in names_of(options.static))}
+    steps = _numbered_tail(names)
+    while steps and (steps[0] in taken or table.kind(steps[0]) in ("text", "date")):
+        steps = steps[1:]
+    if options.layout == "rows" and not steps:
+        steps = [n for n in names if n not in taken and table.kind(n) in ("number", "empty")]
+    if not steps:
+        return None
+    labels = names[: names.index(steps[0])]
+    if options.layout != "rows" and not _runs_along_rows(table, labels, steps, options):
+        return None
+    if options.id_col is None:
+        ids = telling_apart(table, [name for name in labels if not has_blanks(table, name)])
+        ids = ids or labels[:1]
+    times = Times(np.arange(len(steps), dtype=np.int32), pd.Index(np.arange(len(steps))))
+    found = _gather(table, ids, steps, times, options)
+    return found._replace(words=f"{found.words}, no dates, values in {steps[0]!r} to {steps[-1]!r}")
