@@ -9,6 +9,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pyarrow as pa
 from pyarrow import csv
@@ -19,13 +20,17 @@ from benchmarks.common import (
     BENCHMARK_METHODS,
     ENGINES,
     Row,
+    alternating,
     as_panel,
     competition,
     main,
+    median_and_range,
     random_walks,
     wall,
 )
 from rollfc.panel.reading import read_panel
+
+M5 = {"id": 30_490, "item_id": 3049, "dept_id": 7, "cat_id": 3, "store_id": 10, "state_id": 3}
 
 
 def _watched(command: list[str]) -> float:
@@ -106,14 +111,27 @@ def reading() -> Iterator[Row]:
                 pa.schema({"unique_id": pa.string(), "ds": pa.date32(), "y": pa.float64()})
             )
             csv.write_csv(plain, path, csv.WriteOptions(quoting_style="none"))
-            theirs = wall(partial(csv.read_csv, path), 3)[0]
-            ours = wall(partial(read_panel, path, {}), 3)[0]
+            works = {"ours": partial(read_panel, path, {}), "theirs": partial(csv.read_csv, path)}
+            seconds = alternating(works, time.perf_counter)
             yield {
                 "rows sorted": order,
-                "rollfc, s": ours,
-                "pyarrow, s": theirs,
-                "ratio": ours / theirs,
+                "rollfc, s": median_and_range(seconds["ours"]),
+                "times pyarrow's": median_and_range(seconds["ours"] / seconds["theirs"]),
             }
+
+
+def m5_shape() -> Iterator[Row]:
+    """`rf.read` of 30,490 rows by 1,941 days, in a fresh process"""
+    sales = np.random.default_rng(0).poisson(1.0, (1941, 30_490))
+    labels = {
+        name: [f"{name}_{i % count:012}" for i in range(30_490)] for name, count in M5.items()
+    }
+    table = pa.table(labels | {f"d_{day}": column for day, column in enumerate(sales, 1)})
+    with tempfile.TemporaryDirectory() as folder:
+        csv.write_csv(table, path := Path(folder) / "m5.csv")
+        command = [sys.executable, "-c", f"import rollfc; rollfc.read({str(path)!r})"]
+        seconds, peak = wall(partial(_watched, command))
+    yield {"seconds": seconds, "peak GB": peak}
 
 
 def report() -> Iterator[Row]:
@@ -129,4 +147,4 @@ def report() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    main(streamed, m3_origins, reading, report)
+    main(streamed, m3_origins, reading, m5_shape, report)
