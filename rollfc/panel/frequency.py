@@ -7,9 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rollfc.common.errors import InputError
-from rollfc.files.options import ReadOptions, cure
-from rollfc.panel.dates.calendar import (
+from rollfc.common.calendar import (
     DAY,
     Calendar,
     Ints,
@@ -18,6 +16,8 @@ from rollfc.panel.dates.calendar import (
     find_unit,
     named_calendar,
 )
+from rollfc.common.errors import InputError
+from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.observations import Observations
 
 _PIECE = 1 << 19

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rollfc.panel.dates.calendar import Ints
+from rollfc.common.calendar import Ints
 from rollfc.panel.dates.parsing import Times
 from rollfc.panel.labels import Labels
 

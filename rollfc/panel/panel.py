@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rollfc.panel.dates.calendar import Calendar, Ints
+from rollfc.common.calendar import Calendar, Ints
 
 
 class Columns(NamedTuple):

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rollfc.common.calendar import Calendar, Ints
 from rollfc.common.errors import InputError
 from rollfc.files.options import ReadOptions, cure
-from rollfc.panel.dates.calendar import Calendar, Ints
 from rollfc.panel.dates.parsing import ranked
 from rollfc.panel.frequency import calendar_and_slots
 from rollfc.panel.observations import Observations, index_type

@@ -14,7 +14,7 @@ from rollfc.scoring.forecast_table import SCALES, TIME_KEYS, Forecasts, numbers,
 from rollfc.scoring.groups import Groups, group_rows, require_columns
 from rollfc.scoring.scales import WHY_UNDEFINED, usable_scales
 from rollfc.scoring.score import POINTS, Point, distribution_scores, point_values
-from rollfc.scoring.tables.reading import read_forecasts
+from rollfc.scoring.tables.long_tables import read_forecasts
 from rollfc.scoring.weights import SeriesWeights, Weights, series_names
 
 # Under point="matched", the sums that come from another summary than the mean.

@@ -15,7 +15,7 @@ from rollfc.scoring import proper
 from rollfc.scoring.forecast_table import Forecasts, key_columns, numbers, quantile_columns
 from rollfc.scoring.point import FUNCTIONALS, point_forecast
 from rollfc.scoring.scales import WHY_UNDEFINED, usable_scales
-from rollfc.scoring.tables.reading import read_forecasts
+from rollfc.scoring.tables.long_tables import read_forecasts
 
 Point = Literal["mean", "median", "minus_one_median", "matched"]
 POINTS = (*FUNCTIONALS, "matched")

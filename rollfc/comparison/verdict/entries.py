@@ -19,7 +19,7 @@ from rollfc.scoring.forecast_table import (
 from rollfc.scoring.groups import as_frame, group_rows
 from rollfc.scoring.scales import ROUNDING
 from rollfc.scoring.score import is_binary, is_score, score_forecasts
-from rollfc.scoring.tables.reading import read_forecasts
+from rollfc.scoring.tables.long_tables import read_forecasts
 
 # What the forecast hubs call the two times.
 _TIME_NAMES = {

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from rollfc.common.calendar import named_calendar
 from rollfc.common.errors import InputError, counted
 from rollfc.files import cells
 from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions, cure
-from rollfc.panel.dates.calendar import named_calendar
 
 _MONTH = "|".join(cells.MONTHS)
 _KINDS = {
