@@ -105,7 +105,7 @@ def _read_with_arrow(
     raw: Bytes, separator: str, top: list[list[str]], start: Start, plain_numbers: bool
 ) -> list[Any] | None:
     """The fast way, for rows of equal length."""
-    header = [""] * len(top[start.data]) if start.header is None else top[start.header]
+    header = start.heading(top, len(top[start.data]))
     spans_lines = any("\n" in cell or "\r" in cell for row in top[: start.data] for cell in row)
     if spans_lines or len(header) < len(top[start.data]) or f'{separator} "'.encode() in raw[:4096]:
         return None

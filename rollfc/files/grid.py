@@ -115,7 +115,7 @@ def table_from_grid(
     if not any(cell.strip() for row in top[start.data :] for cell in row):
         raise InputError("The file has no rows of data. Check that the export is complete.")
     columns = columns or _ragged_columns(top, start)
-    header = [""] * len(columns) if start.header is None else top[start.header]
+    header = start.heading(top, len(columns))
     kept = [
         (name, column)
         for name, column in zip(header, columns, strict=True)
@@ -135,7 +135,7 @@ def table_from_grid(
     above = start.data if start.header is None else start.header
     left_out = {
         "title row": (top[:above], "above the table"),
-        "row": (top[above + 1 : start.data], "of metadata under the header"),
+        "row": ([] if start.names else top[above + 1 : start.data], "of metadata under the header"),
     }
     for noun, (lines, place) in left_out.items():
         if count := sum(any(map(str.strip, row)) for row in lines):

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterable
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from rollfc.files import cells
 
 TOP_ROWS = 60
 _SEEN_COLUMNS = 40
+_LEVEL = re.compile(r"0\.\d+|lower|upper")
+_HEADING = re.compile(r"0\.\d+|[\d.]+%")
 _METADATA = re.compile(
     r".*\b(cdid|(pre)?units?|id|identifier|mnemonic|ticker|frequency|source|release|publication|"
     r"notes?|multiplier|currency|description|type|obs|series|update|decimals|scale)\b.*"
@@ -16,8 +18,14 @@ _METADATA = re.compile(
 
 
 class Start(NamedTuple):
+    """`names` stand in for the header's own, where that takes several rows."""
+
     header: int | None
     data: int
+    names: list[str] | None = None
+
+    def heading(self, grid: list[list[str]], width: int) -> list[str]:
+        return self.names or ([""] * width if self.header is None else grid[self.header])
 
 
 def first_rows(rows: Iterable[list[str]], count: int) -> list[list[str]]:
@@ -123,8 +131,40 @@ class _Top:
         return named[-1] if named else None
 
 
+def _is_flat_levels(row: list[str], below: list[str]) -> bool:
+    """Headings such as 0.9 and 80%, among words that stand above numbers."""
+    kinds = [(cells.kind(cell), cells.kind(own)) for cell, own in zip(row, below, strict=False)]
+    numbers = [cell for cell in row if cells.kind(cell) in ("number", "date")]
+    return ("text", "number") in kinds and bool(numbers) and all(map(_HEADING.fullmatch, numbers))
+
+
+def _stacked_levels(grid: list[list[str]]) -> Start | None:
+    """How pandas saves sktime's quantiles: under one to three rows of column names."""
+    if len(grid) > 1 and _is_flat_levels(*grid[:2]):
+        return Start(0, 1)
+    depth = 1
+    for row in grid[1:3]:
+        filled = [cell for cell in row if cell]
+        if (
+            len(row) == len(grid[0])
+            and filled
+            and not row[0]
+            and all(map(_LEVEL.fullmatch, filled))
+        ):
+            depth += 1
+    if depth == 1 or grid[0][0] or not any(grid[1]) or has_values(grid[0]):
+        return None
+    names = ["/".join(filter(None, parts)) for parts in zip(*grid[:depth], strict=True)]
+    index = list(takewhile(bool, grid[depth])) if depth < len(grid) else []
+    if index and not has_values(grid[depth]):
+        return Start(0, depth + 1, index + names[len(index) :])
+    return Start(0, depth, names)
+
+
 def find_start(grid: list[list[str]], skip_rows: int | None) -> Start:
     """A header is a full row with text above columns of numbers or dates."""
+    if not skip_rows and (stacked := _stacked_levels(grid)):
+        return stacked
     rows = {
         index: row[:_SEEN_COLUMNS]
         for index, row in enumerate(grid)

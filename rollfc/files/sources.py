@@ -151,6 +151,8 @@ def _as_frame(data: Any) -> pd.DataFrame:
 
 
 def open_table(data: Any, options: ReadOptions) -> Table:
+    if isinstance(data, Table):
+        return data
     if isinstance(data, str | os.PathLike | io.IOBase):
         table = _read_file(data, options)
     elif isinstance(data, pa.Table | pa.RecordBatch):

@@ -147,6 +147,7 @@ UNDATED = {
     "m4": text([[f"V{i}" for i in range(1, 38)], *in_rows([])[1:]]),
     "weeks": text(in_rows(f"Week {i}" for i in range(1, 37))),
     "numbers": text(in_rows(range(1, 37))),
+    "names last": text([*row[1:], row[0]] for row in in_rows(f"d{i}" for i in range(36))),
     "no header": text(in_rows([])[1:]),
 }
 
@@ -334,3 +335,10 @@ def test_csv_output_is_utf8_whatever_the_code_page(monkeypatch):
         "東京"
         in subprocess.run(command, input=content.encode(), capture_output=True).stdout.decode()
     )
+
+
+def test_one_bad_month_does_not_turn_the_months_into_series():
+    rows = [["Month", 2020, 2021, 2022], *([f"{day:%b}", 1, 2, 3] for day in MONTHS[:12])]
+    rows[3][0] = "Marhc"
+    with pytest.raises(rf.InputError, match="Row 4.*'Marhc'"):
+        read(text(rows))

@@ -80,15 +80,14 @@ def dates_across(table: Table, options: ReadOptions) -> Arrangement | None:
     return found._replace(words=f"{found.words}, dates across the header")
 
 
-def _numbered_tail(names: list[str]) -> list[str]:
-    """The last headings, as far back as they count up."""
-    names = names[: -1 if is_summary(names[-1]) else None]
-    start = len(names) - 3
-    if start < 0 or cells.numbering(names[start:]) is None:
-        return []
-    while start and cells.numbering(names[start - 1 : start + 2]) is not None:
-        start -= 1
-    return names[start:]
+def _numbered_run(names: list[str]) -> list[str]:
+    """The longest run of headings that count up."""
+    longest, start = list[str](), 0
+    for stop in range(3, len(names) + 2):
+        if stop > len(names) or cells.numbering(names[stop - 3 : stop]) is None:
+            longest = max(longest, names[start : stop - 1], key=len)
+            start = stop - 2
+    return longest if len(longest) > 2 else []
 
 
 def _tells_time(table: Table, name: str) -> bool:
@@ -107,7 +106,7 @@ def _runs_along_rows(
 ) -> bool:
     prefix = cells.key(cells.numbering(steps) or "").strip("_.")
     # M4 numbers its first column too, and calls its quarterly series Q1, Q2 and so on.
-    own_heading = prefix == "v" and labels == ["V1"] and table.kind("V1") == "text"
+    own_heading = prefix == "v" and labels[:1] == ["V1"] and table.kind("V1") == "text"
     if len(steps) < 4 or (not own_heading and any(_tells_time(table, name) for name in labels)):
         return False
     ids = given_ids(table, options)
@@ -130,7 +129,7 @@ def steps_across(table: Table, options: ReadOptions) -> Arrangement | None:
         return None
     ids, names = given_ids(table, options), list(table.columns)
     taken = {*ids, *(table.find(name) for name in names_of(options.static))}
-    steps = _numbered_tail(names)
+    steps = _numbered_run(names)
     while steps and (steps[0] in taken or table.kind(steps[0]) in ("text", "date")):
         steps = steps[1:]
     if options.layout == "rows" and not steps:
@@ -138,6 +137,7 @@ def steps_across(table: Table, options: ReadOptions) -> Arrangement | None:
     if not steps:
         return None
     labels = names[: names.index(steps[0])]
+    labels += [n for n in names[names.index(steps[-1]) + 1 :] if table.kind(n) in ("text", "date")]
     if options.layout != "rows" and not _runs_along_rows(table, labels, steps, options):
         return None
     if options.id_col is None:

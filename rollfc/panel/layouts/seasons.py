@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rollfc.common.errors import counted, listed
+from rollfc.common.errors import InputError, counted, listed
 from rollfc.files import cells
-from rollfc.files.cell_table import Table
+from rollfc.files.cell_table import Table, first_row
 from rollfc.files.options import ReadOptions
 from rollfc.panel.dates.parsing import parse_headings, parse_times, ranked
 from rollfc.panel.dates.spellings import civil
@@ -90,8 +90,18 @@ def _months_in(table: Table, name: str) -> NDArray[np.int64] | None:
     codes, texts = table.distinct(name)
     numbered = {str(month): month for month in range(1, 13)} if cells.key(name) == "month" else {}
     months = [cells.month_of(text) or numbered.get(text.lstrip("0"), 0) for text in texts]
-    known = all(month or is_summary(text) for month, text in zip(months, texts, strict=True))
-    return np.array(months)[codes] if known and np.count_nonzero(months) > 3 else None
+    if np.count_nonzero(months) < max(4, len(texts) / 2):
+        return None
+    odd = np.array(
+        [not (month or is_summary(text)) for month, text in zip(months, texts, strict=True)]
+    )
+    if odd.any():
+        row = first_row(codes, odd)
+        raise InputError(
+            f"{table.place(row, name)} holds {texts[codes[row]][:80]!r}, which is not a month like "
+            f"the others. Correct it.{table.footer_advice(row)}"
+        )
+    return np.asarray(np.array(months)[codes])
 
 
 def months_down(table: Table, options: ReadOptions) -> Arrangement | None:
@@ -99,7 +109,7 @@ def months_down(table: Table, options: ReadOptions) -> Arrangement | None:
     names = [name for name in columns if cells.is_period(name)]
     if len(names) < 2 or names_columns(options) or options.layout:
         return None
-    found = ((name, _months_in(table, name)) for name in columns[: columns.index(names[0])])
+    found = ((name, _months_in(table, name)) for name in columns if not cells.is_period(name))
     time, months = next((pair for pair in found if pair[1] is not None), ("", None))
     if months is None:
         return None
