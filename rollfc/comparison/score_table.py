@@ -52,6 +52,11 @@ def find_layout(
                 f"{listed(frame.columns, 20)}, or score it first with rf.score."
             )
     require_columns(frame, [metric], "metric")
+    if models is None and metric.endswith("wis") and frame[metric].isna().all():
+        raise InputError(
+            f"No forecast has a {metric}: it needs quantiles at levels that the models share. "
+            "Choose another metric."
+        )
     groups = [name for name in dict.fromkeys(names_of(by)) if name != "model"]
     require_columns(frame, groups, "by")
     if unit is None:

@@ -1,6 +1,7 @@
 """Tables that are not series, such as forecasts or scores made elsewhere."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from rollfc.files.options import ReadOptions
 from rollfc.panel.dates.parsing import parse_times
 from rollfc.panel.numbers import parse_numbers
 
-_LABEL = re.compile(r"(.*_)?(id|model|code|name|location|series|sku)")
+_LABEL = re.compile(r"(.*_)?(id|\.?model|code|name|location|series|sku)")
 _TIME = re.compile(r"ds|cutoff|(.*_)?date")
 
 
@@ -49,14 +50,22 @@ def _spelling(table: Table, name: str) -> str:
 
 
 def typed_columns(
-    table: Table, names: list[str], options: ReadOptions, strict: bool = False
+    table: Table,
+    names: list[str],
+    options: ReadOptions,
+    strict: bool = False,
+    labels: Collection[str] = (),
 ) -> pd.DataFrame:
     """Text columns become numbers or dates where they spell them; ids stay text.
 
     A column that is mostly numbers or dates but not wholly stays text, or is refused if `strict`.
     """
     written = [name for name in names if _is_text(table.columns[name])]
-    kinds = {name: table.kind(name) for name in written if not _LABEL.fullmatch(cells.key(name))}
+    kinds = {
+        name: table.kind(name)
+        for name in written
+        if name not in labels and not _LABEL.fullmatch(cells.key(name))
+    }
     dated = [
         name
         for name, kind in kinds.items()

@@ -14,7 +14,7 @@ from rollfc.scoring.forecast_table import SCALES, TIME_KEYS, Forecasts, numbers,
 from rollfc.scoring.groups import Groups, group_rows, require_columns
 from rollfc.scoring.scales import WHY_UNDEFINED, usable_scales
 from rollfc.scoring.score import POINTS, Point, distribution_scores, point_values
-from rollfc.scoring.tables.long_tables import read_forecasts
+from rollfc.scoring.tables.reading import read_and_describe
 from rollfc.scoring.weights import SeriesWeights, Weights, series_names
 
 # Under point="matched", the sums that come from another summary than the mean.
@@ -84,7 +84,11 @@ class _Tally:
         y = numbers(frame, "y")
         sums["rows"] = np.bincount(groups.codes).astype(float)
         sums["no_outcome"] = np.bincount(groups.codes, np.isnan(y)).astype(float)
-        for name, values in distribution_scores(forecasts).items():
+        scores = distribution_scores(forecasts)
+        if levels := [own for name, own in scores.items() if name.startswith("pinball")]:
+            pointless = np.isnan(point_values(forecasts, "mean")) & ~np.isnan(levels).all(axis=0)
+            sums["pointless"] = np.bincount(groups.codes, pointless).astype(float)
+        for name, values in scores.items():
             if name in ("wis", "crps") or name.startswith("coverage"):
                 scored = ~np.isnan(values)
                 terms = np.nan_to_num(values) * weights, scored * weights, scored
@@ -138,12 +142,19 @@ def _measures(sums: pd.DataFrame) -> pd.DataFrame:
     return table.where(np.isfinite(table))
 
 
+def _scored(sums: pd.DataFrame) -> pd.Series:
+    """Quantiles without a point forecast count too."""
+    return (sums["n"] + sums.get("pointless", 0)).astype("int64").rename("n")
+
+
 def _warn_of_gaps(keys: pd.DataFrame, sums: pd.DataFrame) -> None:
     if no_outcome := int(sums["no_outcome"].sum()):
         warn(f"Not scored: {counted(no_outcome, 'forecast')} whose outcome is missing.")
-    if no_forecast := int((sums["rows"] - sums["n"]).sum()) - no_outcome:
+    if no_forecast := int((sums["rows"] - _scored(sums)).sum()) - no_outcome:
         warn(f"Not scored: {counted(no_forecast, 'missing forecast')}, as from failed fits.")
-    if "model" in keys:
+    if pointless := int((_scored(sums) - sums["n"]).sum()):
+        warn(f"Only WIS and coverage score {counted(pointless, 'forecast')} without a point.")
+    elif "model" in keys:
         # Equal forecasts give equal counts and equal sums of outcomes.
         rivals = sums[["n", "outcome"]].groupby(
             group_rows(keys, [name for name in keys.columns if name != "model"]).codes
@@ -203,8 +214,8 @@ def summarise(
             f"{max(tally.sizes) / min(tally.sizes):,.0f}, so the largest dominate the "
             "scale-dependent ME, RMSE, MAE and MSE. Use MASE or RMSSE."
         )
-    table = pd.concat([keys, sums["n"].astype("int64"), measures], axis=1)
-    missing = (sums["rows"] - sums["n"]).astype("int64")
+    table = pd.concat([keys, _scored(sums), measures], axis=1)
+    missing = (sums["rows"] - _scored(sums)).astype("int64")
     return table.assign(n_missing=missing) if missing.any() else table
 
 
@@ -217,10 +228,12 @@ def accuracy(
     `weights`, {series: weight} or a Series, weight each series' forecasts in every mean.
     docs/measures.md has the formulas. Example: `rf.accuracy(cv, by=["model", "h"])`.
     """
-    frame, samples = read_forecasts(table)
+    (frame, samples), words = read_and_describe(table)
     times = [name for name in TIME_KEYS if name in frame]
     order = np.argsort(
         group_rows(frame, [*series_columns(frame), "model", *times]).codes, kind="stable"
     )
     ordered = Forecasts(frame.iloc[order], None if samples is None else samples[order])
-    return summarise([ordered], by, point, weights)
+    measures = summarise([ordered], by, point, weights)
+    measures.attrs = {"description": words}
+    return measures

@@ -20,6 +20,13 @@ ALIASES = {
 }
 SCALES = ("abs_scale", "sq_scale")
 TIME_KEYS = ("cutoff", "ds", "h", "horizon")
+# What the forecast hubs call the two times.
+TIME_NAMES = {
+    "cutoff": ("forecast_date", "reference_date", "origin_date"),
+    "ds": ("target_end_date",),
+}
+DATE_WORDS = ("date", "datetime", "timestamp", "time", "period", "year", "quarter", "month", "week")
+FOLDS = ("fold", ".id", "split", "window", "origin")
 KNOWN_COLUMNS = (
     *ALIASES,
     *(alias for names in ALIASES.values() for alias in names),
@@ -38,9 +45,29 @@ class Forecasts(NamedTuple):
     samples: FloatArray | None = None
 
 
+def tidy_level(level: float) -> float:
+    """Levels that are equal up to rounding, also in single precision, become equal."""
+    short = round(level, 4)
+    return short if 0 < short < 1 and abs(level - short) < 1e-7 else round(level, 12)
+
+
+def quantile_level(name: object) -> float | None:
+    return tidy_level(float(str(name)[1:])) if _QUANTILE.fullmatch(str(name)) else None
+
+
 def quantile_columns(frame: pd.DataFrame) -> dict[float, str]:
-    found = {float(name[1:]): name for name in frame.columns if _QUANTILE.fullmatch(str(name))}
+    found = {level: name for name in frame.columns if (level := quantile_level(name)) is not None}
     return dict(sorted(found.items()))
+
+
+def hub_time_names(frame: pd.DataFrame) -> dict[str, str]:
+    """The columns to rename to `cutoff` and `ds`."""
+    found = {
+        name: next((alias for alias in aliases if alias in frame), None)
+        for name, aliases in TIME_NAMES.items()
+        if name not in frame
+    }
+    return {alias: name for name, alias in found.items() if alias}
 
 
 def value_columns(frame: pd.DataFrame) -> list[str]:
@@ -57,12 +84,13 @@ def series_columns(frame: pd.DataFrame) -> list[str]:
     """The columns that name a series: `unique_id`, or whatever is neither time nor model."""
     if "unique_id" in frame:
         return ["unique_id"]
-    keys = [name for name in key_columns(frame) if name != "model" and name not in TIME_KEYS]
+    times = (*TIME_KEYS, *FOLDS * ("cutoff" in frame and "ds" in frame))
+    keys = [name for name in key_columns(frame) if name != "model" and name not in times]
     labels = [
         name for name in keys if frame[name].dtype.kind != "M" and not str(name).endswith("date")
     ]
     if "cutoff" in frame or "ds" in frame:
-        return labels
+        return [name for name in labels if "ds" not in frame or str(name).lower() not in DATE_WORDS]
     # Where nothing else tells the time, a column that differs in every row does.
     models = frame["model"].nunique() if "model" in frame else 1
     return [name for name in labels if frame[name].nunique() * models < len(frame)]

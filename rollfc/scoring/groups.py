@@ -21,12 +21,20 @@ class Groups(NamedTuple):
         return self.examples.size
 
 
+def _flat(name: object) -> object:
+    return "/".join(str(part) for part in name if part != "") if isinstance(name, tuple) else name
+
+
 def as_frame(table: Any) -> pd.DataFrame:
     frame = table.to_pandas() if hasattr(table, "to_pandas") else table
     if not isinstance(frame, pd.DataFrame):
         raise InputError(
             f"Expected a table (pandas, polars or pyarrow), not {type(table).__name__}."
         )
+    if frame.columns.nlevels > 1 or any(isinstance(name, tuple) for name in frame.columns):
+        frame = frame.set_axis([_flat(name) for name in frame.columns], axis=1)
+    if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) and frame.index.name is None:
+        frame = frame if "ds" in frame else frame.rename_axis("ds")
     if any(name is not None and name not in frame for name in frame.index.names):
         frame = frame.reset_index()
     if frame.empty:

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.checks import one_of
-from rollfc.common.errors import InputError, listed, warn, warn_of
+from rollfc.common.errors import InputError, listed, warn_of
 from rollfc.common.types import Frame
 from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring import proper
 from rollfc.scoring.forecast_table import Forecasts, key_columns, numbers, quantile_columns
 from rollfc.scoring.point import FUNCTIONALS, point_forecast
 from rollfc.scoring.scales import WHY_UNDEFINED, usable_scales
-from rollfc.scoring.tables.long_tables import read_forecasts
+from rollfc.scoring.tables.quantile_sets import count_crossed, on_shared_levels
+from rollfc.scoring.tables.reading import read_and_describe
 
 Point = Literal["mean", "median", "minus_one_median", "matched"]
 POINTS = (*FUNCTIONALS, "matched")
@@ -47,6 +48,8 @@ def point_values(forecasts: Forecasts, functional: str) -> FloatArray:
         return numbers(frame, functional)
     if functional == "mean" and "median" in frame:  # Quantile forecasts have no other point.
         return numbers(frame, "median")
+    if not set(FUNCTIONALS) & set(frame.columns):
+        return np.full(len(frame), np.nan)
     if samples is not None and functional == "minus_one_median":
         return np.asarray(point_forecast(samples, "minus_one_median", axis=1))
     how = " Run the backtest with samples=1000." if functional == "minus_one_median" else ""
@@ -93,34 +96,28 @@ def central_intervals(levels: dict[float, Any]) -> dict[float, tuple[Any, Any]]:
     }
 
 
+def _quantile_scores(y: FloatArray, quantiles: dict[float, FloatArray]) -> dict[str, FloatArray]:
+    """Of each central interval and each level. Crossed quantiles are scored as they are."""
+    losses = {level: proper.pinball(y, values, level) for level, values in quantiles.items()}
+    scores = {}
+    for percent, (lower, upper) in central_intervals({own: own for own in quantiles}).items():
+        total = losses[lower] + losses[upper]
+        inside = (quantiles[lower] <= y) & (y <= quantiles[upper])
+        scores[f"interval_score_{percent:g}"] = total / lower
+        scores[f"coverage_{percent:g}"] = np.where(np.isnan(total), np.nan, inside)
+    return scores | {f"pinball_{level}": values for level, values in losses.items()}
+
+
 def distribution_scores(forecasts: Forecasts, details: bool = True) -> dict[str, FloatArray]:
     """WIS and CRPS; with `details`, also the parts and the scores of each level."""
     frame, samples = forecasts
     y, scores = numbers(frame, "y"), dict[str, FloatArray]()
     quantiles = {level: numbers(frame, name) for level, name in quantile_columns(frame).items()}
     if quantiles:
-        with_median = dict(quantiles)
-        if "median" in frame and 0.5 not in quantiles:
-            some = ~np.isnan(list(quantiles.values())).all(axis=0)
-            with_median[0.5] = np.where(some, numbers(frame, "median"), np.nan)
-        matrix = np.column_stack(list(with_median.values()))
-        if np.unique(np.setdiff1d((~np.isnan(matrix)).sum(axis=1), 0)).size > 1:
-            warn(
-                "The forecasts have different sets of quantiles, so their WIS is not strictly "
-                "comparable."
-            )
-        found = proper.wis(y, matrix, list(with_median), parts=details)
-        scores |= found if details else {"wis": found}
-    if quantiles and details:
-        for percent, (lower, upper) in central_intervals(quantiles).items():
-            scores[f"interval_score_{percent:g}"] = proper.interval_score(
-                y, lower, upper, percent / 100
-            )
-            scores[f"coverage_{percent:g}"] = proper.coverage(y, lower, upper)
-        scores |= {
-            f"pinball_{level}": proper.pinball(y, values, level)
-            for level, values in quantiles.items()
-        }
+        count_crossed(frame, quantiles)
+        levels, matrix = on_shared_levels(frame, quantiles)
+        found = proper.wis(y, matrix, levels, parts=details)
+        scores |= (found | _quantile_scores(y, quantiles)) if details else {"wis": found}
     if samples is not None:
         scores["crps"] = proper.crps(y, samples)
     return scores
@@ -152,9 +149,12 @@ def score_forecasts(
 def score(table: Frame, point: Point = "mean") -> pd.DataFrame:
     """Score each forecast in a table: its identifying columns, then every score that it allows.
 
-    Takes rollfc's own layout, statsforecast's wide one, and the long quantile, sample and point
-    tables of scoringutils and the forecast hubs. docs/measures.md lists the columns.
+    Takes rollfc's own layout and those of other tools, which docs/other-tools.md lists.
+    `attrs["description"]` says what was understood.
 
     Example: `rf.pairwise_comparison(rf.score(hub_table), metric="wis")`.
     """
-    return score_forecasts(read_forecasts(table), point)
+    forecasts, words = read_and_describe(table)
+    scores = score_forecasts(forecasts, point)
+    scores.attrs = {"description": words}
+    return scores

@@ -6,23 +6,24 @@ import numpy as np
 import pandas as pd
 
 from rollfc.scoring.forecast_table import Forecasts, numbers
+from rollfc.scoring.groups import group_rows
 
 
-def totals_over_horizon(chunk: Forecasts, horizon: int, levels: Sequence[float]) -> pd.DataFrame:
-    """The chunk has `horizon` rows for each fit. A total with a missing step is missing.
+def totals_over_horizon(chunk: Forecasts, levels: Sequence[float]) -> pd.DataFrame:
+    """Each fit's rows follow each other. A total with a missing step is missing.
 
     Medians and quantiles do not add up, so they come from simulated paths or not at all.
     """
     frame, samples = chunk
-    last = frame.iloc[horizon - 1 :: horizon].reset_index(drop=True)
+    fits = group_rows(frame, ["unique_id", "model", "cutoff"]).codes
+    firsts = np.flatnonzero(np.diff(fits, prepend=-1))
+    steps = np.diff(firsts, append=len(frame))
+    last = frame.iloc[firsts + steps - 1].reset_index(drop=True)
     totals = last[["unique_id", "model", "cutoff", "ds", "h"]].assign(
-        **{name: numbers(frame, name).reshape(-1, horizon).sum(axis=1) for name in ("y", "mean")}
+        **{name: np.add.reduceat(numbers(frame, name), firsts) for name in ("y", "mean")}
     )
     if samples is not None:
-        paths = samples.reshape(len(last), horizon, -1).sum(axis=1)
         names = ["median", *(f"q{level}" for level in levels)]
-        quantiles = np.quantile(paths, [0.5, *levels], axis=1)
+        quantiles = np.quantile(np.add.reduceat(samples, firsts), [0.5, *levels], axis=1)
         totals = totals.assign(**dict(zip(names, quantiles, strict=True)))
-    return totals.assign(
-        abs_scale=last["abs_scale"] * horizon, sq_scale=last["sq_scale"] * horizon**2
-    )
+    return totals.assign(abs_scale=last["abs_scale"] * steps, sq_scale=last["sq_scale"] * steps**2)

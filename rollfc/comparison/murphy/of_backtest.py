@@ -76,8 +76,8 @@ def _lags(horizon: int | None, steps: int, spacing: int) -> int:
     return steps * (2 * overlapping + 1) - 1
 
 
-def _subject(selection: Selection, steps: int) -> str:
-    ahead = f", h = {selection.horizon}" if selection.horizon else f", h = 1 to {steps}"
+def _subject(selection: Selection, first: int, steps: int) -> str:
+    ahead = f", h = {selection.horizon}" if selection.horizon else f", h = {first} to {steps}"
     return (ahead if steps > 1 else "") + (", scaled" if selection.scaled else "")
 
 
@@ -89,8 +89,9 @@ def murphy_of_backtest(
     all_models: list[str],
     options: dict[str, Any],
 ) -> Murphy:
+    reach = settings["gap"] + settings["horizon"]
     if selection.horizon is not None:
-        whole_number("horizon", selection.horizon, most=settings["horizon"])
+        whole_number("horizon", selection.horizon, settings["gap"] + 1, reach)
     pieces = list(_pieces(frames, column, selection))
     cases = np.hstack([piece.values for piece in pieces] or [np.empty((1, 0))])
     complete = ~np.isnan(cases).any(axis=0)
@@ -107,9 +108,9 @@ def murphy_of_backtest(
         y,
         dict(zip(selection.models, forecasts, strict=True)),
         series=series,
-        lags=_lags(selection.horizon, settings["horizon"], settings["step"]),
+        lags=_lags(selection.horizon, reach, settings["step"]),
         palette=all_models,
-        subject=_subject(selection, settings["horizon"]),
+        subject=_subject(selection, settings["gap"] + 1, reach),
         cases=Cases.of(series.astype(np.int64), origins[complete], timeline),
         **options,
     )

@@ -18,6 +18,7 @@ from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.tournament.sentences import describe_group
 from rollfc.comparison.units import Blocks
 from rollfc.scoring.groups import as_frame, group_rows
+from rollfc.scoring.tables.checks import check_forecasts
 
 Test = Literal["auto", "wilcoxon", "permutation"] | None
 Group = tuple[Any, ...]
@@ -134,6 +135,8 @@ def pairwise_comparison(
     negative, positive, missing = False, False, 0
     for frame in scores.frames if isinstance(scores, Chunks) else [as_frame(scores)]:
         layout = find_layout(frame, metric, by, unit)
+        if "y" in frame and not isinstance(scores, Chunks):
+            check_forecasts(frame[list(dict.fromkeys(["model", *layout.by, *layout.unit, "y"]))])
         if baseline is not None and baseline not in layout.models:
             raise InputError(
                 f"The baseline {baseline!r} is not among the models {listed(layout.models, 20)}."

@@ -22,7 +22,9 @@ def _first_that_scores_all(
         standings = Standings(entries, metric, entries.models, weights, fill)
         if not standings.without_scores or metric == metrics[-1]:
             break
-        if standings.scored.any() and not notes:
+        if not standings.scored.any():
+            notes = notes or standings.about_quantiles
+        elif not notes:
             notes.append(
                 f"The {spoken_metric(metric)} is not used, as it needs a distribution and "
                 f"{spoken_names(standings.without_scores)} gave none."
@@ -41,6 +43,8 @@ def _standings(
     if 2 <= len(covered := standings.well_covered) < len(entries.models):
         standings = Standings(entries, standings.metric, covered, weights, fill)
     if not standings.sums.series_counts.any():
+        if standings.about_quantiles and not standings.scored.any():
+            raise InputError(" ".join([*standings.about_quantiles, "Choose another metric."]))
         weighted = " with a weight above zero" * bool(standings.shared)
         raise InputError(
             f"No forecast{weighted} has a {spoken_metric(standings.metric)} from every model. "

@@ -10,7 +10,9 @@ import pandas as pd
 from rollfc.common.checks import names_of
 from rollfc.comparison.score_table import AUTOMATIC_METRICS
 from rollfc.scoring.forecast_table import (
+    SCALES,
     Forecasts,
+    hub_time_names,
     numbers,
     quantile_columns,
     series_columns,
@@ -19,13 +21,9 @@ from rollfc.scoring.forecast_table import (
 from rollfc.scoring.groups import as_frame, group_rows
 from rollfc.scoring.scales import ROUNDING
 from rollfc.scoring.score import is_binary, is_score, score_forecasts
-from rollfc.scoring.tables.long_tables import read_forecasts
+from rollfc.scoring.tables.checks import check_forecasts
+from rollfc.scoring.tables.reading import read_forecasts
 
-# What the forecast hubs call the two times.
-_TIME_NAMES = {
-    "cutoff": ("forecast_date", "reference_date", "origin_date"),
-    "ds": ("target_end_date",),
-}
 # Each is consistent for what was forecast: a distribution, a probability, a mean, a median.
 SCALED_FORMS = {
     "wis": "scaled_wis",
@@ -55,7 +53,7 @@ class Entries:
             return chunk.frame, np.asarray(given, dtype=bool)
         frame = chunk.frame
         y, made, exact = numbers(frame, "y"), np.zeros(len(frame), dtype=bool), {}
-        for name in (name for name in value_columns(frame) if not name.endswith(("y", "_scale"))):
+        for name in (name for name in value_columns(frame) if name not in ("y", *SCALES)):
             values = numbers(frame, name)
             made |= ~np.isnan(values)
             # Else the last bits would rank models that are all exactly right.
@@ -70,15 +68,6 @@ def automatic_metrics(plain: Iterable[str], scaled: bool) -> list[str]:
     """Each of the `plain` metrics, after its scaled form if that is wanted."""
     forms = ((SCALED_FORMS[name] if scaled else None, name) for name in plain)
     return [name for pair in forms for name in pair if name]
-
-
-def _with_time_names(frame: pd.DataFrame) -> dict[str, str]:
-    found = {
-        name: next((alias for alias in aliases if alias in frame), None)
-        for name, aliases in _TIME_NAMES.items()
-        if name not in frame
-    }
-    return {alias: name for name, alias in found.items() if alias}
 
 
 def _forecast_metrics(forecasts: Forecasts, panel: bool) -> list[str]:
@@ -100,14 +89,21 @@ def _score_metrics(frame: pd.DataFrame, panel: bool) -> list[str]:
     return [name for name in dict.fromkeys([*order, *AUTOMATIC_METRICS]) if name in frame]
 
 
+def holds_scores(frame: pd.DataFrame, metric: str) -> bool:
+    automatic = metric == "auto" and bool(_score_metrics(frame, True))
+    only_scores = "y" not in frame and any(map(is_score, frame.columns))
+    return "model" in frame and (metric in frame or automatic or only_scores)
+
+
 def entries_of_table(table: Any, metric: str, unit: Any) -> Entries:
     frame = as_frame(table)
-    scored = "model" in frame and (
-        metric in frame or (metric == "auto" and bool(_score_metrics(frame, True)))
-    )
-    scored |= "model" in frame and "y" not in frame and any(map(is_score, frame.columns))
+    scored = holds_scores(frame, metric)
+    if scored and "y" in frame:
+        check_forecasts(
+            frame.drop(columns=[n for n in frame.columns if is_score(n) or n == metric])
+        )
     forecasts = Forecasts(frame) if scored else read_forecasts(frame)
-    renamed = _with_time_names(forecasts.frame)
+    renamed = hub_time_names(forecasts.frame)
     frame = forecasts.frame.rename(columns=renamed)
     forecasts = forecasts._replace(frame=frame)
     keys = frame[[name for name in frame if not is_score(name) and name != metric]]

@@ -130,6 +130,7 @@ def caveats(ranking: Ranking, models: list[Any], fill: Any) -> list[str]:
     standings = ranking.standings
     carried = next(filter(None, (_carriers(ranking, rival) for rival in ranking.rivals)), "")
     notes = [*[carried] * bool(carried), *_failures(standings, models, fill), *_left_out(standings)]
+    notes += standings.about_quantiles
     if not standings.dated:
         notes.append(
             "The table has no column 'cutoff' to tell the origins, so nothing is claimed about "

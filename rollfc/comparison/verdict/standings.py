@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rollfc.common.errors import unsaid_warnings
+from rollfc.common.errors import counted, unsaid_warnings
 from rollfc.comparison.score_table import Grid, find_layout
 from rollfc.comparison.unit_sums import UnitSums, series_of
 from rollfc.comparison.verdict.entries import Entries
@@ -29,9 +29,14 @@ class Standings:
         self.rows = self.shared = self.no_outcome = self.unscorable = 0
         self.series: list[str] = []
         self.dated = self.negative = False
-        with unsaid_warnings():  # The verdict has its own words for what is left out.
+        with unsaid_warnings() as unsaid:  # The verdict has its own words for what is left out.
             pieces = [self._add(chunk) for chunk in entries.chunks(metric)]
         self.sums = UnitSums.merge(pieces)
+        self.about_quantiles = [
+            message.replace("{}", counted(count, noun), 1)
+            for message, (noun, count) in unsaid.items()
+            if count and "quantiles" in message
+        ]
         if weights is not None:
             weights.check_all_known(entries.series)
 

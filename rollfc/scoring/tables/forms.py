@@ -1,0 +1,98 @@
+"""How other tools name the columns of their cross-validation output."""
+
+import re
+from typing import NamedTuple
+
+from rollfc.scoring.forecast_table import tidy_level
+
+
+class Form(NamedTuple):
+    """Patterns of column names. Their groups say what a column holds:
+
+    `model`; a `median`; or a quantile, by its `level` or `centile`, or as one `side` of an
+    interval of some `percent` or `coverage`. With none of these it is the point forecast.
+    """
+
+    tool: str
+    forecasts: tuple[str, ...]
+    outcome: str | None = None
+    model_column: str | None = None
+    others: str = "(?!)"
+    usual_percent: float | None = None
+
+
+_NUMBER = r"\d+(?:\.\d+)?"
+FORMS = (
+    Form(
+        "statsforecast or mlforecast",
+        (
+            rf"(?P<model>.+)-(?P<side>lo|hi)-(?P<percent>{_NUMBER})",
+            rf"(?P<model>.+)-q-(?P<centile>{_NUMBER})",
+            r"(?P<model>.+)_ql(?P<level>0\.\d+)",
+            r"(?P<model>.+)-(?P<median>median)",
+        ),
+    ),
+    Form(
+        "Prophet",
+        ("yhat", "yhat_(?P<side>lower|upper)"),
+        others=r"(trend|daily|weekly|yearly|holidays|\w+_terms|extra_regressors\w*)(_lower|_upper)?",
+        usual_percent=80,
+    ),
+    Form(
+        "skforecast",
+        (
+            "pred",
+            "(?P<side>lower|upper)_bound",
+            r"q_(?P<level>0\.\d+)",
+            rf"p_(?P<centile>{_NUMBER})",
+        ),
+        others=r"pred_boot_\d+",
+    ),
+    Form(
+        "sktime",
+        (
+            "y_pred",
+            r"(?:.+/)?(?P<coverage>0\.\d+)/(?P<side>lower|upper)",
+            r"(?:.+/)?(?P<level>0\.\d+)",
+        ),
+        outcome="y_test|y_true",
+    ),
+    Form(
+        "fable",
+        (r"\.mean", r"\.(?P<median>median)", rf"(?P<percent>{_NUMBER})%_(?P<side>lower|upper)"),
+        model_column=".model",
+    ),
+)
+
+
+class Meaning(NamedTuple):
+    """`column` is ours: mean, median or such as q0.9; None for a bound of an unknown level."""
+
+    form: Form
+    model: str | None
+    column: str | None
+    assumed: bool = False
+
+
+def _level(parts: dict[str, str], percent: float | None) -> float | None:
+    if "side" not in parts:
+        return float(parts["level"]) if "level" in parts else float(parts["centile"]) / 100
+    width = float(parts["coverage"]) * 100 if "coverage" in parts else parts.get("percent", percent)
+    sign = -1 if parts["side"].startswith("lo") else 1
+    return None if width is None else 0.5 + sign * float(width) / 200
+
+
+def meaning(name: str, percent: float | None) -> Meaning | None:
+    """`percent` is that of intervals whose name does not tell it."""
+    for form in FORMS:
+        match = next(filter(None, (re.fullmatch(own, name) for own in form.forecasts)), None)
+        if match is None:
+            continue
+        parts = match.groupdict()
+        model = parts.pop("model", None)
+        if not parts or "median" in parts:
+            return Meaning(form, model, "median" if parts else "mean")
+        level = _level(parts, percent or form.usual_percent)
+        column = None if level is None or not 0 < level < 1 else f"q{tidy_level(level)}"
+        return Meaning(form, model, column, list(parts) == ["side"] and percent is None)
+    return None

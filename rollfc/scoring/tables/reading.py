@@ -1,0 +1,168 @@
+"""Forecast tables from anywhere, brought to rollfc's own layout."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.errors import InputError, listed
+from rollfc.scoring.forecast_table import (
+    ALIASES,
+    Forecasts,
+    key_columns,
+    quantile_columns,
+)
+from rollfc.scoring.groups import require_columns
+from rollfc.scoring.tables.checks import check_forecasts
+from rollfc.scoring.tables.forms import FORMS
+from rollfc.scoring.tables.long_tables import from_long
+from rollfc.scoring.tables.roles import Naming, Roles, Sources, find_roles, outcome_column
+from rollfc.scoring.tables.times import cutoffs_of_folds, steps_ahead, with_dates
+from rollfc.scoring.tables.unpacking import unpacked
+from rollfc.scoring.weights import series_names
+
+LONE_MODEL = "forecast"
+
+
+class Understood(NamedTuple):
+    """The table with our names for its keys and outcomes, and where its forecasts are."""
+
+    frame: pd.DataFrame
+    roles: Roles
+    words: str
+
+
+def _renamed(frame: pd.DataFrame, naming: Naming, said: list[str]) -> pd.DataFrame:
+    given = {"y": naming.target_col, "ds": naming.time_col, "cutoff": naming.cutoff_col}
+    given["model"] = naming.model_col
+    named = [*filter(None, given.values()), *naming.id_col]
+    require_columns(frame, named, "An option")
+    given["y"] = given["y"] or outcome_column(frame)
+    aliases = ALIASES | {"model": (*ALIASES["model"], *(form.model_column or "" for form in FORMS))}
+    for name in ("model", "quantile_level", "sample_id"):
+        if not given.get(name) and name not in frame:
+            given[name] = next((own for own in aliases[name] if own and own in frame), None)
+    if given["y"]:
+        said.append(f"outcomes in {given['y']!r}")
+    moved = {own: name for name, own in given.items() if own and own != name}
+    aside = {name: f"{name} (original)" for name in moved.values() if name not in moved}
+    frame = frame.rename(columns=aside | moved) if moved else frame
+    if naming.id_col and naming.id_col != ("unique_id",):
+        parts = {name: frame[name].astype(str) for name in naming.id_col}
+        frame = frame.assign(**parts | {"unique_id": series_names(frame, list(naming.id_col))})
+    return frame
+
+
+def _name_of(model: str | None, sources: Sources, alone: bool) -> str:
+    point = sources.get("mean") or sources.get("predicted") or LONE_MODEL
+    return model or (point if point == "pred" or not alone else LONE_MODEL)
+
+
+def understand(table: Any, naming: Naming) -> Understood:
+    said: list[str] = []
+    frame = with_dates(_renamed(unpacked(table), naming, said), said)
+    roles = find_roles(frame, naming)
+    alone = len(roles.models) == 1
+    names = [_name_of(model, sources, alone) for model, sources in roles.models.items()]
+    if naming.models:
+        if unknown := [name for name in naming.models if name not in names and name not in frame]:
+            raise InputError(
+                f"models names {listed(unknown)}, but the table has {listed(frame.columns, 20)}."
+            )
+        chosen = {
+            model: sources
+            for model, sources in roles.models.items()
+            if {model, *sources.values()} & set(naming.models)
+        }
+        left = [
+            own
+            for model in roles.models
+            if model not in chosen
+            for own in roles.models[model].values()
+        ]
+        roles = roles._replace(models=chosen, unused=[*roles.unused, *left])
+        names = [_name_of(model, sources, len(chosen) == 1) for model, sources in chosen.items()]
+    forecasts = {own for sources in roles.models.values() for own in sources.values()}
+    levels = sorted({own for sources in roles.models.values() for own in sources if own[0] == "q"})
+    frame = frame.drop(columns=roles.unused) if roles.unused else frame
+    frame = frame.assign(**cutoffs_of_folds(frame.drop(columns=list(forecasts)), said))
+    unit = [n for n in key_columns(frame) if n not in forecasts and n != "model"]
+    parts = [
+        *(f"the columns of {tool}" for tool in roles.tools),
+        *said,
+        "models named in a column" if "model" in frame and alone else f"models {listed(names, 12)}",
+        f"quantiles {listed(levels, 12)}" * bool(levels),
+        f"a forecast is told by {listed(unit, 12) or 'its row'}",
+        f"not used: {listed(roles.unused, 12)}" * bool(roles.unused),
+    ]
+    return Understood(frame, roles, "; ".join(filter(None, parts)))
+
+
+def _keys(found: Understood) -> pd.DataFrame:
+    forecasts = {own for sources in found.roles.models.values() for own in sources.values()}
+    return found.frame[[name for name in found.frame.columns if name not in forecasts]]
+
+
+def _with_steps(frame: pd.DataFrame) -> pd.DataFrame:
+    dated = "cutoff" in frame and "ds" in frame and "h" not in frame
+    return frame.assign(h=steps_ahead(frame)) if dated else frame
+
+
+def _values(frame: pd.DataFrame, sources: Sources, wide: bool) -> dict[str, Any]:
+    """A model's columns. One point forecast stands for the other, as far as it must."""
+    values = {name: frame[own] for name, own in sources.items()}
+    if "predicted" in values and (wide or len(values) > 1):
+        values["mean"] = values.pop("predicted")
+    foreign = wide or sources.get("mean", "mean") != "mean"
+    for name in ("q0.5", *["mean"] * foreign):
+        if name in values:
+            values.setdefault("median", values[name])
+    if wide and "median" in values:
+        values.setdefault("mean", values["median"])
+    return values
+
+
+def by_model(found: Understood, lone_name: str | None = None) -> pd.DataFrame:
+    """With the models one below the other, and not yet checked."""
+    frame, models, keys = found.frame, found.roles.models, _keys(found)
+    if list(models) == [None]:
+        if "model" not in keys:
+            keys = keys.assign(model=lone_name or _name_of(None, models[None], True))
+        return pd.concat(
+            [keys, pd.DataFrame(_values(frame, models[None], False), copy=False)], axis=1
+        )
+    if not [name for name in key_columns(keys) if name != "model"]:
+        keys = keys.assign(ds=np.arange(len(keys)))
+    keys = _with_steps(keys)
+    pieces = []
+    for model, sources in models.items():
+        name: Any = _name_of(model, sources, False)
+        if "model" in keys:
+            name = keys["model"] if len(models) == 1 else keys["model"].astype(str) + f"/{name}"
+        pieces.append(keys.assign(model=name, **_values(frame, sources, True)))
+    return pd.concat(pieces, ignore_index=True)
+
+
+def read_and_describe(table: Any) -> tuple[Forecasts, str]:
+    found = understand(table, Naming())
+    if "y" not in found.frame:
+        raise InputError(
+            "The table needs the outcomes in a column 'y' or 'observed', but has "
+            f"{listed(found.frame.columns, 20)}. Name the outcomes' column with "
+            "rf.read_table(table, target_col=...) (--target-col), or give history= (--history)."
+        )
+    wide = list(found.roles.models) != [None]
+    if wide:  # All models share the rows, so these are checked once.
+        check_forecasts(_keys(found), str(next(filter(None, found.roles.models))))
+    frame, samples = by_model(found), None
+    if "predicted" in frame:
+        frame, samples = from_long(frame)
+    if "median" not in frame and 0.5 in (levels := quantile_columns(frame)):
+        frame = frame.assign(median=frame[levels[0.5]])
+    if not wide:
+        check_forecasts(frame)
+    return Forecasts(_with_steps(frame), samples), found.words
+
+
+def read_forecasts(table: Any) -> Forecasts:
+    return read_and_describe(table)[0]

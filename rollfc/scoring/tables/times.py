@@ -1,0 +1,144 @@
+"""The dates, origins and steps of a forecast table, from its calendar."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.calendar import Calendar, Ints, Steps, find_unit
+from rollfc.scoring.forecast_table import (
+    DATE_WORDS,
+    FOLDS,
+    TIME_NAMES,
+    hub_time_names,
+    series_columns,
+)
+from rollfc.scoring.groups import group_rows
+
+ROW_NUMBERS = re.compile(r"Unnamed: \d+|column \d+|\.\.\.1|index|level_0|")
+
+
+def as_times(column: pd.Series) -> pd.Index | None:
+    """Dates or whole numbers; None for anything else, or with gaps."""
+    times: pd.Index = pd.Index(
+        column.astype(column.cat.categories.dtype) if column.dtype == "category" else column
+    )
+    if times.hasnans or times.empty:
+        return None
+    if isinstance(times, pd.PeriodIndex):
+        return times.to_timestamp()
+    if times.dtype.kind in "iuf":
+        return pd.Index(times.to_numpy(np.int64)) if not np.any(times.to_numpy() % 1) else None
+    if times.dtype.kind == "M" or re.match(r"\d{4}-\d\d", str(times[0])):
+        with suppress(ValueError, TypeError):
+            return times if times.dtype.kind == "M" else pd.to_datetime(times, format="ISO8601")
+    return None
+
+
+def _calendar(dates: pd.Index, series: Ints) -> Calendar:
+    """That of each series' dates, with a step of 0 if no series has two."""
+    codes, distinct = pd.factorize(dates, sort=True)
+    owners, places = np.divmod(np.unique(series * len(distinct) + codes), len(distinct))
+    within = np.diff(owners) == 0
+    if not within.any():
+        return Calendar("day" if dates.dtype.kind == "M" else "count", 0)
+    pairs = np.unique(places[:-1][within] * len(distinct) + places[1:][within])
+    steps = Steps(*np.divmod(pairs, len(distinct)), np.ones_like(pairs))
+    unit = find_unit(pd.Index(distinct), steps)
+    step = int(np.gcd.reduce(steps.sizes(unit.ticks(pd.Index(distinct)))))
+    return Calendar(unit.unit, step, unit.workdays)
+
+
+def _distances(calendar: Calendar, cutoffs: pd.Index, dates: pd.Index) -> Ints:
+    """In the calendar's units. A cutoff may lie between its dates."""
+    if isinstance(cutoffs, pd.DatetimeIndex) and calendar.unit == "workday":
+        after, days = (
+            own.tz_localize(None).to_numpy("datetime64[D]")
+            for own in (cutoffs, pd.DatetimeIndex(dates))
+        )
+        return np.asarray(
+            np.busday_count(after + 1, days + 1, weekmask=calendar.workdays), np.int64
+        )
+    distances = calendar.ticks(dates) - calendar.ticks(cutoffs)
+    if isinstance(cutoffs, pd.DatetimeIndex) and calendar.unit == "month":
+        distances += np.asarray(cutoffs.day + 5 < pd.DatetimeIndex(dates).day)
+    return distances
+
+
+def steps_ahead(keys: pd.DataFrame) -> Ints:
+    """How many steps of the calendar each `ds` lies after its `cutoff`."""
+    pairs = group_rows(keys, ["cutoff", "ds"])
+    cutoffs, dates = (as_times(keys[name].iloc[pairs.examples]) for name in ("cutoff", "ds"))
+    if cutoffs is None or dates is None or cutoffs.dtype.kind != dates.dtype.kind:
+        origin = [name for name in ("unique_id", "cutoff") if name in keys]
+        ranks = keys.groupby(origin, observed=True, dropna=False)["ds"].rank(method="dense")
+        return np.asarray(ranks.fillna(0), np.int64)
+    origins = np.asarray(pd.factorize(cutoffs)[0], np.int64)
+    calendar = _calendar(dates, origins)
+    if not calendar.step:  # One date for each origin: then the cutoffs show the calendar too.
+        both = dates.append(cutoffs)
+        calendar = _calendar(both, np.zeros(len(both), dtype=np.int64))
+    return np.asarray(-(-_distances(calendar, cutoffs, dates) // max(calendar.step, 1)))[
+        pairs.codes
+    ]
+
+
+def cutoffs_before(frame: pd.DataFrame, origin: list[str]) -> pd.Index | None:
+    """For each row, the date one step before the first of its `origin`."""
+    if (dates := as_times(frame["ds"])) is None:
+        return None
+    calendar = _calendar(dates, group_rows(frame, series_columns(frame.assign(cutoff=0))).codes)
+    calendar = Calendar(calendar.unit, max(calendar.step, 1), calendar.workdays)
+    origins = group_rows(frame, origin).codes
+    firsts = pd.Index(pd.Series(dates).groupby(origins).min())
+    ends = calendar.unit == "month" and bool(pd.DatetimeIndex(dates).is_month_end.all())
+    return calendar.advance(firsts, np.full(len(firsts), -1), ends).take(origins)
+
+
+def _date_column(frame: pd.DataFrame) -> str | None:
+    others = ("cutoff", *TIME_NAMES["cutoff"], *TIME_NAMES["ds"])
+    dated = [
+        name
+        for name in frame.columns
+        if name not in others
+        and (times := as_times(frame[name].iloc[:1])) is not None
+        and (times.dtype.kind == "M" or name.lower() in DATE_WORDS)
+    ]
+    return dated[0] if len(dated) == 1 and "target_end_date" not in frame else None
+
+
+def _fold_column(frame: pd.DataFrame) -> str | None:
+    return next((name for name in FOLDS if name in frame and frame[name].dtype.kind in "iuf"), None)
+
+
+def with_dates(frame: pd.DataFrame, said: list[str], needed: bool = False) -> pd.DataFrame:
+    """With `ds` where the table tells it, and without row numbers."""
+    if "ds" not in frame and (name := _date_column(frame)):
+        said.append(f"dates in {name!r}")
+        if ROW_NUMBERS.fullmatch(name) or _fold_column(frame) or "cutoff" in frame or needed:
+            frame = frame.assign(ds=frame[name])
+            frame = frame.drop(columns=name) if ROW_NUMBERS.fullmatch(name) else frame
+    numbering = [
+        n for n in frame.columns if ROW_NUMBERS.fullmatch(n) and frame[n].dtype.kind in "iuf"
+    ]
+    if numbering and ("ds" in frame or "target_end_date" in frame or frame[numbering[0]].is_unique):
+        said.append(f"row numbers in {numbering[0]!r} left out")
+        frame = frame.drop(columns=numbering)
+    return frame
+
+
+def cutoffs_of_folds(keys: pd.DataFrame, said: list[str]) -> dict[str, pd.Index]:
+    """The column `cutoff`, for keys that number their origins instead."""
+    if (fold := _fold_column(keys)) and "ds" in keys and "cutoff" not in keys:
+        origin = [*series_columns(keys.assign(cutoff=0)), fold]
+        if (cutoffs := cutoffs_before(keys, origin)) is not None:
+            said.append(f"the cutoff of each {fold!r} taken as one step before its first date")
+            return {"cutoff": cutoffs}
+    return {}
+
+
+def with_times(keys: pd.DataFrame) -> pd.DataFrame:
+    """Keys in any spelling, with `ds` and `cutoff` as far as they tell them."""
+    keys = with_dates(keys.rename(columns=hub_time_names(keys)), [], needed=True)
+    return keys.assign(**cutoffs_of_folds(keys, []))
