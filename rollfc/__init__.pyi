@@ -3,6 +3,7 @@
 from . import plot as plot
 from .api.backtest import backtest as backtest
 from .api.backtest import load as load
+from .api.combine import combine as combine
 from .api.fit import Fit as Fit
 from .api.fit import fit as fit
 from .api.read_table import read_table as read_table
@@ -26,6 +27,8 @@ from .diagnostics.autocorrelation import acf as acf
 from .diagnostics.autocorrelation import ljung_box as ljung_box
 from .diagnostics.decomposition import Decomposition as Decomposition
 from .diagnostics.decomposition import stl as stl
+from .models.across.functions import Global as Global
+from .models.across.pooled import PooledAR as PooledAR
 from .models.arima.families import ARIMA as ARIMA
 from .models.arima.families import AutoARIMA as AutoARIMA
 from .models.benchmarks import Drift as Drift

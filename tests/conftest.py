@@ -1,5 +1,6 @@
 import json
 import os
+from collections import defaultdict
 from pathlib import Path
 
 import matplotlib
@@ -77,7 +78,7 @@ def panel():
 @pytest.fixture
 def eager_workers(monkeypatch):
     """Start workers however small the job, and give each only a little at a time."""
-    monkeypatch.setattr("rollfc.workers.dispatch.START_UP", {"numba": 0.0, "statsmodels": 0.0})
+    monkeypatch.setattr("rollfc.workers.dispatch.START_UP", defaultdict(float))
     monkeypatch.setattr("rollfc.workers.plan.SHORTEST_TASK", 1e-9)
 
 

@@ -1,43 +1,21 @@
 """The entry points: run a backtest, or open a stored one."""
 
-import numbers
-from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
+from rollfc.api.preparing import checked_columns, checked_jobs, prepared
 from rollfc.api.result import Backtest
-from rollfc.api.running import run_backtest
+from rollfc.api.running import Run, backtest_schedule
 from rollfc.common.checks import names_of, quantile_levels
-from rollfc.common.errors import InputError, listed, warn
-from rollfc.common.types import Data, FilePath, IdColumns, LayoutOptions, Names, Quantiles
+from rollfc.common.errors import warn
+from rollfc.common.types import Cutoffs, Data, FilePath, IdColumns, LayoutOptions, Names, Quantiles
 from rollfc.models.adapters.recognise import Models, OnError, named_models
-from rollfc.models.protocol import Model
 from rollfc.models.windows import Engine
-from rollfc.panel.reading import read_panel
 from rollfc.rolling.settings import Settings
 from rollfc.store.fingerprint import fingerprinted
 from rollfc.store.folder_store import FolderStore
 from rollfc.store.manifest import make_manifest
 from rollfc.store.troubles import doubts, failures
-
-MAX_JOBS = 100_000
-
-
-def _check_jobs(n_jobs: Any) -> None:
-    whole = isinstance(n_jobs, numbers.Integral) and not isinstance(n_jobs, bool)
-    if not (whole and 0 < abs(n_jobs) <= MAX_JOBS):
-        raise InputError(
-            f"n_jobs must be a number of workers, or -1 for all cores; not {n_jobs!r}."
-        )
-
-
-def _check_regressors(models: dict[str, Model], exog: list[str]) -> None:
-    if not all(isinstance(name, str) for name in exog):
-        raise InputError(f"exog takes the names of columns in the data, not {listed(exog, 3)}.")
-    if exog and not any(model.takes_exog for model in models.values()):
-        raise InputError(
-            "exog is given, but none of the models takes regressors. Add ARIMA or AutoARIMA."
-        )
 
 
 def backtest(
@@ -63,6 +41,10 @@ def backtest(
     time_col: str | None = None,
     target_col: str | None = None,
     timeout: float | None = None,
+    cutoffs: Cutoffs | None = None,
+    gap: int = 0,
+    past_exog: Names = (),
+    static: Names = (),
     **reading: Unpack[LayoutOptions],
 ) -> Backtest:
     """Forecast each series from many origins with each model, and return the results.
@@ -75,16 +57,18 @@ def backtest(
     refit: estimate at every so-manyth origin and only update the state between; False: once.
     period: the seasonal period; None takes it from the dates, and 1 without dates.
     quantiles, samples: the levels of quantile columns, and the number of simulated paths.
-    exog: names of regressor columns, taken as known ahead.
+    cutoffs: dates shared by all series, in place of `initial`, `n_origins` and `step`.
+    gap: steps between the cutoff and the first one that is scored.
+    exog, past_exog: names of regressor columns, known ahead or only up to the cutoff.
+    static: columns that are fixed for a series; for global models, and for `accuracy(by=...)`.
     engine: "statsmodels" refits the chosen model there; "numba" forecasts from the kernels.
     out: a run folder. Results stream into it, and the same call resumes it.
     on_error: "record" a failed fit, "raise", or a fallback model. `timeout` is seconds for a fit.
 
     Example: `rf.backtest(y, [rf.AutoETS(), rf.AutoARIMA()], horizon=12, period=12).accuracy()`.
     """
-    named, regressors = named_models(models), names_of(exog)
-    _check_jobs(n_jobs)
-    _check_regressors(named, regressors)
+    named, jobs = named_models(models), checked_jobs(n_jobs)
+    columns = checked_columns(named, exog=exog, past_exog=past_exog, static=static)
     settings = Settings(
         horizon=horizon,
         initial=initial,
@@ -99,18 +83,15 @@ def backtest(
         on_error=on_error,
         seed=seed,
         timeout=timeout,
+        cutoffs=None if cutoffs is None else tuple(names_of(cutoffs)),
+        gap=gap,
     )
-    columns = {"id_col": id_col, "time_col": time_col, "target_col": target_col, "exog": regressors}
-    panel = read_panel(data, {**reading, **columns})
-    if period is None:
-        settings = replace(settings, period=panel.period)
-    for model in (*named.values(), settings.on_error):
-        if isinstance(model, Model):
-            model.check(settings.period)
+    roles = {"id_col": id_col, "time_col": time_col, "target_col": target_col, **columns}
+    panel, settings = prepared(data, {**reading, **roles}, named, settings, period)
     folder = None if out is None else Path(out).expanduser()
+    run = Run(panel, backtest_schedule(panel, settings, folder), named, settings, jobs, progress)
     with fingerprinted(named, settings.fallback) as code:
-        manifest = make_manifest(panel, named, settings, regressors, code)
-        store = run_backtest(panel, named, settings, manifest, int(n_jobs), folder, progress)
+        store = run.into(folder, make_manifest(panel, named, settings, columns, code))
     for sentence in (*failures(store), *doubts(store)):
         warn(sentence)
     return Backtest(store)

@@ -73,10 +73,10 @@ class Backtest(Viewable):
 
         It has a median and quantiles only if the run has `samples`, as quantiles do not add up.
         """
-        horizon, levels = self.settings["horizon"], self.settings["quantiles"]
+        levels = self.settings["quantiles"]
         if levels and not self.settings["samples"]:
             warn("The totals have no quantiles, which do not add up. Run with samples=1000.")
-        return joined(totals_over_horizon(chunk, horizon, levels) for chunk in self._view.chunks())
+        return joined(totals_over_horizon(chunk, levels) for chunk in self._view.chunks())
 
     def score(self, point: Point = "mean") -> pd.DataFrame:
         """A row of scores for each forecast; see `rf.score`."""
@@ -122,11 +122,20 @@ class Backtest(Viewable):
         """
         return self._view.murphy(functional, level, thetas, horizon, models, series, scaled)
 
-    def report(self, path: FilePath, title: str = "Backtest report") -> Path:
-        """Write one HTML file, which needs no network, and return its path."""
-        from rollfc.report.page import write_report
+    def report(
+        self,
+        path: FilePath,
+        title: str = "Backtest report",
+        metric: str = "auto",
+        weights: Weights | None = None,
+        fill: str | None = None,
+    ) -> Path:
+        """Write one HTML file around `compare`'s verdict, and return its path."""
+        from rollfc.report.page import Judging, write_report
 
-        return write_report(self._view, Path(path).expanduser(), title)
+        return write_report(
+            self._view, Path(path).expanduser(), title, Judging(metric, weights, fill)
+        )
 
     def save(self, folder: FilePath) -> Path:
         """Write the run into a new or empty folder, for `rf.load`, and return its path."""

@@ -1,25 +1,32 @@
 """A backtest from a panel to its stored tables."""
 
 import os
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from rollfc.common.errors import InputError, counted, listed, warn
+from rollfc.models.across.base import AcrossSeries
 from rollfc.models.protocol import Model
 from rollfc.panel.panel import Panel
+from rollfc.rolling.across_tasks import SharedCutoffs
+from rollfc.rolling.cutoffs import schedule_on_cutoffs
 from rollfc.rolling.origins import Schedule
 from rollfc.rolling.outcome import Outcome
 from rollfc.rolling.settings import Settings
+from rollfc.store.across_results import AcrossResults
 from rollfc.store.base import Store
 from rollfc.store.collector import Collector
 from rollfc.store.folder_store import FolderStore
 from rollfc.store.folder_writer import is_of_first_release, open_folder
 from rollfc.store.manifest import Manifest, with_data_fingerprint
 from rollfc.store.memory_store import MemoryStore
-from rollfc.store.table_maker import Names, TableMaker, Tables
+from rollfc.store.table_maker import Names, TableMaker
 from rollfc.workers.dispatch import Keep, run_plan
-from rollfc.workers.plan import Plan
+from rollfc.workers.plan import CutoffPlan, OriginPlan, Plan
 from rollfc.workers.progress import progress_bar
 
 MAX_NUMBERS_PER_ORIGIN = 100_000_000
@@ -57,10 +64,11 @@ def _check_origins(panel: Panel, schedule: Schedule, settings: Settings) -> None
         first = "two for training" if settings.n_origins else "the first half for training"
         if settings.initial:
             first = f"initial={settings.initial}"
-        longest = counted(int(panel.lengths.max()), "value")
+        longest = counted(int(np.diff(panel.spans, axis=0).max()), "value")
         raise InputError(
             f"No series is long enough for an origin: the longest has {longest}, too few for "
-            f"horizon={settings.horizon} after {first}. Lower horizon, or set initial or n_origins."
+            f"horizon={settings.horizon}{f' and gap={settings.gap}' * bool(settings.gap)} after "
+            f"{first}. Lower horizon, or set initial or n_origins."
         )
     if (skipped := counts == 0).any():
         warn(
@@ -74,48 +82,82 @@ def _check_origins(panel: Panel, schedule: Schedule, settings: Settings) -> None
         )
 
 
-def run_backtest(
-    panel: Panel,
-    models: dict[str, Model],
-    settings: Settings,
-    manifest: Manifest,
-    n_jobs: int,
-    out: Path | None,
-    progress: bool | None,
-) -> Store:
+def backtest_schedule(panel: Panel, settings: Settings, out: Path | None) -> Schedule:
+    if settings.cutoffs is not None:
+        return schedule_on_cutoffs(panel, settings)
     # The first release gave origins to the empty values at a series' ends, and its runs go on so.
-    whole_series = panel.offsets[:-1], panel.offsets[1:]
-    schedule = Schedule(*(whole_series if is_of_first_release(out) else panel.spans), settings)
-    _check_size(schedule, len(models), settings, in_memory=out is None)
+    starts, stops = (
+        (panel.offsets[:-1], panel.offsets[1:]) if is_of_first_release(out) else panel.spans
+    )
+    schedule = Schedule.rolling(starts, stops, settings)
     _check_origins(panel, schedule, settings)
-    counts = pd.Series(schedule.counts, panel.ids)
-    names = Names(pd.CategoricalDtype(panel.ids), pd.CategoricalDtype(list(models)))
-    maker = TableMaker(panel, names, settings.period, settings.quantiles)
+    return schedule
 
-    def collector(numbers: range) -> Collector:
-        return Collector.empty(numbers, schedule.origins(numbers), len(models), settings)
 
-    def tables_of(outcome: Outcome) -> Tables:
-        part = collector(outcome.numbers)
-        part.add(outcome)
-        return maker.tables(part)
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The fits of a schedule: first those across series, then all others, series by series."""
 
-    def work_off(left: list[range], keep: Keep) -> None:
-        with progress_bar(progress, schedule.size - sum(map(len, left)), schedule.size) as advance:
+    panel: Panel
+    schedule: Schedule
+    models: dict[str, Model]
+    settings: Settings
+    n_jobs: int
+    progress: bool | None
+
+    def _work_off(self, plan: Plan, size: int, keep: Keep, label: str) -> None:
+        with progress_bar(self.progress, size - sum(map(len, plan.left)), size, label) as advance:
 
             def keep_and_count(outcome: Outcome) -> None:
                 keep(outcome)
                 advance(len(outcome.numbers))
 
-            run_plan(Plan(panel, schedule, models, settings, left), n_jobs, keep_and_count)
+            run_plan(plan, self.n_jobs, keep_and_count)
 
-    if out is None:
-        whole = collector(range(schedule.size))
-        work_off([whole.numbers], whole.add)
-        return MemoryStore(whole, maker, counts, manifest)
-    with open_folder(out, with_data_fingerprint(manifest, panel), counts, panel.to_frame) as writer:
-        work_off(
-            writer.sweep(schedule.size),
-            lambda outcome: writer.write(outcome.numbers, tables_of(outcome)),
-        )
-        return FolderStore(out)
+    def _fit_across(self, out: Path | None, stack: ExitStack) -> AcrossResults:
+        shared = SharedCutoffs(self.panel, self.schedule, self.models, self.settings)
+        if self.settings.cutoffs is None and shared.times.size > self.schedule.counts.max():
+            warn(
+                f"The series end at different times, so their origins fall on "
+                f"{counted(shared.times.size, 'cutoff')}, and the models across series need "
+                f"{counted(len(shared.jobs), 'fit')}. In a backtest, cutoffs= (--cutoffs) gives "
+                "all series the same few."
+            )
+        results = stack.enter_context(closing(AcrossResults(shared, list(self.models), out)))
+        plan = CutoffPlan(shared, self.models, results.restore())
+        self._work_off(plan, len(shared.jobs), results.keep, "Fits across series")
+        return results
+
+    def _fit(self, left: list[range], keep: Keep, out: Path | None) -> None:
+        with ExitStack() as stack:
+            across = left and any(isinstance(own, AcrossSeries) for own in self.models.values())
+            ready = self._fit_across(out, stack).ready if across else lambda _: {}
+            plan = OriginPlan(self.panel, self.schedule, self.models, self.settings, left, ready)
+            self._work_off(plan, self.schedule.size, keep, "Origins")
+
+    def _collector(self, numbers: range) -> Collector:
+        origins = self.schedule.origins(numbers)
+        return Collector.empty(numbers, origins, len(self.models), self.settings)
+
+    def into(self, out: Path | None, manifest: Manifest) -> Store:
+        panel, settings, size = self.panel, self.settings, self.schedule.size
+        _check_size(self.schedule, len(self.models), settings, in_memory=out is None)
+        counts = pd.Series(self.schedule.counts, panel.ids)
+        names = Names(pd.CategoricalDtype(panel.ids), pd.CategoricalDtype(list(self.models)))
+        maker = TableMaker(panel, names, settings.period, settings.quantiles, settings.gap)
+        if out is None:
+            whole = self._collector(range(size))
+            self._fit([whole.numbers], whole.add, None)
+            return MemoryStore(whole, maker, counts, manifest)
+
+        def write(outcome: Outcome) -> None:
+            part = self._collector(outcome.numbers)
+            part.add(outcome)
+            writer.write(outcome.numbers, maker.tables(part))
+
+        with open_folder(
+            out, with_data_fingerprint(manifest, panel), counts, panel.to_frame
+        ) as writer:
+            writer.write_static(panel.static)
+            self._fit(writer.sweep(size), write, out)
+            return FolderStore(out)

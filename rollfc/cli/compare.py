@@ -1,15 +1,23 @@
-"""The command that compares forecasts made elsewhere."""
+"""The command that compares forecasts made elsewhere, or stored runs."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 import rollfc as rf
 from rollfc.cli import flags
-from rollfc.cli.flags import File, FormatFlag, Seed, items
+from rollfc.cli.flags import OUTPUT, TESTS, FormatFlag, Seed, items
 from rollfc.cli.output import Format, conclude, save_figures, show, tell
+from rollfc.common.checks import check_report_path
+from rollfc.common.errors import unsaid_warnings
+
+Files = Annotated[
+    list[str],
+    Argument(metavar="FILE...", help="Tables of forecasts or scores, or run folders."),
+]
 
 
 def _column(table: Any, name: str) -> str:
@@ -32,43 +40,115 @@ def _verdicts(scores: Any, groups: list[str], **options: Any) -> Iterator[str]:
             yield f"{label}: {error}"
 
 
-@flags.reads(flags.TEXT_FLAGS)
+def _model_of(file: str) -> str:
+    """Hubs call a file by the date and the model."""
+    return re.sub(
+        r"^\d{4}-\d\d-\d\d-(?=.)|(\.(csv|tsv|txt|gz|xlsx?|parquet))+$", "", Path(file).name
+    )
+
+
+def _piece(file: str, reading: dict[str, Any]) -> Any:
+    """One of several files, in the layout that they are joined in."""
+    from rollfc.scoring.score import is_score
+    from rollfc.scoring.tables.reading import LONE_MODEL, by_model, understand
+    from rollfc.scoring.tables.roles import Naming
+
+    table = rf.read_table(file, **reading)
+    words = table.attrs["description"]
+    if not ("model" in table and any(map(is_score, table.columns))):
+        found = understand(table, Naming())
+        table = by_model(found, LONE_MODEL)
+        words = found.words if words.startswith("columns ") else words
+    tell(f"Read {file}: {words}.")
+    nameless = set(table["model"]) in ({LONE_MODEL}, {"pred"})
+    return table.assign(model=_model_of(file)) if nameless else table
+
+
+def _one_table(files: list[str], reading: dict[str, Any], alone: bool) -> Any:
+    import pandas as pd
+
+    from rollfc.api.history import with_history
+
+    if alone:
+        table = rf.read_table(files[0], **reading)
+        tell(f"Read {len(table):,} rows; {table.attrs['description']}.")
+        return table
+    history, period, said = reading.pop("history", None), reading.pop("period", None), list[str]()
+    table = pd.concat([_piece(file, reading) for file in files], ignore_index=True)
+    if history is not None:
+        table = with_history(table, history, period, said)
+        tell(f"Took {said[0]}.")
+    return table
+
+
+def _scores(table: Any, metric: str) -> Any:
+    from rollfc.comparison.verdict.entries import holds_scores
+
+    return table if holds_scores(table, metric) else rf.score(table)
+
+
+@flags.reads(flags.TABLE_FLAGS)
 def compare(
-    file: File,
+    files: Files,
     metric: flags.Metric = "auto",
-    by: Annotated[str | None, Option(help="Columns whose groups are compared separately.")] = None,
-    baseline: Annotated[str | None, Option(help="The model that scaled skill divides by.")] = None,
+    by: Annotated[
+        str | None,
+        Option(help="Columns whose groups are compared separately.", rich_help_panel=TESTS),
+    ] = None,
+    baseline: Annotated[
+        str | None, Option(help="The model that scaled skill divides by.", rich_help_panel=TESTS)
+    ] = None,
     include_baseline: Annotated[
-        bool, Option(help="Keep ratios against the baseline in skill.")
+        bool, Option(help="Keep ratios against the baseline in skill.", rich_help_panel=TESTS)
     ] = False,
-    test: Annotated[str, Option(help="auto, wilcoxon or permutation.")] = "auto",
-    blocks: Annotated[
-        str, Option(help="The tournament's units: auto, origins or series.")
+    test: Annotated[
+        str, Option(help="auto, wilcoxon or permutation.", rich_help_panel=TESTS)
     ] = "auto",
-    n_permutations: Annotated[int, Option(help="Random sign flips.")] = 999,
-    n_bootstrap: Annotated[int, Option(help="Resamples for intervals of skill.")] = 0,
-    unit: Annotated[str | None, Option(help="The columns that identify a forecast.")] = None,
+    blocks: Annotated[
+        str, Option(help="The tournament's units: auto, origins or series.", rich_help_panel=TESTS)
+    ] = "auto",
+    n_permutations: Annotated[int, Option(help="Random sign flips.", rich_help_panel=TESTS)] = 999,
+    n_bootstrap: Annotated[
+        int, Option(help="Resamples for intervals of skill.", rich_help_panel=TESTS)
+    ] = 0,
+    unit: Annotated[
+        str | None, Option(help="The columns that identify a forecast.", rich_help_panel=TESTS)
+    ] = None,
     seed: Seed = 0,
     form: FormatFlag = Format.TABLE,
-    ratios: Annotated[bool, Option(help="Print each pair instead of each model.")] = False,
-    out: Annotated[Path | None, Option(help="A folder for the heat map.")] = None,
+    ratios: Annotated[
+        bool, Option(help="Print each pair instead of each model.", rich_help_panel=OUTPUT)
+    ] = False,
+    out: Annotated[
+        Path | None, Option(help="A folder for the heat map.", rich_help_panel=OUTPUT)
+    ] = None,
     weights: flags.WeightsFile = None,
     fill: flags.Fill = None,
+    report: flags.Report = None,
     *,
     reading: dict[str, Any],
 ) -> None:
-    """Compare models on a table of forecasts or of scores, and say who is ahead and how surely.
+    """Compare models on their forecasts or scores, and say who is ahead and how surely.
 
-    Example: rollfc compare cross_validation.csv --metric squared_error
+    Example: rollfc compare ets.csv prophet.csv --history sales.csv --report report.html
     """
-    table = rf.read_table(file, **reading)
-    tell(f"Read {len(table):,} rows; {table.attrs['description']}.")
+    if report:
+        check_report_path(report)
+    runs: list[Any] = [file for file in files if Path(file).is_dir()]
+    tables = [file for file in files if file not in runs]
+    table: Any = _one_table(tables, reading, len(files) == 1) if tables else None
+    run = rf.combine(*runs, *[table] * bool(tables)) if runs or report else None
+    if run is not None and runs:
+        from rollfc.view.run import view_of
+
+        table = view_of(run).described(run.forecasts, items(by))
     groups = [name for name in (_column(table, name) for name in items(by)) if name != "model"]
     keys = [_column(table, name) for name in items(unit)] or None
     options = {"weights": flags.read_weights(weights), "fill": fill, "unit": keys}
-    metric, scores = _column(table, metric), table
-    if table.attrs["holds"] == "forecasts" and metric not in table:
-        scores = rf.score(table)
+    metric = _column(table, metric)
+    # The table's caveats are about scores that are not shown, or come again in the verdict.
+    with unsaid_warnings():
+        scores = _scores(table, metric)
     if groups:
         metric = _automatic_metric(table) if metric == "auto" else metric
         verdicts = _verdicts(scores, groups, metric=metric, **options)
@@ -88,9 +168,14 @@ def compare(
         n_bootstrap=n_bootstrap,
         **choices,
     )
-    show(tournament.ratios if ratios else tournament.skill.dropna(axis=1, how="all"), form)
+    skill = tournament.skill.dropna(axis=1, how="all")
+    if form is Format.TABLE:
+        skill = skill.sort_values([*groups, "relative_skill"], kind="stable")
+    show(tournament.ratios if ratios else skill, form)
     if out:
         save_figures(out, {"tournament": tournament.plot})
     # The tournament's test shows only in its p-values and intervals.
     details = [tournament.method, *tournament.notes] * bool(ratios or n_bootstrap or out)
     conclude("\n".join([*details, *verdicts]), form)
+    if run is not None and report:
+        tell(f"Saved {run.report(report, metric=metric, weights=options['weights'], fill=fill)}")

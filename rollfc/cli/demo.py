@@ -7,7 +7,8 @@ from typer import Option
 
 import rollfc as rf
 from rollfc.cli.flags import Engine, EngineFlag, Jobs, Seed
-from rollfc.cli.output import Format, conclude, save_figures, show
+from rollfc.cli.output import save_figures
+from rollfc.cli.summary import summarise
 
 FIRST_ORIGIN = 30
 
@@ -24,7 +25,6 @@ def demo(
     """
     y, models = rf.simulate_hyndman(seed=seed), [rf.AutoETS(), rf.AutoARIMA()]
     bt = rf.backtest(y, models, initial=FIRST_ORIGIN, engine=engine.value, n_jobs=n_jobs)
-    show(bt.accuracy())
     murphy = bt.murphy()
     save_figures(
         out,
@@ -33,4 +33,4 @@ def demo(
             "murphy_difference": lambda: murphy.plot_difference("AutoETS", "AutoARIMA"),
         },
     )
-    conclude(bt.verdict(), Format.TABLE)
+    summarise(bt)

@@ -4,12 +4,19 @@ import functools
 import inspect
 from collections.abc import Callable
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer import Option
 
 import rollfc as rf
+from rollfc.cli import model_names
 from rollfc.cli.output import Format
+
+# The groups of flags in --help.
+MODELS, ORIGINS, COLUMNS, TESTS = "Models", "Origins", "Other columns", "Verdict"
+OUTPUT, RUNNING, READING = "Output", "Running", "Reading"
 
 
 class Engine(StrEnum):
@@ -17,22 +24,45 @@ class Engine(StrEnum):
     NUMBA = "numba"
 
 
+def flag(text: str, group: str, *names: str, **options: Any) -> Any:
+    return Option(*names, help=text, rich_help_panel=group, **options)
+
+
 File = Annotated[
     str, typer.Argument(metavar="FILE", help="CSV, TSV, Excel or Parquet; - for standard input.")
 ]
+Models = Annotated[str, flag(f"Separated by commas: {model_names.HELP}.", MODELS)]
+Horizon = Annotated[int, flag("Steps ahead.", MODELS)]
+Period = Annotated[int | None, flag("The seasonal period; by default from the dates.", MODELS)]
+Quantiles = Annotated[str | None, flag("Levels such as 0.1,0.9.", MODELS)]
 EngineFlag = Annotated[
-    Engine,
-    typer.Option(help="Refit the chosen model in statsmodels, or forecast from the kernels."),
+    Engine, flag("Refit the chosen model in statsmodels, or forecast from the kernels.", MODELS)
 ]
-FormatFlag = Annotated[Format, typer.Option("--format", help="How to print the table.")]
-Period = Annotated[int | None, typer.Option(help="The seasonal period; by default from the dates.")]
-Jobs = Annotated[int, typer.Option(help="Workers; -1 for all cores.")]
-Seed = Annotated[int, typer.Option(help="The seed of all that is random.")]
-Metric = Annotated[str, typer.Option(help="The verdict's score, such as wis or squared_error.")]
-Fill = Annotated[str | None, typer.Option(help="The model that stands in for failed forecasts.")]
+Initial = Annotated[int | None, flag("Observations at the first origin.", ORIGINS)]
+NOrigins = Annotated[int | None, flag("Use the last so many origins.", ORIGINS)]
+Step = Annotated[int, flag("Observations between origins.", ORIGINS)]
+Cutoffs = Annotated[
+    str | None, flag("Dates that all series share, such as 2024-03-01,2024-06-01.", ORIGINS)
+]
+Gap = Annotated[int, flag("Steps between the cutoff and the first one that counts.", ORIGINS)]
+Window = Annotated[int | None, flag("Train on the last so many observations.", ORIGINS)]
+Refit = Annotated[str, flag("Estimate at every so-manyth origin; false: once.", ORIGINS)]
+Exog = Annotated[str | None, flag("Regressors that are known ahead.", COLUMNS)]
+PastExog = Annotated[str | None, flag("Regressors that are known only up to the cutoff.", COLUMNS)]
+Static = Annotated[str | None, flag("Columns that are fixed for a series.", COLUMNS)]
+Metric = Annotated[str, flag("The verdict's score, such as wis or squared_error.", TESTS)]
+Fill = Annotated[str | None, flag("The model that stands in for failed forecasts.", TESTS)]
 WeightsFile = Annotated[
-    str | None, typer.Option(metavar="FILE", help="A table of two columns: series and weight.")
+    str | None, flag("A table of two columns: series and weight.", TESTS, metavar="FILE")
 ]
+FormatFlag = Annotated[Format, flag("How to print the table.", OUTPUT, "--format")]
+Report = Annotated[Path | None, flag("Also write an HTML report here.", OUTPUT)]
+Jobs = Annotated[int, flag("Workers; -1 for all cores.", RUNNING)]
+Scheduler = Annotated[str | None, flag("The address of a Dask scheduler.", RUNNING)]
+OnError = Annotated[str, flag("record, raise, or a fallback model.", RUNNING)]
+Timeout = Annotated[float | None, flag("Seconds allowed for one fit.", RUNNING)]
+Seed = Annotated[int, flag("The seed of all that is random.", RUNNING)]
+Progress = Annotated[bool | None, flag("A progress bar; by default in a terminal.", RUNNING)]
 
 TEXT_FLAGS: dict[str, tuple[type, str]] = {
     "sheet": (str, "The sheet of a workbook, by name or from 0."),
@@ -56,10 +86,39 @@ SERIES_FLAGS: dict[str, tuple[type, str]] = {
     "duplicates": (str, "Rows of one date: error, sum, mean or last."),
     **TEXT_FLAGS,
 }
+TABLE_FLAGS: dict[str, tuple[type, str]] = {
+    "history": (str, "A file of the series, which gives the outcomes and the scales."),
+    "period": (int, "The lag of the scales; by default from the history's dates."),
+    "target_col": (str, "The column of outcomes."),
+    "id_col": (list, "The columns that name a series."),
+    "time_col": (str, "The column of the dates that are forecast."),
+    "cutoff_col": (str, "The column of the origins."),
+    "model_col": (str, "The column that names the model."),
+    "models": (list, "The columns that hold forecasts."),
+    "level": (float, "The percentage of an interval whose columns do not tell it."),
+    **TEXT_FLAGS,
+}
 
 
 def items(text: str | None) -> list[str]:
     return [item.strip() for item in (text or "").split(",") if item.strip()]
+
+
+def levels(text: str | None) -> list[float]:
+    try:
+        return [float(level) for level in items(text)]
+    except ValueError:
+        raise rf.InputError(f"--quantiles takes numbers such as 0.1,0.9, not {text!r}.") from None
+
+
+def refit_of(text: str) -> int | bool:
+    if text.lower() not in ("false", "no", "never") and not text.isdecimal():
+        raise rf.InputError(f"--refit takes a whole number or false, not {text!r}.")
+    return text.isdecimal() and int(text)
+
+
+def policy(on_error: str) -> Any:
+    return on_error if on_error in ("record", "raise") else model_names.parse_model(on_error)
 
 
 def read_weights(file: str | None) -> Any:
@@ -98,7 +157,7 @@ def reads(
             if name != "reading"
         ]
         for name, (kind, text) in flags.items():
-            option = typer.Option(help=text, rich_help_panel="Reading", show_default=False)
+            option = flag(text, READING, show_default=False)
             annotation: Any = Annotated[(str if kind is list else kind) | None, option]
             parameters.append(
                 inspect.Parameter(

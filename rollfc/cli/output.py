@@ -7,6 +7,7 @@ import logging
 import math
 import re
 import sys
+import textwrap
 import warnings
 from collections.abc import Callable
 from enum import StrEnum
@@ -19,6 +20,7 @@ import rollfc as rf
 from rollfc.common.whole_files import replacing
 
 BAD_INPUT, FAILURE, INTERRUPTED = 2, 1, 130
+WIDTH = 80
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -58,7 +60,7 @@ def _harmless(value: Any) -> Any:
     return literal(value) if isinstance(value, str) else value
 
 
-def _print_table(frame: Any) -> None:
+def _print_table(frame: Any, fit: bool) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -69,14 +71,15 @@ def _print_table(frame: Any) -> None:
         table.add_column(
             Text(literal(name)),
             justify="right" if column.dtype.kind in "fiu" else "left",
-            no_wrap=True,
+            no_wrap=not fit or column.dtype.kind in "fiu",
+            overflow="fold",
         )
     for row in frame.itertuples(index=False):
         table.add_row(*(Text(_cell(value)) for value in row))
-    Console(width=100_000).print(table)  # A narrow terminal may wrap lines, but no digit is cut.
+    Console(width=WIDTH if fit else 100_000).print(table)  # Names may wrap, but no digit is cut.
 
 
-def show(frame: Any, form: Format = Format.TABLE) -> None:
+def show(frame: Any, form: Format = Format.TABLE, fit: bool = False) -> None:
     if form is Format.JSON:
         records = frame.astype(object).where(frame.notna(), None).to_dict("records")
         print(json.dumps(records, indent=1, default=str))
@@ -88,13 +91,16 @@ def show(frame: Any, form: Format = Format.TABLE) -> None:
             sys.stdout.reconfigure(encoding="utf-8")  # A file has no code page to fit into.
         print(safe.to_csv(index=False, lineterminator="\n"), end="")
     else:
-        _print_table(frame)
+        _print_table(frame, fit)
 
 
 def conclude(text: str, form: Format) -> None:
     """Sentences follow a table, but stay out of a stream that a program will parse."""
     if form is Format.TABLE:
-        say(f"\n{text}")
+        lines = [literal(line) for line in text.split("\n")]
+        if sys.stdout.isatty():  # A program finds each verdict on one line.
+            lines = [textwrap.fill(line, WIDTH, break_on_hyphens=False) for line in lines]
+        say("\n".join(["", *lines]))
     else:
         for line in text.splitlines():
             tell(line)

@@ -9,14 +9,18 @@ import rollfc as rf
 
 
 def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A finished run folder.")],
+    folders: Annotated[
+        list[Path], Argument(metavar="DIR...", help="Finished run folders, and forecast tables.")
+    ],
     out: Annotated[
-        Path | None, Option(help="The file to write; by default report.html in DIR.")
+        Path | None, Option(help="The file to write; by default report.html in the first DIR.")
     ] = None,
     title: Annotated[str, Option(help="The page's heading.")] = "Backtest report",
 ) -> None:
-    """Write the one-file HTML report of a stored run.
+    """Write the one-file HTML report of a stored run, or of several joined.
 
     Example: rollfc report runs/march --out march.html
     """
-    print(rf.load(folder).report(out or folder / "report.html", title))
+    first = folders[0]
+    run = rf.load(first) if len(folders) == 1 and not first.is_file() else rf.combine(*folders)
+    print(run.report(out or (first if first.is_dir() else Path()) / "report.html", title))

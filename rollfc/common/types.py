@@ -1,5 +1,6 @@
 """What the public functions take."""
 
+import datetime
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import IO, Any, Literal, Protocol, TypeAlias, TypedDict
@@ -13,6 +14,13 @@ class ForeignFrame(Protocol):
     """A polars or pyarrow table."""
 
     def to_pandas(self) -> pd.DataFrame: ...
+
+
+class LibraryModel(Protocol):
+    """A model of statsforecast, sktime or mlforecast."""
+
+    def fit(self, *arguments: Any, **options: Any) -> Any: ...
+    def predict(self, *arguments: Any, **options: Any) -> Any: ...
 
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -31,6 +39,8 @@ Names: TypeAlias = str | Iterable[str]
 SeriesNames: TypeAlias = Hashable | Iterable[Hashable]
 Quantiles: TypeAlias = float | Iterable[float]
 Regressors: TypeAlias = pd.DataFrame | pd.Series | NDArray[np.generic] | Sequence[Any]
+Time: TypeAlias = str | int | datetime.date | np.datetime64 | pd.Period
+Cutoffs: TypeAlias = Time | Iterable[Time]
 IdColumns: TypeAlias = Names | Literal[False] | None
 
 

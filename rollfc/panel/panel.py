@@ -83,7 +83,7 @@ class Panel:
             {"unique_id": ids, "ds": self.times.array, "y": self.values}, copy=False
         )
 
-    def fingerprint(self) -> str:
+    def fingerprint(self, with_static: bool = False) -> str:
         """A digest of the data itself, whatever file or frame it came from."""
         digest = hashlib.sha256(repr([str(name) for name in self.ids]).encode())
         times = self.times
@@ -95,4 +95,6 @@ class Panel:
         columns = (own.values for own in (self.ahead, self.past) if own)
         for array in (self.offsets, ticks, values, *columns):
             digest.update(np.ascontiguousarray(array).data)
+        if with_static and self.static is not None:
+            digest.update(self.static.to_csv(index=False, lineterminator="\n").encode())
         return digest.hexdigest()

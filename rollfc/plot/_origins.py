@@ -44,11 +44,13 @@ def windows(bt: Viewable, series: object = None, ax: Axes | None = None) -> Axes
     x = style.time_axis(ax, times)
     spans = (
         (last - fits["n_obs"].to_numpy()[shown] + 1, last),
-        (last, last + run.settings["horizon"]),
+        (last + run.settings["gap"], last + run.settings["gap"] + run.settings["horizon"]),
     )
     width = min(130 / shown.size, 8)
     bars = [
-        ax.hlines(shown + 1, x[start], x[stop], color=colour, linewidth=width)
+        ax.hlines(
+            shown + 1, x[start], x[np.minimum(stop, x.size - 1)], color=colour, linewidth=width
+        )
         for (start, stop), colour in zip(spans, ("#bbbbbb", style.INK), strict=True)
     ]
     ax.set_ylim(len(fits) * 1.02 + 0.5, 0.5 - len(fits) * 0.02)
@@ -61,7 +63,8 @@ def _with_paths(rows: pd.DataFrame, horizon: int | None, settings: dict[str, Any
     """The forecasts to draw, with the line that each belongs to."""
     steps = settings["horizon"]
     if horizon is not None or steps == 1:
-        wanted = whole_number("horizon", horizon or 1, most=steps)
+        first = settings["gap"] + 1
+        wanted = whole_number("horizon", horizon or first, first, first + steps - 1)
         return rows[rows["h"] == wanted].assign(path=0)
     apart = math.ceil(steps / settings["step"])
     kept = rows[rows["cutoff"].isin(rows["cutoff"].drop_duplicates().iloc[::-apart])]

@@ -65,7 +65,9 @@ def murphy_diagrams(bt: RunView, ranking: list[str]) -> list[Picture]:
     chosen = counts.index[counts > 0][::every]
     try:
         murphy = bt.murphy(
-            horizon=1, scaled=bt.store.is_panel, series=chosen if every > 1 else None
+            horizon=bt.settings["gap"] + 1,
+            scaled=bt.store.is_panel,
+            series=chosen if every > 1 else None,
         )
     except InputError as error:
         warn(f"There is no Murphy diagram. {error}")

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
@@ -18,6 +18,12 @@ from rollfc.store.troubles import doubts
 from rollfc.view.run import RunView
 
 MOST_ROWS = 10
+
+
+class Judging(NamedTuple):
+    metric: str
+    weights: Any
+    fill: str | None
 
 
 def _number(value: Any) -> str:
@@ -96,7 +102,7 @@ def _contents(bt: RunView) -> dict[str, Any]:
     }
 
 
-def write_report(bt: RunView, path: Path, title: str) -> Path:
+def write_report(bt: RunView, path: Path, title: str, judging: Judging) -> Path:
     check_report_path(path)
     # The reader of the page will not see the terminal, so the caveats go on the page.
     with warnings.catch_warnings(record=True) as caught:

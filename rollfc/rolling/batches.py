@@ -52,7 +52,7 @@ class Batch:
     def _future(self, model: Model) -> FloatArray | None:
         if self.windows.exog is None or not model.takes_exog:
             return None
-        steps = np.arange(self.task.settings.horizon)
+        steps = np.arange(self.task.settings.reach)
         return self.windows.exog.take(self.windows.bounds[:, 1:] + steps, axis=0)
 
     def run(self, model: Model, index: int, outcome: Outcome) -> IntArray:
@@ -60,19 +60,20 @@ class Batch:
         settings, origins = self.task.settings, self.origins
         try:
             fits = self._fits(model)
-            forecast = fits.predict(settings.horizon, self._future(model))
+            forecast = fits.predict(settings.reach, self._future(model))
         except Refusal as refusal:
             left = origins[~np.isin(origins, refusal.ids) & ~np.isin(self.owner_ids, refusal.ids)]
             return Batch(self.task, left).run(model, index, outcome) if left.size else left
         rows: Any = origins
         if origins[-1] - origins[0] == origins.size - 1:
             rows = slice(origins[0], origins[-1] + 1)
-        cells, shape = outcome.forecasts[:, index], (origins.size, settings.horizon)
-        mean, median = forecast.mean, forecast.median()
-        cells[MEAN, rows], cells[MEDIAN, rows] = mean.reshape(shape), median.reshape(shape)
+        cells, shape = outcome.forecasts[:, index], (origins.size, settings.reach)
+        mean, median, kept = forecast.mean, forecast.median(), slice(settings.gap, None)
+        cells[MEAN, rows] = mean.reshape(shape)[:, kept]
+        cells[MEDIAN, rows] = median.reshape(shape)[:, kept]
         if settings.quantiles:
             quantiles = forecast.quantiles(np.array(settings.quantiles))
-            cells[QUANTILES:, rows] = quantiles.T.reshape(-1, *shape)
+            cells[QUANTILES:, rows] = quantiles.T.reshape(-1, *shape)[..., kept]
         outcome.criteria[0, index, rows], outcome.criteria[1, index, rows] = fits.loglik, fits.aicc
         marks = self.windows.marks(mean) if median is mean else self.windows.marks(mean, median)
         messages = join_messages(fits.messages, forecast.note, where(marks == FAR, FAR_OUT))

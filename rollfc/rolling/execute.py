@@ -1,22 +1,24 @@
 """Running a task: the built-in models in batches, all else fit by fit."""
 
 import sys
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import lru_cache
-from itertools import product
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from rollfc.common.errors import InputError
 from rollfc.models.benchmarks import Benchmark
 from rollfc.models.family import is_batched
+from rollfc.models.messages import FAR_OUT, join_messages, where
 from rollfc.models.protocol import Model
+from rollfc.models.windows import FAR, NOT_FINITE
 from rollfc.rolling import fit_warnings
 from rollfc.rolling.batches import Batch, portions
 from rollfc.rolling.fitter import Fitter
-from rollfc.rolling.outcome import SKIPPED, Outcome
+from rollfc.rolling.outcome import FAILED, MEAN, SKIPPED, Outcome
 from rollfc.rolling.task import Task
 
 Fit = tuple[int, int]  # A model and an origin of the task.
@@ -56,6 +58,35 @@ def _thread_pools(modules_imported: int) -> ThreadpoolController:
     return ThreadpoolController()
 
 
+@contextmanager
+def fitting(threads: int) -> Iterator[list[str]]:
+    """Limits the libraries' threads, and yields the list in which the models' warnings arrive."""
+    with (
+        _thread_pools(len(sys.modules)).limit(limits=threads),
+        np.errstate(all="ignore"),
+        fit_warnings.listen() as warned,
+    ):
+        yield warned
+
+
+def _take_ready(task: Task, outcome: Outcome, index: int, ready: Outcome) -> dict[int, Exception]:
+    """Copy the results of a model across series, and return why some origins have none."""
+    origins, texts = (
+        np.flatnonzero(~task.origins.skipped),
+        np.array(list(ready.texts), dtype=object),
+    )
+    if not origins.size:
+        return {}
+    outcome.forecasts[:, index], outcome.samples[index] = ready.forecasts[:, 0], ready.samples[0]
+    status, specs, messages = ready.labels[:, 0, origins]
+    marks = Batch(task, origins).windows.marks(ready.forecasts[MEAN, 0, origins])
+    said = join_messages(texts[messages], where(marks == FAR, FAR_OUT))
+    outcome.label_many(index, origins, texts[specs], said)
+    reasons = np.where(status == FAILED, texts[messages], "the forecast is not finite")
+    failed = (status == FAILED) | (marks == NOT_FINITE)
+    return dict(zip(origins[failed].tolist(), map(InputError, reasons[failed]), strict=True))
+
+
 def run_task(
     task: Task,
     announce: Callable[[Fit], None] | None = None,
@@ -64,21 +95,22 @@ def run_task(
     """`announce` hears of each fit before it starts; those `given_up` fail without being run."""
     outcome = Outcome.empty(task.numbers, len(task.models), task.settings)
     skipped = task.origins.skipped
-    with (
-        _thread_pools(len(sys.modules)).limit(limits=1),
-        np.errstate(all="ignore"),
-        fit_warnings.listen() as warned,
-    ):
+    with fitting(threads=1) as warned:
         singly = ~_run_batches(task, outcome, announce is not None, warned)
-        for index, origin in product(range(len(task.models)), np.flatnonzero(skipped).tolist()):
-            outcome.blank(index, origin, SKIPPED, "the series is too short for any origin")
+        given_up = dict(given_up or {})
+        for index, ready in task.ready.items():
+            singly[index] = False
+            for origin, error in _take_ready(task, outcome, index, ready).items():
+                singly[index, origin], given_up[index, origin] = True, error
+        for index in range(len(task.models) * bool(skipped.any())):
+            outcome.blank(index, skipped, SKIPPED, "the series is too short for any origin")
         fitter = Fitter(task, outcome, warned)
         for origin in np.flatnonzero(singly.any(axis=0) & ~skipped).tolist():
             fitter.move_to(origin)
             for index in singly[:, origin].nonzero()[0].tolist():
                 if announce:
                     announce((index, origin))
-                if given_up and (index, origin) in given_up:
+                if (index, origin) in given_up:
                     fitter.recover(index, given_up[index, origin])
                 else:
                     fitter.run(index)

@@ -16,7 +16,7 @@ MAX_MESSAGE = 500
 Span = tuple[int, int]
 
 
-def _reason(error: Exception) -> str:
+def reason_of(error: Exception) -> str:
     kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
     return f"{kind}{error}"[:MAX_MESSAGE]
 
@@ -83,19 +83,20 @@ class Fitter:
         self.warned.clear()
         (estimate, encoder), future, unseen = self._estimate(model), None, ""
         if exog is not None and encoder:
-            ahead = exog[self.own[1] :][: settings.horizon]
+            ahead = exog[self.own[1] :][: settings.reach]
             future, unseen = encoder.encode(ahead), encoder.notes(ahead) * model.takes_exog
-        forecast = estimate.distribution(settings.horizon, future)
+        forecast = estimate.distribution(settings.reach, future)
         cells = outcome.forecasts[:, index, origin]
-        cells[MEAN], cells[MEDIAN] = forecast.mean, forecast.median()
+        mean, median, kept = forecast.mean, forecast.median(), slice(settings.gap, None)
+        cells[MEAN], cells[MEDIAN] = mean[kept], median[kept]
         if self.levels.size:
-            cells[QUANTILES:] = forecast.quantiles(self.levels).T
+            cells[QUANTILES:] = forecast.quantiles(self.levels)[kept].T
         if settings.samples:
             paths = forecast.sample(settings.samples, self._generator(index))
-            outcome.samples[index, origin] = paths
+            outcome.samples[index, origin] = paths[kept]
         outcome.criteria[:, index, origin] = estimate.loglik, estimate.aicc
         warning = self.warned[0][:MAX_MESSAGE] if self.warned else ""
-        far_out = FAR_OUT * bool(as_batch(self._grown()).marks(cells[MEAN], cells[MEDIAN])[0])
+        far_out = FAR_OUT * bool(as_batch(self._grown()).marks(mean, median)[0])
         message = join_messages(note, estimate.message, forecast.note, unseen, far_out, warning)
         outcome.label(index, origin, status, estimate.spec, message)
 
@@ -108,7 +109,7 @@ class Fitter:
 
     def recover(self, index: int, error: Exception) -> None:
         """Do as `on_error` says."""
-        policy, reason, origin = self.settings.on_error, _reason(error), self.origin
+        policy, reason, origin = self.settings.on_error, reason_of(error), self.origin
         if policy == "raise":
             series = self.task.series_name(origin)
             history = self.task.history(origin)
@@ -122,5 +123,5 @@ class Fitter:
                 self._forecast(policy, index, FALLBACK, reason)
                 return
             except Exception as second:
-                reason += f"; the fallback failed too: {_reason(second)}"
+                reason += f"; the fallback failed too: {reason_of(second)}"
         self.outcome.blank(index, origin, FAILED, reason)

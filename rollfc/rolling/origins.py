@@ -38,36 +38,43 @@ class Origins(NamedTuple):
 
 
 class Schedule:
-    """`counts` origins for each series, the first after `firsts` observations."""
+    """Each series starts at one of `starts`, and has `counts` origins, which end at `ends`."""
 
-    def __init__(self, starts: IntArray, stops: IntArray, settings: Settings) -> None:
-        self._offsets, self._settings = starts, settings
+    def __init__(
+        self, starts: IntArray, counts: IntArray, ends: IntArray, settings: Settings
+    ) -> None:
+        self._starts, self.counts, self._settings = starts, counts, settings
+        self.boundaries = boundaries(counts)
+        self.size = int(self.boundaries[-1])
+        skipped = np.flatnonzero(counts == 0)
+        self.ends = np.insert(ends, np.cumsum(counts)[skipped], starts[skipped])
+
+    @classmethod
+    def rolling(cls, starts: IntArray, stops: IntArray, settings: Settings) -> "Schedule":
         lengths, step = stops - starts, settings.step
-        last = lengths - settings.horizon
+        last = lengths - settings.reach
         if settings.initial is not None:
-            self.counts = np.maximum((last - settings.initial) // step + 1, 0)
-            self.firsts = np.full(lengths.size, settings.initial)
+            counts = np.maximum((last - settings.initial) // step + 1, 0)
+            firsts = np.full(lengths.size, settings.initial)
         else:
             half = np.maximum(lengths // 2, SHORTEST_TRAINING)
             earliest = SHORTEST_TRAINING if settings.n_origins else half
             most = settings.n_origins or DEFAULT_MOST_ORIGINS
-            self.counts = np.clip((last - earliest) // step + 1, 0, most)
-            self.firsts = last - (self.counts - 1) * step
-        self.firsts[self.counts == 0] = 0
-        self.boundaries = boundaries(self.counts)
-        self.size = int(self.boundaries[-1])
+            counts = np.clip((last - earliest) // step + 1, 0, most)
+            firsts = last - (counts - 1) * step
+        shifts = starts + firsts - (np.cumsum(counts) - counts) * step
+        return cls(starts, counts, shifts.repeat(counts) + step * np.arange(counts.sum()), settings)
 
     def typical_windows(self) -> IntArray:
-        middle = self.firsts + np.maximum(self.counts - 1, 0) * self._settings.step // 2
+        middle = self.ends[self.boundaries[:-1] + self.counts // 2] - self._starts
         return np.asarray(np.minimum(middle, self._settings.window or middle))
 
     def origins(self, numbers: range) -> Origins:
         settings, wanted = self._settings, np.arange(numbers.start, numbers.stop)
         series = np.searchsorted(self.boundaries, wanted, side="right") - 1
-        index, series_start = wanted - self.boundaries[series], self._offsets[series]
-        end = series_start + self.firsts[series] + index * settings.step
+        index, series_start = wanted - self.boundaries[series], self._starts[series]
         since_estimation = index % settings.refit if settings.refit else index
-        estimation_end = end - since_estimation * settings.step
+        end, estimation_end = self.ends[wanted], self.ends[wanted - since_estimation]
 
         def start_of(ends: IntArray) -> IntArray:
             if settings.window is None:

@@ -42,8 +42,10 @@ class Outcome:
     def code(self, text: str) -> int:
         return self.texts.setdefault(text, len(self.texts))
 
-    def label(self, model: int, origin: int, status: int, spec: str, message: str) -> None:
-        self.labels[:, model, origin] = status, self.code(spec), self.code(message)
+    def label(self, model: int, origin: Any, status: int, spec: str, message: str) -> None:
+        codes = status, self.code(spec), self.code(message)
+        for part, code in zip(self.labels, codes, strict=True):
+            part[model, origin] = code
 
     def label_many(self, model: int, origins: Any, specs: Texts, messages: Texts) -> None:
         for part, texts in ((SPEC, specs), (MESSAGE, messages)):
@@ -53,7 +55,7 @@ class Outcome:
                 codes = {text: self.code(text) for text in dict.fromkeys(texts.tolist())}
                 self.labels[part, model, origins] = list(map(codes.__getitem__, texts.tolist()))
 
-    def blank(self, model: int, origin: int, status: int, message: str) -> None:
+    def blank(self, model: int, origin: Any, status: int, message: str) -> None:
         self.forecasts[:, model, origin] = self.samples[model, origin] = np.nan
         self.criteria[:, model, origin] = np.nan
         self.label(model, origin, status, "", message)

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,7 @@ from rollfc.common.checks import (
     whole_number,
 )
 from rollfc.common.errors import InputError
-from rollfc.models.adapters.recognise import as_model
+from rollfc.models.adapters.recognise import local_model
 from rollfc.models.protocol import Model
 from rollfc.models.windows import ENGINES, Engine
 
@@ -23,6 +24,10 @@ MAX_QUANTILES = 1000
 
 def _refit(given: int | bool) -> int | bool:
     return False if given is False else whole_number("refit", 1 if given is True else given)
+
+
+def numbers_per_fit(horizon: int, quantiles: Sized, samples: int) -> int:
+    return horizon * (2 + len(quantiles) + samples)
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,8 @@ class Settings:
     on_error: Any = "record"
     seed: int = 0
     timeout: float | None = None
+    cutoffs: tuple[Any, ...] | None = None
+    gap: int = 0
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -49,6 +56,7 @@ class Settings:
             "period": whole_number("period", self.period, most=MAX_PERIOD),
             "quantiles": quantile_levels(() if self.quantiles is None else self.quantiles),
             "samples": whole_number("samples", self.samples, 0, MAX_SAMPLES),
+            "gap": whole_number("gap", self.gap, 0, MAX_HORIZON),
             "seed": whole_number("seed", self.seed, 0),
         }
         for name in ("initial", "n_origins", "window"):
@@ -56,12 +64,14 @@ class Settings:
                 checked[name] = whole_number(name, getattr(self, name))
         if self.initial is not None and self.n_origins is not None:
             raise InputError("Give initial or n_origins, not both: each fixes the first origin.")
+        if self.cutoffs is not None and (self.initial or self.n_origins or self.step != 1):
+            raise InputError("cutoffs fixes the origins, so leave out initial, n_origins and step.")
         whole_number("the number of quantiles", len(checked["quantiles"]), 0, MAX_QUANTILES)
         one_of("engine", self.engine, ENGINES)
         if isinstance(self.on_error, str):
             one_of("on_error, unless it is a model,", self.on_error, ("record", "raise"))
         else:
-            checked["on_error"] = as_model(self.on_error)
+            checked["on_error"] = local_model(self.on_error, "on_error")
         if self.timeout is not None and not (
             isinstance(self.timeout, numbers.Real) and 0 < self.timeout < math.inf
         ):
@@ -71,7 +81,12 @@ class Settings:
 
     @property
     def numbers_per_fit(self) -> int:
-        return self.horizon * (2 + len(self.quantiles) + self.samples)
+        return numbers_per_fit(self.horizon, self.quantiles, self.samples)
+
+    @property
+    def reach(self) -> int:
+        """The steps that are forecast. Those of the gap are not kept."""
+        return self.gap + self.horizon
 
     @property
     def fallback(self) -> Model | None:

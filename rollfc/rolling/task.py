@@ -6,6 +6,7 @@ from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.categories import Levels
 from rollfc.models.protocol import Model
 from rollfc.rolling.origins import Origins
+from rollfc.rolling.outcome import Outcome
 from rollfc.rolling.settings import Settings
 
 
@@ -22,6 +23,8 @@ class Task:
     settings: Settings
     levels: Levels
     periods: tuple[float, ...]
+    # What the models across series made of these origins, by the model's index.
+    ready: dict[int, Outcome]
 
     def series_name(self, origin: int) -> str:
         return str(self.ids[self.origins.series[origin] - self.origins.series[0]])

@@ -10,7 +10,7 @@ import pandas as pd
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed
 from rollfc.kernels.toolkit.jit import FloatArray
-from rollfc.rolling.settings import Settings
+from rollfc.rolling.settings import numbers_per_fit
 from rollfc.store.manifest import Manifest
 from rollfc.store.table_maker import Names
 
@@ -23,6 +23,7 @@ class Store(ABC):
     manifest: Manifest
     names: Names
     origin_counts: pd.Series  # By series.
+    static: pd.DataFrame | None = None  # A row for each series, in their order.
 
     @abstractmethod
     def forecasts(
@@ -41,8 +42,8 @@ class Store(ABC):
     @cached_property
     def origins_per_chunk(self) -> int:
         stored = self.manifest["settings"]
-        sizes = Settings(**{name: stored[name] for name in ("horizon", "quantiles", "samples")})
-        return max(CHUNK_NUMBERS // (len(self.manifest["models"]) * sizes.numbers_per_fit), 1)
+        numbers = numbers_per_fit(stored["horizon"], stored["quantiles"], stored["samples"])
+        return max(CHUNK_NUMBERS // (len(self.manifest["models"]) * numbers), 1)
 
     @cached_property
     def all_forecasts(self) -> pd.DataFrame:

@@ -27,6 +27,10 @@ class FolderStore(Store):
             pd.CategoricalDtype(self.origin_counts.index),
             pd.CategoricalDtype(list(self.manifest["models"])),
         )
+        if (folder / parts.STATIC).exists():
+            self.static = parts.read_static(folder / parts.STATIC).set_axis(
+                self.origin_counts.index
+            )
         found = parts.finished_parts(folder, parts.table_names(self.manifest))
         edges = boundaries(self.origin_counts.to_numpy())
         if left := sum(map(len, parts.gaps(found, int(edges[-1]), folder))):

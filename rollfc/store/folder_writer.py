@@ -35,7 +35,7 @@ def _holds_this_run(folder: Path, wanted: Manifest) -> bool:
 def is_of_first_release(folder: Path | None) -> bool:
     if folder is None or not (folder / parts.MANIFEST).is_file():
         return False
-    return "code" not in parts.read_manifest(folder)["fingerprint"]
+    return bool(parts.read_manifest(folder)["format_version"] == 1)
 
 
 class FolderWriter:
@@ -58,6 +58,10 @@ class FolderWriter:
         for table in self.tables:
             for numbers in parts.list_parts(self.folder, table).difference(kept):
                 parts.part_path(self.folder, table, numbers).unlink()
+
+    def write_static(self, static: pd.DataFrame | None) -> None:
+        if static is not None:
+            parts.write_static(self.folder, static)
 
     def _paths(self, numbers: range) -> list[Path]:
         return [parts.part_path(self.folder, table, numbers) for table in self.tables]
@@ -128,6 +132,7 @@ def save_store(store: Store, folder: Path) -> None:
     counts = store.origin_counts
     edges = boundaries(counts.to_numpy())
     with open_folder(folder, store.whole_manifest(), counts, store.series) as writer:
+        writer.write_static(store.static)
         left = writer.sweep(int(edges[-1]))
         if not left:
             return

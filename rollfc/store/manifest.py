@@ -11,8 +11,11 @@ from rollfc.panel.panel import Panel
 from rollfc.rolling.settings import Settings
 from rollfc.store.first_fingerprint import first_fingerprint
 
-FORMAT, FORMAT_VERSION = "rollfc-run", 1
+FORMAT, FORMAT_VERSION = "rollfc-run", 2
 LIBRARIES = ("rollfc", "numba", "numpy", "scipy", "pandas", "statsmodels", "joblib", "pyarrow")
+
+# The settings that version 1 did not have, as its runs were made.
+ADDED_SETTINGS: dict[str, Any] = {"cutoffs": None, "gap": 0, "past_exog": [], "static": []}
 
 Manifest = dict[str, Any]
 
@@ -34,12 +37,16 @@ def versions() -> dict[str, str]:
 
 
 def make_manifest(
-    panel: Panel, models: dict[str, Model], settings: Settings, exog: list[str], code: str
+    panel: Panel,
+    models: dict[str, Model],
+    settings: Settings,
+    columns: dict[str, list[str]],
+    code: str,
 ) -> Manifest:
     fallback = settings.fallback
     plain = vars(settings) | {
         "on_error": _shown(fallback) if fallback else settings.on_error,
-        "exog": exog,
+        **columns,
     }
     manifest = {
         "format": FORMAT,
@@ -55,7 +62,8 @@ def make_manifest(
 
 def with_data_fingerprint(manifest: Manifest, panel: Panel) -> Manifest:
     """Apart from the rest, as it goes through all the data and a run in memory seldom needs it."""
-    return manifest | {"fingerprint": {"data": panel.fingerprint(), **manifest["fingerprint"]}}
+    data = panel.fingerprint(with_static=bool(manifest["settings"]["static"]))
+    return manifest | {"fingerprint": {"data": data, **manifest["fingerprint"]}}
 
 
 def differences(stored: Manifest, wanted: Manifest) -> list[str]:

@@ -26,6 +26,7 @@ class MemoryStore(Store):
     ) -> None:
         self._results, self._maker = results, maker
         self.names, self.origin_counts, self.manifest = maker.names, counts, manifest
+        self.static = maker.panel.static
         edges = boundaries(counts.to_numpy())
         _, firsts = np.unique(edges[:-1] // self.origins_per_chunk, return_index=True)
         self._cuts: list[int] = edges[[*firsts, -1]].tolist()

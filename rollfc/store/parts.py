@@ -13,9 +13,10 @@ from pyarrow import parquet
 
 from rollfc.common.errors import InputError
 from rollfc.common.whole_files import replacing
-from rollfc.store.manifest import FORMAT, FORMAT_VERSION, Manifest
+from rollfc.store.manifest import ADDED_SETTINGS, FORMAT, FORMAT_VERSION, Manifest
 
 MANIFEST, SERIES, ORIGINS = "manifest.json", "series.parquet", "origins.parquet"
+STATIC, ACROSS_SERIES = "static.parquet", "global"
 LOCK, PARTIAL = ".lock", ".partial"
 LABELS = ("unique_id", "model", "spec", "status", "message")
 _REPEATING = (*LABELS, "cutoff", "ds", "h", "n_obs")
@@ -91,6 +92,12 @@ def _with_written_units(table: Any, file: Any) -> Any:
     return table
 
 
+def _damaged(path: Path, error: Exception) -> InputError:
+    return InputError(
+        f"{str(path)!r} is damaged ({error}). Repeat the call that made the run to mend it."
+    )
+
+
 def read_table(path: Path, columns: Any = None) -> Any:
     try:
         labels = [name for name in LABELS if name in parquet.read_schema(path).names]
@@ -99,9 +106,7 @@ def read_table(path: Path, columns: Any = None) -> Any:
         ) as file:
             return _with_written_units(file.read(columns), file)
     except (OSError, ValueError, pa.ArrowException) as error:
-        raise InputError(
-            f"{str(path)!r} is damaged ({error}). Repeat the call that made the run to mend it."
-        ) from None
+        raise _damaged(path, error) from None
 
 
 def is_sound(path: Path) -> bool:
@@ -128,4 +133,16 @@ def read_manifest(folder: Path) -> Manifest:
             f"{str(folder)!r} has format version {version}, and this rollfc reads up to "
             f"{FORMAT_VERSION}. Upgrade rollfc."
         )
-    return dict(manifest)
+    return dict(manifest, settings=ADDED_SETTINGS | manifest["settings"])
+
+
+def write_static(folder: Path, static: pd.DataFrame) -> None:
+    table = pa.Table.from_pandas(static, preserve_index=False)
+    write_atomically(folder, folder / STATIC, lambda file: parquet.write_table(table, file))
+
+
+def read_static(path: Path) -> pd.DataFrame:
+    try:
+        return pd.read_parquet(path)
+    except (OSError, ValueError, pa.ArrowException) as error:
+        raise _damaged(path, error) from None

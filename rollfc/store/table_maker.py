@@ -60,6 +60,7 @@ class TableMaker(NamedTuple):
     names: Names
     period: int
     quantiles: tuple[float, ...]
+    gap: int
 
     def _keys(self, origins: Origins, model: IntArray, origin: IntArray) -> dict[str, Any]:
         return {
@@ -87,7 +88,7 @@ class TableMaker(NamedTuple):
     def forecasts(self, results: Collector) -> pd.DataFrame:
         origins, times, made = results.origins, self.panel.times, _rows_with_forecasts(results)
         model, origin = (codes[made] for codes in results.models_and_origins())
-        ends, horizon = origins.end[origin], results.rows.forecasts.shape[-1]
+        ends, horizon = origins.end[origin] + self.gap, results.rows.forecasts.shape[-1]
         values = np.require(self.panel.values, requirements="W")  # Else Numba compiles again.
         scales = np.empty((2, origins.end.size))
         error_scales(values, self.period, origins.series_start, origins.end, *scales)
@@ -95,7 +96,7 @@ class TableMaker(NamedTuple):
         keys["cutoff"] = times.take(origins.end - 1).array[origin]
         columns = {name: own.repeat(horizon) for name, own in keys.items()} | {
             "ds": _following_times(times, ends, horizon),
-            "h": np.tile(np.arange(1, horizon + 1), ends.size),
+            "h": np.tile(self.gap + np.arange(1, horizon + 1), ends.size),
             "y": _following(values, ends, horizon),
         }
         summaries = ("mean", "median", *(f"q{level}" for level in self.quantiles))

@@ -4,9 +4,11 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal, TypedDict, Unpack
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rollfc.common.checks import names_of
 from rollfc.common.errors import counted, listed, merged_warnings
 from rollfc.common.types import Names, SeriesNames
 from rollfc.comparison.murphy.curves import Functional, Murphy
@@ -51,12 +53,27 @@ class RunView:
         return (
             f"Backtest of {listed(self.models)} on {counted(len(counts), 'series')}: "
             f"{counted(int(counts.sum()), 'origin')}, horizon {settings['horizon']}, period "
-            f"{settings['period']}"
+            f"{settings['period']}" + f", gap {settings['gap']}" * bool(settings["gap"])
         )
 
     def chunks(self, samples: bool = True) -> Iterator[Forecasts]:
         chunks = self.store.forecasts(samples=samples and bool(self.settings["samples"]))
         return (Forecasts(frame, paths) for frame, paths in chunks if len(frame))
+
+    def described(self, frame: pd.DataFrame, names: Names | None) -> pd.DataFrame:
+        """With those of `names` that are static columns."""
+        static = self.store.static
+        wanted = [name for name in names_of(names) if static is not None and name in static]
+        if static is None or not wanted:
+            return frame
+        series = frame["unique_id"].cat.codes.to_numpy()
+        return frame.assign(**{name: pd.Categorical(static[name]).take(series) for name in wanted})
+
+    def share_of_zeros(self) -> float:
+        """Among the outcomes."""
+        outcomes = (frame["y"] for frame, _ in self.store.forecasts(["y"]))
+        zeros, count = np.sum([((y == 0).sum(), y.count()) for y in outcomes], axis=0)
+        return float(zeros / max(count, 1))
 
     def scores(self, metric: str | None, point: Point = "mean") -> Iterator[pd.DataFrame]:
         samples = metric in (None, "crps", "scaled_crps") or point in (
@@ -69,7 +86,8 @@ class RunView:
         self, by: Names = "model", point: Point = "mean", weights: Weights | None = None
     ) -> pd.DataFrame:
         with merged_warnings():
-            return summarise(self.chunks(), by, point, weights, self.store.origin_counts.index)
+            chunks = (own._replace(frame=self.described(own.frame, by)) for own in self.chunks())
+            return summarise(chunks, by, point, weights, self.store.origin_counts.index)
 
     def pairwise(
         self, metric: str, baseline: str | None, point: Point, **options: Unpack[PairwiseOptions]
@@ -79,7 +97,8 @@ class RunView:
             metric = "wis" if self.settings["quantiles"] else metric
         options.setdefault("unit", _UNIT)
         with merged_warnings():
-            scores = Chunks(self.scores(metric, point))
+            by = options.get("by")
+            scores = Chunks(self.described(own, by) for own in self.scores(metric, point))
             return pairwise_comparison(scores, metric, baseline=baseline, **options)
 
     def _scorable(self, metric: str) -> Iterator[Forecasts]:

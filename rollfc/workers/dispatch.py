@@ -12,12 +12,12 @@ from rollfc.common.errors import InputError, warn
 from rollfc.rolling.outcome import Outcome
 from rollfc.workers import pools
 from rollfc.workers.isolation import stop_child
-from rollfc.workers.plan import Plan
+from rollfc.workers.plan import CutoffPlan, Plan
 from rollfc.workers.shipping import Shipped, pickled
 from rollfc.workers.warm_up import warm_up
 
 # What a worker spends on imports and on loading the kernels, in seconds.
-START_UP = {"numba": 1.0, "statsmodels": 2.0}
+START_UP = {"numba": 1.0, "statsmodels": 2.0, "learners": 5.0}
 MOST_FRUITLESS_RESTARTS = 3
 TRIAL_GROWTH = 4
 
@@ -25,9 +25,9 @@ Keep = Callable[[Outcome], None]
 Pool = Callable[[Plan, int, bool], pools.Outcomes]
 
 
-def _repays_workers(plan: Plan, workers: int) -> bool:
-    start_up = START_UP[plan.settings.engine if plan.cost_is_known else "numba"]
-    return plan.seconds_left * (1 - 1 / workers) > start_up
+def _repays_workers(plan: Plan, workers: int, busy: float) -> bool:
+    """`busy` is how many cores the fits keep busy by themselves."""
+    return plan.seconds_left * (1 - busy / workers) > START_UP[plan.start_up]
 
 
 def _run_here(plan: Plan, workers: int, keep: Keep) -> None:
@@ -35,16 +35,20 @@ def _run_here(plan: Plan, workers: int, keep: Keep) -> None:
     # A model of unknown cost is timed on one origin, then on more and more.
     trial = None if plan.cost_is_known else 1
     seconds = cost = 0.0
+    plan.threads, busy = workers, 1.0
     try:
-        while plan.left and (trial == 1 or not _repays_workers(plan, workers)):
-            task, started = plan.next_task(1, trial), time.perf_counter()
+        while plan.left and (trial == 1 or not _repays_workers(plan, workers, busy)):
+            task, started, used = plan.next_task(1, trial), time.perf_counter(), time.process_time()
             outcome = pools.work(task, plan.settings.timeout is not None)
             if trial:
-                seconds += time.perf_counter() - started
+                seconds += (lasted := time.perf_counter() - started)
                 cost += plan.cost(task.numbers)
                 plan.pace, trial = seconds / cost, TRIAL_GROWTH * trial
+                if isinstance(plan, CutoffPlan):
+                    busy = max((time.process_time() - used) / lasted, 1.0)
             keep(outcome)
     finally:
+        plan.threads = 1
         stop_child()
 
 

@@ -18,9 +18,9 @@ from typing import Any
 import cloudpickle
 import psutil
 
-from rollfc.rolling.execute import Fit, run_task
+from rollfc.rolling.across_tasks import AnyTask, run_any
+from rollfc.rolling.execute import Fit
 from rollfc.rolling.outcome import Outcome
-from rollfc.rolling.task import Task
 from rollfc.workers.overheads import report_overheads
 
 # One death may be bad luck, such as another process using up the memory.
@@ -71,7 +71,7 @@ def serve() -> None:
     while requests.peek(1):
         try:
             task, given_up = pickle.load(requests)
-            reply: Any = run_task(task, lambda fit: _send(replies, fit), given_up)
+            reply: Any = run_any(task, lambda fit: _send(replies, fit), given_up)
         except Exception as error:
             reply = error
         _send(replies, reply)
@@ -101,7 +101,7 @@ class _Child:
                 self.replies.put(pickle.load(stream))
         self.replies.put(None)
 
-    def run(self, task: Task, given_up: dict[Fit, Exception]) -> tuple[Any, Fit | None]:
+    def run(self, task: AnyTask, given_up: dict[Fit, Exception]) -> tuple[Any, Fit | None]:
         """The outcome, an exception, None for a death or "late"; and the last fit to start."""
         with suppress(BrokenPipeError):  # The listener reports the death.
             _send(self.process.stdin, (task, given_up))
@@ -133,7 +133,7 @@ def stop_child() -> None:
             child.process.stdin.close()
 
 
-def run_isolated(task: Task) -> Outcome:
+def run_isolated(task: AnyTask) -> Outcome:
     """Run the task again without each fit that overruns or keeps killing the child."""
     given_up: dict[Fit, Exception] = {}
     deaths: Counter[Fit | None] = Counter()

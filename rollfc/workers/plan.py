@@ -1,14 +1,20 @@
-"""Cut the origins that are left into tasks of similar cost."""
+"""Cut the work that is left into tasks of similar cost."""
 
+from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from rollfc.models.across.base import AcrossSeries
+from rollfc.models.across.pooled import PooledAR
 from rollfc.models.family import Family, is_batched, is_built_in
-from rollfc.models.protocol import Model
+from rollfc.models.protocol import Estimate, Model, Window
+from rollfc.models.windows import Engine
 from rollfc.panel.panel import Panel
+from rollfc.rolling.across_tasks import AcrossTask, AnyTask, SharedCutoffs
 from rollfc.rolling.origins import Schedule
+from rollfc.rolling.outcome import Outcome
 from rollfc.rolling.settings import Settings
 from rollfc.rolling.task import Task
 
@@ -20,54 +26,38 @@ MOST_NUMBERS = 1_000_000
 UNKNOWN_COST, UNBATCHED_COST, UPDATE_COST = 1e-3, 3e-4, 2e-6
 
 
-class Plan:
+class Plan(ABC):
     """Hands out tasks lazily. `pace` corrects the models' own estimates of their cost."""
 
-    def __init__(
-        self,
-        panel: Panel,
-        schedule: Schedule,
-        models: dict[str, Model],
-        settings: Settings,
-        left: Iterable[range],
-    ) -> None:
-        self.panel, self.schedule, self.models, self.settings = panel, schedule, models, settings
-        self.left, self.pace = deque(left), 1.0
+    cost_is_known: bool
+    numbers_per_origin: int
+
+    def __init__(self, models: dict[str, Model], settings: Settings, left: Iterable[range]) -> None:
+        self.models, self.settings, self.left = models, settings, deque(left)
         self.unfinished: set[range] = set()
-        self.numbers_per_origin = len(models) * settings.numbers_per_fit
-        self.cost_is_known = all(map(self._has_cost, models.values()))
+        self.pace, self.threads = 1.0, 1
+        self._cost_left = sum(map(self.cost, self.left))
         # Others' code may crash its process, which had better not be the one that writes results.
         self.is_built_in = all(
-            is_built_in(model)
+            is_built_in(model) or isinstance(model, PooledAR | Ready)
             for model in (*models.values(), settings.on_error)
             if isinstance(model, Model)
         )
-        windows = schedule.typical_windows()
-        ends = int(windows.min()), int(windows.max())
-        per_origin = np.interp(windows, ends, [self._origin_cost(n) for n in ends])
-        self._cumulative = np.append(0.0, np.cumsum(per_origin * np.diff(schedule.boundaries)))
-        self._boundaries = schedule.boundaries.astype(float)
-        self._cost_left = sum(map(self.cost, self.left))
 
-    def _has_cost(self, model: Model) -> bool:
-        return model.cost(100, self.settings.period, self.settings.engine) is not None
+    @abstractmethod
+    def cost(self, numbers: range) -> float: ...
 
-    def _origin_cost(self, n: int) -> float:
-        settings, total = self.settings, 0.0
-        between = settings.refit or max(float(np.mean(self.schedule.counts)), 1.0)
-        for model in self.models.values():
-            cost = model.cost(n, settings.period, settings.engine)
-            if is_batched(model) and not settings.samples and settings.timeout is None:
-                carries = isinstance(model, Family) and model.carries_state(settings.period)
-                update = min(cost or 0.0, UPDATE_COST if carries else 1e-7 * n)
-                total += (cost or 0.0) / between + update * (between > 1)
-            else:
-                total += UNBATCHED_COST + (UNKNOWN_COST if cost is None else cost / between)
-        return total
+    @abstractmethod
+    def _cut(self, run: range, workers: int, most: int | None, size: float) -> range:
+        """The start of `run` that makes the next task."""
 
-    def cost(self, numbers: range) -> float:
-        start, stop = np.interp([numbers.start, numbers.stop], self._boundaries, self._cumulative)
-        return float(stop - start)
+    @abstractmethod
+    def _task(self, numbers: range) -> AnyTask: ...
+
+    @property
+    @abstractmethod
+    def start_up(self) -> str:
+        """What a worker has to import."""
 
     @property
     def seconds_left(self) -> float:
@@ -79,25 +69,117 @@ class Plan:
             self._cost_left += self.cost(numbers)
         self.unfinished.clear()
 
-    def next_task(self, workers: int, most_origins: int | None = None, size: float = 1.0) -> Task:
+    def next_task(
+        self, workers: int, most_origins: int | None = None, size: float = 1.0
+    ) -> AnyTask:
         """`size` scales the usual duration."""
-        in_all = self._cumulative[-1] * self.pace
-        longest = np.clip(in_all / TASKS_OF_A_LONG_RUN, USUAL_TASK, LONGEST_TASK)
-        share = self.seconds_left / (workers * TASKS_AHEAD)
-        seconds = size * np.clip(share, SHORTEST_TASK, longest)
         run = self.left.popleft()
-        reached = np.interp(run.start, self._boundaries, self._cumulative) + seconds / self.pace
-        count = min(
-            int(np.interp(reached, self._cumulative, self._boundaries)) - run.start,
-            most_origins or len(run),
-            MOST_NUMBERS // self.numbers_per_origin,
-        )
-        numbers = self._ending_with_a_series(run[: max(count, 1)])
+        numbers = self._cut(run, workers, most_origins, size)
         if numbers.stop < run.stop:
             self.left.appendleft(run[len(numbers) :])
         self._cost_left -= self.cost(numbers)
         self.unfinished.add(numbers)
         return self._task(numbers)
+
+
+class CutoffPlan(Plan):
+    """The jobs of the models across series, one to a task."""
+
+    def __init__(self, shared: SharedCutoffs, models: dict[str, Model], left: list[int]) -> None:
+        own = {name: models[name] for job in shared.jobs for name in job.models}
+        super().__init__(own, shared.settings, (range(job, job + 1) for job in left))
+        self.shared, self.cost_is_known = shared, self.is_built_in
+        self.numbers_per_origin = len(shared.panel.ids) * shared.settings.numbers_per_fit
+        self.pace = 1e-7 * shared.panel.values.size
+
+    @property
+    def start_up(self) -> str:
+        return "numba" if self.is_built_in else "learners"
+
+    def cost(self, numbers: range) -> float:
+        return len(numbers)
+
+    def _cut(self, run: range, workers: int, most: int | None, size: float) -> range:
+        return run
+
+    def _task(self, numbers: range) -> AnyTask:
+        return AcrossTask.of(self.shared, numbers.start, self.models, self.threads)
+
+
+class Ready(Model):
+    """Stands in for a model across series, whose results a task brings with it."""
+
+    def fit(self, window: Window) -> Estimate:
+        raise AssertionError("its results come with the task")
+
+    def cost(self, n: float, period: int, engine: Engine) -> float:
+        return 0.0
+
+
+class OriginPlan(Plan):
+    """Every model at ranges of origins. `ready` gives what the models across series made."""
+
+    def __init__(
+        self,
+        panel: Panel,
+        schedule: Schedule,
+        models: dict[str, Model],
+        settings: Settings,
+        left: Iterable[range],
+        ready: Callable[[range], dict[int, Outcome]] = lambda _: {},
+    ) -> None:
+        self.panel, self.schedule, self.settings, self._ready = panel, schedule, settings, ready
+        self.models = {
+            name: Ready() if isinstance(model, AcrossSeries) else model
+            for name, model in models.items()
+        }
+        self.numbers_per_origin = len(models) * settings.numbers_per_fit
+        self.cost_is_known = all(map(self._has_cost, self.models.values()))
+        windows = schedule.typical_windows()
+        ends = int(windows.min()), int(windows.max())
+        per_origin = np.interp(windows, ends, [self._origin_cost(n) for n in ends])
+        self._cumulative = np.append(0.0, np.cumsum(per_origin * schedule.counts + 1e-8))
+        self._boundaries = schedule.boundaries.astype(float)
+        super().__init__(self.models, settings, left)
+
+    @property
+    def start_up(self) -> str:
+        return self.settings.engine if self.cost_is_known else "numba"
+
+    def _has_cost(self, model: Model) -> bool:
+        return model.cost(100, self.settings.period, self.settings.engine) is not None
+
+    def _origin_cost(self, n: int) -> float:
+        settings, total = self.settings, 0.0
+        between = settings.refit or max(float(np.mean(self.schedule.counts)), 1.0)
+        for model in self.models.values():
+            cost = model.cost(n, settings.period, settings.engine)
+            if isinstance(model, Ready):
+                total += UPDATE_COST
+            elif is_batched(model) and not settings.samples and settings.timeout is None:
+                carries = isinstance(model, Family) and model.carries_state(settings.period)
+                update = min(cost or 0.0, UPDATE_COST if carries else 1e-7 * n)
+                total += (cost or 0.0) / between + update * (between > 1)
+            else:
+                total += UNBATCHED_COST + (UNKNOWN_COST if cost is None else cost / between)
+        return total
+
+    def cost(self, numbers: range) -> float:
+        start, stop = np.interp([numbers.start, numbers.stop], self._boundaries, self._cumulative)
+        return float(stop - start)
+
+    def _cut(self, run: range, workers: int, most: int | None, size: float) -> range:
+        in_all = self._cumulative[-1] * self.pace
+        longest = np.clip(in_all / TASKS_OF_A_LONG_RUN, USUAL_TASK, LONGEST_TASK)
+        share = self.seconds_left / (workers * TASKS_AHEAD)
+        seconds = size * np.clip(share, SHORTEST_TASK, longest)
+        reached = np.interp(run.start, self._boundaries, self._cumulative) + seconds / self.pace
+        count = min(
+            int(np.interp(reached, self._cumulative, self._boundaries)) - run.start,
+            most or len(run),
+            MOST_NUMBERS // self.numbers_per_origin,
+        )
+        return self._ending_with_a_series(run[: max(count, 1)])
 
     def _ending_with_a_series(self, numbers: range) -> range:
         """Parts of whole series can be summarised one at a time."""
@@ -111,7 +193,7 @@ class Plan:
         values = panel.values[first:last].copy()
         exog = None
         if panel.exog is not None:
-            exog = panel.exog[first : last + self.settings.horizon].copy()
+            exog = panel.exog[first : last + self.settings.reach].copy()
         ids = panel.ids[origins.series[0] : origins.series[-1] + 1].tolist()
         return Task(
             numbers,
@@ -123,4 +205,5 @@ class Plan:
             self.settings,
             panel.levels,
             panel.periods,
+            self._ready(numbers),
         )

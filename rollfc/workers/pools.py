@@ -16,9 +16,8 @@ import joblib
 from joblib.externals import loky
 
 from rollfc.rolling import fit_warnings
-from rollfc.rolling.execute import run_task
+from rollfc.rolling.across_tasks import AnyTask, run_any
 from rollfc.rolling.outcome import Outcome
-from rollfc.rolling.task import Task
 from rollfc.workers.isolation import follow_parent, run_isolated
 from rollfc.workers.plan import Plan
 
@@ -30,6 +29,9 @@ CLUSTER_BACKLOG = 16
 # joblib does not wait for the reader of its results, so work goes out in waves of bounded size.
 WAVE_NUMBERS, WAVE_TASKS_PER_WORKER = 20_000_000, 8
 
+# LightGBM and scikit-learn ask loky how many cores there are.
+_THREAD_LIMITS = (*joblib.parallel.LokyBackend.MAX_NUM_THREADS_VARS, "LOKY_MAX_CPU_COUNT")
+
 Outcomes = Generator[Outcome, None, None]
 # Workers that have done their imports, by their number, kept for the next call.
 _idle: dict[int, Any] = {}
@@ -37,8 +39,8 @@ if hasattr(os, "register_at_fork"):  # A forked child would wait for ever on its
     os.register_at_fork(after_in_child=_idle.clear)
 
 
-def work(task: Task, isolated: bool) -> Outcome:
-    return run_isolated(task) if isolated else run_task(task)
+def work(task: AnyTask, isolated: bool) -> Outcome:
+    return run_isolated(task) if isolated else run_any(task)
 
 
 @cache
@@ -47,7 +49,7 @@ def _freeze_imports() -> None:
     gc.freeze()
 
 
-def _work_in_worker(task: Task, isolated: bool) -> Outcome:
+def _work_in_worker(task: AnyTask, isolated: bool) -> Outcome:
     outcome = work(task, isolated)
     _freeze_imports()
     return outcome
@@ -80,7 +82,7 @@ def _started(count: int, reuse: bool) -> Any:
         timeout=IDLE_SECONDS,
         initializer=follow_parent,
         initargs=(os.getpid(),),
-        env=dict.fromkeys(joblib.parallel.LokyBackend.MAX_NUM_THREADS_VARS, "1"),
+        env=dict.fromkeys(_THREAD_LIMITS, "1"),
     )
     try:
         with _children_ignore_interrupts():
@@ -108,7 +110,7 @@ def on_this_machine(plan: Plan, workers: int, isolated: bool) -> Outcomes:
             done, running = futures.wait(running, 0 if busy else None, futures.FIRST_COMPLETED)
             yield from (future.result() for future in done)
             if not done:
-                yield run_task(plan.next_task(workers, size=OWN_TASK_SIZE))
+                yield run_any(plan.next_task(workers, size=OWN_TASK_SIZE))
     except BaseException:
         executor.shutdown(kill_workers=True)
         raise
@@ -119,7 +121,7 @@ def on_this_machine(plan: Plan, workers: int, isolated: bool) -> Outcomes:
         _idle[count] = executor
 
 
-def _wave(plan: Plan, workers: int) -> Iterator[Task]:
+def _wave(plan: Plan, workers: int) -> Iterator[AnyTask]:
     numbers = tasks = 0
     while plan.left and (numbers < WAVE_NUMBERS or tasks < WAVE_TASKS_PER_WORKER * workers):
         task = plan.next_task(workers)
@@ -176,7 +178,7 @@ class _Parcel:
 
     __name__ = "rollfc"
 
-    def __init__(self, task: Task, isolated: bool) -> None:
+    def __init__(self, task: AnyTask, isolated: bool) -> None:
         self.task, self.isolated = task, isolated
 
     def __call__(self) -> Outcome:

@@ -7,7 +7,9 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def progress_bar(wanted: bool | None, done: int, total: int) -> Iterator[Callable[[int], None]]:
+def progress_bar(
+    wanted: bool | None, done: int, total: int, label: str = "Origins"
+) -> Iterator[Callable[[int], None]]:
     """Yields a function that advances the bar. None shows it in a terminal or a notebook."""
     if wanted is None:
         wanted = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
@@ -24,7 +26,7 @@ def progress_bar(wanted: bool | None, done: int, total: int) -> Iterator[Callabl
         console=console,
         redirect_stdout=False,
     ) as bar:
-        origins = bar.add_task("Origins", total=total, completed=done)
+        origins = bar.add_task(label, total=total, completed=done)
         level, notices = logger.level, logging.StreamHandler()
         if not logger.hasHandlers():
             logger.addHandler(notices)

@@ -152,3 +152,100 @@ def test_sktimes_quantiles_are_not_clamped():
     ours = rf.backtest(y, [model], 3, n_origins=1, quantiles=(0.1, 0.9), n_jobs=1).forecasts
     theirs = model.clone().fit(y[:37], fh=[1, 2, 3]).predict_quantiles(alpha=[0.1, 0.9])
     np.testing.assert_allclose(ours[["q0.1", "q0.9"]], theirs.to_numpy(float))
+
+
+def shops():
+    rng, days = np.random.default_rng(3), pd.date_range("2024-01-01", periods=90)
+    return pd.concat(
+        pd.DataFrame(
+            {
+                "unique_id": f"shop{i}",
+                "ds": days[3 * i :],
+                "y": 40 + rng.normal(size=90 - 3 * i).cumsum(),
+                "price": rng.normal(size=90 - 3 * i),
+                "size": float(i),
+            }
+        )
+        for i in range(5)
+    ).reset_index(drop=True)
+
+
+@pytest.mark.filterwarnings("ignore:MASE and RMSSE undefined")
+@pytest.mark.parametrize(("refit", "window"), [(1, None), (1, 50), (2, None), (False, None)])
+def test_an_mlforecast_gives_its_own_cross_validation(refit, window):
+    mlforecast = pytest.importorskip("mlforecast")
+    from lightgbm import LGBMRegressor
+    from sklearn.linear_model import Ridge
+
+    regressors = [Ridge(), LGBMRegressor(n_estimators=20, verbosity=-1, n_jobs=1)]
+    forecaster = mlforecast.MLForecast(regressors, "D", lags=[1, 7], date_features=["dayofweek"])
+    levels = (0.1, 0.9) if refit == 1 else ()
+    bt = rf.backtest(
+        shops(),
+        forecaster,
+        4,
+        n_origins=3,
+        step=4,
+        refit=refit,
+        window=window,
+        quantiles=levels,
+        exog="price",
+        static="size",
+        n_jobs=1,
+    )
+    intervals = {"prediction_intervals": mlforecast.utils.PredictionIntervals(h=4), "level": [80]}
+    own = forecaster.cross_validation(
+        shops(),
+        3,
+        4,
+        refit=refit,
+        input_size=window,
+        static_features=["size"],
+        **(intervals if levels else {}),
+    )
+    assert bt.models == ["Ridge", "LGBMRegressor"]
+    for model, rows in bt.forecasts.groupby("model", observed=True):
+        both = rows.merge(own, on=["unique_id", "cutoff", "ds"])
+        assert len(both) == len(rows) == 60
+        np.testing.assert_allclose(both["mean"], both[model], rtol=1e-12)
+        if levels:
+            np.testing.assert_allclose(both["q0.9"], both[f"{model}-hi-80"], rtol=1e-12)
+    assert rf.accuracy(own)["MAE"].sum() == pytest.approx(bt.accuracy()["MAE"].sum())
+
+
+def test_a_global_forecaster_of_sktime():
+    compose = pytest.importorskip("sktime.forecasting.compose")
+    from sklearn.linear_model import LinearRegression
+
+    forecaster = compose.make_reduction(LinearRegression(), window_length=3, pooling="global")
+    data = shops()[["unique_id", "ds", "y"]]
+    bt = rf.backtest(data, rf.Global(forecaster), 2, n_origins=1, on_error="raise", n_jobs=1)
+    train = data[data["ds"] <= bt.forecasts["cutoff"][0]]
+    own = forecaster.fit(
+        train.assign(ds=train["ds"].dt.to_period("D")).set_index(["unique_id", "ds"])
+    )
+    np.testing.assert_allclose(bt.forecasts["mean"], own.predict([1, 2])["y"])
+
+
+@pytest.mark.filterwarnings("ignore:MASE and RMSSE undefined")
+def test_the_folds_of_sktimes_evaluate_are_read():
+    pytest.importorskip("sktime")
+    from sktime.forecasting.model_evaluation import evaluate
+    from sktime.forecasting.naive import NaiveForecaster
+    from sktime.performance_metrics.forecasting import MeanAbsoluteError
+    from sktime.performance_metrics.forecasting.probabilistic import PinballLoss
+    from sktime.split import ExpandingWindowSplitter
+
+    y = pd.Series(shops()["y"][:40].to_numpy(), pd.period_range("2020-01", periods=40, freq="M"))
+    folds = evaluate(
+        NaiveForecaster(),
+        ExpandingWindowSplitter([1, 2, 3], 25, 3),
+        y,
+        scoring=[MeanAbsoluteError(), PinballLoss(alpha=[0.1, 0.5, 0.9])],
+        return_data=True,
+    )
+    for table in (folds, rf.read_table(folds)):
+        found = rf.accuracy(table).iloc[0]
+        assert found["MAE"] == pytest.approx(folds["test_MeanAbsoluteError"].mean())
+        assert found["WIS"] == pytest.approx(2 * folds["test_PinballLoss"].mean())
+        assert rf.accuracy(table, "h")["h"].tolist() == [1, 2, 3]

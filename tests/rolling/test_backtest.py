@@ -256,8 +256,8 @@ def test_this_process_joins_in_only_for_built_in_models(air, eager_workers, monk
         def fit(self, window):
             return rf.Estimate("pid", lambda horizon, exog: [os.getpid()])
 
-    here, run_task = [], pools.run_task
-    monkeypatch.setattr(pools, "run_task", lambda task: here.append(task) or run_task(task))
+    here, run_any = [], pools.run_any
+    monkeypatch.setattr(pools, "run_any", lambda task: here.append(task) or run_any(task))
     pools.stop_idle_workers()
     rf.backtest(air, rf.AutoETS(), engine="numba", n_jobs=2)
     assert 0 < sum(len(task.numbers) for task in here) < 50

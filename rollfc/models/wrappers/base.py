@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from rollfc.models.adapters.recognise import ModelLike, as_model
+from rollfc.models.adapters.recognise import ModelLike, as_model, local_model
 from rollfc.models.family import Family
 from rollfc.models.protocol import Model
 from rollfc.models.windows import Engine
@@ -13,7 +13,7 @@ class Wrapper(Family):
     model: ModelLike
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "model", as_model(self.model))
+        object.__setattr__(self, "model", local_model(self.model, type(self).__name__))
         object.__setattr__(self, "takes_exog", self._inner.takes_exog)
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 from rollfc.common.checks import vector
 from rollfc.common.errors import InputError
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
-from rollfc.models.adapters.recognise import ModelLike, as_model
+from rollfc.models.adapters.recognise import ModelLike, as_model, local_model
 from rollfc.models.distributions import Distribution
 from rollfc.models.family import Family, fit_all
 from rollfc.models.fits import Details, Fits
@@ -82,7 +82,7 @@ class Ensemble(Family):
     def __post_init__(self) -> None:
         if not isinstance(self.members, list | tuple) or not self.members:
             raise InputError("Ensemble needs a list of at least one model.")
-        members = tuple(as_model(member) for member in self.members)
+        members = tuple(local_model(member, "Ensemble") for member in self.members)
         object.__setattr__(self, "members", members)
         object.__setattr__(self, "takes_exog", any(member.takes_exog for member in members))
         if self.weights is not None:

@@ -1,0 +1,1 @@
+"""Models that learn from all series at once."""

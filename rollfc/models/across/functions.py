@@ -1,0 +1,73 @@
+"""A function of all series, or a global forecaster of sktime, as a model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.errors import InputError
+from rollfc.common.types import Frame, LibraryModel
+from rollfc.models.across.base import AcrossSeries, Trained
+from rollfc.models.across.history import Forecast, History
+from rollfc.models.across.sktime import is_sktime, train_sktime
+from rollfc.models.messages import where
+
+
+@dataclass(frozen=True)
+class Global(AcrossSeries):
+    """A model of all series at once: `f(history, future)`, called once for each cutoff.
+
+    `history` is the long frame of every series up to the cutoff. `future` has the rows to forecast,
+    with known-ahead and static columns, and the wanted levels in `future.attrs["quantiles"]`.
+    `f` returns a frame of unique_id, ds, mean, and optionally median and such as q0.9. It may also
+    be a forecaster of sktime.
+
+    Example: `rf.Global(lambda history, future: future.assign(mean=history["y"].mean()))`.
+    """
+
+    f: Callable[[pd.DataFrame, pd.DataFrame], Frame] | LibraryModel
+
+    takes_exog = takes_past_exog = takes_static = True
+
+    def __post_init__(self) -> None:
+        if is_sktime(self.f):
+            object.__setattr__(self, "takes_past_exog", False)
+            object.__setattr__(self, "takes_static", False)
+        elif not callable(self.f) or isinstance(self.f, type):
+            raise InputError(
+                "Global takes a function f(history, future) or a forecaster of sktime, not "
+                f"{self.f!r}. An MLForecast goes into the list of models as it is."
+            )
+
+    @property
+    def name(self) -> str:
+        name = str(getattr(self.f, "__name__", type(self.f).__name__))
+        return "Global" if name in ("<lambda>", "partial") else name
+
+    def _call(self, history: History) -> dict[str, Forecast]:
+        function: Any = self.f
+        future = history.frame(history.future)
+        future.attrs.update(quantiles=history.quantiles, period=history.period)
+        found = function(history.frame(history.past), future)
+        if isinstance(found, pd.DataFrame):
+            found = found.rename(columns=_tidy_name)
+        levels = [f"q{level}" for level in history.quantiles]
+        values = history.matched(found, ["mean", "median", "q0.5", *levels])
+        mean, median, middle = np.moveaxis(values[..., :3], 2, 0)
+        median = np.where(np.isnan(median), np.where(np.isnan(middle), mean, middle), median)
+        lacking = np.isnan(values[:, history.gap :, 3:]).any(axis=(1, 2))
+        note = where(lacking, "the model did not give every quantile")
+        return {"": Forecast(mean, median, values[..., 3:], self.name, note)}
+
+    def train(self, history: History) -> Trained:
+        if is_sktime(self.f):
+            return train_sktime(self.f, self.name, history)
+        return Trained(self._call, updates=False)
+
+
+def _tidy_name(name: object) -> object:
+    """q0.30000000000000004 is q0.3."""
+    level = str(name).removeprefix("q0.")
+    return f"q{round(float(f'0.{level}'), 12)}" if level != name and level.isdigit() else name

@@ -1,0 +1,115 @@
+"""All that a model across series may see at one cutoff, and what it gives back."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.errors import InputError, counted
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.models.messages import Texts
+
+
+class Rows(NamedTuple):
+    """Long rows, series by series: `lengths` of each of the panel's `series`."""
+
+    series: IntArray
+    lengths: IntArray
+    columns: dict[str, Any]
+
+
+class Forecast(NamedTuple):
+    """Arrays by series of the future and step; `quantiles` and `samples` have one axis more."""
+
+    mean: FloatArray
+    median: FloatArray
+    quantiles: FloatArray
+    spec: str
+    messages: Texts = ""
+    samples: FloatArray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """`past` has ds, y and all regressors, and `future` ds and those that are known ahead.
+
+    The future's first `gap` steps are not scored. `threads` is how many a fit may use.
+    """
+
+    ids: pd.Index
+    past: Rows
+    future: Rows
+    static: pd.DataFrame | None
+    period: int
+    periods: tuple[float, ...]
+    gap: int
+    quantiles: tuple[float, ...]
+    samples: int
+    seed: tuple[int, ...]
+    threads: int = 1
+
+    @property
+    def steps(self) -> int:
+        return int(self.future.lengths[0])
+
+    @cached_property
+    def targets(self) -> IntArray:
+        """The place among the past's series of each one that is to be forecast."""
+        return np.searchsorted(self.past.series, self.future.series)
+
+    @property
+    def regressors(self) -> list[str]:
+        return [name for name in self.future.columns if name != "ds"]
+
+    def frame(self, rows: Rows) -> pd.DataFrame:
+        """A fresh long frame, with the static columns."""
+        owners = rows.series.repeat(rows.lengths)
+        columns = {"unique_id": self.ids.take(owners).array, **rows.columns}
+        if self.static is not None:
+            columns |= {name: self.static[name].array.take(owners) for name in self.static.columns}
+        return pd.DataFrame(columns)
+
+    def _cell(self, cell: int) -> str:
+        name = self.ids[self.future.series[cell // self.steps]]
+        return f"series {str(name)!r} at {self.future.columns['ds'][cell]}"
+
+    def _cells(self, found: pd.DataFrame) -> IntArray:
+        """The future's row for each row of a model's frame; -1 where there is none."""
+        ids, dates = self.ids.take(self.future.series), pd.Index(self.future.columns["ds"])
+        series = ids.get_indexer(pd.Index(found["unique_id"]))
+        codes, distinct = pd.factorize(dates)
+        times = pd.Index(distinct).get_indexer(pd.Index(found["ds"]))
+        keys = pd.Index(np.arange(len(ids)).repeat(self.steps) * len(distinct) + codes)
+        cells = keys.get_indexer(pd.Index(series * len(distinct) + times))
+        return np.where((series < 0) | (times < 0), -1, cells)
+
+    def matched(self, found: Any, columns: list[str]) -> FloatArray:
+        """A model's `columns` by series and step, NaN if it lacks one. Rows go by their keys."""
+        found = found.to_pandas() if hasattr(found, "to_pandas") else found
+        if not isinstance(found, pd.DataFrame):
+            raise InputError(f"the model must return a frame, not {type(found).__name__}")
+        found = (
+            found.reset_index() if any(found.index.names) and "unique_id" not in found else found
+        )
+        if absent := [name for name in ("unique_id", "ds", columns[0]) if name not in found]:
+            raise InputError(f"the returned frame lacks the column {absent[0]!r}")
+        cells, size = self._cells(found), self.future.series.size * self.steps
+        if (extra := cells < 0).any():
+            name, date = found[["unique_id", "ds"]].iloc[int(extra.argmax())]
+            raise InputError(
+                f"the returned frame has {counted(int(extra.sum()), 'extra row')} that future does "
+                f"not have, first series {name!r} at {date}"
+            )
+        counts = np.bincount(cells, minlength=size)
+        scored = np.arange(size) % self.steps >= self.gap
+        for fault, mask in (("repeated", counts > 1), ("missing", (counts == 0) & scored)):
+            if mask.any():
+                rows = counted(int(mask.sum()), f"{fault} row")
+                raise InputError(
+                    f"the returned frame has {rows}, first {self._cell(int(mask.argmax()))}"
+                )
+        values = np.full((size, len(columns)), np.nan)
+        values[cells] = found.reindex(columns=columns).to_numpy(np.float64, na_value=np.nan)
+        return values.reshape(-1, self.steps, len(columns))

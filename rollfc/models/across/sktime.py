@@ -1,0 +1,52 @@
+"""A forecaster of sktime on the whole panel."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rollfc.models.across.base import Trained
+from rollfc.models.across.gaps import interpolated
+from rollfc.models.across.history import Forecast, History
+
+
+def is_sktime(given: object) -> bool:
+    return all(hasattr(given, method) for method in ("clone", "get_tag", "predict_quantiles"))
+
+
+def _in_steps(frame: pd.DataFrame, last: int) -> pd.DataFrame:
+    """sktime has one cutoff for a panel, so each series' steps are counted back from it."""
+    series = pd.factorize(frame["unique_id"])[0]
+    steps = last - frame.groupby(series).cumcount(ascending=False)
+    return frame.set_axis(pd.MultiIndex.from_arrays([series, steps], names=["series", "step"]))
+
+
+def train_sktime(forecaster: Any, name: str, history: History) -> Trained:
+    def forecast(history: History) -> dict[str, Forecast]:
+        (frame, notes), regressors, levels = (
+            interpolated(history),
+            history.regressors,
+            history.quantiles,
+        )
+        wanted, last = history.ids.take(history.future.series), int(history.past.lengths.max())
+        if regressors:  # It forecasts every series that it learns from, which needs their future.
+            frame = frame[frame["unique_id"].isin(wanted)]
+        past, steps = _in_steps(frame, last), np.arange(1, history.steps + 1)
+        known = ahead = None
+        if regressors:
+            future = _in_steps(history.frame(history.future), last + history.steps)
+            known, ahead = (pd.get_dummies(own[regressors], dtype=float) for own in (past, future))
+        fitted = forecaster.clone().fit(past[["y"]], X=known, fh=steps)
+        series = pd.Index(frame["unique_id"].unique()).get_indexer(wanted)
+        cells = pd.MultiIndex.from_product([series.tolist(), (last + steps).tolist()])
+
+        def laid_out(found: pd.DataFrame) -> Any:
+            return found.reindex(cells).to_numpy(np.float64).reshape(len(wanted), steps.size, -1)
+
+        mean = laid_out(fitted.predict(X=ahead))[..., 0]
+        quantiles = np.full((*mean.shape, len(levels)), np.nan)
+        if levels and fitted.get_tag("capability:pred_int", False, raise_error=False):
+            quantiles = laid_out(fitted.predict_quantiles(X=ahead, alpha=list(levels)))
+        return {"": Forecast(mean, mean, quantiles, name, notes)}
+
+    return Trained(forecast, updates=False)

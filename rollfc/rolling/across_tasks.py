@@ -1,0 +1,238 @@
+"""The fits of models across series: one for each cutoff, from all that was known by then."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.errors import InputError
+from rollfc.kernels.toolkit.jit import IntArray
+from rollfc.models.across.base import AcrossSeries, Trained
+from rollfc.models.across.history import Forecast, History, Rows
+from rollfc.models.messages import join_messages
+from rollfc.models.protocol import Model
+from rollfc.panel.panel import Columns, Panel
+from rollfc.panel.time_search import TimeSearch, instants
+from rollfc.rolling.execute import Fit, fitting, run_task
+from rollfc.rolling.fitter import MAX_MESSAGE, reason_of
+from rollfc.rolling.origins import Schedule
+from rollfc.rolling.outcome import FAILED, MEAN, MEDIAN, OK, QUANTILES, Outcome
+from rollfc.rolling.settings import Settings
+from rollfc.rolling.task import Task
+
+
+class Job(NamedTuple):
+    """One estimate of the `models` that share it, and the `cutoffs` at which it forecasts."""
+
+    models: tuple[str, ...]
+    cutoffs: range
+
+
+def _clock(panel: Panel, settings: Settings) -> IntArray:
+    """Undated series are aligned at their ends, unless cutoffs say that they share their times."""
+    if settings.cutoffs is not None or isinstance(panel.times, pd.DatetimeIndex):
+        return instants(panel.times)
+    return np.arange(panel.values.size) - panel.spans[1].repeat(panel.lengths)
+
+
+class SharedCutoffs:
+    """The schedule's origins by their distinct cutoffs, and the jobs that fit them."""
+
+    def __init__(
+        self, panel: Panel, schedule: Schedule, models: dict[str, Model], settings: Settings
+    ) -> None:
+        self.panel, self.schedule, self.settings = panel, schedule, settings
+        self.search = TimeSearch(panel, _clock(panel, settings))
+        numbers = np.flatnonzero((schedule.counts > 0).repeat(np.diff(schedule.boundaries)))
+        times = self.search.clock[schedule.ends[numbers] - 1]
+        order = np.argsort(times, kind="stable")
+        self.times, firsts = np.unique(times[order], return_index=True)
+        self._numbers = np.split(numbers[order], firsts[1:])
+        sharing: dict[int, list[str]] = {}
+        for name, model in models.items():
+            if isinstance(model, AcrossSeries):
+                sharing.setdefault(id(model.source), []).append(name)
+        every, all_cutoffs = settings.refit or self.times.size, range(self.times.size)
+        self.jobs = [
+            Job(tuple(names), all_cutoffs[first : first + every])
+            for names in sharing.values()
+            for first in all_cutoffs[::every]
+        ]
+
+    def numbers(self, cutoffs: range) -> IntArray:
+        """Of the origins at these cutoffs, cutoff by cutoff."""
+        return np.concatenate([self._numbers[index] for index in cutoffs])
+
+
+def _ranges(starts: IntArray, lengths: IntArray) -> IntArray:
+    shifts = (starts - np.cumsum(lengths) + lengths).repeat(lengths)
+    return np.asarray(np.arange(shifts.size) + shifts)
+
+
+def _columns(columns: Columns | None, rows: IntArray, seen: IntArray) -> dict[str, Any]:
+    """Categories have only the levels in the rows that may be `seen`."""
+    found: dict[str, Any] = {}
+    for index, name in enumerate(columns.names if columns else ()):
+        assert columns is not None
+        found[name] = values = columns.values[rows, index]
+        if index in columns.levels:
+            used = np.unique(columns.values[seen, index])
+            used = used[~np.isnan(used)]
+            codes = np.where(np.isnan(values), -1, np.searchsorted(used, values))
+            levels = pd.Index(columns.levels[index]).take(used.astype(np.int64))
+            found[name] = pd.Categorical.from_codes(codes, levels)
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class AcrossTask:
+    """A job, with the panel from which it cuts one history at a time."""
+
+    numbers: range
+    job: Job
+    panel: Panel
+    times: IntArray
+    origin_ends: list[IntArray]
+    models: dict[str, Model]
+    settings: Settings
+    threads: int
+
+    @classmethod
+    def of(
+        cls, shared: SharedCutoffs, index: int, models: dict[str, Model], threads: int
+    ) -> "AcrossTask":
+        job, settings = shared.jobs[index], shared.settings
+        ends = [shared.schedule.ends[shared.numbers(range(own, own + 1))] for own in job.cutoffs]
+        times = shared.times[job.cutoffs.start : job.cutoffs.stop]
+        return cls(
+            range(index, index + 1), job, shared.panel, times, ends, models, settings, threads
+        )
+
+    @cached_property
+    def _search(self) -> TimeSearch:
+        return TimeSearch(self.panel, _clock(self.panel, self.settings))
+
+    def _known(self, place: int) -> tuple[IntArray, IntArray]:
+        """Where each series' known rows start, on a value, and where they end."""
+        panel, search, time = self.panel, self._search, self.times[place : place + 1]
+        starts, ends = panel.spans[0], search.rows_up_to(np.arange(len(panel.ids)), time)
+        if self.settings.window is not None:
+            last, now = (
+                np.searchsorted(search.distinct, own) for own in (search.clock[ends - 1], time)
+            )
+            since_end = np.where(ends == panel.offsets[1:], now - last, 0)
+            starts = np.maximum(starts, ends - self.settings.window + since_end)
+        if np.isnan(panel.values[starts[starts < ends]]).any():
+            filled = np.append(np.flatnonzero(~np.isnan(panel.values)), panel.values.size)
+            starts = filled[np.searchsorted(filled, np.minimum(starts, panel.values.size))]
+        return starts, ends
+
+    def history(self, place: int) -> tuple[History, IntArray]:
+        """Also which of the cutoff's origins have a value in their window, and so are in it."""
+        panel, settings, (starts, ends) = self.panel, self.settings, self._known(place)
+        targets = np.searchsorted(panel.offsets, self.origin_ends[place]) - 1
+        series, usable = np.flatnonzero(starts < ends), np.flatnonzero((starts < ends)[targets])
+        targets = targets[usable]
+        lengths, steps = (ends - starts)[series], np.full(targets.size, settings.reach)
+        rows, ahead = _ranges(starts[series], lengths), _ranges(ends[targets], steps)
+        both = np.append(rows, ahead) if panel.levels else rows
+        past = {"ds": panel.times.take(rows).array, "y": panel.values[rows]}
+        past |= _columns(panel.ahead, rows, both) | _columns(panel.past, rows, rows)
+        future = {"ds": panel.times.take(ahead).array} | _columns(panel.ahead, ahead, both)
+        static = panel.static
+        if static is not None:
+            static = static.astype(
+                {n: "category" for n in static.columns if static[n].dtype.kind == "O"}
+            )
+        history = History(
+            panel.ids,
+            Rows(series, lengths, past),
+            Rows(targets, steps, future),
+            static,
+            settings.period,
+            panel.periods,
+            settings.gap,
+            settings.quantiles,
+            settings.samples,
+            (settings.seed, int(self.times[place]) % 2**63),
+            self.threads,
+        )
+        return history, usable
+
+
+def _write(
+    outcome: Outcome, index: int, rows: IntArray, made: Forecast, gap: int, note: str
+) -> None:
+    cells = outcome.forecasts[:, index]
+    cells[MEAN, rows], cells[MEDIAN, rows] = made.mean[:, gap:], made.median[:, gap:]
+    cells[QUANTILES:, rows] = np.moveaxis(made.quantiles[:, gap:], 2, 0)
+    outcome.samples[index, rows] = np.nan if made.samples is None else made.samples[:, gap:]
+    outcome.label(index, rows, OK, "", "")
+    outcome.label_many(index, rows, made.spec, join_messages(made.messages, note))
+
+
+def _raised(task: AcrossTask, place: int, error: Exception) -> Exception:
+    cutoff = str(task.panel.times[task.origin_ends[place][0] - 1]).removesuffix(" 00:00:00")
+    where = f"{', '.join(task.job.models)} at the cutoff {cutoff}"
+    if isinstance(error, InputError):
+        return InputError(f"{where}: {error}")
+    error.add_note(where)
+    return error
+
+
+def run_across(
+    task: AcrossTask,
+    announce: Callable[[Fit], None] | None = None,
+    given_up: Mapping[Fit, Exception] | None = None,
+) -> Outcome:
+    """The outcome has the job's models, and the origins of each of its cutoffs in turn."""
+    models = [
+        model for name in task.job.models if isinstance(model := task.models[name], AcrossSeries)
+    ]
+    edges = np.cumsum([0, *map(len, task.origin_ends)])
+    outcome = Outcome.empty(range(edges[-1]), len(models), task.settings)
+    trained: Trained | None = None
+    for place in range(task.times.size):
+        reason, note, made, rows = "every value in the window is missing", "", {}, edges[:0]
+        with fitting(task.threads) as warned:
+            try:
+                history, usable = task.history(place)
+                if announce:
+                    announce((0, place))
+                if given_up and (0, place) in given_up:
+                    raise given_up[0, place]
+                if place and not (trained and trained.updates):
+                    why = "the model cannot be updated" if trained else "the scheduled fit failed"
+                    note = f"refitted: {why}"
+                own = trained if trained and trained.updates else models[0].train(history)
+                trained, made, rows = (
+                    trained if place else own,
+                    own.forecast(history),
+                    edges[place] + usable,
+                )
+            except Exception as error:
+                if task.settings.on_error == "raise":
+                    raise _raised(task, place, error) from error.__cause__
+                reason = reason_of(error)
+        note = join_messages(note, warned[0][:MAX_MESSAGE] if warned else "")
+        for index, model in enumerate(models):
+            outcome.blank(index, slice(edges[place], edges[place + 1]), FAILED, reason)
+            if rows.size:
+                _write(outcome, index, rows, made[model.part], task.settings.gap, note)
+    return replace(outcome, numbers=task.numbers)
+
+
+AnyTask = Task | AcrossTask
+
+
+def run_any(
+    task: AnyTask,
+    announce: Callable[[Fit], None] | None = None,
+    given_up: Mapping[Fit, Exception] | None = None,
+) -> Outcome:
+    if isinstance(task, AcrossTask):
+        return run_across(task, announce, given_up)
+    return run_task(task, announce, given_up)

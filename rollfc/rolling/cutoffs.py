@@ -1,0 +1,89 @@
+"""Origins on dates that all series share."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.checks import names_of
+from rollfc.common.errors import InputError, counted, listed, warn
+from rollfc.panel.panel import Panel
+from rollfc.panel.time_search import TimeSearch, like_times
+from rollfc.rolling.origins import Schedule
+from rollfc.rolling.settings import Settings
+
+
+def _shown(time: object) -> str:
+    return str(time).removesuffix(" 00:00:00")
+
+
+def parse_cutoffs(given: Any, panel: Panel) -> tuple[Any, ...]:
+    """Sorted, and of the kind of the panel's times."""
+    names, dated = names_of(given), isinstance(panel.times, pd.DatetimeIndex)
+    if not names:
+        raise InputError("cutoffs is empty. Give at least one date, or leave it out.")
+    try:
+        if not dated and not all(float(name).is_integer() for name in names):
+            raise ValueError
+        times = [
+            like_times(pd.DatetimeIndex([_as_date(name)]), panel.times)[0] if dated else int(name)
+            for name in names
+        ]
+    except (TypeError, ValueError):
+        wanted = (
+            "dates such as '2024-03-01'" if dated else "whole numbers, as the data has no dates"
+        )
+        raise InputError(f"cutoffs takes {wanted}; not {listed(names)}.") from None
+    return tuple(sorted(set(times)))
+
+
+def _as_date(name: object) -> pd.Timestamp:
+    """Only ISO text: 01/02/2024 would be a guess, and a number would be nanoseconds."""
+    date = (
+        name.to_timestamp()
+        if isinstance(name, pd.Period)
+        else pd.to_datetime(str(name), format="ISO8601")
+    )
+    if pd.isna(date):
+        raise ValueError
+    return date
+
+
+def _refuse(panel: Panel, cutoff: object, series: int, end: int) -> InputError:
+    return InputError(
+        f"The cutoff {_shown(cutoff)} is not on the calendar of the series "
+        f"{str(panel.ids[series])!r}, whose nearest dates are {_shown(panel.times[end - 1])} and "
+        f"{_shown(panel.times[end])}. A cutoff is the date of the last training value."
+    )
+
+
+def schedule_on_cutoffs(panel: Panel, settings: Settings) -> Schedule:
+    """A series takes part from its first value on, as long as all of the horizon lies inside it."""
+    (starts, stops), search, found = panel.spans, TimeSearch(panel), []
+    series, early, late = np.arange(len(panel.ids)), 0, 0
+    absent = np.zeros(series.size, dtype=bool)
+    for cutoff in settings.cutoffs or ():
+        ends = search.rows_up_to(series, pd.Index([cutoff]))
+        off = (starts < ends) & (ends < stops) & ~search.ends_on(series, ends, pd.Index([cutoff]))
+        if off.any():
+            raise _refuse(panel, cutoff, int(off.argmax()), int(ends[off.argmax()]))
+        taking_part = (starts < ends) & (ends + settings.reach <= stops)
+        if not taking_part.any():
+            raise InputError(
+                f"No series has a value by the cutoff {_shown(cutoff)} and "
+                f"{counted(settings.reach, 'step')} after it. The data runs from "
+                f"{_shown(panel.times.min())} to {_shown(panel.times.max())}."
+            )
+        early += int(np.sum(ends <= starts))
+        late += int(np.sum(~taking_part & (starts < ends)))
+        absent |= ~taking_part
+        found.append(ends[taking_part])
+    if absent.any():
+        warn(
+            f"{counted(int(absent.sum()), 'series')} sat out some cutoffs, {early:,} in all before "
+            f"starting and {late:,} for ending too soon: {listed(panel.ids[absent])}."
+        )
+    ends = np.sort(np.concatenate(found))
+    return Schedule(
+        starts, np.diff(np.searchsorted(ends, panel.offsets, side="right")), ends, settings
+    )

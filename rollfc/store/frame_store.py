@@ -1,0 +1,37 @@
+"""A run that is made of tables: other runs joined, or forecasts from elsewhere."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.store.base import Store
+from rollfc.store.manifest import Manifest
+from rollfc.store.table_maker import Names, Tables
+
+
+class FrameStore(Store):
+    """The tables are laid out as a backtest's: every model has the same rows."""
+
+    def __init__(
+        self, tables: Tables, data: pd.DataFrame, static: pd.DataFrame | None, manifest: Manifest
+    ) -> None:
+        self._tables, self._data, self.static, self.manifest = tables, data, static, manifest
+        ids, models = (
+            pd.CategoricalDtype(tables.fits[n].cat.categories) for n in ("unique_id", "model")
+        )
+        self.names = Names(ids, models)
+        fits = np.bincount(tables.fits["unique_id"].cat.codes) // len(models.categories)
+        self.origin_counts = pd.Series(fits, ids.categories)
+
+    def forecasts(
+        self, columns: Sequence[str] | None = None, samples: bool = False
+    ) -> Iterator[tuple[pd.DataFrame, FloatArray | None]]:
+        yield self._tables.forecasts, self._tables.samples if samples else None
+
+    def fits(self, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
+        yield self._tables.fits
+
+    def series(self, name: object = None) -> pd.DataFrame:
+        return self._data if name is None else self._data[self._data["unique_id"] == name]

@@ -1,0 +1,49 @@
+"""The few measures that suit a run, with the models ranked."""
+
+import re
+
+import pandas as pd
+
+from rollfc.comparison.verdict.result import Comparison
+from rollfc.view.run import RunView
+
+_MEASURES = re.compile(r"\b(ME|MPE|MAPE|sMAPE|WAPE|MASE|RMSSE|RMSE|MAE|MSE|WIS|CRPS)\b")
+
+
+def suitable_measures(run: RunView, accuracy: pd.DataFrame) -> list[str]:
+    """Free of size on a panel. No absolute error where most outcomes are zero: it rewards that."""
+    plain = ["RMSE", "MAE", "MASE"]
+    if run.store.is_panel and accuracy["RMSSE"].notna().any():
+        plain = ["RMSSE", "MASE", "WAPE"]
+    if run.share_of_zeros() >= 0.5:
+        plain = [plain[0], "ME"]
+    intervals = [name for name in accuracy.columns if name.startswith("coverage_")]
+    nearest = sorted(intervals, key=lambda name: abs(float(name.removeprefix("coverage_")) - 80))
+    wanted = [*plain, "WIS" if "WIS" in accuracy else "CRPS", *nearest[:1]]
+    return [name for name in wanted if name in accuracy and accuracy[name].notna().any()]
+
+
+def ranked_table(
+    run: RunView, accuracy: pd.DataFrame, by: list[str], comparison: Comparison | None
+) -> pd.DataFrame:
+    """The best model first, within each of the other groups."""
+    measures, keys = suitable_measures(run, accuracy), list(dict.fromkeys(by))
+    table = accuracy[[*keys, *measures, "n"]]
+    if keys == ["model"] and comparison is not None:
+        ranking = comparison.table[["model", "ratio"]]
+        return ranking.merge(table.astype({"model": object}), on="model")
+    if "model" not in keys or not measures:
+        return table
+    others = [name for name in keys if name != "model"]
+    return table.sort_values([*others, measures[0]], kind="stable", ignore_index=True)
+
+
+def what_concerns(table: pd.DataFrame, caveats: list[str]) -> list[str]:
+    """Without those that are only about measures which the table does not show."""
+    scaled = {"RMSSE", "MASE"} & set(table.columns)
+    return [
+        text
+        for text in caveats
+        if not (named := set(_MEASURES.findall(text)))
+        or (named & set(table.columns) and not ("differ in size" in text and scaled))
+    ]
