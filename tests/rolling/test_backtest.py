@@ -278,7 +278,8 @@ def test_a_worker_killed_between_calls_is_replaced(air, eager_workers):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "A worker died")  # If loky has not noticed yet.
         pd.testing.assert_frame_equal(run(), first)
-    assert victim.pid not in pools._idle[1]._processes
+    (executor,) = pools._idle.values()
+    assert victim.pid not in executor._processes
 
 
 @pytest.mark.filterwarnings("ignore:.*far outside")  # The forecasts are process ids.
