@@ -1,6 +1,7 @@
 """Models as the command line spells them: ets, arima(0,1,1)(0,1,1), boxcox(stl(ets),0)."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import rollfc as rf
@@ -12,9 +13,12 @@ SHORT_NAMES = {
     "stl": "decomposed",
 }
 HELP = (
-    "ets, arima, theta, mean, naive, snaive, drift, ets(AAdN), arima(0,1,1)(0,1,1), "
-    "stl(MODEL), boxcox(MODEL), boxcox(MODEL,LAMBDA), ensemble(MODEL,...)"
+    "auto, ets, arima, theta, mean, naive, snaive, drift, counts, croston, mstl, harmonic, "
+    "pooledar, ets(AAdN), arima(0,1,1)(0,1,1), croston(tsb), auto(24,168), harmonic(365.25), "
+    "mstl(MODEL,24,168), pooledar(LAG,...), stl(MODEL), boxcox(MODEL,LAMBDA), regression(MODEL), "
+    "nonnegative(MODEL), ensemble(MODEL,...), median(MODEL,...)"
 )
+_NUMBER = re.compile(r"-?[\d.]+(e-?\d+)?")
 
 
 def _split(text: str) -> list[str]:
@@ -29,23 +33,59 @@ def _split(text: str) -> list[str]:
     return [part for part in parts if part]
 
 
+def _arima(inside: str) -> Any:
+    orders: Any = [tuple(map(int, order.split(","))) for order in inside.split(")(", 1)]
+    return rf.ARIMA(*orders)
+
+
+def _box_cox(model: str = "ets", lam: str = "auto") -> Any:
+    return rf.BoxCox(parse_model(model), "auto" if lam == "auto" else float(lam))
+
+
+def _inner(model: str = "ets") -> Any:
+    return parse_model(model)
+
+
+def _croston(method: Any = "sba", alpha: str = "0.1") -> Any:
+    return rf.Croston(method.lower(), float(alpha))
+
+
+def _mstl(*arguments: str) -> Any:
+    periods = [float(own) for own in arguments if _NUMBER.fullmatch(own)]
+    return rf.MSTL(
+        _inner(*(own for own in arguments if not _NUMBER.fullmatch(own))), periods or None
+    )
+
+
+def _members(names: tuple[str, ...]) -> list[Any]:
+    return [parse_model(name) for name in names or ("ets", "arima", "theta")]
+
+
+def _lags(*lags: str) -> Any:
+    """One number counts the lags, and several list them."""
+    return int(lags[0]) if len(lags) == 1 else list(map(int, lags)) or None
+
+
+# What each family makes of the arguments in its brackets.
+_FAMILIES: dict[str, Callable[..., Any]] = {
+    "auto": lambda *periods: rf.Auto(list(map(float, periods)) or None),
+    "harmonic": lambda *periods: rf.Harmonic(list(map(float, periods)) or None),
+    "croston": _croston,
+    "pooledar": lambda *lags: rf.PooledAR(_lags(*lags)),
+    "mstl": _mstl,
+    "boxcox": _box_cox,
+    "decomposed": lambda *inner: rf.Decomposed(_inner(*inner)),
+    "regression": lambda *inner: rf.Regression(_inner(*inner)),
+    "nonnegative": lambda *inner: rf.NonNegative(_inner(*inner)),
+    "ensemble": lambda *names: rf.Ensemble(_members(names)),
+    "median": lambda *names: rf.Ensemble(_members(names), how="median"),
+}
+
+
 def _with_arguments(family: str, inside: str) -> Any:
     if family == "autoets":
         return rf.ETS(inside.upper().replace("D", "d"))
-    if family == "autoarima":
-        orders: Any = [tuple(map(int, order.split(","))) for order in inside.split(")(", 1)]
-        return rf.ARIMA(*orders)
-    arguments = _split(inside)
-    if family == "ensemble":
-        return rf.Ensemble(
-            [parse_model(member) for member in arguments or ("ets", "arima", "theta")]
-        )
-    model, *rest = arguments or ["ets"]
-    if family == "boxcox" and len(rest) < 2:
-        return rf.BoxCox(parse_model(model), "auto" if rest in ([], ["auto"]) else float(rest[0]))
-    if family == "decomposed" and not rest:
-        return rf.Decomposed(parse_model(model))
-    raise ValueError(family)
+    return _arima(inside) if family == "autoarima" else _FAMILIES[family](*_split(inside))
 
 
 def parse_model(text: str) -> Any:
@@ -53,7 +93,7 @@ def parse_model(text: str) -> Any:
     name, inside = (match[1].lower().replace("_", ""), match[2]) if match else ("", None)
     family = SHORT_NAMES.get(name, name)
     try:
-        if inside or family in ("boxcox", "decomposed", "ensemble"):
+        if inside or family in _FAMILIES:
             return _with_arguments(family, inside or "")
         # Any exported family that needs no arguments is offered under its own name.
         (exported,) = (
@@ -65,7 +105,7 @@ def parse_model(text: str) -> Any:
             return exported()
     except rf.InputError:
         raise
-    except (ValueError, TypeError):
+    except (KeyError, ValueError, TypeError):
         pass
     raise rf.InputError(f"Unknown model {text!r}. Choose from: {HELP}.")
 

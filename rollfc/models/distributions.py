@@ -1,5 +1,6 @@
 """What a forecast is: a distribution over the next few values."""
 
+import math
 from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import Any
@@ -11,6 +12,18 @@ from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 
 SIMULATED_PATHS = 4000
 ROWS_IN_CACHE = 32
+ONE_SD = np.array([0.15865525393145707, 0.8413447460685429])
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
+QUADRATURE_LEVELS = np.array([0.5 * math.erfc(-node / math.sqrt(2)) for node in _NODES])
+_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+
+
+def expectation(nodes: FloatArray) -> FloatArray:
+    """By Gauss-Hermite quadrature, from values at `QUADRATURE_LEVELS`.
+
+    Column by column: a matrix product would round differently in batches of other sizes.
+    """
+    return np.asarray(sum(weight * nodes[:, i] for i, weight in enumerate(_WEIGHTS)))
 
 
 class Distribution:
@@ -178,3 +191,34 @@ class Mapped(Distribution):
 
     def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
         return self._function(self._inner.sample(count, rng))
+
+
+class Widened(Distribution):
+    """`inner`, stretched about its median until its variance is `variance(its own)`.
+
+    Its own is that of the normal with the same central 68%. The mean stays.
+    """
+
+    def __init__(self, inner: Distribution, variance: Callable[[FloatArray], FloatArray]) -> None:
+        super().__init__(inner.mean)
+        self._inner, self._variance = inner, variance
+
+    @property
+    def note(self) -> Any:
+        return self._inner.note
+
+    def median(self) -> FloatArray:
+        return self._inner.median()
+
+    def _stretched(self, values: FloatArray, ends: FloatArray) -> FloatArray:
+        own, centre = (np.diff(ends)[:, 0] / 2) ** 2, self.median()[:, None]
+        stretch = np.sqrt(self._variance(own) / np.where(own > 0, own, np.nan))[:, None]
+        return np.where(np.isnan(stretch), values, centre + stretch * (values - centre))
+
+    def quantiles(self, levels: FloatArray) -> FloatArray:
+        wanted, places = np.unique(np.append(levels, ONE_SD), return_inverse=True)
+        found = self._inner.quantiles(wanted)[:, places]
+        return self._stretched(found[:, :-2], found[:, -2:])
+
+    def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
+        return self._stretched(self._inner.sample(count, rng), self._inner.quantiles(ONE_SD))

@@ -11,8 +11,8 @@ import numpy as np
 
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.distributions import Distribution, Mapped
-from rollfc.models.messages import Texts, join_messages
-from rollfc.models.windows import Windows, missing_notes
+from rollfc.models.messages import Texts, join_messages, pick
+from rollfc.models.windows import Refusal, Windows, missing_notes
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,12 @@ class Fits:
 
     def saying(self, *messages: Texts) -> Fits:
         return replace(self, messages=join_messages(*messages, self.messages))
+
+    def always_saying(self, notes: Texts) -> Fits:
+        """Of the estimate itself, so that its updates say it too."""
+        return self.saying(notes).carrying(
+            lambda longer, owners: self.carried(longer, owners).always_saying(pick(notes, owners))
+        )
 
     def carrying(self, carry: Callable[[Windows, IntArray], Fits]) -> Fits:
         """For a model around this one: it can be updated only if this one can."""
@@ -115,6 +121,14 @@ def by_group(windows: Windows, keys: Any, fit: Callable[[Any, Windows, IntArray]
     return _merged(rows, [fit(keys[own[0]].item(), windows.take(own), own) for own in rows])
 
 
+def _padded(details: Details, before: int, after: int) -> Details:
+    fitted, innovations = (
+        None if values is None else np.pad(values, (before, after), constant_values=np.nan)
+        for values in (details.fitted, details.innovations)
+    )
+    return replace(details, fitted=fitted, innovations=innovations)
+
+
 def _skipping(windows: Windows, skipped: int, inner: Fits) -> Fits:
     """Forecast across the `skipped` missing values at the end, rather than invent them."""
     left_out = windows.lengths - windows.trimmed().lengths
@@ -128,12 +142,7 @@ def _skipping(windows: Windows, skipped: int, inner: Fits) -> Fits:
         return Mapped(inner.predict(skipped + horizon, future), lambda rows: rows[kept])
 
     def describe() -> Details:
-        own, ends = inner.describe(), (int(left_out[0]) - skipped, skipped)
-        fitted, innovations = (
-            None if values is None else np.pad(values, ends, constant_values=np.nan)
-            for values in (own.fitted, own.innovations)
-        )
-        return replace(own, fitted=fitted, innovations=innovations)
+        return _padded(inner.describe(), int(left_out[0]) - skipped, skipped)
 
     notes = join_messages(inner.messages, missing_notes(left_out, "at the ends left out"))
     return replace(inner, predict=predict, describe=describe, messages=notes)
@@ -157,3 +166,41 @@ def across_ends(windows: Windows, fit: Callable[[Windows, IntArray], Fits]) -> F
 
 def refuse_empty(windows: Windows) -> None:
     windows.refuse(windows.counts == 0, lambda _: "every value in the window is missing")
+
+
+def seen_as(windows: Windows, fit: Callable[[Windows], Fits], **changes: Any) -> Fits:
+    """`fit` on the windows with other fields, now and when they grow."""
+    inner = fit(replace(windows, **changes))
+    return inner.carrying(
+        lambda longer, owners: seen_as(longer, lambda own: inner.carried(own, owners), **changes)
+    )
+
+
+def after_first(windows: Windows, skipped: IntArray, fit: Callable[[Windows], Fits]) -> Fits:
+    """`fit` on the windows less their first `skipped` values, now and when they grow."""
+    inner = fit(windows.without_first(skipped) if skipped.any() else windows)
+    return replace(inner, describe=lambda: _padded(inner.describe(), int(skipped[0]), 0)).carrying(
+        lambda longer, owners: after_first(
+            longer, skipped[owners], lambda own: inner.carried(own, owners)
+        )
+    )
+
+
+Attempt = Callable[[Windows, IntArray], Fits]
+
+
+def unless_refused(windows: Windows, first: Attempt, otherwise: Attempt) -> Fits:
+    """`first(some, rows)`, and `otherwise` for the windows that it refuses."""
+    try:
+        return first(windows, np.arange(len(windows)))
+    except Refusal as refusal:
+        refused = np.isin(windows.ids, refusal.ids)
+
+    def fit(is_refused: bool, some: Windows, rows: IntArray) -> Fits:
+        if is_refused:
+            return otherwise(some, rows)
+        return unless_refused(
+            some, lambda own, at: first(own, rows[at]), lambda own, at: otherwise(own, rows[at])
+        )
+
+    return by_group(windows, refused, fit)

@@ -1,6 +1,7 @@
 """Seasonal adjustment by STL, and the interpolation of gaps."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,3 +60,25 @@ def filled(windows: Windows) -> Windows:
     crossed = (values[gaps] <= 0) & copies.each(windows.extremes[0] > 0)[gaps]
     values[gaps[crossed]] = straight[crossed]
     return copies.holding(values)
+
+
+class Seasons(NamedTuple):
+    seasons: list[FloatArray]
+    remainder: FloatArray
+
+
+def spans(count: int) -> list[int]:
+    """The seasonal windows of R's `mstl`, shortest period first."""
+    return [SEASONAL_SPAN + 4 * place for place in range(count)]
+
+
+def decompose_all(copies: Copies, periods: Sequence[int]) -> Seasons:
+    """MSTL (Bandara, Hyndman and Bergmeir 2021): STL for each period in turn, twice over."""
+    left = filled(copies.holding(copies.values, period=periods[0])).values
+    seasons = [np.zeros(left.size) for _ in periods]
+    for _ in range(min(len(periods), 2)):
+        for place, (period, span) in enumerate(zip(periods, spans(len(periods)), strict=True)):
+            left = left + seasons[place]
+            seasons[place], trend = decompose(left, copies.bounds, period, span)
+            left -= seasons[place]
+    return Seasons(seasons, left - trend)

@@ -97,6 +97,10 @@ class Windows:
         bounds = np.ascontiguousarray(self._survey[1][1:].T)
         return self if np.array_equal(bounds, self.bounds) else replace(self, bounds=bounds)
 
+    def without_first(self, counts: IntArray) -> Windows:
+        starts, ends = self.bounds.T
+        return replace(self, bounds=np.column_stack([starts + counts, ends]))
+
     def take(self, rows: Any) -> Windows:
         return replace(self, bounds=self.bounds[rows], ids=self.ids[rows])
 

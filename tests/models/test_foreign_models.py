@@ -249,3 +249,14 @@ def test_the_folds_of_sktimes_evaluate_are_read():
         assert found["MAE"] == pytest.approx(folds["test_MeanAbsoluteError"].mean())
         assert found["WIS"] == pytest.approx(2 * folds["test_PinballLoss"].mean())
         assert rf.accuracy(table, "h")["h"].tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_crostons_variants_are_statsforecasts(seed):
+    models = pytest.importorskip("statsforecast.models")
+    rng = np.random.default_rng(seed)
+    y = np.append([0.0] * (seed % 2) + [2.0], rng.poisson(2, 50) * (rng.random(50) < 0.3))
+    theirs = {"classic": models.CrostonClassic(), "sba": models.CrostonSBA()}
+    for method, model in (theirs | {"tsb": models.TSB(0.1, 0.1)}).items():
+        found = rf.fit(y, rf.Croston(method)).forecast(2)["mean"]
+        np.testing.assert_allclose(found, model.forecast(y, 2)["mean"], rtol=1e-6)

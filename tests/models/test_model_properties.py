@@ -26,6 +26,11 @@ FAMILIES = [
     rf.BoxCox(rf.Theta()),
     rf.Decomposed(rf.AutoETS()),
     rf.Ensemble([rf.AutoETS(), rf.AutoARIMA(), rf.Naive()]),
+    rf.Ensemble([rf.Theta(), rf.Drift(), rf.Naive()], how="median"),
+    rf.MSTL(periods=(4, 8)),
+    rf.Harmonic(),
+    rf.NonNegative(rf.Drift()),
+    rf.Auto(),
 ]
 families = pytest.mark.parametrize("model", FAMILIES, ids=repr)
 
@@ -48,7 +53,7 @@ def test_rescaling_the_data_rescales_the_forecast(model, engine, seed, factor):
     np.testing.assert_allclose(scaled.forecasts[columns] / factor, plain.forecasts[columns], 1e-4)
 
 
-@families
+@pytest.mark.parametrize("model", [*FAMILIES, rf.Croston(), rf.Counts()], ids=repr)
 @pytest.mark.parametrize("refit", [1, 3, False])
 @pytest.mark.filterwarnings("ignore::rollfc.RollfcWarning")
 def test_a_batch_gives_the_bits_of_single_fits(model, engine, refit):

@@ -48,7 +48,8 @@ def constant_at(t: int, differencing: Differencing) -> float:
 
 
 @helper
-def _noise_of(column: Floats, n: int) -> float:
+def noise_of(column: Floats, n: int) -> float:
+    """How far a regressor's values may differ by rounding alone."""
     single, whole = True, True
     for t in range(n):
         single &= float(np.float32(column[t])) == column[t]
@@ -212,7 +213,7 @@ def prepare_regressions(
         columns, noise = take_floats(block, (width + 1) * n), take_floats(block, width)
         size = _gather(y, x, n, width, differencing, columns)
         for j in range(width - 1):
-            noise[j] = _noise_of(floats_at(columns, j * n), n)
+            noise[j] = noise_of(floats_at(columns, j * n), n)
         length = _difference_all(gaps, y, n, columns, width, differencing, block)
         mixing, own = floats_at(mixings, row * width * width), floats_at(weights, row * width)
         basis = Basis(length, width, floats_at(out, length), mixing, noise)

@@ -39,13 +39,17 @@ class Regressions(NamedTuple):
         return np.asarray(sum(own[:, None] * self.mixings[:, j] for j, own in enumerate(weights.T)))
 
     def notes(self) -> Texts:
-        def left_out(*used: float) -> Texts:
-            unused = (j for j, own in enumerate(used, 1) if not own)
-            return join_messages(
-                *(f"regressor {j} left out: it adds nothing in this window" for j in unused)
-            )
+        return unused_notes(self.used[:, :-1])
 
-        return "" if self.used[:, :-1].all() else for_each(left_out, *self.used.T[:-1])
+
+def unused_notes(used: FloatArray) -> Texts:
+    def left_out(*flags: float) -> Texts:
+        unused = (j for j, own in enumerate(flags, 1) if not own)
+        return join_messages(
+            *(f"regressor {j} left out: it adds nothing in this window" for j in unused)
+        )
+
+    return "" if used.all() else for_each(left_out, *used.T)
 
 
 def lost_to(plans: IntArray, period: int) -> IntArray:

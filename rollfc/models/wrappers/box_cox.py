@@ -12,7 +12,7 @@ from rollfc.common.errors import InputError
 from rollfc.kernels.guerrero import choose_lambdas
 from rollfc.kernels.toolkit import scratch
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
-from rollfc.models.distributions import Distribution, Mapped
+from rollfc.models.distributions import QUADRATURE_LEVELS, Distribution, Mapped, expectation
 from rollfc.models.family import fit_all
 from rollfc.models.fits import Details, Fits
 from rollfc.models.messages import CAPPED, for_each, join_messages, where
@@ -21,9 +21,6 @@ from rollfc.models.wrappers.base import Wrapper
 
 # A negative lambda sends a finite value to infinity. Forecasts stop at this multiple of the data.
 CEILING = 1e3
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
-_LEVELS = np.array([0.5 * math.erfc(-node / math.sqrt(2)) for node in _NODES])
-_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 
 
 def guerrero(windows: Windows) -> FloatArray:
@@ -58,11 +55,6 @@ class _Transform(NamedTuple):
             return self.unit * np.exp(np.where(self.lam == 0, z, logs))
 
 
-def _expectation(nodes: FloatArray) -> FloatArray:
-    """Column by column: a matrix product would round differently in batches of other sizes."""
-    return np.asarray(sum(weight * nodes[:, i] for i, weight in enumerate(_WEIGHTS)))
-
-
 def _back_transform(windows: Windows, inner: Distribution, by_window: _Transform) -> Distribution:
     """The mean is the expectation of the inverse, by Gauss-Hermite quadrature over quantiles."""
     steps = inner.mean.size // len(windows)
@@ -79,10 +71,10 @@ def _back_transform(windows: Windows, inner: Distribution, by_window: _Transform
             "lam of at least 0"
         ),
     )
-    nodes, centre = inner.quantiles(_LEVELS), transform.inverse(median)
-    mean, unbounded = _expectation(transform.inverse(nodes)), nodes[:, -1] > top[:, 0]
+    nodes, centre = inner.quantiles(QUADRATURE_LEVELS), transform.inverse(median)
+    mean, unbounded = expectation(transform.inverse(nodes)), nodes[:, -1] > top[:, 0]
     if unbounded.any():
-        variance = _expectation((nodes - inner.mean[:, None]) ** 2)[:, None]
+        variance = expectation((nodes - inner.mean[:, None]) ** 2)[:, None]
         relative = variance / np.exp(2 * transform.lam * np.log(centre / transform.unit))
         adjusted = centre * (1 + 0.5 * (1 - transform.lam) * relative)
         mean = np.where(unbounded, np.minimum(adjusted, transform.ceiling)[:, 0], mean)

@@ -1,40 +1,66 @@
 """Forecasts of the seasonally adjusted series, with the season added back."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
-from rollfc.models.distributions import Mapped
+from rollfc.models.distributions import Distribution, Mapped, Widened
 from rollfc.models.family import fit_all
 from rollfc.models.fits import Details, Fits, by_group
-from rollfc.models.seasons import can_decompose, decompose, filled
+from rollfc.models.seasons import Seasons, can_decompose, decompose_all, spans
 from rollfc.models.windows import Copies, Windows
 from rollfc.models.wrappers.base import Wrapper
 
 
-def _with_season(windows: Windows, fit: Callable[[Windows], Fits]) -> Fits:
-    copies, period = Copies(windows), windows.period
-    season, _ = decompose(filled(copies.holding(copies.values)).values, copies.bounds, period)
+def _carried_forward(
+    inner: Distribution, parts: Seasons, copies: Copies, periods: Sequence[int], horizon: int
+) -> Distribution:
+    """Each season repeats its last cycle, whose errors widen the intervals.
+
+    A season averaged over k cycles hides 1 / k of the noise, and brings 1 / k of it back.
+    """
+    ends, steps, windows = copies.bounds[:, 1:], np.arange(horizon), copies.windows
+    cycles = zip(parts.seasons, periods, strict=True)
+    ahead = np.reshape(sum(own[ends - period + steps % period] for own, period in cycles), (-1, 1))
+    averaged = (
+        np.minimum(windows.lengths / period, span / 2)
+        for period, span in zip(periods, spans(len(periods)), strict=True)
+    )
+    excess = np.repeat(math.prod((k + 1) / (k - 1) for k in averaged) - 1, horizon)
+    most = np.repeat(2 * copies.sums(parts.remainder**2) / windows.lengths, horizon)
+    wider = Widened(inner, lambda own: own + excess * np.minimum(own, most))
+    return Mapped(wider, lambda rows: rows + ahead)
+
+
+def with_seasons(
+    windows: Windows, periods: Sequence[int], label: str, fit: Callable[[Windows], Fits]
+) -> Fits:
+    """`fit` on the adjusted windows, which must hold more than two of each period."""
+    copies = Copies(windows)
+    parts = decompose_all(copies, periods)
+    season = sum(parts.seasons)
     inner = fit(copies.holding(copies.values - season, period=1, periods=()))
 
-    def predict(horizon: int, future: FloatArray | None) -> Mapped:
-        ahead = season[copies.bounds[:, 1:] - period + np.arange(horizon) % period].reshape(-1, 1)
-        return Mapped(inner.predict(horizon, future), lambda rows: rows + ahead)
+    def predict(horizon: int, future: FloatArray | None) -> Distribution:
+        return _carried_forward(inner.predict(horizon, future), parts, copies, periods, horizon)
 
     def describe() -> Details:
         own = inner.describe()
         return replace(own, fitted=None if own.fitted is None else own.fitted + season)
 
     def carry(longer: Windows, owners: IntArray) -> Fits:
-        return _with_season(longer, lambda adjusted: inner.carried(adjusted, owners))
+        return with_seasons(
+            longer, periods, label, lambda adjusted: inner.carried(adjusted, owners)
+        )
 
     # The adjusted series' likelihood does not pay for the season, so it compares with nothing.
     return replace(
         inner,
-        specs="STL + " + inner.specs,
+        specs=f"{label} + " + inner.specs,
         predict=predict,
         describe=describe,
         loglik=math.nan,
@@ -65,7 +91,9 @@ class Decomposed(Wrapper):
 
     def fit_many(self, windows: Windows) -> Fits:
         def fit(seasonal: bool, some: Windows, rows: IntArray) -> Fits:
-            adjust = _with_season if seasonal else _without_season
-            return adjust(some, lambda adjusted: fit_all(self._inner, adjusted))
+            inner = partial(fit_all, self._inner)
+            if seasonal:
+                return with_seasons(some, [some.period], "STL", inner)
+            return _without_season(some, inner)
 
         return by_group(windows, can_decompose(windows.lengths, windows.period), fit)

@@ -1,12 +1,13 @@
 """The weighted average of several models."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
-from rollfc.common.checks import vector
+from rollfc.common.checks import one_of, vector
 from rollfc.common.errors import InputError
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.adapters.recognise import ModelLike, as_model, local_model
@@ -17,48 +18,59 @@ from rollfc.models.messages import for_each, join_messages
 from rollfc.models.protocol import Model
 from rollfc.models.windows import Engine, Windows
 
+Blend = Callable[[Sequence[Any]], FloatArray]
 
-def _average(arrays: Sequence[Any], weights: Sequence[float]) -> FloatArray:
+
+def _average(weights: Sequence[float], arrays: Sequence[Any]) -> FloatArray:
     return np.asarray(sum(weight * array for weight, array in zip(weights, arrays, strict=True)))
 
 
-class _Averaged(Distribution):
-    """The distribution whose quantiles are the average of its members'."""
+def middle(arrays: Sequence[Any]) -> FloatArray:
+    return np.asarray(np.median(arrays, axis=0))
 
-    def __init__(self, members: list[Distribution], weights: Sequence[float]) -> None:
-        super().__init__(_average([member.mean for member in members], weights))
-        self._members, self._weights = members, weights
+
+class Blended(Distribution):
+    """The distribution whose quantiles are a blend of its members'."""
+
+    def __init__(self, members: list[Distribution], blend: Blend) -> None:
+        super().__init__(blend([member.mean for member in members]))
+        self._members, self._blend = members, blend
         self.note = join_messages(*(member.note for member in members))
 
     def median(self) -> FloatArray:
-        return _average([member.median() for member in self._members], self._weights)
+        return self._blend([member.median() for member in self._members])
 
     def quantiles(self, levels: FloatArray) -> FloatArray:
-        return _average([member.quantiles(levels) for member in self._members], self._weights)
+        return self._blend([member.quantiles(levels) for member in self._members])
 
     def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
-        # Averaging independent paths would shrink the spread, so average them rank by rank.
+        # Blending independent paths would shrink the spread, so blend them rank by rank.
         paths = [member.sample(count, rng) for member in self._members]
-        ordered = _average([np.sort(own, axis=1) for own in paths], self._weights)
-        ranks = _average(paths, self._weights).argsort(axis=1).argsort(axis=1)
+        ordered = self._blend([np.sort(own, axis=1) for own in paths])
+        ranks = self._blend(paths).argsort(axis=1).argsort(axis=1)
         return np.take_along_axis(ordered, ranks, axis=1)
 
 
-def _combine(members: list[Fits], weights: Sequence[float]) -> Fits:
+def blended(
+    members: list[Fits],
+    label: str,
+    blend: Blend,
+    join: Callable[[list[Distribution], Blend], Distribution] = Blended,
+) -> Fits:
     def predict(horizon: int, future: FloatArray | None) -> Distribution:
-        return _Averaged([member.predict(horizon, future) for member in members], weights)
+        return join([member.predict(horizon, future) for member in members], blend)
 
     def describe() -> Details:
         fitted = [member.describe().fitted for member in members]
-        return Details(
-            fitted=None if any(own is None for own in fitted) else _average(fitted, weights)
-        )
+        if blend is middle:  # Which needs no weights, so it can do without some.
+            fitted = [own for own in fitted if own is not None] or fitted
+        return Details(fitted=None if any(own is None for own in fitted) else blend(fitted))
 
     def carry(longer: Windows, owners: IntArray) -> Fits:
-        return _combine([member.carried(longer, owners) for member in members], weights)
+        return blended([member.carried(longer, owners) for member in members], label, blend, join)
 
     return Fits(
-        for_each(lambda *specs: f"Ensemble({', '.join(specs)})", *(own.specs for own in members)),
+        for_each(lambda *specs: f"{label}({', '.join(specs)})", *(own.specs for own in members)),
         predict,
         describe,
         carry if all(member.carry for member in members) else None,
@@ -70,12 +82,14 @@ def _combine(members: list[Fits], weights: Sequence[float]) -> Fits:
 class Ensemble(Family):
     """The average of the members' means, and of their quantiles; equally weighted by default.
 
+    `how="median"` takes the middle one instead.
     A member that is also in the backtest is fitted once.
     Example: `Ensemble([AutoETS(), AutoARIMA(), Theta()])`.
     """
 
     members: Sequence[ModelLike]
     weights: Sequence[float] | None = None
+    how: Literal["mean", "median"] = "mean"
 
     takes_missing = True
 
@@ -85,6 +99,9 @@ class Ensemble(Family):
         members = tuple(local_model(member, "Ensemble") for member in self.members)
         object.__setattr__(self, "members", members)
         object.__setattr__(self, "takes_exog", any(member.takes_exog for member in members))
+        one_of("how", self.how, ("mean", "median"))
+        if self.weights is not None and self.how == "median":
+            raise InputError("The median takes no weights. Leave them out, or take how='mean'.")
         if self.weights is not None:
             weights = vector("weights", self.weights, len(members))
             if weights.min() < 0 or weights.sum() == 0:
@@ -103,5 +120,8 @@ class Ensemble(Family):
         return None if None in costs else 2e-6 + sum(cost or 0.0 for cost in costs)
 
     def fit_many(self, windows: Windows) -> Fits:
-        weights = self.weights or [1 / len(self.members)] * len(self.members)
-        return _combine([fit_all(member, windows) for member in self.parts()], weights)
+        members = [fit_all(member, windows) for member in self.parts()]
+        if self.how == "median":
+            return blended(members, "Median", middle)
+        weights = self.weights or [1 / len(members)] * len(members)
+        return blended(members, "Ensemble", partial(_average, weights))

@@ -1,0 +1,199 @@
+"""Intermittent demand: Croston's methods, a smoothed mean, and negative binomial quantiles."""
+
+import math
+
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel
+from rollfc.kernels.toolkit.scratch import Floats, floats_at
+
+CLASSIC, SBA, TSB = range(3)
+# However long nothing sold, a sale keeps this share of its usual rate.
+LEAST_RATE = 0.02
+LEFT_TAIL, TIE = 9.0, 1e-12
+
+
+@kernel
+def find_launches(values: FloatArray, bounds: IntArray, launches: IntArray) -> None:
+    """The zeros before the first demand are no demand if they outlast every later run of zeros."""
+    for row in range(bounds.shape[0]):
+        start, first, run, longest = bounds[row, 0], -1, 0, 0
+        for t in range(start, bounds[row, 1]):
+            if values[t] > 0:
+                first, run = t if first < 0 else first, 0
+            elif first >= 0 and values[t] == 0:
+                run += 1
+                longest = max(longest, run)
+        launches[row] = first - start if first - start > longest else 0
+
+
+@kernel
+def croston(
+    values: FloatArray,
+    bounds: IntArray,
+    method: int,
+    alpha: float,
+    moments: FloatArray,
+    fitted: FloatArray,
+) -> None:
+    """Write the next mean, and the errors' squares over the means. `fitted` may be empty."""
+    size = interval = chance = mean = squares = total = 0.0
+    t = waited = 0
+    for row in range(bounds.shape[0]):
+        start, end = bounds[row, 0], bounds[row, 1]
+        if row == 0 or start != bounds[row - 1, 0] or end < t:
+            size = interval = mean = squares = total = 0.0
+            chance, t, waited = math.nan, start, 0
+        while t < end:
+            y = values[t]
+            if fitted.size:
+                fitted[t - start] = mean if size else math.nan
+            t += 1
+            if math.isnan(y):
+                continue
+            if size:
+                squares, total = squares + (y - mean) ** 2, total + mean
+            waited += 1
+            sold = 1.0 if y > 0 else 0.0
+            chance = sold if math.isnan(chance) else chance + alpha * (sold - chance)
+            if y > 0:
+                rate = alpha if size else 1.0
+                size, interval = size + rate * (y - size), interval + rate * (waited - interval)
+                waited = 0
+            if size:
+                mean = size * chance if method == TSB else size / interval
+                mean *= 1.0 - alpha / 2 if method == SBA else 1.0
+        moments[0, row], moments[1, row] = mean, squares / total if total else size
+
+
+@helper
+def _shrunk_factors(y: Floats, n: int, period: int, factors: Floats) -> None:
+    """Each season's mean over the whole mean, drawn to 1 by as much as noise could explain."""
+    count = total = squares = between = 0.0
+    for phase in range(period):
+        own = seen = 0.0
+        for t in range(phase, n, period):
+            if not math.isnan(y[t]):
+                own, seen, squares = own + y[t], seen + 1, squares + y[t] * y[t]
+        factors[phase] = own / seen
+        count, total, between = count + seen, total + own, between + own * own / seen
+    noise = max(squares - between, 0.0) / (count - period)
+    between -= total * total / count
+    # What the seasons explain by chance, and two standard deviations of that.
+    chance = noise * (period - 1 + 2.0 * math.sqrt(2.0 * (period - 1)))
+    kept = 1.0 - chance / between if between > chance and n >= 2 * period and total else 0.0
+    for phase in range(period):
+        factors[phase] = 1.0 + kept * (factors[phase] * count / total - 1.0) if kept else 1.0
+
+
+@helper
+def _smooth(
+    y: Floats,
+    n: int,
+    factors: Floats,
+    period: int,
+    usual: float,
+    alpha: float,
+    phi: float,
+    fitted: Floats,
+) -> float:
+    """Write the one-step means, and return the level after them."""
+    level, phase = usual, 0
+    for t in range(n):
+        fitted[t] = max(level, LEAST_RATE * usual) * factors[phase]
+        if not math.isnan(y[t]):
+            # A busy season tells more of the level, and a closed day nothing.
+            level += alpha * (y[t] - level * factors[phase]) / (1.0 + alpha * (factors[phase] - 1))
+        level, phase = usual + phi * (level - usual), phase + 1 if phase + 1 < period else 0
+    return level
+
+
+@kernel
+def weigh_smoothings(
+    values: FloatArray,
+    bounds: IntArray,
+    rates: FloatArray,
+    fitted: FloatArray,
+    factors: FloatArray,
+    usual: FloatArray,
+    weights: FloatArray,
+    dispersions: FloatArray,
+) -> None:
+    """A row of `rates` is alpha, phi and a prior weight, which the quasi-likelihood revises."""
+    period, means = factors.shape[1], floats_at(fitted, 0)
+    for row in range(bounds.shape[0]):
+        y, n = floats_at(values, bounds[row, 0]), bounds[row, 1] - bounds[row, 0]
+        own, total, count = floats_at(factors, row * period), 0.0, 0.0
+        _shrunk_factors(y, n, period, own)
+        for t in range(n):
+            if not math.isnan(y[t]):
+                total, count = total + y[t], count + own[t % period]
+        usual[row], best, least = total / count, -math.inf, math.inf
+        for k in range(rates.shape[0]):
+            _smooth(y, n, own, period, usual[row], rates[k, 0], rates[k, 1], means)
+            loglik = squares = expected = 0.0
+            for t in range(n):
+                if not math.isnan(y[t]):
+                    loglik += (y[t] * math.log(means[t]) if y[t] > 0 else 0.0) - means[t]
+                    squares, expected = squares + (y[t] - means[t]) ** 2, expected + means[t]
+            weights[row, k] = loglik
+            dispersions[row, k] = squares / expected if squares > expected else 1.0
+            best, least = max(best, loglik), min(least, dispersions[row, k])
+        total = 0.0
+        for k in range(rates.shape[0]):
+            weights[row, k] = rates[k, 2] * math.exp((weights[row, k] - best) / least)
+            total += weights[row, k]
+        for k in range(rates.shape[0]):
+            weights[row, k] /= total
+
+
+@kernel
+def forecast_smoothings(
+    values: FloatArray,
+    bounds: IntArray,
+    owners: IntArray,
+    rates: FloatArray,
+    fitted: FloatArray,
+    factors: FloatArray,
+    usual: FloatArray,
+    weights: FloatArray,
+    dispersions: FloatArray,
+    moments: FloatArray,
+) -> None:
+    """Add the mixture's first two moments by window and step. `fitted` ends with the last's."""
+    period, means = factors.shape[1], floats_at(fitted, 0)
+    for row in range(bounds.shape[0]):
+        y, n = floats_at(values, bounds[row, 0]), bounds[row, 1] - bounds[row, 0]
+        owner = owners[row]
+        own, base = floats_at(factors, owner * period), usual[owner]
+        for k in range(rates.shape[0]):
+            alpha, phi, weight = rates[k, 0], rates[k, 1], weights[owner, k]
+            level, doubt = _smooth(y, n, own, period, base, alpha, phi, means), 1.0 / n
+            for t in range(n * (row == bounds.shape[0] - 1)):
+                fitted[1, t] += weight * means[t]
+            for h in range(moments.shape[2]):
+                factor = own[(n + h) % period]
+                mean = level * factor
+                variance = dispersions[owner, k] * mean * (1.0 + doubt * factor)
+                moments[0, row, h] += weight * mean
+                moments[1, row, h] += weight * (variance + mean * mean)
+                level, doubt = base + phi * (level - base), doubt + (alpha * phi ** (h + 1)) ** 2
+
+
+@kernel
+def count_quantiles(
+    means: FloatArray, excesses: FloatArray, levels: FloatArray, quantiles: FloatArray
+) -> None:
+    """At rising `levels`, where the variance is the mean times 1 + excess."""
+    for row in range(means.size):
+        mean, excess = means[row], excesses[row]
+        shape, odds = mean / excess, excess / (1.0 + excess)
+        k = float(max(math.floor(mean - LEFT_TAIL * math.sqrt(mean * (1.0 + excess))), 0))
+        log_mass = -shape * math.log1p(excess)
+        if k:
+            ways = math.lgamma(shape + k) - math.lgamma(shape) - math.lgamma(k + 1.0)
+            log_mass += ways + k * math.log(odds)
+        mass = total = math.exp(log_mass)
+        for j in range(levels.size):
+            while total < levels[j] - TIE and (k < mean or mass > 1e-18):
+                mass *= odds * (shape + k) / (k + 1.0)
+                total, k = total + mass, k + 1.0
+            quantiles[row, j] = k

@@ -1,0 +1,1 @@
+"""Least squares, on waves and regressors or on lags."""

@@ -1,0 +1,219 @@
+"""A regression on regressors and Fourier pairs, with errors that follow an AR(1).
+
+A row holds a one, the regressors less their means, `most[i]` pairs for each period, and y.
+"""
+
+import math
+from typing import NamedTuple
+
+from rollfc.kernels.arima.regression import noise_of
+from rollfc.kernels.regression.least_squares import BUNDLE, add_bundle, clear, factorise, solve
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel
+from rollfc.kernels.toolkit.scratch import (
+    Floats,
+    Ints,
+    dot,
+    floats_at,
+    ints_at,
+    rewind,
+    take_floats,
+    take_ints,
+)
+
+# A trend fools plain least squares, so the first pass assumes persistent errors.
+FIRST_PERSISTENCE, MOST_PERSISTENCE, PASSES = 0.8, 0.999, 3
+EXACT = 1e-12
+
+
+class Design(NamedTuple):
+    """`weights` are 1 for the regressors that vary, and else 0."""
+
+    width: int
+    regressors: int
+    centres: Floats
+    weights: Floats
+    seasons: int
+    periods: Floats
+    most: Ints
+
+
+@helper
+def _lay_out(design: Design, exog: Floats, t: int, row: Floats) -> None:
+    row[0], at = 1.0, 1 + design.regressors
+    for j in range(design.regressors):
+        row[1 + j] = (exog[j] - design.centres[j]) * design.weights[j]
+    for i in range(design.seasons):
+        angle = 2.0 * math.pi * (t % design.periods[i]) / design.periods[i]
+        turn_cos, turn_sin, cos, sin = math.cos(angle), math.sin(angle), 1.0, 0.0
+        for k in range(1, design.most[i] + 1):
+            cos, sin = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
+            row[at], row[at + 1] = cos, sin if 2 * k < design.periods[i] else 0.0
+            at += 2
+
+
+@helper
+def _centre(design: Design, y: Floats, exog: Floats, n: int, column: Floats) -> None:
+    for j in range(design.regressors):
+        count, mean, squares = 0, 0.0, 0.0
+        for t in range(n):
+            if not math.isnan(y[t]):
+                column[count] = exog[t * design.regressors + j]
+                count += 1
+                change = column[count - 1] - mean
+                mean += change / count
+                squares += change * (column[count - 1] - mean)
+        design.centres[j] = mean
+        design.weights[j] = math.sqrt(squares / count) > noise_of(column, count)
+
+
+@helper
+def _whitened_products(
+    design: Design, y: Floats, exog: Floats, n: int, scale: float, rho: float, work: Floats
+) -> int:
+    """Each known row less what the last known one foretells. `work` starts with the products."""
+    width, count, last = design.width, 0, 0
+    rows = floats_at(work, width * width)
+    own, before = floats_at(rows, BUNDLE * width), floats_at(rows, (BUNDLE + 1) * width)
+    clear(work, width * (width + BUNDLE + 2))
+    for t in range(n):
+        if not math.isnan(y[t]):
+            _lay_out(design, floats_at(exog, t * design.regressors), t, own)
+            own[width - 1] = (y[t] - y[0]) / scale
+            kept = rho ** (t - last) if count else 0.0
+            weight = math.sqrt((1.0 - rho * rho) / (1.0 - kept * kept))
+            for j in range(width):
+                rows[count % BUNDLE * width + j] = weight * (own[j] - kept * before[j])
+            own, before, last, count = before, own, t, count + 1
+            if count % BUNDLE == 0:
+                add_bundle(rows, width, work)
+    add_bundle(rows, width, work)
+    return count
+
+
+@helper
+def _persistence(
+    design: Design, y: Floats, exog: Floats, n: int, scale: float, slopes: Floats, row: Floats
+) -> float:
+    before, products, squares = math.nan, 0.0, 0.0
+    for t in range(n):
+        _lay_out(design, floats_at(exog, t * design.regressors), t, row)
+        error = (y[t] - y[0]) / scale - dot(row, slopes, design.width - 1)
+        if not math.isnan(error + before):
+            products, squares = products + error * before, squares + before * before
+        before = error
+    return min(max(products / squares, 0.0), MOST_PERSISTENCE) if squares > 0 else 0.0
+
+
+@helper
+def _choose_columns(design: Design, pairs: Ints, last: int, chosen: Ints) -> int:
+    """With the pairs of period `last` at the end."""
+    count = 1 + design.regressors
+    for j in range(count):
+        chosen[j] = j
+    for turn in range(design.seasons):
+        season, first = (last + 1 + turn) % design.seasons, 1 + design.regressors
+        for i in range(season):
+            first += 2 * design.most[i]
+        for j in range(2 * pairs[season]):
+            chosen[count] = first + j
+            count += 1
+    return count
+
+
+@helper
+def _best_pairs(lower: Floats, width: int, count: int, most: int, n: int, total: float) -> int:
+    """Of the last `most` pairs among `count` columns, as many as give the lowest AICc."""
+    best, lowest, left, size = 0, math.inf, total, 2
+    for j in range(count):
+        left -= lower[count * width + j] ** 2
+        size += lower[j * width + j] > 0
+        beyond = j + 1 - (count - 2 * most)
+        if beyond >= 0 and beyond % 2 == 0 and n > size + 1:
+            aicc = n * math.log(max(left, EXACT * total)) + 2.0 * size * n / (n - size - 1)
+            if aicc < lowest:
+                best, lowest = beyond // 2, aicc
+    return best
+
+
+@kernel
+def fit_waves(
+    values: FloatArray,
+    exog: FloatArray,
+    bounds: IntArray,
+    scales: FloatArray,
+    block: FloatArray,
+    periods: FloatArray,
+    most: IntArray,
+    slopes: FloatArray,
+    centres: FloatArray,
+    used: FloatArray,
+    pairs: IntArray,
+) -> None:
+    """Write each window's slopes, its regressors' means, which are of use, and its pairs."""
+    width, regressors, seasons = slopes.shape[1] + 1, centres.shape[1], periods.size
+    for window in range(bounds.shape[0]):
+        rewind(block)
+        start, n, scale = bounds[window, 0], bounds[window, 1] - bounds[window, 0], scales[window]
+        y, x = floats_at(values, start), floats_at(exog, start * regressors)
+        own, taken = floats_at(slopes, window * (width - 1)), ints_at(pairs, window * seasons)
+        at = window * regressors
+        design = Design(
+            width,
+            regressors,
+            floats_at(centres, at),
+            floats_at(used, at),
+            seasons,
+            floats_at(periods, 0),
+            ints_at(most, 0),
+        )
+        work = take_floats(block, width * (width + BUNDLE + 2))
+        lower, chosen = take_floats(block, width * width), take_ints(block, width)
+        _centre(design, y, x, n, take_floats(block, n))
+        rho = FIRST_PERSISTENCE
+        for turn in range(PASSES):
+            if turn:
+                rho = _persistence(design, y, x, n, scale, own, work)
+            known = _whitened_products(design, y, x, n, scale, rho, work)
+            for season in range(seasons):
+                taken[season] = most[season]
+                count = _choose_columns(design, taken, season, chosen)
+                factorise(work, width, chosen, count, lower)
+                total = work[width * width - 1]
+                taken[season] = _best_pairs(lower, width, count, most[season], known, total)
+            count = _choose_columns(design, taken, seasons - 1, chosen)
+            factorise(work, width, chosen, count, lower)
+            solve(lower, width, chosen, count, own)
+        for j in range(regressors):
+            design.weights[j] = lower[(j + 1) * (width + 1)] > 0
+        for j in range(width - 1):
+            own[j] *= scale if j else 0.0
+
+
+@kernel
+def wave_values(
+    exog: FloatArray,
+    times: IntArray,
+    owners: IntArray,
+    periods: FloatArray,
+    most: IntArray,
+    slopes: FloatArray,
+    centres: FloatArray,
+    used: FloatArray,
+    row: FloatArray,
+    values: FloatArray,
+) -> None:
+    """What the regression of each of `owners` gives at its time and row of `exog`."""
+    width, regressors, own = slopes.shape[1] + 1, centres.shape[1], floats_at(row, 0)
+    for i in range(times.size):
+        at = owners[i] * regressors
+        design = Design(
+            width,
+            regressors,
+            floats_at(centres, at),
+            floats_at(used, at),
+            periods.size,
+            floats_at(periods, 0),
+            ints_at(most, 0),
+        )
+        _lay_out(design, floats_at(exog, i * regressors), times[i], own)
+        values[i] = dot(own, floats_at(slopes, owners[i] * (width - 1)), width - 1)

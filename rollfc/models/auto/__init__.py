@@ -1,0 +1,1 @@
+"""The family that chooses for itself."""

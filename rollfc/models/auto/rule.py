@@ -1,0 +1,52 @@
+"""Which families suit a window."""
+
+from rollfc.models.arima.families import AutoARIMA
+from rollfc.models.auto.traits import Traits
+from rollfc.models.benchmarks import Drift, Naive
+from rollfc.models.counts.croston import Croston
+from rollfc.models.counts.smoothed import Counts
+from rollfc.models.ets.families import MAX_PERIOD, AutoETS
+from rollfc.models.protocol import Model
+from rollfc.models.seasonal.harmonic import Harmonic
+from rollfc.models.seasonal.lags import Lags
+from rollfc.models.seasonal.mstl import MSTL
+from rollfc.models.seasonal.periods import Rising
+from rollfc.models.theta import Theta
+from rollfc.models.wrappers.box_cox import BoxCox
+from rollfc.models.wrappers.decomposed import Decomposed
+from rollfc.models.wrappers.latest import Latest
+from rollfc.models.wrappers.regression import Regression
+
+CYCLES_FOR_MSTL, VALUES_FOR_ONE_SEASON = 12, 2000
+
+
+def members(traits: Traits, periods: Rising, regressors: bool) -> list[Model]:
+    """Members that differ in method and in scale, so that their errors differ too."""
+
+    def regressed(model: Model) -> Model:
+        return Regression(model) if regressors and not model.takes_exog else model
+
+    def on_roots(model: Model) -> Model:
+        return BoxCox(regressed(model), 0.5) if traits.non_negative else regressed(model)
+
+    def on_logs(model: Model) -> Model:
+        return BoxCox(regressed(model), 0) if traits.far_from_zero else on_roots(model)
+
+    if traits.counts or traits.sparse:
+        return [Counts() if traits.counts else Croston("tsb")]
+    if traits.short:
+        return [Naive()]
+    seasons = periods[: traits.twice]
+    nested = tuple(round(p) for p in periods[: traits.thrice] if round(p) % round(periods[0]) == 0)
+    if seasons and seasons[0] >= MAX_PERIOD:
+        if not (traits.long and nested):
+            return [on_logs(Harmonic(seasons)), on_roots(MSTL(periods=seasons)), on_logs(Theta())]
+        stl = Latest(on_logs(MSTL(AutoARIMA(), nested)), CYCLES_FOR_MSTL * nested[-1])
+        return [Lags(nested), stl, *[on_logs(Lags(nested))] * traits.non_negative]
+    chosen = [on_roots(AutoETS()), on_roots(AutoARIMA()), on_logs(Theta())]
+    chosen = [
+        Latest(own, VALUES_FOR_ONE_SEASON) for own in (*chosen, regressed(Decomposed(Drift())))
+    ]
+    if traits.long and nested:
+        chosen[-1] = on_roots(Lags(nested))
+    return chosen + [on_roots(Harmonic(seasons))] * (len(seasons) > 1)

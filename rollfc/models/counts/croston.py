@@ -1,0 +1,77 @@
+"""Croston's method and its two corrections."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from rollfc.common.checks import one_of, probability
+from rollfc.kernels.counts import croston
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.models.counts import demand
+from rollfc.models.family import Family
+from rollfc.models.fits import Details, Fits
+from rollfc.models.messages import join_messages
+from rollfc.models.windows import Engine, Windows
+
+_METHODS = ("classic", "sba", "tsb")
+# Amounts that are not whole are counted in this share of their dispersion.
+FINE = 0.05
+
+
+@dataclass(frozen=True)
+class Croston(Family):
+    """Smoothed sizes of the demands over their smoothed intervals (Croston 1972).
+
+    "sba" multiplies by 1 - alpha / 2; "tsb" smooths the chance of a demand at every step, so it
+    fades when sales stop. Quantiles are a negative binomial's. Example: `Croston("tsb")`.
+    """
+
+    method: Literal["classic", "sba", "tsb"] = "sba"
+    alpha: float = 0.1
+
+    takes_missing = True
+
+    def __post_init__(self) -> None:
+        one_of("method", self.method, _METHODS)
+        object.__setattr__(self, "alpha", probability("alpha", self.alpha))
+
+    @property
+    def name(self) -> str:
+        """The variants have names of their own, so that a list may hold all three."""
+        own = {"classic": "CrostonClassic", "tsb": "CrostonTSB"}
+        return own.get(self.method, type(self).__name__)
+
+    def cost(self, n: float, period: int, engine: Engine) -> float:
+        return 1e-6 + 1e-8 * n
+
+    def fit_many(self, windows: Windows) -> Fits:
+        return self._fits(windows, demand.zeros_before_launch(windows))
+
+    def _fits(self, windows: Windows, launches: IntArray) -> Fits:
+        demand.refuse_negative(windows, "Croston")
+        moments = np.empty((2, len(windows)))
+        given = windows.values, windows.without_first(launches).bounds, _METHODS.index(self.method)
+        croston(*given, self.alpha, moments, np.empty(0))
+        means, dispersions = moments
+
+        def predict(horizon: int, future: FloatArray | None) -> demand.NegativeBinomial:
+            variances = (means * dispersions)[:, None] * (1 + self.alpha**2 * np.arange(horizon))
+            fine = FINE * np.maximum(dispersions, 1e-12 * windows.sizes)
+            units = np.where(demand.are_whole(windows), 1.0, fine)
+            return demand.NegativeBinomial(
+                means.repeat(horizon), variances.ravel(), units.repeat(horizon)
+            )
+
+        def describe() -> Details:
+            fitted = np.full(windows.longest, np.nan)
+            croston(*given, self.alpha, moments, fitted[launches[0] :])
+            return Details({"alpha": self.alpha, "dispersion": dispersions.item()}, fitted)
+
+        return Fits(
+            f"Croston({self.method})",
+            predict,
+            describe,
+            lambda longer, owners: self._fits(longer, launches[owners]),
+            messages=join_messages(windows.gap_notes(), demand.launch_notes(launches)),
+        )

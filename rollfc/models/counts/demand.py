@@ -1,0 +1,75 @@
+"""What the families for demand share: the launch, and the negative binomial."""
+
+from typing import Any
+
+import numpy as np
+
+from rollfc.common.errors import counted
+from rollfc.kernels.counts import count_quantiles, find_launches
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.models.distributions import Distribution
+from rollfc.models.messages import Texts, for_each
+from rollfc.models.windows import Windows
+
+# Less excess variance than this is a Poisson's, as nearly as lgamma can tell.
+LEAST_EXCESS = 1e-5
+# Summing a wider distribution takes too long, and a shifted gamma is then close.
+WIDEST_SUMMED = 300.0
+
+
+class NegativeBinomial(Distribution):
+    """Counts of a `unit`. A variance below the mean gives the Poisson."""
+
+    def __init__(self, mean: FloatArray, variance: FloatArray, unit: Any = 1.0) -> None:
+        super().__init__(mean)
+        self._unit = np.broadcast_to(unit, mean.shape)[:, None]
+        self._counts = mean / unit
+        ratio = variance / np.where(mean > 0, mean * unit, np.inf)
+        self._excess = np.maximum(ratio - 1, LEAST_EXCESS)
+
+    def median(self) -> FloatArray:
+        return self.quantiles(np.array([0.5]))[:, 0]
+
+    def quantiles(self, levels: FloatArray) -> FloatArray:
+        ratio, found = 1 + self._excess, np.empty((self.mean.size, levels.size))
+        wide = ~(np.maximum(np.sqrt(self._counts * ratio), ratio / 10) <= WIDEST_SUMMED)
+        count_quantiles(np.where(wide, 0.0, self._counts), self._excess, np.array(levels), found)
+        if wide.any():
+            from scipy.special import gammaincinv
+
+            scale = ratio[wide, None]
+            found[wide] = np.round(scale * gammaincinv(self._counts[wide, None] / scale, levels))
+        return np.asarray(found * self._unit)
+
+    def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
+        excess, size = self._excess[:, None], (self.mean.size, count)
+        rates = rng.gamma(self._counts[:, None] / excess, excess, size)
+        return np.asarray(rng.poisson(rates) * self._unit)
+
+
+def refuse_negative(windows: Windows, name: str) -> None:
+    lowest = windows.extremes[0]
+    windows.refuse(
+        lowest < 0,
+        lambda row: f"{name} needs non-negative values, and the window holds {lowest[row]:g}",
+    )
+
+
+def are_whole(windows: Windows) -> Any:
+    first, stop = windows.bounds[:, 0].min(), windows.bounds[:, 1].max()
+    values = windows.values[first:stop]
+    fractions = np.append(0, np.cumsum(values > np.floor(values)))[windows.bounds - first]
+    return fractions[:, 0] == fractions[:, 1]
+
+
+def zeros_before_launch(windows: Windows) -> IntArray:
+    launches = np.empty(len(windows), dtype=np.int64)
+    find_launches(windows.values, windows.bounds, launches)
+    return launches
+
+
+def launch_notes(launches: IntArray) -> Texts:
+    def note(zeros: int) -> str:
+        return f"{counted(zeros, 'zero')} before the launch left out" if zeros else ""
+
+    return for_each(note, launches)

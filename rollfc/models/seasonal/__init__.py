@@ -1,0 +1,1 @@
+"""Families for long seasons, and for several at once."""

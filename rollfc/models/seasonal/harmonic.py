@@ -1,0 +1,61 @@
+"""Dynamic harmonic regression."""
+
+from dataclasses import dataclass
+
+from rollfc.models.arima.families import AutoARIMA
+from rollfc.models.family import Family, fit_all
+from rollfc.models.fits import Fits, seen_as
+from rollfc.models.messages import for_each
+from rollfc.models.seasonal import periods as seasons
+from rollfc.models.seasonal import waves
+from rollfc.models.windows import Engine, Windows
+from rollfc.models.wrappers.latest import Latest
+
+MOST_PAIRS = 24
+# The errors' model has a few parameters, which so many of the latest values settle.
+MOST_ERRORS = 3000
+
+
+def _errors(windows: Windows) -> Fits:
+    return fit_all(Latest(AutoARIMA(), MOST_ERRORS), windows)
+
+
+@dataclass(frozen=True)
+class Harmonic(Family):
+    """Fourier terms and any regressors, with ARIMA errors; periods may be such as 365.25.
+
+    AICc picks up to 24 pairs for each period, and `spec` shows them after a colon. None takes the
+    calendar's periods, as far as the window holds one and a half of each, or else the run's.
+    Example: `Harmonic((7, 365.25))`.
+    """
+
+    periods: seasons.Periods = None
+
+    takes_exog = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "periods", seasons.checked(self.periods))
+
+    def cost(self, n: float, period: int, engine: Engine) -> float:
+        return AutoARIMA().cost(min(n, MOST_ERRORS), 1, "numba") + 2e-8 * n * min(period, 200)
+
+    def fit_many(self, windows: Windows) -> Fits:
+        periods = seasons.proposed(self.periods, windows)
+        least = [waves.LEAST_CYCLES * period for period in periods]
+        seasons.refuse_short(windows, "Harmonic", periods, least)
+
+        def fit(own: seasons.Rising, some: Windows) -> Fits:
+            def label(*pairs: int) -> str:
+                parts = (f"{seasons.written([p])}: {k}" for p, k in zip(own, pairs, strict=True))
+                return f"Harmonic[{', '.join(parts)}] + "
+
+            found = waves.estimate(some, own, MOST_PAIRS)
+            return waves.with_waves(some, found, for_each(label, *found.pairs.T), _errors)
+
+        return seen_as(
+            windows,
+            lambda plain: seasons.by_periods(plain, periods, least, fit),
+            period=1,
+            periods=(),
+            engine="numba",
+        )

@@ -1,0 +1,90 @@
+"""A regression on lags for each step ahead: a member of `Auto`."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rollfc.common.errors import InputError
+from rollfc.kernels.regression.lags import MOST_ROWS, forecast_by_step
+from rollfc.kernels.toolkit import scratch
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.models.distributions import Normal
+from rollfc.models.family import Family
+from rollfc.models.fits import Fits
+from rollfc.models.seasonal.periods import written
+from rollfc.models.seasons import filled
+from rollfc.models.windows import Copies, Engine, Windows
+
+LEVEL, SERIES, FIRST_PROFILE = range(3)
+CYCLES_IN_A_PROFILE = 6
+
+
+def _means(periods: tuple[int, ...]) -> IntArray:
+    """The tracks: the level over the shortest period, the series, profiles, a long level."""
+    profiles = [(CYCLES_IN_A_PROFILE, period) for period in periods]
+    return np.array([(periods[0], 1), (1, 1), *profiles, (periods[-1] * 4, 1)])
+
+
+def _terms(h: int, periods: tuple[int, ...], regressors: int) -> list[tuple[int, int]]:
+    """For each period what it last had at the target and at the origin; then the latest values."""
+    long_level, terms = FIRST_PROFILE + len(periods), []
+    backs = [period * math.ceil(h / period) for period in periods]
+    for place in reversed(range(len(periods))):
+        period, profile = periods[place], FIRST_PROFILE + place
+        terms += [(track, at) for track in (SERIES, profile) for at in (h - backs[place], -period)]
+        terms += [(LEVEL, -period)] + [(profile, h - backs[0] - period)] * (place > 0)
+    terms += [(SERIES, 0), (SERIES, -1), (SERIES, -2), (long_level, 0)]
+    places = (h, 0, *(h - back for back in backs))
+    return terms + [(long_level + 1 + j, at) for j in range(regressors) for at in places]
+
+
+@dataclass(frozen=True)
+class Lags(Family):
+    """Each step's own robust regression on the latest values and on the seasons' profiles."""
+
+    periods: tuple[int, ...]
+
+    takes_exog = True
+
+    def cost(self, n: float, period: int, engine: Engine) -> float:
+        return 3e-4 * self.periods[0]
+
+    def carries_state(self, period: int) -> bool:
+        return False
+
+    def fit_many(self, windows: Windows) -> Fits:
+        return self._fits(windows, windows.lengths)
+
+    def _fits(self, windows: Windows, estimated: IntArray) -> Fits:
+        def predict(horizon: int, future: FloatArray | None) -> Normal:
+            copies, count = Copies(windows), len(windows)
+            if copies.exog is None:
+                exog, future = np.empty((0, 0)), np.empty((count, horizon, 0))
+            elif future is None:
+                raise InputError("the forecast needs the regressors' future values in exog")
+            else:
+                # Relative to their first row, so that a large offset costs no digits.
+                firsts = copies.exog[copies.bounds[:, 0]]
+                exog, future = copies.exog - copies.each(firsts), future - firsts[:, None]
+            centres, sizes = windows.values[windows.bounds[:, 0]], windows.sizes
+            known = (copies.values - copies.each(centres)) / copies.each(sizes)
+            whole = filled(copies.holding(known, period=self.periods[0])).values
+            means, regressors = _means(self.periods), future.shape[2]
+            terms = np.array([_terms(h + 1, self.periods, regressors) for h in range(horizon)])
+            width = terms.shape[1] + 2
+            room = (len(means) + regressors) * (windows.longest + horizon)
+            block = scratch.allocate((room + width * (MOST_ROWS + 2 * width + 8)) // 4 + 8)
+            found = np.empty((2, count, horizon))
+            given = known, whole, exog, np.ascontiguousarray(future), copies.bounds, estimated
+            forecast_by_step(*given, self.periods[0], means, terms, block, *found)
+            forecasts, spreads = found * sizes[:, None]
+            sd = math.sqrt(math.pi / 2) * spreads.ravel()
+            return Normal((centres[:, None] + forecasts).ravel(), sd, np.ones(horizon))
+
+        return Fits(
+            f"Lags[{written(self.periods)}]",
+            predict,
+            carry=lambda longer, owners: self._fits(longer, estimated[owners]),
+            messages=windows.gap_notes("interpolated in the lags"),
+        )

@@ -1,0 +1,55 @@
+"""Several seasons, taken out by STL one after another."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from rollfc.models.adapters.recognise import ModelLike
+from rollfc.models.ets.families import AutoETS
+from rollfc.models.family import fit_all
+from rollfc.models.fits import Fits
+from rollfc.models.seasonal import periods as seasons
+from rollfc.models.windows import Engine, Windows
+from rollfc.models.wrappers.base import Wrapper
+from rollfc.models.wrappers.decomposed import with_seasons
+
+# A year of hours, taken from two or three cycles, is mostly the weather of those years.
+LONG_PERIOD, CYCLES_OF_A_LONG_PERIOD = 1000, 5
+
+
+@dataclass(frozen=True)
+class MSTL(Wrapper):
+    """`model` on the series less its seasons, each of which then repeats its last cycle.
+
+    `periods` are rounded. None takes the calendar's day, week and year, as far as the window holds
+    more than two of each, or else the run's period. Example: `MSTL(periods=(24, 168))`.
+    """
+
+    model: ModelLike = AutoETS()  # noqa: RUF009
+    periods: seasons.Periods = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "periods", seasons.checked(self.periods))
+
+    def check(self, period: int) -> None:
+        self._inner.check(1)
+
+    def carries_state(self, period: int) -> bool:
+        return False
+
+    def cost(self, n: float, period: int, engine: Engine) -> float | None:
+        inner = super().cost(n, 1, engine)
+        return None if inner is None else inner + 1e-6 * n
+
+    def fit_many(self, windows: Windows) -> Fits:
+        periods = tuple(dict.fromkeys(map(round, seasons.proposed(self.periods, windows))))
+        least = [2 * period + 1 for period in periods]
+        if self.periods is None and len(periods) > 1 and periods[-1] > LONG_PERIOD:
+            least[-1] = CYCLES_OF_A_LONG_PERIOD * periods[-1]
+        seasons.refuse_short(windows, "MSTL", periods, least)
+
+        def fit(own: seasons.Rising, some: Windows) -> Fits:
+            label, inner = f"MSTL[{seasons.written(own)}]", partial(fit_all, self._inner)
+            return with_seasons(some, list(map(int, own)), label, inner)
+
+        return seasons.by_periods(windows, periods, least, fit)

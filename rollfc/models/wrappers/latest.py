@@ -1,0 +1,23 @@
+"""A model on the end of a long window."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rollfc.models.family import fit_all
+from rollfc.models.fits import Fits, after_first
+from rollfc.models.windows import Windows
+from rollfc.models.wrappers.base import Wrapper
+
+
+@dataclass(frozen=True)
+class Latest(Wrapper):
+    """`model` on at most the last `most` values."""
+
+    most: int
+
+    takes_missing = True
+
+    def fit_many(self, windows: Windows) -> Fits:
+        earlier = np.maximum(windows.lengths - self.most, 0)
+        return after_first(windows, earlier, lambda latest: fit_all(self._inner, latest))

@@ -1,0 +1,48 @@
+"""Forecasts that stop at zero."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.models.distributions import Distribution, Mapped
+from rollfc.models.family import fit_all
+from rollfc.models.fits import Fits
+from rollfc.models.windows import Windows
+from rollfc.models.wrappers.base import Wrapper
+
+# Equal steps of a normal score, which a kink upsets less than it does Gauss-Hermite nodes.
+_SCORES = np.linspace(-4, 4, 33)
+_LEVELS = np.array([0.5 * math.erfc(-score / math.sqrt(2)) for score in _SCORES])
+_WEIGHTS = np.exp(-0.5 * _SCORES**2) / np.exp(-0.5 * _SCORES**2).sum()
+
+
+def _clipped(inner: Distribution) -> Distribution:
+    """The mean gains what the clipping moves. Without a spread it is clipped itself."""
+    below = np.maximum(-inner.quantiles(_LEVELS), 0)
+    # Column by column: a matrix product would round differently in batches of other sizes.
+    moved = np.nan_to_num(sum(weight * below[:, i] for i, weight in enumerate(_WEIGHTS)))
+    return Mapped(inner, lambda values: np.maximum(values, 0.0), np.maximum(inner.mean + moved, 0))
+
+
+def at_least_zero(inner: Fits) -> Fits:
+    def predict(horizon: int, future: FloatArray | None) -> Distribution:
+        return _clipped(inner.predict(horizon, future))
+
+    return replace(inner, predict=predict).carrying(
+        lambda longer, owners: at_least_zero(inner.carried(longer, owners))
+    )
+
+
+@dataclass(frozen=True)
+class NonNegative(Wrapper):
+    """The distribution of max(forecast, 0): quantiles are clipped, and the mean is that of this.
+
+    Example: `NonNegative(AutoARIMA())`.
+    """
+
+    takes_missing = True
+
+    def fit_many(self, windows: Windows) -> Fits:
+        return at_least_zero(fit_all(self._inner, windows))

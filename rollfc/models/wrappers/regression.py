@@ -1,0 +1,40 @@
+"""Regressors for a model that takes none."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from rollfc.models.family import fit_all
+from rollfc.models.fits import Fits, by_group
+from rollfc.models.seasonal import waves
+from rollfc.models.seasonal.periods import proposed
+from rollfc.models.windows import Windows
+from rollfc.models.wrappers.base import Wrapper
+
+MOST_PAIRS = 6
+
+
+@dataclass(frozen=True)
+class Regression(Wrapper):
+    """`model` on y less the regressors' linear effect, which the forecast gets back.
+
+    The slopes allow for a season and for persistent errors, so that neither is taken for an
+    effect. Example: `rf.backtest(sales, Regression(AutoETS()), exog="price")`.
+    """
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "takes_exog", True)
+
+    def fit_many(self, windows: Windows) -> Fits:
+        inner, periods = partial(fit_all, self._inner), proposed(None, windows)
+        if windows.exog is None:
+            return inner(windows).always_saying("there are no regressors")
+
+        def fit(count: int, some: Windows, rows: object) -> Fits:
+            found = waves.estimate(some, periods[:count], MOST_PAIRS).without_waves()
+            return waves.with_waves(some, found, "Regression + ", inner)
+
+        least = [waves.LEAST_CYCLES * period for period in periods]
+        return by_group(windows, np.searchsorted(least, windows.lengths, side="right"), fit)
