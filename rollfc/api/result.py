@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rollfc.common.errors import InputError, RollfcWarning, merged_warnings, warn
-from rollfc.common.types import FilePath, Names, SeriesNames
+from rollfc.common.checks import quantile_levels
+from rollfc.common.errors import InputError, RollfcWarning, merged_warnings, warn, warn_of
+from rollfc.common.types import FilePath, Names, Quantiles, SeriesNames
 from rollfc.comparison.murphy.curves import Functional, Murphy
 from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.verdict.result import Comparison
@@ -22,6 +23,7 @@ from rollfc.scoring.totals import totals_over_horizon
 from rollfc.scoring.weights import Weights
 from rollfc.store.base import Store, joined
 from rollfc.store.folder_writer import save_store
+from rollfc.view.derived import Calibrated, Selection, WithSelection
 from rollfc.view.run import PairwiseOptions, Viewable
 
 
@@ -106,6 +108,27 @@ class Backtest(Viewable):
         except InputError as error:
             return f"The models cannot be ranked. {error}"
 
+    def best(self, metric: str = "auto") -> pd.Series:
+        """For each series the model to use, as `rf.forecast` takes it in `choice`.
+
+        That is the panel's leader, unless the series' own errors clearly favour another.
+        """
+        return Selection(self._view, metric).best()
+
+    def with_selection(self, name: str = "Selected", metric: str = "auto") -> "Backtest":
+        """With one more model: the rule of `best` at each origin, from the errors known by then."""
+        return Backtest(WithSelection(self._view, name, metric))
+
+    def calibrated(self, quantiles: Quantiles) -> "Backtest":
+        """With quantiles from each model's errors at the same step, as known at each origin.
+
+        A series with few errors borrows the others', scaled. Too few in all give NaN.
+        """
+        store = Calibrated(self._store, quantile_levels(quantiles))
+        message = "Too few errors were known yet for the quantiles of {}, which are NaN."
+        warn_of(store.uncalibrated(), "forecast", message)
+        return Backtest(store)
+
     def murphy(
         self,
         functional: Functional = "mean",
@@ -129,12 +152,17 @@ class Backtest(Viewable):
         metric: str = "auto",
         weights: Weights | None = None,
         fill: str | None = None,
+        forecasts: pd.DataFrame | None = None,
     ) -> Path:
-        """Write one HTML file around `compare`'s verdict, and return its path."""
-        from rollfc.report.page import Judging, write_report
+        """Write one HTML file around `compare`'s verdict, and return its path.
+
+        `forecasts`, from `rf.forecast`, adds what lies ahead.
+        """
+        from rollfc.report.breakdown import Judging
+        from rollfc.report.page import write_report
 
         return write_report(
-            self._view, Path(path).expanduser(), title, Judging(metric, weights, fill)
+            self._view, Path(path).expanduser(), title, Judging(metric, weights, fill), forecasts
         )
 
     def save(self, folder: FilePath) -> Path:

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rollfc.common.checks import names_of
-from rollfc.common.errors import counted, listed, merged_warnings
+from rollfc.common.errors import counted, listed, merged_warnings, unsaid_warnings
 from rollfc.common.types import Names, SeriesNames
 from rollfc.comparison.murphy.curves import Functional, Murphy
 from rollfc.comparison.murphy.of_backtest import Selection, forecast_column, murphy_of_backtest
@@ -101,9 +101,9 @@ class RunView:
             scores = Chunks(self.described(own, by) for own in self.scores(metric, point))
             return pairwise_comparison(scores, metric, baseline=baseline, **options)
 
-    def _scorable(self, metric: str) -> Iterator[Forecasts]:
+    def scorable(self, metric: str, keys: Sequence[str] = ("cutoff", "ds")) -> Iterator[Forecasts]:
         """Chunks with only the columns that `metric` needs."""
-        columns = ["cutoff", "ds", "y", "mean"]
+        columns = [*keys, "y", "mean"]
         if metric not in POINT_SCORES:
             columns += ["median", *(f"q{level}" for level in self.settings["quantiles"])]
         if "scaled" in metric:
@@ -120,18 +120,36 @@ class RunView:
         names = [f"{model} ({count:,})" for model, count in counts.items()]
         return [f"The fallback stood in for failed fits of {spoken_names(names)}."] if names else []
 
-    def compare(
-        self, metric: str = "auto", weights: Weights | None = None, fill: str | None = None
-    ) -> Comparison:
+    def _automatic_metrics(self) -> list[str]:
         plain = [
             *["wis"] * bool(self.settings["quantiles"]),
             *["crps"] * bool(self.settings["samples"]),
             "squared_error",
         ]
+        return automatic_metrics(plain, self.store.is_panel)
+
+    def metric_for_all(self) -> str:
+        """That of the verdict, found without its tests: the first that scores every model."""
+        for metric in self._automatic_metrics():
+            made, scored = set[str](), set[str]()
+            for chunk in self.scorable(metric):
+                with unsaid_warnings():
+                    scores = score_forecasts(chunk, "mean", metric)
+                made.update(chunk.frame["model"][chunk.frame["mean"].notna()].unique())
+                scored.update(scores["model"][scores[metric].notna()].unique())
+                if len(scored) == len(self.models):
+                    break
+            if made <= scored:
+                break
+        return metric
+
+    def compare(
+        self, metric: str = "auto", weights: Weights | None = None, fill: str | None = None
+    ) -> Comparison:
         entries = Entries(
-            self._scorable,
+            self.scorable,
             self.models,
-            automatic_metrics(plain, self.store.is_panel),
+            self._automatic_metrics(),
             series=self.store.origin_counts.index.tolist() if weights is not None else (),
             notes=self._fallback_notes(),
         )
