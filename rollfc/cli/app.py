@@ -11,11 +11,12 @@ from rollfc.cli.backtest import backtest
 from rollfc.cli.compare import compare
 from rollfc.cli.demo import demo
 from rollfc.cli.diagnose import diagnose
+from rollfc.cli.forecast import forecast
 from rollfc.cli.output import reporting
 from rollfc.cli.report import report
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for _command in (demo, backtest, compare, diagnose, report):
+for _command in (demo, backtest, forecast, compare, diagnose, report):
     app.command()(reporting(_command))
 
 

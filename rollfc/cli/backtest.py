@@ -28,7 +28,7 @@ def _check_before_work(report: Path | None, groups: list[str], point: str, sampl
 @flags.reads(flags.SERIES_FLAGS)
 def backtest(
     file: flags.File,
-    models: flags.Models = "ets,arima,snaive",
+    models: flags.Models = flags.USUAL_MODELS,
     horizon: flags.Horizon = 1,
     period: flags.Period = None,
     quantiles: flags.Quantiles = None,

@@ -17,6 +17,7 @@ from rollfc.cli.output import Format
 # The groups of flags in --help.
 MODELS, ORIGINS, COLUMNS, TESTS = "Models", "Origins", "Other columns", "Verdict"
 OUTPUT, RUNNING, READING = "Output", "Running", "Reading"
+USUAL_MODELS = "ets,arima,snaive"
 
 
 class Engine(StrEnum):

@@ -121,10 +121,10 @@ def parse_models(text: str) -> dict[str, Any]:
     return models
 
 
-def name_among(text: str | None, models: dict[str, Any]) -> str | None:
+def name_among(text: str | None, models: dict[str, Any], flag: str = "--fill") -> str | None:
     """The name in the tables of a model that `text` spells as --models does."""
     if text is None or text in models:
         return text
     if (name := next(iter(parse_models(text)), text)) not in models:
-        raise rf.InputError(f"--fill must name one of {', '.join(models)}, not {text!r}.")
+        raise rf.InputError(f"{flag} must name one of {', '.join(models)}, not {text!r}.")
     return name

@@ -56,6 +56,13 @@ def _as_spreadsheet_text(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and re.match(r"\s*[-=+@]|[\t\r]", value) else value
 
 
+def for_spreadsheets(frame: Any) -> Any:
+    safe = frame.copy(deep=False)
+    for name in (name for name, column in frame.items() if column.dtype.kind == "O"):
+        safe[name] = frame[name].astype(object).map(_as_spreadsheet_text)
+    return safe.rename(columns=_as_spreadsheet_text)
+
+
 def _harmless(value: Any) -> Any:
     return literal(value) if isinstance(value, str) else value
 
@@ -84,7 +91,7 @@ def show(frame: Any, form: Format = Format.TABLE, fit: bool = False) -> None:
         records = frame.astype(object).where(frame.notna(), None).to_dict("records")
         print(json.dumps(records, indent=1, default=str))
     elif form is Format.CSV:
-        safe = frame.astype(object).map(_as_spreadsheet_text).rename(columns=_as_spreadsheet_text)
+        safe = for_spreadsheets(frame)
         if sys.stdout.isatty():
             safe = safe.map(_harmless).rename(columns=_harmless)
         elif isinstance(sys.stdout, io.TextIOWrapper):
@@ -106,15 +113,19 @@ def conclude(text: str, form: Format) -> None:
             tell(line)
 
 
-def save_figures(folder: Path, drawings: dict[str, Callable[[], Any]]) -> None:
+def save_figure(path: Path, draw: Callable[[], Any]) -> None:
     import matplotlib
 
     matplotlib.use("Agg")
+    drawn = draw()
+    with replacing(path) as file:
+        getattr(drawn, "figure", drawn).savefig(file, format=path.suffix[1:].lower(), dpi=150)
+
+
+def save_figures(folder: Path, drawings: dict[str, Callable[[], Any]]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, draw in drawings.items():
-        drawn = draw()
-        with replacing(folder / f"{name}.png") as file:
-            getattr(drawn, "figure", drawn).savefig(file, format="png", dpi=150)
+        save_figure(folder / f"{name}.png", draw)
     tell(f"Saved {', '.join(f'{name}.png' for name in drawings)} in {folder}")
 
 

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import rollfc as rf
+from rollfc.cli import flags
 
 
 def report(
@@ -16,6 +17,9 @@ def report(
         Path | None, Option(help="The file to write; by default report.html in the first DIR.")
     ] = None,
     title: Annotated[str, Option(help="The page's heading.")] = "Backtest report",
+    metric: flags.Metric = "auto",
+    weights: flags.WeightsFile = None,
+    fill: flags.Fill = None,
 ) -> None:
     """Write the one-file HTML report of a stored run, or of several joined.
 
@@ -23,4 +27,5 @@ def report(
     """
     first = folders[0]
     run = rf.load(first) if len(folders) == 1 and not first.is_file() else rf.combine(*folders)
-    print(run.report(out or (first if first.is_dir() else Path()) / "report.html", title))
+    path = out or (first if first.is_dir() else Path()) / "report.html"
+    print(run.report(path, title, metric, flags.read_weights(weights), fill))

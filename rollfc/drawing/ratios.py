@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from rollfc.drawing import style
@@ -25,6 +27,31 @@ def _limits(ratios: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[f
     return float(np.exp(low - margin)), float(np.exp(high + margin))
 
 
+def _plain_log_ticks(axis: Axis, span: float) -> None:
+    steps = (1, 2, 5) if span < 1000 else (1,)
+    axis.set_major_locator(LogLocator(subs=steps) if span > 6 else MaxNLocator(5))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+
+
+def ratio_lines(totals: pd.DataFrame, palette: list[str], title: str, x: str, ax: Axes) -> Axes:
+    """Each column over the first, which is the leader's."""
+    ax, styles, lines = style.axes(ax), style.line_styles(palette), list[Line2D]()
+    ratios = totals.div(totals.iloc[:, 0], axis=0)
+    ratios, places = (
+        ratios.where(np.isfinite(ratios) & (ratios > 0)),
+        style.time_axis(ax, totals.index),
+    )
+    for name, column in ratios.items():
+        marker = "o" if len(totals) <= 24 and lines else ""
+        lines += ax.plot(places, column, marker=marker, markersize=3, **styles[str(name)])
+    if ratios.notna().any(axis=None):
+        ax.set_yscale("log")
+        _plain_log_ticks(ax.yaxis, ratios.max().max() / ratios.min().min())
+    style.legend(ax, lines, list(totals.columns))
+    return style.label(ax, f"{title}: below 1, a rival is ahead", x, "Ratio to the leader")
+
+
 def ratios_to_leader(table: pd.DataFrame, metric: str, scope: str, ax: Axes | None) -> Axes:
     models = table["model"].tolist()
     ratios, lower, upper = (table[name].to_numpy(float) for name in ("ratio", "lower", "upper"))
@@ -40,10 +67,7 @@ def ratios_to_leader(table: pd.DataFrame, metric: str, scope: str, ax: Axes | No
         text = "no ratio" if np.isnan(ratio) else f"{ratio:.3g}" if ratio >= 10 else f"{ratio:.3f}"
         ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center", fontsize=9)
     ax.set(xscale="log", xlim=(left, right), ylim=(len(models) - 0.5, -0.5))
-    steps = (1, 2, 5) if right / left < 1000 else (1,)
-    ax.xaxis.set_major_locator(LogLocator(subs=steps) if right / left > 6 else MaxNLocator(7))
-    ax.xaxis.set_minor_locator(NullLocator())
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    _plain_log_ticks(ax.xaxis, right / left)
     labels = [style.wrapped(model, 30) for model in models]
     ax.set_yticks(range(len(models)), labels, parse_math=False)
     ax.grid(False, axis="y")

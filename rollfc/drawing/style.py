@@ -61,9 +61,15 @@ def wrapped(text: object, width: int = 40) -> str:
     return textwrap.fill(str(text), width, break_on_hyphens=False)
 
 
-def size_with_legend(names: Sequence[object]) -> tuple[float, float]:
+def size_with_legend(
+    names: Sequence[object], size: tuple[float, float] = SIZE
+) -> tuple[float, float]:
     lines = sum(wrapped(name).count("\n") + 1.4 for name in names)
-    return SIZE[0], SIZE[1] + 0.17 * lines / _legend_columns(names)
+    return size[0], size[1] + 0.17 * lines / _legend_columns(names, size[0])
+
+
+def _inches(ax: Axes) -> float:
+    return min(float(ax.figure.bbox.width / ax.figure.dpi), SIZE[0])
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
@@ -76,15 +82,18 @@ def axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
 
 def label(ax: Axes, title: str = "", x: str = "", y: str = "", title_width: int = 72) -> Axes:
     """Users' text is never read as a formula."""
-    ax.set_title(wrapped(title, title_width), loc="left", fontsize=11, parse_math=False)
-    ax.set_xlabel(wrapped(x, 80), parse_math=False)
+    share = _inches(ax) / SIZE[0]
+    ax.set_title(
+        wrapped(title, int(share * title_width)), loc="left", fontsize=11, parse_math=False
+    )
+    ax.set_xlabel(wrapped(x, int(share * 80)), parse_math=False)
     ax.set_ylabel(wrapped(y), parse_math=False)
     return ax
 
 
-def _legend_columns(names: Sequence[object]) -> int:
+def _legend_columns(names: Sequence[object], inches: float) -> int:
     longest = min(max((len(str(name)) for name in names), default=1), 40)
-    return max(min(len(names), 100 // (longest + 9)), 1)
+    return max(min(len(names), int(13.4 * inches) // (longest + 9)), 1)
 
 
 def legend(ax: Axes, handles: Sequence[Any], names: Sequence[object]) -> None:
@@ -98,7 +107,7 @@ def legend(ax: Axes, handles: Sequence[Any], names: Sequence[object]) -> None:
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=below,
-        ncols=_legend_columns(names),
+        ncols=_legend_columns(names, _inches(ax)),
         frameon=False,
         fontsize=9,
     )

@@ -67,7 +67,8 @@ def _read(data: Any, options: ReadOptions) -> tuple[Panel, Table, set[str | None
 
 
 def read_panel(data: Any, options: Mapping[str, Any]) -> Panel:
-    return _read(data, read_options(options))[0]
+    """A command that runs several verbs reads once, and hands each the panel."""
+    return data if isinstance(data, Panel) else _read(data, read_options(options))[0]
 
 
 def read_series(data: Any, name: object, period: int | None, options: Mapping[str, Any]) -> Panel:

@@ -4,6 +4,7 @@ None changes matplotlib's global style. Murphy diagrams and tournaments have `pl
 """
 
 from rollfc.plot._errors import calibration, cumulative_difference, error_by_horizon
+from rollfc.plot._future import future
 from rollfc.plot._origins import chosen_models, forecasts, windows
 from rollfc.plot._series import acf, decomposition, residuals, seasonal, subseries, time
 
@@ -15,6 +16,7 @@ __all__ = [
     "decomposition",
     "error_by_horizon",
     "forecasts",
+    "future",
     "residuals",
     "seasonal",
     "subseries",

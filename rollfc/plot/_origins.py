@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from rollfc.common.checks import whole_number
 from rollfc.common.types import Names
 from rollfc.drawing import style
+from rollfc.drawing.fans import fans_over_series, lead_in
 from rollfc.panel.labels import SINGLE
 from rollfc.scoring.forecast_table import quantile_columns
 from rollfc.scoring.score import central_intervals
@@ -87,34 +86,9 @@ def forecasts(
     name = run.store.series_id(series)
     names = run.store.model_names(models)
     rows = _rows_of((frame for frame, _ in run.store.forecasts()), name)
-    data = run.store.series(name)
-    ax = style.axes(ax, style.size_with_legend([*names, "Outcome"]))
-    styles = style.line_styles(run.models)
-    rows = _with_paths(rows, horizon, run.settings)
-    intervals = central_intervals(quantile_columns(rows))
-    shown = rows[rows["model"].isin(names)]
-    for (model, _), path in shown.groupby(["model", "path"], observed=True):
-        x = style.time_axis(ax, path["ds"])
-        for lower, upper in intervals.values():
-            ax.fill_between(
-                x,
-                path[lower],
-                path[upper],
-                color=styles[str(model)]["color"],
-                alpha=0.35 / (len(intervals) + len(names) - 1),
-                linewidth=0,
-            )
-        ax.plot(x, path["mean"], linewidth=1.4, marker="o" * (len(path) == 1), **styles[str(model)])
-    tested = int((data["ds"] >= rows["ds"].min()).sum())
-    data = data.iloc[-(tested + max(tested // 2, 2 * run.settings["period"], 10)) :]
-    handles: list[Any] = ax.plot(
-        style.time_axis(ax, data["ds"]), data["y"], color=style.INK, linewidth=1
-    )
-    handles += [Line2D([], [], **styles[model]) for model in names]
-    fans = [f"{', '.join(f'{percent:g}%' for percent in intervals)} intervals"] if intervals else []
-    style.legend(
-        ax, handles + [Patch(color=style.MUTED, alpha=0.3)] * len(fans), ["Outcome", *names, *fans]
-    )
+    rows = _with_paths(rows[rows["model"].isin(names)], horizon, run.settings)
+    data = lead_in(run.store.series(name), rows, run.settings["period"], 0.5)
+    ax = fans_over_series(data, rows, central_intervals(quantile_columns(rows)), run.models, ax)
     return style.label(ax, f"Forecasts{_of(name)}" + (f", h = {horizon}" if horizon else ""))
 
 

@@ -1,27 +1,33 @@
-"""The report's figures, as inline SVG."""
+"""The report's figures as inline SVG, each with a sentence on what it shows in this run."""
 
 import io
 import math
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import matplotlib
+import numpy as np
+import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rollfc import plot
 from rollfc.common.errors import InputError, counted, warn
+from rollfc.common.test_result import SIGNIFICANCE
 from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.verdict.result import Comparison
+from rollfc.comparison.wording import spoken_names, spoken_share
+from rollfc.drawing import style
 from rollfc.drawing.heat_map import panel_size
-from rollfc.drawing.ratios import figure_size
-from rollfc.drawing.style import size_with_legend
-from rollfc.scoring.score import central_intervals
-from rollfc.view.run import RunView, Viewable
+from rollfc.drawing.ratios import figure_size, ratio_lines
+from rollfc.report.breakdown import Breakdown, in_periods
+from rollfc.view.run import RunView
 
-MOST_MURPHY_VALUES = 1_000_000
+MOST_MURPHY_VALUES, MOST_LINES = 1_000_000, 5
+# Two fit side by side on a desk, and one is still readable on a phone.
+SIZE = (5.0, 3.1)
 
 
 class Picture(NamedTuple):
@@ -30,7 +36,7 @@ class Picture(NamedTuple):
     inches: float
 
 
-def _picture(draw: Callable[[Axes], object], size: tuple[float, float], caption: str) -> Picture:
+def picture(draw: Callable[[Axes], object], size: tuple[float, float], caption: str) -> Picture:
     figure, text = Figure(size, layout="constrained"), io.StringIO()
     draw(figure.add_subplot())
     # Text stays text, so the browser finds the glyphs that matplotlib's font lacks.
@@ -47,61 +53,109 @@ def _picture(draw: Callable[[Axes], object], size: tuple[float, float], caption:
     return Picture(inline, caption, size[0])
 
 
+def sized(names: list[str]) -> tuple[float, float]:
+    return style.size_with_legend(names, SIZE)
+
+
 def ratios(comparison: Comparison) -> Picture:
-    caption = "A model whose interval lies wholly above 1 is clearly behind the leader."
-    return _picture(comparison.plot, figure_size(comparison.table["model"].tolist()), caption)
-
-
-def heat_map(bt: RunView, tournament: Tournament) -> Picture:
-    caption = (
-        "Each cell divides the row's mean score by the column's, on the forecasts that both made."
+    rivals = comparison.table.iloc[1:].dropna(subset="lower")
+    behind, close = (
+        rivals["model"][own].tolist() for own in (rivals["lower"] > 1, rivals["lower"] <= 1)
     )
-    return _picture(lambda ax: tournament.plot(ax=ax), panel_size(bt.models), caption)
+    sentences = [
+        *([f"Clearly behind {comparison.leader}: {spoken_names(behind)}."] if behind else []),
+        *(
+            [f"Too close to call, as the interval reaches 1: {spoken_names(close)}."]
+            if close
+            else []
+        ),
+    ]
+    caption = " ".join(sentences) or "There are too few origins or series for intervals."
+    height = figure_size(comparison.table["model"].tolist())[1] + 0.2
+    return picture(comparison.plot, (SIZE[0], height), caption)
 
 
-def murphy_diagrams(bt: RunView, ranking: list[str]) -> list[Picture]:
-    counts = bt.store.origin_counts
-    every = math.ceil(counts.sum() * len(bt.models) / MOST_MURPHY_VALUES)
+def heat_map(run: RunView, tournament: Tournament) -> Picture:
+    pairs = tournament.ratios[tournament.ratios["model"] != tournament.ratios["compare_against"]]
+    clear = int((pairs["adj_pval"] < SIGNIFICANCE).sum()) // 2
+    caption = (
+        "Each cell divides the row's mean score by the column's. The difference is unlikely to be "
+        f"chance in {clear} of {counted(len(pairs) // 2, 'pair')}, allowing for their number."
+    )
+    return picture(lambda ax: tournament.plot(ax=ax), panel_size(run.models), caption)
+
+
+def _where_ahead(totals: pd.DataFrame, noun: str) -> str:
+    leader, winners = totals.columns[0], totals.idxmin(axis=1)
+    if (winners == leader).all():
+        return f"{leader} is ahead at each of the {counted(len(totals), noun)}."
+    other = winners[winners != leader].value_counts().index[0]
+    places = [str(own).removesuffix(" 00:00:00") for own in winners.index[winners == other]]
+    named = ", ".join(places[:4]) + " and more" * (len(places) > 4)
+    return (
+        f"{leader} is ahead at {int((winners == leader).sum())} of {counted(len(totals), noun)}. "
+        f"{other} is ahead at {len(places)}: {named}."
+    )
+
+
+def where_it_wins(run: RunView, parts: Breakdown) -> list[Picture]:
+    """The closest rivals' ratios to the leader, by step and over time."""
+    periods, pictures = in_periods(parts.cutoffs), []
+    undated = periods.index.dtype.kind != "M" and run.store.is_panel and not run.settings["cutoffs"]
+    origin = "origin" if len(periods) == len(parts.cutoffs) else "period"
+    for totals, title, x, noun in (
+        (parts.steps, "By step", "Steps ahead", "step"),
+        (periods, "Over time", "Cutoff" + ", from each series' end" * undated, origin),
+    ):
+        if len(totals) > 1:
+            shown = totals.iloc[:, : MOST_LINES + 1]
+            draw = partial(ratio_lines, shown, run.models, title, x)
+            caption = _where_ahead(totals, noun)
+            more = f" The {MOST_LINES} closest rivals are drawn." * (shown.shape != totals.shape)
+            pictures.append(picture(draw, sized(list(shown.columns)), caption + more))
+    return pictures
+
+
+def _share_lowest(curves: pd.DataFrame) -> pd.Series:
+    """Of the thresholds at which the curves differ, the share at which each is lowest."""
+    values = curves.to_numpy()
+    lowest = values[np.ptp(values, axis=1) > 1e-9 * values.max()].argmin(axis=1)
+    shares = np.bincount(lowest, minlength=values.shape[1]) / max(lowest.size, 1)
+    return pd.Series(shares, curves.columns)
+
+
+def murphy_diagrams(run: RunView, ranking: list[str]) -> list[Picture]:
+    counts, models = run.store.origin_counts, ranking[:MOST_LINES]
+    every = math.ceil(counts.sum() * len(models) / MOST_MURPHY_VALUES)
     chosen = counts.index[counts > 0][::every]
     try:
-        murphy = bt.murphy(
-            horizon=bt.settings["gap"] + 1,
-            scaled=bt.store.is_panel,
+        murphy = run.murphy(
+            horizon=run.settings["gap"] + 1,
+            models=models,
+            scaled=run.store.is_panel,
             series=chosen if every > 1 else None,
         )
     except InputError as error:
         warn(f"There is no Murphy diagram. {error}")
         return []
+    curves = murphy.curves.iloc[:, -len(models) :].set_axis(models, axis=1)
+    shares = _share_lowest(curves)
+    found = f"{shares.idxmax()} is lowest at {spoken_share(shares.max())} of the thresholds."
     caption = (
-        "One step ahead. Each threshold stands for a user who acts when the forecast passes it; "
-        "a curve that is lowest everywhere is best for every such user."
-        + " Values are divided by each series' typical change." * bt.store.is_panel
+        (found if shares.any() else f"No curve differs from that of {models[0]}.")
+        + f" The {len(models)} best models are drawn." * (len(models) < len(run.models))
         + f" Drawn from {counted(len(chosen), 'series')}, evenly spaced." * (every > 1)
     )
-    pictures = [_picture(murphy.plot, size_with_legend(bt.models), caption)]
-    if len(ranking) > 1:
-        leader, second = ranking[:2]
-        caption = "The two leaders. The band holds for one threshold at a time."
-        size = size_with_legend(
-            [f"{leader} is better", f"{second} is better", "95% pointwise band"]
+    pictures = [picture(murphy.plot, sized(models), caption)]
+    if len(models) > 1:
+        leader, second = models[:2]
+        share = spoken_share(_share_lowest(curves[[leader, second]])[leader])
+        caption = (
+            f"{leader} beats {second} at {share} of the thresholds. A band holds for one threshold "
+            "at a time."
         )
+        size = sized([f"{leader} is better", f"{second} is better", "95% pointwise band, in these"])
         pictures.append(
-            _picture(lambda ax: murphy.plot_difference(second, leader, ax=ax), size, caption)
-        )
-    return pictures
-
-
-def by_horizon(bt: RunView) -> list[Picture]:
-    size = size_with_legend(bt.models)
-    pictures = [
-        _picture(
-            lambda ax: plot.error_by_horizon(Viewable(bt.store), ax=ax), size, "Lower is better."
-        )
-    ]
-    if central_intervals(dict.fromkeys(bt.settings["quantiles"])):
-        pictures.append(
-            _picture(
-                lambda ax: plot.calibration(Viewable(bt.store), ax), size, "All horizons together."
-            )
+            picture(lambda ax: murphy.plot_difference(second, leader, ax=ax), size, caption)
         )
     return pictures

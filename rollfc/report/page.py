@@ -1,29 +1,36 @@
 """What the report says, and in which order."""
 
+import base64
+import hashlib
 import math
 import warnings
 from collections import Counter
+from importlib import resources
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import jinja2
 import pandas as pd
+from markupsafe import Markup
 
 from rollfc.common.checks import check_report_path
 from rollfc.common.errors import InputError, RollfcWarning
 from rollfc.common.whole_files import replacing
-from rollfc.report import figures
-from rollfc.scoring.accuracy import summarise_quietly
+from rollfc.comparison.verdict.result import Comparison
+from rollfc.comparison.wording import spoken_metric
+from rollfc.report import answers, examples, figures
+from rollfc.report.breakdown import MOST_GROUPS, Breakdown, Judging, break_down, by_static, standing
+from rollfc.scoring.groups import require_columns
 from rollfc.store.troubles import doubts
+from rollfc.view.ranked import ranked_table, what_concerns
 from rollfc.view.run import RunView
 
-MOST_ROWS = 10
-
-
-class Judging(NamedTuple):
-    metric: str
-    weights: Any
-    fill: str | None
+MOST_REASONS, MOST_SERIES, MOST_STATIC = 10, 4000, 6
+# The parts of the page that need a leader, or a rival.
+_OPTIONAL = (
+    *("leader", "metric", "examples", "ahead", "murphy", "series", "all_series"),
+    *("answers", "ratios", "where", "groups", "tournament", "heat_map", "no_tournament"),
+)
 
 
 def _number(value: Any) -> str:
@@ -32,21 +39,6 @@ def _number(value: Any) -> str:
             return "\N{EN DASH}"
         return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:#.4g}".rstrip(".")
     return f"{value:,}" if isinstance(value, int) else str(value)
-
-
-def _worst_series(bt: RunView, model: str) -> pd.DataFrame:
-    candidates = []
-    for chunk in bt.chunks(samples=False):
-        table = summarise_quietly(
-            [chunk._replace(frame=chunk.frame[chunk.frame["model"] == model])], ["unique_id"]
-        )
-        candidates.append(table.sort_values(["MASE", "RMSE"], ascending=False).head(MOST_ROWS))
-    worst = pd.concat(candidates).sort_values(["MASE", "RMSE"], ascending=False).head(MOST_ROWS)
-    return (
-        worst[["unique_id", "MASE", "RMSE", "ME", "sMAPE"]]
-        .astype({"unique_id": str})
-        .rename(columns={"unique_id": "series"})
-    )
 
 
 def _troubles(bt: RunView) -> tuple[Counter[str], pd.DataFrame]:
@@ -63,54 +55,106 @@ def _troubles(bt: RunView) -> tuple[Counter[str], pd.DataFrame]:
     return statuses, reasons.sort_values("fits", ascending=False).reset_index()
 
 
-def _judged(bt: RunView) -> dict[str, Any]:
-    """The verdict and the tournament on its metric, as far as they can be had."""
-    found: dict[str, Any] = dict.fromkeys(("comparison", "ratios", "tournament", "heat_map"))
+def _comparison(bt: RunView, judging: Judging) -> tuple[Comparison | None, str]:
     try:
-        comparison = bt.compare()
+        comparison = bt.compare(*judging)
     except InputError as error:
-        reason = f"The models cannot be ranked. {error}"
-        return found | {"verdict": reason, "no_tournament": reason}
-    found |= {"verdict": str(comparison), "no_tournament": str(comparison)}
-    if len(bt.models) < 2:
-        return found
-    found |= {"comparison": comparison, "ratios": figures.ratios(comparison)}
+        if judging.metric != "auto" or judging.weights is not None or judging.fill is not None:
+            raise
+        return None, f"The models cannot be ranked. {error}"
+    return comparison, str(comparison)
+
+
+def _tournament(bt: RunView, metric: str) -> dict[str, Any]:
     # Enough permutations that Holm's adjustment leaves room for small p-values.
     permutations = min(500 * len(bt.models) * (len(bt.models) - 1), 20_000) - 1
     try:
-        tournament = bt.pairwise(comparison.metric, None, "mean", n_permutations=permutations)
+        tournament = bt.pairwise(metric, None, "mean", n_permutations=permutations)
     except InputError as error:
-        return found | {"no_tournament": f"The models cannot be ranked by their ratios. {error}"}
-    return found | {"tournament": tournament, "heat_map": figures.heat_map(bt, tournament)}
+        return {"no_tournament": f"The models cannot be ranked by their ratios. {error}"}
+    return {"tournament": tournament, "heat_map": figures.heat_map(bt, tournament)}
 
 
-def _contents(bt: RunView) -> dict[str, Any]:
-    accuracy, judged = bt.accuracy(), _judged(bt)
-    comparison = judged["comparison"]
-    ranking = (comparison.table if comparison else accuracy.sort_values("RMSE"))["model"].tolist()
-    statuses, reasons = _troubles(bt)
-    return judged | {
-        "accuracy": accuracy.loc[:, :"WAPE"],
-        "further": accuracy.drop(columns=accuracy.loc[:, "n":"WAPE"].columns),
+def _series_table(bt: RunView, parts: Breakdown) -> pd.DataFrame:
+    """The leader's worst first. Of very many, the worst and the best."""
+    means = parts.means.sort_values(parts.means.columns[0], ascending=False, kind="stable")
+    if len(means) > MOST_SERIES:
+        means = pd.concat([means.head(MOST_SERIES // 2), means.tail(MOST_SERIES // 2)])
+    names = bt.store.origin_counts.index[means.index].astype(str)
+    table = pd.DataFrame({"series": names, "leader's score": means.iloc[:, 0]}, means.index)
+    return table.join(standing(means)) if means.shape[1] > 1 else table
+
+
+def _around_the_leader(
+    bt: RunView, comparison: Comparison, judging: Judging, forecasts: pd.DataFrame | None
+) -> dict[str, Any]:
+    ranking = comparison.table.dropna(subset="score")["model"].tolist()
+    parts = break_down(bt, ranking, judging._replace(metric=comparison.metric))
+    scores, static = parts.means[comparison.leader], bt.store.static
+    found = {
+        "leader": comparison.leader,
+        "metric": spoken_metric(comparison.metric),
+        "examples": examples.past_forecasts(bt, comparison.leader, scores),
+        "ahead": [] if forecasts is None else examples.future_forecasts(bt, forecasts, scores),
         "murphy": figures.murphy_diagrams(bt, ranking),
-        "by_horizon": figures.by_horizon(bt),
-        "leader": ranking[0],
-        "worst": _worst_series(bt, ranking[0]),
-        "statuses": +statuses,
-        "reasons": reasons.head(MOST_ROWS),
-        "more_reasons": max(len(reasons) - MOST_ROWS, 0),
+        "series": _series_table(bt, parts),
+        "all_series": len(scores),
     }
+    if len(ranking) > 1:
+        groups = {} if static is None else by_static(static, parts.series)
+        found |= _tournament(bt, comparison.metric) | {
+            "answers": answers.answers(comparison, bt.store.is_panel),
+            "ratios": figures.ratios(comparison),
+            "where": figures.where_it_wins(bt, parts),
+            "groups": dict(list(groups.items())[:MOST_STATIC]),
+        }
+    return found
 
 
-def write_report(bt: RunView, path: Path, title: str, judging: Judging) -> Path:
+def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> dict[str, Any]:
+    accuracy = bt.accuracy(weights=judging.weights)
+    comparison, verdict = _comparison(bt, judging)
+    ranked = ranked_table(bt, accuracy, ["model"], comparison if len(bt.models) > 1 else None)
+    statuses, reasons = _troubles(bt)
+    found: dict[str, Any] = dict.fromkeys(_OPTIONAL) | {
+        "verdict": verdict,
+        "comparison": comparison,
+        "ranked": ranked,
+        "best": answers.best_cells(ranked),
+        "accuracy": accuracy.dropna(axis=1, how="all"),
+        "statuses": +statuses,
+        "reasons": reasons.head(MOST_REASONS),
+        "more_reasons": max(len(reasons) - MOST_REASONS, 0),
+        "beware": doubts(bt.store),
+        "most_groups": MOST_GROUPS,
+    }
+    if comparison:
+        found |= _around_the_leader(bt, comparison, judging, forecasts)
+        counts = bt.share_of_zeros() > 0.1
+        found["beware"] += answers.about_intervals(accuracy, comparison.leader, counts)
+    return found
+
+
+def _script() -> dict[str, str]:
+    """The page's policy lets only the script with this digest run."""
+    text = resources.files("rollfc.report").joinpath("series_table.js").read_text("utf-8")
+    digest = base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
+    return {"script": Markup(text), "script_digest": digest}
+
+
+def write_report(
+    bt: RunView, path: Path, title: str, judging: Judging, forecasts: pd.DataFrame | None
+) -> Path:
     check_report_path(path)
+    if forecasts is not None:
+        require_columns(forecasts, ["unique_id", "model", "ds", "mean"], "forecasts")
     # The reader of the page will not see the terminal, so the caveats go on the page.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RollfcWarning)
-        contents = _contents(bt)
-    caveats = dict.fromkeys(
-        [*doubts(bt.store), *(str(own.message) for own in caught if own.category is RollfcWarning)]
-    )
+        contents = _contents(bt, judging, forecasts)
+    said = list(dict.fromkeys(str(own.message) for own in caught if own.category is RollfcWarning))
+    contents["caveats"] = what_concerns(contents["ranked"], said)
+    contents["further_caveats"] = [text for text in said if text not in contents["caveats"]]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("rollfc", "report"),
         autoescape=True,
@@ -119,7 +163,7 @@ def write_report(bt: RunView, path: Path, title: str, judging: Judging) -> Path:
     )
     environment.filters["number"] = _number
     page = environment.get_template("template.html").render(
-        title=title, bt=bt, manifest=bt.store.whole_manifest(), caveats=caveats, **contents
+        title=title, bt=bt, manifest=bt.store.whole_manifest(), **contents, **_script()
     )
     with replacing(path) as file:
         file.write(page.encode())

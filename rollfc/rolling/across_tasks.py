@@ -128,6 +128,12 @@ class AcrossTask:
         if np.isnan(panel.values[starts[starts < ends]]).any():
             filled = np.append(np.flatnonzero(~np.isnan(panel.values)), panel.values.size)
             starts = filled[np.searchsorted(filled, np.minimum(starts, panel.values.size))]
+        if np.isnan(panel.values[ends[starts < ends] - 1]).any():
+            # A series that is not forecast ends with its last value so far, as one that is over.
+            filled = np.append(-1, np.flatnonzero(~np.isnan(panel.values)))
+            targets = np.searchsorted(panel.offsets, self.origin_ends[place]) - 1
+            ends = filled[np.searchsorted(filled, ends) - 1] + 1
+            ends[targets] = self.origin_ends[place]
         return starts, ends
 
     def history(self, place: int) -> tuple[History, IntArray]:

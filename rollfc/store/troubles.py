@@ -6,6 +6,8 @@ from rollfc.common.errors import counted, listed
 from rollfc.models.messages import DOUBTS
 from rollfc.store.base import Store
 
+_MARKED = ", and marked in the table of fits"
+
 
 def failures(store: Store) -> list[str]:
     counts, example = Counter[str](), ""
@@ -35,7 +37,21 @@ def doubts(store: Store) -> list[str]:
     return [
         f"{counted(counts.total(), 'fit')} {DOUBTS[phrase]}: "
         f"{', '.join(f'{model} ({count:,})' for model, count in counts.items())}, on "
-        f"{listed(series[phrase])}. They are kept as they are, and marked in the table of fits."
+        f"{listed(series[phrase])}. They are kept as they are{_MARKED}."
         for phrase, counts in models.items()
         if counts
     ]
+
+
+def about_last_fits(stores: list[Store]) -> list[str]:
+    """For forecasts of the future, which come without a table of fits."""
+    sentences, troubled = [], [fits for store in stores for fits in store.failed_fits()]
+    fates = {"failed": "so their forecasts are NaN", "fallback": "and the fallback stood in"}
+    for status, fate in fates.items():
+        if rows := [row for fits in troubled for row in fits.itertuples() if row.status == status]:
+            sentences.append(
+                f"{counted(len(rows), 'fit')} failed, {fate}: "
+                f"{listed(dict.fromkeys(row.unique_id for row in rows))}. The first was "
+                f"{rows[0].model}: {rows[0].message}"
+            )
+    return sentences + [own.replace(_MARKED, "") for store in stores for own in doubts(store)]

@@ -10,6 +10,8 @@ from matplotlib import pyplot
 from matplotlib.text import Text
 
 import rollfc as rf
+from rollfc.report.breakdown import Judging, break_down
+from rollfc.view.run import view_of
 
 NAMES = ["<b>x</b>", "_low", "$a_b^$"]
 
@@ -32,6 +34,9 @@ PANELS = {
     "cumulative": lambda bt, ax: rf.plot.cumulative_difference(bt, *NAMES[1:], ax=ax),
     "chosen": lambda bt, ax: rf.plot.chosen_models(bt, "_low", ax=ax),
     "calibration": lambda bt, ax: rf.plot.calibration(bt, ax),
+    "future": lambda bt, ax: rf.plot.future(
+        rf.forecast(range(9), {"_low": rf.Drift()}, 1, (0.1, 0.9)), range(9), ax=ax
+    ),
 }
 
 
@@ -122,19 +127,37 @@ def test_the_report_in_a_browser(bt, tmp_path):
         page.on("request", lambda request: requests.append(request.url))
         page.goto(address)
         sections = page.eval_on_selector_all("section", "all => all.map(section => section.id)")
-        assert sections == [
-            "verdict",
-            "accuracy",
-            "tournament",
-            "murphy",
-            "horizon",
-            "worst",
-            "failures",
-            "settings",
-        ]
+        assert sections[:4] == ["verdict", "accuracy", "forecasts", "horizon"]
         assert page.inner_text(".verdict") == bt.verdict()
         assert page.locator("b").count() == 0
         for selector in ("#accuracy td", "#murphy svg text"):
             assert set(NAMES) <= set(page.locator(selector).all_text_contents())
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
+        assert page.locator(".answers").bounding_box()["y"] < 300
+        assert page.inner_text("#accuracy td >> nth=0") == bt.compare().leader
+        names = page.locator("#series tbody tr:visible td:first-child")
+        page.click("#series th >> nth=0")
+        assert names.all_text_contents() == ["$a^$", "b", "c"]
+        page.click("#series th >> nth=1")
+        scores = page.locator("#series td:nth-child(2)").all_text_contents()
+        assert scores == sorted(scores, key=float)
+        page.fill("#series input", "a^")
+        assert names.all_text_contents() == ["$a^$"]
+        plain = page.context.browser.new_page(java_script_enabled=False)
+        plain.goto(address)
+        assert plain.locator("#series tbody tr:visible").count() == 3
+        assert not plain.is_visible("#series input")
     assert (problems, requests) == ([], [address])
+
+
+@pytest.mark.parametrize("judging", [{}, {"weights": {"a": 5, "b": 1, "c": 0}, "fill": "Naive"}])
+@pytest.mark.filterwarnings("ignore:.* failed")
+def test_the_reports_breakdown_adds_up_to_the_verdict(panel, judging, tmp_path):
+    models = {"Naive": rf.Naive(), "odd": lambda y, h: [y[-12]] * h if len(y) % 4 else 1 / 0}
+    data = panel.assign(region=np.where(panel["unique_id"] == "a", "north", "south"))
+    bt = rf.backtest(data, models, 2, n_origins=8, static="region", n_jobs=1)
+    verdict = bt.compare(**judging)
+    options = Judging(verdict.metric, judging.get("weights"), judging.get("fill"))
+    for totals in break_down(view_of(bt), verdict.table["model"].tolist(), options)[:3]:
+        np.testing.assert_allclose(totals.sum() / totals.sum().iloc[0], verdict.table["ratio"])
+    assert "By region" in bt.report(tmp_path / "r.html", **judging).read_text(encoding="utf-8")

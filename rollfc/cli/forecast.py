@@ -1,0 +1,159 @@
+"""The command that goes from a file of series to a file of forecasts."""
+
+import sys
+from contextlib import nullcontext, redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import rollfc as rf
+from rollfc.cli import flags, model_names, table_files
+from rollfc.cli.cluster import on_cluster
+from rollfc.cli.flags import COLUMNS, MODELS, OUTPUT, Engine, flag, items
+from rollfc.cli.output import Format, save_figure, show, tell
+from rollfc.cli.summary import summarise
+from rollfc.common.checks import check_report_path
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def _check_paths(
+    inputs: list[str | None], out: Path | None, report: Path | None, figure: Path | None
+) -> None:
+    if out:
+        table_files.check_target(out)
+    if report:
+        check_report_path(report)
+    if figure and (figure.suffix.lower() not in _PICTURES or not figure.parent.is_dir()):
+        raise rf.InputError(
+            f"--figure takes a {', '.join(_PICTURES)} file in a folder that exists."
+        )
+    taken = {Path(name).resolve() for name in inputs if name}
+    if clashing := [
+        str(path) for path in (out, report, figure) if path and path.resolve() in taken
+    ]:
+        raise rf.InputError(f"{clashing[0]!r} is an input, and would be lost. Write elsewhere.")
+
+
+def _read_choice(given: str, models: dict[str, Any]) -> Any:
+    if not Path(given).is_file():
+        return model_names.name_among(given, models, "--choice")
+    table = rf.read_table(given)
+    if table.shape[1] != 2:
+        raise rf.InputError("--choice takes a model, or a table of two columns: series and model.")
+    return table.set_index(table.columns[0]).iloc[:, 0]
+
+
+def _tell_choice(choice: Any) -> None:
+    counts = (f"{name} for {count:,}" for name, count in choice.value_counts().items())
+    tell(f"Forecasting with {', '.join(counts)} of {len(choice):,} series.")
+
+
+@flags.reads(flags.SERIES_FLAGS)
+def forecast(
+    file: flags.File,
+    horizon: flags.Horizon = 1,
+    models: flags.Models = flags.USUAL_MODELS,
+    period: flags.Period = None,
+    quantiles: flags.Quantiles = None,
+    engine: flags.EngineFlag = Engine.STATSMODELS,
+    choice: Annotated[
+        str, flag("best, by a backtest; all; one model; or a table of series and model.", MODELS)
+    ] = "best",
+    calibration: Annotated[
+        bool,
+        flag(
+            "Take the quantiles from a backtest's errors.", MODELS, "--calibration", "--calibrate"
+        ),
+    ] = False,
+    initial: flags.Initial = None,
+    n_origins: flags.NOrigins = None,
+    step: flags.Step = 1,
+    cutoffs: flags.Cutoffs = None,
+    gap: flags.Gap = 0,
+    window: flags.Window = None,
+    refit: flags.Refit = "1",
+    exog: flags.Exog = None,
+    future: Annotated[
+        str | None, flag("The regressors on the dates to forecast.", COLUMNS, metavar="FILE")
+    ] = None,
+    past_exog: flags.PastExog = None,
+    static: flags.Static = None,
+    metric: flags.Metric = "auto",
+    out: Annotated[
+        Path | None, flag("A .csv, .parquet or .xlsx file; by default standard output.", OUTPUT)
+    ] = None,
+    form: flags.FormatFlag = Format.CSV,
+    report: flags.Report = None,
+    figure: Annotated[Path | None, flag("Draw the first series' forecast here.", OUTPUT)] = None,
+    n_jobs: flags.Jobs = -1,
+    scheduler: flags.Scheduler = None,
+    on_error: flags.OnError = "record",
+    timeout: flags.Timeout = None,
+    seed: flags.Seed = 0,
+    progress: flags.Progress = None,
+    *,
+    reading: dict[str, Any],
+) -> None:
+    """Forecast beyond the end of a file's series. Of several models, a backtest chooses first.
+
+    Example: rollfc forecast sales.csv --horizon 12 --quantiles 0.1,0.9 --out forecasts.xlsx
+    """
+    from rollfc.api.forecast import read_ahead
+
+    _check_paths([file, future, choice], out, report, figure)
+    named, levels = model_names.parse_models(models), flags.levels(quantiles)
+    if calibration and not levels:
+        raise rf.InputError("--calibration needs --quantiles, such as 0.1,0.9.")
+    chosen = None if choice in ("best", "all") else _read_choice(choice, named)
+    columns: dict[str, Any] = {
+        "exog": items(exog),
+        "past_exog": items(past_exog),
+        "static": items(static),
+    }
+    panel, columns["exog"] = read_ahead(file, future, reading | columns, gap + horizon)
+    if out:
+        table_files.check_target(
+            out, len(panel.ids) * horizon * (len(named) if choice == "all" else 1)
+        )
+    shared: dict[str, Any] = columns | {
+        "data": panel,
+        "models": named,
+        "horizon": horizon,
+        "quantiles": levels,
+        "period": period,
+        "gap": gap,
+        "window": window,
+        "engine": engine.value,
+        "n_jobs": n_jobs,
+        "on_error": flags.policy(on_error),
+        "timeout": timeout,
+        "seed": seed,
+        "progress": progress,
+    }
+    origins: dict[str, Any] = {"initial": initial, "n_origins": n_origins, "step": step}
+    origins |= {"cutoffs": cutoffs and items(cutoffs), "refit": flags.refit_of(refit)}
+    bt, choosing = None, choice == "best" and len(named) > 1
+    with on_cluster(scheduler):
+        if choosing or calibration or report:
+            bt = rf.backtest(**shared, **origins)
+            with nullcontext() if out else redirect_stdout(sys.stderr):
+                summarise(bt, metric=metric)
+        if bt and choosing:
+            _tell_choice(chosen := bt.best(metric))
+        table = rf.forecast(
+            **shared,
+            future=future,
+            choice=chosen,
+            calibration=bt if calibration else None,
+            **reading,
+        )
+    if out:
+        table_files.write_table(table, out)
+        tell(f"Saved {len(table):,} forecasts in {out}")
+    else:
+        show(table, form)
+    if figure:
+        save_figure(figure, lambda: rf.plot.future(table, shared["data"]))
+        tell(f"Saved {figure}")
+    if bt and report:
+        tell(f"Saved {bt.report(report, metric=metric, forecasts=table)}")

@@ -1,0 +1,74 @@
+"""A panel that goes on beyond each series' last value."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.calendar import Ints
+from rollfc.panel.panel import Columns, Panel
+
+# Rules for the day of the month that counting months would miss.
+_WORKING_DAYS = (pd.offsets.BMonthEnd(), pd.offsets.BMonthBegin())
+_DATES_THAT_SHOW_A_RULE = 6
+
+
+def _next_months(panel: Panel, steps: Ints) -> pd.Index:
+    """On the day of the month that each series keeps, also after a month too short for it."""
+    times, stops = pd.DatetimeIndex(panel.times), panel.spans[1]
+    latest = np.maximum(stops[:, None] - np.arange(1, 4), panel.offsets[:-1, None])
+    seen = times.take(latest.ravel())
+    back = np.reshape(seen.day, latest.shape).argmax(axis=1)
+    anchors = times.take(latest[np.arange(back.size), back].repeat(steps.size))
+    moves = (back[:, None] + steps).ravel()
+    plain, ends = (panel.calendar.advance(anchors, moves, own) for own in (False, True))
+    at_ends = np.reshape(seen.is_month_end, latest.shape).all(axis=1).repeat(steps.size)
+    dates, distinct = plain.where(~at_ends, ends), times.unique()
+    if (
+        distinct.size >= _DATES_THAT_SHOW_A_RULE
+        and distinct.day.nunique() > 1
+        and not at_ends.all()
+    ):
+        for rule in (own for own in _WORKING_DAYS if all(map(own.is_on_offset, distinct))):
+            codes, months = pd.factorize(ends)
+            return pd.DatetimeIndex(list(map(rule.rollback, months))).take(codes)
+    return dates
+
+
+def _next_times(panel: Panel, steps: Ints) -> pd.Index:
+    if panel.calendar.unit == "month":
+        return _next_months(panel, steps).astype(panel.times.dtype)
+    lasts = panel.times.take((panel.spans[1] - 1).repeat(steps.size))
+    return panel.calendar.advance(lasts, np.tile(steps, len(panel.ids)), False)
+
+
+def extended(panel: Panel, reach: int) -> tuple[Panel, Ints]:
+    """With exactly `reach` empty rows after each last value; and where those start.
+
+    Such rows as the data has keep their dates and regressors. The others' regressors are `unknown`.
+    """
+    kept = panel.spans[1] - panel.offsets[:-1]
+    offsets = np.append(0, np.cumsum(kept + reach))
+    ends = offsets[1:] - reach
+    rows = np.arange(offsets[-1]) + (panel.offsets - offsets)[:-1].repeat(kept + reach)
+    ahead = (ends[:, None] + np.arange(reach)).ravel()
+    absent = rows[ahead] >= panel.offsets[1:].repeat(reach)
+    new = ahead[absent]
+    rows[new] = panel.values.size + np.flatnonzero(absent)
+    times = panel.times.append(_next_times(panel, np.arange(1, reach + 1))).take(rows)
+    rows[new] = 0
+
+    def padded(values: Any, blank: Any) -> Any:
+        taken = values[rows]
+        taken[new] = blank
+        return taken
+
+    def columns(own: Columns | None) -> Columns | None:
+        if own is None:
+            return None
+        unknown = np.zeros(panel.values.size, dtype=bool) if own.unknown is None else own.unknown
+        return own._replace(values=padded(own.values, np.nan), unknown=padded(unknown, True))
+
+    longer = replace(panel, offsets=offsets, values=padded(panel.values, np.nan), times=times)
+    return replace(longer, ahead=columns(panel.ahead), past=columns(panel.past)), ends

@@ -1,0 +1,40 @@
+"""Forecasts of the future, after their history."""
+
+from typing import Unpack
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from rollfc.common.errors import InputError, listed
+from rollfc.common.types import Data, ReadingOptions
+from rollfc.drawing import style
+from rollfc.drawing.fans import fans_over_series, lead_in
+from rollfc.panel.labels import SINGLE
+from rollfc.panel.reading import read_series
+from rollfc.scoring.forecast_table import quantile_columns
+from rollfc.scoring.groups import require_columns
+from rollfc.scoring.score import central_intervals
+
+
+def future(
+    forecasts: pd.DataFrame,
+    data: Data,
+    series: object = None,
+    ax: Axes | None = None,
+    **reading: Unpack[ReadingOptions],
+) -> Axes:
+    """A series' latest history, then its forecasts with a fan for each central interval.
+
+    By default the first series. Example: `rf.plot.future(rf.forecast(sales, model, 12), sales)`.
+    """
+    require_columns(forecasts, ["unique_id", "model", "ds", "mean"], "The figure")
+    ids = forecasts["unique_id"].astype(str)
+    name = ids.iloc[0] if series is None else str(series)
+    if not (ids == name).any():
+        raise InputError(f"There are no forecasts of {name!r}, only of {listed(ids.unique())}.")
+    panel = read_series(data, name, None, reading)
+    rows = forecasts[ids == name].assign(path=0)
+    palette = pd.Categorical(forecasts["model"]).categories.astype(str).tolist()
+    history = lead_in(panel.to_frame(), rows, panel.period, 4)
+    ax = fans_over_series(history, rows, central_intervals(quantile_columns(rows)), palette, ax)
+    return style.label(ax, "Forecast" + f" of {name}" * (name != SINGLE))

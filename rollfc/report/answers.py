@@ -1,0 +1,63 @@
+"""The first screen: which model, by how much, how surely, and what to beware of."""
+
+import math
+from typing import NamedTuple
+
+import pandas as pd
+
+from rollfc.common.test_result import SIGNIFICANCE
+from rollfc.comparison.verdict.result import Comparison
+from rollfc.comparison.wording import spoken_metric, spoken_pvalue, spoken_share
+
+# So many points from its level, an interval misleads, unless too few outcomes tell.
+COVERAGE_SLACK, FEWEST_OUTCOMES = 5, 100
+
+
+class Answer(NamedTuple):
+    question: str
+    word: str
+    detail: str
+
+
+def _surely(question: str, pvalue: float, lacking: str) -> Answer:
+    if math.isnan(pvalue):
+        return Answer(question, "Cannot tell", lacking)
+    return Answer(question, "Yes" if pvalue < SIGNIFICANCE else "Not shown", spoken_pvalue(pvalue))
+
+
+def answers(comparison: Comparison, panel: bool) -> list[Answer]:
+    second, metric = comparison.table.iloc[1], f"by mean {spoken_metric(comparison.metric)}"
+    share = 1 - 1 / second["ratio"] if second["ratio"] > 0 else math.nan
+    lead = "Unknown" if math.isnan(share) else spoken_share(share) if share > 1e-9 else "None"
+    found = [
+        Answer("Best model", str(comparison.leader), metric),
+        Answer("Lead", lead, f"over {second['model']}"),
+        _surely("Holds across series?", comparison.p_series, "too few series"),
+        _surely("Holds at other times?", comparison.p_time, "too few origins"),
+    ]
+    return found if panel else [*found[:2], found[3]]
+
+
+def about_intervals(accuracy: pd.DataFrame, leader: str, counts: bool) -> list[str]:
+    """Intervals of `counts` hold more than their level, as their ends are outcomes too."""
+    row, found = accuracy[accuracy["model"] == leader].iloc[0], []
+    for name in (str(name) for name in accuracy.columns if name.startswith("coverage_")):
+        level, held = float(name.removeprefix("coverage_")), 100 * row[name]
+        narrow, wide = held < level - COVERAGE_SLACK, held > level + COVERAGE_SLACK and not counts
+        if row["n"] >= FEWEST_OUTCOMES and (narrow or wide):
+            found.append(
+                f"The {level:g}% intervals of {leader} are too {'narrow' if narrow else 'wide'}: "
+                f"they held {held:.0f}% of the outcomes."
+            )
+    return found
+
+
+def best_cells(table: pd.DataFrame) -> dict[str, float]:
+    """In each measure the best value: nearest to zero, or to an interval's level."""
+    found = {}
+    for name, column in table.items():
+        if column.dtype.kind == "f" and column.count() > 1:
+            level = str(name).removeprefix("coverage_")
+            target = float(level) / 100 if level != name else 0.0
+            found[str(name)] = float(column.iloc[(column - target).abs().argmin()])
+    return found
