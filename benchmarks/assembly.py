@@ -1,15 +1,13 @@
-"""What the compiler made of the searches, and where the time of a backtest goes.
+"""What the compiler made of the searches.
 
 Run it with NUMBA_CPU_NAME=generic too, to see the code for a processor without AVX.
 """
 
-import cProfile
-import pstats
 import re
 from collections.abc import Iterator
 
 import rollfc as rf
-from benchmarks.common import ENGINES, Row, competition, main
+from benchmarks.common import Row, main
 
 
 def instructions() -> Iterator[Row]:
@@ -38,43 +36,5 @@ def instructions() -> Iterator[Row]:
         yield {"kernel": model.name} | {name: found.count(kind) for name, kind in widths.items()}
 
 
-def profile() -> Iterator[Row]:
-    """Shares of a backtest's time, under cProfile, which inflates the Python parts"""
-    jobs = {
-        "Hyndman": (rf.simulate_hyndman(), 1, 30),
-        "monthly": (competition("M3", "monthly")[700].values, 12, 60),
-    }
-    for label, (y, period, initial) in jobs.items():
-        for engine in ENGINES:
-            for _ in range(2):  # The first round imports.
-                with cProfile.Profile() as profiler:
-                    rf.backtest(
-                        y,
-                        [rf.AutoETS(), rf.AutoARIMA()],
-                        initial=initial,
-                        period=period,
-                        engine=engine,
-                        n_jobs=1,
-                    )
-            stats = pstats.Stats(profiler)
-            shares = {
-                name: sum(
-                    entry[3]
-                    for (_, _, function), entry in stats.stats.items()
-                    if re.match(pattern, function)
-                )
-                / stats.total_tt
-                for name, pattern in (
-                    ("ETS search", "search_ets"),
-                    ("ARIMA search", "search_arima"),
-                    ("statsmodels", r"\w+_with_statsmodels|statsmodels_model"),
-                )
-            }
-            shares["the rest"] = 1 - sum(shares.values())
-            yield {"data": label, "engine": engine} | {
-                name: f"{share:.0%}" for name, share in shares.items()
-            }
-
-
 if __name__ == "__main__":
-    main(instructions, profile)
+    main(instructions)

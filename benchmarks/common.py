@@ -1,5 +1,6 @@
 """Clocks, data and tables for the benchmarks."""
 
+import importlib
 import inspect
 import os
 import platform
@@ -22,7 +23,11 @@ ROOT, RELEASE, ROUNDS = Path(__file__).parents[1], "28ec0d1", 5
 ENGINES: tuple[Any, ...] = ("statsmodels", "numba")
 AUTOMATIC = [rf.AutoETS(), rf.AutoARIMA()]
 BENCHMARK_METHODS = [rf.Mean(), rf.Naive(), rf.SeasonalNaive(), rf.Drift()]
-PACKAGES = "numba numpy pandas pyarrow statsmodels statsforecast smooth pmdarima-rs scores"
+PACKAGES = "numba numpy pandas pyarrow statsmodels statsforecast mlforecast scores"
+
+
+class Skipped(Exception):
+    """A part lacks its data or its peer."""
 
 
 class Case(NamedTuple):
@@ -72,34 +77,59 @@ def random_walks(count: int, length: int) -> pd.DataFrame:
     )
 
 
+def shared_data(name: str) -> pd.DataFrame:
+    """From the folder ROLLFC_DATA; benchmarks/README.md says what it holds."""
+    path = Path(os.environ.get("ROLLFC_DATA", ROOT.parent / "shared" / "data")) / f"{name}.parquet"
+    if not path.exists():
+        raise Skipped(f"there is no {path.name} in ROLLFC_DATA")
+    return pd.read_parquet(path)
+
+
+def peer(module: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise Skipped(f'it needs {module}: pip install ".[peers]"') from None
+
+
+def with_tables(*arguments: Any, **options: Any) -> rf.Backtest:
+    """On one core. The tables are built when first read, and that belongs to the time."""
+    bt = rf.backtest(*arguments, **{"n_jobs": 1} | options)
+    _ = bt.forecasts, bt.fits
+    return bt
+
+
 def timed(
-    work: Callable[[], Any], repeats: int = 1, clock: Callable[[], float] = time.process_time
+    work: Callable[[], Any], clock: Callable[[], float] = time.process_time
 ) -> tuple[float, Any]:
-    """The best of `repeats` in CPU seconds, and the result."""
-    seconds, result = [], None
-    for _ in range(repeats):
-        result = None
-        start = clock()
-        result = work()
-        seconds.append(clock() - start)
-    return min(seconds), result
+    start, result = clock(), work()
+    return clock() - start, result
 
 
-def wall(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
-    return timed(work, repeats, time.perf_counter)
+def wall(work: Callable[[], Any]) -> tuple[float, Any]:
+    return timed(work, time.perf_counter)
 
 
 def alternating(
     works: dict[str, Callable[[], Any]], clock: Callable[[], float] = time.process_time
 ) -> dict[str, np.ndarray]:
     """The seconds of each work in each round. Taking turns lets all meet the same machine."""
-    rounds = [[timed(work, 1, clock)[0] for work in works.values()] for _ in range(ROUNDS)]
+    rounds = [[timed(work, clock)[0] for work in works.values()] for _ in range(ROUNDS)]
     return dict(zip(works, np.transpose(rounds), strict=True))
 
 
 def median_and_range(values: Any) -> str:
     low, middle, high = (_cell(float(f"{x:.3g}")) for x in np.quantile(values, [0, 0.5, 1]))
     return f"{middle} ({low} to {high})"
+
+
+def race(theirs: Callable[[], Any], ours: dict[str, Callable[[], Any]], times: float = 1.0) -> Row:
+    """How many times as fast each of `ours` is. `times` scales a peer that does part of the work."""
+    for work in ours.values():
+        work()  # Compiles.
+    seconds = alternating({"": theirs} | ours)
+    speed_ups = {name: median_and_range(times * seconds[""] / seconds[name]) for name in ours}
+    return {"peer, s": float(np.median(times * seconds[""]))} | speed_ups
 
 
 def release_folder(folder: Path) -> Path:
@@ -144,4 +174,7 @@ def main(*parts: Callable[[], Iterable[Row]]) -> None:
     )
     for name in sys.argv[1:] or known:
         print(f"\n{inspect.getdoc(known[name])}\n", flush=True)
-        print_table(list(known[name]()))
+        try:
+            print_table(list(known[name]()))
+        except Skipped as reason:
+            print(f"Skipped, as {reason}.")

@@ -9,7 +9,18 @@ import numpy as np
 import pandas as pd
 
 import rollfc as rf
-from benchmarks.common import Row, main, timed, version
+from benchmarks.common import (
+    BENCHMARK_METHODS,
+    Row,
+    alternating,
+    main,
+    median_and_range,
+    peer,
+    race,
+    random_walks,
+    timed,
+)
+from rollfc.scoring.tables.checks import check_forecasts
 
 
 def _forecasts(n: int) -> np.ndarray:
@@ -27,41 +38,27 @@ def murphy_exact() -> Iterator[Row]:
     """Exact Murphy curves and band of two forecasters, against one np.argsort of all values"""
     for n in (100_000, 1_000_000):
         values = _forecasts(n)
-        ours = timed(partial(_exact, values), 4)[0]
-        sort = timed(partial(np.argsort, values.ravel()), 4)[0]
+        _exact(values)
+        seconds = alternating(
+            {"": partial(np.argsort, values.ravel()), "ours": partial(_exact, values)}
+        )
         tracemalloc.start()
         _exact(values)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         yield {
             "cases": f"{n:,}",
-            "seconds": ours,
-            "argsort, s": sort,
-            "ratio": ours / sort,
+            "sorts": median_and_range(seconds["ours"] / seconds[""]),
             "peak bytes a case": peak // n,
         }
 
 
 def murphy_grid() -> Iterator[Row]:
-    """A Murphy curve of 100,000 cases at 1,000 thetas"""
+    """A Murphy curve of 100,000 cases at 1,000 thetas, against the package scores"""
     (y, x, _), thetas = _forecasts(100_000), np.linspace(-4, 4, 1000)
-    ours, curves = timed(lambda: rf.murphy(y, {"x": x}, "expectile", thetas=thetas).curves, 5)
-    row: Row = {"rollfc, ms": 1000 * ours}
-    if version("scores"):
-        from scores.continuous import murphy_score
-        from xarray import DataArray
-
-        theirs, found = timed(
-            lambda: murphy_score(
-                DataArray(x), DataArray(y), list(thetas), functional="expectile", alpha=0.5
-            )
-        )
-        row |= {
-            "scores, ms": 1000 * theirs,
-            "speed-up": theirs / ours,
-            "largest difference": float(np.abs(found["total"].to_numpy() - curves["x"]).max()),
-        }
-    yield row
+    score, array = peer("scores.continuous").murphy_score, peer("xarray").DataArray
+    theirs = partial(score, array(x), array(y), list(thetas), functional="expectile", alpha=0.5)
+    yield race(theirs, {"ours": lambda: rf.murphy(y, {"x": x}, "expectile", thetas=thetas).curves})
 
 
 def permutations() -> Iterator[Row]:
@@ -72,8 +69,23 @@ def permutations() -> Iterator[Row]:
         signs = np.random.default_rng(0).integers(0, 2, (999, a.size), dtype=np.int8) * 2.0 - 1
         return np.mean(np.abs(signs @ (a - b)) >= abs(np.sum(a - b)))
 
-    ours, theirs = timed(lambda: rf.permutation_test(a, b), 20)[0], timed(with_numpy, 20)[0]
-    yield {"rollfc, ms": 1000 * ours, "NumPy, ms": 1000 * theirs, "speed-up": theirs / ours}
+    yield race(with_numpy, {"ours": lambda: [rf.permutation_test(a, b) for _ in range(50)]}, 50)
+
+
+def checks() -> Iterator[Row]:
+    """The checks of a table of ten million rows, as a share of the time of scoring it without"""
+    bt = rf.backtest(random_walks(20_834, 60), BENCHMARK_METHODS, 12, n_origins=10, n_jobs=1)
+    tables = {"categories": bt.forecasts}
+    tables["text"] = bt.forecasts.astype({"unique_id": str, "model": str})
+    for label, table in tables.items():
+        rf.score(table[:480])
+        works = {"all": partial(rf.score, table), "checks": partial(check_forecasts, table)}
+        seconds = alternating(works | {"accuracy": partial(rf.accuracy, table)})
+        shares = {
+            name: median_and_range(seconds["checks"] / (seconds[own] - seconds["checks"]))
+            for name, own in (("rf.score", "all"), ("rf.accuracy", "accuracy"))
+        }
+        yield {"names as": label} | shares
 
 
 def tournaments() -> Iterator[Row]:
@@ -90,7 +102,7 @@ def tournaments() -> Iterator[Row]:
             index=False
         )
         frame = frame.assign(wis=rng.exponential(size=len(frame))).sample(frac=0.9, random_state=0)
-        seconds, result = timed(partial(rf.pairwise_comparison, frame, test=test), 2)
+        seconds, result = timed(partial(rf.pairwise_comparison, frame, test=test))
         yield {
             "models": models,
             "forecasts": f"{forecasts:,}",
@@ -100,4 +112,4 @@ def tournaments() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    main(murphy_exact, murphy_grid, permutations, tournaments)
+    main(murphy_exact, murphy_grid, permutations, checks, tournaments)

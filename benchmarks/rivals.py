@@ -1,14 +1,13 @@
-"""Other software's automatic ETS and ARIMA, timed on the same cases."""
+"""R's automatic ETS and ARIMA, timed on the same cases."""
 
 import functools
 import shutil
 import subprocess
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.common import Case, timed, version
+from benchmarks.common import Case
 
 # One case a line: period, horizon, values. R times only the fits, after one to warm up.
 R_LOOP = """
@@ -56,42 +55,3 @@ def r_rows(model: str, cases: list[Case]) -> tuple[float, list[np.ndarray]]:
 def run_r(model: str, cases: list[Case]) -> Run:
     seconds, rows = r_rows(model, cases)
     return Run(seconds, [row[: case.horizon] for row, case in zip(rows, cases, strict=True)])
-
-
-def _statsforecast(model: str, case: Case) -> Any:
-    from statsforecast import models
-
-    return getattr(models, model)(season_length=case.period).forecast(case.train, case.horizon)[
-        "mean"
-    ]
-
-
-def _smooth(model: str, case: Case) -> Any:
-    import smooth
-
-    return smooth.ES(model="ZXZ", lags=[case.period]).fit(case.train).predict(h=case.horizon).mean
-
-
-def _pmdarima_rs(model: str, case: Case) -> Any:
-    import pmdarima_rs
-
-    return pmdarima_rs.auto_arima(case.train, m=case.period, error_action="ignore").predict(
-        case.horizon
-    )
-
-
-def _loop(forecast: Callable[[str, Case], Any], model: str, cases: list[Case]) -> Run:
-    forecast(model, Case("warm-up", "", 20 + np.sin(np.arange(60.0) ** 2), 4, 1))
-    return Run(*timed(lambda: [np.asarray(forecast(model, case)) for case in cases]))
-
-
-def installed(model: str, *names: str) -> dict[str, Callable[[list[Case]], Run]]:
-    """The rivals among `names`, or among all, that are here and have the model."""
-    loops = {"statsforecast": _statsforecast} | (
-        {"smooth": _smooth} if model == "AutoETS" else {"pmdarima-rs": _pmdarima_rs}
-    )
-    found = {"R": functools.partial(run_r, model)} if has_r() else {}
-    found |= {
-        name: functools.partial(_loop, loop, model) for name, loop in loops.items() if version(name)
-    }
-    return {name: run for name, run in found.items() if not names or name in names}

@@ -1,16 +1,12 @@
-"""rollfc beside the peers that are installed: one core, warm cache, CPU time.
+"""rollfc beside its peers, as times their speed: one core, CPU time, five alternating rounds.
 
-rollfc's times are whole calls of `rf.backtest`, tables included; a peer's are its fits alone.
+rollfc's times are whole calls, tables included. R's are its fits alone.
 """
 
-import os
-import subprocess
-import sys
-import tempfile
-import time
+import cProfile
+import pstats
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,243 +18,190 @@ from benchmarks.common import (
     AUTOMATIC,
     BENCHMARK_METHODS,
     ENGINES,
+    ROUNDS,
     Case,
     Row,
+    Skipped,
+    alternating,
     as_panel,
     competition,
     main,
+    median_and_range,
+    peer,
+    race,
     random_walks,
+    shared_data,
     timed,
-    version,
-    wall,
+    with_tables,
 )
-from rollfc.workers.pools import stop_idle_workers
-
-
-def _with_tables(*arguments: Any, **options: Any) -> rf.Backtest:
-    """The tables are built when first read, and that belongs to the time."""
-    bt = rf.backtest(*arguments, **options)
-    _ = bt.forecasts, bt.fits
-    return bt
-
-
-def _warm_up() -> None:
-    for engine in ENGINES:
-        rf.backtest(
-            random_walks(1, 60),
-            [*AUTOMATIC, *BENCHMARK_METHODS],
-            2,
-            n_origins=1,
-            engine=engine,
-            n_jobs=1,
-        )
 
 
 def hyndman() -> Iterator[Row]:
-    """Hyndman's experiment: both automatic models at 270 origins"""
-    y = pd.read_csv(Path(__file__).parents[1] / "tests" / "data" / "hyndman.csv")["y"].to_numpy()
-    cases = [Case("", "", y[: n + 1], 1, 1) for n in range(30, 300)]
-    runs = {
-        model: {name: run(cases) for name, run in rivals.installed(model).items()}
-        for model in ("AutoETS", "AutoARIMA")
-    }
-    in_r = sum(own["R"].seconds for own in runs.values()) if rivals.has_r() else np.nan
-    for name in dict.fromkeys([*runs["AutoETS"], *runs["AutoARIMA"]]):
-        own = {model: found[name] for model, found in runs.items() if name in found}
-        errors = {
-            f"MSE {model}": rf.mse(y[30:], np.concatenate(run.forecasts))
-            for model, run in own.items()
-        }
-        yield {
-            "software": name,
-            "seconds": sum(run.seconds for run in own.values()),
-            "times R's speed": "",
-        } | errors
-    _warm_up()
-    for engine in ENGINES:
-        seconds, bt = timed(
-            partial(_with_tables, y, AUTOMATIC, initial=30, engine=engine, n_jobs=1), 3
-        )
-        errors = {f"MSE {row.model}": row.MSE for row in bt.accuracy().itertuples()}
-        yield {
-            "software": f"rollfc, {engine}",
-            "seconds": seconds,
-            "times R's speed": in_r / seconds,
-        } | errors
+    """Hyndman's experiment against R's forecast: both models at 270 origins, a new draw a round"""
+    if not rivals.has_r():
+        raise Skipped("it needs R with the package forecast")
+    with_tables(rf.simulate_hyndman(), AUTOMATIC, n_origins=9)
+    rounds = []
+    for seed in range(ROUNDS):
+        y = rf.simulate_hyndman(seed=seed)
+        cases = [Case("", "", y[: n + 1], 1, 1) for n in range(30, 300)]
+        in_r = sum(rivals.run_r(model.name, cases).seconds for model in AUTOMATIC)
+        calls = (partial(with_tables, y, AUTOMATIC, initial=30, engine=own) for own in ENGINES)
+        rounds.append([in_r, *(in_r / timed(call)[0] for call in calls)])
+    yield dict(zip(("R, s", *ENGINES), map(median_and_range, np.transpose(rounds)), strict=True))
 
 
-def _race(
-    label: str, model: rf.Model, cases: list[Case], peers: tuple[str, ...], against: tuple[str, ...]
-) -> Iterator[Row]:
-    _warm_up()
-    panel = as_panel(cases)
-    runs = {name: run(cases) for name, run in rivals.installed(model.name, *peers).items()}
-    fastest = min((run.seconds for name, run in runs.items() if name in against), default=np.nan)
-    for engine in ENGINES:
-        call = partial(
-            _with_tables,
-            panel,
-            model,
-            cases[0].horizon,
-            n_origins=1,
-            period=cases[0].period,
-            engine=engine,
-            n_jobs=1,
+def _statsforecast(models: list[Any], panel: pd.DataFrame, verb: str, **options: Any) -> Any:
+    """The call, after a first one on one series."""
+    freq = "MS" if panel["ds"].dtype.kind == "M" else 1
+    call = getattr(peer("statsforecast").StatsForecast(models, freq), verb)
+    call(df=panel[panel["unique_id"] == panel["unique_id"].iloc[0]], **options)
+    return partial(call, df=panel, **options)
+
+
+def _against_cross_validation(
+    ours: Any, theirs: Any, panel: pd.DataFrame, engines: Any = ENGINES, **options: Any
+) -> Row:
+    windows = {"h": options["horizon"], "n_windows": options["n_origins"]}
+    calls = {own: partial(with_tables, panel, ours, engine=own, **options) for own in engines}
+    return race(_statsforecast(theirs, panel, "cross_validation", **windows), calls)
+
+
+def short_series() -> Iterator[Row]:
+    """600 series of 44 values, 12 origins, 4 steps, against statsforecast's cross_validation"""
+    models, panel = peer("statsforecast.models"), random_walks(600, 44)
+    for ours, theirs in (
+        (rf.ETS("ANN"), models.SimpleExponentialSmoothingOptimized()),
+        (rf.Theta(), models.Theta(4)),
+        (rf.AutoETS(), models.AutoETS(4)),
+        (rf.Croston(), models.CrostonSBA()),
+    ):
+        options = {"horizon": 4, "n_origins": 12, "period": 4}
+        yield {"model": ours.name} | _against_cross_validation(
+            ours, [theirs], panel, ["numba"], **options
         )
-        seconds, bt = timed(call, 3)
-        means = bt.forecasts.groupby("unique_id", observed=True)["mean"]
-        forecasts = [means.get_group(case.name).to_numpy() for case in cases]
-        runs[f"rollfc, {engine}"] = rivals.Run(seconds, forecasts)
-    for name, run in runs.items():
-        mase = np.mean(
-            [case.mase(forecast) for case, forecast in zip(cases, run.forecasts, strict=True)]
-        )
-        yield {
-            "data": label,
-            "model": model.name,
-            "software": name,
-            "ms a series": 1000 * run.seconds / len(cases),
-            "speed-up": fastest / run.seconds,
-            "MASE": mase,
-        }
 
 
 def monthly() -> Iterator[Row]:
-    """Every 24th monthly M3 series; speed-up over statsforecast"""
-    cases, peers = competition("M3", "monthly")[::24], ("statsforecast", "smooth", "pmdarima-rs")
-    for model in AUTOMATIC:
-        yield from _race("monthly", model, cases, peers, ("statsforecast",))
+    """Every 48th monthly M3 series, against statsforecast's cross_validation"""
+    models, panel = peer("statsforecast.models"), as_panel(competition("M3", "monthly")[::48])
+    for ours in AUTOMATIC:
+        theirs = getattr(models, ours.name)(season_length=12)
+        yield {"model": ours.name} | _against_cross_validation(
+            ours, [theirs], panel, horizon=18, n_origins=1, period=12
+        )
 
 
-def _seasonal_walks(count: int, n: int, period: int) -> list[Case]:
-    rng, t = np.random.default_rng(0), np.arange(n + period)
-    season = 10 * np.sin(2 * np.pi * t / period) + 4 * np.cos(4 * np.pi * t / period)
-    noise = (0.4 * rng.normal(size=t.size).cumsum() + rng.normal(size=t.size) for _ in range(count))
-    return [Case(str(i), "", 100 + season + own, period, period) for i, own in enumerate(noise)]
-
-
-def long_periods() -> Iterator[Row]:
-    """Hourly (1,000 points) and weekly (260) series; speed-up over the faster peer"""
-    peers = ("R", "statsforecast")
-    # As many series as the peers fit within two minutes.
-    for label, n, period, counts in (("hourly", 1000, 24, (10, 2)), ("weekly", 260, 52, (100, 2))):
-        for model, count in zip(AUTOMATIC, counts, strict=True):
-            yield from _race(label, model, _seasonal_walks(count, n, period), peers, peers)
-
-
-def _cross_validation(panel: pd.DataFrame, horizon: int) -> tuple[float, float]:
-    """statsforecast's seconds and its MAE of Drift."""
-    if not version("statsforecast"):
-        return np.nan, np.nan
-    from statsforecast import StatsForecast, models
-
-    methods = [models.HistoricAverage(), models.Naive(), models.SeasonalNaive(12)]
-    peer = StatsForecast([*methods, models.RandomWalkWithDrift()], "MS")
-    seconds, table = timed(partial(peer.cross_validation, df=panel, h=horizon, n_windows=10))
-    return seconds, rf.mae(table["y"], table["RWD"])
+def hourly() -> Iterator[Row]:
+    """Every 10th series of M4 Hourly, against statsforecast's cross_validation"""
+    models, panel = peer("statsforecast.models"), shared_data("m4_hourly")
+    panel = panel[panel["unique_id"].isin(panel["unique_id"].unique()[::10])]
+    for ours, theirs in (
+        (rf.MSTL(periods=(24, 168)), models.MSTL([24, 168])),
+        (rf.Auto((24, 168)), models.AutoETS(24)),
+    ):
+        yield {"model": ours.name, "against": theirs.alias} | _against_cross_validation(
+            ours, [theirs], panel, horizon=48, n_origins=1, period=24
+        )
 
 
 def many_series() -> Iterator[Row]:
-    """100,000 series of 60 values, the four benchmark methods, 10 origins"""
-    _warm_up()
-    panel = random_walks(100_000, 60)
-    for horizon in (1, 12):
-        theirs, their_mae = _cross_validation(panel, horizon)
-        for work, run in (("the call", rf.backtest), ("with both tables", _with_tables)):
-            call = partial(run, panel, BENCHMARK_METHODS, horizon, n_origins=10, n_jobs=1)
-            time.sleep(20)  # A virtual machine hands idle memory back, and then it is dear again.
-            first = timed(call)[0]
-            best, bt = timed(call, 3)
-            mae = bt.accuracy()["MAE"].iloc[-1]
-            del bt
-            yield {
-                "horizon": horizon,
-                "rollfc": work,
-                "first, s": first,
-                "best of 3 more, s": best,
-                "statsforecast, s": theirs,
-                "speed-up, first": theirs / first,
-                "speed-up, best": theirs / best,
-                "MAE of Drift, ours less theirs": mae - their_mae,
-            }
+    """The four benchmark methods on 20,000 series, 10 origins, 12 steps, against statsforecast"""
+    models = peer("statsforecast.models")
+    theirs = [models.HistoricAverage(), models.Naive(), models.SeasonalNaive(12)]
+    yield _against_cross_validation(
+        BENCHMARK_METHODS,
+        [*theirs, models.RandomWalkWithDrift()],
+        random_walks(20_000, 60),
+        ["numba"],
+        horizon=12,
+        n_origins=10,
+    )
 
 
-def _cpu_seconds() -> float:
-    """Of this process and of the workers, which count once they have ended."""
-    stop_idle_workers()
-    return sum(os.times()[:4])
+def forecasting() -> Iterator[Row]:
+    """rf.forecast on 100,000 quarterly series of 24 values, against statsforecast's forecast
 
-
-def workers() -> Iterator[Row]:
-    """Two workers against one: wall time, starting the workers included, in three rounds
-
-    Where cores are shared, the same work takes more CPU time when both are busy. "Cores busy" is
-    CPU time over wall time, which that does not affect.
+    Where statsforecast would take minutes a round, it gets a share of the series, and its time is
+    scaled up. So does the default engine, wherever it calls statsmodels.
     """
-    _warm_up()
-    many, long = random_walks(500, 100), rf.simulate_hyndman(2700)
-    jobs = {
-        "500 series, 10 origins": partial(rf.backtest, many, AUTOMATIC, n_origins=10),
-        "one series, 2,400 origins": partial(rf.backtest, long, AUTOMATIC, initial=300),
-    }
-    for label, job in jobs.items():
-        for _ in range(3):
-            one, before = wall(partial(job, n_jobs=1))[0], _cpu_seconds()
-            two = wall(partial(job, n_jobs=2))[0]
-            yield {
-                "job": label,
-                "one, s": one,
-                "two, s": two,
-                "speed-up": one / two,
-                "cores busy": (_cpu_seconds() - before) / two,
-            }
-
-
-def linearity() -> Iterator[Row]:
-    """Both automatic models, numba engine, windows of 60: ten times the series or the origins"""
-    _warm_up()
-    base = np.nan
-    for series, origins in ((40, 10), (400, 10), (40, 100)):
-        panel = random_walks(series, 60 + origins)
-        seconds, _ = timed(
-            partial(
-                rf.backtest,
-                panel,
-                AUTOMATIC,
-                n_origins=origins,
-                window=60,
-                engine="numba",
-                n_jobs=1,
+    models, panel = peer("statsforecast.models"), random_walks(100_000, 24)
+    for ours, theirs, every in (
+        (rf.Naive(), models.Naive(), 1),
+        (rf.SeasonalNaive(), models.SeasonalNaive(4), 1),
+        (rf.Mean(), models.HistoricAverage(), 1),
+        (rf.Drift(), models.RandomWalkWithDrift(), 1),
+        (rf.Croston(), models.CrostonSBA(), 1),
+        (rf.ETS("ANN"), models.SimpleExponentialSmoothingOptimized(), 1),
+        (rf.Theta(), models.Theta(4), 100),
+        (rf.MSTL(), models.MSTL(4), 400),
+        (rf.AutoETS(), models.AutoETS(4), 400),
+        (rf.AutoARIMA(), models.AutoARIMA(season_length=4), 4000),
+    ):
+        call = partial(rf.forecast, models=ours, horizon=8, period=4, n_jobs=1)
+        rival = _statsforecast([theirs], panel[panel["unique_id"] % every == 0], "forecast", h=8)
+        works = {"": rival, "numba": partial(call, panel, engine="numba")}
+        if refits := ours.cost(24, 4, "statsmodels") != ours.cost(24, 4, "numba"):
+            works["statsmodels"] = partial(call, panel[panel["unique_id"] % 400 == 0])
+        call(panel[:48])
+        seconds = alternating(works)
+        row = {"model": ours.name, "peer's share": f"1/{every}"}
+        row["numba"] = median_and_range(every * seconds[""] / seconds["numba"])
+        if refits:
+            row["statsmodels"] = median_and_range(
+                every * seconds[""] / seconds["statsmodels"] / 400
             )
-        )
-        base = seconds if np.isnan(base) else base
-        yield {
-            "series": series,
-            "origins": origins,
-            "seconds": seconds,
-            "times the first": seconds / base,
-        }
+        yield row
 
 
-def start_up() -> Iterator[Row]:
-    """Fresh processes, wall time"""
-    with tempfile.TemporaryDirectory() as folder:
-        demo = ["-m", "rollfc", "demo", "--out", folder]
-        for label, arguments in (
-            ("import rollfc", ["-c", "import rollfc"]),
-            ("first rollfc demo, compiling", demo),
-            ("later rollfc demo", demo),
-            ("import and reach rf.backtest", ["-c", "import rollfc; rollfc.backtest"]),
-        ):
-            run = partial(
-                subprocess.run,
-                [sys.executable, *arguments],
-                env=os.environ | {"NUMBA_CACHE_DIR": folder},
-                check=True,
-                capture_output=True,
-            )
-            yield {"command": label, "seconds": wall(run)[0]}
+def across_series() -> Iterator[Row]:
+    """10,000 series, 12 lags, 4 cutoffs, 6 steps, against mlforecast's own cross_validation"""
+    panel, lags = random_walks(10_000, 60), list(range(1, 13))
+    linear = peer("sklearn.linear_model").LinearRegression()
+    trees = peer("lightgbm").LGBMRegressor(n_estimators=30, n_jobs=1, verbose=-1)
+    for label, regressor, ours in (
+        ("MLForecast, LightGBM", trees, None),
+        ("MLForecast, linear", linear, None),
+        ("PooledAR, against linear", linear, rf.PooledAR(lags)),
+    ):
+        theirs = peer("mlforecast").MLForecast([regressor], "MS", lags)
+        call = partial(with_tables, panel, ours or theirs, 6, n_origins=4, step=6)
+        yield {"model": label} | race(partial(theirs.cross_validation, panel, 4, 6), {"ours": call})
+
+
+def no_refit() -> Iterator[Row]:
+    """refit=False on one series, numba engine: the time for 20,000 values over that for 2,000"""
+    for model in (*AUTOMATIC, rf.Theta()):
+        call = partial(with_tables, models=model, initial=200, refit=False, engine="numba")
+        works = {n: partial(call, rf.simulate_hyndman(int(n))) for n in ("2000", "20000")}
+        works["2000"]()
+        seconds = alternating(works)
+        yield {"model": model.name, "ratio": median_and_range(seconds["20000"] / seconds["2000"])}
+
+
+def kernel_share() -> Iterator[Row]:
+    """The share of the short series' backtest that is spent in kernels, under cProfile"""
+    panel = random_walks(600, 44)
+    for model in (rf.ETS("ANN"), rf.Theta(), *AUTOMATIC):
+        shares = []
+        for _ in range(ROUNDS + 1):
+            with cProfile.Profile() as profiler:
+                with_tables(panel, model, 4, n_origins=12, period=4, engine="numba")
+            stats: Any = pstats.Stats(profiler)
+            own = (entry[2] for (file, _, _), entry in stats.stats.items() if "/kernels/" in file)
+            shares.append(100 * sum(own) / stats.total_tt)
+        yield {"model": model.name, "percent": median_and_range(shares[1:])}
 
 
 if __name__ == "__main__":
-    main(hyndman, monthly, long_periods, many_series, workers, linearity, start_up)
+    main(
+        hyndman,
+        short_series,
+        monthly,
+        hourly,
+        many_series,
+        forecasting,
+        across_series,
+        no_refit,
+        kernel_share,
+    )

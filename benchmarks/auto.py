@@ -1,0 +1,145 @@
+"""One `Auto` on published data sets, and what choosing and calibrating do on them."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import rollfc as rf
+from benchmarks.common import (
+    Row,
+    alternating,
+    as_panel,
+    competition,
+    main,
+    median_and_range,
+    shared_data,
+    with_tables,
+)
+
+EIGHTY, DECILES = (0.1, 0.9), np.arange(1, 10) / 10
+# MASE of SCUM, from table 10 of the Chronos paper (Ansari et al. 2024).
+SCUM = {
+    ("M3", "yearly"): 2.703,
+    ("M3", "quarterly"): 1.135,
+    ("M3", "monthly"): 0.827,
+    ("M1", "yearly"): 3.571,
+    ("M1", "quarterly"): 1.602,
+    ("M1", "monthly"): 1.023,
+    ("Tourism", "quarterly"): 1.501,
+    ("Tourism", "monthly"): 1.441,
+}
+RIVALS = [rf.SeasonalNaive(), rf.Drift(), rf.AutoETS(), rf.AutoARIMA(), rf.Theta()]
+
+
+def _measures(data: Any, model: Any, horizon: int, **options: Any) -> pd.Series:
+    options = {"n_origins": 1, "quantiles": EIGHTY, "engine": "numba"} | options
+    return rf.backtest(data, model, horizon, **options).accuracy(point="median").iloc[0]
+
+
+def _on_competition(name: str, kind: str, model: Any) -> pd.Series:
+    cases = competition(name, kind)
+    return _measures(as_panel(cases), model, cases[0].horizon, period=cases[0].period)
+
+
+def competitions() -> Iterator[Row]:
+    """MASE of the median over SCUM's"""
+    found = pd.DataFrame([_on_competition(*key, rf.Auto()) for key in SCUM])
+    ratios = found["MASE"].to_numpy(float) / list(SCUM.values())
+    for key, ratio, row in zip(SCUM, ratios, found.itertuples(), strict=True):
+        yield {"data": " ".join(key), "MASE": row.MASE, "ratio": ratio, "80%": row.coverage_80}
+    covered = float(np.average(found["coverage_80"], weights=found["n"]))
+    yield {"data": "all", "ratio": np.exp(np.log(ratios).mean()), "80%": covered}
+
+
+def retail_and_energy() -> Iterator[Row]:
+    """M4 Hourly, car parts, and a day ahead on vic_elec at every fifth day of its last year"""
+    row = _measures(shared_data("m4_hourly"), rf.Auto((24, 168)), 48, period=24)
+    owa = (row["MASE"] / 2.395 + row["sMAPE"] / 18.383) / 2
+    yield {"data": "M4 Hourly", "measure": "OWA", "Auto": owa, "80%": row["coverage_80"]}
+    parts = shared_data("carparts").dropna()
+    parts = parts[parts.groupby("unique_id")["y"].transform("size") == 51]
+    row = _measures(parts, rf.Auto(), 12, quantiles=DECILES)
+    wql = row["WIS"] / parts.groupby("unique_id").tail(12)["y"].mean()
+    yield {"data": "car parts", "measure": "WQL", "Auto": wql, "80%": row["coverage_80"]}
+    load, origins = shared_data("vic_elec"), {"n_origins": 73, "step": 5 * 48}
+    last_week = _measures(load, rf.SeasonalNaive(), 48, period=336, **origins)["MAE"]
+    for exog in ((), ("temperature", "holiday")):
+        row = _measures(load, rf.Auto(), 48, exog=exog, **origins)
+        label, ratio = "vic_elec" + ", with regressors" * bool(exog), row["MAE"] / last_week
+        yield {"data": label, "measure": "MAE ratio", "Auto": ratio, "80%": row["coverage_80"]}
+
+
+def held_out() -> Iterator[Row]:
+    """Data that played no part in the rule: MASE of Auto's median over that of AutoETS"""
+    from statsmodels.datasets import co2
+
+    weekly, hours = co2.load_pandas().data, shared_data("vic_elec")["temperature"].to_numpy()[::2]
+    runs = {
+        "Tourism yearly": partial(_on_competition, "Tourism", "yearly"),
+        "M3 other": partial(_on_competition, "M3", "other"),
+        "stallion": partial(_measures, shared_data("stallion"), horizon=6),
+        "weekly CO2": partial(_measures, weekly, horizon=13, n_origins=20, step=40),
+        "hourly temperature": partial(
+            _measures, hours[-8760:], horizon=24, n_origins=30, step=264, period=24
+        ),
+    }
+    for label, run in runs.items():
+        auto, ets = run(rf.Auto()), run(rf.AutoETS())
+        yield {"data": label, "ratio": auto["MASE"] / ets["MASE"], "80%": auto["coverage_80"]}
+
+
+def _rolling(kind: str, **options: Any) -> Any:
+    if kind == "stallion":
+        return partial(with_tables, shared_data(kind), RIVALS, 6, n_origins=12, **options)
+    cases = competition("M3", kind)
+    options |= {"n_origins": 8, "period": cases[0].period}
+    return partial(with_tables, as_panel(cases), RIVALS, min(cases[0].horizon, 6), **options)
+
+
+def selection() -> Iterator[Row]:
+    """M3, five models, 8 origins: scores over the best single model's"""
+    for kind in ("yearly", "quarterly", "monthly", "other"):
+        bt = _rolling(kind, engine="numba")()
+        scores = bt.with_selection().score()
+        for metric in ("squared_scaled_error", "scaled_error"):
+            own = scores.pivot_table(metric, "unique_id", "model", observed=True)
+            best = own[bt.models].mean().min()
+            yield {
+                "data": kind,
+                "metric": metric,
+                "selection": own["Selected"].mean() / best,
+                "in hindsight": own[bt.models].min(axis=1).mean() / best,
+            }
+
+
+def calibration() -> Iterator[Row]:
+    """Coverage of 80% intervals on the same rows: the five models' own, and calibrated"""
+    for kind in ("yearly", "quarterly", "monthly", "stallion"):
+        bt = _rolling(kind, engine="numba", quantiles=EIGHTY)()
+        tables = {"own": bt.forecasts, "calibrated": bt.calibrated(EIGHTY).forecasts}
+        both, row = tables["own"]["q0.1"].notna() & tables["calibrated"]["q0.1"].notna(), {}
+        for name, table in tables.items():
+            shares = rf.accuracy(table[both])["coverage_80"]
+            row[name] = f"{shares.min():.1%} to {shares.max():.1%}"
+        yield {"data": kind} | row
+
+
+def cost() -> Iterator[Row]:
+    """Choosing and calibrating on quarterly M3, as shares of the time of the fits, numba engine"""
+    fit = _rolling("quarterly", engine="numba")
+    bt = fit()
+    works = {
+        "best": bt.best,
+        "with_selection": lambda: bt.with_selection().forecasts,
+        "calibrated": lambda: bt.calibrated(EIGHTY).forecasts,
+    }
+    works["calibrated"]()
+    seconds = alternating({"": fit} | works)
+    yield {name: median_and_range(seconds[name] / seconds[""]) for name in works}
+
+
+if __name__ == "__main__":
+    main(competitions, retail_and_energy, held_out, selection, calibration, cost)
