@@ -124,7 +124,7 @@ def median_and_range(values: Any) -> str:
 
 
 def race(theirs: Callable[[], Any], ours: dict[str, Callable[[], Any]], times: float = 1.0) -> Row:
-    """How many times as fast each of `ours` is. `times` scales a peer that does part of the work."""
+    """How many times as fast each of `ours` is. `times` scales the peer's time."""
     for work in ours.values():
         work()  # Compiles.
     seconds = alternating({"": theirs} | ours)

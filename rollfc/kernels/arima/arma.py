@@ -201,13 +201,22 @@ def _chandrasekhar(
 
 @helper
 def _apply_ar(model: Filter, terms: int, x: LaneRow) -> None:
-    centred = model.centred
-    for t in range(model.n):
-        x[t] = centred[t]
-    for k in range(terms):
-        lag, weight = model.ar.lags[k], model.ar.weights[k]
-        for t in range(lag, model.n):
-            x[t] = fma(weight, centred[t - lag], x[t])
+    """Two terms in a pass, as the loads and stores cost more than the arithmetic."""
+    centred, source, n = model.centred, model.centred, model.n
+    for k in range(0, max(terms, 1), 2):
+        far, one = (min(model.ar.lags[k], n), model.ar.weights[k]) if terms else (n, splat(0.0))
+        near, other = far, splat(0.0)
+        if k + 1 < terms:
+            near, other = min(model.ar.lags[k + 1], n), model.ar.weights[k + 1]
+        if near > far:  # A short season's lags mingle with the plain ones.
+            near, other, far, one = far, one, near, other
+        for t in range(near):
+            x[t] = source[t]
+        for t in range(near, far):
+            x[t] = fma(other, centred[t - near], source[t])
+        for t in range(far, n):
+            x[t] = fma(other, centred[t - near], fma(one, centred[t - far], source[t]))
+        source = x
 
 
 @helper
@@ -220,6 +229,13 @@ def _invert_ma(model: Filter, terms: int, x: LaneRow, start: int) -> None:
     far_terms = terms - 1 if lags[terms - 1] == 1 else terms
     near_weight = -weights[terms - 1] if far_terms < terms else splat(0.0)
     latest = x[start - 1] if start > 0 else splat(0.0)
+    if far_terms == 0 or (far_terms == 1 and lags[0] == 2):  # Then so does lag 2.
+        far_weight = -weights[0] if far_terms else splat(0.0)
+        earlier = x[start - 2] if start > 1 else splat(0.0)
+        for t in range(start, model.n):
+            latest, earlier = fma(near_weight, latest, fma(far_weight, earlier, x[t])), latest
+            x[t] = latest
+        return
     for t in range(start, model.n):
         rest = x[t]
         for k in range(far_terms):

@@ -132,9 +132,12 @@ def _whiten(
 @helper
 def _residuals(problem: Problem, parameters: LaneRow, out: LaneRow) -> Lanes:
     work, model = problem.work, problem.work.filter
+    count = problem.candidate.n_regressors
+    weight = -parameters[FACTORS * work.widest] if count else splat(0.0)
+    first = work.regressors if count else work.series
     for t in range(model.n):
-        model.centred[t] = splat(work.series[t])
-    for j in range(problem.candidate.n_regressors):
+        model.centred[t] = fma(weight, first[t], work.series[t])
+    for j in range(1, count):
         weight = -parameters[FACTORS * work.widest + j]
         for t in range(model.n):
             model.centred[t] = fma(weight, work.regressors[j * model.n + t], model.centred[t])

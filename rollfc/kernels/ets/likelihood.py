@@ -22,7 +22,7 @@ from rollfc.kernels.ets.recursion import (
     smoothing_of,
 )
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel
-from rollfc.kernels.toolkit.lanes import Lanes, splat
+from rollfc.kernels.toolkit.lanes import Lanes, fma, splat
 from rollfc.kernels.toolkit.optimiser import Optimiser, fold_product, minimiser
 from rollfc.kernels.toolkit.polynomial import roots_outside
 from rollfc.kernels.toolkit.scratch import Floats, LaneRow, floats_at, take_lanes
@@ -58,8 +58,29 @@ def _normalise_seasons(form: Form, point: LaneRow, seasons: LaneRow) -> None:
 
 
 @helper
+def _plain_residuals(problem: Problem, point: LaneRow, out: LaneRow) -> None:
+    """Of additive errors without season or gaps, whose recursion has a form that waits less.
+
+    The states are the next forecast and the damped trend, and no step waits for its own error.
+    """
+    rates = smoothing_of(point)
+    to_slope = rates.phi * rates.beta
+    to_mean = rates.alpha + to_slope
+    kept, squared = 1.0 - to_mean, rates.phi * rates.phi
+    slope = squared * point[TREND]
+    mean, pull = fma(rates.phi, point[TREND], point[LEVEL]), rates.phi * to_slope
+    for t in range(problem.n):
+        y = splat(problem.y[t] - problem.shift)
+        out[t] = error = y - mean
+        mean, slope = fma(kept, mean, fma(to_mean, y, slope)), fma(pull, error, rates.phi * slope)
+
+
+@helper
 def _residuals(problem: Problem, point: LaneRow, out: LaneRow) -> Lanes:
     form, rates, seasons = problem.form, smoothing_of(point), problem.seasons
+    if form.error == ADDITIVE and form.season == NONE and problem.observed == problem.n:
+        _plain_residuals(problem, point, out)
+        return splat(1.0)
     _normalise_seasons(form, point, seasons)
     level, trend, season = point[LEVEL], point[TREND], splat(0.0)
     product, root, power = splat(1.0), splat(1.0), -1.0 / problem.observed

@@ -84,7 +84,7 @@ def new_optimiser(block: FloatArray, n: int, slots: int, most_free: int, reach: 
         probes=take_lanes(block, slots),
         per_nudge=take_lanes(block, 1),
         slopes=take_lanes(block, (most_free // NUDGES + 1) * n),
-        products=take_lanes(block, NUDGES),
+        products=take_lanes(block, WIDTH),
         model=new_quadratic(block, most_free),
     )
 
@@ -142,14 +142,27 @@ def _differentiate(state: Optimiser, first: int, size: int, scale: Lanes) -> flo
 
 
 @helper
-def _column_products(left: LaneRow, right: LaneRow, n: int, out: LaneRow) -> None:
-    """out[i] holds the products of column i of `left` with each column of `right`."""
-    s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0.0)  # Spelled out, to stay in registers.
-    for t in range(n):
-        a, b = floats_at(left, t), right[t]
-        s1, s2, s3, s4 = fma(a[1], b, s1), fma(a[2], b, s2), fma(a[3], b, s3), fma(a[4], b, s4)
-        s5, s6, s7 = fma(a[5], b, s5), fma(a[6], b, s6), fma(a[7], b, s7)
-    out[0], out[1], out[2], out[3], out[4], out[5], out[6] = s1, s2, s3, s4, s5, s6, s7
+def _column_products(left: Floats, right: LaneRow, n: int, count: int, out: LaneRow) -> None:
+    """out[i] holds the products of column i of `left`, of `count`, with each column of `right`.
+
+    Up to four at a time and spelled out, as more sums would not stay in the registers of AVX2.
+    """
+    for first in range(0, count, 4):
+        s0 = s1 = s2 = s3 = splat(0.0)
+        if count - first > 2:
+            for t in range(n):
+                a, b = floats_at(left, t * WIDTH + first), right[t]
+                s0, s1, s2, s3 = (
+                    fma(a[0], b, s0),
+                    fma(a[1], b, s1),
+                    fma(a[2], b, s2),
+                    fma(a[3], b, s3),
+                )
+        else:
+            for t in range(n):
+                a, b = floats_at(left, t * WIDTH + first), right[t]
+                s0, s1 = fma(a[0], b, s0), fma(a[1], b, s1)
+        out[first], out[first + 1], out[first + 2], out[first + 3] = s0, s1, s2, s3
 
 
 @helper
@@ -157,8 +170,9 @@ def _gauss_newton_curvature(state: Optimiser, size: int) -> None:
     curvature, stride, n = state.model.curvature, state.model.stride, state.n
     for top in range(0, size, NUDGES):
         for left in range(top, size, NUDGES):
-            rows = lanes_at(state.slopes, top // NUDGES * n)
-            _column_products(rows, lanes_at(state.slopes, left // NUDGES * n), n, state.products)
+            rows = floats_at(floats_at(state.slopes, top // NUDGES * n), 1)
+            columns, count = lanes_at(state.slopes, left // NUDGES * n), min(NUDGES, size - top)
+            _column_products(rows, columns, n, count, state.products)
             for i in range(top, min(top + NUDGES, size)):
                 products = floats_at(state.products, i - top)
                 for j in range(left, min(left + NUDGES, size)):

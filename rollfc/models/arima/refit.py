@@ -53,7 +53,7 @@ def statsmodels_model(columns: FloatArray, order: Order, period: int, d: int, bi
     from statsmodels.tsa.statespace.sarimax import SARIMAX
 
     seasonal = order.seasonal_p or order.seasonal_q or big_d
-    return SARIMAX(
+    model = SARIMAX(
         columns[0],
         exog=columns[1:].T if len(columns) > 1 else None,
         order=(order.p, d, order.q),
@@ -62,6 +62,8 @@ def statsmodels_model(columns: FloatArray, order: Order, period: int, d: int, bi
         concentrate_scale=not (d or big_d),
         use_exact_diffuse=bool(d or big_d),
     )
+    model.ssm.filter_univariate = True  # The same likelihood, without inverting 1 x 1 matrices.
+    return model
 
 
 def _optimum(model: Any, start: FloatArray, errors: int) -> FloatArray:
