@@ -73,4 +73,4 @@ def ratios_to_leader(table: pd.DataFrame, metric: str, scope: str, ax: Axes | No
     ax.grid(False, axis="y")
     intervals = f"95% intervals {scope}" if np.isfinite(lower[1:]).any() else "No intervals"
     title = f"Mean {metric}, as a ratio to the leader's"
-    return style.label(ax, title, f"Lower is better. {intervals.strip()}.", title_width=60)
+    return style.label(ax, title, f"Lower is better. {intervals.strip()}.", title_width=66)

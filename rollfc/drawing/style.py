@@ -87,7 +87,7 @@ def label(ax: Axes, title: str = "", x: str = "", y: str = "", title_width: int 
         wrapped(title, int(share * title_width)), loc="left", fontsize=11, parse_math=False
     )
     ax.set_xlabel(wrapped(x, int(share * 80)), parse_math=False)
-    ax.set_ylabel(wrapped(y), parse_math=False)
+    ax.set_ylabel(wrapped(y, int(share * 40)), parse_math=False)
     return ax
 
 

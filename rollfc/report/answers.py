@@ -22,7 +22,7 @@ class Answer(NamedTuple):
 def _surely(question: str, pvalue: float, lacking: str) -> Answer:
     if math.isnan(pvalue):
         return Answer(question, "Cannot tell", lacking)
-    return Answer(question, "Yes" if pvalue < SIGNIFICANCE else "Not shown", spoken_pvalue(pvalue))
+    return Answer(question, "Yes" if pvalue < SIGNIFICANCE else "Not proven", spoken_pvalue(pvalue))
 
 
 def answers(comparison: Comparison, panel: bool) -> list[Answer]:

@@ -81,7 +81,7 @@ def by_static(static: pd.DataFrame, series: pd.DataFrame) -> dict[str, pd.DataFr
         if groups.dtype.kind in "fiu" and groups.nunique() > MOST_GROUPS:
             quarters = pd.qcut(groups, 4, labels=False, duplicates="drop")
             low, high = (groups.groupby(quarters).transform(end) for end in ("min", "max"))
-            groups = low.map("{:,.6g}".format) + " to " + high.map("{:,.6g}".format)
+            groups = low.map("{:,.9g}".format) + " to " + high.map("{:,.9g}".format)
         grouped = series.groupby(groups.astype(object).fillna("(empty)").astype(str).to_numpy())
         if 1 < grouped.ngroups <= max(len(series) // 2, min(len(series), MOST_GROUPS)):
             table = standing(grouped.sum()).assign(series=grouped.size())

@@ -2,13 +2,13 @@
 
 import io
 import math
+import re
 import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import matplotlib
-import numpy as np
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
@@ -28,6 +28,7 @@ from rollfc.view.run import RunView
 MOST_MURPHY_VALUES, MOST_LINES = 1_000_000, 5
 # Two fit side by side on a desk, and one is still readable on a phone.
 SIZE = (5.0, 3.1)
+_TIME_END = re.compile(r"( 00:00:00|(?<=:\d\d):00)([+-]\d\d:\d\d)?$")
 
 
 class Picture(NamedTuple):
@@ -71,6 +72,8 @@ def ratios(comparison: Comparison) -> Picture:
         ),
     ]
     caption = " ".join(sentences) or "There are too few origins or series for intervals."
+    if sentences and not math.isnan(comparison.p_time):
+        caption += " The intervals allow for other times."
     height = figure_size(comparison.table["model"].tolist())[1] + 0.2
     return picture(comparison.plot, (SIZE[0], height), caption)
 
@@ -90,7 +93,7 @@ def _where_ahead(totals: pd.DataFrame, noun: str) -> str:
     if (winners == leader).all():
         return f"{leader} is ahead at each of the {counted(len(totals), noun)}."
     other = winners[winners != leader].value_counts().index[0]
-    places = [str(own).removesuffix(" 00:00:00") for own in winners.index[winners == other]]
+    places = [_TIME_END.sub("", str(own)) for own in winners.index[winners == other]]
     named = ", ".join(places[:4]) + " and more" * (len(places) > 4)
     return (
         f"{leader} is ahead at {int((winners == leader).sum())} of {counted(len(totals), noun)}. "
@@ -117,10 +120,11 @@ def where_it_wins(run: RunView, parts: Breakdown) -> list[Picture]:
 
 
 def _share_lowest(curves: pd.DataFrame) -> pd.Series:
-    """Of the thresholds at which the curves differ, the share at which each is lowest."""
+    """Of the thresholds at which the curves differ, the share at which none is below each."""
     values = curves.to_numpy()
-    lowest = values[np.ptp(values, axis=1) > 1e-9 * values.max()].argmin(axis=1)
-    shares = np.bincount(lowest, minlength=values.shape[1]) / max(lowest.size, 1)
+    lowest = values <= values.min(axis=1, keepdims=True) + 1e-9 * values.max()
+    differing = lowest[~lowest.all(axis=1)]
+    shares = differing.sum(axis=0) / max(len(differing), 1)
     return pd.Series(shares, curves.columns)
 
 
@@ -140,7 +144,8 @@ def murphy_diagrams(run: RunView, ranking: list[str]) -> list[Picture]:
         return []
     curves = murphy.curves.iloc[:, -len(models) :].set_axis(models, axis=1)
     shares = _share_lowest(curves)
-    found = f"{shares.idxmax()} is lowest at {spoken_share(shares.max())} of the thresholds."
+    best, share = shares.idxmax(), spoken_share(shares.max())
+    found = f"No curve is below that of {best} at {share} of the thresholds where they differ."
     caption = (
         (found if shares.any() else f"No curve differs from that of {models[0]}.")
         + f" The {len(models)} best models are drawn." * (len(models) < len(run.models))

@@ -5,6 +5,8 @@ import hashlib
 import math
 import warnings
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -111,8 +113,19 @@ def _around_the_leader(
     return found
 
 
+@contextmanager
+def _caveats() -> Iterator[list[str]]:
+    """The reader of the page will not see the terminal, so warnings go on the page."""
+    said: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RollfcWarning)
+        yield said
+    said += dict.fromkeys(str(own.message) for own in caught if own.category is RollfcWarning)
+
+
 def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> dict[str, Any]:
-    accuracy = bt.accuracy(weights=judging.weights)
+    with _caveats() as about_measures:
+        accuracy = bt.accuracy(weights=judging.weights)
     comparison, verdict = _comparison(bt, judging)
     ranked = ranked_table(bt, accuracy, ["model"], comparison if len(bt.models) > 1 else None)
     statuses, reasons = _troubles(bt)
@@ -127,6 +140,8 @@ def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> 
         "more_reasons": max(len(reasons) - MOST_REASONS, 0),
         "beware": doubts(bt.store),
         "most_groups": MOST_GROUPS,
+        "caveats": (shown := what_concerns(ranked, about_measures)),
+        "further_caveats": [text for text in about_measures if text not in shown],
     }
     if comparison:
         found |= _around_the_leader(bt, comparison, judging, forecasts)
@@ -148,13 +163,9 @@ def write_report(
     check_report_path(path)
     if forecasts is not None:
         require_columns(forecasts, ["unique_id", "model", "ds", "mean"], "forecasts")
-    # The reader of the page will not see the terminal, so the caveats go on the page.
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", RollfcWarning)
+    with _caveats() as said:
         contents = _contents(bt, judging, forecasts)
-    said = list(dict.fromkeys(str(own.message) for own in caught if own.category is RollfcWarning))
-    contents["caveats"] = what_concerns(contents["ranked"], said)
-    contents["further_caveats"] = [text for text in said if text not in contents["caveats"]]
+    contents["further_caveats"] += said
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("rollfc", "report"),
         autoescape=True,

@@ -1,6 +1,8 @@
 """Functions and other libraries' models, in workers."""
 
+import runpy
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -260,3 +262,11 @@ def test_crostons_variants_are_statsforecasts(seed):
     for method, model in (theirs | {"tsb": models.TSB(0.1, 0.1)}).items():
         found = rf.fit(y, rf.Croston(method)).forecast(2)["mean"]
         np.testing.assert_allclose(found, model.forecast(y, 2)["mean"], rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::rollfc.RollfcWarning")
+def test_the_race_example_ends_in_a_verdict(capsys):
+    pytest.importorskip("mlforecast")
+    runpy.run_path(str(Path(__file__).parents[2] / "examples" / "race_lightgbm.py"))["main"]()
+    printed = capsys.readouterr().out
+    assert "LightGBM" in printed and "is ahead" in printed

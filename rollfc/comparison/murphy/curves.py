@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 Functional = Literal["mean", "quantile", "expectile"]
 # A band costs many sweeps, so a figure gives it one theta a pixel.
 BAND_THETAS = 1500
-# A figure leaves out this share of values at each end, if the rest would fill less than `SPARSE`.
-TAIL, SPARSE = 0.01, 0.6
+# A figure leaves out each share of values at each end, if the rest would fill less than `SPARSE`.
+TAILS, SPARSE = (0.01, 0.05), 0.6
 
 
 def _interleaved(curves: list[FloatArray]) -> FloatArray:
@@ -204,9 +204,11 @@ class Murphy:
             [self._sweep] if self._grid is not None else [self._exact.from_the_left(), self._exact]
         )
         thetas = sides[0].thetas.repeat(len(sides))
-        low, high = np.quantile(self._values, [TAIL, 1 - TAIL])
-        if self._grid is not None or not 0 < high - low < SPARSE * (thetas[-1] - thetas[0]):
-            low, high = thetas[0], thetas[-1]
+        low, high = thetas[0], thetas[-1]
+        for tail in TAILS if self._grid is None else ():
+            first, last = np.quantile(self._values, [tail, 1 - tail])
+            if 0 < last - first < SPARSE * (high - low):
+                low, high = first, last
         cut = np.mean((self._values < low) | (self._values > high)) * (self._grid is None)
         if most and thetas.size > 4 * most:
             sides = [self._on_grid(thetas := np.linspace(low, high, most))]
