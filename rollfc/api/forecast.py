@@ -138,6 +138,8 @@ def forecast(
         named, exog=exog or (ahead.exog if ahead else ()), past_exog=past_exog, static=static
     )
     panel, settings = prepared(data, roles | columns, named, settings, period)
+    if panel.times.dtype.kind == "M" and panel.lengths.max() == 1 and not reading.get("freq"):
+        raise InputError("One date does not tell the next. Give freq, such as 'M' (--freq M).")
     panel, ends = extended(panel, settings.reach)
     panel = with_future(panel, ends, settings.reach, ahead)
     _warn_of_early_ends(panel, ends, settings)

@@ -48,11 +48,11 @@ class Future:
         others = {self._time, table.find(reading.get("target_col") or "y"), *self._ids}
         others |= {table.find(name) for name in names_of(reading.get("static"))}
         rest = [name for name in table.columns if name not in others]
-        self.exog = [table.require(name, "exog, in future,") for name in exog] or rest
-        if not self._ids and exog:
-            self._ids = [
-                name for name in rest if name not in self.exog and _names(self._frame[name])
-            ]
+        named = [table.require(name, "exog, in future,") for name in exog]
+        if not self._ids and (named or self._frame[self._time].duplicated().any()):
+            labels = [name for name in rest if name not in named and _names(self._frame[name])]
+            self._ids = labels if named else labels[:1]
+        self.exog = named or [name for name in rest if name not in self._ids]
 
     def _rows(self, panel: Panel, wanted: Ints) -> Ints:
         """The table's row for each of the panel's, or -1."""

@@ -89,6 +89,16 @@ def test_no_series_leaves_in_silence(priced):
     assert found["mean"].isna().tolist() == [False, False, True, True, False, False]
 
 
+def test_names_of_the_users_own_and_a_single_date(priced):
+    data = priced.rename(columns={"unique_id": "store", "ds": "month"}).drop(columns="deal")
+    past, future = data[data["month"] <= CUTOFF], data[data["month"] > CUTOFF].drop(columns="y")
+    told = rf.forecast(past, rf.ARIMA((1, 0, 0)), 2, future=future, exog="price", id_col="store")
+    pd.testing.assert_frame_equal(rf.forecast(past, rf.ARIMA((1, 0, 0)), 2, future=future), told)
+    with pytest.raises(rf.InputError, match="Give freq"):
+        rf.forecast(priced[:1], rf.Naive(), 1)
+    assert rf.forecast(priced[:1], rf.Naive(), 1, freq="M")["ds"].item().month == 2
+
+
 def test_calibration_uses_all_of_a_backtests_errors():
     y, model = np.random.default_rng(0).normal(size=80).cumsum(), {"f": lambda y, h: [y[-1]] * h}
     bt = rf.backtest(y, model, 2, initial=10)

@@ -190,6 +190,7 @@ def test_the_median_ensemble_is_the_middle_member(air):
         (demand(), "Counts"),
         (demand() * 1.7, "Croston(tsb)"),
         ([4.5, 7.5], "Naive"),
+        ([0.0] * 20 + [7.5], "Croston(tsb)"),
         (load(), "Lags[24, 168]"),
         (np.maximum(load(noise=0.1) - 100, 0), "Lags[24, 168]"),
         (load(n=100) - 100, "Harmonic[24"),

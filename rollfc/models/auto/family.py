@@ -6,7 +6,7 @@ import numpy as np
 
 from rollfc.kernels.toolkit.jit import IntArray
 from rollfc.models.auto.rule import members
-from rollfc.models.auto.traits import Traits, traits_of
+from rollfc.models.auto.traits import FEWEST_VALUES, Traits, traits_of
 from rollfc.models.benchmarks import Naive
 from rollfc.models.counts.demand import launch_notes, zeros_before_launch
 from rollfc.models.distributions import Distribution, Widened
@@ -87,6 +87,7 @@ class Auto(Family):
 
         def since_launch(own: Windows) -> Fits:
             launches = zeros_before_launch(own) * (own.extremes[0] == 0)
+            launches *= own.lengths - launches >= FEWEST_VALUES  # Else it counts as sparse.
             fits = after_first(own, launches, lambda since: _by_traits(since, periods))
             return fits.always_saying(launch_notes(launches))
 
