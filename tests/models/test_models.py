@@ -223,3 +223,10 @@ def test_gaps_are_reported_and_a_trailing_gap_is_forecast_across(air):
 def test_impossible_models_are_refused(make, message):
     with pytest.raises(rf.InputError, match=message):
         make()
+
+
+def test_a_very_long_season_reaches_the_true_coefficients():
+    errors = np.random.default_rng(0).normal(size=22_097)
+    changes = errors[97:] - 0.4 * errors[96:-1] - 0.6 * errors[1:-96] + 0.24 * errors[:-97]
+    fit = rf.fit(changes, rf.ARIMA((0, 0, 1), (0, 0, 1)), 96)
+    assert (fit.params["ma1"], fit.params["sma1"]) == pytest.approx((-0.4, -0.6), abs=0.02)

@@ -11,6 +11,7 @@ from rollfc.kernels.arima.arma import (
     SETTLED,
     Filter,
     Order,
+    degrees,
     new_filter,
     order_of,
     whiten,
@@ -46,6 +47,8 @@ REACH = 0.8
 # First AR and MA reflections of the extra starts. ARMA likelihoods have rival optima where the two
 # factors nearly cancel, at either end of the spectrum.
 EXTRA_STARTS = ((-0.8, -0.6), (0.8, 0.6), (-0.5, 0.5), (0.3, -0.7))
+# Values times the longest moving-average lag: what one exact pass may cost.
+LONG_WORK = 2_000_000
 
 
 class Candidate(NamedTuple):
@@ -210,7 +213,11 @@ def write_coefficients(work: Workspace, state: Optimiser, order: Order, arma: Fl
 
 @spliced
 def _fit_order(work: Workspace, state: Optimiser, order: Order, block: FloatArray) -> None:
-    """The starts are white noise, the conditional least-squares estimate, and `EXTRA_STARTS`."""
+    """The starts are white noise, the conditional least-squares estimate, and `EXTRA_STARTS`.
+
+    On a very long window, conditional sums compare them, and only the best is finished exactly.
+    """
+    exact = state.n * degrees(order, work.filter.period)[1] < LONG_WORK
     candidate, best = Candidate(order, work.all_regressors), -math.inf
     best_point = take_floats(block, state.slots)
     for start in range(-2, len(EXTRA_STARTS) if order.q + order.seasonal_q else -1):
@@ -222,11 +229,13 @@ def _fit_order(work: Workspace, state: Optimiser, order: Order, block: FloatArra
         elif start >= 0:
             for part in range(FACTORS):
                 state.point[part * work.widest] = EXTRA_STARTS[start][part % 2]
-        loglik = improve(Problem(work, candidate, True), state, FINE)
+        loglik = improve(Problem(work, candidate, exact), state, FINE)
         if loglik > best + ROUGH:
             best = loglik
             copy(state.point, best_point, state.slots)
     copy(best_point, state.point, state.slots)
+    if not exact:
+        improve(Problem(work, candidate, True), state, FINE)
 
 
 @kernel
