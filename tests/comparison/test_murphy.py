@@ -179,6 +179,7 @@ def test_a_backtests_band_is_the_t_interval_of_its_series_at_one_origin():
     assert (band["lower"], band["upper"]) == pytest.approx(tuple(expected.confidence_interval()))
 
 
+@pytest.mark.slow
 def test_a_backtests_band_and_dominance_test_allow_for_a_common_shock():
     rng, covered, rejected = np.random.default_rng(0), [], []
     for _ in range(60):

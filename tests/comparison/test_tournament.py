@@ -148,6 +148,7 @@ def test_row_order_changes_no_pvalue(test):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_the_default_test_is_honest_under_dependence(design, test):
     results = [
         rf.pairwise_comparison(scores_table(seed, spreads=(1, 1), **design), n_permutations=199)
@@ -261,6 +262,7 @@ def test_a_lead_that_a_common_shock_could_explain_is_called_that():
     assert rf.pairwise_comparison(table, blocks="series").ratios["pval"][1] == 0.002
 
 
+@pytest.mark.slow
 def test_sets_and_skill_intervals_hold_under_a_common_shock():
     kept, covered = [], []
     for seed in range(100):

@@ -83,6 +83,7 @@ def _simulate(family, shocks):
     ids=repr,
 )
 @pytest.mark.filterwarnings("ignore:The series differ in size")
+@pytest.mark.slow
 def test_intervals_cover_within_three_points(family, model):
     # With 4,000 series the sampling error of the 80% coverage is about half a point.
     wide = pd.DataFrame(_simulate(family, np.random.default_rng(11).normal(size=(206, 4000))))

@@ -102,6 +102,7 @@ def test_forecasts_stay_finite_and_near_the_data(model, engine):
 )
 @few
 @given(seed=seeds, gaps=st.booleans())
+@pytest.mark.slow
 def test_noise_units_and_duplicates_in_regressors_change_nothing(model, engine, seed, gaps):
     rng = np.random.default_rng(seed)
     x, price = rng.normal(size=54), np.repeat([4.99, 5.49], [50, 4])
