@@ -19,6 +19,7 @@ import pytest
 import rollfc as rf
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals"),
     pytest.mark.usefixtures("eager_workers"),
 ]
@@ -92,7 +93,6 @@ def start(tmp_path):
             os.killpg(process.pid, signal.SIGKILL)
 
 
-@pytest.mark.slow
 def test_sigkill_at_random_moments(start, tmp_path):
     rng = random.Random(0)
     for n_jobs in (2, 1, 2):
@@ -109,7 +109,6 @@ def test_sigkill_at_random_moments(start, tmp_path):
     assert len(pd.read_parquet(tmp_path / "run" / "forecasts")) == 2 * 2 * 299
 
 
-@pytest.mark.slow
 def test_ctrl_c_exits_cleanly_and_says_how_to_resume(start, tmp_path):
     process = start(2, 0.05, more_parts=4)
     workers = psutil.Process(process.pid).children(recursive=True)
@@ -144,7 +143,6 @@ def die_once(marker):
     return fault
 
 
-@pytest.mark.slow
 def test_a_worker_that_dies_once(tmp_path):
     with pytest.warns(rf.RollfcWarning, match="A worker died"):
         bt = rf.backtest(
@@ -158,7 +156,6 @@ def test_a_worker_that_dies_once(tmp_path):
     assert_complete(bt)
 
 
-@pytest.mark.slow
 def test_a_fit_that_always_kills_its_worker_is_recorded():
     with pytest.warns(rf.RollfcWarning, match="A worker died|killed its process"):
         bt = rf.backtest(
@@ -171,7 +168,6 @@ def test_a_fit_that_always_kills_its_worker_is_recorded():
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
-@pytest.mark.slow
 def test_a_fit_that_hangs_in_compiled_code_is_stopped(n_jobs):
     with pytest.warns(rf.RollfcWarning, match="1 fit failed.*time limit"):
         bt = rf.backtest(
@@ -186,7 +182,6 @@ def test_a_fit_that_hangs_in_compiled_code_is_stopped(n_jobs):
     assert_complete(bt)
 
 
-@pytest.mark.slow
 def test_a_forked_child_starts_its_own_workers_and_ends():
     def run():
         assert_complete(rf.backtest(Y, naive_that(None, None), 2, initial=100, n_jobs=2))
@@ -199,7 +194,6 @@ def test_a_forked_child_starts_its_own_workers_and_ends():
     assert child.exitcode == 0
 
 
-@pytest.mark.slow
 def test_a_full_disk_loses_nothing(tmp_path, monkeypatch):
     from pyarrow import parquet
 
@@ -233,7 +227,6 @@ def cluster():
 
 
 @pytest.mark.filterwarnings("ignore:.*far outside")  # The forecasts are process ids.
-@pytest.mark.slow
 def test_dask_gives_the_same_bits(cluster, panel):
     def run(n_jobs):
         return rf.backtest(
@@ -252,7 +245,6 @@ def test_dask_gives_the_same_bits(cluster, panel):
     )
 
 
-@pytest.mark.slow
 def test_the_command_line_reaches_a_scheduler(cluster, cli, beer):
     arguments = ("backtest", beer, "--models", "naive,drift")
     seen = len(cluster.scheduler.transition_log)
@@ -262,7 +254,6 @@ def test_the_command_line_reaches_a_scheduler(cluster, cli, beer):
     assert len(cluster.scheduler.transition_log) > seen
 
 
-@pytest.mark.slow
 def test_a_dask_worker_that_dies(cluster, tmp_path):
     with cluster.get_client(), joblib.parallel_config(backend="dask"):
         bt = rf.backtest(
