@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rollfc.common.errors import unsaid_warnings
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
-from rollfc.scoring.forecast_table import numbers
+from rollfc.scoring.forecast_table import Forecasts, numbers
+from rollfc.scoring.score import score_forecasts
 
 TIMES = ["cutoff", "ds", "h"]
 
@@ -42,17 +44,17 @@ class Cases:
     def column(self, name: str) -> FloatArray:
         return numbers(self.frame, name)[self.places]
 
+    def scores(self, metric: str, samples: FloatArray | None) -> FloatArray:
+        """By model and case. The verdict already says what has none."""
+        with unsaid_warnings():
+            scores = score_forecasts(Forecasts(self.frame, samples), "mean", metric)
+        return numbers(scores, metric)[self.places]
+
     @cached_property
     def first_steps(self) -> IntArray:
         """The first case of each origin."""
         changes = (np.diff(self.series) != 0) | (np.diff(self.issued) != 0)
         return np.flatnonzero(np.append(True, changes))
-
-    @property
-    def origins(self) -> IntArray:
-        """Each case's place among the origins."""
-        counts = np.diff(self.first_steps, append=self.series.size)
-        return np.arange(counts.size).repeat(counts)
 
 
 class Ledger:

@@ -7,10 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.choosing.cases import Cases, Ledger
-from rollfc.common.errors import unsaid_warnings
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
-from rollfc.scoring.forecast_table import Forecasts, numbers
-from rollfc.scoring.score import score_forecasts
 
 # With n independent errors, the log ratio of two mean squares has a standard error of at most
 # 2 / sqrt(n). A rival must lead by so many of those. Losses that are not squared vary half as much.
@@ -20,9 +17,7 @@ FOREVER = np.iinfo(np.int64).max
 
 def losses_of(cases: Cases, samples: FloatArray | None, metric: str) -> FloatArray:
     """By case and model. A missing forecast counts as the worst of the others; none at all, NaN."""
-    with unsaid_warnings():
-        scores = score_forecasts(Forecasts(cases.frame, samples), "mean", metric)
-    losses = numbers(scores, metric)[cases.places]
+    losses = cases.scores(metric, samples)
     return np.where(np.isnan(losses), np.fmax.reduce(losses), losses).T
 
 
@@ -71,9 +66,8 @@ class Selector:
         at, means = cases.first_steps, cases.column("mean")
         ranks = self.ranks(cases, losses, at, cases.issued[at])
         unknown = ~self.panel(cases.issued[at]).any(axis=1)
-        if (
-            unknown.any()
-        ):  # Before any error is known, the forecast nearest to the others is safest.
+        # Before any error is known, the forecast nearest to the others is safest.
+        if unknown.any():
             apart = np.array([np.nansum(np.abs(means - own), axis=0) for own in means])
             distances = np.add.reduceat(apart, at, axis=1).T[unknown]
             relative = distances / np.maximum(distances.max(axis=1, keepdims=True), 1e-300)

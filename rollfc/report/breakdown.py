@@ -6,9 +6,6 @@ import numpy as np
 import pandas as pd
 
 from rollfc.choosing.cases import TIMES
-from rollfc.common.errors import unsaid_warnings
-from rollfc.scoring.forecast_table import numbers
-from rollfc.scoring.score import score_forecasts
 from rollfc.scoring.weights import SeriesWeights
 from rollfc.view.derived import cases_of
 from rollfc.view.run import RunView
@@ -36,9 +33,7 @@ def break_down(run: RunView, ranking: list[str], judging: Judging) -> Breakdown:
     weights = None if judging.weights is None else SeriesWeights(judging.weights)
     for chunk in run.scorable(judging.metric, TIMES):
         cases = cases_of(run.store, chunk.frame)
-        with unsaid_warnings():
-            losses = numbers(score_forecasts(chunk, "mean", judging.metric), judging.metric)
-        losses = losses[cases.places]
+        losses = cases.scores(judging.metric, chunk.samples)
         if judging.fill is not None:
             stand_in = losses[run.models.index(judging.fill)]
             losses = np.where(np.isnan(cases.column("mean")), stand_in, losses)
