@@ -25,7 +25,8 @@ def _doubting(forecasts: list[Distribution], blend: Blend) -> Distribution:
 
     def variance(own: np.ndarray) -> np.ndarray:
         medians = [forecast.median() for forecast in forecasts]
-        return np.asarray(own + middle([(median - blend(medians)) ** 2 for median in medians]))
+        centre = blend(medians)
+        return np.asarray(own + middle([(median - centre) ** 2 for median in medians]))
 
     return Widened(whole, variance)
 
