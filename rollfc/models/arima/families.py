@@ -57,7 +57,7 @@ def _estimate(
 
 def _cost(n: float, period: int, engine: Engine, fits: int) -> float:
     search = fits * (n + 20) * (1e-7 + 2e-8 * min(period, EXACT_PERIOD))
-    return 5e-6 + search + (3e-3 + 1e-7 * n * period**2 if engine == "statsmodels" else 0.0)
+    return 5e-6 + search + (1e-3 + 1e-8 * n * period**2 if engine == "statsmodels" else 0.0)
 
 
 def _triple(name: str, given: Any) -> tuple[int, ...]:

@@ -11,7 +11,8 @@ from rollfc.kernels.arima.gaps import gap_vectors
 from rollfc.kernels.arima.regression import CONSTANT, EXACT, REGRESSORS
 from rollfc.kernels.toolkit import scratch
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
-from rollfc.models.arima.refit import count_states, factors
+from rollfc.models.arima.likelihoods import factors
+from rollfc.models.arima.refit import count_states
 from rollfc.models.arima.regression import explained, lost_to, regressors_of
 from rollfc.models.criteria import aicc, gaussian_loglik
 from rollfc.models.distributions import Normal

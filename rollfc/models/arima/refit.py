@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rollfc.kernels.arima.arma import Order
 from rollfc.kernels.arima.likelihood import MIN_ROOT
@@ -17,24 +18,27 @@ from rollfc.kernels.arima.regression import (
     SEASONAL,
 )
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.models.arima.likelihoods import (
+    factors,
+    innovations_optimum,
+    state_space_model,
+    state_space_optimum,
+)
 from rollfc.models.arima.regression import Regressions, lost_to
-from rollfc.models.maximise import KERNELS_STAND, TOO_COSTLY, maximise
+from rollfc.models.maximise import KERNELS_STAND, TOO_COSTLY
 from rollfc.models.messages import Texts, join_messages, where
 from rollfc.models.windows import Windows
 
-# Values, times states cubed, times parameters: about a second for statsmodels' gradient.
-MOST_STATSMODELS_WORK = 2e9
+Flags = NDArray[np.bool_]
+
+# Operations in one gradient, by each likelihood: under a second.
+MOST_INNOVATIONS_WORK, MOST_KALMAN_WORK = 2.5e8, 2e9
 
 
 def count_states(orders: IntArray, period: int, lost: Any) -> IntArray:
     """The length of the state in the Kalman filter."""
     p, q = (orders[:, :2] + period * orders[:, 2:]).T
     return np.asarray(np.maximum(p + lost, q + 1))
-
-
-def factors(order: Order, arma: FloatArray) -> list[FloatArray]:
-    """The ar, ma, seasonal ar and seasonal ma coefficients."""
-    return np.split(arma[: sum(order)], np.cumsum(order)[:-1])
 
 
 def _smallest_root(order: Order, period: int, arma: FloatArray) -> float:
@@ -48,31 +52,15 @@ def _smallest_root(order: Order, period: int, arma: FloatArray) -> float:
     return smallest
 
 
-def statsmodels_model(columns: FloatArray, order: Order, period: int, d: int, big_d: int) -> Any:
-    """The first of `columns` is the series, and the others are its regressors."""
-    from statsmodels.tsa.statespace.sarimax import SARIMAX
-
-    seasonal = order.seasonal_p or order.seasonal_q or big_d
-    model = SARIMAX(
-        columns[0],
-        exog=columns[1:].T if len(columns) > 1 else None,
-        order=(order.p, d, order.q),
-        seasonal_order=(order.seasonal_p, big_d, order.seasonal_q, period if seasonal else 0),
-        # Its concentrated scale miscounts the observations of a diffuse start.
-        concentrate_scale=not (d or big_d),
-        use_exact_diffuse=bool(d or big_d),
+def _too_costly(plans: IntArray, orders: IntArray, period: int, gaps: Flags) -> Flags:
+    n, arma, kept = plans[:, LENGTH].astype(float), orders.sum(axis=1), plans[:, REGRESSORS]
+    states = count_states(orders, period, gaps * lost_to(plans, period)).astype(float)
+    ma_lags = orders[:, 1] + period * orders[:, 3]
+    innovations = (arma + 1) * (n * (ma_lags**2 + states * (kept + 6)) + 12 * states**3)
+    kalman = (arma + kept + 1) * n * states**3
+    return np.asarray(
+        np.where(gaps, kalman > MOST_KALMAN_WORK, innovations > MOST_INNOVATIONS_WORK)
     )
-    model.ssm.filter_univariate = True  # The same likelihood, without inverting 1 x 1 matrices.
-    return model
-
-
-def _optimum(model: Any, start: FloatArray, errors: int) -> FloatArray:
-    if model.concentrate_scale:
-        return maximise(model, start)
-    # Two likelihoods give the sum of squares, and so the best variance to start from.
-    one, two = (model.loglike(np.append(start, variance)) for variance in (1.0, 2.0))
-    variance = 4 * (two - one) / errors + 2 * math.log(2)
-    return maximise(model, np.append(start, variance))[:-1] if variance > 0 else start
 
 
 def refit(
@@ -81,19 +69,21 @@ def refit(
     """Move the coefficients to statsmodels' optimum, and say where the kernels' stand."""
     plans, period, gaps = found.plans, windows.period, windows.counts < windows.lengths
     # SARIMAX refuses a lag that is in both a plain and a seasonal factor.
-    overlap = ((orders[:, 2:] > 0) & (orders[:, :2] >= period)).any(axis=1)
-    states = count_states(orders, period, 0) + gaps * lost_to(plans, period)
-    passes = orders.sum(axis=1) + plans[:, REGRESSORS] + 1.0
-    costly = passes * plans[:, LENGTH] * states.astype(float) ** 3 > MOST_STATSMODELS_WORK
+    overlap = gaps & ((orders[:, 2:] > 0) & (orders[:, :2] >= period)).any(axis=1)
+    costly = _too_costly(plans, orders, period, gaps)
+    free = orders.sum(axis=1) + plans[:, REGRESSORS] > 0
     # An exact fit has an unbounded likelihood, which statsmodels turns into NaN.
-    for row in np.flatnonzero((plans[:, EXACT] == 0) & ~overlap & ~costly & (passes > 1)).tolist():
+    for row in np.flatnonzero((plans[:, EXACT] == 0) & ~overlap & ~costly & free).tolist():
         plan, order = plans[row].tolist(), Order(*orders[row].tolist())
         kept, length = plan[REGRESSORS], plan[LENGTH]
         columns = found.packed[plan[OFFSET] :][: (kept + 1) * length].reshape(-1, length)
-        d, big_d = (plan[PLAIN], plan[SEASONAL]) if gaps[row] else (0, 0)
         start = np.append(found.weights[row, :kept], arma[row, : sum(order)])
-        best = _optimum(statsmodels_model(columns, order, period, d, big_d), start, plan[COUNT])
-        moved = automatic and np.abs(best - start).max() > 1e-9
+        if gaps[row]:
+            model = state_space_model(columns, order, period, plan[PLAIN], plan[SEASONAL])
+            best = state_space_optimum(model, start, plan[COUNT])
+        else:
+            best = innovations_optimum(columns, order, period, start)
+        moved = automatic and np.abs(best - start)[kept:].max(initial=0.0) > 1e-9
         if not moved or _smallest_root(order, period, best[kept:]) >= MIN_ROOT:
             found.weights[row, :kept], arma[row, : sum(order)] = best[:kept], best[kept:]
     overlapping = where(overlap, f"{KERNELS_STAND}: statsmodels refuses overlapping lags")

@@ -16,7 +16,7 @@ MAX_PERIOD = 24
 
 def _cost(n: float, period: int, engine: Engine, forms: int) -> float:
     search = forms * (n + 20) * (1e-7 + 5e-8 * period)
-    return 2e-6 + search + (1e-3 + 3e-4 * period if engine == "statsmodels" else 0.0)
+    return 2e-6 + search + (7e-4 + 1e-4 * period if engine == "statsmodels" else 0.0)
 
 
 @dataclass(frozen=True)

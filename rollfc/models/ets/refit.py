@@ -1,11 +1,18 @@
 """Refitting an ETS form with statsmodels."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from rollfc.kernels.ets import recursion as ets
-from rollfc.kernels.ets.likelihood import is_forecastable
+from rollfc.kernels.ets.likelihood import (
+    HIGHEST_PHI,
+    HIGHEST_RATE,
+    LOWEST_PHI,
+    LOWEST_RATE,
+    is_forecastable,
+)
 from rollfc.kernels.ets.recursion import ADDITIVE, DAMPED, MULTIPLICATIVE, NONE, Form
 from rollfc.kernels.toolkit import scratch
 from rollfc.kernels.toolkit.jit import FloatArray
@@ -13,6 +20,10 @@ from rollfc.models.ets.forms import rates, renormalised
 from rollfc.models.maximise import maximise
 
 _KINDS = {NONE: None, ADDITIVE: "add", DAMPED: "add", MULTIPLICATIVE: "mul"}
+_BOUNDS = {
+    **dict.fromkeys((ets.ALPHA, ets.BETA_SHARE, ets.GAMMA_SHARE), (LOWEST_RATE, HIGHEST_RATE)),
+    ets.PHI: (LOWEST_PHI, HIGHEST_PHI),
+}
 
 
 def statsmodels_model(z: FloatArray, form: Form) -> Any:
@@ -44,21 +55,25 @@ def _used_slots(form: Form) -> list[int]:
     return [*(slot for slot in range(ets.SEASONS) if used[slot]), *seasons]
 
 
-def _statsmodels_parameters(form: Form, point: FloatArray) -> FloatArray:
-    values = point.copy()
-    values[: ets.LEVEL] = rates(point)
-    return values[_used_slots(form)]
-
-
 def refit_with_statsmodels(z: FloatArray, form: Form, point: FloatArray) -> FloatArray:
     """statsmodels' optimum from `point`, unless it leaves the admissible region."""
-    # statsmodels pins the first observation's season, where the kernels pin the sum.
-    start = _statsmodels_parameters(form, renormalised(form, point, point[ets.SEASONS]))
-    found = maximise(statsmodels_model(z, form), start)
+    model, slots = statsmodels_model(z, form), np.array(_used_slots(form))
+    # The level can stand in for any one season, so the first stays where the kernels put it.
+    free = slots[slots != ets.SEASONS]
+
+    def loglik(values: FloatArray) -> float:
+        trial = point.copy()
+        trial[free] = values
+        trial[: ets.LEVEL] = rates(trial)
+        return float(model.loglike(trial[slots]))
+
+    bounds = [_BOUNDS.get(slot, (-math.inf, math.inf)) for slot in free.tolist()]
+    start = point[free]
+    found = maximise(loglik, start, z.size, bounds)
+    if found is start:
+        return point
     refitted = point.copy()
-    refitted[_used_slots(form)] = found
-    refitted[ets.BETA_SHARE] /= refitted[ets.ALPHA]
-    refitted[ets.GAMMA_SHARE] /= 1.0 - refitted[ets.ALPHA]
+    refitted[free] = found
     refitted = renormalised(form, refitted, refitted[ets.SEASONS :].mean())
     admissible = is_forecastable(np.array([form]), refitted, scratch.allocate(point.size))
     return refitted if admissible else point

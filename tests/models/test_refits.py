@@ -1,0 +1,101 @@
+"""The default engine's refits, against statsmodels' whole models and their own `fit`."""
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+from statsmodels.tsa.exponential_smoothing.ets import ETSModel
+from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+import rollfc as rf
+from rollfc.kernels.arima.arma import Order
+from rollfc.kernels.ets import recursion as ets
+from rollfc.models.arima import innovations, likelihoods
+from rollfc.models.ets.refit import refit_with_statsmodels
+from rollfc.models.maximise import maximise
+
+ORDERS = [(0, 0, 0, 0), (2, 0, 0, 0), (0, 2, 0, 0), (1, 1, 1, 0), (1, 0, 0, 1), (2, 1, 1, 1)]
+
+
+def regression(seed, n=160):
+    rng = np.random.default_rng(seed)
+    x = np.stack([rng.normal(size=n), np.ones(n)])
+    errors = lfilter([1, 0.4, 0, 0, 0.3], [1, -0.5, 0.2], rng.normal(size=n))
+    return np.vstack([errors + [0.7, 2.0] @ x, x])
+
+
+def sarimax(columns, order):
+    return SARIMAX(
+        columns[0],
+        columns[1:].T,
+        order=(order.p, 0, order.q),
+        seasonal_order=(order.seasonal_p, 0, order.seasonal_q, 4),
+        concentrate_scale=True,
+        tolerance=0,
+    )
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+@pytest.mark.parametrize("order", ORDERS)
+def test_the_innovations_likelihood_is_that_of_sarimax(order, compiled, monkeypatch):
+    if compiled:
+        assert innovations._compiled_parts()
+    else:
+        monkeypatch.setattr(innovations, "_compiled_parts", lambda: None)
+    order, columns = Order(*order), regression(sum(order))
+    arma = np.random.default_rng(1).uniform(-0.4, 0.4, sum(order))
+    loglik, weights = likelihoods.profile_likelihood(columns, likelihoods.factors(order, arma), 4)
+    model = sarimax(columns, order)
+    assert loglik == pytest.approx(model.loglike(np.append(weights, arma)), abs=1e-8)
+    assert np.abs(model.score(np.append(weights, arma))[:2]).max() < 1e-6
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.parametrize("order", ORDERS[:5])
+def test_an_arima_refit_climbs_from_a_poor_start(order, gaps):
+    order, columns = Order(*order), regression(3)
+    start = np.full(2 + sum(order), 0.1)
+    if gaps:
+        columns[0, [7, 50, 51]] = np.nan
+        model = likelihoods.state_space_model(columns, order, 4, 0, 0)
+        found = likelihoods.state_space_optimum(model, start, 157)
+    else:
+        found = likelihoods.innovations_optimum(columns, order, 4, start)
+    theirs = sarimax(columns, order)
+    assert theirs.loglike(found) == pytest.approx(theirs.fit(disp=False).llf, abs=1e-3)
+
+
+@pytest.mark.parametrize("season", [None, "add"])
+def test_an_ets_refit_climbs_from_a_poor_start(season):
+    rng, period = np.random.default_rng(2), 4 if season else 1
+    y = 0.5 * rng.normal(size=120).cumsum() + rng.normal(size=120) + np.tile([1, 0, -2, 1], 30)
+    form = ets.Form(ets.ADDITIVE, ets.NONE, ets.ADDITIVE if season else ets.NONE, period)
+    start = np.zeros(ets.SEASONS + period)
+    start[: ets.LEVEL] = 0.8, 0.0, 0.5 if season else 0.0, 1.0
+    found = refit_with_statsmodels(y, form, start)
+    theirs = ETSModel(y, seasonal=season, seasonal_periods=period).fit(disp=False)
+    assert found[ets.ALPHA] == pytest.approx(theirs.alpha, abs=2e-3)
+    assert found[ets.LEVEL] + found[ets.SEASONS] == pytest.approx(theirs.fittedvalues[0], abs=0.02)
+
+
+def test_the_optimiser_stays_in_bounds_and_keeps_a_start_without_a_likelihood():
+    def loglik(point):
+        assert point[0] <= 1
+        return -((point[0] - 2) ** 2)
+
+    start = np.array([0.5])
+    assert maximise(loglik, start, 1, [(0, 1)]) == pytest.approx([1])
+    assert maximise(lambda point: np.nan, start, 1) is start
+
+
+def test_overlapping_lags_are_refitted_unless_there_are_gaps():
+    y, model = regression(4)[0], rf.ARIMA((2, 0, 0), (1, 0, 0))
+    assert not rf.fit(y, model, period=2).message
+    y[20] = np.nan
+    with pytest.warns(rf.RollfcWarning, match="1 missing value"):
+        assert "overlapping lags" in rf.fit(y, model, period=2).message
+
+
+def test_a_long_season_is_refitted_until_that_would_cost_too_much():
+    y, model = np.random.default_rng(5).normal(size=1500), rf.ARIMA((1, 0, 0), (0, 0, 1))
+    assert not rf.fit(y, model, period=96).message
+    assert "too long" in rf.fit(y, model, period=365).message
