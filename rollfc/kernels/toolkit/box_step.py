@@ -70,9 +70,10 @@ def _solve_unpinned(model: Quadratic, size: int) -> None:
             for v in range(j // WIDTH, vectors):
                 row[v] = fma(factor, pivot_row[v], row[v])
             right_side[j] += factor * right_side[i]
+        model.step[i] = -inverse  # Kept here until the way back.
     for i in range(size - 1, -1, -1):
         if not model.pinned[i]:
-            model.step[i] = right_side[i] / system[i * stride + i]
+            model.step[i] *= right_side[i]
             for j in range(i):
                 right_side[j] -= system[j * stride + i] * model.step[i]
 

@@ -118,6 +118,31 @@ def sqrt(value: Lanes) -> Lanes:
     raise TypeError("sqrt runs only inside kernels")
 
 
+def _keeping(lanes: range) -> Callable[..., Any]:
+    mask = [lane if lane in lanes else WIDTH for lane in range(WIDTH)]
+    return lambda builder, vector: builder.shuffle_vector(
+        vector, _VECTOR(None), ir.VectorType(_INDEX, WIDTH)(mask)
+    )
+
+
+@_operation(_keeping(range(WIDTH // 2)))
+def low_half(value: Lanes) -> Lanes:
+    """Zero the last four lanes. Where a vector is two registers, they are then never computed."""
+    raise TypeError("low_half runs only inside kernels")
+
+
+@_operation(_keeping(range(WIDTH // 2, WIDTH)))
+def high_half(value: Lanes) -> Lanes:
+    """Zero the first four lanes."""
+    raise TypeError("high_half runs only inside kernels")
+
+
+@_operation(_keeping(range(1, WIDTH)))
+def but_first(value: Lanes) -> Lanes:
+    """Zero the first lane."""
+    raise TypeError("but_first runs only inside kernels")
+
+
 for _plain, _in_place, _emit in (
     (operator.add, operator.iadd, ir.IRBuilder.fadd),
     (operator.sub, operator.isub, ir.IRBuilder.fsub),

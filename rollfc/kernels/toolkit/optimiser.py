@@ -16,6 +16,13 @@ from rollfc.kernels.toolkit.box_step import (
     new_quadratic,
     solve_step,
 )
+from rollfc.kernels.toolkit.jacobian import (
+    NUDGES,
+    Jacobian,
+    differentiate,
+    gauss_newton_curvature,
+    new_jacobian,
+)
 from rollfc.kernels.toolkit.jit import FloatArray, helper, inlined
 from rollfc.kernels.toolkit.lanes import WIDTH, Lanes, fma, splat
 from rollfc.kernels.toolkit.scratch import (
@@ -32,7 +39,6 @@ from rollfc.kernels.toolkit.scratch import (
 
 Problem = TypeVar("Problem")
 
-NUDGES = WIDTH - 1
 NUDGE = 1e-7
 MAX_STEPS = 200
 # Tolerances, in units of log-likelihood: enough to rank candidates, and for the final estimates.
@@ -58,14 +64,13 @@ class Optimiser(NamedTuple):
     image: Floats
     probes: LaneRow
     per_nudge: LaneRow
-    slopes: LaneRow  # For each pass, n vectors of seven Jacobian columns.
-    products: LaneRow
+    jacobian: Jacobian
     model: Quadratic
 
 
 def optimiser_vectors(n: int, slots: int) -> int:
     """An upper bound on the scratch that `new_optimiser` takes."""
-    return (slots // NUDGES + 1) * n + slots * (slots // 4 + 6) + 64
+    return (slots // NUDGES + 1) * (n + 3) + slots * (slots // 4 + 6) + 72
 
 
 @helper
@@ -83,8 +88,7 @@ def new_optimiser(block: FloatArray, n: int, slots: int, most_free: int, reach: 
         image=take_floats(block, slots + WIDTH),
         probes=take_lanes(block, slots),
         per_nudge=take_lanes(block, 1),
-        slopes=take_lanes(block, (most_free // NUDGES + 1) * n),
-        products=take_lanes(block, WIDTH),
+        jacobian=new_jacobian(block, n, most_free),
         model=new_quadratic(block, most_free),
     )
 
@@ -102,11 +106,20 @@ def aicc(loglik: float, n_parameters: int, n: int) -> float:
 
 
 @inlined
+def nudged_power(base: Lanes, power: float) -> Lanes:
+    """One true power, and a series about it for the lanes that differ only by a nudge."""
+    change = base / base[0] - 1.0
+    return math.pow(base[0], power) * fma(
+        power * change, fma(0.5 * (power - 1.0), change, 1.0), 1.0
+    )
+
+
+@inlined
 def fold_product(product: Lanes, root: Lanes, power: float) -> tuple[Lanes, Lanes]:
     """Move a long running product into `root`, raised to `power`, before it overflows."""
     if 1e-100 < product[0] < 1e100:
         return product, root
-    return splat(1.0), root * product**power
+    return splat(1.0), root * nudged_power(product, power)
 
 
 @helper
@@ -121,62 +134,6 @@ def _set_probes(state: Optimiser, first: int, size: int) -> None:
         nudged = value + NUDGE * max(abs(value), 1.0)
         floats_at(state.probes, slot)[lane] = nudged
         floats_at(state.per_nudge, 0)[lane] = 1.0 / (nudged - value)
-
-
-@helper
-def _differentiate(state: Optimiser, first: int, size: int, scale: Lanes) -> float:
-    """Turn a pass's residuals into Jacobian columns and gradient; return the sum of squares."""
-    rows = lanes_at(state.slopes, first // NUDGES * state.n)
-    per_nudge = state.per_nudge[0]
-    gradient, squares = splat(0.0), 0.0
-    for t in range(state.n):
-        residuals = rows[t] * scale
-        residual = residuals[0]
-        slopes = (residuals - residual) * per_nudge
-        rows[t] = slopes
-        gradient = fma(slopes, residual, gradient)
-        squares += residual * residual
-    for lane in range(1, min(NUDGES, size - first) + 1):
-        state.trial_gradient[first + lane - 1] = gradient[lane]
-    return squares
-
-
-@helper
-def _column_products(left: Floats, right: LaneRow, n: int, count: int, out: LaneRow) -> None:
-    """out[i] holds the products of column i of `left`, of `count`, with each column of `right`.
-
-    Up to four at a time and spelled out, as more sums would not stay in the registers of AVX2.
-    """
-    for first in range(0, count, 4):
-        s0 = s1 = s2 = s3 = splat(0.0)
-        if count - first > 2:
-            for t in range(n):
-                a, b = floats_at(left, t * WIDTH + first), right[t]
-                s0, s1, s2, s3 = (
-                    fma(a[0], b, s0),
-                    fma(a[1], b, s1),
-                    fma(a[2], b, s2),
-                    fma(a[3], b, s3),
-                )
-        else:
-            for t in range(n):
-                a, b = floats_at(left, t * WIDTH + first), right[t]
-                s0, s1 = fma(a[0], b, s0), fma(a[1], b, s1)
-        out[first], out[first + 1], out[first + 2], out[first + 3] = s0, s1, s2, s3
-
-
-@helper
-def _gauss_newton_curvature(state: Optimiser, size: int) -> None:
-    curvature, stride, n = state.model.curvature, state.model.stride, state.n
-    for top in range(0, size, NUDGES):
-        for left in range(top, size, NUDGES):
-            rows = floats_at(floats_at(state.slopes, top // NUDGES * n), 1)
-            columns, count = lanes_at(state.slopes, left // NUDGES * n), min(NUDGES, size - top)
-            _column_products(rows, columns, n, count, state.products)
-            for i in range(top, min(top + NUDGES, size)):
-                products = floats_at(state.products, i - top)
-                for j in range(left, min(left + NUDGES, size)):
-                    curvature[i * stride + j] = curvature[j * stride + i] = products[j - left + 1]
 
 
 @helper
@@ -238,24 +195,31 @@ def minimiser(
         squares = math.inf
         for first in range(0, max(size, 1), NUDGES):
             _set_probes(state, first, size)
-            out = lanes_at(state.slopes, first // NUDGES * state.n)
-            squares = _differentiate(state, first, size, residuals(problem, state.probes, out))
+            index = first // NUDGES
+            scale = residuals(problem, state.probes, lanes_at(state.jacobian.rows, index * state.n))
+            sums = differentiate(state.jacobian, index, scale, state.per_nudge[0])
+            squares = sums[0]
             if not squares < to_beat:
                 return math.inf
+            for lane in range(1, min(NUDGES, size - first) + 1):
+                state.trial_gradient[first + lane - 1] = sums[lane]
         return squares
 
     @helper
     def minimise(problem: Problem, state: Optimiser, size: int, tolerance: float) -> float:
         """Improve `state.point` in its `size` free slots, and return its sum of squares."""
+        model = state.model
         constrain(problem, state.point)
         copy(state.point, state.trial, state.slots)
         squares = evaluate(problem, state, size, math.inf)
         if size == 0 or squares == math.inf:
             return squares
-        copy(state.trial_gradient, state.model.gradient, size)
-        _gauss_newton_curvature(state, size)
-        damping = 1e-6
+        copy(state.trial_gradient, model.gradient, size)
+        damping, fresh = 1e-6, True
         for _ in range(MAX_STEPS):
+            if fresh:
+                gauss_newton_curvature(state.jacobian, size, model.curvature, model.stride)
+                fresh = False
             _propose(state, size, damping)
             constrain(problem, state.trial)
             expected, bend = _expected_fall(state, size)
@@ -271,9 +235,8 @@ def minimiser(
             fall = squares - trial
             damping *= 0.15 if fall > 0.6 * expected else 1.0 if fall > 0.2 * expected else 3.0
             damping = max(damping, 1e-10)
-            if fall * to_loglik > NEAR or not _bfgs_update(state, size, bend):
-                _gauss_newton_curvature(state, size)
-            copy(state.trial_gradient, state.model.gradient, size)
+            fresh = fall * to_loglik > NEAR or not _bfgs_update(state, size, bend)
+            copy(state.trial_gradient, model.gradient, size)
             copy(state.trial, state.point, state.slots)
             squares = trial
         return squares

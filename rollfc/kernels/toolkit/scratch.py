@@ -66,8 +66,9 @@ def _reserve(block: FloatArray, items: int) -> int:
     if start + items > block.size:
         raise MemoryError("a kernel's scratch block is too small")
     block[0] = start + items
-    for i in range(start, start + items):
-        block[i] = 0.0
+    row: Floats = floats_at(block, start)
+    for i in range(items):
+        row[i] = 0.0
     return start
 
 
