@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, inlined
 from rollfc.kernels.toolkit.lanes import Lanes, fma, splat, sqrt
-from rollfc.kernels.toolkit.optimiser import fold_product
+from rollfc.kernels.toolkit.optimiser import fold_product, nudged_power
 from rollfc.kernels.toolkit.polynomial import lower_order, raise_order
-from rollfc.kernels.toolkit.scratch import Ints, LaneRow, take_ints, take_lanes
+from rollfc.kernels.toolkit.scratch import Floats, Ints, LaneRow, floats_at, take_ints, take_lanes
 
 # The gain changes with the square of the partial autocorrelation; below this it has settled.
 SETTLED = 1e-11
@@ -177,9 +177,7 @@ def advance(model: Filter, surprise: Lanes, reflection: Lanes, width: int, q: in
 
 
 @helper
-def _chandrasekhar(
-    model: Filter, x: LaneRow, variance: Lanes, p: int, q: int, settled: float
-) -> tuple[int, Lanes]:
+def _chandrasekhar(model: Filter, x: LaneRow, variance: Lanes, p: int, q: int) -> tuple[int, Lanes]:
     """Replace x by standardised innovations until the gain settles.
 
     Returns the steps taken and the 2n-th root of the product of the innovations' variances.
@@ -194,14 +192,42 @@ def _chandrasekhar(
         surprise, reflection = innovation * precision, -change[1] * precision
         variance = fma(reflection, change[1], variance)
         advance(model, surprise, reflection, max(q, p - t), q)
-        quiet = quiet + 1 if reflection[0] * reflection[0] < settled else 0
+        quiet = quiet + 1 if reflection[0] * reflection[0] < SETTLED else 0
         t += 1
-    return t, root * product**power
+    return t, root * nudged_power(product, power)
 
 
 @helper
-def _apply_ar(model: Filter, terms: int, x: LaneRow) -> None:
-    """Two terms in a pass, as the loads and stores cost more than the arithmetic."""
+def apply_ar_to_series(model: Filter, order: Order, y: Floats, level: Lanes, x: LaneRow) -> None:
+    """x = AR(B)(y - level). Reading y, which all lanes share, keeps the work in the first cache."""
+    terms = expand(model.ar, order.p, order.seasonal_p, model.period)
+    lags, weights, n = model.ar.lags, model.ar.weights, model.n
+    head, offset = min(degrees(order, model.period)[0], n), -level
+    head += (n - head) % 4
+    for t in range(head):
+        x[t] = y[t] - level
+    for k in range(terms):
+        offset = fma(-weights[k], level, offset)
+        for t in range(lags[k], head):
+            x[t] = fma(weights[k], y[t - lags[k]] - level, x[t])
+    for block in range((n - head) >> 2):
+        t = head + 4 * block
+        a, b, c, d = offset + y[t], offset + y[t + 1], offset + y[t + 2], offset + y[t + 3]
+        for k in range(terms):
+            w, past = weights[k], floats_at(y, t - lags[k])
+            a, b, c, d = (
+                fma(w, past[0], a),
+                fma(w, past[1], b),
+                fma(w, past[2], c),
+                fma(w, past[3], d),
+            )
+        x[t], x[t + 1], x[t + 2], x[t + 3] = a, b, c, d
+
+
+@helper
+def apply_ar(model: Filter, order: Order, x: LaneRow) -> None:
+    """x = AR(B) z, two terms in a pass, as the loads and stores cost more than the arithmetic."""
+    terms = expand(model.ar, order.p, order.seasonal_p, model.period)
     centred, source, n = model.centred, model.centred, model.n
     for k in range(0, max(terms, 1), 2):
         far, one = (min(model.ar.lags[k], n), model.ar.weights[k]) if terms else (n, splat(0.0))
@@ -225,15 +251,25 @@ def _invert_ma(model: Filter, terms: int, x: LaneRow, start: int) -> None:
     if terms == 0:
         return
     lags, weights = model.ma.lags, model.ma.weights
-    # Lag 1 is the critical path: it comes from a register, not back from memory.
-    far_terms = terms - 1 if lags[terms - 1] == 1 else terms
-    near_weight = -weights[terms - 1] if far_terms < terms else splat(0.0)
-    latest = x[start - 1] if start > 0 else splat(0.0)
-    if far_terms == 0 or (far_terms == 1 and lags[0] == 2):  # Then so does lag 2.
-        far_weight = -weights[0] if far_terms else splat(0.0)
-        earlier = x[start - 2] if start > 1 else splat(0.0)
+    # Short lags are the critical path: they come from registers, not back from memory.
+    one = two = three = latest = earlier = earliest = splat(0.0)
+    far_terms = terms
+    while far_terms and lags[far_terms - 1] <= 3:
+        far_terms -= 1
+        lag, weight = lags[far_terms], weights[far_terms]
+        if lag == 1:
+            one -= weight
+        elif lag == 2:
+            two -= weight
+        else:
+            three -= weight
+    latest = x[start - 1] if start > 0 else latest
+    earlier = x[start - 2] if start > 1 else earlier
+    earliest = x[start - 3] if start > 2 else earliest
+    if far_terms == 0:
         for t in range(start, model.n):
-            latest, earlier = fma(near_weight, latest, fma(far_weight, earlier, x[t])), latest
+            rest = fma(two, earlier, fma(three, earliest, x[t]))
+            latest, earlier, earliest = fma(one, latest, rest), latest, earlier
             x[t] = latest
         return
     for t in range(start, model.n):
@@ -241,20 +277,20 @@ def _invert_ma(model: Filter, terms: int, x: LaneRow, start: int) -> None:
         for k in range(far_terms):
             if lags[k] <= t:
                 rest = fma(-weights[k], x[t - lags[k]], rest)
-        latest = fma(near_weight, latest, rest)
+        rest = fma(two, earlier, fma(three, earliest, rest))
+        latest, earlier, earliest = fma(one, latest, rest), latest, earlier
         x[t] = latest
 
 
 @helper
-def whiten(model: Filter, order: Order, exact: bool, settled: float, out: LaneRow) -> Lanes:
-    """Write the residuals of `model.centred`; return the factor that makes them a likelihood's."""
+def whiten(model: Filter, order: Order, exact: bool, out: LaneRow) -> Lanes:
+    """Replace x by the residuals; return the factor that makes them a likelihood's."""
     p, q = degrees(order, model.period)
-    ar_terms = expand(model.ar, order.p, order.seasonal_p, model.period)
+    ar_terms = (order.p + 1) * (order.seasonal_p + 1) - 1
     ma_terms = expand(model.ma, order.q, order.seasonal_q, model.period)
-    _apply_ar(model, ar_terms, out)
     if exact:
         variance = start_recursion(model, ar_terms, ma_terms, p, q)
-        start, factor = _chandrasekhar(model, out, variance, p, q, settled)
+        start, factor = _chandrasekhar(model, out, variance, p, q)
     else:
         start = min(p, model.n)
         for t in range(start):

@@ -13,7 +13,7 @@ from rollfc.kernels.arima.arma import Filter, Order, degrees, expand, start_recu
 from rollfc.kernels.arima.differencing import Differencing, lag_of, lost_to
 from rollfc.kernels.toolkit.jit import FloatArray, helper, inlined
 from rollfc.kernels.toolkit.lanes import Lanes, fma, splat, sqrt
-from rollfc.kernels.toolkit.optimiser import fold_product
+from rollfc.kernels.toolkit.optimiser import fold_product, nudged_power
 from rollfc.kernels.toolkit.scratch import Ints, LaneRow, lanes_at, take_ints, take_lanes
 
 # The length of the state and of theta; how much of the covariance is not zero; the unknowns left;
@@ -224,7 +224,7 @@ def whiten_gaps(
             out[count] = error / sqrt(variance)
             product, root = fold_product(product * variance, root, power)
             count += 1
-    return count, root * product**power
+    return count, root * nudged_power(product, power)
 
 
 @helper

@@ -8,9 +8,10 @@ import math
 from typing import NamedTuple
 
 from rollfc.kernels.arima.arma import (
-    SETTLED,
     Filter,
     Order,
+    apply_ar,
+    apply_ar_to_series,
     degrees,
     new_filter,
     order_of,
@@ -37,7 +38,15 @@ from rollfc.kernels.toolkit.optimiser import (
     new_optimiser,
 )
 from rollfc.kernels.toolkit.polynomial import raise_order, roots_outside
-from rollfc.kernels.toolkit.scratch import Floats, LaneRow, copy, floats_at, rewind, take_floats
+from rollfc.kernels.toolkit.scratch import (
+    Floats,
+    LaneRow,
+    copy,
+    floats_at,
+    lanes_at,
+    rewind,
+    take_floats,
+)
 
 FACTORS = 4
 MAX_REFLECTION = 0.9999
@@ -60,6 +69,7 @@ class Workspace(NamedTuple):
     series: Floats
     regressors: Floats  # One regressor after another.
     all_regressors: int
+    level_only: bool  # Whether the one regressor is a constant.
     widest: int
     least_squares: Floats
     filter: Filter
@@ -94,7 +104,13 @@ def new_workspace(
     model, series = new_filter(block, n, period, largest), floats_at(packed, plans[row, OFFSET])
     gap_filter = optional_gap_filter(gaps, block, n, differencing_of(plans, row, period), largest)
     regressors = floats_at(series, n)
-    return Workspace(series, regressors, count, widest, weights, model, gap_filter, state.n), state
+    level_only = count == 1
+    for t in range(n if level_only else 0):
+        level_only &= regressors[t] == regressors[0]
+    work = Workspace(
+        series, regressors, count, level_only, widest, weights, model, gap_filter, state.n
+    )
+    return work, state
 
 
 @helper
@@ -120,32 +136,41 @@ def _load_factors(work: Workspace, state: Optimiser, order: Order) -> None:
     _set_factors(work, order, state.probes)
 
 
+@helper
+def _centre(work: Workspace, count: int, weights: LaneRow) -> None:
+    centred, n = work.filter.centred, work.filter.n
+    weight, first = (-weights[0], work.regressors) if count else (splat(0.0), work.series)
+    for t in range(n):
+        centred[t] = fma(weight, first[t], work.series[t])
+    for j in range(1, count):
+        weight = -weights[j]
+        for t in range(n):
+            centred[t] = fma(weight, work.regressors[j * n + t], centred[t])
+
+
 @inlined
-def _whiten(
-    gaps: GapFilter | None, model: Filter, order: Order, exact: bool, count: int, out: LaneRow
-) -> Lanes:
+def _whiten(gaps: GapFilter | None, problem: Problem, weights: LaneRow, out: LaneRow) -> Lanes:
+    work, (order, count), model = problem.work, problem.candidate, problem.work.filter
     if gaps is None:
-        return whiten(model, order, exact, SETTLED, out)
-    if not exact:
-        return screen_gaps(gaps, model, order, count, out)
-    written, factor = whiten_gaps(gaps, model, order, count, out)
-    return factor if written == count else splat(math.nan)
+        if count == 0 or work.level_only:
+            level = weights[0] * work.regressors[0] if count else splat(0.0)
+            apply_ar_to_series(model, order, work.series, level, out)
+        else:
+            _centre(work, count, weights)
+            apply_ar(model, order, out)
+        return whiten(model, order, problem.exact, out)
+    _centre(work, count, weights)
+    if not problem.exact:
+        return screen_gaps(gaps, model, order, work.n_errors, out)
+    written, factor = whiten_gaps(gaps, model, order, work.n_errors, out)
+    return factor if written == work.n_errors else splat(math.nan)
 
 
 @helper
 def _residuals(problem: Problem, parameters: LaneRow, out: LaneRow) -> Lanes:
-    work, model = problem.work, problem.work.filter
-    count = problem.candidate.n_regressors
-    weight = -parameters[FACTORS * work.widest] if count else splat(0.0)
-    first = work.regressors if count else work.series
-    for t in range(model.n):
-        model.centred[t] = fma(weight, first[t], work.series[t])
-    for j in range(1, count):
-        weight = -parameters[FACTORS * work.widest + j]
-        for t in range(model.n):
-            model.centred[t] = fma(weight, work.regressors[j * model.n + t], model.centred[t])
+    work = problem.work
     _set_factors(work, problem.candidate.order, parameters)
-    return _whiten(work.gaps, model, problem.candidate.order, problem.exact, work.n_errors, out)
+    return _whiten(work.gaps, problem, lanes_at(parameters, FACTORS * work.widest), out)
 
 
 @helper

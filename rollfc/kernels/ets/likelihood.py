@@ -23,7 +23,7 @@ from rollfc.kernels.ets.recursion import (
 )
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel
 from rollfc.kernels.toolkit.lanes import Lanes, fma, splat
-from rollfc.kernels.toolkit.optimiser import Optimiser, fold_product, minimiser
+from rollfc.kernels.toolkit.optimiser import Optimiser, fold_product, minimiser, nudged_power
 from rollfc.kernels.toolkit.polynomial import roots_outside
 from rollfc.kernels.toolkit.scratch import Floats, LaneRow, floats_at, take_lanes
 
@@ -59,20 +59,34 @@ def _normalise_seasons(form: Form, point: LaneRow, seasons: LaneRow) -> None:
 
 @helper
 def _plain_residuals(problem: Problem, point: LaneRow, out: LaneRow) -> None:
-    """Of additive errors without season or gaps, whose recursion has a form that waits less.
+    """Of additive errors without season or gaps, two steps at a time, so that no step waits.
 
-    The states are the next forecast and the damped trend, and no step waits for its own error.
+    A step is error' = kept error + miss, miss' = phi miss - pull error + (1 - phi B)(1 - B) y.
+    `miss` is the coming change in y less the damped trend.
     """
-    rates = smoothing_of(point)
-    to_slope = rates.phi * rates.beta
-    to_mean = rates.alpha + to_slope
-    kept, squared = 1.0 - to_mean, rates.phi * rates.phi
-    slope = squared * point[TREND]
-    mean, pull = fma(rates.phi, point[TREND], point[LEVEL]), rates.phi * to_slope
-    for t in range(problem.n):
-        y = splat(problem.y[t] - problem.shift)
-        out[t] = error = y - mean
-        mean, slope = fma(kept, mean, fma(to_mean, y, slope)), fma(pull, error, rates.phi * slope)
+    y, n, rates = problem.y, problem.n, smoothing_of(point)
+    phi, to_slope = rates.phi, rates.phi * rates.beta
+    kept, pull = 1.0 - (rates.alpha + to_slope), phi * to_slope
+    error = (y[0] - problem.shift) - fma(phi, point[TREND], point[LEVEL])
+    change = y[1] - y[0] if n > 1 else 0.0
+    miss = change - phi * phi * point[TREND]
+    both, squared = kept + phi, phi * phi
+    error_kept, miss_kept, miss_pulled = kept * kept - pull, squared - pull, -pull * both
+    t = 0
+    while t + 3 < n:
+        second, third = y[t + 2] - y[t + 1], y[t + 3] - y[t + 2]
+        forced = fma(-phi, change, second)
+        out[t], out[t + 1] = error, fma(kept, error, miss)
+        error, miss = (
+            fma(error_kept, error, fma(both, miss, forced)),
+            fma(miss_kept, miss, fma(miss_pulled, error, fma(-squared, change, third))),
+        )
+        change, t = third, t + 2
+    for last in range(t, n):
+        out[last] = error
+        second = y[last + 2] - y[last + 1] if last + 2 < n else 0.0
+        forced = fma(-phi, change, second)
+        error, miss, change = fma(kept, error, miss), fma(phi, miss, forced - pull * error), second
 
 
 @helper
@@ -108,7 +122,7 @@ def _residuals(problem: Problem, point: LaneRow, out: LaneRow) -> Lanes:
     if form.error == ADDITIVE:
         return splat(1.0)
     # The Jacobian of relative errors, the geometric mean of the forecasts, from y / forecast.
-    return root * product**power * problem.geometric_mean
+    return root * nudged_power(product, power) * problem.geometric_mean
 
 
 @helper
