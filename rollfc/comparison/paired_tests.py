@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from rollfc.common.checks import MAX_RESAMPLES, one_of, vector, whole_number
 from rollfc.common.errors import InputError, counted, warn
 from rollfc.common.test_result import TestResult
-from rollfc.kernels.sign_flips import TABLE_SIZE, flipped_sums
+from rollfc.kernels.sign_flips import SCRATCH_VECTORS, flipped_sums
+from rollfc.kernels.toolkit import scratch
 from rollfc.kernels.toolkit.jit import FloatArray
 
 # With fewer, not even unanimous blocks reach 5%: 2 / 2^5 > 0.05.
@@ -21,10 +22,12 @@ TIE_TOLERANCE = 1e-12
 
 def sign_flip_pvalue(differences: FloatArray, n_permutations: int, seed: int) -> float:
     # Sorted, so that row order cannot matter.
-    sizes = np.sort(np.abs(differences[differences != 0]))
+    sizes = np.abs(differences)
+    sizes.sort()
+    sizes = sizes[sizes.searchsorted(0.0, side="right") :]
     exact = sizes.size < 40 and 2**sizes.size <= n_permutations + 1
     sums = np.zeros(2**sizes.size if exact else n_permutations)
-    flipped_sums(sizes, seed, exact, np.empty(TABLE_SIZE), sums)
+    flipped_sums(sizes, seed, exact, scratch.allocate(SCRATCH_VECTORS), sums)
     observed = abs(differences.sum()) - TIE_TOLERANCE * sizes.sum()
     extreme = int(np.count_nonzero(np.abs(sums) >= observed))
     return extreme / sums.size if exact else (1 + extreme) / (1 + n_permutations)
