@@ -9,11 +9,41 @@ Forecasts and outcomes arrive as ranks: the index of the first theta at or above
 forecaster's own curve is its difference from the outcome.
 """
 
+import math
+from typing import NamedTuple
+
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, inlined, kernel
+from rollfc.kernels.toolkit.prefetch import prefetch
+from rollfc.kernels.toolkit.scratch import Floats, Ints, floats_at, ints_at, take_floats, take_ints
 
 # The columns of the ledger. LAST is what the pieces that end at a theta are still worth there.
 VALUE, SLOPE, LAST, PIECES, BEND = range(5)
 LINEAR_COLUMNS, QUADRATIC_COLUMNS = 4, 5
+# Pieces fall anywhere in a ledger far larger than the cache. So they are first queued, without a
+# branch to mispredict, and then entered while the rows of later ones are on their way.
+QUEUE, AHEAD = 512, 12
+QUEUE_VECTORS = QUEUE + 16
+
+
+class Queue(NamedTuple):
+    """Pieces: factor * (theta - left) * (theta - right), of as many factors as the degree."""
+
+    firsts: Ints
+    lasts: Ints
+    factors: Floats
+    lefts: Floats
+    rights: Floats
+
+
+@helper
+def _new_queue(block: FloatArray) -> Queue:
+    size = QUEUE + AHEAD + 4
+    firsts, lasts, factors = (
+        take_ints(block, size),
+        take_ints(block, size),
+        take_floats(block, size),
+    )
+    return Queue(firsts, lasts, factors, take_floats(block, size), take_floats(block, size))
 
 
 @inlined
@@ -22,35 +52,83 @@ def _piece(
 ) -> tuple[int, int, float]:
     """The range and factor of a case's difference below or `above` the outcome."""
     low, high = min(first, second), max(first, second)
-    factor = weights[above] if first > second else -weights[above]
+    factor = weights[above] * (2 * (first > second) - 1)
     return (max(low, outcome), high, factor) if above else (low, min(high, outcome), factor)
 
 
 @inlined
-def _enter(ledger: FloatArray, at: int, sign: float, value: float, slope: float) -> None:
-    ledger[at, VALUE] += sign * value
-    ledger[at, SLOPE] += sign * slope
-    ledger[at, PIECES] += sign
+def _join(
+    queue: Queue, at: int, low: int, high: int, factor: float, left: float, right: float
+) -> int:
+    """The queue's new length. An empty piece is written too, and then overwritten."""
+    queue.firsts[at], queue.lasts[at], queue.factors[at] = low, high - 1, factor
+    queue.lefts[at], queue.rights[at] = left, right
+    return at + (low < high)
+
+
+@inlined
+def _enter(row: Floats, sign: float, degree: int, factor: float, left: float, right: float) -> None:
+    value = factor
+    if degree == 1:
+        value = factor * left
+        row[SLOPE] += sign * factor
+    elif degree == 2:
+        value = factor * left * right
+        row[SLOPE] += sign * (factor * (left + right))
+        row[BEND] += sign * factor
+    row[VALUE] += sign * value
+    row[PIECES] += sign
     if sign < 0.0:
-        ledger[at, LAST] += value
+        row[LAST] += value
 
 
 @helper
-def _sweep(ledger: FloatArray, thetas: FloatArray, out: FloatArray) -> None:
+def _empty(
+    queue: Queue, count: int, degree: int, thetas: Floats, ledger: Floats, width: int
+) -> None:
+    for k in range(count):
+        soon, later = queue.firsts[k + AHEAD], queue.lasts[k + AHEAD]
+        prefetch(floats_at(thetas, soon))
+        prefetch(floats_at(thetas, later))
+        for column in (0, width - 1):  # A row may lie across two cache lines.
+            prefetch(floats_at(ledger, soon * width + column))
+            prefetch(floats_at(ledger, later * width + column))
+        factor, left, right = queue.factors[k], queue.lefts[k], queue.rights[k]
+        at = queue.firsts[k]
+        _enter(
+            floats_at(ledger, at * width),
+            1.0,
+            degree,
+            factor,
+            thetas[at] - left,
+            thetas[at] - right,
+        )
+        at = queue.lasts[k]
+        _enter(
+            floats_at(ledger, at * width),
+            -1.0,
+            degree,
+            factor,
+            thetas[at] - left,
+            thetas[at] - right,
+        )
+
+
+@helper
+def _sweep(ledger: Floats, width: int, thetas: Floats, size: int, out: Floats) -> None:
     """Run through the ledger, leaving it empty."""
     value = slope = bend = pieces = 0.0
-    for j in range(thetas.size):
-        gap = thetas[j] - thetas[max(j - 1, 0)]
-        value += (slope + bend * gap) * gap + ledger[j, VALUE]
-        slope += 2.0 * bend * gap + ledger[j, SLOPE]
-        if ledger.shape[1] == QUADRATIC_COLUMNS:
-            bend += ledger[j, BEND]
-        pieces += ledger[j, PIECES]
+    for j in range(size):
+        gap, row = thetas[j] - thetas[max(j - 1, 0)], floats_at(ledger, j * width)
+        value += (slope + bend * gap) * gap + row[VALUE]
+        slope += 2.0 * bend * gap + row[SLOPE]
+        if width == QUADRATIC_COLUMNS:
+            bend, row[BEND] = bend + row[BEND], 0.0
+        pieces += row[PIECES]
         if pieces == 0.0:
             value = slope = bend = 0.0  # Exactly, so that rounding never outlives its cases.
-        out[j] = value + ledger[j, LAST]
-        for column in range(ledger.shape[1]):
-            ledger[j, column] = 0.0
+        out[j] = value + row[LAST]
+        row[VALUE] = row[SLOPE] = row[LAST] = row[PIECES] = 0.0
 
 
 @kernel
@@ -61,28 +139,21 @@ def sum_differences(
     weights: tuple[float, float],
     sloped: bool,
     case_weights: FloatArray,
+    block: FloatArray,
     ledger: FloatArray,
     out: FloatArray,
 ) -> None:
     """The weighted sum over cases of weights[side] * (theta - y), or of weights[side] alone."""
-    first, second, outcome = ranks
+    first, second, outcome = ints_at(ranks[0], 0), ints_at(ranks[1], 0), ints_at(ranks[2], 0)
+    queue, count, rows, knots = _new_queue(block), 0, floats_at(ledger, 0), floats_at(thetas, 0)
     for i in range(y.size):
         for above in range(2):
             low, high, factor = _piece(first[i], second[i], outcome[i], above, weights)
-            if low < high:
-                factor *= case_weights[i]
-                for at, sign in ((low, 1.0), (high - 1, -1.0)):
-                    value = factor * (thetas[at] - y[i]) if sloped else factor
-                    _enter(ledger, at, sign, value, factor if sloped else 0.0)
-    _sweep(ledger, thetas, out)
-
-
-@inlined
-def _enter_product(
-    ledger: FloatArray, at: int, sign: float, factor: float, left: float, right: float
-) -> None:
-    _enter(ledger, at, sign, factor * left * right, factor * (left + right))
-    ledger[at, BEND] += sign * factor
+            count = _join(queue, count, low, high, factor * case_weights[i], y[i], 0.0)
+        if count >= QUEUE or i == y.size - 1:
+            _empty(queue, count, int(sloped), knots, rows, LINEAR_COLUMNS)
+            count = 0
+    _sweep(rows, LINEAR_COLUMNS, knots, thetas.size, floats_at(out, 0))
 
 
 @kernel
@@ -94,43 +165,45 @@ def sum_products(
     sloped: bool,
     series: IntArray,
     lags: int,
+    block: FloatArray,
     ledger: FloatArray,
     out: FloatArray,
 ) -> None:
     """The sum of (lags + 1 - |i - j|) d[i] d[j] over cases of one series at most `lags` apart."""
-    first, second, outcome = ranks
+    first, second, outcome = ints_at(ranks[0], 0), ints_at(ranks[1], 0), ints_at(ranks[2], 0)
+    queue, count, rows, knots = _new_queue(block), 0, floats_at(ledger, 0), floats_at(thetas, 0)
     for i in range(y.size):
-        for above in range(2):
-            own_low, own_high, own = _piece(first[i], second[i], outcome[i], above, weights)
-            j = i
-            while own_low < own_high and j < min(i + lags + 1, y.size) and series[j] == series[i]:
+        j = i
+        while j < min(i + lags + 1, y.size) and series[j] == series[i]:
+            bartlett = (lags + 1 - (j - i)) * (2 if j > i else 1)
+            for above in range(2):
+                own_low, own_high, own = _piece(first[i], second[i], outcome[i], above, weights)
                 for other_above in range(2):
+                    if j == i and other_above != above:
+                        continue  # A case's own two pieces never overlap.
                     low, high, other = _piece(first[j], second[j], outcome[j], other_above, weights)
                     low, high = max(low, own_low), min(high, own_high)
-                    if low >= high:
-                        continue
-                    factor = own * other * (lags + 1 - (j - i)) * (2 if j > i else 1)
-                    for at, sign in ((low, 1.0), (high - 1, -1.0)):
-                        if sloped:
-                            theta = thetas[at]
-                            _enter_product(ledger, at, sign, factor, theta - y[i], theta - y[j])
-                        else:
-                            _enter(ledger, at, sign, factor, 0.0)
-                j += 1
-    _sweep(ledger, thetas, out)
+                    count = _join(queue, count, low, high, own * other * bartlett, y[i], y[j])
+            if count >= QUEUE or i == y.size - 1:
+                _empty(queue, count, 2 * sloped, knots, rows, QUADRATIC_COLUMNS)
+                count = 0
+            j += 1
+    _sweep(rows, QUADRATIC_COLUMNS, knots, thetas.size, floats_at(out, 0))
 
 
 @kernel
 def rank_knots(values: FloatArray, order: IntArray, knots: FloatArray, ranks: IntArray) -> int:
     """From the sorting `order`, write the distinct values and each value's place among them."""
-    for i in range(order.size):
-        knots[i] = values[order[i]]  # A loop of its own lets the cache misses overlap.
-    count = 0
-    for i in range(order.size):
-        if i == 0 or knots[i] != knots[count - 1]:
-            knots[count] = knots[i]
-            count += 1
-        ranks[order[i]] = count - 1
+    sources, places, size = ints_at(order, 0), ints_at(ranks, 0), order.size
+    distinct, count, latest = floats_at(knots, 0), 0, math.nan
+    for i in range(size):
+        coming = sources[min(i + 2 * AHEAD, size - 1)]
+        prefetch(floats_at(values, coming))
+        prefetch(ints_at(ranks, coming))
+        value = floats_at(values, sources[i])[0]
+        if value != latest:
+            distinct[count], latest, count = value, value, count + 1
+        places[sources[i]] = count - 1
     return count
 
 

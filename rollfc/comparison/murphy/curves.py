@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -105,9 +105,8 @@ class Murphy:
     @cached_property
     def curves(self) -> pd.DataFrame:
         """`theta`, and each forecaster's mean elementary score there."""
-        return self._frame(
-            {name: self._sweep.mean_difference(i) for i, name in enumerate(self.names)}
-        )
+        curve = partial(self._sweep.mean_difference, ledger=self._sweep.new_ledger())
+        return self._frame({name: curve(i) for i, name in enumerate(self.names)})
 
     def difference(
         self, first: str, second: str, lags: int | None = None, confidence: float = 0.95
@@ -127,13 +126,16 @@ class Murphy:
         self, sweep: Sweep, first: str, second: str, lags: int | None, confidence: float
     ) -> dict[str, FloatArray]:
         pair = self._index(first), self._index(second)
-        mean, confidence = sweep.mean_difference(*pair), probability("confidence", confidence)
+        confidence = probability("confidence", confidence)
         if self._cases is not None and lags is None:
             if not self._cases.design.serving():
                 warn(f"The Murphy band is withheld. {self._cases.design.caveat()}")
-            se, margin = self._cases.band(sweep, pair, confidence)
+            mean, (se, margin) = (
+                sweep.mean_difference(*pair),
+                self._cases.band(sweep, pair, confidence),
+            )
         else:
-            se = sweep.standard_error(*pair, mean, self._series, self._lags(lags))
+            mean, se = sweep.mean_and_error(*pair, self._series, self._lags(lags))
             margin = NormalDist().inv_cdf(0.5 + confidence / 2) * se
         return {"difference": mean, "se": se, "lower": mean - margin, "upper": mean + margin}
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rollfc.kernels import murphy as kernels
+from rollfc.kernels.toolkit import scratch
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.kernels.toolkit.lanes import WIDTH
 
 OUTCOME = -1
 _Cases = tuple[
@@ -56,31 +58,40 @@ class Sweep:
         ranks = self.ranks[first], self.ranks[second], self.ranks[OUTCOME]
         return self.thetas, self.y, ranks, self.weights, self.sloped
 
+    def new_ledger(self, columns: int = kernels.LINEAR_COLUMNS) -> FloatArray:
+        """Every sum leaves it empty, so several can share one. It starts on a cache line."""
+        memory = np.zeros(self.thetas.size * columns + WIDTH)
+        return memory[-(memory.ctypes.data // memory.itemsize) % WIDTH :]
+
     def mean_difference(
-        self, first: int, second: int = OUTCOME, case_weights: FloatArray | None = None
+        self,
+        first: int,
+        second: int = OUTCOME,
+        case_weights: FloatArray | None = None,
+        ledger: FloatArray | None = None,
     ) -> FloatArray:
         """First's mean elementary score less second's; against the outcome, first's curve."""
-        ledger = np.zeros((self.thetas.size, kernels.LINEAR_COLUMNS))
-        out = np.empty(self.thetas.size)
+        ledger = self.new_ledger() if ledger is None else ledger
+        out, block = np.empty(self.thetas.size), scratch.allocate(kernels.QUEUE_VECTORS)
         weights = np.ones(self.y.size) if case_weights is None else case_weights
-        kernels.sum_differences(*self._cases(first, second), weights, ledger, out)
+        kernels.sum_differences(*self._cases(first, second), weights, block, ledger, out)
         out /= self.y.size
         return out
 
-    def standard_error(
-        self, first: int, second: int, mean: FloatArray, series: IntArray, lags: int
-    ) -> FloatArray:
-        """Bartlett's, with products centred on `mean`, from sums of the uncentred ones."""
-        n = self.y.size
+    def mean_and_error(
+        self, first: int, second: int, series: IntArray, lags: int
+    ) -> tuple[FloatArray, FloatArray]:
+        """The mean difference and Bartlett's standard error, from sums of uncentred products."""
+        n, ledger = self.y.size, self.new_ledger(kernels.QUADRATIC_COLUMNS)
+        mean = self.mean_difference(first, second, ledger=ledger)
         if n < 2:
-            return np.full(mean.size, np.nan)
-        ledger = np.zeros((mean.size, kernels.QUADRATIC_COLUMNS))
-        products = np.empty(mean.size)
-        kernels.sum_products(*self._cases(first, second), series, lags, ledger, products)
-        del ledger
+            return mean, np.full(mean.size, np.nan)
+        products, block = np.empty(mean.size), scratch.allocate(kernels.QUEUE_VECTORS)
+        kernels.sum_products(*self._cases(first, second), series, lags, block, ledger, products)
         products /= lags + 1
         if lags == 0:
-            products -= n * mean**2
+            squares = np.multiply(mean, mean, out=ledger[: mean.size])
+            products -= np.multiply(squares, n, out=squares)
         else:
             exposure = np.ones(n)  # Each case's total weight in the products.
             for lag in range(1, min(lags, n - 1) + 1):
@@ -88,11 +99,12 @@ class Sweep:
                 exposure[lag:] += weight
                 exposure[:-lag] += weight
             products += mean * (
-                exposure.sum() * mean - 2 * n * self.mean_difference(first, second, exposure)
+                exposure.sum() * mean
+                - 2 * n * self.mean_difference(first, second, exposure, ledger)
             )
         np.maximum(products, 0.0, out=products)
         products /= n * (n - 1.0)
-        return np.sqrt(products, out=products)
+        return mean, np.sqrt(products, out=products)
 
 
 def positive_area(thetas: FloatArray, values: FloatArray, left_limits: FloatArray) -> float:
