@@ -1,5 +1,6 @@
 """The `rollfc` command."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -36,4 +37,9 @@ def _options(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Names the console cannot encode.
-    app(prog_name="rollfc")
+    # Importing and compiling make a million objects that stay, which each collection goes through.
+    gc.set_threshold(20_000)
+    try:
+        app(prog_name="rollfc")
+    finally:
+        gc.freeze()  # Spares the last collection, on the way out.
