@@ -11,6 +11,7 @@ import joblib
 from rollfc.common.errors import InputError, warn
 from rollfc.rolling.outcome import Outcome
 from rollfc.workers import pools
+from rollfc.workers.first_run import compile_side_by_side
 from rollfc.workers.isolation import stop_child
 from rollfc.workers.plan import CutoffPlan, Plan
 from rollfc.workers.shipping import Shipped, pickled
@@ -109,6 +110,8 @@ def run_plan(plan: Plan, n_jobs: int, keep: Keep) -> None:
     if (timed or not shares_memory) and (reason := _ship(plan, timed or not local)):
         logging.getLogger("rollfc").warning("%s, so all fits run in this process.", reason)
         workers = 1
+    if workers > 1 and joblib.cpu_count() > 1:
+        compile_side_by_side(plan.models.values(), settings.engine)
     if local:
         _run_here(plan, workers, finish)
     if plan.left:

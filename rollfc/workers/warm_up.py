@@ -7,9 +7,12 @@ import numpy as np
 
 from rollfc.models.family import is_built_in
 from rollfc.models.protocol import Model, Window
+from rollfc.models.windows import Engine
 
 
-def warm_up(models: Iterable[Model], period: int, quantiles: bool) -> None:
+def warm_up(
+    models: Iterable[Model], period: int, quantiles: bool, engine: Engine = "numba"
+) -> None:
     """Fit the built-in models to a small made-up series."""
     y = 20 + np.arange(40) * (1 + 0.2 * np.sin(np.arange(40.0) ** 2))
     for model in filter(is_built_in, models):
@@ -17,6 +20,6 @@ def warm_up(models: Iterable[Model], period: int, quantiles: bool) -> None:
             suppress(Exception),
             np.errstate(all="ignore"),
         ):  # Failures are recorded where they happen.
-            forecast = Window(y, min(period, 4), "numba").fit(model).distribution(2)
+            forecast = Window(y, min(period, 4), engine).fit(model).distribution(2)
             if quantiles:
                 forecast.quantiles(np.array([0.1]))

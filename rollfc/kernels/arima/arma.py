@@ -59,7 +59,9 @@ def _new_polynomial(block: FloatArray, widest: int) -> Polynomial:
     size = widest + 1
     plain, seasonal = take_lanes(block, size), take_lanes(block, size)
     plain[0] = seasonal[0] = splat(1.0)
-    return Polynomial(plain, seasonal, take_ints(block, size**2), take_lanes(block, size**2))
+    return Polynomial(
+        plain, seasonal, take_ints(block, size * size), take_lanes(block, size * size)
+    )
 
 
 @inlined

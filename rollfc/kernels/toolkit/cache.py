@@ -58,3 +58,12 @@ def keep_on_disk(dispatcher: Any) -> None:
     dispatcher.py_func.__qualname__ += f"_{build_digest(dispatcher.py_func.__module__)}"
     with suppress(RuntimeError):
         dispatcher._cache = _ForgivingCache(dispatcher.py_func)
+
+
+def awaits_first_build(dispatcher: Any) -> bool:
+    """Whether a kernel is compiled neither here nor on a disk that another process could fill."""
+    if dispatcher.signatures or not isinstance(dispatcher._cache, _ForgivingCache):
+        return False
+    with suppress(Exception):
+        return not dispatcher._cache._cache_file._load_index()
+    return False

@@ -33,9 +33,7 @@ class _CompilationNotice(event.Listener):
 
     def on_start(self, happening: Any) -> None:
         module = happening.data["dispatcher"].py_func.__module__ or ""
-        if not self.given and module.startswith(
-            ("rollfc.kernels.ets.recursion", "rollfc.kernels.arima")
-        ):
+        if not self.given and module.startswith(("rollfc.kernels.ets", "rollfc.kernels.arima")):
             self.given = True
             logging.getLogger("rollfc").info(
                 "Compiling the kernels. This takes up to a minute, once."

@@ -1,0 +1,72 @@
+"""Compiling on two cores, the first time that a run needs both ETS and ARIMA.
+
+Numba compiles one function at a time. So a second process builds the ARIMA search into the disk
+cache while this one builds ETS. If it fails, this one compiles the rest when it is called.
+"""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+import numba
+
+from rollfc.kernels.arima import ahead
+from rollfc.kernels.arima.search import search_arima
+from rollfc.kernels.ets.search import search_ets
+from rollfc.kernels.toolkit.cache import awaits_first_build
+from rollfc.models.arima.families import AutoARIMA
+from rollfc.models.auto.family import Auto
+from rollfc.models.ets.families import ETS, AutoETS
+from rollfc.models.family import Family
+from rollfc.models.protocol import Model
+from rollfc.models.seasonal.harmonic import Harmonic
+from rollfc.models.windows import Engine
+from rollfc.workers.warm_up import warm_up
+
+_HELPER = """
+import gc, sys
+gc.disable()
+sys.path[:] = sys.argv[1:]
+from rollfc.kernels.arima import ahead
+ahead.build(ahead.FITTING)
+"""
+LONGEST_WAIT = 120  # Seconds.
+
+
+def _with_parts(models: Iterable[Model]) -> Iterator[Model]:
+    for model in models:
+        yield model
+        yield from _with_parts(model.parts() if isinstance(model, Family) else ())
+
+
+def _start_helper() -> "subprocess.Popen[bytes]":
+    folder = numba.config.CACHE_DIR
+    return subprocess.Popen(
+        [sys.executable, "-c", _HELPER, *map(str, sys.path)],
+        env=os.environ | ({"NUMBA_CACHE_DIR": folder} if folder else {}),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+
+
+def compile_side_by_side(models: Iterable[Model], engine: Engine) -> None:
+    # A frozen application's executable is the application, not Python.
+    if getattr(sys, "frozen", False) or not sys.executable:
+        return
+    used = list(_with_parts(models))
+    needs = {search_ets: (ETS, AutoETS, Auto), search_arima: (AutoARIMA, Harmonic, Auto)}
+    if not all(
+        any(isinstance(model, families) for model in used) and awaits_first_build(kernel)
+        for kernel, families in needs.items()
+    ):
+        return
+    with suppress(OSError, subprocess.TimeoutExpired), _start_helper() as helper:
+        try:
+            warm_up([AutoETS()], 1, False, engine)
+            ahead.build(ahead.PREPARING)
+            helper.wait(LONGEST_WAIT)
+        finally:
+            helper.kill()

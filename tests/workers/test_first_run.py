@@ -1,0 +1,58 @@
+"""The first run shares its compiling with a second process."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+import rollfc as rf
+from rollfc.kernels.arima import ahead
+from rollfc.workers import first_run
+
+Y = rf.simulate_hyndman(seed=1)[:60]
+BOTH = [rf.AutoETS(), rf.AutoARIMA()]
+COLD_RUN = """
+import json, joblib, rollfc as rf
+from rollfc.kernels.arima.search import search_arima
+joblib.cpu_count = lambda: 2
+y = rf.simulate_hyndman(seed=1)[:60]
+bt = rf.backtest(y, [rf.AutoARIMA(), rf.AutoETS()], n_origins=3, engine="numba", n_jobs=2)
+print(json.dumps([len(search_arima.stats.cache_misses), bt.forecasts["mean"].tolist()]))
+"""
+
+
+@pytest.fixture
+def helpers(monkeypatch):
+    """Nothing is cached, and each helper fails at once."""
+    started, start = [], first_run._start_helper
+    monkeypatch.setattr(first_run, "awaits_first_build", lambda kernel: True)
+    monkeypatch.setattr(first_run, "_HELPER", "raise SystemExit(1)")
+    monkeypatch.setattr(first_run, "_start_helper", lambda: started.append(start()) or started[-1])
+    monkeypatch.setattr("joblib.cpu_count", lambda: 2)
+    return started
+
+
+def test_the_kernels_built_ahead_are_those_that_a_run_calls():
+    rf.backtest(Y, rf.AutoARIMA(), n_origins=2, n_jobs=1)
+    for kernel, arguments in (ahead.PREPARING | ahead.FITTING).items():
+        assert ahead.signature(arguments) in kernel.signatures
+
+
+@pytest.mark.parametrize(
+    ("models", "n_jobs", "expected"),
+    [(BOTH, 2, 1), ([rf.Ensemble(BOTH)], 2, 1), (BOTH, 1, 0), (BOTH[:1], 2, 0), (BOTH[1:], 2, 0)],
+)
+def test_a_helper_needs_both_families_and_a_second_job(helpers, models, n_jobs, expected):
+    bt = rf.backtest(Y, models, n_origins=2, n_jobs=n_jobs)
+    assert [helper.returncode for helper in helpers] == [1] * expected
+    assert bt.forecasts["mean"].notna().all()
+
+
+@pytest.mark.slow
+def test_a_cold_run_loads_the_search_that_its_helper_built(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    output = subprocess.check_output([sys.executable, "-c", COLD_RUN], env=environment)
+    warm = rf.backtest(Y, BOTH[::-1], n_origins=3, engine="numba", n_jobs=1)
+    assert json.loads(output) == [0, warm.forecasts["mean"].tolist()]
