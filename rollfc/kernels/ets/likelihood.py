@@ -90,39 +90,44 @@ def _plain_residuals(problem: Problem, point: LaneRow, out: LaneRow) -> None:
 
 
 @helper
+def _relative_errors(problem: Problem, out: LaneRow) -> Lanes:
+    """Replace the forecasts by their relative errors, and return the likelihood's factor."""
+    product, root, power = splat(1.0), splat(1.0), -1.0 / problem.observed
+    count = 0
+    for t in range(problem.n):
+        if not math.isnan(problem.y[t]):
+            mean = out[count] + problem.shift
+            if not mean[0] > 0.0:
+                return splat(math.nan)  # A relative error needs a positive forecast.
+            out[count] = error = ((problem.y[t] - problem.shift) - out[count]) / mean
+            product, root = fold_product(fma(product, error, product), root, power)
+            count += 1
+    # The Jacobian of relative errors, the geometric mean of the forecasts, from y / forecast.
+    return root * nudged_power(product, power) * problem.geometric_mean
+
+
+@helper
 def _residuals(problem: Problem, point: LaneRow, out: LaneRow) -> Lanes:
     form, rates, seasons = problem.form, smoothing_of(point), problem.seasons
     if form.error == ADDITIVE and form.season == NONE and problem.observed == problem.n:
         _plain_residuals(problem, point, out)
         return splat(1.0)
     _normalise_seasons(form, point, seasons)
-    level, trend, season = point[LEVEL], point[TREND], splat(0.0)
-    product, root, power = splat(1.0), splat(1.0), -1.0 / problem.observed
-    phase = count = 0
+    level, trend, phase, count = point[LEVEL], point[TREND], 0, 0
     for t in range(problem.n):
-        y = splat(problem.y[t] - problem.shift)
-        if form.season != NONE:
-            season = seasons[phase]
+        y, season = splat(problem.y[t] - problem.shift), seasons[phase]
         mean = expect(form, rates, level, trend, season)
         if math.isnan(problem.y[t]):
             y = mean
-        elif form.error == MULTIPLICATIVE:
-            if not mean[0] + problem.shift > 0.0:
-                return splat(math.nan)  # A relative error needs a positive forecast.
-            out[count] = (y - mean) / (mean + problem.shift)
-            product, root = fold_product(product * (1.0 + out[count]), root, power)
-            count += 1
         else:
-            out[count] = y - mean
+            # Relative errors get a loop of their own, or the states would not stay in registers.
+            out[count] = y - mean if form.error == ADDITIVE else mean
             count += 1
-        level, trend, updated = observe(form, rates, level, trend, season, y)
+        level, trend, season = observe(form, rates, level, trend, season, y)
         if form.season != NONE:
-            seasons[phase] = updated
+            seasons[phase] = season
             phase = phase + 1 if phase + 1 < form.period else 0
-    if form.error == ADDITIVE:
-        return splat(1.0)
-    # The Jacobian of relative errors, the geometric mean of the forecasts, from y / forecast.
-    return root * nudged_power(product, power) * problem.geometric_mean
+    return splat(1.0) if form.error == ADDITIVE else _relative_errors(problem, out)
 
 
 @helper
