@@ -99,3 +99,14 @@ def test_a_long_season_is_refitted_until_that_would_cost_too_much():
     y, model = np.random.default_rng(5).normal(size=1500), rf.ARIMA((1, 0, 0), (0, 0, 1))
     assert not rf.fit(y, model, period=96).message
     assert "too long" in rf.fit(y, model, period=365).message
+
+
+@pytest.mark.parametrize("d", [0, 1])
+def test_the_start_stands_where_sarimax_finds_no_stationary_state(d, monkeypatch):
+    def singular(*_, **__):
+        raise np.linalg.LinAlgError("LU decomposition error.")
+
+    model = likelihoods.state_space_model(regression(6)[:1], Order(1, 0, 0, 0), 1, d, 0)
+    monkeypatch.setattr(model.ssm, "loglike", singular)
+    start = np.array([0.5])
+    assert likelihoods.state_space_optimum(model, start, 160 - d) is start

@@ -108,15 +108,22 @@ def state_space_model(columns: FloatArray, order: Order, period: int, d: int, bi
 
 def state_space_optimum(model: Any, start: FloatArray, errors: int) -> FloatArray:
     """For a series with gaps, which only the Kalman filter takes."""
+
+    def loglik(parameters: FloatArray, transformed: bool = False) -> float:
+        try:
+            return float(model.loglike(parameters, transformed=transformed))
+        except np.linalg.LinAlgError:  # No stationary start, so near a unit root.
+            return -math.inf
+
     point = start
     if not model.concentrate_scale:
         # Two likelihoods give the sum of squares, and so the best variance to start from.
-        one, two = (model.loglike(np.append(start, variance)) for variance in (1.0, 2.0))
+        one, two = (loglik(np.append(start, variance), True) for variance in (1.0, 2.0))
         variance = 4 * (two - one) / errors + 2 * math.log(2)
-        if not variance > 0:
+        if not 0 < variance < math.inf:
             return start
         point = np.append(start, variance)
     with np.errstate(all="ignore"):
         free = model.untransform_params(point)
-    found = maximise(lambda at: model.loglike(at, transformed=False), free, errors)
+    found = maximise(loglik, free, errors)
     return start if found is free else np.asarray(model.transform_params(found)[: start.size])
