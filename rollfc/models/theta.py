@@ -7,6 +7,7 @@ import numpy as np
 
 from rollfc.kernels.classical import significant_seasons
 from rollfc.kernels.ets.recursion import ALPHA
+from rollfc.kernels.theta import line_slopes, remove_seasons
 from rollfc.kernels.toolkit import scratch
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.distributions import Mapped
@@ -35,8 +36,9 @@ class _Season(NamedTuple):
         return self.factors.take(places), self.effects.take(places)
 
     def adjusted(self, copies: Copies) -> Windows:
-        factors, effects = self.at(copies.each(np.arange(len(self.factors))), copies.times)
-        return copies.holding((copies.values - effects) / factors, period=1, exog=None)
+        values = np.empty(copies.values.size)
+        remove_seasons(copies.values, copies.bounds, self.factors, self.effects, values)
+        return copies.holding(values, period=1, exog=None)
 
 
 def _classical_season(windows: Windows) -> _Season:
@@ -50,16 +52,6 @@ def _classical_season(windows: Windows) -> _Season:
     return _Season(
         np.where(relative[:, None], factors, 1.0), np.where(relative[:, None], 0.0, effects)
     )
-
-
-def _slopes(copies: Copies, y: FloatArray) -> FloatArray:
-    """Of the least-squares line through each window's values."""
-    known = ~np.isnan(y)
-    times = known * (
-        copies.times - copies.each(copies.sums(known * copies.times) / copies.windows.counts)
-    )
-    centred = np.where(known, y - copies.each(y[copies.bounds[:, 0]]), 0.0)
-    return copies.sums(times * centred) / copies.sums(times * times)
 
 
 def _trail(alpha: Any, n: Any) -> FloatArray:
@@ -107,9 +99,9 @@ class Theta(Family):
         return _SMOOTHING.cost(n, 1, engine) + 1e-7 * n
 
     def fit_many(self, windows: Windows) -> Fits:
-        season, copies = _classical_season(windows), Copies(windows)
-        adjusted = season.adjusted(copies)
+        season, slopes = _classical_season(windows), np.empty(len(windows))
+        adjusted = season.adjusted(Copies(windows))
         found = estimate(adjusted, _SMOOTHING.candidates(adjusted))
-        drift = 0.5 * _slopes(copies, adjusted.values)
+        line_slopes(adjusted.values, adjusted.bounds, slopes)
         smoothed = ets_fits(_SMOOTHING, adjusted, found)
-        return _fits(windows, season, drift, found.points[:, ALPHA].copy(), smoothed)
+        return _fits(windows, season, 0.5 * slopes, found.points[:, ALPHA].copy(), smoothed)
