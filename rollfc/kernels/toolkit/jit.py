@@ -46,9 +46,22 @@ class _CompilationNotice(event.Listener):
 event.register("numba:compile", _CompilationNotice())
 
 
+def _with_roomy_stack(call: Callable[..., Any]) -> Callable[..., Any]:
+    """CPython maps and unmaps its frames 16 KB at a time, a tenth of the time of Numba's deep
+    recursions. One outsized frame makes it map a stretch that holds all those beneath.
+    """
+
+    def roomy(*arguments: Any) -> Any:
+        return call(*arguments)
+
+    roomy.__code__ = roomy.__code__.replace(co_stacksize=1 << 16)
+    return roomy
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled.compile = _with_roomy_stack(compiled.compile)
     keep_on_disk(compiled)
     return cast(Function, compiled)
 
