@@ -1,21 +1,21 @@
 """Forecasts beyond the end of every series: a backtest's machinery at one last origin."""
 
-from collections.abc import Mapping
-from typing import Any, TypeAlias, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from rollfc.api.choice import Choice, GivenWeights, portions_of
 from rollfc.api.future_regressors import Future, with_future
 from rollfc.api.preparing import checked_columns, checked_jobs, prepared
 from rollfc.api.result import Backtest
 from rollfc.api.running import Run
+from rollfc.choosing.counts import CountSeries
 from rollfc.common.calendar import Ints
 from rollfc.common.checks import MAX_HORIZON, names_of, quantile_levels, whole_number
 from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.common.types import Data, IdColumns, LayoutOptions, Names, Quantiles
 from rollfc.models.adapters.recognise import Models, OnError, named_models
-from rollfc.models.protocol import Model
 from rollfc.models.windows import Engine
 from rollfc.panel.future import extended
 from rollfc.panel.panel import Panel
@@ -26,32 +26,8 @@ from rollfc.scoring.forecast_table import SCALES
 from rollfc.store.base import joined
 from rollfc.store.manifest import make_manifest
 from rollfc.store.troubles import about_last_fits
-from rollfc.view.derived import LastCalibration
+from rollfc.view.calibrated import FutureCalibration, check_covers, models_levels
 from rollfc.view.run import view_of
-
-Choice: TypeAlias = Mapping[Any, str] | pd.Series | str
-Portion = tuple[dict[str, Model], Any]  # Models, and a mask of the series that get them.
-
-
-def _portions(choice: Choice | None, models: dict[str, Model], ids: pd.Index) -> list[Portion]:
-    if choice is None:
-        return [(models, np.ones(len(ids), dtype=bool))]
-    if not isinstance(choice, Mapping | pd.Series | str):
-        raise InputError("choice must be what bt.best() gives, or a dict of series and models.")
-    given = pd.Series(choice, ids) if isinstance(choice, str) else pd.Series(choice, dtype=object)
-    given, names = given.set_axis(given.index.astype(str)), ids.astype(str)
-    if unknown := [name for name in given.unique() if name not in models]:
-        raise InputError(
-            f"choice names {listed(unknown)}, but the models are {listed(models, 20)}."
-        )
-    if given.index.has_duplicates:
-        raise InputError(f"choice names {listed(given.index[given.index.duplicated()])} twice.")
-    if len(absent := names.difference(given.index)):
-        raise InputError(f"choice has no model for the series {listed(absent)}. Add one for each.")
-    if len(strangers := given.index.difference(names)):
-        warn(f"choice names the series {listed(strangers)}, which the data does not have.")
-    chosen = given.reindex(names).to_numpy()
-    return [({name: own}, chosen == name) for name, own in models.items() if name in set(chosen)]
 
 
 def _warn_of_early_ends(panel: Panel, ends: Ints, settings: Settings) -> None:
@@ -110,7 +86,8 @@ def forecast(
     """Forecast beyond each series' last value: unique_id, model, ds, h, mean, median, q<level>...
 
     future: the regressors by series and date; else they come from rows whose `y` is empty.
-    choice: a model's name for each series, as from `bt.best()`. Only that one is fitted.
+    choice: a model's name for each series, as from `bt.best()`. Only that one is fitted. Or
+        weights by series and model, as from `bt.combination()`, which give one "Combined" model.
     calibration: a backtest of these models, whose errors give the quantiles.
     The other arguments are those of `rf.backtest`. A failed fit leaves NaN and a warning.
 
@@ -118,20 +95,21 @@ def forecast(
     """
     named, jobs = named_models(models), checked_jobs(n_jobs)
     levels = quantile_levels(() if quantiles is None else quantiles)
+    if calibration is not None and not isinstance(calibration, Backtest):
+        raise InputError(f"calibration takes a Backtest, not {type(calibration).__name__}.")
     settings = Settings(
         horizon=horizon,
         window=window,
         period=1 if period is None else period,
-        quantiles=levels if calibration is None else (),
+        quantiles=levels if calibration is None else models_levels(view_of(calibration)),
         engine=engine,
         on_error=on_error,
         seed=seed,
         timeout=timeout,
         gap=gap,
     )
-    if calibration is not None and not isinstance(calibration, Backtest):
-        raise InputError(f"calibration takes a Backtest, not {type(calibration).__name__}.")
-    calibrate = calibration and LastCalibration(view_of(calibration), levels, list(named), settings)
+    if calibration is not None:
+        check_covers(view_of(calibration), list(named), settings)
     roles = {**reading, "id_col": id_col, "time_col": time_col, "target_col": target_col}
     ahead = None if future is None else Future(future, roles | {"static": static}, names_of(exog))
     columns = checked_columns(
@@ -143,15 +121,33 @@ def forecast(
     panel, ends = extended(panel, settings.reach)
     panel = with_future(panel, ends, settings.reach, ahead)
     _warn_of_early_ends(panel, ends, settings)
+
+    weights = None
+    if isinstance(choice, pd.DataFrame):
+        weights = GivenWeights(choice, named, panel.ids)
+        named, choice = weights.models, None
+    calibrating = None
+    if calibration is not None:
+        errors = (
+            view_of(calibration) if weights is None else weights.applied_to(view_of(calibration))
+        )
+        calibrating = FutureCalibration(errors, levels, panel.to_frame(), settings.period)
+
     stores = []
-    for own, mask in _portions(choice, named, panel.ids):
-        schedule = Schedule(panel.spans[0], mask.astype(np.int64), ends[mask], settings)
-        run = Run(panel, schedule, own, settings, jobs, progress)
-        stores.append(run.into(None, make_manifest(panel, own, settings, columns, "")))
-    for sentence in about_last_fits(stores):
+    for models_of_portion, series in portions_of(choice, named, panel.ids):
+        schedule = Schedule(panel.spans[0], series.astype(np.int64), ends[series], settings)
+        run = Run(panel, schedule, models_of_portion, settings, jobs, progress)
+        stores.append(
+            run.into(None, make_manifest(panel, models_of_portion, settings, columns, ""))
+        )
+    for sentence in about_last_fits(stores, in_combination=weights is not None):
         warn(sentence)
     kinds = {"model": pd.CategoricalDtype(list(named))}
     table = joined(store.all_forecasts.astype(kinds) for store in stores)
     if len(stores) > 1:
         table = table.sort_values("unique_id", kind="stable", ignore_index=True)
-    return (calibrate(table) if calibrate else table).drop(columns=["cutoff", "y", *SCALES])
+    if weights is not None:
+        table = weights.average(table, CountSeries(panel.to_frame()))
+    if calibrating is not None:
+        table = calibrating.apply(table)
+    return table.drop(columns=["cutoff", "y", *SCALES])

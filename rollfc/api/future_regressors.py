@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rollfc.common.calendar import Ints
+from rollfc.common.calendar import Ints, instants
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, counted, listed
 from rollfc.common.types import TextOptions
@@ -16,11 +16,11 @@ from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions
 from rollfc.files.sources import open_table
 from rollfc.panel.panel import Columns, Panel
-from rollfc.panel.time_search import instants, like_times
+from rollfc.panel.time_search import like_times
 from rollfc.panel.typed_columns import typed_columns
+from rollfc.scoring.by_series import series_names
 from rollfc.scoring.forecast_table import numbers
 from rollfc.scoring.tables.times import as_times
-from rollfc.scoring.weights import series_names
 
 # These tell where a table lies in one file, and so do not hold for another.
 _OF_ONE_FILE = ("sheet", "skip_rows", "skip_footer")

@@ -14,11 +14,11 @@ from rollfc.kernels.benchmarks import error_scales
 from rollfc.panel.panel import Panel
 from rollfc.panel.reading import read_panel
 from rollfc.panel.time_search import TimeSearch
+from rollfc.scoring.by_series import series_names
 from rollfc.scoring.forecast_table import ALIASES, numbers, series_columns
 from rollfc.scoring.groups import describe_row, group_rows
 from rollfc.scoring.tables.checks import SAME_OUTCOME
 from rollfc.scoring.tables.times import as_times, with_times
-from rollfc.scoring.weights import series_names
 
 _WITHIN_A_FORECAST = ("quantile_level", "sample_id", "output_type", "output_type_id", "type")
 

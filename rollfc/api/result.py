@@ -12,19 +12,22 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rollfc.common.checks import quantile_levels
-from rollfc.common.errors import InputError, RollfcWarning, merged_warnings, warn, warn_of
+from rollfc.common.errors import RollfcWarning, merged_warnings, warn
 from rollfc.common.types import FilePath, Names, Quantiles, SeriesNames
 from rollfc.comparison.murphy.curves import Functional, Murphy
 from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.verdict.result import Comparison
+from rollfc.comparison.verdict.rules import Judging
 from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.scoring.by_series import Grouping, Weights
 from rollfc.scoring.score import Point
 from rollfc.scoring.totals import totals_over_horizon
-from rollfc.scoring.weights import Weights
 from rollfc.store.base import Store, joined
 from rollfc.store.folder_writer import save_store
-from rollfc.view.derived import Calibrated, Selection, WithSelection
+from rollfc.view.calibrated import Calibrated
+from rollfc.view.combined import WithCombination, combination_weights
 from rollfc.view.run import PairwiseOptions, Viewable
+from rollfc.view.selected import WithSelection, best_by_series
 
 
 class Backtest(Viewable):
@@ -96,37 +99,109 @@ class Backtest(Viewable):
         return self._view.pairwise(metric, baseline, point, **options)
 
     def compare(
-        self, metric: str = "auto", weights: Weights | None = None, fill: str | None = None
+        self,
+        metric: str = "auto",
+        weights: Weights | None = None,
+        fill: str | None = None,
+        groups: Grouping | None = None,
     ) -> Comparison:
-        """Who is ahead, by how much, and how surely; see `rf.compare`."""
-        return self._view.compare(metric, weights, fill)
+        """Say which model is ahead, by how much, and how surely.
+
+        Parameters
+        ----------
+        metric, weights, fill
+            As in `rf.compare`.
+        groups : str, dict or Series, optional
+            A static column, or a group for each series. The series of a group count as one piece
+            of evidence.
+
+        Returns
+        -------
+        Comparison
+        """
+        return self._view.compare(Judging(metric, weights, fill, groups))
 
     def verdict(self) -> str:
-        """The sentences of `compare()`, or why there can be none."""
-        try:
-            return str(self.compare())
-        except InputError as error:
-            return f"The models cannot be ranked. {error}"
+        """Return the sentences of `compare()`, or say why there can be none."""
+        return self._view.verdict(Judging())[1]
 
-    def best(self, metric: str = "auto") -> pd.Series:
-        """For each series the model to use, as `rf.forecast` takes it in `choice`.
+    def best(self, metric: str = "auto", weights: Weights | None = None) -> pd.Series:
+        """Choose a model for each series: the verdict's leader, unless another is clearly better.
 
-        That is the panel's leader, unless the series' own errors clearly favour another.
+        Parameters
+        ----------
+        metric, weights
+            As in `rf.compare`.
+
+        Returns
+        -------
+        Series
+            A model's name for each series. `rf.forecast` takes it as `choice`.
         """
-        return Selection(self._view, metric).best()
+        return best_by_series(self._view, Judging(metric, weights))
 
-    def with_selection(self, name: str = "Selected", metric: str = "auto") -> "Backtest":
-        """With one more model: the rule of `best` at each origin, from the errors known by then."""
-        return Backtest(WithSelection(self._view, name, metric))
+    def with_selection(
+        self, name: str = "Selected", metric: str = "auto", weights: Weights | None = None
+    ) -> "Backtest":
+        """Add a model that follows the rule of `best` at each origin, from the errors known then.
+
+        Parameters
+        ----------
+        name : str, default "Selected"
+            The name of the new model.
+        metric, weights
+            As in `rf.compare`.
+
+        Returns
+        -------
+        Backtest
+        """
+        return Backtest(WithSelection(self._view, name, Judging(metric, weights)))
+
+    def combination(self) -> pd.DataFrame:
+        """Learn a weight for each series and model from all errors, by the verdict's metric.
+
+        Returns
+        -------
+        DataFrame
+            A row for each series, which adds up to 1, and a column for each model. `rf.forecast`
+            takes it as `choice`.
+        """
+        return combination_weights(self._view, Judging())
+
+    def with_combination(self, name: str = "Combined") -> "Backtest":
+        """Add a model that averages the others, with weights from the errors known at each origin.
+
+        The models' median stands in before any error is known, and for a failed forecast.
+
+        Parameters
+        ----------
+        name : str, default "Combined"
+            The name of the new model.
+
+        Returns
+        -------
+        Backtest
+        """
+        return Backtest(WithCombination.learned(self._view, name, Judging()))
 
     def calibrated(self, quantiles: Quantiles) -> "Backtest":
-        """With quantiles from each model's errors at the same step, as known at each origin.
+        """Correct the quantiles by each model's latest errors at the same step.
 
-        A series with few errors borrows the others', scaled. Too few in all give NaN.
+        A model's own intervals are widened or narrowed. A model without any gets quantiles around
+        its mean. Only errors whose dates had passed are used, and too few of them give NaN.
+
+        Parameters
+        ----------
+        quantiles : float or sequence of float
+            The levels, such as (0.1, 0.9).
+
+        Returns
+        -------
+        Backtest
         """
-        store = Calibrated(self._store, quantile_levels(quantiles))
-        message = "Too few errors were known yet for the quantiles of {}, which are NaN."
-        warn_of(store.uncalibrated(), "forecast", message)
+        store = Calibrated(self._view, quantile_levels(quantiles))
+        store.warn_of_doubts()
         return Backtest(store)
 
     def murphy(
@@ -153,16 +228,20 @@ class Backtest(Viewable):
         weights: Weights | None = None,
         fill: str | None = None,
         forecasts: pd.DataFrame | None = None,
+        groups: Grouping | None = None,
     ) -> Path:
         """Write one HTML file around `compare`'s verdict, and return its path.
 
         `forecasts`, from `rf.forecast`, adds what lies ahead.
         """
-        from rollfc.report.breakdown import Judging
         from rollfc.report.page import write_report
 
         return write_report(
-            self._view, Path(path).expanduser(), title, Judging(metric, weights, fill), forecasts
+            self._view,
+            Path(path).expanduser(),
+            title,
+            Judging(metric, weights, fill, groups),
+            forecasts,
         )
 
     def save(self, folder: FilePath) -> Path:

@@ -11,11 +11,11 @@ from rollfc.api.read_table import read_table
 from rollfc.common.errors import InputError
 from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.panel.labels import SINGLE
+from rollfc.scoring.by_series import series_names
 from rollfc.scoring.forecast_table import series_columns, value_columns
 from rollfc.scoring.groups import group_rows
 from rollfc.scoring.tables.reading import read_and_describe
 from rollfc.scoring.tables.times import as_times, cutoffs_before, steps_ahead, with_times
-from rollfc.scoring.weights import series_names
 from rollfc.store.base import Store
 from rollfc.store.folder_store import FolderStore
 from rollfc.view.run import Viewable, view_of

@@ -1,1 +1,1 @@
-"""Learning from a run's own earlier errors: which model to use, and how wide its intervals are."""
+"""Learning from a run's earlier errors: which models to use, and how wide their intervals are."""

@@ -1,127 +1,160 @@
-"""Quantiles from each model's earlier errors at the same step."""
+"""Quantiles from each model's latest errors at the same step."""
 
 import math
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rollfc.choosing.cases import Cases, Ledger
-from rollfc.kernels.running_quantiles import running_quantiles
+from rollfc.choosing.cases import Cases
+from rollfc.choosing.counts import CountSeries
+from rollfc.choosing.latest_errors import LatestErrors
+from rollfc.choosing.yardsticks import Yardstick, yardsticks_for
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.scoring.forecast_table import quantile_columns
 
-COLUMNS = ["cutoff", "ds", "h", "y", "mean", "abs_scale"]
-# A series stands alone with so many errors that do not overlap.
-ENOUGH_OF_ITS_OWN = 30
+# With so many errors that do not overlap, a series' own count as much as the panel's.
+ERRORS_FOR_HALF = 10
 
 
-class Wanted(NamedTuple):
-    """Forecasts that need quantiles. `series` and `models` are codes, and `times` their cutoffs."""
+class Keys(NamedTuple):
+    """For each forecast: the codes of its series and model, its step, and a time."""
 
     series: IntArray
     models: IntArray
     steps: IntArray
     times: IntArray
-    scales: FloatArray
 
-    def take(self, rows: IntArray) -> "Wanted":
-        columns: list[Any] = list(self)
-        return Wanted(*(own[rows] for own in columns))
+    @classmethod
+    def of(cls, cases: Cases, times: IntArray) -> "Keys":
+        """Return the keys of a chunk's rows, with one of each case's times."""
+        models = np.asarray(cases.frame["model"].cat.codes, np.int64)
+        return cls(
+            cases.by_row(cases.series), models, cases.by_row(cases.steps), cases.by_row(times)
+        )
+
+    def take(self, rows: np.ndarray) -> "Keys":
+        return Keys(self.series[rows], self.models[rows], self.steps[rows], self.times[rows])
 
 
-def fewest_errors(levels: FloatArray) -> int:
-    """The lowest of n errors is the quantile at 1 / (n + 1)."""
+@dataclass(frozen=True)
+class Past:
+    """The backtest that calibration learns from.
+
+    `chunks()` reads its cases, whose quantiles are at `models_levels`. Its origins are `step` dates
+    apart, and reach `last_step` ahead. Every `thinning`-th series gives its errors to the pool.
+    """
+
+    chunks: Callable[[], Iterable[Cases]]
+    counts: CountSeries
+    models_levels: Sequence[float]
+    n_models: int
+    last_step: int
+    step: int
+    thinning: int
+
+
+def fewest_errors(levels: Sequence[float]) -> int:
+    """Return how many errors the levels need. The lowest of n is the quantile at 1 / (n + 1)."""
     return max(math.ceil(1 / min(levels[0], 1 - levels[-1]) - 1 - 1e-9), 1)
 
 
-class _Errors:
-    """The running quantiles of each group's errors, wherever it has the fewest that will do."""
-
-    def __init__(
-        self, groups: IntArray, due: IntArray, errors: FloatArray, levels: FloatArray
-    ) -> None:
-        known = np.isfinite(errors)
-        self._ledger = ledger = Ledger(groups[known], due[known])
-        values, size = errors[known][ledger.order], ledger.order.size
-        bounds = np.flatnonzero(np.diff(ledger.groups, prepend=-1, append=-2))
-        seen = np.arange(1, size + 1) - bounds[:-1].repeat(np.diff(bounds))
-        last_of_date = np.diff(ledger.keys, append=-1) != 0
-        self._stops = np.flatnonzero(last_of_date & (seen >= fewest_errors(levels))) + 1
-        self._quantiles = np.full((self._stops.size + 1, levels.size), np.nan)
-        if self._stops.size:
-            by_value, ranks = np.argsort(values), np.empty(size, dtype=np.int64)
-            by_value = by_value[np.argsort(ledger.groups[by_value], kind="stable")]
-            ranks[by_value], tree = np.arange(size), np.empty(seen.max() + 1, dtype=np.int64)
-            running_quantiles(
-                values[by_value], ranks, bounds, self._stops, levels, tree, self._quantiles
-            )
-
-    def by(self, groups: IntArray, times: IntArray) -> tuple[IntArray, FloatArray]:
-        """The number of errors known by each time, and their quantiles or NaN."""
-        counts, ends = self._ledger.known(groups, times)
-        rows = np.searchsorted(self._stops, ends)
-        found = (counts > 0) & (np.append(self._stops, -1)[rows] == ends)
-        return counts, self._quantiles[np.where(found, rows, -1)]
-
-
-def wanted_in(cases: Cases, times: IntArray) -> Wanted:
-    """Every forecast of the chunk, model by model."""
-    models, scales = len(cases.places), cases.column("abs_scale").ravel()
-    series, steps, times = (np.tile(own, models) for own in (cases.series, cases.steps, times))
-    return Wanted(series, np.arange(models).repeat(cases.series.size), steps, times, scales)
-
-
-def _errors_in(cases: Cases) -> FloatArray:
-    return np.asarray(cases.column("y") - cases.column("mean")).ravel()
-
-
 class Calibrator:
-    """Holds the scaled errors of every `thinning`-th series, from one pass over all chunks."""
+    """Gives forecasts their quantiles at `levels`, from the errors known at their cutoffs."""
 
-    def __init__(
-        self, chunks: Iterable[Cases], levels: FloatArray, shape: tuple[int, int], thinning: int
-    ) -> None:
-        """`shape` is the number of models, and one more than the last step."""
-        self.levels, self._shape, pieces = levels, shape, []
-        for cases in chunks:
-            own = wanted_in(cases, cases.due)
-            kept = (own.series % thinning == 0) & (own.scales > 0)
-            errors = _errors_in(cases)[kept] / own.scales[kept]
-            pieces.append((self._kinds(own)[kept], own.times[kept], errors))
-        kinds, due, errors = map(np.concatenate, zip(*pieces, strict=True))
-        self._pool = _Errors(kinds, due, errors, levels)
+    def __init__(self, past: Past, levels: Sequence[float]) -> None:
+        self.past = past
+        self.levels = list(levels)
+        self.yardsticks = yardsticks_for(levels, past.models_levels)
+        self._pools: dict[Yardstick, LatestErrors] = {}
 
-    def _kinds(self, wanted: Wanted) -> IntArray:
-        return wanted.models * self._shape[1] + wanted.steps
+    def quantiles(
+        self, forecasts: pd.DataFrame, keys: Keys, is_count: np.ndarray, cases: Cases | None
+    ) -> FloatArray:
+        """Return the quantiles by [forecast, level], or NaN where too few errors were known.
 
-    def _groups(self, wanted: Wanted) -> IntArray:
-        return wanted.series * math.prod(self._shape) + self._kinds(wanted)
+        `keys` have the cutoffs as their times. `cases` hold the series' own earlier errors.
+        """
+        quantiles = np.full((len(forecasts), len(self.levels)), np.nan)
+        is_served = np.zeros(quantiles.shape, dtype=bool)
+        for yardstick in self.yardsticks:
+            columns = np.searchsorted(self.levels, yardstick.levels)
+            has_widths = ~np.isnan(yardstick.widths(forecasts, is_count)).any(axis=0)
+            rows = np.flatnonzero(has_widths & ~is_served[:, columns].all(axis=1))
+            if rows.size:
+                factors = self._factors(yardstick, keys.take(rows), cases)
+                cells = np.ix_(rows, columns)
+                quantiles[cells] = yardstick.quantiles(
+                    forecasts.iloc[rows], is_count[rows], factors
+                )
+                is_served[cells] = True
+        quantiles[np.isnan(quantiles).any(axis=1)] = np.nan
+        quantiles[is_count] = np.maximum(quantiles[is_count], 0)
+        return np.sort(quantiles, axis=1)  # Each level has its own factor, so they could cross.
 
-    def offsets(self, wanted: Wanted, cases: Cases | None, step: int) -> FloatArray:
-        """What to add to each mean. `cases` hold the series' own errors, `step` dates apart."""
-        in_pool, pooled = self._pool.by(self._kinds(wanted), wanted.times)
-        pooled *= np.where(wanted.scales > 0, wanted.scales, np.nan)[:, None]
+    def _factors(self, yardstick: Yardstick, keys: Keys, cases: Cases | None) -> FloatArray:
+        """Blend the quantiles of a series' own errors with those of the panel's."""
+        pooled = np.full((keys.series.size, yardstick.error_levels.size), np.nan)
+        if yardstick.pools_series:
+            _, pooled = self._pool(yardstick).known(self._kinds(keys), keys.times)
         if cases is None:
             return pooled
-        past = wanted_in(cases, cases.due)
-        errors = _Errors(self._groups(past), past.times, _errors_in(cases), self.levels)
-        counts, own = errors.by(self._groups(wanted), wanted.times)
-        enough = counts >= ENOUGH_OF_ITS_OWN * np.ceil(wanted.steps / step)
-        alone = (enough | (in_pool <= counts) | np.isnan(pooled[:, 0])) & ~np.isnan(own[:, 0])
-        return np.where(alone[:, None], own, pooled)
+        past_keys, errors = self._errors(yardstick, cases)
+        by_series = self._latest(yardstick, self._kinds_by_series(past_keys), past_keys, errors)
+        n_errors, of_series = by_series.known(self._kinds_by_series(keys), keys.times)
+        n_independent = n_errors / self._overlaps(keys)
+        trust = (n_independent / (n_independent + ERRORS_FOR_HALF))[:, None]
+        blend = pooled + trust * (of_series - pooled)
+        return np.asarray(np.where(np.isnan(blend), np.fmax(pooled, of_series), blend))
+
+    def _pool(self, yardstick: Yardstick) -> LatestErrors:
+        if yardstick not in self._pools:
+            all_keys, all_errors = [], []
+            for cases in self.past.chunks():
+                keys, errors = self._errors(yardstick, cases)
+                is_pooled = keys.series % self.past.thinning == 0
+                all_keys.append(keys.take(is_pooled))
+                all_errors.append(errors[is_pooled])
+            keys = Keys(*map(np.concatenate, zip(*all_keys, strict=True)))
+            errors = np.concatenate(all_errors)
+            self._pools[yardstick] = self._latest(yardstick, self._kinds(keys), keys, errors)
+        return self._pools[yardstick]
+
+    def _errors(self, yardstick: Yardstick, cases: Cases) -> tuple[Keys, FloatArray]:
+        is_count = self.past.counts.at_cutoffs(cases.frame)
+        return Keys.of(cases, cases.due), yardstick.errors(cases.frame, is_count)
+
+    def _latest(
+        self, yardstick: Yardstick, groups: IntArray, keys: Keys, errors: FloatArray
+    ) -> LatestErrors:
+        levels, fewest = yardstick.error_levels, fewest_errors(self.levels)
+        return LatestErrors(groups, keys.times, self._overlaps(keys), errors, levels, fewest)
+
+    def _overlaps(self, keys: Keys) -> IntArray:
+        return np.ceil(keys.steps / self.past.step).astype(np.int64)
+
+    def _kinds(self, keys: Keys) -> IntArray:
+        """Number each model and step."""
+        return keys.models * (self.past.last_step + 1) + keys.steps
+
+    def _kinds_by_series(self, keys: Keys) -> IntArray:
+        return keys.series * self.past.n_models * (self.past.last_step + 1) + self._kinds(keys)
 
 
-def with_quantiles(frame: pd.DataFrame, levels: FloatArray, offsets: FloatArray) -> pd.DataFrame:
-    """In place of the frame's own. The median moves only as far as it must, to lie among them."""
-    quantiles = frame["mean"].to_numpy()[:, None] + offsets
-    median: Any = frame["median"].to_numpy()
+def with_quantiles(
+    forecasts: pd.DataFrame, levels: Sequence[float], quantiles: FloatArray
+) -> pd.DataFrame:
+    """Replace a table's quantiles. The median moves only as far as it must to lie among them."""
+    median = forecasts["median"].to_numpy()
     for level, values in zip(levels, quantiles.T, strict=True):
-        median = np.fmax(median, values) if level <= 0.5 else median
-        median = np.fmin(median, values) if level >= 0.5 else median
-    frame = frame.drop(columns=list(quantile_columns(frame).values())).assign(median=median)
-    first = list(frame.columns).index("median") + 1
-    for place, level in enumerate(levels.tolist()):
-        frame.insert(first + place, f"q{level}", quantiles[:, place])
-    return frame
+        if level <= 0.5:
+            median = np.fmax(median, values)
+        if level >= 0.5:
+            median = np.fmin(median, values)
+    table = forecasts.drop(columns=list(quantile_columns(forecasts).values())).assign(median=median)
+    first = list(table.columns).index("median") + 1
+    for column, level in enumerate(levels):
+        table.insert(first + column, f"q{level}", quantiles[:, column])
+    return table

@@ -7,6 +7,7 @@ import rollfc as rf
 from rollfc.cli import flags, model_names
 from rollfc.cli.cluster import on_cluster
 from rollfc.cli.flags import MODELS, OUTPUT, RUNNING, Engine, flag, items
+from rollfc.cli.judging import judging_of, static_for_groups
 from rollfc.cli.output import Format, tell
 from rollfc.cli.summary import summarise
 from rollfc.common.checks import check_report_path
@@ -47,6 +48,7 @@ def backtest(
     metric: flags.Metric = "auto",
     weights: flags.WeightsFile = None,
     fill: flags.Fill = None,
+    groups: flags.Groups = None,
     by: Annotated[str, flag("The rows of the table, such as model,h.", OUTPUT)] = "model",
     point: Annotated[str, flag("mean, median, minus_one_median or matched.", OUTPUT)] = "mean",
     all_measures: Annotated[bool, flag("Print every measure.", OUTPUT, "--all-measures")] = False,
@@ -70,11 +72,7 @@ def backtest(
         report, [name for name in items(by) if name not in items(static)], point, samples
     )
     named = model_names.parse_models(models)
-    judging = {
-        "metric": metric,
-        "weights": flags.read_weights(weights),
-        "fill": model_names.name_among(fill, named),
-    }
+    judging = judging_of(metric, weights, model_names.name_among(fill, named), groups)
     with on_cluster(scheduler):
         bt = rf.backtest(
             file,
@@ -99,9 +97,9 @@ def backtest(
             cutoffs=None if cutoffs is None else items(cutoffs),
             gap=gap,
             past_exog=items(past_exog),
-            static=items(static),
+            static=list(dict.fromkeys([*items(static), *static_for_groups(groups)])),
             **reading,
         )
-    summarise(bt, items(by), point, form, all_measures, **judging)
+    summarise(bt, judging, items(by), point, form, all_measures)
     if report:
-        tell(f"Saved {bt.report(report, **judging)}")
+        tell(f"Saved {bt.report(report, **vars(judging))}")

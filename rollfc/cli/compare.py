@@ -1,7 +1,6 @@
 """The command that compares forecasts made elsewhere, or stored runs."""
 
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,9 +9,9 @@ from typer import Argument, Option
 import rollfc as rf
 from rollfc.cli import flags
 from rollfc.cli.flags import OUTPUT, TESTS, FormatFlag, Seed, items
+from rollfc.cli.judging import judging_of, static_for_groups
 from rollfc.cli.output import Format, conclude, save_figures, show, tell
 from rollfc.common.checks import check_report_path
-from rollfc.common.errors import unsaid_warnings
 
 Files = Annotated[
     list[str],
@@ -22,22 +21,6 @@ Files = Annotated[
 
 def _column(table: Any, name: str) -> str:
     return next((str(own) for own in table.columns if str(own).casefold() == name.casefold()), name)
-
-
-def _automatic_metric(table: Any) -> str:
-    from rollfc.comparison.verdict.entries import entries_of_table
-
-    return next(iter(entries_of_table(table, "auto", None).metrics), "auto")
-
-
-def _verdicts(scores: Any, groups: list[str], **options: Any) -> Iterator[str]:
-    """The verdict on each group, or why it has none."""
-    for key, rows in scores.groupby(groups, observed=True, dropna=False):
-        label = ", ".join(f"{name}={value}" for name, value in zip(groups, key, strict=True))
-        try:
-            yield f"{label}: {rf.compare(rows, **options)}"
-        except rf.InputError as error:
-            yield f"{label}: {error}"
 
 
 def _model_of(file: str) -> str:
@@ -81,12 +64,6 @@ def _one_table(files: list[str], reading: dict[str, Any], alone: bool) -> Any:
     return table
 
 
-def _scores(table: Any, metric: str) -> Any:
-    from rollfc.comparison.verdict.entries import holds_scores
-
-    return table if holds_scores(table, metric) else rf.score(table)
-
-
 @flags.reads(flags.TABLE_FLAGS)
 def compare(
     files: Files,
@@ -125,6 +102,7 @@ def compare(
     weights: flags.WeightsFile = None,
     fill: flags.Fill = None,
     report: flags.Report = None,
+    groups: flags.Groups = None,
     *,
     reading: dict[str, Any],
 ) -> None:
@@ -132,6 +110,9 @@ def compare(
 
     Example: rollfc compare ets.csv prophet.csv --history sales.csv --report report.html
     """
+    from rollfc.comparison.tournament.pairwise import Chunks
+    from rollfc.comparison.verdict.by_group import Verdicts
+
     if report:
         check_report_path(report)
     runs: list[Any] = [file for file in files if Path(file).is_dir()]
@@ -141,25 +122,16 @@ def compare(
     if run is not None and runs:
         from rollfc.view.run import view_of
 
-        table = view_of(run).described(run.forecasts, items(by))
-    groups = [name for name in (_column(table, name) for name in items(by)) if name != "model"]
+        table = view_of(run).described(run.forecasts, [*items(by), *static_for_groups(groups)])
+    separately = [_column(table, name) for name in items(by) if name.casefold() != "model"]
     keys = [_column(table, name) for name in items(unit)] or None
-    options = {"weights": flags.read_weights(weights), "fill": fill, "unit": keys}
-    metric = _column(table, metric)
-    # The table's caveats are about scores that are not shown, or come again in the verdict.
-    with unsaid_warnings():
-        scores = _scores(table, metric)
-    if groups:
-        metric = _automatic_metric(table) if metric == "auto" else metric
-        verdicts = _verdicts(scores, groups, metric=metric, **options)
-    else:
-        comparison = rf.compare(table, metric, **options)
-        metric, verdicts = comparison.metric, iter([str(comparison)])
+    judging = judging_of(_column(table, metric), weights, fill, groups)
+    verdicts = Verdicts(table, separately, judging, keys)
     choices: dict[str, Any] = {"test": test, "blocks": blocks}
     tournament = rf.pairwise_comparison(
-        scores,
-        metric,
-        by=groups,
+        Chunks([verdicts.weighted], verdicts.groups),
+        verdicts.score,
+        by=separately,
         baseline=baseline,
         include_baseline=include_baseline,
         n_permutations=n_permutations,
@@ -170,12 +142,12 @@ def compare(
     )
     skill = tournament.skill.dropna(axis=1, how="all")
     if form is Format.TABLE:
-        skill = skill.sort_values([*groups, "relative_skill"], kind="stable")
+        skill = skill.sort_values([*separately, "relative_skill"], kind="stable")
     show(tournament.ratios if ratios else skill, form)
     if out:
         save_figures(out, {"tournament": tournament.plot})
     # The tournament's test shows only in its p-values and intervals.
     details = [tournament.method, *tournament.notes] * bool(ratios or n_bootstrap or out)
-    conclude("\n".join([*details, *verdicts]), form)
+    conclude("\n".join([*details, *verdicts.sentences]), form)
     if run is not None and report:
-        tell(f"Saved {run.report(report, metric=metric, weights=options['weights'], fill=fill)}")
+        tell(f"Saved {run.report(report, **vars(judging))}")

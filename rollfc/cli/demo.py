@@ -23,6 +23,8 @@ def demo(
 
     Example: rollfc demo --out figures
     """
+    from rollfc.comparison.verdict.rules import Judging
+
     y, models = rf.simulate_hyndman(seed=seed), [rf.AutoETS(), rf.AutoARIMA()]
     bt = rf.backtest(y, models, initial=FIRST_ORIGIN, engine=engine.value, n_jobs=n_jobs)
     murphy = bt.murphy()
@@ -33,4 +35,4 @@ def demo(
             "murphy_difference": lambda: murphy.plot_difference("AutoETS", "AutoARIMA"),
         },
     )
-    summarise(bt)
+    summarise(bt, Judging())

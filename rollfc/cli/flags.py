@@ -51,10 +51,14 @@ Refit = Annotated[str, flag("Estimate at every so-manyth origin; false: once.", 
 Exog = Annotated[str | None, flag("Regressors that are known ahead.", COLUMNS)]
 PastExog = Annotated[str | None, flag("Regressors that are known only up to the cutoff.", COLUMNS)]
 Static = Annotated[str | None, flag("Columns that are fixed for a series.", COLUMNS)]
-Metric = Annotated[str, flag("The verdict's score, such as wis or squared_error.", TESTS)]
+Metric = Annotated[str, flag("The verdict's score or measure, such as wis or MASE.", TESTS)]
 Fill = Annotated[str | None, flag("The model that stands in for failed forecasts.", TESTS)]
 WeightsFile = Annotated[
     str | None, flag("A table of two columns: series and weight.", TESTS, metavar="FILE")
+]
+Groups = Annotated[
+    str | None,
+    flag("Series that move together: a static column, or a table of series and group.", TESTS),
 ]
 FormatFlag = Annotated[Format, flag("How to print the table.", OUTPUT, "--format")]
 Report = Annotated[Path | None, flag("Also write an HTML report here.", OUTPUT)]
@@ -120,18 +124,6 @@ def refit_of(text: str) -> int | bool:
 
 def policy(on_error: str) -> Any:
     return on_error if on_error in ("record", "raise") else model_names.parse_model(on_error)
-
-
-def read_weights(file: str | None) -> Any:
-    if file is None:
-        return None
-    table = rf.read_table(file)
-    if table.shape[1] < 2 or table.iloc[:, -1].dtype.kind not in "fiu":
-        raise rf.InputError(
-            f"--weights takes a table of series and, in the last column, numbers; {file!r} has "
-            f"{table.attrs['description']}."
-        )
-    return table.set_index(list(table.columns[:-1])).iloc[:, 0]
 
 
 def reads(

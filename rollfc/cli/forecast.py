@@ -3,15 +3,19 @@
 import sys
 from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import rollfc as rf
 from rollfc.cli import flags, model_names, table_files
 from rollfc.cli.cluster import on_cluster
 from rollfc.cli.flags import COLUMNS, MODELS, OUTPUT, Engine, flag, items
+from rollfc.cli.judging import judging_of, static_for_groups
 from rollfc.cli.output import Format, save_figure, show, tell
 from rollfc.cli.summary import summarise
 from rollfc.common.checks import check_report_path
+
+if TYPE_CHECKING:
+    from rollfc.comparison.verdict.rules import Judging
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -34,18 +38,37 @@ def _check_paths(
         raise rf.InputError(f"{clashing[0]!r} is an input, and would be lost. Write elsewhere.")
 
 
-def _read_choice(given: str, models: dict[str, Any]) -> Any:
-    if not Path(given).is_file():
-        return model_names.name_among(given, models, "--choice")
-    table = rf.read_table(given)
+def _read_choice(choice: str, models: dict[str, Any]) -> Any:
+    if not Path(choice).is_file():
+        return model_names.name_among(choice, models, "--choice")
+    table = rf.read_table(choice)
+    # Reading gives some names their usual spelling, as "mean" for the model Mean.
+    spelled = {name.casefold(): name for name in models}
+    weights = [column for column in table.columns if column.casefold() in spelled]
+    if weights and len(weights) < table.shape[1]:
+        table = table.set_index([column for column in table.columns if column not in weights])
+        return table.rename(columns={column: spelled[column.casefold()] for column in weights})
     if table.shape[1] != 2:
-        raise rf.InputError("--choice takes a model, or a table of two columns: series and model.")
+        raise rf.InputError(
+            "--choice takes a model, a table of series and model, or a table of series with a "
+            "column of weights for each model."
+        )
     return table.set_index(table.columns[0]).iloc[:, 0]
 
 
-def _tell_choice(choice: Any) -> None:
-    counts = (f"{name} for {count:,}" for name, count in choice.value_counts().items())
-    tell(f"Forecasting with {', '.join(counts)} of {len(choice):,} series.")
+def _learn_choice(bt: "rf.Backtest", choice: str, judging: "Judging") -> Any:
+    from rollfc.view.combined import combination_weights
+    from rollfc.view.run import view_of
+
+    if choice == "combined":
+        weights = combination_weights(view_of(bt), judging)
+        shares = (f"{name} {share:.0%}" for name, share in weights.mean().items())
+        tell(f"Forecasting with a combination, on average of {', '.join(shares)}.")
+        return weights
+    best = bt.best(judging.metric, judging.weights)
+    counts = (f"{name} for {count:,}" for name, count in best.value_counts().items())
+    tell(f"Forecasting with {', '.join(counts)} of {len(best):,} series.")
+    return best
 
 
 @flags.reads(flags.SERIES_FLAGS)
@@ -57,7 +80,7 @@ def forecast(
     quantiles: flags.Quantiles = None,
     engine: flags.EngineFlag = Engine.STATSMODELS,
     choice: Annotated[
-        str, flag("best, by a backtest; all; one model; or a table of series and model.", MODELS)
+        str, flag("best or combined, by a backtest; all; one model; or a table by series.", MODELS)
     ] = "best",
     calibration: Annotated[
         bool,
@@ -79,6 +102,8 @@ def forecast(
     past_exog: flags.PastExog = None,
     static: flags.Static = None,
     metric: flags.Metric = "auto",
+    weights: flags.WeightsFile = None,
+    groups: flags.Groups = None,
     out: Annotated[
         Path | None, flag("A .csv, .parquet or .xlsx file; by default standard output.", OUTPUT)
     ] = None,
@@ -100,16 +125,17 @@ def forecast(
     """
     from rollfc.api.forecast import read_ahead
 
-    _check_paths([file, future, choice], out, report, figure)
+    _check_paths([file, future, choice, weights, groups], out, report, figure)
     named, levels = model_names.parse_models(models), flags.levels(quantiles)
     if calibration and not levels:
         raise rf.InputError("--calibration needs --quantiles, such as 0.1,0.9.")
-    chosen = None if choice in ("best", "all") else _read_choice(choice, named)
+    chosen = None if choice in ("best", "combined", "all") else _read_choice(choice, named)
     columns: dict[str, Any] = {
         "exog": items(exog),
         "past_exog": items(past_exog),
-        "static": items(static),
+        "static": list(dict.fromkeys([*items(static), *static_for_groups(groups)])),
     }
+    judging = judging_of(metric, weights, None, groups)
     panel, columns["exog"] = read_ahead(file, future, reading | columns, gap + horizon)
     if out:
         table_files.check_target(
@@ -132,14 +158,14 @@ def forecast(
     }
     origins: dict[str, Any] = {"initial": initial, "n_origins": n_origins, "step": step}
     origins |= {"cutoffs": cutoffs and items(cutoffs), "refit": flags.refit_of(refit)}
-    bt, choosing = None, choice == "best" and len(named) > 1
+    bt, choosing = None, choice in ("best", "combined") and len(named) > 1
     with on_cluster(scheduler):
         if choosing or calibration or report:
             bt = rf.backtest(**shared, **origins)
             with nullcontext() if out else redirect_stdout(sys.stderr):
-                summarise(bt, metric=metric)
+                summarise(bt, judging)
         if bt and choosing:
-            _tell_choice(chosen := bt.best(metric))
+            chosen = _learn_choice(bt, choice, judging)
         table = rf.forecast(
             **shared,
             future=future,
@@ -156,4 +182,4 @@ def forecast(
         save_figure(figure, lambda: rf.plot.future(table, shared["data"]))
         tell(f"Saved {figure}")
     if bt and report:
-        tell(f"Saved {bt.report(report, metric=metric, forecasts=table)}")
+        tell(f"Saved {bt.report(report, forecasts=table, **vars(judging))}")

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 import rollfc as rf
 from rollfc.cli import flags
+from rollfc.cli.judging import judging_of
 
 
 def report(
@@ -20,6 +21,7 @@ def report(
     metric: flags.Metric = "auto",
     weights: flags.WeightsFile = None,
     fill: flags.Fill = None,
+    groups: flags.Groups = None,
 ) -> None:
     """Write the one-file HTML report of a stored run, or of several joined.
 
@@ -28,4 +30,4 @@ def report(
     first = folders[0]
     run = rf.load(first) if len(folders) == 1 and not first.is_file() else rf.combine(*folders)
     path = out or (first if first.is_dir() else Path()) / "report.html"
-    print(run.report(path, title, metric, flags.read_weights(weights), fill))
+    print(run.report(path, title, **vars(judging_of(metric, weights, fill, groups))))

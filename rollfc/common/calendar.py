@@ -1,7 +1,7 @@
 """The frequency of a set of dates, and the seasonal period that follows from it."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -144,6 +144,23 @@ class Calendar:
 def _in_zone(wall: NDArray[np.datetime64], like: pd.DatetimeIndex) -> pd.DatetimeIndex:
     summer = np.ones(len(wall), dtype=bool)
     return pd.DatetimeIndex(wall).tz_localize(like.tz, summer, "shift_forward")
+
+
+def instants(times: pd.Index | pd.Series) -> Ints:
+    """Return dates as microseconds since the epoch, and counted times as they are."""
+    if times.dtype.kind == "M":
+        return np.asarray(pd.DatetimeIndex(times).as_unit("us").asi8, np.int64)
+    return np.asarray(times, np.int64)
+
+
+def calendar_of_series(times: pd.Index) -> Calendar:
+    """Return the calendar of one series that has been read, and so has its dates in order."""
+    if not isinstance(times, pd.DatetimeIndex) or len(times) < 2:
+        return Calendar("count")
+    earlier = np.arange(len(times) - 1)
+    steps = Steps(earlier, earlier + 1, np.ones_like(earlier))
+    calendar = find_unit(times, steps)
+    return replace(calendar, step=steps.commonest(calendar.ticks(times))[0])
 
 
 def named_calendar(freq: str) -> Calendar:

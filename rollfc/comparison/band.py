@@ -23,7 +23,8 @@ class Cases(NamedTuple):
     def of(cls, series: IntArray, origins: IntArray, timeline: Timeline) -> "Cases":
         counts = np.bincount(origins, minlength=timeline.cutoffs.size).astype(float)
         # Each contrast costs a sweep, so series are dealt into as many groups as time has cosines.
-        groups = Units.of_series(np.bincount(series).astype(float), MOST_COSINES + 1)
+        each_series = Units.of_series(np.bincount(series).astype(float))
+        groups = Units(each_series.codes % (MOST_COSINES + 1))
         return cls(series, origins, Design(groups, Units.of_origins(counts, timeline)))
 
     def weights(self, units: Units, by_unit: FloatArray) -> FloatArray:

@@ -1,7 +1,7 @@
 """The model confidence set (Hansen, Lunde and Nason 2011)."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,10 @@ import pandas as pd
 from rollfc.common.checks import MAX_RESAMPLES, probability, whole_number
 from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.common.types import Frame, Names
-from rollfc.comparison.leads import Levels, are_level
+from rollfc.comparison.largest_gap import EqualModels, normal_deviates
+from rollfc.comparison.leads import Gaps, are_level
 from rollfc.comparison.score_table import find_layout, matrices
-from rollfc.comparison.unit_sums import UnitSums, series_of
-from rollfc.comparison.units import Units
+from rollfc.comparison.unit_sums import RowUnits, UnitSums
 from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.groups import as_frame
 
@@ -45,64 +45,51 @@ class ConfidenceSet:
 
 
 def _unit_sums(losses: FloatArray, keys: pd.DataFrame, block_length: int | None) -> UnitSums:
-    series = series_of(keys)
-    if "cutoff" not in keys and series.size == 1:  # The rows are in the order of their keys.
-        keys = pd.DataFrame({"cutoff": np.arange(len(keys))})
-    sums = UnitSums.of_models(losses, keys, series.codes, np.ones(len(keys)))
+    rows = RowUnits(keys)
+    if "cutoff" not in keys and rows.series.size == 1:  # The rows are in the order of their keys.
+        rows = RowUnits(pd.DataFrame({"cutoff": np.arange(len(keys))}))
+    sums = UnitSums.of_models(losses, rows, np.ones(len(keys)))
     if block_length is None:
         return sums
-    line = sums.timeline
     steps = whole_number("block_length", block_length)
-    return sums._replace(timeline=line._replace(ahead=0 * line.ahead, steps=steps))
+    return replace(
+        sums, timeline=sums.timeline._replace(ahead=0 * sums.timeline.ahead, steps=steps)
+    )
 
 
-def _normal_scores(levels: Levels, units: Units) -> FloatArray:
+def _normal_scores(gaps: Gaps) -> FloatArray:
     """[i, j]: how far i lies above j, as the normal deviate that is as unlikely as their t."""
-    from scipy.special import ndtri
-
-    values, influences, _ = levels
-    scores = np.zeros((values.size, values.size))
-    for i, value in enumerate(values):
-        pvalues = units.spread(influences[:, [i]] - influences).pvalues(value - values)
-        scores[i] = np.sign(values - value) * ndtri(np.maximum(pvalues, 1e-300) / 2)
+    levels = gaps.levels.values
+    scores = np.zeros((levels.size, levels.size))
+    for model, level in enumerate(levels):
+        pvalues = gaps.spread_from(model).pvalues(level - levels)
+        scores[model] = np.sign(level - levels) * normal_deviates(pvalues)
     return scores
 
 
-def _null_draws(influences: FloatArray, draws: int, seed: int) -> tuple[FloatArray, FloatArray]:
-    """Totals of equally good models that vary together as these do, and each pair's spread."""
-    count, models = influences.shape
-    centred = influences - influences.mean(axis=1, keepdims=True)
-    covariance = centred.T @ centred
-    # Few units make models look more alike than they are, which would hide how many pairs compete.
-    covariance += np.eye(models) * (np.trace(covariance) / count or 1.0)
-    normal = np.random.default_rng(seed).standard_normal((draws, models))
-    variances = np.add.outer(np.diag(covariance), np.diag(covariance)) - 2 * covariance
-    return normal @ np.linalg.cholesky(covariance).T, np.sqrt(variances + np.eye(models))
-
-
-def _eliminate(scores: FloatArray, totals: FloatArray, spreads: FloatArray) -> FloatArray:
+def _eliminate(scores: FloatArray, equal_models: EqualModels) -> FloatArray:
     """Drop the worst model by the range statistic until one is left; return each one's p-value."""
-    pvalues, alive, so_far = np.ones(len(scores)), list(range(len(scores))), 0.0
-    while len(alive) > 1:
-        worst = scores[np.ix_(alive, alive)].max(axis=1)
-        ranges = np.max(
-            [((totals[:, [i]] - totals[:, alive]) / spreads[i, alive]).max(axis=1) for i in alive],
-            axis=0,
-        )
-        so_far = max(so_far, (1 + int((ranges >= worst.max()).sum())) / (1 + len(totals)))
-        pvalues[alive.pop(int(worst.argmax()))] = so_far
+    pvalues = np.ones(len(scores))
+    remaining = list(range(len(scores)))
+    largest_so_far = 0.0
+    while len(remaining) > 1:
+        worst_gaps = scores[np.ix_(remaining, remaining)].max(axis=1)
+        by_chance = equal_models.largest_gaps(remaining)
+        pvalue = (1 + int((by_chance >= worst_gaps.max()).sum())) / (1 + by_chance.size)
+        largest_so_far = max(largest_so_far, pvalue)
+        pvalues[remaining.pop(int(worst_gaps.argmax()))] = largest_so_far
     return pvalues
 
 
-def _pvalues(sums: UnitSums, draws: int, seed: int) -> FloatArray:
-    design, totals = sums.design(), sums.by_series.sum(axis=0)
-    if not (serving := design.serving()):
-        warn(f"{design.caveat()} No model is ruled out.")
+def _pvalues(sums: UnitSums, n_draws: int, seed: int) -> FloatArray:
+    totals = sums.by_series.sum(axis=0)
+    gaps = [Gaps(sums, units) for units in sums.design.serving()]
+    if not gaps:
+        warn(f"{sums.design.caveat()} No model is ruled out.")
         return np.ones(totals.size)
-    levels = [Levels.of(sums.over(units), sums.counts_over(units)) for units in serving]
-    scores = np.array([_normal_scores(*own) for own in zip(levels, serving, strict=True)])
+    scores = np.array([_normal_scores(gaps_on_units) for gaps_on_units in gaps])
     cautious = np.sign(scores[0]) * np.abs(scores).min(axis=0) * ~are_level(totals[:, None], totals)
-    return _eliminate(cautious, *_null_draws(levels[0].influences, draws, seed))
+    return _eliminate(cautious, EqualModels.simulate(gaps[0].levels.influences, n_draws, seed))
 
 
 def model_confidence_set(
@@ -143,4 +130,4 @@ def model_confidence_set(
     )
     table = table.sort_values("mean_score", kind="stable", ignore_index=True)
     kept = table.loc[table["included"], "model"].tolist()
-    return ConfidenceSet(kept, table, confidence, list(filter(None, [sums.design().caveat()])))
+    return ConfidenceSet(kept, table, confidence, list(filter(None, [sums.design.caveat()])))

@@ -10,8 +10,9 @@ import pandas as pd
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
-from rollfc.scoring.forecast_table import numbers, value_columns
+from rollfc.scoring.forecast_table import TIME_KEYS, numbers, value_columns
 from rollfc.scoring.groups import describe_row, group_rows, require_columns
+from rollfc.scoring.measures import measure_named
 from rollfc.scoring.score import is_score
 
 AUTOMATIC_METRICS = (
@@ -51,6 +52,7 @@ def find_layout(
                 "The table has none of the usual scores. Give metric, one of "
                 f"{listed(frame.columns, 20)}, or score it first with rf.score."
             )
+    metric = measure_named(metric, frame.columns).score
     require_columns(frame, [metric], "metric")
     if models is None and metric.endswith("wis") and frame[metric].isna().all():
         raise InputError(
@@ -84,16 +86,51 @@ def find_layout(
     return Layout(metric, groups, keys, models)
 
 
-def _stray_column(frame: pd.DataFrame, layout: Layout) -> str:
-    """Advice on the column without which the models would share forecasts."""
-    for name in reversed(layout.unit):
-        rest = [other for other in layout.unit if other != name]
-        if group_rows(frame, rest).size < group_rows(frame, [*rest, "model"]).size == len(frame):
-            return (
-                f" The column {name!r} differs between models: drop it, or give unit={rest!r} "
-                "(--unit)."
-            )
-    return " Give the columns that identify a forecast as unit (--unit)."
+def _stray_columns(frame: pd.DataFrame, keys: list[str]) -> list[str]:
+    """Find the columns, such as a running time, that only keep the models' forecasts apart.
+
+    All columns are dropped that are not needed to tell one model's forecasts from each other. Those
+    that do no harm are then put back.
+    """
+    suspects = [name for name in keys if name not in ("unique_id", *TIME_KEYS)]
+    suspects.sort(key=lambda name: (frame[name].dtype.kind == "f", frame[name].nunique()))
+    kept = list(keys)
+    for name in reversed(suspects):
+        rest = [other for other in kept if other != name]
+        if rest and group_rows(frame, [*rest, "model"]).size == len(frame):
+            kept = rest
+    n_forecasts = group_rows(frame, kept).size
+    dropped = [name for name in keys if name not in kept]
+    return [name for name in dropped if group_rows(frame, [*kept, name]).size > n_forecasts]
+
+
+def _check_models_meet(
+    frame: pd.DataFrame, layout: Layout, keys: list[str], met: np.ndarray
+) -> None:
+    """Refuse a stray column that parts models, or models that never meet.
+
+    `met` tells, by forecast and model, whether the table has a row.
+    """
+    is_present = met.any(axis=0)
+    is_alone = is_present & ~met[met.sum(axis=1) > 1].any(axis=0)
+    if is_present.sum() < 2 or not is_alone.any():
+        return
+    unit = listed(layout.unit, 20)
+    all_alone = is_alone.sum() == is_present.sum()
+    if all_alone:
+        problem = f"No two models share a forecast under the unit {unit}."
+    else:
+        names = listed(layout.models[index] for index in np.flatnonzero(is_alone))
+        problem = f"No other model shares a forecast with {names} under the unit {unit}."
+    if strays := [name for name in _stray_columns(frame, keys) if name not in layout.by]:
+        rest = [name for name in layout.unit if name not in strays]
+        if len(strays) == 1:
+            cause = f"The column {listed(strays)} differs between models: drop it"
+        else:
+            cause = f"The columns {listed(strays, 20)} differ between models: drop them"
+        raise InputError(f"{problem} {cause}, or give unit={rest!r} (--unit).")
+    if all_alone:
+        raise InputError(f"{problem} Give the columns that identify a forecast as unit (--unit).")
 
 
 class Grid(NamedTuple):
@@ -110,11 +147,6 @@ class Grid(NamedTuple):
         names = frame["model"].iloc[models.examples].tolist()
         columns = np.array([layout.models.index(name) for name in names])
         cells = units.codes * width + columns[models.codes]
-        if units.size == len(frame) and models.size > 1:
-            raise InputError(
-                "No two models share a forecast under the unit "
-                f"{listed(layout.unit, 20)}.{_stray_column(frame, layout)}"
-            )
         taken = np.zeros(units.size * width, dtype=bool)
         taken[cells] = True
         if np.count_nonzero(taken) < cells.size:
@@ -123,6 +155,8 @@ class Grid(NamedTuple):
                 f"Duplicate forecast: {describe_row(frame, ['model', *keys], row)}. Remove one, or "
                 "add the column that tells them apart to unit."
             )
+        if not taken.all():
+            _check_models_meet(frame, layout, keys, taken.reshape(-1, width))
         return cls(frame[keys].iloc[units.examples], cells, width)
 
     def spread(self, values: np.ndarray) -> FloatArray:

@@ -1,17 +1,20 @@
 """Scores summed by series and by origin: all that a test needs, and small enough to keep."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from rollfc.comparison.cosine_test import Spread
 from rollfc.comparison.timeline import Timeline
-from rollfc.comparison.units import Design, Units, sum_rows
+from rollfc.comparison.units import MANY_SERIES, Design, Units, sum_rows
 from rollfc.kernels.pairwise import grouped_sums, shared_sums
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.scoring.by_series import SeriesGroups, series_names
 from rollfc.scoring.forecast_table import series_columns
-from rollfc.scoring.groups import Groups, group_rows
+from rollfc.scoring.groups import group_rows
 
 
 def pair_sums(
@@ -32,87 +35,114 @@ def model_sums(scores: FloatArray, groups: IntArray, weights: FloatArray) -> Flo
     return sums
 
 
-def series_of(keys: pd.DataFrame) -> Groups:
-    return group_rows(keys, series_columns(keys))
+class RowUnits:
+    """The series and the origin of each forecast, from the columns that identify it."""
+
+    def __init__(self, keys: pd.DataFrame, groups: SeriesGroups | None = None) -> None:
+        self._keys = keys
+        self.series = group_rows(keys, series_columns(keys))
+        self.timeline, self.origins = Timeline.of(keys, self.series.codes)
+        self.series_groups = None if groups is None else groups.codes_of(self.series_names)
+
+    @cached_property
+    def series_names(self) -> list[str]:
+        return series_names(self._keys.iloc[self.series.examples], series_columns(self._keys))
 
 
-class UnitSums(NamedTuple):
-    """Totals of scores, and the numbers of forecasts behind them, by series and by origin."""
+@dataclass(frozen=True, eq=False)
+class UnitSums:
+    """Totals of scores, and the numbers of forecasts behind them, by series and by origin.
+
+    Series with the same code in `series_groups` count as one unit.
+    """
 
     by_series: FloatArray
     by_origin: FloatArray
     series_counts: FloatArray
     origin_counts: FloatArray
     timeline: Timeline
+    series_groups: IntArray | None = None
 
     @classmethod
-    def _of(
-        cls,
-        keys: pd.DataFrame,
-        series: IntArray,
-        add: Callable[[IntArray], FloatArray],
-        count: Callable[[IntArray], FloatArray],
-    ) -> "UnitSums":
-        timeline, origin = Timeline.of(keys, series)
-        return cls(add(series), add(origin), count(series), count(origin), timeline)
-
-    @classmethod
-    def of_models(
-        cls, scores: FloatArray, keys: pd.DataFrame, series: IntArray, weights: FloatArray
-    ) -> "UnitSums":
-        """A total for each model, of the rows that have a weight."""
-        return cls._of(
-            keys,
-            series,
-            lambda groups: model_sums(scores, groups, weights),
-            lambda groups: np.bincount(groups, weights).astype(float),
+    def of_models(cls, scores: FloatArray, rows: RowUnits, weights: FloatArray) -> "UnitSums":
+        """Add up each model's weighted scores."""
+        return cls(
+            by_series=model_sums(scores, rows.series.codes, weights),
+            by_origin=model_sums(scores, rows.origins, weights),
+            series_counts=np.bincount(rows.series.codes, weights).astype(float),
+            origin_counts=np.bincount(rows.origins, weights).astype(float),
+            timeline=rows.timeline,
+            series_groups=rows.series_groups,
         )
 
     @classmethod
-    def of_pairs(cls, scores: FloatArray, keys: pd.DataFrame) -> "UnitSums":
-        """A total for each model and opponent, of the rows that the two share."""
+    def of_pairs(cls, scores: FloatArray, rows: RowUnits) -> "UnitSums":
+        """Add up each model's scores once for each opponent, on the rows that the two share."""
         ones = scores * 0.0 + 1.0
-        return cls._of(
-            keys,
-            series_of(keys).codes,
-            lambda groups: pair_sums(scores, groups),
-            lambda groups: pair_sums(ones, groups),
+        return cls(
+            by_series=pair_sums(scores, rows.series.codes),
+            by_origin=pair_sums(scores, rows.origins),
+            series_counts=pair_sums(ones, rows.series.codes),
+            origin_counts=pair_sums(ones, rows.origins),
+            timeline=rows.timeline,
+            series_groups=rows.series_groups,
         )
 
     @classmethod
     def merge(cls, pieces: list["UnitSums"]) -> "UnitSums":
         """Join the sums of chunks that share no series."""
-        timeline, origin = Timeline.merge([piece.timeline for piece in pieces])
-        by_series, by_origin, series_counts, origin_counts = (
-            np.concatenate(arrays) for arrays in zip(*(piece[:4] for piece in pieces), strict=True)
-        )
+        timeline, origins = Timeline.merge([piece.timeline for piece in pieces])
+        groups = [piece.series_groups for piece in pieces if piece.series_groups is not None]
         return cls(
-            by_series,
-            sum_rows(by_origin, origin),
-            series_counts,
-            sum_rows(origin_counts, origin),
-            timeline,
+            by_series=np.concatenate([piece.by_series for piece in pieces]),
+            by_origin=sum_rows(np.concatenate([piece.by_origin for piece in pieces]), origins),
+            series_counts=np.concatenate([piece.series_counts for piece in pieces]),
+            origin_counts=sum_rows(
+                np.concatenate([piece.origin_counts for piece in pieces]), origins
+            ),
+            timeline=timeline,
+            series_groups=np.concatenate(groups) if groups else None,
         )
 
-    def pair(self, i: int, j: int) -> "UnitSums":
-        """From sums for each pair, those for the two models i and j."""
-        return UnitSums(
-            self.by_series[:, [i, j], [j, i]],
-            self.by_origin[:, [i, j], [j, i]],
-            self.series_counts[:, i, j],
-            self.origin_counts[:, i, j],
-            self.timeline,
+    def pair(self, first: int, second: int) -> "UnitSums":
+        """Return the sums of two models, on the forecasts that the two share."""
+        models = [first, second]
+        if self.by_series.ndim == 2:
+            return replace(
+                self, by_series=self.by_series[:, models], by_origin=self.by_origin[:, models]
+            )
+        return replace(
+            self,
+            by_series=self.by_series[:, models, models[::-1]],
+            by_origin=self.by_origin[:, models, models[::-1]],
+            series_counts=self.series_counts[:, first, second],
+            origin_counts=self.origin_counts[:, first, second],
         )
 
+    @cached_property
     def design(self) -> Design:
-        series, origins = (
-            counts.reshape(len(counts), -1).sum(axis=1)
-            for counts in (self.series_counts, self.origin_counts)
+        return Design(
+            Units.of_series(_row_totals(self.series_counts), self.series_groups),
+            Units.of_origins(_row_totals(self.origin_counts), self.timeline),
         )
-        return Design(Units.of_series(series), Units.of_origins(origins, self.timeline))
 
     def over(self, units: Units) -> FloatArray:
+        """Return the totals of scores in each of the units."""
         return sum_rows(self.by_origin if units.in_time else self.by_series, units.codes)
 
     def counts_over(self, units: Units) -> FloatArray:
+        """Return the numbers of forecasts in each of the units."""
         return sum_rows(self.origin_counts if units.in_time else self.series_counts, units.codes)
+
+    def spread(self, units: Units, influences_of: Callable[[Units], FloatArray]) -> Spread:
+        """Return the spread of a statistic, given a function for each unit's influence on it."""
+        if not units.in_time:
+            sizes = _row_totals(np.abs(self.over(units)))
+            return units.spread_over_series(influences_of(units), sizes)
+        series = self.design.series
+        across_series = self.spread(series, influences_of) if series.size >= MANY_SERIES else None
+        return units.spread_over_origins(influences_of(units), across_series)
+
+
+def _row_totals(values: FloatArray) -> FloatArray:
+    return np.asarray(values.reshape(len(values), -1).sum(axis=1))

@@ -16,37 +16,63 @@ from rollfc.comparison.timeline import Timeline
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 
 Blocks = Literal["auto", "origins", "series"]
-MOST_RUNS, FEWEST_ORIGINS, MANY_SERIES = 512, 3, 10
+MOST_RUNS = 512
+FEWEST_ORIGINS = 3
+# From so many series on, their signs can be flipped in enough ways for a test.
+MANY_SERIES = 10
+# What the effective number of series loses as degrees of freedom. In simulations a whole one left
+# no power where one series is much harder, and none at all gave 8% false winners.
+DEGREES_LOST = 0.5
 
 
 def sum_rows(values: FloatArray, groups: IntArray) -> FloatArray:
+    """Add up the rows of `values` that have the same code in `groups`."""
     totals = np.zeros((int(groups.max()) + 1, *values.shape[1:]))
     np.add.at(totals, groups, values)
     return totals
 
 
+def effective_number(sizes: FloatArray) -> float:
+    """Return how many equal parts would be as concentrated as these: 1 / sum(share^2)."""
+    shares = sizes / sizes.sum()
+    return float(1 / (shares @ shares))
+
+
 @dataclass(frozen=True, eq=False)
 class Units:
-    """`codes` gives the unit of each series or origin. Only origins have an `overlap`."""
+    """One way to cut forecasts into pieces of evidence.
+
+    `codes` gives the unit of each series, or of each origin. Only origins have an `overlap`: the
+    number of units that a forecast reaches over. Units are `pooled` if some hold several series,
+    or several origins.
+    """
 
     codes: IntArray
     overlap: int | None = None
+    pooled: bool = False
 
     @classmethod
-    def of_series(cls, counts: FloatArray, most: int | None = None) -> "Units":
-        """The series that have `counts`, dealt out among at `most` so many units."""
-        codes = np.maximum(np.cumsum(counts > 0) - 1, 0)
-        return cls(codes % most if most else codes)
+    def of_series(cls, counts: FloatArray, groups: IntArray | None = None) -> "Units":
+        """Make a unit of each series that has forecasts, or of each group of such series."""
+        used = counts > 0
+        if groups is None:
+            return cls(np.maximum(np.cumsum(used) - 1, 0))
+        return cls._of_labels(groups, used)
 
     @classmethod
     def of_origins(cls, counts: FloatArray, timeline: Timeline) -> "Units":
-        """Thin origins, as at a ragged panel's edges, are pooled into runs of like weight."""
+        """Make a unit of each origin. Thin ones, as at a ragged panel's edges, are pooled."""
         shares = counts / counts.sum()
-        wanted = min(round(1 / (shares @ shares)), MOST_RUNS)
-        places = ((np.cumsum(shares) - shares / 2) * wanted).astype(np.int64)
-        codes = np.zeros(counts.size, dtype=np.int64)
-        codes[counts > 0] = np.unique(places[counts > 0], return_inverse=True)[1]
-        return cls(codes, timeline.overlap(counts, codes))
+        n_runs = min(round(effective_number(counts)), MOST_RUNS)
+        runs = ((np.cumsum(shares) - shares / 2) * n_runs).astype(np.int64)
+        units = cls._of_labels(runs, counts > 0)
+        return cls(units.codes, timeline.overlap(counts, units.codes), units.pooled)
+
+    @classmethod
+    def _of_labels(cls, labels: IntArray, used: np.ndarray) -> "Units":
+        codes = np.zeros(labels.size, dtype=np.int64)
+        distinct, codes[used] = np.unique(labels[used], return_inverse=True)
+        return cls(codes, pooled=bool(distinct.size < used.sum()))
 
     @property
     def size(self) -> int:
@@ -55,6 +81,11 @@ class Units:
     @property
     def in_time(self) -> bool:
         return self.overlap is not None
+
+    @property
+    def flips_signs(self) -> bool:
+        """Whether the test on these units flips their signs, rather than being a t-test."""
+        return not self.in_time and self.size >= MANY_SERIES
 
     @property
     def needed(self) -> int:
@@ -72,29 +103,46 @@ class Units:
             return cosines(self.size, self.size - 1)
         return cosine_test(self.size, self.overlap).weights
 
-    def spread_of_contrasts(self, sums: Iterable[FloatArray]) -> Spread:
+    def spread_of_contrasts(
+        self, sums: Iterable[FloatArray], across_series: Spread | None = None
+    ) -> Spread:
+        """Return the spread of a total, from its terms summed with each row of `contrasts`."""
         if self.overlap is not None:
-            return cosine_test(self.size, self.overlap).spread(sums)
-        return self._independent(np.asarray(sum(own**2 for own in sums)))
+            return cosine_test(self.size, self.overlap).spread(sums, across_series)
+        return self._independent_spread(np.asarray(sum(contrast**2 for contrast in sums)))
 
-    def spread(self, influences: FloatArray) -> Spread:
-        """Of a statistic to which each unit, along the first axis, adds its influence."""
-        if self.in_time:
-            return self.spread_of_contrasts(np.tensordot(self.contrasts, influences, 1))
-        return self._independent(np.sum((influences - influences.mean(axis=0)) ** 2, axis=0))
+    def spread_over_origins(self, influences: FloatArray, across_series: Spread | None) -> Spread:
+        """Return the spread of a statistic to which each origin adds its row of `influences`."""
+        return self.spread_of_contrasts(np.tensordot(self.contrasts, influences, 1), across_series)
 
-    def _independent(self, squares: FloatArray) -> Spread:
+    def spread_over_series(self, influences: FloatArray, sizes: FloatArray) -> Spread:
+        """Return the spread of a statistic to which each series adds its row of `influences`.
+
+        `sizes` are the series' total scores. Among few series, one that is much harder than the
+        rest decides nearly alone, so they have fewer degrees of freedom than their number says.
+        """
+        centred = influences - influences.mean(axis=0)
+        se, dof = self._independent_spread(np.sum(centred**2, axis=0))
+        if self.size < MANY_SERIES and sizes.any():
+            dof = np.minimum(dof, max(effective_number(sizes) - DEGREES_LOST, 1))
+        return Spread(se, dof)
+
+    def _independent_spread(self, squares: FloatArray) -> Spread:
         se = np.sqrt(squares * self.size / (self.size - 1))
         return Spread(se, np.full(np.shape(se), self.size - 1.0))
 
+    @property
+    def in_words(self) -> str:
+        """The number of units, such as "12 origins" or "5 groups of series"."""
+        kind = "origins" if self.in_time else "series"
+        if self.pooled:
+            return f"{counted(self.size, 'group')} of {kind}"
+        return counted(self.size, "origin" if self.in_time else "whole series")
+
     def __str__(self) -> str:
         if self.in_time:
-            noun = "origin" if self.size == self.codes.size else "group"
-            return f"cosine t-test of {counted(self.size, noun)}" + " of origins" * (
-                noun == "group"
-            )
-        test = "sign flips" if self.size >= MANY_SERIES else "t-test"
-        return f"{test} of {self.size:,} whole series"
+            return f"cosine t-test of {self.in_words}"
+        return f"{'sign flips' if self.flips_signs else 't-test'} of {self.in_words}"
 
 
 class Design(NamedTuple):
@@ -104,21 +152,34 @@ class Design(NamedTuple):
     origins: Units
 
     def serving(self, blocks: Blocks = "auto") -> list[Units]:
-        """The units behind a single p-value or interval, which is the most cautious of theirs.
+        """Return the units behind a single p-value or interval, which is their most cautious one.
 
         Origins too few for a claim of their own still guard the series against a common shock.
-        With none, nothing can be claimed.
+        With no units, nothing can be claimed.
         """
         series, origins = self
         if blocks != "auto":
             chosen = series if blocks == "series" else origins
-            return [chosen] * chosen.suffice
+            return [chosen] if chosen.suffice else []
         if origins.suffice:
-            return [origins, *[series] * (series.size >= MANY_SERIES)]
-        return [series, *[origins] * (origins.size > 1)] if series.suffice else []
+            return [origins, series] if series.size >= MANY_SERIES else [origins]
+        if not series.suffice:
+            return []
+        return [series, origins] if origins.size > 1 else [series]
+
+    def scope(self) -> str:
+        """Say which claim an interval on the `serving` units speaks for."""
+        serving = self.serving()
+        if not serving:
+            return ""
+        if self.origins.suffice:
+            return "at other times" if len(serving) == 1 else "across series and at other times"
+        if len(serving) == 1:
+            return "across series, in these periods"
+        return "across series, widened for the variation between the few origins"
 
     def caveat(self) -> str:
-        """What the automatic choice cannot speak for."""
+        """Say what the `serving` units cannot speak for, if anything."""
         if self.origins.suffice:
             return ""
         if not self.series.suffice:
@@ -126,12 +187,16 @@ class Design(NamedTuple):
         return f"Tests and intervals hold in these periods only, not at other times. {self.cure()}"
 
     def cure(self) -> str:
+        """Say how many origins a claim about other times would need."""
         origins = self.origins
-        if origins.size == 1:
+        if origins.size == 1 or origins.overlap is None:
             return f"That takes at least {FEWEST_ORIGINS} origins whose forecasts do not overlap."
+        needed = f"at least {origins.needed} origins"
+        if origins.pooled:
+            needed += " that most series share"
         if origins.overlap == 1:
-            return f"That takes at least {origins.needed} origins."
+            return f"That takes {needed}."
         return (
-            f"Each forecast overlaps those of {counted((origins.overlap or 1) - 1, 'later origin')}"
-            f", so that takes at least {origins.needed} origins, or a larger step between them."
+            f"Each forecast overlaps those of {counted(origins.overlap - 1, 'later origin')}, so "
+            f"that takes {needed}, or a larger step between them."
         )

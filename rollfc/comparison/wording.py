@@ -2,11 +2,20 @@
 
 from collections.abc import Iterable
 
+from rollfc.scoring.measures import Measure
+
 _SPOKEN = {"wis": "WIS", "crps": "CRPS", "brier": "Brier"}
 
 
 def spoken_metric(metric: str) -> str:
     return " ".join(_SPOKEN.get(word, word) for word in str(metric).split("_"))
+
+
+def spoken_measure(measure: Measure) -> str:
+    """Name a metric's value in a sentence: "mean scaled WIS", but "RMSE"."""
+    if measure.name == measure.score:
+        return f"mean {spoken_metric(measure.name)}"
+    return measure.name
 
 
 def spoken_pvalue(value: float) -> str:

@@ -1,5 +1,7 @@
 """Each model's ratio to the leader."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -15,7 +17,7 @@ WIDEST = 1.5
 
 def figure_size(models: list[object]) -> tuple[float, float]:
     lines = max(style.wrapped(model, 30).count("\n") + 1 for model in models)
-    return style.SIZE[0], 1.3 + (0.18 + 0.16 * lines) * len(models)
+    return style.SIZE[0], 1.6 + (0.18 + 0.16 * lines) * len(models)
 
 
 def _limits(ratios: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[float, float]:
@@ -52,7 +54,10 @@ def ratio_lines(totals: pd.DataFrame, palette: list[str], title: str, x: str, ax
     return style.label(ax, f"{title}: below 1, a rival is ahead", x, "Ratio to the leader")
 
 
-def ratios_to_leader(table: pd.DataFrame, metric: str, scope: str, ax: Axes | None) -> Axes:
+def ratios_to_leader(
+    table: pd.DataFrame, metric: str, about_intervals: str, ax: Axes | None
+) -> Axes:
+    """Draw the ratios of a verdict's table, with their intervals."""
     models = table["model"].tolist()
     ratios, lower, upper = (table[name].to_numpy(float) for name in ("ratio", "lower", "upper"))
     ax, (left, right) = style.axes(ax, figure_size(models)), _limits(ratios, lower, upper)
@@ -71,6 +76,6 @@ def ratios_to_leader(table: pd.DataFrame, metric: str, scope: str, ax: Axes | No
     labels = [style.wrapped(model, 30) for model in models]
     ax.set_yticks(range(len(models)), labels, parse_math=False)
     ax.grid(False, axis="y")
-    intervals = f"95% intervals {scope}" if np.isfinite(lower[1:]).any() else "No intervals"
-    title = f"Mean {metric}, as a ratio to the leader's"
-    return style.label(ax, title, f"Lower is better. {intervals.strip()}.", title_width=66)
+    title = f"The {metric}, as a ratio to the leader's"
+    below = textwrap.fill(f"Lower is better. {about_intervals}", 52)
+    return style.label(ax, title, below, title_width=66)

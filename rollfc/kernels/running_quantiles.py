@@ -1,18 +1,28 @@
-"""The quantiles of a growing set of values, from a Fenwick tree over their ranks."""
+"""The quantiles of a moving range of values, from a Fenwick tree over their ranks."""
 
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel
-from rollfc.kernels.toolkit.scratch import Ints, ints_at
 
 
 @helper
-def _rank_of(tree: Ints, size: int, top: int, place: int) -> int:
-    """The rank, among all values, of the one at `place` (from 1) among those entered."""
-    rank = 0
-    while top:
-        if rank + top <= size and tree[rank + top] < place:
-            rank += top
+def _count_in(tree: IntArray, size: int, rank: int, change: int) -> None:
+    """Add `change` to the number of values that have this rank, counted from 0."""
+    node = rank + 1
+    while node <= size:
+        tree[node] += change
+        node += node & -node
+
+
+@helper
+def _rank_of(tree: IntArray, size: int, place: int) -> int:
+    """Return the rank, among all values, of the one at `place` (from 1) among those counted in."""
+    rank, stride = 0, 1
+    while 2 * stride <= size:
+        stride *= 2
+    while stride:
+        if rank + stride <= size and tree[rank + stride] < place:
+            rank += stride
             place -= tree[rank]
-        top //= 2
+        stride //= 2
     return rank
 
 
@@ -21,34 +31,34 @@ def running_quantiles(
     ordered: FloatArray,
     ranks: IntArray,
     bounds: IntArray,
+    starts: IntArray,
     stops: IntArray,
     levels: FloatArray,
-    counts: IntArray,
+    tree: IntArray,
     quantiles: FloatArray,
 ) -> None:
-    """For each of the rising `stops`, those of its group's entries before it, at (n + 1) level.
+    """Fill row i of `quantiles` from the n entries starts[i]:stops[i], at position (n + 1) level.
 
-    Group g is bounds[g]:bounds[g + 1], both of the entries and of their `ordered` values.
+    Group g is bounds[g]:bounds[g + 1], both of the entries and of their `ordered` values; `ranks`
+    says where each entry is among those. A range lies within a group, and ranges only move forward.
     """
-    row, tree = 0, ints_at(counts, 0)
+    row = 0
     for group in range(bounds.size - 1):
-        start, size, top = bounds[group], bounds[group + 1] - bounds[group], 1
-        while 2 * top <= size:
-            top *= 2
-        for i in range(size + 1):
-            tree[i] = 0
-        for n in range(1, size + 1):
-            if row == stops.size or stops[row] > start + size:
-                break
-            i = ranks[start + n - 1] - start + 1
-            while i <= size:
-                tree[i] += 1
-                i += i & -i
-            if stops[row] == start + n:
-                for j in range(levels.size):
-                    position = min(max((n + 1) * levels[j], 1.0), n)
-                    below = int(position)
-                    low = ordered[start + _rank_of(tree, size, top, below)]
-                    high = ordered[start + _rank_of(tree, size, top, min(below + 1, n))]
-                    quantiles[row, j] = min(low + (position - below) * (high - low), high)
-                row += 1
+        first, size = bounds[group], bounds[group + 1] - bounds[group]
+        for node in range(size + 1):
+            tree[node] = 0
+        start = stop = first
+        while row < stops.size and stops[row] <= first + size:
+            for entry in range(stop, stops[row]):
+                _count_in(tree, size, ranks[entry] - first, 1)
+            for entry in range(start, starts[row]):
+                _count_in(tree, size, ranks[entry] - first, -1)
+            start, stop = starts[row], stops[row]
+            n = stop - start
+            for column in range(levels.size):
+                position = min(max((n + 1) * levels[column], 1.0), n)
+                below = int(position)
+                low = ordered[first + _rank_of(tree, size, below)]
+                high = ordered[first + _rank_of(tree, size, min(below + 1, n))]
+                quantiles[row, column] = min(low + (position - below) * (high - low), high)
+            row += 1

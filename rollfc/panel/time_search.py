@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rollfc.common.calendar import Ints
+from rollfc.common.calendar import Ints, instants
 from rollfc.common.errors import InputError
 from rollfc.panel.panel import Panel
 
@@ -18,11 +18,6 @@ def like_times(times: pd.Index, like: pd.Index) -> pd.Index:
     if times.tz is None and like.tz is not None:
         return times.tz_localize(like.tz, np.ones(len(times), dtype=bool), "shift_forward")
     return times.tz_localize(None) if like.tz is None else times.tz_convert(like.tz)
-
-
-def instants(times: pd.Index) -> Ints:
-    dated = isinstance(times, pd.DatetimeIndex)
-    return np.asarray(pd.DatetimeIndex(times).as_unit("us").asi8 if dated else times, np.int64)
 
 
 class TimeSearch:

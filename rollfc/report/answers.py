@@ -6,8 +6,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from rollfc.common.test_result import SIGNIFICANCE
-from rollfc.comparison.verdict.result import Comparison
-from rollfc.comparison.wording import spoken_metric, spoken_pvalue, spoken_share
+from rollfc.comparison.verdict.result import Comparison, grounds_of
+from rollfc.comparison.wording import spoken_measure, spoken_pvalue, spoken_share
 
 # So many points from its level, an interval misleads, unless too few outcomes tell.
 COVERAGE_SLACK, FEWEST_OUTCOMES = 5, 100
@@ -19,23 +19,33 @@ class Answer(NamedTuple):
     detail: str
 
 
-def _surely(question: str, pvalue: float, lacking: str) -> Answer:
+def _surely(question: str, pvalue: float, lacking: str, doubt: str | None) -> Answer:
     if math.isnan(pvalue):
         return Answer(question, "Cannot tell", lacking)
-    return Answer(question, "Yes" if pvalue < SIGNIFICANCE else "Not proven", spoken_pvalue(pvalue))
+    if pvalue >= SIGNIFICANCE:
+        return Answer(question, "Not proven", spoken_pvalue(pvalue))
+    if doubt:
+        return Answer(question, "Doubtful", f"{spoken_pvalue(pvalue)}, but {doubt}")
+    return Answer(question, "Yes", spoken_pvalue(pvalue))
 
 
 def answers(comparison: Comparison, panel: bool) -> list[Answer]:
-    second, metric = comparison.table.iloc[1], f"by mean {spoken_metric(comparison.metric)}"
+    """Return the cards at the top of the page."""
+    grounds, second = grounds_of(comparison), comparison.table.iloc[1]
     share = 1 - 1 / second["ratio"] if second["ratio"] > 0 else math.nan
-    lead = "Unknown" if math.isnan(share) else spoken_share(share) if share > 1e-9 else "None"
-    found = [
-        Answer("Best model", str(comparison.leader), metric),
+    lead = "Unknown"
+    if not math.isnan(share):
+        lead = spoken_share(share) if share > 1e-9 else "None"
+    metric = spoken_measure(grounds.ranking.judgement.measure)
+    cards = [
+        Answer("Best model", str(comparison.leader), f"by {metric}"),
         Answer("Lead", lead, f"over {second['model']}"),
-        _surely("Holds across series?", comparison.p_series, "too few series"),
-        _surely("Holds at other times?", comparison.p_time, "too few origins"),
     ]
-    return found if panel else [*found[:2], found[3]]
+    if panel:
+        doubt = "the series are alike" if grounds.series_are_alike else None
+        cards.append(_surely("Holds across series?", comparison.p_series, "too few series", doubt))
+    doubt = "it has reversed lately" if grounds.lead_has_reversed else None
+    return [*cards, _surely("Holds at other times?", comparison.p_time, "too few origins", doubt)]
 
 
 def about_intervals(accuracy: pd.DataFrame, leader: str, counts: bool) -> list[str]:

@@ -1,22 +1,14 @@
 """The verdict's scores by step, by cutoff and by series, on the cases that it rests on."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rollfc.choosing.cases import TIMES
-from rollfc.scoring.weights import SeriesWeights
-from rollfc.view.derived import cases_of
+from rollfc.comparison.verdict.judgement import Judgement
 from rollfc.view.run import RunView
 
 MOST_PERIODS, MOST_GROUPS = 24, 15
-
-
-class Judging(NamedTuple):
-    metric: str
-    weights: Any
-    fill: str | None
 
 
 class Breakdown(NamedTuple):
@@ -28,25 +20,31 @@ class Breakdown(NamedTuple):
     means: pd.DataFrame
 
 
-def break_down(run: RunView, ranking: list[str], judging: Judging) -> Breakdown:
-    ids, pieces = run.store.origin_counts.index, []
-    weights = None if judging.weights is None else SeriesWeights(judging.weights)
-    for chunk in run.scorable(judging.metric, TIMES):
-        cases = cases_of(run.store, chunk.frame)
-        losses = cases.scores(judging.metric, chunk.samples)
-        if judging.fill is not None:
-            stand_in = losses[run.models.index(judging.fill)]
-            losses = np.where(np.isnan(cases.column("mean")), stand_in, losses)
-        table = pd.DataFrame(losses.T, columns=run.models)[ranking].dropna()
-        cutoffs = pd.Index(chunk.frame["cutoff"]).take(cases.places[0])
-        times = cutoffs if cutoffs.dtype.kind == "M" or not run.store.is_panel else cases.issued
-        keys = [own[table.index.to_numpy()] for own in (cases.steps, times, cases.series)]
-        means = table.groupby(keys[2]).mean()
-        if weights is not None:
-            own = weights.of(ids[means.index].astype(str).tolist())
-            table = table.mul(own[means.index.get_indexer(keys[2])], axis=0)
-        pieces.append([*(table.groupby(key).sum() for key in keys), means])
-    return Breakdown(*(pd.concat(own).groupby(level=0).sum() for own in zip(*pieces, strict=True)))
+def break_down(run: RunView, judgement: Judgement) -> Breakdown:
+    """Add up the scores that a verdict rests on, with its weights and its stand-in."""
+    score, fill = judgement.measure.score, judgement.judging.fill
+    weights = np.ones(len(run.store.origin_counts))
+    if judgement.series_weights is not None:
+        weights[run.store.origin_counts > 0] = judgement.series_weights
+    by_step, by_cutoff, by_series, means = [], [], [], []
+    for cases in run.scorable_cases(score):
+        scores = cases.scores(score)
+        if fill is not None:
+            stand_in = scores[:, [run.models.index(fill)]]
+            scores = np.where(np.isnan(cases.column("mean").T), stand_in, scores)
+        table = pd.DataFrame(scores, columns=run.models)[judgement.ranking].dropna()
+        shared = table.index.to_numpy()
+        cutoffs = pd.Index(cases.frame["cutoff"]).take(cases.rows[0])
+        if cutoffs.dtype.kind != "M" and run.store.is_panel:
+            cutoffs = pd.Index(cases.issued)
+        series = cases.series[shared]
+        weighted = table.mul(weights[series], axis=0)
+        by_step.append(weighted.groupby(cases.steps[shared]).sum())
+        by_cutoff.append(weighted.groupby(cutoffs[shared]).sum())
+        by_series.append(weighted.groupby(series).sum())
+        means.append(table.groupby(series).mean())
+    parts = (by_step, by_cutoff, by_series, means)
+    return Breakdown(*(pd.concat(pieces).groupby(level=0).sum() for pieces in parts))
 
 
 def in_periods(cutoffs: pd.DataFrame) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from rollfc.common.errors import InputError, counted, warn
 from rollfc.common.test_result import SIGNIFICANCE
 from rollfc.comparison.tournament.result import Tournament
-from rollfc.comparison.verdict.result import Comparison
+from rollfc.comparison.verdict.result import Comparison, grounds_of
 from rollfc.comparison.wording import spoken_names, spoken_share
 from rollfc.drawing import style
 from rollfc.drawing.heat_map import panel_size
@@ -59,21 +59,20 @@ def sized(names: list[str]) -> tuple[float, float]:
 
 
 def ratios(comparison: Comparison) -> Picture:
-    rivals = comparison.table.iloc[1:].dropna(subset="lower")
-    behind, close = (
-        rivals["model"][own].tolist() for own in (rivals["lower"] > 1, rivals["lower"] <= 1)
-    )
-    sentences = [
-        *([f"Clearly behind {comparison.leader}: {spoken_names(behind)}."] if behind else []),
-        *(
-            [f"Too close to call, as the interval reaches 1: {spoken_names(close)}."]
-            if close
-            else []
-        ),
-    ]
+    """Draw the ratios to the leader. The caption claims no more than the verdict does."""
+    ranking, sentences = grounds_of(comparison).ranking, []
+    claims = {
+        "Across series, in these periods": ranking.across_series,
+        "At other times": ranking.at_other_times,
+    }
+    for opening, claim in claims.items():
+        if not math.isnan(claim.pvalue):
+            behind = spoken_names(claim.beaten) if claim.beaten else "no model"
+            verb = "are" if len(claim.beaten) > 1 else "is"
+            sentences.append(f"{opening}, {behind} {verb} clearly behind {comparison.leader}.")
+    if sentences and len(ranking.rivals) > 1:
+        sentences.append("That allows for the number of models, which the intervals do not.")
     caption = " ".join(sentences) or "There are too few origins or series for intervals."
-    if sentences and not math.isnan(comparison.p_time):
-        caption += " The intervals allow for other times."
     height = figure_size(comparison.table["model"].tolist())[1] + 0.2
     return picture(comparison.plot, (SIZE[0], height), caption)
 

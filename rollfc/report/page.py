@@ -18,10 +18,12 @@ from markupsafe import Markup
 from rollfc.common.checks import check_report_path
 from rollfc.common.errors import InputError, RollfcWarning
 from rollfc.common.whole_files import replacing
-from rollfc.comparison.verdict.result import Comparison
-from rollfc.comparison.wording import spoken_metric
+from rollfc.comparison.verdict.judgement import Judgement
+from rollfc.comparison.verdict.result import Comparison, grounds_of
+from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.wording import spoken_measure, spoken_metric
 from rollfc.report import answers, examples, figures
-from rollfc.report.breakdown import MOST_GROUPS, Breakdown, Judging, break_down, by_static, standing
+from rollfc.report.breakdown import MOST_GROUPS, Breakdown, break_down, by_static, standing
 from rollfc.scoring.groups import require_columns
 from rollfc.store.troubles import doubts
 from rollfc.view.ranked import ranked_table, what_concerns
@@ -30,7 +32,7 @@ from rollfc.view.run import RunView
 MOST_REASONS, MOST_SERIES, MOST_STATIC = 10, 4000, 6
 # The parts of the page that need a leader, or a rival.
 _OPTIONAL = (
-    *("leader", "metric", "examples", "ahead", "murphy", "series", "all_series"),
+    *("leader", "metric", "measure", "examples", "ahead", "murphy", "series", "all_series"),
     *("answers", "ratios", "where", "groups", "tournament", "heat_map", "no_tournament"),
 )
 
@@ -57,21 +59,11 @@ def _troubles(bt: RunView) -> tuple[Counter[str], pd.DataFrame]:
     return statuses, reasons.sort_values("fits", ascending=False).reset_index()
 
 
-def _comparison(bt: RunView, judging: Judging) -> tuple[Comparison | None, str]:
-    try:
-        comparison = bt.compare(*judging)
-    except InputError as error:
-        if judging.metric != "auto" or judging.weights is not None or judging.fill is not None:
-            raise
-        return None, f"The models cannot be ranked. {error}"
-    return comparison, str(comparison)
-
-
-def _tournament(bt: RunView, metric: str) -> dict[str, Any]:
+def _tournament(bt: RunView, judgement: Judgement) -> dict[str, Any]:
     # Enough permutations that Holm's adjustment leaves room for small p-values.
     permutations = min(500 * len(bt.models) * (len(bt.models) - 1), 20_000) - 1
     try:
-        tournament = bt.pairwise(metric, None, "mean", n_permutations=permutations)
+        tournament = bt.tournament_of(judgement, permutations)
     except InputError as error:
         return {"no_tournament": f"The models cannot be ranked by their ratios. {error}"}
     return {"tournament": tournament, "heat_map": figures.heat_map(bt, tournament)}
@@ -88,14 +80,15 @@ def _series_table(bt: RunView, parts: Breakdown) -> pd.DataFrame:
 
 
 def _around_the_leader(
-    bt: RunView, comparison: Comparison, judging: Judging, forecasts: pd.DataFrame | None
+    bt: RunView, comparison: Comparison, forecasts: pd.DataFrame | None
 ) -> dict[str, Any]:
-    ranking = comparison.table.dropna(subset="score")["model"].tolist()
-    parts = break_down(bt, ranking, judging._replace(metric=comparison.metric))
+    judgement = grounds_of(comparison).ranking.judgement
+    ranking, parts = judgement.ranking, break_down(bt, judgement)
     scores, static = parts.means[comparison.leader], bt.store.static
     found = {
         "leader": comparison.leader,
-        "metric": spoken_metric(comparison.metric),
+        "metric": spoken_metric(judgement.measure.score),
+        "measure": spoken_measure(judgement.measure),
         "examples": examples.past_forecasts(bt, comparison.leader, scores),
         "ahead": [] if forecasts is None else examples.future_forecasts(bt, forecasts, scores),
         "murphy": figures.murphy_diagrams(bt, ranking),
@@ -104,7 +97,7 @@ def _around_the_leader(
     }
     if len(ranking) > 1:
         groups = {} if static is None else by_static(static, parts.series)
-        found |= _tournament(bt, comparison.metric) | {
+        found |= _tournament(bt, judgement) | {
             "answers": answers.answers(comparison, bt.store.is_panel),
             "ratios": figures.ratios(comparison),
             "where": figures.where_it_wins(bt, parts),
@@ -126,7 +119,7 @@ def _caveats() -> Iterator[list[str]]:
 def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> dict[str, Any]:
     with _caveats() as about_measures:
         accuracy = bt.accuracy(weights=judging.weights)
-    comparison, verdict = _comparison(bt, judging)
+    comparison, verdict = bt.verdict(judging)
     ranked = ranked_table(bt, accuracy, ["model"], comparison if len(bt.models) > 1 else None)
     statuses, reasons = _troubles(bt)
     found: dict[str, Any] = dict.fromkeys(_OPTIONAL) | {
@@ -144,7 +137,7 @@ def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> 
         "further_caveats": [text for text in about_measures if text not in shown],
     }
     if comparison:
-        found |= _around_the_leader(bt, comparison, judging, forecasts)
+        found |= _around_the_leader(bt, comparison, forecasts)
         counts = bt.share_of_zeros() > 0.1
         found["beware"] += answers.about_intervals(accuracy, comparison.leader, counts)
     return found

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rollfc.common.calendar import instants
 from rollfc.common.errors import InputError
 from rollfc.kernels.toolkit.jit import IntArray
 from rollfc.models.across.base import AcrossSeries, Trained
@@ -15,7 +16,7 @@ from rollfc.models.across.history import Forecast, History, Rows
 from rollfc.models.messages import join_messages
 from rollfc.models.protocol import Model
 from rollfc.panel.panel import Columns, Panel
-from rollfc.panel.time_search import TimeSearch, instants
+from rollfc.panel.time_search import TimeSearch
 from rollfc.rolling.execute import Fit, fitting, run_task
 from rollfc.rolling.fitter import MAX_MESSAGE, reason_of
 from rollfc.rolling.origins import Schedule

@@ -10,12 +10,12 @@ from rollfc.common.errors import counted, listed, warn
 from rollfc.common.types import Frame, Names
 from rollfc.kernels.error_sums import SUMS, sum_errors
 from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.scoring.by_series import SeriesWeights, Weights, series_names
 from rollfc.scoring.forecast_table import SCALES, TIME_KEYS, Forecasts, numbers, series_columns
 from rollfc.scoring.groups import Groups, group_rows, require_columns
 from rollfc.scoring.scales import WHY_UNDEFINED, usable_scales
 from rollfc.scoring.score import POINTS, Point, distribution_scores, point_values
 from rollfc.scoring.tables.reading import read_and_describe
-from rollfc.scoring.weights import SeriesWeights, Weights, series_names
 
 # Under point="matched", the sums that come from another summary than the mean.
 _MATCHED = {

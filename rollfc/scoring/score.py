@@ -29,6 +29,8 @@ POINT_SCORES: dict[str, tuple[str, Callable[[FloatArray], FloatArray], str | Non
     "squared_scaled_error": ("mean", np.square, "sq_scale"),
     "absolute_percentage_error": ("minus_one_median", lambda error: 100 * np.abs(error), "y"),
 }
+# The terms of sMAPE. It is no consistent score, so it is worked out only as a named metric.
+SYMMETRIC_ERROR = "symmetric_percentage_error"
 # Ours, and those of scoringutils, old and new.
 _SCORE_NAMES = re.compile(
     "|".join(POINT_SCORES)
@@ -82,6 +84,10 @@ def _point_scores(forecasts: Forecasts, point: Point, wanted: str | None) -> dic
             continue
         values = loss(y - point_values(forecasts, best if point == "matched" else point))
         scores[name] = _divided(name, values, frame, divisor) if divisor else values
+    if wanted == SYMMETRIC_ERROR:
+        forecast = point_values(forecasts, "median" if point == "matched" else point)
+        with np.errstate(invalid="ignore"):
+            scores[wanted] = 200 * np.abs(y - forecast) / (np.abs(y) + np.abs(forecast))
     if wanted in (None, "brier_score") and is_binary(frame):
         scores["brier_score"] = proper.brier(y, numbers(frame, "predicted"))
     return scores

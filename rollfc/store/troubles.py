@@ -43,10 +43,12 @@ def doubts(store: Store) -> list[str]:
     ]
 
 
-def about_last_fits(stores: list[Store]) -> list[str]:
+def about_last_fits(stores: list[Store], in_combination: bool) -> list[str]:
     """For forecasts of the future, which come without a table of fits."""
     sentences, troubled = [], [fits for store in stores for fits in store.failed_fits()]
     fates = {"failed": "so their forecasts are NaN", "fallback": "and the fallback stood in"}
+    if in_combination:
+        fates["failed"] = "so the median of the other models stood in, if any gave a forecast"
     for status, fate in fates.items():
         if rows := [row for fits in troubled for row in fits.itertuples() if row.status == status]:
             sentences.append(

@@ -2,27 +2,38 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rollfc.choosing.cases import TIMES, Cases
+from rollfc.choosing.records import Evidence
 from rollfc.common.checks import names_of
-from rollfc.common.errors import counted, listed, merged_warnings, unsaid_warnings
+from rollfc.common.errors import InputError, counted, listed, merged_warnings
 from rollfc.common.types import Names, SeriesNames
 from rollfc.comparison.murphy.curves import Functional, Murphy
 from rollfc.comparison.murphy.of_backtest import Selection, forecast_column, murphy_of_backtest
-from rollfc.comparison.tournament.pairwise import Chunks, Test, pairwise_comparison
+from rollfc.comparison.tournament.pairwise import (
+    Chunks,
+    Test,
+    note_other_leader,
+    pairwise_comparison,
+)
 from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.verdict.compare import compare_entries
 from rollfc.comparison.verdict.entries import Entries, automatic_metrics
+from rollfc.comparison.verdict.judgement import Judgement, caps_series, first_standings
 from rollfc.comparison.verdict.result import Comparison
+from rollfc.comparison.verdict.rules import Judging
 from rollfc.comparison.wording import spoken_names
 from rollfc.scoring.accuracy import summarise
+from rollfc.scoring.by_series import Weights
 from rollfc.scoring.forecast_table import Forecasts
+from rollfc.scoring.measures import measure_named
 from rollfc.scoring.score import POINT_SCORES, Point, score_forecasts
-from rollfc.scoring.weights import Weights
 from rollfc.store.base import Store
 
 _UNIT = ["unique_id", "cutoff", "ds", "h"]
@@ -92,26 +103,85 @@ class RunView:
     def pairwise(
         self, metric: str, baseline: str | None, point: Point, **options: Unpack[PairwiseOptions]
     ) -> Tournament:
+        is_default = metric in ("auto", "squared_error")
         if metric == "auto":
             metric = "crps" if self.settings["samples"] else "scaled_error"
             metric = "wis" if self.settings["quantiles"] else metric
+        score, by = measure_named(metric).score, options.get("by")
         options.setdefault("unit", _UNIT)
         with merged_warnings():
-            by = options.get("by")
-            scores = Chunks(self.described(own, by) for own in self.scores(metric, point))
-            return pairwise_comparison(scores, metric, baseline=baseline, **options)
+            scores = Chunks(self.described(frame, by) for frame in self.scores(score, point))
+            tournament = pairwise_comparison(scores, score, baseline=baseline, **options)
+        if is_default:
+            note_other_leader(tournament, self.entries())
+        return tournament
 
-    def scorable(self, metric: str, keys: Sequence[str] = ("cutoff", "ds")) -> Iterator[Forecasts]:
-        """Chunks with only the columns that `metric` needs."""
+    def tournament_of(self, judgement: Judgement, n_permutations: int) -> Tournament:
+        """Compare every pair with the metric, the weights and the groups of a verdict."""
+        score = judgement.measure.score
+        with merged_warnings():
+            frames = (judgement.weighted(frame) for frame in self.scores(score))
+            scores = Chunks(filter(len, frames), judgement.standings.terms.groups)
+            return pairwise_comparison(scores, score, n_permutations=n_permutations, unit=_UNIT)
+
+    def scorable(self, score: str, keys: Sequence[str] = ("cutoff", "ds")) -> Iterator[Forecasts]:
+        """Read the chunks with only the columns that `score` needs."""
         columns = [*keys, "y", "mean"]
-        if metric not in POINT_SCORES:
+        if score not in POINT_SCORES:
             columns += ["median", *(f"q{level}" for level in self.settings["quantiles"])]
-        if "scaled" in metric:
-            columns.append("sq_scale" if metric.startswith("squared") else "abs_scale")
-        samples = metric.endswith("crps") and bool(self.settings["samples"])
+        if "scaled" in score:
+            columns.append("sq_scale" if score.startswith("squared") else "abs_scale")
+        samples = score.endswith("crps") and bool(self.settings["samples"])
         for frame, paths in self.store.forecasts(columns, samples):
             if len(frame):
                 yield Forecasts(frame[["unique_id", "model", *columns]], paths)
+
+    def cases_of(self, chunk: Forecasts) -> Cases:
+        """Arrange a chunk by the cases that all models share."""
+        return Cases(chunk, len(self.models), shared_times=self.settings["cutoffs"] is not None)
+
+    def cases(self, columns: Sequence[str]) -> Iterator[Cases]:
+        """Read the chunks as cases, with at least these columns."""
+        for frame, _ in self.store.forecasts(columns):
+            if len(frame):
+                yield self.cases_of(Forecasts(frame))
+
+    def scorable_cases(self, score: str) -> Iterator[Cases]:
+        """Read the chunks as cases, with what `score` needs."""
+        return map(self.cases_of, self.scorable(score, TIMES))
+
+    def _static_column(self, name: str) -> pd.Series:
+        static = self.store.static
+        if static is None or name not in static:
+            known = "none" if static is None else listed(static.columns)
+            raise InputError(
+                f"groups names {name!r}, but the run's static columns are {known}. Backtest with "
+                f"static={name!r}, or give a group for each series."
+            )
+        return static[name].set_axis(self.store.origin_counts.index)
+
+    def entries(self) -> Entries:
+        """Return the run as the verdict reads it."""
+        unscaled = []
+        if self.settings["quantiles"]:
+            unscaled.append("wis")
+        if self.settings["samples"]:
+            unscaled.append("crps")
+        metrics = automatic_metrics([*unscaled, "squared_error"], self.store.is_panel)
+        series = self.store.origin_counts.index
+        return Entries(self.scorable, self.models, metrics, self._static_column, series=series)
+
+    def evidence(self, judging: Judging) -> Evidence:
+        """Return the run's errors as the verdict judges them, for choosing and combining."""
+        standings, _ = first_standings(self.entries(), judging)
+        measure, counts = standings.terms.measure, self.store.origin_counts
+        weights = np.ones(len(counts))
+        if standings.terms.weights is not None:
+            weights[counts > 0] = standings.terms.weights.of(standings.series_names)
+        chunks = partial(self.scorable_cases, measure.score)
+        return Evidence(
+            chunks, len(self.models), measure.score, weights, caps_series(judging, measure)
+        )
 
     def _fallback_notes(self) -> list[str]:
         counts = Counter[str]()
@@ -120,40 +190,21 @@ class RunView:
         names = [f"{model} ({count:,})" for model, count in counts.items()]
         return [f"The fallback stood in for failed fits of {spoken_names(names)}."] if names else []
 
-    def _automatic_metrics(self) -> list[str]:
-        plain = [
-            *["wis"] * bool(self.settings["quantiles"]),
-            *["crps"] * bool(self.settings["samples"]),
-            "squared_error",
-        ]
-        return automatic_metrics(plain, self.store.is_panel)
+    def compare(self, judging: Judging) -> Comparison:
+        return compare_entries(self.entries(), judging, self._fallback_notes())
 
-    def metric_for_all(self) -> str:
-        """That of the verdict, found without its tests: the first that scores every model."""
-        for metric in self._automatic_metrics():
-            made, scored = set[str](), set[str]()
-            for chunk in self.scorable(metric):
-                with unsaid_warnings():
-                    scores = score_forecasts(chunk, "mean", metric)
-                made.update(chunk.frame["model"][chunk.frame["mean"].notna()].unique())
-                scored.update(scores["model"][scores[metric].notna()].unique())
-                if len(scored) == len(self.models):
-                    break
-            if made <= scored:
-                break
-        return metric
+    def verdict(self, judging: Judging) -> tuple[Comparison | None, str]:
+        """Return the comparison and its sentences, or None and why there can be none.
 
-    def compare(
-        self, metric: str = "auto", weights: Weights | None = None, fill: str | None = None
-    ) -> Comparison:
-        entries = Entries(
-            self.scorable,
-            self.models,
-            self._automatic_metrics(),
-            series=self.store.origin_counts.index.tolist() if weights is not None else (),
-            notes=self._fallback_notes(),
-        )
-        return compare_entries(entries, metric, weights, fill)
+        With other than the default options, a comparison that cannot be made is an error.
+        """
+        try:
+            comparison = self.compare(judging)
+        except InputError as error:
+            if not judging.is_default:
+                raise
+            return None, f"The models cannot be ranked. {error}"
+        return comparison, str(comparison)
 
     def murphy(
         self,

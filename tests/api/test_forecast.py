@@ -99,13 +99,14 @@ def test_names_of_the_users_own_and_a_single_date(priced):
     assert rf.forecast(priced[:1], rf.Naive(), 1, freq="M")["ds"].item().month == 2
 
 
-def test_calibration_uses_all_of_a_backtests_errors():
+def test_calibration_uses_a_backtests_latest_errors():
     y, model = np.random.default_rng(0).normal(size=80).cumsum(), {"f": lambda y, h: [y[-1]] * h}
     bt = rf.backtest(y, model, 2, initial=10)
     found = rf.forecast(y, model, 2, (0.1, 0.9), calibration=bt)
-    errors = (bt.forecasts["y"] - bt.forecasts["mean"]).to_numpy().reshape(-1, 2)
-    expected = y[-1] + np.quantile(errors, [0.1, 0.9], axis=0, method="weibull").T
-    np.testing.assert_allclose(found[["q0.1", "q0.9"]], expected)
+    errors = bt.forecasts.eval("(y - mean) / abs_scale").to_numpy().reshape(-1, 2)
+    latest = [errors[-40:, 0], errors[-45:, 1]]
+    factors = np.array([np.quantile(step, [0.1, 0.9], method="weibull") for step in latest])
+    np.testing.assert_allclose(found[["q0.1", "q0.9"]], y[-1] + np.abs(np.diff(y)).mean() * factors)
     with pytest.raises(rf.InputError, match="only for steps 1 to 2"):
         rf.forecast(y, model, 3, 0.9, calibration=bt)
 

@@ -95,8 +95,10 @@ def test_a_few_series_get_the_jackknife_t_test():
     a, b = table.groupby(["model", "unique_id"])["squared_error"].sum().to_numpy().reshape(2, 5)
     without = np.log((b.sum() - b) / (a.sum() - a))
     se, lead, c = without.std() * 2, np.log(b.sum() / a.sum()), rf.compare(table)
-    assert c.p_series == pytest.approx(2 * stats.t.sf(lead / se, 4))
-    assert c.table["upper"][1] == pytest.approx(np.exp(lead + stats.t.isf(0.025, 4) * se))
+    dof = min((a + b).sum() ** 2 / ((a + b) ** 2).sum() - 0.5, 4)
+    assert dof < 4 and c.p_series == pytest.approx(2 * stats.t.sf(lead / se, dof))
+    margin = stats.t.isf(0.025, np.floor(100 * dof) / 100) * se
+    assert c.table["upper"][1] == pytest.approx(np.exp(lead + margin))
 
 
 @pytest.mark.parametrize("freq", ["YS", "MS", "ME", "W", "B", "h"])

@@ -10,7 +10,8 @@ from matplotlib import pyplot
 from matplotlib.text import Text
 
 import rollfc as rf
-from rollfc.report.breakdown import Judging, break_down
+from rollfc.comparison.verdict.result import grounds_of
+from rollfc.report.breakdown import break_down
 from rollfc.view.run import view_of
 
 NAMES = ["<b>x</b>", "_low", "$a_b^$"]
@@ -157,7 +158,6 @@ def test_the_reports_breakdown_adds_up_to_the_verdict(panel, judging, tmp_path):
     data = panel.assign(region=np.where(panel["unique_id"] == "a", "north", "south"))
     bt = rf.backtest(data, models, 2, n_origins=8, static="region", n_jobs=1)
     verdict = bt.compare(**judging)
-    options = Judging(verdict.metric, judging.get("weights"), judging.get("fill"))
-    for totals in break_down(view_of(bt), verdict.table["model"].tolist(), options)[:3]:
+    for totals in break_down(view_of(bt), grounds_of(verdict).ranking.judgement)[:3]:
         np.testing.assert_allclose(totals.sum() / totals.sum().iloc[0], verdict.table["ratio"])
     assert "By region" in bt.report(tmp_path / "r.html", **judging).read_text(encoding="utf-8")

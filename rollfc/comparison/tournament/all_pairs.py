@@ -17,10 +17,11 @@ from rollfc.comparison.paired_tests import (
     wilcoxon_pvalue,
 )
 from rollfc.comparison.score_table import Layout, Matrix
-from rollfc.comparison.unit_sums import UnitSums, pair_sums
-from rollfc.comparison.units import MANY_SERIES, Blocks, Units
+from rollfc.comparison.unit_sums import RowUnits, UnitSums, pair_sums
+from rollfc.comparison.units import Blocks, Units
 from rollfc.kernels.pairwise import shared_wins
 from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.scoring.by_series import SeriesGroups
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Rules:
     n_bootstrap: int
     confidence: float
     seed: int
+    groups: SeriesGroups | None = None
 
 
 class Pairing:
@@ -59,7 +61,9 @@ class Pairing:
         self.sums += pair_sums(matrix.scores)[0]
         shared_wins(matrix.scores, self.counts, self.wins)
         if rules.test == "blocks" or (rules.n_bootstrap and self.dated):
-            self._pieces.append(UnitSums.of_pairs(matrix.scores, matrix.keys))
+            self._pieces.append(
+                UnitSums.of_pairs(matrix.scores, RowUnits(matrix.keys, rules.groups))
+            )
         if rules.test in ("wilcoxon", "permutation") or (rules.n_bootstrap and not self.dated):
             self._scores.append(matrix.scores)
 
@@ -71,7 +75,7 @@ class Pairing:
     @cached_property
     def _units(self) -> list[Units]:
         """Those of all models together. Choosing them notes what they cannot speak for."""
-        design, blocks = self._unit_sums.design(), self.rules.blocks
+        design, blocks = self._unit_sums.design, self.rules.blocks
         units = design.serving(blocks)
         self.too_few_blocks = not units
         if not units:
@@ -99,6 +103,16 @@ class Pairing:
             )
         if strict and self.notes:
             raise InputError(self.notes.pop())
+        alone = present & ~self._has_opponent
+        if alone.any() and self._has_opponent.any():
+            names = listed(self.models[index] for index in np.flatnonzero(alone))
+            self.notes.add(
+                f"Not compared{where}, as no other model shares a scored forecast: {names}."
+            )
+
+    @property
+    def _has_opponent(self) -> np.ndarray:
+        return np.asarray(np.count_nonzero(self.counts, axis=1) > 1)
 
     def ratios(self, sums: FloatArray | None = None) -> FloatArray:
         sums = self.sums if sums is None else sums
@@ -114,6 +128,8 @@ class Pairing:
         counted = self.counts > 0 if sums is None else ~np.isnan(logs)
         if baseline is not None and not self.rules.include_baseline:
             counted[..., baseline] = False
+        if self._has_opponent.any():  # Its ratio of 1 to itself would pass for an average skill.
+            counted[..., ~self._has_opponent, :] = False
         with np.errstate(invalid="ignore"):
             skill = np.exp(np.where(counted, logs, 0.0).sum(axis=-1) / counted.sum(axis=-1))
         return skill, skill / (np.nan if baseline is None else skill[..., baseline, None])
@@ -131,12 +147,14 @@ class Pairing:
             return self._bootstrap_intervals()
         logs, margins = np.log(self.skill()), np.full((2, len(self.models)), np.nan)
         for units in self._units:
-            without_each = np.abs(self.sums - self._unit_sums.over(units))
-            skills = np.log(self.skill(without_each * np.sign(self.sums))).swapaxes(0, 1)
-            spread = units.spread(jackknife_influences(skills))
+            spread = self._unit_sums.spread(units, self._influences_on_skill)
             margins = np.fmax(margins, spread.margins(self.rules.confidence))
         with np.errstate(over="ignore"):
             return list(np.exp(np.stack([logs - margins, logs + margins], axis=1)))
+
+    def _influences_on_skill(self, units: Units) -> FloatArray:
+        without_each = np.abs(self.sums - self._unit_sums.over(units)) * np.sign(self.sums)
+        return jackknife_influences(np.log(self.skill(without_each)).swapaxes(0, 1))
 
     def _bootstrap_intervals(self) -> list[FloatArray]:
         rules, rng = self.rules, np.random.default_rng(self.rules.seed)
@@ -158,7 +176,7 @@ class Pairing:
         rules, sums = self.rules, self._unit_sums.pair(i, j)
         found = {
             units.in_time: Lead(sums, units).pvalue(rules.n_permutations, rules.seed)
-            for units in sums.design().serving(rules.blocks)
+            for units in sums.design.serving(rules.blocks)
         }
         if found.get(False, 1) < SIGNIFICANCE <= found.get(True, 0):
             self.short_of_origins.append({self.models[i], self.models[j]})
@@ -168,9 +186,7 @@ class Pairing:
         rules = self.rules
         if rules.test == "blocks":
             self.test = " and ".join(map(str, self._units)) or self.test
-            self._permutes = any(
-                not units.in_time and units.size >= MANY_SERIES for units in self._units
-            )
+            self._permutes = any(units.flips_signs for units in self._units)
             return self._pvalue_on_units
         columns = np.concatenate(self._scores).T.copy()
         by_ranks = rules.test == "wilcoxon"

@@ -11,12 +11,17 @@ import pandas as pd
 from rollfc.common.checks import MAX_RESAMPLES, one_of, probability, whole_number
 from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.common.types import Frame, Names
+from rollfc.comparison.leads import are_level
 from rollfc.comparison.paired_tests import check_resampling
 from rollfc.comparison.score_table import Layout, find_layout, matrices
 from rollfc.comparison.tournament.all_pairs import Pairing, Rules
 from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.tournament.sentences import describe_group
 from rollfc.comparison.units import Blocks
+from rollfc.comparison.verdict.entries import SCALED_FORMS, Entries, entries_of_table
+from rollfc.comparison.verdict.judgement import judge
+from rollfc.comparison.verdict.rules import Judging
+from rollfc.scoring.by_series import SeriesGroups
 from rollfc.scoring.groups import as_frame, group_rows
 from rollfc.scoring.tables.checks import check_forecasts
 
@@ -25,9 +30,13 @@ Group = tuple[Any, ...]
 
 
 class Chunks(NamedTuple):
-    """A table of scores in pieces that share no series and each name every model."""
+    """A table of scores in pieces that share no series and each name every model.
+
+    The series of each of the `groups` count as one unit in the tests.
+    """
 
     frames: Iterable[pd.DataFrame]
+    groups: SeriesGroups | None = None
 
 
 def _tables(pairing: Pairing) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -130,6 +139,7 @@ def pairwise_comparison(
         n_bootstrap=whole_number("n_bootstrap", n_bootstrap, 0, MAX_RESAMPLES),
         confidence=probability("confidence", confidence),
         seed=seed,
+        groups=scores.groups if isinstance(scores, Chunks) else None,
     )
     pairings: dict[Group, Pairing] = {}
     negative, positive, missing = False, False, 0
@@ -155,4 +165,30 @@ def pairwise_comparison(
         )
     if missing:
         warn(f"Left out {counted(missing, 'forecast')} without a {layout.metric}.")
-    return _result(pairings, layout, negative)
+    tournament = _result(pairings, layout, negative)
+    if metric == "auto" and not isinstance(scores, Chunks):
+        note_other_leader(tournament, entries_of_table(scores, layout.metric, unit))
+    return tournament
+
+
+def note_other_leader(tournament: Tournament, entries: Entries) -> None:
+    """Add a note if the verdict, under its default metric, names another leader."""
+    skill = tournament.skill.dropna(subset="relative_skill")
+    if tournament.by or skill.empty or entries.metrics in ([], [tournament.metric]):
+        return
+    try:
+        judgement = judge(entries, Judging())
+    except InputError:  # The tournament needs no forecast that all models share; the verdict does.
+        return
+    leader = judgement.ranking[0]
+    ahead = are_level(skill["relative_skill"].to_numpy(), skill["relative_skill"].min())
+    if judgement.standings.has_negative_scores or leader in skill["model"][ahead].tolist():
+        return
+    note = (
+        f"By the verdict's metric, {judgement.measure.name}, the leader is {leader}. This "
+        f"tournament is of the plain mean of {tournament.metric}"
+    )
+    is_scaled = tournament.metric in SCALED_FORMS.values()
+    if not is_scaled and judgement.measure.score in SCALED_FORMS.values():
+        note += ", which is not scaled, so series of a larger size count for more"
+    tournament.notes.append(f"{note}.")

@@ -1,14 +1,17 @@
 """What a comparison is made of: forecasts or scores, in chunks that can be read again."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from rollfc.common.checks import names_of
+from rollfc.common.errors import InputError, listed
+from rollfc.common.types import Frame, Names
 from rollfc.comparison.score_table import AUTOMATIC_METRICS
+from rollfc.scoring.by_series import series_names
 from rollfc.scoring.forecast_table import (
     SCALES,
     Forecasts,
@@ -18,7 +21,8 @@ from rollfc.scoring.forecast_table import (
     series_columns,
     value_columns,
 )
-from rollfc.scoring.groups import as_frame, group_rows
+from rollfc.scoring.groups import as_frame, group_rows, require_columns
+from rollfc.scoring.measures import Measure, measure_named
 from rollfc.scoring.scales import ROUNDING
 from rollfc.scoring.score import is_binary, is_score, score_forecasts
 from rollfc.scoring.tables.checks import check_forecasts
@@ -36,32 +40,79 @@ SCALED_FORMS = {
 
 @dataclass(frozen=True)
 class Entries:
-    """`chunks(metric)` hold whole series. `metrics` are the automatic choices, best first."""
+    """The forecasts of `models`, or their scores if they are `scored` already.
+
+    `chunks(score)` reads them in pieces that hold whole series, with the columns that the score
+    needs. `metrics` are the automatic choices, best first. `static_column(name)` gives a column's
+    value for each series. `series` are those known to exist, with or without forecasts.
+    """
 
     chunks: Callable[[str], Iterable[Forecasts]]
-    models: list[Any]
+    models: list[str]
     metrics: list[str]
+    static_column: Callable[[str], pd.Series]
     scored: bool = False
+    columns: Collection[object] = ()
     unit: list[str] | None = None
-    series: Sequence[Any] = ()  # Those known to exist, with or without forecasts.
-    notes: list[str] = field(default_factory=list)
+    series: Iterable[object] = ()
 
-    def scores(self, chunk: Forecasts, metric: str) -> tuple[pd.DataFrame, np.ndarray]:
-        """The chunk's scores, and for which rows a forecast was made."""
-        if self.scored:
-            given = chunk.frame[metric].notna().to_numpy() if metric in chunk.frame else np.empty(0)
-            return chunk.frame, np.asarray(given, dtype=bool)
-        frame = chunk.frame
-        y, made, exact = numbers(frame, "y"), np.zeros(len(frame), dtype=bool), {}
-        for name in (name for name in value_columns(frame) if name not in ("y", *SCALES)):
-            values = numbers(frame, name)
-            made |= ~np.isnan(values)
-            # Else the last bits would rank models that are all exactly right.
-            errors = np.abs(values - y)
-            if (rounding := (errors <= ROUNDING * np.abs(y)) & (errors > 0)).any():
-                exact[name] = np.where(rounding, y, values)
-        chunk = chunk._replace(frame=frame.assign(**exact)) if exact else chunk
-        return score_forecasts(chunk, "mean", metric), made
+    def measures_for(self, metric: str) -> list[Measure]:
+        """Return the measures to try in turn: the named one, or the automatic choices."""
+        if metric == "auto":
+            if not self.metrics:
+                raise InputError(
+                    "The table has none of the usual scores. Name its column with metric."
+                )
+            return [Measure(name, name) for name in self.metrics]
+        measure = measure_named(metric, self.columns)
+        if measure.over_outcomes and self.scored and "y" not in self.columns:
+            # Without the outcomes, the mean absolute error gives the same ranking and ratios.
+            return [Measure(measure.score, measure.score)]
+        return [measure]
+
+    def scores(self, chunk: Forecasts, score: str) -> tuple[pd.DataFrame, np.ndarray]:
+        """Return the chunk's scores, and for which rows a forecast was made."""
+        if not self.scored:
+            return scores_for_ranking(chunk, score)
+        require_columns(chunk.frame, [score], "metric")
+        return chunk.frame, chunk.frame[score].notna().to_numpy()
+
+    def reasons_for_no_score(self, chunk: Forecasts, score: str) -> dict[str, np.ndarray]:
+        """Return why a forecast may lack the score, each reason with the rows that it fits."""
+        every_row = np.ones(len(chunk.frame), dtype=bool)
+        reasons = {"whose outcome is missing": np.isnan(numbers(chunk.frame, "y"))}
+        unscaled = score.removeprefix("scaled_")
+        if unscaled in ("wis", "crps"):
+            lacking = "quantiles" if unscaled == "wis" else "samples"
+            unscaled_scores = numbers(score_forecasts(chunk, "mean", unscaled), unscaled)
+            reasons[f"without {lacking}"] = np.isnan(unscaled_scores)
+        if score in SCALED_FORMS.values():
+            return reasons | {"whose history is flat or too short to give a scale": every_row}
+        return reasons | {"whose score is undefined": every_row}
+
+
+def scores_for_ranking(chunk: Forecasts, score: str) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return one score of the forecasts, and for which rows a forecast was made.
+
+    A forecast that misses by rounding counts as exact. Otherwise the last bits would rank models
+    that are all exactly right.
+    """
+    frame = chunk.frame
+    outcomes = numbers(frame, "y")
+    made = np.zeros(len(frame), dtype=bool)
+    exact = {}
+    for name in value_columns(frame):
+        if name in ("y", *SCALES):
+            continue
+        forecasts = numbers(frame, name)
+        made |= ~np.isnan(forecasts)
+        errors = np.abs(forecasts - outcomes)
+        only_rounding = (errors <= ROUNDING * np.abs(outcomes)) & (errors > 0)
+        if only_rounding.any():
+            exact[name] = np.where(only_rounding, outcomes, forecasts)
+    if exact:
+        chunk = chunk._replace(frame=frame.assign(**exact))
+    return score_forecasts(chunk, "mean", score), made
 
 
 def automatic_metrics(plain: Iterable[str], scaled: bool) -> list[str]:
@@ -90,28 +141,54 @@ def _score_metrics(frame: pd.DataFrame, panel: bool) -> list[str]:
 
 
 def holds_scores(frame: pd.DataFrame, metric: str) -> bool:
-    automatic = metric == "auto" and bool(_score_metrics(frame, True))
-    only_scores = "y" not in frame and any(map(is_score, frame.columns))
-    return "model" in frame and (metric in frame or automatic or only_scores)
+    """Tell whether a table has the scores for this metric, rather than forecasts to score."""
+    if "model" not in frame:
+        return False
+    if metric == "auto":
+        has_metric = bool(_score_metrics(frame, True))
+    else:
+        has_metric = measure_named(metric, frame.columns).score in frame
+    return has_metric or ("y" not in frame and any(map(is_score, frame.columns)))
 
 
-def entries_of_table(table: Any, metric: str, unit: Any) -> Entries:
+def identifying_columns(frame: pd.DataFrame, metric: str) -> pd.DataFrame:
+    """Return a table without its scores."""
+    return frame[[name for name in frame if not is_score(name) and name != metric]]
+
+
+def _value_by_series(keys: pd.DataFrame, column: str) -> pd.Series:
+    require_columns(keys, [column], "groups")
+    naming = series_columns(keys)
+    examples = keys.iloc[group_rows(keys, [*naming, column]).examples]
+    values = pd.Series(examples[column].array, series_names(examples, naming))
+    if values.index.has_duplicates:
+        raise InputError(
+            f"groups needs a column that is fixed for each series, but {column!r} changes within "
+            f"{listed(values.index[values.index.duplicated()].unique())}."
+        )
+    return values
+
+
+def entries_of_table(table: Frame, metric: str, unit: Names | None) -> Entries:
+    """Read a table of forecasts or of scores, in any layout that rollfc knows."""
     frame = as_frame(table)
     scored = holds_scores(frame, metric)
     if scored and "y" in frame:
-        check_forecasts(
-            frame.drop(columns=[n for n in frame.columns if is_score(n) or n == metric])
-        )
+        check_forecasts(identifying_columns(frame, metric))
     forecasts = Forecasts(frame) if scored else read_forecasts(frame)
     renamed = hub_time_names(forecasts.frame)
     frame = forecasts.frame.rename(columns=renamed)
     forecasts = forecasts._replace(frame=frame)
-    keys = frame[[name for name in frame if not is_score(name) and name != metric]]
-    panel = group_rows(keys, series_columns(keys)).size > 1
+    keys = identifying_columns(frame, metric)
+    is_panel = group_rows(keys, series_columns(keys)).size > 1
     return Entries(
-        lambda _: [forecasts],
-        frame["model"].iloc[group_rows(frame, ["model"]).examples].tolist(),
-        _score_metrics(frame, panel) if scored else _forecast_metrics(forecasts, panel),
-        scored,
-        None if unit is None else [renamed.get(name, name) for name in names_of(unit)],
+        chunks=lambda _: [forecasts],
+        models=frame["model"].iloc[group_rows(frame, ["model"]).examples].tolist(),
+        metrics=_score_metrics(frame, is_panel)
+        if scored
+        else _forecast_metrics(forecasts, is_panel),
+        static_column=partial(_value_by_series, keys),
+        scored=scored,
+        columns=frame.columns if scored else (),
+        unit=None if unit is None else [renamed.get(name, name) for name in names_of(unit)],
     )

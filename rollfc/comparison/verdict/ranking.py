@@ -1,36 +1,52 @@
-"""From totals to the ranked table and the two claims."""
+"""From a judgement's totals to the ranked table and the tests of the two claims."""
 
 import math
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from rollfc.common.test_result import SIGNIFICANCE
+from rollfc.comparison.largest_gap import allow_for_all_pairs
 from rollfc.comparison.leads import Lead, are_level
-from rollfc.comparison.unit_sums import UnitSums
 from rollfc.comparison.units import Units
-from rollfc.comparison.verdict.standings import Standings
+from rollfc.comparison.verdict.judgement import Judgement
 from rollfc.kernels.toolkit.jit import FloatArray
 
-PERMUTATIONS, CONFIDENCE = 9999, 0.95
+PERMUTATIONS = 9999
+CONFIDENCE = 0.95
 
 
 class Rival(NamedTuple):
-    """`gains` are the leader's over this model, by series; zero where the two are level."""
+    """A model that does not lead. `place` is its column in the sums.
 
-    name: Any
+    `ratio`, its interval and `difference` compare its value of the metric with the leader's.
+    `gains` are the leader's over it in each series, and zero where the two are level.
+    """
+
+    name: str
+    place: int
     ratio: float
-    difference: float
-    level: bool
-    gains: FloatArray
-    p_series: float
-    p_time: float
     lower: float
     upper: float
+    difference: float
+    is_level: bool
+    gains: FloatArray
 
 
-def _ranks(by_series: FloatArray) -> FloatArray:
-    """Within each series; models that are level share their ranks."""
+class Claim(NamedTuple):
+    """That the leader beats every rival, on one kind of unit. `pvalue` is NaN if those are too few.
+
+    `beaten` are the rivals that it can be said to beat, whether or not the whole claim holds.
+    """
+
+    pvalue: float
+    beaten: list[str]
+
+
+def _ranks_within_series(by_series: FloatArray) -> FloatArray:
+    """Models that are level share their ranks."""
     ranks = np.full(by_series.shape, 0.5)
     for other in by_series.T[:, :, None]:
         ranks += np.where(are_level(by_series, other), 0.5, other < by_series)
@@ -38,63 +54,104 @@ def _ranks(by_series: FloatArray) -> FloatArray:
 
 
 class Ranking:
-    """The `leader`, and its `rivals` from the closest on."""
+    """The `leader`, its `rivals` from the closest on, and the tests between them."""
 
-    def __init__(self, standings: Standings) -> None:
-        self.standings, sums = standings, standings.sums
-        self.design = sums.design()
-        self.means = sums.by_series.sum(axis=0) / sums.series_counts.sum()
-        # Of models that are level the first is named, whatever rounding says.
-        first = int(are_level(self.means, self.means.min()).argmax())
-        self.order = [first, *(i for i in np.argsort(self.means, kind="stable") if i != first)]
-        self.leader = standings.ranked[first]
-        self.rivals = [self._rival(first, other) for other in self.order[1:]]
+    def __init__(self, judgement: Judgement) -> None:
+        self.judgement = judgement
+        self.standings = judgement.standings
+        self.sums = judgement.standings.sums
+        self.design = self.sums.design
+        self.values = self._values_of_the_metric()
+        self.leader_place = judgement.order[0]
+        self.leader = judgement.ranking[0]
+        self.rivals = [self._rival(place) for place in judgement.order[1:]]
 
-    def _rival(self, leader: int, other: int) -> Rival:
-        sums, (ours, theirs) = self.standings.sums, self.means[[leader, other]]
-        pair = UnitSums(
-            sums.by_series[:, [leader, other]], sums.by_origin[:, [leader, other]], *sums[2:]
-        )
+    def _values_of_the_metric(self) -> FloatArray:
+        measure, means = self.judgement.measure, self.judgement.means
+        if measure.over_outcomes:
+            mean_outcome = self.standings.outcome_total / self.sums.series_counts.sum()
+            return 100 * means / (mean_outcome or math.nan)
+        return np.sqrt(means) if measure.root else means
 
-        def pvalue(units: Units) -> float:
-            return Lead(pair, units).pvalue(PERMUTATIONS, 0) if units.suffice else math.nan
+    def _lead_over(self, place: int, units: Units) -> Lead:
+        return Lead(self.sums.pair(self.leader_place, place), units)
 
-        level = bool(are_level(ours, theirs))
-        ratio = theirs / ours if ours > 0 else 1.0 if level else math.inf
-        ends = [Lead(pair, units).ratio_interval(CONFIDENCE) for units in self.design.serving()]
-        if self.standings.negative or ours == 0 or not ends:
-            ends = [(math.nan, math.nan)]
+    def _rival(self, place: int) -> Rival:
+        leaders_mean, rivals_mean = self.judgement.means[[self.leader_place, place]]
+        is_level = bool(are_level(leaders_mean, rivals_mean))
+        lower = upper = math.nan
+        if self.standings.has_negative_scores:
+            ratio = math.nan
+        elif leaders_mean == 0:
+            ratio = 1.0 if is_level else math.inf
+        else:
+            ratio = float(rivals_mean / leaders_mean)
+            serving = self.design.serving()
+            intervals = [self._lead_over(place, u).ratio_interval(CONFIDENCE) for u in serving]
+            lower = min((low for low, _ in intervals), default=math.nan)
+            upper = max((high for _, high in intervals), default=math.nan)
+        if self.judgement.measure.root:
+            ratio, lower, upper = math.sqrt(ratio), math.sqrt(lower), math.sqrt(upper)
+
+        leaders_totals, rivals_totals = self.sums.by_series[:, [self.leader_place, place]].T
+        gains = rivals_totals - leaders_totals
         return Rival(
-            self.standings.ranked[other],
-            math.nan if self.standings.negative else float(ratio),
-            float(theirs - ours),
-            level,
-            np.where(are_level(*pair.by_series.T), 0.0, np.diff(pair.by_series, axis=1)[:, 0]),
-            pvalue(self.design.series),
-            pvalue(self.design.origins),
-            min(lower for lower, _ in ends),
-            max(upper for _, upper in ends),
+            name=self.standings.terms.ranked[place],
+            place=place,
+            ratio=ratio,
+            lower=lower,
+            upper=upper,
+            difference=float(self.values[place] - self.values[self.leader_place]),
+            is_level=is_level,
+            gains=np.where(are_level(leaders_totals, rivals_totals), 0.0, gains),
         )
 
-    def table(self, models: list[Any]) -> pd.DataFrame:
-        """Ranked models from the best on, then those that could not be."""
-        standings, sums, rivals = self.standings, self.standings.sums, self.rivals
-        ranks = _ranks(sums.by_series[sums.series_counts > 0])[:, self.order]
-        own = math.nan if standings.negative else 1.0
+    @cached_property
+    def across_series(self) -> Claim:
+        return self._claim(self.design.series)
+
+    @cached_property
+    def at_other_times(self) -> Claim:
+        return self._claim(self.design.origins)
+
+    def _claim(self, units: Units) -> Claim:
+        if not units.suffice or not self.rivals:
+            return Claim(math.nan, [])
+        pvalues = np.ones(len(self.values))
+        for rival in self.rivals:
+            pvalues[rival.place] = self._lead_over(rival.place, units).pvalue(PERMUTATIONS, 0)
+        # Beating every rival is one claim, and needs no adjustment.
+        largest = max(float(pvalues[rival.place]) for rival in self.rivals)
+        if largest < SIGNIFICANCE:
+            return Claim(largest, [rival.name for rival in self.rivals])
+
+        # Each of the verdict's claims may single out rivals, so they share the level.
+        level = SIGNIFICANCE / sum(kind.suffice for kind in self.design)
+        if pvalues.min() < level:
+            pvalues = allow_for_all_pairs(
+                pvalues, self.sums, units, self.leader_place, PERMUTATIONS
+            )
+        return Claim(largest, [rival.name for rival in self.rivals if pvalues[rival.place] < level])
+
+    def table(self) -> pd.DataFrame:
+        """Return the ranked models from the best on, and then those that could not be ranked."""
+        standings, order = self.standings, self.judgement.order
+        ranks = _ranks_within_series(self.sums.by_series[self.sums.series_counts > 0])[:, order]
+        leaders_ratio = math.nan if standings.has_negative_scores else 1.0
         table = pd.DataFrame(
             {
-                "model": [self.leader, *(rival.name for rival in rivals)],
-                "score": self.means[self.order],
-                "ratio": [own, *(rival.ratio for rival in rivals)],
-                "lower": [own, *(rival.lower for rival in rivals)],
-                "upper": [own, *(rival.upper for rival in rivals)],
+                "model": self.judgement.ranking,
+                "score": self.values[order],
+                "ratio": [leaders_ratio, *(rival.ratio for rival in self.rivals)],
+                "lower": [leaders_ratio, *(rival.lower for rival in self.rivals)],
+                "upper": [leaders_ratio, *(rival.upper for rival in self.rivals)],
                 "series_won": (ranks == 1).sum(axis=0),
                 "mean_rank": ranks.mean(axis=0),
-                "n": standings.shared,
+                "n": standings.n_shared,
             }
         )
-        for model in models:
-            if model not in standings.ranked:
-                table.loc[len(table)] = [model, *[math.nan] * 4, 0, math.nan, 0]
-        missing = dict(zip(models, standings.rows - standings.made, strict=True))
+        for model in standings.models:
+            if model not in standings.terms.ranked:
+                table.loc[len(table)] = pd.Series({"model": model, "series_won": 0, "n": 0})
+        missing = dict(zip(standings.models, standings.n_forecasts - standings.n_made, strict=True))
         return table.assign(n_missing=[missing[model] for model in table["model"]])

@@ -3,49 +3,102 @@
 from __future__ import annotations
 
 import html
+import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from rollfc.comparison.wording import spoken_metric
+from rollfc.comparison.wording import spoken_measure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from rollfc.comparison.verdict.ranking import Ranking
+
+
+@dataclass(frozen=True, eq=False)
+class Grounds:
+    """What a verdict rests on, for the report and the commands to build on."""
+
+    ranking: Ranking
+    series_are_alike: bool
+    lead_has_reversed: bool
+
+    @property
+    def about_intervals(self) -> str:
+        """Say which claim the intervals of the verdict's table serve."""
+        if all(math.isnan(rival.lower) for rival in self.ranking.rivals):
+            return "There are no intervals."
+        return f"Each 95% interval is for one pair, {self.ranking.design.scope()}."
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """What `rf.compare` and `Backtest.compare` return. `str` of it is the verdict.
+    """The result of `rf.compare` and `Backtest.compare`. Printing it gives the verdict.
 
-    `leader` has the lowest mean `metric`. Two claims say that it beats every rival, and each is
-    NaN where the data cannot support it: `p_series` across series in these periods, and `p_time`
-    at other times. `table` ranks the models, and `notes` are the caveats that end the verdict.
+    Attributes
+    ----------
+    leader : str
+        The model with the lowest value of the metric.
+    metric : str
+        The score or measure that ranks the models.
+    p_series : float
+        The p-value of the claim that the leader beats every rival across series, in these
+        periods. It is NaN for one series.
+    p_time : float
+        The p-value of the claim that it does so at other times. It is NaN for too few origins.
+    table : DataFrame
+        The models from the best on: their `score`, its `ratio` to the leader's with a 95% interval
+        (`lower`, `upper`), `series_won`, `mean_rank`, and the forecasts used (`n`) and `n_missing`.
+    notes : list of str
+        The caveats that end the verdict.
 
-    Example: `c = bt.compare()`; `print(c)`; `c.table`; `c.plot()`.
+    Examples
+    --------
+    >>> comparison = rf.backtest(rf.simulate_hyndman(120), [rf.Naive(), rf.Mean()]).compare()
+    >>> comparison.table["model"].tolist()
+    ['Naive', 'Mean']
     """
 
-    leader: Any
+    leader: str
     metric: str
     p_series: float
     p_time: float
     table: pd.DataFrame
     notes: list[str]
     _findings: str
-    _scope: str
+    _grounds: Grounds
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw each model's ratio to the leader, with its 95% interval."""
+        """Draw each model's ratio to the leader, with its 95% interval.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        Axes
+        """
         from rollfc.drawing.ratios import ratios_to_leader
 
-        return ratios_to_leader(self.table, spoken_metric(self.metric), self._scope, ax)
+        metric = spoken_measure(self._grounds.ranking.judgement.measure)
+        return ratios_to_leader(self.table, metric, self._grounds.about_intervals, ax)
 
     def __str__(self) -> str:
         return " ".join([self._findings, *self.notes])
 
     def __repr__(self) -> str:
-        return f"{self.table.to_string(index=False, float_format='{:.4g}'.format)}\n{self}"
+        table = self.table.to_string(index=False, float_format="{:.4g}".format)
+        return f"{table}\n{self._grounds.about_intervals}\n{self}"
 
     def _repr_html_(self) -> str:
         table = self.table.to_html(index=False, float_format="{:.4g}".format)
-        return f"<p>{html.escape(str(self))}</p>{table}"
+        return f"<p>{html.escape(str(self))}</p>{table}<p>{self._grounds.about_intervals}</p>"
+
+
+def grounds_of(comparison: Comparison) -> Grounds:
+    """Return what the verdict rests on, which is no part of its public face."""
+    return comparison._grounds

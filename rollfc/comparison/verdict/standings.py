@@ -1,87 +1,143 @@
 """One pass over the entries: each model's totals on the forecasts that all of them made."""
 
-from typing import Any
+from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
 from rollfc.common.errors import counted, unsaid_warnings
 from rollfc.comparison.score_table import Grid, find_layout
-from rollfc.comparison.unit_sums import UnitSums, series_of
+from rollfc.comparison.unit_sums import RowUnits, UnitSums, pair_sums
 from rollfc.comparison.verdict.entries import Entries
-from rollfc.scoring.forecast_table import Forecasts, numbers, series_columns
-from rollfc.scoring.weights import SeriesWeights, series_names
+from rollfc.comparison.verdict.likeness import Movements
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.scoring.by_series import SeriesGroups, SeriesWeights
+from rollfc.scoring.forecast_table import Forecasts, numbers
+from rollfc.scoring.measures import Measure
+
+
+class Terms(NamedTuple):
+    """What is added up, and for which models.
+
+    `fill` is the model that stands in for missing forecasts. `caps` are further weights, one for
+    each series in the order in which the chunks bring them.
+    """
+
+    measure: Measure
+    ranked: list[str]
+    weights: SeriesWeights | None = None
+    fill: str | None = None
+    groups: SeriesGroups | None = None
+    caps: FloatArray | None = None
+
+
+class PartlyShared(NamedTuple):
+    """Of the forecasts that some models lack: [series, model, opponent] totals and counts."""
+
+    series: IntArray
+    totals: FloatArray
+    counts: FloatArray
 
 
 class Standings:
-    """`sums` are of the `ranked` models. Counts of forecasts are of every model."""
+    """The totals of the ranked models in `sums`, and the numbers of forecasts of every model."""
 
-    def __init__(
-        self,
-        entries: Entries,
-        metric: str,
-        ranked: list[Any],
-        weights: SeriesWeights | None,
-        fill: Any,
-    ) -> None:
-        self.metric, self.ranked, self.weighted = metric, ranked, weights is not None
-        self._entries, self._weights, self._fill = entries, weights, fill
-        self.made, self.scored, self.filled = np.zeros((3, len(entries.models)), dtype=np.int64)
-        self.rows = self.shared = self.no_outcome = self.unscorable = 0
-        self.series: list[str] = []
-        self.dated = self.negative = False
+    def __init__(self, entries: Entries, terms: Terms) -> None:
+        self.models = entries.models
+        self.terms = terms
+        self.series_names: list[str] = []
+        self.n_forecasts = 0
+        self.n_shared = 0
+        self.n_made = np.zeros(len(self.models), dtype=np.int64)
+        self.n_scored = np.zeros_like(self.n_made)
+        self.n_filled = np.zeros_like(self.n_made)
+        self.left_out = Counter[str]()  # The forecasts that no model has a score for, by reason.
+        self.partly_shared: list[PartlyShared] = []
+        self.movements = Movements()
+        self.outcome_total = 0.0
+        self.has_origins = False
+        self.has_negative_scores = False
+
         with unsaid_warnings() as unsaid:  # The verdict has its own words for what is left out.
-            pieces = [self._add(chunk) for chunk in entries.chunks(metric)]
+            pieces = [self._add(entries, chunk) for chunk in entries.chunks(terms.measure.score)]
         self.sums = UnitSums.merge(pieces)
         self.about_quantiles = [
             message.replace("{}", counted(count, noun), 1)
             for message, (noun, count) in unsaid.items()
             if count and "quantiles" in message
         ]
-        if weights is not None:
-            weights.check_all_known(entries.series)
 
-    def _add(self, chunk: Forecasts) -> UnitSums:
-        entries, models = self._entries, self._entries.models
-        table, given = entries.scores(chunk, self.metric)
-        grid = Grid.of(table, find_layout(table, self.metric, None, entries.unit, models))
-        scores, made = grid.spread(numbers(table, self.metric)), grid.spread(given) == 1
-        self.rows += len(scores)
-        self.made += made.sum(axis=0)
-        self.dated = "cutoff" in grid.keys
-        has_score = ~np.isnan(scores)
-        if (unscorable := made.any(axis=1) & ~has_score.any(axis=1)).any():
-            outcomes = grid.spread(numbers(chunk.frame, "y"))
-            no_outcome = int(np.isnan(outcomes[unscorable]).all(axis=1).sum())
-            self.no_outcome += no_outcome
-            self.unscorable += int(unscorable.sum()) - no_outcome
-        if self._fill is not None:
-            stand_in = models.index(self._fill)
-            filled = ~made & has_score[:, [stand_in]]
-            scores, has_score = np.where(filled, scores[:, [stand_in]], scores), has_score | filled
-            self.filled += filled.sum(axis=0)
-        self.scored += has_score.sum(axis=0)
-        if self.ranked != models:
-            columns = [models.index(model) for model in self.ranked]
-            scores, has_score = scores[:, columns], has_score[:, columns]
-        self.negative |= bool((scores < 0).any())
-        series, shared = series_of(grid.keys), has_score.all(axis=1)
-        names = series_names(grid.keys.iloc[series.examples], series_columns(grid.keys))
-        self.series += names
-        self.shared += int(shared.sum())
-        weights = shared.astype(float)
-        if self._weights is not None:
-            weights *= self._weights.of(names)[series.codes]
-        return UnitSums.of_models(scores, grid.keys, series.codes, weights)
+    def _add(self, entries: Entries, chunk: Forecasts) -> UnitSums:
+        measure = self.terms.measure
+        table, is_made = entries.scores(chunk, measure.score)
+        grid = Grid.of(table, find_layout(table, measure.score, None, entries.unit, self.models))
+        scores = grid.spread(numbers(table, measure.score))
+        made = grid.spread(is_made) == 1
+        self.n_forecasts += len(scores)
+        self.n_made += made.sum(axis=0)
+        self.has_origins = "cutoff" in grid.keys
 
-    def _named(self, which: np.ndarray) -> list[Any]:
-        return [model for model, chosen in zip(self._entries.models, which, strict=True) if chosen]
+        unscorable = made.any(axis=1) & np.isnan(scores).all(axis=1)
+        if unscorable.any():
+            for reason, applies in entries.reasons_for_no_score(chunk, measure.score).items():
+                explained = unscorable & (grid.spread(applies) != 0).all(axis=1)
+                self.left_out[reason] += int(explained.sum())
+                unscorable &= ~explained
+
+        scores = self._with_stand_in(scores, made)
+        self.n_scored += (~np.isnan(scores)).sum(axis=0)
+        if self.terms.ranked != self.models:
+            scores = scores[:, [self.models.index(model) for model in self.terms.ranked]]
+        self.has_negative_scores |= bool((scores < 0).any())
+
+        rows = RowUnits(grid.keys, self.terms.groups)
+        weights = self._weights_of(rows)
+        shared = ~np.isnan(scores).any(axis=1)
+        self.n_shared += int(shared.sum())
+        self._add_partly_shared(scores, rows, np.where(shared, 0.0, weights))
+        weights = np.where(shared, weights, 0.0)
+        if measure.over_outcomes:
+            outcomes = np.fmax.reduce(grid.spread(np.abs(numbers(chunk.frame, "y"))), axis=1)
+            self.outcome_total += float(np.nansum(outcomes * weights))
+
+        sums = UnitSums.of_models(scores, rows, weights)
+        self.movements.add(scores, rows, weights, sums)
+        self.series_names += rows.series_names
+        return sums
+
+    def _with_stand_in(self, scores: FloatArray, made: np.ndarray) -> FloatArray:
+        if self.terms.fill is None:
+            return scores
+        stand_in = scores[:, [self.models.index(self.terms.fill)]]
+        filled = ~made & ~np.isnan(stand_in)
+        self.n_filled += filled.sum(axis=0)
+        return np.where(filled, stand_in, scores)
+
+    def _weights_of(self, rows: RowUnits) -> FloatArray:
+        weights = np.ones(rows.series.size)
+        if self.terms.weights is not None:
+            weights = self.terms.weights.of(rows.series_names)
+        if self.terms.caps is not None:
+            first = len(self.series_names)
+            weights = weights * self.terms.caps[first : first + rows.series.size]
+        return weights[rows.series.codes]
+
+    def _add_partly_shared(self, scores: FloatArray, rows: RowUnits, weights: FloatArray) -> None:
+        chosen = np.flatnonzero(weights)
+        chosen = chosen[(~np.isnan(scores[chosen])).sum(axis=1) >= 2]
+        if chosen.size:
+            series, codes = np.unique(rows.series.codes[chosen], return_inverse=True)
+            totals = pair_sums(scores[chosen], codes, weights[chosen])
+            counts = pair_sums(scores[chosen] * 0.0 + 1.0, codes, weights[chosen])
+            self.partly_shared.append(PartlyShared(len(self.series_names) + series, totals, counts))
 
     @property
-    def without_scores(self) -> list[Any]:
+    def n_series(self) -> int:
+        """The number of series that count."""
+        return int((self.sums.series_counts > 0).sum())
+
+    @property
+    def without_scores(self) -> list[str]:
         """The models whose forecasts this metric cannot score."""
-        return self._named((self.made > 0) & (self.scored == self.filled))
-
-    @property
-    def well_covered(self) -> list[Any]:
-        """The models that scored at least half as many forecasts as the fullest."""
-        return self._named(2 * self.scored >= self.scored.max())
+        unscored = (self.n_made > 0) & (self.n_scored == self.n_filled)
+        return [self.models[index] for index in np.flatnonzero(unscored)]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.errors import InputError, listed
+from rollfc.scoring.by_series import series_names
 from rollfc.scoring.forecast_table import (
     ALIASES,
     Forecasts,
@@ -19,7 +20,6 @@ from rollfc.scoring.tables.long_tables import from_long
 from rollfc.scoring.tables.roles import Naming, Roles, Sources, find_roles, outcome_column
 from rollfc.scoring.tables.times import cutoffs_of_folds, steps_ahead, with_dates
 from rollfc.scoring.tables.unpacking import unpacked
-from rollfc.scoring.weights import series_names
 
 LONE_MODEL = "forecast"
 

@@ -1,0 +1,113 @@
+"""The argument `choice`: which models forecast each series, and with what weights."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from rollfc.choosing.averaging import COMBINED, combined_forecasts
+from rollfc.choosing.cases import Cases, rows_by_model
+from rollfc.choosing.counts import CountSeries
+from rollfc.common.errors import InputError, listed, warn
+from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.models.protocol import Model
+from rollfc.scoring.by_series import BySeries, Value, series_name
+from rollfc.scoring.forecast_table import numbers
+from rollfc.view.combined import WithCombination
+from rollfc.view.run import RunView
+
+Choice: TypeAlias = Mapping[Any, str] | pd.Series | pd.DataFrame | str
+# A spreadsheet may have rounded the weights.
+SUM_TOLERANCE = 1e-6
+
+
+class Portion(NamedTuple):
+    """Some models, and a mask of the series that they are fitted to."""
+
+    models: dict[str, Model]
+    series: np.ndarray
+
+
+def _check_models(names: list[str], models: dict[str, Model]) -> None:
+    if unknown := [name for name in dict.fromkeys(names) if name not in models]:
+        raise InputError(
+            f"choice names {listed(unknown)}, but the models are {listed(models, 20)}."
+        )
+
+
+def _for_each_series(choice: BySeries[Value], ids: pd.Index) -> list[Value]:
+    values = choice.values_of([series_name(series) for series in ids])
+    if strangers := choice.unknown_series():
+        warn(f"choice names the series {listed(strangers)}, which the data does not have.")
+    return values
+
+
+def portions_of(choice: Choice | None, models: dict[str, Model], ids: pd.Index) -> list[Portion]:
+    """Divide the series among the models, for a choice of one model for each series or none."""
+    if choice is None:
+        return [Portion(models, np.ones(len(ids), dtype=bool))]
+    if isinstance(choice, str):
+        choice = dict.fromkeys(ids, choice)
+    if not isinstance(choice, Mapping | pd.Series):
+        raise InputError(
+            "choice must be what bt.best() or bt.combination() gives, or a dict of series and "
+            "models."
+        )
+    _check_models([name for _, name in choice.items()], models)
+    by_series = BySeries("choice", choice.items(), "Add a model for each.")
+    chosen = np.array(_for_each_series(by_series, ids), dtype=object)
+    return [Portion({name: models[name]}, chosen == name) for name in models if name in set(chosen)]
+
+
+class GivenWeights:
+    """A table of weights by series and model, checked. `models` are those that have any weight."""
+
+    def __init__(self, table: pd.DataFrame, models: dict[str, Model], ids: pd.Index) -> None:
+        if table.columns.has_duplicates:
+            repeated = table.columns[table.columns.duplicated()]
+            raise InputError(f"choice has two columns for {listed(repeated)}. Keep one.")
+        _check_models(list(table.columns), models)
+        by_series = BySeries(
+            "choice", zip(table.index, range(len(table)), strict=True), "Add a row for each."
+        )
+        table = table.iloc[_for_each_series(by_series, ids)].set_axis(ids)
+        weights = pd.DataFrame({name: numbers(table, name) for name in table.columns}, ids)
+        if (is_invalid := ~(weights >= 0).all(axis=1)).any():
+            raise InputError(
+                f"choice has a weight that is negative or missing for the series "
+                f"{listed(ids[is_invalid])}. Give 0 to a model that is not to count."
+            )
+        sums = weights.sum(axis=1)
+        if (is_off := (sums - 1).abs() > SUM_TOLERANCE).any():
+            raise InputError(
+                f"The weights in choice do not add up to 1 for the series {listed(ids[is_off])}; "
+                f"those of the first add up to {sums[is_off].iloc[0]:.7g}."
+            )
+        self.models = {
+            name: models[name] for name in models if name in weights and weights[name].any()
+        }
+        self._weights = weights[list(self.models)]
+
+    def average(self, forecasts: pd.DataFrame, counts: CountSeries) -> pd.DataFrame:
+        """Return the weighted average of a table that has the forecasts of all `models`."""
+        rows = rows_by_model(forecasts, len(self.models))
+        first = forecasts.iloc[rows[0]]
+        weights = self._weights.to_numpy()[first["unique_id"].cat.codes.to_numpy()]
+        combined = combined_forecasts(forecasts, rows, weights, counts.at_cutoffs(first))
+        return combined.assign(model=pd.Categorical([COMBINED] * len(combined))).reset_index(
+            drop=True
+        )
+
+    def applied_to(self, run: RunView) -> RunView:
+        """Return a backtest that has the combination among its models, for calibration."""
+        if COMBINED in run.models:
+            return run
+        by_name = self._weights.set_axis(self._weights.index.astype(str))
+        by_name = by_name.reindex(columns=run.models, fill_value=0.0)
+        weights = by_name.reindex(run.store.origin_counts.index.astype(str)).to_numpy()
+
+        def weights_of(cases: Cases) -> FloatArray:
+            return np.asarray(weights[cases.series])
+
+        return RunView(WithCombination(run, COMBINED, weights_of))

@@ -1,0 +1,73 @@
+"""The weights of a combination of models, learned from their earlier errors.
+
+A model's weight falls with a power of its total score. That total is a geometric blend of the
+series' own and the panel's, and the series' own counts for more as its errors add up.
+"""
+
+import numpy as np
+import pandas as pd
+
+from rollfc.choosing.cases import FOREVER, Cases
+from rollfc.choosing.records import Evidence, SeriesRecords
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+
+# A model whose errors are twice as large gets 2^-6 of the weight.
+SHARPNESS = 6
+# With so many independent errors, a series' own record counts as much as the panel's.
+ERRORS_FOR_HALF = 4
+
+
+def _centred_logs(totals: FloatArray) -> tuple[FloatArray, np.ndarray]:
+    """Return the logs of each row around their mean, and which rows have logs. Others are zero."""
+    has_logs = np.asarray((totals > 0).all(axis=1))
+    logs = np.log(np.where(has_logs[:, None], totals, 1.0))
+    return logs - logs.mean(axis=1, keepdims=True), has_logs
+
+
+class Combiner:
+    """Learns the panel's mean log totals at every date, in one pass over all chunks."""
+
+    def __init__(self, evidence: Evidence) -> None:
+        self._evidence = evidence
+        changes = pd.concat(self._changes(cases) for cases in evidence.chunks())
+        running = changes.groupby(level=0).sum().cumsum()
+        self._times = running.index.to_numpy(np.int64)
+        sums = np.vstack([np.zeros(evidence.n_models + 1), running.to_numpy()])
+        # The last column adds up the weights of the series that have logs.
+        self._panel_logs = sums[:, :-1] / np.where(sums[:, -1:] > 0, sums[:, -1:], np.nan)
+
+    def _changes(self, cases: Cases) -> pd.DataFrame:
+        """Return, by date, how a chunk's series change the panel's sums of logs and of weights."""
+        records = SeriesRecords(cases, self._evidence.score)
+        logs, has_logs = _centred_logs(records.totals)
+        terms = (
+            np.column_stack([logs, has_logs]) * self._evidence.series_weights[records.series, None]
+        )
+        earlier = pd.DataFrame(terms).groupby(records.series).shift(fill_value=0.0)
+        return pd.DataFrame(terms - earlier).groupby(records.due).sum()
+
+    def _panel_logs_at(self, times: IntArray) -> FloatArray:
+        return np.asarray(self._panel_logs[np.searchsorted(self._times, times, "right")])
+
+    def _weights(self, logs: FloatArray) -> FloatArray:
+        exponents = -SHARPNESS / self._evidence.power * logs
+        weights = np.exp(exponents - exponents.max(axis=1, keepdims=True))
+        return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+    def _logs(self, cases: Cases, series: IntArray, times: IntArray) -> FloatArray:
+        totals, n_independent = SeriesRecords(cases, self._evidence.score).known(series, times)
+        series_logs, has_logs = _centred_logs(totals)
+        trust = (has_logs * n_independent / (n_independent + ERRORS_FOR_HALF))[:, None]
+        return np.asarray(trust * series_logs + (1 - trust) * self._panel_logs_at(times))
+
+    def weights_of_cases(self, cases: Cases) -> FloatArray:
+        """Return the weights at each case's cutoff: [case, model]. NaN until errors are known."""
+        return self._weights(self._logs(cases, cases.series, cases.issued))
+
+    def final_weights(self) -> FloatArray:
+        """Return the weights from all errors: [series, model]. Without any they are equal."""
+        logs = self._panel_logs_at(np.full(self._evidence.series_weights.size, FOREVER))
+        for cases in self._evidence.chunks():
+            series = cases.series[cases.last_of_series]
+            logs[series] = self._logs(cases, series, np.full(series.size, FOREVER))
+        return self._weights(np.nan_to_num(logs))

@@ -1,0 +1,97 @@
+"""Whether a backtest's errors come from the same times of day and of the week as a forecast's."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rollfc.choosing.calibration import Calibrator
+from rollfc.common.calendar import Calendar
+from rollfc.common.errors import counted, listed
+from rollfc.kernels.toolkit.jit import FloatArray
+
+# Errors differ by phase if one phase's are so many times another's, and chance is no explanation.
+NOTABLE_RATIO = 2
+FALSE_ALARMS = 0.001
+CURE = "Backtest from origins at the same phase as the forecast's, with step= or cutoffs=."
+
+
+class Cycle(NamedTuple):
+    """The day or the week. `phases_of` labels times with their place in it."""
+
+    phase_name: str
+    phases_of: Callable[[pd.DatetimeIndex], pd.Index]
+
+
+def _times_of_day(times: pd.DatetimeIndex) -> pd.Index:
+    return times.strftime("%H:%M")
+
+
+def _cycles(calendar: Calendar) -> list[Cycle]:
+    week = Cycle("day of the week", pd.DatetimeIndex.day_name)
+    if calendar.unit == "microsecond":
+        return [Cycle("time of day", _times_of_day), week]
+    is_daily = calendar.unit == "workday" or (calendar.unit == "day" and calendar.step < 7)
+    return [week] if is_daily else []
+
+
+def _differ_by_phase(sizes: FloatArray, phases: pd.Index) -> bool:
+    from scipy.stats import kruskal
+
+    groups = [group.to_numpy() for _, group in pd.Series(sizes).groupby(phases.to_numpy())]
+    if len(groups) < 2 or np.ptp(sizes) == 0:
+        return False
+    means = [group.mean() for group in groups]
+    return bool(max(means) > NOTABLE_RATIO * min(means) and kruskal(*groups).pvalue < FALSE_ALARMS)
+
+
+class Phases:
+    """A backtest's cutoffs, and the size of its errors on each date beside the usual one."""
+
+    def __init__(self, calibrator: Calibrator, calendar: Calendar) -> None:
+        self._cycles = _cycles(calendar)
+        if not self._cycles:
+            return
+        cutoffs, sums = [], []
+        for cases in calibrator.past.chunks():
+            frame = cases.frame
+            is_count = calibrator.past.counts.at_cutoffs(frame)
+            errors = np.full(len(frame), np.nan)
+            for yardstick in calibrator.yardsticks:
+                if yardstick.pools_series:
+                    errors = np.where(np.isnan(errors), yardstick.errors(frame, is_count), errors)
+            sizes = pd.Series(np.abs(errors), frame.index)
+            by_kind = sizes.groupby([frame["unique_id"], frame["model"], frame["h"]], observed=True)
+            sums.append(
+                (sizes / by_kind.transform("mean")).groupby(frame["ds"]).agg(["sum", "count"])
+            )
+            cutoffs.append(frame["cutoff"].drop_duplicates())
+        totals = pd.concat(sums).groupby(level=0).sum()
+        self._sizes = (totals["sum"] / totals["count"]).dropna()
+        self._cutoffs = pd.DatetimeIndex(pd.concat(cutoffs).unique())
+
+    def about_mixing(self) -> str | None:
+        """Warn if errors of different phases are pooled, although they differ in size."""
+        for cycle in self._cycles:
+            is_mixed = cycle.phases_of(self._cutoffs).nunique() > 1
+            phases = cycle.phases_of(pd.DatetimeIndex(self._sizes.index))
+            if is_mixed and _differ_by_phase(self._sizes.to_numpy(), phases):
+                return (
+                    f"The size of the errors depends on the {cycle.phase_name}, but calibration "
+                    f"pools them, so some intervals are too wide and others too narrow. {CURE}"
+                )
+        return None
+
+    def about_cutoffs(self, cutoffs: pd.Series) -> str | None:
+        """Warn if forecasts start at a phase that no origin of the backtest had."""
+        for cycle in self._cycles:
+            seen = cycle.phases_of(self._cutoffs).unique()
+            wanted = cycle.phases_of(pd.DatetimeIndex(cutoffs.unique()))
+            if len(unseen := wanted.difference(seen)):
+                return (
+                    f"The forecasts start at another {cycle.phase_name} ({listed(unseen)}) than "
+                    f"the backtest's {counted(len(self._cutoffs), 'origin')} ({listed(seen)}), so "
+                    f"the errors at each step may not be alike. {CURE}"
+                )
+        return None

@@ -1,0 +1,137 @@
+"""How the models had done by each date: on one series, and on the whole panel."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rollfc.choosing.cases import FOREVER, Cases, Ledger
+from rollfc.comparison.unit_sums import model_sums
+from rollfc.comparison.verdict.rules import best_first, can_be_ranked, capping_weights
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A run's errors as its verdict judges them.
+
+    `chunks()` reads the cases, with what `score` needs. `series_weights` are the user's, by the
+    series' codes. `caps_series` tells whether series with tiny scales are weighed down.
+    """
+
+    chunks: Callable[[], Iterable[Cases]]
+    n_models: int
+    score: str
+    series_weights: FloatArray
+    caps_series: bool
+
+    @property
+    def power(self) -> int:
+        """The power of an error that the score grows with."""
+        return 2 if "squared" in self.score else 1
+
+
+class SeriesRecords:
+    """Each series' running total of each model's scores, with a row for each date that is due.
+
+    A missing forecast counts as the worst of the others.
+    """
+
+    def __init__(self, cases: Cases, score: str) -> None:
+        scores = cases.scores(score)
+        scores = np.where(np.isnan(scores), np.fmax.reduce(scores, axis=1, keepdims=True), scores)
+        scored = np.flatnonzero(~np.isnan(scores[:, 0]))
+        by_date = pd.DataFrame(scores[scored]).groupby([cases.series[scored], cases.due[scored]])
+        running = by_date.sum().groupby(level=0).cumsum()
+        self.series = running.index.get_level_values(0).to_numpy(np.int64)
+        self.due = running.index.get_level_values(1).to_numpy(np.int64)
+        self.totals = running.to_numpy(np.float64)
+        self._ledger = Ledger(self.series, self.due)
+        self._mean_step = float(np.mean(np.unique(cases.steps)))
+
+    def known(self, series: IntArray, times: IntArray) -> tuple[FloatArray, FloatArray]:
+        """Return each series' totals at its time, and how many independent errors they hold."""
+        n_dates, stops = self._ledger.known(series, times)
+        totals = np.zeros((series.size, self.totals.shape[1]))
+        totals[n_dates > 0] = self.totals[stops[n_dates > 0] - 1]
+        # An error at step h shares its shocks with those of the h dates before.
+        return totals, n_dates / self._mean_step
+
+
+class _News(NamedTuple):
+    """Scores that became known, added up by series and by the first decision that they inform."""
+
+    decisions: IntArray
+    series: IntArray
+    totals: FloatArray
+    counts: FloatArray
+
+
+class PanelRecord:
+    """The order that the verdict would give the models, from the errors known at a time.
+
+    It is worked out for every cutoff of the run, or only `at_the_end`.
+    """
+
+    def __init__(self, evidence: Evidence, at_the_end: bool) -> None:
+        self._evidence = evidence
+        self._times, n_scored = self._count_scores(at_the_end)
+        self._ranks = np.full(n_scored.shape, np.nan)
+        ranked = np.array([can_be_ranked(counts) for counts in n_scored])
+        # Models are judged on the forecasts that all ranked ones made. That set seldom changes.
+        for models in np.unique(ranked[n_scored.any(axis=1)], axis=0):
+            totals = self._running_totals(models)
+            for decision in np.flatnonzero((ranked == models).all(axis=1)):
+                if not np.isnan(totals[decision]).any():
+                    leading = np.flatnonzero(models)[best_first(totals[decision])]
+                    order = np.append(leading, np.flatnonzero(~models))
+                    self._ranks[decision, order] = np.arange(order.size)
+
+    def ranks(self, times: IntArray) -> FloatArray:
+        """Return each model's rank at each time, from 0; NaN while no shared error is known."""
+        return self._ranks[np.searchsorted(self._times, times)]
+
+    def _count_scores(self, at_the_end: bool) -> tuple[IntArray, IntArray]:
+        """Return the times of the decisions, and how many scores of each model each one knows."""
+        cutoffs, counts = [], []
+        for cases in self._evidence.chunks():
+            cutoffs.append(np.unique(cases.issued))
+            is_scored = ~np.isnan(cases.scores(self._evidence.score))
+            counts.append(pd.DataFrame(is_scored).groupby(cases.due).sum())
+        times = np.array([FOREVER]) if at_the_end else np.unique(np.concatenate(cutoffs))
+        running = pd.concat(counts).groupby(level=0).sum().cumsum()
+        from_none = np.vstack([np.zeros(running.shape[1], dtype=np.int64), running])
+        return times, from_none[np.searchsorted(running.index, times, "right")]
+
+    def _news(self, cases: Cases, models: np.ndarray) -> _News:
+        scores = cases.scores(self._evidence.score)[:, models]
+        weights = self._evidence.series_weights[cases.series] * ~np.isnan(scores).any(axis=1)
+        n_series = self._evidence.series_weights.size
+        keys = np.searchsorted(self._times, cases.due) * n_series + cases.series
+        distinct, codes = np.unique(keys, return_inverse=True)
+        decisions, series = np.divmod(distinct, n_series)
+        counts = np.bincount(codes, weights).astype(float)
+        return _News(decisions, series, model_sums(scores, codes, weights), counts)
+
+    def _running_totals(self, models: np.ndarray) -> FloatArray:
+        """Return the weighted totals of these models at each decision; NaN before there are any."""
+        pieces = [self._news(cases, models) for cases in self._evidence.chunks()]
+        news = _News(*(np.concatenate(arrays) for arrays in zip(*pieces, strict=True)))
+        order = np.argsort(news.decisions, kind="stable")
+        edges = np.searchsorted(news.decisions[order], np.arange(self._times.size + 1))
+
+        by_series = np.zeros((self._evidence.series_weights.size, int(models.sum())))
+        counts = np.zeros(len(by_series))
+        caps = np.ones(len(by_series))
+        totals = np.full((self._times.size, by_series.shape[1]), np.nan)
+        for decision in range(self._times.size):
+            new = order[edges[decision] : edges[decision + 1]]
+            by_series[news.series[new]] += news.totals[new]
+            counts[news.series[new]] += news.counts[new]
+            if self._evidence.caps_series:
+                caps = capping_weights(by_series.sum(axis=1), counts)
+            if counts.any():
+                totals[decision] = caps @ by_series
+        return totals

@@ -1,0 +1,135 @@
+"""What calibration measures an error by: the model's own interval, or else the series' scale."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rollfc.choosing.counts import are_counts
+from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.scoring.forecast_table import numbers
+from rollfc.scoring.scales import ROUNDING
+
+
+class Widths(NamedTuple):
+    """Each forecast's `centre`, and one unit of error `below` and `above` it, or NaN."""
+
+    centre: FloatArray
+    below: FloatArray
+    above: FloatArray
+
+    def standardised(self, outcomes: FloatArray) -> FloatArray:
+        """Return the errors in units of the width on their side."""
+        errors = outcomes - self.centre
+        widths = np.where(errors > 0, self.above, self.below)
+        return np.asarray(errors / np.where(widths > 0, widths, np.nan))
+
+    def at(self, factors: FloatArray) -> FloatArray:
+        """Return the values that have these standardised errors: [forecast, level]."""
+        widths = np.where(factors > 0, self.above[:, None], self.below[:, None])
+        return np.asarray(self.centre[:, None] + factors * widths)
+
+
+class Yardstick(ABC):
+    """One way to give quantiles at `levels`, from the `error_levels` of standardised errors."""
+
+    # Whether errors of different series are comparable under it.
+    pools_series = True
+
+    def __init__(self, levels: Sequence[float]) -> None:
+        self.levels = list(levels)
+        self.error_levels = np.array(levels)
+
+    @abstractmethod
+    def widths(self, forecasts: pd.DataFrame, is_count: np.ndarray) -> Widths:
+        """Return the widths of each row of a forecast table."""
+
+    def errors(self, forecasts: pd.DataFrame, is_count: np.ndarray) -> FloatArray:
+        """Return the errors whose quantiles are needed."""
+        return self.widths(forecasts, is_count).standardised(numbers(forecasts, "y"))
+
+    def quantiles(
+        self, forecasts: pd.DataFrame, is_count: np.ndarray, factors: FloatArray
+    ) -> FloatArray:
+        """Return the quantiles, from those of the earlier errors."""
+        return self.widths(forecasts, is_count).at(factors)
+
+
+class PlainErrors(Yardstick):
+    """Errors around the mean in the series' own unit, for forecasts that have no scale."""
+
+    pools_series = False
+
+    def widths(self, forecasts: pd.DataFrame, is_count: np.ndarray) -> Widths:
+        ones = np.ones(len(forecasts))
+        return Widths(numbers(forecasts, "mean"), ones, ones)
+
+
+class SeriesScale(Yardstick):
+    """Errors around the mean over the scale of MASE, for models without quantiles."""
+
+    def widths(self, forecasts: pd.DataFrame, is_count: np.ndarray) -> Widths:
+        means, scales = numbers(forecasts, "mean"), numbers(forecasts, "abs_scale")
+        scales[scales <= ROUNDING * np.abs(means)] = np.nan
+        return Widths(means, scales, scales)
+
+
+class ModelsQuantile(Yardstick):
+    """Errors around the median over the distance to the model's nearest quantiles.
+
+    `models_levels` are the levels that the models gave, without the median.
+    """
+
+    def __init__(self, levels: Sequence[float], models_levels: Sequence[float]) -> None:
+        super().__init__(levels)
+        tail = min(levels[0], 1 - levels[0])
+        nearest_first = sorted(models_levels, key=lambda level: abs(min(level, 1 - level) - tail))
+        # A model with quantiles on one side only lends that width to the other side.
+        lower = next((level for level in nearest_first if level < 0.5), nearest_first[0])
+        upper = next((level for level in nearest_first if level > 0.5), nearest_first[0])
+        self._columns = [f"q{lower}", f"q{upper}"]
+
+    def widths(self, forecasts: pd.DataFrame, is_count: np.ndarray) -> Widths:
+        median = numbers(forecasts, "median")
+        # A count stands for all values that round to it. Without that half, the interval of rare
+        # demand could have no width to multiply.
+        below, above = np.abs(forecasts[self._columns].to_numpy().T - median) + is_count / 2
+        return Widths(median, below, above)
+
+    def quantiles(
+        self, forecasts: pd.DataFrame, is_count: np.ndarray, factors: FloatArray
+    ) -> FloatArray:
+        quantiles = super().quantiles(forecasts, is_count, factors)
+        were_whole = is_count & are_counts(forecasts[self._columns].to_numpy()).all(axis=1)
+        return np.where(were_whole[:, None], quantiles.round(), quantiles)
+
+
+class ModelsInterval(ModelsQuantile):
+    """The same for the two ends of a central interval, which are widened by one factor."""
+
+    def __init__(self, levels: Sequence[float], models_levels: Sequence[float]) -> None:
+        super().__init__(levels, models_levels)
+        self.error_levels = np.array([levels[1] - levels[0]])
+
+    def errors(self, forecasts: pd.DataFrame, is_count: np.ndarray) -> FloatArray:
+        return np.abs(super().errors(forecasts, is_count))
+
+    def quantiles(
+        self, forecasts: pd.DataFrame, is_count: np.ndarray, factors: FloatArray
+    ) -> FloatArray:
+        return super().quantiles(forecasts, is_count, factors * [-1, 1])
+
+
+def yardsticks_for(levels: Sequence[float], models_levels: Sequence[float]) -> list[Yardstick]:
+    """Return the yardsticks in the order of preference. A forecast takes the first that it has."""
+    models_levels = [level for level in models_levels if level != 0.5]
+    yardsticks: list[Yardstick] = []
+    for level in levels if models_levels else ():
+        mirror = round(1 - level, 12)
+        if mirror == level or mirror not in levels:
+            yardsticks.append(ModelsQuantile([level], models_levels))
+        elif level < mirror:
+            yardsticks.append(ModelsInterval([level, mirror], models_levels))
+    return [*yardsticks, SeriesScale(levels), PlainErrors(levels)]

@@ -1,0 +1,162 @@
+"""The notes that end a verdict: what weakens its claims, and what it leaves out."""
+
+import math
+
+import numpy as np
+
+from rollfc.common.errors import counted, listed
+from rollfc.comparison.verdict.judgement import Judgement
+from rollfc.comparison.verdict.likeness import count_copies
+from rollfc.comparison.verdict.ranking import Ranking, Rival
+from rollfc.comparison.verdict.reversals import late_reversal, reversed_pairs
+from rollfc.comparison.verdict.rules import LARGEST_MULTIPLE
+from rollfc.comparison.verdict.standings import Standings
+from rollfc.comparison.wording import spoken_names, spoken_share
+
+# A few series carry a lead if one in twenty of them, and at most ten, make two thirds of it.
+FEW_IN = 20
+MOST_FEW = 10
+MOST_OF_A_LEAD = 2 / 3
+# A lead of so many standard errors is sure.
+SURE_DEVIATE = 3.0
+NAME_THE_GROUPS = (
+    "The claim across series counts each series as separate evidence, so it is less sure than its "
+    "p-value says. Name the series that belong together with groups= (--groups)."
+)
+
+
+def about_alike_series(ranking: Ranking) -> str | None:
+    """Say that series are copies or move together, unless the user has named their groups."""
+    standings, sums = ranking.standings, ranking.sums
+    if standings.terms.groups is not None or not ranking.design.series.suffice:
+        return None
+    if n_copies := count_copies(sums):
+        return (
+            f"Some series look like copies: {n_copies:,} of the {standings.n_series:,} have the "
+            f"same scores as another. {NAME_THE_GROUPS}"
+        )
+    for rival in ranking.rivals:
+        if rival is not ranking.rivals[0] and rival.name not in ranking.across_series.beaten:
+            continue
+        inflation = standings.movements.inflation(sums, ranking.leader_place, rival.place)
+        se = math.sqrt(inflation * standings.n_series) * rival.gains[sums.series_counts > 0].std()
+        # Series of one panel nearly always share some shocks. That matters only for a narrow lead.
+        if inflation > 1 and rival.gains.sum() < SURE_DEVIATE * se:
+            n_independent = max(round(standings.n_series / inflation), 1)
+            return (
+                f"The series move together: from origin to origin, the {standings.n_series:,} vary "
+                f"like about {n_independent:,} independent series. {NAME_THE_GROUPS}"
+            )
+    return None
+
+
+def about_latest_origins(ranking: Ranking) -> str | None:
+    """Say that a rival has overtaken the leader."""
+    for rival in ranking.rivals:
+        pair = ranking.sums.pair(ranking.leader_place, rival.place)
+        if reversal := late_reversal(pair, len(ranking.rivals)):
+            lead = reversal.lead
+            if ranking.judgement.measure.root:
+                lead = 1 - math.sqrt(1 - lead)
+            return (
+                f"The lead has reversed at the latest {reversal.n_origins:,} origins: there "
+                f"{rival.name} scores {spoken_share(lead)} lower than {ranking.leader}."
+            )
+    return None
+
+
+def _about_reversed_pairs(judgement: Judgement) -> str | None:
+    pairs = list(reversed_pairs(judgement))
+    if not pairs:
+        return None
+    first = pairs[0]
+    if first.by_missing_forecasts:
+        cause = "Other models' missing forecasts change the order: on all that both made"
+    else:
+        cause = "Other models' large errors change the weights and the order: judged as a pair"
+    note = f"{cause}, {first.behind} does better than {first.ahead}."
+    if others := [f"{pair.behind} than {pair.ahead}" for pair in pairs[1:]]:
+        note += f" So does {spoken_names(others)}."
+    return note
+
+
+def _about_capped_series(standings: Standings) -> str | None:
+    caps = standings.terms.caps
+    if caps is None:
+        return None
+    n_capped = int((caps < 1).sum())
+    names = [standings.series_names[i] for i in np.argsort(caps, kind="stable")[:n_capped]]
+    return (
+        f"{counted(n_capped, 'series')} ({listed(names, 3)}) had scaled errors over "
+        f"{LARGEST_MULTIPLE} times the panel's median, and {'was' if n_capped == 1 else 'were'} "
+        "weighed down to that, equally for all models. For the plain mean, name the metric."
+    )
+
+
+def _about_carriers(ranking: Ranking, rival: Rival) -> str | None:
+    """Name the few series that make most of the lead over a rival, if there are such."""
+    n_series, lead = ranking.standings.n_series, rival.gains.sum()
+    if rival.is_level or n_series < 2 or lead <= 0:
+        return None
+    few = np.argsort(-rival.gains, kind="stable")[: np.clip(n_series // FEW_IN, 1, MOST_FEW)]
+    shares = np.cumsum(rival.gains[few]) / lead
+    more_than_all = 1 + 1e-9
+    # Among a handful of series, one often makes most of a lead that all of them share.
+    needed = more_than_all if shares[-1] > more_than_all or n_series < 5 else MOST_OF_A_LEAD
+    if shares[-1] < needed:
+        return None
+    count = int(np.argmax(shares >= needed)) + 1
+    names = listed((ranking.standings.series_names[index] for index in few[:count]), 3)
+    who = f"One series ({names}) carries" if count == 1 else f"{count} series ({names}) carry"
+    if needed == more_than_all:
+        without = "it" if count == 1 else "them"
+        return f"{who} the lead: without {without}, {rival.name} would do better."
+    return f"{who} {spoken_share(min(shares[count - 1], 1))} of the lead over {rival.name}."
+
+
+def _about_failures(standings: Standings) -> list[str]:
+    n_forecasts, ranked = standings.n_forecasts, standings.terms.ranked
+    notes, failing = [], []
+    for index, model in enumerate(standings.models):
+        if model not in ranked:
+            n_unscored = n_forecasts - standings.n_scored[index]
+            notes.append(
+                f"{model} is not ranked: it failed or has no score on "
+                f"{n_unscored:,} of {counted(n_forecasts, 'forecast')}."
+            )
+        elif n_missing := n_forecasts - standings.n_made[index]:
+            failing.append(f"{model} ({n_missing:,})")
+    if failing:
+        notes.append(
+            f"Forecasts are missing, as from failed fits, for {spoken_names(failing)}, out of "
+            f"{n_forecasts:,}."
+        )
+    if n_filled := int(standings.n_filled.sum()):
+        notes.append(f"{standings.terms.fill} stands in for {n_filled:,} of them.")
+    if standings.n_shared < n_forecasts - standings.left_out.total():
+        notes.append(f"All models are judged on the {standings.n_shared:,} that all of them made.")
+    if notes and standings.terms.fill is None:
+        notes.append("To count failures against a model, name a stand-in with fill= (--fill).")
+    return notes
+
+
+def about_the_evidence(ranking: Ranking) -> list[str]:
+    """Return the notes on how the series were weighed, and on what was left out."""
+    standings = ranking.standings
+    carriers = (_about_carriers(ranking, rival) for rival in ranking.rivals)
+    notes = [
+        _about_reversed_pairs(ranking.judgement),
+        _about_capped_series(standings),
+        next(filter(None, carriers), None),
+        *_about_failures(standings),
+    ]
+    for reason, count in standings.left_out.items():
+        if count:
+            notes.append(f"Left out for every model: {counted(count, 'forecast')} {reason}.")
+    notes += standings.about_quantiles
+    if not standings.has_origins:
+        notes.append(
+            "The table has no column 'cutoff' to tell the origins, so nothing is claimed about "
+            "other times."
+        )
+    return [note for note in notes if note]

@@ -1,0 +1,145 @@
+"""The one judgement of a set of forecasts: its metric, its weights and its order of the models."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.errors import InputError, listed
+from rollfc.comparison.verdict.entries import SCALED_FORMS, Entries, identifying_columns
+from rollfc.comparison.verdict.rules import Judging, best_first, can_be_ranked, capping_weights
+from rollfc.comparison.verdict.standings import Standings, Terms
+from rollfc.comparison.wording import spoken_metric, spoken_names
+from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.scoring.by_series import SeriesGroups, SeriesWeights, series_names
+from rollfc.scoring.forecast_table import numbers, series_columns
+from rollfc.scoring.groups import group_rows
+from rollfc.scoring.measures import Measure
+
+
+def caps_series(judging: Judging, measure: Measure) -> bool:
+    """Tell whether series with tiny scales are weighed down. A named metric is a plain mean."""
+    return judging.metric == "auto" and measure.score in SCALED_FORMS.values()
+
+
+@dataclass(frozen=True, eq=False)
+class Judgement:
+    """The `standings` that decide, and the `uncapped` ones before any series was weighed down.
+
+    `notes` say why the metric is not the usual one.
+    """
+
+    judging: Judging
+    standings: Standings
+    uncapped: Standings
+    notes: list[str]
+
+    @property
+    def measure(self) -> Measure:
+        return self.standings.terms.measure
+
+    @cached_property
+    def means(self) -> FloatArray:
+        """The weighted mean score of each ranked model."""
+        sums = self.standings.sums
+        return np.asarray(sums.by_series.sum(axis=0) / sums.series_counts.sum())
+
+    @cached_property
+    def order(self) -> list[int]:
+        """The places of the ranked models in `means`, from the leader on."""
+        return best_first(self.means)
+
+    @property
+    def ranking(self) -> list[str]:
+        """The names of the ranked models, from the leader on."""
+        return [self.standings.terms.ranked[index] for index in self.order]
+
+    @cached_property
+    def series_weights(self) -> pd.Series | None:
+        """The user's weights times the caps, by the series' names; None if all are equal."""
+        terms, names = self.standings.terms, self.standings.series_names
+        if terms.weights is None and terms.caps is None:
+            return None
+        weights = np.ones(len(names)) if terms.weights is None else terms.weights.of(names)
+        return pd.Series(weights if terms.caps is None else weights * terms.caps, names)
+
+    def weighted(self, scores: pd.DataFrame) -> pd.DataFrame:
+        """Multiply a table's scores by the series' weights, and leave out series without any."""
+        if self.series_weights is None:
+            return scores
+        score = self.measure.score
+        columns = series_columns(identifying_columns(scores, score))
+        series = group_rows(scores, columns)
+        names = series_names(scores.iloc[series.examples], columns)
+        weights = self.series_weights.reindex(names).to_numpy()[series.codes]
+        return scores.assign(**{score: numbers(scores, score) * weights})[weights > 0]
+
+
+def first_standings(entries: Entries, judging: Judging) -> tuple[Standings, list[str]]:
+    """Add up all models under the first metric that scores them all, with notes on that choice."""
+    measures = entries.measures_for(judging.metric)
+    terms = _checked_terms(entries, judging, measures[0])
+    notes: list[str] = []
+    for measure in measures:
+        standings = Standings(entries, terms._replace(measure=measure))
+        if not standings.without_scores or measure == measures[-1]:
+            break
+        if not standings.n_scored.any():
+            notes = notes or standings.about_quantiles
+        elif not notes:
+            notes.append(
+                f"The {spoken_metric(measure.name)} is not used, as it needs a distribution and "
+                f"{spoken_names(standings.without_scores)} gave none."
+            )
+    if terms.weights is not None:
+        terms.weights.check_all_known(entries.series)
+    return standings, notes
+
+
+def _check_some_are_shared(standings: Standings) -> None:
+    if standings.n_series:
+        return
+    if standings.about_quantiles and not standings.n_scored.any():
+        raise InputError(" ".join([*standings.about_quantiles, "Choose another metric."]))
+    forecast = "forecast with a weight above zero" if standings.n_shared else "forecast"
+    raise InputError(
+        f"No {forecast} has a {spoken_metric(standings.terms.measure.name)} from every model. "
+        "Choose another metric, or name a stand-in for failed fits with fill= (--fill)."
+    )
+
+
+def _checked_terms(entries: Entries, judging: Judging, measure: Measure) -> Terms:
+    if judging.fill is not None and judging.fill not in entries.models:
+        raise InputError(
+            f"fill must name one of {listed(entries.models, 20)}, not {judging.fill!r}."
+        )
+    weights = None if judging.weights is None else SeriesWeights(judging.weights)
+    groups = judging.groups
+    if isinstance(groups, str):
+        groups = entries.static_column(groups)
+    series_groups = None if groups is None else SeriesGroups(groups)
+    return Terms(measure, entries.models, weights, judging.fill, series_groups)
+
+
+def judge(entries: Entries, judging: Judging) -> Judgement:
+    """Choose the metric and the models that can be ranked, weigh the series, and add up."""
+    standings, notes = first_standings(entries, judging)
+    ranked = [entries.models[index] for index in np.flatnonzero(can_be_ranked(standings.n_scored))]
+    if ranked != entries.models:
+        standings = Standings(entries, standings.terms._replace(ranked=ranked))
+    _check_some_are_shared(standings)
+
+    uncapped, measure = standings, standings.terms.measure
+    if caps_series(judging, measure):
+        caps = capping_weights(standings.sums.by_series.sum(axis=1), standings.sums.series_counts)
+        if (caps < 1).any():
+            standings = Standings(entries, standings.terms._replace(caps=caps))
+
+    lacks_scales = judging.metric == "auto" and SCALED_FORMS.get(measure.score) is not None
+    if lacks_scales and standings.n_series > 1 and judging.weights is None:
+        notes.append(
+            "There are no scales (abs_scale, sq_scale) to divide by, so larger series count for "
+            "more."
+        )
+    return Judgement(judging, standings, uncapped, notes)

@@ -1,0 +1,99 @@
+"""Where the order of two models turns round: at the latest origins, or without the other models."""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from rollfc.common.test_result import SIGNIFICANCE
+from rollfc.comparison.leads import are_level
+from rollfc.comparison.unit_sums import UnitSums
+from rollfc.comparison.verdict.judgement import Judgement, caps_series
+from rollfc.comparison.verdict.rules import capping_weights
+from rollfc.kernels.toolkit.jit import FloatArray
+
+FEWEST_ORIGINS = 6
+FEWEST_LATEST = 2
+
+
+class ReversedPair(NamedTuple):
+    """Two models whose order would be the other way round if they were judged alone."""
+
+    behind: str
+    ahead: str
+    by_missing_forecasts: bool
+
+
+def reversed_pairs(judgement: Judgement) -> Iterator[ReversedPair]:
+    """Judge each pair alone, on all forecasts that both made. The leader's pairs come first."""
+    standings, sums = judgement.uncapped, judgement.uncapped.sums
+    is_capped = caps_series(judgement.judging, judgement.measure)
+    if len(judgement.order) < 3 or not (is_capped or standings.partly_shared):
+        return
+    for ahead, behind in combinations(judgement.order, 2):
+        totals = sums.by_series[:, [ahead, behind]]
+        counts = sums.series_counts.copy()
+        for more in standings.partly_shared:
+            totals[more.series] += more.totals[:, [ahead, behind], [behind, ahead]]
+            counts[more.series] += more.counts[:, ahead, behind]
+        weights = capping_weights(totals.sum(axis=1), counts) if is_capped else np.ones(counts.size)
+        total_ahead, total_behind = weights @ totals
+        if total_behind < total_ahead and not are_level(total_ahead, total_behind):
+            names = standings.terms.ranked
+            has_more_forecasts = bool((counts != sums.series_counts).any())
+            yield ReversedPair(names[behind], names[ahead], has_more_forecasts)
+
+
+class LateReversal(NamedTuple):
+    """The number of latest origins at which a rival is ahead, and the share by which it is."""
+
+    n_origins: int
+    lead: float
+
+
+def _memory(residuals: FloatArray) -> float:
+    """Return how many origins are worth one independent one, by their lag-1 autocorrelation."""
+    correlation = residuals[1:] @ residuals[:-1] / (float(residuals @ residuals) or 1.0)
+    correlation = np.clip(correlation + 1 / residuals.size, 0, 0.9)  # The estimate is biased low.
+    return float((1 + correlation) / (1 - correlation))
+
+
+def late_reversal(pair: UnitSums, n_rivals: int) -> LateReversal | None:
+    """Find latest origins that the second model wins, after a change that chance does not explain.
+
+    Every split in the second half of the origins is tried by a two-sample t-test. The level allows
+    for that search, and for the number of rivals.
+    """
+    from scipy.special import stdtr
+
+    units = pair.design.origins
+    if units.size < FEWEST_ORIGINS:
+        return None
+    leader, rival = pair.over(units).T
+    # As a share, a gap is bounded, so that one large error does not make a reversal.
+    gaps = (rival - leader) / np.maximum(np.abs(rival) + np.abs(leader), 1e-300)
+
+    n_late = np.arange(FEWEST_LATEST, units.size // 2 + 1)
+    n_early = units.size - n_late
+    late_means = np.cumsum(gaps[::-1])[n_late - 1] / n_late
+    early_means = (gaps.sum() - n_late * late_means) / n_early
+    late_totals = np.cumsum(np.array([leader, rival])[:, ::-1], axis=1)[:, n_late - 1]
+    is_reversed = (late_totals[1] < late_totals[0]) & (late_means < 0) & ~are_level(*late_totals)
+    changes = (early_means - late_means) / np.sqrt(1 / n_early + 1 / n_late) * is_reversed
+    split = int(changes.argmax())
+    if changes[split] <= 0:
+        return None
+
+    means = np.repeat([early_means[split], late_means[split]], [n_early[split], n_late[split]])
+    residuals = gaps - means
+    memory = max(_memory(residuals), (units.overlap or 1) / 2)
+    se = math.sqrt(memory * (residuals @ residuals) / (units.size - 2))
+    pvalue = stdtr(max(units.size / memory - 2, 1), -changes[split] / max(se, 1e-150))
+    if pvalue * n_rivals * 2 * math.log2(units.size) >= SIGNIFICANCE:
+        return None
+    is_late = (units.codes >= n_early[split]) & (pair.origin_counts > 0)
+    leaders_total, rivals_total = late_totals[:, split]
+    lead = (leaders_total - rivals_total) / abs(leaders_total or rivals_total)
+    return LateReversal(int(is_late.sum()), float(lead))

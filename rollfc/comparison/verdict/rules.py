@@ -1,0 +1,56 @@
+"""The rules by which models are ranked. The verdict and the choice of models both follow them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rollfc.comparison.leads import are_level
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.scoring.by_series import Grouping, Weights
+
+# Under the default metric, no series' mean score counts for more than this many times the median.
+LARGEST_MULTIPLE = 20
+
+
+@dataclass(frozen=True)
+class Judging:
+    """The user's options for a verdict, as `rf.compare` describes them."""
+
+    metric: str = "auto"
+    weights: Weights | None = None
+    fill: str | None = None
+    groups: Grouping | None = None
+
+    @property
+    def is_default(self) -> bool:
+        options = (self.weights, self.fill, self.groups)
+        return self.metric == "auto" and all(option is None for option in options)
+
+
+def capping_weights(totals: FloatArray, counts: FloatArray) -> FloatArray:
+    """Return the weight, at most 1, that keeps each series from deciding a panel alone.
+
+    `totals` are each series' scores added up over all models, from `counts` forecasts. A product
+    that is launched after a dormant history has a tiny scale, and so huge scaled errors.
+    """
+    weights = np.ones(totals.size)
+    scored = np.flatnonzero((totals > 0) & (counts > 0))
+    if scored.size:
+        means = totals[scored] / counts[scored]
+        weights[scored] = np.minimum(LARGEST_MULTIPLE * np.median(means) / means, 1.0)
+    return weights
+
+
+def can_be_ranked(n_scored: IntArray) -> np.ndarray:
+    """Tell which models have at least half as many scores as the fullest, if two or more have.
+
+    One model that hardly ever forecasts must not take the others' evidence with it.
+    """
+    well_covered = 2 * n_scored >= n_scored.max()
+    return well_covered if well_covered.sum() >= 2 else np.ones(n_scored.size, dtype=bool)
+
+
+def best_first(totals: FloatArray) -> list[int]:
+    """Order models by their totals. Of level leaders the first is named, whatever rounding says."""
+    leader = int(are_level(totals, totals.min()).argmax())
+    return [leader, *(int(i) for i in np.argsort(totals, kind="stable") if i != leader)]

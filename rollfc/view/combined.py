@@ -1,0 +1,86 @@
+"""The weights of a combination of a run's models, and a run that has it as one more model."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from rollfc.choosing.averaging import combined_forecasts, combined_samples
+from rollfc.choosing.cases import Cases, rows_by_model
+from rollfc.choosing.combination import Combiner
+from rollfc.choosing.counts import CountSeries
+from rollfc.comparison.verdict.rules import Judging
+from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.scoring.forecast_table import Forecasts
+from rollfc.view.derived import Chunk, WithAddedModel, with_columns
+from rollfc.view.run import RunView
+
+
+def combination_weights(run: RunView, judging: Judging) -> pd.DataFrame:
+    """Return the weights that all of a run's errors give, by series and model."""
+    weights = Combiner(run.evidence(judging)).final_weights()
+    series = run.store.origin_counts.index.rename("unique_id")
+    return pd.DataFrame(weights, series, pd.Index(run.models, name="model"))
+
+
+class WithCombination(WithAddedModel):
+    """A run whose last model is a weighted average of the others.
+
+    `weights_of` gives the weights of a chunk's cases, by [case, model].
+    """
+
+    def __init__(self, run: RunView, name: str, weights_of: Callable[[Cases], FloatArray]) -> None:
+        super().__init__(run.store, name, "a weighted average, as learned at each origin")
+        self._run = run
+        self._weights_of = weights_of
+        self._counts = CountSeries(run.store.series())
+
+    @classmethod
+    def learned(cls, run: RunView, name: str, judging: Judging) -> "WithCombination":
+        """Learn the weights at each origin from the errors whose dates had passed."""
+        return cls(run, name, Combiner(run.evidence(judging)).weights_of_cases)
+
+    def forecasts(
+        self, columns: Sequence[str] | None = None, samples: bool = False
+    ) -> Iterator[Chunk]:
+        # The weights need the scores, and so every column and the samples.
+        for frame, paths in self._base.forecasts(samples=bool(self._run.settings["samples"])):
+            added, added_paths = frame, paths
+            if len(frame):
+                added, added_paths = self._combined(Forecasts(frame, paths), samples)
+            table, order = self._appended(frame, added)
+            if samples and paths is not None and added_paths is not None:
+                yield table, np.concatenate([paths, added_paths])[order]
+            else:
+                yield table, None
+
+    def _combined(self, chunk: Forecasts, samples: bool) -> Chunk:
+        cases = self._run.cases_of(chunk)
+        weights = self._weights_of(cases)
+        is_count = self._counts.at_cutoffs(chunk.frame.iloc[cases.rows[0]])
+        forecasts = combined_forecasts(chunk.frame, cases.rows, weights, is_count)
+        if not samples or chunk.samples is None:
+            return forecasts, None
+        return forecasts, combined_samples(chunk.samples[cases.rows], weights, is_count)
+
+    def fits(self, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
+        """A combined fit's `message` counts the models that the median stood in for."""
+        for fits in self._base.fits(with_columns(columns, "status", "message")):
+            rows = rows_by_model(fits, self._n_members)
+            n_made = fits["status"].isin(("ok", "fallback")).to_numpy()[rows].sum(axis=0)
+            messages = np.array(
+                [
+                    f"the median stood in for {self._n_members - count} of {self._n_members} models"
+                    for count in range(self._n_members)
+                ]
+                + [""]
+            )
+            first = fits.iloc[rows[0]]
+            added = first.assign(
+                spec=np.where(n_made > 0, "Combination", ""),
+                loglik=np.nan,
+                aicc=np.nan,
+                status=np.where(n_made > 0, "ok", first["status"]),
+                message=np.where(n_made > 0, messages[n_made], first["message"]),
+            )
+            yield self._with_fits(fits, added[fits.columns])

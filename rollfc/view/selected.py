@@ -1,0 +1,66 @@
+"""The model that is chosen for each series, and a run that has that choice as one more model."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from rollfc.choosing.cases import rows_by_model
+from rollfc.choosing.selection import Selector, best_models
+from rollfc.comparison.verdict.rules import Judging
+from rollfc.kernels.toolkit.jit import IntArray
+from rollfc.rolling.origins import boundaries
+from rollfc.view.derived import Chunk, WithAddedModel, with_columns
+from rollfc.view.run import RunView
+
+
+def best_by_series(run: RunView, judging: Judging) -> pd.Series:
+    """Return the name of the model to use for each series."""
+    names = np.take(run.models, best_models(run.evidence(judging)))
+    return pd.Series(names, run.store.origin_counts.index.rename("unique_id"), name="model")
+
+
+class WithSelection(WithAddedModel):
+    """A run whose last model repeats, at each origin, the one that was chosen there."""
+
+    def __init__(self, run: RunView, name: str, judging: Judging) -> None:
+        words = f"chosen at each origin, by metric={judging.metric!r}"
+        evidence = run.evidence(judging)
+        if judging.weights is not None:
+            words += f" and weights {hashlib.sha256(evidence.series_weights.data).hexdigest()[:12]}"
+        super().__init__(run.store, name, words)
+        selector = Selector(evidence)
+        # In the numbering of a run's origins, a series without any takes one place.
+        counts = self.origin_counts.to_numpy()
+        self._first_origins = boundaries(counts)
+        self._chosen = np.zeros(self._first_origins[-1], dtype=np.int64)
+        is_origin = (counts > 0).repeat(np.maximum(counts, 1))
+        self._chosen[is_origin] = np.concatenate([selector.choose(c) for c in evidence.chunks()])
+
+    def _chosen_rows(self, table: pd.DataFrame) -> IntArray:
+        """Return the rows of the chosen models, in a chunk of forecasts or of fits."""
+        rows = rows_by_model(table, self._n_members)
+        series = table["unique_id"].cat.codes.to_numpy(np.int64)[rows[0]]
+        cutoffs = pd.factorize(table["cutoff"])[0][rows[0]]
+        starts_series = np.diff(series, prepend=-1) != 0
+        origins = np.cumsum(starts_series | (np.diff(cutoffs, prepend=-2) != 0))
+        origins_in_series = origins - np.maximum.accumulate(origins * starts_series)
+        chosen = self._chosen[self._first_origins[series] + origins_in_series]
+        return np.asarray(rows[chosen, np.arange(chosen.size)])
+
+    def forecasts(
+        self, columns: Sequence[str] | None = None, samples: bool = False
+    ) -> Iterator[Chunk]:
+        for frame, paths in self._base.forecasts(with_columns(columns, "cutoff"), samples):
+            chosen = self._chosen_rows(frame)
+            table, order = self._appended(frame, frame.iloc[chosen])
+            yield table, None if paths is None else np.concatenate([paths, paths[chosen]])[order]
+
+    def fits(self, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
+        """A selected fit's `spec` is the name of the model that was chosen."""
+        for fits in self._base.fits(with_columns(columns, "cutoff")):
+            chosen = fits.iloc[self._chosen_rows(fits)]
+            if "spec" in fits:
+                chosen = chosen.assign(spec=np.where(chosen["spec"] == "", "", chosen["model"]))
+            yield self._with_fits(fits, chosen)

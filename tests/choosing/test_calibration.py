@@ -1,0 +1,137 @@
+"""Calibrated quantiles: their formulas, their coverage, and what they warn of."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from test_choosing import frame_of, walks
+
+import rollfc as rf
+
+pytestmark = pytest.mark.filterwarnings("ignore:Too few errors")
+EIGHTY = (0.1, 0.9)
+RUN = {"period": 1, "n_jobs": 1, "engine": "numba"}
+
+
+def last_value(y, horizon):
+    return np.full(horizon, y[-1])
+
+
+def coverage(table):
+    table = table.dropna(subset="q0.1")
+    return table["y"].between(table["q0.1"], table["q0.9"]).mean()
+
+
+def latest_known(table, row):
+    known = table[(table["h"] == row.h) & (table["ds"] <= row.cutoff)]
+    return known.tail(40 + 5 * (row.h - 1))
+
+
+def test_a_model_without_quantiles_gets_those_of_its_scaled_errors():
+    y, levels = walks(1, 60)[0], (0.1, 0.5, 0.9)
+    with pytest.warns(rf.RollfcWarning, match="quantiles of 19 forecasts"):
+        table = rf.backtest(y, last_value, 2, initial=5).calibrated(levels).forecasts
+    for row in table.itertuples():
+        errors = latest_known(table, row).eval("(y - mean) / abs_scale")
+        factors = np.quantile(errors, levels, method="weibull") if len(errors) >= 9 else np.nan
+        found = table.loc[row.Index, "q0.1":"q0.9"].astype(float)
+        np.testing.assert_allclose(found, row.mean + row.abs_scale * factors)
+
+
+def test_a_models_own_interval_is_multiplied():
+    y = np.exp(0.1 * np.random.default_rng(0).normal(size=70).cumsum())
+    bt = rf.backtest(y, rf.BoxCox(rf.Naive(), 0), 2, initial=5, quantiles=EIGHTY)
+    own = bt.forecasts.assign(
+        below=lambda t: t["median"] - t["q0.1"], above=lambda t: t["q0.9"] - t["median"]
+    )
+    own["size"] = np.maximum(own.eval("(y - median) / above"), own.eval("(median - y) / below"))
+    found = bt.calibrated(EIGHTY).forecasts
+    for row in own.iloc[22:].itertuples():
+        factor = np.quantile(latest_known(own, row)["size"], 0.8, method="weibull")
+        expected = row.median + factor * np.array([-row.below, row.above])
+        np.testing.assert_allclose(found.loc[row.Index, ["q0.1", "q0.9"]].astype(float), expected)
+
+
+@pytest.mark.parametrize("own", [(), EIGHTY, (0.95,), (0.025, 0.5, 0.975)], ids=str)
+def test_every_level_holds_under_heavy_tails(own):
+    bt = rf.backtest(frame_of(walks(300, 120)), rf.Naive(), 3, n_origins=40, quantiles=own, **RUN)
+    table = bt.calibrated((0.1, 0.25, 0.5, 0.9)).forecasts.dropna()
+    for level in (0.1, 0.25, 0.5, 0.9):
+        assert (table["y"] <= table[f"q{level}"]).mean() == pytest.approx(level, abs=0.015)
+    assert (np.diff(table[["q0.1", "q0.25", "median", "q0.9"]]) >= 0).all()
+
+
+@pytest.mark.parametrize("model", [rf.BoxCox(rf.Drift(), 0), rf.Drift(), last_value])
+def test_intervals_follow_series_that_grow(model):
+    rows = 100 * np.exp(np.random.default_rng(0).normal(0.015, 0.04, (40, 200)).cumsum(axis=1))
+    table = rf.backtest(frame_of(rows), model, n_origins=160, quantiles=EIGHTY, **RUN)
+    late = table.calibrated(EIGHTY).forecasts.groupby("unique_id", observed=True).tail(30)
+    assert coverage(late) == pytest.approx(0.8, abs=0.06)
+
+
+def test_counts_get_no_negative_quantile_and_whole_ones_stay_whole():
+    rng = np.random.default_rng(0)
+    data = frame_of(rng.poisson(rng.uniform(0.2, 2, (50, 1)), (50, 60)))
+    models = [rf.Mean(), rf.Counts(), last_value]
+    bt = rf.backtest(data, models, 2, n_origins=14, quantiles=EIGHTY, **RUN)
+    assert bt.forecasts["q0.1"].min() < 0
+    future = rf.forecast(data, models, 2, EIGHTY, calibration=bt, **RUN)
+    for table in (bt.calibrated(EIGHTY).forecasts.dropna(), future):
+        assert table["q0.1"].min() == 0
+        assert (table.loc[table["model"] == "Counts", "q0.9"] % 1 == 0).all()
+
+
+def test_a_forecast_is_calibrated_as_a_backtest_would_be_at_that_cutoff():
+    data, models = frame_of(walks(5, 60)), [rf.Drift(), last_value]
+    known = data[data["ds"] < data["ds"].max()]
+    whole = rf.backtest(data, models, initial=20, quantiles=EIGHTY, **RUN).calibrated((0.2, 0.8))
+    earlier = rf.backtest(known, models, initial=20, quantiles=EIGHTY, **RUN)
+    found = rf.forecast(known, models, 1, (0.2, 0.8), calibration=earlier, **RUN)
+    expected = whole.forecasts[whole.forecasts["ds"] == data["ds"].max()][found.columns]
+    pd.testing.assert_frame_equal(found, expected.reset_index(drop=True))
+
+
+def test_a_table_without_scales_is_calibrated_by_each_series_own_errors():
+    table = rf.backtest(frame_of(walks(3, 150)), last_value, n_origins=120, **RUN).forecasts
+    bare = rf.combine(table.drop(columns=["abs_scale", "sq_scale"]))
+    assert coverage(bare.calibrated(EIGHTY).forecasts) == pytest.approx(0.8, abs=0.06)
+
+
+def test_the_verdict_says_why_early_forecasts_have_no_score():
+    bt = rf.backtest(frame_of(walks(12, 70)), [rf.Naive(), rf.Mean()], 3, n_origins=10, **RUN)
+    assert "Left out for every model: 72 forecasts without quantiles." in (
+        bt.calibrated(EIGHTY).compare().notes
+    )
+
+
+@pytest.fixture
+def solar():
+    hours = pd.date_range("2024-03-01", periods=24 * 40, freq="h")
+    sun = np.maximum(np.sin((hours.hour - 6) * np.pi / 12), 0).round(6)
+    return pd.DataFrame(
+        {"ds": hours, "y": sun * np.random.default_rng(0).uniform(1, 5, hours.size)}
+    )
+
+
+def test_errors_of_another_phase_are_warned_of(solar):
+    model = rf.SeasonalNaive()
+    daily = rf.backtest(solar, model, 24, n_origins=30, step=24)
+    ahead = rf.forecast(solar, model, 24, EIGHTY, calibration=daily)
+    assert (ahead["q0.9"] - ahead["q0.1"]).iloc[[1, 12]].round().tolist() in ([0, 4], [0, 5])
+    with pytest.warns(rf.RollfcWarning, match="another time of day .'11:00'"):
+        rf.forecast(solar[:-12], model, 24, EIGHTY, calibration=daily)
+    weekly = rf.backtest(solar, model, 24, n_origins=4, step=168)
+    with pytest.warns(rf.RollfcWarning, match="another day of the week"):
+        rf.forecast(solar, model, 24, (0.3, 0.7), calibration=weekly)
+    hourly = rf.backtest(solar, model, n_origins=400)
+    with pytest.warns(rf.RollfcWarning, match="depends on the time of day"):
+        hourly.calibrated(EIGHTY)
+    with pytest.warns(rf.RollfcWarning, match="depends on the time of day"):
+        rf.forecast(solar, model, 1, EIGHTY, calibration=hourly)
+
+
+def test_errors_of_another_frequency_are_refused(solar):
+    hourly = rf.backtest(solar, rf.Naive(), n_origins=20, step=24)
+    with pytest.raises(rf.InputError, match="'hourly', and the data's 'daily'"):
+        rf.forecast(solar, rf.Naive(), 1, EIGHTY, calibration=hourly, freq="D", duplicates="sum")
+    with pytest.warns(rf.RollfcWarning, match="taken to be of the same frequency"):
+        rf.forecast(solar["y"].to_numpy(), rf.Naive(), 1, EIGHTY, calibration=hourly)
