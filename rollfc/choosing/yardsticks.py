@@ -12,6 +12,9 @@ from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.forecast_table import numbers
 from rollfc.scoring.scales import ROUNDING
 
+# An interval narrower than this share of the series' scale says nothing about the errors.
+NEGLIGIBLE_WIDTH = 1e-3
+
 
 class Widths(NamedTuple):
     """Each forecast's `centre`, and one unit of error `below` and `above` it, or NaN."""
@@ -96,7 +99,9 @@ class ModelsQuantile(Yardstick):
         # A count stands for all values that round to it. Without that half, the interval of rare
         # demand could have no width to multiply.
         below, above = np.abs(forecasts[self._columns].to_numpy().T - median) + is_count / 2
-        return Widths(median, below, above)
+        # A model that fitted a short history exactly has an interval of no real width.
+        least = np.fmax(NEGLIGIBLE_WIDTH * numbers(forecasts, "abs_scale"), ROUNDING * abs(median))
+        return Widths(np.where(below + above > least, median, np.nan), below, above)
 
     def quantiles(
         self, forecasts: pd.DataFrame, is_count: np.ndarray, factors: FloatArray

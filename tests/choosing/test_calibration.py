@@ -135,3 +135,13 @@ def test_errors_of_another_frequency_are_refused(solar):
         rf.forecast(solar, rf.Naive(), 1, EIGHTY, calibration=hourly, freq="D", duplicates="sum")
     with pytest.warns(rf.RollfcWarning, match="taken to be of the same frequency"):
         rf.forecast(solar["y"].to_numpy(), rf.Naive(), 1, EIGHTY, calibration=hourly)
+
+
+def test_an_interval_without_width_is_no_yardstick():
+    rows = 0.1 * np.arange(40) + np.random.default_rng(0).normal(size=(30, 40)) * (
+        np.arange(40) > 9
+    )
+    bt = rf.backtest(frame_of(rows), rf.Drift(), initial=8, quantiles=EIGHTY, **RUN)
+    assert 0 < bt.forecasts["q0.9"][2] - bt.forecasts["q0.1"][2] < 1e-12
+    table = bt.calibrated(EIGHTY).forecasts
+    assert (table["q0.9"] - table["q0.1"]).max() < 1e4
