@@ -1,4 +1,4 @@
-"""One `Auto` on published data sets, and what choosing and calibrating do on them."""
+"""One `Auto` on published data sets."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -10,13 +10,10 @@ import pandas as pd
 import rollfc as rf
 from benchmarks.common import (
     Row,
-    alternating,
     as_panel,
     competition,
     main,
-    median_and_range,
     shared_data,
-    with_tables,
 )
 
 EIGHTY, DECILES = (0.1, 0.9), np.arange(1, 10) / 10
@@ -31,7 +28,6 @@ SCUM = {
     ("Tourism", "quarterly"): 1.501,
     ("Tourism", "monthly"): 1.441,
 }
-RIVALS = [rf.SeasonalNaive(), rf.Drift(), rf.AutoETS(), rf.AutoARIMA(), rf.Theta()]
 
 
 def _measures(data: Any, model: Any, horizon: int, **options: Any) -> pd.Series:
@@ -91,55 +87,5 @@ def held_out() -> Iterator[Row]:
         yield {"data": label, "ratio": auto["MASE"] / ets["MASE"], "80%": auto["coverage_80"]}
 
 
-def _rolling(kind: str, **options: Any) -> Any:
-    if kind == "stallion":
-        return partial(with_tables, shared_data(kind), RIVALS, 6, n_origins=12, **options)
-    cases = competition("M3", kind)
-    options |= {"n_origins": 8, "period": cases[0].period}
-    return partial(with_tables, as_panel(cases), RIVALS, min(cases[0].horizon, 6), **options)
-
-
-def selection() -> Iterator[Row]:
-    """M3, five models, 8 origins: scores over the best single model's"""
-    for kind in ("yearly", "quarterly", "monthly", "other"):
-        bt = _rolling(kind, engine="numba")()
-        scores = bt.with_selection().score()
-        for metric in ("squared_scaled_error", "scaled_error"):
-            own = scores.pivot_table(metric, "unique_id", "model", observed=True)
-            best = own[bt.models].mean().min()
-            yield {
-                "data": kind,
-                "metric": metric,
-                "selection": own["Selected"].mean() / best,
-                "in hindsight": own[bt.models].min(axis=1).mean() / best,
-            }
-
-
-def calibration() -> Iterator[Row]:
-    """Coverage of 80% intervals on the same rows: the five models' own, and calibrated"""
-    for kind in ("yearly", "quarterly", "monthly", "stallion"):
-        bt = _rolling(kind, engine="numba", quantiles=EIGHTY)()
-        tables = {"own": bt.forecasts, "calibrated": bt.calibrated(EIGHTY).forecasts}
-        both, row = tables["own"]["q0.1"].notna() & tables["calibrated"]["q0.1"].notna(), {}
-        for name, table in tables.items():
-            shares = rf.accuracy(table[both])["coverage_80"]
-            row[name] = f"{shares.min():.1%} to {shares.max():.1%}"
-        yield {"data": kind} | row
-
-
-def cost() -> Iterator[Row]:
-    """Choosing and calibrating on quarterly M3, as shares of the time of the fits, numba engine"""
-    fit = _rolling("quarterly", engine="numba")
-    bt = fit()
-    works = {
-        "best": bt.best,
-        "with_selection": lambda: bt.with_selection().forecasts,
-        "calibrated": lambda: bt.calibrated(EIGHTY).forecasts,
-    }
-    works["calibrated"]()
-    seconds = alternating({"": fit} | works)
-    yield {name: median_and_range(seconds[name] / seconds[""]) for name in works}
-
-
 if __name__ == "__main__":
-    main(competitions, retail_and_energy, held_out, selection, calibration, cost)
+    main(competitions, retail_and_energy, held_out)

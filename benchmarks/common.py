@@ -79,10 +79,11 @@ def random_walks(count: int, length: int) -> pd.DataFrame:
 
 def shared_data(name: str) -> pd.DataFrame:
     """From the folder ROLLFC_DATA; benchmarks/README.md says what it holds."""
-    path = Path(os.environ.get("ROLLFC_DATA", ROOT.parent / "shared" / "data")) / f"{name}.parquet"
+    folder = Path(os.environ.get("ROLLFC_DATA", ROOT.parent / "shared" / "data"))
+    path = folder / (name if "." in name else f"{name}.parquet")
     if not path.exists():
         raise Skipped(f"there is no {path.name} in ROLLFC_DATA")
-    return pd.read_parquet(path)
+    return pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path)
 
 
 def peer(module: str) -> Any:

@@ -17,7 +17,8 @@ class Design:
     """Each model's error h steps ahead sums h shocks of its own.
 
     A share `common` of their variance is shared by all series, `memory` is their autocorrelation,
-    and all models but the first have errors `worse` times as large.
+    and all models but the first have errors `worse` times as large. Each `alike` series in a row
+    share a part `likeness` of their variance. The first series have errors `sizes` times as large.
     """
 
     series: int = 1
@@ -31,6 +32,10 @@ class Design:
     ragged: bool = False
     dated: bool = True
     worse: float = 1.0
+    alike: int = 1
+    likeness: float = 1.0
+    sizes: tuple[float, ...] = ()
+    blow_ups: float = 0.0
 
     def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         if self.shocks == "sparse":
@@ -42,7 +47,12 @@ class Design:
         rng = np.random.default_rng(seed)
         length = BURN_IN + 2 * self.origins * self.step + self.horizon
         own, shared = (self._draw(rng, (count, rows, length)) for rows in (self.series, 1))
+        if self.alike > 1:
+            of_groups = self._draw(rng, (count, self.series // self.alike, length))
+            of_groups = of_groups.repeat(self.alike, axis=1)
+            own = (1 - self.likeness) ** 0.5 * own + self.likeness**0.5 * of_groups
         mixed = (1 - self.common) ** 0.5 * own + self.common**0.5 * shared
+        mixed[:, : len(self.sizes)] *= np.reshape(self.sizes, (-1, 1))
         shocks = lfilter([1], [1, -self.memory], mixed)
         series, origin, h = np.indices((self.series, self.origins, self.horizon))
         late = rng.integers(self.origins, size=self.series) * self.ragged * self.dated
@@ -60,10 +70,18 @@ class Design:
     def scores(self, seed: int) -> pd.DataFrame:
         keys, errors = self._errors(seed, self.models)
         errors[1:] *= self.worse
+        if self.blow_ups:
+            # The first model is mostly better, and as good on average because it rarely explodes.
+            explodes = np.random.default_rng([seed, 1]).random(len(keys)) < self.blow_ups
+            errors[0] *= np.sqrt(0.5 + 0.5 * explodes / self.blow_ups)
         names = [f"m{model}" for model in range(self.models)]
         return pd.concat([keys] * self.models, ignore_index=True).assign(
             model=pd.Categorical(names).repeat(len(keys)), squared_error=errors.ravel() ** 2
         )
+
+    @property
+    def groups(self) -> dict[int, int] | None:
+        return {i: i // self.alike for i in range(self.series)} if self.alike > 1 else None
 
     def murphy(self, seed: int) -> rf.Murphy:
         """The outcome is a + b + u, and each model knows one part, so their true curves agree."""
@@ -74,7 +92,7 @@ class Design:
             [pd.concat(rows)],
             "mean",
             Selection(names, None, None, False),
-            {"horizon": self.horizon, "step": self.step},
+            {"gap": 0, "horizon": self.horizon, "step": self.step},
             names,
             {"functional": "mean", "level": 0.5, "thetas": [0.25]},
         )
@@ -101,8 +119,28 @@ DESIGNS = {
     "40 series, 20 origins, heavy tails, 3 models": Design(40, 20, models=3, shocks="heavy"),
     "60 ragged series, horizon 3, shock": Design(60, 20, 3, common=0.3, ragged=True),
     "60 ragged undated series, shock": Design(60, 20, 2, common=0.3, ragged=True, dated=False),
+    "40 series, 2 origins, 30 models": Design(40, 2, models=30),
+    "40 series, 20 origins, 30 models": Design(40, 20, models=30),
+    "5 series, one 4 times as hard": Design(5, 12, sizes=(4,)),
+    "6 series, two 3 times as hard": Design(6, 12, sizes=(3, 3)),
+    "100 series, 12 origins": Design(100, 12),
+    "100 series, 12 origins, weak shock, memory 0.8": Design(100, 12, common=0.2, memory=0.8),
+}
+ALIKE = {
+    "10 series, 5 copies of each, 12 origins": Design(50, 12, alike=5),
+    "10 groups of 5 series, correlation 0.9, 12 origins": Design(50, 12, alike=5, likeness=0.9),
+    "10 groups of 10 series, correlation 0.6, 12 origins": Design(100, 12, alike=10, likeness=0.6),
+    "5 groups of 20 series, correlation 0.5, 24 origins": Design(100, 24, alike=20, likeness=0.5),
+}
+LONG = {f"1 series, 150 origins, horizon {h}": Design(1, 150, h) for h in (3, 6, 12, 24)}
+KNOWN_TO_FAIL = {
+    "40 series, 12 origins, 1 forecast in 500 explodes": Design(40, 12, blow_ups=0.002),
+    "10 groups of 5 series, correlation 0.9, 1 origin": Design(50, 1, alike=5, likeness=0.9),
+    "1 series, 20 origins, memory 0.97": Design(1, 20, memory=0.97),
 }
 BETTER = {
+    "errors 1.1 times as large; 100 series, 12 origins": Design(100, 12, worse=1.1),
+    "errors 2 times as large; 5 series, one 4 times as hard": Design(5, 12, sizes=(4,), worse=2),
     "errors 2 times as large; 1 series, 100 origins, horizon 5": Design(1, 100, 5, worse=2),
     "errors 1.7 times as large; 60 series, 1 origin, horizon 6": Design(60, 1, 6, worse=1.7),
     "7 rivals with errors 1.9 times as large; 60 origins": Design(1, 60, models=8, worse=1.9),

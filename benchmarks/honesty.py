@@ -25,7 +25,7 @@ from benchmarks.common import (
     random_walks,
     release_folder,
 )
-from benchmarks.designs import BETTER, DESIGNS, Design
+from benchmarks.designs import ALIKE, BETTER, DESIGNS, KNOWN_TO_FAIL, LONG, Design
 
 REPEATS, SERIES, HORIZON = 1000, 4000, 6
 LEVEL = 0.05
@@ -45,31 +45,89 @@ def _share(events: np.ndarray, claimed: np.ndarray) -> str:
 
 
 def _claims(design: Design, seed: int) -> list[float]:
-    c = rf.compare(design.scores(seed))
-    return [c.p_series, c.p_time, c.leader == "m0"]
+    scores = design.scores(seed)
+    verdict = rf.compare(scores)
+    doubted = "groups=" in str(verdict)
+    grouped = rf.compare(scores, groups=design.groups).p_series if design.groups else np.nan
+    sentences = str(verdict).split(". ")
+    beats = [
+        text for text in sentences if " beats " in text and not (design.common and "Across" in text)
+    ]
+    reversal = "has reversed" in str(verdict)
+    first = verdict.leader == "m0"
+    return [verdict.p_series, verdict.p_time, first, bool(beats), reversal, doubted, grouped]
+
+
+def _claims_table(design: Design) -> pd.DataFrame:
+    names = ["p_series", "p_time", "first leads", "beats", "reversal", "doubted", "p_groups"]
+    return pd.DataFrame(_in_parallel(_claims, design, REPEATS), columns=names)
+
+
+def _sure(pvalues: pd.Series) -> str:
+    return _share(pvalues < LEVEL, pvalues >= 0)
 
 
 def false_winners() -> Iterator[Row]:
-    """Sure winners at the 5% level among equally good models, in 1,000 runs of each design
+    """Claims at the 5% level among equally good models, in 1,000 runs of each design
 
-    A dash marks a claim that is not true of the design: a common shock does favour one model in
-    these periods.
+    A dash marks a claim that is not false of the design: a common shock does favour one model in
+    these periods, and its series do move together.
     """
-    for label, design in DESIGNS.items():
-        p_series, p_time, _ = _in_parallel(_claims, design, REPEATS).T
+    for label, design in (DESIGNS | LONG).items():
+        claims = _claims_table(design)
         yield {
             "design": label,
-            "across series": "-" if design.common else _share(p_series < LEVEL, p_series >= 0),
-            "at other times": _share(p_time < LEVEL, p_time >= 0),
+            "across series": "-" if design.common else _sure(claims["p_series"]),
+            "at other times": _sure(claims["p_time"]),
+            "it beats X": f"{claims['beats'].mean():.1%}",
+            "reversed lately": f"{claims['reversal'].mean():.1%}",
+            "series are alike": "-" if design.common else f"{claims['doubted'].mean():.1%}",
         }
+
+
+def _hard_cases(designs: dict[str, Design]) -> Iterator[Row]:
+    for label, design in designs.items():
+        claims = _claims_table(design)
+        yield {
+            "design": label,
+            "across series": _sure(claims["p_series"]),
+            "and no caveat": _sure(claims["p_series"] + claims["doubted"]),
+            "with groups=": _sure(claims["p_groups"]),
+            "at other times": _sure(claims["p_time"]),
+        }
+
+
+def alike_series() -> Iterator[Row]:
+    """Sure winners among equally good models on series that move together, in 1,000 runs"""
+    return _hard_cases(ALIKE)
+
+
+def known_failures() -> Iterator[Row]:
+    """Sure winners among equally good models where the tests' assumptions fail, in 1,000 runs"""
+    return _hard_cases(KNOWN_TO_FAIL)
+
+
+def _tournaments_pvalue(design: Design, seed: int) -> float:
+    return rf.pairwise_comparison(design.scores(seed)).ratios["pval"][1]
+
+
+def tournament_level() -> Iterator[Row]:
+    """How often the tournament's test rejects a true null at 5%, in 1,000 runs of each design"""
+    for label, design in LONG.items():
+        pvalues = _in_parallel(_tournaments_pvalue, design, REPEATS)
+        yield {"design": label, "rejected": f"{np.mean(pvalues < LEVEL):.1%}"}
 
 
 def power() -> Iterator[Row]:
     """How often the better model is the sure winner, in 1,000 runs of each design"""
     for label, design in BETTER.items():
-        p_series, p_time, right = _in_parallel(_claims, design, REPEATS).T
-        pvalues = p_series if design.series > 1 else p_time
-        yield {"design": label, "power": f"{np.mean((pvalues < LEVEL) & (right == 1)):.1%}"}
+        claims = _claims_table(design)
+        right = claims[["p_series", "p_time"]].add(1 - claims["first leads"], axis=0)
+        yield {
+            "design": label,
+            "across series": _sure(right["p_series"]),
+            "at other times": _sure(right["p_time"]),
+        }
 
 
 def _covered(design: Design, seed: int) -> list[float]:
@@ -227,4 +285,14 @@ def coverage_in_r() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    main(false_winners, power, intervals, verdict_cost, coverage, coverage_in_r)
+    main(
+        false_winners,
+        alike_series,
+        known_failures,
+        tournament_level,
+        power,
+        intervals,
+        verdict_cost,
+        coverage,
+        coverage_in_r,
+    )

@@ -28,7 +28,7 @@ LONGEST_MEMORY = 14
 PRIOR_POWER = -0.35
 # The extra odds for a memory that the variation between series accounts for. Higher odds give more
 # power, but miss a weak and lasting common shock too often.
-ODDS_OF_NO_SHOCK = 15
+ODDS_OF_NO_SHOCK = 11
 TINY = 1e-300
 
 

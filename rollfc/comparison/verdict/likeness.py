@@ -10,6 +10,7 @@ from rollfc.kernels.toolkit.jit import FloatArray
 
 # Copies matter once they make a total vary this many times as much as independent series would.
 NOTABLE_INFLATION = 1.2
+TIMES_CHANCE = 3
 # Copies agree in so many bits, even after a change of units.
 MATCHING_BITS = 32
 # The chance that independent series are said to move together.
@@ -24,9 +25,17 @@ def count_copies(sums: UnitSums) -> int:
     fractions, exponents = np.frexp(sums.by_series[telling] / sums.series_counts[telling, None])
     rounded = np.ldexp(np.round(fractions * 2.0**MATCHING_BITS), exponents)
     _, sizes = np.unique(rounded, axis=0, return_counts=True)
-    if sizes @ sizes < NOTABLE_INFLATION * sizes.sum():
+    # Scores of counts take few values, so series also agree by chance, one model at a time.
+    by_chance = _share_of_equal_pairs(rounded[:, 0]) * _share_of_equal_pairs(rounded[:, -1])
+    is_notable = sizes @ sizes >= NOTABLE_INFLATION * sizes.sum()
+    if not is_notable or _share_of_equal_pairs(rounded) < TIMES_CHANCE * by_chance < 1:
         return 0
     return int(sizes.sum() - sizes.size)
+
+
+def _share_of_equal_pairs(rows: FloatArray) -> float:
+    _, sizes = np.unique(rows, axis=0, return_counts=True)
+    return float(sizes @ (sizes - 1) / max(len(rows) * (len(rows) - 1), 1))
 
 
 class Movements:

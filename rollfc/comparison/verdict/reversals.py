@@ -56,7 +56,7 @@ class LateReversal(NamedTuple):
 def _memory(residuals: FloatArray) -> float:
     """Return how many origins are worth one independent one, by their lag-1 autocorrelation."""
     correlation = residuals[1:] @ residuals[:-1] / (float(residuals @ residuals) or 1.0)
-    correlation = np.clip(correlation + 1 / residuals.size, 0, 0.9)  # The estimate is biased low.
+    correlation = np.clip(correlation + 3 / residuals.size, 0, 0.95)  # It is biased low.
     return float((1 + correlation) / (1 - correlation))
 
 
