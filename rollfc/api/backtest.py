@@ -38,7 +38,7 @@ def backtest(
     seed: int = 0,
     progress: bool | None = None,
     id_col: IdColumns = None,
-    time_col: str | None = None,
+    time_col: Names | None = None,
     target_col: str | None = None,
     timeout: float | None = None,
     cutoffs: Cutoffs | None = None,
@@ -68,7 +68,7 @@ def backtest(
     Example: `rf.backtest(y, [rf.AutoETS(), rf.AutoARIMA()], horizon=12, period=12).accuracy()`.
     """
     named, jobs = named_models(models), checked_jobs(n_jobs)
-    columns = checked_columns(named, exog=exog, past_exog=past_exog, static=static)
+    columns = checked_columns(exog=exog, past_exog=past_exog, static=static)
     settings = Settings(
         horizon=horizon,
         initial=initial,

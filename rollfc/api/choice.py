@@ -10,9 +10,10 @@ from rollfc.choosing.averaging import COMBINED, combined_forecasts
 from rollfc.choosing.cases import Cases, rows_by_model
 from rollfc.choosing.counts import CountSeries
 from rollfc.common.errors import InputError, listed, warn
+from rollfc.common.series_keys import SeriesKeys, find_heading, series_name
 from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.protocol import Model
-from rollfc.scoring.by_series import BySeries, Value, series_name
+from rollfc.scoring.by_series import BySeries, Value
 from rollfc.scoring.forecast_table import numbers
 from rollfc.view.combined import WithCombination
 from rollfc.view.run import RunView
@@ -38,9 +39,23 @@ def _check_models(names: list[str], models: dict[str, Model]) -> None:
 
 def _for_each_series(choice: BySeries[Value], ids: pd.Index) -> list[Value]:
     values = choice.values_of([series_name(series) for series in ids])
-    if strangers := choice.unknown_series():
+    if strangers := choice.unknown_series(ids):
         warn(f"choice names the series {listed(strangers)}, which the data does not have.")
     return values
+
+
+def by_series_names(
+    choice: Choice | None, models: dict[str, Model], keys: SeriesKeys
+) -> Choice | None:
+    """Index a choice by the series' names. Only a table of weights stays a table."""
+    if not isinstance(choice, pd.DataFrame):
+        return keys.by_series(choice, "choice")
+    weights = {name: find_heading(name, models) for name in choice.columns}
+    if not any(weights.values()):
+        return keys.by_series(choice, "choice")
+    labels = keys.indexed(choice.drop(columns=[n for n in weights if weights[n]]), "choice")
+    table = choice[[name for name in choice.columns.unique() if weights[name] or name in labels]]
+    return table.set_axis(labels.index).rename(columns=lambda name: weights[name] or name)
 
 
 def portions_of(choice: Choice | None, models: dict[str, Model], ids: pd.Index) -> list[Portion]:

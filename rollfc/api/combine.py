@@ -183,6 +183,7 @@ def _manifest(sources: list[Source], models: list[str], tables: Tables) -> Manif
         "settings": settings,
         "models": {name: shown.get(name, "from a table") for name in models},
         "data": next((own.words for own in sources if own.store), sources[0].words),
+        "id_columns": sources[0].id_columns,
         "fingerprint": dict.fromkeys(("data", "models", "code"), digest),
         "versions": versions(),
     }

@@ -5,16 +5,19 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from rollfc.api.choice import Choice, GivenWeights, portions_of
-from rollfc.api.future_regressors import Future, with_future
+from rollfc.api.choice import Choice, GivenWeights, by_series_names, portions_of
+from rollfc.api.future_regressors import open_future, with_future
 from rollfc.api.preparing import checked_columns, checked_jobs, prepared
 from rollfc.api.result import Backtest
 from rollfc.api.running import Run
 from rollfc.choosing.counts import CountSeries
 from rollfc.common.calendar import Ints
-from rollfc.common.checks import MAX_HORIZON, names_of, quantile_levels, whole_number
+from rollfc.common.checks import MAX_HORIZON, quantile_levels, whole_number
 from rollfc.common.errors import InputError, counted, listed, warn
+from rollfc.common.series_keys import heading_key
 from rollfc.common.types import Data, IdColumns, LayoutOptions, Names, Quantiles
+from rollfc.files.cell_table import Table
+from rollfc.files.cells import is_unnamed
 from rollfc.models.adapters.recognise import Models, OnError, named_models
 from rollfc.models.windows import Engine
 from rollfc.panel.future import extended
@@ -22,7 +25,7 @@ from rollfc.panel.panel import Panel
 from rollfc.panel.reading import read_panel
 from rollfc.rolling.origins import Schedule
 from rollfc.rolling.settings import Settings
-from rollfc.scoring.forecast_table import SCALES
+from rollfc.scoring.forecast_table import KNOWN_COLUMNS, SCALES
 from rollfc.store.base import joined
 from rollfc.store.manifest import make_manifest
 from rollfc.store.troubles import about_last_fits
@@ -46,16 +49,24 @@ def _warn_of_early_ends(panel: Panel, ends: Ints, settings: Settings) -> None:
 
 def read_ahead(
     data: Data, future: Data | None, reading: dict[str, Any], reach: int
-) -> tuple[Panel, list[str]]:
-    """The panel and its regressors, refused before any fit if their future is unknown."""
-    ahead = None if future is None else Future(future, reading, reading["exog"])
-    exog = ahead.exog if ahead else reading["exog"]
-    panel = read_panel(data, reading | {"exog": exog})
-    if exog:
-        with_future(
-            *extended(panel, whole_number("horizon", reach, most=2 * MAX_HORIZON)), reach, ahead
-        )
-    return panel, exog
+) -> tuple[Panel, Table | None]:
+    """Read the data and the future, and refuse them before any fit if a regressor is unknown."""
+    future_table = open_future(future, reading)
+    panel = read_panel(data, reading, () if future_table is None else list(future_table.columns))
+    if panel.ahead is not None:
+        longer, ends = extended(panel, whole_number("horizon", reach, most=2 * MAX_HORIZON))
+        with_future(longer, ends, reach, future_table)
+    return panel, future_table
+
+
+def _with_id_columns(forecasts: pd.DataFrame, panel: Panel) -> pd.DataFrame:
+    """Add the id columns as the data had them, after the others."""
+    series = forecasts["unique_id"].cat.codes.to_numpy()
+    for name, cells in panel.source.id_cells.items():
+        if heading_key(str(name)) != "unique_id" and not is_unnamed(str(name)):
+            heading = f"{name} (original)" if heading_key(str(name)) in KNOWN_COLUMNS else name
+            forecasts[heading] = pd.Categorical(cells).take(series)
+    return forecasts
 
 
 def forecast(
@@ -79,11 +90,13 @@ def forecast(
     seed: int = 0,
     progress: bool | None = None,
     id_col: IdColumns = None,
-    time_col: str | None = None,
+    time_col: Names | None = None,
     target_col: str | None = None,
     **reading: Unpack[LayoutOptions],
 ) -> pd.DataFrame:
     """Forecast beyond each series' last value: unique_id, model, ds, h, mean, median, q<level>...
+
+    The data's own id columns follow, if it has others than unique_id.
 
     future: the regressors by series and date; else they come from rows whose `y` is empty.
     choice: a model's name for each series, as from `bt.best()`. Only that one is fitted. Or
@@ -111,11 +124,10 @@ def forecast(
     if calibration is not None:
         check_covers(view_of(calibration), list(named), settings)
     roles = {**reading, "id_col": id_col, "time_col": time_col, "target_col": target_col}
-    ahead = None if future is None else Future(future, roles | {"static": static}, names_of(exog))
-    columns = checked_columns(
-        named, exog=exog or (ahead.exog if ahead else ()), past_exog=past_exog, static=static
-    )
-    panel, settings = prepared(data, roles | columns, named, settings, period)
+    columns = checked_columns(exog=exog, past_exog=past_exog, static=static)
+    ahead = open_future(future, reading)
+    known_ahead = () if ahead is None else list(ahead.columns)
+    panel, settings = prepared(data, roles | columns, named, settings, period, known_ahead)
     if panel.times.dtype.kind == "M" and panel.lengths.max() == 1 and not reading.get("freq"):
         raise InputError("One date does not tell the next. Give freq, such as 'M' (--freq M).")
     panel, ends = extended(panel, settings.reach)
@@ -123,6 +135,7 @@ def forecast(
     _warn_of_early_ends(panel, ends, settings)
 
     weights = None
+    choice = by_series_names(choice, named, panel.keys)
     if isinstance(choice, pd.DataFrame):
         weights = GivenWeights(choice, named, panel.ids)
         named, choice = weights.models, None
@@ -150,4 +163,4 @@ def forecast(
         table = weights.average(table, CountSeries(panel.to_frame()))
     if calibrating is not None:
         table = calibrating.apply(table)
-    return table.drop(columns=["cutoff", "y", *SCALES])
+    return _with_id_columns(table.drop(columns=["cutoff", "y", *SCALES]), panel)

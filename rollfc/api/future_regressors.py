@@ -5,101 +5,90 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from rollfc.common.calendar import Ints, instants
-from rollfc.common.checks import names_of
-from rollfc.common.errors import InputError, counted, listed
-from rollfc.common.types import TextOptions
+from rollfc.common.calendar import Ints
+from rollfc.common.errors import InputError, counted, listed, warn
+from rollfc.common.types import Data
 from rollfc.files import cells
 from rollfc.files.cell_table import Table
-from rollfc.files.options import ReadOptions
+from rollfc.files.options import read_options
 from rollfc.files.sources import open_table
+from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.panel.columns.numbers import parse_numbers
+from rollfc.panel.layouts.roles import is_row_numbers
 from rollfc.panel.panel import Columns, Panel
-from rollfc.panel.time_search import like_times
-from rollfc.panel.typed_columns import typed_columns
-from rollfc.scoring.by_series import series_names
-from rollfc.scoring.forecast_table import numbers
-from rollfc.scoring.tables.times import as_times
-
-# These tell where a table lies in one file, and so do not hold for another.
-_OF_ONE_FILE = ("sheet", "skip_rows", "skip_footer")
+from rollfc.panel.regressors import merged_regressor
+from rollfc.panel.side_table import DatedTable
 
 
-class Future:
-    """A table by series and date; or by date alone, for regressors that all series share."""
-
-    def __init__(self, given: Any, reading: Mapping[str, Any], exog: list[str]) -> None:
-        text = (name for name in TextOptions.__annotations__ if name not in _OF_ONE_FILE)
-        options = ReadOptions(**{name: reading[name] for name in text if name in reading})
-        table: Table = open_table(given, options)
-        self._ids = [
-            name
-            for wanted in names_of(reading.get("id_col") or "unique_id")
-            if (name := table.find(wanted))
-        ]
-        self._frame = typed_columns(table, list(table.columns), options, True, self._ids)
-        dated = [name for name, own in self._frame.items() if own.dtype.kind == "M"]
-        self._time = table.find(reading.get("time_col") or "ds") or next(map(str, dated), None)
-        if self._time is None:
-            raise InputError(
-                f"future needs a column of dates, but has {listed(table.columns)}. Call it 'ds'."
-            )
-        others = {self._time, table.find(reading.get("target_col") or "y"), *self._ids}
-        others |= {table.find(name) for name in names_of(reading.get("static"))}
-        rest = [name for name in table.columns if name not in others]
-        named = [table.require(name, "exog, in future,") for name in exog]
-        if not self._ids and (named or self._frame[self._time].duplicated().any()):
-            labels = [name for name in rest if name not in named and _names(self._frame[name])]
-            self._ids = labels if named else labels[:1]
-        self.exog = named or [name for name in rest if name not in self._ids]
-
-    def _rows(self, panel: Panel, wanted: Ints) -> Ints:
-        """The table's row for each of the panel's, or -1."""
-        if (times := as_times(self._frame[str(self._time)])) is None:
-            raise InputError(f"Column {self._time!r} of future must hold a date in every row.")
-        theirs: list[Any] = [instants(like_times(times, panel.times))]
-        ours: list[Any] = [instants(panel.times.take(wanted))]
-        if self._ids and len(panel.ids) + self._frame[self._ids[0]].nunique() > 2:
-            theirs.append(series_names(self._frame[self._ids].map(cells.as_label), self._ids))
-            series = np.searchsorted(panel.offsets, wanted, side="right") - 1
-            ours.append(panel.ids.astype(str).take(series))
-        keys = pd.MultiIndex.from_arrays(theirs)
-        if keys.has_duplicates:
-            row = self._frame[[*self._ids, self._time]].iloc[int(keys.duplicated().argmax())]
-            raise InputError(
-                f"future has several rows for {listed(row)}. Keep one, or name the series' "
-                "column with id_col (--id-col)."
-            )
-        return np.asarray(keys.get_indexer(pd.MultiIndex.from_arrays(ours)), np.int64)
-
-    def filling(self, panel: Panel, columns: Columns, wanted: Ints) -> Columns:
-        rows = self._rows(panel, wanted)
-        wanted, frame = wanted[rows >= 0], self._frame.iloc[rows[rows >= 0]]
-        given, levels = np.empty((wanted.size, len(self.exog))), dict(columns.levels)
-        for index, name in enumerate(self.exog):
-            if index in levels:
-                labels = frame[name].astype(object).map(cells.as_label, na_action="ignore")
-                levels[index] = list(dict.fromkeys([*levels[index], *labels.dropna()]))
-                codes = pd.Index(levels[index]).get_indexer(pd.Index(labels))
-                given[:, index] = np.where(codes < 0, np.nan, codes)
-            else:
-                given[:, index] = numbers(frame, name)
-        whole, unknown = ~np.isnan(given).any(axis=1), np.array(columns.unknown)
-        columns.values[wanted[whole]], unknown[wanted[whole]] = given[whole], False
-        return columns._replace(levels=levels, unknown=unknown)
+def open_future(future: Data | None, reading: Mapping[str, Any]) -> Table | None:
+    """Open the table of the future with the data's options for text."""
+    return None if future is None else open_table(future, read_options(reading).for_another_table())
 
 
-def _names(column: pd.Series) -> bool:
-    return column.dtype.kind not in "fM"
+def _codes_of_levels(
+    table: Table, name: str, levels: list[str], blank_is_level: bool
+) -> FloatArray:
+    """Return each row's code among the data's `levels`, to which new ones are added."""
+    codes, texts = table.distinct(name)
+    labels = [cells.as_label(text) for text in texts]
+    levels += [label for label in dict.fromkeys(labels) if label and label not in levels]
+    known = [levels.index(label) if label or blank_is_level else np.nan for label in labels]
+    return np.array(known, dtype=np.float64)[codes]
 
 
-def with_future(panel: Panel, ends: Ints, reach: int, future: Future | None) -> Panel:
-    """Refuses a forecast for which a regressor is unknown."""
+def _refuse_columns_that_the_data_lacks(
+    future: DatedTable, panel: Panel, regressors: list[str]
+) -> None:
+    table, options = future.table, panel.source.options
+    if options.exog:
+        return
+    known = {future.time, *future.id_columns, *regressors, *map(table.find, panel.source.columns)}
+    if strangers := [n for n in table.columns if n not in known and not is_row_numbers(table, n)]:
+        raise InputError(
+            f"future has the column {listed(strangers)}, which the data lacks. Remove it, or name "
+            "the regressors with exog (--exog)."
+        )
+
+
+def _filled(panel: Panel, columns: Columns, table: Table, wanted: Ints) -> Columns:
+    """Return the regressors with the table's values in the `wanted` rows that it has."""
+    names = [table.require(name, "exog, in future,") for name in columns.names]
+    table.refuse_repeated(names)
+    future = DatedTable(table, panel, names, "future")
+    _refuse_columns_that_the_data_lacks(future, panel, names)
+    rows, merged = future.rows_for(wanted)
+    options = panel.source.options
+    levels = {index: list(labels) for index, labels in columns.levels.items()}
+    values = np.empty((wanted.size, len(names)))
+    for index, name in enumerate(names):
+        if index in levels:
+            blank = levels[index].index("") if "" in levels[index] else -1
+            blank_is_level = bool((columns.values[~np.isnan(panel.values), index] == blank).any())
+            column = _codes_of_levels(table, name, levels[index], blank_is_level)
+        else:
+            (column,) = parse_numbers(table, [name], options)
+        if merged is not None and options.duplicates != "last":
+            column = merged_regressor(name, column, merged, index in levels)
+        values[:, index] = np.where(rows < 0, np.nan, column[rows])
+    is_whole = ~np.isnan(values).any(axis=1)
+    unknown = np.array(columns.unknown)
+    columns.values[wanted[is_whole]] = values[is_whole]
+    unknown[wanted[is_whole]] = False
+    return columns._replace(levels=levels, unknown=unknown)
+
+
+def with_future(panel: Panel, ends: Ints, reach: int, future: Table | None) -> Panel:
+    """Give an extended panel its future regressors, and refuse it if any is still unknown."""
     if (columns := panel.ahead) is None:
+        if future is not None:
+            warn(
+                f"future is not used: none of {listed(future.columns)} is a regressor of the data."
+            )
         return panel
     wanted = (ends[:, None] + np.arange(reach)).ravel()
-    columns = future.filling(panel, columns, wanted) if future else columns
+    if future is not None:
+        columns = _filled(panel, columns, future, wanted)
     if (unknown := np.asarray(columns.unknown)[wanted]).any():
         first = str(panel.times[wanted[unknown.argmax()]]).removesuffix(" 00:00:00")
         raise InputError(

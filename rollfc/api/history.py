@@ -1,5 +1,6 @@
 """Outcomes and scales for forecasts made elsewhere, from the series themselves."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,46 +8,86 @@ import pandas as pd
 
 from rollfc.common.checks import seasonal_period
 from rollfc.common.errors import InputError, listed, warn
+from rollfc.common.series_keys import series_names
+from rollfc.common.types import Data
 from rollfc.files import cells
-from rollfc.files.options import ReadOptions
+from rollfc.files.options import read_options
 from rollfc.files.sources import open_table
 from rollfc.kernels.benchmarks import error_scales
+from rollfc.kernels.toolkit.jit import IntArray
 from rollfc.panel.panel import Panel
 from rollfc.panel.reading import read_panel
 from rollfc.panel.time_search import TimeSearch
-from rollfc.scoring.by_series import series_names
 from rollfc.scoring.forecast_table import ALIASES, numbers, series_columns
 from rollfc.scoring.groups import describe_row, group_rows
 from rollfc.scoring.tables.checks import SAME_OUTCOME
+from rollfc.scoring.tables.reading import LONE_MODEL
 from rollfc.scoring.tables.times import as_times, with_times
 
 _WITHIN_A_FORECAST = ("quantile_level", "sample_id", "output_type", "output_type_id", "type")
 
 
-def _read_history(history: Any, labels: list[str]) -> tuple[Panel, list[str]]:
-    """The series, and those of the forecasts' `labels` that name one."""
-    table = open_table(history, ReadOptions())
-    shared = [name for name in labels if table.find(name)]
-    target = table.find("y", *ALIASES["y"])
-    time = table.find("ds", "target_end_date")
-    panel = read_panel(table, {"id_col": shared or None, "target_col": target, "time_col": time})
-    return panel, shared or (labels if len(panel.ids) > 1 else [])
+class History:
+    """The series that give outcomes. They are read once, however many tables they serve."""
+
+    def __init__(self, source: Data) -> None:
+        self._source = source
+        self._panel: Panel | None = None
+
+    def panel_for(self, keys: pd.DataFrame, reading: Mapping[str, Any]) -> Panel:
+        """Return the series, named by those id columns of the forecasts that the history has."""
+        if self._panel is None:
+            try:
+                self._panel = self._read(keys, reading)
+            except InputError as error:
+                raise InputError(f"In the history: {error}") from None
+        return self._panel
+
+    def _read(self, keys: pd.DataFrame, reading: Mapping[str, Any]) -> Panel:
+        table = open_table(self._source, read_options(reading))
+        labels = series_columns(keys)
+        if not (shared := [name for name in labels if table.find(name)]):
+            shared = [
+                name for name in series_columns(keys.drop(columns=labels)) if table.find(name)
+            ]
+        roles = {
+            "id_col": shared or None,
+            "time_col": table.find("ds", "target_end_date"),
+            "target_col": table.find("y", *ALIASES["y"]),
+        }
+        return read_panel(table, roles | dict(reading))
 
 
-def _series_codes(keys: pd.DataFrame, labels: list[str], panel: Panel) -> Any:
-    series = group_rows(keys, labels)
-    if not labels and len(panel.ids) == 1:
-        return series.codes
-    examples = keys.iloc[series.examples]
-    names = series_names(examples[labels].map(cells.as_label), labels)
-    found = panel.ids.astype(str).get_indexer(pd.Index(names))
-    if (found < 0).any():
-        unknown = listed(name for name, at in zip(names, found, strict=True) if at < 0)
+def _series_codes(keys: pd.DataFrame, panel: Panel) -> tuple[IntArray, list[str]]:
+    """Return each forecast's series in the history or -1, and the columns that name it."""
+    labels = series_columns(keys)
+    candidates = [*labels, *series_columns(keys.drop(columns=labels))] if labels else []
+    series = group_rows(keys, candidates)
+    examples = keys[candidates].iloc[series.examples].map(cells.as_label)
+    naming = panel.keys.naming_columns(examples, "the forecasts") or labels
+    if len(panel.ids) == 1 and not panel.keys.columns:
+        return np.zeros(len(keys), dtype=np.int64), labels
+    names = series_names(examples, naming)
+    codes = panel.ids.astype(str).get_indexer(pd.Index(names))
+    if (codes < 0).any():
+        unknown = listed(
+            dict.fromkeys(name for name, code in zip(names, codes, strict=True) if code < 0)
+        )
         problem = f"The history has no series {unknown}, only {listed(panel.ids)}."
-        if (found < 0).all():
+        if (codes < 0).all():
             raise InputError(f"{problem} Give the two tables the same column of names.")
         warn(f"{problem} Their forecasts get neither outcome nor scale from it.")
-    return found[series.codes]
+    return np.asarray(codes[series.codes], np.int64), labels
+
+
+def _with_series_for_models(frame: pd.DataFrame, panel: Panel) -> pd.DataFrame:
+    """Take columns that are headed like the history's series, as darts writes them, for series."""
+    names = set(frame["model"].unique())
+    if "unique_id" in frame or not names <= {*panel.ids.astype(str), *panel.source.columns}:
+        return frame
+    if len(panel.ids) > 1 and not panel.keys.columns:
+        frame = frame.assign(unique_id=frame["model"])
+    return frame.assign(model=LONE_MODEL) if len(names) == 1 or "unique_id" in frame else frame
 
 
 def _scales(panel: Panel, series: Any, ends: Any, period: int) -> list[Any]:
@@ -71,18 +112,31 @@ def _check_outcomes(frame: pd.DataFrame, keys: list[str], y: Any) -> None:
         )
 
 
+def _keys_of(forecasts: pd.DataFrame) -> pd.DataFrame:
+    return with_times(forecasts.drop(columns=list(_WITHIN_A_FORECAST), errors="ignore"))
+
+
 def with_history(
-    frame: pd.DataFrame, history: Any, period: int | None, said: list[str]
+    frame: pd.DataFrame,
+    history: Data | History,
+    reading: Mapping[str, Any],
+    period: int | None,
+    said: list[str],
 ) -> pd.DataFrame:
-    """With `y`, `abs_scale` and `sq_scale`. A scale knows only what came before the forecast."""
-    keys = frame.drop(columns=[name for name in _WITHIN_A_FORECAST if name in frame])
-    keys = with_times(keys)
+    """Add `y`, `abs_scale` and `sq_scale`. A scale knows only what came before the forecast.
+
+    `reading` are the options for the history.
+    """
+    keys = _keys_of(frame)
     if "ds" not in keys or (dates := as_times(keys["ds"])) is None:
         raise InputError(
             "To find its outcomes, each forecast needs a date. Give time_col (--time-col)."
         )
-    panel, labels = _read_history(history, series_columns(keys))
-    series, search = _series_codes(keys, labels, panel), TimeSearch(panel)
+    panel = (history if isinstance(history, History) else History(history)).panel_for(keys, reading)
+    if (renamed := _with_series_for_models(frame, panel)) is not frame:
+        frame, keys = renamed, _keys_of(renamed)
+    series, labels = _series_codes(keys, panel)
+    search = TimeSearch(panel)
     known, series = series >= 0, np.maximum(series, 0)
     ends = search.rows_up_to(series, dates)
     hit = known & search.ends_on(series, ends, dates)

@@ -1,7 +1,7 @@
 """The checks and the reading that come before any fit."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -26,8 +26,8 @@ def checked_jobs(n_jobs: Any) -> int:
     return int(n_jobs)
 
 
-def checked_columns(models: dict[str, Model], **given: Any) -> dict[str, list[str]]:
-    """`exog`, `past_exog` and `static`, as lists."""
+def checked_columns(**given: Any) -> dict[str, list[str]]:
+    """Return `exog`, `past_exog` and `static` as lists of names."""
     columns = {option: names_of(names) for option, names in given.items()}
     for option, names in columns.items():
         if not all(isinstance(name, str) for name in names):
@@ -36,18 +36,20 @@ def checked_columns(models: dict[str, Model], **given: Any) -> dict[str, list[st
             )
         if option != "exog" and (taken := [name for name in names if name in _RESERVED]):
             raise InputError(f"{option} names {listed(taken)}, as rollfc's tables do. Rename it.")
+    return columns
 
-    def used(option: str) -> bool:
+
+def _check_regressors_are_used(panel: Panel, models: dict[str, Model]) -> None:
+    def is_used(option: str) -> bool:
         return any(getattr(model, f"takes_{option}", False) for model in models.values())
 
-    if columns["exog"] and not used("exog"):
+    if panel.ahead is not None and not is_used("exog"):
         raise InputError(
             "exog is given, but none of the models takes regressors. Add ARIMA or AutoARIMA, or "
             "put a model in rf.Regression."
         )
-    if columns["past_exog"] and not used("past_exog"):
-        warn(f"No model uses past_exog {listed(columns['past_exog'])}: only rf.Global can.")
-    return columns
+    if panel.past is not None and not is_used("past_exog"):
+        warn(f"No model uses past_exog {listed(panel.past.names)}: only rf.Global can.")
 
 
 def prepared(
@@ -56,9 +58,11 @@ def prepared(
     models: dict[str, Model],
     settings: Settings,
     period: int | None,
+    known_ahead: Sequence[str] = (),
 ) -> tuple[Panel, Settings]:
     """The panel, and the settings with what it tells."""
-    panel = read_panel(data, reading)
+    panel = read_panel(data, reading, known_ahead)
+    _check_regressors_are_used(panel, models)
     if period is None:
         settings = replace(settings, period=panel.period)
     if settings.cutoffs is not None:

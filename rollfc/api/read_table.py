@@ -1,21 +1,23 @@
 """Reading tables of forecasts or scores."""
 
 import warnings
+from collections.abc import Mapping
 from contextlib import suppress
-from typing import Unpack
+from typing import Any, Unpack
 
 import pandas as pd
 
 from rollfc.api.history import with_history
 from rollfc.common.checks import names_of, probability
 from rollfc.common.errors import InputError, listed
-from rollfc.common.types import Data, Names, TextOptions
+from rollfc.common.series_keys import heading_key
+from rollfc.common.types import Data, LayoutOptions, Names, TextOptions
 from rollfc.files import cells
 from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions, read_options
 from rollfc.files.sources import open_table
+from rollfc.panel.columns.typed import typed_columns
 from rollfc.panel.layouts.roles import is_row_numbers
-from rollfc.panel.typed_columns import typed_columns
 from rollfc.scoring.forecast_table import KNOWN_COLUMNS
 from rollfc.scoring.score import is_score
 from rollfc.scoring.tables.reading import by_model, understand
@@ -33,7 +35,7 @@ def _refuse_last_row(table: Table) -> None:
             f"Row {table.rows[last]} starts with {row[0]!r}.{table.footer_advice(last)}"
         )
     for name, cell in zip(table.columns, row, strict=True):
-        if not cell and cells.key(name) in ("ds", "cutoff", "date") and table.sample(name):
+        if not cell and heading_key(name) in ("ds", "cutoff", "date") and table.sample(name):
             raise InputError(f"{table.place(last, name)} has no date.{table.footer_advice(last)}")
 
 
@@ -45,8 +47,9 @@ def _typed(data: Data, options: ReadOptions, labels: list[str]) -> tuple[pd.Data
     names = list(table.columns)
     if is_row_numbers(table, names[0]):
         table.notes.append(f"row numbers in {names.pop(0)!r} left out")
+    table.refuse_repeated(name for name in names if table.kind(name) in ("number", "date"))
     frame = typed_columns(table, names, options, strict=True, labels=labels)
-    keys = {name: cells.key(name) for name in frame.columns}
+    keys = {name: heading_key(name) for name in frame.columns}
     # Beside outcomes and without a model column, "Mean" is the name of a model.
     kept = () if "model" in keys.values() else ("mean", "median")
     known = {
@@ -55,6 +58,14 @@ def _typed(data: Data, options: ReadOptions, labels: list[str]) -> tuple[pd.Data
         if (key in KNOWN_COLUMNS or is_score(key)) and key not in (*frame.columns, *kept)
     }
     return frame.rename(columns=known), table.notes
+
+
+def _options_for_history(options: Mapping[str, Any], history: Data | None) -> dict[str, Any]:
+    """Return the options that say how series are laid out, and in what time zone."""
+    of_series = LayoutOptions.__annotations__.keys() - TextOptions.__annotations__.keys()
+    if history is None and (unused := [name for name in options if name in of_series]):
+        raise InputError(f"{listed(unused)} can only say how history= (--history) is read.")
+    return {name: value for name, value in options.items() if name in (*of_series, "timezone")}
 
 
 def read_table(
@@ -68,7 +79,7 @@ def read_table(
     level: float | None = None,
     history: Data | None = None,
     period: int | None = None,
-    **options: Unpack[TextOptions],
+    **options: Unpack[LayoutOptions],
 ) -> pd.DataFrame:
     """Read a table of forecasts or scores as `read` reads series, with the same options for text.
 
@@ -78,19 +89,24 @@ def read_table(
     With any of these, the forecasts come in rollfc's own layout:
     target_col, id_col, time_col, cutoff_col, model_col: the columns with those roles.
     models: the columns that hold forecasts. level: the percentage of an interval without one.
-    history: the series, which give outcomes and scales; `period` is the scales' lag.
+    history: the series, which give outcomes and scales; `period` is the scales' lag. It is read
+        with `layout`, `freq`, `absent`, `until`, `duplicates` and `timezone`, and with `target_col`
+        if the forecasts have no such column.
 
     Example: `rf.compare(rf.read_table("forecasts.csv", history="sales.csv"))`.
     """
     frame, notes = _typed(data, read_options(options), names_of(id_col))
-    spelled = {cells.key(name): name for name in frame.columns}
+    for_history = _options_for_history(options, history)
+    spelled = {heading_key(name): name for name in frame.columns}
 
     def found(names: Names | None) -> tuple[str, ...]:
-        return tuple(n if n in frame else spelled.get(cells.key(n), n) for n in names_of(names))
+        return tuple(n if n in frame else spelled.get(heading_key(n), n) for n in names_of(names))
 
     target, time, cutoff, model = (
         next(iter(found(name)), None) for name in (target_col, time_col, cutoff_col, model_col)
     )
+    if history is not None and target is not None and target not in frame:
+        for_history["target_col"], target = target, None
     if level is not None:
         level = 100 * probability("level, as a share,", level if level < 1 else level / 100)
     naming = Naming(target, found(id_col), time, cutoff, model, found(models), level)
@@ -99,7 +115,7 @@ def read_table(
         understood = understand(frame, naming)
         frame, words = by_model(understood), understood.words
         if history is not None:
-            frame = with_history(frame, history, period, notes)
+            frame = with_history(frame, history, for_history, period, notes)
     elif outcome_column(frame) is None or ("model" in frame and any(map(is_score, frame.columns))):
         holds = "scores"
     else:

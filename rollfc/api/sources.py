@@ -9,9 +9,9 @@ import pandas as pd
 
 from rollfc.api.read_table import read_table
 from rollfc.common.errors import InputError
+from rollfc.common.series_keys import series_names
 from rollfc.kernels.toolkit.jit import FloatArray
-from rollfc.panel.labels import SINGLE
-from rollfc.scoring.by_series import series_names
+from rollfc.panel.columns.labels import SINGLE
 from rollfc.scoring.forecast_table import series_columns, value_columns
 from rollfc.scoring.groups import group_rows
 from rollfc.scoring.tables.reading import read_and_describe
@@ -30,6 +30,7 @@ class Source(NamedTuple):
     samples: FloatArray | None
     static: pd.DataFrame | None
     words: str
+    id_columns: list[str]
     store: Store | None = None
 
 
@@ -37,7 +38,8 @@ def _of_store(store: Store) -> Source:
     samples = None
     if store.manifest["settings"]["samples"]:
         samples = np.concatenate([own for _, own in store.forecasts([], True) if own is not None])
-    return Source(store.all_forecasts, samples, store.static, store.manifest["data"], store)
+    words, id_columns = store.manifest["data"], store.manifest["id_columns"]
+    return Source(store.all_forecasts, samples, store.static, words, id_columns, store)
 
 
 def _with_dates(frame: pd.DataFrame) -> pd.DataFrame:
@@ -73,7 +75,7 @@ def _of_table(table: Any) -> Source:
     if "mean" not in frame and "median" in frame:
         frame = frame.assign(mean=frame["median"])
     kept = [*KEYS, "model", "h", *(name for name in value_columns(frame) if name != "predicted")]
-    return Source(frame[kept].astype({"model": str}), samples, static, words)
+    return Source(frame[kept].astype({"model": str}), samples, static, words, labels)
 
 
 def source_of(given: Any) -> Source:

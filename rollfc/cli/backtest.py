@@ -51,7 +51,7 @@ def backtest(
     groups: flags.Groups = None,
     by: Annotated[str, flag("The rows of the table, such as model,h.", OUTPUT)] = "model",
     point: Annotated[str, flag("mean, median, minus_one_median or matched.", OUTPUT)] = "mean",
-    all_measures: Annotated[bool, flag("Print every measure.", OUTPUT, "--all-measures")] = False,
+    all_measures: flags.AllMeasures = False,
     form: flags.FormatFlag = Format.TABLE,
     report: flags.Report = None,
     out: Annotated[Path | None, flag("A run folder; the same command resumes it.", RUNNING)] = None,
@@ -72,7 +72,7 @@ def backtest(
         report, [name for name in items(by) if name not in items(static)], point, samples
     )
     named = model_names.parse_models(models)
-    judging = judging_of(metric, weights, model_names.name_among(fill, named), groups)
+    judging = judging_of(metric, weights, model_names.name_among(fill, named), groups, reading)
     with on_cluster(scheduler):
         bt = rf.backtest(
             file,

@@ -1,6 +1,5 @@
 """The command that compares forecasts made elsewhere, or stored runs."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,47 +20,6 @@ Files = Annotated[
 
 def _column(table: Any, name: str) -> str:
     return next((str(own) for own in table.columns if str(own).casefold() == name.casefold()), name)
-
-
-def _model_of(file: str) -> str:
-    """Hubs call a file by the date and the model."""
-    return re.sub(
-        r"^\d{4}-\d\d-\d\d-(?=.)|(\.(csv|tsv|txt|gz|xlsx?|parquet))+$", "", Path(file).name
-    )
-
-
-def _piece(file: str, reading: dict[str, Any]) -> Any:
-    """One of several files, in the layout that they are joined in."""
-    from rollfc.scoring.score import is_score
-    from rollfc.scoring.tables.reading import LONE_MODEL, by_model, understand
-    from rollfc.scoring.tables.roles import Naming
-
-    table = rf.read_table(file, **reading)
-    words = table.attrs["description"]
-    if not ("model" in table and any(map(is_score, table.columns))):
-        found = understand(table, Naming())
-        table = by_model(found, LONE_MODEL)
-        words = found.words if words.startswith("columns ") else words
-    tell(f"Read {file}: {words}.")
-    nameless = set(table["model"]) in ({LONE_MODEL}, {"pred"})
-    return table.assign(model=_model_of(file)) if nameless else table
-
-
-def _one_table(files: list[str], reading: dict[str, Any], alone: bool) -> Any:
-    import pandas as pd
-
-    from rollfc.api.history import with_history
-
-    if alone:
-        table = rf.read_table(files[0], **reading)
-        tell(f"Read {len(table):,} rows; {table.attrs['description']}.")
-        return table
-    history, period, said = reading.pop("history", None), reading.pop("period", None), list[str]()
-    table = pd.concat([_piece(file, reading) for file in files], ignore_index=True)
-    if history is not None:
-        table = with_history(table, history, period, said)
-        tell(f"Took {said[0]}.")
-    return table
 
 
 @flags.reads(flags.TABLE_FLAGS)
@@ -110,6 +68,7 @@ def compare(
 
     Example: rollfc compare ets.csv prophet.csv --history sales.csv --report report.html
     """
+    from rollfc.cli.forecast_files import read_forecast_files
     from rollfc.comparison.tournament.pairwise import Chunks
     from rollfc.comparison.verdict.by_group import Verdicts
 
@@ -117,7 +76,7 @@ def compare(
         check_report_path(report)
     runs: list[Any] = [file for file in files if Path(file).is_dir()]
     tables = [file for file in files if file not in runs]
-    table: Any = _one_table(tables, reading, len(files) == 1) if tables else None
+    table: Any = read_forecast_files(tables, reading, len(files) == 1) if tables else None
     run = rf.combine(*runs, *[table] * bool(tables)) if runs or report else None
     if run is not None and runs:
         from rollfc.view.run import view_of
@@ -125,7 +84,9 @@ def compare(
         table = view_of(run).described(run.forecasts, [*items(by), *static_for_groups(groups)])
     separately = [_column(table, name) for name in items(by) if name.casefold() != "model"]
     keys = [_column(table, name) for name in items(unit)] or None
-    judging = judging_of(_column(table, metric), weights, fill, groups)
+    judging = judging_of(_column(table, metric), weights, fill, groups, reading)
+    if run is not None and runs:  # Their table has the series' names, but not their id columns.
+        judging = judging.by_names(view_of(run).store.keys)
     verdicts = Verdicts(table, separately, judging, keys)
     choices: dict[str, Any] = {"test": test, "blocks": blocks}
     tournament = rf.pairwise_comparison(

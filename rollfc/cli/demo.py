@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 import rollfc as rf
-from rollfc.cli.flags import Engine, EngineFlag, Jobs, Seed
+from rollfc.cli.flags import AllMeasures, Engine, EngineFlag, Jobs, Seed
 from rollfc.cli.output import save_figures
 from rollfc.cli.summary import summarise
 
@@ -18,6 +18,7 @@ def demo(
     engine: EngineFlag = Engine.STATSMODELS,
     n_jobs: Jobs = -1,
     seed: Seed = 0,
+    all_measures: AllMeasures = False,
 ) -> None:
     """Run Hyndman's experiment: ETS against ARIMA at 270 origins of an ARMA(2,2) series.
 
@@ -35,4 +36,4 @@ def demo(
             "murphy_difference": lambda: murphy.plot_difference("AutoETS", "AutoARIMA"),
         },
     )
-    summarise(bt, Judging())
+    summarise(bt, Judging(), every_measure=all_measures)

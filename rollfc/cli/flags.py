@@ -60,6 +60,7 @@ Groups = Annotated[
     str | None,
     flag("Series that move together: a static column, or a table of series and group.", TESTS),
 ]
+AllMeasures = Annotated[bool, flag("Print every measure.", OUTPUT, "--all-measures")]
 FormatFlag = Annotated[Format, flag("How to print the table.", OUTPUT, "--format")]
 Report = Annotated[Path | None, flag("Also write an HTML report here.", OUTPUT)]
 Jobs = Annotated[int, flag("Workers; -1 for all cores.", RUNNING)]
@@ -81,14 +82,18 @@ TEXT_FLAGS: dict[str, tuple[type, str]] = {
     "date_format": (str, "A strptime format, or count."),
     "timezone": (str, "The zone of the clock times, such as Europe/Berlin."),
 }
-SERIES_FLAGS: dict[str, tuple[type, str]] = {
-    "id_col": (list, "The columns that name a series, or none."),
-    "time_col": (str, "The column of dates."),
-    "target_col": (str, "The column of values."),
+LAYOUT_FLAGS: dict[str, tuple[type, str]] = {
     "layout": (str, "long; wide, a series in each column; or rows, one in each row."),
     "freq": (str, "The calendar: Y, Q, M, W, D, B, h, 15min, ..., or rows."),
     "absent": (str, "What a date without a row means: missing or zero."),
+    "until": (str, "Where absent dates end: at each series' own last row, or at the end."),
     "duplicates": (str, "Rows of one date: error, sum, mean or last."),
+}
+SERIES_FLAGS: dict[str, tuple[type, str]] = {
+    "id_col": (list, "The columns that name a series, or none."),
+    "time_col": (list, "The column of dates, or several that make the date."),
+    "target_col": (str, "The column of values."),
+    **LAYOUT_FLAGS,
     **TEXT_FLAGS,
 }
 TABLE_FLAGS: dict[str, tuple[type, str]] = {
@@ -101,6 +106,7 @@ TABLE_FLAGS: dict[str, tuple[type, str]] = {
     "model_col": (str, "The column that names the model."),
     "models": (list, "The columns that hold forecasts."),
     "level": (float, "The percentage of an interval whose columns do not tell it."),
+    **{name: (kind, f"Of the history. {text}") for name, (kind, text) in LAYOUT_FLAGS.items()},
     **TEXT_FLAGS,
 }
 

@@ -9,7 +9,7 @@ import rollfc as rf
 from rollfc.cli import flags, model_names, table_files
 from rollfc.cli.cluster import on_cluster
 from rollfc.cli.flags import COLUMNS, MODELS, OUTPUT, Engine, flag, items
-from rollfc.cli.judging import judging_of, static_for_groups
+from rollfc.cli.judging import judging_of, read_by_series, static_for_groups
 from rollfc.cli.output import Format, save_figure, show, tell
 from rollfc.cli.summary import summarise
 from rollfc.common.checks import check_report_path
@@ -38,22 +38,10 @@ def _check_paths(
         raise rf.InputError(f"{clashing[0]!r} is an input, and would be lost. Write elsewhere.")
 
 
-def _read_choice(choice: str, models: dict[str, Any]) -> Any:
-    if not Path(choice).is_file():
-        return model_names.name_among(choice, models, "--choice")
-    table = rf.read_table(choice)
-    # Reading gives some names their usual spelling, as "mean" for the model Mean.
-    spelled = {name.casefold(): name for name in models}
-    weights = [column for column in table.columns if column.casefold() in spelled]
-    if weights and len(weights) < table.shape[1]:
-        table = table.set_index([column for column in table.columns if column not in weights])
-        return table.rename(columns={column: spelled[column.casefold()] for column in weights})
-    if table.shape[1] != 2:
-        raise rf.InputError(
-            "--choice takes a model, a table of series and model, or a table of series with a "
-            "column of weights for each model."
-        )
-    return table.set_index(table.columns[0]).iloc[:, 0]
+def _read_choice(choice: str, models: dict[str, Any], reading: dict[str, Any]) -> Any:
+    if Path(choice).is_file():
+        return read_by_series(choice, reading)
+    return model_names.name_among(choice, models, "--choice")
 
 
 def _learn_choice(bt: "rf.Backtest", choice: str, judging: "Judging") -> Any:
@@ -103,7 +91,9 @@ def forecast(
     static: flags.Static = None,
     metric: flags.Metric = "auto",
     weights: flags.WeightsFile = None,
+    fill: flags.Fill = None,
     groups: flags.Groups = None,
+    all_measures: flags.AllMeasures = False,
     out: Annotated[
         Path | None, flag("A .csv, .parquet or .xlsx file; by default standard output.", OUTPUT)
     ] = None,
@@ -129,14 +119,15 @@ def forecast(
     named, levels = model_names.parse_models(models), flags.levels(quantiles)
     if calibration and not levels:
         raise rf.InputError("--calibration needs --quantiles, such as 0.1,0.9.")
-    chosen = None if choice in ("best", "combined", "all") else _read_choice(choice, named)
+    chosen = None if choice in ("best", "combined", "all") else _read_choice(choice, named, reading)
     columns: dict[str, Any] = {
         "exog": items(exog),
         "past_exog": items(past_exog),
         "static": list(dict.fromkeys([*items(static), *static_for_groups(groups)])),
     }
-    judging = judging_of(metric, weights, None, groups)
-    panel, columns["exog"] = read_ahead(file, future, reading | columns, gap + horizon)
+    judging = judging_of(metric, weights, model_names.name_among(fill, named), groups, reading)
+    panel, future_table = read_ahead(file, future, reading | columns, gap + horizon)
+    columns["exog"] = [] if panel.ahead is None else panel.ahead.names
     if out:
         table_files.check_target(
             out, len(panel.ids) * horizon * (len(named) if choice == "all" else 1)
@@ -156,6 +147,7 @@ def forecast(
         "seed": seed,
         "progress": progress,
     }
+    ahead: dict[str, Any] = reading | {"future": future_table}
     origins: dict[str, Any] = {"initial": initial, "n_origins": n_origins, "step": step}
     origins |= {"cutoffs": cutoffs and items(cutoffs), "refit": flags.refit_of(refit)}
     bt, choosing = None, choice in ("best", "combined") and len(named) > 1
@@ -163,15 +155,14 @@ def forecast(
         if choosing or calibration or report:
             bt = rf.backtest(**shared, **origins)
             with nullcontext() if out else redirect_stdout(sys.stderr):
-                summarise(bt, judging)
+                summarise(bt, judging, every_measure=all_measures)
         if bt and choosing:
             chosen = _learn_choice(bt, choice, judging)
         table = rf.forecast(
             **shared,
-            future=future,
             choice=chosen,
             calibration=bt if calibration else None,
-            **reading,
+            **ahead,
         )
     if out:
         table_files.write_table(table, out)

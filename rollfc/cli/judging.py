@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-import rollfc as rf
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -13,14 +11,14 @@ if TYPE_CHECKING:
     from rollfc.comparison.verdict.rules import Judging
 
 
-def _last_column_by_series(file: str, flag: str, content: str) -> pd.Series:
-    table = rf.read_table(file)
-    if table.shape[1] < 2 or (content == "numbers" and table.iloc[:, -1].dtype.kind not in "fiu"):
-        raise rf.InputError(
-            f"{flag} takes a table of series and, in the last column, {content}; {file!r} has "
-            f"{table.attrs['description']}."
-        )
-    return table.set_index(list(table.columns[:-1])).iloc[:, 0]
+def read_by_series(file: str, reading: dict[str, Any]) -> pd.DataFrame:
+    """Read a table with a row for each series, with the data's options for text."""
+    from rollfc.common.types import TextOptions
+    from rollfc.files.options import ReadOptions
+    from rollfc.panel.side_table import read_table_by_series
+
+    text = {name: value for name, value in reading.items() if name in TextOptions.__annotations__}
+    return read_table_by_series(file, ReadOptions(**text))
 
 
 def static_for_groups(groups: str | None) -> list[str]:
@@ -28,12 +26,15 @@ def static_for_groups(groups: str | None) -> list[str]:
     return [] if groups is None or Path(groups).is_file() else [groups]
 
 
-def judging_of(metric: str, weights: str | None, fill: str | None, groups: str | None) -> Judging:
+def judging_of(
+    metric: str, weights: str | None, fill: str | None, groups: str | None, reading: dict[str, Any]
+) -> Judging:
     """Read --metric, --weights, --fill and --groups."""
     from rollfc.comparison.verdict.rules import Judging
 
-    grouping: str | pd.Series | None = groups
+    grouping: str | pd.DataFrame | None = groups
     if groups is not None and not static_for_groups(groups):
-        grouping = _last_column_by_series(groups, "--groups", "their groups")
-    by_series = None if weights is None else _last_column_by_series(weights, "--weights", "numbers")
-    return Judging(metric, by_series, fill, grouping)
+        grouping = read_by_series(groups, reading)
+    return Judging(
+        metric, None if weights is None else read_by_series(weights, reading), fill, grouping
+    )

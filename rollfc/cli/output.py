@@ -18,6 +18,7 @@ import typer
 
 import rollfc as rf
 from rollfc.common.whole_files import replacing
+from rollfc.files.cells import FORMULA_START
 
 BAD_INPUT, FAILURE, INTERRUPTED = 2, 1, 130
 WIDTH = 80
@@ -53,7 +54,7 @@ def _cell(value: Any) -> str:
 
 def _as_spreadsheet_text(value: Any) -> Any:
     """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
-    return f"'{value}" if isinstance(value, str) and re.match(r"\s*[-=+@]|[\t\r]", value) else value
+    return f"'{value}" if isinstance(value, str) and FORMULA_START.match(value) else value
 
 
 def for_spreadsheets(frame: Any) -> Any:

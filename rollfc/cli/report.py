@@ -1,7 +1,7 @@
 """The command that reports on a stored run."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -10,6 +10,7 @@ from rollfc.cli import flags
 from rollfc.cli.judging import judging_of
 
 
+@flags.reads(flags.TABLE_FLAGS)
 def report(
     folders: Annotated[
         list[Path], Argument(metavar="DIR...", help="Finished run folders, and forecast tables.")
@@ -22,12 +23,19 @@ def report(
     weights: flags.WeightsFile = None,
     fill: flags.Fill = None,
     groups: flags.Groups = None,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """Write the one-file HTML report of a stored run, or of several joined.
 
     Example: rollfc report runs/march --out march.html
     """
+    from rollfc.cli.forecast_files import read_forecast_files
+
     first = folders[0]
-    run = rf.load(first) if len(folders) == 1 and not first.is_file() else rf.combine(*folders)
+    sources: list[Any] = [path for path in folders if not path.is_file()]
+    if files := [str(path) for path in folders if path.is_file()]:
+        sources.append(read_forecast_files(files, reading, alone=len(folders) == 1))
+    run = rf.load(first) if len(folders) == 1 and not files else rf.combine(*sources)
     path = out or (first if first.is_dir() else Path()) / "report.html"
-    print(run.report(path, title, **vars(judging_of(metric, weights, fill, groups))))
+    print(run.report(path, title, **vars(judging_of(metric, weights, fill, groups, reading))))

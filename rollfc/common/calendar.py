@@ -15,6 +15,7 @@ Ints = NDArray[np.int64]
 Unit = Literal["count", "month", "day", "workday", "microsecond"]
 
 SECOND, DAY = 10**6, 86_400 * 10**6
+HOUR = 3600 * SECOND
 WEEKDAYS = (True,) * 5 + (False,) * 2
 _NAMED: dict[tuple[Unit, int], tuple[str, int]] = {
     ("month", 12): ("yearly", 1),
@@ -59,11 +60,16 @@ class Steps(NamedTuple):
 
 @dataclass(frozen=True)
 class Calendar:
-    """Observations lie `step` units apart."""
+    """Observations lie `step` units apart.
+
+    Days follow the local clock. Shorter steps follow real time, unless they are on the
+    `local_clock`, as readings at 0, 6, 12 and 18 o'clock are.
+    """
 
     unit: Unit
     step: int = 1
     workdays: tuple[bool, ...] = WEEKDAYS
+    local_clock: bool = False
 
     @property
     def name(self) -> str:
@@ -88,11 +94,11 @@ class Calendar:
         return cycle // self.step if cycle % self.step == 0 else 1
 
     def ticks(self, times: pd.Index) -> Ints:
-        """Whole units since an epoch. Days follow the local clock, and shorter units real time."""
+        """Return the whole units since an epoch."""
         if not isinstance(times, pd.DatetimeIndex):
             return np.asarray(times, dtype=np.int64)
         if self.unit == "microsecond":
-            return np.asarray(times.as_unit("us").asi8)
+            return instants(times.tz_localize(None) if self.local_clock else times)
         days = times.tz_localize(None).to_numpy().astype("datetime64[D]")
         if self.unit == "workday":
             return np.asarray(np.busday_count(days[0], days, weekmask=self.workdays), np.int64)
@@ -104,7 +110,7 @@ class Calendar:
         """The first instant of the step that each time lies in."""
         into = self.ticks(times) % self.step
         if self.unit == "microsecond":
-            return pd.DatetimeIndex(times.as_unit("us") - into.astype("timedelta64[us]"))
+            return self._shifted(times.as_unit("us"), -into)
         days = times.tz_localize(None).to_numpy().astype("datetime64[D]")
         if self.unit == "workday":
             days = np.busday_offset(days, -into, roll="forward", weekmask=self.workdays)
@@ -127,7 +133,7 @@ class Calendar:
         if not isinstance(times, pd.DatetimeIndex):
             return times + units
         if self.unit == "microsecond":
-            return pd.DatetimeIndex(times + units.astype("timedelta64[us]")).as_unit(times.unit)
+            return self._shifted(times, units).as_unit(times.unit)
         wall = times.tz_localize(None).to_numpy()
         days = wall.astype("datetime64[D]")
         if self.unit == "month":
@@ -139,6 +145,12 @@ class Calendar:
         else:
             moved = days + units
         return _in_zone(wall + (moved - days), times)
+
+    def _shifted(self, times: pd.DatetimeIndex, microseconds: Ints) -> pd.DatetimeIndex:
+        shifts = microseconds.astype("timedelta64[us]")
+        if self.local_clock:
+            return _in_zone(times.tz_localize(None).to_numpy() + shifts, times)
+        return pd.DatetimeIndex(times + shifts)
 
 
 def _in_zone(wall: NDArray[np.datetime64], like: pd.DatetimeIndex) -> pd.DatetimeIndex:
@@ -188,12 +200,24 @@ def _time_of_day(times: pd.DatetimeIndex) -> Ints:
     return np.where(just_before // DAY < clock // DAY, 0, clock % DAY)
 
 
+def _follows_local_clock(times: pd.DatetimeIndex, steps: Steps) -> bool:
+    """Tell whether times lie on a coarser grid of hours on the local clock than in real time."""
+    if times.tz is None:
+        return False
+    local, real = instants(times.tz_localize(None)), instants(times)
+    local_step, real_step = (np.gcd.reduce(steps.sizes(ticks)) for ticks in (local, real))
+    if local_step == real_step:  # No clock change lies in the data, but one may lie ahead.
+        local_step, real_step = (np.gcd.reduce(np.append(ticks, DAY)) for ticks in (local, real))
+        return bool(local_step > max(real_step, HOUR) and steps.sizes(local).min() < DAY)
+    return bool(max(real_step, HOUR) < local_step < DAY)
+
+
 def find_unit(times: pd.Index, steps: Steps) -> Calendar:
     """The coarsest unit in which the moves are whole, with a step of 1."""
     if not isinstance(times, pd.DatetimeIndex):
         return Calendar("count")
     if steps.sizes(_time_of_day(times)).any():
-        return Calendar("microsecond")
+        return Calendar("microsecond", local_clock=_follows_local_clock(times, steps))
     day_ticks = Calendar("day").ticks(times)
     days = steps.sizes(day_ticks)
     months = steps.sizes(Calendar("month").ticks(times))

@@ -66,11 +66,12 @@ class LayoutOptions(TextOptions, total=False):
     freq: str | None
     absent: Literal["missing", "zero"]
     duplicates: Literal["error", "sum", "mean", "last"]
+    until: Literal["own", "end"] | None
 
 
 class ReadingOptions(LayoutOptions, total=False):
     """With the roles of columns."""
 
     id_col: IdColumns
-    time_col: str | None
+    time_col: Names | None
     target_col: str | None

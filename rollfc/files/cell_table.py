@@ -1,7 +1,9 @@
 """A table as it was found: named Arrow columns that remember their row numbers."""
 
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -9,21 +11,32 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from rollfc.common.errors import InputError, listed
+from rollfc.common.series_keys import find_heading
 from rollfc.files import cells
 from rollfc.files.options import cure
 
 MAX_COLUMNS = 250_000
 MAX_CELL = 10_000
 _SAMPLE = 40
+_REPEAT = " (repeat "
 
 Kind = Literal["number", "date", "text", "empty"]
+
+
+class DatePart(NamedTuple):
+    """A column that held a part of the dates, and what each of its cells stood for in a date."""
+
+    name: str
+    spellings: dict[str, str]
 
 
 @dataclass
 class Table:
     """`rows` numbers the rows as their source does. `notes` collects what reading assumed.
 
-    `footer` counts the rows left out at the end. `dates` and `period` are set where they are known.
+    `footer` counts the rows left out at the end. `dates` names a column that was joined from the
+    `date_parts`, which go by their roles. `dayfirst` and `period` are set where reading has found
+    them. The columns `known_ahead` are in a table of the future too, so they are not the values.
     """
 
     columns: dict[str, Any]
@@ -33,7 +46,10 @@ class Table:
     notes: list[str] = field(default_factory=list)
     footer: int = 0
     dates: str | None = None
+    date_parts: dict[str, DatePart] = field(default_factory=dict)
+    dayfirst: bool | None = None
     period: int | None = None
+    known_ahead: tuple[str, ...] = ()
 
     def take(self, rows: NDArray[np.bool_]) -> "Table":
         columns = {name: column.filter(rows) for name, column in self.columns.items()}
@@ -62,18 +78,15 @@ class Table:
         codes, values = encode(self.columns[name])
         return codes, [cells.as_text(value) for value in values.to_pylist()]
 
+    def row_in_words(self, position: int) -> str:
+        return f"row {self.rows[position]}"
+
     def place(self, position: int, name: str) -> str:
         return f"Row {self.rows[position]}, column {name!r}"
 
     def find(self, *names: object) -> str | None:
         """The first of `names` that is a column, whatever its case and spacing."""
-        for name in names:
-            if str(name) in self.columns:
-                return str(name)
-            for column in self.columns:
-                if cells.key(column) == cells.key(str(name)):
-                    return column
-        return None
+        return next(filter(None, (find_heading(name, self.columns) for name in names)), None)
 
     def require(self, name: object, option: str) -> str:
         if (found := self.find(name)) is None:
@@ -81,6 +94,13 @@ class Table:
                 f"{option} names the column {name!r}, but the table has {listed(self.columns, 12)}."
             )
         return found
+
+    def refuse_repeated(self, used: Iterable[str | None]) -> None:
+        """Refuse a heading that several columns have, if one of those columns is used."""
+        repeated = {name.partition(_REPEAT)[0] for name in self.columns if _REPEAT in name}
+        for name in filter(None, used) if repeated else ():
+            if (heading := name.partition(_REPEAT)[0]) in repeated:
+                raise InputError(f"Two columns are named {heading!r}. Rename or remove one.")
 
     def sample(self, name: str) -> list[str]:
         """Some filled cells of a column, as text, from all along it."""
@@ -139,12 +159,11 @@ def check_width(count: int) -> None:
 
 
 def column_names(header: list[str]) -> list[str]:
-    """Trimmed names, with `column 3` for one that has none."""
+    """Return trimmed names, with `column 3` for one that has none, and repeated ones marked."""
     check_width(len(header))
-    names = [name.strip() or f"column {index}" for index, name in enumerate(header, 1)]
-    seen: set[str] = set()
-    for name in names:
-        if name in seen:
-            raise InputError(f"Two columns are named {name!r}. Rename or remove one.")
-        seen.add(name)
+    names, seen = [], Counter[str]()
+    for number, heading in enumerate(header, 1):
+        name = heading.strip() or f"column {number}"
+        names.append(f"{name}{_REPEAT}{seen[name]})" if seen[name] else name)
+        seen[name] += 1
     return names

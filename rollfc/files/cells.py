@@ -19,6 +19,8 @@ CURRENCY = (
 )
 SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 GROUPING = SPACES + "'\N{RIGHT SINGLE QUOTATION MARK}"
+# The day on which clocks go back has 25 hours.
+LAST_HOUR = 25
 MINUS = "\N{MINUS SIGN}\N{EN DASH}"
 
 _INVISIBLE = str.maketrans(SPACES, " " * len(SPACES), "\N{ZERO WIDTH SPACE}\ufeff")
@@ -48,7 +50,7 @@ _DATE = re.compile(
     r"(?:[a-z]{3,9},? )?(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d))"
     r"(?:[t, ]+\d\d?:.*)?"
     r"|\d{4}[-/](?:\d\d?|(?:19|20)\d\d)|\d\d?[-/]\d{4}|\d{8}t\d{4,6}z?"
-    r"|\d{4}[-/ :.]*[qmwhs]\d\d?(?:-\d)?|[qmwh]\d\d?[-/ ']+\d{2,4}|q\d{5}"
+    r"|\d{4}[-/ :.]*[qktmwuvhs]\d\d?(?:-\d)?|\d{4}m\d\dd\d\d|[qktmwh]\d\d?[-/ ']+\d{2,4}|q\d{5}"
     rf"|(?:[a-z]{{3,9}},? )?(?:\d+(?:st|nd|rd|th)?[-/ .]*)?(?:{_MONTH})"
     r"[-/ .,']*\d+(?:st|nd|rd|th)?(?:[-/ ,]+\d.*)?"
     rf"|\d{{2,4}}[-/ ]*(?:{_MONTH})",
@@ -60,16 +62,20 @@ _DECORATED = re.compile(
     r"(?: ?\[.*\]| ?\(.*\)| ?\*+| ?[¹²³]| ?[pre]| \d\))?",
     re.IGNORECASE,
 )
+_CLOCK = re.compile(
+    r"(\d\d?)[:h](\d\d)(?::(\d\d)(?:\.0*)?)? ?(?:([ap])\.?m\.?|uhr|h)?", re.IGNORECASE
+)
+_RANGE = re.compile(
+    r"(.+?)(?: \([^()]*\))?(?: (?:[-~\N{EN DASH}]|[^\W\d]{1,4}) |(?<=:\d\d)[-\N{EN DASH}]|"
+    r"(?<=.{10})/)(\d.+?)(?: \([^()]*\))?"
+)
+# A spreadsheet runs a cell that starts like this as a formula, unless an apostrophe comes first.
+FORMULA_START = re.compile(r"\s*[-=+@]|[\t\r]")
 TIME_WORDS = (
     *("date", "datetime", "timestamp", "time", "period", "month", "quarter", "week", "year", "day"),
     *("datum", "fecha", "t", "index"),
 )
 _TOTAL = re.compile(r"\s*((grand|sub) ?)?(totals?|sum|summe|gesamt)\b", re.IGNORECASE)
-
-
-def key(name: str) -> str:
-    """A column name without its case and spacing."""
-    return re.sub(r"[\s_-]+", "_", name.strip().casefold())
 
 
 def as_text(value: object) -> str:
@@ -85,6 +91,8 @@ def as_text(value: object) -> str:
 def as_label(value: object) -> str:
     """Names that look the same are the same: one kind of space, one way to write an accent."""
     text = value.strip() if isinstance(value, str) else as_text(value)
+    if text.startswith("'") and FORMULA_START.match(text, 1):
+        text = text[1:].strip()
     return (
         text if text.isascii() else unicodedata.normalize("NFC", text).translate(_INVISIBLE).strip()
     )
@@ -102,9 +110,29 @@ def is_unnamed(name: str) -> bool:
     return re.fullmatch(r"column \d+|Unnamed: \d+", name) is not None
 
 
+def range_start(text: str) -> str:
+    """Return the start of a range of dates or of clock times, and any other text as it is."""
+    if match := _RANGE.fullmatch(text):
+        start, end = match.groups()
+        if all(_CLOCK.fullmatch(part) or _DATE.fullmatch(part) for part in (start, end)):
+            return start
+    return text
+
+
+def clock_seconds(text: str) -> int | None:
+    """Return the seconds from midnight to a clock time, or to the start of a range of them."""
+    if not (match := _CLOCK.fullmatch(range_start(text.strip()))):
+        return None
+    hour, minute, second = (int(number or 0) for number in match.groups()[:3])
+    if half_of_day := match[4]:
+        hour = hour % 12 + 12 * (half_of_day.lower() == "p")
+    is_valid = hour <= LAST_HOUR and minute < 60 and second < 60
+    return 3600 * hour + 60 * minute + second if is_valid else None
+
+
 def undecorated(text: str) -> str:
-    """A year or period without its prefix or footnote: FY2010, 2010 [YR2010], 2023 Q1 (p)."""
-    match = _DECORATED.fullmatch(text := text.strip().replace("\N{EN DASH}", "-"))
+    """A year or period without its prefix, footnote or end: FY2010, 2010 [YR2010], 2023 Q1 (p)."""
+    match = _DECORATED.fullmatch(text := range_start(text.strip()).replace("\N{EN DASH}", "-"))
     return match[1].strip() if match else text
 
 
@@ -131,15 +159,9 @@ def kind(text: str) -> Literal["number", "date", "text", "empty"]:
         return "empty"
     if len(text) > 80:
         return "text"
-    if _DATE.fullmatch(text):
+    if _DATE.fullmatch(range_start(text)):
         return "date"
     return "number" if _NUMBER.fullmatch(text) else "text"
-
-
-def month_of(name: str) -> int | None:
-    """The month that a heading such as "Mar" or "Q2" starts with."""
-    text = name.strip(" .").casefold()
-    return 3 * int(text[1]) - 2 if re.fullmatch("q[1-4]", text) else MONTHS.get(text)
 
 
 def are_dates(texts: list[str]) -> bool:

@@ -12,6 +12,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from rollfc.common.errors import InputError, counted
+from rollfc.common.series_keys import heading_key
 from rollfc.files import cells
 from rollfc.files.aligned import aligned_rows, is_aligned, leading_comments
 from rollfc.files.cell_table import MAX_CELL, MAX_COLUMNS, Table, check_width
@@ -95,7 +96,7 @@ def _check_widths(top: bytes) -> None:
 
 def _column_type(name: str, sample: list[str], plain_numbers: bool) -> Any:
     """Labels and dates repeat, so they are read as codes; `y` goes straight to numbers."""
-    if plain_numbers and cells.key(name) == "y":
+    if plain_numbers and heading_key(name) == "y":
         return pa.float64()
     repeats = len(set(sample)) < 3 or cells.kind(sample[-1]) != "number"
     return pa.dictionary(pa.int32(), pa.string()) if repeats else pa.string()

@@ -5,16 +5,13 @@ from collections.abc import Iterable
 from itertools import pairwise, takewhile
 from typing import NamedTuple
 
+from rollfc.common.series_keys import heading_key
 from rollfc.files import cells
 
 TOP_ROWS = 60
 _SEEN_COLUMNS = 40
 _LEVEL = re.compile(r"0\.\d+|lower|upper")
 _HEADING = re.compile(r"0\.\d+|[\d.]+%")
-_METADATA = re.compile(
-    r".*\b(cdid|(pre)?units?|id|identifier|mnemonic|ticker|frequency|source|release|publication|"
-    r"notes?|multiplier|currency|description|type|obs|series|update|decimals|scale)\b.*"
-)
 
 
 class Start(NamedTuple):
@@ -46,7 +43,8 @@ def _time_across(row: list[str], widest_yet: bool) -> bool:
         filled.pop()  # A total column, which is reported later.
     labels = sum(cells.kind(cell) == "text" and not cells.is_period(cell) for cell in filled)
     rest = filled[labels:]
-    counted = labels > 0 and len(rest) > 3 and rest[0] in "01" and cells.numbering(rest) == ""
+    has_corner = labels > 0 or not row[0].strip()
+    counted = has_corner and len(rest) > 3 and rest[0] in "01" and cells.numbering(rest) == ""
     return (counted and widest_yet) or (cells.are_dates(rest) and len(rest) > 2)
 
 
@@ -54,28 +52,43 @@ def has_values(row: list[str]) -> bool:
     return any(cells.kind(cell) in ("number", "date") for cell in row)
 
 
-def _under_metadata(rows: dict[int, list[str]]) -> Start | None:
-    """Dates down the first column, and between them and the header, rows about each series."""
-    dated = (pair for pair in pairwise(rows) if all(cells.is_period(rows[i][0]) for i in pair))
-    data = next(dated, (0,))[0]
+def _first_dated_row(rows: dict[int, list[str]]) -> tuple[int, int] | None:
+    """Return the row and the column at which a run of dates starts."""
+    for (index, row), (_, below) in pairwise(rows.items()):
+        for column, pair in enumerate(zip(row, below, strict=False)):
+            # Further to the right, a number such as 2015 is more likely a value than a year.
+            if all(cells.kind(c) == "date" if column else cells.is_period(c) for c in pair):
+                return index, column
+    return None
+
+
+def _under_notes(rows: dict[int, list[str]]) -> Start | None:
+    """Find a header with rows of notes, such as units and sources, between it and the dates.
+
+    A header has a different word above each column. A note has a word where the data has its date.
+    """
+    data, date_column = _first_dated_row(rows) or (0, 0)
     above = {index: row for index, row in rows.items() if index < data}
-    width = len(rows.get(data, ()))
-    naming = [
+    labels = {index: "".join(row[date_column : date_column + 1]) for index, row in above.items()}
+    others = {index: row[:date_column] + row[date_column + 1 :] for index, row in above.items()}
+    n_others = len(rows.get(data, ())) - 1
+    headers = [
         index
-        for index, row in above.items()
-        if len({cell for cell in row[1:] if cells.kind(cell) == "text"}) == width - 1 > 0
+        for index in above
+        if len({cell for cell in others[index] if cells.kind(cell) == "text"}) == n_others > 0
     ]
-    if len(above) < 2 or not naming:
+    if len(above) < 2 or not headers:
         return None
     last = max(above)
-    labels = {index: re.sub(r"[\W_]+", " ", row[0]).strip().lower() for index, row in above.items()}
-    described = [index for index, label in labels.items() if _METADATA.fullmatch(label)]
-    if last in naming and labels[last].split(" ")[0] in ("ds", *cells.TIME_WORDS):
-        return Start(last, data) if described else None
-    header = next((i for i in naming if labels[i] in ("ds", *cells.TIME_WORDS)), naming[0])
-    several = width > 2 and sum(index >= header and bool(labels[index]) for index in above) > 2
-    plain = not has_values(above[last]) and (several or last not in naming)
-    return Start(header, data) if header < last and (plain or last in described) else None
+    named = [index for index in headers if heading_key(labels[index]) in ("ds", *cells.TIME_WORDS)]
+    # One line of words above another may as well be a title, if it is short or set apart.
+    if not named and last in headers and (last - 1 not in above or n_others == 1):
+        return Start(last, data)
+    header = (named or headers)[0]
+    # Values beside a date that is missing or mistyped are data, whose fault is reported.
+    has_numbers = any(cells.kind(cell) == "number" for cell in others[last])
+    is_word = labels[last].strip() and not re.search(r"\d", labels[last])
+    return Start(header, data) if is_word or not has_numbers else None
 
 
 def _without_footer(rows: dict[int, list[str]]) -> dict[int, list[str]]:
@@ -174,7 +187,7 @@ def find_start(grid: list[list[str]], skip_rows: int | None) -> Start:
         return Start(None, len(grid))
     rows = _without_footer(rows)
     top, indices = _Top(rows), list(rows)
-    described = _under_metadata(rows)
+    described = _under_notes(rows)
     if described and (skip_rows is None or described.header == indices[0]):
         return described
     for index in indices[: 1 if skip_rows is not None else len(rows) // 2 + 1]:

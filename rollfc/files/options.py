@@ -1,11 +1,13 @@
 """The options that settle how a table is read."""
 
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
 from rollfc.common.checks import one_of, whole_number
 from rollfc.common.errors import InputError, listed
+from rollfc.common.types import Names
 
 
 @dataclass(frozen=True)
@@ -13,7 +15,7 @@ class ReadOptions:
     """None means: work it out from the data. docs/input.md describes each."""
 
     id_col: Any = None
-    time_col: str | None = None
+    time_col: Names | None = None
     target_col: str | None = None
     exog: Any = ()
     past_exog: Any = ()
@@ -32,6 +34,7 @@ class ReadOptions:
     freq: str | None = None
     absent: Literal["missing", "zero"] = "missing"
     duplicates: Literal["error", "sum", "mean", "last"] = "error"
+    until: Literal["own", "end"] | None = None
 
     def __post_init__(self) -> None:
         one_of("layout", self.layout, (None, "long", "wide", "rows"))
@@ -39,6 +42,7 @@ class ReadOptions:
         one_of("dayfirst", self.dayfirst, (None, True, False))
         one_of("absent", self.absent, ("missing", "zero"))
         one_of("duplicates", self.duplicates, ("error", "sum", "mean", "last"))
+        one_of("until", self.until, (None, "own", "end"))
         whole_number("skip_footer", self.skip_footer, 0)
         if self.skip_rows is not None:
             whole_number("skip_rows", self.skip_rows, 0)
@@ -47,6 +51,11 @@ class ReadOptions:
         sep = "," if self.sep in (None, "spaces") else str(self.sep)
         if len(sep) != 1 or not sep.isascii() or sep in '"\r\n':
             raise InputError(f"sep must be one character, 'tab' or 'spaces', not {self.sep!r}.")
+
+    def for_another_table(self) -> "ReadOptions":
+        """Keep how cells are spelled, but not where a table lies in its file or what it holds."""
+        kept = ("encoding", "sep", "decimal", "na_values", "dayfirst", "date_format", "timezone")
+        return ReadOptions(**{name: getattr(self, name) for name in kept})
 
 
 def read_options(given: Mapping[str, Any]) -> ReadOptions:
@@ -63,4 +72,6 @@ def cure(option: str, value: object = "NAME") -> str:
         return "id_col=False (--id-col none)"
     if isinstance(value, bool):
         return f"{option}={value} ({flag if value else '--no-' + flag[2:]})"
+    if isinstance(value, list):
+        return f"{option}={value!r} ({flag} {shlex.quote(','.join(value))})"
     return f"{option}={value!r} ({flag} {value})"

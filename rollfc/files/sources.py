@@ -129,6 +129,16 @@ def _from_pandas(frame: pd.DataFrame) -> Table:
     return Table(dict(zip(names, map(_arrow_column, columns), strict=True)), range(len(frame)))
 
 
+def _frame_of_dict(columns: dict[Any, Any]) -> pd.DataFrame:
+    try:
+        return pd.DataFrame({name: pd.Series(values) for name, values in columns.items()})
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"Cannot read this dict ({error}). It must hold one column or one series under each "
+            "key. Join several frames with pd.concat, or pass each in a call of its own."
+        ) from None
+
+
 def _as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
@@ -137,7 +147,7 @@ def _as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, np.ma.MaskedArray):
         data = np.where(data.mask, np.nan, data.data)
     if isinstance(data, dict):
-        return pd.DataFrame({name: pd.Series(values) for name, values in data.items()})
+        return _frame_of_dict(data)
     try:
         values = np.asarray(data)
     except ValueError:

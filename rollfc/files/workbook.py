@@ -9,6 +9,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from rollfc.common.errors import InputError, listed
+from rollfc.common.series_keys import heading_key
 from rollfc.files import cells
 from rollfc.files.cell_table import Table
 from rollfc.files.grid import table_from_rows
@@ -63,7 +64,7 @@ def _choose_sheet(names: list[str], load: Any, wanted: str | int | None) -> Any:
             )
         return sheets[0] if sheets else load(names[0])
     for name in names:
-        if cells.key(name) == cells.key(str(wanted)):
+        if heading_key(name) == heading_key(str(wanted)):
             return load(name)
     if str(wanted).isdigit() and int(wanted) < len(names):
         return load(names[int(wanted)])

@@ -14,18 +14,20 @@ def _gaps(panel: Panel, regular: Regular, options: ReadOptions) -> str:
     starts, stops = panel.spans
     padding = panel.values.size - int((stops - starts).sum())
     absent = regular.added if options.absent == "missing" else 0
+    if options.until == "end":  # Those dates are counted as padding.
+        absent = min(absent, max(int(np.isnan(regular.values).sum()) - padding, 0))
     empty = max(int(np.isnan(regular.values).sum()) - absent - padding, 0)
     kinds = (
         (regular.added, "absent date", f" read as {options.absent}"),
         (empty, "missing value", ""),
-        (regular.merged, "duplicate row", f" merged by {options.duplicates}"),
+        (regular.n_merged, "duplicate row", f" merged by {options.duplicates}"),
     )
     gaps = [counted(count, noun) + fate for count, noun, fate in kinds if count]
     if empty or absent:
         sales = f" For sales data, give {cure('absent', 'zero')}." if absent else ""
         warn(f"The data has {' and '.join(gaps)}. Missing outcomes are not scored.{sales}")
-    if regular.merged and options.freq not in (None, "rows"):
-        gaps.append("a series' first and last totals may be incomplete")
+    if regular.n_merged and options.freq not in (None, "rows"):
+        gaps.append("a series' first total may be incomplete")
     if padding:
         gaps.append(f"{counted(padding, 'empty value')} before a series starts or after it ends")
     return ", ".join(gaps) or "no gaps"

@@ -93,4 +93,7 @@ def calendar_and_slots(found: Observations, options: ReadOptions) -> tuple[Calen
     if not isinstance(distinct, pd.DatetimeIndex):
         raise InputError("freq names a calendar, but the data has no dates. Give period instead.")
     calendar = named_calendar(options.freq)
+    if calendar.unit == "microsecond" and distinct.tz is not None:
+        local_clock = find_unit(distinct, _steps(found)).local_clock
+        calendar = replace(calendar, local_clock=local_clock)
     return calendar, calendar.ticks(distinct) // calendar.step, 1

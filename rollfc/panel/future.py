@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rollfc.common.calendar import Ints
+from rollfc.common.calendar import Calendar, Ints, instants
+from rollfc.common.errors import warn
 from rollfc.panel.panel import Columns, Panel
 
 # Rules for the day of the month that counting months would miss.
@@ -36,7 +37,25 @@ def _next_months(panel: Panel, steps: Ints) -> pd.Index:
     return dates
 
 
+def _at_the_usual_spacing(panel: Panel, steps: Ints) -> pd.Index:
+    """Make up dates for rows that were taken as evenly spaced, whatever their dates."""
+    times, stops = pd.DatetimeIndex(panel.times), panel.spans[1]
+    spans = instants(times.take(stops - 1)) - instants(times.take(panel.offsets[:-1]))
+    spacing = pd.Timedelta(
+        microseconds=spans.sum() / max((stops - 1 - panel.offsets[:-1]).sum(), 1)
+    )
+    lasts = times.take((stops - 1).repeat(steps.size))
+    shifts = pd.to_timedelta(
+        np.tile(steps, len(panel.ids)) * (spacing or pd.Timedelta(days=1)).value
+    )
+    if times.is_normalized:
+        return Calendar("day").advance(lasts, np.asarray(shifts.round("D").days, np.int64), False)
+    return pd.DatetimeIndex(lasts + shifts.round("us")).as_unit(times.unit)
+
+
 def _next_times(panel: Panel, steps: Ints) -> pd.Index:
+    if panel.calendar.unit == "count" and isinstance(panel.times, pd.DatetimeIndex):
+        return _at_the_usual_spacing(panel, steps)
     if panel.calendar.unit == "month":
         return _next_months(panel, steps).astype(panel.times.dtype)
     lasts = panel.times.take((panel.spans[1] - 1).repeat(steps.size))
@@ -58,6 +77,11 @@ def extended(panel: Panel, reach: int) -> tuple[Panel, Ints]:
     rows[new] = panel.values.size + np.flatnonzero(absent)
     times = panel.times.append(_next_times(panel, np.arange(1, reach + 1))).take(rows)
     rows[new] = 0
+    if new.size and panel.calendar.unit == "count" and isinstance(times, pd.DatetimeIndex):
+        warn(
+            "The rows were taken as evenly spaced, so the dates of the forecasts are made up from "
+            "the average spacing. Go by the step h, or add empty rows with the real dates."
+        )
 
     def padded(values: Any, blank: Any) -> Any:
         taken = values[rows]

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rollfc.common.calendar import Ints
+from rollfc.panel.columns.labels import Labels
 from rollfc.panel.dates.parsing import Times
-from rollfc.panel.labels import Labels
 
 
 @dataclass(frozen=True)

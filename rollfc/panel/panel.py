@@ -10,6 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rollfc.common.calendar import Calendar, Ints
+from rollfc.common.series_keys import SeriesKeys
+from rollfc.files.cell_table import DatePart
+from rollfc.files.options import ReadOptions
 
 
 class Columns(NamedTuple):
@@ -23,6 +26,22 @@ class Columns(NamedTuple):
     values: NDArray[np.float64]
     levels: dict[int, list[str]]
     unknown: NDArray[np.bool_] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """How the data was read, so that other tables can be read alike.
+
+    `id_cells` has the id columns as they came, with a row for each series. The dates were in the
+    `time_columns`, among all `columns`, and perhaps in `date_parts`.
+    `options` hold what reading found out too, such as the order of day and month.
+    """
+
+    id_cells: pd.DataFrame = field(default_factory=pd.DataFrame)
+    time_columns: tuple[str, ...] = ()
+    date_parts: dict[str, DatePart] = field(default_factory=dict)
+    columns: tuple[str, ...] = ()
+    options: ReadOptions = field(default_factory=ReadOptions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +61,11 @@ class Panel:
     ahead: Columns | None = None
     past: Columns | None = None
     static: pd.DataFrame | None = None
+    source: Source = field(default_factory=Source)
+
+    @property
+    def keys(self) -> SeriesKeys:
+        return SeriesKeys(self.ids, list(self.source.id_cells.columns))
 
     @property
     def exog(self) -> NDArray[np.float64] | None:

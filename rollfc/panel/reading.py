@@ -1,8 +1,9 @@
 """From anything that holds series to a `Panel`."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import filterfalse
 from typing import Any, Unpack
 
 import numpy as np
@@ -11,64 +12,127 @@ import pandas as pd
 from rollfc.common.checks import names_of, whole_number
 from rollfc.common.errors import InputError, listed
 from rollfc.common.types import Data, ReadingOptions
-from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions, cure, read_options
 from rollfc.files.sources import open_table
+from rollfc.panel.columns.labels import labels_in_rows
+from rollfc.panel.columns.row_keys import is_id_heading
+from rollfc.panel.columns.typed import typed_columns
 from rollfc.panel.dates.joining import join_date_columns
 from rollfc.panel.dates.stacked import pick_frequency
 from rollfc.panel.description import describe
+from rollfc.panel.doubts import warn_of_doubts
 from rollfc.panel.layouts import arrange
-from rollfc.panel.layouts.arrangement import Arrangement
 from rollfc.panel.layouts.roles import is_row_numbers
-from rollfc.panel.panel import Panel
-from rollfc.panel.regressors import known_throughout, read_columns, read_static
-from rollfc.panel.regular import Regular, regularise
-from rollfc.panel.typed_columns import typed_columns
+from rollfc.panel.panel import Panel, Source
+from rollfc.panel.regressors import known_throughout, merged_regressor, read_columns, read_static
+from rollfc.panel.regular import regularise
 
 # In a frame of more rows than this, names are categories: as text they would fill the memory.
 MOST_ROWS_OF_TEXT = 20_000_000
 
 
-def _as_panel(table: Table, arranged: Arrangement, regular: Regular, options: ReadOptions) -> Panel:
-    if np.isnan(regular.values).all():
-        raise InputError(
-            f"Every value in {listed(arranged.values)} is missing. Check the export, or give "
-            f"{cure('target_col')}."
+class _Reading:
+    """One table on its way to a `panel`, through the stages that `rf.read` needs again."""
+
+    def __init__(self, data: Any, options: ReadOptions, known_ahead: Sequence[str] = ()) -> None:
+        self.options = options
+        table = replace(open_table(data, options), known_ahead=tuple(known_ahead))
+        self.table = table = pick_frequency(join_date_columns(table, options), options)
+        self.arranged = arranged = arrange(table, options)
+        self.regular = regularise(arranged.found, options)
+        self.used = {*arranged.ids, arranged.time, *arranged.values}
+
+        panel = self._with_other_columns(self._series())
+        table.refuse_repeated([*self.used, *panel.other_columns])
+        warn_of_doubts(table, arranged, panel, options)
+        description = describe(table, arranged, self.regular, panel, options)
+        self.panel = replace(panel, description=description)
+        if table.from_file:
+            logging.getLogger("rollfc").info("Read %s.", description)
+
+    def _series(self) -> Panel:
+        table, arranged, regular = self.table, self.arranged, self.regular
+        if np.isnan(regular.values).all():
+            raise InputError(
+                f"Every value in {listed(arranged.values)} is missing. Check the export, or give "
+                f"{cure('target_col')}."
+            )
+        ids = arranged.found.series.distinct
+        id_cells = dict.fromkeys(arranged.ids, ids)
+        if len(arranged.ids) > 1:
+            first_rows = regular.sources[regular.offsets[:-1]]
+            id_cells = {name: labels_in_rows(table, name, first_rows) for name in arranged.ids}
+        options = self.options
+        if options.dayfirst is None:
+            options = replace(options, dayfirst=table.dayfirst)
+        time_columns = [part.name for part in table.date_parts.values()] or names_of(arranged.time)
+        return Panel(
+            ids=ids,
+            offsets=regular.offsets,
+            values=regular.values,
+            times=regular.times,
+            period=table.period or regular.calendar.period,
+            calendar=regular.calendar,
+            source=Source(
+                pd.DataFrame(id_cells),
+                tuple(time_columns),
+                table.date_parts,
+                tuple(table.columns),
+                options,
+            ),
         )
-    ids, calendar = arranged.found.series.distinct, regular.calendar
-    period = table.period or calendar.period
-    panel = Panel(ids, regular.offsets, regular.values, regular.times, period, calendar)
-    exog, past, static = (
-        [table.require(name, option) for name in names_of(getattr(options, option))]
-        for option in ("exog", "past_exog", "static")
-    )
-    if exog:
-        ahead = read_columns(table, exog, regular, options)
-        panel = replace(panel, ahead=known_throughout(table, ahead, regular, panel))
-    if past:
-        panel = replace(panel, past=read_columns(table, past, regular, options))
-    if static := static or list(arranged.describing):
-        panel = replace(panel, static=read_static(table, static, regular, ids, options))
-    return replace(panel, description=describe(table, arranged, regular, panel, options))
+
+    def _columns_named(self, option: str) -> list[str]:
+        return [
+            self.table.require(name, option) for name in names_of(getattr(self.options, option))
+        ]
+
+    def _with_other_columns(self, panel: Panel) -> Panel:
+        table, regular, options = self.table, self.regular, self.options
+        past, static = self._columns_named("past_exog"), self._columns_named("static")
+        if exog := self._columns_named("exog") or self._known_ahead([*past, *static]):
+            ahead = read_columns(table, exog, regular, options)
+            panel = replace(panel, ahead=known_throughout(table, ahead, regular, panel))
+        if past:
+            panel = replace(panel, past=read_columns(table, past, regular, options))
+        if static := static or list(self.arranged.describing):
+            panel = replace(panel, static=read_static(table, static, regular, panel.ids, options))
+        return panel
+
+    def _known_ahead(self, others: list[str]) -> list[str]:
+        """Return the columns of a table of the future that the data has, and no other role for."""
+        names = (self.table.find(name) for name in self.table.known_ahead)
+        taken = {*self.used, *others}
+        return [n for n in names if n and n not in taken and not is_row_numbers(self.table, n)]
+
+    def further_columns(self) -> pd.DataFrame:
+        """Return the table's columns that have no role, row for row with the panel."""
+        table, regular, panel = self.table, self.regular, self.panel
+        if len(self.arranged.values) > 1:
+            static = pd.DataFrame() if panel.static is None else panel.static.astype("category")
+            repeated = {name: column.array.repeat(panel.lengths) for name, column in static.items()}
+            return pd.DataFrame(repeated, copy=False)
+        names = [n for n in table.columns if not (n in self.used or is_row_numbers(table, n))]
+        columns = typed_columns(table, names, self.options)
+        if regular.merged is not None and self.options.duplicates != "last":
+            # Any column of numbers may be a regressor of the backtest that this frame goes to.
+            numeric = columns.select_dtypes(["number", "bool"])
+            for name in filterfalse(is_id_heading, numeric.columns):
+                values = columns[name].to_numpy(float, na_value=np.nan)
+                merged = merged_regressor(str(name), values, regular.merged, is_category=False)
+                if merged is not values:
+                    columns[name] = merged
+        return columns.reindex(regular.sources)
 
 
-def _read(data: Any, options: ReadOptions) -> tuple[Panel, Table, set[str | None], Any]:
-    """Also the table, its columns that have a role, and its row behind each value if it is long."""
-    table = open_table(data, options)
-    table = join_date_columns(table, options)
-    table = pick_frequency(table, options)
-    arranged = arrange(table, options)
-    regular = regularise(arranged.found, options)
-    panel = _as_panel(table, arranged, regular, options)
-    if table.from_file:
-        logging.getLogger("rollfc").info("Read %s.", panel.description)
-    used = {*arranged.ids, arranged.time, *arranged.values}
-    return panel, table, used, regular.sources if len(arranged.values) == 1 else None
+def read_panel(data: Any, options: Mapping[str, Any], known_ahead: Sequence[str] = ()) -> Panel:
+    """Read data as a panel. A command that runs several verbs reads once, and hands each the panel.
 
-
-def read_panel(data: Any, options: Mapping[str, Any]) -> Panel:
-    """A command that runs several verbs reads once, and hands each the panel."""
-    return data if isinstance(data, Panel) else _read(data, read_options(options))[0]
+    Without `exog`, those of the columns `known_ahead` that have no other role are the regressors.
+    """
+    if isinstance(data, Panel):
+        return data
+    return _Reading(data, read_options(options), known_ahead).panel
 
 
 def read_series(data: Any, name: object, period: int | None, options: Mapping[str, Any]) -> Panel:
@@ -101,20 +165,11 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
 
     Example: `rf.read("sales.xlsx", sheet="2024", absent="zero")`.
     """
-    settled = read_options(options)
-    panel, table, used, sources = _read(data, settled)
-    frame, others = panel.to_frame(), pd.DataFrame()
+    reading = _Reading(data, read_options(options))
+    panel, frame = reading.panel, reading.panel.to_frame()
     if len(frame) <= MOST_ROWS_OF_TEXT:
         frame = frame.astype({"unique_id": panel.ids.dtype})
-    if sources is not None:
-        names = [n for n in table.columns if not (n in used or is_row_numbers(table, n))]
-        others = typed_columns(table, names, settled).reindex(sources)
-    elif panel.static is not None:
-        described = panel.static.astype("category")
-        others = pd.DataFrame(
-            {name: own.array.repeat(panel.lengths) for name, own in described.items()}, copy=False
-        )
-    for name, column in others.items():
+    for name, column in reading.further_columns().items():
         frame[f"{name} (original)" if name in frame else name] = column.array
     frame.attrs.update(period=panel.period, description=panel.description)
     return frame

@@ -9,11 +9,12 @@ from rollfc.common.errors import InputError, counted, warn, warn_of
 from rollfc.files.cell_table import Table, encode
 from rollfc.files.cells import as_label
 from rollfc.files.options import ReadOptions
-from rollfc.panel.labels import sorted_labels
-from rollfc.panel.numbers import parse_numbers
+from rollfc.panel.columns.labels import sorted_labels
+from rollfc.panel.columns.numbers import parse_numbers
+from rollfc.panel.columns.typed import typed_columns
+from rollfc.panel.merging import Merged
 from rollfc.panel.panel import Columns, Panel
 from rollfc.panel.regular import Regular
-from rollfc.panel.typed_columns import typed_columns
 
 
 def _is_category(table: Table, name: str) -> bool:
@@ -37,6 +38,17 @@ def _codes(
     return found, names
 
 
+def merged_regressor(
+    name: str, values: NDArray[np.float64], merged: Merged, is_category: bool
+) -> NDArray[np.float64]:
+    """Give merged rows the mean of a number, and warn of any regressor that differs among them."""
+    if not merged.differ(values):
+        return values
+    fate = "the last one's level" if is_category else "their mean"
+    warn(f"Column {name!r} differs among the rows that were merged, which get {fate}.")
+    return values if is_category else merged.averaged(values)
+
+
 def read_columns(table: Table, names: list[str], regular: Regular, options: ReadOptions) -> Columns:
     """NaN where a cell is empty or a row was added."""
     given, levels = np.empty((len(names), len(table.rows))), {}
@@ -47,6 +59,9 @@ def read_columns(table: Table, names: list[str], regular: Regular, options: Read
             given[index], levels[index] = _codes(table, name, read)
     if numeric := [index for index in range(len(given)) if index not in levels]:
         given[numeric] = parse_numbers(table, [names[index] for index in numeric], options)
+    if regular.merged is not None and options.duplicates != "last":
+        for index, name in enumerate(names):
+            given[index] = merged_regressor(name, given[index], regular.merged, index in levels)
     values = np.ascontiguousarray(given.T[regular.sources])
     values[regular.sources < 0] = np.nan
     return Columns(names, values, levels)

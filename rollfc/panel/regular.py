@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rollfc.common.calendar import Calendar, Ints
-from rollfc.common.errors import InputError
+from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.files.options import ReadOptions, cure
-from rollfc.panel.dates.parsing import ranked
 from rollfc.panel.frequency import calendar_and_slots
+from rollfc.panel.merging import Merged, merge_duplicates
 from rollfc.panel.observations import Observations, index_type
 
 MAX_ADDED_ROWS = 50_000_000
@@ -28,7 +28,8 @@ class Regular(NamedTuple):
     sources: Ints
     calendar: Calendar
     added: int = 0
-    merged: int = 0
+    n_merged: int = 0
+    merged: Merged | None = None
 
 
 def _as_full_grid(found: Observations, order: Ints) -> Observations:
@@ -64,26 +65,6 @@ def _in_order(found: Observations) -> Observations:
     return found.take(np.argsort(keys, kind="stable"))
 
 
-def _merge_duplicates(found: Observations, repeated: NDArray[np.bool_], how: str) -> Observations:
-    if how == "error":
-        row = int(repeated.argmax())
-        clocks = (
-            f" If clocks went back, give {cure('timezone', 'Europe/Berlin')}."
-            if ":" in found.describe(row)
-            else ""
-        )
-        raise InputError(
-            f"Duplicate date: {found.describe(row + 1)} repeats {found.describe(row)}. If they "
-            "are different series, "
-            f"give {cure('id_col')}; else remove one, or merge them with "
-            f"{cure('duplicates', 'sum')}, and for one series of totals also "
-            f"{cure('id_col', False)}.{clocks}"
-        )
-    groups = pd.Series(found.values).groupby(np.cumsum(np.append(True, ~repeated)))
-    merged = groups.sum(min_count=1) if how == "sum" else groups.agg(how)
-    return replace(found.take(np.append(~repeated, True)), values=np.array(merged, np.float64))
-
-
 def _check_gaps(found: Observations, moves: Ints, starts: Ints, options: ReadOptions) -> None:
     row, added = int(moves.argmax()), int(moves.sum(dtype=np.float64)) - moves.size
     longest = max(MAX_GAP, MAX_GAP_SHARE * len(found.times.distinct))
@@ -112,10 +93,13 @@ def _check_gaps(found: Observations, moves: Ints, starts: Ints, options: ReadOpt
 
 
 def _fill(
-    found: Observations, moves: Ints, starts: Ints, calendar: Calendar, filler: float
+    found: Observations, moves: Ints, tails: Ints, starts: Ints, calendar: Calendar, filler: float
 ) -> Regular:
+    """Add a row for each date that a move skips, and `tails` more after each series' last."""
+    moves = moves.astype(np.int64)
+    moves[starts[1:] - 1] += tails[:-1]
     positions = np.append(0, np.cumsum(moves))
-    size = int(positions[-1]) + 1
+    size = int(positions[-1] + tails[-1]) + 1
     values, sources = np.full(size, filler), np.full(size, -1)
     values[positions], sources[positions] = found.values, found.sources
     gaps = np.flatnonzero(sources < 0)
@@ -132,6 +116,27 @@ def _fill(
     )
 
 
+def _tails(found: Observations, slots: Ints, starts: Ints, options: ReadOptions) -> Ints:
+    """Return how many rows each series gets after its own, to reach the last date with a value."""
+    last_slot = slots[~np.isnan(found.values)].max(initial=0)
+    tails = np.maximum(last_slot - slots[np.append(starts[1:], slots.size) - 1], 0)
+    if options.until == "end":
+        if tails.sum() > MAX_ADDED_ROWS:
+            raise InputError(
+                f"until='end' would add {tails.sum():,} rows, past the limit of "
+                f"{MAX_ADDED_ROWS:,}. Leave out the series that ended long ago."
+            )
+        return np.asarray(tails)
+    if options.until is None and tails.any():
+        names = found.series.distinct[tails > 0]
+        warn(
+            f"{counted(len(names), 'series')} ended before the last date: {listed(names)}. No zero "
+            "is added after a series' last row, so its last test window always holds a sale. Give "
+            f"{cure('until', 'end')} to add them, or {cure('until', 'own')} if they have ended."
+        )
+    return np.zeros(starts.size, dtype=np.int64)
+
+
 def regularise(found: Observations, options: ReadOptions) -> Regular:
     found = _in_order(found)
     calendar, slots, spacing = calendar_and_slots(found, options)
@@ -140,18 +145,24 @@ def regularise(found: Observations, options: ReadOptions) -> Regular:
     codes = found.times.codes
     moves = np.diff(codes if every_date else slots.astype(index_type(slots[-1]))[codes])
     moves[~found.continues()] = 1
-    if merged := int(np.count_nonzero(moves == 0)):
-        totalled = np.diff(found.times.codes)[moves == 0].any()
-        found = _merge_duplicates(found, moves == 0, options.duplicates)
-        if totalled:
-            dates = calendar.starts(pd.DatetimeIndex(found.times.distinct))
-            found = replace(found, times=ranked(found.times.codes, dates))
+    n_merged, merged = int(np.count_nonzero(moves == 0)), None
+    slots_of_rows = slots[codes] if options.until == "end" or options.absent == "zero" else None
+    if n_merged:
+        found, merged = merge_duplicates(found, moves == 0, calendar, options)
+        if slots_of_rows is not None:
+            slots_of_rows = slots_of_rows[np.append(moves != 0, True)]
         moves = moves[moves != 0]
+
     starts = np.append(0, np.flatnonzero(~found.continues()) + 1)
-    if options.freq == "rows" or moves.size == 0 or moves.max() == 1:
+    tails = np.zeros(starts.size, dtype=np.int64)
+    if slots_of_rows is not None and options.freq != "rows":
+        tails = _tails(found, slots_of_rows, starts, options)
+    has_gaps = options.freq != "rows" and moves.size > 0 and moves.max() > 1
+    if not has_gaps and not tails.any():
         times = found.times.distinct.take(found.times.codes)
         offsets = np.append(starts, found.values.size)
-        return Regular(offsets, times, found.values, found.sources, calendar, merged=merged)
+        return Regular(offsets, times, found.values, found.sources, calendar, 0, n_merged, merged)
     _check_gaps(found, moves, starts, options)
     filler = 0.0 if options.absent == "zero" else np.nan
-    return _fill(found, moves, starts, calendar, filler)._replace(merged=merged)
+    filled = _fill(found, moves, tails, starts, calendar, filler)
+    return filled._replace(n_merged=n_merged, merged=merged)

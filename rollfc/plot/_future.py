@@ -9,7 +9,7 @@ from rollfc.common.errors import InputError, listed
 from rollfc.common.types import Data, ReadingOptions
 from rollfc.drawing import style
 from rollfc.drawing.fans import fans_over_series, lead_in
-from rollfc.panel.labels import SINGLE
+from rollfc.panel.columns.labels import SINGLE
 from rollfc.panel.reading import read_series
 from rollfc.scoring.forecast_table import quantile_columns
 from rollfc.scoring.groups import require_columns

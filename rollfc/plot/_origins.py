@@ -12,7 +12,7 @@ from rollfc.common.checks import whole_number
 from rollfc.common.types import Names
 from rollfc.drawing import style
 from rollfc.drawing.fans import fans_over_series, lead_in
-from rollfc.panel.labels import SINGLE
+from rollfc.panel.columns.labels import SINGLE
 from rollfc.scoring.forecast_table import quantile_columns
 from rollfc.scoring.score import central_intervals
 from rollfc.view.run import Viewable, view_of

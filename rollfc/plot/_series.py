@@ -20,7 +20,7 @@ from rollfc.diagnostics import autocorrelation
 from rollfc.diagnostics.decomposition import stl
 from rollfc.drawing import style
 from rollfc.kernels.toolkit.jit import FloatArray
-from rollfc.panel.labels import SINGLE
+from rollfc.panel.columns.labels import SINGLE
 from rollfc.panel.panel import Panel
 from rollfc.panel.reading import read_series
 

@@ -7,11 +7,19 @@ import pandas as pd
 
 from rollfc.common.checks import names_of, one_of
 from rollfc.common.errors import counted, listed, warn
+from rollfc.common.series_keys import series_names
 from rollfc.common.types import Frame, Names
 from rollfc.kernels.error_sums import SUMS, sum_errors
 from rollfc.kernels.toolkit.jit import FloatArray
-from rollfc.scoring.by_series import SeriesWeights, Weights, series_names
-from rollfc.scoring.forecast_table import SCALES, TIME_KEYS, Forecasts, numbers, series_columns
+from rollfc.scoring.by_series import SeriesWeights, Weights
+from rollfc.scoring.forecast_table import (
+    SCALES,
+    TIME_KEYS,
+    Forecasts,
+    numbers,
+    series_columns,
+    series_keys,
+)
 from rollfc.scoring.groups import Groups, group_rows, require_columns
 from rollfc.scoring.scales import WHY_UNDEFINED, usable_scales
 from rollfc.scoring.score import POINTS, Point, distribution_scores, point_values
@@ -180,21 +188,13 @@ def summarise_quietly(chunks: Iterable[Forecasts], by: list[str]) -> pd.DataFram
 
 
 def summarise(
-    chunks: Iterable[Forecasts],
-    by: Names,
-    point: Point,
-    weights: Weights | None = None,
-    series: Iterable[object] = (),
+    chunks: Iterable[Forecasts], by: Names, point: Point, weights: SeriesWeights | None = None
 ) -> pd.DataFrame:
-    """Each chunk holds whole series, sorted by series, model and time.
-
-    `series` are known to exist, with or without forecasts.
-    """
+    """Return the accuracy table. Chunks hold whole series, sorted by series, model and time."""
     one_of("point", point, POINTS)
-    checked = None if weights is None else SeriesWeights(weights)
-    tally = _Tally(chunks, list(dict.fromkeys(names_of(by))), point, checked)
-    if checked is not None:
-        checked.check_all_known(series)
+    tally = _Tally(chunks, list(dict.fromkeys(names_of(by))), point, weights)
+    if weights is not None:
+        weights.check_all_known()
     keys, sums = tally.totals()
     measures = _measures(sums)
     _warn_of_gaps(keys, sums)
@@ -234,6 +234,7 @@ def accuracy(
         group_rows(frame, [*series_columns(frame), "model", *times]).codes, kind="stable"
     )
     ordered = Forecasts(frame.iloc[order], None if samples is None else samples[order])
-    measures = summarise([ordered], by, point, weights)
+    by_series = None if weights is None else SeriesWeights(weights, series_keys(frame))
+    measures = summarise([ordered], by, point, by_series)
     measures.attrs = {"description": words}
     return measures

@@ -9,24 +9,12 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.errors import InputError, counted, listed
+from rollfc.common.series_keys import SeriesKeys, series_name
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 
-Weights: TypeAlias = Mapping[Any, float] | pd.Series
-Grouping: TypeAlias = str | Mapping[Any, Hashable] | pd.Series
+Weights: TypeAlias = Mapping[Any, float] | pd.Series | pd.DataFrame
+Grouping: TypeAlias = str | Mapping[Any, Hashable] | pd.Series | pd.DataFrame
 Value = TypeVar("Value")
-
-
-def series_name(key: object) -> str:
-    """Write an id as text, so that 7 finds "7" from a file. Several keys are joined by "/"."""
-    return "/".join(map(str, key)) if isinstance(key, tuple) else str(key)
-
-
-def series_names(rows: pd.DataFrame, columns: list[str]) -> list[str]:
-    """Return the name of each row's series."""
-    if not columns:
-        return [""] * len(rows)
-    keys = zip(*(rows[column].tolist() for column in columns), strict=True)
-    return [series_name(key) for key in keys]
 
 
 class BySeries(Generic[Value]):
@@ -39,7 +27,6 @@ class BySeries(Generic[Value]):
         self._argument = argument
         self._cure = cure
         self._values: dict[str, Value] = {}
-        self._looked_up: set[str] = set()
         for key, value in pairs:
             name = series_name(key)
             if name in self._values:
@@ -53,26 +40,18 @@ class BySeries(Generic[Value]):
                 f"{self._argument} is missing for the series {listed(lacking)}; it names "
                 f"{listed(self._values)}. {self._cure}"
             )
-        self._looked_up.update(names)
         return [self._values[name] for name in names]
 
-    def unknown_series(self, others: Iterable[object] = ()) -> list[str]:
-        """Return the series that have a value, but were never looked up and are not `others`."""
-        return sorted(set(self._values) - self._looked_up - set(map(series_name, others)))
-
-    def check_all_known(self, others: Iterable[object]) -> None:
-        """Refuse names that are no series. `others` are series that may have no forecasts."""
-        if unknown := self.unknown_series(others):
-            raise InputError(
-                f"{self._argument} names {counted(len(unknown), 'unknown series')}: "
-                f"{listed(unknown)}."
-            )
+    def unknown_series(self, ids: Iterable[object]) -> list[str]:
+        """Return the names that have a value, but are none of these series."""
+        return sorted(set(self._values) - set(map(series_name, ids)))
 
 
 class SeriesWeights(BySeries[float]):
     """The argument `weights`, checked."""
 
-    def __init__(self, weights: Weights) -> None:
+    def __init__(self, weights: Weights, keys: SeriesKeys) -> None:
+        weights = keys.by_series(weights, "weights")
         if not isinstance(weights, Mapping | pd.Series):
             raise InputError(
                 "weights must be a dict such as {'north': 2.0}, or a Series indexed by series; "
@@ -84,11 +63,18 @@ class SeriesWeights(BySeries[float]):
                     f"weights must be finite and not negative or missing, and that of "
                     f"{series_name(key)!r} is {weight}."
                 )
-        super().__init__(
-            "weights", weights.items(), "Give each series a weight, 0 to leave it out."
-        )
+        cure = "Give each series a weight, 0 to leave it out."
+        super().__init__("weights", weights.items(), cure)
         if not any(self._values.values()):
             raise InputError("weights must give at least one series a weight above zero.")
+        self._ids = keys.ids
+
+    def check_all_known(self) -> None:
+        """Refuse names that are no series. A series without a weight is the likelier fault."""
+        if unknown := self.unknown_series(self._ids):
+            raise InputError(
+                f"weights names {counted(len(unknown), 'unknown series')}: {listed(unknown)}."
+            )
 
     def of(self, names: Sequence[str]) -> FloatArray:
         """Return the weights of these series."""
@@ -98,16 +84,19 @@ class SeriesWeights(BySeries[float]):
 class SeriesGroups(BySeries[int]):
     """The argument `groups`, checked, with a number for each group."""
 
-    def __init__(self, groups: Grouping) -> None:
+    def __init__(self, groups: Grouping, keys: SeriesKeys) -> None:
+        groups = keys.by_series(groups, "groups")
         if not isinstance(groups, Mapping | pd.Series):
             raise InputError(
                 "groups must name a static column, or be a dict such as {'north': 'coast'} or a "
                 f"Series indexed by series; not {type(groups).__name__}."
             )
-        keys = [key for key, _ in groups.items()]
+        names = [name for name, _ in groups.items()]
         labels = pd.Series([label for _, label in groups.items()], dtype=object)
         codes, _ = pd.factorize(labels)
-        pairs = ((key, code) for key, code in zip(keys, codes.tolist(), strict=True) if code >= 0)
+        pairs = (
+            (name, code) for name, code in zip(names, codes.tolist(), strict=True) if code >= 0
+        )
         super().__init__("groups", pairs, "Give each series a group, if only one of its own.")
 
     def codes_of(self, names: Sequence[str]) -> IntArray:

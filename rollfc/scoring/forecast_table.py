@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.errors import InputError
+from rollfc.common.series_keys import SeriesKeys, series_names
 from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.scoring.groups import group_rows
 from rollfc.scoring.point import FUNCTIONALS
 
 # Our name for a column, then what scoringutils and the forecast hubs call it.
@@ -107,3 +109,10 @@ def numbers(frame: pd.DataFrame, name: str) -> FloatArray:
             "it, or make it NaN."
         )
     return np.asarray(values)
+
+
+def series_keys(keys: pd.DataFrame) -> SeriesKeys:
+    """Return the series of a table that has no scores among its columns."""
+    columns = series_columns(keys)
+    examples = keys.iloc[group_rows(keys, columns).examples]
+    return SeriesKeys(pd.Index(series_names(examples, columns)), columns)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed
+from rollfc.common.series_keys import SeriesKeys
 from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.rolling.settings import numbers_per_fit
 from rollfc.store.manifest import Manifest
@@ -65,6 +66,10 @@ class Store(ABC):
     def whole_manifest(self) -> Manifest:
         """With the fingerprint of the data."""
         return self.manifest
+
+    @property
+    def keys(self) -> SeriesKeys:
+        return SeriesKeys(self.origin_counts.index, self.manifest["id_columns"])
 
     @property
     def is_panel(self) -> bool:

@@ -11,7 +11,7 @@ from rollfc.panel.panel import Panel
 from rollfc.rolling.settings import Settings
 from rollfc.store.first_fingerprint import first_fingerprint
 
-FORMAT, FORMAT_VERSION = "rollfc-run", 2
+FORMAT, FORMAT_VERSION = "rollfc-run", 3
 LIBRARIES = ("rollfc", "numba", "numpy", "scipy", "pandas", "statsmodels", "joblib", "pyarrow")
 
 # The settings that version 1 did not have, as its runs were made.
@@ -54,6 +54,7 @@ def make_manifest(
         "settings": plain,
         "models": {name: _shown(model) for name, model in models.items()},
         "data": panel.description,
+        "id_columns": list(panel.keys.columns),
         "fingerprint": {"models": first_fingerprint(models, fallback), "code": code},
         "versions": versions(),
     }

@@ -133,7 +133,8 @@ def read_manifest(folder: Path) -> Manifest:
             f"{str(folder)!r} has format version {version}, and this rollfc reads up to "
             f"{FORMAT_VERSION}. Upgrade rollfc."
         )
-    return dict(manifest, settings=ADDED_SETTINGS | manifest["settings"])
+    # Before version 3, a run did not record its id columns.
+    return dict({"id_columns": []} | manifest, settings=ADDED_SETTINGS | manifest["settings"])
 
 
 def write_static(folder: Path, static: pd.DataFrame) -> None:

@@ -30,7 +30,7 @@ from rollfc.comparison.verdict.result import Comparison
 from rollfc.comparison.verdict.rules import Judging
 from rollfc.comparison.wording import spoken_names
 from rollfc.scoring.accuracy import summarise
-from rollfc.scoring.by_series import Weights
+from rollfc.scoring.by_series import SeriesWeights, Weights
 from rollfc.scoring.forecast_table import Forecasts
 from rollfc.scoring.measures import measure_named
 from rollfc.scoring.score import POINT_SCORES, Point, score_forecasts
@@ -98,7 +98,8 @@ class RunView:
     ) -> pd.DataFrame:
         with merged_warnings():
             chunks = (own._replace(frame=self.described(own.frame, by)) for own in self.chunks())
-            return summarise(chunks, by, point, weights, self.store.origin_counts.index)
+            by_series = None if weights is None else SeriesWeights(weights, self.store.keys)
+            return summarise(chunks, by, point, by_series)
 
     def pairwise(
         self, metric: str, baseline: str | None, point: Point, **options: Unpack[PairwiseOptions]
@@ -168,8 +169,7 @@ class RunView:
         if self.settings["samples"]:
             unscaled.append("crps")
         metrics = automatic_metrics([*unscaled, "squared_error"], self.store.is_panel)
-        series = self.store.origin_counts.index
-        return Entries(self.scorable, self.models, metrics, self._static_column, series=series)
+        return Entries(self.scorable, self.models, metrics, self.store.keys, self._static_column)
 
     def evidence(self, judging: Judging) -> Evidence:
         """Return the run's errors as the verdict judges them, for choosing and combining."""

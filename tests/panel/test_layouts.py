@@ -253,6 +253,7 @@ def test_local_midnights_in_utc(zone):
 
 
 @pytest.mark.parametrize(("freq", "rule"), [("D", "D"), ("W", "W-MON"), ("M", "MS")])
+@pytest.mark.filterwarnings("ignore:The last total")
 def test_order_lines_are_totalled(freq, rule, tmp_path, cli):
     rng = np.random.default_rng(1)
     times = pd.Timestamp("2023-01-04") + pd.to_timedelta(rng.integers(0, 2400, 2000), "h")

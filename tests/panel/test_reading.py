@@ -415,8 +415,9 @@ def test_remarks_name_no_series_and_units_are_no_header():
     table = clean_table("panel").pivot(index="ds", columns="unique_id", values="y")
     frame = text(table.assign(remarks="checked").to_csv())
     assert frame["unique_id"].unique().tolist() == IDS
-    with pytest.raises(rf.InputError, match="Row 2"):
-        text("year,north,south\nAD,kg,t\n2001,1,2\n2002,3,4\n2003,5,6")
+    frame = text("year,north,south\nAD,kg,t\n2001,1,2\n2002,3,4\n2003,5,6")
+    assert frame["unique_id"].unique().tolist() == ["north", "south"]
+    assert "1 row of metadata" in frame.attrs["description"]
 
 
 def test_times_without_a_header_are_not_decimal_commas():

@@ -230,3 +230,98 @@ def test_the_history_gives_the_backtests_scales_and_checks_the_outcomes(bt, pane
     )
     with pytest.raises(rf.InputError, match="in the history"):
         rf.read_table(table.assign(y=np.log(table["y"])), history=panel)
+
+
+QUANTILE_HEADINGS = {
+    "Chronos": ("predictions", "0.1", "0.5", "0.9"),
+    "Amazon Forecast": ("mean", "p10", "p50", "p90"),
+    "darts": ("beer", "beer_q0.10", "beer_q0.50", "beer_q0.90"),
+    "darts' quantiles_df": ("beer", "beer_0.1", "beer_0.5", "beer_0.9"),
+    "R's forecast": ("Point Forecast", "Lo 80", "median", "Hi 80"),
+    "percentages": ("mean", "10%", "50%", "90%"),
+    "by hand": ("ets", "ets_lower_80", "ets_Q50", "ets_upper_80"),
+}
+
+
+@pytest.mark.parametrize("tool", [*QUANTILE_HEADINGS, "BigQuery ML"])
+def test_quantiles_are_never_ranked_as_models(panel, tool, tmp_path):
+    bt = rf.backtest(panel, rf.Drift(), 6, n_origins=1, quantiles=(0.1, 0.9))
+    keys = {"unique_id": "item_id", "ds": "timestamp"}
+    if tool == "BigQuery ML":
+        bounds = {
+            "q0.1": "prediction_interval_lower_bound",
+            "q0.9": "prediction_interval_upper_bound",
+        }
+        table = named(
+            bt.forecasts, keys | {"ds": "forecast_timestamp", "mean": "forecast_value"} | bounds, []
+        )
+        table = table.assign(
+            standard_error=2.5, confidence_level=0.8, confidence_interval_lower_bound=99.5
+        )
+    else:
+        values = dict(zip(("mean", "q0.1", "median", "q0.9"), QUANTILE_HEADINGS[tool], strict=True))
+        table = named(bt.forecasts, keys | values, [])
+    if tool == "Chronos":
+        table.insert(2, "target_name", "target")
+    table.to_csv(tmp_path / "t.csv", index=False)
+    history = panel.set_axis(["item_id", "timestamp", "demand"], axis=1)
+    found = rf.accuracy(rf.read_table(tmp_path / "t.csv", history=history))
+    measures = ["n", "MASE", "coverage_80"]
+    np.testing.assert_allclose(found[measures], bt.accuracy()[measures])
+
+
+def test_models_with_numbers_in_their_names_stay_models():
+    y = np.random.default_rng(0).normal(size=(3, 20))
+    table = pd.DataFrame({"ds": range(20), "y": y[0], "SES_0.1": y[1], "SES_0.5": y[2]})
+    assert rf.accuracy(table)["model"].tolist() == ["SES_0.1", "SES_0.5"]
+
+
+def test_the_samples_and_components_of_darts(panel):
+    wide = panel.pivot(index="ds", columns="unique_id", values="y").dropna()
+    draws = np.random.default_rng(0).normal(size=(3, 5, 4))
+    samples = {
+        f"{name}_s{j}": wide[name][-4:] + draws[i, j]
+        for i, name in enumerate("abc")
+        for j in range(5)
+    }
+    for table, errors in ((pd.DataFrame(samples), draws.mean(axis=1)), (wide[-4:] + 2, 2)):
+        found = rf.accuracy(rf.read_table(table, history=wide)).iloc[0]
+        assert (found["n"], found["MAE"]) == (12, pytest.approx(np.abs(errors).mean()))
+
+
+@pytest.mark.parametrize("with_history", [False, True])
+def test_a_file_for_each_model(panel, cli, tmp_path, with_history):
+    series = panel[panel["unique_id"] == "a"].drop(columns="unique_id")
+    series.set_axis(["ds", "beer"], axis=1).to_csv(history := tmp_path / "history.csv", index=False)
+    for name, error in (("close", 0.5), ("far", 9.5)):
+        table = series[-12:].assign(beer=series["y"] + error)
+        table.drop(columns=["y"] * with_history).to_csv(tmp_path / f"{name}.csv", index=False)
+    flags = ("--history", history) * with_history
+    assert (
+        "close is ahead"
+        in cli("compare", tmp_path / "close.csv", tmp_path / "far.csv", *flags).stdout
+    )
+    cli(
+        "report", tmp_path / "close.csv", tmp_path / "far.csv", *flags, "--out", tmp_path / "r.html"
+    )
+
+
+def test_a_column_under_which_the_outcomes_repeat_names_the_models(bt, panel):
+    table, expected = bt.forecasts.astype({"model": str}), bt.accuracy()[["n", "MAE"]]
+    for given in (
+        table.rename(columns={"model": "algorithm"}),
+        rf.read_table(table.drop(columns="y").rename(columns={"model": "Method"}), history=panel),
+    ):
+        np.testing.assert_allclose(rf.accuracy(given)[["n", "MAE"]], expected)
+    foreign = table.rename(columns={"model": "Verfahren"})
+    with pytest.warns(rf.RollfcWarning, match="'Verfahren', so it is taken to name the models"):
+        np.testing.assert_allclose(rf.accuracy(foreign)[["n", "MAE"]], expected)
+    assert len(rf.accuracy(rf.read_table(foreign, model_col="Verfahren"))) == 2
+    assert len(rf.accuracy(rf.read_table(foreign, id_col=["unique_id", "Verfahren"]))) == 1
+
+
+def test_models_takes_the_name_that_was_printed():
+    table = pd.DataFrame({"ds": [1, 2], "y": 5.0, "rival": 5.5, "0.1": 4.0, "0.5": 5.0, "0.9": 6.0})
+    assert rf.accuracy(rf.read_table(table, models="forecast"))["coverage_80"].tolist() == [1]
+    with pytest.raises(rf.InputError, match="models names 'ds'"):
+        rf.read_table(table, models="ds")

@@ -168,9 +168,9 @@ def test_foreign_locked_and_newer_folders_are_refused(tmp_path):
     with filelock.FileLock(folder / ".lock"), pytest.raises(rf.InputError, match="Another process"):
         run(folder)
     manifest = folder / "manifest.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 3}))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 4}))
     for attempt in (run, rf.load):
-        with pytest.raises(rf.InputError, match="format version 3"):
+        with pytest.raises(rf.InputError, match="format version 4"):
             attempt(folder)
 
 
@@ -237,3 +237,26 @@ def test_parts_that_another_program_wrote_again_still_open(panel, tmp_path):
     for part in tmp_path.glob("forecasts/*"):
         parquet.write_table(parquet.read_table(part), part, store_schema=False)
     pd.testing.assert_frame_equal(rf.load(tmp_path).forecasts, before)
+
+
+@pytest.mark.filterwarnings("ignore:The run was started with other")
+def test_a_run_of_format_version_2_opens_whole_and_resumes(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "data" / "run_v2", tmp_path / "run")
+    keys = pd.DataFrame(
+        {"store": list("NNS"), "item": ["jam", "tea", "tea"], "coast": ["yes", "yes", "no"]}
+    )
+    data = keys.merge(
+        pd.DataFrame({"ds": pd.date_range("2020-01", periods=12, freq="QS")}), "cross"
+    )
+    data["y"] = np.arange(36.0) ** 2 % 17
+    stored = rf.load(folder)
+    before = stored.forecasts
+    assert before.query("model == 'Naive' and h == 1")["mean"][:3].tolist() == [15, 13, 13]
+    assert "Across 2 groups" in str(
+        stored.compare(groups="coast", weights=keys.iloc[:, 1::-1].assign(w=2))
+    )
+    for part in folder.glob("fits/*"):
+        part.unlink()
+    options = {"id_col": ["store", "item"], "static": "coast", "quantiles": (0.1, 0.9), "n_jobs": 1}
+    resumed = rf.backtest(data, [rf.Naive(), rf.PooledAR(1)], 2, n_origins=3, out=folder, **options)
+    pd.testing.assert_frame_equal(resumed.forecasts, before)

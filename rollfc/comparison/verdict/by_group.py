@@ -27,6 +27,7 @@ class Verdicts:
         self.sentences: list[str] = []
         self._pieces: list[pd.DataFrame] = []
         entries = entries_of_table(table, judging.metric, unit)
+        self._keys = entries.keys
         terms = first_standings(entries, judging)[0].terms
         self.score, self.groups = terms.measure.score, terms.groups
         (chunk,) = entries.chunks(self.score)
@@ -48,8 +49,7 @@ class Verdicts:
     ) -> None:
         entries = entries_of_table(scores, self.score, unit)
         # A group has the metric of the whole table, and the weights name other groups' series too.
-        weighted_series = () if judging.weights is None else list(judging.weights.keys())
-        entries = replace(entries, metrics=[self.score], series=weighted_series)
+        entries = replace(entries, metrics=[self.score], keys=self._keys)
         try:
             self._add(label, compare_entries(entries, judging), scores)
         except InputError as error:

@@ -9,9 +9,9 @@ import pandas as pd
 
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed
+from rollfc.common.series_keys import SeriesKeys, series_names
 from rollfc.common.types import Frame, Names
 from rollfc.comparison.score_table import AUTOMATIC_METRICS
-from rollfc.scoring.by_series import series_names
 from rollfc.scoring.forecast_table import (
     SCALES,
     Forecasts,
@@ -19,6 +19,7 @@ from rollfc.scoring.forecast_table import (
     numbers,
     quantile_columns,
     series_columns,
+    series_keys,
     value_columns,
 )
 from rollfc.scoring.groups import as_frame, group_rows, require_columns
@@ -44,17 +45,17 @@ class Entries:
 
     `chunks(score)` reads them in pieces that hold whole series, with the columns that the score
     needs. `metrics` are the automatic choices, best first. `static_column(name)` gives a column's
-    value for each series. `series` are those known to exist, with or without forecasts.
+    value for each series. `keys` are of all series, with or without forecasts.
     """
 
     chunks: Callable[[str], Iterable[Forecasts]]
     models: list[str]
     metrics: list[str]
+    keys: SeriesKeys
     static_column: Callable[[str], pd.Series]
     scored: bool = False
     columns: Collection[object] = ()
     unit: list[str] | None = None
-    series: Iterable[object] = ()
 
     def measures_for(self, metric: str) -> list[Measure]:
         """Return the measures to try in turn: the named one, or the automatic choices."""
@@ -180,13 +181,15 @@ def entries_of_table(table: Frame, metric: str, unit: Names | None) -> Entries:
     frame = forecasts.frame.rename(columns=renamed)
     forecasts = forecasts._replace(frame=frame)
     keys = identifying_columns(frame, metric)
-    is_panel = group_rows(keys, series_columns(keys)).size > 1
+    series = series_keys(keys)
+    is_panel = len(series.ids) > 1
     return Entries(
         chunks=lambda _: [forecasts],
         models=frame["model"].iloc[group_rows(frame, ["model"]).examples].tolist(),
         metrics=_score_metrics(frame, is_panel)
         if scored
         else _forecast_metrics(forecasts, is_panel),
+        keys=series,
         static_column=partial(_value_by_series, keys),
         scored=scored,
         columns=frame.columns if scored else (),

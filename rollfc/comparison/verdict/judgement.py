@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.errors import InputError, listed
+from rollfc.common.series_keys import series_names
 from rollfc.comparison.verdict.entries import SCALED_FORMS, Entries, identifying_columns
 from rollfc.comparison.verdict.rules import Judging, best_first, can_be_ranked, capping_weights
 from rollfc.comparison.verdict.standings import Standings, Terms
 from rollfc.comparison.wording import spoken_metric, spoken_names
 from rollfc.kernels.toolkit.jit import FloatArray
-from rollfc.scoring.by_series import SeriesGroups, SeriesWeights, series_names
+from rollfc.scoring.by_series import SeriesGroups, SeriesWeights
 from rollfc.scoring.forecast_table import numbers, series_columns
 from rollfc.scoring.groups import group_rows
 from rollfc.scoring.measures import Measure
@@ -93,7 +94,7 @@ def first_standings(entries: Entries, judging: Judging) -> tuple[Standings, list
                 f"{spoken_names(standings.without_scores)} gave none."
             )
     if terms.weights is not None:
-        terms.weights.check_all_known(entries.series)
+        terms.weights.check_all_known()
     return standings, notes
 
 
@@ -114,11 +115,11 @@ def _checked_terms(entries: Entries, judging: Judging, measure: Measure) -> Term
         raise InputError(
             f"fill must name one of {listed(entries.models, 20)}, not {judging.fill!r}."
         )
-    weights = None if judging.weights is None else SeriesWeights(judging.weights)
+    weights = None if judging.weights is None else SeriesWeights(judging.weights, entries.keys)
     groups = judging.groups
     if isinstance(groups, str):
         groups = entries.static_column(groups)
-    series_groups = None if groups is None else SeriesGroups(groups)
+    series_groups = None if groups is None else SeriesGroups(groups, entries.keys)
     return Terms(measure, entries.models, weights, judging.fill, series_groups)
 
 

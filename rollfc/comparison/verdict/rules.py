@@ -1,9 +1,10 @@
 """The rules by which models are ranked. The verdict and the choice of models both follow them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rollfc.common.series_keys import SeriesKeys
 from rollfc.comparison.leads import are_level
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.scoring.by_series import Grouping, Weights
@@ -25,6 +26,14 @@ class Judging:
     def is_default(self) -> bool:
         options = (self.weights, self.fill, self.groups)
         return self.metric == "auto" and all(option is None for option in options)
+
+    def by_names(self, keys: SeriesKeys) -> "Judging":
+        """Index the weights and the groups by the series' names, if they come by id columns."""
+        weights, groups = (
+            keys.by_series(self.weights, "weights"),
+            keys.by_series(self.groups, "groups"),
+        )
+        return replace(self, weights=weights, groups=groups)
 
 
 def capping_weights(totals: FloatArray, counts: FloatArray) -> FloatArray:

@@ -2,106 +2,240 @@
 
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from rollfc.common.checks import names_of
+from rollfc.common.errors import InputError, listed, warn
+from rollfc.common.series_keys import heading_key
 from rollfc.files import cells
-from rollfc.files.cell_table import Table
-from rollfc.files.options import ReadOptions
+from rollfc.files.cell_table import DatePart, Table
+from rollfc.files.options import ReadOptions, cure
+from rollfc.panel.columns.row_keys import combinations, is_id_heading
+from rollfc.panel.dates.parts import ROLES, Part, as_days, as_part, as_year, holds_days
 
-_PARTS = {
-    "year": ("year", "yr", "yyyy", "iso_year", "jahr", "année", "año"),
-    "month": ("month", "mon", "mo", "mm", "monat", "mois", "mes"),
-    "day": ("day", "dd", "dy", "day_of_month", "tag", "jour", "día"),
-    "quarter": ("quarter", "qtr", "quartal"),
-    "week": ("week", "wk", "iso_week", "week_number", "week_of_year", "weekofyear", "kw", "woche"),
-    "period": ("period",),
-    "hour": ("hour", "hr", "hh", "hour_ending", "stunde"),
-    "minute": ("minute",),
-    "time": ("time",),
-}
+MOST_COLUMNS = 500
 
 
-def _texts(table: Table, name: str, rewrite: Any = str) -> Any:
-    codes, texts = table.distinct(name)
-    return pa.array([rewrite(text) for text in texts]).take(codes)
+class _Search:
+    """Looks among the `free` columns for each finer part of a date in turn."""
+
+    def __init__(self, table: Table, free: list[str], options: ReadOptions, named: bool) -> None:
+        self._table = table
+        self._free = free
+        self._options = options
+        self._named_by_user = named
+        self.parts: dict[str, Part] = {}
+
+    def find_all(self, date: str | None) -> dict[str, Part]:
+        """Return the parts by their roles, from the coarsest on, starting from `date` if given."""
+        date = date or self._date_column()
+        if date is not None and (year := as_year(self._table, date)):
+            self.parts["year"] = year
+        elif date is not None and not holds_days(self._table, date):
+            return {}
+        elif date is not None:
+            codes, texts = self._table.distinct(date)
+            self.parts["date"] = Part(date, codes, as_days(texts))
+        else:
+            years = (as_year(self._table, name) for name in self._free)
+            if year := next(filter(None, years), None):
+                self.parts["year"] = year
+        if "year" in self.parts:
+            if self._find("month"):
+                self._find("day")
+            elif not self._find("week"):
+                self._find("quarter")
+        has_days = "day" in self.parts or "date" in self.parts
+        if has_days and not self._has_times_of_day() and self._find("clock"):
+            self._find("minute")
+        return self.parts
+
+    def _date_column(self) -> str | None:
+        dated = [name for name in self._free if holds_days(self._table, name)]
+        if len(dated) > 1:  # One that never changes is the day of the export.
+            dated = [name for name in dated if combinations(self._table, [name]) > 1] or dated
+            dated = [
+                name for name in dated if heading_key(name) in ("ds", *cells.TIME_WORDS)
+            ] or dated
+        return dated[0] if dated else None
+
+    def _has_times_of_day(self) -> bool:
+        texts = self.parts["date"].texts[:50] if "date" in self.parts else []
+        return any(re.search(r"[1-9]\d?:\d|:[1-9]|:\d[1-9]", text[8:]) for text in texts)
+
+    def _find(self, role: str) -> bool:
+        used = [part.name for part in self.parts.values()]
+        names = (name for name in self._free if name not in used)
+        # Any number can be a day or an hour. Months, weeks and quarters have to be told apart.
+        takes_any = self._named_by_user and role in ("day", "clock", "minute", "quarter")
+        parts = (as_part(self._table, name, role, takes_any) for name in names)
+        fitting = [part for part in parts if part and self._fits(part, role, used)]
+        if not fitting:
+            return False
+        part = min(fitting, key=lambda part: part.plain)  # One that says what it is comes first.
+        if role == "clock":
+            part = _start_of_intervals([other for other in fitting if other.plain == part.plain])
+        self.parts[role] = part
+        return True
+
+    def _fits(self, part: Part, role: str, coarser: list[str]) -> bool:
+        """Tell whether a column that could be this part does divide the coarser ones."""
+        table = self._table
+        if self._named_by_user or (role != "clock" and not part.plain):
+            return True
+        if heading_key(part.name) == "time" and not part.plain:
+            return True
+        n_coarser, n_finer = (
+            combinations(table, coarser),
+            combinations(table, [*coarser, part.name]),
+        )
+        # Durations and opening times are clock times too, but they do not fill a day's grid.
+        fills_grid = n_finer > max(n_coarser, n_coarser * len(part.texts) / 3)
+        if not part.plain:
+            return fills_grid or (n_finer > n_coarser and self._options.freq is not None)
+        counts = np.bincount(part.codes)
+        labels = [
+            name
+            for name in self._free
+            if name not in coarser and (is_id_heading(name) or table.kind(name) == "text")
+        ]
+        labels += [name for name in table.columns if name not in self._free and is_id_heading(name)]
+        is_needed = combinations(table, [*coarser, *labels]) < len(table.rows)
+        is_even = np.quantile(counts, 0.25) >= counts.max() / 2
+        return bool(fills_grid and is_even and is_needed and not is_id_heading(part.name))
 
 
-def _is_day_of_month(table: Table, name: str | None) -> bool:
-    return name is not None and all(text.isdigit() for text in table.sample(name))
+def _start_of_intervals(clocks: list[Part]) -> Part:
+    """Of a start and an end in either order, take the start."""
+
+    def seconds(part: Part) -> np.ndarray:
+        return np.array([cells.clock_seconds(text) or 0 for text in part.texts])[part.codes]
+
+    if len(clocks) > 1 and np.median((seconds(clocks[1]) - seconds(clocks[0])) % 86_400) > 43_200:
+        return clocks[1]
+    return clocks[0]
 
 
-def _calendar_parts(table: Table, found: dict[str, str]) -> list[str]:
-    if "year" not in found or table.kind(found["year"]) != "number":
-        return []
-    if "month" in found:
-        return ["year", "month", *["day"] * _is_day_of_month(table, found.get("day"))]
-    if "period" in found and not re.match(r"(?i)[mq]\d", "".join(table.sample(found["period"]))):
-        del found["period"]
-    return next((["year", part] for part in ("quarter", "week", "period") if part in found), [])
+def _joined(parts: dict[str, Part]) -> pa.ChunkedArray:
+    """Spell each distinct date once."""
+    codes, texts = np.zeros(1, dtype=np.int64), [""]
+    for role, part in parts.items():
+        codes, pairs = pd.factorize(codes * len(part.texts) + part.codes)
+        texts = [
+            _followed_by(texts[earlier], part.texts[later], role)
+            for earlier, later in zip(*np.divmod(pairs, len(part.texts)), strict=True)
+        ]
+    return pa.chunked_array([pa.array(texts).take(codes)])
 
 
-def _clock_parts(table: Table, found: dict[str, str]) -> list[str]:
-    if "time" in found and re.match(r"\d\d?:\d\d", "".join(table.sample(found["time"]))):
-        return ["time"]
-    hours = table.distinct(found["hour"])[1] if "hour" in found else []
-    if len(hours) > 1 and all(re.fullmatch(r"\d\d?(:\d\d)*", text) for text in hours):
-        return ["hour", *["minute"] * ("minute" in found)]
-    return []
+def _followed_by(start: str, text: str, role: str) -> str:
+    if role == "minute":
+        return f"{start.removesuffix(':00:00')}:{text}"
+    separator = "-" if role in ("month", "quarter", "week", "day") else " "
+    return f"{start}{separator}{text}" if start else text
 
 
-def _repeats_a_day(table: Table, date: str, clock: str) -> bool:
-    """Else the hour only describes a date that has it already."""
-    codes, texts = table.distinct(date)
-    hours = table.distinct(clock)[0]
-    timed = any(re.search(r"[1-9]\d?:\d|:[1-9]", text[10:]) for text in texts[:50])
-    return not timed and np.unique(codes.astype(np.int64) * 10_000 + hours).size > len(texts)
+def _parts_named_by_user(table: Table, names: list[str], options: ReadOptions) -> dict[str, Part]:
+    if options.date_format:
+        return {f"field {i}": Part(name, *table.distinct(name)) for i, name in enumerate(names)}
+    parts = _Search(table, names, options, named=True).find_all(None)
+    if len(parts) < len(names):
+        raise InputError(
+            f"The columns {listed(names)} do not make a date. They may be a date and a time of "
+            "day, or a year with a month, quarter or week. For another spelling, give "
+            f"{cure('date_format', '%Y %j')}, with a space between the columns."
+        )
+    return parts
 
 
-def _part(table: Table, role: str, name: str) -> Any:
-    """With what joins it to the part before."""
-    if role in ("quarter", "week"):
-        return _texts(table, name, lambda text: f"-{role[0]}{re.sub(r'^[A-Za-z ]*', '', text)}")
-    if role == "date":
-        return _texts(table, name, lambda text: re.sub(r"[T ]00:00(:00)?$", "", text))
-    glue = {"year": "", "hour": " ", "time": " ", "minute": ":"}.get(role, "-")
-    return _texts(table, name, lambda text: glue + text.zfill(2))
-
-
-def join_date_columns(table: Table, options: ReadOptions) -> Table:
-    """Year, month, day, hour and the like become one column, in the place of the first."""
-    if options.time_col is not None or table.find("ds") or not 1 < len(table.columns) < 500:
-        return table
-    given = (options.id_col or (), options.target_col, options.exog, options.past_exog)
-    taken = {table.find(name) for names in given for name in names_of(names)}
-    found = {
-        role: name
-        for role, words in _PARTS.items()
-        if (name := table.find(*words)) not in taken and name is not None
+def _free_columns(table: Table, options: ReadOptions) -> list[str]:
+    """Return the columns that have no other role."""
+    roles = (options.target_col, options.exog, options.past_exog, options.static, "y")
+    taken = {
+        table.find(name) for names in (options.id_col or (), *roles) for name in names_of(names)
     }
-    dated = [name for name in table.columns if name not in taken and table.kind(name) == "date"]
-    if len(dated) > 1:
-        dated = [name for name in dated if cells.key(name) in cells.TIME_WORDS] or dated
-    roles = ["date"] if len(dated) == 1 else [] if dated else _calendar_parts(table, found)
-    clock = _clock_parts(table, found) if roles[-1:] in (["date"], ["day"]) else []
-    if roles == ["date"]:
-        found["date"] = dated[0]
-        clock *= clock == ["time"] or bool(clock and _repeats_a_day(table, dated[0], found["hour"]))
-    if len(roles := roles + clock) < 2:
-        return table
-    parts = [_part(table, role, found[role]) for role in roles]
-    if clock == ["hour"] and ":" not in parts[-1][0].as_py():
-        parts.append(":00")
-    names = [found[role] for role in roles]
-    title, joined = " + ".join(names), pa.chunked_array([pc.binary_join_element_wise(*parts, "")])
+    return [name for name in table.columns if name not in taken]
+
+
+def _parts_found(table: Table, options: ReadOptions) -> dict[str, Part]:
+    date = table.find(*names_of(options.time_col) or ["ds"])
+    # Rows that are to be merged on the date that the user named need no finer one.
+    is_settled = options.time_col is not None and (date is None or options.duplicates != "error")
+    if is_settled or options.date_format or not 1 < len(table.columns) < MOST_COLUMNS:
+        return {}
+    free = _free_columns(table, options)
+    if date is not None and set(free) <= {date, table.find("unique_id")}:
+        return {}
+    return _Search(table, free, options, named=False).find_all(date)
+
+
+def _with_joined(table: Table, parts: dict[str, Part]) -> Table:
+    names = [part.name for part in parts.values()]
+    title = " + ".join(names)
     first = next(name for name in table.columns if name in names)
     columns = {
-        title if name == first else name: joined if name == first else column
+        title if name == first else name: _joined(parts) if name == first else column
         for name, column in table.columns.items()
         if name == first or name not in names
     }
-    return replace(table, columns=columns, dates=title)
+    table.refuse_repeated(names)
+    date_parts = {
+        role: DatePart(part.name, dict(zip(table.distinct(part.name)[1], part.texts, strict=True)))
+        for role, part in parts.items()
+    }
+    return replace(table, columns=columns, dates=title, date_parts=date_parts)
+
+
+def join_date_columns(table: Table, options: ReadOptions) -> Table:
+    """Make one column of year, month, day, hour and the like, in the place of the first."""
+    named = [table.require(name, "time_col") for name in names_of(options.time_col)]
+    parts = (
+        _parts_named_by_user(table, named, options)
+        if len(named) > 1
+        else _parts_found(table, options)
+    )
+    if len(parts) < 2:
+        return table
+    names = [part.name for part in parts.values()]
+    for role, part in parts.items():
+        if part.doubtful and len(named) < 2:
+            warn(
+                f"The numbers in {part.name!r} are read as the {role.replace('clock', 'time')} of "
+                f"each date. If they name series, give {cure('id_col', [part.name])}; if not, "
+                f"{cure('time_col', names)}."
+            )
+    return _with_joined(table, parts)
+
+
+def _column_like(table: Table, role: str, known: DatePart, free: list[str]) -> str | None:
+    """Return the column with the heading of the data's part, or the only one with such cells."""
+    if name := table.find(known.name):
+        return name
+    if role == "year":
+        alike = [n for n in free if all(map(cells.is_year, table.distinct(n)[1]))]
+    elif role == "date":
+        alike = [n for n in free if holds_days(table, n) and ":" not in table.sample(n)[-1]]
+    else:
+        alike = [n for n in free if set(table.distinct(n)[1]) <= known.spellings.keys()]
+    return alike[0] if len(alike) == 1 else None
+
+
+def join_as_in_the_data(table: Table, known: dict[str, DatePart], options: ReadOptions) -> Table:
+    """Join another table's dates from the same parts as the data's, or else as they come.
+
+    A few rows of the future do not show that numbers are months, but the data has shown it.
+    """
+    free, parts = _free_columns(table, options), {}
+    for role, part in known.items():
+        if (name := _column_like(table, role, part, free)) is None:
+            break
+        codes, texts = table.distinct(name)
+        by_itself = as_part(table, name, role, takes_any=True) if role in ROLES else None
+        fallbacks = by_itself.texts if by_itself else as_days(texts)
+        parts[role] = Part(name, codes, list(map(part.spellings.get, texts, fallbacks)))
+    if known and len(parts) == len(known):
+        return _with_joined(table, parts)
+    return join_date_columns(table, options)

@@ -14,6 +14,7 @@ from rollfc.files import cells
 from rollfc.files.cell_table import Table, encode, first_row, is_numeric
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.dates import spellings as date_spellings
+from rollfc.panel.dates.clock_changes import checked_zone, in_zone
 from rollfc.panel.dates.spellings import Stamps
 
 _WEEK = re.compile(r"(?i)week|woche|\b(wk|kw)\b")
@@ -80,7 +81,7 @@ class _Column:
         ):
             self.note(f"{self.texts[0]!r} read as {str(next(iter(complete.values()))[0])[:10]}")
         if len(complete) == 1:
-            return next(iter(complete.values()))
+            return self._settle(*next(iter(complete.items())))
         scores = {name: _regularity(stamps) for name, stamps in complete.items()}
         close = [name for name in complete if scores[name] > max(scores.values()) / 2]
         if {"dmy", "mdy"} <= set(close) and (differ := complete["dmy"] != complete["mdy"]).any():
@@ -103,7 +104,12 @@ class _Column:
                 f"dates read {'day' if close[0] == 'dmy' else 'month'} first, which is the "
                 "regular reading"
             )
-        return complete[close[0]]
+        return self._settle(close[0], complete[close[0]])
+
+    def _settle(self, reading: str, stamps: Stamps) -> Stamps:
+        if reading in ("dmy", "mdy"):
+            self.table.dayfirst = reading == "dmy"
+        return stamps
 
 
 def _from_numbers(column: _Column, options: ReadOptions) -> pd.Index:
@@ -137,22 +143,26 @@ def _from_numbers(column: _Column, options: ReadOptions) -> pd.Index:
     return pd.Index(values.astype(np.int64))
 
 
+def in_format(texts: list[str], date_format: str) -> pd.DatetimeIndex:
+    """Parse texts by a strptime format. Those that do not match become NaT."""
+    texts = [cells.range_start(text) for text in texts]
+    if "%y" in date_format:
+        texts = [re.sub(r"\b(\d)\b", r"0\1", text) for text in texts]
+    try:
+        dates = pd.to_datetime(texts, format=date_format, errors="coerce", utc="%z" in date_format)
+    except (ValueError, re.error) as error:
+        raise InputError(f"date_format {date_format!r} cannot be used: {error}.") from None
+    return dates.as_unit("us")
+
+
 def _from_text(column: _Column, options: ReadOptions) -> pd.Index:
     if options.date_format not in (None, "count"):
-        try:
-            zoned = "%z" in str(options.date_format)
-            short = "%y" in str(options.date_format)
-            texts = [re.sub(r"\b(\d)\b", r"0\1", text) if short else text for text in column.texts]
-            parsed = pd.to_datetime(texts, format=options.date_format, errors="coerce", utc=zoned)
-        except (ValueError, re.error) as error:
-            raise InputError(
-                f"date_format {options.date_format!r} cannot be used: {error}."
-            ) from None
+        parsed = in_format(column.texts, str(options.date_format))
         if parsed.hasnans:
             raise column.refuse(
                 np.asarray(parsed.isna()), f"which does not match {options.date_format!r}."
             )
-        return parsed.as_unit("us")
+        return parsed
     plain = [cells.undecorated(text) for text in column.texts]
     if changed := next((a for a, b in zip(column.texts, plain, strict=True) if a != b), None):
         column.note(f"{changed!r} read as {cells.undecorated(changed)!r}")
@@ -189,21 +199,13 @@ def _iso(values: Any) -> pd.Index | None:
 
 
 def _in_timezone(
-    table: Table, name: str, times: Times, zone: str, series: NDArray[Any] | None
+    table: Table, name: str, times: Times, zone: str, series: NDArray[np.int32] | None
 ) -> Times:
-    """Place clock times in a zone. Of a repeated hour, each series' first row is summer time."""
     dates = pd.DatetimeIndex(times.distinct)
-    try:
-        if dates.tz is not None:
-            return Times(times.codes, dates.tz_convert(zone))
-        rows = pd.DataFrame({"time": times.codes, "series": 0 if series is None else series})
-        placed = dates.take(times.codes).tz_localize(
-            zone, ambiguous=~rows.duplicated().to_numpy(), nonexistent="NaT"
-        )
-    except (KeyError, ValueError):
-        raise InputError(
-            f"{zone!r} is not a time zone. Use a name such as 'Europe/Berlin'."
-        ) from None
+    if dates.tz is not None:
+        return Times(times.codes, dates.tz_convert(zone))
+    series = np.zeros_like(times.codes) if series is None else series
+    placed = in_zone(dates.take(times.codes), zone, series)
     if placed.hasnans:
         raise InputError(
             f"{table.place(int(placed.isna().argmax()), name)} holds a time that clocks in {zone} "
@@ -235,7 +237,7 @@ def at_local_midnights(times: Times, table: Table) -> Times:
 
 
 def parse_times(
-    table: Table, name: str, options: ReadOptions, series: NDArray[Any] | None = None
+    table: Table, name: str, options: ReadOptions, series: NDArray[np.int32] | None = None
 ) -> Times:
     codes, values = encode(table.columns[name])
     if pa.types.is_duration(values.type):
@@ -249,5 +251,5 @@ def parse_times(
         distinct = _from_text(_Column(table, name, codes, values), options)
     times = ranked(codes, distinct)
     if options.timezone and isinstance(distinct, pd.DatetimeIndex):
-        return _in_timezone(table, name, times, options.timezone, series)
+        return _in_timezone(table, name, times, checked_zone(options.timezone), series)
     return times

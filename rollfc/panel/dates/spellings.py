@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rollfc.files.cells import MONTHS
+from rollfc.files.cells import LAST_HOUR, MONTHS
 
 Stamps = NDArray[np.datetime64]
 Numbers = NDArray[np.float64]
@@ -24,7 +24,8 @@ _TIME = (
     r" ?(?P<half>[ap])?(?:\.?m\.?)? ?(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)?$"
 )
 _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +"
-_MONTHS_IN = {"q": 3, "m": 1, "h": 6, "s": 6}
+_MONTHS_IN = {"q": 3, "k": 3, "t": 3, "m": 1, "h": 6, "s": 6}
+_WEEK_LETTERS = ["w", "u", "v"]
 
 
 def _numbers(texts: Any) -> Numbers:
@@ -96,20 +97,21 @@ def from_numbers(values: Numbers) -> Iterator[tuple[str, Stamps]]:
 
 
 def _named_periods(dates: Any) -> Stamps:
-    """2011 Q1, Q1 2011, 2011M01, 2011-H2 and the ISO week 2011-W05."""
+    """2011 Q1, Q1 2011, 2011M01, 2011-H2 and the ISO week 2011-W05, also with Nordic letters."""
     swapped = dates.str.replace(
-        r"^([qmwh])(\d\d??)[-/ ']*(\d{4}|(?<=[-/ '])\d\d)$", r"\3\1\2", regex=True
+        r"^([qktmwh])(\d\d??)[-/ ']*(\d{4}|(?<=[-/ '])\d\d)$", r"\3\1\2", regex=True
     )
-    parts = swapped.str.extract(r"^(\d{4}|\d\d)[-/ :.]*([qmwhs])(\d\d?)(?:-([1-7]))?$")
+    parts = swapped.str.extract(r"^(\d{4}|\d\d)[-/ :.]*([qktmwuvhs])(\d\d?)(?:-([1-7]))?$")
     year, count = _full_years(_numbers(parts[0])), _numbers(parts[2])
     by_month = civil(year, (count - 1) * _numbers(parts[1].map(_MONTHS_IN)) + 1)
     by_week = iso_weeks(year, count, np.nan_to_num(_numbers(parts[3]), nan=1))
-    return np.where(parts[1].to_numpy() == "w", by_week, by_month)
+    return np.where(parts[1].isin(_WEEK_LETTERS), by_week, by_month)
 
 
 def _field_orders(dates: Any) -> Iterator[tuple[str, Stamps]]:
     """Two or three fields, in each order that the lengths and month names allow."""
     field = r"(\d+|[^\W\d_]+)(?!\d)"
+    dates = dates.str.replace(r"^(\d{4})m(\d\d)d", r"\1-\2-", regex=True)
     parts = dates.str.extract(rf"^{field}[-/ .,']*{field}(?:[-/ .,']+{field})?\.?$")
     numbers = [_numbers(parts[j]) for j in range(3)]
     months = [np.fmin(numbers[j], _numbers(parts[j].map(MONTHS))) for j in range(3)]
@@ -135,7 +137,9 @@ def split_times(texts: list[str]) -> tuple[Any, Numbers, Numbers]:
     )
     hour = np.where(parts["half"].notna(), hour % 12 + 12 * (parts["half"] == "p"), hour)
     seconds = np.where(
-        (hour <= 24) & (minute < 60) & (second < 61), 3600 * hour + 60 * minute + second, np.nan
+        (hour <= LAST_HOUR) & (minute < 60) & (second < 61),
+        3600 * hour + 60 * minute + second,
+        np.nan,
     )
     offsets = _numbers(parts["zone"].map(_offset, na_action="ignore"))
     return parts["date"].str.replace(r"(?<=\d)(st|nd|rd|th)\b", "", regex=True), seconds, offsets

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rollfc.common.calendar import named_calendar
+from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, counted
 from rollfc.files import cells
 from rollfc.files.cell_table import Table
@@ -15,7 +16,7 @@ _MONTH = "|".join(cells.MONTHS)
 _KINDS = {
     "Y": r"\d{4}",
     "6M": r"\d{4}[-/ ]*[hs][12]",
-    "Q": r"\d{4}[-/ :.]*q0?[1-4]|q[1-4][-/ ]*\d{4}",
+    "Q": r"\d{4}[-/ :.]*[qkt]0?[1-4]|q[1-4][-/ ]*\d{4}",
     "M": rf"\d{{4}}(?:[-/]|[-/ ]*m)\d\d?|\d{{4}}[-/ ]*(?:{_MONTH})|(?:{_MONTH})[-/ ]*\d{{4}}",
     "W": r"\d{4}[-/ ]*w\d\d?",
     "D": r"\d{4}-\d\d-\d\d",
@@ -51,7 +52,9 @@ def pick_frequency(table: Table, options: ReadOptions) -> Table:
             name: table.columns[name] for name, own in zip(names, others, strict=True) if not own
         }
         return replace(table, columns=kept)
-    for name in [table.find(options.time_col)] if options.time_col else names[:30]:
+    for name in (
+        [table.dates or table.find(*names_of(options.time_col))] if options.time_col else names[:30]
+    ):
         if name and table.kind(name) == "date" and "string" in str(table.columns[name].type):
             if all(len(text) >= len("2000-01-01") for text in table.sample(name)):
                 continue  # Full dates throughout, which a large file need not be searched for.

@@ -6,6 +6,7 @@ from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions
 from rollfc.panel.layouts.arrangement import Arrangement
 from rollfc.panel.layouts.columns import in_columns, sdmx
+from rollfc.panel.layouts.hours import hours_across
 from rollfc.panel.layouts.rows import dates_across, steps_across
 from rollfc.panel.layouts.seasons import months_across, months_down
 
@@ -14,6 +15,7 @@ Layout = Callable[[Table, ReadOptions], Arrangement | None]
 LAYOUTS: tuple[Layout, ...] = (
     months_down,
     months_across,
+    hours_across,
     dates_across,
     steps_across,
     sdmx,

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, counted
+from rollfc.common.series_keys import heading_key
 from rollfc.files import cells
 from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions
+from rollfc.panel.columns.labels import Labels
 from rollfc.panel.dates.parsing import Times
-from rollfc.panel.labels import Labels
 from rollfc.panel.observations import Observations, index_type
 
 _PIECE = 1 << 20
@@ -34,7 +35,7 @@ class Arrangement(NamedTuple):
 
 
 def is_summary(name: str) -> bool:
-    return _SUMMARY.fullmatch(cells.key(name).rstrip(".:")) is not None
+    return _SUMMARY.fullmatch(heading_key(name).rstrip(".:")) is not None
 
 
 def names_columns(options: ReadOptions) -> bool:
@@ -53,8 +54,7 @@ def observations(
     """`rows` are the table's that the values come from; by default each in turn."""
     if rows is None:
         rows = np.arange(values.size, dtype=index_type(values.size))
-    numbers = table.rows
-    return Observations(series, times, values, rows, lambda row: f"row {numbers[row]}")
+    return Observations(series, times, values, rows, table.row_in_words)
 
 
 def without_padding(found: Observations, table: Table) -> Observations:

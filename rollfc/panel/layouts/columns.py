@@ -11,17 +11,17 @@ from rollfc.common.errors import listed, warn
 from rollfc.files import cells
 from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions
+from rollfc.panel.columns.labels import parse_labels, sorted_labels
+from rollfc.panel.columns.numbers import parse_numbers
+from rollfc.panel.columns.row_keys import telling_apart
 from rollfc.panel.dates.parsing import Times, at_local_midnights, parse_times
-from rollfc.panel.labels import parse_labels, sorted_labels
 from rollfc.panel.layouts.arrangement import (
     Arrangement,
     observations,
     refuse_total_row,
     without_padding,
 )
-from rollfc.panel.layouts.id_columns import telling_apart
 from rollfc.panel.layouts.roles import find_roles
-from rollfc.panel.numbers import parse_numbers
 
 
 def _times(

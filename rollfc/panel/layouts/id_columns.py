@@ -1,56 +1,28 @@
 """Which columns name the series."""
 
-import re
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from rollfc.common.errors import InputError, listed
-from rollfc.files import cells
-from rollfc.files.cell_table import Kind, Table, encode
+from rollfc.common.series_keys import heading_key
+from rollfc.files.cell_table import Kind, Table
 from rollfc.files.options import ReadOptions, cure
+from rollfc.panel.columns.row_keys import combinations, has_blanks, is_id_heading
+from rollfc.panel.dates.clock_changes import checked_zone, near_clock_changes
+from rollfc.panel.dates.parsing import parse_times
+from rollfc.panel.dates.parts import tells_time_of_year_or_day
 
-_ID_WORDS = re.compile(
-    r"(.*_)?(id|code|key|name|series|item|sku|store|shop|product|region|location|country|symbol|ticker)"
-)
 # Guessed series with fewer dates than this, on average, are orders or customers.
 FEWEST_DATES = 3
 
 
-def has_blanks(table: Table, name: str) -> bool:
-    return "" in table.distinct(name)[1]
-
-
-def _keys(table: Table, names: list[str]) -> NDArray[np.int64]:
-    keys = np.zeros(len(table.rows), dtype=np.int64)
-    for name in names:
-        codes, values = encode(table.columns[name])
-        keys = np.asarray(pd.factorize(keys * len(values) + codes)[0], np.int64)
-    return keys
-
-
-def combinations(table: Table, names: list[str]) -> int:
-    if len(names) == 1:
-        return len(encode(table.columns[names[0]])[1])
-    return int(_keys(table, names).max()) + 1
-
-
-def telling_apart(table: Table, names: list[str]) -> list[str]:
-    """Those of the columns that tell apart rows which the ones before them do not."""
-    chosen, count = list[str](), 1
-    for name in names:
-        if count < len(table.rows) and (more := combinations(table, [*chosen, name])) > count:
-            chosen, count = [*chosen, name], more
-    return chosen
-
-
-def _refuse_order_lines(table: Table, chosen: list[str], named: list[str], time: str) -> None:
+def _refuse_order_lines(table: Table, chosen: list[str], time: str) -> None:
     """Rows that are to be merged leave no way to tell which columns name a series."""
-    plain = len(chosen) == 1 or set(chosen) <= set(named)
-    fleeting = combinations(table, [*chosen, time]) < FEWEST_DATES * combinations(table, chosen)
-    fleeting &= combinations(table, [time]) > 2 * FEWEST_DATES
-    if not plain or fleeting or any(has_blanks(table, name) for name in chosen):
+    is_plain = len(chosen) == 1 or all(map(is_id_heading, chosen))
+    are_fleeting = combinations(table, [*chosen, time]) < FEWEST_DATES * combinations(table, chosen)
+    are_fleeting &= combinations(table, [time]) > 2 * FEWEST_DATES
+    if not is_plain or are_fleeting or any(has_blanks(table, name) for name in chosen):
         raise InputError(
             f"Several rows share a date, and {listed(chosen)} may or may not name series. Give "
             f"those that do, with {cure('id_col')}; or total all rows into one series, with "
@@ -58,34 +30,68 @@ def _refuse_order_lines(table: Table, chosen: list[str], named: list[str], time:
         )
 
 
+def _without_repeated_hours(table: Table, time: str, options: ReadOptions) -> Table:
+    """Leave out the times that one series may have twice, because the clocks went back."""
+    if options.timezone is None:
+        return table
+    times = parse_times(replace(table, notes=[]), time, replace(options, timezone=None))
+    if not isinstance(times.distinct, pd.DatetimeIndex) or times.distinct.tz is not None:
+        return table
+    is_near = near_clock_changes(times.distinct, checked_zone(options.timezone))
+    return table if is_near.all() or not is_near.any() else table.take(~is_near[times.codes])
+
+
+def _candidates(
+    table: Table, kinds: dict[str, Kind], time: str | None, options: ReadOptions
+) -> list[str]:
+    """Return the columns that could name series, the likeliest first."""
+    names = list(table.columns)
+    headed = [name for name in kinds if is_id_heading(name)]
+    texts = [name for name, kind in kinds.items() if kind == "text"]
+    # Numbers before the dates may be codes, as long as others are left to be the values.
+    leading = names[: names.index(time)] if time else []
+    has_values = options.target_col or any(
+        kind == "number" and name not in leading for name, kind in kinds.items()
+    )
+    codes = [name for name in leading if has_values and name in kinds and heading_key(name) != "y"]
+    return [
+        name
+        for name in dict.fromkeys([*headed, *texts, *codes])
+        if combinations(table, [name]) <= max(len(table.rows) // 2, 1)
+        and not (time and kinds[name] == "text" and tells_time_of_year_or_day(table, name))
+    ]
+
+
+def _without_those_that_vary(table: Table, chosen: list[str], time: str) -> list[str]:
+    """Drop the columns that change within a series, such as a tariff or a promotion."""
+    n_rows = combinations(table, [time, *chosen])
+    for name in list(chosen):
+        others = [other for other in chosen if other != name]
+        is_needed = combinations(table, [time, *others]) < n_rows
+        if not is_needed and combinations(table, others) < combinations(table, chosen):
+            chosen = others
+    return chosen
+
+
 def find_ids(
     table: Table, kinds: dict[str, Kind], time: str | None, options: ReadOptions
 ) -> list[str]:
-    """Columns that tell apart rows of one date, or that are plainly the name of a series."""
-    names, rows = list(table.columns), len(table.rows)
-    leading = names[: names.index(time)] if time else []
-    named = [name for name in kinds if _ID_WORDS.fullmatch(cells.key(name))]
-    texts = [name for name, kind in kinds.items() if kind == "text"]
-    # Numbers before the dates may be codes, as long as others are left to be the values.
-    valued = options.target_col or any(
-        kind == "number" and name not in leading for name, kind in kinds.items()
-    )
-    codes = [name for name in leading if valued and name in kinds and cells.key(name) != "y"]
-    candidates = [
-        name
-        for name in dict.fromkeys([*named, *texts, *codes])
-        if combinations(table, [name]) <= max(rows // 2, 1)
-    ]
+    """Return the columns that tell apart rows of one date, or that plainly name a series."""
+    candidates = _candidates(table, kinds, time, options)
     if time is None:
-        return [name for name in candidates if name in named] or candidates[:1]
+        return [name for name in candidates if is_id_heading(name)] or candidates[:1]
     complete = [name for name in candidates if not has_blanks(table, name)]
-    if combinations(table, [time]) == rows:
-        return [name for name in complete if kinds[name] != "number" and name in named][:1]
+    table = _without_repeated_hours(table, time, options)
+    n_rows = len(table.rows)
+    if combinations(table, [time]) == n_rows:
+        return [name for name in complete if kinds[name] != "number" and is_id_heading(name)][:1]
     chosen: list[str] = []
     for name in dict.fromkeys([*complete, *candidates]):
         chosen.append(name)
-        if len(candidates) == 1 or combinations(table, [time, *chosen]) == rows:
+        if len(candidates) == 1 or combinations(table, [time, *chosen]) == n_rows:
             break
+    if len(chosen) > 1:
+        chosen = _without_those_that_vary(table, chosen, time)
     if chosen and options.duplicates != "error":
-        _refuse_order_lines(table, chosen, named, time)
-    return sorted(chosen, key=names.index)
+        _refuse_order_lines(table, chosen, time)
+    return sorted(chosen, key=list(table.columns).index)

@@ -8,12 +8,16 @@ import pandas as pd
 
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed
+from rollfc.common.series_keys import heading_key
 from rollfc.files import cells
 from rollfc.files.cell_table import Kind, Table, encode
 from rollfc.files.options import ReadOptions, cure
+from rollfc.panel.columns.row_keys import combinations
 from rollfc.panel.dates import spellings as date_spellings
+from rollfc.panel.dates.joining import MOST_COLUMNS
+from rollfc.panel.dates.parsing import in_format
 from rollfc.panel.layouts.arrangement import given_ids
-from rollfc.panel.layouts.id_columns import combinations, find_ids
+from rollfc.panel.layouts.id_columns import find_ids
 
 _VALUE_WORDS = ("value", "values", "target", "obs_value")
 # Columns with such names measure different things of one series, so they are not a wide table.
@@ -44,12 +48,24 @@ def _counts_time(table: Table, name: str) -> bool:
         if reading.startswith(("years ", "years,"))
     ]
     steps = np.diff(values)
-    counts = bool(np.mean(steps == 1) > 0.9)
+    counts = bool(np.mean(steps == 1) > 0.9 and not np.any(values % 1))
     years = date_spellings.FIRST_YEAR <= values[0] <= date_spellings.LAST_YEAR
     excel = date_spellings.EXCEL_DAYS[0] <= values[0] and bool(np.ptp(steps) <= 3)
     if any(not np.isnat(stamps).any() for stamps in spelled) or (counts and years):
         return True
     return table.from_file and (counts or excel)  # In a frame, a straight line is a series.
+
+
+def _counts_years(table: Table, name: str) -> bool:
+    """Whether a column holds years that follow each other."""
+    if not all(map(cells.is_year, table.sample(name)[:5] or [""])):
+        return False
+    codes, texts = table.distinct(name)
+    years = [int(text) for text in texts if cells.is_year(text)]
+    is_whole_run = len(years) > 2 and max(years) - min(years) == len(years) - 1
+    # Values near 2000 may cover a range too, but years come about equally often.
+    counts = np.bincount(codes)
+    return is_whole_run and bool(2 * np.median(counts) >= counts.max())
 
 
 def is_row_numbers(table: Table, name: str) -> bool:
@@ -58,13 +74,36 @@ def is_row_numbers(table: Table, name: str) -> bool:
     return first and cells.is_unnamed(name) and all(text.isdigit() for text in table.sample(name))
 
 
-def _find_time(table: Table, kinds: dict[str, Kind]) -> str | None:
+def _column_in_format(table: Table, names: list[str], date_format: str) -> str | None:
+    """Return the column most of whose cells the format fits, if there is just one."""
+    fitting = [
+        name
+        for name in names
+        if np.mean(in_format(table.sample(name) or [""], date_format).notna()) > 0.5
+    ]
+    return fitting[0] if len(fitting) == 1 else None
+
+
+def find_time(table: Table, kinds: dict[str, Kind], options: ReadOptions) -> str | None:
+    """Return the column of dates among those in `kinds`, or None if there seems to be none."""
     if (named := table.dates or table.find("ds")) in kinds:
         return named
+    if options.date_format in (None, "count"):
+        return _column_of_dates(table, kinds)
+    time = _column_in_format(table, list(kinds), str(options.date_format))
+    if (time := time or _column_of_dates(table, kinds)) is None:
+        raise InputError(
+            f"date_format {options.date_format!r} fits no one column of {listed(kinds)}. Correct "
+            f"it, or name the column with {cure('time_col')}."
+        )
+    return time
+
+
+def _column_of_dates(table: Table, kinds: dict[str, Kind]) -> str | None:
     dated = [name for name, kind in kinds.items() if kind == "date"]
     if len(dated) > 1:  # One that never changes is the day of the export.
         dated = [name for name in dated if combinations(table, [name]) > 1] or dated
-        dated = [name for name in dated if cells.key(name) in cells.TIME_WORDS] or dated
+        dated = [name for name in dated if heading_key(name) in cells.TIME_WORDS] or dated
     if len(dated) > 1:
         raise InputError(
             f"The columns {listed(dated)} all hold dates. Choose one with {cure('time_col')}."
@@ -79,6 +118,12 @@ def _find_time(table: Table, kinds: dict[str, Kind]) -> str | None:
         texts = table.sample(name)
         if all(cells.is_period(text) or re.fullmatch(r"\d\d?[-/]\d\d", text) for text in texts):
             return name
+    numeric = [name for name, kind in kinds.items() if kind == "number" and name != "y"]
+    if (
+        len(numeric) < MOST_COLUMNS
+        and len(years := [n for n in numeric if _counts_years(table, n)]) == 1
+    ):
+        return years[0]
     candidates = [
         name
         for name, kind in list(kinds.items())[:2]
@@ -86,7 +131,7 @@ def _find_time(table: Table, kinds: dict[str, Kind]) -> str | None:
     ]
     if not any(map(cells.is_unnamed, candidates)):
         candidates = candidates[:1]
-    others = (name for name in reversed(candidates) if cells.key(name) != "y")
+    others = (name for name in reversed(candidates) if heading_key(name) != "y")
     return next((name for name in others if _counts_time(table, name)), None)
 
 
@@ -105,7 +150,7 @@ def _find_values(table: Table, kinds: dict[str, Kind], long: bool, layout: str |
                 f"separator, or give {cure('target_col')}."
             )
         return list(kinds)[-1:]  # Parsing it names the first cell that is no number.
-    measures = any(_MEASURE_WORDS.fullmatch(cells.key(name)) for name in numeric)
+    measures = any(_MEASURE_WORDS.fullmatch(heading_key(name)) for name in numeric)
     if len(numeric) > 1 and (long or (measures and layout != "wide")):
         wide = "" if long else f", or read each as a series with {cure('layout', 'wide')}"
         raise InputError(
@@ -123,7 +168,7 @@ def find_roles(table: Table, options: ReadOptions) -> Roles:
         for name in names_of(getattr(options, option))
     ]
     static = [table.require(name, "static") for name in names_of(options.static)]
-    time = None if options.time_col is None else table.require(options.time_col, "time_col")
+    time = table.dates or table.find(*names_of(options.time_col))
     values = [table.require(name, "target_col") for name in names_of(options.target_col)]
     taken = [*ids, *regressors, *names_of(time), *values]
     # A part of the series' name may describe it too.
@@ -137,8 +182,12 @@ def find_roles(table: Table, options: ReadOptions) -> Roles:
     guess_ids = not ids and options.id_col is not False and len(table.columns) > 1
     if guess_ids and (standard := table.find("unique_id")) in kinds:
         ids = [str(standard)]
-    time = time or _find_time(table, unclaimed(*static))
+    time = time or find_time(table, unclaimed(*static), options)
     if guess_ids and not ids:
         ids = find_ids(table, unclaimed(), time, options)
-    long = bool(ids or regressors or static) or options.layout == "long" or options.id_col is False
-    return Roles(ids, time, values or _find_values(table, unclaimed(*static), long, options.layout))
+    known_ahead = unclaimed(*static).keys() & {table.find(name) for name in table.known_ahead}
+    known_ahead -= {table.find("y")}
+    long = bool(ids or regressors or static or known_ahead)
+    long = long or options.layout == "long" or options.id_col is False
+    values = values or _find_values(table, unclaimed(*static, *known_ahead), long, options.layout)
+    return Roles(ids, time, values)

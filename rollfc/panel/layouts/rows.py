@@ -7,11 +7,15 @@ import pandas as pd
 
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed
+from rollfc.common.series_keys import heading_key
 from rollfc.files import cells
 from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions, cure
+from rollfc.panel.columns.labels import Labels, parse_labels
+from rollfc.panel.columns.numbers import parse_numbers
+from rollfc.panel.columns.row_keys import combinations, has_blanks, telling_apart
 from rollfc.panel.dates.parsing import Times, parse_headings
-from rollfc.panel.labels import Labels, parse_labels
+from rollfc.panel.dates.parts import tells_time_of_year_or_day
 from rollfc.panel.layouts.arrangement import (
     Arrangement,
     given_ids,
@@ -21,8 +25,6 @@ from rollfc.panel.layouts.arrangement import (
     refuse_total_row,
     without_padding,
 )
-from rollfc.panel.layouts.id_columns import combinations, has_blanks, telling_apart
-from rollfc.panel.numbers import parse_numbers
 
 _STEP = r"d|day|w|wk|week|m|month|q|quarter|y|year|h|hour|t|time|p|period|step"
 _NAMELESS = "v|x|f|column|"
@@ -94,8 +96,10 @@ def _tells_time(table: Table, name: str) -> bool:
     texts = [text.casefold() for text in table.sample(name)]
     return (
         table.kind(name) == "date"
-        or cells.key(name) in ("ds", *cells.TIME_WORDS)
-        or all(cells.is_period(text) or cells.month_of(text) for text in texts[:5] or [""])
+        or heading_key(name) in ("ds", *cells.TIME_WORDS)
+        or all(map(cells.is_period, texts[:5] or [""]))
+        or tells_time_of_year_or_day(table, name)
+        or all(re.fullmatch("q[1-4]", text) for text in texts or [""])
         or all(text[:3] in _WEEKDAYS.split() for text in texts or [""])
         or all(re.fullmatch(r"(day|wk|week|month|period)\W*\d+", text) for text in texts or [""])
     )
@@ -104,7 +108,7 @@ def _tells_time(table: Table, name: str) -> bool:
 def _runs_along_rows(
     table: Table, labels: list[str], steps: list[str], options: ReadOptions
 ) -> bool:
-    prefix = cells.key(cells.numbering(steps) or "").strip("_.")
+    prefix = heading_key(cells.numbering(steps) or "").strip("_.")
     # M4 numbers its first column too, and calls its quarterly series Q1, Q2 and so on.
     own_heading = prefix == "v" and labels[:1] == ["V1"] and table.kind("V1") == "text"
     if len(steps) < 4 or (not own_heading and any(_tells_time(table, name) for name in labels)):

@@ -4,13 +4,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, counted, listed
 from rollfc.files import cells
 from rollfc.files.cell_table import Table, first_row
+from rollfc.files.month_names import first_months, quarters_named
 from rollfc.files.options import ReadOptions
+from rollfc.panel.columns.labels import parse_labels
+from rollfc.panel.columns.numbers import parse_numbers
+from rollfc.panel.columns.row_keys import combinations, telling_apart
 from rollfc.panel.dates.parsing import parse_headings, parse_times, ranked
+from rollfc.panel.dates.parts import heading_says
 from rollfc.panel.dates.spellings import civil
-from rollfc.panel.labels import parse_labels
 from rollfc.panel.layouts.arrangement import (
     Arrangement,
     given_ids,
@@ -19,8 +24,9 @@ from rollfc.panel.layouts.arrangement import (
     observations,
     without_padding,
 )
-from rollfc.panel.layouts.id_columns import telling_apart
-from rollfc.panel.numbers import parse_numbers
+
+# A grid of seasons has no more headings than this, even with totals and notes.
+MOST_COLUMNS = 100
 
 
 def _gather(
@@ -35,6 +41,9 @@ def _gather(
     ids, columns = given_ids(table, options), list(table.columns)
     if options.id_col is None:
         labels = [name for name in columns[: columns.index(names[0])] if name != time]
+        # Text after the values is mostly a remark, unless the rows need it to be told apart.
+        if combinations(table, [time, *labels]) < len(table.rows):
+            labels = [name for name in columns if name != time and name not in names]
         ids = telling_apart(table, [name for name in labels if table.kind(name) == "text"])
     series, values = parse_labels(table, ids), parse_numbers(table, names, options)
     stamps = civil(*(own.ravel().astype(float) for own in np.broadcast_arrays(years, months)))
@@ -62,25 +71,30 @@ def _years(dates: pd.Index) -> NDArray[np.int64] | None:
 
 def months_across(table: Table, options: ReadOptions) -> Arrangement | None:
     """Quarters, totals and the like beside the months are not used."""
-    seasonal = [name for name in table.columns if cells.month_of(name)]
-    names = [name for name in seasonal if not name.upper().startswith("Q")] or seasonal
-    if len(names) < 2 or options.layout in ("long", "wide") or options.target_col:
-        return None
     columns = list(table.columns)
-    leading = (
-        [table.find(options.time_col)] if options.time_col else columns[: columns.index(names[0])]
+    if options.layout in ("long", "wide") or options.target_col or len(columns) > MOST_COLUMNS:
+        return None
+    dated = (
+        name
+        for name in (map(table.find, names_of(options.time_col)) if options.time_col else columns)
+        if name and all(map(cells.is_period, table.sample(name)[:2] or [""]))
     )
-    time = next(
-        (n for n in leading if n and all(map(cells.is_period, table.sample(n)[:2] or [""]))), None
-    )
+    if (time := next(dated, None)) is None:
+        return None
+    month_of = {n: month for n, month in zip(columns, first_months(columns), strict=True) if month}
+    names = list(month_of)
+    if len(names) < 2 or time in names:
+        return None
+    quarters = [n for n, quarter in zip(columns, quarters_named(columns), strict=True) if quarter]
+    seasonal = [time, *names, *quarters]
     # Two or three such headings among other numbers may well be names: Jan, May, Sam.
     others = [name for name in columns[columns.index(names[0]) :] if name not in seasonal]
-    if time is None or (len(names) < 4 and not all(map(is_summary, others))):
+    if len(names) < 4 and not all(map(is_summary, others)):
         return None
     times = parse_times(table, time, options)
     if (years := _years(times.distinct)) is None:
         return None
-    months = np.array([cells.month_of(name) for name in names])
+    months = np.array(list(month_of.values()))
     years = years[times.codes] + _into_next_year(months)[:, None]
     return _gather(table, time, names, years, months[:, None], options)
 
@@ -88,8 +102,13 @@ def months_across(table: Table, options: ReadOptions) -> Arrangement | None:
 def _months_in(table: Table, name: str) -> NDArray[np.int64] | None:
     """Each row's month, and 0 in a row of totals; None if the column holds anything else."""
     codes, texts = table.distinct(name)
-    numbered = {str(month): month for month in range(1, 13)} if cells.key(name) == "month" else {}
-    months = [cells.month_of(text) or numbered.get(text.lstrip("0"), 0) for text in texts]
+    if len(texts) > MOST_COLUMNS:
+        return None
+    numbered = {str(month): month for month in range(1, 13)} if heading_says(name, "month") else {}
+    months = [
+        month or numbered.get(text.lstrip("0"), 0)
+        for month, text in zip(first_months(texts), texts, strict=True)
+    ]
     if np.count_nonzero(months) < max(4, len(texts) / 2):
         return None
     odd = np.array(

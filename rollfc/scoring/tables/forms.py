@@ -11,6 +11,9 @@ class Form(NamedTuple):
 
     `model`; a `median`; or a quantile, by its `level` or `centile`, or as one `side` of an
     interval of some `percent` or `coverage`. With none of these it is the point forecast.
+
+    `others` are not used. `level_column` tells the coverage of the intervals. Names that are
+    `loose` could as well be those of models, so their cells have to rise with their levels.
     """
 
     tool: str
@@ -19,9 +22,13 @@ class Form(NamedTuple):
     model_column: str | None = None
     others: str = "(?!)"
     usual_percent: float | None = None
+    level_column: str | None = None
+    loose: bool = False
 
 
 _NUMBER = r"\d+(?:\.\d+)?"
+_OF_MODEL = r"(?:(?P<model>.+?)[-_ ])??"
+_SIDE = r"(?P<side>(?i:lower|upper|low|high|lo|hi))"
 FORMS = (
     Form(
         "statsforecast or mlforecast",
@@ -62,23 +69,48 @@ FORMS = (
         (r"\.mean", r"\.(?P<median>median)", rf"(?P<percent>{_NUMBER})%_(?P<side>lower|upper)"),
         model_column=".model",
     ),
+    Form("Chronos", ("predictions",)),
+    Form("Amazon Forecast", (r"[pP](?P<centile>\d\d(?:\.\d+)?)",)),
+    Form(
+        "BigQuery ML",
+        ("forecast_value", "prediction_interval_(?P<side>lower|upper)_bound"),
+        others=r"standard_error|confidence_(level|interval_\w+)|ai_forecast_status",
+        level_column="confidence_level",
+    ),
+    Form("darts", (r"(?P<model>.+)_q(?P<level>0\.\d+)",)),
+    Form(
+        "a table of quantiles",
+        (
+            r"(?i:point[ ._]forecast)",
+            rf"{_OF_MODEL}(?i:q|p|quantile|percentile)[-_ .]?(?P<centile>[1-9]\d?(?:\.\d+)?|0\d)",
+            rf"{_OF_MODEL}(?i:(?:q|p|quantile)[-_ ]?)?(?P<level>0\.\d+)",
+            rf"{_OF_MODEL}(?P<centile>{_NUMBER}) ?%",
+            rf"{_OF_MODEL}{_SIDE}[-_ .]?(?P<percent>{_NUMBER})%?",
+            rf"{_OF_MODEL}{_SIDE}(?i:[-_ ]?(?:bound|limit|ci|pi))?",
+        ),
+        loose=True,
+    ),
 )
 
 
 class Meaning(NamedTuple):
-    """`column` is ours: mean, median or such as q0.9; None for a bound of an unknown level."""
+    """`column` is ours: mean, median or such as q0.9; None for a bound of an unknown level.
+
+    `rank` orders a model's quantiles, also where their levels are unknown.
+    """
 
     form: Form
     model: str | None
     column: str | None
     assumed: bool = False
+    rank: float = 0.5
 
 
 def _level(parts: dict[str, str], percent: float | None) -> float | None:
     if "side" not in parts:
         return float(parts["level"]) if "level" in parts else float(parts["centile"]) / 100
     width = float(parts["coverage"]) * 100 if "coverage" in parts else parts.get("percent", percent)
-    sign = -1 if parts["side"].startswith("lo") else 1
+    sign = -1 if parts["side"].lower().startswith("lo") else 1
     return None if width is None else 0.5 + sign * float(width) / 200
 
 
@@ -94,5 +126,6 @@ def meaning(name: str, percent: float | None) -> Meaning | None:
             return Meaning(form, model, "median" if parts else "mean")
         level = _level(parts, percent or form.usual_percent)
         column = None if level is None or not 0 < level < 1 else f"q{tidy_level(level)}"
-        return Meaning(form, model, column, list(parts) == ["side"] and percent is None)
+        is_assumed = list(parts) == ["side"] and percent is None
+        return Meaning(form, model, column, is_assumed, _level(parts, percent or 80) or 0.5)
     return None

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.errors import InputError, listed
-from rollfc.scoring.by_series import series_names
+from rollfc.common.series_keys import series_names
 from rollfc.scoring.forecast_table import (
     ALIASES,
     Forecasts,
@@ -17,6 +17,7 @@ from rollfc.scoring.groups import require_columns
 from rollfc.scoring.tables.checks import check_forecasts
 from rollfc.scoring.tables.forms import FORMS
 from rollfc.scoring.tables.long_tables import from_long
+from rollfc.scoring.tables.model_column import column_of_models
 from rollfc.scoring.tables.roles import Naming, Roles, Sources, find_roles, outcome_column
 from rollfc.scoring.tables.times import cutoffs_of_folds, steps_ahead, with_dates
 from rollfc.scoring.tables.unpacking import unpacked
@@ -58,33 +59,49 @@ def _name_of(model: str | None, sources: Sources, alone: bool) -> str:
     return model or (point if point == "pred" or not alone else LONE_MODEL)
 
 
+def _only_named_models(roles: Roles, naming: Naming, frame: pd.DataFrame) -> Roles:
+    """Keep the models that the user named, by their names or by any of their columns."""
+    spellings = {
+        model: {LONE_MODEL if model is None else model, *sources.values()}
+        for model, sources in roles.models.items()
+    }
+    known = set().union(*spellings.values())
+    if unknown := [name for name in naming.models if name not in known]:
+        raise InputError(
+            f"models names {listed(unknown)}, but the table's forecasts are in "
+            f"{listed(sorted(known.intersection(frame.columns)), 20)}."
+        )
+    chosen, unused = {}, list(roles.unused)
+    for model, sources in roles.models.items():
+        if spellings[model].intersection(naming.models):
+            chosen[model] = sources
+        else:
+            unused += sources.values()
+    return roles._replace(models=chosen, unused=unused)
+
+
+def _names_no_model(models: pd.Series) -> bool:
+    """Tell whether a column holds only the name that rollfc gives a model without one."""
+    return bool(models.iloc[0] == LONE_MODEL and (models == LONE_MODEL).all())
+
+
 def understand(table: Any, naming: Naming) -> Understood:
+    """Find a table's outcomes, models and keys, and say in words what was found."""
     said: list[str] = []
     frame = with_dates(_renamed(unpacked(table), naming, said), said)
     roles = find_roles(frame, naming)
+    if naming.models:
+        roles = _only_named_models(roles, naming, frame)
     alone = len(roles.models) == 1
     names = [_name_of(model, sources, alone) for model, sources in roles.models.items()]
-    if naming.models:
-        if unknown := [name for name in naming.models if name not in names and name not in frame]:
-            raise InputError(
-                f"models names {listed(unknown)}, but the table has {listed(frame.columns, 20)}."
-            )
-        chosen = {
-            model: sources
-            for model, sources in roles.models.items()
-            if {model, *sources.values()} & set(naming.models)
-        }
-        left = [
-            own
-            for model in roles.models
-            if model not in chosen
-            for own in roles.models[model].values()
-        ]
-        roles = roles._replace(models=chosen, unused=[*roles.unused, *left])
-        names = [_name_of(model, sources, len(chosen) == 1) for model, sources in chosen.items()]
     forecasts = {own for sources in roles.models.values() for own in sources.values()}
     levels = sorted({own for sources in roles.models.values() for own in sources if own[0] == "q"})
     frame = frame.drop(columns=roles.unused) if roles.unused else frame
+    if "model" not in frame or _names_no_model(frame["model"]):
+        keys = frame.drop(columns=[*forecasts, "model"], errors="ignore")
+        if column := column_of_models(keys, naming):
+            frame = frame.drop(columns="model", errors="ignore").rename(columns={column: "model"})
+            said.append(f"models in {column!r}")
     frame = frame.assign(**cutoffs_of_folds(frame.drop(columns=list(forecasts)), said))
     unit = [n for n in key_columns(frame) if n not in forecasts and n != "model"]
     parts = [

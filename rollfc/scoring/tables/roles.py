@@ -20,14 +20,15 @@ from rollfc.scoring.point import FUNCTIONALS
 from rollfc.scoring.tables.forms import FORMS, Meaning, meaning
 from rollfc.scoring.tables.times import ROW_NUMBERS
 
-_IDENTIFYING = re.compile(
+IDENTIFYING = re.compile(
     r"(.*[_. ])?(id|no|nr|num|nbr|number|code|key|index|idx|store|shop|sku|item|product|series|"
     r"region|location|level|step|lead|run|seed|day|hour)",
     re.IGNORECASE,
 )
-_RESERVED = {"y", "model", "quantile_level", "sample_id", "output_type_id", *TIME_KEYS, *SCALES}
+RESERVED = {"y", "model", "quantile_level", "sample_id", "output_type_id", *TIME_KEYS, *SCALES}
 _NAME_THEM = "If they are models, give rf.read_table(table, models=...) (--models)."
 _DISTRIBUTION = r"[\w.]+[(\[].*[)\]]"
+MOSTLY = 0.95
 Sources = dict[str, str]  # Our name for a column, and the table's.
 
 
@@ -91,7 +92,7 @@ def _identifies(frame: pd.DataFrame, name: str) -> bool:
         return True
     if np.any(column.iloc[:: max(len(frame) // 10_000, 1)].fillna(0) % 1):
         return False
-    if _IDENTIFYING.fullmatch(name):
+    if IDENTIFYING.fullmatch(name):
         return True
     times = [names.index(key) for key in ("ds", "cutoff") if key in names]
     if times and "y" in names and names.index(name) < min(*times, names.index("y")):
@@ -104,9 +105,36 @@ def _identifies(frame: pd.DataFrame, name: str) -> bool:
     return bool(labels and values.any() and not _is_like_outcomes(frame, name))
 
 
-def _of_forms(frame: pd.DataFrame, level: float | None) -> dict[str, Meaning]:
+def _stated_percent(frame: pd.DataFrame) -> float | None:
+    """Return the level of the intervals where a column states it."""
+    for form in FORMS:
+        if form.level_column in frame and _is_numeric(column := frame[str(form.level_column)]):
+            if column.nunique() > 1:
+                raise InputError(f"Column {form.level_column!r} has several levels. Keep one.")
+            return 100 * float(column.max())
+    return None
+
+
+def _are_quantiles(frame: pd.DataFrame, meanings: dict[str, Meaning]) -> bool:
+    """Tell whether columns rise with their levels in nearly every row, as models would not."""
+    if len(meanings) < 2:
+        return any(column.model is None for column in meanings.values())
+    values = frame[sorted(meanings, key=lambda name: meanings[name].rank)].dropna().to_numpy()
+    return bool(values.size and np.mean(np.diff(values) >= 0) >= MOSTLY)
+
+
+def _of_forms(frame: pd.DataFrame, naming: Naming) -> dict[str, Meaning]:
+    percent = naming.level or _stated_percent(frame)
     numeric = (name for name in frame.columns if _is_numeric(frame[name]))
-    found = {name: own for name in numeric if (own := meaning(name, level))}
+    found = {name: own for name in numeric if (own := meaning(name, percent))}
+    for model in {own.model for own in found.values()}:
+        loose = {
+            name: own
+            for name, own in found.items()
+            if own.form.loose and own.model == model and own.column != "mean"
+        }
+        if set(loose) & set(naming.models) or not _are_quantiles(frame, loose):
+            found = {name: own for name, own in found.items() if name not in loose}
     if assumed := [name for name, own in found.items() if own.assumed]:
         usual = found[assumed[0]].form.usual_percent
         fate = f"taken as {usual:g}%, the tool's default" if usual else "not used"
@@ -141,7 +169,7 @@ def _further_models(
     candidates = [name for name in plain if not _identifies(frame, name)]
     if not lone:
         after = list(frame.columns)[list(frame.columns).index("y") :] if "y" in frame else []
-        named = {*FOLDS, *DATE_WORDS, *filter(_IDENTIFYING.fullmatch, plain), *candidates}
+        named = {*FOLDS, *DATE_WORDS, *filter(IDENTIFYING.fullmatch, plain), *candidates}
         if doubtful := [name for name in plain if name in after and name not in named]:
             warn(f"The columns {listed(doubtful)} are taken as labels. {_NAME_THEM}")
         return candidates
@@ -154,13 +182,15 @@ def _further_models(
 
 
 def find_roles(frame: pd.DataFrame, naming: Naming) -> Roles:
-    known = _of_forms(frame, naming.level)
+    known = _of_forms(frame, naming)
     sources: dict[str | None, Sources] = {None: _own_columns(frame)}
     unused = [name for name, own in known.items() if own.column is None]
     for name, own in known.items():
         if own.column is not None:
             sources.setdefault(own.model, {}).setdefault(own.column, name)
     forms = list(dict.fromkeys(own.form for own in known.values()))
+    if "target_name" in frame and frame["target_name"].nunique() == 1:  # Chronos repeats it.
+        unused.append("target_name")
     unused += [n for n in frame.columns if any(re.fullmatch(form.others, n) for form in forms)]
     if any(form.tool == "fable" for form in forms):
         unused += [
@@ -168,7 +198,7 @@ def find_roles(frame: pd.DataFrame, naming: Naming) -> Roles:
             for name in frame.columns
             if name != "model" and _describes_distributions(frame[name])
         ]
-    taken = {*_RESERVED, *naming.id_col, *unused, *known, *sources[None].values()}
+    taken = {*RESERVED, *naming.id_col, *unused, *known, *sources[None].values()}
     plain = [name for name in frame.columns if name not in taken and _is_numeric(frame[name])]
     bounded = [name for name in plain if name in sources]
     plain = [name for name in plain if name not in bounded]

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,7 @@ def _calendar(dates: pd.Index, series: Ints) -> Calendar:
     steps = Steps(*np.divmod(pairs, len(distinct)), np.ones_like(pairs))
     unit = find_unit(pd.Index(distinct), steps)
     step = int(np.gcd.reduce(steps.sizes(unit.ticks(pd.Index(distinct)))))
-    return Calendar(unit.unit, step, unit.workdays)
+    return replace(unit, step=step)
 
 
 def _distances(calendar: Calendar, cutoffs: pd.Index, dates: pd.Index) -> Ints:
@@ -89,7 +90,7 @@ def cutoffs_before(frame: pd.DataFrame, origin: list[str]) -> pd.Index | None:
     if (dates := as_times(frame["ds"])) is None:
         return None
     calendar = _calendar(dates, group_rows(frame, series_columns(frame.assign(cutoff=0))).codes)
-    calendar = Calendar(calendar.unit, max(calendar.step, 1), calendar.workdays)
+    calendar = replace(calendar, step=max(calendar.step, 1))
     origins = group_rows(frame, origin).codes
     firsts = pd.Index(pd.Series(dates).groupby(origins).min())
     ends = calendar.unit == "month" and bool(pd.DatetimeIndex(dates).is_month_end.all())

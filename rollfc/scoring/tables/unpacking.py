@@ -56,6 +56,23 @@ def _one_column_for_each_level(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
+def _samples_of_darts(frame: pd.DataFrame) -> pd.DataFrame:
+    """A stochastic series has the columns beer_s0, beer_s1 and so on. They become rows."""
+    matches = {name: re.fullmatch(r"(.+)_s(\d+)", name) for name in frame.columns}
+    samples = {name: (match[1], int(match[2])) for name, match in matches.items() if match}
+    components = {component for component, _ in samples.values()}
+    if not samples or not all(
+        {(c, 0), (c, 1), (c, 2)} <= set(samples.values()) for c in components
+    ):
+        return frame
+    keys = frame.drop(columns=list(samples))
+    pieces = []
+    for name, (component, number) in samples.items():
+        piece = keys.assign(sample_id=number, predicted=frame[name])
+        pieces.append(piece.assign(unique_id=component) if len(components) > 1 else piece)
+    return pd.concat(pieces, ignore_index=True)
+
+
 def unpacked(table: object) -> pd.DataFrame:
     frame = as_frame(table)
     if (names := list(map(_plain_name, frame.columns))) != list(frame.columns):
@@ -72,4 +89,4 @@ def unpacked(table: object) -> pd.DataFrame:
             "The cells of 'y_test' hold sktime's printed series, which are cut and rounded. Pass "
             "the frame of `evaluate` itself, or save rf.read_table(frame) instead."
         )
-    return _one_column_for_each_level(_intervals_of_fable(frame))
+    return _one_column_for_each_level(_intervals_of_fable(_samples_of_darts(frame)))

@@ -31,20 +31,26 @@ def sorted_labels(codes: NDArray[Any], names: Any) -> Labels:
 def _warn_of_twins(names: pd.Index, column: str) -> None:
     if names.dtype.kind in "iu":
         return
-    plain = pd.Index(pc.replace_substring(pc.utf8_lower(pa.array(names)), " ", "").to_pandas())
+    lowered = pc.utf8_lower(pc.utf8_normalize(pa.array(names), "NFKC"))
+    plain = pd.Index(pc.utf8_rtrim(pc.replace_substring(lowered, " ", ""), ".").to_pandas())
     if (twinned := plain.duplicated(keep=False)).any():
         twins = names[twinned][np.argsort(plain[twinned], kind="stable")]
         warn(
-            f"Names in {column!r} differ only in case or spaces, and are kept as separate series: "
-            f"{listed(twins)}. If they are the same, spell them alike."
+            f"Names in {column!r} differ only in case, spaces or a final dot, and are kept as "
+            f"separate series: {listed(twins)}. If they are the same, spell them alike."
         )
+
+
+def _as_names(table: Table, values: pa.Array | pa.ChunkedArray) -> list[str] | list[int]:
+    """Whole numbers in a frame stay numbers. In a file, 007 is text."""
+    if not table.from_file and pa.types.is_integer(values.type):
+        return list(values.to_pylist())
+    return [cells.as_label(value) for value in values.to_pylist()]
 
 
 def _one_column(table: Table, name: str) -> Labels:
     codes, values = encode(table.columns[name])
-    names: list[Any] = values.to_pylist()
-    if table.from_file or not pa.types.is_integer(values.type):
-        names = [cells.as_label(value) for value in names]
+    names = _as_names(table, values)
     if (blank := np.array([value in (None, "") for value in names])).any():
         row = first_row(codes, blank)
         raise InputError(
@@ -56,6 +62,11 @@ def _one_column(table: Table, name: str) -> Labels:
         table.notes.append(f"{counted(merged, 'spelling')} in {name!r} merged, as they look alike")
     _warn_of_twins(labels.distinct, name)
     return labels
+
+
+def labels_in_rows(table: Table, name: str, rows: NDArray[np.int64]) -> pd.Index:
+    """Return an id column's cells in some rows, as they went into the series' names."""
+    return pd.Index(_as_names(table, table.columns[name].take(rows)))
 
 
 def parse_labels(table: Table, names: list[str]) -> Labels:

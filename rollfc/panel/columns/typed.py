@@ -9,11 +9,12 @@ import pandas as pd
 import pyarrow as pa
 
 from rollfc.common.errors import InputError, warn
+from rollfc.common.series_keys import heading_key
 from rollfc.files import cells
 from rollfc.files.cell_table import Table, encode
 from rollfc.files.options import ReadOptions
+from rollfc.panel.columns.numbers import parse_numbers
 from rollfc.panel.dates.parsing import parse_times
-from rollfc.panel.numbers import parse_numbers
 
 _LABEL = re.compile(r"(.*_)?(id|\.?model|code|name|location|series|sku)")
 _TIME = re.compile(r"ds|cutoff|(.*_)?date")
@@ -64,12 +65,12 @@ def typed_columns(
     kinds = {
         name: table.kind(name)
         for name in written
-        if name not in labels and not _LABEL.fullmatch(cells.key(name))
+        if name not in labels and not _LABEL.fullmatch(heading_key(name))
     }
     dated = [
         name
         for name, kind in kinds.items()
-        if kind == "date" or (kind == "number" and _TIME.fullmatch(cells.key(name)))
+        if kind == "date" or (kind == "number" and _TIME.fullmatch(heading_key(name)))
     ]
     numeric = [
         name for name, kind in kinds.items() if kind in ("number", "empty") and name not in dated

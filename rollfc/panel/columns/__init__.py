@@ -1,0 +1,1 @@
+"""Single columns of a table, parsed as names, numbers or dates."""

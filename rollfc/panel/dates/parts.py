@@ -1,0 +1,190 @@
+"""Columns that hold one part of a date, such as a month or an hour, known by what they hold.
+
+Clock times and the names of months and quarters speak for themselves. Plain numbers are a part if
+they run through its whole cycle, or if the heading says so.
+"""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rollfc.common.series_keys import heading_key
+from rollfc.files import cells
+from rollfc.files.cell_table import Table
+from rollfc.files.month_names import months_named, quarters_named
+from rollfc.panel.dates.spellings import EXCEL_EPOCH
+
+# The parts that divide a year or a date.
+ROLES = ("month", "quarter", "week", "day", "clock", "minute")
+_HEADINGS = {
+    "year": r"(iso_)?year|yr|yyyy|jahr|année|año",
+    "month": r"month|mon|mo|mm|monat|mois|mes|mês|mese|maand",
+    "quarter": r"quarter|qtr|q|quartal|trimestre|k[vw]arta+l",
+    "week": r"(iso_)?week(_number|_?of_?year)?|wk|kw|woche|semaine|semana",
+    "day": r"day(_of_month)?|dd|dy|tag|jour|d[ií]a",
+    "clock": r"hours?(_?ending)?|hr|hh?|he|stunde|heure|h?ora|uur|(settlement_?)?period",
+    "minute": r"minute|min",
+}
+_SUFFIXES = r"(_?(name|no|nr|num|number|id|of_day|of_year))?"
+# The last number of a whole cycle.
+_CYCLES = {
+    "month": (12,),
+    "week": (52, 53),
+    "day": (28, 29, 30, 31),
+    "minute": (30, 45, 50, 55, 59),
+}
+_INTERVALS_PER_DAY = (24, 48, 96)
+_NUMBERED = re.compile(r"([^\W\d]*)[-_. ]*(\d{1,3})")
+_PREFIXES = {"month": ("m",), "week": ("w", "kw", "wk", "week"), "clock": ("h", "he", "hr", "hour")}
+
+
+class Part(NamedTuple):
+    """The column `name`, with each row's index into the `texts` that spell this part of a date.
+
+    It is `plain` if its cells are mere numbers under an unknown heading, and `doubtful` if they may
+    as well number series.
+    """
+
+    name: str
+    codes: NDArray[np.int32]
+    texts: list[str]
+    plain: bool = False
+    doubtful: bool = False
+
+
+def heading_says(name: str, role: str) -> bool:
+    """Tell whether a heading is a known word for this part of a date."""
+    return re.fullmatch(f"(?:{_HEADINGS[role]}){_SUFFIXES}", heading_key(name)) is not None
+
+
+def interval_seconds(numbers: list[int]) -> int | None:
+    """Return the length of intervals that are numbered through a day, from 0 or from 1."""
+    first, count = min(numbers), len(set(numbers))
+    if first in (0, 1) and max(numbers) == first + count - 1:
+        for per_day in _INTERVALS_PER_DAY:
+            if count in (per_day, per_day * cells.LAST_HOUR // 24):
+                return 86_400 // per_day
+    return None
+
+
+def _plain(texts: list[str]) -> list[str]:
+    """pandas writes whole numbers as 2020.0 once their column has had a gap."""
+    return [text.removesuffix(".0") if text[:-2].isdecimal() else text for text in texts]
+
+
+def as_days(texts: list[str]) -> list[str]:
+    """Spell days so that a time can follow: without midnight, and not as 20240115 or 45306."""
+    days = []
+    for text in _plain(texts):
+        if re.fullmatch(r"\d{8}", text):
+            days.append(f"{text[:4]}-{text[4:6]}-{text[6:]}")
+        elif re.fullmatch(r"\d{5}", text):
+            days.append(str(EXCEL_EPOCH.astype("datetime64[D]") + int(text)))
+        else:
+            days.append(re.sub(r"[T ]00:00(:00)?$", "", text))
+    return days
+
+
+def holds_days(table: Table, name: str) -> bool:
+    """Tell whether a column holds dates, also as numbers. Excel's need a heading that says so."""
+    if table.kind(name) != "number":
+        return table.kind(name) == "date"
+    pattern = r"(19|20)\d\d[01]\d[0-3]\d"
+    if heading_key(name) in ("date", "datum", "fecha"):
+        pattern += r"|\d{5}"
+    return all(re.fullmatch(pattern, text) for text in _plain(table.sample(name)) or [""])
+
+
+def _spoken(texts: list[str], role: str) -> list[int] | None:
+    """Return the numbers of texts that say what they are, or None."""
+    values: list[int | None] = []
+    if role == "clock":
+        values = [cells.clock_seconds(text) for text in texts]
+    elif role == "month" and len(texts) <= 24 and not any(map(str.isdigit, texts)):
+        values = [month or None for month in months_named(texts)]
+    elif role == "quarter":
+        values = [quarter or None for quarter in quarters_named(texts)]
+    known = [value for value in values if value is not None]
+    # One faulty cell must not turn a column of months into the names of series.
+    return (
+        [-1 if value is None else value for value in values]
+        if 2 * len(known) > len(texts)
+        else None
+    )
+
+
+def _runs_through_cycle(numbers: list[int], role: str) -> bool:
+    if role == "clock":
+        return interval_seconds(numbers) is not None
+    if role == "minute":
+        step = 60 - max(numbers)
+        return max(numbers) in _CYCLES[role] and sorted(set(numbers)) == list(range(0, 60, step))
+    return max(numbers) in _CYCLES.get(role, ()) and set(numbers) == set(range(1, max(numbers) + 1))
+
+
+def _spelled(number: int, role: str) -> str:
+    if role == "clock":
+        return f"{number // 3600:02}:{number // 60 % 60:02}:{number % 60:02}"
+    return {"quarter": f"q{number}", "week": f"w{number:02}"}.get(role, f"{number:02}")
+
+
+def as_year(table: Table, name: str) -> Part | None:
+    """Return a column as the years of dates, if it holds nothing else."""
+    if not all(
+        cells.is_year(cells.undecorated(text)) for text in _plain(table.sample(name))[:5] or [""]
+    ):
+        return None
+    codes, texts = table.distinct(name)
+    texts = _plain(texts)
+    years = [cells.undecorated(text) for text in texts]
+    numbers = [int(year) for year in years if cells.is_year(year)]
+    is_a_run = np.ptp(numbers) < 2 * len(numbers) <= len(codes)
+    return Part(name, codes, years) if is_a_run or heading_says(name, "year") else None
+
+
+def as_part(table: Table, name: str, role: str, takes_any: bool = False) -> Part | None:
+    """Return a column as a month, quarter, week, day, clock time or minute, if it can be one.
+
+    With `takes_any`, plain numbers need not run through a whole cycle.
+    """
+    sample = list(dict.fromkeys(_plain(table.sample(name))))
+    are_numbered = [_NUMBERED.fullmatch(text) is not None for text in sample]
+    could_be_words = role == "month" and len(sample) <= 24 and table.kind(name) == "text"
+    if not (2 * sum(are_numbered) > len(sample) or could_be_words or _spoken(sample, role)):
+        return None
+    codes, texts = table.distinct(name)
+    texts = _plain(texts)
+    if spoken := _spoken(texts, role):
+        spelled = (
+            _spelled(n, role) if n >= 0 else text for n, text in zip(spoken, texts, strict=True)
+        )
+        return Part(name, codes, list(spelled))
+
+    matches = [_NUMBERED.fullmatch(text.casefold()) for text in texts]
+    prefixes = {match[1] for match in matches if match}
+    numbers = [int(match[2]) for match in matches if match]
+    if not numbers or not prefixes <= {"", *_PREFIXES.get(role, ())}:
+        return None
+    if role == "quarter" and not set(numbers) <= {1, 2, 3, 4}:
+        return None
+    is_whole_cycle = _runs_through_cycle(numbers, role)
+    is_headed = heading_says(name, role) and (is_whole_cycle or "period" not in heading_key(name))
+    is_lettered = "" not in prefixes and (is_whole_cycle or heading_key(name) == "period")
+    if not (is_whole_cycle or is_headed or is_lettered or takes_any):
+        return None
+    unit = (interval_seconds(numbers) or 3600) if role == "clock" else 1
+    spelled = (
+        _spelled(unit * int(match[2]), role) if match else text
+        for match, text in zip(matches, texts, strict=True)
+    )
+    is_plain = not (is_headed or is_lettered)
+    # Stores are numbered from 1 as months are, but hardly ever from 0 as hours are.
+    return Part(name, codes, list(spelled), is_plain, is_plain and min(numbers) > 0)
+
+
+def tells_time_of_year_or_day(table: Table, name: str) -> bool:
+    """Tell whether a column holds clock times, or the names of months."""
+    texts = list(dict.fromkeys(_plain(table.sample(name))))
+    return bool(_spoken(texts, "clock") or (len(texts) > 3 and _spoken(texts, "month")))

@@ -1,0 +1,102 @@
+"""A row for each day, with a column for each hour or for each part of an hour."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from rollfc.common.checks import names_of
+from rollfc.common.errors import listed, warn
+from rollfc.files import cells
+from rollfc.files.cell_table import Table
+from rollfc.files.options import ReadOptions, cure
+from rollfc.panel.columns.numbers import parse_numbers
+from rollfc.panel.dates.parsing import Times, parse_times
+from rollfc.panel.dates.parts import heading_says, interval_seconds
+from rollfc.panel.layouts.arrangement import Arrangement
+from rollfc.panel.layouts.columns import in_columns
+from rollfc.panel.layouts.roles import find_time
+
+FEWEST_CLOCK_TIMES = 4
+_VALUES = "the values"
+
+
+def _numbered_through_a_day(table: Table) -> dict[str, int]:
+    """Return the headings such as H1 to H24, each with its seconds from midnight."""
+    numbers = {}
+    for name in table.columns:
+        match = re.fullmatch(r"([^\W\d]*)[-_. ]*(\d{1,3})h?", name)
+        # In a frame, plain numbers are what pandas calls columns that have no names.
+        if match and (heading_says(match[1], "clock") or (table.from_file and not match[1])):
+            numbers[name] = int(match[2])
+    length = interval_seconds(list(numbers.values())) if numbers else None
+    return {} if length is None else {name: number * length for name, number in numbers.items()}
+
+
+def _times_of_day(table: Table) -> dict[str, int]:
+    clock_times = {name: cells.clock_seconds(name) for name in table.columns}
+    seconds = {name: value for name, value in clock_times.items() if value is not None}
+    if len(seconds) < FEWEST_CLOCK_TIMES:
+        return _numbered_through_a_day(table)
+    *earlier, last = seconds
+    if seconds[last] == 0 and sorted(earlier, key=seconds.__getitem__) == earlier:
+        seconds[last] = 86_400  # After 23:00, the day's last interval ends at 00:00.
+    return seconds
+
+
+def _days_in(table: Table, date: str, options: ReadOptions) -> Times | None:
+    """Return the column's dates if they are days, rather than months or times of day."""
+    times = parse_times(replace(table, notes=[]), date, replace(options, timezone=None))
+    days = times.distinct
+    if not isinstance(days, pd.DatetimeIndex) or not days.is_normalized:
+        return None
+    return (
+        times if len(days) < 2 or np.diff(days.to_numpy()).min() == np.timedelta64(1, "D") else None
+    )
+
+
+def _melted(
+    table: Table, date: str, days: Times, seconds: dict[str, int], options: ReadOptions
+) -> tuple[Table, np.ndarray]:
+    """Return the table with a row for each time, and the row that each one came from."""
+    names = sorted(seconds, key=seconds.__getitem__)
+    values = parse_numbers(table, names, options).T
+    # Only the days of a clock change lack an hour, or have a 25th.
+    may_be_absent = [
+        bool(options.timezone) or seconds[name] >= 86_400 + min(seconds.values()) for name in names
+    ]
+    rows, columns = np.nonzero(~(np.isnan(values) & may_be_absent))
+    midnights = pd.DatetimeIndex(days.distinct).tz_localize(None).to_numpy("datetime64[us]")
+    since_midnight = np.array([seconds[name] for name in names], "timedelta64[s]")
+    melted = {
+        name: column.take(rows) for name, column in table.columns.items() if name not in seconds
+    }
+    melted[date] = pa.chunked_array([midnights[days.codes[rows]] + since_midnight[columns]])
+    melted[_VALUES] = pa.chunked_array([values[rows, columns]])
+    return replace(table, columns=melted, rows=np.asarray(table.rows)[rows], dates=date), rows
+
+
+def hours_across(table: Table, options: ReadOptions) -> Arrangement | None:
+    """Join the times of each day into one series, for each series that other columns name."""
+    if options.layout or options.target_col or not (seconds := _times_of_day(table)):
+        return None
+    kinds = {name: table.kind(name) for name in table.columns if name not in seconds}
+    date = (
+        table.dates or table.find(*names_of(options.time_col)) or find_time(table, kinds, options)
+    )
+    if date is None or (days := _days_in(table, date, options)) is None:
+        return None
+    melted, rows = _melted(table, date, days, seconds, options)
+    long = in_columns(melted, replace(options, target_col=_VALUES, date_format=None))
+    if "1" in seconds and "0" not in seconds:
+        warn(
+            f"The columns 1 to {len(seconds)} are read as the times of each day. If they are "
+            f"series, give {cure('layout', 'wide')}."
+        )
+    words = f"dates in {date!r} and the header, {listed(seconds, 3)} joined into one series"
+    if long.ids:
+        words = f"series in {listed(long.ids)}, {words}"
+    observations = replace(long.found, sources=rows[long.found.sources], place=table.row_in_words)
+    return Arrangement(observations, words, long.ids, date, list(seconds))

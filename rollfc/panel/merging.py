@@ -1,0 +1,97 @@
+"""Rows of one series and date, merged into one."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from rollfc.common.calendar import Calendar, Ints, instants
+from rollfc.common.errors import InputError, counted, listed, warn
+from rollfc.files.options import ReadOptions, cure
+from rollfc.panel.dates.parsing import ranked
+from rollfc.panel.observations import Observations
+
+
+class Merged(NamedTuple):
+    """The table's `rows`, and for each the row that was `kept` in its place."""
+
+    rows: Ints
+    kept: Ints
+
+    def differ(self, values: NDArray[np.float64]) -> bool:
+        """Tell whether a column's known values differ among rows that were merged."""
+        groups = pd.Series(values[self.rows]).groupby(self.kept)
+        return bool((groups.min() < groups.max()).any())
+
+    def averaged(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return a column with the mean of the merged rows in each row that was kept."""
+        means = pd.Series(values[self.rows]).groupby(self.kept).mean()
+        averaged = values.copy()
+        averaged[means.index.to_numpy()] = means.to_numpy()
+        return averaged
+
+
+def _refuse_duplicates(observations: Observations, row: int) -> InputError:
+    clocks = ""
+    if ":" in observations.describe(row):
+        clocks = f" If clocks went back, give {cure('timezone', 'Europe/Berlin')}."
+    return InputError(
+        f"Duplicate date: {observations.describe(row + 1)} repeats {observations.describe(row)}. "
+        f"If they are different series, give {cure('id_col')}; else remove one, or merge them with "
+        f"{cure('duplicates', 'sum')}, and for one series of totals also "
+        f"{cure('id_col', False)}.{clocks}"
+    )
+
+
+def _warn_of_partial_totals(
+    observations: Observations, calendar: Calendar, options: ReadOptions
+) -> None:
+    """Warn if the rows stop longer before the end of their last step than they usually pause."""
+    dates = pd.DatetimeIndex(observations.times.distinct)
+    pauses = np.diff(instants(dates))
+    usual_pause = np.quantile(pauses, 0.95, method="higher")
+    # Where a date without a row is a zero, a series goes on until the export ends.
+    is_last = np.append(~observations.continues(), True)
+    lasts = dates.take(observations.times.codes[is_last])
+    if options.absent == "zero":
+        lasts = lasts.where(lasts == dates[-1], dates[-1])
+    ends = calendar.advance(calendar.starts(lasts), np.ones(len(lasts), dtype=np.int64), False)
+    # The slack is for the clocks' changes, and for months of different length.
+    is_partial = instants(ends) - instants(lasts) > 1.05 * usual_pause
+    if is_partial.any():
+        last, end = (str(times[is_partial][0]).removesuffix(" 00:00:00") for times in (lasts, ends))
+        names = observations.series.distinct[is_partial]
+        warn(
+            f"The last total of {counted(len(names), 'series')} ({listed(names, 3)}) is partial, "
+            f"and so too low: its rows stop at {last}, and the next step starts at {end}. Leave "
+            "out the rows of that step."
+        )
+
+
+def merge_duplicates(
+    observations: Observations,
+    repeated: NDArray[np.bool_],
+    calendar: Calendar,
+    options: ReadOptions,
+) -> tuple[Observations, Merged]:
+    """Merge each row that is `repeated` by the next. Totals over several dates take the first."""
+    if options.duplicates == "error":
+        raise _refuse_duplicates(observations, int(repeated.argmax()))
+    spans_dates = np.diff(observations.times.codes)[repeated].any()
+    if spans_dates and options.duplicates == "sum":
+        _warn_of_partial_totals(observations, calendar, options)
+
+    groups = np.cumsum(np.append(False, ~repeated))
+    grouped = pd.Series(observations.values).groupby(groups)
+    values = (
+        grouped.sum(min_count=1) if options.duplicates == "sum" else grouped.agg(options.duplicates)
+    )
+    kept = replace(
+        observations.take(np.append(~repeated, True)), values=np.array(values, np.float64)
+    )
+    if spans_dates:
+        dates = calendar.starts(pd.DatetimeIndex(kept.times.distinct))
+        kept = replace(kept, times=ranked(kept.times.codes, dates))
+    return kept, Merged(observations.sources, kept.sources[groups])

@@ -1,0 +1,155 @@
+"""A table beside the data, such as the future's regressors, read by the data's ids and calendar."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.calendar import Ints, instants
+from rollfc.common.errors import InputError, listed
+from rollfc.common.series_keys import series_name, series_names
+from rollfc.common.types import Data
+from rollfc.files.cell_table import Table
+from rollfc.files.options import ReadOptions
+from rollfc.files.sources import open_table
+from rollfc.panel.columns.typed import typed_columns
+from rollfc.panel.dates.joining import join_as_in_the_data
+from rollfc.panel.dates.parsing import at_local_midnights, parse_times
+from rollfc.panel.layouts.roles import find_time, is_row_numbers
+from rollfc.panel.merging import Merged
+from rollfc.panel.panel import Panel
+from rollfc.panel.time_search import like_times
+
+
+def _has_codes(table: Table, name: str) -> bool:
+    return any(re.match(r"0\d|\d+[eE]\d|\d{16}", text) for text in table.distinct(name)[1])
+
+
+def read_table_by_series(source: Data, options: ReadOptions) -> pd.DataFrame:
+    """Read a table of weights, groups or models, whose id columns are yet to be found.
+
+    Cells that a number would not spell again, such as 007 and 1e5, stay text.
+    """
+    table = open_table(source, options.for_another_table())
+    names = list(table.columns)
+    if len(names) > 2 and is_row_numbers(table, names[0]):
+        names.pop(0)
+    labels = [n for n in names if table.kind(n) != "number" or _has_codes(table, n)]
+    return typed_columns(table, names, options, strict=True, labels=labels)
+
+
+class DatedTable:
+    """A table with a row for each date, and for each series unless all share it.
+
+    Its `values` are columns that neither name a series nor hold a date. `argument` is its name in
+    messages.
+    """
+
+    def __init__(self, table: Table, panel: Panel, values: list[str], argument: str) -> None:
+        self._panel = panel
+        self._argument = argument
+        options = self._options_for_dates(table, values)
+        self.table = table = join_as_in_the_data(table, panel.source.date_parts, options)
+        self.time = self._time_column(values, options)
+        others = [
+            n
+            for n in table.columns
+            if n not in (self.time, *values) and not is_row_numbers(table, n)
+        ]
+        labels = typed_columns(table, others, options, labels=others)
+        self.id_columns, self._names_of_series = self._match_series(labels)
+        self._series, self._names = pd.factorize(pd.Index(series_names(labels, self.id_columns)))
+        self._times = self._parse_times(options)
+
+    def _options_for_dates(self, table: Table, values: list[str]) -> ReadOptions:
+        source, times = self._panel.source, self._panel.times
+        options = source.options.for_another_table()
+        time_columns = [table.find(name) for name in source.time_columns]
+        ids = [name for name in map(table.find, source.id_cells.columns) if name]
+        zone = getattr(times, "tz", None)
+        return replace(
+            options,
+            id_col=ids,
+            exog=values,
+            time_col=list(filter(None, time_columns))
+            if time_columns and all(time_columns)
+            else None,
+            date_format=options.date_format if times.dtype.kind == "M" else "count",
+            timezone=options.timezone or (None if zone is None else str(zone)),
+        )
+
+    def _time_column(self, values: list[str], options: ReadOptions) -> str:
+        table = self.table
+        taken = (*values, *options.id_col)
+        kinds = {name: table.kind(name) for name in table.columns if name not in taken}
+        time = table.dates or table.find(*options.time_col or ())
+        if not (time := time or find_time(table, kinds, replace(options, date_format=None))):
+            raise InputError(
+                f"{self._argument} needs a column of dates, but has {listed(table.columns)}. Head "
+                f"it as the data does, {listed(self._panel.source.time_columns or ['ds'])}."
+            )
+        return time
+
+    def _match_series(self, labels: pd.DataFrame) -> tuple[list[str], list[str]]:
+        """Return the columns that name series here, and what they call each of the data's."""
+        panel = self._panel
+        if columns := panel.keys.naming_columns(labels, self._argument):
+            if len(panel.ids) == 1 == len(labels[columns].drop_duplicates()):
+                return [], [""]  # A lone series is the same one, whatever it is called.
+            return columns, [series_name(series) for series in panel.ids]
+        # Some of the id columns give a value that several series share, such as a store's weather.
+        shared = {name: self.table.find(name) for name in panel.source.id_cells.columns}
+        shared = {name: column for name, column in shared.items() if column in labels}
+        if not shared:
+            return [], [""] * len(panel.ids)
+        return list(map(str, shared.values())), series_names(panel.source.id_cells, list(shared))
+
+    def _parse_times(self, options: ReadOptions) -> pd.Index:
+        series = self._series.astype(np.int32)
+        try:
+            times = parse_times(self.table, self.time, options, series)
+        except InputError:  # The table need not be spelled as the data is.
+            plain = replace(options, date_format=None, dayfirst=None, timezone=None)
+            if plain == options or options.date_format == "count":
+                raise
+            times = parse_times(self.table, self.time, plain, series)
+        if self._panel.calendar.unit != "microsecond":
+            times = at_local_midnights(times, self.table)
+        return like_times(times.distinct, self._panel.times).take(times.codes)
+
+    def rows_for(self, wanted: Ints) -> tuple[Ints, Merged | None]:
+        """Return the table's row for each of the panel's `wanted` rows, or -1.
+
+        If the data's rows were merged, so are the table's, as the second result tells.
+        """
+        panel = self._panel
+        series = np.searchsorted(panel.offsets, wanted, side="right") - 1
+        wanted_series = self._names.get_indexer(pd.Index(self._names_of_series))[series]
+        times, wanted_times = self._times, panel.times.take(wanted)
+        # One export dates a month by its first day, and another by its last.
+        by_step = panel.calendar.unit == "month" and not wanted_times.isin(times).all()
+        if by_step or panel.source.options.freq not in (None, "rows"):
+            times = panel.calendar.starts(pd.DatetimeIndex(times))
+            wanted_times = panel.calendar.starts(pd.DatetimeIndex(wanted_times))
+
+        order = np.argsort(instants(self._times), kind="stable")
+        keys = pd.MultiIndex.from_arrays([self._series[order], instants(times)[order]])
+        is_kept, merged = ~keys.duplicated(keep="last"), None
+        if not is_kept.all():
+            self._refuse_repeats(int(order[is_kept.argmin()]))
+            merged = Merged(order, order[is_kept][keys[is_kept].get_indexer(keys)])
+        places = keys[is_kept].get_indexer(
+            pd.MultiIndex.from_arrays([wanted_series, instants(wanted_times)])
+        )
+        return np.where(places < 0, -1, order[is_kept][places]), merged
+
+    def _refuse_repeats(self, row: int) -> None:
+        panel = self._panel
+        if panel.source.options.duplicates != "error" and (self.id_columns or len(panel.ids) == 1):
+            return
+        cells = [self._names[self._series[row]], str(self._times[row]).removesuffix(" 00:00:00")]
+        raise InputError(
+            f"{self._argument} has several rows for {listed(filter(None, cells))}. Keep one; or "
+            f"name the series as the data does, in {listed(panel.keys.columns or ['unique_id'])}."
+        )

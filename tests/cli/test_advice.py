@@ -1,0 +1,68 @@
+"""Every flag that a message recommends exists on each command that can print the message."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+import typer
+
+from rollfc.cli.app import app
+
+PACKAGE = Path(__file__).parents[2] / "rollfc"
+RUNS, TABLES = {"backtest", "forecast"}, {"compare", "report"}
+# Which commands reach the messages of a folder, of a file or of a function. The longest match wins.
+REACHED_BY = {
+    "files": RUNS | TABLES | {"diagnose"},
+    "panel": RUNS | TABLES | {"diagnose"},
+    "panel/reading.py:read_series": {"diagnose"},
+    "scoring": TABLES,
+    "comparison": RUNS | TABLES,
+    "comparison/score_table.py": {"compare"},  # A run's tables have no stray columns.
+    "api/forecast.py": {"forecast"},
+    "api/future_regressors.py": {"forecast"},
+    "api/history.py": TABLES,
+    "api/read_table.py": TABLES,
+    "api/sources.py": TABLES,
+    "api/running.py": RUNS,
+    "cli/app.py": set(),
+    "cli/cluster.py": RUNS,
+    "cli/model_names.py": RUNS,
+    "cli/flags.py": RUNS,
+    "cli/flags.py:refit_of": RUNS,
+    "cli/summary.py": RUNS | {"demo"},
+    "cli/output.py": {"backtest"},
+    **{f"cli/{name}.py": {name} for name in (*RUNS, *TABLES, "diagnose", "demo")},
+}
+
+
+def flags_in(node):
+    docstrings = {id(part.value) for part in ast.walk(node) if isinstance(part, ast.Expr)}
+    for part in ast.walk(node):
+        if isinstance(part, ast.Call) and getattr(part.func, "id", "") == "cure":
+            yield "--" + part.args[0].value.replace("_", "-")
+        elif isinstance(part, ast.Constant) and id(part) not in docstrings:
+            yield from re.findall(r"(?<![\w-])--[a-z][a-z-]*[a-z](?=[ )]|$)", str(part.value))
+
+
+def advice():
+    for path in sorted(PACKAGE.rglob("*.py")):
+        for node in ast.parse(path.read_text("utf-8")).body:
+            if isinstance(node, ast.FunctionDef | ast.ClassDef) or "cli" not in path.parts:
+                place = f"{path.relative_to(PACKAGE).as_posix()}:{getattr(node, 'name', '')}"
+                yield from ((place, flag) for flag in sorted(set(flags_in(node))))
+
+
+@pytest.mark.parametrize("command", sorted({*RUNS, *TABLES, "diagnose", "demo"}))
+def test_a_command_has_every_flag_that_it_can_recommend(command):
+    parameters = typer.main.get_command(app).commands[command].params
+    flags = {
+        flag for parameter in parameters for flag in (*parameter.opts, *parameter.secondary_opts)
+    }
+    lacking = []
+    for place, flag in advice():
+        known = [start for start in REACHED_BY if place.startswith(start)]
+        assert known, f"Say in REACHED_BY which commands print {flag} from {place}."
+        if command in REACHED_BY[max(known, key=len)] and flag not in flags:
+            lacking.append((place, flag))
+    assert not lacking

@@ -1,0 +1,145 @@
+"""Each cure that a message of the reader offers is tried, and works."""
+
+import ast
+import inspect
+import io
+import sys
+import warnings
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import rollfc as rf
+from rollfc.files.options import cure
+
+PACKAGE = Path(rf.__file__).parent
+
+
+def rows(header, *lines):
+    return "\n".join([header, *lines]) + "\n"
+
+
+def days(header, line, count=9, start="2024-03-01", freq="D"):
+    times = pd.date_range(start, periods=count, freq=freq)
+    return rows(header, *(line.format(t=time, i=i + 1) for i, time in enumerate(times)))
+
+
+def workbook():
+    with pd.ExcelWriter(file := io.BytesIO()) as book:
+        for name in ("North", "South"):
+            pd.DataFrame({"y": [1.0, 2.0]}).to_excel(book, sheet_name=name, index=False)
+    return file.getvalue()
+
+
+PLAIN = days("ds,y", "{t:%F},{i}")
+TWICE = days("ds,y,code 2", "{t:%F},{i},1\n{t:%F},{i},2")
+LINES = days("date,till,card,paid", "{t:%F},a,x,1\n{t:%F},a,y,2\n{t:%F},b,x,3")
+HOURS = rows("Tag,Nr,y", *(f"2024-01-0{d},{h},0.5" for d in (1, 2, 3) for h in range(1, 25)))
+QUARTERS = rows(
+    "Kw.,Rok,y", *(f"{q},{year},0.5" for year in range(2001, 2009) for q in range(1, 5))
+)
+DAYS = pd.date_range("2024-01-01", periods=9)
+AUTUMN = pd.date_range("2024-10-27", periods=9, freq="h", tz="Europe/Berlin")
+SYDNEY = pd.date_range("2024-03-20", periods=40, tz="Australia/Sydney").tz_convert("UTC")
+SPARSE = rows("id,ds,y", *(f"a,2024-01-0{d},1" for d in range(1, 8)), "b,2024-01-01,1")
+MIXED = rows(
+    "id,ds,y", *(f"{n},2020-{m:02},1" for n, step in ("a1", "b2") for m in range(1, 13, int(step)))
+)
+# The data, the options that bring the message, and each of the cures that it offers.
+CASES = [
+    (days("ds,y", "{t:%d_%Y_%m},1"), {}, [{"date_format": "%d_%Y_%m"}]),
+    (days("ds,y", "01/{i:02}/2011,1", 3), {}, [{"dayfirst": True}, {"dayfirst": False}]),
+    (days("Month,y", "1-{i:02},1", 12), {}, [{"date_format": "%m-%y"}, {"date_format": "%y-%m"}]),
+    (rows("t,y", *(f"{t},1" for t in range(201101, 201114))), {}, [{"date_format": "count"}]),
+    (days("t,n,y", "{i}.5,{i},1"), {}, [{"time_col": "n"}]),
+    (days("Day,Year,y", "{t:%j,%Y},1"), {"time_col": ["Year", "Day"]}, [{"date_format": "%Y %j"}]),
+    (HOURS, {}, [{"id_col": ["Nr"]}, {"time_col": ["Tag", "Nr"]}]),
+    (QUARTERS, {}, [{"id_col": ["Kw."]}, {"time_col": ["Rok", "Kw."]}]),
+    (pd.DataFrame(1.0, DAYS, range(24)), {}, [{"layout": "wide"}]),
+    (pd.DataFrame(1.0, DAYS, range(1, 25)).to_csv(), {}, [{"layout": "wide"}]),
+    (days("y,when", "1,{t:%Y_%m}", freq="MS"), {}, [{"date_format": "%Y_%m"}]),
+    (days("a,b,y", "{t:%Y_%j},{t:%Y_%j},1"), {"date_format": "%Y_%j"}, [{"time_col": "a"}]),
+    (days("a,b,y", "{t:%F},{t:%F},1"), {}, [{"time_col": "b"}]),
+    (
+        rows("Period,y", "2019,1", "2020,1", "2019-Q1,1", "2019-Q2,1", "2019-Q3,1"),
+        {},
+        [{"freq": "Q"}, {"freq": "Y"}],
+    ),
+    (days("ds,sales,price", "{t:%F},1,2"), {}, [{"target_col": "sales"}, {"layout": "wide"}]),
+    (days("ds,y,v", "{t:%F},,2"), {}, [{"target_col": "v"}]),
+    (days("ds,v", "{t:%F},2"), {"exog": "v"}, [{"target_col": "v", "exog": ()}]),
+    (pd.DataFrame({"ds": DAYS, "y": DAYS, "v": 1.0}), {}, [{"target_col": "v"}]),
+    (TWICE, {}, [{"id_col": "code 2"}]),
+    (PLAIN + "2024-03-09,1", {}, [{"duplicates": "sum"}, {"duplicates": "sum", "id_col": False}]),
+    (LINES, {"duplicates": "sum"}, [{"id_col": "till"}, {"id_col": False}]),
+    (days("unique_id,k,ds,y", ",a,{t:%F},1"), {}, [{"id_col": "k"}]),
+    (pd.DataFrame({"ds": AUTUMN.tz_localize(None), "y": 1.0}), {}, [{"timezone": "Europe/Berlin"}]),
+    (pd.DataFrame({"ds": SYDNEY, "y": 1.0}), {}, [{"timezone": "Australia/Sydney"}]),
+    (PLAIN + "2024-03-10 07:00,1", {}, [{"freq": "D"}, {"freq": "rows"}]),
+    (pd.Series(1.0, pd.date_range("2020", periods=9, freq="1500ns")), {}, [{"freq": "rows"}]),
+    (PLAIN + "2030-01-01,1", {"absent": "zero"}, [{"freq": "D"}]),
+    (MIXED, {"na_values": ()}, [{"freq": "M", "absent": "zero", "until": "end"}]),
+    (PLAIN + "2024-03-12,1", {}, [{"absent": "zero"}]),
+    (SPARSE, {"absent": "zero"}, [{"until": "end"}, {"until": "own"}]),
+    (rows("2001-01,2001-02,2001-03", "1,2,3", "4,5,6"), {}, [{"layout": "rows"}]),
+    (rows("n,s1,s2,s3,s4", "a,1,2,3,4", "b,1,2,3,4"), {}, [{"layout": "rows"}, {"layout": "wide"}]),
+    ("ds;y\n2001;1,234\n2002;2,345\n2003;3,456", {}, [{"decimal": ","}, {"decimal": "."}]),
+    (PLAIN + "2024-03-10,lost", {}, [{"na_values": "lost"}, {"skip_footer": 1}]),
+    (days("Date,elm", "{t:%F},1,2"), {}, [{"skip_rows": 1}]),
+    (workbook(), {}, [{"sheet": "South"}]),
+    (days("id,ds,y", "Нижний Новгород,{t:%F},1").encode("cp1251"), {}, [{"encoding": "cp1251"}]),
+    (
+        days("id,ds,y", "Süd,{t:%F},1").encode("latin-1"),
+        {"encoding": "utf-8"},
+        [{"encoding": "latin-1"}],
+    ),
+]
+
+
+def messages(data, **options):
+    """Return what reading says, as an error or as warnings."""
+    source = io.StringIO(data) if isinstance(data, str) else data
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            rf.read(io.BytesIO(data) if isinstance(data, bytes) else source, **options)
+        except rf.InputError as error:
+            return str(error)
+    return " ".join(str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize(("data", "options", "cures"), CASES, ids=range(len(CASES)))
+def test_each_cure_is_offered_and_works(data, options, cures):
+    message = messages(data, **options)
+    for given in cures:
+        assert f"{next(iter(given))}=" in message
+        assert not messages(data, **options | given)
+
+
+def test_the_series_of_a_single_fit_is_asked_for(panel):
+    with pytest.raises(rf.InputError, match="series='NAME'"):
+        rf.fit(panel, rf.Naive())
+    assert rf.fit(panel, rf.Naive(), series="b").y.size == 42
+
+
+def test_no_cure_of_the_reader_is_left_untried(panel):
+    offered = set()
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "cure":
+                offered.add((path.name, node.lineno))
+
+    def note_cures(frame, event, _):
+        if event == "call" and frame.f_code is cure.__code__:
+            caller = inspect.getframeinfo(frame.f_back, 0)
+            offered.discard((Path(caller.filename).name, caller.lineno))
+
+    sys.setprofile(note_cures)
+    try:
+        for data, options, _ in CASES:
+            messages(data, **options)
+        with pytest.raises(rf.InputError):
+            rf.fit(panel, rf.Naive())
+    finally:
+        sys.setprofile(None)
+    assert not offered
