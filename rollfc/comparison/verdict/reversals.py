@@ -56,7 +56,8 @@ class LateReversal(NamedTuple):
 def _memory(residuals: FloatArray) -> float:
     """Return how many origins are worth one independent one, by their lag-1 autocorrelation."""
     correlation = residuals[1:] @ residuals[:-1] / (float(residuals @ residuals) or 1.0)
-    correlation = np.clip(correlation + 3 / residuals.size, 0, 0.95)  # It is biased low.
+    # About two fitted means, the estimate is too low by (2 + 4 rho) / n.
+    correlation = np.clip(correlation + (2 + 4 * correlation) / residuals.size, 0, 0.95)
     return float((1 + correlation) / (1 - correlation))
 
 
@@ -89,8 +90,9 @@ def late_reversal(pair: UnitSums, n_rivals: int) -> LateReversal | None:
     means = np.repeat([early_means[split], late_means[split]], [n_early[split], n_late[split]])
     residuals = gaps - means
     memory = max(_memory(residuals), (units.overlap or 1) / 2)
-    se = math.sqrt(memory * (residuals @ residuals) / (units.size - 2))
-    pvalue = stdtr(max(units.size / memory - 2, 1), -changes[split] / max(se, 1e-150))
+    dof = max(units.size / memory - 2, 1)  # Each of the two means takes one independent origin.
+    se = math.sqrt(residuals @ residuals / dof)
+    pvalue = stdtr(dof, -changes[split] / max(se, 1e-150))
     if pvalue * n_rivals * 2 * math.log2(units.size) >= SIGNIFICANCE:
         return None
     is_late = (units.codes >= n_early[split]) & (pair.origin_counts > 0)
