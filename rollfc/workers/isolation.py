@@ -42,18 +42,30 @@ def _kill_descendants(pid: int) -> None:
                 descendant.kill()
 
 
-def follow_parent(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and exit when it is gone, however it went."""
+def _is_alive(process: psutil.Process) -> bool:
+    try:
+        return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
+    except psutil.NoSuchProcess:
+        return False
+
+
+def follow_parent(parent_pid: int) -> None:
+    """Leave Ctrl-C to the parent, and exit when it is gone, however it went.
+
+    The parent is watched by its id. `os.getppid` would not do: on Windows it never changes, and a
+    launcher may stand between the two processes.
+    """
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.25)
+        with suppress(psutil.NoSuchProcess):
+            parent = psutil.Process(parent_pid)
+            while _is_alive(parent):
+                time.sleep(0.25)
         _kill_descendants(os.getpid())
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":  # Elsewhere a launcher may stand between the two.
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _send(stream: Any, message: Any) -> None:
@@ -63,7 +75,7 @@ def _send(stream: Any, message: Any) -> None:
 
 def serve() -> None:
     """The child's loop: answer each task with its fits as they start, then its outcome."""
-    follow_parent(os.getppid())
+    follow_parent(int(sys.argv[1]))
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What a model prints must not mix with the replies.
     requests: Any = sys.stdin.buffer
@@ -86,7 +98,7 @@ class _Child:
     def __init__(self) -> None:
         self.surroundings = _surroundings()
         self.process: Any = subprocess.Popen(
-            [sys.executable, "-c", _START],
+            [sys.executable, "-c", _START, str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,
@@ -103,7 +115,8 @@ class _Child:
 
     def run(self, task: AnyTask, given_up: dict[Fit, Exception]) -> tuple[Any, Fit | None]:
         """The outcome, an exception, None for a death or "late"; and the last fit to start."""
-        with suppress(BrokenPipeError):  # The listener reports the death.
+        # The listener reports the death. A dead pipe raises EPIPE, or on Windows EINVAL.
+        with suppress(OSError):
             _send(self.process.stdin, (task, given_up))
         fit, paused, left = None, False, 0.0
         while True:

@@ -1,44 +1,89 @@
 """Telling when a process imports or compiles, which is not a fit's own time."""
 
-import importlib
+import sys
 import threading
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
 
 from numba.core import event
 
 
 class _Overheads(event.Listener):
-    def __init__(self, tell: Callable[[bool], None]) -> None:
-        self._tell, self._depth = tell, 0
+    """Reports the start and the end of the outermost import or compilation in the main thread."""
 
-    def _move(self, by: int) -> None:
+    def __init__(self, report: Callable[[bool], None]) -> None:
+        self._report = report
+        self._depth = 0
+
+    def on_start(self, happening: event.Event | None = None) -> None:
         if threading.current_thread() is threading.main_thread():
-            before, self._depth = self._depth, self._depth + by
-            if not (before and self._depth):
-                self._tell(by > 0)
+            self._depth += 1
+            if self._depth == 1:
+                self._report(True)
 
-    def on_start(self, happening: Any = None) -> None:
-        self._move(1)
+    def on_end(self, happening: event.Event | None = None) -> None:
+        if threading.current_thread() is threading.main_thread():
+            self._depth -= 1
+            if self._depth == 0:
+                self._report(False)
 
-    def on_end(self, happening: Any = None) -> None:
-        self._move(-1)
-
-
-def report_overheads(tell: Callable[[bool], None]) -> None:
-    """From now on call `tell(True)` when one starts, and `tell(False)` when it ends.
-
-    Only for a process of our own: every first import of a module goes through the hook replaced.
-    """
-    overheads, machinery = _Overheads(tell), vars(importlib._bootstrap)
-    event.register("numba:compiler_lock", overheads)
-    find_and_load = machinery["_find_and_load"]
-
-    def timed(*arguments: Any) -> Any:
-        overheads.on_start()
+    @contextmanager
+    def during(self) -> Iterator[None]:
+        self.on_start()
         try:
-            return find_and_load(*arguments)
+            yield
         finally:
-            overheads.on_end()
+            self.on_end()
 
-    machinery["_find_and_load"] = timed
+
+class _ReportingLoader(Loader):
+    """Stands in for a module's loader until the module runs, and reports the time as overhead."""
+
+    def __init__(self, loader: Loader, overheads: _Overheads) -> None:
+        self._loader = loader
+        self._overheads = overheads
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._loader, name)
+
+    def create_module(self, spec: ModuleSpec) -> ModuleType | None:
+        with self._overheads.during():  # An extension module is loaded in this step.
+            return self._loader.create_module(spec)
+
+    def exec_module(self, module: ModuleType) -> None:
+        module.__loader__ = self._loader
+        if module.__spec__ is not None:
+            module.__spec__.loader = self._loader
+        with self._overheads.during():
+            self._loader.exec_module(module)
+
+
+class _ReportingFinder(MetaPathFinder):
+    """An import hook that leaves the search to the other finders, and wraps their loader."""
+
+    def __init__(self, overheads: _Overheads) -> None:
+        self._overheads = overheads
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        for finder in sys.meta_path[sys.meta_path.index(self) + 1 :]:
+            spec = finder.find_spec(name, path, target) if hasattr(finder, "find_spec") else None
+            if spec is not None:
+                if spec.loader is not None and hasattr(spec.loader, "exec_module"):
+                    spec.loader = _ReportingLoader(spec.loader, self._overheads)
+                return spec
+        return None
+
+
+def report_overheads(report: Callable[[bool], None]) -> None:
+    """Call `report(True)` whenever an import or a compilation starts, and with False at its end.
+
+    The hooks stay for the life of the process, so this is only for a process of our own.
+    """
+    overheads = _Overheads(report)
+    event.register("numba:compiler_lock", overheads)
+    sys.meta_path.insert(0, _ReportingFinder(overheads))

@@ -1,8 +1,10 @@
 """Workers compute what the calling process would, within the time limit that was meant."""
 
+import errno
 import importlib
 import os
 import subprocess
+import sys
 import threading
 import time
 from pathlib import Path
@@ -14,6 +16,7 @@ import pytest
 
 import rollfc as rf
 from rollfc.common.whole_files import replacing
+from rollfc.workers import isolation
 
 Y = np.arange(20.0)
 
@@ -83,6 +86,47 @@ def test_imports_and_compilation_are_not_the_fits_time(tmp_path, monkeypatch):
         return [numba.njit(lambda values: np.sort(values)[0])(y)] if y.size == 14 else [0]
 
     assert means(model, timeout=1, n_jobs=1) == {0}
+
+
+def test_a_module_imported_under_a_time_limit_keeps_its_loader(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "plain_module.py").write_text("")
+
+    def model(y, h):
+        module = importlib.import_module("plain_module")
+        loaders = {type(loader).__name__ for loader in (module.__loader__, module.__spec__.loader)}
+        return [float(loaders == {"SourceFileLoader"})]
+
+    assert means(model, timeout=20, n_jobs=1) == {1}
+
+
+def test_a_dead_pipe_on_windows_is_a_death_like_any_other(monkeypatch):
+    send, failures = isolation._send, [OSError(errno.EINVAL, "Invalid argument")]
+
+    def send_to_a_dead_child(stream, message):
+        if isinstance(message, tuple) and failures:
+            isolation._local.child.process.kill()
+            raise failures.pop()
+        send(stream, message)
+
+    monkeypatch.setattr(isolation, "_send", send_to_a_dead_child)
+    assert means(lambda y, h: [7.0], timeout=20, n_jobs=1) == {7}
+    assert not failures
+
+
+def test_a_worker_follows_a_process_that_is_not_its_direct_parent():
+    """On Windows a launcher stands between the two."""
+    follow = (
+        "from rollfc.workers.isolation import *; follow_parent(int(sys.argv[1])); print(1); input()"
+    )
+    with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as followed:
+        command = [sys.executable, "-u", "-c", follow, str(followed.pid)]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as worker:
+            worker.stdout.readline()
+            with pytest.raises(subprocess.TimeoutExpired):
+                worker.wait(0.6)
+            followed.kill()
+            assert worker.wait(30) == 1
 
 
 def test_a_time_limit_ends_the_programs_that_the_fit_started(tmp_path):
