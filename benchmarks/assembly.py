@@ -17,9 +17,10 @@ def instructions() -> Iterator[Row]:
     from rollfc.kernels.arima.search import search_arima
     from rollfc.kernels.ets.search import search_ets
 
-    for model, cached in ((rf.AutoETS(), search_ets), (rf.AutoARIMA(), search_arima)):
+    for model, search in ((rf.AutoETS(), search_ets), (rf.AutoARIMA(), search_arima)):
         rf.fit(rf.simulate_hyndman(), model, engine="numba")
         # Cached code keeps no listing.
+        cached = search.dispatcher
         fresh = numba.njit(cached.signatures, **cached.targetoptions)(cached.py_func)
         (listing,) = fresh.inspect_asm().values()
         found = re.findall(

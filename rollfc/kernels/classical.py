@@ -65,5 +65,7 @@ def significant_seasons(
         for t in range(n):
             centred[t] = y[t] - mean
         if _is_seasonal(centred, n, period):
-            at = row * period
-            classical_season(y, n, mean, period, floats_at(differences, at), floats_at(ratios, at))
+            offset = row * period
+            classical_season(
+                y, n, mean, period, floats_at(differences, offset), floats_at(ratios, offset)
+            )

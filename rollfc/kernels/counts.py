@@ -69,12 +69,16 @@ def _shrunk_factors(y: Floats, n: int, period: int, factors: Floats) -> None:
     """Each season's mean over the whole mean, drawn to 1 by as much as noise could explain."""
     count = total = squares = between = 0.0
     for phase in range(period):
-        own = seen = 0.0
+        phase_total = seen = 0.0
         for t in range(phase, n, period):
             if not math.isnan(y[t]):
-                own, seen, squares = own + y[t], seen + 1, squares + y[t] * y[t]
-        factors[phase] = own / seen
-        count, total, between = count + seen, total + own, between + own * own / seen
+                phase_total, seen, squares = phase_total + y[t], seen + 1, squares + y[t] * y[t]
+        factors[phase] = phase_total / seen
+        count, total, between = (
+            count + seen,
+            total + phase_total,
+            between + phase_total * phase_total / seen,
+        )
     noise = max(squares - between, 0.0) / (count - period)
     between -= total * total / count
     # What the seasons explain by chance, and two standard deviations of that.
@@ -121,14 +125,14 @@ def weigh_smoothings(
     period, means = factors.shape[1], floats_at(fitted, 0)
     for row in range(bounds.shape[0]):
         y, n = floats_at(values, bounds[row, 0]), bounds[row, 1] - bounds[row, 0]
-        own, total, count = floats_at(factors, row * period), 0.0, 0.0
-        _shrunk_factors(y, n, period, own)
+        window_factors, total, count = floats_at(factors, row * period), 0.0, 0.0
+        _shrunk_factors(y, n, period, window_factors)
         for t in range(n):
             if not math.isnan(y[t]):
-                total, count = total + y[t], count + own[t % period]
+                total, count = total + y[t], count + window_factors[t % period]
         usual[row], best, least = total / count, -math.inf, math.inf
         for k in range(rates.shape[0]):
-            _smooth(y, n, own, period, usual[row], rates[k, 0], rates[k, 1], means)
+            _smooth(y, n, window_factors, period, usual[row], rates[k, 0], rates[k, 1], means)
             loglik = squares = expected = 0.0
             for t in range(n):
                 if not math.isnan(y[t]):
@@ -163,14 +167,14 @@ def forecast_smoothings(
     for row in range(bounds.shape[0]):
         y, n = floats_at(values, bounds[row, 0]), bounds[row, 1] - bounds[row, 0]
         owner = owners[row]
-        own, base = floats_at(factors, owner * period), usual[owner]
+        window_factors, base = floats_at(factors, owner * period), usual[owner]
         for k in range(rates.shape[0]):
             alpha, phi, weight = rates[k, 0], rates[k, 1], weights[owner, k]
-            level, doubt = _smooth(y, n, own, period, base, alpha, phi, means), 1.0 / n
+            level, doubt = _smooth(y, n, window_factors, period, base, alpha, phi, means), 1.0 / n
             for t in range(n * (row == bounds.shape[0] - 1)):
                 fitted[1, t] += weight * means[t]
             for h in range(moments.shape[2]):
-                factor = own[(n + h) % period]
+                factor = window_factors[(n + h) % period]
                 mean = level * factor
                 variance = dispersions[owner, k] * mean * (1.0 + doubt * factor)
                 moments[0, row, h] += weight * mean

@@ -58,12 +58,12 @@ def _piece(
 
 @inlined
 def _join(
-    queue: Queue, at: int, low: int, high: int, factor: float, left: float, right: float
+    queue: Queue, knot: int, low: int, high: int, factor: float, left: float, right: float
 ) -> int:
     """The queue's new length. An empty piece is written too, and then overwritten."""
-    queue.firsts[at], queue.lasts[at], queue.factors[at] = low, high - 1, factor
-    queue.lefts[at], queue.rights[at] = left, right
-    return at + (low < high)
+    queue.firsts[knot], queue.lasts[knot], queue.factors[knot] = low, high - 1, factor
+    queue.lefts[knot], queue.rights[knot] = left, right
+    return knot + (low < high)
 
 
 @inlined
@@ -94,23 +94,23 @@ def _empty(
             prefetch(floats_at(ledger, soon * width + column))
             prefetch(floats_at(ledger, later * width + column))
         factor, left, right = queue.factors[k], queue.lefts[k], queue.rights[k]
-        at = queue.firsts[k]
+        knot = queue.firsts[k]
         _enter(
-            floats_at(ledger, at * width),
+            floats_at(ledger, knot * width),
             1.0,
             degree,
             factor,
-            thetas[at] - left,
-            thetas[at] - right,
+            thetas[knot] - left,
+            thetas[knot] - right,
         )
-        at = queue.lasts[k]
+        knot = queue.lasts[k]
         _enter(
-            floats_at(ledger, at * width),
+            floats_at(ledger, knot * width),
             -1.0,
             degree,
             factor,
-            thetas[at] - left,
-            thetas[at] - right,
+            thetas[knot] - left,
+            thetas[knot] - right,
         )
 
 
@@ -177,13 +177,17 @@ def sum_products(
         while j < min(i + lags + 1, y.size) and series[j] == series[i]:
             bartlett = (lags + 1 - (j - i)) * (2 if j > i else 1)
             for above in range(2):
-                own_low, own_high, own = _piece(first[i], second[i], outcome[i], above, weights)
+                first_low, first_high, first_weight = _piece(
+                    first[i], second[i], outcome[i], above, weights
+                )
                 for other_above in range(2):
                     if j == i and other_above != above:
                         continue  # A case's own two pieces never overlap.
                     low, high, other = _piece(first[j], second[j], outcome[j], other_above, weights)
-                    low, high = max(low, own_low), min(high, own_high)
-                    count = _join(queue, count, low, high, own * other * bartlett, y[i], y[j])
+                    low, high = max(low, first_low), min(high, first_high)
+                    count = _join(
+                        queue, count, low, high, first_weight * other * bartlett, y[i], y[j]
+                    )
             if count >= QUEUE or i == y.size - 1:
                 _empty(queue, count, 2 * sloped, knots, rows, QUADRATIC_COLUMNS)
                 count = 0

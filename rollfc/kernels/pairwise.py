@@ -14,25 +14,27 @@ def shared_sums(
 ) -> None:
     """Add to sums[block, i, j] model i's weighted scores on the forecasts that j made too."""
     for row in range(scores.shape[0]):
-        own = scores[row]
-        for i in range(own.size):
-            if not math.isnan(own[i]):
-                score, totals = own[i] * weights[row], sums[blocks[row], i]
-                for j in range(own.size):
-                    totals[j] += 0.0 if math.isnan(own[j]) else score
+        row_scores = scores[row]
+        for i in range(row_scores.size):
+            if not math.isnan(row_scores[i]):
+                score, totals = row_scores[i] * weights[row], sums[blocks[row], i]
+                for j in range(row_scores.size):
+                    totals[j] += 0.0 if math.isnan(row_scores[j]) else score
 
 
 @kernel
 def shared_wins(scores: FloatArray, counts: FloatArray, wins: FloatArray) -> None:
     """Count the forecasts that i and j share, and those where i scored lower, ties as halves."""
     for row in range(scores.shape[0]):
-        own = scores[row]
-        for i in range(own.size):
-            score, count, won = own[i], counts[i], wins[i]
+        row_scores = scores[row]
+        for i in range(row_scores.size):
+            score, count, won = row_scores[i], counts[i], wins[i]
             if not math.isnan(score):
-                for j in range(own.size):
-                    count[j] += 0.0 if math.isnan(own[j]) else 1.0
-                    won[j] += 1.0 if score < own[j] else 0.5 if score == own[j] else 0.0
+                for j in range(row_scores.size):
+                    count[j] += 0.0 if math.isnan(row_scores[j]) else 1.0
+                    won[j] += (
+                        1.0 if score < row_scores[j] else 0.5 if score == row_scores[j] else 0.0
+                    )
 
 
 @kernel

@@ -40,9 +40,9 @@ def add_products(
             if not math.isnan(total):
                 count += 1
                 for i in range(width):
-                    own, factor = products[i], row[i]
+                    product_row, factor = products[i], row[i]
                     for j in range(width):
-                        own[j] += factor * row[j]
+                        product_row[j] += factor * row[j]
     return count
 
 

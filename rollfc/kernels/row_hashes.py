@@ -10,6 +10,7 @@ Bits = NDArray[np.uint64]
 
 @kernel
 def mix_in(hashes: Bits, column: Bits) -> None:
+    """Mix one more column into each row's hash."""
     for row in range(hashes.size):
         bits = (hashes[row] ^ column[row]) * np.uint64(0x9E3779B97F4A7C15)
         hashes[row] = bits ^ (bits >> np.uint64(29))
@@ -27,15 +28,15 @@ def has_suspect_rows(
     size, used = slots.shape[0], 0
     for row in range(hashes.size):
         bits = np.int64(hashes[row] >> np.uint64(1))
-        at, tries = (series[row] * room + (((bits >> 31) * room) >> 32)) & (size - 1), 0
-        while slots[at, 0] and hashes[slots[at, 0] - 1] != hashes[row]:
+        slot, tries = (series[row] * room + (((bits >> 31) * room) >> 32)) & (size - 1), 0
+        while slots[slot, 0] and hashes[slots[slot, 0] - 1] != hashes[row]:
             tries += 1
-            at = (at + (1 if tries < 8 else bits | 1)) & (size - 1)
-        if not slots[at, 0]:
-            slots[at, 0], used = row + 1, used + 1
-        first, model = y[slots[at, 0] - 1], 1 << (models[row] & 63)
+            slot = (slot + (1 if tries < 8 else bits | 1)) & (size - 1)
+        if not slots[slot, 0]:
+            slots[slot, 0], used = row + 1, used + 1
+        first, model = y[slots[slot, 0] - 1], 1 << (models[row] & 63)
         differs = first != y[row] and y[row] == y[row]
-        if slots[at, 1] & model or differs or 8 * used > 7 * size:
+        if slots[slot, 1] & model or differs or 8 * used > 7 * size:
             return True
-        slots[at, 1] |= model
+        slots[slot, 1] |= model
     return False

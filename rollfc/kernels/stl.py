@@ -14,14 +14,14 @@ PASSES = 2
 
 
 @helper
-def _loess_at(y: Floats, n: int, span: int, linear: bool, at: int) -> float:
-    """The tricube-weighted mean or line through the `span` values nearest to `at`."""
-    left = max(min(at - span // 2, n - span), 0)
+def _loess_at(y: Floats, n: int, span: int, linear: bool, position: int) -> float:
+    """The tricube-weighted mean or line through the `span` values nearest to `position`."""
+    left = max(min(position - span // 2, n - span), 0)
     right = min(left + span, n)
-    radius = max(at - left, right - 1 - at) + max(span - n, 0) // 2
+    radius = max(position - left, right - 1 - position) + max(span - n, 0) // 2
     mass = moment = spread = total = tilt = 0.0
     for i in range(left, right):
-        offset = float(i - at)
+        offset = float(i - position)
         distance = abs(offset) / radius
         closeness = 1.0 - distance * distance * distance
         weight = closeness * closeness * closeness
@@ -43,11 +43,11 @@ def _loess(y: Floats, n: int, span: int, linear: bool, out: Floats) -> None:
     jump, last = (span + 9) // 10, 0
     out[0] = _loess_at(y, n, span, linear, 0)
     while last < n - 1:
-        at = min(last + jump, n - 1)
-        out[at] = _loess_at(y, n, span, linear, at)
-        for i in range(last + 1, at):
-            out[i] = out[last] + (out[at] - out[last]) * (i - last) / (at - last)
-        last = at
+        position = min(last + jump, n - 1)
+        out[position] = _loess_at(y, n, span, linear, position)
+        for i in range(last + 1, position):
+            out[i] = out[last] + (out[position] - out[last]) * (i - last) / (position - last)
+        last = position
 
 
 @helper

@@ -15,7 +15,7 @@ import numba
 from rollfc.kernels.arima import ahead
 from rollfc.kernels.arima.search import search_arima
 from rollfc.kernels.ets.search import search_ets
-from rollfc.kernels.toolkit.cache import awaits_first_build
+from rollfc.kernels.toolkit.jit import awaits_first_build
 from rollfc.models.arima.families import AutoARIMA
 from rollfc.models.auto.family import Auto
 from rollfc.models.ets.families import ETS, AutoETS

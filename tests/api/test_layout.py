@@ -17,8 +17,12 @@ def test_no_folder_has_more_than_sixteen_files():
 
 def test_nothing_uses_another_folders_private_names():
     trees = {path: ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")}
-    foreign = {"_replace", "_asdict", "_getframe", "_bootstrap", "_exit"}
-    foreign |= {"_cache", "_cache_file", "_load_index"}  # Numba's disk cache has no public side.
+    foreign = {"_replace", "_asdict", "_getframe", "_exit"}
+    foreign |= {
+        "_cache",
+        "_impl_class",
+        "_locator_classes",
+    }  # Numba's disk cache has no public side.
     for path, tree in trees.items():
         folder = PACKAGE / path.relative_to(PACKAGE).parts[0]
         own = "".join(other.read_text("utf-8") for other in folder.rglob("*.py"))

@@ -1,13 +1,14 @@
 """The disk cache of compiled kernels may fail; the kernels may not."""
 
 import errno
+import tempfile
 from pathlib import Path
 
 import numba
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
-from rollfc.kernels.toolkit import cache
+from rollfc.kernels.toolkit import cache, internals
 from rollfc.kernels.toolkit.jit import kernel
 
 
@@ -27,7 +28,7 @@ def fresh(tmp_path, monkeypatch):
 
 def is_loaded_from_disk(compiled):
     assert compiled(21) == 42
-    return bool(compiled.stats.cache_hits)
+    return bool(compiled.dispatcher.stats.cache_hits)
 
 
 @pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
@@ -68,3 +69,21 @@ def test_a_build_depends_on_the_files_that_its_kernels_use(monkeypatch):
         changed = digests()
     assert [old == new for old, new in zip(before, changed, strict=True)] == [False, True]
     assert digests() == before
+
+
+def test_a_cache_that_has_become_read_only_is_still_read(fresh, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    assert not is_loaded_from_disk(fresh())
+    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)  # Which is how Numba tries a folder.
+    assert is_loaded_from_disk(fresh())
+    monkeypatch.setattr(cache, "build_digest", lambda module: "other")
+    assert not fresh().awaits_first_build()
+    assert not is_loaded_from_disk(fresh())
+
+
+def test_numbas_own_cache_serves_where_it_cannot_be_replaced(fresh, monkeypatch):
+    monkeypatch.setattr(internals, "CAN_REPLACE_CACHE", False)
+    assert not is_loaded_from_disk(fresh())
+    assert is_loaded_from_disk(fresh())

@@ -19,7 +19,7 @@ from rollfc.kernels.arima.search import search_arima
 joblib.cpu_count = lambda: 2
 y = rf.simulate_hyndman(seed=1)[:60]
 bt = rf.backtest(y, [rf.AutoARIMA(), rf.AutoETS()], n_origins=3, engine="numba", n_jobs=2)
-print(json.dumps([len(search_arima.stats.cache_misses), bt.forecasts["mean"].tolist()]))
+print(json.dumps([len(search_arima.dispatcher.stats.cache_misses), bt.forecasts["mean"].tolist()]))
 """
 
 
@@ -37,7 +37,7 @@ def helpers(monkeypatch):
 def test_the_kernels_built_ahead_are_those_that_a_run_calls():
     rf.backtest(Y, rf.AutoARIMA(), n_origins=2, n_jobs=1)
     for kernel, arguments in (ahead.PREPARING | ahead.FITTING).items():
-        assert ahead.signature(arguments) in kernel.signatures
+        assert ahead.signature(arguments) in kernel.dispatcher.signatures
 
 
 @pytest.mark.parametrize(

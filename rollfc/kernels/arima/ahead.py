@@ -1,7 +1,7 @@
 """Compiling the kernels of an ARIMA search before there is data to call them with."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import cast
 
 from numba import types
 
@@ -9,8 +9,9 @@ from rollfc.kernels.arima.differencing import choose_differences
 from rollfc.kernels.arima.forecast import filter_arima
 from rollfc.kernels.arima.regression import prepare_regressions
 from rollfc.kernels.arima.search import search_arima
+from rollfc.kernels.toolkit.jit import Kernel
 
-Builds = dict[Callable[..., Any], str]
+Builds = dict[Callable[..., object], str]
 
 # Arguments without gaps: floats or integers with their dimensions, a flag, or nothing.
 PREPARING: Builds = {
@@ -23,7 +24,8 @@ FITTING: Builds = {
 }
 
 
-def signature(arguments: str) -> tuple[Any, ...]:
+def signature(arguments: str) -> tuple[types.Type, ...]:
+    """Return the Numba types that a line of `PREPARING` or `FITTING` stands for."""
     kinds = {"none": types.none, "flag": types.boolean, "i0": types.int64}
     for letter, item in (("f", types.float64), ("i", types.int64)):
         kinds |= {f"{letter}{ndim}": types.Array(item, ndim, "C") for ndim in (1, 2, 3)}
@@ -31,5 +33,6 @@ def signature(arguments: str) -> tuple[Any, ...]:
 
 
 def build(builds: Builds) -> None:
+    """Compile these kernels, or load them from the cache."""
     for kernel, arguments in builds.items():
-        kernel.compile(signature(arguments))  # type: ignore[attr-defined]
+        cast(Kernel, kernel).dispatcher.compile(signature(arguments))

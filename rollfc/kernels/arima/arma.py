@@ -19,6 +19,8 @@ SETTLED = 1e-11
 
 
 class Order(NamedTuple):
+    """The numbers of plain and seasonal autoregressive and moving-average terms."""
+
     p: int
     q: int
     seasonal_p: int
@@ -35,6 +37,8 @@ class Polynomial(NamedTuple):
 
 
 class Filter(NamedTuple):
+    """The lag polynomials of an ARMA model, and the working rows of its likelihood."""
+
     n: int
     period: int
     ar: Polynomial
@@ -66,6 +70,7 @@ def _new_polynomial(block: FloatArray, widest: int) -> Polynomial:
 
 @inlined
 def order_of(orders: IntArray, row: int) -> Order:
+    """Return one row of an array of orders."""
     return Order(orders[row, 0], orders[row, 1], orders[row, 2], orders[row, 3])
 
 
@@ -77,11 +82,13 @@ def degrees(order: Order, period: int) -> tuple[int, int]:
 
 @helper
 def widest_factor(order: Order) -> int:
+    """Return the largest of the four orders."""
     return max(order.p, order.q, order.seasonal_p, order.seasonal_q)
 
 
 @helper
 def new_filter(block: FloatArray, n: int, period: int, largest: Order) -> Filter:
+    """Take from the block a filter with room for `n` values and the `largest` order."""
     ar_degree, ma_degree = degrees(largest, period)
     size = max(ar_degree, ma_degree) + 2
     return Filter(
@@ -153,13 +160,13 @@ def start_recursion(model: Filter, ar_terms: int, ma_terms: int, p: int, q: int)
             total = fma(ma.weights[j], model.cross_covariance[k + q - ma.lags[j]], total)
         covariance[k] = total
     for k in range(1, size + 1):
-        earlier, own = covariance[k], splat(0.0)
+        earlier, weight_at_lag = covariance[k], splat(0.0)
         for j in range(ar_terms):
             if ar.lags[j] < k:
                 earlier = fma(ar.weights[j], covariance[k - ar.lags[j]], earlier)
             elif ar.lags[j] == k:
-                own += ar.weights[j]
-        model.change[k], model.gain[k] = earlier, fma(own, covariance[0], earlier)
+                weight_at_lag += ar.weights[j]
+        model.change[k], model.gain[k] = earlier, fma(weight_at_lag, covariance[0], earlier)
         model.ahead[k] = splat(0.0)
     model.change[size + 1] = model.ahead[size + 1] = splat(0.0)
     return covariance[0]

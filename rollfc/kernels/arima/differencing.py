@@ -13,6 +13,8 @@ ROUNDING = 1e-13
 
 
 class Differencing(NamedTuple):
+    """The numbers of plain and of seasonal differences, and the seasonal lag."""
+
     plain: int
     seasonal: int
     period: int

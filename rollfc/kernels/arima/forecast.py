@@ -33,6 +33,8 @@ NEGLIGIBLE = 1e-30
 
 
 class Pass(NamedTuple):
+    """The model and the working rows of one pass of the filter over a series."""
+
     model: Filter
     order: Order
     differencing: Differencing
@@ -221,8 +223,8 @@ def filter_arima(
             run.errors[t] = math.nan
         for index in range(first, stop):
             row = rows[index]
-            end, own = bounds[row, 1] - start, floats_at(slopes, owner * width)
-            _subtract_regression(run, y, x, own, width, scales[owner], done, end)
+            end, window_slopes = bounds[row, 1] - start, floats_at(slopes, owner * width)
+            _subtract_regression(run, y, x, window_slopes, width, scales[owner], done, end)
             _take_in(run, gap_filter, done, end)
             mean = floats_at(ahead, row * horizon)
             variance, done = floats_at(mean, count * horizon), end

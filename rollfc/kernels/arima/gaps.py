@@ -23,6 +23,8 @@ DEPENDS, SETTLED_TRACE = 1e-6, 1e-13
 
 
 class GapFilter(NamedTuple):
+    """The state of the Kalman filter that passes over missing values."""
+
     differencing: Differencing
     stride: int
     status: Ints
@@ -45,6 +47,7 @@ def gap_vectors(n: int, states: int) -> int:
 def new_gap_filter(
     block: FloatArray, n: int, differencing: Differencing, largest: Order
 ) -> GapFilter:
+    """Take from the block a Kalman filter with room for the `largest` order."""
     p, q = degrees(largest, differencing.period)
     stride = max(p + lost_to(differencing), q + 1) + 1
     return GapFilter(
@@ -162,9 +165,9 @@ def _move_covariance(gaps: GapFilter) -> None:
     for i in range(width):
         row = lanes_at(gaps.covariance, i * stride)
         below = lanes_at(gaps.covariance, (i + 1) * stride + 1)
-        own, shock, cross = -gain[i], theta[i], fma(gain[i], variance, -column[i])
+        minus_gain, shock, cross = -gain[i], theta[i], fma(gain[i], variance, -column[i])
         for j in range(i, width):
-            row[j] = fma(cross, gain[j], fma(own, column[j], fma(shock, theta[j], below[j])))
+            row[j] = fma(cross, gain[j], fma(minus_gain, column[j], fma(shock, theta[j], below[j])))
         trace += abs(row[i][0] - shock[0] * shock[0])
     gaps.status[SETTLED] = trace < SETTLED_TRACE
 

@@ -61,11 +61,15 @@ LONG_WORK = 2_000_000
 
 
 class Candidate(NamedTuple):
+    """A model to try: its order, and how many of the regressors it uses."""
+
     order: Order
     n_regressors: int  # The constant comes last, so one fewer leaves it out.
 
 
 class Workspace(NamedTuple):
+    """One window's prepared data, and the filters that all its candidates share."""
+
     series: Floats
     regressors: Floats  # One regressor after another.
     all_regressors: int
@@ -78,6 +82,8 @@ class Workspace(NamedTuple):
 
 
 class Problem(NamedTuple):
+    """What the optimiser fits: a candidate, by exact likelihood or by conditional sums."""
+
     work: Workspace
     candidate: Candidate
     exact: bool
@@ -94,6 +100,7 @@ def new_workspace(
     largest: Order,
     gaps: bool | None,
 ) -> tuple[Workspace, Optimiser]:
+    """Take from the block the workspace and the optimiser for the window in `row`."""
     widest, count, n = widest_factor(largest), plans[row, REGRESSORS], plans[row, LENGTH]
     slots = FACTORS * widest + count
     most_free = largest.p + largest.q + largest.seasonal_p + largest.seasonal_q + count
@@ -217,6 +224,7 @@ def roots_are_clear(work: Workspace, state: Optimiser, order: Order) -> bool:
 
 @helper
 def start_at_white_noise(work: Workspace, state: Optimiser) -> None:
+    """Set the ARMA coefficients to zero, and the regression's to least squares."""
     for slot in range(state.slots):
         state.point[slot] = 0.0
     for j in range(work.all_regressors):
@@ -279,7 +287,12 @@ def fit_arima(
     for row in rows:
         if not plans[row, EXACT]:
             rewind(block)
-            order, own = order_of(orders, row), floats_at(weights, row * weights.shape[1])
-            work, state = new_workspace(block, plans, row, packed, own, period, order, gaps)
+            order, window_weights = (
+                order_of(orders, row),
+                floats_at(weights, row * weights.shape[1]),
+            )
+            work, state = new_workspace(
+                block, plans, row, packed, window_weights, period, order, gaps
+            )
             _fit_order(work, state, order, block)
             write_coefficients(work, state, order, floats_at(arma, row * arma.shape[1]))

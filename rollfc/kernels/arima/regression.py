@@ -37,6 +37,7 @@ class Basis(NamedTuple):
 
 @inlined
 def differencing_of(plans: IntArray, row: int, period: int) -> Differencing:
+    """Return the differences that a window's plan asks for."""
     return Differencing(plans[row, PLAIN], plans[row, SEASONAL], period)
 
 
@@ -59,13 +60,13 @@ def noise_of(column: Floats, n: int) -> float:
 
 
 @helper
-def _extend(basis: Basis, count: int, source: Floats, given: int) -> bool:
+def _extend(basis: Basis, count: int, source: Floats, regressor: int) -> bool:
     """Add a column to the `count` there, unless all that is new in it is rounding."""
     n, width = basis.n, basis.width
     column, mix = floats_at(basis.columns, count * n), floats_at(basis.mixing, count * width)
     copy(source, column, n)
     for i in range(width):
-        mix[i] = 1.0 if i == given else 0.0
+        mix[i] = 1.0 if i == regressor else 0.0
     for step in range(2 * count):  # Twice over, as once leaves the rounding of what was removed.
         earlier = floats_at(basis.columns, step % count * n)
         overlap = dot(earlier, column, n) / n
@@ -84,14 +85,16 @@ def _extend(basis: Basis, count: int, source: Floats, given: int) -> bool:
 
 
 @helper
-def _build_basis(basis: Basis, given: Floats, stride: int, constant: bool, used: Floats) -> int:
+def _build_basis(
+    basis: Basis, regressors: Floats, stride: int, constant: bool, used: Floats
+) -> int:
     """Judge the regressors with the constant first, then put it last, where a search drops it."""
     last = basis.width - 1
-    ones, count = floats_at(given, last * stride), 0
+    ones, count = floats_at(regressors, last * stride), 0
     if constant and last:
         count += _extend(basis, count, ones, last)
     for j in range(last):
-        used[j] = _extend(basis, count, floats_at(given, j * stride), j)
+        used[j] = _extend(basis, count, floats_at(regressors, j * stride), j)
         count += int(used[j])
     if not constant:
         return count
@@ -100,7 +103,7 @@ def _build_basis(basis: Basis, given: Floats, stride: int, constant: bool, used:
         basis.noise[j] = 0.0
     for j in range(basis.width):
         if used[j]:
-            count += _extend(basis, count, floats_at(given, j * stride), j)
+            count += _extend(basis, count, floats_at(regressors, j * stride), j)
     return count
 
 
@@ -215,16 +218,19 @@ def prepare_regressions(
         for j in range(width - 1):
             noise[j] = noise_of(floats_at(columns, j * n), n)
         length = _difference_all(gaps, y, n, columns, width, differencing, block)
-        mixing, own = floats_at(mixings, row * width * width), floats_at(weights, row * width)
+        mixing, window_weights = (
+            floats_at(mixings, row * width * width),
+            floats_at(weights, row * width),
+        )
         basis = Basis(length, width, floats_at(out, length), mixing, noise)
         constant, series = plans[row, CONSTANT] > 0, floats_at(columns, width * n)
         count = _build_basis(basis, columns, n, constant, floats_at(used, row * width))
         copy(series, out, length)
-        spread = _regress(basis, count, series, own)
+        spread = _regress(basis, count, series, window_weights)
         plans[row, EXACT] = not spread > ROUNDING * size
         scales[row] = scale = 1.0 if plans[row, EXACT] else spread
         for j in range(count):
-            own[j] /= scale
+            window_weights[j] /= scale
         for t in range(length):
             out[t] /= scale
         plans[row, LENGTH], plans[row, COUNT], plans[row, REGRESSORS] = length, length, count

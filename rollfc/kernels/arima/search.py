@@ -55,8 +55,11 @@ def search_vectors(slots: int) -> int:
 
 @helper
 def _candidate_at(keys: Ints, index: int) -> Candidate:
-    at = index * KEY_SIZE
-    return Candidate(Order(keys[at], keys[at + 1], keys[at + 2], keys[at + 3]), keys[at + FACTORS])
+    offset = index * KEY_SIZE
+    return Candidate(
+        Order(keys[offset], keys[offset + 1], keys[offset + 2], keys[offset + 3]),
+        keys[offset + FACTORS],
+    )
 
 
 @helper
@@ -194,10 +197,15 @@ def search_arima(
         winner = Candidate(Order(0, 0, 0, 0), plans[row, REGRESSORS])
         if not plans[row, EXACT]:
             rewind(block)
-            largest, own = order_of(orders, row), floats_at(weights, row * weights.shape[1])
-            work, state = new_workspace(block, plans, row, packed, own, period, largest, gaps)
-            own_rules = ints_at(rules, row * rules.shape[1])
-            winner = _search(work, state, largest, starts, stepwise, own_rules, block)
+            largest, window_weights = (
+                order_of(orders, row),
+                floats_at(weights, row * weights.shape[1]),
+            )
+            work, state = new_workspace(
+                block, plans, row, packed, window_weights, period, largest, gaps
+            )
+            window_rules = ints_at(rules, row * rules.shape[1])
+            winner = _search(work, state, largest, starts, stepwise, window_rules, block)
             write_coefficients(work, state, winner.order, floats_at(arma, row * arma.shape[1]))
         for part in range(FACTORS):
             orders[row, part] = winner.order[part]

@@ -32,6 +32,8 @@ LOWEST_PHI, HIGHEST_PHI = 0.8, 0.98
 
 
 class Problem(NamedTuple):
+    """What the optimiser fits: one form on one window's standardised values."""
+
     form: Form
     n: int
     observed: int
@@ -165,6 +167,7 @@ minimise = minimiser(_residuals, _make_forecastable)
 
 @kernel
 def is_forecastable(forms: IntArray, point: FloatArray, block: FloatArray) -> bool:
+    """Return whether the first form's parameters let the weight of old values die away."""
     form = form_of(forms, 0)
     polynomial = take_lanes(block, form.period + 2)
     return _is_forecastable(form, floats_at(point, 0), point[BETA_SHARE], polynomial)
@@ -172,6 +175,7 @@ def is_forecastable(forms: IntArray, point: FloatArray, block: FloatArray) -> bo
 
 @helper
 def set_bounds(state: Optimiser) -> None:
+    """Bound the smoothing rates and the damping. The initial states are free."""
     for slot in range(state.slots):
         state.lower[slot], state.upper[slot] = -math.inf, math.inf
     for slot in range(PHI):

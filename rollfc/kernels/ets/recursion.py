@@ -16,6 +16,8 @@ NONE, ADDITIVE, MULTIPLICATIVE, DAMPED = range(4)
 
 
 class Form(NamedTuple):
+    """An ETS form: the codes of its error, trend and season, and the seasonal period."""
+
     error: int
     trend: int
     season: int
@@ -23,6 +25,8 @@ class Form(NamedTuple):
 
 
 class Smoothing(NamedTuple):
+    """The smoothing rates and the damping, in each lane."""
+
     alpha: Lanes
     beta: Lanes
     gamma: Lanes
@@ -32,11 +36,13 @@ class Smoothing(NamedTuple):
 
 @helper
 def form_of(forms: IntArray, row: int) -> Form:
+    """Return one row of an array of forms."""
     return Form(forms[row, 0], forms[row, 1], forms[row, 2], forms[row, 3])
 
 
 @inlined
 def smoothing_of(point: LaneRow) -> Smoothing:
+    """Return the rates at a point, which holds beta and gamma as shares of their limits."""
     alpha, gamma_share = point[ALPHA], point[GAMMA_SHARE]
     beta, gamma = alpha * point[BETA_SHARE], (1.0 - alpha) * gamma_share
     return Smoothing(alpha, beta, gamma, gamma_share, point[PHI])
@@ -68,11 +74,13 @@ def observe(
 
 @helper
 def is_additive(form: Form) -> bool:
+    """Return whether neither the error nor the season is multiplicative."""
     return form.error != MULTIPLICATIVE and form.season != MULTIPLICATIVE
 
 
 @helper
 def count_rates(form: Form) -> int:
+    """Return the number of smoothing and damping parameters."""
     return 1 + (form.trend != NONE) + (form.trend == DAMPED) + (form.season != NONE)
 
 

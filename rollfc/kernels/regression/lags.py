@@ -28,6 +28,8 @@ BEND, PASSES = 1.0, 3
 
 
 class Tracks(NamedTuple):
+    """Rows of `length` values to take lags from: the series' means, then the regressors."""
+
     values: Floats
     length: int
     of_series: int
@@ -130,14 +132,14 @@ def forecast_by_step(
         rows, chosen = take_floats(block, MOST_ROWS * width), take_ints(block, width)
         work = take_floats(block, width * (2 * width + BUNDLE + 1))
         for h in range(horizon):
-            own, first, last = ints_at(terms, 2 * h * count), 0, estimated[window] - 2 - h
+            step_terms, first, last = ints_at(terms, 2 * h * count), 0, estimated[window] - 2 - h
             for j in range(count):
-                first = max(first, -own[2 * j + 1])
+                first = max(first, -step_terms[2 * j + 1])
             reach, used = ENOUGH_ROWS * period // (2 * max(last - first, 1)), 0
             for origin in range(last, first - 1, -1):
                 apart, outcome = (n - 1 - origin) % period, known[start + origin + h + 1]
                 if min(apart, period - apart) <= reach and not math.isnan(outcome):
-                    _gather(tracks, own, count, origin, floats_at(rows, used * width))
+                    _gather(tracks, step_terms, count, origin, floats_at(rows, used * width))
                     rows[used * width + width - 1] = outcome - tracks.values[origin]
                     used += 1
                     if used == MOST_ROWS:
@@ -149,6 +151,6 @@ def forecast_by_step(
                 clear(work, width)
                 work[1] = 1.0
                 spread = _mean_change(floats_at(filled, start), n, min(h, n // 2), period)
-            _gather(tracks, own, count, n - 1, rows)
+            _gather(tracks, step_terms, count, n - 1, rows)
             forecasts[window, h] = tracks.values[n - 1] + dot(rows, work, width - 1)
             spreads[window, h] = spread

@@ -13,6 +13,7 @@ DEPENDENT = 1e-10
 
 @helper
 def clear(values: Floats, count: int) -> None:
+    """Set the first `count` values to zero."""
     for i in range(count):
         values[i] = 0.0
 
@@ -23,9 +24,15 @@ def add_bundle(rows: Floats, width: int, products: Floats) -> None:
     second, third = floats_at(rows, width), floats_at(rows, 2 * width)
     fourth = floats_at(rows, 3 * width)
     for i in range(width):
-        own, a, b, c, d = floats_at(products, i * width), rows[i], second[i], third[i], fourth[i]
+        product_row, a, b, c, d = (
+            floats_at(products, i * width),
+            rows[i],
+            second[i],
+            third[i],
+            fourth[i],
+        )
         for j in range(i + 1):
-            own[j] += (a * rows[j] + b * second[j]) + (c * third[j] + d * fourth[j])
+            product_row[j] += (a * rows[j] + b * second[j]) + (c * third[j] + d * fourth[j])
     clear(rows, BUNDLE * width)
 
 

@@ -39,7 +39,7 @@ class Design(NamedTuple):
 
 @helper
 def _lay_out(design: Design, exog: Floats, t: int, row: Floats) -> None:
-    row[0], at = 1.0, 1 + design.regressors
+    row[0], column = 1.0, 1 + design.regressors
     for j in range(design.regressors):
         row[1 + j] = (exog[j] - design.centres[j]) * design.weights[j]
     for i in range(design.seasons):
@@ -47,8 +47,8 @@ def _lay_out(design: Design, exog: Floats, t: int, row: Floats) -> None:
         turn_cos, turn_sin, cos, sin = math.cos(angle), math.sin(angle), 1.0, 0.0
         for k in range(1, design.most[i] + 1):
             cos, sin = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
-            row[at], row[at + 1] = cos, sin if 2 * k < design.periods[i] else 0.0
-            at += 2
+            row[column], row[column + 1] = cos, sin if 2 * k < design.periods[i] else 0.0
+            column += 2
 
 
 @helper
@@ -73,17 +73,17 @@ def _whitened_products(
     """Each known row less what the last known one foretells. `work` starts with the products."""
     width, count, last = design.width, 0, 0
     rows = floats_at(work, width * width)
-    own, before = floats_at(rows, BUNDLE * width), floats_at(rows, (BUNDLE + 1) * width)
+    current, before = floats_at(rows, BUNDLE * width), floats_at(rows, (BUNDLE + 1) * width)
     clear(work, width * (width + BUNDLE + 2))
     for t in range(n):
         if not math.isnan(y[t]):
-            _lay_out(design, floats_at(exog, t * design.regressors), t, own)
-            own[width - 1] = (y[t] - y[0]) / scale
+            _lay_out(design, floats_at(exog, t * design.regressors), t, current)
+            current[width - 1] = (y[t] - y[0]) / scale
             kept = rho ** (t - last) if count else 0.0
             weight = math.sqrt((1.0 - rho * rho) / (1.0 - kept * kept))
             for j in range(width):
-                rows[count % BUNDLE * width + j] = weight * (own[j] - kept * before[j])
-            own, before, last, count = before, own, t, count + 1
+                rows[count % BUNDLE * width + j] = weight * (current[j] - kept * before[j])
+            current, before, last, count = before, current, t, count + 1
             if count % BUNDLE == 0:
                 add_bundle(rows, width, work)
     add_bundle(rows, width, work)
@@ -155,13 +155,16 @@ def fit_waves(
         rewind(block)
         start, n, scale = bounds[window, 0], bounds[window, 1] - bounds[window, 0], scales[window]
         y, x = floats_at(values, start), floats_at(exog, start * regressors)
-        own, taken = floats_at(slopes, window * (width - 1)), ints_at(pairs, window * seasons)
-        at = window * regressors
+        window_slopes, taken = (
+            floats_at(slopes, window * (width - 1)),
+            ints_at(pairs, window * seasons),
+        )
+        offset = window * regressors
         design = Design(
             width,
             regressors,
-            floats_at(centres, at),
-            floats_at(used, at),
+            floats_at(centres, offset),
+            floats_at(used, offset),
             seasons,
             floats_at(periods, 0),
             ints_at(most, 0),
@@ -172,7 +175,7 @@ def fit_waves(
         rho = FIRST_PERSISTENCE
         for turn in range(PASSES):
             if turn:
-                rho = _persistence(design, y, x, n, scale, own, work)
+                rho = _persistence(design, y, x, n, scale, window_slopes, work)
             known = _whitened_products(design, y, x, n, scale, rho, work)
             for season in range(seasons):
                 taken[season] = most[season]
@@ -182,11 +185,11 @@ def fit_waves(
                 taken[season] = _best_pairs(lower, width, count, most[season], known, total)
             count = _choose_columns(design, taken, seasons - 1, chosen)
             factorise(work, width, chosen, count, lower)
-            solve(lower, width, chosen, count, own)
+            solve(lower, width, chosen, count, window_slopes)
         for j in range(regressors):
             design.weights[j] = lower[(j + 1) * (width + 1)] > 0
         for j in range(width - 1):
-            own[j] *= scale if j else 0.0
+            window_slopes[j] *= scale if j else 0.0
 
 
 @kernel
@@ -203,17 +206,17 @@ def wave_values(
     values: FloatArray,
 ) -> None:
     """What the regression of each of `owners` gives at its time and row of `exog`."""
-    width, regressors, own = slopes.shape[1] + 1, centres.shape[1], floats_at(row, 0)
+    width, regressors, design_row = slopes.shape[1] + 1, centres.shape[1], floats_at(row, 0)
     for i in range(times.size):
-        at = owners[i] * regressors
+        offset = owners[i] * regressors
         design = Design(
             width,
             regressors,
-            floats_at(centres, at),
-            floats_at(used, at),
+            floats_at(centres, offset),
+            floats_at(used, offset),
             periods.size,
             floats_at(periods, 0),
             ints_at(most, 0),
         )
-        _lay_out(design, floats_at(exog, i * regressors), times[i], own)
-        values[i] = dot(own, floats_at(slopes, owners[i] * (width - 1)), width - 1)
+        _lay_out(design, floats_at(exog, i * regressors), times[i], design_row)
+        values[i] = dot(design_row, floats_at(slopes, owners[i] * (width - 1)), width - 1)

@@ -23,6 +23,7 @@ class Quadratic(NamedTuple):
 
 @helper
 def new_quadratic(block: FloatArray, size: int) -> Quadratic:
+    """Take from the block a quadratic model of up to `size` parameters."""
     stride = (size + WIDTH - 1) // WIDTH * WIDTH
     return Quadratic(
         stride,

@@ -1,21 +1,24 @@
-"""Numba's disk cache, made safe for kernels that span files and for disks that fail."""
+"""Numba's disk cache, made safe for kernels that span files."""
 
 import hashlib
 import re
+import sys
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numba
 from llvmlite import binding
-from numba.core.caching import FunctionCache
+from numba.core.dispatcher import Dispatcher
+
+from rollfc.kernels.toolkit import internals
 
 _IMPORT = re.compile(r"^from (rollfc\.kernels[\w.]*) import (\w+(?:, \w+)*)?", re.MULTILINE)
 
 
 def _gather_sources(module: str, sources: dict[str, bytes]) -> None:
-    """Of a module, and of every module of kernels that it imports."""
+    """Add the source of a module, and of every module of kernels that it imports."""
     path = Path(__file__).parents[3].joinpath(*module.split(".")).with_suffix(".py")
     if module not in sources and path.is_file():
         sources[module] = path.read_bytes()
@@ -26,9 +29,10 @@ def _gather_sources(module: str, sources: dict[str, bytes]) -> None:
 
 @cache
 def build_digest(module: str) -> str:
-    """Numba names cache files after the function, so this in the name keeps builds apart.
+    """Return a digest of the processor and of all the source that a module's kernels depend on.
 
-    It notices changes only in a function's own file, not in its helpers'. And it numbers the files
+    Numba names cache files after the function, so a digest in the name keeps builds apart. Numba
+    notices changes only in a function's own file, not in its helpers'. And it numbers the files
     of different processors without a lock, so machines that share a folder could swap theirs.
     """
     sources: dict[str, bytes] = {}
@@ -37,33 +41,31 @@ def build_digest(module: str) -> str:
     return hashlib.sha256(b"".join(sources.values()) + processor.encode()).hexdigest()[:8]
 
 
-class _ForgivingCache(FunctionCache):
-    """Numba raises on a damaged file or a full disk, which would be recorded as a failed fit."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # Unpickling a damaged file can raise anything.
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):  # Saving reads the index too. The next process compiles again.
-            super().save_overload(signature, compiled)
+def holds_build(folder: str, function: Callable[..., object]) -> bool:
+    """Return whether a cache folder has an index of this Python's builds of a function."""
+    python = f"py{sys.version_info.major}{sys.version_info.minor}"
+    name = function.__qualname__.rpartition(".")[2]
+    return any(Path(folder).glob(f"*.{name}-*.{python}*.nbi"))
 
 
-def keep_on_disk(dispatcher: Any) -> None:
-    """What `cache=True` does. If no folder is writable, each process compiles for itself."""
-    dispatcher.py_func.__qualname__ += f"_{build_digest(dispatcher.py_func.__module__)}"
+def keep_on_disk(dispatcher: Dispatcher) -> str | None:
+    """Do what `cache=True` does, and return the folder to which new builds go.
+
+    If no folder is writable, the builds that exist are read, and each process compiles the others.
+    """
+    function = dispatcher.py_func
+    function.__qualname__ += f"_{build_digest(function.__module__)}"
+    # Numba raises RuntimeError where it finds no folder.
+    if not (internals.CAN_REPLACE_CACHE and hasattr(dispatcher, "_cache")):
+        with suppress(RuntimeError):
+            dispatcher.enable_caching()
+        return None
+
+    from rollfc.kernels.toolkit.forgiving_cache import ForgivingCache, ReadOnlyCache
+
     with suppress(RuntimeError):
-        dispatcher._cache = _ForgivingCache(dispatcher.py_func)
-
-
-def awaits_first_build(dispatcher: Any) -> bool:
-    """Whether a kernel is compiled neither here nor on a disk that another process could fill."""
-    if dispatcher.signatures or not isinstance(dispatcher._cache, _ForgivingCache):
-        return False
-    with suppress(Exception):
-        return not dispatcher._cache._cache_file._load_index()
-    return False
+        dispatcher._cache = ForgivingCache(function)
+        return str(dispatcher.stats.cache_path)
+    with suppress(RuntimeError):
+        dispatcher._cache = ReadOnlyCache(function)
+    return None

@@ -15,6 +15,8 @@ NUDGES, HALF = WIDTH - 1, WIDTH // 2
 
 
 class Jacobian(NamedTuple):
+    """Derivatives of `n` residuals: rows of lanes for each pass, and terms to rescale them."""
+
     n: int
     rows: LaneRow  # For each pass, n vectors. The others hold one for each pass.
     gains: LaneRow
@@ -25,6 +27,7 @@ class Jacobian(NamedTuple):
 
 @helper
 def new_jacobian(block: FloatArray, n: int, columns: int) -> Jacobian:
+    """Take from the block a Jacobian of `n` residuals and `columns` parameters."""
     passes = columns // NUDGES + 1
     return Jacobian(
         n,
@@ -39,7 +42,7 @@ def new_jacobian(block: FloatArray, n: int, columns: int) -> Jacobian:
 @helper
 def differentiate(jacobian: Jacobian, index: int, scale: Lanes, per_nudge: Lanes) -> Lanes:
     """After a pass: the sum of squares in the first lane, and half its gradient in the others."""
-    rows, n, but_own = (
+    rows, n, nudged_lanes = (
         lanes_at(jacobian.rows, index * jacobian.n),
         jacobian.n,
         but_first(splat(-1.0)),
@@ -48,17 +51,19 @@ def differentiate(jacobian: Jacobian, index: int, scale: Lanes, per_nudge: Lanes
     for pair in range(n // 2):
         t = 2 * pair
         one, other = floats_at(rows, t)[0], floats_at(rows, t + 1)[0]
-        rows[t] = first = fma(but_own, one, rows[t])
-        rows[t + 1] = second = fma(but_own, other, rows[t + 1])
+        rows[t] = first = fma(nudged_lanes, one, rows[t])
+        rows[t + 1] = second = fma(nudged_lanes, other, rows[t + 1])
         even, odd = fma(first, one, even), fma(second, other, odd)
     if n % 2:
         one = floats_at(rows, n - 1)[0]
-        rows[n - 1] = first = fma(but_own, one, rows[n - 1])
+        rows[n - 1] = first = fma(nudged_lanes, one, rows[n - 1])
         even = fma(first, one, even)
-    crosses, own = even + odd, scale[0]
-    gains, drifts = per_nudge * scale, per_nudge * (scale - own)
+    crosses, point_scale = even + odd, scale[0]
+    gains, drifts = per_nudge * scale, per_nudge * (scale - point_scale)
     jacobian.gains[index], jacobian.drifts[index], jacobian.crosses[index] = gains, drifts, crosses
-    return own * fma(fma(own, 1.0 + but_own, drifts), crosses[0], gains * crosses)
+    return point_scale * fma(
+        fma(point_scale, 1.0 + nudged_lanes, drifts), crosses[0], gains * crosses
+    )
 
 
 @helper
@@ -106,6 +111,7 @@ def _upper_products(rows: LaneRow, n: int, count: int, out: LaneRow) -> None:
 
 @helper
 def gauss_newton_curvature(jacobian: Jacobian, size: int, curvature: Floats, stride: int) -> None:
+    """Write J'J, the Gauss-Newton curvature of `size` parameters, into `curvature`."""
     n, products = jacobian.n, jacobian.products
     for top in range((size + NUDGES - 1) // NUDGES):
         rows, count = lanes_at(jacobian.rows, top * n), min(NUDGES, size - top * NUDGES)
@@ -126,9 +132,11 @@ def gauss_newton_curvature(jacobian: Jacobian, size: int, curvature: Floats, str
             )
             with_residual = fma(gains, crosses, drifts * crosses[0])
             for lane in range(1, count + 1):
-                own = fma(gains, products[lane], drifts * floats_at(jacobian.crosses, top)[lane])
+                with_column = fma(
+                    gains, products[lane], drifts * floats_at(jacobian.crosses, top)[lane]
+                )
                 drift = floats_at(jacobian.drifts, top)[lane] * with_residual
-                products[lane] = fma(floats_at(jacobian.gains, top)[lane], own, drift)
+                products[lane] = fma(floats_at(jacobian.gains, top)[lane], with_column, drift)
                 i, row = top * NUDGES + lane - 1, floats_at(products, lane)
                 for j in range(max(i, left * NUDGES), min((left + 1) * NUDGES, size)):
                     curvature[i * stride + j] = curvature[j * stride + i] = row[

@@ -4,9 +4,11 @@ There is no `fastmath`: it lets a fresh and a cached build of one function round
 and results must not depend on which of the two a worker runs.
 """
 
+import inspect
 import logging
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from functools import update_wrapper
+from typing import TypeVar, cast
 
 import numba
 import numpy as np
@@ -14,56 +16,113 @@ from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from rollfc.kernels.toolkit.cache import keep_on_disk
-from rollfc.kernels.toolkit.linking import HelperCompiler
+from rollfc.kernels.toolkit import internals
+from rollfc.kernels.toolkit.cache import holds_build, keep_on_disk
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 FloatArray = NDArray[np.float64]
 IntArray = NDArray[np.int64]
+BoolArray = NDArray[np.bool_]
+TextArray = NDArray[np.object_]
 
-# Kernels never allocate, so they can do without reference counts, which are atomic and slow.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_HELPER = _OPTIONS | {"pipeline_class": HelperCompiler}
+_OPTIONS: dict[str, object] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+if internals.CAN_DROP_REFERENCE_COUNTS:
+    # Kernels never allocate, so they can do without reference counts, which are atomic and slow.
+    _OPTIONS["_nrt"] = False
+
+_HELPER = dict(_OPTIONS)
+if internals.CAN_LINK_HELPERS:
+    from rollfc.kernels.toolkit.linking import HelperCompiler
+
+    _HELPER["pipeline_class"] = HelperCompiler
+
+_ITEM_TYPES = {
+    FloatArray: np.dtype(np.float64),
+    IntArray: np.dtype(np.int64),
+    NDArray[np.uint64]: np.dtype(np.uint64),
+}
 
 
 class _CompilationNotice(event.Listener):
-    """Log once that the wait has a reason."""
+    """Log, at the first long compilation of a process, that the wait has a reason."""
 
-    given = False
+    was_logged = False
 
-    def on_start(self, happening: Any) -> None:
+    def on_start(self, happening: event.Event) -> None:
         module = happening.data["dispatcher"].py_func.__module__ or ""
-        if not self.given and module.startswith(("rollfc.kernels.ets", "rollfc.kernels.arima")):
-            self.given = True
+        is_long = module.startswith(("rollfc.kernels.ets", "rollfc.kernels.arima"))
+        if is_long and not self.was_logged:
+            self.was_logged = True
             logging.getLogger("rollfc").info(
-                "Compiling the kernels. This takes up to a minute, once."
+                "Compiling the kernels, which takes up to a minute. "
+                "Later runs skip this if a cache folder can be written."
             )
 
-    def on_end(self, happening: Any) -> None:
+    def on_end(self, happening: event.Event) -> None:
         pass
 
 
 event.register("numba:compile", _CompilationNotice())
 
 
-def _with_roomy_stack(call: Callable[..., Any]) -> Callable[..., Any]:
-    """CPython maps and unmaps its frames 16 KB at a time, a tenth of the time of Numba's deep
-    recursions. One outsized frame makes it map a stretch that holds all those beneath.
+class Kernel:
+    """A compiled function that checks its arrays against its annotations.
+
+    Kernels read arrays through bare pointers, so items of another type would be misread. Narrower
+    integers are widened, since they are NumPy 1's default on Windows. Any other type is refused.
     """
 
-    def roomy(*arguments: Any) -> Any:
-        return call(*arguments)
+    def __init__(self, function: Callable[..., object]) -> None:
+        update_wrapper(self, function)
+        self.dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+        self._cache_folder = keep_on_disk(self.dispatcher)
+        parameters = inspect.signature(function, eval_str=True).parameters.values()
+        self._arrays = [
+            (position, parameter.name, _ITEM_TYPES[parameter.annotation])
+            for position, parameter in enumerate(parameters)
+            if parameter.annotation in _ITEM_TYPES
+        ]
 
-    roomy.__code__ = roomy.__code__.replace(co_stacksize=1 << 16)
-    return roomy
+    def __call__(self, *arguments: NDArray[np.generic]) -> object:
+        for position, name, item_type in self._arrays:
+            if arguments[position].dtype != item_type:
+                return self._call_widened(list(arguments), position, name, item_type)
+        return self.dispatcher(*arguments)
+
+    def _call_widened(
+        self,
+        arguments: list[NDArray[np.generic]],
+        position: int,
+        name: str,
+        item_type: np.dtype[np.generic],
+    ) -> object:
+        narrow = arguments[position]
+        if narrow.dtype.kind != "i" or item_type.kind != "i":
+            raise TypeError(
+                f"The kernel {self.dispatcher.py_func.__name__} takes an array of {item_type} "
+                f"as `{name}`, and got one of {narrow.dtype}."
+            )
+        wide = arguments[position] = narrow.astype(item_type)
+        result = self(*arguments)
+        if not np.array_equal(wide, narrow):  # The kernel wrote its results there.
+            narrow[...] = wide
+        return result
+
+    def awaits_first_build(self) -> bool:
+        """Return whether it is compiled neither here nor in a folder that others could fill."""
+        if self.dispatcher.signatures or self._cache_folder is None:
+            return False
+        return not holds_build(self._cache_folder, self.dispatcher.py_func)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    compiled.compile = _with_roomy_stack(compiled.compile)
-    keep_on_disk(compiled)
-    return cast(Function, compiled)
+    return cast(Function, Kernel(function))
+
+
+def awaits_first_build(function: object) -> bool:
+    """Return whether a kernel would be compiled at its first call, and then cached."""
+    return cast(Kernel, function).awaits_first_build()
 
 
 def helper(function: Function) -> Function:

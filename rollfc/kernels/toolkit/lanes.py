@@ -7,17 +7,23 @@ is vectorised by construction: one AVX-512 register, two of AVX2, or four of SSE
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
-from typing import Any, Protocol
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.typing import Signature
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from rollfc.kernels.toolkit.jit import Function
 
 WIDTH = 8
+# What Numba's extension interface passes around: the LLVM values of a call's arguments, a function
+# that emits code for them, and that function with its signature.
+Operands = Sequence[ir.Value]
+Emitter = Callable[..., ir.Value]
+Typed = tuple[Signature, Emitter]
 
 
 class Lanes(Protocol):
@@ -51,21 +57,23 @@ _INDEX = ir.IntType(32)
 
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: LanesType) -> None:
+    def __init__(self, manager: object, numba_type: LanesType) -> None:
         super().__init__(manager, numba_type, _VECTOR)
 
 
-def _as_vector(builder: Any, value: Any) -> Any:
+def _as_vector(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     if value.type == _VECTOR:
         return value
     first = builder.insert_element(_VECTOR(ir.Undefined), value, _INDEX(0))
     return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)([0] * WIDTH))
 
 
-def _define(function: Any, arity: int, emit: Callable[..., Any], scalars: bool = False) -> None:
+def _define(
+    function: Callable[..., object], arity: int, emit: Emitter, scalars: bool = False
+) -> None:
     """Teach Numba `function` on any mix of lanes and floats; on floats alone only if `scalars`."""
 
-    def result(*operands: Any) -> Any:
+    def result(*operands: types.Type) -> LanesType | None:
         known = all(operand in (LANES, types.float64) for operand in operands)
         return LANES if known and (scalars or LANES in operands) else None
 
@@ -73,7 +81,9 @@ def _define(function: Any, arity: int, emit: Callable[..., Any], scalars: bool =
     typers = (lambda a: result(a), lambda a, b: result(a, b), lambda a, b, c: result(a, b, c))
     type_callable(function)(lambda _context: typers[arity - 1])
 
-    def lower(_context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
+    def lower(
+        _context: object, builder: ir.IRBuilder, _signature: object, operands: Operands
+    ) -> ir.Value:
         return emit(builder, *(_as_vector(builder, operand) for operand in operands))
 
     for mix in range(0 if scalars else 1, 2**arity):
@@ -81,8 +91,8 @@ def _define(function: Any, arity: int, emit: Callable[..., Any], scalars: bool =
         lower_builtin(function, *operand_types)(lower)
 
 
-def _llvm(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, *operands: Any) -> Any:
+def _llvm(name: str) -> Emitter:
+    def emit(builder: ir.IRBuilder, *operands: ir.Value) -> ir.Value:
         signature = ir.FunctionType(_VECTOR, [_VECTOR] * len(operands))
         declared = cgutils.get_or_insert_function(
             builder.module, signature, f"llvm.{name}.v{WIDTH}f64"
@@ -92,7 +102,7 @@ def _llvm(name: str) -> Callable[..., Any]:
     return emit
 
 
-def _operation(emit: Callable[..., Any]) -> Callable[[Function], Function]:
+def _operation(emit: Emitter) -> Callable[[Function], Function]:
     def register(declaration: Function) -> Function:
         _define(declaration, declaration.__code__.co_argcount, emit, scalars=True)
         return declaration
@@ -118,7 +128,7 @@ def sqrt(value: Lanes) -> Lanes:
     raise TypeError("sqrt runs only inside kernels")
 
 
-def _keeping(lanes: range) -> Callable[..., Any]:
+def _keeping(lanes: range) -> Emitter:
     mask = [lane if lane in lanes else WIDTH for lane in range(WIDTH)]
     return lambda builder, vector: builder.shuffle_vector(
         vector, _VECTOR(None), ir.VectorType(_INDEX, WIDTH)(mask)
@@ -157,10 +167,12 @@ _define(abs, 1, _llvm("fabs"))
 
 
 @type_callable(operator.getitem)
-def _type_lane(_context: Any) -> Any:
+def _type_lane(_context: object) -> Callable[[types.Type, types.Type], types.Type | None]:
     return lambda lanes, lane: types.float64 if lanes == LANES else None
 
 
 @lower_builtin(operator.getitem, LANES, types.Integer)
-def _lower_lane(_context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
+def _lower_lane(
+    _context: object, builder: ir.IRBuilder, _signature: object, operands: Operands
+) -> ir.Value:
     return builder.extract_element(*operands)

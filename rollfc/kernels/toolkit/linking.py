@@ -2,18 +2,13 @@
 
 Numba optimises each function, with all that it calls, and turns it into machine code. For a helper
 both are wasted: its kernel links the intermediate code and does the same again. This leaves those
-two steps out. It leans on Numba's internals, and does nothing where they are not as expected.
+two steps out. It leans on Numba's internals, so it is imported only where they are as expected.
 """
 
-from typing import Any
+from collections.abc import Callable
 
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
-from numba.core.cpu import CPUContext
-
-_AS_EXPECTED = hasattr(CPUContext, "get_executable") and all(
-    hasattr(JITCodeLibrary, step) for step in ("_optimize_final_module", "_finalize_final_module")
-)
+from numba.core.compiler import Compiler, CompileResult
 
 
 class _ForLinking(JITCodeLibrary):
@@ -24,15 +19,16 @@ class _ForLinking(JITCodeLibrary):
         self._finalized = True
 
 
-def _no_executable(*_: Any) -> Any:
+def _no_executable(*_: object) -> object:
     """Numba files a function under its entry point, which may be any built-in that is new."""
     return [].copy
 
 
 class HelperCompiler(Compiler):
-    def compile_extra(self, function: Any) -> Any:
+    """A Numba pipeline that stops at the intermediate code."""
+
+    def compile_extra(self, function: Callable[..., object]) -> CompileResult:
         state = self.state
-        if _AS_EXPECTED:
-            state.library = _ForLinking(state.targetctx.codegen(), function.__qualname__)
-            state.targetctx = state.targetctx.subtarget(get_executable=_no_executable)
+        state.library = _ForLinking(state.targetctx.codegen(), function.__qualname__)
+        state.targetctx = state.targetctx.subtarget(get_executable=_no_executable)
         return super().compile_extra(function)

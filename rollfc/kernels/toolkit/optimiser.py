@@ -75,6 +75,7 @@ def optimiser_vectors(n: int, slots: int) -> int:
 
 @helper
 def new_optimiser(block: FloatArray, n: int, slots: int, most_free: int, reach: float) -> Optimiser:
+    """Take from the block an optimiser for `n` residuals and `slots` parameters."""
     return Optimiser(
         n,
         slots,
@@ -95,6 +96,7 @@ def new_optimiser(block: FloatArray, n: int, slots: int, most_free: int, reach: 
 
 @helper
 def gaussian_loglik(squares: float, n: int) -> float:
+    """Return the normal log-likelihood of `n` errors at the best variance."""
     return -0.5 * n * (math.log(2.0 * math.pi * max(squares / n, EXACT_FIT)) + 1.0)
 
 

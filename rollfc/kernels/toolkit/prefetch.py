@@ -1,18 +1,21 @@
 """Asking for memory before it is needed."""
 
-from typing import Any
-
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
 from numba.extending import intrinsic
+
+from rollfc.kernels.toolkit.lanes import Operands, Typed
 
 
 @intrinsic
-def prefetch(_context: Any, row: Any) -> Any:
+def prefetch(_context: object, row: types.Type) -> Typed:
     """Start loading the cache line at the head of `row`. It never faults."""
 
-    def emit(context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, _signature: object, operands: Operands
+    ) -> ir.Value:
         word, address = cgutils.int32_t, builder.bitcast(operands[0], cgutils.voidptr_t)
         signature = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
         declared = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")

@@ -4,14 +4,18 @@ The rows are bare pointers. Unlike arrays they travel in one register and need n
 negative indices, which both shortens compilation and keeps the hot loops tight.
 """
 
-from typing import Any, Protocol, TypeVar
+from collections.abc import Callable
+from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from rollfc.kernels.toolkit.jit import FloatArray, helper, inlined
-from rollfc.kernels.toolkit.lanes import LANES, WIDTH, Lanes
+from rollfc.kernels.toolkit.lanes import LANES, WIDTH, Lanes, Operands, Typed
 
 Item = TypeVar("Item")
 
@@ -26,6 +30,8 @@ class Row(Protocol[Item]):
 Floats = Row[float]
 Ints = Row[int]
 LaneRow = Row[Lanes]
+# From an array or a row, and an offset, to a row. The items' type differs from one to the next.
+Intrinsic = Callable[[object, int], Any]
 
 
 def allocate(vectors: int) -> FloatArray:
@@ -35,27 +41,33 @@ def allocate(vectors: int) -> FloatArray:
     return block
 
 
-def _pointer_cast(item_type: Any) -> Any:
-    """An intrinsic that reads an array or a row, from an offset on, as a row of `item_type`."""
+def _pointer_cast(item_type: types.Type, stored_as: types.Type) -> Intrinsic:
+    """Make an intrinsic that reads an array or a row, from an offset on, as a row of `item_type`.
 
-    def typer(_context: Any, source: Any, offset: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+    It compiles only for contiguous arrays whose items are `stored_as`.
+    """
+
+    def typer(_context: object, source: types.Type, offset: types.Type) -> Typed | None:
+        def emit(
+            context: BaseContext, builder: ir.IRBuilder, signature: Signature, operands: Operands
+        ) -> ir.Value:
             start = operands[0]
             if isinstance(source, types.Array):
                 start = context.make_array(source)(context, builder, start).data
             moved = builder.gep(start, [operands[1]])
             return builder.bitcast(moved, context.get_value_type(signature.return_type))
 
-        if isinstance(source, types.Array) and source.layout != "C":
+        if isinstance(source, types.Array) and (source.layout != "C" or source.dtype != stored_as):
             return None
         return types.CPointer(item_type)(source, types.intp), emit
 
-    return intrinsic(typer)
+    return cast(Intrinsic, intrinsic(typer))
 
 
-floats_at = _pointer_cast(types.float64)
-ints_at = _pointer_cast(types.int64)
-lanes_at = _pointer_cast(LANES)
+floats_at = _pointer_cast(types.float64, stored_as=types.float64)
+ints_at = _pointer_cast(types.int64, stored_as=types.int64)
+lanes_at = _pointer_cast(LANES, stored_as=types.float64)
+_ints_in_block = _pointer_cast(types.int64, stored_as=types.float64)
 
 
 @helper
@@ -74,24 +86,28 @@ def _reserve(block: FloatArray, items: int) -> int:
 
 @helper
 def take_floats(block: FloatArray, count: int) -> Floats:
+    """Take a row of `count` zeros from the block."""
     row: Floats = floats_at(block, _reserve(block, count))
     return row
 
 
 @helper
 def take_ints(block: FloatArray, count: int) -> Ints:
-    row: Ints = ints_at(block, _reserve(block, count))
+    """Take a row of `count` integer zeros from the block."""
+    row: Ints = _ints_in_block(block, _reserve(block, count))
     return row
 
 
 @helper
 def take_lanes(block: FloatArray, count: int) -> LaneRow:
+    """Take a row of `count` vectors of zeros from the block."""
     row: LaneRow = lanes_at(block, _reserve(block, count * WIDTH))
     return row
 
 
 @helper
 def copy(source: Floats, target: Floats, count: int) -> None:
+    """Copy the first `count` values of `source` to `target`."""
     for i in range(count):
         target[i] = source[i]
 
@@ -104,6 +120,7 @@ def rewind(block: FloatArray) -> None:
 
 @inlined
 def dot(left: Floats, right: Floats, count: int) -> float:
+    """Return the inner product of the first `count` values."""
     total = 0.0
     for i in range(count):
         total += left[i] * right[i]
