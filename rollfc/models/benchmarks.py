@@ -15,6 +15,8 @@ from rollfc.models.windows import Engine, Windows
 
 
 class Benchmark(Family):
+    """What the four benchmark methods share: one kernel, told the method and its lag."""
+
     takes_missing = True
     _method: ClassVar[int]
     _needs: ClassVar[str] = "a value"
@@ -51,7 +53,7 @@ class Benchmark(Family):
             mean, *_ = forecast(horizon, spread=False)
             if np.isnan(mean.sum()):
                 reason = f"{self.name} needs {self._needs} in the window"
-                windows.refuse(np.isnan(mean).any(axis=1), lambda _: reason)
+                windows.refuse(np.asarray(np.isnan(mean).any(axis=1)), lambda _: reason)
             return Lazy(mean.ravel(), lambda: normal(horizon))
 
         def describe() -> Details:

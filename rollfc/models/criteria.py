@@ -1,7 +1,6 @@
 """The kernels' likelihood and criterion, for arrays."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -9,11 +8,12 @@ from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.kernels.toolkit.optimiser import EXACT_FIT
 
 
-def gaussian_loglik(squares: FloatArray, n: Any) -> FloatArray:
+def gaussian_loglik(squares: FloatArray, n: FloatArray | IntArray) -> FloatArray:
+    """Return the normal log-likelihood of `n` errors with this sum of squares."""
     return np.asarray(-0.5 * n * (np.log(2 * math.pi * np.maximum(squares / n, EXACT_FIT)) + 1))
 
 
-def aicc(loglik: FloatArray, parameters: IntArray, n: Any) -> FloatArray:
-    """NaN where there are too few observations for it."""
+def aicc(loglik: FloatArray, parameters: IntArray, n: FloatArray | IntArray) -> FloatArray:
+    """Return the corrected Akaike criterion, or NaN where there are too few observations."""
     spare = n - parameters - 1
     return np.asarray(-2 * loglik + 2 * parameters * n / np.where(spare > 0, spare, np.nan))

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable
 from functools import cache, lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.models.messages import Texts
 
 SIMULATED_PATHS = 4000
 ROWS_IN_CACHE = 32
@@ -33,7 +33,7 @@ class Distribution:
     goes into the fit's message. Example: `rf.Distribution([3.0, 3.5])`.
     """
 
-    note: Any = ""
+    note: Texts = ""
 
     def __init__(self, mean: ArrayLike) -> None:
         self.mean: FloatArray = np.asarray(mean, dtype=np.float64)
@@ -51,7 +51,7 @@ class Distribution:
         return np.full((self.mean.size, count), np.nan)
 
 
-def standard_quantiles(levels: FloatArray, dof: Any = None) -> FloatArray:
+def standard_quantiles(levels: FloatArray, dof: IntArray | int | None = None) -> FloatArray:
     """Quantiles of the standard normal, or of Student's t with `dof` degrees of freedom."""
     from scipy import special
 
@@ -136,15 +136,18 @@ class Simulated(Distribution):
     def quantiles(self, levels: FloatArray) -> FloatArray:
         windows, steps = self._median.shape
         position = np.clip(levels * SIMULATED_PATHS - 0.5, 0, SIMULATED_PATHS - 1)
-        found, together = np.empty((windows, steps, levels.size)), max(ROWS_IN_CACHE // steps, 1)
+        quantiles, together = (
+            np.empty((windows, steps, levels.size)),
+            max(ROWS_IN_CACHE // steps, 1),
+        )
         for first in range(0, windows, together):
             ordered = self._paths(rows := slice(first, first + together), _fixed_shocks(steps))
             ordered.sort(axis=2)
             below, above = (
                 ordered[..., edge(position).astype(int)] for edge in (np.floor, np.ceil)
             )
-            found[rows] = below + (above - below) * (position % 1)
-        return around_median(found.reshape(-1, levels.size), levels, self.median())
+            quantiles[rows] = below + (above - below) * (position % 1)
+        return around_median(quantiles.reshape(-1, levels.size), levels, self.median())
 
     def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
         return self._paths(slice(1), rng.standard_normal((self.mean.size, count))).reshape(
@@ -172,15 +175,16 @@ class Mapped(Distribution):
         mean: FloatArray | None = None,
     ) -> None:
         super().__init__(function(inner.mean[:, None])[:, 0] if mean is None else mean)
-        self._inner, self._function, self._note = inner, function, None
+        self._inner, self._function = inner, function
+        self._note: Texts | None = None
 
     @property
-    def note(self) -> Any:
+    def note(self) -> Texts:
         """The inner one's unless it is set, which may come only with the quantiles."""
         return self._inner.note if self._note is None else self._note
 
     @note.setter
-    def note(self, text: Any) -> None:
+    def note(self, text: Texts) -> None:
         self._note = text
 
     def median(self) -> FloatArray:
@@ -204,21 +208,23 @@ class Widened(Distribution):
         self._inner, self._variance = inner, variance
 
     @property
-    def note(self) -> Any:
+    def note(self) -> Texts:  # type: ignore[override]
         return self._inner.note
 
     def median(self) -> FloatArray:
         return self._inner.median()
 
     def _stretched(self, values: FloatArray, ends: FloatArray) -> FloatArray:
-        own, centre = (np.diff(ends)[:, 0] / 2) ** 2, self.median()[:, None]
-        stretch = np.sqrt(self._variance(own) / np.where(own > 0, own, np.nan))[:, None]
+        inner_variance, centre = (np.diff(ends)[:, 0] / 2) ** 2, self.median()[:, None]
+        stretch = np.sqrt(
+            self._variance(inner_variance) / np.where(inner_variance > 0, inner_variance, np.nan)
+        )[:, None]
         return np.where(np.isnan(stretch), values, centre + stretch * (values - centre))
 
     def quantiles(self, levels: FloatArray) -> FloatArray:
         wanted, places = np.unique(np.append(levels, ONE_SD), return_inverse=True)
-        found = self._inner.quantiles(wanted)[:, places]
-        return self._stretched(found[:, :-2], found[:, -2:])
+        quantiles = self._inner.quantiles(wanted)[:, places]
+        return self._stretched(quantiles[:, :-2], quantiles[:, -2:])
 
     def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
         return self._stretched(self._inner.sample(count, rng), self._inner.quantiles(ONE_SD))

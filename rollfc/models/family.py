@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 
-from rollfc.models.fits import Fits, across_ends, refuse_empty
+from rollfc.models.fits import Fits
 from rollfc.models.protocol import (
     Estimate,
     Model,
@@ -12,7 +12,8 @@ from rollfc.models.protocol import (
     as_fits,
     as_window,
 )
-from rollfc.models.sharing import is_ours, once
+from rollfc.models.sharing import compute_once, is_built_in_value
+from rollfc.models.views import fit_trimmed, refuse_empty
 from rollfc.models.windows import Windows
 
 
@@ -53,18 +54,22 @@ def is_batched(model: Model) -> bool:
 
 def is_built_in(model: Model) -> bool:
     """Whether none of its code is the user's, or another library's."""
-    return isinstance(model, Family) and is_ours(model) and all(map(is_built_in, model.parts()))
+    return (
+        isinstance(model, Family)
+        and is_built_in_value(model)
+        and all(map(is_built_in, model.parts()))
+    )
 
 
 def _fit_family(family: Family, windows: Windows) -> Fits:
     def fitted() -> Fits:
         family.check(windows.period)
         if not family.takes_missing:
-            return across_ends(windows, lambda trimmed, _: family.fit_many(trimmed))
+            return fit_trimmed(windows, lambda trimmed, _: family.fit_many(trimmed))
         refuse_empty(windows)
         return family.fit_many(windows)
 
-    return once(windows.known, family, fitted)
+    return compute_once(windows.known, family, fitted)
 
 
 def fit_all(model: Model, windows: Windows) -> Fits:

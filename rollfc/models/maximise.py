@@ -44,7 +44,7 @@ def maximise(
 
     # From the optimum its line search may find no way up, which it would call not converging.
     with np.errstate(all="ignore"):
-        found = LikelihoodModel(start).fit(
+        result = LikelihoodModel(start).fit(
             start,
             method="lbfgs",
             loglike_and_score=with_gradient,
@@ -54,5 +54,5 @@ def maximise(
             skip_hessian=True,
             warn_convergence=False,
         )
-    moved = math.isfinite(found.mle_retvals["fopt"]) and (found.params != start).any()
-    return np.asarray(found.params) if moved else start
+    moved = math.isfinite(result.mle_retvals["fopt"]) and (result.params != start).any()
+    return np.asarray(result.params) if moved else start

@@ -1,11 +1,14 @@
 """What fits say: one text for all windows of a batch, or an array with a text for each."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-Texts = Any
+from rollfc.kernels.toolkit.jit import BoolArray, IntArray, TextArray
+
+Texts = str | TextArray
 
 # A message that holds one of these is a reason to doubt the forecast, and brings a warning.
 FAR_OUT = "the forecast is far outside the window's values"
@@ -23,29 +26,37 @@ def _joined(*messages: str) -> str:
     return "; ".join(dict.fromkeys(parts))
 
 
-def for_each(write: Callable[..., str], *columns: Any) -> Texts:
-    """`write` on the values of each window, called once for those that are alike."""
+def text_for_each(write: Callable[..., Texts], *columns: Texts | NDArray[np.generic]) -> Texts:
+    """Call `write` on each window's values in `columns`, once for windows that are alike."""
     if all(np.ndim(column) == 0 for column in columns):
         return write(*columns)
-    keys = list(zip(*(own.tolist() for own in np.broadcast_arrays(*columns)), strict=True))
+    keys = list(zip(*(column.tolist() for column in np.broadcast_arrays(*columns)), strict=True))
     written = {key: write(*key) for key in set(keys)}
     if len(set(written.values())) == 1:
         return written[keys[0]]
     return np.array([written[key] for key in keys], dtype=object)
 
 
-def where(mask: Any, text: str) -> Texts:
+def text_where(mask: BoolArray, text: str) -> Texts:
+    """Return `text` for the windows that `mask` marks, and no text for the others."""
     if mask.all() or not mask.any():
         return text if mask.any() else ""
     return np.array(["", text], dtype=object)[mask.astype(np.intp)]
 
 
 def join_messages(*messages: Texts) -> Texts:
-    said = [message for message in messages if not isinstance(message, str) or message]
-    return said[0] if len(said) == 1 else for_each(_joined, *said)
+    """Join each window's messages with semicolons, without repeating any."""
+    present = [message for message in messages if not isinstance(message, str) or message]
+    return present[0] if len(present) == 1 else text_for_each(_joined, *present)
 
 
-def pick(texts: Texts, rows: Any) -> Texts:
+def prefixed(labels: Texts, specs: Texts) -> Texts:
+    """Return each window's label followed by its specification."""
+    return cast(Texts, labels + specs)
+
+
+def texts_at(texts: Texts, rows: IntArray | slice) -> Texts:
+    """Return the texts of some windows, as a single text if they are all the same."""
     if isinstance(texts, str):
         return texts
     picked = texts[rows]

@@ -7,7 +7,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,9 +21,10 @@ from rollfc.common.checks import (
 from rollfc.common.errors import InputError
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.distributions import Distribution
-from rollfc.models.fits import Details, Fits, across_ends, refuse_empty
+from rollfc.models.fits import Details, Fits
 from rollfc.models.seasons import filled
-from rollfc.models.sharing import once
+from rollfc.models.sharing import compute_once
+from rollfc.models.views import fit_trimmed, refuse_empty
 from rollfc.models.windows import ENGINES, Engine, Windows
 
 
@@ -114,7 +114,7 @@ class Window:
     exog: FloatArray | None = None
     periods: tuple[float, ...] = ()
     additive: bool = False
-    _known: list[tuple[Any, Estimate]] = field(default_factory=list, init=False, repr=False)
+    _known: list[tuple[object, Estimate]] = field(default_factory=list, init=False, repr=False)
 
     def __post_init__(self) -> None:
         y = np.array(float_array("y", self.y))
@@ -132,14 +132,16 @@ class Window:
 
     def fit(self, model: Model) -> Estimate:
         """The model's estimate on this window."""
-        return once(self._known, model, lambda: _fit(model.fit, self, model._copes_with_gaps()))
+        return compute_once(
+            self._known, model, lambda: _fit(model.fit, self, model._copes_with_gaps())
+        )
 
     def update(self, earlier: Estimate) -> Estimate:
         """An estimate from the start of this window, carried on to its end."""
         update = earlier.update
         if update is None:
             raise InputError(f"{earlier.spec} cannot be updated without refitting")
-        return once(self._known, earlier, lambda: _checked(update(self)))
+        return compute_once(self._known, earlier, lambda: _checked(update(self)))
 
     @cached_property
     def _batch(self) -> Windows:
@@ -159,7 +161,7 @@ class Window:
         return batch
 
 
-def regressor_rows(exog: Any, rows: int, columns: int | None = None) -> FloatArray:
+def regressor_rows(exog: ArrayLike | None, rows: int, columns: int | None = None) -> FloatArray:
     """A fresh array of finite regressors, of the given shape."""
     values = np.array(float_array("exog", exog), order="C")
     values = values[:, None] if values.ndim == 1 else values
@@ -173,6 +175,7 @@ def regressor_rows(exog: Any, rows: int, columns: int | None = None) -> FloatArr
 
 
 def as_batch(window: Window) -> Windows:
+    """Return one window as a batch, on which the built-in families work."""
     return window._batch
 
 
@@ -185,11 +188,11 @@ def as_window(batch: Windows) -> Window:
         y = batch.values[start:end]
         return Window(y, batch.period, batch.engine, exog, batch.periods, batch.additive)
 
-    return once(batch.known, Window, made)
+    return compute_once(batch.known, Window, made)
 
 
 def as_estimate(fits: Fits, batch: Windows) -> Estimate:
-    """The fits of a batch of one."""
+    """Return the fits of a batch of one window as its `Estimate`."""
     columns = None if batch.exog is None else batch.exog.shape[1]
 
     def predict(horizon: int, exog: FloatArray | None) -> Distribution:
@@ -201,14 +204,17 @@ def as_estimate(fits: Fits, batch: Windows) -> Estimate:
 
     def update(window: Window) -> Estimate:
         longer = as_batch(window)
-        own = None if longer.exog is None else longer.exog.shape[1]
-        if longer.longest < batch.longest or (longer.period, own) != (batch.period, columns):
+        longer_columns = None if longer.exog is None else longer.exog.shape[1]
+        if longer.longest < batch.longest or (longer.period, longer_columns) != (
+            batch.period,
+            columns,
+        ):
             raise InputError("an update needs the same window, period and regressors, grown")
-        return as_estimate(fits.carried(longer, np.zeros(1, dtype=np.int64)), longer)
+        return as_estimate(fits.update(longer, np.zeros(1, dtype=np.int64)), longer)
 
     details = fits.describe()
     return Estimate(
-        fits.specs,
+        str(fits.specs),
         predict,
         details.params,
         float(np.ravel(fits.loglik)[0]),
@@ -216,13 +222,15 @@ def as_estimate(fits: Fits, batch: Windows) -> Estimate:
         details.fitted,
         details.innovations,
         details.dof,
-        update if fits.carry else None,
-        fits.messages,
+        update if fits.updater else None,
+        str(fits.messages),
     )
 
 
 def as_fits(estimate: Estimate) -> Fits:
-    def carry(longer: Windows, owners: IntArray) -> Fits:
+    """Return an `Estimate` as the fits of a batch of one window."""
+
+    def update(longer: Windows, owners: IntArray) -> Fits:
         return as_fits(as_window(longer).update(estimate))
 
     return Fits(
@@ -231,7 +239,7 @@ def as_fits(estimate: Estimate) -> Fits:
             horizon, None if future is None else future[0]
         ),
         lambda: Details(estimate.params, estimate.fitted, estimate.innovations, estimate.dof),
-        carry if estimate.update else None,
+        update if estimate.update else None,
         estimate.loglik,
         estimate.aicc,
         estimate.message,
@@ -256,8 +264,8 @@ def _fit(fit: Callable[[Window], Estimate], window: Window, copes_with_gaps: boo
     else:
         span = as_batch(window).trimmed()
         inner = _checked(fit(as_window(filled(span))))
-        fits = as_fits(inner).saying(span.gap_notes("interpolated"))
-        estimate = as_estimate(across_ends(as_batch(window), lambda *_: fits), as_batch(window))
+        fits = as_fits(inner).with_message(span.gap_notes("interpolated"))
+        estimate = as_estimate(fit_trimmed(as_batch(window), lambda *_: fits), as_batch(window))
     if (update := inner.update) is None:
         return estimate
     return replace(estimate, update=lambda longer: _fit(update, longer, False))

@@ -1,20 +1,21 @@
 """Seasonal adjustment by STL, and the interpolation of gaps."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from rollfc.kernels.stl import SEASONAL_SPAN, decompose_windows
 from rollfc.kernels.toolkit import scratch
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.models.windows import Copies, Windows
 
 FILLING_PASSES = 6
 
 
-def can_decompose(n: Any, period: int) -> Any:
-    return (period > 1) & (n > 2 * period)
+def can_decompose(n: IntArray | int, period: int) -> BoolArray:
+    """Return whether `n` values hold more than two of a seasonal period."""
+    return np.asarray((period > 1) & (n > 2 * period))
 
 
 def decompose(
@@ -63,6 +64,8 @@ def filled(windows: Windows) -> Windows:
 
 
 class Seasons(NamedTuple):
+    """A season for each period, and what is left beside them and the trend."""
+
     seasons: list[FloatArray]
     remainder: FloatArray
 

@@ -7,13 +7,13 @@ from typing import Any, TypeVar
 Result = TypeVar("Result")
 
 
-def is_ours(value: object) -> bool:
+def is_built_in_value(value: object) -> bool:
     """Whether it is exactly one of this package's dataclasses, whose fields are all of it."""
     return type(value).__module__.startswith("rollfc.") and dataclasses.is_dataclass(value)
 
 
 def _same(first: Any, second: Any) -> bool:
-    """An inherited `==` overlooks what a subclass adds, so this goes through every attribute."""
+    """Compare every attribute, because an inherited `==` overlooks what a subclass adds."""
     if first is second:
         return True
     if type(first) is not type(second):
@@ -26,8 +26,10 @@ def _same(first: Any, second: Any) -> bool:
     return isinstance(first, str | int | float) and first == second
 
 
-def once(known: list[tuple[Any, Any]], key: Any, compute: Callable[[], Result]) -> Result:
-    """The result of the same key in `known`, or a new one, which is added."""
+def compute_once(
+    known: list[tuple[Any, Any]], key: object, compute: Callable[[], Result]
+) -> Result:
+    """Return the result that `known` holds for this key, or compute it and add it."""
     result: Result
     for other, result in known:
         if _same(other, key):

@@ -1,7 +1,7 @@
 """The Theta method."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,9 @@ class _Season(NamedTuple):
     factors: FloatArray
     effects: FloatArray
 
-    def at(self, rows: Any, times: Any) -> tuple[Any, Any]:
+    def values_at(
+        self, rows: IntArray | int, times: IntArray
+    ) -> tuple[FloatArray | float, FloatArray | float]:
         if self.factors.shape[1] == 1:
             return 1.0, 0.0
         places = rows * self.factors.shape[1] + times % self.factors.shape[1]
@@ -54,7 +56,7 @@ def _classical_season(windows: Windows) -> _Season:
     )
 
 
-def _trail(alpha: Any, n: Any) -> FloatArray:
+def _trail(alpha: FloatArray, n: IntArray) -> FloatArray:
     """How far a smoothed level trails a line of unit slope after n observations."""
     return np.asarray(-np.expm1(n * np.log1p(-alpha)) / alpha)
 
@@ -66,25 +68,25 @@ def _fits(
 
     def predict(horizon: int, future: FloatArray | None) -> Mapped:
         steps = np.arange(horizon)
-        factor, effect = season.at(rows, lengths + steps)
+        factor, effect = season.values_at(rows, lengths + steps)
         shift = drift[:, None] * (steps + _trail(alpha[:, None], lengths)) * factor + effect
         stretch = np.reshape(factor, (-1, 1))
         return Mapped(
-            inner.predict(horizon, None), lambda own: own * stretch + shift.reshape(-1, 1)
+            inner.predict(horizon, None), lambda values: values * stretch + shift.reshape(-1, 1)
         )
 
     def describe() -> Details:
-        own, times = inner.describe(), np.arange(windows.longest)
-        factors, effects = season.at(0, times)
-        fitted = (drift * _trail(alpha, times) + np.asarray(own.fitted)) * factors + effects
-        return Details({**own.params, "drift": drift.item()}, fitted, dof=1)
+        details, times = inner.describe(), np.arange(windows.longest)
+        factors, effects = season.values_at(0, times)
+        fitted = (drift * _trail(alpha, times) + np.asarray(details.fitted)) * factors + effects
+        return Details({**details.params, "drift": drift.item()}, fitted, dof=1)
 
-    def carry(longer: Windows, owners: IntArray) -> Fits:
+    def update(longer: Windows, owners: IntArray) -> Fits:
         kept = _Season(*(part[owners] for part in season))
-        smoothed = inner.carried(kept.adjusted(Copies(longer, owners)), owners)
+        smoothed = inner.update(kept.adjusted(Copies(longer, owners)), owners)
         return _fits(longer, kept, drift[owners], alpha[owners], smoothed)
 
-    return Fits("Theta", predict, describe, carry, messages=inner.messages)
+    return Fits("Theta", predict, describe, update, messages=inner.messages)
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ class Theta(Family):
     def fit_many(self, windows: Windows) -> Fits:
         season, slopes = _classical_season(windows), np.empty(len(windows))
         adjusted = season.adjusted(Copies(windows))
-        found = estimate(adjusted, _SMOOTHING.candidates(adjusted))
+        estimates = estimate(adjusted, _SMOOTHING.candidates(adjusted))
         line_slopes(adjusted.values, adjusted.bounds, slopes)
-        smoothed = ets_fits(_SMOOTHING, adjusted, found)
-        return _fits(windows, season, 0.5 * slopes, found.points[:, ALPHA].copy(), smoothed)
+        smoothed = ets_fits(_SMOOTHING, adjusted, estimates)
+        return _fits(windows, season, 0.5 * slopes, estimates.points[:, ALPHA].copy(), smoothed)

@@ -5,18 +5,32 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict, TypeVar, Unpack
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rollfc.common.errors import InputError, counted
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.kernels.windows import mark_far_out, survey_windows
-from rollfc.models.messages import Texts, for_each
+from rollfc.models.messages import Texts, text_for_each
 
 Engine = Literal["statsmodels", "numba"]
 ENGINES = ("statsmodels", "numba")
 FAR, NOT_FINITE = 1, 2
+
+
+Item = TypeVar("Item", bound=np.generic)
+
+
+class WindowSettings(TypedDict, total=False):
+    """The fields of `Windows` that a model may change for a model inside it."""
+
+    period: int
+    periods: tuple[float, ...]
+    engine: Engine
+    exog: FloatArray | None
+    additive: bool
 
 
 class Refusal(InputError):
@@ -88,6 +102,7 @@ class Windows:
                 yield np.flatnonzero(mask), gaps
 
     def gap_notes(self, fate: str = "passed over") -> Texts:
+        """Return a message for each window about its missing values, and what became of them."""
         if not self.have_gaps:
             return ""
         return missing_notes(self.lengths - self.counts, fate)
@@ -98,13 +113,15 @@ class Windows:
         return self if np.array_equal(bounds, self.bounds) else replace(self, bounds=bounds)
 
     def without_first(self, counts: IntArray) -> Windows:
+        """Return each window without its first `counts` values."""
         starts, ends = self.bounds.T
         return replace(self, bounds=np.column_stack([starts + counts, ends]))
 
-    def take(self, rows: Any) -> Windows:
+    def take(self, rows: IntArray | slice) -> Windows:
+        """Return the windows in these rows."""
         return replace(self, bounds=self.bounds[rows], ids=self.ids[rows])
 
-    def refuse(self, mask: Any, reason: Callable[[int], str]) -> None:
+    def refuse(self, mask: BoolArray, reason: Callable[[int], str]) -> None:
         """Raise if `mask` marks any window. `reason` words it for a row."""
         if mask.any():
             refusal = Refusal(reason(int(mask.argmax())))
@@ -114,14 +131,15 @@ class Windows:
     def marks(self, *forecasts: FloatArray) -> IntArray:
         """For each window 0, or `FAR` or `NOT_FINITE` if one of its forecasts is."""
         marks = np.zeros(len(self), dtype=np.int64)
-        for own in forecasts:
-            by_window = np.require(own, np.float64, ["C", "W"]).reshape(len(self), -1)
+        for forecast in forecasts:
+            by_window = np.require(forecast, np.float64, ["C", "W"]).reshape(len(self), -1)
             mark_far_out(by_window, self.extremes, self.counts, marks)
         return marks
 
 
 def missing_notes(counts: IntArray, fate: str) -> Texts:
-    return for_each(lambda n: f"{counted(n, 'missing value')} {fate}" if n else "", counts)
+    """Return a message for each window that has missing values, ending with their `fate`."""
+    return text_for_each(lambda n: f"{counted(n, 'missing value')} {fate}" if n else "", counts)
 
 
 class Copies:
@@ -147,14 +165,16 @@ class Copies:
     def exog(self) -> FloatArray | None:
         return None if self.windows.exog is None else self.windows.exog[self._sources]
 
-    def each(self, by_window: Any) -> Any:
-        """A window's own value at each of its places."""
+    def each(self, by_window: NDArray[Item]) -> NDArray[Item]:
+        """Repeat each window's entry once for each of its values."""
         return by_window[self._lasts].repeat(self._lengths, axis=0)
 
-    def sums(self, values: Any) -> FloatArray:
+    def sums(self, values: FloatArray | BoolArray) -> FloatArray:
         """The total of each segment."""
         return np.asarray(np.add.reduceat(values, self._offsets, dtype=np.float64))
 
-    def holding(self, values: FloatArray, **changes: Any) -> Windows:
-        exog = changes.pop("exog") if "exog" in changes else self.exog
-        return replace(self.windows, values=values, bounds=self.bounds, exog=exog, **changes)
+    def holding(self, values: FloatArray, **changes: Unpack[WindowSettings]) -> Windows:
+        """Return the windows with `values` in place of these copies, and any other settings."""
+        if "exog" not in changes:
+            changes["exog"] = self.exog
+        return replace(self.windows, values=values, bounds=self.bounds, **changes)

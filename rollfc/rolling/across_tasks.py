@@ -224,7 +224,7 @@ def run_across(
                 if task.settings.on_error == "raise":
                     raise _raised(task, place, error) from error.__cause__
                 reason = reason_of(error)
-        note = join_messages(note, warned[0][:MAX_MESSAGE] if warned else "")
+        note = str(join_messages(note, warned[0][:MAX_MESSAGE] if warned else ""))
         for index, model in enumerate(models):
             outcome.blank(index, slice(edges[place], edges[place + 1]), FAILED, reason)
             if rows.size:

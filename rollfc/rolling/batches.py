@@ -10,7 +10,7 @@ import numpy as np
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.family import Family, fit_all
 from rollfc.models.fits import Fits
-from rollfc.models.messages import FAR_OUT, join_messages, where
+from rollfc.models.messages import FAR_OUT, join_messages, text_where
 from rollfc.models.protocol import Model
 from rollfc.models.windows import FAR, NOT_FINITE, Refusal, Windows
 from rollfc.rolling.outcome import MEAN, MEDIAN, QUANTILES, Outcome
@@ -47,7 +47,7 @@ class Batch:
 
     def _fits(self, model: Model) -> Fits:
         fits = fit_all(model, self.estimated)
-        return fits if self.owners is None else fits.carried(self.windows, self.owners)
+        return fits if self.owners is None else fits.update(self.windows, self.owners)
 
     def _future(self, model: Model) -> FloatArray | None:
         if self.windows.exog is None or not model.takes_exog:
@@ -76,7 +76,7 @@ class Batch:
             cells[QUANTILES:, rows] = quantiles.T.reshape(-1, *shape)[..., kept]
         outcome.criteria[0, index, rows], outcome.criteria[1, index, rows] = fits.loglik, fits.aicc
         marks = self.windows.marks(mean) if median is mean else self.windows.marks(mean, median)
-        messages = join_messages(fits.messages, forecast.note, where(marks == FAR, FAR_OUT))
+        messages = join_messages(fits.messages, forecast.note, text_where(marks == FAR, FAR_OUT))
         outcome.label_many(index, rows, fits.specs, messages)
         return origins.compress(marks != NOT_FINITE)
 

@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 from rollfc.common.errors import InputError
 from rollfc.models.benchmarks import Benchmark
 from rollfc.models.family import is_batched
-from rollfc.models.messages import FAR_OUT, join_messages, where
+from rollfc.models.messages import FAR_OUT, join_messages, text_where
 from rollfc.models.protocol import Model
 from rollfc.models.windows import FAR, NOT_FINITE
 from rollfc.rolling import fit_warnings
@@ -80,7 +80,7 @@ def _take_ready(task: Task, outcome: Outcome, index: int, ready: Outcome) -> dic
     outcome.forecasts[:, index], outcome.samples[index] = ready.forecasts[:, 0], ready.samples[0]
     status, specs, messages = ready.labels[:, 0, origins]
     marks = Batch(task, origins).windows.marks(ready.forecasts[MEAN, 0, origins])
-    said = join_messages(texts[messages], where(marks == FAR, FAR_OUT))
+    said = join_messages(texts[messages], text_where(marks == FAR, FAR_OUT))
     outcome.label_many(index, origins, texts[specs], said)
     reasons = np.where(status == FAILED, texts[messages], "the forecast is not finite")
     failed = (status == FAILED) | (marks == NOT_FINITE)

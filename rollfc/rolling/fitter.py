@@ -67,7 +67,8 @@ class Fitter:
         reason = "the model cannot be updated" if earlier else "the scheduled fit failed"
         window, encoder = self._window(self.own, self.own)
         fresh = window.fit(model)
-        return replace(fresh, message=join_messages(f"refitted: {reason}", fresh.message)), encoder
+        message = str(join_messages(f"refitted: {reason}", fresh.message))
+        return replace(fresh, message=message), encoder
 
     def _grown(self) -> Window:
         return self._window((self.estimated[0], self.own[1]), self.estimated)[0]
@@ -98,7 +99,7 @@ class Fitter:
         warning = self.warned[0][:MAX_MESSAGE] if self.warned else ""
         far_out = FAR_OUT * bool(as_batch(self._grown()).marks(mean, median)[0])
         message = join_messages(note, estimate.message, forecast.note, unseen, far_out, warning)
-        outcome.label(index, origin, status, estimate.spec, message)
+        outcome.label(index, origin, status, estimate.spec, str(message))
 
     def run(self, index: int) -> None:
         """Fit the task's model of this index at the current origin."""

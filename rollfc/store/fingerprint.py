@@ -21,7 +21,7 @@ import pandas as pd
 
 from rollfc.common.provenance import is_own_file, is_own_module
 from rollfc.models.protocol import Model
-from rollfc.models.sharing import is_ours
+from rollfc.models.sharing import is_built_in_value
 
 _PLAIN = (str, bytes, int, float, complex, type(None), np.generic, type(...))
 # What Python adds to a class, some of it only once an instance has been pickled.
@@ -117,7 +117,9 @@ def _data_parts(value: Any) -> Any:
         return list(value.items())
     if isinstance(value, pd.Series | pd.Index):
         return str(value.dtype), value.name, np.asarray(value), getattr(value, "index", None)
-    if is_ours(value):  # Without defaults, so that a new argument leaves old digests as they are.
+    if is_built_in_value(
+        value
+    ):  # Without defaults, so that a new argument leaves old digests as they are.
         given = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
         return {field.name: own for field, own in given if repr(own) != repr(field.default)}
     with suppress(Exception):  # A tensor's pickle holds its address.

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from rollfc.models.protocol import Model
-from rollfc.models.sharing import is_ours
+from rollfc.models.sharing import is_built_in_value
 
 _PLAIN = (str, bytes, int, float, complex, type(None), np.generic)
 _DEEPEST = 8
@@ -78,7 +78,7 @@ def _identity(value: Any, depth: int = 0) -> str:
         items = [_identity(item, depth + 1) for item in value]
         return f"[{', '.join(items if isinstance(value, list | tuple) else sorted(items))}]"
     name = type(value).__name__
-    name = _RENAMED.get(name, name) if is_ours(value) else name
+    name = _RENAMED.get(name, name) if is_built_in_value(value) else name
     return f"{name}{_identity(_parts(value), depth + 1)}"
 
 

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rollfc.common.errors import InputError
 from rollfc.models.across.history import Forecast, History
@@ -10,9 +10,10 @@ from rollfc.models.protocol import Estimate, Model, Window
 
 
 class Trained(NamedTuple):
-    """`forecast` takes the history that was learnt from, or if `updates` a later one.
+    """A model across series after its fit.
 
-    It gives a forecast for each `part` of the models that share this fit.
+    `forecast` takes the history that was learnt from, or a later one if `updates` is true. It
+    returns a forecast for each of the models that share this fit.
     """
 
     forecast: Callable[[History], dict[str, Forecast]]
@@ -20,19 +21,22 @@ class Trained(NamedTuple):
 
 
 class AcrossSeries(Model):
-    """Fitted once for each cutoff. Models with the same `source` share that fit."""
+    """A model that is fitted once for each cutoff. Models with the same `source` share that fit."""
 
     takes_past_exog = takes_static = False
 
     @abstractmethod
-    def train(self, history: History) -> Trained: ...
+    def train(self, history: History) -> Trained:
+        """Learn from all series up to one cutoff."""
 
     @property
-    def source(self) -> Any:
+    def source(self) -> object:
+        """The object that is trained. Several models may stand for one MLForecast."""
         return self
 
     @property
     def part(self) -> str:
+        """The key of this model's forecast among those of its source."""
         return ""
 
     def fit(self, window: Window) -> Estimate:

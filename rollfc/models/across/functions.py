@@ -12,7 +12,7 @@ from rollfc.common.types import Frame, LibraryModel
 from rollfc.models.across.base import AcrossSeries, Trained
 from rollfc.models.across.history import Forecast, History
 from rollfc.models.across.sktime import is_sktime, train_sktime
-from rollfc.models.messages import where
+from rollfc.models.messages import text_where
 
 
 @dataclass(frozen=True)
@@ -50,15 +50,15 @@ class Global(AcrossSeries):
         function: Any = self.f
         future = history.frame(history.future)
         future.attrs.update(quantiles=history.quantiles, period=history.period)
-        found = function(history.frame(history.past), future)
-        if isinstance(found, pd.DataFrame):
-            found = found.rename(columns=_tidy_name)
+        returned = function(history.frame(history.past), future)
+        if isinstance(returned, pd.DataFrame):
+            returned = returned.rename(columns=_tidy_name)
         levels = [f"q{level}" for level in history.quantiles]
-        values = history.matched(found, ["mean", "median", "q0.5", *levels])
+        values = history.matched(returned, ["mean", "median", "q0.5", *levels])
         mean, median, middle = np.moveaxis(values[..., :3], 2, 0)
         median = np.where(np.isnan(median), np.where(np.isnan(middle), mean, middle), median)
         lacking = np.isnan(values[:, history.gap :, 3:]).any(axis=(1, 2))
-        note = where(lacking, "the model did not give every quantile")
+        note = text_where(np.asarray(lacking), "the model did not give every quantile")
         return {"": Forecast(mean, median, values[..., 3:], self.name, note)}
 
     def train(self, history: History) -> Trained:

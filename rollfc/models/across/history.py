@@ -75,29 +75,34 @@ class History:
         name = self.ids[self.future.series[cell // self.steps]]
         return f"series {str(name)!r} at {self.future.columns['ds'][cell]}"
 
-    def _cells(self, found: pd.DataFrame) -> IntArray:
+    def _cells(self, returned: pd.DataFrame) -> IntArray:
         """The future's row for each row of a model's frame; -1 where there is none."""
         ids, dates = self.ids.take(self.future.series), pd.Index(self.future.columns["ds"])
-        series = ids.get_indexer(pd.Index(found["unique_id"]))
+        series = ids.get_indexer(pd.Index(returned["unique_id"]))
         codes, distinct = pd.factorize(dates)
-        times = pd.Index(distinct).get_indexer(pd.Index(found["ds"]))
+        times = pd.Index(distinct).get_indexer(pd.Index(returned["ds"]))
         keys = pd.Index(np.arange(len(ids)).repeat(self.steps) * len(distinct) + codes)
         cells = keys.get_indexer(pd.Index(series * len(distinct) + times))
         return np.where((series < 0) | (times < 0), -1, cells)
 
-    def matched(self, found: Any, columns: list[str]) -> FloatArray:
-        """A model's `columns` by series and step, NaN if it lacks one. Rows go by their keys."""
-        found = found.to_pandas() if hasattr(found, "to_pandas") else found
-        if not isinstance(found, pd.DataFrame):
-            raise InputError(f"the model must return a frame, not {type(found).__name__}")
-        found = (
-            found.reset_index() if any(found.index.names) and "unique_id" not in found else found
+    def matched(self, returned: object, columns: list[str]) -> FloatArray:
+        """Return `columns` of a model's frame by series and step, with NaN for a column it lacks.
+
+        Rows are matched by series and date, so their order does not matter.
+        """
+        returned = returned.to_pandas() if hasattr(returned, "to_pandas") else returned
+        if not isinstance(returned, pd.DataFrame):
+            raise InputError(f"the model must return a frame, not {type(returned).__name__}")
+        returned = (
+            returned.reset_index()
+            if any(returned.index.names) and "unique_id" not in returned
+            else returned
         )
-        if absent := [name for name in ("unique_id", "ds", columns[0]) if name not in found]:
+        if absent := [name for name in ("unique_id", "ds", columns[0]) if name not in returned]:
             raise InputError(f"the returned frame lacks the column {absent[0]!r}")
-        cells, size = self._cells(found), self.future.series.size * self.steps
+        cells, size = self._cells(returned), self.future.series.size * self.steps
         if (extra := cells < 0).any():
-            name, date = found[["unique_id", "ds"]].iloc[int(extra.argmax())]
+            name, date = returned[["unique_id", "ds"]].iloc[int(extra.argmax())]
             raise InputError(
                 f"the returned frame has {counted(int(extra.sum()), 'extra row')} that future does "
                 f"not have, first series {name!r} at {date}"
@@ -111,5 +116,5 @@ class History:
                     f"the returned frame has {rows}, first {self._cell(int(mask.argmax()))}"
                 )
         values = np.full((size, len(columns)), np.nan)
-        values[cells] = found.reindex(columns=columns).to_numpy(np.float64, na_value=np.nan)
+        values[cells] = returned.reindex(columns=columns).to_numpy(np.float64, na_value=np.nan)
         return values.reshape(-1, self.steps, len(columns))

@@ -13,8 +13,11 @@ from rollfc.models.across.history import Forecast, History
 from rollfc.models.protocol import Model
 
 
-def is_mlforecast(given: object) -> bool:
-    return all(hasattr(given, name) for name in ("models", "ts", "preprocess", "cross_validation"))
+def is_mlforecast(candidate: object) -> bool:
+    """Return whether an object is an MLForecast, without importing that library."""
+    return all(
+        hasattr(candidate, name) for name in ("models", "ts", "preprocess", "cross_validation")
+    )
 
 
 def _percent(level: float) -> float:
@@ -45,12 +48,18 @@ def _intervals(forecaster: Any, history: History) -> Any:
         return None
     from mlforecast.utils import PredictionIntervals
 
-    own = getattr(forecaster, "prediction_intervals", None)
-    return own if own and own.h >= history.steps else PredictionIntervals(h=history.steps)
+    last_used = getattr(forecaster, "prediction_intervals", None)
+    return (
+        last_used
+        if last_used and last_used.h >= history.steps
+        else PredictionIntervals(h=history.steps)
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class MLForecastModel(AcrossSeries):
+    """One of the regressors of an MLForecast, as a model."""
+
     forecaster: Any
     regressor: str
 
@@ -76,24 +85,25 @@ class MLForecastModel(AcrossSeries):
         percents = sorted({_percent(level) for level in history.quantiles} - {0})
 
         def forecast(later: History) -> dict[str, Forecast]:
-            grown, said = (None, notes) if later is history else interpolated(later)
+            grown, gap_notes = (None, notes) if later is history else interpolated(later)
             wanted, future = later.ids.take(later.future.series), None
             if later.regressors:
                 future = later.frame(later.future)[["unique_id", "ds", *later.regressors]]
-            some = wanted.tolist() if len(wanted) < later.past.series.size else None
-            found: pd.DataFrame = fresh.predict(
-                later.steps, new_df=grown, X_df=future, level=percents or None, ids=some
+            ids = wanted.tolist() if len(wanted) < later.past.series.size else None
+            predictions: pd.DataFrame = fresh.predict(
+                later.steps, new_df=grown, X_df=future, level=percents or None, ids=ids
             )
             levels = (0.5, *later.quantiles)
             columns = [_column(name, level) for name in fresh.models for level in levels]
-            values = np.split(later.matched(found, columns), len(fresh.models), axis=2)
+            values = np.split(later.matched(predictions, columns), len(fresh.models), axis=2)
             return {
-                name: Forecast(own[..., 0], own[..., 0], own[..., 1:], name, said)
-                for name, own in zip(fresh.models, values, strict=True)
+                name: Forecast(block[..., 0], block[..., 0], block[..., 1:], name, gap_notes)
+                for name, block in zip(fresh.models, values, strict=True)
             }
 
         return Trained(forecast)
 
 
 def models_of_mlforecast(forecaster: Any) -> list[Model]:
+    """Return a model for each regressor of an MLForecast."""
     return [MLForecastModel(forecaster, name) for name in forecaster.models]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.across.base import AcrossSeries, Trained
 from rollfc.models.across.history import Forecast, History, Rows
 from rollfc.models.distributions import Normal
-from rollfc.models.messages import where
+from rollfc.models.messages import text_where
 from rollfc.models.protocol import Estimate, Window
 from rollfc.models.windows import Engine
 
@@ -60,7 +60,9 @@ class _Pool(NamedTuple):
     weights: FloatArray
     variance: float
 
-    def predict(self, scaled: _Scaled, chosen: IntArray, steps: int) -> tuple[Any, Any, FloatArray]:
+    def predict(
+        self, scaled: _Scaled, chosen: IntArray, steps: int
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Means and standard deviations by series and step, and the weights of earlier shocks."""
         ahead, squares = np.empty((chosen.size, steps)), np.empty((2, chosen.size))
         path = np.empty(self.lags[-1] + np.diff(scaled.bounds).max() + steps)
@@ -98,8 +100,10 @@ class PooledAR(AcrossSeries):
         return 1e-7 * n
 
     def _pool(self, history: History, scaled: _Scaled) -> _Pool:
-        given = range(1, self.lags + 1) if isinstance(self.lags, int | np.integer) else self.lags
-        lags = _default_lags(history) if given is None else np.array(given)
+        requested = (
+            range(1, self.lags + 1) if isinstance(self.lags, int | np.integer) else self.lags
+        )
+        lags = _default_lags(history) if requested is None else np.array(requested)
         row, products = np.empty(lags.size + 2), np.zeros((lags.size + 2, lags.size + 2))
         count = add_products(scaled.values, scaled.bounds, lags, row, products)
         if not scaled.scales.any():
@@ -118,22 +122,22 @@ class PooledAR(AcrossSeries):
         pool = self._pool(history, scaled)
 
         def forecast(later: History) -> dict[str, Forecast]:
-            own = scaled if later is history else _scaled(later.past)
-            mean, spread, memory = pool.predict(own, later.targets, later.steps)
+            later_scaled = scaled if later is history else _scaled(later.past)
+            mean, spread, memory = pool.predict(later_scaled, later.targets, later.steps)
             quantiles = np.empty((*mean.shape, 0))
             if later.quantiles:
-                found = Normal(mean.ravel(), spread.ravel()).quantiles(np.array(later.quantiles))
-                quantiles = found.reshape(*mean.shape, -1)
+                by_cell = Normal(mean.ravel(), spread.ravel()).quantiles(np.array(later.quantiles))
+                quantiles = by_cell.reshape(*mean.shape, -1)
             paths = None
             if later.samples:
                 shocks = Normal(np.zeros(later.steps), 1.0, memory)
                 generators = (
-                    np.random.default_rng([*later.seed, own]) for own in later.future.series
+                    np.random.default_rng([*later.seed, series]) for series in later.future.series
                 )
                 draws = np.array([shocks.sample(later.samples, rng) for rng in generators])
                 paths = mean[..., None] + spread[..., None] * draws
             short = later.past.lengths[later.targets] < pool.lags[-1]
-            note = where(short, "the first value stands in for lags before the series")
+            note = text_where(short, "the first value stands in for lags before the series")
             return {"": Forecast(mean, mean, quantiles, pool.spec, note, paths)}
 
         return Trained(forecast)

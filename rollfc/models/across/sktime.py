@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.across.base import Trained
 from rollfc.models.across.gaps import interpolated
 from rollfc.models.across.history import Forecast, History
 
 
-def is_sktime(given: object) -> bool:
-    return all(hasattr(given, method) for method in ("clone", "get_tag", "predict_quantiles"))
+def is_sktime(candidate: object) -> bool:
+    """Return whether an object is a forecaster of sktime, without importing that library."""
+    return all(hasattr(candidate, method) for method in ("clone", "get_tag", "predict_quantiles"))
 
 
 def _in_steps(frame: pd.DataFrame, last: int) -> pd.DataFrame:
@@ -22,12 +24,11 @@ def _in_steps(frame: pd.DataFrame, last: int) -> pd.DataFrame:
 
 
 def train_sktime(forecaster: Any, name: str, history: History) -> Trained:
+    """Return a fit that trains a copy of the forecaster on each history that it is asked about."""
+
     def forecast(history: History) -> dict[str, Forecast]:
-        (frame, notes), regressors, levels = (
-            interpolated(history),
-            history.regressors,
-            history.quantiles,
-        )
+        frame, notes = interpolated(history)
+        regressors, levels = history.regressors, history.quantiles
         wanted, last = history.ids.take(history.future.series), int(history.past.lengths.max())
         if regressors:  # It forecasts every series that it learns from, which needs their future.
             frame = frame[frame["unique_id"].isin(wanted)]
@@ -35,13 +36,17 @@ def train_sktime(forecaster: Any, name: str, history: History) -> Trained:
         known = ahead = None
         if regressors:
             future = _in_steps(history.frame(history.future), last + history.steps)
-            known, ahead = (pd.get_dummies(own[regressors], dtype=float) for own in (past, future))
+            known, ahead = (
+                pd.get_dummies(table[regressors], dtype=float) for table in (past, future)
+            )
         fitted = forecaster.clone().fit(past[["y"]], X=known, fh=steps)
         series = pd.Index(frame["unique_id"].unique()).get_indexer(wanted)
         cells = pd.MultiIndex.from_product([series.tolist(), (last + steps).tolist()])
 
-        def laid_out(found: pd.DataFrame) -> Any:
-            return found.reindex(cells).to_numpy(np.float64).reshape(len(wanted), steps.size, -1)
+        def laid_out(predictions: pd.DataFrame) -> FloatArray:
+            return (
+                predictions.reindex(cells).to_numpy(np.float64).reshape(len(wanted), steps.size, -1)
+            )
 
         mean = laid_out(fitted.predict(X=ahead))[..., 0]
         quantiles = np.full((*mean.shape, len(levels)), np.nan)

@@ -1,9 +1,9 @@
 """The forecast of a library that gives quantiles, but no paths."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.distributions import Distribution
@@ -18,7 +18,7 @@ class NoQuantiles(Exception):
 class FromQuantiles(Distribution):
     """Quantiles stay as the library gives them, also if they cross or miss the point forecast."""
 
-    def __init__(self, mean: Any, quantiles: Callable[[FloatArray], Any]) -> None:
+    def __init__(self, mean: ArrayLike, quantiles: Callable[[FloatArray], ArrayLike]) -> None:
         super().__init__(mean)
         self._quantiles = quantiles
 

@@ -26,6 +26,8 @@ OnError: TypeAlias = Literal["record", "raise"] | ModelLike
 
 @dataclass(frozen=True)
 class Function(Model):
+    """A plain function `f(y, horizon)` as a model."""
+
     function: Callable[[FloatArray, int], Any]
 
     @property
@@ -36,48 +38,53 @@ class Function(Model):
         return Estimate(self.name, lambda horizon, _: self.function(np.array(window.y), horizon))
 
 
-def as_model(given: Any) -> Model:
-    if isinstance(given, Model):
-        return given
-    if isinstance(given, type):
-        raise InputError(f"{given.__name__} is a class. Pass an instance: {given.__name__}().")
-    if is_mlforecast(given):
-        return next(iter(models_of_mlforecast(given)))
-    if is_sktime(given):
-        return Sktime(given)
-    if all(hasattr(given, method) for method in ("new", "fit", "predict")):
-        return Statsforecast(given)
-    if callable(given):
-        return Function(given)
+def as_model(model_like: Any) -> Model:
+    """Return a model, a function or another library's forecaster as a `Model`."""
+    if isinstance(model_like, Model):
+        return model_like
+    if isinstance(model_like, type):
+        raise InputError(
+            f"{model_like.__name__} is a class. Pass an instance: {model_like.__name__}()."
+        )
+    if is_mlforecast(model_like):
+        return next(iter(models_of_mlforecast(model_like)))
+    if is_sktime(model_like):
+        return Sktime(model_like)
+    if all(hasattr(model_like, method) for method in ("new", "fit", "predict")):
+        return Statsforecast(model_like)
+    if callable(model_like):
+        return Function(model_like)
     raise InputError(
-        f"{given!r} is not a model. Pass one such as rf.AutoETS(), a function f(y, horizon), or a "
-        "statsforecast or sktime model."
+        f"{model_like!r} is not a model. Pass one such as rf.AutoETS(), a function f(y, horizon), "
+        "or a statsforecast or sktime model."
     )
 
 
-def local_model(given: Any, place: str) -> Model:
-    """For where a model is fitted to one window at a time."""
-    if isinstance(model := as_model(given), AcrossSeries):
+def local_model(model_like: Any, place: str) -> Model:
+    """Return a `Model` that is fitted to one window at a time. `place` is for the error."""
+    if isinstance(model := as_model(model_like), AcrossSeries):
         raise InputError(
             f"{model.name} learns from all series at once, so it cannot be used in {place}."
         )
     return model
 
 
-def _named(name: str | None, given: Any) -> list[tuple[str, Model]]:
+def _named(name: str | None, model_like: Any) -> list[tuple[str, Model]]:
     """An MLForecast holds a model for each of its regressors."""
-    models = models_of_mlforecast(given) if is_mlforecast(given) else [as_model(given)]
+    models = (
+        models_of_mlforecast(model_like) if is_mlforecast(model_like) else [as_model(model_like)]
+    )
     if name is None:
         return [(model.name, model) for model in models]
     return [(name if len(models) == 1 else f"{name}/{model.name}", model) for model in models]
 
 
-def named_models(given: Any) -> dict[str, Model]:
+def named_models(requested: Any) -> dict[str, Model]:
     """Models by name, from a mapping, a list, or one model."""
-    if isinstance(given, Mapping):
-        pairs = [pair for name, model in given.items() for pair in _named(str(name), model)]
+    if isinstance(requested, Mapping):
+        pairs = [pair for name, model in requested.items() for pair in _named(str(name), model)]
     else:
-        models = given if isinstance(given, list | tuple) else [given]
+        models = requested if isinstance(requested, list | tuple) else [requested]
         pairs = [pair for model in models for pair in _named(None, model)]
     names = [name for name, _ in pairs]
     if not names:

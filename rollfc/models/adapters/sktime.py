@@ -13,6 +13,8 @@ from rollfc.models.protocol import Estimate, Model, Window
 
 @dataclass(frozen=True)
 class Sktime(Model):
+    """A forecaster of sktime as a model of one series."""
+
     forecaster: Any
 
     def __post_init__(self) -> None:

@@ -15,7 +15,7 @@ from rollfc.models.protocol import Estimate, Model, Window
 
 def _uses_exog(model: Any) -> bool:
     """MSTL hands regressors to the model inside it, without saying so itself."""
-    inner = (own for own in vars(model).values() if hasattr(own, "uses_exog"))
+    inner = (attribute for attribute in vars(model).values() if hasattr(attribute, "uses_exog"))
     return bool(getattr(model, "uses_exog", False)) or any(map(_uses_exog, inner))
 
 
@@ -38,6 +38,8 @@ def _quantiles(forecast: Callable[..., Any], levels: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True)
 class Statsforecast(Model):
+    """A model of statsforecast as a model of one series."""
+
     model: Any
 
     def __post_init__(self) -> None:
@@ -48,8 +50,8 @@ class Statsforecast(Model):
         return str(getattr(self.model, "alias", type(self.model).__name__))
 
     def fit(self, window: Window) -> Estimate:
-        def past(own: Window) -> FloatArray | None:
-            return np.array(own.exog) if self.takes_exog and own.exog is not None else None
+        def past(seen: Window) -> FloatArray | None:
+            return np.array(seen.exog) if self.takes_exog and seen.exog is not None else None
 
         fitted = self.model.new().fit(np.array(window.y), X=past(window))
 

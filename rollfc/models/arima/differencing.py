@@ -17,13 +17,11 @@ def _unexplained(windows: Windows) -> Windows:
     """The series less its regression, which is what may need differencing."""
     if windows.exog is None:
         return windows
-    found, copies = (
-        prepare(windows, np.zeros((len(windows), 2), dtype=np.int64), True),
-        Copies(windows),
-    )
-    slopes = copies.each(found.slopes())
+    regressions = prepare(windows, np.zeros((len(windows), 2), dtype=np.int64), True)
+    copies = Copies(windows)
+    slopes = copies.each(regressions.slopes())
     residuals = copies.values - explained(slopes, copies.exog) - slopes[:, -1]
-    return copies.holding(residuals * copies.each(1 - found.plans[:, EXACT]), exog=None)
+    return copies.holding(residuals * copies.each(1 - regressions.plans[:, EXACT]), exog=None)
 
 
 def needed_differences(windows: Windows) -> IntArray:

@@ -1,5 +1,6 @@
 """Seasonal ARIMA: a given order, or the best by AICc."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
@@ -36,22 +37,29 @@ SHORT = 10
 
 
 def _estimate(
-    windows: Windows, found: Regressions, orders: IntArray, kernel: Any, *options: Any
+    windows: Windows,
+    regressions: Regressions,
+    orders: IntArray,
+    kernel: Callable[..., None],
+    *options: object,
 ) -> Fits:
     """Run one of the two kernels, then hand its optimum to the windows' engine."""
     n, period, widest = windows.longest, windows.period, int(orders.max())
     arma = np.zeros((len(windows), max(int(orders.sum(axis=1).max()), 1)))
-    slots = FACTORS * widest + found.weights.shape[1]
+    slots = FACTORS * widest + regressions.weights.shape[1]
     for rows, gaps in windows.by_gaps() if widest or options else ():
-        states = int(count_states(orders, period, lost_to(found.plans, period))[rows].max())
+        states = int(count_states(orders, period, lost_to(regressions.plans, period))[rows].max())
         filtering = filter_vectors(n, widest, states) + (gap_vectors(n, states) if gaps else 0)
         block = scratch.allocate(optimiser_vectors(n, slots) + filtering + search_vectors(slots))
-        kernel(*found[:2], rows, period, gaps, block, orders, arma, found.weights, *options)
-    notes = found.notes()
+        kernel(
+            *regressions[:2], rows, period, gaps, block, orders, arma, regressions.weights, *options
+        )
+    notes = regressions.notes()
     if windows.engine == "statsmodels":
-        notes = join_messages(notes, refit(windows, found, orders, arma, bool(options)))
+        notes = join_messages(notes, refit(windows, regressions, orders, arma, bool(options)))
     return arima_fits(
-        windows, Estimates(found.plans, orders, arma, found.slopes(), found.scales, notes)
+        windows,
+        Estimates(regressions.plans, orders, arma, regressions.slopes(), regressions.scales, notes),
     )
 
 
@@ -60,12 +68,12 @@ def _cost(n: float, period: int, engine: Engine, fits: int) -> float:
     return 5e-6 + search + (1e-3 + 1e-8 * n * period**2 if engine == "statsmodels" else 0.0)
 
 
-def _triple(name: str, given: Any) -> tuple[int, ...]:
-    if len(names_of(given)) != 3:
+def _triple(name: str, order: Any) -> tuple[int, ...]:
+    if len(names_of(order)) != 3:
         raise InputError(
-            f"{name} must be three whole numbers, not {given!r}. The period is the backtest's."
+            f"{name} must be three whole numbers, not {order!r}. The period is the backtest's."
         )
-    return tuple(whole_number(f"each of {name}", value, 0, MAX_GIVEN_ORDER) for value in given)
+    return tuple(whole_number(f"each of {name}", value, 0, MAX_GIVEN_ORDER) for value in order)
 
 
 @dataclass(frozen=True)
@@ -110,14 +118,14 @@ class ARIMA(Family):
         )
         orders = np.tile([p, q, seasonal_p, seasonal_q], (len(windows), 1))
 
-        def fit(some: Windows, rows: IntArray) -> Fits:
-            found = prepare(some, np.array([[d, seasonal_d]]), constant)
-            size = orders[0].sum() + found.plans[:, REGRESSORS]
-            some.refuse(
-                found.plans[:, COUNT] <= size,
+        def fit(group: Windows, rows: IntArray) -> Fits:
+            regressions = prepare(group, np.array([[d, seasonal_d]]), constant)
+            size = orders[0].sum() + regressions.plans[:, REGRESSORS]
+            group.refuse(
+                regressions.plans[:, COUNT] <= size,
                 lambda row: f"the window is too short for {size[row]} coefficients",
             )
-            return _estimate(some, found, orders[rows], fit_arima)
+            return _estimate(group, regressions, orders[rows], fit_arima)
 
         return passing_over_gaps(windows, count_states(orders, windows.period, lost), fit)
 
@@ -139,13 +147,15 @@ def _starts(stepwise: bool) -> IntArray:
     return np.array([row for row in every if sum(row[:FACTORS]) <= MAX_TOTAL])
 
 
-def _rules(windows: Windows, found: Regressions) -> IntArray:
-    plans, n, period = found.plans, windows.lengths, windows.period
+def _rules(windows: Windows, regressions: Regressions) -> IntArray:
+    plans, n, period = regressions.plans, windows.lengths, windows.period
     screen = (n > EXACT_LENGTH) | (period > EXACT_PERIOD)
     screen &= (windows.counts == n) | (n * float(max(period, 4)) ** 2 > EXACT_GAP_WORK)
     # The AICc alone would drop a mean that a few values cannot prove, or let a regressor stand in
     # for it. And on a transformed scale, zero depends on the data's units.
-    keeps_mean = (windows.counts < 2 * SHORT) | found.used[:, :-1].any(axis=1) | windows.additive
+    keeps_mean = (
+        (windows.counts < 2 * SHORT) | regressions.used[:, :-1].any(axis=1) | windows.additive
+    )
     may_drop = (plans[:, CONSTANT] > 0) & ~(keeps_mean & (lost_to(plans, period) == 0))
     return np.column_stack([screen, may_drop, windows.counts < SHORT]).astype(np.int64)
 
@@ -172,10 +182,10 @@ class AutoARIMA(Family):
         differences, period = needed_differences(windows), windows.period
         largest = _largest_orders(windows.counts, period)
 
-        def fit(some: Windows, rows: IntArray) -> Fits:
-            found = prepare(some, differences[rows], differences[rows].sum(axis=1) < 2)
-            options = _starts(self.stepwise), self.stepwise, _rules(some, found)
-            return _estimate(some, found, largest[rows], search_arima, *options)
+        def fit(group: Windows, rows: IntArray) -> Fits:
+            regressions = prepare(group, differences[rows], differences[rows].sum(axis=1) < 2)
+            options = _starts(self.stepwise), self.stepwise, _rules(group, regressions)
+            return _estimate(group, regressions, largest[rows], search_arima, *options)
 
         states = count_states(largest, period, lost_to(differences, period))
         return passing_over_gaps(windows, states, fit)

@@ -1,6 +1,6 @@
 """From estimated ARIMA models to likelihoods and forecasts."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,9 @@ from rollfc.models.arima.refit import count_states
 from rollfc.models.arima.regression import explained, lost_to, regressors_of
 from rollfc.models.criteria import aicc, gaussian_loglik
 from rollfc.models.distributions import Normal
-from rollfc.models.fits import Details, Fits, by_group
-from rollfc.models.messages import Texts, for_each, join_messages, pick, where
+from rollfc.models.fits import Details, Fits, GroupFitter
+from rollfc.models.groups import fit_by_group
+from rollfc.models.messages import Texts, join_messages, text_for_each, text_where, texts_at
 from rollfc.models.seasons import filled
 from rollfc.models.windows import Windows
 
@@ -37,16 +38,16 @@ class Estimates(NamedTuple):
     messages: Texts
 
 
-def passing_over_gaps(windows: Windows, states: IntArray, fit: Any) -> Fits:
-    """`fit(some, rows)`, with gaps interpolated only where the filter would be too large."""
+def passing_over_gaps(windows: Windows, states: IntArray, fit: GroupFitter) -> Fits:
+    """Fit across gaps, and interpolate them only where the Kalman filter would be too large."""
     large = (states > MOST_STATES) | (windows.lengths * states.astype(float) ** 2 > MOST_GAP_WORK)
 
-    def fit_group(interpolate: bool, some: Windows, rows: IntArray) -> Fits:
-        fits: Fits = fit(filled(some) if interpolate else some, rows)
+    def fit_group(interpolate: int, group: Windows, rows: IntArray) -> Fits:
+        fits: Fits = fit(filled(group) if interpolate else group, rows)
         fate = "interpolated: the season is too long to pass over gaps"
-        return fits.saying(some.gap_notes(fate)) if interpolate else fits
+        return fits.with_message(group.gap_notes(fate)) if interpolate else fits
 
-    return by_group(windows, large & (windows.counts < windows.lengths), fit_group)
+    return fit_by_group(windows, large & (windows.counts < windows.lengths), fit_group)
 
 
 def _spec(period: int, regression: bool, *codes: int) -> str:
@@ -63,47 +64,56 @@ def _spec(period: int, regression: bool, *codes: int) -> str:
 
 
 def _filter(
-    windows: Windows, owners: IntArray, found: Estimates, horizon: int, errors: int = 0
+    windows: Windows, owners: IntArray, estimates: Estimates, horizon: int, errors: int = 0
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     outputs = np.empty((3, len(windows))), np.empty((3, len(windows), horizon)), np.empty(errors)
     n, period = windows.longest + horizon, windows.period
     for rows, gaps in windows.by_gaps():
-        plans, orders = found.plans[owners[rows]], found.orders[owners[rows]]
+        plans, orders = estimates.plans[owners[rows]], estimates.orders[owners[rows]]
         states = int(count_states(orders, period, lost_to(plans, period)).max())
         vectors = filter_vectors(n, int(orders.max()), states) + n + states + 16
         block = scratch.allocate(vectors + (2 * gap_vectors(0, states) if gaps else 0))
-        given = windows.values, regressors_of(windows), windows.bounds, rows, period, gaps
-        filter_arima(*given, block, owners, *found[:-1], *outputs)
+        inputs = windows.values, regressors_of(windows), windows.bounds, rows, period, gaps
+        filter_arima(*inputs, block, owners, *estimates[:-1], *outputs)
     return outputs
 
 
-def _describe(windows: Windows, owners: IntArray, found: Estimates, sigma: float) -> Details:
+def _describe(windows: Windows, owners: IntArray, estimates: Estimates, sigma: float) -> Details:
     owner = owners[0]
-    order, slopes = Order(*found.orders[owner].tolist()), found.slopes[owner].tolist()
+    order, slopes = Order(*estimates.orders[owner].tolist()), estimates.slopes[owner].tolist()
     params = {
         f"{prefix}{lag}": value
-        for prefix, factor in zip(_PREFIXES, factors(order, found.arma[owner]), strict=True)
+        for prefix, factor in zip(_PREFIXES, factors(order, estimates.arma[owner]), strict=True)
         for lag, value in enumerate(factor.tolist(), 1)
     }
-    if found.plans[owner, CONSTANT]:
-        lost = int(lost_to(found.plans, windows.period)[owner])
+    if estimates.plans[owner, CONSTANT]:
+        lost = int(lost_to(estimates.plans, windows.period)[owner])
         params["drift" if lost else "mean"] = slopes[-1] / max(lost, 1)
     params |= {f"exog{j}": slope for j, slope in enumerate(slopes[:-1], 1)}
-    errors = found.scales[owner] * _filter(windows, owners, found, 0, windows.longest)[2]
+    errors = estimates.scales[owner] * _filter(windows, owners, estimates, 0, windows.longest)[2]
     fitted = windows.values[slice(*windows.bounds[0])] - errors
     return Details(params | {"sigma2": sigma**2}, fitted, errors, sum(order))
 
 
 def arima_fits(
-    windows: Windows, found: Estimates, carried: tuple[IntArray, FloatArray] | None = None
+    windows: Windows, estimates: Estimates, inherited: tuple[IntArray, FloatArray] | None = None
 ) -> Fits:
-    """`carried` gives each window's row of `found` and its sigma, if it is not its own."""
-    owners, period = np.arange(len(windows)) if carried is None else carried[0], windows.period
-    plans, orders, scales = found.plans[owners], found.orders[owners], found.scales[owners]
+    """Return the fits of estimated ARIMA models.
+
+    In an update, `inherited` holds each window's row of `estimates` and its sigma.
+    """
+    owners, period = np.arange(len(windows)) if inherited is None else inherited[0], windows.period
+    plans, orders, scales = (
+        estimates.plans[owners],
+        estimates.orders[owners],
+        estimates.scales[owners],
+    )
     lost, size = lost_to(plans, period), orders.sum(axis=1) + plans[:, REGRESSORS]
     windows.refuse(windows.lengths <= lost, lambda _: "the window is too short to be differenced")
-    (n, squares, logs), *_ = _filter(windows, owners, found, 0)
-    sigmas = scales * np.sqrt(squares / np.maximum(n - size, 1)) if carried is None else carried[1]
+    (n, squares, logs), *_ = _filter(windows, owners, estimates, 0)
+    sigmas = (
+        scales * np.sqrt(squares / np.maximum(n - size, 1)) if inherited is None else inherited[1]
+    )
     units = np.where(plans[:, EXACT], windows.sizes, scales)
     loglik = gaussian_loglik(squares * (scales / units) ** 2, n) - n * np.log(units) - 0.5 * logs
 
@@ -112,28 +122,37 @@ def arima_fits(
             raise InputError(
                 "the model has regressors, so the forecast needs their future values in exog"
             )
-        _, (rest, variances, memories), _ = _filter(windows, owners, found, horizon)
-        slopes, times = found.slopes[owners, None], windows.lengths[:, None] + np.arange(horizon)
+        _, (rest, variances, memories), _ = _filter(windows, owners, estimates, horizon)
+        slopes, times = (
+            estimates.slopes[owners, None],
+            windows.lengths[:, None] + np.arange(horizon),
+        )
         constant = np.where(lost[:, None], times / np.maximum(lost, 1)[:, None], 1.0)
         regression = explained(slopes, None if windows.exog is None else future)
         mean = scales[:, None] * rest + slopes[..., -1] * constant + regression
         return Normal(mean.ravel(), (sigmas[:, None] * np.sqrt(variances)).ravel(), memories[0])
 
-    def carry(longer: Windows, rows: IntArray) -> Fits:
-        def fit(some: Windows, at: IntArray) -> Fits:
-            return arima_fits(some, found, (owners[rows[at]], sigmas[rows[at]]))
+    def update(longer: Windows, rows: IntArray) -> Fits:
+        def fit(group: Windows, group_rows: IntArray) -> Fits:
+            return arima_fits(
+                group, estimates, (owners[rows[group_rows]], sigmas[rows[group_rows]])
+            )
 
         return passing_over_gaps(longer, count_states(orders, period, lost)[rows], fit)
 
-    codes = *found.orders.T, *found.plans.T[: CONSTANT + 1]
-    specs = for_each(lambda *own: _spec(period, windows.exog is not None, *own), *codes)
-    unseen = where(n > windows.counts - lost, "a season has no value, and follows the one before")
+    codes = *estimates.orders.T, *estimates.plans.T[: CONSTANT + 1]
+    specs = text_for_each(
+        lambda *window_codes: _spec(period, windows.exog is not None, *window_codes), *codes
+    )
+    unseen = text_where(
+        n > windows.counts - lost, "a season has no value, and follows the one before"
+    )
     return Fits(
-        pick(specs, owners),
+        texts_at(specs, owners),
         predict,
-        lambda: _describe(windows, owners, found, sigmas.item()),
-        carry,
+        lambda: _describe(windows, owners, estimates, sigmas.item()),
+        update,
         loglik,
         aicc(loglik, size + 1, n),
-        join_messages(windows.gap_notes(), unseen, pick(found.messages, owners)),
+        join_messages(windows.gap_notes(), unseen, texts_at(estimates.messages, owners)),
     )

@@ -90,6 +90,7 @@ def innovations_optimum(
 
 
 def state_space_model(columns: FloatArray, order: Order, period: int, d: int, big_d: int) -> Any:
+    """Return statsmodels' SARIMAX for a series and its regressors."""
     from statsmodels.tsa.statespace.sarimax import SARIMAX
 
     seasonal = order.seasonal_p or order.seasonal_q or big_d
@@ -125,5 +126,5 @@ def state_space_optimum(model: Any, start: FloatArray, errors: int) -> FloatArra
         point = np.append(start, variance)
     with np.errstate(all="ignore"):
         free = model.untransform_params(point)
-    found = maximise(loglik, free, errors)
-    return start if found is free else np.asarray(model.transform_params(found)[: start.size])
+    optimum = maximise(loglik, free, errors)
+    return start if optimum is free else np.asarray(model.transform_params(optimum)[: start.size])

@@ -1,7 +1,6 @@
 """Refitting ARIMA models with statsmodels."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +25,7 @@ from rollfc.models.arima.likelihoods import (
 )
 from rollfc.models.arima.regression import Regressions, lost_to
 from rollfc.models.maximise import KERNELS_STAND, TOO_COSTLY
-from rollfc.models.messages import Texts, join_messages, where
+from rollfc.models.messages import Texts, join_messages, text_where
 from rollfc.models.windows import Windows
 
 Flags = NDArray[np.bool_]
@@ -35,7 +34,7 @@ Flags = NDArray[np.bool_]
 MOST_INNOVATIONS_WORK, MOST_KALMAN_WORK = 2.5e8, 2e9
 
 
-def count_states(orders: IntArray, period: int, lost: Any) -> IntArray:
+def count_states(orders: IntArray, period: int, lost: IntArray | int) -> IntArray:
     """The length of the state in the Kalman filter."""
     p, q = (orders[:, :2] + period * orders[:, 2:]).T
     return np.asarray(np.maximum(p + lost, q + 1))
@@ -64,10 +63,10 @@ def _too_costly(plans: IntArray, orders: IntArray, period: int, gaps: Flags) -> 
 
 
 def refit(
-    windows: Windows, found: Regressions, orders: IntArray, arma: FloatArray, automatic: bool
+    windows: Windows, regressions: Regressions, orders: IntArray, arma: FloatArray, automatic: bool
 ) -> Texts:
     """Move the coefficients to statsmodels' optimum, and say where the kernels' stand."""
-    plans, period, gaps = found.plans, windows.period, windows.counts < windows.lengths
+    plans, period, gaps = regressions.plans, windows.period, windows.counts < windows.lengths
     # SARIMAX refuses a lag that is in both a plain and a seasonal factor.
     overlap = gaps & ((orders[:, 2:] > 0) & (orders[:, :2] >= period)).any(axis=1)
     costly = _too_costly(plans, orders, period, gaps)
@@ -76,8 +75,8 @@ def refit(
     for row in np.flatnonzero((plans[:, EXACT] == 0) & ~overlap & ~costly & free).tolist():
         plan, order = plans[row].tolist(), Order(*orders[row].tolist())
         kept, length = plan[REGRESSORS], plan[LENGTH]
-        columns = found.packed[plan[OFFSET] :][: (kept + 1) * length].reshape(-1, length)
-        start = np.append(found.weights[row, :kept], arma[row, : sum(order)])
+        columns = regressions.packed[plan[OFFSET] :][: (kept + 1) * length].reshape(-1, length)
+        start = np.append(regressions.weights[row, :kept], arma[row, : sum(order)])
         if gaps[row]:
             model = state_space_model(columns, order, period, plan[PLAIN], plan[SEASONAL])
             best = state_space_optimum(model, start, plan[COUNT])
@@ -85,6 +84,6 @@ def refit(
             best = innovations_optimum(columns, order, period, start)
         moved = automatic and np.abs(best - start)[kept:].max(initial=0.0) > 1e-9
         if not moved or _smallest_root(order, period, best[kept:]) >= MIN_ROOT:
-            found.weights[row, :kept], arma[row, : sum(order)] = best[:kept], best[kept:]
-    overlapping = where(overlap, f"{KERNELS_STAND}: statsmodels refuses overlapping lags")
-    return join_messages(overlapping, where(costly & ~overlap, TOO_COSTLY))
+            regressions.weights[row, :kept], arma[row, : sum(order)] = best[:kept], best[kept:]
+    overlapping = text_where(overlap, f"{KERNELS_STAND}: statsmodels refuses overlapping lags")
+    return join_messages(overlapping, text_where(costly & ~overlap, TOO_COSTLY))

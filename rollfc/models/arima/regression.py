@@ -18,8 +18,8 @@ from rollfc.kernels.arima.regression import (
     prepare_regressions,
 )
 from rollfc.kernels.toolkit import scratch
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
-from rollfc.models.messages import Texts, for_each, join_messages
+from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
+from rollfc.models.messages import Texts, join_messages, text_for_each
 from rollfc.models.windows import Windows
 
 
@@ -36,20 +36,24 @@ class Regressions(NamedTuple):
     def slopes(self) -> FloatArray:
         """In the data's units: one for each regressor, then the constant."""
         weights = self.weights * self.scales[:, None]
-        return np.asarray(sum(own[:, None] * self.mixings[:, j] for j, own in enumerate(weights.T)))
+        return np.asarray(
+            sum(weight[:, None] * self.mixings[:, j] for j, weight in enumerate(weights.T))
+        )
 
     def notes(self) -> Texts:
         return unused_notes(self.used[:, :-1])
 
 
 def unused_notes(used: FloatArray) -> Texts:
+    """Return a message for each window about the regressors that add nothing to it."""
+
     def left_out(*flags: float) -> Texts:
-        unused = (j for j, own in enumerate(flags, 1) if not own)
+        unused = (j for j, is_used in enumerate(flags, 1) if not is_used)
         return join_messages(
             *(f"regressor {j} left out: it adds nothing in this window" for j in unused)
         )
 
-    return "" if used.all() else for_each(left_out, *used.T)
+    return "" if used.all() else text_for_each(left_out, *used.T)
 
 
 def lost_to(plans: IntArray, period: int) -> IntArray:
@@ -58,22 +62,28 @@ def lost_to(plans: IntArray, period: int) -> IntArray:
 
 
 def regressors_of(windows: Windows) -> FloatArray:
+    """Return the windows' regressors as the kernels take them: an empty array for none."""
     return np.empty((0, 0)) if windows.exog is None else windows.exog
 
 
 def explained(slopes: FloatArray, exog: FloatArray | None) -> Any:
-    """Column by column: a matrix product would round differently in batches of other sizes."""
+    """Return the regressors' effect.
+
+    It is summed column by column: a matrix product would round differently in batches of other
+    sizes.
+    """
     columns = range(0 if exog is None else exog.shape[-1])
     return sum(slopes[..., j] * np.asarray(exog)[..., j] for j in columns)
 
 
-def prepare(windows: Windows, differences: IntArray, constant: Any) -> Regressions:
+def prepare(windows: Windows, differences: IntArray, constant: BoolArray | bool) -> Regressions:
+    """Difference and scale each window, and regress it on its regressors by least squares."""
     count, exog = len(windows), regressors_of(windows)
     plans, width = np.zeros((count, SLOTS), dtype=np.int64), exog.shape[1] + 1
     room = windows.lengths * (width + 1)
     plans[:, :CONSTANT], plans[:, CONSTANT] = differences, constant
     plans[:, OFFSET] = np.cumsum(room) - room
-    found = Regressions(
+    regressions = Regressions(
         plans,
         np.empty(room.sum()),
         np.zeros((count, width, width)),
@@ -86,13 +96,13 @@ def prepare(windows: Windows, differences: IntArray, constant: Any) -> Regressio
         states = int(lost_to(plans[rows], windows.period).max()) + 1
         filtering = filter_vectors(n, 0, 0) + gap_vectors(n, states) if gaps else 0
         block = scratch.allocate((width + 1) * (n + 1) // 8 + filtering + 8)
-        given = windows.values, exog, windows.bounds, rows, windows.period, gaps
-        prepare_regressions(*given, block, *found)
+        inputs = windows.values, exog, windows.bounds, rows, windows.period, gaps
+        prepare_regressions(*inputs, block, *regressions)
     windows.refuse(
-        (plans[:, COUNT] <= plans[:, REGRESSORS]) & found.used[:, :-1].any(axis=1),
+        (plans[:, COUNT] <= plans[:, REGRESSORS]) & regressions.used[:, :-1].any(axis=1),
         lambda row: (
             f"the window's {counted(int(windows.counts[row]), 'value')} are too few for "
             f"{counted(width - 1, 'regressor')}"
         ),
     )
-    return found
+    return regressions

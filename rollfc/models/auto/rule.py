@@ -42,11 +42,15 @@ def members(traits: Traits, periods: Rising, regressors: bool) -> list[Model]:
         if not (traits.long and nested):
             return [on_logs(Harmonic(seasons)), on_roots(MSTL(periods=seasons)), on_logs(Theta())]
         stl = Latest(on_logs(MSTL(AutoARIMA(), nested)), CYCLES_FOR_MSTL * nested[-1])
-        return [Lags(nested), stl, *[on_logs(Lags(nested))] * traits.non_negative]
+        if traits.non_negative:
+            return [Lags(nested), stl, on_logs(Lags(nested))]
+        return [Lags(nested), stl]
     chosen = [on_roots(AutoETS()), on_roots(AutoARIMA()), on_logs(Theta())]
     chosen = [
-        Latest(own, VALUES_FOR_ONE_SEASON) for own in (*chosen, regressed(Decomposed(Drift())))
+        Latest(model, VALUES_FOR_ONE_SEASON) for model in (*chosen, regressed(Decomposed(Drift())))
     ]
     if traits.long and nested:
         chosen[-1] = on_roots(Lags(nested))
-    return chosen + [on_roots(Harmonic(seasons))] * (len(seasons) > 1)
+    if len(seasons) > 1:
+        chosen.append(on_roots(Harmonic(seasons)))
+    return chosen

@@ -39,8 +39,8 @@ class Croston(Family):
     @property
     def name(self) -> str:
         """The variants have names of their own, so that a list may hold all three."""
-        own = {"classic": "CrostonClassic", "tsb": "CrostonTSB"}
-        return own.get(self.method, type(self).__name__)
+        variants = {"classic": "CrostonClassic", "tsb": "CrostonTSB"}
+        return variants.get(self.method, type(self).__name__)
 
     def cost(self, n: float, period: int, engine: Engine) -> float:
         return 1e-6 + 1e-8 * n
@@ -51,8 +51,8 @@ class Croston(Family):
     def _fits(self, windows: Windows, launches: IntArray) -> Fits:
         demand.refuse_negative(windows, "Croston")
         moments = np.empty((2, len(windows)))
-        given = windows.values, windows.without_first(launches).bounds, _METHODS.index(self.method)
-        croston(*given, self.alpha, moments, np.empty(0))
+        inputs = windows.values, windows.without_first(launches).bounds, _METHODS.index(self.method)
+        croston(*inputs, self.alpha, moments, np.empty(0))
         means, dispersions = moments
 
         def predict(horizon: int, future: FloatArray | None) -> demand.NegativeBinomial:
@@ -65,7 +65,7 @@ class Croston(Family):
 
         def describe() -> Details:
             fitted = np.full(windows.longest, np.nan)
-            croston(*given, self.alpha, moments, fitted[launches[0] :])
+            croston(*inputs, self.alpha, moments, fitted[launches[0] :])
             return Details({"alpha": self.alpha, "dispersion": dispersions.item()}, fitted)
 
         return Fits(

@@ -1,14 +1,12 @@
 """What the families for demand share: the launch, and the negative binomial."""
 
-from typing import Any
-
 import numpy as np
 
 from rollfc.common.errors import counted
 from rollfc.kernels.counts import count_quantiles, find_launches
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.models.distributions import Distribution
-from rollfc.models.messages import Texts, for_each
+from rollfc.models.messages import Texts, text_for_each
 from rollfc.models.windows import Windows
 
 # Less excess variance than this is a Poisson's, as nearly as lgamma can tell.
@@ -20,7 +18,9 @@ WIDEST_SUMMED = 300.0
 class NegativeBinomial(Distribution):
     """Counts of a `unit`. A variance below the mean gives the Poisson."""
 
-    def __init__(self, mean: FloatArray, variance: FloatArray, unit: Any = 1.0) -> None:
+    def __init__(
+        self, mean: FloatArray, variance: FloatArray, unit: FloatArray | float = 1.0
+    ) -> None:
         super().__init__(mean)
         self._unit = np.broadcast_to(unit, mean.shape)[:, None]
         self._counts = mean / unit
@@ -31,15 +31,15 @@ class NegativeBinomial(Distribution):
         return self.quantiles(np.array([0.5]))[:, 0]
 
     def quantiles(self, levels: FloatArray) -> FloatArray:
-        ratio, found = 1 + self._excess, np.empty((self.mean.size, levels.size))
+        ratio, counts = 1 + self._excess, np.empty((self.mean.size, levels.size))
         wide = ~(np.maximum(np.sqrt(self._counts * ratio), ratio / 10) <= WIDEST_SUMMED)
-        count_quantiles(np.where(wide, 0.0, self._counts), self._excess, np.array(levels), found)
+        count_quantiles(np.where(wide, 0.0, self._counts), self._excess, np.array(levels), counts)
         if wide.any():
             from scipy.special import gammaincinv
 
             scale = ratio[wide, None]
-            found[wide] = np.round(scale * gammaincinv(self._counts[wide, None] / scale, levels))
-        return np.asarray(found * self._unit)
+            counts[wide] = np.round(scale * gammaincinv(self._counts[wide, None] / scale, levels))
+        return np.asarray(counts * self._unit)
 
     def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
         excess, size = self._excess[:, None], (self.mean.size, count)
@@ -48,6 +48,7 @@ class NegativeBinomial(Distribution):
 
 
 def refuse_negative(windows: Windows, name: str) -> None:
+    """Refuse, in the name of a family, the windows that hold a negative value."""
     lowest = windows.extremes[0]
     windows.refuse(
         lowest < 0,
@@ -55,21 +56,25 @@ def refuse_negative(windows: Windows, name: str) -> None:
     )
 
 
-def are_whole(windows: Windows) -> Any:
+def are_whole(windows: Windows) -> BoolArray:
+    """Return for each window whether all its values are whole numbers."""
     first, stop = windows.bounds[:, 0].min(), windows.bounds[:, 1].max()
     values = windows.values[first:stop]
     fractions = np.append(0, np.cumsum(values > np.floor(values)))[windows.bounds - first]
-    return fractions[:, 0] == fractions[:, 1]
+    return np.asarray(fractions[:, 0] == fractions[:, 1])
 
 
 def zeros_before_launch(windows: Windows) -> IntArray:
+    """Return for each window the number of leading zeros that come before the product's launch."""
     launches = np.empty(len(windows), dtype=np.int64)
     find_launches(windows.values, windows.bounds, launches)
     return launches
 
 
 def launch_notes(launches: IntArray) -> Texts:
+    """Return a message for each window about the zeros that were left out."""
+
     def note(zeros: int) -> str:
         return f"{counted(zeros, 'zero')} before the launch left out" if zeros else ""
 
-    return for_each(note, launches)
+    return text_for_each(note, launches)

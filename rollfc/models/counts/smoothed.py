@@ -9,8 +9,9 @@ from rollfc.kernels.counts import forecast_smoothings, weigh_smoothings
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.counts import demand
 from rollfc.models.family import Family, fit_all
-from rollfc.models.fits import Details, Fits, by_group
-from rollfc.models.messages import for_each, join_messages, where
+from rollfc.models.fits import Details, Fits
+from rollfc.models.groups import fit_by_group
+from rollfc.models.messages import join_messages, text_for_each, text_where
 from rollfc.models.windows import Engine, Windows
 
 # A few sales cannot tell the rate, so the prior leans on the customary 0.1 to 0.2, undamped.
@@ -33,13 +34,13 @@ class _Estimates(NamedTuple):
     dispersions: FloatArray
 
 
-def _fits(windows: Windows, launches: IntArray, found: _Estimates, owners: IntArray) -> Fits:
+def _fits(windows: Windows, launches: IntArray, estimates: _Estimates, owners: IntArray) -> Fits:
     demand.refuse_negative(windows, "Counts")
     bounds = windows.without_first(launches[owners]).bounds
 
     def moments(horizon: int) -> tuple[FloatArray, FloatArray]:
         sums, fitted = np.zeros((2, len(windows), horizon)), np.zeros((2, windows.longest))
-        forecast_smoothings(windows.values, bounds, owners, _RATES, fitted, *found, sums)
+        forecast_smoothings(windows.values, bounds, owners, _RATES, fitted, *estimates, sums)
         return sums, fitted[1]
 
     def predict(horizon: int, future: FloatArray | None) -> demand.NegativeBinomial:
@@ -47,30 +48,36 @@ def _fits(windows: Windows, launches: IntArray, found: _Estimates, owners: IntAr
         return demand.NegativeBinomial(means, squares - means**2)
 
     def describe() -> Details:
-        weights, skipped = found.weights[owners[0]], int(launches[owners[0]])
+        weights, skipped = estimates.weights[owners[0]], int(launches[owners[0]])
         params = {
             "alpha": weights @ _RATES[:, 0],
             "phi": weights @ _RATES[:, 1],
-            "dispersion": weights @ found.dispersions[owners[0]],
+            "dispersion": weights @ estimates.dispersions[owners[0]],
         }
         fitted = np.append(np.full(skipped, np.nan), moments(0)[1])[: windows.longest]
         return Details({name: float(value) for name, value in params.items()}, fitted, dof=1)
 
-    def carry(longer: Windows, rows: IntArray) -> Fits:
-        def fit(launched: bool, some: Windows, at: IntArray) -> Fits:
+    def update(longer: Windows, rows: IntArray) -> Fits:
+        def fit(launched: int, group: Windows, group_rows: IntArray) -> Fits:
             if launched:
-                return fit_all(Counts(), some).saying("refitted: the first demand has come")
-            return _fits(some, launches, found, owners[rows[at]])
+                return fit_all(Counts(), group).with_message("refitted: the first demand has come")
+            return _fits(group, launches, estimates, owners[rows[group_rows]])
 
-        return by_group(longer, (found.usual[owners[rows]] == 0) & (longer.extremes[1] > 0), fit)
+        return fit_by_group(
+            longer, (estimates.usual[owners[rows]] == 0) & (longer.extremes[1] > 0), fit
+        )
 
-    seasonal = (found.factors != 1).any(axis=1)[owners]
-    fractions = where(~demand.are_whole(windows), "the values are not whole, but the quantiles are")
+    seasonal = (estimates.factors != 1).any(axis=1)[owners]
+    fractions = text_where(
+        ~demand.are_whole(windows), "the values are not whole, but the quantiles are"
+    )
     return Fits(
-        for_each(lambda own: f"Counts[{windows.period}]" if own else "Counts", seasonal),
+        text_for_each(
+            lambda has_season: f"Counts[{windows.period}]" if has_season else "Counts", seasonal
+        ),
         predict,
         describe,
-        carry,
+        update,
         messages=join_messages(
             windows.gap_notes(), demand.launch_notes(launches[owners]), fractions
         ),
@@ -96,9 +103,9 @@ class Counts(Family):
     def fit_many(self, windows: Windows) -> Fits:
         demand.refuse_negative(windows, "Counts")
         count, launches = len(windows), demand.zeros_before_launch(windows)
-        found = _Estimates(
+        estimates = _Estimates(
             np.empty((count, windows.period)), np.empty(count), *np.empty((2, count, len(_RATES)))
         )
         bounds = windows.without_first(launches).bounds
-        weigh_smoothings(windows.values, bounds, _RATES, np.empty(windows.longest), *found)
-        return _fits(windows, launches, found, np.arange(count))
+        weigh_smoothings(windows.values, bounds, _RATES, np.empty(windows.longest), *estimates)
+        return _fits(windows, launches, estimates, np.arange(count))

@@ -1,6 +1,7 @@
 """From windows to estimated ETS forms, and from those to forecasts."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +17,10 @@ from rollfc.models.distributions import Distribution, Normal, Simulated
 from rollfc.models.ets.forms import named_parameters, spec
 from rollfc.models.ets.refit import refit_with_statsmodels
 from rollfc.models.family import Family, fit_all
-from rollfc.models.fits import Details, Fits, by_group, interleaved
+from rollfc.models.fits import Details, Fits
+from rollfc.models.groups import fit_by_group, interleaved
 from rollfc.models.maximise import KERNELS_STAND, TOO_COSTLY
-from rollfc.models.messages import Texts, join_messages, pick, where
+from rollfc.models.messages import Texts, join_messages, text_where, texts_at
 from rollfc.models.windows import Windows
 
 # statsmodels' gradient takes a pass for each parameter, and a pass moves every seasonal state.
@@ -38,48 +40,58 @@ class Estimates(NamedTuple):
     def forms(self) -> IntArray:
         return np.array(self.candidates)[self.winners]
 
-    def of_forms(self, measure: Any) -> Any:
+    def of_forms(self, measure: Callable[[Form], int]) -> IntArray:
+        """Return a measure of each window's form, such as its number of parameters."""
         return np.array([measure(form) for form in self.candidates])[self.winners]
 
 
 def _filter(
-    windows: Windows, owners: IntArray, found: Estimates, fitted: FloatArray | None = None
+    windows: Windows, owners: IntArray, estimates: Estimates, fitted: FloatArray | None = None
 ) -> tuple[FloatArray, FloatArray]:
-    slots = found.points.shape[1]
+    slots = estimates.points.shape[1]
     finals, sums = np.zeros((len(windows), slots)), np.empty((2, len(windows)))
-    given = windows.values, windows.bounds, owners, found.forms, found.points, found.units
+    inputs = (
+        windows.values,
+        windows.bounds,
+        owners,
+        estimates.forms,
+        estimates.points,
+        estimates.units,
+    )
     filter_ets(
-        *given, scratch.allocate(slots), finals, sums, np.empty(0) if fitted is None else fitted
+        *inputs, scratch.allocate(slots), finals, sums, np.empty(0) if fitted is None else fitted
     )
     return finals, sums
 
 
-def _refit(windows: Windows, found: Estimates) -> Estimates:
-    _, (squares, _) = _filter(windows, np.arange(len(windows)), found)
+def _refit(windows: Windows, estimates: Estimates) -> Estimates:
+    _, (squares, _) = _filter(windows, np.arange(len(windows)), estimates)
     gaps = windows.counts < windows.lengths
-    costly = windows.lengths * found.of_forms(ets.count_parameters) ** 2 > MOST_STATSMODELS_WORK
+    costly = windows.lengths * estimates.of_forms(ets.count_parameters) ** 2 > MOST_STATSMODELS_WORK
     # An exact fit has an unbounded likelihood, with nothing left to maximise.
     inexact = squares > EXACT_FIT * windows.counts
     for row in np.flatnonzero(inexact & ~gaps & ~costly).tolist():
-        form, (offset, scale) = found.candidates[found.winners[row]], found.units[row]
+        form, (offset, scale) = estimates.candidates[estimates.winners[row]], estimates.units[row]
         z = (windows.values[slice(*windows.bounds[row])] - offset) / scale
-        point = found.points[row, : ets.SEASONS + form.period]
+        point = estimates.points[row, : ets.SEASONS + form.period]
         point[:] = refit_with_statsmodels(z, form, point)
-    no_gaps = where(gaps, f"{KERNELS_STAND}: statsmodels' ETS takes no missing values")
-    return found._replace(messages=join_messages(no_gaps, where(costly & ~gaps, TOO_COSTLY)))
+    no_gaps = text_where(gaps, f"{KERNELS_STAND}: statsmodels' ETS takes no missing values")
+    return estimates._replace(
+        messages=join_messages(no_gaps, text_where(costly & ~gaps, TOO_COSTLY))
+    )
 
 
 def estimate(windows: Windows, candidates: tuple[Form, ...]) -> Estimates:
     """The best of `candidates` in each window; the first is tried however short that is."""
     count, slots = len(windows), ets.SEASONS + max(form.period for form in candidates)
     winners = np.empty(count, dtype=np.int64)
-    found = Estimates(candidates, winners, np.zeros((count, slots)), np.empty((count, 2)))
+    estimates = Estimates(candidates, winners, np.zeros((count, slots)), np.empty((count, 2)))
     block = scratch.allocate(
         optimiser_vectors(windows.longest, slots) + windows.longest // 4 + 2 * slots + 24
     )
-    given = windows.values, windows.bounds, windows.extremes, np.array(candidates)
-    search_ets(*given, block, winners, found.points, found.units)
-    return found if windows.engine == "numba" else _refit(windows, found)
+    inputs = windows.values, windows.bounds, windows.extremes, np.array(candidates)
+    search_ets(*inputs, block, winners, estimates.points, estimates.units)
+    return estimates if windows.engine == "numba" else _refit(windows, estimates)
 
 
 def _forecast(
@@ -95,11 +107,13 @@ def _forecast(
         return Normal((offsets + scales * means)[rows].ravel(), sd.ravel(), memories[rows[0]])
 
     def simulated(rows: IntArray) -> Distribution:
-        def paths(some: slice, shocks: FloatArray) -> FloatArray:
-            at, block = rows[some], scratch.allocate(vectors)
-            values = np.empty((at.size, *shocks.shape))
-            simulate_ets(forms[at], finals[at], sigmas[at], shocks, block, values)
-            values *= scales[at, None]
+        def paths(batch: slice, shocks: FloatArray) -> FloatArray:
+            batch_rows, block = rows[batch], scratch.allocate(vectors)
+            values = np.empty((batch_rows.size, *shocks.shape))
+            simulate_ets(
+                forms[batch_rows], finals[batch_rows], sigmas[batch_rows], shocks, block, values
+            )
+            values *= scales[batch_rows, None]
             return values
 
         return Simulated((scales * means)[rows], (scales * medians)[rows], paths)
@@ -109,13 +123,18 @@ def _forecast(
     return interleaved([(rows, make(rows)) for rows, make in kinds if rows.size], horizon)
 
 
-def _describe(windows: Windows, owners: IntArray, found: Estimates, sigma: float) -> Details:
+def _describe(windows: Windows, owners: IntArray, estimates: Estimates, sigma: float) -> Details:
     owner, fitted = owners[0], np.empty(windows.longest)
-    _filter(windows, owners, found, fitted)
-    form, (offset, scale) = found.candidates[found.winners[owner]], found.units[owner].tolist()
+    _filter(windows, owners, estimates, fitted)
+    form, (offset, scale) = (
+        estimates.candidates[estimates.winners[owner]],
+        estimates.units[owner].tolist(),
+    )
     errors = (windows.values[slice(*windows.bounds[0])] - offset) / scale - fitted
     relative = form.error == MULTIPLICATIVE
-    params = named_parameters(form, found.points[owner, : ets.SEASONS + form.period], offset, scale)
+    params = named_parameters(
+        form, estimates.points[owner, : ets.SEASONS + form.period], offset, scale
+    )
     return Details(
         params | {"sigma2": (sigma * (1.0 if relative else scale)) ** 2},
         offset + scale * fitted,
@@ -127,36 +146,40 @@ def _describe(windows: Windows, owners: IntArray, found: Estimates, sigma: float
 def ets_fits(
     family: Family,
     windows: Windows,
-    found: Estimates,
-    carried: tuple[IntArray, FloatArray] | None = None,
+    estimates: Estimates,
+    inherited: tuple[IntArray, FloatArray] | None = None,
 ) -> Fits:
-    """`carried` gives each window's row of `found` and its sigma, if it is not its own."""
-    owners = np.arange(len(windows)) if carried is None else carried[0]
-    finals, (squares, logs) = _filter(windows, owners, found)
-    n, size, units = (
-        windows.counts,
-        found.of_forms(ets.count_parameters)[owners],
-        found.units[owners],
-    )
-    sigmas = np.sqrt(squares / np.maximum(n - size, 1)) if carried is None else carried[1]
+    """Return the fits of estimated ETS models.
+
+    In an update, `inherited` holds each window's row of `estimates` and its sigma.
+    """
+    owners = np.arange(len(windows)) if inherited is None else inherited[0]
+    finals, (squares, logs) = _filter(windows, owners, estimates)
+    n, units = windows.counts, estimates.units[owners]
+    size = estimates.of_forms(ets.count_parameters)[owners]
+    sigmas = np.sqrt(squares / np.maximum(n - size, 1)) if inherited is None else inherited[1]
     loglik = gaussian_loglik(squares, n) - n * np.log(units[:, 1].copy()) - logs
 
-    def carry(longer: Windows, rows: IntArray) -> Fits:
-        def fit(possible: bool, some: Windows, at: IntArray) -> Fits:
+    def update(longer: Windows, rows: IntArray) -> Fits:
+        def fit(possible: int, group: Windows, group_rows: IntArray) -> Fits:
             if possible:
-                return ets_fits(family, some, found, (owners[rows[at]], sigmas[rows[at]]))
-            return fit_all(family, some).saying("refitted: the new values are not all positive")
+                return ets_fits(
+                    family, group, estimates, (owners[rows[group_rows]], sigmas[rows[group_rows]])
+                )
+            return fit_all(family, group).with_message(
+                "refitted: the new values are not all positive"
+            )
 
-        additive = found.of_forms(ets.is_additive)[owners[rows]]
-        return by_group(longer, additive | (longer.extremes[0] > 0), fit)
+        additive = estimates.of_forms(ets.is_additive)[owners[rows]]
+        return fit_by_group(longer, additive | (longer.extremes[0] > 0), fit)
 
-    specs = np.array([spec(form) for form in found.candidates], dtype=object)
+    specs = np.array([spec(form) for form in estimates.candidates], dtype=object)
     return Fits(
-        pick(specs[found.winners], owners),
-        lambda horizon, _: _forecast(found.forms[owners], finals, units, sigmas, horizon),
-        lambda: _describe(windows, owners, found, sigmas.item()),
-        carry,
+        texts_at(specs[estimates.winners], owners),
+        lambda horizon, _: _forecast(estimates.forms[owners], finals, units, sigmas, horizon),
+        lambda: _describe(windows, owners, estimates, sigmas.item()),
+        update,
         loglik,
         aicc(loglik, size + 1, n),
-        join_messages(windows.gap_notes(), pick(found.messages, owners)),
+        join_messages(windows.gap_notes(), texts_at(estimates.messages, owners)),
     )

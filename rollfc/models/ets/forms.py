@@ -13,6 +13,7 @@ _LETTERS = {code: letter for letter, code in _CODES.items()}
 
 
 def parse_form(text: str, period: int) -> Form:
+    """Return the form that a text such as "AAdN" names."""
     match = re.fullmatch(r"([AM]),?(N|Ad|A),?([NAM])", text) if isinstance(text, str) else None
     if match is None:
         raise InputError(
@@ -24,6 +25,7 @@ def parse_form(text: str, period: int) -> Form:
 
 
 def spec(form: Form) -> str:
+    """Return the form as R prints it, such as "ETS(A,Ad,N)"."""
     return f"ETS({_LETTERS[form.error]},{_LETTERS[form.trend]},{_LETTERS[form.season]})"
 
 

@@ -27,6 +27,7 @@ _BOUNDS = {
 
 
 def statsmodels_model(z: FloatArray, form: Form) -> Any:
+    """Return statsmodels' `ETSModel` of a form, with free initial states."""
     from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
     # Its own guess at the initial states is slow, unused here, and refuses short series. Calling
@@ -69,11 +70,11 @@ def refit_with_statsmodels(z: FloatArray, form: Form, point: FloatArray) -> Floa
 
     bounds = [_BOUNDS.get(slot, (-math.inf, math.inf)) for slot in free.tolist()]
     start = point[free]
-    found = maximise(loglik, start, z.size, bounds)
-    if found is start:
+    optimum = maximise(loglik, start, z.size, bounds)
+    if optimum is start:
         return point
     refitted = point.copy()
-    refitted[free] = found
+    refitted[free] = optimum
     refitted = renormalised(form, refitted, refitted[ets.SEASONS :].mean())
     admissible = is_forecastable(np.array([form]), refitted, scratch.allocate(point.size))
     return refitted if admissible else point

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 from rollfc.models.arima.families import AutoARIMA
 from rollfc.models.family import Family, fit_all
-from rollfc.models.fits import Fits, seen_as
-from rollfc.models.messages import for_each
+from rollfc.models.fits import Fits
+from rollfc.models.messages import text_for_each
 from rollfc.models.seasonal import periods as seasons
 from rollfc.models.seasonal import waves
+from rollfc.models.views import fit_with_settings
 from rollfc.models.windows import Engine, Windows
 from rollfc.models.wrappers.latest import Latest
 
@@ -44,15 +45,17 @@ class Harmonic(Family):
         least = [waves.LEAST_CYCLES * period for period in periods]
         seasons.refuse_short(windows, "Harmonic", periods, least)
 
-        def fit(own: seasons.Rising, some: Windows) -> Fits:
+        def fit(usable: seasons.Rising, group: Windows) -> Fits:
             def label(*pairs: int) -> str:
-                parts = (f"{seasons.written([p])}: {k}" for p, k in zip(own, pairs, strict=True))
+                parts = (f"{seasons.written([p])}: {k}" for p, k in zip(usable, pairs, strict=True))
                 return f"Harmonic[{', '.join(parts)}] + "
 
-            found = waves.estimate(some, own, MOST_PAIRS)
-            return waves.with_waves(some, found, for_each(label, *found.pairs.T), _errors)
+            estimates = waves.estimate(group, usable, MOST_PAIRS)
+            return waves.with_waves(
+                group, estimates, text_for_each(label, *estimates.pairs.T), _errors
+            )
 
-        return seen_as(
+        return fit_with_settings(
             windows,
             lambda plain: seasons.by_periods(plain, periods, least, fit),
             period=1,

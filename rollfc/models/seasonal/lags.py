@@ -32,11 +32,15 @@ def _terms(h: int, periods: tuple[int, ...], regressors: int) -> list[tuple[int,
     backs = [period * math.ceil(h / period) for period in periods]
     for place in reversed(range(len(periods))):
         period, profile = periods[place], FIRST_PROFILE + place
-        terms += [(track, at) for track in (SERIES, profile) for at in (h - backs[place], -period)]
-        terms += [(LEVEL, -period)] + [(profile, h - backs[0] - period)] * (place > 0)
+        terms += [
+            (track, lag) for track in (SERIES, profile) for lag in (h - backs[place], -period)
+        ]
+        terms.append((LEVEL, -period))
+        if place > 0:
+            terms.append((profile, h - backs[0] - period))
     terms += [(SERIES, 0), (SERIES, -1), (SERIES, -2), (long_level, 0)]
     places = (h, 0, *(h - back for back in backs))
-    return terms + [(long_level + 1 + j, at) for j in range(regressors) for at in places]
+    return terms + [(long_level + 1 + j, lag) for j in range(regressors) for lag in places]
 
 
 @dataclass(frozen=True)
@@ -75,16 +79,16 @@ class Lags(Family):
             width = terms.shape[1] + 2
             room = (len(means) + regressors) * (windows.longest + horizon)
             block = scratch.allocate((room + width * (MOST_ROWS + 2 * width + 8)) // 4 + 8)
-            found = np.empty((2, count, horizon))
-            given = known, whole, exog, np.ascontiguousarray(future), copies.bounds, estimated
-            forecast_by_step(*given, self.periods[0], means, terms, block, *found)
-            forecasts, spreads = found * sizes[:, None]
+            outputs = np.empty((2, count, horizon))
+            inputs = known, whole, exog, np.ascontiguousarray(future), copies.bounds, estimated
+            forecast_by_step(*inputs, self.periods[0], means, terms, block, *outputs)
+            forecasts, spreads = outputs * sizes[:, None]
             sd = math.sqrt(math.pi / 2) * spreads.ravel()
             return Normal((centres[:, None] + forecasts).ravel(), sd, np.ones(horizon))
 
         return Fits(
             f"Lags[{written(self.periods)}]",
             predict,
-            carry=lambda longer, owners: self._fits(longer, estimated[owners]),
+            updater=lambda longer, owners: self._fits(longer, estimated[owners]),
             messages=windows.gap_notes("interpolated in the lags"),
         )

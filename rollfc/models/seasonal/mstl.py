@@ -48,8 +48,8 @@ class MSTL(Wrapper):
             least[-1] = CYCLES_OF_A_LONG_PERIOD * periods[-1]
         seasons.refuse_short(windows, "MSTL", periods, least)
 
-        def fit(own: seasons.Rising, some: Windows) -> Fits:
-            label, inner = f"MSTL[{seasons.written(own)}]", partial(fit_all, self._inner)
-            return with_seasons(some, list(map(int, own)), label, inner)
+        def fit(usable: seasons.Rising, group: Windows) -> Fits:
+            label, inner = f"MSTL[{seasons.written(usable)}]", partial(fit_all, self._inner)
+            return with_seasons(group, list(map(int, usable)), label, inner)
 
         return seasons.by_periods(windows, periods, least, fit)

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from rollfc.common.checks import seasonal_periods
-from rollfc.models.fits import Fits, by_group
+from rollfc.kernels.toolkit.jit import IntArray
+from rollfc.models.fits import Fits
+from rollfc.models.groups import fit_by_group
 from rollfc.models.windows import Windows
 
 Periods = Sequence[float] | float | None
@@ -14,19 +16,21 @@ Rising = tuple[float, ...]
 
 
 def checked(periods: Periods) -> Rising | None:
+    """Return the user's periods in rising order, or raise if they are not valid."""
     return None if periods is None else seasonal_periods(periods)
 
 
-def proposed(given: Any, windows: Windows) -> Rising:
-    """Those `given`; else the calendar's, unless the run has a period that is none of them."""
-    if given is not None:
-        return tuple(given)
+def proposed(requested: Any, windows: Windows) -> Rising:
+    """Return the user's periods, or else the calendar's if the run's period is one of them."""
+    if requested is not None:
+        return tuple(requested)
     if windows.period in map(round, windows.periods):
         return windows.periods
-    return (float(windows.period),) * (windows.period > 1)
+    return (float(windows.period),) if windows.period > 1 else ()
 
 
 def written(periods: Sequence[float]) -> str:
+    """Return the periods as a specification shows them."""
     return ", ".join(f"{period:.6g}" for period in np.round(periods, 2))
 
 
@@ -36,18 +40,20 @@ def by_periods(
     least: Sequence[float],
     fit: Callable[[Rising, Windows], Fits],
 ) -> Fits:
-    """`fit` with the periods of which each window has the `least` number of values."""
+    """Fit each window with the periods for which it holds the `least` number of values."""
 
-    def fit_group(count: int, some: Windows, rows: Any) -> Fits:
+    def fit_group(count: int, group: Windows, rows: IntArray) -> Fits:
         left_out = f"period {written(periods[count:])} left out: the window is too short"
-        return fit(periods[:count], some).always_saying(
+        return fit(periods[:count], group).with_lasting_message(
             left_out if 0 < count < len(periods) else ""
         )
 
-    return by_group(windows, np.searchsorted(least, windows.lengths, side="right"), fit_group)
+    return fit_by_group(windows, np.searchsorted(least, windows.lengths, side="right"), fit_group)
 
 
 def refuse_short(windows: Windows, name: str, periods: Rising, least: Sequence[float]) -> None:
+    """Refuse the windows that are too short for even the first period."""
+
     def reason(row: int) -> str:
         if not periods:
             return f"{name} needs a seasonal period, and there is none. Give periods"

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from rollfc.kernels.toolkit import scratch
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.arima.regression import regressors_of, unused_notes
 from rollfc.models.distributions import Distribution, Mapped, Widened
-from rollfc.models.fits import Details, Fits
-from rollfc.models.messages import Texts, pick
+from rollfc.models.fits import Details, Fits, Fitter
+from rollfc.models.messages import Texts, prefixed, texts_at
 from rollfc.models.seasonal.periods import Rising
 from rollfc.models.windows import Copies, Windows
 
@@ -31,10 +31,11 @@ class Waves(NamedTuple):
     used: FloatArray
     pairs: IntArray
 
-    def at(self, exog: FloatArray | None, times: IntArray, owners: IntArray) -> FloatArray:
+    def values_at(self, exog: FloatArray | None, times: IntArray, owners: IntArray) -> FloatArray:
+        """Return the regression's value at each time, by the slopes of the window in `owners`."""
         values, row = np.empty(times.size), np.empty(self.slopes.shape[1])
-        given = np.empty((0, 0)) if exog is None else np.ascontiguousarray(exog)
-        wave_values(given, times, owners, *self[:-1], row, values)
+        regressors = np.empty((0, 0)) if exog is None else np.ascontiguousarray(exog)
+        wave_values(regressors, times, owners, *self[:-1], row, values)
         return values
 
     def without_waves(self) -> "Waves":
@@ -45,62 +46,66 @@ class Waves(NamedTuple):
 
 
 def estimate(windows: Windows, periods: Rising, most_pairs: int) -> Waves:
+    """Regress each window on its regressors and on the Fourier pairs that AICc chooses."""
     count, exog = len(windows), regressors_of(windows)
     regressors = exog.shape[1]
     most = np.array([min(int(period // 2), most_pairs) for period in periods], dtype=np.int64)
     width = 2 + regressors + 2 * int(most.sum())
     slopes, pairs = np.zeros((count, width - 1)), np.zeros((count, len(periods)), dtype=np.int64)
     centres, used = np.zeros((2, count, regressors))
-    found = Waves(np.array(periods, dtype=np.float64), most, slopes, centres, used, pairs)
+    estimates = Waves(np.array(periods, dtype=np.float64), most, slopes, centres, used, pairs)
     block = scratch.allocate((windows.longest + width * (2 * width + 8)) // 4 + 8)
-    fit_waves(windows.values, exog, windows.bounds, windows.sizes, block, *found)
+    fit_waves(windows.values, exog, windows.bounds, windows.sizes, block, *estimates)
     windows.refuse(
-        (windows.counts <= found.used.sum(axis=1) + 1) & found.used.any(axis=1),
+        (windows.counts <= estimates.used.sum(axis=1) + 1) & estimates.used.any(axis=1),
         lambda row: (
             f"the window is too short for {counted(regressors, 'regressor')}: it holds "
             f"{counted(int(windows.counts[row]), 'value')}"
         ),
     )
-    return found
+    return estimates
 
 
 def with_waves(
-    windows: Windows, found: Waves, labels: Texts, fit: Callable[[Windows], Fits]
+    windows: Windows, estimates: Waves, labels: Texts, fit: Callable[[Windows], Fits]
 ) -> Fits:
     """`fit` on what the regression leaves. Intervals widen for the slopes that were estimated."""
-    size, n = found.used.sum(axis=1) + 2 * found.pairs.sum(axis=1), windows.counts
-    inflation, notes = (n + size) / np.maximum(n - size, 1), unused_notes(found.used)
+    size, n = estimates.used.sum(axis=1) + 2 * estimates.pairs.sum(axis=1), windows.counts
+    inflation, notes = (n + size) / np.maximum(n - size, 1), unused_notes(estimates.used)
 
-    def fits(some: Windows, owners: IntArray, fit: Callable[[Windows], Fits]) -> Fits:
-        copies = Copies(some, owners)
-        explained = found.at(copies.exog, copies.times, copies.each(owners))
+    def fits(batch: Windows, owners: IntArray, fit: Fitter) -> Fits:
+        copies = Copies(batch, owners)
+        explained = estimates.values_at(copies.exog, copies.times, copies.each(owners))
         inner = fit(copies.holding(copies.values - explained, exog=None))
 
         def predict(horizon: int, future: FloatArray | None) -> Distribution:
-            if some.exog is not None and future is None:
+            if batch.exog is not None and future is None:
                 raise InputError(
                     "the model has regressors, so the forecast needs their future values in exog"
                 )
-            times, rows = (
-                (some.lengths[:, None] + np.arange(horizon)).ravel(),
-                owners.repeat(horizon),
+            times = (batch.lengths[:, None] + np.arange(horizon)).ravel()
+            rows = owners.repeat(horizon)
+            exog = None if future is None else future.reshape(times.size, -1)
+            ahead = estimates.values_at(exog, times, rows)[:, None]
+            wider = Widened(
+                inner.predict(horizon, None), lambda variance: variance * inflation[rows]
             )
-            exog: Any = None if future is None else future.reshape(times.size, -1)
-            ahead = found.at(exog, times, rows)[:, None]
-            wider = Widened(inner.predict(horizon, None), lambda own: own * inflation[rows])
-            return Mapped(wider, lambda own: own + ahead)
+            return Mapped(wider, lambda values: values + ahead)
 
         def describe() -> Details:
-            own, slopes = inner.describe(), found.slopes[owners[0], 1:][: found.used.shape[1]]
+            details, slopes = (
+                inner.describe(),
+                estimates.slopes[owners[0], 1:][: estimates.used.shape[1]],
+            )
             params = {f"exog{j}": slope for j, slope in enumerate(slopes.tolist(), 1)}
-            fitted = None if own.fitted is None else own.fitted + explained
-            return replace(own, params={**own.params, **params}, fitted=fitted)
+            fitted = None if details.fitted is None else details.fitted + explained
+            return replace(details, params={**details.params, **params}, fitted=fitted)
 
-        def carry(longer: Windows, rows: IntArray) -> Fits:
-            return fits(longer, owners[rows], lambda left: inner.carried(left, rows))
+        def update(longer: Windows, rows: IntArray) -> Fits:
+            return fits(longer, owners[rows], inner.continuing(rows))
 
         whole = replace(inner, predict=predict, describe=describe, loglik=math.nan, aicc=math.nan)
-        whole = replace(whole, specs=pick(labels, owners) + inner.specs)
-        return whole.saying(pick(notes, owners)).carrying(carry)
+        whole = replace(whole, specs=prefixed(texts_at(labels, owners), inner.specs))
+        return whole.with_message(texts_at(notes, owners)).with_update(update)
 
     return fits(windows, np.arange(len(windows)), fit)

@@ -10,6 +10,8 @@ from rollfc.models.windows import Engine
 
 @dataclass(frozen=True)
 class Wrapper(Family):
+    """A family that holds one other model."""
+
     model: ModelLike
 
     def __post_init__(self) -> None:

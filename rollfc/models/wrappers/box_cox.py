@@ -4,18 +4,18 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from rollfc.common.errors import InputError
 from rollfc.kernels.guerrero import choose_lambdas
 from rollfc.kernels.toolkit import scratch
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.models.distributions import QUADRATURE_LEVELS, Distribution, Mapped, expectation
 from rollfc.models.family import fit_all
 from rollfc.models.fits import Details, Fits
-from rollfc.models.messages import CAPPED, for_each, join_messages, where
+from rollfc.models.messages import CAPPED, join_messages, prefixed, text_for_each, text_where
 from rollfc.models.windows import Copies, Windows
 from rollfc.models.wrappers.base import Wrapper
 
@@ -37,7 +37,7 @@ class _Transform(NamedTuple):
     unit: FloatArray
     ceiling: FloatArray
 
-    def rearranged(self, arrange: Callable[[FloatArray], Any]) -> "_Transform":
+    def rearranged(self, arrange: Callable[[FloatArray], FloatArray]) -> "_Transform":
         return _Transform(*map(arrange, self))
 
     def forward(self, y: FloatArray) -> FloatArray:
@@ -58,10 +58,10 @@ class _Transform(NamedTuple):
 def _back_transform(windows: Windows, inner: Distribution, by_window: _Transform) -> Distribution:
     """The mean is the expectation of the inverse, by Gauss-Hermite quadrature over quantiles."""
     steps = inner.mean.size // len(windows)
-    transform = by_window.rearranged(lambda own: own.repeat(steps)[:, None])
+    transform = by_window.rearranged(lambda values: values.repeat(steps)[:, None])
 
-    def in_any_step(mask: Any) -> Any:
-        return mask.reshape(len(windows), -1).any(axis=1)
+    def in_any_step(mask: BoolArray) -> BoolArray:
+        return np.asarray(mask.reshape(len(windows), -1).any(axis=1))
 
     median, top = inner.median()[:, None], transform.top
     windows.refuse(
@@ -83,13 +83,15 @@ def _back_transform(windows: Windows, inner: Distribution, by_window: _Transform
     capped = f"{CAPPED}: the mean is second-order, and values stop at {CEILING:g} times the largest"
     forecast.note = join_messages(
         inner.note,
-        where(unknown, "the mean is not bias-adjusted: the model gives no spread"),
-        where(in_any_step(unbounded) & ~unknown, capped),
+        text_where(unknown, "the mean is not bias-adjusted: the model gives no spread"),
+        text_where(in_any_step(unbounded) & ~unknown, capped),
     )
     return forecast
 
 
-def _refuse_unless_positive(windows: Windows, zero_is_fine: Any, lam: float | str) -> None:
+def _refuse_unless_positive(
+    windows: Windows, zero_is_fine: BoolArray | bool, lam: float | str
+) -> None:
     lowest, fine = windows.extremes[0], np.broadcast_to(zero_is_fine, len(windows))
     windows.refuse(
         (lowest < 0) | ((lowest == 0) & ~fine),
@@ -110,22 +112,20 @@ def _transformed(
         return _back_transform(copies.windows, inner.predict(horizon, future), transform)
 
     def describe() -> Details:
-        own = inner.describe()
-        own = replace(own, params={"lambda": transform.lam.item(), **own.params})
-        if own.fitted is None:
-            return own
-        innovations = z - own.fitted if own.innovations is None else own.innovations
-        return replace(own, fitted=transform.inverse(own.fitted), innovations=innovations)
+        details = inner.describe()
+        details = replace(details, params={"lambda": transform.lam.item(), **details.params})
+        if details.fitted is None:
+            return details
+        innovations = z - details.fitted if details.innovations is None else details.innovations
+        return replace(details, fitted=transform.inverse(details.fitted), innovations=innovations)
 
-    def carry(longer: Windows, owners: IntArray) -> Fits:
-        kept = transform.rearranged(lambda own: own[owners])
+    def update(longer: Windows, owners: IntArray) -> Fits:
+        kept = transform.rearranged(lambda values: values[owners])
         _refuse_unless_positive(longer, kept.lam > 0, lam)
-        return _transformed(
-            Copies(longer, owners), kept, lam, lambda values: inner.carried(values, owners)
-        )
+        return _transformed(Copies(longer, owners), kept, lam, inner.continuing(owners))
 
-    specs = for_each("BoxCox({:.2f}) + ".format, transform.lam) + inner.specs
-    return replace(inner, specs=specs, predict=predict, describe=describe).carrying(carry)
+    specs = prefixed(text_for_each("BoxCox({:.2f}) + ".format, transform.lam), inner.specs)
+    return replace(inner, specs=specs, predict=predict, describe=describe).with_update(update)
 
 
 @dataclass(frozen=True)

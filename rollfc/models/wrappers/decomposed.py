@@ -10,7 +10,9 @@ import numpy as np
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.distributions import Distribution, Mapped, Widened
 from rollfc.models.family import fit_all
-from rollfc.models.fits import Details, Fits, by_group
+from rollfc.models.fits import Details, Fits, Fitter
+from rollfc.models.groups import fit_by_group
+from rollfc.models.messages import prefixed
 from rollfc.models.seasons import Seasons, can_decompose, decompose_all, spans
 from rollfc.models.windows import Copies, Windows
 from rollfc.models.wrappers.base import Wrapper
@@ -25,14 +27,16 @@ def _carried_forward(
     """
     ends, steps, windows = copies.bounds[:, 1:], np.arange(horizon), copies.windows
     cycles = zip(parts.seasons, periods, strict=True)
-    ahead = np.reshape(sum(own[ends - period + steps % period] for own, period in cycles), (-1, 1))
+    ahead = np.reshape(
+        sum(season[ends - period + steps % period] for season, period in cycles), (-1, 1)
+    )
     averaged = (
         np.minimum(windows.lengths / period, span / 2)
         for period, span in zip(periods, spans(len(periods)), strict=True)
     )
     excess = np.repeat(math.prod((k + 1) / (k - 1) for k in averaged) - 1, horizon)
     most = np.repeat(2 * copies.sums(parts.remainder**2) / windows.lengths, horizon)
-    wider = Widened(inner, lambda own: own + excess * np.minimum(own, most))
+    wider = Widened(inner, lambda variance: variance + excess * np.minimum(variance, most))
     return Mapped(wider, lambda rows: rows + ahead)
 
 
@@ -49,31 +53,31 @@ def with_seasons(
         return _carried_forward(inner.predict(horizon, future), parts, copies, periods, horizon)
 
     def describe() -> Details:
-        own = inner.describe()
-        return replace(own, fitted=None if own.fitted is None else own.fitted + season)
+        details = inner.describe()
+        return replace(details, fitted=None if details.fitted is None else details.fitted + season)
 
-    def carry(longer: Windows, owners: IntArray) -> Fits:
-        return with_seasons(
-            longer, periods, label, lambda adjusted: inner.carried(adjusted, owners)
-        )
+    def update(longer: Windows, owners: IntArray) -> Fits:
+        return with_seasons(longer, periods, label, inner.continuing(owners))
 
     # The adjusted series' likelihood does not pay for the season, so it compares with nothing.
     return replace(
         inner,
-        specs=f"{label} + " + inner.specs,
+        specs=prefixed(f"{label} + ", inner.specs),
         predict=predict,
         describe=describe,
         loglik=math.nan,
         aicc=math.nan,
-    ).carrying(carry)
+    ).with_update(update)
 
 
-def _without_season(windows: Windows, fit: Callable[[Windows], Fits]) -> Fits:
+def _without_season(windows: Windows, fit: Fitter) -> Fits:
     inner = fit(replace(windows, period=1, periods=()))
     note = "no season: the window holds no more than two periods" if windows.period > 1 else ""
-    return inner.saying(note).carrying(
-        lambda longer, owners: _without_season(longer, lambda plain: inner.carried(plain, owners))
-    )
+
+    def update(longer: Windows, owners: IntArray) -> Fits:
+        return _without_season(longer, inner.continuing(owners))
+
+    return inner.with_message(note).with_update(update)
 
 
 @dataclass(frozen=True)
@@ -90,10 +94,10 @@ class Decomposed(Wrapper):
         return False
 
     def fit_many(self, windows: Windows) -> Fits:
-        def fit(seasonal: bool, some: Windows, rows: IntArray) -> Fits:
+        def fit(seasonal: int, group: Windows, rows: IntArray) -> Fits:
             inner = partial(fit_all, self._inner)
             if seasonal:
-                return with_seasons(some, [some.period], "STL", inner)
-            return _without_season(some, inner)
+                return with_seasons(group, [group.period], "STL", inner)
+            return _without_season(group, inner)
 
-        return by_group(windows, can_decompose(windows.lengths, windows.period), fit)
+        return fit_by_group(windows, can_decompose(windows.lengths, windows.period), fit)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -14,18 +14,19 @@ from rollfc.models.adapters.recognise import ModelLike, as_model, local_model
 from rollfc.models.distributions import Distribution
 from rollfc.models.family import Family, fit_all
 from rollfc.models.fits import Details, Fits
-from rollfc.models.messages import for_each, join_messages
+from rollfc.models.messages import join_messages, text_for_each
 from rollfc.models.protocol import Model
 from rollfc.models.windows import Engine, Windows
 
-Blend = Callable[[Sequence[Any]], FloatArray]
+Blend = Callable[[Sequence[FloatArray]], FloatArray]
 
 
-def _average(weights: Sequence[float], arrays: Sequence[Any]) -> FloatArray:
+def _average(weights: Sequence[float], arrays: Sequence[FloatArray]) -> FloatArray:
     return np.asarray(sum(weight * array for weight, array in zip(weights, arrays, strict=True)))
 
 
-def middle(arrays: Sequence[Any]) -> FloatArray:
+def median_blend(arrays: Sequence[FloatArray]) -> FloatArray:
+    """Return the median of the members' values."""
     return np.asarray(np.median(arrays, axis=0))
 
 
@@ -46,7 +47,7 @@ class Blended(Distribution):
     def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
         # Blending independent paths would shrink the spread, so blend them rank by rank.
         paths = [member.sample(count, rng) for member in self._members]
-        ordered = self._blend([np.sort(own, axis=1) for own in paths])
+        ordered = self._blend([np.sort(member_paths, axis=1) for member_paths in paths])
         ranks = self._blend(paths).argsort(axis=1).argsort(axis=1)
         return np.take_along_axis(ordered, ranks, axis=1)
 
@@ -57,23 +58,28 @@ def blended(
     blend: Blend,
     join: Callable[[list[Distribution], Blend], Distribution] = Blended,
 ) -> Fits:
+    """Return the fits of a model whose forecasts are a blend of its members'."""
+
     def predict(horizon: int, future: FloatArray | None) -> Distribution:
         return join([member.predict(horizon, future) for member in members], blend)
 
     def describe() -> Details:
         fitted = [member.describe().fitted for member in members]
-        if blend is middle:  # Which needs no weights, so it can do without some.
-            fitted = [own for own in fitted if own is not None] or fitted
-        return Details(fitted=None if any(own is None for own in fitted) else blend(fitted))
+        known = [values for values in fitted if values is not None]
+        # The median needs no weights, so it can do without some members.
+        is_enough = len(known) == len(fitted) or (known and blend is median_blend)
+        return Details(fitted=blend(known) if is_enough else None)
 
-    def carry(longer: Windows, owners: IntArray) -> Fits:
-        return blended([member.carried(longer, owners) for member in members], label, blend, join)
+    def update(longer: Windows, owners: IntArray) -> Fits:
+        return blended([member.update(longer, owners) for member in members], label, blend, join)
 
     return Fits(
-        for_each(lambda *specs: f"{label}({', '.join(specs)})", *(own.specs for own in members)),
+        text_for_each(
+            lambda *specs: f"{label}({', '.join(specs)})", *(member.specs for member in members)
+        ),
         predict,
         describe,
-        carry if all(member.carry for member in members) else None,
+        update if all(member.updater for member in members) else None,
         messages=join_messages(*(member.messages for member in members)),
     )
 
@@ -122,6 +128,6 @@ class Ensemble(Family):
     def fit_many(self, windows: Windows) -> Fits:
         members = [fit_all(member, windows) for member in self.parts()]
         if self.how == "median":
-            return blended(members, "Median", middle)
+            return blended(members, "Median", median_blend)
         weights = self.weights or [1 / len(members)] * len(members)
         return blended(members, "Ensemble", partial(_average, weights))

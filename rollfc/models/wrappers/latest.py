@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rollfc.models.family import fit_all
-from rollfc.models.fits import Fits, after_first
+from rollfc.models.fits import Fits
+from rollfc.models.views import fit_without_first
 from rollfc.models.windows import Windows
 from rollfc.models.wrappers.base import Wrapper
 
@@ -20,4 +21,4 @@ class Latest(Wrapper):
 
     def fit_many(self, windows: Windows) -> Fits:
         earlier = np.maximum(windows.lengths - self.most, 0)
-        return after_first(windows, earlier, lambda latest: fit_all(self._inner, latest))
+        return fit_without_first(windows, earlier, lambda latest: fit_all(self._inner, latest))

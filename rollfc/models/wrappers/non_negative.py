@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.distributions import Distribution, Mapped
 from rollfc.models.family import fit_all
 from rollfc.models.fits import Fits
@@ -26,13 +26,21 @@ def _clipped(inner: Distribution) -> Distribution:
     return Mapped(inner, lambda values: np.maximum(values, 0.0), np.maximum(inner.mean + moved, 0))
 
 
-def at_least_zero(inner: Fits) -> Fits:
-    def predict(horizon: int, future: FloatArray | None) -> Distribution:
-        return _clipped(inner.predict(horizon, future))
+@dataclass(frozen=True, eq=False)
+class _AtLeastZero:
+    inner: Fits
 
-    return replace(inner, predict=predict).carrying(
-        lambda longer, owners: at_least_zero(inner.carried(longer, owners))
-    )
+    def predict(self, horizon: int, future: FloatArray | None) -> Distribution:
+        return _clipped(self.inner.predict(horizon, future))
+
+    def update(self, longer: Windows, owners: IntArray) -> Fits:
+        return at_least_zero(self.inner.update(longer, owners))
+
+
+def at_least_zero(inner: Fits) -> Fits:
+    """Return the same fits, with forecasts that stop at zero."""
+    clipped = _AtLeastZero(inner)
+    return replace(inner, predict=clipped.predict).with_update(clipped.update)
 
 
 @dataclass(frozen=True)

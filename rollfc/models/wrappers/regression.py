@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from rollfc.models.family import fit_all
-from rollfc.models.fits import Fits, by_group
+from rollfc.models.fits import Fits
+from rollfc.models.groups import fit_by_group
 from rollfc.models.seasonal import waves
 from rollfc.models.seasonal.periods import proposed
 from rollfc.models.windows import Windows
@@ -30,11 +31,11 @@ class Regression(Wrapper):
     def fit_many(self, windows: Windows) -> Fits:
         inner, periods = partial(fit_all, self._inner), proposed(None, windows)
         if windows.exog is None:
-            return inner(windows).always_saying("there are no regressors")
+            return inner(windows).with_lasting_message("there are no regressors")
 
-        def fit(count: int, some: Windows, rows: object) -> Fits:
-            found = waves.estimate(some, periods[:count], MOST_PAIRS).without_waves()
-            return waves.with_waves(some, found, "Regression + ", inner)
+        def fit(count: int, group: Windows, rows: object) -> Fits:
+            estimates = waves.estimate(group, periods[:count], MOST_PAIRS).without_waves()
+            return waves.with_waves(group, estimates, "Regression + ", inner)
 
         least = [waves.LEAST_CYCLES * period for period in periods]
-        return by_group(windows, np.searchsorted(least, windows.lengths, side="right"), fit)
+        return fit_by_group(windows, np.searchsorted(least, windows.lengths, side="right"), fit)

@@ -1,0 +1,110 @@
+"""Showing a model other windows than those given: trimmed, shortened, or with other settings.
+
+Each update of the fits shows the model its longer windows in the same way.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Unpack
+
+import numpy as np
+
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.models.distributions import Distribution, Mapped
+from rollfc.models.fits import Details, Fits, Fitter, GroupFitter
+from rollfc.models.groups import fit_by_group
+from rollfc.models.messages import join_messages
+from rollfc.models.windows import Windows, WindowSettings, missing_notes
+
+
+def refuse_empty(windows: Windows) -> None:
+    """Raise a `Refusal` of the windows that hold no value."""
+    windows.refuse(windows.counts == 0, lambda _: "every value in the window is missing")
+
+
+def _padded(details: Details, before: int, after: int) -> Details:
+    fitted, innovations = (
+        None if values is None else np.pad(values, (before, after), constant_values=np.nan)
+        for values in (details.fitted, details.innovations)
+    )
+    return replace(details, fitted=fitted, innovations=innovations)
+
+
+@dataclass(frozen=True, eq=False)
+class _Trimmed:
+    """The fits of windows without their missing ends, of which `n_trailing` values come last."""
+
+    inner: Fits
+    windows: Windows
+    n_trailing: int
+
+    @property
+    def n_left_out(self) -> IntArray:
+        return self.windows.lengths - self.windows.trimmed().lengths
+
+    def predict(self, horizon: int, future: FloatArray | None) -> Distribution:
+        """Forecast across the missing values at the end, rather than invent them."""
+        windows, steps = self.windows, self.n_trailing + horizon
+        if windows.exog is not None and future is not None:
+            past = windows.exog[windows.bounds[:, 1:] + np.arange(-self.n_trailing, 0)]
+            future = np.concatenate([past, future], axis=1)
+        cells = np.arange(len(windows) * steps).reshape(len(windows), -1)
+        kept = cells[:, self.n_trailing :].ravel()
+        return Mapped(self.inner.predict(steps, future), lambda values: values[kept])
+
+    def describe(self) -> Details:
+        n_leading = int(self.n_left_out[0]) - self.n_trailing
+        return _padded(self.inner.describe(), n_leading, self.n_trailing)
+
+    def update(self, longer: Windows, owners: IntArray) -> Fits:
+        return fit_trimmed(longer, self.inner.continuing(owners))
+
+
+def fit_trimmed(windows: Windows, fit: GroupFitter) -> Fits:
+    """Fit each window from its first value to its last, and forecast from the window's end."""
+
+    def fit_group(n_trailing: int, group: Windows, rows: IntArray) -> Fits:
+        trimmed = group.trimmed() if group.have_gaps else group
+        fits = fit(trimmed, rows)
+        view = _Trimmed(fits, group, n_trailing)
+        if trimmed is not group:
+            notes = missing_notes(view.n_left_out, "at the ends left out")
+            messages = join_messages(fits.messages, notes)
+            fits = replace(fits, predict=view.predict, describe=view.describe, messages=messages)
+        return fits.with_update(view.update)
+
+    refuse_empty(windows)
+    return fit_by_group(windows, windows.bounds[:, 1] - windows.trimmed().bounds[:, 1], fit_group)
+
+
+@dataclass(frozen=True, eq=False)
+class _WithSettings:
+    inner: Fits
+    settings: WindowSettings
+
+    def update(self, longer: Windows, owners: IntArray) -> Fits:
+        return fit_with_settings(longer, self.inner.continuing(owners), **self.settings)
+
+
+def fit_with_settings(windows: Windows, fit: Fitter, **settings: Unpack[WindowSettings]) -> Fits:
+    """Fit the windows as if they had other settings, such as another period or no regressors."""
+    inner = fit(replace(windows, **settings))
+    return inner.with_update(_WithSettings(inner, settings).update)
+
+
+@dataclass(frozen=True, eq=False)
+class _WithoutFirst:
+    inner: Fits
+    n_skipped: IntArray
+
+    def describe(self) -> Details:
+        return _padded(self.inner.describe(), int(self.n_skipped[0]), 0)
+
+    def update(self, longer: Windows, owners: IntArray) -> Fits:
+        return fit_without_first(longer, self.n_skipped[owners], self.inner.continuing(owners))
+
+
+def fit_without_first(windows: Windows, n_skipped: IntArray, fit: Fitter) -> Fits:
+    """Fit each window without its first `n_skipped` values."""
+    inner = fit(windows.without_first(n_skipped) if n_skipped.any() else windows)
+    view = _WithoutFirst(inner, n_skipped)
+    return replace(inner, describe=view.describe).with_update(view.update)
