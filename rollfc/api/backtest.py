@@ -1,20 +1,30 @@
 """The entry points: run a backtest, or open a stored one."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from typing import Unpack
 
-from rollfc.api.preparing import checked_columns, checked_jobs, prepared
+from rollfc.api.preparing import Execution, Reading, prepare_experiment
 from rollfc.api.result import Backtest
 from rollfc.api.running import Run, backtest_schedule
 from rollfc.common.checks import names_of, quantile_levels
 from rollfc.common.errors import warn
-from rollfc.common.types import Cutoffs, Data, FilePath, IdColumns, LayoutOptions, Names, Quantiles
+from rollfc.common.types import (
+    Cutoffs,
+    Data,
+    FilePath,
+    IdColumns,
+    LayoutOptions,
+    Names,
+    Quantiles,
+    ReadingOptions,
+)
 from rollfc.models.adapters.recognise import Models, OnError, named_models
 from rollfc.models.windows import Engine
 from rollfc.rolling.settings import Settings
 from rollfc.store.fingerprint import fingerprinted
 from rollfc.store.folder_store import FolderStore
-from rollfc.store.manifest import make_manifest
 from rollfc.store.troubles import doubts, failures
 
 
@@ -49,26 +59,93 @@ def backtest(
 ) -> Backtest:
     """Forecast each series from many origins with each model, and return the results.
 
-    data: an array, a Series, a long or wide frame, or a path; `reading` takes `read`'s options.
-    models: a list or a dict of models, functions f(y, horizon), or other libraries' models.
-    initial, n_origins: the observations at the first origin, or the number of last origins.
-        Neither: the second half of each series, at most 50 origins. `step` is their spacing.
-    window: train on at most the last so many observations; None expands.
-    refit: estimate at every so-manyth origin and only update the state between; False: once.
-    period: the seasonal period; None takes it from the dates, and 1 without dates.
-    quantiles, samples: the levels of quantile columns, and the number of simulated paths.
-    cutoffs: dates shared by all series, in place of `initial`, `n_origins` and `step`.
-    gap: steps between the cutoff and the first one that is scored.
-    exog, past_exog: names of regressor columns, known ahead or only up to the cutoff.
-    static: columns that are fixed for a series; for global models, and for `accuracy(by=...)`.
-    engine: "statsmodels" refits the chosen model there; "numba" forecasts from the kernels.
-    out: a run folder. Results stream into it, and the same call resumes it.
-    on_error: "record" a failed fit, "raise", or a fallback model. `timeout` is seconds for a fit.
+    At each origin, every model is selected and estimated afresh from the values up to that point.
 
-    Example: `rf.backtest(y, [rf.AutoETS(), rf.AutoARIMA()], horizon=12, period=12).accuracy()`.
+    Parameters
+    ----------
+    data : path, DataFrame, Series or array
+        The series: a file, a long or wide frame, a Series or an array. See `rf.read`.
+    models : model, list or dict
+        What to fit: rollfc's models, functions `f(y, horizon)`, or models of statsforecast, sktime
+        or mlforecast. The keys of a dict name them.
+    horizon : int, default 1
+        How many steps ahead to forecast.
+    initial : int, optional
+        The number of observations at the first origin.
+    n_origins : int, optional
+        The number of origins, which are the last that fit. Without this or `initial`, the origins
+        lie in the second half of each series, and are at most 50.
+    step : int, default 1
+        The number of observations from one origin to the next.
+    window : int, optional
+        Train on at most the last so many observations. By default the window expands.
+    refit : int or bool, default 1
+        Estimate the parameters at every `refit`-th origin, and between those only update the
+        model's state. False estimates once.
+    period : int, optional
+        The seasonal period. By default it comes from the dates, and is 1 without dates.
+    quantiles : float or sequence of float, optional
+        The levels of the quantile columns, such as (0.1, 0.9).
+    samples : int, default 0
+        The number of simulated paths at each origin.
+    exog : str or list of str, optional
+        The columns of regressors whose future values are known.
+    engine : {"statsmodels", "numba"}, default "statsmodels"
+        "statsmodels" refits the chosen model in statsmodels. "numba" forecasts from the kernels'
+        own estimates, which is faster.
+    n_jobs : int, default -1
+        The number of workers, or -1 for all cores. Results do not depend on it.
+    out : str or path, optional
+        A run folder. Results are written there as they come, and the same call resumes the run.
+    on_error : {"record", "raise"} or model, default "record"
+        What a failed fit leads to: NaN and a warning, an exception, or the forecast of a fallback
+        model.
+    seed : int, default 0
+        The seed of all that is random.
+    progress : bool, optional
+        Whether to show a progress bar. By default it shows in a terminal or a notebook.
+    id_col : str, list of str or False, optional
+        The columns that name a series, if they are not recognised. False makes all rows one series.
+    time_col : str or list of str, optional
+        The column of dates, or several that make up the date.
+    target_col : str, optional
+        The column of values.
+    timeout : float, optional
+        The seconds that one fit may take before it counts as failed. Imports and compilation do not
+        count.
+    cutoffs : sequence of dates, optional
+        Origins on dates that all series share, in place of `initial`, `n_origins` and `step`.
+    gap : int, default 0
+        The steps between the cutoff and the first one that is kept.
+    past_exog : str or list of str, optional
+        The columns of regressors that are known only up to the cutoff. Only `rf.Global` uses them.
+    static : str or list of str, optional
+        The columns that are fixed for a series. They serve models across series, and group the
+        results.
+    **reading
+        Options for reading the data, such as `sheet`, `freq` or `absent`. `rf.read` lists them.
+
+    Returns
+    -------
+    Backtest
+        The forecasts and the fits, with methods that score, compare and report them.
+
+    References
+    ----------
+    Tashman (2000), Out-of-sample tests of forecasting accuracy. International Journal of
+    Forecasting 16.
+
+    Examples
+    --------
+    >>> y = rf.simulate_hyndman(60)
+    >>> bt = rf.backtest(y, [rf.AutoETS(), rf.Naive()], horizon=3, n_origins=10)
+    >>> bt.accuracy()["n"].tolist()
+    [30, 30]
     """
-    named, jobs = named_models(models), checked_jobs(n_jobs)
-    columns = checked_columns(exog=exog, past_exog=past_exog, static=static)
+    named = named_models(models)
+    execution = Execution(n_jobs, progress)
+    roles = ReadingOptions(id_col=id_col, time_col=time_col, target_col=target_col)
+    how_to_read = Reading({**reading, **roles}, period, exog, past_exog, static)
     settings = Settings(
         horizon=horizon,
         initial=initial,
@@ -86,20 +163,32 @@ def backtest(
         cutoffs=None if cutoffs is None else tuple(names_of(cutoffs)),
         gap=gap,
     )
-    roles = {"id_col": id_col, "time_col": time_col, "target_col": target_col, **columns}
-    panel, settings = prepared(data, {**reading, **roles}, named, settings, period)
+    experiment = prepare_experiment(data, how_to_read, named, settings, execution)
     folder = None if out is None else Path(out).expanduser()
-    run = Run(panel, backtest_schedule(panel, settings, folder), named, settings, jobs, progress)
-    with fingerprinted(named, settings.fallback) as code:
-        store = run.into(folder, make_manifest(panel, named, settings, columns, code))
+    run = Run(experiment, backtest_schedule(experiment.panel, experiment.settings, folder))
+    with fingerprinted(named, settings.fallback) as code_digest:
+        store = run.into(folder, code_digest)
     for sentence in (*failures(store), *doubts(store)):
         warn(sentence)
     return Backtest(store)
 
 
 def load(folder: FilePath) -> Backtest:
-    """Open a finished run folder. Its tables are read when, and as far as, they are needed.
+    """Open a finished run folder. Its tables are read only as far as they are needed.
 
-    Example: `rf.load("runs/march").accuracy()`.
+    Parameters
+    ----------
+    folder : str or path
+        The folder that `out` or `Backtest.save` wrote.
+
+    Returns
+    -------
+    Backtest
+
+    Examples
+    --------
+    >>> _ = rf.backtest(rf.simulate_hyndman(60), rf.Naive(), out="run")
+    >>> rf.load("run").models
+    ['Naive']
     """
     return Backtest(FolderStore(Path(folder).expanduser()))

@@ -1,5 +1,7 @@
 """One model on one series."""
 
+from __future__ import annotations
+
 from typing import Any, Unpack
 
 import numpy as np
@@ -47,11 +49,29 @@ def _coded(exog: Any, levels: dict[int, list[str]], learn: bool = False) -> Any:
 class Fit:
     """A fitted model, as `rf.fit` returns it.
 
-    `spec`, `params`, `loglik`, `aicc` and `message` describe it. `fitted` are the one-step
-    forecasts of `y` at the dates `ds`, `residuals` = y - fitted, and `innovations` are the errors
-    on the model's own scale: relative, or transformed.
+    Attributes
+    ----------
+    spec : str
+        The specification, such as "ETS(A,N,N)".
+    params : dict
+        The estimates by name.
+    loglik, aicc : float
+        The log-likelihood and the corrected Akaike criterion, or NaN if the model has none.
+    y, ds, period
+        The series, its dates and its seasonal period.
+    fitted, residuals : ndarray
+        The one-step forecasts, and `y` less those.
+    innovations : ndarray
+        The errors on the model's own scale, which may be relative or transformed.
+    dof : int
+        The degrees of freedom that the Ljung-Box test subtracts.
+    message : str
+        Anything unusual about the fit.
 
-    Example: `fit.forecast(12, quantiles=(0.1, 0.9))`.
+    Examples
+    --------
+    >>> rf.fit([1, 2, 4], rf.Naive()).residuals.tolist()
+    [nan, 1.0, 2.0]
     """
 
     def __init__(
@@ -68,10 +88,10 @@ class Fit:
             missing if estimate.fitted is None else np.asarray(estimate.fitted)
         )
         self.residuals: FloatArray = self.y - self.fitted
-        own = self.residuals if estimate.innovations is None else estimate.innovations
-        self.innovations: FloatArray = np.where(np.isnan(self.y), np.nan, own)
+        errors = self.residuals if estimate.innovations is None else estimate.innovations
+        self.innovations: FloatArray = np.where(np.isnan(self.y), np.nan, errors)
 
-    def _distribution(self, horizon: int, exog: Any) -> Distribution:
+    def _distribution(self, horizon: int, exog: Regressors | None) -> Distribution:
         horizon = whole_number("horizon", horizon, most=MAX_HORIZON)
         encoder, future, unseen = self._encoder, None, ""
         if (exog is None) != (encoder is None):
@@ -85,14 +105,29 @@ class Fit:
         with np.errstate(all="ignore"):
             forecast = self._estimate.distribution(horizon, future)
         far_out = as_batch(self._window).marks(forecast.mean, forecast.median())[0]
-        if note := join_messages(forecast.note, unseen, FAR_OUT * bool(far_out)):
+        if note := join_messages(forecast.note, unseen, FAR_OUT if far_out else ""):
             warn(f"{self.spec}: {note}.")
         return forecast
 
     def forecast(
         self, horizon: int, quantiles: Quantiles = (), exog: Regressors | None = None
     ) -> pd.DataFrame:
-        """A frame with h, mean, median and a column such as q0.9 for each quantile."""
+        """Forecast the steps after the series' end.
+
+        Parameters
+        ----------
+        horizon : int
+            How many steps ahead to forecast.
+        quantiles : float or sequence of float, optional
+            The levels of the quantile columns, such as (0.1, 0.9).
+        exog : array_like, optional
+            The regressors' future values, with a row for each step.
+
+        Returns
+        -------
+        DataFrame
+            h, mean, median, and a column such as q0.9 for each quantile.
+        """
         levels = quantile_levels(quantiles)
         forecast = self._distribution(horizon, exog)
         columns = {
@@ -108,14 +143,41 @@ class Fit:
     def sample(
         self, horizon: int, samples: int, seed: int = 0, exog: Regressors | None = None
     ) -> FloatArray:
-        """Simulated paths, in an array of shape (horizon, samples)."""
+        """Simulate paths of the steps after the series' end.
+
+        Parameters
+        ----------
+        horizon : int
+            How many steps ahead to forecast.
+        samples : int
+            The number of paths.
+        seed : int, default 0
+            The seed of all that is random.
+        exog : array_like, optional
+            The regressors' future values, with a row for each step.
+
+        Returns
+        -------
+        ndarray
+            A row for each step, and a column for each path.
+        """
         rng = np.random.default_rng(whole_number("seed", seed, 0))
         return self._distribution(horizon, exog).sample(
             whole_number("samples", samples, most=MAX_SAMPLES), rng
         )
 
     def ljung_box(self, lags: int | None = None) -> TestResult:
-        """The Ljung-Box test of the innovations, with the model's degrees of freedom."""
+        """Test the innovations for autocorrelation, with the model's degrees of freedom.
+
+        Parameters
+        ----------
+        lags : int, optional
+            The number of autocorrelations. `rf.ljung_box` explains the default.
+
+        Returns
+        -------
+        TestResult
+        """
         return ljung_box(self.innovations, lags, self.dof, self.period)
 
     def __repr__(self) -> str:
@@ -139,10 +201,35 @@ def fit(
     series: object = None,
     **reading: Unpack[ReadingOptions],
 ) -> Fit:
-    """Fit one model to all of one series: an array, a Series, a frame or a path.
+    """Fit one model to the whole of one series.
 
-    `exog` is an array with a row for each value, or names of columns. `series` picks one of a
-    panel. Example: `rf.fit(y, rf.AutoARIMA(), period=12).spec`.
+    Parameters
+    ----------
+    y : path, DataFrame, Series or array
+        The series: a file, a frame, a Series or an array.
+    model : model
+        The model to fit.
+    period : int, optional
+        The seasonal period. By default it comes from the dates, and is 1 without dates.
+    engine : {"statsmodels", "numba"}, default "statsmodels"
+        "statsmodels" refits the chosen model in statsmodels. "numba" forecasts from the kernels'
+        own estimates, which is faster.
+    exog : array_like, str or list of str, optional
+        Regressors: an array with a row for each value, or the names of columns in the data.
+    series : name, optional
+        The name of the series, if there are several.
+    **reading
+        Options for reading the data, such as `sheet`, `freq` or `absent`. `rf.read` lists them.
+
+    Returns
+    -------
+    Fit
+        The chosen specification, its parameters and residuals, and a `forecast` method.
+
+    Examples
+    --------
+    >>> rf.fit(rf.simulate_hyndman(), rf.ARIMA((2, 0, 0))).spec
+    'ARIMA(2,0,0) with non-zero mean'
     """
     one_of("engine", engine, ENGINES)
     named = not hasattr(exog, "shape") and all(isinstance(name, str) for name in names_of(exog))

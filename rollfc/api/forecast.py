@@ -1,5 +1,8 @@
 """Forecasts beyond the end of every series: a backtest's machinery at one last origin."""
 
+from __future__ import annotations
+
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -7,7 +10,7 @@ import pandas as pd
 
 from rollfc.api.choice import Choice, GivenWeights, by_series_names, portions_of
 from rollfc.api.future_regressors import open_future, with_future
-from rollfc.api.preparing import checked_columns, checked_jobs, prepared
+from rollfc.api.preparing import Execution, Reading, prepare_experiment
 from rollfc.api.result import Backtest
 from rollfc.api.running import Run
 from rollfc.choosing.counts import CountSeries
@@ -15,7 +18,7 @@ from rollfc.common.calendar import Ints
 from rollfc.common.checks import MAX_HORIZON, quantile_levels, whole_number
 from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.common.series_keys import heading_key
-from rollfc.common.types import Data, IdColumns, LayoutOptions, Names, Quantiles
+from rollfc.common.types import Data, IdColumns, LayoutOptions, Names, Quantiles, ReadingOptions
 from rollfc.files.cell_table import Table
 from rollfc.files.cells import is_unnamed
 from rollfc.models.adapters.recognise import Models, OnError, named_models
@@ -27,7 +30,6 @@ from rollfc.rolling.origins import Schedule
 from rollfc.rolling.settings import Settings
 from rollfc.scoring.forecast_table import KNOWN_COLUMNS, SCALES
 from rollfc.store.base import joined
-from rollfc.store.manifest import make_manifest
 from rollfc.store.troubles import about_last_fits
 from rollfc.view.calibrated import FutureCalibration, check_covers, models_levels
 from rollfc.view.run import view_of
@@ -35,10 +37,8 @@ from rollfc.view.run import view_of
 
 def _warn_of_early_ends(panel: Panel, ends: Ints, settings: Settings) -> None:
     if isinstance(panel.times, pd.DatetimeIndex):
-        steps, latest = (
-            min(settings.reach, max(settings.period // 2, 3)),
-            panel.times[ends - 1].max(),
-        )
+        steps = min(settings.reach, max(settings.period // 2, 3))
+        latest = panel.times[ends - 1].max()
         if (early := np.asarray(panel.times[ends - 1 + steps] <= latest)).any():
             warn(
                 f"{counted(int(early.sum()), 'series')} ended {counted(steps, 'step')} or more "
@@ -94,19 +94,80 @@ def forecast(
     target_col: str | None = None,
     **reading: Unpack[LayoutOptions],
 ) -> pd.DataFrame:
-    """Forecast beyond each series' last value: unique_id, model, ds, h, mean, median, q<level>...
+    """Forecast beyond the last value of each series.
 
-    The data's own id columns follow, if it has others than unique_id.
+    It returns exactly the forecasts that a backtest would make on that date.
 
-    future: the regressors by series and date; else they come from rows whose `y` is empty.
-    choice: a model's name for each series, as from `bt.best()`. Only that one is fitted. Or
-        weights by series and model, as from `bt.combination()`, which give one "Combined" model.
-    calibration: a backtest of these models, whose errors give the quantiles.
-    The other arguments are those of `rf.backtest`. A failed fit leaves NaN and a warning.
+    Parameters
+    ----------
+    data : path, DataFrame, Series or array
+        The series: a file, a long or wide frame, a Series or an array. See `rf.read`.
+    models : model, list or dict
+        What to fit: rollfc's models, functions `f(y, horizon)`, or models of statsforecast, sktime
+        or mlforecast. The keys of a dict name them.
+    horizon : int
+        How many steps ahead to forecast.
+    quantiles : float or sequence of float, optional
+        The levels of the quantile columns, such as (0.1, 0.9).
+    future : path, DataFrame, Series or array, optional
+        The regressors by series and date. Without it they come from rows of the data whose values
+        are still empty.
+    choice : str, dict, Series or DataFrame, optional
+        A model's name for each series, as from `Backtest.best`; only that model is fitted. Or
+        weights by series and model, as from `Backtest.combination`, which give one "Combined"
+        model.
+    calibration : Backtest, optional
+        A backtest of these models, whose errors correct the quantiles.
+    window : int, optional
+        Train on at most the last so many observations. By default the window expands.
+    period : int, optional
+        The seasonal period. By default it comes from the dates, and is 1 without dates.
+    gap : int, default 0
+        The steps between the cutoff and the first one that is kept.
+    exog : str or list of str, optional
+        The columns of regressors whose future values are known.
+    past_exog : str or list of str, optional
+        The columns of regressors that are known only up to the cutoff. Only `rf.Global` uses them.
+    static : str or list of str, optional
+        The columns that are fixed for a series. They serve models across series, and group the
+        results.
+    engine : {"statsmodels", "numba"}, default "statsmodels"
+        "statsmodels" refits the chosen model in statsmodels. "numba" forecasts from the kernels'
+        own estimates, which is faster.
+    n_jobs : int, default -1
+        The number of workers, or -1 for all cores. Results do not depend on it.
+    on_error : {"record", "raise"} or model, default "record"
+        What a failed fit leads to: NaN and a warning, an exception, or the forecast of a fallback
+        model.
+    timeout : float, optional
+        The seconds that one fit may take before it counts as failed. Imports and compilation do not
+        count.
+    seed : int, default 0
+        The seed of all that is random.
+    progress : bool, optional
+        Whether to show a progress bar. By default it shows in a terminal or a notebook.
+    id_col : str, list of str or False, optional
+        The columns that name a series, if they are not recognised. False makes all rows one series.
+    time_col : str or list of str, optional
+        The column of dates, or several that make up the date.
+    target_col : str, optional
+        The column of values.
+    **reading
+        Options for reading the data, such as `sheet`, `freq` or `absent`. `rf.read` lists them.
 
-    Example: `rf.forecast(sales, models, 12, quantiles=(0.1, 0.9), choice=bt.best())`.
+    Returns
+    -------
+    DataFrame
+        unique_id, model, ds, h, mean, median, a column such as q0.9 for each quantile, and the
+        data's own id columns.
+
+    Examples
+    --------
+    >>> rf.forecast([1, 2, 3, 4], rf.Drift(), horizon=2)["mean"].tolist()
+    [5.0, 6.0]
     """
-    named, jobs = named_models(models), checked_jobs(n_jobs)
+    named = named_models(models)
+    execution = Execution(n_jobs, progress)
     levels = quantile_levels(() if quantiles is None else quantiles)
     if calibration is not None and not isinstance(calibration, Backtest):
         raise InputError(f"calibration takes a Backtest, not {type(calibration).__name__}.")
@@ -123,11 +184,12 @@ def forecast(
     )
     if calibration is not None:
         check_covers(view_of(calibration), list(named), settings)
-    roles = {**reading, "id_col": id_col, "time_col": time_col, "target_col": target_col}
-    columns = checked_columns(exog=exog, past_exog=past_exog, static=static)
+    roles = ReadingOptions(id_col=id_col, time_col=time_col, target_col=target_col)
+    how_to_read = Reading({**reading, **roles}, period, exog, past_exog, static)
     ahead = open_future(future, reading)
     known_ahead = () if ahead is None else list(ahead.columns)
-    panel, settings = prepared(data, roles | columns, named, settings, period, known_ahead)
+    experiment = prepare_experiment(data, how_to_read, named, settings, execution, known_ahead)
+    panel, settings = experiment.panel, experiment.settings
     if panel.times.dtype.kind == "M" and panel.lengths.max() == 1 and not reading.get("freq"):
         raise InputError("One date does not tell the next. Give freq, such as 'M' (--freq M).")
     panel, ends = extended(panel, settings.reach)
@@ -149,10 +211,8 @@ def forecast(
     stores = []
     for models_of_portion, series in portions_of(choice, named, panel.ids):
         schedule = Schedule(panel.spans[0], series.astype(np.int64), ends[series], settings)
-        run = Run(panel, schedule, models_of_portion, settings, jobs, progress)
-        stores.append(
-            run.into(None, make_manifest(panel, models_of_portion, settings, columns, ""))
-        )
+        portion = replace(experiment, panel=panel, models=models_of_portion)
+        stores.append(Run(portion, schedule).into(None))
     for sentence in about_last_fits(stores, in_combination=weights is not None):
         warn(sentence)
     kinds = {"model": pd.CategoricalDtype(list(named))}

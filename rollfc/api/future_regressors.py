@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from rollfc.panel.regressors import merged_regressor
 from rollfc.panel.side_table import DatedTable
 
 
-def open_future(future: Data | None, reading: Mapping[str, Any]) -> Table | None:
+def open_future(future: Data | None, reading: Mapping[str, object]) -> Table | None:
     """Open the table of the future with the data's options for text."""
     return None if future is None else open_table(future, read_options(reading).for_another_table())
 

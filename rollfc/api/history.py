@@ -1,7 +1,6 @@
 """Outcomes and scales for forecasts made elsewhere, from the series themselves."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from rollfc.files import cells
 from rollfc.files.options import read_options
 from rollfc.files.sources import open_table
 from rollfc.kernels.benchmarks import error_scales
-from rollfc.kernels.toolkit.jit import IntArray
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.panel.panel import Panel
 from rollfc.panel.reading import read_panel
 from rollfc.panel.time_search import TimeSearch
@@ -34,7 +33,7 @@ class History:
         self._source = source
         self._panel: Panel | None = None
 
-    def panel_for(self, keys: pd.DataFrame, reading: Mapping[str, Any]) -> Panel:
+    def panel_for(self, keys: pd.DataFrame, reading: Mapping[str, object]) -> Panel:
         """Return the series, named by those id columns of the forecasts that the history has."""
         if self._panel is None:
             try:
@@ -43,7 +42,7 @@ class History:
                 raise InputError(f"In the history: {error}") from None
         return self._panel
 
-    def _read(self, keys: pd.DataFrame, reading: Mapping[str, Any]) -> Panel:
+    def _read(self, keys: pd.DataFrame, reading: Mapping[str, object]) -> Panel:
         table = open_table(self._source, read_options(reading))
         labels = series_columns(keys)
         if not (shared := [name for name in labels if table.find(name)]):
@@ -90,7 +89,7 @@ def _with_series_for_models(frame: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     return frame.assign(model=LONE_MODEL) if len(names) == 1 or "unique_id" in frame else frame
 
 
-def _scales(panel: Panel, series: Any, ends: Any, period: int) -> list[Any]:
+def _scales(panel: Panel, series: IntArray, ends: IntArray, period: int) -> list[FloatArray]:
     """Of each series before `ends`; NaN for one that is not there."""
     # Twice the end, so that an empty history differs from the whole of the series before it.
     distinct, which = np.unique(2 * ends + (ends == panel.offsets[series]), return_inverse=True)
@@ -101,12 +100,12 @@ def _scales(panel: Panel, series: Any, ends: Any, period: int) -> list[Any]:
     return list(scales[:, which])
 
 
-def _check_outcomes(frame: pd.DataFrame, keys: list[str], y: Any) -> None:
-    own = numbers(frame, "y")
-    if (differs := np.abs(own - y) > SAME_OUTCOME * np.abs(y)).any():
+def _check_outcomes(frame: pd.DataFrame, keys: list[str], y: FloatArray) -> None:
+    stated = numbers(frame, "y")
+    if (differs := np.abs(stated - y) > SAME_OUTCOME * np.abs(y)).any():
         row = int(differs.argmax())
         raise InputError(
-            f"The outcome of {describe_row(frame, keys, row)} is {own[row]:.10g} in row "
+            f"The outcome of {describe_row(frame, keys, row)} is {stated[row]:.10g} in row "
             f"{frame.index[row]}, but {y[row]:.10g} in the history. Put both on one scale, or drop "
             "the table's outcomes."
         )
@@ -119,9 +118,9 @@ def _keys_of(forecasts: pd.DataFrame) -> pd.DataFrame:
 def with_history(
     frame: pd.DataFrame,
     history: Data | History,
-    reading: Mapping[str, Any],
+    reading: Mapping[str, object],
     period: int | None,
-    said: list[str],
+    notes: list[str],
 ) -> pd.DataFrame:
     """Add `y`, `abs_scale` and `sq_scale`. A scale knows only what came before the forecast.
 
@@ -150,8 +149,8 @@ def with_history(
         _check_outcomes(
             frame, [name for name in frame.columns if name in ("model", "ds", *labels)], y
         )
-        y = np.where(np.isnan(own := numbers(frame, "y")), y, own)
-    origins = group_rows(keys, [*labels, *["cutoff"] * ("cutoff" in keys)]).codes
+        y = np.where(np.isnan(stated := numbers(frame, "y")), y, stated)
+    origins = group_rows(keys, [*labels, "cutoff"] if "cutoff" in keys else labels).codes
     before = pd.Series(ends - hit).groupby(origins).transform("min").to_numpy()
     if "cutoff" in keys and (cutoffs := as_times(keys["cutoff"])) is not None:
         before = np.minimum(before, search.rows_up_to(series, cutoffs))
@@ -159,7 +158,7 @@ def with_history(
     if period is None and np.median(before - panel.offsets[series]) <= lag:
         lag = 1
     absolute, squared = (
-        np.where(known, own, np.nan) for own in _scales(panel, series, before, lag)
+        np.where(known, scales, np.nan) for scales in _scales(panel, series, before, lag)
     )
-    said.append(f"outcomes and scales at lag {lag} from the history")
+    notes.append(f"outcomes and scales at lag {lag} from the history")
     return frame.assign(y=y, abs_scale=absolute, sq_scale=squared)

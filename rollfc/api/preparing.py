@@ -1,12 +1,12 @@
 """The checks and the reading that come before any fit."""
 
 import numbers
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed, warn
+from rollfc.common.types import Data, Names, ReadingOptions
 from rollfc.models.protocol import Model
 from rollfc.panel.panel import Panel
 from rollfc.panel.reading import read_panel
@@ -17,26 +17,62 @@ MAX_JOBS = 100_000
 _RESERVED = ("unique_id", "ds", "y", "model", "cutoff", "h", "mean", "median")
 
 
-def checked_jobs(n_jobs: Any) -> int:
-    whole = isinstance(n_jobs, numbers.Integral) and not isinstance(n_jobs, bool)
-    if not (whole and 0 < abs(n_jobs) <= MAX_JOBS):
-        raise InputError(
-            f"n_jobs must be a number of workers, or -1 for all cores; not {n_jobs!r}."
-        )
-    return int(n_jobs)
+@dataclass(frozen=True)
+class Execution:
+    """The arguments that change how a run goes, and not its results."""
 
+    n_jobs: int
+    progress: bool | None
 
-def checked_columns(**given: Any) -> dict[str, list[str]]:
-    """Return `exog`, `past_exog` and `static` as lists of names."""
-    columns = {option: names_of(names) for option, names in given.items()}
-    for option, names in columns.items():
-        if not all(isinstance(name, str) for name in names):
+    def __post_init__(self) -> None:
+        is_whole = isinstance(self.n_jobs, numbers.Integral) and not isinstance(self.n_jobs, bool)
+        if not (is_whole and 0 < abs(self.n_jobs) <= MAX_JOBS):
             raise InputError(
-                f"{option} takes the names of columns in the data, not {listed(names, 3)}."
+                f"n_jobs must be a number of workers, or -1 for all cores; not {self.n_jobs!r}."
             )
-        if option != "exog" and (taken := [name for name in names if name in _RESERVED]):
-            raise InputError(f"{option} names {listed(taken)}, as rollfc's tables do. Rename it.")
-    return columns
+        object.__setattr__(self, "n_jobs", int(self.n_jobs))
+
+
+def _column_names(option: str, columns: Names) -> list[str]:
+    names = names_of(columns)
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(
+            f"{option} takes the names of columns in the data, not {listed(names, 3)}."
+        )
+    if option != "exog" and (taken := [name for name in names if name in _RESERVED]):
+        raise InputError(f"{option} names {listed(taken)}, as rollfc's tables do. Rename it.")
+    return names
+
+
+class Reading:
+    """The arguments that say how the data is read. A `period` of None is taken from its dates."""
+
+    def __init__(
+        self,
+        options: ReadingOptions,
+        period: int | None,
+        exog: Names,
+        past_exog: Names,
+        static: Names,
+    ) -> None:
+        self.options = options
+        self.period = period
+        self.columns = {
+            "exog": _column_names("exog", exog),
+            "past_exog": _column_names("past_exog", past_exog),
+            "static": _column_names("static", static),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """Data that has been read, with the models and the settings that were checked against it."""
+
+    panel: Panel
+    models: dict[str, Model]
+    settings: Settings
+    columns: dict[str, list[str]]
+    execution: Execution
 
 
 def _check_regressors_are_used(panel: Panel, models: dict[str, Model]) -> None:
@@ -52,27 +88,29 @@ def _check_regressors_are_used(panel: Panel, models: dict[str, Model]) -> None:
         warn(f"No model uses past_exog {listed(panel.past.names)}: only rf.Global can.")
 
 
-def prepared(
-    data: Any,
-    reading: Mapping[str, Any],
+def prepare_experiment(
+    data: Data,
+    reading: Reading,
     models: dict[str, Model],
     settings: Settings,
-    period: int | None,
+    execution: Execution,
     known_ahead: Sequence[str] = (),
-) -> tuple[Panel, Settings]:
-    """The panel, and the settings with what it tells."""
-    panel = read_panel(data, reading, known_ahead)
+) -> Experiment:
+    """Read the data, complete the settings from it, and check the models before any fit.
+
+    The columns `known_ahead` are in a table of the future too, so they are not the values.
+    """
+    panel = read_panel(data, {**reading.options, **reading.columns}, known_ahead)
     _check_regressors_are_used(panel, models)
-    if period is None:
+    if reading.period is None:
         settings = replace(settings, period=panel.period)
     if settings.cutoffs is not None:
         settings = replace(settings, cutoffs=parse_cutoffs(settings.cutoffs, panel))
     for model in (*models.values(), settings.on_error):
         if isinstance(model, Model):
             model.check(settings.period)
-    if reading["static"] and not any(
-        getattr(own, "takes_static", False) for own in models.values()
-    ):
-        said = f"; no model uses {listed(reading['static'])}, which only group the results"
-        panel = replace(panel, description=panel.description + said)
-    return panel, settings
+    static = reading.columns["static"]
+    if static and not any(getattr(model, "takes_static", False) for model in models.values()):
+        remark = f"; no model uses {listed(static)}, which only group the results"
+        panel = replace(panel, description=panel.description + remark)
+    return Experiment(panel, models, settings, reading.columns, execution)

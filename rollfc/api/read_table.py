@@ -1,5 +1,7 @@
 """Reading tables of forecasts or scores."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
@@ -81,35 +83,64 @@ def read_table(
     period: int | None = None,
     **options: Unpack[LayoutOptions],
 ) -> pd.DataFrame:
-    """Read a table of forecasts or scores as `read` reads series, with the same options for text.
+    """Read a table of forecasts or scores that was made elsewhere.
 
-    Numbers and dates are parsed, ids stay text, and known columns get their usual spelling.
-    `attrs["holds"]` is "forecasts" or "scores", and `attrs["description"]` says what was assumed.
+    Numbers and dates are parsed as `rf.read` parses them, and ids stay text. If any column is
+    named, or a history is given, the forecasts come back in rollfc's own layout.
 
-    With any of these, the forecasts come in rollfc's own layout:
-    target_col, id_col, time_col, cutoff_col, model_col: the columns with those roles.
-    models: the columns that hold forecasts. level: the percentage of an interval without one.
-    history: the series, which give outcomes and scales; `period` is the scales' lag. It is read
-        with `layout`, `freq`, `absent`, `until`, `duplicates` and `timezone`, and with `target_col`
-        if the forecasts have no such column.
+    Parameters
+    ----------
+    data : path, DataFrame, Series or array
+        The table.
+    target_col : str, optional
+        The column of outcomes, in the table or else in the history.
+    id_col : str or list of str, optional
+        The columns that name a series.
+    time_col : str, optional
+        The column of the dates that are forecast.
+    cutoff_col : str, optional
+        The column of the origins.
+    model_col : str, optional
+        The column that names the model.
+    models : str or list of str, optional
+        The columns that hold forecasts.
+    level : float, optional
+        The percentage of an interval whose columns do not tell it.
+    history : path, DataFrame, Series or array, optional
+        The series themselves, which give the outcomes and the scales.
+    period : int, optional
+        The lag of the scales. By default it comes from the history's dates.
+    **options
+        As in `rf.read`. `layout`, `freq`, `absent`, `until` and `duplicates` apply to the history,
+        `timezone` to both, and the others to the table.
 
-    Example: `rf.compare(rf.read_table("forecasts.csv", history="sales.csv"))`.
+    Returns
+    -------
+    DataFrame
+        `attrs["holds"]` is "forecasts" or "scores", and `attrs["description"]` says what was
+        assumed.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"ds": [1, 2], "sold": [3.0, 5.0], "ets": [2.5, 5.5]})
+    >>> rf.read_table(table, target_col="sold")["y"].tolist()
+    [3.0, 5.0]
     """
     frame, notes = _typed(data, read_options(options), names_of(id_col))
     for_history = _options_for_history(options, history)
     spelled = {heading_key(name): name for name in frame.columns}
 
-    def found(names: Names | None) -> tuple[str, ...]:
+    def as_spelled(names: Names | None) -> tuple[str, ...]:
         return tuple(n if n in frame else spelled.get(heading_key(n), n) for n in names_of(names))
 
     target, time, cutoff, model = (
-        next(iter(found(name)), None) for name in (target_col, time_col, cutoff_col, model_col)
+        next(iter(as_spelled(name)), None) for name in (target_col, time_col, cutoff_col, model_col)
     )
     if history is not None and target is not None and target not in frame:
         for_history["target_col"], target = target, None
     if level is not None:
         level = 100 * probability("level, as a share,", level if level < 1 else level / 100)
-    naming = Naming(target, found(id_col), time, cutoff, model, found(models), level)
+    naming = Naming(target, as_spelled(id_col), time, cutoff, model, as_spelled(models), level)
     words, holds = f"columns {listed(frame.columns, 12)}", "forecasts"
     if naming != Naming() or history is not None:
         understood = understand(frame, naming)

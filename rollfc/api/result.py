@@ -1,5 +1,7 @@
 """The result of a backtest: its tables, and the verbs that hand them on."""
 
+from __future__ import annotations
+
 import html
 import warnings
 from collections.abc import Sequence
@@ -31,13 +33,25 @@ from rollfc.view.selected import WithSelection, best_by_series
 
 
 class Backtest(Viewable):
-    """What `rf.backtest` and `rf.load` return.
+    """The results of a backtest, as `rf.backtest`, `rf.load` and `rf.combine` return them.
 
-    `models` lists the names, `settings` and `versions` record the run, and `description` says what
-    was read. Summaries go a chunk of series at a time; `forecasts`, `fits`, `samples` and
-    `score` build the whole table.
+    Summaries work through a chunk of series at a time. `forecasts`, `fits`, `samples` and `score`
+    build the whole table in memory.
 
-    Example: `bt.accuracy()`, `bt.compare()`, `bt.report("report.html")`.
+    Attributes
+    ----------
+    models : list of str
+        The models' names.
+    settings, versions : dict
+        The run's arguments, and the versions of the libraries that made it.
+    description : str
+        What was read, and what reading assumed.
+
+    Examples
+    --------
+    >>> bt = rf.backtest(rf.simulate_hyndman(60), rf.Naive(), n_origins=5)
+    >>> len(bt.forecasts)
+    5
     """
 
     def __init__(self, store: Store) -> None:
@@ -70,7 +84,23 @@ class Backtest(Viewable):
     def accuracy(
         self, by: Names = "model", point: Point = "mean", weights: Weights | None = None
     ) -> pd.DataFrame:
-        """Accuracy measures for each group of `by`, such as ["model", "h"]; see `rf.accuracy`."""
+        """Return the accuracy measures of each group of forecasts.
+
+        Parameters
+        ----------
+        by : str or list of str, default "model"
+            The columns whose groups make the rows, such as ["model", "h"].
+        point : {"mean", "median", "minus_one_median", "matched"}, default "mean"
+            The summary of each forecast that is scored. "matched" gives each loss the one that
+            minimises it.
+        weights : dict or Series, optional
+            A weight for each series.
+
+        Returns
+        -------
+        DataFrame
+            As `rf.accuracy` returns it.
+        """
         return self._view.accuracy(by, point, weights)
 
     def totals(self) -> pd.DataFrame:
@@ -84,7 +114,19 @@ class Backtest(Viewable):
         return joined(totals_over_horizon(chunk, levels) for chunk in self._view.chunks())
 
     def score(self, point: Point = "mean") -> pd.DataFrame:
-        """A row of scores for each forecast; see `rf.score`."""
+        """Score each forecast.
+
+        Parameters
+        ----------
+        point : {"mean", "median", "minus_one_median", "matched"}, default "mean"
+            The summary of each forecast that is scored. "matched" gives each loss the one that
+            minimises it.
+
+        Returns
+        -------
+        DataFrame
+            As `rf.score` returns it.
+        """
         with merged_warnings():
             return joined(self._view.scores(None, point))
 
@@ -95,7 +137,24 @@ class Backtest(Viewable):
         point: Point = "mean",
         **options: Unpack[PairwiseOptions],
     ) -> Tournament:
-        """The tournament on one score; `options` are those of `rf.pairwise_comparison`."""
+        """Compare each pair of models on one score.
+
+        Parameters
+        ----------
+        metric : str, default "squared_error"
+            A score such as "wis", or a measure of the accuracy table such as "MASE".
+        baseline : str, optional
+            The model by whose skill the others' is divided.
+        point : {"mean", "median", "minus_one_median", "matched"}, default "mean"
+            The summary of each forecast that is scored. "matched" gives each loss the one that
+            minimises it.
+        **options
+            Further arguments of `rf.pairwise_comparison`.
+
+        Returns
+        -------
+        Tournament
+        """
         return self._view.pairwise(metric, baseline, point, **options)
 
     def compare(
@@ -142,7 +201,7 @@ class Backtest(Viewable):
 
     def with_selection(
         self, name: str = "Selected", metric: str = "auto", weights: Weights | None = None
-    ) -> "Backtest":
+    ) -> Backtest:
         """Add a model that follows the rule of `best` at each origin, from the errors known then.
 
         Parameters
@@ -169,7 +228,7 @@ class Backtest(Viewable):
         """
         return combination_weights(self._view, Judging())
 
-    def with_combination(self, name: str = "Combined") -> "Backtest":
+    def with_combination(self, name: str = "Combined") -> Backtest:
         """Add a model that averages the others, with weights from the errors known at each origin.
 
         The models' median stands in before any error is known, and for a failed forecast.
@@ -185,7 +244,7 @@ class Backtest(Viewable):
         """
         return Backtest(WithCombination.learned(self._view, name, Judging()))
 
-    def calibrated(self, quantiles: Quantiles) -> "Backtest":
+    def calibrated(self, quantiles: Quantiles) -> Backtest:
         """Correct the quantiles by each model's latest errors at the same step.
 
         A model's own intervals are widened or narrowed. A model without any gets quantiles around
@@ -214,9 +273,30 @@ class Backtest(Viewable):
         series: SeriesNames = None,
         scaled: bool = False,
     ) -> Murphy:
-        """Murphy curves at one `horizon` or all together, of some `models` and `series` or all.
+        """Return the models' Murphy curves.
 
-        `scaled` divides values by the MASE's scale, so that a theta means the same in each series.
+        Parameters
+        ----------
+        functional : str, default "mean"
+            What the forecasts are: "mean", "quantile" or "expectile".
+        level : float, default 0.5
+            The level of a quantile or expectile.
+        thetas : array_like, optional
+            The thresholds at which to evaluate the curves. By default they are exact, at every
+            knot.
+        horizon : int, optional
+            The one step ahead to use. By default all steps are taken together.
+        models : sequence of str, optional
+            The models to show. By default, all.
+        series : name or list of names, optional
+            The series to use. By default, all.
+        scaled : bool, default False
+            Divide the values by the scale of the MASE, so that a threshold means the same in each
+            series.
+
+        Returns
+        -------
+        Murphy
         """
         return self._view.murphy(functional, level, thetas, horizon, models, series, scaled)
 
@@ -230,9 +310,29 @@ class Backtest(Viewable):
         forecasts: pd.DataFrame | None = None,
         groups: Grouping | None = None,
     ) -> Path:
-        """Write one HTML file around `compare`'s verdict, and return its path.
+        """Write the verdict, its tables and its figures as one HTML file.
 
-        `forecasts`, from `rf.forecast`, adds what lies ahead.
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        title : str, default "Backtest report"
+            The page's heading.
+        metric : str, default "auto"
+            A score such as "wis", or a measure of the accuracy table such as "MASE".
+        weights : dict or Series, optional
+            A weight for each series.
+        fill : str, optional
+            The model whose forecast stands in for a missing one.
+        forecasts : DataFrame, optional
+            A table from `rf.forecast`, to show what lies ahead.
+        groups : str, dict or Series, optional
+            A static column, or a group for each series. See `rf.compare`.
+
+        Returns
+        -------
+        Path
+            The file that was written.
         """
         from rollfc.report.page import write_report
 
@@ -245,7 +345,18 @@ class Backtest(Viewable):
         )
 
     def save(self, folder: FilePath) -> Path:
-        """Write the run into a new or empty folder, for `rf.load`, and return its path."""
+        """Write the run into a folder that `rf.load` opens.
+
+        Parameters
+        ----------
+        folder : str or path
+            A new or empty folder.
+
+        Returns
+        -------
+        Path
+            That folder.
+        """
         save_store(self._store, target := Path(folder).expanduser())
         return target
 

@@ -2,15 +2,14 @@
 
 import os
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from rollfc.api.preparing import Experiment
 from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.models.across.base import AcrossSeries
-from rollfc.models.protocol import Model
 from rollfc.panel.panel import Panel
 from rollfc.rolling.across_tasks import SharedCutoffs
 from rollfc.rolling.cutoffs import schedule_on_cutoffs
@@ -22,7 +21,7 @@ from rollfc.store.base import Store
 from rollfc.store.collector import Collector
 from rollfc.store.folder_store import FolderStore
 from rollfc.store.folder_writer import is_of_first_release, open_folder
-from rollfc.store.manifest import Manifest, with_data_fingerprint
+from rollfc.store.manifest import make_manifest, with_data_fingerprint
 from rollfc.store.memory_store import MemoryStore
 from rollfc.store.table_maker import Names, TableMaker
 from rollfc.workers.dispatch import Keep, run_plan
@@ -64,10 +63,11 @@ def _check_origins(panel: Panel, schedule: Schedule, settings: Settings) -> None
         first = "two for training" if settings.n_origins else "the first half for training"
         if settings.initial:
             first = f"initial={settings.initial}"
+        gap = f" and gap={settings.gap}" if settings.gap else ""
         longest = counted(int(np.diff(panel.spans, axis=0).max()), "value")
         raise InputError(
             f"No series is long enough for an origin: the longest has {longest}, too few for "
-            f"horizon={settings.horizon}{f' and gap={settings.gap}' * bool(settings.gap)} after "
+            f"horizon={settings.horizon}{gap} after "
             f"{first}. Lower horizon, or set initial or n_origins."
         )
     if (skipped := counts == 0).any():
@@ -83,6 +83,7 @@ def _check_origins(panel: Panel, schedule: Schedule, settings: Settings) -> None
 
 
 def backtest_schedule(panel: Panel, settings: Settings, out: Path | None) -> Schedule:
+    """Return a backtest's origins, and warn of series that have too few."""
     if settings.cutoffs is not None:
         return schedule_on_cutoffs(panel, settings)
     # The first release gave origins to the empty values at a series' ends, and its runs go on so.
@@ -94,25 +95,26 @@ def backtest_schedule(panel: Panel, settings: Settings, out: Path | None) -> Sch
     return schedule
 
 
-@dataclass(frozen=True, eq=False)
 class Run:
     """The fits of a schedule: first those across series, then all others, series by series."""
 
-    panel: Panel
-    schedule: Schedule
-    models: dict[str, Model]
-    settings: Settings
-    n_jobs: int
-    progress: bool | None
+    def __init__(self, experiment: Experiment, schedule: Schedule) -> None:
+        self.panel = experiment.panel
+        self.models = experiment.models
+        self.settings = experiment.settings
+        self.columns = experiment.columns
+        self.execution = experiment.execution
+        self.schedule = schedule
 
     def _work_off(self, plan: Plan, size: int, keep: Keep, label: str) -> None:
-        with progress_bar(self.progress, size - sum(map(len, plan.left)), size, label) as advance:
+        done = size - sum(map(len, plan.left))
+        with progress_bar(self.execution.progress, done, size, label) as advance:
 
             def keep_and_count(outcome: Outcome) -> None:
                 keep(outcome)
                 advance(len(outcome.numbers))
 
-            run_plan(plan, self.n_jobs, keep_and_count)
+            run_plan(plan, self.execution.n_jobs, keep_and_count)
 
     def _fit_across(self, out: Path | None, stack: ExitStack) -> AcrossResults:
         shared = SharedCutoffs(self.panel, self.schedule, self.models, self.settings)
@@ -130,7 +132,7 @@ class Run:
 
     def _fit(self, left: list[range], keep: Keep, out: Path | None) -> None:
         with ExitStack() as stack:
-            across = left and any(isinstance(own, AcrossSeries) for own in self.models.values())
+            across = left and any(isinstance(model, AcrossSeries) for model in self.models.values())
             ready = self._fit_across(out, stack).ready if across else lambda _: {}
             plan = OriginPlan(self.panel, self.schedule, self.models, self.settings, left, ready)
             self._work_off(plan, self.schedule.size, keep, "Origins")
@@ -139,8 +141,10 @@ class Run:
         origins = self.schedule.origins(numbers)
         return Collector.empty(numbers, origins, len(self.models), self.settings)
 
-    def into(self, out: Path | None, manifest: Manifest) -> Store:
+    def into(self, out: Path | None, code_digest: str = "") -> Store:
+        """Do the fits, into the folder `out` or into memory. The digest identifies the models."""
         panel, settings, size = self.panel, self.settings, self.schedule.size
+        manifest = make_manifest(panel, self.models, settings, self.columns, code_digest)
         _check_size(self.schedule, len(self.models), settings, in_memory=out is None)
         counts = pd.Series(self.schedule.counts, panel.ids)
         names = Names(pd.CategoricalDtype(panel.ids), pd.CategoricalDtype(list(self.models)))
@@ -151,9 +155,9 @@ class Run:
             return MemoryStore(whole, maker, counts, manifest)
 
         def write(outcome: Outcome) -> None:
-            part = self._collector(outcome.numbers)
-            part.add(outcome)
-            writer.write(outcome.numbers, maker.tables(part))
+            collected = self._collector(outcome.numbers)
+            collected.add(outcome)
+            writer.write(outcome.numbers, maker.tables(collected))
 
         with open_folder(
             out, with_data_fingerprint(manifest, panel), counts, panel.to_frame

@@ -37,7 +37,9 @@ class Source(NamedTuple):
 def _of_store(store: Store) -> Source:
     samples = None
     if store.manifest["settings"]["samples"]:
-        samples = np.concatenate([own for _, own in store.forecasts([], True) if own is not None])
+        samples = np.concatenate(
+            [paths for _, paths in store.forecasts([], True) if paths is not None]
+        )
     words, id_columns = store.manifest["data"], store.manifest["id_columns"]
     return Source(store.all_forecasts, samples, store.static, words, id_columns, store)
 
@@ -62,7 +64,7 @@ def _with_dates(frame: pd.DataFrame) -> pd.DataFrame:
     return frame if "h" in frame else frame.assign(h=steps_ahead(frame))
 
 
-def _of_table(table: Any) -> Source:
+def _of_table(table: object) -> Source:
     (frame, samples), words = read_and_describe(table)
     frame = _with_dates(frame)
     labels, static = series_columns(frame), None
@@ -78,10 +80,11 @@ def _of_table(table: Any) -> Source:
     return Source(frame[kept].astype({"model": str}), samples, static, words, labels)
 
 
-def source_of(given: Any) -> Source:
-    if isinstance(given, Viewable):
-        return _of_store(view_of(given).store)
-    if not isinstance(given, str | os.PathLike):
-        return _of_table(given)
-    path = Path(given).expanduser()
-    return _of_store(FolderStore(path)) if path.is_dir() else _of_table(read_table(given))
+def source_of(run: Any) -> Source:
+    """Return a backtest, a run folder or a table of forecasts as a `Source`."""
+    if isinstance(run, Viewable):
+        return _of_store(view_of(run).store)
+    if not isinstance(run, str | os.PathLike):
+        return _of_table(run)
+    path = Path(run).expanduser()
+    return _of_store(FolderStore(path)) if path.is_dir() else _of_table(read_table(run))

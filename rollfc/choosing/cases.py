@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.calendar import instants
-from rollfc.common.errors import unsaid_warnings
+from rollfc.common.errors import gathered_warnings
 from rollfc.comparison.verdict.entries import scores_for_ranking
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.scoring.forecast_table import Forecasts, numbers
@@ -55,7 +55,7 @@ class Cases:
 
     def scores(self, score: str) -> FloatArray:
         """Return the scores as the verdict takes them: [case, model]."""
-        with unsaid_warnings():  # The verdict already says what has no score.
+        with gathered_warnings():  # The verdict already says what has no score.
             table, _ = scores_for_ranking(self.chunk, score)
         return numbers(table, score)[self.rows].T
 

@@ -35,6 +35,7 @@ def _options(
 
 
 def main() -> None:
+    """Run the command line."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Names the console cannot encode.
     # Importing and compiling make a million objects that stay, which each collection goes through.

@@ -1,16 +1,19 @@
 """The command that compares forecasts made elsewhere, or stored runs."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 import rollfc as rf
 from rollfc.cli import flags
-from rollfc.cli.flags import OUTPUT, TESTS, FormatFlag, Seed, items
+from rollfc.cli.flags import OUTPUT, TESTS, FormatFlag, ReadingFlags, Seed, items
 from rollfc.cli.judging import judging_of, static_for_groups
 from rollfc.cli.output import Format, conclude, save_figures, show, tell
 from rollfc.common.checks import check_report_path
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Files = Annotated[
     list[str],
@@ -18,8 +21,11 @@ Files = Annotated[
 ]
 
 
-def _column(table: Any, name: str) -> str:
-    return next((str(own) for own in table.columns if str(own).casefold() == name.casefold()), name)
+def _column(table: "pd.DataFrame", name: str) -> str:
+    return next(
+        (str(heading) for heading in table.columns if str(heading).casefold() == name.casefold()),
+        name,
+    )
 
 
 @flags.reads(flags.TABLE_FLAGS)
@@ -62,7 +68,7 @@ def compare(
     report: flags.Report = None,
     groups: flags.Groups = None,
     *,
-    reading: dict[str, Any],
+    reading: ReadingFlags,
 ) -> None:
     """Compare models on their forecasts or scores, and say who is ahead and how surely.
 
@@ -77,7 +83,8 @@ def compare(
     runs: list[Any] = [file for file in files if Path(file).is_dir()]
     tables = [file for file in files if file not in runs]
     table: Any = read_forecast_files(tables, reading, len(files) == 1) if tables else None
-    run = rf.combine(*runs, *[table] * bool(tables)) if runs or report else None
+    sources = [*runs, table] if tables else runs
+    run = rf.combine(*sources) if runs or report else None
     if run is not None and runs:
         from rollfc.view.run import view_of
 
@@ -108,7 +115,7 @@ def compare(
     if out:
         save_figures(out, {"tournament": tournament.plot})
     # The tournament's test shows only in its p-values and intervals.
-    details = [tournament.method, *tournament.notes] * bool(ratios or n_bootstrap or out)
+    details = [tournament.method, *tournament.notes] if ratios or n_bootstrap or out else []
     conclude("\n".join([*details, *verdicts.sentences]), form)
     if run is not None and report:
         tell(f"Saved {run.report(report, **vars(judging))}")

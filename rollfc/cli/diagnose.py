@@ -8,7 +8,7 @@ from typer import Option
 
 import rollfc as rf
 from rollfc.cli import flags, model_names
-from rollfc.cli.flags import Engine, EngineFlag, File, Period
+from rollfc.cli.flags import Engine, EngineFlag, File, Period, ReadingFlags
 from rollfc.cli.output import save_figures, say
 from rollfc.common.test_result import SIGNIFICANCE
 
@@ -35,7 +35,7 @@ def diagnose(
     engine: EngineFlag = Engine.STATSMODELS,
     out: Annotated[Path, Option(help="The folder for the figures.")] = Path(),
     *,
-    reading: dict[str, Any],
+    reading: ReadingFlags,
 ) -> None:
     """Plot one series, fit one model, and check its residuals.
 

@@ -1,5 +1,6 @@
 """The flags that several commands share."""
 
+import dataclasses
 import functools
 import inspect
 from collections.abc import Callable
@@ -10,7 +11,6 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-import rollfc as rf
 from rollfc.cli import model_names
 from rollfc.cli.output import Format
 
@@ -19,13 +19,22 @@ MODELS, ORIGINS, COLUMNS, TESTS = "Models", "Origins", "Other columns", "Verdict
 OUTPUT, RUNNING, READING = "Output", "Running", "Reading"
 USUAL_MODELS = "ets,arima,snaive"
 
+Command = Callable[..., None]
+# For each flag its type and its help. A list is given as text with commas.
+FlagTable = dict[str, tuple[type, str]]
+# The reading flags that the user gave, as keyword arguments of the library.
+ReadingFlags = dict[str, Any]
+
 
 class Engine(StrEnum):
+    """The choices of --engine."""
+
     STATSMODELS = "statsmodels"
     NUMBA = "numba"
 
 
 def flag(text: str, group: str, *names: str, **options: Any) -> Any:
+    """Return an option for Typer, with its help `text` under the heading `group`."""
     return Option(*names, help=text, rich_help_panel=group, **options)
 
 
@@ -70,7 +79,7 @@ Timeout = Annotated[float | None, flag("Seconds allowed for one fit.", RUNNING)]
 Seed = Annotated[int, flag("The seed of all that is random.", RUNNING)]
 Progress = Annotated[bool | None, flag("A progress bar; by default in a terminal.", RUNNING)]
 
-TEXT_FLAGS: dict[str, tuple[type, str]] = {
+TEXT_FLAGS: FlagTable = {
     "sheet": (str, "The sheet of a workbook, by name or from 0."),
     "encoding": (str, "The text encoding, such as cp1252."),
     "sep": (str, "The separator: one character, tab or spaces."),
@@ -82,21 +91,21 @@ TEXT_FLAGS: dict[str, tuple[type, str]] = {
     "date_format": (str, "A strptime format, or count."),
     "timezone": (str, "The zone of the clock times, such as Europe/Berlin."),
 }
-LAYOUT_FLAGS: dict[str, tuple[type, str]] = {
+LAYOUT_FLAGS: FlagTable = {
     "layout": (str, "long; wide, a series in each column; or rows, one in each row."),
     "freq": (str, "The calendar: Y, Q, M, W, D, B, h, 15min, ..., or rows."),
     "absent": (str, "What a date without a row means: missing or zero."),
     "until": (str, "Where absent dates end: at each series' own last row, or at the end."),
     "duplicates": (str, "Rows of one date: error, sum, mean or last."),
 }
-SERIES_FLAGS: dict[str, tuple[type, str]] = {
+SERIES_FLAGS: FlagTable = {
     "id_col": (list, "The columns that name a series, or none."),
     "time_col": (list, "The column of dates, or several that make the date."),
     "target_col": (str, "The column of values."),
     **LAYOUT_FLAGS,
     **TEXT_FLAGS,
 }
-TABLE_FLAGS: dict[str, tuple[type, str]] = {
+TABLE_FLAGS: FlagTable = {
     "history": (str, "A file of the series, which gives the outcomes and the scales."),
     "period": (int, "The lag of the scales; by default from the history's dates."),
     "target_col": (str, "The column of outcomes."),
@@ -112,59 +121,65 @@ TABLE_FLAGS: dict[str, tuple[type, str]] = {
 
 
 def items(text: str | None) -> list[str]:
+    """Split a flag's text at its commas."""
     return [item.strip() for item in (text or "").split(",") if item.strip()]
 
 
-def levels(text: str | None) -> list[float]:
-    try:
-        return [float(level) for level in items(text)]
-    except ValueError:
-        raise rf.InputError(f"--quantiles takes numbers such as 0.1,0.9, not {text!r}.") from None
+class FlagGroup:
+    """The base of a dataclass whose fields are flags. A command receives them as one object."""
 
 
-def refit_of(text: str) -> int | bool:
-    if text.lower() not in ("false", "no", "never") and not text.isdecimal():
-        raise rf.InputError(f"--refit takes a whole number or false, not {text!r}.")
-    return text.isdecimal() and int(text)
+def _keyword(name: str, default: object, annotation: object) -> inspect.Parameter:
+    kind = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(name, kind, default=default, annotation=annotation)
 
 
-def policy(on_error: str) -> Any:
-    return on_error if on_error in ("record", "raise") else model_names.parse_model(on_error)
+def _flags_of_group(group: type) -> list[inspect.Parameter]:
+    fields = inspect.signature(group, eval_str=True).parameters.values()
+    return [_keyword(field.name, field.default, field.annotation) for field in fields]
 
 
-def reads(
-    flags: dict[str, tuple[type, str]],
-) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Add reading flags to a command, which receives those that were given as `reading`."""
+def _reading_flag(name: str, kind: type, text: str) -> inspect.Parameter:
+    typed_as = str if kind is list else kind
+    annotation: object = Annotated[typed_as | None, flag(text, READING, show_default=False)]
+    return _keyword(name, None, annotation)
 
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        @functools.wraps(command)
-        def run(**given: Any) -> None:
-            values = {name: given.pop(name) for name in flags}
-            reading = {
-                name: items(value) if flags[name][0] is list else value
-                for name, value in values.items()
-                if value is not None
-            }
-            if reading.get("id_col") == ["none"]:
-                reading["id_col"] = False
-            command(**given, reading=reading)
 
-        parameters = [
-            parameter
-            for name, parameter in inspect.signature(command).parameters.items()
-            if name != "reading"
-        ]
-        for name, (kind, text) in flags.items():
-            option = flag(text, READING, show_default=False)
-            annotation: Any = Annotated[(str if kind is list else kind) | None, option]
-            parameters.append(
-                inspect.Parameter(
-                    name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-                )
-            )
-        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        return run
+def _take_reading(values: dict[str, Any], reading_flags: FlagTable) -> ReadingFlags:
+    """Remove the reading flags from `values`, and return those that the user gave."""
+    reading = {}
+    for name, (kind, _) in reading_flags.items():
+        if (value := values.pop(name)) is not None:
+            reading[name] = items(value) if kind is list else value
+    if reading.get("id_col") == ["none"]:
+        reading["id_col"] = False
+    return reading
 
-    return decorate
+
+def _expanded(command: Command, reading_flags: FlagTable) -> Command:
+    parameters, groups = [], {}
+    for name, parameter in inspect.signature(command).parameters.items():
+        if name == "reading":
+            parameters += [_reading_flag(key, *entry) for key, entry in reading_flags.items()]
+        elif FlagGroup in getattr(parameter.annotation, "__bases__", ()):
+            groups[name] = parameter.annotation
+            parameters += _flags_of_group(parameter.annotation)
+        else:
+            parameters.append(_keyword(name, parameter.default, parameter.annotation))
+
+    @functools.wraps(command)
+    def run(**values: object) -> None:
+        values["reading"] = _take_reading(values, reading_flags)
+        for name, group in groups.items():
+            fields = {field.name: values.pop(field.name) for field in dataclasses.fields(group)}
+            values[name] = group(**fields)
+        command(**values)
+
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def reads(reading_flags: FlagTable) -> Callable[[Command], Command]:
+    """Give a command the reading flags as `reading`, and the flags of each `FlagGroup` it takes."""
+    return functools.partial(_expanded, reading_flags=reading_flags)

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import rollfc as rf
 from rollfc.cli import flags, model_names, table_files
-from rollfc.cli.cluster import on_cluster
-from rollfc.cli.flags import COLUMNS, MODELS, OUTPUT, Engine, flag, items
-from rollfc.cli.judging import judging_of, read_by_series, static_for_groups
+from rollfc.cli.flags import COLUMNS, MODELS, OUTPUT, ReadingFlags, flag
+from rollfc.cli.judging import read_by_series
 from rollfc.cli.output import Format, save_figure, show, tell
+from rollfc.cli.run_flags import FitFlags, OriginFlags, VerdictFlags, on_cluster
 from rollfc.cli.summary import summarise
 from rollfc.common.checks import check_report_path
 
@@ -38,7 +38,7 @@ def _check_paths(
         raise rf.InputError(f"{clashing[0]!r} is an input, and would be lost. Write elsewhere.")
 
 
-def _read_choice(choice: str, models: dict[str, Any], reading: dict[str, Any]) -> Any:
+def _read_choice(choice: str, models: dict[str, Any], reading: ReadingFlags) -> Any:
     if Path(choice).is_file():
         return read_by_series(choice, reading)
     return model_names.name_among(choice, models, "--choice")
@@ -62,11 +62,9 @@ def _learn_choice(bt: "rf.Backtest", choice: str, judging: "Judging") -> Any:
 @flags.reads(flags.SERIES_FLAGS)
 def forecast(
     file: flags.File,
-    horizon: flags.Horizon = 1,
-    models: flags.Models = flags.USUAL_MODELS,
-    period: flags.Period = None,
-    quantiles: flags.Quantiles = None,
-    engine: flags.EngineFlag = Engine.STATSMODELS,
+    fit_flags: FitFlags,
+    origin_flags: OriginFlags,
+    verdict_flags: VerdictFlags,
     choice: Annotated[
         str, flag("best or combined, by a backtest; all; one model; or a table by series.", MODELS)
     ] = "best",
@@ -76,23 +74,9 @@ def forecast(
             "Take the quantiles from a backtest's errors.", MODELS, "--calibration", "--calibrate"
         ),
     ] = False,
-    initial: flags.Initial = None,
-    n_origins: flags.NOrigins = None,
-    step: flags.Step = 1,
-    cutoffs: flags.Cutoffs = None,
-    gap: flags.Gap = 0,
-    window: flags.Window = None,
-    refit: flags.Refit = "1",
-    exog: flags.Exog = None,
     future: Annotated[
         str | None, flag("The regressors on the dates to forecast.", COLUMNS, metavar="FILE")
     ] = None,
-    past_exog: flags.PastExog = None,
-    static: flags.Static = None,
-    metric: flags.Metric = "auto",
-    weights: flags.WeightsFile = None,
-    fill: flags.Fill = None,
-    groups: flags.Groups = None,
     all_measures: flags.AllMeasures = False,
     out: Annotated[
         Path | None, flag("A .csv, .parquet or .xlsx file; by default standard output.", OUTPUT)
@@ -100,14 +84,8 @@ def forecast(
     form: flags.FormatFlag = Format.CSV,
     report: flags.Report = None,
     figure: Annotated[Path | None, flag("Draw the first series' forecast here.", OUTPUT)] = None,
-    n_jobs: flags.Jobs = -1,
-    scheduler: flags.Scheduler = None,
-    on_error: flags.OnError = "record",
-    timeout: flags.Timeout = None,
-    seed: flags.Seed = 0,
-    progress: flags.Progress = None,
     *,
-    reading: dict[str, Any],
+    reading: ReadingFlags,
 ) -> None:
     """Forecast beyond the end of a file's series. Of several models, a backtest chooses first.
 
@@ -115,51 +93,35 @@ def forecast(
     """
     from rollfc.api.forecast import read_ahead
 
-    _check_paths([file, future, choice, weights, groups], out, report, figure)
-    named, levels = model_names.parse_models(models), flags.levels(quantiles)
-    if calibration and not levels:
+    inputs = [file, future, choice, verdict_flags.weights, verdict_flags.groups]
+    _check_paths(inputs, out, report, figure)
+    fitting = fit_flags.arguments(verdict_flags.groups)
+    origins = origin_flags.arguments()
+    named = fitting["models"]
+    if calibration and not fitting["quantiles"]:
         raise rf.InputError("--calibration needs --quantiles, such as 0.1,0.9.")
     chosen = None if choice in ("best", "combined", "all") else _read_choice(choice, named, reading)
-    columns: dict[str, Any] = {
-        "exog": items(exog),
-        "past_exog": items(past_exog),
-        "static": list(dict.fromkeys([*items(static), *static_for_groups(groups)])),
-    }
-    judging = judging_of(metric, weights, model_names.name_among(fill, named), groups, reading)
-    panel, future_table = read_ahead(file, future, reading | columns, gap + horizon)
-    columns["exog"] = [] if panel.ahead is None else panel.ahead.names
+    judging = verdict_flags.judging(named, reading)
+
+    columns = {role: fitting[role] for role in ("exog", "past_exog", "static")}
+    reach = fit_flags.gap + fit_flags.horizon
+    panel, future_table = read_ahead(file, future, reading | columns, reach)
+    fitting |= {"data": panel, "exog": [] if panel.ahead is None else panel.ahead.names}
     if out:
-        table_files.check_target(
-            out, len(panel.ids) * horizon * (len(named) if choice == "all" else 1)
-        )
-    shared: dict[str, Any] = columns | {
-        "data": panel,
-        "models": named,
-        "horizon": horizon,
-        "quantiles": levels,
-        "period": period,
-        "gap": gap,
-        "window": window,
-        "engine": engine.value,
-        "n_jobs": n_jobs,
-        "on_error": flags.policy(on_error),
-        "timeout": timeout,
-        "seed": seed,
-        "progress": progress,
-    }
+        n_models = len(named) if choice == "all" else 1
+        table_files.check_target(out, len(panel.ids) * fit_flags.horizon * n_models)
+
     ahead: dict[str, Any] = reading | {"future": future_table}
-    origins: dict[str, Any] = {"initial": initial, "n_origins": n_origins, "step": step}
-    origins |= {"cutoffs": cutoffs and items(cutoffs), "refit": flags.refit_of(refit)}
     bt, choosing = None, choice in ("best", "combined") and len(named) > 1
-    with on_cluster(scheduler):
+    with on_cluster(fit_flags.scheduler):
         if choosing or calibration or report:
-            bt = rf.backtest(**shared, **origins)
+            bt = rf.backtest(**fitting, **origins)
             with nullcontext() if out else redirect_stdout(sys.stderr):
                 summarise(bt, judging, every_measure=all_measures)
         if bt and choosing:
             chosen = _learn_choice(bt, choice, judging)
         table = rf.forecast(
-            **shared,
+            **fitting,
             choice=chosen,
             calibration=bt if calibration else None,
             **ahead,
@@ -170,7 +132,7 @@ def forecast(
     else:
         show(table, form)
     if figure:
-        save_figure(figure, lambda: rf.plot.future(table, shared["data"]))
+        save_figure(figure, lambda: rf.plot.future(table, fitting["data"]))
         tell(f"Saved {figure}")
     if bt and report:
         tell(f"Saved {bt.report(report, forecasts=table, **vars(judging))}")

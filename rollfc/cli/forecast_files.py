@@ -2,12 +2,12 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from rollfc.api.history import History
 from rollfc.api.read_table import read_table
+from rollfc.cli.flags import ReadingFlags
 from rollfc.cli.output import tell
 from rollfc.scoring.forecast_table import key_columns
 from rollfc.scoring.score import is_score
@@ -22,7 +22,7 @@ def _model_of(file: str) -> str:
     )
 
 
-def _in_our_layout(file: str, reading: dict[str, Any]) -> pd.DataFrame:
+def _in_our_layout(file: str, reading: ReadingFlags) -> pd.DataFrame:
     table = read_table(file, **reading)
     words = table.attrs["description"]
     if not ("model" in table and any(map(is_score, table.columns))):
@@ -34,7 +34,7 @@ def _in_our_layout(file: str, reading: dict[str, Any]) -> pd.DataFrame:
     return table
 
 
-def read_forecast_files(files: list[str], reading: dict[str, Any], alone: bool) -> pd.DataFrame:
+def read_forecast_files(files: list[str], reading: ReadingFlags, alone: bool) -> pd.DataFrame:
     """Join the files. One that is not `alone` and names no model of its own gives its own name."""
     if alone:
         table = read_table(files[0], **reading)

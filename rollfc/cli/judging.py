@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from rollfc.cli.flags import ReadingFlags
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -11,7 +13,7 @@ if TYPE_CHECKING:
     from rollfc.comparison.verdict.rules import Judging
 
 
-def read_by_series(file: str, reading: dict[str, Any]) -> pd.DataFrame:
+def read_by_series(file: str, reading: ReadingFlags) -> pd.DataFrame:
     """Read a table with a row for each series, with the data's options for text."""
     from rollfc.common.types import TextOptions
     from rollfc.files.options import ReadOptions
@@ -27,7 +29,7 @@ def static_for_groups(groups: str | None) -> list[str]:
 
 
 def judging_of(
-    metric: str, weights: str | None, fill: str | None, groups: str | None, reading: dict[str, Any]
+    metric: str, weights: str | None, fill: str | None, groups: str | None, reading: ReadingFlags
 ) -> Judging:
     """Read --metric, --weights, --fill and --groups."""
     from rollfc.comparison.verdict.rules import Judging

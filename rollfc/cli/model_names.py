@@ -1,5 +1,7 @@
 """Models as the command line spells them: ets, arima(0,1,1)(0,1,1), boxcox(stl(ets),0)."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable
 from typing import Any
@@ -33,41 +35,42 @@ def _split(text: str) -> list[str]:
     return [part for part in parts if part]
 
 
-def _arima(inside: str) -> Any:
+def _arima(inside: str) -> rf.Model:
     orders: Any = [tuple(map(int, order.split(","))) for order in inside.split(")(", 1)]
     return rf.ARIMA(*orders)
 
 
-def _box_cox(model: str = "ets", lam: str = "auto") -> Any:
+def _box_cox(model: str = "ets", lam: str = "auto") -> rf.Model:
     return rf.BoxCox(parse_model(model), "auto" if lam == "auto" else float(lam))
 
 
-def _inner(model: str = "ets") -> Any:
+def _inner(model: str = "ets") -> rf.Model:
     return parse_model(model)
 
 
-def _croston(method: Any = "sba", alpha: str = "0.1") -> Any:
+def _croston(method: Any = "sba", alpha: str = "0.1") -> rf.Model:
     return rf.Croston(method.lower(), float(alpha))
 
 
-def _mstl(*arguments: str) -> Any:
-    periods = [float(own) for own in arguments if _NUMBER.fullmatch(own)]
+def _mstl(*arguments: str) -> rf.Model:
+    periods = [float(argument) for argument in arguments if _NUMBER.fullmatch(argument)]
     return rf.MSTL(
-        _inner(*(own for own in arguments if not _NUMBER.fullmatch(own))), periods or None
+        _inner(*(argument for argument in arguments if not _NUMBER.fullmatch(argument))),
+        periods or None,
     )
 
 
-def _members(names: tuple[str, ...]) -> list[Any]:
+def _members(names: tuple[str, ...]) -> list[rf.Model]:
     return [parse_model(name) for name in names or ("ets", "arima", "theta")]
 
 
-def _lags(*lags: str) -> Any:
+def _lags(*lags: str) -> int | list[int] | None:
     """One number counts the lags, and several list them."""
     return int(lags[0]) if len(lags) == 1 else list(map(int, lags)) or None
 
 
 # What each family makes of the arguments in its brackets.
-_FAMILIES: dict[str, Callable[..., Any]] = {
+_FAMILIES: dict[str, Callable[..., rf.Model]] = {
     "auto": lambda *periods: rf.Auto(list(map(float, periods)) or None),
     "harmonic": lambda *periods: rf.Harmonic(list(map(float, periods)) or None),
     "croston": _croston,
@@ -82,13 +85,14 @@ _FAMILIES: dict[str, Callable[..., Any]] = {
 }
 
 
-def _with_arguments(family: str, inside: str) -> Any:
+def _with_arguments(family: str, inside: str) -> rf.Model:
     if family == "autoets":
         return rf.ETS(inside.upper().replace("D", "d"))
     return _arima(inside) if family == "autoarima" else _FAMILIES[family](*_split(inside))
 
 
-def parse_model(text: str) -> Any:
+def parse_model(text: str) -> rf.Model:
+    """Return the model that a text such as "boxcox(ets,0)" spells."""
     match = re.fullmatch(r"(\w+)(?:\((.*)\))?", text.strip())
     name, inside = (match[1].lower().replace("_", ""), match[2]) if match else ("", None)
     family = SHORT_NAMES.get(name, name)
@@ -102,7 +106,8 @@ def parse_model(text: str) -> Any:
             if public.lower() == family and public[0].isupper()
         )
         if issubclass(exported, rf.Model):
-            return exported()
+            model: rf.Model = exported()
+            return model
     except rf.InputError:
         raise
     except (KeyError, ValueError, TypeError):
@@ -110,9 +115,9 @@ def parse_model(text: str) -> Any:
     raise rf.InputError(f"Unknown model {text!r}. Choose from: {HELP}.")
 
 
-def parse_models(text: str) -> dict[str, Any]:
-    """A model with arguments is named as it was written."""
-    models: dict[str, Any] = {}
+def parse_models(text: str) -> dict[str, rf.Model]:
+    """Return the models of --models by name. One with arguments is named as it was written."""
+    models: dict[str, rf.Model] = {}
     for part in _split(text):
         model = parse_model(part)
         if (name := part if "(" in part else model.name) in models:
@@ -121,7 +126,7 @@ def parse_models(text: str) -> dict[str, Any]:
     return models
 
 
-def name_among(text: str | None, models: dict[str, Any], flag: str = "--fill") -> str | None:
+def name_among(text: str | None, models: dict[str, rf.Model], flag: str = "--fill") -> str | None:
     """The name in the tables of a model that `text` spells as --models does."""
     if text is None or text in models:
         return text

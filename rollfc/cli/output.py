@@ -1,5 +1,7 @@
 """Results to standard output; progress, warnings and errors to standard error."""
 
+from __future__ import annotations
+
 import functools
 import io
 import json
@@ -12,7 +14,7 @@ import warnings
 from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -20,12 +22,17 @@ import rollfc as rf
 from rollfc.common.whole_files import replacing
 from rollfc.files.cells import FORMULA_START
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 BAD_INPUT, FAILURE, INTERRUPTED = 2, 1, 130
 WIDTH = 80
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class Format(StrEnum):
+    """The choices of --format."""
+
     TABLE = "table"
     CSV = "csv"
     JSON = "json"
@@ -37,14 +44,16 @@ def literal(text: object) -> str:
 
 
 def say(text: object) -> None:
+    """Print a result to standard output."""
     print(*map(literal, str(text).split("\n")), sep="\n")
 
 
 def tell(text: object) -> None:
+    """Print a remark to standard error, where it stays out of a pipe."""
     print(literal(text), file=sys.stderr)
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, float):
         if math.isnan(value):
             return "-"
@@ -52,23 +61,24 @@ def _cell(value: Any) -> str:
     return literal(value).removesuffix(" 00:00:00")
 
 
-def _as_spreadsheet_text(value: Any) -> Any:
+def _as_spreadsheet_text(value: object) -> object:
     """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
     return f"'{value}" if isinstance(value, str) and FORMULA_START.match(value) else value
 
 
-def for_spreadsheets(frame: Any) -> Any:
+def for_spreadsheets(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the table with its text made safe from being run as formulas."""
     safe = frame.copy(deep=False)
     for name in (name for name, column in frame.items() if column.dtype.kind == "O"):
         safe[name] = frame[name].astype(object).map(_as_spreadsheet_text)
     return safe.rename(columns=_as_spreadsheet_text)
 
 
-def _harmless(value: Any) -> Any:
+def _harmless(value: object) -> object:
     return literal(value) if isinstance(value, str) else value
 
 
-def _print_table(frame: Any, fit: bool) -> None:
+def _print_table(frame: pd.DataFrame, fit: bool) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -87,7 +97,8 @@ def _print_table(frame: Any, fit: bool) -> None:
     Console(width=WIDTH if fit else 100_000).print(table)  # Names may wrap, but no digit is cut.
 
 
-def show(frame: Any, form: Format = Format.TABLE, fit: bool = False) -> None:
+def show(frame: pd.DataFrame, form: Format = Format.TABLE, fit: bool = False) -> None:
+    """Print a table. With `fit`, names wrap so that it fits 80 columns."""
     if form is Format.JSON:
         records = frame.astype(object).where(frame.notna(), None).to_dict("records")
         print(json.dumps(records, indent=1, default=str))
@@ -115,6 +126,7 @@ def conclude(text: str, form: Format) -> None:
 
 
 def save_figure(path: Path, draw: Callable[[], Any]) -> None:
+    """Draw a figure, and write it whole or not at all."""
     import matplotlib
 
     matplotlib.use("Agg")
@@ -124,6 +136,7 @@ def save_figure(path: Path, draw: Callable[[], Any]) -> None:
 
 
 def save_figures(folder: Path, drawings: dict[str, Callable[[], Any]]) -> None:
+    """Draw each figure into a PNG file of its name."""
     folder.mkdir(parents=True, exist_ok=True)
     for name, draw in drawings.items():
         save_figure(folder / f"{name}.png", draw)
@@ -139,7 +152,7 @@ def reporting(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command one-line warnings, and one message and an exit code for each way to fail."""
 
     @functools.wraps(command)
-    def run(*args: Any, **kwargs: Any) -> None:
+    def run(*args: object, **kwargs: object) -> None:
         logger = logging.getLogger("rollfc")
         logger.handlers, once = [_Notices()], functools.cache(tell)
         logger.setLevel(logging.INFO)

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 import rollfc as rf
 from rollfc.cli import flags
+from rollfc.cli.flags import ReadingFlags
 from rollfc.cli.judging import judging_of
 
 
@@ -24,7 +25,7 @@ def report(
     fill: flags.Fill = None,
     groups: flags.Groups = None,
     *,
-    reading: dict[str, Any],
+    reading: ReadingFlags,
 ) -> None:
     """Write the one-file HTML report of a stored run, or of several joined.
 

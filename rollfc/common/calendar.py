@@ -123,7 +123,7 @@ class Calendar:
         """The steps in a day, a week and a year, where they are two or more."""
         days = {"day": 1.0, "microsecond": 1 / DAY, "workday": 7 / sum(self.workdays)}
         if self.unit not in days:
-            return (float(self.period),) * (self.period > 1)
+            return (float(self.period),) if self.period > 1 else ()
         lengths = (round(span / (days[self.unit] * self.step), 6) for span in (1, 7, 365.25))
         return tuple(length for length in lengths if 2 <= length <= MAX_PERIOD)
 
@@ -176,6 +176,7 @@ def calendar_of_series(times: pd.Index) -> Calendar:
 
 
 def named_calendar(freq: str) -> Calendar:
+    """Return the calendar that a code such as "M" or "15min" names."""
     match = re.fullmatch(r"([1-9]\d{0,5})?(min|[yqmwdbhs])(?:(?<=[yqm])[se])?", str(freq).lower())
     if match is None:
         raise InputError(

@@ -17,7 +17,8 @@ MAX_SAMPLES = 100_000
 MAX_RESAMPLES = 10_000_000
 
 
-def whole_number(name: str, value: Any, least: int = 1, most: int = 2**53) -> int:
+def whole_number(name: str, value: object, least: int = 1, most: int = 2**53) -> int:
+    """Return the argument `name` as an int, or raise unless it is one from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     if int(value) > most:
@@ -25,38 +26,43 @@ def whole_number(name: str, value: Any, least: int = 1, most: int = 2**53) -> in
     return int(value)
 
 
-def probability(name: str, value: Any) -> float:
+def probability(name: str, value: object) -> float:
+    """Return the argument `name` as a float, or raise unless it lies between 0 and 1."""
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
         raise InputError(f"{name} must lie strictly between 0 and 1, not {value!r}.")
     return float(value)
 
 
-def one_of(name: str, value: Any, choices: Collection[Any]) -> None:
+def one_of(name: str, value: object, choices: Collection[object]) -> None:
+    """Raise unless the argument `name` is one of the `choices`."""
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         raise InputError(f"{name} must be one of {listed(choices, 20)}, not {value!r}.")
 
 
 def check_report_path(path: Path) -> None:
+    """Raise unless a file can be written at `path`."""
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(
             f"Cannot write the report to {str(path)!r}. Give a file in a folder that exists."
         )
 
 
-def quantile_levels(quantiles: Any) -> tuple[float, ...]:
-    given = quantiles if np.iterable(quantiles) and not isinstance(quantiles, str) else [quantiles]
+def quantile_levels(quantiles: object) -> tuple[float, ...]:
+    """Return one level or several as a rising tuple, checked."""
+    levels = quantiles if np.iterable(quantiles) and not isinstance(quantiles, str) else [quantiles]
     # Rounding keeps 0.1 + 0.2 from naming a column q0.30000000000000004.
-    return tuple(sorted({round(probability("each quantile", level), 12) for level in given}))
+    return tuple(sorted({round(probability("each quantile", level), 12) for level in levels}))
 
 
-def names_of(given: Any) -> list[Any]:
-    """One name, several, or None, as a list."""
-    if given is None:
+def names_of(names: object) -> list[Any]:
+    """Return one name, several or None as a list."""
+    if names is None:
         return []
-    return list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+    return list(names) if np.iterable(names) and not isinstance(names, str) else [names]
 
 
-def float_array(name: str, values: Any) -> NDArray[np.float64]:
+def float_array(name: str, values: object) -> NDArray[np.float64]:
+    """Return the argument `name` as an array of floats, or raise."""
     try:
         return np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
@@ -64,7 +70,7 @@ def float_array(name: str, values: Any) -> NDArray[np.float64]:
 
 
 def vector(
-    name: str, values: Any, size: int | None = None, gaps: bool = False
+    name: str, values: object, size: int | None = None, gaps: bool = False
 ) -> NDArray[np.float64]:
     """A fresh one-dimensional array of finite numbers, or also NaN if it may have `gaps`."""
     array = np.array(float_array(name, values))
@@ -76,20 +82,22 @@ def vector(
         raise InputError(f"{name} has {counted(array.size, 'value')} where {size:,} are needed.")
     bad = np.isinf(array) if gaps else ~np.isfinite(array)
     if bad.any():
-        at = int(bad.argmax())
-        kind = "missing" if math.isnan(array[at]) else "infinite"
-        raise InputError(f"{name} is {kind} at position {at}. Remove or correct that case.")
+        position = int(bad.argmax())
+        kind = "missing" if math.isnan(array[position]) else "infinite"
+        raise InputError(f"{name} is {kind} at position {position}. Remove or correct that case.")
     return array
 
 
-def seasonal_period(value: Any) -> int:
-    whole = isinstance(value, float) and value.is_integer()
-    return whole_number("period", int(value) if whole else value, most=MAX_PERIOD)
+def seasonal_period(value: object) -> int:
+    """Return a seasonal period as an int, or raise unless it is a whole number."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return whole_number("period", value, most=MAX_PERIOD)
 
 
-def seasonal_periods(given: Any) -> tuple[float, ...]:
+def seasonal_periods(requested: object) -> tuple[float, ...]:
     """Rising periods, which need not be whole."""
-    periods = names_of(given)
+    periods = names_of(requested)
     for period in periods:
         if not (isinstance(period, numbers.Real) and 2 <= float(period) <= MAX_PERIOD):
             raise InputError(f"periods must be numbers from 2 to {MAX_PERIOD:,}, not {period!r}.")

@@ -1,5 +1,7 @@
 """What rollfc raises and warns with, and the wording of counts and lists in it."""
 
+from __future__ import annotations
+
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -10,7 +12,13 @@ from contextvars import ContextVar
 class InputError(ValueError):
     """Data or arguments that rollfc cannot use. The message names the cause and the cure.
 
-    Example: `rf.backtest(y, models, horizon=0)` raises it before any work is done.
+    Examples
+    --------
+    >>> try:
+    ...     rf.backtest([1, 2, 3], rf.Naive(), horizon=0)
+    ... except rf.InputError as error:
+    ...     print(error)
+    horizon must be a whole number of at least 1, not 0.
     """
 
 
@@ -43,7 +51,7 @@ def warn_of(count: int, noun: str, message: str) -> None:
 
 
 @contextmanager
-def unsaid_warnings() -> Iterator[dict[str, tuple[str, int]]]:
+def gathered_warnings() -> Iterator[dict[str, tuple[str, int]]]:
     """Gather the messages of `warn_of`, with their nouns and counts, instead of warning."""
     gathered: dict[str, tuple[str, int]] = {}
     token = _gathered.set(gathered)
@@ -56,7 +64,7 @@ def unsaid_warnings() -> Iterator[dict[str, tuple[str, int]]]:
 @contextmanager
 def merged_warnings() -> Iterator[None]:
     """Add up the counts of `warn_of`, so that work in many chunks warns once."""
-    with unsaid_warnings() as gathered:
+    with gathered_warnings() as gathered:
         yield
     for message, (noun, count) in gathered.items():
         warn_of(count, noun, message)

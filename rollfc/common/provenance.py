@@ -8,7 +8,7 @@ from pathlib import Path
 
 
 @cache
-def is_own_file(path: str) -> bool:
+def is_users_file(path: str) -> bool:
     """Whether it is Python source outside the standard library and the installed packages."""
     installed = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
     file = Path(path).resolve()
@@ -16,9 +16,9 @@ def is_own_file(path: str) -> bool:
     return file.suffix == ".py" and not inside and "site-packages" not in file.parts
 
 
-def is_own_module(name: str | None) -> bool:
+def is_users_module(name: str | None) -> bool:
     """A script, a notebook, or a module of the user's."""
     if name is None or name == "__main__" or name not in sys.modules:
         return True
     file = getattr(sys.modules[name], "__dict__", {}).get("__file__")
-    return name.split(".")[0] != "rollfc" and isinstance(file, str) and is_own_file(file)
+    return name.split(".")[0] != "rollfc" and isinstance(file, str) and is_users_file(file)

@@ -1,5 +1,7 @@
 """The result of a hypothesis test."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 SIGNIFICANCE = 0.05
@@ -7,9 +9,14 @@ SIGNIFICANCE = 0.05
 
 @dataclass(frozen=True)
 class TestResult:
-    """A test's `statistic`, its `pvalue`, and the `method` in words.
+    """The result of a hypothesis test.
 
-    Example: `rf.diebold_mariano(loss_a, loss_b).pvalue`.
+    Attributes
+    ----------
+    statistic, pvalue : float
+        The test's statistic and its p-value.
+    method : str
+        The test in words.
     """
 
     __test__ = False  # Not for pytest to collect.

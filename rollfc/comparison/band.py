@@ -42,8 +42,8 @@ class Cases(NamedTuple):
         se, margin = np.full((2, sweep.thetas.size), np.nan)
         for units in self.design.serving():
             spread = units.spread_of_contrasts(self._contrasts(units, sweep, pair))
-            own = spread.margins(confidence)
-            se, margin = np.where(margin >= own, se, spread.se), np.fmax(margin, own)
+            margins = spread.margins(confidence)
+            se, margin = np.where(margin >= margins, se, spread.se), np.fmax(margin, margins)
         return se, margin
 
     def null_weights(

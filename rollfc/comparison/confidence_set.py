@@ -1,5 +1,7 @@
 """The model confidence set (Hansen, Lunde and Nason 2011)."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -20,10 +22,18 @@ from rollfc.scoring.groups import as_frame
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConfidenceSet:
-    """The `models` that the data cannot rule out as best. `table` has every model's p-value.
+    """What `rf.model_confidence_set` returns. `in` tells whether it holds a model.
 
-    `notes` say what the set cannot speak for.
-    Example: `"AutoETS" in rf.model_confidence_set(scores, "scaled_error")`.
+    Attributes
+    ----------
+    models : list
+        The models that the data cannot rule out as the best.
+    table : DataFrame
+        Every model's mean score and p-value, and whether it is included.
+    confidence : float
+        The probability that the set holds the best model.
+    notes : list of str
+        What the set cannot speak for.
     """
 
     models: list[Any]
@@ -101,13 +111,41 @@ def model_confidence_set(
     unit: Names | None = None,
     seed: int = 0,
 ) -> ConfidenceSet:
-    """The set of models that holds the best one with probability `confidence`.
+    """Return the models that the data cannot rule out as the best.
 
-    While the largest t-statistic of any pair is significant among `n_bootstrap` draws, the worse of
-    that pair leaves. The units are the tournament's, and `block_length` overrides the number of
-    origins that overlap. Only forecasts that all models made are used.
+    While the largest t-statistic of any pair is significant, the worse model of that pair leaves
+    the set. Only the forecasts that all models made are used.
 
-    Example: `rf.model_confidence_set(bt.score(), "scaled_error").models`.
+    Parameters
+    ----------
+    scores : DataFrame
+        A row of scores for each forecast, as from `rf.score`.
+    metric : str, default "auto"
+        A score such as "wis", or a measure of the accuracy table such as "MASE".
+    confidence : float, default 0.9
+        The probability that the set holds the best model.
+    n_bootstrap : int, default 1999
+        The number of bootstrap draws.
+    block_length : int, optional
+        The number of origins that are drawn together. By default it follows from their overlap.
+    unit : str or list of str, optional
+        The columns that identify a forecast. By default, all that hold no value or score.
+    seed : int, default 0
+        The seed of all that is random.
+
+    Returns
+    -------
+    ConfidenceSet
+
+    References
+    ----------
+    Hansen, Lunde and Nason (2011), The model confidence set. Econometrica 79.
+
+    Examples
+    --------
+    >>> bt = rf.backtest(np.arange(80) + rf.simulate_hyndman(80), [rf.Drift(), rf.Mean()])
+    >>> rf.model_confidence_set(bt.score()).models
+    ['Drift']
     """
     frame, confidence = as_frame(scores), probability("confidence", confidence)
     draws = whole_number("n_bootstrap", n_bootstrap, most=MAX_RESAMPLES)

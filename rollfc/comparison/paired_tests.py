@@ -1,5 +1,7 @@
 """Two-sided tests that two paired losses are equally large."""
 
+from __future__ import annotations
+
 import math
 from typing import Literal
 
@@ -21,6 +23,7 @@ TIE_TOLERANCE = 1e-12
 
 
 def sign_flip_pvalue(differences: FloatArray, n_permutations: int, seed: int) -> float:
+    """Return the two-sided p-value that the differences' signs are random."""
     # Sorted, so that row order cannot matter.
     sizes = np.abs(differences)
     sizes.sort()
@@ -34,6 +37,7 @@ def sign_flip_pvalue(differences: FloatArray, n_permutations: int, seed: int) ->
 
 
 def check_resampling(n_permutations: int, seed: int) -> tuple[int, int]:
+    """Return the number of permutations and the seed, checked."""
     count = whole_number("n_permutations", n_permutations, most=MAX_RESAMPLES)
     return count, whole_number("seed", seed, 0)
 
@@ -50,10 +54,34 @@ def permutation_test(
     blocks: ArrayLike | None = None,
     seed: int = 0,
 ) -> TestResult:
-    """The paired permutation test of mean(a - b) = 0, by flipping the signs of the differences.
+    """Test whether paired values have the same mean, by flipping the signs of their differences.
 
-    `blocks` is a length, or a label for each pair; a block flips as one, which dependent losses
-    need. p = (1 + flips at least as extreme) / (1 + n_permutations), or exact if that is less work.
+    Parameters
+    ----------
+    a : array_like
+        One forecaster's losses.
+    b : array_like
+        The other's losses, for the same cases.
+    n_permutations : int, default 999
+        The number of random sign flips.
+    blocks : array_like, optional
+        A length, or a label for each pair. A block flips as one, which dependent losses need.
+    seed : int, default 0
+        The seed of all that is random.
+
+    Returns
+    -------
+    TestResult
+
+    Notes
+    -----
+    p = (1 + flips at least as extreme) / (1 + n_permutations). The test is exact where trying every
+    flip is less work.
+
+    Examples
+    --------
+    >>> rf.permutation_test([2, 3, 4, 5], [1, 1, 1, 1]).pvalue
+    0.125
     """
     differences = _differences(a, b)
     count, seed = check_resampling(n_permutations, seed)
@@ -102,6 +130,7 @@ def holm(pvalues: FloatArray) -> FloatArray:
 
 
 def student_pvalue(statistic: float, dof: float) -> float:
+    """Return the two-sided p-value of a t statistic."""
     from scipy.special import stdtr
 
     return float(2 * stdtr(dof, -abs(statistic)))
@@ -113,10 +142,41 @@ def diebold_mariano(
     horizon: int = 1,
     variance: Literal["acf", "bartlett"] = "acf",
 ) -> TestResult:
-    """The Diebold-Mariano test with the Harvey-Leybourne-Newbold correction, as R's `dm.test`.
+    """Test whether two forecasters have the same expected loss, as R's `dm.test` does.
 
-    statistic = mean(d) / se(d) * sqrt((n + 1 - 2h + h (h - 1) / n) / n) for d = loss_a - loss_b in
-    time order, against t(n - 1). The variance sums h - 1 autocovariances, plainly or by Bartlett.
+    Parameters
+    ----------
+    loss_a : array_like
+        One forecaster's losses, in time order.
+    loss_b : array_like
+        The other's losses, for the same cases.
+    horizon : int, default 1
+        How many steps ahead the forecasts are. The variance sums `horizon` - 1 autocovariances.
+    variance : {"acf", "bartlett"}, default "acf"
+        Whether those are summed plainly or with Bartlett's weights.
+
+    Returns
+    -------
+    TestResult
+        The p-value is two-sided. A positive statistic favours the second forecaster.
+
+    Notes
+    -----
+    For d = loss_a - loss_b, the statistic is mean(d) / se(d) * sqrt((n + 1 - 2h + h (h - 1) / n) /
+    n). It is compared with Student's t with n - 1 degrees of freedom.
+
+    References
+    ----------
+    Diebold and Mariano (1995), Comparing predictive accuracy. Journal of Business and Economic
+    Statistics 13.
+
+    Harvey, Leybourne and Newbold (1997), Testing the equality of prediction mean squared errors.
+    International Journal of Forecasting 13.
+
+    Examples
+    --------
+    >>> rf.diebold_mariano([3, 4, 5, 4, 6, 5], [1, 1, 2, 2, 2, 3]).pvalue < 0.01
+    True
     """
     differences, h = _differences(loss_a, loss_b), whole_number("horizon", horizon)
     one_of("variance", variance, ("acf", "bartlett"))

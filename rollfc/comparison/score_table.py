@@ -26,6 +26,8 @@ AUTOMATIC_METRICS = (
 
 
 class Layout(NamedTuple):
+    """A table of scores: its metric, its groups, what identifies a forecast, and its models."""
+
     metric: str
     by: list[str]
     unit: list[str]
@@ -166,6 +168,7 @@ class Grid(NamedTuple):
 
 
 def matrices(frame: pd.DataFrame, layout: Layout) -> Iterator[Matrix]:
+    """Yield each group's scores as a matrix of forecasts by models."""
     grid = Grid.of(frame, layout)
     scores, table = grid.spread(numbers(frame, layout.metric)), grid.keys
     # Units are sorted by `by` first, so each group is a run of rows.

@@ -8,6 +8,7 @@ _SPOKEN = {"wis": "WIS", "crps": "CRPS", "brier": "Brier"}
 
 
 def spoken_metric(metric: str) -> str:
+    """Return a score's name as a sentence has it."""
     return " ".join(_SPOKEN.get(word, word) for word in str(metric).split("_"))
 
 
@@ -19,12 +20,14 @@ def spoken_measure(measure: Measure) -> str:
 
 
 def spoken_pvalue(value: float) -> str:
+    """Return a p-value as a sentence has it, with a digit more near 0.05."""
     if value < 0.001:
         return "p < 0.001"
     return f"p = {value:.3f}" if 0.045 <= value < 0.055 else f"p = {value:.2g}"
 
 
 def spoken_names(names: Iterable[object]) -> str:
+    """Join names with commas and "and", or count them if they are many."""
     texts = [str(name) for name in names]
     if len(texts) > 4:
         return f"{texts[0]} and {len(texts) - 1} others"

@@ -1,5 +1,7 @@
 """Autocorrelation, and whether residuals have any."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -24,9 +26,28 @@ def _observed_span(values: ArrayLike) -> FloatArray:
 
 
 def acf(values: ArrayLike, lags: int | None = None) -> pd.Series:
-    """Autocorrelations by lag from 1: r_k = sum (y_t - mean)(y_{t-k} - mean) / sum (y_t - mean)^2.
+    """Return a series' autocorrelations.
 
-    `lags` defaults to 10 log10(n). Pairs with a missing value are left out, with a warning.
+    Parameters
+    ----------
+    values : array_like
+        The series. Pairs with a missing value are left out, with a warning.
+    lags : int, optional
+        The last lag. By default it is 10 log10(n).
+
+    Returns
+    -------
+    Series
+        By lag, from 1.
+
+    Notes
+    -----
+    r_k = sum (y_t - mean) (y_{t-k} - mean) / sum (y_t - mean)^2.
+
+    Examples
+    --------
+    >>> rf.acf([1, -1, 1, -1], lags=1).round(2).tolist()
+    [-0.75]
     """
     from statsmodels.tsa import stattools
 
@@ -34,16 +55,47 @@ def acf(values: ArrayLike, lags: int | None = None) -> pd.Series:
     default = min(int(10 * np.log10(series.size)), series.size - 1)
     count = default if lags is None else whole_number("lags", lags, most=series.size - 1)
     warn_of(int(np.isnan(series).sum()), "missing value", "The autocorrelations pass over {}.")
-    found = stattools.acf(series / np.nanmax(np.abs(series)), nlags=count, missing="conservative")
-    return pd.Series(found[1:], pd.RangeIndex(1, count + 1, name="lag"), name="acf")
+    correlations = stattools.acf(
+        series / np.nanmax(np.abs(series)), nlags=count, missing="conservative"
+    )
+    return pd.Series(correlations[1:], pd.RangeIndex(1, count + 1, name="lag"), name="acf")
 
 
 def ljung_box(
     residuals: ArrayLike, lags: int | None = None, dof: int = 0, period: int = 1
 ) -> TestResult:
-    """Q = T (T + 2) sum_k r_k^2 / (T - k), against chi-squared with lags - dof degrees of freedom.
+    """Test whether residuals are autocorrelated.
 
-    `lags` defaults to 10, or two periods, and at most T / 5; or dof + 3 if that would leave none.
+    Parameters
+    ----------
+    residuals : array_like
+        The residuals, in time order.
+    lags : int, optional
+        The number of autocorrelations. By default 10, or two periods, and at most a fifth of the
+        residuals; or `dof` + 3 if that would leave no degree of freedom.
+    dof : int, default 0
+        The number of parameters that the model estimated.
+    period : int, default 1
+        The seasonal period, for the default of `lags`.
+
+    Returns
+    -------
+    TestResult
+        A small p-value says that some pattern is left.
+
+    Notes
+    -----
+    Q = T (T + 2) sum_k r_k^2 / (T - k) is compared with chi-squared with `lags` - `dof` degrees of
+    freedom.
+
+    References
+    ----------
+    Ljung and Box (1978), On a measure of lack of fit in time series models. Biometrika 65.
+
+    Examples
+    --------
+    >>> rf.ljung_box(rf.simulate_hyndman()).pvalue < 0.01
+    True
     """
     from scipy.special import chdtrc
     from statsmodels.tsa.stattools import q_stat

@@ -1,5 +1,7 @@
 """Trend, season and remainder."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -17,9 +19,16 @@ from rollfc.panel.reading import read_series
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Decomposition:
-    """`components` has ds, y, trend, season and remainder, with y = trend + season + remainder.
+    """What `rf.stl` returns.
 
-    A strength is 1 - var(remainder) / var(component + remainder), between 0 and 1.
+    Attributes
+    ----------
+    components : DataFrame
+        ds, y, trend, season and remainder, with y = trend + season + remainder.
+    period : int
+        The seasonal period.
+    trend_strength, seasonal_strength : float
+        1 - var(remainder) / var(component + remainder), from 0 to 1.
     """
 
     components: pd.DataFrame
@@ -37,9 +46,34 @@ class Decomposition:
 def stl(
     data: Data, period: int | None = None, series: object = None, **reading: Unpack[ReadingOptions]
 ) -> Decomposition:
-    """Decompose one series by statsmodels' STL, with the seasonal window (11) of R's `mstl`.
+    """Decompose one series into trend, season and remainder.
 
-    Example: `rf.stl("beer.csv").seasonal_strength`.
+    It uses statsmodels' STL, with the seasonal window of R's `mstl`, which is 11.
+
+    Parameters
+    ----------
+    data : path, DataFrame, Series or array
+        The series: a file, a long or wide frame, a Series or an array. See `rf.read`.
+    period : int, optional
+        The seasonal period. By default it comes from the dates, and is 1 without dates.
+    series : name, optional
+        The name of the series, if there are several.
+    **reading
+        Options for reading the data, such as `sheet`, `freq` or `absent`. `rf.read` lists them.
+
+    Returns
+    -------
+    Decomposition
+
+    References
+    ----------
+    Cleveland, Cleveland, McRae and Terpenning (1990), STL. Journal of Official Statistics 6.
+
+    Examples
+    --------
+    >>> y = np.tile([10, 20, 30, 20], 10) + rf.simulate_hyndman(40)
+    >>> rf.stl(y, period=4).seasonal_strength > 0.9
+    True
     """
     from statsmodels.tsa.seasonal import STL
 

@@ -29,13 +29,17 @@ def fans_over_series(
     )
     shade = 0.35 / max(len(intervals) + len(names) - 1, 1)
     for (model, _), path in rows.groupby(["model", "path"], observed=True):
-        x, own = style.time_axis(ax, path["ds"]), styles[str(model)]
+        x, line_style = style.time_axis(ax, path["ds"]), styles[str(model)]
         for lower, upper in intervals.values():
             if len(path) == 1:
-                ax.vlines(x, path[lower], path[upper], own["color"], linewidth=6, alpha=shade)
+                ax.vlines(
+                    x, path[lower], path[upper], line_style["color"], linewidth=6, alpha=shade
+                )
             else:
-                ax.fill_between(x, path[lower], path[upper], color=own["color"], alpha=shade, lw=0)
-        ax.plot(x, path["mean"], linewidth=1.4, marker="o" * (len(path) == 1), **own)
+                ax.fill_between(
+                    x, path[lower], path[upper], color=line_style["color"], alpha=shade, lw=0
+                )
+        ax.plot(x, path["mean"], linewidth=1.4, marker="o" * (len(path) == 1), **line_style)
     x = style.time_axis(ax, data["ds"])
     handles: list[Any] = ax.plot(x, data["y"], color=style.INK, linewidth=1)
     handles += [Line2D([], [], **styles[model]) for model in names]

@@ -17,6 +17,7 @@ MOST_FACETS, MOST_ANNOTATED, SHORT_NAME = 24, 20, 7
 
 
 def panel_size(models: list[Any]) -> tuple[float, float]:
+    """Return the inches that the heat map of these models needs."""
     longest = min(max(len(str(name)) for name in models), 40)
     lines = max(style.wrapped(name).count("\n") + 1 for name in models)
     cell = 0.62 if len(models) <= MOST_ANNOTATED else 0.22

@@ -26,6 +26,7 @@ class Diagram(NamedTuple):
 
 
 def murphy_curves(diagram: Diagram, curves: dict[str, FloatArray], ax: Axes | None) -> Axes:
+    """Draw each forecaster's mean elementary score against theta."""
     ax = style.axes(ax, style.size_with_legend(list(curves)))
     styles, thetas, lines = style.line_styles(diagram.palette), diagram.thetas, []
     for name, curve in curves.items():
@@ -39,6 +40,7 @@ def murphy_curves(diagram: Diagram, curves: dict[str, FloatArray], ax: Axes | No
 def murphy_difference(
     diagram: Diagram, pair: tuple[str, str], band: list[FloatArray], band_name: str, ax: Axes | None
 ) -> Axes:
+    """Draw the difference of two curves, with its band."""
     (first, second), (mean, lower, upper), thetas = pair, band, diagram.thetas
     names = [f"{second} is better", f"{first} is better"]
     names += [band_name] * bool(np.isfinite(lower).any())

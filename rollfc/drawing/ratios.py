@@ -16,6 +16,7 @@ WIDEST = 1.5
 
 
 def figure_size(models: list[object]) -> tuple[float, float]:
+    """Return the inches that the ratios of these models need."""
     lines = max(style.wrapped(model, 30).count("\n") + 1 for model in models)
     return style.SIZE[0], 1.6 + (0.18 + 0.16 * lines) * len(models)
 

@@ -52,18 +52,21 @@ def line_styles(models: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 
 def new_figure(size: tuple[float, float] = SIZE) -> Figure:
+    """Return an empty figure of so many inches."""
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=size, layout="constrained")
 
 
 def wrapped(text: object, width: int = 40) -> str:
+    """Break a name into lines of at most `width` characters."""
     return textwrap.fill(str(text), width, break_on_hyphens=False)
 
 
 def size_with_legend(
     names: Sequence[object], size: tuple[float, float] = SIZE
 ) -> tuple[float, float]:
+    """Return a figure's size with room below it for a legend of these names."""
     lines = sum(wrapped(name).count("\n") + 1.4 for name in names)
     return size[0], size[1] + 0.17 * lines / _legend_columns(names, size[0])
 
@@ -73,6 +76,7 @@ def _inches(ax: Axes) -> float:
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
+    """Return `ax`, or new axes if it is None, in rollfc's style."""
     ax = new_figure(size).add_subplot() if ax is None else ax
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color=FAINT, linewidth=0.6)

@@ -25,11 +25,14 @@ def leading_comments(top: bytes) -> tuple[int, bytes, int]:
     if block is None or b"#" not in block[0] or block.end() == len(top):
         return 0, b"", 0
     lines = block[0].decode().split("\n")[:-1]
-    at = max(index for index, line in enumerate(lines) if "#" in line)
-    last, first = lines[at].replace("#", "", 1), top[block.end() :].split(b"\n", 1)[0].decode()
-    width = next(((i, own) for i, own in enumerate(_widths(first)) if own), (0, 0))
+    last_comment = max(index for index, line in enumerate(lines) if "#" in line)
+    last, first = (
+        lines[last_comment].replace("#", "", 1),
+        top[block.end() :].split(b"\n", 1)[0].decode(),
+    )
+    width = next(((i, count) for i, count in enumerate(_widths(first)) if count), (0, 0))
     heads = _widths(last)[width[0]] == width[1] and has_values(re.split(r"[\s;|,]+", first))
-    kept = [last if heads and index == at else "" for index in range(len(lines))]
+    kept = [last if heads and index == last_comment else "" for index in range(len(lines))]
     comments = sum("#" in line for line in lines) - heads
     return block.end(), "".join(f"{line}\n" for line in kept).encode(), comments
 
@@ -51,22 +54,24 @@ def _pattern(lines: list[str]) -> tuple[re.Pattern[str], int] | None:
 
 
 def is_aligned(top: bytes) -> bool:
+    """Return whether the first lines of a text look like columns aligned with spaces."""
     lines = [line for line in top.decode().splitlines() if line.strip()][:TOP_ROWS]
     return len(lines) > 1 and _pattern(lines) is not None
 
 
-def _placed(found: list[re.Match[str]], extents: list[tuple[int, int]]) -> list[str]:
+def _placed(matches: list[re.Match[str]], extents: list[tuple[int, int]]) -> list[str]:
     """A row with empty cells: each of the others goes to the column that it stands under."""
     row = [""] * len(extents)
-    for cell in found:
+    for cell in matches:
         under = [j for j, (a, b) in enumerate(extents) if cell.start() < b and a < cell.end()]
         if len(under) != 1 or row[under[0]]:
-            return [own[0] for own in found]
+            return [match[0] for match in matches]
         row[under[0]] = cell[0]
     return row
 
 
 def aligned_rows(raw: bytes) -> list[list[str]]:
+    """Split each line of a table that is aligned with spaces into its cells."""
     lines = raw.decode().expandtabs().splitlines()
     filled = [line for line in lines if line.strip()][:TOP_ROWS]
     pattern, width = _pattern(filled) or (_CELLS[1], 0)
@@ -79,12 +84,12 @@ def aligned_rows(raw: bytes) -> list[list[str]]:
     ]
     rows = []
     for line in lines:
-        splits = [list(own.finditer(line)) for own in (pattern, *_CELLS)]
-        found = next((own for own in splits if len(own) == width), splits[0])
-        row = [cell[0] for cell in found]
+        splits = [list(candidate.finditer(line)) for candidate in (pattern, *_CELLS)]
+        matches = next((split for split in splits if len(split) == width), splits[0])
+        row = [cell[0] for cell in matches]
         if 0 < len(row) < width:
-            row = _placed(found, extents)
-        if len(found) != width and not has_values(row[:2]) and len(splits[1]) == 1:
+            row = _placed(matches, extents)
+        if len(matches) != width and not has_values(row[:2]) and len(splits[1]) == 1:
             row = [line.strip()]  # A title or a note.
         rows.append([cell.strip('"') for cell in row])
     return rows

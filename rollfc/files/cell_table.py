@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ class Table:
     them. The columns `known_ahead` are in a table of the future too, so they are not the values.
     """
 
-    columns: dict[str, Any]
+    columns: dict[str, pa.ChunkedArray]
     rows: range | NDArray[np.int64]
     from_file: bool = False
     separator: str | None = None
@@ -50,10 +51,11 @@ class Table:
     dayfirst: bool | None = None
     period: int | None = None
     known_ahead: tuple[str, ...] = ()
+    _surveys: dict[str, "_Survey"] = field(default_factory=dict, repr=False, compare=False)
 
     def take(self, rows: NDArray[np.bool_]) -> "Table":
         columns = {name: column.filter(rows) for name, column in self.columns.items()}
-        return replace(self, columns=columns, rows=np.asarray(self.rows)[rows])
+        return replace(self, columns=columns, rows=np.asarray(self.rows)[rows], _surveys={})
 
     def footer_advice(self, position: int) -> str:
         """The cure for a bad cell, if its row is among the last few or below an empty row."""
@@ -75,7 +77,7 @@ class Table:
 
     def distinct(self, name: str) -> tuple[NDArray[np.int32], list[str]]:
         """Each row's index into the column's distinct cells, and those as text."""
-        codes, values = encode(self.columns[name])
+        codes, values = self.coded(name)
         return codes, [cells.as_text(value) for value in values.to_pylist()]
 
     def row_in_words(self, position: int) -> str:
@@ -89,11 +91,12 @@ class Table:
         return next(filter(None, (find_heading(name, self.columns) for name in names)), None)
 
     def require(self, name: object, option: str) -> str:
-        if (found := self.find(name)) is None:
+        """Return the column that `option` names, or raise an error that lists the columns."""
+        if (heading := self.find(name)) is None:
             raise InputError(
                 f"{option} names the column {name!r}, but the table has {listed(self.columns, 12)}."
             )
-        return found
+        return heading
 
     def refuse_repeated(self, used: Iterable[str | None]) -> None:
         """Refuse a heading that several columns have, if one of those columns is used."""
@@ -103,33 +106,63 @@ class Table:
                 raise InputError(f"Two columns are named {heading!r}. Rename or remove one.")
 
     def sample(self, name: str) -> list[str]:
-        """Some filled cells of a column, as text, from all along it."""
-        column = self.columns[name]
-        for count in (_SAMPLE, len(column)):
-            picked = column.take(
-                np.linspace(0, len(column) - 1, min(count, len(column))).astype(int)
-            )
-            values = picked if count == _SAMPLE else encode(picked)[1][:_SAMPLE]
-            texts = [cells.as_text(value) for value in values.to_pylist()]
-            if filled := [text for text in texts if not cells.is_missing(text)]:
-                return filled
-        return []
+        """Return some filled cells of a column, as text, from all along it."""
+        return list(self._survey(name).sample)
 
     def kind(self, name: str) -> Kind:
-        if is_numeric(self.columns[name]):
+        """Return what most of a column's cells are."""
+        return self._survey(name).kind
+
+    def coded(self, name: str, is_last_use: bool = False) -> tuple[NDArray[np.int32], pa.Array]:
+        """Return what `encode` gives for a column. At its last use, that memory is let go."""
+        survey = self._survey(name)
+        coded = survey.coded or encode(survey.column)
+        survey.coded = None if is_last_use else coded
+        return coded
+
+    def _survey(self, name: str) -> "_Survey":
+        survey = self._surveys.get(name)
+        if survey is None or survey.column is not self.columns[name]:
+            survey = self._surveys[name] = _Survey(self.columns[name])
+        return survey
+
+
+class _Survey:
+    """What has been learnt of one column, so that the stages of reading pass over it only once."""
+
+    def __init__(self, column: pa.ChunkedArray) -> None:
+        self.column = column
+        self.coded: tuple[NDArray[np.int32], pa.Array] | None = None
+
+    @cached_property
+    def sample(self) -> list[str]:
+        size = len(self.column)
+        picked = self.column.take(np.linspace(0, size - 1, min(_SAMPLE, size)).astype(int))
+        # In a column that is nearly empty, only its distinct values find the filled cells.
+        return _filled_texts(picked) or _filled_texts(encode(self.column)[1][:_SAMPLE])
+
+    @cached_property
+    def kind(self) -> Kind:
+        if is_numeric(self.column):
             return "number"
-        if pa.types.is_temporal(self.columns[name].type):
+        if pa.types.is_temporal(self.column.type):
             return "date"
-        kinds = [cells.kind(text) for text in self.sample(name)]
+        kinds = [cells.kind(text) for text in self.sample]
         return max(("number", "date", "text"), key=kinds.count) if kinds else "empty"
 
 
-def is_numeric(column: Any) -> bool:
+def _filled_texts(values: pa.Array | pa.ChunkedArray) -> list[str]:
+    texts = [cells.as_text(value) for value in values.to_pylist()]
+    return [text for text in texts if not cells.is_missing(text)]
+
+
+def is_numeric(column: pa.ChunkedArray) -> bool:
+    """Return whether a column's Arrow type is one of numbers or of truth values."""
     kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
     return any(test(column.type) for test in kinds)
 
 
-def encode(column: Any) -> tuple[NDArray[np.int32], Any]:
+def encode(column: pa.ChunkedArray) -> tuple[NDArray[np.int32], pa.Array]:
     """Each row's index into the column's distinct values, and those values; null is one of them."""
     if pa.types.is_dictionary(column.type) and column.null_count:
         column = column.cast(column.type.value_type)
@@ -151,6 +184,7 @@ def first_row(codes: NDArray[Any], flagged: NDArray[np.bool_]) -> int:
 
 
 def check_width(count: int) -> None:
+    """Refuse a table of more columns than can be read."""
     if count > MAX_COLUMNS:
         raise InputError(
             f"The table has {count:,} columns, past the limit of {MAX_COLUMNS:,}. "

@@ -79,6 +79,7 @@ _TOTAL = re.compile(r"\s*((grand|sub) ?)?(totals?|sum|summe|gesamt)\b", re.IGNOR
 
 
 def as_text(value: object) -> str:
+    """Return a cell as the text that a spreadsheet would show."""
     if value is None:
         return ""
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
@@ -99,14 +100,17 @@ def as_label(value: object) -> str:
 
 
 def is_missing(text: str) -> bool:
+    """Return whether a cell is empty, or a usual spelling of a missing value."""
     return text.strip().casefold() in MISSING or bool(re.fullmatch(FLAGGED_GAP, text.strip()))
 
 
 def is_total(label: str, whole: bool = True) -> bool:
+    """Return whether a label names a total, or only starts like one unless `whole`."""
     return (_TOTAL.fullmatch if whole else _TOTAL.match)(label.rstrip(": ")) is not None
 
 
 def is_unnamed(name: str) -> bool:
+    """Return whether a heading is one that was made up for a column without any."""
     return re.fullmatch(r"column \d+|Unnamed: \d+", name) is not None
 
 
@@ -137,6 +141,7 @@ def undecorated(text: str) -> str:
 
 
 def is_year(text: str) -> bool:
+    """Return whether a cell is a year from 1600 to 2199."""
     return re.fullmatch(r"1[6-9]\d\d|2[01]\d\d", text) is not None
 
 
@@ -149,11 +154,12 @@ def is_period(text: str) -> bool:
 def numbering(names: list[str]) -> str | None:
     """The prefix of headings that count up one by one, such as d_1, d_2, d_3."""
     parts = [re.fullmatch(r"(\D*)(\d{1,9})", name.strip()) for name in names]
-    found = [(part[1], int(part[2]) - index) for index, part in enumerate(parts) if part]
-    return found[0][0] if len(found) == len(names) > 2 and len(set(found)) == 1 else None
+    offsets = [(part[1], int(part[2]) - index) for index, part in enumerate(parts) if part]
+    return offsets[0][0] if len(offsets) == len(names) > 2 and len(set(offsets)) == 1 else None
 
 
 def kind(text: str) -> Literal["number", "date", "text", "empty"]:
+    """Return what a cell looks like."""
     text = text.strip()
     if is_missing(text):
         return "empty"

@@ -94,7 +94,7 @@ def _check_widths(top: bytes) -> None:
             check_width(max(line.count(mark.encode()) for mark in _SEPARATORS) + 1)
 
 
-def _column_type(name: str, sample: list[str], plain_numbers: bool) -> Any:
+def _column_type(name: str, sample: list[str], plain_numbers: bool) -> pa.DataType:
     """Labels and dates repeat, so they are read as codes; `y` goes straight to numbers."""
     if plain_numbers and heading_key(name) == "y":
         return pa.float64()
@@ -133,8 +133,8 @@ def _read_with_arrow(
     return list(table.unify_dictionaries().columns)
 
 
-def _read_delimited(raw: Bytes, first: bytes, found: str | None, options: ReadOptions) -> Table:
-    separator = found or "\x1f"
+def _read_delimited(raw: Bytes, first: bytes, detected: str | None, options: ReadOptions) -> Table:
+    separator = detected or "\x1f"
     top = _rows(first, separator, TOP_ROWS + (options.skip_rows or 0))
     start = find_start(top, options.skip_rows)
     plain_numbers = len(raw) > _SMALLEST_BLOCK and separator != ";" and options.decimal != ","
@@ -144,10 +144,11 @@ def _read_delimited(raw: Bytes, first: bytes, found: str | None, options: ReadOp
         else None
     )
     table = table_from_grid(top if columns else _rows(raw[:], separator), start, columns, options)
-    return replace(table, separator=found)
+    return replace(table, separator=detected)
 
 
 def read_text(content: Bytes, options: ReadOptions) -> Table:
+    """Read a text file: delimited, aligned with spaces, or in the .tsf format."""
     raw = as_utf8(content, options.encoding)
     if is_tsf(raw[:_TOP_BYTES]):
         return read_tsf(raw[:])
@@ -158,12 +159,12 @@ def read_text(content: Bytes, options: ReadOptions) -> Table:
     if length:
         raw = stand_in + raw[length:]
     _check_widths(first := _top(raw, TOP_ROWS + (options.skip_rows or 0) + comments))
-    found = options.sep or (declared[1].decode() if declared else _find_separator(first))
-    if found == "spaces" or (found is None and is_aligned(first)):
+    separator = options.sep or (declared[1].decode() if declared else _find_separator(first))
+    if separator == "spaces" or (separator is None and is_aligned(first)):
         table = table_from_rows(aligned_rows(raw[:]), options)
         table.notes.append("columns split at spaces")
     else:
-        table = _read_delimited(raw, first, found, options)
+        table = _read_delimited(raw, first, separator, options)
     if comments:
         table.notes.append(f"{counted(comments, 'comment line')} left out")
     return table

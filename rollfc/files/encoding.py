@@ -87,13 +87,14 @@ def _is_plain(raw: Bytes) -> bool:
     )
 
 
-def as_utf8(content: Bytes, given: str | None) -> Bytes:
-    if given is None and _is_plain(content):
+def as_utf8(content: Bytes, requested: str | None) -> Bytes:
+    """Return the bytes as UTF-8, from the `requested` encoding or a detected one."""
+    if requested is None and _is_plain(content):
         return content  # A large file stays mapped, and is never copied.
     raw = content[:]
-    encoding = given or _detect_encoding(raw)
+    encoding = requested or _detect_encoding(raw)
     try:
-        if given or encoding != "utf-8":
+        if requested or encoding != "utf-8":
             raw = raw.decode(encoding).encode()
     except LookupError:
         raise InputError(

@@ -1,5 +1,6 @@
 """From cells of text, of a file or a sheet, to a tidy `Table`."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +14,7 @@ from rollfc.files.header import TOP_ROWS, Start, find_start, first_rows, has_val
 from rollfc.files.options import ReadOptions, cure
 
 
-def _ragged_columns(grid: list[list[str]], start: Start) -> list[Any]:
+def _ragged_columns(grid: list[list[str]], start: Start) -> list[pa.ChunkedArray]:
     body = grid[start.data :]
     width = max(map(len, body))
     check_width(width)
@@ -36,7 +37,7 @@ def _ragged_columns(grid: list[list[str]], start: Start) -> list[Any]:
     ]
 
 
-def _per_cell(column: Any, function: Any) -> Any:
+def _per_cell(column: pa.ChunkedArray, function: Callable[[pa.Array], pa.Array]) -> pa.ChunkedArray:
     """A function of text for each row, worked out once for each distinct value if it is coded."""
     if not pa.types.is_dictionary(column.type):
         return function(column)
@@ -45,29 +46,29 @@ def _per_cell(column: Any, function: Any) -> Any:
     )
 
 
-def _distinct_or_all(column: Any) -> Any:
+def _distinct_or_all(column: pa.ChunkedArray) -> pa.Array:
     return column.chunk(0).dictionary if pa.types.is_dictionary(column.type) else column
 
 
-def _is_blank(texts: Any) -> Any:
+def _is_blank(texts: pa.Array) -> pa.Array:
     if is_numeric(texts):
         return texts.is_null()
     return pc.or_(pc.equal(texts, ""), pc.utf8_is_space(texts))
 
 
-def _filled_rows(columns: list[Any], keep_inner: bool) -> Any:
+def _filled_rows(columns: list[pa.ChunkedArray], keep_inner: bool) -> Any:
     """Which rows hold anything; None if all do."""
     blank = None
     for column in columns:
         if not pc.any(_is_blank(_distinct_or_all(column))).as_py():
             return None
-        own = _per_cell(column, _is_blank).to_numpy()
-        blank = own if blank is None else blank & own
+        is_blank = _per_cell(column, _is_blank).to_numpy()
+        blank = is_blank if blank is None else blank & is_blank
     filled = ~np.asarray(blank)
-    at = np.flatnonzero(filled)
+    positions = np.flatnonzero(filled)
     # In a single column an empty row is a missing value, unless the file is double-spaced.
-    if keep_inner and at.size and (np.diff(at) == 1).any():
-        filled[at[0] : at[-1]] = True
+    if keep_inner and positions.size and (np.diff(positions) == 1).any():
+        filled[positions[0] : positions[-1]] = True
     return filled
 
 
@@ -106,7 +107,7 @@ def _check_cells(table: Table) -> None:
 
 
 def table_from_grid(
-    top: list[list[str]], start: Start, columns: list[Any] | None, options: ReadOptions
+    top: list[list[str]], start: Start, columns: list[pa.ChunkedArray] | None, options: ReadOptions
 ) -> Table:
     """Name the columns and leave out empty ones, empty rows and the footer.
 
@@ -146,5 +147,6 @@ def table_from_grid(
 
 
 def table_from_rows(grid: list[list[str]], options: ReadOptions) -> Table:
+    """Return a table of rows of text, whose header is found among the first of them."""
     top = first_rows(grid, TOP_ROWS + (options.skip_rows or 0))
     return table_from_grid(grid, find_start(top, options.skip_rows), None, options)

@@ -49,6 +49,7 @@ def _time_across(row: list[str], widest_yet: bool) -> bool:
 
 
 def has_values(row: list[str]) -> bool:
+    """Return whether a row has a number or a date, as a header seldom does."""
     return any(cells.kind(cell) in ("number", "date") for cell in row)
 
 
@@ -106,10 +107,14 @@ class _Top:
         columns = [[row[j] for row in body if j < len(row)] for j in range(max(map(len, body)))]
         self.valued = [
             j
-            for j, own in enumerate(columns)
-            if own.count("number") + own.count("date") > own.count("text")
+            for j, column_kinds in enumerate(columns)
+            if column_kinds.count("number") + column_kinds.count("date")
+            > column_kinds.count("text")
         ]
-        self.width = sum(2 * own.count("empty") < len(own) > len(body) / 2 for own in columns)
+        self.width = sum(
+            2 * column_kinds.count("empty") < len(column_kinds) > len(body) / 2
+            for column_kinds in columns
+        )
 
     def _values(self, index: int) -> list[str]:
         return [kind for j, kind in enumerate(self.kinds[index]) if j in self.valued]
@@ -146,7 +151,10 @@ class _Top:
 
 def _is_flat_levels(row: list[str], below: list[str]) -> bool:
     """Headings such as 0.9 and 80%, among words that stand above numbers."""
-    kinds = [(cells.kind(cell), cells.kind(own)) for cell, own in zip(row, below, strict=False)]
+    kinds = [
+        (cells.kind(cell), cells.kind(cell_below))
+        for cell, cell_below in zip(row, below, strict=False)
+    ]
     numbers = [cell for cell in row if cells.kind(cell) in ("number", "date")]
     return ("text", "number") in kinds and bool(numbers) and all(map(_HEADING.fullmatch, numbers))
 

@@ -58,11 +58,12 @@ class ReadOptions:
         return ReadOptions(**{name: getattr(self, name) for name in kept})
 
 
-def read_options(given: Mapping[str, Any]) -> ReadOptions:
+def read_options(options: Mapping[str, Any]) -> ReadOptions:
+    """Return the user's reading options, checked."""
     known = [field.name for field in fields(ReadOptions)]
-    if unknown := [name for name in given if name not in known]:
+    if unknown := [name for name in options if name not in known]:
         raise InputError(f"Unknown option {listed(unknown)}. Reading takes {listed(known, 30)}.")
-    return ReadOptions(**given)
+    return ReadOptions(**options)
 
 
 def cure(option: str, value: object = "NAME") -> str:

@@ -78,7 +78,7 @@ def _read_file(source: Any, options: ReadOptions) -> Table:
     return table
 
 
-def _plain(column: Any) -> Any:
+def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Arrow has several types for text, and its functions take only some."""
     kind = column.type
     inner = kind.value_type if pa.types.is_dictionary(kind) else kind
@@ -89,14 +89,14 @@ def _plain(column: Any) -> Any:
     return column
 
 
-def _from_arrow(table: Any) -> Table:
+def _from_arrow(table: pa.Table) -> Table:
     if (table.schema.pandas_metadata or {}).get("index_columns"):
         return _from_pandas(table.to_pandas())
     columns = dict(zip(column_names(table.column_names), map(_plain, table.columns), strict=True))
     return Table(columns, range(table.num_rows))
 
 
-def _arrow_column(values: Any) -> Any:
+def _arrow_column(values: Any) -> pa.ChunkedArray:
     try:
         if isinstance(values.dtype, pd.PeriodDtype):
             values = pd.PeriodIndex(values).to_timestamp()
@@ -160,7 +160,8 @@ def _as_frame(data: Any) -> pd.DataFrame:
     return pd.DataFrame({"y": values})
 
 
-def open_table(data: Any, options: ReadOptions) -> Table:
+def open_table(data: object, options: ReadOptions) -> Table:
+    """Return a file, a frame, a Series or an array as a table of cells."""
     if isinstance(data, Table):
         return data
     if isinstance(data, str | os.PathLike | io.IOBase):

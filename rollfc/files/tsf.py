@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from rollfc.common.errors import InputError
 from rollfc.files.cell_table import Table, column_names
@@ -25,6 +26,7 @@ _FREQUENCIES = {
 
 
 def is_tsf(top: bytes) -> bool:
+    """Return whether a file starts as one in the format of the Monash archive does."""
     return re.match(rb"(?:\s*#[^\n]*\n)*\s*@(relation|attribute)\b", top) is not None
 
 
@@ -36,7 +38,9 @@ def _spacing(frequency: str) -> tuple[int, str, int | None]:
     return _FREQUENCIES[frequency]
 
 
-def _dates(starts: list[str], lengths: Any, steps: Any, frequency: str) -> Any:
+def _dates(
+    starts: list[str], lengths: NDArray[np.int64], steps: NDArray[np.int64], frequency: str
+) -> Any:
     step, unit, _ = _spacing(frequency)
     try:
         texts = [f"{text[:10]}T{text[11:].replace('-', ':') or '00'}" for text in starts]
@@ -52,6 +56,7 @@ def _dates(starts: list[str], lengths: Any, steps: Any, frequency: str) -> Any:
 
 
 def read_tsf(raw: bytes) -> Table:
+    """Read a file in the format of the Monash archive as a long table."""
     lines = [(n, line.strip()) for n, line in enumerate(raw.decode().splitlines(), 1)]
     declared = [line.split() for _, line in lines if line.startswith("@")]
     attributes = [words[1:] for words in declared if words[0] == "@attribute" and words[2:]]
@@ -73,13 +78,13 @@ def read_tsf(raw: bytes) -> Table:
     columns = {"unique_id": pa.array(owners + 1), "ds": pa.array(steps), "y": values.flatten()}
     names = column_names([words[0] for words in attributes])
     period = _spacing(frequency)[2] if frequency else None
-    for index, (name, (_, kind, *_rest), own) in enumerate(
+    for index, (name, (_, kind, *_rest), field_cells) in enumerate(
         zip(names, attributes, fields, strict=True)
     ):
         if kind == "date" and frequency:
-            columns["ds"], period = pa.array(_dates(own, lengths, steps, frequency)), None
+            columns["ds"], period = pa.array(_dates(field_cells, lengths, steps, frequency)), None
         else:
-            codes, labels = pd.factorize(np.array(own, dtype=object))
+            codes, labels = pd.factorize(np.array(field_cells, dtype=object))
             coded = pa.DictionaryArray.from_arrays(codes.astype(np.int32)[owners], list(labels))
             columns["unique_id" if index == 0 else name] = coded
     whole = {name: pa.chunked_array([column]) for name, column in columns.items()}

@@ -28,7 +28,9 @@ def _sheet_xml(raw: bytes, name: str) -> bytes:
             ElementTree.fromstring(archive.read(f"xl/{part}"))
             for part in ("workbook.xml", "_rels/workbook.xml.rels")
         )
-        sheet = next(own for own in book.iterfind(".//{*}sheet") if own.get("name") == name)
+        sheet = next(
+            element for element in book.iterfind(".//{*}sheet") if element.get("name") == name
+        )
         key = next(value for field, value in sheet.items() if field.endswith("}id"))
         target = next(link.attrib["Target"] for link in links if link.get("Id") == key)
         return archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
@@ -72,6 +74,7 @@ def _choose_sheet(names: list[str], load: Any, wanted: str | int | None) -> Any:
 
 
 def read_workbook(raw: bytes, options: ReadOptions) -> Table:
+    """Read one sheet of an Excel or OpenDocument workbook."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     def load(name: str) -> Any:

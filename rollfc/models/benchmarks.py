@@ -1,5 +1,7 @@
 """The four benchmark methods."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
@@ -74,7 +76,13 @@ class Benchmark(Family):
 
 @dataclass(frozen=True)
 class Mean(Benchmark):
-    """The mean of the window, with Student's t intervals: f = mean(y)."""
+    """The mean of the window, with Student's t intervals.
+
+    Examples
+    --------
+    >>> rf.forecast([1, 2, 6], rf.Mean(), 1)["mean"].tolist()
+    [3.0]
+    """
 
     _method, _parameter = kernels.MEAN, "mean"
 
@@ -84,7 +92,13 @@ class Mean(Benchmark):
 
 @dataclass(frozen=True)
 class Naive(Benchmark):
-    """The last value: f[T + h] = y[T]."""
+    """The last value: f[T + h] = y[T].
+
+    Examples
+    --------
+    >>> rf.forecast([1, 2, 6], rf.Naive(), 2)["mean"].tolist()
+    [6.0, 6.0]
+    """
 
     _method = kernels.LAGGED
 
@@ -94,7 +108,13 @@ class Naive(Benchmark):
 
 @dataclass(frozen=True)
 class SeasonalNaive(Benchmark):
-    """The last value of the same season: f[T + h] = y[T + h - m ceil(h / m)]."""
+    """The last value of the same season: f[T + h] = y[T + h - m ceil(h / m)] for the period m.
+
+    Examples
+    --------
+    >>> rf.forecast([1, 5, 2, 6], rf.SeasonalNaive(), 3, period=2)["mean"].tolist()
+    [2.0, 6.0, 2.0]
+    """
 
     _method, _needs = kernels.LAGGED, "a value for every season"
 
@@ -104,7 +124,13 @@ class SeasonalNaive(Benchmark):
 
 @dataclass(frozen=True)
 class Drift(Benchmark):
-    """The line through the first and last values: f[T + h] = y[T] + h (y[T] - y[1]) / (T - 1)."""
+    """The line through the first and last values: f[T + h] = y[T] + h (y[T] - y[1]) / (T - 1).
+
+    Examples
+    --------
+    >>> rf.forecast([1, 2, 5], rf.Drift(), 2)["mean"].tolist()
+    [7.0, 9.0]
+    """
 
     _method, _needs, _parameter = kernels.DRIFT, "two values", "drift"
 

@@ -1,5 +1,7 @@
 """What a forecast is: a distribution over the next few values."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from functools import cache, lru_cache
@@ -27,10 +29,20 @@ def expectation(nodes: FloatArray) -> FloatArray:
 
 
 class Distribution:
-    """A forecast of the next `len(mean)` values. This base class is a bare point forecast.
+    """A forecast of the next few values. This base class is a bare point forecast.
 
-    A subclass overrides `quantiles` and `sample`, and `median` if that is not the mean. `note`
-    goes into the fit's message. Example: `rf.Distribution([3.0, 3.5])`.
+    A subclass overrides `quantiles` and `sample`, and `median` if that is not the mean. Its `note`
+    goes into the fit's message.
+
+    Parameters
+    ----------
+    mean : array_like
+        The mean at each step.
+
+    Examples
+    --------
+    >>> rf.Distribution([3.0, 3.5]).median().tolist()
+    [3.0, 3.5]
     """
 
     note: Texts = ""
@@ -43,11 +55,35 @@ class Distribution:
         return self.mean
 
     def quantiles(self, levels: FloatArray) -> FloatArray:
-        """A row for each step and a column for each of the rising `levels`."""
+        """Return the quantiles at each step.
+
+        Parameters
+        ----------
+        levels : ndarray
+            The levels, in rising order.
+
+        Returns
+        -------
+        ndarray
+            A row for each step and a column for each level. A point forecast gives NaN.
+        """
         return np.full((self.mean.size, levels.size), np.nan)
 
     def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
-        """A row for each step and a column for each of `count` paths."""
+        """Simulate paths.
+
+        Parameters
+        ----------
+        count : int
+            The number of paths.
+        rng : np.random.Generator
+            The source of all that is random.
+
+        Returns
+        -------
+        ndarray
+            A row for each step and a column for each path. A point forecast gives NaN.
+        """
         return np.full((self.mean.size, count), np.nan)
 
 
@@ -63,10 +99,24 @@ def standard_quantiles(levels: FloatArray, dof: IntArray | int | None = None) ->
 
 
 class Normal(Distribution):
-    """Normal forecasts with standard deviation `sd`; Student's t where `dof` is given.
+    """Normal forecasts, or those of Student's t.
 
-    `memory[k]` is the weight of a shock k steps later, and makes sampled paths hang together.
-    Example: a random walk is `rf.Normal(last, sigma * np.sqrt(steps), memory=np.ones(h))`.
+    Parameters
+    ----------
+    mean : array_like
+        The mean at each step.
+    sd : array_like
+        The standard deviation at each step.
+    memory : ndarray, optional
+        `memory[k]` is the weight of a shock k steps later, which makes sampled paths hang together.
+        For a random walk it is all ones. Without it the steps are independent.
+    dof : int or ndarray, optional
+        The degrees of freedom, which make the distribution Student's t.
+
+    Examples
+    --------
+    >>> rf.Normal([10.0], [2.0]).quantiles(np.array([0.975])).round(2).tolist()
+    [[13.92]]
     """
 
     def __init__(

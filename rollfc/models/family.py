@@ -24,13 +24,17 @@ class Family(Model):
     def fit_many(self, windows: Windows) -> Fits:
         """Select and estimate in each window, from that window alone."""
 
-    def parts(self) -> tuple[Model, ...]:
+    def inner_models(self) -> tuple[Model, ...]:
         """The models that the user put inside this one."""
         return ()
 
     def carries_state(self, period: int) -> bool:
         """Whether an update goes on from the last one, and does not go over the window again."""
-        return all(part.carries_state(period) for part in self.parts() if isinstance(part, Family))
+        return all(
+            inner.carries_state(period)
+            for inner in self.inner_models()
+            if isinstance(inner, Family)
+        )
 
     def fit(self, window: Window) -> Estimate:
         batch = as_batch(window)
@@ -48,7 +52,9 @@ def _fits_as_family(model: Model) -> bool:
 def is_batched(model: Model) -> bool:
     """Whether `fit_all` takes more than one window."""
     return (
-        isinstance(model, Family) and _fits_as_family(model) and all(map(is_batched, model.parts()))
+        isinstance(model, Family)
+        and _fits_as_family(model)
+        and all(map(is_batched, model.inner_models()))
     )
 
 
@@ -57,7 +63,7 @@ def is_built_in(model: Model) -> bool:
     return (
         isinstance(model, Family)
         and is_built_in_value(model)
-        and all(map(is_built_in, model.parts()))
+        and all(map(is_built_in, model.inner_models()))
     )
 
 

@@ -29,14 +29,16 @@ from rollfc.models.windows import ENGINES, Engine, Windows
 
 
 class Model(ABC):
-    """A forecasting method: a small immutable value with a `fit`.
+    """The base of a forecasting method: a small immutable value with a `fit`.
 
-    Example:
-
-        class Median(rf.Model):
-            def fit(self, window):
-                level = np.median(window.y)
-                return rf.Estimate("Median", lambda horizon, exog: np.full(horizon, level))
+    Examples
+    --------
+    >>> class Median(rf.Model):
+    ...     def fit(self, window):
+    ...         level = np.median(window.y)
+    ...         return rf.Estimate("Median", lambda horizon, exog: np.full(horizon, level))
+    >>> rf.forecast([1, 2, 6], Median(), 1)["mean"].tolist()
+    [2.0]
     """
 
     takes_missing = False
@@ -47,7 +49,17 @@ class Model(ABC):
 
     @abstractmethod
     def fit(self, window: Window) -> Estimate:
-        """Select and estimate, from the window alone."""
+        """Select and estimate the model, from the window alone.
+
+        Parameters
+        ----------
+        window : Window
+            All that the fit may see.
+
+        Returns
+        -------
+        Estimate
+        """
 
     @property
     def name(self) -> str:
@@ -55,10 +67,31 @@ class Model(ABC):
         return type(self).__name__
 
     def check(self, period: int) -> None:  # noqa: B027
-        """Raise `InputError`, before any work, if no series of this period can be fitted."""
+        """Raise `InputError`, before any work, if no series of this period can be fitted.
+
+        Parameters
+        ----------
+        period : int
+            The run's seasonal period.
+        """
 
     def cost(self, n: float, period: int, engine: Engine) -> float | None:
-        """Rough seconds for a fit to `n` values, to balance work. None: time the first fit."""
+        """Return roughly how many seconds a fit takes, so that work can be shared out evenly.
+
+        Parameters
+        ----------
+        n : float
+            The number of values in the window.
+        period : int
+            The run's seasonal period.
+        engine : {"statsmodels", "numba"}
+            The run's engine.
+
+        Returns
+        -------
+        float or None
+            With None, the first fits are timed.
+        """
         return None
 
     def _copes_with_gaps(self) -> bool:
@@ -67,13 +100,37 @@ class Model(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """A fitted model. Only `spec` and `predict` are required.
+    """A model that has been fitted to one window, as `Model.fit` returns it.
 
-    `predict(horizon, exog)` returns an array or a `Distribution`. `update(window)` returns the
-    estimate with the same parameters on the same window grown by new values; without it the model
-    is refitted at every origin. `dof` is what the Ljung-Box test subtracts.
+    Parameters
+    ----------
+    spec : str
+        The specification, as the table of fits shows it.
+    predict : callable
+        `predict(horizon, exog)` returns an array of forecasts or a `Distribution`.
+    params : dict, optional
+        The estimates by name.
+    loglik : float, default NaN
+        The log-likelihood.
+    aicc : float, default NaN
+        The corrected Akaike criterion.
+    fitted : ndarray, optional
+        The one-step forecasts of the window's values.
+    innovations : ndarray, optional
+        The errors on the model's own scale, if they are not the residuals.
+    dof : int, default 0
+        The degrees of freedom that the Ljung-Box test subtracts.
+    update : callable, optional
+        `update(window)` returns the estimate with the same parameters, on the same window grown by
+        new values. Without it the model is refitted at every origin.
+    message : str, default ""
+        Anything unusual about the fit.
 
-    Example: `rf.Estimate("Zero", lambda horizon, exog: np.zeros(horizon))`.
+    Examples
+    --------
+    >>> zero = rf.Estimate("Zero", lambda horizon, exog: np.zeros(horizon))
+    >>> zero.distribution(2).mean.tolist()
+    [0.0, 0.0]
     """
 
     spec: str
@@ -88,7 +145,19 @@ class Estimate:
     message: str = ""
 
     def distribution(self, horizon: int, exog: FloatArray | None = None) -> Distribution:
-        """`predict`, checked and as a `Distribution`."""
+        """Call `predict`, and check what it returns.
+
+        Parameters
+        ----------
+        horizon : int
+            How many steps ahead to forecast.
+        exog : ndarray, optional
+            The regressors' future values, with a row for each step.
+
+        Returns
+        -------
+        Distribution
+        """
         forecast = self.predict(whole_number("horizon", horizon), exog)
         if not isinstance(forecast, Distribution):
             forecast = Distribution(np.array(forecast, dtype=np.float64, ndmin=1))
@@ -101,11 +170,28 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """All that a fit may see: values `y`, the `period`, the `engine`, and regressors `exog`.
+    """All that one fit may see: a series up to an origin.
 
-    `periods` are all the seasons that the calendar has. `additive` says that zero means nothing on
-    this scale, as after a logarithm. A model built on others calls `window.fit(other)`, which fits
-    each model only once a window. Example: `rf.Window(y, period=12).fit(rf.AutoETS()).spec`.
+    Parameters
+    ----------
+    y : ndarray
+        The values, which cannot be written to.
+    period : int, default 1
+        The seasonal period.
+    engine : {"statsmodels", "numba"}, default "statsmodels"
+        "statsmodels" refits the chosen model in statsmodels. "numba" forecasts from the kernels'
+        own estimates, which is faster.
+    exog : ndarray, optional
+        The regressors, with a row for each value.
+    periods : tuple of float, optional
+        All the seasonal periods that the calendar has.
+    additive : bool, default False
+        Whether zero means nothing on this scale, as after a logarithm.
+
+    Examples
+    --------
+    >>> rf.Window([1, 2, 6]).fit(rf.Mean()).params
+    {'mean': 3.0}
     """
 
     y: FloatArray
@@ -131,13 +217,33 @@ class Window:
             object.__setattr__(self, name, value)
 
     def fit(self, model: Model) -> Estimate:
-        """The model's estimate on this window."""
+        """Fit a model to this window, only once however many models are built on it.
+
+        Parameters
+        ----------
+        model : Model
+            The model to fit.
+
+        Returns
+        -------
+        Estimate
+        """
         return compute_once(
             self._known, model, lambda: _fit(model.fit, self, model._copes_with_gaps())
         )
 
     def update(self, earlier: Estimate) -> Estimate:
-        """An estimate from the start of this window, carried on to its end."""
+        """Carry an estimate on to the end of this window, with its parameters unchanged.
+
+        Parameters
+        ----------
+        earlier : Estimate
+            An estimate on the start of this window.
+
+        Returns
+        -------
+        Estimate
+        """
         update = earlier.update
         if update is None:
             raise InputError(f"{earlier.spec} cannot be updated without refitting")

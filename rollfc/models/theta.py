@@ -1,5 +1,7 @@
 """The Theta method."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -82,7 +84,7 @@ def _fits(
         return Details({**details.params, "drift": drift.item()}, fitted, dof=1)
 
     def update(longer: Windows, owners: IntArray) -> Fits:
-        kept = _Season(*(part[owners] for part in season))
+        kept = _Season(*(by_window[owners] for by_window in season))
         smoothed = inner.update(kept.adjusted(Copies(longer, owners)), owners)
         return _fits(longer, kept, drift[owners], alpha[owners], smoothed)
 
@@ -93,8 +95,20 @@ def _fits(
 class Theta(Family):
     """Simple exponential smoothing with half the least-squares slope as drift, as R's `thetaf`.
 
-    f[T + h] = level + (b / 2) (h - 1 + (1 - (1 - alpha)^T) / alpha), after a classical seasonal
-    adjustment where the season is significant (Hyndman and Billah 2003).
+    A season that is significant is first taken out by a classical decomposition.
+
+    Notes
+    -----
+    With the slope b, f[T + h] = level + (b / 2) (h - 1 + (1 - (1 - alpha)^T) / alpha).
+
+    References
+    ----------
+    Hyndman and Billah (2003), Unmasking the Theta method. International Journal of Forecasting 19.
+
+    Examples
+    --------
+    >>> round(rf.fit(np.arange(30), rf.Theta()).params["drift"], 6)
+    0.5
     """
 
     def cost(self, n: float, period: int, engine: Engine) -> float:

@@ -23,9 +23,9 @@ from rollfc.panel.observations import Observations
 _PIECE = 1 << 19
 
 
-def _steps(found: Observations) -> Steps:
-    codes, size = found.times.codes, len(found.times.distinct)
-    jumps = np.diff(codes) * found.continues()
+def _steps(observed: Observations) -> Steps:
+    codes, size = observed.times.codes, len(observed.times.distinct)
+    jumps = np.diff(codes) * observed.continues()
     counts = np.zeros(size, dtype=np.int64)
     for start in range(0, jumps.size, _PIECE):  # bincount widens its input, so feed it pieces.
         piece = slice(start, start + _PIECE)
@@ -39,11 +39,11 @@ def _steps(found: Observations) -> Steps:
     return Steps(earlier, later, np.append(counts[adjacent], repeats))
 
 
-def _infer_calendar(found: Observations, steps: Steps, sparse: bool) -> Calendar:
+def _infer_calendar(observed: Observations, steps: Steps, sparse: bool) -> Calendar:
     if steps.counts.size == 0:
         return Calendar("count")
-    calendar = find_unit(found.times.distinct, steps)
-    ticks = calendar.ticks(found.times.distinct)
+    calendar = find_unit(observed.times.distinct, steps)
+    ticks = calendar.ticks(observed.times.distinct)
     step, share = steps.commonest(ticks)
     if sparse and share < 0.8:
         return replace(calendar, step=int(np.gcd.reduce(steps.sizes(ticks))))
@@ -52,14 +52,14 @@ def _infer_calendar(found: Observations, steps: Steps, sparse: bool) -> Calendar
     def misfits(earlier: Any, later: Any) -> NDArray[np.bool_]:
         sizes = ticks[later] - ticks[earlier]
         if calendar.unit == "month":
-            days = Calendar("day").ticks(found.times.distinct)
+            days = Calendar("day").ticks(observed.times.distinct)
             sizes = sizes * are_whole_months(days[later] - days[earlier], sizes)
         return np.asarray((sizes % max(step, 1) != 0) | (sizes == 0))
 
     if share >= 0.5 and not misfits(steps.earlier, steps.later).any():
         return calendar
-    codes = found.times.codes
-    moves, real = np.diff(ticks[codes]), found.continues() & (np.diff(codes) > 0)
+    codes = observed.times.codes
+    moves, real = np.diff(ticks[codes]), observed.continues() & (np.diff(codes) > 0)
     off_grid = real & misfits(codes[:-1], codes[1:])
     row = int((off_grid if off_grid.any() else real & (moves != step)).argmax())
     zone = (
@@ -68,16 +68,17 @@ def _infer_calendar(found: Observations, steps: Steps, sparse: bool) -> Calendar
         else ""
     )
     raise InputError(
-        f"The dates are irregular: {found.describe(row + 1)} follows {found.describe(row)}, but "
+        f"The dates are irregular: {observed.describe(row + 1)} follows "
+        f"{observed.describe(row)}, but "
         f"the commonest step is {calendar.name if calendar.unit != 'count' else step}. "
         f"Correct the date, name the calendar with {cure('freq', 'D')}, or take the rows as "
         f"evenly spaced with {cure('freq', 'rows')}.{zone}"
     )
 
 
-def calendar_and_slots(found: Observations, options: ReadOptions) -> tuple[Calendar, Ints, int]:
+def calendar_and_slots(observed: Observations, options: ReadOptions) -> tuple[Calendar, Ints, int]:
     """The calendar, a number for each distinct date, and how far apart neighbours' numbers are."""
-    distinct = found.times.distinct
+    distinct = observed.times.distinct
     if options.freq == "rows":
         return Calendar("count"), np.arange(len(distinct)), 1
     if options.freq is None:
@@ -86,14 +87,14 @@ def calendar_and_slots(found: Observations, options: ReadOptions) -> tuple[Calen
                 "The times differ by fractions of a microsecond, which no calendar here has. "
                 f"Round them, or take the rows as evenly spaced with {cure('freq', 'rows')}."
             )
-        steps = _steps(found)
-        calendar = _infer_calendar(found, steps, options.absent == "zero")
+        steps = _steps(observed)
+        calendar = _infer_calendar(observed, steps, options.absent == "zero")
         slots = calendar.ticks(distinct) if steps.counts.size else np.arange(len(distinct))
         return calendar, slots, calendar.step
     if not isinstance(distinct, pd.DatetimeIndex):
         raise InputError("freq names a calendar, but the data has no dates. Give period instead.")
     calendar = named_calendar(options.freq)
     if calendar.unit == "microsecond" and distinct.tz is not None:
-        local_clock = find_unit(distinct, _steps(found)).local_clock
+        local_clock = find_unit(distinct, _steps(observed)).local_clock
         calendar = replace(calendar, local_clock=local_clock)
     return calendar, calendar.ticks(distinct) // calendar.step, 1

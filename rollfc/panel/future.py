@@ -23,7 +23,9 @@ def _next_months(panel: Panel, steps: Ints) -> pd.Index:
     back = np.reshape(seen.day, latest.shape).argmax(axis=1)
     anchors = times.take(latest[np.arange(back.size), back].repeat(steps.size))
     moves = (back[:, None] + steps).ravel()
-    plain, ends = (panel.calendar.advance(anchors, moves, own) for own in (False, True))
+    plain, ends = (
+        panel.calendar.advance(anchors, moves, at_month_end) for at_month_end in (False, True)
+    )
     at_ends = np.reshape(seen.is_month_end, latest.shape).all(axis=1).repeat(steps.size)
     dates, distinct = plain.where(~at_ends, ends), times.unique()
     if (
@@ -31,7 +33,7 @@ def _next_months(panel: Panel, steps: Ints) -> pd.Index:
         and distinct.day.nunique() > 1
         and not at_ends.all()
     ):
-        for rule in (own for own in _WORKING_DAYS if all(map(own.is_on_offset, distinct))):
+        for rule in (offset for offset in _WORKING_DAYS if all(map(offset.is_on_offset, distinct))):
             codes, months = pd.factorize(ends)
             return pd.DatetimeIndex(list(map(rule.rollback, months))).take(codes)
     return dates
@@ -88,11 +90,17 @@ def extended(panel: Panel, reach: int) -> tuple[Panel, Ints]:
         taken[new] = blank
         return taken
 
-    def columns(own: Columns | None) -> Columns | None:
-        if own is None:
+    def columns(regressors: Columns | None) -> Columns | None:
+        if regressors is None:
             return None
-        unknown = np.zeros(panel.values.size, dtype=bool) if own.unknown is None else own.unknown
-        return own._replace(values=padded(own.values, np.nan), unknown=padded(unknown, True))
+        unknown = (
+            np.zeros(panel.values.size, dtype=bool)
+            if regressors.unknown is None
+            else regressors.unknown
+        )
+        return regressors._replace(
+            values=padded(regressors.values, np.nan), unknown=padded(unknown, True)
+        )
 
     longer = replace(panel, offsets=offsets, values=padded(panel.values, np.nan), times=times)
     return replace(longer, ahead=columns(panel.ahead), past=columns(panel.past)), ends

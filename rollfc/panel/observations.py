@@ -22,7 +22,7 @@ class Observations:
     sources: Ints
     place: Callable[[int], str]
 
-    def take(self, rows: Any) -> "Observations":
+    def take(self, rows: NDArray[np.int64] | NDArray[np.bool_] | slice) -> "Observations":
         series = self.series._replace(codes=self.series.codes[rows])
         times = self.times._replace(codes=self.times.codes[rows])
         return Observations(series, times, self.values[rows], self.sources[rows], self.place)

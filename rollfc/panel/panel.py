@@ -81,7 +81,7 @@ class Panel:
 
     @property
     def other_columns(self) -> list[str]:
-        regressors = [name for own in (self.ahead, self.past) if own for name in own.names]
+        regressors = [name for group in (self.ahead, self.past) if group for name in group.names]
         return regressors + ([] if self.static is None else list(self.static.columns))
 
     @property
@@ -96,8 +96,10 @@ class Panel:
             return starts, stops
         filled = np.append(np.flatnonzero(~np.isnan(self.values)), self.values.size)
         first, after = np.searchsorted(filled, starts), np.searchsorted(filled, stops)
-        some = first < after
-        return np.where(some, filled[first], starts), np.where(some, filled[after - 1] + 1, stops)
+        has_values = first < after
+        return np.where(has_values, filled[first], starts), np.where(
+            has_values, filled[after - 1] + 1, stops
+        )
 
     def to_frame(self) -> pd.DataFrame:
         ids = pd.Categorical.from_codes(
@@ -116,7 +118,7 @@ class Panel:
         )
         # NaN has many bit patterns.
         values = np.where(np.isnan(self.values), np.nan, self.values)
-        columns = (own.values for own in (self.ahead, self.past) if own)
+        columns = (group.values for group in (self.ahead, self.past) if group)
         for array in (self.offsets, ticks, values, *columns):
             digest.update(np.ascontiguousarray(array).data)
         if with_static and self.static is not None:

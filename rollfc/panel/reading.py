@@ -1,10 +1,12 @@
 """From anything that holds series to a `Panel`."""
 
+from __future__ import annotations
+
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import filterfalse
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -34,12 +36,12 @@ MOST_ROWS_OF_TEXT = 20_000_000
 class _Reading:
     """One table on its way to a `panel`, through the stages that `rf.read` needs again."""
 
-    def __init__(self, data: Any, options: ReadOptions, known_ahead: Sequence[str] = ()) -> None:
+    def __init__(self, data: object, options: ReadOptions, known_ahead: Sequence[str] = ()) -> None:
         self.options = options
         table = replace(open_table(data, options), known_ahead=tuple(known_ahead))
         self.table = table = pick_frequency(join_date_columns(table, options), options)
         self.arranged = arranged = arrange(table, options)
-        self.regular = regularise(arranged.found, options)
+        self.regular = regularise(arranged.observed, options)
         self.used = {*arranged.ids, arranged.time, *arranged.values}
 
         panel = self._with_other_columns(self._series())
@@ -57,7 +59,7 @@ class _Reading:
                 f"Every value in {listed(arranged.values)} is missing. Check the export, or give "
                 f"{cure('target_col')}."
             )
-        ids = arranged.found.series.distinct
+        ids = arranged.observed.series.distinct
         id_cells = dict.fromkeys(arranged.ids, ids)
         if len(arranged.ids) > 1:
             first_rows = regular.sources[regular.offsets[:-1]]
@@ -125,7 +127,9 @@ class _Reading:
         return columns.reindex(regular.sources)
 
 
-def read_panel(data: Any, options: Mapping[str, Any], known_ahead: Sequence[str] = ()) -> Panel:
+def read_panel(
+    data: object, options: Mapping[str, object], known_ahead: Sequence[str] = ()
+) -> Panel:
     """Read data as a panel. A command that runs several verbs reads once, and hands each the panel.
 
     Without `exog`, those of the columns `known_ahead` that have no other role are the regressors.
@@ -135,10 +139,12 @@ def read_panel(data: Any, options: Mapping[str, Any], known_ahead: Sequence[str]
     return _Reading(data, read_options(options), known_ahead).panel
 
 
-def read_series(data: Any, name: object, period: int | None, options: Mapping[str, Any]) -> Panel:
+def read_series(
+    data: object, name: object, period: int | None, options: Mapping[str, object]
+) -> Panel:
     """The panel of one series: the only one, or the one called `name`."""
     panel = read_panel(data, options)
-    names = [str(own) for own in panel.ids]
+    names = [str(series) for series in panel.ids]
     if (name is None and len(names) > 1) or (name is not None and str(name) not in names):
         raise InputError(
             f"The data holds the series {listed(names)}. Choose one with {cure('series')}."
@@ -158,12 +164,30 @@ def read_series(data: Any, name: object, period: int | None, options: Mapping[st
 
 
 def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
-    """Read a file ("-" is standard input) or a frame as a long frame: unique_id, ds, y, the rest.
+    """Read a file or a frame as one long table of series.
 
-    Rows are sorted, with one for every date. `attrs["period"]` is the seasonal period and
-    `attrs["description"]` says what was understood. The options are listed in docs/input.md.
+    Parameters
+    ----------
+    data : path, DataFrame, Series or array
+        A CSV, Excel, Parquet or .tsf file ("-" is standard input), a long or wide frame, a Series
+        or an array.
+    **options
+        For what cannot be recognised. Columns: `id_col`, `time_col`, `target_col`, `layout`. The
+        file: `sheet`, `encoding`, `sep`, `skip_rows`, `skip_footer`. Cells: `decimal`, `na_values`,
+        `dayfirst`, `date_format`, `timezone`. The calendar: `freq`, `absent`, `until`,
+        `duplicates`. docs/input.md describes each.
 
-    Example: `rf.read("sales.xlsx", sheet="2024", absent="zero")`.
+    Returns
+    -------
+    DataFrame
+        unique_id, ds, y and the other columns, sorted, with a row for every date. `attrs["period"]`
+        is the seasonal period, and `attrs["description"]` says what was understood.
+
+    Examples
+    --------
+    >>> sales = pd.DataFrame({"month": ["2024-01", "2024-02", "2024-03"], "units": [3, 4, 5]})
+    >>> rf.read(sales).attrs["period"]
+    12
     """
     reading = _Reading(data, read_options(options))
     panel, frame = reading.panel, reading.panel.to_frame()

@@ -6,7 +6,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from rollfc.common.errors import InputError, counted, warn, warn_of
-from rollfc.files.cell_table import Table, encode
+from rollfc.files.cell_table import Table
 from rollfc.files.cells import as_label
 from rollfc.files.options import ReadOptions
 from rollfc.panel.columns.labels import sorted_labels
@@ -26,16 +26,16 @@ def _codes(
     table: Table, name: str, read: NDArray[np.bool_]
 ) -> tuple[NDArray[np.float64], list[str]]:
     """An empty cell is a level only in the rows that are `read`."""
-    codes, values = encode(table.columns[name])
+    codes, values = table.coded(name, is_last_use=True)
     labels = sorted_labels(codes, [as_label(value) for value in values.to_pylist()])
-    names, found = labels.distinct.tolist(), labels.codes.astype(np.float64)
+    names, level_codes = labels.distinct.tolist(), labels.codes.astype(np.float64)
     if "" in names:
         blank = labels.codes == names.index("")
         count = int((blank & read).sum())
         warn_of(count, "empty cell", f"The regressor {name!r} has {{}}, taken as one more level.")
         if not count:
-            found[blank] = np.nan
-    return found, names
+            level_codes[blank] = np.nan
+    return level_codes, names
 
 
 def merged_regressor(
@@ -51,18 +51,18 @@ def merged_regressor(
 
 def read_columns(table: Table, names: list[str], regular: Regular, options: ReadOptions) -> Columns:
     """NaN where a cell is empty or a row was added."""
-    given, levels = np.empty((len(names), len(table.rows))), {}
+    by_row, levels = np.empty((len(names), len(table.rows))), {}
     read = np.zeros(len(table.rows), dtype=bool)
     read[regular.sources[(regular.sources >= 0) & ~np.isnan(regular.values)]] = True
     for index, name in enumerate(names):
         if _is_category(table, name):
-            given[index], levels[index] = _codes(table, name, read)
-    if numeric := [index for index in range(len(given)) if index not in levels]:
-        given[numeric] = parse_numbers(table, [names[index] for index in numeric], options)
+            by_row[index], levels[index] = _codes(table, name, read)
+    if numeric := [index for index in range(len(by_row)) if index not in levels]:
+        by_row[numeric] = parse_numbers(table, [names[index] for index in numeric], options)
     if regular.merged is not None and options.duplicates != "last":
         for index, name in enumerate(names):
-            given[index] = merged_regressor(name, given[index], regular.merged, index in levels)
-    values = np.ascontiguousarray(given.T[regular.sources])
+            by_row[index] = merged_regressor(name, by_row[index], regular.merged, index in levels)
+    values = np.ascontiguousarray(by_row.T[regular.sources])
     values[regular.sources < 0] = np.nan
     return Columns(names, values, levels)
 
@@ -94,17 +94,18 @@ def read_static(
     rows, starts = regular.sources, regular.offsets[:-1]
     if (rows[starts] == rows[regular.offsets[1:] - 1]).all():  # A series in each row.
         return typed_columns(table, names, options).iloc[rows[starts]].set_axis(ids)
-    series, found = np.arange(len(ids)).repeat(np.diff(regular.offsets)), {}
+    series, static = np.arange(len(ids)).repeat(np.diff(regular.offsets)), {}
     for name, column in typed_columns(table, names, options).items():
         codes = np.append(pd.factorize(column)[0], -1)[rows]
-        own = np.maximum.reduceat(codes, starts)
-        if (differs := (codes >= 0) & (codes != own[series])).any():
-            at = int(differs.argmax())
+        series_codes = np.maximum.reduceat(codes, starts)
+        if (differs := (codes >= 0) & (codes != series_codes[series])).any():
+            position = int(differs.argmax())
             raise InputError(
-                f"The static column {name!r} varies within the series {str(ids[series[at]])!r}: "
-                f"see row {table.rows[rows[at]]}. Give it as exog or past_exog instead."
+                f"The static column {name!r} varies within the series "
+                f"{str(ids[series[position]])!r}: "
+                f"see row {table.rows[rows[position]]}. Give it as exog or past_exog instead."
             )
         first = rows[starts]
         first[series[codes >= 0]] = rows[codes >= 0]
-        found[name] = column.array.take(first)
-    return pd.DataFrame(found, index=ids)
+        static[name] = column.array.take(first)
+    return pd.DataFrame(static, index=ids)

@@ -32,42 +32,45 @@ class Regular(NamedTuple):
     merged: Merged | None = None
 
 
-def _as_full_grid(found: Observations, order: Ints) -> Observations:
+def _as_full_grid(observed: Observations, order: Ints) -> Observations:
     """Every series has every date, so the codes need not be fetched from all over memory.
 
     Nor need the sources, if each value has a row of its own.
     """
     series, times = (
-        np.arange(len(own.distinct), dtype=np.int32) for own in (found.series, found.times)
+        np.arange(len(labels.distinct), dtype=np.int32)
+        for labels in (observed.series, observed.times)
     )
     return replace(
-        found,
-        series=found.series._replace(codes=series.repeat(times.size)),
-        times=found.times._replace(codes=np.tile(times, series.size)),
-        values=found.values.take(order),
-        sources=order if found.sources[-1] == order.size - 1 else found.sources.take(order),
+        observed,
+        series=observed.series._replace(codes=series.repeat(times.size)),
+        times=observed.times._replace(codes=np.tile(times, series.size)),
+        values=observed.values.take(order),
+        sources=order if observed.sources[-1] == order.size - 1 else observed.sources.take(order),
     )
 
 
-def _in_order(found: Observations) -> Observations:
-    width = len(found.times.distinct)
-    cells = len(found.series.distinct) * width
-    keys = found.series.codes.astype(index_type(cells))
+def _in_order(observed: Observations) -> Observations:
+    width = len(observed.times.distinct)
+    cells = len(observed.series.distinct) * width
+    keys = observed.series.codes.astype(index_type(cells))
     keys *= width
-    keys += found.times.codes
+    keys += observed.times.codes
     if (keys[1:] >= keys[:-1]).all():
-        return found
+        return observed
     if cells <= 4 * keys.size:  # Nearly full: dropping rows into their slots beats sorting.
         slots = np.full(cells, -1, dtype=keys.dtype)
         slots[keys] = np.arange(keys.size, dtype=keys.dtype)
         if np.count_nonzero(taken := slots >= 0) == keys.size:
-            return found.take(slots[taken]) if cells > keys.size else _as_full_grid(found, slots)
-    return found.take(np.argsort(keys, kind="stable"))
+            return (
+                observed.take(slots[taken]) if cells > keys.size else _as_full_grid(observed, slots)
+            )
+    return observed.take(np.argsort(keys, kind="stable"))
 
 
-def _check_gaps(found: Observations, moves: Ints, starts: Ints, options: ReadOptions) -> None:
+def _check_gaps(observed: Observations, moves: Ints, starts: Ints, options: ReadOptions) -> None:
     row, added = int(moves.argmax()), int(moves.sum(dtype=np.float64)) - moves.size
-    longest = max(MAX_GAP, MAX_GAP_SHARE * len(found.times.distinct))
+    longest = max(MAX_GAP, MAX_GAP_SHARE * len(observed.times.distinct))
     if added > MAX_ADDED_ROWS or (moves[row] > longest and options.freq is None):
         anyway = (
             f" If the gap is real, name the calendar with {cure('freq', 'D')}."
@@ -76,16 +79,17 @@ def _check_gaps(found: Observations, moves: Ints, starts: Ints, options: ReadOpt
         )
         limit = f"{longest:,} in one gap" if anyway else f"{MAX_ADDED_ROWS:,} in all"
         raise InputError(
-            f"{found.describe(row + 1)} lies {int(moves[row]):,} steps after "
-            f"{found.describe(row)}. Filling the gaps "
+            f"{observed.describe(row + 1)} lies {int(moves[row]):,} steps after "
+            f"{observed.describe(row)}. Filling the gaps "
             f"would pass the limit of {limit}. Is a year mistyped?{anyway}"
         )
     if options.freq is None and options.absent == "missing":
-        inner = np.append(np.where(found.continues(), moves, 0), 0)
+        inner = np.append(np.where(observed.continues(), moves, 0), 0)
         coarser = (np.gcd.reduceat(inner, starts) > 1) & (np.diff(starts, append=inner.size) > 4)
         if coarser.any():
             raise InputError(
-                f"The series that starts at {found.describe(int(starts[coarser.argmax()]))} has a "
+                f"The series that starts at {observed.describe(int(starts[coarser.argmax()]))} "
+                "has a "
                 "lower frequency than the "
                 "others. Run each frequency on its own, or name the calendar with "
                 f"{cure('freq', 'M')}."
@@ -93,7 +97,12 @@ def _check_gaps(found: Observations, moves: Ints, starts: Ints, options: ReadOpt
 
 
 def _fill(
-    found: Observations, moves: Ints, tails: Ints, starts: Ints, calendar: Calendar, filler: float
+    observed: Observations,
+    moves: Ints,
+    tails: Ints,
+    starts: Ints,
+    calendar: Calendar,
+    filler: float,
 ) -> Regular:
     """Add a row for each date that a move skips, and `tails` more after each series' last."""
     moves = moves.astype(np.int64)
@@ -101,24 +110,24 @@ def _fill(
     positions = np.append(0, np.cumsum(moves))
     size = int(positions[-1] + tails[-1]) + 1
     values, sources = np.full(size, filler), np.full(size, -1)
-    values[positions], sources[positions] = found.values, found.sources
+    values[positions], sources[positions] = observed.values, observed.sources
     gaps = np.flatnonzero(sources < 0)
-    before, distinct = np.searchsorted(positions, gaps) - 1, found.times.distinct
+    before, distinct = np.searchsorted(positions, gaps) - 1, observed.times.distinct
     month_ends = calendar.unit == "month" and bool(pd.DatetimeIndex(distinct).is_month_end.all())
     invented = calendar.advance(
-        distinct.take(found.times.codes[before]), gaps - positions[before], month_ends
+        distinct.take(observed.times.codes[before]), gaps - positions[before], month_ends
     )
     codes = np.empty(size, dtype=np.int64)
-    codes[positions], codes[gaps] = found.times.codes, len(distinct) + np.arange(gaps.size)
+    codes[positions], codes[gaps] = observed.times.codes, len(distinct) + np.arange(gaps.size)
     times = distinct.append(invented).take(codes)
     return Regular(
         np.append(positions[starts], size), times, values, sources, calendar, added=gaps.size
     )
 
 
-def _tails(found: Observations, slots: Ints, starts: Ints, options: ReadOptions) -> Ints:
+def _tails(observed: Observations, slots: Ints, starts: Ints, options: ReadOptions) -> Ints:
     """Return how many rows each series gets after its own, to reach the last date with a value."""
-    last_slot = slots[~np.isnan(found.values)].max(initial=0)
+    last_slot = slots[~np.isnan(observed.values)].max(initial=0)
     tails = np.maximum(last_slot - slots[np.append(starts[1:], slots.size) - 1], 0)
     if options.until == "end":
         if tails.sum() > MAX_ADDED_ROWS:
@@ -128,7 +137,7 @@ def _tails(found: Observations, slots: Ints, starts: Ints, options: ReadOptions)
             )
         return np.asarray(tails)
     if options.until is None and tails.any():
-        names = found.series.distinct[tails > 0]
+        names = observed.series.distinct[tails > 0]
         warn(
             f"{counted(len(names), 'series')} ended before the last date: {listed(names)}. No zero "
             "is added after a series' last row, so its last test window always holds a sale. Give "
@@ -137,32 +146,35 @@ def _tails(found: Observations, slots: Ints, starts: Ints, options: ReadOptions)
     return np.zeros(starts.size, dtype=np.int64)
 
 
-def regularise(found: Observations, options: ReadOptions) -> Regular:
-    found = _in_order(found)
-    calendar, slots, spacing = calendar_and_slots(found, options)
+def regularise(observed: Observations, options: ReadOptions) -> Regular:
+    """Put the observations on their calendar, with one row for each date of each series."""
+    observed = _in_order(observed)
+    calendar, slots, spacing = calendar_and_slots(observed, options)
     slots = (slots - slots[0]) // spacing
     every_date = np.array_equal(slots, np.arange(slots.size))
-    codes = found.times.codes
+    codes = observed.times.codes
     moves = np.diff(codes if every_date else slots.astype(index_type(slots[-1]))[codes])
-    moves[~found.continues()] = 1
+    moves[~observed.continues()] = 1
     n_merged, merged = int(np.count_nonzero(moves == 0)), None
     slots_of_rows = slots[codes] if options.until == "end" or options.absent == "zero" else None
     if n_merged:
-        found, merged = merge_duplicates(found, moves == 0, calendar, options)
+        observed, merged = merge_duplicates(observed, moves == 0, calendar, options)
         if slots_of_rows is not None:
             slots_of_rows = slots_of_rows[np.append(moves != 0, True)]
         moves = moves[moves != 0]
 
-    starts = np.append(0, np.flatnonzero(~found.continues()) + 1)
+    starts = np.append(0, np.flatnonzero(~observed.continues()) + 1)
     tails = np.zeros(starts.size, dtype=np.int64)
     if slots_of_rows is not None and options.freq != "rows":
-        tails = _tails(found, slots_of_rows, starts, options)
+        tails = _tails(observed, slots_of_rows, starts, options)
     has_gaps = options.freq != "rows" and moves.size > 0 and moves.max() > 1
     if not has_gaps and not tails.any():
-        times = found.times.distinct.take(found.times.codes)
-        offsets = np.append(starts, found.values.size)
-        return Regular(offsets, times, found.values, found.sources, calendar, 0, n_merged, merged)
-    _check_gaps(found, moves, starts, options)
+        times = observed.times.distinct.take(observed.times.codes)
+        offsets = np.append(starts, observed.values.size)
+        return Regular(
+            offsets, times, observed.values, observed.sources, calendar, 0, n_merged, merged
+        )
+    _check_gaps(observed, moves, starts, options)
     filler = 0.0 if options.absent == "zero" else np.nan
-    filled = _fill(found, moves, tails, starts, calendar, filler)
+    filled = _fill(observed, moves, tails, starts, calendar, filler)
     return filled._replace(n_merged=n_merged, merged=merged)

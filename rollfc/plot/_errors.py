@@ -1,5 +1,7 @@
 """How errors vary with the horizon and over time, and whether intervals hold."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -30,9 +32,26 @@ def _model_lines(bt: Viewable, table: pd.DataFrame, ax: Axes | None) -> Axes:
 
 
 def error_by_horizon(bt: Viewable, measure: str | None = None, ax: Axes | None = None) -> Axes:
-    """A measure of the accuracy table at each step; RMSE, or MASE on several series.
+    """Draw a measure of the accuracy table at each step ahead.
 
-    Example: `rf.plot.error_by_horizon(bt, "MAE")`.
+    Parameters
+    ----------
+    bt : Backtest
+        A finished backtest.
+    measure : str, optional
+        The measure. By default it is the RMSE, or the MASE if there are several series.
+    ax : Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> y = rf.simulate_hyndman(60)
+    >>> bt = rf.backtest(y, [rf.Naive(), rf.Mean()], horizon=3, quantiles=(0.1, 0.9))
+    >>> ax = rf.plot.error_by_horizon(bt, "MAE")
     """
     run = view_of(bt)
     table = summarise_quietly(run.chunks(), ["model", "h"])
@@ -46,17 +65,42 @@ def error_by_horizon(bt: Viewable, measure: str | None = None, ax: Axes | None =
 def cumulative_difference(
     bt: Viewable, first: str, second: str, metric: str = "squared_error", ax: Axes | None = None
 ) -> Axes:
-    """The running total of first's score less second's, by cutoff: it climbs where second wins.
+    """Draw the running total of one model's score less another's, by cutoff.
 
-    Example: `rf.plot.cumulative_difference(bt, "AutoETS", "AutoARIMA")`.
+    The line climbs where the second model wins.
+
+    Parameters
+    ----------
+    bt : Backtest
+        A finished backtest.
+    first : str
+        The name of one model.
+    second : str
+        The name of the other.
+    metric : str, default "squared_error"
+        The score.
+    ax : Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> y = rf.simulate_hyndman(60)
+    >>> bt = rf.backtest(y, [rf.Naive(), rf.Mean()], horizon=3, quantiles=(0.1, 0.9))
+    >>> ax = rf.plot.cumulative_difference(bt, "Naive", "Mean")
     """
     run = view_of(bt)
     run.store.model_names([first, second])
     pieces: list[Any] = []
     with merged_warnings():
         for scores in run.scores(metric):
-            own, other = (scores[scores["model"] == model] for model in (first, second))
-            pieces.append((own[metric] - other[metric].to_numpy()).groupby(own["cutoff"]).sum())
+            of_first, of_second = (scores[scores["model"] == model] for model in (first, second))
+            pieces.append(
+                (of_first[metric] - of_second[metric].to_numpy()).groupby(of_first["cutoff"]).sum()
+            )
     total, ax = pd.concat(pieces).groupby(level=0).sum().cumsum(), style.axes(ax)
     ax.plot(
         style.time_axis(ax, total.index),
@@ -74,9 +118,24 @@ def cumulative_difference(
 
 
 def calibration(bt: Viewable, ax: Axes | None = None) -> Axes:
-    """The share of outcomes inside each central interval against its nominal level.
+    """Draw the share of outcomes inside each central interval against its nominal level.
 
-    Example: `rf.plot.calibration(bt)`.
+    Parameters
+    ----------
+    bt : Backtest
+        A finished backtest.
+    ax : Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> y = rf.simulate_hyndman(60)
+    >>> bt = rf.backtest(y, [rf.Naive(), rf.Mean()], horizon=3, quantiles=(0.1, 0.9))
+    >>> ax = rf.plot.calibration(bt)
     """
     run = view_of(bt)
     if not run.settings["quantiles"]:

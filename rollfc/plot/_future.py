@@ -1,5 +1,7 @@
 """Forecasts of the future, after their history."""
 
+from __future__ import annotations
+
 from typing import Unpack
 
 import pandas as pd
@@ -23,9 +25,29 @@ def future(
     ax: Axes | None = None,
     **reading: Unpack[ReadingOptions],
 ) -> Axes:
-    """A series' latest history, then its forecasts with a fan for each central interval.
+    """Draw a series' latest history, then its forecasts with a fan for each central interval.
 
-    By default the first series. Example: `rf.plot.future(rf.forecast(sales, model, 12), sales)`.
+    Parameters
+    ----------
+    forecasts : DataFrame
+        A table from `rf.forecast`.
+    data : path, DataFrame, Series or array
+        The series, as `rf.read` takes them.
+    series : name, optional
+        The name of the series. By default, the first.
+    ax : Axes, optional
+        The axes to draw on. By default a new figure is made.
+    **reading
+        Options for reading the data. `rf.read` lists them.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> y = rf.simulate_hyndman(60)
+    >>> ax = rf.plot.future(rf.forecast(y, rf.Naive(), 6, quantiles=(0.1, 0.9)), y)
     """
     require_columns(forecasts, ["unique_id", "model", "ds", "mean"], "The figure")
     ids = forecasts["unique_id"].astype(str)

@@ -1,5 +1,7 @@
 """A backtest of one series, origin by origin."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from typing import Any
@@ -29,9 +31,26 @@ def _of(name: object, word: str = "of") -> str:
 
 
 def windows(bt: Viewable, series: object = None, ax: Axes | None = None) -> Axes:
-    """The training and test windows at each origin; of many origins, 40 evenly spaced.
+    """Draw the training and test values at each origin, or at 40 evenly spaced ones of many.
 
-    Example: `rf.plot.windows(bt)`.
+    Parameters
+    ----------
+    bt : Backtest
+        A finished backtest.
+    series : name, optional
+        The name of the series, if there are several.
+    ax : Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> y = rf.simulate_hyndman(60)
+    >>> bt = rf.backtest(y, [rf.Naive(), rf.Mean()], horizon=3, quantiles=(0.1, 0.9))
+    >>> ax = rf.plot.windows(bt)
     """
     run = view_of(bt)
     name = run.store.series_id(series)
@@ -77,10 +96,31 @@ def forecasts(
     horizon: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Forecasts against outcomes, with a fan for each central interval.
+    """Draw forecasts against outcomes, with a fan for each central interval.
 
-    Shows paths from origins that do not overlap, or with `horizon` the forecasts so far ahead from
-    every origin. Example: `rf.plot.forecasts(bt, "north", models=["AutoETS"])`.
+    Parameters
+    ----------
+    bt : Backtest
+        A finished backtest.
+    series : name, optional
+        The name of the series, if there are several.
+    models : str or list of str, optional
+        The models to show.
+    horizon : int, optional
+        Show the forecasts so far ahead, from every origin. Without it, whole paths are shown from
+        origins that do not overlap.
+    ax : Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> y = rf.simulate_hyndman(60)
+    >>> bt = rf.backtest(y, [rf.Naive(), rf.Mean()], horizon=3, quantiles=(0.1, 0.9))
+    >>> ax = rf.plot.forecasts(bt, models="Naive")
     """
     run = view_of(bt)
     name = run.store.series_id(series)
@@ -95,9 +135,28 @@ def forecasts(
 def chosen_models(
     bt: Viewable, model: str | None = None, series: object = None, ax: Axes | None = None
 ) -> Axes:
-    """The specification that an automatic model chose at each origin; by default the first model.
+    """Draw the specification that an automatic model chose at each origin.
 
-    Example: `rf.plot.chosen_models(bt, "AutoARIMA")`.
+    Parameters
+    ----------
+    bt : Backtest
+        A finished backtest.
+    model : str, optional
+        The name of the model. By default, the first.
+    series : name, optional
+        The name of the series, if there are several.
+    ax : Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> y = rf.simulate_hyndman(60)
+    >>> bt = rf.backtest(y, [rf.Naive(), rf.Mean()], horizon=3, quantiles=(0.1, 0.9))
+    >>> ax = rf.plot.chosen_models(bt, "Naive")
     """
     run = view_of(bt)
     name, model = run.store.series_id(series), run.store.model_names(model)[0]

@@ -1,8 +1,10 @@
 """Looking at a series, and at a fit's residuals."""
 
+from __future__ import annotations
+
 import calendar
 import math
-from typing import Any, Protocol, Unpack
+from typing import Protocol, Unpack
 
 import numpy as np
 import pandas as pd
@@ -36,7 +38,7 @@ class Fitted(Protocol):
     innovations: FloatArray
 
 
-def _line(ax: Axes, times: Any, values: Any) -> Axes:
+def _line(ax: Axes, times: ArrayLike, values: ArrayLike) -> Axes:
     ax.plot(style.time_axis(ax, times), values, color=style.INK, linewidth=1)
     return ax
 
@@ -48,7 +50,28 @@ def _titled(what: str, panel: Panel) -> str:
 def time(
     data: Data, series: object = None, ax: Axes | None = None, **reading: Unpack[ReadingOptions]
 ) -> Axes:
-    """The series against time. Example: `rf.plot.time("beer.csv")`."""
+    """Draw a series against time.
+
+    Parameters
+    ----------
+    data : path, DataFrame, Series or array
+        The series, as `rf.read` takes them.
+    series : name, optional
+        The name of the series, if there are several.
+    ax : Axes, optional
+        The axes to draw on. By default a new figure is made.
+    **reading
+        Options for reading the data. `rf.read` lists them.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> y = rf.simulate_hyndman(60)
+    >>> ax = rf.plot.time(y)
+    """
     panel = read_series(data, series, None, reading)
     return style.label(
         _line(style.axes(ax), panel.times, panel.values), _titled("Time plot", panel)
@@ -96,7 +119,30 @@ def seasonal(
     ax: Axes | None = None,
     **reading: Unpack[ReadingOptions],
 ) -> Axes:
-    """A line for each cycle, against the season. Example: `rf.plot.seasonal("beer.csv")`."""
+    """Draw a line for each cycle of a series, against the season.
+
+    Parameters
+    ----------
+    data : path, DataFrame, Series or array
+        The series, as `rf.read` takes them.
+    period : int, optional
+        The seasonal period. By default it comes from the dates.
+    series : name, optional
+        The name of the series, if there are several.
+    ax : Axes, optional
+        The axes to draw on. By default a new figure is made.
+    **reading
+        Options for reading the data. `rf.read` lists them.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> y = rf.simulate_hyndman(60)
+    >>> ax = rf.plot.seasonal(y, period=12)
+    """
     panel = read_series(data, series, period, reading)
     ax, cycles = _by_cycle(panel, ax)
     yearly = (
@@ -122,7 +168,30 @@ def subseries(
     ax: Axes | None = None,
     **reading: Unpack[ReadingOptions],
 ) -> Axes:
-    """Each season's values over time, with their mean. Example: `rf.plot.subseries("beer.csv")`."""
+    """Draw each season's values over time, with their mean.
+
+    Parameters
+    ----------
+    data : path, DataFrame, Series or array
+        The series, as `rf.read` takes them.
+    period : int, optional
+        The seasonal period. By default it comes from the dates.
+    series : name, optional
+        The name of the series, if there are several.
+    ax : Axes, optional
+        The axes to draw on. By default a new figure is made.
+    **reading
+        Options for reading the data. `rf.read` lists them.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> y = rf.simulate_hyndman(60)
+    >>> ax = rf.plot.subseries(y, period=4)
+    """
     panel = read_series(data, series, period, reading)
     ax, cycles = _by_cycle(panel, ax)
     seasons = np.arange(panel.period)
@@ -137,35 +206,89 @@ def subseries(
 
 
 def acf(values: ArrayLike, lags: int | None = None, ax: Axes | None = None) -> Axes:
-    """Autocorrelations, with the band +-1.96 / sqrt(n) that holds 95% of those of white noise."""
-    found, ax = autocorrelation.acf(values, lags), style.axes(ax)
+    """Draw the autocorrelations of a series.
+
+    The band, at 1.96 / sqrt(n) on either side of zero, holds 95% of those of white noise.
+
+    Parameters
+    ----------
+    values : array_like
+        The series.
+    lags : int, optional
+        The last lag. By default it is 10 log10(n).
+    ax : Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> y = rf.simulate_hyndman(60)
+    >>> ax = rf.plot.acf(y)
+    """
+    correlations, ax = autocorrelation.acf(values, lags), style.axes(ax)
     bound = Z_95 / math.sqrt(np.count_nonzero(~np.isnan(np.asarray(values, dtype=float))))
     ax.axhspan(-bound, bound, color=style.COLOURS[0], alpha=0.15, linewidth=0)
-    ax.vlines(found.index, 0, found, color=style.INK)
+    ax.vlines(correlations.index, 0, correlations, color=style.INK)
     ax.axhline(0, color=style.INK, linewidth=0.7)
-    style.time_axis(ax, found.index)
+    style.time_axis(ax, correlations.index)
     return style.label(ax, "Autocorrelation", "Lag")
 
 
 def decomposition(
     data: Data, period: int | None = None, series: object = None, **reading: Unpack[ReadingOptions]
 ) -> Figure:
-    """The series and its STL components. Example: `rf.plot.decomposition("beer.csv")`."""
-    found = stl(data, period, series, **reading)
+    """Draw a series and its STL components.
+
+    Parameters
+    ----------
+    data : path, DataFrame, Series or array
+        The series, as `rf.read` takes them.
+    period : int, optional
+        The seasonal period. By default it comes from the dates.
+    series : name, optional
+        The name of the series, if there are several.
+    **reading
+        Options for reading the data. `rf.read` lists them.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> y = rf.simulate_hyndman(60)
+    >>> figure = rf.plot.decomposition(y, period=4)
+    """
+    parts = stl(data, period, series, **reading)
     figure = style.new_figure((7.5, 6.5))
     for ax, name in zip(
         figure.subplots(4, sharex=True), ("y", "trend", "season", "remainder"), strict=True
     ):
-        _line(style.axes(ax), found.components["ds"], found.components[name])
-        style.label(ax, repr(found) if name == "y" else "", y=name)
+        _line(style.axes(ax), parts.components["ds"], parts.components[name])
+        style.label(ax, repr(parts) if name == "y" else "", y=name)
     figure.align_ylabels()
     return figure
 
 
 def residuals(fit: Fitted) -> Figure:
-    """A fit's innovations over time, their autocorrelation and their histogram.
+    """Draw a fit's innovations over time, their autocorrelations and their histogram.
 
-    Example: `rf.plot.residuals(rf.fit(y, rf.AutoETS(), period=4))`.
+    Parameters
+    ----------
+    fit : Fit
+        What `rf.fit` returned.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> y = rf.simulate_hyndman(60)
+    >>> figure = rf.plot.residuals(rf.fit(y, rf.Naive()))
     """
     values = fit.innovations
     known = values[~np.isnan(values)]

@@ -14,6 +14,8 @@ COVERAGE_SLACK, FEWEST_OUTCOMES = 5, 100
 
 
 class Answer(NamedTuple):
+    """A question at the top of the report, its short answer, and a line of detail."""
+
     question: str
     word: str
     detail: str
@@ -50,24 +52,24 @@ def answers(comparison: Comparison, panel: bool) -> list[Answer]:
 
 def about_intervals(accuracy: pd.DataFrame, leader: str, counts: bool) -> list[str]:
     """Intervals of `counts` hold more than their level, as their ends are outcomes too."""
-    row, found = accuracy[accuracy["model"] == leader].iloc[0], []
+    row, sentences = accuracy[accuracy["model"] == leader].iloc[0], []
     for name in (str(name) for name in accuracy.columns if name.startswith("coverage_")):
         level, held = float(name.removeprefix("coverage_")), 100 * row[name]
         narrow, wide = held < level - COVERAGE_SLACK, held > level + COVERAGE_SLACK and not counts
         if row["n"] >= FEWEST_OUTCOMES and (narrow or wide):
-            found.append(
+            sentences.append(
                 f"The {level:g}% intervals of {leader} are too {'narrow' if narrow else 'wide'}: "
                 f"they held {held:.0f}% of the outcomes."
             )
-    return found
+    return sentences
 
 
 def best_cells(table: pd.DataFrame) -> dict[str, float]:
     """In each measure the best value: nearest to zero, or to an interval's level."""
-    found = {}
+    best_by_column = {}
     for name, column in table.items():
         if column.dtype.kind == "f" and column.count() > 1:
             level = str(name).removeprefix("coverage_")
             target = float(level) / 100 if level != name else 0.0
-            found[str(name)] = float(column.iloc[(column - target).abs().argmin()])
-    return found
+            best_by_column[str(name)] = float(column.iloc[(column - target).abs().argmin()])
+    return best_by_column

@@ -68,7 +68,7 @@ def standing(totals: pd.DataFrame) -> pd.DataFrame:
 
 def by_static(static: pd.DataFrame, series: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """For each column that groups the series, the standing in each group; the worst first."""
-    found = {}
+    tables = {}
     for name, column in static.iloc[series.index].items():
         groups = column.reset_index(drop=True)
         if groups.dtype.kind in "fiu" and groups.nunique() > MOST_GROUPS:
@@ -79,5 +79,5 @@ def by_static(static: pd.DataFrame, series: pd.DataFrame) -> dict[str, pd.DataFr
         if 1 < grouped.ngroups <= max(len(series) // 2, min(len(series), MOST_GROUPS)):
             table = standing(grouped.sum()).assign(series=grouped.size())
             table = table.sort_values("leader / best rival", ascending=False, kind="stable")
-            found[str(name)] = table.rename_axis("group").reset_index()
-    return found
+            tables[str(name)] = table.rename_axis("group").reset_index()
+    return tables

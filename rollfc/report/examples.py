@@ -51,7 +51,7 @@ def _latest_paths(rows: pd.DataFrame, data: pd.DataFrame) -> pd.DataFrame:
 
 def _errors(rows: pd.DataFrame, model: str) -> str:
     errors = (rows["y"] - rows["mean"]).dropna()
-    said = (
+    caption = (
         f"Over all {counted(len(errors), 'forecast')}, {model} is off by "
         f"{_amount(errors.abs().mean())} on average, and too low in "
         f"{spoken_share(float(np.mean(errors > 0)))} of them."
@@ -59,14 +59,14 @@ def _errors(rows: pd.DataFrame, model: str) -> str:
     for percent, (lower, upper) in list(central_intervals(quantile_columns(rows)).items())[-1:]:
         if len(known := rows.dropna(subset=["y", lower, upper])):
             inside = spoken_share(known["y"].between(known[lower], known[upper]).mean())
-            said += f" The {percent:g}% interval holds {inside} of the outcomes."
-    return said
+            caption += f" The {percent:g}% interval holds {inside} of the outcomes."
+    return caption
 
 
 def past_forecasts(run: RunView, leader: str, scores: pd.Series) -> list[Picture]:
     """`scores` are the leader's, by the series' place in the run."""
     titles, pictures = _picked(run, scores), []
-    found = pd.concat(
+    leaders_rows = pd.concat(
         frame[frame["unique_id"].isin(titles) & (frame["model"] == leader)]
         for frame, _ in run.store.forecasts()
     )
@@ -77,7 +77,7 @@ def past_forecasts(run: RunView, leader: str, scores: pd.Series) -> list[Picture
         style.label(fans_over_series(data, shown, intervals, run.models, ax), title)
 
     for name, title in titles.items():
-        rows = found[found["unique_id"] == name]
+        rows = leaders_rows[leaders_rows["unique_id"] == name]
         drawing = partial(draw, rows, run.store.series(name), title)
         pictures.append(
             picture(drawing, sized([leader, "Outcome", "80% interval"]), _errors(rows, leader))
@@ -94,6 +94,7 @@ def _draw_future(rows: pd.DataFrame, data: pd.DataFrame, run: RunView, ax: Axes)
 
 
 def future_forecasts(run: RunView, forecasts: pd.DataFrame, scores: pd.Series) -> list[Picture]:
+    """Draw what lies ahead for a few series."""
     pictures = []
     for name in _picked(run, scores):
         rows, data = (
@@ -102,11 +103,11 @@ def future_forecasts(run: RunView, forecasts: pd.DataFrame, scores: pd.Series) -
         )
         if len(rows := rows.dropna(subset="mean")):
             model = rows["model"].iloc[0]
-            own = rows.loc[rows["model"] == model, "mean"]
-            latest = data["y"].dropna().iloc[-len(own) :]
+            means = rows.loc[rows["model"] == model, "mean"]
+            latest = data["y"].dropna().iloc[-len(means) :]
             caption = (
-                f"{model} expects {_amount(own.mean())} on average over "
-                f"{counted(len(own), 'step')}, after {_amount(latest.mean())} over the last "
+                f"{model} expects {_amount(means.mean())} on average over "
+                f"{counted(len(means), 'step')}, after {_amount(latest.mean())} over the last "
                 f"{len(latest):,}."
             )
             draw = partial(_draw_future, rows, data, run)

@@ -32,12 +32,15 @@ _TIME_END = re.compile(r"( 00:00:00|(?<=:\d\d):00)([+-]\d\d:\d\d)?$")
 
 
 class Picture(NamedTuple):
+    """A figure as SVG, with its caption and its width."""
+
     svg: Markup
     caption: str
     inches: float
 
 
 def picture(draw: Callable[[Axes], object], size: tuple[float, float], caption: str) -> Picture:
+    """Draw on new axes, and return the result as a `Picture`."""
     figure, text = Figure(size, layout="constrained"), io.StringIO()
     draw(figure.add_subplot())
     # Text stays text, so the browser finds the glyphs that matplotlib's font lacks.
@@ -55,6 +58,7 @@ def picture(draw: Callable[[Axes], object], size: tuple[float, float], caption: 
 
 
 def sized(names: list[str]) -> tuple[float, float]:
+    """Return the size of a figure whose legend has these names."""
     return style.size_with_legend(names, SIZE)
 
 
@@ -78,6 +82,7 @@ def ratios(comparison: Comparison) -> Picture:
 
 
 def heat_map(run: RunView, tournament: Tournament) -> Picture:
+    """Draw the tournament's ratios."""
     pairs = tournament.ratios[tournament.ratios["model"] != tournament.ratios["compare_against"]]
     clear = int((pairs["adj_pval"] < SIGNIFICANCE).sum()) // 2
     caption = (
@@ -92,7 +97,7 @@ def _where_ahead(totals: pd.DataFrame, noun: str) -> str:
     if (winners == leader).all():
         return f"{leader} is ahead at each of the {counted(len(totals), noun)}."
     other = winners[winners != leader].value_counts().index[0]
-    places = [_TIME_END.sub("", str(own)) for own in winners.index[winners == other]]
+    places = [_TIME_END.sub("", str(label)) for label in winners.index[winners == other]]
     named = ", ".join(places[:4]) + " and more" * (len(places) > 4)
     return (
         f"{leader} is ahead at {int((winners == leader).sum())} of {counted(len(totals), noun)}. "
@@ -128,6 +133,7 @@ def _share_lowest(curves: pd.DataFrame) -> pd.Series:
 
 
 def murphy_diagrams(run: RunView, ranking: list[str]) -> list[Picture]:
+    """Draw the Murphy curves of the best models, or nothing where they cannot be computed."""
     counts, models = run.store.origin_counts, ranking[:MOST_LINES]
     every = math.ceil(counts.sum() * len(models) / MOST_MURPHY_VALUES)
     chosen = counts.index[counts > 0][::every]
@@ -144,9 +150,9 @@ def murphy_diagrams(run: RunView, ranking: list[str]) -> list[Picture]:
     curves = murphy.curves.iloc[:, -len(models) :].set_axis(models, axis=1)
     shares = _share_lowest(curves)
     best, share = shares.idxmax(), spoken_share(shares.max())
-    found = f"No curve is below that of {best} at {share} of the thresholds where they differ."
+    finding = f"No curve is below that of {best} at {share} of the thresholds where they differ."
     caption = (
-        (found if shares.any() else f"No curve differs from that of {models[0]}.")
+        (finding if shares.any() else f"No curve differs from that of {models[0]}.")
         + f" The {len(models)} best models are drawn." * (len(models) < len(run.models))
         + f" Drawn from {counted(len(chosen), 'series')}, evenly spaced." * (every > 1)
     )

@@ -37,7 +37,7 @@ _OPTIONAL = (
 )
 
 
-def _number(value: Any) -> str:
+def _number(value: object) -> str:
     if isinstance(value, float):
         if math.isnan(value):
             return "\N{EN DASH}"
@@ -50,7 +50,7 @@ def _troubles(bt: RunView) -> tuple[Counter[str], pd.DataFrame]:
     statuses, pieces = Counter[str](), []
     keys = ["model", "status", "message"]
     for fits in bt.store.fits(keys):
-        statuses.update({str(own): n for own, n in fits["status"].value_counts().items()})
+        statuses.update({str(status): n for status, n in fits["status"].value_counts().items()})
         troubled = fits[fits["status"] != "ok"].astype(str)
         pieces.append(
             troubled.groupby(keys).agg(fits=("unique_id", "size"), example=("unique_id", "first"))
@@ -85,7 +85,7 @@ def _around_the_leader(
     judgement = grounds_of(comparison).ranking.judgement
     ranking, parts = judgement.ranking, break_down(bt, judgement)
     scores, static = parts.means[comparison.leader], bt.store.static
-    found = {
+    contents = {
         "leader": comparison.leader,
         "metric": spoken_metric(judgement.measure.score),
         "measure": spoken_measure(judgement.measure),
@@ -97,23 +97,25 @@ def _around_the_leader(
     }
     if len(ranking) > 1:
         groups = {} if static is None else by_static(static, parts.series)
-        found |= _tournament(bt, judgement) | {
+        contents |= _tournament(bt, judgement) | {
             "answers": answers.answers(comparison, bt.store.is_panel),
             "ratios": figures.ratios(comparison),
             "where": figures.where_it_wins(bt, parts),
             "groups": dict(list(groups.items())[:MOST_STATIC]),
         }
-    return found
+    return contents
 
 
 @contextmanager
 def _caveats() -> Iterator[list[str]]:
     """The reader of the page will not see the terminal, so warnings go on the page."""
-    said: list[str] = []
+    caveats: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RollfcWarning)
-        yield said
-    said += dict.fromkeys(str(own.message) for own in caught if own.category is RollfcWarning)
+        yield caveats
+    caveats += dict.fromkeys(
+        str(warning.message) for warning in caught if warning.category is RollfcWarning
+    )
 
 
 def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> dict[str, Any]:
@@ -122,7 +124,7 @@ def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> 
     comparison, verdict = bt.verdict(judging)
     ranked = ranked_table(bt, accuracy, ["model"], comparison if len(bt.models) > 1 else None)
     statuses, reasons = _troubles(bt)
-    found: dict[str, Any] = dict.fromkeys(_OPTIONAL) | {
+    contents: dict[str, Any] = dict.fromkeys(_OPTIONAL) | {
         "verdict": verdict,
         "comparison": comparison,
         "ranked": ranked,
@@ -137,10 +139,10 @@ def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> 
         "further_caveats": [text for text in about_measures if text not in shown],
     }
     if comparison:
-        found |= _around_the_leader(bt, comparison, forecasts)
+        contents |= _around_the_leader(bt, comparison, forecasts)
         counts = bt.share_of_zeros() > 0.1
-        found["beware"] += answers.about_intervals(accuracy, comparison.leader, counts)
-    return found
+        contents["beware"] += answers.about_intervals(accuracy, comparison.leader, counts)
+    return contents
 
 
 def _script() -> dict[str, str]:
@@ -153,12 +155,13 @@ def _script() -> dict[str, str]:
 def write_report(
     bt: RunView, path: Path, title: str, judging: Judging, forecasts: pd.DataFrame | None
 ) -> Path:
+    """Write the report of a run as one HTML file, and return its path."""
     check_report_path(path)
     if forecasts is not None:
         require_columns(forecasts, ["unique_id", "model", "ds", "mean"], "forecasts")
-    with _caveats() as said:
+    with _caveats() as caveats:
         contents = _contents(bt, judging, forecasts)
-    contents["further_caveats"] += said
+    contents["further_caveats"] += caveats
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("rollfc", "report"),
         autoescape=True,

@@ -75,17 +75,17 @@ def _ranges(starts: IntArray, lengths: IntArray) -> IntArray:
 
 def _columns(columns: Columns | None, rows: IntArray, seen: IntArray) -> dict[str, Any]:
     """Categories have only the levels in the rows that may be `seen`."""
-    found: dict[str, Any] = {}
+    by_name: dict[str, Any] = {}
     for index, name in enumerate(columns.names if columns else ()):
         assert columns is not None
-        found[name] = values = columns.values[rows, index]
+        by_name[name] = values = columns.values[rows, index]
         if index in columns.levels:
             used = np.unique(columns.values[seen, index])
             used = used[~np.isnan(used)]
             codes = np.where(np.isnan(values), -1, np.searchsorted(used, values))
             levels = pd.Index(columns.levels[index]).take(used.astype(np.int64))
-            found[name] = pd.Categorical.from_codes(codes, levels)
-    return found
+            by_name[name] = pd.Categorical.from_codes(codes, levels)
+    return by_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +106,10 @@ class AcrossTask:
         cls, shared: SharedCutoffs, index: int, models: dict[str, Model], threads: int
     ) -> "AcrossTask":
         job, settings = shared.jobs[index], shared.settings
-        ends = [shared.schedule.ends[shared.numbers(range(own, own + 1))] for own in job.cutoffs]
+        ends = [
+            shared.schedule.ends[shared.numbers(range(cutoff, cutoff + 1))]
+            for cutoff in job.cutoffs
+        ]
         times = shared.times[job.cutoffs.start : job.cutoffs.stop]
         return cls(
             range(index, index + 1), job, shared.panel, times, ends, models, settings, threads
@@ -122,7 +125,8 @@ class AcrossTask:
         starts, ends = panel.spans[0], search.rows_up_to(np.arange(len(panel.ids)), time)
         if self.settings.window is not None:
             last, now = (
-                np.searchsorted(search.distinct, own) for own in (search.clock[ends - 1], time)
+                np.searchsorted(search.distinct, moment)
+                for moment in (search.clock[ends - 1], time)
             )
             since_end = np.where(ends == panel.offsets[1:], now - last, 0)
             starts = np.maximum(starts, ends - self.settings.window + since_end)
@@ -214,12 +218,11 @@ def run_across(
                 if place and not (trained and trained.updates):
                     why = "the model cannot be updated" if trained else "the scheduled fit failed"
                     note = f"refitted: {why}"
-                own = trained if trained and trained.updates else models[0].train(history)
-                trained, made, rows = (
-                    trained if place else own,
-                    own.forecast(history),
-                    edges[place] + usable,
-                )
+                current = trained if trained and trained.updates else models[0].train(history)
+                made = current.forecast(history)
+                rows = edges[place] + usable
+                if place == 0:
+                    trained = current
             except Exception as error:
                 if task.settings.on_error == "raise":
                     raise _raised(task, place, error) from error.__cause__
@@ -228,7 +231,7 @@ def run_across(
         for index, model in enumerate(models):
             outcome.blank(index, slice(edges[place], edges[place + 1]), FAILED, reason)
             if rows.size:
-                _write(outcome, index, rows, made[model.part], task.settings.gap, note)
+                _write(outcome, index, rows, made[model.forecast_key], task.settings.gap, note)
     return replace(outcome, numbers=task.numbers)
 
 
@@ -240,6 +243,7 @@ def run_any(
     announce: Callable[[Fit], None] | None = None,
     given_up: Mapping[Fit, Exception] | None = None,
 ) -> Outcome:
+    """Run a task of either kind in this process."""
     if isinstance(task, AcrossTask):
         return run_across(task, announce, given_up)
     return run_task(task, announce, given_up)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -64,7 +63,7 @@ class Batch:
         except Refusal as refusal:
             left = origins[~np.isin(origins, refusal.ids) & ~np.isin(self.owner_ids, refusal.ids)]
             return Batch(self.task, left).run(model, index, outcome) if left.size else left
-        rows: Any = origins
+        rows: IntArray | slice = origins
         if origins[-1] - origins[0] == origins.size - 1:
             rows = slice(origins[0], origins[-1] + 1)
         cells, shape = outcome.forecasts[:, index], (origins.size, settings.reach)

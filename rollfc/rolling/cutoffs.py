@@ -17,9 +17,9 @@ def _shown(time: object) -> str:
     return str(time).removesuffix(" 00:00:00")
 
 
-def parse_cutoffs(given: Any, panel: Panel) -> tuple[Any, ...]:
-    """Sorted, and of the kind of the panel's times."""
-    names, dated = names_of(given), isinstance(panel.times, pd.DatetimeIndex)
+def parse_cutoffs(cutoffs: object, panel: Panel) -> tuple[Any, ...]:
+    """Return the cutoffs in order, as times of the same kind as the panel's."""
+    names, dated = names_of(cutoffs), isinstance(panel.times, pd.DatetimeIndex)
     if not names:
         raise InputError("cutoffs is empty. Give at least one date, or leave it out.")
     try:
@@ -59,7 +59,7 @@ def _refuse(panel: Panel, cutoff: object, series: int, end: int) -> InputError:
 
 def schedule_on_cutoffs(panel: Panel, settings: Settings) -> Schedule:
     """A series takes part from its first value on, as long as all of the horizon lies inside it."""
-    (starts, stops), search, found = panel.spans, TimeSearch(panel), []
+    (starts, stops), search, ends_by_cutoff = panel.spans, TimeSearch(panel), []
     series, early, late = np.arange(len(panel.ids)), 0, 0
     absent = np.zeros(series.size, dtype=bool)
     for cutoff in settings.cutoffs or ():
@@ -77,13 +77,13 @@ def schedule_on_cutoffs(panel: Panel, settings: Settings) -> Schedule:
         early += int(np.sum(ends <= starts))
         late += int(np.sum(~taking_part & (starts < ends)))
         absent |= ~taking_part
-        found.append(ends[taking_part])
+        ends_by_cutoff.append(ends[taking_part])
     if absent.any():
         warn(
             f"{counted(int(absent.sum()), 'series')} sat out some cutoffs, {early:,} in all before "
             f"starting and {late:,} for ending too soon: {listed(panel.ids[absent])}."
         )
-    ends = np.sort(np.concatenate(found))
+    ends = np.sort(np.concatenate(ends_by_cutoff))
     return Schedule(
         starts, np.diff(np.searchsorted(ends, panel.offsets, side="right")), ends, settings
     )

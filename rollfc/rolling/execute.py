@@ -4,12 +4,12 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from rollfc.common.errors import InputError
+from rollfc.kernels.toolkit.jit import BoolArray
 from rollfc.models.benchmarks import Benchmark
 from rollfc.models.family import is_batched
 from rollfc.models.messages import FAR_OUT, join_messages, text_where
@@ -24,8 +24,11 @@ from rollfc.rolling.task import Task
 Fit = tuple[int, int]  # A model and an origin of the task.
 
 
-def _run_batches(task: Task, outcome: Outcome, watched: bool, warned: list[str]) -> Any:
-    """Marks the fits that are done. The others go one by one, to learn why and to fall back."""
+def _run_batches(task: Task, outcome: Outcome, watched: bool, warned: list[str]) -> BoolArray:
+    """Fit the built-in models in batches, and return by model and origin which fits are done.
+
+    The others then go one by one, to learn why they failed and to fall back.
+    """
     done = np.zeros((len(task.models), len(task.numbers)), dtype=bool)
     origins = np.flatnonzero(~task.origins.skipped)
     chosen = {
@@ -47,8 +50,9 @@ def _run_batches(task: Task, outcome: Outcome, watched: bool, warned: list[str])
     simple = {index: model for index, model in chosen.items() if isinstance(model, Benchmark)}
     others = {index: model for index, model in chosen.items() if index not in simple}
     run(whole, simple)
-    for batch in portions(whole, list(others.values())) if others and not watched else ():
-        run(batch, others)
+    if others and not watched:
+        for batch in portions(whole, list(others.values())):
+            run(batch, others)
     return done
 
 
@@ -71,17 +75,15 @@ def fitting(threads: int) -> Iterator[list[str]]:
 
 def _take_ready(task: Task, outcome: Outcome, index: int, ready: Outcome) -> dict[int, Exception]:
     """Copy the results of a model across series, and return why some origins have none."""
-    origins, texts = (
-        np.flatnonzero(~task.origins.skipped),
-        np.array(list(ready.texts), dtype=object),
-    )
+    origins = np.flatnonzero(~task.origins.skipped)
+    texts = np.array(list(ready.texts), dtype=object)
     if not origins.size:
         return {}
     outcome.forecasts[:, index], outcome.samples[index] = ready.forecasts[:, 0], ready.samples[0]
     status, specs, messages = ready.labels[:, 0, origins]
     marks = Batch(task, origins).windows.marks(ready.forecasts[MEAN, 0, origins])
-    said = join_messages(texts[messages], text_where(marks == FAR, FAR_OUT))
-    outcome.label_many(index, origins, texts[specs], said)
+    notes = join_messages(texts[messages], text_where(marks == FAR, FAR_OUT))
+    outcome.label_many(index, origins, texts[specs], notes)
     reasons = np.where(status == FAILED, texts[messages], "the forecast is not finite")
     failed = (status == FAILED) | (marks == NOT_FINITE)
     return dict(zip(origins[failed].tolist(), map(InputError, reasons[failed]), strict=True))
@@ -102,8 +104,9 @@ def run_task(
             singly[index] = False
             for origin, error in _take_ready(task, outcome, index, ready).items():
                 singly[index, origin], given_up[index, origin] = True, error
-        for index in range(len(task.models) * bool(skipped.any())):
-            outcome.blank(index, skipped, SKIPPED, "the series is too short for any origin")
+        if skipped.any():
+            for index in range(len(task.models)):
+                outcome.blank(index, skipped, SKIPPED, "the series is too short for any origin")
         fitter = Fitter(task, outcome, warned)
         for origin in np.flatnonzero(singly.any(axis=0) & ~skipped).tolist():
             fitter.move_to(origin)

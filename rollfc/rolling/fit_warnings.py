@@ -19,7 +19,7 @@ class _Listener:
         self._heard: dict[int, list[str]] = {}
         self._show_others = warnings.showwarning
 
-    def _show(self, message: Any, category: type[Warning], *where: Any) -> None:
+    def _show(self, message: Warning | str, category: type[Warning], *where: Any) -> None:
         heard = self._heard.get(threading.get_ident())
         if heard is None:
             self._show_others(message, category, *where)

@@ -17,6 +17,7 @@ Span = tuple[int, int]
 
 
 def reason_of(error: Exception) -> str:
+    """Return an error as the table of fits records it."""
     kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
     return f"{kind}{error}"[:MAX_MESSAGE]
 
@@ -35,7 +36,7 @@ class Fitter:
 
     def move_to(self, origin: int) -> None:
         origins, self.origin = self.task.origins, origin
-        self.own = int(origins.start[origin]), int(origins.end[origin])
+        self.span = int(origins.start[origin]), int(origins.end[origin])
         self.estimated = int(origins.estimation_start[origin]), int(origins.estimation_end[origin])
         scheduled = self.estimated, self.estimated
         self.windows = {key: kept for key, kept in self.windows.items() if key == scheduled}
@@ -54,7 +55,7 @@ class Fitter:
 
     def _estimate(self, model: Model) -> tuple[Estimate, Encoder | None]:
         scheduled, encoder = self._window(self.estimated, self.estimated)
-        if self.own == self.estimated:
+        if self.span == self.estimated:
             return scheduled.fit(model), encoder
         try:
             earlier = scheduled.fit(model)
@@ -65,13 +66,13 @@ class Fitter:
         if earlier and earlier.update:
             return self._grown().update(earlier), encoder
         reason = "the model cannot be updated" if earlier else "the scheduled fit failed"
-        window, encoder = self._window(self.own, self.own)
+        window, encoder = self._window(self.span, self.span)
         fresh = window.fit(model)
         message = str(join_messages(f"refitted: {reason}", fresh.message))
         return replace(fresh, message=message), encoder
 
     def _grown(self) -> Window:
-        return self._window((self.estimated[0], self.own[1]), self.estimated)[0]
+        return self._window((self.estimated[0], self.span[1]), self.estimated)[0]
 
     def _generator(self, index: int) -> np.random.Generator:
         series = self.task.series_name(self.origin)
@@ -82,10 +83,12 @@ class Fitter:
     def _forecast(self, model: Model, index: int, status: int, note: str = "") -> None:
         outcome, origin, settings, exog = self.outcome, self.origin, self.settings, self.task.exog
         self.warned.clear()
-        (estimate, encoder), future, unseen = self._estimate(model), None, ""
+        estimate, encoder = self._estimate(model)
+        future, unseen = None, ""
         if exog is not None and encoder:
-            ahead = exog[self.own[1] :][: settings.reach]
-            future, unseen = encoder.encode(ahead), encoder.notes(ahead) * model.takes_exog
+            ahead = exog[self.span[1] :][: settings.reach]
+            future = encoder.encode(ahead)
+            unseen = encoder.notes(ahead) if model.takes_exog else ""
         forecast = estimate.distribution(settings.reach, future)
         cells = outcome.forecasts[:, index, origin]
         mean, median, kept = forecast.mean, forecast.median(), slice(settings.gap, None)
@@ -97,7 +100,7 @@ class Fitter:
             outcome.samples[index, origin] = paths[kept]
         outcome.criteria[:, index, origin] = estimate.loglik, estimate.aicc
         warning = self.warned[0][:MAX_MESSAGE] if self.warned else ""
-        far_out = FAR_OUT * bool(as_batch(self._grown()).marks(mean, median)[0])
+        far_out = FAR_OUT if as_batch(self._grown()).marks(mean, median)[0] else ""
         message = join_messages(note, estimate.message, forecast.note, unseen, far_out, warning)
         outcome.label(index, origin, status, estimate.spec, str(message))
 

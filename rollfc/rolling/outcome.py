@@ -1,12 +1,11 @@
 """What a task returns: arrays by model and origin."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.models.messages import Texts
 from rollfc.rolling.settings import Settings
 
@@ -14,6 +13,10 @@ STATUSES = ("ok", "fallback", "failed", "skipped")
 OK, FALLBACK, FAILED, SKIPPED = range(4)
 MEAN, MEDIAN, QUANTILES = range(3)
 STATUS, SPEC, MESSAGE = range(3)
+
+
+# Some origins of an outcome: one, a run of them, their indices or a mask.
+Places = int | slice | IntArray | BoolArray
 
 
 @dataclass
@@ -40,22 +43,28 @@ class Outcome:
         )
 
     def code(self, text: str) -> int:
+        """Return a text's index in `texts`, adding it if it is new."""
         return self.texts.setdefault(text, len(self.texts))
 
-    def label(self, model: int, origin: Any, status: int, spec: str, message: str) -> None:
+    def label(self, model: int, origin: Places, status: int, spec: str, message: str) -> None:
+        """Record one status, specification and message for some origins of a model."""
         codes = status, self.code(spec), self.code(message)
-        for part, code in zip(self.labels, codes, strict=True):
-            part[model, origin] = code
+        for labels, code in zip(self.labels, codes, strict=True):
+            labels[model, origin] = code
 
-    def label_many(self, model: int, origins: Any, specs: Texts, messages: Texts) -> None:
-        for part, texts in ((SPEC, specs), (MESSAGE, messages)):
+    def label_many(self, model: int, origins: Places, specs: Texts, messages: Texts) -> None:
+        """Record a specification and a message for each of these origins of a model."""
+        for field_index, texts in ((SPEC, specs), (MESSAGE, messages)):
             if isinstance(texts, str):
-                self.labels[part, model, origins] = self.code(texts)
+                self.labels[field_index, model, origins] = self.code(texts)
             else:
                 codes = {text: self.code(text) for text in dict.fromkeys(texts.tolist())}
-                self.labels[part, model, origins] = list(map(codes.__getitem__, texts.tolist()))
+                self.labels[field_index, model, origins] = list(
+                    map(codes.__getitem__, texts.tolist())
+                )
 
-    def blank(self, model: int, origin: Any, status: int, message: str) -> None:
+    def blank(self, model: int, origin: Places, status: int, message: str) -> None:
+        """Record that a model has no forecast at these origins, and why."""
         self.forecasts[:, model, origin] = self.samples[model, origin] = np.nan
         self.criteria[:, model, origin] = np.nan
         self.label(model, origin, status, "", message)

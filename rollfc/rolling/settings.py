@@ -22,16 +22,19 @@ from rollfc.models.windows import ENGINES, Engine
 MAX_QUANTILES = 1000
 
 
-def _refit(given: int | bool) -> int | bool:
-    return False if given is False else whole_number("refit", 1 if given is True else given)
+def _refit(refit: int | bool) -> int | bool:
+    return False if refit is False else whole_number("refit", 1 if refit is True else refit)
 
 
 def numbers_per_fit(horizon: int, quantiles: Sized, samples: int) -> int:
+    """Return how many floats the forecasts of one fit take."""
     return horizon * (2 + len(quantiles) + samples)
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The arguments of `rf.backtest` that decide its results, and that a run folder records."""
+
     horizon: int = 1
     initial: int | None = None
     n_origins: int | None = None

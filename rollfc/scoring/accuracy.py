@@ -1,5 +1,7 @@
 """Accuracy tables, from sums that can be gathered a chunk of series at a time."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 
 import numpy as np
@@ -87,13 +89,13 @@ class _Tally:
             forecasts, "mean" if self.point == "matched" else self.point, groups, runs, weights
         )
         for functional, matched in _MATCHED.items() if self.point == "matched" else ():
-            own = _error_sums(forecasts, functional, groups, runs, weights)
-            sums |= {name: own[name] for name in matched}
+            other_sums = _error_sums(forecasts, functional, groups, runs, weights)
+            sums |= {name: other_sums[name] for name in matched}
         y = numbers(frame, "y")
         sums["rows"] = np.bincount(groups.codes).astype(float)
         sums["no_outcome"] = np.bincount(groups.codes, np.isnan(y)).astype(float)
         scores = distribution_scores(forecasts)
-        if levels := [own for name, own in scores.items() if name.startswith("pinball")]:
+        if levels := [losses for name, losses in scores.items() if name.startswith("pinball")]:
             pointless = np.isnan(point_values(forecasts, "mean")) & ~np.isnan(levels).all(axis=0)
             sums["pointless"] = np.bincount(groups.codes, pointless).astype(float)
         for name, values in scores.items():
@@ -222,11 +224,36 @@ def summarise(
 def accuracy(
     table: Frame, by: Names = "model", point: Point = "mean", weights: Weights | None = None
 ) -> pd.DataFrame:
-    """Accuracy measures for each group in `by`, of any table that `score` takes.
+    """Return the accuracy measures of each group of forecasts.
 
-    `point` picks the point forecast; "matched" gives each measure the one that minimises it.
-    `weights`, {series: weight} or a Series, weight each series' forecasts in every mean.
-    docs/measures.md has the formulas. Example: `rf.accuracy(cv, by=["model", "h"])`.
+    Parameters
+    ----------
+    table : DataFrame
+        Forecasts and outcomes, in any layout that `rf.score` takes.
+    by : str or list of str, default "model"
+        The columns whose groups make the rows, such as ["model", "h"].
+    point : {"mean", "median", "minus_one_median", "matched"}, default "mean"
+        The summary of each forecast that is scored. "matched" gives each loss the one that
+        minimises it.
+    weights : dict or Series, optional
+        A weight for each series.
+
+    Returns
+    -------
+    DataFrame
+        For each group `n`, ME, RMSE, MAE, MPE, MAPE, MASE, RMSSE, ACF1, MSE, sMAPE and WAPE.
+        Quantiles and samples add WIS, coverage and CRPS. docs/measures.md has the formulas.
+
+    References
+    ----------
+    Hyndman and Koehler (2006), Another look at measures of forecast accuracy. International Journal
+    of Forecasting 22.
+
+    Examples
+    --------
+    >>> bt = rf.backtest([1, 2, 4, 7, 11, 16], rf.Naive(), n_origins=2)
+    >>> rf.accuracy(bt.forecasts)["MAE"].tolist()
+    [4.5]
     """
     (frame, samples), words = read_and_describe(table)
     times = [name for name in TIME_KEYS if name in frame]

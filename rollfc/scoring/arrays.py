@@ -1,11 +1,17 @@
 """Checks of the plain arrays that scores take."""
 
+from typing import Any, TypeAlias
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rollfc.common.checks import float_array
 from rollfc.common.errors import InputError
 from rollfc.kernels.toolkit.jit import FloatArray
+
+# A float where the inputs are scalars or are averaged over, and else an array. Which of the two it
+# is follows from shapes, so a union would make every caller check what it already knows.
+Scores: TypeAlias = Any
 
 
 def aligned(**named: ArrayLike) -> list[FloatArray]:
@@ -17,8 +23,8 @@ def aligned(**named: ArrayLike) -> list[FloatArray]:
     except ValueError:
         fits = False
     if not fits:
-        found = ", ".join(f"{name} {shape}" for name, shape in zip(named, shapes, strict=True))
-        raise InputError(f"The shapes do not match: {found}.")
+        described = ", ".join(f"{name} {shape}" for name, shape in zip(named, shapes, strict=True))
+        raise InputError(f"The shapes do not match: {described}.")
     for name, array in zip(named, arrays, strict=True):
         if np.isinf(array).any():
             raise InputError(f"{name} holds an infinite value. Correct it, or make it NaN.")

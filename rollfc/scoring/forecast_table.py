@@ -54,30 +54,36 @@ def tidy_level(level: float) -> float:
 
 
 def quantile_level(name: object) -> float | None:
+    """Return the level of a column such as q0.9, or None for any other name."""
     return tidy_level(float(str(name)[1:])) if _QUANTILE.fullmatch(str(name)) else None
 
 
 def quantile_columns(frame: pd.DataFrame) -> dict[float, str]:
-    found = {level: name for name in frame.columns if (level := quantile_level(name)) is not None}
-    return dict(sorted(found.items()))
+    """Return the names of a table's quantile columns, by rising level."""
+    by_level = {
+        level: name for name in frame.columns if (level := quantile_level(name)) is not None
+    }
+    return dict(sorted(by_level.items()))
 
 
 def hub_time_names(frame: pd.DataFrame) -> dict[str, str]:
     """The columns to rename to `cutoff` and `ds`."""
-    found = {
+    aliases_used = {
         name: next((alias for alias in aliases if alias in frame), None)
         for name, aliases in TIME_NAMES.items()
         if name not in frame
     }
-    return {alias: name for name, alias in found.items() if alias}
+    return {alias: name for name, alias in aliases_used.items() if alias}
 
 
 def value_columns(frame: pd.DataFrame) -> list[str]:
+    """Return the columns that hold outcomes, forecasts and scales."""
     known = ("y", "predicted", *FUNCTIONALS, *SCALES)
     return [*(name for name in frame if name in known), *quantile_columns(frame).values()]
 
 
 def key_columns(frame: pd.DataFrame) -> list[str]:
+    """Return the columns that identify a forecast: all that hold no values."""
     values = value_columns(frame)
     return [name for name in frame.columns if name not in values]
 
@@ -86,7 +92,7 @@ def series_columns(frame: pd.DataFrame) -> list[str]:
     """The columns that name a series: `unique_id`, or whatever is neither time nor model."""
     if "unique_id" in frame:
         return ["unique_id"]
-    times = (*TIME_KEYS, *FOLDS * ("cutoff" in frame and "ds" in frame))
+    times = (*TIME_KEYS, *FOLDS) if "cutoff" in frame and "ds" in frame else TIME_KEYS
     keys = [name for name in key_columns(frame) if name != "model" and name not in times]
     labels = [
         name for name in keys if frame[name].dtype.kind != "M" and not str(name).endswith("date")
@@ -99,6 +105,7 @@ def series_columns(frame: pd.DataFrame) -> list[str]:
 
 
 def numbers(frame: pd.DataFrame, name: str) -> FloatArray:
+    """Return a fresh array of a column's floats, or raise if it holds anything else."""
     try:
         values = frame[name].to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
     except (TypeError, ValueError) as error:

@@ -1,7 +1,7 @@
 """Numbering the groups of a table, in an order that does not depend on the order of its rows."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,8 @@ def _flat(name: object) -> object:
     return "/".join(str(part) for part in name if part != "") if isinstance(name, tuple) else name
 
 
-def as_frame(table: Any) -> pd.DataFrame:
+def as_frame(table: object) -> pd.DataFrame:
+    """Return a pandas, polars or pyarrow table as a frame with plain, distinct column names."""
     frame = table.to_pandas() if hasattr(table, "to_pandas") else table
     if not isinstance(frame, pd.DataFrame):
         raise InputError(
@@ -48,6 +49,7 @@ def as_frame(table: Any) -> pd.DataFrame:
 
 
 def require_columns(frame: pd.DataFrame, names: Sequence[str], argument: str) -> None:
+    """Raise unless the table has the columns that `argument` names."""
     if absent := [name for name in names if name not in frame]:
         raise InputError(
             f"{argument} needs the column {listed(absent)}, but the table has "
@@ -72,6 +74,7 @@ def _compact(keys: IntArray, span: int) -> tuple[IntArray, int]:
 
 
 def group_rows(frame: pd.DataFrame, columns: Sequence[str]) -> Groups:
+    """Number the groups of rows that agree in these columns, in sorted order."""
     keys, span = np.zeros(len(frame), dtype=np.int64), 1
     for name in columns:
         ranks, count = _ranks(frame[name])
@@ -85,4 +88,5 @@ def group_rows(frame: pd.DataFrame, columns: Sequence[str]) -> Groups:
 
 
 def describe_row(frame: pd.DataFrame, columns: Sequence[str], row: int) -> str:
+    """Return a row's values in these columns, for a message."""
     return ", ".join(f"{name}={str(frame[name].iloc[row])!r}" for name in columns)

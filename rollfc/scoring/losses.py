@@ -3,8 +3,9 @@
 A case with a missing value is left out, and a zero denominator gives NaN; both with a warning.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,13 +13,13 @@ from numpy.typing import ArrayLike
 from rollfc.common.checks import vector, whole_number
 from rollfc.common.errors import InputError, counted, warn
 from rollfc.kernels.toolkit.jit import FloatArray
-from rollfc.scoring.arrays import aligned
+from rollfc.scoring.arrays import Scores, aligned
 from rollfc.scoring.scales import ROUNDING
 
 Loss = Callable[[FloatArray, FloatArray], FloatArray]
 
 
-def _defined(value: Any, reason: str) -> Any:
+def _defined(value: Scores, reason: str) -> Scores:
     finite = np.isfinite(value)
     if not finite.all():
         warn(f"The measure is undefined, and given as NaN: {reason}.")
@@ -27,7 +28,7 @@ def _defined(value: Any, reason: str) -> Any:
 
 def _mean(
     loss: Loss, y: ArrayLike, f: ArrayLike, axis: int | None, reason: str = "no case is scored"
-) -> Any:
+) -> Scores:
     outcomes, forecasts = aligned(y=y, f=f)
     if outcomes.size == 0:
         raise InputError("y and f are empty.")
@@ -39,49 +40,238 @@ def _mean(
         return _defined(total / scored.sum(axis=axis), reason)
 
 
-def me(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Any:
-    """Mean error: mean(y - f)."""
+def me(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Scores:
+    """Return the mean error: mean(y - f).
+
+    Parameters
+    ----------
+    y : array_like
+        The outcomes.
+    f : array_like
+        The point forecasts.
+    axis : int, optional
+        The axis to average over. By default the mean is over all cases.
+
+    Returns
+    -------
+    float or ndarray
+        Cases with a missing value are left out, and an undefined measure is NaN. Both bring a
+        warning.
+
+    Examples
+    --------
+    >>> round(float(rf.me([10, 20], [8, 24])), 2)
+    -1.0
+    """
     return _mean(np.subtract, y, f, axis)
 
 
-def mae(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Any:
-    """Mean absolute error: mean |y - f|. The median minimises it."""
+def mae(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Scores:
+    """Return the mean absolute error, which the median minimises: mean |y - f|.
+
+    Parameters
+    ----------
+    y : array_like
+        The outcomes.
+    f : array_like
+        The point forecasts.
+    axis : int, optional
+        The axis to average over. By default the mean is over all cases.
+
+    Returns
+    -------
+    float or ndarray
+        Cases with a missing value are left out, and an undefined measure is NaN. Both bring a
+        warning.
+
+    Examples
+    --------
+    >>> round(float(rf.mae([10, 20], [8, 24])), 2)
+    3.0
+    """
     return _mean(lambda y, f: np.abs(y - f), y, f, axis)
 
 
-def mad(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Any:
-    """Mean absolute deviation, another name for `mae`: mean |y - f|."""
+def mad(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Scores:
+    """Return the mean absolute deviation, which is another name for `mae`.
+
+    Parameters
+    ----------
+    y : array_like
+        The outcomes.
+    f : array_like
+        The point forecasts.
+    axis : int, optional
+        The axis to average over. By default the mean is over all cases.
+
+    Returns
+    -------
+    float or ndarray
+        Cases with a missing value are left out, and an undefined measure is NaN. Both bring a
+        warning.
+
+    Examples
+    --------
+    >>> round(float(rf.mad([10, 20], [8, 24])), 2)
+    3.0
+    """
     return mae(y, f, axis)
 
 
-def mse(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Any:
-    """Mean squared error: mean((y - f)^2). The mean minimises it."""
+def mse(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Scores:
+    """Return the mean squared error, which the mean minimises: mean((y - f)^2).
+
+    Parameters
+    ----------
+    y : array_like
+        The outcomes.
+    f : array_like
+        The point forecasts.
+    axis : int, optional
+        The axis to average over. By default the mean is over all cases.
+
+    Returns
+    -------
+    float or ndarray
+        Cases with a missing value are left out, and an undefined measure is NaN. Both bring a
+        warning.
+
+    Examples
+    --------
+    >>> round(float(rf.mse([10, 20], [8, 24])), 2)
+    10.0
+    """
     return _mean(lambda y, f: (y - f) ** 2, y, f, axis)
 
 
-def rmse(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Any:
-    """Root mean squared error: sqrt(mean((y - f)^2))."""
+def rmse(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Scores:
+    """Return the root mean squared error: sqrt(mean((y - f)^2)).
+
+    Parameters
+    ----------
+    y : array_like
+        The outcomes.
+    f : array_like
+        The point forecasts.
+    axis : int, optional
+        The axis to average over. By default the mean is over all cases.
+
+    Returns
+    -------
+    float or ndarray
+        Cases with a missing value are left out, and an undefined measure is NaN. Both bring a
+        warning.
+
+    Examples
+    --------
+    >>> round(float(rf.rmse([10, 20], [8, 24])), 2)
+    3.16
+    """
     return np.sqrt(mse(y, f, axis))
 
 
-def mpe(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Any:
-    """Mean percentage error: 100 mean((y - f) / y)."""
+def mpe(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Scores:
+    """Return the mean percentage error: 100 mean((y - f) / y).
+
+    Parameters
+    ----------
+    y : array_like
+        The outcomes.
+    f : array_like
+        The point forecasts.
+    axis : int, optional
+        The axis to average over. By default the mean is over all cases.
+
+    Returns
+    -------
+    float or ndarray
+        Cases with a missing value are left out, and an undefined measure is NaN. Both bring a
+        warning.
+
+    Examples
+    --------
+    >>> round(float(rf.mpe([10, 20], [8, 24])), 2)
+    0.0
+    """
     return _mean(lambda y, f: 100 * (y - f) / y, y, f, axis, "an outcome is zero")
 
 
-def mape(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Any:
-    """Mean absolute percentage error: 100 mean |(y - f) / y|. The (-1)-median minimises it."""
+def mape(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Scores:
+    """Return the mean absolute percentage error: 100 mean |(y - f) / y|.
+
+    Parameters
+    ----------
+    y : array_like
+        The outcomes.
+    f : array_like
+        The point forecasts.
+    axis : int, optional
+        The axis to average over. By default the mean is over all cases.
+
+    Returns
+    -------
+    float or ndarray
+        Cases with a missing value are left out, and an undefined measure is NaN. Both bring a
+        warning.
+
+    Examples
+    --------
+    >>> round(float(rf.mape([10, 20], [8, 24])), 2)
+    20.0
+    """
     return _mean(lambda y, f: 100 * np.abs((y - f) / y), y, f, axis, "an outcome is zero")
 
 
-def smape(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Any:
-    """Symmetric MAPE: 200 mean(|y - f| / (|y| + |f|))."""
+def smape(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Scores:
+    """Return the symmetric MAPE: 200 mean(|y - f| / (|y| + |f|)).
+
+    Parameters
+    ----------
+    y : array_like
+        The outcomes.
+    f : array_like
+        The point forecasts.
+    axis : int, optional
+        The axis to average over. By default the mean is over all cases.
+
+    Returns
+    -------
+    float or ndarray
+        Cases with a missing value are left out, and an undefined measure is NaN. Both bring a
+        warning.
+
+    Examples
+    --------
+    >>> round(float(rf.smape([10, 20], [8, 24])), 2)
+    20.2
+    """
     reason = "an outcome and its forecast are both zero"
     return _mean(lambda y, f: 200 * np.abs(y - f) / (np.abs(y) + np.abs(f)), y, f, axis, reason)
 
 
-def wape(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Any:
-    """Weighted absolute percentage error: 100 sum |y - f| / sum |y|."""
+def wape(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Scores:
+    """Return the weighted absolute percentage error: 100 sum |y - f| / sum |y|.
+
+    Parameters
+    ----------
+    y : array_like
+        The outcomes.
+    f : array_like
+        The point forecasts.
+    axis : int, optional
+        The axis to average over. By default the mean is over all cases.
+
+    Returns
+    -------
+    float or ndarray
+        Cases with a missing value are left out, and an undefined measure is NaN. Both bring a
+        warning.
+
+    Examples
+    --------
+    >>> round(float(rf.wape([10, 20], [8, 24])), 2)
+    20.0
+    """
 
     def share(y: FloatArray, f: FloatArray) -> FloatArray:
         scored = ~np.isnan(y - f)
@@ -92,7 +282,7 @@ def wape(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Any:
     return _mean(share, y, f, axis, "all outcomes are zero")
 
 
-def _scaled(error: Any, train: ArrayLike, period: int, power: int) -> Any:
+def _scaled(error: Scores, train: ArrayLike, period: int, power: int) -> Scores:
     values, lag = vector("train", train, gaps=True), whole_number("period", period)
     changes = np.abs(values[lag:] - values[:-lag]) ** power
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -103,13 +293,75 @@ def _scaled(error: Any, train: ArrayLike, period: int, power: int) -> Any:
 
 def mase(
     y: ArrayLike, f: ArrayLike, train: ArrayLike, period: int = 1, axis: int | None = None
-) -> Any:
-    """Mean absolute scaled error: mean |y - f| / mean |train[t] - train[t - period]|."""
+) -> Scores:
+    """Return the mean absolute scaled error: mae / mean |train[t] - train[t - period]|.
+
+    Parameters
+    ----------
+    y : array_like
+        The outcomes.
+    f : array_like
+        The point forecasts.
+    train : array_like
+        The series up to the origin, whose changes give the scale.
+    period : int, default 1
+        The lag of those changes.
+    axis : int, optional
+        The axis to average over. By default the mean is over all cases.
+
+    Returns
+    -------
+    float or ndarray
+        Cases with a missing value are left out, and an undefined measure is NaN. Both bring a
+        warning.
+
+    References
+    ----------
+    Hyndman and Koehler (2006), Another look at measures of forecast accuracy. International Journal
+    of Forecasting 22.
+
+    Examples
+    --------
+    >>> round(float(rf.mase([10, 20], [8, 24], train=[2, 4, 6])), 2)
+    1.5
+    """
     return _scaled(mae(y, f, axis), train, period, 1)
 
 
 def rmsse(
     y: ArrayLike, f: ArrayLike, train: ArrayLike, period: int = 1, axis: int | None = None
-) -> Any:
-    """Root mean squared scaled error: sqrt(mse / mean((train[t] - train[t - period])^2))."""
+) -> Scores:
+    """Return the root mean squared scaled error.
+
+    It is sqrt(mse / mean((train[t] - train[t - period])^2)).
+
+    Parameters
+    ----------
+    y : array_like
+        The outcomes.
+    f : array_like
+        The point forecasts.
+    train : array_like
+        The series up to the origin, whose changes give the scale.
+    period : int, default 1
+        The lag of those changes.
+    axis : int, optional
+        The axis to average over. By default the mean is over all cases.
+
+    Returns
+    -------
+    float or ndarray
+        Cases with a missing value are left out, and an undefined measure is NaN. Both bring a
+        warning.
+
+    References
+    ----------
+    Hyndman and Koehler (2006), Another look at measures of forecast accuracy. International Journal
+    of Forecasting 22.
+
+    Examples
+    --------
+    >>> round(float(rf.rmsse([10, 20], [8, 24], train=[2, 4, 6])), 2)
+    1.58
+    """
     return np.sqrt(_scaled(mse(y, f, axis), train, period, 2))

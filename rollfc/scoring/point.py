@@ -1,6 +1,8 @@
 """The summary of a forecast distribution that each loss asks for."""
 
-from typing import Any, Literal
+from __future__ import annotations
+
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,12 +10,13 @@ from numpy.typing import ArrayLike
 from rollfc.common.checks import float_array, one_of
 from rollfc.common.errors import InputError, warn_of
 from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.scoring.arrays import Scores
 
 Functional = Literal["mean", "median", "minus_one_median"]
 FUNCTIONALS = ("mean", "median", "minus_one_median")
 
 
-def _minus_one_median(samples: FloatArray) -> Any:
+def _minus_one_median(samples: FloatArray) -> Scores:
     ordered = np.sort(samples, axis=-1)
     straddling = int(np.sum((ordered[..., 0] < 0) & (ordered[..., -1] > 0)))
     warn_of(
@@ -26,17 +29,37 @@ def _minus_one_median(samples: FloatArray) -> Any:
     zeros = int(np.sum(weights[..., -1] == 0))
     warn_of(zeros, "forecast", "The (-1)-median of {} is NaN: all samples are zero.")
     middle = (weights >= 0.5 * weights[..., -1:]).argmax(axis=-1, keepdims=True)
-    found = np.take_along_axis(ordered, middle, axis=-1)[..., 0]
-    return np.where(weights[..., -1] > 0, found, np.nan)[()]
+    medians = np.take_along_axis(ordered, middle, axis=-1)[..., 0]
+    return np.where(weights[..., -1] > 0, medians, np.nan)[()]
 
 
-def point_forecast(samples: ArrayLike, kind: Functional = "mean", axis: int = 0) -> Any:
-    """The point forecast, from samples along `axis`, that minimises a loss.
+def point_forecast(samples: ArrayLike, kind: Functional = "mean", axis: int = 0) -> Scores:
+    """Return the point forecast that minimises a loss, from samples.
 
-    "mean" minimises squared error, "median" absolute error, and "minus_one_median" absolute
-    percentage error: it is the median of the samples weighted by 1 / |y|, zeros left out.
+    Parameters
+    ----------
+    samples : array_like
+        Draws from the forecast distribution.
+    kind : str, default "mean"
+        "mean" minimises squared error, "median" absolute error, and "minus_one_median" absolute
+        percentage error. The last is the median of the samples weighted by 1 / |y|, with zeros left
+        out.
+    axis : int, default 0
+        The axis along which the draws lie.
 
-    Example: `rf.point_forecast(bt.samples, "median", axis=1)`.
+    Returns
+    -------
+    float or ndarray
+
+    References
+    ----------
+    Gneiting (2011), Making and evaluating point forecasts. Journal of the American Statistical
+    Association 106.
+
+    Examples
+    --------
+    >>> float(rf.point_forecast([1, 4, 10], "minus_one_median"))
+    1.0
     """
     one_of("kind", kind, FUNCTIONALS)
     values = float_array("samples", samples)

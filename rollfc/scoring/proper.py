@@ -1,7 +1,8 @@
 """Scores of probabilistic forecasts, one for each case. Lower is better; NaN stays NaN."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,11 +10,35 @@ from numpy.typing import ArrayLike
 from rollfc.common.checks import float_array, probability, vector
 from rollfc.common.errors import InputError
 from rollfc.kernels.toolkit.jit import FloatArray
-from rollfc.scoring.arrays import aligned
+from rollfc.scoring.arrays import Scores, aligned
 
 
-def pinball(y: ArrayLike, quantile: ArrayLike, level: ArrayLike) -> Any:
-    """The quantile score: (1{y < q} - level) (q - y)."""
+def pinball(y: ArrayLike, quantile: ArrayLike, level: ArrayLike) -> Scores:
+    """Return the quantile score of each case: (1{y < q} - level) (q - y).
+
+    Parameters
+    ----------
+    y : array_like
+        The outcomes.
+    quantile : array_like
+        The forecast quantiles q.
+    level : array_like
+        Their levels, from 0 to 1.
+
+    Returns
+    -------
+    float or ndarray
+        Lower is better.
+
+    References
+    ----------
+    Koenker and Bassett (1978), Regression quantiles. Econometrica 46.
+
+    Examples
+    --------
+    >>> float(rf.pinball(10, 8, 0.75))
+    1.5
+    """
     outcome, forecast, levels = aligned(y=y, quantile=quantile, level=level)
     if not ((levels >= 0) & (levels <= 1)).all():
         raise InputError("level must lie between 0 and 1.")
@@ -29,43 +54,116 @@ def _interval(y: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> list[FloatArr
     return arrays
 
 
-def interval_score(y: ArrayLike, lower: ArrayLike, upper: ArrayLike, confidence: float) -> Any:
-    """For a central interval: its width + 2 / (1 - confidence) times y's distance outside it."""
+def interval_score(y: ArrayLike, lower: ArrayLike, upper: ArrayLike, confidence: float) -> Scores:
+    """Return the score of each central interval.
+
+    It is the interval's width, plus 2 / (1 - confidence) times the outcome's distance outside it.
+
+    Parameters
+    ----------
+    y : array_like
+        The outcomes.
+    lower : array_like
+        The intervals' lower ends.
+    upper : array_like
+        The intervals' upper ends.
+    confidence : float
+        The intervals' nominal coverage, such as 0.8.
+
+    Returns
+    -------
+    float or ndarray
+        Lower is better.
+
+    References
+    ----------
+    Gneiting and Raftery (2007), Strictly proper scoring rules, prediction, and estimation. Journal
+    of the American Statistical Association 102.
+
+    Examples
+    --------
+    >>> float(rf.interval_score(7, 2, 6, 0.5))
+    8.0
+    """
     outcome, low, high = _interval(y, lower, upper)
     outside = np.maximum(low - outcome, 0) + np.maximum(outcome - high, 0)
     return high - low + 2 / (1 - probability("confidence", confidence)) * outside
 
 
-def coverage(y: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Any:
-    """1{lower <= y <= upper}, whose mean should be the interval's nominal level."""
+def coverage(y: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Scores:
+    """Return 1 where lower <= y <= upper, and else 0.
+
+    Parameters
+    ----------
+    y : array_like
+        The outcomes.
+    lower : array_like
+        The intervals' lower ends.
+    upper : array_like
+        The intervals' upper ends.
+
+    Returns
+    -------
+    float or ndarray
+        Its mean should be the intervals' nominal level.
+
+    Examples
+    --------
+    >>> rf.coverage([3, 7], 2, 6).tolist()
+    [1.0, 0.0]
+    """
     outcome, low, high = _interval(y, lower, upper)
     inside = (low <= outcome) & (outcome <= high)
     return np.where(np.isnan(outcome + low + high), np.nan, inside)[()]
 
 
-def wis(y: ArrayLike, quantiles: ArrayLike, levels: ArrayLike, parts: bool = False) -> Any:
-    """The weighted interval score (Bracher et al. 2021): twice the mean pinball loss.
+def wis(y: ArrayLike, quantiles: ArrayLike, levels: ArrayLike, parts: bool = False) -> Scores:
+    """Return the weighted interval score of each case: twice the mean pinball loss.
 
-    The last axis of `quantiles` runs over `levels`; a forecast is scored on those it has. With
-    `parts`, a dict that also holds dispersion, overprediction and underprediction, which add up to
-    it, and are NaN unless the levels lie symmetrically about 0.5.
+    Parameters
+    ----------
+    y : array_like
+        The outcomes.
+    quantiles : array_like
+        The forecasts, whose last axis runs over `levels`. Each is scored on the quantiles that it
+        has.
+    levels : array_like
+        The quantiles' levels.
+    parts : bool, default False
+        Also return dispersion, overprediction and underprediction, which add up to the score. They
+        are NaN unless the levels lie symmetrically about 0.5.
+
+    Returns
+    -------
+    float, ndarray or dict
+        Lower is better. With `parts`, a dict of the score and its three parts.
+
+    References
+    ----------
+    Bracher, Ray, Gneiting and Reich (2021), Evaluating epidemic forecasts in an interval format.
+    PLOS Computational Biology 17.
+
+    Examples
+    --------
+    >>> float(rf.wis(5, [2, 5, 8], [0.25, 0.5, 0.75]))
+    1.0
     """
     level, forecast = vector("levels", levels), float_array("quantiles", quantiles)
     if forecast.shape[-1:] != level.shape:
         raise InputError(
             f"The last axis of quantiles {forecast.shape} must run over the {level.size} levels."
         )
-    outcome, given = float_array("y", y)[..., None], ~np.isnan(forecast)
+    outcome, is_present = float_array("y", y)[..., None], ~np.isnan(forecast)
 
-    def twice_mean(values: FloatArray) -> Any:
+    def twice_mean(values: FloatArray) -> Scores:
         with np.errstate(invalid="ignore"):
-            return 2 * np.where(given, values, 0.0).sum(axis=-1) / given.sum(axis=-1)
+            return 2 * np.where(is_present, values, 0.0).sum(axis=-1) / is_present.sum(axis=-1)
 
     total = twice_mean(pinball(outcome, forecast, level))
     if not parts:
         return total
     mirrors = np.isclose(level[:, None], 1 - level)
-    symmetric = np.where((given == (given @ mirrors)).all(axis=-1), 1.0, np.nan)
+    symmetric = np.where((is_present == (is_present @ mirrors)).all(axis=-1), 1.0, np.nan)
     lower_side = 0.5 - 0.5 * np.sign(level - 0.5)
     excess = forecast - outcome
     components = {
@@ -73,13 +171,37 @@ def wis(y: ArrayLike, quantiles: ArrayLike, levels: ArrayLike, parts: bool = Fal
         "overprediction": lower_side * np.maximum(excess, 0),
         "underprediction": (1 - lower_side) * np.maximum(-excess, 0),
     }
-    return {"wis": total} | {name: symmetric * twice_mean(own) for name, own in components.items()}
+    return {"wis": total} | {
+        name: symmetric * twice_mean(terms) for name, terms in components.items()
+    }
 
 
-def crps(y: ArrayLike, samples: ArrayLike, axis: int = -1) -> Any:
-    """The continuous ranked probability score of samples X along `axis`: E|X - y| - E|X - X'| / 2.
+def crps(y: ArrayLike, samples: ArrayLike, axis: int = -1) -> Scores:
+    """Return the continuous ranked probability score of samples: E|X - y| - E|X - X'| / 2.
 
-    A forecast is scored on the samples that it has.
+    Parameters
+    ----------
+    y : array_like
+        The outcomes.
+    samples : array_like
+        Draws X from each forecast. A forecast is scored on the draws that it has.
+    axis : int, default -1
+        The axis along which the draws lie.
+
+    Returns
+    -------
+    float or ndarray
+        Lower is better.
+
+    References
+    ----------
+    Gneiting and Raftery (2007), Strictly proper scoring rules, prediction, and estimation. Journal
+    of the American Statistical Association 102.
+
+    Examples
+    --------
+    >>> float(rf.crps(1, [0, 2]))
+    0.5
     """
     draws = np.sort(np.moveaxis(np.atleast_1d(float_array("samples", samples)), axis, -1), axis=-1)
     outcome, _ = aligned(y=y, **{"each sample": draws[..., 0]})
@@ -90,8 +212,37 @@ def crps(y: ArrayLike, samples: ArrayLike, axis: int = -1) -> Any:
         return 2 * np.where(np.isnan(draws), 0.0, losses).sum(axis=-1) / count[..., 0]
 
 
-def crps_normal(y: ArrayLike, mean: ArrayLike, sd: ArrayLike) -> Any:
-    """The CRPS of a normal forecast: sd (z (2 Phi(z) - 1) + 2 phi(z) - 1 / sqrt(pi))."""
+def crps_normal(y: ArrayLike, mean: ArrayLike, sd: ArrayLike) -> Scores:
+    """Return the continuous ranked probability score of normal forecasts.
+
+    Parameters
+    ----------
+    y : array_like
+        The outcomes.
+    mean : array_like
+        The forecasts' means.
+    sd : array_like
+        Their standard deviations.
+
+    Returns
+    -------
+    float or ndarray
+        Lower is better.
+
+    Notes
+    -----
+    With z = (y - mean) / sd, the score is sd (z (2 Phi(z) - 1) + 2 phi(z) - 1 / sqrt(pi)).
+
+    References
+    ----------
+    Gneiting and Raftery (2007), Strictly proper scoring rules, prediction, and estimation. Journal
+    of the American Statistical Association 102.
+
+    Examples
+    --------
+    >>> round(float(rf.crps_normal(0, 0, 1)), 4)
+    0.2337
+    """
     from scipy.special import erf
 
     outcome, centre, spread = aligned(y=y, mean=mean, sd=sd)
@@ -107,8 +258,31 @@ def crps_normal(y: ArrayLike, mean: ArrayLike, sd: ArrayLike) -> Any:
         return np.where(spread == 0, np.abs(outcome - centre), spread * unit)[()]
 
 
-def brier(y: ArrayLike, p: ArrayLike) -> Any:
-    """The Brier score of the probability p of an event y (0 or 1): (p - y)^2."""
+def brier(y: ArrayLike, p: ArrayLike) -> Scores:
+    """Return the Brier score of each probability: (p - y)^2.
+
+    Parameters
+    ----------
+    y : array_like
+        The events, as 0 or 1.
+    p : array_like
+        Their forecast probabilities.
+
+    Returns
+    -------
+    float or ndarray
+        Lower is better.
+
+    References
+    ----------
+    Brier (1950), Verification of forecasts expressed in terms of probability. Monthly Weather
+    Review 78.
+
+    Examples
+    --------
+    >>> float(rf.brier(1, 0.75))
+    0.0625
+    """
     outcome, chance = aligned(y=y, p=p)
     events = np.isin(outcome, (0, 1)) | np.isnan(outcome)
     if not events.all() or ((chance < 0) | (chance > 1)).any():

@@ -1,5 +1,7 @@
 """A row of scores for each forecast."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable
 from typing import Any, Literal
@@ -41,10 +43,12 @@ _SCORE_NAMES = re.compile(
 
 
 def is_score(name: object) -> bool:
+    """Return whether a column's name is that of a score, here or in scoringutils."""
     return _SCORE_NAMES.fullmatch(str(name)) is not None
 
 
 def point_values(forecasts: Forecasts, functional: str) -> FloatArray:
+    """Return each row's point forecast of one kind, such as "median"."""
     frame, samples = forecasts
     if functional in frame:
         return numbers(frame, functional)
@@ -106,7 +110,7 @@ def _quantile_scores(y: FloatArray, quantiles: dict[float, FloatArray]) -> dict[
     """Of each central interval and each level. Crossed quantiles are scored as they are."""
     losses = {level: proper.pinball(y, values, level) for level, values in quantiles.items()}
     scores = {}
-    for percent, (lower, upper) in central_intervals({own: own for own in quantiles}).items():
+    for percent, (lower, upper) in central_intervals({level: level for level in quantiles}).items():
         total = losses[lower] + losses[upper]
         inside = (quantiles[lower] <= y) & (y <= quantiles[upper])
         scores[f"interval_score_{percent:g}"] = total / lower
@@ -122,8 +126,8 @@ def distribution_scores(forecasts: Forecasts, details: bool = True) -> dict[str,
     if quantiles:
         count_crossed(frame, quantiles)
         levels, matrix = on_shared_levels(frame, quantiles)
-        found = proper.wis(y, matrix, levels, parts=details)
-        scores |= (found | _quantile_scores(y, quantiles)) if details else {"wis": found}
+        wis = proper.wis(y, matrix, levels, parts=details)
+        scores |= (wis | _quantile_scores(y, quantiles)) if details else {"wis": wis}
     if samples is not None:
         scores["crps"] = proper.crps(y, samples)
     return scores
@@ -153,12 +157,27 @@ def score_forecasts(
 
 
 def score(table: Frame, point: Point = "mean") -> pd.DataFrame:
-    """Score each forecast in a table: its identifying columns, then every score that it allows.
+    """Score each forecast in a table.
 
-    Takes rollfc's own layout and those of other tools, which docs/other-tools.md lists.
-    `attrs["description"]` says what was understood.
+    Parameters
+    ----------
+    table : DataFrame
+        Forecasts and outcomes, in rollfc's layout or in one of those in docs/other-tools.md.
+    point : {"mean", "median", "minus_one_median", "matched"}, default "mean"
+        The summary of each forecast that is scored. "matched" gives each loss the one that
+        minimises it.
 
-    Example: `rf.pairwise_comparison(rf.score(hub_table), metric="wis")`.
+    Returns
+    -------
+    DataFrame
+        The columns that identify a forecast, then every score that the table allows.
+        `attrs["description"]` says what was understood.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"ds": [1, 2], "y": [3.0, 5.0], "mean": [2.0, 7.0]})
+    >>> rf.score(table)["squared_error"].tolist()
+    [1.0, 4.0]
     """
     forecasts, words = read_and_describe(table)
     scores = score_forecasts(forecasts, point)

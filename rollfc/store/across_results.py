@@ -6,10 +6,10 @@ Their fits come cutoff by cutoff, and the tables go series by series.
 import json
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 from pyarrow import parquet
 
 from rollfc.rolling.across_tasks import SharedCutoffs
@@ -22,7 +22,9 @@ class AcrossResults:
 
     def __init__(self, shared: SharedCutoffs, names: list[str], folder: Path | None) -> None:
         self._shared, self._names, self._folder = shared, names, folder
-        self._own = [name for job in shared.jobs if not job.cutoffs.start for name in job.models]
+        self._across_names = [
+            name for job in shared.jobs if not job.cutoffs.start for name in job.models
+        ]
         self._texts = Outcome.empty(range(0), 1, shared.settings)
         horizon, samples = shared.settings.horizon, shared.settings.samples
         self._record = np.dtype(
@@ -32,7 +34,7 @@ class AcrossResults:
                 ("labels", np.int32, 3),
             ]
         )
-        self._shape = len(self._own), shared.schedule.size
+        self._shape = len(self._across_names), shared.schedule.size
         self._in_memory = None if folder else np.zeros(self._shape, self._record)
         if folder:
             (folder / parts.ACROSS_SERIES).mkdir(exist_ok=True)
@@ -43,7 +45,7 @@ class AcrossResults:
         if self._folder:
             self._file.close()
 
-    def _records(self) -> Any:
+    def _records(self) -> NDArray[np.void]:
         """Mapped anew each time, so that what was touched does not stay in memory."""
         if self._in_memory is not None:
             return self._in_memory
@@ -53,23 +55,27 @@ class AcrossResults:
         assert self._folder is not None
         return parts.part_path(self._folder, parts.ACROSS_SERIES, range(job, job + 1))
 
-    def _place(self, job: int, found: Any, texts: list[str]) -> None:
+    def _place(self, job: int, results: NDArray[np.void], texts: list[str]) -> None:
         models, cutoffs = self._shared.jobs[job]
         codes, records = np.array([self._texts.code(text) for text in texts]), self._records()
-        found["labels"][..., SPEC:] = codes[found["labels"][..., SPEC:]]
-        for name, own in zip(models, found.reshape(len(models), -1), strict=True):
-            records[self._own.index(name), self._shared.numbers(cutoffs)] = own
+        results["labels"][..., SPEC:] = codes[results["labels"][..., SPEC:]]
+        for name, model_results in zip(models, results.reshape(len(models), -1), strict=True):
+            records[self._across_names.index(name), self._shared.numbers(cutoffs)] = model_results
 
     def keep(self, outcome: Outcome) -> None:
-        job, found = outcome.numbers.start, np.empty(outcome.labels[0].size, self._record)
-        found["forecasts"] = np.moveaxis(outcome.forecasts, 0, 2).reshape(found["forecasts"].shape)
-        found["samples"] = outcome.samples.reshape(found["samples"].shape)
-        found["labels"] = outcome.labels.reshape(3, -1).T
+        job, results = outcome.numbers.start, np.empty(outcome.labels[0].size, self._record)
+        results["forecasts"] = np.moveaxis(outcome.forecasts, 0, 2).reshape(
+            results["forecasts"].shape
+        )
+        results["samples"] = outcome.samples.reshape(results["samples"].shape)
+        results["labels"] = outcome.labels.reshape(3, -1).T
         if self._folder:
             columns = {
-                name: pa.FixedSizeListArray.from_arrays(found[name].ravel(), found[name][0].size)
+                name: pa.FixedSizeListArray.from_arrays(
+                    results[name].ravel(), results[name][0].size
+                )
                 for name in self._record.names or ()
-                if found[name].size
+                if results[name].size
             }
             table = pa.table(columns, metadata={"texts": json.dumps(list(outcome.texts))})
             parts.write_atomically(
@@ -77,7 +83,7 @@ class AcrossResults:
                 self._path(job),
                 lambda file: parquet.write_table(table, file, write_page_checksum=True),
             )
-        self._place(job, found, list(outcome.texts))
+        self._place(job, results, list(outcome.texts))
 
     def restore(self) -> list[int]:
         """Take in the jobs that an earlier call finished, and return the others."""
@@ -87,25 +93,25 @@ class AcrossResults:
                 left.append(job)
                 continue
             table = parts.read_table(self._path(job))
-            found = np.empty(table.num_rows, self._record)
+            results = np.empty(table.num_rows, self._record)
             for name in table.column_names:
-                found[name] = np.array(table[name].combine_chunks().flatten()).reshape(
-                    found[name].shape
+                results[name] = np.array(table[name].combine_chunks().flatten()).reshape(
+                    results[name].shape
                 )
-            self._place(job, found, json.loads(table.schema.metadata[b"texts"]))
+            self._place(job, results, json.loads(table.schema.metadata[b"texts"]))
         return left
 
     def ready(self, numbers: range) -> dict[int, Outcome]:
-        """By the index of each model among all of the run."""
-        found = np.array(self._records()[:, numbers.start : numbers.stop])
+        """Return the outcomes at these origins, by each model's index among all of the run."""
+        results = np.array(self._records()[:, numbers.start : numbers.stop])
         return {
             self._names.index(name): Outcome(
                 numbers,
-                np.moveaxis(own["forecasts"], 1, 0)[:, None],
-                own["samples"][None],
+                np.moveaxis(model_results["forecasts"], 1, 0)[:, None],
+                model_results["samples"][None],
                 np.empty(0),
-                own["labels"].T[:, None],
+                model_results["labels"].T[:, None],
                 self._texts.texts,
             )
-            for name, own in zip(self._own, found, strict=True)
+            for name, model_results in zip(self._across_names, results, strict=True)
         }

@@ -59,7 +59,7 @@ class Store(ABC):
         for fits in self.fits(["status", "message"]):
             yield fits[fits["status"].isin(("failed", "fallback"))]
 
-    def may_say(self, phrases: Iterable[str]) -> bool:
+    def may_have_message(self, phrases: Iterable[str]) -> bool:
         """False if it is known, without reading the fits, that no message holds any of these."""
         return True
 
@@ -78,14 +78,14 @@ class Store(ABC):
     def series_id(self, wanted: object = None) -> Any:
         """A series' id as it is stored; by default the first with an origin."""
         ids = self.origin_counts.index[self.origin_counts > 0]
-        found = ids if wanted is None else ids[ids.astype(str) == str(wanted)]
-        if not len(found):
+        matches = ids if wanted is None else ids[ids.astype(str) == str(wanted)]
+        if not len(matches):
             raise InputError(
                 f"There are no forecasts of a series {wanted!r}, only of {listed(ids)}."
             )
-        return found[:1].tolist()[0]
+        return matches[:1].tolist()[0]
 
-    def series_ids(self, wanted: Any) -> pd.Index | None:
+    def series_ids(self, wanted: object) -> pd.Index | None:
         """The `wanted` ids as they are stored, checked; None if none is named."""
         if not (names := {str(name) for name in names_of(wanted)}):
             return None
@@ -95,7 +95,7 @@ class Store(ABC):
             raise InputError(f"There is no series {listed(sorted(unknown))}.")
         return ids[texts.isin(names)]
 
-    def model_names(self, wanted: Any) -> list[str]:
+    def model_names(self, wanted: object) -> list[str]:
         """The `wanted` names, checked; by default all."""
         known = list(self.manifest["models"])
         if unknown := [name for name in names_of(wanted) if name not in known]:
@@ -104,6 +104,7 @@ class Store(ABC):
 
 
 def joined(chunks: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Join a table's chunks."""
     frames = list(chunks)
     if len(frames) == 1:
         return frames[0]

@@ -50,16 +50,16 @@ class Collector:
                 target[places] = source
 
     def models_and_origins(self) -> tuple[IntArray, IntArray]:
-        """Of each row."""
+        """Return each row's model and origin."""
         model, origin = np.empty((2, self._places.size), dtype=np.int64)
         model[self._places] = np.arange(self.n_models)[:, None]
         origin[self._places] = np.arange(len(self.numbers))
         return model, origin
 
-    def part(self, start: int, stop: int) -> "Collector":
+    def chunk(self, start: int, stop: int) -> "Collector":
         """A view of some origins, counted from the first, which must make up whole series."""
         rows, fits = self.rows, slice(start * self.n_models, stop * self.n_models)
-        own = replace(
+        view = replace(
             rows,
             numbers=rows.numbers[fits],
             forecasts=rows.forecasts[:, :, fits],
@@ -68,4 +68,4 @@ class Collector:
             labels=rows.labels[:, :, fits],
         )
         origins = Origins(*(positions[start:stop] for positions in self.origins))
-        return Collector(self.numbers[start:stop], origins, self.n_models, own)
+        return Collector(self.numbers[start:stop], origins, self.n_models, view)

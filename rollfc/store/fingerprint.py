@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rollfc.common.provenance import is_own_file, is_own_module
+from rollfc.common.provenance import is_users_file, is_users_module
 from rollfc.models.protocol import Model
 from rollfc.models.sharing import is_built_in_value
 
@@ -46,27 +46,27 @@ def _source_of(module: str) -> bytes:
     """Of a module that a function imports when it runs."""
     with suppress(ImportError, ValueError, OSError):
         spec = importlib.util.find_spec(module)
-        if spec and spec.origin and not module.startswith("rollfc") and is_own_file(spec.origin):
+        if spec and spec.origin and not module.startswith("rollfc") and is_users_file(spec.origin):
             return Path(spec.origin).read_bytes()
     return b""
 
 
-def _read_from(value: Any, names: set[str], within: tuple[Any, ...] = ()) -> Any:
+def _read_from(value: object, names: set[str], within: tuple[object, ...] = ()) -> object:
     """Of a user's module, only what a function can reach by these names."""
     if not isinstance(value, types.ModuleType) or value in within:
         return value
-    if value.__name__ in sys.modules and not is_own_module(value.__name__):
+    if value.__name__ in sys.modules and not is_users_module(value.__name__):
         return value
-    used = {name: own for name, own in vars(value).items() if name in names}
-    return {name: _read_from(own, names, (*within, value)) for name, own in used.items()}
+    used = {name: member for name, member in vars(value).items() if name in names}
+    return {name: _read_from(member, names, (*within, value)) for name, member in used.items()}
 
 
-def _function_parts(function: types.FunctionType) -> Any:
+def _function_parts(function: types.FunctionType) -> object:
     cells = []
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # Not bound yet.
             cells.append(cell.cell_contents)
-    if not is_own_module(function.__globals__.get("__name__")):
+    if not is_users_module(function.__globals__.get("__name__")):
         return function.__module__, function.__qualname__, cells, vars(function).get("__wrapped__")
     steps = list(_instructions(function.__code__))
     names = {step.argval for step in steps if step.opcode in dis.hasname}
@@ -78,12 +78,12 @@ def _function_parts(function: types.FunctionType) -> Any:
         function.__kwdefaults__,
         vars(function),
         [_read_from(cell, names) for cell in cells],
-        {name: _read_from(own, names) for name, own in known.items()},
+        {name: _read_from(variable, names) for name, variable in known.items()},
         [_source_of(step.argval) for step in steps if step.opname == "IMPORT_NAME"],
     )
 
 
-def _code_parts(value: Any) -> Any:
+def _code_parts(value: object) -> object:
     """None for what is not code."""
     if isinstance(value, types.CodeType):
         return value.co_code, value.co_consts, value.co_names, value.co_varnames
@@ -98,18 +98,18 @@ def _code_parts(value: Any) -> Any:
     if isinstance(value, types.ModuleType):
         return value.__name__
     if isinstance(value, type):
-        if not is_own_module(value.__module__):
+        if not is_users_module(value.__module__):
             return value.__module__.split(".")[0], value.__name__
-        members = {name: own for name, own in vars(value).items() if name not in _BOOKKEEPING}
+        members = {name: member for name, member in vars(value).items() if name not in _BOOKKEEPING}
         return value.__name__, value.__bases__, members
     # Numba's functions and cached ones wrap the user's, beside a state that changes with use.
     fields = getattr(value, "__dict__", {})
-    if not is_own_module(type(value).__module__):
+    if not is_users_module(type(value).__module__):
         return fields.get("py_func") or fields.get("__wrapped__") or fields.get("_dispatcher")
     return None
 
 
-def _data_parts(value: Any) -> Any:
+def _data_parts(value: Any) -> object:
     if isinstance(value, np.ndarray):
         content = value.tolist() if value.dtype.hasobject else value.tobytes()
         return value.dtype.descr, value.shape, content
@@ -120,8 +120,12 @@ def _data_parts(value: Any) -> Any:
     if is_built_in_value(
         value
     ):  # Without defaults, so that a new argument leaves old digests as they are.
-        given = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
-        return {field.name: own for field, own in given if repr(own) != repr(field.default)}
+        arguments = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
+        return {
+            field.name: argument
+            for field, argument in arguments
+            if repr(argument) != repr(field.default)
+        }
     with suppress(Exception):  # A tensor's pickle holds its address.
         return np.asarray(value.detach().cpu())
     with suppress(Exception):
@@ -158,7 +162,7 @@ class _Digests:
         return self.of(type(value), depth) + self.of(_data_parts(value), depth)
 
 
-def _pickle_digest(value: Any) -> str:
+def _pickle_digest(value: object) -> str:
     """For what is nested too deeply to follow. It may differ between processes, and so refuse."""
     with suppress(Exception):
         return hashlib.sha256(pickle.dumps(value)).hexdigest()

@@ -27,7 +27,7 @@ def _digest(content: str | bytes) -> str:
     return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
 
 
-def _closed_settings(function: types.FunctionType) -> list[Any]:
+def _closed_settings(function: types.FunctionType) -> list[object]:
     """A closure's values, but for state such as a log of calls: containers, and what it assigns."""
     assigned = {
         step.argval for step in dis.get_instructions(function) if step.opname == "STORE_DEREF"
@@ -40,7 +40,7 @@ def _closed_settings(function: types.FunctionType) -> list[Any]:
     return values
 
 
-def _parts(value: Any) -> Any:
+def _parts(value: Any) -> object:
     """What makes an object the model that it is."""
     if isinstance(value, types.CodeType):
         return value.co_code, value.co_consts, value.co_names
@@ -57,11 +57,11 @@ def _parts(value: Any) -> Any:
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     public = {name: item for name, item in fields.items() if name[0] != "_" and name[-1] != "_"}
     if isinstance(value, Model) and type(value).__module__.startswith("rollfc."):
-        return {name: own for name, own in public.items() if (name, str(own)) not in _GAINED}
+        return {name: item for name, item in public.items() if (name, str(item)) not in _GAINED}
     return (public, type(value).fit) if isinstance(value, Model) else public
 
 
-def _identity(value: Any, depth: int = 0) -> str:
+def _identity(value: object, depth: int = 0) -> str:
     """A description that is the same in every process: no addresses and no hash order."""
     if isinstance(value, _PLAIN):
         return repr(value)
@@ -83,4 +83,5 @@ def _identity(value: Any, depth: int = 0) -> str:
 
 
 def first_fingerprint(models: dict[str, Model], fallback: Model | None) -> str:
+    """Return the digest of the models as the first release computed it."""
     return _digest(_identity([*models.items(), fallback]))

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from rollfc.common.errors import InputError
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.rolling.origins import boundaries
 from rollfc.store import parts
 from rollfc.store.base import Store
@@ -17,6 +16,8 @@ from rollfc.store.table_maker import Names, texts_in_order
 
 
 class FolderStore(Store):
+    """A finished run on disk. Its parts are read only when a table is asked for."""
+
     def __init__(self, folder: Path) -> None:
         self.folder, self.manifest = folder.resolve(), parts.read_manifest(folder)
         origins = parts.read_table(folder / parts.ORIGINS)
@@ -31,19 +32,19 @@ class FolderStore(Store):
             self.static = parts.read_static(folder / parts.STATIC).set_axis(
                 self.origin_counts.index
             )
-        found = parts.finished_parts(folder, parts.table_names(self.manifest))
+        finished = parts.finished_parts(folder, parts.table_names(self.manifest))
         edges = boundaries(self.origin_counts.to_numpy())
-        if left := sum(map(len, parts.gaps(found, int(edges[-1]), folder))):
+        if left := sum(map(len, parts.gaps(finished, int(edges[-1]), folder))):
             raise InputError(
                 f"The run in {str(folder)!r} is unfinished: {left:,} of {edges[-1]:,} origins are "
                 "left. Repeat the call that started it."
             )
-        self._chunks = self._group(found, edges)
+        self._chunks = self._group(finished, edges)
 
-    def _group(self, found: list[range], edges: Any) -> list[list[range]]:
-        starts_series = np.isin([numbers.start for numbers in found], edges)
+    def _group(self, finished: list[range], edges: IntArray) -> list[list[range]]:
+        starts_series = np.isin([numbers.start for numbers in finished], edges)
         chunks: list[list[range]] = []
-        for numbers, may_cut in zip(found, starts_series, strict=True):
+        for numbers, may_cut in zip(finished, starts_series, strict=True):
             if not chunks or (
                 may_cut and numbers.stop - chunks[-1][0].start > self.origins_per_chunk
             ):
@@ -51,13 +52,13 @@ class FolderStore(Store):
             chunks[-1].append(numbers)
         return chunks
 
-    def _read(self, table: str, chunk: list[range], columns: Sequence[str] | None) -> Any:
+    def _read(self, table: str, chunk: list[range], columns: Sequence[str] | None) -> pa.Table:
         return pa.concat_tables(
             parts.read_table(parts.part_path(self.folder, table, numbers), columns)
             for numbers in chunk
         )
 
-    def _labels(self, name: str, column: Any) -> pd.Categorical:
+    def _labels(self, name: str, column: pa.ChunkedArray) -> pd.Categorical:
         coded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
         encoded = coded.combine_chunks()
         codes, values = encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
@@ -66,7 +67,7 @@ class FolderStore(Store):
             return texts_in_order(codes, values)
         return pd.Categorical.from_codes(dtype.categories.get_indexer(values)[codes], dtype=dtype)
 
-    def _frame(self, table: Any) -> pd.DataFrame:
+    def _frame(self, table: pa.Table) -> pd.DataFrame:
         columns = {
             name: self._labels(name, column) if name in parts.LABELS else column.to_pandas()
             for name, column in zip(table.column_names, table.columns, strict=True)
@@ -75,7 +76,7 @@ class FolderStore(Store):
 
     def _sorted(
         self, table: str, chunk: list[range], columns: Sequence[str] | None
-    ) -> tuple[pd.DataFrame, Any]:
+    ) -> tuple[pd.DataFrame, IntArray | slice]:
         """A series that spans parts comes model by model within each, so rows need merging."""
         wanted = None if columns is None else list(dict.fromkeys(["unique_id", "model", *columns]))
         frame = self._frame(self._read(table, chunk, wanted))

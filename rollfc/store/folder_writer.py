@@ -24,21 +24,24 @@ def _holds_this_run(folder: Path, wanted: Manifest) -> bool:
         raise InputError(f"{str(folder)!r} is a file. Give a folder for the run.")
     if not any(path.name not in (parts.LOCK, parts.PARTIAL) for path in folder.glob("*")):
         return False
-    if found := differences(parts.read_manifest(folder), wanted):
+    if mismatches := differences(parts.read_manifest(folder), wanted):
         raise InputError(
-            f"{str(folder)!r} holds another run: {'; '.join(found)}. Repeat that call, or choose "
-            "a new folder."
+            f"{str(folder)!r} holds another run: {'; '.join(mismatches)}. Repeat that call, or "
+            "choose a new folder."
         )
     return True
 
 
 def is_of_first_release(folder: Path | None) -> bool:
+    """Return whether a folder holds a run of format version 1."""
     if folder is None or not (folder / parts.MANIFEST).is_file():
         return False
     return bool(parts.read_manifest(folder)["format_version"] == 1)
 
 
 class FolderWriter:
+    """Writes the parts of a run into a folder whose lock is held."""
+
     def __init__(self, folder: Path, manifest: Manifest) -> None:
         self.folder, self.tables = folder, parts.table_names(manifest)
 
@@ -129,6 +132,7 @@ def open_folder(
 
 
 def save_store(store: Store, folder: Path) -> None:
+    """Write a finished run into a folder."""
     counts = store.origin_counts
     edges = boundaries(counts.to_numpy())
     with open_folder(folder, store.whole_manifest(), counts, store.series) as writer:

@@ -27,13 +27,14 @@ def _shown(model: Model) -> str:
 
 @functools.cache
 def versions() -> dict[str, str]:
-    found = {"python": platform.python_version()}
+    """Return the versions of Python and of the libraries that results depend on."""
+    by_library = {"python": platform.python_version()}
     for name in LIBRARIES:
         try:
-            found[name] = metadata.version(name)
+            by_library[name] = metadata.version(name)
         except metadata.PackageNotFoundError:
-            found[name] = "not installed"
-    return found
+            by_library[name] = "not installed"
+    return by_library
 
 
 def make_manifest(
@@ -43,6 +44,7 @@ def make_manifest(
     columns: dict[str, list[str]],
     code: str,
 ) -> Manifest:
+    """Return the record of a run, without the fingerprint of its data."""
     fallback = settings.fallback
     plain = vars(settings) | {
         "on_error": _shown(fallback) if fallback else settings.on_error,
@@ -62,7 +64,7 @@ def make_manifest(
 
 
 def with_data_fingerprint(manifest: Manifest, panel: Panel) -> Manifest:
-    """Apart from the rest, as it goes through all the data and a run in memory seldom needs it."""
+    """Add the data's fingerprint. It takes a pass over all the data, so it is added on demand."""
     data = panel.fingerprint(with_static=bool(manifest["settings"]["static"]))
     return manifest | {"fingerprint": {"data": data, **manifest["fingerprint"]}}
 
@@ -71,9 +73,12 @@ def differences(stored: Manifest, wanted: Manifest) -> list[str]:
     """Why finished work cannot be reused. How failures are met may change between attempts."""
     old, new = stored["fingerprint"], wanted["fingerprint"]
     models = "code" if "code" in old and "code" in new else "models"
-    parts = {"data": "other data", models: "other models, or their code or settings have changed"}
-    found = [text for part, text in parts.items() if old[part] != new[part]]
+    reason_by_digest = {
+        "data": "other data",
+        models: "other models, or their code or settings have changed",
+    }
+    reasons = [text for digest, text in reason_by_digest.items() if old[digest] != new[digest]]
     for name, value in wanted["settings"].items():
         if name not in ("timeout", "on_error") and stored["settings"].get(name) != value:
-            found.append(f"{name}={stored['settings'].get(name)!r}, not {value!r}")
-    return found
+            reasons.append(f"{name}={stored['settings'].get(name)!r}, not {value!r}")
+    return reasons

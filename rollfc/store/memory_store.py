@@ -21,6 +21,8 @@ from rollfc.store.table_maker import TableMaker, sample_rows
 
 
 class MemoryStore(Store):
+    """A finished run whose results are arrays in this process."""
+
     def __init__(
         self, results: Collector, maker: TableMaker, counts: pd.Series, manifest: Manifest
     ) -> None:
@@ -46,7 +48,7 @@ class MemoryStore(Store):
         # Once the user holds the whole table, summaries use it, with any changes made to it.
         if len(self._cuts) == 2 or "all_forecasts" in vars(self):
             return iter([self._results])
-        return (self._results.part(start, stop) for start, stop in pairwise(self._cuts))
+        return (self._results.chunk(start, stop) for start, stop in pairwise(self._cuts))
 
     def forecasts(
         self, columns: Sequence[str] | None = None, samples: bool = False
@@ -64,7 +66,7 @@ class MemoryStore(Store):
         if ((statuses == FAILED) | (statuses == FALLBACK)).any():
             yield from super().failed_fits()
 
-    def may_say(self, phrases: Iterable[str]) -> bool:
+    def may_have_message(self, phrases: Iterable[str]) -> bool:
         return any(phrase in text for phrase in phrases for text in self._results.rows.texts)
 
     @cached_property

@@ -3,9 +3,9 @@
 import base64
 import json
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO
 
 import pandas as pd
 import pyarrow as pa
@@ -24,14 +24,17 @@ _PART = re.compile(r"part-(\d{12})-(\d{12})\.parquet")
 
 
 def table_names(manifest: Manifest) -> tuple[str, ...]:
+    """Return the tables that a run has, each of which is a subfolder of parts."""
     return ("forecasts", "fits", *(["samples"] if manifest["settings"]["samples"] else []))
 
 
 def part_path(folder: Path, table: str, numbers: range) -> Path:
+    """Return the file that holds a table's rows for the origins `numbers`."""
     return folder / table / f"part-{numbers.start:012d}-{numbers.stop:012d}.parquet"
 
 
 def list_parts(folder: Path, table: str) -> set[range]:
+    """Return the origins of each part that a table has on disk."""
     matches = (_PART.fullmatch(path.name) for path in (folder / table).glob("part-*"))
     return {range(int(match[1]), int(match[2])) for match in matches if match}
 
@@ -52,13 +55,13 @@ def gaps(parts: list[range], size: int, folder: Path) -> list[range]:
     return [range(start, stop) for start, stop in zip(starts, stops, strict=True) if start < stop]
 
 
-def write_atomically(folder: Path, path: Path, write: Callable[[Any], object]) -> None:
+def write_atomically(folder: Path, path: Path, write: Callable[[BinaryIO], object]) -> None:
     """The folder's lock allows one name for all partial files, so a killed run leaves only one."""
     with replacing(path, folder / PARTIAL) as file:
         write(file)
 
 
-def _arrow(column: pd.Series) -> Any:
+def _arrow(column: pd.Series) -> pa.Array:
     """Categories are stored as their values, so that any reader sees the same type in each part."""
     if not isinstance(column.dtype, pd.CategoricalDtype):
         return pa.array(column)
@@ -68,7 +71,8 @@ def _arrow(column: pd.Series) -> Any:
     return pa.array(categories[low:high].tolist(), kind).take(codes - low)
 
 
-def write_table(folder: Path, path: Path, frame: pd.DataFrame, **extra: Any) -> None:
+def write_table(folder: Path, path: Path, frame: pd.DataFrame, **extra: pa.Array) -> None:
+    """Write a frame, with any `extra` Arrow columns, as a Parquet file with checksums."""
     table = pa.table({name: _arrow(column) for name, column in frame.items()} | extra)
     repeating = [name for name in _REPEATING if name in frame]
     write_atomically(
@@ -80,7 +84,7 @@ def write_table(folder: Path, path: Path, frame: pd.DataFrame, **extra: Any) -> 
     )
 
 
-def _with_written_units(table: Any, file: Any) -> Any:
+def _with_written_units(table: pa.Table, file: parquet.ParquetFile) -> pa.Table:
     """Parquet has no timestamps in seconds, and Arrow reads them back as milliseconds."""
     record = (file.metadata.metadata or {}).get(b"ARROW:schema")
     if record is None:  # Written again by another program.
@@ -98,7 +102,8 @@ def _damaged(path: Path, error: Exception) -> InputError:
     )
 
 
-def read_table(path: Path, columns: Any = None) -> Any:
+def read_table(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
+    """Read a Parquet file of a run, or raise an error that says it is damaged."""
     try:
         labels = [name for name in LABELS if name in parquet.read_schema(path).names]
         with parquet.ParquetFile(
@@ -110,6 +115,7 @@ def read_table(path: Path, columns: Any = None) -> Any:
 
 
 def is_sound(path: Path) -> bool:
+    """Return whether a file exists and passes its checksums."""
     try:
         read_table(path)
     except InputError:
@@ -118,12 +124,13 @@ def is_sound(path: Path) -> bool:
 
 
 def read_manifest(folder: Path) -> Manifest:
+    """Read a folder's manifest, completed with what earlier format versions lack."""
     try:
         manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
-        ours, version = manifest["format"] == FORMAT, int(manifest["format_version"])
+        is_run, version = manifest["format"] == FORMAT, int(manifest["format_version"])
     except (OSError, ValueError, KeyError, TypeError):
-        ours = False
-    if not ours:
+        is_run = False
+    if not is_run:
         raise InputError(
             f"{str(folder)!r} is not a rollfc run: it has no readable {MANIFEST} of one. Choose "
             "another folder."
@@ -138,11 +145,13 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 def write_static(folder: Path, static: pd.DataFrame) -> None:
+    """Write the series' static columns."""
     table = pa.Table.from_pandas(static, preserve_index=False)
     write_atomically(folder, folder / STATIC, lambda file: parquet.write_table(table, file))
 
 
 def read_static(path: Path) -> pd.DataFrame:
+    """Read the series' static columns."""
     try:
         return pd.read_parquet(path)
     except (OSError, ValueError, pa.ArrowException) as error:

@@ -1,13 +1,15 @@
 """From collected results to the forecast and fit tables."""
 
+from collections.abc import Sequence
 from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from rollfc.kernels.benchmarks import error_scales
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.panel.panel import Panel
 from rollfc.rolling.origins import Origins
 from rollfc.rolling.outcome import MESSAGE, SKIPPED, SPEC, STATUS, STATUSES
@@ -29,7 +31,7 @@ class Names(NamedTuple):
     models: pd.CategoricalDtype
 
 
-def texts_in_order(codes: Any, texts: Any) -> pd.Categorical:
+def texts_in_order(codes: NDArray[np.int32], texts: Sequence[Any]) -> pd.Categorical:
     """Sorted categories, none unused, so that they do not depend on how the work was cut."""
     used = np.zeros(len(texts), dtype=bool)
     used[codes] = True
@@ -40,14 +42,15 @@ def texts_in_order(codes: Any, texts: Any) -> pd.Categorical:
     return pd.Categorical.from_codes(recoded[codes], pd.Index(names), validate=False)
 
 
-def _rows_with_forecasts(results: Collector) -> Any:
+def _rows_with_forecasts(results: Collector) -> BoolArray | slice:
     """A skipped series has rows of fits only."""
     if not results.origins.skipped.any():
         return slice(None)
-    return results.rows.labels[STATUS, 0] != SKIPPED
+    return np.asarray(results.rows.labels[STATUS, 0] != SKIPPED)
 
 
 def sample_rows(results: Collector) -> FloatArray:
+    """Return the simulated paths, with a row for each row of the forecast table."""
     samples = results.rows.samples[0, _rows_with_forecasts(results)]
     fits, horizon, paths = samples.shape
     return np.asarray(samples.reshape(fits * horizon, paths))
@@ -94,7 +97,7 @@ class TableMaker(NamedTuple):
         error_scales(values, self.period, origins.series_start, origins.end, *scales)
         keys = self._keys(origins, model, origin)
         keys["cutoff"] = times.take(origins.end - 1).array[origin]
-        columns = {name: own.repeat(horizon) for name, own in keys.items()} | {
+        columns = {name: key.repeat(horizon) for name, key in keys.items()} | {
             "ds": _following_times(times, ends, horizon),
             "h": np.tile(self.gap + np.arange(1, horizon + 1), ends.size),
             "y": _following(values, ends, horizon),
@@ -102,7 +105,9 @@ class TableMaker(NamedTuple):
         summaries = ("mean", "median", *(f"q{level}" for level in self.quantiles))
         for name, forecasts in zip(summaries, results.rows.forecasts[:, 0], strict=True):
             columns[name] = forecasts[made].ravel()
-        columns["abs_scale"], columns["sq_scale"] = (own[origin].repeat(horizon) for own in scales)
+        columns["abs_scale"], columns["sq_scale"] = (
+            scale[origin].repeat(horizon) for scale in scales
+        )
         return pd.DataFrame(columns, copy=False)
 
     def tables(self, results: Collector) -> Tables:

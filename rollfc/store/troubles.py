@@ -10,13 +10,16 @@ _MARKED = ", and marked in the table of fits"
 
 
 def failures(store: Store) -> list[str]:
+    """Return a sentence about the fits that failed, if any did."""
     counts, example = Counter[str](), ""
     for troubled in store.failed_fits():
         counts.update(troubled["status"].tolist())
         if not example and len(troubled):
             first = troubled.iloc[0]
             example = f"{first['model']} on {str(first['unique_id'])!r}: {first['message']}"
-    replaced = f", and the fallback stood in for {counts['fallback']:,}" * bool(counts["fallback"])
+    replaced = (
+        f", and the fallback stood in for {counts['fallback']:,}" if counts["fallback"] else ""
+    )
     sentence = (
         f"{counted(counts['failed'] + counts['fallback'], 'fit')} failed{replaced}; the table of "
         f"fits has the reasons. The first was {example}"
@@ -28,7 +31,7 @@ def doubts(store: Store) -> list[str]:
     """A sentence for each kind of fit that gave a forecast, but a doubtful one."""
     models = {phrase: Counter[str]() for phrase in DOUBTS}
     series: dict[str, dict[object, None]] = {phrase: {} for phrase in DOUBTS}
-    for fits in store.fits(["message"]) if store.may_say(DOUBTS) else ():
+    for fits in store.fits(["message"]) if store.may_have_message(DOUBTS) else ():
         for phrase in DOUBTS:
             if texts := [text for text in fits["message"].cat.categories if phrase in text]:
                 doubtful = fits[fits["message"].isin(texts)]
@@ -56,4 +59,6 @@ def about_last_fits(stores: list[Store], in_combination: bool) -> list[str]:
                 f"{listed(dict.fromkeys(row.unique_id for row in rows))}. The first was "
                 f"{rows[0].model}: {rows[0].message}"
             )
-    return sentences + [own.replace(_MARKED, "") for store in stores for own in doubts(store)]
+    return sentences + [
+        sentence.replace(_MARKED, "") for store in stores for sentence in doubts(store)
+    ]

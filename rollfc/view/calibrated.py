@@ -141,10 +141,13 @@ class FutureCalibration:
         self._run = run
         self._errors = _RunsErrors(run, levels)
         self._counts = CountSeries(data)
-        theirs, ours = self._errors.calendar, _calendar_of(data)
-        if theirs.name != ours.name:
-            mismatch = f"The calibration's dates are {theirs.name!r}, and the data's {ours.name!r}"
-            if "count" not in (theirs.unit, ours.unit):
+        backtest_calendar, data_calendar = self._errors.calendar, _calendar_of(data)
+        if backtest_calendar.name != data_calendar.name:
+            mismatch = (
+                f"The calibration's dates are {backtest_calendar.name!r}, and the data's "
+                f"{data_calendar.name!r}"
+            )
+            if "count" not in (backtest_calendar.unit, data_calendar.unit):
                 raise InputError(f"{mismatch}. Backtest on data of the same frequency.")
             warn(f"{mismatch}. Its errors are taken to be of the same frequency.")
         elif period != run.settings["period"]:

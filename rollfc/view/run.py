@@ -40,6 +40,8 @@ _UNIT = ["unique_id", "cutoff", "ds", "h"]
 
 
 class PairwiseOptions(TypedDict, total=False):
+    """The options of `rf.pairwise_comparison` that `Backtest.pairwise` hands on."""
+
     by: Names | None
     include_baseline: bool
     test: Test
@@ -97,7 +99,9 @@ class RunView:
         self, by: Names = "model", point: Point = "mean", weights: Weights | None = None
     ) -> pd.DataFrame:
         with merged_warnings():
-            chunks = (own._replace(frame=self.described(own.frame, by)) for own in self.chunks())
+            chunks = (
+                chunk._replace(frame=self.described(chunk.frame, by)) for chunk in self.chunks()
+            )
             by_series = None if weights is None else SeriesWeights(weights, self.store.keys)
             return summarise(chunks, by, point, by_series)
 
@@ -234,4 +238,5 @@ class Viewable:
 
 
 def view_of(run: Viewable) -> RunView:
+    """Return the view of a backtest that summaries and figures read."""
     return run._view

@@ -35,10 +35,10 @@ ahead.build(ahead.FITTING)
 LONGEST_WAIT = 120  # Seconds.
 
 
-def _with_parts(models: Iterable[Model]) -> Iterator[Model]:
+def _with_inner_models(models: Iterable[Model]) -> Iterator[Model]:
     for model in models:
         yield model
-        yield from _with_parts(model.parts() if isinstance(model, Family) else ())
+        yield from _with_inner_models(model.inner_models() if isinstance(model, Family) else ())
 
 
 def _start_helper() -> "subprocess.Popen[bytes]":
@@ -53,10 +53,11 @@ def _start_helper() -> "subprocess.Popen[bytes]":
 
 
 def compile_side_by_side(models: Iterable[Model], engine: Engine) -> None:
+    """Compile ETS here and ARIMA in a second process, if both are needed and not yet built."""
     # A frozen application's executable is the application, not Python.
     if getattr(sys, "frozen", False) or not sys.executable:
         return
-    used = list(_with_parts(models))
+    used = list(_with_inner_models(models))
     needs = {search_ets: (ETS, AutoETS, Auto), search_arima: (AutoARIMA, Harmonic, Auto)}
     if not all(
         any(isinstance(model, families) for model in used) and awaits_first_build(kernel)

@@ -13,7 +13,7 @@ import threading
 import time
 from collections import Counter
 from contextlib import suppress
-from typing import Any
+from typing import IO, Any, cast
 
 import cloudpickle
 import psutil
@@ -68,7 +68,7 @@ def follow_parent(parent_pid: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _send(stream: Any, message: Any) -> None:
+def _send(stream: IO[bytes], message: object) -> None:
     stream.write(cloudpickle.dumps(message))
     stream.flush()
 
@@ -89,7 +89,7 @@ def serve() -> None:
         _send(replies, reply)
 
 
-def _surroundings() -> tuple[Any, ...]:
+def _surroundings() -> tuple[object, ...]:
     """What a child inherits, and a kept one would miss the changes of."""
     return os.stat(".").st_ino, dict(os.environ), list(sys.path)
 
@@ -105,7 +105,8 @@ class _Child:
         )
         self.replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
-        _send(self.process.stdin, sys.path)
+        self.requests = cast(IO[bytes], self.process.stdin)
+        _send(self.requests, sys.path)
 
     def _listen(self) -> None:
         with suppress(Exception), self.process.stdout as stream:
@@ -117,7 +118,7 @@ class _Child:
         """The outcome, an exception, None for a death or "late"; and the last fit to start."""
         # The listener reports the death. A dead pipe raises EPIPE, or on Windows EINVAL.
         with suppress(OSError):
-            _send(self.process.stdin, (task, given_up))
+            _send(self.requests, (task, given_up))
         fit, paused, left = None, False, 0.0
         while True:
             limited = fit is not None and task.settings.timeout is not None
@@ -136,6 +137,7 @@ class _Child:
 
 
 def stop_child() -> None:
+    """End this thread's child process, and all that its fits started."""
     if child := _local.__dict__.pop("child", None):
         _kill_descendants(child.process.pid)
         with suppress(AttributeError, OSError):  # Its group holds those whose parents are gone.

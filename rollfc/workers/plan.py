@@ -86,8 +86,8 @@ class CutoffPlan(Plan):
     """The jobs of the models across series, one to a task."""
 
     def __init__(self, shared: SharedCutoffs, models: dict[str, Model], left: list[int]) -> None:
-        own = {name: models[name] for job in shared.jobs for name in job.models}
-        super().__init__(own, shared.settings, (range(job, job + 1) for job in left))
+        across = {name: models[name] for job in shared.jobs for name in job.models}
+        super().__init__(across, shared.settings, (range(job, job + 1) for job in left))
         self.shared, self.cost_is_known = shared, self.is_built_in
         self.numbers_per_origin = len(shared.panel.ids) * shared.settings.numbers_per_fit
         self.pace = 1e-7 * shared.panel.values.size

@@ -22,7 +22,7 @@ from rollfc.workers.isolation import follow_parent, run_isolated
 from rollfc.workers.plan import Plan
 
 # A worker has its next task waiting, which covers for one half as long in this process.
-TASKS_PER_WORKER, OWN_TASK_SIZE = 2, 0.5
+TASKS_PER_WORKER, LOCAL_TASK_SIZE = 2, 0.5
 IDLE_SECONDS = 300
 # An adaptive cluster grows only when tasks are waiting.
 CLUSTER_BACKLOG = 16
@@ -40,6 +40,7 @@ if hasattr(os, "register_at_fork"):  # A forked child would wait for ever on its
 
 
 def work(task: AnyTask, isolated: bool) -> Outcome:
+    """Run a task, in a child process that can be killed if it is to be `isolated`."""
     return run_isolated(task) if isolated else run_any(task)
 
 
@@ -70,11 +71,12 @@ def _children_ignore_interrupts() -> Iterator[None]:
 
 
 def stop_idle_workers() -> None:
+    """End the workers that were kept for the next call."""
     while _idle:
         _idle.popitem()[1].shutdown()
 
 
-def _started(count: int, reuse: bool) -> Any:
+def _started(count: int, reuse: bool) -> loky.ProcessPoolExecutor:
     executor = _idle.pop(count, None) if reuse else None
     stop_idle_workers()
     executor = executor or loky.ProcessPoolExecutor(
@@ -110,7 +112,7 @@ def on_this_machine(plan: Plan, workers: int, isolated: bool) -> Outcomes:
             done, running = futures.wait(running, 0 if busy else None, futures.FIRST_COMPLETED)
             yield from (future.result() for future in done)
             if not done:
-                yield run_any(plan.next_task(workers, size=OWN_TASK_SIZE))
+                yield run_any(plan.next_task(workers, size=LOCAL_TASK_SIZE))
     except BaseException:
         executor.shutdown(kill_workers=True)
         raise
@@ -131,6 +133,7 @@ def _wave(plan: Plan, workers: int) -> Iterator[AnyTask]:
 
 
 def on_chosen_backend(plan: Plan, workers: int, isolated: bool) -> Outcomes:
+    """Yield the outcomes of a plan's tasks from the joblib backend that the user chose."""
     backend, _ = joblib.parallel.get_active_backend()
     # The multiprocessing backend can only hand back a whole wave.
     return_as = "generator_unordered" if backend.supports_return_generator else "list"

@@ -8,37 +8,36 @@ from typing import Any
 
 import cloudpickle
 
-from rollfc.common.provenance import is_own_module
+from rollfc.common.provenance import is_users_module
 
 _registry = threading.Lock()
 
 
-def _with_own_code(value: Any) -> bytes:
+def _with_users_code(value: object) -> bytes:
     """A worker that imported the user's modules would miss every change since they were saved."""
     with _registry:
         known = cloudpickle.list_registry_pickle_by_value()
-        own = [
+        users_modules = [
             module
             for name, module in list(sys.modules.items())
             if name not in {*known, "__main__"}
-            and is_own_module(name)
+            and is_users_module(name)
             and getattr(module, "__name__", None) == name
         ]
-        for module in own:
+        for module in users_modules:
             cloudpickle.register_pickle_by_value(module)
         try:
             return bytes(cloudpickle.dumps(value))
         finally:
-            for module in own:
+            for module in users_modules:
                 cloudpickle.unregister_pickle_by_value(module)
 
 
-def pickled(value: Any) -> bytes:
+def pickled(value: object) -> bytes:
     """Raises if the value cannot leave this process."""
-    with suppress(
-        Exception
-    ):  # A module may hold a lock or a connection, which importing makes anew.
-        return _with_own_code(value)
+    # A module may hold a lock or a connection, which importing makes anew.
+    with suppress(Exception):
+        return _with_users_code(value)
     return bytes(cloudpickle.dumps(value))
 
 

@@ -16,10 +16,8 @@ def warm_up(
     """Fit the built-in models to a small made-up series."""
     y = 20 + np.arange(40) * (1 + 0.2 * np.sin(np.arange(40.0) ** 2))
     for model in filter(is_built_in, models):
-        with (
-            suppress(Exception),
-            np.errstate(all="ignore"),
-        ):  # Failures are recorded where they happen.
+        # Failures are recorded where they happen.
+        with suppress(Exception), np.errstate(all="ignore"):
             forecast = Window(y, min(period, 4), engine).fit(model).distribution(2)
             if quantiles:
                 forecast.quantiles(np.array([0.1]))

@@ -34,10 +34,20 @@ def _interleaved(curves: list[FloatArray]) -> FloatArray:
 
 
 class Murphy:
-    """Mean elementary scores by theta, as `rf.murphy` and `Backtest.murphy` return them.
+    """Mean elementary scores by threshold, as `rf.murphy` and `Backtest.murphy` return them.
 
-    Lower is better, and the area under a curve is a familiar loss: for the mean, MSE / 2.
-    Example: `m.curves`, `m.difference("ets", "arima")`, `m.plot()`.
+    Lower is better. The area under a curve is a familiar loss: for the mean, half the MSE.
+
+    Attributes
+    ----------
+    names : list of str
+        The forecasters.
+    n : int
+        The number of cases.
+    functional, level
+        What the forecasts are, and the level of a quantile or expectile.
+    lags : int
+        The suggested lags of a band, which are twice the overlap of the forecasts.
     """
 
     def __init__(
@@ -111,16 +121,34 @@ class Murphy:
     def difference(
         self, first: str, second: str, lags: int | None = None, confidence: float = 0.95
     ) -> pd.DataFrame:
-        """theta, difference (first - second), se, lower, upper: a pointwise band.
+        """Return the first curve less the second, with a pointwise band.
 
-        A backtest's band is on the verdict's units, and NaN where they are too few. For arrays, or
-        with `lags`, se^2 = (g_0 + 2 sum_k (1 - k / (lags + 1)) g_k) / (n - 1) over the
-        autocovariances g_k of the differences within each series.
+        Parameters
+        ----------
+        first : str
+            The name of one forecaster.
+        second : str
+            The name of the other.
+        lags : int, optional
+            The autocovariances that the band allows for. Without it, a backtest's band is on the
+            verdict's units, and is NaN where those are too few.
+        confidence : float, default 0.95
+            The level of the band.
+
+        Returns
+        -------
+        DataFrame
+            theta, difference, se, lower and upper.
+
+        Notes
+        -----
+        For arrays, or with `lags`, se^2 = (g_0 + 2 sum_k (1 - k / (lags + 1)) g_k) / (n - 1), over
+        the autocovariances g_k of the differences within each series.
         """
         return self._frame(self._band(self._sweep, first, second, lags, confidence))
 
-    def _lags(self, given: int | None) -> int:
-        return self.lags if given is None else whole_number("lags", given, 0)
+    def _lags(self, requested: int | None) -> int:
+        return self.lags if requested is None else whole_number("lags", requested, 0)
 
     def _band(
         self, sweep: Sweep, first: str, second: str, lags: int | None, confidence: float
@@ -147,10 +175,25 @@ class Murphy:
         lags: int | None = None,
         seed: int = 0,
     ) -> Dominance:
-        """Whether `first` is at least as good as `second` at every theta, checked exactly.
+        """Check exactly whether the first forecaster is at least as good at every threshold.
 
-        A backtest's test is on the verdict's units. For arrays, or with `lags`, it flips blocks of
-        `lags` + 1 cases of a series.
+        Parameters
+        ----------
+        first : str
+            The name of one forecaster.
+        second : str
+            The name of the other.
+        n_permutations : int, default 999
+            The number of random sign flips.
+        lags : int, optional
+            The test flips blocks of `lags` + 1 cases of a series. Without it, a backtest's test is
+            on the verdict's units.
+        seed : int, default 0
+            The seed of all that is random.
+
+        Returns
+        -------
+        Dominance
         """
         within = np.arange(self.n) - np.searchsorted(self._series, self._series)
         blocks = np.cumsum(within % (self._lags(lags) + 1) == 0) - 1
@@ -165,7 +208,17 @@ class Murphy:
         return winning_ranges(self._exact, self.names)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw every curve."""
+        """Draw every curve.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        Axes
+        """
         from rollfc.drawing.murphy import Diagram, murphy_curves
 
         sides, thetas, shown, cut = self._drawn(None)
@@ -183,13 +236,31 @@ class Murphy:
         confidence: float = 0.95,
         ax: Axes | None = None,
     ) -> Axes:
-        """Draw first - second with its band; above zero, `second` is better."""
+        """Draw the first curve less the second, with its band. Above zero, the second is better.
+
+        Parameters
+        ----------
+        first : str
+            The name of one forecaster.
+        second : str
+            The name of the other.
+        lags : int, optional
+            As in `difference`.
+        confidence : float, default 0.95
+            The level of the band.
+        ax : Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        Axes
+        """
         from rollfc.drawing.murphy import Diagram, murphy_difference
 
         sides, thetas, shown, cut = self._drawn(BAND_THETAS)
         bands = [self._band(side, first, second, lags, confidence) for side in sides]
         band = [
-            _interleaved([own[name] for own in bands])[shown]
+            _interleaved([band[name] for band in bands])[shown]
             for name in ("difference", "lower", "upper")
         ]
         diagram = Diagram(thetas, self._palette, f"{first} minus {second}{self._subject}", cut)
@@ -242,10 +313,43 @@ def murphy(
     thetas: ArrayLike | None = None,
     series: ArrayLike | None = None,
 ) -> Murphy:
-    """Murphy curves of named forecasts of the mean, or of a quantile or expectile at `level`.
+    """Return the Murphy curves of several forecasters.
 
-    With I = 1{min(x, y) <= theta < max(x, y)}, a case scores |y - theta| I for the mean,
-    |1{y < x} - level| I for a quantile, and their product for an expectile. Without `thetas` the
-    curves are exact, at every knot. `series` labels runs of cases that lags must not cross.
+    A forecaster whose curve is lowest at every threshold is best under every consistent loss.
+
+    Parameters
+    ----------
+    y : array_like
+        The outcomes.
+    forecasts : dict of array_like
+        Each forecaster's forecasts, by name.
+    functional : str, default "mean"
+        What the forecasts are: "mean", "quantile" or "expectile".
+    level : float, default 0.5
+        The level of a quantile or expectile.
+    thetas : array_like, optional
+        The thresholds at which to evaluate the curves. By default they are exact, at every knot.
+    series : array_like, optional
+        A label for each case. The lags of a band do not reach from one run of labels into the next.
+
+    Returns
+    -------
+    Murphy
+
+    Notes
+    -----
+    With I = 1{min(x, y) <= theta < max(x, y)}, a forecast x scores |y - theta| I for the mean, |1{y
+    < x} - level| I for a quantile, and the product of the two for an expectile.
+
+    References
+    ----------
+    Ehm, Gneiting, Jordan and Krueger (2016), Of quantiles and expectiles. Journal of the Royal
+    Statistical Society B 78.
+
+    Examples
+    --------
+    >>> m = rf.murphy([1, 2, 3], {"near": [1.5, 2.5, 3.5], "far": [3, 4, 5]})
+    >>> m.winners()["forecaster"].unique().tolist()
+    ['near']
     """
     return Murphy(y, forecasts, functional, level, thetas, series)

@@ -1,5 +1,7 @@
 """Which forecaster is better for which users: dominance, and the ranges of theta that each wins."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import combinations, count, islice
@@ -18,13 +20,24 @@ ROUNDING = 1e-11
 
 
 class Dominance:
-    """Whether one forecaster's Murphy curve is nowhere above another's; true exactly then.
+    """Whether one forecaster's Murphy curve is nowhere above another's. It is true exactly then.
 
-    `strict` adds that it is somewhere below. `statistic` is the area where it is above, and
-    `pvalue`, computed when first read, tests the hypothesis that it dominates in expectation
-    (Ehm and Krueger 2018): a small value speaks against dominance.
+    Attributes
+    ----------
+    dominates : bool
+        Whether the curve is nowhere above.
+    strict : bool
+        Whether it is also somewhere below.
+    statistic : float
+        The area where it is above.
+    pvalue : float
+        Of the hypothesis that it dominates in expectation, so a small value speaks against
+        dominance. It is computed when first read.
 
-    Example: `if m.dominance("arima", "ets"): ...`.
+    References
+    ----------
+    Ehm and Krueger (2018), Forecast dominance testing via sign randomization. Electronic Journal of
+    Statistics 12.
     """
 
     def __init__(
@@ -40,7 +53,7 @@ class Dominance:
         self._blocks, self._n_permutations, self._seed = blocks, n_permutations, seed
         curves = self._curves(None)
         tolerance = ROUNDING * max(
-            float(own.mean_difference(i).max()) for own in self._sweeps for i in pair
+            float(side.mean_difference(i).max()) for side in self._sweeps for i in pair
         )
         self.dominates = bool(np.max(curves) <= tolerance)
         self.strict = self.dominates and bool(np.min(curves) < -tolerance)
@@ -55,7 +68,9 @@ class Dominance:
         if isinstance(blocks, Cases):
             if not (serving := blocks.design.serving()):
                 warn(f"The dominance test is withheld. {blocks.design.caveat()}")
-            return [blocks.null_weights(own, self._sweeps[0], self._pair, rng) for own in serving]
+            return [
+                blocks.null_weights(units, self._sweeps[0], self._pair, rng) for units in serving
+            ]
         if (size := int(blocks.max()) + 1) < FEWEST_BLOCKS:
             warn(f"Too few blocks for a verdict on dominance: there are {size}.")
         return [(rng.choice((-1.0, 1.0), size)[blocks] for _ in count())]
@@ -88,6 +103,7 @@ class Dominance:
 
 
 def winning_ranges(sweep: Sweep, names: list[str]) -> pd.DataFrame:
+    """Return the exact ranges of theta in which one curve alone is lowest."""
     thetas, left = sweep.thetas, sweep.from_the_left()
     starts = np.array([sweep.mean_difference(i)[:-1] for i in range(len(names))])
     rises = np.array([left.mean_difference(i)[1:] for i in range(len(names))]) - starts

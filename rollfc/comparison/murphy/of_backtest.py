@@ -16,6 +16,7 @@ from rollfc.scoring.scales import usable_scales
 
 
 def forecast_column(functional: Functional, level: float, quantiles: list[float]) -> str:
+    """Return the column of the forecast table that a functional is judged by."""
     if functional == "quantile" and (level in quantiles or level == 0.5):
         return f"q{level}" if level in quantiles else "median"
     if functional == "quantile":
@@ -53,12 +54,12 @@ def _pieces(frames: Iterable[pd.DataFrame], column: str, selection: Selection) -
             frame = frame[frame["unique_id"].isin(selection.series)]
         if frame.empty:
             continue
-        own = [frame[frame["model"] == model] for model in selection.models]
-        values = np.array([own[0]["y"], *(rows[column] for rows in own)])
+        by_model = [frame[frame["model"] == model] for model in selection.models]
+        values = np.array([by_model[0]["y"], *(rows[column] for rows in by_model)])
         if selection.scaled:
-            values /= usable_scales(own[0], "abs_scale")
-        series = np.asarray(own[0]["unique_id"].cat.codes, np.int64)
-        yield _Piece(np.vstack([series, values]), *Timeline.of(own[0], series))
+            values /= usable_scales(by_model[0], "abs_scale")
+        series = np.asarray(by_model[0]["unique_id"].cat.codes, np.int64)
+        yield _Piece(np.vstack([series, values]), *Timeline.of(by_model[0], series))
 
 
 def _origins(pieces: list[_Piece]) -> tuple[Timeline, IntArray]:
@@ -89,6 +90,7 @@ def murphy_of_backtest(
     all_models: list[str],
     options: dict[str, Any],
 ) -> Murphy:
+    """Return the Murphy curves of the selected forecasts in a backtest's chunks."""
     reach = settings["gap"] + settings["horizon"]
     if selection.horizon is not None:
         whole_number("horizon", selection.horizon, settings["gap"] + 1, reach)

@@ -174,13 +174,13 @@ class Pairing:
 
     def _pvalue_on_units(self, i: int, j: int) -> float:
         rules, sums = self.rules, self._unit_sums.pair(i, j)
-        found = {
+        by_claim = {
             units.in_time: Lead(sums, units).pvalue(rules.n_permutations, rules.seed)
             for units in sums.design.serving(rules.blocks)
         }
-        if found.get(False, 1) < SIGNIFICANCE <= found.get(True, 0):
+        if by_claim.get(False, 1) < SIGNIFICANCE <= by_claim.get(True, 0):
             self.short_of_origins.append({self.models[i], self.models[j]})
-        return max(found.values(), default=np.nan)
+        return max(by_claim.values(), default=np.nan)
 
     def _tester(self) -> Callable[[int, int], float]:
         rules = self.rules
@@ -211,14 +211,15 @@ class Pairing:
         if self.rules.test is None:
             return raw, adjusted
         tester, (first, second) = self._tester(), np.nonzero(np.triu(self.counts, 1))
-        found = np.array([tester(int(i), int(j)) for i, j in zip(first, second, strict=True)])
-        for matrix, values in ((raw, found), (adjusted, holm(found))):
+        unadjusted = np.array([tester(int(i), int(j)) for i, j in zip(first, second, strict=True)])
+        for matrix, values in ((raw, unadjusted), (adjusted, holm(unadjusted))):
             matrix[first, second] = matrix[second, first] = values
             np.fill_diagonal(matrix, 1.0)
-        smallest = found.size / (self.rules.n_permutations + 1)
+        smallest = unadjusted.size / (self.rules.n_permutations + 1)
         if self._permutes and smallest > SIGNIFICANCE:
             self.notes.add(
-                f"With {found.size} pairs, raise n_permutations: no adjusted p-value can reach "
+                f"With {unadjusted.size} pairs, raise n_permutations: no adjusted p-value can "
+                "reach "
                 "0.05."
             )
         return raw, adjusted

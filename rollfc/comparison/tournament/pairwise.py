@@ -117,15 +117,54 @@ def pairwise_comparison(
     n_bootstrap: int = 0,
     confidence: float = 0.95,
 ) -> Tournament:
-    """Compare each pair of models, in each group of `by`, on the forecasts that both made.
+    """Compare each pair of models on the forecasts that both made.
 
-    ratio = mean score of one / mean score of the other, and a model's relative skill is the
-    geometric mean of its ratios: those against `baseline` only if `include_baseline`. `unit` is the
-    columns that identify a forecast; by default all that are neither scores nor forecast values.
+    A pair's ratio is one model's mean score over the other's. A model's relative skill is the
+    geometric mean of its ratios.
 
-    `test="auto"` takes whole series and origins as `blocks` where there is a `cutoff`, and is
-    Wilcoxon's elsewhere; None skips testing. `n_bootstrap` above 0 adds intervals for skill, on the
-    same units. See docs/measures.md.
+    Parameters
+    ----------
+    scores : DataFrame
+        A row of scores for each forecast, as from `rf.score`.
+    metric : str, default "auto"
+        A score such as "wis", or a measure of the accuracy table such as "MASE".
+    by : str or list of str, optional
+        The columns whose groups are compared separately.
+    baseline : str, optional
+        The model by whose skill the others' is divided.
+    include_baseline : bool, default False
+        Whether the ratios against the baseline count in the skill.
+    test : str or None, default "auto"
+        "auto" tests on whole series and origins where there is a `cutoff`, and is "wilcoxon"
+        elsewhere. "permutation" flips signs, and None skips testing.
+    n_permutations : int, default 999
+        The number of random sign flips.
+    unit : str or list of str, optional
+        The columns that identify a forecast. By default, all that hold no value or score.
+    seed : int, default 0
+        The seed of all that is random.
+    blocks : {"auto", "origins", "series"}, default "auto"
+        The units that are taken as independent.
+    n_bootstrap : int, default 0
+        The number of resamples for intervals of the skill. 0 gives no intervals.
+    confidence : float, default 0.95
+        The level of those intervals.
+
+    Returns
+    -------
+    Tournament
+
+    References
+    ----------
+    Cramer and others (2022), Evaluation of individual and ensemble probabilistic forecasts of
+    COVID-19 mortality in the United States. PNAS 119.
+
+    Examples
+    --------
+    >>> bt = rf.backtest(np.arange(80) + rf.simulate_hyndman(80), [rf.Drift(), rf.Mean()])
+    >>> skill = rf.pairwise_comparison(bt.score()).skill.set_index("model")
+    >>> skill["relative_skill"].idxmin()
+    'Drift'
     """
     one_of("test", test, ("auto", "wilcoxon", "permutation", None))
     one_of("blocks", blocks, ("auto", "origins", "series"))

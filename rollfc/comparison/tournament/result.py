@@ -14,10 +14,24 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tournament:
-    """What `rf.pairwise_comparison` returns: the tables `ratios` and `skill`, and their method.
+    """What `rf.pairwise_comparison` returns.
 
-    `unit` lists the columns that identify a forecast, `test` names the test, `notes` its caveats,
-    and `verdict` says who is ahead and how surely. Example: `print(p.verdict)`; `p.plot()`.
+    Attributes
+    ----------
+    ratios : DataFrame
+        For each pair of models, the ratio of their mean scores and its p-values.
+    skill : DataFrame
+        For each model, its relative skill and its share of wins.
+    metric : str
+        The score that was compared.
+    by, unit : list of str
+        The columns that make the groups, and those that identify a forecast.
+    test : str
+        The test behind the p-values.
+    notes : list of str
+        Its caveats.
+    verdict : str
+        Who is ahead, and how surely.
     """
 
     ratios: pd.DataFrame
@@ -30,7 +44,20 @@ class Tournament:
     verdict: str = ""
 
     def plot(self, kind: Literal["ratio", "pvalue"] = "ratio", ax: Axes | None = None) -> Any:
-        """The heat map of ratios or adjusted p-values: the axes, or with `by` a figure."""
+        """Draw the pairs as a heat map.
+
+        Parameters
+        ----------
+        kind : {"ratio", "pvalue"}, default "ratio"
+            Whether the cells show ratios or adjusted p-values.
+        ax : Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        Axes or Figure
+            A figure if the tournament has groups.
+        """
         from rollfc.drawing.heat_map import heat_map
 
         return heat_map((self.skill, self.ratios), self.by, self.metric, kind, ax)

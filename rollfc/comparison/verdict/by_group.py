@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from rollfc.common.errors import InputError, unsaid_warnings
+from rollfc.common.errors import InputError, gathered_warnings
 from rollfc.comparison.verdict.compare import compare, compare_entries
 from rollfc.comparison.verdict.entries import entries_of_table
 from rollfc.comparison.verdict.judgement import first_standings
@@ -32,7 +32,7 @@ class Verdicts:
         self.score, self.groups = terms.measure.score, terms.groups
         (chunk,) = entries.chunks(self.score)
         # The table's caveats are about scores that are not shown, or come again in the verdict.
-        with unsaid_warnings():
+        with gathered_warnings():
             scores = table if entries.scored else score_forecasts(chunk, "mean", self.score)
 
         if not by:

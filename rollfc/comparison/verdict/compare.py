@@ -73,7 +73,7 @@ def compare(
     --------
     >>> bt = rf.backtest(rf.simulate_hyndman(120), [rf.Naive(), rf.Mean()])
     >>> rf.compare(bt.forecasts, "RMSE").leader
-    'Naive'
+    'Mean'
     """
     entries = entries_of_table(table, metric, unit)
     if len(entries.models) < 2:

@@ -58,7 +58,7 @@ class Comparison:
     --------
     >>> comparison = rf.backtest(rf.simulate_hyndman(120), [rf.Naive(), rf.Mean()]).compare()
     >>> comparison.table["model"].tolist()
-    ['Naive', 'Mean']
+    ['Mean', 'Naive']
     """
 
     leader: str

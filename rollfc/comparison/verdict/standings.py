@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rollfc.common.errors import counted, unsaid_warnings
+from rollfc.common.errors import counted, gathered_warnings
 from rollfc.comparison.score_table import Grid, find_layout
 from rollfc.comparison.unit_sums import RowUnits, UnitSums, pair_sums
 from rollfc.comparison.verdict.entries import Entries
@@ -58,7 +58,7 @@ class Standings:
         self.has_origins = False
         self.has_negative_scores = False
 
-        with unsaid_warnings() as unsaid:  # The verdict has its own words for what is left out.
+        with gathered_warnings() as unsaid:  # The verdict has its own words for what is left out.
             pieces = [self._add(entries, chunk) for chunk in entries.chunks(terms.measure.score)]
         self.sums = UnitSums.merge(pieces)
         self.about_quantiles = [

@@ -35,7 +35,7 @@ class AcrossSeries(Model):
         return self
 
     @property
-    def part(self) -> str:
+    def forecast_key(self) -> str:
         """The key of this model's forecast among those of its source."""
         return ""
 

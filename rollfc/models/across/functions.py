@@ -1,5 +1,7 @@
 """A function of all series, or a global forecaster of sktime, as a model."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -17,14 +19,22 @@ from rollfc.models.messages import text_where
 
 @dataclass(frozen=True)
 class Global(AcrossSeries):
-    """A model of all series at once: `f(history, future)`, called once for each cutoff.
+    """Your own model of all series at once, which is called once for each cutoff.
 
-    `history` is the long frame of every series up to the cutoff. `future` has the rows to forecast,
-    with known-ahead and static columns, and the wanted levels in `future.attrs["quantiles"]`.
-    `f` returns a frame of unique_id, ds, mean, and optionally median and such as q0.9. It may also
-    be a forecaster of sktime.
+    Parameters
+    ----------
+    f : callable
+        A function `f(history, future)`, or a forecaster of sktime. `history` is the long frame of
+        every series up to the cutoff. `future` has the rows to forecast, with the known-ahead and
+        static columns, and the wanted levels in `future.attrs["quantiles"]`. It returns a frame of
+        unique_id, ds and mean, and optionally median and columns such as q0.9.
 
-    Example: `rf.Global(lambda history, future: future.assign(mean=history["y"].mean()))`.
+    Examples
+    --------
+    >>> def pooled_mean(history, future):
+    ...     return future.assign(mean=history["y"].mean())
+    >>> rf.forecast([1, 2, 6], rf.Global(pooled_mean), 1)["mean"].tolist()
+    [3.0]
     """
 
     f: Callable[[pd.DataFrame, pd.DataFrame], Frame] | LibraryModel

@@ -74,7 +74,7 @@ class MLForecastModel(AcrossSeries):
         return self.forecaster
 
     @property
-    def part(self) -> str:
+    def forecast_key(self) -> str:
         return self.regressor
 
     def train(self, history: History) -> Trained:

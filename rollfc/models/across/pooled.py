@@ -1,5 +1,7 @@
 """The pooled autoregression."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -80,10 +82,24 @@ class _Pool(NamedTuple):
 
 @dataclass(frozen=True)
 class PooledAR(AcrossSeries):
-    """One least-squares autoregression for all series (Montero-Manso and Hyndman 2021).
+    """One least-squares autoregression for all series.
 
-    Each series is centred, and divided by its mean absolute change. `lags` is their number or a
-    list; by default they reach just past each season. Example: `PooledAR([1, 2, 7, 14])`.
+    Each series is first centred, and divided by its mean absolute change.
+
+    Parameters
+    ----------
+    lags : int or sequence of int, optional
+        The number of lags, or a list of them. By default they reach just past each season.
+
+    References
+    ----------
+    Montero-Manso and Hyndman (2021), Principles and algorithms for forecasting groups of time
+    series. International Journal of Forecasting 37.
+
+    Examples
+    --------
+    >>> list(rf.fit(rf.simulate_hyndman(), rf.PooledAR([1, 2, 7])).params)
+    ['lag1', 'lag2', 'lag7', 'constant']
     """
 
     lags: int | Sequence[int] | None = None

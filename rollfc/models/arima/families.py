@@ -1,10 +1,11 @@
 """Seasonal ARIMA: a given order, or the best by AICc."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -68,7 +69,7 @@ def _cost(n: float, period: int, engine: Engine, fits: int) -> float:
     return 5e-6 + search + (1e-3 + 1e-8 * n * period**2 if engine == "statsmodels" else 0.0)
 
 
-def _triple(name: str, order: Any) -> tuple[int, ...]:
+def _triple(name: str, order: Sequence[int]) -> tuple[int, ...]:
     if len(names_of(order)) != 3:
         raise InputError(
             f"{name} must be three whole numbers, not {order!r}. The period is the backtest's."
@@ -78,10 +79,27 @@ def _triple(name: str, order: Any) -> tuple[int, ...]:
 
 @dataclass(frozen=True)
 class ARIMA(Family):
-    """ARIMA(p, d, q)(P, D, Q) by exact maximum likelihood, with any regressors.
+    """Seasonal ARIMA of a given order, with any regressors, by exact maximum likelihood.
 
-    `constant` is a mean without differencing and a drift with one difference. None gives a mean
-    and no drift. Example: the airline model is `ARIMA((0, 1, 1), (0, 1, 1))`.
+    Parameters
+    ----------
+    order : tuple of int
+        (p, d, q): the autoregressive terms, the differences and the moving-average terms.
+    seasonal_order : tuple of int, default (0, 0, 0)
+        (P, D, Q), at the run's seasonal period.
+    constant : bool, optional
+        Whether there is a mean, or after one difference a drift. By default there is a mean and no
+        drift.
+
+    References
+    ----------
+    Box and Jenkins (1970), Time Series Analysis: Forecasting and Control.
+
+    Examples
+    --------
+    >>> airline = rf.ARIMA((0, 1, 1), (0, 1, 1))
+    >>> rf.fit(rf.simulate_hyndman(), airline, period=12).spec
+    'ARIMA(0,1,1)(0,1,1)[12]'
     """
 
     order: tuple[int, int, int]
@@ -162,10 +180,25 @@ def _rules(windows: Windows, regressions: Regressions) -> IntArray:
 
 @dataclass(frozen=True)
 class AutoARIMA(Family):
-    """The ARIMA model that Hyndman and Khandakar's (2008) search chooses, as R's `auto.arima`.
+    """The ARIMA model with the lowest AICc, searched for as R's `auto.arima` does.
 
-    `stepwise=False` tries every order with p + q + P + Q <= 5.
-    Example: `rf.fit(y, AutoARIMA(), period=12).spec` might be "ARIMA(2,1,1)(0,1,0)[12]".
+    Unit-root and seasonal tests choose the differences. Regressors are used if there are any.
+
+    Parameters
+    ----------
+    stepwise : bool, default True
+        Whether to move from neighbour to neighbour. False tries every order with p + q + P + Q <=
+        5.
+
+    References
+    ----------
+    Hyndman and Khandakar (2008), Automatic time series forecasting. Journal of Statistical Software
+    27.
+
+    Examples
+    --------
+    >>> rf.fit(rf.simulate_hyndman(), rf.AutoARIMA()).spec.startswith("ARIMA(")
+    True
     """
 
     stepwise: bool = True

@@ -52,13 +52,13 @@ def autocovariances(ar: FloatArray, ma: FloatArray, size: int) -> FloatArray:
 
 def whiten(columns: FloatArray, ar: FloatArray, ma: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The standardised innovations of each of `columns`, and the variances divided out."""
-    parts, n, longest = _compiled_parts(), columns.shape[1], max(ar.size, ma.size)
-    if parts is None or n < 2 * longest:
+    compiled, n, longest = _compiled_parts(), columns.shape[1], max(ar.size, ma.size)
+    if compiled is None or n < 2 * longest:
         from statsmodels.tsa.innovations.arma_innovations import arma_innovations
 
         white, variances = arma_innovations(columns.T, -ar[1:], ma[1:], normalize=True)
         return white.T, variances
-    transform, algorithm, innovations_filter = parts
+    transform, algorithm, innovations_filter = compiled
     covariances, phi, theta = np.zeros(n), -ar[1:], ma[1:]
     covariances[: 2 * longest] = autocovariances(ar, ma, 2 * longest)
     gains, variances = algorithm(n, phi, theta, *transform(ar, ma, covariances))

@@ -62,15 +62,15 @@ def innovations_optimum(
 
     def constrained(free: FloatArray) -> list[FloatArray]:
         return [
-            -sign * tools.constrain_stationary_univariate(part) if part.size else part
-            for sign, part in zip(_SIGNS, factors(order, free), strict=True)
+            -sign * tools.constrain_stationary_univariate(factor) if factor.size else factor
+            for sign, factor in zip(_SIGNS, factors(order, free), strict=True)
         ]
 
     with np.errstate(all="ignore"):
         free = np.concatenate(
             [
-                tools.unconstrain_stationary_univariate(-sign * part) if part.size else part
-                for sign, part in zip(
+                tools.unconstrain_stationary_univariate(-sign * factor) if factor.size else factor
+                for sign, factor in zip(
                     _SIGNS, factors(order, start[len(columns) - 1 :]), strict=True
                 )
             ]

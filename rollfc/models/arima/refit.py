@@ -42,11 +42,11 @@ def count_states(orders: IntArray, period: int, lost: IntArray | int) -> IntArra
 
 def _smallest_root(order: Order, period: int, arma: FloatArray) -> float:
     smallest = math.inf
-    for part, factor in enumerate(factors(order, arma)):
-        inverse_roots = np.abs(np.roots([1.0, *(factor if part % 2 else -factor)]))
+    for place, factor in enumerate(factors(order, arma)):
+        inverse_roots = np.abs(np.roots([1.0, *(factor if place % 2 else -factor)]))
         if inverse_roots.any():
             smallest = min(
-                smallest, float(inverse_roots.max()) ** (-1 / period if part > 1 else -1)
+                smallest, float(inverse_roots.max()) ** (-1 / period if place > 1 else -1)
             )
     return smallest
 

@@ -1,5 +1,7 @@
 """The median of the families that suit each window."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -89,10 +91,19 @@ class _UpdateOrRefit:
 
 @dataclass(frozen=True)
 class Auto(Family):
-    """The median of the families that suit the window: for counts, long seasons, or neither.
+    """The median of the families that suit each window: for counts, for long seasons, or neither.
 
-    It looks at the window alone, and `spec` names what it chose. `periods` are needed only where
-    there are no dates. Example: `rf.backtest(load, Auto(periods=(24, 168)), horizon=48)`.
+    It looks at the window alone, and the fit's specification names what it chose.
+
+    Parameters
+    ----------
+    periods : float or sequence of float, optional
+        The seasonal periods, such as (24, 168). They are needed only where there are no dates.
+
+    Examples
+    --------
+    >>> rf.fit([0, 1, 0, 0, 2, 0, 1, 0, 0, 1], rf.Auto()).spec
+    'Counts'
     """
 
     periods: seasons.Periods = None

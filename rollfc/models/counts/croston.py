@@ -1,5 +1,7 @@
 """Croston's method and its two corrections."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Literal
 
@@ -21,10 +23,27 @@ FINE = 0.05
 
 @dataclass(frozen=True)
 class Croston(Family):
-    """Smoothed sizes of the demands over their smoothed intervals (Croston 1972).
+    """For intermittent demand: the smoothed size of the demands over their smoothed interval.
 
-    "sba" multiplies by 1 - alpha / 2; "tsb" smooths the chance of a demand at every step, so it
-    fades when sales stop. Quantiles are a negative binomial's. Example: `Croston("tsb")`.
+    The quantiles are those of a negative binomial.
+
+    Parameters
+    ----------
+    method : {"classic", "sba", "tsb"}, default "sba"
+        "sba" corrects the bias of "classic" by the factor 1 - alpha / 2. "tsb" smooths the chance
+        of a demand at every step, so its forecast fades when sales stop.
+    alpha : float, default 0.1
+        The smoothing rate.
+
+    References
+    ----------
+    Croston (1972), Forecasting and stock control for intermittent demands. Operational Research
+    Quarterly 23.
+
+    Examples
+    --------
+    >>> rf.fit([2, 0, 0, 1, 0, 3], rf.Croston("tsb")).spec
+    'Croston(tsb)'
     """
 
     method: Literal["classic", "sba", "tsb"] = "sba"

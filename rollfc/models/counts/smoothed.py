@@ -1,5 +1,7 @@
 """A smoothed mean with a negative binomial around it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -86,10 +88,20 @@ def _fits(windows: Windows, launches: IntArray, estimates: _Estimates, owners: I
 
 @dataclass(frozen=True)
 class Counts(Family):
-    """A negative binomial around a smoothed mean (Snyder, Ord and Beaumont 2012).
+    """For small counts: a negative binomial around a smoothed mean.
 
     Smoothing rates are averaged by their likelihood, and a season is kept as far as it exceeds
-    noise. Quantiles are whole and never negative. Example: `rf.fit(units, Counts(), period=7)`.
+    noise. Quantiles are whole and never negative.
+
+    References
+    ----------
+    Snyder, Ord and Beaumont (2012), Forecasting the intermittent demand for slow-moving
+    inventories. International Journal of Forecasting 28.
+
+    Examples
+    --------
+    >>> rf.forecast([2, 0, 0, 1, 0, 3, 0, 1], rf.Counts(), 1, quantiles=0.1)["q0.1"].tolist()
+    [0.0]
     """
 
     takes_missing = True

@@ -1,5 +1,7 @@
 """Exponential smoothing: a given form, or the best by AICc."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 from rollfc.common.errors import InputError
@@ -21,9 +23,22 @@ def _cost(n: float, period: int, engine: Engine, forms: int) -> float:
 
 @dataclass(frozen=True)
 class ETS(Family):
-    """Exponential smoothing of one form: error A or M, trend N, A or Ad, season N, A or M.
+    """Exponential smoothing of a given form, by maximum likelihood.
 
-    Example: `ETS("AAdN")` is Holt's damped trend, and `ETS("MAM")` multiplicative Holt-Winters.
+    Parameters
+    ----------
+    form : str, default "ANN"
+        The error (A or M), the trend (N, A or Ad) and the season (N, A or M). "AAdN" is Holt's
+        damped trend, and "MAM" is multiplicative Holt-Winters.
+
+    References
+    ----------
+    Hyndman, Koehler, Ord and Snyder (2008), Forecasting with Exponential Smoothing.
+
+    Examples
+    --------
+    >>> rf.fit(rf.simulate_hyndman(), rf.ETS("AAdN")).spec
+    'ETS(A,Ad,N)'
     """
 
     form: str = "ANN"
@@ -59,10 +74,19 @@ class ETS(Family):
 
 @dataclass(frozen=True)
 class AutoETS(Family):
-    """The ETS form with the lowest AICc, of up to 15 (Hyndman, Koehler, Snyder and Grose 2002).
+    """The form of exponential smoothing with the lowest AICc, of up to 15.
 
-    Above period 24 the season comes from STL, and `spec` starts with "STL + ".
-    Example: `rf.fit(y, AutoETS(), period=12).spec` might be "ETS(M,Ad,M)".
+    Above a period of 24 the season comes from STL, and the specification starts with "STL + ".
+
+    References
+    ----------
+    Hyndman, Koehler, Snyder and Grose (2002), A state space framework for automatic forecasting
+    using exponential smoothing methods. International Journal of Forecasting 18.
+
+    Examples
+    --------
+    >>> rf.fit(rf.simulate_hyndman(), rf.AutoETS()).spec
+    'ETS(A,N,N)'
     """
 
     def cost(self, n: float, period: int, engine: Engine) -> float:

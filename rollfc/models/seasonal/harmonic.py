@@ -1,5 +1,7 @@
 """Dynamic harmonic regression."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 from rollfc.models.arima.families import AutoARIMA
@@ -23,11 +25,21 @@ def _errors(windows: Windows) -> Fits:
 
 @dataclass(frozen=True)
 class Harmonic(Family):
-    """Fourier terms and any regressors, with ARIMA errors; periods may be such as 365.25.
+    """A regression on Fourier terms and any regressors, with ARIMA errors.
 
-    AICc picks up to 24 pairs for each period, and `spec` shows them after a colon. None takes the
-    calendar's periods, as far as the window holds one and a half of each, or else the run's.
-    Example: `Harmonic((7, 365.25))`.
+    AICc picks up to 24 pairs of terms for each period. The specification shows them after a colon.
+
+    Parameters
+    ----------
+    periods : float or sequence of float, optional
+        The seasonal periods, which need not be whole, such as (7, 365.25). By default they are the
+        calendar's, as far as the window holds one and a half of each, or else the run's period.
+
+    Examples
+    --------
+    >>> y = 10 * np.sin(np.arange(200) * 2 * np.pi / 12.5) + rf.simulate_hyndman(200)
+    >>> rf.fit(y, rf.Harmonic(12.5)).spec.startswith("Harmonic[12.5: ")
+    True
     """
 
     periods: seasons.Periods = None

@@ -1,5 +1,7 @@
 """Several seasons, taken out by STL one after another."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import partial
 
@@ -18,10 +20,25 @@ LONG_PERIOD, CYCLES_OF_A_LONG_PERIOD = 1000, 5
 
 @dataclass(frozen=True)
 class MSTL(Wrapper):
-    """`model` on the series less its seasons, each of which then repeats its last cycle.
+    """A model of the series less its seasons, each of which then repeats its last cycle.
 
-    `periods` are rounded. None takes the calendar's day, week and year, as far as the window holds
-    more than two of each, or else the run's period. Example: `MSTL(periods=(24, 168))`.
+    Parameters
+    ----------
+    model : model, default AutoETS()
+        The model of the adjusted series.
+    periods : float or sequence of float, optional
+        The seasonal periods, which are rounded. By default they are the calendar's day, week and
+        year, as far as the window holds more than two of each, or else the run's period.
+
+    References
+    ----------
+    Bandara, Hyndman and Bergmeir (2021), MSTL: a seasonal-trend decomposition algorithm for time
+    series with multiple seasonal patterns.
+
+    Examples
+    --------
+    >>> rf.fit(rf.simulate_hyndman(), rf.MSTL(rf.Naive(), periods=(4, 12))).spec
+    'MSTL[4, 12] + Naive'
     """
 
     model: ModelLike = AutoETS()  # noqa: RUF009

@@ -22,7 +22,7 @@ class Wrapper(Family):
     def _inner(self) -> Model:
         return as_model(self.model)
 
-    def parts(self) -> tuple[Model, ...]:
+    def inner_models(self) -> tuple[Model, ...]:
         return (self._inner,)
 
     def check(self, period: int) -> None:

@@ -1,5 +1,7 @@
 """Forecasts made on the Box-Cox scale."""
 
+from __future__ import annotations
+
 import math
 import numbers
 from collections.abc import Callable
@@ -37,7 +39,7 @@ class _Transform(NamedTuple):
     unit: FloatArray
     ceiling: FloatArray
 
-    def rearranged(self, arrange: Callable[[FloatArray], FloatArray]) -> "_Transform":
+    def rearranged(self, arrange: Callable[[FloatArray], FloatArray]) -> _Transform:
         return _Transform(*map(arrange, self))
 
     def forward(self, y: FloatArray) -> FloatArray:
@@ -130,10 +132,27 @@ def _transformed(
 
 @dataclass(frozen=True)
 class BoxCox(Wrapper):
-    """`model` on (y^lam - 1) / lam, or on log y at lam = 0; "auto" chooses lam in each window.
+    """A model on the scale (y^lam - 1) / lam, or log y at lam = 0.
 
-    The median and quantiles are plain back-transforms, and the mean is bias-adjusted: for the log,
-    exp(mu + sigma^2 / 2). Example: `BoxCox(AutoARIMA(), lam=0)`.
+    The median and the quantiles are transformed back as they are. The mean is adjusted for bias:
+    for the logarithm it is exp(mu + sigma^2 / 2).
+
+    Parameters
+    ----------
+    model : model
+        The model of the transformed series.
+    lam : float or {"auto"}, default "auto"
+        The exponent. "auto" chooses it in each window by Guerrero's method.
+
+    References
+    ----------
+    Guerrero (1993), Time-series analysis supported by power transformations. Journal of Forecasting
+    12.
+
+    Examples
+    --------
+    >>> rf.forecast([1, 2, 4, 8], rf.BoxCox(rf.Drift(), lam=0), 1)["median"].round().tolist()
+    [16.0]
     """
 
     lam: float | Literal["auto"] = "auto"

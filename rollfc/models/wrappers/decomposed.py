@@ -1,5 +1,7 @@
 """Forecasts of the seasonally adjusted series, with the season added back."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -19,14 +21,18 @@ from rollfc.models.wrappers.base import Wrapper
 
 
 def _carried_forward(
-    inner: Distribution, parts: Seasons, copies: Copies, periods: Sequence[int], horizon: int
+    inner: Distribution,
+    decomposition: Seasons,
+    copies: Copies,
+    periods: Sequence[int],
+    horizon: int,
 ) -> Distribution:
     """Each season repeats its last cycle, whose errors widen the intervals.
 
     A season averaged over k cycles hides 1 / k of the noise, and brings 1 / k of it back.
     """
     ends, steps, windows = copies.bounds[:, 1:], np.arange(horizon), copies.windows
-    cycles = zip(parts.seasons, periods, strict=True)
+    cycles = zip(decomposition.seasons, periods, strict=True)
     ahead = np.reshape(
         sum(season[ends - period + steps % period] for season, period in cycles), (-1, 1)
     )
@@ -35,7 +41,7 @@ def _carried_forward(
         for period, span in zip(periods, spans(len(periods)), strict=True)
     )
     excess = np.repeat(math.prod((k + 1) / (k - 1) for k in averaged) - 1, horizon)
-    most = np.repeat(2 * copies.sums(parts.remainder**2) / windows.lengths, horizon)
+    most = np.repeat(2 * copies.sums(decomposition.remainder**2) / windows.lengths, horizon)
     wider = Widened(inner, lambda variance: variance + excess * np.minimum(variance, most))
     return Mapped(wider, lambda rows: rows + ahead)
 
@@ -45,12 +51,14 @@ def with_seasons(
 ) -> Fits:
     """`fit` on the adjusted windows, which must hold more than two of each period."""
     copies = Copies(windows)
-    parts = decompose_all(copies, periods)
-    season = sum(parts.seasons)
+    decomposition = decompose_all(copies, periods)
+    season = sum(decomposition.seasons)
     inner = fit(copies.holding(copies.values - season, period=1, periods=()))
 
     def predict(horizon: int, future: FloatArray | None) -> Distribution:
-        return _carried_forward(inner.predict(horizon, future), parts, copies, periods, horizon)
+        return _carried_forward(
+            inner.predict(horizon, future), decomposition, copies, periods, horizon
+        )
 
     def describe() -> Details:
         details = inner.describe()
@@ -82,9 +90,17 @@ def _without_season(windows: Windows, fit: Fitter) -> Fits:
 
 @dataclass(frozen=True)
 class Decomposed(Wrapper):
-    """`model` on the STL-adjusted series, plus the last estimated season: f = f_adjusted + s.
+    """A model of the series less its STL season, with the last cycle of that season added back.
 
-    Example: `Decomposed(AutoETS())` is R's `stlf`.
+    Parameters
+    ----------
+    model : model
+        The model of the adjusted series. With `rf.AutoETS()`, this is R's `stlf`.
+
+    Examples
+    --------
+    >>> rf.fit(rf.simulate_hyndman(), rf.Decomposed(rf.Naive()), period=12).spec
+    'STL + Naive'
     """
 
     def check(self, period: int) -> None:

@@ -1,5 +1,7 @@
 """The weighted average of several models."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -86,11 +88,21 @@ def blended(
 
 @dataclass(frozen=True)
 class Ensemble(Family):
-    """The average of the members' means, and of their quantiles; equally weighted by default.
+    """The average of several models' means, and of their quantiles.
 
-    `how="median"` takes the middle one instead.
-    A member that is also in the backtest is fitted once.
-    Example: `Ensemble([AutoETS(), AutoARIMA(), Theta()])`.
+    Parameters
+    ----------
+    members : list of models
+        The models. One that is also in the backtest is fitted only once.
+    weights : sequence of float, optional
+        A weight for each member. By default they are equal.
+    how : {"mean", "median"}, default "mean"
+        "median" takes the middle forecast in place of the average.
+
+    Examples
+    --------
+    >>> rf.forecast([1, 2, 6], rf.Ensemble([rf.Mean(), rf.Naive()]), 1)["mean"].tolist()
+    [4.5]
     """
 
     members: Sequence[ModelLike]
@@ -114,19 +126,19 @@ class Ensemble(Family):
                 raise InputError("weights must not be negative, and not all zero.")
             object.__setattr__(self, "weights", tuple((weights / weights.sum()).tolist()))
 
-    def parts(self) -> tuple[Model, ...]:
+    def inner_models(self) -> tuple[Model, ...]:
         return tuple(map(as_model, self.members))
 
     def check(self, period: int) -> None:
-        for member in self.parts():
+        for member in self.inner_models():
             member.check(period)
 
     def cost(self, n: float, period: int, engine: Engine) -> float | None:
-        costs = [member.cost(n, period, engine) for member in self.parts()]
+        costs = [member.cost(n, period, engine) for member in self.inner_models()]
         return None if None in costs else 2e-6 + sum(cost or 0.0 for cost in costs)
 
     def fit_many(self, windows: Windows) -> Fits:
-        members = [fit_all(member, windows) for member in self.parts()]
+        members = [fit_all(member, windows) for member in self.inner_models()]
         if self.how == "median":
             return blended(members, "Median", median_blend)
         weights = self.weights or [1 / len(members)] * len(members)

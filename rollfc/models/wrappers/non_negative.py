@@ -1,5 +1,7 @@
 """Forecasts that stop at zero."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 
@@ -45,9 +47,17 @@ def at_least_zero(inner: Fits) -> Fits:
 
 @dataclass(frozen=True)
 class NonNegative(Wrapper):
-    """The distribution of max(forecast, 0): quantiles are clipped, and the mean is that of this.
+    """A model whose forecasts stop at zero: the distribution of max(forecast, 0).
 
-    Example: `NonNegative(AutoARIMA())`.
+    Parameters
+    ----------
+    model : model
+        The model whose quantiles are clipped. The mean is that of the clipped distribution.
+
+    Examples
+    --------
+    >>> rf.forecast([5, 3, 1], rf.NonNegative(rf.Drift()), 1)["median"].tolist()
+    [0.0]
     """
 
     takes_missing = True

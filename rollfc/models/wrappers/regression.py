@@ -1,5 +1,7 @@
 """Regressors for a model that takes none."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import partial
 
@@ -18,10 +20,21 @@ MOST_PAIRS = 6
 
 @dataclass(frozen=True)
 class Regression(Wrapper):
-    """`model` on y less the regressors' linear effect, which the forecast gets back.
+    """A model of the series less the regressors' linear effect, which the forecast gets back.
 
-    The slopes allow for a season and for persistent errors, so that neither is taken for an
-    effect. Example: `rf.backtest(sales, Regression(AutoETS()), exog="price")`.
+    The slopes allow for a season and for persistent errors, so that neither is taken for an effect.
+
+    Parameters
+    ----------
+    model : model
+        The model of what the regressors leave.
+
+    Examples
+    --------
+    >>> price = np.random.default_rng(0).uniform(1, 3, 300)
+    >>> sales = 50 - 8 * price + rf.simulate_hyndman()
+    >>> round(rf.fit(sales, rf.Regression(rf.Naive()), exog=price).params["exog1"])
+    -8
     """
 
     def __post_init__(self) -> None:

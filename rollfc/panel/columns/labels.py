@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.files import cells
-from rollfc.files.cell_table import Table, encode, first_row
+from rollfc.files.cell_table import Table, first_row
 from rollfc.files.options import cure
 
 SINGLE = "series"
@@ -24,6 +24,7 @@ class Labels(NamedTuple):
 
 
 def sorted_labels(codes: NDArray[Any], names: Any) -> Labels:
+    """Return labels whose codes follow the sorted order of their names."""
     ranks, distinct = pd.Index(names).factorize(sort=True)
     return Labels(ranks.astype(np.int32)[codes], distinct)
 
@@ -49,7 +50,7 @@ def _as_names(table: Table, values: pa.Array | pa.ChunkedArray) -> list[str] | l
 
 
 def _one_column(table: Table, name: str) -> Labels:
-    codes, values = encode(table.columns[name])
+    codes, values = table.coded(name, is_last_use=True)
     names = _as_names(table, values)
     if (blank := np.array([value in (None, "") for value in names])).any():
         row = first_row(codes, blank)

@@ -23,7 +23,7 @@ def _pattern(decimal: str) -> str:
     return rf"^-?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?$"
 
 
-def _matches(texts: Any, pattern: str) -> NDArray[np.bool_]:
+def _matches(texts: pa.Array, pattern: str) -> NDArray[np.bool_]:
     return np.asarray(pc.fill_null(pc.match_substring_regex(texts, pattern), False))
 
 
@@ -39,14 +39,14 @@ class _Cells:
 
     def describe(self, flagged: NDArray[np.bool_]) -> tuple[str, int]:
         cell = first_row(self.codes, flagged)
-        at, (column, row) = int(self.codes[cell]), divmod(cell, len(self.table.rows))
+        code, (column, row) = int(self.codes[cell]), divmod(cell, len(self.table.rows))
         return (
-            f"{self.table.place(row, self.names[column])} holds {self.texts[at].as_py()[:80]!r}",
+            f"{self.table.place(row, self.names[column])} holds {self.texts[code].as_py()[:80]!r}",
             row,
         )
 
 
-def _strip_flags(table: Table, texts: Any) -> Any:
+def _strip_flags(table: Table, texts: pa.Array) -> pa.Array:
     texts = pc.if_else(_matches(texts, f"^{FLAGGED_GAP}$"), None, texts)
     flags = pc.struct_field(pc.extract_regex(texts, rf"\d(?P<flag>{FLAG})$"), "flag").drop_null()
     if not len(flags):
@@ -56,18 +56,18 @@ def _strip_flags(table: Table, texts: Any) -> Any:
     return pc.replace_substring_regex(texts, rf"(\d){FLAG}$", r"\1")
 
 
-def _strip_signs(found: _Cells, options: ReadOptions) -> Any:
+def _strip_signs(source: _Cells, options: ReadOptions) -> pa.Array:
     """Digits, marks and a leading minus; null where the value is missing."""
-    texts = pc.utf8_trim_whitespace(found.texts)
+    texts = pc.utf8_trim_whitespace(source.texts)
     spellings = [*MISSING, *(str(value).casefold() for value in names_of(options.na_values))]
     texts = pc.if_else(pc.is_in(pc.utf8_lower(texts), pa.array(spellings)), None, texts)
     if not _matches(texts, r"[^-\d.,]|.-").any():
         return texts
-    texts = _strip_flags(found.table, texts)
+    texts = _strip_flags(source.table, texts)
     signs = pc.struct_field(pc.extract_regex(texts, f"(?P<sign>{CURRENCY}|%)"), "sign")
-    if len(found.names) == 1 and len(units := pc.unique(signs).drop_null().to_pylist()) > 1:
+    if len(source.names) == 1 and len(units := pc.unique(signs).drop_null().to_pylist()) > 1:
         raise InputError(
-            f"Column {found.names[0]!r} mixes {listed(units)}. Convert the values to one unit."
+            f"Column {source.names[0]!r} mixes {listed(units)}. Convert the values to one unit."
         )
     for pattern, replacement in (
         (f"[{SPACES}]*({CURRENCY}|%)[{SPACES}]*", ""),
@@ -81,7 +81,7 @@ def _strip_signs(found: _Cells, options: ReadOptions) -> Any:
     return texts
 
 
-def _decimal_mark(found: _Cells, texts: Any) -> str:
+def _decimal_mark(source: _Cells, texts: pa.Array) -> str:
     as_point = _matches(texts, _pattern("."))
     as_comma = _matches(texts, _pattern(","))
     points = int((as_point & ~as_comma).sum())
@@ -91,33 +91,34 @@ def _decimal_mark(found: _Cells, texts: Any) -> str:
     unclear = _matches(texts, _EITHER_WAY)
     if not unclear.any():
         return "."
-    separator, has_comma = found.table.separator, bool(_matches(texts, ",").any())
+    separator, has_comma = source.table.separator, bool(_matches(texts, ",").any())
     if separator == "," or (separator != ";" and not has_comma):
         if has_comma:
-            found.table.notes.append("commas inside numbers read as thousands separators")
+            source.table.notes.append("commas inside numbers read as thousands separators")
         return "."
     raise InputError(
-        f"{found.describe(unclear)[0]}, where the mark could be decimal or separate thousands. "
+        f"{source.describe(unclear)[0]}, where the mark could be decimal or separate thousands. "
         f"Give {cure('decimal', ',')} or {cure('decimal', '.')}."
     )
 
 
-def _parse_text(found: _Cells, options: ReadOptions) -> Any:
+def _parse_text(source: _Cells, options: ReadOptions) -> Any:
     # Cells repeat, and each rule below is a pass over all of them.
-    coded = pc.dictionary_encode(found.texts, null_encoding="encode").combine_chunks()
-    found.texts, found.codes = pa.chunked_array([coded.dictionary]), coded.indices.to_numpy()
-    texts = _strip_signs(found, options)
-    decimal = options.decimal or _decimal_mark(found, texts)
+    coded = pc.dictionary_encode(source.texts, null_encoding="encode").combine_chunks()
+    source.texts, source.codes = pa.chunked_array([coded.dictionary]), coded.indices.to_numpy()
+    texts = _strip_signs(source, options)
+    decimal = options.decimal or _decimal_mark(source, texts)
     number_or_infinite = f"{_pattern(decimal)}|^-?(?i:inf|infinity)$"
     readable = _matches(texts, number_or_infinite) | np.asarray(texts.is_null())
     if not readable.all():
-        cell, row = found.describe(~readable)
+        cell, row = source.describe(~readable)
         raise InputError(
             f"{cell}, which is not a number with the decimal mark {decimal!r}. Correct it, or "
-            f"declare it missing with {cure('na_values', 'TEXT')}." + found.table.footer_advice(row)
+            f"declare it missing with {cure('na_values', 'TEXT')}."
+            + source.table.footer_advice(row)
         )
     texts = pc.replace_substring_regex(texts, f"[{',' if decimal == '.' else '.'}{GROUPING}]", "")
-    return pc.replace_substring(texts, ",", ".").cast(pa.float64()).take(found.codes)
+    return pc.replace_substring(texts, ",", ".").cast(pa.float64()).take(source.codes)
 
 
 def _read_plain(table: Table, name: str, row: NDArray[np.float64], options: ReadOptions) -> bool:

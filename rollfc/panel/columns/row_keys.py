@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.series_keys import heading_key
-from rollfc.files.cell_table import Table, encode
+from rollfc.files.cell_table import Table
 
 _ID_WORDS = re.compile(
     r"(.*_)?(id|code|key|name|series|item|sku|store|shop|product|region|location|country|symbol|ticker)"
@@ -26,10 +26,10 @@ def has_blanks(table: Table, name: str) -> bool:
 def combinations(table: Table, names: list[str]) -> int:
     """Count the distinct rows of these columns."""
     if len(names) == 1:
-        return len(encode(table.columns[names[0]])[1])
+        return len(table.coded(names[0])[1])
     keys = np.zeros(len(table.rows), dtype=np.int64)
     for name in names:
-        codes, values = encode(table.columns[name])
+        codes, values = table.coded(name)
         keys = np.asarray(pd.factorize(keys * len(values) + codes)[0], np.int64)
     return int(keys.max()) + 1
 

@@ -20,12 +20,12 @@ _LABEL = re.compile(r"(.*_)?(id|\.?model|code|name|location|series|sku)")
 _TIME = re.compile(r"ds|cutoff|(.*_)?date")
 
 
-def _is_text(column: Any) -> bool:
+def _is_text(column: pa.ChunkedArray) -> bool:
     kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
     return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
 
 
-def _labels(column: Any) -> Any:
+def _labels(column: pa.ChunkedArray) -> Any:
     codes, values = encode(column)
     labels = [cells.as_label(value) or None for value in values.to_pylist()]
     return np.array(labels, dtype=object)[codes]

@@ -1,7 +1,7 @@
 """A column of dates: the one reading that fits all of it."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rollfc.common.errors import InputError
 from rollfc.files import cells
-from rollfc.files.cell_table import Table, encode, first_row, is_numeric
+from rollfc.files.cell_table import Table, first_row, is_numeric
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.dates import spellings as date_spellings
 from rollfc.panel.dates.clock_changes import checked_zone, in_zone
@@ -28,6 +28,7 @@ class Times(NamedTuple):
 
 
 def ranked(codes: NDArray[np.int32], values: pd.Index) -> Times:
+    """Return times whose codes follow the order of the distinct values."""
     ranks, distinct = values.factorize(sort=True)
     in_order = np.array_equal(ranks, np.arange(len(values)))
     return Times(codes if in_order else ranks.astype(np.int32)[codes], pd.Index(distinct))
@@ -45,7 +46,7 @@ def _regularity(stamps: Stamps) -> float:
 class _Column:
     """The distinct texts of a column, and messages that point at their rows."""
 
-    def __init__(self, table: Table, name: str, codes: NDArray[np.int32], values: Any) -> None:
+    def __init__(self, table: Table, name: str, codes: NDArray[np.int32], values: pa.Array) -> None:
         self.table, self.name, self.codes = table, name, codes
         self.texts = [cells.as_text(value) for value in values.to_pylist()]
 
@@ -55,13 +56,13 @@ class _Column:
     def refuse(self, flagged: NDArray[np.bool_], problem: str) -> InputError:
         row = first_row(self.codes, flagged)
         text = self.texts[self.codes[row]]
-        found = (
+        fault = (
             "has no date. Fill it in or remove the row."
             if cells.is_missing(text)
             else f"holds {text[:80]!r}, {problem}"
         )
         return InputError(
-            f"{self.table.place(row, self.name)} {found}{self.table.footer_advice(row)}"
+            f"{self.table.place(row, self.name)} {fault}{self.table.footer_advice(row)}"
         )
 
     def choose(self, readings: dict[str, Stamps], dayfirst: bool | None) -> Stamps:
@@ -188,7 +189,7 @@ def _from_text(column: _Column, options: ReadOptions) -> pd.Index:
     return (wall - pd.to_timedelta(offsets, unit="s")).as_unit("us").tz_localize("UTC")
 
 
-def _iso(values: Any) -> pd.Index | None:
+def _iso(values: pa.Array) -> pd.Index | None:
     """The quick way, for plain ISO dates and times."""
     if values.null_count:
         return None
@@ -215,6 +216,7 @@ def _in_timezone(
 
 
 def parse_headings(table: Table, headings: list[str], options: ReadOptions) -> Times:
+    """Read the headings of columns as dates."""
     first = list(table.columns).index(headings[0]) + 1
     columns = {"header": pa.chunked_array([headings])}
     header = Table(columns, range(first, first + len(headings)), notes=table.notes)
@@ -239,7 +241,8 @@ def at_local_midnights(times: Times, table: Table) -> Times:
 def parse_times(
     table: Table, name: str, options: ReadOptions, series: NDArray[np.int32] | None = None
 ) -> Times:
-    codes, values = encode(table.columns[name])
+    """Read a column as dates or counted times. Each row's `series` helps to settle doubts."""
+    codes, values = table.coded(name, is_last_use=True)
     if pa.types.is_duration(values.type):
         raise InputError(f"Column {name!r} holds durations, not dates. Add a start date to them.")
     if pa.types.is_date(values.type):

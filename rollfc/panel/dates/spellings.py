@@ -28,7 +28,7 @@ _MONTHS_IN = {"q": 3, "k": 3, "t": 3, "m": 1, "h": 6, "s": 6}
 _WEEK_LETTERS = ["w", "u", "v"]
 
 
-def _numbers(texts: Any) -> Numbers:
+def _numbers(texts: pd.Series) -> Numbers:
     return np.asarray(pd.to_numeric(texts, errors="coerce"), dtype=np.float64)
 
 
@@ -47,7 +47,8 @@ def _full_years(years: Numbers) -> Numbers:
     return np.where(years < 100, years + century - 100 * (years > last), years)
 
 
-def civil(year: Numbers, month: Any = 1.0, day: Any = 1.0) -> Stamps:
+def civil(year: Numbers, month: Numbers | float = 1.0, day: Numbers | float = 1.0) -> Stamps:
+    """Return the dates of these years, months and days, or NaT where there is no such date."""
     valid = (year >= 1) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
     months = (
         np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("datetime64[M]")
@@ -58,7 +59,8 @@ def civil(year: Numbers, month: Any = 1.0, day: Any = 1.0) -> Stamps:
     )
 
 
-def iso_weeks(year: Numbers, week: Numbers, day: Any = 1.0) -> Stamps:
+def iso_weeks(year: Numbers, week: Numbers, day: Numbers | float = 1.0) -> Stamps:
+    """Return the dates of these ISO years, weeks and days of the week."""
     fourth = civil(year, 1.0, 4.0)  # The fourth of January is always in week 1.
     weekday = (fourth.astype("datetime64[D]").astype(np.int64) + 3) % 7
     monday = np.where((week >= 1) & (week <= 53), 7 * (week - 1) - weekday, np.nan)
@@ -96,7 +98,7 @@ def from_numbers(values: Numbers) -> Iterator[tuple[str, Stamps]]:
             yield "Unix times", _after(np.array(0, "datetime64[us]"), values / per_second)
 
 
-def _named_periods(dates: Any) -> Stamps:
+def _named_periods(dates: pd.Series) -> Stamps:
     """2011 Q1, Q1 2011, 2011M01, 2011-H2 and the ISO week 2011-W05, also with Nordic letters."""
     swapped = dates.str.replace(
         r"^([qktmwh])(\d\d??)[-/ ']*(\d{4}|(?<=[-/ '])\d\d)$", r"\3\1\2", regex=True
@@ -108,7 +110,7 @@ def _named_periods(dates: Any) -> Stamps:
     return np.where(parts[1].isin(_WEEK_LETTERS), by_week, by_month)
 
 
-def _field_orders(dates: Any) -> Iterator[tuple[str, Stamps]]:
+def _field_orders(dates: pd.Series) -> Iterator[tuple[str, Stamps]]:
     """Two or three fields, in each order that the lengths and month names allow."""
     field = r"(\d+|[^\W\d_]+)(?!\d)"
     dates = dates.str.replace(r"^(\d{4})m(\d\d)d", r"\1-\2-", regex=True)
@@ -117,10 +119,10 @@ def _field_orders(dates: Any) -> Iterator[tuple[str, Stamps]]:
     months = [np.fmin(numbers[j], _numbers(parts[j].map(MONTHS))) for j in range(3)]
     lengths = [_numbers(parts[j].fillna("").map(len)) for j in range(3)]
     for order in ("dmy", "mdy", "ymd", "my", "ym"):
-        at = order.index("y")
+        year_place = order.index("y")
         digits = (1, 2, 4) if order == "ym" else (2, 4)  # 3-01 is January of the third year.
-        fits = np.isin(lengths[at], digits) & ((lengths[2] > 0) == (len(order) == 3))
-        year = _full_years(np.where(fits, numbers[at], np.nan))
+        fits = np.isin(lengths[year_place], digits) & ((lengths[2] > 0) == (len(order) == 3))
+        year = _full_years(np.where(fits, numbers[year_place], np.nan))
         day = numbers[order.index("d")] if "d" in order else 1.0
         yield order, civil(year, months[order.index("m")], day)
     if np.mean(numbers[1] > 12) > 0.25:
@@ -150,7 +152,8 @@ def _offset(zone: str) -> int:
     return (-1 if zone[0] == "-" else 1) * (3600 * int(digits[:2]) + 60 * int(digits[2:]))
 
 
-def from_texts(dates: Any, seconds: Numbers) -> Iterator[tuple[str, Stamps]]:
+def from_texts(dates: pd.Series, seconds: Numbers) -> Iterator[tuple[str, Stamps]]:
+    """Yield each way to read the dates, by its name, with the `seconds` of the day added."""
     codes, distinct = pd.factorize(dates)
     days = pd.Series(distinct, dtype=object)
     for name, stamps in (*_field_orders(days), ("periods", _named_periods(days))):

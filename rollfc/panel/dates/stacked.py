@@ -35,9 +35,9 @@ def _others(texts: list[str], where: str, table: Table, options: ReadOptions) ->
     wanted = None if options.freq in (None, "rows") else named_calendar(str(options.freq))
     chosen = next((kind for kind in counts if named_calendar(kind) == wanted), None)
     if chosen is None:
-        found = ", ".join(f"{count:,} {named_calendar(k).name}" for k, count in counts.items())
+        described = ", ".join(f"{count:,} {named_calendar(k).name}" for k, count in counts.items())
         raise InputError(
-            f"{where} holds periods of several frequencies: {found}. Choose one with "
+            f"{where} holds periods of several frequencies: {described}. Choose one with "
             f"{' or '.join(cure('freq', kind) for kind in reversed(counts))}."
         )
     left_out = counted(sum(counts.values()) - counts[chosen], "period")
@@ -46,10 +46,13 @@ def _others(texts: list[str], where: str, table: Table, options: ReadOptions) ->
 
 
 def pick_frequency(table: Table, options: ReadOptions) -> Table:
+    """Keep one frequency of a table that stacks several, such as months and years."""
     names = list(table.columns)
     if (others := _others(names, "The header", table, options)) is not None:
         kept = {
-            name: table.columns[name] for name, own in zip(names, others, strict=True) if not own
+            name: table.columns[name]
+            for name, is_other in zip(names, others, strict=True)
+            if not is_other
         }
         return replace(table, columns=kept)
     for name in (

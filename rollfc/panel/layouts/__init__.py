@@ -24,4 +24,5 @@ LAYOUTS: tuple[Layout, ...] = (
 
 
 def arrange(table: Table, options: ReadOptions) -> Arrangement:
-    return next(found for layout in LAYOUTS if (found := layout(table, options)))
+    """Return the table's observations, by the first layout that fits it."""
+    return next(arrangement for layout in LAYOUTS if (arrangement := layout(table, options)))

@@ -26,7 +26,7 @@ _SUMMARY = re.compile(
 class Arrangement(NamedTuple):
     """`words` say what was understood. `describing` columns hold one value for each series."""
 
-    found: Observations
+    observed: Observations
     words: str
     ids: list[str]
     time: str | None
@@ -35,16 +35,18 @@ class Arrangement(NamedTuple):
 
 
 def is_summary(name: str) -> bool:
+    """Return whether a heading names a total or an average of other columns."""
     return _SUMMARY.fullmatch(heading_key(name).rstrip(".:")) is not None
 
 
 def names_columns(options: ReadOptions) -> bool:
     """Whether the options rule out a layout with time across the table."""
-    given = (options.time_col, options.target_col, options.exog, options.past_exog)
-    return options.layout == "long" or any(map(names_of, given))
+    roles = (options.time_col, options.target_col, options.exog, options.past_exog)
+    return options.layout == "long" or any(map(names_of, roles))
 
 
-def given_ids(table: Table, options: ReadOptions) -> list[str]:
+def requested_ids(table: Table, options: ReadOptions) -> list[str]:
+    """Return the columns that `id_col` names."""
     return [table.require(name, "id_col") for name in names_of(options.id_col or ())]
 
 
@@ -57,28 +59,32 @@ def observations(
     return Observations(series, times, values, rows, table.row_in_words)
 
 
-def without_padding(found: Observations, table: Table) -> Observations:
+def without_padding(observed: Observations, table: Table) -> Observations:
     """In a grid, the empty cells before a series starts and after it ends are no values."""
-    filled = ~np.isnan(found.values)
+    filled = ~np.isnan(observed.values)
     if filled.all():
-        return found
-    codes, times, count = found.series.codes, found.times.codes, len(found.series.distinct)
-    first = np.full(count, len(found.times.distinct), dtype=np.int32)
+        return observed
+    codes, times, count = observed.series.codes, observed.times.codes, len(observed.series.distinct)
+    first = np.full(count, len(observed.times.distinct), dtype=np.int32)
     last = np.full(count, -1, dtype=np.int32)
     pieces = [slice(start, start + _PIECE) for start in range(0, filled.size, _PIECE)]
-    for own in pieces:
-        np.minimum.at(first, codes[own][filled[own]], times[own][filled[own]])
-        np.maximum.at(last, codes[own][filled[own]], times[own][filled[own]])
-    first[last < 0], last[last < 0] = 0, len(found.times.distinct)
+    for piece in pieces:
+        np.minimum.at(first, codes[piece][filled[piece]], times[piece][filled[piece]])
+        np.maximum.at(last, codes[piece][filled[piece]], times[piece][filled[piece]])
+    first[last < 0], last[last < 0] = 0, len(observed.times.distinct)
     alive = np.concatenate(
-        [(times[own] >= first[codes[own]]) & (times[own] <= last[codes[own]]) for own in pieces]
+        [
+            (times[piece] >= first[codes[piece]]) & (times[piece] <= last[codes[piece]])
+            for piece in pieces
+        ]
     )
     if padding := int(np.count_nonzero(~alive)):
         table.notes.append(f"{counted(padding, 'empty cell')} outside the series' spans left out")
-    return found.take(alive)
+    return observed.take(alive)
 
 
 def refuse_total_row(table: Table, ids: list[str]) -> None:
+    """Refuse a last row that is a total of the series above it."""
     last = len(table.rows) - 1
     for name in ids if table.from_file and last > 1 else ():
         label = cells.as_text(table.columns[name][last].as_py())

@@ -40,6 +40,7 @@ def _warn_of_a_sum(table: Table, values: NDArray[np.float64]) -> None:
 
 
 def in_columns(table: Table, options: ReadOptions) -> Arrangement:
+    """Read a long table, or a wide one with a series in each column."""
     ids, time, names = find_roles(table, options)
     series = parse_labels(table, ids)
     times = _times(table, time, series.codes, options)
@@ -49,18 +50,18 @@ def in_columns(table: Table, options: ReadOptions) -> Arrangement:
         _warn_of_a_sum(table, values[0])
     width, height = values.shape
     if width == 1:
-        found = observations(table, series, times, values[0])
+        observed = observations(table, series, times, values[0])
     else:
         series = sorted_labels(np.repeat(np.arange(width), height), names)
         times = times._replace(codes=np.tile(times.codes, width))
         rows = np.tile(np.arange(height, dtype=np.int32), width)
-        found = without_padding(observations(table, series, times, values.ravel(), rows), table)
+        observed = without_padding(observations(table, series, times, values.ravel(), rows), table)
     words = (
         f"series in {listed(ids)}, " * bool(ids)
         + (f"dates in {time!r}, " if time else "no dates, ")
         + f"{'values in' if width == 1 else 'a series in each of'} {listed(names)}"
     )
-    return Arrangement(found, words, ids, time, names)
+    return Arrangement(observed, words, ids, time, names)
 
 
 def sdmx(table: Table, options: ReadOptions) -> Arrangement | None:

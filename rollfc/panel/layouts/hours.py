@@ -98,5 +98,7 @@ def hours_across(table: Table, options: ReadOptions) -> Arrangement | None:
     words = f"dates in {date!r} and the header, {listed(seconds, 3)} joined into one series"
     if long.ids:
         words = f"series in {listed(long.ids)}, {words}"
-    observations = replace(long.found, sources=rows[long.found.sources], place=table.row_in_words)
+    observations = replace(
+        long.observed, sources=rows[long.observed.sources], place=table.row_in_words
+    )
     return Arrangement(observations, words, long.ids, date, list(seconds))

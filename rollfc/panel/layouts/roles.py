@@ -10,13 +10,13 @@ from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed
 from rollfc.common.series_keys import heading_key
 from rollfc.files import cells
-from rollfc.files.cell_table import Kind, Table, encode
+from rollfc.files.cell_table import Kind, Table
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.columns.row_keys import combinations
 from rollfc.panel.dates import spellings as date_spellings
 from rollfc.panel.dates.joining import MOST_COLUMNS
 from rollfc.panel.dates.parsing import in_format
-from rollfc.panel.layouts.arrangement import given_ids
+from rollfc.panel.layouts.arrangement import requested_ids
 from rollfc.panel.layouts.id_columns import find_ids
 
 _VALUE_WORDS = ("value", "values", "target", "obs_value")
@@ -37,7 +37,7 @@ class Roles(NamedTuple):
 
 def _counts_time(table: Table, name: str) -> bool:
     """Whether a column of numbers is mostly evenly spaced, or spells dates."""
-    distinct = encode(table.columns[name])[1][:500].to_pylist()
+    distinct = table.coded(name)[1][:500].to_pylist()
     texts = [cells.undecorated(cells.as_text(value)) for value in distinct]
     values = np.sort(np.asarray(pd.to_numeric(pd.Series(texts), errors="coerce"), dtype=float))
     if values.size < 3 or np.isnan(values).any():
@@ -141,8 +141,8 @@ def _find_values(table: Table, kinds: dict[str, Kind], long: bool, layout: str |
         numeric.pop(0)
     if layout != "wide":
         for word in ("y", *_VALUE_WORDS):
-            if (found := table.find(word)) in (kinds if word == "y" else numeric):
-                return [str(found)]
+            if (heading := table.find(word)) in (kinds if word == "y" else numeric):
+                return [str(heading)]
     if not numeric:
         if not kinds:
             raise InputError(
@@ -161,7 +161,8 @@ def _find_values(table: Table, kinds: dict[str, Kind], long: bool, layout: str |
 
 
 def find_roles(table: Table, options: ReadOptions) -> Roles:
-    ids = given_ids(table, options)
+    """Find the columns that hold the series' names, the dates and the values."""
+    ids = requested_ids(table, options)
     regressors = [
         table.require(name, option)
         for option in ("exog", "past_exog")

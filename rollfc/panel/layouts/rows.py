@@ -18,11 +18,11 @@ from rollfc.panel.dates.parsing import Times, parse_headings
 from rollfc.panel.dates.parts import tells_time_of_year_or_day
 from rollfc.panel.layouts.arrangement import (
     Arrangement,
-    given_ids,
     is_summary,
     names_columns,
     observations,
     refuse_total_row,
+    requested_ids,
     without_padding,
 )
 
@@ -42,7 +42,7 @@ def _gather(
     # Laid out by series and date at once, as sorting the cells later would take their size again.
     rows = np.argsort(series.codes, kind="stable").astype(np.int32)
     values = parse_numbers(table, names, options).T[rows].ravel()
-    found = observations(
+    observed = observations(
         table,
         series._replace(codes=series.codes[rows].repeat(len(names))),
         times._replace(codes=np.tile(times.codes, height)),
@@ -52,11 +52,12 @@ def _gather(
     used = {*ids, *names}
     describing = [name for name in table.columns if name not in used and table.kind(name) == "text"]
     words = f"a series in each row, named by {listed(ids) or 'its number'}"
-    return Arrangement(without_padding(found, table), words, ids, None, names, tuple(describing))
+    return Arrangement(without_padding(observed, table), words, ids, None, names, tuple(describing))
 
 
 def dates_across(table: Table, options: ReadOptions) -> Arrangement | None:
-    ids = given_ids(table, options)
+    """Read a table with a series in each row and dates as headings, or return None."""
+    ids = requested_ids(table, options)
     names = [name for name in table.columns if name not in ids]
     dated = [name for name in names if cells.kind(name) != "text" or cells.is_period(name)]
     if names_columns(options) or not cells.are_dates(dated):
@@ -78,8 +79,8 @@ def dates_across(table: Table, options: ReadOptions) -> Arrangement | None:
             "The dates run across the header, but no column names the series. Add one, or number "
             f"them with {cure('layout', 'rows')}."
         )
-    found = _gather(table, ids, dated, parse_headings(table, dated, options), options)
-    return found._replace(words=f"{found.words}, dates across the header")
+    observed = _gather(table, ids, dated, parse_headings(table, dated, options), options)
+    return observed._replace(words=f"{observed.words}, dates across the header")
 
 
 def _numbered_run(names: list[str]) -> list[str]:
@@ -113,7 +114,7 @@ def _runs_along_rows(
     own_heading = prefix == "v" and labels[:1] == ["V1"] and table.kind("V1") == "text"
     if len(steps) < 4 or (not own_heading and any(_tells_time(table, name) for name in labels)):
         return False
-    ids = given_ids(table, options)
+    ids = requested_ids(table, options)
     naming = ids or [name for name in labels if table.kind(name) == "text"]
     if not ids and re.fullmatch(_STEP, prefix):
         naming = labels
@@ -131,7 +132,7 @@ def steps_across(table: Table, options: ReadOptions) -> Arrangement | None:
     """As in the files of M4 and M5."""
     if names_columns(options) or options.layout == "wide":
         return None
-    ids, names = given_ids(table, options), list(table.columns)
+    ids, names = requested_ids(table, options), list(table.columns)
     taken = {*ids, *(table.find(name) for name in names_of(options.static))}
     steps = _numbered_run(names)
     while steps and (steps[0] in taken or table.kind(steps[0]) in ("text", "date")):
@@ -148,5 +149,7 @@ def steps_across(table: Table, options: ReadOptions) -> Arrangement | None:
         ids = telling_apart(table, [name for name in labels if not has_blanks(table, name)])
         ids = ids or labels[:1]
     times = Times(np.arange(len(steps), dtype=np.int32), pd.Index(np.arange(len(steps))))
-    found = _gather(table, ids, steps, times, options)
-    return found._replace(words=f"{found.words}, no dates, values in {steps[0]!r} to {steps[-1]!r}")
+    observed = _gather(table, ids, steps, times, options)
+    return observed._replace(
+        words=f"{observed.words}, no dates, values in {steps[0]!r} to {steps[-1]!r}"
+    )

@@ -18,10 +18,10 @@ from rollfc.panel.dates.parts import heading_says
 from rollfc.panel.dates.spellings import civil
 from rollfc.panel.layouts.arrangement import (
     Arrangement,
-    given_ids,
     is_summary,
     names_columns,
     observations,
+    requested_ids,
     without_padding,
 )
 
@@ -38,7 +38,7 @@ def _gather(
     options: ReadOptions,
 ) -> Arrangement:
     """`years` and `months` broadcast to a row for each of `names`. Month 0 is left out."""
-    ids, columns = given_ids(table, options), list(table.columns)
+    ids, columns = requested_ids(table, options), list(table.columns)
     if options.id_col is None:
         labels = [name for name in columns[: columns.index(names[0])] if name != time]
         # Text after the values is mostly a remark, unless the rows need it to be told apart.
@@ -46,15 +46,15 @@ def _gather(
             labels = [name for name in columns if name != time and name not in names]
         ids = telling_apart(table, [name for name in labels if table.kind(name) == "text"])
     series, values = parse_labels(table, ids), parse_numbers(table, names, options)
-    stamps = civil(*(own.ravel().astype(float) for own in np.broadcast_arrays(years, months)))
+    stamps = civil(*(part.ravel().astype(float) for part in np.broadcast_arrays(years, months)))
     dated = np.flatnonzero(~np.isnat(stamps))
     rows = dated % len(table.rows)
     times = ranked(np.arange(dated.size, dtype=np.int32), pd.DatetimeIndex(stamps[dated]))
     series = series._replace(codes=series.codes[rows])
-    found = observations(table, series, times, values.ravel()[dated], rows)
+    observed = observations(table, series, times, values.ravel()[dated], rows)
     words = f"series in {listed(ids)}, " * bool(ids)
     words += f"dates in {time!r} and the header, {listed(names, 3)} joined into one series"
-    return Arrangement(without_padding(found, table), words, ids, time, names)
+    return Arrangement(without_padding(observed, table), words, ids, time, names)
 
 
 def _into_next_year(months: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -124,12 +124,13 @@ def _months_in(table: Table, name: str) -> NDArray[np.int64] | None:
 
 
 def months_down(table: Table, options: ReadOptions) -> Arrangement | None:
+    """Read a table with months in its rows and years as headings, or return None."""
     columns = list(table.columns)
     names = [name for name in columns if cells.is_period(name)]
     if len(names) < 2 or names_columns(options) or options.layout:
         return None
-    found = ((name, _months_in(table, name)) for name in columns if not cells.is_period(name))
-    time, months = next((pair for pair in found if pair[1] is not None), ("", None))
+    candidates = ((name, _months_in(table, name)) for name in columns if not cells.is_period(name))
+    time, months = next((pair for pair in candidates if pair[1] is not None), ("", None))
     if months is None:
         return None
     times = parse_headings(table, names, options)

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from rollfc.common.errors import InputError
 from rollfc.kernels.row_hashes import has_suspect_rows, mix_in
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.scoring.forecast_table import TIME_NAMES, key_columns, numbers
 from rollfc.scoring.groups import Groups, describe_row, group_rows
 
@@ -60,25 +60,25 @@ def _frozen(values: Any) -> Any:
     return view
 
 
-def _differing(y: FloatArray, groups: Groups) -> tuple[Any, IntArray]:
+def _differing(y: FloatArray, groups: Groups) -> tuple[BoolArray, IntArray]:
     """Marks the rows whose outcome is not that of another row of their group, and gives that."""
     known, others = np.flatnonzero(~np.isnan(y)), groups.examples.copy()
     others[groups.codes[known[::-1]]] = known[::-1]
-    theirs = y[others[groups.codes]]
-    return np.abs(y - theirs) > SAME_OUTCOME * np.abs(theirs), others[groups.codes]
+    other_outcomes = y[others[groups.codes]]
+    return np.abs(y - other_outcomes) > SAME_OUTCOME * np.abs(other_outcomes), others[groups.codes]
 
 
-def _identify_forecasts(keys: list[str], y: FloatArray, own: Groups) -> bool:
+def _identify_forecasts(keys: list[str], y: FloatArray, by_model_and_keys: Groups) -> bool:
     """A table may have no such columns: then most of a model's rows with equal keys differ in y."""
     if {"ds", *TIME_NAMES["ds"]} & set(keys):
         return True
-    varied = np.unique(own.codes[_differing(y, own)[0]]).size
-    return bool(keys) and varied < own.size / 2 and np.unique(y).size > 1
+    varied = np.unique(by_model_and_keys.codes[_differing(y, by_model_and_keys)[0]]).size
+    return bool(keys) and varied < by_model_and_keys.size / 2 and np.unique(y).size > 1
 
 
-def _refuse_repeats(frame: pd.DataFrame, keys: list[str], own: Groups) -> None:
-    row = int(pd.Series(own.codes).duplicated().argmax())
-    first = int((own.codes == own.codes[row]).argmax())
+def _refuse_repeats(frame: pd.DataFrame, keys: list[str], by_model_and_keys: Groups) -> None:
+    row = int(pd.Series(by_model_and_keys.codes).duplicated().argmax())
+    first = int((by_model_and_keys.codes == by_model_and_keys.codes[row]).argmax())
     raise InputError(
         f"Duplicate forecast in rows {frame.index[first]} and {frame.index[row]}: "
         f"{describe_row(frame, keys, row)}. Remove one; or add the column that tells them apart, "
@@ -98,17 +98,18 @@ def check_forecasts(frame: pd.DataFrame, model: str = "") -> None:
     if len(frame) >= HASHED_FROM and _is_surely_sound(frame, keys, y):
         return
     frame = frame if "model" in frame else frame.assign(model=model)
-    own = group_rows(frame, ["model", *keys])
-    if own.size < len(frame):
-        if _identify_forecasts(keys, y, own):
-            _refuse_repeats(frame, ["model", *keys], own)
+    by_model_and_keys = group_rows(frame, ["model", *keys])
+    if by_model_and_keys.size < len(frame):
+        if _identify_forecasts(keys, y, by_model_and_keys):
+            _refuse_repeats(frame, ["model", *keys], by_model_and_keys)
         return
     differs, others = _differing(y, group_rows(frame, keys))
     if differs.any():
         row = int(differs.argmax())
         first, second = (
-            f"{y[at]:.10g} for {str(frame['model'].iloc[at])!r} in row {frame.index[at]}"
-            for at in (int(others[row]), row)
+            f"{y[position]:.10g} for {str(frame['model'].iloc[position])!r} "
+            f"in row {frame.index[position]}"
+            for position in (int(others[row]), row)
         )
         raise InputError(
             "The models have different outcomes for one forecast, "

@@ -115,9 +115,11 @@ def _level(parts: dict[str, str], percent: float | None) -> float | None:
 
 
 def meaning(name: str, percent: float | None) -> Meaning | None:
-    """`percent` is that of intervals whose name does not tell it."""
+    """Return what a column of this name holds. `percent` serves intervals whose name has none."""
     for form in FORMS:
-        match = next(filter(None, (re.fullmatch(own, name) for own in form.forecasts)), None)
+        match = next(
+            filter(None, (re.fullmatch(pattern, name) for pattern in form.forecasts)), None
+        )
         if match is None:
             continue
         parts = match.groupdict()

@@ -1,7 +1,5 @@
 """The long tables of scoringutils and the forecast hubs: a row for each quantile or sample."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -11,7 +9,7 @@ from rollfc.scoring.forecast_table import Forecasts, key_columns, numbers, tidy_
 from rollfc.scoring.groups import as_frame, describe_row, group_rows
 
 
-def _spread(frame: pd.DataFrame, across: str) -> tuple[pd.DataFrame, FloatArray, Any]:
+def _spread(frame: pd.DataFrame, across: str) -> tuple[pd.DataFrame, FloatArray, pd.Series]:
     """One row for each forecast, a matrix of its predictions, and the values of `across`."""
     keys = [name for name in key_columns(frame) if name != across]
     rows, columns = group_rows(frame, keys), group_rows(frame, [across])
@@ -51,6 +49,7 @@ def _by_output_type(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def from_long(frame: pd.DataFrame) -> Forecasts:
+    """Turn a table with a row for each quantile or sample into one with a row for each forecast."""
     if lacking := int(frame["predicted"].isna().sum()):
         warn(f"Left out {counted(lacking, 'row')} without a prediction.")
         frame = as_frame(frame[frame["predicted"].notna()])
@@ -63,8 +62,10 @@ def from_long(frame: pd.DataFrame) -> Forecasts:
                 "Each quantile level must lie strictly between 0 and 1. Remove the rows of point "
                 "forecasts."
             )
-        single, matrix, found = _spread(frame.assign(quantile_level=levels), "quantile_level")
-        quantiles = pd.DataFrame(matrix, columns=[f"q{level}" for level in found.tolist()])
+        single, matrix, column_levels = _spread(
+            frame.assign(quantile_level=levels), "quantile_level"
+        )
+        quantiles = pd.DataFrame(matrix, columns=[f"q{level}" for level in column_levels.tolist()])
         return Forecasts(pd.concat([single, quantiles], axis=1))
     if "sample_id" in frame:
         single, matrix, _ = _spread(frame, "sample_id")

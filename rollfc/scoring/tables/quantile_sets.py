@@ -10,6 +10,7 @@ from rollfc.scoring.groups import describe_row, group_rows
 
 
 def count_crossed(frame: pd.DataFrame, quantiles: dict[float, FloatArray]) -> None:
+    """Warn of the forecasts whose quantiles do not rise with their levels."""
     highest, *others = quantiles.values()
     crossed = np.zeros(len(frame), dtype=bool)
     for values in others:
@@ -30,19 +31,21 @@ def on_shared_levels(
     A model without any quantiles is no rival.
     """
     columns = dict(quantiles)
-    some = np.asarray(~np.isnan(list(quantiles.values())).all(axis=0))
+    has_quantiles = np.asarray(~np.isnan(list(quantiles.values())).all(axis=0))
     if "median" in frame:
-        median = np.where(some, numbers(frame, "median"), np.nan)
+        median = np.where(has_quantiles, numbers(frame, "median"), np.nan)
         columns[0.5] = np.where(
             np.isnan(columns.get(0.5, median)), median, columns.get(0.5, median)
         )
     levels, matrix = list(columns), np.column_stack(list(columns.values()))
-    lacking = np.isnan(matrix) & some[:, None]
+    lacking = np.isnan(matrix) & has_quantiles[:, None]
     if not lacking.any():
         return levels, matrix
     units = group_rows(frame, [name for name in key_columns(frame) if name != "model"]).codes
-    unshared = np.column_stack([np.bincount(units, own) > 0 for own in lacking.T])[units]
-    cut = (unshared & ~lacking).any(axis=1) & some
+    unshared = np.column_stack(
+        [np.bincount(units, level_is_lacking) > 0 for level_is_lacking in lacking.T]
+    )[units]
+    cut = (unshared & ~lacking).any(axis=1) & has_quantiles
     none = cut & unshared.all(axis=1)
     kept = sorted(np.array(levels)[~unshared[cut & ~none].all(axis=0)].tolist())
     differ = "The models give different sets of quantiles"

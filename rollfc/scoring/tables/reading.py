@@ -33,19 +33,21 @@ class Understood(NamedTuple):
     words: str
 
 
-def _renamed(frame: pd.DataFrame, naming: Naming, said: list[str]) -> pd.DataFrame:
-    given = {"y": naming.target_col, "ds": naming.time_col, "cutoff": naming.cutoff_col}
-    given["model"] = naming.model_col
-    named = [*filter(None, given.values()), *naming.id_col]
+def _renamed(frame: pd.DataFrame, naming: Naming, notes: list[str]) -> pd.DataFrame:
+    columns = {"y": naming.target_col, "ds": naming.time_col, "cutoff": naming.cutoff_col}
+    columns["model"] = naming.model_col
+    named = [*filter(None, columns.values()), *naming.id_col]
     require_columns(frame, named, "An option")
-    given["y"] = given["y"] or outcome_column(frame)
+    columns["y"] = columns["y"] or outcome_column(frame)
     aliases = ALIASES | {"model": (*ALIASES["model"], *(form.model_column or "" for form in FORMS))}
     for name in ("model", "quantile_level", "sample_id"):
-        if not given.get(name) and name not in frame:
-            given[name] = next((own for own in aliases[name] if own and own in frame), None)
-    if given["y"]:
-        said.append(f"outcomes in {given['y']!r}")
-    moved = {own: name for name, own in given.items() if own and own != name}
+        if not columns.get(name) and name not in frame:
+            columns[name] = next(
+                (alias for alias in aliases[name] if alias and alias in frame), None
+            )
+    if columns["y"]:
+        notes.append(f"outcomes in {columns['y']!r}")
+    moved = {heading: name for name, heading in columns.items() if heading and heading != name}
     aside = {name: f"{name} (original)" for name in moved.values() if name not in moved}
     frame = frame.rename(columns=aside | moved) if moved else frame
     if naming.id_col and naming.id_col != ("unique_id",):
@@ -85,39 +87,43 @@ def _names_no_model(models: pd.Series) -> bool:
     return bool(models.iloc[0] == LONE_MODEL and (models == LONE_MODEL).all())
 
 
-def understand(table: Any, naming: Naming) -> Understood:
+def understand(table: object, naming: Naming) -> Understood:
     """Find a table's outcomes, models and keys, and say in words what was found."""
-    said: list[str] = []
-    frame = with_dates(_renamed(unpacked(table), naming, said), said)
+    notes: list[str] = []
+    frame = with_dates(_renamed(unpacked(table), naming, notes), notes)
     roles = find_roles(frame, naming)
     if naming.models:
         roles = _only_named_models(roles, naming, frame)
     alone = len(roles.models) == 1
     names = [_name_of(model, sources, alone) for model, sources in roles.models.items()]
-    forecasts = {own for sources in roles.models.values() for own in sources.values()}
-    levels = sorted({own for sources in roles.models.values() for own in sources if own[0] == "q"})
+    forecasts = {column for sources in roles.models.values() for column in sources.values()}
+    levels = sorted(
+        {column for sources in roles.models.values() for column in sources if column[0] == "q"}
+    )
     frame = frame.drop(columns=roles.unused) if roles.unused else frame
     if "model" not in frame or _names_no_model(frame["model"]):
         keys = frame.drop(columns=[*forecasts, "model"], errors="ignore")
         if column := column_of_models(keys, naming):
             frame = frame.drop(columns="model", errors="ignore").rename(columns={column: "model"})
-            said.append(f"models in {column!r}")
-    frame = frame.assign(**cutoffs_of_folds(frame.drop(columns=list(forecasts)), said))
+            notes.append(f"models in {column!r}")
+    frame = frame.assign(**cutoffs_of_folds(frame.drop(columns=list(forecasts)), notes))
     unit = [n for n in key_columns(frame) if n not in forecasts and n != "model"]
     parts = [
         *(f"the columns of {tool}" for tool in roles.tools),
-        *said,
+        *notes,
         "models named in a column" if "model" in frame and alone else f"models {listed(names, 12)}",
-        f"quantiles {listed(levels, 12)}" * bool(levels),
+        f"quantiles {listed(levels, 12)}" if levels else "",
         f"a forecast is told by {listed(unit, 12) or 'its row'}",
-        f"not used: {listed(roles.unused, 12)}" * bool(roles.unused),
+        f"not used: {listed(roles.unused, 12)}" if roles.unused else "",
     ]
     return Understood(frame, roles, "; ".join(filter(None, parts)))
 
 
-def _keys(found: Understood) -> pd.DataFrame:
-    forecasts = {own for sources in found.roles.models.values() for own in sources.values()}
-    return found.frame[[name for name in found.frame.columns if name not in forecasts]]
+def _keys(understood: Understood) -> pd.DataFrame:
+    forecasts = {
+        column for sources in understood.roles.models.values() for column in sources.values()
+    }
+    return understood.frame[[name for name in understood.frame.columns if name not in forecasts]]
 
 
 def _with_steps(frame: pd.DataFrame) -> pd.DataFrame:
@@ -125,13 +131,13 @@ def _with_steps(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(h=steps_ahead(frame)) if dated else frame
 
 
-def _values(frame: pd.DataFrame, sources: Sources, wide: bool) -> dict[str, Any]:
+def _values(frame: pd.DataFrame, sources: Sources, wide: bool) -> dict[str, pd.Series]:
     """A model's columns. One point forecast stands for the other, as far as it must."""
-    values = {name: frame[own] for name, own in sources.items()}
+    values = {name: frame[heading] for name, heading in sources.items()}
     if "predicted" in values and (wide or len(values) > 1):
         values["mean"] = values.pop("predicted")
     foreign = wide or sources.get("mean", "mean") != "mean"
-    for name in ("q0.5", *["mean"] * foreign):
+    for name in ("q0.5", "mean") if foreign else ("q0.5",):
         if name in values:
             values.setdefault("median", values[name])
     if wide and "median" in values:
@@ -139,9 +145,9 @@ def _values(frame: pd.DataFrame, sources: Sources, wide: bool) -> dict[str, Any]
     return values
 
 
-def by_model(found: Understood, lone_name: str | None = None) -> pd.DataFrame:
-    """With the models one below the other, and not yet checked."""
-    frame, models, keys = found.frame, found.roles.models, _keys(found)
+def by_model(understood: Understood, lone_name: str | None = None) -> pd.DataFrame:
+    """Return the table with its models one below the other, not yet checked."""
+    frame, models, keys = understood.frame, understood.roles.models, _keys(understood)
     if list(models) == [None]:
         if "model" not in keys:
             keys = keys.assign(model=lone_name or _name_of(None, models[None], True))
@@ -160,26 +166,28 @@ def by_model(found: Understood, lone_name: str | None = None) -> pd.DataFrame:
     return pd.concat(pieces, ignore_index=True)
 
 
-def read_and_describe(table: Any) -> tuple[Forecasts, str]:
-    found = understand(table, Naming())
-    if "y" not in found.frame:
+def read_and_describe(table: object) -> tuple[Forecasts, str]:
+    """Return any tool's table in rollfc's layout, checked, and words for what was understood."""
+    understood = understand(table, Naming())
+    if "y" not in understood.frame:
         raise InputError(
             "The table needs the outcomes in a column 'y' or 'observed', but has "
-            f"{listed(found.frame.columns, 20)}. Name the outcomes' column with "
+            f"{listed(understood.frame.columns, 20)}. Name the outcomes' column with "
             "rf.read_table(table, target_col=...) (--target-col), or give history= (--history)."
         )
-    wide = list(found.roles.models) != [None]
+    wide = list(understood.roles.models) != [None]
     if wide:  # All models share the rows, so these are checked once.
-        check_forecasts(_keys(found), str(next(filter(None, found.roles.models))))
-    frame, samples = by_model(found), None
+        check_forecasts(_keys(understood), str(next(filter(None, understood.roles.models))))
+    frame, samples = by_model(understood), None
     if "predicted" in frame:
         frame, samples = from_long(frame)
     if "median" not in frame and 0.5 in (levels := quantile_columns(frame)):
         frame = frame.assign(median=frame[levels[0.5]])
     if not wide:
         check_forecasts(frame)
-    return Forecasts(_with_steps(frame), samples), found.words
+    return Forecasts(_with_steps(frame), samples), understood.words
 
 
-def read_forecasts(table: Any) -> Forecasts:
+def read_forecasts(table: object) -> Forecasts:
+    """Return any tool's table in rollfc's layout, checked."""
     return read_and_describe(table)[0]

@@ -61,12 +61,13 @@ def _outcome_of_mlforecast(frame: pd.DataFrame) -> str | None:
     """It follows the cutoff, and is the only number there without intervals."""
     names = list(frame.columns)
     rest = names[names.index("cutoff") + 1 :] if "cutoff" in names else []
-    bounded = {found.model for name in rest if (found := meaning(name, None))}
+    bounded = {column.model for name in rest if (column := meaning(name, None))}
     plain = [n for n in rest if n not in bounded and not meaning(n, None) and _is_numeric(frame[n])]
     return rest[0] if bounded and plain == rest[:1] else None
 
 
 def outcome_column(frame: pd.DataFrame) -> str | None:
+    """Return the column that holds the outcomes, if its name or its place tells."""
     if "y" in frame:
         return "y"
     pattern = "|".join(
@@ -126,38 +127,38 @@ def _are_quantiles(frame: pd.DataFrame, meanings: dict[str, Meaning]) -> bool:
 def _of_forms(frame: pd.DataFrame, naming: Naming) -> dict[str, Meaning]:
     percent = naming.level or _stated_percent(frame)
     numeric = (name for name in frame.columns if _is_numeric(frame[name]))
-    found = {name: own for name in numeric if (own := meaning(name, percent))}
-    for model in {own.model for own in found.values()}:
+    meanings = {name: column for name in numeric if (column := meaning(name, percent))}
+    for model in {column.model for column in meanings.values()}:
         loose = {
-            name: own
-            for name, own in found.items()
-            if own.form.loose and own.model == model and own.column != "mean"
+            name: column
+            for name, column in meanings.items()
+            if column.form.loose and column.model == model and column.column != "mean"
         }
         if set(loose) & set(naming.models) or not _are_quantiles(frame, loose):
-            found = {name: own for name, own in found.items() if name not in loose}
-    if assumed := [name for name, own in found.items() if own.assumed]:
-        usual = found[assumed[0]].form.usual_percent
+            meanings = {name: column for name, column in meanings.items() if name not in loose}
+    if assumed := [name for name, column in meanings.items() if column.assumed]:
+        usual = meanings[assumed[0]].form.usual_percent
         fate = f"taken as {usual:g}%, the tool's default" if usual else "not used"
         warn(
             f"The table does not tell the level of {listed(assumed)}, so they are {fate}. Give it "
             "with rf.read_table(table, level=90) (--level 90)."
         )
-    return found
+    return meanings
 
 
 def _describes_distributions(column: pd.Series) -> bool:
     return column.dtype.kind == "O" and bool(re.fullmatch(_DISTRIBUTION, str(column.iloc[0])))
 
 
-def _own_columns(frame: pd.DataFrame) -> Sources:
+def _rollfc_columns(frame: pd.DataFrame) -> Sources:
     """Those in rollfc's own spelling, and the prediction of a long table."""
-    own = {name: name for name in frame.columns if name in FUNCTIONALS or quantile_level(name)}
+    sources = {name: name for name in frame.columns if name in FUNCTIONALS or quantile_level(name)}
     named = (
         name for name in ("predicted", *ALIASES["predicted"]) if name in frame and name != "yhat"
     )
-    if "mean" not in own and (name := next(named, None)):
-        own["predicted"] = name
-    return own
+    if "mean" not in sources and (name := next(named, None)):
+        sources["predicted"] = name
+    return sources
 
 
 def _further_models(
@@ -176,19 +177,21 @@ def _further_models(
     likely = [name for name in candidates if _is_like_outcomes(frame, name)]
     long = {"model", "quantile_level", "sample_id", "output_type_id"} & set(frame.columns)
     if likely and (long or any(name in FUNCTIONALS for name in lone.values())):
-        warn(f"The columns {listed(likely)} are not scored. {_NAME_THEM * (not long)}".strip())
+        cure = "" if long else f" {_NAME_THEM}"
+        warn(f"The columns {listed(likely)} are not scored.{cure}")
         return []
     return likely
 
 
 def find_roles(frame: pd.DataFrame, naming: Naming) -> Roles:
+    """Find the columns that hold each model's forecasts, and those that are not used."""
     known = _of_forms(frame, naming)
-    sources: dict[str | None, Sources] = {None: _own_columns(frame)}
-    unused = [name for name, own in known.items() if own.column is None]
-    for name, own in known.items():
-        if own.column is not None:
-            sources.setdefault(own.model, {}).setdefault(own.column, name)
-    forms = list(dict.fromkeys(own.form for own in known.values()))
+    sources: dict[str | None, Sources] = {None: _rollfc_columns(frame)}
+    unused = [name for name, column in known.items() if column.column is None]
+    for name, column in known.items():
+        if column.column is not None:
+            sources.setdefault(column.model, {}).setdefault(column.column, name)
+    forms = list(dict.fromkeys(column.form for column in known.values()))
     if "target_name" in frame and frame["target_name"].nunique() == 1:  # Chronos repeats it.
         unused.append("target_name")
     unused += [n for n in frame.columns if any(re.fullmatch(form.others, n) for form in forms)]

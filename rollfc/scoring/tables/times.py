@@ -55,8 +55,8 @@ def _distances(calendar: Calendar, cutoffs: pd.Index, dates: pd.Index) -> Ints:
     """In the calendar's units. A cutoff may lie between its dates."""
     if isinstance(cutoffs, pd.DatetimeIndex) and calendar.unit == "workday":
         after, days = (
-            own.tz_localize(None).to_numpy("datetime64[D]")
-            for own in (cutoffs, pd.DatetimeIndex(dates))
+            times.tz_localize(None).to_numpy("datetime64[D]")
+            for times in (cutoffs, pd.DatetimeIndex(dates))
         )
         return np.asarray(
             np.busday_count(after + 1, days + 1, weekmask=calendar.workdays), np.int64
@@ -113,10 +113,10 @@ def _fold_column(frame: pd.DataFrame) -> str | None:
     return next((name for name in FOLDS if name in frame and frame[name].dtype.kind in "iuf"), None)
 
 
-def with_dates(frame: pd.DataFrame, said: list[str], needed: bool = False) -> pd.DataFrame:
+def with_dates(frame: pd.DataFrame, notes: list[str], needed: bool = False) -> pd.DataFrame:
     """With `ds` where the table tells it, and without row numbers."""
     if "ds" not in frame and (name := _date_column(frame)):
-        said.append(f"dates in {name!r}")
+        notes.append(f"dates in {name!r}")
         if ROW_NUMBERS.fullmatch(name) or _fold_column(frame) or "cutoff" in frame or needed:
             frame = frame.assign(ds=frame[name])
             frame = frame.drop(columns=name) if ROW_NUMBERS.fullmatch(name) else frame
@@ -124,17 +124,17 @@ def with_dates(frame: pd.DataFrame, said: list[str], needed: bool = False) -> pd
         n for n in frame.columns if ROW_NUMBERS.fullmatch(n) and frame[n].dtype.kind in "iuf"
     ]
     if numbering and ("ds" in frame or "target_end_date" in frame or frame[numbering[0]].is_unique):
-        said.append(f"row numbers in {numbering[0]!r} left out")
+        notes.append(f"row numbers in {numbering[0]!r} left out")
         frame = frame.drop(columns=numbering)
     return frame
 
 
-def cutoffs_of_folds(keys: pd.DataFrame, said: list[str]) -> dict[str, pd.Index]:
+def cutoffs_of_folds(keys: pd.DataFrame, notes: list[str]) -> dict[str, pd.Index]:
     """The column `cutoff`, for keys that number their origins instead."""
     if (fold := _fold_column(keys)) and "ds" in keys and "cutoff" not in keys:
         origin = [*series_columns(keys.assign(cutoff=0)), fold]
         if (cutoffs := cutoffs_before(keys, origin)) is not None:
-            said.append(f"the cutoff of each {fold!r} taken as one step before its first date")
+            notes.append(f"the cutoff of each {fold!r} taken as one step before its first date")
             return {"cutoff": cutoffs}
     return {}
 

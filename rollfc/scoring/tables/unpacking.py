@@ -27,11 +27,13 @@ def _folds_of_sktime(frame: pd.DataFrame) -> pd.DataFrame:
         outcome = pd.DataFrame(row["y_test"]).iloc[:, 0].rename("y")
         columns = [outcome.to_frame()]
         for name in (name for name in frame.columns if name.startswith("y_pred")):
-            own = pd.DataFrame(row[name])
+            predictions = pd.DataFrame(row[name])
             names = (
-                [name] if own.columns.nlevels == 1 else ["/".join(map(str, c)) for c in own.columns]
+                [name]
+                if predictions.columns.nlevels == 1
+                else ["/".join(map(str, c)) for c in predictions.columns]
             )
-            columns.append(own.set_axis(names, axis=1))
+            columns.append(predictions.set_axis(names, axis=1))
         piece = pd.concat(columns, axis=1).rename_axis([*outcome.index.names[:-1], "ds"])
         labels = {name: row[name] for name in ("cutoff", "model") if name in frame}
         pieces.append(piece.reset_index().assign(**labels))
@@ -51,8 +53,8 @@ def _intervals_of_fable(frame: pd.DataFrame) -> pd.DataFrame:
 def _one_column_for_each_level(frame: pd.DataFrame) -> pd.DataFrame:
     for name in frame.columns:
         if (level := quantile_level(name)) is not None and name != (tidy := f"q{level}"):
-            own = frame[name] if tidy not in frame else frame[tidy].fillna(frame[name])
-            frame = frame.drop(columns=name).assign(**{tidy: own})
+            merged = frame[name] if tidy not in frame else frame[tidy].fillna(frame[name])
+            frame = frame.drop(columns=name).assign(**{tidy: merged})
     return frame
 
 
@@ -74,6 +76,7 @@ def _samples_of_darts(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def unpacked(table: object) -> pd.DataFrame:
+    """Return a table with its nested cells and names laid out as plain columns."""
     frame = as_frame(table)
     if (names := list(map(_plain_name, frame.columns))) != list(frame.columns):
         frame = as_frame(frame.set_axis(names, axis=1))

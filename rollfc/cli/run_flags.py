@@ -1,0 +1,129 @@
+"""The groups of flags that `backtest` and `forecast` share, and the arguments that they give."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import rollfc as rf
+from rollfc.cli import flags, model_names
+from rollfc.cli.flags import items
+from rollfc.cli.judging import judging_of, static_for_groups
+
+if TYPE_CHECKING:
+    from rollfc.comparison.verdict.rules import Judging
+
+
+def _levels(text: str | None) -> list[float]:
+    try:
+        return [float(level) for level in items(text)]
+    except ValueError:
+        raise rf.InputError(f"--quantiles takes numbers such as 0.1,0.9, not {text!r}.") from None
+
+
+@dataclass(frozen=True)
+class FitFlags(flags.FlagGroup):
+    """What is fitted at each origin, and where the fits run."""
+
+    models: flags.Models = flags.USUAL_MODELS
+    horizon: flags.Horizon = 1
+    period: flags.Period = None
+    quantiles: flags.Quantiles = None
+    engine: flags.EngineFlag = flags.Engine.STATSMODELS
+    gap: flags.Gap = 0
+    window: flags.Window = None
+    exog: flags.Exog = None
+    past_exog: flags.PastExog = None
+    static: flags.Static = None
+    n_jobs: flags.Jobs = -1
+    scheduler: flags.Scheduler = None
+    on_error: flags.OnError = "record"
+    timeout: flags.Timeout = None
+    seed: flags.Seed = 0
+    progress: flags.Progress = None
+
+    def arguments(self, groups: str | None) -> dict[str, Any]:
+        """Return the arguments that `rf.backtest` and `rf.forecast` both take.
+
+        `groups` may name a static column, which then has to be read too.
+        """
+        is_policy = self.on_error in ("record", "raise")
+        return {
+            "models": model_names.parse_models(self.models),
+            "horizon": self.horizon,
+            "period": self.period,
+            "quantiles": _levels(self.quantiles),
+            "engine": self.engine.value,
+            "gap": self.gap,
+            "window": self.window,
+            "exog": items(self.exog),
+            "past_exog": items(self.past_exog),
+            "static": list(dict.fromkeys([*items(self.static), *static_for_groups(groups)])),
+            "n_jobs": self.n_jobs,
+            "on_error": self.on_error if is_policy else model_names.parse_model(self.on_error),
+            "timeout": self.timeout,
+            "seed": self.seed,
+            "progress": self.progress,
+        }
+
+
+@dataclass(frozen=True)
+class OriginFlags(flags.FlagGroup):
+    """Where a backtest's origins lie, and at which of them it estimates."""
+
+    initial: flags.Initial = None
+    n_origins: flags.NOrigins = None
+    step: flags.Step = 1
+    cutoffs: flags.Cutoffs = None
+    refit: flags.Refit = "1"
+
+    def arguments(self) -> dict[str, Any]:
+        """Return the arguments that only `rf.backtest` takes."""
+        if not self.refit.isdecimal() and self.refit.lower() not in ("false", "no", "never"):
+            raise rf.InputError(f"--refit takes a whole number or false, not {self.refit!r}.")
+        return {
+            "initial": self.initial,
+            "n_origins": self.n_origins,
+            "step": self.step,
+            "cutoffs": None if self.cutoffs is None else items(self.cutoffs),
+            "refit": int(self.refit) if self.refit.isdecimal() else False,
+        }
+
+
+@dataclass(frozen=True)
+class VerdictFlags(flags.FlagGroup):
+    """How the models are judged."""
+
+    metric: flags.Metric = "auto"
+    weights: flags.WeightsFile = None
+    fill: flags.Fill = None
+    groups: flags.Groups = None
+
+    def judging(self, models: dict[str, rf.Model], reading: flags.ReadingFlags) -> Judging:
+        """Return the verdict's options, with the tables that the flags name read."""
+        fill = model_names.name_among(self.fill, models)
+        return judging_of(self.metric, self.weights, fill, self.groups, reading)
+
+
+@contextmanager
+def on_cluster(address: str | None) -> Iterator[None]:
+    """Run the block's work on the Dask scheduler at `address`, or here if it is None."""
+    if address is None:
+        yield
+        return
+    import joblib
+
+    try:
+        from distributed import Client
+    except ImportError:
+        raise rf.InputError(
+            "--scheduler needs Dask. Install it: pip install distributed."
+        ) from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise rf.InputError(f"No Dask scheduler answers at {address!r}: {error}") from None
+    with client, joblib.parallel_config(backend="dask"):
+        yield
