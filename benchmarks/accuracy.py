@@ -15,7 +15,16 @@ import pandas as pd
 
 import rollfc as rf
 from benchmarks import rivals
-from benchmarks.common import AUTOMATIC, ENGINES, Case, Row, as_panel, competition, main
+from benchmarks.common import (
+    AUTOMATIC,
+    ENGINES,
+    Case,
+    Row,
+    Skipped,
+    as_panel,
+    competition,
+    main,
+)
 
 REFERENCE = Path(os.environ.get("ROLLFC_REFERENCE", "../shared/reference")) / "m3_r.csv"
 
@@ -41,7 +50,7 @@ def _results(name: str, engine: Any) -> pd.DataFrame:
 
 def _with_r(engine: Any) -> pd.DataFrame:
     if not REFERENCE.exists():
-        raise SystemExit(f"This part needs R's results in {REFERENCE}.")
+        raise Skipped(f"it needs R's results in {REFERENCE}")
     r = pd.read_csv(REFERENCE)
     return _results("M3", engine).merge(
         r.assign(spec=r["spec"].str.split().str.join(" ")),
@@ -157,7 +166,9 @@ def disagreements() -> Iterator[Row]:
 
 def other_competitions() -> Iterator[Row]:
     """M1 and Tourism against R run here: all yearly, every 3rd quarterly, every 12th monthly"""
-    for name in ("M1", "Tourism") if rivals.has_r() else ():
+    if not rivals.has_r():
+        raise Skipped("it needs R with the package forecast")
+    for name in ("M1", "Tourism"):
         cases = [
             case
             for kind, every in (("yearly", 1), ("quarterly", 3), ("monthly", 12))

@@ -14,6 +14,7 @@ from benchmarks.common import (
     competition,
     main,
     shared_data,
+    sized,
 )
 
 EIGHTY, DECILES = (0.1, 0.9), np.arange(1, 10) / 10
@@ -60,7 +61,7 @@ def retail_and_energy() -> Iterator[Row]:
     row = _measures(parts, rf.Auto(), 12, quantiles=DECILES)
     wql = row["WIS"] / parts.groupby("unique_id").tail(12)["y"].mean()
     yield {"data": "car parts", "measure": "WQL", "Auto": wql, "80%": row["coverage_80"]}
-    load, origins = shared_data("vic_elec"), {"n_origins": 73, "step": 5 * 48}
+    load, origins = shared_data("vic_elec"), {"n_origins": sized(73, 1), "step": 5 * 48}
     last_week = _measures(load, rf.SeasonalNaive(), 48, period=336, **origins)["MAE"]
     for exog in ((), ("temperature", "holiday")):
         row = _measures(load, rf.Auto(), 48, exog=exog, **origins)
@@ -77,9 +78,9 @@ def held_out() -> Iterator[Row]:
         "Tourism yearly": partial(_on_competition, "Tourism", "yearly"),
         "M3 other": partial(_on_competition, "M3", "other"),
         "stallion": partial(_measures, shared_data("stallion"), horizon=6),
-        "weekly CO2": partial(_measures, weekly, horizon=13, n_origins=20, step=40),
+        "weekly CO2": partial(_measures, weekly, horizon=13, n_origins=sized(20, 2), step=40),
         "hourly temperature": partial(
-            _measures, hours[-8760:], horizon=24, n_origins=30, step=264, period=24
+            _measures, hours[-8760:], horizon=24, n_origins=sized(30, 2), step=264, period=24
         ),
     }
     for label, run in runs.items():

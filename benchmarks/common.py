@@ -19,11 +19,20 @@ import pandas as pd
 import rollfc as rf
 
 Row = dict[str, Any]
-ROOT, RELEASE, ROUNDS = Path(__file__).parents[1], "28ec0d1", 5
+ROOT, RELEASE = Path(__file__).parents[1], "28ec0d1"
+# At a tiny size the figures mean nothing. It shows only that each part still runs.
+TINY = bool(os.environ.get("ROLLFC_TINY"))
+TINY_SERIES = 8
+ROUNDS = 1 if TINY else 5
 ENGINES: tuple[Any, ...] = ("statsmodels", "numba")
 AUTOMATIC = [rf.AutoETS(), rf.AutoARIMA()]
 BENCHMARK_METHODS = [rf.Mean(), rf.Naive(), rf.SeasonalNaive(), rf.Drift()]
 PACKAGES = "numba numpy pandas pyarrow statsmodels statsforecast mlforecast scores"
+
+
+def sized(full: int, tiny: int) -> int:
+    """The size of a benchmark, which is `tiny` if ROLLFC_TINY is set."""
+    return tiny if TINY else full
 
 
 class Skipped(Exception):
@@ -57,6 +66,9 @@ def competition(name: str, kind: str | None = None) -> list[Case]:
         Case(s["sn"], s["type"], np.append(s["x"], s["xx"]).astype(float), s["period"], s["h"])
         for s in series
     ]
+    if TINY:
+        kinds = dict.fromkeys(case.kind for case in cases)
+        cases = [c for k in kinds for c in [case for case in cases if case.kind == k][:3]]
     return [case for case in cases if kind in (None, case.kind)]
 
 
@@ -69,6 +81,7 @@ def as_panel(cases: Iterable[Case]) -> pd.DataFrame:
 
 def random_walks(count: int, length: int) -> pd.DataFrame:
     """Monthly series with a season."""
+    count = sized(count, min(count, TINY_SERIES))
     steps = np.random.default_rng(0).normal(size=(count, length))
     y = 100 + steps.cumsum(axis=1) + 5 * np.sin(np.arange(length) * np.pi / 6)
     dates = pd.date_range("2015-01", periods=length, freq="MS")
@@ -83,7 +96,10 @@ def shared_data(name: str) -> pd.DataFrame:
     path = folder / (name if "." in name else f"{name}.parquet")
     if not path.exists():
         raise Skipped(f"there is no {path.name} in ROLLFC_DATA")
-    return pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path)
+    table = pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path)
+    if TINY and "unique_id" in table:
+        return table[table["unique_id"].isin(table["unique_id"].unique()[-TINY_SERIES:])]
+    return table.head(800) if TINY else table
 
 
 def peer(module: str) -> Any:
@@ -176,6 +192,10 @@ def main(*parts: Callable[[], Iterable[Row]]) -> None:
     for name in sys.argv[1:] or known:
         print(f"\n{inspect.getdoc(known[name])}\n", flush=True)
         try:
-            print_table(list(known[name]()))
+            rows = list(known[name]())
         except Skipped as reason:
             print(f"Skipped, as {reason}.")
+            continue
+        if not rows:
+            sys.exit(f"The part {name} measured nothing.")
+        print_table(rows)

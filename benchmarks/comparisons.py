@@ -18,6 +18,7 @@ from benchmarks.common import (
     peer,
     race,
     random_walks,
+    sized,
     timed,
 )
 from rollfc.scoring.tables.checks import check_forecasts
@@ -26,6 +27,7 @@ from rollfc.scoring.tables.checks import check_forecasts
 def _forecasts(n: int) -> np.ndarray:
     """Outcomes, then two forecasts."""
     rng = np.random.default_rng(0)
+    n = sized(n, 200)
     return rng.normal(size=n) + rng.normal(size=(3, n)) * [[1], [0.3], [0.5]]
 
 
@@ -94,8 +96,8 @@ def tournaments() -> Iterator[Row]:
     sizes: Any = ((30, 10_000, "permutation"), (30, 10_000, "auto"), (100, 100_000, None))
     for models, forecasts, test in sizes:
         keys = [
-            [f"model {i}" for i in range(models)],
-            [f"series {i}" for i in range(forecasts // 100)],
+            [f"model {i}" for i in range(sized(models, 3))],
+            [f"series {i}" for i in range(sized(forecasts // 100, 4))],
             range(100),
         ]
         frame = pd.MultiIndex.from_product(keys, names=["model", "unique_id", "cutoff"]).to_frame(

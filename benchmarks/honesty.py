@@ -24,10 +24,11 @@ from benchmarks.common import (
     median_and_range,
     random_walks,
     release_folder,
+    sized,
 )
 from benchmarks.designs import ALIKE, BETTER, DESIGNS, KNOWN_TO_FAIL, LONG, Design
 
-REPEATS, SERIES, HORIZON = 1000, 4000, 6
+REPEATS, SERIES, HORIZON = sized(1000, 2), sized(4000, 4), 6
 LEVEL = 0.05
 
 
@@ -36,7 +37,7 @@ def _in_parallel(study: Callable[[Design, int], Any], design: Design, repeats: i
         with warnings.catch_warnings(action="ignore"):
             return [study(design, seed) for seed in seeds]
 
-    shares = (range(first, repeats, 8) for first in range(8))
+    shares = (range(first, repeats, 8) for first in range(min(repeats, 8)))
     return np.concatenate(joblib.Parallel(-1)(map(joblib.delayed(quietly), shares)), dtype=float)
 
 
@@ -160,7 +161,7 @@ def intervals() -> Iterator[Row]:
     names = "90% set", "95% ratio", "95% skill", "95% band", "dominance kept at 5%"
     for label, design in DESIGNS.items():
         if design.origins > 1 or not design.common:
-            found = zip(names, _in_parallel(_covered, design, 400).T, strict=True)
+            found = zip(names, _in_parallel(_covered, design, sized(400, 2)).T, strict=True)
             yield {"design": label} | {name: _share(own, own >= 0) for name, own in found}
 
 
@@ -272,7 +273,8 @@ def coverage() -> Iterator[Row]:
 
 def coverage_in_r() -> Iterator[Row]:
     """AutoARIMA's 80% intervals beside R's, on the same 500 series from ARIMA(1,1,1)"""
-    *_, (_, y, _, _) = _simulations(np.random.default_rng(0).normal(size=(200 + HORIZON, 500)))
+    shape = 200 + HORIZON, sized(500, 4)
+    *_, (_, y, _, _) = _simulations(np.random.default_rng(0).normal(size=shape))
     bt = rf.backtest(
         pd.DataFrame(y), rf.AutoARIMA(), HORIZON, n_origins=1, quantiles=(0.1, 0.9), layout="wide"
     )

@@ -26,6 +26,7 @@ from benchmarks.common import (
     main,
     median_and_range,
     random_walks,
+    sized,
     wall,
 )
 from rollfc.panel.reading import read_panel
@@ -122,9 +123,10 @@ def reading() -> Iterator[Row]:
 
 def m5_shape() -> Iterator[Row]:
     """`rf.read` of 30,490 rows by 1,941 days, in a fresh process"""
-    sales = np.random.default_rng(0).poisson(1.0, (1941, 30_490))
+    n_series = sized(30_490, 20)
+    sales = np.random.default_rng(0).poisson(1.0, (sized(1941, 60), n_series))
     labels = {
-        name: [f"{name}_{i % count:012}" for i in range(30_490)] for name, count in M5.items()
+        name: [f"{name}_{i % count:012}" for i in range(n_series)] for name, count in M5.items()
     }
     table = pa.table(labels | {f"d_{day}": column for day, column in enumerate(sales, 1)})
     with tempfile.TemporaryDirectory() as folder:

@@ -8,18 +8,26 @@ import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from unittest import mock
+
+import numpy as np
 
 import rollfc as rf
 from benchmarks.common import (
     AUTOMATIC,
     ROOT,
+    ROUNDS,
+    TINY,
     Row,
     alternating,
     main,
     median_and_range,
     random_walks,
     release_folder,
+    sized,
+    with_tables,
 )
+from rollfc.models.arima import innovations
 from rollfc.workers.pools import stop_idle_workers
 
 LONG_SEASON = """
@@ -52,7 +60,7 @@ def long_seasons() -> Iterator[Row]:
     """One seasonal ARIMA fit under the default engine; one run each"""
     for period, n in ((48, 52_608), (96, 52_608), (365, 3650), (365, 52_608)):
         for model in ("ARIMA((0, 1, 1), (0, 1, 1))", "AutoARIMA()"):
-            code = LONG_SEASON.format(n=n, period=period, model=model)
+            code = LONG_SEASON.format(n=sized(n, 60), period=sized(period, 4), model=model)
             yield {"period": period, "values": n, "model": model} | _seconds_and_peak(code)
 
 
@@ -64,9 +72,10 @@ def cutoffs() -> Iterator[Row]:
 
 def _demo(code: Path, cache: Path, fresh: bool) -> None:
     with tempfile.TemporaryDirectory() as folder:
+        command = ["--version"] if TINY else ["demo", "--out", folder]
         plain = {name: own for name, own in os.environ.items() if not name.endswith("NUM_THREADS")}
         subprocess.run(
-            [sys.executable, "-m", "rollfc", "demo", "--out", folder],
+            [sys.executable, "-m", "rollfc", *command],
             env=plain | {"NUMBA_CACHE_DIR": folder if fresh else str(cache)},
             cwd=code,
             check=True,
@@ -87,6 +96,53 @@ def start_up() -> Iterator[Row]:
             yield {"demo": label, "seconds": median_and_range(seconds["new"]), "share": share}
 
 
+WITHOUT_PRIVATE_NAME = """
+import sys, time
+from rollfc.kernels.toolkit import internals
+if sys.argv[1]:
+    setattr(internals, sys.argv[1], False)
+import rollfc as rf
+from benchmarks.common import random_walks, timed, with_tables
+panel = random_walks(300, 44)
+for data in (panel[:44], panel):
+    print(timed(lambda: with_tables(data, rf.AutoETS(), n_origins=12, period=4, engine="numba"))[0])
+"""
+
+
+def _compiling_and_fitting(switched_off: str) -> list[float]:
+    with tempfile.TemporaryDirectory() as cache:
+        printed = subprocess.check_output(
+            [sys.executable, "-c", WITHOUT_PRIVATE_NAME, switched_off],
+            env=os.environ | {"NUMBA_CACHE_DIR": cache},
+            cwd=ROOT,
+        )
+    return [float(seconds) for seconds in printed.split()]
+
+
+def private_names() -> Iterator[Row]:
+    """CPU time without each private name of Numba or statsmodels, over that with it"""
+    switches = ["", "CAN_LINK_HELPERS", "CAN_DROP_REFERENCE_COUNTS"]
+    rounds = np.array([[_compiling_and_fitting(name) for name in switches] for _ in range(ROUNDS)])
+    for index, name in enumerate(switches[1:], 1):
+        compiling, fitting = (rounds[:, index] / rounds[:, 0]).T
+        yield {
+            "without": name,
+            "compiling AutoETS": median_and_range(compiling),
+            "fitting": median_and_range(fitting),
+        }
+
+    fit = partial(with_tables, rf.simulate_hyndman(), rf.AutoARIMA(), n_origins=sized(270, 3))
+
+    def fit_the_public_way() -> None:
+        with mock.patch.object(innovations, "_compiled_parts", lambda: None):
+            fit()
+
+    fit()
+    seconds = alternating({"with": fit, "without": fit_the_public_way})
+    slower = median_and_range(seconds["without"] / seconds["with"])
+    yield {"without": "_arma_innovations", "fitting": slower}
+
+
 def workers() -> Iterator[Row]:
     """Two workers against one, starting them included: both automatic models, 300 x 10 origins"""
     job = partial(rf.backtest, random_walks(300, 100), AUTOMATIC, n_origins=10)
@@ -97,4 +153,4 @@ def workers() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    main(start_up, workers, long_seasons, cutoffs)
+    main(start_up, private_names, workers, long_seasons, cutoffs)

@@ -31,6 +31,7 @@ from benchmarks.common import (
     race,
     random_walks,
     shared_data,
+    sized,
     timed,
     with_tables,
 )
@@ -41,12 +42,12 @@ def hyndman() -> Iterator[Row]:
     if not rivals.has_r():
         raise Skipped("it needs R with the package forecast")
     with_tables(rf.simulate_hyndman(), AUTOMATIC, n_origins=9)
-    rounds = []
+    rounds, first = [], sized(30, 297)
     for seed in range(ROUNDS):
         y = rf.simulate_hyndman(seed=seed)
-        cases = [Case("", "", y[: n + 1], 1, 1) for n in range(30, 300)]
+        cases = [Case("", "", y[: n + 1], 1, 1) for n in range(first, 300)]
         in_r = sum(rivals.run_r(model.name, cases).seconds for model in AUTOMATIC)
-        calls = (partial(with_tables, y, AUTOMATIC, initial=30, engine=own) for own in ENGINES)
+        calls = (partial(with_tables, y, AUTOMATIC, initial=first, engine=own) for own in ENGINES)
         rounds.append([in_r, *(in_r / timed(call)[0] for call in calls)])
     yield dict(zip(("R, s", *ENGINES), map(median_and_range, np.transpose(rounds)), strict=True))
 
@@ -173,7 +174,9 @@ def no_refit() -> Iterator[Row]:
     """refit=False on one series, numba engine: the time for 20,000 values over that for 2,000"""
     for model in (*AUTOMATIC, rf.Theta()):
         call = partial(with_tables, models=model, initial=200, refit=False, engine="numba")
-        works = {n: partial(call, rf.simulate_hyndman(int(n))) for n in ("2000", "20000")}
+        works = {
+            n: partial(call, rf.simulate_hyndman(sized(int(n), 210))) for n in ("2000", "20000")
+        }
         works["2000"]()
         seconds = alternating(works)
         yield {"model": model.name, "ratio": median_and_range(seconds["20000"] / seconds["2000"])}
