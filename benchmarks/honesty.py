@@ -15,7 +15,6 @@ import pandas as pd
 import rollfc as rf
 from benchmarks import rivals
 from benchmarks.common import (
-    BENCHMARK_METHODS,
     ROOT,
     ROUNDS,
     Case,
@@ -165,6 +164,11 @@ def intervals() -> Iterator[Row]:
             yield {"design": label} | {name: _share(own, own >= 0) for name, own in found}
 
 
+_RUN = """
+import sys, rollfc as rf
+models = [rf.Mean(), rf.Naive(), rf.SeasonalNaive(), rf.Drift()]
+rf.backtest(sys.argv[1], models, 12, n_origins=20, out=sys.argv[2])
+"""
 _VERDICT = """
 import sys, time, rollfc as rf
 bt, start = rf.load(sys.argv[1]), time.perf_counter()
@@ -176,17 +180,18 @@ print(time.perf_counter() - start, open("/proc/self/status").read().split("VmHWM
 def verdict_cost() -> Iterator[Row]:
     """The verdict on 96,000,000 stored forecasts, as a ratio to the first release's"""
     with tempfile.TemporaryDirectory() as name:
-        run = Path(name) / "run"
-        rf.backtest(random_walks(100_000, 72), BENCHMARK_METHODS, 12, n_origins=20, out=run)
+        run, data = Path(name) / "run", Path(name) / "series.parquet"
+        first_release = release_folder(Path(name))
+        random_walks(100_000, 72).to_parquet(data)
+        # That release writes the run, as it cannot read the later formats.
+        subprocess.run([sys.executable, "-c", _RUN, data, run], cwd=first_release, check=True)
 
         def measured(code: Path) -> list[float]:
             output = subprocess.check_output([sys.executable, "-c", _VERDICT, run], cwd=code)
             return [float(figure) for figure in output.split()]
 
-        both = ROOT, release_folder(Path(name))
-        ours, theirs = np.array(
-            [[measured(code) for code in both] for _ in range(ROUNDS)]
-        ).T.swapaxes(0, 1)
+        rounds = [[measured(code) for code in (ROOT, first_release)] for _ in range(ROUNDS)]
+        ours, theirs = np.array(rounds).T.swapaxes(0, 1)
     for measure, own, other in zip(("seconds", "peak kB"), ours, theirs, strict=True):
         yield {"measure": measure, "now": np.median(own), "ratio": median_and_range(own / other)}
 
