@@ -121,7 +121,7 @@ def _compiling_and_fitting(switched_off: str) -> list[float]:
 
 def private_names() -> Iterator[Row]:
     """CPU time without each private name of Numba or statsmodels, over that with it"""
-    switches = ["", "CAN_LINK_HELPERS", "CAN_DROP_REFERENCE_COUNTS"]
+    switches = ["", "CAN_LINK_HELPERS"]
     rounds = np.array([[_compiling_and_fitting(name) for name in switches] for _ in range(ROUNDS)])
     for index, name in enumerate(switches[1:], 1):
         compiling, fitting = (rounds[:, index] / rounds[:, 0]).T

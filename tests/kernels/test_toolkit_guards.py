@@ -48,15 +48,13 @@ def test_the_arima_search_does_not_depend_on_the_default_integer(monkeypatch):
 
 def test_this_numba_has_the_private_names():
     """If not, rollfc still works, but the gains in docs/architecture.md are gone."""
-    assert internals.CAN_DROP_REFERENCE_COUNTS
     assert internals.CAN_LINK_HELPERS
     assert internals.CAN_REPLACE_CACHE
 
 
 WITHOUT_PRIVATE_NAMES = """
 from rollfc.kernels.toolkit import internals
-internals.CAN_DROP_REFERENCE_COUNTS = internals.CAN_LINK_HELPERS = False
-internals.CAN_REPLACE_CACHE = False
+internals.CAN_LINK_HELPERS = internals.CAN_REPLACE_CACHE = False
 import rollfc as rf
 fitted = rf.Window(rf.simulate_hyndman(), engine="numba").fit(rf.AutoETS())
 print(fitted.predict(3, None).mean.tolist())

@@ -11,7 +11,6 @@ def _has(owner: object, *names: str) -> bool:
     return all(hasattr(owner, name) for name in names)
 
 
-CAN_DROP_REFERENCE_COUNTS = _has(getattr(cpu, "CPUTargetOptions", None), "_nrt")
 CAN_LINK_HELPERS = _has(cpu.CPUContext, "get_executable") and _has(
     getattr(codegen, "JITCodeLibrary", None), "_optimize_final_module", "_finalize_final_module"
 )

@@ -26,10 +26,6 @@ BoolArray = NDArray[np.bool_]
 TextArray = NDArray[np.object_]
 
 _OPTIONS: dict[str, object] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-if internals.CAN_DROP_REFERENCE_COUNTS:
-    # Kernels never allocate, so they can do without reference counts, which are atomic and slow.
-    _OPTIONS["_nrt"] = False
-
 _HELPER = dict(_OPTIONS)
 if internals.CAN_LINK_HELPERS:
     from rollfc.kernels.toolkit.linking import HelperCompiler
