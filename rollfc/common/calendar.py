@@ -16,6 +16,7 @@ Unit = Literal["count", "month", "day", "workday", "microsecond"]
 
 SECOND, DAY = 10**6, 86_400 * 10**6
 HOUR = 3600 * SECOND
+ONE_DAY, ONE_MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 WEEKDAYS = (True,) * 5 + (False,) * 2
 _NAMED: dict[tuple[Unit, int], tuple[str, int]] = {
     ("month", 12): ("yearly", 1),
@@ -115,7 +116,8 @@ class Calendar:
         if self.unit == "workday":
             days = np.busday_offset(days, -into, roll="forward", weekmask=self.workdays)
         else:
-            days = days.astype("datetime64[M]" if self.unit == "month" else days.dtype) - into
+            unit = "M" if self.unit == "month" else "D"
+            days = days.astype(f"datetime64[{unit}]") - into.astype(f"timedelta64[{unit}]")
         return _in_zone(days.astype(f"datetime64[{times.unit}]"), times)
 
     @property
@@ -138,12 +140,13 @@ class Calendar:
         days = wall.astype("datetime64[D]")
         if self.unit == "month":
             months = days.astype("datetime64[M]")
-            last = (months + units + 1).astype("datetime64[D]") - 1
-            moved = last if month_ends else np.minimum((months + units) + (days - months), last)
+            later = months + units.astype("timedelta64[M]")
+            last = (later + ONE_MONTH).astype("datetime64[D]") - ONE_DAY
+            moved = last if month_ends else np.minimum(later + (days - months), last)
         elif self.unit == "workday":
             moved = np.busday_offset(days, units, roll="forward", weekmask=self.workdays)
         else:
-            moved = days + units
+            moved = days + units.astype("timedelta64[D]")
         return _in_zone(wall + (moved - days), times)
 
     def _shifted(self, times: pd.DatetimeIndex, microseconds: Ints) -> pd.DatetimeIndex:

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from rollfc.common.calendar import ONE_DAY, ONE_MONTH
 from rollfc.common.errors import InputError
 from rollfc.files.cell_table import Table, column_names
 
@@ -52,7 +53,7 @@ def _dates(
         return first.repeat(lengths) + moves
     months = first.astype("datetime64[M]")
     moved, into = months.repeat(lengths) + moves, (first - months).repeat(lengths)
-    return np.minimum(moved + into, (moved + 1) - np.timedelta64(1, "D"))
+    return np.minimum(moved + into, (moved + ONE_MONTH) - ONE_DAY)
 
 
 def read_tsf(raw: bytes) -> Table:

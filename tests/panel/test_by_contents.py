@@ -321,7 +321,7 @@ def test_dates_in_an_unknown_spelling_are_warned_of_and_the_format_finds_them():
         months
     )
     with pytest.raises(rf.InputError, match="fits no one column.*--time-col"):
-        read(content, date_format="%d %b")
+        read(content, date_format="%d %b %Y")
 
 
 @pytest.mark.parametrize(

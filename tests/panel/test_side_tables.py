@@ -84,7 +84,7 @@ def test_a_blank_is_a_level_in_the_future_if_it_is_one_in_the_data():
 
 def test_a_regressor_of_merged_rows_is_their_mean_in_the_future_too():
     days = pd.date_range("2023-01-02", periods=7 * 30)
-    promotion = (days.dayofweek == 4) & (np.arange(days.size) % 3 == 0)
+    promotion = (days.day_of_week == 4) & (np.arange(days.size) % 3 == 0)
     data = pd.DataFrame({"ds": days, "promotion": promotion, "y": 100 + 300.0 * promotion})
     options = {"freq": "W", "duplicates": "sum"}
     with pytest.warns(rf.RollfcWarning, match="'promotion' differs.*their mean"):

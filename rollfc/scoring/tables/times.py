@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rollfc.common.calendar import Calendar, Ints, Steps, find_unit
+from rollfc.common.calendar import ONE_DAY, Calendar, Ints, Steps, find_unit
 from rollfc.scoring.forecast_table import (
     DATE_WORDS,
     FOLDS,
@@ -59,7 +59,7 @@ def _distances(calendar: Calendar, cutoffs: pd.Index, dates: pd.Index) -> Ints:
             for times in (cutoffs, pd.DatetimeIndex(dates))
         )
         return np.asarray(
-            np.busday_count(after + 1, days + 1, weekmask=calendar.workdays), np.int64
+            np.busday_count(after + ONE_DAY, days + ONE_DAY, weekmask=calendar.workdays), np.int64
         )
     distances = calendar.ticks(dates) - calendar.ticks(cutoffs)
     if isinstance(cutoffs, pd.DatetimeIndex) and calendar.unit == "month":
