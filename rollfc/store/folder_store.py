@@ -53,10 +53,10 @@ class FolderStore(Store):
         return chunks
 
     def _read(self, table: str, chunk: list[range], columns: Sequence[str] | None) -> pa.Table:
-        return pa.concat_tables(
-            parts.read_table(parts.part_path(self.folder, table, numbers), columns)
-            for numbers in chunk
-        )
+        paths = [parts.part_path(self.folder, table, numbers) for numbers in chunk]
+        tables = [parts.read_table(path, columns) for path in paths]
+        # A run that was resumed under another pandas may have its dates in two units.
+        return pa.concat_tables(tables, promote_options="permissive")
 
     def _labels(self, name: str, column: pa.ChunkedArray) -> pd.Categorical:
         coded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()

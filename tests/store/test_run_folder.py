@@ -232,6 +232,20 @@ def test_chunks_of_a_run_in_memory_add_up_to_the_whole(panel, tmp_path, monkeypa
     assert chunked.accuracy()["MAE"].tolist() == [0, 0]
 
 
+def test_a_run_resumes_with_its_dates_in_another_unit(tmp_path, monkeypatch):
+    """pandas 2 makes dates in nanoseconds, and pandas 3 in microseconds."""
+    monkeypatch.setattr("rollfc.workers.plan.MOST_NUMBERS", 4)
+
+    def run(unit):
+        dates = pd.date_range("2020-01", periods=20, freq="MS", unit=unit)
+        frame = pd.DataFrame({"ds": dates, "y": np.arange(20.0)})
+        return rf.backtest(frame, rf.Naive(), n_origins=6, out=tmp_path, n_jobs=1).forecasts
+
+    before = run("ns")
+    max(tmp_path.glob("fits/*")).unlink()
+    pd.testing.assert_frame_equal(run("us"), before)
+
+
 def test_parts_that_another_program_wrote_again_still_open(panel, tmp_path):
     before = rf.backtest(panel, rf.Naive(), n_origins=3, out=tmp_path).forecasts
     for part in tmp_path.glob("forecasts/*"):
@@ -246,7 +260,7 @@ def test_a_run_of_format_version_2_opens_whole_and_resumes(tmp_path):
         {"store": list("NNS"), "item": ["jam", "tea", "tea"], "coast": ["yes", "yes", "no"]}
     )
     data = keys.merge(
-        pd.DataFrame({"ds": pd.date_range("2020-01", periods=12, freq="QS")}), "cross"
+        pd.DataFrame({"ds": pd.date_range("2020-01", periods=12, freq="QS", unit="us")}), "cross"
     )
     data["y"] = np.arange(36.0) ** 2 % 17
     stored = rf.load(folder)
