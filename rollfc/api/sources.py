@@ -24,7 +24,10 @@ KEYS = ["unique_id", "cutoff", "ds"]
 
 
 class Source(NamedTuple):
-    """`forecasts` has `KEYS`, `model`, `h` and values. A table has no `store`."""
+    """One of the things that `rf.combine` joins.
+
+    `forecasts` has `KEYS`, `model`, `h` and values. A table has no `store`.
+    """
 
     forecasts: pd.DataFrame
     samples: FloatArray | None

@@ -71,7 +71,7 @@ def merged_warnings() -> Iterator[None]:
 
 
 def counted(count: int, noun: str) -> str:
-    """`3 rows`, `1 row`, `2 series`."""
+    """Return a count with its noun: "3 rows", "1 row" or "2 series"."""
     return f"{count:,} {noun}{'' if count == 1 or noun.endswith('series') else 's'}"
 
 

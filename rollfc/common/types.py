@@ -70,7 +70,7 @@ class LayoutOptions(TextOptions, total=False):
 
 
 class ReadingOptions(LayoutOptions, total=False):
-    """With the roles of columns."""
+    """All options of reading: those of the layout, and the roles of the columns."""
 
     id_col: IdColumns
     time_col: Names | None

@@ -28,7 +28,10 @@ class Cases(NamedTuple):
         return cls(series, origins, Design(groups, Units.of_origins(counts, timeline)))
 
     def weights(self, units: Units, by_unit: FloatArray) -> FloatArray:
-        """For each case; centred, so that a curve's own mean drops out of the weighted sum."""
+        """Return each case's weight from that of its unit.
+
+        The weights are centred, so that a curve's own mean drops out of the weighted sum.
+        """
         weights = by_unit[units.codes][self.origins if units.in_time else self.series]
         return np.asarray(weights - weights.mean())
 

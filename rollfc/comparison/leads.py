@@ -24,7 +24,7 @@ def are_level(first: FloatArray, second: FloatArray) -> np.ndarray:
 
 
 def jackknife_influences(without_each: FloatArray) -> FloatArray:
-    """From a statistic's values with each unit left out in turn."""
+    """Return each unit's influence, from a statistic with each unit left out in turn."""
     return np.asarray((without_each.mean(axis=0) - without_each) * (1 - 1 / len(without_each)))
 
 

@@ -45,7 +45,10 @@ class Matrix(NamedTuple):
 def find_layout(
     frame: pd.DataFrame, metric: str, by: Any, unit: Any, models: list[Any] | None = None
 ) -> Layout:
-    """`models` are by default those of the frame, which must be two or more."""
+    """Find a table's metric, its groups and what identifies a forecast.
+
+    `models` are by default those of the frame, which must be two or more.
+    """
     require_columns(frame, ["model"], "A comparison")
     if metric == "auto":
         metric = next((name for name in (*AUTOMATIC_METRICS, "squared_error") if name in frame), "")

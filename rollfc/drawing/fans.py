@@ -21,7 +21,7 @@ def fans_over_series(
     palette: Sequence[str],
     ax: Axes | None,
 ) -> Axes:
-    """`rows` are drawn as one line for each `model` and `path`."""
+    """Draw a series, and over it a line with its intervals for each `model` and `path`."""
     names = [str(name) for name in rows["model"].unique()]
     ax, styles = (
         style.axes(ax, style.size_with_legend([*names, "Outcome"])),

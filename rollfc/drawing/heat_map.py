@@ -93,7 +93,7 @@ def heat_map(
     kind: str,
     ax: Axes | None,
 ) -> Any:
-    """`tables` are a tournament's skill and its ratios."""
+    """Draw a tournament from its two `tables`, which are the skill and the ratios."""
     one_of("kind", kind, ("ratio", "pvalue"))
     what = metric.replace("_", " ")
     title = f"Ratio of mean {what}" if kind == "ratio" else f"Adjusted p-value, {what}"

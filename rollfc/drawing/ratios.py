@@ -38,7 +38,7 @@ def _plain_log_ticks(axis: Axis, span: float) -> None:
 
 
 def ratio_lines(totals: pd.DataFrame, palette: list[str], title: str, x: str, ax: Axes) -> Axes:
-    """Each column over the first, which is the leader's."""
+    """Draw each column of `totals` as a ratio to the first, which is the leader's."""
     ax, styles, lines = style.axes(ax), style.line_styles(palette), list[Line2D]()
     ratios = totals.div(totals.iloc[:, 0], axis=0)
     ratios, places = (

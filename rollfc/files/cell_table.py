@@ -33,7 +33,9 @@ class DatePart(NamedTuple):
 
 @dataclass
 class Table:
-    """`rows` numbers the rows as their source does. `notes` collects what reading assumed.
+    """The cells of a file or a frame, before they are understood as series.
+
+    `rows` numbers the rows as their source does. `notes` collects what reading assumed.
 
     `footer` counts the rows left out at the end. `dates` names a column that was joined from the
     `date_parts`, which go by their roles. `dayfirst` and `period` are set where reading has found

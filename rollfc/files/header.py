@@ -15,7 +15,10 @@ _HEADING = re.compile(r"0\.\d+|[\d.]+%")
 
 
 class Start(NamedTuple):
-    """`names` stand in for the header's own, where that takes several rows."""
+    """Where a table's header and its data start.
+
+    `names` stand in for the header's own, where that takes several rows.
+    """
 
     header: int | None
     data: int
@@ -26,7 +29,7 @@ class Start(NamedTuple):
 
 
 def first_rows(rows: Iterable[list[str]], count: int) -> list[list[str]]:
-    """So many rows from the first that is not empty on, after those that are."""
+    """Return the empty rows at the top, and `count` rows after those."""
     top: list[list[str]] = []
     empty = 0
     for row in rows:

@@ -12,7 +12,10 @@ from rollfc.common.types import Names
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """None means: work it out from the data. docs/input.md describes each."""
+    """The user's options for reading.
+
+    None means: work it out from the data. docs/input.md describes each.
+    """
 
     id_col: Any = None
     time_col: Names | None = None

@@ -21,7 +21,7 @@ _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 
 
 def expectation(nodes: FloatArray) -> FloatArray:
-    """By Gauss-Hermite quadrature, from values at `QUADRATURE_LEVELS`.
+    """Return a mean by Gauss-Hermite quadrature, from values at `QUADRATURE_LEVELS`.
 
     Column by column: a matrix product would round differently in batches of other sizes.
     """
@@ -213,7 +213,7 @@ def around_median(quantiles: FloatArray, levels: FloatArray, median: FloatArray)
 
 
 class Mapped(Distribution):
-    """`inner` through a rising function of steps-by-columns arrays.
+    """A forecast passed through a rising function, which takes arrays with a row for each step.
 
     The mean goes through it too unless given, which is right only for a linear function.
     """
@@ -248,9 +248,9 @@ class Mapped(Distribution):
 
 
 class Widened(Distribution):
-    """`inner`, stretched about its median until its variance is `variance(its own)`.
+    """A forecast stretched about its median, until its variance is `variance(inner variance)`.
 
-    Its own is that of the normal with the same central 68%. The mean stays.
+    The inner variance is that of the normal with the same central 68%. The mean stays.
     """
 
     def __init__(self, inner: Distribution, variance: Callable[[FloatArray], FloatArray]) -> None:

@@ -18,7 +18,10 @@ from rollfc.models.windows import Windows
 
 
 class Family(Model):
-    """`fit_many` passes over gaps. Unless `takes_missing`, its windows have none at their ends."""
+    """A built-in model, which fits many windows in one call.
+
+    `fit_many` passes over gaps. Unless `takes_missing`, its windows have none at their ends.
+    """
 
     @abstractmethod
     def fit_many(self, windows: Windows) -> Fits:

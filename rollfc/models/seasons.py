@@ -31,7 +31,7 @@ def decompose(
 
 
 def strength(copies: Copies, component: FloatArray, remainder: FloatArray) -> FloatArray:
-    """In each window 1 - var(remainder) / var(component + remainder), and at least 0."""
+    """Return 1 - var(remainder) / var(component + remainder) in each window, and at least 0."""
 
     def squares(values: FloatArray) -> FloatArray:
         return copies.sums(

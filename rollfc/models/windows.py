@@ -108,7 +108,7 @@ class Windows:
         return missing_notes(self.lengths - self.counts, fate)
 
     def trimmed(self) -> Windows:
-        """From each window's first value to its last."""
+        """Return each window from its first value to its last."""
         bounds = np.ascontiguousarray(self._survey[1][1:].T)
         return self if np.array_equal(bounds, self.bounds) else replace(self, bounds=bounds)
 
@@ -129,7 +129,7 @@ class Windows:
             raise refusal
 
     def marks(self, *forecasts: FloatArray) -> IntArray:
-        """For each window 0, or `FAR` or `NOT_FINITE` if one of its forecasts is."""
+        """Mark each window `FAR` or `NOT_FINITE` if one of its forecasts is that, and else 0."""
         marks = np.zeros(len(self), dtype=np.int64)
         for forecast in forecasts:
             by_window = np.require(forecast, np.float64, ["C", "W"]).reshape(len(self), -1)

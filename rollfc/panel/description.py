@@ -36,7 +36,7 @@ def _gaps(panel: Panel, regular: Regular, options: ReadOptions) -> str:
 def describe(
     table: Table, arranged: Arrangement, regular: Regular, panel: Panel, options: ReadOptions
 ) -> str:
-    """Also warns of values that are missing."""
+    """Say in words what was read, and warn of values that are missing."""
     parts = [
         f"{counted(len(panel.ids), 'series')}, {counted(panel.values.size, 'value')}",
         arranged.words,

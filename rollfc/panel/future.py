@@ -65,7 +65,7 @@ def _next_times(panel: Panel, steps: Ints) -> pd.Index:
 
 
 def extended(panel: Panel, reach: int) -> tuple[Panel, Ints]:
-    """With exactly `reach` empty rows after each last value; and where those start.
+    """Return the panel with `reach` empty rows after each last value, and where those start.
 
     Such rows as the data has keep their dates and regressors. The others' regressors are `unknown`.
     """

@@ -39,5 +39,8 @@ class Observations:
 
 
 def index_type(count: int) -> type[np.signedinteger[Any]]:
-    """On a large file, touching fresh memory is most of the time that reading takes."""
+    """Return the narrow integer type that can index `count` rows.
+
+    On a large file, touching fresh memory is most of the time that reading takes.
+    """
     return np.int32 if count < 2**31 else np.int64

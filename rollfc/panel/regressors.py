@@ -50,7 +50,7 @@ def merged_regressor(
 
 
 def read_columns(table: Table, names: list[str], regular: Regular, options: ReadOptions) -> Columns:
-    """NaN where a cell is empty or a row was added."""
+    """Read regressors onto the calendar, with NaN where a cell is empty or a row was added."""
     by_row, levels = np.empty((len(names), len(table.rows))), {}
     read = np.zeros(len(table.rows), dtype=bool)
     read[regular.sources[(regular.sources >= 0) & ~np.isnan(regular.values)]] = True

@@ -20,7 +20,7 @@ MAX_GAP, MAX_GAP_SHARE = 500, 3
 
 
 class Regular(NamedTuple):
-    """`sources` is -1 in the rows that were added."""
+    """Observations with a row for every date. `sources` is -1 in the rows that were added."""
 
     offsets: Ints
     times: pd.Index

@@ -10,7 +10,7 @@ from rollfc.panel.panel import Panel
 
 
 def like_times(times: pd.Index, like: pd.Index) -> pd.Index:
-    """In the zone of `like`, and refused if one has dates and the other numbers."""
+    """Return the times in the zone of `like`, or raise if one has dates and the other numbers."""
     if isinstance(times, pd.DatetimeIndex) != isinstance(like, pd.DatetimeIndex):
         raise InputError(f"{times[0]} is not of the kind of the series' times, such as {like[0]}.")
     if not isinstance(times, pd.DatetimeIndex) or not isinstance(like, pd.DatetimeIndex):
@@ -21,7 +21,10 @@ def like_times(times: pd.Index, like: pd.Index) -> pd.Index:
 
 
 class TimeSearch:
-    """`clock` rises within each series; by default it is the panel's times."""
+    """Finds the rows of given times in many series at once.
+
+    `clock` rises within each series; by default it is the panel's times.
+    """
 
     def __init__(self, panel: Panel, clock: Ints | None = None) -> None:
         self._panel = panel

@@ -65,7 +65,7 @@ def about_intervals(accuracy: pd.DataFrame, leader: str, counts: bool) -> list[s
 
 
 def best_cells(table: pd.DataFrame) -> dict[str, float]:
-    """In each measure the best value: nearest to zero, or to an interval's level."""
+    """Return each measure's best value: that nearest to zero, or to an interval's level."""
     best_by_column = {}
     for name, column in table.items():
         if column.dtype.kind == "f" and column.count() > 1:

@@ -60,14 +60,14 @@ def in_periods(cutoffs: pd.DataFrame) -> pd.DataFrame:
 
 
 def standing(totals: pd.DataFrame) -> pd.DataFrame:
-    """In each row the best model, and the leader's score over that of its best rival."""
+    """Return each row's best model, and the leader's score over that of its best rival."""
     leader, rival = totals.iloc[:, 0], totals.iloc[:, 1:].min(axis=1)
     ratio = (leader / rival).where(leader != rival, 1.0)
     return pd.DataFrame({"best model": totals.idxmin(axis=1), "leader / best rival": ratio})
 
 
 def by_static(static: pd.DataFrame, series: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """For each column that groups the series, the standing in each group; the worst first."""
+    """Return the standing in each group of each static column, with the worst group first."""
     tables = {}
     for name, column in static.iloc[series.index].items():
         groups = column.reset_index(drop=True)

@@ -64,7 +64,10 @@ def _errors(rows: pd.DataFrame, model: str) -> str:
 
 
 def past_forecasts(run: RunView, leader: str, scores: pd.Series) -> list[Picture]:
-    """`scores` are the leader's, by the series' place in the run."""
+    """Draw the leader's forecasts for a few series.
+
+    `scores` are the leader's, by the series' place in the run.
+    """
     titles, pictures = _picked(run, scores), []
     leaders_rows = pd.concat(
         frame[frame["unique_id"].isin(titles) & (frame["model"] == leader)]

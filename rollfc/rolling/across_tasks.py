@@ -64,7 +64,7 @@ class SharedCutoffs:
         ]
 
     def numbers(self, cutoffs: range) -> IntArray:
-        """Of the origins at these cutoffs, cutoff by cutoff."""
+        """Return the numbers of the origins at these cutoffs, cutoff by cutoff."""
         return np.concatenate([self._numbers[index] for index in cutoffs])
 
 
@@ -142,7 +142,7 @@ class AcrossTask:
         return starts, ends
 
     def history(self, place: int) -> tuple[History, IntArray]:
-        """Also which of the cutoff's origins have a value in their window, and so are in it."""
+        """Return the history at one cutoff, and those of its origins whose window has a value."""
         panel, settings, (starts, ends) = self.panel, self.settings, self._known(place)
         targets = np.searchsorted(panel.offsets, self.origin_ends[place]) - 1
         series, usable = np.flatnonzero(starts < ends), np.flatnonzero((starts < ends)[targets])

@@ -64,7 +64,7 @@ def _thread_pools(modules_imported: int) -> ThreadpoolController:
 
 @contextmanager
 def fitting(threads: int) -> Iterator[list[str]]:
-    """Limits the libraries' threads, and yields the list in which the models' warnings arrive."""
+    """Limit the libraries' threads, and yield the list in which the models' warnings arrive."""
     with (
         _thread_pools(len(sys.modules)).limit(limits=threads),
         np.errstate(all="ignore"),
@@ -94,7 +94,10 @@ def run_task(
     announce: Callable[[Fit], None] | None = None,
     given_up: Mapping[Fit, Exception] | None = None,
 ) -> Outcome:
-    """`announce` hears of each fit before it starts; those `given_up` fail without being run."""
+    """Fit every model at every origin of a task.
+
+    `announce` hears of each fit before it starts; those `given_up` fail without being run.
+    """
     outcome = Outcome.empty(task.numbers, len(task.models), task.settings)
     skipped = task.origins.skipped
     with fitting(threads=1) as warned:

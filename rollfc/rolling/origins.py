@@ -38,7 +38,10 @@ class Origins(NamedTuple):
 
 
 class Schedule:
-    """Each series starts at one of `starts`, and has `counts` origins, which end at `ends`."""
+    """The origins of all series.
+
+    Each series starts at one of `starts`, and has `counts` origins, which end at `ends`.
+    """
 
     def __init__(
         self, starts: IntArray, counts: IntArray, ends: IntArray, settings: Settings

@@ -184,7 +184,7 @@ def _warn_of_gaps(keys: pd.DataFrame, sums: pd.DataFrame) -> None:
 
 
 def summarise_quietly(chunks: Iterable[Forecasts], by: list[str]) -> pd.DataFrame:
-    """For a figure of one measure, which the caveats of all the others do not concern."""
+    """Return the accuracy table without warnings, for a figure that shows only one measure."""
     keys, sums = _Tally(chunks, by, "mean").totals()
     return pd.concat([keys, _measures(sums)], axis=1)
 

@@ -41,7 +41,7 @@ _QUANTILE = re.compile(r"q(0?\.\d+|\d(\.\d+)?e-\d+)")
 
 
 class Forecasts(NamedTuple):
-    """`samples`, if any, has a row for each row of `frame`."""
+    """A table of forecasts. `samples`, if any, has a row for each of its rows."""
 
     frame: pd.DataFrame
     samples: FloatArray | None = None

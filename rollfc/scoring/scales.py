@@ -12,7 +12,7 @@ WHY_UNDEFINED = "the history has no change over a period, or is not longer than 
 
 
 def usable_scales(frame: pd.DataFrame, name: str) -> FloatArray:
-    """`abs_scale` or `sq_scale`; NaN where it is zero, or only rounding beside the series' size."""
+    """Return a column of scales, with NaN where one is zero or is only rounding error."""
     if name not in frame:
         return np.full(len(frame), np.nan)
     scales, sizes = np.abs(numbers(frame, name)), np.abs(numbers(frame, "y"))

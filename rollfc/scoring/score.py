@@ -98,7 +98,7 @@ def _point_scores(forecasts: Forecasts, point: Point, wanted: str | None) -> dic
 
 
 def central_intervals(levels: dict[float, Any]) -> dict[float, tuple[Any, Any]]:
-    """By nominal percentage, the pairs of quantiles that lie symmetrically about the median."""
+    """Return the pairs of quantiles that lie symmetrically about the median, by percentage."""
     return {
         round(100 * (1 - 2 * level), 8): (levels[level], levels[round(1 - level, 12)])
         for level in sorted(levels, reverse=True)

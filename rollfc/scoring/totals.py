@@ -10,7 +10,9 @@ from rollfc.scoring.groups import group_rows
 
 
 def totals_over_horizon(chunk: Forecasts, levels: Sequence[float]) -> pd.DataFrame:
-    """Each fit's rows follow each other. A total with a missing step is missing.
+    """Sum the forecasts and the outcomes of each fit.
+
+    Each fit's rows follow each other. A total with a missing step is missing.
 
     Medians and quantiles do not add up, so they come from simulated paths or not at all.
     """

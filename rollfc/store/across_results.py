@@ -18,7 +18,10 @@ from rollfc.store import parts
 
 
 class AcrossResults:
-    """With a `folder`, each finished job is a file, and the rest lies in a temporary one."""
+    """The forecasts of the models across series, until the tasks take them in.
+
+    With a `folder`, each finished job is a file, and the rest lies in a temporary one.
+    """
 
     def __init__(self, shared: SharedCutoffs, names: list[str], folder: Path | None) -> None:
         self._shared, self._names, self._folder = shared, names, folder

@@ -60,11 +60,11 @@ class Store(ABC):
             yield fits[fits["status"].isin(("failed", "fallback"))]
 
     def may_have_message(self, phrases: Iterable[str]) -> bool:
-        """False if it is known, without reading the fits, that no message holds any of these."""
+        """Return False if it is known, without reading the fits, that no message has a phrase."""
         return True
 
     def whole_manifest(self) -> Manifest:
-        """With the fingerprint of the data."""
+        """Return the manifest with the fingerprint of the data."""
         return self.manifest
 
     @property

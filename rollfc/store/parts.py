@@ -40,7 +40,7 @@ def list_parts(folder: Path, table: str) -> set[range]:
 
 
 def finished_parts(folder: Path, tables: Iterable[str]) -> list[range]:
-    """Those that every table has, in order."""
+    """Return the origins of the parts that every table has, in order."""
     whole = set.intersection(*(list_parts(folder, table) for table in tables))
     return sorted(whole, key=lambda numbers: numbers.start)
 

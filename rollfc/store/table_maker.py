@@ -17,7 +17,7 @@ from rollfc.store.collector import Collector
 
 
 class Tables(NamedTuple):
-    """`samples` has a row for each row of `forecasts`."""
+    """A run's tables. `samples` has a row for each row of `forecasts`."""
 
     forecasts: pd.DataFrame
     fits: pd.DataFrame

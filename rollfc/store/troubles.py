@@ -47,7 +47,7 @@ def doubts(store: Store) -> list[str]:
 
 
 def about_last_fits(stores: list[Store], in_combination: bool) -> list[str]:
-    """For forecasts of the future, which come without a table of fits."""
+    """Return the warnings for forecasts of the future, which come without a table of fits."""
     sentences, troubled = [], [fits for store in stores for fits in store.failed_fits()]
     fates = {"failed": "so their forecasts are NaN", "fallback": "and the fallback stood in"}
     if in_combination:

@@ -39,7 +39,7 @@ def ranked_table(
 
 
 def what_concerns(table: pd.DataFrame, caveats: list[str]) -> list[str]:
-    """Without those that are only about measures which the table does not show."""
+    """Return the caveats, less those that are only about measures which the table lacks."""
     scaled = {"RMSSE", "MASE"} & set(table.columns)
     return [
         text

@@ -54,7 +54,7 @@ class PairwiseOptions(TypedDict, total=False):
 
 
 class RunView:
-    """`store` has the tables as they are kept; the methods score and summarise them."""
+    """A finished run, with the methods that score and summarise the tables in its `store`."""
 
     def __init__(self, store: Store) -> None:
         self.store = store
@@ -74,7 +74,7 @@ class RunView:
         return (Forecasts(frame, paths) for frame, paths in chunks if len(frame))
 
     def described(self, frame: pd.DataFrame, names: Names | None) -> pd.DataFrame:
-        """With those of `names` that are static columns."""
+        """Add to a table those of `names` that are static columns."""
         static = self.store.static
         wanted = [name for name in names_of(names) if static is not None and name in static]
         if static is None or not wanted:

@@ -72,7 +72,7 @@ class Plan(ABC):
     def next_task(
         self, workers: int, most_origins: int | None = None, size: float = 1.0
     ) -> AnyTask:
-        """`size` scales the usual duration."""
+        """Cut the next task from the work that is left. `size` scales its usual duration."""
         run = self.left.popleft()
         numbers = self._cut(run, workers, most_origins, size)
         if numbers.stop < run.stop:

@@ -150,7 +150,7 @@ def on_chosen_backend(plan: Plan, workers: int, isolated: bool) -> Outcomes:
 
 
 def dask_client() -> Any:
-    """That of joblib's backend, if it is Dask's."""
+    """Return the Dask client of joblib's backend, or None under another backend."""
     backend, _ = joblib.parallel.get_active_backend()
     return backend.client if type(backend).__name__ == "DaskDistributedBackend" else None
 

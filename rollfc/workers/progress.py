@@ -10,7 +10,7 @@ from contextlib import contextmanager
 def progress_bar(
     wanted: bool | None, done: int, total: int, label: str = "Origins"
 ) -> Iterator[Callable[[int], None]]:
-    """Yields a function that advances the bar. None shows it in a terminal or a notebook."""
+    """Yield a function that advances the bar. By default it shows in a terminal or notebook."""
     if wanted is None:
         wanted = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
     if not wanted:

@@ -34,7 +34,7 @@ def _with_users_code(value: object) -> bytes:
 
 
 def pickled(value: object) -> bytes:
-    """Raises if the value cannot leave this process."""
+    """Pickle a value with the user's own code, or raise if it cannot leave this process."""
     # A module may hold a lock or a connection, which importing makes anew.
     with suppress(Exception):
         return _with_users_code(value)

@@ -114,7 +114,7 @@ class Murphy:
 
     @cached_property
     def curves(self) -> pd.DataFrame:
-        """`theta`, and each forecaster's mean elementary score there."""
+        """A table of `theta`, and of each forecaster's mean elementary score there."""
         curve = partial(self._sweep.mean_difference, ledger=self._sweep.new_ledger())
         return self._frame({name: curve(i) for i, name in enumerate(self.names)})
 

@@ -85,7 +85,7 @@ class Dominance:
 
     @cached_property
     def pvalue(self) -> float:
-        """From whole difference curves under random weights; NaN if the units are too few."""
+        """The p-value, from whole curves under random weights, or NaN if the units are too few."""
         kinds = self._null_weights()
         return 1.0 if self.dominates else max(map(self._pvalue, kinds), default=np.nan)
 

@@ -17,7 +17,10 @@ _Cases = tuple[
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """`ranks` has a row for each forecaster, and last the outcomes'."""
+    """The cases in the order of the thresholds, over which Murphy curves are summed.
+
+    `ranks` has a row for each forecaster, and last the outcomes'.
+    """
 
     y: FloatArray
     thetas: FloatArray
@@ -29,7 +32,10 @@ class Sweep:
     def of(
         cls, values: FloatArray, functional: str, level: float, grid: FloatArray | None
     ) -> "Sweep":
-        """`values` holds the forecasts and last the outcomes; without a `grid`, use every knot."""
+        """Rank the cases.
+
+        `values` holds the forecasts and last the outcomes; without a `grid`, use every knot.
+        """
         flat, ranks = values.ravel(), np.empty(values.size, dtype=np.int64)
         if grid is None:
             knots = np.empty(values.size)

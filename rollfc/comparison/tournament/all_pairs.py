@@ -142,7 +142,10 @@ class Pairing:
             )
 
     def skill_intervals(self) -> list[FloatArray]:
-        """Of both skills: on the test's units, or without cutoffs by resampling forecasts."""
+        """Return the intervals of the relative and the scaled skill.
+
+        They rest on the test's units, or without cutoffs on resampled forecasts.
+        """
         if not self.dated:
             return self._bootstrap_intervals()
         logs, margins = np.log(self.skill()), np.full((2, len(self.models)), np.nan)

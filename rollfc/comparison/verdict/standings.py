@@ -32,7 +32,7 @@ class Terms(NamedTuple):
 
 
 class PartlyShared(NamedTuple):
-    """Of the forecasts that some models lack: [series, model, opponent] totals and counts."""
+    """Totals and counts of the forecasts that some models lack, by series, model and opponent."""
 
     series: IntArray
     totals: FloatArray

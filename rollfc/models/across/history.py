@@ -33,7 +33,9 @@ class Forecast(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """`past` has ds, y and all regressors, and `future` ds and those that are known ahead.
+    """All that a model across series may see at one cutoff.
+
+    `past` has ds, y and all regressors, and `future` ds and those that are known ahead.
 
     The future's first `gap` steps are not scored. `threads` is how many a fit may use.
     """

@@ -25,7 +25,7 @@ def _unexplained(windows: Windows) -> Windows:
 
 
 def needed_differences(windows: Windows) -> IntArray:
-    """For each window the plain differences, and a seasonal one if its season is strong."""
+    """Return each window's plain differences, and a seasonal one if its season is strong."""
     rest, period = _unexplained(windows), windows.period
     differences = np.zeros((len(windows), 2), dtype=np.int64)
     if (long := can_decompose(windows.counts, period)).any():

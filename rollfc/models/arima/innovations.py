@@ -32,7 +32,7 @@ def _lags(size: int) -> tuple[IntArray, IntArray]:
 
 
 def autocovariances(ar: FloatArray, ma: FloatArray, size: int) -> FloatArray:
-    """Of the process with these lag polynomials and unit variance, for `size` lags from 0.
+    """Return `size` autocovariances, from lag 0, of an ARMA process with unit variance.
 
     Brockwell and Davis (1991), equations 3.3.8 and 3.3.9, solved as one system.
     """

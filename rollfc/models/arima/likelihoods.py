@@ -57,7 +57,7 @@ def profile_likelihood(
 def innovations_optimum(
     columns: FloatArray, order: Order, period: int, start: FloatArray
 ) -> FloatArray:
-    """For a complete series, already differenced. It needs no state-space model to be built."""
+    """Maximise the likelihood of a complete, differenced series by the innovations algorithm."""
     from statsmodels.tsa.statespace import tools
 
     def constrained(free: FloatArray) -> list[FloatArray]:
@@ -108,7 +108,7 @@ def state_space_model(columns: FloatArray, order: Order, period: int, d: int, bi
 
 
 def state_space_optimum(model: Any, start: FloatArray, errors: int) -> FloatArray:
-    """For a series with gaps, which only the Kalman filter takes."""
+    """Maximise the likelihood of a series with gaps, which only the Kalman filter takes."""
 
     def loglik(parameters: FloatArray, transformed: bool = False) -> float:
         try:

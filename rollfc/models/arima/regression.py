@@ -24,7 +24,10 @@ from rollfc.models.windows import Windows
 
 
 class Regressions(NamedTuple):
-    """As the kernel of that name leaves them. `used` marks the regressors that add something."""
+    """Each window's differenced data and least-squares fit, as the kernels take them.
+
+    `used` marks the regressors that add something.
+    """
 
     plans: IntArray
     packed: FloatArray
@@ -34,7 +37,7 @@ class Regressions(NamedTuple):
     scales: FloatArray
 
     def slopes(self) -> FloatArray:
-        """In the data's units: one for each regressor, then the constant."""
+        """Return the slopes in the data's units: one for each regressor, then the constant."""
         weights = self.weights * self.scales[:, None]
         return np.asarray(
             sum(weight[:, None] * self.mixings[:, j] for j, weight in enumerate(weights.T))

@@ -18,7 +18,10 @@ DEEPEST_DIP = 0.01
 
 
 class Traits(NamedTuple):
-    """`twice` and `thrice` count the periods of which the window holds so many."""
+    """What decides `Auto`'s members.
+
+    `twice` and `thrice` count the seasonal periods of which the window holds so many cycles.
+    """
 
     short: int
     counts: int

@@ -22,7 +22,10 @@ LEAST_CYCLES = 1.5
 
 
 class Waves(NamedTuple):
-    """`most` pairs were tried for each of `periods`. The others have a row for each window."""
+    """The estimates of a regression on Fourier terms.
+
+    `most` pairs were tried for each of `periods`. The others have a row for each window.
+    """
 
     periods: FloatArray
     most: IntArray
@@ -69,7 +72,10 @@ def estimate(windows: Windows, periods: Rising, most_pairs: int) -> Waves:
 def with_waves(
     windows: Windows, estimates: Waves, labels: Texts, fit: Callable[[Windows], Fits]
 ) -> Fits:
-    """`fit` on what the regression leaves. Intervals widen for the slopes that were estimated."""
+    """Fit what the regression leaves, and add the regression back to the forecasts.
+
+    The intervals widen for the slopes that were estimated.
+    """
     size, n = estimates.used.sum(axis=1) + 2 * estimates.pairs.sum(axis=1), windows.counts
     inflation, notes = (n + size) / np.maximum(n - size, 1), unused_notes(estimates.used)
 

@@ -49,7 +49,7 @@ def _carried_forward(
 def with_seasons(
     windows: Windows, periods: Sequence[int], label: str, fit: Callable[[Windows], Fits]
 ) -> Fits:
-    """`fit` on the adjusted windows, which must hold more than two of each period."""
+    """Fit the seasonally adjusted windows, which must hold more than two of each period."""
     copies = Copies(windows)
     decomposition = decompose_all(copies, periods)
     season = sum(decomposition.seasons)

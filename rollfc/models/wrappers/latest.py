@@ -13,7 +13,7 @@ from rollfc.models.wrappers.base import Wrapper
 
 @dataclass(frozen=True)
 class Latest(Wrapper):
-    """`model` on at most the last `most` values."""
+    """A model that sees no more than the last `most` values of a window."""
 
     most: int
 

@@ -24,7 +24,10 @@ _SUMMARY = re.compile(
 
 
 class Arrangement(NamedTuple):
-    """`words` say what was understood. `describing` columns hold one value for each series."""
+    """What a layout made of a table.
+
+    `words` say what was understood. `describing` columns hold one value for each series.
+    """
 
     observed: Observations
     words: str
@@ -53,14 +56,17 @@ def requested_ids(table: Table, options: ReadOptions) -> list[str]:
 def observations(
     table: Table, series: Labels, times: Times, values: NDArray[np.float64], rows: Any = None
 ) -> Observations:
-    """`rows` are the table's that the values come from; by default each in turn."""
+    """Gather series, times and values.
+
+    `rows` are the table's rows that the values come from; by default each in turn.
+    """
     if rows is None:
         rows = np.arange(values.size, dtype=index_type(values.size))
     return Observations(series, times, values, rows, table.row_in_words)
 
 
 def without_padding(observed: Observations, table: Table) -> Observations:
-    """In a grid, the empty cells before a series starts and after it ends are no values."""
+    """Drop the empty cells of a grid that lie before a series starts or after it ends."""
     filled = ~np.isnan(observed.values)
     if filled.all():
         return observed

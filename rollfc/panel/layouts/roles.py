@@ -69,7 +69,7 @@ def _counts_years(table: Table, name: str) -> bool:
 
 
 def is_row_numbers(table: Table, name: str) -> bool:
-    """As pandas and R write them: a first column of whole numbers without a name."""
+    """Return whether a column is a first one of whole numbers without a name, as R writes it."""
     first = name == next(iter(table.columns))
     return first and cells.is_unnamed(name) and all(text.isdigit() for text in table.sample(name))
 

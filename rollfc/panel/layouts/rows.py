@@ -129,7 +129,7 @@ def _runs_along_rows(
 
 
 def steps_across(table: Table, options: ReadOptions) -> Arrangement | None:
-    """As in the files of M4 and M5."""
+    """Read a series in each row under numbered headings, as in M4 and M5, or return None."""
     if names_columns(options) or options.layout == "wide":
         return None
     ids, names = requested_ids(table, options), list(table.columns)

@@ -94,7 +94,9 @@ FORMS = (
 
 
 class Meaning(NamedTuple):
-    """`column` is ours: mean, median or such as q0.9; None for a bound of an unknown level.
+    """What one of another tool's columns holds.
+
+    `column` is ours: mean, median or such as q0.9; None for a bound of an unknown level.
 
     `rank` orders a model's quantiles, also where their levels are unknown.
     """

@@ -86,7 +86,7 @@ def steps_ahead(keys: pd.DataFrame) -> Ints:
 
 
 def cutoffs_before(frame: pd.DataFrame, origin: list[str]) -> pd.Index | None:
-    """For each row, the date one step before the first of its `origin`."""
+    """Return for each row the date one step before the first of its `origin`."""
     if (dates := as_times(frame["ds"])) is None:
         return None
     calendar = _calendar(dates, group_rows(frame, series_columns(frame.assign(cutoff=0))).codes)
@@ -114,7 +114,7 @@ def _fold_column(frame: pd.DataFrame) -> str | None:
 
 
 def with_dates(frame: pd.DataFrame, notes: list[str], needed: bool = False) -> pd.DataFrame:
-    """With `ds` where the table tells it, and without row numbers."""
+    """Return the table with `ds` where it tells the dates, and without row numbers."""
     if "ds" not in frame and (name := _date_column(frame)):
         notes.append(f"dates in {name!r}")
         if ROW_NUMBERS.fullmatch(name) or _fold_column(frame) or "cutoff" in frame or needed:
