@@ -103,7 +103,7 @@ class Table:
     def refuse_repeated(self, used: Iterable[str | None]) -> None:
         """Refuse a heading that several columns have, if one of those columns is used."""
         repeated = {name.partition(_REPEAT)[0] for name in self.columns if _REPEAT in name}
-        for name in filter(None, used) if repeated else ():
+        for name in sorted(filter(None, used)) if repeated else ():
             if (heading := name.partition(_REPEAT)[0]) in repeated:
                 raise InputError(f"Two columns are named {heading!r}. Rename or remove one.")
 
