@@ -75,16 +75,17 @@ class Experiment:
     execution: Execution
 
 
-def _check_regressors_are_used(panel: Panel, models: dict[str, Model]) -> None:
-    def is_used(option: str) -> bool:
-        return any(getattr(model, f"takes_{option}", False) for model in models.values())
+def _any_model_takes(role: str, models: dict[str, Model]) -> bool:
+    return any(getattr(model, f"takes_{role}", False) for model in models.values())
 
-    if panel.ahead is not None and not is_used("exog"):
+
+def _check_regressors_are_used(panel: Panel, models: dict[str, Model]) -> None:
+    if panel.ahead is not None and not _any_model_takes("exog", models):
         raise InputError(
             "exog is given, but none of the models takes regressors. Add ARIMA or AutoARIMA, or "
             "put a model in rf.Regression."
         )
-    if panel.past is not None and not is_used("past_exog"):
+    if panel.past is not None and not _any_model_takes("past_exog", models):
         warn(f"No model uses past_exog {listed(panel.past.names)}: only rf.Global can.")
 
 
@@ -110,7 +111,7 @@ def prepare_experiment(
         if isinstance(model, Model):
             model.check(settings.period)
     static = reading.columns["static"]
-    if static and not any(getattr(model, "takes_static", False) for model in models.values()):
+    if static and not _any_model_takes("static", models):
         remark = f"; no model uses {listed(static)}, which only group the results"
         panel = replace(panel, description=panel.description + remark)
     return Experiment(panel, models, settings, reading.columns, execution)

@@ -102,7 +102,7 @@ class VerdictFlags(flags.FlagGroup):
     groups: flags.Groups = None
 
     def judging(self, models: dict[str, rf.Model], reading: flags.ReadingFlags) -> Judging:
-        """Return the verdict's options, with the tables that the flags name read."""
+        """Return the verdict's options. This reads the files that --weights and --groups name."""
         fill = model_names.name_among(self.fill, models)
         return judging_of(self.metric, self.weights, fill, self.groups, reading)
 

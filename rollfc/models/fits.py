@@ -88,6 +88,6 @@ class _LastingMessage:
 
 
 # Fits a batch of windows.
-Fitter = Callable[[Windows], Fits]
+BatchFitter = Callable[[Windows], Fits]
 # Fits a group of windows, and is told their rows in the batch that they come from.
 GroupFitter = Callable[[Windows, IntArray], Fits]

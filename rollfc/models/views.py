@@ -10,7 +10,7 @@ import numpy as np
 
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.distributions import Distribution, Mapped
-from rollfc.models.fits import Details, Fits, Fitter, GroupFitter
+from rollfc.models.fits import BatchFitter, Details, Fits, GroupFitter
 from rollfc.models.groups import fit_by_group
 from rollfc.models.messages import join_messages
 from rollfc.models.windows import Windows, WindowSettings, missing_notes
@@ -85,7 +85,9 @@ class _WithSettings:
         return fit_with_settings(longer, self.inner.continuing(owners), **self.settings)
 
 
-def fit_with_settings(windows: Windows, fit: Fitter, **settings: Unpack[WindowSettings]) -> Fits:
+def fit_with_settings(
+    windows: Windows, fit: BatchFitter, **settings: Unpack[WindowSettings]
+) -> Fits:
     """Fit the windows as if they had other settings, such as another period or no regressors."""
     inner = fit(replace(windows, **settings))
     return inner.with_update(_WithSettings(inner, settings).update)
@@ -103,7 +105,7 @@ class _WithoutFirst:
         return fit_without_first(longer, self.n_skipped[owners], self.inner.continuing(owners))
 
 
-def fit_without_first(windows: Windows, n_skipped: IntArray, fit: Fitter) -> Fits:
+def fit_without_first(windows: Windows, n_skipped: IntArray, fit: BatchFitter) -> Fits:
     """Fit each window without its first `n_skipped` values."""
     inner = fit(windows.without_first(n_skipped) if n_skipped.any() else windows)
     view = _WithoutFirst(inner, n_skipped)

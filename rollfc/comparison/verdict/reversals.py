@@ -56,7 +56,7 @@ class LateReversal(NamedTuple):
 def _memory(residuals: FloatArray) -> float:
     """Return how many origins are worth one independent one, by their lag-1 autocorrelation."""
     correlation = residuals[1:] @ residuals[:-1] / (float(residuals @ residuals) or 1.0)
-    # About two fitted means, the estimate is too low by (2 + 4 rho) / n.
+    # Fitting the two means makes this estimate too low by (2 + 4 rho) / n.
     correlation = np.clip(correlation + (2 + 4 * correlation) / residuals.size, 0, 0.95)
     return float((1 + correlation) / (1 - correlation))
 

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rollfc.kernels.arima.arma import Order
 from rollfc.kernels.arima.likelihood import MIN_ROOT
@@ -16,7 +15,7 @@ from rollfc.kernels.arima.regression import (
     REGRESSORS,
     SEASONAL,
 )
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.models.arima.likelihoods import (
     factors,
     innovations_optimum,
@@ -27,8 +26,6 @@ from rollfc.models.arima.regression import Regressions, lost_to
 from rollfc.models.maximise import KERNELS_STAND, TOO_COSTLY
 from rollfc.models.messages import Texts, join_messages, text_where
 from rollfc.models.windows import Windows
-
-Flags = NDArray[np.bool_]
 
 # Operations in one gradient, by each likelihood: under a second.
 MOST_INNOVATIONS_WORK, MOST_KALMAN_WORK = 2.5e8, 2e9
@@ -51,7 +48,7 @@ def _smallest_root(order: Order, period: int, arma: FloatArray) -> float:
     return smallest
 
 
-def _too_costly(plans: IntArray, orders: IntArray, period: int, gaps: Flags) -> Flags:
+def _too_costly(plans: IntArray, orders: IntArray, period: int, gaps: BoolArray) -> BoolArray:
     n, arma, kept = plans[:, LENGTH].astype(float), orders.sum(axis=1), plans[:, REGRESSORS]
     states = count_states(orders, period, gaps * lost_to(plans, period)).astype(float)
     ma_lags = orders[:, 1] + period * orders[:, 3]

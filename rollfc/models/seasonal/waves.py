@@ -13,7 +13,7 @@ from rollfc.kernels.toolkit import scratch
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.arima.regression import regressors_of, unused_notes
 from rollfc.models.distributions import Distribution, Mapped, Widened
-from rollfc.models.fits import Details, Fits, Fitter
+from rollfc.models.fits import BatchFitter, Details, Fits
 from rollfc.models.messages import Texts, prefixed, texts_at
 from rollfc.models.seasonal.periods import Rising
 from rollfc.models.windows import Copies, Windows
@@ -79,7 +79,7 @@ def with_waves(
     size, n = estimates.used.sum(axis=1) + 2 * estimates.pairs.sum(axis=1), windows.counts
     inflation, notes = (n + size) / np.maximum(n - size, 1), unused_notes(estimates.used)
 
-    def fits(batch: Windows, owners: IntArray, fit: Fitter) -> Fits:
+    def fits(batch: Windows, owners: IntArray, fit: BatchFitter) -> Fits:
         copies = Copies(batch, owners)
         explained = estimates.values_at(copies.exog, copies.times, copies.each(owners))
         inner = fit(copies.holding(copies.values - explained, exog=None))

@@ -12,7 +12,7 @@ import numpy as np
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.distributions import Distribution, Mapped, Widened
 from rollfc.models.family import fit_all
-from rollfc.models.fits import Details, Fits, Fitter
+from rollfc.models.fits import BatchFitter, Details, Fits
 from rollfc.models.groups import fit_by_group
 from rollfc.models.messages import prefixed
 from rollfc.models.seasons import Seasons, can_decompose, decompose_all, spans
@@ -78,7 +78,7 @@ def with_seasons(
     ).with_update(update)
 
 
-def _without_season(windows: Windows, fit: Fitter) -> Fits:
+def _without_season(windows: Windows, fit: BatchFitter) -> Fits:
     inner = fit(replace(windows, period=1, periods=()))
     note = "no season: the window holds no more than two periods" if windows.period > 1 else ""
 
