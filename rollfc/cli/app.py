@@ -8,13 +8,13 @@ from typing import Annotated
 import typer
 
 import rollfc as rf
-from rollfc.cli.backtest import backtest
-from rollfc.cli.compare import compare
-from rollfc.cli.demo import demo
-from rollfc.cli.diagnose import diagnose
-from rollfc.cli.forecast import forecast
+from rollfc.cli.commands.backtest import backtest
+from rollfc.cli.commands.compare import compare
+from rollfc.cli.commands.demo import demo
+from rollfc.cli.commands.diagnose import diagnose
+from rollfc.cli.commands.forecast import forecast
+from rollfc.cli.commands.report import report
 from rollfc.cli.output import reporting
-from rollfc.cli.report import report
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _command in (demo, backtest, forecast, compare, diagnose, report):

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -105,25 +103,3 @@ class VerdictFlags(flags.FlagGroup):
         """Return the verdict's options. This reads the files that --weights and --groups name."""
         fill = model_names.name_among(self.fill, models)
         return judging_of(self.metric, self.weights, fill, self.groups, reading)
-
-
-@contextmanager
-def on_cluster(address: str | None) -> Iterator[None]:
-    """Run the block's work on the Dask scheduler at `address`, or here if it is None."""
-    if address is None:
-        yield
-        return
-    import joblib
-
-    try:
-        from distributed import Client
-    except ImportError:
-        raise rf.InputError(
-            "--scheduler needs Dask. Install it: pip install distributed."
-        ) from None
-    try:
-        client = Client(address, timeout=10)
-    except (OSError, ValueError) as error:
-        raise rf.InputError(f"No Dask scheduler answers at {address!r}: {error}") from None
-    with client, joblib.parallel_config(backend="dask"):
-        yield

@@ -29,9 +29,10 @@ REACHED_BY = {
     "cli/model_names.py": RUNS,
     "cli/flags.py": RUNS,
     "cli/run_flags.py": RUNS,
+    "cli/cluster.py": RUNS,
     "cli/summary.py": RUNS | {"demo"},
     "cli/output.py": {"backtest"},
-    **{f"cli/{name}.py": {name} for name in (*RUNS, *TABLES, "diagnose", "demo")},
+    **{f"cli/commands/{name}.py": {name} for name in (*RUNS, *TABLES, "diagnose", "demo")},
 }
 
 

@@ -5,9 +5,10 @@ from typing import Annotated
 
 import rollfc as rf
 from rollfc.cli import flags
+from rollfc.cli.cluster import on_cluster
 from rollfc.cli.flags import MODELS, OUTPUT, RUNNING, ReadingFlags, flag, items
 from rollfc.cli.output import Format, tell
-from rollfc.cli.run_flags import FitFlags, OriginFlags, VerdictFlags, on_cluster
+from rollfc.cli.run_flags import FitFlags, OriginFlags, VerdictFlags
 from rollfc.cli.summary import summarise
 from rollfc.common.checks import check_report_path
 

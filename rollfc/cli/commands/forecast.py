@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import rollfc as rf
 from rollfc.cli import flags, model_names, table_files
+from rollfc.cli.cluster import on_cluster
 from rollfc.cli.flags import COLUMNS, MODELS, OUTPUT, ReadingFlags, flag
 from rollfc.cli.judging import read_by_series
 from rollfc.cli.output import Format, save_figure, show, tell
-from rollfc.cli.run_flags import FitFlags, OriginFlags, VerdictFlags, on_cluster
+from rollfc.cli.run_flags import FitFlags, OriginFlags, VerdictFlags
 from rollfc.cli.summary import summarise
 from rollfc.common.checks import check_report_path
 
