@@ -4,17 +4,19 @@ import logging
 import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
+from typing import Any
 
 import joblib
 
 from rollfc.common.errors import InputError, warn
-from rollfc.rolling.outcome import Outcome
 from rollfc.workers import pools
+from rollfc.workers.cluster import dask_client, on_cluster
+from rollfc.workers.errands import Result, work
 from rollfc.workers.first_run import compile_side_by_side
 from rollfc.workers.isolation import stop_child
 from rollfc.workers.plan import CutoffPlan, Plan
-from rollfc.workers.shipping import Shipped, pickled
+from rollfc.workers.shipping import CannotTravel, Shipped, pickled
 from rollfc.workers.warm_up import warm_up
 
 # What a worker spends on imports and on loading the kernels, in seconds.
@@ -22,8 +24,8 @@ START_UP = {"numba": 1.0, "statsmodels": 2.0, "learners": 5.0}
 MOST_FRUITLESS_RESTARTS = 3
 TRIAL_GROWTH = 4
 
-Keep = Callable[[Outcome], None]
-Pool = Callable[[Plan, int, bool], pools.Outcomes]
+Keep = Callable[[Any], None]
+Pool = Callable[[Plan, int, bool], pools.Results]
 
 
 def _repays_workers(plan: Plan, workers: int, busy: float) -> bool:
@@ -31,7 +33,7 @@ def _repays_workers(plan: Plan, workers: int, busy: float) -> bool:
     return plan.seconds_left * (1 - busy / workers) > START_UP[plan.start_up]
 
 
-def _run_here(plan: Plan, workers: int, keep: Keep) -> None:
+def _run_here(plan: Plan, workers: int, keep: Keep, isolated: bool) -> None:
     """Work in this process until what is left would repay starting the workers."""
     # A model of unknown cost is timed on one origin, then on more and more.
     trial = None if plan.cost_is_known else 1
@@ -40,7 +42,7 @@ def _run_here(plan: Plan, workers: int, keep: Keep) -> None:
     try:
         while plan.left and (trial == 1 or not _repays_workers(plan, workers, busy)):
             task, started, used = plan.next_task(1, trial), time.perf_counter(), time.process_time()
-            outcome = pools.work(task, plan.settings.timeout is not None)
+            outcome = work(task, isolated)
             if trial:
                 seconds += (lasted := time.perf_counter() - started)
                 cost += plan.cost(task.numbers)
@@ -57,8 +59,8 @@ def _is_death(error: Exception) -> bool:
     return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"  # Dask's.
 
 
-def _run_on(pool: Pool, plan: Plan, workers: int, keep: Keep) -> None:
-    isolated, fruitless_restarts = plan.settings.timeout is not None, 0
+def _run_on(pool: Pool, plan: Plan, workers: int, keep: Keep, isolated: bool) -> None:
+    fruitless_restarts = 0
     while plan.left:
         try:
             with closing(pool(plan, workers, isolated)) as outcomes:
@@ -74,47 +76,73 @@ def _run_on(pool: Pool, plan: Plan, workers: int, keep: Keep) -> None:
             plan.take_back_unfinished()
 
 
-def _ship(plan: Plan, must_travel: bool) -> str:
-    """Pickle others' models once. Returns why they must stay in this process, if they must."""
+def _stay_here(reason: str, must_travel: bool) -> None:
+    if must_travel:
+        raise InputError(
+            f"{reason}, which a time limit or a cluster needs. Create that object inside the "
+            "model, or run with n_jobs=1 and no timeout."
+        ) from None
+    logging.getLogger("rollfc").warning("%s, so all fits run in this process.", reason)
+
+
+def _ship(plan: Plan, must_travel: bool, may_use_file: bool, stack: ExitStack) -> bool:
+    """Pickle others' models once, and return whether they can leave this process."""
+    if plan.is_built_in or isinstance(plan.models, Shipped):
+        return True
     try:
-        if not plan.is_built_in:
-            pickled(plan.settings.on_error)
-            plan.models = Shipped(plan.models, pickled(plan.models))
+        pickled(plan.settings.on_error)
+        plan.models = Shipped.pack(plan.models, may_use_file)
     except Exception as error:
-        reason = f"A model cannot be pickled ({type(error).__name__}: {error})"
-        if must_travel:
-            raise InputError(
-                f"{reason}, which a time limit or a cluster needs. Create that object inside the "
-                "model, or run with n_jobs=1 and no timeout."
-            ) from None
-        return reason
-    return ""
+        _stay_here(f"A model cannot be pickled ({type(error).__name__}: {error})", must_travel)
+        return False
+    stack.callback(plan.models.discard)
+    return True
 
 
-def run_plan(plan: Plan, n_jobs: int, keep: Keep) -> None:
-    """Call `keep` once with the outcome of each task, in any order."""
+def uses_cluster(n_jobs: int) -> bool:
+    """Tell whether tasks go to Dask. A cluster may have one worker or none yet."""
+    return n_jobs != 1 and dask_client() is not None
 
-    def finish(outcome: Outcome) -> None:
-        keep(outcome)
-        plan.unfinished.remove(outcome.numbers)
+
+def stays_on_this_machine(n_jobs: int) -> bool:
+    """Tell whether the workers are known to see this machine's files."""
+    backend, _ = joblib.parallel.get_active_backend()
+    return n_jobs == 1 or type(backend).__module__ == joblib.parallel.LokyBackend.__module__
+
+
+def run_plan(plan: Plan, n_jobs: int, keep: Keep, isolated: bool = False) -> None:
+    """Call `keep` once with the result of each task, in any order.
+
+    Fits are `isolated` in a child process also under a time limit, and after a worker's death.
+    """
+
+    def finish(result: Result) -> None:
+        keep(result)
+        plan.unfinished.remove(result.numbers)
 
     if not plan.left:
         return
     backend, settings = joblib.parallel.get_active_backend()[0], plan.settings
-    # A cluster may have one worker or none yet, so its size decides nothing.
-    cluster = n_jobs != 1 and pools.dask_client() is not None
-    workers = 2 if cluster else joblib.effective_n_jobs(n_jobs)
+    cluster = uses_cluster(n_jobs)
+    workers = 2 if cluster else 1 if n_jobs == 1 else joblib.effective_n_jobs(n_jobs)
     local = isinstance(backend, joblib.parallel.LokyBackend) or workers == 1
     shares_memory = workers == 1 or getattr(backend, "supports_sharedmem", False)
-    timed = settings.timeout is not None
-    if (timed or not shares_memory) and (reason := _ship(plan, timed or not local)):
-        logging.getLogger("rollfc").warning("%s, so all fits run in this process.", reason)
-        workers = 1
-    if workers > 1 and joblib.cpu_count() > 1:
-        compile_side_by_side(plan.models.values(), settings.engine)
-    if local:
-        _run_here(plan, workers, finish)
-    if plan.left:
-        warm_up(plan.models.values(), settings.period, bool(settings.quantiles))
-    elsewhere = pools.on_cluster if cluster else pools.on_chosen_backend
-    _run_on(pools.on_this_machine if local else elsewhere, plan, workers, finish)
+    isolated = isolated or settings.timeout is not None
+    must_travel, may_use_file = isolated or not local, cluster or stays_on_this_machine(n_jobs)
+    warms_up = not (cluster and plan.leaves_caller_idle)
+    with ExitStack() as stack:
+        if (isolated or not shares_memory) and not _ship(plan, must_travel, may_use_file, stack):
+            workers = 1
+        if workers > 1 and joblib.cpu_count() > 1 and warms_up:
+            compile_side_by_side(plan.models.values(), settings.engine)
+        if local:
+            _run_here(plan, workers, finish, isolated)
+        if plan.left and warms_up:
+            warm_up(plan.models.values(), settings.period, bool(settings.quantiles))
+        elsewhere = on_cluster if cluster else pools.on_chosen_backend
+        try:
+            _run_on(pools.on_this_machine if local else elsewhere, plan, workers, finish, isolated)
+        except CannotTravel as error:
+            _stay_here(str(error), must_travel)
+            plan.take_back_unfinished()
+            _run_here(plan, 1, finish, isolated)

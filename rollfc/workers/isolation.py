@@ -15,13 +15,13 @@ from collections import Counter
 from contextlib import suppress
 from typing import IO, Any, cast
 
-import cloudpickle
 import psutil
 
 from rollfc.rolling.across_tasks import AnyTask, run_any
 from rollfc.rolling.execute import Fit
 from rollfc.rolling.outcome import Outcome
 from rollfc.workers.overheads import report_overheads
+from rollfc.workers.shipping import dumps
 
 # One death may be bad luck, such as another process using up the memory.
 DEATHS_PER_FIT = 2
@@ -69,7 +69,7 @@ def follow_parent(parent_pid: int) -> None:
 
 
 def _send(stream: IO[bytes], message: object) -> None:
-    stream.write(cloudpickle.dumps(message))
+    stream.write(dumps(message))
     stream.flush()
 
 

@@ -12,16 +12,19 @@ from rollfc.models.family import Family, is_batched, is_built_in
 from rollfc.models.protocol import Estimate, Model, Window
 from rollfc.models.windows import Engine
 from rollfc.panel.panel import Panel
-from rollfc.rolling.across_tasks import AcrossTask, AnyTask, SharedCutoffs
+from rollfc.rolling.across_tasks import AcrossTask, SharedCutoffs
 from rollfc.rolling.origins import Schedule
 from rollfc.rolling.outcome import Outcome
 from rollfc.rolling.settings import Settings
 from rollfc.rolling.task import Task
+from rollfc.workers.errands import Work
 
 # In seconds. Long tasks keep a long run's files few; short ones at the end keep all cores busy.
 SHORTEST_TASK, USUAL_TASK, LONGEST_TASK = 0.05, 1.0, 60.0
 TASKS_OF_A_LONG_RUN = 5000
 TASKS_AHEAD = 4
+# A worker has its next task waiting.
+TASKS_PER_WORKER = 2
 MOST_NUMBERS = 1_000_000
 UNKNOWN_COST, UNBATCHED_COST, UPDATE_COST = 1e-3, 3e-4, 2e-6
 
@@ -31,6 +34,8 @@ class Plan(ABC):
 
     cost_is_known: bool
     numbers_per_origin: int
+    # Whether the tasks also read and write, so that the caller needs no kernel.
+    leaves_caller_idle = False
 
     def __init__(self, models: dict[str, Model], settings: Settings, left: Iterable[range]) -> None:
         self.models, self.settings, self.left = models, settings, deque(left)
@@ -52,7 +57,7 @@ class Plan(ABC):
         """The start of `run` that makes the next task."""
 
     @abstractmethod
-    def _task(self, numbers: range) -> AnyTask: ...
+    def _task(self, numbers: range) -> Work: ...
 
     @property
     @abstractmethod
@@ -69,9 +74,7 @@ class Plan(ABC):
             self._cost_left += self.cost(numbers)
         self.unfinished.clear()
 
-    def next_task(
-        self, workers: int, most_origins: int | None = None, size: float = 1.0
-    ) -> AnyTask:
+    def next_task(self, workers: int, most_origins: int | None = None, size: float = 1.0) -> Work:
         """Cut the next task from the work that is left. `size` scales its usual duration."""
         run = self.left.popleft()
         numbers = self._cut(run, workers, most_origins, size)
@@ -102,7 +105,7 @@ class CutoffPlan(Plan):
     def _cut(self, run: range, workers: int, most: int | None, size: float) -> range:
         return run
 
-    def _task(self, numbers: range) -> AnyTask:
+    def _task(self, numbers: range) -> Work:
         return AcrossTask.of(self.shared, numbers.start, self.models, self.threads)
 
 

@@ -1,16 +1,51 @@
 """Sending models to other processes as they are in this one."""
 
+import functools
+import io
 import pickle
+import secrets
 import sys
+import tempfile
 import threading
+from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
+from rollfc.common.errors import InputError
 from rollfc.common.provenance import is_users_module
 
+# Larger models travel once to each worker, as a file, and not with every task.
+MOST_BYTES_IN_A_TASK = 1 << 20
+_CACHED_FUNCTION = type(functools.cache(int))
 _registry = threading.Lock()
+# By their tokens: the files that this process was sent, and the models that it last unpacked.
+_files: dict[str, Path] = {}
+_unpacked_last: dict[str, "Shipped"] = {}
+
+
+class CannotTravel(InputError):
+    """A model was pickled here, but a worker could not unpickle it."""
+
+
+def _cached(function: Callable[..., object], options: dict[str, Any]) -> object:
+    return functools.lru_cache(**options)(function)
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: Any) -> object:
+        """Python pickles a cached function by its name, which a worker cannot look up."""
+        if type(value) is _CACHED_FUNCTION and is_users_module(value.__module__):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def dumps(value: object) -> bytes:
+    """Pickle a value, with the functions and classes that a script defines."""
+    _Pickler(buffer := io.BytesIO()).dump(value)
+    return buffer.getvalue()
 
 
 def _with_users_code(value: object) -> bytes:
@@ -27,7 +62,7 @@ def _with_users_code(value: object) -> bytes:
         for module in users_modules:
             cloudpickle.register_pickle_by_value(module)
         try:
-            return bytes(cloudpickle.dumps(value))
+            return dumps(value)
         finally:
             for module in users_modules:
                 cloudpickle.unregister_pickle_by_value(module)
@@ -38,19 +73,63 @@ def pickled(value: object) -> bytes:
     # A module may hold a lock or a connection, which importing makes anew.
     with suppress(Exception):
         return _with_users_code(value)
-    return bytes(cloudpickle.dumps(value))
+    return dumps(value)
+
+
+def _temporary_file(payload: bytes) -> Path:
+    with tempfile.NamedTemporaryFile(prefix="rollfc-models-", delete=False) as file:
+        file.write(payload)
+    return Path(file.name)
 
 
 class Shipped(dict[str, Any]):
-    """Models by name that are pickled once, however many tasks carry them."""
+    """Models by name that are pickled once, and unpickled once in each worker.
 
-    def __init__(self, models: dict[str, Any], payload: bytes) -> None:
+    The `payload` is their pickle, or the file that holds it.
+    """
+
+    def __init__(self, models: dict[str, Any], token: str, payload: bytes | Path) -> None:
         super().__init__(models)
-        self._payload = payload
+        self.token = token
+        self.payload = payload
+
+    @classmethod
+    def pack(cls, models: dict[str, Any], may_use_file: bool) -> "Shipped":
+        """Pickle the models. Call `discard` when the run is over."""
+        payload = pickled(models)
+        is_large = may_use_file and len(payload) > MOST_BYTES_IN_A_TASK
+        return cls(models, secrets.token_hex(16), _temporary_file(payload) if is_large else payload)
+
+    def discard(self) -> None:
+        if isinstance(self.payload, Path):
+            self.payload.unlink(missing_ok=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpacked, (self._payload,)
+        return _unpack, (self.token, self.payload)
 
 
-def _unpacked(payload: bytes) -> Shipped:
-    return Shipped(pickle.loads(payload), payload)
+def _unpack(token: str, payload: bytes | Path) -> Shipped:
+    if (shipped := _unpacked_last.get(token)) is not None:
+        return shipped
+    _unpacked_last.clear()
+    payload = _files.get(token, payload)
+    try:
+        models = pickle.loads(payload.read_bytes() if isinstance(payload, Path) else payload)
+    except Exception as error:
+        raise CannotTravel(
+            f"A worker cannot unpickle a model ({type(error).__name__}: {error})"
+        ) from error
+    shipped = _unpacked_last[token] = Shipped(models, token, payload)
+    return shipped
+
+
+def receive(token: str, payload: bytes) -> None:
+    """Keep the pickle of large models on a machine that cannot see the caller's file."""
+    _files[token] = _temporary_file(payload)
+
+
+def forget(token: str) -> None:
+    """Let go of what `receive` kept."""
+    _unpacked_last.pop(token, None)
+    if path := _files.pop(token, None):
+        path.unlink(missing_ok=True)

@@ -256,8 +256,8 @@ def test_this_process_joins_in_only_for_built_in_models(air, eager_workers, monk
         def fit(self, window):
             return rf.Estimate("pid", lambda horizon, exog: [os.getpid()])
 
-    here, run_any = [], pools.run_any
-    monkeypatch.setattr(pools, "run_any", lambda task: here.append(task) or run_any(task))
+    here, work = [], pools.work
+    monkeypatch.setattr(pools, "work", lambda task, _: here.append(task) or work(task, False))
     pools.stop_idle_workers()
     rf.backtest(air, rf.AutoETS(), engine="numba", n_jobs=2)
     assert 0 < sum(len(task.numbers) for task in here) < 50
@@ -271,15 +271,18 @@ def test_a_worker_killed_between_calls_is_replaced(air, eager_workers):
     def run():
         return rf.backtest(air, rf.Theta(), engine="numba", n_jobs=2).forecasts
 
+    def idle_worker():
+        ((workers, _),) = pools._idle.values()
+        return psutil.Process(workers._context.processes[0].pid)
+
     first = run()
-    (victim,) = map(psutil.Process, pools._idle[1]._processes)
+    victim = idle_worker()
     victim.kill()
     psutil.wait_procs([victim], 60)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "A worker died")  # If loky has not noticed yet.
+        warnings.filterwarnings("ignore", "A worker died")  # If the pool has not noticed yet.
         pd.testing.assert_frame_equal(run(), first)
-    (executor,) = pools._idle.values()
-    assert victim.pid not in executor._processes
+    assert victim.pid != idle_worker().pid
 
 
 @pytest.mark.filterwarnings("ignore:.*far outside")  # The forecasts are process ids.

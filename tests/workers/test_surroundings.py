@@ -160,3 +160,65 @@ def test_a_file_is_replaced_whole_or_not_at_all(tmp_path):
         0o640,
         True,
     )
+
+
+SCRIPT_WITH_A_CACHE = """
+import functools, os, time, numpy as np, rollfc as rf
+from rollfc.workers import dispatch
+dispatch.START_UP["numba"] = 0
+
+@functools.lru_cache(maxsize=9)
+def fibonacci(n):
+    return n if n < 2 else fibonacci(n - 1) + fibonacci(n - 2)
+
+def model(y, horizon):
+    time.sleep(0.02)
+    return [fibonacci(10), os.getpid()]
+
+means = rf.backtest(np.arange(60.0), model, 2, n_jobs=2).forecasts["mean"]
+assert set(means[::2]) == {55} and set(means[1::2]) - {os.getpid()}
+"""
+
+
+def test_a_scripts_cached_helper_reaches_the_workers(tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT_WITH_A_CACHE)
+    done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    assert b"died" not in done.stderr
+
+
+@pytest.mark.filterwarnings("ignore:.*far outside")  # The forecasts are process ids.
+@pytest.mark.usefixtures("eager_workers")
+def test_weights_reach_each_worker_once_and_are_no_leak(tmp_path, monkeypatch):
+    class Network:
+        def __init__(self):
+            self.weights, self.loaded = np.ones(1_000_000), None
+
+        def __setstate__(self, state):
+            vars(self).update(state, loaded=None)
+            with (tmp_path / "unpickled").open("a") as log:
+                log.write("x")
+
+        def __call__(self, y, horizon):
+            if self.loaded is None and len(y) > 40:
+                self.loaded = np.ones(45_000_000)
+            time.sleep(0.1)
+            return [os.getpid()]
+
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    means = rf.backtest(np.arange(70.0), Network(), n_jobs=2).forecasts["mean"]
+    assert 1 <= len(set(means) - {os.getpid()}) == len((tmp_path / "unpickled").read_text()) <= 2
+    assert not list(tmp_path.glob("rollfc-models-*"))
+
+
+@pytest.mark.usefixtures("eager_workers")
+def test_a_model_that_a_worker_cannot_unpickle_runs_here(caplog):
+    class Homebound:
+        def __reduce__(self):
+            return int, ("no number",)
+
+        def __call__(self, y, horizon):
+            return y[-1:]
+
+    assert rf.backtest(np.arange(30.0), Homebound(), n_jobs=2).accuracy()["MAE"][0] == 1
+    assert "cannot unpickle a model" in caplog.text

@@ -1,0 +1,53 @@
+"""Work of any kind as a task, so that it goes to the same workers as the fits do."""
+
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+from rollfc.rolling.across_tasks import AnyTask, run_any
+from rollfc.rolling.outcome import Outcome
+from rollfc.workers.isolation import run_isolated
+from rollfc.workers.shipping import dumps
+
+
+@dataclass(frozen=True, eq=False)
+class Errand:
+    """A task that reads and writes for itself. `run` is told whether to isolate its fits."""
+
+    numbers: range
+    run: Callable[[bool], Any]
+
+
+class Receipt(NamedTuple):
+    """The little that an errand hands back."""
+
+    numbers: range
+    value: Any
+
+
+Work: TypeAlias = AnyTask | Errand
+Result: TypeAlias = Outcome | Receipt
+
+
+def work(task: Work, isolated: bool) -> Result:
+    """Run a task, with its fits in a child process that can be killed if they are `isolated`."""
+    if isinstance(task, Errand):
+        return Receipt(task.numbers, task.run(isolated))
+    return run_isolated(task) if isolated else run_any(task)
+
+
+class Parcel:
+    """A task on its way to another process.
+
+    It is unpickled only when it runs, so a failure there is an error and not a dead worker.
+    """
+
+    __name__ = "rollfc"
+
+    def __init__(self, task: Work, isolated: bool) -> None:
+        self._pickle = dumps(task)
+        self._isolated = isolated
+
+    def __call__(self) -> Result:
+        return work(pickle.loads(self._pickle), self._isolated)

@@ -1,0 +1,105 @@
+"""Worker processes on this machine.
+
+They are joblib's processes, which do not run the user's script again. But the executor is Python's
+own: joblib's takes a worker that grows by 300 MB for a leak, and a network's weights are more.
+"""
+
+import gc
+import os
+import pickle
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent import futures
+from contextlib import contextmanager
+from functools import cache
+from traceback import format_exc
+from typing import Any
+
+import joblib
+from joblib.externals.loky.backend.context import LokyContext
+from joblib.externals.loky.backend.process import LokyProcess
+
+from rollfc.workers.errands import Parcel, Result
+from rollfc.workers.isolation import follow_parent
+from rollfc.workers.shipping import dumps
+
+# LightGBM and scikit-learn ask loky how many cores there are.
+_THREAD_LIMITS = (*joblib.parallel.LokyBackend.MAX_NUM_THREADS_VARS, "LOKY_MAX_CPU_COUNT")
+
+
+@contextmanager
+def _children_ignore_interrupts() -> Iterator[None]:
+    """Workers inherit this while they start, so Ctrl-C brings no traceback from each of them."""
+    before = signal.getsignal(signal.SIGINT)
+    if before is None or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+class _SingleThreaded(LokyContext):  # type: ignore[misc]
+    """Starts processes whose libraries use one thread each, and remembers them."""
+
+    def __init__(self) -> None:
+        self.processes: list[LokyProcess] = []
+
+    def Process(self, **options: Any) -> LokyProcess:  # noqa: N802
+        self.processes.append(LokyProcess(env=dict.fromkeys(_THREAD_LIMITS, "1"), **options))
+        return self.processes[-1]
+
+
+@cache
+def _freeze_imports() -> None:
+    """Spare every later collection of garbage the million objects that imports make."""
+    gc.freeze()
+
+
+def _open_parcel(parcel: Parcel) -> Result | bytes:
+    """An exception goes back as our own pickle, as its class may be the user's."""
+    try:
+        result = parcel()
+    except BaseException as error:
+        return dumps((error, format_exc()))
+    _freeze_imports()
+    return result
+
+
+def result_of(future: "futures.Future[Result | bytes]") -> Result:
+    """Return what a worker made, or raise what it raised."""
+    if isinstance(result := future.result(), bytes):
+        error, traceback = pickle.loads(result)
+        raise error from RuntimeError(f"In the worker:\n{traceback}")
+    return result
+
+
+class Workers:
+    """A number of processes, which end when this one does."""
+
+    def __init__(self, count: int) -> None:
+        self._context = _SingleThreaded()
+        self._executor = futures.ProcessPoolExecutor(
+            count, self._context, follow_parent, (os.getpid(),)
+        )
+        with _children_ignore_interrupts():
+            for _ in range(count):  # Each call starts one more process.
+                self._executor.submit(int)
+
+    @property
+    def are_alive(self) -> bool:
+        return all(process.is_alive() for process in self._context.processes)
+
+    def submit(self, parcel: Parcel) -> "futures.Future[Result | bytes]":
+        return self._executor.submit(_open_parcel, parcel)
+
+    def stop(self) -> None:
+        self._executor.shutdown()
+
+    def kill(self) -> None:
+        for process in self._context.processes:
+            process.terminate()
+        self._executor.shutdown(cancel_futures=True)
