@@ -7,6 +7,9 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+MOST_LISTED = 6
 
 
 class InputError(ValueError):
@@ -32,8 +35,63 @@ class RollfcWarning(UserWarning):
 _gathered: ContextVar[dict[str, tuple[str, int]] | None] = ContextVar("gathered", default=None)
 
 
+@dataclass
+class Remarks:
+    """Warnings that are held back, so that work in many batches or processes says each once.
+
+    The warnings `of_series` have the number of their series, and the first few names.
+    """
+
+    plain: dict[str, None] = field(default_factory=dict)
+    of_counts: dict[str, tuple[str, int]] = field(default_factory=dict)
+    of_series: dict[str, tuple[int, list[object]]] = field(default_factory=dict)
+
+    def add(self, other: Remarks) -> None:
+        self.plain |= other.plain
+        for message, (noun, count) in other.of_counts.items():
+            self.of_counts[message] = noun, count + self.of_counts.get(message, (noun, 0))[1]
+        for message, (count, names) in other.of_series.items():
+            count_so_far, names_so_far = self.of_series.get(message, (0, []))
+            self.of_series[message] = count_so_far + count, [*names_so_far, *names][:MOST_LISTED]
+
+    def say(self) -> None:
+        for message in self.plain:
+            warn(message)
+        for message, (noun, count) in self.of_counts.items():
+            warn_of(count, noun, message)
+        for message, (count, names) in self.of_series.items():
+            text = message.replace("{count}", counted(count, "series"), 1)
+            warn(text.replace("{names}", listed(names, total=count), 1))
+
+
+_held: ContextVar[Remarks | None] = ContextVar("held", default=None)
+
+
+@contextmanager
+def held_remarks() -> Iterator[Remarks]:
+    """Hold back all of rollfc's warnings within the block."""
+    token = _held.set(remarks := Remarks())
+    try:
+        yield remarks
+    finally:
+        _held.reset(token)
+
+
+def warn_of_series(names: Iterable[object], message: str) -> None:
+    """Warn of some series, if there are any. "{count}" and "{names}" stand for them."""
+    if names := list(names):
+        remarks = Remarks(of_series={message: (len(names), names[:MOST_LISTED])})
+        if (held := _held.get()) is None:
+            remarks.say()
+        else:
+            held.add(remarks)
+
+
 def warn(message: str) -> None:
     """Warn at the caller's own line, the first outside this package."""
+    if (held := _held.get()) is not None:
+        held.plain[message] = None
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(
         ("rollfc.", "contextlib", "functools")
@@ -46,6 +104,8 @@ def warn_of(count: int, noun: str, message: str) -> None:
     """Warn, if there are any, of `count` things; "{}" in the message stands for them."""
     if (gathered := _gathered.get()) is not None:
         gathered[message] = noun, count + gathered.get(message, (noun, 0))[1]
+    elif (held := _held.get()) is not None:
+        held.add(Remarks(of_counts={message: (noun, count)}))
     elif count:
         warn(message.replace("{}", counted(count, noun), 1))
 
@@ -75,8 +135,8 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 or noun.endswith('series') else 's'}"
 
 
-def listed(names: Iterable[object], most: int = 6) -> str:
-    """Quoted names for a message, cut short when there are many."""
+def listed(names: Iterable[object], most: int = MOST_LISTED, total: int | None = None) -> str:
+    """Quoted names for a message, cut short when there are many. They may be few of a `total`."""
     texts = [repr(str(name)[:80]) for name in names]
-    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + more
+    n_more = (len(texts) if total is None else total) - len(texts[:most])
+    return ", ".join(texts[:most]) + (f" and {n_more:,} more" if n_more else "")

@@ -23,10 +23,17 @@ class LibraryModel(Protocol):
     def predict(self, *arguments: Any, **options: Any) -> Any: ...
 
 
+class LazyFrame(Protocol):
+    """A pyarrow dataset, a polars LazyFrame or a Dask frame."""
+
+    def head(self, *arguments: Any, **options: Any) -> Any: ...
+
+
 FilePath: TypeAlias = str | os.PathLike[str]
 Frame: TypeAlias = pd.DataFrame | ForeignFrame
 Data: TypeAlias = (
     Frame
+    | LazyFrame
     | FilePath
     | IO[str]
     | IO[bytes]

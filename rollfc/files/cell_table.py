@@ -31,6 +31,17 @@ class DatePart(NamedTuple):
     spellings: dict[str, str]
 
 
+class FileStarts(NamedTuple):
+    """The files that a table was read from, and the number of each one's first row."""
+
+    first_rows: NDArray[np.int64]
+    names: list[str]
+
+    def place(self, row: int) -> str:
+        file = int(np.searchsorted(self.first_rows, row, side="right")) - 1
+        return f"{row - self.first_rows[file]} of {self.names[file]!r}"
+
+
 @dataclass
 class Table:
     """The cells of a file or a frame, before they are understood as series.
@@ -40,6 +51,8 @@ class Table:
     `footer` counts the rows left out at the end. `dates` names a column that was joined from the
     `date_parts`, which go by their roles. `dayfirst` and `period` are set where reading has found
     them. The columns `known_ahead` are in a table of the future too, so they are not the values.
+    Nor are the `partition_keys` of a folder. Columns that are `packed` may be dictionaries only to
+    save memory, and not because they are categories.
     """
 
     columns: dict[str, pa.ChunkedArray]
@@ -53,7 +66,12 @@ class Table:
     dayfirst: bool | None = None
     period: int | None = None
     known_ahead: tuple[str, ...] = ()
+    files: FileStarts | None = None
+    partition_keys: tuple[str, ...] = ()
+    packed: frozenset[str] = frozenset()
     _surveys: dict[str, "_Survey"] = field(default_factory=dict, repr=False, compare=False)
+    # The numbers of distinct rows that were counted, by the surveys of their columns.
+    combinations: dict[frozenset["_Survey"], int] = field(default_factory=dict, repr=False)
 
     def take(self, rows: NDArray[np.bool_]) -> "Table":
         columns = {name: column.filter(rows) for name, column in self.columns.items()}
@@ -61,6 +79,8 @@ class Table:
 
     def footer_advice(self, position: int) -> str:
         """The cure for a bad cell, if its row is among the last few or below an empty row."""
+        if self.files is not None:
+            return ""
         near = np.asarray(self.rows[max(position - _SAMPLE, 0) : position + 1])
         (breaks,) = np.nonzero(np.diff(near) > 1)
         set_off = 0 < breaks.size < near.size / 3 and len(self.rows) - position < position
@@ -83,10 +103,11 @@ class Table:
         return codes, [cells.as_text(value) for value in values.to_pylist()]
 
     def row_in_words(self, position: int) -> str:
-        return f"row {self.rows[position]}"
+        row = int(self.rows[position])
+        return f"row {row if self.files is None else self.files.place(row)}"
 
     def place(self, position: int, name: str) -> str:
-        return f"Row {self.rows[position]}, column {name!r}"
+        return f"R{self.row_in_words(position)[1:]}, column {name!r}"
 
     def find(self, *names: object) -> str | None:
         """The first of `names` that is a column, whatever its case and spacing."""
@@ -109,20 +130,21 @@ class Table:
 
     def sample(self, name: str) -> list[str]:
         """Return some filled cells of a column, as text, from all along it."""
-        return list(self._survey(name).sample)
+        return list(self.survey(name).sample)
 
     def kind(self, name: str) -> Kind:
         """Return what most of a column's cells are."""
-        return self._survey(name).kind
+        return self.survey(name).kind
 
     def coded(self, name: str, is_last_use: bool = False) -> tuple[NDArray[np.int32], pa.Array]:
         """Return what `encode` gives for a column. At its last use, that memory is let go."""
-        survey = self._survey(name)
+        survey = self.survey(name)
         coded = survey.coded or encode(survey.column)
         survey.coded = None if is_last_use else coded
         return coded
 
-    def _survey(self, name: str) -> "_Survey":
+    def survey(self, name: str) -> "_Survey":
+        """Return what has been learnt of a column. A column that is replaced gets a new one."""
         survey = self._surveys.get(name)
         if survey is None or survey.column is not self.columns[name]:
             survey = self._surveys[name] = _Survey(self.columns[name])

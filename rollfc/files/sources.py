@@ -7,19 +7,25 @@ import os
 import re
 import sys
 import zlib
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pyarrow import parquet
 
 from rollfc.common.errors import InputError
+from rollfc.common.locations import RemotePath, is_url, locate
 from rollfc.files import cells
+from rollfc.files.arrow_columns import is_text, plain_column
 from rollfc.files.cell_table import Table, column_names
 from rollfc.files.delimited import read_text
 from rollfc.files.encoding import Bytes
+from rollfc.files.file_lists import names_several_files
+from rollfc.files.lazy_frames import computed, files_of_dataset, is_lazy
 from rollfc.files.options import ReadOptions
+from rollfc.files.parquet_files import ParquetFiles
 from rollfc.files.workbook import read_workbook
 
 MAX_EXPANSION = 100
@@ -33,12 +39,16 @@ def _read_bytes(source: Any) -> Bytes:
         return content.encode() if isinstance(content, str) else bytes(content)
     if source == "-":
         return sys.stdin.buffer.read()
+    location = locate(source)
+    name = str(location if is_url(source) else source)
     try:
-        with Path(source).expanduser().open("rb") as file:
+        if isinstance(location, RemotePath):
+            return location.read_bytes()
+        with location.open("rb") as file:
             large = os.fstat(file.fileno()).st_size > _MAPPED_FROM
             return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if large else file.read()
     except OSError as error:
-        raise InputError(f"Cannot read {str(source)[:200]!r}: {error.strerror}.") from None
+        raise InputError(f"Cannot read {name[:200]!r}: {error.strerror or error}.") from None
 
 
 def _decompress(raw: bytes) -> bytes:
@@ -68,31 +78,27 @@ def _read_file(source: Any, options: ReadOptions) -> Table:
         return read_workbook(raw[:], options)
     if raw[:4] != b"PAR1":
         return read_text(raw, options)
-    from pyarrow import parquet
+    return _read_parquet(raw)
 
+
+def _read_parquet(raw: Bytes) -> Table:
     try:
-        table = _from_arrow(parquet.read_table(pa.BufferReader(pa.py_buffer(raw))))
+        schema = parquet.read_schema(stream := pa.BufferReader(pa.py_buffer(raw)))
+        # As dictionaries, the names of series take four bytes a row.
+        packed = [f.name for f in schema if is_text(f.type) and not pa.types.is_dictionary(f.type)]
+        table = _from_arrow(parquet.ParquetFile(stream, read_dictionary=packed).read())
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"The Parquet file is damaged: {error}") from None
-    table.from_file = True
-    return table
-
-
-def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Arrow has several types for text, and its functions take only some."""
-    kind = column.type
-    inner = kind.value_type if pa.types.is_dictionary(kind) else kind
-    if pa.types.is_null(inner) or str(inner) == "string_view":
-        return pa.chunked_array([column.to_pylist()], pa.string())
-    if inner != kind and not (pa.types.is_string(inner) or pa.types.is_large_string(inner)):
-        return column.cast(inner)
-    return column
+    return replace(table, from_file=True, packed=frozenset(name.strip() for name in packed))
 
 
 def _from_arrow(table: pa.Table) -> Table:
-    if (table.schema.pandas_metadata or {}).get("index_columns"):
+    indexes = (table.schema.pandas_metadata or {}).get("index_columns", ())
+    if any(isinstance(index, str) or index.get("name") for index in indexes):
         return _from_pandas(table.to_pandas())
-    columns = dict(zip(column_names(table.column_names), map(_plain, table.columns), strict=True))
+    columns = dict(
+        zip(column_names(table.column_names), map(plain_column, table.columns), strict=True)
+    )
     return Table(columns, range(table.num_rows))
 
 
@@ -106,7 +112,7 @@ def _arrow_column(values: Any) -> pa.ChunkedArray:
         pairs = zip(values, pd.isna(values), strict=True)
         texts = [None if missing else cells.as_text(value) for value, missing in pairs]
         array = pa.array(texts, pa.string())
-    return _plain(array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array]))
+    return plain_column(array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array]))
 
 
 def _from_pandas(frame: pd.DataFrame) -> Table:
@@ -164,7 +170,12 @@ def open_table(data: object, options: ReadOptions) -> Table:
     """Return a file, a frame, a Series or an array as a table of cells."""
     if isinstance(data, Table):
         return data
-    if isinstance(data, str | os.PathLike | io.IOBase):
+    if is_lazy(data):
+        files = files_of_dataset(data)
+        return files.whole() if files else open_table(computed(data), options)
+    if isinstance(data, str | os.PathLike) and names_several_files(data):
+        table = ParquetFiles.named(data).whole()
+    elif isinstance(data, str | os.PathLike | io.IOBase):
         table = _read_file(data, options)
     elif isinstance(data, pa.Table | pa.RecordBatch):
         table = _from_arrow(pa.table(data))

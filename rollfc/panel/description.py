@@ -1,51 +1,85 @@
 """What was understood of a table, in one line."""
 
+import logging
+from collections.abc import Iterable
+from typing import NamedTuple
+
 import numpy as np
 
-from rollfc.common.errors import counted, listed, warn
+from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions, cure
-from rollfc.panel.layouts.arrangement import Arrangement
 from rollfc.panel.panel import Panel
 from rollfc.panel.regular import Regular
 
 
-def _gaps(panel: Panel, regular: Regular, options: ReadOptions) -> str:
-    starts, stops = panel.spans
-    padding = panel.values.size - int((stops - starts).sum())
-    absent = regular.added if options.absent == "missing" else 0
+class Gaps(NamedTuple):
+    """Counts of a panel's values, which add up over batches of series."""
+
+    n_values: int
+    n_missing: int
+    n_added: int
+    n_merged: int
+    n_padding: int
+
+    @classmethod
+    def of(cls, panel: Panel, regular: Regular) -> "Gaps":
+        starts, stops = panel.spans
+        padding = panel.values.size - int((stops - starts).sum())
+        missing = int(np.isnan(regular.values).sum())
+        return cls(panel.values.size, missing, regular.added, regular.n_merged, padding)
+
+
+def _in_words(gaps: Gaps, options: ReadOptions) -> str:
+    absent = gaps.n_added if options.absent == "missing" else 0
     if options.until == "end":  # Those dates are counted as padding.
-        absent = min(absent, max(int(np.isnan(regular.values).sum()) - padding, 0))
-    empty = max(int(np.isnan(regular.values).sum()) - absent - padding, 0)
+        absent = min(absent, max(gaps.n_missing - gaps.n_padding, 0))
+    empty = max(gaps.n_missing - absent - gaps.n_padding, 0)
     kinds = (
-        (regular.added, "absent date", f" read as {options.absent}"),
+        (gaps.n_added, "absent date", f" read as {options.absent}"),
         (empty, "missing value", ""),
-        (regular.n_merged, "duplicate row", f" merged by {options.duplicates}"),
+        (gaps.n_merged, "duplicate row", f" merged by {options.duplicates}"),
     )
-    gaps = [counted(count, noun) + fate for count, noun, fate in kinds if count]
+    words = [counted(count, noun) + fate for count, noun, fate in kinds if count]
     if empty or absent:
         sales = f" For sales data, give {cure('absent', 'zero')}." if absent else ""
-        warn(f"The data has {' and '.join(gaps)}. Missing outcomes are not scored.{sales}")
-    if regular.n_merged and options.freq not in (None, "rows"):
-        gaps.append("a series' first total may be incomplete")
-    if padding:
-        gaps.append(f"{counted(padding, 'empty value')} before a series starts or after it ends")
-    return ", ".join(gaps) or "no gaps"
+        warn(f"The data has {' and '.join(words)}. Missing outcomes are not scored.{sales}")
+    if gaps.n_merged and options.freq not in (None, "rows"):
+        words.append("a series' first total may be incomplete")
+    if gaps.n_padding:
+        padding = counted(gaps.n_padding, "empty value")
+        words.append(f"{padding} before a series starts or after it ends")
+    return ", ".join(words) or "no gaps"
+
+
+def refuse_if_all_missing(gaps: Gaps, value_columns: list[str]) -> None:
+    """Refuse data without a single value."""
+    if gaps.n_missing == gaps.n_values:
+        raise InputError(
+            f"Every value in {listed(value_columns)} is missing. Check the export, or give "
+            f"{cure('target_col')}."
+        )
 
 
 def describe(
-    table: Table, arranged: Arrangement, regular: Regular, panel: Panel, options: ReadOptions
+    table: Table, layout: str, used: Iterable[str | None], gaps: Gaps, panel: Panel
 ) -> str:
-    """Say in words what was read, and warn of values that are missing."""
+    """Say in words what was read, and warn of values that are missing.
+
+    `layout` is the layout in words, and `used` are the columns that it took.
+    """
     parts = [
-        f"{counted(len(panel.ids), 'series')}, {counted(panel.values.size, 'value')}",
-        arranged.words,
-        f"{regular.calendar.name}, period {panel.period}",
-        _gaps(panel, regular, options),
+        f"{counted(len(panel.ids), 'series')}, {counted(gaps.n_values, 'value')}",
+        layout,
+        f"{panel.calendar.name}, period {panel.period}",
+        _in_words(gaps, panel.source.options),
     ]
     if panel.static is not None:
         parts.append(f"described by {listed(panel.static.columns)}")
-    used = {*arranged.ids, arranged.time, *arranged.values, *panel.other_columns}
+    used = {*used, *panel.other_columns}
     if unused := [name for name in table.columns if name not in used]:
         parts.append(f"not used: {listed(unused)}")
-    return "; ".join(parts + table.notes)
+    description = "; ".join(parts + table.notes)
+    if table.from_file:
+        logging.getLogger("rollfc").info("Read %s.", description)
+    return description

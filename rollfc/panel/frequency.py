@@ -23,7 +23,10 @@ from rollfc.panel.observations import Observations
 _PIECE = 1 << 19
 
 
-def _steps(observed: Observations) -> Steps:
+def steps_of(observed: Observations) -> Steps:
+    """Count the moves from each row of a series to its next."""
+    if observed.whole is not None:
+        return observed.whole.steps
     codes, size = observed.times.codes, len(observed.times.distinct)
     jumps = np.diff(codes) * observed.continues()
     counts = np.zeros(size, dtype=np.int64)
@@ -61,7 +64,10 @@ def _infer_calendar(observed: Observations, steps: Steps, sparse: bool) -> Calen
     codes = observed.times.codes
     moves, real = np.diff(ticks[codes]), observed.continues() & (np.diff(codes) > 0)
     off_grid = real & misfits(codes[:-1], codes[1:])
-    row = int((off_grid if off_grid.any() else real & (moves != step)).argmax())
+    at_fault = off_grid if off_grid.any() or share >= 0.5 else real & (moves != step)
+    if not at_fault.any() and observed.whole is not None:
+        return calendar  # Another batch has the date at fault, and will name it.
+    row = int(at_fault.argmax())
     zone = (
         f" If these are local days stored in UTC, give {cure('timezone', 'Australia/Sydney')}."
         if calendar.unit == "microsecond" and step >= DAY
@@ -87,7 +93,7 @@ def calendar_and_slots(observed: Observations, options: ReadOptions) -> tuple[Ca
                 "The times differ by fractions of a microsecond, which no calendar here has. "
                 f"Round them, or take the rows as evenly spaced with {cure('freq', 'rows')}."
             )
-        steps = _steps(observed)
+        steps = steps_of(observed)
         calendar = _infer_calendar(observed, steps, options.absent == "zero")
         slots = calendar.ticks(distinct) if steps.counts.size else np.arange(len(distinct))
         return calendar, slots, calendar.step
@@ -95,6 +101,6 @@ def calendar_and_slots(observed: Observations, options: ReadOptions) -> tuple[Ca
         raise InputError("freq names a calendar, but the data has no dates. Give period instead.")
     calendar = named_calendar(options.freq)
     if calendar.unit == "microsecond" and distinct.tz is not None:
-        local_clock = find_unit(distinct, _steps(observed)).local_clock
+        local_clock = find_unit(distinct, steps_of(observed)).local_clock
         calendar = replace(calendar, local_clock=local_clock)
     return calendar, calendar.ticks(distinct) // calendar.step, 1

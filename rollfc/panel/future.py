@@ -27,11 +27,12 @@ def _next_months(panel: Panel, steps: Ints) -> pd.Index:
         panel.calendar.advance(anchors, moves, at_month_end) for at_month_end in (False, True)
     )
     at_ends = np.reshape(seen.is_month_end, latest.shape).all(axis=1).repeat(steps.size)
-    dates, distinct = plain.where(~at_ends, ends), times.unique()
+    dates, all_times = plain.where(~at_ends, ends), panel.source.all_times
+    distinct = times.unique() if all_times is None else pd.DatetimeIndex(all_times)
     if (
         distinct.size >= _DATES_THAT_SHOW_A_RULE
         and distinct.day.nunique() > 1
-        and not at_ends.all()
+        and not distinct.is_month_end.all()
     ):
         for rule in (offset for offset in _WORKING_DAYS if all(map(offset.is_on_offset, distinct))):
             codes, months = pd.factorize(ends)

@@ -1,15 +1,25 @@
 """A long list of series, date and value, which remembers the cell that each came from."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rollfc.common.calendar import Ints
+from rollfc.common.calendar import Ints, Steps
 from rollfc.panel.columns.labels import Labels
 from rollfc.panel.dates.parsing import Times
+
+
+class WholeInput(NamedTuple):
+    """What decides the calendar, where the observations are only one batch of the series.
+
+    The `steps` of all series, and the `last_time` that has a value, index the distinct times.
+    """
+
+    steps: Steps
+    last_time: int
 
 
 @dataclass(frozen=True)
@@ -21,16 +31,20 @@ class Observations:
     values: NDArray[np.float64]
     sources: Ints
     place: Callable[[int], str]
+    whole: WholeInput | None = None
 
     def take(self, rows: NDArray[np.int64] | NDArray[np.bool_] | slice) -> "Observations":
         series = self.series._replace(codes=self.series.codes[rows])
         times = self.times._replace(codes=self.times.codes[rows])
-        return Observations(series, times, self.values[rows], self.sources[rows], self.place)
+        return replace(
+            self, series=series, times=times, values=self.values[rows], sources=self.sources[rows]
+        )
 
     def describe(self, row: int) -> str:
         when = str(self.times.distinct[self.times.codes[row]]).removesuffix(" 00:00:00")
         name = self.series.distinct[self.series.codes[row]]
-        owner = f", series {str(name)[:80]!r}" if len(self.series.distinct) > 1 else ""
+        is_one_of_many = len(self.series.distinct) > 1 or self.whole is not None
+        owner = f", series {str(name)[:80]!r}" if is_one_of_many else ""
         return f"{when} ({self.place(int(self.sources[row]))}{owner})"
 
     def continues(self) -> NDArray[np.bool_]:

@@ -1,7 +1,7 @@
 """Many regular series in flat arrays."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,8 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rollfc.common.calendar import Calendar, Ints
+from rollfc.common.checks import names_of
 from rollfc.common.series_keys import SeriesKeys
-from rollfc.files.cell_table import DatePart
+from rollfc.files.cell_table import DatePart, Table
 from rollfc.files.options import ReadOptions
 
 
@@ -26,6 +27,10 @@ class Columns(NamedTuple):
     values: NDArray[np.float64]
     levels: dict[int, list[str]]
     unknown: NDArray[np.bool_] | None = None
+
+    def of_rows(self, rows: slice) -> "Columns":
+        unknown = None if self.unknown is None else self.unknown[rows]
+        return self._replace(values=self.values[rows], unknown=unknown)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +47,17 @@ class Source:
     date_parts: dict[str, DatePart] = field(default_factory=dict)
     columns: tuple[str, ...] = ()
     options: ReadOptions = field(default_factory=ReadOptions)
+    # If the panel is only some of the data's series: the distinct times of all of them.
+    all_times: pd.Index | None = None
+
+    @classmethod
+    def of(
+        cls, table: Table, id_cells: pd.DataFrame, time: str | None, options: ReadOptions
+    ) -> "Source":
+        if options.dayfirst is None:
+            options = replace(options, dayfirst=table.dayfirst)
+        time_columns = [part.name for part in table.date_parts.values()] or names_of(time)
+        return cls(id_cells, tuple(time_columns), table.date_parts, tuple(table.columns), options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +115,22 @@ class Panel:
         has_values = first < after
         return np.where(has_values, filled[first], starts), np.where(
             has_values, filled[after - 1] + 1, stops
+        )
+
+    def of_series(self, series: range) -> "Panel":
+        """Return the panel of a run of its series."""
+        kept = slice(series.start, series.stop)
+        rows = slice(self.offsets[series.start], self.offsets[series.stop])
+        return replace(
+            self,
+            ids=self.ids[kept],
+            offsets=self.offsets[series.start : series.stop + 1] - rows.start,
+            values=self.values[rows],
+            times=self.times[rows],
+            ahead=self.ahead and self.ahead.of_rows(rows),
+            past=self.past and self.past.of_rows(rows),
+            static=None if self.static is None else self.static.iloc[kept],
+            source=replace(self.source, id_cells=self.source.id_cells.iloc[kept]),
         )
 
     def to_frame(self) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import filterfalse
@@ -11,7 +10,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from rollfc.common.checks import names_of, whole_number
+from rollfc.common.checks import whole_number
 from rollfc.common.errors import InputError, listed
 from rollfc.common.types import Data, ReadingOptions
 from rollfc.files.options import ReadOptions, cure, read_options
@@ -21,12 +20,12 @@ from rollfc.panel.columns.row_keys import is_id_heading
 from rollfc.panel.columns.typed import typed_columns
 from rollfc.panel.dates.joining import join_date_columns
 from rollfc.panel.dates.stacked import pick_frequency
-from rollfc.panel.description import describe
+from rollfc.panel.description import Gaps, describe, refuse_if_all_missing
 from rollfc.panel.doubts import warn_of_doubts
 from rollfc.panel.layouts import arrange
 from rollfc.panel.layouts.roles import is_row_numbers
 from rollfc.panel.panel import Panel, Source
-from rollfc.panel.regressors import known_throughout, merged_regressor, read_columns, read_static
+from rollfc.panel.regressors import OtherColumns, merged_regressor
 from rollfc.panel.regular import regularise
 
 # In a frame of more rows than this, names are categories: as text they would fill the memory.
@@ -44,30 +43,22 @@ class _Reading:
         self.regular = regularise(arranged.observed, options)
         self.used = {*arranged.ids, arranged.time, *arranged.values}
 
-        panel = self._with_other_columns(self._series())
+        panel = self._series()
+        refuse_if_all_missing(gaps := Gaps.of(panel, self.regular), arranged.values)
+        others = OtherColumns.named(table, options, self.used, arranged.describing)
+        panel = others.read_into(panel, table, self.regular, options)
         table.refuse_repeated([*self.used, *panel.other_columns])
         warn_of_doubts(table, arranged, panel, options)
-        description = describe(table, arranged, self.regular, panel, options)
+        description = describe(table, arranged.words, self.used, gaps, panel)
         self.panel = replace(panel, description=description)
-        if table.from_file:
-            logging.getLogger("rollfc").info("Read %s.", description)
 
     def _series(self) -> Panel:
         table, arranged, regular = self.table, self.arranged, self.regular
-        if np.isnan(regular.values).all():
-            raise InputError(
-                f"Every value in {listed(arranged.values)} is missing. Check the export, or give "
-                f"{cure('target_col')}."
-            )
         ids = arranged.observed.series.distinct
         id_cells = dict.fromkeys(arranged.ids, ids)
         if len(arranged.ids) > 1:
             first_rows = regular.sources[regular.offsets[:-1]]
             id_cells = {name: labels_in_rows(table, name, first_rows) for name in arranged.ids}
-        options = self.options
-        if options.dayfirst is None:
-            options = replace(options, dayfirst=table.dayfirst)
-        time_columns = [part.name for part in table.date_parts.values()] or names_of(arranged.time)
         return Panel(
             ids=ids,
             offsets=regular.offsets,
@@ -75,37 +66,8 @@ class _Reading:
             times=regular.times,
             period=table.period or regular.calendar.period,
             calendar=regular.calendar,
-            source=Source(
-                pd.DataFrame(id_cells),
-                tuple(time_columns),
-                table.date_parts,
-                tuple(table.columns),
-                options,
-            ),
+            source=Source.of(table, pd.DataFrame(id_cells), arranged.time, self.options),
         )
-
-    def _columns_named(self, option: str) -> list[str]:
-        return [
-            self.table.require(name, option) for name in names_of(getattr(self.options, option))
-        ]
-
-    def _with_other_columns(self, panel: Panel) -> Panel:
-        table, regular, options = self.table, self.regular, self.options
-        past, static = self._columns_named("past_exog"), self._columns_named("static")
-        if exog := self._columns_named("exog") or self._known_ahead([*past, *static]):
-            ahead = read_columns(table, exog, regular, options)
-            panel = replace(panel, ahead=known_throughout(table, ahead, regular, panel))
-        if past:
-            panel = replace(panel, past=read_columns(table, past, regular, options))
-        if static := static or list(self.arranged.describing):
-            panel = replace(panel, static=read_static(table, static, regular, panel.ids, options))
-        return panel
-
-    def _known_ahead(self, others: list[str]) -> list[str]:
-        """Return the columns of a table of the future that the data has, and no other role for."""
-        names = (self.table.find(name) for name in self.table.known_ahead)
-        taken = {*self.used, *others}
-        return [n for n in names if n and n not in taken and not is_row_numbers(self.table, n)]
 
     def further_columns(self) -> pd.DataFrame:
         """Return the table's columns that have no role, row for row with the panel."""
@@ -150,17 +112,8 @@ def read_series(
             f"The data holds the series {listed(names)}. Choose one with {cure('series')}."
         )
     index = 0 if name is None else names.index(str(name))
-    rows = slice(*panel.offsets[index : index + 2])
-    ahead = panel.ahead and panel.ahead._replace(values=panel.ahead.values[rows], unknown=None)
-    return replace(
-        panel,
-        ids=panel.ids[index : index + 1],
-        offsets=np.array([0, panel.lengths[index]]),
-        values=panel.values[rows],
-        times=panel.times[rows],
-        period=panel.period if period is None else whole_number("period", period),
-        ahead=ahead,
-    )
+    period = panel.period if period is None else whole_number("period", period)
+    return replace(panel.of_series(range(index, index + 1)), period=period)
 
 
 def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
@@ -169,8 +122,8 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
     Parameters
     ----------
     data : path, DataFrame, Series or array
-        A CSV, Excel, Parquet or .tsf file ("-" is standard input), a long or wide frame, a Series
-        or an array.
+        A CSV, Excel, Parquet or .tsf file ("-" is standard input); a folder or glob of Parquet
+        files; a long or wide frame, which may be lazy; a Series or an array. Paths may be URLs.
     **options
         For what cannot be recognised. Columns: `id_col`, `time_col`, `target_col`, `layout`. The
         file: `sheet`, `encoding`, `sep`, `skip_rows`, `skip_footer`. Cells: `decimal`, `na_values`,

@@ -1,17 +1,23 @@
 """Columns beside the values: regressors row for row, and static columns series by series."""
 
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from rollfc.common.errors import InputError, counted, warn, warn_of
+from rollfc.common.checks import names_of
+from rollfc.common.errors import InputError, warn, warn_of
 from rollfc.files.cell_table import Table
 from rollfc.files.cells import as_label
 from rollfc.files.options import ReadOptions
 from rollfc.panel.columns.labels import sorted_labels
 from rollfc.panel.columns.numbers import parse_numbers
 from rollfc.panel.columns.typed import typed_columns
+from rollfc.panel.layouts.roles import is_row_numbers
 from rollfc.panel.merging import Merged
 from rollfc.panel.panel import Columns, Panel
 from rollfc.panel.regular import Regular
@@ -19,7 +25,7 @@ from rollfc.panel.regular import Regular
 
 def _is_category(table: Table, name: str) -> bool:
     declared = pa.types.is_dictionary(table.columns[name].type) and table.separator is None
-    return declared or table.kind(name) == "text"
+    return (declared and name not in table.packed) or table.kind(name) == "text"
 
 
 def _codes(
@@ -81,8 +87,8 @@ def known_throughout(table: Table, columns: Columns, regular: Regular, panel: Pa
         return columns
     unknown = np.asarray(empty.any(axis=1))
     totals = np.append(0, np.cumsum(unknown))
-    if carried := int((totals[panel.spans[1]] - totals[panel.spans[0]]).sum()):
-        warn(f"Regressors were carried forward over {counted(carried, 'date')} without a value.")
+    carried = int((totals[panel.spans[1]] - totals[panel.spans[0]]).sum())
+    warn_of(carried, "date", "Regressors were carried forward over {} without a value.")
     values = np.array(pd.DataFrame(columns.values).ffill().fillna(0.0), order="C")
     return columns._replace(values=values, unknown=unknown)
 
@@ -103,9 +109,52 @@ def read_static(
             raise InputError(
                 f"The static column {name!r} varies within the series "
                 f"{str(ids[series[position]])!r}: "
-                f"see row {table.rows[rows[position]]}. Give it as exog or past_exog instead."
+                f"see {table.row_in_words(rows[position])}. Give it as exog or past_exog instead."
             )
         first = rows[starts]
         first[series[codes >= 0]] = rows[codes >= 0]
         static[name] = column.array.take(first)
     return pd.DataFrame(static, index=ids)
+
+
+class OtherColumns(NamedTuple):
+    """The names of the columns beside the values, by their roles."""
+
+    exog: list[str]
+    past_exog: list[str]
+    static: list[str]
+
+    @classmethod
+    def named(
+        cls,
+        table: Table,
+        options: ReadOptions,
+        used: Collection[str | None],
+        describing: Sequence[str] = (),
+    ) -> "OtherColumns":
+        """Find the columns that the options name. The layout has `used` some, and found others.
+
+        Without `exog`, the regressors are the columns that a table of the future has too.
+        """
+        past, static, exog = (
+            [table.require(name, option) for name in names_of(getattr(options, option))]
+            for option in ("past_exog", "static", "exog")
+        )
+        taken = {*used, *past, *static}
+        shared = filter(None, map(table.find, table.known_ahead))
+        exog = exog or [n for n in shared if n not in taken and not is_row_numbers(table, n)]
+        return cls(exog, past, static or list(describing))
+
+    def read_into(
+        self, panel: Panel, table: Table, regular: Regular, options: ReadOptions
+    ) -> Panel:
+        """Return the panel with these columns of the table."""
+        if self.exog:
+            ahead = read_columns(table, self.exog, regular, options)
+            panel = replace(panel, ahead=known_throughout(table, ahead, regular, panel))
+        if self.past_exog:
+            panel = replace(panel, past=read_columns(table, self.past_exog, regular, options))
+        if self.static:
+            static = read_static(table, self.static, regular, panel.ids, options)
+            panel = replace(panel, static=static)
+        return panel

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rollfc.common.calendar import Calendar, Ints
-from rollfc.common.errors import InputError, counted, listed, warn
+from rollfc.common.errors import InputError, warn_of_series
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.frequency import calendar_and_slots
 from rollfc.panel.merging import Merged, merge_duplicates
@@ -50,7 +50,8 @@ def _as_full_grid(observed: Observations, order: Ints) -> Observations:
     )
 
 
-def _in_order(observed: Observations) -> Observations:
+def in_order(observed: Observations) -> Observations:
+    """Sort the observations by series and date."""
     width = len(observed.times.distinct)
     cells = len(observed.series.distinct) * width
     keys = observed.series.codes.astype(index_type(cells))
@@ -125,10 +126,15 @@ def _fill(
     )
 
 
-def _tails(observed: Observations, slots: Ints, starts: Ints, options: ReadOptions) -> Ints:
-    """Return how many rows each series gets after its own, to reach the last date with a value."""
-    last_slot = slots[~np.isnan(observed.values)].max(initial=0)
-    tails = np.maximum(last_slot - slots[np.append(starts[1:], slots.size) - 1], 0)
+def last_time_with_a_value(observed: Observations) -> int:
+    """Return the index of that time among the distinct ones."""
+    if observed.whole is not None:
+        return observed.whole.last_time
+    return int(observed.times.codes.max(initial=0, where=~np.isnan(observed.values)))
+
+
+def _tails(observed: Observations, tails: Ints, options: ReadOptions) -> Ints:
+    """Return which of the `tails` are added: the rows from each series' end to the last date."""
     if options.until == "end":
         if tails.sum() > MAX_ADDED_ROWS:
             raise InputError(
@@ -136,19 +142,19 @@ def _tails(observed: Observations, slots: Ints, starts: Ints, options: ReadOptio
                 f"{MAX_ADDED_ROWS:,}. Leave out the series that ended long ago."
             )
         return np.asarray(tails)
-    if options.until is None and tails.any():
-        names = observed.series.distinct[tails > 0]
-        warn(
-            f"{counted(len(names), 'series')} ended before the last date: {listed(names)}. No zero "
+    if options.until is None:
+        warn_of_series(
+            observed.series.distinct[tails > 0],
+            "{count} ended before the last date: {names}. No zero "
             "is added after a series' last row, so its last test window always holds a sale. Give "
-            f"{cure('until', 'end')} to add them, or {cure('until', 'own')} if they have ended."
+            f"{cure('until', 'end')} to add them, or {cure('until', 'own')} if they have ended.",
         )
-    return np.zeros(starts.size, dtype=np.int64)
+    return np.zeros_like(tails)
 
 
 def regularise(observed: Observations, options: ReadOptions) -> Regular:
     """Put the observations on their calendar, with one row for each date of each series."""
-    observed = _in_order(observed)
+    observed = in_order(observed)
     calendar, slots, spacing = calendar_and_slots(observed, options)
     slots = (slots - slots[0]) // spacing
     every_date = np.array_equal(slots, np.arange(slots.size))
@@ -156,17 +162,16 @@ def regularise(observed: Observations, options: ReadOptions) -> Regular:
     moves = np.diff(codes if every_date else slots.astype(index_type(slots[-1]))[codes])
     moves[~observed.continues()] = 1
     n_merged, merged = int(np.count_nonzero(moves == 0)), None
-    slots_of_rows = slots[codes] if options.until == "end" or options.absent == "zero" else None
+    last_slots = slots[np.append(codes[:-1][~observed.continues()], codes[-1])]
+    tails = np.zeros_like(last_slots)
+    if (options.until == "end" or options.absent == "zero") and options.freq != "rows":
+        tails = np.maximum(slots[last_time_with_a_value(observed)] - last_slots, 0)
     if n_merged:
         observed, merged = merge_duplicates(observed, moves == 0, calendar, options)
-        if slots_of_rows is not None:
-            slots_of_rows = slots_of_rows[np.append(moves != 0, True)]
         moves = moves[moves != 0]
-
     starts = np.append(0, np.flatnonzero(~observed.continues()) + 1)
-    tails = np.zeros(starts.size, dtype=np.int64)
-    if slots_of_rows is not None and options.freq != "rows":
-        tails = _tails(observed, slots_of_rows, starts, options)
+    tails = _tails(observed, tails, options)
+
     has_gaps = options.freq != "rows" and moves.size > 0 and moves.max() > 1
     if not has_gaps and not tails.any():
         times = observed.times.distinct.take(observed.times.codes)

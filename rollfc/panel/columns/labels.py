@@ -12,6 +12,7 @@ from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.files import cells
 from rollfc.files.cell_table import Table, first_row
 from rollfc.files.options import cure
+from rollfc.panel.columns.row_keys import paired
 
 SINGLE = "series"
 
@@ -77,7 +78,7 @@ def parse_labels(table: Table, names: list[str]) -> Labels:
     labels = _one_column(table, names[0])
     for name in names[1:]:
         more = _one_column(table, name)
-        codes, pairs = pd.factorize(labels.codes.astype(np.int64) * len(more.distinct) + more.codes)
+        codes, pairs = paired(labels.codes, len(labels.distinct), more.codes, len(more.distinct))
         left, right = np.divmod(pairs, len(more.distinct))
         labels = sorted_labels(
             codes,

@@ -4,10 +4,13 @@ import re
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from rollfc.common.series_keys import heading_key
 from rollfc.files.cell_table import Table
 
+# Up to this size, a grid of all pairs of codes is quicker than a hash table.
+MOST_CELLS_PER_ROW = 4
 _ID_WORDS = re.compile(
     r"(.*_)?(id|code|key|name|series|item|sku|store|shop|product|region|location|country|symbol|ticker)"
 )
@@ -23,15 +26,56 @@ def has_blanks(table: Table, name: str) -> bool:
     return "" in table.distinct(name)[1]
 
 
+def paired(
+    first: NDArray[np.int32], n_first: int, second: NDArray[np.int32], n_second: int
+) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
+    """Return each row's index into the distinct pairs of two codes, and those pairs.
+
+    A pair is first * n_second + second.
+    """
+    if n_first * n_second > min(MOST_CELLS_PER_ROW * first.size, 2**31 - 1):
+        codes, pairs = pd.factorize(first.astype(np.int64) * n_second + second)
+        return codes.astype(np.int32), np.asarray(pairs, np.int64)
+    keys = first * np.int32(n_second)
+    keys += second
+    occurs = np.zeros(n_first * n_second, dtype=bool)
+    occurs[keys] = True
+    if not occurs.all():
+        keys = (np.cumsum(occurs, dtype=np.int32) - np.int32(1))[keys]
+    return keys, np.flatnonzero(occurs)
+
+
+def row_codes(table: Table, names: list[str]) -> tuple[NDArray[np.int32], int]:
+    """Return a code for each row that is the same where these columns are, and their number."""
+    codes, count = np.zeros(len(table.rows), dtype=np.int32), 1
+    for name in names:
+        more, values = table.coded(name)
+        if count == 1:
+            codes, count = more, len(values)
+        else:
+            codes, pairs = paired(codes, count, more, len(values))
+            count = pairs.size
+    return codes, count
+
+
 def combinations(table: Table, names: list[str]) -> int:
     """Count the distinct rows of these columns."""
-    if len(names) == 1:
-        return len(table.coded(names[0])[1])
-    keys = np.zeros(len(table.rows), dtype=np.int64)
-    for name in names:
-        codes, values = table.coded(name)
-        keys = np.asarray(pd.factorize(keys * len(values) + codes)[0], np.int64)
-    return int(keys.max()) + 1
+    key = frozenset(table.survey(name) for name in names)
+    if key not in table.combinations:
+        table.combinations[key] = _count_combinations(table, names)
+    return table.combinations[key]
+
+
+def _count_combinations(table: Table, names: list[str]) -> int:
+    if len(names) < 2:
+        return len(table.coded(names[0])[1]) if names else 1
+    codes, count = row_codes(table, names[:-1])
+    last, values = table.coded(names[-1])
+    if count * len(values) > min(MOST_CELLS_PER_ROW * codes.size, 2**31 - 1):
+        return paired(codes, count, last, len(values))[1].size
+    occurs = np.zeros((count, len(values)), dtype=bool)
+    occurs[codes, last] = True
+    return int(np.count_nonzero(occurs))
 
 
 def telling_apart(table: Table, names: list[str]) -> list[str]:

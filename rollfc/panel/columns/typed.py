@@ -11,6 +11,7 @@ import pyarrow as pa
 from rollfc.common.errors import InputError, warn
 from rollfc.common.series_keys import heading_key
 from rollfc.files import cells
+from rollfc.files.arrow_columns import is_text
 from rollfc.files.cell_table import Table, encode
 from rollfc.files.options import ReadOptions
 from rollfc.panel.columns.numbers import parse_numbers
@@ -18,11 +19,6 @@ from rollfc.panel.dates.parsing import parse_times
 
 _LABEL = re.compile(r"(.*_)?(id|\.?model|code|name|location|series|sku)")
 _TIME = re.compile(r"ds|cutoff|(.*_)?date")
-
-
-def _is_text(column: pa.ChunkedArray) -> bool:
-    kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
-    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
 
 
 def _labels(column: pa.ChunkedArray) -> Any:
@@ -61,7 +57,7 @@ def typed_columns(
 
     A column that is mostly numbers or dates but not wholly stays text, or is refused if `strict`.
     """
-    written = [name for name in names if _is_text(table.columns[name])]
+    written = [name for name in names if is_text(table.columns[name].type)]
     kinds = {
         name: table.kind(name)
         for name in written

@@ -199,10 +199,13 @@ def _iso(values: pa.Array) -> pd.Index | None:
         return None
 
 
-def _in_timezone(
-    table: Table, name: str, times: Times, zone: str, series: NDArray[np.int32] | None
+def in_timezone(
+    table: Table, name: str, times: Times, options: ReadOptions, series: NDArray[np.int32] | None
 ) -> Times:
-    dates = pd.DatetimeIndex(times.distinct)
+    """Return times in the user's zone. Each row's `series` settles an hour that comes twice."""
+    if not options.timezone or not isinstance(dates := times.distinct, pd.DatetimeIndex):
+        return times
+    zone = checked_zone(options.timezone)
     if dates.tz is not None:
         return Times(times.codes, dates.tz_convert(zone))
     series = np.zeros_like(times.codes) if series is None else series
@@ -238,10 +241,8 @@ def at_local_midnights(times: Times, table: Table) -> Times:
     return Times(times.codes, pd.DatetimeIndex(days))
 
 
-def parse_times(
-    table: Table, name: str, options: ReadOptions, series: NDArray[np.int32] | None = None
-) -> Times:
-    """Read a column as dates or counted times. Each row's `series` helps to settle doubts."""
+def times_as_written(table: Table, name: str, options: ReadOptions) -> Times:
+    """Read a column as dates or counted times, without putting them into the user's zone."""
     codes, values = table.coded(name, is_last_use=True)
     if pa.types.is_duration(values.type):
         raise InputError(f"Column {name!r} holds durations, not dates. Add a start date to them.")
@@ -252,7 +253,11 @@ def parse_times(
         distinct = pd.DatetimeIndex(values.to_pandas())
     elif options.date_format or is_numeric(values) or (distinct := _iso(values)) is None:
         distinct = _from_text(_Column(table, name, codes, values), options)
-    times = ranked(codes, distinct)
-    if options.timezone and isinstance(distinct, pd.DatetimeIndex):
-        return _in_timezone(table, name, times, checked_zone(options.timezone), series)
-    return times
+    return ranked(codes, distinct)
+
+
+def parse_times(
+    table: Table, name: str, options: ReadOptions, series: NDArray[np.int32] | None = None
+) -> Times:
+    """Read a column as dates or counted times. Each row's `series` helps to settle doubts."""
+    return in_timezone(table, name, times_as_written(table, name, options), options, series)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rollfc.common.errors import listed, warn
+from rollfc.common.errors import warn
 from rollfc.files import cells
 from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions
@@ -24,9 +24,10 @@ from rollfc.panel.layouts.arrangement import (
 from rollfc.panel.layouts.roles import find_roles
 
 
-def _times(
+def times_of_rows(
     table: Table, time: str | None, series: NDArray[np.int32], options: ReadOptions
 ) -> Times:
+    """Read the column `time`. Without one, each series' rows are counted."""
     if time is not None:
         return at_local_midnights(parse_times(table, time, options, series), table)
     counts = np.asarray(pd.Series(series).groupby(series).cumcount(), np.int32)
@@ -41,9 +42,9 @@ def _warn_of_a_sum(table: Table, values: NDArray[np.float64]) -> None:
 
 def in_columns(table: Table, options: ReadOptions) -> Arrangement:
     """Read a long table, or a wide one with a series in each column."""
-    ids, time, names = find_roles(table, options)
+    ids, time, names = roles = find_roles(table, options)
     series = parse_labels(table, ids)
-    times = _times(table, time, series.codes, options)
+    times = times_of_rows(table, time, series.codes, options)
     values = parse_numbers(table, names, options)
     refuse_total_row(table, ids)
     if table.from_file and time is None and not ids:
@@ -56,12 +57,7 @@ def in_columns(table: Table, options: ReadOptions) -> Arrangement:
         times = times._replace(codes=np.tile(times.codes, width))
         rows = np.tile(np.arange(height, dtype=np.int32), width)
         observed = without_padding(observations(table, series, times, values.ravel(), rows), table)
-    words = (
-        f"series in {listed(ids)}, " * bool(ids)
-        + (f"dates in {time!r}, " if time else "no dates, ")
-        + f"{'values in' if width == 1 else 'a series in each of'} {listed(names)}"
-    )
-    return Arrangement(observed, words, ids, time, names)
+    return Arrangement(observed, roles.in_words(), ids, time, names)
 
 
 def sdmx(table: Table, options: ReadOptions) -> Arrangement | None:

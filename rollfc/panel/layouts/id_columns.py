@@ -53,6 +53,7 @@ def _candidates(
     has_values = options.target_col or any(
         kind == "number" and name not in leading for name, kind in kinds.items()
     )
+    leading = [*leading, *table.partition_keys]
     codes = [name for name in leading if has_values and name in kinds and heading_key(name) != "y"]
     return [
         name

@@ -34,6 +34,12 @@ class Roles(NamedTuple):
     time: str | None
     values: list[str]
 
+    def in_words(self) -> str:
+        words = [f"series in {listed(self.ids)}"] if self.ids else []
+        words.append(f"dates in {self.time!r}" if self.time else "no dates")
+        values = "values in" if len(self.values) == 1 else "a series in each of"
+        return ", ".join([*words, f"{values} {listed(self.values)}"])
+
 
 def _counts_time(table: Table, name: str) -> bool:
     """Whether a column of numbers is mostly evenly spaced, or spells dates."""
@@ -190,5 +196,6 @@ def find_roles(table: Table, options: ReadOptions) -> Roles:
     known_ahead -= {table.find("y")}
     long = bool(ids or regressors or static or known_ahead)
     long = long or options.layout == "long" or options.id_col is False
-    values = values or _find_values(table, unclaimed(*static, *known_ahead), long, options.layout)
+    candidates = unclaimed(*static, *known_ahead, *table.partition_keys)
+    values = values or _find_values(table, candidates, long, options.layout)
     return Roles(ids, time, values)

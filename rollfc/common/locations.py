@@ -1,0 +1,165 @@
+"""Files and folders on this machine, or behind a URL that pyarrow knows."""
+
+from __future__ import annotations
+
+import io
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, BinaryIO, TypeAlias
+
+from rollfc.common.errors import InputError
+from rollfc.common.types import FilePath
+from rollfc.common.whole_files import replacing
+
+# In these stores an upload appears whole or not at all, and a folder is only a prefix.
+_OBJECT_STORES = ("s3", "gcs", "abfs")
+
+
+@dataclass(frozen=True, eq=False)
+class RemotePath:
+    """The part of `pathlib.Path` that rollfc needs, on a file system of pyarrow.
+
+    Its text leaves out the keys and options that the URL may have had.
+    """
+
+    filesystem: Any
+    path: str
+    scheme: str
+
+    def __str__(self) -> str:
+        return f"{self.scheme}://{self.path}"
+
+    def __truediv__(self, name: str) -> RemotePath:
+        return replace(self, path=f"{self.path}/{name}")
+
+    @property
+    def name(self) -> str:
+        return self.path.rpartition("/")[2]
+
+    @property
+    def is_in_object_store(self) -> bool:
+        return self.filesystem.type_name in _OBJECT_STORES
+
+    def resolve(self) -> RemotePath:
+        return self
+
+    def _kind(self) -> str:
+        return str(self.filesystem.get_file_info(self.path).type.name)
+
+    def exists(self) -> bool:
+        return self._kind() != "NotFound"
+
+    def is_dir(self) -> bool:
+        return self._kind() == "Directory"
+
+    def is_file(self) -> bool:
+        return self._kind() == "File"
+
+    def iterdir(self) -> Iterator[RemotePath]:
+        from pyarrow.fs import FileSelector
+
+        for entry in self.filesystem.get_file_info(FileSelector(self.path, allow_not_found=True)):
+            yield replace(self, path=entry.path)
+
+    def mkdir(self, parents: bool = True, exist_ok: bool = True) -> None:
+        if not self.is_in_object_store:
+            self.filesystem.create_dir(self.path)
+
+    def read_bytes(self) -> bytes:
+        with self.filesystem.open_input_stream(self.path, compression=None) as stream:
+            return bytes(stream.read())
+
+    def write_bytes(self, content: bytes) -> None:
+        partial = "" if self.is_in_object_store else f".{secrets.token_hex(6)}.partial"
+        with self.filesystem.open_output_stream(self.path + partial, compression=None) as stream:
+            stream.write(content)
+        if partial:
+            self.filesystem.move(self.path + partial, self.path)
+
+    def replace(self, target: Location) -> None:
+        assert isinstance(target, RemotePath)
+        self.filesystem.move(self.path, target.path)
+
+    def unlink(self, missing_ok: bool = True) -> None:
+        with suppress(FileNotFoundError):
+            self.filesystem.delete_file(self.path)
+
+
+Location: TypeAlias = Path | RemotePath
+
+
+def is_url(name: object) -> bool:
+    """Tell whether a name starts with a scheme, such as s3://."""
+    return isinstance(name, str) and re.match(r"[a-zA-Z][\w+.-]+://", name) is not None
+
+
+def _with_region(url: str) -> str:
+    """Unless the URL has a region, pyarrow asks Amazon for it, whatever the environment says."""
+    region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
+    if not url.startswith("s3://") or not region or re.search(r"[?&]region=", url):
+        return url
+    return f"{url}{'&' if '?' in url else '?'}region={region}"
+
+
+def locate(name: FilePath | Location) -> Location:
+    """Return the file or folder that a path or a URL names."""
+    if isinstance(name, RemotePath):
+        return name
+    if not is_url(name):
+        return Path(name).expanduser()
+    import pyarrow as pa
+    from pyarrow.fs import FileSystem
+
+    url = str(name)
+    scheme = url.partition("://")[0]
+    try:
+        if scheme in ("http", "https"):
+            raise ValueError("download the file first")
+        filesystem, path = FileSystem.from_uri(_with_region(url))
+    except (pa.ArrowException, OSError, ValueError, ImportError) as error:
+        without_keys = re.sub(r"(?<=://)[^/]*@|\?.*", "", url)
+        reason = str(error).replace(_with_region(url), without_keys)
+        raise InputError(f"Cannot open {without_keys!r}: {reason}") from None
+    return Path(path) if scheme == "file" else RemotePath(filesystem, path.rstrip("/"), scheme)
+
+
+def on_filesystem(location: Location) -> tuple[Any, str]:
+    """Return a location as pyarrow takes it: a file system and a path."""
+    if isinstance(location, RemotePath):
+        return location.filesystem, location.path
+    from pyarrow.fs import LocalFileSystem
+
+    return LocalFileSystem(), location.absolute().as_posix()
+
+
+def entries(folder: Location) -> list[Location]:
+    """Return what a folder holds, or nothing if there is no such folder."""
+    with suppress(FileNotFoundError, NotADirectoryError):
+        return list(folder.iterdir())
+    return []
+
+
+def remove_folder(folder: Location) -> None:
+    """Delete a folder with all that it holds, if it exists."""
+    with suppress(FileNotFoundError):
+        if isinstance(folder, RemotePath):
+            folder.filesystem.delete_dir(folder.path)
+        else:
+            shutil.rmtree(folder)
+
+
+@contextmanager
+def writing_whole(path: Location, partial: Location) -> Iterator[BinaryIO]:
+    """Yield a file that appears at `path` whole or not at all. On a disk it is first `partial`."""
+    if isinstance(path, RemotePath):
+        yield (buffer := io.BytesIO())
+        path.write_bytes(buffer.getvalue())
+    else:
+        with replacing(path, Path(str(partial))) as file:
+            yield file
