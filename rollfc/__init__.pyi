@@ -3,7 +3,7 @@
 from . import plot as plot
 from .api.backtest import backtest as backtest
 from .api.backtest import load as load
-from .api.combine import combine as combine
+from .api.combining.combine import combine as combine
 from .api.fit import Fit as Fit
 from .api.fit import fit as fit
 from .api.forecast import forecast as forecast

@@ -104,3 +104,53 @@ def close_figures():
     from matplotlib import pyplot
 
     pyplot.close("all")
+
+
+@pytest.fixture
+def assert_same():
+    def check(first, second):
+        pd.testing.assert_frame_equal(first.forecasts, second.forecasts, check_exact=True)
+        pd.testing.assert_frame_equal(first.fits, second.fits, check_exact=True)
+        np.testing.assert_array_equal(first.samples, second.samples)
+
+    return check
+
+
+@pytest.fixture
+def sales():
+    """Twelve daily series with two id columns, regressors, a late start and an early end."""
+    rng = np.random.default_rng(3)
+    keys = pd.MultiIndex.from_product(
+        [
+            ["north", "south", "west"],
+            ["tea", "jam", "oil", "nut"],
+            pd.date_range("2024-01-01", periods=42, unit="us"),
+        ],
+        names=["store", "item", "date"],
+    )
+    table = keys.to_frame(index=False).assign(
+        sales=rng.poisson(20, len(keys)).astype(float),
+        price=rng.uniform(1, 2, len(keys)),
+        offer=rng.choice(["none", "flyer", "shelf"], len(keys)),
+        coast=lambda rows: rows["store"] == "north",
+    )
+    return table.drop([*range(42, 50), *range(248, 252)]).reset_index(drop=True)
+
+
+@pytest.fixture
+def small_batches(monkeypatch):
+    monkeypatch.setattr("rollfc.streaming.regrouping.ROWS_IN_A_BATCH", 100)
+    monkeypatch.setattr("rollfc.streaming.regrouping.ROWS_IN_A_SHARE", 200)
+
+
+@pytest.fixture
+def in_files(tmp_path):
+    """Write a table as a file for each week, as a warehouse would."""
+
+    def write(table, name="input"):
+        (folder := tmp_path / name).mkdir()
+        for week, rows in table.groupby(table["date"].rank(method="dense") // 7):
+            rows.sample(frac=1, random_state=0).to_parquet(folder / f"week{week:02.0f}.parquet")
+        return folder
+
+    return write

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+import os
 from typing import Unpack
 
-from rollfc.api.preparing import Execution, Reading, prepare_experiment
+from rollfc.api.large_backtest import backtest_in_batches
+from rollfc.api.large_input import LargeInput
+from rollfc.api.preparing import Execution, Experiment, Reading, prepare_experiment
 from rollfc.api.result import Backtest
-from rollfc.api.running import Run, backtest_schedule
+from rollfc.api.running import Run
 from rollfc.common.checks import names_of, quantile_levels
-from rollfc.common.errors import warn
+from rollfc.common.errors import InputError, warn
+from rollfc.common.locations import Location, locate
 from rollfc.common.types import (
     Cutoffs,
     Data,
@@ -22,10 +25,42 @@ from rollfc.common.types import (
 )
 from rollfc.models.adapters.recognise import Models, OnError, named_models
 from rollfc.models.windows import Engine
+from rollfc.reuse.fits import Reuse, say_what_was_reused
+from rollfc.rolling.scheduling import backtest_schedule
 from rollfc.rolling.settings import Settings
-from rollfc.store.fingerprint import fingerprinted
+from rollfc.store.base import Store
+from rollfc.store.fingerprint import Identity, fingerprinted
 from rollfc.store.folder_store import FolderStore
-from rollfc.store.troubles import doubts, failures
+from rollfc.store.folder_writer import is_of_first_release
+from rollfc.store.troubles import Troubles
+from rollfc.view.run import view_of
+
+
+def _earlier_run(reuse: Backtest | FilePath | None, out: Location | None) -> Store | None:
+    if reuse is None:
+        return None
+    if not isinstance(reuse, Backtest | str | os.PathLike):
+        raise InputError(f"reuse takes a Backtest or its folder, not {type(reuse).__name__}.")
+    store = view_of(reuse).store if isinstance(reuse, Backtest) else FolderStore(locate(reuse))
+    if out and isinstance(store, FolderStore) and str(store.folder) == str(out.resolve()):
+        raise InputError(
+            "out is the folder that reuse reads, which stays as it is. Give a new one."
+        )
+    return store
+
+
+def _backtest_whole(
+    experiment: Experiment, out: Location | None, identity: Identity, earlier: Store | None
+) -> Store:
+    panel, settings, manifest = experiment.panel, experiment.settings, experiment.manifest(identity)
+    schedule, summary = backtest_schedule(panel, settings, is_of_first_release(out))
+    summary.check(panel.ids, panel.times, settings)
+    reuse = Reuse.of(earlier, manifest, panel, experiment.models, settings) if earlier else None
+    run = Run(experiment, schedule, reuse)
+    store = run.into_memory(manifest) if out is None else run.into_folder(manifest, out)
+    if run.tally.any():
+        say_what_was_reused(run.tally)
+    return store
 
 
 def backtest(
@@ -55,6 +90,7 @@ def backtest(
     gap: int = 0,
     past_exog: Names = (),
     static: Names = (),
+    reuse: Backtest | FilePath | None = None,
     **reading: Unpack[LayoutOptions],
 ) -> Backtest:
     """Forecast each series from many origins with each model, and return the results.
@@ -64,7 +100,7 @@ def backtest(
     Parameters
     ----------
     data : path, DataFrame, Series or array
-        The series: a file, a long or wide frame, a Series or an array. See `rf.read`.
+        The series: a file, a folder of Parquet files, a frame, a Series or an array. See `rf.read`.
     models : model, list or dict
         What to fit: rollfc's models, functions `f(y, horizon)`, or models of statsforecast, sktime
         or mlforecast. The keys of a dict name them.
@@ -96,7 +132,8 @@ def backtest(
     n_jobs : int, default -1
         The number of workers, or -1 for all cores. Results do not depend on it.
     out : str or path, optional
-        A run folder. Results are written there as they come, and the same call resumes the run.
+        A run folder, or its URL. Results are written there as they come, and the same call resumes
+        the run. Large Parquet files and lazy frames are then read a batch of series at a time.
     on_error : {"record", "raise"} or model, default "record"
         What a failed fit leads to: NaN and a warning, an exception, or the forecast of a fallback
         model.
@@ -122,6 +159,9 @@ def backtest(
     static : str or list of str, optional
         The columns that are fixed for a series. They serve models across series, and group the
         results.
+    reuse : Backtest or path, optional
+        An earlier run. Each of its fits whose model, settings and values are unchanged is taken
+        over, and only the others are made. The result is exactly that of a fresh run.
     **reading
         Options for reading the data, such as `sheet`, `freq` or `absent`. `rf.read` lists them.
 
@@ -163,12 +203,19 @@ def backtest(
         cutoffs=None if cutoffs is None else tuple(names_of(cutoffs)),
         gap=gap,
     )
-    experiment = prepare_experiment(data, how_to_read, named, settings, execution)
-    folder = None if out is None else Path(out).expanduser()
-    run = Run(experiment, backtest_schedule(experiment.panel, experiment.settings, folder))
-    with fingerprinted(named, settings.fallback) as code_digest:
-        store = run.into(folder, code_digest)
-    for sentence in (*failures(store), *doubts(store)):
+    folder = None if out is None else locate(out)
+    earlier = _earlier_run(reuse, folder)
+    large = LargeInput(data, how_to_read, named, execution)
+    with fingerprinted(named, settings.fallback) as identity:
+        call = how_to_read, named, settings, execution
+        if folder and (troubles := backtest_in_batches(large, *call, folder, identity, earlier)):
+            store: Store = FolderStore(folder)
+        else:
+            store = _backtest_whole(
+                prepare_experiment(large.data, *call), folder, identity, earlier
+            )
+            troubles = Troubles(store)
+    for sentence in (*troubles.failures(), *troubles.doubts()):
         warn(sentence)
     return Backtest(store)
 
@@ -191,4 +238,4 @@ def load(folder: FilePath) -> Backtest:
     >>> rf.load("run").models
     ['Naive']
     """
-    return Backtest(FolderStore(Path(folder).expanduser()))
+    return Backtest(FolderStore(locate(folder)))

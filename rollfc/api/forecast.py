@@ -1,50 +1,47 @@
-"""Forecasts beyond the end of every series: a backtest's machinery at one last origin."""
+"""The entry point for forecasts beyond the end of every series."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, Unpack
+from pathlib import Path
+from typing import Any, NamedTuple, Unpack
 
-import numpy as np
 import pandas as pd
 
-from rollfc.api.choice import Choice, GivenWeights, by_series_names, portions_of
+from rollfc.api import forecast_parts
+from rollfc.api.choice import Choice, SettledChoice
 from rollfc.api.future_regressors import open_future, with_future
-from rollfc.api.preparing import Execution, Reading, prepare_experiment
+from rollfc.api.large_input import LargeInput
+from rollfc.api.last_origin import LastOrigin
+from rollfc.api.preparing import Execution, Experiment, Reading, prepare_experiment
 from rollfc.api.result import Backtest
-from rollfc.api.running import Run
-from rollfc.choosing.counts import CountSeries
-from rollfc.common.calendar import Ints
 from rollfc.common.checks import MAX_HORIZON, quantile_levels, whole_number
-from rollfc.common.errors import InputError, counted, listed, warn
-from rollfc.common.series_keys import heading_key
-from rollfc.common.types import Data, IdColumns, LayoutOptions, Names, Quantiles, ReadingOptions
+from rollfc.common.errors import InputError, warn
+from rollfc.common.locations import Location, locate
+from rollfc.common.types import (
+    Data,
+    FilePath,
+    IdColumns,
+    LayoutOptions,
+    Names,
+    Quantiles,
+    ReadingOptions,
+)
 from rollfc.files.cell_table import Table
-from rollfc.files.cells import is_unnamed
 from rollfc.models.adapters.recognise import Models, OnError, named_models
+from rollfc.models.protocol import Model
 from rollfc.models.windows import Engine
 from rollfc.panel.future import extended
 from rollfc.panel.panel import Panel
 from rollfc.panel.reading import read_panel
-from rollfc.rolling.origins import Schedule
 from rollfc.rolling.settings import Settings
-from rollfc.scoring.forecast_table import KNOWN_COLUMNS, SCALES
-from rollfc.store.base import joined
-from rollfc.store.troubles import about_last_fits
+from rollfc.store.fingerprint import fingerprinted
+from rollfc.store.locks import holding
+from rollfc.store.troubles import Troubles
+from rollfc.streaming.crew import Crew
+from rollfc.streaming.stored_panel import StoredPanel
 from rollfc.view.calibrated import FutureCalibration, check_covers, models_levels
 from rollfc.view.run import view_of
-
-
-def _warn_of_early_ends(panel: Panel, ends: Ints, settings: Settings) -> None:
-    if isinstance(panel.times, pd.DatetimeIndex):
-        steps = min(settings.reach, max(settings.period // 2, 3))
-        latest = panel.times[ends - 1].max()
-        if (early := np.asarray(panel.times[ends - 1 + steps] <= latest)).any():
-            warn(
-                f"{counted(int(early.sum()), 'series')} ended {counted(steps, 'step')} or more "
-                f"before {str(latest).removesuffix(' 00:00:00')}, where others end: "
-                f"{listed(panel.ids[early])}. Each is forecast from its own last value."
-            )
 
 
 def read_ahead(
@@ -59,14 +56,76 @@ def read_ahead(
     return panel, future_table
 
 
-def _with_id_columns(forecasts: pd.DataFrame, panel: Panel) -> pd.DataFrame:
-    """Add the id columns as the data had them, after the others."""
-    series = forecasts["unique_id"].cat.codes.to_numpy()
-    for name, cells in panel.source.id_cells.items():
-        if heading_key(str(name)) != "unique_id" and not is_unnamed(str(name)):
-            heading = f"{name} (original)" if heading_key(str(name)) in KNOWN_COLUMNS else name
-            forecasts[heading] = pd.Categorical(cells).take(series)
-    return forecasts
+def _learn_nothing(panel: Panel) -> None:
+    """A forecast has one origin in each series, so it needs no summary of a batch."""
+
+
+def _say(troubles: Troubles, last_origin: LastOrigin) -> None:
+    for sentence in troubles.of_last_fits(in_combination=last_origin.choice.weights is not None):
+        warn(sentence)
+
+
+class _Request(NamedTuple):
+    """The checked arguments of `rf.forecast`. The `levels` are those that the user asked for."""
+
+    reading: Reading
+    models: dict[str, Model]
+    settings: Settings
+    execution: Execution
+    future: Table | None
+    choice: Choice | None
+    calibration: Backtest | None
+    levels: tuple[float, ...]
+
+    @property
+    def known_ahead(self) -> list[str]:
+        return [] if self.future is None else list(self.future.columns)
+
+    def prepare(
+        self, data: object, stored: StoredPanel | None = None
+    ) -> tuple[Experiment, LastOrigin]:
+        experiment = prepare_experiment(
+            data, self.reading, self.models, self.settings, self.execution, self.known_ahead
+        )
+        panel = experiment.panel
+        is_dated = panel.times.dtype.kind == "M"
+        if is_dated and panel.lengths.max() == 1 and not self.reading.options.get("freq"):
+            raise InputError("One date does not tell the next. Give freq, such as 'M' (--freq M).")
+        choice, calibration = SettledChoice.of(self.choice, self.models, panel.keys), None
+        if self.calibration is not None:
+            longest = range(first := int(panel.lengths.argmax()), first + 1)
+            times = (stored.loader(longest)() if stored else panel.of_series(longest)).times
+            errors = choice.applied_to(view_of(self.calibration))
+            calibration = FutureCalibration(errors, self.levels, times, experiment.settings.period)
+        last_time = stored.last_time if stored else panel.times[panel.spans[1] - 1].max()
+        experiment = replace(experiment, models=choice.needed(self.models))
+        return experiment, LastOrigin(choice, self.future, calibration, last_time)
+
+    def into_memory(self, large: LargeInput) -> pd.DataFrame:
+        experiment, last_origin = self.prepare(large.data)
+        table, samples, troubles = last_origin.forecast(experiment)
+        _say(troubles, last_origin)
+        return table if samples is None else table.assign(samples=list(samples))
+
+    def into_folder(self, large: LargeInput, out: Location) -> None:
+        with (
+            fingerprinted(self.models, self.settings.fallback) as identity,
+            holding(out, forecast_parts.MANIFEST) as scratch,
+        ):
+            earlier, opened = forecast_parts.was_in_batches(out), None
+            if earlier is not False and large.may_come_in_batches(bool(earlier)):
+                opened = large.store(
+                    out, scratch, bool(earlier), lambda _: _learn_nothing, self.known_ahead
+                )
+            stored, crew = opened or (
+                None,
+                Crew.assemble(self.execution.n_jobs, self.execution.progress, scratch),
+            )
+            experiment, last_origin = self.prepare(stored.outline if stored else large.data, stored)
+            troubles = forecast_parts.forecast_into(
+                out, experiment, last_origin, stored, crew, identity
+            )
+        _say(troubles, last_origin)
 
 
 def forecast(
@@ -92,8 +151,10 @@ def forecast(
     id_col: IdColumns = None,
     time_col: Names | None = None,
     target_col: str | None = None,
+    out: FilePath | None = None,
+    samples: int = 0,
     **reading: Unpack[LayoutOptions],
-) -> pd.DataFrame:
+) -> pd.DataFrame | Path | str:
     """Forecast beyond the last value of each series.
 
     It returns exactly the forecasts that a backtest would make on that date.
@@ -101,7 +162,7 @@ def forecast(
     Parameters
     ----------
     data : path, DataFrame, Series or array
-        The series: a file, a long or wide frame, a Series or an array. See `rf.read`.
+        The series: a file, a folder of Parquet files, a frame, a Series or an array. See `rf.read`.
     models : model, list or dict
         What to fit: rollfc's models, functions `f(y, horizon)`, or models of statsforecast, sktime
         or mlforecast. The keys of a dict name them.
@@ -152,14 +213,19 @@ def forecast(
         The column of dates, or several that make up the date.
     target_col : str, optional
         The column of values.
+    out : str or path, optional
+        A folder, or its URL. The forecasts are written there as Parquet parts, and the same call
+        resumes. Large Parquet files and lazy frames are then read a batch of series at a time.
+    samples : int, default 0
+        The number of simulated paths. The column `samples` then holds an array in each row.
     **reading
         Options for reading the data, such as `sheet`, `freq` or `absent`. `rf.read` lists them.
 
     Returns
     -------
-    DataFrame
+    DataFrame or path
         unique_id, model, ds, h, mean, median, a column such as q0.9 for each quantile, and the
-        data's own id columns.
+        data's own id columns. With `out`, the folder, which `pd.read_parquet` reads as that table.
 
     Examples
     --------
@@ -181,46 +247,26 @@ def forecast(
         seed=seed,
         timeout=timeout,
         gap=gap,
+        samples=samples,
     )
+    if calibration is not None and samples:
+        raise InputError("Calibration corrects quantiles, but not samples. Leave one of them out.")
     if calibration is not None:
         check_covers(view_of(calibration), list(named), settings)
     roles = ReadingOptions(id_col=id_col, time_col=time_col, target_col=target_col)
     how_to_read = Reading({**reading, **roles}, period, exog, past_exog, static)
-    ahead = open_future(future, reading)
-    known_ahead = () if ahead is None else list(ahead.columns)
-    experiment = prepare_experiment(data, how_to_read, named, settings, execution, known_ahead)
-    panel, settings = experiment.panel, experiment.settings
-    if panel.times.dtype.kind == "M" and panel.lengths.max() == 1 and not reading.get("freq"):
-        raise InputError("One date does not tell the next. Give freq, such as 'M' (--freq M).")
-    panel, ends = extended(panel, settings.reach)
-    panel = with_future(panel, ends, settings.reach, ahead)
-    _warn_of_early_ends(panel, ends, settings)
-
-    weights = None
-    choice = by_series_names(choice, named, panel.keys)
-    if isinstance(choice, pd.DataFrame):
-        weights = GivenWeights(choice, named, panel.ids)
-        named, choice = weights.models, None
-    calibrating = None
-    if calibration is not None:
-        errors = (
-            view_of(calibration) if weights is None else weights.applied_to(view_of(calibration))
-        )
-        calibrating = FutureCalibration(errors, levels, panel.to_frame(), settings.period)
-
-    stores = []
-    for models_of_portion, series in portions_of(choice, named, panel.ids):
-        schedule = Schedule(panel.spans[0], series.astype(np.int64), ends[series], settings)
-        portion = replace(experiment, panel=panel, models=models_of_portion)
-        stores.append(Run(portion, schedule).into(None))
-    for sentence in about_last_fits(stores, in_combination=weights is not None):
-        warn(sentence)
-    kinds = {"model": pd.CategoricalDtype(list(named))}
-    table = joined(store.all_forecasts.astype(kinds) for store in stores)
-    if len(stores) > 1:
-        table = table.sort_values("unique_id", kind="stable", ignore_index=True)
-    if weights is not None:
-        table = weights.average(table, CountSeries(panel.to_frame()))
-    if calibrating is not None:
-        table = calibrating.apply(table)
-    return _with_id_columns(table.drop(columns=["cutoff", "y", *SCALES]), panel)
+    request = _Request(
+        how_to_read,
+        named,
+        settings,
+        execution,
+        open_future(future, reading),
+        choice,
+        calibration,
+        levels,
+    )
+    large = LargeInput(data, how_to_read, named, execution)
+    if out is None:
+        return request.into_memory(large)
+    request.into_folder(large, folder := locate(out))
+    return folder if isinstance(folder, Path) else str(out)

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed, warn
-from rollfc.common.types import Data, Names, ReadingOptions
+from rollfc.common.types import Names, ReadingOptions
 from rollfc.models.protocol import Model
 from rollfc.panel.panel import Panel
 from rollfc.panel.reading import read_panel
 from rollfc.rolling.cutoffs import parse_cutoffs
 from rollfc.rolling.settings import Settings
+from rollfc.store.fingerprint import Identity
+from rollfc.store.manifest import Manifest, make_manifest
 
 MAX_JOBS = 100_000
 _RESERVED = ("unique_id", "ds", "y", "model", "cutoff", "h", "mean", "median")
@@ -23,6 +25,8 @@ class Execution:
 
     n_jobs: int
     progress: bool | None
+    # Whether fits run in a child process, as they do after a worker has died.
+    isolated: bool = False
 
     def __post_init__(self) -> None:
         is_whole = isinstance(self.n_jobs, numbers.Integral) and not isinstance(self.n_jobs, bool)
@@ -63,6 +67,10 @@ class Reading:
             "static": _column_names("static", static),
         }
 
+    @property
+    def all_options(self) -> dict[str, object]:
+        return {**self.options, **self.columns}
+
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
@@ -73,6 +81,10 @@ class Experiment:
     settings: Settings
     columns: dict[str, list[str]]
     execution: Execution
+
+    def manifest(self, identity: Identity) -> Manifest:
+        """Return the record of the run, without the fingerprint of its data."""
+        return make_manifest(self.panel, self.models, self.settings, self.columns, identity)
 
 
 def _any_model_takes(role: str, models: dict[str, Model]) -> bool:
@@ -90,7 +102,7 @@ def _check_regressors_are_used(panel: Panel, models: dict[str, Model]) -> None:
 
 
 def prepare_experiment(
-    data: Data,
+    data: object,
     reading: Reading,
     models: dict[str, Model],
     settings: Settings,
@@ -101,12 +113,12 @@ def prepare_experiment(
 
     The columns `known_ahead` are in a table of the future too, so they are not the values.
     """
-    panel = read_panel(data, {**reading.options, **reading.columns}, known_ahead)
+    panel = read_panel(data, reading.all_options, known_ahead)
     _check_regressors_are_used(panel, models)
     if reading.period is None:
         settings = replace(settings, period=panel.period)
     if settings.cutoffs is not None:
-        settings = replace(settings, cutoffs=parse_cutoffs(settings.cutoffs, panel))
+        settings = replace(settings, cutoffs=parse_cutoffs(settings.cutoffs, panel.times))
     for model in (*models.values(), settings.on_error):
         if isinstance(model, Model):
             model.check(settings.period)

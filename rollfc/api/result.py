@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from rollfc.common.checks import quantile_levels
 from rollfc.common.errors import RollfcWarning, merged_warnings, warn
+from rollfc.common.locations import locate
 from rollfc.common.types import FilePath, Names, Quantiles, SeriesNames
 from rollfc.comparison.murphy.curves import Functional, Murphy
 from rollfc.comparison.tournament.result import Tournament
@@ -344,7 +345,7 @@ class Backtest(Viewable):
             forecasts,
         )
 
-    def save(self, folder: FilePath) -> Path:
+    def save(self, folder: FilePath) -> Path | str:
         """Write the run into a folder that `rf.load` opens.
 
         Parameters
@@ -355,10 +356,10 @@ class Backtest(Viewable):
         Returns
         -------
         Path
-            That folder.
+            That folder, or its URL as text.
         """
-        save_store(self._store, target := Path(folder).expanduser())
-        return target
+        save_store(self._store, target := locate(folder))
+        return target if isinstance(target, Path) else str(folder)
 
     def __repr__(self) -> str:
         return str(self._view)

@@ -1,167 +1,193 @@
 """A backtest from a panel to its stored tables."""
 
-import os
 from contextlib import ExitStack, closing
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from rollfc.api.memory import check_size_of_results
 from rollfc.api.preparing import Experiment
-from rollfc.common.errors import InputError, counted, listed, warn
+from rollfc.common.errors import counted, listed, warn
+from rollfc.common.locations import Location
+from rollfc.kernels.toolkit.jit import BoolArray, FloatArray
 from rollfc.models.across.base import AcrossSeries
+from rollfc.models.protocol import Model
 from rollfc.panel.panel import Panel
+from rollfc.reuse.fits import NO_FIT, Reuse, Reused
 from rollfc.rolling.across_tasks import SharedCutoffs
-from rollfc.rolling.cutoffs import schedule_on_cutoffs
 from rollfc.rolling.origins import Schedule
 from rollfc.rolling.outcome import Outcome
-from rollfc.rolling.settings import Settings
+from rollfc.rolling.revisions import last_changed
 from rollfc.store.across_results import AcrossResults
-from rollfc.store.base import Store
 from rollfc.store.collector import Collector
 from rollfc.store.folder_store import FolderStore
-from rollfc.store.folder_writer import is_of_first_release, open_folder
-from rollfc.store.manifest import make_manifest, with_data_fingerprint
+from rollfc.store.folder_writer import FolderWriter
+from rollfc.store.locks import holding
+from rollfc.store.manifest import Manifest, with_data_fingerprint
 from rollfc.store.memory_store import MemoryStore
+from rollfc.store.series_table import series_table
 from rollfc.store.table_maker import Names, TableMaker
 from rollfc.workers.dispatch import Keep, run_plan
 from rollfc.workers.plan import CutoffPlan, OriginPlan, Plan
 from rollfc.workers.progress import progress_bar
 
-MAX_NUMBERS_PER_ORIGIN = 100_000_000
-_KEY_BYTES = 64
 
-
-def _memory_limit() -> float:
-    try:
-        import resource
-
-        physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-        cap, _ = resource.getrlimit(resource.RLIMIT_AS)
-    except (ImportError, ValueError, OSError):
-        return float("inf")
-    return min(physical, cap) if cap > 0 else physical
-
-
-def _check_size(schedule: Schedule, n_models: int, settings: Settings, in_memory: bool) -> None:
-    if (numbers := n_models * settings.numbers_per_fit) > MAX_NUMBERS_PER_ORIGIN:
-        raise InputError(
-            f"One origin would give {numbers:,} numbers, past the limit of "
-            f"{MAX_NUMBERS_PER_ORIGIN:,}. Lower samples or horizon."
-        )
-    needed = schedule.size * (8 * numbers + _KEY_BYTES * n_models * settings.horizon)
-    if in_memory and needed > _memory_limit():
-        raise InputError(
-            f"The results would take about {needed / 2**30:,.0f} GB of memory. Stream them to a "
-            "folder with out='DIR' (--out DIR)."
-        )
-
-
-def _check_origins(panel: Panel, schedule: Schedule, settings: Settings) -> None:
-    counts = schedule.counts
-    if not counts.any():
-        first = "two for training" if settings.n_origins else "the first half for training"
-        if settings.initial:
-            first = f"initial={settings.initial}"
-        gap = f" and gap={settings.gap}" if settings.gap else ""
-        longest = counted(int(np.diff(panel.spans, axis=0).max()), "value")
-        raise InputError(
-            f"No series is long enough for an origin: the longest has {longest}, too few for "
-            f"horizon={settings.horizon}{gap} after "
-            f"{first}. Lower horizon, or set initial or n_origins."
-        )
-    if (skipped := counts == 0).any():
+def warn_of_mixed_revisions(models: dict[str, Model], revision: int, is_half_done: bool) -> None:
+    """Warn if a run goes on with families that have changed since it was started."""
+    changed = [name for name, model in models.items() if last_changed(model) > revision]
+    if changed and is_half_done:
         warn(
-            f"Skipped {counted(int(skipped.sum()), 'series')} too short for any origin: "
-            f"{listed(panel.ids[skipped])}."
+            f"An earlier release started this run, and {listed(changed)} computed differently "
+            "then. The finished parts keep the old forecasts, and the others get new ones. To "
+            "have only new ones, run into a new folder, with reuse= (--reuse) naming this one."
         )
-    if settings.n_origins and (short := (counts > 0) & (counts < settings.n_origins)).any():
-        warn(
-            f"Fewer than {settings.n_origins} origins fit in "
-            f"{counted(int(short.sum()), 'series')}: {listed(panel.ids[short])}."
-        )
-
-
-def backtest_schedule(panel: Panel, settings: Settings, out: Path | None) -> Schedule:
-    """Return a backtest's origins, and warn of series that have too few."""
-    if settings.cutoffs is not None:
-        return schedule_on_cutoffs(panel, settings)
-    # The first release gave origins to the empty values at a series' ends, and its runs go on so.
-    starts, stops = (
-        (panel.offsets[:-1], panel.offsets[1:]) if is_of_first_release(out) else panel.spans
-    )
-    schedule = Schedule.rolling(starts, stops, settings)
-    _check_origins(panel, schedule, settings)
-    return schedule
 
 
 class Run:
-    """The fits of a schedule: first those across series, then all others, series by series."""
+    """The fits of a schedule: first those across series, then all others, series by series.
 
-    def __init__(self, experiment: Experiment, schedule: Schedule) -> None:
-        self.panel = experiment.panel
-        self.models = experiment.models
-        self.settings = experiment.settings
-        self.columns = experiment.columns
-        self.execution = experiment.execution
+    With `reuse`, the `tally` counts the fits by the reason that they were or were not reused.
+    """
+
+    def __init__(
+        self, experiment: Experiment, schedule: Schedule, reuse: Reuse | None = None
+    ) -> None:
+        self.experiment = experiment
         self.schedule = schedule
+        self.reuse = reuse
+        self.tally = np.zeros(NO_FIT + 1, dtype=np.int64)
+        self._reused_by_task: dict[range, Reused] = {}
+        self._reused_across: BoolArray | None = None
+        panel, settings = experiment.panel, experiment.settings
+        names = Names(pd.CategoricalDtype(panel.ids), pd.CategoricalDtype(list(experiment.models)))
+        self.maker = TableMaker(panel, names, settings.period, settings.quantiles, settings.gap)
+        self._counts = pd.Series(schedule.counts, panel.ids)
 
     def _work_off(self, plan: Plan, size: int, keep: Keep, label: str) -> None:
-        done = size - sum(map(len, plan.left))
-        with progress_bar(self.execution.progress, done, size, label) as advance:
+        done, execution = size - sum(map(len, plan.left)), self.experiment.execution
+        with progress_bar(execution.progress, done, size, label) as advance:
 
             def keep_and_count(outcome: Outcome) -> None:
                 keep(outcome)
                 advance(len(outcome.numbers))
 
-            run_plan(plan, self.execution.n_jobs, keep_and_count)
+            run_plan(plan, execution.n_jobs, keep_and_count, execution.isolated)
 
-    def _fit_across(self, out: Path | None, stack: ExitStack) -> AcrossResults:
-        shared = SharedCutoffs(self.panel, self.schedule, self.models, self.settings)
-        if self.settings.cutoffs is None and shared.times.size > self.schedule.counts.max():
+    def _reuse_across(
+        self, shared: SharedCutoffs, results: AcrossResults, jobs: list[int]
+    ) -> list[int]:
+        """Take in the jobs that an earlier run has done, and return the others."""
+        if self.reuse is None:
+            return jobs
+        names, left = list(self.experiment.models), dict.fromkeys(jobs)
+        self._reused_across = np.zeros((len(names), self.schedule.size), dtype=bool)
+        for outcome in self.reuse.jobs_across(shared, names, jobs):
+            results.keep(outcome)
+            del left[outcome.numbers.start]
+            job = shared.jobs[outcome.numbers.start]
+            for name in job.models:
+                self._reused_across[names.index(name), shared.numbers(job.cutoffs)] = True
+        return list(left)
+
+    def _fit_across(self, out: Location | None, stack: ExitStack) -> AcrossResults:
+        models, settings = self.experiment.models, self.experiment.settings
+        shared = SharedCutoffs(self.experiment.panel, self.schedule, models, settings)
+        if settings.cutoffs is None and shared.times.size > self.schedule.counts.max():
             warn(
                 f"The series end at different times, so their origins fall on "
                 f"{counted(shared.times.size, 'cutoff')}, and the models across series need "
                 f"{counted(len(shared.jobs), 'fit')}. In a backtest, cutoffs= (--cutoffs) gives "
                 "all series the same few."
             )
-        results = stack.enter_context(closing(AcrossResults(shared, list(self.models), out)))
-        plan = CutoffPlan(shared, self.models, results.restore())
-        self._work_off(plan, len(shared.jobs), results.keep, "Fits across series")
+        results = stack.enter_context(closing(AcrossResults(shared, list(models), out)))
+        jobs = self._reuse_across(shared, results, results.restore())
+        self._work_off(
+            CutoffPlan(shared, models, jobs), len(shared.jobs), results.keep, "Fits across series"
+        )
         return results
 
-    def _fit(self, left: list[range], keep: Keep, out: Path | None) -> None:
+    def _reused(self, numbers: range) -> BoolArray | None:
+        if self.reuse is None:
+            return None
+        reused = self.reuse.at(self.experiment.panel, self.schedule, numbers, self._reused_across)
+        self._reused_by_task[numbers] = reused
+        return reused.mask
+
+    def _with_reused(self, outcome: Outcome) -> Outcome:
+        if self.reuse is not None:
+            reused = self._reused_by_task.pop(outcome.numbers)
+            outcome.copy_from(reused.outcome, reused.mask)
+            self.tally += reused.tally
+        return outcome
+
+    def _shares_left(self) -> FloatArray | None:
+        """They matter only for sharing the work out."""
+        panel, edges = self.experiment.panel, self.schedule.boundaries
+        if self.reuse is None or self.experiment.execution.n_jobs == 1:
+            return None
+
+        def probe(series: int) -> tuple[Panel, Schedule, range]:
+            return panel, self.schedule, range(edges[series], edges[series + 1])
+
+        return self.reuse.shares_left(panel.ids, probe)
+
+    def _fit(self, left: list[range], keep: Keep, out: Location | None) -> None:
+        experiment = self.experiment
         with ExitStack() as stack:
-            across = left and any(isinstance(model, AcrossSeries) for model in self.models.values())
+            models = experiment.models
+            across = left and any(isinstance(model, AcrossSeries) for model in models.values())
             ready = self._fit_across(out, stack).ready if across else lambda _: {}
-            plan = OriginPlan(self.panel, self.schedule, self.models, self.settings, left, ready)
-            self._work_off(plan, self.schedule.size, keep, "Origins")
+            plan = OriginPlan(
+                experiment.panel,
+                self.schedule,
+                models,
+                experiment.settings,
+                left,
+                ready,
+                self._reused,
+                self._shares_left(),
+            )
+            self._work_off(
+                plan, self.schedule.size, lambda made: keep(self._with_reused(made)), "Origins"
+            )
 
     def _collector(self, numbers: range) -> Collector:
-        origins = self.schedule.origins(numbers)
-        return Collector.empty(numbers, origins, len(self.models), self.settings)
+        origins, experiment = self.schedule.origins(numbers), self.experiment
+        return Collector.empty(numbers, origins, len(experiment.models), experiment.settings)
 
-    def into(self, out: Path | None, code_digest: str = "") -> Store:
-        """Do the fits, into the folder `out` or into memory. The digest identifies the models."""
-        panel, settings, size = self.panel, self.settings, self.schedule.size
-        manifest = make_manifest(panel, self.models, settings, self.columns, code_digest)
-        _check_size(self.schedule, len(self.models), settings, in_memory=out is None)
-        counts = pd.Series(self.schedule.counts, panel.ids)
-        names = Names(pd.CategoricalDtype(panel.ids), pd.CategoricalDtype(list(self.models)))
-        maker = TableMaker(panel, names, settings.period, settings.quantiles, settings.gap)
-        if out is None:
-            whole = self._collector(range(size))
-            self._fit([whole.numbers], whole.add, None)
-            return MemoryStore(whole, maker, counts, manifest)
+    def collect(self, numbers: range) -> Collector:
+        """Do the fits of some origins, in memory."""
+        results = self._collector(numbers)
+        self._fit([numbers], results.add, None)
+        return results
+
+    def _check_size(self, in_memory: bool) -> None:
+        models, settings = self.experiment.models, self.experiment.settings
+        check_size_of_results(self.schedule.size, len(models), settings, in_memory)
+
+    def into_memory(self, manifest: Manifest) -> MemoryStore:
+        """Do all fits, and return them as a run."""
+        self._check_size(in_memory=True)
+        return MemoryStore(
+            self.collect(range(self.schedule.size)), self.maker, self._counts, manifest
+        )
+
+    def into_folder(self, manifest: Manifest, out: Location) -> FolderStore:
+        """Do the fits that the folder lacks, and write each task's as it ends."""
+        self._check_size(in_memory=False)
+        panel = self.experiment.panel
 
         def write(outcome: Outcome) -> None:
             collected = self._collector(outcome.numbers)
             collected.add(outcome)
-            writer.write(outcome.numbers, maker.tables(collected))
+            writer.write(outcome.numbers, self.maker.tables(collected))
 
-        with open_folder(
-            out, with_data_fingerprint(manifest, panel), counts, panel.to_frame
-        ) as writer:
-            writer.write_static(panel.static)
-            self._fit(writer.sweep(size), write, out)
+        with holding(out):
+            manifest = with_data_fingerprint(manifest, panel)
+            writer = FolderWriter(out, manifest, self._counts, panel.static)
+            writer.write_series(lambda: series_table(panel))
+            left = writer.sweep()
+            is_half_done = left not in ([], [range(writer.size)])
+            warn_of_mixed_revisions(self.experiment.models, writer.revision, is_half_done)
+            self._fit(left, write, out)
             return FolderStore(out)

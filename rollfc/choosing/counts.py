@@ -1,5 +1,7 @@
 """Which series were counts at each cutoff."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -16,18 +18,23 @@ def are_counts(values: FloatArray) -> np.ndarray:
 class CountSeries:
     """A series is one of counts for as long as all its values have been counts.
 
-    `data` has the columns unique_id, ds and y, with the same categories as the forecasts.
+    The `chunks` of the data have unique_id, ds and y, with the same categories as the forecasts.
     """
 
-    def __init__(self, data: pd.DataFrame) -> None:
-        series = data["unique_id"].cat.codes.to_numpy()
-        times, values = instants(data["ds"]), data["y"].to_numpy(np.float64)
-        is_known = ~np.isnan(values)
-        is_other = is_known & ~are_counts(values)
-        self._starts = np.full(len(data["unique_id"].cat.categories), FOREVER)
+    def __init__(self, chunks: Iterable[pd.DataFrame], n_series: int) -> None:
+        self._starts = np.full(n_series, FOREVER)
         self._stops = self._starts.copy()
-        np.minimum.at(self._starts, series[is_known], times[is_known])
-        np.minimum.at(self._stops, series[is_other], times[is_other])
+        for data in chunks:
+            series = data["unique_id"].cat.codes.to_numpy()
+            times, values = instants(data["ds"]), data["y"].to_numpy(np.float64)
+            is_known = ~np.isnan(values)
+            is_other = is_known & ~are_counts(values)
+            np.minimum.at(self._starts, series[is_known], times[is_known])
+            np.minimum.at(self._stops, series[is_other], times[is_other])
+
+    @classmethod
+    def of(cls, data: pd.DataFrame) -> "CountSeries":
+        return cls([data], len(data["unique_id"].cat.categories))
 
     def at_cutoffs(self, forecasts: pd.DataFrame) -> np.ndarray:
         """Tell, for each row of a forecast table, whether its series was counts at its cutoff."""

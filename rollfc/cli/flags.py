@@ -39,10 +39,16 @@ def flag(text: str, group: str, *names: str, **options: Any) -> Any:
 
 
 File = Annotated[
-    str, typer.Argument(metavar="FILE", help="CSV, TSV, Excel or Parquet; - for standard input.")
+    str,
+    typer.Argument(
+        metavar="FILE", help="CSV, Excel, or Parquet files or their folder; - for standard input."
+    ),
 ]
-Models = Annotated[str, flag(f"Separated by commas: {model_names.HELP}.", MODELS)]
-Horizon = Annotated[int, flag("Steps ahead.", MODELS)]
+Models = Annotated[
+    str | None, flag(f"Separated by commas: {model_names.HELP}.", MODELS, show_default=USUAL_MODELS)
+]
+Horizon = Annotated[int | None, flag("Steps ahead.", MODELS, show_default="1")]
+Samples = Annotated[int, flag("Simulated paths at each origin.", MODELS)]
 Period = Annotated[int | None, flag("The seasonal period; by default from the dates.", MODELS)]
 Quantiles = Annotated[str | None, flag("Levels such as 0.1,0.9.", MODELS)]
 EngineFlag = Annotated[

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import rollfc as rf
@@ -25,8 +25,8 @@ def _levels(text: str | None) -> list[float]:
 class FitFlags(flags.FlagGroup):
     """What is fitted at each origin, and where the fits run."""
 
-    models: flags.Models = flags.USUAL_MODELS
-    horizon: flags.Horizon = 1
+    models: flags.Models = None
+    horizon: flags.Horizon = None
     period: flags.Period = None
     quantiles: flags.Quantiles = None
     engine: flags.EngineFlag = flags.Engine.STATSMODELS
@@ -42,6 +42,15 @@ class FitFlags(flags.FlagGroup):
     seed: flags.Seed = 0
     progress: flags.Progress = None
 
+    def as_in(self, run: rf.Backtest) -> FitFlags:
+        """Take from a finished run the models and the settings that the user did not give."""
+        settings = run.settings
+        stored = {name: settings[name] for name in ("horizon", "period", "window")}
+        stored |= {name: ",".join(settings[name] or ()) for name in ("exog", "past_exog", "static")}
+        stored["models"] = ",".join(run.models)
+        unset = {name: value for name, value in stored.items() if getattr(self, name) is None}
+        return replace(self, gap=self.gap or settings["gap"], **unset)
+
     def arguments(self, groups: str | None) -> dict[str, Any]:
         """Return the arguments that `rf.backtest` and `rf.forecast` both take.
 
@@ -49,8 +58,10 @@ class FitFlags(flags.FlagGroup):
         """
         is_policy = self.on_error in ("record", "raise")
         return {
-            "models": model_names.parse_models(self.models),
-            "horizon": self.horizon,
+            "models": model_names.parse_models(
+                flags.USUAL_MODELS if self.models is None else self.models
+            ),
+            "horizon": 1 if self.horizon is None else self.horizon,
             "period": self.period,
             "quantiles": _levels(self.quantiles),
             "engine": self.engine.value,

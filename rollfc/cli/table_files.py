@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import rollfc as rf
 from rollfc.cli.output import for_spreadsheets
@@ -23,22 +23,32 @@ def _parquet(frame: pd.DataFrame, file: BinaryIO) -> None:
     frame.to_parquet(file, index=False)
 
 
-def _excel(frame: pd.DataFrame, file: BinaryIO) -> None:
+def _write_sheet(writer: pd.ExcelWriter[Any], name: str, frame: pd.DataFrame) -> None:
+    zoned = [column for column in frame.columns if getattr(frame[column].dtype, "tz", None)]
+    frame = frame.astype(dict.fromkeys(zoned, str))  # Excel has no zones, and an hour may repeat.
+    sheet = writer.book.add_worksheet(name)
+    # Even so it would take "{=1+1}" for a formula.
+    sheet.add_write_handler(
+        str, lambda worksheet, *cell: worksheet.write_string(*cell) if cell[2] else None
+    )
+    frame.to_excel(writer, sheet_name=name, index=False, freeze_panes=(1, 0))
+    sheet.set_column(0, 3, 20)
+
+
+def _write_sheets(sheets: dict[str, pd.DataFrame], file: BinaryIO) -> None:
     import pandas as pd
 
-    if getattr(frame["ds"].dtype, "tz", None):  # Excel has no zones, and an hour may come twice.
-        frame = frame.assign(ds=frame["ds"].astype(str))
-    days = frame["ds"].dtype.kind == "M" and (frame["ds"] == frame["ds"].dt.normalize()).all()
+    times = sheets["forecasts"]["ds"]
+    are_days = times.dtype.kind == "M" and (times == times.dt.normalize()).all()
     options = {"options": {"strings_to_formulas": False, "strings_to_urls": False}}
-    dates = "yyyy-mm-dd" if days else "yyyy-mm-dd hh:mm:ss"
+    dates = "yyyy-mm-dd" if are_days else "yyyy-mm-dd hh:mm:ss"
     with pd.ExcelWriter(file, "xlsxwriter", datetime_format=dates, engine_kwargs=options) as writer:
-        sheet = writer.book.add_worksheet("forecasts")
-        # Even so it would take "{=1+1}" for a formula.
-        sheet.add_write_handler(
-            str, lambda worksheet, *cell: worksheet.write_string(*cell) if cell[2] else None
-        )
-        frame.to_excel(writer, sheet_name="forecasts", index=False, freeze_panes=(1, 0))
-        sheet.set_column(0, 2, 20)
+        for name, frame in sheets.items():
+            _write_sheet(writer, name, frame)
+
+
+def _excel(frame: pd.DataFrame, file: BinaryIO) -> None:
+    _write_sheets({"forecasts": frame}, file)
 
 
 _WRITERS = {".csv": _csv, ".parquet": _parquet, ".xlsx": _excel}
@@ -57,5 +67,34 @@ def check_target(path: Path, rows: int = 0) -> None:
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
     """Write a table in the format that the path's suffix names."""
+    if path.suffix.lower() != ".parquet":
+        frame = with_sample_columns(frame)
     with replacing(path) as file:
         _WRITERS[path.suffix.lower()](frame, file)
+
+
+def with_sample_columns(forecasts: pd.DataFrame) -> pd.DataFrame:
+    """Give each path a column of its own, as a cell of text cannot hold an array."""
+    import pandas as pd
+
+    if "samples" not in forecasts:
+        return forecasts
+    paths = pd.DataFrame(forecasts["samples"].tolist(), forecasts.index)
+    paths = paths.rename(columns=lambda number: f"sample_{number + 1}")
+    return forecasts.drop(columns="samples").join(paths)
+
+
+def write_workbook(bt: rf.Backtest, verdict: str, accuracy: pd.DataFrame, path: Path) -> None:
+    """Write a backtest's verdict, accuracy, forecasts and fits as the sheets of a workbook."""
+    import pandas as pd
+
+    sheets = {"verdict": pd.DataFrame({"verdict": verdict.splitlines()}), "accuracy": accuracy}
+    with replacing(path) as file:
+        _write_sheets(sheets | {"forecasts": bt.forecasts, "fits": bt.fits}, file)
+
+
+def check_is_no_input(inputs: list[str | None], outputs: list[Path | None]) -> None:
+    """Refuse to write over a file that the command reads."""
+    taken = {Path(name).resolve() for name in inputs if name}
+    if clashing := [str(path) for path in outputs if path and path.resolve() in taken]:
+        raise rf.InputError(f"{clashing[0]!r} is an input, and would be lost. Write elsewhere.")

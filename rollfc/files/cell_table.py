@@ -14,11 +14,13 @@ from numpy.typing import NDArray
 from rollfc.common.errors import InputError, listed
 from rollfc.common.series_keys import find_heading
 from rollfc.files import cells
+from rollfc.files.arrow_columns import without_dictionary
 from rollfc.files.options import cure
 
 MAX_COLUMNS = 250_000
 MAX_CELL = 10_000
 _SAMPLE = 40
+_MANY_ROWS = 3_000_000
 _REPEAT = " (repeat "
 
 Kind = Literal["number", "date", "text", "empty"]
@@ -139,9 +141,26 @@ class Table:
     def coded(self, name: str, is_last_use: bool = False) -> tuple[NDArray[np.int32], pa.Array]:
         """Return what `encode` gives for a column. At its last use, that memory is let go."""
         survey = self.survey(name)
+        if survey.coded is None and pa.types.is_dictionary(survey.column.type):
+            # In one chunk, its indices are the codes, and need no memory of their own.
+            survey.column = self.columns[name] = pa.chunked_array([survey.column.combine_chunks()])
         coded = survey.coded or encode(survey.column)
+        give_back_memory(len(self.rows))
         survey.coded = None if is_last_use else coded
         return coded
+
+    def forget_codes(self) -> None:
+        """Free the codes that finding the columns' roles has left."""
+        for survey in self._surveys.values():
+            survey.coded = None
+
+    def let_go_of(self, names: Iterable[str | None]) -> None:
+        """Empty the columns of a large table that have been read. Their headings stay."""
+        for name in filter(None, names) if len(self.rows) > _MANY_ROWS else ():
+            self.columns[name] = pa.chunked_array([pa.nulls(len(self.rows))])
+            self._surveys.pop(name, None)
+        self.combinations.clear()
+        give_back_memory(len(self.rows))
 
     def survey(self, name: str) -> "_Survey":
         """Return what has been learnt of a column. A column that is replaced gets a new one."""
@@ -149,6 +168,12 @@ class Table:
         if survey is None or survey.column is not self.columns[name]:
             survey = self._surveys[name] = _Survey(self.columns[name])
         return survey
+
+
+def give_back_memory(n_rows: int) -> None:
+    """Arrow keeps freed memory for itself, where NumPy cannot use it."""
+    if n_rows > _MANY_ROWS:
+        pa.default_memory_pool().release_unused()
 
 
 class _Survey:
@@ -161,7 +186,7 @@ class _Survey:
     @cached_property
     def sample(self) -> list[str]:
         size = len(self.column)
-        picked = self.column.take(np.linspace(0, size - 1, min(_SAMPLE, size)).astype(int))
+        picked = cells_at(self.column, np.linspace(0, size - 1, min(_SAMPLE, size)).astype(int))
         # In a column that is nearly empty, only its distinct values find the filled cells.
         return _filled_texts(picked) or _filled_texts(encode(self.column)[1][:_SAMPLE])
 
@@ -192,7 +217,7 @@ def encode(column: pa.ChunkedArray) -> tuple[NDArray[np.int32], pa.Array]:
         column = column.cast(column.type.value_type)
     if not pa.types.is_dictionary(column.type):
         column = pc.dictionary_encode(column, null_encoding="encode")
-    encoded = column.combine_chunks()
+    encoded = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     codes = encoded.indices.to_numpy().astype(np.int32, copy=False)
     values = encoded.dictionary
     used = np.zeros(len(values), dtype=bool)
@@ -200,6 +225,21 @@ def encode(column: pa.ChunkedArray) -> tuple[NDArray[np.int32], pa.Array]:
     if used.all():
         return codes, values
     return (np.cumsum(used, dtype=np.int32) - 1)[codes], values.filter(used)
+
+
+def cells_at(column: pa.ChunkedArray, rows: NDArray[np.int64]) -> pa.ChunkedArray:
+    """Return a few cells of a column. Arrow's own `take` would first join all its chunks."""
+    if column.num_chunks < 2 or not rows.size:
+        return column.take(rows)
+    starts = np.cumsum([0, *map(len, column.chunks)])
+    order = np.argsort(rows, kind="stable")
+    by_chunk = np.split(rows[order], np.searchsorted(rows[order], starts[1:-1]))
+    picked = [
+        chunk.take(places - start)
+        for chunk, start, places in zip(column.chunks, starts, by_chunk, strict=False)
+    ]
+    plain = pa.chunked_array(picked, column.type).cast(without_dictionary(column.type))
+    return plain.take(np.argsort(order))
 
 
 def first_row(codes: NDArray[Any], flagged: NDArray[np.bool_]) -> int:

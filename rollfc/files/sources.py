@@ -20,12 +20,12 @@ from rollfc.common.locations import RemotePath, is_url, locate
 from rollfc.files import cells
 from rollfc.files.arrow_columns import is_text, plain_column
 from rollfc.files.cell_table import Table, column_names
+from rollfc.files.datasets.file_lists import names_several_files
+from rollfc.files.datasets.lazy_frames import computed, files_of_dataset, is_lazy
+from rollfc.files.datasets.parquet_files import ParquetFiles
 from rollfc.files.delimited import read_text
 from rollfc.files.encoding import Bytes
-from rollfc.files.file_lists import names_several_files
-from rollfc.files.lazy_frames import computed, files_of_dataset, is_lazy
 from rollfc.files.options import ReadOptions
-from rollfc.files.parquet_files import ParquetFiles
 from rollfc.files.workbook import read_workbook
 
 MAX_EXPANSION = 100

@@ -10,6 +10,7 @@ from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.columns.row_keys import is_id_heading
 from rollfc.panel.dates.parts import interval_seconds
 from rollfc.panel.layouts.arrangement import Arrangement
+from rollfc.panel.layouts.roles import Roles
 from rollfc.panel.panel import Panel
 
 MOST_IN_A_CYCLE = 100
@@ -30,7 +31,9 @@ def _are_a_cycle(names: list[str], calendar: str, may_be_numbers: bool) -> bool:
     )
 
 
-def _warn_of_a_folded_calendar(arranged: Arrangement, panel: Panel, options: ReadOptions) -> None:
+def _warn_of_a_folded_calendar(
+    arranged: Arrangement | Roles, panel: Panel, options: ReadOptions
+) -> None:
     if options.id_col or options.layout or arranged.time is None:
         return
     named_by = dict(panel.source.id_cells.items())
@@ -57,7 +60,7 @@ def _look_like_dates(texts: list[str]) -> bool:
     return len(patterns) == 1 and len(set(texts)) > 2 and all(map(_YEAR.search, texts))
 
 
-def _warn_of_unknown_dates(table: Table, arranged: Arrangement, panel: Panel) -> None:
+def _warn_of_unknown_dates(table: Table, arranged: Arrangement | Roles, panel: Panel) -> None:
     if panel.times.dtype.kind == "M" or arranged.time is not None:
         return
     values = set(arranged.values)
@@ -74,7 +77,9 @@ def _warn_of_unknown_dates(table: Table, arranged: Arrangement, panel: Panel) ->
             )
 
 
-def warn_of_doubts(table: Table, arranged: Arrangement, panel: Panel, options: ReadOptions) -> None:
+def warn_of_doubts(
+    table: Table, arranged: Arrangement | Roles, panel: Panel, options: ReadOptions
+) -> None:
     """Warn of series that look like a folded calendar, and of dates that were not understood."""
     _warn_of_a_folded_calendar(arranged, panel, options)
     _warn_of_unknown_dates(table, arranged, panel)

@@ -13,6 +13,7 @@ import pandas as pd
 from rollfc.common.checks import whole_number
 from rollfc.common.errors import InputError, listed
 from rollfc.common.types import Data, ReadingOptions
+from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions, cure, read_options
 from rollfc.files.sources import open_table
 from rollfc.panel.columns.labels import labels_in_rows
@@ -23,13 +24,23 @@ from rollfc.panel.dates.stacked import pick_frequency
 from rollfc.panel.description import Gaps, describe, refuse_if_all_missing
 from rollfc.panel.doubts import warn_of_doubts
 from rollfc.panel.layouts import arrange
+from rollfc.panel.layouts.arrangement import Arrangement
 from rollfc.panel.layouts.roles import is_row_numbers
 from rollfc.panel.panel import Panel, Source
 from rollfc.panel.regressors import OtherColumns, merged_regressor
-from rollfc.panel.regular import regularise
+from rollfc.panel.regular import in_order, regularise
 
 # In a frame of more rows than this, names are categories: as text they would fill the memory.
 MOST_ROWS_OF_TEXT = 20_000_000
+
+
+def _id_cells(table: Table, arranged: Arrangement) -> pd.DataFrame:
+    series = arranged.observed.series
+    if len(arranged.ids) < 2:
+        return pd.DataFrame(dict.fromkeys(arranged.ids, series.distinct))
+    rows = np.empty(len(series.distinct), dtype=arranged.observed.sources.dtype)
+    rows[series.codes] = arranged.observed.sources
+    return pd.DataFrame({name: labels_in_rows(table, name, rows) for name in arranged.ids})
 
 
 class _Reading:
@@ -37,15 +48,19 @@ class _Reading:
 
     def __init__(self, data: object, options: ReadOptions, known_ahead: Sequence[str] = ()) -> None:
         self.options = options
-        table = replace(open_table(data, options), known_ahead=tuple(known_ahead))
+        table = open_table(data, options)
+        table = replace(table, columns=dict(table.columns), known_ahead=tuple(known_ahead))
         self.table = table = pick_frequency(join_date_columns(table, options), options)
-        self.arranged = arranged = arrange(table, options)
-        self.regular = regularise(arranged.observed, options)
+        arranged = arrange(table, options)
         self.used = {*arranged.ids, arranged.time, *arranged.values}
-
+        others = OtherColumns.named(table, options, self.used, arranged.describing)
+        self._source = Source.of(table, _id_cells(table, arranged), arranged.time, options)
+        if arranged.time is not None:  # The rest takes as much memory again as these cells.
+            table.let_go_of(self.used.difference(*others))
+        self.arranged = arranged = arranged._replace(observed=in_order(arranged.observed))
+        self.regular = regularise(arranged.observed, options)
         panel = self._series()
         refuse_if_all_missing(gaps := Gaps.of(panel, self.regular), arranged.values)
-        others = OtherColumns.named(table, options, self.used, arranged.describing)
         panel = others.read_into(panel, table, self.regular, options)
         table.refuse_repeated([*self.used, *panel.other_columns])
         warn_of_doubts(table, arranged, panel, options)
@@ -53,20 +68,15 @@ class _Reading:
         self.panel = replace(panel, description=description)
 
     def _series(self) -> Panel:
-        table, arranged, regular = self.table, self.arranged, self.regular
-        ids = arranged.observed.series.distinct
-        id_cells = dict.fromkeys(arranged.ids, ids)
-        if len(arranged.ids) > 1:
-            first_rows = regular.sources[regular.offsets[:-1]]
-            id_cells = {name: labels_in_rows(table, name, first_rows) for name in arranged.ids}
+        table, regular = self.table, self.regular
         return Panel(
-            ids=ids,
+            ids=self.arranged.observed.series.distinct,
             offsets=regular.offsets,
             values=regular.values,
             times=regular.times,
             period=table.period or regular.calendar.period,
             calendar=regular.calendar,
-            source=Source.of(table, pd.DataFrame(id_cells), arranged.time, self.options),
+            source=self._source,
         )
 
     def further_columns(self) -> pd.DataFrame:
@@ -77,6 +87,8 @@ class _Reading:
             repeated = {name: column.array.repeat(panel.lengths) for name, column in static.items()}
             return pd.DataFrame(repeated, copy=False)
         names = [n for n in table.columns if not (n in self.used or is_row_numbers(table, n))]
+        if not names:
+            return pd.DataFrame()
         columns = typed_columns(table, names, self.options)
         if regular.merged is not None and self.options.duplicates != "last":
             # Any column of numbers may be a regressor of the backtest that this frame goes to.
@@ -143,10 +155,13 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
     12
     """
     reading = _Reading(data, read_options(options))
-    panel, frame = reading.panel, reading.panel.to_frame()
+    panel, further_columns = reading.panel, reading.further_columns()
+    del reading  # Its codes take more memory than the frame will add.
+    frame = panel.to_frame()
     if len(frame) <= MOST_ROWS_OF_TEXT:
-        frame = frame.astype({"unique_id": panel.ids.dtype})
-    for name, column in reading.further_columns().items():
+        names = pd.Series(panel.ids.array.take(frame["unique_id"].cat.codes), copy=False)
+        frame["unique_id"] = names
+    for name, column in further_columns.items():
         frame[f"{name} (original)" if name in frame else name] = column.array
     frame.attrs.update(period=panel.period, description=panel.description)
     return frame

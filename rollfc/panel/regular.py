@@ -1,7 +1,7 @@
 """Put observations in order on their calendar, one row for every date."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from rollfc.common.calendar import Calendar, Ints
 from rollfc.common.errors import InputError, warn_of_series
 from rollfc.files.options import ReadOptions, cure
+from rollfc.panel.columns.row_keys import paired
 from rollfc.panel.frequency import calendar_and_slots
 from rollfc.panel.merging import Merged, merge_duplicates
 from rollfc.panel.observations import Observations, index_type
@@ -32,6 +33,14 @@ class Regular(NamedTuple):
     merged: Merged | None = None
 
 
+def times_at(distinct: pd.Index, codes: NDArray[Any]) -> pd.Index:
+    """Return each row's time. pandas' `take` would first widen the codes to eight bytes."""
+    if not isinstance(distinct, pd.DatetimeIndex):
+        counts: pd.Index = pd.Index(distinct.to_numpy()[codes], copy=False)
+        return counts
+    return pd.DatetimeIndex(distinct.asi8[codes], dtype=distinct.dtype, copy=False)
+
+
 def _as_full_grid(observed: Observations, order: Ints) -> Observations:
     """Every series has every date, so the codes need not be fetched from all over memory.
 
@@ -45,8 +54,8 @@ def _as_full_grid(observed: Observations, order: Ints) -> Observations:
         observed,
         series=observed.series._replace(codes=series.repeat(times.size)),
         times=observed.times._replace(codes=np.tile(times, series.size)),
-        values=observed.values.take(order),
-        sources=order if observed.sources[-1] == order.size - 1 else observed.sources.take(order),
+        values=observed.values[order],
+        sources=order if observed.sources[-1] == order.size - 1 else observed.sources[order],
     )
 
 
@@ -62,11 +71,15 @@ def in_order(observed: Observations) -> Observations:
     if cells <= 4 * keys.size:  # Nearly full: dropping rows into their slots beats sorting.
         slots = np.full(cells, -1, dtype=keys.dtype)
         slots[keys] = np.arange(keys.size, dtype=keys.dtype)
-        if np.count_nonzero(taken := slots >= 0) == keys.size:
-            return (
-                observed.take(slots[taken]) if cells > keys.size else _as_full_grid(observed, slots)
-            )
-    return observed.take(np.argsort(keys, kind="stable"))
+        if np.count_nonzero(slots >= 0) == (n_rows := keys.size):
+            del keys
+            if cells == n_rows:
+                return _as_full_grid(observed, slots)
+            slots = slots[slots >= 0]
+            return observed.take(slots)
+    order = np.argsort(keys, kind="stable").astype(index_type(keys.size))
+    del keys
+    return observed.take(order)
 
 
 def _check_gaps(observed: Observations, moves: Ints, starts: Ints, options: ReadOptions) -> None:
@@ -85,7 +98,7 @@ def _check_gaps(observed: Observations, moves: Ints, starts: Ints, options: Read
             f"would pass the limit of {limit}. Is a year mistyped?{anyway}"
         )
     if options.freq is None and options.absent == "missing":
-        inner = np.append(np.where(observed.continues(), moves, 0), 0)
+        inner = np.append(moves * observed.continues(), moves.dtype.type(0))
         coarser = (np.gcd.reduceat(inner, starts) > 1) & (np.diff(starts, append=inner.size) > 4)
         if coarser.any():
             raise InputError(
@@ -106,23 +119,32 @@ def _fill(
     filler: float,
 ) -> Regular:
     """Add a row for each date that a move skips, and `tails` more after each series' last."""
-    moves = moves.astype(np.int64)
-    moves[starts[1:] - 1] += tails[:-1]
-    positions = np.append(0, np.cumsum(moves))
-    size = int(positions[-1] + tails[-1]) + 1
-    values, sources = np.full(size, filler), np.full(size, -1)
+    size = int(moves.sum(dtype=np.int64) + tails.sum()) + 1
+    positions = np.zeros(moves.size + 1, dtype=index_type(size))
+    positions[1:] = moves
+    positions[starts[1:]] += tails[:-1]
+    np.cumsum(positions, dtype=positions.dtype, out=positions)
+    values, sources = np.full(size, filler), np.full(size, -1, dtype=observed.sources.dtype)
     values[positions], sources[positions] = observed.values, observed.sources
-    gaps = np.flatnonzero(sources < 0)
+    gaps = np.flatnonzero(sources < 0).astype(positions.dtype)
     before, distinct = np.searchsorted(positions, gaps) - 1, observed.times.distinct
     month_ends = calendar.unit == "month" and bool(pd.DatetimeIndex(distinct).is_month_end.all())
-    invented = calendar.advance(
-        distinct.take(observed.times.codes[before]), gaps - positions[before], month_ends
-    )
-    codes = np.empty(size, dtype=np.int64)
-    codes[positions], codes[gaps] = observed.times.codes, len(distinct) + np.arange(gaps.size)
-    times = distinct.append(invented).take(codes)
+    # Many series lack the same dates, which are made only once.
+    steps = gaps - positions[before]
+    width = int(steps.max()) + 1
+    which, pairs = paired(observed.times.codes[before], len(distinct), steps, width)
+    del before, steps
+    invented = calendar.advance(distinct.take(pairs // width), pairs % width, month_ends)
+    codes = np.empty(size, dtype=positions.dtype)
+    codes[positions], codes[gaps] = observed.times.codes, len(distinct) + which
+    times = times_at(distinct.append(invented), codes)
     return Regular(
-        np.append(positions[starts], size), times, values, sources, calendar, added=gaps.size
+        np.append(positions[starts], size).astype(np.int64),
+        times,
+        values,
+        sources,
+        calendar,
+        added=gaps.size,
     )
 
 
@@ -174,7 +196,8 @@ def regularise(observed: Observations, options: ReadOptions) -> Regular:
 
     has_gaps = options.freq != "rows" and moves.size > 0 and moves.max() > 1
     if not has_gaps and not tails.any():
-        times = observed.times.distinct.take(observed.times.codes)
+        del moves
+        times = times_at(observed.times.distinct, observed.times.codes)
         offsets = np.append(starts, observed.values.size)
         return Regular(
             offsets, times, observed.values, observed.sources, calendar, 0, n_merged, merged

@@ -25,7 +25,7 @@ from rollfc.comparison.wording import spoken_measure, spoken_metric
 from rollfc.report import answers, examples, figures
 from rollfc.report.breakdown import MOST_GROUPS, Breakdown, break_down, by_static, standing
 from rollfc.scoring.groups import require_columns
-from rollfc.store.troubles import doubts
+from rollfc.store.troubles import Troubles
 from rollfc.view.ranked import ranked_table, what_concerns
 from rollfc.view.run import RunView
 
@@ -133,7 +133,7 @@ def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> 
         "statuses": +statuses,
         "reasons": reasons.head(MOST_REASONS),
         "more_reasons": max(len(reasons) - MOST_REASONS, 0),
-        "beware": doubts(bt.store),
+        "beware": Troubles(bt.store).doubts(),
         "most_groups": MOST_GROUPS,
         "caveats": (shown := what_concerns(ranked, about_measures)),
         "further_caveats": [text for text in about_measures if text not in shown],

@@ -1,12 +1,13 @@
 """Origins on dates that all series share."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rollfc.common.checks import names_of
-from rollfc.common.errors import InputError, counted, listed, warn
+from rollfc.common.errors import InputError, counted, listed, warn_of_series
+from rollfc.kernels.toolkit.jit import IntArray
 from rollfc.panel.panel import Panel
 from rollfc.panel.time_search import TimeSearch, like_times
 from rollfc.rolling.origins import Schedule
@@ -17,16 +18,16 @@ def _shown(time: object) -> str:
     return str(time).removesuffix(" 00:00:00")
 
 
-def parse_cutoffs(cutoffs: object, panel: Panel) -> tuple[Any, ...]:
-    """Return the cutoffs in order, as times of the same kind as the panel's."""
-    names, dated = names_of(cutoffs), isinstance(panel.times, pd.DatetimeIndex)
+def parse_cutoffs(cutoffs: object, like: pd.Index) -> tuple[Any, ...]:
+    """Return the cutoffs in order, as times of the same kind as `like`."""
+    names, dated = names_of(cutoffs), isinstance(like, pd.DatetimeIndex)
     if not names:
         raise InputError("cutoffs is empty. Give at least one date, or leave it out.")
     try:
         if not dated and not all(float(name).is_integer() for name in names):
             raise ValueError
         times = [
-            like_times(pd.DatetimeIndex([_as_date(name)]), panel.times)[0] if dated else int(name)
+            like_times(pd.DatetimeIndex([_as_date(name)]), like)[0] if dated else int(name)
             for name in names
         ]
     except (TypeError, ValueError):
@@ -57,33 +58,45 @@ def _refuse(panel: Panel, cutoff: object, series: int, end: int) -> InputError:
     )
 
 
-def schedule_on_cutoffs(panel: Panel, settings: Settings) -> Schedule:
+class Attendance(NamedTuple):
+    """How many series took part at each cutoff, and how many had not started or ended too soon."""
+
+    present: IntArray
+    early: IntArray
+    late: IntArray
+
+
+def schedule_on_cutoffs(panel: Panel, settings: Settings) -> tuple[Schedule, Attendance]:
     """A series takes part from its first value on, as long as all of the horizon lies inside it."""
     (starts, stops), search, ends_by_cutoff = panel.spans, TimeSearch(panel), []
-    series, early, late = np.arange(len(panel.ids)), 0, 0
-    absent = np.zeros(series.size, dtype=bool)
+    series, counts = np.arange(len(panel.ids)), []
     for cutoff in settings.cutoffs or ():
         ends = search.rows_up_to(series, pd.Index([cutoff]))
         off = (starts < ends) & (ends < stops) & ~search.ends_on(series, ends, pd.Index([cutoff]))
         if off.any():
             raise _refuse(panel, cutoff, int(off.argmax()), int(ends[off.argmax()]))
-        taking_part = (starts < ends) & (ends + settings.reach <= stops)
-        if not taking_part.any():
-            raise InputError(
-                f"No series has a value by the cutoff {_shown(cutoff)} and "
-                f"{counted(settings.reach, 'step')} after it. The data runs from "
-                f"{_shown(panel.times.min())} to {_shown(panel.times.max())}."
-            )
-        early += int(np.sum(ends <= starts))
-        late += int(np.sum(~taking_part & (starts < ends)))
-        absent |= ~taking_part
+        has_started = starts < ends
+        taking_part = has_started & (ends + settings.reach <= stops)
+        counts.append([taking_part.sum(), (~has_started).sum(), (has_started & ~taking_part).sum()])
         ends_by_cutoff.append(ends[taking_part])
-    if absent.any():
-        warn(
-            f"{counted(int(absent.sum()), 'series')} sat out some cutoffs, {early:,} in all before "
-            f"starting and {late:,} for ending too soon: {listed(panel.ids[absent])}."
-        )
     ends = np.sort(np.concatenate(ends_by_cutoff))
-    return Schedule(
-        starts, np.diff(np.searchsorted(ends, panel.offsets, side="right")), ends, settings
+    n_origins = np.diff(np.searchsorted(ends, panel.offsets, side="right"))
+    return Schedule(starts, n_origins, ends, settings), Attendance(*np.transpose(counts))
+
+
+def check_attendance(
+    attendance: Attendance, counts: pd.Series, times: pd.Index, settings: Settings
+) -> None:
+    """Refuse a cutoff that no series has, and warn of the series that sat some out."""
+    cutoffs = settings.cutoffs or ()
+    if not attendance.present.all():
+        raise InputError(
+            f"No series has a value by the cutoff {_shown(cutoffs[attendance.present.argmin()])} "
+            f"and {counted(settings.reach, 'step')} after it. The data runs from "
+            f"{_shown(times.min())} to {_shown(times.max())}."
+        )
+    warn_of_series(
+        counts.index[counts < len(cutoffs)],
+        f"{{count}} sat out some cutoffs, {attendance.early.sum():,} in all before starting and "
+        f"{attendance.late.sum():,} for ending too soon: {{names}}.",
     )

@@ -30,14 +30,13 @@ def _run_batches(task: Task, outcome: Outcome, watched: bool, warned: list[str])
     The others then go one by one, to learn why they failed and to fall back.
     """
     done = np.zeros((len(task.models), len(task.numbers)), dtype=bool)
-    origins = np.flatnonzero(~task.origins.skipped)
-    chosen = {
-        index: model
-        for index, model in enumerate(task.models.values())
-        if is_batched(model) and not (task.levels and model.takes_exog)
-    }
-    if task.settings.samples or not chosen or not origins.size:
-        return done
+    if task.reused is not None:
+        done |= task.reused
+    # Models that have the same origins left share their batches, and so their inner fits.
+    by_origins: dict[bytes, dict[int, Model]] = {}
+    for index, model in enumerate(task.models.values()):
+        if is_batched(model) and not (task.levels and model.takes_exog):
+            by_origins.setdefault(done[index].tobytes(), {})[index] = model
 
     def run(batch: Batch, models: Mapping[int, Model]) -> None:
         for index, model in models.items():
@@ -45,14 +44,17 @@ def _run_batches(task: Task, outcome: Outcome, watched: bool, warned: list[str])
                 finished = batch.run(model, index, outcome)
                 done[index, finished] = not warned
 
-    whole = Batch(task, origins)
-    # The benchmark methods copy nothing and cannot hang, so they need neither portions nor a watch.
-    simple = {index: model for index, model in chosen.items() if isinstance(model, Benchmark)}
-    others = {index: model for index, model in chosen.items() if index not in simple}
-    run(whole, simple)
-    if others and not watched:
-        for batch in portions(whole, list(others.values())):
-            run(batch, others)
+    for chosen in () if task.settings.samples else by_origins.values():
+        if not (origins := np.flatnonzero(~task.origins.skipped & ~done[min(chosen)])).size:
+            continue
+        whole = Batch(task, origins)
+        # The benchmark methods copy nothing and cannot hang, so they need no portions and no watch.
+        simple = {index: model for index, model in chosen.items() if isinstance(model, Benchmark)}
+        others = {index: model for index, model in chosen.items() if index not in simple}
+        run(whole, simple)
+        if others and not watched:
+            for batch in portions(whole, list(others.values())):
+                run(batch, others)
     return done
 
 
@@ -80,6 +82,7 @@ def _take_ready(task: Task, outcome: Outcome, index: int, ready: Outcome) -> dic
     if not origins.size:
         return {}
     outcome.forecasts[:, index], outcome.samples[index] = ready.forecasts[:, 0], ready.samples[0]
+    outcome.criteria[:, index], outcome.seconds[index] = ready.criteria[:, 0], ready.seconds[0]
     status, specs, messages = ready.labels[:, 0, origins]
     marks = Batch(task, origins).windows.marks(ready.forecasts[MEAN, 0, origins])
     notes = join_messages(texts[messages], text_where(marks == FAR, FAR_OUT))

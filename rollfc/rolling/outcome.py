@@ -29,6 +29,7 @@ class Outcome:
     criteria: FloatArray  # Log-likelihood and AICc.
     labels: NDArray[np.int32]  # Status, spec and message.
     texts: dict[str, int] = field(default_factory=lambda: {"": 0})
+    seconds: FloatArray = field(default_factory=lambda: np.zeros(1))  # CPU time by model.
 
     @classmethod
     def empty(cls, numbers: range, n_models: int, settings: Settings) -> "Outcome":
@@ -40,6 +41,7 @@ class Outcome:
             np.empty((*fits, settings.horizon, settings.samples)),
             np.full((2, *fits), np.nan),
             np.zeros((3, *fits), dtype=np.int32),
+            seconds=np.zeros(n_models),
         )
 
     def code(self, text: str) -> int:
@@ -62,6 +64,29 @@ class Outcome:
                 self.labels[field_index, model, origins] = list(
                     map(codes.__getitem__, texts.tolist())
                 )
+
+    def part(self, models: list[int], origins: IntArray) -> "Outcome":
+        """Return a copy of some models' results at some origins."""
+        rows, columns = np.ix_(np.array(models), origins)
+        return Outcome(
+            range(origins.size),
+            self.forecasts[:, rows, columns],
+            self.samples[rows, columns],
+            self.criteria[:, rows, columns],
+            self.labels[:, rows, columns],
+            self.texts,
+            self.seconds[models],
+        )
+
+    def copy_from(self, other: "Outcome", fits: BoolArray) -> None:
+        """Take some `fits`, by model and origin, from an outcome of the same origins."""
+        self.forecasts[:, fits] = other.forecasts[:, fits]
+        self.samples[fits] = other.samples[fits]
+        self.criteria[:, fits] = other.criteria[:, fits]
+        codes = np.array([self.code(text) for text in other.texts], dtype=np.int32)
+        self.labels[STATUS, fits] = other.labels[STATUS, fits]
+        self.labels[SPEC:, fits] = codes[other.labels[SPEC:, fits]]
+        self.seconds += other.seconds
 
     def blank(self, model: int, origin: Places, status: int, message: str) -> None:
         """Record that a model has no forecast at these origins, and why."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.kernels.toolkit.jit import BoolArray, FloatArray
 from rollfc.models.categories import Levels
 from rollfc.models.protocol import Model
 from rollfc.rolling.origins import Origins
@@ -25,6 +25,8 @@ class Task:
     periods: tuple[float, ...]
     # What the models across series made of these origins, by the model's index.
     ready: dict[int, Outcome]
+    # The fits that an earlier run has made, by model and origin.
+    reused: BoolArray | None = None
 
     def series_name(self, origin: int) -> str:
         return str(self.ids[self.origins.series[origin] - self.origins.series[0]])

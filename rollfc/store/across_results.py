@@ -12,6 +12,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pyarrow import parquet
 
+from rollfc.common.locations import Location
 from rollfc.rolling.across_tasks import SharedCutoffs
 from rollfc.rolling.outcome import SPEC, Outcome
 from rollfc.store import parts
@@ -23,7 +24,7 @@ class AcrossResults:
     With a `folder`, each finished job is a file, and the rest lies in a temporary one.
     """
 
-    def __init__(self, shared: SharedCutoffs, names: list[str], folder: Path | None) -> None:
+    def __init__(self, shared: SharedCutoffs, names: list[str], folder: Location | None) -> None:
         self._shared, self._names, self._folder = shared, names, folder
         self._across_names = [
             name for job in shared.jobs if not job.cutoffs.start for name in job.models
@@ -35,13 +36,16 @@ class AcrossResults:
                 ("forecasts", float, (len(self._texts.forecasts), horizon)),
                 ("samples", float, (horizon, samples)),
                 ("labels", np.int32, 3),
+                ("criteria", float, 2),
+                ("seconds", float),
             ]
         )
         self._shape = len(self._across_names), shared.schedule.size
         self._in_memory = None if folder else np.zeros(self._shape, self._record)
         if folder:
             (folder / parts.ACROSS_SERIES).mkdir(exist_ok=True)
-            self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+            disk = folder if isinstance(folder, Path) else None
+            self._file = tempfile.TemporaryFile(dir=disk)  # noqa: SIM115
             self._file.truncate(self._record.itemsize * int(np.prod(self._shape)))
 
     def close(self) -> None:
@@ -54,7 +58,7 @@ class AcrossResults:
             return self._in_memory
         return np.memmap(self._file, self._record, "r+", shape=self._shape)
 
-    def _path(self, job: int) -> Path:
+    def _path(self, job: int) -> Location:
         assert self._folder is not None
         return parts.part_path(self._folder, parts.ACROSS_SERIES, range(job, job + 1))
 
@@ -72,6 +76,9 @@ class AcrossResults:
         )
         results["samples"] = outcome.samples.reshape(results["samples"].shape)
         results["labels"] = outcome.labels.reshape(3, -1).T
+        results["criteria"] = outcome.criteria.reshape(2, -1).T
+        n_origins = outcome.labels.shape[2]
+        results["seconds"] = outcome.seconds.repeat(n_origins) / n_origins
         if self._folder:
             columns = {
                 name: pa.FixedSizeListArray.from_arrays(
@@ -97,6 +104,7 @@ class AcrossResults:
                 continue
             table = parts.read_table(self._path(job))
             results = np.empty(table.num_rows, self._record)
+            results["criteria"] = results["seconds"] = np.nan  # Format 3 has neither.
             for name in table.column_names:
                 results[name] = np.array(table[name].combine_chunks().flatten()).reshape(
                     results[name].shape
@@ -112,9 +120,10 @@ class AcrossResults:
                 numbers,
                 np.moveaxis(model_results["forecasts"], 1, 0)[:, None],
                 model_results["samples"][None],
-                np.empty(0),
+                model_results["criteria"].T[:, None],
                 model_results["labels"].T[:, None],
                 self._texts.texts,
+                model_results["seconds"].sum(keepdims=True),
             )
             for name, model_results in zip(self._across_names, results, strict=True)
         }

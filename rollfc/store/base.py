@@ -1,21 +1,29 @@
 """What a finished run offers, whether it is in memory or in a folder."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed
 from rollfc.common.series_keys import SeriesKeys
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.rolling.settings import numbers_per_fit
 from rollfc.store.manifest import Manifest
-from rollfc.store.table_maker import Names
+from rollfc.store.table_maker import Names, Tables
 
 CHUNK_NUMBERS = 2_000_000
+
+
+def _is_of(table: pd.DataFrame, series: IntArray) -> np.ndarray:
+    is_wanted = np.zeros(len(table["unique_id"].cat.categories) + 1, dtype=bool)
+    is_wanted[series] = True
+    return np.asarray(is_wanted[table["unique_id"].cat.codes.to_numpy()])
 
 
 class Store(ABC):
@@ -25,6 +33,7 @@ class Store(ABC):
     names: Names
     origin_counts: pd.Series  # By series.
     static: pd.DataFrame | None = None  # A row for each series, in their order.
+    has_data_in_parts = False
 
     @abstractmethod
     def forecasts(
@@ -37,8 +46,46 @@ class Store(ABC):
         """Chunks of the fit table."""
 
     @abstractmethod
-    def series(self, name: object = None) -> pd.DataFrame:
-        """The data, of one series or of all."""
+    def data_chunks(self, series: IntArray | None = None) -> Iterator[pd.DataFrame]:
+        """Chunks of the input, with any regressors. They hold at least the numbered `series`."""
+
+    @property
+    @abstractmethod
+    def seconds(self) -> FloatArray:
+        """Each model's CPU time, or NaN where it was not recorded."""
+
+    @property
+    def n_values(self) -> int:
+        """The number of rows of the input, which the description starts with."""
+        counted = re.match(r"[\d,]+ series, ([\d,]+) value", self.manifest["data"])
+        return int(counted[1].replace(",", "")) if counted else 0
+
+    def data_of(self, series: IntArray) -> pd.DataFrame:
+        """The input of some series, which are given by their numbers."""
+        return joined(chunk[_is_of(chunk, series)] for chunk in self.data_chunks(series))
+
+    def series(self, name: object) -> pd.DataFrame:
+        """The values of one series."""
+        number = self.origin_counts.index.get_indexer(pd.Index([name]))
+        return self.data_of(number)[["unique_id", "ds", "y"]]
+
+    def _tables_around(self, series: IntArray) -> Iterator[Tables]:
+        """Chunks that hold at least these series."""
+        chunks = self.forecasts(samples=bool(self.manifest["settings"]["samples"]))
+        for (forecasts, samples), fits in zip(chunks, self.fits(), strict=True):
+            yield Tables(
+                forecasts, fits, np.empty((len(forecasts), 0)) if samples is None else samples
+            )
+
+    def tables_of(self, series: IntArray) -> Tables:
+        """The results of some series, which are given by their numbers."""
+        forecasts, fits, samples = [], [], []
+        for tables in self._tables_around(series):
+            rows = _is_of(tables.forecasts, series)
+            forecasts.append(tables.forecasts[rows])
+            fits.append(tables.fits[_is_of(tables.fits, series)])
+            samples.append(tables.samples[rows])
+        return Tables(joined(forecasts), joined(fits), np.concatenate(samples))
 
     @cached_property
     def origins_per_chunk(self) -> int:
@@ -66,6 +113,10 @@ class Store(ABC):
     def whole_manifest(self) -> Manifest:
         """Return the manifest with the fingerprint of the data."""
         return self.manifest
+
+    @cached_property
+    def ids_as_text(self) -> pd.Index:
+        return self.origin_counts.index.astype(str)
 
     @property
     def keys(self) -> SeriesKeys:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import IntArray
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.rolling.origins import Origins
 from rollfc.rolling.outcome import SPEC, STATUS, Outcome
 from rollfc.rolling.settings import Settings
@@ -22,13 +22,14 @@ class Collector:
     origins: Origins
     n_models: int
     rows: Outcome
+    seconds: FloatArray
 
     @classmethod
     def empty(
         cls, numbers: range, origins: Origins, n_models: int, settings: Settings
     ) -> "Collector":
         rows = Outcome.empty(range(n_models * len(numbers)), 1, settings)
-        return cls(numbers, origins, n_models, rows)
+        return cls(numbers, origins, n_models, rows, np.zeros(n_models))
 
     @cached_property
     def _places(self) -> IntArray:
@@ -41,6 +42,7 @@ class Collector:
     def add(self, outcome: Outcome) -> None:
         first, rows = outcome.numbers.start - self.numbers.start, self.rows
         places = self._places[:, first : first + len(outcome.numbers)]
+        self.seconds[:] += outcome.seconds
         codes = np.array([rows.code(text) for text in outcome.texts], dtype=np.int32)
         labels = outcome.labels[STATUS], *codes[outcome.labels[SPEC:]]
         targets = (*rows.forecasts, rows.samples, *rows.criteria, *rows.labels)
@@ -68,4 +70,4 @@ class Collector:
             labels=rows.labels[:, :, fits],
         )
         origins = Origins(*(positions[start:stop] for positions in self.origins))
-        return Collector(self.numbers[start:stop], origins, self.n_models, view)
+        return Collector(self.numbers[start:stop], origins, self.n_models, view, self.seconds)

@@ -14,7 +14,7 @@ import types
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -149,6 +149,18 @@ class _Digests:
             self._known[id(value)] = value, hashlib.sha256(text.encode()).hexdigest()
         return self._known[id(value)][1]
 
+    def library_versions(self) -> dict[str, str]:
+        """Return the versions of the installed libraries whose code has been met."""
+        modules = {
+            value.__name__ if isinstance(value, types.ModuleType) else value.__module__
+            for value, _ in self._known.values()
+            if isinstance(value, type | types.FunctionType | types.ModuleType)
+        }
+        names = {str(name).partition(".")[0] for name in modules if not is_users_module(name)}
+        names -= {"rollfc", *sys.stdlib_module_names}
+        versions = {name: getattr(sys.modules.get(name), "__version__", None) for name in names}
+        return {name: text for name, text in sorted(versions.items()) if isinstance(text, str)}
+
     def _described(self, value: Any, depth: int) -> str:
         if type(value) in (list, tuple):
             return repr([self.of(item, depth) for item in value])
@@ -169,16 +181,40 @@ def _pickle_digest(value: object) -> str:
     return type(value).__name__
 
 
-def _present(models: Mapping[str, Model], fallback: Model | None) -> str:
-    return _Digests().of([*models.items(), fallback])
+class Identity(NamedTuple):
+    """The digests of all `code` and of `each_model`, and the versions of the `libraries` in it."""
+
+    code: str = ""
+    each_model: Mapping[str, str] = types.MappingProxyType({})
+    libraries: Mapping[str, str] = types.MappingProxyType({})
+
+
+def _present(models: Mapping[str, Model], fallback: Model | None) -> Identity:
+    digests = _Digests()
+    code = digests.of([*models.items(), fallback])
+    each_model = {name: digests.of(model) for name, model in models.items()}
+    return Identity(code, each_model, digests.library_versions())
+
+
+def _as_at_first(digest: str) -> str:
+    return _origins.setdefault(digest, digest)
+
+
+def identity_of(models: Mapping[str, Model], fallback: Model | None) -> Identity:
+    """Return the models' digests, as they were before any run changed their state."""
+    present = _present(models, fallback)
+    each_model = {name: _as_at_first(digest) for name, digest in present.each_model.items()}
+    return present._replace(code=_as_at_first(present.code), each_model=each_model)
 
 
 @contextmanager
-def fingerprinted(models: Mapping[str, Model], fallback: Model | None) -> Iterator[str]:
-    """The models' digest, for one run. What the run itself changes in them is forgiven."""
-    before = _present(models, fallback)
-    origin = _origins.setdefault(before, before)
+def fingerprinted(models: Mapping[str, Model], fallback: Model | None) -> Iterator[Identity]:
+    """The models' digests, for one run. What the run itself changes in them is forgiven."""
+    before = identity_of(models, fallback)
     try:
-        yield origin
+        yield before
     finally:
-        _origins.setdefault(_present(models, fallback), origin)
+        after = _present(models, fallback)
+        _origins.setdefault(after.code, before.code)
+        for name, digest in after.each_model.items():
+            _origins.setdefault(digest, before.each_model[name])

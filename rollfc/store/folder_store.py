@@ -1,24 +1,26 @@
 """A finished run folder, read part by part."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
+from copy import copy
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from rollfc.common.errors import InputError
+from rollfc.common.locations import Location
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.rolling.origins import boundaries
 from rollfc.store import parts
 from rollfc.store.base import Store
-from rollfc.store.table_maker import Names, texts_in_order
+from rollfc.store.table_maker import Names, Tables, texts_in_order
 
 
 class FolderStore(Store):
     """A finished run on disk. Its parts are read only when a table is asked for."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Location) -> None:
         self.folder, self.manifest = folder.resolve(), parts.read_manifest(folder)
         origins = parts.read_table(folder / parts.ORIGINS)
         self.origin_counts = pd.Series(
@@ -39,7 +41,15 @@ class FolderStore(Store):
                 f"The run in {str(folder)!r} is unfinished: {left:,} of {edges[-1]:,} origins are "
                 "left. Repeat the call that started it."
             )
+        self._parts = finished
         self._chunks = self._group(finished, edges)
+        self._series_parts = parts.parts_in(folder / parts.SERIES_PARTS)
+        self.has_data_in_parts = bool(self._series_parts)
+        if self._series_parts and parts.gaps(self._series_parts, len(self.origin_counts), folder):
+            raise InputError(
+                f"The run in {str(folder)!r} lacks a part of its series. Repeat the call that "
+                "made the run to mend it."
+            )
 
     def _group(self, finished: list[range], edges: IntArray) -> list[list[range]]:
         starts_series = np.isin([numbers.start for numbers in finished], edges)
@@ -108,9 +118,32 @@ class FolderStore(Store):
                 frame["cutoff"] = frame["cutoff"].astype("Int64")
             yield frame
 
-    def series(self, name: object = None) -> pd.DataFrame:
-        table = parts.read_table(self.folder / parts.SERIES)
-        if name is not None:
-            ids = self._labels("unique_id", table["unique_id"])
-            table = table.filter(np.asarray(ids == name))
-        return self._frame(table)
+    def _tables_around(self, series: IntArray) -> Iterator[Tables]:
+        edges = boundaries(self.origin_counts.to_numpy())
+        starts = [numbers.start for numbers in self._parts]
+        firsts = np.searchsorted(starts, edges[series], side="right") - 1
+        stops = np.searchsorted(starts, edges[series + 1])
+        spans = set(zip(firsts.tolist(), stops.tolist(), strict=True))
+        needed = sorted({part for span in spans for part in range(*span)})
+        near = copy(self)
+        near._chunks = self._group([self._parts[part] for part in needed], edges)
+        return Store._tables_around(near, series)
+
+    @cached_property
+    def _all_data(self) -> pd.DataFrame:
+        return self._frame(parts.read_table(self.folder / parts.SERIES))
+
+    def data_chunks(self, series: IntArray | None = None) -> Iterator[pd.DataFrame]:
+        if not self.has_data_in_parts:
+            yield self._all_data
+        for numbers in self._series_parts:
+            if series is None or ((numbers.start <= series) & (series < numbers.stop)).any():
+                path = parts.part_path(self.folder, parts.SERIES_PARTS, numbers)
+                yield self._frame(parts.read_table(path))
+
+    @cached_property
+    def seconds(self) -> FloatArray:
+        unknown = [np.nan] * len(self.manifest["models"])
+        paths = (parts.part_path(self.folder, "fits", numbers) for numbers in self._parts)
+        by_part = [parts.read_record(path).get("seconds", unknown) for path in paths]
+        return np.asarray(np.sum(by_part, axis=0))

@@ -1,150 +1,140 @@
 """Starting and resuming a run folder."""
 
-import json
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Callable, Iterable
 
-import filelock
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from rollfc.common.errors import InputError, counted, warn
+from rollfc.common.locations import Location
 from rollfc.rolling.origins import boundaries
 from rollfc.store import parts
 from rollfc.store.base import Store
-from rollfc.store.manifest import Manifest, differences
+from rollfc.store.locks import holding, is_unused
+from rollfc.store.manifest import Manifest, differences, other_versions
 from rollfc.store.table_maker import Tables
 
 
-def _holds_this_run(folder: Path, wanted: Manifest) -> bool:
-    """False for a new or empty folder. Anything else is refused."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{str(folder)!r} is a file. Give a folder for the run.")
-    if not any(path.name not in (parts.LOCK, parts.PARTIAL) for path in folder.glob("*")):
-        return False
-    if mismatches := differences(parts.read_manifest(folder), wanted):
+def start_or_resume(folder: Location, manifest: Manifest, name: str = parts.MANIFEST) -> Manifest:
+    """Return the manifest of a folder that is held: this one, or that of the same earlier call."""
+    if is_unused(folder):
+        parts.write_manifest(folder, manifest, name)
+        return manifest
+    stored = parts.read_manifest(folder, name)
+    if mismatches := differences(stored, manifest):
         raise InputError(
             f"{str(folder)!r} holds another run: {'; '.join(mismatches)}. Repeat that call, or "
             "choose a new folder."
         )
-    return True
+    if other_versions(stored, manifest):
+        warn(
+            "The run was started with other library versions, so new parts may differ from old "
+            "ones. To have all from these versions and your present code, use a new folder."
+        )
+    return stored
 
 
-def is_of_first_release(folder: Path | None) -> bool:
+def is_of_first_release(folder: Location | None) -> bool:
     """Return whether a folder holds a run of format version 1."""
     if folder is None or not (folder / parts.MANIFEST).is_file():
         return False
     return bool(parts.read_manifest(folder)["format_version"] == 1)
 
 
+def warn_of_damage(n_parts: int, folder: Location) -> None:
+    """Say that some parts failed their checksums, if any did."""
+    if n_parts:
+        warn(f"Found {counted(n_parts, 'damaged part')} in {str(folder)!r}, now computed again.")
+
+
 class FolderWriter:
     """Writes the parts of a run into a folder whose lock is held."""
 
-    def __init__(self, folder: Path, manifest: Manifest) -> None:
-        self.folder, self.tables = folder, parts.table_names(manifest)
+    def __init__(
+        self, folder: Location, manifest: Manifest, counts: pd.Series, static: pd.DataFrame | None
+    ) -> None:
+        """Lay the folder out, or check that it holds this run. `counts` are origins by series."""
+        self.revision: int = start_or_resume(folder, manifest)["revision"]
+        self.folder = folder.resolve()
+        self.tables = parts.table_names(manifest)
+        self.size = int(boundaries(counts.to_numpy())[-1])
+        for table in self.tables:
+            (folder / table).mkdir(exist_ok=True)
+        if not parts.is_sound(folder / parts.ORIGINS):
+            ids = pd.Categorical(counts.index, counts.index)
+            origins = pd.DataFrame({"unique_id": ids, "n_origins": counts.to_numpy()})
+            parts.write_table(folder, folder / parts.ORIGINS, origins)
+        if static is not None:
+            parts.write_static(folder, static)
 
-    def sweep(self, size: int) -> list[range]:
+    def write_series(self, data: Callable[[], pd.DataFrame]) -> None:
+        """Keep the input, as one file."""
+        if not parts.is_sound(self.folder / parts.SERIES):
+            parts.write_table(self.folder, self.folder / parts.SERIES, data())
+
+    def sweep(self) -> list[range]:
         """Delete parts that are unfinished or damaged, and return the origins still to do."""
         whole = parts.finished_parts(self.folder, self.tables)
         sound = [numbers for numbers in whole if all(map(parts.is_sound, self._paths(numbers)))]
         self.delete_all_but(sound)
-        if damaged := len(whole) - len(sound):
-            warn(
-                f"Found {counted(damaged, 'damaged part')} in {str(self.folder)!r}, now computed "
-                "again."
-            )
-        return parts.gaps(sound, size, self.folder)
+        warn_of_damage(len(whole) - len(sound), self.folder)
+        return parts.gaps(sound, self.size, self.folder)
 
     def delete_all_but(self, kept: list[range]) -> None:
         for table in self.tables:
             for numbers in parts.list_parts(self.folder, table).difference(kept):
                 parts.part_path(self.folder, table, numbers).unlink()
 
-    def write_static(self, static: pd.DataFrame | None) -> None:
-        if static is not None:
-            parts.write_static(self.folder, static)
-
-    def _paths(self, numbers: range) -> list[Path]:
+    def _paths(self, numbers: range) -> list[Location]:
         return [parts.part_path(self.folder, table, numbers) for table in self.tables]
 
     def write(self, numbers: range, tables: Tables) -> None:
-        paths = dict(zip(self.tables, self._paths(numbers), strict=True))
-        parts.write_table(self.folder, paths["forecasts"], tables.forecasts)
-        parts.write_table(self.folder, paths["fits"], tables.fits)
-        if "samples" in paths:
-            keys = tables.forecasts[["unique_id", "model", "cutoff", "h"]]
-            lists = pa.FixedSizeListArray.from_arrays(
-                tables.samples.ravel(), tables.samples.shape[1]
-            )
-            parts.write_table(self.folder, paths["samples"], keys, samples=lists)
+        write_parts(self.folder, numbers, tables)
 
 
-def _lay_out(
-    folder: Path, manifest: Manifest, counts: pd.Series, data: Callable[[], pd.DataFrame]
-) -> None:
-    if not _holds_this_run(folder, manifest):
-        text = json.dumps(manifest, indent=2) + "\n"
-        parts.write_atomically(
-            folder, folder / parts.MANIFEST, lambda file: file.write(text.encode())
-        )
-    elif parts.read_manifest(folder)["versions"] != manifest["versions"]:
-        warn(
-            "The run was started with other library versions, so new parts may differ from old "
-            "ones. To have all from these versions and your present code, use a new folder."
-        )
-    for table in parts.table_names(manifest):
-        (folder / table).mkdir(exist_ok=True)
-    origins = pd.DataFrame(
-        {"unique_id": pd.Categorical(counts.index, counts.index), "n_origins": counts.to_numpy()}
+def write_parts(folder: Location, numbers: range, tables: Tables) -> None:
+    """Write the tables of the origins `numbers`."""
+    forecasts, fits, samples = (
+        parts.part_path(folder, table, numbers) for table in ("forecasts", "fits", "samples")
     )
-    if not parts.is_sound(folder / parts.ORIGINS):
-        parts.write_table(folder, folder / parts.ORIGINS, origins)
-    if not parts.is_sound(folder / parts.SERIES):
-        parts.write_table(folder, folder / parts.SERIES, data())
+    seconds = None if tables.seconds is None else {"seconds": tables.seconds.tolist()}
+    parts.write_table(folder, forecasts, tables.forecasts)
+    parts.write_table(folder, fits, tables.fits, record=seconds)
+    if tables.samples.shape[1]:
+        keys = tables.forecasts[["unique_id", "model", "cutoff", "h"]]
+        parts.write_table(folder, samples, keys, tables.samples)
 
 
-@contextmanager
-def open_folder(
-    folder: Path, manifest: Manifest, counts: pd.Series, data: Callable[[], pd.DataFrame]
-) -> Iterator[FolderWriter]:
-    """Hold the folder's lock, which the system releases however the process ends."""
-    _holds_this_run(folder, manifest)  # Before a lock file is left in someone else's folder.
-    lock = filelock.FileLock(folder / parts.LOCK, timeout=0)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(
-            f"Another process is writing to {str(folder)!r}. Wait for it, or choose another folder."
-        ) from None
-    except OSError as error:
-        raise InputError(f"Cannot write to {str(folder)!r}: {error.strerror}.") from None
-    try:
-        _lay_out(folder, manifest, counts, data)
-        yield FolderWriter(folder, manifest)
-    except (OSError, KeyboardInterrupt) as error:
-        error.add_note(f"Finished work is safe in {str(folder)!r}. Repeat the same call to resume.")
-        raise
-    finally:
-        lock.release()
+def series_in(frame: pd.DataFrame) -> range:
+    """Return the numbers of the series in a chunk of a run's table."""
+    first, last = frame["unique_id"].cat.codes.iloc[[0, -1]].tolist()
+    return range(first, last + 1)
 
 
-def save_store(store: Store, folder: Path) -> None:
+def write_series_parts(folder: Location, chunks: Iterable[pd.DataFrame]) -> None:
+    """Keep the input as a part for each chunk of series."""
+    (folder / parts.SERIES_PARTS).mkdir(exist_ok=True)
+    for data in chunks:
+        parts.write_table(
+            folder, parts.part_path(folder, parts.SERIES_PARTS, series_in(data)), data
+        )
+
+
+def save_store(store: Store, folder: Location) -> None:
     """Write a finished run into a folder."""
-    counts = store.origin_counts
-    edges = boundaries(counts.to_numpy())
-    with open_folder(folder, store.whole_manifest(), counts, store.series) as writer:
-        writer.write_static(store.static)
-        left = writer.sweep(int(edges[-1]))
-        if not left:
+    edges = boundaries(store.origin_counts.to_numpy())
+    with holding(folder):
+        writer = FolderWriter(folder, store.whole_manifest(), store.origin_counts, store.static)
+        if store.has_data_in_parts:
+            write_series_parts(folder, store.data_chunks())
+        else:
+            writer.write_series(lambda: next(store.data_chunks()))
+        if not writer.sweep():
             return
         writer.delete_all_but([])  # An unfinished copy of this run may be cut at other places.
-        chunks = store.forecasts(samples="samples" in writer.tables)
+        chunks, seconds = store.forecasts(samples="samples" in writer.tables), store.seconds
         for (forecasts, samples), fits in zip(chunks, store.fits(), strict=True):
-            first, last = fits["unique_id"].cat.codes.iloc[[0, -1]].tolist()
-            writer.write(
-                range(edges[first], edges[last + 1]),
-                Tables(forecasts, fits, np.empty(0) if samples is None else samples),
-            )
+            series, paths = series_in(fits), np.empty((0, 0)) if samples is None else samples
+            numbers = range(edges[series.start], edges[series.stop])
+            writer.write(numbers, Tables(forecasts, fits, paths, seconds))
+            seconds = np.zeros_like(seconds)  # The first part has all of them.

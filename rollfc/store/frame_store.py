@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.store.base import Store
 from rollfc.store.manifest import Manifest
 from rollfc.store.table_maker import Names, Tables
@@ -33,5 +33,10 @@ class FrameStore(Store):
     def fits(self, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
         yield self._tables.fits
 
-    def series(self, name: object = None) -> pd.DataFrame:
-        return self._data if name is None else self._data[self._data["unique_id"] == name]
+    def data_chunks(self, series: IntArray | None = None) -> Iterator[pd.DataFrame]:
+        yield self._data
+
+    @property
+    def seconds(self) -> FloatArray:
+        assert self._tables.seconds is not None
+        return self._tables.seconds

@@ -8,10 +8,12 @@ from typing import Any
 
 from rollfc.models.protocol import Model
 from rollfc.panel.panel import Panel
+from rollfc.rolling.revisions import REVISION
 from rollfc.rolling.settings import Settings
+from rollfc.store.fingerprint import Identity
 from rollfc.store.first_fingerprint import first_fingerprint
 
-FORMAT, FORMAT_VERSION = "rollfc-run", 3
+FORMAT, FORMAT_VERSION = "rollfc-run", 4
 LIBRARIES = ("rollfc", "numba", "numpy", "scipy", "pandas", "statsmodels", "joblib", "pyarrow")
 
 # The settings that version 1 did not have, as its runs were made.
@@ -20,7 +22,8 @@ ADDED_SETTINGS: dict[str, Any] = {"cutoffs": None, "gap": 0, "past_exog": [], "s
 Manifest = dict[str, Any]
 
 
-def _shown(model: Model) -> str:
+def model_in_words(model: Model) -> str:
+    """Return a model as the manifest shows it."""
     text = repr(model)
     return model.name if " at 0x" in text or ".adapters." in type(model).__module__ else text
 
@@ -42,31 +45,46 @@ def make_manifest(
     models: dict[str, Model],
     settings: Settings,
     columns: dict[str, list[str]],
-    code: str,
+    identity: Identity,
 ) -> Manifest:
     """Return the record of a run, without the fingerprint of its data."""
     fallback = settings.fallback
     plain = vars(settings) | {
-        "on_error": _shown(fallback) if fallback else settings.on_error,
+        "on_error": model_in_words(fallback) if fallback else settings.on_error,
         **columns,
     }
     manifest = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "settings": plain,
-        "models": {name: _shown(model) for name, model in models.items()},
+        "models": {name: model_in_words(model) for name, model in models.items()},
         "data": panel.description,
         "id_columns": list(panel.keys.columns),
-        "fingerprint": {"models": first_fingerprint(models, fallback), "code": code},
-        "versions": versions(),
+        "fingerprint": {
+            "models": first_fingerprint(models, fallback),
+            "code": identity.code,
+            "each_model": dict(identity.each_model),
+        },
+        "revision": REVISION,
+        "versions": dict(identity.libraries) | versions(),
     }
     return dict(json.loads(json.dumps(manifest, default=str)))
 
 
 def with_data_fingerprint(manifest: Manifest, panel: Panel) -> Manifest:
     """Add the data's fingerprint. It takes a pass over all the data, so it is added on demand."""
-    data = panel.fingerprint(with_static=bool(manifest["settings"]["static"]))
+    return with_digest(manifest, panel.fingerprint(bool(manifest["settings"]["static"])))
+
+
+def with_digest(manifest: Manifest, data: str) -> Manifest:
+    """Add a digest of the data."""
     return manifest | {"fingerprint": {"data": data, **manifest["fingerprint"]}}
+
+
+def other_versions(stored: Manifest, wanted: Manifest) -> list[str]:
+    """Return the libraries that two runs both used, but in different versions."""
+    old, new = stored["versions"], wanted["versions"]
+    return [name for name in new if old.get(name, new[name]) != new[name]]
 
 
 def differences(stored: Manifest, wanted: Manifest) -> list[str]:

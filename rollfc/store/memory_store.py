@@ -11,13 +11,14 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.rolling.origins import boundaries
 from rollfc.rolling.outcome import FAILED, FALLBACK, STATUS
 from rollfc.store.base import Store
 from rollfc.store.collector import Collector
 from rollfc.store.manifest import Manifest, with_data_fingerprint
-from rollfc.store.table_maker import TableMaker, sample_rows
+from rollfc.store.series_table import series_table
+from rollfc.store.table_maker import TableMaker, Tables, sample_rows
 
 
 class MemoryStore(Store):
@@ -69,9 +70,21 @@ class MemoryStore(Store):
     def may_have_message(self, phrases: Iterable[str]) -> bool:
         return any(phrase in text for phrase in phrases for text in self._results.rows.texts)
 
-    @cached_property
-    def _data(self) -> pd.DataFrame:
-        return self._maker.panel.to_frame()
+    def _tables_around(self, series: IntArray) -> Iterator[Tables]:
+        if "all_forecasts" in vars(self):
+            return super()._tables_around(series)
+        edges = boundaries(self.origin_counts.to_numpy())
+        return iter(
+            [self._maker.tables(self._results.chunk(*edges[[series.min(), series.max() + 1]]))]
+        )
 
-    def series(self, name: object = None) -> pd.DataFrame:
-        return self._data if name is None else self._data[self._data["unique_id"] == name]
+    def data_chunks(self, series: IntArray | None = None) -> Iterator[pd.DataFrame]:
+        panel = self._maker.panel
+        numbers = range(len(panel.ids)) if series is None else range(series.min(), series.max() + 1)
+        data = series_table(panel.of_series(numbers))
+        codes = data["unique_id"].cat.codes.to_numpy(np.int32) + numbers.start
+        yield data.assign(unique_id=pd.Categorical.from_codes(codes, dtype=self.names.series))
+
+    @property
+    def seconds(self) -> FloatArray:
+        return self._results.seconds

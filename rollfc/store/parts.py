@@ -1,23 +1,28 @@
 """The files of a run folder, each written whole or not at all."""
 
 import base64
+import io
 import json
 import re
-from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
-from typing import BinaryIO
+import secrets
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, BinaryIO
 
 import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
 from rollfc.common.errors import InputError
-from rollfc.common.whole_files import replacing
+from rollfc.common.locations import Location, RemotePath, entries, on_filesystem, writing_whole
+from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.store.manifest import ADDED_SETTINGS, FORMAT, FORMAT_VERSION, Manifest
 
 MANIFEST, SERIES, ORIGINS = "manifest.json", "series.parquet", "origins.parquet"
-STATIC, ACROSS_SERIES = "static.parquet", "global"
-LOCK, PARTIAL = ".lock", ".partial"
+STATIC, ACROSS_SERIES, SERIES_PARTS = "static.parquet", "global", "series"
+LOCK, PARTIAL, SCRATCH = ".lock", ".partial", ".scratch"
+# Small enough that a worker reads little more than its own series.
+ROWS_IN_A_GROUP = 1 << 17
 LABELS = ("unique_id", "model", "spec", "status", "message")
 _REPEATING = (*LABELS, "cutoff", "ds", "h", "n_obs")
 _PART = re.compile(r"part-(\d{12})-(\d{12})\.parquet")
@@ -28,24 +33,34 @@ def table_names(manifest: Manifest) -> tuple[str, ...]:
     return ("forecasts", "fits", *(["samples"] if manifest["settings"]["samples"] else []))
 
 
-def part_path(folder: Path, table: str, numbers: range) -> Path:
+def part_path(folder: Location, table: str, numbers: range) -> Location:
     """Return the file that holds a table's rows for the origins `numbers`."""
-    return folder / table / f"part-{numbers.start:012d}-{numbers.stop:012d}.parquet"
+    return folder / table / part_name(numbers)
 
 
-def list_parts(folder: Path, table: str) -> set[range]:
+def part_name(numbers: range) -> str:
+    """Return the name of the file for a run of origins, or of series."""
+    return f"part-{numbers.start:012d}-{numbers.stop:012d}.parquet"
+
+
+def parts_in(folder: Location) -> list[range]:
+    """Return the numbers of each part that lies in a folder, in order."""
+    matches = map(_PART.fullmatch, sorted(path.name for path in entries(folder)))
+    return [range(int(match[1]), int(match[2])) for match in matches if match]
+
+
+def list_parts(folder: Location, table: str) -> set[range]:
     """Return the origins of each part that a table has on disk."""
-    matches = (_PART.fullmatch(path.name) for path in (folder / table).glob("part-*"))
-    return {range(int(match[1]), int(match[2])) for match in matches if match}
+    return set(parts_in(folder / table))
 
 
-def finished_parts(folder: Path, tables: Iterable[str]) -> list[range]:
+def finished_parts(folder: Location, tables: Iterable[str]) -> list[range]:
     """Return the origins of the parts that every table has, in order."""
     whole = set.intersection(*(list_parts(folder, table) for table in tables))
     return sorted(whole, key=lambda numbers: numbers.start)
 
 
-def gaps(parts: list[range], size: int, folder: Path) -> list[range]:
+def gaps(parts: list[range], size: int, folder: Location) -> list[range]:
     """The origins that the sorted `parts` do not cover."""
     starts, stops = [0, *(part.stop for part in parts)], [*(part.start for part in parts), size]
     if any(start > stop for start, stop in zip(starts, stops, strict=True)):
@@ -55,9 +70,9 @@ def gaps(parts: list[range], size: int, folder: Path) -> list[range]:
     return [range(start, stop) for start, stop in zip(starts, stops, strict=True) if start < stop]
 
 
-def write_atomically(folder: Path, path: Path, write: Callable[[BinaryIO], object]) -> None:
-    """The folder's lock allows one name for all partial files, so a killed run leaves only one."""
-    with replacing(path, folder / PARTIAL) as file:
+def write_atomically(folder: Location, path: Location, write: Callable[[BinaryIO], object]) -> None:
+    """Partial files lie at the folder's top, where the next attempt finds and deletes them."""
+    with writing_whole(path, folder / f"{PARTIAL}-{secrets.token_hex(6)}") as file:
         write(file)
 
 
@@ -68,20 +83,31 @@ def _arrow(column: pd.Series) -> pa.Array:
     codes, categories = column.cat.codes.to_numpy(), column.cat.categories
     low, high = (int(codes.min()), int(codes.max()) + 1) if codes.size else (0, 0)
     kind = {"i": pa.int64(), "u": pa.uint64()}.get(categories.dtype.kind, pa.string())
-    return pa.array(categories[low:high].tolist(), kind).take(codes - low)
+    places = pa.array(codes - max(low, 0), mask=codes < 0 if low < 0 else None)
+    return pa.array(categories[max(low, 0) : high].tolist(), kind).take(places)
 
 
-def write_table(folder: Path, path: Path, frame: pd.DataFrame, **extra: pa.Array) -> None:
-    """Write a frame, with any `extra` Arrow columns, as a Parquet file with checksums."""
-    table = pa.table({name: _arrow(column) for name, column in frame.items()} | extra)
-    repeating = [name for name in _REPEATING if name in frame]
-    write_atomically(
-        folder,
-        path,
-        lambda file: parquet.write_table(
-            table, file, use_dictionary=repeating, write_page_checksum=True
-        ),
-    )
+def write_table(
+    folder: Location,
+    path: Location,
+    frame: pd.DataFrame,
+    samples: FloatArray | None = None,
+    record: dict[str, object] | None = None,
+) -> None:
+    """Write a frame as a Parquet file with checksums.
+
+    Any `samples` become a column of lists, and a `record` goes into the file's metadata.
+    """
+    columns = {name: _arrow(column) for name, column in frame.items()}
+    if samples is not None:
+        columns["samples"] = pa.FixedSizeListArray.from_arrays(samples.ravel(), samples.shape[1])
+    table = pa.table(columns, metadata=record and {"rollfc": json.dumps(record)})
+    options = {
+        "use_dictionary": [name for name in _REPEATING if name in frame],
+        "row_group_size": ROWS_IN_A_GROUP,
+        "write_page_checksum": True,
+    }
+    write_atomically(folder, path, lambda file: parquet.write_table(table, file, **options))
 
 
 def _with_written_units(table: pa.Table, file: parquet.ParquetFile) -> pa.Table:
@@ -96,25 +122,52 @@ def _with_written_units(table: pa.Table, file: parquet.ParquetFile) -> pa.Table:
     return table
 
 
-def _damaged(path: Path, error: Exception) -> InputError:
+def _damaged(path: Location, error: Exception) -> InputError:
     return InputError(
         f"{str(path)!r} is damaged ({error}). Repeat the call that made the run to mend it."
     )
 
 
-def read_table(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
-    """Read a Parquet file of a run, or raise an error that says it is damaged."""
+@contextmanager
+def _opened(path: Location) -> Iterator[parquet.ParquetFile]:
+    """A store that does not answer raises its own error, as the file may well be sound."""
     try:
-        labels = [name for name in LABELS if name in parquet.read_schema(path).names]
+        source = pa.BufferReader(path.read_bytes()) if isinstance(path, RemotePath) else path
+    except FileNotFoundError as error:
+        raise _damaged(path, error) from None
+    try:
+        labels = [name for name in LABELS if name in parquet.read_schema(source).names]
         with parquet.ParquetFile(
-            path, read_dictionary=labels, page_checksum_verification=True
+            source, read_dictionary=labels, page_checksum_verification=True
         ) as file:
-            return _with_written_units(file.read(columns), file)
+            yield file
     except (OSError, ValueError, pa.ArrowException) as error:
         raise _damaged(path, error) from None
 
 
-def is_sound(path: Path) -> bool:
+def read_table(path: Location, columns: Sequence[str] | None = None) -> pa.Table:
+    """Read a Parquet file of a run, or raise an error that says it is damaged."""
+    with _opened(path) as file:
+        return _with_written_units(file.read(columns), file)
+
+
+def read_rows(path: Location, rows: range) -> pa.Table:
+    """Read only some rows of a file that this release wrote, without the names of the series."""
+    filesystem, name = on_filesystem(path)
+    groups = range(rows.start // ROWS_IN_A_GROUP, (rows.stop - 1) // ROWS_IN_A_GROUP + 1)
+    with filesystem.open_input_file(name) as stream:
+        file = parquet.ParquetFile(stream, page_checksum_verification=True)
+        table = file.read_row_groups(groups, file.schema_arrow.names[1:], use_threads=False)
+        return _with_written_units(table.slice(rows.start % ROWS_IN_A_GROUP, len(rows)), file)
+
+
+def read_record(path: Location) -> dict[str, Any]:
+    """Return the `record` that a file was written with."""
+    with _opened(path) as file:
+        return dict(json.loads((file.metadata.metadata or {}).get(b"rollfc", "{}")))
+
+
+def is_sound(path: Location) -> bool:
     """Return whether a file exists and passes its checksums."""
     try:
         read_table(path)
@@ -123,16 +176,22 @@ def is_sound(path: Path) -> bool:
     return True
 
 
-def read_manifest(folder: Path) -> Manifest:
+def write_manifest(folder: Location, manifest: Manifest, name: str = MANIFEST) -> None:
+    """Write the record of what a folder holds."""
+    text = json.dumps(manifest, indent=2) + "\n"
+    write_atomically(folder, folder / name, lambda file: file.write(text.encode()))
+
+
+def read_manifest(folder: Location, name: str = MANIFEST) -> Manifest:
     """Read a folder's manifest, completed with what earlier format versions lack."""
     try:
-        manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+        manifest = json.loads((folder / name).read_bytes())
         is_run, version = manifest["format"] == FORMAT, int(manifest["format_version"])
-    except (OSError, ValueError, KeyError, TypeError):
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
         is_run = False
     if not is_run:
         raise InputError(
-            f"{str(folder)!r} is not a rollfc run: it has no readable {MANIFEST} of one. Choose "
+            f"{str(folder)!r} is not a rollfc run: it has no readable {name} of one. Choose "
             "another folder."
         )
     if version > FORMAT_VERSION:
@@ -140,19 +199,20 @@ def read_manifest(folder: Path) -> Manifest:
             f"{str(folder)!r} has format version {version}, and this rollfc reads up to "
             f"{FORMAT_VERSION}. Upgrade rollfc."
         )
-    # Before version 3, a run did not record its id columns.
-    return dict({"id_columns": []} | manifest, settings=ADDED_SETTINGS | manifest["settings"])
+    # Before version 3, a run did not record its id columns, and before version 4 its revision.
+    added = {"id_columns": [], "revision": version}
+    return dict(added | manifest, settings=ADDED_SETTINGS | manifest["settings"])
 
 
-def write_static(folder: Path, static: pd.DataFrame) -> None:
+def write_static(folder: Location, static: pd.DataFrame) -> None:
     """Write the series' static columns."""
     table = pa.Table.from_pandas(static, preserve_index=False)
     write_atomically(folder, folder / STATIC, lambda file: parquet.write_table(table, file))
 
 
-def read_static(path: Path) -> pd.DataFrame:
+def read_static(path: Location) -> pd.DataFrame:
     """Read the series' static columns."""
     try:
-        return pd.read_parquet(path)
+        return pd.read_parquet(io.BytesIO(path.read_bytes()))
     except (OSError, ValueError, pa.ArrowException) as error:
         raise _damaged(path, error) from None

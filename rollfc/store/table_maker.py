@@ -17,11 +17,15 @@ from rollfc.store.collector import Collector
 
 
 class Tables(NamedTuple):
-    """A run's tables. `samples` has a row for each row of `forecasts`."""
+    """A run's tables. `samples` has a row for each row of `forecasts`.
+
+    `seconds` are each model's CPU time, where that is known.
+    """
 
     forecasts: pd.DataFrame
     fits: pd.DataFrame
     samples: FloatArray
+    seconds: FloatArray | None = None
 
 
 class Names(NamedTuple):
@@ -111,7 +115,9 @@ class TableMaker(NamedTuple):
         return pd.DataFrame(columns, copy=False)
 
     def tables(self, results: Collector) -> Tables:
-        return Tables(self.forecasts(results), self.fits(results), sample_rows(results))
+        return Tables(
+            self.forecasts(results), self.fits(results), sample_rows(results), results.seconds
+        )
 
 
 def _following(values: Any, ends: IntArray, horizon: int) -> Any:

@@ -1,7 +1,8 @@
 """Calibration on a run: of the run's own forecasts, and of forecasts beyond the data."""
 
+import hashlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -36,9 +37,13 @@ def _needed_columns(run: RunView) -> list[str]:
     return [*TIMES, "y", "mean", "median", *quantiles, "abs_scale"]
 
 
-def _calendar_of(data: pd.DataFrame) -> Calendar:
-    series = data["unique_id"].cat.codes.to_numpy()
-    return calendar_of_series(pd.Index(data["ds"][series == np.bincount(series).argmax()]))
+def _calendar_of(chunks: Iterable[pd.DataFrame]) -> Calendar:
+    longest = pd.Index([])
+    for data in chunks:
+        series = data["unique_id"].cat.codes.to_numpy()
+        times = pd.Index(data["ds"][series == np.bincount(series).argmax()])
+        longest = times if len(times) > len(longest) else longest
+    return calendar_of_series(longest)
 
 
 class _RunsErrors:
@@ -47,11 +52,11 @@ class _RunsErrors:
     def __init__(self, run: RunView, levels: Sequence[float]) -> None:
         if not levels:
             raise InputError("Calibration needs quantiles, such as (0.1, 0.9).")
-        settings, data = run.settings, run.store.series()
+        settings = run.settings
         n_forecasts = run.store.origin_counts.sum() * settings["horizon"] * len(run.models)
         past = Past(
             chunks=partial(run.cases, _needed_columns(run)),
-            counts=CountSeries(data),
+            counts=run.count_series(),
             models_levels=models_levels(run),
             n_models=len(run.models),
             last_step=settings["gap"] + settings["horizon"],
@@ -59,7 +64,7 @@ class _RunsErrors:
             thinning=math.ceil(n_forecasts / MOST_POOLED),
         )
         self.calibrator = Calibrator(past, levels)
-        self.calendar = _calendar_of(data)
+        self.calendar = _calendar_of(run.store.data_chunks())
         self.phases = Phases(self.calibrator, self.calendar)
 
 
@@ -133,15 +138,14 @@ def check_covers(run: RunView, models: Sequence[str], settings: Settings) -> Non
 
 
 class FutureCalibration:
-    """Gives the forecasts beyond some `data` their quantiles, from a backtest's errors."""
+    """Gives the forecasts beyond some data their quantiles, from a backtest's errors."""
 
-    def __init__(
-        self, run: RunView, levels: Sequence[float], data: pd.DataFrame, period: int
-    ) -> None:
+    def __init__(self, run: RunView, levels: Sequence[float], times: pd.Index, period: int) -> None:
+        """`times` are those of one of the data's series."""
+        data_calendar = calendar_of_series(times)
         self._run = run
         self._errors = _RunsErrors(run, levels)
-        self._counts = CountSeries(data)
-        backtest_calendar, data_calendar = self._errors.calendar, _calendar_of(data)
+        backtest_calendar = self._errors.calendar
         if backtest_calendar.name != data_calendar.name:
             mismatch = (
                 f"The calibration's dates are {backtest_calendar.name!r}, and the data's "
@@ -156,11 +160,17 @@ class FutureCalibration:
                 f"period {period}, so their errors may not be alike. Give both the same period."
             )
 
+    def digest(self) -> str:
+        """Return a short text that changes with the backtest and with the levels."""
+        manifest = self._run.store.whole_manifest()
+        record = manifest["fingerprint"], manifest["settings"], self._errors.calibrator.levels
+        return hashlib.sha256(repr(record).encode()).hexdigest()[:16]
+
     def _codes(self, names: pd.Series, known: pd.CategoricalDtype) -> IntArray:
         places = known.categories.astype(str).get_indexer(names.cat.categories.astype(str))
         return np.asarray(places[names.cat.codes.to_numpy()], np.int64)
 
-    def apply(self, forecasts: pd.DataFrame) -> pd.DataFrame:
+    def apply(self, forecasts: pd.DataFrame, counts: CountSeries) -> pd.DataFrame:
         """Return the forecasts with calibrated quantiles in place of their own."""
         calibrator, phases = self._errors.calibrator, self._errors.phases
         both_dated = forecasts["ds"].dtype.kind == "M" and self._errors.calendar.unit != "count"
@@ -170,11 +180,12 @@ class FutureCalibration:
             forecasts["h"].to_numpy(np.int64),
             instants(forecasts["cutoff"]) if both_dated else np.full(len(forecasts), FOREVER),
         )
-        is_count = self._counts.at_cutoffs(forecasts)
+        is_count = counts.at_cutoffs(forecasts)
         # A series that the backtest does not have gets the panel's errors alone.
         quantiles = calibrator.quantiles(forecasts, keys, is_count, None)
         for cases in calibrator.past.chunks():
-            rows = np.flatnonzero(np.isin(keys.series, cases.series))
+            if not (rows := np.flatnonzero(np.isin(keys.series, cases.series))).size:
+                continue
             quantiles[rows] = calibrator.quantiles(
                 forecasts.iloc[rows], keys.take(rows), is_count[rows], cases
             )

@@ -8,7 +8,6 @@ import pandas as pd
 from rollfc.choosing.averaging import combined_forecasts, combined_samples
 from rollfc.choosing.cases import Cases, rows_by_model
 from rollfc.choosing.combination import Combiner
-from rollfc.choosing.counts import CountSeries
 from rollfc.comparison.verdict.rules import Judging
 from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.forecast_table import Forecasts
@@ -33,7 +32,7 @@ class WithCombination(WithAddedModel):
         super().__init__(run.store, name, "a weighted average, as learned at each origin")
         self._run = run
         self._weights_of = weights_of
-        self._counts = CountSeries(run.store.series())
+        self._counts = run.count_series()
 
     @classmethod
     def learned(cls, run: RunView, name: str, judging: Judging) -> "WithCombination":

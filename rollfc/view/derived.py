@@ -1,7 +1,7 @@
 """Runs that are made from another, a chunk at a time."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,7 @@ class DerivedStore(Store):
         self._changes = changes
         self.origin_counts = base.origin_counts
         self.static = base.static
+        self.has_data_in_parts = base.has_data_in_parts
         self.manifest = self._changed(base.manifest)
         self.names = base.names._replace(models=pd.CategoricalDtype(list(self.manifest["models"])))
 
@@ -40,8 +41,14 @@ class DerivedStore(Store):
     def whole_manifest(self) -> Manifest:
         return self._changed(self._base.whole_manifest())
 
-    def series(self, name: object = None) -> pd.DataFrame:
-        return self._base.series(name)
+    def data_chunks(self, series: IntArray | None = None) -> Iterator[pd.DataFrame]:
+        return self._base.data_chunks(series)
+
+    @property
+    def seconds(self) -> FloatArray:
+        """A model that is made of all others costs what they cost together."""
+        base = self._base.seconds
+        return np.append(base, [base.sum()] * (len(self.manifest["models"]) - base.size))
 
 
 class WithAddedModel(DerivedStore):

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rollfc.choosing.cases import TIMES, Cases
+from rollfc.choosing.counts import CountSeries
 from rollfc.choosing.records import Evidence
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, counted, listed, merged_warnings
@@ -81,6 +82,10 @@ class RunView:
             return frame
         series = frame["unique_id"].cat.codes.to_numpy()
         return frame.assign(**{name: pd.Categorical(static[name]).take(series) for name in wanted})
+
+    def count_series(self) -> CountSeries:
+        """Return which series were counts at each cutoff."""
+        return CountSeries(self.store.data_chunks(), len(self.store.origin_counts))
 
     def share_of_zeros(self) -> float:
         """Among the outcomes."""

@@ -52,7 +52,6 @@ def _run_here(plan: Plan, workers: int, keep: Keep, isolated: bool) -> None:
             keep(outcome)
     finally:
         plan.threads = 1
-        stop_child()
 
 
 def _is_death(error: Exception) -> bool:
@@ -113,7 +112,8 @@ def stays_on_this_machine(n_jobs: int) -> bool:
 def run_plan(plan: Plan, n_jobs: int, keep: Keep, isolated: bool = False) -> None:
     """Call `keep` once with the result of each task, in any order.
 
-    Fits are `isolated` in a child process also under a time limit, and after a worker's death.
+    Fits run in a child process under a time limit, after a worker's death, and in an errand that is
+    `isolated`.
     """
 
     def finish(result: Result) -> None:
@@ -127,10 +127,12 @@ def run_plan(plan: Plan, n_jobs: int, keep: Keep, isolated: bool = False) -> Non
     workers = 2 if cluster else 1 if n_jobs == 1 else joblib.effective_n_jobs(n_jobs)
     local = isinstance(backend, joblib.parallel.LokyBackend) or workers == 1
     shares_memory = workers == 1 or getattr(backend, "supports_sharedmem", False)
-    isolated = isolated or settings.timeout is not None
+    is_errand, isolated = isolated, isolated or settings.timeout is not None
     must_travel, may_use_file = isolated or not local, cluster or stays_on_this_machine(n_jobs)
     warms_up = not (cluster and plan.leaves_caller_idle)
     with ExitStack() as stack:
+        if not is_errand:  # The next errand has use for the child.
+            stack.callback(stop_child)
         if (isolated or not shares_memory) and not _ship(plan, must_travel, may_use_file, stack):
             workers = 1
         if workers > 1 and joblib.cpu_count() > 1 and warms_up:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.models.across.base import AcrossSeries
 from rollfc.models.across.pooled import PooledAR
 from rollfc.models.family import Family, is_batched, is_built_in
@@ -13,7 +14,7 @@ from rollfc.models.protocol import Estimate, Model, Window
 from rollfc.models.windows import Engine
 from rollfc.panel.panel import Panel
 from rollfc.rolling.across_tasks import AcrossTask, SharedCutoffs
-from rollfc.rolling.origins import Schedule
+from rollfc.rolling.origins import Schedule, boundaries
 from rollfc.rolling.outcome import Outcome
 from rollfc.rolling.settings import Settings
 from rollfc.rolling.task import Task
@@ -119,31 +120,36 @@ class Ready(Model):
         return 0.0
 
 
-class OriginPlan(Plan):
-    """Every model at ranges of origins. `ready` gives what the models across series made."""
+class CostedPlan(Plan):
+    """Every model at ranges of origins, which are cut by the models' estimates of their cost.
+
+    Each series has `counts` origins and a typical one of `windows`. `shares` are those of each
+    model's fits that are not reused.
+    """
+
+    # The seconds that a task spends on each value, whatever its models.
+    cost_per_value = 0.0
 
     def __init__(
         self,
-        panel: Panel,
-        schedule: Schedule,
+        counts: IntArray,
+        windows: IntArray,
         models: dict[str, Model],
         settings: Settings,
         left: Iterable[range],
-        ready: Callable[[range], dict[int, Outcome]] = lambda _: {},
+        shares: FloatArray | None = None,
     ) -> None:
-        self.panel, self.schedule, self.settings, self._ready = panel, schedule, settings, ready
-        self.models = {
-            name: Ready() if isinstance(model, AcrossSeries) else model
-            for name, model in models.items()
-        }
+        self.models, self.settings, self.counts = models, settings, counts
+        self.boundaries = boundaries(counts)
+        self._shares = np.ones(len(models)) if shares is None else shares
         self.numbers_per_origin = len(models) * settings.numbers_per_fit
-        self.cost_is_known = all(map(self._has_cost, self.models.values()))
-        windows = schedule.typical_windows()
+        self.cost_is_known = all(map(self._has_cost, models.values()))
         ends = int(windows.min()), int(windows.max())
         per_origin = np.interp(windows, ends, [self._origin_cost(n) for n in ends])
-        self._cumulative = np.append(0.0, np.cumsum(per_origin * schedule.counts + 1e-8))
-        self._boundaries = schedule.boundaries.astype(float)
-        super().__init__(self.models, settings, left)
+        per_series = per_origin * counts + self.cost_per_value * windows + 1e-8
+        self._cumulative = np.append(0.0, np.cumsum(per_series))
+        self._boundaries = self.boundaries.astype(float)
+        super().__init__(models, settings, left)
 
     @property
     def start_up(self) -> str:
@@ -152,20 +158,21 @@ class OriginPlan(Plan):
     def _has_cost(self, model: Model) -> bool:
         return model.cost(100, self.settings.period, self.settings.engine) is not None
 
+    def _fit_cost(self, model: Model, n: int) -> float:
+        settings = self.settings
+        between = settings.refit or max(float(np.mean(self.counts)), 1.0)
+        cost = model.cost(n, settings.period, settings.engine)
+        if isinstance(model, Ready):
+            return UPDATE_COST
+        if is_batched(model) and not settings.samples and settings.timeout is None:
+            carries = isinstance(model, Family) and model.carries_state(settings.period)
+            update = min(cost or 0.0, UPDATE_COST if carries else 1e-7 * n)
+            return (cost or 0.0) / between + update * (between > 1)
+        return UNBATCHED_COST + (UNKNOWN_COST if cost is None else cost / between)
+
     def _origin_cost(self, n: int) -> float:
-        settings, total = self.settings, 0.0
-        between = settings.refit or max(float(np.mean(self.schedule.counts)), 1.0)
-        for model in self.models.values():
-            cost = model.cost(n, settings.period, settings.engine)
-            if isinstance(model, Ready):
-                total += UPDATE_COST
-            elif is_batched(model) and not settings.samples and settings.timeout is None:
-                carries = isinstance(model, Family) and model.carries_state(settings.period)
-                update = min(cost or 0.0, UPDATE_COST if carries else 1e-7 * n)
-                total += (cost or 0.0) / between + update * (between > 1)
-            else:
-                total += UNBATCHED_COST + (UNKNOWN_COST if cost is None else cost / between)
-        return total
+        costs = np.array([self._fit_cost(model, n) for model in self.models.values()])
+        return float(np.sum(self._shares * costs + (1 - self._shares) * UPDATE_COST))
 
     def cost(self, numbers: range) -> float:
         start, stop = np.interp([numbers.start, numbers.stop], self._boundaries, self._cumulative)
@@ -186,9 +193,35 @@ class OriginPlan(Plan):
 
     def _ending_with_a_series(self, numbers: range) -> range:
         """Parts of whole series can be summarised one at a time."""
-        boundaries = self.schedule.boundaries
-        stop = int(boundaries[np.searchsorted(boundaries, numbers.stop, side="right") - 1])
+        stop = int(self.boundaries[np.searchsorted(self.boundaries, numbers.stop, "right") - 1])
         return range(numbers.start, stop) if stop > numbers.start else numbers
+
+
+class OriginPlan(CostedPlan):
+    """Tasks that carry their own values.
+
+    `ready` gives what the models across series made, and `reused` the fits that are not needed.
+    """
+
+    def __init__(
+        self,
+        panel: Panel,
+        schedule: Schedule,
+        models: dict[str, Model],
+        settings: Settings,
+        left: Iterable[range],
+        ready: Callable[[range], dict[int, Outcome]] = lambda _: {},
+        reused: Callable[[range], BoolArray | None] = lambda _: None,
+        shares: FloatArray | None = None,
+    ) -> None:
+        self.panel, self.schedule, self._ready, self._reused = panel, schedule, ready, reused
+        if any(isinstance(model, AcrossSeries) for model in models.values()):
+            models = {
+                name: Ready() if isinstance(model, AcrossSeries) else model
+                for name, model in models.items()
+            }
+        windows = schedule.typical_windows()
+        super().__init__(schedule.counts, windows, models, settings, left, shares)
 
     def _task(self, numbers: range) -> Task:
         origins, panel = self.schedule.origins(numbers), self.panel
@@ -209,4 +242,5 @@ class OriginPlan(Plan):
             panel.levels,
             panel.periods,
             self._ready(numbers),
+            self._reused(numbers),
         )

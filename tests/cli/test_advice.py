@@ -16,6 +16,7 @@ REACHED_BY = {
     "files": RUNS | TABLES | {"diagnose"},
     "panel": RUNS | TABLES | {"diagnose"},
     "panel/reading.py:read_series": {"diagnose"},
+    "streaming": RUNS,
     "scoring": TABLES,
     "comparison": RUNS | TABLES,
     "comparison/score_table.py": {"compare"},  # A run's tables have no stray columns.
@@ -23,8 +24,9 @@ REACHED_BY = {
     "api/future_regressors.py": {"forecast"},
     "api/history.py": TABLES,
     "api/read_table.py": TABLES,
-    "api/sources.py": TABLES,
+    "api/combining": TABLES,
     "api/running.py": RUNS,
+    "api/memory.py": RUNS,
     "cli/app.py": set(),
     "cli/model_names.py": RUNS,
     "cli/flags.py": RUNS,

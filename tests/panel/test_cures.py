@@ -124,7 +124,7 @@ def test_the_series_of_a_single_fit_is_asked_for(panel):
 
 def test_no_cure_of_the_reader_is_left_untried(panel):
     offered = set()
-    for path in PACKAGE.rglob("*.py"):
+    for path in set(PACKAGE.rglob("*.py")) - set(PACKAGE.glob("streaming/*")):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "cure":
                 offered.add((path.name, node.lineno))

@@ -68,7 +68,8 @@ def test_digests_are_the_same_in_every_process():
 from rollfc.store.fingerprint import fingerprinted
 for source in {[IMPORTS + source % 1 for source in SOURCES.values()]!r}:
     exec(source)
-    with fingerprinted({{"m": model}}, None) as digest: print(digest)
+    with fingerprinted({{"m": model}}, None) as identity:
+        print(identity.code, identity.each_model["m"], sep="")
 """
     first, second = (
         subprocess.check_output([sys.executable, "-c", script], env={"PYTHONHASHSEED": seed})

@@ -213,7 +213,7 @@ def test_a_full_disk_loses_nothing(tmp_path, monkeypatch):
         patch.setattr(parquet, "write_table", until_full)
         with pytest.raises(OSError, match="(?s)No space left.*resume"):
             run()
-    assert not (tmp_path / ".partial").exists()
+    assert not list(tmp_path.glob(".partial*"))
     assert_complete(run())
 
 

@@ -1,16 +1,21 @@
 """The command that runs a backtest."""
 
+import tempfile
+import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import rollfc as rf
-from rollfc.cli import flags
+from rollfc.cli import flags, table_files
 from rollfc.cli.cluster import on_cluster
-from rollfc.cli.flags import MODELS, OUTPUT, RUNNING, ReadingFlags, flag, items
+from rollfc.cli.flags import OUTPUT, RUNNING, ReadingFlags, flag, items
 from rollfc.cli.output import Format, tell
 from rollfc.cli.run_flags import FitFlags, OriginFlags, VerdictFlags
 from rollfc.cli.summary import summarise
 from rollfc.common.checks import check_report_path
+
+if TYPE_CHECKING:
+    from rollfc.comparison.verdict.rules import Judging
 
 
 def _check_before_work(report: Path | None, groups: list[str], point: str, samples: int) -> None:
@@ -27,19 +32,54 @@ def _check_before_work(report: Path | None, groups: list[str], point: str, sampl
         )
 
 
+def _workbook_named(out: str | None, file: str) -> Path | None:
+    """An existing folder of that name stays a run folder."""
+    if out is None or not out.lower().endswith(".xlsx") or Path(out).is_dir():
+        return None
+    table_files.check_target(Path(out))
+    table_files.check_is_no_input([file], [Path(out)])
+    return Path(out)
+
+
+def _save_workbook(
+    bt: "rf.Backtest", judging: "Judging", by: list[str], point: Any, path: Path
+) -> None:
+    from rollfc.view.run import view_of
+
+    n_rows = view_of(bt).store.origin_counts.sum() * len(bt.models) * bt.settings["horizon"]
+    if n_rows > table_files.ROWS_OF_A_SHEET:
+        folder = Path(tempfile.mkdtemp(prefix=f"{path.stem}-", dir=path.parent))
+        raise rf.InputError(
+            f"{n_rows:,} forecasts do not fit in a sheet, so the run is in the folder "
+            f"{str(bt.save(folder))!r} instead."
+        )
+    _, verdict = view_of(bt).verdict(judging)
+    with warnings.catch_warnings(action="ignore"):  # The table on the screen came with them.
+        accuracy = bt.accuracy(by, point, judging.weights)
+    table_files.write_workbook(bt, verdict, accuracy, path)
+    tell(f"Saved {path}")
+
+
 @flags.reads(flags.SERIES_FLAGS)
 def backtest(
     file: flags.File,
     fit_flags: FitFlags,
     origin_flags: OriginFlags,
     verdict_flags: VerdictFlags,
-    samples: Annotated[int, flag("Simulated paths at each origin.", MODELS)] = 0,
+    samples: flags.Samples = 0,
     by: Annotated[str, flag("The rows of the table, such as model,h.", OUTPUT)] = "model",
     point: Annotated[str, flag("mean, median, minus_one_median or matched.", OUTPUT)] = "mean",
     all_measures: flags.AllMeasures = False,
     form: flags.FormatFlag = Format.TABLE,
     report: flags.Report = None,
-    out: Annotated[Path | None, flag("A run folder; the same command resumes it.", RUNNING)] = None,
+    out: Annotated[
+        str | None,
+        flag("A run folder or its URL, which the same command resumes; or an .xlsx file.", RUNNING),
+    ] = None,
+    reuse: Annotated[
+        str | None,
+        flag("An earlier run, whose unchanged fits are taken over.", RUNNING, metavar="FOLDER"),
+    ] = None,
     *,
     reading: ReadingFlags,
 ) -> None:
@@ -49,12 +89,21 @@ def backtest(
     """
     static = items(fit_flags.static)
     _check_before_work(report, [name for name in items(by) if name not in static], point, samples)
+    workbook = _workbook_named(out, file)
     fitting = fit_flags.arguments(verdict_flags.groups)
     judging = verdict_flags.judging(fitting["models"], reading)
     with on_cluster(fit_flags.scheduler):
         bt = rf.backtest(
-            file, samples=samples, out=out, **fitting, **origin_flags.arguments(), **reading
+            file,
+            samples=samples,
+            out=None if workbook else out,
+            reuse=reuse,
+            **fitting,
+            **origin_flags.arguments(),
+            **reading,
         )
     summarise(bt, judging, items(by), point, form, all_measures)
+    if workbook:
+        _save_workbook(bt, judging, items(by), point, workbook)
     if report:
         tell(f"Saved {bt.report(report, **vars(judging))}")

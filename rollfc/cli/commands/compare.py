@@ -11,6 +11,7 @@ from rollfc.cli.flags import OUTPUT, TESTS, FormatFlag, ReadingFlags, Seed, item
 from rollfc.cli.judging import judging_of, static_for_groups
 from rollfc.cli.output import Format, conclude, save_figures, show, tell
 from rollfc.common.checks import check_report_path
+from rollfc.common.locations import locate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,7 +81,7 @@ def compare(
 
     if report:
         check_report_path(report)
-    runs: list[Any] = [file for file in files if Path(file).is_dir()]
+    runs: list[Any] = [file for file in files if locate(file).is_dir()]
     tables = [file for file in files if file not in runs]
     table: Any = read_forecast_files(tables, reading, len(files) == 1) if tables else None
     sources = [*runs, table] if tables else runs

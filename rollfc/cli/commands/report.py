@@ -9,12 +9,13 @@ import rollfc as rf
 from rollfc.cli import flags
 from rollfc.cli.flags import ReadingFlags
 from rollfc.cli.judging import judging_of
+from rollfc.common.locations import locate
 
 
 @flags.reads(flags.TABLE_FLAGS)
 def report(
     folders: Annotated[
-        list[Path], Argument(metavar="DIR...", help="Finished run folders, and forecast tables.")
+        list[str], Argument(metavar="DIR...", help="Finished run folders, and forecast tables.")
     ],
     out: Annotated[
         Path | None, Option(help="The file to write; by default report.html in the first DIR.")
@@ -34,9 +35,9 @@ def report(
     from rollfc.cli.forecast_files import read_forecast_files
 
     first = folders[0]
-    sources: list[Any] = [path for path in folders if not path.is_file()]
-    if files := [str(path) for path in folders if path.is_file()]:
+    sources: list[Any] = [path for path in folders if not locate(path).is_file()]
+    if files := [path for path in folders if path not in sources]:
         sources.append(read_forecast_files(files, reading, alone=len(folders) == 1))
     run = rf.load(first) if len(folders) == 1 and not files else rf.combine(*sources)
-    path = out or (first if first.is_dir() else Path()) / "report.html"
+    path = out or (Path(first) if Path(first).is_dir() else Path()) / "report.html"
     print(run.report(path, title, **vars(judging_of(metric, weights, fill, groups, reading))))

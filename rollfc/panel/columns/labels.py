@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.files import cells
-from rollfc.files.cell_table import Table, first_row
+from rollfc.files.cell_table import Table, cells_at, first_row
 from rollfc.files.options import cure
 from rollfc.panel.columns.row_keys import paired
 
@@ -27,7 +27,8 @@ class Labels(NamedTuple):
 def sorted_labels(codes: NDArray[Any], names: Any) -> Labels:
     """Return labels whose codes follow the sorted order of their names."""
     ranks, distinct = pd.Index(names).factorize(sort=True)
-    return Labels(ranks.astype(np.int32)[codes], distinct)
+    is_sorted = codes.dtype == np.int32 and np.array_equal(ranks, np.arange(ranks.size))
+    return Labels(codes if is_sorted else ranks.astype(np.int32)[codes], distinct)
 
 
 def _warn_of_twins(names: pd.Index, column: str) -> None:
@@ -68,7 +69,7 @@ def _one_column(table: Table, name: str) -> Labels:
 
 def labels_in_rows(table: Table, name: str, rows: NDArray[np.int64]) -> pd.Index:
     """Return an id column's cells in some rows, as they went into the series' names."""
-    return pd.Index(_as_names(table, table.columns[name].take(rows)))
+    return pd.Index(_as_names(table, cells_at(table.columns[name], rows)))
 
 
 def parse_labels(table: Table, names: list[str]) -> Labels:
@@ -80,10 +81,9 @@ def parse_labels(table: Table, names: list[str]) -> Labels:
         more = _one_column(table, name)
         codes, pairs = paired(labels.codes, len(labels.distinct), more.codes, len(more.distinct))
         left, right = np.divmod(pairs, len(more.distinct))
-        labels = sorted_labels(
-            codes,
-            [f"{a}/{b}" for a, b in zip(labels.distinct[left], more.distinct[right], strict=True)],
-        )
+        parts = zip(labels.distinct[left].tolist(), more.distinct[right].tolist(), strict=True)
+        del labels, more  # Each takes four bytes a row.
+        labels = sorted_labels(codes, [f"{first}/{second}" for first, second in parts])
         if len(labels.distinct) < len(pairs):
             raise InputError(
                 f"Joining {listed(names)} with '/' gives two series one name. Remove the '/' from "

@@ -14,6 +14,7 @@ from rollfc.files.cell_table import Table, first_row, is_numeric
 from rollfc.files.cells import CURRENCY, FLAG, FLAGGED_GAP, GROUPING, MINUS, MISSING, SPACES
 from rollfc.files.options import ReadOptions, cure
 
+_PIECE = 1 << 18
 _EITHER_WAY = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
 
 
@@ -140,10 +141,9 @@ def parse_numbers(table: Table, names: list[str], options: ReadOptions) -> NDArr
     for index, name in enumerate(names):
         column = table.columns[name]
         if is_numeric(column):
-            chunks = column.cast(pa.float64(), safe=False).chunks
-            np.concatenate(
-                [chunk.to_numpy(zero_copy_only=False) for chunk in chunks], out=values[index]
-            )
+            for first in range(0, len(column), _PIECE):
+                piece = column.slice(first, _PIECE).cast(pa.float64(), safe=False)
+                values[index, first : first + _PIECE] = piece.to_numpy()
         elif pa.types.is_temporal(column.type) or pa.types.is_nested(column.type):
             raise InputError(
                 f"Column {name!r} holds {column.type} values, not numbers. Give "

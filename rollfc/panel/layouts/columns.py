@@ -45,6 +45,8 @@ def in_columns(table: Table, options: ReadOptions) -> Arrangement:
     ids, time, names = roles = find_roles(table, options)
     series = parse_labels(table, ids)
     times = times_of_rows(table, time, series.codes, options)
+    table.forget_codes()
+    table.let_go_of([time])
     values = parse_numbers(table, names, options)
     refuse_total_row(table, ids)
     if table.from_file and time is None and not ids:

@@ -10,8 +10,8 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from rollfc.common.locations import Location, on_filesystem
-from rollfc.files.file_lists import ListedFile
-from rollfc.files.parquet_files import ROWS_AT_A_TIME, ParquetFiles
+from rollfc.files.datasets.file_lists import ListedFile
+from rollfc.files.datasets.parquet_files import ROWS_AT_A_TIME, ParquetFiles
 
 
 def _has(data: object, *methods: str) -> bool:

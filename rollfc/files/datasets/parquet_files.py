@@ -17,7 +17,7 @@ from pyarrow import parquet
 from rollfc.common.errors import InputError, listed
 from rollfc.files.arrow_columns import is_text, plain_column, without_dictionary
 from rollfc.files.cell_table import FileStarts, Table, column_names
-from rollfc.files.file_lists import ListedFile, list_files
+from rollfc.files.datasets.file_lists import ListedFile, list_files
 
 ROWS_AT_A_TIME = 1 << 20
 _PANDAS_ROW_NUMBERS = re.compile(r"__index_level_\d+__|__null_dask_index__")

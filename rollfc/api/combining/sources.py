@@ -1,16 +1,17 @@
 """A backtest, a run folder or a table of forecasts, each as the same tables."""
 
 import os
-from pathlib import Path
-from typing import Any, NamedTuple
+from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rollfc.api.read_table import read_table
 from rollfc.common.errors import InputError
+from rollfc.common.locations import locate
 from rollfc.common.series_keys import series_names
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.panel.columns.labels import SINGLE
 from rollfc.scoring.forecast_table import series_columns, value_columns
 from rollfc.scoring.groups import group_rows
@@ -23,28 +24,64 @@ from rollfc.view.run import Viewable, view_of
 KEYS = ["unique_id", "cutoff", "ds"]
 
 
-class Source(NamedTuple):
-    """One of the things that `rf.combine` joins.
+class Source(ABC):
+    """One of the things that `rf.combine` joins. It has so many `rows` for each of its `ids`."""
 
-    `forecasts` has `KEYS`, `model`, `h` and values. A table has no `store`.
-    """
-
-    forecasts: pd.DataFrame
-    samples: FloatArray | None
+    ids: pd.Index
+    rows: IntArray
+    models: list[str]
     static: pd.DataFrame | None
     words: str
     id_columns: list[str]
     store: Store | None = None
 
+    @abstractmethod
+    def tables_of(
+        self, series: IntArray
+    ) -> tuple[pd.DataFrame, FloatArray | None, pd.DataFrame | None]:
+        """Return the forecasts, any samples and any fits of the series at these places in `ids`."""
 
-def _of_store(store: Store) -> Source:
-    samples = None
-    if store.manifest["settings"]["samples"]:
-        samples = np.concatenate(
-            [paths for _, paths in store.forecasts([], True) if paths is not None]
+
+class _Run(Source):
+    def __init__(self, store: Store) -> None:
+        manifest, counts = store.manifest, store.origin_counts
+        self.store = self._store = store
+        self.models = list(manifest["models"])
+        self.ids = counts.index[counts > 0]
+        self.rows = (
+            counts[counts > 0].to_numpy() * len(self.models) * manifest["settings"]["horizon"]
         )
-    words, id_columns = store.manifest["data"], store.manifest["id_columns"]
-    return Source(store.all_forecasts, samples, store.static, words, id_columns, store)
+        self.static, self.words, self.id_columns = (
+            store.static,
+            manifest["data"],
+            manifest["id_columns"],
+        )
+
+    def tables_of(self, series: IntArray) -> tuple[pd.DataFrame, FloatArray | None, pd.DataFrame]:
+        tables = self._store.tables_of(np.flatnonzero(self._store.origin_counts > 0)[series])
+        return tables.forecasts, tables.samples if tables.samples.shape[1] else None, tables.fits
+
+
+class _Table(Source):
+    """`forecasts` has `KEYS`, `model`, `h` and values."""
+
+    def __init__(
+        self,
+        forecasts: pd.DataFrame,
+        samples: FloatArray | None,
+        static: pd.DataFrame | None,
+        words: str,
+        id_columns: list[str],
+    ) -> None:
+        self.forecasts, self._samples = forecasts, samples
+        self._series, names = pd.factorize(forecasts["unique_id"])
+        self.ids, self.rows = pd.Index(names.tolist()), np.bincount(self._series)
+        self.models = list(forecasts["model"].unique())
+        self.static, self.words, self.id_columns = static, words, id_columns
+
+    def tables_of(self, series: IntArray) -> tuple[pd.DataFrame, FloatArray | None, None]:
+        rows = np.isin(self._series, series)
+        return self.forecasts[rows], None if self._samples is None else self._samples[rows], None
 
 
 def _with_dates(frame: pd.DataFrame) -> pd.DataFrame:
@@ -80,14 +117,14 @@ def _of_table(table: object) -> Source:
     if "mean" not in frame and "median" in frame:
         frame = frame.assign(mean=frame["median"])
     kept = [*KEYS, "model", "h", *(name for name in value_columns(frame) if name != "predicted")]
-    return Source(frame[kept].astype({"model": str}), samples, static, words, labels)
+    return _Table(frame[kept].astype({"model": str}), samples, static, words, labels)
 
 
 def source_of(run: Any) -> Source:
     """Return a backtest, a run folder or a table of forecasts as a `Source`."""
     if isinstance(run, Viewable):
-        return _of_store(view_of(run).store)
+        return _Run(view_of(run).store)
     if not isinstance(run, str | os.PathLike):
         return _of_table(run)
-    path = Path(run).expanduser()
-    return _of_store(FolderStore(path)) if path.is_dir() else _of_table(read_table(run))
+    location = locate(run)
+    return _Run(FolderStore(location)) if location.is_dir() else _of_table(read_table(run))

@@ -1,0 +1,1 @@
+"""Runs and tables of forecasts, joined as one backtest."""

@@ -1,0 +1,1 @@
+"""Many Parquet files, and frames that are not in memory yet."""

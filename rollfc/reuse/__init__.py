@@ -1,0 +1,1 @@
+"""Taking from an earlier run each fit that would come out the same."""

@@ -1,0 +1,253 @@
+"""The fits that are taken from an earlier run, and why the others are not."""
+
+from __future__ import annotations
+
+import logging
+import secrets
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.calendar import instants
+from rollfc.common.errors import counted, warn
+from rollfc.common.locations import Location
+from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
+from rollfc.models.across.base import AcrossSeries
+from rollfc.models.family import is_built_in
+from rollfc.models.protocol import Model
+from rollfc.panel.panel import Panel
+from rollfc.reuse.models import obstacle, same_models
+from rollfc.reuse.windows import Overlap
+from rollfc.rolling.across_tasks import SharedCutoffs
+from rollfc.rolling.origins import Origins, Schedule
+from rollfc.rolling.outcome import Outcome
+from rollfc.rolling.settings import Settings
+from rollfc.store.base import Store
+from rollfc.store.folder_store import FolderStore
+from rollfc.store.manifest import Manifest
+from rollfc.store.table_maker import Tables
+
+REUSED, NEW_MODEL, NEW_SERIES, NEW_ORIGIN, REVISED, FAILED_BEFORE, NO_FIT = range(7)
+_REASONS = {
+    NEW_ORIGIN: "at new origins",
+    NEW_SERIES: "on new series",
+    NEW_MODEL: "of new or changed models",
+    REVISED: "on windows whose values have changed",
+    FAILED_BEFORE: "that had failed",
+}
+PROBED_SERIES = 5
+# For the number of a series: a panel that has it, its schedule, and the numbers of its origins.
+Probe = Callable[[int], tuple[Panel, Schedule, range]]
+# The earlier run that this worker last opened, by the key of the call that reuses it.
+_opened: dict[str, Store] = {}
+
+
+class Reused(NamedTuple):
+    """What an earlier run has of some origins: a reason by model and origin, and the results."""
+
+    reasons: IntArray
+    outcome: Outcome
+
+    @property
+    def mask(self) -> BoolArray:
+        return np.asarray(self.reasons == REUSED)
+
+    @property
+    def tally(self) -> IntArray:
+        return np.bincount(self.reasons.ravel(), minlength=NO_FIT + 1)
+
+
+def say_what_was_reused(tally: IntArray) -> None:
+    """Say how many fits were reused, and how many were made for each reason."""
+    made = [f"{tally[reason]:,} {words}" for reason, words in _REASONS.items() if tally[reason]]
+    logging.getLogger("rollfc").warning(
+        "Reused %s, and made %s%s.",
+        counted(int(tally[REUSED]), "fit"),
+        f"{tally[list(_REASONS)].sum():,}",
+        f": {', '.join(made)}" if made else "",
+    )
+
+
+def _copy_fits(
+    tables: Tables, model: int, rows: IntArray, to: Outcome, where: tuple[int, IntArray]
+) -> None:
+    """Copy some of a model's fits, counted among those that have forecasts, into an outcome."""
+    index, origins = where
+    fits = _fits_of(tables, model).iloc[rows]
+    of_model = np.flatnonzero(tables.forecasts["model"].cat.codes == model)
+    cells = of_model.reshape(-1, to.forecasts.shape[-1])[rows]
+    columns = list(tables.forecasts.columns)
+    for summary, name in enumerate(columns[columns.index("mean") :][: len(to.forecasts)]):
+        to.forecasts[summary, index, origins] = tables.forecasts[name].to_numpy()[cells]
+    to.samples[index, origins] = tables.samples[cells]
+    to.criteria[:, index, origins] = fits["loglik"], fits["aicc"]
+    to.label_many(index, origins, *(fits[name].to_numpy(object) for name in ("spec", "message")))
+
+
+def _fits_of(tables: Tables, model: int) -> pd.DataFrame:
+    fits = tables.fits
+    return fits[(fits["model"].cat.codes == model) & (fits["status"] != "skipped")]
+
+
+@dataclass(frozen=True, eq=False)
+class Reuse:
+    """An `earlier` run, and the place in it of each of our models, or -1.
+
+    `seconds` are what one fit of each cost then.
+    """
+
+    earlier: Store
+    places: list[int]
+    sees_regressors: list[bool]
+    is_across: list[bool]
+    seconds: FloatArray
+    settings: Settings
+
+    @classmethod
+    def of(
+        cls,
+        earlier: Store,
+        ours: Manifest,
+        panel: Panel,
+        models: dict[str, Model],
+        settings: Settings,
+    ) -> Reuse | None:
+        """Return what can be reused, or warn that nothing can."""
+        if reason := obstacle(earlier.manifest, ours, panel.calendar.name):
+            warn(f"No fit is reused, as the earlier run {reason}.")
+            return None
+        places = same_models(earlier.manifest, ours, models, settings)
+        return cls(
+            earlier,
+            places,
+            [model.takes_exog or not is_built_in(model) for model in models.values()],
+            [isinstance(model, AcrossSeries) for model in models.values()],
+            earlier.seconds[places] / earlier.origin_counts.sum(),
+            settings,
+        )
+
+    def _earlier_series(self, ids: pd.Index) -> IntArray:
+        return self.earlier.ids_as_text.get_indexer(ids.astype(str))
+
+    def _overlap(self, panel: Panel, earlier_series: IntArray, data: pd.DataFrame) -> Overlap:
+        our_series = np.full(len(self.earlier.origin_counts) + 1, -1)
+        our_series[earlier_series] = np.arange(earlier_series.size)
+        return Overlap(panel, data, our_series[:-1])
+
+    def _by_series(self, panel: Panel, origins: Origins, numbers: range) -> Reused:
+        """Judge each fit by its own series alone. The origins are positions in `panel`."""
+        outcome = Outcome.empty(numbers, len(self.places), self.settings)
+        reasons = np.full((len(self.places), len(numbers)), NEW_ORIGIN)
+        series = self._earlier_series(panel.ids)
+        known = series[series >= 0]
+        if known.size and max(self.places) >= 0 and self.earlier.origin_counts.iloc[known].any():
+            tables = self.earlier.tables_of(known)
+            overlap = self._overlap(panel, series, self.earlier.data_of(known))
+            rows = overlap.earlier_origins(origins, first_fits := _fits_of(tables, 0))
+            same = overlap.have_same_windows(
+                origins, first_fits, np.maximum(rows, 0), self.settings
+            )
+            same_regressors = overlap.have_same_regressors(origins, self.settings)
+            for index, place in enumerate(self.places):
+                if place >= 0:
+                    is_ok = (_fits_of(tables, place)["status"] == "ok").to_numpy()[rows]
+                    is_same = same & (same_regressors | (not self.sees_regressors[index]))
+                    reasons[index] = np.select(
+                        [rows < 0, ~is_same, ~is_ok], [NEW_ORIGIN, REVISED, FAILED_BEFORE], REUSED
+                    )
+                    taken = np.flatnonzero(reasons[index] == REUSED)
+                    _copy_fits(tables, place, rows[taken], outcome, (index, taken))
+        reasons[:, series[origins.series - origins.series[0]] < 0] = NEW_SERIES
+        reasons[np.less(self.places, 0)] = NEW_MODEL
+        reasons[:, origins.skipped] = NO_FIT
+        return Reused(reasons, outcome)
+
+    def at(
+        self, panel: Panel, schedule: Schedule, numbers: range, across: BoolArray | None = None
+    ) -> Reused:
+        """Return what the earlier run has of some origins.
+
+        `across` marks, by model and origin of the whole run, what `jobs_across` has reused.
+        """
+        origins = schedule.origins(numbers)
+        series = range(origins.series[0], origins.series[-1] + 1)
+        shifted = origins.shifted(int(panel.offsets[series.start]))
+        reused = self._by_series(panel.of_series(series), shifted, numbers)
+        if across is not None:
+            lost = reused.mask & ~across[:, numbers.start : numbers.stop]
+            reused.reasons[lost & np.array(self.is_across)[:, None]] = REVISED
+        counts = reused.mask.sum(axis=1) * ~np.array(self.is_across)
+        reused.outcome.seconds = np.where(counts > 0, self.seconds * counts, 0.0)
+        return reused
+
+    def shares_left(self, ids: pd.Index, probe: Probe) -> FloatArray:
+        """Estimate the share of each model's fits that has to be made, from a few series."""
+        known = np.flatnonzero(self._earlier_series(ids) >= 0)
+        if not known.size:
+            return np.ones(len(self.places))
+        probed = np.unique(known[np.linspace(0, known.size - 1, PROBED_SERIES).astype(int)])
+        masks = np.hstack([self.at(*probe(int(series))).mask for series in probed])
+        return np.asarray(1 - masks.mean(axis=1) * known.size / len(ids))
+
+    def _has_same_series(self, panel: Panel) -> bool:
+        """Static columns and the seeds of samples would change with the set of series."""
+        if panel.static is None and self.earlier.static is None and not self.settings.samples:
+            return True
+        if not self.earlier.ids_as_text.equals(panel.ids.astype(str)):
+            return False
+        old, new = (
+            pd.DataFrame(static).astype(str) for static in (self.earlier.static, panel.static)
+        )
+        return bool(old.to_csv(index=False) == new.to_csv(index=False))
+
+    def jobs_across(
+        self, shared: SharedCutoffs, names: list[str], jobs: list[int]
+    ) -> Iterator[Outcome]:
+        """Yield the outcomes of those jobs before whose cutoff no series has changed."""
+        panel, settings = shared.panel, self.settings
+        shares_times = settings.cutoffs is not None or panel.times.dtype.kind == "M"
+        same_window = self.earlier.manifest["settings"]["window"] == settings.window
+        if settings.refit != 1 or not (
+            shares_times and same_window and self._has_same_series(panel)
+        ):
+            return
+        all_series = np.arange(len(self.earlier.origin_counts))
+        overlap = self._overlap(
+            panel, self._earlier_series(panel.ids), self.earlier.data_of(all_series)
+        )
+        first_change = overlap.first_change()
+        fits = self.earlier.all_fits.dropna(subset="cutoff")
+        old_cutoffs = instants(fits["cutoff"][fits["model"].cat.codes == 0])
+        whole = self.at(panel, shared.schedule, range(shared.schedule.size))
+        for job in jobs:
+            models = [names.index(name) for name in shared.jobs[job].models]
+            numbers = shared.numbers(shared.jobs[job].cutoffs)
+            time = shared.times[shared.jobs[job].cutoffs.start]
+            is_unchanged = time < first_change and np.sum(old_cutoffs == time) == numbers.size
+            if is_unchanged and whole.mask[np.ix_(np.array(models), numbers)].all():
+                taken = whole.outcome.part(models, numbers)
+                seconds = self.seconds[models] * numbers.size
+                yield replace(taken, numbers=range(job, job + 1), seconds=seconds)
+
+
+@dataclass(frozen=True, eq=False)
+class StoredReuse:
+    """A `Reuse` that travels to a worker without its store, which the worker opens once."""
+
+    folder: Location
+    key: str
+    rest: tuple[list[int], list[bool], list[bool], FloatArray, Settings]
+
+    @classmethod
+    def of(cls, reuse: Reuse, folder: Location) -> StoredReuse:
+        rest = reuse.places, reuse.sees_regressors, reuse.is_across, reuse.seconds, reuse.settings
+        return cls(folder, secrets.token_hex(8), rest)
+
+    def opened(self) -> Reuse:
+        if (store := _opened.get(self.key)) is None:
+            _opened.clear()
+            store = _opened[self.key] = FolderStore(self.folder)
+        return Reuse(store, *self.rest)

@@ -1,0 +1,126 @@
+"""Who reads and writes: the workers if they share the storage, and else this process."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import joblib
+
+from rollfc.common.errors import Remarks, held_remarks
+from rollfc.common.locations import Location
+from rollfc.rolling.settings import Settings
+from rollfc.workers.cluster import dask_client, holds_on_every_worker
+from rollfc.workers.dispatch import run_plan, stays_on_this_machine, uses_cluster
+from rollfc.workers.errands import Errand, Receipt
+from rollfc.workers.plan import Plan
+from rollfc.workers.progress import progress_bar
+
+Value = TypeVar("Value")
+_MARK = "attempt"
+
+
+def with_remarks(call: Callable[[], Value]) -> tuple[Value, Remarks]:
+    """Return a call's value and its warnings, which a worker could not show."""
+    with held_remarks() as remarks:
+        return call(), remarks
+
+
+def _run_call(call: Callable[[], Value], isolated: bool) -> tuple[Value, Remarks]:
+    return with_remarks(call)
+
+
+class _CallPlan(Plan):
+    """A task for each call, which together take so many `seconds`."""
+
+    cost_is_known = leaves_caller_idle = True
+    numbers_per_origin = 1
+
+    def __init__(self, calls: Sequence[Callable[[], Any]], seconds: float) -> None:
+        super().__init__({}, Settings(), (range(index, index + 1) for index in range(len(calls))))
+        self._calls = calls
+        self.pace = seconds / len(calls)
+
+    @property
+    def start_up(self) -> str:
+        return "numba"
+
+    def cost(self, numbers: range) -> float:
+        return len(numbers)
+
+    def _cut(self, run: range, workers: int, most: int | None, size: float) -> range:
+        return run
+
+    def _task(self, numbers: range) -> Errand:
+        return Errand(numbers, partial(_run_call, self._calls[numbers.start]))
+
+
+def _can_see(mark: Location, inputs: Sequence[tuple[Any, str]]) -> bool:
+    try:
+        return mark.is_file() and all(system.get_file_info(path).is_file for system, path in inputs)
+    except OSError:
+        return False
+
+
+@dataclass(frozen=True, eq=False)
+class Crew:
+    """The workers of one attempt at a run, which has a `scratch` folder of its own."""
+
+    n_jobs: int
+    progress: bool | None
+    scratch: Location
+    shares_storage: bool
+
+    @classmethod
+    def assemble(
+        cls,
+        n_jobs: int,
+        progress: bool | None,
+        scratch: Location,
+        inputs: Sequence[tuple[Any, str]] = (),
+    ) -> "Crew":
+        """Find out whether the workers see the scratch folder, and these files of the input."""
+        scratch.mkdir(parents=True, exist_ok=True)
+        (scratch / _MARK).write_bytes(b"The workers of this attempt may write.")
+        if not uses_cluster(n_jobs):
+            return cls(n_jobs, progress, scratch, stays_on_this_machine(n_jobs))
+        if not (
+            shares_storage := holds_on_every_worker(partial(_can_see, scratch / _MARK, inputs))
+        ):
+            logging.getLogger("rollfc").warning(
+                "Not every worker sees the input and the folder, so this process reads and writes."
+            )
+        return cls(n_jobs, progress, scratch, shares_storage)
+
+    @property
+    def size(self) -> int:
+        """The number of workers that can read and write."""
+        if not self.shares_storage:
+            return 1
+        if uses_cluster(self.n_jobs):
+            return max(int(sum(dask_client().nthreads().values())), 1)
+        return int(joblib.effective_n_jobs(self.n_jobs))
+
+    def check_still_wanted(self) -> None:
+        """Stop a worker that has outlived its caller, before it writes into a later attempt."""
+        if not (self.scratch / _MARK).is_file():
+            raise OSError(f"{self.scratch} is gone: the store was lost, or another call took over.")
+
+    def run_all(
+        self, calls: Sequence[Callable[[], Value]], seconds: float, label: str
+    ) -> list[Value]:
+        """Return the values of the calls, and give their warnings. They take about `seconds`."""
+        results: dict[int, tuple[Value, Remarks]] = {}
+        with progress_bar(self.progress, 0, len(calls), label) as advance:
+
+            def keep(receipt: Receipt) -> None:
+                results[receipt.numbers.start] = receipt.value
+                advance(1)
+
+            run_plan(_CallPlan(calls, seconds), self.n_jobs if self.shares_storage else 1, keep)
+        in_order, remarks = [results[index] for index in range(len(calls))], Remarks()
+        for _, later in in_order:
+            remarks.add(later)
+        remarks.say()
+        return [value for value, _ in in_order]

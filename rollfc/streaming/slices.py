@@ -1,0 +1,120 @@
+"""Tasks that read a slice of the series, fit it, and write their own parts."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from rollfc.common.errors import Remarks
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.models.protocol import Model
+from rollfc.panel.panel import Panel
+from rollfc.rolling.settings import Settings
+from rollfc.streaming.crew import Crew, with_remarks
+from rollfc.workers.dispatch import run_plan
+from rollfc.workers.errands import Errand, Receipt
+from rollfc.workers.plan import CostedPlan
+from rollfc.workers.progress import progress_bar
+
+# Where this process has to read and write, it hands the workers many tasks' worth at a time.
+SIZE_OF_A_SHARED_OUT_SLICE = 30.0
+
+
+class Slice(NamedTuple):
+    """Some origins of a run, which has `earlier` origins before the first series of `load()`."""
+
+    load: Callable[[], Panel]
+    numbers: range
+    earlier: int
+    models: dict[str, Model]
+
+    @property
+    def own_numbers(self) -> range:
+        """The origins, as the slice's own schedule numbers them."""
+        return range(self.numbers.start - self.earlier, self.numbers.stop - self.earlier)
+
+
+class Job(Protocol):
+    """What is done with a slice, with so many workers. It returns little."""
+
+    def __call__(self, piece: Slice, n_jobs: int, isolated: bool) -> Any: ...
+
+
+class Sizes(NamedTuple):
+    """The origins and a typical window of each series, and the series that start the batches."""
+
+    counts: IntArray
+    windows: IntArray
+    edges: IntArray
+
+
+def _run_job(job: Job, piece: Slice, n_jobs: int, isolated: bool) -> tuple[Any, Remarks]:
+    return with_remarks(partial(job, piece, n_jobs, isolated))
+
+
+class SlicePlan(CostedPlan):
+    """Ranges of origins within one batch. `job_for` and `loader` take a range of series."""
+
+    leaves_caller_idle = True
+    cost_per_value = 5e-8
+
+    def __init__(
+        self,
+        job_for: Callable[[range], Job],
+        loader: Callable[[range], Callable[[], Panel]],
+        sizes: Sizes,
+        models: dict[str, Model],
+        settings: Settings,
+        left: Iterable[range],
+        shares: FloatArray | None = None,
+    ) -> None:
+        super().__init__(sizes.counts, sizes.windows, models, settings, left, shares)
+        self._job_for, self._loader = job_for, loader
+        self._batch_starts = self.boundaries[sizes.edges]
+        self._issued: set[range] = set()
+        self.workers_of_a_task = 1
+
+    def _cut(self, run: range, workers: int, most: int | None, size: float) -> range:
+        if run in self._issued:  # A worker that died may have written this part already.
+            return run
+        batch_end = self._batch_starts[np.searchsorted(self._batch_starts, run.start, "right")]
+        return super()._cut(run[: batch_end - run.start], workers, most, size)
+
+    def _task(self, numbers: range) -> Errand:
+        self._issued.add(numbers)
+        first, stop = np.searchsorted(self.boundaries, [numbers.start, numbers.stop - 1], "right")
+        series = range(int(first) - 1, int(stop))
+        piece = Slice(
+            self._loader(series), numbers, int(self.boundaries[series.start]), self.models
+        )
+        return Errand(
+            numbers, partial(_run_job, self._job_for(series), piece, self.workers_of_a_task)
+        )
+
+
+def run_slices(plan: SlicePlan, crew: Crew, on_workers: bool = True) -> list[Any]:
+    """Return what the jobs return, in the order of their origins, and give their warnings.
+
+    Unless they can run `on_workers`, this process runs them, and shares out only their fits.
+    """
+    results: dict[int, tuple[Any, Remarks]] = {}
+    size = int(plan.boundaries[-1])
+    with progress_bar(crew.progress, size - sum(map(len, plan.left)), size) as advance:
+
+        def keep(receipt: Receipt) -> None:
+            results[receipt.numbers.start] = receipt.value
+            advance(len(receipt.numbers))
+
+        if on_workers and crew.shares_storage:
+            run_plan(plan, crew.n_jobs, keep)
+        plan.workers_of_a_task = crew.n_jobs
+        while plan.left:
+            errand = plan.next_task(1, size=SIZE_OF_A_SHARED_OUT_SLICE)
+            assert isinstance(errand, Errand)
+            keep(Receipt(errand.numbers, errand.run(False)))
+    remarks = Remarks()
+    for first in sorted(results):
+        remarks.add(results[first][1])
+    remarks.say()
+    return [results[first][0] for first in sorted(results)]

@@ -1,0 +1,232 @@
+"""A panel that lies on disk in parts, from which a worker reads only its own series."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.calendar import Steps
+from rollfc.common.errors import held_remarks
+from rollfc.common.locations import Location, remove_folder
+from rollfc.files.cell_table import Table
+from rollfc.files.options import ReadOptions
+from rollfc.kernels.toolkit.jit import IntArray
+from rollfc.panel.columns.labels import Labels
+from rollfc.panel.columns.numbers import parse_numbers
+from rollfc.panel.dates.parsing import Times, in_timezone
+from rollfc.panel.description import Gaps, describe, refuse_if_all_missing
+from rollfc.panel.doubts import warn_of_doubts
+from rollfc.panel.frequency import steps_of
+from rollfc.panel.layouts.arrangement import observations
+from rollfc.panel.layouts.columns import times_of_rows
+from rollfc.panel.layouts.roles import Roles
+from rollfc.panel.observations import Observations, WholeInput
+from rollfc.panel.panel import Panel
+from rollfc.panel.regressors import OtherColumns
+from rollfc.panel.regular import in_order, last_time_with_a_value, regularise
+from rollfc.store import parts
+from rollfc.store.series_table import filled_in, series_table
+from rollfc.streaming.crew import Crew
+from rollfc.streaming.regrouping import Regrouped
+from rollfc.streaming.survey import SECONDS_PER_ROW, Survey
+
+Summarise = Callable[[Panel], Any]
+
+
+class Dates(NamedTuple):
+    """The `distinct` times of some series, and what they say about the calendar."""
+
+    distinct: pd.Index
+    whole: WholeInput
+
+    @classmethod
+    def joined(cls, batches: Sequence[Dates]) -> Dates:
+        distinct = (
+            batches[0].distinct.append([b.distinct for b in batches[1:]]).unique().sort_values()
+        )
+        pairs, counts, last_time = [], [], 0
+        for batch in batches:
+            places, steps = distinct.get_indexer(batch.distinct), batch.whole.steps
+            pairs.append(places[steps.earlier] * len(distinct) + places[steps.later])
+            counts.append(steps.counts)
+            last_time = max(last_time, int(places[batch.whole.last_time]))
+        moves, which = np.unique(np.concatenate(pairs), return_inverse=True)
+        totals = np.bincount(which, np.concatenate(counts), moves.size).astype(np.int64)
+        return cls(distinct, WholeInput(Steps(*np.divmod(moves, len(distinct)), totals), last_time))
+
+
+class _Prepared(NamedTuple):
+    """What is kept in memory of a batch that has been written. Its `outline` has no rows."""
+
+    outline: Panel
+    gaps: Gaps
+    fingerprint: str
+    last_time: object
+    summary: Any
+
+
+def _without_rows(panel: Panel) -> Panel:
+    def emptied(columns: Any) -> Any:
+        return columns and columns._replace(values=columns.values[:0].copy(), unknown=None)
+
+    return replace(
+        panel,
+        values=np.empty(0),
+        times=panel.times[:0].copy(deep=True),
+        ahead=emptied(panel.ahead),
+        past=emptied(panel.past),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    """One batch of regrouped rows. `written_times` are the input's, before any time zone."""
+
+    regrouped: Regrouped
+    number: int
+    ids: pd.Index
+    written_times: pd.Index | None
+    roles: Roles
+    others: OtherColumns
+    options: ReadOptions
+
+    def _read(self) -> tuple[Table, Observations]:
+        table, series, codes = self.regrouped.read(self.number)
+        if codes is None or self.written_times is None:
+            times = times_of_rows(table, None, series, self.options)
+        else:
+            times = Times(codes, self.written_times)
+            times = in_timezone(table, str(self.roles.time), times, self.options, series)
+        (values,) = parse_numbers(table, self.roles.values, self.options)
+        return table, observations(table, Labels(series, self.ids), times, values)
+
+    def dates(self) -> Dates:
+        observed = in_order(self._read()[1])
+        whole = WholeInput(steps_of(observed), last_time_with_a_value(observed))
+        return Dates(observed.times.distinct, whole)
+
+    def prepare(self, dates: Dates, folder: Location, summarise: Summarise) -> _Prepared:
+        table, observed = self._read()
+        places = dates.distinct.get_indexer(observed.times.distinct).astype(np.int32)
+        times = Times(places[observed.times.codes], dates.distinct)
+        regular = regularise(replace(observed, times=times, whole=dates.whole), self.options)
+        calendar = regular.calendar
+        panel = Panel(
+            self.ids, regular.offsets, regular.values, regular.times, calendar.period, calendar
+        )
+        panel = self.others.read_into(panel, table, regular, self.options)
+        series = range(*self.regrouped.edges[self.number : self.number + 2])
+        parts.write_table(folder, folder / parts.part_name(series), series_table(panel))
+        return _Prepared(
+            _without_rows(panel),
+            Gaps.of(panel, regular),
+            panel.fingerprint(with_static=True),
+            panel.times[panel.spans[1] - 1].max(),
+            summarise(panel),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class StoredSlice:
+    """Some series of a part: their `outline`, and their `rows` in its file."""
+
+    outline: Panel
+    path: Location
+    rows: range
+
+    def __call__(self) -> Panel:
+        return filled_in(self.outline, parts.read_rows(self.path, self.rows))
+
+
+@dataclass(frozen=True, eq=False)
+class StoredPanel:
+    """A part in `folder` for each batch, which starts at one of the series `edges`.
+
+    The `outline` is the panel without its rows. `summaries` has one for each batch.
+    """
+
+    outline: Panel
+    folder: Location
+    edges: IntArray
+    fingerprint: str
+    last_time: object
+    summaries: list[Any]
+
+    def loader(self, series: range) -> StoredSlice:
+        """Return a small object that reads some series, which must be of one batch."""
+        batch = int(np.searchsorted(self.edges, series.start, side="right")) - 1
+        in_part, offsets = range(*self.edges[batch : batch + 2]), self.outline.offsets
+        rows = range(*(offsets[[series.start, series.stop]] - offsets[in_part.start]))
+        return StoredSlice(
+            self.outline.of_series(series), self.folder / parts.part_name(in_part), rows
+        )
+
+    def moved_to(self, folder: Location) -> StoredPanel:
+        """Move the parts into another folder."""
+        folder.mkdir(exist_ok=True)
+        for series in parts.parts_in(self.folder):
+            part: Any = self.folder / parts.part_name(series)
+            part.replace(folder / parts.part_name(series))
+        return replace(self, folder=folder)
+
+
+class Batches:
+    """Regrouped rows whose dates have been seen, so that the calendar is known."""
+
+    def __init__(self, regrouped: Regrouped, survey: Survey, crew: Crew) -> None:
+        self._regrouped, self._survey, self._crew = regrouped, survey, crew
+        times = None if survey.times is None else survey.times.distinct
+        shared = times, survey.roles, survey.others, survey.source.options
+        self._batches = [
+            _Batch(regrouped, number, survey.ids[first:stop], *shared)
+            for number, (first, stop) in enumerate(pairwise(regrouped.edges))
+        ]
+        self._seconds = SECONDS_PER_ROW * float(survey.rows_by_series.sum())
+        calls = [batch.dates for batch in self._batches]
+        with held_remarks():  # The rows are read again, and will have their say then.
+            self._dates = Dates.joined(crew.run_all(calls, self._seconds, "Finding the calendar"))
+        self.times = self._dates.distinct
+
+    def _outline(self, prepared: list[_Prepared]) -> Panel:
+        survey, outlines = self._survey, [batch.outline for batch in prepared]
+        statics = [outline.static for outline in outlines if outline.static is not None]
+        outline = replace(
+            outlines[0],
+            ids=survey.ids,
+            offsets=np.append(0, np.cumsum(np.concatenate([o.lengths for o in outlines]))),
+            static=pd.concat(statics) if statics else None,
+            source=replace(survey.source, all_times=self.times),
+        )
+        gaps, roles = (
+            Gaps(*np.sum([batch.gaps for batch in prepared], axis=0).tolist()),
+            survey.roles,
+        )
+        refuse_if_all_missing(gaps, roles.values)
+        warn_of_doubts(survey.sample, roles, outline, survey.source.options)
+        used = {*roles.ids, roles.time, *roles.values}
+        return replace(
+            outline, description=describe(survey.sample, roles.in_words(), used, gaps, outline)
+        )
+
+    def store(self, summarise: Summarise) -> StoredPanel:
+        """Put each batch on the calendar, and write it as a part of the panel."""
+        (folder := self._crew.scratch / parts.SERIES_PARTS).mkdir(exist_ok=True)
+        calls = [partial(batch.prepare, self._dates, folder, summarise) for batch in self._batches]
+        prepared = self._crew.run_all(calls, 3 * self._seconds, "Writing the series")
+        remove_folder(self._regrouped.folder)
+        fingerprint = hashlib.sha256("".join(batch.fingerprint for batch in prepared).encode())
+        return StoredPanel(
+            self._outline(prepared),
+            folder,
+            self._regrouped.edges,
+            fingerprint.hexdigest(),
+            pd.Index([batch.last_time for batch in prepared]).max(),
+            [batch.summary for batch in prepared],
+        )

@@ -1,0 +1,217 @@
+"""Deciding the roles of the columns, the series and the dates once, for the whole input."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from rollfc.common.checks import names_of
+from rollfc.common.errors import InputError, held_remarks
+from rollfc.files.arrow_columns import is_text, without_dictionary
+from rollfc.files.cell_table import Table
+from rollfc.files.datasets.parquet_files import ParquetFiles
+from rollfc.files.options import ReadOptions, cure
+from rollfc.kernels.toolkit.jit import IntArray
+from rollfc.panel.columns.labels import labels_in_rows, parse_labels
+from rollfc.panel.columns.row_keys import row_codes
+from rollfc.panel.dates.joining import join_date_columns
+from rollfc.panel.dates.parsing import Times, at_local_midnights, times_as_written
+from rollfc.panel.layouts import LAYOUTS
+from rollfc.panel.layouts.roles import Roles, find_roles
+from rollfc.panel.panel import Source
+from rollfc.panel.regressors import OtherColumns
+from rollfc.streaming.crew import Crew
+
+SAMPLED_PIECES, SAMPLED_ROWS, SAMPLED_DATES = 32, 200_000, 8
+SHARES_PER_WORKER = 4
+SECONDS_PER_ROW = 1e-7
+_COUNT, _FIRST_ROW = " count", " first row"  # Trimmed headings never start with a space.
+
+
+def _plain_cells(columns: pa.Table) -> pa.Table:
+    types = [(field.name, without_dictionary(field.type)) for field in columns.schema]
+    return columns.cast(pa.schema(types))
+
+
+def distinct_rows(columns: pa.Table) -> tuple[NDArray[np.int32], IntArray, pa.Table]:
+    """Return each row's index into the distinct rows, where each of those is first, and them."""
+    cells = dict(zip(columns.column_names, columns.columns, strict=True))
+    codes, count = row_codes(Table(cells, range(columns.num_rows)), columns.column_names)
+    firsts = np.empty(count, dtype=np.int64)
+    firsts[codes[::-1]] = np.arange(codes.size)[::-1]
+    return codes, firsts, _plain_cells(columns.take(firsts))
+
+
+def as_keys(cells: pa.Table) -> pa.Array:
+    """Return one value for each row that is the same only where all its cells are."""
+    if cells.num_columns == 1:
+        return cells.column(0).combine_chunks()
+    texts = [column.cast(pa.string()) for column in cells.columns]
+    return pc.binary_join_element_wise(*texts, "\0", null_handling="replace").combine_chunks()
+
+
+def _merged(tallies: list[pa.Table]) -> pa.Table:
+    names = tallies[0].column_names
+    grouped = pa.concat_tables(tallies).group_by(names[:-2], use_threads=False)
+    merged = grouped.aggregate([(_COUNT, "sum"), (_FIRST_ROW, "min")])
+    return merged.select([*names[:-2], f"{_COUNT}_sum", f"{_FIRST_ROW}_min"]).rename_columns(names)
+
+
+def _tally(files: ParquetFiles, groups: list[list[str]]) -> list[pa.Table]:
+    """For each group of columns, its distinct rows with their counts and first rows."""
+    tallies: list[list[pa.Table]] = [[] for _ in groups]
+    for rows, columns in files.scan([name for names in groups for name in names]):
+        for names, so_far in zip(groups, tallies, strict=True):
+            codes, firsts, cells = distinct_rows(columns.select(names))
+            cells = cells.append_column(_COUNT, pa.array(np.bincount(codes)))
+            so_far.append(cells.append_column(_FIRST_ROW, pa.array(firsts + rows.start)))
+            if sum(map(len, so_far)) > 8 * len(so_far[0]):
+                so_far[:] = [_merged(so_far)]
+    return [_merged(so_far) for so_far in tallies]
+
+
+def _joined_rows(files: ParquetFiles, pieces: list[tuple[IntArray, pa.Table]]) -> Table:
+    rows, places = np.unique(np.concatenate([rows for rows, _ in pieces]), return_index=True)
+    columns = pa.concat_tables([_plain_cells(columns) for _, columns in pieces])
+    return files.as_table(columns.take(places), rows)
+
+
+def _heads(files: ParquetFiles) -> list[tuple[IntArray, pa.Table]]:
+    """The first rows of some pieces, from all along the input."""
+    places = np.unique(np.linspace(0, len(files.pieces) - 1, SAMPLED_PIECES).astype(int))
+    size = SAMPLED_ROWS // places.size
+    heads = (next(files.read(files.pieces[place], list(files.types), size)) for place in places)
+    return [(np.array(rows), columns) for rows, columns in heads]
+
+
+def _rows_on_dates(
+    files: ParquetFiles, time_columns: list[str], keys: pa.Array
+) -> list[tuple[IntArray, pa.Table]]:
+    kept = []
+    for rows, columns in files.scan(list(files.types)):
+        codes, _, cells = distinct_rows(columns.select(time_columns))
+        places = np.flatnonzero(np.asarray(pc.is_in(as_keys(cells), keys))[codes])
+        kept.append((places + rows.start, _plain_cells(columns.take(places))))
+    return kept
+
+
+def _time_columns(joined: Table, time: str | None) -> list[str]:
+    return [part.name for part in joined.date_parts.values()] or names_of(time)
+
+
+def _find_roles(
+    files: ParquetFiles, options: ReadOptions, known_ahead: tuple[str, ...], crew: Crew
+) -> tuple[Table, Roles] | None:
+    """Return a sample of a long table with its roles, or None for any other layout."""
+
+    def sample_of(pieces: list[tuple[IntArray, pa.Table]]) -> Table:
+        return join_date_columns(
+            replace(_joined_rows(files, pieces), known_ahead=known_ahead), options
+        )
+
+    with held_remarks():  # They are said of the last sample.
+        sample = sample_of(pieces := _heads(files))
+        if any(layout(sample, options) for layout in LAYOUTS[:-1]):
+            return None
+        time_columns = _time_columns(sample, find_roles(sample, options).time)
+    if time_columns and options.id_col is None and not sample.find("unique_id"):
+        # Only all the rows of a date show which columns tell its series apart.
+        dates = pc.unique(
+            as_keys(pa.concat_tables(_plain_cells(c.select(time_columns)) for _, c in pieces))
+        )
+        dates = dates.take(np.unique(np.linspace(0, len(dates) - 1, SAMPLED_DATES).astype(int)))
+        shares = files.shares(SHARES_PER_WORKER * crew.size)
+        calls = [partial(_rows_on_dates, share, time_columns, dates) for share in shares]
+        for kept in crew.run_all(calls, SECONDS_PER_ROW * files.n_rows, "Finding the id columns"):
+            pieces += kept
+    roles = find_roles(sample := sample_of(pieces), options)
+    return (sample, roles) if roles.ids and len(roles.values) == 1 else None
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What the whole input holds.
+
+    Each of the distinct `series_keys` belongs to one of `series`, which index the `ids`. The
+    `time_keys` are in the order of the `times`' codes. `sample` is a table of some rows.
+    """
+
+    roles: Roles
+    others: OtherColumns
+    sample: Table
+    source: Source
+    ids: pd.Index
+    rows_by_series: IntArray
+    series_keys: pa.Array
+    series: NDArray[np.int32]
+    time_keys: pa.Array | None
+    times: Times | None
+
+
+def _as_table(files: ParquetFiles, tally: pa.Table, notes: list[str]) -> Table:
+    cells = tally.drop_columns([_COUNT, _FIRST_ROW])
+    return replace(files.as_table(cells, tally[_FIRST_ROW].to_numpy()), notes=notes)
+
+
+def _parse_dates(table: Table, options: ReadOptions) -> Times:
+    joined = join_date_columns(table, replace(options, time_col=list(table.columns)))
+    times = times_as_written(joined, next(iter(joined.columns)), options)
+    return times if options.timezone else at_local_midnights(times, joined)
+
+
+def _require_decimal_mark(sample: Table, names: list[str], options: ReadOptions) -> None:
+    for name in names if options.decimal is None else ():
+        if (
+            is_text(sample.columns[name].type)
+            and sample.kind(name) == "number"
+            and name in sample.packed
+        ):
+            raise InputError(
+                f"Column {name!r} holds its numbers as text, and one batch of series cannot tell "
+                f"how the others spell them. Store them as numbers, or give {cure('decimal', '.')}."
+            )
+
+
+def survey(
+    files: ParquetFiles, options: ReadOptions, known_ahead: tuple[str, ...], crew: Crew
+) -> Survey | None:
+    """Survey a long table of several series. Return None for any other table."""
+    if (found := _find_roles(files, options, known_ahead, crew)) is None:
+        return None
+    sample, roles = found
+    others = OtherColumns.named(sample, options, {*roles.ids, roles.time, *roles.values})
+    _require_decimal_mark(sample, [*roles.values, *others.exog, *others.past_exog], options)
+    groups = list(filter(None, [roles.ids, _time_columns(sample, roles.time)]))
+    calls = [
+        partial(_tally, share, groups) for share in files.shares(SHARES_PER_WORKER * crew.size)
+    ]
+    by_share = crew.run_all(calls, SECONDS_PER_ROW * files.n_rows, "Listing series and dates")
+    series, *dates = (
+        _merged(list(tallies)).sort_by(_FIRST_ROW) for tallies in zip(*by_share, strict=True)
+    )
+    names = _as_table(files, series, sample.notes)
+    labels = parse_labels(names, roles.ids)
+    examples = np.unique(labels.codes, return_index=True)[1]
+    id_cells = pd.DataFrame({name: labels_in_rows(names, name, examples) for name in roles.ids})
+    times = time_keys = None
+    if dates:
+        times = _parse_dates(table := _as_table(files, dates[0], []), options)
+        time_keys = as_keys(dates[0].select(groups[1]))
+        sample.notes += [note for note in table.notes if note not in sample.notes]
+        sample.dayfirst = table.dayfirst if sample.dayfirst is None else sample.dayfirst
+    return Survey(
+        roles,
+        others,
+        sample,
+        Source.of(sample, id_cells, roles.time, options),
+        labels.distinct,
+        np.bincount(labels.codes, series[_COUNT].to_numpy()).astype(np.int64),
+        as_keys(series.select(roles.ids)),
+        labels.codes,
+        time_keys,
+        times,
+    )
