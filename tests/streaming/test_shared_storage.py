@@ -1,0 +1,209 @@
+"""Workers that read and write for themselves: on this machine, on Dask, and on S3."""
+
+import os
+import secrets
+import socket
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+
+import rollfc as rf
+from rollfc.common.locations import locate
+from rollfc.store.locks import holding
+
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("small_batches", "eager_workers")]
+RUN = {"horizon": 3, "target_col": "sales", "engine": "numba"}
+MODELS = [rf.Theta(), rf.Mean()]
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    from distributed import LocalCluster
+
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=60
+    ) as running:
+        yield running
+
+
+@pytest.fixture
+def on_dask(cluster):
+    with cluster.get_client(), joblib.parallel_config(backend="dask"):
+        yield
+
+
+@pytest.fixture
+def bucket():
+    """.ci/s3 starts a server, and names it in the environment."""
+    if not os.environ.get("ROLLFC_TEST_BUCKET"):
+        pytest.skip("no S3 server is named in ROLLFC_TEST_BUCKET")
+    return f"s3://{os.environ['ROLLFC_TEST_BUCKET']}/{secrets.token_hex(4)}"
+
+
+def uploaded(folder, url):
+    for path in folder.iterdir():
+        (locate(url) / path.name).write_bytes(path.read_bytes())
+    return url
+
+
+def test_the_caller_reads_and_writes_no_rows(
+    on_dask, sales, in_files, tmp_path, monkeypatch, assert_same
+):
+    files, whole = in_files(sales), rf.backtest(sales, MODELS, n_jobs=1, **RUN)
+    with monkeypatch.context() as patch:
+        for name in (
+            "streaming.regrouping.Regrouped.read",
+            "api.running.Run.collect",
+            "api.large_backtest.write_parts",
+        ):
+            patch.setattr(f"rollfc.{name}", None)
+        first = rf.backtest(files, MODELS, n_origins=2, out=tmp_path / "first", **RUN)
+        assert_same(rf.backtest(files, MODELS, out=tmp_path / "run", reuse=first, **RUN), whole)
+        with pytest.warns(rf.RollfcWarning, match="1 series ended"):
+            ahead = pd.read_parquet(rf.forecast(files, MODELS, out=tmp_path / "ahead", **RUN))
+    assert len(ahead) == 12 * 2 * 3
+
+
+def test_without_shared_storage_the_workers_only_fit(
+    on_dask, sales, in_files, tmp_path, monkeypatch, caplog
+):
+    monkeypatch.setattr("rollfc.streaming.crew.holds_on_every_worker", lambda check: False)
+    weights = np.ones(1_000_000)
+    with pytest.warns(rf.RollfcWarning, match="far outside"):
+        bt = rf.backtest(
+            in_files(sales),
+            lambda y, h: weights[:h] * os.getpid(),
+            n_origins=2,
+            out=tmp_path / "run",
+            **RUN,
+        )
+    assert "this process reads and writes" in caplog.text
+    assert bt.forecasts["mean"].notna().all()
+    assert os.getpid() not in bt.forecasts["mean"].tolist()
+
+
+@pytest.mark.filterwarnings("ignore:A worker died")
+@pytest.mark.parametrize("where", ["here", "dask"])
+def test_a_killed_worker_costs_no_bit(request, sales, in_files, tmp_path, assert_same, where):
+    caller, marker = os.getpid(), tmp_path / "died"
+
+    def fragile(y, horizon):
+        if os.getpid() != caller and not marker.exists():
+            marker.touch()
+            os.kill(os.getpid(), 9)
+        return np.full(horizon, y[-1])
+
+    if where == "dask":
+        request.getfixturevalue("on_dask")
+    bt = rf.backtest(in_files(sales), fragile, n_origins=2, out=tmp_path / "run", n_jobs=2, **RUN)
+    assert marker.exists()
+    assert_same(bt, rf.backtest(sales, fragile, n_origins=2, n_jobs=1, **RUN))
+
+
+KILLED_CALLER = """
+import os, sys, numpy as np, rollfc as rf
+from rollfc.streaming import regrouping
+regrouping.ROWS_IN_A_BATCH = 100
+def last(y, horizon):
+    if os.environ.get("DIE") and y.size < 30:
+        os.kill(os.getpid(), 9)
+    return np.full(horizon, y[-1])
+data, out = sys.argv[1:]
+rf.backtest(data, {"Naive": last}, 3, n_origins=6, target_col="sales", out=out, n_jobs=1)
+"""
+
+
+@pytest.mark.parametrize("where", ["disk", "s3"])
+def test_a_killed_caller_goes_on(request, sales, in_files, tmp_path, where):
+    out = str(tmp_path / "run") if where == "disk" else request.getfixturevalue("bucket")
+    sales = sales.replace({"north": "zenith"})  # Its short series is now among the last.
+    command = [sys.executable, "-c", KILLED_CALLER, in_files(sales), out]
+    assert subprocess.run(command, env=os.environ | {"DIE": "1"}).returncode == -9
+    with pytest.raises(rf.InputError, match=r"unfinished: [1-3]?\d of 72"):
+        rf.load(out)
+    subprocess.run(command, check=True)
+    pd.testing.assert_frame_equal(
+        rf.load(out).forecasts, rf.backtest(sales, rf.Naive(), n_origins=6, **RUN).forecasts
+    )
+
+
+@pytest.mark.filterwarnings("ignore:1 series ended")
+def test_input_and_results_on_s3(bucket, on_dask, sales, in_files, assert_same, cli, tmp_path):
+    url, whole = (
+        uploaded(in_files(sales), f"{bucket}/sales"),
+        rf.backtest(sales, MODELS, n_jobs=1, **RUN),
+    )
+    earlier = rf.backtest(sales, MODELS, n_origins=2, n_jobs=1, **RUN).save(f"{bucket}/earlier")
+    assert_same(rf.backtest(url, MODELS, out=f"{bucket}/run", reuse=earlier, **RUN), whole)
+    assert_same(rf.backtest(f"{url}/week*.parquet", MODELS, n_jobs=1, **RUN), whole)
+    assert len(rf.read(f"{url}/week01.parquet", target_col="sales")) < len(sales)
+    assert rf.forecast(url, MODELS, out=f"{bucket}/ahead", **RUN) == f"{bucket}/ahead"
+    assert len(list(locate(f"{bucket}/ahead").iterdir())) > 2
+    cli("report", f"{bucket}/run", "--out", tmp_path / "report.html")
+    assert whole.verdict().splitlines()[0] in (tmp_path / "report.html").read_text()
+
+
+def test_a_second_writer_on_s3_is_refused(bucket, monkeypatch):
+    monkeypatch.setattr("rollfc.store.locks.RENEWAL", 0.2)
+    with holding(locate(bucket)), pytest.raises(rf.InputError, match="Another process"):
+        rf.backtest(np.arange(9), rf.Naive(), out=bucket)
+    monkeypatch.setattr("rollfc.store.locks.EXPIRY", 0.5)
+    (locate(bucket) / ".lock").write_bytes(b'{"host": "a machine that is gone", "pid": 1}')
+    assert rf.backtest(np.arange(9), rf.Naive(), out=bucket).models == ["Naive"]
+
+
+class Relay:
+    """Passes connections on to the S3 server while it is `up`, and else hangs up on them."""
+
+    def __init__(self, port):
+        self.server, self.port, self.up = socket.create_server(("127.0.0.1", 0)), port, True
+        threading.Thread(target=self.accept, daemon=True).start()
+
+    def pump(self, source, sink):
+        with suppress(OSError):
+            while (data := source.recv(65536)) and self.up:
+                sink.sendall(data)
+        for end in (source, sink):
+            with suppress(OSError):
+                end.shutdown(socket.SHUT_RDWR)
+
+    def accept(self):
+        with suppress(OSError):
+            while True:
+                ends = self.server.accept()[0], socket.create_connection(("127.0.0.1", self.port))
+                for pair in (ends, ends[::-1]):
+                    threading.Thread(target=self.pump, args=pair, daemon=True).start()
+
+
+def test_a_lost_store_loses_nothing(bucket, sales, in_files):
+    relay = Relay(int(os.environ["AWS_ENDPOINT_URL"].rpartition(":")[2]))
+    out = f"{bucket}?scheme=http&endpoint_override=127.0.0.1:{relay.server.getsockname()[1]}"
+    files, calls = in_files(sales), []
+
+    class Breaker:
+        def __call__(self, y, horizon):
+            calls.append(len(y))
+            relay.up = relay.up and len(calls) != 20
+            return np.full(horizon, y[-1])
+
+        def __reduce__(self):
+            return str, ("the same model, whatever becomes of the relay",)
+
+    model = {"Naive": Breaker()}
+    with relay.server, pytest.MonkeyPatch.context() as patch:
+        patch.delenv("AWS_ENDPOINT_URL")
+        patch.setenv("AWS_MAX_ATTEMPTS", "2")
+        with pytest.raises(OSError, match="resume"):
+            rf.backtest(files, model, n_origins=3, out=out, n_jobs=1, **RUN)
+        relay.up, n_before = True, len(calls)
+        resumed = rf.backtest(files, model, n_origins=3, out=out, n_jobs=1, **RUN)
+        assert len(calls) - n_before < 36
+        pd.testing.assert_frame_equal(
+            resumed.forecasts, rf.backtest(sales, rf.Naive(), n_origins=3, **RUN).forecasts
+        )
