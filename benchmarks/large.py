@@ -15,6 +15,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 import rollfc as rf
+from benchmarks.beyond_memory import monthly_files, on_a_cluster, one_more_origin, reading_parquet
 from benchmarks.common import (
     AUTOMATIC,
     BENCHMARK_METHODS,
@@ -149,4 +150,14 @@ def report() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    main(streamed, m3_origins, reading, m5_shape, report)
+    main(
+        monthly_files,
+        reading_parquet,
+        one_more_origin,
+        on_a_cluster,
+        streamed,
+        m3_origins,
+        reading,
+        m5_shape,
+        report,
+    )
