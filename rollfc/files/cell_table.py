@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from rollfc.common.errors import InputError, listed
+from rollfc.common.pieces import looked_up, occurring
 from rollfc.common.series_keys import find_heading
 from rollfc.files import cells
 from rollfc.files.arrow_columns import without_dictionary
@@ -215,16 +216,14 @@ def encode(column: pa.ChunkedArray) -> tuple[NDArray[np.int32], pa.Array]:
     """Each row's index into the column's distinct values, and those values; null is one of them."""
     if pa.types.is_dictionary(column.type) and column.null_count:
         column = column.cast(column.type.value_type)
-    if not pa.types.is_dictionary(column.type):
+    if was_encoded_here := not pa.types.is_dictionary(column.type):
         column = pc.dictionary_encode(column, null_encoding="encode")
     encoded = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     codes = encoded.indices.to_numpy().astype(np.int32, copy=False)
     values = encoded.dictionary
-    used = np.zeros(len(values), dtype=bool)
-    used[codes] = True
-    if used.all():
+    if was_encoded_here or (used := occurring(codes, len(values))).all():
         return codes, values
-    return (np.cumsum(used, dtype=np.int32) - 1)[codes], values.filter(used)
+    return looked_up(np.cumsum(used, dtype=np.int32) - np.int32(1), codes), values.filter(used)
 
 
 def cells_at(column: pa.ChunkedArray, rows: NDArray[np.int64]) -> pa.ChunkedArray:

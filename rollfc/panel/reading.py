@@ -12,6 +12,7 @@ import pandas as pd
 
 from rollfc.common.checks import whole_number
 from rollfc.common.errors import InputError, listed
+from rollfc.common.pieces import pieces
 from rollfc.common.types import Data, ReadingOptions
 from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions, cure, read_options
@@ -39,7 +40,12 @@ def _id_cells(table: Table, arranged: Arrangement) -> pd.DataFrame:
     if len(arranged.ids) < 2:
         return pd.DataFrame(dict.fromkeys(arranged.ids, series.distinct))
     rows = np.empty(len(series.distinct), dtype=arranged.observed.sources.dtype)
-    rows[series.codes] = arranged.observed.sources
+    seen = np.zeros(rows.size, dtype=bool)
+    for piece in pieces(series.codes.size):
+        codes = series.codes[piece].astype(np.intp)
+        rows[codes], seen[codes] = arranged.observed.sources[piece], True
+        if seen[-1] and seen.all():  # Rows by date soon show every series.
+            break
     return pd.DataFrame({name: labels_in_rows(table, name, rows) for name in arranged.ids})
 
 

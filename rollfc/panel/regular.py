@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from rollfc.common.calendar import Calendar, Ints
 from rollfc.common.errors import InputError, warn_of_series
+from rollfc.common.pieces import looked_up
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.columns.row_keys import paired
 from rollfc.panel.frequency import calendar_and_slots
@@ -36,9 +37,9 @@ class Regular(NamedTuple):
 def times_at(distinct: pd.Index, codes: NDArray[Any]) -> pd.Index:
     """Return each row's time. pandas' `take` would first widen the codes to eight bytes."""
     if not isinstance(distinct, pd.DatetimeIndex):
-        counts: pd.Index = pd.Index(distinct.to_numpy()[codes], copy=False)
+        counts: pd.Index = pd.Index(looked_up(distinct.to_numpy(), codes), copy=False)
         return counts
-    return pd.DatetimeIndex(distinct.asi8[codes], dtype=distinct.dtype, copy=False)
+    return pd.DatetimeIndex(looked_up(distinct.asi8, codes), dtype=distinct.dtype, copy=False)
 
 
 def _as_full_grid(observed: Observations, order: Ints) -> Observations:
@@ -54,7 +55,7 @@ def _as_full_grid(observed: Observations, order: Ints) -> Observations:
         observed,
         series=observed.series._replace(codes=series.repeat(times.size)),
         times=observed.times._replace(codes=np.tile(times, series.size)),
-        values=observed.values[order],
+        values=looked_up(observed.values, order),
         sources=order if observed.sources[-1] == order.size - 1 else observed.sources[order],
     )
 

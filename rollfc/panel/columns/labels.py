@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from rollfc.common.errors import InputError, counted, listed, warn
+from rollfc.common.pieces import looked_up
 from rollfc.files import cells
 from rollfc.files.cell_table import Table, cells_at, first_row
 from rollfc.files.options import cure
@@ -28,7 +29,7 @@ def sorted_labels(codes: NDArray[Any], names: Any) -> Labels:
     """Return labels whose codes follow the sorted order of their names."""
     ranks, distinct = pd.Index(names).factorize(sort=True)
     is_sorted = codes.dtype == np.int32 and np.array_equal(ranks, np.arange(ranks.size))
-    return Labels(codes if is_sorted else ranks.astype(np.int32)[codes], distinct)
+    return Labels(codes if is_sorted else looked_up(ranks.astype(np.int32), codes), distinct)
 
 
 def _warn_of_twins(names: pd.Index, column: str) -> None:

@@ -1,11 +1,13 @@
 """How far some columns tell a table's rows apart."""
 
+import math
 import re
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rollfc.common.pieces import looked_up, occurring, pieces
 from rollfc.common.series_keys import heading_key
 from rollfc.files.cell_table import Table
 
@@ -38,10 +40,8 @@ def paired(
         return codes.astype(np.int32), np.asarray(pairs, np.int64)
     keys = first * np.int32(n_second)
     keys += second
-    occurs = np.zeros(n_first * n_second, dtype=bool)
-    occurs[keys] = True
-    if not occurs.all():
-        keys = (np.cumsum(occurs, dtype=np.int32) - np.int32(1))[keys]
+    if not (occurs := occurring(keys, n_first * n_second)).all():
+        keys = looked_up(np.cumsum(occurs, dtype=np.int32) - np.int32(1), keys)
     return keys, np.flatnonzero(occurs)
 
 
@@ -69,13 +69,27 @@ def combinations(table: Table, names: list[str]) -> int:
 def _count_combinations(table: Table, names: list[str]) -> int:
     if len(names) < 2:
         return len(table.coded(names[0])[1]) if names else 1
-    codes, count = row_codes(table, names[:-1])
-    last, values = table.coded(names[-1])
-    if count * len(values) > min(MOST_CELLS_PER_ROW * codes.size, 2**31 - 1):
-        return paired(codes, count, last, len(values))[1].size
-    occurs = np.zeros((count, len(values)), dtype=bool)
-    occurs[codes, last] = True
+    coded = [table.coded(name) for name in names]
+    if (n_cells := most_combinations(table, names)) > MOST_CELLS_PER_ROW * len(table.rows):
+        return row_codes(table, names)[1]
+    occurs = np.zeros(n_cells, dtype=bool)
+    for piece in pieces(len(table.rows)):
+        keys = coded[0][0][piece].astype(np.intp)
+        for codes, values in coded[1:]:
+            keys *= len(values)
+            keys += codes[piece]
+        occurs[keys] = True
     return int(np.count_nonzero(occurs))
+
+
+def most_combinations(table: Table, names: list[str]) -> int:
+    """Return a bound on `combinations` that needs no pass over the rows."""
+    return math.prod(len(table.coded(name)[1]) for name in names)
+
+
+def have_combinations(table: Table, names: list[str], count: int) -> bool:
+    """Tell whether these columns have at least so many distinct rows."""
+    return most_combinations(table, names) >= count and combinations(table, names) >= count
 
 
 def telling_apart(table: Table, names: list[str]) -> list[str]:

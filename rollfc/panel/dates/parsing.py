@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from rollfc.common.errors import InputError
+from rollfc.common.pieces import looked_up
 from rollfc.files import cells
 from rollfc.files.cell_table import Table, first_row, is_numeric
 from rollfc.files.options import ReadOptions, cure
@@ -31,7 +32,9 @@ def ranked(codes: NDArray[np.int32], values: pd.Index) -> Times:
     """Return times whose codes follow the order of the distinct values."""
     ranks, distinct = values.factorize(sort=True)
     in_order = np.array_equal(ranks, np.arange(len(values)))
-    return Times(codes if in_order else ranks.astype(np.int32)[codes], pd.Index(distinct))
+    return Times(
+        codes if in_order else looked_up(ranks.astype(np.int32), codes), pd.Index(distinct)
+    )
 
 
 def _regularity(stamps: Stamps) -> float:

@@ -8,7 +8,7 @@ from rollfc.common.errors import InputError, listed
 from rollfc.common.series_keys import heading_key
 from rollfc.files.cell_table import Kind, Table
 from rollfc.files.options import ReadOptions, cure
-from rollfc.panel.columns.row_keys import combinations, has_blanks, is_id_heading
+from rollfc.panel.columns.row_keys import combinations, has_blanks, have_combinations, is_id_heading
 from rollfc.panel.dates.clock_changes import checked_zone, near_clock_changes
 from rollfc.panel.dates.parsing import parse_times
 from rollfc.panel.dates.parts import tells_time_of_year_or_day
@@ -68,7 +68,7 @@ def _without_those_that_vary(table: Table, chosen: list[str], time: str) -> list
     n_rows = combinations(table, [time, *chosen])
     for name in list(chosen):
         others = [other for other in chosen if other != name]
-        is_needed = combinations(table, [time, *others]) < n_rows
+        is_needed = not have_combinations(table, [time, *others], n_rows)
         if not is_needed and combinations(table, others) < combinations(table, chosen):
             chosen = others
     return chosen
@@ -89,7 +89,7 @@ def find_ids(
     chosen: list[str] = []
     for name in dict.fromkeys([*complete, *candidates]):
         chosen.append(name)
-        if len(candidates) == 1 or combinations(table, [time, *chosen]) == n_rows:
+        if len(candidates) == 1 or have_combinations(table, [time, *chosen], n_rows):
             break
     if len(chosen) > 1:
         chosen = _without_those_that_vary(table, chosen, time)
