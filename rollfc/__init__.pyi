@@ -6,7 +6,7 @@ from .api.backtest import load as load
 from .api.combining.combine import combine as combine
 from .api.fit import Fit as Fit
 from .api.fit import fit as fit
-from .api.forecast import forecast as forecast
+from .api.forecasting.forecast import forecast as forecast
 from .api.read_table import read_table as read_table
 from .api.result import Backtest as Backtest
 from .api.simulate import simulate_hyndman as simulate_hyndman
@@ -28,8 +28,13 @@ from .diagnostics.autocorrelation import acf as acf
 from .diagnostics.autocorrelation import ljung_box as ljung_box
 from .diagnostics.decomposition import Decomposition as Decomposition
 from .diagnostics.decomposition import stl as stl
+from .leaderboards.board import Leaderboard as Leaderboard
+from .leaderboards.board import leaderboard as leaderboard
+from .models.across.chronos import Chronos as Chronos
 from .models.across.functions import Global as Global
 from .models.across.pooled import PooledAR as PooledAR
+from .models.adapters.naming import grid as grid
+from .models.adapters.statsmodels import Statsmodels as Statsmodels
 from .models.arima.families import ARIMA as ARIMA
 from .models.arima.families import AutoARIMA as AutoARIMA
 from .models.auto.family import Auto as Auto
@@ -53,6 +58,7 @@ from .models.wrappers.box_cox import BoxCox as BoxCox
 from .models.wrappers.decomposed import Decomposed as Decomposed
 from .models.wrappers.ensemble import Ensemble as Ensemble
 from .models.wrappers.non_negative import NonNegative as NonNegative
+from .models.wrappers.recent import Recent as Recent
 from .models.wrappers.regression import Regression as Regression
 from .panel.reading import read as read
 from .scoring.accuracy import accuracy as accuracy

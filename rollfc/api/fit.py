@@ -244,6 +244,13 @@ def fit(
         encoder = Encoder(levels, regressors, panel.values)
         regressors = encoder.encode(regressors)
     family.check(panel.period)
-    window = Window(panel.values, panel.period, engine, regressors, panel.periods)
+    dates = panel.times if isinstance(panel.times, pd.DatetimeIndex) else None
+    names = (
+        panel.ahead.names if panel.ahead else [str(name) for name in getattr(exog, "columns", ())]
+    )
+    exog_names = encoder.names(names) if encoder else ()
+    window = Window(
+        panel.values, panel.period, engine, regressors, panel.periods, False, dates, exog_names
+    )
     with np.errstate(all="ignore"):
         return Fit(window.fit(family), window, panel.times, encoder)

@@ -15,7 +15,7 @@ from rollfc.files.datasets.file_lists import names_several_files
 from rollfc.files.datasets.lazy_frames import as_files, files_of_dataset, is_lazy
 from rollfc.files.datasets.parquet_files import ParquetFiles
 from rollfc.files.options import read_options
-from rollfc.models.across.base import AcrossSeries
+from rollfc.models.across.members import learns_across_series
 from rollfc.models.protocol import Model
 from rollfc.streaming import regrouping
 from rollfc.streaming.crew import Crew
@@ -41,7 +41,7 @@ def files_of(data: object) -> ParquetFiles | None:
 
 def needing_all_series(models: dict[str, Model]) -> list[str]:
     """Return the names of the models that cannot work on a slice of the series."""
-    return [name for name, model in models.items() if isinstance(model, AcrossSeries)]
+    return [name for name, model in models.items() if learns_across_series(model)]
 
 
 class LargeInput:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed, warn
 from rollfc.common.types import Names, ReadingOptions
+from rollfc.models.across.members import models_across_series
 from rollfc.models.protocol import Model
 from rollfc.panel.panel import Panel
 from rollfc.panel.reading import read_panel
@@ -87,8 +88,12 @@ class Experiment:
         return make_manifest(self.panel, self.models, self.settings, self.columns, identity)
 
 
+def _with_members(models: dict[str, Model]) -> list[Model]:
+    return [*models.values(), *models_across_series(models).values()]
+
+
 def _any_model_takes(role: str, models: dict[str, Model]) -> bool:
-    return any(getattr(model, f"takes_{role}", False) for model in models.values())
+    return any(getattr(model, f"takes_{role}", False) for model in _with_members(models))
 
 
 def _check_regressors_are_used(panel: Panel, models: dict[str, Model]) -> None:
@@ -98,7 +103,10 @@ def _check_regressors_are_used(panel: Panel, models: dict[str, Model]) -> None:
             "put a model in rf.Regression."
         )
     if panel.past is not None and not _any_model_takes("past_exog", models):
-        warn(f"No model uses past_exog {listed(panel.past.names)}: only rf.Global can.")
+        warn(
+            f"No model uses past_exog {listed(panel.past.names)}: only rf.Global and rf.Chronos "
+            "can."
+        )
 
 
 def prepare_experiment(

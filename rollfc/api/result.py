@@ -82,6 +82,11 @@ class Backtest(Viewable):
             [paths for _, paths in self._store.forecasts([], samples=True) if paths is not None]
         )
 
+    @cached_property
+    def seconds(self) -> pd.Series:
+        """The CPU time of each model's fits, as if it had run alone, or NaN if not recorded."""
+        return pd.Series(self._store.seconds, pd.Index(self.models, name="model"), name="seconds")
+
     def accuracy(
         self, by: Names = "model", point: Point = "mean", weights: Weights | None = None
     ) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from rollfc.api.preparing import Experiment
 from rollfc.common.errors import counted, listed, warn
 from rollfc.common.locations import Location
 from rollfc.kernels.toolkit.jit import BoolArray, FloatArray
-from rollfc.models.across.base import AcrossSeries
+from rollfc.models.across.members import models_across_series
 from rollfc.models.protocol import Model
 from rollfc.panel.panel import Panel
 from rollfc.reuse.fits import NO_FIT, Reuse, Reused
@@ -30,6 +30,8 @@ from rollfc.store.table_maker import Names, TableMaker
 from rollfc.workers.dispatch import Keep, run_plan
 from rollfc.workers.plan import CutoffPlan, OriginPlan, Plan
 from rollfc.workers.progress import progress_bar
+
+USUAL_SHARE_LEFT = 0.03
 
 
 def warn_of_mixed_revisions(models: dict[str, Model], revision: int, is_half_done: bool) -> None:
@@ -81,7 +83,8 @@ class Run:
             return jobs
         names, left = list(self.experiment.models), dict.fromkeys(jobs)
         self._reused_across = np.zeros((len(names), self.schedule.size), dtype=bool)
-        for outcome in self.reuse.jobs_across(shared, names, jobs):
+        stored = [job for job in jobs if set(shared.jobs[job].models) <= set(names)]
+        for outcome in self.reuse.jobs_across(shared, names, stored):
             results.keep(outcome)
             del left[outcome.numbers.start]
             job = shared.jobs[outcome.numbers.start]
@@ -90,7 +93,7 @@ class Run:
         return list(left)
 
     def _fit_across(self, out: Location | None, stack: ExitStack) -> AcrossResults:
-        models, settings = self.experiment.models, self.experiment.settings
+        models, settings = models_across_series(self.experiment.models), self.experiment.settings
         shared = SharedCutoffs(self.experiment.panel, self.schedule, models, settings)
         if settings.cutoffs is None and shared.times.size > self.schedule.counts.max():
             warn(
@@ -99,7 +102,7 @@ class Run:
                 f"{counted(len(shared.jobs), 'fit')}. In a backtest, cutoffs= (--cutoffs) gives "
                 "all series the same few."
             )
-        results = stack.enter_context(closing(AcrossResults(shared, list(models), out)))
+        results = stack.enter_context(closing(AcrossResults(shared, out)))
         jobs = self._reuse_across(shared, results, results.restore())
         self._work_off(
             CutoffPlan(shared, models, jobs), len(shared.jobs), results.keep, "Fits across series"
@@ -123,8 +126,10 @@ class Run:
     def _shares_left(self) -> FloatArray | None:
         """They matter only for sharing the work out."""
         panel, edges = self.experiment.panel, self.schedule.boundaries
-        if self.reuse is None or self.experiment.execution.n_jobs == 1:
+        if self.reuse is None:
             return None
+        if self.experiment.execution.n_jobs == 1:  # Few, large tasks read the earlier run best.
+            return np.full(len(self.experiment.models), USUAL_SHARE_LEFT)
 
         def probe(series: int) -> tuple[Panel, Schedule, range]:
             return panel, self.schedule, range(edges[series], edges[series + 1])
@@ -135,7 +140,7 @@ class Run:
         experiment = self.experiment
         with ExitStack() as stack:
             models = experiment.models
-            across = left and any(isinstance(model, AcrossSeries) for model in models.values())
+            across = left and models_across_series(models)
             ready = self._fit_across(out, stack).ready if across else lambda _: {}
             plan = OriginPlan(
                 experiment.panel,

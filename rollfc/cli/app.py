@@ -13,11 +13,12 @@ from rollfc.cli.commands.compare import compare
 from rollfc.cli.commands.demo import demo
 from rollfc.cli.commands.diagnose import diagnose
 from rollfc.cli.commands.forecast import forecast
+from rollfc.cli.commands.leaderboard import leaderboard
 from rollfc.cli.commands.report import report
 from rollfc.cli.output import reporting
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for _command in (demo, backtest, forecast, compare, diagnose, report):
+for _command in (demo, backtest, forecast, compare, leaderboard, diagnose, report):
     app.command()(reporting(_command))
 
 

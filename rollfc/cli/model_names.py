@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import ast
+import importlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import rollfc as rf
@@ -18,8 +20,19 @@ HELP = (
     "auto, ets, arima, theta, mean, naive, snaive, drift, counts, croston, mstl, harmonic, "
     "pooledar, ets(AAdN), arima(0,1,1)(0,1,1), croston(tsb), auto(24,168), harmonic(365.25), "
     "mstl(MODEL,24,168), pooledar(LAG,...), stl(MODEL), boxcox(MODEL,LAMBDA), regression(MODEL), "
-    "nonnegative(MODEL), ensemble(MODEL,...), median(MODEL,...)"
+    "nonnegative(MODEL), ensemble(MODEL,...), median(MODEL,...), recent(MODEL,N), "
+    "ets(damped=true), arima(d=1,max_p=2), statsmodels(SARIMAX,order=(1,0,0)), chronos, "
+    "chronos(NAME)"
 )
+_STATSMODELS = {
+    "ETSModel": "exponential_smoothing.ets",
+    "ExponentialSmoothing": "holtwinters",
+    "ARIMA": "arima.model",
+    "SARIMAX": "statespace.sarimax",
+    "UnobservedComponents": "statespace.structural",
+    "ThetaModel": "forecasting.theta",
+    "AutoReg": "ar_model",
+}
 _NUMBER = re.compile(r"-?[\d.]+(e-?\d+)?")
 
 
@@ -69,11 +82,38 @@ def _lags(*lags: str) -> int | list[int] | None:
     return int(lags[0]) if len(lags) == 1 else list(map(int, lags)) or None
 
 
+def _value(text: str) -> object:
+    try:
+        return ast.literal_eval(
+            text.capitalize() if text.lower() in ("true", "false", "none") else text
+        )
+    except (SyntaxError, ValueError):
+        return text
+
+
+def _keywords(arguments: Iterable[str]) -> dict[str, Any]:
+    return {key: _value(text) for key, text in (argument.split("=", 1) for argument in arguments)}
+
+
+def _statsmodels(name: str, *arguments: str) -> rf.Model:
+    known = {short.lower(): (short, module) for short, module in _STATSMODELS.items()}
+    if name.lower() not in known:
+        raise rf.InputError(
+            f"statsmodels(...) takes one of {', '.join(_STATSMODELS)}, not {name!r}."
+        )
+    class_name, module = known[name.lower()]
+    cls = getattr(importlib.import_module(f"statsmodels.tsa.{module}"), class_name)
+    return rf.Statsmodels(cls, **_keywords(arguments))
+
+
 # What each family makes of the arguments in its brackets.
 _FAMILIES: dict[str, Callable[..., rf.Model]] = {
     "auto": lambda *periods: rf.Auto(list(map(float, periods)) or None),
     "harmonic": lambda *periods: rf.Harmonic(list(map(float, periods)) or None),
     "croston": _croston,
+    "recent": lambda model, n: rf.Recent(parse_model(model), int(n)),
+    "statsmodels": _statsmodels,
+    "chronos": lambda *name: rf.Chronos(*name),
     "pooledar": lambda *lags: rf.PooledAR(_lags(*lags)),
     "mstl": _mstl,
     "boxcox": _box_cox,
@@ -86,6 +126,8 @@ _FAMILIES: dict[str, Callable[..., rf.Model]] = {
 
 
 def _with_arguments(family: str, inside: str) -> rf.Model:
+    if family in ("autoets", "autoarima") and "=" in inside:
+        return (rf.AutoETS if family == "autoets" else rf.AutoARIMA)(**_keywords(_split(inside)))
     if family == "autoets":
         return rf.ETS(inside.upper().replace("D", "d"))
     return _arima(inside) if family == "autoarima" else _FAMILIES[family](*_split(inside))

@@ -53,7 +53,8 @@ def tell(text: object) -> None:
     print(literal(text), file=sys.stderr)
 
 
-def _cell(value: object) -> str:
+def cell_text(value: object) -> str:
+    """Return a cell as a table shows it: a number with four digits, and text without controls."""
     if isinstance(value, float):
         if math.isnan(value):
             return "-"
@@ -93,7 +94,7 @@ def _print_table(frame: pd.DataFrame, fit: bool) -> None:
             overflow="fold",
         )
     for row in frame.itertuples(index=False):
-        table.add_row(*(Text(_cell(value)) for value in row))
+        table.add_row(*(Text(cell_text(value)) for value in row))
     Console(width=WIDTH if fit else 100_000).print(table)  # Names may wrap, but no digit is cut.
 
 

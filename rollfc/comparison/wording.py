@@ -26,10 +26,10 @@ def spoken_pvalue(value: float) -> str:
     return f"p = {value:.3f}" if 0.045 <= value < 0.055 else f"p = {value:.2g}"
 
 
-def spoken_names(names: Iterable[object]) -> str:
+def spoken_names(names: Iterable[object], most: int = 4) -> str:
     """Join names with commas and "and", or count them if they are many."""
     texts = [str(name) for name in names]
-    if len(texts) > 4:
+    if len(texts) > most:
         return f"{texts[0]} and {len(texts) - 1} others"
     return texts[0] if len(texts) == 1 else f"{', '.join(texts[:-1])} and {texts[-1]}"
 

@@ -32,7 +32,7 @@ def _cell_text(kind: str, ratio: float, pvalue: float) -> str:
     return f"{text}*" if pvalue < SIGNIFICANCE else text
 
 
-def _name_rows_and_columns(ax: Axes, models: list[Any]) -> None:
+def name_rows_and_columns(ax: Axes, models: list[Any]) -> None:
     """Columns get numbers where their names would run into each other."""
     rows, columns = [style.wrapped(name) for name in models], [str(name) for name in models]
     too_long = max(map(len, columns)) > max(SHORT_NAME, 30 // len(models))
@@ -42,6 +42,9 @@ def _name_rows_and_columns(ax: Axes, models: list[Any]) -> None:
     ticks = np.arange(len(models)) + 0.5
     ax.set_yticks(ticks, rows, parse_math=False, fontsize=9)
     ax.set_xticks(ticks, columns, parse_math=False, fontsize=9)
+    ax.set_ylim(len(models), 0)
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
 
 
 def _draw(ax: Axes, ratios: pd.DataFrame, models: list[Any], kind: str, title: str) -> None:
@@ -76,10 +79,7 @@ def _draw(ax: Axes, ratios: pd.DataFrame, models: list[Any], kind: str, title: s
             fontsize=9,
             color=colour,
         )
-    _name_rows_and_columns(ax, models)
-    ax.set_ylim(len(models), 0)
-    ax.tick_params(length=0)
-    ax.spines[:].set_visible(False)
+    name_rows_and_columns(ax, models)
     key = "Blue: the row is better." + (
         f" *: adjusted p < {SIGNIFICANCE}" if kind == "ratio" else ""
     )

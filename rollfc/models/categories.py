@@ -1,5 +1,7 @@
 """Regressors that are names, as columns of zeros and ones."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rollfc.kernels.toolkit.jit import FloatArray
@@ -32,6 +34,15 @@ class Encoder:
             kept[:, column] = dummies[:, 1] if seen.size > 1 else 0.0
             further.append(dummies[:, 2:])
         return np.hstack([kept, *further])
+
+    def names(self, regressors: Sequence[str]) -> tuple[str, ...]:
+        """Return the name of each encoded column, from those of the regressors."""
+        kept, further = list(regressors), []
+        for column, (seen, _) in self._seen.items() if regressors else ():
+            levels = [f"{regressors[column]}={self.levels[column][int(code)]}" for code in seen]
+            kept[column] = levels[1] if seen.size > 1 else kept[column]
+            further += levels[2:]
+        return (*kept, *further)
 
     def notes(self, rows: FloatArray) -> str:
         notes = (

@@ -1,11 +1,16 @@
 """The kernels' likelihood and criterion, for arrays."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.kernels.toolkit.optimiser import EXACT_FIT
+
+Criterion = Literal["aicc", "aic", "bic"]
+# In the order of the kernels' codes.
+CRITERIA = ("aicc", "aic", "bic")
 
 
 def gaussian_loglik(squares: FloatArray, n: FloatArray | IntArray) -> FloatArray:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.messages import Texts
+from rollfc.models.sharing import import_once
 
 SIMULATED_PATHS = 4000
 ROWS_IN_CACHE = 32
@@ -89,6 +90,7 @@ class Distribution:
 
 def standard_quantiles(levels: FloatArray, dof: IntArray | int | None = None) -> FloatArray:
     """Quantiles of the standard normal, or of Student's t with `dof` degrees of freedom."""
+    import_once("scipy.special")
     from scipy import special
 
     if dof is None:

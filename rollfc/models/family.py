@@ -1,6 +1,7 @@
 """The built-in families, which fit many windows in one call; `fit` is a batch of one."""
 
 from abc import abstractmethod
+from collections.abc import Iterable, Iterator
 
 from rollfc.models.fits import Fits
 from rollfc.models.protocol import (
@@ -45,6 +46,13 @@ class Family(Model):
 
     def _copes_with_gaps(self) -> bool:
         return self.takes_missing or _fits_as_family(self)
+
+
+def with_inner_models(models: Iterable[Model]) -> Iterator[Model]:
+    """Yield each model, and after it all that are inside it."""
+    for model in models:
+        yield model
+        yield from with_inner_models(model.inner_models() if isinstance(model, Family) else ())
 
 
 def _fits_as_family(model: Model) -> bool:

@@ -14,7 +14,13 @@ Texts = str | TextArray
 FAR_OUT = "the forecast is far outside the window's values"
 CAPPED = "the upper tail is unbounded"
 UNSEEN = "is a level that the window has not seen"
+FEW_WINDOWS = "too few for intervals this wide"
+CLIPPED_LEVELS = "the network has quantiles only from"
+# Totals over the horizon warn of a fit with this message.
+STEP_BY_STEP = "samples are drawn step by step, not as paths"
 DOUBTS = {
+    CLIPPED_LEVELS: "gave the network's outermost quantile in place of one that lies further out",
+    FEW_WINDOWS: "had too few past errors for their conformal intervals, which are too narrow",
     FAR_OUT: "forecast far outside anything that the window could support",
     CAPPED: "had an unbounded upper tail under BoxCox, so that the mean is only approximate",
     UNSEEN: "met a level of a regressor that the window had not seen",

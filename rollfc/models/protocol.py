@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from rollfc.common.checks import (
@@ -23,9 +24,9 @@ from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.distributions import Distribution
 from rollfc.models.fits import Details, Fits
 from rollfc.models.seasons import filled
-from rollfc.models.sharing import compute_once
+from rollfc.models.sharing import Known, Work, compute_once
 from rollfc.models.views import fit_trimmed, refuse_empty
-from rollfc.models.windows import ENGINES, Engine, Windows
+from rollfc.models.windows import ENGINES, Engine, Surroundings, Windows
 
 
 class Model(ABC):
@@ -187,6 +188,10 @@ class Window:
         All the seasonal periods that the calendar has.
     additive : bool, default False
         Whether zero means nothing on this scale, as after a logarithm.
+    ds : DatetimeIndex, optional
+        The date of each value. It is None if the data has no dates.
+    exog_names : tuple of str, optional
+        The name of each column of `exog`. A level of a text column is named like "offer=flyer".
 
     Examples
     --------
@@ -200,7 +205,9 @@ class Window:
     exog: FloatArray | None = None
     periods: tuple[float, ...] = ()
     additive: bool = False
-    _known: list[tuple[object, Estimate]] = field(default_factory=list, init=False, repr=False)
+    ds: pd.DatetimeIndex | None = None
+    exog_names: tuple[str, ...] = ()
+    _known: Known = field(default_factory=list, init=False, repr=False)
 
     def __post_init__(self) -> None:
         y = np.array(float_array("y", self.y))
@@ -208,7 +215,12 @@ class Window:
             raise InputError("y must be one row of numbers, none of them infinite.")
         y.flags.writeable = False  # Models share the window, so none may write to it.
         one_of("engine", self.engine, ENGINES)
+        if self.ds is not None and len(self.ds) != y.size:
+            raise InputError(f"ds has {len(self.ds):,} dates for {y.size:,} values.")
         checked = {
+            "ds": self.ds
+            if isinstance(self.ds, pd.DatetimeIndex | None)
+            else pd.DatetimeIndex(self.ds),
             "y": y,
             "period": seasonal_period(self.period),
             "periods": seasonal_periods(self.periods),
@@ -262,8 +274,9 @@ class Window:
             exog,
             self.periods,
             self.additive,
+            Surroundings(self.ds, None, self.exog_names),
         )
-        batch.known.append((Window, self))
+        batch.known.append((Window, self, Work()))
         return batch
 
 
@@ -291,8 +304,19 @@ def as_window(batch: Windows) -> Window:
     def made() -> Window:
         ((start, end),) = batch.bounds
         exog = None if batch.exog is None else batch.exog[start:end]
-        y = batch.values[start:end]
-        return Window(y, batch.period, batch.engine, exog, batch.periods, batch.additive)
+        times, names = batch.surroundings.times, batch.surroundings.exog_names
+        window = Window(
+            batch.values[start:end],
+            batch.period,
+            batch.engine,
+            exog,
+            batch.periods,
+            batch.additive,
+            None if times is None else times[slice(*batch.places[0])],
+            () if exog is None else names,
+        )
+        vars(window)["_batch"] = batch
+        return window
 
     return compute_once(batch.known, Window, made)
 

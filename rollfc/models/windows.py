@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, TypedDict, TypeVar, Unpack
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from rollfc.common.calendar import Calendar
 from rollfc.common.errors import InputError, counted
 from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.kernels.windows import mark_far_out, survey_windows
 from rollfc.models.messages import Texts, text_for_each
+from rollfc.models.sharing import Known
 
 Engine = Literal["statsmodels", "numba"]
 ENGINES = ("statsmodels", "numba")
@@ -40,10 +43,25 @@ class Refusal(InputError):
 
 
 @dataclass(frozen=True, eq=False)
+class Surroundings:
+    """What windows know beside their numbers.
+
+    `times` are the dates of the rows that they were cut from, on the `calendar`. `members` are
+    the forecasts of models across series, for the ensembles that hold them.
+    """
+
+    times: pd.DatetimeIndex | None = None
+    calendar: Calendar | None = None
+    exog_names: tuple[str, ...] = ()
+    members: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
 class Windows:
     """A row of `bounds` is a window's start and end in `values` and `exog`.
 
-    `ids` name the windows in a refusal. The other fields are those of a `Window`.
+    `ids` name the windows in a refusal. A position in `values` plus the window's one of `shifts`
+    is that in the surroundings' rows. The other fields are those of a `Window`.
     """
 
     values: FloatArray
@@ -54,7 +72,9 @@ class Windows:
     exog: FloatArray | None = None
     periods: tuple[float, ...] = ()
     additive: bool = False
-    known: list[tuple[Any, Any]] = field(default_factory=list, init=False, repr=False)
+    surroundings: Surroundings = field(default_factory=Surroundings)
+    shifts: IntArray | None = None
+    known: Known = field(default_factory=list, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.bounds)
@@ -62,6 +82,11 @@ class Windows:
     @cached_property
     def lengths(self) -> IntArray:
         return self.bounds[:, 1] - self.bounds[:, 0]
+
+    @property
+    def places(self) -> IntArray:
+        """The bounds, as positions in the rows of the surroundings."""
+        return self.bounds if self.shifts is None else self.bounds + self.shifts[:, None]
 
     @cached_property
     def longest(self) -> int:
@@ -119,7 +144,8 @@ class Windows:
 
     def take(self, rows: IntArray | slice) -> Windows:
         """Return the windows in these rows."""
-        return replace(self, bounds=self.bounds[rows], ids=self.ids[rows])
+        shifts = None if self.shifts is None else self.shifts[rows]
+        return replace(self, bounds=self.bounds[rows], ids=self.ids[rows], shifts=shifts)
 
     def refuse(self, mask: BoolArray, reason: Callable[[int], str]) -> None:
         """Raise if `mask` marks any window. `reason` words it for a row."""
@@ -177,4 +203,5 @@ class Copies:
         """Return the windows with `values` in place of these copies, and any other settings."""
         if "exog" not in changes:
             changes["exog"] = self.exog
-        return replace(self.windows, values=values, bounds=self.bounds, **changes)
+        shifts = self.windows.places[:, 0] - self.bounds[:, 0]
+        return replace(self.windows, values=values, bounds=self.bounds, shifts=shifts, **changes)

@@ -1,29 +1,23 @@
 """What the report says, and in which order."""
 
-import base64
-import hashlib
-import math
 import warnings
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import pandas as pd
-from markupsafe import Markup
 
 from rollfc.common.checks import check_report_path
 from rollfc.common.errors import InputError, RollfcWarning
-from rollfc.common.whole_files import replacing
 from rollfc.comparison.verdict.judgement import Judgement
 from rollfc.comparison.verdict.result import Comparison, grounds_of
 from rollfc.comparison.verdict.rules import Judging
 from rollfc.comparison.wording import spoken_measure, spoken_metric
 from rollfc.report import answers, examples, figures
 from rollfc.report.breakdown import MOST_GROUPS, Breakdown, break_down, by_static, standing
+from rollfc.report.html import write_html
 from rollfc.scoring.groups import require_columns
 from rollfc.store.troubles import Troubles
 from rollfc.view.ranked import ranked_table, what_concerns
@@ -35,14 +29,6 @@ _OPTIONAL = (
     *("leader", "metric", "measure", "examples", "ahead", "murphy", "series", "all_series"),
     *("answers", "ratios", "where", "groups", "tournament", "heat_map", "no_tournament"),
 )
-
-
-def _number(value: object) -> str:
-    if isinstance(value, float):
-        if math.isnan(value):
-            return "\N{EN DASH}"
-        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:#.4g}".rstrip(".")
-    return f"{value:,}" if isinstance(value, int) else str(value)
 
 
 def _troubles(bt: RunView) -> tuple[Counter[str], pd.DataFrame]:
@@ -145,13 +131,6 @@ def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> 
     return contents
 
 
-def _script() -> dict[str, str]:
-    """The page's policy lets only the script with this digest run."""
-    text = resources.files("rollfc.report").joinpath("series_table.js").read_text("utf-8")
-    digest = base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
-    return {"script": Markup(text), "script_digest": digest}
-
-
 def write_report(
     bt: RunView, path: Path, title: str, judging: Judging, forecasts: pd.DataFrame | None
 ) -> Path:
@@ -162,16 +141,6 @@ def write_report(
     with _caveats() as caveats:
         contents = _contents(bt, judging, forecasts)
     contents["further_caveats"] += caveats
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("rollfc", "report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
+    return write_html(
+        "backtest.html", path, title=title, bt=bt, manifest=bt.store.whole_manifest(), **contents
     )
-    environment.filters["number"] = _number
-    page = environment.get_template("template.html").render(
-        title=title, bt=bt, manifest=bt.store.whole_manifest(), **contents, **_script()
-    )
-    with replacing(path) as file:
-        file.write(page.encode())
-    return path

@@ -15,7 +15,7 @@ from rollfc.common.calendar import instants
 from rollfc.common.errors import counted, warn
 from rollfc.common.locations import Location
 from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
-from rollfc.models.across.base import AcrossSeries
+from rollfc.models.across.members import learns_across_series
 from rollfc.models.family import is_built_in
 from rollfc.models.protocol import Model
 from rollfc.panel.panel import Panel
@@ -38,7 +38,7 @@ _REASONS = {
     REVISED: "on windows whose values have changed",
     FAILED_BEFORE: "that had failed",
 }
-PROBED_SERIES = 5
+PROBED_SERIES = 3
 # For the number of a series: a panel that has it, its schedule, and the numbers of its origins.
 Probe = Callable[[int], tuple[Panel, Schedule, range]]
 # The earlier run that this worker last opened, by the key of the call that reuses it.
@@ -124,7 +124,7 @@ class Reuse:
             earlier,
             places,
             [model.takes_exog or not is_built_in(model) for model in models.values()],
-            [isinstance(model, AcrossSeries) for model in models.values()],
+            [learns_across_series(model) for model in models.values()],
             earlier.seconds[places] / earlier.origin_counts.sum(),
             settings,
         )

@@ -1,5 +1,6 @@
 """The fits of models across series: one for each cutoff, from all that was known by then."""
 
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +16,7 @@ from rollfc.models.across.base import AcrossSeries, Trained
 from rollfc.models.across.history import Forecast, History, Rows
 from rollfc.models.messages import join_messages
 from rollfc.models.protocol import Model
+from rollfc.models.sharing import metered
 from rollfc.panel.panel import Columns, Panel
 from rollfc.panel.time_search import TimeSearch
 from rollfc.rolling.execute import Fit, fitting, run_task
@@ -121,12 +123,12 @@ class AcrossTask:
 
     def _known(self, place: int) -> tuple[IntArray, IntArray]:
         """Where each series' known rows start, on a value, and where they end."""
-        panel, search, time = self.panel, self._search, self.times[place : place + 1]
-        starts, ends = panel.spans[0], search.rows_up_to(np.arange(len(panel.ids)), time)
+        panel, search, cutoff = self.panel, self._search, self.times[place : place + 1]
+        starts, ends = panel.spans[0], search.rows_up_to(np.arange(len(panel.ids)), cutoff)
         if self.settings.window is not None:
             last, now = (
                 np.searchsorted(search.distinct, moment)
-                for moment in (search.clock[ends - 1], time)
+                for moment in (search.clock[ends - 1], cutoff)
             )
             since_end = np.where(ends == panel.offsets[1:], now - last, 0)
             starts = np.maximum(starts, ends - self.settings.window + since_end)
@@ -208,7 +210,8 @@ def run_across(
     trained: Trained | None = None
     for place in range(task.times.size):
         reason, note, made, rows = "every value in the window is missing", "", {}, edges[:0]
-        with fitting(task.threads) as warned:
+        other_threads = time.process_time() - time.thread_time()
+        with fitting(task.threads) as warned, metered() as work:
             try:
                 history, usable = task.history(place)
                 if announce:
@@ -227,6 +230,9 @@ def run_across(
                 if task.settings.on_error == "raise":
                     raise _raised(task, place, error) from error.__cause__
                 reason = reason_of(error)
+        outcome.seconds += work.seconds_alone(set())
+        if task.threads > 1:  # The fit has the process to itself, and may have started threads.
+            outcome.seconds += max(time.process_time() - time.thread_time() - other_threads, 0.0)
         note = str(join_messages(note, warned[0][:MAX_MESSAGE] if warned else ""))
         for index, model in enumerate(models):
             outcome.blank(index, slice(edges[place], edges[place + 1]), FAILED, reason)

@@ -34,6 +34,7 @@ class Batch:
             settings.engine,
             exog,
             task.periods,
+            surroundings=task.surroundings,
         )
         self.owners, self.owner_ids = None, origins
         if settings.refit != 1:

@@ -10,10 +10,12 @@ from threadpoolctl import ThreadpoolController
 
 from rollfc.common.errors import InputError
 from rollfc.kernels.toolkit.jit import BoolArray
+from rollfc.models.across.members import made_members
 from rollfc.models.benchmarks import Benchmark
 from rollfc.models.family import is_batched
 from rollfc.models.messages import FAR_OUT, join_messages, text_where
 from rollfc.models.protocol import Model
+from rollfc.models.sharing import metered
 from rollfc.models.windows import FAR, NOT_FINITE
 from rollfc.rolling import fit_warnings
 from rollfc.rolling.batches import Batch, portions
@@ -40,9 +42,10 @@ def _run_batches(task: Task, outcome: Outcome, watched: bool, warned: list[str])
 
     def run(batch: Batch, models: Mapping[int, Model]) -> None:
         for index, model in models.items():
-            with suppress(Exception):
+            with metered() as work, suppress(Exception):
                 finished = batch.run(model, index, outcome)
                 done[index, finished] = not warned
+            outcome.seconds[index] += work.seconds_alone(set())
 
     for chosen in () if task.settings.samples else by_origins.values():
         if not (origins := np.flatnonzero(~task.origins.skipped & ~done[min(chosen)])).size:
@@ -87,7 +90,8 @@ def _take_ready(task: Task, outcome: Outcome, index: int, ready: Outcome) -> dic
     marks = Batch(task, origins).windows.marks(ready.forecasts[MEAN, 0, origins])
     notes = join_messages(texts[messages], text_where(marks == FAR, FAR_OUT))
     outcome.label_many(index, origins, texts[specs], notes)
-    reasons = np.where(status == FAILED, texts[messages], "the forecast is not finite")
+    not_finite = join_messages("the forecast is not finite", texts[messages])
+    reasons = np.where(status == FAILED, texts[messages], not_finite)
     failed = (status == FAILED) | (marks == NOT_FINITE)
     return dict(zip(origins[failed].tolist(), map(InputError, reasons[failed]), strict=True))
 
@@ -106,10 +110,13 @@ def run_task(
     with fitting(threads=1) as warned:
         singly = ~_run_batches(task, outcome, announce is not None, warned)
         given_up = dict(given_up or {})
-        for index, ready in task.ready.items():
-            singly[index] = False
-            for origin, error in _take_ready(task, outcome, index, ready).items():
-                singly[index, origin], given_up[index, origin] = True, error
+        for index, (name, model) in enumerate(task.models.items()):
+            for member in {member.key for member in made_members(model)}:
+                outcome.seconds[index] += task.ready[member].seconds[0]
+            if name in task.ready:
+                singly[index] = False
+                for origin, error in _take_ready(task, outcome, index, task.ready[name]).items():
+                    singly[index, origin], given_up[index, origin] = True, error
         if skipped.any():
             for index in range(len(task.models)):
                 outcome.blank(index, skipped, SKIPPED, "the series is too short for any origin")

@@ -1,6 +1,7 @@
 """The fits of a task, one by one: refitting or updating, forecasting, and meeting failures."""
 
 import hashlib
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,9 @@ import numpy as np
 from rollfc.common.errors import InputError
 from rollfc.models.categories import Encoder
 from rollfc.models.messages import FAR_OUT, join_messages
-from rollfc.models.protocol import Estimate, Model, Window, as_batch
+from rollfc.models.protocol import Estimate, Model, Window, as_batch, as_window
+from rollfc.models.sharing import Work, metered
+from rollfc.models.windows import Windows
 from rollfc.rolling.outcome import FAILED, FALLBACK, MEAN, MEDIAN, OK, QUANTILES, Outcome
 from rollfc.rolling.task import Task
 
@@ -32,6 +35,8 @@ class Fitter:
         self.task, self.outcome, self.warned = task, outcome, warned
         self.settings, self.levels = task.settings, np.array(task.settings.quantiles)
         self.names = list(task.models)
+        # A scheduled fit serves many origins, and is charged to each model once.
+        self._charged = [weakref.WeakSet[Work]() for _ in self.names]
         self.windows: dict[tuple[Span, Span], tuple[Window, Encoder | None]] = {}
 
     def move_to(self, origin: int) -> None:
@@ -46,10 +51,25 @@ class Fitter:
         if (span, estimated) not in self.windows:
             task, settings, rows, known = self.task, self.settings, slice(*span), slice(*estimated)
             exog = encoder = None
+            surroundings = task.surroundings
             if task.exog is not None:
                 encoder = Encoder(task.levels, task.exog[known], task.values[known])
                 exog = encoder.encode(task.exog[rows])
-            window = Window(task.values[rows], settings.period, settings.engine, exog, task.periods)
+                surroundings = replace(
+                    surroundings, exog_names=encoder.names(surroundings.exog_names)
+                )
+            batch = Windows(
+                task.values[rows],
+                np.array([[0, span[1] - span[0]]]),
+                np.zeros(1, dtype=np.int64),
+                settings.period,
+                settings.engine,
+                exog,
+                task.periods,
+                surroundings=surroundings,
+                shifts=np.array([span[0]]),
+            )
+            window = as_window(batch)
             self.windows[span, estimated] = window, encoder
         return self.windows[span, estimated]
 
@@ -106,10 +126,12 @@ class Fitter:
 
     def run(self, index: int) -> None:
         """Fit the task's model of this index at the current origin."""
-        try:
-            self._forecast(self.task.models[self.names[index]], index, OK)
-        except Exception as error:
-            self.recover(index, error)
+        with metered() as work:
+            try:
+                self._forecast(self.task.models[self.names[index]], index, OK)
+            except Exception as error:
+                self.recover(index, error)
+        self.outcome.seconds[index] += work.seconds_alone(self._charged[index])
 
     def recover(self, index: int, error: Exception) -> None:
         """Do as `on_error` says."""

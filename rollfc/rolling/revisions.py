@@ -5,6 +5,10 @@ must raise `REVISION`, once for a release, and enter it here. Old fits of that f
 not reused, and resuming an old run gives a warning.
 """
 
+from rollfc.models.across.functions import Global
+from rollfc.models.across.mlforecast import MLForecastModel
+from rollfc.models.adapters.sktime import Sktime
+from rollfc.models.adapters.statsforecast import Statsforecast
 from rollfc.models.benchmarks import Benchmark
 from rollfc.models.family import Family
 from rollfc.models.protocol import Model
@@ -14,6 +18,10 @@ REVISION = 4
 _USUALLY = 2
 _LAST_CHANGED: dict[type, int] = {
     Benchmark: 1,
+    Global: 4,
+    MLForecastModel: 4,
+    Sktime: 4,
+    Statsforecast: 4,
 }
 
 

@@ -1,12 +1,17 @@
 """One piece of work: every model at a range of origins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
 
 from rollfc.kernels.toolkit.jit import BoolArray, FloatArray
+from rollfc.models.across.members import MadeForecasts
 from rollfc.models.categories import Levels
 from rollfc.models.protocol import Model
+from rollfc.models.windows import Surroundings
 from rollfc.rolling.origins import Origins
-from rollfc.rolling.outcome import Outcome
+from rollfc.rolling.outcome import FAILED, Outcome
 from rollfc.rolling.settings import Settings
 
 
@@ -23,10 +28,30 @@ class Task:
     settings: Settings
     levels: Levels
     periods: tuple[float, ...]
-    # What the models across series made of these origins, by the model's index.
-    ready: dict[int, Outcome]
+    # What the models across series made of these origins, by their names.
+    ready: dict[str, Outcome]
+    dates_and_names: Surroundings
     # The fits that an earlier run has made, by model and origin.
     reused: BoolArray | None = None
+
+    @cached_property
+    def surroundings(self) -> Surroundings:
+        """What the windows know beside their numbers."""
+        members = {name: self._made(outcome) for name, outcome in self.ready.items()}
+        return replace(self.dates_and_names, members=members)
+
+    def _made(self, outcome: Outcome) -> MadeForecasts:
+        texts = np.array(list(outcome.texts), dtype=object)
+        status, specs, messages = outcome.labels[:, 0]
+        return MadeForecasts(
+            self.origins.end,
+            outcome.forecasts[:, 0],
+            outcome.samples[0],
+            self.settings.quantiles,
+            status == FAILED,
+            texts[specs],
+            texts[messages],
+        )
 
     def series_name(self, origin: int) -> str:
         return str(self.ids[self.origins.series[origin] - self.origins.series[0]])

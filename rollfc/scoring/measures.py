@@ -37,6 +37,11 @@ _MEASURES = (
 _NOT_LOSSES = ("me", "mpe", "acf1")
 
 
+def is_measure(name: str) -> bool:
+    """Tell whether a name is that of a measure which can rank models."""
+    return any(name.lower() == measure.name.lower() for measure in _MEASURES)
+
+
 def measure_named(metric: str, columns: Container[object] = ()) -> Measure:
     """Return what `metric` stands for. A table's own `columns` come before the known measures."""
     if not isinstance(metric, str) or metric in columns:

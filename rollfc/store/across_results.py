@@ -24,8 +24,8 @@ class AcrossResults:
     With a `folder`, each finished job is a file, and the rest lies in a temporary one.
     """
 
-    def __init__(self, shared: SharedCutoffs, names: list[str], folder: Location | None) -> None:
-        self._shared, self._names, self._folder = shared, names, folder
+    def __init__(self, shared: SharedCutoffs, folder: Location | None) -> None:
+        self._shared, self._folder = shared, folder
         self._across_names = [
             name for job in shared.jobs if not job.cutoffs.start for name in job.models
         ]
@@ -112,11 +112,11 @@ class AcrossResults:
             self._place(job, results, json.loads(table.schema.metadata[b"texts"]))
         return left
 
-    def ready(self, numbers: range) -> dict[int, Outcome]:
-        """Return the outcomes at these origins, by each model's index among all of the run."""
+    def ready(self, numbers: range) -> dict[str, Outcome]:
+        """Return the outcomes at these origins, by the models' names."""
         results = np.array(self._records()[:, numbers.start : numbers.stop])
         return {
-            self._names.index(name): Outcome(
+            name: Outcome(
                 numbers,
                 np.moveaxis(model_results["forecasts"], 1, 0)[:, None],
                 model_results["samples"][None],

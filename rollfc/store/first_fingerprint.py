@@ -20,7 +20,11 @@ _PLAIN = (str, bytes, int, float, complex, type(None), np.generic)
 _DEEPEST = 8
 # What that release called the adapters, and the fields that models have gained since.
 _RENAMED = {"Function": "_Function", "Statsforecast": "_Statsforecast", "Sktime": "_Sktime"}
-_GAINED = {("how", "mean")}
+_GAINED = {
+    *(("how", "mean"), ("ic", "aicc"), ("seasonal", "True")),
+    *((name, "None") for name in ("error", "trend", "season", "damped", "d", "D")),
+    *(("max_p", "5"), ("max_q", "5"), ("max_P", "2"), ("max_Q", "2")),
+}
 
 
 def _digest(content: str | bytes) -> str:

@@ -6,6 +6,7 @@ import platform
 from importlib import metadata
 from typing import Any
 
+from rollfc.models.adapters.statsmodels import Statsmodels
 from rollfc.models.protocol import Model
 from rollfc.panel.panel import Panel
 from rollfc.rolling.revisions import REVISION
@@ -25,7 +26,8 @@ Manifest = dict[str, Any]
 def model_in_words(model: Model) -> str:
     """Return a model as the manifest shows it."""
     text = repr(model)
-    return model.name if " at 0x" in text or ".adapters." in type(model).__module__ else text
+    is_foreign = ".adapters." in type(model).__module__ and not isinstance(model, Statsmodels)
+    return model.name if " at 0x" in text or is_foreign else text
 
 
 @functools.cache

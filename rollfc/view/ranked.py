@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from rollfc.comparison.verdict.result import Comparison
@@ -29,6 +30,9 @@ def ranked_table(
     """The best model first, within each of the other groups."""
     measures, keys = suitable_measures(run, accuracy), list(dict.fromkeys(by))
     table = accuracy[[*keys, *measures, "n"]]
+    if keys == ["model"] and not np.isnan(run.store.seconds).all():
+        seconds = dict(zip(run.models, run.store.seconds.round(2), strict=True))
+        table = table.assign(seconds=[seconds[model] for model in table["model"]])
     if keys == ["model"] and comparison is not None:
         ranking = comparison.table[["model", "ratio"]]
         return ranking.merge(table.astype({"model": object}), on="model")

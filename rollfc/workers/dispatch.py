@@ -30,6 +30,8 @@ Pool = Callable[[Plan, int, bool], pools.Results]
 
 def _repays_workers(plan: Plan, workers: int, busy: float) -> bool:
     """`busy` is how many cores the fits keep busy by themselves."""
+    if plan.prefers_one_process:
+        return False
     return plan.seconds_left * (1 - busy / workers) > START_UP[plan.start_up]
 
 

@@ -7,7 +7,7 @@ cache while this one builds ETS. If it fails, this one compiles the rest when it
 import os
 import subprocess
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 
 import numba
@@ -19,7 +19,7 @@ from rollfc.kernels.toolkit.jit import awaits_first_build
 from rollfc.models.arima.families import AutoARIMA
 from rollfc.models.auto.family import Auto
 from rollfc.models.ets.families import ETS, AutoETS
-from rollfc.models.family import Family
+from rollfc.models.family import with_inner_models
 from rollfc.models.protocol import Model
 from rollfc.models.seasonal.harmonic import Harmonic
 from rollfc.models.windows import Engine
@@ -33,12 +33,6 @@ from rollfc.kernels.arima import ahead
 ahead.build(ahead.FITTING)
 """
 LONGEST_WAIT = 120  # Seconds.
-
-
-def _with_inner_models(models: Iterable[Model]) -> Iterator[Model]:
-    for model in models:
-        yield model
-        yield from _with_inner_models(model.inner_models() if isinstance(model, Family) else ())
 
 
 def _start_helper() -> "subprocess.Popen[bytes]":
@@ -57,7 +51,7 @@ def compile_side_by_side(models: Iterable[Model], engine: Engine) -> None:
     # A frozen application's executable is the application, not Python.
     if getattr(sys, "frozen", False) or not sys.executable:
         return
-    used = list(_with_inner_models(models))
+    used = list(with_inner_models(models))
     needs = {search_ets: (ETS, AutoETS, Auto), search_arima: (AutoARIMA, Harmonic, Auto)}
     if not all(
         any(isinstance(model, families) for model in used) and awaits_first_build(kernel)

@@ -5,13 +5,14 @@ from collections import deque
 from collections.abc import Callable, Iterable
 
 import numpy as np
+import pandas as pd
 
 from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
-from rollfc.models.across.base import AcrossSeries
+from rollfc.models.across.members import models_across_series, with_stand_ins
 from rollfc.models.across.pooled import PooledAR
 from rollfc.models.family import Family, is_batched, is_built_in
 from rollfc.models.protocol import Estimate, Model, Window
-from rollfc.models.windows import Engine
+from rollfc.models.windows import Engine, Surroundings
 from rollfc.panel.panel import Panel
 from rollfc.rolling.across_tasks import AcrossTask, SharedCutoffs
 from rollfc.rolling.origins import Schedule, boundaries
@@ -37,6 +38,8 @@ class Plan(ABC):
     numbers_per_origin: int
     # Whether the tasks also read and write, so that the caller needs no kernel.
     leaves_caller_idle = False
+    # Whether a model had better be loaded once, and use all cores of this machine itself.
+    prefers_one_process = False
 
     def __init__(self, models: dict[str, Model], settings: Settings, left: Iterable[range]) -> None:
         self.models, self.settings, self.left = models, settings, deque(left)
@@ -94,6 +97,9 @@ class CutoffPlan(Plan):
         super().__init__(across, shared.settings, (range(job, job + 1) for job in left))
         self.shared, self.cost_is_known = shared, self.is_built_in
         self.numbers_per_origin = len(shared.panel.ids) * shared.settings.numbers_per_fit
+        self.prefers_one_process = any(
+            getattr(model, "is_network", False) for model in across.values()
+        )
         self.pace = 1e-7 * shared.panel.values.size
 
     @property
@@ -210,14 +216,14 @@ class OriginPlan(CostedPlan):
         models: dict[str, Model],
         settings: Settings,
         left: Iterable[range],
-        ready: Callable[[range], dict[int, Outcome]] = lambda _: {},
+        ready: Callable[[range], dict[str, Outcome]] = lambda _: {},
         reused: Callable[[range], BoolArray | None] = lambda _: None,
         shares: FloatArray | None = None,
     ) -> None:
         self.panel, self.schedule, self._ready, self._reused = panel, schedule, ready, reused
-        if any(isinstance(model, AcrossSeries) for model in models.values()):
+        if across := models_across_series(models):
             models = {
-                name: Ready() if isinstance(model, AcrossSeries) else model
+                name: Ready() if name in across else with_stand_ins(model, across)
                 for name, model in models.items()
             }
         windows = schedule.typical_windows()
@@ -230,6 +236,7 @@ class OriginPlan(CostedPlan):
         exog = None
         if panel.exog is not None:
             exog = panel.exog[first : last + self.settings.reach].copy()
+        times = panel.times[first:last] if isinstance(panel.times, pd.DatetimeIndex) else None
         ids = panel.ids[origins.series[0] : origins.series[-1] + 1].tolist()
         return Task(
             numbers,
@@ -242,5 +249,6 @@ class OriginPlan(CostedPlan):
             panel.levels,
             panel.periods,
             self._ready(numbers),
+            Surroundings(times, panel.calendar, tuple(panel.ahead.names) if panel.ahead else ()),
             self._reused(numbers),
         )

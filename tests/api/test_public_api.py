@@ -19,6 +19,7 @@ RESULTS = {
     "Decomposition",
     "Dominance",
     "Fit",
+    "Leaderboard",
     "Murphy",
     "TestResult",
     "Tournament",

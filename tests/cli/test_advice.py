@@ -20,8 +20,8 @@ REACHED_BY = {
     "scoring": TABLES,
     "comparison": RUNS | TABLES,
     "comparison/score_table.py": {"compare"},  # A run's tables have no stray columns.
-    "api/forecast.py": {"forecast"},
-    "api/future_regressors.py": {"forecast"},
+    "api/forecasting": {"forecast"},
+    "leaderboards": {"leaderboard"},
     "api/history.py": TABLES,
     "api/read_table.py": TABLES,
     "api/combining": TABLES,
@@ -34,7 +34,10 @@ REACHED_BY = {
     "cli/cluster.py": RUNS,
     "cli/summary.py": RUNS | {"demo"},
     "cli/output.py": {"backtest"},
-    **{f"cli/commands/{name}.py": {name} for name in (*RUNS, *TABLES, "diagnose", "demo")},
+    **{
+        f"cli/commands/{name}.py": {name}
+        for name in (*RUNS, *TABLES, "diagnose", "demo", "leaderboard")
+    },
 }
 
 
@@ -55,7 +58,7 @@ def advice():
                 yield from ((place, flag) for flag in sorted(set(flags_in(node))))
 
 
-@pytest.mark.parametrize("command", sorted({*RUNS, *TABLES, "diagnose", "demo"}))
+@pytest.mark.parametrize("command", sorted({*RUNS, *TABLES, "diagnose", "demo", "leaderboard"}))
 def test_a_command_has_every_flag_that_it_can_recommend(command):
     parameters = typer.main.get_command(app).commands[command].params
     flags = {

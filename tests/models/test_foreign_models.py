@@ -182,9 +182,10 @@ def test_an_mlforecast_gives_its_own_cross_validation(refit, window):
     regressors = [Ridge(), LGBMRegressor(n_estimators=20, verbosity=-1, n_jobs=1)]
     forecaster = mlforecast.MLForecast(regressors, "D", lags=[1, 7], date_features=["dayofweek"])
     levels = (0.1, 0.9) if refit == 1 else ()
+    conformal = mlforecast.utils.PredictionIntervals(5, 4)
     bt = rf.backtest(
         shops(),
-        forecaster,
+        rf.Global(forecaster, prediction_intervals=conformal) if levels else forecaster,
         4,
         n_origins=3,
         step=4,
@@ -195,7 +196,7 @@ def test_an_mlforecast_gives_its_own_cross_validation(refit, window):
         static="size",
         n_jobs=1,
     )
-    intervals = {"prediction_intervals": mlforecast.utils.PredictionIntervals(h=4), "level": [80]}
+    intervals = {"prediction_intervals": conformal, "level": [80]}
     own = forecaster.cross_validation(
         shops(),
         3,
@@ -270,3 +271,89 @@ def test_the_race_example_ends_in_a_verdict(capsys):
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / "race_lightgbm.py"))["main"]()
     printed = capsys.readouterr().out
     assert "LightGBM" in printed and "is ahead" in printed
+
+
+def test_an_untagged_model_of_statsforecast_gets_its_regressors(panel):
+    library, models = (
+        pytest.importorskip("statsforecast"),
+        pytest.importorskip("statsforecast.models"),
+    )
+    panel["x"] = np.random.default_rng(0).normal(size=len(panel))
+    panel["y"] += 9 * panel["x"]
+    model = models.AutoMFLES(test_size=3, config={"smoother": [False], "max_rounds": [20]})
+    theirs = library.StatsForecast([model], "MS").cross_validation(df=panel, h=3)
+    ours = rf.backtest(panel, model, 3, n_origins=1, exog="x", n_jobs=1).forecasts
+    np.testing.assert_allclose(ours["mean"], theirs["AutoMFLES"], rtol=1e-6)
+
+
+@pytest.mark.parametrize("across", [False, True])
+def test_sktime_gets_dates_and_the_names_of_columns(across):
+    compose = pytest.importorskip("sktime.forecasting.compose")
+    from sklearn.linear_model import LinearRegression
+    from sktime.transformations.series.date import DateTimeFeatures
+    from sktime.transformations.series.subset import ColumnSelect
+
+    steps = [
+        ColumnSelect(["price"]),
+        DateTimeFeatures(manual_selection=["day_of_week"], keep_original_columns=True),
+    ]
+    model = compose.ForecastingPipeline(
+        [*steps, compose.make_reduction(LinearRegression(), window_length=2)]
+    )
+    one = shops().query("unique_id == 'shop0'").set_index("ds").asfreq("D")
+    regressors = one[["size", "price"]]
+    theirs = model.clone().fit(one["y"][:-2], regressors[:-2], [1, 2]).predict(X=regressors[-2:])
+    ours = rf.backtest(
+        one,
+        rf.Global(model) if across else model,
+        2,
+        n_origins=1,
+        exog=["size", "price"],
+        on_error="raise",
+        n_jobs=1,
+    )
+    np.testing.assert_allclose(ours.forecasts["mean"], theirs)
+
+
+@pytest.mark.parametrize("options", [{"max_horizon": 4}, {"dropna": False}])
+def test_an_mlforecast_keeps_the_options_of_its_fit(options):
+    mlforecast = pytest.importorskip("mlforecast")
+    from sklearn.tree import DecisionTreeRegressor
+
+    data = shops()[["unique_id", "ds", "y"]]
+    forecaster = mlforecast.MLForecast(
+        {"tree": DecisionTreeRegressor(max_depth=5, random_state=0)}, "D", [1, 9]
+    )
+    wrapped = rf.backtest(data, rf.Global(forecaster, **options), 4, n_origins=1, n_jobs=1)
+    theirs = forecaster.cross_validation(data, 1, 4, **options)["tree"]
+    remembered = rf.backtest(data, forecaster.fit(data, **options), 4, n_origins=1, n_jobs=1)
+    for bt in (wrapped, remembered):
+        np.testing.assert_allclose(bt.forecasts["mean"], theirs)
+    with pytest.raises(rf.InputError, match="not 'max_horizons'"):
+        rf.Global(forecaster, max_horizons=4)
+
+
+def test_an_mlforecasts_intervals_hold_and_young_series_fail_alone():
+    mlforecast = pytest.importorskip("mlforecast")
+    from sklearn.linear_model import Ridge
+
+    rng, days = np.random.default_rng(0), pd.date_range("2024", periods=200)
+    lengths = dict.fromkeys(map(str, range(150)), 200) | {"young": 12, "newborn": 4}
+    data = pd.concat(
+        pd.DataFrame({"unique_id": name, "ds": days[-n:], "y": rng.normal(50, 3, n)})
+        for name, n in lengths.items()
+    )
+    forecaster = mlforecast.MLForecast([Ridge()], "D", lags=[1, 5])
+
+    def run(**options):
+        with pytest.warns(
+            rf.RollfcWarning, match="1 fit failed.*'newborn'.*features need 5 values"
+        ):
+            return rf.backtest(data, forecaster, 2, cutoffs=days[-3], n_jobs=1, **options).forecasts
+
+    rows = run(quantiles=(0.025, 0.975))
+    np.testing.assert_array_equal(rows["mean"], run()["mean"])
+    assert rows.query("unique_id == 'young'")[["mean", "q0.975"]].isna().sum().tolist() == [0, 2]
+    assert 0.9 < rows.dropna().eval("`q0.025` < y < `q0.975`").mean() < 0.99
+    with pytest.warns(rf.RollfcWarning, match="too few past errors"):
+        rf.forecast(data[data["unique_id"] == "0"], forecaster, 30, (0.025, 0.975))

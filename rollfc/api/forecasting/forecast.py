@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, Unpack
 
 import pandas as pd
 
-from rollfc.api import forecast_parts
-from rollfc.api.choice import Choice, SettledChoice
-from rollfc.api.future_regressors import open_future, with_future
+from rollfc.api.forecasting import forecast_parts
+from rollfc.api.forecasting.choice import Choice, SettledChoice
+from rollfc.api.forecasting.future_regressors import open_future, with_future
+from rollfc.api.forecasting.last_origin import LastOrigin
 from rollfc.api.large_input import LargeInput
-from rollfc.api.last_origin import LastOrigin
 from rollfc.api.preparing import Execution, Experiment, Reading, prepare_experiment
 from rollfc.api.result import Backtest
 from rollfc.common.checks import MAX_HORIZON, quantile_levels, whole_number

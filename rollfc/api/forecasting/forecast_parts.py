@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from rollfc.api.forecasting.last_origin import LastOrigin
 from rollfc.api.large_input import needing_all_series
-from rollfc.api.last_origin import LastOrigin
 from rollfc.api.preparing import Execution, Experiment
 from rollfc.api.running import warn_of_mixed_revisions
 from rollfc.common.errors import warn_of

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rollfc.api.choice import SettledChoice
-from rollfc.api.future_regressors import with_future
+from rollfc.api.forecasting.choice import SettledChoice
+from rollfc.api.forecasting.future_regressors import with_future
 from rollfc.api.memory import check_size_of_results
 from rollfc.api.preparing import Experiment
 from rollfc.api.running import Run

@@ -71,7 +71,7 @@ def _read_once(
     file: str, future: str | None, fitting: dict[str, Any], reading: ReadingFlags
 ) -> dict[str, Any]:
     """Read the data and the future for all that follows, and note the regressors in `fitting`."""
-    from rollfc.api.forecast import read_ahead
+    from rollfc.api.forecasting.forecast import read_ahead
 
     columns = {role: fitting[role] for role in ("exog", "past_exog", "static")}
     reach = fitting["gap"] + fitting["horizon"]

@@ -17,7 +17,7 @@ from rollfc.kernels.arima.likelihood import (
 )
 from rollfc.kernels.arima.regression import CONSTANT, EXACT, REGRESSORS
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel, spliced
-from rollfc.kernels.toolkit.optimiser import FINE, ROUGH, Optimiser, aicc
+from rollfc.kernels.toolkit.optimiser import FINE, ROUGH, Optimiser, criterion
 from rollfc.kernels.toolkit.scratch import (
     Floats,
     Ints,
@@ -36,8 +36,8 @@ KEY_SIZE = FACTORS + 1
 MOVES = ((-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1))
 NEIGHBOURS = 2 * len(MOVES) + 1
 # A window's row of `rules`: whether to rank by conditional sums of squares, whether the constant
-# may go, and whether to set out from a smaller model.
-SCREEN, MAY_DROP, SHORT = range(3)
+# may go, whether to set out from a smaller model, and the information criterion.
+SCREEN, MAY_DROP, SHORT, CRITERION = range(4)
 
 
 class Record(NamedTuple):
@@ -94,7 +94,7 @@ def _neighbour(
 
 
 @spliced
-def _score(problem: Problem, state: Optimiser) -> float:
+def _score(problem: Problem, state: Optimiser, ic: int) -> float:
     order = problem.candidate.order
     n_parameters = order.p + order.q + order.seasonal_p + order.seasonal_q
     n_parameters += problem.candidate.n_regressors + 1
@@ -103,7 +103,7 @@ def _score(problem: Problem, state: Optimiser) -> float:
     start_at_white_noise(problem.work, state)
     loglik = improve(problem, state, ROUGH)
     clear = roots_are_clear(problem.work, state, order)
-    return aicc(loglik, n_parameters, state.n) if clear else math.inf
+    return criterion(ic, loglik, n_parameters, state.n) if clear else math.inf
 
 
 @spliced
@@ -163,7 +163,8 @@ def _search(
             candidate = _neighbour(order, n_regressors, move, most, fewest)
         move += 1
         if _enter(record.keys, count, candidate, largest):
-            record.scores[count] = _score(Problem(work, candidate, not rules[SCREEN]), state)
+            problem = Problem(work, candidate, not rules[SCREEN])
+            record.scores[count] = _score(problem, state, rules[CRITERION])
             copy(state.point, floats_at(record.points, count * state.slots), state.slots)
             if record.scores[count] < record.scores[best]:
                 best = count

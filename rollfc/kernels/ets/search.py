@@ -33,10 +33,11 @@ from rollfc.kernels.ets.recursion import (
 )
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel, spliced
 from rollfc.kernels.toolkit.optimiser import (
+    AICC,
     FINE,
     ROUGH,
     Optimiser,
-    aicc,
+    criterion,
     gaussian_loglik,
     new_optimiser,
 )
@@ -153,8 +154,8 @@ def _new_data(block: FloatArray, values: Floats, n: int, period: int) -> Data:
 
 
 @spliced
-def _fit_from(data: Data, state: Optimiser, form: Form, start: int) -> float:
-    """The AICc reached from one of the `STARTS`."""
+def _fit_from(data: Data, state: Optimiser, form: Form, start: int, ic: int) -> float:
+    """The criterion reached from one of the `STARTS`."""
     problem, point = _problem(data, form), state.point
     point[ALPHA], point[BETA_SHARE], point[GAMMA_SHARE], point[PHI], _ = STARTS[start]
     _start_states(data, problem, point)
@@ -164,7 +165,8 @@ def _fit_from(data: Data, state: Optimiser, form: Form, start: int) -> float:
         _flatten(data, problem, point)
         squares = minimise(problem, state, size, ROUGH)
     # A form that is asked for by name is fitted even where its AICc is undefined.
-    return aicc(gaussian_loglik(squares, state.n), size + 1, max(state.n, size + 3))
+    n = max(state.n, size + 3) if ic == AICC else state.n
+    return criterion(ic, gaussian_loglik(squares, state.n), size + 1, n)
 
 
 @helper
@@ -179,7 +181,13 @@ def _write_point(problem: Problem, point: Floats, offset: float, out: Floats) ->
 
 @spliced
 def _choose(
-    data: Data, state: Optimiser, forms: IntArray, positive: bool, most: int, block: FloatArray
+    data: Data,
+    state: Optimiser,
+    forms: IntArray,
+    ic: int,
+    positive: bool,
+    most: int,
+    block: FloatArray,
 ) -> int:
     """The best of the first form and those that the window allows; its point is in `state`."""
     count = forms.shape[0]
@@ -195,7 +203,7 @@ def _choose(
                 continue
             if form.trend == NONE and start >= STARTS_WITHOUT_TREND:
                 continue
-            score = _fit_from(data, state, form, start)
+            score = _fit_from(data, state, form, start, ic)
             scores[index] = min(score, scores[index]) if start > 0 else score
             if score < best - TIE:
                 winner, best = index, score
@@ -210,6 +218,7 @@ def search_ets(
     bounds: IntArray,
     extremes: FloatArray,
     forms: IntArray,
+    ic: int,
     block: FloatArray,
     winners: IntArray,
     points: FloatArray,
@@ -225,7 +234,7 @@ def search_ets(
         set_bounds(state)
         # The AICc needs two observations beyond the parameters and the variance.
         most = data.observed - 3 if varies else 0
-        winners[row] = _choose(data, state, forms, extremes[0, row] > 0.0, most, block)
+        winners[row] = _choose(data, state, forms, ic, extremes[0, row] > 0.0, most, block)
         problem = _problem(data, form_of(forms, winners[row]))
         minimise(problem, state, choose_free(state, problem.form), FINE)
         offset = y[n - 1] if is_additive(problem.form) else 0.0

@@ -47,6 +47,7 @@ ROUGH, FINE = 1e-3, 1e-8
 EXACT_FIT = 1e-22
 # A step that gains less log-likelihood than this is near the optimum.
 NEAR = 0.3
+AICC, AIC, BIC = range(3)
 
 
 class Optimiser(NamedTuple):
@@ -105,6 +106,14 @@ def aicc(loglik: float, n_parameters: int, n: int) -> float:
     """The corrected Akaike criterion; infinite where there are too few observations for it."""
     spare = n - n_parameters - 1
     return -2.0 * loglik + 2.0 * n_parameters * n / spare if spare > 0 else math.inf
+
+
+@helper
+def criterion(kind: int, loglik: float, n_parameters: int, n: int) -> float:
+    """The information criterion of a `kind`: AICC, AIC or BIC."""
+    if kind == AICC:
+        return aicc(loglik, n_parameters, n)
+    return -2.0 * loglik + n_parameters * (2.0 if kind == AIC else math.log(n))
 
 
 @inlined

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rollfc.common.errors import InputError
+from rollfc.common.errors import InputError, listed
 from rollfc.common.types import Frame, LibraryModel
 from rollfc.models.across.base import AcrossSeries, Trained
 from rollfc.models.across.history import Forecast, History
+from rollfc.models.across.mlforecast import check_fit_options, is_mlforecast
 from rollfc.models.across.sktime import is_sktime, train_sktime
 from rollfc.models.messages import text_where
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Global(AcrossSeries):
     """Your own model of all series at once, which is called once for each cutoff.
 
@@ -27,7 +28,11 @@ class Global(AcrossSeries):
         A function `f(history, future)`, or a forecaster of sktime. `history` is the long frame of
         every series up to the cutoff. `future` has the rows to forecast, with the known-ahead and
         static columns, and the wanted levels in `future.attrs["quantiles"]`. It returns a frame of
-        unique_id, ds and mean, and optionally median and columns such as q0.9.
+        unique_id, ds and mean, and optionally median and columns such as q0.9. It may also be an
+        MLForecast, each of whose regressors is then a model.
+    **fit_options
+        For an MLForecast, the arguments of its `fit`, such as `max_horizon`, `dropna` or
+        `prediction_intervals`. By default they are those that it was last fitted with.
 
     Examples
     --------
@@ -38,23 +43,33 @@ class Global(AcrossSeries):
     """
 
     f: Callable[[pd.DataFrame, pd.DataFrame], Frame] | LibraryModel
-
+    fit_options: dict[str, object] | None = field(default=None, repr=False, compare=False)
     takes_exog = takes_past_exog = takes_static = True
 
-    def __post_init__(self) -> None:
-        if is_sktime(self.f):
-            object.__setattr__(self, "takes_past_exog", False)
-            object.__setattr__(self, "takes_static", False)
-        elif not callable(self.f) or isinstance(self.f, type):
+    def __init__(
+        self, f: Callable[[pd.DataFrame, pd.DataFrame], Frame] | LibraryModel, **fit_options: object
+    ) -> None:
+        vars(self).update(f=f, fit_options=fit_options or None)
+        if is_mlforecast(f):
+            check_fit_options(f, fit_options)
+        elif fit_options:
+            raise InputError(f"Only an MLForecast takes {listed(fit_options)} in rf.Global.")
+        elif is_sktime(f):
+            vars(self).update(takes_past_exog=False, takes_static=False)
+        elif not callable(f) or isinstance(f, type):
             raise InputError(
-                "Global takes a function f(history, future) or a forecaster of sktime, not "
-                f"{self.f!r}. An MLForecast goes into the list of models as it is."
+                "Global takes a function f(history, future), an MLForecast or a forecaster of "
+                f"sktime, not {f!r}."
             )
 
     @property
     def name(self) -> str:
         name = str(getattr(self.f, "__name__", type(self.f).__name__))
         return "Global" if name in ("<lambda>", "partial") else name
+
+    def shown_settings(self) -> dict[str, object]:
+        """Return the arguments that a `functools.partial` has fixed."""
+        return dict(getattr(self.f, "keywords", {}))
 
     def _call(self, history: History) -> dict[str, Forecast]:
         function: Any = self.f

@@ -1,6 +1,6 @@
 """All that a model across series may see at one cutoff, and what it gives back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.errors import InputError, counted
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.models.messages import Texts
 
 
@@ -64,6 +64,13 @@ class History:
     @property
     def regressors(self) -> list[str]:
         return [name for name in self.future.columns if name != "ds"]
+
+    def of_targets(self, wanted: BoolArray) -> "History":
+        """Return the same history, with the future of only some of its series."""
+        series, lengths, columns = self.future
+        rows = wanted.repeat(lengths)
+        kept = {name: column[rows] for name, column in columns.items()}
+        return replace(self, future=Rows(series[wanted], lengths[wanted], kept))
 
     def frame(self, rows: Rows) -> pd.DataFrame:
         """A fresh long frame, with the static columns."""

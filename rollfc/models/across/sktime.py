@@ -9,6 +9,7 @@ from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.across.base import Trained
 from rollfc.models.across.gaps import interpolated
 from rollfc.models.across.history import Forecast, History
+from rollfc.models.adapters.dates import regular_index
 
 
 def is_sktime(candidate: object) -> bool:
@@ -16,11 +17,25 @@ def is_sktime(candidate: object) -> bool:
     return all(hasattr(candidate, method) for method in ("clone", "get_tag", "predict_quantiles"))
 
 
-def _in_steps(frame: pd.DataFrame, last: int) -> pd.DataFrame:
+def _in_steps(frame: pd.DataFrame, last: int, times: pd.Index) -> pd.DataFrame:
     """sktime has one cutoff for a panel, so each series' steps are counted back from it."""
     series = pd.factorize(frame["unique_id"])[0]
     steps = last - frame.groupby(series).cumcount(ascending=False)
-    return frame.set_axis(pd.MultiIndex.from_arrays([series, steps], names=["series", "step"]))
+    return frame.set_axis(
+        pd.MultiIndex.from_arrays(
+            [series, times.take(steps.to_numpy() - 1)], names=["series", "step"]
+        )
+    )
+
+
+def _shared_times(frame: pd.DataFrame, length: int, horizon: int) -> pd.Index:
+    """The dates of the longest series, if all end together; else steps that count from one."""
+    dates = pd.Index(frame["ds"].drop_duplicates().sort_values())
+    ends = frame.groupby("unique_id", observed=True)["ds"].last()
+    times = regular_index(
+        dates if ends.nunique() == 1 and len(dates) == length else None, length, horizon
+    )
+    return times + 1 if isinstance(times, pd.RangeIndex) else times
 
 
 def train_sktime(forecaster: Any, name: str, history: History) -> Trained:
@@ -29,19 +44,21 @@ def train_sktime(forecaster: Any, name: str, history: History) -> Trained:
     def forecast(history: History) -> dict[str, Forecast]:
         frame, notes = interpolated(history)
         regressors, levels = history.regressors, history.quantiles
-        wanted, last = history.ids.take(history.future.series), int(history.past.lengths.max())
+        wanted = history.ids.take(history.future.series)
         if regressors:  # It forecasts every series that it learns from, which needs their future.
             frame = frame[frame["unique_id"].isin(wanted)]
-        past, steps = _in_steps(frame, last), np.arange(1, history.steps + 1)
+        last = int(frame["unique_id"].value_counts().max())
+        times = _shared_times(frame, last, history.steps)
+        past, steps = _in_steps(frame, last, times), np.arange(1, history.steps + 1)
         known = ahead = None
         if regressors:
-            future = _in_steps(history.frame(history.future), last + history.steps)
+            future = _in_steps(history.frame(history.future), last + history.steps, times)
             known, ahead = (
                 pd.get_dummies(table[regressors], dtype=float) for table in (past, future)
             )
         fitted = forecaster.clone().fit(past[["y"]], X=known, fh=steps)
         series = pd.Index(frame["unique_id"].unique()).get_indexer(wanted)
-        cells = pd.MultiIndex.from_product([series.tolist(), (last + steps).tolist()])
+        cells = pd.MultiIndex.from_product([pd.Index(series), times[last:]])
 
         def laid_out(predictions: pd.DataFrame) -> FloatArray:
             return (

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.distributions import Distribution
+from rollfc.models.messages import STEP_BY_STEP, join_messages
 
 _SAMPLING_LEVELS = (np.arange(200) + 0.5) / 200
 
@@ -30,5 +31,14 @@ class FromQuantiles(Distribution):
             return super().quantiles(levels)
 
     def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
-        grid = np.sort(self.quantiles(_SAMPLING_LEVELS), axis=1)
-        return np.array([np.interp(rng.random(count), _SAMPLING_LEVELS, row) for row in grid])
+        self.note = join_messages(self.note, STEP_BY_STEP)
+        return drawn_from_quantiles(self.quantiles(_SAMPLING_LEVELS), _SAMPLING_LEVELS, count, rng)
+
+
+def drawn_from_quantiles(
+    quantiles: FloatArray, levels: FloatArray, count: int, rng: np.random.Generator
+) -> FloatArray:
+    """Return `count` independent draws for each row of quantiles."""
+    return np.array(
+        [np.interp(rng.random(count), levels, row) for row in np.sort(quantiles, axis=1)]
+    )

@@ -1,11 +1,13 @@
-"""A sktime forecaster, on a series that is numbered from zero."""
+"""A sktime forecaster, with the window's dates and the regressors' names."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.models.adapters.dates import regular_index
 from rollfc.models.adapters.quantiles import FromQuantiles
 from rollfc.models.distributions import Distribution
 from rollfc.models.protocol import Estimate, Model, Window
@@ -25,19 +27,30 @@ class Sktime(Model):
     def name(self) -> str:
         return type(self.forecaster).__name__
 
-    def fit(self, window: Window) -> Estimate:
-        import pandas as pd
+    def shown_settings(self) -> dict[str, object]:
+        """Return the settings that tell it from a forecaster of its class with the defaults."""
+        defaults, settings = (
+            self.forecaster.get_param_defaults(),
+            self.forecaster.get_params(deep=False),
+        )
+        return {
+            key: value for key, value in settings.items() if repr(value) != repr(defaults.get(key))
+        }
 
-        def table(values: FloatArray | None, start: int) -> Any:
+    def fit(self, window: Window) -> Estimate:
+        def table(values: FloatArray | None, index: pd.Index) -> Any:
             if values is None or not self.takes_exog:
                 return None
-            return pd.DataFrame(values, index=pd.RangeIndex(start, start + len(values)))
+            return pd.DataFrame(values, index, list(window.exog_names) or None)
 
         def predict(horizon: int, exog: FloatArray | None) -> Distribution:
             # Some forecasters need the horizon in order to fit, so fitting waits for it.
-            steps, future = list(range(1, horizon + 1)), table(exog, window.y.size)
-            series = pd.Series(np.array(window.y))
-            fitted = self.forecaster.clone().fit(series, X=table(window.exog, 0), fh=steps)
+            size, steps = window.y.size, list(range(1, horizon + 1))
+            index = regular_index(window.ds, size, horizon)
+            series, future = pd.Series(np.array(window.y), index[:size]), table(exog, index[size:])
+            fitted = self.forecaster.clone().fit(
+                series, X=table(window.exog, index[:size]), fh=steps
+            )
             mean = fitted.predict(X=future).to_numpy()
             if not fitted.get_tag("capability:pred_int", False, raise_error=False):
                 return Distribution(mean)

@@ -1,5 +1,7 @@
 """A statsforecast model, called as that library's `cross_validation` calls it."""
 
+import inspect
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -14,9 +16,17 @@ from rollfc.models.protocol import Estimate, Model, Window
 
 
 def _uses_exog(model: Any) -> bool:
-    """MSTL hands regressors to the model inside it, without saying so itself."""
+    """The library's tag is not the whole truth.
+
+    MSTL hands regressors to the model inside it, AutoMFLES to the MFLES that it searches, and a
+    user's own class may use them without any tag.
+    """
+    module = sys.modules.get(type(model).__module__)
+    searched = getattr(module, type(model).__name__.removeprefix("Auto"), None)
     inner = (attribute for attribute in vars(model).values() if hasattr(attribute, "uses_exog"))
-    return bool(getattr(model, "uses_exog", False)) or any(map(_uses_exog, inner))
+    is_tagged = any(getattr(kind, "uses_exog", False) for kind in (model, searched))
+    is_users = not type(model).__module__.startswith("statsforecast")
+    return is_tagged or is_users or any(map(_uses_exog, inner))
 
 
 def _quantiles(forecast: Callable[..., Any], levels: FloatArray) -> FloatArray:
@@ -49,25 +59,42 @@ class Statsforecast(Model):
     def name(self) -> str:
         return str(getattr(self.model, "alias", type(self.model).__name__))
 
+    def shown_settings(self) -> dict[str, object]:
+        """Return the settings that tell it from a model of its class with the defaults."""
+        parameters = inspect.signature(type(self.model)).parameters
+        settings = {key: getattr(self.model, key, None) for key in parameters if key != "alias"}
+        return {
+            key: value
+            for key, value in settings.items()
+            if repr(value) != repr(parameters[key].default)
+        }
+
     def fit(self, window: Window) -> Estimate:
         def past(seen: Window) -> FloatArray | None:
-            return np.array(seen.exog) if self.takes_exog and seen.exog is not None else None
+            return np.array(seen.exog) if seen.exog is not None else None
 
+        # As in its own backtest, every model gets the regressors, and most pass over them.
+        has_exog = window.exog is not None
         fitted = self.model.new().fit(np.array(window.y), X=past(window))
 
         def update(longer: Window) -> Estimate:
             def forward(X: Any, **options: Any) -> Any:  # noqa: N803
                 return fitted.forward(np.array(longer.y), X=past(longer), X_future=X, **options)
 
-            return self._estimate(forward, update)
+            return self._estimate(forward, has_exog, update)
 
-        return self._estimate(fitted.predict, update if hasattr(fitted, "forward") else None)
+        return self._estimate(
+            fitted.predict, has_exog, update if hasattr(fitted, "forward") else None
+        )
 
     def _estimate(
-        self, forecast: Callable[..., Any], update: Callable[[Window], Estimate] | None
+        self,
+        forecast: Callable[..., Any],
+        has_exog: bool,
+        update: Callable[[Window], Estimate] | None,
     ) -> Estimate:
         def predict(horizon: int, exog: FloatArray | None) -> Distribution:
-            ahead = partial(forecast, h=horizon, X=exog if self.takes_exog else None)
+            ahead = partial(forecast, h=horizon, X=exog if has_exog else None)
             return FromQuantiles(ahead()["mean"], partial(_quantiles, ahead))
 
         return Estimate(self.name, predict, update=update)

@@ -24,15 +24,25 @@ def _unexplained(windows: Windows) -> Windows:
     return copies.holding(residuals * copies.each(1 - regressions.plans[:, EXACT]), exog=None)
 
 
-def needed_differences(windows: Windows) -> IntArray:
-    """Return each window's plain differences, and a seasonal one if its season is strong."""
+def needed_differences(
+    windows: Windows, plain: int | None = None, seasonal: int | None = None
+) -> IntArray:
+    """Return each window's plain differences, and a seasonal one if its season is strong.
+
+    A number that the user has fixed, `plain` or `seasonal`, stays.
+    """
     rest, period = _unexplained(windows), windows.period
     differences = np.zeros((len(windows), 2), dtype=np.int64)
-    if (long := can_decompose(windows.counts, period)).any():
+    if seasonal is not None:
+        differences[:, 1] = seasonal
+    elif (long := can_decompose(windows.counts, period)).any():
         copies = Copies(filled(rest))
         y = copies.values / copies.each(rest.sizes)
         season, trend = decompose(y, copies.bounds, period)
         differences[:, 1] = long & (strength(copies, season, y - season - trend) > STRONG_SEASON)
     block = scratch.allocate(rest.longest // 8 + 2)
     choose_differences(rest.values, rest.bounds, windows.sizes, period, block, differences)
+    for column, fixed in enumerate((plain, seasonal)):
+        if fixed is not None:
+            differences[:, column] = fixed
     return differences

@@ -19,17 +19,20 @@ from rollfc.kernels.arima.search import search_arima, search_vectors
 from rollfc.kernels.toolkit import scratch
 from rollfc.kernels.toolkit.jit import IntArray
 from rollfc.kernels.toolkit.optimiser import optimiser_vectors
+from rollfc.models.adapters.naming import changed_settings, with_arguments
 from rollfc.models.arima.differencing import needed_differences
 from rollfc.models.arima.fits import Estimates, arima_fits, passing_over_gaps
 from rollfc.models.arima.refit import count_states, refit
 from rollfc.models.arima.regression import Regressions, lost_to, prepare
+from rollfc.models.criteria import CRITERIA, Criterion
 from rollfc.models.family import Family
 from rollfc.models.fits import Fits
 from rollfc.models.messages import join_messages
+from rollfc.models.views import fit_with_settings
 from rollfc.models.windows import Engine, Windows
 
 MAX_GIVEN_ORDER = 100
-MAX_PLAIN, MAX_SEASONAL, MAX_TOTAL = 5, 2, 5
+MAX_TOTAL = 5
 # Beyond either, candidates are ranked by conditional sums of squares, as in R.
 EXACT_LENGTH, EXACT_PERIOD = 150, 12
 # With gaps, conditional sums lose every difference that touches one, so they come in later.
@@ -148,24 +151,25 @@ class ARIMA(Family):
         return passing_over_gaps(windows, count_states(orders, windows.period, lost), fit)
 
 
-def _largest_orders(n: IntArray, period: int) -> IntArray:
-    seasonal = np.minimum(MAX_SEASONAL, n // (3 * period)) * (period > 1)
-    plain = np.minimum(n // 3, np.where(seasonal, min(period - 1, MAX_PLAIN), MAX_PLAIN))
-    return np.column_stack([plain, plain, seasonal, seasonal])
+def _largest_orders(n: IntArray, period: int, limits: tuple[int, ...]) -> IntArray:
+    """Return the largest (p, q, P, Q) that each window can support, within the user's `limits`."""
+    seasonal = np.minimum(limits[2:], n[:, None] // (3 * period)) * (period > 1)
+    plain = np.where(seasonal.any(axis=1), np.minimum(n // 3, period - 1), n // 3)
+    return np.hstack([np.minimum(limits[:2], plain[:, None]), seasonal])
 
 
 @cache
-def _starts(stepwise: bool) -> IntArray:
+def _starts(stepwise: bool, limits: tuple[int, ...]) -> IntArray:
     """Rows of (p, q, P, Q, constant)."""
     if stepwise:
         return np.array(
             [(2, 2, 1, 1, 1), (0, 0, 0, 0, 1), (1, 0, 1, 0, 1), (0, 1, 0, 1, 1), (0, 0, 0, 0, 0)]
         )
-    every = product(*[range(MAX_PLAIN + 1)] * 2, *[range(MAX_SEASONAL + 1)] * 2, (0, 1))
+    every = product(*(range(min(limit, MAX_TOTAL) + 1) for limit in limits), (0, 1))
     return np.array([row for row in every if sum(row[:FACTORS]) <= MAX_TOTAL])
 
 
-def _rules(windows: Windows, regressions: Regressions) -> IntArray:
+def _rules(windows: Windows, regressions: Regressions, ic: Criterion) -> IntArray:
     plans, n, period = regressions.plans, windows.lengths, windows.period
     screen = (n > EXACT_LENGTH) | (period > EXACT_PERIOD)
     screen &= (windows.counts == n) | (n * float(max(period, 4)) ** 2 > EXACT_GAP_WORK)
@@ -175,10 +179,11 @@ def _rules(windows: Windows, regressions: Regressions) -> IntArray:
         (windows.counts < 2 * SHORT) | regressions.used[:, :-1].any(axis=1) | windows.additive
     )
     may_drop = (plans[:, CONSTANT] > 0) & ~(keeps_mean & (lost_to(plans, period) == 0))
-    return np.column_stack([screen, may_drop, windows.counts < SHORT]).astype(np.int64)
+    criteria = np.full(len(windows), CRITERIA.index(ic))
+    return np.column_stack([screen, may_drop, windows.counts < SHORT, criteria]).astype(np.int64)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class AutoARIMA(Family):
     """The ARIMA model with the lowest AICc, searched for as R's `auto.arima` does.
 
@@ -189,6 +194,16 @@ class AutoARIMA(Family):
     stepwise : bool, default True
         Whether to move from neighbour to neighbour. False tries every order with p + q + P + Q <=
         5.
+    d, D : int, optional
+        The numbers of plain and of seasonal differences, in place of the tests.
+    max_p, max_q : int, default 5
+        The largest autoregressive and moving-average orders.
+    max_P, max_Q : int, default 2
+        The largest seasonal orders.
+    seasonal : bool, default True
+        False searches only models without a season.
+    ic : {"aicc", "aic", "bic"}, default "aicc"
+        The information criterion that chooses.
 
     References
     ----------
@@ -202,23 +217,62 @@ class AutoARIMA(Family):
     """
 
     stepwise: bool = True
-
+    d: int | None = None
+    D: int | None = None
+    max_p: int = 5
+    max_q: int = 5
+    max_P: int = 2  # noqa: N815
+    max_Q: int = 2  # noqa: N815
+    seasonal: bool = True
+    ic: Criterion = "aicc"
     takes_exog = True
 
     def __post_init__(self) -> None:
         one_of("stepwise", self.stepwise, (True, False))
+        one_of("seasonal", self.seasonal, (True, False))
+        one_of("ic", self.ic, CRITERIA)
+        for name in ("d", "D", "max_p", "max_q", "max_P", "max_Q"):
+            if getattr(self, name) is not None or name.startswith("max"):
+                object.__setattr__(
+                    self, name, whole_number(name, getattr(self, name), 0, MAX_GIVEN_ORDER)
+                )
+        if self.D and not self.seasonal:
+            raise InputError(f"No model satisfies D={self.D} with seasonal=False. Leave one out.")
+
+    def __repr__(self) -> str:
+        return with_arguments(self, {"stepwise": self.stepwise} | changed_settings(self))
+
+    def check(self, period: int) -> None:
+        if self.D and period == 1:
+            raise InputError(f"AutoARIMA has D={self.D}, but the period is 1. Give period.")
 
     def cost(self, n: float, period: int, engine: Engine) -> float:
-        return _cost(n, period, engine, 20 if self.stepwise else 100)
+        return _cost(n, period if self.seasonal else 1, engine, 20 if self.stepwise else 100)
 
     def fit_many(self, windows: Windows) -> Fits:
-        differences, period = needed_differences(windows), windows.period
-        largest = _largest_orders(windows.counts, period)
+        if self.seasonal:
+            return self._search(windows)
+        return fit_with_settings(windows, self._search, period=1)
+
+    def _search(self, windows: Windows) -> Fits:
+        differences, period = needed_differences(windows, self.d, self.D), windows.period
+        limits, lost = (
+            (self.max_p, self.max_q, self.max_P, self.max_Q),
+            lost_to(differences, period),
+        )
+        windows.refuse(
+            windows.counts <= lost,
+            lambda row: f"the differences need more than the window's {windows.counts[row]} values",
+        )
+        largest = _largest_orders(windows.counts, period, limits)
 
         def fit(group: Windows, rows: IntArray) -> Fits:
             regressions = prepare(group, differences[rows], differences[rows].sum(axis=1) < 2)
-            options = _starts(self.stepwise), self.stepwise, _rules(group, regressions)
+            options = (
+                _starts(self.stepwise, limits),
+                self.stepwise,
+                _rules(group, regressions, self.ic),
+            )
             return _estimate(group, regressions, largest[rows], search_arima, *options)
 
-        states = count_states(largest, period, lost_to(differences, period))
-        return passing_over_gaps(windows, states, fit)
+        return passing_over_gaps(windows, count_states(largest, period, lost), fit)

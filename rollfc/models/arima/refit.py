@@ -25,6 +25,7 @@ from rollfc.models.arima.likelihoods import (
 from rollfc.models.arima.regression import Regressions, lost_to
 from rollfc.models.maximise import KERNELS_STAND, TOO_COSTLY
 from rollfc.models.messages import Texts, join_messages, text_where
+from rollfc.models.sharing import import_once
 from rollfc.models.windows import Windows
 
 # Operations in one gradient, by each likelihood: under a second.
@@ -63,6 +64,11 @@ def refit(
     windows: Windows, regressions: Regressions, orders: IntArray, arma: FloatArray, automatic: bool
 ) -> Texts:
     """Move the coefficients to statsmodels' optimum, and say where the kernels' stand."""
+    import_once(
+        "statsmodels.base.model",
+        "statsmodels.tsa.innovations.arma_innovations",
+        "statsmodels.tsa.statespace.tools",
+    )
     plans, period, gaps = regressions.plans, windows.period, windows.counts < windows.lengths
     # SARIMAX refuses a lag that is in both a plain and a seasonal factor.
     overlap = gaps & ((orders[:, 2:] > 0) & (orders[:, :2] >= period)).any(axis=1)

@@ -14,7 +14,7 @@ from rollfc.models.seasonal.periods import Rising
 from rollfc.models.theta import Theta
 from rollfc.models.wrappers.box_cox import BoxCox
 from rollfc.models.wrappers.decomposed import Decomposed
-from rollfc.models.wrappers.latest import Latest
+from rollfc.models.wrappers.recent import Recent
 from rollfc.models.wrappers.regression import Regression
 
 CYCLES_FOR_MSTL, VALUES_FOR_ONE_SEASON = 12, 2000
@@ -41,13 +41,13 @@ def members(traits: Traits, periods: Rising, regressors: bool) -> list[Model]:
     if seasons and seasons[0] >= MAX_PERIOD:
         if not (traits.long and nested):
             return [on_logs(Harmonic(seasons)), on_roots(MSTL(periods=seasons)), on_logs(Theta())]
-        stl = Latest(on_logs(MSTL(AutoARIMA(), nested)), CYCLES_FOR_MSTL * nested[-1])
+        stl = Recent(on_logs(MSTL(AutoARIMA(), nested)), CYCLES_FOR_MSTL * nested[-1])
         if traits.non_negative:
             return [Lags(nested), stl, on_logs(Lags(nested))]
         return [Lags(nested), stl]
     chosen = [on_roots(AutoETS()), on_roots(AutoARIMA()), on_logs(Theta())]
     chosen = [
-        Latest(model, VALUES_FOR_ONE_SEASON) for model in (*chosen, regressed(Decomposed(Drift())))
+        Recent(model, VALUES_FOR_ONE_SEASON) for model in (*chosen, regressed(Decomposed(Drift())))
     ]
     if traits.long and nested:
         chosen[-1] = on_roots(Lags(nested))

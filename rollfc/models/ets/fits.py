@@ -12,7 +12,7 @@ from rollfc.kernels.ets.search import search_ets
 from rollfc.kernels.toolkit import scratch
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.kernels.toolkit.optimiser import EXACT_FIT, optimiser_vectors
-from rollfc.models.criteria import aicc, gaussian_loglik
+from rollfc.models.criteria import CRITERIA, Criterion, aicc, gaussian_loglik
 from rollfc.models.distributions import Distribution, Normal, Simulated
 from rollfc.models.ets.forms import named_parameters, spec
 from rollfc.models.ets.refit import refit_with_statsmodels
@@ -21,6 +21,7 @@ from rollfc.models.fits import Details, Fits
 from rollfc.models.groups import fit_by_group, interleaved
 from rollfc.models.maximise import KERNELS_STAND, TOO_COSTLY
 from rollfc.models.messages import Texts, join_messages, text_where, texts_at
+from rollfc.models.sharing import import_once
 from rollfc.models.windows import Windows
 
 # statsmodels' gradient takes a pass for each parameter, and a pass moves every seasonal state.
@@ -65,6 +66,7 @@ def _filter(
 
 
 def _refit(windows: Windows, estimates: Estimates) -> Estimates:
+    import_once("statsmodels.tsa.exponential_smoothing.ets")
     _, (squares, _) = _filter(windows, np.arange(len(windows)), estimates)
     gaps = windows.counts < windows.lengths
     costly = windows.lengths * estimates.of_forms(ets.count_parameters) ** 2 > MOST_STATSMODELS_WORK
@@ -81,7 +83,7 @@ def _refit(windows: Windows, estimates: Estimates) -> Estimates:
     )
 
 
-def estimate(windows: Windows, candidates: tuple[Form, ...]) -> Estimates:
+def estimate(windows: Windows, candidates: tuple[Form, ...], ic: Criterion = "aicc") -> Estimates:
     """The best of `candidates` in each window; the first is tried however short that is."""
     count, slots = len(windows), ets.SEASONS + max(form.period for form in candidates)
     winners = np.empty(count, dtype=np.int64)
@@ -89,7 +91,13 @@ def estimate(windows: Windows, candidates: tuple[Form, ...]) -> Estimates:
     block = scratch.allocate(
         optimiser_vectors(windows.longest, slots) + windows.longest // 4 + 2 * slots + 24
     )
-    inputs = windows.values, windows.bounds, windows.extremes, np.array(candidates)
+    inputs = (
+        windows.values,
+        windows.bounds,
+        windows.extremes,
+        np.array(candidates),
+        CRITERIA.index(ic),
+    )
     search_ets(*inputs, block, winners, estimates.points, estimates.units)
     return estimates if windows.engine == "numba" else _refit(windows, estimates)
 

@@ -43,6 +43,18 @@ def candidate_forms(period: int, additive: bool) -> tuple[Form, ...]:
     return tuple(forms)
 
 
+def has_parts(
+    form: Form, error: str | None, trend: str | None, season: str | None, damped: bool | None
+) -> bool:
+    """Tell whether a form has the parts that are named. A damped trend is additive too."""
+    letters = (_LETTERS[code][0] for code in form[:3])
+    wanted = zip((error, trend, season), letters, strict=True)
+    return all(part in (None, letter) for part, letter in wanted) and damped in (
+        None,
+        form.trend == DAMPED,
+    )
+
+
 def rates(point: FloatArray) -> tuple[float, float, float, float]:
     """Alpha, beta, gamma and phi."""
     alpha, beta_share, gamma_share, phi = point[: ets.LEVEL].tolist()

@@ -12,7 +12,7 @@ from rollfc.models.seasonal import periods as seasons
 from rollfc.models.seasonal import waves
 from rollfc.models.views import fit_with_settings
 from rollfc.models.windows import Engine, Windows
-from rollfc.models.wrappers.latest import Latest
+from rollfc.models.wrappers.recent import Recent
 
 MOST_PAIRS = 24
 # The errors' model has a few parameters, which so many of the latest values settle.
@@ -20,7 +20,7 @@ MOST_ERRORS = 3000
 
 
 def _errors(windows: Windows) -> Fits:
-    return fit_all(Latest(AutoARIMA(), MOST_ERRORS), windows)
+    return fit_all(Recent(AutoARIMA(), MOST_ERRORS), windows)
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,16 @@ class Wrapper(Family):
     """A family that holds one other model."""
 
     model: ModelLike
+    # Whether it leaves the values alone, so that a model across series can stand inside it.
+    _takes_any_model = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "model", local_model(self.model, type(self).__name__))
+        inner = (
+            as_model(self.model)
+            if self._takes_any_model
+            else local_model(self.model, type(self).__name__)
+        )
+        object.__setattr__(self, "model", inner)
         object.__setattr__(self, "takes_exog", self._inner.takes_exog)
 
     @property

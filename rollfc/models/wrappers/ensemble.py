@@ -12,7 +12,7 @@ import numpy as np
 from rollfc.common.checks import one_of, vector
 from rollfc.common.errors import InputError
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
-from rollfc.models.adapters.recognise import ModelLike, as_model, local_model
+from rollfc.models.adapters.recognise import ModelLike, as_model
 from rollfc.models.distributions import Distribution
 from rollfc.models.family import Family, fit_all
 from rollfc.models.fits import Details, Fits
@@ -93,7 +93,8 @@ class Ensemble(Family):
     Parameters
     ----------
     members : list of models
-        The models. One that is also in the backtest is fitted only once.
+        The models, which may be across series. One that is also in the backtest is fitted only
+        once.
     weights : sequence of float, optional
         A weight for each member. By default they are equal.
     how : {"mean", "median"}, default "mean"
@@ -114,7 +115,7 @@ class Ensemble(Family):
     def __post_init__(self) -> None:
         if not isinstance(self.members, list | tuple) or not self.members:
             raise InputError("Ensemble needs a list of at least one model.")
-        members = tuple(local_model(member, "Ensemble") for member in self.members)
+        members = tuple(map(as_model, self.members))
         object.__setattr__(self, "members", members)
         object.__setattr__(self, "takes_exog", any(member.takes_exog for member in members))
         one_of("how", self.how, ("mean", "median"))

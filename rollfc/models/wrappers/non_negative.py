@@ -52,7 +52,8 @@ class NonNegative(Wrapper):
     Parameters
     ----------
     model : model
-        The model whose quantiles are clipped. The mean is that of the clipped distribution.
+        The model whose quantiles are clipped. The mean is that of the clipped distribution. For a
+        model across series it is the clipped mean.
 
     Examples
     --------
@@ -60,7 +61,7 @@ class NonNegative(Wrapper):
     [0.0]
     """
 
-    takes_missing = True
+    takes_missing = _takes_any_model = True
 
     def fit_many(self, windows: Windows) -> Fits:
         return at_least_zero(fit_all(self._inner, windows))

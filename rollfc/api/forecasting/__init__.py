@@ -1,0 +1,1 @@
+"""Forecasts beyond the end of the data."""

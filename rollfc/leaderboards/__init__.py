@@ -1,0 +1,1 @@
+"""Ranking models over many tasks."""

@@ -1,0 +1,125 @@
+"""Models across series inside an ensemble.
+
+They are fitted first, for all series. In the ensemble, a stand-in then looks their forecasts up.
+"""
+
+from copy import copy
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray, TextArray
+from rollfc.models.across.base import AcrossSeries
+from rollfc.models.distributions import Distribution
+from rollfc.models.family import Family, with_inner_models
+from rollfc.models.fits import Fits
+from rollfc.models.messages import texts_at
+from rollfc.models.protocol import Model
+from rollfc.models.sharing import are_same
+from rollfc.models.windows import Engine, Windows
+
+
+class MadeForecasts(NamedTuple):
+    """A model's results at the origins that end at `ends`.
+
+    The `summaries` are the mean, the median and each of the `levels`, by origin and kept step.
+    """
+
+    ends: IntArray
+    summaries: FloatArray
+    samples: FloatArray
+    levels: tuple[float, ...]
+    failed: BoolArray
+    specs: TextArray
+    messages: TextArray
+
+
+class _LookedUp(Distribution):
+    """It has quantiles only at the run's levels. The steps of a gap repeat the first kept one."""
+
+    def __init__(self, made: MadeForecasts, origins: IntArray, horizon: int) -> None:
+        steps = np.maximum(np.arange(-horizon, 0) + made.summaries.shape[2], 0)
+        self._summaries = made.summaries[:, origins][..., steps].reshape(len(made.summaries), -1)
+        self._samples, self._levels = made.samples[origins[0], steps], made.levels
+        super().__init__(self._summaries[0])
+
+    def median(self) -> FloatArray:
+        return np.asarray(self._summaries[1])
+
+    def quantiles(self, levels: FloatArray) -> FloatArray:
+        quantiles = super().quantiles(levels)
+        if tuple(levels.tolist()) == self._levels:
+            quantiles[:] = self._summaries[2:].T
+        return quantiles
+
+    def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
+        return np.asarray(self._samples)
+
+
+@dataclass(frozen=True)
+class MadeMember(Family):
+    """Stands in for the model across series whose forecasts the windows have under `key`."""
+
+    key: str
+    takes_missing = True
+
+    def cost(self, n: float, period: int, engine: Engine) -> float:
+        return 1e-6
+
+    def fit_many(self, windows: Windows) -> Fits:
+        made: MadeForecasts = windows.surroundings.members[self.key]
+        # A window that is only estimated on, and then updated, may belong to another task.
+        origins = np.minimum(np.searchsorted(made.ends, windows.places[:, 1]), made.ends.size - 1)
+
+        def predict(horizon: int, future: FloatArray | None) -> Distribution:
+            windows.refuse(made.failed[origins], lambda row: str(made.messages[origins[row]]))
+            return _LookedUp(made, origins, horizon)
+
+        return Fits(
+            texts_at(made.specs, origins),
+            predict,
+            updater=lambda longer, owners: self.fit_many(longer),
+            messages=texts_at(made.messages, origins),
+        )
+
+
+def learns_across_series(model: Model) -> bool:
+    """Tell whether a model, or one inside it, needs all series at once."""
+    return any(isinstance(inner, AcrossSeries) for inner in with_inner_models([model]))
+
+
+def made_members(model: Model) -> list[MadeMember]:
+    """Return the stand-ins inside a model."""
+    return [inner for inner in with_inner_models([model]) if isinstance(inner, MadeMember)]
+
+
+def _key_of(member: Model, across: dict[str, Model]) -> str | None:
+    return next((key for key, model in across.items() if are_same(model, member)), None)
+
+
+def models_across_series(models: dict[str, Model]) -> dict[str, Model]:
+    """Return a run's models across series by name, and after them those that are only members."""
+    across: dict[str, Model] = {
+        n: model for n, model in models.items() if isinstance(model, AcrossSeries)
+    }
+    for name, model in models.items():
+        for place, member in enumerate(with_inner_models([model])):
+            if isinstance(member, AcrossSeries) and _key_of(member, across) is None:
+                across[f"{member.name} (member {place} of {name})"] = member
+    return across
+
+
+def with_stand_ins(model: Model, across: dict[str, Model]) -> Model:
+    """Return a model in which stand-ins take the places of the members across series."""
+    if isinstance(model, AcrossSeries):
+        return MadeMember(str(_key_of(model, across)))
+    if not (isinstance(model, Family) and learns_across_series(model)):
+        return model
+    inner = [with_stand_ins(member, across) for member in model.inner_models()]
+    # A copy, as constructing it again would normalise an ensemble's weights once more.
+    changed = copy(model)
+    vars(changed).update(
+        {"members": tuple(inner)} if "members" in vars(model) else {"model": inner[0]}
+    )
+    return changed

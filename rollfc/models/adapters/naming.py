@@ -1,0 +1,119 @@
+"""Names that show a model's settings, and grids of models."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from rollfc.common.errors import InputError, listed
+from rollfc.models.protocol import Model
+
+MOST_MODELS = 1000
+Made = TypeVar("Made")
+
+
+def changed_settings(model: Model) -> dict[str, object]:
+    """Return the arguments of a model that are not the defaults."""
+    if settings := getattr(model, "shown_settings", None):
+        return dict(settings())
+    described: Any = model
+    fields = dataclasses.fields(described) if dataclasses.is_dataclass(described) else ()
+    values = {field: getattr(model, field.name) for field in fields}
+    return {
+        field.name: value for field, value in values.items() if repr(value) != repr(field.default)
+    }
+
+
+def with_arguments(model: Model, settings: Mapping[str, object]) -> str:
+    """Return the call that makes a model."""
+    arguments = ", ".join(f"{key}={value!r}" for key, value in settings.items())
+    return f"{type(model).__name__}({arguments})"
+
+
+def _written(value: object) -> str:
+    if isinstance(value, Model):
+        return name_with_settings(value)
+    if isinstance(value, list | tuple):
+        return f"({','.join(map(_written, value))})"
+    if isinstance(value, np.generic):
+        value = value.item()
+    return f"{value:.12g}" if isinstance(value, float) else str(getattr(value, "__name__", value))
+
+
+def _with_settings(name: str, settings: Mapping[str, object]) -> str:
+    """A model inside another needs no keyword."""
+    arguments = [
+        _written(value) if isinstance(value, Model) else f"{key}={_written(value)}"
+        for key, value in settings.items()
+    ]
+    return f"{name}({', '.join(arguments)})" if arguments else name
+
+
+def name_with_settings(model: Model) -> str:
+    """Return a name such as "AutoETS(damped=True)"."""
+    return _with_settings(model.name, changed_settings(model))
+
+
+def _name_in_grid(family: object, settings: dict[str, object]) -> str:
+    """A model of statsmodels goes by its own class, which a `partial` may hold."""
+    classes = [
+        value
+        for value in (*getattr(family, "args", ()), settings.get("cls"))
+        if isinstance(value, type)
+    ]
+    maker = classes[0] if classes else getattr(family, "func", family)
+    return _with_settings(_written(maker), {k: v for k, v in settings.items() if v is not maker})
+
+
+def grid(family: Callable[..., Made], **options: object) -> dict[str, Made]:
+    """Make a model for every combination of some settings, each with a name that shows them.
+
+    Parameters
+    ----------
+    family : class or callable
+        What makes a model, such as `rf.ARIMA`.
+    **options
+        For each of its arguments, a list of the values to try. A single value is used for all.
+
+    Returns
+    -------
+    dict
+        The models by name, as `rf.backtest` takes them. There may be at most 1,000.
+
+    Examples
+    --------
+    >>> list(rf.grid(rf.ARIMA, order=[(0, 1, 1), (1, 1, 0)]))
+    ['ARIMA(order=(0,1,1))', 'ARIMA(order=(1,1,0))']
+    """
+    if not callable(family):
+        raise InputError(f"grid takes a class such as rf.ARIMA, not {family!r}.")
+    choices = {
+        key: list(values)
+        if isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+        else [values]
+        for key, values in options.items()
+    }
+    if empty := [key for key, values in choices.items() if not values]:
+        raise InputError(f"The grid has no value for {listed(empty)}. Give at least one.")
+    if (size := math.prod(map(len, choices.values()))) > MOST_MODELS:
+        raise InputError(
+            f"The grid has {size:,} models, past the limit of {MOST_MODELS:,}. Try fewer values "
+            f"of {listed(choices)}."
+        )
+    models = {}
+    for values in itertools.product(*choices.values()):
+        settings = dict(zip(choices, values, strict=True))
+        name = _name_in_grid(family, settings)
+        try:
+            model = family(**settings)
+        except (InputError, TypeError) as error:
+            raise InputError(f"In the grid, {name} cannot be made: {error}") from None
+        if name in models:
+            raise InputError(f"The grid has {name} twice. Give each value once.")
+        models[name] = model
+    return models
