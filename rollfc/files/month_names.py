@@ -47,20 +47,22 @@ def _vocabularies() -> Iterator[dict[str, int]]:
     yield from map(_months_of, _LANGUAGES)
 
 
-def months_named(texts: Sequence[str]) -> list[int]:
+def months_named(texts: Sequence[str], n_others: int = 0) -> list[int]:
     """Return the month that each text names, or 0, in the one language that explains the most.
 
     One word may be different months in two languages. Short words such as "Set" and "Led" are
-    months somewhere too, so a less usual language has to explain most of the texts.
+    months somewhere too, so a less usual language has to explain most of the texts. Those take
+    long to load, and are not tried if `n_others` texts that are known to be no months rule it out.
     """
     names = [_plain(text) for text in texts]
-    best = [0] * len(names)
+    best, n_needed = [0] * len(names), min(len(names), 7)
+    is_too_short = len(names) < 4 or len(names) - n_others < n_needed
     for vocabulary in _vocabularies():
         months = [vocabulary.get(name, 0) for name in names]
         n_months, n_best = len(set(months) - {0}), len(set(best) - {0})
-        if n_months > n_best and (vocabulary is MONTHS or n_months >= min(len(names), 7)):
+        if n_months > n_best and (vocabulary is MONTHS or n_months >= n_needed):
             best = months
-        if all(best) or len(set(best)) > 12 or len(names) < 4:
+        if all(best) or len(set(best)) > 12 or is_too_short:
             break
     return best
 
@@ -77,9 +79,9 @@ def quarters_named(texts: Sequence[str]) -> list[int]:
     return quarters if not lettered or len(lettered) == max(quarters) == 4 else [0] * len(texts)
 
 
-def first_months(texts: Sequence[str]) -> list[int]:
+def first_months(texts: Sequence[str], n_others: int = 0) -> list[int]:
     """Return the month that each text names, or 0; or else the first months of named quarters."""
-    months = months_named(texts)
+    months = months_named(texts, n_others)
     if any(months):
         return months
     return [max(3 * quarter - 2, 0) for quarter in quarters_named(texts)]

@@ -81,7 +81,8 @@ def months_across(table: Table, options: ReadOptions) -> Arrangement | None:
     )
     if (time := next(dated, None)) is None:
         return None
-    month_of = {n: month for n, month in zip(columns, first_months(columns), strict=True) if month}
+    named = zip(columns, first_months(columns, n_others=1), strict=True)
+    month_of = {name: month for name, month in named if month}
     names = list(month_of)
     if len(names) < 2 or time in names:
         return None
