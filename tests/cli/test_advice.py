@@ -26,6 +26,7 @@ REACHED_BY = {
     "api/read_table.py": TABLES,
     "api/combining": TABLES,
     "api/running.py": RUNS,
+    "api/running.py:warn_of_mixed_revisions": {"backtest"},
     "api/memory.py": RUNS,
     "cli/app.py": set(),
     "cli/model_names.py": RUNS,

@@ -41,8 +41,8 @@ def test_the_arima_search_does_not_depend_on_the_default_integer(monkeypatch):
         bt = rf.backtest(y, rf.AutoARIMA(), n_origins=30, engine="numba", n_jobs=1)
         return bt.fits["spec"].tolist()
 
-    with_wide, starts = chosen(), families._starts(True)
-    monkeypatch.setattr(families, "_starts", lambda stepwise: starts.astype(np.int32))
+    with_wide, starts = chosen(), families._starts
+    monkeypatch.setattr(families, "_starts", lambda *options: starts(*options).astype(np.int32))
     assert chosen() == with_wide
 
 

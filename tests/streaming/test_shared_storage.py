@@ -2,11 +2,9 @@
 
 import os
 import secrets
-import socket
 import subprocess
 import sys
-import threading
-from contextlib import suppress
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -158,52 +156,42 @@ def test_a_second_writer_on_s3_is_refused(bucket, monkeypatch):
     assert rf.backtest(np.arange(9), rf.Naive(), out=bucket).models == ["Naive"]
 
 
-class Relay:
-    """Passes connections on to the S3 server while it is `up`, and else hangs up on them."""
+@pytest.fixture
+def relay(bucket, tmp_path):
+    """The port of a relay to the S3 server, and the file that takes it down while it exists.
 
-    def __init__(self, port):
-        self.server, self.port, self.up = socket.create_server(("127.0.0.1", 0)), port, True
-        threading.Thread(target=self.accept, daemon=True).start()
-
-    def pump(self, source, sink):
-        with suppress(OSError):
-            while (data := source.recv(65536)) and self.up:
-                sink.sendall(data)
-        for end in (source, sink):
-            with suppress(OSError):
-                end.shutdown(socket.SHUT_RDWR)
-
-    def accept(self):
-        with suppress(OSError):
-            while True:
-                ends = self.server.accept()[0], socket.create_connection(("127.0.0.1", self.port))
-                for pair in (ends, ends[::-1]):
-                    threading.Thread(target=self.pump, args=pair, daemon=True).start()
+    It has a process of its own, because pyarrow may wait for the store without releasing the GIL.
+    """
+    outage, port = tmp_path / "outage", os.environ["AWS_ENDPOINT_URL"].rpartition(":")[2]
+    command = [sys.executable, Path(__file__).with_name("relay.py"), port, outage]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        yield int(process.stdout.readline()), outage
+        process.kill()
 
 
-def test_a_lost_store_loses_nothing(bucket, sales, in_files):
-    relay = Relay(int(os.environ["AWS_ENDPOINT_URL"].rpartition(":")[2]))
-    out = f"{bucket}?scheme=http&endpoint_override=127.0.0.1:{relay.server.getsockname()[1]}"
+def test_a_lost_store_loses_nothing(bucket, relay, sales, in_files, monkeypatch):
+    port, outage = relay
+    out = f"{bucket}?scheme=http&endpoint_override=127.0.0.1:{port}"
     files, calls = in_files(sales), []
 
     class Breaker:
         def __call__(self, y, horizon):
             calls.append(len(y))
-            relay.up = relay.up and len(calls) != 20
+            if len(calls) == 20:
+                outage.touch()
             return np.full(horizon, y[-1])
 
         def __reduce__(self):
             return str, ("the same model, whatever becomes of the relay",)
 
     model = {"Naive": Breaker()}
-    with relay.server, pytest.MonkeyPatch.context() as patch:
-        patch.delenv("AWS_ENDPOINT_URL")
-        patch.setenv("AWS_MAX_ATTEMPTS", "2")
-        with pytest.raises(OSError, match="resume"):
-            rf.backtest(files, model, n_origins=3, out=out, n_jobs=1, **RUN)
-        relay.up, n_before = True, len(calls)
-        resumed = rf.backtest(files, model, n_origins=3, out=out, n_jobs=1, **RUN)
-        assert len(calls) - n_before < 36
-        pd.testing.assert_frame_equal(
-            resumed.forecasts, rf.backtest(sales, rf.Naive(), n_origins=3, **RUN).forecasts
-        )
+    monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{port}")
+    with pytest.raises(OSError, match="resume"):
+        rf.backtest(files, model, n_origins=3, out=out, n_jobs=1, **RUN)
+    outage.unlink()
+    n_before = len(calls)
+    resumed = rf.backtest(files, model, n_origins=3, out=out, n_jobs=1, **RUN)
+    assert len(calls) - n_before < 36
+    pd.testing.assert_frame_equal(
+        resumed.forecasts, rf.backtest(sales, rf.Naive(), n_origins=3, **RUN).forecasts
+    )
