@@ -55,6 +55,7 @@ def test_regressors_reach_a_network_that_takes_them(sales, tmp_path):
         "input_patch_size": 8,
         "input_patch_stride": 8,
         "output_patch_size": 8,
+        "use_reg_token": True,
         "quantiles": [tenth / 10 for tenth in range(1, 10)],
     }
     config = Chronos2CoreConfig(

@@ -53,7 +53,15 @@ def _from_intervals(
 class _Forecast(FromQuantiles):
     """The forecast of a result of statsmodels, whose kinds give intervals in different ways."""
 
-    def __init__(self, result: Any, size: int, horizon: int, exog: FloatArray | None) -> None:
+    def __init__(
+        self,
+        result: Any,
+        size: int,
+        horizon: int,
+        exog: FloatArray | None,
+        with_index: Callable[[Any], Any],
+    ) -> None:
+        self._with_index = with_index
         self._result, self._size, self._horizon = result, size, horizon
         self._exog = {} if exog is None else {"exog": exog}
         super().__init__(result.forecast(horizon, **self._exog), self._own_quantiles)
@@ -71,7 +79,8 @@ class _Forecast(FromQuantiles):
                 levels,
             )
         if _is_a(type(result.model), "ETSModel"):
-            prediction = result.get_prediction(*steps, **self._seeded(np.random.default_rng(0)))
+            seed = self._seeded(np.random.default_rng(0))
+            prediction = self._with_index(result).get_prediction(*steps, **seed)
             return _from_intervals(prediction.pred_int, self.mean, levels)
         if hasattr(result, "get_forecast"):
             errors = result.get_forecast(self._horizon, **self._exog).se_mean
@@ -156,7 +165,7 @@ class Statsmodels(Model):
         return f"Statsmodels({self.name}, fit={self.fit_options}, **{self.options})"
 
     def _endog(self, window: Window) -> FloatArray | pd.Series:
-        """An array is quickest. But a period may come from dates, and ETS needs an index."""
+        """An array is quickest. But a period may come from dates."""
         y = np.array(window.y)
         periods = [name for name in _PERIOD_ARGUMENTS if name in _arguments(self.cls)]
         if (
@@ -165,7 +174,15 @@ class Statsmodels(Model):
             and not _is_a(self.cls, "AutoReg")
         ):
             return pd.Series(y, regular_index(window.ds, y.size))
-        return pd.Series(y) if _is_a(self.cls, "ETSModel") else y
+        return y
+
+    def _with_index(self, result: Any) -> Any:
+        """ETS gives intervals only if its data has an index, which slows down all else."""
+        if isinstance(result.fittedvalues, pd.Series):
+            return result
+        return self.cls(pd.Series(np.ravel(result.model.endog)), **self.options).smooth(
+            result.params
+        )
 
     def _exog(self, exog: FloatArray | None, first: int = 0) -> dict[str, FloatArray]:
         return {"exog": np.array(exog[first:])} if self.takes_exog and exog is not None else {}
@@ -189,7 +206,7 @@ class Statsmodels(Model):
         size, has_exog = window.y.size, self.takes_exog and window.exog is not None
 
         def predict(horizon: int, exog: FloatArray | None) -> Distribution:
-            return _Forecast(result, size, horizon, exog if has_exog else None)
+            return _Forecast(result, size, horizon, exog if has_exog else None, self._with_index)
 
         fitted = getattr(result, "fittedvalues", None)
         if fitted is not None:  # An autoregression has none for its first lags.
