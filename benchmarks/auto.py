@@ -9,15 +9,21 @@ import pandas as pd
 
 import rollfc as rf
 from benchmarks.common import (
+    ROUNDS,
     Row,
+    alternating,
     as_panel,
     competition,
     main,
+    median_and_range,
     shared_data,
     sized,
+    with_tables,
 )
+from benchmarks.lead_times import LEAD_TIME_CASES, lead_time_coverage
+from benchmarks.real_sets import DECILES, DESIGNS, weighted_quantile_loss
 
-EIGHTY, DECILES = (0.1, 0.9), np.arange(1, 10) / 10
+EIGHTY = (0.1, 0.9)
 # MASE of SCUM, from table 10 of the Chronos paper (Ansari et al. 2024).
 SCUM = {
     ("M3", "yearly"): 2.703,
@@ -69,6 +75,27 @@ def retail_and_energy() -> Iterator[Row]:
         yield {"data": label, "measure": "MAE ratio", "Auto": ratio, "80%": row["coverage_80"]}
 
 
+def beside_chronos_2() -> Iterator[Row]:
+    """Seven real sets: WQL over that on record for Chronos-2, and CPU time on one core"""
+    ratios, totals = [], np.zeros(ROUNDS)
+    for name, (design, of_chronos) in DESIGNS.items():
+        design = design | {"n_origins": sized(design["n_origins"], 1)}
+        run = partial(with_tables, shared_data(name), rf.Auto(), quantiles=DECILES, **design)
+        rows = run().forecasts.dropna(subset="y")
+        seconds = alternating({"Auto": run})["Auto"]
+        ratios.append(weighted_quantile_loss(rows) / of_chronos)
+        totals += seconds
+        covered = rows["y"].between(rows["q0.1"], rows["q0.9"]).mean()
+        yield {"set": name, "ratio": ratios[-1], "80%": covered, "s": median_and_range(seconds)}
+    yield {"set": "all", "ratio": np.exp(np.log(ratios).mean()), "s": median_and_range(totals)}
+
+
+def totals() -> Iterator[Row]:
+    """How often the 90% interval of a total over 14 steps holds, on 300 simulated series"""
+    for name in LEAD_TIME_CASES:
+        yield {"model": name, "covered": lead_time_coverage(name, sized(300, 3))}
+
+
 def held_out() -> Iterator[Row]:
     """Data that played no part in the rule: MASE of Auto's median over that of AutoETS"""
     from statsmodels.datasets import co2
@@ -89,4 +116,4 @@ def held_out() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    main(competitions, retail_and_energy, held_out)
+    main(competitions, retail_and_energy, beside_chronos_2, totals, held_out)

@@ -42,6 +42,7 @@ from .models.benchmarks import Drift as Drift
 from .models.benchmarks import Mean as Mean
 from .models.benchmarks import Naive as Naive
 from .models.benchmarks import SeasonalNaive as SeasonalNaive
+from .models.calendar.special_days import SpecialDays as SpecialDays
 from .models.counts.croston import Croston as Croston
 from .models.counts.smoothed import Counts as Counts
 from .models.distributions import Distribution as Distribution

@@ -8,6 +8,9 @@ from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed, warn
 from rollfc.common.types import Names, ReadingOptions
 from rollfc.models.across.members import models_across_series
+from rollfc.models.calendar.days import is_daily_or_finer
+from rollfc.models.calendar.special_days import NEEDS_DAYS, SpecialDays
+from rollfc.models.family import with_inner_models
 from rollfc.models.protocol import Model
 from rollfc.panel.panel import Panel
 from rollfc.panel.reading import read_panel
@@ -98,8 +101,10 @@ def _any_model_takes(role: str, models: dict[str, Model]) -> bool:
 
 def _check_regressors_are_used(panel: Panel, models: dict[str, Model]) -> None:
     if panel.ahead is not None and not _any_model_takes("exog", models):
+        option = "exog" if panel.source.options.holidays is None else "holidays"
         raise InputError(
-            "exog is given, but none of the models takes regressors. Add ARIMA or AutoARIMA, or "
+            f"{option} is given, but none of the models takes regressors. Add ARIMA or AutoARIMA, "
+            "or "
             "put a model in rf.Regression."
         )
     if panel.past is not None and not _any_model_takes("past_exog", models):
@@ -107,6 +112,14 @@ def _check_regressors_are_used(panel: Panel, models: dict[str, Model]) -> None:
             f"No model uses past_exog {listed(panel.past.names)}: only rf.Global and rf.Chronos "
             "can."
         )
+
+
+def _check_dates(panel: Panel, models: dict[str, Model]) -> None:
+    learns_days = any(
+        isinstance(model, SpecialDays) for model in with_inner_models(models.values())
+    )
+    if learns_days and not is_daily_or_finer(panel.calendar):
+        raise InputError(f"{NEEDS_DAYS}. The data's calendar is {panel.calendar.name!r}.")
 
 
 def prepare_experiment(
@@ -130,6 +143,7 @@ def prepare_experiment(
     for model in (*models.values(), settings.on_error):
         if isinstance(model, Model):
             model.check(settings.period)
+    _check_dates(panel, models)
     static = reading.columns["static"]
     if static and not _any_model_takes("static", models):
         remark = f"; no model uses {listed(static)}, which only group the results"

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rollfc.common.checks import quantile_levels
-from rollfc.common.errors import RollfcWarning, merged_warnings, warn
+from rollfc.common.errors import RollfcWarning, listed, merged_warnings, warn
 from rollfc.common.locations import locate
 from rollfc.common.types import FilePath, Names, Quantiles, SeriesNames
 from rollfc.comparison.murphy.curves import Functional, Murphy
@@ -22,6 +22,7 @@ from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.verdict.result import Comparison
 from rollfc.comparison.verdict.rules import Judging
 from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.models.messages import STEP_BY_STEP
 from rollfc.scoring.by_series import Grouping, Weights
 from rollfc.scoring.score import Point
 from rollfc.scoring.totals import totals_over_horizon
@@ -109,6 +110,13 @@ class Backtest(Viewable):
         """
         return self._view.accuracy(by, point, weights)
 
+    def _models_without_paths(self) -> list[str]:
+        models: dict[str, None] = {}
+        for fits in self._store.fits(["message"]) if self.settings["samples"] else ():
+            texts = [text for text in fits["message"].cat.categories if STEP_BY_STEP in text]
+            models |= dict.fromkeys(fits.loc[fits["message"].isin(texts), "model"].unique())
+        return list(models)
+
     def totals(self) -> pd.DataFrame:
         """A forecast table of sums over the horizon, for `rf.accuracy` and `rf.compare`.
 
@@ -117,6 +125,10 @@ class Backtest(Viewable):
         levels = self.settings["quantiles"]
         if levels and not self.settings["samples"]:
             warn("The totals have no quantiles, which do not add up. Run with samples=1000.")
+        if levels and (models := self._models_without_paths()):
+            warn(
+                f"The totals' intervals are too narrow for {listed(models)}, whose {STEP_BY_STEP}."
+            )
         return joined(totals_over_horizon(chunk, levels) for chunk in self._view.chunks())
 
     def score(self, point: Point = "mean") -> pd.DataFrame:

@@ -34,9 +34,11 @@ from rollfc.workers.progress import progress_bar
 USUAL_SHARE_LEFT = 0.03
 
 
-def warn_of_mixed_revisions(models: dict[str, Model], revision: int, is_half_done: bool) -> None:
+def warn_of_mixed_revisions(
+    models: dict[str, Model], revision: int, is_half_done: bool, has_gaps: bool = False
+) -> None:
     """Warn if a run goes on with families that have changed since it was started."""
-    changed = [name for name, model in models.items() if last_changed(model) > revision]
+    changed = [name for name, model in models.items() if last_changed(model, has_gaps) > revision]
     if changed and is_half_done:
         warn(
             f"An earlier release started this run, and {listed(changed)} computed differently "
@@ -193,6 +195,7 @@ class Run:
             writer.write_series(lambda: series_table(panel))
             left = writer.sweep()
             is_half_done = left not in ([], [range(writer.size)])
-            warn_of_mixed_revisions(self.experiment.models, writer.revision, is_half_done)
+            has_gaps = is_half_done and bool(np.isnan(panel.values).any())
+            warn_of_mixed_revisions(self.experiment.models, writer.revision, is_half_done, has_gaps)
             self._fit(left, write, out)
             return FolderStore(out)

@@ -102,6 +102,7 @@ LAYOUT_FLAGS: FlagTable = {
     "freq": (str, "The calendar: Y, Q, M, W, D, B, h, 15min, ..., or rows."),
     "absent": (str, "What a date without a row means: missing or zero."),
     "until": (str, "Where absent dates end: at each series' own last row, or at the end."),
+    "holidays": (str, "A country or region, such as US or DE-BY, whose holidays are a regressor."),
     "duplicates": (str, "Rows of one date: error, sum, mean or last."),
 }
 SERIES_FLAGS: FlagTable = {

@@ -22,7 +22,7 @@ HELP = (
     "mstl(MODEL,24,168), pooledar(LAG,...), stl(MODEL), boxcox(MODEL,LAMBDA), regression(MODEL), "
     "nonnegative(MODEL), ensemble(MODEL,...), median(MODEL,...), recent(MODEL,N), "
     "ets(damped=true), arima(d=1,max_p=2), statsmodels(SARIMAX,order=(1,0,0)), chronos, "
-    "chronos(NAME)"
+    "chronos(NAME), specialdays(MODEL)"
 )
 _STATSMODELS = {
     "ETSModel": "exponential_smoothing.ets",
@@ -111,6 +111,7 @@ _FAMILIES: dict[str, Callable[..., rf.Model]] = {
     "auto": lambda *periods: rf.Auto(list(map(float, periods)) or None),
     "harmonic": lambda *periods: rf.Harmonic(list(map(float, periods)) or None),
     "croston": _croston,
+    "specialdays": lambda model="ets": rf.SpecialDays(parse_model(model)),
     "recent": lambda model, n: rf.Recent(parse_model(model), int(n)),
     "statsmodels": _statsmodels,
     "chronos": lambda *name: rf.Chronos(*name),

@@ -74,6 +74,7 @@ class LayoutOptions(TextOptions, total=False):
     absent: Literal["missing", "zero"]
     duplicates: Literal["error", "sum", "mean", "last"]
     until: Literal["own", "end"] | None
+    holidays: str | None
 
 
 class ReadingOptions(LayoutOptions, total=False):

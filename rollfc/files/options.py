@@ -38,6 +38,7 @@ class ReadOptions:
     absent: Literal["missing", "zero"] = "missing"
     duplicates: Literal["error", "sum", "mean", "last"] = "error"
     until: Literal["own", "end"] | None = None
+    holidays: str | None = None
 
     def __post_init__(self) -> None:
         one_of("layout", self.layout, (None, "long", "wide", "rows"))

@@ -117,6 +117,7 @@ class SeasonalNaive(Benchmark):
     """
 
     _method, _needs = kernels.LAGGED, "a value for every season"
+    _seasons = "one"
 
     def _lag(self, period: int) -> int:
         return period

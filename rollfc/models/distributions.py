@@ -148,6 +148,11 @@ class Normal(Distribution):
         return self.mean[:, None] + self.sd[:, None] * errors
 
 
+def in_the_order_of(guide: FloatArray, ordered: FloatArray) -> FloatArray:
+    """Arrange each step's sorted values into paths that rise and fall with those of `guide`."""
+    return np.take_along_axis(ordered, guide.argsort(axis=1).argsort(axis=1), axis=1)
+
+
 class Lazy(Distribution):
     """A forecast whose spread is worked out only on request."""
 

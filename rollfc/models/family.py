@@ -2,7 +2,9 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
+from typing import ClassVar
 
+from rollfc.models.calendar.opening_hours import Seasons, fit_opening_hours
 from rollfc.models.fits import Fits
 from rollfc.models.protocol import (
     Estimate,
@@ -23,6 +25,9 @@ class Family(Model):
 
     `fit_many` passes over gaps. Unless `takes_missing`, its windows have none at their ends.
     """
+
+    # A family that estimates seasons must not see those that never have a value.
+    _seasons: ClassVar[Seasons] = None
 
     @abstractmethod
     def fit_many(self, windows: Windows) -> Fits:
@@ -79,12 +84,15 @@ def is_built_in(model: Model) -> bool:
 
 
 def _fit_family(family: Family, windows: Windows) -> Fits:
+    def fit(batch: Windows, rows: object = None) -> Fits:
+        return fit_opening_hours(batch, family.fit_many, family._seasons)
+
     def fitted() -> Fits:
         family.check(windows.period)
         if not family.takes_missing:
-            return fit_trimmed(windows, lambda trimmed, _: family.fit_many(trimmed))
+            return fit_trimmed(windows, fit)
         refuse_empty(windows)
-        return family.fit_many(windows)
+        return fit(windows)
 
     return compute_once(windows.known, family, fitted)
 

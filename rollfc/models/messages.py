@@ -14,6 +14,7 @@ Texts = str | TextArray
 FAR_OUT = "the forecast is far outside the window's values"
 CAPPED = "the upper tail is unbounded"
 UNSEEN = "is a level that the window has not seen"
+BEYOND_RANGE = "a regressor lies far outside the range that the window saw"
 FEW_WINDOWS = "too few for intervals this wide"
 CLIPPED_LEVELS = "the network has quantiles only from"
 # Totals over the horizon warn of a fit with this message.
@@ -24,6 +25,7 @@ DOUBTS = {
     FAR_OUT: "forecast far outside anything that the window could support",
     CAPPED: "had an unbounded upper tail under BoxCox, so that the mean is only approximate",
     UNSEEN: "met a level of a regressor that the window had not seen",
+    BEYOND_RANGE: "met a regressor far outside the window's range, where its effect is a guess",
 }
 
 

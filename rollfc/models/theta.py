@@ -111,6 +111,8 @@ class Theta(Family):
     0.5
     """
 
+    _seasons = "one"
+
     def cost(self, n: float, period: int, engine: Engine) -> float:
         return _SMOOTHING.cost(n, 1, engine) + 1e-7 * n
 

@@ -3,6 +3,7 @@
 Each update of the fits shows the model its longer windows in the same way.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Unpack
 
@@ -12,7 +13,7 @@ from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.distributions import Distribution, Mapped
 from rollfc.models.fits import BatchFitter, Details, Fits, GroupFitter
 from rollfc.models.groups import fit_by_group
-from rollfc.models.messages import join_messages
+from rollfc.models.messages import Texts, join_messages
 from rollfc.models.windows import Windows, WindowSettings, missing_notes
 
 
@@ -110,3 +111,23 @@ def fit_without_first(windows: Windows, n_skipped: IntArray, fit: BatchFitter) -
     inner = fit(windows.without_first(n_skipped) if n_skipped.any() else windows)
     view = _WithoutFirst(inner, n_skipped)
     return replace(inner, describe=view.describe).with_update(view.update)
+
+
+# Returns windows with other values, and a message for each about what has changed.
+Mending = Callable[[Windows], tuple[Windows, Texts]]
+
+
+@dataclass(frozen=True, eq=False)
+class _Mended:
+    inner: Fits
+    mend: Mending
+
+    def update(self, longer: Windows, owners: IntArray) -> Fits:
+        return fit_mended(longer, self.mend, self.inner.continuing(owners))
+
+
+def fit_mended(windows: Windows, mend: Mending, fit: BatchFitter) -> Fits:
+    """Fit the windows with some of their values replaced, and say so."""
+    mended, notes = mend(windows)
+    inner = fit(mended)
+    return inner.with_message(notes).with_update(_Mended(inner, mend).update)

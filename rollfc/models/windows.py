@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, TypedDict, TypeVar, Unpack
@@ -34,6 +34,7 @@ class WindowSettings(TypedDict, total=False):
     engine: Engine
     exog: FloatArray | None
     additive: bool
+    surroundings: Surroundings
 
 
 class Refusal(InputError):
@@ -47,13 +48,15 @@ class Surroundings:
     """What windows know beside their numbers.
 
     `times` are the dates of the rows that they were cut from, on the `calendar`. `members` are
-    the forecasts of models across series, for the ensembles that hold them.
+    the forecasts of models across series, for the ensembles that hold them. Where the steps
+    outside opening hours are left out, `shortened` gives seasonal periods in the steps that remain.
     """
 
     times: pd.DatetimeIndex | None = None
     calendar: Calendar | None = None
     exog_names: tuple[str, ...] = ()
     members: Mapping[str, Any] = field(default_factory=dict)
+    shortened: Callable[[Sequence[float]], tuple[float, ...]] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,7 @@ from rollfc.panel.dates.joining import join_date_columns
 from rollfc.panel.dates.stacked import pick_frequency
 from rollfc.panel.description import Gaps, describe, refuse_if_all_missing
 from rollfc.panel.doubts import warn_of_doubts
+from rollfc.panel.holidays import HOLIDAY, with_holidays
 from rollfc.panel.layouts import arrange
 from rollfc.panel.layouts.arrangement import Arrangement
 from rollfc.panel.layouts.roles import is_row_numbers
@@ -71,7 +72,9 @@ class _Reading:
         table.refuse_repeated([*self.used, *panel.other_columns])
         warn_of_doubts(table, arranged, panel, options)
         description = describe(table, arranged.words, self.used, gaps, panel)
-        self.panel = replace(panel, description=description)
+        if options.holidays is not None:
+            description += f"; holidays of {options.holidays}"
+        self.panel = with_holidays(replace(panel, description=description))
 
     def _series(self) -> Panel:
         table, regular = self.table, self.regular
@@ -146,7 +149,7 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
         For what cannot be recognised. Columns: `id_col`, `time_col`, `target_col`, `layout`. The
         file: `sheet`, `encoding`, `sep`, `skip_rows`, `skip_footer`. Cells: `decimal`, `na_values`,
         `dayfirst`, `date_format`, `timezone`. The calendar: `freq`, `absent`, `until`,
-        `duplicates`. docs/input.md describes each.
+        `duplicates`, `holidays`. docs/input.md describes each.
 
     Returns
     -------
@@ -167,6 +170,8 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
     if len(frame) <= MOST_ROWS_OF_TEXT:
         names = pd.Series(panel.ids.array.take(frame["unique_id"].cat.codes), copy=False)
         frame["unique_id"] = names
+    if panel.source.options.holidays is not None and panel.exog is not None:
+        frame[HOLIDAY] = panel.exog[:, -1]
     for name, column in further_columns.items():
         frame[f"{name} (original)" if name in frame else name] = column.array
     frame.attrs.update(period=panel.period, description=panel.description)

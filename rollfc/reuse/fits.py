@@ -24,6 +24,7 @@ from rollfc.reuse.windows import Overlap
 from rollfc.rolling.across_tasks import SharedCutoffs
 from rollfc.rolling.origins import Origins, Schedule
 from rollfc.rolling.outcome import Outcome
+from rollfc.rolling.revisions import last_changed
 from rollfc.rolling.settings import Settings
 from rollfc.store.base import Store
 from rollfc.store.folder_store import FolderStore
@@ -103,6 +104,7 @@ class Reuse:
     places: list[int]
     sees_regressors: list[bool]
     is_across: list[bool]
+    has_changed_for_gaps: list[bool]
     seconds: FloatArray
     settings: Settings
 
@@ -125,6 +127,10 @@ class Reuse:
             places,
             [model.takes_exog or not is_built_in(model) for model in models.values()],
             [learns_across_series(model) for model in models.values()],
+            [
+                last_changed(m, has_gaps=True) > earlier.manifest["revision"]
+                for m in models.values()
+            ],
             earlier.seconds[places] / earlier.origin_counts.sum(),
             settings,
         )
@@ -155,8 +161,11 @@ class Reuse:
                 if place >= 0:
                     is_ok = (_fits_of(tables, place)["status"] == "ok").to_numpy()[rows]
                     is_same = same & (same_regressors | (not self.sees_regressors[index]))
+                    is_changed = self.has_changed_for_gaps[index] & ~overlap.have_no_gaps(origins)
                     reasons[index] = np.select(
-                        [rows < 0, ~is_same, ~is_ok], [NEW_ORIGIN, REVISED, FAILED_BEFORE], REUSED
+                        [rows < 0, is_changed, ~is_same, ~is_ok],
+                        [NEW_ORIGIN, NEW_MODEL, REVISED, FAILED_BEFORE],
+                        REUSED,
                     )
                     taken = np.flatnonzero(reasons[index] == REUSED)
                     _copy_fits(tables, place, rows[taken], outcome, (index, taken))
@@ -239,11 +248,12 @@ class StoredReuse:
 
     folder: Location
     key: str
-    rest: tuple[list[int], list[bool], list[bool], FloatArray, Settings]
+    rest: tuple[list[int], list[bool], list[bool], list[bool], FloatArray, Settings]
 
     @classmethod
     def of(cls, reuse: Reuse, folder: Location) -> StoredReuse:
-        rest = reuse.places, reuse.sees_regressors, reuse.is_across, reuse.seconds, reuse.settings
+        of_models = reuse.places, reuse.sees_regressors, reuse.is_across, reuse.has_changed_for_gaps
+        rest = *of_models, reuse.seconds, reuse.settings
         return cls(folder, secrets.token_hex(8), rest)
 
     def opened(self) -> Reuse:

@@ -99,6 +99,10 @@ class Overlap:
             same &= np.isin(ours.series_start + 1, self.ends_of(known, "ds"))
         return np.asarray(same)
 
+    def have_no_gaps(self, ours: Origins) -> BoolArray:
+        """Tell whether the windows have a value in every row."""
+        return _hold_throughout(~np.isnan(self._panel.values), ours.estimation_start, ours.end)
+
     def have_same_regressors(self, ours: Origins, settings: Settings) -> BoolArray:
         """Tell whether the regressors are unchanged, in the windows and over the horizons."""
         stops = ours.end + settings.reach

@@ -12,6 +12,7 @@ from rollfc.models.messages import FAR_OUT, join_messages
 from rollfc.models.protocol import Estimate, Model, Window, as_batch, as_window
 from rollfc.models.sharing import Work, metered
 from rollfc.models.windows import Windows
+from rollfc.rolling.extrapolation import extrapolation_notes
 from rollfc.rolling.outcome import FAILED, FALLBACK, MEAN, MEDIAN, OK, QUANTILES, Outcome
 from rollfc.rolling.task import Task
 
@@ -108,7 +109,9 @@ class Fitter:
         if exog is not None and encoder:
             ahead = exog[self.span[1] :][: settings.reach]
             future = encoder.encode(ahead)
-            unseen = encoder.notes(ahead) if model.takes_exog else ""
+            if model.takes_exog:
+                beyond = extrapolation_notes(as_batch(self._grown()), future[None])
+                unseen = str(join_messages(encoder.notes(ahead), beyond))
         forecast = estimate.distribution(settings.reach, future)
         cells = outcome.forecasts[:, index, origin]
         mean, median, kept = forecast.mean, forecast.median(), slice(settings.gap, None)

@@ -9,15 +9,23 @@ from rollfc.models.across.functions import Global
 from rollfc.models.across.mlforecast import MLForecastModel
 from rollfc.models.adapters.sktime import Sktime
 from rollfc.models.adapters.statsforecast import Statsforecast
+from rollfc.models.auto.family import Auto
 from rollfc.models.benchmarks import Benchmark
+from rollfc.models.counts.croston import Croston
+from rollfc.models.counts.smoothed import Counts
 from rollfc.models.family import Family
 from rollfc.models.protocol import Model
 
 # Revisions 1 to 3 are the releases that wrote those versions of the run folder.
 REVISION = 4
 _USUALLY = 2
+# Since this revision, seasonal families leave out the seasons that never have a value.
+GAPS_LAST_CHANGED = 4
 _LAST_CHANGED: dict[type, int] = {
     Benchmark: 1,
+    Auto: 4,
+    Counts: 4,
+    Croston: 4,
     Global: 4,
     MLForecastModel: 4,
     Sktime: 4,
@@ -25,8 +33,11 @@ _LAST_CHANGED: dict[type, int] = {
 }
 
 
-def last_changed(model: Model) -> int:
-    """Return the revision in which a model, or one inside it, last changed."""
+def last_changed(model: Model, has_gaps: bool = False) -> int:
+    """Return the revision in which a model, or one inside it, last changed for such data."""
     listed = (revision for kind, revision in _LAST_CHANGED.items() if isinstance(model, kind))
-    inner_models = model.inner_models() if isinstance(model, Family) else ()
-    return max([next(listed, _USUALLY), *map(last_changed, inner_models)])
+    revisions = [next(listed, _USUALLY)]
+    if isinstance(model, Family):
+        revisions += [last_changed(inner, has_gaps) for inner in model.inner_models()]
+        revisions += [GAPS_LAST_CHANGED] if has_gaps and model._seasons else []
+    return max(revisions)

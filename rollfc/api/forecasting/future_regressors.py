@@ -14,6 +14,7 @@ from rollfc.files.options import read_options
 from rollfc.files.sources import open_table
 from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.panel.columns.numbers import parse_numbers
+from rollfc.panel.holidays import with_holidays, without_holidays
 from rollfc.panel.layouts.roles import is_row_numbers
 from rollfc.panel.panel import Columns, Panel
 from rollfc.panel.regressors import merged_regressor
@@ -79,6 +80,10 @@ def _filled(panel: Panel, columns: Columns, table: Table, wanted: Ints) -> Colum
 
 def with_future(panel: Panel, ends: Ints, reach: int, future: Table | None) -> Panel:
     """Give an extended panel its future regressors, and refuse it if any is still unknown."""
+    return with_holidays(_with_given_future(without_holidays(panel), ends, reach, future))
+
+
+def _with_given_future(panel: Panel, ends: Ints, reach: int, future: Table | None) -> Panel:
     if (columns := panel.ahead) is None:
         if future is not None:
             warn(

@@ -226,6 +226,7 @@ class AutoARIMA(Family):
     seasonal: bool = True
     ic: Criterion = "aicc"
     takes_exog = True
+    _seasons = "one"
 
     def __post_init__(self) -> None:
         one_of("stepwise", self.stepwise, (True, False))

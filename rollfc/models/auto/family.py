@@ -2,40 +2,34 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from rollfc.kernels.toolkit.jit import IntArray
-from rollfc.models.auto.rule import members
+from rollfc.models.auto.outages import without_outages
+from rollfc.models.auto.rule import demand_model, members
+from rollfc.models.auto.shutdowns import with_shutdowns
+from rollfc.models.auto.spread import doubting, with_corrected_spread
 from rollfc.models.auto.traits import FEWEST_VALUES, Traits, traits_of
 from rollfc.models.benchmarks import Naive
+from rollfc.models.calendar.opening_hours import fit_opening_hours
+from rollfc.models.calendar.special_days import with_calendar
 from rollfc.models.counts.demand import launch_notes, zeros_before_launch
-from rollfc.models.distributions import Distribution, Widened
+from rollfc.models.ets.families import MAX_PERIOD
 from rollfc.models.family import Family, fit_all
-from rollfc.models.fits import Fits
+from rollfc.models.fits import BatchFitter, Fits
 from rollfc.models.groups import fit_by_group, fit_or_fall_back
+from rollfc.models.messages import Texts
 from rollfc.models.protocol import Model
 from rollfc.models.seasonal import periods as seasons
-from rollfc.models.views import fit_with_settings, fit_without_first
-from rollfc.models.windows import Engine, Windows
-from rollfc.models.wrappers.ensemble import Blend, Blended, blended, median_blend
+from rollfc.models.seasons import filled
+from rollfc.models.views import fit_mended, fit_trimmed, fit_with_settings, fit_without_first
+from rollfc.models.windows import Engine, Surroundings, Windows
+from rollfc.models.wrappers.ensemble import blended, median_blend
 from rollfc.models.wrappers.non_negative import at_least_zero
-
-
-def _doubting(forecasts: list[Distribution], blend: Blend) -> Distribution:
-    """Each member trusts its own form, so their disagreement is added to the variance."""
-    whole = Blended(forecasts, blend)
-
-    def variance(members_variance: np.ndarray) -> np.ndarray:
-        medians = [forecast.median() for forecast in forecasts]
-        centre = blend(medians)
-        return np.asarray(
-            members_variance + median_blend([(median - centre) ** 2 for median in medians])
-        )
-
-    return Widened(whole, variance)
 
 
 def _median_of(models: list[Model], windows: Windows) -> Fits:
@@ -44,7 +38,7 @@ def _median_of(models: list[Model], windows: Windows) -> Fits:
     def together(group: Windows, rows: IntArray) -> Fits:
         fits = [fit_all(model, group) for model in models]
         if len(fits) > 1:
-            return blended(fits, "Median", median_blend, _doubting)
+            return blended(fits, "Median", median_blend, doubting)
         note = "" if group.exog is None else f"{models[0].name} takes no regressors"
         return fits[0].with_lasting_message(note)
 
@@ -57,16 +51,61 @@ def _median_of(models: list[Model], windows: Windows) -> Fits:
     return fit_or_fall_back(windows, together, otherwise)
 
 
-def _by_traits(windows: Windows, periods: seasons.Rising) -> Fits:
-    kinds, which = np.unique(traits_of(windows, periods), axis=0, return_inverse=True)
+def _by_traits(windows: Windows, fit: Callable[[Traits, Windows], Fits]) -> Fits:
+    kinds, which = np.unique(traits_of(windows), axis=0, return_inverse=True)
+    return fit_by_group(
+        windows, which.ravel(), lambda kind, group, _: fit(Traits(*kinds[kind].tolist()), group)
+    )
 
-    def fit(kind: int, group: Windows, rows: IntArray) -> Fits:
-        traits = Traits(*kinds[kind].tolist())
-        fits = _median_of(members(traits, periods, group.exog is not None), group)
-        clip = traits.non_negative and not (traits.counts or traits.sparse)
-        return at_least_zero(fits) if clip else fits
 
-    return fit_by_group(windows, which.ravel(), fit)
+def _fit_interpolated(windows: Windows, fit: BatchFitter) -> Fits:
+    """Passing over gaps takes several times as long, and a few of them change next to nothing."""
+
+    def interpolate(trimmed: Windows) -> tuple[Windows, Texts]:
+        return filled(trimmed), trimmed.gap_notes("interpolated")
+
+    return fit_trimmed(windows, lambda trimmed, _: fit_mended(trimmed, interpolate, fit))
+
+
+def _fit_members(traits: Traits, windows: Windows) -> Fits:
+    periods = windows.periods
+    models, nested = members(traits, periods, windows.exog is not None), traits.nested(periods)
+    has_long_season = bool(nested) and nested[0] >= MAX_PERIOD
+    fit: BatchFitter = partial(_median_of, models)
+    if traits.few_gaps:
+        fit = partial(_fit_interpolated, fit=fit)
+    fits = (
+        fit_mended(windows, partial(without_outages, nested), fit)
+        if has_long_season
+        else fit(windows)
+    )
+    # `Lags` measures its own errors robustly, and a regressor may explain any surprise.
+    by_shape = not (has_long_season and traits.long) and windows.exog is None
+    fits = fits if traits.short else with_corrected_spread(fits, windows, by_shape)
+    return at_least_zero(fits) if traits.non_negative else fits
+
+
+def _fit_sizes(windows: Windows) -> Fits:
+    def fit(batch: Windows) -> Fits:
+        # The members are given periods that count open steps already.
+        as_they_are = Surroundings(shortened=tuple)
+        return fit_with_settings(
+            batch, partial(_by_traits, fit=_fit_members), surroundings=as_they_are
+        )
+
+    return fit_opening_hours(windows, fit, "several")
+
+
+def _fit_ordinary_days(traits: Traits, windows: Windows) -> Fits:
+    if not traits.shuts:
+        return _fit_sizes(windows)
+    return with_shutdowns(windows, max(traits.nested(windows.periods), default=1), _fit_sizes)
+
+
+def _fit_by_kind(traits: Traits, windows: Windows) -> Fits:
+    if traits.counts or traits.sparse:
+        return _median_of([demand_model(traits)], windows)
+    return with_calendar(windows, partial(_fit_ordinary_days, traits))
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +132,8 @@ class _UpdateOrRefit:
 class Auto(Family):
     """The median of the families that suit each window: for counts, for long seasons, or neither.
 
-    It looks at the window alone, and the fit's specification names what it chose.
+    It looks at the window alone. First it takes out what no member could learn: special days, the
+    year's profile, closures and outages. The fit's specification and message name what it did.
 
     Parameters
     ----------
@@ -125,7 +165,7 @@ class Auto(Family):
         def since_launch(batch: Windows) -> Fits:
             launches = zeros_before_launch(batch) * (batch.extremes[0] == 0)
             launches *= batch.lengths - launches >= FEWEST_VALUES  # Else it counts as sparse.
-            fits = fit_without_first(batch, launches, lambda since: _by_traits(since, periods))
+            fits = fit_without_first(batch, launches, partial(_by_traits, fit=_fit_by_kind))
             return fits.with_lasting_message(launch_notes(launches))
 
         period = round(periods[0]) if periods else 1

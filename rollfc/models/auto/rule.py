@@ -20,6 +20,11 @@ from rollfc.models.wrappers.regression import Regression
 CYCLES_FOR_MSTL, VALUES_FOR_ONE_SEASON = 12, 2000
 
 
+def demand_model(traits: Traits) -> Model:
+    """Return the one model for small counts, or for amounts that are mostly zero."""
+    return Counts() if traits.counts else Croston("tsb")
+
+
 def members(traits: Traits, periods: Rising, regressors: bool) -> list[Model]:
     """Members that differ in method and in scale, so that their errors differ too."""
 
@@ -32,12 +37,10 @@ def members(traits: Traits, periods: Rising, regressors: bool) -> list[Model]:
     def on_logs(model: Model) -> Model:
         return BoxCox(regressed(model), 0) if traits.far_from_zero else on_roots(model)
 
-    if traits.counts or traits.sparse:
-        return [Counts() if traits.counts else Croston("tsb")]
     if traits.short:
         return [Naive()]
     seasons = periods[: traits.twice]
-    nested = tuple(round(p) for p in periods[: traits.thrice] if round(p) % round(periods[0]) == 0)
+    nested = traits.nested(periods)
     if seasons and seasons[0] >= MAX_PERIOD:
         if not (traits.long and nested):
             return [on_logs(Harmonic(seasons)), on_roots(MSTL(periods=seasons)), on_logs(Theta())]

@@ -19,13 +19,25 @@ from rollfc.models.windows import Engine, Windows
 _METHODS = ("classic", "sba", "tsb")
 # Amounts that are not whole are counted in this share of their dispersion.
 FINE = 0.05
+FEW_DEMANDS = 10
+
+
+def _first_intervals(windows: Windows) -> FloatArray:
+    """Return the mean interval where demands are few, and else zero.
+
+    The textbook starts from the wait for the first demand. That tells only when the records
+    began, and a few demands do not wash it out.
+    """
+    demands = demand.count_in_windows(windows, lambda values: values > 0)
+    return np.where((demands > 0) & (demands < FEW_DEMANDS), windows.counts / demands.clip(1), 0.0)
 
 
 @dataclass(frozen=True)
 class Croston(Family):
     """For intermittent demand: the smoothed size of the demands over their smoothed interval.
 
-    The quantiles are those of a negative binomial.
+    With fewer than ten demands, the smoothing starts from their mean interval. The quantiles are
+    those of a negative binomial.
 
     Parameters
     ----------
@@ -65,32 +77,35 @@ class Croston(Family):
         return 1e-6 + 1e-8 * n
 
     def fit_many(self, windows: Windows) -> Fits:
-        return self._fits(windows, demand.zeros_before_launch(windows))
+        launches = demand.zeros_before_launch(windows)
+        return self._fits(windows, launches, _first_intervals(windows.without_first(launches)))
 
-    def _fits(self, windows: Windows, launches: IntArray) -> Fits:
+    def _fits(self, windows: Windows, launches: IntArray, first_intervals: FloatArray) -> Fits:
         demand.refuse_negative(windows, "Croston")
         moments = np.empty((2, len(windows)))
         inputs = windows.values, windows.without_first(launches).bounds, _METHODS.index(self.method)
-        croston(*inputs, self.alpha, moments, np.empty(0))
+        croston(*inputs, self.alpha, first_intervals, moments, np.empty(0))
         means, dispersions = moments
 
         def predict(horizon: int, future: FloatArray | None) -> demand.NegativeBinomial:
             variances = (means * dispersions)[:, None] * (1 + self.alpha**2 * np.arange(horizon))
             fine = FINE * np.maximum(dispersions, 1e-12 * windows.sizes)
             units = np.where(demand.are_whole(windows), 1.0, fine)
+            # The level is an average with the variance alpha / (2 - alpha), which all steps share.
+            memory = np.append(1.0, np.full(horizon - 1, self.alpha / (2 - self.alpha)))
             return demand.NegativeBinomial(
-                means.repeat(horizon), variances.ravel(), units.repeat(horizon)
+                means.repeat(horizon), variances.ravel(), units.repeat(horizon), memory
             )
 
         def describe() -> Details:
             fitted = np.full(windows.longest, np.nan)
-            croston(*inputs, self.alpha, moments, fitted[launches[0] :])
+            croston(*inputs, self.alpha, first_intervals, moments, fitted[launches[0] :])
             return Details({"alpha": self.alpha, "dispersion": dispersions.item()}, fitted)
 
         return Fits(
             f"Croston({self.method})",
             predict,
             describe,
-            lambda longer, owners: self._fits(longer, launches[owners]),
+            lambda longer, owners: self._fits(longer, launches[owners], first_intervals[owners]),
             messages=join_messages(windows.gap_notes(), demand.launch_notes(launches)),
         )

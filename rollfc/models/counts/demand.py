@@ -1,11 +1,13 @@
 """What the families for demand share: the launch, and the negative binomial."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from rollfc.common.errors import counted
 from rollfc.kernels.counts import count_quantiles, find_launches
 from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
-from rollfc.models.distributions import Distribution
+from rollfc.models.distributions import Distribution, Normal, in_the_order_of
 from rollfc.models.messages import Texts, text_for_each
 from rollfc.models.windows import Windows
 
@@ -16,14 +18,21 @@ WIDEST_SUMMED = 300.0
 
 
 class NegativeBinomial(Distribution):
-    """Counts of a `unit`. A variance below the mean gives the Poisson."""
+    """Counts of a `unit`. A variance below the mean gives the Poisson.
+
+    Sampled paths hang together like those of a `Normal` with this `memory`.
+    """
 
     def __init__(
-        self, mean: FloatArray, variance: FloatArray, unit: FloatArray | float = 1.0
+        self,
+        mean: FloatArray,
+        variance: FloatArray,
+        unit: FloatArray | float = 1.0,
+        memory: FloatArray | None = None,
     ) -> None:
         super().__init__(mean)
         self._unit = np.broadcast_to(unit, mean.shape)[:, None]
-        self._counts = mean / unit
+        self._counts, self._memory = mean / unit, memory
         ratio = variance / np.where(mean > 0, mean * unit, np.inf)
         self._excess = np.maximum(ratio - 1, LEAST_EXCESS)
 
@@ -44,7 +53,8 @@ class NegativeBinomial(Distribution):
     def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
         excess, size = self._excess[:, None], (self.mean.size, count)
         rates = rng.gamma(self._counts[:, None] / excess, excess, size)
-        return np.asarray(rng.poisson(rates) * self._unit)
+        guide = Normal(np.zeros(self.mean.size), 1.0, self._memory).sample(count, rng)
+        return in_the_order_of(guide, np.sort(rng.poisson(rates) * self._unit, axis=1))
 
 
 def refuse_negative(windows: Windows, name: str) -> None:
@@ -56,12 +66,16 @@ def refuse_negative(windows: Windows, name: str) -> None:
     )
 
 
+def count_in_windows(windows: Windows, mark: Callable[[FloatArray], BoolArray]) -> IntArray:
+    """Return for each window the number of its values that `mark` marks."""
+    first, stop = windows.bounds[:, 0].min(), windows.bounds[:, 1].max()
+    so_far = np.append(0, np.cumsum(mark(windows.values[first:stop])))[windows.bounds - first]
+    return np.asarray(so_far[:, 1] - so_far[:, 0])
+
+
 def are_whole(windows: Windows) -> BoolArray:
     """Return for each window whether all its values are whole numbers."""
-    first, stop = windows.bounds[:, 0].min(), windows.bounds[:, 1].max()
-    values = windows.values[first:stop]
-    fractions = np.append(0, np.cumsum(values > np.floor(values)))[windows.bounds - first]
-    return np.asarray(fractions[:, 0] == fractions[:, 1])
+    return np.asarray(count_in_windows(windows, lambda values: values > np.floor(values)) == 0)
 
 
 def zeros_before_launch(windows: Windows) -> IntArray:

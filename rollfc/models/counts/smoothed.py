@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from rollfc.common.errors import InputError
 from rollfc.kernels.counts import forecast_smoothings, weigh_smoothings
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.counts import demand
+from rollfc.models.counts.lifts import Lifts
 from rollfc.models.family import Family, fit_all
 from rollfc.models.fits import Details, Fits
 from rollfc.models.groups import fit_by_group
 from rollfc.models.messages import join_messages, text_for_each, text_where
-from rollfc.models.windows import Engine, Windows
+from rollfc.models.windows import Copies, Engine, Windows
 
 # A few sales cannot tell the rate, so the prior leans on the customary 0.1 to 0.2, undamped.
 _ALPHAS = np.array([0.01, 0.03, 0.06, 0.1, 0.15, 0.22, 0.33, 0.5, 0.8])
@@ -25,9 +28,11 @@ _RATES = np.array(
         for alpha in _ALPHAS
     ]
 )
+# The level and the regressors' slopes are estimated in turn, so many times.
+_TURNS = 3
 
 
-class _Estimates(NamedTuple):
+class _Smoothings(NamedTuple):
     """A row for each window; `weights` and `dispersions` have a column for each of the rates."""
 
     factors: FloatArray
@@ -36,54 +41,117 @@ class _Estimates(NamedTuple):
     dispersions: FloatArray
 
 
-def _fits(windows: Windows, launches: IntArray, estimates: _Estimates, owners: IntArray) -> Fits:
-    demand.refuse_negative(windows, "Counts")
-    bounds = windows.without_first(launches[owners]).bounds
+@dataclass(frozen=True, eq=False)
+class _Smoothed:
+    """Windows with their estimates, which are in the rows `owners` of the other fields."""
 
-    def moments(horizon: int) -> tuple[FloatArray, FloatArray]:
-        sums, fitted = np.zeros((2, len(windows), horizon)), np.zeros((2, windows.longest))
-        forecast_smoothings(windows.values, bounds, owners, _RATES, fitted, *estimates, sums)
-        return sums, fitted[1]
+    windows: Windows
+    owners: IntArray
+    launches: IntArray
+    smoothings: _Smoothings
+    lifts: Lifts | None
 
-    def predict(horizon: int, future: FloatArray | None) -> demand.NegativeBinomial:
-        means, squares = moments(horizon)[0].reshape(2, -1)
-        return demand.NegativeBinomial(means, squares - means**2)
+    @cached_property
+    def inputs(self) -> tuple[FloatArray, FloatArray, IntArray]:
+        """The values, their lifts, and the windows' bounds in them since the launch."""
+        launched = self.windows.without_first(self.launches[self.owners])
+        if self.lifts is None:
+            return launched.values, np.empty(0), launched.bounds
+        copies = Copies(launched)
+        assert copies.exog is not None
+        return copies.values, self.lifts.at(copies.exog, copies.each(self.owners)), copies.bounds
 
-    def describe() -> Details:
-        weights, skipped = estimates.weights[owners[0]], int(launches[owners[0]])
+    def _moments(self, lifts_ahead: FloatArray) -> tuple[FloatArray, FloatArray]:
+        sums, room = np.zeros((2, *lifts_ahead.shape)), np.zeros((3, self.windows.longest))
+        forecast_smoothings(
+            *self.inputs, self.owners, _RATES, room, *self.smoothings, lifts_ahead, sums
+        )
+        return sums, room[2]
+
+    def fitted(self, row: int) -> FloatArray:
+        """Return one window's one-step means since its launch."""
+        only = slice(row, row + 1)
+        one = replace(self, windows=self.windows.take(only), owners=self.owners[only])
+        return one._moments(np.ones((1, 0)))[1][
+            : one.windows.longest - self.launches[one.owners[0]]
+        ]
+
+    def predict(self, horizon: int, future: FloatArray | None) -> demand.NegativeBinomial:
+        lifts_ahead = np.ones((len(self.windows), horizon))
+        if self.lifts is not None:
+            if future is None:
+                raise InputError("the forecast needs the regressors' future values in exog")
+            rows = future.reshape(lifts_ahead.size, -1)
+            lifts_ahead = self.lifts.at(rows, self.owners.repeat(horizon)).reshape(-1, horizon)
+        means, squares = self._moments(lifts_ahead)[0].reshape(2, -1)
+        alphas, phis, _ = _RATES.T
+        carried = alphas[:, None] * phis[:, None] ** np.arange(1, horizon)
+        memory = np.append(1.0, self.smoothings.weights[self.owners[0]] @ carried)
+        return demand.NegativeBinomial(means, squares - means**2, memory=memory)
+
+    def describe(self) -> Details:
+        owner = self.owners[0]
+        weights = self.smoothings.weights[owner]
         params = {
             "alpha": weights @ _RATES[:, 0],
             "phi": weights @ _RATES[:, 1],
-            "dispersion": weights @ estimates.dispersions[owners[0]],
+            "dispersion": weights @ self.smoothings.dispersions[owner],
         }
-        fitted = np.append(np.full(skipped, np.nan), moments(0)[1])[: windows.longest]
+        if self.lifts is not None:
+            params |= {f"exog{j}": slope for j, slope in enumerate(self.lifts.slopes[owner], 1)}
+        fitted = np.append(np.full(self.launches[owner], np.nan), self.fitted(0))
         return Details({name: float(value) for name, value in params.items()}, fitted, dof=1)
 
-    def update(longer: Windows, rows: IntArray) -> Fits:
+    def update(self, longer: Windows, rows: IntArray) -> Fits:
+        owners = self.owners[rows]
+
         def fit(launched: int, group: Windows, group_rows: IntArray) -> Fits:
             if launched:
                 return fit_all(Counts(), group).with_message("refitted: the first demand has come")
-            return _fits(group, launches, estimates, owners[rows[group_rows]])
+            return replace(self, windows=group, owners=owners[group_rows]).as_fits()
 
-        return fit_by_group(
-            longer, (estimates.usual[owners[rows]] == 0) & (longer.extremes[1] > 0), fit
+        has_begun = (self.smoothings.usual[owners] == 0) & (longer.extremes[1] > 0)
+        return fit_by_group(longer, has_begun, fit)
+
+    def as_fits(self) -> Fits:
+        windows = self.windows
+        demand.refuse_negative(windows, "Counts")
+        seasonal = (self.smoothings.factors != 1).any(axis=1)[self.owners]
+        specs = text_for_each(
+            lambda has: f"Counts[{windows.period}]" if has else "Counts", seasonal
         )
+        messages = join_messages(
+            windows.gap_notes(),
+            demand.launch_notes(self.launches[self.owners]),
+            text_where(
+                ~demand.are_whole(windows), "the values are not whole, but the quantiles are"
+            ),
+        )
+        return Fits(specs, self.predict, self.describe, self.update, messages=messages)
 
-    seasonal = (estimates.factors != 1).any(axis=1)[owners]
-    fractions = text_where(
-        ~demand.are_whole(windows), "the values are not whole, but the quantiles are"
+
+def _weighed(windows: Windows, launches: IntArray, lifts: Lifts | None) -> _Smoothed:
+    count = len(windows)
+    smoothings = _Smoothings(
+        np.empty((count, windows.period)), np.empty(count), *np.empty((2, count, len(_RATES)))
     )
-    return Fits(
-        text_for_each(
-            lambda has_season: f"Counts[{windows.period}]" if has_season else "Counts", seasonal
-        ),
-        predict,
-        describe,
-        update,
-        messages=join_messages(
-            windows.gap_notes(), demand.launch_notes(launches[owners]), fractions
-        ),
-    )
+    smoothed = _Smoothed(windows, np.arange(count), launches, smoothings, lifts)
+    weigh_smoothings(*smoothed.inputs, _RATES, np.empty((2, windows.longest)), *smoothings)
+    return smoothed
+
+
+def fit_counts(windows: Windows, launches: IntArray) -> Fits:
+    """Fit `Counts` to the windows without their first `launches` values."""
+    demand.refuse_negative(windows, "Counts")
+    if windows.exog is None:
+        return _weighed(windows, launches, None).as_fits()
+    launched = windows.without_first(launches)
+    smoothed = _weighed(windows, launches, Lifts.none(launched))
+    for _ in range(_TURNS):
+        assert smoothed.lifts is not None
+        fitted = [smoothed.fitted(row) for row in range(len(windows))]
+        smoothed = _weighed(windows, launches, smoothed.lifts.improved(launched, fitted))
+    return smoothed.as_fits()
 
 
 @dataclass(frozen=True)
@@ -91,7 +159,8 @@ class Counts(Family):
     """For small counts: a negative binomial around a smoothed mean.
 
     Smoothing rates are averaged by their likelihood, and a season is kept as far as it exceeds
-    noise. Quantiles are whole and never negative.
+    noise. Regressors, such as promotions and closures, multiply the mean. Quantiles are whole and
+    never negative.
 
     References
     ----------
@@ -104,7 +173,8 @@ class Counts(Family):
     [0.0]
     """
 
-    takes_missing = True
+    takes_missing = takes_exog = True
+    _seasons = "one"
 
     def cost(self, n: float, period: int, engine: Engine) -> float:
         return 3e-6 + 3e-7 * n
@@ -113,11 +183,4 @@ class Counts(Family):
         return False
 
     def fit_many(self, windows: Windows) -> Fits:
-        demand.refuse_negative(windows, "Counts")
-        count, launches = len(windows), demand.zeros_before_launch(windows)
-        estimates = _Estimates(
-            np.empty((count, windows.period)), np.empty(count), *np.empty((2, count, len(_RATES)))
-        )
-        bounds = windows.without_first(launches).bounds
-        weigh_smoothings(windows.values, bounds, _RATES, np.empty(windows.longest), *estimates)
-        return _fits(windows, launches, estimates, np.arange(count))
+        return fit_counts(windows, demand.zeros_before_launch(windows))

@@ -60,6 +60,8 @@ class ETS(Family):
 
     form: str = "ANN"
 
+    _seasons = "one"
+
     def __post_init__(self) -> None:
         ets_form.parse_form(self.form, 1)
 
@@ -115,6 +117,8 @@ class AutoETS(Family):
     season: Literal["N", "A", "M"] | None = None
     damped: bool | None = None
     ic: Criterion = "aicc"
+
+    _seasons = "one"
 
     def __post_init__(self) -> None:
         for part in ("error", "trend", "season"):

@@ -45,6 +45,7 @@ class Harmonic(Family):
     periods: seasons.Periods = None
 
     takes_exog = True
+    _seasons = "several"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "periods", seasons.checked(self.periods))

@@ -43,6 +43,14 @@ def _terms(h: int, periods: tuple[int, ...], regressors: int) -> list[tuple[int,
     return terms + [(long_level + 1 + j, lag) for j in range(regressors) for lag in places]
 
 
+def _memory(spreads: FloatArray) -> FloatArray:
+    """Each step adds the square of one weight to the variance, so the spreads give the weights."""
+    variances = np.maximum.accumulate(spreads**2)
+    if not variances[0] > 0:
+        return np.ones(spreads.size)
+    return np.asarray(np.sqrt(np.diff(variances, prepend=0.0) / variances[0]))
+
+
 @dataclass(frozen=True)
 class Lags(Family):
     """Each step's own robust regression on the latest values and on the seasons' profiles."""
@@ -84,7 +92,7 @@ class Lags(Family):
             forecast_by_step(*inputs, self.periods[0], means, terms, block, *outputs)
             forecasts, spreads = outputs * sizes[:, None]
             sd = math.sqrt(math.pi / 2) * spreads.ravel()
-            return Normal((centres[:, None] + forecasts).ravel(), sd, np.ones(horizon))
+            return Normal((centres[:, None] + forecasts).ravel(), sd, _memory(spreads[0]))
 
         return Fits(
             f"Lags[{written(self.periods)}]",

@@ -44,6 +44,8 @@ class MSTL(Wrapper):
     model: ModelLike = AutoETS()  # noqa: RUF009
     periods: seasons.Periods = None
 
+    _seasons = "several"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "periods", seasons.checked(self.periods))

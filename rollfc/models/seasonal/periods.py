@@ -23,7 +23,7 @@ def checked(periods: Periods) -> Rising | None:
 def proposed(requested: Any, windows: Windows) -> Rising:
     """Return the user's periods, or else the calendar's if the run's period is one of them."""
     if requested is not None:
-        return tuple(requested)
+        return (windows.surroundings.shortened or tuple)(requested)
     if windows.period in map(round, windows.periods):
         return windows.periods
     return (float(windows.period),) if windows.period > 1 else ()

@@ -103,6 +103,8 @@ class Decomposed(Wrapper):
     'STL + Naive'
     """
 
+    _seasons = "one"
+
     def check(self, period: int) -> None:
         self._inner.check(1)
 

@@ -13,7 +13,7 @@ from rollfc.common.checks import one_of, vector
 from rollfc.common.errors import InputError
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.adapters.recognise import ModelLike, as_model
-from rollfc.models.distributions import Distribution
+from rollfc.models.distributions import Distribution, in_the_order_of
 from rollfc.models.family import Family, fit_all
 from rollfc.models.fits import Details, Fits
 from rollfc.models.messages import join_messages, text_for_each
@@ -50,8 +50,7 @@ class Blended(Distribution):
         # Blending independent paths would shrink the spread, so blend them rank by rank.
         paths = [member.sample(count, rng) for member in self._members]
         ordered = self._blend([np.sort(member_paths, axis=1) for member_paths in paths])
-        ranks = self._blend(paths).argsort(axis=1).argsort(axis=1)
-        return np.take_along_axis(ordered, ranks, axis=1)
+        return in_the_order_of(self._blend(paths), ordered)
 
 
 def blended(

@@ -37,6 +37,8 @@ class Regression(Wrapper):
     -8
     """
 
+    _seasons = "several"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "takes_exog", True)

@@ -1,0 +1,52 @@
+"""Stretches that are like no other cycle, and have ended. They are no season."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rollfc.common.errors import counted
+from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.models.calendar.learning import SD_PER_MAD, median_of_known
+from rollfc.models.messages import Texts, text_for_each
+from rollfc.models.windows import Copies, Windows
+
+STANDARD_DEVIATIONS = 6.0
+# An outage lasts at least this share of a cycle, and so many steps. What is shorter is noise.
+LEAST_SHARE, FEWEST_STEPS = 1 / 12, 3
+
+
+def _other_cycles(y: FloatArray, period: int) -> FloatArray:
+    padded = np.pad(y, 2 * period, constant_values=np.nan)
+    return np.array([padded[(2 + cycles) * period :][: y.size] for cycles in (-2, -1, 1, 2)])
+
+
+def _without_outages(y: FloatArray, periods: tuple[int, ...]) -> FloatArray:
+    """Return a window with its outages replaced by the median of the cycles around them."""
+    around = [_other_cycles(y, period) for period in periods]
+    changes = np.abs(y - around[0][1])
+    if np.isnan(changes).all():
+        return y
+    tolerance = STANDARD_DEVIATIONS * SD_PER_MAD * np.nanmedian(changes)
+    usual = median_of_known(around[0])
+    others_agree = (np.abs(around[0] - usual) < tolerance / 2).sum(axis=0) >= 2
+    has_a_like = (np.abs(np.concatenate(around) - y) <= tolerance).any(axis=0)
+    is_odd = others_agree & ~has_a_like & ~np.isnan(y)
+    shortest, mended = max(FEWEST_STEPS, LEAST_SHARE * periods[0]), y.copy()
+    for start, end in np.flatnonzero(np.diff(is_odd, prepend=False, append=False)).reshape(-1, 2):
+        # Until the values have been ordinary for a while, it may be a new level.
+        if end - start >= shortest and (has_a_like[end:].sum() >= shortest) and has_a_like[-1]:
+            mended[start:end] = usual[start:end]
+    return mended
+
+
+def without_outages(periods: tuple[int, ...], windows: Windows) -> tuple[Windows, Texts]:
+    """Return the windows with their outages mended, and how many values those had in words."""
+
+    def note(n_values: int) -> str:
+        return f"{counted(n_values, 'value')} in outages replaced by the usual" if n_values else ""
+
+    copies = Copies(windows)
+    y = copies.values
+    mended = np.concatenate([_without_outages(y[a:b], periods) for a, b in copies.bounds])
+    n_mended = copies.sums((mended != y) & ~np.isnan(y)).astype(np.int64)
+    return copies.holding(mended), text_for_each(note, n_mended)

@@ -1,0 +1,103 @@
+"""Zeros that are closures or stock-outs: their chance, and the size of the other values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
+from rollfc.models.counts.smoothed import fit_counts
+from rollfc.models.distributions import Distribution, standard_quantiles
+from rollfc.models.fits import BatchFitter, Details, Fits
+from rollfc.models.messages import prefixed
+from rollfc.models.views import fit_trimmed, fit_with_settings
+from rollfc.models.windows import Copies, Windows
+
+FEWEST_SIZES = 30
+# Zeros stand apart if nearly all other values exceed this share of their median, and this count.
+NEARLY_ALL, SHARE_OF_MEDIAN, LEAST_COUNT = 0.02, 0.2, 4
+_LEVELS = np.concatenate([[1e-4, 1e-3, 0.005], np.linspace(0.02, 0.98, 25), [0.995, 0.999, 0.9999]])
+
+
+def zeros_stand_apart(windows: Windows, are_whole: BoolArray) -> BoolArray:
+    """Mark the windows that have zeros, and a clear gap between those and their other values."""
+    marks = np.zeros(len(windows), dtype=bool)
+    for row in np.flatnonzero((windows.extremes[0] == 0) & (windows.counts > FEWEST_SIZES)):
+        y = windows.values[slice(*windows.bounds[row])]
+        if (sizes := y[y > 0]).size >= FEWEST_SIZES:
+            low, median = np.quantile(sizes, [NEARLY_ALL, 0.5])
+            marks[row] = low >= max(SHARE_OF_MEDIAN * median, LEAST_COUNT if are_whole[row] else 0)
+    return marks
+
+
+class _OrZero(Distribution):
+    """Zero with a `chance`, and else a value of `sizes`."""
+
+    def __init__(self, sizes: Distribution, chance: FloatArray) -> None:
+        super().__init__((1 - chance) * sizes.mean)
+        self._sizes, self._chance, self.note = sizes, chance[:, None], sizes.note
+
+    @cached_property
+    def _grid(self) -> FloatArray:
+        return self._sizes.quantiles(_LEVELS)
+
+    def median(self) -> FloatArray:
+        return self.quantiles(np.array([0.5]))[:, 0]
+
+    def quantiles(self, levels: FloatArray) -> FloatArray:
+        among_sizes = (levels - self._chance) / np.maximum(1 - self._chance, 1e-12)
+        scores = standard_quantiles(np.clip(among_sizes, _LEVELS[0], _LEVELS[-1]))
+        places = np.interp(scores, standard_quantiles(_LEVELS), np.arange(_LEVELS.size))
+        below = np.minimum(places.astype(np.int64), _LEVELS.size - 2)
+        lower, upper = (np.take_along_axis(self._grid, at, axis=1) for at in (below, below + 1))
+        return np.where(among_sizes > 0, lower + (upper - lower) * (places - below), 0.0)
+
+    def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
+        paths = self._sizes.sample(count, rng)
+        return np.where(rng.random(paths.shape) < self._chance, 0.0, paths)
+
+
+@dataclass(frozen=True, eq=False)
+class _Split:
+    sizes: Fits
+    zeros: Fits
+
+    def predict(self, horizon: int, future: FloatArray | None) -> Distribution:
+        chance = np.clip(self.zeros.predict(horizon, future).mean, 0, 1)
+        return _OrZero(self.sizes.predict(horizon, future), chance)
+
+    def describe(self) -> Details:
+        sizes, chances = self.sizes.describe().fitted, self.zeros.describe().fitted
+        if sizes is None or chances is None:
+            return Details()
+        return Details(fitted=np.where(chances >= 1, 0.0, sizes * (1 - chances)))
+
+    def update(self, longer: Windows, owners: IntArray) -> Fits:
+        longer.refuse(longer.extremes[0] < 0, lambda _: "a value is negative")
+        return _fit_both(longer, self.sizes.continuing(owners), self.zeros.continuing(owners))
+
+
+def _fit_both(windows: Windows, fit_sizes: BatchFitter, fit_zeros: BatchFitter) -> Fits:
+    copies = Copies(windows)
+    y = copies.values
+    sizes = fit_sizes(copies.holding(np.where(y == 0, np.nan, y)))
+    split = _Split(sizes, fit_zeros(copies.holding(np.where(np.isnan(y), np.nan, y == 0))))
+    fits = replace(sizes, predict=split.predict, describe=split.describe)
+    fits = replace(fits, specs=prefixed("Zero or ", sizes.specs))
+    note = "zeros count as closures or stock-outs: they have a chance, and no part in the size"
+    return fits.with_message(note).with_update(split.update)
+
+
+def with_shutdowns(windows: Windows, period: int, fit: BatchFitter) -> Fits:
+    """Fit the values without the zeros, and the chance of a zero in each season of `period`."""
+
+    def fit_chances(zeros: Windows) -> Fits:
+        return fit_counts(zeros, np.zeros(len(zeros), dtype=np.int64))
+
+    return _fit_both(
+        windows,
+        lambda sizes: fit_trimmed(sizes, lambda trimmed, _: fit(trimmed)),
+        lambda zeros: fit_with_settings(zeros, fit_chances, period=period),
+    )

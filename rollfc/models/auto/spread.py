@@ -1,0 +1,113 @@
+"""How sure `Auto` is: its members' spread, corrected for what each of them leaves out."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.models.distributions import Distribution, Widened, standard_quantiles
+from rollfc.models.fits import Fits
+from rollfc.models.windows import Windows
+from rollfc.models.wrappers.ensemble import Blend, Blended, median_blend
+
+# The shape of the errors is read at these central coverages, from this many recent surprises.
+_COVERAGES = np.array([0.5, 0.8, 0.95])
+RECENT, FEWEST_SURPRISES = 365, 50
+# The window's own shape goes half of the way, as the next errors need not have it.
+TRUST = 0.5
+LEAST_STRETCH = 0.4
+# Surprises are changes over whole cycles of at least so many steps, as forecasts reach that far.
+LEAST_LAG = 7
+# A slope from n values, carried h steps, adds about h / n to the variance. That counts several
+# times in a window too short to show its form, and fades in one of more than these values.
+FEW_VALUES, MOST_DOUBT = 60, 3.0
+
+
+def doubting(forecasts: list[Distribution], blend: Blend) -> Distribution:
+    """Each member trusts its own form, so their disagreement is added to the variance."""
+    whole = Blended(forecasts, blend)
+
+    def variance(members_variance: FloatArray) -> FloatArray:
+        medians = [forecast.median() for forecast in forecasts]
+        centre = blend(medians)
+        return np.asarray(
+            members_variance + median_blend([(median - centre) ** 2 for median in medians])
+        )
+
+    return Widened(whole, variance)
+
+
+def _scores() -> FloatArray:
+    return standard_quantiles(0.5 + _COVERAGES / 2)
+
+
+def _stretches(y: FloatArray, period: int) -> FloatArray:
+    """Return the recent surprises' central ranges over those of a normal with their variance.
+
+    A few outliers inflate a variance, so that a normal is too wide for all the other values.
+    """
+    y = np.sqrt(y) if np.nanmin(y) >= 0 else y
+    lag = period * math.ceil(LEAST_LAG / period)
+    changes = y[lag:] - y[:-lag]
+    changes = changes[~np.isnan(changes)]
+    sizes = np.abs(changes - np.median(changes)) if changes.size else changes
+    if sizes.size < max(FEWEST_SURPRISES, 4 * lag) or not sizes.any():
+        return np.ones(_COVERAGES.size)
+    sizes = sizes / sizes.max()
+    ratios = np.quantile(sizes[-RECENT:], _COVERAGES) / (_scores() * np.sqrt(np.mean(sizes**2)))
+    return np.asarray(np.maximum.accumulate(np.maximum(ratios, LEAST_STRETCH)) ** TRUST)
+
+
+class _Reshaped(Distribution):
+    """A forecast stretched about its median: by `stretches` at the `_COVERAGES` of each step."""
+
+    def __init__(self, inner: Distribution, stretches: FloatArray) -> None:
+        super().__init__(inner.mean)
+        self._inner, self._stretches, self.note = inner, stretches, inner.note
+
+    def median(self) -> FloatArray:
+        return self._inner.median()
+
+    def _stretched(self, values: FloatArray, levels: FloatArray) -> FloatArray:
+        scores, centre = np.abs(standard_quantiles(levels)), self.median()[:, None]
+        shares = (np.interp(scores, _scores(), row) for row in np.eye(_COVERAGES.size))
+        stretch = sum(share * self._stretches[:, [j]] for j, share in enumerate(shares))
+        return np.asarray(centre + stretch * (values - centre))
+
+    def quantiles(self, levels: FloatArray) -> FloatArray:
+        return self._stretched(self._inner.quantiles(levels), levels)
+
+    def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
+        paths = self._inner.sample(count, rng)
+        return self._stretched(paths, (paths.argsort(axis=1).argsort(axis=1) + 0.5) / count)
+
+
+@dataclass(frozen=True, eq=False)
+class _Corrected:
+    inner: Fits
+    windows: Windows
+    by_shape: bool
+
+    def predict(self, horizon: int, future: FloatArray | None) -> Distribution:
+        windows = self.windows
+        shapes = np.ones((len(windows), _COVERAGES.size))
+        for row in np.flatnonzero((windows.counts > FEWEST_SURPRISES) & self.by_shape):
+            shapes[row] = _stretches(windows.values[slice(*windows.bounds[row])], windows.period)
+        n = windows.counts[:, None]
+        doubts = np.sqrt(
+            1 + np.arange(1, horizon + 1) / n * np.minimum((FEW_VALUES / n) ** 2, MOST_DOUBT)
+        )
+        stretches = (doubts[:, :, None] * shapes[:, None]).reshape(-1, _COVERAGES.size)
+        return _Reshaped(self.inner.predict(horizon, future), stretches)
+
+    def update(self, longer: Windows, owners: IntArray) -> Fits:
+        return with_corrected_spread(self.inner.update(longer, owners), longer, self.by_shape)
+
+
+def with_corrected_spread(fits: Fits, windows: Windows, by_shape: bool) -> Fits:
+    """Widen forecasts far ahead of a short window and, `by_shape`, follow its errors' tails."""
+    corrected = _Corrected(fits, windows, by_shape)
+    return replace(fits, predict=corrected.predict).with_update(corrected.update)

@@ -1,0 +1,1 @@
+"""What the dates of a window tell: special days, the year's profile, opening hours."""

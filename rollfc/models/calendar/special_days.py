@@ -1,0 +1,217 @@
+"""Forecasts that know the days and the profile of the year."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from rollfc.common.errors import InputError
+from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.models.calendar import learning
+from rollfc.models.calendar.days import daily_calendar, days_ahead, days_of, name_of, rules_of
+from rollfc.models.distributions import Distribution, Mapped, Widened
+from rollfc.models.family import fit_all
+from rollfc.models.fits import BatchFitter, Details, Fits
+from rollfc.models.groups import fit_by_group
+from rollfc.models.messages import prefixed, text_for_each
+from rollfc.models.windows import Copies, Engine, Windows
+from rollfc.models.wrappers.base import Wrapper
+
+NEEDS_DAYS = "SpecialDays needs dates that are a day apart or less"
+# Before the logarithm, days are raised to this share of the mean, so that a zero has one.
+FLOOR = 0.002
+# A day below this share of its neighbours says nothing of what an ordinary day would have been.
+SHUT = 0.05
+MOST_NAMED = 12
+
+
+@dataclass(frozen=True, eq=False)
+class _Days:
+    """One window as a value for each day: a logarithm if it `is_relative`, less its regressors."""
+
+    of_values: IntArray
+    every: IntArray
+    values: FloatArray
+    is_relative: bool
+
+    @classmethod
+    def of(cls, windows: Windows, row: int, is_relative: bool) -> _Days:
+        rows, of_values = slice(*windows.bounds[row]), days_of(windows, row)
+        y, places = windows.values[rows], of_values - of_values.min()
+        counts = np.bincount(places, ~np.isnan(y))
+        # The mean of a part of a day would show the time of day.
+        is_whole = counts > 0.9 * np.median(counts[counts > 0])
+
+        def daily(column: FloatArray) -> FloatArray:
+            sums = np.bincount(places, np.where(np.isnan(y), 0.0, column))
+            return np.where(is_whole, sums / np.maximum(counts, 1), np.nan)
+
+        values = daily(y)
+        if is_relative:
+            values = np.log(np.maximum(values, max(FLOOR * np.nanmean(y), np.finfo(float).tiny)))
+        if windows.exog is not None:
+            values = _less_regressors(values, [daily(column) for column in windows.exog[rows].T])
+        return cls(of_values, of_values.min() + np.arange(counts.size), values, is_relative)
+
+    def departures(self, profile: FloatArray) -> FloatArray:
+        return learning.departures(self.values - learning.profile_on(profile, self.every))
+
+
+def _less_regressors(values: FloatArray, regressors: list[FloatArray]) -> FloatArray:
+    """What a regressor explains is left to the model, so that it does not count twice."""
+    target = learning.departures(values)
+    known = ~np.isnan(target)
+    design = np.column_stack([learning.departures(column) for column in regressors])[known]
+    sizes = np.abs(design).max(axis=0, initial=np.finfo(float).tiny)
+    slopes = np.linalg.lstsq(design / sizes, target[known], rcond=None)[0] / sizes
+    return values - sum(slope * column for slope, column in zip(slopes, regressors, strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class _Year:
+    """What one window shows of the year. Effects are logarithms of factors if it `is_relative`."""
+
+    special: list[learning.SpecialDay]
+    profile: FloatArray
+    is_relative: bool
+
+    @classmethod
+    def learned(cls, windows: Windows, row: int) -> _Year:
+        days = _Days.of(windows, row, bool(windows.extremes[0, row] >= 0) and not windows.additive)
+        rules = learning.find_special_days(days.every, learning.departures(days.values))
+        is_special = np.isin(rules_of(days.every), rules).any(axis=0)
+        is_shut = days.is_relative & (learning.departures(days.values) < math.log(SHUT))
+        ordinary = np.where(is_special | is_shut, np.nan, days.values)
+        profile = learning.find_profile(days.every, ordinary)
+        special = learning.measure_special_days(rules, days.every, days.departures(profile))
+        return cls(special, profile, days.is_relative)
+
+    @property
+    def message(self) -> str:
+        names = [name_of(day.rule) for day in self.special[:MOST_NAMED]]
+        more = f" and {n_more} more" if (n_more := len(self.special) - len(names)) else ""
+        notes = [f"special days: {', '.join(names)}{more}"] if names else []
+        return "; ".join([*notes, "with the year's profile"] if self.profile.any() else notes)
+
+    def special_on(self, days: IntArray) -> FloatArray:
+        """Return the effect of the special days among `days`, and its standard deviation."""
+        rules, effects = rules_of(days), np.zeros((2, days.size))
+        for day in reversed(self.special):
+            effects[:, (rules == day.rule).any(axis=0)] = [[day.effect], [day.spread]]
+        return effects
+
+    def effects_on(self, days: IntArray) -> FloatArray:
+        return np.asarray(self.special_on(days)[0] + learning.profile_on(self.profile, days))
+
+    def put_back(self, values: FloatArray, effects: FloatArray) -> FloatArray:
+        return values * np.exp(effects) if self.is_relative else values + effects
+
+    def taken_out(self, windows: Windows, row: int) -> FloatArray:
+        """Return a window without the profile, and with each special day as its neighbours."""
+        days = _Days.of(windows, row, self.is_relative)
+        departed, usual = days.departures(self.profile), self.special_on(days.every)[0]
+        special = np.where((usual == 0) | np.isnan(departed), usual, departed)
+        if self.is_relative:
+            special[np.minimum(special, usual) < math.log(SHUT)] = np.nan
+        effects = special + learning.profile_on(self.profile, days.every)
+        y = windows.values[slice(*windows.bounds[row])]
+        return self.put_back(y, -effects[days.of_values - days.every[0]])
+
+
+@dataclass(frozen=True, eq=False)
+class _CalendarFits:
+    windows: Windows
+    years: list[_Year]
+    inner: Fits
+
+    def predict(self, horizon: int, future: FloatArray | None) -> Distribution:
+        inner, ahead = self.inner.predict(horizon, future), days_ahead(self.windows, horizon)
+        pairs = list(zip(self.years, ahead, strict=True))
+        effects = np.concatenate([year.effects_on(days) for year, days in pairs])[:, None]
+        spreads = np.concatenate([year.special_on(days)[1] for year, days in pairs])
+        is_relative = np.repeat([year.is_relative for year in self.years], horizon)
+        # How much a special day varied is a least width, as it includes the ordinary noise.
+        least = np.where(is_relative, np.minimum(spreads, 1) * inner.median(), spreads) ** 2
+        wider = Widened(inner, lambda variance: np.maximum(variance, least))
+        factors = np.exp(np.where(is_relative[:, None], effects, 0.0))
+        shifts = np.where(is_relative[:, None], 0.0, effects)
+        return Mapped(wider, lambda values: values * factors + shifts)
+
+    def describe(self) -> Details:
+        details, year = self.inner.describe(), self.years[0]
+        if details.fitted is None:
+            return details
+        effects = year.effects_on(days_of(self.windows, 0))
+        return replace(details, fitted=year.put_back(details.fitted, effects))
+
+    def update(self, longer: Windows, owners: IntArray) -> Fits:
+        years = [self.years[owner] for owner in owners]
+        return _fit_adjusted(longer, years, self.inner.continuing(owners))
+
+
+def _fit_adjusted(windows: Windows, years: list[_Year], fit: BatchFitter) -> Fits:
+    values = np.concatenate([year.taken_out(windows, row) for row, year in enumerate(years)])
+    inner = fit(Copies(windows).holding(values))
+    view = _CalendarFits(windows, years, inner)
+    fits = replace(inner, predict=view.predict, describe=view.describe)
+    fits = replace(fits, specs=prefixed("Calendar + ", fits.specs), loglik=math.nan, aicc=math.nan)
+    messages = text_for_each(str, np.array([year.message for year in years], dtype=object))
+    return fits.with_message(messages).with_update(view.update)
+
+
+def with_calendar(windows: Windows, fit: BatchFitter) -> Fits:
+    """Fit the windows less their special days and their year's profile, if they show any."""
+    if daily_calendar(windows) is None:
+        return fit(windows)
+    years: dict[int, _Year] = {}
+    for row in range(len(windows)):
+        days = days_of(windows, row)
+        if days[-1] - days[0] >= 365 and (year := _Year.learned(windows, row)).message:
+            years[row] = year
+
+    def fit_group(has_calendar: int, group: Windows, rows: IntArray) -> Fits:
+        if has_calendar:
+            return _fit_adjusted(group, [years[row] for row in rows], fit)
+        return fit(group)
+
+    return fit_by_group(windows, np.isin(np.arange(len(windows)), list(years)), fit_group)
+
+
+@dataclass(frozen=True)
+class SpecialDays(Wrapper):
+    """A model that also knows the days that recur each year, and the year's profile.
+
+    Both are learned from the window, which needs dates a day apart or less. A day is special if
+    it stood out from its weekday in two years or more: as a date, as the n-th or last weekday of
+    a month, or as the day after one. The fit's message names those days. For Easter and lunar
+    dates, which move, give `holidays` too.
+
+    Parameters
+    ----------
+    model : model
+        The model of the ordinary days.
+
+    Examples
+    --------
+    >>> days = pd.date_range("2021-01-01", "2023-12-23")
+    >>> trips = pd.Series(np.where(days.strftime("%d %m") == "25 12", 30.0, 100.0), days)
+    >>> rf.forecast(trips, rf.SpecialDays(rf.Naive()), 3)["mean"].round().tolist()
+    [100.0, 30.0, 100.0]
+    """
+
+    takes_missing = True
+
+    def cost(self, n: float, period: int, engine: Engine) -> float | None:
+        inner = super().cost(n, period, engine)
+        return None if inner is None else inner + 2e-3
+
+    def carries_state(self, period: int) -> bool:
+        return False
+
+    def fit_many(self, windows: Windows) -> Fits:
+        if daily_calendar(windows) is None:
+            raise InputError(NEEDS_DAYS)
+        return with_calendar(windows, partial(fit_all, self._inner))
