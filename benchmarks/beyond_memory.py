@@ -165,9 +165,10 @@ def on_a_cluster() -> Iterator[Row]:
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=60
     )
     with cluster, tempfile.TemporaryDirectory() as name:
-        lengths, out = (len(DAYS) // 4, len(DAYS)), Path(name) / "run"
+        lengths, out = (len(DAYS) // 2, 2 * len(DAYS)), Path(name) / "run"
+        days = pd.date_range(DAYS[0], periods=lengths[1], unit="us")
         folders = [
-            _in_monthly_files(Path(name) / str(n), sized(15_000, 20), DAYS[:n]) for n in lengths
+            _in_monthly_files(Path(name) / str(n), sized(15_000, 20), days[:n]) for n in lengths
         ]
         measured = np.empty((ROUNDS, 2, 4))
         for turn, size in np.ndindex(ROUNDS, 2):

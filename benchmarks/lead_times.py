@@ -19,6 +19,7 @@ def _simulated(kind: str, n_series: int) -> pd.DataFrame:
         "walk": 100 + walk,
         "seasonal walk": 100 + noise.reshape(n_series, -1, period).cumsum(axis=1).reshape(shape),
         "daily": 100 + season + 0.3 * walk + noise,
+        "persistent": 100 + lfilter([1], [1, -0.6], noise),
         "hourly": 100 + season + lfilter([1], [1, -0.6], noise),
         "counts": rng.poisson(8 * np.exp(0.05 * walk)),
         "intermittent": rng.poisson(3, shape) * (rng.random(shape) < 0.3),
@@ -42,17 +43,20 @@ LEAD_TIME_CASES = {
     "ETS": (rf.ETS("ANA"), "daily"),
     "ARIMA": (rf.ARIMA((0, 1, 1)), "walk"),
     "AutoETS": (rf.AutoETS(), "daily"),
-    "AutoARIMA": (rf.AutoARIMA(), "daily"),
+    "AutoARIMA": (rf.AutoARIMA(), "persistent"),
     "Theta": (rf.Theta(), "daily"),
     "Decomposed": (rf.Decomposed(rf.AutoETS()), "daily"),
     "BoxCox": (rf.BoxCox(rf.AutoETS(), 0), "daily"),
     "Ensemble": (rf.Ensemble([rf.AutoETS(), rf.Theta()]), "daily"),
-    "PooledAR": (rf.PooledAR(), "daily"),
+    "PooledAR": (rf.PooledAR(), "persistent"),
     "MSTL": (rf.MSTL(rf.AutoARIMA()), "hourly"),
     "Harmonic": (rf.Harmonic(), "hourly"),
     "Counts": (rf.Counts(), "counts"),
     "Counts, intermittent": (rf.Counts(), "intermittent"),
     "Croston": (rf.Croston(), "intermittent"),
+    # A fixed season on a wandering level is no process that these two can describe well.
+    "AutoARIMA, daily": (rf.AutoARIMA(), "daily"),
+    "PooledAR, daily": (rf.PooledAR(), "daily"),
     **{
         f"Auto, {kind}": (rf.Auto(), kind)
         for kind in ("daily", "hourly", "counts", "intermittent", "stock-outs")

@@ -52,6 +52,7 @@ from .models.ets.families import AutoETS as AutoETS
 from .models.protocol import Estimate as Estimate
 from .models.protocol import Model as Model
 from .models.protocol import Window as Window
+from .models.reconciling.family import Reconciled as Reconciled
 from .models.seasonal.harmonic import Harmonic as Harmonic
 from .models.seasonal.mstl import MSTL as MSTL
 from .models.theta import Theta as Theta

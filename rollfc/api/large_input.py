@@ -54,6 +54,8 @@ class LargeInput:
         self._reading = reading
         self._execution = execution
         self._needed_whole_by = needing_all_series(models)
+        if reading.options.get("hierarchy") is not None:
+            self._needed_whole_by.append("hierarchy")
         self._files = files_of(data)
         self._check_size()
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed, warn
 from rollfc.common.types import Names, ReadingOptions
+from rollfc.models.across.base import FromBaseFits
 from rollfc.models.across.members import models_across_series
 from rollfc.models.calendar.days import is_daily_or_finer
 from rollfc.models.calendar.special_days import NEEDS_DAYS, SpecialDays
@@ -122,6 +123,15 @@ def _check_dates(panel: Panel, models: dict[str, Model]) -> None:
         raise InputError(f"{NEEDS_DAYS}. The data's calendar is {panel.calendar.name!r}.")
 
 
+def _check_hierarchy(panel: Panel, models: dict[str, Model]) -> None:
+    reconciled = [m for m in with_inner_models(models.values()) if isinstance(m, FromBaseFits)]
+    if reconciled and panel.hierarchy is None:
+        raise InputError(
+            "Reconciled needs to know which series add up. Give a formula of their key columns, "
+            "such as hierarchy='state/region' (--hierarchy state/region)."
+        )
+
+
 def prepare_experiment(
     data: object,
     reading: Reading,
@@ -144,6 +154,7 @@ def prepare_experiment(
         if isinstance(model, Model):
             model.check(settings.period)
     _check_dates(panel, models)
+    _check_hierarchy(panel, models)
     static = reading.columns["static"]
     if static and not _any_model_takes("static", models):
         remark = f"; no model uses {listed(static)}, which only group the results"

@@ -1,15 +1,18 @@
 """A backtest from a panel to its stored tables."""
 
 from contextlib import ExitStack, closing
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from rollfc.api.memory import check_size_of_results
 from rollfc.api.preparing import Experiment
+from rollfc.api.reconciling import ReconcilingJob
 from rollfc.common.errors import counted, listed, warn
 from rollfc.common.locations import Location
 from rollfc.kernels.toolkit.jit import BoolArray, FloatArray
+from rollfc.models.across.base import FromBaseFits
 from rollfc.models.across.members import models_across_series
 from rollfc.models.protocol import Model
 from rollfc.panel.panel import Panel
@@ -18,6 +21,7 @@ from rollfc.rolling.across_tasks import SharedCutoffs
 from rollfc.rolling.origins import Schedule
 from rollfc.rolling.outcome import Outcome
 from rollfc.rolling.revisions import last_changed
+from rollfc.rolling.settings import Settings
 from rollfc.store.across_results import AcrossResults
 from rollfc.store.collector import Collector
 from rollfc.store.folder_store import FolderStore
@@ -106,10 +110,28 @@ class Run:
             )
         results = stack.enter_context(closing(AcrossResults(shared, out)))
         jobs = self._reuse_across(shared, results, results.restore())
+        reconciling = [
+            j for j in jobs if isinstance(models[shared.jobs[j].models[0]], FromBaseFits)
+        ]
+        trained = [job for job in jobs if job not in reconciling]
+        size = len(shared.jobs) - len(reconciling)
         self._work_off(
-            CutoffPlan(shared, models, jobs), len(shared.jobs), results.keep, "Fits across series"
+            CutoffPlan(shared, models, trained), size, results.keep, "Fits across series"
         )
+        for job in reconciling:
+            results.keep(ReconcilingJob(shared, job, models, self._fit_base).run())
         return results
+
+    def _fit_base(
+        self,
+        models: dict[str, Model],
+        settings: Settings,
+        schedule: Schedule,
+        wants_residuals: bool,
+        keep: Keep,
+    ) -> None:
+        experiment = replace(self.experiment, models=models, settings=settings)
+        Run(experiment, schedule)._fit([range(schedule.size)], keep, None, wants_residuals)
 
     def _reused(self, numbers: range) -> BoolArray | None:
         if self.reuse is None:
@@ -138,7 +160,9 @@ class Run:
 
         return self.reuse.shares_left(panel.ids, probe)
 
-    def _fit(self, left: list[range], keep: Keep, out: Location | None) -> None:
+    def _fit(
+        self, left: list[range], keep: Keep, out: Location | None, wants_residuals: bool = False
+    ) -> None:
         experiment = self.experiment
         with ExitStack() as stack:
             models = experiment.models
@@ -153,6 +177,7 @@ class Run:
                 ready,
                 self._reused,
                 self._shares_left(),
+                wants_residuals,
             )
             self._work_off(
                 plan, self.schedule.size, lambda made: keep(self._with_reused(made)), "Origins"

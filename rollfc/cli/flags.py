@@ -103,6 +103,7 @@ LAYOUT_FLAGS: FlagTable = {
     "absent": (str, "What a date without a row means: missing or zero."),
     "until": (str, "Where absent dates end: at each series' own last row, or at the end."),
     "holidays": (str, "A country or region, such as US or DE-BY, whose holidays are a regressor."),
+    "hierarchy": (str, "Add the sums as series. / nests and * crosses: 'state/region * purpose'."),
     "duplicates": (str, "Rows of one date: error, sum, mean or last."),
 }
 SERIES_FLAGS: FlagTable = {

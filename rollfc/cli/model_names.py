@@ -22,7 +22,7 @@ HELP = (
     "mstl(MODEL,24,168), pooledar(LAG,...), stl(MODEL), boxcox(MODEL,LAMBDA), regression(MODEL), "
     "nonnegative(MODEL), ensemble(MODEL,...), median(MODEL,...), recent(MODEL,N), "
     "ets(damped=true), arima(d=1,max_p=2), statsmodels(SARIMAX,order=(1,0,0)), chronos, "
-    "chronos(NAME), specialdays(MODEL)"
+    "chronos(NAME), specialdays(MODEL), reconciled(MODEL,METHOD)"
 )
 _STATSMODELS = {
     "ETSModel": "exponential_smoothing.ets",
@@ -59,6 +59,10 @@ def _box_cox(model: str = "ets", lam: str = "auto") -> rf.Model:
 
 def _inner(model: str = "ets") -> rf.Model:
     return parse_model(model)
+
+
+def _reconciled(model: str = "ets", method: Any = "mint") -> rf.Model:
+    return rf.Reconciled(parse_model(model), method.lower())
 
 
 def _croston(method: Any = "sba", alpha: str = "0.1") -> rf.Model:
@@ -112,6 +116,7 @@ _FAMILIES: dict[str, Callable[..., rf.Model]] = {
     "harmonic": lambda *periods: rf.Harmonic(list(map(float, periods)) or None),
     "croston": _croston,
     "specialdays": lambda model="ets": rf.SpecialDays(parse_model(model)),
+    "reconciled": _reconciled,
     "recent": lambda model, n: rf.Recent(parse_model(model), int(n)),
     "statsmodels": _statsmodels,
     "chronos": lambda *name: rf.Chronos(*name),

@@ -75,6 +75,7 @@ class LayoutOptions(TextOptions, total=False):
     duplicates: Literal["error", "sum", "mean", "last"]
     until: Literal["own", "end"] | None
     holidays: str | None
+    hierarchy: str | None
 
 
 class ReadingOptions(LayoutOptions, total=False):

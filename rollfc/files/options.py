@@ -39,6 +39,7 @@ class ReadOptions:
     duplicates: Literal["error", "sum", "mean", "last"] = "error"
     until: Literal["own", "end"] | None = None
     holidays: str | None = None
+    hierarchy: str | None = None
 
     def __post_init__(self) -> None:
         one_of("layout", self.layout, (None, "long", "wide", "rows"))

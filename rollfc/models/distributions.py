@@ -148,6 +148,14 @@ class Normal(Distribution):
         return self.mean[:, None] + self.sd[:, None] * errors
 
 
+def memory_of_spreads(spreads: FloatArray) -> FloatArray:
+    """Each step adds the square of one weight to the variance, so the spreads give the weights."""
+    variances = np.maximum.accumulate(spreads**2)
+    if not variances[0] > 0:
+        return np.ones(spreads.size)
+    return np.asarray(np.sqrt(np.diff(variances, prepend=0.0) / variances[0]))
+
+
 def in_the_order_of(guide: FloatArray, ordered: FloatArray) -> FloatArray:
     """Arrange each step's sorted values into paths that rise and fall with those of `guide`."""
     return np.take_along_axis(ordered, guide.argsort(axis=1).argsort(axis=1), axis=1)

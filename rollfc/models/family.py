@@ -83,6 +83,11 @@ def is_built_in(model: Model) -> bool:
     )
 
 
+def estimates_seasons(family: Family) -> bool:
+    """Whether it is fitted without the seasons that never have a value."""
+    return family._seasons is not None
+
+
 def _fit_family(family: Family, windows: Windows) -> Fits:
     def fit(batch: Windows, rows: object = None) -> Fits:
         return fit_opening_hours(batch, family.fit_many, family._seasons)

@@ -15,6 +15,7 @@ FAR_OUT = "the forecast is far outside the window's values"
 CAPPED = "the upper tail is unbounded"
 UNSEEN = "is a level that the window has not seen"
 BEYOND_RANGE = "a regressor lies far outside the range that the window saw"
+STOOD_IN = "the base fit failed, and this stood in"
 FEW_WINDOWS = "too few for intervals this wide"
 CLIPPED_LEVELS = "the network has quantiles only from"
 # Totals over the horizon warn of a fit with this message.
@@ -25,6 +26,7 @@ DOUBTS = {
     FAR_OUT: "forecast far outside anything that the window could support",
     CAPPED: "had an unbounded upper tail under BoxCox, so that the mean is only approximate",
     UNSEEN: "met a level of a regressor that the window had not seen",
+    STOOD_IN: "of a base model failed, and a simple forecast stood in for reconciling",
     BEYOND_RANGE: "met a regressor far outside the window's range, where its effect is a guess",
 }
 

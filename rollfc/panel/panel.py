@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from rollfc.common.calendar import Calendar, Ints
 from rollfc.common.checks import names_of
+from rollfc.common.hierarchy import Hierarchy
 from rollfc.common.series_keys import SeriesKeys
 from rollfc.files.cell_table import DatePart, Table
 from rollfc.files.options import ReadOptions
@@ -20,13 +21,15 @@ class Columns(NamedTuple):
     """Regressors, row for row with the values.
 
     `levels` are the names behind the codes in those columns that are categories. `unknown` marks
-    the rows that were carried forward.
+    the rows that were carried forward. In a hierarchy, `reaches` tells by series and regressor
+    whether all its parts agree on it.
     """
 
     names: list[str]
     values: NDArray[np.float64]
     levels: dict[int, list[str]]
     unknown: NDArray[np.bool_] | None = None
+    reaches: NDArray[np.bool_] | None = None
 
     def of_rows(self, rows: slice) -> "Columns":
         unknown = None if self.unknown is None else self.unknown[rows]
@@ -78,6 +81,7 @@ class Panel:
     past: Columns | None = None
     static: pd.DataFrame | None = None
     source: Source = field(default_factory=Source)
+    hierarchy: Hierarchy | None = None
 
     @property
     def keys(self) -> SeriesKeys:
@@ -131,6 +135,7 @@ class Panel:
             past=self.past and self.past.of_rows(rows),
             static=None if self.static is None else self.static.iloc[kept],
             source=replace(self.source, id_cells=self.source.id_cells.iloc[kept]),
+            hierarchy=self.hierarchy if len(series) == len(self.ids) else None,
         )
 
     def to_frame(self) -> pd.DataFrame:

@@ -24,6 +24,8 @@ from rollfc.panel.dates.joining import join_date_columns
 from rollfc.panel.dates.stacked import pick_frequency
 from rollfc.panel.description import Gaps, describe, refuse_if_all_missing
 from rollfc.panel.doubts import warn_of_doubts
+from rollfc.panel.hierarchy.formula import Formula
+from rollfc.panel.hierarchy.sums import rows_of_parts, with_sums
 from rollfc.panel.holidays import HOLIDAY, with_holidays
 from rollfc.panel.layouts import arrange
 from rollfc.panel.layouts.arrangement import Arrangement
@@ -50,6 +52,14 @@ def _id_cells(table: Table, arranged: Arrangement) -> pd.DataFrame:
     return pd.DataFrame({name: labels_in_rows(table, name, rows) for name in arranged.ids})
 
 
+def _formula_of(table: Table, options: ReadOptions) -> Formula | None:
+    """Return any formula of a hierarchy, with its keys spelled as the table's headings are."""
+    if options.hierarchy is None:
+        return None
+    chains = Formula.parse(options.hierarchy).chains
+    return Formula(tuple(tuple(table.require(key, "hierarchy") for key in keys) for keys in chains))
+
+
 class _Reading:
     """One table on its way to a `panel`, through the stages that `rf.read` needs again."""
 
@@ -58,9 +68,12 @@ class _Reading:
         table = open_table(data, options)
         table = replace(table, columns=dict(table.columns), known_ahead=tuple(known_ahead))
         self.table = table = pick_frequency(join_date_columns(table, options), options)
+        formula = _formula_of(table, options)
         arranged = arrange(table, options)
         self.used = {*arranged.ids, arranged.time, *arranged.values}
         others = OtherColumns.named(table, options, self.used, arranged.describing)
+        keys = () if formula is None else formula.keys
+        others.static.extend(key for key in keys if key not in {*self.used, *others.static})
         self._source = Source.of(table, _id_cells(table, arranged), arranged.time, options)
         if arranged.time is not None:  # The rest takes as much memory again as these cells.
             table.let_go_of(self.used.difference(*others))
@@ -74,7 +87,8 @@ class _Reading:
         description = describe(table, arranged.words, self.used, gaps, panel)
         if options.holidays is not None:
             description += f"; holidays of {options.holidays}"
-        self.panel = with_holidays(replace(panel, description=description))
+        self.parts = panel = replace(panel, description=description)
+        self.panel = with_holidays(panel if formula is None else with_sums(panel, formula))
 
     def _series(self) -> Panel:
         table, regular = self.table, self.regular
@@ -90,7 +104,15 @@ class _Reading:
 
     def further_columns(self) -> pd.DataFrame:
         """Return the table's columns that have no role, row for row with the panel."""
-        table, regular, panel = self.table, self.regular, self.panel
+        columns, panel = self._further_columns_of_parts(), self.panel
+        if panel.hierarchy is None or panel.static is None:
+            return columns
+        columns = columns.reset_index(drop=True).reindex(rows_of_parts(self.parts, panel))
+        static = {name: column.array.repeat(panel.lengths) for name, column in panel.static.items()}
+        return columns.assign(**{str(name): column for name, column in static.items()})
+
+    def _further_columns_of_parts(self) -> pd.DataFrame:
+        table, regular, panel = self.table, self.regular, self.parts
         if len(self.arranged.values) > 1:
             static = pd.DataFrame() if panel.static is None else panel.static.astype("category")
             repeated = {name: column.array.repeat(panel.lengths) for name, column in static.items()}
@@ -149,7 +171,7 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
         For what cannot be recognised. Columns: `id_col`, `time_col`, `target_col`, `layout`. The
         file: `sheet`, `encoding`, `sep`, `skip_rows`, `skip_footer`. Cells: `decimal`, `na_values`,
         `dayfirst`, `date_format`, `timezone`. The calendar: `freq`, `absent`, `until`,
-        `duplicates`, `holidays`. docs/input.md describes each.
+        `duplicates`, `holidays`. The sums to add: `hierarchy`. docs/input.md describes each.
 
     Returns
     -------

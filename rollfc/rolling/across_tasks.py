@@ -12,7 +12,7 @@ import pandas as pd
 from rollfc.common.calendar import instants
 from rollfc.common.errors import InputError
 from rollfc.kernels.toolkit.jit import IntArray
-from rollfc.models.across.base import AcrossSeries, Trained
+from rollfc.models.across.base import AcrossSeries, Trained, share_their_fits
 from rollfc.models.across.history import Forecast, History, Rows
 from rollfc.models.messages import join_messages
 from rollfc.models.protocol import Model
@@ -54,15 +54,16 @@ class SharedCutoffs:
         order = np.argsort(times, kind="stable")
         self.times, firsts = np.unique(times[order], return_index=True)
         self._numbers = np.split(numbers[order], firsts[1:])
-        sharing: dict[int, list[str]] = {}
-        for name, model in models.items():
-            if isinstance(model, AcrossSeries):
-                sharing.setdefault(id(model.source), []).append(name)
+        across = {name: model for name, model in models.items() if isinstance(model, AcrossSeries)}
+        sharing: dict[str, list[str]] = {}
+        for name, model in across.items():
+            first = next((n for n in sharing if share_their_fits(across[n], model)), name)
+            sharing.setdefault(first, []).append(name)
         every, all_cutoffs = settings.refit or self.times.size, range(self.times.size)
         self.jobs = [
-            Job(tuple(names), all_cutoffs[first : first + every])
+            Job(tuple(names), all_cutoffs[start : start + every])
             for names in sharing.values()
-            for first in all_cutoffs[::every]
+            for start in all_cutoffs[::every]
         ]
 
     def numbers(self, cutoffs: range) -> IntArray:

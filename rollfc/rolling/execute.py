@@ -47,7 +47,7 @@ def _run_batches(task: Task, outcome: Outcome, watched: bool, warned: list[str])
                 done[index, finished] = not warned
             outcome.seconds[index] += work.seconds_alone(set())
 
-    for chosen in () if task.settings.samples else by_origins.values():
+    for chosen in () if task.settings.samples or task.wants_residuals else by_origins.values():
         if not (origins := np.flatnonzero(~task.origins.skipped & ~done[min(chosen)])).size:
             continue
         whole = Batch(task, origins)

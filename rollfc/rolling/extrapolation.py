@@ -6,9 +6,12 @@ from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.messages import BEYOND_RANGE, Texts, text_where
 from rollfc.models.windows import Windows
 
+# Far is so many widths of the range, and more in a window too short to have shown that range.
+WIDTHS, FEW_VALUES = 2, 24
+
 
 def extrapolation_notes(windows: Windows, future: FloatArray | None) -> Texts:
-    """Mark the windows in which a regressor will leave its range by more than that range's width.
+    """Mark the windows in which a regressor will lie far beyond its range.
 
     A regressor that was constant has no estimated effect to carry too far.
     """
@@ -20,4 +23,5 @@ def extrapolation_notes(windows: Windows, future: FloatArray | None) -> Texts:
         extreme.reduceat(exog, windows.bounds.ravel())[::2] for extreme in (np.minimum, np.maximum)
     )
     beyond = np.maximum(future.max(axis=1) - highest, lowest - future.min(axis=1))
-    return text_where(((beyond > highest - lowest) & (highest > lowest)).any(axis=1), BEYOND_RANGE)
+    allowed = (highest - lowest) * (WIDTHS + FEW_VALUES / windows.lengths[:, None])
+    return text_where(((beyond > allowed) & (highest > lowest)).any(axis=1), BEYOND_RANGE)

@@ -121,6 +121,10 @@ class Fitter:
         if settings.samples:
             paths = forecast.sample(settings.samples, self._generator(index))
             outcome.samples[index, origin] = paths[kept]
+        if self.task.wants_residuals and estimate.fitted is not None:
+            fitted = np.asarray(estimate.fitted, dtype=np.float64)
+            values = self.task.values[self.span[1] - fitted.size : self.span[1]]
+            outcome.residuals[self.task.numbers[origin]] = values - fitted
         outcome.criteria[:, index, origin] = estimate.loglik, estimate.aicc
         warning = self.warned[0][:MAX_MESSAGE] if self.warned else ""
         far_out = FAR_OUT if as_batch(self._grown()).marks(mean, median)[0] else ""

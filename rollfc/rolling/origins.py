@@ -72,12 +72,15 @@ class Schedule:
         middle = self.ends[self.boundaries[:-1] + self.counts // 2] - self._starts
         return np.asarray(np.minimum(middle, self._settings.window or middle))
 
+    def _estimated_at(self, numbers: IntArray, series: IntArray) -> IntArray:
+        index, refit = numbers - self.boundaries[series], self._settings.refit
+        return self.ends[numbers - (index % refit if refit else index)]
+
     def origins(self, numbers: range) -> Origins:
         settings, wanted = self._settings, np.arange(numbers.start, numbers.stop)
         series = np.searchsorted(self.boundaries, wanted, side="right") - 1
-        index, series_start = wanted - self.boundaries[series], self._starts[series]
-        since_estimation = index % settings.refit if settings.refit else index
-        end, estimation_end = self.ends[wanted], self.ends[wanted - since_estimation]
+        series_start = self._starts[series]
+        end, estimation_end = self.ends[wanted], self._estimated_at(wanted, series)
 
         def start_of(ends: IntArray) -> IntArray:
             if settings.window is None:
@@ -92,3 +95,19 @@ class Schedule:
 def boundaries(counts: IntArray) -> IntArray:
     """The number of each series' first origin, and last the total."""
     return np.append(0, np.cumsum(np.maximum(counts, 1)))
+
+
+class OneOriginEach(Schedule):
+    """At most one origin for each series, estimated where another schedule has it estimated.
+
+    All arguments have an entry for each series. One that ends at its start has no origin.
+    """
+
+    def __init__(
+        self, starts: IntArray, ends: IntArray, estimation_ends: IntArray, settings: Settings
+    ) -> None:
+        super().__init__(starts, (ends > starts).astype(np.int64), ends[ends > starts], settings)
+        self._estimation_ends = np.maximum(estimation_ends, starts)
+
+    def _estimated_at(self, numbers: IntArray, series: IntArray) -> IntArray:
+        return self._estimation_ends[series]

@@ -30,6 +30,8 @@ class Outcome:
     labels: NDArray[np.int32]  # Status, spec and message.
     texts: dict[str, int] = field(default_factory=lambda: {"": 0})
     seconds: FloatArray = field(default_factory=lambda: np.zeros(1))  # CPU time by model.
+    # Where a task asks for them: its one model's residuals, by the number of the origin.
+    residuals: dict[int, FloatArray] = field(default_factory=dict)
 
     @classmethod
     def empty(cls, numbers: range, n_models: int, settings: Settings) -> "Outcome":
@@ -77,6 +79,16 @@ class Outcome:
             self.texts,
             self.seconds[models],
         )
+
+    def place(self, model: int, origins: IntArray, other: "Outcome") -> None:
+        """Take the results of an outcome of one model as those of a model at these origins."""
+        self.forecasts[:, model, origins] = other.forecasts[:, 0]
+        self.samples[model, origins] = other.samples[0]
+        self.criteria[:, model, origins] = other.criteria[:, 0]
+        codes = np.array([self.code(text) for text in other.texts], dtype=np.int32)
+        self.labels[STATUS, model, origins] = other.labels[STATUS, 0]
+        self.labels[SPEC:, model, origins] = codes[other.labels[SPEC:, 0]]
+        self.seconds[model] += other.seconds[0]
 
     def copy_from(self, other: "Outcome", fits: BoolArray) -> None:
         """Take some `fits`, by model and origin, from an outcome of the same origins."""

@@ -5,6 +5,7 @@ must raise `REVISION`, once for a release, and enter it here. Old fits of that f
 not reused, and resuming an old run gives a warning.
 """
 
+from rollfc.models.across.base import FromBaseFits
 from rollfc.models.across.functions import Global
 from rollfc.models.across.mlforecast import MLForecastModel
 from rollfc.models.adapters.sktime import Sktime
@@ -13,7 +14,7 @@ from rollfc.models.auto.family import Auto
 from rollfc.models.benchmarks import Benchmark
 from rollfc.models.counts.croston import Croston
 from rollfc.models.counts.smoothed import Counts
-from rollfc.models.family import Family
+from rollfc.models.family import Family, estimates_seasons
 from rollfc.models.protocol import Model
 
 # Revisions 1 to 3 are the releases that wrote those versions of the run folder.
@@ -39,5 +40,7 @@ def last_changed(model: Model, has_gaps: bool = False) -> int:
     revisions = [next(listed, _USUALLY)]
     if isinstance(model, Family):
         revisions += [last_changed(inner, has_gaps) for inner in model.inner_models()]
-        revisions += [GAPS_LAST_CHANGED] if has_gaps and model._seasons else []
+        revisions += [GAPS_LAST_CHANGED] if has_gaps and estimates_seasons(model) else []
+    if isinstance(model, FromBaseFits):
+        revisions.append(last_changed(model.base, has_gaps))
     return max(revisions)

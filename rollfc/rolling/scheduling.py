@@ -56,13 +56,24 @@ class OriginSummary(NamedTuple):
             )
 
 
+def _on_origins_of_the_total(panel: Panel, total: int, settings: Settings) -> Schedule:
+    """The series of a hierarchy end together. Each has those origins that lie after its start."""
+    starts, stops = panel.spans
+    of_total = Schedule.rolling(starts[[total]], stops[[total]], settings)
+    ends = stops[:, None] - (stops[total] - of_total.ends[: of_total.counts[0]])
+    has_started = ends > starts[:, None]
+    return Schedule(starts, has_started.sum(axis=1), ends[has_started], settings)
+
+
 def backtest_schedule(
     panel: Panel, settings: Settings, as_first_release: bool = False
 ) -> tuple[Schedule, OriginSummary]:
-    """Return a backtest's origins. Those of a series do not depend on the other series."""
+    """Return a backtest's origins. Outside a hierarchy, each series has its own."""
     attendance = None
     if settings.cutoffs is not None:
         schedule, attendance = schedule_on_cutoffs(panel, settings)
+    elif panel.hierarchy is not None:
+        schedule = _on_origins_of_the_total(panel, int(panel.hierarchy.ancestors[0, 0]), settings)
     elif as_first_release:  # It gave origins to the empty values at a series' ends.
         schedule = Schedule.rolling(panel.offsets[:-1], panel.offsets[1:], settings)
     else:

@@ -33,6 +33,7 @@ class Task:
     dates_and_names: Surroundings
     # The fits that an earlier run has made, by model and origin.
     reused: BoolArray | None = None
+    wants_residuals: bool = False
 
     @cached_property
     def surroundings(self) -> Surroundings:

@@ -62,6 +62,7 @@ def make_manifest(
         "models": {name: model_in_words(model) for name, model in models.items()},
         "data": panel.description,
         "id_columns": list(panel.keys.columns),
+        "hierarchy": panel.source.options.hierarchy,
         "fingerprint": {
             "models": first_fingerprint(models, fallback),
             "code": identity.code,

@@ -200,7 +200,7 @@ def read_manifest(folder: Location, name: str = MANIFEST) -> Manifest:
             f"{FORMAT_VERSION}. Upgrade rollfc."
         )
     # Before version 3, a run did not record its id columns, and before version 4 its revision.
-    added = {"id_columns": [], "revision": version}
+    added: dict[str, object] = {"id_columns": [], "hierarchy": None, "revision": version}
     return dict(added | manifest, settings=ADDED_SETTINGS | manifest["settings"])
 
 

@@ -14,6 +14,7 @@ from rollfc.choosing.counts import CountSeries
 from rollfc.choosing.records import Evidence
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, counted, listed, merged_warnings
+from rollfc.common.hierarchy import LEVEL
 from rollfc.common.types import Names, SeriesNames
 from rollfc.comparison.murphy.curves import Functional, Murphy
 from rollfc.comparison.murphy.of_backtest import Selection, forecast_column, murphy_of_backtest
@@ -170,6 +171,11 @@ class RunView:
             )
         return static[name].set_axis(self.store.origin_counts.index)
 
+    @property
+    def levels(self) -> pd.Series | None:
+        """Each series' level, if the run has a hierarchy."""
+        return self._static_column(LEVEL) if self.store.manifest["hierarchy"] else None
+
     def entries(self) -> Entries:
         """Return the run as the verdict reads it."""
         unscaled = []
@@ -178,7 +184,14 @@ class RunView:
         if self.settings["samples"]:
             unscaled.append("crps")
         metrics = automatic_metrics([*unscaled, "squared_error"], self.store.is_panel)
-        return Entries(self.scorable, self.models, metrics, self.store.keys, self._static_column)
+        return Entries(
+            self.scorable,
+            self.models,
+            metrics,
+            self.store.keys,
+            self._static_column,
+            levels=self.levels,
+        )
 
     def evidence(self, judging: Judging) -> Evidence:
         """Return the run's errors as the verdict judges them, for choosing and combining."""

@@ -135,6 +135,8 @@ class CostedPlan(Plan):
 
     # The seconds that a task spends on each value, whatever its models.
     cost_per_value = 0.0
+    # Residuals come only from fits that are made one by one.
+    wants_residuals = False
 
     def __init__(
         self,
@@ -170,7 +172,8 @@ class CostedPlan(Plan):
         cost = model.cost(n, settings.period, settings.engine)
         if isinstance(model, Ready):
             return UPDATE_COST
-        if is_batched(model) and not settings.samples and settings.timeout is None:
+        goes_singly = settings.samples or self.wants_residuals or settings.timeout is not None
+        if is_batched(model) and not goes_singly:
             carries = isinstance(model, Family) and model.carries_state(settings.period)
             update = min(cost or 0.0, UPDATE_COST if carries else 1e-7 * n)
             return (cost or 0.0) / between + update * (between > 1)
@@ -219,7 +222,9 @@ class OriginPlan(CostedPlan):
         ready: Callable[[range], dict[str, Outcome]] = lambda _: {},
         reused: Callable[[range], BoolArray | None] = lambda _: None,
         shares: FloatArray | None = None,
+        wants_residuals: bool = False,
     ) -> None:
+        self.wants_residuals = wants_residuals
         self.panel, self.schedule, self._ready, self._reused = panel, schedule, ready, reused
         if across := models_across_series(models):
             models = {
@@ -251,4 +256,5 @@ class OriginPlan(CostedPlan):
             self._ready(numbers),
             Surroundings(times, panel.calendar, tuple(panel.ahead.names) if panel.ahead else ()),
             self._reused(numbers),
+            self.wants_residuals,
         )

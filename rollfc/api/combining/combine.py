@@ -153,6 +153,7 @@ class _Tally:
             "models": {name: shown.get(name, "from a table") for name in layout.models},
             "data": next((source.words for source in sources if source.store), sources[0].words),
             "id_columns": sources[0].id_columns,
+            "hierarchy": sources[0].store.manifest["hierarchy"] if sources[0].store else None,
             "fingerprint": dict.fromkeys(("data", "models", "code"), self.digest.hexdigest()),
             "revision": 0,
             "versions": versions(),

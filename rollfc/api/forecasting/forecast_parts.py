@@ -122,7 +122,7 @@ def forecast_into(
     def job_for(series: range) -> _ForecastJob:
         return _ForecastJob(out.resolve(), settings, last_origin.of_series(series), crew)
 
-    if needing_all_series(models) and left:
+    if (needing_all_series(models) or panel.hierarchy) and left:
         whole = Slice(_carried(panel, everything), everything, 0, models)
         return job_for(everything)(whole, crew.n_jobs, False)
     loader = stored.loader if stored else partial(_carried, panel)

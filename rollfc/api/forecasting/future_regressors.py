@@ -14,6 +14,7 @@ from rollfc.files.options import read_options
 from rollfc.files.sources import open_table
 from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.panel.columns.numbers import parse_numbers
+from rollfc.panel.hierarchy.sums import with_future_of_sums
 from rollfc.panel.holidays import with_holidays, without_holidays
 from rollfc.panel.layouts.roles import is_row_numbers
 from rollfc.panel.panel import Columns, Panel
@@ -93,6 +94,7 @@ def _with_given_future(panel: Panel, ends: Ints, reach: int, future: Table | Non
     wanted = (ends[:, None] + np.arange(reach)).ravel()
     if future is not None:
         columns = _filled(panel, columns, future, wanted)
+    columns = with_future_of_sums(panel, columns, wanted.reshape(-1, reach))
     if (unknown := np.asarray(columns.unknown)[wanted]).any():
         first = str(panel.times[wanted[unknown.argmax()]]).removesuffix(" 00:00:00")
         raise InputError(

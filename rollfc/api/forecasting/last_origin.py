@@ -15,7 +15,7 @@ from rollfc.api.preparing import Experiment
 from rollfc.api.running import Run
 from rollfc.choosing.counts import CountSeries
 from rollfc.common.calendar import Ints
-from rollfc.common.errors import counted, warn_of_series
+from rollfc.common.errors import counted, warn, warn_of_series
 from rollfc.common.series_keys import heading_key
 from rollfc.files.cell_table import Table
 from rollfc.files.cells import is_unnamed
@@ -90,12 +90,24 @@ class LastOrigin:
             table, paths = table.take(order).reset_index(drop=True), paths[order]
         return FutureForecasts(table, paths if settings.samples else None, troubles)
 
+    def _warn_if_sums_break(self, experiment: Experiment) -> None:
+        names, weights = self.choice.names, self.choice.weights
+        differs = (names is not None and len(set(names)) > 1) or (
+            weights is not None and len(weights.drop_duplicates()) > 1
+        )
+        if differs and experiment.panel.hierarchy is not None:
+            warn(
+                "The series of the hierarchy have different models, so their forecasts need not "
+                "add up. For forecasts that do, give one Reconciled model alone."
+            )
+
     def forecast(self, experiment: Experiment) -> FutureForecasts:
         """Forecast every series of the experiment's panel."""
         settings = experiment.settings
         panel, ends = extended(experiment.panel, settings.reach)
         panel = with_future(panel, ends, settings.reach, self.future)
         _warn_of_early_ends(panel, ends, settings, self.last_time)
+        self._warn_if_sums_break(experiment)
         table, samples, troubles = self._fit(replace(experiment, panel=panel), ends)
         if self.choice.weights is not None or self.calibration:
             counts = CountSeries.of(panel.to_frame())

@@ -88,6 +88,10 @@ def backtest(
     Example: rollfc backtest sales.csv --models ets,arima,snaive --horizon 12
     """
     static = items(fit_flags.static)
+    if formula := reading.get("hierarchy"):
+        from rollfc.panel.hierarchy.formula import Formula
+
+        static += ["level", *Formula.parse(formula).keys]
     _check_before_work(report, [name for name in items(by) if name not in static], point, samples)
     workbook = _workbook_named(out, file)
     fitting = fit_flags.arguments(verdict_flags.groups)

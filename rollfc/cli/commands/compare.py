@@ -94,7 +94,7 @@ def compare(
     keys = [_column(table, name) for name in items(unit)] or None
     judging = judging_of(_column(table, metric), weights, fill, groups, reading)
     if run is not None and runs:  # Their table has the series' names, but not their id columns.
-        judging = judging.by_names(view_of(run).store.keys)
+        judging = judging.by_names(view_of(run).store.keys).on_levels(view_of(run).levels)
     verdicts = Verdicts(table, separately, judging, keys)
     choices: dict[str, Any] = {"test": test, "blocks": blocks}
     tournament = rf.pairwise_comparison(

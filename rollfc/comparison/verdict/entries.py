@@ -56,6 +56,8 @@ class Entries:
     scored: bool = False
     columns: Collection[object] = ()
     unit: list[str] | None = None
+    # In a hierarchy: the level of each series.
+    levels: pd.Series | None = None
 
     def measures_for(self, metric: str) -> list[Measure]:
         """Return the measures to try in turn: the named one, or the automatic choices."""

@@ -115,6 +115,7 @@ def _checked_terms(entries: Entries, judging: Judging, measure: Measure) -> Term
         raise InputError(
             f"fill must name one of {listed(entries.models, 20)}, not {judging.fill!r}."
         )
+    judging = judging.on_levels(entries.levels)
     weights = None if judging.weights is None else SeriesWeights(judging.weights, entries.keys)
     groups = judging.groups
     if isinstance(groups, str):
@@ -143,4 +144,8 @@ def judge(entries: Entries, judging: Judging) -> Judgement:
             "There are no scales (abs_scale, sq_scale) to divide by, so larger series count for "
             "more."
         )
+    if entries.levels is not None and judging.weights is None:
+        notes.append("Each level of the hierarchy has the same weight.")
+    if entries.levels is not None and judging.groups is None:
+        notes.append("A sum and its parts are not separate evidence, so all series are one group.")
     return Judgement(judging, standings, uncapped, notes)

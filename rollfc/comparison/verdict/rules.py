@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from rollfc.common.series_keys import SeriesKeys
 from rollfc.comparison.leads import are_level
@@ -26,6 +27,20 @@ class Judging:
     def is_default(self) -> bool:
         options = (self.weights, self.fill, self.groups)
         return self.metric == "auto" and all(option is None for option in options)
+
+    def on_levels(self, levels: pd.Series | None) -> "Judging":
+        """Fill in the defaults of a hierarchy, whose series have these `levels`.
+
+        Each level has the same weight. All series are one group, because each lies in the total.
+        """
+        if levels is None:
+            return self
+        weights = 1 / levels.map(levels.value_counts()).astype(float)
+        return replace(
+            self,
+            weights=weights if self.weights is None else self.weights,
+            groups=pd.Series(0, levels.index) if self.groups is None else self.groups,
+        )
 
     def by_names(self, keys: SeriesKeys) -> "Judging":
         """Index the weights and the groups by the series' names, if they come by id columns."""

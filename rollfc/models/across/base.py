@@ -2,11 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from rollfc.common.errors import InputError
 from rollfc.models.across.history import Forecast, History
 from rollfc.models.protocol import Estimate, Model, Window
+from rollfc.models.sharing import are_same
 
 
 class Trained(NamedTuple):
@@ -41,3 +43,33 @@ class AcrossSeries(Model):
 
     def fit(self, window: Window) -> Estimate:
         raise InputError(f"{self.name} needs all series at once. Use rf.backtest or rf.forecast.")
+
+
+class FromBaseFits(AcrossSeries):
+    """A model that is not trained, but made from a `base` model's fits to a whole hierarchy."""
+
+    @property
+    @abstractmethod
+    def base(self) -> Model:
+        """The model that is fitted to each series."""
+
+    def train(self, history: History) -> Trained:
+        raise AssertionError("its forecasts are made from the base fits")
+
+
+@dataclass(frozen=True)
+class Unreconciled(FromBaseFits):
+    """A model of the run that is also the base of a reconciled one, and so shares its fits."""
+
+    model: Model
+
+    @property
+    def base(self) -> Model:
+        return self.model
+
+
+def share_their_fits(first: AcrossSeries, second: AcrossSeries) -> bool:
+    """Tell whether one fit at a cutoff serves both models."""
+    if isinstance(first, FromBaseFits) and isinstance(second, FromBaseFits):
+        return are_same(first.base, second.base)
+    return first.source is second.source

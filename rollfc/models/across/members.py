@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray, TextArray
-from rollfc.models.across.base import AcrossSeries
+from rollfc.models.across.base import AcrossSeries, FromBaseFits, Unreconciled
 from rollfc.models.distributions import Distribution
 from rollfc.models.family import Family, with_inner_models
 from rollfc.models.fits import Fits
@@ -99,11 +99,19 @@ def _key_of(member: Model, across: dict[str, Model]) -> str | None:
 
 
 def models_across_series(models: dict[str, Model]) -> dict[str, Model]:
-    """Return a run's models across series by name, and after them those that are only members."""
+    """Return a run's models across series by name, and after them those that are only members.
+
+    A model that another reconciles counts as one, so that it is fitted only once.
+    """
     across: dict[str, Model] = {
         n: model for n, model in models.items() if isinstance(model, AcrossSeries)
     }
+    every = with_inner_models(models.values())
+    bases = [model.base for model in every if isinstance(model, FromBaseFits)]
     for name, model in models.items():
+        if any(are_same(model, base) for base in bases):
+            across[name] = Unreconciled(model)
+            continue
         for place, member in enumerate(with_inner_models([model])):
             if isinstance(member, AcrossSeries) and _key_of(member, across) is None:
                 across[f"{member.name} (member {place} of {name})"] = member

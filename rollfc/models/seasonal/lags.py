@@ -9,7 +9,7 @@ from rollfc.common.errors import InputError
 from rollfc.kernels.regression.lags import MOST_ROWS, forecast_by_step
 from rollfc.kernels.toolkit import scratch
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
-from rollfc.models.distributions import Normal
+from rollfc.models.distributions import Normal, memory_of_spreads
 from rollfc.models.family import Family
 from rollfc.models.fits import Fits
 from rollfc.models.seasonal.periods import written
@@ -41,14 +41,6 @@ def _terms(h: int, periods: tuple[int, ...], regressors: int) -> list[tuple[int,
     terms += [(SERIES, 0), (SERIES, -1), (SERIES, -2), (long_level, 0)]
     places = (h, 0, *(h - back for back in backs))
     return terms + [(long_level + 1 + j, lag) for j in range(regressors) for lag in places]
-
-
-def _memory(spreads: FloatArray) -> FloatArray:
-    """Each step adds the square of one weight to the variance, so the spreads give the weights."""
-    variances = np.maximum.accumulate(spreads**2)
-    if not variances[0] > 0:
-        return np.ones(spreads.size)
-    return np.asarray(np.sqrt(np.diff(variances, prepend=0.0) / variances[0]))
 
 
 @dataclass(frozen=True)
@@ -92,7 +84,7 @@ class Lags(Family):
             forecast_by_step(*inputs, self.periods[0], means, terms, block, *outputs)
             forecasts, spreads = outputs * sizes[:, None]
             sd = math.sqrt(math.pi / 2) * spreads.ravel()
-            return Normal((centres[:, None] + forecasts).ravel(), sd, _memory(spreads[0]))
+            return Normal((centres[:, None] + forecasts).ravel(), sd, memory_of_spreads(spreads[0]))
 
         return Fits(
             f"Lags[{written(self.periods)}]",

@@ -1,0 +1,47 @@
+"""Which series are the sums of which."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rollfc.common.calendar import Ints
+
+LEVEL, TOTAL, ALL = "level", "total", "*"
+
+
+@dataclass(frozen=True, eq=False)
+class Hierarchy:
+    """Series are numbered as in their panel. Those that are no sums are the `bottom`.
+
+    `ancestors` has a row for each level of sums, the total first, with the sum that each bottom
+    series is a part of. The rows `chain` lead down from the total, one key at a time.
+    """
+
+    bottom: Ints
+    ancestors: Ints
+    chain: tuple[int, ...]
+    size: int
+
+    @cached_property
+    def summing(self) -> Any:
+        """The sparse matrix that turns the bottom series into all series."""
+        from scipy.sparse import csr_array
+
+        rows = np.append(self.ancestors.ravel(), self.bottom)
+        columns = np.arange(rows.size) % self.bottom.size
+        return csr_array((np.ones(rows.size), (rows, columns)), (self.size, self.bottom.size))
+
+    @cached_property
+    def sums(self) -> Ints:
+        return np.unique(self.ancestors)
+
+    def among(self, kept: NDArray[np.bool_]) -> Hierarchy:
+        """Return the hierarchy of some series, among which are all sums of the kept bottom ones."""
+        numbers, parts = np.cumsum(kept) - 1, kept[self.bottom]
+        bottom, ancestors = numbers[self.bottom[parts]], numbers[self.ancestors[:, parts]]
+        return Hierarchy(bottom, ancestors, self.chain, int(kept.sum()))

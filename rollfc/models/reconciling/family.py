@@ -1,0 +1,80 @@
+"""The model whose forecasts add up."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from rollfc.common.checks import one_of
+from rollfc.common.errors import InputError
+from rollfc.models.across.base import FromBaseFits
+from rollfc.models.across.members import learns_across_series
+from rollfc.models.adapters.recognise import Function, ModelLike, as_model
+from rollfc.models.family import with_inner_models
+from rollfc.models.protocol import Model
+
+Method = Literal["mint", "bottom_up", "top_down", "ols", "wls_struct", "wls_var"]
+WITH_RESIDUALS, WITHOUT_RESIDUALS = (
+    ("mint", "wls_var"),
+    ("bottom_up", "top_down", "ols", "wls_struct"),
+)
+
+
+def no_residuals(model: Model, method: str) -> InputError:
+    """Return the error for a method that needs residuals, of a model that has none."""
+    return InputError(
+        f"The method {method!r} needs residuals, and {model.name} gives no fitted values. These "
+        f"methods need none: {', '.join(WITHOUT_RESIDUALS)}."
+    )
+
+
+@dataclass(frozen=True)
+class Reconciled(FromBaseFits):
+    """A model whose forecasts are adjusted at every origin, so that they add up.
+
+    It needs `hierarchy` among the options of the run. The base model is fitted once to each series,
+    however many methods use it.
+
+    Parameters
+    ----------
+    model : model
+        The base model, of any kind.
+    method : {"mint", "bottom_up", "top_down", "ols", "wls_struct", "wls_var"}, default "mint"
+        "bottom_up" adds up the bottom series. "top_down" splits the total by the forecasts' own
+        proportions. The others move all forecasts as little as they can: with equal weights, by the
+        number of parts, by the residuals' variances, or for "mint" by their shrunk covariance.
+
+    References
+    ----------
+    Wickramasuriya, Athanasopoulos and Hyndman (2019), Optimal forecast reconciliation for
+    hierarchical and grouped time series through trace minimization. JASA 114.
+
+    Examples
+    --------
+    >>> sales = pd.DataFrame({"shop": list("aaabbb"), "ds": [1, 2, 3] * 2, "y": [1, 5, 2, 4, 1, 3]})
+    >>> model = rf.Reconciled(lambda y, h: [y.max()] * h, "ols")
+    >>> rf.forecast(sales, model, 1, hierarchy="shop")["mean"].round(2).tolist()
+    [7.0, 4.0, 3.0]
+    """
+
+    model: ModelLike
+    method: Method = "mint"
+
+    def __post_init__(self) -> None:
+        one_of("method", self.method, WITH_RESIDUALS + WITHOUT_RESIDUALS)
+        object.__setattr__(self, "model", as_model(self.model))
+        inner_models = list(with_inner_models([self.base]))
+        if any(isinstance(inner, Reconciled) for inner in inner_models):
+            raise InputError("The base model of Reconciled cannot be reconciled itself.")
+        for role in ("takes_exog", "takes_past_exog", "takes_static"):
+            object.__setattr__(self, role, any(getattr(m, role, False) for m in inner_models))
+
+    @property
+    def base(self) -> Model:
+        return as_model(self.model)
+
+    def check(self, period: int) -> None:
+        self.base.check(period)
+        has_none = isinstance(self.base, Function) or learns_across_series(self.base)
+        if self.method in WITH_RESIDUALS and has_none:
+            raise no_residuals(self.base, self.method)

@@ -1,0 +1,127 @@
+"""From the base fits at one cutoff to forecasts, quantiles and paths that add up."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import repeat
+
+import numpy as np
+
+from rollfc.common.hierarchy import Hierarchy
+from rollfc.kernels.toolkit.jit import BoolArray, FloatArray
+from rollfc.models.distributions import Normal, memory_of_spreads
+from rollfc.models.reconciling.projection import Errors, Projection, top_down
+
+PATHS_FOR_QUANTILES = 1000
+# The dependence between the series' shocks is that of so many of the latest residuals.
+LATEST_RESIDUALS = 200
+
+
+def _keeping_the_mean(mean: FloatArray, loadings: FloatArray) -> FloatArray:
+    """Return the factor that undoes what stopping at zero adds to a normal's mean.
+
+    Otherwise a sum of many small series would collect that bias from each of them.
+    """
+    from scipy.special import ndtr
+
+    sd = np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True), np.finfo(float).tiny)
+    score = np.minimum(mean, 40 * sd) / sd
+    return np.asarray(score / (score * ndtr(score) + np.exp(-0.5 * score**2) / np.sqrt(2 * np.pi)))
+
+
+@dataclass(frozen=True, eq=False)
+class BaseForecasts:
+    """The base model at one cutoff. Arrays have a row for each series of the `hierarchy`.
+
+    `means` and `spreads` are by step, and `residuals` by time. Where a fit is not `usable`, they
+    are a stand-in's. A `never_negative` hierarchy has had no negative value so far.
+    """
+
+    hierarchy: Hierarchy
+    means: FloatArray
+    spreads: FloatArray
+    residuals: FloatArray
+    usable: BoolArray
+    never_negative: bool
+
+    @cached_property
+    def errors(self) -> Errors:
+        return Errors.of(self.residuals)
+
+    def _unconstrained(self, method: str) -> FloatArray:
+        hierarchy = self.hierarchy
+        if method == "bottom_up":
+            return self.means[hierarchy.bottom]
+        if method == "top_down":
+            added_up = hierarchy.summing @ self.means[hierarchy.bottom]
+            return top_down(hierarchy, np.where(self.usable[:, None], self.means, added_up))
+        if method == "ols":
+            weights = np.ones(hierarchy.size)
+        elif method == "wls_struct":
+            weights = hierarchy.summing.sum(axis=1)
+        else:
+            weights = self.errors.variances
+        errors = self.errors if method == "mint" else None
+        return Projection(hierarchy, weights, self.usable, errors).bottom_of(self.means)
+
+    def reconcile(self, method: str) -> CoherentForecasts:
+        """Return the forecasts of one method."""
+        bottom = self._unconstrained(method)
+        raised = np.asarray((bottom < 0).any(axis=1) & self.never_negative)
+        return CoherentForecasts(self, np.maximum(bottom, 0) if raised.any() else bottom, raised)
+
+    @cached_property
+    def spreading(self) -> Projection:
+        """The projection for shocks. Weights that grow only with the spread favour the sums.
+
+        So a sum keeps about its own base model's spread, which its parts' errors understate.
+        """
+        return Projection(self.hierarchy, self.spreads.mean(axis=1), self.usable)
+
+    @cached_property
+    def shock_shapes(self) -> FloatArray:
+        return Errors.of(self.residuals[:, -LATEST_RESIDUALS:]).shapes
+
+
+@dataclass(frozen=True, eq=False)
+class CoherentForecasts:
+    """The `bottom` series' means, from which all others follow. Some were `raised` to zero."""
+
+    base: BaseForecasts
+    bottom: FloatArray
+    raised: BoolArray
+
+    @property
+    def means(self) -> FloatArray:
+        return np.asarray(self.base.hierarchy.summing @ self.bottom)
+
+    def _paths(self, shocks: Iterator[FloatArray]) -> Iterator[FloatArray]:
+        """Yield each step's values by series and path, from its standard normal shocks."""
+        base = self.base
+        # That two ways to reconcile disagree is uncertainty too, and the last shock carries it.
+        disagreement = self.bottom - base.spreading.bottom_of(base.means)
+        for step, shock in zip(range(self.bottom.shape[1]), shocks, strict=False):
+            loadings = base.spreading.bottom_of(base.spreads[:, [step]] * base.shock_shapes)
+            mean = self.bottom[:, [step]]
+            loadings = np.column_stack([loadings, disagreement[:, step]])
+            paths = mean + loadings @ shock
+            if base.never_negative:
+                paths = np.maximum(paths, 0) * _keeping_the_mean(mean, loadings)
+            yield base.hierarchy.summing @ paths
+
+    def quantiles(self, levels: FloatArray) -> FloatArray:
+        """Return quantiles by level, series and step. Fixed shocks make them need no seed."""
+        size = self.base.shock_shapes.shape[1] + 1, PATHS_FOR_QUANTILES // 2
+        half = np.random.default_rng(0).standard_normal(size)
+        shocks = repeat(np.hstack([half, -half]))
+        return np.stack([np.quantile(step, levels, axis=1) for step in self._paths(shocks)], axis=2)
+
+    def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
+        """Return values by series, step and path. Shocks last as long as those of the total do."""
+        of_total = self.base.spreads[self.base.hierarchy.ancestors[0, 0]]
+        n_shocks = self.base.shock_shapes.shape[1] + 1
+        in_time = Normal(np.zeros(of_total.size), 1.0, memory_of_spreads(of_total))
+        shocks = in_time.sample(n_shocks * count, rng).reshape(-1, n_shocks, count)
+        return np.stack(list(self._paths(iter(shocks))), axis=1)

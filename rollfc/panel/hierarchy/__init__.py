@@ -1,0 +1,1 @@
+"""Adding the sums of a hierarchy to a panel."""
