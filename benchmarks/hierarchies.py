@@ -61,7 +61,8 @@ def _base(n_items: int, n_times: int) -> BaseForecasts:
         rng.normal(size=(hierarchy.bottom.size, n_times)) + 0.3 * rng.normal(size=n_times)
     )
     residuals += rng.normal(size=residuals.shape)
-    residuals -= residuals.mean(axis=1, keepdims=True)  # The peer centres them.
+    # The peer centres the residuals, and refuses those that add up to exactly zero.
+    residuals -= residuals.mean(axis=1, keepdims=True) - 1e-5
     means = hierarchy.summing.sum(axis=1)[:, None] * rng.normal(10, 1, (hierarchy.size, 28))
     return BaseForecasts(hierarchy, means, means, residuals, np.ones(hierarchy.size, bool), False)
 

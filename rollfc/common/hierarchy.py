@@ -40,6 +40,14 @@ class Hierarchy:
     def sums(self) -> Ints:
         return np.unique(self.ancestors)
 
+    @cached_property
+    def level_sizes(self) -> NDArray[np.float64]:
+        """For each series, the number of series in its level."""
+        sizes = np.empty(self.size)
+        for level in (*self.ancestors, self.bottom):
+            sizes[level] = np.unique(level).size
+        return sizes
+
     def among(self, kept: NDArray[np.bool_]) -> Hierarchy:
         """Return the hierarchy of some series, among which are all sums of the kept bottom ones."""
         numbers, parts = np.cumsum(kept) - 1, kept[self.bottom]

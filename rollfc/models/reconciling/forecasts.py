@@ -17,6 +17,8 @@ from rollfc.models.reconciling.projection import Errors, Projection, top_down
 PATHS_FOR_QUANTILES = 1000
 # The dependence between the series' shocks is that of so many of the latest residuals.
 LATEST_RESIDUALS = 200
+# An 80% interval reaches so many standard deviations to each side.
+SDS_TO_EACH_SIDE = 1.2816
 
 
 def _keeping_the_mean(mean: FloatArray, loadings: FloatArray) -> FloatArray:
@@ -74,11 +76,12 @@ class BaseForecasts:
 
     @cached_property
     def spreading(self) -> Projection:
-        """The projection for shocks. Weights that grow only with the spread favour the sums.
+        """The projection for shocks, which hardly moves the levels that have few series.
 
         So a sum keeps about its own base model's spread, which its parts' errors understate.
         """
-        return Projection(self.hierarchy, self.spreads.mean(axis=1), self.usable)
+        weights = self.spreads.mean(axis=1) * self.hierarchy.level_sizes**3
+        return Projection(self.hierarchy, weights, self.usable)
 
     @cached_property
     def shock_shapes(self) -> FloatArray:
@@ -100,12 +103,13 @@ class CoherentForecasts:
     def _paths(self, shocks: Iterator[FloatArray]) -> Iterator[FloatArray]:
         """Yield each step's values by series and path, from its standard normal shocks."""
         base = self.base
-        # That two ways to reconcile disagree is uncertainty too, and the last shock carries it.
-        disagreement = self.bottom - base.spreading.bottom_of(base.means)
+        # A move may come from a bias that the parts share, the likelier the higher the level. The
+        # total's 80% interval is widened by all of its move, and so takes in the base model's.
+        doubts = base.usable / np.sqrt(base.hierarchy.level_sizes) / SDS_TO_EACH_SIDE
+        spreads = base.spreads + doubts[:, None] * np.abs(self.means - base.means)
         for step, shock in zip(range(self.bottom.shape[1]), shocks, strict=False):
-            loadings = base.spreading.bottom_of(base.spreads[:, [step]] * base.shock_shapes)
+            loadings = base.spreading.bottom_of(spreads[:, [step]] * base.shock_shapes)
             mean = self.bottom[:, [step]]
-            loadings = np.column_stack([loadings, disagreement[:, step]])
             paths = mean + loadings @ shock
             if base.never_negative:
                 paths = np.maximum(paths, 0) * _keeping_the_mean(mean, loadings)
@@ -113,7 +117,7 @@ class CoherentForecasts:
 
     def quantiles(self, levels: FloatArray) -> FloatArray:
         """Return quantiles by level, series and step. Fixed shocks make them need no seed."""
-        size = self.base.shock_shapes.shape[1] + 1, PATHS_FOR_QUANTILES // 2
+        size = self.base.shock_shapes.shape[1], PATHS_FOR_QUANTILES // 2
         half = np.random.default_rng(0).standard_normal(size)
         shocks = repeat(np.hstack([half, -half]))
         return np.stack([np.quantile(step, levels, axis=1) for step in self._paths(shocks)], axis=2)
@@ -121,7 +125,7 @@ class CoherentForecasts:
     def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
         """Return values by series, step and path. Shocks last as long as those of the total do."""
         of_total = self.base.spreads[self.base.hierarchy.ancestors[0, 0]]
-        n_shocks = self.base.shock_shapes.shape[1] + 1
+        n_shocks = self.base.shock_shapes.shape[1]
         in_time = Normal(np.zeros(of_total.size), 1.0, memory_of_spreads(of_total))
         shocks = in_time.sample(n_shocks * count, rng).reshape(-1, n_shocks, count)
         return np.stack(list(self._paths(iter(shocks))), axis=1)

@@ -11,7 +11,7 @@ from rollfc.common.hierarchy import Hierarchy
 from rollfc.kernels.toolkit.jit import BoolArray, FloatArray
 
 # A weight is at least this share of the bottom series' mean weight, whatever the units.
-LEAST_WEIGHT = 1e-10
+LEAST_WEIGHT = 1e-12
 # Without any shrinkage, two series that are the same would make the covariance singular.
 LEAST_SHRINKAGE = 1e-6
 ROWS_AT_A_TIME = 1024
