@@ -84,7 +84,8 @@ def _evidence(medians: FloatArray, counts: IntArray) -> FloatArray:
 class _Search:
     """Rules overlap, so each is judged without the days that an earlier find has claimed."""
 
-    def __init__(self, days: IntArray, departed: FloatArray) -> None:
+    def __init__(self, days: IntArray, departed: FloatArray, fewest: int) -> None:
+        self.fewest = fewest
         self.days, self.rules, self.scores = days, rules_of(days), _in_local_units(departed)
         self.unclaimed = ~np.isnan(departed)
         self.special: list[int] = []
@@ -95,7 +96,7 @@ class _Search:
     def _try(self, rule: int, standard_errors: float, n_tried: int) -> None:
         falls = self._falls_on(rule) & self.unclaimed
         _, median, count = _cautious_medians(np.zeros(falls.sum(), np.int64), self.scores[falls])
-        if (_evidence(median, count) > standard_errors).any():
+        if falls.sum() >= self.fewest and _evidence(median, count)[0] > standard_errors:
             # Where odd days are common, some of many rules meet them by chance.
             as_odd = float(np.mean(self.scores[self.unclaimed] / median >= 1))
             if n_tried * _chance_of_majority(int(count[0]), as_odd) < FALSE_FINDS:
@@ -125,11 +126,11 @@ class _Search:
                 self._try(int(neighbour), STANDARD_ERRORS_BESIDE, 2 * len(self.special))
 
 
-def find_special_days(days: IntArray, departed: FloatArray) -> list[int]:
-    """Return the rules of the days that depart from their neighbours, the clearest first."""
+def find_special_days(days: IntArray, departed: FloatArray, fewest: int) -> list[int]:
+    """Return the rules of days that stood out in the `fewest` years or more, the clearest first."""
     if np.isnan(departed).all():
         return []
-    search = _Search(days, departed)
+    search = _Search(days, departed, fewest)
     search.among_all_rules()
     search.beside_the_finds()
     return search.special

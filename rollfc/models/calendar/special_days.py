@@ -25,6 +25,8 @@ NEEDS_DAYS = "SpecialDays needs dates that are a day apart or less"
 FLOOR = 0.002
 # A day below this share of its neighbours says nothing of what an ordinary day would have been.
 SHUT = 0.05
+# A regressor follows the year if its own profile has this share of its variance.
+YEARLY = 0.25
 MOST_NAMED = 12
 
 
@@ -36,6 +38,7 @@ class _Days:
     every: IntArray
     values: FloatArray
     is_relative: bool
+    regressors: list[FloatArray]
 
     @classmethod
     def of(cls, windows: Windows, row: int, is_relative: bool) -> _Days:
@@ -52,12 +55,31 @@ class _Days:
         values = daily(y)
         if is_relative:
             values = np.log(np.maximum(values, max(FLOOR * np.nanmean(y), np.finfo(float).tiny)))
-        if windows.exog is not None:
-            values = _less_regressors(values, [daily(column) for column in windows.exog[rows].T])
-        return cls(of_values, of_values.min() + np.arange(counts.size), values, is_relative)
+        regressors = [] if windows.exog is None else list(map(daily, windows.exog[rows].T))
+        if regressors:
+            values = _less_regressors(values, regressors)
+        every = of_values.min() + np.arange(counts.size)
+        return cls(of_values, every, values, is_relative, regressors)
+
+    def has_a_flag(self) -> bool:
+        """Tell whether a regressor marks some days, as a table of holidays does."""
+        return any(map(_is_flag, self.regressors))
+
+    def has_a_yearly_regressor(self) -> bool:
+        """Tell whether a regressor follows the year, as the temperature does."""
+        return any(
+            learning.find_profile(self.every, column).var() > YEARLY * np.nanvar(column)
+            for column in self.regressors
+            if not _is_flag(column)
+        )
 
     def departures(self, profile: FloatArray) -> FloatArray:
         return learning.departures(self.values - learning.profile_on(profile, self.every))
+
+
+def _is_flag(column: FloatArray) -> bool:
+    known = column[~np.isnan(column)]
+    return bool(0.5 < np.mean(known == np.median(known)) < 1)
 
 
 def _less_regressors(values: FloatArray, regressors: list[FloatArray]) -> FloatArray:
@@ -81,11 +103,19 @@ class _Year:
     @classmethod
     def learned(cls, windows: Windows, row: int) -> _Year:
         days = _Days.of(windows, row, bool(windows.extremes[0, row] >= 0) and not windows.additive)
-        rules = learning.find_special_days(days.every, learning.departures(days.values))
+        # Such a regressor knows this year, where the profile knows only the usual one.
+        knows_the_year = days.has_a_yearly_regressor()
+        if knows_the_year and days.has_a_flag():
+            return cls([], np.zeros((7, 365)), days.is_relative)
+        # Regressors may mark the holidays already, and a false find would then count them twice.
+        fewest = 2 if windows.exog is None else 3
+        rules = learning.find_special_days(days.every, learning.departures(days.values), fewest)
         is_special = np.isin(rules_of(days.every), rules).any(axis=0)
         is_shut = days.is_relative & (learning.departures(days.values) < math.log(SHUT))
         ordinary = np.where(is_special | is_shut, np.nan, days.values)
         profile = learning.find_profile(days.every, ordinary)
+        if knows_the_year:
+            profile[:] = 0.0
         special = learning.measure_special_days(rules, days.every, days.departures(profile))
         return cls(special, profile, days.is_relative)
 
