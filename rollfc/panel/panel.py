@@ -114,11 +114,16 @@ class Panel:
         starts, stops = self.offsets[:-1], self.offsets[1:]
         if not (np.isnan(self.values[starts]).any() or np.isnan(self.values[stops - 1]).any()):
             return starts, stops
-        filled = np.append(np.flatnonzero(~np.isnan(self.values)), self.values.size)
-        first, after = np.searchsorted(filled, starts), np.searchsorted(filled, stops)
-        has_values = first < after
-        return np.where(has_values, filled[first], starts), np.where(
-            has_values, filled[after - 1] + 1, stops
+        # Only the rows where a run of values starts or stops are searched, and those are few.
+        is_filled = np.concatenate([[False], ~np.isnan(self.values), [False]])
+        changes = np.flatnonzero(is_filled[1:] != is_filled[:-1])
+        run_starts, run_stops = np.append(changes[::2], is_filled.size), np.append(changes[1::2], 0)
+        first = np.searchsorted(run_stops[:-1], starts, side="right")
+        last = np.searchsorted(run_starts, stops) - 1
+        has_values = first <= last
+        return (
+            np.where(has_values, np.maximum(run_starts[first], starts), starts),
+            np.where(has_values, np.minimum(run_stops[last], stops), stops),
         )
 
     def of_series(self, series: range) -> "Panel":
