@@ -5,8 +5,10 @@ rollfc's times are whole calls, tables included. R's are its fits alone.
 
 import cProfile
 import pstats
+import tempfile
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -90,6 +92,31 @@ def monthly() -> Iterator[Row]:
         theirs = getattr(models, ours.name)(season_length=12)
         yield {"model": ours.name} | _against_cross_validation(
             ours, [theirs], panel, horizon=18, n_origins=1, period=12
+        )
+
+
+def daily_retail() -> Iterator[Row]:
+    """5,000 series of 1,900 days in a Parquet file, three simple methods, against statsforecast"""
+    models, rng = peer("statsforecast.models"), np.random.default_rng(0)
+    days, count = pd.date_range("2019-01-01", periods=sized(1900, 300)), sized(5000, 5)
+    levels = rng.gamma(2, 1, (count, 1)) * np.exp(rng.normal(0, 0.01, (count, days.size)).cumsum(1))
+    names = np.repeat([f"item{number:05}" for number in range(count)], days.size)
+    sales = rng.poisson(levels * np.where(days.day_of_week > 4, 1.3, 1)).ravel().astype(float)
+    ours = [rf.SeasonalNaive(), rf.Croston(), rf.ETS("ANN")]
+    smoothing = models.SimpleExponentialSmoothingOptimized()
+    rival = peer("statsforecast").StatsForecast(
+        [models.SeasonalNaive(7), models.CrostonSBA(), smoothing], "D"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "sales.parquet"
+        pd.DataFrame({"unique_id": names, "ds": np.tile(days, count), "y": sales}).to_parquet(path)
+        backtest = partial(with_tables, path, ours, 28, n_origins=8, step=28, engine="numba")
+        yield {"work": "backtest"} | race(
+            lambda: rival.cross_validation(28, pd.read_parquet(path), 8, 28), {"numba": backtest}
+        )
+        yield {"work": "forecast"} | race(
+            lambda: rival.forecast(28, pd.read_parquet(path)),
+            {"numba": partial(rf.forecast, path, ours, 28, engine="numba", n_jobs=1)},
         )
 
 
@@ -201,6 +228,7 @@ if __name__ == "__main__":
         hyndman,
         short_series,
         monthly,
+        daily_retail,
         hourly,
         many_series,
         forecasting,

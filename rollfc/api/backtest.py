@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from typing import Unpack
 
+from rollfc.api.engine_advice import advise_on_the_engine
 from rollfc.api.large_backtest import backtest_in_batches
 from rollfc.api.large_input import LargeInput
 from rollfc.api.preparing import Execution, Experiment, Reading, prepare_experiment
@@ -56,6 +57,8 @@ def _backtest_whole(
     schedule, summary = backtest_schedule(panel, settings, is_of_first_release(out))
     summary.check(panel.ids, panel.times, settings)
     reuse = Reuse.of(earlier, manifest, panel, experiment.models, settings) if earlier else None
+    if reuse is None:
+        advise_on_the_engine(experiment, summary.counts, summary.typical_windows)
     run = Run(experiment, schedule, reuse)
     store = run.into_memory(manifest) if out is None else run.into_folder(manifest, out)
     if run.tally.any():

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from rollfc.api.engine_advice import advise_on_the_engine
 from rollfc.api.large_input import LargeInput
 from rollfc.api.memory import check_size_of_results
 from rollfc.api.preparing import Execution, Experiment, Reading, prepare_experiment
@@ -100,6 +101,8 @@ def _fit_all(
     warn_of_mixed_revisions(models, writer.revision, bool(left) and not is_fresh)
     reuse = None if earlier is None else Reuse.of(earlier, manifest, outline, models, settings)
     shares = reuse.shares_left(outline.ids, partial(_probe, stored, settings)) if reuse else None
+    if is_fresh and reuse is None:
+        advise_on_the_engine(experiment, summary.counts, summary.typical_windows)
     job = _BacktestJob(writer.folder, settings, _for_workers(reuse, crew), crew)
     sizes = Sizes(summary.counts, summary.typical_windows, stored.edges)
     plan = SlicePlan(lambda _: job, stored.loader, sizes, models, settings, left, shares)

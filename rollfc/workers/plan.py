@@ -258,3 +258,16 @@ class OriginPlan(CostedPlan):
             self._reused(numbers),
             self.wants_residuals,
         )
+
+
+class _Estimate(CostedPlan):
+    def _task(self, numbers: range) -> Work:
+        raise AssertionError("it is never run")
+
+
+def estimated_seconds(
+    counts: IntArray, windows: IntArray, models: dict[str, Model], settings: Settings
+) -> float:
+    """Return the CPU time that the models themselves expect, for series of these sizes."""
+    everything = range(int(boundaries(counts)[-1]))
+    return _Estimate(counts, windows, models, settings, [everything]).seconds_left

@@ -1,6 +1,7 @@
 """The default engine's refits, against statsmodels' whole models and their own `fit`."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.signal import lfilter
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
@@ -110,3 +111,32 @@ def test_the_start_stands_where_sarimax_finds_no_stationary_state(d, monkeypatch
     monkeypatch.setattr(model.ssm, "loglike", singular)
     start = np.array([0.5])
     assert likelihoods.state_space_optimum(model, start, 160 - d) is start
+
+
+@pytest.mark.parametrize(("n_series", "is_said"), [(2, False), (3000, True)])
+def test_a_long_run_names_the_quicker_engine(n_series, is_said, caplog, monkeypatch):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("rollfc.api.running.run_plan", stop)
+    data = {"unique_id": np.arange(n_series).repeat(40), "y": np.arange(40.0 * n_series)}
+    with pytest.raises(KeyboardInterrupt):
+        rf.backtest(pd.DataFrame(data), rf.ETS("ANN"), n_origins=20, n_jobs=1)
+    assert ('engine="numba"' in caplog.text) == is_said
+
+
+@pytest.mark.parametrize("noise", [0.01, 1, 30])
+def test_long_simple_smoothing_reaches_the_best_of_a_fine_grid(noise):
+    from scipy.signal import lfilter
+
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=700).cumsum() + noise * rng.normal(size=700)
+
+    def least_squares(alpha):
+        errors = y - lfilter([0, alpha], [1, alpha - 1], y)
+        weights = (1 - alpha) ** np.arange(y.size)
+        return errors @ errors - (errors @ weights) ** 2 / (weights @ weights)
+
+    fitted = rf.Window(y, engine="numba").fit(rf.ETS("ANN")).fitted
+    best = min(map(least_squares, np.geomspace(1e-4, 0.9999, 2000)))
+    assert best * (1 - 1e-5) <= np.sum((y - fitted) ** 2) <= best * (1 + 1e-9)

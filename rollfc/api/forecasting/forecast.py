@@ -6,8 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
+import numpy as np
 import pandas as pd
 
+from rollfc.api.engine_advice import advise_on_the_engine
 from rollfc.api.forecasting import forecast_parts
 from rollfc.api.forecasting.choice import Choice, SettledChoice
 from rollfc.api.forecasting.future_regressors import open_future, with_future
@@ -99,6 +101,7 @@ class _Request(NamedTuple):
             calibration = FutureCalibration(errors, self.levels, times, experiment.settings.period)
         last_time = stored.last_time if stored else panel.times[panel.spans[1] - 1].max()
         experiment = replace(experiment, models=choice.needed(self.models))
+        advise_on_the_engine(experiment, np.ones_like(panel.lengths), panel.lengths)
         return experiment, LastOrigin(choice, self.future, calibration, last_time)
 
     def into_memory(self, large: LargeInput) -> pd.DataFrame:

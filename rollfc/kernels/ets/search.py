@@ -31,6 +31,7 @@ from rollfc.kernels.ets.recursion import (
     form_of,
     is_additive,
 )
+from rollfc.kernels.ets.simple import LONG_WINDOW, scan_rates
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel, spliced
 from rollfc.kernels.toolkit.optimiser import (
     AICC,
@@ -212,6 +213,13 @@ def _choose(
     return winner
 
 
+@helper
+def _is_simple_and_long(data: Data, forms: IntArray) -> bool:
+    form = form_of(forms, 0)
+    is_simple = forms.shape[0] == 1 and is_additive(form) and count_parameters(form) == 2
+    return is_simple and data.observed == data.n >= LONG_WINDOW
+
+
 @kernel
 def search_ets(
     values: FloatArray,
@@ -234,7 +242,12 @@ def search_ets(
         set_bounds(state)
         # The AICc needs two observations beyond the parameters and the variance.
         most = data.observed - 3 if varies else 0
-        winners[row] = _choose(data, state, forms, ic, extremes[0, row] > 0.0, most, block)
+        if _is_simple_and_long(data, forms) and scan_rates(
+            data.y, n, data.mean, block, state.point
+        ):
+            winners[row] = 0
+        else:
+            winners[row] = _choose(data, state, forms, ic, extremes[0, row] > 0.0, most, block)
         problem = _problem(data, form_of(forms, winners[row]))
         minimise(problem, state, choose_free(state, problem.form), FINE)
         offset = y[n - 1] if is_additive(problem.form) else 0.0

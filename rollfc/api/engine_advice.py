@@ -1,0 +1,44 @@
+"""Telling the user at the start of a long run what the other engine would take."""
+
+import logging
+from dataclasses import replace
+
+import joblib
+
+from rollfc.api.preparing import Experiment
+from rollfc.kernels.toolkit.jit import IntArray
+from rollfc.workers.plan import estimated_seconds
+
+WORTH_SAYING = 30.0
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{max(seconds, 2):.0f} seconds"
+
+
+def advise_on_the_engine(experiment: Experiment, counts: IntArray, windows: IntArray) -> None:
+    """Say so if statsmodels' refits will take over half a minute, and most of the run.
+
+    Each series has `counts` origins, and a typical one of `windows`.
+    """
+    models, settings, n_jobs = experiment.models, experiment.settings, experiment.execution.n_jobs
+    if settings.engine != "statsmodels":
+        return
+    slow, quick = (
+        estimated_seconds(counts, windows, models, replace(settings, engine=engine))
+        for engine in ("statsmodels", "numba")
+    )
+    if slow - quick < max(WORTH_SAYING, quick):
+        return
+    workers = 1 if n_jobs == 1 else max(joblib.effective_n_jobs(n_jobs), 1)
+    if (slow - quick) / workers >= WORTH_SAYING:
+        logging.getLogger("rollfc").warning(
+            "These fits will take roughly %s, most of it to refit them in statsmodels. With "
+            'engine="numba" (--engine numba) they would take roughly %s, with nearly the same '
+            "forecasts.",
+            _duration(slow / workers),
+            _duration(quick / workers),
+        )
