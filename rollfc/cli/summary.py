@@ -21,22 +21,25 @@ def summarise(
     every_measure: bool = False,
 ) -> None:
     """Print the accuracy table, and the verdict if there are several models."""
-    from rollfc.view.ranked import ranked_table, what_concerns
+    from rollfc.comparison.wording import spoken_metric
+    from rollfc.view.ranked import not_in_the_verdict, ranked_table, what_concerns
     from rollfc.view.run import view_of
 
     by = ["model"] if by is None else by
     comparison, verdict = view_of(bt).verdict(judging) if len(bt.models) > 1 else (None, "")
-    if form is not Format.TABLE or every_measure:
-        show(bt.accuracy(by, point, judging.weights), form)
-    else:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", rf.RollfcWarning)
-            accuracy = bt.accuracy(by, point, judging.weights)
-        table = ranked_table(view_of(bt), accuracy, by, comparison)
-        for text in what_concerns(table, [str(warning.message) for warning in caught]):
-            warnings.warn(text, rf.RollfcWarning, stacklevel=1)
-        show(table, fit=True)
-        if "ratio" in table and comparison:
-            say(f"ratio: {comparison.metric} over the leader's. For more: --all-measures")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", rf.RollfcWarning)
+        table = bt.accuracy(by, point, judging.weights)
+    caveats = not_in_the_verdict([str(warning.message) for warning in caught], verdict)
+    is_brief = form is Format.TABLE and not every_measure
+    if is_brief:
+        table = ranked_table(view_of(bt), table, by, comparison)
+        caveats = what_concerns(table, caveats)
+    for text in caveats:
+        warnings.warn(text, rf.RollfcWarning, stacklevel=1)
+    show(table, form, fit=is_brief)
+    if is_brief and "ratio" in table and comparison:
+        metric = spoken_metric(comparison.metric)
+        say(f"ratio: each model's {metric} over the leader's. For more: --all-measures")
     if verdict:
         conclude(verdict, form)

@@ -31,8 +31,10 @@ def _write_sheet(writer: pd.ExcelWriter[Any], name: str, frame: pd.DataFrame) ->
     sheet.add_write_handler(
         str, lambda worksheet, *cell: worksheet.write_string(*cell) if cell[2] else None
     )
-    frame.to_excel(writer, sheet_name=name, index=False, freeze_panes=(1, 0))
+    frame.to_excel(writer, sheet_name=name, index=False, freeze_panes=(1, int(name == "plan")))
     sheet.set_column(0, 3, 20)
+    if name == "plan":
+        sheet.set_column(2, frame.shape[1], 17, writer.book.add_format({"num_format": "#,##0.00"}))
 
 
 def _write_sheets(sheets: dict[str, pd.DataFrame], file: BinaryIO) -> None:
@@ -48,7 +50,12 @@ def _write_sheets(sheets: dict[str, pd.DataFrame], file: BinaryIO) -> None:
 
 
 def _excel(frame: pd.DataFrame, file: BinaryIO) -> None:
-    _write_sheets({"forecasts": frame}, file)
+    from rollfc.cli.plan_sheet import plan_of
+
+    sheets = {"forecasts": frame}
+    if (plan := plan_of(frame)) is not None:
+        sheets["plan"] = plan
+    _write_sheets(sheets, file)
 
 
 _WRITERS = {".csv": _csv, ".parquet": _parquet, ".xlsx": _excel}

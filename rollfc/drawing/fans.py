@@ -46,10 +46,13 @@ def fans_over_series(
     drawn = [
         f"{percent:g}%" for percent, (lower, _) in intervals.items() if rows[lower].notna().any()
     ]
-    fans = [f"{', '.join(drawn)} interval{'s' * (len(drawn) > 1)}"] * bool(drawn)
-    style.legend(
-        ax, handles + [Patch(color=style.MUTED, alpha=0.3)] * len(fans), ["Outcome", *names, *fans]
-    )
+    labels = ["Outcome", *names]
+    if drawn:
+        # With several models, each band has its own model's colour.
+        colour = styles[names[0]]["color"] if len(names) == 1 else style.MUTED
+        handles.append(Patch(facecolor=colour, alpha=0.3))
+        labels.append(f"{', '.join(drawn)} {'intervals' if len(drawn) > 1 else 'interval'}")
+    style.legend(ax, handles, labels)
     return ax
 
 

@@ -19,7 +19,8 @@ from rollfc.view.run import RunView
 MOST_STEPS, MOST_PATHS = 60, 4
 
 
-def _amount(value: float) -> str:
+def amount(value: float) -> str:
+    """Write a value of the data as a sentence has it."""
     return f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.3g}"
 
 
@@ -53,7 +54,7 @@ def _errors(rows: pd.DataFrame, model: str) -> str:
     errors = (rows["y"] - rows["mean"]).dropna()
     caption = (
         f"Over all {counted(len(errors), 'forecast')}, {model} is off by "
-        f"{_amount(errors.abs().mean())} on average, and too low in "
+        f"{amount(errors.abs().mean())} on average, and too low in "
         f"{spoken_share(float(np.mean(errors > 0)))} of them."
     )
     for percent, (lower, upper) in list(central_intervals(quantile_columns(rows)).items())[-1:]:
@@ -85,40 +86,4 @@ def past_forecasts(run: RunView, leader: str, scores: pd.Series) -> list[Picture
         pictures.append(
             picture(drawing, sized([leader, "Outcome", "80% interval"]), _errors(rows, leader))
         )
-    return pictures
-
-
-def _draw_future(rows: pd.DataFrame, data: pd.DataFrame, run: RunView, ax: Axes) -> None:
-    history, name = lead_in(data, rows, run.settings["period"], 4), rows["unique_id"].iloc[0]
-    palette = list(dict.fromkeys([*run.models, *map(str, rows["model"].unique())]))
-    intervals = central_intervals(quantile_columns(rows))
-    fans_over_series(history, rows.assign(path=0), intervals, palette, ax)
-    style.label(ax, "Forecast" + f" of {name}" * run.store.is_panel)
-
-
-def future_forecasts(run: RunView, forecasts: pd.DataFrame, scores: pd.Series) -> list[Picture]:
-    """Draw what lies ahead for a few series."""
-    pictures = []
-    for name in _picked(run, scores):
-        rows, data = (
-            forecasts[forecasts["unique_id"].astype(str) == str(name)],
-            run.store.series(name),
-        )
-        if len(rows := rows.dropna(subset="mean")):
-            model = rows["model"].iloc[0]
-            means = rows.loc[rows["model"] == model, "mean"]
-            latest = data["y"].dropna().iloc[-len(means) :]
-            caption = (
-                f"{model} expects {_amount(means.mean())} on average over "
-                f"{counted(len(means), 'step')}, after {_amount(latest.mean())} over the last "
-                f"{len(latest):,}."
-            )
-            draw = partial(_draw_future, rows, data, run)
-            pictures.append(
-                picture(
-                    draw,
-                    sized([*map(str, rows["model"].unique()), "Outcome", "80% interval"]),
-                    caption,
-                )
-            )
     return pictures

@@ -9,6 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 import matplotlib
+import numpy as np
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
@@ -132,6 +133,21 @@ def _share_lowest(curves: pd.DataFrame) -> pd.Series:
     return pd.Series(shares, curves.columns)
 
 
+def _who_wins_where(curves: pd.DataFrame) -> list[str]:
+    """Name the best model in each third of the thresholds, which lie where the values do."""
+    thirds = curves.groupby(3 * np.arange(len(curves)) // len(curves)).sum()
+    if len(thirds) < 3:
+        return []
+    places: dict[str, list[str]] = {}
+    for place, (_, totals) in zip(("low", "middle", "high"), thirds.iterrows(), strict=True):
+        if totals.min() < totals.max():
+            places.setdefault(str(totals.idxmin()), []).append(place)
+    return [
+        f"For decisions at {spoken_names(where)} values, {model} does best on the whole."
+        for model, where in places.items()
+    ]
+
+
 def murphy_diagrams(run: RunView, ranking: list[str]) -> list[Picture]:
     """Draw the Murphy curves of the best models, or nothing where they cannot be computed."""
     counts, models = run.store.origin_counts, ranking[:MOST_LINES]
@@ -150,19 +166,22 @@ def murphy_diagrams(run: RunView, ranking: list[str]) -> list[Picture]:
     curves = murphy.curves.iloc[:, -len(models) :].set_axis(models, axis=1)
     shares = _share_lowest(curves)
     best, share = shares.idxmax(), spoken_share(shares.max())
-    finding = f"No curve is below that of {best} at {share} of the thresholds where they differ."
-    caption = (
-        (finding if shares.any() else f"No curve differs from that of {models[0]}.")
-        + f" The {len(models)} best models are drawn." * (len(models) < len(run.models))
-        + f" Drawn from {counted(len(chosen), 'series')}, evenly spaced." * (every > 1)
-    )
+    sentences = [f"No curve differs from that of {models[0]}."]
+    if shares.any():
+        sentences = [f"{best} is best, or as good as any, at {share} of the thresholds."]
+        sentences += _who_wins_where(curves)
+    if len(models) < len(run.models):
+        sentences.append(f"The {len(models)} best models are drawn.")
+    if every > 1:
+        sentences.append(f"Drawn from {counted(len(chosen), 'series')}, evenly spaced.")
+    caption = " ".join(sentences)
     pictures = [picture(murphy.plot, sized(models), caption)]
     if len(models) > 1:
         leader, second = models[:2]
         share = spoken_share(_share_lowest(curves[[leader, second]])[leader])
         caption = (
-            f"{leader} beats {second} at {share} of the thresholds. A band holds for one threshold "
-            "at a time."
+            f"{leader} beats {second} at {share} of the thresholds. Where the band lies wholly on "
+            "one side of zero, the difference at that threshold is unlikely to be chance."
         )
         size = sized([f"{leader} is better", f"{second} is better", "95% pointwise band, in these"])
         pictures.append(

@@ -15,12 +15,13 @@ from rollfc.comparison.verdict.judgement import Judgement
 from rollfc.comparison.verdict.result import Comparison, grounds_of
 from rollfc.comparison.verdict.rules import Judging
 from rollfc.comparison.wording import spoken_measure, spoken_metric
-from rollfc.report import answers, examples, figures
+from rollfc.report import answers, examples, figures, glossary
+from rollfc.report.ahead import future_forecasts
 from rollfc.report.breakdown import MOST_GROUPS, Breakdown, break_down, by_static, standing
 from rollfc.report.html import write_html
 from rollfc.scoring.groups import require_columns
 from rollfc.store.troubles import Troubles
-from rollfc.view.ranked import ranked_table, what_concerns
+from rollfc.view.ranked import not_in_the_verdict, ranked_table, what_concerns
 from rollfc.view.run import RunView
 
 MOST_REASONS, MOST_SERIES, MOST_STATIC = 10, 4000, 6
@@ -28,6 +29,7 @@ MOST_REASONS, MOST_SERIES, MOST_STATIC = 10, 4000, 6
 _OPTIONAL = (
     *("leader", "metric", "measure", "examples", "ahead", "murphy", "series", "all_series"),
     *("answers", "ratios", "where", "groups", "tournament", "heat_map", "no_tournament"),
+    "about_the_measure",
 )
 
 
@@ -75,8 +77,9 @@ def _around_the_leader(
         "leader": comparison.leader,
         "metric": spoken_metric(judgement.measure.score),
         "measure": spoken_measure(judgement.measure),
+        "about_the_measure": glossary.about_the_measure(judgement.measure),
         "examples": examples.past_forecasts(bt, comparison.leader, scores),
-        "ahead": [] if forecasts is None else examples.future_forecasts(bt, forecasts, scores),
+        "ahead": [] if forecasts is None else future_forecasts(bt, forecasts),
         "murphy": figures.murphy_diagrams(bt, ranking),
         "series": _series_table(bt, parts),
         "all_series": len(scores),
@@ -108,12 +111,14 @@ def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> 
     with _caveats() as about_measures:
         accuracy = bt.accuracy(weights=judging.weights)
     comparison, verdict = bt.verdict(judging)
+    about_measures = not_in_the_verdict(about_measures, verdict)
     ranked = ranked_table(bt, accuracy, ["model"], comparison if len(bt.models) > 1 else None)
     statuses, reasons = _troubles(bt)
     contents: dict[str, Any] = dict.fromkeys(_OPTIONAL) | {
         "verdict": verdict,
         "comparison": comparison,
         "ranked": ranked,
+        "meanings": glossary.about_the_columns(ranked.columns),
         "best": answers.best_cells(ranked),
         "accuracy": accuracy.dropna(axis=1, how="all"),
         "statuses": +statuses,
@@ -140,7 +145,7 @@ def write_report(
         require_columns(forecasts, ["unique_id", "model", "ds", "mean"], "forecasts")
     with _caveats() as caveats:
         contents = _contents(bt, judging, forecasts)
-    contents["further_caveats"] += caveats
+    contents["further_caveats"] += not_in_the_verdict(caveats, contents["verdict"])
     return write_html(
         "backtest.html", path, title=title, bt=bt, manifest=bt.store.whole_manifest(), **contents
     )

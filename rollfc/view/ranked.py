@@ -9,6 +9,12 @@ from rollfc.comparison.verdict.result import Comparison
 from rollfc.view.run import RunView
 
 _MEASURES = re.compile(r"\b(ME|MPE|MAPE|sMAPE|WAPE|MASE|RMSSE|RMSE|MAE|MSE|WIS|CRPS)\b")
+# The words of a caveat, and those with which the verdict tells the same.
+_SAME_FACTS = {
+    "whose outcome is missing": "whose outcome is missing",
+    "whose scale": "too short to give a scale",
+    "as from failed fits": "as from failed fits",
+}
 
 
 def suitable_measures(run: RunView, accuracy: pd.DataFrame) -> list[str]:
@@ -40,6 +46,15 @@ def ranked_table(
         return table
     others = [name for name in keys if name != "model"]
     return table.sort_values([*others, measures[0]], kind="stable", ignore_index=True)
+
+
+def not_in_the_verdict(caveats: list[str], verdict: str) -> list[str]:
+    """Return the caveats, less those about forecasts that the verdict says it left out.
+
+    The verdict counts each such case once, and the accuracy table once for each model.
+    """
+    said = [of_caveat for of_caveat, of_verdict in _SAME_FACTS.items() if of_verdict in verdict]
+    return [text for text in caveats if not any(words in text for words in said)]
 
 
 def what_concerns(table: pd.DataFrame, caveats: list[str]) -> list[str]:

@@ -2,7 +2,9 @@
 
 import io
 import json
+import re
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -131,3 +133,33 @@ def test_diagnose(cli, beer, tmp_path):
 @pytest.mark.parametrize("command", ["", "demo", "backtest", "compare", "diagnose", "report"])
 def test_help_has_an_example(cli, command):
     assert f"Example: rollfc {command}" in cli(*command.split(), "--help").stdout
+
+
+def test_the_workbook_has_a_plan_with_totals(cli, tmp_path):
+    data = pd.DataFrame({"unique_id": ["=a"] * 3 + ["b"] * 3, "y": [1, 2, 3, 10, 20, 30]})
+    data.assign(ds=["2024-01-01", "2024-02-01", "2024-03-01"] * 2).to_csv(
+        tmp_path / "s.csv", index=False
+    )
+    out = tmp_path / "ahead.xlsx"
+    cli("forecast", tmp_path / "s.csv", "--models", "drift", "--horizon", 2, "--out", out)
+    plan = pd.read_excel(out, "plan")
+    assert plan.columns.tolist() == ["series", "model", "2024-04-01", "2024-05-01", "Total"]
+    assert plan.drop(columns="model").to_numpy().tolist() == [
+        ["Total", 44, 55, 99],
+        ["=a", 4, 5, 9],
+        ["b", 40, 50, 90],
+    ]
+
+
+def test_one_fact_has_one_number_and_the_future_starts_with_the_total(cli, tmp_path):
+    y = np.random.default_rng(0).normal(size=(6, 20)) + 10.0 * np.arange(6)[:, None]
+    y[0] = 0
+    data = pd.DataFrame({"unique_id": np.repeat(list("abcdef"), 20), "y": y.ravel()})
+    bt = rf.backtest(data, [rf.Naive(), rf.Mean(), rf.Drift()], n_origins=7)
+    ahead = rf.forecast(data, rf.Naive(), 2)
+    page = bt.report(tmp_path / "report.html", forecasts=ahead).read_text()
+    assert "7 forecasts whose history is flat" in page
+    assert "21 forecasts" not in page
+    assert re.findall(r">Forecast of ([\w ]+)<", page) == ["the total", "f", "e", "d"]
+    assert f"expects {y[:, -1].sum():.3g} on average" in page
+    assert "a few large misses count for much" in page

@@ -66,7 +66,7 @@ def _lowest(values: Floats, count: int) -> int:
 
 @helper
 def scan_rates(y: Floats, n: int, shift: float, block: FloatArray, point: Floats) -> bool:
-    """Write the best rate for y less `shift`, and its initial level; or return False if in doubt."""
+    """Write the best rate for y less `shift` and its initial level, or return False in doubt."""
     rows, coarse = take_lanes(block, 4), take_floats(block, len(RATES))
     rates, squares = floats_at(rows, _ALPHA), floats_at(rows, _SQUARES)
     for first in range(0, len(RATES), WIDTH):

@@ -1,0 +1,41 @@
+"""Forecasts as a planner reads them: series down, dates across, with totals."""
+
+import pandas as pd
+
+from rollfc.common.hierarchy import ALL
+
+MOST_DATES = 16_000  # A sheet has 16,384 columns.
+TOTAL = "Total"
+
+
+def _heading(time: object) -> str:
+    return str(time).removesuffix(" 00:00:00")
+
+
+def plan_of(forecasts: pd.DataFrame) -> pd.DataFrame | None:
+    """Return the means of a table of forecasts, or None if they have too many dates for a sheet.
+
+    A total is empty where a forecast in it has failed. A hierarchy has its own totals.
+    """
+    if forecasts["ds"].nunique() > MOST_DATES:
+        return None
+    rows = forecasts[["unique_id", "model", "ds", "mean"]].astype({"unique_id": str, "model": str})
+    keys = pd.MultiIndex.from_frame(rows[["unique_id", "model"]].drop_duplicates())
+    means = rows.pivot(index=["unique_id", "model"], columns="ds", values="mean").reindex(keys)
+    failed = rows.assign(mean=rows["mean"].isna())
+    has_failed = failed.pivot(index=keys.names, columns="ds", values="mean").reindex(keys).eq(True)
+
+    series = keys.get_level_values("unique_id")
+    has_sums = any(set(name.split("/")) == {ALL} for name in series.unique())
+    if series.nunique() > 1 and not has_sums:
+        # Where each series has one model, the total is over all of them.
+        one_each = series.is_unique and len(keys.levels[1]) > 1
+        models = ["chosen"] * len(keys) if one_each else keys.get_level_values("model")
+        lacking = has_failed.groupby(models, sort=False).any()
+        totals = means.groupby(models, sort=False).sum(min_count=1).mask(lacking)
+        totals.index = lacking.index = pd.MultiIndex.from_product([[TOTAL], totals.index])
+        means, has_failed = pd.concat([totals, means]), pd.concat([lacking, has_failed])
+
+    over_dates = means.sum(axis=1).mask(has_failed.any(axis=1).to_numpy())
+    plan = means.rename(columns=_heading).rename_axis(index=["series", "model"], columns=None)
+    return plan.assign(**{TOTAL: over_dates.to_numpy()}).reset_index()
