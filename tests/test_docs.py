@@ -3,10 +3,9 @@
 import re
 import runpy
 import shlex
+import shutil
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -15,36 +14,27 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 @pytest.fixture
 def users_folder(tmp_path, monkeypatch):
-    rng, dates = np.random.default_rng(0), pd.date_range("2018-01", periods=72, freq="MS")
-    season = 8 * np.sin(np.arange(72) * np.pi / 6)
-    pd.concat(
-        pd.DataFrame(
-            {
-                "unique_id": name,
-                "ds": dates,
-                "y": 100 + season + rng.normal(size=72).cumsum(),
-                "price": rng.uniform(2, 3, 72),
-            }
-        )
-        for name in ("north", "south")
-    ).to_csv(tmp_path / "sales.csv", index=False)
+    shutil.copy(ROOT / "sales.csv", tmp_path)
     monkeypatch.chdir(tmp_path)
 
 
 @pytest.mark.filterwarnings("ignore::rollfc.RollfcWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_code_blocks_run_and_links_lead_somewhere(page, users_folder, cli):
-    text, namespace = page.read_text(encoding="utf-8"), {}
+def test_code_blocks_run_and_links_lead_somewhere(page, users_folder, cli, capsys):
+    text, namespace, printed = page.read_text(encoding="utf-8"), {}, ""
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
         assert language in ("python", "sh")
         if language == "python":
             exec(compile(code, page.name, "exec"), namespace)
+            printed += capsys.readouterr().out
             continue
         for line in code.splitlines():
             if not line.startswith("python3 -m venv"):  # .ci/run runs those.
                 program, *arguments = shlex.split(line)
                 assert program == "rollfc"
                 cli(*arguments)
+    for quoted in re.findall(r"^> (.*)", text, re.MULTILINE):
+        assert quoted in printed
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
         linked = page.parent / target if target else page
         assert linked.exists(), target
