@@ -14,7 +14,7 @@ def _reference() -> str:
     public = [getattr(rf, name) for name in sorted(rf.__all__, key=str.lower) if name != "plot"]
     public += [getattr(rf.plot, name) for name in rf.plot.__all__]
     entries = (f"::: {value.__module__}.{value.__qualname__}" for value in public)
-    opening = "# Reference\n\nThe names from `acf` to `wis` are in `rf`. The rest are in `rf.plot`."
+    opening = "# Reference\n\nFirst come the names in `rf`, and after `wis` those in `rf.plot`."
     return "\n\n".join([opening, *entries])
 
 

@@ -45,7 +45,9 @@ def answers(comparison: Comparison, panel: bool) -> list[Answer]:
     ]
     if panel:
         doubt = "the series are alike" if grounds.series_are_alike else None
-        cards.append(_surely("Holds across series?", comparison.p_series, "too few series", doubt))
+        is_grouped = grounds.ranking.design.series.pooled
+        lacking = "all series are one group" if is_grouped else "too few series"
+        cards.append(_surely("Holds across series?", comparison.p_series, lacking, doubt))
     doubt = "it has reversed lately" if grounds.lead_has_reversed else None
     return [*cards, _surely("Holds at other times?", comparison.p_time, "too few origins", doubt)]
 

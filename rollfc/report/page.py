@@ -29,7 +29,7 @@ MOST_REASONS, MOST_SERIES, MOST_STATIC = 10, 4000, 6
 _OPTIONAL = (
     *("leader", "metric", "measure", "examples", "ahead", "murphy", "series", "all_series"),
     *("answers", "ratios", "where", "groups", "tournament", "heat_map", "no_tournament"),
-    "about_the_measure",
+    *("about_the_measure", "by_level"),
 )
 
 
@@ -129,6 +129,10 @@ def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> 
         "caveats": (shown := what_concerns(ranked, about_measures)),
         "further_caveats": [text for text in about_measures if text not in shown],
     }
+    if bt.levels is not None:
+        with _caveats():  # They are those of the whole table.
+            by_level = bt.accuracy(["level", "model"], weights=judging.weights)
+        contents["by_level"] = ranked_table(bt, by_level, ["level", "model"], None)
     if comparison:
         contents |= _around_the_leader(bt, comparison, forecasts)
         counts = bt.share_of_zeros() > 0.1
