@@ -17,6 +17,8 @@ def find_launches(values: FloatArray, bounds: IntArray, launches: IntArray) -> N
     for row in range(bounds.shape[0]):
         start, first, run, longest = bounds[row, 0], -1, 0, 0
         for t in range(start, bounds[row, 1]):
+            if first >= 0 and longest >= first - start:
+                break
             if values[t] > 0:
                 first, run = t if first < 0 else first, 0
             elif first >= 0 and values[t] == 0:

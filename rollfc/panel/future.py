@@ -73,13 +73,17 @@ def extended(panel: Panel, reach: int) -> tuple[Panel, Ints]:
     kept = panel.spans[1] - panel.offsets[:-1]
     offsets = np.append(0, np.cumsum(kept + reach))
     ends = offsets[1:] - reach
-    rows = np.arange(offsets[-1]) + (panel.offsets - offsets)[:-1].repeat(kept + reach)
     ahead = (ends[:, None] + np.arange(reach)).ravel()
+    # One array counts the rows up, with a jump where each series starts.
+    rows = np.ones(offsets[-1], dtype=np.int64)
+    rows[offsets[:-1]] = np.diff(panel.offsets[:-1] - offsets[:-1], prepend=1) + 1
+    np.cumsum(rows, out=rows)
     absent = rows[ahead] >= panel.offsets[1:].repeat(reach)
     new = ahead[absent]
-    rows[new] = panel.values.size + np.flatnonzero(absent)
-    times = panel.times.append(_next_times(panel, np.arange(1, reach + 1))).take(rows)
     rows[new] = 0
+    dates = panel.times.array.take(rows)
+    dates[new] = _next_times(panel, np.arange(1, reach + 1)).astype(panel.times.dtype).array[absent]
+    times = pd.Index(dates, copy=False)
     if new.size and panel.calendar.unit == "count" and isinstance(times, pd.DatetimeIndex):
         warn(
             "The rows were taken as evenly spaced, so the dates of the forecasts are made up from "

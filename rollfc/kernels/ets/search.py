@@ -144,7 +144,8 @@ def _new_data(block: FloatArray, values: Floats, n: int, period: int) -> Data:
             for gap in range(last + 1, t):
                 bridged[gap] = y[last] + (y[t] - y[last]) * (gap - last) / (t - last)
             mean, product, last = mean + y[t], product * abs(y[t]), t
-        if t == n - 1 or not 1e-100 < product < 1e100:
+        # After a zero the geometric mean is settled, and further logarithms would only cost time.
+        if log_mean > -math.inf and (t == n - 1 or not 1e-100 < product < 1e100):
             log_mean, product = log_mean + math.log(product), 1.0
     mean, geometric_mean = mean / observed, math.exp(log_mean / observed)
     differences, ratios = take_floats(block, period), take_floats(block, period)
@@ -242,9 +243,8 @@ def search_ets(
         set_bounds(state)
         # The AICc needs two observations beyond the parameters and the variance.
         most = data.observed - 3 if varies else 0
-        if _is_simple_and_long(data, forms) and scan_rates(
-            data.y, n, data.mean, block, state.point
-        ):
+        if varies and _is_simple_and_long(data, forms):
+            scan_rates(data.y, n, data.mean, block, state.point)
             winners[row] = 0
         else:
             winners[row] = _choose(data, state, forms, ic, extremes[0, row] > 0.0, most, block)

@@ -4,8 +4,10 @@ The errors are linear in the initial level, so its best value has a closed form.
 parameter, which is scanned over its whole range and then more finely around the best rate.
 """
 
+import math
+
 from rollfc.kernels.ets.likelihood import HIGHEST_RATE, LOWEST_RATE
-from rollfc.kernels.ets.recursion import ALPHA, LEVEL
+from rollfc.kernels.ets.recursion import ALPHA, LEVEL, SEASONS
 from rollfc.kernels.toolkit.jit import FloatArray, helper
 from rollfc.kernels.toolkit.lanes import WIDTH, fma, splat
 from rollfc.kernels.toolkit.scratch import Floats, LaneRow, copy, floats_at, take_floats, take_lanes
@@ -19,8 +21,8 @@ RATES = (
 # The initial level's weight is set to zero below this, and checked so often that it never
 # becomes a subnormal number, which is slow.
 FORGOTTEN, STEPS_BETWEEN_CHECKS = 1e-20, 32
-# A second dip within so much log-likelihood calls for the search from several starts.
-CLOSE = 2.0
+# Any dip of the grid within so much log-likelihood of the lowest is looked at too.
+CLOSE, ZOOMS = 2.0, 2
 _ALPHA, _WEIGHT, _SQUARES, _LEVEL = range(4)
 
 
@@ -46,17 +48,6 @@ def _smooth_at_eight_rates(y: Floats, n: int, shift: float, rows: LaneRow) -> No
 
 
 @helper
-def _has_a_rival(squares: Floats, best: int, n: int) -> bool:
-    """Whether another dip of the grid is nearly as low, so that it may be the deeper one."""
-    last = len(RATES) - 1
-    for index in range(last + 1):
-        is_dip = squares[index] <= min(squares[max(index - 1, 0)], squares[min(index + 1, last)])
-        if is_dip and index != best and 0.5 * n * (squares[index] / squares[best] - 1.0) < CLOSE:
-            return True
-    return False
-
-
-@helper
 def _lowest(values: Floats, count: int) -> int:
     best = 0
     for index in range(count):
@@ -65,22 +56,56 @@ def _lowest(values: Floats, count: int) -> int:
 
 
 @helper
-def scan_rates(y: Floats, n: int, shift: float, block: FloatArray, point: Floats) -> bool:
-    """Write the best rate for y less `shift` and its initial level, or return False in doubt."""
-    rows, coarse = take_lanes(block, 4), take_floats(block, len(RATES))
-    rates, squares = floats_at(rows, _ALPHA), floats_at(rows, _SQUARES)
+def _zoom_in(y: Floats, n: int, shift: float, low: float, high: float, rows: LaneRow) -> int:
+    """Narrow a range of rates to its lowest sum of squares, and return that one's lane in `rows`."""
+    rates, best = floats_at(rows, _ALPHA), 0
+    for _ in range(ZOOMS):
+        for lane in range(WIDTH):
+            rates[lane] = min(low + (high - low) * lane / (WIDTH - 1), HIGHEST_RATE)
+        _smooth_at_eight_rates(y, n, shift, rows)
+        best = _lowest(floats_at(rows, _SQUARES), WIDTH)
+        low, high = rates[max(best - 1, 0)], rates[min(best + 1, WIDTH - 1)]
+    return best
+
+
+@helper
+def _write_vertex(rows: LaneRow, best: int, point: Floats) -> float:
+    """Write the lowest point of a parabola through the best lane, and return its sum of squares."""
+    rates, squares, levels = (
+        floats_at(rows, _ALPHA),
+        floats_at(rows, _SQUARES),
+        floats_at(rows, _LEVEL),
+    )
+    point[ALPHA], point[LEVEL] = rates[best], levels[best]
+    if not 0 < best < WIDTH - 1:
+        return squares[best]
+    slope = 0.5 * (squares[best + 1] - squares[best - 1])
+    bend = squares[best + 1] + squares[best - 1] - 2.0 * squares[best]
+    step = -slope / bend if bend > 0.0 else 0.0
+    point[ALPHA] += step * (rates[best + 1] - rates[best])
+    point[LEVEL] += step * 0.5 * (levels[best + 1] - levels[best - 1])
+    return squares[best] + 0.5 * slope * step
+
+
+@helper
+def scan_rates(y: Floats, n: int, shift: float, block: FloatArray, point: Floats) -> None:
+    """Write into `point` the best rate for y less `shift`, and its initial level."""
+    rows, coarse, trial = (
+        take_lanes(block, 4),
+        take_floats(block, len(RATES)),
+        take_floats(block, SEASONS),
+    )
     for first in range(0, len(RATES), WIDTH):
         for lane in range(WIDTH):
-            rates[lane] = RATES[first + lane]
+            floats_at(rows, _ALPHA)[lane] = RATES[first + lane]
         _smooth_at_eight_rates(y, n, shift, rows)
-        copy(squares, floats_at(coarse, first), WIDTH)
-    best = _lowest(coarse, len(RATES))
-    if not coarse[best] > 0.0 or _has_a_rival(coarse, best, n):
-        return False
-    low, high = RATES[max(best - 1, 0)], RATES[min(best + 1, len(RATES) - 1)]
-    for lane in range(WIDTH):
-        rates[lane] = low + (high - low) * lane / (WIDTH - 1)
-    _smooth_at_eight_rates(y, n, shift, rows)
-    best = _lowest(squares, WIDTH)
-    point[ALPHA], point[LEVEL] = min(rates[best], HIGHEST_RATE), floats_at(rows, _LEVEL)[best]
-    return True
+        copy(floats_at(rows, _SQUARES), floats_at(coarse, first), WIDTH)
+    best, last, least = _lowest(coarse, len(RATES)), len(RATES) - 1, math.inf
+    for index in range(last + 1):
+        before, after = max(index - 1, 0), min(index + 1, last)
+        is_dip = coarse[index] <= min(coarse[before], coarse[after])
+        if index == best or (is_dip and coarse[index] < coarse[best] * (1.0 + 2.0 * CLOSE / n)):
+            lane = _zoom_in(y, n, shift, RATES[before], RATES[after], rows)
+            squares = _write_vertex(rows, lane, trial)
+            if squares < least:
+                least, point[ALPHA], point[LEVEL] = squares, trial[ALPHA], trial[LEVEL]

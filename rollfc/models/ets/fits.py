@@ -89,7 +89,7 @@ def estimate(windows: Windows, candidates: tuple[Form, ...], ic: Criterion = "ai
     winners = np.empty(count, dtype=np.int64)
     estimates = Estimates(candidates, winners, np.zeros((count, slots)), np.empty((count, 2)))
     block = scratch.allocate(
-        optimiser_vectors(windows.longest, slots) + windows.longest // 4 + 2 * slots + 32
+        optimiser_vectors(windows.longest, slots) + windows.longest // 4 + 2 * slots + 36
     )
     inputs = (
         windows.values,
