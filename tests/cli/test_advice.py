@@ -28,6 +28,7 @@ REACHED_BY = {
     "api/running.py": RUNS,
     "api/running.py:warn_of_mixed_revisions": {"backtest"},
     "api/memory.py": RUNS,
+    "api/preparing.py": RUNS,
     "api/engine_advice.py": RUNS,
     "cli/app.py": set(),
     "cli/model_names.py": RUNS,

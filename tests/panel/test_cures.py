@@ -25,6 +25,11 @@ def days(header, line, count=9, start="2024-03-01", freq="D"):
     return rows(header, *(line.format(t=time, i=i + 1) for i, time in enumerate(times)))
 
 
+def two_shops(*freqs):
+    dates = [date for freq in freqs for date in pd.date_range("2024", periods=9, freq=freq)]
+    return pd.DataFrame({"shop": ["a"] * 9 + ["b"] * 9, "ds": dates, "y": 1.0})
+
+
 def workbook():
     with pd.ExcelWriter(file := io.BytesIO()) as book:
         for name in ("North", "South"):
@@ -87,6 +92,8 @@ CASES = [
     ("ds;y\n2001;1,234\n2002;2,345\n2003;3,456", {}, [{"decimal": ","}, {"decimal": "."}]),
     (PLAIN + "2024-03-10,lost", {}, [{"na_values": "lost"}, {"skip_footer": 1}]),
     (days("Date,elm", "{t:%F},1,2"), {}, [{"skip_rows": 1}]),
+    (two_shops("W-SAT", "W-SUN"), {"hierarchy": "shop"}, [{"freq": "W"}]),
+    (two_shops("D", "D").drop(index=4), {"hierarchy": "shop"}, [{"absent": "zero"}]),
     (workbook(), {}, [{"sheet": "South"}]),
     (days("id,ds,y", "Нижний Новгород,{t:%F},1").encode("cp1251"), {}, [{"encoding": "cp1251"}]),
     (

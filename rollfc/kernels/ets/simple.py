@@ -57,7 +57,7 @@ def _lowest(values: Floats, count: int) -> int:
 
 @helper
 def _zoom_in(y: Floats, n: int, shift: float, low: float, high: float, rows: LaneRow) -> int:
-    """Narrow a range of rates to its lowest sum of squares, and return that one's lane in `rows`."""
+    """Narrow a range of rates to its lowest sum of squares, and return its lane in `rows`."""
     rates, best = floats_at(rows, _ALPHA), 0
     for _ in range(ZOOMS):
         for lane in range(WIDTH):
@@ -78,13 +78,13 @@ def _write_vertex(rows: LaneRow, best: int, point: Floats) -> float:
     )
     point[ALPHA], point[LEVEL] = rates[best], levels[best]
     if not 0 < best < WIDTH - 1:
-        return squares[best]
+        return float(squares[best])
     slope = 0.5 * (squares[best + 1] - squares[best - 1])
     bend = squares[best + 1] + squares[best - 1] - 2.0 * squares[best]
     step = -slope / bend if bend > 0.0 else 0.0
     point[ALPHA] += step * (rates[best + 1] - rates[best])
     point[LEVEL] += step * 0.5 * (levels[best + 1] - levels[best - 1])
-    return squares[best] + 0.5 * slope * step
+    return float(squares[best] + 0.5 * slope * step)
 
 
 @helper

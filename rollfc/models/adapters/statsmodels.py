@@ -68,7 +68,9 @@ class _Forecast(FromQuantiles):
 
     def _seeded(self, rng: np.random.Generator) -> dict[str, object]:
         arguments = inspect.signature(self._result.simulate).parameters
-        return {"rng" if "rng" in arguments else "random_state": rng}
+        if "rng" in arguments:
+            return {"rng": rng}
+        return {"random_state": int(rng.integers(2**32))}  # Before statsmodels 0.15.
 
     def _own_quantiles(self, levels: FloatArray) -> FloatArray:
         result, steps = self._result, (self._size, self._size + self._horizon - 1)
@@ -168,11 +170,9 @@ class Statsmodels(Model):
         """An array is quickest. But a period may come from dates."""
         y = np.array(window.y)
         periods = [name for name in _PERIOD_ARGUMENTS if name in _arguments(self.cls)]
-        if (
-            periods
-            and not any(name in self.options for name in periods)
-            and not _is_a(self.cls, "AutoReg")
-        ):
+        has_season = "seasonal" not in _arguments(self.cls) or self.options.get("seasonal")
+        lacks_period = periods and not any(name in self.options for name in periods)
+        if has_season and lacks_period and not _is_a(self.cls, "AutoReg"):
             return pd.Series(y, regular_index(window.ds, y.size))
         return y
 
