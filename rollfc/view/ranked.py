@@ -13,6 +13,8 @@ _MEASURES = re.compile(r"\b(ME|MPE|MAPE|sMAPE|WAPE|MASE|RMSSE|RMSE|MAE|MSE|WIS|C
 _SAME_FACTS = {
     "whose outcome is missing": "whose outcome is missing",
     "whose scale": "too short to give a scale",
+    "the history has no change": "too short to give a scale",
+    "Left out ": "Left out for every model",
     "as from failed fits": "as from failed fits",
 }
 
