@@ -76,6 +76,8 @@ def describe(
     ]
     if panel.static is not None:
         parts.append(f"described by {listed(panel.static.columns)}")
+    if (place := panel.source.options.holidays) is not None:
+        parts.append(f"with the holidays of {place}")
     used = {*used, *panel.other_columns}
     if unused := [name for name in table.columns if name not in used]:
         parts.append(f"not used: {listed(unused)}")

@@ -85,8 +85,6 @@ class _Reading:
         table.refuse_repeated([*self.used, *panel.other_columns])
         warn_of_doubts(table, arranged, panel, options)
         description = describe(table, arranged.words, self.used, gaps, panel)
-        if options.holidays is not None:
-            description += f"; holidays of {options.holidays}"
         self.parts = panel = replace(panel, description=description)
         self.panel = with_holidays(panel if formula is None else with_sums(panel, formula))
 

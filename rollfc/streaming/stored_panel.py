@@ -24,11 +24,12 @@ from rollfc.panel.dates.parsing import Times, in_timezone
 from rollfc.panel.description import Gaps, describe, refuse_if_all_missing
 from rollfc.panel.doubts import warn_of_doubts
 from rollfc.panel.frequency import steps_of
+from rollfc.panel.holidays import with_holidays
 from rollfc.panel.layouts.arrangement import observations
 from rollfc.panel.layouts.columns import times_of_rows
 from rollfc.panel.layouts.roles import Roles
 from rollfc.panel.observations import Observations, WholeInput
-from rollfc.panel.panel import Panel
+from rollfc.panel.panel import Panel, Source
 from rollfc.panel.regressors import OtherColumns
 from rollfc.panel.regular import in_order, last_time_with_a_value, regularise
 from rollfc.store import parts
@@ -122,6 +123,7 @@ class _Batch:
             self.ids, regular.offsets, regular.values, regular.times, calendar.period, calendar
         )
         panel = self.others.read_into(panel, table, regular, self.options)
+        panel = with_holidays(replace(panel, source=Source(options=self.options)))
         series = range(*self.regrouped.edges[self.number : self.number + 2])
         parts.write_table(folder, folder / parts.part_name(series), series_table(panel))
         return _Prepared(
@@ -211,9 +213,8 @@ class Batches:
         refuse_if_all_missing(gaps, roles.values)
         warn_of_doubts(survey.sample, roles, outline, survey.source.options)
         used = {*roles.ids, roles.time, *roles.values}
-        return replace(
-            outline, description=describe(survey.sample, roles.in_words(), used, gaps, outline)
-        )
+        words = describe(survey.sample, roles.in_words(), used, gaps, outline)
+        return replace(outline, description=words)
 
     def store(self, summarise: Summarise) -> StoredPanel:
         """Put each batch on the calendar, and write it as a part of the panel."""

@@ -303,3 +303,17 @@ def test_numbers_as_text_need_their_decimal_mark(sales, in_files, tmp_path, asse
         rf.backtest(files, MODELS, out=tmp_path / "run", **RUN)
     cured = rf.backtest(files, MODELS, out=tmp_path / "run", decimal=",", **RUN)
     assert_same(cured, rf.backtest(sales, MODELS, **RUN))
+
+
+@pytest.mark.filterwarnings("ignore:1 series ended")
+def test_holidays_reach_the_batches(sales, in_files, tmp_path, assert_same):
+    model, options = (
+        rf.Regression(rf.Mean()),
+        {"holidays": "US", "target_col": "sales", "n_jobs": 1},
+    )
+    files = in_files(sales)
+    whole = rf.backtest(sales, model, 3, n_origins=2, **options)
+    assert_same(rf.backtest(files, model, 3, n_origins=2, out=tmp_path / "run", **options), whole)
+    ahead = pd.read_parquet(rf.forecast(files, model, 14, out=tmp_path / "ahead", **options))
+    assert ahead["mean"].tolist() == rf.forecast(sales, model, 14, **options)["mean"].tolist()
+    assert ahead["mean"].nunique() > ahead["unique_id"].nunique()
