@@ -246,7 +246,7 @@ def test_dask_gives_the_same_bits(cluster, panel):
 
 
 def test_the_command_line_reaches_a_scheduler(cluster, cli, beer):
-    arguments = ("backtest", beer, "--models", "naive,drift")
+    arguments = ("backtest", beer, "--models", "naive,drift", "--format", "csv")
     seen = len(cluster.scheduler.transition_log)
     assert (
         cli(*arguments, "--scheduler", cluster.scheduler_address).stdout == cli(*arguments).stdout
