@@ -51,10 +51,11 @@ def _write_sheets(sheets: dict[str, pd.DataFrame], file: BinaryIO) -> None:
 
 def _excel(frame: pd.DataFrame, file: BinaryIO) -> None:
     from rollfc.cli.plan_sheet import plan_of
+    from rollfc.files.workbook import FORECASTS_SHEET, PLAN_SHEET
 
-    sheets = {"forecasts": frame}
+    sheets = {FORECASTS_SHEET: frame}
     if (plan := plan_of(frame)) is not None:
-        sheets["plan"] = plan
+        sheets[PLAN_SHEET] = plan
     _write_sheets(sheets, file)
 
 

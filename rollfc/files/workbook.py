@@ -17,6 +17,8 @@ from rollfc.files.options import ReadOptions, cure
 
 # A sheet is loaded as a full rectangle. Past this many cells, one in so many must be filled.
 SPARSE_FROM, MOST_PER_FILLED = 1_000_000, 50
+# The sheets of rollfc's own workbook of forecasts. The second only rearranges the first.
+FORECASTS_SHEET, PLAN_SHEET = "forecasts", "plan"
 _FILLED = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
 
@@ -57,6 +59,8 @@ def _refuse_stray_cells(xml: bytes, name: str) -> None:
 
 
 def _choose_sheet(names: list[str], load: Any, wanted: str | int | None) -> Any:
+    if wanted is None and names == [FORECASTS_SHEET, PLAN_SHEET]:
+        return load(FORECASTS_SHEET)
     if wanted is None:
         sheets = [sheet for sheet in map(load, names) if sheet.height]
         if len(sheets) > 1:
