@@ -103,19 +103,19 @@ class _Year:
     @classmethod
     def learned(cls, windows: Windows, row: int) -> _Year:
         days = _Days.of(windows, row, bool(windows.extremes[0, row] >= 0) and not windows.additive)
-        # Such a regressor knows this year, where the profile knows only the usual one.
+        no_profile = np.zeros((7, 365))
+        # A regressor such as the temperature describes this very year better than a profile can.
         knows_the_year = days.has_a_yearly_regressor()
         if knows_the_year and days.has_a_flag():
-            return cls([], np.zeros((7, 365)), days.is_relative)
+            return cls([], no_profile, days.is_relative)
         # Regressors may mark the holidays already, and a false find would then count them twice.
         fewest = 2 if windows.exog is None else 3
-        rules = learning.find_special_days(days.every, learning.departures(days.values), fewest)
+        departed = learning.departures(days.values)
+        rules = learning.find_special_days(days.every, departed, fewest)
         is_special = np.isin(rules_of(days.every), rules).any(axis=0)
-        is_shut = days.is_relative & (learning.departures(days.values) < math.log(SHUT))
+        is_shut = days.is_relative & (departed < math.log(SHUT))
         ordinary = np.where(is_special | is_shut, np.nan, days.values)
-        profile = learning.find_profile(days.every, ordinary)
-        if knows_the_year:
-            profile[:] = 0.0
+        profile = no_profile if knows_the_year else learning.find_profile(days.every, ordinary)
         special = learning.measure_special_days(rules, days.every, days.departures(profile))
         return cls(special, profile, days.is_relative)
 
