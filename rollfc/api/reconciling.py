@@ -18,7 +18,17 @@ from rollfc.models.reconciling.forecasts import BaseForecasts
 from rollfc.rolling.across_tasks import SharedCutoffs
 from rollfc.rolling.execute import fitting
 from rollfc.rolling.origins import OneOriginEach, Schedule
-from rollfc.rolling.outcome import FAILED, MEAN, MEDIAN, OK, QUANTILES, SPEC, STATUS, Outcome
+from rollfc.rolling.outcome import (
+    FAILED,
+    MEAN,
+    MEDIAN,
+    MESSAGE,
+    OK,
+    QUANTILES,
+    SPEC,
+    STATUS,
+    Outcome,
+)
 from rollfc.rolling.settings import Settings
 
 # A base forecast's spread is that of the normal with the same quantiles at these levels.
@@ -138,9 +148,8 @@ class ReconcilingJob:
         outcome, settings, places = self.outcome, self.settings, fits.places[fits.targets]
         made = base.reconcile(method)
         outcome.blank(index, rows, OK, "")
-        outcome.forecasts[MEAN, index, rows] = outcome.forecasts[MEDIAN, index, rows] = made.means[
-            places
-        ]
+        means = made.means[places]
+        outcome.forecasts[MEAN, index, rows] = outcome.forecasts[MEDIAN, index, rows] = means
         has_spread = bool(np.isfinite(base.spreads).all())
         if has_spread and settings.quantiles:
             quantiles = made.quantiles(np.array([0.5, *settings.quantiles]))
@@ -177,7 +186,9 @@ class ReconcilingJob:
                     continue
                 started = time.process_time()
                 if not base.usable.any():
-                    reason = list(fits.outcome.texts)[fits.outcome.labels[-1, 0, fits.targets[0]]]
+                    reason = list(fits.outcome.texts)[
+                        fits.outcome.labels[MESSAGE, 0, fits.targets[0]]
+                    ]
                     self.outcome.blank(index, rows, FAILED, f"every base fit failed: {reason}")
                 elif model.method in WITH_RESIDUALS and not fits.has_residuals:
                     self._fail(index, rows, no_residuals(model.base, model.method))

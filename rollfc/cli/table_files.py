@@ -24,6 +24,9 @@ def _parquet(frame: pd.DataFrame, file: BinaryIO) -> None:
 
 
 def _write_sheet(writer: pd.ExcelWriter[Any], name: str, frame: pd.DataFrame) -> None:
+    from rollfc.files.workbook import PLAN_SHEET
+
+    is_plan = name == PLAN_SHEET
     zoned = [column for column in frame.columns if getattr(frame[column].dtype, "tz", None)]
     frame = frame.astype(dict.fromkeys(zoned, str))  # Excel has no zones, and an hour may repeat.
     sheet = writer.book.add_worksheet(name)
@@ -31,9 +34,9 @@ def _write_sheet(writer: pd.ExcelWriter[Any], name: str, frame: pd.DataFrame) ->
     sheet.add_write_handler(
         str, lambda worksheet, *cell: worksheet.write_string(*cell) if cell[2] else None
     )
-    frame.to_excel(writer, sheet_name=name, index=False, freeze_panes=(1, int(name == "plan")))
+    frame.to_excel(writer, sheet_name=name, index=False, freeze_panes=(1, int(is_plan)))
     sheet.set_column(0, 3, 20)
-    if name == "plan":
+    if is_plan:
         sheet.set_column(2, frame.shape[1], 17, writer.book.add_format({"num_format": "#,##0.00"}))
 
 

@@ -12,7 +12,7 @@ from rollfc.kernels.toolkit.jit import IntArray
 from rollfc.models.auto.outages import without_outages
 from rollfc.models.auto.rule import demand_model, members
 from rollfc.models.auto.shutdowns import with_shutdowns
-from rollfc.models.auto.spread import doubting, with_corrected_spread
+from rollfc.models.auto.spread import with_corrected_spread, with_disagreement
 from rollfc.models.auto.traits import FEWEST_VALUES, Traits, traits_of
 from rollfc.models.benchmarks import Naive
 from rollfc.models.calendar.opening_hours import fit_opening_hours
@@ -38,7 +38,7 @@ def _median_of(models: list[Model], windows: Windows) -> Fits:
     def together(group: Windows, rows: IntArray) -> Fits:
         fits = [fit_all(model, group) for model in models]
         if len(fits) > 1:
-            return blended(fits, "Median", median_blend, doubting)
+            return blended(fits, "Median", median_blend, with_disagreement)
         note = "" if group.exog is None else f"{models[0].name} takes no regressors"
         return fits[0].with_lasting_message(note)
 

@@ -21,12 +21,12 @@ TRUST = 0.5
 LEAST_STRETCH = 0.4
 # Surprises are changes over whole cycles of at least so many steps, as forecasts reach that far.
 LEAST_LAG = 7
-# A slope from n values, carried h steps, adds about h / n to the variance. That counts several
-# times in a window too short to show its form, and fades in one of more than these values.
+# A slope that is estimated from n values adds about h / n to the variance h steps ahead. That
+# share is multiplied by (FEW_VALUES / n)^2, up to MOST_DOUBT: a short window hides its form too.
 FEW_VALUES, MOST_DOUBT = 60, 3.0
 
 
-def doubting(forecasts: list[Distribution], blend: Blend) -> Distribution:
+def with_disagreement(forecasts: list[Distribution], blend: Blend) -> Distribution:
     """Each member trusts its own form, so their disagreement is added to the variance."""
     whole = Blended(forecasts, blend)
 
