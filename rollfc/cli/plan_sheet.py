@@ -2,14 +2,11 @@
 
 import pandas as pd
 
+from rollfc.common.errors import written_time
 from rollfc.common.hierarchy import ALL
 
 MOST_DATES = 16_000  # A sheet has 16,384 columns.
 TOTAL = "Total"
-
-
-def _heading(time: object) -> str:
-    return str(time).removesuffix(" 00:00:00")
 
 
 def plan_of(forecasts: pd.DataFrame) -> pd.DataFrame | None:
@@ -37,5 +34,5 @@ def plan_of(forecasts: pd.DataFrame) -> pd.DataFrame | None:
         means, has_failed = pd.concat([totals, means]), pd.concat([lacking, has_failed])
 
     over_dates = means.sum(axis=1).mask(has_failed.any(axis=1).to_numpy())
-    plan = means.rename(columns=_heading).rename_axis(index=["series", "model"], columns=None)
+    plan = means.rename(columns=written_time).rename_axis(index=["series", "model"], columns=None)
     return plan.assign(**{TOTAL: over_dates.to_numpy()}).reset_index()

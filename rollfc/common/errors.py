@@ -130,6 +130,11 @@ def merged_warnings() -> Iterator[None]:
         warn_of(count, noun, message)
 
 
+def written_time(time: object) -> str:
+    """Write a time for a reader: a date at midnight has no time of day."""
+    return str(time).removesuffix(" 00:00:00")
+
+
 def counted(count: int, noun: str) -> str:
     """Return a count with its noun: "3 rows", "1 row" or "2 series"."""
     return f"{count:,} {noun}{'' if count == 1 or noun.endswith('series') else 's'}"

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rollfc.common.calendar import Calendar, Ints, instants
-from rollfc.common.errors import InputError, counted, listed, warn
+from rollfc.common.errors import InputError, counted, listed, warn, written_time
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.dates.parsing import ranked
 from rollfc.panel.observations import Observations
@@ -61,7 +61,7 @@ def _warn_of_partial_totals(
     # The slack is for the clocks' changes, and for months of different length.
     is_partial = instants(ends) - instants(lasts) > 1.05 * usual_pause
     if is_partial.any():
-        last, end = (str(times[is_partial][0]).removesuffix(" 00:00:00") for times in (lasts, ends))
+        last, end = (written_time(times[is_partial][0]) for times in (lasts, ends))
         names = observations.series.distinct[is_partial]
         warn(
             f"The last total of {counted(len(names), 'series')} ({listed(names, 3)}) is partial, "

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rollfc.common.calendar import Ints, Steps
+from rollfc.common.errors import written_time
 from rollfc.panel.columns.labels import Labels
 from rollfc.panel.dates.parsing import Times
 
@@ -41,7 +42,7 @@ class Observations:
         )
 
     def describe(self, row: int) -> str:
-        when = str(self.times.distinct[self.times.codes[row]]).removesuffix(" 00:00:00")
+        when = written_time(self.times.distinct[self.times.codes[row]])
         name = self.series.distinct[self.series.codes[row]]
         is_one_of_many = len(self.series.distinct) > 1 or self.whole is not None
         owner = f", series {str(name)[:80]!r}" if is_one_of_many else ""

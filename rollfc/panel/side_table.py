@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.calendar import Ints, instants
-from rollfc.common.errors import InputError, listed
+from rollfc.common.errors import InputError, listed, written_time
 from rollfc.common.series_keys import series_name, series_names
 from rollfc.common.types import Data
 from rollfc.files.cell_table import Table
@@ -148,7 +148,7 @@ class DatedTable:
         panel = self._panel
         if panel.source.options.duplicates != "error" and (self.id_columns or len(panel.ids) == 1):
             return
-        cells = [self._names[self._series[row]], str(self._times[row]).removesuffix(" 00:00:00")]
+        cells = [self._names[self._series[row]], written_time(self._times[row])]
         raise InputError(
             f"{self._argument} has several rows for {listed(filter(None, cells))}. Keep one; or "
             f"name the series as the data does, in {listed(panel.keys.columns or ['unique_id'])}."

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.calendar import instants
-from rollfc.common.errors import InputError
+from rollfc.common.errors import InputError, written_time
 from rollfc.kernels.toolkit.jit import IntArray
 from rollfc.models.across.base import AcrossSeries, Trained, share_their_fits
 from rollfc.models.across.history import Forecast, History, Rows
@@ -189,7 +189,7 @@ def _write(
 
 
 def _raised(task: AcrossTask, place: int, error: Exception) -> Exception:
-    cutoff = str(task.panel.times[task.origin_ends[place][0] - 1]).removesuffix(" 00:00:00")
+    cutoff = written_time(task.panel.times[task.origin_ends[place][0] - 1])
     where = f"{', '.join(task.job.models)} at the cutoff {cutoff}"
     if isinstance(error, InputError):
         return InputError(f"{where}: {error}")

@@ -6,16 +6,12 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.checks import names_of
-from rollfc.common.errors import InputError, counted, listed, warn_of_series
+from rollfc.common.errors import InputError, counted, listed, warn_of_series, written_time
 from rollfc.kernels.toolkit.jit import IntArray
 from rollfc.panel.panel import Panel
 from rollfc.panel.time_search import TimeSearch, like_times
 from rollfc.rolling.origins import Schedule
 from rollfc.rolling.settings import Settings
-
-
-def _shown(time: object) -> str:
-    return str(time).removesuffix(" 00:00:00")
 
 
 def parse_cutoffs(cutoffs: object, like: pd.Index) -> tuple[Any, ...]:
@@ -52,9 +48,10 @@ def _as_date(name: object) -> pd.Timestamp:
 
 def _refuse(panel: Panel, cutoff: object, series: int, end: int) -> InputError:
     return InputError(
-        f"The cutoff {_shown(cutoff)} is not on the calendar of the series "
-        f"{str(panel.ids[series])!r}, whose nearest dates are {_shown(panel.times[end - 1])} and "
-        f"{_shown(panel.times[end])}. A cutoff is the date of the last training value."
+        f"The cutoff {written_time(cutoff)} is not on the calendar of the series "
+        f"{str(panel.ids[series])!r}, whose nearest dates are "
+        f"{written_time(panel.times[end - 1])} and "
+        f"{written_time(panel.times[end])}. A cutoff is the date of the last training value."
     )
 
 
@@ -91,9 +88,10 @@ def check_attendance(
     cutoffs = settings.cutoffs or ()
     if not attendance.present.all():
         raise InputError(
-            f"No series has a value by the cutoff {_shown(cutoffs[attendance.present.argmin()])} "
+            "No series has a value by the cutoff "
+            f"{written_time(cutoffs[attendance.present.argmin()])} "
             f"and {counted(settings.reach, 'step')} after it. The data runs from "
-            f"{_shown(times.min())} to {_shown(times.max())}."
+            f"{written_time(times.min())} to {written_time(times.max())}."
         )
     warn_of_series(
         counts.index[counts < len(cutoffs)],

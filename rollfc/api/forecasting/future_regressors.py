@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rollfc.common.calendar import Ints
-from rollfc.common.errors import InputError, counted, listed, warn
+from rollfc.common.errors import InputError, counted, listed, warn, written_time
 from rollfc.common.types import Data
 from rollfc.files import cells
 from rollfc.files.cell_table import Table
@@ -96,7 +96,7 @@ def _with_given_future(panel: Panel, ends: Ints, reach: int, future: Table | Non
         columns = _filled(panel, columns, future, wanted)
     columns = with_future_of_sums(panel, columns, wanted.reshape(-1, reach))
     if (unknown := np.asarray(columns.unknown)[wanted]).any():
-        first = str(panel.times[wanted[unknown.argmax()]]).removesuffix(" 00:00:00")
+        first = written_time(panel.times[wanted[unknown.argmax()]])
         raise InputError(
             f"The regressors {listed(columns.names)} are missing for "
             f"{counted(int(unknown.sum()), 'forecast')} of the series "
