@@ -11,7 +11,6 @@ from rollfc.api.preparing import Experiment
 from rollfc.api.reconciling import ReconcilingJob
 from rollfc.common.errors import counted, listed, warn
 from rollfc.common.locations import Location
-from rollfc.kernels.ets.simple import LONG_WINDOW
 from rollfc.kernels.toolkit.jit import BoolArray, FloatArray
 from rollfc.models.across.base import FromBaseFits
 from rollfc.models.across.members import models_across_series
@@ -21,7 +20,7 @@ from rollfc.reuse.fits import NO_FIT, Reuse, Reused
 from rollfc.rolling.across_tasks import SharedCutoffs
 from rollfc.rolling.origins import Schedule
 from rollfc.rolling.outcome import Outcome
-from rollfc.rolling.revisions import ORDINARY, WindowKinds, last_changed
+from rollfc.rolling.revisions import last_changed
 from rollfc.rolling.settings import Settings
 from rollfc.store.across_results import AcrossResults
 from rollfc.store.collector import Collector
@@ -40,10 +39,10 @@ USUAL_SHARE_LEFT = 0.03
 
 
 def warn_of_mixed_revisions(
-    models: dict[str, Model], revision: int, is_half_done: bool, windows: WindowKinds = ORDINARY
+    models: dict[str, Model], revision: int, is_half_done: bool, with_gaps: bool = False
 ) -> None:
     """Warn if a run goes on with families that have changed since it was started."""
-    changed = [name for name, model in models.items() if last_changed(model, windows) > revision]
+    changed = [name for name, model in models.items() if last_changed(model, with_gaps) > revision]
     if changed and is_half_done:
         warn(
             f"An earlier release started this run, and {listed(changed)} computed differently "
@@ -221,9 +220,7 @@ class Run:
             writer.write_series(lambda: series_table(panel))
             left = writer.sweep()
             is_half_done = left not in ([], [range(writer.size)])
-            kinds = WindowKinds(
-                bool(np.isnan(panel.values).any()), panel.lengths.max() > LONG_WINDOW
-            )
-            warn_of_mixed_revisions(self.experiment.models, writer.revision, is_half_done, kinds)
+            has_gaps = bool(np.isnan(panel.values).any())
+            warn_of_mixed_revisions(self.experiment.models, writer.revision, is_half_done, has_gaps)
             self._fit(left, write, out)
             return FolderStore(out)

@@ -14,7 +14,6 @@ import pandas as pd
 from rollfc.common.calendar import instants
 from rollfc.common.errors import counted, warn
 from rollfc.common.locations import Location
-from rollfc.kernels.ets.simple import LONG_WINDOW
 from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.models.across.members import learns_across_series
 from rollfc.models.family import is_built_in
@@ -25,7 +24,7 @@ from rollfc.reuse.windows import Overlap
 from rollfc.rolling.across_tasks import SharedCutoffs
 from rollfc.rolling.origins import Origins, Schedule
 from rollfc.rolling.outcome import Outcome
-from rollfc.rolling.revisions import WindowKinds, last_changed
+from rollfc.rolling.revisions import last_changed
 from rollfc.rolling.settings import Settings
 from rollfc.store.base import Store
 from rollfc.store.folder_store import FolderStore
@@ -89,11 +88,6 @@ def _copy_fits(
     to.label_many(index, origins, *(fits[name].to_numpy(object) for name in ("spec", "message")))
 
 
-def _changes_since(revision: int, model: Model) -> WindowKinds:
-    kinds = WindowKinds(with_gaps=True), WindowKinds(long=True)
-    return WindowKinds(*(last_changed(model, kind) > revision for kind in kinds))
-
-
 def _fits_of(tables: Tables, model: int) -> pd.DataFrame:
     fits = tables.fits
     return fits[(fits["model"].cat.codes == model) & (fits["status"] != "skipped")]
@@ -110,8 +104,7 @@ class Reuse:
     places: list[int]
     sees_regressors: list[bool]
     is_across: list[bool]
-    # By model: whether it has changed since for windows with gaps, and for long ones.
-    changes: list[WindowKinds]
+    has_changed_for_gaps: list[bool]
     seconds: FloatArray
     settings: Settings
 
@@ -129,12 +122,13 @@ class Reuse:
             warn(f"No fit is reused, as the earlier run {reason}.")
             return None
         places = same_models(earlier.manifest, ours, models, settings)
+        revision = earlier.manifest["revision"]
         return cls(
             earlier,
             places,
             [model.takes_exog or not is_built_in(model) for model in models.values()],
             [learns_across_series(model) for model in models.values()],
-            [_changes_since(earlier.manifest["revision"], model) for model in models.values()],
+            [last_changed(model, with_gaps=True) > revision for model in models.values()],
             earlier.seconds[places] / earlier.origin_counts.sum(),
             settings,
         )
@@ -162,14 +156,11 @@ class Reuse:
             )
             same_regressors = overlap.have_same_regressors(origins, self.settings)
             has_gaps = ~overlap.have_no_gaps(origins)
-            is_long = origins.end - origins.estimation_start >= LONG_WINDOW
             for index, place in enumerate(self.places):
                 if place >= 0:
                     is_ok = (_fits_of(tables, place)["status"] == "ok").to_numpy()[rows]
                     is_same = same & (same_regressors | (not self.sees_regressors[index]))
-                    is_changed = (has_gaps & self.changes[index].with_gaps) | (
-                        is_long & self.changes[index].long
-                    )
+                    is_changed = has_gaps & self.has_changed_for_gaps[index]
                     reasons[index] = np.select(
                         [rows < 0, is_changed, ~is_same, ~is_ok],
                         [NEW_ORIGIN, NEW_MODEL, REVISED, FAILED_BEFORE],
@@ -256,11 +247,11 @@ class StoredReuse:
 
     folder: Location
     key: str
-    rest: tuple[list[int], list[bool], list[bool], list[WindowKinds], FloatArray, Settings]
+    rest: tuple[list[int], list[bool], list[bool], list[bool], FloatArray, Settings]
 
     @classmethod
     def of(cls, reuse: Reuse, folder: Location) -> StoredReuse:
-        of_models = reuse.places, reuse.sees_regressors, reuse.is_across, reuse.changes
+        of_models = reuse.places, reuse.sees_regressors, reuse.is_across, reuse.has_changed_for_gaps
         rest = *of_models, reuse.seconds, reuse.settings
         return cls(folder, secrets.token_hex(8), rest)
 

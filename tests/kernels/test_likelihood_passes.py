@@ -6,12 +6,12 @@ import pytest
 from scipy.signal import lfilter
 
 from rollfc.kernels.arima import arma
-from rollfc.kernels.ets import likelihood as ets
-from rollfc.kernels.ets.recursion import ADDITIVE, DAMPED, NONE, Form
+from rollfc.kernels.ets import passes
+from rollfc.kernels.ets.recursion import ADDITIVE, DAMPED, MULTIPLICATIVE, NONE, Form
 from rollfc.kernels.toolkit import jacobian, scratch
 from rollfc.kernels.toolkit.lanes import splat
 from rollfc.kernels.toolkit.optimiser import nudged_power
-from rollfc.kernels.toolkit.scratch import copy, floats_at, take_lanes
+from rollfc.kernels.toolkit.scratch import copy, floats_at, lanes_at, take_floats, take_lanes
 
 
 @numba.njit
@@ -33,16 +33,16 @@ def derivatives(block, passes, scales, per_nudge, sums, curvature):
     state = jacobian.new_jacobian(block, n, size)
     copy(floats_at(passes, 0), floats_at(state.rows, 0), passes.size)
     for i in range(len(passes)):
-        found = jacobian.differentiate(
-            state, i, as_lanes(block, scales)[i], as_lanes(block, per_nudge)[0]
-        )
+        crosses = jacobian.write_rows_in_place(lanes_at(state.rows, i * n), n)
+        totals = jacobian.Totals(as_lanes(block, scales)[i], crosses)
+        found = jacobian.differentiate(state, i, totals, as_lanes(block, per_nudge)[0])
         for lane in range(8):
             sums[i, lane] = found[lane]
     jacobian.gauss_newton_curvature(state, size, floats_at(curvature, 0), size)
 
 
 @pytest.mark.parametrize("n", [1, 10, 31])
-@pytest.mark.parametrize("size", [1, 3, 4, 5, 6, 7, 8, 12, 17])
+@pytest.mark.parametrize("size", [1, 3, 4, 5, 6, 7, 8, 11, 12, 13, 14, 17])
 def test_gradient_and_curvature_are_those_of_the_scaled_differences(size, n):
     rng, count = np.random.default_rng(size), -(-size // 7)
     per_nudge = np.array([0.0] + [1e7] * 7)
@@ -71,25 +71,67 @@ def test_a_nudged_power_is_the_power():
 
 
 @numba.njit
-def damped_errors(block, y, point):
-    out, form = take_lanes(block, y.size), Form(ADDITIVE, DAMPED, NONE, 1)
-    problem = ets.Problem(form, y.size, y.size, floats_at(y, 0), 0.0, 1.0, out)
-    ets._plain_residuals(problem, as_lanes(block, point), out)
-    return first_lanes(out, y.size)
-
-
-@pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 6, 5001])
-@pytest.mark.parametrize(("alpha", "share", "phi"), [(0.4, 0.3, 0.9), (1e-4, 1e-4, 1), (0.7, 0, 1)])
-def test_two_steps_at_a_time_give_the_errors_of_holts_method(n, alpha, share, phi):
-    y, level, trend = np.random.default_rng(n).normal(size=n), 0.3, 1e-3
-    point = np.repeat([alpha, share, 0.0, phi, level, trend], 8)
-    expected = []
-    for value in y:
-        expected.append(error := value - level - phi * trend)
-        level, trend = level + phi * trend + alpha * error, phi * trend + alpha * share * error
-    np.testing.assert_allclose(
-        damped_errors(scratch.allocate(n + 8), y, point), expected, atol=1e-10
+def ets_passes(block, y, form, probes, rows, scales):
+    n, values, seasons = y.size, floats_at(y, 0), take_lanes(block, form.period)
+    errors, responses = take_floats(block, n), take_floats(block, n + form.period + 16)
+    mean = np.exp(np.log(y).mean())
+    problem = passes.Problem(
+        form, n, n, values, 0.0, values, values, mean, seasons, errors, responses, errors
     )
+    out = take_lanes(block, n)
+    for index in range(len(probes)):
+        totals = passes.run_pass(problem, as_lanes(block, probes[index]), 7 * index, out)
+        copy(floats_at(out, 0), floats_at(rows[index], 0), 8 * n)
+        for lane in range(8):
+            scales[index, lane] = totals.scale[lane]
+
+
+def plain_ets_residuals(y, form, point):
+    """By the textbook's equations, times the factor that makes their squares a likelihood."""
+    alpha, beta_share, gamma_share, phi, level, trend, *seasons = point
+    is_ratio = form.season == MULTIPLICATIVE
+    seasons[-1] = (form.period if is_ratio else 0) - sum(seasons[:-1])
+    means = []
+    for value in y:
+        base, season = level + phi * trend, seasons.pop(0)
+        means.append(base * season if is_ratio else base + season)
+        level = alpha * (value / season if is_ratio else value - season) + (1 - alpha) * base
+        trend = beta_share * (level - base) + phi * trend
+        seen = value / level if is_ratio else value - level
+        seasons.append(gamma_share * seen + (1 - gamma_share) * season)
+    if form.error == ADDITIVE:
+        return y - means
+    return (y / means - 1) * np.exp(np.log(means).mean())
+
+
+@pytest.mark.parametrize("n", [1, 5, 300])
+@pytest.mark.parametrize("error", [ADDITIVE, MULTIPLICATIVE])
+@pytest.mark.parametrize(
+    ("season", "period"),
+    [(NONE, 1), (ADDITIVE, 2), (ADDITIVE, 7), (ADDITIVE, 12), (MULTIPLICATIVE, 7)],
+)
+def test_ets_passes_give_the_textbooks_residuals_and_their_derivatives(n, error, season, period):
+    rng, form = np.random.default_rng(n), Form(error, DAMPED, season, period)
+    y = rng.normal(20, 1, n)
+    states = rng.normal(1, 0.02, period) if season == MULTIPLICATIVE else rng.normal(0, 2, period)
+    point = np.array([0.3, 0.2, 0.0 if season == NONE else 0.1, 0.9, 19.5, 0.1, *states])
+    free = [slot for slot in range(5 + period) if slot != 2 or season != NONE]
+    nudges = 1e-7 * rng.uniform(1, 3, len(free))
+    probes = np.tile(point[:, None], (-(-len(free) // 7), 1, 8))
+    for place, slot in enumerate(free):
+        probes[place // 7, slot, place % 7 + 1] += nudges[place]
+    rows, scales = np.empty((len(probes), n, 8)), np.empty((len(probes), 8))
+    ets_passes(scratch.allocate(2 * n + 120), y, form, probes, rows, scales)
+
+    expected = plain_ets_residuals(y, form, point)
+    for place, (slot, nudge) in enumerate(zip(free, nudges, strict=True)):
+        index, lane = place // 7, place % 7 + 1
+        residuals = rows[index, :, 0] * scales[index, 0]
+        nudged = (rows[index, :, 0] + rows[index, :, lane]) * scales[index, lane]
+        step = 1e-5 * np.eye(point.size)[slot]
+        above, below = (plain_ets_residuals(y, form, point + way) for way in (step, -step))
+        np.testing.assert_allclose(residuals, expected, atol=1e-11)
+        np.testing.assert_allclose((nudged - residuals) / nudge, (above - below) / 2e-5, atol=1e-4)
 
 
 @numba.njit

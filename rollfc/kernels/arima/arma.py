@@ -8,11 +8,20 @@ the plain moving-average recursion takes over, which touches only the non-zero l
 import math
 from typing import NamedTuple
 
+from rollfc.kernels.toolkit.jacobian import Totals, write_row, write_rows_in_place
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, inlined
 from rollfc.kernels.toolkit.lanes import Lanes, fma, splat, sqrt
 from rollfc.kernels.toolkit.optimiser import fold_product, nudged_power
 from rollfc.kernels.toolkit.polynomial import lower_order, raise_order
-from rollfc.kernels.toolkit.scratch import Floats, Ints, LaneRow, floats_at, take_ints, take_lanes
+from rollfc.kernels.toolkit.scratch import (
+    Floats,
+    Ints,
+    LaneRow,
+    floats_at,
+    lanes_at,
+    take_ints,
+    take_lanes,
+)
 
 # The gain changes with the square of the partial autocorrelation; below this it has settled.
 SETTLED = 1e-11
@@ -255,55 +264,69 @@ def apply_ar(model: Filter, order: Order, x: LaneRow) -> None:
 
 
 @helper
-def _invert_ma(model: Filter, terms: int, x: LaneRow, start: int) -> None:
-    """Replace x by the moving average's innovations from `start` on."""
-    if terms == 0:
-        return
-    lags, weights = model.ma.lags, model.ma.weights
-    # Short lags are the critical path: they come from registers, not back from memory.
-    one = two = three = latest = earlier = earliest = splat(0.0)
-    far_terms = terms
-    while far_terms and lags[far_terms - 1] <= 3:
-        far_terms -= 1
-        lag, weight = lags[far_terms], weights[far_terms]
-        if lag == 1:
-            one -= weight
-        elif lag == 2:
-            two -= weight
-        else:
-            three -= weight
-    latest = x[start - 1] if start > 0 else latest
-    earlier = x[start - 2] if start > 1 else earlier
-    earliest = x[start - 3] if start > 2 else earliest
-    if far_terms == 0:
-        for t in range(start, model.n):
-            rest = fma(two, earlier, fma(three, earliest, x[t]))
-            latest, earlier, earliest = fma(one, latest, rest), latest, earlier
-            x[t] = latest
-        return
-    for t in range(start, model.n):
-        rest = x[t]
-        for k in range(far_terms):
-            if lags[k] <= t:
-                rest = fma(-weights[k], x[t - lags[k]], rest)
-        rest = fma(two, earlier, fma(three, earliest, rest))
-        latest, earlier, earliest = fma(one, latest, rest), latest, earlier
-        x[t] = latest
+def _take_out_past_errors(model: Filter, terms: int, x: LaneRow, start: int) -> None:
+    """Subtract what the errors before `start` add to later values, which can then start afresh."""
+    for k in range(terms):
+        lag, weight = model.ma.lags[k], -model.ma.weights[k]
+        for t in range(max(start, lag), min(start + lag, model.n)):
+            x[t] = fma(weight, x[t - lag], x[t])
 
 
 @helper
-def whiten(model: Filter, order: Order, exact: bool, out: LaneRow) -> Lanes:
-    """Replace x by the residuals; return the factor that makes them a likelihood's."""
+def _invert_factor(factor: LaneRow, order: int, step: int, x: LaneRow, n: int) -> None:
+    """Replace x by e, where x = factor(B^step) e and e is zero before its start."""
+    all_lags_from = min(max(order, 2) * step, n) if order <= 2 else n
+    for lag in range(1, order + 1):
+        for t in range(lag * step, min((lag + 1) * step if lag < order else n, all_lags_from)):
+            rest = x[t]
+            for k in range(lag, 0, -1):
+                rest = fma(-factor[k], x[t - k * step], rest)
+            x[t] = rest
+    # The usual orders of a season get a loop without one inside it.
+    one, two = -factor[1], -factor[2] if order == 2 else splat(0.0)
+    for t in range(all_lags_from, n):
+        x[t] = fma(one, x[t - step], fma(two, x[t - 2 * step], x[t]))
+
+
+@helper
+def _invert_short_factor(factor: LaneRow, order: int, x: LaneRow, n: int) -> Lanes:
+    """Do the same for up to three plain lags, which stay in registers, and write rows of a pass."""
+    one, two = -factor[1], -factor[2] if order > 1 else splat(0.0)
+    three = -factor[3] if order > 2 else splat(0.0)
+    latest = earlier = earliest = crosses = splat(0.0)
+    for t in range(n):
+        rest = fma(two, earlier, fma(three, earliest, x[t]))
+        latest, earlier, earliest = fma(one, latest, rest), latest, earlier
+        crosses = write_row(x, t, latest, crosses)
+    return crosses
+
+
+@helper
+def _invert_ma(model: Filter, order: Order, x: LaneRow, n: int) -> Lanes:
+    """Replace x by the rows of the moving average's innovations, and return their `crosses`."""
+    if order.seasonal_q:
+        _invert_factor(model.ma.seasonal, order.seasonal_q, model.period, x, n)
+    if 0 < order.q <= 3:
+        return _invert_short_factor(model.ma.plain, order.q, x, n)
+    if order.q:
+        _invert_factor(model.ma.plain, order.q, 1, x, n)
+    return write_rows_in_place(x, n)
+
+
+@helper
+def whiten(model: Filter, order: Order, exact: bool, out: LaneRow) -> Totals:
+    """Replace x by the rows of its residuals, with the factor that makes them a likelihood's."""
     p, q = degrees(order, model.period)
-    ar_terms = (order.p + 1) * (order.seasonal_p + 1) - 1
-    ma_terms = expand(model.ma, order.q, order.seasonal_q, model.period)
     if exact:
+        ar_terms = (order.p + 1) * (order.seasonal_p + 1) - 1
+        ma_terms = expand(model.ma, order.q, order.seasonal_q, model.period)
         variance = start_recursion(model, ar_terms, ma_terms, p, q)
         start, factor = _chandrasekhar(model, out, variance, p, q)
+        _take_out_past_errors(model, ma_terms, out, start)
     else:
         start = min(p, model.n)
         for t in range(start):
             out[t] = splat(0.0)
         factor = splat(math.sqrt(model.n / (model.n - start)))
-    _invert_ma(model, ma_terms, out, start)
-    return factor
+    crosses = _invert_ma(model, order, lanes_at(out, start), model.n - start)
+    return Totals(factor, crosses + write_rows_in_place(out, start))

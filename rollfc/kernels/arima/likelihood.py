@@ -27,8 +27,9 @@ from rollfc.kernels.arima.regression import (
     REGRESSORS,
     differencing_of,
 )
+from rollfc.kernels.toolkit.jacobian import Totals, write_rows_in_place
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, inlined, kernel, spliced
-from rollfc.kernels.toolkit.lanes import Lanes, fma, splat
+from rollfc.kernels.toolkit.lanes import fma, splat
 from rollfc.kernels.toolkit.optimiser import (
     FINE,
     ROUGH,
@@ -51,6 +52,9 @@ from rollfc.kernels.toolkit.scratch import (
 FACTORS = 4
 MAX_REFLECTION = 0.9999
 MIN_ROOT = 1.01
+# A climb whose next step promises less log-likelihood than this will not move a root from
+# within this radius to beyond `MIN_ROOT`.
+NEARLY_OVER, SURELY_TOO_CLOSE = 0.1, 1.009
 # The likelihood is flat across an MA unit root, so a step that landed there would never leave.
 REACH = 0.8
 # First AR and MA reflections of the extra starts. ARMA likelihoods have rival optima where the two
@@ -87,6 +91,7 @@ class Problem(NamedTuple):
     work: Workspace
     candidate: Candidate
     exact: bool
+    needs_clear_roots: bool  # Whether an optimum with a root within `MIN_ROOT` will be rejected.
 
 
 @helper
@@ -136,10 +141,10 @@ def _set_factors(work: Workspace, order: Order, parameters: LaneRow) -> None:
 
 
 @helper
-def _load_factors(work: Workspace, state: Optimiser, order: Order) -> None:
-    """Put the polynomials of `state.point` in the filter."""
+def _load_factors(work: Workspace, state: Optimiser, point: Floats, order: Order) -> None:
+    """Put the polynomials of a point in the filter."""
     for slot in range(state.slots):
-        state.probes[slot] = splat(state.point[slot])
+        state.probes[slot] = splat(point[slot])
     _set_factors(work, order, state.probes)
 
 
@@ -156,7 +161,7 @@ def _centre(work: Workspace, count: int, weights: LaneRow) -> None:
 
 
 @inlined
-def _whiten(gaps: GapFilter | None, problem: Problem, weights: LaneRow, out: LaneRow) -> Lanes:
+def _whiten(gaps: GapFilter | None, problem: Problem, weights: LaneRow, out: LaneRow) -> Totals:
     work, (order, count), model = problem.work, problem.candidate, problem.work.filter
     if gaps is None:
         if count == 0 or work.level_only:
@@ -167,14 +172,16 @@ def _whiten(gaps: GapFilter | None, problem: Problem, weights: LaneRow, out: Lan
             apply_ar(model, order, out)
         return whiten(model, order, problem.exact, out)
     _centre(work, count, weights)
-    if not problem.exact:
-        return screen_gaps(gaps, model, order, work.n_errors, out)
-    written, factor = whiten_gaps(gaps, model, order, work.n_errors, out)
-    return factor if written == work.n_errors else splat(math.nan)
+    if problem.exact:
+        written, factor = whiten_gaps(gaps, model, order, work.n_errors, out)
+        factor = factor if written == work.n_errors else splat(math.nan)
+    else:
+        factor = screen_gaps(gaps, model, order, work.n_errors, out)
+    return Totals(factor, write_rows_in_place(out, work.n_errors))
 
 
 @helper
-def _residuals(problem: Problem, parameters: LaneRow, out: LaneRow) -> Lanes:
+def _residuals(problem: Problem, parameters: LaneRow, first: int, out: LaneRow) -> Totals:
     work = problem.work
     _set_factors(work, problem.candidate.order, parameters)
     return _whiten(work.gaps, problem, lanes_at(parameters, FACTORS * work.widest), out)
@@ -185,7 +192,37 @@ def _box_suffices(problem: Problem, point: Floats) -> None:
     """Every point of the box is stationary and invertible."""
 
 
-_minimise = minimiser(_residuals, _box_suffices)
+@helper
+def roots_are_clear(
+    work: Workspace, state: Optimiser, point: Floats, order: Order, least: float
+) -> bool:
+    """Whether no root of the multiplied-out polynomials is within the radius `least`."""
+    _load_factors(work, state, point, order)
+    for part in range(FACTORS):
+        radius = least if part < 2 else math.pow(least, float(work.filter.period))
+        if not roots_outside(_factor_of(work, part), order[part], radius):
+            return False
+    return True
+
+
+@helper
+def _is_rejected(
+    problem: Problem, state: Optimiser, size: int, squares: float, fall: float
+) -> bool:
+    """Tell whether the climb is nearly over, with a root too close both here and after the step.
+
+    Such passes are the slowest, because their gain does not settle.
+    """
+    work, order = problem.work, problem.candidate.order
+    if not problem.needs_clear_roots or 0.5 * state.n * fall / squares > NEARLY_OVER:
+        return False
+    return not (
+        roots_are_clear(work, state, state.point, order, SURELY_TOO_CLOSE)
+        or roots_are_clear(work, state, state.trial, order, SURELY_TOO_CLOSE)
+    )
+
+
+_minimise = minimiser(_residuals, _box_suffices, _is_rejected)
 
 
 @helper
@@ -212,17 +249,6 @@ def improve(problem: Problem, state: Optimiser, tolerance: float) -> float:
 
 
 @helper
-def roots_are_clear(work: Workspace, state: Optimiser, order: Order) -> bool:
-    """Whether no root of the multiplied-out polynomials is within `MIN_ROOT`."""
-    _load_factors(work, state, order)
-    for part in range(FACTORS):
-        radius = MIN_ROOT if part < 2 else math.pow(MIN_ROOT, float(work.filter.period))
-        if not roots_outside(_factor_of(work, part), order[part], radius):
-            return False
-    return True
-
-
-@helper
 def start_at_white_noise(work: Workspace, state: Optimiser) -> None:
     """Set the ARMA coefficients to zero, and the regression's to least squares."""
     for slot in range(state.slots):
@@ -234,7 +260,7 @@ def start_at_white_noise(work: Workspace, state: Optimiser) -> None:
 @helper
 def write_coefficients(work: Workspace, state: Optimiser, order: Order, arma: Floats) -> None:
     """Write ar, ma, seasonal ar and seasonal ma with the usual signs, and the regression's."""
-    _load_factors(work, state, order)
+    _load_factors(work, state, state.point, order)
     position = 0
     for part in range(FACTORS):
         for lag in range(1, order[part] + 1):
@@ -256,19 +282,19 @@ def _fit_order(work: Workspace, state: Optimiser, order: Order, block: FloatArra
     for start in range(-2, len(EXTRA_STARTS) if order.q + order.seasonal_q else -1):
         start_at_white_noise(work, state)
         if start == -1:
-            improve(Problem(work, candidate, False), state, ROUGH)
+            improve(Problem(work, candidate, False, False), state, ROUGH)
             for slot in range(FACTORS * work.widest):
                 state.point[slot] = min(max(state.point[slot], -0.98), 0.98)
         elif start >= 0:
             for part in range(FACTORS):
                 state.point[part * work.widest] = EXTRA_STARTS[start][part % 2]
-        loglik = improve(Problem(work, candidate, exact), state, FINE)
+        loglik = improve(Problem(work, candidate, exact, False), state, FINE)
         if loglik > best + ROUGH:
             best = loglik
             copy(state.point, best_point, state.slots)
     copy(best_point, state.point, state.slots)
     if not exact:
-        improve(Problem(work, candidate, True), state, FINE)
+        improve(Problem(work, candidate, True, False), state, FINE)
 
 
 @kernel

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from rollfc.kernels.arima.arma import Order, order_of
 from rollfc.kernels.arima.likelihood import (
     FACTORS,
+    MIN_ROOT,
     Candidate,
     Problem,
     Workspace,
@@ -102,7 +103,7 @@ def _score(problem: Problem, state: Optimiser, ic: int) -> float:
         return math.inf
     start_at_white_noise(problem.work, state)
     loglik = improve(problem, state, ROUGH)
-    clear = roots_are_clear(problem.work, state, order)
+    clear = roots_are_clear(problem.work, state, state.point, order, MIN_ROOT)
     return criterion(ic, loglik, n_parameters, state.n) if clear else math.inf
 
 
@@ -117,8 +118,8 @@ def _settle(work: Workspace, state: Optimiser, record: Record, count: int) -> Ca
         copy(floats_at(record.points, best * state.slots), state.point, state.slots)
         if record.scores[best] == math.inf:  # Too few observations for anything but white noise.
             candidate = Candidate(Order(0, 0, 0, 0), work.all_regressors)
-        improve(Problem(work, candidate, True), state, FINE)
-        if roots_are_clear(work, state, candidate.order):
+        improve(Problem(work, candidate, True, True), state, FINE)
+        if roots_are_clear(work, state, state.point, candidate.order, MIN_ROOT):
             return candidate
         record.scores[best] = math.inf
 
@@ -163,7 +164,7 @@ def _search(
             candidate = _neighbour(order, n_regressors, move, most, fewest)
         move += 1
         if _enter(record.keys, count, candidate, largest):
-            problem = Problem(work, candidate, not rules[SCREEN])
+            problem = Problem(work, candidate, not rules[SCREEN], False)
             record.scores[count] = _score(problem, state, rules[CRITERION])
             copy(state.point, floats_at(record.points, count * state.slots), state.slots)
             if record.scores[count] < record.scores[best]:

@@ -6,6 +6,7 @@ A point describes (y - offset) / scale, and a row of `units` holds those two.
 import math
 
 from rollfc.kernels.ets.recursion import (
+    ADDITIVE,
     ALPHA,
     BETA_SHARE,
     GAMMA_SHARE,
@@ -15,6 +16,7 @@ from rollfc.kernels.ets.recursion import (
     SEASONS,
     TREND,
     Form,
+    count_parameters,
     expect,
     form_of,
     observe,
@@ -36,6 +38,18 @@ from rollfc.kernels.toolkit.scratch import (
 def _spread(form: Form, point: Floats, lanes: LaneRow) -> None:
     for slot in range(SEASONS + form.period):
         lanes[slot] = splat(point[slot])
+
+
+@helper
+def _smooth_simply(
+    y: Floats, n: int, offset: float, scale: float, alpha: float, level: float, squares: float
+) -> tuple[float, float]:
+    """Return the last level and the sum of squares. Alone, a level needs a third of the time."""
+    for t in range(n):
+        if not math.isnan(y[t]):
+            error = (y[t] - offset) / scale - level
+            level, squares = fma(alpha, error, level)[0], squares + error * error
+    return level, squares
 
 
 @kernel
@@ -67,6 +81,10 @@ def filter_ets(
             _spread(form, floats_at(points, owner * slots), lanes)
             t, phase, squares, logs = start, 0, 0.0, 0.0
         rates, level, trend = smoothing_of(lanes), lanes[LEVEL], lanes[TREND]
+        if form.error == ADDITIVE and count_parameters(form) == 2 and not fitted.size:
+            window, alpha = floats_at(values, t), rates.alpha[0]
+            last, squares = _smooth_simply(window, end - t, offset, scale, alpha, level[0], squares)
+            level, t = splat(last), end
         while t < end:
             mean = expect(form, rates, level, trend, seasons[phase])[0]
             y = mean if math.isnan(values[t]) else (values[t] - offset) / scale

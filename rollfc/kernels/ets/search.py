@@ -10,12 +10,11 @@ from typing import NamedTuple
 from rollfc.kernels.classical import classical_season
 from rollfc.kernels.ets.likelihood import (
     LOWEST_RATE,
-    Problem,
     choose_free,
     minimise,
-    season_total,
     set_bounds,
 )
+from rollfc.kernels.ets.passes import Problem, season_total
 from rollfc.kernels.ets.recursion import (
     ALPHA,
     BETA_SHARE,
@@ -33,6 +32,7 @@ from rollfc.kernels.ets.recursion import (
 )
 from rollfc.kernels.ets.simple import LONG_WINDOW, scan_rates
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel, spliced
+from rollfc.kernels.toolkit.lanes import WIDTH
 from rollfc.kernels.toolkit.optimiser import (
     AICC,
     FINE,
@@ -75,18 +75,35 @@ class Data(NamedTuple):
     observed: int
     scale: float
     y: Floats
+    centred: Floats
+    present: Floats  # Without the missing values.
     bridged: Floats  # With lines across its gaps, for the starting values alone.
     mean: float
     geometric_mean: float
     differences: Floats  # The mean seasonal effects of a classical decomposition ...
     ratios: Floats  # ... and its mean seasonal factors.
     seasons: LaneRow
+    errors: Floats
+    responses: Floats
 
 
 @helper
-def _problem(data: Data, form: Form) -> Problem:
-    shift = 0.0 if form.season == MULTIPLICATIVE else data.mean
-    return Problem(form, data.n, data.observed, data.y, shift, data.geometric_mean, data.seasons)
+def _problem(data: Data, form: Form, known: Floats) -> Problem:
+    shift, shifted = (0.0, data.y) if form.season == MULTIPLICATIVE else (data.mean, data.centred)
+    return Problem(
+        form,
+        data.n,
+        data.observed,
+        data.y,
+        shift,
+        shifted,
+        data.present,
+        data.geometric_mean,
+        data.seasons,
+        data.errors,
+        data.responses,
+        known,
+    )
 
 
 @helper
@@ -148,17 +165,42 @@ def _new_data(block: FloatArray, values: Floats, n: int, period: int) -> Data:
         if log_mean > -math.inf and (t == n - 1 or not 1e-100 < product < 1e100):
             log_mean, product = log_mean + math.log(product), 1.0
     mean, geometric_mean = mean / observed, math.exp(log_mean / observed)
+    centred, present = take_floats(block, n), y
+    for t in range(n):
+        centred[t] = y[t] - mean
+    if observed < n:
+        present, count = take_floats(block, n), 0
+        for t in range(n):
+            present[count] = y[t]
+            count += not math.isnan(y[t])
     differences, ratios = take_floats(block, period), take_floats(block, period)
     if period > 1:
         classical_season(bridged, n, mean, period, differences, ratios)
     seasons = take_lanes(block, period + 2)
-    return Data(n, observed, scale, y, bridged, mean, geometric_mean, differences, ratios, seasons)
+    return Data(
+        n,
+        observed,
+        scale,
+        y,
+        centred,
+        present,
+        bridged,
+        mean,
+        geometric_mean,
+        differences,
+        ratios,
+        seasons,
+        take_floats(block, n),
+        take_floats(block, n + period + 2 * WIDTH),
+    )
 
 
 @spliced
-def _fit_from(data: Data, state: Optimiser, form: Form, start: int, ic: int) -> float:
-    """The criterion reached from one of the `STARTS`."""
-    problem, point = _problem(data, form), state.point
+def _fit_from(
+    data: Data, state: Optimiser, form: Form, start: int, ic: int, known: Floats
+) -> float:
+    """The criterion reached from one of the `STARTS`. A better optimum replaces the `known` one."""
+    problem, point = _problem(data, form, known), state.point
     point[ALPHA], point[BETA_SHARE], point[GAMMA_SHARE], point[PHI], _ = STARTS[start]
     _start_states(data, problem, point)
     size = choose_free(state, form)
@@ -166,6 +208,9 @@ def _fit_from(data: Data, state: Optimiser, form: Form, start: int, ic: int) -> 
     if squares == math.inf:
         _flatten(data, problem, point)
         squares = minimise(problem, state, size, ROUGH)
+    if squares < known[0]:
+        known[0] = squares
+        copy(point, floats_at(known, 1), state.slots)
     # A form that is asked for by name is fitted even where its AICc is undefined.
     n = max(state.n, size + 3) if ic == AICC else state.n
     return criterion(ic, gaussian_loglik(squares, state.n), size + 1, n)
@@ -194,6 +239,9 @@ def _choose(
     """The best of the first form and those that the window allows; its point is in `state`."""
     count = forms.shape[0]
     scores, best_point = take_floats(block, count), take_floats(block, state.slots)
+    optima = take_floats(block, count * (state.slots + 1))
+    for index in range(count):
+        optima[index * (state.slots + 1)] = math.inf
     winner, best = 0, math.inf
     for start in range(len(STARTS)):
         margin = STARTS[start][-1] * max(data.observed / 100, 1.0)
@@ -205,7 +253,9 @@ def _choose(
                 continue
             if form.trend == NONE and start >= STARTS_WITHOUT_TREND:
                 continue
-            score = _fit_from(data, state, form, start, ic)
+            score = _fit_from(
+                data, state, form, start, ic, floats_at(optima, index * (state.slots + 1))
+            )
             scores[index] = min(score, scores[index]) if start > 0 else score
             if score < best - TIE:
                 winner, best = index, score
@@ -215,10 +265,18 @@ def _choose(
 
 
 @helper
-def _is_simple_and_long(data: Data, forms: IntArray) -> bool:
+def _is_simple_smoothing(forms: IntArray) -> bool:
     form = form_of(forms, 0)
-    is_simple = forms.shape[0] == 1 and is_additive(form) and count_parameters(form) == 2
-    return is_simple and data.observed == data.n >= LONG_WINDOW
+    return forms.shape[0] == 1 and is_additive(form) and count_parameters(form) == 2
+
+
+@helper
+def _smooth_long_window(
+    block: FloatArray, y: Floats, n: int, scale: float, point: Floats, units: Floats
+) -> None:
+    best, offset = scan_rates(block, y, n, scale), y[n - 1]
+    point[ALPHA], point[PHI], point[LEVEL] = best.rate, 1.0, best.level + (y[0] - offset) / scale
+    units[0], units[1] = offset, scale
 
 
 @kernel
@@ -226,6 +284,7 @@ def search_ets(
     values: FloatArray,
     bounds: IntArray,
     extremes: FloatArray,
+    counts: IntArray,
     forms: IntArray,
     ic: int,
     block: FloatArray,
@@ -238,20 +297,24 @@ def search_ets(
     for row in range(winners.size):
         rewind(block)
         y, n = floats_at(values, bounds[row, 0]), bounds[row, 1] - bounds[row, 0]
-        data, varies = _new_data(block, y, n, slots - SEASONS), extremes[0, row] < extremes[1, row]
+        point, span = floats_at(points, row * slots), extremes[1, row] - extremes[0, row]
+        varies = span > 0.0
+        if varies and counts[row] == n >= LONG_WINDOW and _is_simple_smoothing(forms):
+            winners[row] = 0
+            _smooth_long_window(block, y, n, span, point, floats_at(units, 2 * row))
+            continue
+        data = _new_data(block, y, n, slots - SEASONS)
         state = new_optimiser(block, data.observed, slots, slots, 1.0)
         set_bounds(state)
         # The AICc needs two observations beyond the parameters and the variance.
         most = data.observed - 3 if varies else 0
-        if varies and _is_simple_and_long(data, forms):
-            scan_rates(data.y, n, data.mean, block, state.point)
-            winners[row] = 0
-        else:
-            winners[row] = _choose(data, state, forms, ic, extremes[0, row] > 0.0, most, block)
-        problem = _problem(data, form_of(forms, winners[row]))
+        winners[row] = _choose(data, state, forms, ic, extremes[0, row] > 0.0, most, block)
+        nothing_known = take_floats(block, 1)
+        nothing_known[0] = math.inf
+        problem = _problem(data, form_of(forms, winners[row]), nothing_known)
         minimise(problem, state, choose_free(state, problem.form), FINE)
         offset = y[n - 1] if is_additive(problem.form) else 0.0
-        _write_point(problem, state.point, offset / data.scale, floats_at(points, row * slots))
+        _write_point(problem, state.point, offset / data.scale, point)
         if not varies:  # Exactly, not to the optimiser's rounding.
             points[row, LEVEL] = (y[0] - offset) / data.scale
         units[row, 0], units[row, 1] = offset, data.scale

@@ -5,12 +5,12 @@ parameter, which is scanned over its whole range and then more finely around the
 """
 
 import math
+from typing import NamedTuple
 
 from rollfc.kernels.ets.likelihood import HIGHEST_RATE, LOWEST_RATE
-from rollfc.kernels.ets.recursion import ALPHA, LEVEL, SEASONS
 from rollfc.kernels.toolkit.jit import FloatArray, helper
 from rollfc.kernels.toolkit.lanes import WIDTH, fma, splat
-from rollfc.kernels.toolkit.scratch import Floats, LaneRow, copy, floats_at, take_floats, take_lanes
+from rollfc.kernels.toolkit.scratch import Floats, copy, floats_at, lanes_at, take_floats
 
 # Shorter windows gain little, because their time goes into the steps between the passes.
 LONG_WINDOW = 500
@@ -20,31 +20,53 @@ RATES = (
 )
 # The initial level's weight is set to zero below this, and checked so often that it never
 # becomes a subnormal number, which is slow.
-FORGOTTEN, STEPS_BETWEEN_CHECKS = 1e-20, 32
+FORGOTTEN, STEPS_BETWEEN_CHECKS = 1e-20, 64
 # Any dip of the grid within so much log-likelihood of the lowest is looked at too.
-CLOSE, ZOOMS = 2.0, 2
-_ALPHA, _WEIGHT, _SQUARES, _LEVEL = range(4)
+CLOSE = 2.0
+# A dip is narrowed until neighbouring rates differ by less than this in log-likelihood, to second
+# order. A parabola through them then misses the optimum by next to nothing.
+FLAT, MOST_ZOOMS = 0.01, 8
+
+
+class Scan(NamedTuple):
+    """A window's changes from one value to the next, and eight rates with their results."""
+
+    n: int
+    changes: Floats
+    rates: Floats
+    weights: Floats
+    squares: Floats
+    levels: Floats  # The best initial levels, less the first value.
+
+
+class Smoothed(NamedTuple):
+    """A rate, its best initial level less the first value, and its sum of squared errors."""
+
+    rate: float
+    level: float
+    squares: float
 
 
 @helper
-def _smooth_at_eight_rates(y: Floats, n: int, shift: float, rows: LaneRow) -> None:
-    """For the rates in `rows`, write the best initial levels and their sums of squared errors."""
-    alpha, weights = rows[_ALPHA], floats_at(rows, _WEIGHT)
-    kept, level, weight = 1.0 - alpha, splat(0.0), splat(1.0)
-    squares = products = norms = splat(0.0)
-    for first in range(0, n, STEPS_BETWEEN_CHECKS):
-        for t in range(first, min(first + STEPS_BETWEEN_CHECKS, n)):
-            value = splat(y[t] - shift)
-            error = value - level
+def _smooth_at_eight_rates(scan: Scan) -> None:
+    """Write the best initial levels and their sums of squared errors.
+
+    From a level at the first value, each error is the kept part of the one before plus the change
+    in the series. Another initial level takes its `weight` off each error.
+    """
+    kept, error, weight = 1.0 - lanes_at(scan.rates, 0)[0], splat(0.0), splat(1.0)
+    squares = products = splat(0.0)
+    for first in range(0, scan.n, STEPS_BETWEEN_CHECKS):
+        for t in range(first, min(first + STEPS_BETWEEN_CHECKS, scan.n)):
+            error = fma(kept, error, scan.changes[t])
             squares, products = fma(error, error, squares), fma(error, weight, products)
-            norms = fma(weight, weight, norms)
-            level, weight = fma(kept, level, alpha * value), kept * weight
-        rows[_WEIGHT] = weight
+            weight = kept * weight
+        lanes_at(scan.weights, 0)[0] = weight
         for lane in range(WIDTH):
-            weights[lane] = weights[lane] if weights[lane] > FORGOTTEN else 0.0
-        weight = rows[_WEIGHT]
-    rows[_LEVEL] = products / norms
-    rows[_SQUARES] = squares - products * products / norms
+            scan.weights[lane] = scan.weights[lane] if scan.weights[lane] > FORGOTTEN else 0.0
+        weight = lanes_at(scan.weights, 0)[0]
+    levels = products * (1.0 - kept * kept) / (1.0 - weight * weight)
+    lanes_at(scan.levels, 0)[0], lanes_at(scan.squares, 0)[0] = levels, squares - products * levels
 
 
 @helper
@@ -56,56 +78,55 @@ def _lowest(values: Floats, count: int) -> int:
 
 
 @helper
-def _zoom_in(y: Floats, n: int, shift: float, low: float, high: float, rows: LaneRow) -> int:
-    """Narrow a range of rates to its lowest sum of squares, and return its lane in `rows`."""
-    rates, best = floats_at(rows, _ALPHA), 0
-    for _ in range(ZOOMS):
+def _bottom_of_dip(scan: Scan, low: float, high: float) -> Smoothed:
+    """Narrow a range of rates around its lowest sum of squares, and return the best of them."""
+    rates, squares, levels = scan.rates, scan.squares, scan.levels
+    best, middle, bend = 0, 1, 0.0
+    for _ in range(MOST_ZOOMS):
         for lane in range(WIDTH):
             rates[lane] = min(low + (high - low) * lane / (WIDTH - 1), HIGHEST_RATE)
-        _smooth_at_eight_rates(y, n, shift, rows)
-        best = _lowest(floats_at(rows, _SQUARES), WIDTH)
+        _smooth_at_eight_rates(scan)
+        best = _lowest(squares, WIDTH)
+        middle = min(max(best, 1), WIDTH - 2)
+        bend = squares[middle + 1] + squares[middle - 1] - 2.0 * squares[middle]
+        if 0.5 * scan.n * abs(bend) < FLAT * squares[best]:
+            break
         low, high = rates[max(best - 1, 0)], rates[min(best + 1, WIDTH - 1)]
-    return best
+    slope = 0.5 * (squares[middle + 1] - squares[middle - 1])
+    if not abs(slope) < bend:  # The parabola's lowest point is not between its three rates.
+        return Smoothed(rates[best], levels[best], squares[best])
+    step = -slope / bend
+    return Smoothed(
+        rates[middle] + step * (rates[middle + 1] - rates[middle]),
+        levels[middle] + step * 0.5 * (levels[middle + 1] - levels[middle - 1]),
+        squares[middle] + 0.5 * slope * step,
+    )
 
 
 @helper
-def _write_vertex(rows: LaneRow, best: int, point: Floats) -> float:
-    """Write the lowest point of a parabola through the best lane, and return its sum of squares."""
-    rates, squares, levels = (
-        floats_at(rows, _ALPHA),
-        floats_at(rows, _SQUARES),
-        floats_at(rows, _LEVEL),
-    )
-    point[ALPHA], point[LEVEL] = rates[best], levels[best]
-    if not 0 < best < WIDTH - 1:
-        return float(squares[best])
-    slope = 0.5 * (squares[best + 1] - squares[best - 1])
-    bend = squares[best + 1] + squares[best - 1] - 2.0 * squares[best]
-    step = -slope / bend if bend > 0.0 else 0.0
-    point[ALPHA] += step * (rates[best + 1] - rates[best])
-    point[LEVEL] += step * 0.5 * (levels[best + 1] - levels[best - 1])
-    return float(squares[best] + 0.5 * slope * step)
+def _new_scan(block: FloatArray, y: Floats, n: int, scale: float) -> Scan:
+    changes, inverse, rows = take_floats(block, n), 1.0 / scale, take_floats(block, 4 * WIDTH)
+    for t in range(1, n):
+        changes[t] = (y[t] - y[t - 1]) * inverse
+    weights, squares = floats_at(rows, WIDTH), floats_at(rows, 2 * WIDTH)
+    return Scan(n, changes, rows, weights, squares, floats_at(rows, 3 * WIDTH))
 
 
 @helper
-def scan_rates(y: Floats, n: int, shift: float, block: FloatArray, point: Floats) -> None:
-    """Write into `point` the best rate for y less `shift`, and its initial level."""
-    rows, coarse, trial = (
-        take_lanes(block, 4),
-        take_floats(block, len(RATES)),
-        take_floats(block, SEASONS),
-    )
+def scan_rates(block: FloatArray, y: Floats, n: int, scale: float) -> Smoothed:
+    """Return the best smoothing of y / scale, which has no gaps."""
+    scan, coarse = _new_scan(block, y, n, scale), take_floats(block, len(RATES))
     for first in range(0, len(RATES), WIDTH):
         for lane in range(WIDTH):
-            floats_at(rows, _ALPHA)[lane] = RATES[first + lane]
-        _smooth_at_eight_rates(y, n, shift, rows)
-        copy(floats_at(rows, _SQUARES), floats_at(coarse, first), WIDTH)
-    best, last, least = _lowest(coarse, len(RATES)), len(RATES) - 1, math.inf
+            scan.rates[lane] = RATES[first + lane]
+        _smooth_at_eight_rates(scan)
+        copy(scan.squares, floats_at(coarse, first), WIDTH)
+    lowest, last = _lowest(coarse, len(RATES)), len(RATES) - 1
+    best = Smoothed(RATES[lowest], 0.0, math.inf)
     for index in range(last + 1):
         before, after = max(index - 1, 0), min(index + 1, last)
         is_dip = coarse[index] <= min(coarse[before], coarse[after])
-        if index == best or (is_dip and coarse[index] < coarse[best] * (1.0 + 2.0 * CLOSE / n)):
-            lane = _zoom_in(y, n, shift, RATES[before], RATES[after], rows)
-            squares = _write_vertex(rows, lane, trial)
-            if squares < least:
-                least, point[ALPHA], point[LEVEL] = squares, trial[ALPHA], trial[LEVEL]
+        if index == lowest or (is_dip and coarse[index] < coarse[lowest] * (1.0 + 2.0 * CLOSE / n)):
+            bottom = _bottom_of_dip(scan, RATES[before], RATES[after])
+            best = bottom if bottom.squares < best.squares else best
+    return best

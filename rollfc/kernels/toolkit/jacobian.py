@@ -1,14 +1,14 @@
 """Gradient and Gauss-Newton curvature from passes of nudged residuals.
 
-A pass writes n vectors: a residual in the first lane, and seven nudged copies. The loops here only
-subtract the first lane and add up products. The factor that a lane's residuals share and the size
-of its nudge are applied to the sums: Jacobian column = gain * difference + drift * residual.
+A pass writes n vectors. Each has a residual in its first lane, and in the others how seven nudges
+change that residual. The loops here only add up products. The factor that a lane's residuals share
+and the size of its nudge are applied to the sums: column = gain * difference + drift * residual.
 """
 
 from typing import NamedTuple
 
-from rollfc.kernels.toolkit.jit import FloatArray, helper
-from rollfc.kernels.toolkit.lanes import WIDTH, Lanes, but_first, fma, high_half, low_half, splat
+from rollfc.kernels.toolkit.jit import FloatArray, helper, inlined
+from rollfc.kernels.toolkit.lanes import WIDTH, Lanes, but_first, fma, high_halves, low_half, splat
 from rollfc.kernels.toolkit.scratch import Floats, LaneRow, floats_at, lanes_at, take_lanes
 
 NUDGES, HALF = WIDTH - 1, WIDTH // 2
@@ -39,31 +39,46 @@ def new_jacobian(block: FloatArray, n: int, columns: int) -> Jacobian:
     )
 
 
+class Totals(NamedTuple):
+    """What a pass returns."""
+
+    scale: Lanes  # The factor that each lane's residuals share.
+    crosses: Lanes  # The sum of the rows, each times its residual.
+
+
+@inlined
+def differences(values: Lanes) -> Lanes:
+    """Keep the first lane, and subtract it from the others."""
+    return values - but_first(splat(values[0]))
+
+
+@inlined
+def write_row(rows: LaneRow, t: int, residuals: Lanes, crosses: Lanes) -> Lanes:
+    """Write a residual and its differences, and return `crosses` with that row added."""
+    rows[t] = row = differences(residuals)
+    return fma(row, residuals[0], crosses)
+
+
 @helper
-def differentiate(jacobian: Jacobian, index: int, scale: Lanes, per_nudge: Lanes) -> Lanes:
-    """After a pass: the sum of squares in the first lane, and half its gradient in the others."""
-    rows, n, nudged_lanes = (
-        lanes_at(jacobian.rows, index * jacobian.n),
-        jacobian.n,
-        but_first(splat(-1.0)),
-    )
+def write_rows_in_place(rows: LaneRow, n: int) -> Lanes:
+    """Turn `n` vectors of nudged residuals into rows of a pass, and return their `crosses`."""
     even = odd = splat(0.0)  # Two sums, as one would wait for itself.
     for pair in range(n // 2):
-        t = 2 * pair
-        one, other = floats_at(rows, t)[0], floats_at(rows, t + 1)[0]
-        rows[t] = first = fma(nudged_lanes, one, rows[t])
-        rows[t + 1] = second = fma(nudged_lanes, other, rows[t + 1])
-        even, odd = fma(first, one, even), fma(second, other, odd)
+        even = write_row(rows, 2 * pair, rows[2 * pair], even)
+        odd = write_row(rows, 2 * pair + 1, rows[2 * pair + 1], odd)
     if n % 2:
-        one = floats_at(rows, n - 1)[0]
-        rows[n - 1] = first = fma(nudged_lanes, one, rows[n - 1])
-        even = fma(first, one, even)
-    crosses, point_scale = even + odd, scale[0]
-    gains, drifts = per_nudge * scale, per_nudge * (scale - point_scale)
+        even = write_row(rows, n - 1, rows[n - 1], even)
+    return even + odd
+
+
+@helper
+def differentiate(jacobian: Jacobian, index: int, totals: Totals, per_nudge: Lanes) -> Lanes:
+    """After a pass: the sum of squares in the first lane, and half its gradient in the others."""
+    scale, crosses = totals
+    gains, drifts = per_nudge * scale, per_nudge * (scale - scale[0])
     jacobian.gains[index], jacobian.drifts[index], jacobian.crosses[index] = gains, drifts, crosses
-    return point_scale * fma(
-        fma(point_scale, 1.0 + nudged_lanes, drifts), crosses[0], gains * crosses
-    )
+    first_lane = 1.0 - but_first(splat(1.0))
+    return scale[0] * fma(fma(scale[0], first_lane, drifts), crosses[0], gains * crosses)
 
 
 @helper
@@ -82,31 +97,57 @@ def _low_products(rows: LaneRow, n: int, out: LaneRow) -> None:
 
 
 @helper
-def _products(left: Floats, right: LaneRow, n: int, first: int, out: LaneRow) -> None:
-    """Of four columns from `first` with all of `right`; more sums would not stay in registers."""
-    s0 = s1 = s2 = s3 = splat(0.0)
-    for t in range(n):
-        a, b = floats_at(left, t * WIDTH + first), right[t]
-        s0, s1, s2, s3 = fma(a[0], b, s0), fma(a[1], b, s1), fma(a[2], b, s2), fma(a[3], b, s3)
-    out[first], out[first + 1], out[first + 2], out[first + 3] = s0, s1, s2, s3
+def _products(left: LaneRow, right: LaneRow, n: int, count: int, out: LaneRow) -> None:
+    """Of `count` differences of one pass with all of another's.
+
+    More than five sums would not stay in registers, so the others get a second sweep.
+    """
+    s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0.0)
+    if count < HALF:
+        for t in range(n):
+            a, b = floats_at(left, t), right[t]
+            s1, s2, s3 = fma(a[1], b, s1), fma(a[2], b, s2), fma(a[3], b, s3)
+    else:
+        for t in range(n):
+            a, b = floats_at(left, t), right[t]
+            s1, s2, s3 = fma(a[1], b, s1), fma(a[2], b, s2), fma(a[3], b, s3)
+            s4, s5 = fma(a[4], b, s4), fma(a[5], b, s5)
+    out[1], out[2], out[3], out[4], out[5] = s1, s2, s3, s4, s5
+    for t in range(n if count > HALF + 1 else 0):
+        a, b = floats_at(left, t), right[t]
+        s6, s7 = fma(a[6], b, s6), fma(a[7], b, s7)
+    out[6], out[7] = s6, s7
+
+
+@inlined
+def _write_halves(sums: Lanes, column: int, out: LaneRow) -> None:
+    """Put each half of `sums` in the last lanes of a column's products."""
+    for lane in range(HALF):
+        floats_at(out, column)[HALF + lane] = sums[lane]
+        floats_at(out, column + 1)[HALF + lane] = sums[HALF + lane]
 
 
 @helper
 def _upper_products(rows: LaneRow, n: int, count: int, out: LaneRow) -> None:
-    """Of each of `count` differences with itself and those after it, in one sweep."""
-    s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0.0)
+    """Of each of `count` differences with itself and those after it, in one sweep.
+
+    The columns from the fourth on need only the last four lanes, so two of them share a vector.
+    """
+    s1 = s2 = s3 = s45 = s67 = splat(0.0)
     if count <= HALF + 1:
         for t in range(n):
             a, b = floats_at(rows, t), rows[t]
             s1, s2, s3 = fma(a[1], b, s1), fma(a[2], b, s2), fma(a[3], b, s3)
-            s4, s5 = fma(a[4], b, s4), fma(a[5], b, s5)
+            s45 = fma(high_halves(a[4], a[5]), high_halves(b, b), s45)
     else:
         for t in range(n):
             a, b = floats_at(rows, t), rows[t]
             s1, s2, s3 = fma(a[1], b, s1), fma(a[2], b, s2), fma(a[3], b, s3)
-            s4, s5, s6, s7 = fma(a[4], b, s4), fma(a[5], b, s5), fma(a[6], b, s6), fma(a[7], b, s7)
-    out[1], out[2], out[3], out[4], out[5] = s1, s2, s3, high_half(s4), high_half(s5)
-    out[6], out[7] = high_half(s6), high_half(s7)
+            s45 = fma(high_halves(a[4], a[5]), high_halves(b, b), s45)
+            s67 = fma(high_halves(a[6], a[7]), high_halves(b, b), s67)
+    out[1], out[2], out[3] = s1, s2, s3
+    _write_halves(s45, 4, out)
+    _write_halves(s67, 6, out)
 
 
 @helper
@@ -115,12 +156,9 @@ def gauss_newton_curvature(jacobian: Jacobian, size: int, curvature: Floats, str
     n, products = jacobian.n, jacobian.products
     for top in range((size + NUDGES - 1) // NUDGES):
         rows, count = lanes_at(jacobian.rows, top * n), min(NUDGES, size - top * NUDGES)
-        for left in range(top, (size + NUDGES - 1) // NUDGES):
-            if left > top:
-                for first in range(1, count + 1, HALF):
-                    _products(
-                        floats_at(rows, 0), lanes_at(jacobian.rows, left * n), n, first, products
-                    )
+        for left in range(top + 1):
+            if left < top:
+                _products(rows, lanes_at(jacobian.rows, left * n), n, count, products)
             elif count < HALF:
                 _low_products(rows, n, products)
             else:
@@ -138,7 +176,7 @@ def gauss_newton_curvature(jacobian: Jacobian, size: int, curvature: Floats, str
                 drift = floats_at(jacobian.drifts, top)[lane] * with_residual
                 products[lane] = fma(floats_at(jacobian.gains, top)[lane], with_column, drift)
                 i, row = top * NUDGES + lane - 1, floats_at(products, lane)
-                for j in range(max(i, left * NUDGES), min((left + 1) * NUDGES, size)):
+                for j in range(i if left == top else left * NUDGES, min((left + 1) * NUDGES, size)):
                     curvature[i * stride + j] = curvature[j * stride + i] = row[
                         j - left * NUDGES + 1
                     ]

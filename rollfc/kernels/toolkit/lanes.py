@@ -141,10 +141,15 @@ def low_half(value: Lanes) -> Lanes:
     raise TypeError("low_half runs only inside kernels")
 
 
-@_operation(_keeping(range(WIDTH // 2, WIDTH)))
-def high_half(value: Lanes) -> Lanes:
-    """Zero the first four lanes."""
-    raise TypeError("high_half runs only inside kernels")
+def _upper_halves(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
+    mask = [*range(WIDTH // 2, WIDTH), *range(WIDTH + WIDTH // 2, 2 * WIDTH)]
+    return builder.shuffle_vector(left, right, ir.VectorType(_INDEX, WIDTH)(mask))
+
+
+@_operation(_upper_halves)
+def high_halves(left: Lanes | float, right: Lanes | float) -> Lanes:
+    """The last four lanes of `left`, and then the last four of `right`."""
+    raise TypeError("high_halves runs only inside kernels")
 
 
 @_operation(_keeping(range(1, WIDTH)))

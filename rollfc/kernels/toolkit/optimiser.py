@@ -19,6 +19,7 @@ from rollfc.kernels.toolkit.box_step import (
 from rollfc.kernels.toolkit.jacobian import (
     NUDGES,
     Jacobian,
+    Totals,
     differentiate,
     gauss_newton_curvature,
     new_jacobian,
@@ -30,6 +31,7 @@ from rollfc.kernels.toolkit.scratch import (
     Ints,
     LaneRow,
     copy,
+    dot,
     floats_at,
     lanes_at,
     take_floats,
@@ -191,15 +193,22 @@ def _expected_fall(state: Optimiser, size: int) -> tuple[float, float]:
     return -2.0 * slope - bend, bend
 
 
-def minimiser(
-    residuals: Callable[[Problem, LaneRow, LaneRow], Lanes],
-    constrain: Callable[[Problem, Floats], None],
-) -> Callable[[Problem, Optimiser, int, float], float]:
-    """Build the minimiser of one family.
+@helper
+def loglik_between(state: Optimiser, size: int, optimum: Floats, squares: float) -> float:
+    """How far the trial point lies below an `optimum`, if the curvature holds all the way there."""
+    model, total = state.model, 0.0
+    way = model.right_side
+    for i in range(size):
+        way[i] = optimum[state.free[i]] - state.trial[state.free[i]]
+    for i in range(size):
+        total += way[i] * dot(floats_at(model.curvature, i * model.stride), way, size)
+    return 0.5 * state.n * total / squares
 
-    `residuals(problem, parameters, out)` writes n residuals and returns the factor that they share.
-    `constrain(problem, point)` moves a point of the box into the admissible region.
-    """
+
+def _evaluator(
+    residuals: Callable[[Problem, LaneRow, int, LaneRow], Totals],
+) -> Callable[[Problem, Optimiser, int, float], float]:
+    """Build the function that gives the trial point's sum of squares, if it is low enough."""
 
     @helper
     def evaluate(problem: Problem, state: Optimiser, size: int, to_beat: float) -> float:
@@ -207,14 +216,34 @@ def minimiser(
         for first in range(0, max(size, 1), NUDGES):
             _set_probes(state, first, size)
             index = first // NUDGES
-            scale = residuals(problem, state.probes, lanes_at(state.jacobian.rows, index * state.n))
-            sums = differentiate(state.jacobian, index, scale, state.per_nudge[0])
+            rows = lanes_at(state.jacobian.rows, index * state.n)
+            totals = residuals(problem, state.probes, first, rows)
+            sums = differentiate(state.jacobian, index, totals, state.per_nudge[0])
             squares = sums[0]
             if not squares < to_beat:
                 return math.inf
             for lane in range(1, min(NUDGES, size - first) + 1):
                 state.trial_gradient[first + lane - 1] = sums[lane]
         return squares
+
+    return evaluate
+
+
+def minimiser(
+    residuals: Callable[[Problem, LaneRow, int, LaneRow], Totals],
+    constrain: Callable[[Problem, Floats], None],
+    is_decided: Callable[[Problem, Optimiser, int, float, float], bool],
+) -> Callable[[Problem, Optimiser, int, float], float]:
+    """Build the minimiser of one family.
+
+    `residuals(problem, parameters, first, out)` writes the n rows of one pass. In `parameters` the
+    free ones are nudged from the place `first` on, and the pass with `first` 0 always comes first.
+    `constrain(problem, point)` moves a point of the box into the admissible region.
+    `is_decided(problem, state, size, squares, expected)` tells whether the family has no use for
+    further steps, when the one to `state.trial` is `expected` to take so much off `squares`.
+    """
+
+    evaluate = _evaluator(residuals)
 
     @helper
     def minimise(problem: Problem, state: Optimiser, size: int, tolerance: float) -> float:
@@ -236,6 +265,8 @@ def minimiser(
             expected, bend = _expected_fall(state, size)
             to_loglik = 0.5 * state.n / squares
             if 0.0 <= expected * to_loglik < tolerance or squares < EXACT_FIT * state.n:
+                break
+            if expected > 0.0 and is_decided(problem, state, size, squares, expected):
                 break
             trial = evaluate(problem, state, size, squares) if expected > 0.0 else math.inf
             if trial == math.inf:

@@ -70,6 +70,21 @@ lanes_at = _pointer_cast(LANES, stored_as=types.float64)
 _ints_in_block = _pointer_cast(types.int64, stored_as=types.float64)
 
 
+def _type_eight_from(_context: object, row: types.Type, offset: types.Type) -> Typed:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, operands: Operands
+    ) -> ir.Value:
+        first = builder.gep(operands[0], [operands[1]])
+        vector = builder.bitcast(first, context.get_value_type(types.CPointer(LANES)))
+        return builder.load(vector, align=types.float64.bitwidth // 8)
+
+    return LANES(types.CPointer(types.float64), types.intp), emit
+
+
+# Eight floats of a row as lanes, from any offset. `lanes_at` needs one that starts a vector.
+eight_from = cast(Callable[[Floats, int], Lanes], intrinsic(_type_eight_from))
+
+
 @helper
 def _reserve(block: FloatArray, items: int) -> int:
     """The offset of `items` zeros that start on a vector boundary."""

@@ -89,12 +89,13 @@ def estimate(windows: Windows, candidates: tuple[Form, ...], ic: Criterion = "ai
     winners = np.empty(count, dtype=np.int64)
     estimates = Estimates(candidates, winners, np.zeros((count, slots)), np.empty((count, 2)))
     block = scratch.allocate(
-        optimiser_vectors(windows.longest, slots) + windows.longest // 4 + 2 * slots + 36
+        optimiser_vectors(windows.longest, slots) + 3 * windows.longest // 4 + 8 * slots + 48
     )
     inputs = (
         windows.values,
         windows.bounds,
         windows.extremes,
+        windows.counts,
         np.array(candidates),
         CRITERIA.index(ic),
     )

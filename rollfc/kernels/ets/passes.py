@@ -1,0 +1,193 @@
+"""One pass of an ETS form through a window: its errors, and how seven nudges change them."""
+
+import math
+from typing import NamedTuple
+
+from rollfc.kernels.ets.recursion import (
+    ADDITIVE,
+    LEVEL,
+    MULTIPLICATIVE,
+    NONE,
+    SEASONS,
+    TREND,
+    Form,
+    count_parameters,
+    expect,
+    observe,
+    smoothing_of,
+)
+from rollfc.kernels.toolkit.jacobian import NUDGES, Totals, differences, write_row
+from rollfc.kernels.toolkit.jit import helper, inlined
+from rollfc.kernels.toolkit.lanes import Lanes, but_first, fma, splat
+from rollfc.kernels.toolkit.scratch import Floats, LaneRow, eight_from, floats_at
+
+
+class Problem(NamedTuple):
+    """What the optimiser fits: one form on one window's standardised values."""
+
+    form: Form
+    n: int
+    observed: int
+    y: Floats  # A missing value is taken to be its forecast, and has no residual.
+    # Taken off y, and off the level, so that small movements of a large level keep their digits.
+    shift: float
+    shifted: Floats
+    present: Floats  # y without its missing values.
+    geometric_mean: float
+    seasons: LaneRow
+    errors: Floats  # Those of the first pass.
+    # A nudge of the first seasonal state alone; how it changes the errors, last to first; zeros.
+    responses: Floats
+    known: Floats  # The sum of squares at the form's best optimum so far, and then that point.
+
+
+@helper
+def season_total(form: Form) -> float:
+    """What the seasonal states add up to, which leaves all but the last free."""
+    return float(form.period) if form.season == MULTIPLICATIVE else 0.0
+
+
+@helper
+def _normalise_seasons(form: Form, point: LaneRow, seasons: LaneRow) -> None:
+    last = splat(season_total(form))
+    for phase in range(form.period - 1):
+        seasons[phase] = point[SEASONS + phase]
+        last -= point[SEASONS + phase]
+    seasons[form.period - 1] = last
+
+
+@inlined
+def _start_base_and_drift(point: LaneRow) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """Return phi, the shares of an error that go to the base and the drift, and their starts."""
+    rates = smoothing_of(point)
+    phi, trend = rates.phi, point[TREND]
+    to_base, to_drift = fma(phi, rates.beta, rates.alpha), phi * phi * rates.beta
+    return phi, to_base, to_drift, fma(phi, trend, point[LEVEL]), phi * phi * trend
+
+
+@helper
+def _errors_without_season(problem: Problem, point: LaneRow, out: LaneRow) -> Lanes:
+    """Go through a window without gaps.
+
+    This is `observe`, rearranged so that a step waits for two operations of the one before, not
+    three. `base` is the forecast without any season, and `drift` its change if no error comes.
+    """
+    phi, to_base, to_drift, base, drift = _start_base_and_drift(point)
+    crosses = splat(0.0)
+    for t in range(problem.n):
+        error = problem.shifted[t] - base
+        base, drift = fma(to_base, error, base + drift), fma(to_drift, error, phi * drift)
+        crosses = write_row(out, t, error, crosses)
+    return crosses
+
+
+@inlined
+def _errors_by_recursion(
+    problem: Problem, season_kind: int, has_gaps: bool, point: LaneRow, out: LaneRow
+) -> Lanes:
+    """Go through the window. Constant arguments give a loop without their branches."""
+    form = Form(ADDITIVE, problem.form.trend, season_kind, problem.form.period)
+    rates, seasons = smoothing_of(point), problem.seasons
+    _normalise_seasons(form, point, seasons)
+    level, trend, crosses, phase, count = point[LEVEL], point[TREND], splat(0.0), 0, 0
+    for t in range(problem.n):
+        y, season = splat(problem.shifted[t]), seasons[phase]
+        mean = expect(form, rates, level, trend, season)
+        if has_gaps and math.isnan(problem.y[t]):
+            y = mean
+        else:
+            crosses = write_row(out, count, y - mean, crosses)
+            count += 1
+        level, trend, seasons[phase] = observe(form, rates, level, trend, season, y)
+        phase = phase + 1 if phase + 1 < form.period else 0
+    return crosses
+
+
+@helper
+def _errors_with_additive_season(
+    problem: Problem, point: LaneRow, lane: int, out: LaneRow
+) -> Lanes:
+    """Go through a window without gaps likewise, and keep what `_errors_by_delay` needs.
+
+    `lane` is the one that nudges the first seasonal state against the last.
+    """
+    n, period, seasons, responses = (
+        problem.n,
+        problem.form.period,
+        problem.seasons,
+        problem.responses,
+    )
+    _normalise_seasons(problem.form, point, seasons)
+    phi, to_base, to_drift, base, drift = _start_base_and_drift(point)
+    gamma = smoothing_of(point).gamma
+    crosses, phase, responses[0] = splat(0.0), 0, differences(point[SEASONS])[lane]
+    for t in range(n):
+        error = (problem.shifted[t] - seasons[phase]) - base
+        base, drift = fma(to_base, error, base + drift), fma(to_drift, error, phi * drift)
+        seasons[phase] = fma(gamma, error, seasons[phase])
+        phase = phase + 1 if phase + 1 < period else 0
+        crosses = write_row(out, t, error, crosses)
+        problem.errors[t] = error[0]
+        responses[n - t] = floats_at(out, t)[lane] + responses[n - t + period - 1]
+    return crosses
+
+
+@helper
+def _errors_by_delay(problem: Problem, point: LaneRow, first_phase: int, out: LaneRow) -> Lanes:
+    """Write the rows of a pass that nudges only seasonal states, without a recursion.
+
+    With an additive season and no gaps, every step is the same linear map. So the errors respond
+    to each seasonal state as they do to the first, only later.
+    """
+    n, last_phase, responses = problem.n, problem.form.period - 1, problem.responses
+    nudges, crosses, first_lane = splat(0.0), splat(0.0), 1.0 - but_first(splat(1.0))
+    for phase in range(first_phase, min(first_phase + NUDGES, last_phase)):
+        nudges += but_first(differences(point[SEASONS + phase]))
+    nudges /= responses[0]
+    for t in range(n):
+        delayed = eight_from(responses, n - t + first_phase - 1) - responses[n - t + last_phase]
+        out[t] = row = fma(nudges, delayed, first_lane * problem.errors[t])
+        crosses = fma(row, problem.errors[t], crosses)
+    return crosses
+
+
+@helper
+def _make_relative(problem: Problem, out: LaneRow) -> Totals:
+    """Divide the errors by their forecasts, and change their differences to first order."""
+    y, crosses, changes = problem.present, splat(0.0), splat(0.0)
+    count, product, logarithm = problem.observed, 1.0, 0.0
+    for t in range(count):
+        mean = y[t] - floats_at(out, t)[0]
+        inverse = 1.0 / mean
+        shares = out[t] * inverse
+        out[t] = row = fma(but_first(shares), shares[0], shares)
+        crosses, changes = fma(row, shares[0], crosses), changes + shares
+        product *= y[t] * inverse
+        if not 1e-100 < product < 1e100:
+            # A relative error needs a positive forecast. Any other ends up here, as y is positive.
+            if not mean > 0.0:
+                return Totals(splat(math.nan), crosses)
+            product, logarithm = 1.0, logarithm + math.log(product)
+    # The Jacobian of relative errors is the forecasts' geometric mean. It comes from y / forecast.
+    factor = problem.geometric_mean * math.exp(-(logarithm + math.log(product)) / count)
+    return Totals(factor * (1.0 - but_first(changes) / float(count)), crosses)
+
+
+@helper
+def run_pass(problem: Problem, point: LaneRow, first: int, out: LaneRow) -> Totals:
+    """Write the rows of the pass that nudges the free parameters from the place `first` on."""
+    form = problem.form
+    before_seasons = count_parameters(form) - (form.period - 1)
+    if problem.observed < problem.n:
+        crosses = _errors_by_recursion(problem, form.season, True, point, out)
+    elif form.season == NONE:
+        crosses = _errors_without_season(problem, point, out)
+    elif form.season == MULTIPLICATIVE:
+        crosses = _errors_by_recursion(problem, MULTIPLICATIVE, False, point, out)
+    elif first == 0:
+        crosses = _errors_with_additive_season(problem, point, before_seasons + 1, out)
+    else:
+        crosses = _errors_by_delay(problem, point, first - before_seasons, out)
+    if form.error == MULTIPLICATIVE:
+        return _make_relative(problem, out)
+    return Totals(splat(1.0), crosses)
