@@ -11,7 +11,7 @@ from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.scoring.forecast_table import TIME_KEYS, numbers, value_columns
-from rollfc.scoring.groups import describe_row, group_rows, require_columns
+from rollfc.scoring.groups import Groups, describe_row, group_rows, require_columns
 from rollfc.scoring.measures import measure_named
 from rollfc.scoring.score import is_score
 
@@ -138,6 +138,35 @@ def _check_models_meet(
         raise InputError(f"{problem} Give the columns that identify a forecast as unit (--unit).")
 
 
+def _sortable(column: pd.Series) -> np.ndarray | None:
+    """Return whole numbers that order like a column, if it has them without a search."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.codes.to_numpy()
+    if column.dtype.kind == "M":
+        return pd.DatetimeIndex(column).asi8
+    return column.to_numpy() if column.dtype == np.int64 else None
+
+
+def _rows_side_by_side(frame: pd.DataFrame, keys: list[str], models: Groups) -> IntArray | None:
+    """Return the rows by model and forecast, if all models list the same forecasts in sorted order.
+
+    A backtest's table does. Checking that is much quicker than numbering the forecasts.
+    """
+    if np.ptp(np.bincount(models.codes)) or models.size > np.iinfo(np.int16).max:
+        return None
+    rows = np.argsort(models.codes.astype(np.int16), kind="stable").reshape(models.size, -1)
+    is_tied = np.ones(rows.shape[1] - 1, dtype=bool)  # With the next forecast, in the keys so far.
+    for name in keys:
+        if (column := _sortable(frame[name])) is None:
+            return None
+        values = column.take(rows)
+        earlier, later = values[0, :-1], values[0, 1:]
+        if (values[1:] != values[0]).any() or (is_tied & (later < earlier)).any():
+            return None
+        is_tied &= later == earlier
+    return None if is_tied.any() else rows
+
+
 class Grid(NamedTuple):
     """The `keys` of the distinct forecasts, and each row's cell among forecasts by models."""
 
@@ -148,9 +177,14 @@ class Grid(NamedTuple):
     @classmethod
     def of(cls, frame: pd.DataFrame, layout: Layout) -> "Grid":
         keys, width = list(dict.fromkeys([*layout.by, *layout.unit])), len(layout.models)
-        units, models = group_rows(frame, keys), group_rows(frame, ["model"])
+        models = group_rows(frame, ["model"])
         names = frame["model"].iloc[models.examples].tolist()
         columns = np.array([layout.models.index(name) for name in names])
+        if (rows := _rows_side_by_side(frame, keys, models)) is not None and len(names) == width:
+            cells = np.empty(len(frame), dtype=np.int64)
+            cells[rows] = np.arange(0, len(frame), width) + columns[:, None]
+            return cls(frame[keys].iloc[rows[-1]], cells, width)
+        units = group_rows(frame, keys)
         cells = units.codes * width + columns[models.codes]
         taken = np.zeros(units.size * width, dtype=bool)
         taken[cells] = True

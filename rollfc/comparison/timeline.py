@@ -21,6 +21,8 @@ def _as_times(column: pd.Series) -> tuple[FloatArray, bool]:
         raise InputError(f"Column {column.name!r} has missing values. Fill them in.")
     if column.dtype.kind in "fiu":
         return column.to_numpy(dtype=np.float64), False
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind == "M":
+        return column.to_numpy("datetime64[us]").view(np.int64).astype(np.float64), True
     try:
         stamps = column.dt.to_timestamp() if isinstance(column.dtype, pd.PeriodDtype) else column
         dates = pd.to_datetime(stamps, format="ISO8601", utc=True, cache=False)

@@ -24,9 +24,18 @@ def pair_sums(
     """[group, i, j]: model i's total on the forecasts that it shares with j."""
     rows, models = scores.shape
     groups = np.zeros(rows, dtype=np.int64) if groups is None else groups
+    weights = np.ones(rows) if weights is None else weights
+    if not np.isnan(scores).any():  # Then a model's total is the same against every opponent.
+        return model_sums(scores, groups, weights)[:, :, None].repeat(models, axis=2)
     sums = np.zeros((int(groups.max()) + 1, models, models))
-    shared_sums(scores, np.ones(rows) if weights is None else weights, groups, sums)
+    shared_sums(scores, weights, groups, sums)
     return sums
+
+
+def _pair_counts(scores: FloatArray, groups: IntArray) -> FloatArray:
+    if np.isnan(scores).any():
+        return pair_sums(scores * 0.0 + 1.0, groups)
+    return np.bincount(groups)[:, None, None] * np.ones((scores.shape[1], scores.shape[1]))
 
 
 def model_sums(scores: FloatArray, groups: IntArray, weights: FloatArray) -> FloatArray:
@@ -79,12 +88,11 @@ class UnitSums:
     @classmethod
     def of_pairs(cls, scores: FloatArray, rows: RowUnits) -> "UnitSums":
         """Add up each model's scores once for each opponent, on the rows that the two share."""
-        ones = scores * 0.0 + 1.0
         return cls(
             by_series=pair_sums(scores, rows.series.codes),
             by_origin=pair_sums(scores, rows.origins),
-            series_counts=pair_sums(ones, rows.series.codes),
-            origin_counts=pair_sums(ones, rows.origins),
+            series_counts=_pair_counts(scores, rows.series.codes),
+            origin_counts=_pair_counts(scores, rows.origins),
             timeline=rows.timeline,
             series_groups=rows.series_groups,
         )

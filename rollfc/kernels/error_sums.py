@@ -3,6 +3,7 @@
 import math
 
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray, kernel
+from rollfc.kernels.toolkit.scratch import floats_at
 
 SUMS = (
     "n",
@@ -23,6 +24,9 @@ SUMS = (
     "pair_sum",
     "pair_product",
 )
+N, N_SCALED, WEIGHT, ERROR, ABSOLUTE, SQUARED, OUTCOME, RELATIVE, ABSOLUTE_RELATIVE = range(9)
+SYMMETRIC, SCALED, SCALED_WEIGHT, SQUARED_SCALED, SQUARED_SCALED_WEIGHT = range(9, 14)
+PAIRS, PAIR_SUM, PAIR_PRODUCT = range(14, len(SUMS))
 
 
 @kernel
@@ -48,30 +52,29 @@ def sum_errors(
         error, group = y[row] - forecasts[row], groups[row]
         if math.isnan(error):
             continue
-        size, outcome = abs(error), abs(y[row])
+        size, outcome, weight = abs(error), abs(y[row]), weights[row]
         absolute, squared = absolute_scales[row] > 0.0, squared_scales[row] > 0.0
-        sums[group, 0] += 1.0
-        sums[group, 1] += 1.0 if absolute and squared else 0.0
-        if weights[row] == 0.0:
+        totals = floats_at(sums, group * len(SUMS))
+        totals[N] += 1.0
+        totals[N_SCALED] += 1.0 if absolute and squared else 0.0
+        if weight == 0.0:
             continue
-        paired = 1.0 if latest_series[group] == series[row] else 0.0
-        terms = (
-            1.0,
-            error,
-            size,
-            error * error,
-            outcome,
-            error / y[row],
-            size / outcome,
-            size / (outcome + abs(forecasts[row])),
-            size / absolute_scales[row] if absolute else 0.0,
-            1.0 if absolute else 0.0,
-            error * error / squared_scales[row] if squared else 0.0,
-            1.0 if squared else 0.0,
-            paired,
-            paired * (error + latest_error[group]),
-            paired * error * latest_error[group],
-        )
-        for column in range(len(terms)):
-            sums[group, 2 + column] += weights[row] * terms[column]
+        totals[WEIGHT] += weight
+        totals[ERROR] += weight * error
+        totals[ABSOLUTE] += weight * size
+        totals[SQUARED] += weight * (error * error)
+        totals[OUTCOME] += weight * outcome
+        totals[RELATIVE] += weight * (error / y[row])
+        totals[ABSOLUTE_RELATIVE] += weight * abs(error / y[row])
+        totals[SYMMETRIC] += weight * (size / (outcome + abs(forecasts[row])))
+        if absolute:
+            totals[SCALED] += weight * (size / absolute_scales[row])
+            totals[SCALED_WEIGHT] += weight
+        if squared:
+            totals[SQUARED_SCALED] += weight * (error * error / squared_scales[row])
+            totals[SQUARED_SCALED_WEIGHT] += weight
+        if latest_series[group] == series[row]:
+            totals[PAIRS] += weight
+            totals[PAIR_SUM] += weight * (error + latest_error[group])
+            totals[PAIR_PRODUCT] += weight * (error * latest_error[group])
         latest_series[group], latest_error[group] = series[row], error

@@ -25,16 +25,19 @@ def shared_sums(
 @kernel
 def shared_wins(scores: FloatArray, counts: FloatArray, wins: FloatArray) -> None:
     """Count the forecasts that i and j share, and those where i scored lower, ties as halves."""
-    for row in range(scores.shape[0]):
-        row_scores = scores[row]
-        for i in range(row_scores.size):
-            score, count, won = row_scores[i], counts[i], wins[i]
-            if not math.isnan(score):
-                for j in range(row_scores.size):
-                    count[j] += 0.0 if math.isnan(row_scores[j]) else 1.0
-                    won[j] += (
-                        1.0 if score < row_scores[j] else 0.5 if score == row_scores[j] else 0.0
-                    )
+    width = scores.shape[1]
+    for i in range(width):
+        for j in range(i, width):
+            lower = equal = higher = 0
+            for row in range(scores.shape[0]):  # A comparison with NaN is false.
+                lower += scores[row, i] < scores[row, j]
+                equal += scores[row, i] == scores[row, j]
+                higher += scores[row, i] > scores[row, j]
+            counts[i, j] += lower + equal + higher
+            wins[i, j] += lower + 0.5 * equal
+            if i != j:
+                counts[j, i] += lower + equal + higher
+                wins[j, i] += higher + 0.5 * equal
 
 
 @kernel

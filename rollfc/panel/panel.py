@@ -155,11 +155,13 @@ class Panel:
         """A digest of the data itself, whatever file or frame it came from."""
         digest = hashlib.sha256(repr([str(name) for name in self.ids]).encode())
         times = self.times
-        ticks = (
-            times.as_unit("us").asi8 if isinstance(times, pd.DatetimeIndex) else times.to_numpy()
-        )
-        # NaN has many bit patterns.
-        values = np.where(np.isnan(self.values), np.nan, self.values)
+        if isinstance(times, pd.DatetimeIndex):
+            ticks = (times if times.unit == "us" else times.as_unit("us")).asi8
+        else:
+            ticks = times.to_numpy()
+        values = self.values
+        if (is_missing := np.isnan(values)).any():  # NaN has many bit patterns.
+            values = np.where(is_missing, np.nan, values)
         columns = (group.values for group in (self.ahead, self.past) if group)
         for array in (self.offsets, ticks, values, *columns):
             digest.update(np.ascontiguousarray(array).data)

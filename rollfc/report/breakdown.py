@@ -1,12 +1,20 @@
 """The verdict's scores by step, by cutoff and by series, on the cases that it rests on."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from rollfc.comparison.score_table import Layout, Matrix
+from rollfc.comparison.tournament.all_pairs import Rules
+from rollfc.comparison.tournament.pairwise import Tally
+from rollfc.comparison.tournament.result import Tournament
+from rollfc.comparison.unit_sums import model_sums
+from rollfc.comparison.verdict.entries import ScoredChunk
 from rollfc.comparison.verdict.judgement import Judgement
-from rollfc.view.run import RunView
+from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.scoring.by_series import SeriesGroups
+from rollfc.view.run import UNIT, RunView
 
 MOST_PERIODS, MOST_GROUPS = 24, 15
 
@@ -20,31 +28,70 @@ class Breakdown(NamedTuple):
     means: pd.DataFrame
 
 
-def break_down(run: RunView, judgement: Judgement) -> Breakdown:
-    """Add up the scores that a verdict rests on, with its weights and its stand-in."""
-    score, fill = judgement.measure.score, judgement.judging.fill
-    weights = np.ones(len(run.store.origin_counts))
-    if judgement.series_weights is not None:
-        weights[run.store.origin_counts > 0] = judgement.series_weights
-    by_step, by_cutoff, by_series, means = [], [], [], []
-    for cases in run.scorable_cases(score):
-        scores = cases.scores(score)
-        if fill is not None:
-            stand_in = scores[:, [run.models.index(fill)]]
-            scores = np.where(np.isnan(cases.column("mean").T), stand_in, scores)
-        table = pd.DataFrame(scores, columns=run.models)[judgement.ranking].dropna()
-        shared = table.index.to_numpy()
-        cutoffs = pd.Index(cases.frame["cutoff"]).take(cases.rows[0])
-        if cutoffs.dtype.kind != "M" and run.store.is_panel:
-            cutoffs = pd.Index(cases.issued)
-        series = cases.series[shared]
-        weighted = table.mul(weights[series], axis=0)
-        by_step.append(weighted.groupby(cases.steps[shared]).sum())
-        by_cutoff.append(weighted.groupby(cutoffs[shared]).sum())
-        by_series.append(weighted.groupby(series).sum())
-        means.append(table.groupby(series).mean())
-    parts = (by_step, by_cutoff, by_series, means)
-    return Breakdown(*(pd.concat(pieces).groupby(level=0).sum() for pieces in parts))
+def _totals_by(labels: Any, scores: FloatArray, weights: FloatArray) -> pd.DataFrame:
+    codes, distinct = pd.factorize(labels)
+    return pd.DataFrame(model_sums(scores, codes, weights), distinct)
+
+
+class Details:
+    """Listens to a verdict's pass, for its breakdown and for the tournament on its terms."""
+
+    def __init__(self, run: RunView, score: str, groups: SeriesGroups | None) -> None:
+        self._run = run
+        self._pieces: list[Breakdown] = []
+        # Enough permutations that Holm's adjustment leaves room for small p-values.
+        permutations = min(500 * len(run.models) * (len(run.models) - 1), 20_000) - 1
+        self._layout = Layout(score, [], UNIT, run.models)
+        self._pairs = Tally(Rules(permutations, groups=groups))
+
+    def add(self, chunk: ScoredChunk) -> None:
+        self._add_pairs(chunk)
+        shared = slice(None) if chunk.is_shared.all() else chunk.is_shared
+        scores, weights = chunk.ranked[shared], chunk.weights[shared]
+        if not len(scores):
+            return
+        series = chunk.keys["unique_id"].cat.codes.to_numpy(np.int64)[shared]
+        unweighted = _totals_by(series, scores, np.ones(series.size))
+        self._pieces.append(
+            Breakdown(
+                steps=_totals_by(chunk.keys["h"].to_numpy()[shared], scores, weights),
+                cutoffs=_totals_by(self._cutoffs(chunk.keys)[shared], scores, weights),
+                series=_totals_by(series, scores, weights),
+                means=unweighted.div(np.bincount(series)[unweighted.index], axis=0),
+            )
+        )
+
+    def _add_pairs(self, chunk: ScoredChunk) -> None:
+        weighted, keys = chunk.scores * chunk.weights[:, None], chunk.keys
+        if not chunk.weights.all():
+            weighted, keys = weighted[chunk.weights > 0], keys[chunk.weights > 0]
+        if len(weighted):
+            self._pairs.add(Matrix((), weighted, keys), self._layout)
+            self._pairs.n_missing += int(np.isnan(weighted).sum())
+
+    def _cutoffs(self, keys: pd.DataFrame) -> pd.Index:
+        """Undated series are aligned at their ends, unless the user named the cutoffs."""
+        run, cutoffs = self._run, keys["cutoff"]
+        if cutoffs.dtype.kind != "M" and run.store.is_panel and run.settings["cutoffs"] is None:
+            cutoffs = cutoffs - keys.groupby("unique_id", observed=True)["ds"].transform("max")
+        labels: pd.Index = pd.Index(cutoffs)
+        return labels
+
+    def tournament(self) -> Tournament:
+        return self._pairs.tournament(self._layout)
+
+    def breakdown(self, judgement: Judgement) -> Breakdown:
+        tables = []
+        for pieces in zip(*self._pieces, strict=True):
+            totals = pd.concat(pieces).groupby(level=0).sum()
+            tables.append(totals.iloc[:, judgement.order].set_axis(judgement.ranking, axis=1))
+        return Breakdown(*tables)
+
+
+def details_of(judgement: Judgement) -> Details:
+    """Return the details that were gathered in the pass that decided."""
+    assert isinstance(judgement.standings.listener, Details)
+    return judgement.standings.listener
 
 
 def in_periods(cutoffs: pd.DataFrame) -> pd.DataFrame:

@@ -70,10 +70,6 @@ def past_forecasts(run: RunView, leader: str, scores: pd.Series) -> list[Picture
     `scores` are the leader's, by the series' place in the run.
     """
     titles, pictures = _picked(run, scores), []
-    leaders_rows = pd.concat(
-        frame[frame["unique_id"].isin(titles) & (frame["model"] == leader)]
-        for frame, _ in run.store.forecasts()
-    )
 
     def draw(rows: pd.DataFrame, data: pd.DataFrame, title: str, ax: Axes) -> None:
         shown, intervals = _latest_paths(rows, data), central_intervals(quantile_columns(rows))
@@ -81,7 +77,9 @@ def past_forecasts(run: RunView, leader: str, scores: pd.Series) -> list[Picture
         style.label(fans_over_series(data, shown, intervals, run.models, ax), title)
 
     for name, title in titles.items():
-        rows = leaders_rows[leaders_rows["unique_id"] == name]
+        number = run.store.origin_counts.index.get_indexer(pd.Index([name]))
+        rows = run.store.tables_of(number).forecasts
+        rows = rows[rows["model"] == leader]
         drawing = partial(draw, rows, run.store.series(name), title)
         pictures.append(
             picture(drawing, sized([leader, "Outcome", "80% interval"]), _errors(rows, leader))

@@ -13,7 +13,9 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine, TightLayoutEngine
 
 from rollfc.common.errors import InputError, counted, warn
 from rollfc.common.test_result import SIGNIFICANCE
@@ -29,6 +31,7 @@ from rollfc.view.run import RunView
 MOST_MURPHY_VALUES, MOST_LINES = 1_000_000, 5
 # Two fit side by side on a desk, and one is still readable on a phone.
 SIZE = (5.0, 3.1)
+POINTS_PER_INCH = 72
 _TIME_END = re.compile(r"( 00:00:00|(?<=:\d\d):00)([+-]\d\d:\d\d)?$")
 
 
@@ -40,9 +43,22 @@ class Picture(NamedTuple):
     inches: float
 
 
+def _lay_out(figure: Figure) -> None:
+    """Place the axes for good. Left to `savefig`, that takes an extra drawing of the figure."""
+    if len(figure.axes) == 1:
+        TightLayoutEngine(pad=0.4).execute(figure)
+    else:  # Slower, but it knows about colour bars.
+        ConstrainedLayoutEngine().execute(figure)
+    with matplotlib.rc_context(
+        {"figure.autolayout": False, "figure.constrained_layout.use": False}
+    ):
+        figure.set_layout_engine(None)
+
+
 def picture(draw: Callable[[Axes], object], size: tuple[float, float], caption: str) -> Picture:
     """Draw on new axes, and return the result as a `Picture`."""
-    figure, text = Figure(size, layout="constrained"), io.StringIO()
+    figure, text = Figure(size, dpi=POINTS_PER_INCH, layout="constrained"), io.StringIO()
+    FigureCanvasSVG(figure)
     draw(figure.add_subplot())
     # Text stays text, so the browser finds the glyphs that matplotlib's font lacks.
     with (
@@ -50,6 +66,7 @@ def picture(draw: Callable[[Axes], object], size: tuple[float, float], caption: 
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        _lay_out(figure)
         figure.savefig(
             text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
         )

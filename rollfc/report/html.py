@@ -3,11 +3,13 @@
 import base64
 import hashlib
 import math
+import numbers
 from importlib import resources
 from pathlib import Path
 
 import jinja2
-from markupsafe import Markup
+import pandas as pd
+from markupsafe import Markup, escape
 
 from rollfc.common.whole_files import replacing
 
@@ -18,6 +20,22 @@ def _number(value: object) -> str:
             return "\N{EN DASH}"
         return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:#.4g}".rstrip(".")
     return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def _cells(column: pd.Series, best: float | None) -> list[str]:
+    cells = []
+    for value in column.tolist():
+        style = "number" if isinstance(value, numbers.Number) else "text"
+        if best is not None and value == best:
+            style += " best"
+        cells.append(f'<td class="{style}">{escape(_number(value))}</td>')
+    return cells
+
+
+def _rows(table: pd.DataFrame, best: dict[object, float]) -> Markup:
+    """Write the body of a table. A loop in the template is slow for thousands of rows."""
+    columns = [_cells(column, best.get(name)) for name, column in table.items()]
+    return Markup("\n".join(f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True)))
 
 
 def _script() -> dict[str, str]:
@@ -35,7 +53,7 @@ def write_html(template: str, path: Path, **contents: object) -> Path:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
-    environment.filters["number"] = _number
+    environment.filters |= {"number": _number, "rows": _rows}
     page = environment.get_template(template).render(**contents, **_script())
     with replacing(path) as file:
         file.write(page.encode())

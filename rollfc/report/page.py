@@ -4,6 +4,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,12 @@ import pandas as pd
 
 from rollfc.common.checks import check_report_path
 from rollfc.common.errors import InputError, RollfcWarning
-from rollfc.comparison.verdict.judgement import Judgement
 from rollfc.comparison.verdict.result import Comparison, grounds_of
 from rollfc.comparison.verdict.rules import Judging
 from rollfc.comparison.wording import spoken_measure, spoken_metric
 from rollfc.report import answers, examples, figures, glossary
 from rollfc.report.ahead import future_forecasts
-from rollfc.report.breakdown import MOST_GROUPS, Breakdown, break_down, by_static, standing
+from rollfc.report.breakdown import MOST_GROUPS, Breakdown, Details, by_static, details_of, standing
 from rollfc.report.html import write_html
 from rollfc.scoring.groups import require_columns
 from rollfc.store.troubles import Troubles
@@ -35,23 +35,21 @@ _OPTIONAL = (
 
 def _troubles(bt: RunView) -> tuple[Counter[str], pd.DataFrame]:
     """The fits by status, and the commonest reasons of those that were not ok."""
-    statuses, pieces = Counter[str](), []
+    statuses, pieces = Counter[str](), list[pd.DataFrame]()
     keys = ["model", "status", "message"]
     for fits in bt.store.fits(keys):
         statuses.update({str(status): n for status, n in fits["status"].value_counts().items()})
-        troubled = fits[fits["status"] != "ok"].astype(str)
-        pieces.append(
-            troubled.groupby(keys).agg(fits=("unique_id", "size"), example=("unique_id", "first"))
-        )
+        troubled = fits[fits["status"] != "ok"]
+        if len(troubled) or not pieces:
+            by_reason = troubled.astype(str).groupby(keys)["unique_id"]
+            pieces.append(pd.DataFrame({"fits": by_reason.size(), "example": by_reason.first()}))
     reasons = pd.concat(pieces).groupby(keys).agg({"fits": "sum", "example": "first"})
     return statuses, reasons.sort_values("fits", ascending=False).reset_index()
 
 
-def _tournament(bt: RunView, judgement: Judgement) -> dict[str, Any]:
-    # Enough permutations that Holm's adjustment leaves room for small p-values.
-    permutations = min(500 * len(bt.models) * (len(bt.models) - 1), 20_000) - 1
+def _tournament(bt: RunView, details: Details) -> dict[str, Any]:
     try:
-        tournament = bt.tournament_of(judgement, permutations)
+        tournament = details.tournament()
     except InputError as error:
         return {"no_tournament": f"The models cannot be ranked by their ratios. {error}"}
     return {"tournament": tournament, "heat_map": figures.heat_map(bt, tournament)}
@@ -71,7 +69,8 @@ def _around_the_leader(
     bt: RunView, comparison: Comparison, forecasts: pd.DataFrame | None
 ) -> dict[str, Any]:
     judgement = grounds_of(comparison).ranking.judgement
-    ranking, parts = judgement.ranking, break_down(bt, judgement)
+    ranking, details = judgement.ranking, details_of(judgement)
+    parts = details.breakdown(judgement)
     scores, static = parts.means[comparison.leader], bt.store.static
     contents = {
         "leader": comparison.leader,
@@ -86,7 +85,7 @@ def _around_the_leader(
     }
     if len(ranking) > 1:
         groups = {} if static is None else by_static(static, parts.series)
-        contents |= _tournament(bt, judgement) | {
+        contents |= _tournament(bt, details) | {
             "answers": answers.answers(comparison, bt.store.is_panel),
             "ratios": figures.ratios(comparison),
             "where": figures.where_it_wins(bt, parts),
@@ -110,7 +109,7 @@ def _caveats() -> Iterator[list[str]]:
 def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> dict[str, Any]:
     with _caveats() as about_measures:
         accuracy = bt.accuracy(weights=judging.weights)
-    comparison, verdict = bt.verdict(judging)
+    comparison, verdict = bt.verdict(judging, partial(Details, bt))
     about_measures = not_in_the_verdict(about_measures, verdict)
     ranked = ranked_table(bt, accuracy, ["model"], comparison if len(bt.models) > 1 else None)
     statuses, reasons = _troubles(bt)

@@ -106,8 +106,12 @@ def series_columns(frame: pd.DataFrame) -> list[str]:
 
 def numbers(frame: pd.DataFrame, name: str) -> FloatArray:
     """Return a fresh array of a column's floats, or raise if it holds anything else."""
+    column = frame[name]
     try:
-        values = frame[name].to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+        if column.dtype == np.float64:  # With `na_value`, pandas would first search it for NaN.
+            values = column.to_numpy(copy=True)
+        else:
+            values = column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
     except (TypeError, ValueError) as error:
         raise InputError(f"Column {name!r} must hold numbers: {error}.") from None
     if (infinite := np.isinf(values)).any():

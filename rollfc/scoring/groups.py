@@ -59,7 +59,9 @@ def require_columns(frame: pd.DataFrame, names: Sequence[str], argument: str) ->
 
 def _ranks(column: pd.Series) -> tuple[IntArray, int]:
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return np.asarray(column.cat.codes, np.int64) + 1, len(column.cat.categories) + 1
+        return np.add(column.cat.codes.to_numpy(), 1, dtype=np.int64), len(
+            column.cat.categories
+        ) + 1
     codes, distinct = pd.factorize(column, sort=True)
     return np.asarray(codes + 1, np.int64), len(distinct) + 1  # Missing values make group 0.
 
@@ -70,7 +72,7 @@ def _compact(keys: IntArray, span: int) -> tuple[IntArray, int]:
         return np.asarray(codes, np.int64), len(distinct)
     present = np.zeros(span, dtype=bool)
     present[keys] = True
-    return (np.cumsum(present) - 1)[keys], int(present.sum())
+    return (np.cumsum(present) - 1).take(keys), int(present.sum())
 
 
 def group_rows(frame: pd.DataFrame, columns: Sequence[str]) -> Groups:
@@ -80,7 +82,7 @@ def group_rows(frame: pd.DataFrame, columns: Sequence[str]) -> Groups:
         ranks, count = _ranks(frame[name])
         if span * count >= 2**62:
             keys, span = _compact(keys, span)
-        keys, span = keys * count + ranks, span * count
+        keys, span = ranks if span == 1 else keys * count + ranks, span * count
     codes, count = _compact(keys, span)
     examples = np.empty(count, dtype=np.int64)
     examples[codes] = np.arange(codes.size)

@@ -15,7 +15,9 @@ def usable_scales(frame: pd.DataFrame, name: str) -> FloatArray:
     """Return a column of scales, with NaN where one is zero or is only rounding error."""
     if name not in frame:
         return np.full(len(frame), np.nan)
-    scales, sizes = np.abs(numbers(frame, name)), np.abs(numbers(frame, "y"))
+    scales, sizes = numbers(frame, name), numbers(frame, "y")
+    np.abs(scales, out=scales)
+    np.abs(sizes, out=sizes)
     power = 2 if name == "sq_scale" else 1
     scales[scales == 0] = np.nan
     if (scales <= (ROUNDING * np.fmax.reduce(sizes, initial=0)) ** power).any():

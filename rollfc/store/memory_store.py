@@ -21,6 +21,11 @@ from rollfc.store.series_table import series_table
 from rollfc.store.table_maker import TableMaker, Tables, sample_rows
 
 
+def _is_by_series(table: pd.DataFrame) -> bool:
+    codes = table["unique_id"].cat.codes.to_numpy()
+    return bool((codes[1:] >= codes[:-1]).all())
+
+
 class MemoryStore(Store):
     """A finished run whose results are arrays in this process."""
 
@@ -45,22 +50,44 @@ class MemoryStore(Store):
     def all_fits(self) -> pd.DataFrame:
         return self._maker.fits(self._results)
 
+    @cached_property
+    def _scales(self) -> FloatArray:
+        return self._maker.scales(self._results.origins)
+
     def _chunks(self) -> Iterator[Collector]:
-        # Once the user holds the whole table, summaries use it, with any changes made to it.
-        if len(self._cuts) == 2 or "all_forecasts" in vars(self):
-            return iter([self._results])
         return (self._results.chunk(start, stop) for start, stop in pairwise(self._cuts))
+
+    @property
+    def _is_held(self) -> bool:
+        """Once the user holds the whole table, summaries use it, with any changes made to it."""
+        return len(self._cuts) == 2 or "all_forecasts" in vars(self)
+
+    def _cut_like_chunks(self, table: pd.DataFrame) -> list[slice]:
+        """Return the rows of each chunk in a whole table. Chunks stay in the processor's cache."""
+        if len(self._cuts) == 2 or not _is_by_series(self.all_forecasts):
+            return [slice(None)]
+        first_series = self._results.origins.series[self._cuts[:-1]]
+        codes = table["unique_id"].cat.codes.to_numpy()
+        starts = np.searchsorted(codes, first_series.astype(codes.dtype))
+        return [slice(start, stop) for start, stop in pairwise([*starts, len(table)])]
 
     def forecasts(
         self, columns: Sequence[str] | None = None, samples: bool = False
     ) -> Iterator[tuple[pd.DataFrame, FloatArray | None]]:
-        for chunk in self._chunks():
-            frame = self.all_forecasts if chunk is self._results else self._maker.forecasts(chunk)
-            yield frame, sample_rows(chunk) if samples else None
+        if self._is_held:
+            paths = sample_rows(self._results) if samples else None
+            for rows in self._cut_like_chunks(self.all_forecasts):
+                frame = self.all_forecasts.iloc[rows]
+                yield frame, None if paths is None else paths[rows]
+        else:
+            for chunk, (start, stop) in zip(self._chunks(), pairwise(self._cuts), strict=True):
+                frame = self._maker.forecasts(chunk, columns, self._scales[:, start:stop])
+                yield frame, sample_rows(chunk) if samples else None
 
     def fits(self, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
-        for chunk in self._chunks():
-            yield self.all_fits if chunk is self._results else self._maker.fits(chunk)
+        if self._is_held:
+            return (self.all_fits.iloc[rows] for rows in self._cut_like_chunks(self.all_fits))
+        return map(self._maker.fits, self._chunks())
 
     def failed_fits(self) -> Iterator[pd.DataFrame]:
         statuses = self._results.rows.labels[STATUS]

@@ -13,6 +13,7 @@ from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.panel.panel import Panel
 from rollfc.rolling.origins import Origins
 from rollfc.rolling.outcome import MESSAGE, SKIPPED, SPEC, STATUS, STATUSES
+from rollfc.scoring.forecast_table import SCALES
 from rollfc.store.collector import Collector
 
 
@@ -92,27 +93,48 @@ class TableMaker(NamedTuple):
         }
         return pd.DataFrame(columns, copy=False)
 
-    def forecasts(self, results: Collector) -> pd.DataFrame:
+    def forecasts(
+        self,
+        results: Collector,
+        wanted: Sequence[str] | None = None,
+        scales: FloatArray | None = None,
+    ) -> pd.DataFrame:
+        """Return the forecast table, or its series, its models and the `wanted` columns.
+
+        The origins' `scales` are worked out unless they are given.
+        """
+
+        def is_wanted(*names: str) -> bool:
+            return wanted is None or any(name in wanted for name in names)
+
         origins, times, made = results.origins, self.panel.times, _rows_with_forecasts(results)
         model, origin = (codes[made] for codes in results.models_and_origins())
         ends, horizon = origins.end[origin] + self.gap, results.rows.forecasts.shape[-1]
+        keys = self._keys(origins, model, origin)
+        if is_wanted("cutoff"):
+            keys["cutoff"] = times.take(origins.end - 1).array[origin]
+        columns = {name: key.repeat(horizon) for name, key in keys.items()}
+        if is_wanted("ds"):
+            columns["ds"] = _following_times(times, ends, horizon)
+        if is_wanted("h"):
+            columns["h"] = np.tile(self.gap + np.arange(1, horizon + 1), ends.size)
+        if is_wanted("y"):
+            columns["y"] = _following(self.panel.values, ends, horizon)
+        summaries = ("mean", "median", *(f"q{level}" for level in self.quantiles))
+        for name, forecasts in zip(summaries, results.rows.forecasts[:, 0], strict=True):
+            if is_wanted(name):
+                columns[name] = forecasts[made].ravel()
+        if is_wanted(*SCALES):
+            scales = self.scales(origins) if scales is None else scales
+            for name, by_origin in zip(SCALES, scales, strict=True):
+                columns[name] = by_origin[origin].repeat(horizon)
+        return pd.DataFrame(columns, copy=False)
+
+    def scales(self, origins: Origins) -> FloatArray:
         values = np.require(self.panel.values, requirements="W")  # Else Numba compiles again.
         scales = np.empty((2, origins.end.size))
         error_scales(values, self.period, origins.series_start, origins.end, *scales)
-        keys = self._keys(origins, model, origin)
-        keys["cutoff"] = times.take(origins.end - 1).array[origin]
-        columns = {name: key.repeat(horizon) for name, key in keys.items()} | {
-            "ds": _following_times(times, ends, horizon),
-            "h": np.tile(self.gap + np.arange(1, horizon + 1), ends.size),
-            "y": _following(values, ends, horizon),
-        }
-        summaries = ("mean", "median", *(f"q{level}" for level in self.quantiles))
-        for name, forecasts in zip(summaries, results.rows.forecasts[:, 0], strict=True):
-            columns[name] = forecasts[made].ravel()
-        columns["abs_scale"], columns["sq_scale"] = (
-            scale[origin].repeat(horizon) for scale in scales
-        )
-        return pd.DataFrame(columns, copy=False)
+        return scales
 
     def tables(self, results: Collector) -> Tables:
         return Tables(

@@ -26,8 +26,8 @@ from rollfc.comparison.tournament.pairwise import (
 )
 from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.verdict.compare import compare_entries
-from rollfc.comparison.verdict.entries import Entries, automatic_metrics
-from rollfc.comparison.verdict.judgement import Judgement, caps_series, first_standings
+from rollfc.comparison.verdict.entries import Entries, NewListener, automatic_metrics
+from rollfc.comparison.verdict.judgement import caps_series, first_standings
 from rollfc.comparison.verdict.result import Comparison
 from rollfc.comparison.verdict.rules import Judging
 from rollfc.comparison.wording import spoken_names
@@ -38,7 +38,7 @@ from rollfc.scoring.measures import measure_named
 from rollfc.scoring.score import POINT_SCORES, Point, score_forecasts
 from rollfc.store.base import Store
 
-_UNIT = ["unique_id", "cutoff", "ds", "h"]
+UNIT = ["unique_id", "cutoff", "ds", "h"]
 
 
 class PairwiseOptions(TypedDict, total=False):
@@ -119,21 +119,13 @@ class RunView:
             metric = "crps" if self.settings["samples"] else "scaled_error"
             metric = "wis" if self.settings["quantiles"] else metric
         score, by = measure_named(metric).score, options.get("by")
-        options.setdefault("unit", _UNIT)
+        options.setdefault("unit", UNIT)
         with merged_warnings():
             scores = Chunks(self.described(frame, by) for frame in self.scores(score, point))
             tournament = pairwise_comparison(scores, score, baseline=baseline, **options)
         if is_default:
             note_other_leader(tournament, self.entries())
         return tournament
-
-    def tournament_of(self, judgement: Judgement, n_permutations: int) -> Tournament:
-        """Compare every pair with the metric, the weights and the groups of a verdict."""
-        score = judgement.measure.score
-        with merged_warnings():
-            frames = (judgement.weighted(frame) for frame in self.scores(score))
-            scores = Chunks(filter(len, frames), judgement.standings.terms.groups)
-            return pairwise_comparison(scores, score, n_permutations=n_permutations, unit=_UNIT)
 
     def scorable(self, score: str, keys: Sequence[str] = ("cutoff", "ds")) -> Iterator[Forecasts]:
         """Read the chunks with only the columns that `score` needs."""
@@ -176,7 +168,7 @@ class RunView:
         """Each series' level, if the run has a hierarchy."""
         return self._static_column(LEVEL) if self.store.manifest["hierarchy"] else None
 
-    def entries(self) -> Entries:
+    def entries(self, new_listener: NewListener | None = None) -> Entries:
         """Return the run as the verdict reads it."""
         unscaled = []
         if self.settings["quantiles"]:
@@ -185,12 +177,13 @@ class RunView:
             unscaled.append("crps")
         metrics = automatic_metrics([*unscaled, "squared_error"], self.store.is_panel)
         return Entries(
-            self.scorable,
+            self.scorable if new_listener is None else partial(self.scorable, keys=TIMES),
             self.models,
             metrics,
             self.store.keys,
             self._static_column,
             levels=self.levels,
+            new_listener=new_listener,
         )
 
     def evidence(self, judging: Judging) -> Evidence:
@@ -212,16 +205,18 @@ class RunView:
         names = [f"{model} ({count:,})" for model, count in counts.items()]
         return [f"The fallback stood in for failed fits of {spoken_names(names)}."] if names else []
 
-    def compare(self, judging: Judging) -> Comparison:
-        return compare_entries(self.entries(), judging, self._fallback_notes())
+    def compare(self, judging: Judging, new_listener: NewListener | None = None) -> Comparison:
+        return compare_entries(self.entries(new_listener), judging, self._fallback_notes())
 
-    def verdict(self, judging: Judging) -> tuple[Comparison | None, str]:
+    def verdict(
+        self, judging: Judging, new_listener: NewListener | None = None
+    ) -> tuple[Comparison | None, str]:
         """Return the comparison and its sentences, or None and why there can be none.
 
         With other than the default options, a comparison that cannot be made is an error.
         """
         try:
-            comparison = self.compare(judging)
+            comparison = self.compare(judging, new_listener)
         except InputError as error:
             if not judging.is_default:
                 raise

@@ -1,6 +1,7 @@
 """The plots, and the report in a browser."""
 
 import shutil
+from functools import partial
 
 import matplotlib
 import numpy as np
@@ -11,7 +12,8 @@ from matplotlib.text import Text
 
 import rollfc as rf
 from rollfc.comparison.verdict.result import grounds_of
-from rollfc.report.breakdown import break_down
+from rollfc.comparison.verdict.rules import Judging
+from rollfc.report.breakdown import Details, details_of
 from rollfc.view.run import view_of
 
 NAMES = ["<b>x</b>", "_low", "$a_b^$"]
@@ -158,6 +160,11 @@ def test_the_reports_breakdown_adds_up_to_the_verdict(panel, judging, tmp_path):
     data = panel.assign(region=np.where(panel["unique_id"] == "a", "north", "south"))
     bt = rf.backtest(data, models, 2, n_origins=8, static="region", n_jobs=1)
     verdict = bt.compare(**judging)
-    for totals in break_down(view_of(bt), grounds_of(verdict).ranking.judgement)[:3]:
+    view = view_of(bt)
+    judgement = grounds_of(
+        view.compare(Judging(**judging), partial(Details, view))
+    ).ranking.judgement
+    details = details_of(judgement)
+    for totals in details.breakdown(judgement)[:3]:
         np.testing.assert_allclose(totals.sum() / totals.sum().iloc[0], verdict.table["ratio"])
     assert "By region" in bt.report(tmp_path / "r.html", **judging).read_text(encoding="utf-8")

@@ -28,14 +28,14 @@ from rollfc.scoring.by_series import SeriesGroups
 class Rules:
     """The options of `pairwise_comparison`, checked."""
 
-    baseline: Any
-    include_baseline: bool
-    test: str | None
-    blocks: Blocks
     n_permutations: int
-    n_bootstrap: int
-    confidence: float
-    seed: int
+    baseline: Any = None
+    include_baseline: bool = False
+    test: str | None = "auto"
+    blocks: Blocks = "auto"
+    n_bootstrap: int = 0
+    confidence: float = 0.95
+    seed: int = 0
     groups: SeriesGroups | None = None
 
 
@@ -59,7 +59,7 @@ class Pairing:
     def add(self, matrix: Matrix) -> None:
         rules = self.rules
         self.sums += pair_sums(matrix.scores)[0]
-        shared_wins(matrix.scores, self.counts, self.wins)
+        shared_wins(np.asfortranarray(matrix.scores), self.counts, self.wins)
         if rules.test == "blocks" or (rules.n_bootstrap and self.dated):
             self._pieces.append(
                 UnitSums.of_pairs(matrix.scores, RowUnits(matrix.keys, rules.groups))

@@ -13,7 +13,7 @@ from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.common.types import Frame, Names
 from rollfc.comparison.leads import are_level
 from rollfc.comparison.paired_tests import check_resampling
-from rollfc.comparison.score_table import Layout, find_layout, matrices
+from rollfc.comparison.score_table import Layout, Matrix, find_layout, matrices
 from rollfc.comparison.tournament.all_pairs import Pairing, Rules
 from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.tournament.sentences import describe_group
@@ -103,6 +103,33 @@ def _result(pairings: dict[Group, Pairing], layout: Layout, negative: bool) -> T
     )
 
 
+class Tally:
+    """Gathers matrices of scores, which share no series, into a tournament."""
+
+    def __init__(self, rules: Rules) -> None:
+        self.rules = rules
+        self.n_missing = 0
+        self._pairings: dict[Group, Pairing] = {}
+        self._has_negative = self._has_positive = False
+
+    def add(self, matrix: Matrix, layout: Layout) -> None:
+        self._has_negative |= bool((matrix.scores < 0).any())
+        self._has_positive |= bool((matrix.scores > 0).any())
+        if matrix.group not in self._pairings:
+            self._pairings[matrix.group] = Pairing(layout, self.rules)
+        self._pairings[matrix.group].add(matrix)
+
+    def tournament(self, layout: Layout) -> Tournament:
+        if self._has_negative and self._has_positive:
+            raise InputError(
+                f"{layout.metric} has scores of mixed sign, whose ratios mean nothing. "
+                "Choose another metric."
+            )
+        if self.n_missing:
+            warn(f"Left out {counted(self.n_missing, 'forecast')} without a {layout.metric}.")
+        return _result(self._pairings, layout, self._has_negative)
+
+
 def pairwise_comparison(
     scores: Frame | Chunks,
     metric: str = "auto",
@@ -180,8 +207,7 @@ def pairwise_comparison(
         seed=seed,
         groups=scores.groups if isinstance(scores, Chunks) else None,
     )
-    pairings: dict[Group, Pairing] = {}
-    negative, positive, missing = False, False, 0
+    tally = Tally(rules)
     for frame in scores.frames if isinstance(scores, Chunks) else [as_frame(scores)]:
         layout = find_layout(frame, metric, by, unit)
         if "y" in frame and not isinstance(scores, Chunks):
@@ -191,20 +217,9 @@ def pairwise_comparison(
                 f"The baseline {baseline!r} is not among the models {listed(layout.models, 20)}."
             )
         for matrix in matrices(frame, layout):
-            negative |= bool((matrix.scores < 0).any())
-            positive |= bool((matrix.scores > 0).any())
-            if matrix.group not in pairings:
-                pairings[matrix.group] = Pairing(layout, rules)
-            pairings[matrix.group].add(matrix)
-        missing += int(frame[layout.metric].isna().sum())
-    if negative and positive:
-        raise InputError(
-            f"{layout.metric} has scores of mixed sign, whose ratios mean nothing. "
-            "Choose another metric."
-        )
-    if missing:
-        warn(f"Left out {counted(missing, 'forecast')} without a {layout.metric}.")
-    tournament = _result(pairings, layout, negative)
+            tally.add(matrix, layout)
+        tally.n_missing += int(frame[layout.metric].isna().sum())
+    tournament = tally.tournament(layout)
     if metric == "auto" and not isinstance(scores, Chunks):
         note_other_leader(tournament, entries_of_table(scores, layout.metric, unit))
     return tournament

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from rollfc.common.errors import InputError, listed
 from rollfc.common.series_keys import SeriesKeys, series_names
 from rollfc.common.types import Frame, Names
 from rollfc.comparison.score_table import AUTOMATIC_METRICS
+from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.scoring.by_series import SeriesGroups
 from rollfc.scoring.forecast_table import (
     SCALES,
     Forecasts,
@@ -39,6 +42,30 @@ SCALED_FORMS = {
 }
 
 
+class ScoredChunk(NamedTuple):
+    """A chunk's scores as a verdict counts them: a row for each forecast, a column for each model.
+
+    `ranked` has the scores of the ranked models with any stand-in, and `is_shared` marks its full
+    rows. `weights` are those of the series.
+    """
+
+    keys: pd.DataFrame
+    scores: FloatArray
+    ranked: FloatArray
+    is_shared: np.ndarray
+    weights: FloatArray
+
+
+class Listener(Protocol):
+    """Makes sums of its own in a verdict's pass over the forecasts, which saves it a pass."""
+
+    def add(self, chunk: ScoredChunk) -> None: ...
+
+
+# Makes the listener of one pass, from the name of its score and its groups of series.
+NewListener = Callable[[str, SeriesGroups | None], Listener]
+
+
 @dataclass(frozen=True)
 class Entries:
     """The forecasts of `models`, or their scores if they are `scored` already.
@@ -58,6 +85,7 @@ class Entries:
     unit: list[str] | None = None
     # In a hierarchy: the level of each series.
     levels: pd.Series | None = None
+    new_listener: NewListener | None = None
 
     def measures_for(self, metric: str) -> list[Measure]:
         """Return the measures to try in turn: the named one, or the automatic choices."""

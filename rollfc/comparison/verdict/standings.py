@@ -8,7 +8,7 @@ import numpy as np
 from rollfc.common.errors import counted, gathered_warnings
 from rollfc.comparison.score_table import Grid, find_layout
 from rollfc.comparison.unit_sums import RowUnits, UnitSums, pair_sums
-from rollfc.comparison.verdict.entries import Entries
+from rollfc.comparison.verdict.entries import Entries, ScoredChunk
 from rollfc.comparison.verdict.likeness import Movements
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.scoring.by_series import SeriesGroups, SeriesWeights
@@ -39,6 +39,11 @@ class PartlyShared(NamedTuple):
     counts: FloatArray
 
 
+def _are_missing(scores: FloatArray) -> np.ndarray:
+    """Column by column in memory, as NumPy is slow to reduce many short rows."""
+    return np.asfortranarray(np.isnan(scores))
+
+
 class Standings:
     """The totals of the ranked models in `sums`, and the numbers of forecasts of every model."""
 
@@ -57,6 +62,9 @@ class Standings:
         self.outcome_total = 0.0
         self.has_origins = False
         self.has_negative_scores = False
+        self.listener = None
+        if entries.new_listener is not None:
+            self.listener = entries.new_listener(terms.measure.score, terms.groups)
 
         with gathered_warnings() as unsaid:  # The verdict has its own words for what is left out.
             pieces = [self._add(entries, chunk) for chunk in entries.chunks(terms.measure.score)]
@@ -72,28 +80,30 @@ class Standings:
         table, is_made = entries.scores(chunk, measure.score)
         grid = Grid.of(table, find_layout(table, measure.score, None, entries.unit, self.models))
         scores = grid.spread(numbers(table, measure.score))
-        made = grid.spread(is_made) == 1
+        made = ~_are_missing(grid.spread(np.where(is_made, 1.0, np.nan)))
         self.n_forecasts += len(scores)
         self.n_made += made.sum(axis=0)
         self.has_origins = "cutoff" in grid.keys
 
-        unscorable = made.any(axis=1) & np.isnan(scores).all(axis=1)
+        unscorable = made.any(axis=1) & _are_missing(scores).all(axis=1)
         if unscorable.any():
             for reason, applies in entries.reasons_for_no_score(chunk, measure.score).items():
                 explained = unscorable & (grid.spread(applies) != 0).all(axis=1)
                 self.left_out[reason] += int(explained.sum())
                 unscorable &= ~explained
 
-        scores = self._with_stand_in(scores, made)
-        self.n_scored += (~np.isnan(scores)).sum(axis=0)
+        without_stand_in, scores = scores, self._with_stand_in(scores, made)
+        self.n_scored += len(scores) - np.count_nonzero(_are_missing(scores), axis=0)
         if self.terms.ranked != self.models:
             scores = scores[:, [self.models.index(model) for model in self.terms.ranked]]
         self.has_negative_scores |= bool((scores < 0).any())
 
         rows = RowUnits(grid.keys, self.terms.groups)
         weights = self._weights_of(rows)
-        shared = ~np.isnan(scores).any(axis=1)
+        shared = np.asarray(~_are_missing(scores).any(axis=1))
         self.n_shared += int(shared.sum())
+        if self.listener is not None:
+            self.listener.add(ScoredChunk(grid.keys, without_stand_in, scores, shared, weights))
         self._add_partly_shared(scores, rows, np.where(shared, 0.0, weights))
         weights = np.where(shared, weights, 0.0)
         if measure.over_outcomes:
