@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -40,6 +41,7 @@ def with_disagreement(forecasts: list[Distribution], blend: Blend) -> Distributi
     return Widened(whole, variance)
 
 
+@cache
 def _scores() -> FloatArray:
     return standard_quantiles(0.5 + _COVERAGES / 2)
 
@@ -57,7 +59,9 @@ def _stretches(y: FloatArray, period: int) -> FloatArray:
     if sizes.size < max(FEWEST_SURPRISES, 4 * lag) or not sizes.any():
         return np.ones(_COVERAGES.size)
     sizes = sizes / sizes.max()
-    ratios = np.quantile(sizes[-RECENT:], _COVERAGES) / (_scores() * np.sqrt(np.mean(sizes**2)))
+    recent = np.sort(sizes[-RECENT:])  # Several times as quick as `np.quantile` for so few.
+    ranges = np.interp(_COVERAGES * (recent.size - 1), np.arange(recent.size), recent)
+    ratios = ranges / (_scores() * np.sqrt(np.mean(sizes**2)))
     return np.asarray(np.maximum.accumulate(np.maximum(ratios, LEAST_STRETCH)) ** TRUST)
 
 

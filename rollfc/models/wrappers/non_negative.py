@@ -18,13 +18,20 @@ from rollfc.models.wrappers.base import Wrapper
 _SCORES = np.linspace(-4, 4, 33)
 _LEVELS = np.array([0.5 * math.erfc(-score / math.sqrt(2)) for score in _SCORES])
 _WEIGHTS = np.exp(-0.5 * _SCORES**2) / np.exp(-0.5 * _SCORES**2).sum()
+_PARTS = (slice(13), slice(13, None))  # The first ends one standard deviation below the median.
 
 
 def _clipped(inner: Distribution) -> Distribution:
     """The mean gains what the clipping moves. Without a spread it is clipped itself."""
-    below = np.maximum(-inner.quantiles(_LEVELS), 0)
-    # Column by column: a matrix product would round differently in batches of other sizes.
-    moved = np.nan_to_num(sum(weight * below[:, i] for i, weight in enumerate(_WEIGHTS)))
+    moved = np.zeros(inner.mean.size)
+    for part in _PARTS:
+        below = np.maximum(-inner.quantiles(_LEVELS[part]), 0)
+        # Column by column: a matrix product would round differently in batches of other sizes.
+        for weight, column in zip(_WEIGHTS[part], below.T, strict=True):
+            moved += weight * column
+        if not (below[:, -1] > 0).any():  # Then no higher quantile is below zero either.
+            break
+    moved = np.nan_to_num(moved)
     return Mapped(inner, lambda values: np.maximum(values, 0.0), np.maximum(inner.mean + moved, 0))
 
 
