@@ -8,6 +8,8 @@ import pandas as pd
 
 from rollfc.common.calendar import Calendar, Ints, instants
 from rollfc.common.errors import warn
+from rollfc.common.pieces import looked_up
+from rollfc.panel.observations import index_type
 from rollfc.panel.panel import Columns, Panel
 
 # Rules for the day of the month that counting months would miss.
@@ -75,25 +77,30 @@ def extended(panel: Panel, reach: int) -> tuple[Panel, Ints]:
     ends = offsets[1:] - reach
     ahead = (ends[:, None] + np.arange(reach)).ravel()
     # One array counts the rows up, with a jump where each series starts.
-    rows = np.ones(offsets[-1], dtype=np.int64)
+    rows = np.ones(offsets[-1], dtype=index_type(panel.values.size + reach))
     rows[offsets[:-1]] = np.diff(panel.offsets[:-1] - offsets[:-1], prepend=1) + 1
-    np.cumsum(rows, out=rows)
+    np.cumsum(rows, dtype=rows.dtype, out=rows)
     absent = rows[ahead] >= panel.offsets[1:].repeat(reach)
     new = ahead[absent]
     rows[new] = 0
-    dates = panel.times.array.take(rows)
-    dates[new] = _next_times(panel, np.arange(1, reach + 1)).astype(panel.times.dtype).array[absent]
-    times = pd.Index(dates, copy=False)
+
+    def padded(values: Any, blank: Any) -> Any:
+        taken = looked_up(values, rows) if values.ndim == 1 else values[rows]
+        taken[new] = blank
+        return taken
+
+    later = _next_times(panel, np.arange(1, reach + 1)).astype(panel.times.dtype)[absent]
+    times: pd.Index
+    if isinstance(panel.times, pd.DatetimeIndex):
+        ticks = padded(panel.times.asi8, pd.DatetimeIndex(later).asi8)
+        times = pd.DatetimeIndex(ticks, dtype=panel.times.dtype, copy=False)
+    else:
+        times = pd.Index(padded(panel.times.to_numpy(), later), copy=False)
     if new.size and panel.calendar.unit == "count" and isinstance(times, pd.DatetimeIndex):
         warn(
             "The rows were taken as evenly spaced, so the dates of the forecasts are made up from "
             "the average spacing. Go by the step h, or add empty rows with the real dates."
         )
-
-    def padded(values: Any, blank: Any) -> Any:
-        taken = values[rows]
-        taken[new] = blank
-        return taken
 
     def columns(regressors: Columns | None) -> Columns | None:
         if regressors is None:
