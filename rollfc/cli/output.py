@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 import rollfc as rf
+from rollfc.common.errors import written_time
 from rollfc.common.whole_files import replacing
 from rollfc.files.cells import FORMULA_START
 
@@ -59,7 +60,7 @@ def cell_text(value: object) -> str:
         if math.isnan(value):
             return "-"
         return f"{value:.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
-    return literal(value).removesuffix(" 00:00:00")
+    return written_time(literal(value))
 
 
 def _as_spreadsheet_text(value: object) -> object:

@@ -15,7 +15,7 @@ from rollfc.api.preparing import Experiment
 from rollfc.api.running import Run
 from rollfc.choosing.counts import CountSeries
 from rollfc.common.calendar import Ints
-from rollfc.common.errors import counted, warn, warn_of_series
+from rollfc.common.errors import counted, warn, warn_of_series, written_time
 from rollfc.common.series_keys import heading_key
 from rollfc.files.cell_table import Table
 from rollfc.files.cells import is_unnamed
@@ -37,7 +37,7 @@ def _warn_of_early_ends(panel: Panel, ends: Ints, settings: Settings, last_time:
         warn_of_series(
             panel.ids[panel.times[ends - 1 + steps] <= last_time],
             f"{{count}} ended {counted(steps, 'step')} or more before "
-            f"{str(last_time).removesuffix(' 00:00:00')}, where others end: {{names}}. Each is "
+            f"{written_time(last_time)}, where others end: {{names}}. Each is "
             "forecast from its own last value.",
         )
 
