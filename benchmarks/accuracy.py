@@ -24,6 +24,7 @@ from benchmarks.common import (
     as_panel,
     competition,
     main,
+    peer,
 )
 
 REFERENCE = Path(os.environ.get("ROLLFC_REFERENCE", "../shared/reference")) / "m3_r.csv"
@@ -185,5 +186,32 @@ def other_competitions() -> Iterator[Row]:
             )
 
 
+def against_smooth() -> Iterator[Row]:
+    """Monthly M3 beside the smooth package's ETS: does it choose better, or fit a form better?"""
+    smooth, rows = peer("smooth"), []
+    for case in competition("M3", "monthly"):
+        ours = rf.fit(case.train, rf.AutoETS(), case.period, "numba")
+        theirs = smooth.ES(lags=[case.period]).fit(case.train)
+        our_form, their_form = ours.spec[4:-1].replace(",", ""), theirs.model_name[4:-1]
+        we_fit_theirs = rf.fit(case.train, rf.ETS(their_form), case.period, "numba")
+        they_fit_ours = smooth.ES(our_form, lags=[case.period]).fit(case.train)
+        rows.append(
+            {
+                "rollfc": case.mase(ours.forecast(case.horizon)["mean"]),
+                "smooth": case.mase(theirs.predict(h=case.horizon).mean),
+                "rollfc, smooth's form": case.mase(we_fit_theirs.forecast(case.horizon)["mean"]),
+                "smooth, rollfc's form": case.mase(they_fit_ours.predict(h=case.horizon).mean),
+                "same form": our_form == their_form,
+                "our likelihood is as high": we_fit_theirs.loglik >= theirs.loglik - 0.01,
+                "season": their_form[-1],
+            }
+        )
+    table = pd.DataFrame(rows)
+    for season, part in (("any", table), *table.groupby("season")):
+        means = part.drop(columns="season").mean().to_dict()
+        error = (part["rollfc"] - part["smooth"]).sem()
+        yield {"smooth's season": season, "series": len(part), **means, "se of the gap": error}
+
+
 if __name__ == "__main__":
-    main(all_of_m3, against_r, likelihoods, disagreements, other_competitions)
+    main(all_of_m3, against_r, likelihoods, disagreements, other_competitions, against_smooth)

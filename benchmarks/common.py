@@ -19,7 +19,7 @@ import pandas as pd
 import rollfc as rf
 
 Row = dict[str, Any]
-ROOT, RELEASE = Path(__file__).parents[1], "28ec0d1"
+ROOT, FIRST_RELEASE, SECOND_RELEASE = Path(__file__).parents[1], "28ec0d1", "47d8a2a"
 # At a tiny size the figures mean nothing. It shows only that each part still runs.
 TINY = bool(os.environ.get("ROLLFC_TINY"))
 TINY_SERIES = 8
@@ -27,7 +27,7 @@ ROUNDS = 1 if TINY else 5
 ENGINES: tuple[Any, ...] = ("statsmodels", "numba")
 AUTOMATIC = [rf.AutoETS(), rf.AutoARIMA()]
 BENCHMARK_METHODS = [rf.Mean(), rf.Naive(), rf.SeasonalNaive(), rf.Drift()]
-PACKAGES = "numba numpy pandas pyarrow statsmodels statsforecast mlforecast scores"
+PACKAGES = "numba numpy pandas pyarrow statsmodels statsforecast mlforecast scores augurs smooth"
 
 
 def sized(full: int, tiny: int) -> int:
@@ -90,6 +90,16 @@ def random_walks(count: int, length: int) -> pd.DataFrame:
     )
 
 
+def daily_sales(count: int) -> pd.DataFrame:
+    """A retailer's series of 1,900 days: Poisson counts with a wandering level and a weekend."""
+    rng, count = np.random.default_rng(0), sized(count, 5)
+    days = pd.date_range("2019-01-01", periods=sized(1900, 300))
+    levels = rng.gamma(2, 1, (count, 1)) * np.exp(rng.normal(0, 0.01, (count, days.size)).cumsum(1))
+    names = np.repeat([f"item{number:05}" for number in range(count)], days.size)
+    sales = rng.poisson(levels * np.where(days.day_of_week > 4, 1.3, 1)).ravel().astype(float)
+    return pd.DataFrame({"unique_id": names, "ds": np.tile(days, count), "y": sales})
+
+
 def shared_data(name: str) -> pd.DataFrame:
     """From the folder ROLLFC_DATA; benchmarks/README.md says what it holds."""
     folder = Path(os.environ.get("ROLLFC_DATA", ROOT.parent / "shared" / "data"))
@@ -149,9 +159,9 @@ def race(theirs: Callable[[], Any], ours: dict[str, Callable[[], Any]], times: f
     return {"peer, s": float(np.median(times * seconds[""]))} | speed_ups
 
 
-def release_folder(folder: Path) -> Path:
-    """Unpack the first release from git into `folder`, to run beside this one."""
-    archive = subprocess.run(["git", "archive", RELEASE], capture_output=True, check=True, cwd=ROOT)
+def release_folder(folder: Path, release: str = FIRST_RELEASE) -> Path:
+    """Unpack a release from git into `folder`, to run beside this one."""
+    archive = subprocess.run(["git", "archive", release], capture_output=True, check=True, cwd=ROOT)
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
     return folder
 

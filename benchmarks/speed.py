@@ -8,6 +8,7 @@ import pstats
 import tempfile
 from collections.abc import Iterator
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -20,23 +21,28 @@ from benchmarks.common import (
     AUTOMATIC,
     BENCHMARK_METHODS,
     ENGINES,
+    ROOT,
     ROUNDS,
+    SECOND_RELEASE,
     Case,
     Row,
     Skipped,
     alternating,
     as_panel,
     competition,
+    daily_sales,
     main,
     median_and_range,
     peer,
     race,
     random_walks,
+    release_folder,
     shared_data,
     sized,
     timed,
     with_tables,
 )
+from benchmarks.workloads import SIMPLE_METHODS, stopwatch
 
 
 def hyndman() -> Iterator[Row]:
@@ -97,19 +103,14 @@ def monthly() -> Iterator[Row]:
 
 def daily_retail() -> Iterator[Row]:
     """5,000 series of 1,900 days in a Parquet file, three simple methods, against statsforecast"""
-    models, rng = peer("statsforecast.models"), np.random.default_rng(0)
-    days, count = pd.date_range("2019-01-01", periods=sized(1900, 300)), sized(5000, 5)
-    levels = rng.gamma(2, 1, (count, 1)) * np.exp(rng.normal(0, 0.01, (count, days.size)).cumsum(1))
-    names = np.repeat([f"item{number:05}" for number in range(count)], days.size)
-    sales = rng.poisson(levels * np.where(days.day_of_week > 4, 1.3, 1)).ravel().astype(float)
-    ours = [rf.SeasonalNaive(), rf.Croston(), rf.ETS("ANN")]
+    models, ours = peer("statsforecast.models"), SIMPLE_METHODS
     smoothing = models.SimpleExponentialSmoothingOptimized()
     rival = peer("statsforecast").StatsForecast(
         [models.SeasonalNaive(7), models.CrostonSBA(), smoothing], "D"
     )
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "sales.parquet"
-        pd.DataFrame({"unique_id": names, "ds": np.tile(days, count), "y": sales}).to_parquet(path)
+        daily_sales(5000).to_parquet(path)
         backtest = partial(with_tables, path, ours, 28, n_origins=8, step=28, engine="numba")
         yield {"work": "backtest"} | race(
             lambda: rival.cross_validation(28, pd.read_parquet(path), 8, 28), {"numba": backtest}
@@ -118,6 +119,67 @@ def daily_retail() -> Iterator[Row]:
             lambda: rival.forecast(28, pd.read_parquet(path)),
             {"numba": partial(rf.forecast, path, ours, 28, engine="numba", n_jobs=1)},
         )
+
+
+def second_release() -> Iterator[Row]:
+    """Long daily series, monthly series, a report and a file, against the release 47d8a2a"""
+    with tempfile.TemporaryDirectory() as old_code, tempfile.TemporaryDirectory() as name:
+        folder, monthly_cases = Path(name), competition("M3", "monthly")
+        as_panel(monthly_cases + competition("Tourism", "monthly")).to_parquet(
+            folder / "monthly.parquet"
+        )
+        for count in (200, 5000, 10_000):
+            daily_sales(count).to_parquet(folder / f"daily_{count}.parquet")
+        release_folder(Path(old_code), SECOND_RELEASE)
+        with stopwatch(Path(old_code), folder) as old, stopwatch(ROOT, folder) as new:
+            for work in (
+                "AutoETS daily_200",
+                "AutoARIMA daily_200",
+                "AutoETS monthly",
+                "report daily_10000",
+                "read daily_5000",
+            ):
+                # The first round compiles, and is left out.
+                rounds = np.array([(old(work), new(work)) for _ in range(ROUNDS + 1)][1:])
+                ratios = median_and_range(rounds[:, 0] / rounds[:, 1])
+                yield {"work": work, "release, s": float(np.median(rounds[:, 0])), "ours": ratios}
+
+
+def _mean_mase(cases: list[Case], forecasts: Any) -> float:
+    return float(np.mean([case.mase(row) for case, row in zip(cases, forecasts, strict=True)]))
+
+
+def other_rivals() -> Iterator[Row]:
+    """Every 24th monthly M3 series against smooth's ETS, every 10th of M4 Hourly against augurs"""
+    smooth, augurs = peer("smooth"), peer("augurs")
+
+    def smooths_ets(case: Case) -> Any:
+        return smooth.ES(lags=[case.period]).fit(case.train).predict(h=case.horizon).mean
+
+    def augurs_mstl(case: Case) -> Any:
+        model = augurs.MSTL.ets([24, 168])
+        model.fit(case.train)
+        return model.predict(case.horizon).point()
+
+    def rows(ours: Any, theirs: Any, cases: list[Case]) -> Row:
+        period, horizon, by_name = (
+            cases[0].period,
+            cases[0].horizon,
+            sorted(cases, key=itemgetter(0)),
+        )
+        call = partial(with_tables, as_panel(cases), ours, horizon, n_origins=1, period=period)
+        calls = {engine: partial(call, engine=engine) for engine in ENGINES}
+        our_means = calls["numba"]().forecasts["mean"].to_numpy().reshape(-1, horizon)
+        return {
+            "rival": theirs.__name__,
+            "its MASE": _mean_mase(cases, map(theirs, cases)),
+            "our MASE": _mean_mase(by_name, our_means),
+        } | race(lambda: list(map(theirs, cases)), calls)
+
+    yield rows(rf.AutoETS(), smooths_ets, competition("M3", "monthly")[::24])
+    series = shared_data("m4_hourly").groupby("unique_id", observed=True)["y"]
+    cases = [Case(str(name), "hourly", y.to_numpy(float), 24, 48) for name, y in series][::10]
+    yield rows(rf.MSTL(periods=(24, 168)), augurs_mstl, cases)
 
 
 def hourly() -> Iterator[Row]:
@@ -229,6 +291,8 @@ if __name__ == "__main__":
         short_series,
         monthly,
         daily_retail,
+        second_release,
+        other_rivals,
         hourly,
         many_series,
         forecasting,

@@ -1,0 +1,107 @@
+"""How close the recursions are to the limit that the processor sets.
+
+Each step of a recursion needs the result of the step before. So it takes at least as long as the
+chain of operations between the two, however many lanes run side by side.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numba
+import numpy as np
+
+from benchmarks.common import Row, alternating, main, median_and_range, sized
+from rollfc.kernels.arima import arma
+from rollfc.kernels.ets.passes import Problem, run_pass
+from rollfc.kernels.ets.recursion import ADDITIVE, DAMPED, MULTIPLICATIVE, NONE, SEASONS, Form
+from rollfc.kernels.toolkit import scratch
+from rollfc.kernels.toolkit.lanes import fma, splat
+from rollfc.kernels.toolkit.scratch import floats_at, take_floats, take_lanes
+
+LENGTH, PERIOD, PASSES = 1900, 7, sized(20_000, 2)
+
+
+@numba.njit
+def _chain_of_multiply_adds(factor: float) -> float:
+    value = splat(1.0)
+    for _ in range(PASSES * LENGTH):
+        value = fma(value, factor, 0.5)
+    return value[0]
+
+
+@numba.njit
+def _ets_passes(block: np.ndarray, y: np.ndarray, form: Form, values: np.ndarray) -> float:
+    scratch.rewind(block)
+    point, out, total = take_lanes(block, values.size), take_lanes(block, LENGTH), 0.0
+    for slot in range(values.size):
+        point[slot] = splat(values[slot])
+    values_seen, seasons = floats_at(y, 0), take_lanes(block, PERIOD)
+    errors, responses = take_floats(block, LENGTH), take_floats(block, 2 * LENGTH)
+    problem = Problem(
+        form,
+        LENGTH,
+        LENGTH,
+        values_seen,
+        0.0,
+        values_seen,
+        values_seen,
+        1.0,
+        seasons,
+        errors,
+        responses,
+        errors,
+    )
+    for _ in range(PASSES):
+        total += run_pass(problem, point, 0, out).crosses[0]
+    return total
+
+
+@numba.njit
+def _arma_passes(block: np.ndarray, y: np.ndarray, order: arma.Order) -> float:
+    scratch.rewind(block)
+    model, out = arma.new_filter(block, LENGTH, PERIOD, order), take_lanes(block, LENGTH)
+    for lag in range(1, arma.widest_factor(order) + 1):
+        model.ar.plain[lag] = model.ar.seasonal[lag] = splat(-0.2)
+        model.ma.plain[lag] = model.ma.seasonal[lag] = splat(0.3)
+    total = 0.0
+    for _ in range(PASSES):
+        arma.apply_ar_to_series(model, order, floats_at(y, 0), splat(0.0), out)
+        total += arma.whiten(model, order, True, out).crosses[0]
+    return total
+
+
+def recursions() -> Iterator[Row]:
+    """Nanoseconds for each of 1,900 values in one pass, with seven derivatives, and the limit
+
+    The limit is the time of one multiply-add that waits for the one before, times the length of the
+    recursion's chain. An addition counts as three quarters of a multiply-add.
+    """
+    y, block = np.random.default_rng(0).normal(10, 1, LENGTH), scratch.allocate(4 * LENGTH)
+
+    def ets(error: int, season: int) -> Callable[[], float]:
+        point = np.full(SEASONS + PERIOD, 1.0 if season == MULTIPLICATIVE else 0.0)
+        point[:SEASONS] = 0.2, 0.1, 0.1, 0.9, 10.0, 0.0
+        form = Form(error, DAMPED, season, 1 if season == NONE else PERIOD)
+        return partial(_ets_passes, block, y, form, point)
+
+    for name, chain, work in (
+        ("ETS(A,Ad,N)", 1.75, ets(ADDITIVE, NONE)),
+        ("ETS(A,Ad,A)", 1.75, ets(ADDITIVE, ADDITIVE)),
+        ("ETS(M,Ad,M)", 2.75, ets(MULTIPLICATIVE, MULTIPLICATIVE)),
+        ("ARMA(1,1)", 1.0, partial(_arma_passes, block, y, arma.Order(1, 1, 0, 0))),
+        ("ARMA(2,2)(1,1)[7]", 1.0, partial(_arma_passes, block, y, arma.Order(2, 2, 1, 1))),
+    ):
+        works = {"pass": work, "step": partial(_chain_of_multiply_adds, 0.5)}
+        for compile_it in works.values():
+            compile_it()
+        seconds, to_nanoseconds = alternating(works), 1e9 / (PASSES * LENGTH)
+        yield {
+            "recursion": name,
+            "ns": median_and_range(seconds["pass"] * to_nanoseconds),
+            "limit, ns": median_and_range(chain * seconds["step"] * to_nanoseconds),
+            "times the limit": median_and_range(seconds["pass"] / (chain * seconds["step"])),
+        }
+
+
+if __name__ == "__main__":
+    main(recursions)
