@@ -13,7 +13,6 @@ from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.panel.panel import Panel
 from rollfc.rolling.origins import Origins
 from rollfc.rolling.outcome import MESSAGE, SKIPPED, SPEC, STATUS, STATUSES
-from rollfc.scoring.forecast_table import SCALES
 from rollfc.store.collector import Collector
 
 
@@ -124,10 +123,9 @@ class TableMaker(NamedTuple):
         for name, forecasts in zip(summaries, results.rows.forecasts[:, 0], strict=True):
             if is_wanted(name):
                 columns[name] = forecasts[made].ravel()
-        if is_wanted(*SCALES):
+        if is_wanted("abs_scale", "sq_scale"):
             scales = self.scales(origins) if scales is None else scales
-            for name, by_origin in zip(SCALES, scales, strict=True):
-                columns[name] = by_origin[origin].repeat(horizon)
+            columns["abs_scale"], columns["sq_scale"] = scales[:, origin].repeat(horizon, axis=1)
         return pd.DataFrame(columns, copy=False)
 
     def scales(self, origins: Origins) -> FloatArray:
