@@ -96,8 +96,8 @@ class Fit:
         encoder, future, unseen = self._encoder, None, ""
         if (exog is None) != (encoder is None):
             raise InputError(
-                "Give exog, the regressors' future values, exactly if the model was fitted with "
-                "regressors."
+                "A model that was fitted with regressors needs their future values in exog. Any "
+                "other model takes no exog."
             )
         if encoder:
             coded = regressor_rows(_coded(exog, encoder.levels), horizon, encoder.width)

@@ -75,7 +75,10 @@ def _series_codes(keys: pd.DataFrame, panel: Panel) -> tuple[IntArray, list[str]
         problem = f"The history has no series {unknown}, only {listed(panel.ids)}."
         if (codes < 0).all():
             raise InputError(f"{problem} Give the two tables the same column of names.")
-        warn(f"{problem} Their forecasts get neither outcome nor scale from it.")
+        warn(
+            f"{problem} The history gives no outcomes and no scales for the forecasts of those "
+            "series."
+        )
     return np.asarray(codes[series.codes], np.int64), labels
 
 

@@ -49,7 +49,10 @@ def _column_names(option: str, columns: Names) -> list[str]:
             f"{option} takes the names of columns in the data, not {listed(names, 3)}."
         )
     if option != "exog" and (taken := [name for name in names if name in _RESERVED]):
-        raise InputError(f"{option} names {listed(taken)}, as rollfc's tables do. Rename it.")
+        raise InputError(
+            f"{option} names {listed(taken)}, but rollfc's own tables have a column of that name. "
+            "Rename yours."
+        )
     return names
 
 

@@ -124,7 +124,10 @@ class Backtest(Viewable):
         """
         levels = self.settings["quantiles"]
         if levels and not self.settings["samples"]:
-            warn("The totals have no quantiles, which do not add up. Run with samples=1000.")
+            warn(
+                "The totals have no quantiles, because quantiles do not add up. To get them, run "
+                "the backtest with samples=1000."
+            )
         if levels and (models := self._models_without_paths()):
             warn(
                 f"The totals' intervals are too narrow for {listed(models)}, whose {STEP_BY_STEP}."

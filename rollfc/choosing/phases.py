@@ -14,7 +14,10 @@ from rollfc.kernels.toolkit.jit import FloatArray
 # Errors differ by phase if one phase's are so many times another's, and chance is no explanation.
 NOTABLE_RATIO = 2
 FALSE_ALARMS = 0.001
-CURE = "Backtest from origins at the same phase as the forecast's, with step= or cutoffs=."
+CURE = (
+    "Backtest from origins at the same phase of the day or week as the forecast, with step= or "
+    "cutoffs=."
+)
 
 
 class Cycle(NamedTuple):

@@ -50,19 +50,23 @@ Models = Annotated[
 Horizon = Annotated[int | None, flag("Steps ahead.", MODELS, show_default="1")]
 Samples = Annotated[int, flag("Simulated paths at each origin.", MODELS)]
 Period = Annotated[int | None, flag("The seasonal period; by default from the dates.", MODELS)]
-Quantiles = Annotated[str | None, flag("Levels such as 0.1,0.9.", MODELS)]
-EngineFlag = Annotated[
-    Engine, flag("Refit the chosen model in statsmodels, or forecast from the kernels.", MODELS)
+Quantiles = Annotated[
+    str | None, flag("The quantiles to forecast. 0.1,0.9 gives an 80% interval.", MODELS)
 ]
-Initial = Annotated[int | None, flag("Observations at the first origin.", ORIGINS)]
-NOrigins = Annotated[int | None, flag("Use the last so many origins.", ORIGINS)]
+EngineFlag = Annotated[
+    Engine, flag("statsmodels checks each fit there. numba skips that, and is faster.", MODELS)
+]
+Initial = Annotated[int | None, flag("The number of values that the first fit sees.", ORIGINS)]
+NOrigins = Annotated[int | None, flag("The number of origins, counted from the end.", ORIGINS)]
 Step = Annotated[int, flag("Observations between origins.", ORIGINS)]
 Cutoffs = Annotated[
     str | None, flag("Dates that all series share, such as 2024-03-01,2024-06-01.", ORIGINS)
 ]
-Gap = Annotated[int, flag("Steps between the cutoff and the first one that counts.", ORIGINS)]
-Window = Annotated[int | None, flag("Train on the last so many observations.", ORIGINS)]
-Refit = Annotated[str, flag("Estimate at every so-manyth origin; false: once.", ORIGINS)]
+Gap = Annotated[int, flag("Steps to skip after the cutoff, as when data arrive late.", ORIGINS)]
+Window = Annotated[int | None, flag("The number of latest values that each fit sees.", ORIGINS)]
+Refit = Annotated[
+    str, flag("Estimate the parameters at every n-th origin, or only once if false.", ORIGINS)
+]
 Exog = Annotated[str | None, flag("Regressors that are known ahead.", COLUMNS)]
 PastExog = Annotated[str | None, flag("Regressors that are known only up to the cutoff.", COLUMNS)]
 Static = Annotated[str | None, flag("Columns that are fixed for a series.", COLUMNS)]
@@ -101,7 +105,10 @@ LAYOUT_FLAGS: FlagTable = {
     "layout": (str, "long; wide, a series in each column; or rows, one in each row."),
     "freq": (str, "The calendar: Y, Q, M, W, D, B, h, 15min, ..., or rows."),
     "absent": (str, "What a date without a row means: missing or zero."),
-    "until": (str, "Where absent dates end: at each series' own last row, or at the end."),
+    "until": (
+        str,
+        "Fill absent dates up to each series' last row (own), or to the last date (end).",
+    ),
     "holidays": (str, "A country or region, such as US or DE-BY, whose holidays are a regressor."),
     "hierarchy": (str, "Add the sums as series. / nests and * crosses: 'state/region * purpose'."),
     "duplicates": (str, "Rows of one date: error, sum, mean or last."),

@@ -193,7 +193,10 @@ def diebold_mariano(
     covariances = np.array([centred[lag:] @ centred[: n - lag] for lag in range(h)]) / n
     long_run = 2 * covariances.sum() - covariances[0]
     if variance == "acf" and long_run <= 0:
-        warn("The plain variance estimate is not positive, so Bartlett's is used.")
+        warn(
+            "The variance from the plain autocovariances is not positive, so the test weighs "
+            "them with Bartlett's weights."
+        )
     if variance == "bartlett" or long_run <= 0:
         long_run = 2 * covariances @ (1 - np.arange(h) / h) - covariances[0]
     statistic = mean * math.sqrt((n + 1 - 2 * h + h * (h - 1) / n) / long_run)

@@ -123,10 +123,13 @@ def _check_models_meet(
     unit = listed(layout.unit, 20)
     all_alone = is_alone.sum() == is_present.sum()
     if all_alone:
-        problem = f"No two models share a forecast under the unit {unit}."
+        problem = f"No two models share a forecast, if one is identified by the columns {unit}."
     else:
         names = listed(layout.models[index] for index in np.flatnonzero(is_alone))
-        problem = f"No other model shares a forecast with {names} under the unit {unit}."
+        problem = (
+            f"No other model shares a forecast with {names}, if one is identified by the columns "
+            f"{unit}."
+        )
     if strays := [name for name in _stray_columns(frame, keys) if name not in layout.by]:
         rest = [name for name in layout.unit if name not in strays]
         if len(strays) == 1:

@@ -183,7 +183,10 @@ class Design(NamedTuple):
         if self.origins.suffice:
             return ""
         if not self.series.suffice:
-            return f"Too few blocks for a verdict. {self.cure()}"
+            return (
+                "Too few blocks for a verdict: there are not enough independent series or "
+                f"origins. {self.cure()}"
+            )
         return f"Tests and intervals hold in these periods only, not at other times. {self.cure()}"
 
     def cure(self) -> str:

@@ -54,7 +54,8 @@ def _refuse_stray_cells(xml: bytes, name: str) -> None:
         corners = (lowest[1] + b"%d" % lowest[0], rightmost[1] + rightmost[2])
         raise InputError(
             f"The sheet {name!r} has {count:,} filled cells, but reaches to "
-            f"{b' and '.join(dict.fromkeys(corners)).decode()}. Delete what has strayed there."
+            f"{b' and '.join(dict.fromkeys(corners)).decode()}. Delete the stray cells that lie "
+            "far from the table."
         )
 
 

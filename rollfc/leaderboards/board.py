@@ -72,8 +72,8 @@ class Leaderboard:
             np.isin(ratios, (statistics.LEAST_RATIO, statistics.LARGEST_RATIO)).sum()
         ):
             notes.append(
-                f"{counted(n_clipped, 'score')} lay over {statistics.LARGEST_RATIO:g} times from "
-                "the baseline's, and counted as just that far."
+                f"{counted(n_clipped, 'score')} lay over {statistics.LARGEST_RATIO:g} times above "
+                "or below the baseline's, and counted as exactly that far from it."
             )
         return notes
 

@@ -36,13 +36,13 @@ def write_page(
     check_report_path(path)
     table, models = board.table, board.table["model"].tolist()
     caption = (
-        "Two intervals may overlap although one model is surely better, as both meet the same "
-        "tasks."
+        "Two intervals may overlap although one model is surely better, because the same tasks "
+        "are hard for both."
     )
     pictures = [picture(board.plot, (6.0, figure_size(models)[1] + 0.2), caption)]
     if table["seconds"].notna().any():
         caption = (
-            "From the quickest on, the frontier holds "
+            "No other model is both quicker and better than these, the quickest first: "
             f"{spoken_names(frontier(table)['model'], 10)}."
         )
         pictures.append(

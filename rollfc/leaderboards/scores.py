@@ -57,7 +57,10 @@ def _of_runs(runs: Mapping[object, object], metric: str) -> TaskScores:
             "models are scored on the forecasts that all of them made."
         )
     if len(metrics) > 1:
-        notes.append("The tasks have different scores. For one throughout, name the metric.")
+        notes.append(
+            "The tasks have different scores by default. To judge them all by the same one, name "
+            "the metric."
+        )
     by_task, times = (pd.concat(columns, axis=1).T for columns in (scores, seconds))
     return TaskScores(by_task, times, " or ".join(metrics), notes)
 

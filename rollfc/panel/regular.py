@@ -168,8 +168,8 @@ def _tails(observed: Observations, tails: Ints, options: ReadOptions) -> Ints:
     if options.until is None:
         warn_of_series(
             observed.series.distinct[tails > 0],
-            "{count} ended before the last date: {names}. No zero "
-            "is added after a series' last row, so its last test window always holds a sale. Give "
+            "{count} ended before the last date: {names}. No zeros are added after a series' "
+            "last row. Its last forecasts are then always judged on a period with a sale. Give "
             f"{cure('until', 'end')} to add them, or {cure('until', 'own')} if they have ended.",
         )
     return np.zeros_like(tails)

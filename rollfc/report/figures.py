@@ -93,7 +93,10 @@ def ratios(comparison: Comparison) -> Picture:
             verb = "are" if len(claim.beaten) > 1 else "is"
             sentences.append(f"{opening}, {behind} {verb} clearly behind {comparison.leader}.")
     if sentences and len(ranking.rivals) > 1:
-        sentences.append("That allows for the number of models, which the intervals do not.")
+        sentences.append(
+            "That statement allows for the number of models. Each drawn interval is for one pair "
+            "alone."
+        )
     caption = " ".join(sentences) or "There are too few origins or series for intervals."
     height = figure_size(comparison.table["model"].tolist())[1] + 0.2
     return picture(comparison.plot, (SIZE[0], height), caption)

@@ -113,8 +113,11 @@ def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> 
     about_measures = not_in_the_verdict(about_measures, verdict)
     ranked = ranked_table(bt, accuracy, ["model"], comparison if len(bt.models) > 1 else None)
     statuses, reasons = _troubles(bt)
+    notes = [] if comparison is None else comparison.notes
     contents: dict[str, Any] = dict.fromkeys(_OPTIONAL) | {
         "verdict": verdict,
+        "findings": verdict.removesuffix(" ".join(notes)),
+        "verdict_notes": notes,
         "comparison": comparison,
         "ranked": ranked,
         "meanings": glossary.about_the_columns(ranked.columns),

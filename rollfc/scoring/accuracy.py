@@ -163,7 +163,10 @@ def _warn_of_gaps(keys: pd.DataFrame, sums: pd.DataFrame) -> None:
     if no_forecast := int((sums["rows"] - _scored(sums)).sum()) - no_outcome:
         warn(f"Not scored: {counted(no_forecast, 'missing forecast')}, as from failed fits.")
     if pointless := int((_scored(sums) - sums["n"]).sum()):
-        warn(f"Only WIS and coverage score {counted(pointless, 'forecast')} without a point.")
+        warn(
+            f"Only WIS and coverage score {counted(pointless, 'forecast')} without a point "
+            "forecast."
+        )
     elif "model" in keys:
         # Equal forecasts give equal counts and equal sums of outcomes.
         rivals = sums[["n", "outcome"]].groupby(
@@ -172,7 +175,7 @@ def _warn_of_gaps(keys: pd.DataFrame, sums: pd.DataFrame) -> None:
         if not np.allclose(rivals.min(), rivals.max(), rtol=1e-10, atol=0):
             warn(
                 "The models were scored on different forecasts, so their rows do not compare. "
-                "The verdict uses only shared ones."
+                "The verdict uses only the forecasts that every model made."
             )
     for name in ("wis", "crps"):
         if f"count {name}" in sums and (

@@ -8,7 +8,9 @@ from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.forecast_table import numbers, series_columns
 from rollfc.scoring.groups import group_rows
 
-WHY_UNDEFINED = "the history has no change over a period, or is not longer than one"
+WHY_UNDEFINED = (
+    "the history has no change from one season to the next, or is no longer than one season"
+)
 
 
 def usable_scales(frame: pd.DataFrame, name: str) -> FloatArray:

@@ -29,7 +29,7 @@ def start_or_resume(folder: Location, manifest: Manifest, name: str = parts.MANI
     if other_versions(stored, manifest):
         warn(
             "The run was started with other library versions, so new parts may differ from old "
-            "ones. To have all from these versions and your present code, use a new folder."
+            "ones. To compute every part with the present versions, use a new folder."
         )
     return stored
 

@@ -118,7 +118,10 @@ class Calibrated(DerivedStore):
         n_lacking = 0
         for frame, _ in self.forecasts(["mean", lowest]):
             n_lacking += int((frame[lowest].isna() & frame["mean"].notna()).sum())
-        message = "Too few errors were known yet for the quantiles of {}, which are NaN."
+        message = (
+            "Too few errors were known yet to calibrate the quantiles of {}, so those are NaN. "
+            "The earliest origins have no past errors to learn from."
+        )
         warn_of(n_lacking, "forecast", message)
         if doubt := self._errors.phases.about_mixing():
             warn(doubt)

@@ -72,7 +72,10 @@ def _run_on(pool: Pool, plan: Plan, workers: int, keep: Keep, isolated: bool) ->
             fruitless_restarts += 1
             if not _is_death(error) or fruitless_restarts > MOST_FRUITLESS_RESTARTS:
                 raise
-            warn("A worker died. Its work is repeated, with each fit watched from now on.")
+            warn(
+                "A worker died. Its work is repeated, and from now on each fit runs in a child "
+                "process."
+            )
             isolated = True
             plan.take_back_unfinished()
 

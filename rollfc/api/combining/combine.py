@@ -125,8 +125,8 @@ class _Tally:
         if self.n_absent:
             warn(
                 f"The runs cover different series or origins, so {self.n_absent:,} of "
-                f"{counted(self.n_forecasts, 'forecast')} are missing. The verdict uses those that "
-                "all made."
+                f"{counted(self.n_forecasts, 'forecast')} are missing. The verdict uses only the "
+                "forecasts that every model made."
             )
         stored = [source.store.manifest for source in sources if source.store]
         settings: dict[str, Any] = vars(Settings()) | {"exog": [], "past_exog": [], "static": []}

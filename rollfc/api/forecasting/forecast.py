@@ -92,7 +92,10 @@ class _Request(NamedTuple):
         panel = experiment.panel
         is_dated = panel.times.dtype.kind == "M"
         if is_dated and panel.lengths.max() == 1 and not self.reading.options.get("freq"):
-            raise InputError("One date does not tell the next. Give freq, such as 'M' (--freq M).")
+            raise InputError(
+                "The data has only one date, so the next date is unknown. Give freq, such as 'M' "
+                "(--freq M)."
+            )
         choice, calibration = SettledChoice.of(self.choice, self.models, panel.keys), None
         if self.calibration is not None:
             longest = range(first := int(panel.lengths.argmax()), first + 1)

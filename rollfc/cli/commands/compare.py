@@ -38,20 +38,31 @@ def compare(
         Option(help="Columns whose groups are compared separately.", rich_help_panel=TESTS),
     ] = None,
     baseline: Annotated[
-        str | None, Option(help="The model that scaled skill divides by.", rich_help_panel=TESTS)
+        str | None,
+        Option(help="The model by whose skill the others' is divided.", rich_help_panel=TESTS),
     ] = None,
     include_baseline: Annotated[
-        bool, Option(help="Keep ratios against the baseline in skill.", rich_help_panel=TESTS)
+        bool,
+        Option(
+            help="Count the ratios against the baseline in the skill too.", rich_help_panel=TESTS
+        ),
     ] = False,
     test: Annotated[
         str, Option(help="auto, wilcoxon or permutation.", rich_help_panel=TESTS)
     ] = "auto",
     blocks: Annotated[
-        str, Option(help="The tournament's units: auto, origins or series.", rich_help_panel=TESTS)
+        str,
+        Option(
+            help="What the tests take as independent: auto, origins or series.",
+            rich_help_panel=TESTS,
+        ),
     ] = "auto",
     n_permutations: Annotated[int, Option(help="Random sign flips.", rich_help_panel=TESTS)] = 999,
     n_bootstrap: Annotated[
-        int, Option(help="Resamples for intervals of skill.", rich_help_panel=TESTS)
+        int,
+        Option(
+            help="The number of resamples for the intervals of the skill.", rich_help_panel=TESTS
+        ),
     ] = 0,
     unit: Annotated[
         str | None, Option(help="The columns that identify a forecast.", rich_help_panel=TESTS)

@@ -97,7 +97,11 @@ def forecast(
     origin_flags: OriginFlags,
     verdict_flags: VerdictFlags,
     choice: Annotated[
-        str, flag("best or combined, by a backtest; all; one model; or a table by series.", MODELS)
+        str,
+        flag(
+            "Which forecasts to give: best, combined, all, a model's name, or a table by series.",
+            MODELS,
+        ),
     ] = "best",
     calibration: Annotated[
         bool,

@@ -157,7 +157,10 @@ class Murphy:
         confidence = probability("confidence", confidence)
         if self._cases is not None and lags is None:
             if not self._cases.design.serving():
-                warn(f"The Murphy band is withheld. {self._cases.design.caveat()}")
+                warn(
+                    "The Murphy band is withheld, as there is too little independent evidence. "
+                    f"{self._cases.design.caveat()}"
+                )
             mean, (se, margin) = (
                 sweep.mean_difference(*pair),
                 self._cases.band(sweep, pair, confidence),

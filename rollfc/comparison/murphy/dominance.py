@@ -67,12 +67,18 @@ class Dominance:
         blocks, rng = self._blocks, np.random.default_rng(self._seed)
         if isinstance(blocks, Cases):
             if not (serving := blocks.design.serving()):
-                warn(f"The dominance test is withheld. {blocks.design.caveat()}")
+                warn(
+                    "The dominance test is withheld, as there is too little independent "
+                    f"evidence. {blocks.design.caveat()}"
+                )
             return [
                 blocks.null_weights(units, self._sweeps[0], self._pair, rng) for units in serving
             ]
         if (size := int(blocks.max()) + 1) < FEWEST_BLOCKS:
-            warn(f"Too few blocks for a verdict on dominance: there are {size}.")
+            warn(
+                "Too few blocks for a verdict on dominance. A block is a series, or a run of "
+                f"origins, and there are {size}."
+            )
         return [(rng.choice((-1.0, 1.0), size)[blocks] for _ in count())]
 
     def _pvalue(self, draws: Iterator[FloatArray]) -> float:

@@ -79,8 +79,15 @@ class Pairing:
         units = design.serving(blocks)
         self.too_few_blocks = not units
         if not units:
-            cure = "That takes at least two series." if blocks == "series" else design.cure()
-            self.notes.add(f"Too few blocks for a verdict. {cure}")
+            cure = (
+                "A test across series takes at least two series."
+                if blocks == "series"
+                else design.cure()
+            )
+            self.notes.add(
+                "Too few blocks for a verdict: there are not enough independent series or "
+                f"origins. {cure}"
+            )
         elif blocks == "series" or not design.origins.suffice:
             self.scope = " across series, in these periods"
             self.notes.update([design.caveat()] * (blocks == "auto"))

@@ -71,7 +71,9 @@ def _about_reversed_pairs(judgement: Judgement) -> str | None:
         return None
     first = pairs[0]
     if first.by_missing_forecasts:
-        cause = "Other models' missing forecasts change the order: on all that both made"
+        cause = (
+            "Other models' missing forecasts change the order: on all the forecasts that both made"
+        )
     else:
         cause = "Other models' large errors change the weights and the order: judged as a pair"
     note = f"{cause}, {first.behind} does better than {first.ahead}."
@@ -89,7 +91,8 @@ def _about_capped_series(standings: Standings) -> str | None:
     return (
         f"{counted(n_capped, 'series')} ({listed(names, 3)}) had scaled errors over "
         f"{LARGEST_MULTIPLE} times the panel's median, and {'was' if n_capped == 1 else 'were'} "
-        "weighed down to that, equally for all models. For the plain mean, name the metric."
+        "weighed down to that, equally for all models. For a plain mean without these weights, "
+        "name a metric."
     )
 
 
@@ -134,7 +137,9 @@ def _about_failures(standings: Standings) -> list[str]:
     if n_filled := int(standings.n_filled.sum()):
         notes.append(f"{standings.terms.fill} stands in for {n_filled:,} of them.")
     if standings.n_shared < n_forecasts - standings.left_out.total():
-        notes.append(f"All models are judged on the {standings.n_shared:,} that all of them made.")
+        notes.append(
+            f"All models are judged on the {standings.n_shared:,} forecasts that all of them made."
+        )
     if notes and standings.terms.fill is None:
         notes.append("To count failures against a model, name a stand-in with fill= (--fill).")
     return notes

@@ -75,7 +75,8 @@ def _cost(n: float, period: int, engine: Engine, fits: int) -> float:
 def _triple(name: str, order: Sequence[int]) -> tuple[int, ...]:
     if len(names_of(order)) != 3:
         raise InputError(
-            f"{name} must be three whole numbers, not {order!r}. The period is the backtest's."
+            f"{name} must be three whole numbers, not {order!r}. Leave the period out, as it "
+            "comes from the backtest."
         )
     return tuple(whole_number(f"each of {name}", value, 0, MAX_GIVEN_ORDER) for value in order)
 

@@ -179,8 +179,8 @@ def with_future_of_sums(panel: Panel, columns: Columns, wanted: Ints) -> Columns
         reaches = columns.reaches[:, index]
         warn_of_series(
             panel.ids[differ & reaches],
-            f"In the future, {name!r} differs among the parts of {{count}}, which get its lowest "
-            "value: {names}.",
+            f"In the future, {name!r} differs among the parts of {{count}}, so those sums get the "
+            "lowest value among their parts: {names}.",
         )
         constant = columns.values[wanted[:, :1] - 1, index]
         columns.values[wanted[sums], index] = np.where(reaches[:, None], values, constant)[sums]

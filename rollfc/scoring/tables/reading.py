@@ -113,7 +113,7 @@ def understand(table: object, naming: Naming) -> Understood:
         *notes,
         "models named in a column" if "model" in frame and alone else f"models {listed(names, 12)}",
         f"quantiles {listed(levels, 12)}" if levels else "",
-        f"a forecast is told by {listed(unit, 12) or 'its row'}",
+        f"a forecast is identified by {listed(unit, 12) or 'its row'}",
         f"not used: {listed(roles.unused, 12)}" if roles.unused else "",
     ]
     return Understood(frame, roles, "; ".join(filter(None, parts)))

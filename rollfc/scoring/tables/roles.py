@@ -172,7 +172,10 @@ def _further_models(
         after = list(frame.columns)[list(frame.columns).index("y") :] if "y" in frame else []
         named = {*FOLDS, *DATE_WORDS, *filter(IDENTIFYING.fullmatch, plain), *candidates}
         if doubtful := [name for name in plain if name in after and name not in named]:
-            warn(f"The columns {listed(doubtful)} are taken as labels. {_NAME_THEM}")
+            warn(
+                f"The columns {listed(doubtful)} are taken as labels of the rows, and not as "
+                f"forecasts. {_NAME_THEM}"
+            )
         return candidates
     likely = [name for name in candidates if _is_like_outcomes(frame, name)]
     long = {"model", "quantile_level", "sample_id", "output_type_id"} & set(frame.columns)
