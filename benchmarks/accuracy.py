@@ -201,6 +201,8 @@ def against_smooth() -> Iterator[Row]:
                 "smooth": case.mase(theirs.predict(h=case.horizon).mean),
                 "rollfc, smooth's form": case.mase(we_fit_theirs.forecast(case.horizon)["mean"]),
                 "smooth, rollfc's form": case.mase(they_fit_ours.predict(h=case.horizon).mean),
+                "we have a trend": our_form[1] != "N",
+                "smooth has a trend": their_form[1] != "N",
                 "same form": our_form == their_form,
                 "our likelihood is as high": we_fit_theirs.loglik >= theirs.loglik - 0.01,
                 "season": their_form[-1],
