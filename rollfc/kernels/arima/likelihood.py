@@ -57,6 +57,7 @@ MIN_ROOT = 1.01
 NEARLY_OVER, SURELY_TOO_CLOSE = 0.1, 1.009
 # The likelihood is flat across an MA unit root, so a step that landed there would never leave.
 REACH = 0.8
+EASING = 0.15
 # First AR and MA reflections of the extra starts. ARMA likelihoods have rival optima where the two
 # factors nearly cancel, at either end of the spectrum.
 EXTRA_STARTS = ((-0.8, -0.6), (0.8, 0.6), (-0.5, 0.5), (0.3, -0.7))
@@ -109,7 +110,7 @@ def new_workspace(
     widest, count, n = widest_factor(largest), plans[row, REGRESSORS], plans[row, LENGTH]
     slots = FACTORS * widest + count
     most_free = largest.p + largest.q + largest.seasonal_p + largest.seasonal_q + count
-    state = new_optimiser(block, plans[row, COUNT], slots, most_free, REACH)
+    state = new_optimiser(block, plans[row, COUNT], slots, most_free, REACH, EASING)
     for slot in range(slots):
         state.upper[slot] = MAX_REFLECTION if slot < FACTORS * widest else math.inf
         state.lower[slot] = -state.upper[slot]

@@ -25,7 +25,7 @@ from rollfc.kernels.toolkit.scratch import Floats, LaneRow, floats_at, take_lane
 LOWEST_RATE, HIGHEST_RATE = 1e-4, 0.9999
 LOWEST_PHI, HIGHEST_PHI = 0.8, 0.98
 # Two points are at the same optimum if they are this close in each rate, and in log-likelihood.
-SAME_RATES, SAME_OPTIMUM = 0.05, 0.3
+SAME_RATES, SAME_OPTIMUM = 0.1, 0.3
 
 
 @helper

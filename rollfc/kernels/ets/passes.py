@@ -18,7 +18,7 @@ from rollfc.kernels.ets.recursion import (
 )
 from rollfc.kernels.toolkit.jacobian import NUDGES, Totals, differences, write_row
 from rollfc.kernels.toolkit.jit import helper, inlined
-from rollfc.kernels.toolkit.lanes import Lanes, but_first, fma, splat
+from rollfc.kernels.toolkit.lanes import Lanes, but_first, fma, only_first, splat
 from rollfc.kernels.toolkit.scratch import Floats, LaneRow, eight_from, floats_at
 
 
@@ -120,15 +120,16 @@ def _errors_with_additive_season(
     _normalise_seasons(problem.form, point, seasons)
     phi, to_base, to_drift, base, drift = _start_base_and_drift(point)
     gamma = smoothing_of(point).gamma
-    crosses, phase, responses[0] = splat(0.0), 0, differences(point[SEASONS])[lane]
-    for t in range(n):
-        error = (problem.shifted[t] - seasons[phase]) - base
-        base, drift = fma(to_base, error, base + drift), fma(to_drift, error, phi * drift)
-        seasons[phase] = fma(gamma, error, seasons[phase])
-        phase = phase + 1 if phase + 1 < period else 0
-        crosses = write_row(out, t, error, crosses)
-        problem.errors[t] = error[0]
-        responses[n - t] = floats_at(out, t)[lane] + responses[n - t + period - 1]
+    crosses, responses[0] = splat(0.0), differences(point[SEASONS])[lane]
+    for first in range(0, n, period):
+        for phase in range(min(period, n - first)):
+            t = first + phase
+            error = (problem.shifted[t] - seasons[phase]) - base
+            base, drift = fma(to_base, error, base + drift), fma(to_drift, error, phi * drift)
+            seasons[phase] = fma(gamma, error, seasons[phase])
+            crosses = write_row(out, t, error, crosses)
+            problem.errors[t] = error[0]
+            responses[n - t] = floats_at(out, t)[lane] + responses[n - t + period - 1]
     return crosses
 
 
@@ -140,13 +141,13 @@ def _errors_by_delay(problem: Problem, point: LaneRow, first_phase: int, out: La
     to each seasonal state as they do to the first, only later.
     """
     n, last_phase, responses = problem.n, problem.form.period - 1, problem.responses
-    nudges, crosses, first_lane = splat(0.0), splat(0.0), 1.0 - but_first(splat(1.0))
+    nudges = crosses = splat(0.0)
     for phase in range(first_phase, min(first_phase + NUDGES, last_phase)):
         nudges += but_first(differences(point[SEASONS + phase]))
     nudges /= responses[0]
     for t in range(n):
         delayed = eight_from(responses, n - t + first_phase - 1) - responses[n - t + last_phase]
-        out[t] = row = fma(nudges, delayed, first_lane * problem.errors[t])
+        out[t] = row = fma(nudges, delayed, only_first(problem.errors[t]))
         crosses = fma(row, problem.errors[t], crosses)
     return crosses
 

@@ -66,6 +66,8 @@ STARTS = (
 STARTS_WITHOUT_TREND = 4
 # Closer than this, the earlier and simpler form stays, so rounding cannot decide.
 TIE = 1e-6
+# The valleys between alpha and beta's share are curved, so damping that falls faster overshoots.
+EASING = 0.33
 
 
 class Data(NamedTuple):
@@ -304,7 +306,7 @@ def search_ets(
             _smooth_long_window(block, y, n, span, point, floats_at(units, 2 * row))
             continue
         data = _new_data(block, y, n, slots - SEASONS)
-        state = new_optimiser(block, data.observed, slots, slots, 1.0)
+        state = new_optimiser(block, data.observed, slots, slots, 1.0, EASING)
         set_bounds(state)
         # The AICc needs two observations beyond the parameters and the variance.
         most = data.observed - 3 if varies else 0

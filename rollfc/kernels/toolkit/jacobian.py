@@ -8,7 +8,16 @@ and the size of its nudge are applied to the sums: column = gain * difference + 
 from typing import NamedTuple
 
 from rollfc.kernels.toolkit.jit import FloatArray, helper, inlined
-from rollfc.kernels.toolkit.lanes import WIDTH, Lanes, but_first, fma, high_halves, low_half, splat
+from rollfc.kernels.toolkit.lanes import (
+    WIDTH,
+    Lanes,
+    but_first,
+    fma,
+    high_halves,
+    low_half,
+    only_first,
+    splat,
+)
 from rollfc.kernels.toolkit.scratch import Floats, LaneRow, floats_at, lanes_at, take_lanes
 
 NUDGES, HALF = WIDTH - 1, WIDTH // 2
@@ -77,8 +86,7 @@ def differentiate(jacobian: Jacobian, index: int, totals: Totals, per_nudge: Lan
     scale, crosses = totals
     gains, drifts = per_nudge * scale, per_nudge * (scale - scale[0])
     jacobian.gains[index], jacobian.drifts[index], jacobian.crosses[index] = gains, drifts, crosses
-    first_lane = 1.0 - but_first(splat(1.0))
-    return scale[0] * fma(fma(scale[0], first_lane, drifts), crosses[0], gains * crosses)
+    return scale[0] * fma(only_first(scale) + drifts, crosses[0], gains * crosses)
 
 
 @helper

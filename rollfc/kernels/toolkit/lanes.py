@@ -152,6 +152,12 @@ def high_halves(left: Lanes | float, right: Lanes | float) -> Lanes:
     raise TypeError("high_halves runs only inside kernels")
 
 
+@_operation(_keeping(range(1)))
+def only_first(value: Lanes | float) -> Lanes:
+    """Zero all lanes but the first."""
+    raise TypeError("only_first runs only inside kernels")
+
+
 @_operation(_keeping(range(1, WIDTH)))
 def but_first(value: Lanes) -> Lanes:
     """Zero the first lane."""

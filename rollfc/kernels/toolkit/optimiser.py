@@ -58,6 +58,7 @@ class Optimiser(NamedTuple):
     n: int
     slots: int
     reach: float  # The share of the way to a bound that one step may go.
+    easing: float  # What a good step multiplies the damping by.
     point: Floats
     lower: Floats
     upper: Floats
@@ -77,12 +78,15 @@ def optimiser_vectors(n: int, slots: int) -> int:
 
 
 @helper
-def new_optimiser(block: FloatArray, n: int, slots: int, most_free: int, reach: float) -> Optimiser:
+def new_optimiser(
+    block: FloatArray, n: int, slots: int, most_free: int, reach: float, easing: float
+) -> Optimiser:
     """Take from the block an optimiser for `n` residuals and `slots` parameters."""
     return Optimiser(
         n,
         slots,
         reach,
+        easing,
         point=take_floats(block, slots),
         lower=take_floats(block, slots),
         upper=take_floats(block, slots),
@@ -275,7 +279,10 @@ def minimiser(
                     break
                 continue
             fall = squares - trial
-            damping *= 0.15 if fall > 0.6 * expected else 1.0 if fall > 0.2 * expected else 3.0
+            if fall > 0.6 * expected:
+                damping *= state.easing
+            elif not fall > 0.2 * expected:
+                damping *= 3.0
             damping = max(damping, 1e-10)
             fresh = fall * to_loglik > NEAR or not _bfgs_update(state, size, bend)
             copy(state.trial_gradient, model.gradient, size)
