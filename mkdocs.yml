@@ -47,13 +47,20 @@ nav:
       - benchmarking.md
       - murphy.md
       - input.md
+      - own-models.md
       - other-tools.md
       - migrating.md
       - examples/README.md
   - How it works:
       - models.md
+      - ets-and-arima.md
+      - more-families.md
+      - auto.md
       - measures.md
+      - verdict.md
       - choosing.md
+      - reconciling.md
+      - run-folder.md
       - performance.md
       - benchmarks/README.md
       - architecture.md

@@ -33,7 +33,7 @@ def test_code_blocks_run_and_links_lead_somewhere(page, users_folder, cli, capsy
                 program, *arguments = shlex.split(line)
                 assert program == "rollfc"
                 cli(*arguments)
-    for quoted in re.findall(r"^> (.*)", text, re.MULTILINE):
+    for quoted in re.findall(r"^> (?:    )?(.*)", text, re.MULTILINE):
         assert quoted in printed
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
         linked = page.parent / target if target else page

@@ -43,7 +43,7 @@ def compare(
     """Say which model is ahead, by how much, and how surely.
 
     Two claims are tested: that the leader beats every rival across series in these periods, and
-    that it does so at other times. docs/measures.md describes the tests.
+    that it does so at other times. docs/verdict.md describes the tests.
 
     Parameters
     ----------
