@@ -23,12 +23,14 @@ def _number(value: object) -> str:
 
 
 def _cells(column: pd.Series, best: float | None) -> list[str]:
-    cells = []
+    cells, is_time = [], column.name == "seconds" and column.dtype.kind == "f"
     for value in column.tolist():
         style = "number" if isinstance(value, numbers.Number) else "text"
         if best is not None and value == best:
             style += " best"
-        cells.append(f'<td class="{style}">{escape(_number(value))}</td>')
+        # A clock does not measure four digits.
+        text = f"{value:,.2f}" if is_time and value >= 0 else _number(value)
+        cells.append(f'<td class="{style}">{escape(text)}</td>')
     return cells
 
 
