@@ -1,7 +1,5 @@
 """Each model's ratio to the leader."""
 
-import textwrap
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -78,5 +76,10 @@ def ratios_to_leader(
     ax.set_yticks(range(len(models)), labels, parse_math=False)
     ax.grid(False, axis="y")
     title = f"The {metric}, as a ratio to the leader's"
-    below = textwrap.fill(f"Lower is better. {about_intervals}", 52)
-    return style.label(ax, title, below, title_width=66)
+    # Long names push the axes to the right, which leaves less room above and below them.
+    widest = max(len(line) for label in labels for line in label.splitlines() or [""])
+    crowding = max(widest - 13, 0)
+    style.label(ax, title, title_width=66 - 3 * crowding // 2)
+    below = style.wrapped(f"Lower is better. {about_intervals}", 52 - crowding)
+    ax.set_xlabel(below, parse_math=False)
+    return ax

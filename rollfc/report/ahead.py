@@ -73,6 +73,7 @@ def future_forecasts(run: RunView, forecasts: pd.DataFrame) -> list[Picture]:
     for name in sizes.nlargest(N_PICTURES - len(pictures)).index:
         rows, title = forecasts[forecasts["unique_id"] == name], "Forecast"
         if len(ids) > 1:
-            title = f"Forecast of {name}"
+            is_total = run.levels is not None and run.levels[ids[name]] == "total"
+            title = f"Forecast of {'the total' if is_total else name}"
         pictures.append(_picture(rows, run.store.series(ids[name]), run, title))
     return pictures

@@ -15,7 +15,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine, TightLayoutEngine
+from matplotlib.layout_engine import TightLayoutEngine
 
 from rollfc.common.errors import InputError, counted, warn
 from rollfc.common.test_result import SIGNIFICANCE
@@ -43,21 +43,12 @@ class Picture(NamedTuple):
     inches: float
 
 
-def _lay_out(figure: Figure) -> None:
-    """Place the axes for good. Left to `savefig`, that takes an extra drawing of the figure."""
-    if len(figure.axes) == 1:
-        TightLayoutEngine(pad=0.4).execute(figure)
-    else:  # Slower, but it knows about colour bars.
-        ConstrainedLayoutEngine().execute(figure)
+def picture(draw: Callable[[Axes], object], size: tuple[float, float], caption: str) -> Picture:
+    """Draw on new axes, and return the result as a `Picture`."""
     with matplotlib.rc_context(
         {"figure.autolayout": False, "figure.constrained_layout.use": False}
     ):
-        figure.set_layout_engine(None)
-
-
-def picture(draw: Callable[[Axes], object], size: tuple[float, float], caption: str) -> Picture:
-    """Draw on new axes, and return the result as a `Picture`."""
-    figure, text = Figure(size, dpi=POINTS_PER_INCH, layout="constrained"), io.StringIO()
+        figure, text = Figure(size, dpi=POINTS_PER_INCH), io.StringIO()
     FigureCanvasSVG(figure)
     draw(figure.add_subplot())
     # Text stays text, so the browser finds the glyphs that matplotlib's font lacks.
@@ -66,7 +57,8 @@ def picture(draw: Callable[[Axes], object], size: tuple[float, float], caption: 
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        _lay_out(figure)
+        # Left to `savefig`, the layout would cost an extra drawing of the figure.
+        TightLayoutEngine(pad=0.4).execute(figure)
         figure.savefig(
             text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
         )
@@ -119,10 +111,10 @@ def _where_ahead(totals: pd.DataFrame, noun: str) -> str:
         return f"{leader} is ahead at each of the {counted(len(totals), noun)}."
     other = winners[winners != leader].value_counts().index[0]
     places = [_TIME_END.sub("", str(label)) for label in winners.index[winners == other]]
-    named = ", ".join(places[:4]) + " and more" * (len(places) > 4)
+    kind = noun if len(places) == 1 else f"{noun}s"
     return (
         f"{leader} is ahead at {int((winners == leader).sum())} of {counted(len(totals), noun)}. "
-        f"{other} is ahead at {len(places)}: {named}."
+        f"{other} is ahead at {kind} {spoken_names(places)}."
     )
 
 
@@ -168,6 +160,12 @@ def _who_wins_where(curves: pd.DataFrame) -> list[str]:
     ]
 
 
+def _in_plain_words(draw: Callable[..., object], label: str, ax: Axes) -> None:
+    """The page speaks of costs, where the literature says elementary scores."""
+    draw(ax=ax)
+    ax.set_ylabel(label)
+
+
 def murphy_diagrams(run: RunView, ranking: list[str]) -> list[Picture]:
     """Draw the Murphy curves of the best models, or nothing where they cannot be computed."""
     counts, models = run.store.origin_counts, ranking[:MOST_LINES]
@@ -195,7 +193,7 @@ def murphy_diagrams(run: RunView, ranking: list[str]) -> list[Picture]:
     if every > 1:
         sentences.append(f"Drawn from {counted(len(chosen), 'series')}, evenly spaced.")
     caption = " ".join(sentences)
-    pictures = [picture(murphy.plot, sized(models), caption)]
+    pictures = [picture(partial(_in_plain_words, murphy.plot, "Mean cost"), sized(models), caption)]
     if len(models) > 1:
         leader, second = models[:2]
         share = spoken_share(_share_lowest(curves[[leader, second]])[leader])
@@ -204,7 +202,7 @@ def murphy_diagrams(run: RunView, ranking: list[str]) -> list[Picture]:
             "one side of zero, the difference at that threshold is unlikely to be chance."
         )
         size = sized([f"{leader} is better", f"{second} is better", "95% pointwise band, in these"])
-        pictures.append(
-            picture(lambda ax: murphy.plot_difference(second, leader, ax=ax), size, caption)
-        )
+        difference = partial(murphy.plot_difference, second, leader)
+        draw = partial(_in_plain_words, difference, "Difference in mean cost")
+        pictures.append(picture(draw, size, caption))
     return pictures

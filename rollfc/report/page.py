@@ -137,6 +137,7 @@ def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> 
         contents["by_level"] = ranked_table(bt, by_level, ["level", "model"], None)
     if comparison:
         contents |= _around_the_leader(bt, comparison, forecasts)
+    if comparison and bt.settings["quantiles"]:
         counts = bt.share_of_zeros() > 0.1
         contents["beware"] += answers.about_intervals(accuracy, comparison.leader, counts)
     return contents

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import rollfc as rf
@@ -168,3 +169,20 @@ def test_the_reports_breakdown_adds_up_to_the_verdict(panel, judging, tmp_path):
     for totals in details.breakdown(judgement)[:3]:
         np.testing.assert_allclose(totals.sum() / totals.sum().iloc[0], verdict.table["ratio"])
     assert "By region" in bt.report(tmp_path / "r.html", **judging).read_text(encoding="utf-8")
+
+
+def test_no_text_of_the_reports_figures_is_cut_off(panel, tmp_path, monkeypatch):
+    boxes, save = [], Figure.savefig
+
+    def measure_and_save(figure, *arguments, **options):
+        boxes.append((figure.get_tightbbox(), figure.get_size_inches()))
+        save(figure, *arguments, **options)
+
+    monkeypatch.setattr(Figure, "savefig", measure_and_save)
+    models = {"a model with quite a long name": rf.Naive(), "b": rf.Drift(), "c": rf.Mean()}
+    rf.backtest(panel, models, 2, n_origins=8, quantiles=(0.1, 0.9), n_jobs=1).report(
+        tmp_path / "r.html"
+    )
+    assert len(boxes) == 9
+    for box, size in boxes:
+        assert (box.min > -0.02).all() and (box.max < size + 0.02).all()
