@@ -300,3 +300,14 @@ def test_the_commands_and_the_report_give_the_same_verdict(cli, panel, tmp_path)
     weighted = bt.compare(weights={"a": 3, "b": 1, "c": 1})
     assert str(weighted) in cli("backtest", files["data"], *flags).stdout
     assert weighted.plot().get_yticklabels()[0].get_text() == weighted.leader
+
+
+def test_a_held_table_is_summarised_in_chunks_with_the_users_changes(panel, monkeypatch):
+    monkeypatch.setattr("rollfc.store.base.CHUNK_NUMBERS", 100)
+    bt = rf.backtest(panel, [rf.Naive(), rf.Drift()], 2, n_origins=8, samples=5, n_jobs=1)
+    before = bt.accuracy()
+    table = bt.forecasts
+    pd.testing.assert_frame_equal(bt.accuracy(), before)
+    table.loc[table["unique_id"] == "c", "mean"] += 7.0
+    errors = (table["y"] - table["mean"]).groupby(table["model"], observed=True).mean()
+    np.testing.assert_allclose(bt.accuracy()["ME"], errors)

@@ -149,8 +149,8 @@ def conditional_errors(block, y, level, order, period, factors):
 @pytest.mark.parametrize("seed", range(30))
 def test_conditional_errors_are_a_linear_filter(seed):
     rng = np.random.default_rng(seed)
-    order = arma.Order(*rng.integers(0, [6, 6, 3, 3]).tolist())
-    period, y = int(rng.choice([2, 3, 7])), rng.normal(size=rng.integers(20, 40))
+    order = arma.Order(*rng.integers(0, [6, 6, 3, 5]).tolist())
+    period, y = int(rng.choice([2, 3, 7])), rng.normal(size=rng.integers(20, 60))
     factors = np.column_stack([np.ones(4), rng.uniform(-0.2, 0.2, (4, 5))])
     ar, ma = (
         np.convolve(

@@ -183,3 +183,12 @@ def test_ensemble_members_in_the_run_are_fitted_once(air):
     assert calls == [140, 141, 142]
     ensemble, median, naive = bt.forecasts["mean"].to_numpy().reshape(3, -1)
     np.testing.assert_allclose(ensemble, 0.75 * median + 0.25 * naive)
+
+
+@pytest.mark.parametrize("last", [-3.0, -0.5, 0.5, 2.0, 9.0])
+def test_the_mean_of_a_clipped_normal_is_its_formula(last):
+    from scipy.stats import norm
+
+    y = last + np.tile([1.0, 0.0], 10)  # The naive method's standard deviation is 1.
+    clipped = rf.fit(y, rf.NonNegative(rf.Naive())).forecast(1)["mean"].item()
+    assert clipped == pytest.approx(last * norm.cdf(last) + norm.pdf(last), abs=5e-3)

@@ -140,3 +140,22 @@ def test_long_simple_smoothing_reaches_the_best_of_a_fine_grid(noise):
     fitted = rf.Window(y, engine="numba").fit(rf.ETS("ANN")).fitted
     best = min(map(least_squares, np.geomspace(1e-4, 0.9999, 2000)))
     assert best * (1 - 1e-5) <= np.sum((y - fitted) ** 2) <= best * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_search_on_a_long_window_keeps_its_roots_clear_and_reaches_the_optimum(seed):
+    """Most candidates here have a root too close to 1, and their climbs are ended early."""
+    rng = np.random.default_rng(seed)
+    y = rng.poisson(3 * np.exp(rng.normal(0, 0.01, 1200).cumsum())).astype(float)
+    fit = rf.fit(y, rf.AutoARIMA(), period=1, engine="numba")
+    order = tuple(map(int, fit.spec[6:11].split(",")))
+    moving_average = [1, *(fit.params[f"ma{lag + 1}"] for lag in range(order[2]))]
+    assert (np.abs(np.roots(moving_average[::-1])) > 1.01).all()
+    from statsmodels.tsa.arima.model import ARIMA
+
+    has_constant = "drift" in fit.params or "mean" in fit.params
+    model = ARIMA(np.diff(y, order[1]), order=(order[0], 0, order[2]), trend="nc"[has_constant])
+    constant = [fit.params.get("drift", fit.params.get("mean"))] if has_constant else []
+    ours = [value for name, value in fit.params.items() if name[:2] in ("ar", "ma")]
+    polished = model.fit([*constant, *ours, fit.params["sigma2"]])
+    assert polished.llf == pytest.approx(fit.loglik, abs=0.01)

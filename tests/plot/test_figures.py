@@ -155,7 +155,7 @@ def test_the_report_in_a_browser(bt, tmp_path):
 
 
 @pytest.mark.parametrize("judging", [{}, {"weights": {"a": 5, "b": 1, "c": 0}, "fill": "Naive"}])
-@pytest.mark.filterwarnings("ignore:.* failed")
+@pytest.mark.filterwarnings("ignore:.* failed", "ignore:Left out")
 def test_the_reports_breakdown_adds_up_to_the_verdict(panel, judging, tmp_path):
     models = {"Naive": rf.Naive(), "odd": lambda y, h: [y[-12]] * h if len(y) % 4 else 1 / 0}
     data = panel.assign(region=np.where(panel["unique_id"] == "a", "north", "south"))
@@ -168,6 +168,12 @@ def test_the_reports_breakdown_adds_up_to_the_verdict(panel, judging, tmp_path):
     details = details_of(judgement)
     for totals in details.breakdown(judgement)[:3]:
         np.testing.assert_allclose(totals.sum() / totals.sum().iloc[0], verdict.table["ratio"])
+    scores = bt.score().pivot(index=["unique_id", "cutoff", "ds"], columns="model")
+    shared = scores["squared_scaled_error"].dropna()
+    weights = shared.index.get_level_values("unique_id").map(judging.get("weights", lambda _: 1))
+    sums = shared.mul(np.asarray(weights, float), axis=0).sum()
+    ratios = details.tournament().ratios.set_index(["model", "compare_against"])
+    assert ratios["mean_scores_ratio"]["odd", "Naive"] == pytest.approx(sums["odd"] / sums["Naive"])
     assert "By region" in bt.report(tmp_path / "r.html", **judging).read_text(encoding="utf-8")
 
 
