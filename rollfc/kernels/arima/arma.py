@@ -275,16 +275,16 @@ def _take_out_past_errors(model: Filter, terms: int, x: LaneRow, start: int) -> 
 @helper
 def _invert_factor(factor: LaneRow, order: int, step: int, x: LaneRow, n: int) -> None:
     """Replace x by e, where x = factor(B^step) e and e is zero before its start."""
-    all_lags_from = min(max(order, 2) * step, n) if order <= 2 else n
-    for lag in range(1, order + 1):
-        for t in range(lag * step, min((lag + 1) * step if lag < order else n, all_lags_from)):
-            rest = x[t]
-            for k in range(lag, 0, -1):
-                rest = fma(-factor[k], x[t - k * step], rest)
-            x[t] = rest
+    general_steps = min(2 * step, n) if order <= 2 else n
+    for t in range(step, general_steps):
+        rest = x[t]
+        for lag in range(order, 0, -1):
+            if lag * step <= t:
+                rest = fma(-factor[lag], x[t - lag * step], rest)
+        x[t] = rest
     # The usual orders of a season get a loop without one inside it.
     one, two = -factor[1], -factor[2] if order == 2 else splat(0.0)
-    for t in range(all_lags_from, n):
+    for t in range(general_steps, n):
         x[t] = fma(one, x[t - step], fma(two, x[t - 2 * step], x[t]))
 
 

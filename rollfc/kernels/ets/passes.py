@@ -36,7 +36,8 @@ class Problem(NamedTuple):
     geometric_mean: float
     seasons: LaneRow
     errors: Floats  # Those of the first pass.
-    # A nudge of the first seasonal state alone; how it changes the errors, last to first; zeros.
+    # Item n - t is how a nudge of the first seasonal state alone changes the error at t. Item 0 is
+    # the size of that nudge. The items beyond n stay zero, and stand for the time before the start.
     responses: Floats
     known: Floats  # The sum of squares at the form's best optimum so far, and then that point.
 
@@ -85,7 +86,7 @@ def _errors_without_season(problem: Problem, point: LaneRow, out: LaneRow) -> La
 def _errors_by_recursion(
     problem: Problem, season_kind: int, has_gaps: bool, point: LaneRow, out: LaneRow
 ) -> Lanes:
-    """Go through the window. Constant arguments give a loop without their branches."""
+    """Go through any window. A constant `season_kind` or `has_gaps` saves the loop a branch."""
     form = Form(ADDITIVE, problem.form.trend, season_kind, problem.form.period)
     rates, seasons = smoothing_of(point), problem.seasons
     _normalise_seasons(form, point, seasons)
@@ -107,20 +108,17 @@ def _errors_by_recursion(
 def _errors_with_additive_season(
     problem: Problem, point: LaneRow, lane: int, out: LaneRow
 ) -> Lanes:
-    """Go through a window without gaps likewise, and keep what `_errors_by_delay` needs.
+    """Do as `_errors_without_season` does with a season, and keep what `_errors_by_delay` needs.
 
     `lane` is the one that nudges the first seasonal state against the last.
     """
-    n, period, seasons, responses = (
-        problem.n,
-        problem.form.period,
-        problem.seasons,
-        problem.responses,
-    )
+    n, period = problem.n, problem.form.period
+    seasons, responses = problem.seasons, problem.responses
     _normalise_seasons(problem.form, point, seasons)
     phi, to_base, to_drift, base, drift = _start_base_and_drift(point)
     gamma = smoothing_of(point).gamma
-    crosses, responses[0] = splat(0.0), differences(point[SEASONS])[lane]
+    responses[0] = differences(point[SEASONS])[lane]
+    crosses = splat(0.0)
     for first in range(0, n, period):
         for phase in range(min(period, n - first)):
             t = first + phase
@@ -129,6 +127,7 @@ def _errors_with_additive_season(
             seasons[phase] = fma(gamma, error, seasons[phase])
             crosses = write_row(out, t, error, crosses)
             problem.errors[t] = error[0]
+            # The last state was nudged the other way. Adding its response leaves the first one's.
             responses[n - t] = floats_at(out, t)[lane] + responses[n - t + period - 1]
     return crosses
 
