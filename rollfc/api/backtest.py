@@ -45,7 +45,7 @@ def _earlier_run(reuse: Backtest | FilePath | None, out: Location | None) -> Sto
     store = view_of(reuse).store if isinstance(reuse, Backtest) else FolderStore(locate(reuse))
     if out and isinstance(store, FolderStore) and str(store.folder) == str(out.resolve()):
         raise InputError(
-            "out and reuse name the same folder, but a reused run is never changed. Give out a "
+            "out and reuse name the same folder, but a reused run stays as it is. Give out a "
             "new one."
         )
     return store

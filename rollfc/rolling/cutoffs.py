@@ -95,7 +95,7 @@ def check_attendance(
         )
     warn_of_series(
         counts.index[counts < len(cutoffs)],
-        f"{{count}} sat out some cutoffs: {attendance.early.sum():,} times in all because they "
-        "had not started, and "
-        f"{attendance.late.sum():,} times because they ended too soon. They are {{names}}.",
+        f"{{count}} sat out some cutoffs, as their data does not cover them. Of the missed "
+        f"cutoffs, there are {attendance.early.sum():,} in all before starting and "
+        f"{attendance.late.sum():,} for ending too soon: {{names}}.",
     )

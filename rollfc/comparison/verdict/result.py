@@ -30,9 +30,7 @@ class Grounds:
         """Say which claim the intervals of the verdict's table serve."""
         if all(math.isnan(rival.lower) for rival in self.ranking.rivals):
             return "There are no intervals."
-        return (
-            f"Each 95% interval compares one model with the leader, {self.ranking.design.scope()}."
-        )
+        return f"Each 95% interval is for one pair, {self.ranking.design.scope()}."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
