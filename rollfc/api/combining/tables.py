@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.api.combining.sources import KEYS, Source
-from rollfc.common.errors import InputError, listed
+from rollfc.common.errors import InputError, listed, written_time
 from rollfc.kernels.benchmarks import error_scales
 from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.panel.time_search import like_times
@@ -166,7 +166,7 @@ def _refuse_shared_origins(frames: list[pd.DataFrame]) -> None:
         raise InputError(
             f"Several runs have a model named {listed(origins['model'][is_shared].unique())} "
             f"at the same origin, first for {str(series)!r} at "
-            f"{str(cutoff).removesuffix(' 00:00:00')}. Give each its own name, in the dict of "
+            f"{written_time(cutoff)}. Give each its own name, in the dict of "
             "models or in the table; or join only other origins."
         )
 
