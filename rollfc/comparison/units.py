@@ -23,6 +23,7 @@ MANY_SERIES = 10
 # What the effective number of series loses as degrees of freedom. In simulations a whole one left
 # no power where one series is much harder, and none at all gave 8% false winners.
 DEGREES_LOST = 0.5
+TOO_FEW_BLOCKS = "Too few blocks for a verdict: there are not enough independent series or origins."
 
 
 def sum_rows(values: FloatArray, groups: IntArray) -> FloatArray:
@@ -183,10 +184,7 @@ class Design(NamedTuple):
         if self.origins.suffice:
             return ""
         if not self.series.suffice:
-            return (
-                "Too few blocks for a verdict: there are not enough independent series or "
-                f"origins. {self.cure()}"
-            )
+            return f"{TOO_FEW_BLOCKS} {self.cure()}"
         return f"Tests and intervals hold in these periods only, not at other times. {self.cure()}"
 
     def cure(self) -> str:

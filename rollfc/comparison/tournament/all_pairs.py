@@ -18,7 +18,7 @@ from rollfc.comparison.paired_tests import (
 )
 from rollfc.comparison.score_table import Layout, Matrix
 from rollfc.comparison.unit_sums import RowUnits, UnitSums, pair_sums
-from rollfc.comparison.units import Blocks, Units
+from rollfc.comparison.units import TOO_FEW_BLOCKS, Blocks, Units
 from rollfc.kernels.pairwise import shared_wins
 from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.by_series import SeriesGroups
@@ -84,10 +84,7 @@ class Pairing:
                 if blocks == "series"
                 else design.cure()
             )
-            self.notes.add(
-                "Too few blocks for a verdict: there are not enough independent series or "
-                f"origins. {cure}"
-            )
+            self.notes.add(f"{TOO_FEW_BLOCKS} {cure}")
         elif blocks == "series" or not design.origins.suffice:
             self.scope = " across series, in these periods"
             self.notes.update([design.caveat()] * (blocks == "auto"))
