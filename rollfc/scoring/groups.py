@@ -59,9 +59,8 @@ def require_columns(frame: pd.DataFrame, names: Sequence[str], argument: str) ->
 
 def _ranks(column: pd.Series) -> tuple[IntArray, int]:
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return np.add(column.cat.codes.to_numpy(), 1, dtype=np.int64), len(
-            column.cat.categories
-        ) + 1
+        ranks = np.add(column.cat.codes.to_numpy(), 1, dtype=np.int64)
+        return ranks, len(column.cat.categories) + 1
     codes, distinct = pd.factorize(column, sort=True)
     return np.asarray(codes + 1, np.int64), len(distinct) + 1  # Missing values make group 0.
 
