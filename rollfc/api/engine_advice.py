@@ -6,7 +6,7 @@ from dataclasses import replace
 import joblib
 
 from rollfc.api.preparing import Experiment
-from rollfc.kernels.toolkit.jit import IntArray
+from rollfc.common.arrays import IntArray
 from rollfc.workers.plan import estimated_seconds
 
 WORTH_SAYING = 30.0

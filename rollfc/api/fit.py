@@ -7,6 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import (
     MAX_HORIZON,
     MAX_SAMPLES,
@@ -20,7 +21,6 @@ from rollfc.common.test_result import TestResult
 from rollfc.common.types import Data, Names, Quantiles, ReadingOptions, Regressors
 from rollfc.diagnostics.autocorrelation import ljung_box
 from rollfc.files.cells import as_label
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.adapters.recognise import ModelLike, as_model
 from rollfc.models.categories import Encoder
 from rollfc.models.distributions import Distribution

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.checks import seasonal_period
 from rollfc.common.errors import InputError, listed, warn
 from rollfc.common.series_keys import series_names
@@ -13,7 +14,6 @@ from rollfc.files import cells
 from rollfc.files.options import read_options
 from rollfc.files.sources import open_table
 from rollfc.kernels.benchmarks import error_scales
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.panel.panel import Panel
 from rollfc.panel.reading import read_panel
 from rollfc.panel.time_search import TimeSearch

@@ -11,8 +11,8 @@ from rollfc.api.large_input import LargeInput
 from rollfc.api.memory import check_size_of_results
 from rollfc.api.preparing import Execution, Experiment, Reading, prepare_experiment
 from rollfc.api.running import Run, warn_of_mixed_revisions
+from rollfc.common.arrays import IntArray
 from rollfc.common.locations import Location
-from rollfc.kernels.toolkit.jit import IntArray
 from rollfc.models.protocol import Model
 from rollfc.panel.panel import Panel
 from rollfc.reuse.fits import Reuse, StoredReuse, say_what_was_reused

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.across.base import FromBaseFits
 from rollfc.models.messages import STOOD_IN, join_messages, text_where
 from rollfc.models.protocol import Model

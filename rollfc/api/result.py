@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import quantile_levels
 from rollfc.common.errors import RollfcWarning, listed, merged_warnings, warn
 from rollfc.common.locations import locate
@@ -21,7 +22,6 @@ from rollfc.comparison.murphy.curves import Functional, Murphy
 from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.verdict.result import Comparison
 from rollfc.comparison.verdict.rules import Judging
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.messages import STEP_BY_STEP
 from rollfc.scoring.by_series import Grouping, Weights
 from rollfc.scoring.score import Point

@@ -9,9 +9,9 @@ import pandas as pd
 from rollfc.api.memory import check_size_of_results
 from rollfc.api.preparing import Experiment
 from rollfc.api.reconciling import ReconcilingJob
+from rollfc.common.arrays import BoolArray, FloatArray
 from rollfc.common.errors import counted, listed, warn
 from rollfc.common.locations import Location
-from rollfc.kernels.toolkit.jit import BoolArray, FloatArray
 from rollfc.models.across.base import FromBaseFits
 from rollfc.models.across.members import models_across_series
 from rollfc.models.protocol import Model

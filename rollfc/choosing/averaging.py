@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.choosing.counts import are_counts
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.scoring.forecast_table import quantile_columns
 
 COMBINED = "Combined"

@@ -12,7 +12,7 @@ from rollfc.choosing.cases import Cases
 from rollfc.choosing.counts import CountSeries
 from rollfc.choosing.latest_errors import LatestErrors
 from rollfc.choosing.yardsticks import Yardstick, yardsticks_for
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.scoring.forecast_table import quantile_columns
 
 # With so many errors that do not overlap, a series' own count as much as the panel's.

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.calendar import instants
 from rollfc.common.errors import gathered_warnings
 from rollfc.comparison.verdict.entries import scores_for_ranking
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.scoring.forecast_table import Forecasts, numbers
 
 TIMES = ["cutoff", "ds", "h"]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rollfc.choosing.cases import FOREVER, Cases
 from rollfc.choosing.records import Evidence, SeriesRecords
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.common.arrays import FloatArray, IntArray
 
 # A model whose errors are twice as large gets 2^-6 of the weight.
 SHARPNESS = 6

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from rollfc.choosing.cases import FOREVER
+from rollfc.common.arrays import FloatArray
 from rollfc.common.calendar import instants
-from rollfc.kernels.toolkit.jit import FloatArray
 
 
 def are_counts(values: FloatArray) -> np.ndarray:

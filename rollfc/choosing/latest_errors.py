@@ -3,8 +3,8 @@
 import numpy as np
 
 from rollfc.choosing.cases import Ledger
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.running_quantiles import running_quantiles
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 
 # Errors are forgotten after so many dates, so that the quantiles follow a series that changes.
 LATEST_DATES = 40

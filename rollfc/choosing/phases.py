@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from rollfc.choosing.calibration import Calibrator
+from rollfc.common.arrays import FloatArray
 from rollfc.common.calendar import Calendar
 from rollfc.common.errors import counted, listed
-from rollfc.kernels.toolkit.jit import FloatArray
 
 # Errors differ by phase if one phase's are so many times another's, and chance is no explanation.
 NOTABLE_RATIO = 2

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from rollfc.choosing.cases import FOREVER, Cases, Ledger
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.comparison.unit_sums import model_sums
 from rollfc.comparison.verdict.rules import best_first, can_be_ranked, capping_weights
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 
 from rollfc.choosing.cases import FOREVER, Cases
 from rollfc.choosing.records import Evidence, PanelRecord, SeriesRecords
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.common.arrays import FloatArray, IntArray
 
 # With n independent errors, the log ratio of two mean squares has a standard error of at most
 # 2 / sqrt(n). A rival must lead by so many of those. Scores that are not squared vary half as much.

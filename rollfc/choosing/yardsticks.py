@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.choosing.counts import are_counts
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.common.arrays import FloatArray
 from rollfc.scoring.forecast_table import numbers
 from rollfc.scoring.scales import ROUNDING
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rollfc.common.arrays import IntArray
 from rollfc.common.checks import MAX_PERIOD
 from rollfc.common.errors import InputError
 
-Ints = NDArray[np.int64]
 Unit = Literal["count", "month", "day", "workday", "microsecond"]
 
 SECOND, DAY = 10**6, 86_400 * 10**6
@@ -45,14 +45,14 @@ _CODES: dict[str, tuple[Unit, int]] = {
 class Steps(NamedTuple):
     """The distinct moves from one row of a series to the next, as indices of dates."""
 
-    earlier: Ints
-    later: Ints
-    counts: Ints
+    earlier: IntArray
+    later: IntArray
+    counts: IntArray
 
-    def sizes(self, ticks: Ints) -> Ints:
+    def sizes(self, ticks: IntArray) -> IntArray:
         return ticks[self.later] - ticks[self.earlier]
 
-    def commonest(self, ticks: Ints) -> tuple[int, float]:
+    def commonest(self, ticks: IntArray) -> tuple[int, float]:
         """The commonest size of a move, and its share of all moves."""
         sizes, which = np.unique(self.sizes(ticks), return_inverse=True)
         totals = np.bincount(which, self.counts)
@@ -94,7 +94,7 @@ class Calendar:
             cycle = 60 * SECOND
         return cycle // self.step if cycle % self.step == 0 else 1
 
-    def ticks(self, times: pd.Index) -> Ints:
+    def ticks(self, times: pd.Index) -> IntArray:
         """Return the whole units since an epoch."""
         if not isinstance(times, pd.DatetimeIndex):
             return np.asarray(times, dtype=np.int64)
@@ -129,7 +129,7 @@ class Calendar:
         lengths = (round(span / (days[self.unit] * self.step), 6) for span in (1, 7, 365.25))
         return tuple(length for length in lengths if 2 <= length <= MAX_PERIOD)
 
-    def advance(self, times: pd.Index, steps: Ints, month_ends: bool) -> pd.Index:
+    def advance(self, times: pd.Index, steps: IntArray, month_ends: bool) -> pd.Index:
         """The dates that lie `steps` after `times`."""
         units = steps * self.step
         if not isinstance(times, pd.DatetimeIndex):
@@ -149,7 +149,7 @@ class Calendar:
             moved = days + units.astype("timedelta64[D]")
         return _in_zone(wall + (moved - days), times)
 
-    def _shifted(self, times: pd.DatetimeIndex, microseconds: Ints) -> pd.DatetimeIndex:
+    def _shifted(self, times: pd.DatetimeIndex, microseconds: IntArray) -> pd.DatetimeIndex:
         shifts = microseconds.astype("timedelta64[us]")
         if self.local_clock:
             return _in_zone(times.tz_localize(None).to_numpy() + shifts, times)
@@ -161,7 +161,7 @@ def _in_zone(wall: NDArray[np.datetime64], like: pd.DatetimeIndex) -> pd.Datetim
     return pd.DatetimeIndex(wall).tz_localize(like.tz, summer, "shift_forward")
 
 
-def instants(times: pd.Index | pd.Series) -> Ints:
+def instants(times: pd.Index | pd.Series) -> IntArray:
     """Return dates as microseconds since the epoch, and counted times as they are."""
     if times.dtype.kind == "M":
         return np.asarray(pd.DatetimeIndex(times).as_unit("us").asi8, np.int64)
@@ -190,12 +190,12 @@ def named_calendar(freq: str) -> Calendar:
     return Calendar(unit, step * int(match[1] or 1))
 
 
-def are_whole_months(days: Ints, months: Ints) -> NDArray[np.bool_]:
+def are_whole_months(days: IntArray, months: IntArray) -> NDArray[np.bool_]:
     """The slack admits month ends, last working days and first Mondays."""
     return (months > 0) & (np.abs(days - 365.2425 / 12 * months) <= 5)
 
 
-def _time_of_day(times: pd.DatetimeIndex) -> Ints:
+def _time_of_day(times: pd.DatetimeIndex) -> IntArray:
     """Where clocks skip midnight, as in Santiago or Cairo, the day's first instant counts as it."""
     clock = np.asarray(times.tz_localize(None).as_unit("us").asi8)
     if times.tz is None:

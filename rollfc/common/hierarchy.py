@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rollfc.common.calendar import Ints
+from rollfc.common.arrays import IntArray
 
 LEVEL, TOTAL, ALL = "level", "total", "*"
 
@@ -22,8 +22,8 @@ class Hierarchy:
     series is a part of. The rows `chain` lead down from the total, one key at a time.
     """
 
-    bottom: Ints
-    ancestors: Ints
+    bottom: IntArray
+    ancestors: IntArray
     chain: tuple[int, ...]
     size: int
 
@@ -37,7 +37,7 @@ class Hierarchy:
         return csr_array((np.ones(rows.size), (rows, columns)), (self.size, self.bottom.size))
 
     @cached_property
-    def sums(self) -> Ints:
+    def sums(self) -> IntArray:
         return np.unique(self.ancestors)
 
     @cached_property

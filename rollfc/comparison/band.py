@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.comparison.cosine_test import MOST_COSINES
 from rollfc.comparison.murphy.sums import Sweep
 from rollfc.comparison.timeline import Timeline
 from rollfc.comparison.units import Design, Units
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 
 
 class Cases(NamedTuple):

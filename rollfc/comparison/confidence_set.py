@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import MAX_RESAMPLES, probability, whole_number
 from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.common.types import Frame, Names
@@ -16,7 +17,6 @@ from rollfc.comparison.largest_gap import EqualModels, normal_deviates
 from rollfc.comparison.leads import Gaps, are_level
 from rollfc.comparison.score_table import find_layout, matrices
 from rollfc.comparison.unit_sums import RowUnits, UnitSums
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.groups import as_frame
 
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.common.arrays import FloatArray
 
 MOST_COSINES = 40
 # Cosines for each stretch of origins that does not overlap the next.

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray
 from rollfc.comparison.leads import Levels
 from rollfc.comparison.paired_tests import sign_flip_pvalue
 from rollfc.comparison.unit_sums import UnitSums
 from rollfc.comparison.units import Units
-from rollfc.kernels.toolkit.jit import FloatArray
 
 # A p-value that rests on fewer flips than this is too coarse to be adjusted for many pairs.
 FEW_FLIPS = 10

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray
 from rollfc.comparison.cosine_test import Spread
 from rollfc.comparison.paired_tests import sign_flip_pvalue
 from rollfc.comparison.unit_sums import UnitSums
 from rollfc.comparison.units import Units
-from rollfc.kernels.toolkit.jit import FloatArray
 
 # Totals that differ by less than this share are equal: optimisers stop no nearer than that.
 ROUNDING = 1e-6

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import MAX_RESAMPLES, one_of, vector, whole_number
 from rollfc.common.errors import InputError, counted, warn
 from rollfc.common.test_result import TestResult
 from rollfc.kernels.sign_flips import SCRATCH_VECTORS, flipped_sums
 from rollfc.kernels.toolkit import scratch
-from rollfc.kernels.toolkit.jit import FloatArray
 
 # With fewer, not even unanimous blocks reach 5%: 2 / 2^5 > 0.05.
 FEWEST_BLOCKS = 6

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.scoring.forecast_table import TIME_KEYS, numbers, value_columns
 from rollfc.scoring.groups import Groups, describe_row, group_rows, require_columns
 from rollfc.scoring.measures import measure_named

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 
 # Months and years differ in length, so an overlap this small is the calendar's.
 CALENDAR_SLACK = 0.15

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.series_keys import series_names
 from rollfc.comparison.cosine_test import Spread
 from rollfc.comparison.timeline import Timeline
 from rollfc.comparison.units import MANY_SERIES, Design, Units, sum_rows
 from rollfc.kernels.pairwise import grouped_sums, shared_sums
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.scoring.by_series import SeriesGroups
 from rollfc.scoring.forecast_table import series_columns
 from rollfc.scoring.groups import group_rows

@@ -10,10 +10,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import counted
 from rollfc.comparison.cosine_test import Spread, cosine_test, cosines
 from rollfc.comparison.timeline import Timeline
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 
 Blocks = Literal["auto", "origins", "series"]
 MOST_RUNS = 512

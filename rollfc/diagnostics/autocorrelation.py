@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import vector, whole_number
 from rollfc.common.errors import InputError, warn_of
 from rollfc.common.test_result import TestResult
-from rollfc.kernels.toolkit.jit import FloatArray
 
 FEWEST_VALUES = 4
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from rollfc.common.arrays import FloatArray
 from rollfc.drawing import style
-from rollfc.kernels.toolkit.jit import FloatArray
 
 THETA = "Threshold \N{GREEK SMALL LETTER THETA}"
 

@@ -5,7 +5,8 @@ Windows are slices start:end of one flat array, and missing values in them are p
 
 import math
 
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel
+from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.kernels.toolkit.jit import helper, kernel
 
 MEAN, LAGGED, DRIFT = range(3)
 # Changes below this share of the values are what sums and conversions of units leave behind.

@@ -2,7 +2,8 @@
 
 import math
 
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel
+from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.kernels.toolkit.jit import helper, kernel
 from rollfc.kernels.toolkit.scratch import Floats, dot, floats_at, rewind, take_floats
 
 Z_90_PERCENT = 1.6448536269514722

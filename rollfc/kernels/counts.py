@@ -2,7 +2,8 @@
 
 import math
 
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel
+from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.kernels.toolkit.jit import helper, kernel
 from rollfc.kernels.toolkit.scratch import Floats, floats_at
 
 CLASSIC, SBA, TSB = range(3)

@@ -12,7 +12,8 @@ forecaster's own curve is its difference from the outcome.
 import math
 from typing import NamedTuple
 
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, inlined, kernel
+from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.kernels.toolkit.jit import helper, inlined, kernel
 from rollfc.kernels.toolkit.prefetch import prefetch
 from rollfc.kernels.toolkit.scratch import Floats, Ints, floats_at, ints_at, take_floats, take_ints
 

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, kernel
+from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.kernels.toolkit.jit import kernel
 
 Bits = NDArray[np.uint64]
 

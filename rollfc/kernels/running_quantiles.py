@@ -1,6 +1,7 @@
 """The quantiles of a moving range of values, from a Fenwick tree over their ranks."""
 
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel
+from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.kernels.toolkit.jit import helper, kernel
 
 
 @helper

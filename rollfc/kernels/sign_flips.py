@@ -7,7 +7,8 @@ on no generator's state and no thread.
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import FloatArray, helper, inlined, kernel
+from rollfc.common.arrays import FloatArray
+from rollfc.kernels.toolkit.jit import helper, inlined, kernel
 from rollfc.kernels.toolkit.lanes import WIDTH
 from rollfc.kernels.toolkit.scratch import (
     Floats,

@@ -6,7 +6,8 @@ the whole search. The settings are those of R's `mstl`.
 
 import math
 
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel
+from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.kernels.toolkit.jit import helper, kernel
 from rollfc.kernels.toolkit.scratch import Floats, floats_at, rewind, take_floats
 
 SEASONAL_SPAN = 11

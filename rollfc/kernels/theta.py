@@ -2,7 +2,8 @@
 
 import math
 
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, kernel
+from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.kernels.toolkit.jit import kernel
 from rollfc.kernels.toolkit.scratch import floats_at
 
 

@@ -5,7 +5,8 @@ Windows are slices of one flat array, with a row of `bounds` for each: its start
 
 import math
 
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, kernel
+from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.kernels.toolkit.jit import kernel
 
 # A forecast is far out beyond so many times the window's range, and twice a line across it.
 REACH = 10.0

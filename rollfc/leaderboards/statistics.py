@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray
 from rollfc.comparison.verdict.compare import compare
 from rollfc.comparison.verdict.ranking import Claim
 from rollfc.comparison.verdict.result import grounds_of
-from rollfc.kernels.toolkit.jit import FloatArray
 
 LEAST_RATIO, LARGEST_RATIO = 0.01, 100.0
 RESAMPLES = 2000

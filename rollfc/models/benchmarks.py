@@ -8,8 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels import benchmarks as kernels
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.distributions import Distribution, Lazy, Normal
 from rollfc.models.family import Family
 from rollfc.models.fits import Details, Fits

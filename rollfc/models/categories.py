@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.common.arrays import FloatArray
 from rollfc.models.messages import UNSEEN, join_messages
 
 # For each such column of the regressors, the names that its codes stand for.

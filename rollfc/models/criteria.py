@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.toolkit.optimiser import EXACT_FIT
 
 Criterion = Literal["aicc", "aic", "bic"]

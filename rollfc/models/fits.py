@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.models.distributions import Distribution
 from rollfc.models.messages import Texts, join_messages, texts_at
 from rollfc.models.windows import Windows

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.models.distributions import Distribution
 from rollfc.models.fits import Fits, GroupFitter
 from rollfc.models.messages import Texts

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.common.arrays import FloatArray
 
 # Per observation. The gradient is a forward difference, too noisy to resolve less than this.
 GRADIENT_TOLERANCE = 1e-4

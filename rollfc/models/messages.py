@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
-from rollfc.kernels.toolkit.jit import BoolArray, IntArray, TextArray
+from rollfc.common.arrays import BoolArray, IntArray, TextArray
 
 Texts = str | TextArray
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.checks import (
     float_array,
     one_of,
@@ -20,7 +21,6 @@ from rollfc.common.checks import (
     whole_number,
 )
 from rollfc.common.errors import InputError
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.distributions import Distribution
 from rollfc.models.fits import Details, Fits
 from rollfc.models.seasons import filled

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.kernels.stl import SEASONAL_SPAN, decompose_windows
 from rollfc.kernels.toolkit import scratch
-from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.models.windows import Copies, Windows
 
 FILLING_PASSES = 6

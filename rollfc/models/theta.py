@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.classical import significant_seasons
 from rollfc.kernels.ets.recursion import ALPHA
 from rollfc.kernels.theta import line_slopes, remove_seasons
 from rollfc.kernels.toolkit import scratch
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.distributions import Mapped
 from rollfc.models.ets.families import ETS
 from rollfc.models.ets.fits import estimate, ets_fits

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.common.calendar import Calendar
 from rollfc.common.errors import InputError, counted
-from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.kernels.windows import mark_far_out, survey_windows
 from rollfc.models.messages import Texts, text_for_each
 from rollfc.models.sharing import Known

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rollfc.common.arrays import IntArray
 from rollfc.common.calendar import (
     DAY,
     Calendar,
-    Ints,
     Steps,
     are_whole_months,
     find_unit,
@@ -82,7 +82,9 @@ def _infer_calendar(observed: Observations, steps: Steps, sparse: bool) -> Calen
     )
 
 
-def calendar_and_slots(observed: Observations, options: ReadOptions) -> tuple[Calendar, Ints, int]:
+def calendar_and_slots(
+    observed: Observations, options: ReadOptions
+) -> tuple[Calendar, IntArray, int]:
     """The calendar, a number for each distinct date, and how far apart neighbours' numbers are."""
     distinct = observed.times.distinct
     if options.freq == "rows":

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rollfc.common.calendar import Calendar, Ints, instants
+from rollfc.common.arrays import IntArray
+from rollfc.common.calendar import Calendar, instants
 from rollfc.common.errors import warn
 from rollfc.common.pieces import looked_up
 from rollfc.panel.observations import index_type
@@ -17,7 +18,7 @@ _WORKING_DAYS = (pd.offsets.BMonthEnd(), pd.offsets.BMonthBegin())
 _DATES_THAT_SHOW_A_RULE = 6
 
 
-def _next_months(panel: Panel, steps: Ints) -> pd.Index:
+def _next_months(panel: Panel, steps: IntArray) -> pd.Index:
     """On the day of the month that each series keeps, also after a month too short for it."""
     times, stops = pd.DatetimeIndex(panel.times), panel.spans[1]
     latest = np.maximum(stops[:, None] - np.arange(1, 4), panel.offsets[:-1, None])
@@ -42,7 +43,7 @@ def _next_months(panel: Panel, steps: Ints) -> pd.Index:
     return dates
 
 
-def _at_the_usual_spacing(panel: Panel, steps: Ints) -> pd.Index:
+def _at_the_usual_spacing(panel: Panel, steps: IntArray) -> pd.Index:
     """Make up dates for rows that were taken as evenly spaced, whatever their dates."""
     times, stops = pd.DatetimeIndex(panel.times), panel.spans[1]
     spans = instants(times.take(stops - 1)) - instants(times.take(panel.offsets[:-1]))
@@ -58,7 +59,7 @@ def _at_the_usual_spacing(panel: Panel, steps: Ints) -> pd.Index:
     return pd.DatetimeIndex(lasts + shifts.round("us")).as_unit(times.unit)
 
 
-def _next_times(panel: Panel, steps: Ints) -> pd.Index:
+def _next_times(panel: Panel, steps: IntArray) -> pd.Index:
     if panel.calendar.unit == "count" and isinstance(panel.times, pd.DatetimeIndex):
         return _at_the_usual_spacing(panel, steps)
     if panel.calendar.unit == "month":
@@ -67,7 +68,7 @@ def _next_times(panel: Panel, steps: Ints) -> pd.Index:
     return panel.calendar.advance(lasts, np.tile(steps, len(panel.ids)), False)
 
 
-def extended(panel: Panel, reach: int) -> tuple[Panel, Ints]:
+def extended(panel: Panel, reach: int) -> tuple[Panel, IntArray]:
     """Return the panel with `reach` empty rows after each last value, and where those start.
 
     Such rows as the data has keep their dates and regressors. The others' regressors are `unknown`.

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rollfc.common.calendar import Calendar, Ints, instants
+from rollfc.common.arrays import IntArray
+from rollfc.common.calendar import Calendar, instants
 from rollfc.common.errors import InputError, counted, listed, warn, written_time
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.dates.parsing import ranked
@@ -17,8 +18,8 @@ from rollfc.panel.observations import Observations
 class Merged(NamedTuple):
     """The table's `rows`, and for each the row that was `kept` in its place."""
 
-    rows: Ints
-    kept: Ints
+    rows: IntArray
+    kept: IntArray
 
     def differ(self, values: NDArray[np.float64]) -> bool:
         """Tell whether a column's known values differ among rows that were merged."""

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rollfc.common.calendar import Ints, Steps
+from rollfc.common.arrays import IntArray
+from rollfc.common.calendar import Steps
 from rollfc.common.errors import written_time
 from rollfc.panel.columns.labels import Labels
 from rollfc.panel.dates.parsing import Times
@@ -30,7 +31,7 @@ class Observations:
     series: Labels
     times: Times
     values: NDArray[np.float64]
-    sources: Ints
+    sources: IntArray
     place: Callable[[int], str]
     whole: WholeInput | None = None
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rollfc.common.calendar import Calendar, Ints
+from rollfc.common.arrays import IntArray
+from rollfc.common.calendar import Calendar
 from rollfc.common.checks import names_of
 from rollfc.common.hierarchy import Hierarchy
 from rollfc.common.series_keys import SeriesKeys
@@ -109,7 +110,7 @@ class Panel:
         return np.diff(self.offsets)
 
     @cached_property
-    def spans(self) -> tuple[Ints, Ints]:
+    def spans(self) -> tuple[IntArray, IntArray]:
         """Where each series' values start and stop, without the empty ones at its ends."""
         starts, stops = self.offsets[:-1], self.offsets[1:]
         if not (np.isnan(self.values[starts]).any() or np.isnan(self.values[stops - 1]).any()):

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rollfc.common.calendar import Calendar, Ints
+from rollfc.common.arrays import IntArray
+from rollfc.common.calendar import Calendar
 from rollfc.common.errors import InputError, warn_of_series
 from rollfc.common.pieces import looked_up
 from rollfc.files.options import ReadOptions, cure
@@ -24,10 +25,10 @@ MAX_GAP, MAX_GAP_SHARE = 500, 3
 class Regular(NamedTuple):
     """Observations with a row for every date. `sources` is -1 in the rows that were added."""
 
-    offsets: Ints
+    offsets: IntArray
     times: pd.Index
     values: NDArray[np.float64]
-    sources: Ints
+    sources: IntArray
     calendar: Calendar
     added: int = 0
     n_merged: int = 0
@@ -42,7 +43,7 @@ def times_at(distinct: pd.Index, codes: NDArray[Any]) -> pd.Index:
     return pd.DatetimeIndex(looked_up(distinct.asi8, codes), dtype=distinct.dtype, copy=False)
 
 
-def _as_full_grid(observed: Observations, order: Ints) -> Observations:
+def _as_full_grid(observed: Observations, order: IntArray) -> Observations:
     """Every series has every date, so the codes need not be fetched from all over memory.
 
     Nor need the sources, if each value has a row of its own.
@@ -83,7 +84,9 @@ def in_order(observed: Observations) -> Observations:
     return observed.take(order)
 
 
-def _check_gaps(observed: Observations, moves: Ints, starts: Ints, options: ReadOptions) -> None:
+def _check_gaps(
+    observed: Observations, moves: IntArray, starts: IntArray, options: ReadOptions
+) -> None:
     row, added = int(moves.argmax()), int(moves.sum(dtype=np.float64)) - moves.size
     longest = max(MAX_GAP, MAX_GAP_SHARE * len(observed.times.distinct))
     if added > MAX_ADDED_ROWS or (moves[row] > longest and options.freq is None):
@@ -113,9 +116,9 @@ def _check_gaps(observed: Observations, moves: Ints, starts: Ints, options: Read
 
 def _fill(
     observed: Observations,
-    moves: Ints,
-    tails: Ints,
-    starts: Ints,
+    moves: IntArray,
+    tails: IntArray,
+    starts: IntArray,
     calendar: Calendar,
     filler: float,
 ) -> Regular:
@@ -156,7 +159,7 @@ def last_time_with_a_value(observed: Observations) -> int:
     return int(observed.times.codes.max(initial=0, where=~np.isnan(observed.values)))
 
 
-def _tails(observed: Observations, tails: Ints, options: ReadOptions) -> Ints:
+def _tails(observed: Observations, tails: IntArray, options: ReadOptions) -> IntArray:
     """Return which of the `tails` are added: the rows from each series' end to the last date."""
     if options.until == "end":
         if tails.sum() > MAX_ADDED_ROWS:

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rollfc.common.calendar import Ints, instants
+from rollfc.common.arrays import IntArray
+from rollfc.common.calendar import instants
 from rollfc.common.errors import InputError, listed, written_time
 from rollfc.common.series_keys import series_name, series_names
 from rollfc.common.types import Data
@@ -118,7 +119,7 @@ class DatedTable:
             times = at_local_midnights(times, self.table)
         return like_times(times.distinct, self._panel.times).take(times.codes)
 
-    def rows_for(self, wanted: Ints) -> tuple[Ints, Merged | None]:
+    def rows_for(self, wanted: IntArray) -> tuple[IntArray, Merged | None]:
         """Return the table's row for each of the panel's `wanted` rows, or -1.
 
         If the data's rows were merged, so are the table's, as the second result tells.

@@ -16,12 +16,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError
 from rollfc.common.types import Data, ReadingOptions
 from rollfc.diagnostics import autocorrelation
 from rollfc.diagnostics.decomposition import stl
 from rollfc.drawing import style
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.panel.columns.labels import SINGLE
 from rollfc.panel.panel import Panel
 from rollfc.panel.reading import read_series

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray
 from rollfc.comparison.score_table import Layout, Matrix
 from rollfc.comparison.tournament.all_pairs import Rules
 from rollfc.comparison.tournament.pairwise import Tally
@@ -12,7 +13,6 @@ from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.unit_sums import model_sums
 from rollfc.comparison.verdict.entries import ScoredChunk
 from rollfc.comparison.verdict.judgement import Judgement
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.by_series import SeriesGroups
 from rollfc.view.run import UNIT, RunView
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.common.calendar import instants
 from rollfc.common.errors import counted, warn
 from rollfc.common.locations import Location
-from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.models.across.members import learns_across_series
 from rollfc.models.family import is_built_in
 from rollfc.models.protocol import Model

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import BoolArray, IntArray
 from rollfc.common.calendar import instants
-from rollfc.kernels.toolkit.jit import BoolArray, IntArray
 from rollfc.panel.panel import Panel
 from rollfc.panel.time_search import TimeSearch
 from rollfc.rolling.origins import Origins

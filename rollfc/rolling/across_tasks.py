@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import IntArray
 from rollfc.common.calendar import instants
 from rollfc.common.errors import InputError, written_time
-from rollfc.kernels.toolkit.jit import IntArray
 from rollfc.models.across.base import AcrossSeries, Trained, share_their_fits
 from rollfc.models.across.history import Forecast, History, Rows
 from rollfc.models.messages import join_messages

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.models.family import Family, fit_all
 from rollfc.models.fits import Fits
 from rollfc.models.messages import FAR_OUT, join_messages, text_where

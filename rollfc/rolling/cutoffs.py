@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import IntArray
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, counted, listed, warn_of_series, written_time
-from rollfc.kernels.toolkit.jit import IntArray
 from rollfc.panel.panel import Panel
 from rollfc.panel.time_search import TimeSearch, like_times
 from rollfc.rolling.origins import Schedule

@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from rollfc.common.arrays import BoolArray
 from rollfc.common.errors import InputError
-from rollfc.kernels.toolkit.jit import BoolArray
 from rollfc.models.across.members import made_members
 from rollfc.models.benchmarks import Benchmark
 from rollfc.models.family import is_batched

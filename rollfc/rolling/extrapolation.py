@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.common.arrays import FloatArray
 from rollfc.models.messages import BEYOND_RANGE, Texts, text_where
 from rollfc.models.windows import Windows
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rollfc.kernels.toolkit.jit import IntArray
+from rollfc.common.arrays import IntArray
 from rollfc.rolling.settings import Settings
 
 DEFAULT_MOST_ORIGINS = 50

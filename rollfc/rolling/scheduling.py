@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import IntArray
 from rollfc.common.errors import InputError, counted, warn_of_series
-from rollfc.kernels.toolkit.jit import IntArray
 from rollfc.panel.panel import Panel
 from rollfc.rolling.cutoffs import Attendance, check_attendance, schedule_on_cutoffs
 from rollfc.rolling.origins import Schedule

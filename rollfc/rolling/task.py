@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import BoolArray, FloatArray
+from rollfc.common.arrays import BoolArray, FloatArray
 from rollfc.models.across.members import MadeForecasts
 from rollfc.models.categories import Levels
 from rollfc.models.protocol import Model

@@ -7,12 +7,12 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import names_of, one_of
 from rollfc.common.errors import counted, listed, warn
 from rollfc.common.series_keys import series_names
 from rollfc.common.types import Frame, Names
 from rollfc.kernels.error_sums import SUMS, sum_errors
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.by_series import SeriesWeights, Weights
 from rollfc.scoring.forecast_table import (
     SCALES,

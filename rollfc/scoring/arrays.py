@@ -5,9 +5,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import float_array
 from rollfc.common.errors import InputError
-from rollfc.kernels.toolkit.jit import FloatArray
 
 # A float where the inputs are scalars or are averaged over, and else an array. Which of the two it
 # is follows from shapes, so a union would make every caller check what it already knows.

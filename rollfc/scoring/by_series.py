@@ -8,9 +8,9 @@ from typing import Any, Generic, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError, counted, listed
 from rollfc.common.series_keys import SeriesKeys, series_name
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 
 Weights: TypeAlias = Mapping[Any, float] | pd.Series | pd.DataFrame
 Grouping: TypeAlias = str | Mapping[Any, Hashable] | pd.Series | pd.DataFrame

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError
 from rollfc.common.series_keys import SeriesKeys, series_names
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.groups import group_rows
 from rollfc.scoring.point import FUNCTIONALS
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import IntArray
 from rollfc.common.errors import InputError, listed
-from rollfc.kernels.toolkit.jit import IntArray
 
 
 class Groups(NamedTuple):

@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import vector, whole_number
 from rollfc.common.errors import InputError, counted, warn
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.arrays import Scores, aligned
 from rollfc.scoring.scales import ROUNDING
 

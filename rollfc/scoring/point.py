@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import float_array, one_of
 from rollfc.common.errors import InputError, warn_of
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.arrays import Scores
 
 Functional = Literal["mean", "median", "minus_one_median"]

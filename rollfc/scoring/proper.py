@@ -7,9 +7,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import float_array, probability, vector
 from rollfc.common.errors import InputError
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.arrays import Scores, aligned
 
 

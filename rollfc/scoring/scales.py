@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray
 from rollfc.kernels.benchmarks import ROUNDING as ROUNDING
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.forecast_table import numbers, series_columns
 from rollfc.scoring.groups import group_rows
 

@@ -9,10 +9,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import one_of
 from rollfc.common.errors import InputError, listed, warn_of
 from rollfc.common.types import Frame
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring import proper
 from rollfc.scoring.forecast_table import Forecasts, key_columns, numbers, quantile_columns
 from rollfc.scoring.point import FUNCTIONALS, point_forecast

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed
 from rollfc.common.series_keys import SeriesKeys
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.rolling.settings import numbers_per_fit
 from rollfc.store.manifest import Manifest
 from rollfc.store.table_maker import Names, Tables

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.rolling.origins import Origins
 from rollfc.rolling.outcome import SPEC, STATUS, Outcome
 from rollfc.rolling.settings import Settings

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError
 from rollfc.common.locations import Location
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.rolling.origins import boundaries
 from rollfc.store import parts
 from rollfc.store.base import Store

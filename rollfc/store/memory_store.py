@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.rolling.origins import boundaries
 from rollfc.rolling.outcome import FAILED, FALLBACK, STATUS
 from rollfc.store.base import Store

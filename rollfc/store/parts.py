@@ -13,9 +13,9 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError
 from rollfc.common.locations import Location, RemotePath, entries, on_filesystem, writing_whole
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.store.manifest import ADDED_SETTINGS, FORMAT, FORMAT_VERSION, Manifest
 
 MANIFEST, SERIES, ORIGINS = "manifest.json", "series.parquet", "origins.parquet"

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.kernels.benchmarks import error_scales
-from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.panel.panel import Panel
 from rollfc.rolling.origins import Origins
 from rollfc.rolling.outcome import MESSAGE, SKIPPED, SPEC, STATUS, STATUSES

@@ -13,12 +13,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pyarrow import dataset, ipc
 
+from rollfc.common.arrays import IntArray
 from rollfc.common.errors import InputError
 from rollfc.common.locations import Location, entries, on_filesystem
 from rollfc.files.arrow_columns import without_dictionary
 from rollfc.files.cell_table import Table
 from rollfc.files.datasets.parquet_files import ParquetFiles
-from rollfc.kernels.toolkit.jit import IntArray
 from rollfc.streaming.crew import Crew
 from rollfc.streaming.survey import SECONDS_PER_ROW, Survey, as_keys, distinct_rows
 

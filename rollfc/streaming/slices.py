@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import Remarks
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.protocol import Model
 from rollfc.panel.panel import Panel
 from rollfc.rolling.settings import Settings

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import IntArray
 from rollfc.common.calendar import Steps
 from rollfc.common.errors import held_remarks
 from rollfc.common.locations import Location, remove_folder
 from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions
-from rollfc.kernels.toolkit.jit import IntArray
 from rollfc.panel.columns.labels import Labels
 from rollfc.panel.columns.numbers import parse_numbers
 from rollfc.panel.dates.parsing import Times, in_timezone

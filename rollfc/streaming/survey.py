@@ -9,13 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from rollfc.common.arrays import IntArray
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, held_remarks
 from rollfc.files.arrow_columns import is_text, without_dictionary
 from rollfc.files.cell_table import Table
 from rollfc.files.datasets.parquet_files import ParquetFiles
 from rollfc.files.options import ReadOptions, cure
-from rollfc.kernels.toolkit.jit import IntArray
 from rollfc.panel.columns.labels import labels_in_rows, parse_labels
 from rollfc.panel.columns.row_keys import row_codes
 from rollfc.panel.dates.joining import join_date_columns

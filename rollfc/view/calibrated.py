@@ -12,9 +12,9 @@ from rollfc.choosing.calibration import Calibrator, Keys, Past, with_quantiles
 from rollfc.choosing.cases import FOREVER, TIMES
 from rollfc.choosing.counts import CountSeries
 from rollfc.choosing.phases import Phases
+from rollfc.common.arrays import IntArray
 from rollfc.common.calendar import Calendar, calendar_of_series, instants
 from rollfc.common.errors import InputError, counted, listed, warn, warn_of
-from rollfc.kernels.toolkit.jit import IntArray
 from rollfc.rolling.settings import Settings
 from rollfc.scoring.forecast_table import Forecasts, quantile_level
 from rollfc.view.derived import Chunk, DerivedStore, with_columns

@@ -8,8 +8,8 @@ import pandas as pd
 from rollfc.choosing.averaging import combined_forecasts, combined_samples
 from rollfc.choosing.cases import Cases, rows_by_model
 from rollfc.choosing.combination import Combiner
+from rollfc.common.arrays import FloatArray
 from rollfc.comparison.verdict.rules import Judging
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.forecast_table import Forecasts
 from rollfc.view.derived import Chunk, WithAddedModel, with_columns
 from rollfc.view.run import RunView

@@ -8,8 +8,8 @@ import pandas as pd
 
 from rollfc.choosing.cases import rows_by_model
 from rollfc.choosing.selection import Selector, best_models
+from rollfc.common.arrays import IntArray
 from rollfc.comparison.verdict.rules import Judging
-from rollfc.kernels.toolkit.jit import IntArray
 from rollfc.rolling.origins import boundaries
 from rollfc.view.derived import Chunk, WithAddedModel, with_columns
 from rollfc.view.run import RunView

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pandas as pd
 
-from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.models.across.members import models_across_series, with_stand_ins
 from rollfc.models.across.pooled import PooledAR
 from rollfc.models.family import Family, is_batched, is_built_in

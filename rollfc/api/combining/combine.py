@@ -16,9 +16,9 @@ import pandas as pd
 from rollfc.api.combining.sources import Source, source_of
 from rollfc.api.combining.tables import Block, Layout, block_of
 from rollfc.api.result import Backtest
+from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.common.types import FilePath, Frame
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.rolling.settings import Settings
 from rollfc.scoring.forecast_table import quantile_columns
 from rollfc.store import base, parts

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from rollfc.api.read_table import read_table
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError
 from rollfc.common.locations import locate
 from rollfc.common.series_keys import series_names
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.panel.columns.labels import SINGLE
 from rollfc.scoring.forecast_table import series_columns, value_columns
 from rollfc.scoring.groups import group_rows

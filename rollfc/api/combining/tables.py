@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from rollfc.api.combining.sources import KEYS, Source
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError, listed, written_time
 from rollfc.kernels.benchmarks import error_scales
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.panel.time_search import like_times
 from rollfc.scoring.forecast_table import SCALES, numbers, quantile_columns
 from rollfc.scoring.groups import Groups, group_rows

@@ -9,9 +9,9 @@ import pandas as pd
 from rollfc.choosing.averaging import COMBINED, combined_forecasts, combined_samples
 from rollfc.choosing.cases import Cases, rows_by_model
 from rollfc.choosing.counts import CountSeries
+from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError, listed, warn
 from rollfc.common.series_keys import SeriesKeys, find_heading, series_name
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.protocol import Model
 from rollfc.scoring.by_series import BySeries, Value
 from rollfc.scoring.forecast_table import numbers

@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from rollfc.common.calendar import Ints
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError, counted, listed, warn, written_time
 from rollfc.common.types import Data
 from rollfc.files import cells
 from rollfc.files.cell_table import Table
 from rollfc.files.options import read_options
 from rollfc.files.sources import open_table
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.panel.columns.numbers import parse_numbers
 from rollfc.panel.hierarchy.sums import with_future_of_sums
 from rollfc.panel.holidays import with_holidays, without_holidays
@@ -52,7 +51,7 @@ def _refuse_columns_that_the_data_lacks(
         )
 
 
-def _filled(panel: Panel, columns: Columns, table: Table, wanted: Ints) -> Columns:
+def _filled(panel: Panel, columns: Columns, table: Table, wanted: IntArray) -> Columns:
     """Return the regressors with the table's values in the `wanted` rows that it has."""
     names = [table.require(name, "exog, in future,") for name in columns.names]
     table.refuse_repeated(names)
@@ -79,12 +78,12 @@ def _filled(panel: Panel, columns: Columns, table: Table, wanted: Ints) -> Colum
     return columns._replace(levels=levels, unknown=unknown)
 
 
-def with_future(panel: Panel, ends: Ints, reach: int, future: Table | None) -> Panel:
+def with_future(panel: Panel, ends: IntArray, reach: int, future: Table | None) -> Panel:
     """Give an extended panel its future regressors, and refuse it if any is still unknown."""
     return with_holidays(_with_given_future(without_holidays(panel), ends, reach, future))
 
 
-def _with_given_future(panel: Panel, ends: Ints, reach: int, future: Table | None) -> Panel:
+def _with_given_future(panel: Panel, ends: IntArray, reach: int, future: Table | None) -> Panel:
     if (columns := panel.ahead) is None:
         if future is not None:
             warn(

@@ -14,12 +14,11 @@ from rollfc.api.memory import check_size_of_results
 from rollfc.api.preparing import Experiment
 from rollfc.api.running import Run
 from rollfc.choosing.counts import CountSeries
-from rollfc.common.calendar import Ints
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import counted, warn, warn_of_series, written_time
 from rollfc.common.series_keys import heading_key
 from rollfc.files.cell_table import Table
 from rollfc.files.cells import is_unnamed
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.panel.future import extended
 from rollfc.panel.panel import Panel
 from rollfc.rolling.origins import Schedule
@@ -31,7 +30,9 @@ from rollfc.store.troubles import Troubles
 from rollfc.view.calibrated import FutureCalibration
 
 
-def _warn_of_early_ends(panel: Panel, ends: Ints, settings: Settings, last_time: object) -> None:
+def _warn_of_early_ends(
+    panel: Panel, ends: IntArray, settings: Settings, last_time: object
+) -> None:
     if isinstance(last_time, pd.Timestamp):
         steps = min(settings.reach, max(settings.period // 2, 3))
         warn_of_series(
@@ -72,7 +73,7 @@ class LastOrigin:
     def of_series(self, series: range) -> LastOrigin:
         return replace(self, choice=self.choice.of_series(series))
 
-    def _fit(self, experiment: Experiment, ends: Ints) -> FutureForecasts:
+    def _fit(self, experiment: Experiment, ends: IntArray) -> FutureForecasts:
         panel, settings = experiment.panel, experiment.settings
         kinds = {"model": pd.CategoricalDtype(list(experiment.models))}
         tables, samples, troubles = [], [], Troubles()

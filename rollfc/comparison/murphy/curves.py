@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import one_of, probability, vector, whole_number
 from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.comparison.band import Cases
 from rollfc.comparison.murphy.dominance import Dominance, winning_ranges
 from rollfc.comparison.murphy.sums import Sweep
 from rollfc.comparison.paired_tests import check_resampling
-from rollfc.kernels.toolkit.jit import FloatArray
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

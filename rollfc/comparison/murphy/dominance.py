@@ -9,11 +9,11 @@ from itertools import combinations, count, islice
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import warn
 from rollfc.comparison.band import Cases
 from rollfc.comparison.murphy.sums import Sweep, positive_area
 from rollfc.comparison.paired_tests import FEWEST_BLOCKS
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 
 # Differences below this share of the curves' height are rounding.
 ROUNDING = 1e-11

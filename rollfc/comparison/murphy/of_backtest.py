@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.checks import whole_number
 from rollfc.common.errors import InputError, warn_of
 from rollfc.comparison.band import Cases
 from rollfc.comparison.murphy.curves import Functional, Murphy
 from rollfc.comparison.timeline import Timeline
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.scoring.scales import usable_scales
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels import murphy as kernels
 from rollfc.kernels.toolkit import scratch
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.kernels.toolkit.lanes import WIDTH
 
 OUTCOME = -1

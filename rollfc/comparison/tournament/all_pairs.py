@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError, listed
 from rollfc.common.test_result import SIGNIFICANCE
 from rollfc.comparison.leads import Lead, jackknife_influences
@@ -20,7 +21,6 @@ from rollfc.comparison.score_table import Layout, Matrix
 from rollfc.comparison.unit_sums import RowUnits, UnitSums, pair_sums
 from rollfc.comparison.units import TOO_FEW_BLOCKS, Blocks, Units
 from rollfc.kernels.pairwise import shared_wins
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.by_series import SeriesGroups
 
 

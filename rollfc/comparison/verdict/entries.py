@@ -8,12 +8,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed
 from rollfc.common.series_keys import SeriesKeys, series_names
 from rollfc.common.types import Frame, Names
 from rollfc.comparison.score_table import AUTOMATIC_METRICS
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.by_series import SeriesGroups
 from rollfc.scoring.forecast_table import (
     SCALES,

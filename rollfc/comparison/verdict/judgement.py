@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError, listed
 from rollfc.common.series_keys import series_names
 from rollfc.comparison.verdict.entries import SCALED_FORMS, Entries, identifying_columns
 from rollfc.comparison.verdict.rules import Judging, best_first, can_be_ranked, capping_weights
 from rollfc.comparison.verdict.standings import Standings, Terms
 from rollfc.comparison.wording import spoken_metric, spoken_names
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.by_series import SeriesGroups, SeriesWeights
 from rollfc.scoring.forecast_table import numbers, series_columns
 from rollfc.scoring.groups import group_rows

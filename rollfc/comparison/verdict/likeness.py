@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray
 from rollfc.comparison.leads import are_level
 from rollfc.comparison.timeline import Timeline
 from rollfc.comparison.unit_sums import RowUnits, UnitSums, model_sums
 from rollfc.comparison.units import effective_number, sum_rows
-from rollfc.kernels.toolkit.jit import FloatArray
 
 # Copies matter once they make a total vary this many times as much as independent series would.
 NOTABLE_INFLATION = 1.2

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.test_result import SIGNIFICANCE
 from rollfc.comparison.largest_gap import allow_for_all_pairs
 from rollfc.comparison.leads import Lead, are_level
 from rollfc.comparison.units import Units
 from rollfc.comparison.verdict.judgement import Judgement
-from rollfc.kernels.toolkit.jit import FloatArray
 
 PERMUTATIONS = 9999
 CONFIDENCE = 0.95

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.test_result import SIGNIFICANCE
 from rollfc.comparison.leads import are_level
 from rollfc.comparison.unit_sums import UnitSums
 from rollfc.comparison.verdict.judgement import Judgement, caps_series
 from rollfc.comparison.verdict.rules import capping_weights
-from rollfc.kernels.toolkit.jit import FloatArray
 
 FEWEST_ORIGINS = 6
 FEWEST_LATEST = 2

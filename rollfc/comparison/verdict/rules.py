@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.series_keys import SeriesKeys
 from rollfc.comparison.leads import are_level
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.scoring.by_series import Grouping, Weights
 
 # Under the default metric, no series' mean score counts for more than this many times the median.

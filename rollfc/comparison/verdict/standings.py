@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import counted, gathered_warnings
 from rollfc.comparison.score_table import Grid, find_layout
 from rollfc.comparison.unit_sums import RowUnits, UnitSums, pair_sums
 from rollfc.comparison.verdict.entries import Entries, ScoredChunk
 from rollfc.comparison.verdict.likeness import Movements
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.scoring.by_series import SeriesGroups, SeriesWeights
 from rollfc.scoring.forecast_table import Forecasts, numbers
 from rollfc.scoring.measures import Measure

@@ -8,8 +8,9 @@ the plain moving-average recursion takes over, which touches only the non-zero l
 import math
 from typing import NamedTuple
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.toolkit.jacobian import Totals, write_row, write_rows_in_place
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, inlined
+from rollfc.kernels.toolkit.jit import helper, inlined
 from rollfc.kernels.toolkit.lanes import Lanes, fma, splat, sqrt
 from rollfc.kernels.toolkit.optimiser import fold_product, nudged_power
 from rollfc.kernels.toolkit.polynomial import lower_order, raise_order

@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, inlined, kernel
+from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.kernels.toolkit.jit import helper, inlined, kernel
 from rollfc.kernels.toolkit.scratch import Floats, copy, floats_at, rewind, take_floats
 
 KPSS_5_PERCENT = 0.463

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.arima.arma import (
     Filter,
     Order,
@@ -22,7 +23,7 @@ from rollfc.kernels.arima.gaps import (
     step_gaps,
 )
 from rollfc.kernels.arima.regression import constant_at, differencing_of
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, inlined, kernel
+from rollfc.kernels.toolkit.jit import helper, inlined, kernel
 from rollfc.kernels.toolkit.lanes import splat
 from rollfc.kernels.toolkit.scratch import Floats, floats_at, rewind, take_floats
 

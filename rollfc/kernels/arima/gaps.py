@@ -9,9 +9,10 @@ leaves the likelihood of the differences where nothing is missing.
 import math
 from typing import NamedTuple
 
+from rollfc.common.arrays import FloatArray
 from rollfc.kernels.arima.arma import Filter, Order, degrees, expand, start_recursion
 from rollfc.kernels.arima.differencing import Differencing, lag_of, lost_to
-from rollfc.kernels.toolkit.jit import FloatArray, helper, inlined
+from rollfc.kernels.toolkit.jit import helper, inlined
 from rollfc.kernels.toolkit.lanes import Lanes, fma, splat, sqrt
 from rollfc.kernels.toolkit.optimiser import fold_product, nudged_power
 from rollfc.kernels.toolkit.scratch import Ints, LaneRow, lanes_at, take_ints, take_lanes

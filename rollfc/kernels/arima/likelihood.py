@@ -7,6 +7,7 @@ then the regression's. Unused slots are zero, so a fitted point is a valid start
 import math
 from typing import NamedTuple
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.arima.arma import (
     Filter,
     Order,
@@ -28,7 +29,7 @@ from rollfc.kernels.arima.regression import (
     differencing_of,
 )
 from rollfc.kernels.toolkit.jacobian import Totals, write_rows_in_place
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, inlined, kernel, spliced
+from rollfc.kernels.toolkit.jit import helper, inlined, kernel, spliced
 from rollfc.kernels.toolkit.lanes import fma, splat
 from rollfc.kernels.toolkit.optimiser import (
     FINE,

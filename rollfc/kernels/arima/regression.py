@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.arima.arma import Filter, Order, new_filter
 from rollfc.kernels.arima.differencing import ROUNDING, Differencing, difference, lost_to
 from rollfc.kernels.arima.gaps import GapFilter, new_gap_filter, whiten_gaps
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, inlined, kernel
+from rollfc.kernels.toolkit.jit import helper, inlined, kernel
 from rollfc.kernels.toolkit.lanes import splat
 from rollfc.kernels.toolkit.scratch import Floats, copy, dot, floats_at, rewind, take_floats
 

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.arima.arma import Order, order_of
 from rollfc.kernels.arima.likelihood import (
     FACTORS,
@@ -17,7 +18,7 @@ from rollfc.kernels.arima.likelihood import (
     write_coefficients,
 )
 from rollfc.kernels.arima.regression import CONSTANT, EXACT, REGRESSORS
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel, spliced
+from rollfc.kernels.toolkit.jit import helper, kernel, spliced
 from rollfc.kernels.toolkit.optimiser import FINE, ROUGH, Optimiser, criterion
 from rollfc.kernels.toolkit.scratch import (
     Floats,

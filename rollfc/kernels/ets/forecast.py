@@ -5,6 +5,7 @@ A point describes (y - offset) / scale, and a row of `units` holds those two.
 
 import math
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.ets.recursion import (
     ADDITIVE,
     ALPHA,
@@ -22,7 +23,7 @@ from rollfc.kernels.ets.recursion import (
     observe,
     smoothing_of,
 )
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, inlined, kernel
+from rollfc.kernels.toolkit.jit import helper, inlined, kernel
 from rollfc.kernels.toolkit.lanes import WIDTH, fma, splat
 from rollfc.kernels.toolkit.scratch import (
     Floats,

@@ -2,6 +2,7 @@
 
 import math
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.ets.passes import Problem, run_pass
 from rollfc.kernels.ets.recursion import (
     ALPHA,
@@ -16,7 +17,7 @@ from rollfc.kernels.ets.recursion import (
     Form,
     form_of,
 )
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel
+from rollfc.kernels.toolkit.jit import helper, kernel
 from rollfc.kernels.toolkit.lanes import splat
 from rollfc.kernels.toolkit.optimiser import Optimiser, loglik_between, minimiser
 from rollfc.kernels.toolkit.polynomial import roots_outside

@@ -7,7 +7,8 @@ one seasonal state for each of the next `period` observations.
 
 from typing import NamedTuple
 
-from rollfc.kernels.toolkit.jit import IntArray, helper, inlined
+from rollfc.common.arrays import IntArray
+from rollfc.kernels.toolkit.jit import helper, inlined
 from rollfc.kernels.toolkit.lanes import Lanes, fma
 from rollfc.kernels.toolkit.scratch import LaneRow
 

@@ -7,6 +7,7 @@ Every form is therefore fitted from several starts, and those that could still w
 import math
 from typing import NamedTuple
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.classical import classical_season
 from rollfc.kernels.ets.likelihood import (
     LOWEST_RATE,
@@ -31,7 +32,7 @@ from rollfc.kernels.ets.recursion import (
     is_additive,
 )
 from rollfc.kernels.ets.simple import LONG_WINDOW, scan_rates
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel, spliced
+from rollfc.kernels.toolkit.jit import helper, kernel, spliced
 from rollfc.kernels.toolkit.lanes import WIDTH
 from rollfc.kernels.toolkit.optimiser import (
     AICC,

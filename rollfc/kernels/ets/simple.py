@@ -7,8 +7,9 @@ parameter, which is scanned over its whole range and then more finely around the
 import math
 from typing import NamedTuple
 
+from rollfc.common.arrays import FloatArray
 from rollfc.kernels.ets.likelihood import HIGHEST_RATE, LOWEST_RATE
-from rollfc.kernels.toolkit.jit import FloatArray, helper
+from rollfc.kernels.toolkit.jit import helper
 from rollfc.kernels.toolkit.lanes import WIDTH, fma, splat
 from rollfc.kernels.toolkit.scratch import Floats, copy, floats_at, lanes_at, take_floats
 

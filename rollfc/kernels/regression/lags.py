@@ -8,8 +8,9 @@ counted from the origin. The series' tracks are taken relative to the first, at 
 import math
 from typing import NamedTuple
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.regression.least_squares import BUNDLE, add_bundle, clear, factorise, solve
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel
+from rollfc.kernels.toolkit.jit import helper, kernel
 from rollfc.kernels.toolkit.scratch import (
     Floats,
     Ints,

@@ -6,9 +6,10 @@ A row holds a one, the regressors less their means, `most[i]` pairs for each per
 import math
 from typing import NamedTuple
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.arima.regression import noise_of
 from rollfc.kernels.regression.least_squares import BUNDLE, add_bundle, clear, factorise, solve
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray, helper, kernel
+from rollfc.kernels.toolkit.jit import helper, kernel
 from rollfc.kernels.toolkit.scratch import (
     Floats,
     Ints,

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from rollfc.kernels.toolkit.jit import FloatArray, helper
+from rollfc.common.arrays import FloatArray
+from rollfc.kernels.toolkit.jit import helper
 from rollfc.kernels.toolkit.lanes import WIDTH, fma
 from rollfc.kernels.toolkit.scratch import Floats, lanes_at, take_floats
 

@@ -7,7 +7,8 @@ and the size of its nudge are applied to the sums: column = gain * difference + 
 
 from typing import NamedTuple
 
-from rollfc.kernels.toolkit.jit import FloatArray, helper, inlined
+from rollfc.common.arrays import FloatArray
+from rollfc.kernels.toolkit.jit import helper, inlined
 from rollfc.kernels.toolkit.lanes import (
     WIDTH,
     Lanes,

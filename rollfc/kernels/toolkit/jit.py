@@ -16,14 +16,11 @@ from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.toolkit import internals
 from rollfc.kernels.toolkit.cache import holds_build, keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., object])
-FloatArray = NDArray[np.float64]
-IntArray = NDArray[np.int64]
-BoolArray = NDArray[np.bool_]
-TextArray = NDArray[np.object_]
 
 _OPTIONS: dict[str, object] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _HELPER = dict(_OPTIONS)

@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
+from rollfc.common.arrays import FloatArray
 from rollfc.kernels.toolkit.box_step import (
     Quadratic,
     curvature_times_step,
@@ -24,7 +25,7 @@ from rollfc.kernels.toolkit.jacobian import (
     gauss_newton_curvature,
     new_jacobian,
 )
-from rollfc.kernels.toolkit.jit import FloatArray, helper, inlined
+from rollfc.kernels.toolkit.jit import helper, inlined
 from rollfc.kernels.toolkit.lanes import WIDTH, Lanes, fma, splat
 from rollfc.kernels.toolkit.scratch import (
     Floats,

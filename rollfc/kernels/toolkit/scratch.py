@@ -14,7 +14,8 @@ from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import intrinsic
 
-from rollfc.kernels.toolkit.jit import FloatArray, helper, inlined
+from rollfc.common.arrays import FloatArray
+from rollfc.kernels.toolkit.jit import helper, inlined
 from rollfc.kernels.toolkit.lanes import LANES, WIDTH, Lanes, Operands, Typed
 
 Item = TypeVar("Item")

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError
 from rollfc.common.types import FilePath
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.across.base import AcrossSeries, Trained
 from rollfc.models.across.history import Forecast, History, Rows
 from rollfc.models.adapters.quantiles import drawn_from_quantiles

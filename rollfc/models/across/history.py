@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.common.errors import InputError, counted
-from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.models.messages import Texts
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray, TextArray
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray, TextArray
 from rollfc.models.across.base import AcrossSeries, FromBaseFits, Unreconciled
 from rollfc.models.distributions import Distribution
 from rollfc.models.family import Family, with_inner_models

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError, listed
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.across.base import AcrossSeries, Trained
 from rollfc.models.across.gaps import interpolated
 from rollfc.models.across.history import Forecast, History

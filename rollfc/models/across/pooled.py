@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.checks import whole_number
 from rollfc.common.errors import InputError
 from rollfc.kernels.pooled import add_products, run_on, standardise
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.across.base import AcrossSeries, Trained
 from rollfc.models.across.history import Forecast, History, Rows
 from rollfc.models.distributions import Normal

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.common.arrays import FloatArray
 from rollfc.models.across.base import Trained
 from rollfc.models.across.gaps import interpolated
 from rollfc.models.across.history import Forecast, History

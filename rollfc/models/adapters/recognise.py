@@ -10,9 +10,9 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError, listed
 from rollfc.common.types import LibraryModel
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.across.functions import Global
 from rollfc.models.across.members import learns_across_series
 from rollfc.models.across.mlforecast import is_mlforecast, models_of_mlforecast

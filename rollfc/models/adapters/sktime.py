@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.common.arrays import FloatArray
 from rollfc.models.adapters.dates import regular_index
 from rollfc.models.adapters.quantiles import FromQuantiles
 from rollfc.models.distributions import Distribution

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import FloatArray
+from rollfc.common.arrays import FloatArray
 from rollfc.models.adapters.quantiles import FromQuantiles, NoQuantiles
 from rollfc.models.distributions import Distribution
 from rollfc.models.protocol import Estimate, Model, Window

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError, listed
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.adapters.dates import regular_index
 from rollfc.models.adapters.quantiles import FromQuantiles, NoQuantiles
 from rollfc.models.distributions import SIMULATED_PATHS, Distribution, Normal

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from rollfc.common.arrays import IntArray
 from rollfc.kernels.arima.differencing import choose_differences
 from rollfc.kernels.arima.regression import EXACT
 from rollfc.kernels.toolkit import scratch
-from rollfc.kernels.toolkit.jit import IntArray
 from rollfc.models.arima.regression import explained, prepare
 from rollfc.models.seasons import can_decompose, decompose, filled, strength
 from rollfc.models.windows import Copies, Windows

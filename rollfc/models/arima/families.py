@@ -9,6 +9,7 @@ from itertools import product
 
 import numpy as np
 
+from rollfc.common.arrays import IntArray
 from rollfc.common.checks import names_of, one_of, whole_number
 from rollfc.common.errors import InputError
 from rollfc.kernels.arima.arma import filter_vectors
@@ -17,7 +18,6 @@ from rollfc.kernels.arima.likelihood import FACTORS, fit_arima
 from rollfc.kernels.arima.regression import CONSTANT, COUNT, REGRESSORS
 from rollfc.kernels.arima.search import search_arima, search_vectors
 from rollfc.kernels.toolkit import scratch
-from rollfc.kernels.toolkit.jit import IntArray
 from rollfc.kernels.toolkit.optimiser import optimiser_vectors
 from rollfc.models.adapters.naming import changed_settings, with_arguments
 from rollfc.models.arima.differencing import needed_differences

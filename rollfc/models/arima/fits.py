@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError
 from rollfc.kernels.arima.arma import Order, filter_vectors
 from rollfc.kernels.arima.forecast import filter_arima
 from rollfc.kernels.arima.gaps import gap_vectors
 from rollfc.kernels.arima.regression import CONSTANT, EXACT, REGRESSORS
 from rollfc.kernels.toolkit import scratch
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.arima.likelihoods import factors
 from rollfc.models.arima.refit import count_states
 from rollfc.models.arima.regression import explained, lost_to, regressors_of

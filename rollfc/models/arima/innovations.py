@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.common.arrays import FloatArray, IntArray
 
 _PARTS = "darma_transformed_acovf_fast", "darma_innovations_algo_fast", "darma_innovations_filter"
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray
 from rollfc.kernels.arima.arma import Order
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.arima.innovations import whiten
 from rollfc.models.maximise import maximise
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.kernels.arima.arma import Order
 from rollfc.kernels.arima.likelihood import MIN_ROOT
 from rollfc.kernels.arima.regression import (
@@ -15,7 +16,6 @@ from rollfc.kernels.arima.regression import (
     REGRESSORS,
     SEASONAL,
 )
-from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.models.arima.likelihoods import (
     factors,
     innovations_optimum,

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.common.errors import counted
 from rollfc.kernels.arima.arma import filter_vectors
 from rollfc.kernels.arima.gaps import gap_vectors
@@ -18,7 +19,6 @@ from rollfc.kernels.arima.regression import (
     prepare_regressions,
 )
 from rollfc.kernels.toolkit import scratch
-from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.models.messages import Texts, join_messages, text_for_each
 from rollfc.models.windows import Windows
 

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import IntArray
+from rollfc.common.arrays import IntArray
 from rollfc.models.auto.outages import without_outages
 from rollfc.models.auto.rule import demand_model, members
 from rollfc.models.auto.shutdowns import with_shutdowns

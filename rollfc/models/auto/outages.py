@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import counted
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.calendar.learning import SD_PER_MAD, median_of_known
 from rollfc.models.messages import Texts, text_for_each
 from rollfc.models.windows import Copies, Windows

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.models.counts.smoothed import fit_counts
 from rollfc.models.distributions import Distribution, standard_quantiles
 from rollfc.models.fits import BatchFitter, Details, Fits

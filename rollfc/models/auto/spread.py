@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.models.distributions import Distribution, Widened, standard_quantiles
 from rollfc.models.fits import Fits
 from rollfc.models.windows import Windows

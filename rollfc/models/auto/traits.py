@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import IntArray
+from rollfc.common.arrays import IntArray
 from rollfc.models.auto.shutdowns import FEWEST_SIZES, zeros_stand_apart
 from rollfc.models.counts.demand import are_whole
 from rollfc.models.seasonal.periods import Rising

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.models.calendar.days import rules_of
 
 YEAR = 365.25

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.models.distributions import Distribution, Mapped
 from rollfc.models.fits import BatchFitter, Details, Fits
 from rollfc.models.groups import fit_by_group

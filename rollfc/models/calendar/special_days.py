@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.calendar import learning
 from rollfc.models.calendar.days import daily_calendar, days_ahead, days_of, name_of, rules_of
 from rollfc.models.distributions import Distribution, Mapped, Widened

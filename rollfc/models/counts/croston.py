@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.checks import one_of, probability
 from rollfc.kernels.counts import croston
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.counts import demand
 from rollfc.models.family import Family
 from rollfc.models.fits import Details, Fits

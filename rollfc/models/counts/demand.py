@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.common.errors import counted
 from rollfc.kernels.counts import count_quantiles, find_launches
-from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.models.distributions import Distribution, Normal, in_the_order_of
 from rollfc.models.messages import Texts, text_for_each
 from rollfc.models.windows import Windows

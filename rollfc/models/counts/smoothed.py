@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError
 from rollfc.kernels.counts import forecast_smoothings, weigh_smoothings
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.counts import demand
 from rollfc.models.counts.lifts import Lifts
 from rollfc.models.family import Family, fit_all

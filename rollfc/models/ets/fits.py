@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.ets import recursion as ets
 from rollfc.kernels.ets.forecast import filter_ets, forecast_ets, simulate_ets
 from rollfc.kernels.ets.recursion import MULTIPLICATIVE, Form
 from rollfc.kernels.ets.search import search_ets
 from rollfc.kernels.toolkit import scratch
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.kernels.toolkit.optimiser import EXACT_FIT, optimiser_vectors
 from rollfc.models.criteria import CRITERIA, Criterion, aicc, gaussian_loglik
 from rollfc.models.distributions import Distribution, Normal, Simulated

@@ -3,10 +3,10 @@
 import re
 from functools import cache
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError
 from rollfc.kernels.ets import recursion as ets
 from rollfc.kernels.ets.recursion import ADDITIVE, DAMPED, MULTIPLICATIVE, NONE, Form
-from rollfc.kernels.toolkit.jit import FloatArray
 
 _CODES = {"N": NONE, "A": ADDITIVE, "M": MULTIPLICATIVE, "Ad": DAMPED}
 _LETTERS = {code: letter for letter, code in _CODES.items()}

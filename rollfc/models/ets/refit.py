@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray
 from rollfc.kernels.ets import recursion as ets
 from rollfc.kernels.ets.likelihood import (
     HIGHEST_PHI,
@@ -15,7 +16,6 @@ from rollfc.kernels.ets.likelihood import (
 )
 from rollfc.kernels.ets.recursion import ADDITIVE, DAMPED, MULTIPLICATIVE, NONE, Form
 from rollfc.kernels.toolkit import scratch
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.models.ets.forms import rates, renormalised
 from rollfc.models.maximise import maximise
 

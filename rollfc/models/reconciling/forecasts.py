@@ -9,8 +9,8 @@ from itertools import repeat
 
 import numpy as np
 
+from rollfc.common.arrays import BoolArray, FloatArray
 from rollfc.common.hierarchy import Hierarchy
-from rollfc.kernels.toolkit.jit import BoolArray, FloatArray
 from rollfc.models.distributions import Normal, memory_of_spreads
 from rollfc.models.reconciling.projection import Errors, Projection, top_down
 

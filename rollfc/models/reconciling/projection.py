@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from rollfc.common.arrays import BoolArray, FloatArray
 from rollfc.common.hierarchy import Hierarchy
-from rollfc.kernels.toolkit.jit import BoolArray, FloatArray
 
 # A weight is at least this share of the bottom series' mean weight, whatever the units.
 LEAST_WEIGHT = 1e-12

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError
 from rollfc.kernels.regression.lags import MOST_ROWS, forecast_by_step
 from rollfc.kernels.toolkit import scratch
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.distributions import Normal, memory_of_spreads
 from rollfc.models.family import Family
 from rollfc.models.fits import Fits

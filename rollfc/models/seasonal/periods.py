@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from rollfc.common.arrays import IntArray
 from rollfc.common.checks import seasonal_periods
-from rollfc.kernels.toolkit.jit import IntArray
 from rollfc.models.fits import Fits
 from rollfc.models.groups import fit_by_group
 from rollfc.models.windows import Windows

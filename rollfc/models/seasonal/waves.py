@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError, counted
 from rollfc.kernels.regression.waves import fit_waves, wave_values
 from rollfc.kernels.toolkit import scratch
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.arima.regression import regressors_of, unused_notes
 from rollfc.models.distributions import Distribution, Mapped, Widened
 from rollfc.models.fits import BatchFitter, Details, Fits

@@ -10,10 +10,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.common.errors import InputError
 from rollfc.kernels.guerrero import choose_lambdas
 from rollfc.kernels.toolkit import scratch
-from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.models.distributions import QUADRATURE_LEVELS, Distribution, Mapped, expectation
 from rollfc.models.family import fit_all
 from rollfc.models.fits import Details, Fits

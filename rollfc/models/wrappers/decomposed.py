@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.models.distributions import Distribution, Mapped, Widened
 from rollfc.models.family import fit_all
 from rollfc.models.fits import BatchFitter, Details, Fits

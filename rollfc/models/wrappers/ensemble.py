@@ -9,9 +9,9 @@ from typing import Literal
 
 import numpy as np
 
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.checks import one_of, vector
 from rollfc.common.errors import InputError
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
 from rollfc.models.adapters.recognise import ModelLike, as_model
 from rollfc.models.distributions import Distribution, in_the_order_of
 from rollfc.models.family import Family, fit_all

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rollfc.kernels.toolkit.jit import FloatArray, IntArray
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.models.distributions import Distribution, Mapped
 from rollfc.models.family import fit_all
 from rollfc.models.fits import Fits

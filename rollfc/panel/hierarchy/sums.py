@@ -8,15 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rollfc.common.calendar import Ints
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError, counted, warn, warn_of_series
 from rollfc.common.hierarchy import Hierarchy
 from rollfc.files.options import cure
 from rollfc.panel.hierarchy.formula import Formula
 from rollfc.panel.hierarchy.nodes import nodes_of
 from rollfc.panel.panel import Columns, Panel
-
-Floats = NDArray[np.float64]
 
 
 class _Grid:
@@ -39,10 +37,10 @@ class _Grid:
         self.starts, self.stops = (self.firsts + ends - panel.offsets[:-1] for ends in panel.spans)
         self.end = int(self.stops.max())
 
-    def marks_from(self, firsts: Ints) -> NDArray[np.bool_]:
+    def marks_from(self, firsts: IntArray) -> NDArray[np.bool_]:
         return np.asarray(np.arange(self.times.size) >= firsts[:, None])
 
-    def spread(self, by_row: Floats) -> Floats:
+    def spread(self, by_row: FloatArray) -> FloatArray:
         """Return a row for each series, with NaN at the times that it lacks."""
         table = np.full((self.firsts.size, self.times.size), np.nan)
         table[self.marks_from(self.firsts) & ~self.marks_from(self.firsts + self.panel.lengths)] = (
@@ -51,7 +49,9 @@ class _Grid:
         return table
 
 
-def common_to_parts(hierarchy: Hierarchy, bottom: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+def common_to_parts(
+    hierarchy: Hierarchy, bottom: FloatArray
+) -> tuple[FloatArray, NDArray[np.bool_]]:
     """Return for all series a value that their parts have, and whether any two of those differ."""
     values, differ = (
         np.full((hierarchy.size, bottom.shape[1]), np.nan),
@@ -98,7 +98,7 @@ def _regressors(
     return columns._replace(values=values, unknown=unknown if is_ahead else None, reaches=reaches)
 
 
-def _say_what_counts_as_zero(panel: Panel, grid: _Grid, bottom: Floats) -> None:
+def _say_what_counts_as_zero(panel: Panel, grid: _Grid, bottom: FloatArray) -> None:
     warn_of_series(
         panel.ids[grid.starts > grid.starts.min()],
         "{count} started later than others, and until then count as zero in the sums: {names}.",
@@ -158,7 +158,7 @@ def with_sums(panel: Panel, formula: Formula) -> Panel:
     )
 
 
-def rows_of_parts(parts: Panel, summed: Panel) -> Ints:
+def rows_of_parts(parts: Panel, summed: Panel) -> IntArray:
     """Return for each row of a panel with sums its row in the panel without, or -1."""
     assert summed.hierarchy is not None
     shifts = summed.offsets[summed.hierarchy.bottom] - parts.offsets[:-1]
@@ -167,7 +167,7 @@ def rows_of_parts(parts: Panel, summed: Panel) -> Ints:
     return rows
 
 
-def with_future_of_sums(panel: Panel, columns: Columns, wanted: Ints) -> Columns:
+def with_future_of_sums(panel: Panel, columns: Columns, wanted: IntArray) -> Columns:
     """Give the sums their parts' regressors. `wanted` has a row of future rows for each series."""
     if (hierarchy := panel.hierarchy) is None or columns.reaches is None:
         return columns

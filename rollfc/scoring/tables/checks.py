@@ -7,9 +7,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.common.errors import InputError
 from rollfc.kernels.row_hashes import has_suspect_rows, mix_in
-from rollfc.kernels.toolkit.jit import BoolArray, FloatArray, IntArray
 from rollfc.scoring.forecast_table import TIME_NAMES, key_columns, numbers
 from rollfc.scoring.groups import Groups, describe_row, group_rows
 

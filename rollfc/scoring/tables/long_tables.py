@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError, counted, warn
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.forecast_table import Forecasts, key_columns, numbers, tidy_level
 from rollfc.scoring.groups import as_frame, describe_row, group_rows
 

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import warn
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.forecast_table import FOLDS, key_columns, numbers
 from rollfc.scoring.groups import group_rows
 from rollfc.scoring.tables.roles import IDENTIFYING, MOSTLY, RESERVED, Naming

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import warn_of
-from rollfc.kernels.toolkit.jit import FloatArray
 from rollfc.scoring.forecast_table import key_columns, numbers
 from rollfc.scoring.groups import describe_row, group_rows
 

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rollfc.common.calendar import ONE_DAY, Calendar, Ints, Steps, find_unit
+from rollfc.common.arrays import IntArray
+from rollfc.common.calendar import ONE_DAY, Calendar, Steps, find_unit
 from rollfc.scoring.forecast_table import (
     DATE_WORDS,
     FOLDS,
@@ -37,7 +38,7 @@ def as_times(column: pd.Series) -> pd.Index | None:
     return None
 
 
-def _calendar(dates: pd.Index, series: Ints) -> Calendar:
+def _calendar(dates: pd.Index, series: IntArray) -> Calendar:
     """That of each series' dates, with a step of 0 if no series has two."""
     codes, distinct = pd.factorize(dates, sort=True)
     owners, places = np.divmod(np.unique(series * len(distinct) + codes), len(distinct))
@@ -51,7 +52,7 @@ def _calendar(dates: pd.Index, series: Ints) -> Calendar:
     return replace(unit, step=step)
 
 
-def _distances(calendar: Calendar, cutoffs: pd.Index, dates: pd.Index) -> Ints:
+def _distances(calendar: Calendar, cutoffs: pd.Index, dates: pd.Index) -> IntArray:
     """In the calendar's units. A cutoff may lie between its dates."""
     if isinstance(cutoffs, pd.DatetimeIndex) and calendar.unit == "workday":
         after, days = (
@@ -67,7 +68,7 @@ def _distances(calendar: Calendar, cutoffs: pd.Index, dates: pd.Index) -> Ints:
     return distances
 
 
-def steps_ahead(keys: pd.DataFrame) -> Ints:
+def steps_ahead(keys: pd.DataFrame) -> IntArray:
     """How many steps of the calendar each `ds` lies after its `cutoff`."""
     pairs = group_rows(keys, ["cutoff", "ds"])
     cutoffs, dates = (as_times(keys[name].iloc[pairs.examples]) for name in ("cutoff", "ds"))
