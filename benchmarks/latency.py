@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.common import Row, alternating, main, median_and_range, sized
 from rollfc.kernels.arima import arma
-from rollfc.kernels.ets.passes import Problem, run_pass
+from rollfc.kernels.ets.passes import EtsProblem, run_pass
 from rollfc.kernels.ets.recursion import ADDITIVE, DAMPED, MULTIPLICATIVE, NONE, SEASONS, Form
 from rollfc.kernels.toolkit import scratch
 from rollfc.kernels.toolkit.lanes import fma, splat
@@ -37,7 +37,7 @@ def _ets_passes(block: np.ndarray, y: np.ndarray, form: Form, values: np.ndarray
         point[slot] = splat(values[slot])
     values_seen, seasons = floats_at(y, 0), take_lanes(block, PERIOD)
     errors, responses = take_floats(block, LENGTH), take_floats(block, 2 * LENGTH)
-    problem = Problem(
+    problem = EtsProblem(
         form,
         LENGTH,
         LENGTH,

@@ -26,7 +26,7 @@ from rollfc.scoring.tables.times import as_times, with_times
 _WITHIN_A_FORECAST = ("quantile_level", "sample_id", "output_type", "output_type_id", "type")
 
 
-class History:
+class OutcomeHistory:
     """The series that give outcomes. They are read once, however many tables they serve."""
 
     def __init__(self, source: Data) -> None:
@@ -120,7 +120,7 @@ def _keys_of(forecasts: pd.DataFrame) -> pd.DataFrame:
 
 def with_history(
     frame: pd.DataFrame,
-    history: Data | History,
+    history: Data | OutcomeHistory,
     reading: Mapping[str, object],
     period: int | None,
     notes: list[str],
@@ -134,7 +134,9 @@ def with_history(
         raise InputError(
             "To find its outcomes, each forecast needs a date. Give time_col (--time-col)."
         )
-    panel = (history if isinstance(history, History) else History(history)).panel_for(keys, reading)
+    panel = (history if isinstance(history, OutcomeHistory) else OutcomeHistory(history)).panel_for(
+        keys, reading
+    )
     if (renamed := _with_series_for_models(frame, panel)) is not frame:
         frame, keys = renamed, _keys_of(renamed)
     series, labels = _series_codes(keys, panel)

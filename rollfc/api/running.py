@@ -30,7 +30,7 @@ from rollfc.store.locks import holding
 from rollfc.store.manifest import Manifest, with_data_fingerprint
 from rollfc.store.memory_store import MemoryStore
 from rollfc.store.series_table import series_table
-from rollfc.store.table_maker import Names, TableMaker
+from rollfc.store.table_maker import Categories, TableMaker
 from rollfc.workers.dispatch import Keep, run_plan
 from rollfc.workers.plan import CutoffPlan, OriginPlan, Plan
 from rollfc.workers.progress import progress_bar
@@ -67,7 +67,9 @@ class Run:
         self._reused_by_task: dict[range, Reused] = {}
         self._reused_across: BoolArray | None = None
         panel, settings = experiment.panel, experiment.settings
-        names = Names(pd.CategoricalDtype(panel.ids), pd.CategoricalDtype(list(experiment.models)))
+        names = Categories(
+            pd.CategoricalDtype(panel.ids), pd.CategoricalDtype(list(experiment.models))
+        )
         self.maker = TableMaker(panel, names, settings.period, settings.quantiles, settings.gap)
         self._counts = pd.Series(schedule.counts, panel.ids)
 

@@ -26,7 +26,7 @@ FlagTable = dict[str, tuple[type, str]]
 ReadingFlags = dict[str, Any]
 
 
-class Engine(StrEnum):
+class EngineChoice(StrEnum):
     """The choices of --engine."""
 
     STATSMODELS = "statsmodels"
@@ -54,7 +54,8 @@ Quantiles = Annotated[
     str | None, flag("The quantiles to forecast. 0.1,0.9 gives an 80% interval.", MODELS)
 ]
 EngineFlag = Annotated[
-    Engine, flag("statsmodels checks each fit there. numba skips that, and is faster.", MODELS)
+    EngineChoice,
+    flag("statsmodels checks each fit there. numba skips that, and is faster.", MODELS),
 ]
 Initial = Annotated[int | None, flag("The number of values that the first fit sees.", ORIGINS)]
 NOrigins = Annotated[int | None, flag("The number of origins, counted from the end.", ORIGINS)]
@@ -63,7 +64,7 @@ Cutoffs = Annotated[
     str | None, flag("Dates that all series share, such as 2024-03-01,2024-06-01.", ORIGINS)
 ]
 Gap = Annotated[int, flag("Steps to skip after the cutoff, as when data arrive late.", ORIGINS)]
-Window = Annotated[int | None, flag("The number of latest values that each fit sees.", ORIGINS)]
+WindowFlag = Annotated[int | None, flag("The number of latest values that each fit sees.", ORIGINS)]
 Refit = Annotated[
     str, flag("Estimate the parameters at every n-th origin, or only once if false.", ORIGINS)
 ]
@@ -75,7 +76,7 @@ Fill = Annotated[str | None, flag("The model that stands in for failed forecasts
 WeightsFile = Annotated[
     str | None, flag("A table of two columns: series and weight.", TESTS, metavar="FILE")
 ]
-Groups = Annotated[
+GroupsFlag = Annotated[
     str | None,
     flag("Series that move together: a static column, or a table of series and group.", TESTS),
 ]

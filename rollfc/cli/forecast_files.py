@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from rollfc.api.history import History
+from rollfc.api.history import OutcomeHistory
 from rollfc.api.read_table import read_table
 from rollfc.cli.flags import ReadingFlags
 from rollfc.cli.output import tell
@@ -41,7 +41,7 @@ def read_forecast_files(files: list[str], reading: ReadingFlags, alone: bool) ->
         tell(f"Read {len(table):,} rows; {table.attrs['description']}.")
         return table
     if "history" in reading:
-        reading = reading | {"history": History(reading["history"])}
+        reading = reading | {"history": OutcomeHistory(reading["history"])}
     tables = [_in_our_layout(file, reading) for file in files]
     together = pd.concat(tables, ignore_index=True)
     # Files whose one column is headed alike, as by the series' name, would repeat each other.

@@ -29,9 +29,9 @@ class FitFlags(flags.FlagGroup):
     horizon: flags.Horizon = None
     period: flags.Period = None
     quantiles: flags.Quantiles = None
-    engine: flags.EngineFlag = flags.Engine.STATSMODELS
+    engine: flags.EngineFlag = flags.EngineChoice.STATSMODELS
     gap: flags.Gap = 0
-    window: flags.Window = None
+    window: flags.WindowFlag = None
     exog: flags.Exog = None
     past_exog: flags.PastExog = None
     static: flags.Static = None
@@ -108,7 +108,7 @@ class VerdictFlags(flags.FlagGroup):
     metric: flags.Metric = "auto"
     weights: flags.WeightsFile = None
     fill: flags.Fill = None
-    groups: flags.Groups = None
+    groups: flags.GroupsFlag = None
 
     def judging(self, models: dict[str, rf.Model], reading: flags.ReadingFlags) -> Judging:
         """Return the verdict's options. This reads the files that --weights and --groups name."""

@@ -12,7 +12,7 @@ from rollfc.comparison.timeline import Timeline
 from rollfc.comparison.units import Design, Units
 
 
-class Cases(NamedTuple):
+class CaseKeys(NamedTuple):
     """The series and the origin of each case."""
 
     series: IntArray
@@ -20,7 +20,7 @@ class Cases(NamedTuple):
     design: Design
 
     @classmethod
-    def of(cls, series: IntArray, origins: IntArray, timeline: Timeline) -> "Cases":
+    def of(cls, series: IntArray, origins: IntArray, timeline: Timeline) -> "CaseKeys":
         counts = np.bincount(origins, minlength=timeline.cutoffs.size).astype(float)
         # Each contrast costs a sweep, so series are dealt into as many groups as time has cosines.
         each_series = Units.of_series(np.bincount(series).astype(float))

@@ -14,7 +14,7 @@ from rollfc.common.checks import MAX_RESAMPLES, probability, whole_number
 from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.common.types import Frame, Names
 from rollfc.comparison.largest_gap import EqualModels, normal_deviates
-from rollfc.comparison.leads import Gaps, are_level
+from rollfc.comparison.leads import LevelGaps, are_level
 from rollfc.comparison.score_table import find_layout, matrices
 from rollfc.comparison.unit_sums import RowUnits, UnitSums
 from rollfc.scoring.groups import as_frame
@@ -67,7 +67,7 @@ def _unit_sums(losses: FloatArray, keys: pd.DataFrame, block_length: int | None)
     )
 
 
-def _normal_scores(gaps: Gaps) -> FloatArray:
+def _normal_scores(gaps: LevelGaps) -> FloatArray:
     """[i, j]: how far i lies above j, as the normal deviate that is as unlikely as their t."""
     levels = gaps.levels.values
     scores = np.zeros((levels.size, levels.size))
@@ -93,7 +93,7 @@ def _eliminate(scores: FloatArray, equal_models: EqualModels) -> FloatArray:
 
 def _pvalues(sums: UnitSums, n_draws: int, seed: int) -> FloatArray:
     totals = sums.by_series.sum(axis=0)
-    gaps = [Gaps(sums, units) for units in sums.design.serving()]
+    gaps = [LevelGaps(sums, units) for units in sums.design.serving()]
     if not gaps:
         warn(f"{sums.design.caveat()} No model is ruled out.")
         return np.ones(totals.size)

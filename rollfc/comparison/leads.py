@@ -46,7 +46,7 @@ class Levels(NamedTuple):
         return cls(totals, by_unit - np.outer(counts / counts.sum(), totals), False)
 
 
-class Gaps:
+class LevelGaps:
     """The differences between models' levels, and their spreads on one kind of unit."""
 
     def __init__(self, sums: UnitSums, units: Units) -> None:
@@ -80,7 +80,7 @@ class Lead:
     def __init__(self, sums: UnitSums, units: Units) -> None:
         self._units = units
         self._by_unit = sums.over(units)
-        self._gaps = Gaps(sums, units)
+        self._gaps = LevelGaps(sums, units)
         self._effect = np.diff(self._gaps.levels.values)[0]
 
     def _spread(self) -> Spread:

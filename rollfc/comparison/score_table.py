@@ -25,7 +25,7 @@ AUTOMATIC_METRICS = (
 )
 
 
-class Layout(NamedTuple):
+class ScoreLayout(NamedTuple):
     """A table of scores: its metric, its groups, what identifies a forecast, and its models."""
 
     metric: str
@@ -44,7 +44,7 @@ class Matrix(NamedTuple):
 
 def find_layout(
     frame: pd.DataFrame, metric: str, by: Any, unit: Any, models: list[Any] | None = None
-) -> Layout:
+) -> ScoreLayout:
     """Find a table's metric, its groups and what identifies a forecast.
 
     `models` are by default those of the frame, which must be two or more.
@@ -82,13 +82,13 @@ def find_layout(
             "remove the row."
         )
     if models is not None:
-        return Layout(metric, groups, keys, models)
+        return ScoreLayout(metric, groups, keys, models)
     models = frame["model"].iloc[group_rows(frame, ["model"]).examples].tolist()
     if len(models) < 2:
         raise InputError(
             f"A comparison needs at least two models, and there is only {listed(models)}."
         )
-    return Layout(metric, groups, keys, models)
+    return ScoreLayout(metric, groups, keys, models)
 
 
 def _stray_columns(frame: pd.DataFrame, keys: list[str]) -> list[str]:
@@ -110,7 +110,7 @@ def _stray_columns(frame: pd.DataFrame, keys: list[str]) -> list[str]:
 
 
 def _check_models_meet(
-    frame: pd.DataFrame, layout: Layout, keys: list[str], met: np.ndarray
+    frame: pd.DataFrame, layout: ScoreLayout, keys: list[str], met: np.ndarray
 ) -> None:
     """Refuse a stray column that parts models, or models that never meet.
 
@@ -178,7 +178,7 @@ class Grid(NamedTuple):
     models: int
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, layout: Layout) -> "Grid":
+    def of(cls, frame: pd.DataFrame, layout: ScoreLayout) -> "Grid":
         keys, width = list(dict.fromkeys([*layout.by, *layout.unit])), len(layout.models)
         models = group_rows(frame, ["model"])
         names = frame["model"].iloc[models.examples].tolist()
@@ -207,7 +207,7 @@ class Grid(NamedTuple):
         return matrix
 
 
-def matrices(frame: pd.DataFrame, layout: Layout) -> Iterator[Matrix]:
+def matrices(frame: pd.DataFrame, layout: ScoreLayout) -> Iterator[Matrix]:
     """Yield each group's scores as a matrix of forecasts by models."""
     grid = Grid.of(frame, layout)
     scores, table = grid.spread(numbers(frame, layout.metric)), grid.keys

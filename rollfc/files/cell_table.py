@@ -72,9 +72,9 @@ class Table:
     files: FileStarts | None = None
     partition_keys: tuple[str, ...] = ()
     packed: frozenset[str] = frozenset()
-    _surveys: dict[str, "_Survey"] = field(default_factory=dict, repr=False, compare=False)
+    _surveys: dict[str, "_ColumnSurvey"] = field(default_factory=dict, repr=False, compare=False)
     # The numbers of distinct rows that were counted, by the surveys of their columns.
-    combinations: dict[frozenset["_Survey"], int] = field(default_factory=dict, repr=False)
+    combinations: dict[frozenset["_ColumnSurvey"], int] = field(default_factory=dict, repr=False)
 
     def take(self, rows: NDArray[np.bool_]) -> "Table":
         columns = {name: column.filter(rows) for name, column in self.columns.items()}
@@ -163,11 +163,11 @@ class Table:
         self.combinations.clear()
         give_back_memory(len(self.rows))
 
-    def survey(self, name: str) -> "_Survey":
+    def survey(self, name: str) -> "_ColumnSurvey":
         """Return what has been learnt of a column. A column that is replaced gets a new one."""
         survey = self._surveys.get(name)
         if survey is None or survey.column is not self.columns[name]:
-            survey = self._surveys[name] = _Survey(self.columns[name])
+            survey = self._surveys[name] = _ColumnSurvey(self.columns[name])
         return survey
 
 
@@ -177,7 +177,7 @@ def give_back_memory(n_rows: int) -> None:
         pa.default_memory_pool().release_unused()
 
 
-class _Survey:
+class _ColumnSurvey:
     """What has been learnt of one column, so that the stages of reading pass over it only once."""
 
     def __init__(self, column: pa.ChunkedArray) -> None:

@@ -8,7 +8,7 @@ from rollfc.common.arrays import FloatArray
 from rollfc.models.messages import UNSEEN, join_messages
 
 # For each such column of the regressors, the names that its codes stand for.
-Levels = dict[int, list[str]]
+CategoryLevels = dict[int, list[str]]
 
 
 class Encoder:
@@ -18,7 +18,7 @@ class Encoder:
     regressor. A level that the window has not seen gets the window's average effect.
     """
 
-    def __init__(self, levels: Levels, exog: FloatArray, y: FloatArray) -> None:
+    def __init__(self, levels: CategoryLevels, exog: FloatArray, y: FloatArray) -> None:
         self.levels, self.width, self._seen = levels, exog.shape[1], {}
         for column in levels:
             codes = exog[~np.isnan(y), column]

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from typing import ClassVar
 
-from rollfc.models.calendar.opening_hours import Seasons, fit_opening_hours
+from rollfc.models.calendar.opening_hours import SeasonCount, fit_opening_hours
 from rollfc.models.fits import Fits
 from rollfc.models.protocol import (
     Estimate,
@@ -27,7 +27,7 @@ class Family(Model):
     """
 
     # A family that estimates seasons must not see those that never have a value.
-    _seasons: ClassVar[Seasons] = None
+    _seasons: ClassVar[SeasonCount] = None
 
     @abstractmethod
     def fit_many(self, windows: Windows) -> Fits:

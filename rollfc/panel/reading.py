@@ -60,7 +60,7 @@ def _formula_of(table: Table, options: ReadOptions) -> Formula | None:
     return Formula(tuple(tuple(table.require(key, "hierarchy") for key in keys) for keys in chains))
 
 
-class _Reading:
+class _TableReader:
     """One table on its way to a `panel`, through the stages that `rf.read` needs again."""
 
     def __init__(self, data: object, options: ReadOptions, known_ahead: Sequence[str] = ()) -> None:
@@ -139,7 +139,7 @@ def read_panel(
     """
     if isinstance(data, Panel):
         return data
-    return _Reading(data, read_options(options), known_ahead).panel
+    return _TableReader(data, read_options(options), known_ahead).panel
 
 
 def read_series(
@@ -183,7 +183,7 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
     >>> rf.read(sales).attrs["period"]
     12
     """
-    reading = _Reading(data, read_options(options))
+    reading = _TableReader(data, read_options(options))
     panel, further_columns = reading.panel, reading.further_columns()
     del reading  # Its codes take more memory than the frame will add.
     frame = panel.to_frame()

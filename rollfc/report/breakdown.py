@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.arrays import FloatArray
-from rollfc.comparison.score_table import Layout, Matrix
+from rollfc.comparison.score_table import Matrix, ScoreLayout
 from rollfc.comparison.tournament.all_pairs import Rules
 from rollfc.comparison.tournament.pairwise import Tally
 from rollfc.comparison.tournament.result import Tournament
@@ -33,7 +33,7 @@ def _totals_by(labels: Any, scores: FloatArray, weights: FloatArray) -> pd.DataF
     return pd.DataFrame(model_sums(scores, codes, weights), distinct)
 
 
-class Details:
+class BreakdownListener:
     """Listens to a verdict's pass, for its breakdown and for the tournament on its terms."""
 
     def __init__(self, run: RunView, score: str, groups: SeriesGroups | None) -> None:
@@ -41,7 +41,7 @@ class Details:
         self._pieces: list[Breakdown] = []
         # Enough permutations that Holm's adjustment leaves room for small p-values.
         permutations = min(500 * len(run.models) * (len(run.models) - 1), 20_000) - 1
-        self._layout = Layout(score, [], UNIT, run.models)
+        self._layout = ScoreLayout(score, [], UNIT, run.models)
         self._pairs = Tally(Rules(permutations, groups=groups))
 
     def add(self, chunk: ScoredChunk) -> None:
@@ -88,9 +88,9 @@ class Details:
         return Breakdown(*tables)
 
 
-def details_of(judgement: Judgement) -> Details:
+def details_of(judgement: Judgement) -> BreakdownListener:
     """Return the details that were gathered in the pass that decided."""
-    assert isinstance(judgement.standings.listener, Details)
+    assert isinstance(judgement.standings.listener, BreakdownListener)
     return judgement.standings.listener
 
 

@@ -17,7 +17,14 @@ from rollfc.comparison.verdict.rules import Judging
 from rollfc.comparison.wording import spoken_measure, spoken_metric
 from rollfc.report import answers, examples, figures, glossary
 from rollfc.report.ahead import future_forecasts
-from rollfc.report.breakdown import MOST_GROUPS, Breakdown, Details, by_static, details_of, standing
+from rollfc.report.breakdown import (
+    MOST_GROUPS,
+    Breakdown,
+    BreakdownListener,
+    by_static,
+    details_of,
+    standing,
+)
 from rollfc.report.html import write_html
 from rollfc.scoring.groups import require_columns
 from rollfc.store.troubles import Troubles
@@ -47,7 +54,7 @@ def _troubles(bt: RunView) -> tuple[Counter[str], pd.DataFrame]:
     return statuses, reasons.sort_values("fits", ascending=False).reset_index()
 
 
-def _tournament(bt: RunView, details: Details) -> dict[str, Any]:
+def _tournament(bt: RunView, details: BreakdownListener) -> dict[str, Any]:
     try:
         tournament = details.tournament()
     except InputError as error:
@@ -109,7 +116,7 @@ def _caveats() -> Iterator[list[str]]:
 def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> dict[str, Any]:
     with _caveats() as about_measures:
         accuracy = bt.accuracy(weights=judging.weights)
-    comparison, verdict = bt.verdict(judging, partial(Details, bt))
+    comparison, verdict = bt.verdict(judging, partial(BreakdownListener, bt))
     about_measures = not_in_the_verdict(about_measures, verdict)
     ranked = ranked_table(bt, accuracy, ["model"], comparison if len(bt.models) > 1 else None)
     statuses, reasons = _troubles(bt)

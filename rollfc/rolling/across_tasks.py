@@ -19,7 +19,7 @@ from rollfc.models.protocol import Model
 from rollfc.models.sharing import metered
 from rollfc.panel.panel import Columns, Panel
 from rollfc.panel.time_search import TimeSearch
-from rollfc.rolling.execute import Fit, fitting, run_task
+from rollfc.rolling.execute import FitKey, fitting, run_task
 from rollfc.rolling.fitter import MAX_MESSAGE, reason_of
 from rollfc.rolling.origins import Schedule
 from rollfc.rolling.outcome import FAILED, MEAN, MEDIAN, OK, QUANTILES, Outcome
@@ -27,7 +27,7 @@ from rollfc.rolling.settings import Settings
 from rollfc.rolling.task import Task
 
 
-class Job(NamedTuple):
+class CutoffJob(NamedTuple):
     """One estimate of the `models` that share it, and the `cutoffs` at which it forecasts."""
 
     models: tuple[str, ...]
@@ -61,7 +61,7 @@ class SharedCutoffs:
             sharing.setdefault(first, []).append(name)
         every, all_cutoffs = settings.refit or self.times.size, range(self.times.size)
         self.jobs = [
-            Job(tuple(names), all_cutoffs[start : start + every])
+            CutoffJob(tuple(names), all_cutoffs[start : start + every])
             for names in sharing.values()
             for start in all_cutoffs[::every]
         ]
@@ -96,7 +96,7 @@ class AcrossTask:
     """A job, with the panel from which it cuts one history at a time."""
 
     numbers: range
-    job: Job
+    job: CutoffJob
     panel: Panel
     times: IntArray
     origin_ends: list[IntArray]
@@ -199,8 +199,8 @@ def _raised(task: AcrossTask, place: int, error: Exception) -> Exception:
 
 def run_across(
     task: AcrossTask,
-    announce: Callable[[Fit], None] | None = None,
-    given_up: Mapping[Fit, Exception] | None = None,
+    announce: Callable[[FitKey], None] | None = None,
+    given_up: Mapping[FitKey, Exception] | None = None,
 ) -> Outcome:
     """The outcome has the job's models, and the origins of each of its cutoffs in turn."""
     models = [
@@ -247,8 +247,8 @@ AnyTask = Task | AcrossTask
 
 def run_any(
     task: AnyTask,
-    announce: Callable[[Fit], None] | None = None,
-    given_up: Mapping[Fit, Exception] | None = None,
+    announce: Callable[[FitKey], None] | None = None,
+    given_up: Mapping[FitKey, Exception] | None = None,
 ) -> Outcome:
     """Run a task of either kind in this process."""
     if isinstance(task, AcrossTask):

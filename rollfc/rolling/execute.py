@@ -23,7 +23,7 @@ from rollfc.rolling.fitter import Fitter
 from rollfc.rolling.outcome import FAILED, MEAN, SKIPPED, Outcome
 from rollfc.rolling.task import Task
 
-Fit = tuple[int, int]  # A model and an origin of the task.
+FitKey = tuple[int, int]  # A model and an origin of the task.
 
 
 def _run_batches(task: Task, outcome: Outcome, watched: bool, warned: list[str]) -> BoolArray:
@@ -98,8 +98,8 @@ def _take_ready(task: Task, outcome: Outcome, index: int, ready: Outcome) -> dic
 
 def run_task(
     task: Task,
-    announce: Callable[[Fit], None] | None = None,
-    given_up: Mapping[Fit, Exception] | None = None,
+    announce: Callable[[FitKey], None] | None = None,
+    given_up: Mapping[FitKey, Exception] | None = None,
 ) -> Outcome:
     """Fit every model at every origin of a task.
 

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 
-class _Listener:
+class _WarningListener:
     """The first thread to come swaps the state, and the last to leave restores it."""
 
     def __init__(self) -> None:
@@ -49,4 +49,4 @@ class _Listener:
                     self._restore.close()
 
 
-listen = _Listener().listen
+listen = _WarningListener().listen

@@ -7,7 +7,7 @@ import numpy as np
 
 from rollfc.common.arrays import BoolArray, FloatArray
 from rollfc.models.across.members import MadeForecasts
-from rollfc.models.categories import Levels
+from rollfc.models.categories import CategoryLevels
 from rollfc.models.protocol import Model
 from rollfc.models.windows import Surroundings
 from rollfc.rolling.origins import Origins
@@ -26,7 +26,7 @@ class Task:
     ids: list[object]
     models: dict[str, Model]
     settings: Settings
-    levels: Levels
+    levels: CategoryLevels
     periods: tuple[float, ...]
     # What the models across series made of these origins, by their names.
     ready: dict[str, Outcome]

@@ -60,7 +60,7 @@ def _error_sums(
     return dict(zip(SUMS, sums.T, strict=True))
 
 
-class _Tally:
+class _ErrorSums:
     def __init__(
         self,
         chunks: Iterable[Forecasts],
@@ -188,7 +188,7 @@ def _warn_of_gaps(keys: pd.DataFrame, sums: pd.DataFrame) -> None:
 
 def summarise_quietly(chunks: Iterable[Forecasts], by: list[str]) -> pd.DataFrame:
     """Return the accuracy table without warnings, for a figure that shows only one measure."""
-    keys, sums = _Tally(chunks, by, "mean").totals()
+    keys, sums = _ErrorSums(chunks, by, "mean").totals()
     return pd.concat([keys, _measures(sums)], axis=1)
 
 
@@ -197,7 +197,7 @@ def summarise(
 ) -> pd.DataFrame:
     """Return the accuracy table. Chunks hold whole series, sorted by series, model and time."""
     one_of("point", point, POINTS)
-    tally = _Tally(chunks, list(dict.fromkeys(names_of(by))), point, weights)
+    tally = _ErrorSums(chunks, list(dict.fromkeys(names_of(by))), point, weights)
     if weights is not None:
         weights.check_all_known()
     keys, sums = tally.totals()

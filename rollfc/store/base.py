@@ -15,7 +15,7 @@ from rollfc.common.errors import InputError, listed
 from rollfc.common.series_keys import SeriesKeys
 from rollfc.rolling.settings import numbers_per_fit
 from rollfc.store.manifest import Manifest
-from rollfc.store.table_maker import Names, Tables
+from rollfc.store.table_maker import Categories, Tables
 
 CHUNK_NUMBERS = 2_000_000
 
@@ -30,7 +30,7 @@ class Store(ABC):
     """Tables come in chunks that hold whole series, so that a summary needs one at a time."""
 
     manifest: Manifest
-    names: Names
+    names: Categories
     origin_counts: pd.Series  # By series.
     static: pd.DataFrame | None = None  # A row for each series, in their order.
     has_data_in_parts = False

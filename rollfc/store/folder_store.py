@@ -14,7 +14,7 @@ from rollfc.common.locations import Location
 from rollfc.rolling.origins import boundaries
 from rollfc.store import parts
 from rollfc.store.base import Store
-from rollfc.store.table_maker import Names, Tables, texts_in_order
+from rollfc.store.table_maker import Categories, Tables, texts_in_order
 
 
 class FolderStore(Store):
@@ -26,7 +26,7 @@ class FolderStore(Store):
         self.origin_counts = pd.Series(
             origins["n_origins"].to_numpy(), pd.Index(origins["unique_id"].to_pylist())
         )
-        self.names = Names(
+        self.names = Categories(
             pd.CategoricalDtype(self.origin_counts.index),
             pd.CategoricalDtype(list(self.manifest["models"])),
         )

@@ -8,7 +8,7 @@ import pandas as pd
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.store.base import Store
 from rollfc.store.manifest import Manifest
-from rollfc.store.table_maker import Names, Tables
+from rollfc.store.table_maker import Categories, Tables
 
 
 class FrameStore(Store):
@@ -21,7 +21,7 @@ class FrameStore(Store):
         ids, models = (
             pd.CategoricalDtype(tables.fits[n].cat.categories) for n in ("unique_id", "model")
         )
-        self.names = Names(ids, models)
+        self.names = Categories(ids, models)
         fits = np.bincount(tables.fits["unique_id"].cat.codes) // len(models.categories)
         self.origin_counts = pd.Series(fits, ids.categories)
 

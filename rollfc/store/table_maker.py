@@ -28,7 +28,7 @@ class Tables(NamedTuple):
     seconds: FloatArray | None = None
 
 
-class Names(NamedTuple):
+class Categories(NamedTuple):
     """The categories of `unique_id` and `model`."""
 
     series: pd.CategoricalDtype
@@ -64,7 +64,7 @@ class TableMaker(NamedTuple):
     """What the tables need beside the results."""
 
     panel: Panel
-    names: Names
+    names: Categories
     period: int
     quantiles: tuple[float, ...]
     gap: int

@@ -15,7 +15,7 @@ _MARKED = ", and marked in the table of fits"
 
 
 @dataclass
-class _Kind:
+class _TroubledFits:
     """The fits with one kind of trouble: how many of each model, their series, and the first."""
 
     models: Counter[str] = field(default_factory=Counter)
@@ -23,12 +23,12 @@ class _Kind:
     first: tuple[str, str, str] | None = None
 
     @classmethod
-    def of(cls, fits: pd.DataFrame) -> _Kind:
+    def of(cls, fits: pd.DataFrame) -> _TroubledFits:
         model, series, message = map(str, fits[["model", "unique_id", "message"]].iloc[0])
         names = dict.fromkeys(fits["unique_id"].unique().tolist())
         return cls(Counter(fits["model"].tolist()), names, (model, series, message))
 
-    def add(self, other: _Kind) -> None:
+    def add(self, other: _TroubledFits) -> None:
         self.models.update(other.models)
         self.series |= other.series
         self.first = self.first or other.first
@@ -38,7 +38,7 @@ class Troubles:
     """A tally of the fits that failed, by their status, and of doubtful ones, by their phrase."""
 
     def __init__(self, *stores: Store) -> None:
-        self._kinds: dict[str, _Kind] = {}
+        self._kinds: dict[str, _TroubledFits] = {}
         for store in stores:
             for fits in store.failed_fits():
                 self._count_failures(fits)
@@ -55,16 +55,16 @@ class Troubles:
 
     def _count_failures(self, failed: pd.DataFrame) -> None:
         for status in failed["status"].unique():
-            self._count(status, _Kind.of(failed[failed["status"] == status]))
+            self._count(status, _TroubledFits.of(failed[failed["status"] == status]))
 
     def _count_doubts(self, fits: pd.DataFrame) -> None:
         for phrase in DOUBTS:
             texts = [text for text in fits["message"].cat.categories if phrase in text]
             if texts and len(doubtful := fits[fits["message"].isin(texts)]):
-                self._count(phrase, _Kind.of(doubtful))
+                self._count(phrase, _TroubledFits.of(doubtful))
 
-    def _count(self, key: str, kind: _Kind) -> None:
-        self._kinds.setdefault(key, _Kind()).add(kind)
+    def _count(self, key: str, kind: _TroubledFits) -> None:
+        self._kinds.setdefault(key, _TroubledFits()).add(kind)
 
     def add(self, later: Troubles) -> None:
         for key, kind in later._kinds.items():

@@ -87,7 +87,7 @@ def _without_rows(panel: Panel) -> Panel:
 
 
 @dataclass(frozen=True, eq=False)
-class _Batch:
+class _BatchOfSeries:
     """One batch of regrouped rows. `written_times` are the input's, before any time zone."""
 
     regrouped: Regrouped
@@ -187,7 +187,7 @@ class Batches:
         times = None if survey.times is None else survey.times.distinct
         shared = times, survey.roles, survey.others, survey.source.options
         self._batches = [
-            _Batch(regrouped, number, survey.ids[first:stop], *shared)
+            _BatchOfSeries(regrouped, number, survey.ids[first:stop], *shared)
             for number, (first, stop) in enumerate(pairwise(regrouped.edges))
         ]
         self._seconds = SECONDS_PER_ROW * float(survey.rows_by_series.sum())

@@ -26,11 +26,11 @@ class Receipt(NamedTuple):
     value: Any
 
 
-Work: TypeAlias = AnyTask | Errand
+TaskOrErrand: TypeAlias = AnyTask | Errand
 Result: TypeAlias = Outcome | Receipt
 
 
-def work(task: Work, isolated: bool) -> Result:
+def work(task: TaskOrErrand, isolated: bool) -> Result:
     """Run a task, with its fits in a child process that can be killed if they are `isolated`."""
     if isinstance(task, Errand):
         return Receipt(task.numbers, task.run(isolated))
@@ -45,7 +45,7 @@ class Parcel:
 
     __name__ = "rollfc"
 
-    def __init__(self, task: Work, isolated: bool) -> None:
+    def __init__(self, task: TaskOrErrand, isolated: bool) -> None:
         self._pickle = dumps(task)
         self._isolated = isolated
 

@@ -18,7 +18,7 @@ from typing import IO, Any, cast
 import psutil
 
 from rollfc.rolling.across_tasks import AnyTask, run_any
-from rollfc.rolling.execute import Fit
+from rollfc.rolling.execute import FitKey
 from rollfc.rolling.outcome import Outcome
 from rollfc.workers.overheads import report_overheads
 from rollfc.workers.shipping import dumps
@@ -114,7 +114,7 @@ class _Child:
                 self.replies.put(pickle.load(stream))
         self.replies.put(None)
 
-    def run(self, task: AnyTask, given_up: dict[Fit, Exception]) -> tuple[Any, Fit | None]:
+    def run(self, task: AnyTask, given_up: dict[FitKey, Exception]) -> tuple[Any, FitKey | None]:
         """The outcome, an exception, None for a death or "late"; and the last fit to start."""
         # The listener reports the death. A dead pipe raises EPIPE, or on Windows EINVAL.
         with suppress(OSError):
@@ -150,8 +150,8 @@ def stop_child() -> None:
 
 def run_isolated(task: AnyTask) -> Outcome:
     """Run the task again without each fit that overruns or keeps killing the child."""
-    given_up: dict[Fit, Exception] = {}
-    deaths: Counter[Fit | None] = Counter()
+    given_up: dict[FitKey, Exception] = {}
+    deaths: Counter[FitKey | None] = Counter()
     while True:
         if hasattr(_local, "child") and _local.child.surroundings != _surroundings():
             stop_child()

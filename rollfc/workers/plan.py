@@ -19,7 +19,7 @@ from rollfc.rolling.origins import Schedule, boundaries
 from rollfc.rolling.outcome import Outcome
 from rollfc.rolling.settings import Settings
 from rollfc.rolling.task import Task
-from rollfc.workers.errands import Work
+from rollfc.workers.errands import TaskOrErrand
 
 # In seconds. Long tasks keep a long run's files few; short ones at the end keep all cores busy.
 SHORTEST_TASK, USUAL_TASK, LONGEST_TASK = 0.05, 1.0, 60.0
@@ -61,7 +61,7 @@ class Plan(ABC):
         """The start of `run` that makes the next task."""
 
     @abstractmethod
-    def _task(self, numbers: range) -> Work: ...
+    def _task(self, numbers: range) -> TaskOrErrand: ...
 
     @property
     @abstractmethod
@@ -78,7 +78,9 @@ class Plan(ABC):
             self._cost_left += self.cost(numbers)
         self.unfinished.clear()
 
-    def next_task(self, workers: int, most_origins: int | None = None, size: float = 1.0) -> Work:
+    def next_task(
+        self, workers: int, most_origins: int | None = None, size: float = 1.0
+    ) -> TaskOrErrand:
         """Cut the next task from the work that is left. `size` scales its usual duration."""
         run = self.left.popleft()
         numbers = self._cut(run, workers, most_origins, size)
@@ -112,7 +114,7 @@ class CutoffPlan(Plan):
     def _cut(self, run: range, workers: int, most: int | None, size: float) -> range:
         return run
 
-    def _task(self, numbers: range) -> Work:
+    def _task(self, numbers: range) -> TaskOrErrand:
         return AcrossTask.of(self.shared, numbers.start, self.models, self.threads)
 
 
@@ -260,8 +262,8 @@ class OriginPlan(CostedPlan):
         )
 
 
-class _Estimate(CostedPlan):
-    def _task(self, numbers: range) -> Work:
+class _CostEstimate(CostedPlan):
+    def _task(self, numbers: range) -> TaskOrErrand:
         raise AssertionError("it is never run")
 
 
@@ -270,4 +272,4 @@ def estimated_seconds(
 ) -> float:
     """Return the CPU time that the models themselves expect, for series of these sizes."""
     everything = range(int(boundaries(counts)[-1]))
-    return _Estimate(counts, windows, models, settings, [everything]).seconds_left
+    return _CostEstimate(counts, windows, models, settings, [everything]).seconds_left

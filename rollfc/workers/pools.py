@@ -9,7 +9,7 @@ from concurrent import futures
 import joblib
 
 from rollfc.rolling import fit_warnings
-from rollfc.workers.errands import Parcel, Result, Work, work
+from rollfc.workers.errands import Parcel, Result, TaskOrErrand, work
 from rollfc.workers.plan import TASKS_PER_WORKER, Plan
 from rollfc.workers.processes import Workers, result_of
 
@@ -87,7 +87,7 @@ def on_this_machine(plan: Plan, workers: int, isolated: bool) -> Results:
         _keep_idle(processes, count)
 
 
-def _wave(plan: Plan, workers: int) -> Iterator[Work]:
+def _wave(plan: Plan, workers: int) -> Iterator[TaskOrErrand]:
     numbers = tasks = 0
     while plan.left and (numbers < WAVE_NUMBERS or tasks < WAVE_TASKS_PER_WORKER * workers):
         task = plan.next_task(workers)

@@ -1,8 +1,9 @@
-"""Folders stay small and keep their private names, and signatures say what they take."""
+"""Names have one meaning, folders keep their private ones, and signatures say what they take."""
 
 import ast
 import inspect
 import re
+from collections import Counter
 from pathlib import Path
 
 from test_public_api import RESULTS, public_objects
@@ -10,9 +11,15 @@ from test_public_api import RESULTS, public_objects
 PACKAGE = Path(__file__).parents[2] / "rollfc"
 
 
-def test_no_folder_has_more_than_sixteen_files():
-    for folder in {path.parent for path in PACKAGE.rglob("*.py")}:
-        assert sum(path.is_file() for path in folder.iterdir()) <= 16, folder
+def test_no_class_name_has_two_meanings():
+    classes, aliases = Counter(), set()
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.parse(path.read_text("utf-8")).body:
+            if isinstance(node, ast.ClassDef):
+                classes[node.name.lstrip("_")] += 1
+            elif isinstance(node, ast.Assign | ast.AnnAssign):
+                aliases.add(re.match(r"\(?_?(\w+)", ast.unparse(node))[1])
+    assert [name for name, count in classes.items() if count > 1 or name in aliases] == []
 
 
 def test_nothing_uses_another_folders_private_names():

@@ -75,7 +75,7 @@ def ets_passes(block, y, form, probes, rows, scales):
     n, values, seasons = y.size, floats_at(y, 0), take_lanes(block, form.period)
     errors, responses = take_floats(block, n), take_floats(block, n + form.period + 16)
     mean = np.exp(np.log(y).mean())
-    problem = passes.Problem(
+    problem = passes.EtsProblem(
         form, n, n, values, 0.0, values, values, mean, seasons, errors, responses, errors
     )
     out = take_lanes(block, n)

@@ -14,7 +14,7 @@ from matplotlib.text import Text
 import rollfc as rf
 from rollfc.comparison.verdict.result import grounds_of
 from rollfc.comparison.verdict.rules import Judging
-from rollfc.report.breakdown import Details, details_of
+from rollfc.report.breakdown import BreakdownListener, details_of
 from rollfc.view.run import view_of
 
 NAMES = ["<b>x</b>", "_low", "$a_b^$"]
@@ -163,7 +163,7 @@ def test_the_reports_breakdown_adds_up_to_the_verdict(panel, judging, tmp_path):
     verdict = bt.compare(**judging)
     view = view_of(bt)
     judgement = grounds_of(
-        view.compare(Judging(**judging), partial(Details, view))
+        view.compare(Judging(**judging), partial(BreakdownListener, view))
     ).ranking.judgement
     details = details_of(judgement)
     for totals in details.breakdown(judgement)[:3]:

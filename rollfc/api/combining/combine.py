@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rollfc.api.combining.sources import Source, source_of
-from rollfc.api.combining.tables import Block, Layout, block_of
+from rollfc.api.combining.sources import JoinedInput, source_of
+from rollfc.api.combining.tables import Block, CommonLayout, block_of
 from rollfc.api.result import Backtest
 from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError, counted, listed, warn
@@ -33,7 +33,7 @@ _SETTINGS_OF_A_MODEL = ("horizon", "gap", "period", "window", "engine", "exog", 
 BLOCKS_IN_A_CHUNK = 2
 
 
-def _model_names(sources: list[Source]) -> list[str]:
+def _model_names(sources: list[JoinedInput]) -> list[str]:
     """Runs may share a name only for the same model."""
     first_made_by: dict[str, Manifest] = {}
     for manifest in (source.store.manifest for source in sources if source.store):
@@ -52,7 +52,7 @@ def _model_names(sources: list[Source]) -> list[str]:
     return list(dict.fromkeys(name for source in sources for name in source.models))
 
 
-def _series_ids(sources: list[Source]) -> pd.Index:
+def _series_ids(sources: list[JoinedInput]) -> pd.Index:
     """Names are matched as text, so that 7 finds "7" from a file."""
     by_source = [source.ids for source in sources]
     if len({ids.dtype.kind in "iu" for ids in by_source}) > 1:
@@ -70,7 +70,7 @@ def _series_ids(sources: list[Source]) -> pd.Index:
     return joined
 
 
-def _layout(sources: list[Source]) -> Layout:
+def _layout(sources: list[JoinedInput]) -> CommonLayout:
     ids, levels, n_samples, times = _series_ids(sources), set[float](), 0, []
     for source in sorted(sources, key=lambda source: source.store is None):
         forecasts, samples, _ = source.tables_of(np.zeros(1, dtype=np.int64))
@@ -81,10 +81,10 @@ def _layout(sources: list[Source]) -> Layout:
     models = _model_names(sources)
     if len(set(periods)) > 1:
         warn(f"The runs have different periods. All scales use the first one's, {periods[0]}.")
-    return Layout(ids, ids.astype(str), models, times[0], sorted(levels), n_samples, periods)
+    return CommonLayout(ids, ids.astype(str), models, times[0], sorted(levels), n_samples, periods)
 
 
-def _blocks(sources: list[Source], layout: Layout) -> list[range]:
+def _blocks(sources: list[JoinedInput], layout: CommonLayout) -> list[range]:
     """Cut the series into runs whose forecasts and data fit in memory."""
     numbers = np.zeros(len(layout.ids))
     for source in sources:
@@ -97,7 +97,7 @@ def _blocks(sources: list[Source], layout: Layout) -> list[range]:
     return [range(*ends) for ends in pairwise([*firsts.tolist(), numbers.size])]
 
 
-def _seconds(sources: list[Source], models: list[str]) -> FloatArray:
+def _seconds(sources: list[JoinedInput], models: list[str]) -> FloatArray:
     seconds = np.zeros(len(models))
     for source in sources:
         places = [models.index(name) for name in source.models]
@@ -105,7 +105,7 @@ def _seconds(sources: list[Source], models: list[str]) -> FloatArray:
     return seconds
 
 
-class _Tally:
+class _BlockTotals:
     """What the manifest and the warning need to know of all blocks."""
 
     def __init__(self) -> None:
@@ -120,7 +120,7 @@ class _Tally:
         self.n_forecasts += len(forecasts)
         self.n_absent += block.n_absent
 
-    def manifest(self, sources: list[Source], layout: Layout) -> Manifest:
+    def manifest(self, sources: list[JoinedInput], layout: CommonLayout) -> Manifest:
         """Return the record of the joined run, and warn of the forecasts that it lacks."""
         if self.n_absent:
             warn(
@@ -164,9 +164,11 @@ def _in_time(cutoff: int | str) -> tuple[int, str]:
     return (cutoff, "") if isinstance(cutoff, int) else (0, cutoff)
 
 
-def _in_temporary_folder(sources: list[Source], layout: Layout, blocks: list[range]) -> FolderStore:
+def _in_temporary_folder(
+    sources: list[JoinedInput], layout: CommonLayout, blocks: list[range]
+) -> FolderStore:
     """Write the joined run a block at a time. The folder lasts as long as its store."""
-    folder, tally, counts = Path(tempfile.mkdtemp(prefix="rollfc-combined-")), _Tally(), []
+    folder, tally, counts = Path(tempfile.mkdtemp(prefix="rollfc-combined-")), _BlockTotals(), []
     seconds, n_origins = _seconds(sources, layout.models), 0
     try:
         staged = folder / parts.SCRATCH
@@ -195,7 +197,7 @@ def _in_temporary_folder(sources: list[Source], layout: Layout, blocks: list[ran
     return store
 
 
-def _static(sources: list[Source], ids: pd.Index) -> pd.DataFrame | None:
+def _static(sources: list[JoinedInput], ids: pd.Index) -> pd.DataFrame | None:
     frames = [
         source.static.set_axis(source.static.index.astype(str))
         for source in sources
@@ -238,7 +240,7 @@ def combine(*runs: Backtest | FilePath | Frame) -> Backtest:
     layout = _layout(sources)
     if len(blocks := _blocks(sources, layout)) > 1:
         return Backtest(_in_temporary_folder(sources, layout, blocks))
-    tally = _Tally()
+    tally = _BlockTotals()
     tally.add(block := block_of(sources, blocks[0], layout))
     tables = block.tables._replace(seconds=_seconds(sources, layout.models))
     static, manifest = _static(sources, layout.ids), tally.manifest(sources, layout)

@@ -24,7 +24,7 @@ from rollfc.view.run import Viewable, view_of
 KEYS = ["unique_id", "cutoff", "ds"]
 
 
-class Source(ABC):
+class JoinedInput(ABC):
     """One of the things that `rf.combine` joins. It has so many `rows` for each of its `ids`."""
 
     ids: pd.Index
@@ -42,7 +42,7 @@ class Source(ABC):
         """Return the forecasts, any samples and any fits of the series at these places in `ids`."""
 
 
-class _Run(Source):
+class _RunInput(JoinedInput):
     def __init__(self, store: Store) -> None:
         manifest, counts = store.manifest, store.origin_counts
         self.store = self._store = store
@@ -62,7 +62,7 @@ class _Run(Source):
         return tables.forecasts, tables.samples if tables.samples.shape[1] else None, tables.fits
 
 
-class _Table(Source):
+class _TableInput(JoinedInput):
     """`forecasts` has `KEYS`, `model`, `h` and values."""
 
     def __init__(
@@ -104,7 +104,7 @@ def _with_dates(frame: pd.DataFrame) -> pd.DataFrame:
     return frame if "h" in frame else frame.assign(h=steps_ahead(frame))
 
 
-def _of_table(table: object) -> Source:
+def _of_table(table: object) -> JoinedInput:
     (frame, samples), words = read_and_describe(table)
     frame = _with_dates(frame)
     labels, static = series_columns(frame), None
@@ -117,14 +117,14 @@ def _of_table(table: object) -> Source:
     if "mean" not in frame and "median" in frame:
         frame = frame.assign(mean=frame["median"])
     kept = [*KEYS, "model", "h", *(name for name in value_columns(frame) if name != "predicted")]
-    return _Table(frame[kept].astype({"model": str}), samples, static, words, labels)
+    return _TableInput(frame[kept].astype({"model": str}), samples, static, words, labels)
 
 
-def source_of(run: Any) -> Source:
-    """Return a backtest, a run folder or a table of forecasts as a `Source`."""
+def source_of(run: Any) -> JoinedInput:
+    """Return a backtest, a run folder or a table of forecasts as a `JoinedInput`."""
     if isinstance(run, Viewable):
-        return _Run(view_of(run).store)
+        return _RunInput(view_of(run).store)
     if not isinstance(run, str | os.PathLike):
         return _of_table(run)
     location = locate(run)
-    return _Run(FolderStore(location)) if location.is_dir() else _of_table(read_table(run))
+    return _RunInput(FolderStore(location)) if location.is_dir() else _of_table(read_table(run))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rollfc.api.combining.sources import KEYS, Source
+from rollfc.api.combining.sources import KEYS, JoinedInput
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError, listed, written_time
 from rollfc.kernels.benchmarks import error_scales
@@ -18,7 +18,7 @@ from rollfc.store.table_maker import Tables
 ABSENT = "this run has no forecast from this origin"
 
 
-class Layout(NamedTuple):
+class CommonLayout(NamedTuple):
     """What all blocks share. `like` has the kind of their times, and `periods` are the runs'."""
 
     ids: pd.Index
@@ -38,7 +38,7 @@ class Block(NamedTuple):
     n_absent: int
 
 
-def _keyed(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+def _keyed(frame: pd.DataFrame, layout: CommonLayout) -> pd.DataFrame:
     """With the categories and the kind of times that all runs share."""
     codes, names = pd.factorize(frame["unique_id"])
     places = layout.ids_as_text.get_indexer(pd.Index(names).astype(str))[codes]
@@ -91,7 +91,7 @@ def _forecasts(
     frames: list[pd.DataFrame],
     samples: list[FloatArray | None],
     data: pd.DataFrame | None,
-    layout: Layout,
+    layout: CommonLayout,
 ) -> tuple[pd.DataFrame, FloatArray]:
     frames = [
         cells if "median" in cells else cells.assign(median=cells.get("mean", np.nan))
@@ -171,7 +171,7 @@ def _refuse_shared_origins(frames: list[pd.DataFrame]) -> None:
         )
 
 
-def block_of(sources: list[Source], series: range, layout: Layout) -> Block:
+def block_of(sources: list[JoinedInput], series: range, layout: CommonLayout) -> Block:
     """Join what the sources have of a run of the series."""
     frames, samples, recorded, inputs = [], [], [], []
     wanted = layout.ids_as_text[series.start : series.stop]

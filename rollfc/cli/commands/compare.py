@@ -78,7 +78,7 @@ def compare(
     weights: flags.WeightsFile = None,
     fill: flags.Fill = None,
     report: flags.Report = None,
-    groups: flags.Groups = None,
+    groups: flags.GroupsFlag = None,
     *,
     reading: ReadingFlags,
 ) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 import rollfc as rf
-from rollfc.cli.flags import AllMeasures, Engine, EngineFlag, Jobs, Seed
+from rollfc.cli.flags import AllMeasures, EngineChoice, EngineFlag, Jobs, Seed
 from rollfc.cli.output import save_figures
 from rollfc.cli.summary import summarise
 
@@ -15,7 +15,7 @@ FIRST_ORIGIN = 30
 
 def demo(
     out: Annotated[Path, Option(help="The folder for the two figures.")] = Path(),
-    engine: EngineFlag = Engine.STATSMODELS,
+    engine: EngineFlag = EngineChoice.STATSMODELS,
     n_jobs: Jobs = -1,
     seed: Seed = 0,
     all_measures: AllMeasures = False,

@@ -8,7 +8,7 @@ from typer import Option
 
 import rollfc as rf
 from rollfc.cli import flags, model_names
-from rollfc.cli.flags import Engine, EngineFlag, File, Period, ReadingFlags
+from rollfc.cli.flags import EngineChoice, EngineFlag, File, Period, ReadingFlags
 from rollfc.cli.output import save_figures, say
 from rollfc.common.test_result import SIGNIFICANCE
 
@@ -32,7 +32,7 @@ def diagnose(
     series: Annotated[str | None, Option(help="The series, if the file has several.")] = None,
     period: Period = None,
     lags: Annotated[int | None, Option(help="The lags of the Ljung-Box test.")] = None,
-    engine: EngineFlag = Engine.STATSMODELS,
+    engine: EngineFlag = EngineChoice.STATSMODELS,
     out: Annotated[Path, Option(help="The folder for the figures.")] = Path(),
     *,
     reading: ReadingFlags,

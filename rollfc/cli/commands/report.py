@@ -24,7 +24,7 @@ def report(
     metric: flags.Metric = "auto",
     weights: flags.WeightsFile = None,
     fill: flags.Fill = None,
-    groups: flags.Groups = None,
+    groups: flags.GroupsFlag = None,
     *,
     reading: ReadingFlags,
 ) -> None:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import one_of, probability, vector, whole_number
 from rollfc.common.errors import InputError, counted, listed, warn
-from rollfc.comparison.band import Cases
+from rollfc.comparison.band import CaseKeys
 from rollfc.comparison.murphy.dominance import Dominance, winning_ranges
 from rollfc.comparison.murphy.sums import Sweep
 from rollfc.comparison.paired_tests import check_resampling
@@ -61,7 +61,7 @@ class Murphy:
         lags: int = 0,
         palette: Sequence[str] | None = None,
         subject: str = "",
-        cases: Cases | None = None,
+        cases: CaseKeys | None = None,
     ) -> None:
         """Colours are dealt out among the names in `palette`, and `subject` ends the titles.
 

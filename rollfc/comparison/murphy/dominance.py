@@ -11,7 +11,7 @@ import pandas as pd
 
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import warn
-from rollfc.comparison.band import Cases
+from rollfc.comparison.band import CaseKeys
 from rollfc.comparison.murphy.sums import Sweep, positive_area
 from rollfc.comparison.paired_tests import FEWEST_BLOCKS
 
@@ -45,7 +45,7 @@ class Dominance:
         sweep: Sweep,
         pair: tuple[int, int],
         names: tuple[str, str],
-        blocks: IntArray | Cases,
+        blocks: IntArray | CaseKeys,
         n_permutations: int,
         seed: int,
     ) -> None:
@@ -65,7 +65,7 @@ class Dominance:
     def _null_weights(self) -> list[Iterator[FloatArray]]:
         """For each kind of unit, endless weights that turn the cases into a draw of the null."""
         blocks, rng = self._blocks, np.random.default_rng(self._seed)
-        if isinstance(blocks, Cases):
+        if isinstance(blocks, CaseKeys):
             if not (serving := blocks.design.serving()):
                 warn(
                     "The dominance test is withheld, as there is too little independent "

@@ -9,7 +9,7 @@ import pandas as pd
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.checks import whole_number
 from rollfc.common.errors import InputError, warn_of
-from rollfc.comparison.band import Cases
+from rollfc.comparison.band import CaseKeys
 from rollfc.comparison.murphy.curves import Functional, Murphy
 from rollfc.comparison.timeline import Timeline
 from rollfc.scoring.scales import usable_scales
@@ -37,7 +37,7 @@ class Selection(NamedTuple):
     scaled: bool
 
 
-class _Piece(NamedTuple):
+class _SelectedRows(NamedTuple):
     """`values` has the rows: the series' code, the outcome, then each model."""
 
     values: FloatArray
@@ -45,7 +45,9 @@ class _Piece(NamedTuple):
     origins: IntArray
 
 
-def _pieces(frames: Iterable[pd.DataFrame], column: str, selection: Selection) -> Iterator[_Piece]:
+def _pieces(
+    frames: Iterable[pd.DataFrame], column: str, selection: Selection
+) -> Iterator[_SelectedRows]:
     """Every model has the same forecasts."""
     for frame in frames:
         if selection.horizon is not None:
@@ -59,10 +61,10 @@ def _pieces(frames: Iterable[pd.DataFrame], column: str, selection: Selection) -
         if selection.scaled:
             values /= usable_scales(by_model[0], "abs_scale")
         series = np.asarray(by_model[0]["unique_id"].cat.codes, np.int64)
-        yield _Piece(np.vstack([series, values]), *Timeline.of(by_model[0], series))
+        yield _SelectedRows(np.vstack([series, values]), *Timeline.of(by_model[0], series))
 
 
-def _origins(pieces: list[_Piece]) -> tuple[Timeline, IntArray]:
+def _origins(pieces: list[_SelectedRows]) -> tuple[Timeline, IntArray]:
     timeline, places = Timeline.merge([piece.timeline for piece in pieces])
     starts = np.cumsum([0, *(piece.timeline.cutoffs.size for piece in pieces[:-1])])
     origins = [places[start + piece.origins] for start, piece in zip(starts, pieces, strict=True)]
@@ -113,6 +115,6 @@ def murphy_of_backtest(
         lags=_lags(selection.horizon, reach, settings["step"]),
         palette=all_models,
         subject=_subject(selection, settings["gap"] + 1, reach),
-        cases=Cases.of(series.astype(np.int64), origins[complete], timeline),
+        cases=CaseKeys.of(series.astype(np.int64), origins[complete], timeline),
         **options,
     )

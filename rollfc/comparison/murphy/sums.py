@@ -10,7 +10,7 @@ from rollfc.kernels.toolkit import scratch
 from rollfc.kernels.toolkit.lanes import WIDTH
 
 OUTCOME = -1
-_Cases = tuple[
+_SweepArrays = tuple[
     FloatArray, FloatArray, tuple[IntArray, IntArray, IntArray], tuple[float, float], bool
 ]
 
@@ -60,7 +60,7 @@ class Sweep:
         """The sweep of the left limits; only for one over every knot."""
         return replace(self, ranks=self.ranks + 1)
 
-    def _cases(self, first: int, second: int) -> _Cases:
+    def _cases(self, first: int, second: int) -> _SweepArrays:
         ranks = self.ranks[first], self.ranks[second], self.ranks[OUTCOME]
         return self.thetas, self.y, ranks, self.weights, self.sloped
 

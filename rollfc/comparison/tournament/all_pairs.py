@@ -17,7 +17,7 @@ from rollfc.comparison.paired_tests import (
     sign_flip_pvalue,
     wilcoxon_pvalue,
 )
-from rollfc.comparison.score_table import Layout, Matrix
+from rollfc.comparison.score_table import Matrix, ScoreLayout
 from rollfc.comparison.unit_sums import RowUnits, UnitSums, pair_sums
 from rollfc.comparison.units import TOO_FEW_BLOCKS, Blocks, Units
 from rollfc.kernels.pairwise import shared_wins
@@ -42,7 +42,7 @@ class Rules:
 class Pairing:
     """Matrices are indexed [model, opponent]."""
 
-    def __init__(self, layout: Layout, rules: Rules) -> None:
+    def __init__(self, layout: ScoreLayout, rules: Rules) -> None:
         self.models = models = layout.models
         self.dated = "cutoff" in layout.unit
         if rules.test == "auto":

@@ -13,7 +13,7 @@ from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.common.types import Frame, Names
 from rollfc.comparison.leads import are_level
 from rollfc.comparison.paired_tests import check_resampling
-from rollfc.comparison.score_table import Layout, Matrix, find_layout, matrices
+from rollfc.comparison.score_table import Matrix, ScoreLayout, find_layout, matrices
 from rollfc.comparison.tournament.all_pairs import Pairing, Rules
 from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.tournament.sentences import describe_group
@@ -77,7 +77,7 @@ def _notes(pairings: Collection[Pairing], negative: bool) -> list[str]:
     return notes
 
 
-def _result(pairings: dict[Group, Pairing], layout: Layout, negative: bool) -> Tournament:
+def _result(pairings: dict[Group, Pairing], layout: ScoreLayout, negative: bool) -> Tournament:
     groups, ratios, skills, verdicts = list(pairings), [], [], []
     for index in np.argsort(group_rows(pd.DataFrame(groups, columns=layout.by), layout.by).codes):
         pairing, labels = pairings[groups[index]], dict(zip(layout.by, groups[index], strict=True))
@@ -112,14 +112,14 @@ class Tally:
         self._pairings: dict[Group, Pairing] = {}
         self._has_negative = self._has_positive = False
 
-    def add(self, matrix: Matrix, layout: Layout) -> None:
+    def add(self, matrix: Matrix, layout: ScoreLayout) -> None:
         self._has_negative |= bool((matrix.scores < 0).any())
         self._has_positive |= bool((matrix.scores > 0).any())
         if matrix.group not in self._pairings:
             self._pairings[matrix.group] = Pairing(layout, self.rules)
         self._pairings[matrix.group].add(matrix)
 
-    def tournament(self, layout: Layout) -> Tournament:
+    def tournament(self, layout: ScoreLayout) -> Tournament:
         if self._has_negative and self._has_positive:
             raise InputError(
                 f"{layout.metric} has scores of mixed sign, whose ratios mean nothing. "

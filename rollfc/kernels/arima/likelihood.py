@@ -87,7 +87,7 @@ class Workspace(NamedTuple):
     n_errors: int
 
 
-class Problem(NamedTuple):
+class ArimaProblem(NamedTuple):
     """What the optimiser fits: a candidate, by exact likelihood or by conditional sums."""
 
     work: Workspace
@@ -163,7 +163,9 @@ def _centre(work: Workspace, count: int, weights: LaneRow) -> None:
 
 
 @inlined
-def _whiten(gaps: GapFilter | None, problem: Problem, weights: LaneRow, out: LaneRow) -> Totals:
+def _whiten(
+    gaps: GapFilter | None, problem: ArimaProblem, weights: LaneRow, out: LaneRow
+) -> Totals:
     work, (order, count), model = problem.work, problem.candidate, problem.work.filter
     if gaps is None:
         if count == 0 or work.level_only:
@@ -183,14 +185,14 @@ def _whiten(gaps: GapFilter | None, problem: Problem, weights: LaneRow, out: Lan
 
 
 @helper
-def _residuals(problem: Problem, parameters: LaneRow, first: int, out: LaneRow) -> Totals:
+def _residuals(problem: ArimaProblem, parameters: LaneRow, first: int, out: LaneRow) -> Totals:
     work = problem.work
     _set_factors(work, problem.candidate.order, parameters)
     return _whiten(work.gaps, problem, lanes_at(parameters, FACTORS * work.widest), out)
 
 
 @helper
-def _box_suffices(problem: Problem, point: Floats) -> None:
+def _box_suffices(problem: ArimaProblem, point: Floats) -> None:
     """Every point of the box is stationary and invertible."""
 
 
@@ -209,7 +211,7 @@ def roots_are_clear(
 
 @helper
 def _is_rejected(
-    problem: Problem, state: Optimiser, size: int, squares: float, fall: float
+    problem: ArimaProblem, state: Optimiser, size: int, squares: float, fall: float
 ) -> bool:
     """Tell whether the climb is nearly over, with a root too close both here and after the step.
 
@@ -244,7 +246,7 @@ def _choose_free(state: Optimiser, candidate: Candidate, widest: int) -> int:
 
 
 @spliced
-def improve(problem: Problem, state: Optimiser, tolerance: float) -> float:
+def improve(problem: ArimaProblem, state: Optimiser, tolerance: float) -> float:
     """Climb from `state.point`, cut down to the candidate's order; return the log-likelihood."""
     size = _choose_free(state, problem.candidate, problem.work.widest)
     return gaussian_loglik(_minimise(problem, state, size, tolerance), state.n)
@@ -284,19 +286,19 @@ def _fit_order(work: Workspace, state: Optimiser, order: Order, block: FloatArra
     for start in range(-2, len(EXTRA_STARTS) if order.q + order.seasonal_q else -1):
         start_at_white_noise(work, state)
         if start == -1:
-            improve(Problem(work, candidate, False, False), state, ROUGH)
+            improve(ArimaProblem(work, candidate, False, False), state, ROUGH)
             for slot in range(FACTORS * work.widest):
                 state.point[slot] = min(max(state.point[slot], -0.98), 0.98)
         elif start >= 0:
             for part in range(FACTORS):
                 state.point[part * work.widest] = EXTRA_STARTS[start][part % 2]
-        loglik = improve(Problem(work, candidate, exact, False), state, FINE)
+        loglik = improve(ArimaProblem(work, candidate, exact, False), state, FINE)
         if loglik > best + ROUGH:
             best = loglik
             copy(state.point, best_point, state.slots)
     copy(best_point, state.point, state.slots)
     if not exact:
-        improve(Problem(work, candidate, True, False), state, FINE)
+        improve(ArimaProblem(work, candidate, True, False), state, FINE)
 
 
 @kernel

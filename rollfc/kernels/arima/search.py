@@ -8,8 +8,8 @@ from rollfc.kernels.arima.arma import Order, order_of
 from rollfc.kernels.arima.likelihood import (
     FACTORS,
     MIN_ROOT,
+    ArimaProblem,
     Candidate,
-    Problem,
     Workspace,
     improve,
     new_workspace,
@@ -96,7 +96,7 @@ def _neighbour(
 
 
 @spliced
-def _score(problem: Problem, state: Optimiser, ic: int) -> float:
+def _score(problem: ArimaProblem, state: Optimiser, ic: int) -> float:
     order = problem.candidate.order
     n_parameters = order.p + order.q + order.seasonal_p + order.seasonal_q
     n_parameters += problem.candidate.n_regressors + 1
@@ -119,7 +119,7 @@ def _settle(work: Workspace, state: Optimiser, record: Record, count: int) -> Ca
         copy(floats_at(record.points, best * state.slots), state.point, state.slots)
         if record.scores[best] == math.inf:  # Too few observations for anything but white noise.
             candidate = Candidate(Order(0, 0, 0, 0), work.all_regressors)
-        improve(Problem(work, candidate, True, True), state, FINE)
+        improve(ArimaProblem(work, candidate, True, True), state, FINE)
         if roots_are_clear(work, state, state.point, candidate.order, MIN_ROOT):
             return candidate
         record.scores[best] = math.inf
@@ -165,7 +165,7 @@ def _search(
             candidate = _neighbour(order, n_regressors, move, most, fewest)
         move += 1
         if _enter(record.keys, count, candidate, largest):
-            problem = Problem(work, candidate, not rules[SCREEN], False)
+            problem = ArimaProblem(work, candidate, not rules[SCREEN], False)
             record.scores[count] = _score(problem, state, rules[CRITERION])
             copy(state.point, floats_at(record.points, count * state.slots), state.slots)
             if record.scores[count] < record.scores[best]:

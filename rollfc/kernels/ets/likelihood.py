@@ -3,7 +3,7 @@
 import math
 
 from rollfc.common.arrays import FloatArray, IntArray
-from rollfc.kernels.ets.passes import Problem, run_pass
+from rollfc.kernels.ets.passes import EtsProblem, run_pass
 from rollfc.kernels.ets.recursion import (
     ALPHA,
     BETA_SHARE,
@@ -45,7 +45,7 @@ def _is_forecastable(form: Form, point: Floats, beta_share: float, polynomial: L
 
 
 @helper
-def _make_forecastable(problem: Problem, point: Floats) -> None:
+def _make_forecastable(problem: EtsProblem, point: Floats) -> None:
     """Lower beta to the edge of the admissible region, if it is beyond."""
     if _is_forecastable(problem.form, point, point[BETA_SHARE], problem.seasons):
         return
@@ -60,7 +60,9 @@ def _make_forecastable(problem: Problem, point: Floats) -> None:
 
 
 @helper
-def _is_known(problem: Problem, state: Optimiser, size: int, squares: float, fall: float) -> bool:
+def _is_known(
+    problem: EtsProblem, state: Optimiser, size: int, squares: float, fall: float
+) -> bool:
     """Tell whether the next step all but reaches an optimum that an earlier start has found."""
     known_squares, known = problem.known[0], floats_at(problem.known, 1)
     if not known_squares < squares:

@@ -22,7 +22,7 @@ from rollfc.kernels.toolkit.lanes import Lanes, but_first, fma, only_first, spla
 from rollfc.kernels.toolkit.scratch import Floats, LaneRow, eight_from, floats_at
 
 
-class Problem(NamedTuple):
+class EtsProblem(NamedTuple):
     """What the optimiser fits: one form on one window's standardised values."""
 
     form: Form
@@ -67,7 +67,7 @@ def _start_base_and_drift(point: LaneRow) -> tuple[Lanes, Lanes, Lanes, Lanes, L
 
 
 @helper
-def _errors_without_season(problem: Problem, point: LaneRow, out: LaneRow) -> Lanes:
+def _errors_without_season(problem: EtsProblem, point: LaneRow, out: LaneRow) -> Lanes:
     """Go through a window without gaps.
 
     This is `observe`, rearranged so that a step waits for two operations of the one before, not
@@ -84,7 +84,7 @@ def _errors_without_season(problem: Problem, point: LaneRow, out: LaneRow) -> La
 
 @inlined
 def _errors_by_recursion(
-    problem: Problem, season_kind: int, has_gaps: bool, point: LaneRow, out: LaneRow
+    problem: EtsProblem, season_kind: int, has_gaps: bool, point: LaneRow, out: LaneRow
 ) -> Lanes:
     """Go through any window. A constant `season_kind` or `has_gaps` saves the loop a branch."""
     form = Form(ADDITIVE, problem.form.trend, season_kind, problem.form.period)
@@ -106,7 +106,7 @@ def _errors_by_recursion(
 
 @helper
 def _errors_with_additive_season(
-    problem: Problem, point: LaneRow, lane: int, out: LaneRow
+    problem: EtsProblem, point: LaneRow, lane: int, out: LaneRow
 ) -> Lanes:
     """Do as `_errors_without_season` does with a season, and keep what `_errors_by_delay` needs.
 
@@ -133,7 +133,7 @@ def _errors_with_additive_season(
 
 
 @helper
-def _errors_by_delay(problem: Problem, point: LaneRow, first_phase: int, out: LaneRow) -> Lanes:
+def _errors_by_delay(problem: EtsProblem, point: LaneRow, first_phase: int, out: LaneRow) -> Lanes:
     """Write the rows of a pass that nudges only seasonal states, without a recursion.
 
     With an additive season and no gaps, every step is the same linear map. So the errors respond
@@ -152,7 +152,7 @@ def _errors_by_delay(problem: Problem, point: LaneRow, first_phase: int, out: La
 
 
 @helper
-def _make_relative(problem: Problem, out: LaneRow) -> Totals:
+def _make_relative(problem: EtsProblem, out: LaneRow) -> Totals:
     """Divide the errors by their forecasts, and change their differences to first order."""
     y, crosses, changes = problem.present, splat(0.0), splat(0.0)
     count, product, logarithm = problem.observed, 1.0, 0.0
@@ -174,7 +174,7 @@ def _make_relative(problem: Problem, out: LaneRow) -> Totals:
 
 
 @helper
-def run_pass(problem: Problem, point: LaneRow, first: int, out: LaneRow) -> Totals:
+def run_pass(problem: EtsProblem, point: LaneRow, first: int, out: LaneRow) -> Totals:
     """Write the rows of the pass that nudges the free parameters from the place `first` on."""
     form = problem.form
     before_seasons = count_parameters(form) - (form.period - 1)

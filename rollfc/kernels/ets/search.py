@@ -15,7 +15,7 @@ from rollfc.kernels.ets.likelihood import (
     minimise,
     set_bounds,
 )
-from rollfc.kernels.ets.passes import Problem, season_total
+from rollfc.kernels.ets.passes import EtsProblem, season_total
 from rollfc.kernels.ets.recursion import (
     ALPHA,
     BETA_SHARE,
@@ -71,7 +71,7 @@ TIE = 1e-6
 EASING = 0.33
 
 
-class Data(NamedTuple):
+class ScaledWindow(NamedTuple):
     """A window over its spread, `scale`."""
 
     n: int
@@ -91,9 +91,9 @@ class Data(NamedTuple):
 
 
 @helper
-def _problem(data: Data, form: Form, known: Floats) -> Problem:
+def _problem(data: ScaledWindow, form: Form, known: Floats) -> EtsProblem:
     shift, shifted = (0.0, data.y) if form.season == MULTIPLICATIVE else (data.mean, data.centred)
-    return Problem(
+    return EtsProblem(
         form,
         data.n,
         data.observed,
@@ -110,7 +110,7 @@ def _problem(data: Data, form: Form, known: Floats) -> Problem:
 
 
 @helper
-def _start_states(data: Data, problem: Problem, point: Floats) -> None:
+def _start_states(data: ScaledWindow, problem: EtsProblem, point: Floats) -> None:
     """Start from a line through as much of the adjusted series as the level remembers."""
     form = problem.form
     seasons = data.ratios if form.season == MULTIPLICATIVE else data.differences
@@ -129,7 +129,7 @@ def _start_states(data: Data, problem: Problem, point: Floats) -> None:
 
 
 @helper
-def _flatten(data: Data, problem: Problem, point: Floats) -> None:
+def _flatten(data: ScaledWindow, problem: EtsProblem, point: Floats) -> None:
     """Make the point plain exponential smoothing, whose forecasts of positive data are positive."""
     point[BETA_SHARE] = point[GAMMA_SHARE] = LOWEST_RATE
     point[LEVEL], point[TREND] = data.y[0] - problem.shift, 0.0
@@ -151,7 +151,7 @@ def _spread_of(values: Floats, n: int) -> tuple[float, int]:
 
 
 @helper
-def _new_data(block: FloatArray, values: Floats, n: int, period: int) -> Data:
+def _new_data(block: FloatArray, values: Floats, n: int, period: int) -> ScaledWindow:
     """The window starts and ends with a value."""
     scale, observed = _spread_of(values, n)
     if scale == 0.0:
@@ -180,7 +180,7 @@ def _new_data(block: FloatArray, values: Floats, n: int, period: int) -> Data:
     if period > 1:
         classical_season(bridged, n, mean, period, differences, ratios)
     seasons = take_lanes(block, period + 2)
-    return Data(
+    return ScaledWindow(
         n,
         observed,
         scale,
@@ -200,7 +200,7 @@ def _new_data(block: FloatArray, values: Floats, n: int, period: int) -> Data:
 
 @spliced
 def _fit_from(
-    data: Data, state: Optimiser, form: Form, start: int, ic: int, known: Floats
+    data: ScaledWindow, state: Optimiser, form: Form, start: int, ic: int, known: Floats
 ) -> float:
     """The criterion reached from one of the `STARTS`. A better optimum replaces the `known` one."""
     problem, point = _problem(data, form, known), state.point
@@ -220,7 +220,7 @@ def _fit_from(
 
 
 @helper
-def _write_point(problem: Problem, point: Floats, offset: float, out: Floats) -> None:
+def _write_point(problem: EtsProblem, point: Floats, offset: float, out: Floats) -> None:
     last = SEASONS + problem.form.period - 1
     copy(point, out, last)
     out[LEVEL] += problem.shift - offset
@@ -231,7 +231,7 @@ def _write_point(problem: Problem, point: Floats, offset: float, out: Floats) ->
 
 @spliced
 def _choose(
-    data: Data,
+    data: ScaledWindow,
     state: Optimiser,
     forms: IntArray,
     ic: int,

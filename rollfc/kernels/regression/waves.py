@@ -26,7 +26,7 @@ FIRST_PERSISTENCE, MOST_PERSISTENCE, PASSES = 0.8, 0.999, 3
 EXACT = 1e-12
 
 
-class Design(NamedTuple):
+class WaveDesign(NamedTuple):
     """`weights` are 1 for the regressors that vary, and else 0."""
 
     width: int
@@ -39,7 +39,7 @@ class Design(NamedTuple):
 
 
 @helper
-def _lay_out(design: Design, exog: Floats, t: int, row: Floats) -> None:
+def _lay_out(design: WaveDesign, exog: Floats, t: int, row: Floats) -> None:
     row[0], column = 1.0, 1 + design.regressors
     for j in range(design.regressors):
         row[1 + j] = (exog[j] - design.centres[j]) * design.weights[j]
@@ -53,7 +53,7 @@ def _lay_out(design: Design, exog: Floats, t: int, row: Floats) -> None:
 
 
 @helper
-def _centre(design: Design, y: Floats, exog: Floats, n: int, column: Floats) -> None:
+def _centre(design: WaveDesign, y: Floats, exog: Floats, n: int, column: Floats) -> None:
     for j in range(design.regressors):
         count, mean, squares = 0, 0.0, 0.0
         for t in range(n):
@@ -69,7 +69,7 @@ def _centre(design: Design, y: Floats, exog: Floats, n: int, column: Floats) -> 
 
 @helper
 def _whitened_products(
-    design: Design, y: Floats, exog: Floats, n: int, scale: float, rho: float, work: Floats
+    design: WaveDesign, y: Floats, exog: Floats, n: int, scale: float, rho: float, work: Floats
 ) -> int:
     """Each known row less what the last known one foretells. `work` starts with the products."""
     width, count, last = design.width, 0, 0
@@ -93,7 +93,7 @@ def _whitened_products(
 
 @helper
 def _persistence(
-    design: Design, y: Floats, exog: Floats, n: int, scale: float, slopes: Floats, row: Floats
+    design: WaveDesign, y: Floats, exog: Floats, n: int, scale: float, slopes: Floats, row: Floats
 ) -> float:
     before, products, squares = math.nan, 0.0, 0.0
     for t in range(n):
@@ -106,7 +106,7 @@ def _persistence(
 
 
 @helper
-def _choose_columns(design: Design, pairs: Ints, last: int, chosen: Ints) -> int:
+def _choose_columns(design: WaveDesign, pairs: Ints, last: int, chosen: Ints) -> int:
     """With the pairs of period `last` at the end."""
     count = 1 + design.regressors
     for j in range(count):
@@ -161,7 +161,7 @@ def fit_waves(
             ints_at(pairs, window * seasons),
         )
         offset = window * regressors
-        design = Design(
+        design = WaveDesign(
             width,
             regressors,
             floats_at(centres, offset),
@@ -210,7 +210,7 @@ def wave_values(
     width, regressors, design_row = slopes.shape[1] + 1, centres.shape[1], floats_at(row, 0)
     for i in range(times.size):
         offset = owners[i] * regressors
-        design = Design(
+        design = WaveDesign(
             width,
             regressors,
             floats_at(centres, offset),

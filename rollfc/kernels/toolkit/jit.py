@@ -20,7 +20,7 @@ from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.toolkit import internals
 from rollfc.kernels.toolkit.cache import holds_build, keep_on_disk
 
-Function = TypeVar("Function", bound=Callable[..., object])
+Compiled = TypeVar("Compiled", bound=Callable[..., object])
 
 _OPTIONS: dict[str, object] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _HELPER = dict(_OPTIONS)
@@ -108,9 +108,9 @@ class Kernel:
         return not holds_build(self._cache_folder, self.dispatcher.py_func)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Compiled) -> Compiled:
     """Compile a function that Python calls, and keep the machine code on disk."""
-    return cast(Function, Kernel(function))
+    return cast(Compiled, Kernel(function))
 
 
 def awaits_first_build(function: object) -> bool:
@@ -118,20 +118,20 @@ def awaits_first_build(function: object) -> bool:
     return cast(Kernel, function).awaits_first_build()
 
 
-def helper(function: Function) -> Function:
+def helper(function: Compiled) -> Compiled:
     """Make a function callable from kernels."""
-    return cast(Function, register_jitable(**_HELPER)(function))
+    return cast(Compiled, register_jitable(**_HELPER)(function))
 
 
-def inlined(function: Function) -> Function:
+def inlined(function: Compiled) -> Compiled:
     """Make a helper for the body of a hot loop."""
-    return cast(Function, register_jitable(forceinline=True, **_HELPER)(function))
+    return cast(Compiled, register_jitable(forceinline=True, **_HELPER)(function))
 
 
-def spliced(function: Function) -> Function:
+def spliced(function: Compiled) -> Compiled:
     """Make a helper that is compiled as part of its caller.
 
     Numba optimises all that a function calls once more with that function. Splicing the thin
     layers above an optimiser spares it that, and halves the first run's wait.
     """
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+    return cast(Compiled, numba.njit(inline="always", **_OPTIONS)(function))

@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.core.typing import Signature
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from rollfc.kernels.toolkit.jit import Function
+from rollfc.kernels.toolkit.jit import Compiled
 
 WIDTH = 8
 # What Numba's extension interface passes around: the LLVM values of a call's arguments, a function
@@ -102,8 +102,8 @@ def _llvm(name: str) -> Emitter:
     return emit
 
 
-def _operation(emit: Emitter) -> Callable[[Function], Function]:
-    def register(declaration: Function) -> Function:
+def _operation(emit: Emitter) -> Callable[[Compiled], Compiled]:
+    def register(declaration: Compiled) -> Compiled:
         _define(declaration, declaration.__code__.co_argcount, emit, scalars=True)
         return declaration
 

@@ -90,7 +90,7 @@ def _widest(history: History) -> float:
     return max(_percent(level) for level in history.quantiles) / 100
 
 
-class _Fitted:
+class _FittedMLForecast:
     """A copy of an MLForecast that is fitted to one history.
 
     A young series must not fail the others. One that is too short for the features gets no
@@ -219,7 +219,7 @@ class MLForecastModel(AcrossSeries):
         return self.regressor
 
     def train(self, history: History) -> Trained:
-        return Trained(_Fitted(self.forecaster, self.fit_options or {}, history).forecast)
+        return Trained(_FittedMLForecast(self.forecaster, self.fit_options or {}, history).forecast)
 
 
 def models_of_mlforecast(forecaster: Any, fit_options: dict[str, Any] | None = None) -> list[Model]:

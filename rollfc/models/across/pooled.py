@@ -57,7 +57,7 @@ def _memory(lags: IntArray, weights: FloatArray, steps: int) -> FloatArray:
     return memory
 
 
-class _Pool(NamedTuple):
+class _PooledFit(NamedTuple):
     lags: IntArray
     weights: FloatArray
     variance: float
@@ -115,7 +115,7 @@ class PooledAR(AcrossSeries):
     def cost(self, n: float, period: int, engine: Engine) -> float:
         return 1e-7 * n
 
-    def _pool(self, history: History, scaled: _Scaled) -> _Pool:
+    def _pool(self, history: History, scaled: _Scaled) -> _PooledFit:
         requested = (
             range(1, self.lags + 1) if isinstance(self.lags, int | np.integer) else self.lags
         )
@@ -123,7 +123,7 @@ class PooledAR(AcrossSeries):
         row, products = np.empty(lags.size + 2), np.zeros((lags.size + 2, lags.size + 2))
         count = add_products(scaled.values, scaled.bounds, lags, row, products)
         if not scaled.scales.any():
-            return _Pool(lags, np.zeros(lags.size + 1), 0.0)
+            return _PooledFit(lags, np.zeros(lags.size + 1), 0.0)
         if count <= lags.size + 1:
             raise InputError(
                 f"PooledAR needs more than {lags.size + 1} values that have all their lags, and "
@@ -131,7 +131,7 @@ class PooledAR(AcrossSeries):
             )
         weights = np.linalg.lstsq(products[1:, 1:], products[0, 1:], rcond=1e-12)[0]
         left = max(products[0, 0] - float(weights @ products[0, 1:]), 0.0)
-        return _Pool(lags, weights.astype(np.float64), left / (count - weights.size))
+        return _PooledFit(lags, weights.astype(np.float64), left / (count - weights.size))
 
     def train(self, history: History) -> Trained:
         scaled = _scaled(history.past)

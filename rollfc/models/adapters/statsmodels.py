@@ -50,7 +50,7 @@ def _from_intervals(
     return np.column_stack(columns)
 
 
-class _Forecast(FromQuantiles):
+class _ResultForecast(FromQuantiles):
     """The forecast of a result of statsmodels, whose kinds give intervals in different ways."""
 
     def __init__(
@@ -206,7 +206,9 @@ class Statsmodels(Model):
         size, has_exog = window.y.size, self.takes_exog and window.exog is not None
 
         def predict(horizon: int, exog: FloatArray | None) -> Distribution:
-            return _Forecast(result, size, horizon, exog if has_exog else None, self._with_index)
+            return _ResultForecast(
+                result, size, horizon, exog if has_exog else None, self._with_index
+            )
 
         fitted = getattr(result, "fittedvalues", None)
         if fitted is not None:  # An autoregression has none for its first lags.

@@ -21,7 +21,7 @@ from rollfc.kernels.toolkit import scratch
 from rollfc.kernels.toolkit.optimiser import optimiser_vectors
 from rollfc.models.adapters.naming import changed_settings, with_arguments
 from rollfc.models.arima.differencing import needed_differences
-from rollfc.models.arima.fits import Estimates, arima_fits, passing_over_gaps
+from rollfc.models.arima.fits import ArimaEstimates, arima_fits, passing_over_gaps
 from rollfc.models.arima.refit import count_states, refit
 from rollfc.models.arima.regression import Regressions, lost_to, prepare
 from rollfc.models.criteria import CRITERIA, Criterion
@@ -63,7 +63,9 @@ def _estimate(
         notes = join_messages(notes, refit(windows, regressions, orders, arma, bool(options)))
     return arima_fits(
         windows,
-        Estimates(regressions.plans, orders, arma, regressions.slopes(), regressions.scales, notes),
+        ArimaEstimates(
+            regressions.plans, orders, arma, regressions.slopes(), regressions.scales, notes
+        ),
     )
 
 

@@ -27,7 +27,7 @@ _PREFIXES = ("ar", "ma", "sar", "sma")
 MOST_STATES, MOST_GAP_WORK = 1500, 2e9
 
 
-class Estimates(NamedTuple):
+class ArimaEstimates(NamedTuple):
     """A row for each window. `slopes` are in the data's units, with the constant last."""
 
     plans: IntArray
@@ -64,7 +64,7 @@ def _spec(period: int, regression: bool, *codes: int) -> str:
 
 
 def _filter(
-    windows: Windows, owners: IntArray, estimates: Estimates, horizon: int, errors: int = 0
+    windows: Windows, owners: IntArray, estimates: ArimaEstimates, horizon: int, errors: int = 0
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     outputs = np.empty((3, len(windows))), np.empty((3, len(windows), horizon)), np.empty(errors)
     n, period = windows.longest + horizon, windows.period
@@ -78,7 +78,9 @@ def _filter(
     return outputs
 
 
-def _describe(windows: Windows, owners: IntArray, estimates: Estimates, sigma: float) -> Details:
+def _describe(
+    windows: Windows, owners: IntArray, estimates: ArimaEstimates, sigma: float
+) -> Details:
     owner = owners[0]
     order, slopes = Order(*estimates.orders[owner].tolist()), estimates.slopes[owner].tolist()
     params = {
@@ -96,7 +98,9 @@ def _describe(windows: Windows, owners: IntArray, estimates: Estimates, sigma: f
 
 
 def arima_fits(
-    windows: Windows, estimates: Estimates, inherited: tuple[IntArray, FloatArray] | None = None
+    windows: Windows,
+    estimates: ArimaEstimates,
+    inherited: tuple[IntArray, FloatArray] | None = None,
 ) -> Fits:
     """Return the fits of estimated ARIMA models.
 

@@ -81,7 +81,7 @@ def _evidence(medians: FloatArray, counts: IntArray) -> FloatArray:
     return np.where(counts > 1, np.abs(medians) * np.sqrt(counts) / MEDIAN_PENALTY, 0)
 
 
-class _Search:
+class _RuleSearch:
     """Rules overlap, so each is judged without the days that an earlier find has claimed."""
 
     def __init__(self, days: IntArray, departed: FloatArray, fewest: int) -> None:
@@ -130,7 +130,7 @@ def find_special_days(days: IntArray, departed: FloatArray, fewest: int) -> list
     """Return the rules of days that stood out in the `fewest` years or more, the clearest first."""
     if np.isnan(departed).all():
         return []
-    search = _Search(days, departed, fewest)
+    search = _RuleSearch(days, departed, fewest)
     search.among_all_rules()
     search.beside_the_finds()
     return search.special

@@ -16,7 +16,7 @@ from rollfc.models.groups import fit_by_group
 from rollfc.models.windows import Copies, Windows
 
 # How many seasons a family estimates.
-Seasons = Literal[None, "one", "several"]
+SeasonCount = Literal[None, "one", "several"]
 
 LEAST_CYCLES = 3
 # A season counts as shut if gaps at random would leave one empty with less than this chance.
@@ -128,7 +128,7 @@ def _fit_open(
     return fits.with_message(NOTE).with_update(view.update)
 
 
-def fit_opening_hours(windows: Windows, fit: BatchFitter, seasons: Seasons) -> Fits:
+def fit_opening_hours(windows: Windows, fit: BatchFitter, seasons: SeasonCount) -> Fits:
     """Fit each window without the seasons in which it has no value, and with shorter periods.
 
     A model of one season can pass over whole cycles without values, so those stay as gaps.

@@ -31,7 +31,7 @@ MOST_NAMED = 12
 
 
 @dataclass(frozen=True, eq=False)
-class _Days:
+class _DailyValues:
     """One window as a value for each day: a logarithm if it `is_relative`, less its regressors."""
 
     of_values: IntArray
@@ -41,7 +41,7 @@ class _Days:
     regressors: list[FloatArray]
 
     @classmethod
-    def of(cls, windows: Windows, row: int, is_relative: bool) -> _Days:
+    def of(cls, windows: Windows, row: int, is_relative: bool) -> _DailyValues:
         rows, of_values = slice(*windows.bounds[row]), days_of(windows, row)
         y, places = windows.values[rows], of_values - of_values.min()
         counts = np.bincount(places, ~np.isnan(y))
@@ -102,7 +102,9 @@ class _Year:
 
     @classmethod
     def learned(cls, windows: Windows, row: int) -> _Year:
-        days = _Days.of(windows, row, bool(windows.extremes[0, row] >= 0) and not windows.additive)
+        days = _DailyValues.of(
+            windows, row, bool(windows.extremes[0, row] >= 0) and not windows.additive
+        )
         no_profile = np.zeros((7, 365))
         # A regressor such as the temperature describes this very year better than a profile can.
         knows_the_year = days.has_a_yearly_regressor()
@@ -141,7 +143,7 @@ class _Year:
 
     def taken_out(self, windows: Windows, row: int) -> FloatArray:
         """Return a window without the profile, and with each special day as its neighbours."""
-        days = _Days.of(windows, row, self.is_relative)
+        days = _DailyValues.of(windows, row, self.is_relative)
         departed, usual = days.departures(self.profile), self.special_on(days.every)[0]
         special = np.where((usual == 0) | np.isnan(departed), usual, departed)
         if self.is_relative:

@@ -42,7 +42,7 @@ class _Smoothings(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Smoothed:
+class _SmoothedWindows:
     """Windows with their estimates, which are in the rows `owners` of the other fields."""
 
     windows: Windows
@@ -130,12 +130,12 @@ class _Smoothed:
         return Fits(specs, self.predict, self.describe, self.update, messages=messages)
 
 
-def _weighed(windows: Windows, launches: IntArray, lifts: Lifts | None) -> _Smoothed:
+def _weighed(windows: Windows, launches: IntArray, lifts: Lifts | None) -> _SmoothedWindows:
     count = len(windows)
     smoothings = _Smoothings(
         np.empty((count, windows.period)), np.empty(count), *np.empty((2, count, len(_RATES)))
     )
-    smoothed = _Smoothed(windows, np.arange(count), launches, smoothings, lifts)
+    smoothed = _SmoothedWindows(windows, np.arange(count), launches, smoothings, lifts)
     weigh_smoothings(*smoothed.inputs, _RATES, np.empty((2, windows.longest)), *smoothings)
     return smoothed
 

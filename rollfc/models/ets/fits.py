@@ -28,7 +28,7 @@ from rollfc.models.windows import Windows
 MOST_STATSMODELS_WORK = 1e9
 
 
-class Estimates(NamedTuple):
+class EtsEstimates(NamedTuple):
     """For each window the row of `candidates` that won, its point, and its offset and scale."""
 
     candidates: tuple[Form, ...]
@@ -47,7 +47,7 @@ class Estimates(NamedTuple):
 
 
 def _filter(
-    windows: Windows, owners: IntArray, estimates: Estimates, fitted: FloatArray | None = None
+    windows: Windows, owners: IntArray, estimates: EtsEstimates, fitted: FloatArray | None = None
 ) -> tuple[FloatArray, FloatArray]:
     slots = estimates.points.shape[1]
     finals, sums = np.zeros((len(windows), slots)), np.empty((2, len(windows)))
@@ -65,7 +65,7 @@ def _filter(
     return finals, sums
 
 
-def _refit(windows: Windows, estimates: Estimates) -> Estimates:
+def _refit(windows: Windows, estimates: EtsEstimates) -> EtsEstimates:
     import_once("statsmodels.tsa.exponential_smoothing.ets")
     _, (squares, _) = _filter(windows, np.arange(len(windows)), estimates)
     gaps = windows.counts < windows.lengths
@@ -83,11 +83,13 @@ def _refit(windows: Windows, estimates: Estimates) -> Estimates:
     )
 
 
-def estimate(windows: Windows, candidates: tuple[Form, ...], ic: Criterion = "aicc") -> Estimates:
+def estimate(
+    windows: Windows, candidates: tuple[Form, ...], ic: Criterion = "aicc"
+) -> EtsEstimates:
     """The best of `candidates` in each window; the first is tried however short that is."""
     count, slots = len(windows), ets.SEASONS + max(form.period for form in candidates)
     winners = np.empty(count, dtype=np.int64)
-    estimates = Estimates(candidates, winners, np.zeros((count, slots)), np.empty((count, 2)))
+    estimates = EtsEstimates(candidates, winners, np.zeros((count, slots)), np.empty((count, 2)))
     block = scratch.allocate(
         optimiser_vectors(windows.longest, slots) + 3 * windows.longest // 4 + 8 * slots + 48
     )
@@ -132,7 +134,7 @@ def _forecast(
     return interleaved([(rows, make(rows)) for rows, make in kinds if rows.size], horizon)
 
 
-def _describe(windows: Windows, owners: IntArray, estimates: Estimates, sigma: float) -> Details:
+def _describe(windows: Windows, owners: IntArray, estimates: EtsEstimates, sigma: float) -> Details:
     owner, fitted = owners[0], np.empty(windows.longest)
     _filter(windows, owners, estimates, fitted)
     form, (offset, scale) = (
@@ -155,7 +157,7 @@ def _describe(windows: Windows, owners: IntArray, estimates: Estimates, sigma: f
 def ets_fits(
     family: Family,
     windows: Windows,
-    estimates: Estimates,
+    estimates: EtsEstimates,
     inherited: tuple[IntArray, FloatArray] | None = None,
 ) -> Fits:
     """Return the fits of estimated ETS models.

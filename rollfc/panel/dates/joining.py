@@ -19,7 +19,7 @@ from rollfc.panel.dates.parts import ROLES, Part, as_days, as_part, as_year, hol
 MOST_COLUMNS = 500
 
 
-class _Search:
+class _PartSearch:
     """Looks among the `free` columns for each finer part of a date in turn."""
 
     def __init__(self, table: Table, free: list[str], options: ReadOptions, named: bool) -> None:
@@ -141,7 +141,7 @@ def _followed_by(start: str, text: str, role: str) -> str:
 def _parts_named_by_user(table: Table, names: list[str], options: ReadOptions) -> dict[str, Part]:
     if options.date_format:
         return {f"field {i}": Part(name, *table.distinct(name)) for i, name in enumerate(names)}
-    parts = _Search(table, names, options, named=True).find_all(None)
+    parts = _PartSearch(table, names, options, named=True).find_all(None)
     if len(parts) < len(names):
         raise InputError(
             f"The columns {listed(names)} do not make a date. They may be a date and a time of "
@@ -169,7 +169,7 @@ def _parts_found(table: Table, options: ReadOptions) -> dict[str, Part]:
     free = _free_columns(table, options)
     if date is not None and set(free) <= {date, table.find("unique_id")}:
         return {}
-    return _Search(table, free, options, named=False).find_all(date)
+    return _PartSearch(table, free, options, named=False).find_all(date)
 
 
 def _with_joined(table: Table, parts: dict[str, Part]) -> Table:

@@ -17,7 +17,7 @@ from rollfc.panel.hierarchy.nodes import nodes_of
 from rollfc.panel.panel import Columns, Panel
 
 
-class _Grid:
+class _SideBySide:
     """The series of a panel side by side, on the `times` that any of them has."""
 
     def __init__(self, panel: Panel) -> None:
@@ -70,7 +70,7 @@ def common_to_parts(
 
 def _regressors(
     columns: Columns | None,
-    grid: _Grid,
+    grid: _SideBySide,
     hierarchy: Hierarchy,
     kept: NDArray[np.bool_],
     is_ahead: bool,
@@ -98,7 +98,7 @@ def _regressors(
     return columns._replace(values=values, unknown=unknown if is_ahead else None, reaches=reaches)
 
 
-def _say_what_counts_as_zero(panel: Panel, grid: _Grid, bottom: FloatArray) -> None:
+def _say_what_counts_as_zero(panel: Panel, grid: _SideBySide, bottom: FloatArray) -> None:
     warn_of_series(
         panel.ids[grid.starts > grid.starts.min()],
         "{count} started later than others, and until then count as zero in the sums: {names}.",
@@ -129,7 +129,7 @@ def _on_one_calendar(panel: Panel) -> Panel:
 def with_sums(panel: Panel, formula: Formula) -> Panel:
     """Return the panel with every sum of the hierarchy as a series. All series end together."""
     panel = _on_one_calendar(panel)
-    nodes, grid = nodes_of(panel, formula), _Grid(panel)
+    nodes, grid = nodes_of(panel, formula), _SideBySide(panel)
     hierarchy, bottom = nodes.hierarchy, grid.spread(panel.values)
     bottom[~grid.marks_from(grid.starts) | grid.marks_from(grid.stops)] = 0.0
     bottom[:, grid.end :] = np.nan

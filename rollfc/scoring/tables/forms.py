@@ -6,7 +6,7 @@ from typing import NamedTuple
 from rollfc.scoring.forecast_table import tidy_level
 
 
-class Form(NamedTuple):
+class TableForm(NamedTuple):
     """Patterns of column names. Their groups say what a column holds:
 
     `model`; a `median`; or a quantile, by its `level` or `centile`, or as one `side` of an
@@ -30,7 +30,7 @@ _NUMBER = r"\d+(?:\.\d+)?"
 _OF_MODEL = r"(?:(?P<model>.+?)[-_ ])??"
 _SIDE = r"(?P<side>(?i:lower|upper|low|high|lo|hi))"
 FORMS = (
-    Form(
+    TableForm(
         "statsforecast or mlforecast",
         (
             rf"(?P<model>.+)-(?P<side>lo|hi)-(?P<percent>{_NUMBER})",
@@ -39,13 +39,13 @@ FORMS = (
             r"(?P<model>.+)-(?P<median>median)",
         ),
     ),
-    Form(
+    TableForm(
         "Prophet",
         ("yhat", "yhat_(?P<side>lower|upper)"),
         others=r"(trend|daily|weekly|yearly|holidays|\w+_terms|extra_regressors\w*)(_lower|_upper)?",
         usual_percent=80,
     ),
-    Form(
+    TableForm(
         "skforecast",
         (
             "pred",
@@ -55,7 +55,7 @@ FORMS = (
         ),
         others=r"pred_boot_\d+",
     ),
-    Form(
+    TableForm(
         "sktime",
         (
             "y_pred",
@@ -64,21 +64,21 @@ FORMS = (
         ),
         outcome="y_test|y_true",
     ),
-    Form(
+    TableForm(
         "fable",
         (r"\.mean", r"\.(?P<median>median)", rf"(?P<percent>{_NUMBER})%_(?P<side>lower|upper)"),
         model_column=".model",
     ),
-    Form("Chronos", ("predictions",)),
-    Form("Amazon Forecast", (r"[pP](?P<centile>\d\d(?:\.\d+)?)",)),
-    Form(
+    TableForm("Chronos", ("predictions",)),
+    TableForm("Amazon Forecast", (r"[pP](?P<centile>\d\d(?:\.\d+)?)",)),
+    TableForm(
         "BigQuery ML",
         ("forecast_value", "prediction_interval_(?P<side>lower|upper)_bound"),
         others=r"standard_error|confidence_(level|interval_\w+)|ai_forecast_status",
         level_column="confidence_level",
     ),
-    Form("darts", (r"(?P<model>.+)_q(?P<level>0\.\d+)",)),
-    Form(
+    TableForm("darts", (r"(?P<model>.+)_q(?P<level>0\.\d+)",)),
+    TableForm(
         "a table of quantiles",
         (
             r"(?i:point[ ._]forecast)",
@@ -101,7 +101,7 @@ class Meaning(NamedTuple):
     `rank` orders a model's quantiles, also where their levels are unknown.
     """
 
-    form: Form
+    form: TableForm
     model: str | None
     column: str | None
     assumed: bool = False

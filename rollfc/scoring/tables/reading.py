@@ -18,7 +18,7 @@ from rollfc.scoring.tables.checks import check_forecasts
 from rollfc.scoring.tables.forms import FORMS
 from rollfc.scoring.tables.long_tables import from_long
 from rollfc.scoring.tables.model_column import column_of_models
-from rollfc.scoring.tables.roles import Naming, Roles, Sources, find_roles, outcome_column
+from rollfc.scoring.tables.roles import ForecastColumns, Naming, Sources, find_roles, outcome_column
 from rollfc.scoring.tables.times import cutoffs_of_folds, steps_ahead, with_dates
 from rollfc.scoring.tables.unpacking import unpacked
 
@@ -29,7 +29,7 @@ class Understood(NamedTuple):
     """The table with our names for its keys and outcomes, and where its forecasts are."""
 
     frame: pd.DataFrame
-    roles: Roles
+    roles: ForecastColumns
     words: str
 
 
@@ -61,7 +61,9 @@ def _name_of(model: str | None, sources: Sources, alone: bool) -> str:
     return model or (point if point == "pred" or not alone else LONE_MODEL)
 
 
-def _only_named_models(roles: Roles, naming: Naming, frame: pd.DataFrame) -> Roles:
+def _only_named_models(
+    roles: ForecastColumns, naming: Naming, frame: pd.DataFrame
+) -> ForecastColumns:
     """Keep the models that the user named, by their names or by any of their columns."""
     spellings = {
         model: {LONE_MODEL if model is None else model, *sources.values()}

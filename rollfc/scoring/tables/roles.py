@@ -45,7 +45,7 @@ class Naming:
     level: float | None = None
 
 
-class Roles(NamedTuple):
+class ForecastColumns(NamedTuple):
     """The columns of each model; None is the table's one model, or those in its column `model`."""
 
     models: dict[str | None, Sources]
@@ -186,7 +186,7 @@ def _further_models(
     return likely
 
 
-def find_roles(frame: pd.DataFrame, naming: Naming) -> Roles:
+def find_roles(frame: pd.DataFrame, naming: Naming) -> ForecastColumns:
     """Find the columns that hold each model's forecasts, and those that are not used."""
     known = _of_forms(frame, naming)
     sources: dict[str | None, Sources] = {None: _rollfc_columns(frame)}
@@ -223,4 +223,4 @@ def find_roles(frame: pd.DataFrame, naming: Naming) -> Roles:
         unused += [n for n in plain if n not in sources and not _identifies(frame, n)]
     order = {name: place for place, name in enumerate(frame.columns)}
     ranked = sorted(sources.items(), key=lambda item: min(map(order.__getitem__, item[1].values())))
-    return Roles(dict(ranked), unused, [form.tool for form in forms])
+    return ForecastColumns(dict(ranked), unused, [form.tool for form in forms])
