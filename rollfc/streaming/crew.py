@@ -11,7 +11,7 @@ import joblib
 from rollfc.common.errors import Remarks, held_remarks
 from rollfc.common.locations import Location
 from rollfc.rolling.settings import Settings
-from rollfc.workers.cluster import dask_client, holds_on_every_worker
+from rollfc.workers.cluster import count_threads, dask_client, holds_on_every_worker
 from rollfc.workers.dispatch import run_plan, stays_on_this_machine, uses_cluster
 from rollfc.workers.errands import Errand, Receipt
 from rollfc.workers.plan import Plan
@@ -99,7 +99,7 @@ class Crew:
         if not self.shares_storage:
             return 1
         if uses_cluster(self.n_jobs):
-            return max(int(sum(dask_client().nthreads().values())), 1)
+            return max(count_threads(dask_client()), 1)
         return int(joblib.effective_n_jobs(self.n_jobs))
 
     def check_still_wanted(self) -> None:

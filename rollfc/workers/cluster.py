@@ -1,19 +1,33 @@
-"""Tasks on a Dask cluster."""
+"""Tasks on a Dask cluster, whose workers may come, go or be killed by a fit."""
 
 import logging
+import queue
+import secrets
+import time
+import weakref
 from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import joblib
 
+from rollfc.common.errors import warn
 from rollfc.workers import shipping
-from rollfc.workers.errands import Parcel, Result
+from rollfc.workers.errands import WORKER_DIED, Parcel, Result, work
 from rollfc.workers.plan import TASKS_PER_WORKER, Plan
 
 # An adaptive cluster grows only when tasks are waiting.
 CLUSTER_BACKLOG = 16
+# In seconds: how long the first worker may take, which may wait in a queue; how long a cluster
+# that has lost all its workers gets to restart one; and how often the workers are counted.
+FIRST_WORKER_WAIT, RESTART_WAIT, POLLING = 600.0, 30.0, 1.0
+# joblib's own wait for workers, unless the user has set another.
+_JOBLIBS_WAIT = 10
+_A_WORKER_DIED = "a worker died"
+# The clients that have lost all their workers, so that the next plan need not wait again.
+_deserted: weakref.WeakSet[Any] = weakref.WeakSet()
 
 
 def dask_client() -> Any:
@@ -22,17 +36,77 @@ def dask_client() -> Any:
     return backend.client if type(backend).__name__ == "DaskDistributedBackend" else None
 
 
-def _say_if_waiting(client: Any) -> None:
-    if not client.nthreads():
-        logging.getLogger("rollfc").warning("Waiting for the cluster's first worker.")
+def count_threads(client: Any) -> int:
+    """Return the number of threads that the cluster's workers have now."""
+    if count := int(sum(client.nthreads().values())):
+        _deserted.discard(client)
+    return count
+
+
+def _first_worker_wait() -> float:
+    wait = joblib.parallel.get_active_backend()[0].wait_for_workers_timeout
+    return FIRST_WORKER_WAIT if wait in (_JOBLIBS_WAIT, 0, None) else float(wait)
+
+
+class _Submissions:
+    """The calls that a cluster has been given, and a wait that ends if no worker is left."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.futures: set[Any] = set()
+        self._had_workers = count_threads(client) > 0
+        if not self._had_workers and client not in _deserted:
+            logging.getLogger("rollfc").warning("Waiting for the cluster's first worker.")
+
+    def submit(self, call: Callable[[], Any]) -> None:
+        future = self._client.submit(call, pure=False)
+        self.futures.add(future)
+        future.add_done_callback(self._done.put)
+
+    def finished(self) -> list[Any]:
+        """Wait for some futures to finish. Return none if the cluster has lost all its workers."""
+        last_seen = time.monotonic()
+        while True:
+            with suppress(queue.Empty):
+                done = {self._done.get(timeout=POLLING)}
+                done.update(self._done.get() for _ in range(self._done.qsize()))
+                if ours := list(done & self.futures):
+                    self.futures -= done
+                    self._had_workers = True
+                    return ours
+            if count_threads(self._client):
+                self._had_workers, last_seen = True, time.monotonic()
+            elif self._is_given_up(time.monotonic() - last_seen):
+                return []
+
+    def _is_given_up(self, waited: float) -> bool:
+        if self._client in _deserted:
+            return True
+        if self._had_workers:
+            return waited > RESTART_WAIT
+        if waited > (limit := _first_worker_wait()):
+            raise TimeoutError(
+                f"The cluster has had no worker for {limit:,.0f} seconds. Start one, or wait "
+                "longer: joblib.parallel_config(backend='dask', wait_for_workers_timeout=SECONDS)."
+            )
+        return False
+
+    def cancel(self) -> None:
+        self._client.cancel(list(self.futures))
+        self.futures.clear()
 
 
 def holds_on_every_worker(check: Callable[[], bool]) -> bool:
-    """Run a check on each worker of the cluster."""
+    """Run a check on each worker of the cluster. Without any worker, it does not hold."""
     client = dask_client()
-    _say_if_waiting(client)
-    # The task makes an adaptive cluster start its first worker.
-    return bool(client.submit(check, pure=False).result()) and all(client.run(check).values())
+    submissions = _Submissions(client)
+    submissions.submit(check)  # The task makes an adaptive cluster start its first worker.
+    try:
+        first = [future.result() for future in submissions.finished()]
+    finally:
+        submissions.cancel()
+    return any(first) and all(client.run(check).values())
 
 
 @contextmanager
@@ -59,22 +133,69 @@ def _large_models_on_workers(client: Any, models: object) -> Iterator[None]:
         client.unregister_worker_plugin(token)
 
 
+@dataclass(frozen=True, eq=False)
+class _WatchedParcel:
+    """A parcel that finds out whether it has been started before, on a worker that then died.
+
+    Dask would repeat it as it is, on worker after worker. So it notes its start on the scheduler,
+    under the `run` and its own `number`. After a death, all parcels isolate their fits.
+    """
+
+    parcel: Parcel
+    run: str
+    number: int
+
+    __name__ = "rollfc"
+
+    def __call__(self) -> Result:
+        from distributed import get_client
+
+        client = get_client()
+        if client.get_metadata([self.run, _A_WORKER_DIED], False):
+            return self.parcel.open(isolated=True)
+        was_started = client.get_metadata([self.run, str(self.number)], False)
+        client.set_metadata([self.run, _A_WORKER_DIED if was_started else str(self.number)], True)
+        return self.parcel.open(isolated=was_started)
+
+
+def _without_the_cluster(plan: Plan, client: Any) -> Generator[Result, None, None]:
+    """Work in a child of this process, until the cluster has a worker again."""
+    if client not in _deserted:
+        _deserted.add(client)
+        warn(
+            f"The cluster has had no worker for {RESTART_WAIT:.0f} seconds. The work goes on here, "
+            "with each fit in a child process, until a worker is back."
+        )
+    plan.take_back_unfinished()
+    while plan.left and not count_threads(client):
+        yield work(plan.next_task(1), isolated=True)
+
+
 def on_cluster(plan: Plan, workers: int, isolated: bool) -> Generator[Result, None, None]:
     """Straight to the client: joblib would size the work, once, by the workers that are there."""
-    from distributed import as_completed
-
-    client, running, submitted = dask_client(), as_completed(), set[Any]()
-    _say_if_waiting(client)
+    client, run, n_submitted = dask_client(), f"rollfc-{secrets.token_hex(8)}", 0
+    submissions = _Submissions(client)
+    # As on this machine, only others' code is expected to crash its process.
+    is_watched = not (isolated or plan.is_built_in)
     with _large_models_on_workers(client, plan.models):
         try:
-            while plan.left or submitted:
-                threads = max(sum(client.nthreads().values()), workers)
-                while plan.left and len(submitted) < TASKS_PER_WORKER * threads + CLUSTER_BACKLOG:
-                    future = client.submit(Parcel(plan.next_task(threads), isolated), pure=False)
-                    submitted.add(future)
-                    running.add(future)
-                for future in running.next_batch():
-                    submitted.remove(future)
-                    yield future.result()
+            while plan.left or submissions.futures:
+                threads = max(count_threads(client), workers)
+                most = TASKS_PER_WORKER * threads + CLUSTER_BACKLOG
+                while plan.left and len(submissions.futures) < most:
+                    parcel = Parcel(plan.next_task(threads), isolated)
+                    n_submitted += 1
+                    submissions.submit(
+                        _WatchedParcel(parcel, run, n_submitted) if is_watched else parcel
+                    )
+                if finished := submissions.finished():
+                    yield from (future.result() for future in finished)
+                else:
+                    submissions.cancel()
+                    yield from _without_the_cluster(plan, client)
+            if is_watched and client.get_metadata([run, _A_WORKER_DIED], False):
+                warn(WORKER_DIED)
         finally:
-            client.cancel(list(submitted))
+            submissions.cancel()
+            if is_watched:  # An empty table, as a task that is still running may write to it.
+                client.set_metadata(run, {})

@@ -12,7 +12,7 @@ import joblib
 from rollfc.common.errors import InputError, warn
 from rollfc.workers import pools
 from rollfc.workers.cluster import dask_client, on_cluster
-from rollfc.workers.errands import Result, work
+from rollfc.workers.errands import WORKER_DIED, Result, work
 from rollfc.workers.first_run import compile_side_by_side
 from rollfc.workers.isolation import stop_child
 from rollfc.workers.plan import CutoffPlan, Plan
@@ -72,10 +72,7 @@ def _run_on(pool: Pool, plan: Plan, workers: int, keep: Keep, isolated: bool) ->
             fruitless_restarts += 1
             if not _is_death(error) or fruitless_restarts > MOST_FRUITLESS_RESTARTS:
                 raise
-            warn(
-                "A worker died. Its work is repeated, and from now on each fit runs in a child "
-                "process."
-            )
+            warn(WORKER_DIED)
             isolated = True
             plan.take_back_unfinished()
 

@@ -10,6 +10,10 @@ from rollfc.rolling.outcome import Outcome
 from rollfc.workers.isolation import run_isolated
 from rollfc.workers.shipping import dumps
 
+WORKER_DIED = (
+    "A worker died. Its work is repeated, and from then on each fit runs in a child process."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Errand:
@@ -49,5 +53,8 @@ class Parcel:
         self._pickle = dumps(task)
         self._isolated = isolated
 
+    def open(self, isolated: bool) -> Result:
+        return work(pickle.loads(self._pickle), isolated)
+
     def __call__(self) -> Result:
-        return work(pickle.loads(self._pickle), self._isolated)
+        return self.open(self._isolated)
