@@ -5,6 +5,7 @@ Their fits come cutoff by cutoff, and the tables go series by series.
 
 import json
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,9 @@ from rollfc.store import parts
 class AcrossResults:
     """The forecasts of the models across series, until the tasks take them in.
 
-    With a `folder`, each finished job is a file, and the rest lies in a temporary one.
+    They lie model by model, and within a model cutoff by cutoff, so that a job fills one stretch
+    for each of its models. With a `folder`, that is in a temporary file, and each finished job is
+    also a file of its own.
     """
 
     def __init__(self, shared: SharedCutoffs, folder: Location | None) -> None:
@@ -40,23 +43,36 @@ class AcrossResults:
                 ("seconds", float),
             ]
         )
-        self._shape = len(self._across_names), shared.schedule.size
+        by_cutoff = shared.numbers(range(shared.times.size))
+        # Each origin's place in the order of the cutoffs, or -1 for that of a skipped series.
+        self._places = np.full(shared.schedule.size, -1)
+        self._places[by_cutoff] = np.arange(by_cutoff.size)
+        self._shape = len(self._across_names), by_cutoff.size
         self._in_memory = None if folder else np.zeros(self._shape, self._record)
         if folder:
             (folder / parts.ACROSS_SERIES).mkdir(exist_ok=True)
             disk = folder if isinstance(folder, Path) else None
             self._file = tempfile.TemporaryFile(dir=disk)  # noqa: SIM115
-            self._file.truncate(self._record.itemsize * int(np.prod(self._shape)))
 
     def close(self) -> None:
         if self._folder:
-            self._file.close()
+            with suppress(OSError):  # A full disk has raised already, and the file is not kept.
+                self._file.close()
 
     def _records(self) -> NDArray[np.void]:
         """Mapped anew each time, so that what was touched does not stay in memory."""
         if self._in_memory is not None:
             return self._in_memory
-        return np.memmap(self._file, self._record, "r+", shape=self._shape)
+        return np.memmap(self._file, self._record, "r", shape=self._shape)
+
+    def _put(self, model: int, first: int, results: NDArray[np.void]) -> None:
+        """The file is written, and not mapped, because on a full disk that would kill Python."""
+        if self._in_memory is not None:
+            self._in_memory[model, first : first + results.size] = results
+            return
+        self._file.seek((model * self._shape[1] + first) * self._record.itemsize)
+        self._file.write(results.view(np.uint8).data)
+        self._file.flush()
 
     def _path(self, job: int) -> Location:
         assert self._folder is not None
@@ -64,10 +80,11 @@ class AcrossResults:
 
     def _place(self, job: int, results: NDArray[np.void], texts: list[str]) -> None:
         models, cutoffs = self._shared.jobs[job]
-        codes, records = np.array([self._texts.code(text) for text in texts]), self._records()
+        codes = np.array([self._texts.code(text) for text in texts])
+        first = int(self._places[self._shared.numbers(cutoffs)[0]])
         results["labels"][..., SPEC:] = codes[results["labels"][..., SPEC:]]
         for name, model_results in zip(models, results.reshape(len(models), -1), strict=True):
-            records[self._across_names.index(name), self._shared.numbers(cutoffs)] = model_results
+            self._put(self._across_names.index(name), first, model_results)
 
     def keep(self, outcome: Outcome) -> None:
         job, results = outcome.numbers.start, np.empty(outcome.labels[0].size, self._record)
@@ -114,7 +131,9 @@ class AcrossResults:
 
     def ready(self, numbers: range) -> dict[str, Outcome]:
         """Return the outcomes at these origins, by the models' names."""
-        results = np.array(self._records()[:, numbers.start : numbers.stop])
+        places = self._places[numbers.start : numbers.stop]
+        results = np.asarray(self._records().take(places, axis=1))
+        results[:, places < 0] = np.zeros((), self._record)
         return {
             name: Outcome(
                 numbers,
