@@ -17,6 +17,8 @@ from rollfc.models.reconciling.projection import Errors, Projection, top_down
 PATHS_FOR_QUANTILES = 1000
 # The dependence between the series' shocks is that of so many of the latest residuals.
 LATEST_RESIDUALS = 200
+# Paths are drawn in blocks of at most so many shocks, which take under 2 GB on their way.
+SHOCKS_AT_A_TIME = 2**25
 # An 80% interval reaches so many standard deviations to each side.
 SDS_TO_EACH_SIDE = 1.2816
 
@@ -127,5 +129,11 @@ class CoherentForecasts:
         of_total = self.base.spreads[self.base.hierarchy.ancestors[0, 0]]
         n_shocks = self.base.shock_shapes.shape[1]
         in_time = Normal(np.zeros(of_total.size), 1.0, memory_of_spreads(of_total))
-        shocks = in_time.sample(n_shocks * count, rng).reshape(-1, n_shocks, count)
-        return np.stack(list(self._paths(iter(shocks))), axis=1)
+        block = max(SHOCKS_AT_A_TIME // (n_shocks * of_total.size), 1)
+        paths = np.empty((self.base.hierarchy.size, of_total.size, count))
+        for first in range(0, count, block):
+            size = min(block, count - first)
+            shocks = in_time.sample(n_shocks * size, rng).reshape(-1, n_shocks, size)
+            for step, values in enumerate(self._paths(iter(shocks))):
+                paths[:, step, first : first + size] = values
+        return paths
