@@ -1,9 +1,10 @@
 """The fits of models across series: one for each cutoff, from all that was known by then."""
 
+import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,16 +12,17 @@ import pandas as pd
 
 from rollfc.common.arrays import IntArray
 from rollfc.common.calendar import instants
-from rollfc.common.errors import InputError, written_time
+from rollfc.common.errors import counted, warn, written_time
 from rollfc.models.across.base import AcrossSeries, Trained, share_their_fits
 from rollfc.models.across.history import Forecast, History, Rows
+from rollfc.models.across.members import models_across_series
 from rollfc.models.messages import join_messages
 from rollfc.models.protocol import Model
 from rollfc.models.sharing import metered
 from rollfc.panel.panel import Columns, Panel
 from rollfc.panel.time_search import TimeSearch
 from rollfc.rolling.execute import FitKey, fitting, run_task
-from rollfc.rolling.fitter import MAX_MESSAGE, reason_of
+from rollfc.rolling.failures import MAX_MESSAGE, record_or_raise
 from rollfc.rolling.origins import Schedule
 from rollfc.rolling.outcome import FAILED, MEAN, MEDIAN, OK, QUANTILES, Outcome
 from rollfc.rolling.settings import Settings
@@ -41,6 +43,36 @@ def _clock(panel: Panel, settings: Settings) -> IntArray:
     return np.arange(panel.values.size) - panel.spans[1].repeat(panel.lengths)
 
 
+def _groups_sharing_fits(models: dict[str, Model]) -> list[list[str]]:
+    """Return the names of the models across series, grouped by the fit that serves them."""
+    across = {name: model for name, model in models.items() if isinstance(model, AcrossSeries)}
+    sharing: dict[str, list[str]] = {}
+    for name, model in across.items():
+        first = next((n for n in sharing if share_their_fits(across[n], model)), name)
+        sharing.setdefault(first, []).append(name)
+    return list(sharing.values())
+
+
+def warn_of_many_cutoffs(
+    cutoffs: pd.Index, most_origins: int, models: dict[str, Model], settings: Settings
+) -> None:
+    """Warn if models across series need more fits than any one series has origins.
+
+    `cutoffs` are those of all origins. Undated series are aligned, and so have no more than that.
+    """
+    groups = _groups_sharing_fits(models_across_series(models))
+    if not groups or settings.cutoffs is not None or cutoffs.dtype.kind != "M":
+        return
+    if (n_cutoffs := cutoffs.nunique()) > most_origins:
+        n_fits = len(groups) * math.ceil(n_cutoffs / (settings.refit or n_cutoffs))
+        warn(
+            f"The series end at different times, so their origins fall on "
+            f"{counted(n_cutoffs, 'cutoff')}, and the models across series need "
+            f"{counted(n_fits, 'fit')}. In a backtest, cutoffs= (--cutoffs) gives all series the "
+            "same few."
+        )
+
+
 class SharedCutoffs:
     """The schedule's origins by their distinct cutoffs, and the jobs that fit them."""
 
@@ -49,20 +81,15 @@ class SharedCutoffs:
     ) -> None:
         self.panel, self.schedule, self.settings = panel, schedule, settings
         self.search = TimeSearch(panel, _clock(panel, settings))
-        numbers = np.flatnonzero((schedule.counts > 0).repeat(np.diff(schedule.boundaries)))
+        numbers = schedule.real_origins()
         times = self.search.clock[schedule.ends[numbers] - 1]
         order = np.argsort(times, kind="stable")
         self.times, firsts = np.unique(times[order], return_index=True)
         self._numbers = np.split(numbers[order], firsts[1:])
-        across = {name: model for name, model in models.items() if isinstance(model, AcrossSeries)}
-        sharing: dict[str, list[str]] = {}
-        for name, model in across.items():
-            first = next((n for n in sharing if share_their_fits(across[n], model)), name)
-            sharing.setdefault(first, []).append(name)
         every, all_cutoffs = settings.refit or self.times.size, range(self.times.size)
         self.jobs = [
             CutoffJob(tuple(names), all_cutoffs[start : start + every])
-            for names in sharing.values()
+            for names in _groups_sharing_fits(models)
             for start in all_cutoffs[::every]
         ]
 
@@ -188,13 +215,9 @@ def _write(
     outcome.label_many(index, rows, made.spec, join_messages(made.messages, note))
 
 
-def _raised(task: AcrossTask, place: int, error: Exception) -> Exception:
-    cutoff = written_time(task.panel.times[task.origin_ends[place][0] - 1])
-    where = f"{', '.join(task.job.models)} at the cutoff {cutoff}"
-    if isinstance(error, InputError):
-        return InputError(f"{where}: {error}")
-    error.add_note(where)
-    return error
+def at_the_cutoff(job: CutoffJob, panel: Panel, origin_ends: IntArray) -> str:
+    """Return the place of a fit across series, for an error."""
+    return f"{', '.join(job.models)} at the cutoff {written_time(panel.times[origin_ends[0] - 1])}"
 
 
 def run_across(
@@ -228,9 +251,8 @@ def run_across(
                 if place == 0:
                     trained = current
             except Exception as error:
-                if task.settings.on_error == "raise":
-                    raise _raised(task, place, error) from error.__cause__
-                reason = reason_of(error)
+                where = partial(at_the_cutoff, task.job, task.panel, task.origin_ends[place])
+                reason = record_or_raise(error, task.settings, where)
         outcome.seconds += work.seconds_alone(set())
         if task.threads > 1:  # The fit has the process to itself, and may have started threads.
             outcome.seconds += max(time.process_time() - time.thread_time() - other_threads, 0.0)

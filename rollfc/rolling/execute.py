@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import lru_cache
 
 import numpy as np
@@ -20,17 +20,21 @@ from rollfc.models.windows import FAR, NOT_FINITE
 from rollfc.rolling import fit_warnings
 from rollfc.rolling.batches import Batch, portions
 from rollfc.rolling.fitter import Fitter
-from rollfc.rolling.outcome import FAILED, MEAN, SKIPPED, Outcome
+from rollfc.rolling.outcome import FAILED, FALLBACK, MEAN, OK, SKIPPED, STATUS, Outcome
 from rollfc.rolling.task import Task
 
 FitKey = tuple[int, int]  # A model and an origin of the task.
 
 
-def _run_batches(task: Task, outcome: Outcome, watched: bool, warned: list[str]) -> BoolArray:
-    """Fit the built-in models in batches, and return by model and origin which fits are done.
+def _run_batches(
+    task: Task, outcome: Outcome, watched: bool, warned: list[str]
+) -> tuple[BoolArray, list[Exception]]:
+    """Fit the built-in models in batches.
 
-    The others then go one by one, to learn why they failed and to fall back.
+    Return by model and origin which fits are done, and any errors that no refusal explains. The
+    other fits then go one by one, to learn why they failed and to fall back.
     """
+    errors: list[Exception] = []
     done = np.zeros((len(task.models), len(task.numbers)), dtype=bool)
     if task.reused is not None:
         done |= task.reused
@@ -42,9 +46,14 @@ def _run_batches(task: Task, outcome: Outcome, watched: bool, warned: list[str])
 
     def run(batch: Batch, models: Mapping[int, Model]) -> None:
         for index, model in models.items():
-            with metered() as work, suppress(Exception):
-                finished = batch.run(model, index, outcome)
-                done[index, finished] = not warned
+            with metered() as work:
+                try:
+                    finished = batch.run(model, index, outcome)
+                    done[index, finished] = not warned
+                except (InputError, MemoryError):
+                    pass  # A single window says why it is refused, and takes less memory.
+                except Exception as error:
+                    errors.append(error)
             outcome.seconds[index] += work.seconds_alone(set())
 
     for chosen in () if task.settings.samples or task.wants_residuals else by_origins.values():
@@ -58,7 +67,15 @@ def _run_batches(task: Task, outcome: Outcome, watched: bool, warned: list[str])
         if others and not watched:
             for batch in portions(whole, list(others.values())):
                 run(batch, others)
-    return done
+    return done, errors
+
+
+def _raise_faults_of_batching(errors: list[Exception], fitter: Fitter) -> None:
+    """An error that no window raises by itself is not that of a fit, but a bug in rollfc."""
+    for error in errors:
+        if type(error) not in fitter.errors_met:
+            error.add_note("Fitting many windows at once failed, though each can be fitted alone.")
+            raise error
 
 
 @lru_cache(maxsize=1)
@@ -90,10 +107,20 @@ def _take_ready(task: Task, outcome: Outcome, index: int, ready: Outcome) -> dic
     marks = Batch(task, origins).windows.marks(ready.forecasts[MEAN, 0, origins])
     notes = join_messages(texts[messages], text_where(marks == FAR, FAR_OUT))
     outcome.label_many(index, origins, texts[specs], notes)
+    outcome.labels[STATUS, index, origins] = status
     not_finite = join_messages("the forecast is not finite", texts[messages])
     reasons = np.where(status == FAILED, texts[messages], not_finite)
     failed = (status == FAILED) | (marks == NOT_FINITE)
     return dict(zip(origins[failed].tolist(), map(InputError, reasons[failed]), strict=True))
+
+
+def _pass_on_fallbacks(task: Task, outcome: Outcome) -> None:
+    """An ensemble is not "ok" where something stood in for a fit of a member across series."""
+    for model, statuses in zip(task.models.values(), outcome.labels[STATUS], strict=True):
+        for member in made_members(model):
+            statuses[(task.ready[member.key].labels[STATUS, 0] == FALLBACK) & (statuses == OK)] = (
+                FALLBACK
+            )
 
 
 def run_task(
@@ -108,7 +135,8 @@ def run_task(
     outcome = Outcome.empty(task.numbers, len(task.models), task.settings)
     skipped = task.origins.skipped
     with fitting(threads=1) as warned:
-        singly = ~_run_batches(task, outcome, announce is not None, warned)
+        done, errors_in_batches = _run_batches(task, outcome, announce is not None, warned)
+        singly = ~done
         given_up = dict(given_up or {})
         for index, (name, model) in enumerate(task.models.items()):
             for member in {member.key for member in made_members(model)}:
@@ -130,4 +158,6 @@ def run_task(
                     fitter.recover(index, given_up[index, origin])
                 else:
                     fitter.run(index)
+    _raise_faults_of_batching(errors_in_batches, fitter)
+    _pass_on_fallbacks(task, outcome)
     return outcome

@@ -6,24 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from rollfc.common.errors import InputError
 from rollfc.models.categories import Encoder
 from rollfc.models.messages import FAR_OUT, join_messages
 from rollfc.models.protocol import Estimate, Model, Window, as_batch, as_window
 from rollfc.models.sharing import Work, metered
 from rollfc.models.windows import Windows
 from rollfc.rolling.extrapolation import extrapolation_notes
+from rollfc.rolling.failures import MAX_MESSAGE, reason_of, record_or_raise
 from rollfc.rolling.outcome import FAILED, FALLBACK, MEAN, MEDIAN, OK, QUANTILES, Outcome
 from rollfc.rolling.task import Task
 
-MAX_MESSAGE = 500
 Span = tuple[int, int]
-
-
-def reason_of(error: Exception) -> str:
-    """Return an error as the table of fits records it."""
-    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-    return f"{kind}{error}"[:MAX_MESSAGE]
 
 
 class Fitter:
@@ -38,6 +31,8 @@ class Fitter:
         self.names = list(task.models)
         # A scheduled fit serves many origins, and is charged to each model once.
         self._charged = [weakref.WeakSet[Work]() for _ in self.names]
+        # The kinds of error that the fits have raised.
+        self.errors_met: set[type[Exception]] = set()
         self.windows: dict[tuple[Span, Span], tuple[Window, Encoder | None]] = {}
 
     def move_to(self, origin: int) -> None:
@@ -80,7 +75,8 @@ class Fitter:
             return scheduled.fit(model), encoder
         try:
             earlier = scheduled.fit(model)
-        except Exception:
+        except Exception as error:
+            self.errors_met.add(type(error))
             earlier = None
         # The scheduled fit is repeated where a task starts, and has had its say at its own origin.
         self.warned.clear()
@@ -142,19 +138,18 @@ class Fitter:
 
     def recover(self, index: int, error: Exception) -> None:
         """Do as `on_error` says."""
-        policy, reason, origin = self.settings.on_error, reason_of(error), self.origin
-        if policy == "raise":
-            series = self.task.series_name(origin)
-            history = self.task.history(origin)
-            where = f"{self.names[index]} on series {series!r} after {history} observations"
-            if isinstance(error, InputError):
-                raise InputError(f"{where}: {error}") from error
-            error.add_note(where)
-            raise error
-        if isinstance(policy, Model):
+        self.errors_met.add(type(error))
+
+        def where() -> str:
+            series, history = self.task.series_name(self.origin), self.task.history(self.origin)
+            return f"{self.names[index]} on series {series!r} after {history} observations"
+
+        reason = record_or_raise(error, self.settings, where)
+        if (fallback := self.settings.fallback) is not None:
             try:
-                self._forecast(policy, index, FALLBACK, reason)
+                self._forecast(fallback, index, FALLBACK, reason)
                 return
             except Exception as second:
-                reason += f"; the fallback failed too: {reason_of(second)}"
-        self.outcome.blank(index, origin, FAILED, reason)
+                if (also := f"; the fallback failed too: {reason_of(second)}") not in reason:
+                    reason += also
+        self.outcome.blank(index, self.origin, FAILED, reason)

@@ -68,6 +68,10 @@ class Schedule:
         shifts = starts + firsts - (np.cumsum(counts) - counts) * step
         return cls(starts, counts, shifts.repeat(counts) + step * np.arange(counts.sum()), settings)
 
+    def real_origins(self) -> IntArray:
+        """Return the numbers that are origins, and do not just stand for a skipped series."""
+        return np.flatnonzero((self.counts > 0).repeat(np.diff(self.boundaries)))
+
     def typical_windows(self) -> IntArray:
         middle = self.ends[self.boundaries[:-1] + self.counts // 2] - self._starts
         return np.asarray(np.minimum(middle, self._settings.window or middle))
