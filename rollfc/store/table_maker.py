@@ -142,6 +142,8 @@ class TableMaker(NamedTuple):
 
 def _following(values: Any, ends: IntArray, horizon: int) -> Any:
     """The `horizon` values from each end on, without an index as large as the table."""
+    if not ends.size:  # All series were skipped, and may have fewer values than one horizon.
+        return values[:0]
     return np.lib.stride_tricks.sliding_window_view(values, horizon)[ends].ravel()
 
 
