@@ -6,7 +6,7 @@ from .api.backtest import load as load
 from .api.combining.combine import combine as combine
 from .api.fit import Fit as Fit
 from .api.fit import fit as fit
-from .api.forecasting.forecast import forecast as forecast
+from .api.forecast import forecast as forecast
 from .api.read_table import read_table as read_table
 from .api.result import Backtest as Backtest
 from .api.simulate import simulate_hyndman as simulate_hyndman

@@ -5,14 +5,8 @@ from __future__ import annotations
 import os
 from typing import Unpack
 
-from rollfc.api.engine_advice import advise_on_the_engine
-from rollfc.api.large_backtest import backtest_in_batches
-from rollfc.api.large_input import LargeInput
-from rollfc.api.preparing import Execution, Experiment, Reading, prepare_experiment
 from rollfc.api.result import Backtest
-from rollfc.api.running import Run
-from rollfc.common.checks import names_of, quantile_levels
-from rollfc.common.errors import InputError, warn
+from rollfc.common.errors import InputError
 from rollfc.common.locations import Location, locate
 from rollfc.common.types import (
     Cutoffs,
@@ -22,18 +16,15 @@ from rollfc.common.types import (
     LayoutOptions,
     Names,
     Quantiles,
-    ReadingOptions,
 )
-from rollfc.models.adapters.recognise import Models, OnError, named_models
+from rollfc.models.adapters.recognise import Models, OnError
 from rollfc.models.windows import Engine
-from rollfc.reuse.fits import Reuse, say_what_was_reused
-from rollfc.rolling.scheduling import backtest_schedule
-from rollfc.rolling.settings import Settings
+from rollfc.runs.backtesting.job import BacktestJob
+from rollfc.runs.backtesting.outputs import BacktestInMemory, RunFolder
+from rollfc.runs.execute import execute
+from rollfc.runs.request import Request
 from rollfc.store.base import Store
-from rollfc.store.fingerprint import Identity, fingerprinted
 from rollfc.store.folder_store import FolderStore
-from rollfc.store.folder_writer import is_of_first_release
-from rollfc.store.troubles import Troubles
 from rollfc.view.run import view_of
 
 
@@ -48,22 +39,6 @@ def _earlier_run(reuse: Backtest | FilePath | None, out: Location | None) -> Sto
             "out and reuse name the same folder, but a reused run stays as it is. Give out a "
             "new one."
         )
-    return store
-
-
-def _backtest_whole(
-    experiment: Experiment, out: Location | None, identity: Identity, earlier: Store | None
-) -> Store:
-    panel, settings, manifest = experiment.panel, experiment.settings, experiment.manifest(identity)
-    schedule, summary = backtest_schedule(panel, settings, is_of_first_release(out))
-    summary.check(panel.ids, panel.times, settings)
-    reuse = Reuse.of(earlier, manifest, panel, experiment.models, settings) if earlier else None
-    if reuse is None:
-        advise_on_the_engine(experiment, summary.counts, summary.typical_windows)
-    run = Run(experiment, schedule, reuse)
-    store = run.into_memory(manifest) if out is None else run.into_folder(manifest, out)
-    if run.tally.any():
-        say_what_was_reused(run.tally)
     return store
 
 
@@ -186,42 +161,35 @@ def backtest(
     >>> bt.accuracy()["n"].tolist()
     [30, 30]
     """
-    named = named_models(models)
-    execution = Execution(n_jobs, progress)
-    roles = ReadingOptions(id_col=id_col, time_col=time_col, target_col=target_col)
-    how_to_read = Reading({**reading, **roles}, period, exog, past_exog, static)
-    settings = Settings(
-        horizon=horizon,
-        initial=initial,
-        n_origins=n_origins,
-        step=step,
-        window=window,
-        refit=refit,
-        period=1 if period is None else period,
-        quantiles=quantile_levels(() if quantiles is None else quantiles),
-        samples=samples,
-        engine=engine,
-        on_error=on_error,
-        seed=seed,
-        timeout=timeout,
-        cutoffs=None if cutoffs is None else tuple(names_of(cutoffs)),
-        gap=gap,
-    )
+    arguments = {
+        "horizon": horizon,
+        "initial": initial,
+        "n_origins": n_origins,
+        "step": step,
+        "window": window,
+        "refit": refit,
+        "period": period,
+        "quantiles": quantiles,
+        "samples": samples,
+        "exog": exog,
+        "engine": engine,
+        "n_jobs": n_jobs,
+        "on_error": on_error,
+        "seed": seed,
+        "progress": progress,
+        "id_col": id_col,
+        "time_col": time_col,
+        "target_col": target_col,
+        "timeout": timeout,
+        "cutoffs": cutoffs,
+        "gap": gap,
+        "past_exog": past_exog,
+        "static": static,
+    }
+    request = Request.of(models, arguments | dict(reading))
     folder = None if out is None else locate(out)
-    earlier = _earlier_run(reuse, folder)
-    large = LargeInput(data, how_to_read, named, execution)
-    with fingerprinted(named, settings.fallback) as identity:
-        call = how_to_read, named, settings, execution
-        if folder and (troubles := backtest_in_batches(large, *call, folder, identity, earlier)):
-            store: Store = FolderStore(folder)
-        else:
-            store = _backtest_whole(
-                prepare_experiment(large.data, *call), folder, identity, earlier
-            )
-            troubles = Troubles(store)
-    for sentence in (*troubles.failures(), *troubles.doubts()):
-        warn(sentence)
-    return Backtest(store)
+    job = BacktestJob(request, _earlier_run(reuse, folder))
+    return Backtest(execute(job, data, BacktestInMemory() if folder is None else RunFolder(folder)))
 
 
 def load(folder: FilePath) -> Backtest:

@@ -17,12 +17,14 @@ from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import quantile_levels
 from rollfc.common.errors import RollfcWarning, listed, merged_warnings, warn
 from rollfc.common.locations import locate
-from rollfc.common.types import FilePath, Names, Quantiles, SeriesNames
+from rollfc.common.types import Data, FilePath, Names, Quantiles, SeriesNames
 from rollfc.comparison.murphy.curves import Functional, Murphy
 from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.verdict.result import Comparison
 from rollfc.comparison.verdict.rules import Judging
+from rollfc.models.adapters.recognise import Models
 from rollfc.models.messages import STEP_BY_STEP
+from rollfc.runs.forecasting.choice import Choice
 from rollfc.scoring.by_series import Grouping, Weights
 from rollfc.scoring.score import Point
 from rollfc.scoring.totals import totals_over_horizon
@@ -59,10 +61,10 @@ class Backtest(Viewable):
     def __init__(self, store: Store) -> None:
         super().__init__(store)
         self._store = store
-        self.models: list[str] = list(store.manifest["models"])
-        self.settings: dict[str, Any] = dict(store.manifest["settings"])
-        self.versions: dict[str, str] = dict(store.manifest["versions"])
-        self.description: str = store.manifest["data"]
+        self.models: list[str] = list(store.manifest.models)
+        self.settings: dict[str, Any] = store.manifest.shown_settings
+        self.versions: dict[str, str] = dict(store.manifest.versions)
+        self.description: str = store.manifest.data.description
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
@@ -218,7 +220,8 @@ class Backtest(Viewable):
         Series
             A model's name for each series. `rf.forecast` takes it as `choice`.
         """
-        return best_by_series(self._view, Judging(metric, weights))
+        names: pd.Series = best_by_series(self._view, Judging(metric, weights)).by_series
+        return names
 
     def with_selection(
         self, name: str = "Selected", metric: str = "auto", weights: Weights | None = None
@@ -247,7 +250,8 @@ class Backtest(Viewable):
             A row for each series, which adds up to 1, and a column for each model. `rf.forecast`
             takes it as `choice`.
         """
-        return combination_weights(self._view, Judging())
+        weights: pd.DataFrame = combination_weights(self._view, Judging()).by_series
+        return weights
 
     def with_combination(self, name: str = "Combined") -> Backtest:
         """Add a model that averages the others, with weights from the errors known at each origin.
@@ -283,6 +287,45 @@ class Backtest(Viewable):
         store = Calibrated(self._view, quantile_levels(quantiles))
         store.warn_of_doubts()
         return Backtest(store)
+
+    def forecast(
+        self, data: Data, choice: Choice = "best", models: Models | None = None, **changes: object
+    ) -> pd.DataFrame | Path | str:
+        """Forecast beyond the end of the data, with exactly what was backtested.
+
+        The models, the settings, the options of reading, the hierarchy and the holidays are those
+        of the run.
+
+        Parameters
+        ----------
+        data : path, DataFrame, Series or array
+            The series, which may have grown since the backtest.
+        choice : str, dict, Series or DataFrame, default "best"
+            "best" takes the models of `best`, and the overall winner for a series that the backtest
+            never saw. "combined" takes the weights of `combination`, and "all" takes every model.
+            It may also be whatever `rf.forecast` takes, such as one model's name.
+        models : model, list or dict, optional
+            The models that are not built in, such as your own functions. Each must be one that was
+            backtested. Built-in models are made again from the run's record.
+        **changes
+            Arguments of `rf.forecast` that are to differ from the run's, or that a backtest lacks,
+            such as `horizon`, `future`, `calibration`, `n_jobs` or `out`.
+
+        Returns
+        -------
+        DataFrame or path
+            As `rf.forecast` returns it.
+
+        Examples
+        --------
+        >>> y = [1, 2, 3, 4, 5, 6, 7, 8]
+        >>> bt = rf.backtest(y, [rf.Naive(), rf.Drift()], horizon=2)
+        >>> bt.forecast(y)["mean"].tolist()
+        [9.0, 10.0]
+        """
+        from rollfc.api.as_backtested import forecast_as_backtested
+
+        return forecast_as_backtested(self._view, data, choice, models, changes)
 
     def murphy(
         self,

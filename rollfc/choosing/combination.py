@@ -64,6 +64,11 @@ class Combiner:
         """Return the weights at each case's cutoff: [case, model]. NaN until errors are known."""
         return self._weights(self._logs(cases, cases.series, cases.issued))
 
+    def panel_weights(self) -> FloatArray:
+        """Return the weights for a series without errors of its own."""
+        logs = self._panel_logs_at(np.array([FOREVER]))
+        return np.asarray(self._weights(np.nan_to_num(logs))[0])
+
     def final_weights(self) -> FloatArray:
         """Return the weights from all errors: [series, model]. Without any they are equal."""
         logs = self._panel_logs_at(np.full(self._evidence.series_weights.size, FOREVER))

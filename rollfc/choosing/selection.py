@@ -55,13 +55,14 @@ class Selector:
         return np.asarray(np.where(failed, np.inf, ranks).argmin(axis=1))
 
 
-def best_models(evidence: Evidence) -> IntArray:
-    """Return the model for each series, from all errors.
+def best_models(evidence: Evidence) -> tuple[IntArray, int]:
+    """Return the model for each series and the panel's leader, from all errors.
 
     A model that failed at a series' last origin comes last there.
     """
     panel_ranks = np.nan_to_num(PanelRecord(evidence, at_the_end=True).ranks(np.array([FOREVER])))
-    chosen = np.full(evidence.series_weights.size, panel_ranks.argmin())
+    leader = int(panel_ranks.argmin())
+    chosen = np.full(evidence.series_weights.size, leader)
     for cases in evidence.chunks():
         lasts = cases.last_of_series
         series = cases.series[lasts]
@@ -71,4 +72,4 @@ def best_models(evidence: Evidence) -> IntArray:
         )
         failed = np.isnan(cases.column("mean")[:, lasts]).T
         chosen[series] = (ranks + failed * (evidence.n_models + 1)).argmin(axis=1)
-    return chosen
+    return chosen, leader

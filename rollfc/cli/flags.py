@@ -48,22 +48,25 @@ Models = Annotated[
     str | None, flag(f"Separated by commas: {model_names.HELP}.", MODELS, show_default=USUAL_MODELS)
 ]
 Horizon = Annotated[int | None, flag("Steps ahead.", MODELS, show_default="1")]
-Samples = Annotated[int, flag("Simulated paths at each origin.", MODELS)]
+Samples = Annotated[int | None, flag("Simulated paths at each origin.", MODELS, show_default="0")]
 Period = Annotated[int | None, flag("The seasonal period; by default from the dates.", MODELS)]
 Quantiles = Annotated[
     str | None, flag("The quantiles to forecast. 0.1,0.9 gives an 80% interval.", MODELS)
 ]
-EngineFlag = Annotated[
-    EngineChoice,
-    flag("statsmodels checks each fit there. numba skips that, and is faster.", MODELS),
-]
+_ABOUT_ENGINES = "statsmodels checks each fit there. numba skips that, and is faster."
+EngineFlag = Annotated[EngineChoice, flag(_ABOUT_ENGINES, MODELS)]
+# In a run, None tells a flag that was left out from one that was given its default.
+RunEngine = Annotated[EngineChoice | None, flag(_ABOUT_ENGINES, MODELS, show_default="statsmodels")]
 Initial = Annotated[int | None, flag("The number of values that the first fit sees.", ORIGINS)]
 NOrigins = Annotated[int | None, flag("The number of origins, counted from the end.", ORIGINS)]
 Step = Annotated[int, flag("Observations between origins.", ORIGINS)]
 Cutoffs = Annotated[
     str | None, flag("Dates that all series share, such as 2024-03-01,2024-06-01.", ORIGINS)
 ]
-Gap = Annotated[int, flag("Steps to skip after the cutoff, as when data arrive late.", ORIGINS)]
+Gap = Annotated[
+    int | None,
+    flag("Steps to skip after the cutoff, as when data arrive late.", ORIGINS, show_default="0"),
+]
 WindowFlag = Annotated[int | None, flag("The number of latest values that each fit sees.", ORIGINS)]
 Refit = Annotated[
     str, flag("Estimate the parameters at every n-th origin, or only once if false.", ORIGINS)
@@ -85,9 +88,12 @@ FormatFlag = Annotated[Format, flag("How to print the table.", OUTPUT, "--format
 Report = Annotated[Path | None, flag("Also write an HTML report here.", OUTPUT)]
 Jobs = Annotated[int, flag("Workers; -1 for all cores.", RUNNING)]
 Scheduler = Annotated[str | None, flag("The address of a Dask scheduler.", RUNNING)]
-OnError = Annotated[str, flag("record, raise, or a fallback model.", RUNNING)]
+OnError = Annotated[
+    str | None, flag("record, raise, or a fallback model.", RUNNING, show_default="record")
+]
 Timeout = Annotated[float | None, flag("Seconds allowed for one fit.", RUNNING)]
 Seed = Annotated[int, flag("The seed of all that is random.", RUNNING)]
+RunSeed = Annotated[int | None, flag("The seed of all that is random.", RUNNING, show_default="0")]
 Progress = Annotated[bool | None, flag("A progress bar; by default in a terminal.", RUNNING)]
 
 TEXT_FLAGS: FlagTable = {

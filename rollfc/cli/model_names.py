@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import ast
-import importlib
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import rollfc as rf
@@ -24,15 +23,6 @@ HELP = (
     "ets(damped=true), arima(d=1,max_p=2), statsmodels(SARIMAX,order=(1,0,0)), chronos, "
     "chronos(NAME), specialdays(MODEL), reconciled(MODEL,METHOD)"
 )
-_STATSMODELS = {
-    "ETSModel": "exponential_smoothing.ets",
-    "ExponentialSmoothing": "holtwinters",
-    "ARIMA": "arima.model",
-    "SARIMAX": "statespace.sarimax",
-    "UnobservedComponents": "statespace.structural",
-    "ThetaModel": "forecasting.theta",
-    "AutoReg": "ar_model",
-}
 _NUMBER = re.compile(r"-?[\d.]+(e-?\d+)?")
 
 
@@ -100,14 +90,9 @@ def _keywords(arguments: Iterable[str]) -> dict[str, Any]:
 
 
 def _statsmodels(name: str, *arguments: str) -> rf.Model:
-    known = {short.lower(): (short, module) for short, module in _STATSMODELS.items()}
-    if name.lower() not in known:
-        raise rf.InputError(
-            f"statsmodels(...) takes one of {', '.join(_STATSMODELS)}, not {name!r}."
-        )
-    class_name, module = known[name.lower()]
-    cls = getattr(importlib.import_module(f"statsmodels.tsa.{module}"), class_name)
-    return rf.Statsmodels(cls, **_keywords(arguments))
+    from rollfc.models.adapters.statsmodels import statsmodels_class
+
+    return rf.Statsmodels(statsmodels_class(name), **_keywords(arguments))
 
 
 # What each family makes of the arguments in its brackets.
@@ -174,7 +159,7 @@ def parse_models(text: str) -> dict[str, rf.Model]:
     return models
 
 
-def name_among(text: str | None, models: dict[str, rf.Model], flag: str = "--fill") -> str | None:
+def name_among(text: str | None, models: Collection[str], flag: str = "--fill") -> str | None:
     """The name in the tables of a model that `text` spells as --models does."""
     if text is None or text in models:
         return text

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import rollfc as rf
@@ -14,6 +15,10 @@ if TYPE_CHECKING:
     from rollfc.comparison.verdict.rules import Judging
 
 
+def _policy_or_model(text: str) -> str | rf.Model:
+    return text if text in ("record", "raise") else model_names.parse_model(text)
+
+
 def _levels(text: str | None) -> list[float]:
     try:
         return [float(level) for level in items(text)]
@@ -23,59 +28,49 @@ def _levels(text: str | None) -> list[float]:
 
 @dataclass(frozen=True)
 class FitFlags(flags.FlagGroup):
-    """What is fitted at each origin, and where the fits run."""
+    """What is fitted at each origin, and where the fits run. None is a flag that was not given."""
 
     models: flags.Models = None
     horizon: flags.Horizon = None
     period: flags.Period = None
     quantiles: flags.Quantiles = None
-    engine: flags.EngineFlag = flags.EngineChoice.STATSMODELS
-    gap: flags.Gap = 0
+    engine: flags.RunEngine = None
+    gap: flags.Gap = None
     window: flags.WindowFlag = None
     exog: flags.Exog = None
     past_exog: flags.PastExog = None
     static: flags.Static = None
     n_jobs: flags.Jobs = -1
     scheduler: flags.Scheduler = None
-    on_error: flags.OnError = "record"
+    on_error: flags.OnError = None
     timeout: flags.Timeout = None
-    seed: flags.Seed = 0
+    seed: flags.RunSeed = None
     progress: flags.Progress = None
+    samples: flags.Samples = None
 
-    def as_in(self, run: rf.Backtest) -> FitFlags:
-        """Take from a finished run the models and the settings that the user did not give."""
-        settings = run.settings
-        stored = {name: settings[name] for name in ("horizon", "period", "window")}
-        stored |= {name: ",".join(settings[name] or ()) for name in ("exog", "past_exog", "static")}
-        stored["models"] = ",".join(run.models)
-        unset = {name: value for name, value in stored.items() if getattr(self, name) is None}
-        return replace(self, gap=self.gap or settings["gap"], **unset)
+    def named_models(self) -> dict[str, rf.Model]:
+        """Return the models of --models by name, or the usual ones."""
+        return model_names.parse_models(flags.USUAL_MODELS if self.models is None else self.models)
+
+    def given(self) -> dict[str, Any]:
+        """Return the flags that the user gave, as arguments of `rf.backtest` or `rf.forecast`."""
+        parsers: dict[str, Callable[[Any], object]] = {
+            "quantiles": _levels,
+            "engine": str,
+            "on_error": _policy_or_model,
+            **dict.fromkeys(("exog", "past_exog", "static"), items),
+        }
+        return {
+            name: parsers[name](value) if name in parsers else value
+            for name, value in vars(self).items()
+            if value is not None and name not in ("models", "scheduler")
+        }
 
     def arguments(self, groups: str | None) -> dict[str, Any]:
-        """Return the arguments that `rf.backtest` and `rf.forecast` both take.
-
-        `groups` may name a static column, which then has to be read too.
-        """
-        is_policy = self.on_error in ("record", "raise")
-        return {
-            "models": model_names.parse_models(
-                flags.USUAL_MODELS if self.models is None else self.models
-            ),
-            "horizon": 1 if self.horizon is None else self.horizon,
-            "period": self.period,
-            "quantiles": _levels(self.quantiles),
-            "engine": self.engine.value,
-            "gap": self.gap,
-            "window": self.window,
-            "exog": items(self.exog),
-            "past_exog": items(self.past_exog),
-            "static": list(dict.fromkeys([*items(self.static), *static_for_groups(groups)])),
-            "n_jobs": self.n_jobs,
-            "on_error": self.on_error if is_policy else model_names.parse_model(self.on_error),
-            "timeout": self.timeout,
-            "seed": self.seed,
-            "progress": self.progress,
-        }
+        """Return the arguments of a new run. `groups` may name a static column to read too."""
+        arguments = {"models": self.named_models(), "horizon": 1} | self.given()
+        static = [*items(self.static), *static_for_groups(groups)]
+        return arguments | {"static": list(dict.fromkeys(static))}
 
 
 @dataclass(frozen=True)
@@ -110,7 +105,7 @@ class VerdictFlags(flags.FlagGroup):
     fill: flags.Fill = None
     groups: flags.GroupsFlag = None
 
-    def judging(self, models: dict[str, rf.Model], reading: flags.ReadingFlags) -> Judging:
+    def judging(self, models: Collection[str], reading: flags.ReadingFlags) -> Judging:
         """Return the verdict's options. This reads the files that --weights and --groups name."""
         fill = model_names.name_among(self.fill, models)
         return judging_of(self.metric, self.weights, fill, self.groups, reading)

@@ -20,7 +20,7 @@ from rollfc.files.options import cure
 
 MAX_COLUMNS = 250_000
 MAX_CELL = 10_000
-_SAMPLE = 40
+SAMPLE_SIZE = 40
 _MANY_ROWS = 3_000_000
 _REPEAT = " (repeat "
 
@@ -56,6 +56,9 @@ class Table:
     them. The columns `known_ahead` are in a table of the future too, so they are not the values.
     Nor are the `partition_keys` of a folder. Columns that are `packed` may be dictionaries only to
     save memory, and not because they are categories.
+
+    A table that is only a batch of the input is told the `settled_kinds` of columns in all of it,
+    and the regressors in which `blank_is_level` because some batch has a value beside a blank.
     """
 
     columns: dict[str, pa.ChunkedArray]
@@ -72,6 +75,8 @@ class Table:
     files: FileStarts | None = None
     partition_keys: tuple[str, ...] = ()
     packed: frozenset[str] = frozenset()
+    settled_kinds: dict[str, Kind] = field(default_factory=dict)
+    blank_is_level: frozenset[str] = frozenset()
     _surveys: dict[str, "_ColumnSurvey"] = field(default_factory=dict, repr=False, compare=False)
     # The numbers of distinct rows that were counted, by the surveys of their columns.
     combinations: dict[frozenset["_ColumnSurvey"], int] = field(default_factory=dict, repr=False)
@@ -84,7 +89,7 @@ class Table:
         """The cure for a bad cell, if its row is among the last few or below an empty row."""
         if self.files is not None:
             return ""
-        near = np.asarray(self.rows[max(position - _SAMPLE, 0) : position + 1])
+        near = np.asarray(self.rows[max(position - SAMPLE_SIZE, 0) : position + 1])
         (breaks,) = np.nonzero(np.diff(near) > 1)
         set_off = 0 < breaks.size < near.size / 3 and len(self.rows) - position < position
         start = position - (near.size - 2 - int(breaks[0])) if set_off else position
@@ -137,7 +142,7 @@ class Table:
 
     def kind(self, name: str) -> Kind:
         """Return what most of a column's cells are."""
-        return self.survey(name).kind
+        return self.settled_kinds.get(name) or self.survey(name).kind
 
     def coded(self, name: str, is_last_use: bool = False) -> tuple[NDArray[np.int32], pa.Array]:
         """Return what `encode` gives for a column. At its last use, that memory is let go."""
@@ -177,6 +182,11 @@ def give_back_memory(n_rows: int) -> None:
         pa.default_memory_pool().release_unused()
 
 
+def sampled_rows(n_rows: int) -> NDArray[np.int64]:
+    """Return the few rows, from all along a column, that decide its kind."""
+    return np.linspace(0, n_rows - 1, min(SAMPLE_SIZE, n_rows)).astype(np.int64)
+
+
 class _ColumnSurvey:
     """What has been learnt of one column, so that the stages of reading pass over it only once."""
 
@@ -186,10 +196,9 @@ class _ColumnSurvey:
 
     @cached_property
     def sample(self) -> list[str]:
-        size = len(self.column)
-        picked = cells_at(self.column, np.linspace(0, size - 1, min(_SAMPLE, size)).astype(int))
+        picked = cells_at(self.column, sampled_rows(len(self.column)))
         # In a column that is nearly empty, only its distinct values find the filled cells.
-        return _filled_texts(picked) or _filled_texts(encode(self.column)[1][:_SAMPLE])
+        return _filled_texts(picked) or _filled_texts(encode(self.column)[1][:SAMPLE_SIZE])
 
     @cached_property
     def kind(self) -> Kind:

@@ -2,19 +2,31 @@
 
 import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any, Literal
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, NamedTuple
 
-from rollfc.common.checks import one_of, whole_number
+from rollfc.common.checks import names_of, one_of, whole_number
 from rollfc.common.errors import InputError, listed
 from rollfc.common.types import Names
+
+# The options that name the columns of the series themselves, and those that name further ones.
+ROLES = ("id_col", "time_col", "target_col")
+OTHER_COLUMNS = ("exog", "past_exog", "static")
+
+
+class UsualRoles(NamedTuple):
+    """The columns that named the series and held the values when a backtest read its data."""
+
+    ids: tuple[str, ...] = ()
+    values: str | None = None
 
 
 @dataclass(frozen=True)
 class ReadOptions:
     """The user's options for reading.
 
-    None means: work it out from the data. docs/input.md describes each.
+    None means: work it out from the data. docs/input.md describes each. `usual_roles` is no option
+    of the user's: those columns keep their roles wherever a table has them.
     """
 
     id_col: Any = None
@@ -40,6 +52,7 @@ class ReadOptions:
     until: Literal["own", "end"] | None = None
     holidays: str | None = None
     hierarchy: str | None = None
+    usual_roles: UsualRoles = field(default_factory=UsualRoles)
 
     def __post_init__(self) -> None:
         one_of("layout", self.layout, (None, "long", "wide", "rows"))
@@ -57,17 +70,35 @@ class ReadOptions:
         if len(sep) != 1 or not sep.isascii() or sep in '"\r\n':
             raise InputError(f"sep must be one character, 'tab' or 'spaces', not {self.sep!r}.")
 
+    def as_arguments(self) -> dict[str, Any]:
+        """Return every option by its name, with lists for those that take one name or several."""
+        arguments = {name: getattr(self, name) for name in _OPTIONS}
+        for name in ("id_col", "time_col", "na_values", *OTHER_COLUMNS):
+            is_unset = name in ROLES and (arguments[name] is None or arguments[name] is False)
+            if not is_unset:
+                arguments[name] = names_of(arguments[name])
+        return arguments
+
+    def given(self) -> dict[str, Any]:
+        """Return the options that differ from their defaults."""
+        defaults = ReadOptions().as_arguments()
+        return {key: value for key, value in self.as_arguments().items() if value != defaults[key]}
+
     def for_another_table(self) -> "ReadOptions":
         """Keep how cells are spelled, but not where a table lies in its file or what it holds."""
         kept = ("encoding", "sep", "decimal", "na_values", "dayfirst", "date_format", "timezone")
         return ReadOptions(**{name: getattr(self, name) for name in kept})
 
 
-def read_options(options: Mapping[str, Any]) -> ReadOptions:
+_OPTIONS = [entry.name for entry in fields(ReadOptions) if entry.name != "usual_roles"]
+
+
+def read_options(options: Mapping[str, Any] | ReadOptions) -> ReadOptions:
     """Return the user's reading options, checked."""
-    known = [field.name for field in fields(ReadOptions)]
-    if unknown := [name for name in options if name not in known]:
-        raise InputError(f"Unknown option {listed(unknown)}. Reading takes {listed(known, 30)}.")
+    if isinstance(options, ReadOptions):
+        return options
+    if unknown := [name for name in options if name not in _OPTIONS]:
+        raise InputError(f"Unknown option {listed(unknown)}. Reading takes {listed(_OPTIONS, 30)}.")
     return ReadOptions(**options)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.arrays import IntArray
-from rollfc.common.calendar import Calendar, instants
+from rollfc.common.calendar import Calendar
 from rollfc.common.errors import warn
 from rollfc.common.pieces import looked_up
 from rollfc.panel.observations import index_type
@@ -30,8 +30,8 @@ def _next_months(panel: Panel, steps: IntArray) -> pd.Index:
         panel.calendar.advance(anchors, moves, at_month_end) for at_month_end in (False, True)
     )
     at_ends = np.reshape(seen.is_month_end, latest.shape).all(axis=1).repeat(steps.size)
-    dates, all_times = plain.where(~at_ends, ends), panel.source.all_times
-    distinct = times.unique() if all_times is None else pd.DatetimeIndex(all_times)
+    dates = plain.where(~at_ends, ends)
+    distinct = pd.DatetimeIndex(panel.times_of_all_series).unique()
     if (
         distinct.size >= _DATES_THAT_SHOW_A_RULE
         and distinct.day.nunique() > 1
@@ -46,10 +46,8 @@ def _next_months(panel: Panel, steps: IntArray) -> pd.Index:
 def _at_the_usual_spacing(panel: Panel, steps: IntArray) -> pd.Index:
     """Make up dates for rows that were taken as evenly spaced, whatever their dates."""
     times, stops = pd.DatetimeIndex(panel.times), panel.spans[1]
-    spans = instants(times.take(stops - 1)) - instants(times.take(panel.offsets[:-1]))
-    spacing = pd.Timedelta(
-        microseconds=spans.sum() / max((stops - 1 - panel.offsets[:-1]).sum(), 1)
-    )
+    spans = panel.source.all_spans or panel.total_spans()
+    spacing = pd.Timedelta(microseconds=spans.microseconds / max(spans.steps, 1))
     lasts = times.take((stops - 1).repeat(steps.size))
     shifts = pd.to_timedelta(
         np.tile(steps, len(panel.ids)) * (spacing or pd.Timedelta(days=1)).value
@@ -68,8 +66,8 @@ def _next_times(panel: Panel, steps: IntArray) -> pd.Index:
     return panel.calendar.advance(lasts, np.tile(steps, len(panel.ids)), False)
 
 
-def extended(panel: Panel, reach: int) -> tuple[Panel, IntArray]:
-    """Return the panel with `reach` empty rows after each last value, and where those start.
+def extended(panel: Panel, reach: int) -> Panel:
+    """Return the panel with `reach` empty rows after each last value.
 
     Such rows as the data has keep their dates and regressors. The others' regressors are `unknown`.
     """
@@ -116,4 +114,4 @@ def extended(panel: Panel, reach: int) -> tuple[Panel, IntArray]:
         )
 
     longer = replace(panel, offsets=offsets, values=padded(panel.values, np.nan), times=times)
-    return replace(longer, ahead=columns(panel.ahead), past=columns(panel.past)), ends
+    return replace(longer, ahead=columns(panel.ahead), past=columns(panel.past))

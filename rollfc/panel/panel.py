@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rollfc.common.arrays import IntArray
-from rollfc.common.calendar import Calendar
+from rollfc.common.calendar import Calendar, instants
 from rollfc.common.checks import names_of
 from rollfc.common.hierarchy import Hierarchy
 from rollfc.common.series_keys import SeriesKeys
@@ -23,7 +23,7 @@ class Columns(NamedTuple):
 
     `levels` are the names behind the codes in those columns that are categories. `unknown` marks
     the rows that were carried forward. In a hierarchy, `reaches` tells by series and regressor
-    whether all its parts agree on it.
+    whether all its parts agree on it. In the columns `blank_is_level`, an empty cell is a level.
     """
 
     names: list[str]
@@ -31,10 +31,18 @@ class Columns(NamedTuple):
     levels: dict[int, list[str]]
     unknown: NDArray[np.bool_] | None = None
     reaches: NDArray[np.bool_] | None = None
+    blank_is_level: frozenset[str] = frozenset()
 
     def of_rows(self, rows: slice) -> "Columns":
         unknown = None if self.unknown is None else self.unknown[rows]
         return self._replace(values=self.values[rows], unknown=unknown)
+
+
+class Spans(NamedTuple):
+    """The time from each series' first row to its last value, summed, and the steps in it."""
+
+    microseconds: int
+    steps: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +50,8 @@ class Source:
     """How the data was read, so that other tables can be read alike.
 
     `id_cells` has the id columns as they came, with a row for each series. The dates were in the
-    `time_columns`, among all `columns`, and perhaps in `date_parts`.
+    `time_columns`, among all `columns`, and perhaps in `date_parts`. A long table with id columns
+    has a `value_column`.
     `options` hold what reading found out too, such as the order of day and month.
     """
 
@@ -51,17 +60,32 @@ class Source:
     date_parts: dict[str, DatePart] = field(default_factory=dict)
     columns: tuple[str, ...] = ()
     options: ReadOptions = field(default_factory=ReadOptions)
-    # If the panel is only some of the data's series: the distinct times of all of them.
+    value_column: str | None = None
+    # If the panel is only some of the data's series: what the dates of all of them show.
     all_times: pd.Index | None = None
+    all_spans: Spans | None = None
 
     @classmethod
     def of(
-        cls, table: Table, id_cells: pd.DataFrame, time: str | None, options: ReadOptions
+        cls,
+        table: Table,
+        id_cells: pd.DataFrame,
+        time: str | None,
+        values: list[str],
+        options: ReadOptions,
     ) -> "Source":
         if options.dayfirst is None:
             options = replace(options, dayfirst=table.dayfirst)
         time_columns = [part.name for part in table.date_parts.values()] or names_of(time)
-        return cls(id_cells, tuple(time_columns), table.date_parts, tuple(table.columns), options)
+        is_long = len(values) == 1 and not id_cells.columns.empty
+        return cls(
+            id_cells,
+            tuple(time_columns),
+            table.date_parts,
+            tuple(table.columns),
+            options,
+            values[0] if is_long else None,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +130,11 @@ class Panel:
         return regressors + ([] if self.static is None else list(self.static.columns))
 
     @property
+    def times_of_all_series(self) -> pd.Index:
+        """The times of all of the data's series, each at least once."""
+        return self.times if self.source.all_times is None else self.source.all_times
+
+    @property
     def lengths(self) -> NDArray[np.int64]:
         return np.diff(self.offsets)
 
@@ -126,6 +155,12 @@ class Panel:
             np.where(has_values, np.maximum(run_starts[first], starts), starts),
             np.where(has_values, np.minimum(run_stops[last], stops), stops),
         )
+
+    def total_spans(self) -> Spans:
+        """Return how long all series last together, which gives their average spacing."""
+        firsts, lasts = self.offsets[:-1], self.spans[1] - 1
+        lasting = instants(self.times.take(lasts)) - instants(self.times.take(firsts))
+        return Spans(sum(lasting.tolist()), int((lasts - firsts).sum()))
 
     def of_series(self, series: range) -> "Panel":
         """Return the panel of a run of its series."""

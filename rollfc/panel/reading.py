@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import filterfalse
 from typing import Unpack
@@ -11,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.checks import whole_number
-from rollfc.common.errors import InputError, listed
+from rollfc.common.errors import InputError, held_remarks, listed, warn
 from rollfc.common.pieces import pieces
 from rollfc.common.types import Data, ReadingOptions
 from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions, cure, read_options
 from rollfc.files.sources import open_table
+from rollfc.panel import read_again
 from rollfc.panel.columns.labels import labels_in_rows
 from rollfc.panel.columns.row_keys import is_id_heading
 from rollfc.panel.columns.typed import typed_columns
@@ -64,6 +66,9 @@ class _TableReader:
     """One table on its way to a `panel`, through the stages that `rf.read` needs again."""
 
     def __init__(self, data: object, options: ReadOptions, known_ahead: Sequence[str] = ()) -> None:
+        frame = data if isinstance(data, pd.DataFrame) and read_again.was_read(data) else None
+        if frame is not None:
+            data, options = read_again.with_keys(frame, options)
         self.options = options
         table = open_table(data, options)
         table = replace(table, columns=dict(table.columns), known_ahead=tuple(known_ahead))
@@ -71,14 +76,19 @@ class _TableReader:
         formula = _formula_of(table, options)
         arranged = arrange(table, options)
         self.used = {*arranged.ids, arranged.time, *arranged.values}
+        if frame is not None:
+            self.used.add(read_again.ID)
         others = OtherColumns.named(table, options, self.used, arranged.describing)
         keys = () if formula is None else formula.keys
         others.static.extend(key for key in keys if key not in {*self.used, *others.static})
-        self._source = Source.of(table, _id_cells(table, arranged), arranged.time, options)
+        id_cells = _id_cells(table, arranged)
+        self._source = Source.of(table, id_cells, arranged.time, arranged.values, options)
         if arranged.time is not None:  # The rest takes as much memory again as these cells.
             table.let_go_of(self.used.difference(*others))
         self.arranged = arranged = arranged._replace(observed=in_order(arranged.observed))
         self.regular = regularise(arranged.observed, options)
+        if frame is not None and (others.exog or others.past_exog):
+            self.regular = read_again.without_added_zeros(self.regular, frame, self.used)
         panel = self._series()
         refuse_if_all_missing(gaps := Gaps.of(panel, self.regular), arranged.values)
         panel = others.read_into(panel, table, self.regular, options)
@@ -124,14 +134,47 @@ class _TableReader:
             numeric = columns.select_dtypes(["number", "bool"])
             for name in filterfalse(is_id_heading, numeric.columns):
                 values = columns[name].to_numpy(float, na_value=np.nan)
-                merged = merged_regressor(str(name), values, regular.merged, is_category=False)
+                merged = merged_regressor(str(name), values, regular.merged, has_levels=False)
                 if merged is not values:
                     columns[name] = merged
         return columns.reindex(regular.sources)
 
 
+def _reader_of_sums(
+    frame: pd.DataFrame, options: ReadOptions, known_ahead: Sequence[str]
+) -> _TableReader:
+    """Read a frame with the sums that `rf.read` added as that hierarchy, if it still is one."""
+    bottom, summing = read_again.bottom_of(frame, options)
+    if options.hierarchy is not None:
+        reader = _TableReader(bottom, summing, known_ahead)
+        is_same_formula = options.hierarchy == frame.attrs["hierarchy"]
+        if is_same_formula and not read_again.holds_the_series(frame, reader.panel):
+            warn("The frame's sums are not those of its lowest level, so they are added up anew.")
+        return reader
+    is_hierarchy = False
+    with held_remarks() as remarks, suppress(InputError):
+        reader = _TableReader(bottom, summing, known_ahead)
+        is_hierarchy = read_again.holds_the_series(frame, reader.panel)
+    if is_hierarchy:
+        remarks.say()
+        return reader
+    reader = _TableReader(frame, options, known_ahead)
+    warn(
+        "The frame was read with a hierarchy, but its sums are no longer those of its lowest "
+        "level, so all its series are taken as separate. To add them up anew, give "
+        f"hierarchy={summing.hierarchy!r}."
+    )
+    return reader
+
+
+def _reader(data: object, options: ReadOptions, known_ahead: Sequence[str] = ()) -> _TableReader:
+    if isinstance(data, pd.DataFrame) and read_again.was_read(data) and read_again.has_sums(data):
+        return _reader_of_sums(data, options, known_ahead)
+    return _TableReader(data, options, known_ahead)
+
+
 def read_panel(
-    data: object, options: Mapping[str, object], known_ahead: Sequence[str] = ()
+    data: object, options: Mapping[str, object] | ReadOptions, known_ahead: Sequence[str] = ()
 ) -> Panel:
     """Read data as a panel. A command that runs several verbs reads once, and hands each the panel.
 
@@ -139,7 +182,7 @@ def read_panel(
     """
     if isinstance(data, Panel):
         return data
-    return _TableReader(data, read_options(options), known_ahead).panel
+    return _reader(data, read_options(options), known_ahead).panel
 
 
 def read_series(
@@ -174,8 +217,10 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        unique_id, ds, y and the other columns, sorted, with a row for every date. `attrs["period"]`
-        is the seasonal period, and `attrs["description"]` says what was understood.
+        unique_id, ds, y and the other columns, sorted, with a row for every date. If several id
+        columns named the series, they come last. `attrs["period"]` is the seasonal period, and
+        `attrs["description"]` says what was understood. `rf.backtest` and `rf.forecast` take the
+        frame with its id columns and its hierarchy.
 
     Examples
     --------
@@ -183,9 +228,10 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
     >>> rf.read(sales).attrs["period"]
     12
     """
-    reading = _TableReader(data, read_options(options))
-    panel, further_columns = reading.panel, reading.further_columns()
-    del reading  # Its codes take more memory than the frame will add.
+    reader = _reader(data, read_options(options))
+    panel, further_columns = reader.panel, reader.further_columns()
+    keys = list(map(str, reader.parts.keys.columns))
+    del reader  # Its codes take more memory than the frame will add.
     frame = panel.to_frame()
     if len(frame) <= MOST_ROWS_OF_TEXT:
         names = pd.Series(panel.ids.array.take(frame["unique_id"].cat.codes), copy=False)
@@ -194,5 +240,11 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
         frame[HOLIDAY] = panel.exog[:, -1]
     for name, column in further_columns.items():
         frame[f"{name} (original)" if name in frame else name] = column.array
-    frame.attrs.update(period=panel.period, description=panel.description)
+    if len(keys) > 1 and set(keys) & {"unique_id", "ds", "y"}:
+        keys = []
+    for key in keys if len(keys) > 1 else ():
+        if key not in frame:
+            by_series = pd.Categorical(panel.source.id_cells[key])
+            frame[key] = by_series.repeat(panel.lengths)
+    frame.attrs.update(read_again.attrs_of(panel, keys))
     return frame

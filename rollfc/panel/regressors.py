@@ -14,7 +14,7 @@ from rollfc.common.errors import InputError, warn, warn_of
 from rollfc.files.cell_table import Table
 from rollfc.files.cells import as_label
 from rollfc.files.options import ReadOptions
-from rollfc.panel.columns.labels import sorted_labels
+from rollfc.panel.columns.labels import Labels, sorted_labels
 from rollfc.panel.columns.numbers import parse_numbers
 from rollfc.panel.columns.typed import typed_columns
 from rollfc.panel.layouts.roles import is_row_numbers
@@ -23,36 +23,52 @@ from rollfc.panel.panel import Columns, Panel
 from rollfc.panel.regular import Regular
 
 
-def _is_category(table: Table, name: str) -> bool:
+def is_category(table: Table, name: str) -> bool:
+    """Tell whether a regressor's cells are names, and not numbers."""
     declared = pa.types.is_dictionary(table.columns[name].type) and table.separator is None
     return (declared and name not in table.packed) or table.kind(name) == "text"
 
 
+def _levels(table: Table, name: str) -> Labels:
+    codes, values = table.coded(name, is_last_use=True)
+    return sorted_labels(codes, [as_label(value) for value in values.to_pylist()])
+
+
+def _are_blank(levels: Labels) -> NDArray[np.bool_]:
+    return np.asarray(levels.distinct == "")[levels.codes]
+
+
+def has_blank_level(table: Table, name: str, read: NDArray[np.bool_]) -> bool:
+    """Tell whether a category has an empty cell in one of the rows that are `read`."""
+    return bool((_are_blank(_levels(table, name)) & read).any())
+
+
 def _codes(
     table: Table, name: str, read: NDArray[np.bool_]
-) -> tuple[NDArray[np.float64], list[str]]:
-    """An empty cell is a level only in the rows that are `read`."""
-    codes, values = table.coded(name, is_last_use=True)
-    labels = sorted_labels(codes, [as_label(value) for value in values.to_pylist()])
-    names, level_codes = labels.distinct.tolist(), labels.codes.astype(np.float64)
-    if "" in names:
-        blank = labels.codes == names.index("")
-        count = int((blank & read).sum())
-        warn_of(count, "empty cell", f"The regressor {name!r} has {{}}, taken as one more level.")
-        if not count:
-            level_codes[blank] = np.nan
-    return level_codes, names
+) -> tuple[NDArray[np.float64], list[str], bool]:
+    """Return a category's codes and levels, and whether an empty cell is one of those.
+
+    It is one only if some row that is `read` has it. Otherwise it stands for an unknown level.
+    """
+    levels = _levels(table, name)
+    codes, is_blank = levels.codes.astype(np.float64), _are_blank(levels)
+    count = int((is_blank & read).sum())
+    warn_of(count, "empty cell", f"The regressor {name!r} has {{}}, taken as one more level.")
+    blank_is_level = count > 0 or name in table.blank_is_level
+    if not blank_is_level:
+        codes[is_blank] = np.nan
+    return codes, levels.distinct.tolist(), blank_is_level
 
 
 def merged_regressor(
-    name: str, values: NDArray[np.float64], merged: Merged, is_category: bool
+    name: str, values: NDArray[np.float64], merged: Merged, has_levels: bool
 ) -> NDArray[np.float64]:
     """Give merged rows the mean of a number, and warn of any regressor that differs among them."""
     if not merged.differ(values):
         return values
-    fate = "the last one's level" if is_category else "their mean"
+    fate = "the last one's level" if has_levels else "their mean"
     warn(f"Column {name!r} differs among the rows that were merged, which get {fate}.")
-    return values if is_category else merged.averaged(values)
+    return values if has_levels else merged.averaged(values)
 
 
 def read_columns(table: Table, names: list[str], regular: Regular, options: ReadOptions) -> Columns:
@@ -60,9 +76,12 @@ def read_columns(table: Table, names: list[str], regular: Regular, options: Read
     by_row, levels = np.empty((len(names), len(table.rows))), {}
     read = np.zeros(len(table.rows), dtype=bool)
     read[regular.sources[(regular.sources >= 0) & ~np.isnan(regular.values)]] = True
+    with_blank_level = set()
     for index, name in enumerate(names):
-        if _is_category(table, name):
-            by_row[index], levels[index] = _codes(table, name, read)
+        if is_category(table, name):
+            by_row[index], levels[index], blank_is_level = _codes(table, name, read)
+            if blank_is_level:
+                with_blank_level.add(name)
     if numeric := [index for index in range(len(by_row)) if index not in levels]:
         by_row[numeric] = parse_numbers(table, [names[index] for index in numeric], options)
     if regular.merged is not None and options.duplicates != "last":
@@ -70,7 +89,7 @@ def read_columns(table: Table, names: list[str], regular: Regular, options: Read
             by_row[index] = merged_regressor(name, by_row[index], regular.merged, index in levels)
     values = np.ascontiguousarray(by_row.T[regular.sources])
     values[regular.sources < 0] = np.nan
-    return Columns(names, values, levels)
+    return Columns(names, values, levels, blank_is_level=frozenset(with_blank_level))
 
 
 def known_throughout(table: Table, columns: Columns, regular: Regular, panel: Panel) -> Columns:

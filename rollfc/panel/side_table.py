@@ -44,7 +44,7 @@ class DatedTable:
     """A table with a row for each date, and for each series unless all share it.
 
     Its `values` are columns that neither name a series nor hold a date. `argument` is its name in
-    messages.
+    messages. It is matched with all of the data's series, so the `panel` may be only their outline.
     """
 
     def __init__(self, table: Table, panel: Panel, values: list[str], argument: str) -> None:
@@ -59,8 +59,9 @@ class DatedTable:
             if n not in (self.time, *values) and not is_row_numbers(table, n)
         ]
         labels = typed_columns(table, others, options, labels=others)
-        self.id_columns, self._names_of_series = self._match_series(labels)
+        self.id_columns, names_of_ids = self._match_series(labels)
         self._series, self._names = pd.factorize(pd.Index(series_names(labels, self.id_columns)))
+        self._series_of_ids = self._names.get_indexer(pd.Index(names_of_ids))
         self._times = self._parse_times(options)
 
     def _options_for_dates(self, table: Table, values: list[str]) -> ReadOptions:
@@ -119,14 +120,13 @@ class DatedTable:
             times = at_local_midnights(times, self.table)
         return like_times(times.distinct, self._panel.times).take(times.codes)
 
-    def rows_for(self, wanted: IntArray) -> tuple[IntArray, Merged | None]:
-        """Return the table's row for each of the panel's `wanted` rows, or -1.
+    def rows_for(self, panel: Panel, wanted: IntArray) -> tuple[IntArray, Merged | None]:
+        """Return the table's row for the `wanted` rows of a panel of any of the series, or -1.
 
         If the data's rows were merged, so are the table's, as the second result tells.
         """
-        panel = self._panel
         series = np.searchsorted(panel.offsets, wanted, side="right") - 1
-        wanted_series = self._names.get_indexer(pd.Index(self._names_of_series))[series]
+        wanted_series = self._series_of_ids[self._panel.ids.get_indexer(panel.ids)][series]
         times, wanted_times = self._times, panel.times.take(wanted)
         # One export dates a month by its first day, and another by its last.
         by_step = panel.calendar.unit == "month" and not wanted_times.isin(times).all()

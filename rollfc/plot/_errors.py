@@ -138,7 +138,7 @@ def calibration(bt: Viewable, ax: Axes | None = None) -> Axes:
     >>> ax = rf.plot.calibration(bt)
     """
     run = view_of(bt)
-    if not run.settings["quantiles"]:
+    if not run.settings.quantiles:
         raise InputError(
             "The backtest has no intervals. Run it with quantiles, such as (0.025, 0.1, 0.9, "
             "0.975)."

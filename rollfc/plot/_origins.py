@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from rollfc.common.types import Names
 from rollfc.drawing import style
 from rollfc.drawing.fans import fans_over_series, lead_in
 from rollfc.panel.columns.labels import SINGLE
+from rollfc.rolling.settings import Settings
 from rollfc.scoring.forecast_table import quantile_columns
 from rollfc.scoring.score import central_intervals
 from rollfc.view.run import Viewable, view_of
@@ -62,7 +62,7 @@ def windows(bt: Viewable, series: object = None, ax: Axes | None = None) -> Axes
     x = style.time_axis(ax, times)
     spans = (
         (last - fits["n_obs"].to_numpy()[shown] + 1, last),
-        (last + run.settings["gap"], last + run.settings["gap"] + run.settings["horizon"]),
+        (last + run.settings.gap, last + run.settings.gap + run.settings.horizon),
     )
     width = min(130 / shown.size, 8)
     bars = [
@@ -77,14 +77,14 @@ def windows(bt: Viewable, series: object = None, ax: Axes | None = None) -> Axes
     return style.label(ax, f"Windows{_of(name)}", y="Origin")
 
 
-def _with_paths(rows: pd.DataFrame, horizon: int | None, settings: dict[str, Any]) -> pd.DataFrame:
+def _with_paths(rows: pd.DataFrame, horizon: int | None, settings: Settings) -> pd.DataFrame:
     """The forecasts to draw, with the line that each belongs to."""
-    steps = settings["horizon"]
+    steps = settings.horizon
     if horizon is not None or steps == 1:
-        first = settings["gap"] + 1
+        first = settings.gap + 1
         wanted = whole_number("horizon", horizon or first, first, first + steps - 1)
         return rows[rows["h"] == wanted].assign(path=0)
-    apart = math.ceil(steps / settings["step"])
+    apart = math.ceil(steps / settings.step)
     kept = rows[rows["cutoff"].isin(rows["cutoff"].drop_duplicates().iloc[::-apart])]
     return kept.assign(path=kept["cutoff"])
 
@@ -127,7 +127,7 @@ def forecasts(
     names = run.store.model_names(models)
     rows = _rows_of((frame for frame, _ in run.store.forecasts()), name)
     rows = _with_paths(rows[rows["model"].isin(names)], horizon, run.settings)
-    data = lead_in(run.store.series(name), rows, run.settings["period"], 0.5)
+    data = lead_in(run.store.series(name), rows, run.settings.period, 0.5)
     ax = fans_over_series(data, rows, central_intervals(quantile_columns(rows)), run.models, ax)
     return style.label(ax, f"Forecasts{_of(name)}" + (f", h = {horizon}" if horizon else ""))
 

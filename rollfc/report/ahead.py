@@ -19,7 +19,7 @@ MIXED = "Forecast"
 
 
 def _draw(rows: pd.DataFrame, data: pd.DataFrame, run: RunView, title: str, ax: Axes) -> None:
-    history = lead_in(data, rows, run.settings["period"], 4)
+    history = lead_in(data, rows, run.settings.period, 4)
     palette = list(dict.fromkeys([*run.models, *map(str, rows["model"].unique())]))
     intervals = central_intervals(quantile_columns(rows))
     style.label(fans_over_series(history, rows.assign(path=0), intervals, palette, ax), title)

@@ -72,7 +72,7 @@ class BreakdownListener:
     def _cutoffs(self, keys: pd.DataFrame) -> pd.Index:
         """Undated series are aligned at their ends, unless the user named the cutoffs."""
         run, cutoffs = self._run, keys["cutoff"]
-        if cutoffs.dtype.kind != "M" and run.store.is_panel and run.settings["cutoffs"] is None:
+        if cutoffs.dtype.kind != "M" and run.store.is_panel and run.settings.cutoffs is None:
             cutoffs = cutoffs - keys.groupby("unique_id", observed=True)["ds"].transform("max")
         labels: pd.Index = pd.Index(cutoffs)
         return labels

@@ -73,7 +73,7 @@ def past_forecasts(run: RunView, leader: str, scores: pd.Series) -> list[Picture
 
     def draw(rows: pd.DataFrame, data: pd.DataFrame, title: str, ax: Axes) -> None:
         shown, intervals = _latest_paths(rows, data), central_intervals(quantile_columns(rows))
-        data = lead_in(data, shown, run.settings["period"], 0.5)
+        data = lead_in(data, shown, run.settings.period, 0.5)
         style.label(fans_over_series(data, shown, intervals, run.models, ax), title)
 
     for name, title in titles.items():

@@ -121,7 +121,7 @@ def _where_ahead(totals: pd.DataFrame, noun: str) -> str:
 def where_it_wins(run: RunView, parts: Breakdown) -> list[Picture]:
     """The closest rivals' ratios to the leader, by step and over time."""
     periods, pictures = in_periods(parts.cutoffs), []
-    undated = periods.index.dtype.kind != "M" and run.store.is_panel and not run.settings["cutoffs"]
+    undated = periods.index.dtype.kind != "M" and run.store.is_panel and not run.settings.cutoffs
     origin = "origin" if len(periods) == len(parts.cutoffs) else "period"
     for totals, title, x, noun in (
         (parts.steps, "By step", "Steps ahead", "step"),
@@ -173,7 +173,7 @@ def murphy_diagrams(run: RunView, ranking: list[str]) -> list[Picture]:
     chosen = counts.index[counts > 0][::every]
     try:
         murphy = run.murphy(
-            horizon=run.settings["gap"] + 1,
+            horizon=run.settings.gap + 1,
             models=models,
             scaled=run.store.is_panel,
             series=chosen if every > 1 else None,

@@ -144,7 +144,7 @@ def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> 
         contents["by_level"] = ranked_table(bt, by_level, ["level", "model"], None)
     if comparison:
         contents |= _around_the_leader(bt, comparison, forecasts)
-    if comparison and bt.settings["quantiles"]:
+    if comparison and bt.settings.quantiles:
         counts = bt.share_of_zeros() > 0.1
         contents["beware"] += answers.about_intervals(accuracy, comparison.leader, counts)
     return contents
@@ -160,6 +160,7 @@ def write_report(
     with _caveats() as caveats:
         contents = _contents(bt, judging, forecasts)
     contents["further_caveats"] += not_in_the_verdict(caveats, contents["verdict"])
-    return write_html(
-        "backtest.html", path, title=title, bt=bt, manifest=bt.store.whole_manifest(), **contents
-    )
+    manifest = bt.store.whole_manifest()
+    contents["settings"] = manifest.shown_settings | manifest.reading.given()
+    contents["models"] = {name: model.words for name, model in manifest.models.items()}
+    return write_html("backtest.html", path, title=title, bt=bt, manifest=manifest, **contents)

@@ -17,6 +17,7 @@ from rollfc.common.errors import counted, warn
 from rollfc.common.locations import Location
 from rollfc.models.across.members import learns_across_series
 from rollfc.models.family import is_built_in
+from rollfc.models.messages import STOOD_IN
 from rollfc.models.protocol import Model
 from rollfc.panel.panel import Panel
 from rollfc.reuse.models import obstacle, same_models
@@ -93,6 +94,12 @@ def _fits_of(tables: Tables, model: int) -> pd.DataFrame:
     return fits[(fits["model"].cat.codes == model) & (fits["status"] != "skipped")]
 
 
+def _went_well(fits: pd.DataFrame) -> BoolArray:
+    """Format 4 has the status "ok" for a reconciled forecast whose base fit had failed."""
+    stand_ins = [text for text in fits["message"].unique() if STOOD_IN in text]
+    return np.asarray((fits["status"] == "ok") & ~fits["message"].isin(stand_ins))
+
+
 @dataclass(frozen=True, eq=False)
 class Reuse:
     """An `earlier` run, and the place in it of each of our models, or -1.
@@ -113,16 +120,15 @@ class Reuse:
         cls,
         earlier: Store,
         ours: Manifest,
-        panel: Panel,
         models: dict[str, Model],
         settings: Settings,
     ) -> Reuse | None:
         """Return what can be reused, or warn that nothing can."""
-        if reason := obstacle(earlier.manifest, ours, panel.calendar.name):
+        if reason := obstacle(earlier.manifest, ours):
             warn(f"No fit is reused, as the earlier run {reason}.")
             return None
         places = same_models(earlier.manifest, ours, models, settings)
-        revision = earlier.manifest["revision"]
+        revision = earlier.manifest.revision
         return cls(
             earlier,
             places,
@@ -158,7 +164,7 @@ class Reuse:
             has_gaps = ~overlap.have_no_gaps(origins)
             for index, place in enumerate(self.places):
                 if place >= 0:
-                    is_ok = (_fits_of(tables, place)["status"] == "ok").to_numpy()[rows]
+                    is_ok = _went_well(_fits_of(tables, place))[rows]
                     is_same = same & (same_regressors | (not self.sees_regressors[index]))
                     is_changed = has_gaps & self.has_changed_for_gaps[index]
                     reasons[index] = np.select(
@@ -217,7 +223,7 @@ class Reuse:
         """Yield the outcomes of those jobs before whose cutoff no series has changed."""
         panel, settings = shared.panel, self.settings
         shares_times = settings.cutoffs is not None or panel.times.dtype.kind == "M"
-        same_window = self.earlier.manifest["settings"]["window"] == settings.window
+        same_window = self.earlier.manifest.settings.window == settings.window
         if settings.refit != 1 or not (
             shares_times and same_window and self._has_same_series(panel)
         ):

@@ -2,14 +2,14 @@
 
 import math
 import numbers
-from collections.abc import Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from rollfc.common.checks import (
     MAX_HORIZON,
     MAX_PERIOD,
     MAX_SAMPLES,
+    names_of,
     one_of,
     quantile_levels,
     whole_number,
@@ -20,20 +20,22 @@ from rollfc.models.protocol import Model
 from rollfc.models.windows import ENGINES, Engine
 
 MAX_QUANTILES = 1000
+# The settings that place a backtest's origins, and those that only say how failures are met.
+ORIGIN_SETTINGS = ("initial", "n_origins", "step", "cutoffs")
+ON_FAILURE = ("on_error", "timeout")
 
 
 def _refit(refit: int | bool) -> int | bool:
     return False if refit is False else whole_number("refit", 1 if refit is True else refit)
 
 
-def numbers_per_fit(horizon: int, quantiles: Sized, samples: int) -> int:
-    """Return how many floats the forecasts of one fit take."""
-    return horizon * (2 + len(quantiles) + samples)
-
-
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `rf.backtest` that decide its results, and that a run folder records."""
+    """The arguments of `rf.backtest` that decide its results.
+
+    Each field is recorded in the manifest, compared when a run is resumed, reused or joined, and
+    carried into `Backtest.forecast`, with no further code.
+    """
 
     horizon: int = 1
     initial: int | None = None
@@ -51,7 +53,8 @@ class Settings:
     cutoffs: tuple[Any, ...] | None = None
     gap: int = 0
 
-    def __post_init__(self) -> None:
+    def checked(self) -> "Settings":
+        """Return a user's settings in their standard form, or raise if one is not allowed."""
         checked: dict[str, Any] = {
             "horizon": whole_number("horizon", self.horizon, most=MAX_HORIZON),
             "step": whole_number("step", self.step),
@@ -65,6 +68,8 @@ class Settings:
         for name in ("initial", "n_origins", "window"):
             if getattr(self, name) is not None:
                 checked[name] = whole_number(name, getattr(self, name))
+        if self.cutoffs is not None:
+            checked["cutoffs"] = tuple(names_of(self.cutoffs))
         if self.initial is not None and self.n_origins is not None:
             raise InputError("Give initial or n_origins, not both: each fixes the first origin.")
         if self.cutoffs is not None and (self.initial or self.n_origins or self.step != 1):
@@ -79,12 +84,12 @@ class Settings:
             isinstance(self.timeout, numbers.Real) and 0 < self.timeout < math.inf
         ):
             raise InputError(f"timeout must be a positive number of seconds, not {self.timeout!r}.")
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        return replace(self, **checked)
 
     @property
     def numbers_per_fit(self) -> int:
-        return numbers_per_fit(self.horizon, self.quantiles, self.samples)
+        """How many floats the forecasts of one fit take."""
+        return self.horizon * (2 + len(self.quantiles) + self.samples)
 
     @property
     def reach(self) -> int:

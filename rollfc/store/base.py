@@ -1,6 +1,5 @@
 """What a finished run offers, whether it is in memory or in a folder."""
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
@@ -13,7 +12,6 @@ from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed
 from rollfc.common.series_keys import SeriesKeys
-from rollfc.rolling.settings import numbers_per_fit
 from rollfc.store.manifest import Manifest
 from rollfc.store.table_maker import Categories, Tables
 
@@ -54,12 +52,6 @@ class Store(ABC):
     def seconds(self) -> FloatArray:
         """Each model's CPU time, or NaN where it was not recorded."""
 
-    @property
-    def n_values(self) -> int:
-        """The number of rows of the input, which the description starts with."""
-        counted = re.match(r"[\d,]+ series, ([\d,]+) value", self.manifest["data"])
-        return int(counted[1].replace(",", "")) if counted else 0
-
     def data_of(self, series: IntArray) -> pd.DataFrame:
         """The input of some series, which are given by their numbers."""
         return joined(chunk[_is_of(chunk, series)] for chunk in self.data_chunks(series))
@@ -71,7 +63,7 @@ class Store(ABC):
 
     def _tables_around(self, series: IntArray) -> Iterator[Tables]:
         """Chunks that hold at least these series."""
-        chunks = self.forecasts(samples=bool(self.manifest["settings"]["samples"]))
+        chunks = self.forecasts(samples=bool(self.manifest.settings.samples))
         for (forecasts, samples), fits in zip(chunks, self.fits(), strict=True):
             yield Tables(
                 forecasts, fits, np.empty((len(forecasts), 0)) if samples is None else samples
@@ -89,9 +81,8 @@ class Store(ABC):
 
     @cached_property
     def origins_per_chunk(self) -> int:
-        stored = self.manifest["settings"]
-        numbers = numbers_per_fit(stored["horizon"], stored["quantiles"], stored["samples"])
-        return max(CHUNK_NUMBERS // (len(self.manifest["models"]) * numbers), 1)
+        numbers = len(self.manifest.models) * self.manifest.settings.numbers_per_fit
+        return max(CHUNK_NUMBERS // numbers, 1)
 
     @cached_property
     def all_forecasts(self) -> pd.DataFrame:
@@ -120,7 +111,7 @@ class Store(ABC):
 
     @property
     def keys(self) -> SeriesKeys:
-        return SeriesKeys(self.origin_counts.index, self.manifest["id_columns"])
+        return SeriesKeys(self.origin_counts.index, self.manifest.data.id_columns)
 
     @property
     def is_panel(self) -> bool:
@@ -148,7 +139,7 @@ class Store(ABC):
 
     def model_names(self, wanted: object) -> list[str]:
         """The `wanted` names, checked; by default all."""
-        known = list(self.manifest["models"])
+        known = list(self.manifest.models)
         if unknown := [name for name in names_of(wanted) if name not in known]:
             raise InputError(f"There is no model {listed(unknown)}, only {listed(known, 20)}.")
         return names_of(wanted) or known

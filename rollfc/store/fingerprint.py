@@ -20,6 +20,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.provenance import is_users_file, is_users_module
+from rollfc.models.family import is_built_in
 from rollfc.models.protocol import Model
 from rollfc.models.sharing import is_built_in_value
 
@@ -182,18 +183,20 @@ def _pickle_digest(value: object) -> str:
 
 
 class Identity(NamedTuple):
-    """The digests of all `code` and of `each_model`, and the versions of the `libraries` in it."""
+    """Digests of all `code`, `each_model` and any `fallback`, and the `libraries`' versions."""
 
-    code: str = ""
-    each_model: Mapping[str, str] = types.MappingProxyType({})
-    libraries: Mapping[str, str] = types.MappingProxyType({})
+    code: str
+    each_model: Mapping[str, str]
+    fallback: str | None
+    libraries: Mapping[str, str]
 
 
 def _present(models: Mapping[str, Model], fallback: Model | None) -> Identity:
     digests = _Digests()
     code = digests.of([*models.items(), fallback])
     each_model = {name: digests.of(model) for name, model in models.items()}
-    return Identity(code, each_model, digests.library_versions())
+    of_fallback = None if fallback is None else digests.of(fallback)
+    return Identity(code, each_model, of_fallback, digests.library_versions())
 
 
 def _as_at_first(digest: str) -> str:
@@ -214,7 +217,10 @@ def fingerprinted(models: Mapping[str, Model], fallback: Model | None) -> Iterat
     try:
         yield before
     finally:
-        after = _present(models, fallback)
-        _origins.setdefault(after.code, before.code)
-        for name, digest in after.each_model.items():
-            _origins.setdefault(digest, before.each_model[name])
+        if not all(
+            is_built_in(model) for model in (*models.values(), fallback) if model is not None
+        ):
+            after = _present(models, fallback)
+            _origins.setdefault(after.code, before.code)
+            for name, digest in after.each_model.items():
+                _origins.setdefault(digest, before.each_model[name])

@@ -28,7 +28,7 @@ class FolderStore(Store):
         )
         self.names = Categories(
             pd.CategoricalDtype(self.origin_counts.index),
-            pd.CategoricalDtype(list(self.manifest["models"])),
+            pd.CategoricalDtype(list(self.manifest.models)),
         )
         if (folder / parts.STATIC).exists():
             self.static = parts.read_static(folder / parts.STATIC).set_axis(
@@ -93,7 +93,7 @@ class FolderStore(Store):
         series, model = (
             frame[name].cat.codes.to_numpy(np.int64) for name in ("unique_id", "model")
         )
-        keys = series * len(self.manifest["models"]) + model
+        keys = series * len(self.manifest.models) + model
         if (keys[1:] >= keys[:-1]).all():
             return frame, slice(None)
         order = np.argsort(keys, kind="stable")
@@ -107,7 +107,7 @@ class FolderStore(Store):
             paths = None
             if samples:
                 lists = self._read("samples", chunk, ["samples"])["samples"].combine_chunks()
-                shape = len(frame), self.manifest["settings"]["samples"]
+                shape = len(frame), self.manifest.settings.samples
                 paths = np.array(lists.flatten()).reshape(shape)[order]
             yield frame, paths
 
@@ -143,7 +143,7 @@ class FolderStore(Store):
 
     @cached_property
     def seconds(self) -> FloatArray:
-        unknown = [np.nan] * len(self.manifest["models"])
+        unknown = [np.nan] * len(self.manifest.models)
         paths = (parts.part_path(self.folder, "fits", numbers) for numbers in self._parts)
         by_part = [parts.read_record(path).get("seconds", unknown) for path in paths]
         return np.asarray(np.sum(by_part, axis=0))

@@ -11,7 +11,7 @@ from rollfc.rolling.origins import boundaries
 from rollfc.store import parts
 from rollfc.store.base import Store
 from rollfc.store.locks import holding, is_unused
-from rollfc.store.manifest import Manifest, differences, other_versions
+from rollfc.store.manifest import Manifest
 from rollfc.store.table_maker import Tables
 
 
@@ -21,24 +21,17 @@ def start_or_resume(folder: Location, manifest: Manifest, name: str = parts.MANI
         parts.write_manifest(folder, manifest, name)
         return manifest
     stored = parts.read_manifest(folder, name)
-    if mismatches := differences(stored, manifest):
+    if mismatches := stored.differences(manifest):
         raise InputError(
             f"{str(folder)!r} holds another run: {'; '.join(mismatches)}. Repeat that call, or "
             "choose a new folder."
         )
-    if other_versions(stored, manifest):
+    if stored.other_versions(manifest):
         warn(
             "The run was started with other library versions, so new parts may differ from old "
             "ones. To compute every part with the present versions, use a new folder."
         )
     return stored
-
-
-def is_of_first_release(folder: Location | None) -> bool:
-    """Return whether a folder holds a run of format version 1."""
-    if folder is None or not (folder / parts.MANIFEST).is_file():
-        return False
-    return bool(parts.read_manifest(folder)["format_version"] == 1)
 
 
 def warn_of_damage(n_parts: int, folder: Location) -> None:
@@ -54,7 +47,7 @@ class FolderWriter:
         self, folder: Location, manifest: Manifest, counts: pd.Series, static: pd.DataFrame | None
     ) -> None:
         """Lay the folder out, or check that it holds this run. `counts` are origins by series."""
-        self.revision: int = start_or_resume(folder, manifest)["revision"]
+        start_or_resume(folder, manifest)
         self.folder = folder.resolve()
         self.tables = parts.table_names(manifest)
         self.size = int(boundaries(counts.to_numpy())[-1])

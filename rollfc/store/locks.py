@@ -128,6 +128,7 @@ def holding(folder: Location, manifest_name: str = parts.MANIFEST) -> Iterator[L
     On a disk, the system releases the lock however the process ends.
     """
     with ExitStack() as stack:
+        is_new = isinstance(folder, Path) and not folder.exists()
         _lock(folder, manifest_name, stack)
         try:
             _delete_leftovers(folder)
@@ -140,3 +141,5 @@ def holding(folder: Location, manifest_name: str = parts.MANIFEST) -> Iterator[L
         finally:
             with suppress(OSError):
                 _delete_leftovers(folder)
+                if is_new and is_unused(folder):  # The call was refused before it began.
+                    remove_folder(folder)

@@ -1,33 +1,29 @@
 """The record of a run: all that is needed to repeat it, and to tell it from another."""
 
+from __future__ import annotations
+
 import functools
+import hashlib
 import json
 import platform
+from dataclasses import asdict, dataclass, field, replace
 from importlib import metadata
 from typing import Any
 
-from rollfc.models.adapters.statsmodels import Statsmodels
-from rollfc.models.protocol import Model
+from rollfc.common.series_keys import heading_key
+from rollfc.files.options import OTHER_COLUMNS, ROLES, ReadOptions
+from rollfc.panel.hierarchy.formula import Formula
+from rollfc.panel.holidays import HOLIDAY
 from rollfc.panel.panel import Panel
 from rollfc.rolling.revisions import REVISION
-from rollfc.rolling.settings import Settings
-from rollfc.store.fingerprint import Identity
-from rollfc.store.first_fingerprint import first_fingerprint
+from rollfc.rolling.settings import ON_FAILURE, Settings
+from rollfc.store.model_record import CALIBRATED, ModelRecord
 
-FORMAT, FORMAT_VERSION = "rollfc-run", 4
+FORMAT, FORMAT_VERSION = "rollfc-run", 5
+# The first format that records how the data was read.
+FORMAT_WITH_READING = 5
 LIBRARIES = ("rollfc", "numba", "numpy", "scipy", "pandas", "statsmodels", "joblib", "pyarrow")
-
-# The settings that version 1 did not have, as its runs were made.
-ADDED_SETTINGS: dict[str, Any] = {"cutoffs": None, "gap": 0, "past_exog": [], "static": []}
-
-Manifest = dict[str, Any]
-
-
-def model_in_words(model: Model) -> str:
-    """Return a model as the manifest shows it."""
-    text = repr(model)
-    is_foreign = ".adapters." in type(model).__module__ and not isinstance(model, Statsmodels)
-    return model.name if " at 0x" in text or is_foreign else text
+_FORECAST_ARGUMENTS = ("choice", "future", "calibration")
 
 
 @functools.cache
@@ -42,64 +38,254 @@ def versions() -> dict[str, str]:
     return by_library
 
 
-def make_manifest(
-    panel: Panel,
-    models: dict[str, Model],
-    settings: Settings,
-    columns: dict[str, list[str]],
-    identity: Identity,
-) -> Manifest:
-    """Return the record of a run, without the fingerprint of its data."""
-    fallback = settings.fallback
-    plain = vars(settings) | {
-        "on_error": model_in_words(fallback) if fallback else settings.on_error,
-        **columns,
-    }
-    manifest = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "settings": plain,
-        "models": {name: model_in_words(model) for name, model in models.items()},
-        "data": panel.description,
-        "id_columns": list(panel.keys.columns),
-        "hierarchy": panel.source.options.hierarchy,
-        "fingerprint": {
-            "models": first_fingerprint(models, fallback),
-            "code": identity.code,
-            "each_model": dict(identity.each_model),
-        },
-        "revision": REVISION,
-        "versions": dict(identity.libraries) | versions(),
-    }
-    return dict(json.loads(json.dumps(manifest, default=str)))
+def _plain(value: object) -> Any:
+    """Return a value as it comes back from JSON: tuples as lists, and dates as text."""
+    return json.loads(json.dumps(value, default=str))
 
 
-def with_data_fingerprint(manifest: Manifest, panel: Panel) -> Manifest:
-    """Add the data's fingerprint. It takes a pass over all the data, so it is added on demand."""
-    return with_digest(manifest, panel.fingerprint(bool(manifest["settings"]["static"])))
+@dataclass(frozen=True)
+class DataRecord:
+    """What reading found. A field is None where it does not apply, or was not recorded."""
+
+    description: str
+    id_columns: tuple[str, ...] = ()
+    n_values: int = 0
+    value_column: str | None = None
+    calendar: str | None = None
+    timezone: str | None = None
+
+    @classmethod
+    def of(cls, panel: Panel) -> DataRecord:
+        zone = getattr(panel.times, "tz", None)
+        return cls(
+            panel.description,
+            tuple(panel.keys.columns),
+            int(panel.offsets[-1]),
+            panel.source.value_column,
+            panel.calendar.name,
+            None if zone is None else str(zone),
+        )
 
 
-def with_digest(manifest: Manifest, data: str) -> Manifest:
-    """Add a digest of the data."""
-    return manifest | {"fingerprint": {"data": data, **manifest["fingerprint"]}}
+@dataclass(frozen=True)
+class Fingerprint:
+    """Digests of the data, and of all `models` together.
+
+    `code` is the thorough digest of the models, which format 1 lacks. The digest of the `data`
+    takes a pass over all of it, so a run in memory has it only once it is asked for.
+    """
+
+    data: str | None
+    models: str
+    code: str | None
 
 
-def other_versions(stored: Manifest, wanted: Manifest) -> list[str]:
-    """Return the libraries that two runs both used, but in different versions."""
-    old, new = stored["versions"], wanted["versions"]
-    return [name for name in new if old.get(name, new[name]) != new[name]]
+@dataclass(frozen=True)
+class ForecastRecord:
+    """The digests of the arguments that only a forecast has, and how it read its input."""
+
+    choice: str | None
+    future: str | None
+    calibration: str | None
+    in_batches: bool
 
 
-def differences(stored: Manifest, wanted: Manifest) -> list[str]:
-    """Why finished work cannot be reused. How failures are met may change between attempts."""
-    old, new = stored["fingerprint"], wanted["fingerprint"]
-    models = "code" if "code" in old and "code" in new else "models"
-    reason_by_digest = {
-        "data": "other data",
-        models: "other models, or their code or settings have changed",
-    }
-    reasons = [text for digest, text in reason_by_digest.items() if old[digest] != new[digest]]
-    for name, value in wanted["settings"].items():
-        if name not in ("timeout", "on_error") and stored["settings"].get(name) != value:
-            reasons.append(f"{name}={stored['settings'].get(name)!r}, not {value!r}")
-    return reasons
+@dataclass(frozen=True)
+class Manifest:
+    """All that decided the results of a backtest, or of a forecast into a folder.
+
+    The `settings` hold no model: a model that `on_error` named is the `fallback`. `reading` has
+    the options as they were given, and `data` what was found with them.
+
+    A run that `is_joined` was made by `rf.combine`, from runs that differed in the options
+    `mixed`. `first_format` is that of the release which did the fits, whichever saved them since.
+    """
+
+    settings: Settings
+    reading: ReadOptions
+    models: dict[str, ModelRecord]
+    data: DataRecord
+    fingerprint: Fingerprint
+    fallback: ModelRecord | None = None
+    forecast: ForecastRecord | None = None
+    is_joined: bool = False
+    mixed: tuple[str, ...] = ()
+    revision: int = REVISION
+    versions: dict[str, str] = field(default_factory=versions)
+    first_format: int = FORMAT_VERSION
+
+    def with_data_digest(self, digest: str) -> Manifest:
+        """Return the manifest with the fingerprint of its data."""
+        return replace(self, fingerprint=replace(self.fingerprint, data=digest))
+
+    @functools.cached_property
+    def options(self) -> dict[str, Any]:
+        """Every setting and every option of reading, as plain values by the arguments' names."""
+        options: dict[str, Any] = _plain(vars(self.settings) | self.reading.as_arguments())
+        if self.fallback is not None:
+            options["on_error"] = self.fallback.words
+        if self.reading.holidays is not None:  # The command line used to list them here.
+            options["exog"] = [name for name in options["exog"] if name != HOLIDAY]
+        return options
+
+    @property
+    def shown_settings(self) -> dict[str, Any]:
+        """`Backtest.settings`. It has None where joined runs differ, unless all share a value."""
+        shown = {name: self.options[name] for name in vars(self.settings)}
+        shown |= {name: list(getattr(self.reading, name)) for name in OTHER_COLUMNS}
+        unknown = set(self.mixed) & set(shown) - {"period", "step"}
+        return shown | dict.fromkeys(unknown)
+
+    @property
+    def digest(self) -> str:
+        """A digest of all that decided the results, which saving and loading leave the same."""
+        defaults = _plain(vars(Settings()) | ReadOptions().as_arguments())
+        decisive = {
+            # Without the defaults, so that a new option leaves old digests as they are.
+            "options": {
+                name: value
+                for name, value in self.options.items()
+                if value != defaults[name] and name != "timeout"
+            },
+            "models": [[name, asdict(model)] for name, model in self.models.items()],
+            "fingerprint": asdict(self.fingerprint),
+            "forecast": self.forecast and asdict(self.forecast),
+        }
+        return hashlib.sha256(json.dumps(decisive, sort_keys=True).encode()).hexdigest()
+
+    @property
+    def regressors(self) -> list[str]:
+        """The names of the regressors that were known ahead."""
+        exog: list[str] = self.options["exog"]
+        return exog if self.reading.holidays is None else [*exog, HOLIDAY]
+
+    @property
+    def added_models(self) -> list[str]:
+        """The names of the models that are made of the run's others."""
+        rules = ("selection", "combination")
+        return [name for name, model in self.models.items() if model.making in rules]
+
+    @property
+    def comparable_models(self) -> dict[str, ModelRecord]:
+        """The models, without their digests if another Python, with other bytecode, took those."""
+        then, now = (of["python"].split(".")[:2] for of in (self.versions, versions()))
+        if then == now:
+            return self.models
+        return {name: replace(model, digest=None) for name, model in self.models.items()}
+
+    def other_versions(self, other: Manifest) -> list[str]:
+        """Return the libraries that two runs both used, but in different versions."""
+        ours = self.versions
+        return [name for name, theirs in other.versions.items() if ours.get(name, theirs) != theirs]
+
+    def agrees_on(self, name: str, other: Manifest) -> bool:
+        """Tell whether two runs have the same value of an option, however it was spelled."""
+        ours, theirs = self.options[name], other.options[name]
+        if name == "hierarchy" and ours and theirs:
+            return _chains_of(ours) == _chains_of(theirs)
+        return bool(ours == theirs)
+
+    def differences(self, wanted: Manifest) -> list[str]:
+        """Return the reasons why this run is not the `wanted` one, and so cannot go on as it."""
+        old, new = self.fingerprint, wanted.fingerprint
+        reasons = []
+        if old.data != new.data:
+            reasons.append("other data")
+        elif self.data.timezone not in (None, wanted.data.timezone):
+            reasons.append(f"dates in the time zone {self.data.timezone}")
+        if (old.code != new.code) if old.code and new.code else (old.models != new.models):
+            reasons.append("other models, or their code or settings have changed")
+        for name in self._options_that_must_agree(wanted):
+            if not self.agrees_on(name, wanted):
+                reasons.append(f"{name}={self.options[name]!r}, not {wanted.options[name]!r}")
+        for name in _FORECAST_ARGUMENTS:
+            if getattr(self.forecast, name, None) != getattr(wanted.forecast, name, None):
+                reasons.append(f"another {name}")
+        return reasons
+
+    def _options_that_must_agree(self, wanted: Manifest) -> list[str]:
+        """How failures are met may change, and a column may be named that was found before."""
+        if min(self.first_format, wanted.first_format) < FORMAT_WITH_READING:
+            names = [*vars(self.settings), *OTHER_COLUMNS, "hierarchy"]
+        else:
+            names = list(self.options)
+        found = [name for name in ROLES if None in (self.options[name], wanted.options[name])]
+        return [name for name in names if name not in (*ON_FAILURE, *found)]
+
+    def to_json(self) -> dict[str, Any]:
+        """Return what manifest.json holds. docs/run-folder.md describes the keys."""
+        settings = self.shown_settings
+        forecast = {} if self.forecast is None else asdict(self.forecast)
+        in_batches = {"in_batches": forecast.pop("in_batches")} if forecast else {}
+        found = asdict(self.data)
+        fingerprint = {name: digest for name, digest in asdict(self.fingerprint).items() if digest}
+        if each_model := {name: m.digest for name, m in self.models.items() if m.digest}:
+            fingerprint["each_model"] = each_model
+        reading = self.reading.given()
+        return {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "first_format": self.first_format,
+            "settings": settings | forecast,
+            "reading": _plain({name: reading[name] for name in reading if name not in settings}),
+            "models": {name: model.words for name, model in self.models.items()},
+            "made_by": {name: m.making for name, m in self.models.items() if m.making != "fitted"},
+            "fallback": self.fallback and self.fallback.digest,
+            "data": found.pop("description"),
+            "id_columns": list(found.pop("id_columns")),
+            "found": found,
+            "hierarchy": self.reading.hierarchy,
+            "is_joined": self.is_joined,
+            "mixed": list(self.mixed),
+            "fingerprint": fingerprint,
+            "revision": self.revision,
+            "versions": self.versions,
+            **in_batches,
+        }
+
+    @classmethod
+    def from_json(cls, record: dict[str, Any]) -> Manifest:
+        """Read what `to_json` wrote. An option that was added since has its default."""
+        stored = {name: value for name, value in record["settings"].items() if value is not None}
+        fallback = None
+        if stored.get("on_error", "record") not in ("record", "raise"):
+            fallback = ModelRecord(stored.pop("on_error"), record["fallback"])
+        settings: dict[str, Any] = {
+            name: tuple(stored[name]) if isinstance(stored[name], list) else stored[name]
+            for name in vars(Settings())
+            if name in stored
+        }
+        columns = {name: stored.get(name, ()) for name in OTHER_COLUMNS}
+        digests = record["fingerprint"]
+        forecast = None
+        if "in_batches" in record:
+            arguments = {name: stored.get(name) for name in _FORECAST_ARGUMENTS}
+            forecast = ForecastRecord(**arguments, in_batches=record["in_batches"])
+        return cls(
+            settings=Settings(**settings),
+            reading=ReadOptions(**record["reading"], **columns),
+            models={name: _model_in(record, name) for name in record["models"]},
+            data=DataRecord(record["data"], tuple(record["id_columns"]), **record["found"]),
+            fingerprint=Fingerprint(digests["data"], digests["models"], digests.get("code")),
+            fallback=fallback,
+            forecast=forecast,
+            is_joined=record["is_joined"],
+            mixed=tuple(record["mixed"]),
+            revision=record["revision"],
+            versions=record["versions"],
+            first_format=record["first_format"],
+        )
+
+
+def _model_in(record: dict[str, Any], name: str) -> ModelRecord:
+    words = record["models"][name]
+    return ModelRecord(
+        definition=words.removesuffix(CALIBRATED),
+        digest=record["fingerprint"].get("each_model", {}).get(name),
+        making=record["made_by"].get(name, "fitted"),
+        is_calibrated=words.endswith(CALIBRATED),
+    )
+
+
+def _chains_of(formula: str) -> list[list[str]]:
+    return [list(map(heading_key, chain)) for chain in Formula.parse(formula).chains]

@@ -16,7 +16,7 @@ from rollfc.rolling.origins import boundaries
 from rollfc.rolling.outcome import FAILED, FALLBACK, STATUS
 from rollfc.store.base import Store
 from rollfc.store.collector import Collector
-from rollfc.store.manifest import Manifest, with_data_fingerprint
+from rollfc.store.manifest import Manifest
 from rollfc.store.series_table import series_table
 from rollfc.store.table_maker import TableMaker, Tables, sample_rows
 
@@ -40,7 +40,8 @@ class MemoryStore(Store):
         self._cuts: list[int] = edges[[*firsts, -1]].tolist()
 
     def whole_manifest(self) -> Manifest:
-        return with_data_fingerprint(self.manifest, self._maker.panel)
+        digest = self._maker.panel.fingerprint(with_static=bool(self.manifest.reading.static))
+        return self.manifest.with_data_digest(digest)
 
     @cached_property
     def all_forecasts(self) -> pd.DataFrame:

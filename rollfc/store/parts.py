@@ -16,9 +16,11 @@ from pyarrow import parquet
 from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError
 from rollfc.common.locations import Location, RemotePath, entries, on_filesystem, writing_whole
-from rollfc.store.manifest import ADDED_SETTINGS, FORMAT, FORMAT_VERSION, Manifest
+from rollfc.store.manifest import FORMAT, FORMAT_VERSION, Manifest
+from rollfc.store.older_formats import migrated
 
-MANIFEST, SERIES, ORIGINS = "manifest.json", "series.parquet", "origins.parquet"
+MANIFEST: str = "manifest.json"
+SERIES, ORIGINS = "series.parquet", "origins.parquet"
 STATIC, ACROSS_SERIES, SERIES_PARTS = "static.parquet", "global", "series"
 LOCK, PARTIAL, SCRATCH = ".lock", ".partial", ".scratch"
 # Small enough that a worker reads little more than its own series.
@@ -30,7 +32,7 @@ _PART = re.compile(r"part-(\d{12})-(\d{12})\.parquet")
 
 def table_names(manifest: Manifest) -> tuple[str, ...]:
     """Return the tables that a run has, each of which is a subfolder of parts."""
-    return ("forecasts", "fits", *(["samples"] if manifest["settings"]["samples"] else []))
+    return ("forecasts", "fits", *(["samples"] if manifest.settings.samples else []))
 
 
 def part_path(folder: Location, table: str, numbers: range) -> Location:
@@ -178,15 +180,15 @@ def is_sound(path: Location) -> bool:
 
 def write_manifest(folder: Location, manifest: Manifest, name: str = MANIFEST) -> None:
     """Write the record of what a folder holds."""
-    text = json.dumps(manifest, indent=2) + "\n"
+    text = json.dumps(manifest.to_json(), indent=2) + "\n"
     write_atomically(folder, folder / name, lambda file: file.write(text.encode()))
 
 
 def read_manifest(folder: Location, name: str = MANIFEST) -> Manifest:
     """Read a folder's manifest, completed with what earlier format versions lack."""
     try:
-        manifest = json.loads((folder / name).read_bytes())
-        is_run, version = manifest["format"] == FORMAT, int(manifest["format_version"])
+        record = json.loads((folder / name).read_bytes())
+        is_run, version = record["format"] == FORMAT, int(record["format_version"])
     except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
         is_run = False
     if not is_run:
@@ -199,9 +201,13 @@ def read_manifest(folder: Location, name: str = MANIFEST) -> Manifest:
             f"{str(folder)!r} has format version {version}, and this rollfc reads up to "
             f"{FORMAT_VERSION}. Upgrade rollfc."
         )
-    # Before version 3, a run did not record its id columns, and before version 4 its revision.
-    added: dict[str, object] = {"id_columns": [], "hierarchy": None, "revision": version}
-    return dict(added | manifest, settings=ADDED_SETTINGS | manifest["settings"])
+    try:
+        return Manifest.from_json(migrated(record) if version < FORMAT_VERSION else record)
+    except (KeyError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"The {name} in {str(folder)!r} is damaged ({type(error).__name__}: {error}). Restore "
+            "it from a copy, or choose another folder."
+        ) from None
 
 
 def write_static(folder: Location, static: pd.DataFrame) -> None:

@@ -48,7 +48,8 @@ def _columns(table: pa.Table, like: Columns | None, prefix: str) -> Columns | No
         else:
             values[:, index] = column.to_numpy()
     has_unknown = prefix == AHEAD and UNKNOWN in table.column_names
-    return Columns(like.names, values, levels, table[UNKNOWN].to_numpy() if has_unknown else None)
+    unknown = table[UNKNOWN].to_numpy() if has_unknown else None
+    return like._replace(values=values, levels=levels, unknown=unknown)
 
 
 def filled_in(outline: Panel, table: pa.Table) -> Panel:

@@ -1,37 +1,76 @@
-"""What went wrong in a run's fits, in sentences."""
+"""What went wrong in a run's fits, in sentences that do not depend on how the work was cut."""
 
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from rollfc.common.errors import counted, listed
-from rollfc.models.messages import DOUBTS
+from rollfc.models.messages import DOUBTS, STOOD_IN
 from rollfc.store.base import Store
 
 _MARKED = ", and marked in the table of fits"
+_FAILURES = ("failed", "fallback")
+_UNCALIBRATED = "uncalibrated"
+
+
+class PartStart(NamedTuple):
+    """The run's numbers for the series with code 0 in a part, and for its first origin."""
+
+    series: int = 0
+    origin: int = 0
+
+
+class _Example(NamedTuple):
+    """One fit. Examples sort as the rows of the whole table do."""
+
+    series: int
+    model: int
+    origin: int
+    message: str
 
 
 @dataclass
 class _TroubledFits:
-    """The fits with one kind of trouble: how many of each model, their series, and the first."""
+    """The fits with one kind of trouble. Models and series go by their numbers in the run."""
 
-    models: Counter[str] = field(default_factory=Counter)
-    series: dict[object, None] = field(default_factory=dict)
-    first: tuple[str, str, str] | None = None
+    counts: Counter[int]
+    models: dict[int, str]
+    series: dict[int, str]
+    first: _Example
 
     @classmethod
-    def of(cls, fits: pd.DataFrame) -> _TroubledFits:
-        model, series, message = map(str, fits[["model", "unique_id", "message"]].iloc[0])
-        names = dict.fromkeys(fits["unique_id"].unique().tolist())
-        return cls(Counter(fits["model"].tolist()), names, (model, series, message))
+    def of(cls, fits: pd.DataFrame, start: PartStart) -> _TroubledFits:
+        series, models = (fits[name].cat for name in ("unique_id", "model"))
+        counts, codes = Counter(models.codes.tolist()), series.codes.unique().tolist()
+        names = series.categories.take(codes).astype(str)
+        message = str(fits["message"].iloc[0])
+        return cls(
+            counts,
+            {model: str(models.categories[model]) for model in counts},
+            {start.series + code: name for code, name in zip(codes, names, strict=True)},
+            _Example(start.series + codes[0], next(iter(counts)), start.origin, message),
+        )
 
     def add(self, other: _TroubledFits) -> None:
-        self.models.update(other.models)
+        self.counts.update(other.counts)
+        self.models |= other.models
         self.series |= other.series
-        self.first = self.first or other.first
+        self.first = min(self.first, other.first)
+
+    def listed_series(self) -> str:
+        return listed(self.series[number] for number in sorted(self.series))
+
+    def listed_models(self) -> str:
+        return ", ".join(f"{self.models[n]} ({self.counts[n]:,})" for n in sorted(self.counts))
+
+
+def _with_phrase(fits: pd.DataFrame, phrase: str) -> pd.Series:
+    texts = [text for text in fits["message"].cat.categories if phrase in text]
+    return fits["message"].isin(texts)
 
 
 class Troubles:
@@ -41,56 +80,95 @@ class Troubles:
         self._kinds: dict[str, _TroubledFits] = {}
         for store in stores:
             for fits in store.failed_fits():
-                self._count_failures(fits)
+                self._count_failures(fits, PartStart())
             for fits in store.fits(["message"]) if store.may_have_message(DOUBTS) else ():
-                self._count_doubts(fits)
+                self._count_doubts(fits, PartStart())
 
     @classmethod
-    def of_fits(cls, fits: pd.DataFrame) -> Troubles:
-        """Count the troubles in a chunk of the table of fits."""
+    def of_fits(cls, fits: pd.DataFrame, start: PartStart) -> Troubles:
+        """Count the troubles in a part of the table of fits."""
         troubles = cls()
-        troubles._count_failures(fits[fits["status"].isin(("failed", "fallback"))])
-        troubles._count_doubts(fits)
+        if set(fits["status"].cat.categories) & set(_FAILURES):
+            troubles._count_failures(fits, start)
+        troubles._count_doubts(fits, start)
         return troubles
 
-    def _count_failures(self, failed: pd.DataFrame) -> None:
-        for status in failed["status"].unique():
-            self._count(status, _TroubledFits.of(failed[failed["status"] == status]))
+    def _count_failures(self, fits: pd.DataFrame, start: PartStart) -> None:
+        # A reconciled forecast whose base fit failed has a sentence of its own, among the doubts.
+        has_own_sentence = _with_phrase(fits, STOOD_IN) & (fits["status"] == "fallback")
+        for status in _FAILURES:
+            self._count(status, fits[(fits["status"] == status) & ~has_own_sentence], start)
 
-    def _count_doubts(self, fits: pd.DataFrame) -> None:
+    def _count_doubts(self, fits: pd.DataFrame, start: PartStart) -> None:
+        texts = fits["message"].cat.categories.tolist()
         for phrase in DOUBTS:
-            texts = [text for text in fits["message"].cat.categories if phrase in text]
-            if texts and len(doubtful := fits[fits["message"].isin(texts)]):
-                self._count(phrase, _TroubledFits.of(doubtful))
+            if any(phrase in text for text in texts):
+                self._count(phrase, fits[_with_phrase(fits, phrase)], start)
 
-    def _count(self, key: str, kind: _TroubledFits) -> None:
-        self._kinds.setdefault(key, _TroubledFits()).add(kind)
+    def count_uncalibrated(self, forecasts: pd.DataFrame, start: PartStart) -> None:
+        """Count forecasts of the future to which calibration could give no quantiles."""
+        self._count(_UNCALIBRATED, forecasts.assign(message=""), start)
 
-    def add(self, later: Troubles) -> None:
-        for key, kind in later._kinds.items():
-            self._count(key, kind)
+    def _count(self, key: str, fits: pd.DataFrame, start: PartStart) -> None:
+        if len(fits):
+            self._add(key, _TroubledFits.of(fits, start))
+
+    def _add(self, key: str, kind: _TroubledFits) -> None:
+        if key in self._kinds:
+            self._kinds[key].add(kind)
+        else:
+            self._kinds[key] = kind
+
+    def add(self, other: Troubles) -> None:
+        """Take in the troubles of another part, which may come before or after."""
+        for key, kind in other._kinds.items():
+            self._add(key, kind)
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the tally as a part of a forecast folder keeps it."""
+        return {
+            key: [
+                list(kind.counts.items()),
+                [*kind.models.items()],
+                [*kind.series.items()],
+                kind.first,
+            ]
+            for key, kind in self._kinds.items()
+        }
+
+    @classmethod
+    def from_json(cls, record: dict[str, Any]) -> Troubles:
+        """Read what `to_json` wrote."""
+        troubles = cls()
+        for key, (counts, models, series, first) in record.items():
+            kind = _TroubledFits(
+                Counter(dict(counts)), dict(models), dict(series), _Example(*first)
+            )
+            troubles._add(key, kind)
+        return troubles
 
     def failures(self) -> list[str]:
         """Return a sentence about the fits that failed, if any did."""
-        kinds = {key: kind for key, kind in self._kinds.items() if key not in DOUBTS}
+        kinds = [self._kinds[status] for status in _FAILURES if status in self._kinds]
         if not kinds:
             return []
-        counts = {status: kind.models.total() for status, kind in kinds.items()}
-        model, series, message = next(iter(kinds.values())).first or ("", "", "")
+        n_failed = sum(kind.counts.total() for kind in kinds)
         replaced = ""
-        if "fallback" in counts:
-            replaced = f", and the fallback stood in for {counts['fallback']:,}"
+        if fallbacks := self._kinds.get("fallback"):
+            replaced = f", and the fallback stood in for {fallbacks.counts.total():,}"
+        earliest = min(kinds, key=lambda kind: kind.first)
+        first = earliest.first
         return [
-            f"{counted(sum(counts.values()), 'fit')} failed{replaced}; the table of fits has the "
-            f"reasons. The first was {model} on {series!r}: {message}"
+            f"{counted(n_failed, 'fit')} failed{replaced}; the table of fits has the reasons. The "
+            f"first was {earliest.models[first.model]} on {earliest.series[first.series]!r}: "
+            f"{first.message}"
         ]
 
     def doubts(self) -> list[str]:
         """Return a sentence for each kind of fit that gave a forecast, but a doubtful one."""
         return [
-            f"{counted(kind.models.total(), 'fit')} {words}: "
-            f"{', '.join(f'{model} ({count:,})' for model, count in kind.models.items())}, on "
-            f"{listed(kind.series)}. They are kept as they are{_MARKED}."
+            f"{counted(kind.counts.total(), 'fit')} {words}: {kind.listed_models()}, on "
+            f"{kind.listed_series()}. They are kept as they are{_MARKED}."
             for phrase, words in DOUBTS.items()
             if (kind := self._kinds.get(phrase))
         ]
@@ -101,9 +179,15 @@ class Troubles:
         if in_combination:
             fates["failed"] = "so the median of the other models stood in, if any gave a forecast"
         sentences = [
-            f"{counted(kind.models.total(), 'fit')} failed, {fate}: {listed(kind.series)}. The "
-            f"first was {kind.first[0]}: {kind.first[2]}"
+            f"{counted(kind.counts.total(), 'fit')} failed, {fate}: {kind.listed_series()}. The "
+            f"first was {kind.models[kind.first.model]}: {kind.first.message}"
             for status, fate in fates.items()
-            if (kind := self._kinds.get(status)) and kind.first
+            if (kind := self._kinds.get(status))
         ]
+        if lacking := self._kinds.get(_UNCALIBRATED):
+            sentences.append(
+                "The calibration has too few errors for the quantiles of "
+                f"{counted(lacking.counts.total(), 'forecast')}, which are NaN: "
+                f"{lacking.listed_series()}. Backtest at more origins."
+            )
         return sentences + [sentence.replace(_MARKED, "") for sentence in self.doubts()]

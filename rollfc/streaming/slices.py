@@ -22,20 +22,23 @@ SIZE_OF_A_SHARED_OUT_SLICE = 30.0
 
 
 class Slice(NamedTuple):
-    """Some origins of a run, which has `earlier` origins before the first series of `load()`."""
+    """Some `origins` of a run, in the panel that `load()` gives.
+
+    That panel starts with the run's `first_series`, whose origins start with `first_origin`.
+    """
 
     load: Callable[[], Panel]
-    numbers: range
-    earlier: int
+    origins: list[range]
+    first_series: int
+    first_origin: int
     models: dict[str, Model]
 
-    @property
-    def own_numbers(self) -> range:
-        """The origins, as the slice's own schedule numbers them."""
-        return range(self.numbers.start - self.earlier, self.numbers.stop - self.earlier)
+    def in_own_numbers(self, numbers: range) -> range:
+        """Return some of the run's origins as the slice's own schedule numbers them."""
+        return range(numbers.start - self.first_origin, numbers.stop - self.first_origin)
 
 
-class Job(Protocol):
+class SliceCall(Protocol):
     """What is done with a slice, with so many workers. It returns little."""
 
     def __call__(self, piece: Slice, n_jobs: int, isolated: bool) -> Any: ...
@@ -49,19 +52,19 @@ class Sizes(NamedTuple):
     edges: IntArray
 
 
-def _run_job(job: Job, piece: Slice, n_jobs: int, isolated: bool) -> tuple[Any, Remarks]:
-    return with_remarks(partial(job, piece, n_jobs, isolated))
+def _run_slice(call: SliceCall, piece: Slice, n_jobs: int, isolated: bool) -> tuple[Any, Remarks]:
+    return with_remarks(partial(call, piece, n_jobs, isolated))
 
 
 class SlicePlan(CostedPlan):
-    """Ranges of origins within one batch. `job_for` and `loader` take a range of series."""
+    """Ranges of origins within one batch. `call_for` and `loader` take a range of series."""
 
     leaves_caller_idle = True
     cost_per_value = 5e-8
 
     def __init__(
         self,
-        job_for: Callable[[range], Job],
+        call_for: Callable[[range], SliceCall],
         loader: Callable[[range], Callable[[], Panel]],
         sizes: Sizes,
         models: dict[str, Model],
@@ -70,7 +73,7 @@ class SlicePlan(CostedPlan):
         shares: FloatArray | None = None,
     ) -> None:
         super().__init__(sizes.counts, sizes.windows, models, settings, left, shares)
-        self._job_for, self._loader = job_for, loader
+        self._call_for, self._loader = call_for, loader
         self._batch_starts = self.boundaries[sizes.edges]
         self._issued: set[range] = set()
         self.workers_of_a_task = 1
@@ -85,16 +88,15 @@ class SlicePlan(CostedPlan):
         self._issued.add(numbers)
         first, stop = np.searchsorted(self.boundaries, [numbers.start, numbers.stop - 1], "right")
         series = range(int(first) - 1, int(stop))
-        piece = Slice(
-            self._loader(series), numbers, int(self.boundaries[series.start]), self.models
-        )
+        first_origin = int(self.boundaries[series.start])
+        piece = Slice(self._loader(series), [numbers], series.start, first_origin, self.models)
         return Errand(
-            numbers, partial(_run_job, self._job_for(series), piece, self.workers_of_a_task)
+            numbers, partial(_run_slice, self._call_for(series), piece, self.workers_of_a_task)
         )
 
 
 def run_slices(plan: SlicePlan, crew: Crew, on_workers: bool = True) -> list[Any]:
-    """Return what the jobs return, in the order of their origins, and give their warnings.
+    """Return what the calls return, in the order of their origins, and give their warnings.
 
     Unless they can run `on_workers`, this process runs them, and shares out only their fits.
     """

@@ -16,7 +16,7 @@ from rollfc.common.arrays import IntArray
 from rollfc.common.calendar import Steps
 from rollfc.common.errors import held_remarks
 from rollfc.common.locations import Location, remove_folder
-from rollfc.files.cell_table import Table
+from rollfc.files.cell_table import Kind, Table
 from rollfc.files.options import ReadOptions
 from rollfc.panel.columns.labels import Labels
 from rollfc.panel.columns.numbers import parse_numbers
@@ -29,8 +29,8 @@ from rollfc.panel.layouts.arrangement import observations
 from rollfc.panel.layouts.columns import times_of_rows
 from rollfc.panel.layouts.roles import Roles
 from rollfc.panel.observations import Observations, WholeInput
-from rollfc.panel.panel import Panel, Source
-from rollfc.panel.regressors import OtherColumns
+from rollfc.panel.panel import Panel, Source, Spans
+from rollfc.panel.regressors import OtherColumns, has_blank_level, is_category
 from rollfc.panel.regular import in_order, last_time_with_a_value, regularise
 from rollfc.store import parts
 from rollfc.store.series_table import filled_in, series_table
@@ -69,7 +69,7 @@ class _Prepared(NamedTuple):
     outline: Panel
     gaps: Gaps
     fingerprint: str
-    last_time: object
+    spans: Spans
     summary: Any
 
 
@@ -88,7 +88,10 @@ def _without_rows(panel: Panel) -> Panel:
 
 @dataclass(frozen=True, eq=False)
 class _BatchOfSeries:
-    """One batch of regrouped rows. `written_times` are the input's, before any time zone."""
+    """One batch of regrouped rows. `written_times` are the input's, before any time zone.
+
+    `kinds` and `blank_is_level` are what the whole input showed of the `others`.
+    """
 
     regrouped: Regrouped
     number: int
@@ -97,9 +100,12 @@ class _BatchOfSeries:
     roles: Roles
     others: OtherColumns
     options: ReadOptions
+    kinds: dict[str, Kind]
+    blank_is_level: frozenset[str] = frozenset()
 
     def _read(self) -> tuple[Table, Observations]:
         table, series, codes = self.regrouped.read(self.number)
+        table = replace(table, settled_kinds=self.kinds, blank_is_level=self.blank_is_level)
         if codes is None or self.written_times is None:
             times = times_of_rows(table, None, series, self.options)
         else:
@@ -108,10 +114,19 @@ class _BatchOfSeries:
         (values,) = parse_numbers(table, self.roles.values, self.options)
         return table, observations(table, Labels(series, self.ids), times, values)
 
-    def dates(self) -> Dates:
-        observed = in_order(self._read()[1])
+    def look(self) -> tuple[Dates, set[str]]:
+        """Return what the batch adds to the calendar, and its categories with a blank level."""
+        table, observed = self._read()
+        has_value = ~np.isnan(observed.values)
+        with_blanks = {
+            name
+            for name in (*self.others.exog, *self.others.past_exog)
+            if is_category(table, name) and has_blank_level(table, name, has_value)
+        }
+        del table
+        observed = in_order(observed)
         whole = WholeInput(steps_of(observed), last_time_with_a_value(observed))
-        return Dates(observed.times.distinct, whole)
+        return Dates(observed.times.distinct, whole), with_blanks
 
     def prepare(self, dates: Dates, folder: Location, summarise: Summarise) -> _Prepared:
         table, observed = self._read()
@@ -130,7 +145,7 @@ class _BatchOfSeries:
             _without_rows(panel),
             Gaps.of(panel, regular),
             panel.fingerprint(with_static=True),
-            panel.times[panel.spans[1] - 1].max(),
+            panel.total_spans(),
             summarise(panel),
         )
 
@@ -158,7 +173,6 @@ class StoredPanel:
     folder: Location
     edges: IntArray
     fingerprint: str
-    last_time: object
     summaries: list[Any]
 
     def loader(self, series: range) -> StoredSlice:
@@ -185,26 +199,31 @@ class Batches:
     def __init__(self, regrouped: Regrouped, survey: Survey, crew: Crew) -> None:
         self._regrouped, self._survey, self._crew = regrouped, survey, crew
         times = None if survey.times is None else survey.times.distinct
-        shared = times, survey.roles, survey.others, survey.source.options
-        self._batches = [
+        kinds = survey.sample.settled_kinds
+        shared = times, survey.roles, survey.others, survey.source.options, kinds
+        batches = [
             _BatchOfSeries(regrouped, number, survey.ids[first:stop], *shared)
             for number, (first, stop) in enumerate(pairwise(regrouped.edges))
         ]
         self._seconds = SECONDS_PER_ROW * float(survey.rows_by_series.sum())
-        calls = [batch.dates for batch in self._batches]
+        calls = [batch.look for batch in batches]
         with held_remarks():  # The rows are read again, and will have their say then.
-            self._dates = Dates.joined(crew.run_all(calls, self._seconds, "Finding the calendar"))
+            seen = crew.run_all(calls, self._seconds, "Finding the calendar")
+        self._dates = Dates.joined([dates for dates, _ in seen])
+        with_blanks = frozenset(name for _, names in seen for name in names)
+        self._batches = [replace(batch, blank_is_level=with_blanks) for batch in batches]
         self.times = self._dates.distinct
 
     def _outline(self, prepared: list[_Prepared]) -> Panel:
         survey, outlines = self._survey, [batch.outline for batch in prepared]
         statics = [outline.static for outline in outlines if outline.static is not None]
+        spans = Spans(*map(sum, zip(*(batch.spans for batch in prepared), strict=True)))
         outline = replace(
             outlines[0],
             ids=survey.ids,
             offsets=np.append(0, np.cumsum(np.concatenate([o.lengths for o in outlines]))),
             static=pd.concat(statics) if statics else None,
-            source=replace(survey.source, all_times=self.times),
+            source=replace(survey.source, all_times=self.times, all_spans=spans),
         )
         gaps, roles = (
             Gaps(*np.sum([batch.gaps for batch in prepared], axis=0).tolist()),
@@ -228,6 +247,5 @@ class Batches:
             folder,
             self._regrouped.edges,
             fingerprint.hexdigest(),
-            pd.Index([batch.last_time for batch in prepared]).max(),
             [batch.summary for batch in prepared],
         )

@@ -13,17 +13,19 @@ from rollfc.common.arrays import IntArray
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, held_remarks
 from rollfc.files.arrow_columns import is_text, without_dictionary
-from rollfc.files.cell_table import Table
+from rollfc.files.cell_table import Kind, Table
 from rollfc.files.datasets.parquet_files import ParquetFiles
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.columns.labels import labels_in_rows, parse_labels
 from rollfc.panel.columns.row_keys import row_codes
+from rollfc.panel.columns.typed import typed_columns
 from rollfc.panel.dates.joining import join_date_columns
 from rollfc.panel.dates.parsing import Times, at_local_midnights, times_as_written
 from rollfc.panel.layouts import LAYOUTS
 from rollfc.panel.layouts.roles import Roles, find_roles
 from rollfc.panel.panel import Source
 from rollfc.panel.regressors import OtherColumns
+from rollfc.streaming.column_kinds import kind_in_all_files
 from rollfc.streaming.crew import Crew
 
 SAMPLED_PIECES, SAMPLED_ROWS, SAMPLED_DATES = 32, 200_000, 8
@@ -176,6 +178,33 @@ def _require_decimal_mark(sample: Table, names: list[str], options: ReadOptions)
             )
 
 
+def _kinds_of(
+    files: ParquetFiles, names: list[str], static: list[str], options: ReadOptions
+) -> dict[str, Kind]:
+    """A `static` column stays text unless all its cells are of the kind that most are."""
+    kinds = {name: kind_in_all_files(files, name) for name in names}
+    for name in names:
+        if name in static and kinds[name] != "text":
+            (distinct,) = _tally(files, [[name]])
+            table = replace(_as_table(files, distinct.sort_by(_FIRST_ROW), []), settled_kinds=kinds)
+            if typed_columns(table, [name], options)[name].dtype.kind == "O":
+                kinds[name] = "text"
+    return kinds
+
+
+def _settle_kinds(
+    files: ParquetFiles, others: OtherColumns, options: ReadOptions, crew: Crew
+) -> dict[str, Kind]:
+    """Return the kind of each regressor and static column that the files store as text."""
+    names = dict.fromkeys(name for role in others for name in role)
+    texts = [name for name in names if name in files.types and is_text(files.types[name])]
+    if not texts:
+        return {}
+    call = partial(_kinds_of, files, texts, others.static, options)
+    (kinds,) = crew.run_all([call], 0.0, "Finding the columns' types")
+    return kinds
+
+
 def survey(
     files: ParquetFiles, options: ReadOptions, known_ahead: tuple[str, ...], crew: Crew
 ) -> Survey | None:
@@ -184,6 +213,7 @@ def survey(
         return None
     sample, roles = found
     others = OtherColumns.named(sample, options, {*roles.ids, roles.time, *roles.values})
+    sample.settled_kinds = _settle_kinds(files, others, options, crew)
     _require_decimal_mark(sample, [*roles.values, *others.exog, *others.past_exog], options)
     groups = list(filter(None, [roles.ids, _time_columns(sample, roles.time)]))
     calls = [
@@ -207,7 +237,7 @@ def survey(
         roles,
         others,
         sample,
-        Source.of(sample, id_cells, roles.time, options),
+        Source.of(sample, id_cells, roles.time, roles.values, options),
         labels.distinct,
         np.bincount(labels.codes, series[_COUNT].to_numpy()).astype(np.int64),
         as_keys(series.select(roles.ids)),

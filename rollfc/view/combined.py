@@ -11,15 +11,19 @@ from rollfc.choosing.combination import Combiner
 from rollfc.common.arrays import FloatArray
 from rollfc.comparison.verdict.rules import Judging
 from rollfc.scoring.forecast_table import Forecasts
+from rollfc.store.model_record import ModelRecord
 from rollfc.view.derived import Chunk, WithAddedModel, with_columns
+from rollfc.view.learned_choice import LearnedChoice
 from rollfc.view.run import RunView
 
 
-def combination_weights(run: RunView, judging: Judging) -> pd.DataFrame:
+def combination_weights(run: RunView, judging: Judging) -> LearnedChoice:
     """Return the weights that all of a run's errors give, by series and model."""
-    weights = Combiner(run.evidence(judging)).final_weights()
+    combiner = Combiner(run.evidence(judging))
     series = run.store.origin_counts.index.rename("unique_id")
-    return pd.DataFrame(weights, series, pd.Index(run.models, name="model"))
+    models = pd.Index(run.models, name="model")
+    weights = pd.DataFrame(combiner.final_weights(), series, models)
+    return LearnedChoice.of(run, weights, pd.Series(combiner.panel_weights(), models))
 
 
 class WithCombination(WithAddedModel):
@@ -29,8 +33,8 @@ class WithCombination(WithAddedModel):
     """
 
     def __init__(self, run: RunView, name: str, weights_of: Callable[[Cases], FloatArray]) -> None:
-        super().__init__(run.store, name, "a weighted average, as learned at each origin")
-        self._run = run
+        words = "a weighted average, as learned at each origin"
+        super().__init__(run, name, ModelRecord(words, making="combination"))
         self._weights_of = weights_of
         self._counts = run.count_series()
 
@@ -43,7 +47,7 @@ class WithCombination(WithAddedModel):
         self, columns: Sequence[str] | None = None, samples: bool = False
     ) -> Iterator[Chunk]:
         # The weights need the scores, and so every column and the samples.
-        for frame, paths in self._base.forecasts(samples=bool(self._run.settings["samples"])):
+        for frame, paths in self._base.forecasts(samples=bool(self.run.settings.samples)):
             added, added_paths = frame, paths
             if len(frame):
                 added, added_paths = self._combined(Forecasts(frame, paths), samples)
@@ -54,7 +58,7 @@ class WithCombination(WithAddedModel):
                 yield table, None
 
     def _combined(self, chunk: Forecasts, samples: bool) -> Chunk:
-        cases = self._run.cases_of(chunk)
+        cases = self.run.cases_of(chunk)
         weights = self._weights_of(cases)
         is_count = self._counts.at_cutoffs(chunk.frame.iloc[cases.rows[0]])
         forecasts = combined_forecasts(chunk.frame, cases.rows, weights, is_count)

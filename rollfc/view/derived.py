@@ -1,7 +1,10 @@
 """Runs that are made from another, a chunk at a time."""
 
 import hashlib
+import json
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +13,8 @@ from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError
 from rollfc.store.base import Store
 from rollfc.store.manifest import Manifest
+from rollfc.store.model_record import ModelRecord
+from rollfc.view.run import RunView
 
 Chunk = tuple[pd.DataFrame, FloatArray | None]
 
@@ -20,23 +25,30 @@ def with_columns(columns: Sequence[str] | None, *more: str) -> list[str] | None:
 
 
 class DerivedStore(Store):
-    """The series and origins of `base`, with `changes` to the parts of its manifest."""
+    """The series and origins of `base`, with new or changed `models` and `settings`."""
 
-    def __init__(self, base: Store, changes: Manifest) -> None:
+    def __init__(self, base: Store, models: dict[str, ModelRecord], **settings: Any) -> None:
         self._base = base
-        self._changes = changes
+        self._models = models
+        self._settings = settings
         self.origin_counts = base.origin_counts
         self.static = base.static
         self.has_data_in_parts = base.has_data_in_parts
         self.manifest = self._changed(base.manifest)
-        self.names = base.names._replace(models=pd.CategoricalDtype(list(self.manifest["models"])))
+        self.names = base.names._replace(models=pd.CategoricalDtype(list(self.manifest.models)))
 
     def _changed(self, manifest: Manifest) -> Manifest:
         # Other fingerprints keep a saved copy from being taken for the run itself.
-        digest = hashlib.sha256(repr((manifest["fingerprint"]["models"], self._changes)).encode())
-        fingerprints = dict.fromkeys(("models", "code"), digest.hexdigest())
-        changes = self._changes | {"fingerprint": fingerprints}
-        return manifest | {part: manifest[part] | change for part, change in changes.items()}
+        changes: dict[str, Any] = {"models": {name: m.words for name, m in self._models.items()}}
+        if self._settings:
+            changes["settings"] = json.loads(json.dumps(self._settings))
+        digest = hashlib.sha256(repr((manifest.fingerprint.models, changes)).encode()).hexdigest()
+        return replace(
+            manifest,
+            models=manifest.models | self._models,
+            settings=replace(manifest.settings, **self._settings),
+            fingerprint=replace(manifest.fingerprint, models=digest, code=digest),
+        )
 
     def whole_manifest(self) -> Manifest:
         return self._changed(self._base.whole_manifest())
@@ -48,18 +60,19 @@ class DerivedStore(Store):
     def seconds(self) -> FloatArray:
         """A model that is made of all others costs what they cost together."""
         base = self._base.seconds
-        return np.append(base, [base.sum()] * (len(self.manifest["models"]) - base.size))
+        return np.append(base, [base.sum()] * (len(self.manifest.models) - base.size))
 
 
 class WithAddedModel(DerivedStore):
-    """A run with one more model, called `name`, that is made of the others as `words` say."""
+    """A `run` with one more model, called `name`, that is made of the others."""
 
-    def __init__(self, base: Store, name: str, words: str) -> None:
-        models = base.manifest["models"]
-        if not isinstance(name, str) or not name or name in models:
+    def __init__(self, run: RunView, name: str, record: ModelRecord) -> None:
+        if not isinstance(name, str) or not name or name in run.models:
             raise InputError(f"The new model needs a name that no model has, not {name!r}.")
-        super().__init__(base, {"models": {name: words}})
-        self._n_members = len(models)
+        super().__init__(run.store, {name: record})
+        self.run = run
+        self.name = name
+        self._n_members = len(run.models)
 
     def _appended(self, table: pd.DataFrame, added: pd.DataFrame) -> tuple[pd.DataFrame, IntArray]:
         """Put the new model's rows after each series' others. Also return the order used."""

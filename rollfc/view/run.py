@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any, Literal, TypedDict, Unpack
+from typing import Literal, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -60,19 +60,20 @@ class RunView:
 
     def __init__(self, store: Store) -> None:
         self.store = store
-        self.models: list[str] = list(store.manifest["models"])
-        self.settings: dict[str, Any] = dict(store.manifest["settings"])
+        self.models: list[str] = list(store.manifest.models)
+        self.settings = store.manifest.settings
 
     def __str__(self) -> str:
         counts, settings = self.store.origin_counts, self.settings
+        gap = f", gap {settings.gap}" if settings.gap else ""
         return (
             f"Backtest of {listed(self.models)} on {counted(len(counts), 'series')}: "
-            f"{counted(int(counts.sum()), 'origin')}, horizon {settings['horizon']}, period "
-            f"{settings['period']}" + f", gap {settings['gap']}" * bool(settings["gap"])
+            f"{counted(int(counts.sum()), 'origin')}, horizon {settings.horizon}, period "
+            f"{settings.period}{gap}"
         )
 
     def chunks(self, samples: bool = True) -> Iterator[Forecasts]:
-        chunks = self.store.forecasts(samples=samples and bool(self.settings["samples"]))
+        chunks = self.store.forecasts(samples=samples and bool(self.settings.samples))
         return (Forecasts(frame, paths) for frame, paths in chunks if len(frame))
 
     def described(self, frame: pd.DataFrame, names: Names | None) -> pd.DataFrame:
@@ -116,8 +117,8 @@ class RunView:
     ) -> Tournament:
         is_default = metric in ("auto", "squared_error")
         if metric == "auto":
-            metric = "crps" if self.settings["samples"] else "scaled_error"
-            metric = "wis" if self.settings["quantiles"] else metric
+            metric = "crps" if self.settings.samples else "scaled_error"
+            metric = "wis" if self.settings.quantiles else metric
         score, by = measure_named(metric).score, options.get("by")
         options.setdefault("unit", UNIT)
         with merged_warnings():
@@ -131,17 +132,17 @@ class RunView:
         """Read the chunks with only the columns that `score` needs."""
         columns = [*keys, "y", "mean"]
         if score not in POINT_SCORES:
-            columns += ["median", *(f"q{level}" for level in self.settings["quantiles"])]
+            columns += ["median", *(f"q{level}" for level in self.settings.quantiles)]
         if "scaled" in score:
             columns.append("sq_scale" if score.startswith("squared") else "abs_scale")
-        samples = score.endswith("crps") and bool(self.settings["samples"])
+        samples = score.endswith("crps") and bool(self.settings.samples)
         for frame, paths in self.store.forecasts(columns, samples):
             if len(frame):
                 yield Forecasts(frame[["unique_id", "model", *columns]], paths)
 
     def cases_of(self, chunk: Forecasts) -> Cases:
         """Arrange a chunk by the cases that all models share."""
-        return Cases(chunk, len(self.models), shared_times=self.settings["cutoffs"] is not None)
+        return Cases(chunk, len(self.models), shared_times=self.settings.cutoffs is not None)
 
     def cases(self, columns: Sequence[str]) -> Iterator[Cases]:
         """Read the chunks as cases, with at least these columns."""
@@ -165,15 +166,17 @@ class RunView:
 
     @property
     def levels(self) -> pd.Series | None:
-        """Each series' level, if the run has a hierarchy."""
-        return self._static_column(LEVEL) if self.store.manifest["hierarchy"] else None
+        """In a hierarchy, the level of each series that has an origin, and so a say in it."""
+        if self.store.manifest.reading.hierarchy is None:
+            return None
+        return self._static_column(LEVEL)[self.store.origin_counts > 0]
 
     def entries(self, new_listener: NewListener | None = None) -> Entries:
         """Return the run as the verdict reads it."""
         unscaled = []
-        if self.settings["quantiles"]:
+        if self.settings.quantiles:
             unscaled.append("wis")
-        if self.settings["samples"]:
+        if self.settings.samples:
             unscaled.append("crps")
         metrics = automatic_metrics([*unscaled, "squared_error"], self.store.is_panel)
         return Entries(
@@ -236,11 +239,14 @@ class RunView:
         selection = Selection(
             self.store.model_names(models), self.store.series_ids(series), horizon, scaled
         )
-        column = forecast_column(functional, level, self.settings["quantiles"])
+        column = forecast_column(functional, level, list(self.settings.quantiles))
         columns = ["cutoff", "ds", "h", "y", column, "abs_scale"]
         frames = (frame for frame, _ in self.store.forecasts(columns))
         options = {"functional": functional, "level": level, "thetas": thetas}
-        return murphy_of_backtest(frames, column, selection, self.settings, self.models, options)
+        steps = range(self.settings.gap + 1, self.settings.reach + 1)
+        return murphy_of_backtest(
+            frames, column, selection, steps, self.settings.step, self.models, options
+        )
 
 
 class Viewable:

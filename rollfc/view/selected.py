@@ -11,14 +11,18 @@ from rollfc.choosing.selection import Selector, best_models
 from rollfc.common.arrays import IntArray
 from rollfc.comparison.verdict.rules import Judging
 from rollfc.rolling.origins import boundaries
+from rollfc.store.model_record import ModelRecord
 from rollfc.view.derived import Chunk, WithAddedModel, with_columns
+from rollfc.view.learned_choice import LearnedChoice
 from rollfc.view.run import RunView
 
 
-def best_by_series(run: RunView, judging: Judging) -> pd.Series:
-    """Return the name of the model to use for each series."""
-    names = np.take(run.models, best_models(run.evidence(judging)))
-    return pd.Series(names, run.store.origin_counts.index.rename("unique_id"), name="model")
+def best_by_series(run: RunView, judging: Judging) -> LearnedChoice:
+    """Return the name of the model to use for each series, and for one that the run lacks."""
+    chosen, leader = best_models(run.evidence(judging))
+    series = run.store.origin_counts.index.rename("unique_id")
+    names = pd.Series(np.take(run.models, chosen), series, name="model")
+    return LearnedChoice.of(run, names, run.models[leader])
 
 
 class WithSelection(WithAddedModel):
@@ -29,7 +33,8 @@ class WithSelection(WithAddedModel):
         evidence = run.evidence(judging)
         if judging.weights is not None:
             words += f" and weights {hashlib.sha256(evidence.series_weights.data).hexdigest()[:12]}"
-        super().__init__(run.store, name, words)
+        super().__init__(run, name, ModelRecord(words, making="selection"))
+        self.judging = judging
         selector = Selector(evidence)
         # In the numbering of a run's origins, a series without any takes one place.
         counts = self.origin_counts.to_numpy()

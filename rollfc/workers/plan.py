@@ -268,8 +268,11 @@ class _CostEstimate(CostedPlan):
 
 
 def estimated_seconds(
-    counts: IntArray, windows: IntArray, models: dict[str, Model], settings: Settings
+    counts: IntArray,
+    windows: IntArray,
+    models: dict[str, Model],
+    settings: Settings,
+    left: Iterable[range],
 ) -> float:
-    """Return the CPU time that the models themselves expect, for series of these sizes."""
-    everything = range(int(boundaries(counts)[-1]))
-    return _CostEstimate(counts, windows, models, settings, [everything]).seconds_left
+    """Return the CPU time that the models expect for the origins `left` of such series."""
+    return _CostEstimate(counts, windows, models, settings, left).seconds_left

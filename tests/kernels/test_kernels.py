@@ -38,7 +38,7 @@ def test_ets_likelihood_and_forecast_equal_statsmodels(name, seed):
     phi, slope = rng.uniform(0.8, 0.98) if damped else 1.0, rng.normal() * 0.2 * trend
     seasons = rng.normal(size=form.period) * 0.02 * season + (name[-1] == "M")
     point = np.array([alpha, beta_share * trend, gamma_share * season, phi, 49.0, slope, *seasons])
-    found = ets.Estimates((form,), np.zeros(1, dtype=int), point[None], np.array([[0.0, 1.0]]))
+    found = ets.EtsEstimates((form,), np.zeros(1, dtype=int), point[None], np.array([[0.0, 1.0]]))
     batch = as_batch(Window(y, form.period, "numba"))
     ours = as_estimate(ets.ets_fits(None, batch, found), batch)
 
@@ -88,7 +88,7 @@ def test_seasonal_arima_filter_equals_statsmodels(gaps, differences, seed, order
     plans = np.zeros((1, SLOTS), dtype=int)
     plans[0, :2] = d, big_d = differences
     arma = np.append(coefficients, 0.0)[None]
-    found = arima.Estimates(plans, np.array([order]), arma, np.zeros((1, 1)), np.ones(1), "")
+    found = arima.ArimaEstimates(plans, np.array([order]), arma, np.zeros((1, 1)), np.ones(1), "")
     batch = as_batch(Window(y, 4, "numba"))
     ours = as_estimate(arima.arima_fits(batch, found), batch)
     assume("no value" not in ours.message)

@@ -118,7 +118,7 @@ def test_a_long_run_names_the_quicker_engine(n_series, is_said, caplog, monkeypa
     def stop(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("rollfc.api.running.run_plan", stop)
+    monkeypatch.setattr("rollfc.runs.fitting.run_plan", stop)
     data = {"unique_id": np.arange(n_series).repeat(40), "y": np.arange(40.0 * n_series)}
     with pytest.raises(KeyboardInterrupt):
         rf.backtest(pd.DataFrame(data), rf.ETS("ANN"), n_origins=20, n_jobs=1)

@@ -168,9 +168,9 @@ def test_foreign_locked_and_newer_folders_are_refused(tmp_path):
     with filelock.FileLock(folder / ".lock"), pytest.raises(rf.InputError, match="Another process"):
         run(folder)
     manifest = folder / "manifest.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 5}))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 99}))
     for attempt in (run, rf.load):
-        with pytest.raises(rf.InputError, match="format version 5"):
+        with pytest.raises(rf.InputError, match="format version 99"):
             attempt(folder)
 
 

@@ -225,7 +225,7 @@ def test_too_little_disk_or_memory(sales, in_files, tmp_path, monkeypatch):
         ):
             patch.setattr(target, stand_in)
             run()
-    monkeypatch.setattr("rollfc.api.memory._memory_limit", lambda: 1000)
+    monkeypatch.setattr("rollfc.runs.limits._memory_limit", lambda: 1000)
     with pytest.raises(rf.InputError, match="needed for 'PooledAR'. Their 492 rows"):
         run(rf.PooledAR())
     assert run().models == ["SeasonalNaive", "Mean"]

@@ -57,8 +57,8 @@ def test_the_caller_reads_and_writes_no_rows(
     with monkeypatch.context() as patch:
         for name in (
             "streaming.regrouping.Regrouped.read",
-            "api.running.Run.collect",
-            "api.large_backtest.write_parts",
+            "runs.fitting.ScheduledFits.collect",
+            "runs.backtesting.outputs.write_parts",
         ):
             patch.setattr(f"rollfc.{name}", None)
         first = rf.backtest(files, MODELS, n_origins=2, out=tmp_path / "first", **RUN)

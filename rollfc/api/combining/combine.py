@@ -8,48 +8,27 @@ import tempfile
 import weakref
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rollfc.api.combining.record import by_authority, joined_manifest, joined_models
 from rollfc.api.combining.sources import JoinedInput, source_of
 from rollfc.api.combining.tables import Block, CommonLayout, block_of
 from rollfc.api.result import Backtest
 from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError, counted, listed, warn
+from rollfc.common.hierarchy import LEVEL
 from rollfc.common.types import FilePath, Frame
-from rollfc.rolling.settings import Settings
 from rollfc.scoring.forecast_table import quantile_columns
 from rollfc.store import base, parts
 from rollfc.store.folder_store import FolderStore
 from rollfc.store.folder_writer import FolderWriter, write_parts, write_series_parts
 from rollfc.store.frame_store import FrameStore
-from rollfc.store.manifest import FORMAT, FORMAT_VERSION, Manifest, versions
+from rollfc.store.manifest import Manifest
 
-# With other values of these, runs of one model are not one backtest.
-_SETTINGS_OF_A_MODEL = ("horizon", "gap", "period", "window", "engine", "exog", "past_exog")
 # Joining takes several copies of a block.
 BLOCKS_IN_A_CHUNK = 2
-
-
-def _model_names(sources: list[JoinedInput]) -> list[str]:
-    """Runs may share a name only for the same model."""
-    first_made_by: dict[str, Manifest] = {}
-    for manifest in (source.store.manifest for source in sources if source.store):
-        for name, words in manifest["models"].items():
-            first = first_made_by.setdefault(name, manifest)
-            changed = [
-                s for s in _SETTINGS_OF_A_MODEL if first["settings"][s] != manifest["settings"][s]
-            ]
-            digests = {m["fingerprint"].get("each_model", {}).get(name) for m in (first, manifest)}
-            if changed or first["models"][name] != words or len(digests - {None}) > 1:
-                raise InputError(
-                    f"Several runs have a model named {name!r}, but with another "
-                    f"{' and '.join(changed) or 'definition'}. Give each its own name, in the dict "
-                    "of models."
-                )
-    return list(dict.fromkeys(name for source in sources for name in source.models))
 
 
 def _series_ids(sources: list[JoinedInput]) -> pd.Index:
@@ -77,8 +56,8 @@ def _layout(sources: list[JoinedInput]) -> CommonLayout:
         levels.update(quantile_columns(forecasts))
         n_samples = max(n_samples, 0 if samples is None else samples.shape[1])
         times.append(pd.Index(forecasts["ds"].iloc[:1]))
-    periods = [source.store.manifest["settings"]["period"] for source in sources if source.store]
-    models = _model_names(sources)
+    periods = [source.store.manifest.settings.period for source in sources if source.store]
+    models = list(joined_models(sources))
     if len(set(periods)) > 1:
         warn(f"The runs have different periods. All scales use the first one's, {periods[0]}.")
     return CommonLayout(ids, ids.astype(str), models, times[0], sorted(levels), n_samples, periods)
@@ -91,7 +70,7 @@ def _blocks(sources: list[JoinedInput], layout: CommonLayout) -> list[range]:
         places = layout.ids_as_text.get_indexer(source.ids.astype(str))
         numbers[places] += source.rows * (2 + len(layout.levels) + layout.n_samples)
         if source.store:
-            numbers[places] += source.store.n_values / len(source.store.origin_counts)
+            numbers[places] += source.data.n_values / len(source.store.origin_counts)
     size = base.CHUNK_NUMBERS / BLOCKS_IN_A_CHUNK
     _, firsts = np.unique((np.cumsum(numbers) - numbers) // size, return_index=True)
     return [range(*ends) for ends in pairwise([*firsts.tolist(), numbers.size])]
@@ -116,7 +95,7 @@ class _BlockTotals:
     def add(self, block: Block) -> None:
         forecasts = block.tables.forecasts
         self.digest.update(pd.util.hash_pandas_object(forecasts, index=False).to_numpy().tobytes())
-        self.steps.update(forecasts["h"].unique().tolist())
+        self.steps.update(map(int, forecasts["h"].unique()))
         self.n_forecasts += len(forecasts)
         self.n_absent += block.n_absent
 
@@ -128,40 +107,15 @@ class _BlockTotals:
                 f"{counted(self.n_forecasts, 'forecast')} are missing. The verdict uses only the "
                 "forecasts that every model made."
             )
-        stored = [source.store.manifest for source in sources if source.store]
-        settings: dict[str, Any] = vars(Settings()) | {"exog": [], "past_exog": [], "static": []}
-        for name in settings if stored else ():
-            values = [manifest["settings"][name] for manifest in stored]
-            is_alike = values.count(values[0]) == len(values)
-            settings[name] = values[0] if is_alike or name in ("period", "step") else None
-        if stored and all(manifest["settings"]["cutoffs"] for manifest in stored):
-            settings["cutoffs"] = sorted(
-                {c for m in stored for c in m["settings"]["cutoffs"]}, key=_in_time
-            )
         gap = min(self.steps) - 1
-        settings |= {
-            "gap": gap,
-            "horizon": max(self.steps) - gap,
-            "quantiles": layout.levels,
-            "samples": layout.n_samples,
-        }
-        shown = {name: text for manifest in stored for name, text in manifest["models"].items()}
-        return {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            "settings": settings,
-            "models": {name: shown.get(name, "from a table") for name in layout.models},
-            "data": next((source.words for source in sources if source.store), sources[0].words),
-            "id_columns": sources[0].id_columns,
-            "hierarchy": sources[0].store.manifest["hierarchy"] if sources[0].store else None,
-            "fingerprint": dict.fromkeys(("data", "models", "code"), self.digest.hexdigest()),
-            "revision": 0,
-            "versions": versions(),
-        }
-
-
-def _in_time(cutoff: int | str) -> tuple[int, str]:
-    return (cutoff, "") if isinstance(cutoff, int) else (0, cutoff)
+        return joined_manifest(
+            sources,
+            self.digest.hexdigest(),
+            gap=gap,
+            horizon=max(self.steps) - gap,
+            quantiles=tuple(layout.levels),
+            samples=layout.n_samples,
+        )
 
 
 def _in_temporary_folder(
@@ -200,7 +154,7 @@ def _in_temporary_folder(
 def _static(sources: list[JoinedInput], ids: pd.Index) -> pd.DataFrame | None:
     frames = [
         source.static.set_axis(source.static.index.astype(str))
-        for source in sources
+        for source in by_authority(sources)
         if source.static is not None
     ]
     if not frames:
@@ -208,7 +162,10 @@ def _static(sources: list[JoinedInput], ids: pd.Index) -> pd.DataFrame | None:
     whole = frames[0]
     for frame in frames[1:]:
         whole = whole.combine_first(frame)
-    return whole.reindex(ids.astype(str)).set_axis(ids)
+    whole = whole.reindex(ids.astype(str)).set_axis(ids)
+    if any(source.store and source.store.manifest.reading.hierarchy for source in sources):
+        whole[LEVEL] = whole[LEVEL].fillna("outside the hierarchy")
+    return whole
 
 
 def combine(*runs: Backtest | FilePath | Frame) -> Backtest:

@@ -19,6 +19,7 @@ from rollfc.scoring.tables.reading import read_and_describe
 from rollfc.scoring.tables.times import as_times, cutoffs_before, steps_ahead, with_times
 from rollfc.store.base import Store
 from rollfc.store.folder_store import FolderStore
+from rollfc.store.manifest import DataRecord
 from rollfc.view.run import Viewable, view_of
 
 KEYS = ["unique_id", "cutoff", "ds"]
@@ -31,8 +32,7 @@ class JoinedInput(ABC):
     rows: IntArray
     models: list[str]
     static: pd.DataFrame | None
-    words: str
-    id_columns: list[str]
+    data: DataRecord
     store: Store | None = None
 
     @abstractmethod
@@ -46,16 +46,11 @@ class _RunInput(JoinedInput):
     def __init__(self, store: Store) -> None:
         manifest, counts = store.manifest, store.origin_counts
         self.store = self._store = store
-        self.models = list(manifest["models"])
+        self.models = list(manifest.models)
         self.ids = counts.index[counts > 0]
-        self.rows = (
-            counts[counts > 0].to_numpy() * len(self.models) * manifest["settings"]["horizon"]
-        )
-        self.static, self.words, self.id_columns = (
-            store.static,
-            manifest["data"],
-            manifest["id_columns"],
-        )
+        self.rows = counts[counts > 0].to_numpy() * len(self.models) * manifest.settings.horizon
+        self.static = store.static
+        self.data = manifest.data
 
     def tables_of(self, series: IntArray) -> tuple[pd.DataFrame, FloatArray | None, pd.DataFrame]:
         tables = self._store.tables_of(np.flatnonzero(self._store.origin_counts > 0)[series])
@@ -70,14 +65,14 @@ class _TableInput(JoinedInput):
         forecasts: pd.DataFrame,
         samples: FloatArray | None,
         static: pd.DataFrame | None,
-        words: str,
-        id_columns: list[str],
+        data: DataRecord,
     ) -> None:
         self.forecasts, self._samples = forecasts, samples
         self._series, names = pd.factorize(forecasts["unique_id"])
         self.ids, self.rows = pd.Index(names.tolist()), np.bincount(self._series)
         self.models = list(forecasts["model"].unique())
-        self.static, self.words, self.id_columns = static, words, id_columns
+        self.static = static
+        self.data = data
 
     def tables_of(self, series: IntArray) -> tuple[pd.DataFrame, FloatArray | None, None]:
         rows = np.isin(self._series, series)
@@ -117,7 +112,9 @@ def _of_table(table: object) -> JoinedInput:
     if "mean" not in frame and "median" in frame:
         frame = frame.assign(mean=frame["median"])
     kept = [*KEYS, "model", "h", *(name for name in value_columns(frame) if name != "predicted")]
-    return _TableInput(frame[kept].astype({"model": str}), samples, static, words, labels)
+    return _TableInput(
+        frame[kept].astype({"model": str}), samples, static, DataRecord(words, tuple(labels))
+    )
 
 
 def source_of(run: Any) -> JoinedInput:

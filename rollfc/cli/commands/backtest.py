@@ -66,7 +66,6 @@ def backtest(
     fit_flags: FitFlags,
     origin_flags: OriginFlags,
     verdict_flags: VerdictFlags,
-    samples: flags.Samples = 0,
     by: Annotated[str, flag("The rows of the table, such as model,h.", OUTPUT)] = "model",
     point: Annotated[str, flag("mean, median, minus_one_median or matched.", OUTPUT)] = "mean",
     all_measures: flags.AllMeasures = False,
@@ -92,14 +91,14 @@ def backtest(
         from rollfc.panel.hierarchy.formula import Formula
 
         static += ["level", *Formula.parse(formula).keys]
-    _check_before_work(report, [name for name in items(by) if name not in static], point, samples)
+    groups = [name for name in items(by) if name not in static]
+    _check_before_work(report, groups, point, fit_flags.samples or 0)
     workbook = _workbook_named(out, file)
     fitting = fit_flags.arguments(verdict_flags.groups)
     judging = verdict_flags.judging(fitting["models"], reading)
     with on_cluster(fit_flags.scheduler):
         bt = rf.backtest(
             file,
-            samples=samples,
             out=None if workbook else out,
             reuse=reuse,
             **fitting,

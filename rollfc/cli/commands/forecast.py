@@ -1,23 +1,17 @@
 """The command that goes from a file of series to a file of forecasts."""
 
-import sys
-from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import rollfc as rf
-from rollfc.cli import flags, model_names, table_files
+from rollfc.cli import flags, table_files
 from rollfc.cli.cluster import on_cluster
 from rollfc.cli.flags import COLUMNS, MODELS, OUTPUT, ReadingFlags, flag
-from rollfc.cli.judging import read_by_series
+from rollfc.cli.forecasting import Forecasting
 from rollfc.cli.output import Format, save_figure, show, tell
 from rollfc.cli.run_flags import FitFlags, OriginFlags, VerdictFlags
-from rollfc.cli.summary import summarise
 from rollfc.common.checks import check_report_path
 from rollfc.common.locations import is_url, locate
-
-if TYPE_CHECKING:
-    from rollfc.comparison.verdict.rules import Judging
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -38,46 +32,6 @@ def _check_paths(
 
 def _is_folder(out: str | None) -> bool:
     return out is not None and (is_url(out) or not Path(out).suffix)
-
-
-def _read_choice(choice: str, models: dict[str, Any], reading: ReadingFlags) -> Any:
-    if Path(choice).is_file():
-        return read_by_series(choice, reading)
-    return model_names.name_among(choice, models, "--choice")
-
-
-def _learn_choice(bt: "rf.Backtest", choice: str, judging: "Judging") -> Any:
-    from rollfc.view.combined import combination_weights
-    from rollfc.view.run import view_of
-
-    if choice == "combined":
-        weights = combination_weights(view_of(bt), judging)
-        shares = (f"{name} {share:.0%}" for name, share in weights.mean().items())
-        tell(f"Forecasting with a combination, on average of {', '.join(shares)}.")
-        return weights
-    best = bt.best(judging.metric, judging.weights)
-    counts = (f"{name} for {count:,}" for name, count in best.value_counts().items())
-    tell(f"Forecasting with {', '.join(counts)} of {len(best):,} series.")
-    return best
-
-
-def _beside(folder: str) -> str:
-    """Return the folder for the backtest that chooses, with any options of the URL."""
-    path, mark, options = folder.partition("?") if is_url(folder) else (folder, "", "")
-    return f"{path.rstrip('/')}-backtest{mark}{options}"
-
-
-def _read_once(
-    file: str, future: str | None, fitting: dict[str, Any], reading: ReadingFlags
-) -> dict[str, Any]:
-    """Read the data and the future for all that follows, and note the regressors in `fitting`."""
-    from rollfc.api.forecasting.forecast import read_ahead
-
-    columns = {role: fitting[role] for role in ("exog", "past_exog", "static")}
-    reach = fitting["gap"] + fitting["horizon"]
-    panel, future_table = read_ahead(file, future, reading | columns, reach)
-    fitting["exog"] = [] if panel.ahead is None else panel.ahead.names
-    return {"data": panel, "future": future_table}
 
 
 def _hand_over(forecasts: Any, out_file: Path | None, form: Format) -> None:
@@ -127,12 +81,12 @@ def forecast(
     run: Annotated[
         str | None,
         flag(
-            "A finished backtest that chooses and calibrates, in place of a new one.",
+            "A finished backtest, whose models, settings and reading options are taken over. It "
+            "also chooses and calibrates.",
             MODELS,
             metavar="FOLDER",
         ),
     ] = None,
-    samples: flags.Samples = 0,
     *,
     reading: ReadingFlags,
 ) -> None:
@@ -147,36 +101,19 @@ def forecast(
         raise rf.InputError(
             "--report and --figure need the forecasts in memory. Give --out a file."
         )
-    bt = None if run is None else rf.load(run)
-    fitting = (fit_flags.as_in(bt) if bt else fit_flags).arguments(verdict_flags.groups)
-    origins, named = origin_flags.arguments(), fitting["models"]
-    if calibration and not fitting["quantiles"]:
-        raise rf.InputError("--calibration needs --quantiles, such as 0.1,0.9.")
-    chosen = None if choice in ("best", "combined", "all") else _read_choice(choice, named, reading)
-    judging = verdict_flags.judging(named, reading)
-    choosing = choice in ("best", "combined") and len(named) > 1
-    needs_backtest = bt is None and bool(choosing or calibration or report)
-    ahead: dict[str, Any] = reading | {"data": file, "future": future}
-    if not folder or (needs_backtest and (future or file == "-")):
-        ahead |= _read_once(file, future, fitting, reading)
-    if out_file:
-        n_models = len(named) if choice == "all" else 1
-        table_files.check_target(out_file, len(ahead["data"].ids) * fitting["horizon"] * n_models)
+    forecasting = Forecasting(
+        file, future, choice, calibration, folder, out_file, fit_flags, verdict_flags, reading
+    )
     with on_cluster(fit_flags.scheduler):
-        if needs_backtest:
-            kept_in = folder and _beside(folder)
-            bt = rf.backtest(ahead["data"], out=kept_in, **fitting, **origins, **reading)
-            with nullcontext() if out else redirect_stdout(sys.stderr):
-                summarise(bt, judging, every_measure=all_measures)
-        if bt and choosing:
-            chosen = _learn_choice(bt, choice, judging)
-        calibrating = bt if calibration else None
-        table: Any = rf.forecast(
-            **fitting, choice=chosen, calibration=calibrating, out=folder, samples=samples, **ahead
-        )
-    _hand_over(table, out_file, form)
+        if run is None:
+            made = forecasting.with_a_new_backtest(
+                origin_flags.arguments(), report is not None, all_measures
+            )
+        else:
+            made = forecasting.from_a_run(run)
+    _hand_over(made.forecasts, out_file, form)
     if figure:
-        save_figure(figure, lambda: rf.plot.future(table, ahead["data"]))
+        save_figure(figure, lambda: rf.plot.future(made.forecasts, made.data))
         tell(f"Saved {figure}")
-    if bt and report:
-        tell(f"Saved {bt.report(report, forecasts=table, **vars(judging))}")
+    if made.bt and report:
+        tell(f"Saved {made.bt.report(report, forecasts=made.forecasts, **vars(made.judging))}")

@@ -88,14 +88,18 @@ def murphy_of_backtest(
     frames: Iterable[pd.DataFrame],
     column: str,
     selection: Selection,
-    settings: dict[str, Any],
+    steps: range,
+    origins_apart: int,
     all_models: list[str],
     options: dict[str, Any],
 ) -> Murphy:
-    """Return the Murphy curves of the selected forecasts in a backtest's chunks."""
-    reach = settings["gap"] + settings["horizon"]
+    """Return the Murphy curves of the selected forecasts in a backtest's chunks.
+
+    The backtest kept these `steps` ahead, from origins that are `origins_apart`.
+    """
+    reach = steps[-1]
     if selection.horizon is not None:
-        whole_number("horizon", selection.horizon, settings["gap"] + 1, reach)
+        whole_number("horizon", selection.horizon, steps[0], reach)
     pieces = list(_pieces(frames, column, selection))
     cases = np.hstack([piece.values for piece in pieces] or [np.empty((1, 0))])
     complete = ~np.isnan(cases).any(axis=0)
@@ -112,9 +116,9 @@ def murphy_of_backtest(
         y,
         dict(zip(selection.models, forecasts, strict=True)),
         series=series,
-        lags=_lags(selection.horizon, reach, settings["step"]),
+        lags=_lags(selection.horizon, reach, origins_apart),
         palette=all_models,
-        subject=_subject(selection, settings["gap"] + 1, reach),
+        subject=_subject(selection, steps[0], reach),
         cases=CaseKeys.of(series.astype(np.int64), origins[complete], timeline),
         **options,
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import inspect
 import math
 from collections.abc import Callable, Mapping
@@ -20,6 +21,25 @@ from rollfc.models.distributions import SIMULATED_PATHS, Distribution, Normal
 from rollfc.models.protocol import Estimate, Model, Window
 
 _PERIOD_ARGUMENTS = ("seasonal_periods", "period")
+# The classes that go by their name alone, and their modules in statsmodels.tsa.
+KNOWN_CLASSES = {
+    "ETSModel": "exponential_smoothing.ets",
+    "ExponentialSmoothing": "holtwinters",
+    "ARIMA": "arima.model",
+    "SARIMAX": "statespace.sarimax",
+    "UnobservedComponents": "statespace.structural",
+    "ThetaModel": "forecasting.theta",
+    "AutoReg": "ar_model",
+}
+
+
+def statsmodels_class(name: str) -> type:
+    """Return one of the `KNOWN_CLASSES`, whatever the case of its name."""
+    for known, module in KNOWN_CLASSES.items():
+        if known.lower() == name.lower():
+            cls: type = getattr(importlib.import_module(f"statsmodels.tsa.{module}"), known)
+            return cls
+    raise InputError(f"statsmodels(...) takes one of {', '.join(KNOWN_CLASSES)}, not {name!r}.")
 
 
 def is_of_statsmodels(candidate: object) -> bool:
@@ -164,7 +184,10 @@ class Statsmodels(Model):
         return self.options | self.fit_options
 
     def __repr__(self) -> str:
-        return f"Statsmodels({self.name}, fit={self.fit_options}, **{self.options})"
+        name = self.name
+        if name in KNOWN_CLASSES and self.cls is not statsmodels_class(name):
+            name = f"{self.cls.__module__}.{name}"  # There are two ExponentialSmoothing.
+        return f"Statsmodels({name}, fit={self.fit_options}, **{self.options})"
 
     def _endog(self, window: Window) -> FloatArray | pd.Series:
         """An array is quickest. But a period may come from dates."""

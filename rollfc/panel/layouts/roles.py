@@ -1,6 +1,7 @@
 """Which columns hold the series' names, the dates and the values."""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -166,8 +167,19 @@ def _find_values(table: Table, kinds: dict[str, Kind], long: bool, layout: str |
     return numeric
 
 
+def _with_usual_roles(table: Table, options: ReadOptions) -> ReadOptions:
+    """Name the columns that a backtest found, as new data could lead to another guess."""
+    ids, values = options.usual_roles
+    if options.id_col is None and ids and all(map(table.find, ids)):
+        options = replace(options, id_col=list(ids))
+    if options.target_col is None and values and table.find(values):
+        options = replace(options, target_col=values)
+    return options
+
+
 def find_roles(table: Table, options: ReadOptions) -> Roles:
     """Find the columns that hold the series' names, the dates and the values."""
+    options = _with_usual_roles(table, options)
     ids = requested_ids(table, options)
     regressors = [
         table.require(name, option)

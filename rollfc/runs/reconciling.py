@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,11 +16,13 @@ from rollfc.models.messages import STOOD_IN, join_messages, text_where
 from rollfc.models.protocol import Model
 from rollfc.models.reconciling.family import WITH_RESIDUALS, Reconciled, no_residuals
 from rollfc.models.reconciling.forecasts import BaseForecasts
-from rollfc.rolling.across_tasks import SharedCutoffs
+from rollfc.rolling.across_tasks import SharedCutoffs, at_the_cutoff
 from rollfc.rolling.execute import fitting
+from rollfc.rolling.failures import record_or_raise
 from rollfc.rolling.origins import OneOriginEach, Schedule
 from rollfc.rolling.outcome import (
     FAILED,
+    FALLBACK,
     MEAN,
     MEDIAN,
     MESSAGE,
@@ -77,7 +80,8 @@ class _BaseFits:
     def for_reconciling(self) -> BaseForecasts:
         assert self.panel.hierarchy is not None
         series, forecasts = np.flatnonzero(self.started), self.outcome.forecasts[:, 0, self.started]
-        usable, means = self.outcome.labels[STATUS, 0, series] == OK, forecasts[MEAN]
+        usable = np.isin(self.outcome.labels[STATUS, 0, series], (OK, FALLBACK))
+        means = forecasts[MEAN]
         for place in np.flatnonzero(~usable):
             y = self._window(series[place])
             latest = y[~np.isnan(y)][-self.settings.period :]
@@ -96,6 +100,14 @@ class _BaseFits:
         never_negative = not any((self.panel.values[start:end] < 0).any() for start, end in so_far)
         hierarchy = self.panel.hierarchy.among(self.started)
         return BaseForecasts(hierarchy, means, spreads, self.residuals, usable, never_negative)
+
+
+def _check_base_fits(model: Reconciled, fits: _BaseFits, base: BaseForecasts) -> None:
+    if not base.usable.any():
+        reason = list(fits.outcome.texts)[fits.outcome.labels[MESSAGE, 0, fits.targets[0]]]
+        raise InputError(f"every base fit failed: {reason}")
+    if model.method in WITH_RESIDUALS and not fits.has_residuals:
+        raise no_residuals(model.base, model.method)
 
 
 class ReconcilingJob:
@@ -119,7 +131,6 @@ class ReconcilingJob:
             settings,
             quantiles=tuple(sorted({*settings.quantiles, *SPREAD_LEVELS})) if has_spread else (),
             samples=settings.samples if plain else 0,
-            on_error="raise" if settings.on_error == "raise" else "record",
         )
         methods = [getattr(model, "method", None) for model in self.models.values()]
         wants_residuals = has_spread or any(method in WITH_RESIDUALS for method in methods)
@@ -162,7 +173,10 @@ class ReconcilingJob:
         ]
         is_bottom, is_raised = np.zeros((2, base.hierarchy.size), dtype=bool)
         is_bottom[base.hierarchy.bottom], is_raised[base.hierarchy.bottom] = True, made.raised
+        statuses = fits.outcome.labels[STATUS, 0, fits.targets]
+        outcome.labels[STATUS, index, rows] = np.where(statuses == OK, OK, FALLBACK)
         notes = (
+            text_where(statuses == FALLBACK, f"{STOOD_IN}: the fallback"),
             text_where(
                 (~base.usable & is_bottom)[places], f"{STOOD_IN}: the mean of its last season"
             ),
@@ -185,23 +199,17 @@ class ReconcilingJob:
                     self._write_base(index, rows, fits)
                     continue
                 started = time.process_time()
-                if not base.usable.any():
-                    reason = list(fits.outcome.texts)[
-                        fits.outcome.labels[MESSAGE, 0, fits.targets[0]]
-                    ]
-                    self.outcome.blank(index, rows, FAILED, f"every base fit failed: {reason}")
-                elif model.method in WITH_RESIDUALS and not fits.has_residuals:
-                    self._fail(index, rows, no_residuals(model.base, model.method))
-                else:
+                try:
+                    _check_base_fits(model, fits, base)
                     # One thread, because the bits of a matrix product depend on their number.
                     with fitting(threads=1):
                         self._write_reconciled(index, rows, fits, base, model.method, cutoff)
+                except Exception as error:
+                    ends = fits.windows.end[fits.targets]
+                    where = partial(at_the_cutoff, self.job, self.shared.panel, ends)
+                    reason = record_or_raise(error, self.settings, where)
+                    self.outcome.blank(index, rows, FAILED, reason)
                 self.outcome.seconds[index] += (
                     fits.outcome.seconds[0] + time.process_time() - started
                 )
         return replace(self.outcome, numbers=range(self.index, self.index + 1))
-
-    def _fail(self, index: int, rows: IntArray, error: InputError) -> None:
-        if self.settings.on_error == "raise":
-            raise error
-        self.outcome.blank(index, rows, FAILED, str(error))

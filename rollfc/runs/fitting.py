@@ -1,16 +1,12 @@
-"""A backtest from a panel to its stored tables."""
+"""The fits of a schedule of origins on one panel, shared out among the workers."""
 
 from contextlib import ExitStack, closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from rollfc.api.memory import check_size_of_results
-from rollfc.api.preparing import Experiment
-from rollfc.api.reconciling import ReconcilingJob
 from rollfc.common.arrays import BoolArray, FloatArray
-from rollfc.common.errors import counted, listed, warn
 from rollfc.common.locations import Location
 from rollfc.models.across.base import FromBaseFits
 from rollfc.models.across.members import models_across_series
@@ -20,16 +16,11 @@ from rollfc.reuse.fits import NO_FIT, Reuse, Reused
 from rollfc.rolling.across_tasks import SharedCutoffs
 from rollfc.rolling.origins import Schedule
 from rollfc.rolling.outcome import Outcome
-from rollfc.rolling.revisions import last_changed
 from rollfc.rolling.settings import Settings
+from rollfc.runs.reconciling import ReconcilingJob
+from rollfc.runs.request import Execution
 from rollfc.store.across_results import AcrossResults
 from rollfc.store.collector import Collector
-from rollfc.store.folder_store import FolderStore
-from rollfc.store.folder_writer import FolderWriter
-from rollfc.store.locks import holding
-from rollfc.store.manifest import Manifest, with_data_fingerprint
-from rollfc.store.memory_store import MemoryStore
-from rollfc.store.series_table import series_table
 from rollfc.store.table_maker import Categories, TableMaker
 from rollfc.workers.dispatch import Keep, run_plan
 from rollfc.workers.plan import CutoffPlan, OriginPlan, Plan
@@ -38,20 +29,17 @@ from rollfc.workers.progress import progress_bar
 USUAL_SHARE_LEFT = 0.03
 
 
-def warn_of_mixed_revisions(
-    models: dict[str, Model], revision: int, is_half_done: bool, with_gaps: bool = False
-) -> None:
-    """Warn if a run goes on with families that have changed since it was started."""
-    changed = [name for name, model in models.items() if last_changed(model, with_gaps) > revision]
-    if changed and is_half_done:
-        warn(
-            f"An earlier release started this run, and {listed(changed)} computed differently "
-            "then. The finished parts keep the old forecasts, and the others get new ones. To "
-            "have only new ones, run into a new folder, with reuse= (--reuse) naming this one."
-        )
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """Series, with the models and the settings that were checked against them."""
+
+    panel: Panel
+    models: dict[str, Model]
+    settings: Settings
+    execution: Execution
 
 
-class Run:
+class ScheduledFits:
     """The fits of a schedule: first those across series, then all others, series by series.
 
     With `reuse`, the `tally` counts the fits by the reason that they were or were not reused.
@@ -71,7 +59,6 @@ class Run:
             pd.CategoricalDtype(panel.ids), pd.CategoricalDtype(list(experiment.models))
         )
         self.maker = TableMaker(panel, names, settings.period, settings.quantiles, settings.gap)
-        self._counts = pd.Series(schedule.counts, panel.ids)
 
     def _work_off(self, plan: Plan, size: int, keep: Keep, label: str) -> None:
         done, execution = size - sum(map(len, plan.left)), self.experiment.execution
@@ -103,13 +90,6 @@ class Run:
     def _fit_across(self, out: Location | None, stack: ExitStack) -> AcrossResults:
         models, settings = models_across_series(self.experiment.models), self.experiment.settings
         shared = SharedCutoffs(self.experiment.panel, self.schedule, models, settings)
-        if settings.cutoffs is None and shared.times.size > self.schedule.counts.max():
-            warn(
-                f"The series end at different times, so their origins fall on "
-                f"{counted(shared.times.size, 'cutoff')}, and the models across series need "
-                f"{counted(len(shared.jobs), 'fit')}. In a backtest, cutoffs= (--cutoffs) gives "
-                "all series the same few."
-            )
         results = stack.enter_context(closing(AcrossResults(shared, out)))
         jobs = self._reuse_across(shared, results, results.restore())
         reconciling = [
@@ -133,7 +113,8 @@ class Run:
         keep: Keep,
     ) -> None:
         experiment = replace(self.experiment, models=models, settings=settings)
-        Run(experiment, schedule)._fit([range(schedule.size)], keep, None, wants_residuals)
+        fits = ScheduledFits(experiment, schedule)
+        fits.run([range(schedule.size)], keep, wants_residuals=wants_residuals)
 
     def _reused(self, numbers: range) -> BoolArray | None:
         if self.reuse is None:
@@ -150,7 +131,7 @@ class Run:
         return outcome
 
     def _shares_left(self) -> FloatArray | None:
-        """They matter only for sharing the work out."""
+        """Estimate the share of each model's fits that cannot be reused."""
         panel, edges = self.experiment.panel, self.schedule.boundaries
         if self.reuse is None:
             return None
@@ -162,9 +143,14 @@ class Run:
 
         return self.reuse.shares_left(panel.ids, probe)
 
-    def _fit(
-        self, left: list[range], keep: Keep, out: Location | None, wants_residuals: bool = False
+    def run(
+        self,
+        left: list[range],
+        keep: Keep,
+        out: Location | None = None,
+        wants_residuals: bool = False,
     ) -> None:
+        """Hand the outcome of each task to `keep`. The fits across series are kept in `out`."""
         experiment = self.experiment
         with ExitStack() as stack:
             models = experiment.models
@@ -192,37 +178,11 @@ class Run:
     def collect(self, numbers: range) -> Collector:
         """Do the fits of some origins, in memory."""
         results = self._collector(numbers)
-        self._fit([numbers], results.add, None)
+        self.run([numbers], results.add)
         return results
 
-    def _check_size(self, in_memory: bool) -> None:
-        models, settings = self.experiment.models, self.experiment.settings
-        check_size_of_results(self.schedule.size, len(models), settings, in_memory)
-
-    def into_memory(self, manifest: Manifest) -> MemoryStore:
-        """Do all fits, and return them as a run."""
-        self._check_size(in_memory=True)
-        return MemoryStore(
-            self.collect(range(self.schedule.size)), self.maker, self._counts, manifest
-        )
-
-    def into_folder(self, manifest: Manifest, out: Location) -> FolderStore:
-        """Do the fits that the folder lacks, and write each task's as it ends."""
-        self._check_size(in_memory=False)
-        panel = self.experiment.panel
-
-        def write(outcome: Outcome) -> None:
-            collected = self._collector(outcome.numbers)
-            collected.add(outcome)
-            writer.write(outcome.numbers, self.maker.tables(collected))
-
-        with holding(out):
-            manifest = with_data_fingerprint(manifest, panel)
-            writer = FolderWriter(out, manifest, self._counts, panel.static)
-            writer.write_series(lambda: series_table(panel))
-            left = writer.sweep()
-            is_half_done = left not in ([], [range(writer.size)])
-            has_gaps = bool(np.isnan(panel.values).any())
-            warn_of_mixed_revisions(self.experiment.models, writer.revision, is_half_done, has_gaps)
-            self._fit(left, write, out)
-            return FolderStore(out)
+    def collected(self, outcome: Outcome) -> Collector:
+        """Return one task's results in the order of the tables' rows."""
+        results = self._collector(outcome.numbers)
+        results.add(outcome)
+        return results

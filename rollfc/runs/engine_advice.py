@@ -2,11 +2,11 @@
 
 import logging
 from dataclasses import replace
+from typing import Any
 
 import joblib
 
-from rollfc.api.preparing import Experiment
-from rollfc.common.arrays import IntArray
+from rollfc.runs.job import Job
 from rollfc.workers.plan import estimated_seconds
 
 WORTH_SAYING = 30.0
@@ -19,16 +19,17 @@ def _duration(seconds: float) -> str:
     return f"{max(seconds, 2):.0f} seconds"
 
 
-def advise_on_the_engine(experiment: Experiment, counts: IntArray, windows: IntArray) -> None:
-    """Say so if statsmodels' refits will take over half a minute, and most of the run.
-
-    Each series has `counts` origins, and a typical one of `windows`.
-    """
-    models, settings, n_jobs = experiment.models, experiment.settings, experiment.execution.n_jobs
+def advise_on_the_engine(job: Job[Any], left: list[range]) -> None:
+    """Say so if statsmodels' refits at the origins `left` will be long, and most of the work."""
+    models, settings, n_jobs = (
+        job.request.models,
+        job.request.settings,
+        job.request.execution.n_jobs,
+    )
     if settings.engine != "statsmodels":
         return
     slow, quick = (
-        estimated_seconds(counts, windows, models, replace(settings, engine=engine))
+        estimated_seconds(job.counts, job.windows, models, replace(settings, engine=engine), left)
         for engine in ("statsmodels", "numba")
     )
     if slow - quick < max(WORTH_SAYING, quick):

@@ -1,24 +1,25 @@
 """The argument `choice`: which models forecast each series, and with what weights."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from rollfc.choosing.averaging import COMBINED, combined_forecasts, combined_samples
-from rollfc.choosing.cases import Cases, rows_by_model
+from rollfc.choosing.cases import rows_by_model
 from rollfc.choosing.counts import CountSeries
 from rollfc.common.arrays import FloatArray
-from rollfc.common.errors import InputError, listed, warn
+from rollfc.common.errors import InputError, listed, warn, warn_of_series
 from rollfc.common.series_keys import SeriesKeys, find_heading, series_name
 from rollfc.models.protocol import Model
 from rollfc.scoring.by_series import BySeries, Value
 from rollfc.scoring.forecast_table import numbers
-from rollfc.view.combined import WithCombination
-from rollfc.view.run import RunView
+from rollfc.store.model_record import ModelRecord, name_of_same_model
+from rollfc.view.learned_choice import LearnedChoice, models_behind
 
 Choice: TypeAlias = Mapping[Any, str] | pd.Series | pd.DataFrame | str
+AnyChoice: TypeAlias = Choice | LearnedChoice
 # A spreadsheet may have rounded the weights.
 SUM_TOLERANCE = 1e-6
 
@@ -30,11 +31,68 @@ class Portion(NamedTuple):
     series: np.ndarray
 
 
-def _check_models(names: list[str], models: dict[str, Model]) -> None:
+def _check_models(names: list[str], models: Collection[str]) -> None:
     if unknown := [name for name in dict.fromkeys(names) if name not in models]:
         raise InputError(
             f"choice names {listed(unknown)}, but the models are {listed(models, 20)}."
         )
+
+
+def another_model(name: str, theirs: ModelRecord, ours: ModelRecord, argument: str) -> str:
+    """Return the sentence that a backtest's model of this name is not the one that is given."""
+    if theirs.definition == ours.definition:
+        return f"{name!r} has other code or settings than the model of that name in the {argument}."
+    return f"In the {argument}, {name!r} is {theirs.definition}, but here it is {ours.definition}."
+
+
+def names_in(choice: AnyChoice) -> set[str]:
+    """Return all that could be the name of a model in a choice."""
+    if isinstance(choice, LearnedChoice):
+        leader = choice.for_new_series
+        return names_in(choice.by_series) | ({leader} if isinstance(leader, str) else set())
+    if isinstance(choice, pd.DataFrame):
+        texts = choice.select_dtypes(exclude="number").to_numpy().ravel()
+        return set(map(str, [*choice.columns, *texts]))
+    if isinstance(choice, Mapping | pd.Series):
+        return {str(name) for _, name in choice.items()}
+    return {str(choice)}
+
+
+def _for_these_series(choice: LearnedChoice, ids: pd.Index) -> pd.Series | pd.DataFrame:
+    """Return a backtest's choice for just these series, with its default for those it never saw."""
+    seen, default = choice.by_series, choice.for_new_series
+    names = pd.Index([series_name(series) for series in ids], name="unique_id")
+    places = pd.Index([series_name(series) for series in seen.index]).get_indexer(names)
+    table: Any = seen.iloc[places].set_axis(names).copy()
+    table.iloc[places < 0] = default if isinstance(default, str) else default.to_numpy()
+    gets = f"its overall winner, {default}" if isinstance(default, str) else "its overall weights"
+    warn_of_series(
+        ids[places < 0], f"The backtest never saw {{count}}: {{names}}. Each gets {gets}."
+    )
+    return table  # type: ignore[no-any-return]
+
+
+def _with_our_names(choice: Choice | None, ours: Mapping[str, ModelRecord]) -> Choice | None:
+    """Call the models that a backtest chose as we do, and refuse others that have their names."""
+    theirs = models_behind(choice)
+    if not isinstance(choice, pd.Series | pd.DataFrame) or not theirs:
+        return choice
+    renamed = {}
+    for name in sorted(names_in(choice) & set(theirs)):
+        if (own := name_of_same_model(name, theirs[name], ours)) is not None:
+            renamed[name] = own
+        elif (namesake := find_heading(name, ours)) is not None:
+            raise InputError(
+                f"{another_model(name, theirs[name], ours[namesake], 'backtest that chose')} Give "
+                "the models that were tested, or forecast with bt.forecast(data)."
+            )
+    if all(name == own for name, own in renamed.items()):
+        return choice
+    if isinstance(choice, pd.Series):
+        return choice.map(lambda name: renamed.get(name, name))
+    if set(renamed) & set(choice.columns):
+        return choice.rename(columns=renamed)
+    return choice.assign(**{str(choice.columns[-1]): choice.iloc[:, -1].replace(renamed)})
 
 
 def _for_each_series(choice: BySeries[Value], ids: pd.Index) -> list[Value]:
@@ -45,7 +103,7 @@ def _for_each_series(choice: BySeries[Value], ids: pd.Index) -> list[Value]:
 
 
 def _by_series_names(
-    choice: Choice | None, models: dict[str, Model], keys: SeriesKeys
+    choice: Choice | None, models: Collection[str], keys: SeriesKeys
 ) -> Choice | None:
     """Index a choice by the series' names. Only a table of weights stays a table."""
     if not isinstance(choice, pd.DataFrame):
@@ -58,7 +116,7 @@ def _by_series_names(
     return table.set_axis(labels.index).rename(columns=lambda name: weights[name] or name)
 
 
-def _chosen_names(choice: Choice, models: dict[str, Model], ids: pd.Index) -> np.ndarray:
+def _chosen_names(choice: Choice, models: Collection[str], ids: pd.Index) -> np.ndarray:
     if isinstance(choice, str):
         choice = dict.fromkeys(ids, choice)
     if not isinstance(choice, Mapping | pd.Series):
@@ -71,7 +129,7 @@ def _chosen_names(choice: Choice, models: dict[str, Model], ids: pd.Index) -> np
     return np.array(_for_each_series(by_series, ids), dtype=object)
 
 
-def _checked_weights(table: pd.DataFrame, models: dict[str, Model], ids: pd.Index) -> pd.DataFrame:
+def _checked_weights(table: pd.DataFrame, models: Collection[str], ids: pd.Index) -> pd.DataFrame:
     """Return the weights by series, of the models that have any."""
     if table.columns.has_duplicates:
         repeated = table.columns[table.columns.duplicated()]
@@ -107,13 +165,22 @@ class SettledChoice(NamedTuple):
 
     @classmethod
     def of(
-        cls, choice: Choice | None, models: dict[str, Model], keys: SeriesKeys
+        cls, choice: AnyChoice | None, models: Mapping[str, ModelRecord], keys: SeriesKeys
     ) -> "SettledChoice":
+        if isinstance(choice, LearnedChoice):
+            choice = _for_these_series(choice, keys.ids)
+        choice = _with_our_names(choice, models)
         if (choice := _by_series_names(choice, models, keys)) is None:
             return cls()
         if isinstance(choice, pd.DataFrame):
             return cls(weights=_checked_weights(choice, models, keys.ids))
         return cls(names=_chosen_names(choice, models, keys.ids))
+
+    @property
+    def differs_by_series(self) -> bool:
+        if self.weights is not None:
+            return len(self.weights.drop_duplicates()) > 1
+        return self.names is not None and len(set(self.names)) > 1
 
     def of_series(self, series: range) -> "SettledChoice":
         kept = slice(series.start, series.stop)
@@ -154,16 +221,3 @@ class SettledChoice(NamedTuple):
         if samples is not None:
             samples = combined_samples(samples[rows], weights, is_count)
         return combined.reset_index(drop=True), samples
-
-    def applied_to(self, run: RunView) -> RunView:
-        """Return a backtest that has any combination among its models, for calibration."""
-        if self.weights is None or COMBINED in run.models:
-            return run
-        by_name = self.weights.set_axis(self.weights.index.astype(str))
-        by_name = by_name.reindex(columns=run.models, fill_value=0.0)
-        weights = by_name.reindex(run.store.ids_as_text).to_numpy()
-
-        def weights_of(cases: Cases) -> FloatArray:
-            return np.asarray(weights[cases.series])
-
-        return RunView(WithCombination(run, COMBINED, weights_of))

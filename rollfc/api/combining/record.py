@@ -1,0 +1,111 @@
+"""The record of a joined run, which does not depend on the order of what was joined."""
+
+from typing import Any
+
+from rollfc.api.combining.sources import JoinedInput
+from rollfc.common.errors import InputError
+from rollfc.files.options import ReadOptions
+from rollfc.rolling.settings import Settings
+from rollfc.store.manifest import FORMAT_VERSION, Fingerprint, Manifest
+from rollfc.store.model_record import ModelRecord
+
+# With other values of these, runs of one model are not one backtest.
+_OPTIONS_OF_A_MODEL = (
+    *("horizon", "gap", "period", "window", "engine"),
+    *("exog", "past_exog", "holidays"),
+)
+_FROM_A_TABLE = ModelRecord("from a table", making="table")
+
+
+def _manifests(sources: list[JoinedInput]) -> list[Manifest]:
+    return [source.store.manifest for source in sources if source.store]
+
+
+def by_authority(sources: list[JoinedInput]) -> list[JoinedInput]:
+    """Put first what knows most about the series: runs with a hierarchy, then other runs."""
+
+    def rank(source: JoinedInput) -> tuple[int, int, str]:
+        if source.store is None:
+            return 2, 0, ""
+        formula = source.store.manifest.reading.hierarchy
+        return (1, 0, "") if formula is None else (0, -len(source.ids), formula)
+
+    return sorted(sources, key=rank)
+
+
+def _differences(name: str, first: Manifest, second: Manifest) -> list[str]:
+    """Return what keeps two runs' models of one name from being the same."""
+    one, other = (manifest.comparable_models[name] for manifest in (first, second))
+    options = list(_OPTIONS_OF_A_MODEL)
+    if "Reconciled" in one.definition:
+        options.append("hierarchy")
+    changed = [option for option in options if not first.agrees_on(option, second)]
+    is_same = one.is_same_model(other) and one.is_calibrated == other.is_calibrated
+    return changed or ([] if is_same else ["definition"])
+
+
+def joined_models(sources: list[JoinedInput]) -> dict[str, ModelRecord]:
+    """Return the record of every model. Runs may share a name only for the same model."""
+    first_made_by: dict[str, Manifest] = {}
+    for manifest in _manifests(sources):
+        for name in manifest.models:
+            first = first_made_by.setdefault(name, manifest)
+            if first is not manifest and (changed := _differences(name, first, manifest)):
+                raise InputError(
+                    f"Several runs have a model named {name!r}, but with another "
+                    f"{' and '.join(changed)}. Give each its own name, in the dict of models."
+                )
+    return {
+        name: first_made_by[name].comparable_models[name]
+        if name in first_made_by
+        else _FROM_A_TABLE
+        for source in sources
+        for name in source.models
+    }
+
+
+def _in_time(cutoff: int | str) -> tuple[int, str]:
+    return (cutoff, "") if isinstance(cutoff, int) else (0, cutoff)
+
+
+def _shared_options(runs: list[Manifest]) -> tuple[dict[str, Any], set[str]]:
+    """Return the options of the joined run, and the names of those in which the runs differ."""
+    if not runs:
+        return {}, {"period"}
+    first = runs[0]
+    mixed = {name for run in runs for name in run.mixed}
+    mixed |= {name for name in first.options if not all(first.agrees_on(name, run) for run in runs)}
+    # The scales and the summaries need a period and a step, and get the first run's.
+    kept = [name for name in first.options if name not in mixed or name in ("period", "step")]
+    options = {name: first.options[name] for name in kept}
+    if all(run.settings.cutoffs for run in runs):
+        cutoffs = {cutoff for run in runs for cutoff in run.options["cutoffs"]}
+        options["cutoffs"] = tuple(sorted(cutoffs, key=_in_time))
+        mixed.discard("cutoffs")
+    return options, mixed
+
+
+def joined_manifest(sources: list[JoinedInput], digest: str, **of_tables: Any) -> Manifest:
+    """Return the record of the joined run, with the settings that were read `of_tables`."""
+    runs, principal = _manifests(sources), by_authority(sources)[0]
+    options, mixed = _shared_options(runs)
+    options |= of_tables
+    fallback = runs[0].fallback if "on_error" in options else None
+    if fallback is not None:
+        del options["on_error"]
+    if principal.store is not None:
+        options["hierarchy"] = principal.store.manifest.reading.hierarchy
+    settings = {name: options.pop(name) for name in vars(Settings()) if name in options}
+    oldest = min((run.first_format for run in runs), default=FORMAT_VERSION)
+    return Manifest(
+        settings=Settings(**settings),
+        reading=ReadOptions(**options),
+        models=joined_models(sources),
+        data=principal.data,
+        fingerprint=Fingerprint(digest, digest, digest),
+        fallback=fallback,
+        is_joined=True,
+        mixed=tuple(sorted(mixed - set(of_tables))),
+        revision=0,
+        first_format=oldest,
+    )

@@ -1,1 +1,0 @@
-"""Forecasts beyond the end of the data."""

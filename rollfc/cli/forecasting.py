@@ -1,0 +1,175 @@
+"""The two ways of `rollfc forecast`: from a finished run, or with a backtest of its own."""
+
+import sys
+from collections.abc import Collection
+from contextlib import nullcontext, redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import rollfc as rf
+from rollfc.cli import model_names, table_files
+from rollfc.cli.flags import ReadingFlags
+from rollfc.cli.judging import read_by_series
+from rollfc.cli.output import tell
+from rollfc.cli.run_flags import FitFlags, VerdictFlags
+from rollfc.cli.summary import summarise
+from rollfc.common.locations import is_url
+
+if TYPE_CHECKING:
+    from rollfc.comparison.verdict.rules import Judging
+
+_LEARNED = ("best", "combined")
+
+
+def _read_choice(choice: str, names: Collection[str], reading: ReadingFlags) -> Any:
+    """Return one of the words of --choice, the name of a model, or a table by series."""
+    if choice in (*_LEARNED, "all"):
+        return choice
+    if Path(choice).is_file():
+        return read_by_series(choice, reading)
+    return model_names.name_among(choice, names, "--choice")
+
+
+def _learn_choice(bt: "rf.Backtest", choice: Any, judging: "Judging") -> Any:
+    """Return the choice as a forecast takes it, and say what the backtest chose."""
+    from rollfc.view.final_choice import final_choice
+    from rollfc.view.learned_choice import LearnedChoice
+    from rollfc.view.run import view_of
+
+    chosen = final_choice(view_of(bt), choice, judging)
+    if not isinstance(chosen, LearnedChoice):
+        return chosen
+    if isinstance(chosen.for_new_series, str):
+        best = chosen.by_series
+        counts = (f"{name} for {count:,}" for name, count in best.value_counts().items())
+        tell(f"Forecasting with {', '.join(counts)} of {len(best):,} series.")
+    else:
+        shares = (f"{name} {share:.0%}" for name, share in chosen.by_series.mean().items())
+        tell(f"Forecasting with a combination, on average of {', '.join(shares)}.")
+    return chosen
+
+
+class ForecastsMade(NamedTuple):
+    """The forecasts or their folder, with what the figure and the report need."""
+
+    forecasts: Any
+    data: Any
+    bt: "rf.Backtest | None"
+    judging: "Judging"
+
+
+def _beside(folder: str) -> str:
+    """Return the folder for the backtest that chooses, with any options of the URL."""
+    path, mark, options = folder.partition("?") if is_url(folder) else (folder, "", "")
+    return f"{path.rstrip('/')}-backtest{mark}{options}"
+
+
+@dataclass(frozen=True)
+class Forecasting:
+    """The command's flags, with the two ways to forecast by them. Each returns the forecasts."""
+
+    file: str
+    future: str | None
+    choice: str
+    calibration: bool
+    folder: str | None
+    out_file: Path | None
+    fit_flags: FitFlags
+    verdict_flags: VerdictFlags
+    reading: ReadingFlags
+
+    def _check_before_work(self, data: Any, horizon: int, n_models: int, quantiles: Any) -> None:
+        if self.calibration and not quantiles:
+            raise rf.InputError("--calibration needs --quantiles, such as 0.1,0.9.")
+        if self.out_file:
+            n_rows = len(data.ids) * horizon * (n_models if self.choice == "all" else 1)
+            table_files.check_target(self.out_file, n_rows)
+
+    def from_a_run(self, folder: str) -> ForecastsMade:
+        """Forecast as a finished backtest did, but for the flags that are given."""
+        from rollfc.api.as_backtested import forecast_with_options_of, reading_as_backtested
+        from rollfc.panel.reading import read_panel
+        from rollfc.view.run import view_of
+
+        bt = rf.load(folder)
+        changes: dict[str, Any] = (
+            self.fit_flags.given() | self.reading | {"future": self.future, "out": self.folder}
+        )
+        if self.calibration:
+            changes["calibration"] = bt
+        own = None if self.fit_flags.models is None else self.fit_flags.named_models()
+        names = bt.models if own is None else list(own)
+        choice = _read_choice(self.choice, names, self.reading)
+        judging = self.verdict_flags.judging(bt.models, self.reading)
+        data: Any = self.file
+        if not self.folder:
+            data = read_panel(
+                data, reading_as_backtested(view_of(bt).store.manifest, data, changes)
+            )
+        settings = bt.settings | changes
+        self._check_before_work(data, settings["horizon"], len(names), settings["quantiles"])
+        chosen = None if self._is_no_choice(names) else _learn_choice(bt, choice, judging)
+        if own is None:
+            table = bt.forecast(data, "all" if chosen is None else chosen, **changes)
+        else:
+            table = forecast_with_options_of(view_of(bt), data, own, chosen, changes)
+        return ForecastsMade(table, data, bt, judging)
+
+    def _is_no_choice(self, names: Collection[str]) -> bool:
+        return self.choice == "all" or (self.choice in _LEARNED and len(names) == 1)
+
+    def _read_once(self, fitting: dict[str, Any]) -> dict[str, Any]:
+        """Read the data and the future for all that follows, and refuse a future that falls short.
+
+        The regressors that the future showed are noted in `fitting`.
+        """
+        from rollfc.panel.holidays import without_holidays
+        from rollfc.panel.reading import read_panel
+        from rollfc.runs.forecasting.future import into_the_future, open_future
+        from rollfc.runs.request import Request
+        from rollfc.runs.sources import SeriesInMemory
+
+        arguments = fitting | self.reading
+        request = Request.of(arguments.pop("models"), arguments)
+        future = open_future(self.future, request.reading)
+        panel = read_panel(self.file, request.reading, list(future.columns) if future else ())
+        if (regressors := without_holidays(panel).ahead) is not None:
+            into_the_future(SeriesInMemory(panel, panel), future, request.settings.reach)
+            fitting["exog"] = regressors.names
+        return {"data": panel, "future": future}
+
+    def with_a_new_backtest(
+        self, origins: dict[str, Any], is_reported: bool, every_measure: bool
+    ) -> ForecastsMade:
+        """Backtest first, if there is anything to choose, to calibrate or to report."""
+        fitting = self.fit_flags.arguments(self.verdict_flags.groups)
+        named, samples = fitting["models"], fitting.pop("samples", 0)
+        chosen = _read_choice(self.choice, named, self.reading)
+        judging = self.verdict_flags.judging(named, self.reading)
+        is_choosing = self.choice in _LEARNED and len(named) > 1
+        needs_backtest = is_choosing or self.calibration or is_reported
+        ahead: dict[str, Any] = {"data": self.file, "future": self.future}
+        if not self.folder or (needs_backtest and (self.future or self.file == "-")):
+            ahead = self._read_once(fitting)
+        self._check_before_work(
+            ahead["data"], fitting["horizon"], len(named), fitting.get("quantiles")
+        )
+        bt = None
+        if needs_backtest:
+            kept_in = self.folder and _beside(self.folder)
+            bt = rf.backtest(ahead["data"], out=kept_in, **fitting, **origins, **self.reading)
+            with nullcontext() if self.folder or self.out_file else redirect_stdout(sys.stderr):
+                summarise(bt, judging, every_measure=every_measure)
+        if bt and is_choosing:
+            chosen = _learn_choice(bt, chosen, judging)
+        table = rf.forecast(
+            **ahead,
+            **fitting,
+            **self.reading,
+            choice=None if self._is_no_choice(named) else chosen,
+            calibration=bt if self.calibration else None,
+            out=self.folder,
+            samples=samples,
+        )
+        return ForecastsMade(table, ahead["data"], bt, judging)

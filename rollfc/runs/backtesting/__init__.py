@@ -1,0 +1,1 @@
+"""A backtest as a job, and its outputs: memory, or a run folder."""

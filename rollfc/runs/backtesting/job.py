@@ -1,0 +1,163 @@
+"""A backtest as a job: its origins, the fits that it reuses, and what computes a slice of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.common.errors import listed, warn
+from rollfc.common.locations import Location
+from rollfc.panel.panel import Panel
+from rollfc.reuse.fits import Reuse, StoredReuse, say_what_was_reused
+from rollfc.rolling.across_tasks import warn_of_many_cutoffs
+from rollfc.rolling.origins import Schedule
+from rollfc.rolling.outcome import Outcome
+from rollfc.rolling.scheduling import OriginSummary, backtest_schedule
+from rollfc.rolling.settings import Settings
+from rollfc.runs.checks import any_model_takes
+from rollfc.runs.fitting import Experiment, ScheduledFits
+from rollfc.runs.job import Attempt, Job
+from rollfc.runs.request import Execution, Request
+from rollfc.runs.sources import SeriesInBatches, SeriesSource
+from rollfc.store.base import Store
+from rollfc.store.collector import Collector
+from rollfc.store.folder_store import FolderStore
+from rollfc.store.folder_writer import save_store
+from rollfc.store.manifest import DataRecord, Manifest
+from rollfc.store.table_maker import TableMaker
+from rollfc.store.troubles import Troubles
+from rollfc.streaming.slices import Slice
+
+
+class BacktestPart(NamedTuple):
+    """The `results` at the origins `numbers`, of a panel that starts with the `first_series`."""
+
+    numbers: range
+    first_series: int
+    results: Collector
+    maker: TableMaker
+
+
+@dataclass(frozen=True, eq=False)
+class _BacktestRunner:
+    """Fits a slice, and returns the tally of reuse.
+
+    Without a `schedule` it makes that of its slice. With a `folder`, it hands over each task's
+    results as soon as they are there, and keeps the fits across series in that folder.
+    """
+
+    settings: Settings
+    reuse: Reuse | StoredReuse | None
+    schedule: Schedule | None = None
+    folder: Location | None = None
+
+    def run(
+        self, piece: Slice, execution: Execution, write: Callable[[BacktestPart], None]
+    ) -> IntArray:
+        panel = piece.load()
+        fits = ScheduledFits(
+            Experiment(panel, piece.models, self.settings, execution),
+            self.schedule or backtest_schedule(panel, self.settings)[0],
+            self.reuse.opened() if isinstance(self.reuse, StoredReuse) else self.reuse,
+        )
+
+        def write_task(outcome: Outcome) -> None:
+            write(BacktestPart(outcome.numbers, 0, fits.collected(outcome), fits.maker))
+
+        if self.folder is not None:
+            fits.run(piece.origins, write_task, self.folder)
+        else:
+            (numbers,) = piece.origins
+            results = fits.collect(piece.in_own_numbers(numbers))
+            write(BacktestPart(numbers, piece.first_series, results, fits.maker))
+        return fits.tally
+
+
+def _origin_summary(settings: Settings, panel: Panel) -> OriginSummary:
+    return backtest_schedule(panel, settings)[1]
+
+
+class BacktestJob(Job[BacktestPart]):
+    """A backtest, which takes what fits it can from an `earlier` run."""
+
+    def __init__(self, request: Request, earlier: Store | None) -> None:
+        super().__init__(request)
+        self._earlier = earlier
+        self._reuse: Reuse | None = None
+        self._schedule: Schedule | None = None
+
+    def summariser(self, times: pd.Index) -> Callable[[Panel], OriginSummary]:
+        return partial(_origin_summary, self.request.settings_for(times))
+
+    def prepare(self, source: SeriesSource, attempt: Attempt) -> None:
+        super().prepare(source, attempt)
+        outline, request = source.outline, self.request
+        self._folder = attempt.folder
+        if isinstance(source, SeriesInBatches):
+            self.is_sliced = True
+            summary = OriginSummary.joined(source.summaries)
+        else:
+            as_first_release = attempt.stored is not None and attempt.stored.first_format == 1
+            self._schedule, summary = backtest_schedule(outline, request.settings, as_first_release)
+        summary.check(outline.ids, outline.times_of_all_series, request.settings)
+        if self._schedule is not None and self.needs_all_series:
+            cutoffs = outline.times[self._schedule.ends[self._schedule.real_origins()] - 1]
+            warn_of_many_cutoffs(cutoffs, summary.counts.max(), request.models, request.settings)
+        self.counts = summary.counts
+        self.windows = summary.typical_windows
+        self.manifest = request.manifest(self._data_record(), attempt.identity)
+        if self._earlier is not None:
+            self._reuse = Reuse.of(self._earlier, self.manifest, request.models, request.settings)
+            self.reuses_fits = self._reuse is not None
+
+    def _data_record(self) -> DataRecord:
+        record, static = DataRecord.of(self.source.outline), self.request.reading.static
+        if not static or any_model_takes("static", self.request.models):
+            return record
+        remark = f"; no model uses {listed(static)}, which only group the results"
+        return replace(record, description=record.description + remark)
+
+    @property
+    def origin_counts(self) -> pd.Series:
+        return pd.Series(self.counts, self.source.outline.ids)
+
+    def whole_manifest(self) -> Manifest:
+        digest = self.source.fingerprint(with_static=bool(self.request.reading.static))
+        return self.manifest.with_data_digest(digest)
+
+    @cached_property
+    def _reuse_for_workers(self) -> StoredReuse | None:
+        """A worker opens the earlier run from a folder, so one in memory is saved first."""
+        assert isinstance(self.source, SeriesInBatches)
+        if self._reuse is None:
+            return None
+        if isinstance(self._reuse.earlier, FolderStore):
+            return StoredReuse.of(self._reuse, self._reuse.earlier.folder)
+        copy = self.source.crew.scratch / "earlier"
+        save_store(self._reuse.earlier, copy)
+        return StoredReuse.of(self._reuse, copy)
+
+    def runner_for(self, series: range) -> _BacktestRunner:
+        if self.is_sliced:
+            return _BacktestRunner(self.request.settings, self._reuse_for_workers)
+        return _BacktestRunner(self.request.settings, self._reuse, self._schedule, self._folder)
+
+    def shares_left(self) -> FloatArray | None:
+        def probe(series: int) -> tuple[Panel, Schedule, range]:
+            panel = self.source.loader(range(series, series + 1))()
+            schedule, _ = backtest_schedule(panel, self.request.settings)
+            return panel, schedule, range(schedule.size)
+
+        return self._reuse.shares_left(self.source.outline.ids, probe) if self._reuse else None
+
+    def conclude(self, receipts: list[IntArray], troubles: Troubles) -> None:
+        if self.reuses_fits and receipts:
+            say_what_was_reused(np.sum(receipts, axis=0))
+        for sentence in (*troubles.failures(), *troubles.doubts()):
+            warn(sentence)

@@ -1,0 +1,65 @@
+"""Where a backtest's results go."""
+
+from __future__ import annotations
+
+from rollfc.common.locations import Location
+from rollfc.runs.backtesting.job import BacktestJob, BacktestPart
+from rollfc.runs.job import Job
+from rollfc.runs.output import Output
+from rollfc.store import parts
+from rollfc.store.base import Store
+from rollfc.store.folder_store import FolderStore
+from rollfc.store.folder_writer import FolderWriter, write_parts
+from rollfc.store.manifest import Manifest
+from rollfc.store.memory_store import MemoryStore
+from rollfc.store.troubles import PartStart, Troubles
+
+
+class BacktestInMemory(Output[BacktestPart, Store]):
+    """Takes all results as one part."""
+
+    def remaining(self, job: Job[BacktestPart]) -> list[range]:
+        assert isinstance(job, BacktestJob)
+        self._job = job
+        return super().remaining(job)
+
+    def write(self, part: BacktestPart) -> Troubles:
+        job = self._job
+        self._store = MemoryStore(part.results, part.maker, job.origin_counts, job.manifest)
+        return Troubles(self._store)
+
+    def finish(self) -> Store:
+        return self._store
+
+
+class RunFolder(Output[BacktestPart, Store]):
+    """A run folder, which the same call resumes."""
+
+    folder: Location
+
+    def __init__(self, folder: Location) -> None:
+        self.folder = folder
+        self._absolute = folder.resolve()  # A worker may have another working folder.
+
+    def was_in_batches(self, stored: Manifest) -> bool | None:
+        if (self.folder / parts.SERIES).is_file():
+            return False
+        return True if parts.parts_in(self.folder / parts.SERIES_PARTS) else None
+
+    def remaining(self, job: Job[BacktestPart]) -> list[range]:
+        assert isinstance(job, BacktestJob)
+        static = job.source.outline.static
+        writer = FolderWriter(self.folder, job.whole_manifest(), job.origin_counts, static)
+        job.source.keep_in(writer)
+        return writer.sweep()
+
+    def write(self, part: BacktestPart) -> Troubles:
+        tables = part.maker.tables(part.results)
+        write_parts(self._absolute, part.numbers, tables)
+        return Troubles.of_fits(tables.fits, PartStart(part.first_series, part.numbers.start))
+
+    def troubles_of_all_parts(self) -> Troubles:
+        return Troubles(self.finish())
+
+    def finish(self) -> Store:
+        return FolderStore(self.folder)

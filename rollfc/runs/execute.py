@@ -1,0 +1,127 @@
+"""The driver: the one function through which every backtest and every forecast goes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Generic
+
+import numpy as np
+
+from rollfc.common.errors import listed, warn
+from rollfc.rolling.revisions import last_changed
+from rollfc.runs.engine_advice import advise_on_the_engine
+from rollfc.runs.job import Attempt, Job, JobPart, SliceRunner
+from rollfc.runs.limits import check_size_of_results
+from rollfc.runs.opening import open_source
+from rollfc.runs.output import Finished, Output
+from rollfc.runs.request import Execution
+from rollfc.runs.sources import SeriesInBatches
+from rollfc.store import parts
+from rollfc.store.fingerprint import fingerprinted
+from rollfc.store.locks import holding, is_unused
+from rollfc.store.troubles import Troubles
+from rollfc.streaming.crew import Crew
+from rollfc.streaming.slices import Sizes, Slice, SlicePlan, run_slices
+
+
+def execute(job: Job[JobPart], data: object, output: Output[JobPart, Finished]) -> Finished:
+    """Do whatever part of a job the output lacks, and return the finished results."""
+    with _attempt(job, output) as attempt:
+        job.prepare(open_source(data, job, attempt), attempt)
+        check_size_of_results(job, in_memory=output.folder is None)
+        left = output.remaining(job)
+        is_resumed = left != [job.all_origins]
+        if attempt.stored and is_resumed and left:
+            _warn_of_mixed_revisions(job, attempt.stored.revision)
+        if left and not job.reuses_fits:
+            advise_on_the_engine(job, left)
+
+        troubles, receipts = Troubles(), []
+        for of_slice, receipt in _work_off(job, output, attempt, left) if left else ():
+            troubles.add(of_slice)
+            receipts.append(receipt)
+        if is_resumed:
+            troubles = output.troubles_of_all_parts()
+        results = output.finish()
+    job.conclude(receipts, troubles)
+    return results
+
+
+@contextmanager
+def _attempt(job: Job[JobPart], output: Output[JobPart, Any]) -> Iterator[Attempt]:
+    """Take the models' digests and the lock of any folder, and see what that folder holds."""
+    folder, request = output.folder, job.request
+    with fingerprinted(request.models, request.settings.fallback) as identity:
+        if folder is None:
+            yield Attempt(identity)
+            return
+        with holding(folder, output.manifest_name) as scratch:
+            if is_unused(folder):
+                yield Attempt(identity, folder, scratch)
+            else:
+                stored = parts.read_manifest(folder, output.manifest_name)
+                yield Attempt(identity, folder, scratch, stored, output.was_in_batches(stored))
+
+
+def _warn_of_mixed_revisions(job: Job[JobPart], revision: int) -> None:
+    """Warn if a run goes on with families that have changed since it was started."""
+    has_gaps = bool(np.isnan(job.source.outline.values).any())
+    models = job.request.models
+    if changed := [name for name in models if last_changed(models[name], has_gaps) > revision]:
+        warn(
+            f"An earlier release started this run, and {listed(changed)} computed differently "
+            "then. The finished parts keep the old forecasts, and the others get new ones. To "
+            "have only new ones, run into a new folder. In a backtest, reuse= (--reuse) can name "
+            "this one."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _SliceWork(Generic[JobPart]):
+    """Computes a slice and writes its results, here or on a worker of the `crew`."""
+
+    runner: SliceRunner[JobPart]
+    output: Output[JobPart, Any]
+    crew: Crew | None = None
+    progress: bool | None = False
+
+    def __call__(self, piece: Slice, n_jobs: int, isolated: bool) -> tuple[Troubles, Any]:
+        troubles = Troubles()
+
+        def write(part: JobPart) -> None:
+            if self.crew is not None:
+                self.crew.check_still_wanted()
+            troubles.add(self.output.write(part))
+
+        receipt = self.runner.run(piece, Execution(n_jobs, self.progress, isolated), write)
+        return troubles, receipt
+
+
+def _work_off(
+    job: Job[JobPart], output: Output[JobPart, Any], attempt: Attempt, left: list[range]
+) -> list[tuple[Troubles, Any]]:
+    """Do the origins that are `left`, and return the troubles and the receipt of each slice."""
+    source, request, execution = job.source, job.request, job.request.execution
+    if not job.is_sliced:  # This process holds all series, and shares out only their fits.
+        every_series = range(len(source.outline.ids))
+        whole = Slice(source.loader(every_series), left, 0, 0, request.models)
+        work = _SliceWork(job.runner_for(every_series), output, progress=execution.progress)
+        return [work(whole, execution.n_jobs, isolated=False)]
+
+    assert attempt.scratch is not None
+    if isinstance(source, SeriesInBatches):
+        crew = source.crew
+    else:
+        crew = Crew.assemble(execution.n_jobs, execution.progress, attempt.scratch)
+    plan = SlicePlan(
+        lambda series: _SliceWork(job.runner_for(series), output, crew),
+        source.loader,
+        Sizes(job.counts, job.windows, source.edges),
+        request.models,
+        request.settings,
+        left,
+        job.shares_left(),
+    )
+    return run_slices(plan, crew, on_workers=job.can_travel)

@@ -1,0 +1,176 @@
+"""The argument `calibration`: quantiles of the future, from a backtest of the same models."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from rollfc.choosing.averaging import COMBINED
+from rollfc.choosing.calibration import Keys, with_quantiles
+from rollfc.choosing.cases import FOREVER, Cases
+from rollfc.choosing.counts import CountSeries
+from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.common.calendar import calendar_of_series, instants
+from rollfc.common.errors import InputError, listed, warn
+from rollfc.common.series_keys import heading_key
+from rollfc.rolling.settings import Settings
+from rollfc.runs.forecasting.choice import another_model
+from rollfc.store.manifest import Manifest
+from rollfc.store.model_record import ModelRecord, name_of_same_model
+from rollfc.store.older_formats import digests_in_format_4
+from rollfc.view.calibrated import RunsErrors
+from rollfc.view.combined import WithCombination
+from rollfc.view.run import RunView
+
+
+def names_in_calibration(run: RunView, ours: Mapping[str, ModelRecord]) -> dict[str, str]:
+    """Return what the backtest calls each of our models, or refuse it if it lacks one."""
+    theirs, names = run.store.manifest.comparable_models, {}
+    for name, record in ours.items():
+        if (found := name_of_same_model(name, record, theirs)) is not None:
+            names[name] = found
+        elif name in theirs:
+            raise InputError(
+                f"{another_model(name, theirs[name], record, 'calibration')} The errors of one "
+                "model say nothing of another's, so backtest the one that is to forecast."
+            )
+    if unknown := [name for name in ours if name not in names]:
+        raise InputError(f"The calibration has no model {listed(unknown)}: {run}.")
+    return names
+
+
+def check_steps(run: RunView, settings: Settings) -> None:
+    """Refuse a calibration that lacks a step of the forecasts."""
+    first, last = run.settings.gap + 1, run.settings.reach
+    if settings.gap + 1 < first or settings.reach > last:
+        raise InputError(
+            f"The calibration has errors only for steps {first} to {last}. Backtest with the "
+            "forecast's horizon and gap."
+        )
+
+
+def _with_combination(run: RunView, weights: pd.DataFrame) -> tuple[RunView, str]:
+    """Return a backtest that has a combination among its models, and the name of that."""
+    namesake = run.store.manifest.models.get(COMBINED)
+    if namesake is not None and namesake.making != "fitted":
+        return run, COMBINED
+    by_name = weights.set_axis(weights.index.astype(str))
+    by_name = by_name.reindex(columns=run.models, fill_value=0.0)
+    by_series = by_name.reindex(run.store.ids_as_text).to_numpy()
+
+    def weights_of(cases: Cases) -> FloatArray:
+        return np.asarray(by_series[cases.series])
+
+    name = COMBINED if namesake is None else f"{COMBINED} by weights"
+    return RunView(WithCombination(run, name, weights_of)), name
+
+
+class FutureCalibration:
+    """Gives the forecasts beyond some data their quantiles at `levels`, from a backtest's errors.
+
+    `names` say what the backtest calls each of our models. With `weights`, it is the errors of
+    their combination that count.
+    """
+
+    def __init__(
+        self,
+        run: RunView,
+        levels: Sequence[float],
+        names: dict[str, str],
+        weights: pd.DataFrame | None,
+    ) -> None:
+        if weights is not None:
+            run, combined = _with_combination(run, weights.rename(columns=names))
+            names = {COMBINED: combined}
+        self._run = run
+        self._names = names
+        self._errors = RunsErrors(run, levels)
+
+    def check_dates(self, times: pd.Index, cutoffs: pd.Index, period: int) -> None:
+        """Refuse another frequency, and warn where the errors may be unlike the backtest's.
+
+        `times` are those of one of the data's series, and `cutoffs` the last of each.
+        """
+        theirs, ours = self._errors.calendar, calendar_of_series(times)
+        if theirs.name != ours.name:
+            mismatch = f"The calibration's dates are {theirs.name!r}, and the data's {ours.name!r}"
+            if "count" not in (theirs.unit, ours.unit):
+                raise InputError(f"{mismatch}. Backtest on data of the same frequency.")
+            warn(f"{mismatch}. Its errors are taken to be of the same frequency.")
+        elif period != self._run.settings.period:
+            warn(
+                f"The calibration has period {self._run.settings.period}, and the forecasts have "
+                f"period {period}, so their errors may not be alike. Give both the same period."
+            )
+        phases = self._errors.phases
+        if self._are_both_dated(cutoffs) and (
+            doubt := phases.about_cutoffs(cutoffs.to_series()) or phases.about_mixing()
+        ):
+            warn(doubt)
+
+    def warn_of_other_inputs(self, window: int | None, regressors: list[str]) -> None:
+        """Warn if the models saw other data in the backtest than they will see now."""
+        manifest = self._run.store.manifest
+        pairs: dict[str, tuple[object, object]] = {"window": (manifest.settings.window, window)}
+        if not {"exog", "holidays"} & set(manifest.mixed):
+            pairs["regressors"] = _lowered(manifest.regressors), _lowered(regressors)
+        for name, (theirs, ours) in pairs.items():
+            if theirs != ours and name not in manifest.mixed:
+                warn(
+                    f"The calibration has the {name} {theirs}, and the forecasts have {ours}, so "
+                    "their errors may not be alike. Give both the same."
+                )
+
+    def digest(self, stored: Manifest | None) -> str:
+        """Return a short text that changes with the backtest and with the levels.
+
+        It is the one that a `stored` forecast of format 4 has, if that is of the same backtest.
+        """
+        manifest, levels = self._run.store.whole_manifest(), self._errors.calibrator.levels
+        earlier = stored.forecast.calibration if stored and stored.forecast else None
+        if earlier is not None and earlier in digests_in_format_4(manifest, levels):
+            return earlier
+        return hashlib.sha256(repr((manifest.digest, levels)).encode()).hexdigest()[:16]
+
+    def _are_both_dated(self, times: pd.Index | pd.Series) -> bool:
+        return times.dtype.kind == "M" and self._errors.calendar.unit != "count"
+
+    def apply(self, forecasts: pd.DataFrame, counts: CountSeries) -> pd.DataFrame:
+        """Return the forecasts with calibrated quantiles, which are NaN for too few errors."""
+        calibrator, known = self._errors.calibrator, self._run.store.names
+        cutoffs = forecasts["cutoff"]
+        keys = Keys(
+            _codes_among(known.series, forecasts["unique_id"], {}),
+            _codes_among(known.models, forecasts["model"], self._names),
+            forecasts["h"].to_numpy(np.int64),
+            instants(cutoffs) if self._are_both_dated(cutoffs) else np.full(len(cutoffs), FOREVER),
+        )
+        is_count = counts.at_cutoffs(forecasts)
+        # A series that the backtest does not have gets the panel's errors alone.
+        quantiles = calibrator.quantiles(forecasts, keys, is_count, None)
+        for cases in calibrator.past.chunks():
+            if not (rows := np.flatnonzero(np.isin(keys.series, cases.series))).size:
+                continue
+            quantiles[rows] = calibrator.quantiles(
+                forecasts.iloc[rows], keys.take(rows), is_count[rows], cases
+            )
+        return with_quantiles(forecasts, calibrator.levels, quantiles)
+
+    def lacking(self, calibrated: pd.DataFrame) -> pd.DataFrame:
+        """Return the forecasts that `apply` could give no quantiles."""
+        lowest = f"q{self._errors.calibrator.levels[0]}"
+        return calibrated[calibrated[lowest].isna() & calibrated["mean"].notna()]
+
+
+def _lowered(names: list[str]) -> list[str]:
+    return sorted(map(heading_key, names))
+
+
+def _codes_among(known: pd.CategoricalDtype, column: pd.Series, names: dict[str, str]) -> IntArray:
+    """Return each cell's place among the `known`, or -1. `names` translates those that differ."""
+    texts = [names.get(text, text) for text in column.cat.categories.astype(str)]
+    places = known.categories.astype(str).get_indexer(pd.Index(texts))
+    return np.asarray(places[column.cat.codes.to_numpy()], np.int64)

@@ -1,0 +1,174 @@
+"""The dates that are forecast, and the regressors' values on them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.common.errors import InputError, counted, listed, warn, written_time
+from rollfc.common.types import Data
+from rollfc.files import cells
+from rollfc.files.cell_table import Table
+from rollfc.files.options import ReadOptions
+from rollfc.files.sources import open_table
+from rollfc.panel.columns.numbers import parse_numbers
+from rollfc.panel.future import extended
+from rollfc.panel.hierarchy.sums import with_future_of_sums
+from rollfc.panel.holidays import with_holidays, without_holidays
+from rollfc.panel.layouts.roles import is_row_numbers
+from rollfc.panel.panel import Columns, Panel
+from rollfc.panel.regressors import merged_regressor
+from rollfc.panel.side_table import DatedTable
+from rollfc.runs.sources import SeriesSource
+
+
+def open_future(future: Data | None, reading: ReadOptions) -> Table | None:
+    """Open the table of the future with the data's options for text."""
+    return None if future is None else open_table(future, reading.for_another_table())
+
+
+class _FutureRegressors:
+    """The table of the future, read once and matched with all of the data's series."""
+
+    def __init__(self, table: Table, outline: Panel, regressors: Columns) -> None:
+        self._names = [table.require(name, "exog, in future,") for name in regressors.names]
+        table.refuse_repeated(self._names)
+        self._options = outline.source.options
+        self._dated = DatedTable(table, outline, self._names, "future")
+        self._refuse_columns_that_the_data_lacks(outline)
+        self._labels: dict[int, tuple[np.ndarray, list[str]]] = {}
+        self._numbers: dict[int, FloatArray] = {}
+        for index, name in enumerate(self._names):
+            if index in regressors.levels:
+                codes, texts = table.distinct(name)
+                self._labels[index] = codes, [cells.as_label(text) for text in texts]
+            else:
+                (self._numbers[index],) = parse_numbers(table, [name], self._options)
+
+    def _refuse_columns_that_the_data_lacks(self, outline: Panel) -> None:
+        if self._options.exog:
+            return
+        dated, table = self._dated, self._dated.table
+        in_the_data = map(table.find, ("unique_id", *outline.source.columns))
+        known = {dated.time, *dated.id_columns, *self._names, *in_the_data}
+        if others := [n for n in table.columns if n not in known and not is_row_numbers(table, n)]:
+            raise InputError(
+                f"future has the column {listed(others)}, which the data lacks. Remove it, or name "
+                "the regressors with exog (--exog)."
+            )
+
+    def _level_codes(self, index: int, levels: list[str], blank_is_level: bool) -> FloatArray:
+        """Return each row's code among a panel's `levels`, to which new ones are added."""
+        codes, labels = self._labels[index]
+        usable = [label for label in dict.fromkeys(labels) if label or blank_is_level]
+        levels += [label for label in usable if label not in levels]
+        known = [levels.index(label) if label or blank_is_level else np.nan for label in labels]
+        return np.asarray(np.array(known, dtype=np.float64)[codes])
+
+    def filled(self, panel: Panel, columns: Columns, wanted: IntArray) -> Columns:
+        """Return a panel's regressors with the table's values in the `wanted` rows that it has."""
+        rows, merged = self._dated.rows_for(panel, wanted)
+        levels = {index: list(labels) for index, labels in columns.levels.items()}
+        values = np.empty((wanted.size, len(self._names)))
+        for index, name in enumerate(self._names):
+            if index in levels:
+                blank_is_level = columns.names[index] in columns.blank_is_level
+                column = self._level_codes(index, levels[index], blank_is_level)
+            else:
+                column = self._numbers[index]
+            if merged is not None and self._options.duplicates != "last":
+                column = merged_regressor(name, column, merged, index in levels)
+            values[:, index] = np.where(rows < 0, np.nan, column[rows])
+        is_whole = ~np.isnan(values).any(axis=1)
+        unknown = np.array(columns.unknown)
+        columns.values[wanted[is_whole]] = values[is_whole]
+        unknown[wanted[is_whole]] = False
+        return columns._replace(levels=levels, unknown=unknown)
+
+
+def first_rows_ahead(longer: Panel, reach: int) -> IntArray:
+    """Return where the `reach` added rows of each series start."""
+    return longer.offsets[1:] - reach
+
+
+def _rows_ahead(longer: Panel, reach: int) -> IntArray:
+    """Return the added rows, by series and step."""
+    return first_rows_ahead(longer, reach)[:, None] + np.arange(reach)
+
+
+def _with_future(reach: int, future: _FutureRegressors | None, panel: Panel) -> Panel:
+    """Add `reach` rows to each series. Regressors that nothing gives stay marked as unknown."""
+    longer = without_holidays(extended(panel, reach))
+    if (columns := longer.ahead) is not None:
+        wanted = _rows_ahead(longer, reach)
+        if future is not None:
+            columns = future.filled(longer, columns, wanted.ravel())
+        longer = replace(longer, ahead=with_future_of_sums(longer, columns, wanted))
+    return with_holidays(longer)
+
+
+class SeriesEnds(NamedTuple):
+    """For each series: the time of its `last` value, and the time a few steps `later`.
+
+    Each lacks regressors on `n_unknown` dates. The first to lack any does so at `first_unknown`.
+    """
+
+    last: pd.Index
+    later: pd.Index
+    n_unknown: IntArray
+    first_unknown: object
+
+    @classmethod
+    def of(cls, reach: int, few_steps: int, longer: Panel) -> SeriesEnds:
+        lasts = first_rows_ahead(longer, reach) - 1
+        n_unknown, first_unknown = np.zeros(lasts.size, dtype=np.int64), None
+        if longer.ahead is not None and longer.ahead.unknown is not None:
+            wanted = _rows_ahead(longer, reach)
+            is_unknown = longer.ahead.unknown[wanted]
+            n_unknown = is_unknown.sum(axis=1)
+            if is_unknown.any():
+                first_unknown = longer.times[wanted[is_unknown][0]]
+        return cls(longer.times[lasts], longer.times[lasts + few_steps], n_unknown, first_unknown)
+
+    @classmethod
+    def joined(cls, batches: list[SeriesEnds]) -> SeriesEnds:
+        first, *others = batches
+        unknown = (batch.first_unknown for batch in batches if batch.first_unknown is not None)
+        return cls(
+            first.last.append([batch.last for batch in others]),
+            first.later.append([batch.later for batch in others]),
+            np.concatenate([batch.n_unknown for batch in batches]),
+            next(unknown, None),
+        )
+
+
+def into_the_future(
+    source: SeriesSource, table: Table | None, reach: int, few_steps: int = 1
+) -> tuple[SeriesSource, SeriesEnds]:
+    """Return the series with `reach` more rows each, and where they end.
+
+    It refuses them all, before any is forecast, if one lacks a regressor on one of those rows.
+    """
+    outline, future = source.outline, None
+    regressors = without_holidays(outline).ahead
+    if table is not None and regressors is None:
+        warn(f"future is not used: none of {listed(table.columns)} is a regressor of the data.")
+    elif table is not None and regressors is not None:
+        future = _FutureRegressors(table, outline, regressors)
+    longer = source.changed(partial(_with_future, reach, future))
+    look = partial(SeriesEnds.of, reach, few_steps)
+    ends = SeriesEnds.joined(longer.of_each_batch(look, on_workers=future is None))
+    if regressors is not None and ends.n_unknown.any():
+        raise InputError(
+            f"The regressors {listed(regressors.names)} are missing for "
+            f"{counted(int(ends.n_unknown.sum()), 'forecast')} of the series "
+            f"{listed(outline.ids[ends.n_unknown > 0])}, first at "
+            f"{written_time(ends.first_unknown)}. Give them in future= (--future), or in rows "
+            "whose values are still empty."
+        )
+    return longer, ends

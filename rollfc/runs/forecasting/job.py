@@ -1,0 +1,180 @@
+"""A forecast as a job: all that is settled for the whole input before any series is forecast."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.errors import InputError, counted, warn, warn_of_series, written_time
+from rollfc.files.cell_table import Table
+from rollfc.panel.panel import Panel
+from rollfc.rolling.across_tasks import warn_of_many_cutoffs
+from rollfc.runs.forecasting.calibration import FutureCalibration, check_steps, names_in_calibration
+from rollfc.runs.forecasting.choice import AnyChoice, SettledChoice
+from rollfc.runs.forecasting.future import SeriesEnds, into_the_future
+from rollfc.runs.forecasting.last_origin import ForecastPart, LastOrigin
+from rollfc.runs.job import Attempt, Job
+from rollfc.runs.request import Request
+from rollfc.runs.sources import SeriesInBatches, SeriesSource
+from rollfc.store.manifest import DataRecord, ForecastRecord, Manifest
+from rollfc.store.model_record import ModelRecord, records_of
+from rollfc.store.troubles import Troubles
+from rollfc.view.calibrated import models_levels
+from rollfc.view.run import RunView
+
+
+def _digest(*tables: pd.DataFrame | None) -> str | None:
+    known = [table for table in tables if table is not None]
+    digest = hashlib.sha256(repr([list(table.columns) for table in known]).encode())
+    for table in known:
+        digest.update(pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes())
+    return digest.hexdigest()[:16] if known else None
+
+
+def _check_next_date_is_known(outline: Panel) -> None:
+    is_dated = outline.times.dtype.kind == "M"
+    if is_dated and outline.lengths.max() == 1 and not outline.source.options.freq:
+        raise InputError(
+            "The data has only one date, so the next date is unknown. Give freq, such as 'M' "
+            "(--freq M)."
+        )
+
+
+def _check_calendar(outline: Panel, backtested: str) -> None:
+    """Steps of another length would be another forecast than the one that was judged."""
+    if outline.calendar.name == backtested:
+        return
+    mismatch = f"The backtest's dates are {backtested!r}, and the data's {outline.calendar.name!r}"
+    if "no calendar" not in (backtested, outline.calendar.name):
+        raise InputError(
+            f"{mismatch}. Give the freq (--freq) at which to forecast, and duplicates "
+            "(--duplicates) if rows are to be merged."
+        )
+    warn(f"{mismatch}. The steps are taken to be of the same length.")
+
+
+def _warn_of_early_ends(ids: pd.Index, ends: SeriesEnds, few_steps: int) -> None:
+    if isinstance(latest := ends.last.max(), pd.Timestamp):
+        warn_of_series(
+            ids[ends.later <= latest],
+            f"{{count}} ended {counted(few_steps, 'step')} or more before {written_time(latest)}, "
+            "where others end: {names}. Each is forecast from its own last value.",
+        )
+
+
+class ForecastJob(Job[ForecastPart]):
+    """A forecast beyond the end of every series.
+
+    If it repeats a backtest, `backtested` is the record of that one's data, whose calendar the new
+    data must have. The regressors are then those that were tested, whatever else `future` has.
+    """
+
+    def __init__(
+        self,
+        request: Request,
+        future: Table | None,
+        choice: AnyChoice | None,
+        calibration: RunView | None,
+        backtested: DataRecord | None = None,
+    ) -> None:
+        self._levels = request.settings.quantiles
+        if calibration is not None:
+            if request.settings.samples:
+                raise InputError(
+                    "Calibration corrects quantiles, but not samples. Leave one of them out."
+                )
+            check_steps(calibration, request.settings)
+            # Calibration stretches the models' own quantiles, at the levels that it has seen.
+            settings = replace(request.settings, quantiles=models_levels(calibration))
+            request = replace(request, settings=settings)
+        super().__init__(request)
+        self._future = future
+        self._choice = choice
+        self._backtest = calibration
+        self._calendar = None if backtested is None else backtested.calendar
+        if future is not None and backtested is None:
+            self.known_ahead = tuple(future.columns)
+        # A backtest's errors and a table of the future are too large to go with every slice.
+        self.can_travel = calibration is None and future is None
+
+    def prepare(self, source: SeriesSource, attempt: Attempt) -> None:
+        outline = source.outline
+        _check_next_date_is_known(outline)
+        if self._calendar is not None:
+            _check_calendar(outline, self._calendar)
+        super().prepare(source, attempt)
+        self._attempt = attempt
+        request, settings = self.request, self.request.settings
+
+        records = records_of(request.models, attempt.identity)
+        choice = SettledChoice.of(self._choice, records, outline.keys)
+        self.request = replace(request, models=choice.needed(request.models))
+        if choice.differs_by_series and outline.hierarchy is not None:
+            warn(
+                "The series of the hierarchy have different models, so their forecasts need not "
+                "add up. For forecasts that do, give one Reconciled model alone."
+            )
+
+        few_steps = min(settings.reach, max(settings.period // 2, 3))
+        self.source, ends = into_the_future(source, self._future, settings.reach, few_steps)
+        _warn_of_early_ends(outline.ids, ends, few_steps)
+        for models, series in choice.portions(self.request.models, len(outline.ids)):
+            warn_of_many_cutoffs(ends.last[series], 1, models, settings)
+        calibration = self._calibration(source, records, choice, ends)
+        self._last_origin = LastOrigin(settings, choice, calibration)
+
+        self.counts = np.ones(len(outline.ids), dtype=np.int64)
+        self.windows = np.minimum(outline.lengths, settings.window or outline.lengths)
+        self.is_held_whole = bool(self.needs_all_series)
+        self.is_sliced = attempt.folder is not None and not self.is_held_whole
+
+    def _calibration(
+        self,
+        source: SeriesSource,
+        records: dict[str, ModelRecord],
+        choice: SettledChoice,
+        ends: SeriesEnds,
+    ) -> FutureCalibration | None:
+        if self._backtest is None:
+            return None
+        outline, settings = source.outline, self.request.settings
+        names = names_in_calibration(self._backtest, records)
+        calibration = FutureCalibration(self._backtest, self._levels, names, choice.weights)
+        longest = int(outline.lengths.argmax())
+        times = source.loader(range(longest, longest + 1))().times
+        calibration.check_dates(times, ends.last, settings.period)
+        regressors = [] if outline.ahead is None else outline.ahead.names
+        calibration.warn_of_other_inputs(settings.window, regressors)
+        return calibration
+
+    @property
+    def models_per_origin(self) -> int:
+        return super().models_per_origin if self._last_origin.choice.names is None else 1
+
+    def whole_manifest(self) -> Manifest:
+        names, weights = self._last_origin.choice
+        calibration, cells = self._last_origin.calibration, None
+        if self._future is not None:
+            columns = self._future.columns.items()
+            cells = pd.DataFrame({name: column.to_pandas() for name, column in columns})
+        forecast = ForecastRecord(
+            choice=_digest(None if names is None else pd.DataFrame(names), weights),
+            future=_digest(cells),
+            calibration=None if calibration is None else calibration.digest(self._attempt.stored),
+            in_batches=isinstance(self.source, SeriesInBatches),
+        )
+        manifest = self.request.manifest(DataRecord.of(self.source.outline), self._attempt.identity)
+        manifest = replace(manifest, forecast=forecast)
+        return manifest.with_data_digest(self.source.fingerprint(with_static=True))
+
+    def runner_for(self, series: range) -> LastOrigin:
+        return self._last_origin.of_series(series)
+
+    def conclude(self, receipts: list[Any], troubles: Troubles) -> None:
+        in_combination = self._last_origin.choice.weights is not None
+        for sentence in troubles.of_last_fits(in_combination):
+            warn(sentence)

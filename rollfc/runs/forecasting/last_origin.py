@@ -1,0 +1,99 @@
+"""The forecasts beyond the end of some series: a backtest's machinery at one last origin."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rollfc.choosing.counts import CountSeries
+from rollfc.common.arrays import FloatArray
+from rollfc.common.errors import held_remarks
+from rollfc.common.series_keys import heading_key
+from rollfc.files.cells import is_unnamed
+from rollfc.panel.panel import Panel
+from rollfc.rolling.origins import Schedule
+from rollfc.rolling.settings import Settings
+from rollfc.runs.fitting import Experiment, ScheduledFits
+from rollfc.runs.forecasting.calibration import FutureCalibration
+from rollfc.runs.forecasting.choice import SettledChoice
+from rollfc.runs.forecasting.future import first_rows_ahead
+from rollfc.runs.request import Execution
+from rollfc.scoring.forecast_table import KNOWN_COLUMNS, SCALES
+from rollfc.store.base import joined
+from rollfc.store.table_maker import sample_rows
+from rollfc.store.troubles import PartStart, Troubles
+from rollfc.streaming.slices import Slice
+
+
+def _with_id_columns(forecasts: pd.DataFrame, panel: Panel) -> pd.DataFrame:
+    """Add the id columns as the data had them, after the others."""
+    series = forecasts["unique_id"].cat.codes.to_numpy()
+    for name, cells in panel.source.id_cells.items():
+        if heading_key(str(name)) != "unique_id" and not is_unnamed(str(name)):
+            heading = f"{name} (original)" if heading_key(str(name)) in KNOWN_COLUMNS else name
+            forecasts[heading] = pd.Categorical(cells).take(series)
+    return forecasts
+
+
+class ForecastPart(NamedTuple):
+    """Some `series`' rows of what `rf.forecast` returns, any samples row for row, and troubles."""
+
+    series: range
+    table: pd.DataFrame
+    samples: FloatArray | None
+    troubles: Troubles
+
+
+@dataclass(frozen=True, eq=False)
+class LastOrigin:
+    """Forecasts a slice of series, which come with their rows of the future."""
+
+    settings: Settings
+    choice: SettledChoice
+    calibration: FutureCalibration | None
+
+    def of_series(self, series: range) -> LastOrigin:
+        return replace(self, choice=self.choice.of_series(series))
+
+    def _fit(
+        self, experiment: Experiment, start: PartStart
+    ) -> tuple[pd.DataFrame, FloatArray | None, Troubles]:
+        """Fit to each series the models that were chosen for it."""
+        panel, settings = experiment.panel, self.settings
+        ends = first_rows_ahead(panel, settings.reach)
+        kinds = {"model": pd.CategoricalDtype(list(experiment.models))}
+        tables, samples, troubles = [], [], Troubles()
+        for models, series in self.choice.portions(experiment.models, len(panel.ids)):
+            schedule = Schedule(panel.spans[0], series.astype(np.int64), ends[series], settings)
+            fits = ScheduledFits(replace(experiment, models=models), schedule)
+            results = fits.collect(range(schedule.size))
+            tables.append(fits.maker.forecasts(results).astype(kinds))
+            samples.append(sample_rows(results))
+            troubles.add(Troubles.of_fits(fits.maker.fits(results).astype(kinds), start))
+        table, paths = joined(tables), np.concatenate(samples)
+        if len(tables) > 1:
+            order = np.argsort(table["unique_id"].cat.codes.to_numpy(), kind="stable")
+            table, paths = table.take(order).reset_index(drop=True), paths[order]
+        return table, paths if settings.samples else None, troubles
+
+    def run(
+        self, piece: Slice, execution: Execution, write: Callable[[ForecastPart], None]
+    ) -> None:
+        with held_remarks():  # Adding the future has had its say, for all series together.
+            panel = piece.load()
+        start = PartStart(piece.first_series, piece.first_origin)
+        experiment = Experiment(panel, piece.models, self.settings, execution)
+        table, samples, troubles = self._fit(experiment, start)
+        if self.choice.weights is not None or self.calibration:
+            counts = CountSeries.of(panel.to_frame())
+            table, samples = self.choice.averaged(table, samples, counts)
+        if self.calibration:
+            table = self.calibration.apply(table, counts)
+            troubles.count_uncalibrated(self.calibration.lacking(table), start)
+        table = _with_id_columns(table.drop(columns=["cutoff", "y", *SCALES]), panel)
+        series = range(piece.first_series, piece.first_series + len(panel.ids))
+        write(ForecastPart(series, table, samples, troubles))

@@ -1,0 +1,76 @@
+"""Where forecasts beyond the data go."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from rollfc.common.errors import warn_of
+from rollfc.common.locations import Location
+from rollfc.runs.forecasting.last_origin import ForecastPart
+from rollfc.runs.job import Job
+from rollfc.runs.output import Output
+from rollfc.store import parts
+from rollfc.store.folder_writer import start_or_resume, warn_of_damage
+from rollfc.store.manifest import Manifest
+from rollfc.store.troubles import Troubles
+
+
+class ForecastInMemory(Output[ForecastPart, pd.DataFrame]):
+    """Takes all forecasts as one part."""
+
+    def write(self, part: ForecastPart) -> Troubles:
+        self._part = part
+        return part.troubles
+
+    def finish(self) -> pd.DataFrame:
+        table, samples = self._part.table, self._part.samples
+        return table if samples is None else table.assign(samples=list(samples))
+
+
+class ForecastFolder(Output[ForecastPart, None]):
+    """A folder with a Parquet part for each run of series, which the same call resumes.
+
+    A forecast has no table of fits, so each part keeps its troubles in its metadata.
+    """
+
+    folder: Location
+    # Readers of Parquet folders pass over a name that starts with an underscore.
+    manifest_name = "_manifest.json"
+
+    def __init__(self, folder: Location) -> None:
+        self.folder = folder
+        self._absolute = folder.resolve()  # A worker may have another working folder.
+
+    def _path(self, series: range) -> Location:
+        return self._absolute / parts.part_name(series)
+
+    def was_in_batches(self, stored: Manifest) -> bool | None:
+        return None if stored.forecast is None else stored.forecast.in_batches
+
+    def remaining(self, job: Job[ForecastPart]) -> list[range]:
+        start_or_resume(self.folder, job.whole_manifest(), self.manifest_name)
+        written = parts.parts_in(self.folder)
+        sound = [series for series in written if parts.is_sound(self._path(series))]
+        for series in set(written).difference(sound):
+            self._path(series).unlink()
+        warn_of_damage(len(written) - len(sound), self.folder)
+        return parts.gaps(sound, len(job.all_origins), self.folder)
+
+    def write(self, part: ForecastPart) -> Troubles:
+        record: dict[str, object] = {"troubles": part.troubles.to_json()}
+        parts.write_table(self._absolute, self._path(part.series), part.table, part.samples, record)
+        return part.troubles
+
+    def troubles_of_all_parts(self) -> Troubles:
+        troubles, n_unexplained = Troubles(), 0
+        for path in map(self._path, parts.parts_in(self.folder)):
+            if (record := parts.read_record(path).get("troubles")) is not None:
+                troubles.add(Troubles.from_json(record))
+            else:  # Format 4 kept none.
+                n_unexplained += parts.read_table(path, ["mean"])["mean"].null_count
+        message = "In the parts that were finished before, fits failed for {}."
+        warn_of(n_unexplained, "forecast", message)
+        return troubles
+
+    def finish(self) -> None:
+        return None

@@ -1,0 +1,116 @@
+"""What a backtest and a forecast have in common as work for the driver."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+
+import pandas as pd
+
+from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.common.locations import Location
+from rollfc.models.across.members import learns_across_series
+from rollfc.panel.panel import Panel
+from rollfc.rolling.origins import boundaries
+from rollfc.runs.checks import check_models
+from rollfc.runs.request import Execution, Request
+from rollfc.runs.sources import SeriesSource
+from rollfc.store.fingerprint import Identity
+from rollfc.store.manifest import Manifest
+from rollfc.store.troubles import Troubles
+from rollfc.streaming.slices import Slice
+
+# The results of some origins, as a job hands them to its output.
+JobPart = TypeVar("JobPart")
+MadePart = TypeVar("MadePart", covariant=True)
+
+
+class Attempt(NamedTuple):
+    """One call's try at a run, with the `identity` that its models had before any fit.
+
+    With a `folder`, the lock is held, and `scratch` is a place for files that are not kept. If an
+    earlier attempt began there, its manifest is `stored`, and it may tell how it read the data.
+    """
+
+    identity: Identity
+    folder: Location | None = None
+    scratch: Location | None = None
+    stored: Manifest | None = None
+    was_in_batches: bool | None = None
+
+
+class SliceRunner(Protocol[MadePart]):
+    """The little of a job that a worker needs. It only computes, and decides nothing."""
+
+    def run(self, piece: Slice, execution: Execution, write: Callable[[MadePart], None]) -> Any:
+        """Hand the slice's results to `write`, and return what `Job.conclude` is to hear."""
+
+
+def _learn_nothing(panel: Panel) -> None:
+    return None
+
+
+class Job(ABC, Generic[JobPart]):
+    """A backtest or a forecast.
+
+    `prepare` settles all that concerns the whole input. After it, the job has its `source`, and
+    for each series the `counts` of origins and a typical one of `windows`.
+    """
+
+    source: SeriesSource
+    counts: IntArray
+    windows: IntArray
+    # The columns that a table of the future has too, and that therefore are not the values.
+    known_ahead: tuple[str, ...] = ()
+    # Whether the work is cut into slices of series, each of which is one part of the output.
+    is_sliced = False
+    # Whether a runner is small enough to go to the workers with every slice.
+    can_travel = True
+    # Whether results stay in memory until all are there, even on their way to a folder.
+    is_held_whole = False
+    # Whether some fits may come from an earlier run, so that their cost is unknown.
+    reuses_fits = False
+
+    def __init__(self, request: Request) -> None:
+        self.request = request
+
+    @property
+    def needs_all_series(self) -> list[str]:
+        """The names of whatever cannot work on a slice of the series."""
+        names = [name for name, model in self.request.models.items() if learns_across_series(model)]
+        return names if self.request.reading.hierarchy is None else [*names, "hierarchy"]
+
+    @property
+    def all_origins(self) -> range:
+        return range(int(boundaries(self.counts)[-1]))
+
+    @property
+    def models_per_origin(self) -> int:
+        return len(self.request.models)
+
+    def summariser(self, times: pd.Index) -> Callable[[Panel], Any]:
+        """Return what is to be learnt of each batch while it is stored, given the data's times."""
+        return _learn_nothing
+
+    def prepare(self, source: SeriesSource, attempt: Attempt) -> None:
+        """Complete the request from the data, and refuse it before any fit if it cannot work."""
+        self.source = source
+        self.request = self.request.completed_by(source.outline)
+        check_models(source.outline, self.request.models, self.request.settings)
+
+    @abstractmethod
+    def whole_manifest(self) -> Manifest:
+        """Return the record of the run, with the digest of its data."""
+
+    @abstractmethod
+    def runner_for(self, series: range) -> SliceRunner[JobPart]:
+        """Return what computes these series."""
+
+    def shares_left(self) -> FloatArray | None:
+        """Estimate the share of each model's fits that cannot be reused. None stands for all."""
+        return None
+
+    @abstractmethod
+    def conclude(self, receipts: list[Any], troubles: Troubles) -> None:
+        """Say what there is to say of the whole run. `receipts` are what the runners returned."""

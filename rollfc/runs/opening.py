@@ -1,0 +1,86 @@
+"""Opening the data of a run: whole, or a batch of series at a time."""
+
+import logging
+import os
+from contextlib import suppress
+from typing import Any
+
+from rollfc.common.errors import InputError
+from rollfc.common.locations import locate
+from rollfc.files.datasets.file_lists import names_several_files
+from rollfc.files.datasets.lazy_frames import as_files, files_of_dataset, is_lazy
+from rollfc.files.datasets.parquet_files import ParquetFiles
+from rollfc.panel.read_again import as_plain_frame
+from rollfc.panel.reading import read_panel
+from rollfc.runs.job import Attempt, Job
+from rollfc.runs.limits import check_size_of_panel
+from rollfc.runs.sources import SeriesInBatches, SeriesInMemory, SeriesSource
+from rollfc.store.manifest import FORMAT_WITH_READING
+from rollfc.streaming import regrouping
+from rollfc.streaming.crew import Crew
+from rollfc.streaming.regrouping import is_full_disk, regroup, too_little_disk
+from rollfc.streaming.stored_panel import Batches
+from rollfc.streaming.survey import survey
+from rollfc.workers.dispatch import uses_cluster
+
+
+def _files_of(data: object) -> ParquetFiles | None:
+    """Return the Parquet files that the data is, if it is any."""
+    if is_lazy(data):
+        return files_of_dataset(data)
+    if not isinstance(data, str | os.PathLike) or data == "-":
+        return None
+    if names_several_files(data):
+        return ParquetFiles.named(data)
+    if locate(data).is_file():
+        with suppress(InputError, OSError):  # Another kind of file.
+            return ParquetFiles.named(data)
+    return None
+
+
+def _check_size(files: ParquetFiles | None, job: Job[Any]) -> None:
+    if files and (needed_by := job.needs_all_series):
+        reading = job.request.reading
+        check_size_of_panel(files.n_rows, len(reading.exog) + len(reading.past_exog), needed_by)
+
+
+def _in_batches(files: ParquetFiles, job: Job[Any], attempt: Attempt) -> SeriesInBatches | None:
+    """Store the files as batches of series, or return None if they are to be read whole."""
+    assert attempt.scratch is not None
+    request, execution = job.request, job.request.execution
+    is_large = files.n_rows > regrouping.ROWS_IN_A_BATCH
+    is_wanted = is_large or attempt.was_in_batches or uses_cluster(execution.n_jobs)
+    if job.needs_all_series or not is_wanted:
+        return None
+    ends = [(files.filesystem, files.pieces[end].file.path) for end in (0, -1)]
+    crew = Crew.assemble(execution.n_jobs, execution.progress, attempt.scratch, ends)
+    if (surveyed := survey(files, request.reading, job.known_ahead, crew)) is None:
+        logging.getLogger("rollfc").warning(
+            "The input is not a long table of several series, so it is read whole."
+        )
+        return None
+    batches = Batches(regroup(files, surveyed, crew), surveyed, crew)
+    return SeriesInBatches(batches.store(job.summariser(batches.times)), crew)
+
+
+def open_source(data: object, job: Job[Any], attempt: Attempt) -> SeriesSource:
+    """Read the data. Only a run into a folder can be in batches, and it goes on as it began."""
+    files = _files_of(data)
+    _check_size(files, job)
+    if attempt.folder and attempt.scratch and attempt.was_in_batches is not False:
+        try:
+            if is_copied := files is None and is_lazy(data):
+                files = as_files(data, attempt.scratch / "input")
+                _check_size(files, job)
+            if files and (source := _in_batches(files, job, attempt)):
+                return source
+        except OSError as error:
+            if is_full_disk(error):
+                raise too_little_disk(attempt.folder, os.strerror(error.errno or 0)) from None
+            raise
+        if files and is_copied:
+            data = files.whole()
+    if attempt.stored and attempt.stored.first_format < FORMAT_WITH_READING:
+        data = as_plain_frame(data)
+    panel = read_panel(data, job.request.reading, job.known_ahead)
+    return SeriesInMemory(panel, panel)

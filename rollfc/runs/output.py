@@ -1,0 +1,41 @@
+"""What the driver needs of the place where results go."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Generic, TypeVar
+
+from rollfc.common.locations import Location
+from rollfc.runs.job import Job, JobPart
+from rollfc.store import parts
+from rollfc.store.manifest import Manifest
+from rollfc.store.troubles import Troubles
+
+Finished = TypeVar("Finished")
+
+
+class Output(ABC, Generic[JobPart, Finished]):
+    """Memory, unless it has a `folder`. One with a folder is small, and goes to the workers."""
+
+    folder: Location | None = None
+    manifest_name = parts.MANIFEST
+
+    def was_in_batches(self, stored: Manifest) -> bool | None:
+        """Tell how the attempt that left this manifest read its data, if that can be told."""
+        return None
+
+    def remaining(self, job: Job[JobPart]) -> list[range]:
+        """Start the output, or check that it holds this run. Return the origins still to do."""
+        return [job.all_origins]
+
+    @abstractmethod
+    def write(self, part: JobPart) -> Troubles:
+        """Keep the results of some origins, and return what went wrong in them."""
+
+    def troubles_of_all_parts(self) -> Troubles:
+        """Return what went wrong in a finished folder, whichever attempts wrote it."""
+        raise AssertionError("only a folder is resumed")
+
+    @abstractmethod
+    def finish(self) -> Finished:
+        """Return the results, once every part is written."""

@@ -1,0 +1,74 @@
+"""What a run keeps of each model, by which it knows that model again under any name."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from rollfc.models.definitions import built_from, definition_of
+from rollfc.models.protocol import Model
+from rollfc.store.fingerprint import Identity, identity_of
+
+# A model's forecasts were fitted, came in a table, or were made of the run's other models.
+Making = Literal["fitted", "table", "selection", "combination"]
+CALIBRATED = ", calibrated"
+
+
+@dataclass(frozen=True)
+class ModelRecord:
+    """A model's `definition` as text, and the `digest` of its settings and of any code in it.
+
+    Only fitted models have a digest, and only from format 4 on.
+    """
+
+    definition: str
+    digest: str | None = None
+    making: Making = "fitted"
+    is_calibrated: bool = False
+
+    @property
+    def words(self) -> str:
+        """The model as the report and the manifest show it."""
+        return self.definition + CALIBRATED if self.is_calibrated else self.definition
+
+    @cached_property
+    def rebuilt(self) -> Model | None:
+        """The model itself, if it is built in. The digest exposes a user's class of its name."""
+        model = built_from(self.definition) if self.making == "fitted" else None
+        if model is None or self.digest is None:
+            return model
+        return model if identity_of({"": model}, None).each_model[""] == self.digest else None
+
+    def is_same_model(self, other: ModelRecord) -> bool:
+        """Tell whether two records are of one model, as far as they can show."""
+        if self.digest == other.digest and self.definition == other.definition:
+            return True
+        if self.rebuilt is not None and other.rebuilt is not None:
+            return self.rebuilt == other.rebuilt
+        if self.digest is not None and other.digest is not None:
+            return self.digest == other.digest
+        return self.definition == other.definition
+
+
+def records_of(models: Mapping[str, Model], identity: Identity) -> dict[str, ModelRecord]:
+    """Return the record of each model, from the digests that were taken before it ran."""
+    return {
+        name: ModelRecord(definition_of(model), identity.each_model[name])
+        for name, model in models.items()
+    }
+
+
+def name_of_same_model(
+    name: str, record: ModelRecord, others: Mapping[str, ModelRecord]
+) -> str | None:
+    """Return what the `others` call a model, or None if they lack it. Its own name comes first.
+
+    Forecasts that were not fitted here have no identity, and go by their name alone.
+    """
+    if name in others:
+        namesake = others[name]
+        if {record.making, namesake.making} != {"fitted"} or record.is_same_model(namesake):
+            return name
+    return next((key for key, other in others.items() if record.is_same_model(other)), None)

@@ -1,0 +1,82 @@
+"""The manifests of formats 1 to 4, completed to the present format.
+
+They did not record how the data was read. But their description of the data tells some of it, in
+sentences that are fixed, as those releases are.
+"""
+
+import hashlib
+import re
+from typing import Any
+
+from rollfc.store.manifest import Manifest
+
+# The settings that format 1 did not have, as its runs were made.
+_ADDED_SETTINGS: dict[str, Any] = {"cutoffs": None, "gap": 0, "past_exog": [], "static": []}
+# Where joined runs differed in one of these, format 4 has None, which is no value of it.
+_NEVER_NONE = ("refit", "engine", "on_error", "seed", "exog", "past_exog", "static")
+_MAKINGS = {
+    "from a table": "table",
+    "chosen at each origin": "selection",
+    "a weighted average": "combination",
+}
+_DESCRIBED_OPTIONS = {
+    "absent": r"absent dates? read as (zero)",
+    "duplicates": r"duplicate rows? merged by (sum|mean|last)",
+    "holidays": r"; with the holidays of ([^;]+)",
+}
+
+
+def _first_match(pattern: str, description: str) -> str | None:
+    match = re.search(pattern, description)
+    return match[1] if match else None
+
+
+def _found_in(description: str) -> dict[str, Any]:
+    n_values = _first_match(r"^[\d,]+ series, ([\d,]+) value", description) or "0"
+    # A lone column of values beside the dates may be a wide table, which can gain more.
+    is_long = "; series in " in description or "; not used: " in description
+    return {
+        "n_values": int(n_values.replace(",", "")),
+        "value_column": _first_match(r", values in '([^']+)'; ", description) if is_long else None,
+        "calendar": _first_match(r"; ([^;]+), period \d+", description),
+    }
+
+
+def migrated(record: dict[str, Any]) -> dict[str, Any]:
+    """Return an older manifest with the keys of the present format."""
+    version, description = record["format_version"], record["data"]
+    settings = _ADDED_SETTINGS | record["settings"]
+    reading = {name: _first_match(words, description) for name, words in _DESCRIBED_OPTIONS.items()}
+    reading["hierarchy"] = record.get("hierarchy")
+    # rf.combine took one digest of its tables for both.
+    is_joined = record["fingerprint"]["data"] == record["fingerprint"]["models"]
+    return record | {
+        "first_format": version,
+        "settings": settings,
+        "reading": {name: value for name, value in reading.items() if value is not None},
+        "made_by": {
+            name: making
+            for name, words in record["models"].items()
+            for start, making in _MAKINGS.items()
+            if words.startswith(start)
+        },
+        "fallback": None,
+        "id_columns": record.get("id_columns", []),
+        "found": _found_in(description),
+        "is_joined": is_joined,
+        "mixed": [name for name in _NEVER_NONE if settings[name] is None],
+        "revision": record.get("revision", version),
+    }
+
+
+def digests_in_format_4(calibration: Manifest, levels: list[float]) -> set[str]:
+    """Return each digest that a forecast folder of format 4 may have of this calibration.
+
+    That digest depended on the order of the settings, which loading a run changed.
+    """
+    record = calibration.to_json()
+    fingerprint, settings = record["fingerprint"], record["settings"]
+    if calibration.is_joined:
+        fingerprint.pop("each_model", None)
+    texts = (repr((fingerprint, order, levels)) for order in (settings, _ADDED_SETTINGS | settings))
+    return {hashlib.sha256(text.encode()).hexdigest()[:16] for text in texts}

@@ -1,0 +1,82 @@
+"""The choice that a backtest makes for the future, in terms of the models that can be fitted.
+
+`with_selection` and `with_combination` add models that are only rules over the others. Where the
+choice falls on such a model, its rule is applied to all of the run's errors.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.errors import InputError
+from rollfc.comparison.verdict.rules import Judging
+from rollfc.view.calibrated import Calibrated
+from rollfc.view.combined import WithCombination, combination_weights
+from rollfc.view.derived import WithAddedModel
+from rollfc.view.learned_choice import LearnedChoice
+from rollfc.view.run import RunView
+from rollfc.view.selected import WithSelection, best_by_series
+
+
+def run_before_calibration(run: RunView) -> RunView | None:
+    """Return the run whose quantiles this one calibrated, if it is still at hand."""
+    store = run.store
+    while isinstance(store, WithAddedModel):
+        store = store.run.store
+    return store.run if isinstance(store, Calibrated) else None
+
+
+def _rule_of(run: RunView, name: str) -> LearnedChoice:
+    """Return what an added model would choose after the last origin."""
+    store = run.store
+    while isinstance(store, WithAddedModel | Calibrated):
+        if isinstance(store, WithSelection) and store.name == name:
+            return best_by_series(store.run, store.judging)
+        if isinstance(store, WithCombination) and store.name == name:
+            return combination_weights(store.run, Judging())
+        store = store.run.store
+    raise InputError(
+        f"{name!r} is a rule over the other models, which a saved or joined run does not keep. "
+        "Forecast from the run without it, with the choice 'best' or 'combined'."
+    )
+
+
+def _as_weights(choice: LearnedChoice, models: list[str]) -> pd.DataFrame:
+    """Return weights by series and model, with a last row for a new series."""
+    if isinstance(choice.for_new_series, str):
+        names = np.append(choice.by_series.to_numpy(object), choice.for_new_series)
+        return pd.DataFrame(names[:, None] == np.array(models, dtype=object), columns=models) * 1.0
+    weights = np.vstack([choice.by_series, choice.for_new_series])
+    table = pd.DataFrame(weights, columns=choice.by_series.columns)
+    return table.reindex(columns=models, fill_value=0.0)
+
+
+def _without_added_models(run: RunView, choice: LearnedChoice) -> LearnedChoice:
+    added = run.store.manifest.added_models
+    if not added:
+        return choice
+    weights = _as_weights(choice, run.models)
+    for name in reversed(added):  # A later one may be made of an earlier one.
+        if weights[name].any():
+            weights += _as_weights(_rule_of(run, name), run.models).mul(weights[name], axis=0)
+    weights, series = weights.drop(columns=added), choice.by_series.index
+    if isinstance(choice.for_new_series, str) and (weights.max(axis=1) == 1).all():
+        *names, for_new_series = map(str, weights.idxmax(axis=1))
+        return LearnedChoice.of(run, pd.Series(names, series, name="model"), for_new_series)
+    return LearnedChoice.of(run, weights.iloc[:-1].set_axis(series), weights.iloc[-1])
+
+
+def final_choice(run: RunView, choice: Any, judging: Judging) -> Any:
+    """Turn "best", "combined", "all" or an added model's name into what `rf.forecast` takes."""
+    if not isinstance(choice, str):
+        return choice
+    if choice == "all" or (choice in ("best", "combined") and len(run.models) == 1):
+        return None
+    if choice == "best":
+        return _without_added_models(run, best_by_series(run, judging))
+    if choice == "combined":
+        return _without_added_models(run, combination_weights(run, judging))
+    if choice in run.store.manifest.added_models:
+        return _without_added_models(run, _rule_of(run, choice))
+    return choice
