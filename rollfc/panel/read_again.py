@@ -90,19 +90,20 @@ def with_keys(frame: pd.DataFrame, options: ReadOptions) -> tuple[pd.DataFrame, 
     return frame, options
 
 
-def without_added_zeros(
+def with_added_rows_marked(
     regular: Regular, frame: pd.DataFrame, used: Collection[str | None]
 ) -> Regular:
-    """Mark the zeros that `rf.read` added for absent rows as added, for they have no regressors.
+    """Mark the rows that `rf.read` added for absent dates as added, for they have no regressors.
 
-    Beside them every column is empty that is ever empty, other than those `used` for the series.
+    In them every column is empty that is ever empty, other than those `used` for the series.
     One of those must hold numbers, because an empty text may just be a level.
     """
-    if frame.attrs["absent"] != "zero" and not frame.attrs["hierarchy"]:
-        return regular
     others = frame.drop(columns=[name for name in frame if name in used])
     others = others.loc[:, others.isna().any()]
     if others.select_dtypes("number").columns.empty:
         return regular
-    was_added = (regular.values == 0) & others.isna().all(axis=1).to_numpy()[regular.sources]
+    is_filler = np.isnan(regular.values)
+    if frame.attrs["absent"] == "zero" or frame.attrs["hierarchy"]:
+        is_filler |= regular.values == 0
+    was_added = is_filler & others.isna().all(axis=1).to_numpy()[regular.sources]
     return regular._replace(sources=np.where(was_added, -1, regular.sources))

@@ -88,7 +88,7 @@ class _TableReader:
         self.arranged = arranged = arranged._replace(observed=in_order(arranged.observed))
         self.regular = regularise(arranged.observed, options)
         if frame is not None and (others.exog or others.past_exog):
-            self.regular = read_again.without_added_zeros(self.regular, frame, self.used)
+            self.regular = read_again.with_added_rows_marked(self.regular, frame, self.used)
         panel = self._series()
         refuse_if_all_missing(gaps := Gaps.of(panel, self.regular), arranged.values)
         panel = others.read_into(panel, table, self.regular, options)
