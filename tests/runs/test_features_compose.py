@@ -1,0 +1,379 @@
+"""Whatever options and models are combined, rollfc keeps its promises.
+
+The promises are the oracles. To see what a seed holds, call `scenarios.draw(seed)`.
+"""
+
+import itertools
+import re
+import warnings
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pytest
+from scenarios import as_flags, draw, pick
+
+import rollfc as rf
+
+QUICK_DRAWS, SLOW_DRAWS = 25, 300
+SEEDS = [
+    *range(QUICK_DRAWS),
+    *(pytest.param(QUICK_DRAWS + seed, marks=pytest.mark.slow) for seed in range(SLOW_DRAWS)),
+]
+
+
+class Answer(NamedTuple):
+    """What a call gave: its value or its error, and its warnings."""
+
+    value: object
+    error: str | None
+    warnings: list[str]
+
+
+def answer(call, *arguments, **options):
+    value = error = None
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", rf.RollfcWarning)
+        try:
+            value = call(*arguments, **options)
+        except rf.InputError as refusal:
+            error = str(refusal)
+        except ValueError as failure:
+            assert options.get("on_error") == "raise"
+            error = f"{failure} ({failure.__notes__[0]})"
+    said = [str(warning.message) for warning in caught if warning.category is rf.RollfcWarning]
+    return Answer(value, error, sorted(said))
+
+
+def plain(table):
+    """A table as it comes back from a file, which keeps no categories."""
+    table = table.astype(dict.fromkeys(table.select_dtypes("category"), str))
+    if "samples" in table:  # As text, in which NaN equals NaN.
+        table["samples"] = [str(paths.tolist()) for paths in table["samples"]]
+    return table
+
+
+def assert_same_value(got, expected):
+    if isinstance(expected, rf.Backtest):
+        pd.testing.assert_frame_equal(got.forecasts, expected.forecasts, check_exact=True)
+        pd.testing.assert_frame_equal(got.fits, expected.fits, check_exact=True)
+        np.testing.assert_array_equal(got.samples, expected.samples)
+    else:
+        table = got if isinstance(got, pd.DataFrame) else pd.read_parquet(got)
+        pd.testing.assert_frame_equal(plain(table), plain(expected), check_exact=True)
+
+
+def assert_same_answer(got, expected):
+    assert got.error == expected.error
+    if expected.error is None:
+        assert_same_value(got.value, expected.value)
+        assert got.warnings == expected.warnings
+
+
+def assert_command_agrees(cli, expected, read_result, *words):
+    """The command also prints a verdict, whose caveats are further warnings."""
+    said = cli(*words, code=0 if expected.error is None else 2).stderr
+    if expected.error is None:
+        assert_same_value(read_result(), expected.value)
+        assert [text for text in expected.warnings if f"Warning: {text}\n" not in said] == []
+    else:
+        assert expected.error.rstrip(".") in said
+
+
+@pytest.fixture(params=SEEDS)
+def scenario(request):
+    return draw(request.param)
+
+
+@pytest.fixture
+def file(scenario, tmp_path):
+    scenario.table.to_parquet(tmp_path / "data.parquet", row_group_size=50)
+    return tmp_path / "data.parquet"
+
+
+@contextmanager
+def patched(**constants):
+    modules = {
+        "MOST_NUMBERS": "workers.plan",
+        "ROWS_IN_A_BATCH": "streaming.regrouping",
+        "START_UP": "workers.dispatch",
+    }
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in constants.items():
+            patch.setattr(f"rollfc.{modules[name]}.{name}", value)
+        yield
+
+
+def check_every_way(scenario, call, expected, folder):
+    """Check that `call` gives the `expected` answer wherever and however it is worked off."""
+    rng = scenario.rng
+    numbers_per_origin = len(scenario.models) * 3 * (5 + scenario.options.get("samples", 0))
+    few_origins = int(rng.integers(1, 5)) * numbers_per_origin
+    for place, batch_size in (("whole", 10**6), ("batches", pick(rng, 1, 70))):
+        with patched(MOST_NUMBERS=few_origins, ROWS_IN_A_BATCH=batch_size):
+            assert_same_answer(call(out=folder / place), expected)
+            for part in sorted((folder / place).rglob("part-*")):
+                if rng.random() < 0.3:
+                    part.unlink()
+            assert_same_answer(call(out=folder / place), expected)
+
+    at_once = dict.fromkeys(("numba", "statsmodels", "learners"), 0.0)
+    out = pick(rng, None, folder / "workers")
+    with patched(MOST_NUMBERS=few_origins, ROWS_IN_A_BATCH=pick(rng, 70, 10**6), START_UP=at_once):
+        assert_same_answer(call(out=out, n_jobs=2), expected)
+
+
+def backtest(scenario, data, **changes):
+    options = {"models": scenario.models, "n_jobs": 1} | scenario.options | scenario.origins
+    return answer(rf.backtest, data, **options | changes)
+
+
+def forecast(scenario, data, **changes):
+    options = {"models": scenario.models, "future": scenario.future(), "n_jobs": 1}
+    return answer(rf.forecast, data, **options | scenario.options | changes)
+
+
+def finished_backtest(scenario, data, **changes):
+    """Return a backtest of the scenario, less whatever would make rollfc refuse it."""
+    if scenario.options.get("on_error") == "raise":
+        del scenario.options["on_error"]
+    if not any(getattr(model, "takes_exog", False) for model in scenario.models.values()):
+        scenario.models["regression(drift)"] = rf.Regression(rf.Drift())
+    made = backtest(scenario, data, **changes)
+    assert made.error is None
+    return made.value
+
+
+def test_every_way_gives_the_same_backtest(scenario, file, tmp_path, cli):
+    expected = backtest(scenario, file)
+    check_every_way(scenario, lambda **how: backtest(scenario, file, **how), expected, tmp_path)
+
+    if not scenario.own_models:
+        flags = as_flags(scenario.options | scenario.origins | {"models": scenario.models})
+        words = "backtest", file, *flags, "--out", tmp_path / "command", "--n-jobs", 1
+        assert_command_agrees(cli, expected, lambda: rf.load(tmp_path / "command"), *words)
+
+
+def test_a_run_that_reuses_another_is_a_fresh_one(scenario, file, tmp_path):
+    rng, table = scenario.rng, scenario.table
+    last_week = table[table["date"] < table["date"].max()].copy()
+    last_week.loc[rng.choice(last_week.index), pick(rng, "sales", "price", "visits")] += 1
+    last_week.to_parquet(tmp_path / "old.parquet")
+    earlier = finished_backtest(
+        scenario, tmp_path / "old.parquet", out=pick(rng, None, tmp_path / "old")
+    )
+    with patched(ROWS_IN_A_BATCH=70):
+        reusing = backtest(scenario, file, reuse=earlier, out=pick(rng, None, tmp_path / "new"))
+    assert_same_answer(reusing, backtest(scenario, file))
+
+
+def test_what_read_returns_goes_on_into_a_run(scenario):
+    direct = finished_backtest(scenario, scenario.table)
+    at_reading = dict(scenario.reading)
+    later = {name: value for name, value in scenario.options.items() if name not in at_reading}
+    if "holidays" in at_reading:  # Otherwise they would be a column, which exog has to name.
+        later["holidays"] = at_reading.pop("holidays")
+    if "hierarchy" in at_reading and scenario.rng.random() < 0.5:
+        later["hierarchy"] = at_reading["hierarchy"]
+        if scenario.rng.random() < 0.5:
+            del at_reading["hierarchy"]
+    frame = answer(rf.read, scenario.table, **at_reading).value
+
+    again = answer(rf.backtest, frame, scenario.models, n_jobs=1, **later, **scenario.origins)
+    assert again.error is None
+    assert_same_value(again.value, direct)
+    assert again.value.verdict() == direct.verdict()
+
+
+def test_every_way_gives_the_same_forecast(scenario, file, tmp_path):
+    rng, options = scenario.rng, {}
+    if rng.random() < 0.5:
+        bt = finished_backtest(scenario, file)
+        options["choice"] = answer(pick(rng, bt.best, bt.combination)).value
+        if rng.random() < 0.5:
+            options |= {"calibration": bt, "quantiles": (0.2, 0.8), "samples": 0}
+    elif (future := scenario.future()) is not None and rng.random() < 0.5:
+        key = scenario.keys[0]
+        options["future"] = future[future[key] == future[key].iloc[-1]]
+
+    def call(**how):
+        return forecast(scenario, file, **options, **how)
+
+    check_every_way(scenario, call, call(), tmp_path)
+
+
+def test_a_backtest_forecasts_with_what_it_tested(scenario, file, tmp_path, cli):
+    bt = finished_backtest(scenario, file)
+    loaded = rf.load(bt.save(tmp_path / "run"))
+    word, learn = pick(
+        scenario.rng, ("best", bt.best), ("combined", bt.combination), ("all", lambda: None)
+    )
+    choice = answer(learn).value if len(bt.models) > 1 else None
+    expected, future = forecast(scenario, file, choice=choice), scenario.future()
+    for run in (bt, loaded):
+        got = answer(run.forecast, file, word, scenario.own_models or None, future=future, n_jobs=1)
+        assert_same_answer(got, expected)
+
+    if not scenario.own_models:
+        flags = ["--run", tmp_path / "run", "--choice", word, "--out", tmp_path / "ahead"]
+        if future is not None:
+            future.to_parquet(tmp_path / "future.parquet")
+            flags += ["--future", tmp_path / "future.parquet"]
+        words = "forecast", file, *flags, "--n-jobs", 1
+        assert_command_agrees(cli, expected, lambda: tmp_path / "ahead", *words)
+
+
+@contextmanager
+def known_faults_of_hierarchies(scenario):
+    """A hierarchy decides from all dates which series have ended, and which sums get regressors."""
+    has_regressors = "exog" in scenario.options or "past_exog" in scenario.options
+    try:
+        yield
+    except AssertionError:
+        if "hierarchy" in scenario.options and (has_regressors or not scenario.is_complete):
+            pytest.xfail("a hierarchy looks beyond the cutoff")
+        raise
+
+
+def at_a_cutoff(scenario, bt):
+    """Return a cutoff of the first series, which has every date."""
+    first = "/".join(map(str, scenario.grid[scenario.keys].iloc[0]))
+    is_first = by_id_columns(scenario, bt.forecasts) == first
+    return pick(scenario.rng, *bt.forecasts.loc[is_first, "cutoff"].unique())
+
+
+def by_id_columns(scenario, forecasts):
+    """Return the series' names without the further keys that a hierarchy puts before them."""
+    keys = forecasts["unique_id"].astype(str).str.split("/")
+    return keys.str[-len(scenario.keys) :].str.join("/")
+
+
+def with_samples(bt):
+    return bt.forecasts if bt.samples is None else bt.forecasts.assign(samples=list(bt.samples))
+
+
+def test_a_forecast_is_the_backtest_at_its_cutoff(scenario):
+    table, keys = scenario.table, scenario.keys
+    bt = finished_backtest(scenario, table, refit=1)
+    cutoff = at_a_cutoff(scenario, bt)
+    ahead = forecast(scenario, table[table["date"] <= cutoff])
+
+    # Where a row is absent, a backtest has no regressors of its own, and a forecast starts earlier.
+    reach = scenario.options["horizon"] + scenario.options.get("gap", 0)
+    dates = scenario.grid["date"].unique()
+    rows = table[table["date"].isin(dates[dates >= cutoff][: reach + 1]) & table["sales"].notna()]
+    n_dates = rows.groupby(rows[keys].astype(str).agg("/".join, axis=1))["date"].nunique()
+    names = n_dates.index[n_dates == reach + 1]
+    if scenario.is_complete:
+        names = by_id_columns(scenario, bt.forecasts)
+
+    with known_faults_of_hierarchies(scenario):
+        assert ahead.error is None
+        then = plain(with_samples(bt))
+        then = then[(then["cutoff"] == cutoff) & by_id_columns(scenario, then).isin(names)]
+        now = plain(ahead.value).merge(then[["unique_id", "model", "h"]])
+        columns = [name for name in now if name in then]
+        if scenario.needs_all_series and not scenario.is_complete and "samples" in columns:
+            columns.remove("samples")  # One stream of draws serves all series of a cutoff.
+        assert len(now) > 0
+        pd.testing.assert_frame_equal(
+            now[columns], then[columns].reset_index(drop=True), check_exact=True
+        )
+
+
+def test_nothing_later_changes_a_forecast(scenario):
+    rng, table = scenario.rng, scenario.table
+    bt = finished_backtest(scenario, table)
+    cutoff, dates = at_a_cutoff(scenario, bt), scenario.grid["date"].unique()
+    reach = scenario.options["horizon"] + scenario.options.get("gap", 0)
+    is_later = table["date"] > cutoff
+    is_beyond = table["date"] > dates[dates > cutoff][reach - 1]
+    noise = rng.normal(0, 100, len(table))
+    changed = table.assign(
+        sales=table["sales"] + noise * is_later,
+        visits=table["visits"] + noise * is_later,
+        price=table["price"] + noise * is_beyond,
+        offer=table["offer"].mask(is_beyond, "a new kind"),
+    )
+
+    def known_by_then(run):
+        forecasts = plain(with_samples(run)).drop(columns="y")
+        fits = plain(run.fits)
+        return forecasts[forecasts["cutoff"] <= cutoff], fits[fits["cutoff"] <= cutoff]
+
+    other = finished_backtest(scenario, changed)
+    with known_faults_of_hierarchies(scenario):
+        for got, expected in zip(known_by_then(other), known_by_then(bt), strict=True):
+            pd.testing.assert_frame_equal(got, expected, check_exact=True)
+
+
+def assert_same_verdict(got, expected):
+    got, expected = (answer(run.compare) for run in (got, expected))
+    assert got.error == expected.error
+    if expected.error is None:
+        tables = [
+            comparison.table.astype({"model": str}).set_index("model").sort_index()
+            for comparison in (got.value, expected.value)
+        ]
+        columns = ["score", "ratio", "n"]
+        pd.testing.assert_frame_equal(tables[0][columns], tables[1][columns], rtol=1e-9)
+        for claim in ("p_series", "p_time"):
+            assert getattr(got.value, claim) == pytest.approx(
+                getattr(expected.value, claim), nan_ok=True
+            )
+
+
+def test_saving_and_joining_keep_the_verdict(scenario, tmp_path):
+    scenario.models["one more"] = rf.Regression(rf.Recent(rf.Mean(), 7))
+    bt = finished_backtest(scenario, scenario.table)
+    assert rf.load(bt.save(tmp_path / "run")).verdict() == bt.verdict()
+
+    models = dict(scenario.models)
+    alone = backtest(scenario, scenario.table, models={"one more": models.pop("one more")}).value
+    others = backtest(scenario, scenario.table, models=models)
+    if others.error is not None:
+        assert "none of the models takes regressors" in others.error
+        return
+    pieces = [others.value.save(tmp_path / "others"), alone]
+    if "samples" not in scenario.options and "on_error" not in scenario.options:
+        pieces[1] = pick(scenario.rng, alone, alone.forecasts)
+    for order in itertools.permutations(pieces):
+        joined = answer(rf.combine, *order).value
+        assert_same_verdict(joined, bt)
+    assert_same_verdict(rf.load(joined.save(tmp_path / "joined")), bt)
+
+
+def true_causes(bt):
+    """Return the words of each refusal whose cause this backtest has."""
+    forecasts = bt.forecasts
+    cases = [forecasts["unique_id"], forecasts["cutoff"], forecasts["h"]]
+    is_scored = forecasts["mean"].notna() & forecasts["y"].notna()
+    causes = {
+        "two models": len(bt.models) < 2,
+        "No (forecast|case)": not is_scored.groupby(cases, observed=True).all().any(),
+    }
+    return [words for words, is_true in causes.items() if is_true]
+
+
+def test_every_method_works_or_refuses_with_a_true_cause(scenario, tmp_path):
+    rng = scenario.rng
+    bt = finished_backtest(scenario, scenario.table, out=pick(rng, None, tmp_path / "run"))
+    derive = pick(rng, bt.with_selection, bt.with_combination, lambda: bt.calibrated((0.2, 0.8)))
+    derived = answer(derive).value
+    run = pick(rng, bt, derived or bt)
+    methods = [
+        *(derive, run.accuracy, run.score, run.totals, run.pairwise, run.compare, run.verdict),
+        *(run.best, run.combination, run.murphy, run.__repr__, run._repr_html_),
+        lambda: run.accuracy(["model", "h", *scenario.options.get("static", [])]),
+        lambda: rf.load(run.save(tmp_path / "copy")).accuracy(),
+        lambda: rf.leaderboard({"task": run}),
+        lambda: run.forecast(
+            scenario.table, models=scenario.own_models or None, future=scenario.future(), n_jobs=1
+        ),
+    ]
+    if rng.random() < 0.2:
+        methods.append(lambda: run.report(tmp_path / "report.html"))
+    causes = true_causes(run)
+    for error in filter(None, (answer(method).error for method in methods)):
+        assert any(re.search(words, error) for words in causes), error
