@@ -87,7 +87,7 @@ class _Submissions:
             return waited > RESTART_WAIT
         if waited > (limit := _first_worker_wait()):
             raise TimeoutError(
-                f"The cluster has had no worker for {limit:,.0f} seconds. Start one, or wait "
+                f"The cluster has had no worker for {limit:,.0f} s. Start one, or wait "
                 "longer: joblib.parallel_config(backend='dask', wait_for_workers_timeout=SECONDS)."
             )
         return False

@@ -1,0 +1,66 @@
+"""What `rf.read` returns goes on with its keys and its hierarchy, unless it was changed since."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rollfc as rf
+
+FORMULA = "store * item"
+
+
+@pytest.fixture
+def table():
+    keys = [["north", "south"], ["jam", "tea"], pd.date_range("2024-01-01", periods=6)]
+    rows = pd.MultiIndex.from_product(keys, names=["store", "item", "date"]).to_frame(index=False)
+    return rows.assign(units=np.arange(1.0, 25))
+
+
+def last_values(frame, **options):
+    ahead = rf.forecast(frame, rf.Naive(), 1, **options)
+    return dict(zip(ahead["unique_id"], ahead["mean"], strict=True))
+
+
+def test_several_id_columns_come_last(table):
+    frame = rf.read(table.assign(note="x"), id_col=["store", "item"])
+    assert list(frame.columns) == ["unique_id", "ds", "y", "note", "store", "item"]
+    assert (
+        frame[["store", "item"]].to_numpy().tolist() == table[["store", "item"]].to_numpy().tolist()
+    )
+
+
+def test_a_lone_id_column_is_known_by_its_name(table):
+    frame = rf.read(table[table["item"] == "tea"].drop(columns="item"))
+    assert list(frame.columns) == ["unique_id", "ds", "y"]
+    assert last_values(frame, hierarchy="store") == {"*": 36, "north": 12, "south": 24}
+
+
+def test_names_that_were_changed_since_count_as_they_are(table):
+    frame = rf.read(table)
+    assert "NORTH/JAM" in last_values(frame.assign(unique_id=frame["unique_id"].str.upper()))
+
+
+def test_a_hierarchy_that_was_cut_at_a_date_and_shuffled_is_still_one(table):
+    frame = (
+        rf.read(table, hierarchy=FORMULA).query("ds < '2024-01-06'").sample(frac=1, random_state=0)
+    )
+    ahead = rf.forecast(frame, rf.Reconciled(rf.Naive(), "ols"), 1, static="level")
+    assert ahead["mean"][0] == pytest.approx(5 + 11 + 17 + 23)
+
+
+def test_one_level_of_a_hierarchy_is_a_plain_panel(table):
+    frame = rf.read(table, hierarchy=FORMULA).query("level == 'store'")
+    assert last_values(frame) == {"north/*": 18, "south/*": 42}
+
+
+def test_sums_that_no_longer_add_up_are_separate_series(table):
+    frame = rf.read(table, hierarchy=FORMULA)
+    with pytest.warns(rf.RollfcWarning, match="no longer those of its lowest level"):
+        assert last_values(frame.assign(y=frame["y"] ** 2))["*/*"] == 60**2
+
+
+def test_a_formula_adds_changed_series_up_anew(table):
+    frame = rf.read(table, hierarchy=FORMULA)
+    with pytest.warns(rf.RollfcWarning, match="added up anew"):
+        total = last_values(frame.assign(y=frame["y"] ** 2), hierarchy=FORMULA)["*/*"]
+    assert total == 6**2 + 12**2 + 18**2 + 24**2

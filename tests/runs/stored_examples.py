@@ -1,0 +1,29 @@
+"""The data and the calls behind tests/data/run_v4 and tests/data/forecast_v4."""
+
+import numpy as np
+import pandas as pd
+
+import rollfc as rf
+
+READING = {"absent": "zero", "holidays": "US", "hierarchy": "store * item"}
+RUN = {"horizon": 2, "n_origins": 3, "quantiles": (0.1, 0.9), "n_jobs": 1}
+MODELS = {
+    "last": rf.Naive(),
+    "holiday effect": rf.Regression(rf.Mean()),
+    "added up": rf.Reconciled(rf.Recent(rf.Mean(), 4), "bottom_up"),
+}
+
+
+def order_days():
+    """Three daily series up to two days before Christmas, without their days of no sale."""
+    keys = pd.DataFrame({"store": list("NNS"), "item": ["jam", "tea", "tea"]})
+    days = pd.DataFrame({"date": pd.date_range("2024-11-20", "2024-12-23", unit="us")})
+    table = keys.merge(days, "cross").assign(units=(np.arange(102.0) ** 2 + 2) % 11)
+    return table[table["units"] > 0]
+
+
+def calibrated_forecast(out):
+    data, models = order_days(), [rf.Naive(), rf.Mean()]
+    options = {"quantiles": (0.25, 0.75), "absent": "zero", "n_jobs": 1}
+    bt = rf.backtest(data, models, 2, n_origins=12, **options)
+    return rf.forecast(data, models, 2, choice=bt.best(), calibration=bt, out=out, **options)

@@ -1,0 +1,180 @@
+"""`Backtest.forecast` and `rollfc forecast --run` forecast with exactly what was backtested."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rollfc as rf
+
+RUN = {"horizon": 2, "engine": "numba", "n_jobs": 1}
+MODELS = [rf.Mean(), rf.Naive()]
+
+
+@pytest.fixture
+def shops():
+    """The mean suits three steady shops, and the last value one that wanders."""
+    rng, days = np.random.default_rng(0), pd.date_range("2024-01-01", periods=140, unit="us")
+    values = {name: 50 + rng.normal(size=140) for name in ("a", "b", "c")}
+    values["wanders"] = 50 + rng.normal(0.2, 1, 140).cumsum()
+    tables = (pd.DataFrame({"shop": name, "date": days, "units": y}) for name, y in values.items())
+    return pd.concat(tables, ignore_index=True)
+
+
+def with_a_new_shop(shops):
+    new = shops[shops["shop"] == "a"].tail(4).assign(shop="new", units=[1.0, 2.0, 3.0, 10.0])
+    return pd.concat([shops[shops["shop"] != "b"], new])
+
+
+def last_value(y, horizon):
+    return np.full(horizon, y[-1])
+
+
+def test_a_new_series_gets_the_overall_winner(shops):
+    bt = rf.backtest(shops, [rf.Naive(), rf.Recent(rf.Mean(), 30)], **RUN)
+    leader = bt.compare().leader
+    with pytest.warns(rf.RollfcWarning, match=f"never saw 1 series: 'new'.*winner, {leader}"):
+        ahead = bt.forecast(with_a_new_shop(shops)).groupby("shop", observed=True).first()
+    assert ahead["model"].to_dict() == bt.best().drop("b").to_dict() | {"new": leader}
+    assert ahead.loc["new", "mean"] == {"Naive": 10.0, "Recent": 4.0}[leader]
+    assert ahead["model"].nunique() == 2
+
+
+def test_a_new_series_gets_the_weights_of_one_without_errors(shops):
+    data = with_a_new_shop(shops)
+    with pytest.warns(rf.RollfcWarning, match="Skipped 1 series"):
+        weights = rf.backtest(data, MODELS, initial=100, **RUN).combination().loc["new"]
+    bt = rf.backtest(data[data["shop"] != "new"], MODELS, initial=100, **RUN)
+    with pytest.warns(rf.RollfcWarning, match="overall weights"):
+        ahead = bt.forecast(data, "combined")
+    assert ahead.loc[ahead["shop"] == "new", "mean"].tolist() == pytest.approx(
+        [weights @ [4, 10]] * 2
+    )
+
+
+def test_a_grid_and_names_of_ones_own_come_back_from_a_folder(shops, tmp_path, cli):
+    models = rf.grid(rf.Recent, model=rf.Mean(), n=np.array([2, 9])) | {
+        "my, log": rf.BoxCox(rf.Mean(), 0)
+    }
+    shops.to_parquet(file := tmp_path / "shops.parquet")
+    rf.backtest(file, models, quantiles=0.9, window=50, gap=1, out=tmp_path / "run", **RUN)
+    printed = cli("forecast", file, "--run", tmp_path / "run", "--choice", "all").stdout
+    ahead = pd.read_csv(io.StringIO(printed)).query("shop == 'a'")
+    y = shops.loc[shops["shop"] == "a", "units"].to_numpy()
+    assert ahead["model"].unique().tolist() == list(models)
+    assert ahead["h"].tolist() == [2, 3] * 3
+    medians = [y[-2:].mean(), y[-9:].mean(), np.exp(np.log(y[-50:]).mean())]
+    assert ahead["median"].tolist() == pytest.approx(np.repeat(medians, 2))
+    assert "q0.9" in ahead
+
+
+def test_a_weekly_backtest_forecasts_weeks(shops, tmp_path, cli):
+    shops.to_csv(file := tmp_path / "shops.csv", index=False)
+    flags = "--freq", "W", "--duplicates", "sum", "--models", "naive", "--horizon", 2
+    cli("backtest", file, *flags, "--out", tmp_path / "run")
+    ahead = pd.read_csv(io.StringIO(cli("forecast", file, "--run", tmp_path / "run").stdout))
+    assert ahead["ds"].unique().tolist() == ["2024-05-20", "2024-05-27"]
+    assert ahead["mean"][0] == pytest.approx(shops.loc[shops["shop"] == "a", "units"][-7:].sum())
+
+
+def test_data_of_another_frequency_is_refused(shops):
+    weekly = rf.read(shops, freq="W", duplicates="sum")
+    with pytest.raises(rf.InputError, match="are 'weekly', and the data's 'daily'. Give the freq"):
+        rf.backtest(weekly, MODELS, **RUN).forecast(shops)
+
+
+def test_another_frequency_brings_its_own_period(shops):
+    bt = rf.backtest(shops, rf.SeasonalNaive(), **RUN)
+    hours = shops.assign(date=shops["date"].min() + (shops["date"] - shops["date"].min()) / 24)
+    expected = rf.forecast(hours, rf.SeasonalNaive(), **RUN)
+    pd.testing.assert_frame_equal(bt.forecast(hours, freq="h"), expected)
+
+
+def test_columns_keep_the_roles_that_the_backtest_found(shops):
+    bt = rf.backtest(shops, rf.Naive(), **RUN)
+    ahead = bt.forecast(shops.assign(value=0.0).query("shop == 'a'"))
+    assert ahead[["shop", "mean"]].iloc[0].tolist() == ["a", shops["units"][139]]
+
+
+def test_the_data_may_come_from_read_though_the_backtest_named_its_columns(shops):
+    bt = rf.backtest(shops, MODELS, id_col="shop", target_col="units", **RUN)
+    pd.testing.assert_frame_equal(bt.forecast(rf.read(shops)), bt.forecast(shops))
+
+
+def test_a_future_adds_no_regressor_that_was_not_tested(shops):
+    data = shops.assign(price=shops["units"] * 2)
+    bt = rf.backtest(data, rf.Regression(rf.Mean()), target_col="units", **RUN)
+    future = pd.DataFrame({"date": pd.date_range("2024-05-20", periods=2), "price": 1000.0})
+    with pytest.warns(rf.RollfcWarning, match="future is not used"):
+        pd.testing.assert_frame_equal(bt.forecast(data, future=future), bt.forecast(data))
+
+
+def test_a_model_of_ones_own_is_asked_for_only_if_it_is_chosen(shops):
+    bt = rf.backtest(shops, {"mine": last_value, "Mean": rf.Mean()}, **RUN)
+    assert bt.forecast(shops, "Mean")["model"].unique().tolist() == ["Mean"]
+    with pytest.raises(rf.InputError, match="does not hold 'mine'.*models="):
+        bt.forecast(shops)
+    assert bt.forecast(shops, models=last_value)["model"].iloc[-1] == "mine"
+
+
+@pytest.mark.parametrize(
+    ("given", "reason"),
+    [
+        ({"mine": lambda y, h: y[-h:]}, "In the backtest, 'mine' is last_value, but here"),
+        ([last_value, rf.Drift()], "did not test 'Drift'"),
+    ],
+)
+def test_a_model_that_was_not_tested_is_refused(shops, given, reason):
+    with pytest.raises(rf.InputError, match=reason):
+        rf.backtest(shops, {"mine": last_value}, **RUN).forecast(shops, models=given)
+
+
+def test_a_fallback_of_ones_own_is_asked_for(shops):
+    bt = rf.backtest(shops, rf.Mean(), on_error=last_value, **RUN)
+    with pytest.raises(rf.InputError, match="fallback 'last_value'.*on_error"):
+        bt.forecast(shops)
+    assert len(bt.forecast(shops, on_error=last_value)) == 8
+
+
+def test_an_argument_that_no_forecast_takes_is_refused(shops):
+    with pytest.raises(rf.InputError, match="takes no 'n_origins'"):
+        rf.backtest(shops, MODELS, **RUN).forecast(shops, n_origins=3)
+
+
+@pytest.mark.parametrize(
+    ("add", "name", "word"),
+    [
+        (rf.Backtest.with_selection, "Selected", "best"),
+        (rf.Backtest.with_combination, "Combined", "combined"),
+    ],
+)
+def test_an_added_model_forecasts_by_its_rule(shops, tmp_path, add, name, word):
+    bt = rf.backtest(shops, MODELS, **RUN)
+    pd.testing.assert_frame_equal(add(bt).forecast(shops, name), bt.forecast(shops, word))
+    with pytest.raises(rf.InputError, match="a rule over the other models"):
+        rf.load(add(bt).save(tmp_path)).forecast(shops, name)
+
+
+def test_a_calibrated_run_forecasts_calibrated_quantiles(shops):
+    bt = rf.backtest(shops, MODELS, quantiles=(0.1, 0.9), **RUN)
+    with pytest.warns(rf.RollfcWarning, match="Too few errors"):
+        calibrated = bt.calibrated((0.25, 0.75))
+    expected = rf.forecast(shops, MODELS, quantiles=(0.25, 0.75), calibration=bt, **RUN)
+    pd.testing.assert_frame_equal(calibrated.forecast(shops, "all"), expected)
+
+
+def test_a_joined_run_asks_for_what_its_runs_disagree_on(shops):
+    runs = rf.backtest(shops, rf.Mean(), window=9, **RUN), rf.backtest(shops, rf.Naive(), **RUN)
+    with pytest.raises(rf.InputError, match="do not agree on 'window'"):
+        rf.combine(*runs).forecast(shops)
+    ahead = rf.combine(*runs).forecast(shops, "Mean", window=9)
+    pd.testing.assert_frame_equal(ahead, runs[0].forecast(shops), check_categorical=False)
+
+
+def test_flags_beside_a_run_take_the_place_of_its_settings(shops, tmp_path, cli):
+    shops.to_csv(file := tmp_path / "shops.csv", index=False)
+    cli("backtest", file, "--models", "mean,naive", "--gap", 3, "--out", tmp_path / "run")
+    flags = "--gap", 0, "--horizon", 2, "--models", "drift"
+    from_the_run = cli("forecast", file, "--run", tmp_path / "run", *flags).stdout
+    assert from_the_run == cli("forecast", file, *flags).stdout

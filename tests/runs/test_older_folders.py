@@ -1,0 +1,83 @@
+"""Folders of format 4 open, resume and are reused, and older runs say what they do not record."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from stored_examples import MODELS, READING, RUN, calibrated_forecast, order_days
+
+import rollfc as rf
+
+pytestmark = pytest.mark.filterwarnings("ignore:The series of the hierarchy have different")
+STORED = Path(__file__).parents[1] / "data"
+
+
+def stored(name, tmp_path):
+    """Copy a folder, as if it had been made with the libraries that are here."""
+    folder = shutil.copytree(STORED / name, tmp_path / name)
+    (path,) = folder.glob("*manifest.json")
+    versions = rf.backtest([1, 2, 3], rf.Naive()).versions
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"versions": versions}))
+    return folder
+
+
+def test_a_run_of_format_4_opens_whole_also_after_saving_it_again(tmp_path, assert_same):
+    bt = rf.load(STORED / "run_v4")
+    fresh = rf.backtest(order_days(), MODELS, **RUN, **READING)
+    pd.testing.assert_frame_equal(bt.forecasts, fresh.forecasts, rtol=1e-12)
+    assert (bt.settings, bt.verdict()) == (fresh.settings, fresh.verdict())
+    assert_same(rf.load(bt.save(tmp_path)), bt)
+
+
+def test_a_run_of_format_4_resumes(tmp_path):
+    folder = stored("run_v4", tmp_path)
+    for part in (*folder.glob("fits/*"), min(folder.glob("global/*"))):
+        part.unlink()
+    resumed = rf.backtest(order_days(), MODELS, out=folder, **RUN, **READING)
+    expected = rf.load(STORED / "run_v4").forecasts
+    pd.testing.assert_frame_equal(resumed.forecasts, expected, rtol=1e-12)
+
+
+def test_a_run_of_format_4_refuses_another_formula(tmp_path):
+    options = RUN | READING | {"hierarchy": "item * store"}
+    with pytest.raises(rf.InputError, match=r"hierarchy='store \* item', not 'item \* store'"):
+        rf.backtest(order_days(), MODELS, out=stored("run_v4", tmp_path), **options)
+
+
+def test_a_run_of_format_4_is_reused(tmp_path, caplog):
+    rf.backtest(order_days(), MODELS, reuse=stored("run_v4", tmp_path), **RUN, **READING)
+    assert caplog.messages[-1] == "Reused 72 fits, and made 0."
+
+
+def test_a_forecast_folder_of_format_4_resumes_with_its_calibration(tmp_path):
+    folder = stored("forecast_v4", tmp_path)
+    max(folder.glob("part-*")).unlink()
+    resumed = pd.read_parquet(calibrated_forecast(folder))
+    pd.testing.assert_frame_equal(resumed, pd.read_parquet(STORED / "forecast_v4"), rtol=1e-12)
+
+
+def test_a_run_of_format_4_names_the_options_that_it_did_not_record():
+    with pytest.raises(rf.InputError, match=r"Give absent='zero' \(--absent zero\)"):
+        rf.load(STORED / "run_v4").forecast(order_days())
+
+
+def test_a_run_of_format_4_forecasts_with_its_models_holidays_and_hierarchy():
+    ahead = rf.load(STORED / "run_v4").forecast(order_days(), "all", absent="zero", n_jobs=1)
+    expected = rf.forecast(order_days(), MODELS, 2, (0.1, 0.9), n_jobs=1, **READING)
+    pd.testing.assert_frame_equal(ahead, expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "model"),
+    [("run_v1", rf.SeasonalNaive()), ("run_v2", rf.PooledAR(1)), ("run_v3", rf.Auto())],
+)
+def test_the_models_of_formats_1_to_3_are_made_again(name, model):
+    bt = rf.load(STORED / name)
+    dates = pd.date_range("2020-01", periods=30, freq="MS" if name == "run_v1" else "QS")
+    data = pd.DataFrame({"ds": dates, "y": [k**2 % 17 for k in range(30)], "coast": "no"})
+    settings = {key: bt.settings[key] for key in ("horizon", "quantiles", "samples", "static")}
+    expected = rf.forecast(data, model, n_jobs=1, **settings)
+    ahead = bt.forecast(data, model.name, n_jobs=1)
+    pd.testing.assert_frame_equal(ahead.astype({"model": str}), expected.astype({"model": str}))
