@@ -20,6 +20,7 @@ import rollfc as rf
 
 Row = dict[str, Any]
 ROOT, FIRST_RELEASE, SECOND_RELEASE = Path(__file__).parents[1], "28ec0d1", "47d8a2a"
+THIRD_RELEASE = "b68e403"
 # At a tiny size the figures mean nothing. It shows only that each part still runs.
 TINY = bool(os.environ.get("ROLLFC_TINY"))
 TINY_SERIES = 8

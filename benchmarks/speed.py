@@ -24,6 +24,7 @@ from benchmarks.common import (
     ROOT,
     ROUNDS,
     SECOND_RELEASE,
+    THIRD_RELEASE,
     Case,
     Row,
     Skipped,
@@ -121,28 +122,37 @@ def daily_retail() -> Iterator[Row]:
         )
 
 
-def second_release() -> Iterator[Row]:
-    """Long daily series, monthly series, a report and a file, against the release 47d8a2a"""
+def _beside_a_release(release: str, works: list[str]) -> Iterator[Row]:
+    """Time each work of workloads.py in a process of that release, and in one of this checkout."""
     with tempfile.TemporaryDirectory() as old_code, tempfile.TemporaryDirectory() as name:
-        folder, monthly_cases = Path(name), competition("M3", "monthly")
-        as_panel(monthly_cases + competition("Tourism", "monthly")).to_parquet(
-            folder / "monthly.parquet"
-        )
-        for count in (200, 5000, 10_000):
-            daily_sales(count).to_parquet(folder / f"daily_{count}.parquet")
-        release_folder(Path(old_code), SECOND_RELEASE)
+        folder = Path(name)
+        for data in {work.partition(" ")[2] for work in works}:
+            if data == "monthly":
+                table = as_panel(competition("M3", "monthly") + competition("Tourism", "monthly"))
+            else:
+                table = daily_sales(int(data.removeprefix("daily_")))
+            table.to_parquet(folder / f"{data}.parquet")
+        release_folder(Path(old_code), release)
         with stopwatch(Path(old_code), folder) as old, stopwatch(ROOT, folder) as new:
-            for work in (
-                "AutoETS daily_200",
-                "AutoARIMA daily_200",
-                "AutoETS monthly",
-                "report daily_10000",
-                "read daily_5000",
-            ):
+            for work in works:
                 # The first round compiles, and is left out.
                 rounds = np.array([(old(work), new(work)) for _ in range(ROUNDS + 1)][1:])
                 ratios = median_and_range(rounds[:, 0] / rounds[:, 1])
                 yield {"work": work, "release, s": float(np.median(rounds[:, 0])), "ours": ratios}
+
+
+def second_release() -> Iterator[Row]:
+    """Long daily series, monthly series, a report and a file, against the release 47d8a2a"""
+    fits = ["AutoETS daily_200", "AutoARIMA daily_200", "AutoETS monthly"]
+    return _beside_a_release(SECOND_RELEASE, [*fits, "report daily_10000", "read daily_5000"])
+
+
+def ways_through_a_run() -> Iterator[Row]:
+    """Each way through a run, with cheap models, against the release b68e403"""
+    ways = ("", "_into_a_folder", "_in_batches")
+    works = [f"{verb}{way} daily_2000" for verb in ("backtest", "forecast") for way in ways]
+    works += ["pooled daily_2000", "reconciled daily_2000", "hyndman daily_1"]
+    return _beside_a_release(THIRD_RELEASE, [*works, "backtest daily_1", "forecast daily_1"])
 
 
 def _mean_mase(cases: list[Case], forecasts: Any) -> float:
@@ -292,6 +302,7 @@ if __name__ == "__main__":
         monthly,
         daily_retail,
         second_release,
+        ways_through_a_run,
         other_rivals,
         hourly,
         many_series,

@@ -8,6 +8,7 @@ import functools
 import os
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -22,6 +23,36 @@ SIMPLE_METHODS = [rf.SeasonalNaive(), rf.Croston(), rf.ETS("ANN")]
 FAST = {"engine": "numba", "n_jobs": 1}
 
 
+def _into_a_folder(verb: Callable[..., object], data: object, **options: object) -> None:
+    with tempfile.TemporaryDirectory() as out:
+        verb(data, SIMPLE_METHODS, 28, out=out, **options, **FAST)
+
+
+def _reconciled(table: pd.DataFrame) -> object:
+    with_groups = table.assign(group=table["unique_id"].str[:-1])
+    model, options = rf.Reconciled(rf.ETS("ANN")), {"hierarchy": "group", "window": 200, **FAST}
+    return rf.backtest(with_groups, model, 28, n_origins=2, quantiles=(0.1, 0.9), **options)
+
+
+# The ways through a run, with models so cheap that the run's own cost shows. Each takes a table
+# and the Parquet file of it.
+_WAYS: dict[str, Callable[[pd.DataFrame, Path], object]] = {
+    "backtest": lambda table, _: rf.backtest(table, SIMPLE_METHODS, 28, n_origins=8, **FAST).fits,
+    "backtest_into_a_folder": lambda table, _: _into_a_folder(rf.backtest, table, n_origins=8),
+    "backtest_in_batches": lambda _, path: _into_a_folder(rf.backtest, path, n_origins=8),
+    "forecast": lambda table, _: rf.forecast(table, SIMPLE_METHODS, 28, **FAST),
+    "forecast_into_a_folder": lambda table, _: _into_a_folder(rf.forecast, table),
+    "forecast_in_batches": lambda _, path: _into_a_folder(rf.forecast, path),
+    "pooled": lambda table, _: rf.backtest(table, rf.PooledAR(7), 28, n_origins=4, **FAST).fits,
+    "reconciled": lambda table, _: _reconciled(table),
+    "hyndman": lambda *_: (
+        rf.backtest(
+            rf.simulate_hyndman(), [rf.AutoETS(), rf.AutoARIMA()], initial=30, **FAST
+        ).forecasts
+    ),
+}
+
+
 def _prepared(name: str, folder: Path) -> Callable[[], object]:
     """Return the work, with what it needs in memory."""
     kind, _, data = name.partition(" ")
@@ -31,6 +62,8 @@ def _prepared(name: str, folder: Path) -> Callable[[], object]:
     if kind == "report":
         run = rf.backtest(path, SIMPLE_METHODS, 28, n_origins=8, step=28, **FAST)
         return functools.partial(run.report, folder / "report.html")
+    if kind in _WAYS:
+        return functools.partial(_WAYS[kind], pd.read_parquet(path), path)
     table, model = pd.read_parquet(path), getattr(rf, kind)()
     period, horizon = (12, 18) if data == "monthly" else (7, 28)
     return lambda: rf.backtest(table, model, horizon, n_origins=1, period=period, **FAST).forecasts
