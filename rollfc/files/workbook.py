@@ -78,6 +78,12 @@ def _choose_sheet(names: list[str], load: Any, wanted: str | int | None) -> Any:
     raise InputError(f"The workbook has no sheet {wanted!r}, only {listed(names, 20)}.")
 
 
+def _with_decimal_comma(value: object) -> str:
+    """Spell a true number as the cells of text are spelled, or 1.125 would be read as 1125."""
+    text = cells.as_text(value)
+    return text.replace(".", ",") if isinstance(value, float) else text
+
+
 def read_workbook(raw: bytes, options: ReadOptions) -> Table:
     """Read one sheet of an Excel or OpenDocument workbook."""
     from python_calamine import CalamineError, CalamineWorkbook
@@ -94,4 +100,5 @@ def read_workbook(raw: bytes, options: ReadOptions) -> Table:
         raise InputError(
             f"The file is not a workbook that can be read ({error}). Unpack it, or save it as CSV."
         ) from None
-    return table_from_rows([[cells.as_text(value) for value in row] for row in rows], options)
+    as_text = _with_decimal_comma if options.decimal == "," else cells.as_text
+    return table_from_rows([[as_text(value) for value in row] for row in rows], options)
