@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rollfc.common.arrays import IntArray
 from rollfc.common.calendar import Calendar, instants
-from rollfc.common.errors import InputError, counted, listed, warn, written_time
+from rollfc.common.errors import InputError, warn_of_series, written_time
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.dates.parsing import ranked
 from rollfc.panel.observations import Observations
@@ -61,26 +61,34 @@ def _warn_of_partial_totals(
     ends = calendar.advance(calendar.starts(lasts), np.ones(len(lasts), dtype=np.int64), False)
     # The slack is for the clocks' changes, and for months of different length.
     is_partial = instants(ends) - instants(lasts) > 1.05 * usual_pause
-    if is_partial.any():
-        last, end = (written_time(times[is_partial][0]) for times in (lasts, ends))
-        names = observations.series.distinct[is_partial]
-        warn(
-            f"The last total of {counted(len(names), 'series')} ({listed(names, 3)}) is partial, "
-            f"and so too low: its rows stop at {last}, and the next step starts at {end}. Leave "
-            "out the rows of that step."
-        )
+    last_end = calendar.advance(calendar.starts(dates[-1:]), np.ones(1, dtype=np.int64), False)[0]
+    names, is_in_last_step = observations.series.distinct, np.asarray(ends == last_end)
+    warn_of_series(
+        names[is_partial & is_in_last_step],
+        f"The last total of {{count}} ({{names}}) is partial, and so too low: the rows stop by "
+        f"{written_time(dates[-1])}, and the next step starts at {written_time(last_end)}. Leave "
+        "out the rows of that step.",
+    )
+    warn_of_series(
+        names[is_partial & ~is_in_last_step],
+        "The last total of {count} that ended earlier ({names}) is partial, and so too low, as the "
+        "rows stop inside a step.",
+    )
 
 
 def merge_duplicates(
     observations: Observations,
     repeated: NDArray[np.bool_],
+    spans_dates: bool,
     calendar: Calendar,
     options: ReadOptions,
 ) -> tuple[Observations, Merged]:
-    """Merge each row that is `repeated` by the next. Totals over several dates take the first."""
+    """Merge each row that is `repeated` by the next.
+
+    If any total in the data `spans_dates`, all rows get the first date of their step.
+    """
     if options.duplicates == "error":
         raise _refuse_duplicates(observations, int(repeated.argmax()))
-    spans_dates = np.diff(observations.times.codes)[repeated].any()
     if spans_dates and options.duplicates == "sum":
         _warn_of_partial_totals(observations, calendar, options)
 

@@ -178,6 +178,16 @@ def _tails(observed: Observations, tails: IntArray, options: ReadOptions) -> Int
     return np.zeros_like(tails)
 
 
+def _has_totals_over_dates(
+    observed: Observations, slots: IntArray, moves: IntArray, n_merged: int, options: ReadOptions
+) -> bool:
+    """Tell whether rows of different dates are merged, in any series of the whole input."""
+    if observed.whole is None or options.duplicates == "error":
+        return n_merged > 0 and bool(np.diff(observed.times.codes)[moves == 0].any())
+    steps = observed.whole.steps
+    return bool(((steps.sizes(slots) == 0) & (steps.earlier != steps.later)).any())
+
+
 def regularise(observed: Observations, options: ReadOptions) -> Regular:
     """Put the observations on their calendar, with one row for each date of each series."""
     observed = in_order(observed)
@@ -192,8 +202,9 @@ def regularise(observed: Observations, options: ReadOptions) -> Regular:
     tails = np.zeros_like(last_slots)
     if (options.until == "end" or options.absent == "zero") and options.freq != "rows":
         tails = np.maximum(slots[last_time_with_a_value(observed)] - last_slots, 0)
-    if n_merged:
-        observed, merged = merge_duplicates(observed, moves == 0, calendar, options)
+    spans_dates = _has_totals_over_dates(observed, slots, moves, n_merged, options)
+    if n_merged or spans_dates:
+        observed, merged = merge_duplicates(observed, moves == 0, spans_dates, calendar, options)
         moves = moves[moves != 0]
     starts = np.append(0, np.flatnonzero(~observed.continues()) + 1)
     tails = _tails(observed, tails, options)
@@ -206,7 +217,8 @@ def regularise(observed: Observations, options: ReadOptions) -> Regular:
         return Regular(
             offsets, times, observed.values, observed.sources, calendar, 0, n_merged, merged
         )
-    _check_gaps(observed, moves, starts, options)
+    if moves.size:  # A batch of series may be a single row.
+        _check_gaps(observed, moves, starts, options)
     filler = 0.0 if options.absent == "zero" else np.nan
     filled = _fill(observed, moves, tails, starts, calendar, filler)
     return filled._replace(n_merged=n_merged, merged=merged)

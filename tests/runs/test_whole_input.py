@@ -79,3 +79,13 @@ def test_made_up_dates_have_the_spacing_of_all_series(tmp_path, in_batches):
     with pytest.warns(rf.RollfcWarning, match="made up|ended"):
         folder = rf.forecast(data, rf.Naive(), freq="rows", out=tmp_path / "ahead", **RUN)
     assert (pd.read_parquet(folder)["ds"] - DAYS[0]).dt.days.tolist() == [12, 18, 36, 42]
+
+
+def test_a_lone_row_gets_the_date_of_its_week_like_the_totals_of_other_series(tmp_path):
+    table = shops(a=list("xyz"), b=list("xyz"), c=list("xyz"))
+    table = table[(table["shop"] != "c") | (table["date"] == DAYS[-1])]
+    options = RUN | {"freq": "W", "duplicates": "sum", "out": tmp_path / "ahead"}
+    with pytest.warns(rf.RollfcWarning) as said:
+        ahead = pd.read_parquet(rf.forecast(in_a_file(table, tmp_path), rf.Naive(), **options))
+    assert ahead["ds"].dt.day.tolist() == [5, 12] * 3
+    assert ["last total of 3 series" in str(warning.message) for warning in said] == [True]
