@@ -17,6 +17,7 @@ from rollfc.files.cell_table import Kind, Table
 from rollfc.files.datasets.parquet_files import ParquetFiles
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.columns.labels import labels_in_rows, parse_labels
+from rollfc.panel.columns.numbers import parse_numbers
 from rollfc.panel.columns.row_keys import row_codes
 from rollfc.panel.columns.typed import typed_columns
 from rollfc.panel.dates.joining import join_date_columns
@@ -172,6 +173,7 @@ def _require_decimal_mark(sample: Table, names: list[str], options: ReadOptions)
             and sample.kind(name) == "number"
             and name in sample.packed
         ):
+            parse_numbers(sample, [name], options)  # A cell that is no number is the truer cause.
             raise InputError(
                 f"Column {name!r} holds its numbers as text, and one batch of series cannot tell "
                 f"how the others spell them. Store them as numbers, or give {cure('decimal', '.')}."
