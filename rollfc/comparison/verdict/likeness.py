@@ -67,19 +67,22 @@ class Movements:
         moves -= moves.mean(axis=1, keepdims=True)  # Only the gaps between models matter.
         self._timelines.append(rows.timeline)
         self._summed_moves.append(model_sums(moves, origins, np.ones(len(moves))))
-        self._products.append(moves.T @ moves)
         same_series = np.diff(series)[:, None] == 0
-        self._lagged_products.append((moves[1:] * same_series).T @ moves[:-1])
+        with np.errstate(over="ignore"):  # A runaway forecast's squared error is squared again.
+            self._products.append(moves.T @ moves)
+            self._lagged_products.append((moves[1:] * same_series).T @ moves[:-1])
 
     def inflation(self, sums: UnitSums, first: int, second: int) -> float:
         """Return how many times more the gap of two models varies than independent series allow.
 
-        The result is 1 where chance could explain it.
+        The result is 1 where chance could explain it, or where a runaway forecast hides it.
         """
         from scipy.special import chdtri
 
         contrast = np.zeros(sums.by_series.shape[1])
         contrast[[first, second]] = 1, -1
+        if not np.isfinite(self._products).all():
+            return 1.0
         _, origins = Timeline.merge(self._timelines)
         summed_moves = sum_rows(np.concatenate(self._summed_moves), origins) @ contrast
         if_independent = contrast @ np.sum(self._products, axis=0) @ contrast
