@@ -104,7 +104,7 @@ class Scenario:
 
     @property
     def needs_all_series(self):
-        return bool(NEEDING_ALL_SERIES & set(self.models))
+        return "hierarchy" in self.options or bool(NEEDING_ALL_SERIES & set(self.models))
 
     def future(self):
         """The known regressors as `future` takes them, or None if there are none."""
@@ -133,7 +133,7 @@ def _grid(rng, frequency, zone):
     is_shared = rng.random() < 0.3
     grid["price"] = rng.uniform(1, 3, len(grid)).round(2)[step if is_shared else slice(None)]
     # By itself, one series' offers would pass for numbers, and another's for an empty column.
-    offers = np.array([["none", "flyer", "radio"]] * 6, dtype=object)
+    offers = np.array([["plain", "flyer", "radio"]] * 6, dtype=object)
     offers[rng.integers(1, 6)] = ["101", "102", "103"]
     if rng.random() < 0.5:
         offers[0, 0] = offers[rng.integers(1, 6), :] = None
@@ -194,9 +194,11 @@ def _fitting(rng):
 
 
 def _origins(rng, dates):
-    cutoffs = [str(dates[step]) for step in sorted(rng.choice(range(22, 35), 4, replace=False))]
-    layouts = [{"n_origins": 5}, {"n_origins": 3, "step": 2}, {"initial": 27}, {"cutoffs": cutoffs}]
-    return pick(rng, *layouts) | sometimes(rng, 0.3, refit=pick(rng, 2, False))
+    cutoffs = [str(dates[step]) for step in sorted(rng.choice(range(22, 35), 3, replace=False))]
+    layouts = [{"n_origins": 4}, {"n_origins": 3, "step": 2}, {"initial": 29, "step": 3}]
+    return pick(rng, *layouts, {"cutoffs": cutoffs}) | sometimes(
+        rng, 0.3, refit=pick(rng, 2, False)
+    )
 
 
 def _models(rng, options, frequency):

@@ -4,6 +4,7 @@ The promises are the oracles. To see what a seed holds, call `scenarios.draw(see
 """
 
 import itertools
+import os
 import re
 import warnings
 from contextlib import contextmanager
@@ -105,18 +106,30 @@ def patched(**constants):
         yield
 
 
-def check_every_way(scenario, call, expected, folder):
-    """Check that `call` gives the `expected` answer wherever and however it is worked off."""
+def check_every_way(scenario, call, expected, folder, origins_in_a_part):
+    """Check that `call` gives the `expected` answer wherever and however it is worked off.
+
+    The number of origins in a part is drawn from the range `origins_in_a_part`.
+    """
     rng = scenario.rng
-    numbers_per_origin = len(scenario.models) * 3 * (5 + scenario.options.get("samples", 0))
-    few_origins = int(rng.integers(1, 5)) * numbers_per_origin
-    for place, batch_size in (("whole", 10**6), ("batches", pick(rng, 1, 70))):
+    options = scenario.options
+    numbers_per_fit = options["horizon"] * (
+        2 + len(options.get("quantiles", ())) + options.get("samples", 0)
+    )
+    numbers_per_origin = len(scenario.models) * numbers_per_fit
+    few_origins = int(rng.integers(*origins_in_a_part)) * numbers_per_origin
+    # Models that need all series have the data read whole, whatever its size.
+    batch_sizes = [pick(rng, 1, 70), 10**6][: 1 if scenario.needs_all_series else 2]
+    for batch_size in batch_sizes:
         with patched(MOST_NUMBERS=few_origins, ROWS_IN_A_BATCH=batch_size):
-            assert_same_answer(call(out=folder / place), expected)
-            for part in sorted((folder / place).rglob("part-*")):
-                if rng.random() < 0.3:
-                    part.unlink()
-            assert_same_answer(call(out=folder / place), expected)
+            assert_same_answer(call(out=folder / str(batch_size)), expected)
+
+    interrupted = pick(rng, *batch_sizes)
+    for part in sorted((folder / str(interrupted)).rglob("part-*")):
+        if rng.random() < 0.3:
+            part.unlink()
+    with patched(ROWS_IN_A_BATCH=interrupted):
+        assert_same_answer(call(out=folder / str(interrupted)), expected)
 
     at_once = dict.fromkeys(("numba", "statsmodels", "learners"), 0.0)
     out = pick(rng, None, folder / "workers")
@@ -147,7 +160,9 @@ def finished_backtest(scenario, data, **changes):
 
 def test_every_way_gives_the_same_backtest(scenario, file, tmp_path, cli):
     expected = backtest(scenario, file)
-    check_every_way(scenario, lambda **how: backtest(scenario, file, **how), expected, tmp_path)
+    check_every_way(
+        scenario, lambda **how: backtest(scenario, file, **how), expected, tmp_path, (5, 12)
+    )
 
     if not scenario.own_models:
         flags = as_flags(scenario.options | scenario.origins | {"models": scenario.models})
@@ -155,14 +170,40 @@ def test_every_way_gives_the_same_backtest(scenario, file, tmp_path, cli):
         assert_command_agrees(cli, expected, lambda: rf.load(tmp_path / "command"), *words)
 
 
-def test_a_run_that_reuses_another_is_a_fresh_one(scenario, file, tmp_path):
+def test_a_folder_refuses_another_call(scenario, file, tmp_path):
+    finished_backtest(scenario, file, out=tmp_path / "run")
+    options = scenario.options
+    changes = {
+        "seed": 1,
+        "window": 15,
+        "duplicates": "mean" if options.get("duplicates") == "sum" else "sum",
+        "until": "own",
+        "models": scenario.models | {next(iter(scenario.models)): rf.Regression(rf.Theta())},
+    }
+    if "*" in options.get("hierarchy", ""):
+        changes["hierarchy"] = " * ".join(reversed(options["hierarchy"].split(" * ")))
+    for name, value in changes.items():
+        refusal = backtest(scenario, file, out=tmp_path / "run", **{name: value}).error
+        assert re.search(f"holds another run: .*({name}|other data)", refusal or "")
+
+
+def service(y, horizon):
+    if "OUTAGE" in os.environ and len(y) % 3 == y[0] // 1 % 3:
+        raise ConnectionError("the service is down")
+    return np.full(horizon, y[-1])
+
+
+def test_a_run_that_reuses_another_is_a_fresh_one(scenario, file, tmp_path, monkeypatch):
     rng, table = scenario.rng, scenario.table
+    is_hierarchy = "hierarchy" in scenario.options
+    scenario.models["service"] = rf.Reconciled(service, "ols") if is_hierarchy else service
     last_week = table[table["date"] < table["date"].max()].copy()
     last_week.loc[rng.choice(last_week.index), pick(rng, "sales", "price", "visits")] += 1
     last_week.to_parquet(tmp_path / "old.parquet")
-    earlier = finished_backtest(
-        scenario, tmp_path / "old.parquet", out=pick(rng, None, tmp_path / "old")
-    )
+    with monkeypatch.context() as patch:
+        patch.setenv("OUTAGE", "1")
+        out = pick(rng, None, tmp_path / "old")
+        earlier = finished_backtest(scenario, tmp_path / "old.parquet", out=out)
     with patched(ROWS_IN_A_BATCH=70):
         reusing = backtest(scenario, file, reuse=earlier, out=pick(rng, None, tmp_path / "new"))
     assert_same_answer(reusing, backtest(scenario, file))
@@ -187,20 +228,22 @@ def test_what_read_returns_goes_on_into_a_run(scenario):
 
 
 def test_every_way_gives_the_same_forecast(scenario, file, tmp_path):
-    rng, options = scenario.rng, {}
+    rng, options, calibrations = scenario.rng, {}, itertools.repeat(None)
     if rng.random() < 0.5:
         bt = finished_backtest(scenario, file)
         options["choice"] = answer(pick(rng, bt.best, bt.combination)).value
         if rng.random() < 0.5:
-            options |= {"calibration": bt, "quantiles": (0.2, 0.8), "samples": 0}
+            options |= {"quantiles": (0.2, 0.8), "samples": 0}
+            loaded = rf.load(bt.save(tmp_path / "run"))
+            calibrations = (pick(rng, bt, loaded) for _ in itertools.count())
     elif (future := scenario.future()) is not None and rng.random() < 0.5:
         key = scenario.keys[0]
         options["future"] = future[future[key] == future[key].iloc[-1]]
 
     def call(**how):
-        return forecast(scenario, file, **options, **how)
+        return forecast(scenario, file, calibration=next(calibrations), **options, **how)
 
-    check_every_way(scenario, call, call(), tmp_path)
+    check_every_way(scenario, call, call(), tmp_path, (1, 4))
 
 
 def test_a_backtest_forecasts_with_what_it_tested(scenario, file, tmp_path, cli):
@@ -214,6 +257,14 @@ def test_a_backtest_forecasts_with_what_it_tested(scenario, file, tmp_path, cli)
     for run in (bt, loaded):
         got = answer(run.forecast, file, word, scenario.own_models or None, future=future, n_jobs=1)
         assert_same_answer(got, expected)
+
+    impostors = dict.fromkeys(scenario.models, rf.Regression(rf.Recent(rf.Drift(), 9)))
+    uses = [{"calibration": loaded, "quantiles": 0.8, "samples": 0}]
+    if choice is not None:
+        uses.append({"choice": choice})
+    for use in uses:
+        refusal = forecast(scenario, file, models=impostors, **use).error
+        assert "but here it is Regression" in (refusal or "")
 
     if not scenario.own_models:
         flags = ["--run", tmp_path / "run", "--choice", word, "--out", tmp_path / "ahead"]
