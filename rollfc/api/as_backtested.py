@@ -15,8 +15,10 @@ from rollfc.comparison.verdict.rules import Judging
 from rollfc.files.options import ROLES, ReadOptions, UsualRoles
 from rollfc.models.adapters.recognise import named_models
 from rollfc.models.protocol import Model
-from rollfc.panel.read_again import was_read
+from rollfc.panel.holidays import HOLIDAY
+from rollfc.panel.read_again import options_applied_to, was_read
 from rollfc.rolling.settings import ON_FAILURE, ORIGIN_SETTINGS
+from rollfc.runs.checks import any_model_takes
 from rollfc.runs.forecasting.choice import AnyChoice, another_model, names_in
 from rollfc.runs.forecasting.outputs import ForecastFolder
 from rollfc.runs.request import Request, reading_options
@@ -61,8 +63,8 @@ def _check_nothing_is_unknown(manifest: Manifest, taken: Mapping[str, Any]) -> N
     if shown:
         raise InputError(
             "This run is from a release that did not record how the data was read. Give "
-            f"{' and '.join(shown)}, as its description shows, and any freq (--freq) or until "
-            "(--until) that it had."
+            f"{' and '.join(shown)}, as its description shows. Give any until (--until) that it "
+            f"had too, and a freq (--freq) if that made its dates {manifest.data.calendar}."
         )
 
 
@@ -83,10 +85,13 @@ def _arguments(manifest: Manifest, data: object, changes: Mapping[str, Any]) -> 
         dropped.add("samples")
     if was_read(data):  # Its cells and its columns are no longer those of the file.
         dropped |= {*ROLES, "layout", *TextOptions.__annotations__}
+        dropped |= options_applied_to(data, manifest.reading)
     if _was_begun_in_format_4(changes.get("out")):
         dropped |= set(_ONCE_LEFT_OUT)
     taken = {name: value for name, value in manifest.options.items() if name not in dropped}
     _check_nothing_is_unknown(manifest, taken)
+    if changes.get("holidays") and "exog" in taken:  # They take the place of rf.read's column.
+        taken["exog"] = [name for name in taken["exog"] if name != HOLIDAY]
     return taken | {name: changes[name] for name in changes if name not in _OF_A_FORECAST}
 
 
@@ -94,7 +99,10 @@ def reading_as_backtested(
     manifest: Manifest, data: object, changes: Mapping[str, Any]
 ) -> ReadOptions:
     """Return the options with which a forecast from this run reads its data."""
-    usual = UsualRoles(manifest.data.id_columns, manifest.data.value_column)
+    found = manifest.data
+    # Without id columns, the table may be a wide one that has gained a series since.
+    is_long = found.id_columns or manifest.first_format < FORMAT_WITH_READING
+    usual = UsualRoles(found.id_columns, found.value_column if is_long else None)
     options = reading_options(_arguments(manifest, data, changes))
     return options if was_read(data) else replace(options, usual_roles=usual)
 
@@ -124,6 +132,12 @@ def forecast_with_options_of(
         backtested=replace(manifest.data, calendar=None) if "freq" in changes else manifest.data,
         **{name: changes.get(name) for name in _OF_A_FORECAST},
     )
+
+
+def untested_among(manifest: Manifest, models: dict[str, Model]) -> list[str]:
+    """Return the names of those models that the run has under no name."""
+    ours, theirs = records_of(models, identity_of(models, None)), manifest.comparable_models
+    return [name for name in ours if name_of_same_model(name, ours[name], theirs) is None]
 
 
 def _given_by_name(manifest: Manifest, given: object) -> dict[str, Model]:
@@ -175,6 +189,19 @@ def _with_calibration(run: RunView, changes: Mapping[str, Any]) -> Mapping[str, 
     return {**changes, "calibration": Viewable(uncalibrated.store)}
 
 
+def _without_idle_regressors(
+    models: dict[str, Model], needed: set[str], changes: Mapping[str, Any]
+) -> Mapping[str, Any]:
+    """Ask for no future of regressors that only the models which were not chosen would take."""
+    if not any_model_takes("exog", models):
+        return {"exog": (), "holidays": None, **changes}
+    chosen = {name: model for name, model in models.items() if name in needed}
+    is_idle = changes.get("future") is None and not any_model_takes("exog", chosen)
+    if is_idle and not _was_begun_in_format_4(changes.get("out")):
+        return {"exog": (), **changes}
+    return changes
+
+
 def forecast_as_backtested(
     run: RunView, data: object, choice: AnyChoice | None, given: object, changes: Mapping[str, Any]
 ) -> Forecasted:
@@ -189,4 +216,5 @@ def forecast_as_backtested(
         )
         needed -= set(added)
     models = _models_of(manifest, given, needed)
+    changes = _without_idle_regressors(models, needed, changes)
     return forecast_with_options_of(run, data, models, settled, _with_calibration(run, changes))

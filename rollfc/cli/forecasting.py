@@ -14,6 +14,7 @@ from rollfc.cli.judging import read_by_series
 from rollfc.cli.output import tell
 from rollfc.cli.run_flags import FitFlags, VerdictFlags
 from rollfc.cli.summary import summarise
+from rollfc.common.errors import listed, warn
 from rollfc.common.locations import is_url
 
 if TYPE_CHECKING:
@@ -88,7 +89,11 @@ class Forecasting:
 
     def from_a_run(self, folder: str) -> ForecastsMade:
         """Forecast as a finished backtest did, but for the flags that are given."""
-        from rollfc.api.as_backtested import forecast_with_options_of, reading_as_backtested
+        from rollfc.api.as_backtested import (
+            forecast_with_options_of,
+            reading_as_backtested,
+            untested_among,
+        )
         from rollfc.panel.reading import read_panel
         from rollfc.view.run import view_of
 
@@ -113,6 +118,8 @@ class Forecasting:
         if own is None:
             table = bt.forecast(data, "all" if chosen is None else chosen, **changes)
         else:
+            if untested := untested_among(view_of(bt).store.manifest, own):
+                warn(f"The run did not backtest {listed(untested)}, and says nothing about it.")
             table = forecast_with_options_of(view_of(bt), data, own, chosen, changes)
         return ForecastsMade(table, data, bt, judging)
 

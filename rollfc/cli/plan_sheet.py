@@ -3,7 +3,7 @@
 import pandas as pd
 
 from rollfc.common.errors import written_time
-from rollfc.common.hierarchy import ALL
+from rollfc.common.hierarchy import is_total
 
 MOST_DATES = 16_000  # A sheet has 16,384 columns.
 TOTAL = "Total"
@@ -23,7 +23,7 @@ def plan_of(forecasts: pd.DataFrame) -> pd.DataFrame | None:
     has_failed = failed.pivot(index=keys.names, columns="ds", values="mean").reindex(keys).eq(True)
 
     series = keys.get_level_values("unique_id")
-    has_sums = any(set(name.split("/")) == {ALL} for name in series.unique())
+    has_sums = any(map(is_total, series.unique()))
     if series.nunique() > 1 and not has_sums:
         # Where each series has one model, the total is over all of them.
         one_each = series.is_unique and len(keys.levels[1]) > 1

@@ -14,6 +14,11 @@ from rollfc.common.arrays import IntArray
 LEVEL, TOTAL, ALL = "level", "total", "*"
 
 
+def is_total(name: object) -> bool:
+    """Tell whether a series' name is that of a hierarchy's total, such as "*/*"."""
+    return set(str(name).split("/")) == {ALL}
+
+
 @dataclass(frozen=True, eq=False)
 class Hierarchy:
     """Series are numbered as in their panel. Those that are no sums are the `bottom`.

@@ -1,9 +1,10 @@
 """Many regular series in flat arrays."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -50,8 +51,8 @@ class Source:
     """How the data was read, so that other tables can be read alike.
 
     `id_cells` has the id columns as they came, with a row for each series. The dates were in the
-    `time_columns`, among all `columns`, and perhaps in `date_parts`. A long table with id columns
-    has a `value_column`.
+    `time_columns`, among all `columns`, and perhaps in `date_parts`. If one column held all the
+    values, it is the `value_column`.
     `options` hold what reading found out too, such as the order of day and month.
     """
 
@@ -61,6 +62,10 @@ class Source:
     columns: tuple[str, ...] = ()
     options: ReadOptions = field(default_factory=ReadOptions)
     value_column: str | None = None
+    # If the data is a frame from `rf.read`: the options with which that made its calendar, and
+    # the place whose holidays it put into a column.
+    first_options: Mapping[str, Any] = field(default_factory=dict)
+    first_holidays: str | None = None
     # If the panel is only some of the data's series: what the dates of all of them show.
     all_times: pd.Index | None = None
     all_spans: Spans | None = None
@@ -77,14 +82,13 @@ class Source:
         if options.dayfirst is None:
             options = replace(options, dayfirst=table.dayfirst)
         time_columns = [part.name for part in table.date_parts.values()] or names_of(time)
-        is_long = len(values) == 1 and not id_cells.columns.empty
         return cls(
             id_cells,
             tuple(time_columns),
             table.date_parts,
             tuple(table.columns),
             options,
-            values[0] if is_long else None,
+            values[0] if len(values) == 1 else None,
         )
 
 

@@ -4,31 +4,72 @@ The frame's `attrs` say which those were. But `attrs` outlive most changes to a 
 their claims is checked against its cells.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rollfc.common.checks import names_of
-from rollfc.common.hierarchy import LEVEL, TOTAL
+from rollfc.common.errors import InputError, counted, warn
+from rollfc.common.hierarchy import LEVEL, TOTAL, is_total
 from rollfc.common.series_keys import series_name, series_names
+from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions
-from rollfc.panel.panel import Panel
+from rollfc.panel.holidays import HOLIDAY
+from rollfc.panel.panel import Panel, Source
 from rollfc.panel.regular import Regular
 
 ID = "unique_id"
+# What these did is in the frame. A run keeps them, to do the same to next week's rows.
+_CALENDAR_OPTIONS = ("timezone", "freq", "absent", "duplicates", "until")
 
 
-def attrs_of(panel: Panel, keys: list[str]) -> dict[str, object]:
-    """Return the `attrs` of the frame of a panel, whose series were named by the columns `keys`."""
+def attrs_of(panel: Panel, keys: list[str], has_absent_dates: bool) -> dict[str, object]:
+    """Return the `attrs` of the frame of a panel, whose series were named by the columns `keys`.
+
+    It `has_absent_dates` if rows were added to it as missing values.
+    """
+    source, given = panel.source, panel.source.options.given()
+    options = {name: str(given[name]) for name in _CALENDAR_OPTIONS if name in given}
     return {
         "period": panel.period,
         "description": panel.description,
         "id_columns": keys,
-        "hierarchy": panel.source.options.hierarchy,
-        "absent": panel.source.options.absent,
+        "value_column": source.value_column,
+        "options": dict(source.first_options) | options,
+        "hierarchy": source.options.hierarchy,
+        "holidays": source.options.holidays,
+        "has_absent_dates": has_absent_dates,
     }
+
+
+def with_first_reading(source: Source, frame: pd.DataFrame) -> Source:
+    """Return how a frame was read, with what only its first reading knew."""
+    first_values = frame.attrs["value_column"] if source.value_column == "y" else None
+    return replace(
+        source,
+        value_column=first_values or source.value_column,
+        first_options=dict(frame.attrs["options"]),
+        first_holidays=frame.attrs["holidays"] if HOLIDAY in frame else None,
+    )
+
+
+def options_applied_to(frame: Any, options: ReadOptions) -> set[str]:
+    """Return the names of those of the `options` with which `rf.read` made this frame."""
+    given = options.given()
+    return {name for name, value in frame.attrs["options"].items() if given.get(name) == value}
+
+
+def check_absent_dates(frame: pd.DataFrame, options: ReadOptions) -> None:
+    """Refuse absent="zero" where it comes too late to have any effect."""
+    is_too_late = options.absent == "zero" and frame.attrs["has_absent_dates"]
+    if is_too_late and "y" in frame and frame["y"].isna().any():
+        raise InputError(
+            "Absent dates are to be zeros, but rf.read has already made them missing values in "
+            "this frame. Give absent='zero' to rf.read, or pass the data as it was before."
+        )
 
 
 def was_read(data: object) -> bool:
@@ -50,15 +91,41 @@ def has_sums(frame: pd.DataFrame) -> bool:
     return bool(frame.attrs["hierarchy"]) and LEVEL in frame and frame[LEVEL].nunique() > 1
 
 
+def _lowest_of(levels: Iterable[object]) -> str:
+    """A level is named by its keys, so the lowest has the most."""
+    named = [str(level) for level in levels if level != TOTAL]
+    return max(named, key=lambda level: level.count("/"))
+
+
+def _without_level(options: ReadOptions) -> ReadOptions:
+    return replace(options, static=[name for name in names_of(options.static) if name != LEVEL])
+
+
 def bottom_of(frame: pd.DataFrame, options: ReadOptions) -> tuple[pd.DataFrame, ReadOptions]:
     """Return the rows of a hierarchy's lowest level, and the options that add them up again."""
-    levels = [str(level) for level in frame[LEVEL].dropna().unique() if level != TOTAL]
-    lowest = max(levels, key=lambda level: level.count("/"))
-    static = [name for name in names_of(options.static) if name != LEVEL]
-    options = replace(
-        options, hierarchy=options.hierarchy or frame.attrs["hierarchy"], static=static
+    is_lowest = frame[LEVEL] == _lowest_of(frame[LEVEL].dropna().unique())
+    options = replace(options, hierarchy=options.hierarchy or frame.attrs["hierarchy"])
+    return frame[is_lowest].drop(columns=LEVEL), _without_level(options)
+
+
+def without_earlier_sums(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
+    """Leave out the sums of `rf.read` where a formula is given, and no `attrs` tell of them.
+
+    A merge or a file loses the `attrs`. The sums are then known by their `level` and their names.
+    """
+    if options.hierarchy is None or not {ID, LEVEL} <= set(table.columns):
+        return table, options
+    codes, levels = table.distinct(LEVEL)
+    if TOTAL not in levels or len(levels) < 2 or not any(map(is_total, table.distinct(ID)[1])):
+        return table, options
+    is_lowest = codes == levels.index(_lowest_of(levels))
+    n_sums = counted(int((~is_lowest).sum()), "row")
+    warn(
+        f"The data has {n_sums} of sums. They are left out, and its lowest level is added up anew."
     )
-    return frame[frame[LEVEL] == lowest].drop(columns=LEVEL), options
+    bottom = table.take(is_lowest)
+    del bottom.columns[LEVEL]
+    return bottom, _without_level(options)
 
 
 def holds_the_series(frame: pd.DataFrame, panel: Panel) -> bool:
@@ -103,7 +170,7 @@ def with_added_rows_marked(
     if others.select_dtypes("number").columns.empty:
         return regular
     is_filler = np.isnan(regular.values)
-    if frame.attrs["absent"] == "zero" or frame.attrs["hierarchy"]:
+    if frame.attrs["options"].get("absent") == "zero" or frame.attrs["hierarchy"]:
         is_filler |= regular.values == 0
     was_added = is_filler & others.isna().all(axis=1).to_numpy()[regular.sources]
     return regular._replace(sources=np.where(was_added, -1, regular.sources))

@@ -68,9 +68,10 @@ class _TableReader:
     def __init__(self, data: object, options: ReadOptions, known_ahead: Sequence[str] = ()) -> None:
         frame = data if isinstance(data, pd.DataFrame) and read_again.was_read(data) else None
         if frame is not None:
+            read_again.check_absent_dates(frame, options)
             data, options = read_again.with_keys(frame, options)
+        table, options = read_again.without_earlier_sums(open_table(data, options), options)
         self.options = options
-        table = open_table(data, options)
         table = replace(table, columns=dict(table.columns), known_ahead=tuple(known_ahead))
         self.table = table = pick_frequency(join_date_columns(table, options), options)
         formula = _formula_of(table, options)
@@ -83,6 +84,8 @@ class _TableReader:
         others.static.extend(key for key in keys if key not in {*self.used, *others.static})
         id_cells = _id_cells(table, arranged)
         self._source = Source.of(table, id_cells, arranged.time, arranged.values, options)
+        if frame is not None:
+            self._source = read_again.with_first_reading(self._source, frame)
         if arranged.time is not None:  # The rest takes as much memory again as these cells.
             table.let_go_of(self.used.difference(*others))
         self.arranged = arranged = arranged._replace(observed=in_order(arranged.observed))
@@ -158,13 +161,7 @@ def _reader_of_sums(
     if is_hierarchy:
         remarks.say()
         return reader
-    reader = _TableReader(frame, options, known_ahead)
-    warn(
-        "The frame was read with a hierarchy, but its sums are no longer those of its lowest "
-        "level, so all its series are taken as separate. To add them up anew, give "
-        f"hierarchy={summing.hierarchy!r}."
-    )
-    return reader
+    return _TableReader(frame, options, known_ahead)
 
 
 def _reader(data: object, options: ReadOptions, known_ahead: Sequence[str] = ()) -> _TableReader:
@@ -231,6 +228,7 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
     reader = _reader(data, read_options(options))
     panel, further_columns = reader.panel, reader.further_columns()
     keys = list(map(str, reader.parts.keys.columns))
+    has_absent_dates = reader.regular.added > 0 and reader.options.absent == "missing"
     del reader  # Its codes take more memory than the frame will add.
     frame = panel.to_frame()
     if len(frame) <= MOST_ROWS_OF_TEXT:
@@ -246,5 +244,5 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
         if key not in frame:
             by_series = pd.Categorical(panel.source.id_cells[key])
             frame[key] = by_series.repeat(panel.lengths)
-    frame.attrs.update(read_again.attrs_of(panel, keys))
+    frame.attrs.update(read_again.attrs_of(panel, keys, has_absent_dates))
     return frame

@@ -7,6 +7,7 @@ from rollfc.models.calendar.days import is_daily_or_finer
 from rollfc.models.calendar.special_days import NEEDS_DAYS, SpecialDays
 from rollfc.models.family import with_inner_models
 from rollfc.models.protocol import Model
+from rollfc.panel.holidays import HOLIDAY
 from rollfc.panel.panel import Panel
 from rollfc.rolling.settings import Settings
 
@@ -23,6 +24,13 @@ def _check_regressors_are_used(panel: Panel, models: dict[str, Model]) -> None:
         raise InputError(
             f"{option} is given, but none of the models takes regressors. Add ARIMA or AutoARIMA, "
             "or put a model in rf.Regression."
+        )
+    place, source = panel.source.first_holidays, panel.source
+    is_unused = place and source.options.holidays is None and HOLIDAY not in panel.other_columns
+    if is_unused and any_model_takes("exog", models):
+        warn(
+            f"The frame has the holidays of {place} as a column, which no model is given. To use "
+            f"them, give holidays={place!r} here too."
         )
     if panel.past is not None and not any_model_takes("past_exog", models):
         warn(

@@ -103,8 +103,10 @@ class Request:
         settings = self.settings_for(outline.times)
         if not self.has_period:
             settings = replace(settings, period=outline.period)
-        # A frame from `rf.read` brings its hierarchy along.
-        reading = replace(self.reading, hierarchy=outline.source.options.hierarchy)
+        # A frame from `rf.read` brings its hierarchy along, and the options that made it.
+        source = outline.source
+        reading = replace(self.reading, hierarchy=source.options.hierarchy)
+        reading = replace(reading, **{**source.first_options, **reading.given()})
         return replace(self, settings=settings, reading=reading, has_period=True)
 
     def manifest(self, data: DataRecord, identity: Identity) -> Manifest:

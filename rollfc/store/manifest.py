@@ -206,7 +206,7 @@ class Manifest:
     def _options_that_must_agree(self, wanted: Manifest) -> list[str]:
         """How failures are met may change, and a column may be named that was found before."""
         if min(self.first_format, wanted.first_format) < FORMAT_WITH_READING:
-            names = [*vars(self.settings), *OTHER_COLUMNS, "hierarchy"]
+            names = [*vars(self.settings), *OTHER_COLUMNS, "hierarchy", "holidays"]
         else:
             names = list(self.options)
         found = [name for name in ROLES if None in (self.options[name], wanted.options[name])]

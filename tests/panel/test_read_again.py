@@ -55,8 +55,32 @@ def test_one_level_of_a_hierarchy_is_a_plain_panel(table):
 
 def test_sums_that_no_longer_add_up_are_separate_series(table):
     frame = rf.read(table, hierarchy=FORMULA)
-    with pytest.warns(rf.RollfcWarning, match="no longer those of its lowest level"):
-        assert last_values(frame.assign(y=frame["y"] ** 2))["*/*"] == 60**2
+    squared = frame.assign(y=frame["y"] ** 2)
+    assert last_values(squared)["*/*"] == 60**2
+    with pytest.warns(rf.RollfcWarning, match="All its series count as separate"):
+        rf.backtest(squared, rf.Naive())
+
+
+@pytest.mark.parametrize("through_a_file", [False, True])
+def test_sums_are_known_by_their_cells_once_the_attrs_are_lost(table, tmp_path, through_a_file):
+    frame = rf.read(table, hierarchy=FORMULA)
+    data = frame.merge(pd.DataFrame({"ds": frame["ds"].unique(), "promotion": 0}))
+    if through_a_file:
+        data.to_csv(data := tmp_path / "sums.csv", index=False)
+    with pytest.warns(rf.RollfcWarning, match="30 rows of sums"):
+        assert last_values(data, hierarchy=FORMULA) == last_values(table, hierarchy=FORMULA)
+
+
+def test_zeros_for_absent_dates_cannot_be_asked_for_afterwards(table):
+    with pytest.warns(rf.RollfcWarning, match="1 absent date"):
+        frame = rf.read(table.drop(2))
+    with pytest.raises(rf.InputError, match="Give absent='zero' to rf.read"):
+        last_values(frame, absent="zero")
+
+
+def test_holidays_that_no_model_is_given_are_pointed_out(table):
+    with pytest.warns(rf.RollfcWarning, match="give holidays='US' here too"):
+        rf.forecast(rf.read(table, holidays="US"), rf.Regression(rf.Mean()), 1)
 
 
 def test_a_formula_adds_changed_series_up_anew(table):

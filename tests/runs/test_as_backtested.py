@@ -79,9 +79,33 @@ def test_a_weekly_backtest_forecasts_weeks(shops, tmp_path, cli):
 
 
 def test_data_of_another_frequency_is_refused(shops):
-    weekly = rf.read(shops, freq="W", duplicates="sum")
+    weekly = shops[shops["date"].dt.weekday == 0]
     with pytest.raises(rf.InputError, match="are 'weekly', and the data's 'daily'. Give the freq"):
         rf.backtest(weekly, MODELS, **RUN).forecast(shops)
+
+
+def test_the_options_that_made_a_frame_are_applied_to_new_rows(shops):
+    lines = shops.drop([130, 138])
+    reading = {"freq": "W", "duplicates": "mean"}
+    bt = rf.backtest(rf.read(lines, absent="zero"), rf.Recent(rf.Mean(), 2), **RUN)
+    assert bt.forecast(lines)["mean"][0] == shops["units"][139] / 2
+    weekly = rf.backtest(rf.read(lines, **reading), rf.Naive(), **RUN)
+    assert weekly.forecast(lines)["mean"][0] == pytest.approx(lines["units"].loc[133:139].mean())
+
+
+def test_data_without_the_column_that_was_tested_is_refused(shops):
+    prices = shops.rename(columns={"units": "price"})
+    bt = rf.backtest(shops, rf.Naive(), **RUN)
+    with pytest.raises(rf.InputError, match="forecast the column 'units', but .* 'price'"):
+        bt.forecast(prices)
+    pd.testing.assert_frame_equal(bt.forecast(prices, target_col="price"), bt.forecast(shops))
+
+
+def test_a_decimal_comma_of_the_run_leaves_a_workbooks_numbers_alone(shops, tmp_path):
+    shops.to_csv(tmp_path / "shops.csv", sep=";", decimal=",", index=False)
+    shops.assign(units=1.125).to_excel(tmp_path / "shops.xlsx", index=False)
+    bt = rf.backtest(tmp_path / "shops.csv", rf.Naive(), decimal=",", **RUN)
+    assert set(bt.forecast(tmp_path / "shops.xlsx")["mean"]) == {1.125}
 
 
 def test_another_frequency_brings_its_own_period(shops):
@@ -116,6 +140,12 @@ def test_a_model_of_ones_own_is_asked_for_only_if_it_is_chosen(shops):
     with pytest.raises(rf.InputError, match="does not hold 'mine'.*models="):
         bt.forecast(shops)
     assert bt.forecast(shops, models=last_value)["model"].iloc[-1] == "mine"
+
+
+def test_regressors_that_only_a_model_left_out_took_are_not_asked_for(shops):
+    models = [rf.Naive(), rf.Global(lambda history, future: future.assign(mean=future["price"]))]
+    bt = rf.backtest(shops.assign(price=50.0), models, exog="price", **RUN)
+    assert bt.forecast(shops, "Naive")["mean"][0] == shops["units"][139]
 
 
 @pytest.mark.parametrize(
@@ -176,5 +206,6 @@ def test_flags_beside_a_run_take_the_place_of_its_settings(shops, tmp_path, cli)
     shops.to_csv(file := tmp_path / "shops.csv", index=False)
     cli("backtest", file, "--models", "mean,naive", "--gap", 3, "--out", tmp_path / "run")
     flags = "--gap", 0, "--horizon", 2, "--models", "drift"
-    from_the_run = cli("forecast", file, "--run", tmp_path / "run", *flags).stdout
-    assert from_the_run == cli("forecast", file, *flags).stdout
+    from_the_run = cli("forecast", file, "--run", tmp_path / "run", *flags)
+    assert from_the_run.stdout == cli("forecast", file, *flags).stdout
+    assert "did not backtest 'Drift'" in from_the_run.stderr

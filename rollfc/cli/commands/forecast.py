@@ -11,6 +11,7 @@ from rollfc.cli.forecasting import Forecasting
 from rollfc.cli.output import Format, save_figure, show, tell
 from rollfc.cli.run_flags import FitFlags, OriginFlags, VerdictFlags
 from rollfc.common.checks import check_report_path
+from rollfc.common.errors import warn
 from rollfc.common.locations import is_url, locate
 
 _PICTURES = (".png", ".svg", ".pdf")
@@ -110,6 +111,8 @@ def forecast(
                 origin_flags.arguments(), report is not None, all_measures
             )
         else:
+            if origin_flags != OriginFlags():
+                warn("With --run no backtest is made, so the flags of its origins have no effect.")
             made = forecasting.from_a_run(run)
     _hand_over(made.forecasts, out_file, form)
     if figure:

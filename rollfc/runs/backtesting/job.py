@@ -12,6 +12,7 @@ import pandas as pd
 
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import listed, warn
+from rollfc.common.hierarchy import LEVEL, is_total
 from rollfc.common.locations import Location
 from rollfc.panel.panel import Panel
 from rollfc.reuse.fits import Reuse, StoredReuse, say_what_was_reused
@@ -83,6 +84,17 @@ def _origin_summary(settings: Settings, panel: Panel) -> OriginSummary:
     return backtest_schedule(panel, settings)[1]
 
 
+def _warn_of_undeclared_sums(outline: Panel) -> None:
+    """The verdict would take a sum and its parts for separate evidence."""
+    has_levels = LEVEL in outline.source.columns and len(outline.ids) > 1
+    if outline.hierarchy is None and has_levels and any(map(is_total, outline.ids)):
+        warn(
+            "The data has the sums of a hierarchy, but was changed or saved since rf.read added "
+            "them. All its series count as separate, so the verdict is too sure. Give the formula "
+            "as hierarchy (--hierarchy), and the lowest level is added up anew."
+        )
+
+
 class BacktestJob(Job[BacktestPart]):
     """A backtest, which takes what fits it can from an `earlier` run."""
 
@@ -109,6 +121,7 @@ class BacktestJob(Job[BacktestPart]):
         if self._schedule is not None and self.needs_all_series:
             cutoffs = outline.times[self._schedule.ends[self._schedule.real_origins()] - 1]
             warn_of_many_cutoffs(cutoffs, summary.counts.max(), request.models, request.settings)
+        _warn_of_undeclared_sums(outline)
         self.counts = summary.counts
         self.windows = summary.typical_windows
         self.manifest = request.manifest(self._data_record(), attempt.identity)

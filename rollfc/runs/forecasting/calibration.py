@@ -111,11 +111,11 @@ class FutureCalibration:
         ):
             warn(doubt)
 
-    def warn_of_other_inputs(self, window: int | None, regressors: list[str]) -> None:
-        """Warn if the models saw other data in the backtest than they will see now."""
+    def warn_of_other_inputs(self, window: int | None, regressors: list[str] | None) -> None:
+        """Warn if the models saw other data in the backtest. None stands for taking none."""
         manifest = self._run.store.manifest
         pairs: dict[str, tuple[object, object]] = {"window": (manifest.settings.window, window)}
-        if not {"exog", "holidays"} & set(manifest.mixed):
+        if regressors is not None and not {"exog", "holidays"} & set(manifest.mixed):
             pairs["regressors"] = _lowered(manifest.regressors), _lowered(regressors)
         for name, (theirs, ours) in pairs.items():
             if theirs != ours and name not in manifest.mixed:

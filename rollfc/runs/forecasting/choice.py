@@ -197,6 +197,11 @@ class SettledChoice(NamedTuple):
             else {name: models[name] for name in self.weights.columns}
         )
 
+    def used(self, models: dict[str, Model]) -> dict[str, Model]:
+        """Return the models that forecast any series."""
+        names = self.needed(models) if self.names is None else set(self.names)
+        return {name: model for name, model in models.items() if name in names}
+
     def portions(self, models: dict[str, Model], n_series: int) -> list[Portion]:
         """Divide the series among the models."""
         if self.names is None:

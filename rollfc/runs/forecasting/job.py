@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.errors import InputError, counted, warn, warn_of_series, written_time
+from rollfc.common.series_keys import heading_key
 from rollfc.files.cell_table import Table
 from rollfc.panel.panel import Panel
 from rollfc.rolling.across_tasks import warn_of_many_cutoffs
+from rollfc.runs.checks import any_model_takes
 from rollfc.runs.forecasting.calibration import FutureCalibration, check_steps, names_in_calibration
 from rollfc.runs.forecasting.choice import AnyChoice, SettledChoice
 from rollfc.runs.forecasting.future import SeriesEnds, into_the_future
@@ -44,9 +46,9 @@ def _check_next_date_is_known(outline: Panel) -> None:
         )
 
 
-def _check_calendar(outline: Panel, backtested: str) -> None:
+def _check_calendar(outline: Panel, backtested: str | None) -> None:
     """Steps of another length would be another forecast than the one that was judged."""
-    if outline.calendar.name == backtested:
+    if backtested in (None, outline.calendar.name):
         return
     mismatch = f"The backtest's dates are {backtested!r}, and the data's {outline.calendar.name!r}"
     if "no calendar" not in (backtested, outline.calendar.name):
@@ -55,6 +57,18 @@ def _check_calendar(outline: Panel, backtested: str) -> None:
             "(--duplicates) if rows are to be merged."
         )
     warn(f"{mismatch}. The steps are taken to be of the same length.")
+
+
+def _check_value_column(outline: Panel, backtested: str | None) -> None:
+    """Without its column, reading would take whichever other numbers there are, such as prices."""
+    found = outline.source.value_column
+    names = {heading_key(name) for name in (found, backtested) if name is not None}
+    # Any column becomes y in a table of our own.
+    if len(names) > 1 and "y" not in names and outline.source.options.target_col is None:
+        raise InputError(
+            f"The backtest forecast the column {backtested!r}, but this data has its values in "
+            f"{found!r}. If those are the same thing, give target_col={found!r} (--target-col)."
+        )
 
 
 def _warn_of_early_ends(ids: pd.Index, ends: SeriesEnds, few_steps: int) -> None:
@@ -95,7 +109,7 @@ class ForecastJob(Job[ForecastPart]):
         self._future = future
         self._choice = choice
         self._backtest = calibration
-        self._calendar = None if backtested is None else backtested.calendar
+        self._backtested = backtested
         if future is not None and backtested is None:
             self.known_ahead = tuple(future.columns)
         # A backtest's errors and a table of the future are too large to go with every slice.
@@ -104,8 +118,9 @@ class ForecastJob(Job[ForecastPart]):
     def prepare(self, source: SeriesSource, attempt: Attempt) -> None:
         outline = source.outline
         _check_next_date_is_known(outline)
-        if self._calendar is not None:
-            _check_calendar(outline, self._calendar)
+        if self._backtested is not None:
+            _check_calendar(outline, self._backtested.calendar)
+            _check_value_column(outline, self._backtested.value_column)
         super().prepare(source, attempt)
         self._attempt = attempt
         request, settings = self.request, self.request.settings
@@ -147,7 +162,9 @@ class ForecastJob(Job[ForecastPart]):
         longest = int(outline.lengths.argmax())
         times = source.loader(range(longest, longest + 1))().times
         calibration.check_dates(times, ends.last, settings.period)
-        regressors = [] if outline.ahead is None else outline.ahead.names
+        regressors = None
+        if any_model_takes("exog", choice.used(self.request.models)):
+            regressors = [] if outline.ahead is None else outline.ahead.names
         calibration.warn_of_other_inputs(settings.window, regressors)
         return calibration
 
