@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Generator, Iterator
 from concurrent import futures
+from contextlib import contextmanager
 
 import joblib
 
@@ -19,6 +20,8 @@ IDLE_SECONDS = 300
 # joblib does not wait for the reader of its results, so work goes out in waves of bounded size.
 WAVE_NUMBERS, WAVE_TASKS_PER_WORKER = 20_000_000, 8
 Results = Generator[Result, None, None]
+# The tasks that the workers have been given, by their futures.
+Running = dict["futures.Future[Result | bytes]", range]
 
 # Workers that have done their imports, by their number, with the timer that will end them.
 _idle: dict[int, tuple[Workers, threading.Timer]] = {}
@@ -58,6 +61,22 @@ def _started(count: int, reuse: bool) -> Workers:
     return workers or Workers(count)
 
 
+@contextmanager
+def _earliest_error_first(plan: Plan, numbers: range, running: Running) -> Iterator[None]:
+    """Under on_error="raise", let the tasks before a failing one end, as theirs come first.
+
+    The error is then the one that a single process would have raised.
+    """
+    try:
+        yield
+    except Exception:
+        if plan.settings.on_error == "raise":
+            earlier = [future for future in running if running[future].start < numbers.start]
+            for future in sorted(earlier, key=lambda future: running[future].start):
+                result_of(future)
+        raise
+
+
 def on_this_machine(plan: Plan, workers: int, isolated: bool) -> Results:
     """This process counts as a worker where it can, as it has no start-up to wait for.
 
@@ -67,16 +86,23 @@ def on_this_machine(plan: Plan, workers: int, isolated: bool) -> Results:
     count = workers - joins_in
     # Others' code may depend on the folder, the environment and modules, as they are now.
     processes = _started(count, reuse=plan.is_built_in)
-    running: set[futures.Future[Result | bytes]] = set()
+    running: Running = {}
     try:
         while plan.left or running:
             while plan.left and len(running) < TASKS_PER_WORKER * count:
-                running.add(processes.submit(Parcel(plan.next_task(workers), isolated)))
+                task = plan.next_task(workers)
+                running[processes.submit(Parcel(task, isolated))] = task.numbers
             busy = joins_in and plan.left
-            done, running = futures.wait(running, 0 if busy else None, futures.FIRST_COMPLETED)
-            yield from map(result_of, done)
+            done, _ = futures.wait(running, 0 if busy else None, futures.FIRST_COMPLETED)
+            for future in done:
+                with _earliest_error_first(plan, running.pop(future), running):
+                    result = result_of(future)
+                yield result
             if not done:
-                yield work(plan.next_task(workers, size=LOCAL_TASK_SIZE), isolated)
+                task = plan.next_task(workers, size=LOCAL_TASK_SIZE)
+                with _earliest_error_first(plan, task.numbers, running):
+                    result = work(task, isolated)
+                yield result
     except BaseException:
         processes.kill()
         raise

@@ -147,3 +147,11 @@ def test_an_error_of_one_window_in_a_batch_fails_that_fit_alone(air, monkeypatch
     with pytest.warns(rf.RollfcWarning, match="1 fit failed"):
         bt = rf.backtest(air, rf.Theta(), n_origins=5, engine="numba", n_jobs=1)
     assert bt.fits["status"].tolist() == ["ok", "ok", "failed", "ok", "ok"]
+
+
+@pytest.mark.usefixtures("eager_workers")
+def test_two_workers_raise_the_error_of_the_first_failing_origin():
+    """This process meets a later origin's error while the worker is still starting."""
+    y = np.append(np.ones(20), np.zeros(20))
+    with pytest.raises(rf.InputError, match="after 21 observations"):
+        rf.backtest(y, rf.BoxCox(rf.Mean(), 0), initial=20, on_error="raise", n_jobs=2)
