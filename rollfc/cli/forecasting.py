@@ -80,48 +80,49 @@ class Forecasting:
     verdict_flags: VerdictFlags
     reading: ReadingFlags
 
-    def _check_before_work(self, data: Any, horizon: int, n_models: int, quantiles: Any) -> None:
+    def _check_before_work(
+        self, n_series: int, horizon: int, n_models: int, quantiles: Any
+    ) -> None:
         if self.calibration and not quantiles:
             raise rf.InputError("--calibration needs --quantiles, such as 0.1,0.9.")
         if self.out_file:
-            n_rows = len(data.ids) * horizon * (n_models if self.choice == "all" else 1)
+            n_rows = n_series * horizon * (n_models if self.choice == "all" else 1)
             table_files.check_target(self.out_file, n_rows)
 
-    def from_a_run(self, folder: str) -> ForecastsMade:
+    def from_a_run(self, folder: str, is_drawn: bool) -> ForecastsMade:
         """Forecast as a finished backtest did, but for the flags that are given."""
-        from rollfc.api.as_backtested import (
-            forecast_with_options_of,
-            reading_as_backtested,
-            untested_among,
-        )
+        from rollfc.api.as_backtested import untested_among
+        from rollfc.api.recorded_options import forecast_with_options_of, reading_as_backtested
+        from rollfc.files.sources import open_table
         from rollfc.panel.reading import read_panel
         from rollfc.view.run import view_of
 
         bt = rf.load(folder)
-        changes: dict[str, Any] = (
-            self.fit_flags.given() | self.reading | {"future": self.future, "out": self.folder}
-        )
+        manifest = view_of(bt).store.manifest
+        changes: dict[str, Any] = self.fit_flags.given() | self.reading
+        changes |= {"future": self.future, "out": self.folder}
         if self.calibration:
             changes["calibration"] = bt
         own = None if self.fit_flags.models is None else self.fit_flags.named_models()
         names = bt.models if own is None else list(own)
         choice = _read_choice(self.choice, names, self.reading)
         judging = self.verdict_flags.judging(bt.models, self.reading)
-        data: Any = self.file
-        if not self.folder:
-            data = read_panel(
-                data, reading_as_backtested(view_of(bt).store.manifest, data, changes)
-            )
         settings = bt.settings | changes
-        self._check_before_work(data, settings["horizon"], len(names), settings["quantiles"])
+        n_series = len(view_of(bt).store.origin_counts)
+        self._check_before_work(n_series, settings["horizon"], len(names), settings["quantiles"])
+
+        data: Any = self.file
+        if is_drawn:  # The figure needs the data too, and standard input can be read only once.
+            options = reading_as_backtested(manifest, data, changes)
+            data = open_table(data, options)
         chosen = None if self._is_no_choice(names) else _learn_choice(bt, choice, judging)
         if own is None:
             table = bt.forecast(data, "all" if chosen is None else chosen, **changes)
         else:
-            if untested := untested_among(view_of(bt).store.manifest, own):
+            if untested := untested_among(manifest, own):
                 warn(f"The run did not backtest {listed(untested)}, and says nothing about it.")
             table = forecast_with_options_of(view_of(bt), data, own, chosen, changes)
-        return ForecastsMade(table, data, bt, judging)
+        return ForecastsMade(table, read_panel(data, options) if is_drawn else None, bt, judging)
 
     def _is_no_choice(self, names: Collection[str]) -> bool:
         return self.choice == "all" or (self.choice in _LEARNED and len(names) == 1)
@@ -159,9 +160,8 @@ class Forecasting:
         ahead: dict[str, Any] = {"data": self.file, "future": self.future}
         if not self.folder or (needs_backtest and (self.future or self.file == "-")):
             ahead = self._read_once(fitting)
-        self._check_before_work(
-            ahead["data"], fitting["horizon"], len(named), fitting.get("quantiles")
-        )
+        n_series = 0 if self.folder else len(ahead["data"].ids)
+        self._check_before_work(n_series, fitting["horizon"], len(named), fitting.get("quantiles"))
         bt = None
         if needs_backtest:
             kept_in = self.folder and _beside(self.folder)

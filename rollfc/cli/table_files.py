@@ -78,6 +78,7 @@ def check_target(path: Path, rows: int = 0) -> None:
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
     """Write a table in the format that the path's suffix names."""
+    check_target(path, len(frame))
     if path.suffix.lower() != ".parquet":
         frame = with_sample_columns(frame)
     with replacing(path) as file:

@@ -6,7 +6,7 @@ their claims is checked against its cells.
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -56,7 +56,7 @@ def with_first_reading(source: Source, frame: pd.DataFrame) -> Source:
     )
 
 
-def options_applied_to(frame: Any, options: ReadOptions) -> set[str]:
+def options_applied_to(frame: pd.DataFrame, options: ReadOptions) -> set[str]:
     """Return the names of those of the `options` with which `rf.read` made this frame."""
     given = options.given()
     return {name for name, value in frame.attrs["options"].items() if given.get(name) == value}
@@ -72,14 +72,16 @@ def check_absent_dates(frame: pd.DataFrame, options: ReadOptions) -> None:
         )
 
 
-def was_read(data: object) -> bool:
+def was_read(data: object) -> TypeGuard[pd.DataFrame]:
     """Tell whether the data is a frame from `rf.read`, or one made from such a frame."""
-    return isinstance(data, pd.DataFrame) and "id_columns" in data.attrs and ID in data
+    if not isinstance(data, pd.DataFrame):
+        return False
+    return ID in data and {"id_columns", "has_absent_dates"} <= set(data.attrs)
 
 
 def as_plain_frame(data: object) -> object:
     """Return the data without what `rf.read` noted on it, as releases before format 5 took it."""
-    if not (isinstance(data, pd.DataFrame) and was_read(data)):
+    if not was_read(data):
         return data
     frame = data.copy(deep=False)
     frame.attrs = {}

@@ -66,7 +66,7 @@ class _TableReader:
     """One table on its way to a `panel`, through the stages that `rf.read` needs again."""
 
     def __init__(self, data: object, options: ReadOptions, known_ahead: Sequence[str] = ()) -> None:
-        frame = data if isinstance(data, pd.DataFrame) and read_again.was_read(data) else None
+        frame = data if read_again.was_read(data) else None
         if frame is not None:
             read_again.check_absent_dates(frame, options)
             data, options = read_again.with_keys(frame, options)
@@ -165,7 +165,7 @@ def _reader_of_sums(
 
 
 def _reader(data: object, options: ReadOptions, known_ahead: Sequence[str] = ()) -> _TableReader:
-    if isinstance(data, pd.DataFrame) and read_again.was_read(data) and read_again.has_sums(data):
+    if read_again.was_read(data) and read_again.has_sums(data):
         return _reader_of_sums(data, options, known_ahead)
     return _TableReader(data, options, known_ahead)
 

@@ -21,6 +21,7 @@ REACHED_BY = {
     "comparison": RUNS | TABLES,
     "comparison/score_table.py": {"compare"},  # A run's tables have no stray columns.
     "api/as_backtested.py": {"forecast"},
+    "api/recorded_options.py": {"forecast"},
     "leaderboards": {"leaderboard"},
     "api/history.py": TABLES,
     "api/read_table.py": TABLES,

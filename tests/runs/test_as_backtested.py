@@ -79,7 +79,7 @@ def test_a_weekly_backtest_forecasts_weeks(shops, tmp_path, cli):
 
 
 def test_data_of_another_frequency_is_refused(shops):
-    weekly = shops[shops["date"].dt.weekday == 0]
+    weekly = shops[shops["date"].dt.day_of_week == 0]
     with pytest.raises(rf.InputError, match="are 'weekly', and the data's 'daily'. Give the freq"):
         rf.backtest(weekly, MODELS, **RUN).forecast(shops)
 
@@ -186,12 +186,37 @@ def test_an_added_model_forecasts_by_its_rule(shops, tmp_path, add, name, word):
         rf.load(add(bt).save(tmp_path)).forecast(shops, name)
 
 
-def test_a_calibrated_run_forecasts_calibrated_quantiles(shops):
+def test_a_calibrated_run_forecasts_calibrated_quantiles(shops, tmp_path):
     bt = rf.backtest(shops, MODELS, quantiles=(0.1, 0.9), **RUN)
     with pytest.warns(rf.RollfcWarning, match="Too few errors"):
         calibrated = bt.calibrated((0.25, 0.75))
     expected = rf.forecast(shops, MODELS, quantiles=(0.25, 0.75), calibration=bt, **RUN)
     pd.testing.assert_frame_equal(calibrated.forecast(shops, "all"), expected)
+    with pytest.warns(rf.RollfcWarning, match="saved or joined after calibrating"):
+        assert "q0.25" not in rf.load(calibrated.save(tmp_path)).forecast(shops)
+
+
+def test_a_lone_series_stays_alone_when_its_regressor_is_not_needed(shops, tmp_path, cli):
+    one = (
+        shops.query("shop == 'a'")
+        .set_axis(["shop", "date", "a"], axis=1)
+        .assign(b=np.arange(140.0))
+    )
+    one.drop(columns="shop").to_csv(file := tmp_path / "one.csv", index=False)
+    cli(
+        "backtest",
+        file,
+        "--models",
+        "naive,regression(mean)",
+        "--exog",
+        "b",
+        "--out",
+        tmp_path / "run",
+    )
+    flags = "--run", tmp_path / "run", "--choice", "naive", "--figure", tmp_path / "ahead.png"
+    printed = cli("forecast", "-", *flags, input=file.read_text()).stdout
+    assert pd.read_csv(io.StringIO(printed))["mean"].tolist() == pytest.approx([one["a"][139]])
+    assert (tmp_path / "ahead.png").stat().st_size > 0
 
 
 def test_a_joined_run_asks_for_what_its_runs_disagree_on(shops):

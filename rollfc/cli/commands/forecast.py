@@ -108,12 +108,12 @@ def forecast(
     with on_cluster(fit_flags.scheduler):
         if run is None:
             made = forecasting.with_a_new_backtest(
-                origin_flags.arguments(), report is not None, all_measures
+                origin_flags.arguments(), is_reported=report is not None, every_measure=all_measures
             )
         else:
             if origin_flags != OriginFlags():
                 warn("With --run no backtest is made, so the flags of its origins have no effect.")
-            made = forecasting.from_a_run(run)
+            made = forecasting.from_a_run(run, is_drawn=figure is not None)
     _hand_over(made.forecasts, out_file, form)
     if figure:
         save_figure(figure, lambda: rf.plot.future(made.forecasts, made.data))
