@@ -135,9 +135,12 @@ def _grid(rng, frequency, zone):
     # By itself, one series' offers would pass for numbers, and another's for an empty column.
     offers = np.array([["plain", "flyer", "radio"]] * 6, dtype=object)
     offers[rng.integers(1, 6)] = ["101", "102", "103"]
-    if rng.random() < 0.5:
+    has_blanks = rng.random() < 0.6
+    if has_blanks:
         offers[0, 0] = offers[rng.integers(1, 6), :] = None
     grid["offer"] = offers[series, np.where(step < 3, step, rng.integers(3, size=len(grid)))]
+    if has_blanks:  # Also in the future of series that never had one.
+        grid.loc[step == N_DATES, "offer"] = None
     grid["visits"] = rng.normal(size=len(grid)).round(2)
     level = rng.uniform(*pick(rng, (0.5, 4), (20, 90)), 6)[series] * (1 + 0.2 * np.sin(step))
     is_counts = rng.random() < 0.5
@@ -153,8 +156,8 @@ def _messy(rng, grid, series, step):
         is_kept &= (series != late) | (step >= rng.integers(3, 30))
     if rng.random() < 0.4:
         is_kept &= (series != early) | (step < rng.integers(28, N_DATES))
-    if rng.random() < 0.4:
-        is_kept &= (series != new) | (step >= N_DATES - rng.integers(1, 3))
+    if rng.random() < 0.5:
+        is_kept &= (series != new) | (step >= N_DATES - pick(rng, 1, 1, 2))
     if rng.random() < 0.4:
         is_kept &= (series == 0) | (rng.random(len(grid)) > 0.04)
     table = grid.copy()

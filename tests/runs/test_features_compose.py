@@ -119,7 +119,7 @@ def check_every_way(scenario, call, expected, folder, origins_in_a_part):
     numbers_per_origin = len(scenario.models) * numbers_per_fit
     few_origins = int(rng.integers(*origins_in_a_part)) * numbers_per_origin
     # Models that need all series have the data read whole, whatever its size.
-    batch_sizes = [pick(rng, 1, 70), 10**6][: 1 if scenario.needs_all_series else 2]
+    batch_sizes = [pick(rng, 1, 1, 70), 10**6][: 1 if scenario.needs_all_series else 2]
     for batch_size in batch_sizes:
         with patched(MOST_NUMBERS=few_origins, ROWS_IN_A_BATCH=batch_size):
             assert_same_answer(call(out=folder / str(batch_size)), expected)
@@ -376,6 +376,9 @@ def assert_same_verdict(got, expected):
 
 
 def test_saving_and_joining_keep_the_verdict(scenario, tmp_path):
+    as_table = scenario.rng.random() < 0.7
+    if as_table:  # A table has no samples, and does not tell where a fallback stood in.
+        scenario.options |= {"samples": 0, "on_error": "record"}
     scenario.models["one more"] = rf.Regression(rf.Recent(rf.Mean(), 7))
     bt = finished_backtest(scenario, scenario.table)
     assert rf.load(bt.save(tmp_path / "run")).verdict() == bt.verdict()
@@ -386,9 +389,7 @@ def test_saving_and_joining_keep_the_verdict(scenario, tmp_path):
     if others.error is not None:
         assert "none of the models takes regressors" in others.error
         return
-    pieces = [others.value.save(tmp_path / "others"), alone]
-    if "samples" not in scenario.options and "on_error" not in scenario.options:
-        pieces[1] = pick(scenario.rng, alone, alone.forecasts)
+    pieces = [others.value.save(tmp_path / "others"), alone.forecasts if as_table else alone]
     for order in itertools.permutations(pieces):
         joined = answer(rf.combine, *order).value
         assert_same_verdict(joined, bt)
