@@ -16,12 +16,14 @@ from rollfc.panel.panel import Columns, Panel
 # Rules for the day of the month that counting months would miss.
 _WORKING_DAYS = (pd.offsets.BMonthEnd(), pd.offsets.BMonthBegin())
 _DATES_THAT_SHOW_A_RULE = 6
+# So many of a series' latest dates decide its next ones.
+_LATEST_DATES = 3
 
 
 def _next_months(panel: Panel, steps: IntArray) -> pd.Index:
     """On the day of the month that each series keeps, also after a month too short for it."""
     times, stops = pd.DatetimeIndex(panel.times), panel.spans[1]
-    latest = np.maximum(stops[:, None] - np.arange(1, 4), panel.offsets[:-1, None])
+    latest = np.maximum(stops[:, None] - np.arange(1, _LATEST_DATES + 1), panel.offsets[:-1, None])
     seen = times.take(latest.ravel())
     back = np.reshape(seen.day, latest.shape).argmax(axis=1)
     anchors = times.take(latest[np.arange(back.size), back].repeat(steps.size))
@@ -64,6 +66,24 @@ def _next_times(panel: Panel, steps: IntArray) -> pd.Index:
         return _next_months(panel, steps).astype(panel.times.dtype)
     lasts = panel.times.take((panel.spans[1] - 1).repeat(steps.size))
     return panel.calendar.advance(lasts, np.tile(steps, len(panel.ids)), False)
+
+
+def last_rows(reach: int, panel: Panel) -> Panel:
+    """Return only the rows around each series' last value that `extended` makes the future of."""
+    stops = panel.spans[1]
+    firsts = np.maximum(stops - _LATEST_DATES, panel.offsets[:-1])
+    lengths = np.minimum(stops + reach, panel.offsets[1:]) - firsts
+    offsets = np.append(0, np.cumsum(lengths))
+    rows = np.arange(offsets[-1]) + (firsts - offsets[:-1]).repeat(lengths)
+    return replace(
+        panel,
+        offsets=offsets,
+        values=panel.values[rows],
+        times=panel.times.take(rows),
+        ahead=panel.ahead and panel.ahead.of_rows(rows),
+        past=None,
+        static=None,
+    )
 
 
 def extended(panel: Panel, reach: int) -> Panel:

@@ -34,7 +34,7 @@ class Columns(NamedTuple):
     reaches: NDArray[np.bool_] | None = None
     blank_is_level: frozenset[str] = frozenset()
 
-    def of_rows(self, rows: slice) -> "Columns":
+    def of_rows(self, rows: slice | IntArray) -> "Columns":
         unknown = None if self.unknown is None else self.unknown[rows]
         return self._replace(values=self.values[rows], unknown=unknown)
 

@@ -47,10 +47,6 @@ class SliceRunner(Protocol[MadePart]):
         """Hand the slice's results to `write`, and return what `Job.conclude` is to hear."""
 
 
-def _learn_nothing(panel: Panel) -> None:
-    return None
-
-
 class Job(ABC, Generic[JobPart]):
     """A backtest or a forecast.
 
@@ -89,9 +85,9 @@ class Job(ABC, Generic[JobPart]):
     def models_per_origin(self) -> int:
         return len(self.request.models)
 
+    @abstractmethod
     def summariser(self, times: pd.Index) -> Callable[[Panel], Any]:
         """Return what is to be learnt of each batch while it is stored, given the data's times."""
-        return _learn_nothing
 
     def prepare(self, source: SeriesSource, attempt: Attempt) -> None:
         """Complete the request from the data, and refuse it before any fit if it cannot work."""

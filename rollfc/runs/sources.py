@@ -6,8 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +17,7 @@ from rollfc.store.folder_writer import FolderWriter
 from rollfc.store.series_table import series_table
 from rollfc.streaming.crew import Crew
 from rollfc.streaming.stored_panel import StoredPanel
-from rollfc.streaming.survey import SECONDS_PER_ROW
 
-Finding = TypeVar("Finding")
 Change = Callable[[Panel], Panel]
 
 
@@ -37,10 +34,6 @@ class SeriesSource(ABC):
     @abstractmethod
     def loader(self, series: range) -> Callable[[], Panel]:
         """Return a call that gives some series of one batch, and that can go to a worker."""
-
-    @abstractmethod
-    def of_each_batch(self, look: Callable[[Panel], Finding], on_workers: bool) -> list[Finding]:
-        """Return what `look` finds in each batch, and give its warnings once."""
 
     @abstractmethod
     def changed(self, change: Change) -> SeriesSource:
@@ -71,9 +64,6 @@ class SeriesInMemory(SeriesSource):
         is_whole = len(series) == len(self._panel.ids)
         return partial(_itself, self._panel if is_whole else self._panel.of_series(series))
 
-    def of_each_batch(self, look: Callable[[Panel], Finding], on_workers: bool) -> list[Finding]:
-        return [look(self._panel)]
-
     def changed(self, change: Change) -> SeriesInMemory:
         return SeriesInMemory(self.outline, change(self._panel))
 
@@ -84,8 +74,8 @@ class SeriesInMemory(SeriesSource):
         writer.write_series(partial(series_table, self.outline))
 
 
-def _applied(function: Callable[[Panel], Finding], load: Callable[[], Panel]) -> Finding:
-    return function(load())
+def _changed(change: Change, load: Callable[[], Panel]) -> Panel:
+    return change(load())
 
 
 @dataclass(eq=False)
@@ -106,14 +96,7 @@ class SeriesInBatches(SeriesSource):
         return self.stored.summaries
 
     def loader(self, series: range) -> Callable[[], Panel]:
-        return partial(_applied, self.change, self.stored.loader(series))
-
-    def of_each_batch(self, look: Callable[[Panel], Finding], on_workers: bool) -> list[Finding]:
-        batches = [range(first, stop) for first, stop in pairwise(self.edges.tolist())]
-        calls = [partial(_applied, look, self.loader(series)) for series in batches]
-        crew = self.crew if on_workers else replace(self.crew, n_jobs=1)
-        seconds = SECONDS_PER_ROW * float(self.outline.offsets[-1])
-        return crew.run_all(calls, seconds, "Checking the series")
+        return partial(_changed, self.change, self.stored.loader(series))
 
     def changed(self, change: Change) -> SeriesInBatches:
         assert self.change is _itself

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.arrays import FloatArray, IntArray
-from rollfc.common.errors import InputError, counted, listed, warn, written_time
+from rollfc.common.errors import InputError, counted, held_remarks, listed, warn, written_time
 from rollfc.common.types import Data
 from rollfc.files import cells
 from rollfc.files.cell_table import Table
@@ -24,7 +24,7 @@ from rollfc.panel.layouts.roles import is_row_numbers
 from rollfc.panel.panel import Columns, Panel
 from rollfc.panel.regressors import merged_regressor
 from rollfc.panel.side_table import DatedTable
-from rollfc.runs.sources import SeriesSource
+from rollfc.runs.sources import SeriesInBatches, SeriesSource
 
 
 def open_future(future: Data | None, reading: ReadOptions) -> Table | None:
@@ -153,6 +153,7 @@ def into_the_future(
     """Return the series with `reach` more rows each, and where they end.
 
     It refuses them all, before any is forecast, if one lacks a regressor on one of those rows.
+    Batches are not read for that: their summaries must be their `last_rows`.
     """
     outline, future = source.outline, None
     regressors = without_holidays(outline).ahead
@@ -160,9 +161,16 @@ def into_the_future(
         warn(f"future is not used: none of {listed(table.columns)} is a regressor of the data.")
     elif table is not None and regressors is not None:
         future = _FutureRegressors(table, outline, regressors)
-    longer = source.changed(partial(_with_future, reach, future))
-    look = partial(SeriesEnds.of, reach, few_steps)
-    ends = SeriesEnds.joined(longer.of_each_batch(look, on_workers=future is None))
+    with_future = partial(_with_future, reach, future)
+    longer = source.changed(with_future)
+    if isinstance(source, SeriesInBatches):
+        with held_remarks() as remarks:  # So that each is said once.
+            tails = (replace(tail, source=outline.source) for tail in source.summaries)
+            batches = [SeriesEnds.of(reach, few_steps, with_future(tail)) for tail in tails]
+        remarks.say()
+        ends = SeriesEnds.joined(batches)
+    else:
+        ends = SeriesEnds.of(reach, few_steps, longer.loader(range(len(outline.ids)))())
     if regressors is not None and ends.n_unknown.any():
         raise InputError(
             f"The regressors {listed(regressors.names)} are missing for "

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ import pandas as pd
 from rollfc.common.errors import InputError, counted, warn, warn_of_series, written_time
 from rollfc.common.series_keys import heading_key
 from rollfc.files.cell_table import Table
+from rollfc.panel.future import last_rows
 from rollfc.panel.panel import Panel
 from rollfc.rolling.across_tasks import warn_of_many_cutoffs
 from rollfc.runs.checks import any_model_takes
@@ -114,6 +117,9 @@ class ForecastJob(Job[ForecastPart]):
             self.known_ahead = tuple(future.columns)
         # A backtest's errors and a table of the future are too large to go with every slice.
         self.can_travel = calibration is None and future is None
+
+    def summariser(self, times: pd.Index) -> Callable[[Panel], Panel]:
+        return partial(last_rows, self.request.settings.reach)
 
     def prepare(self, source: SeriesSource, attempt: Attempt) -> None:
         outline = source.outline
