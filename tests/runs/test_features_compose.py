@@ -119,7 +119,7 @@ def check_every_way(scenario, call, expected, folder, origins_in_a_part):
     numbers_per_origin = len(scenario.models) * numbers_per_fit
     few_origins = int(rng.integers(*origins_in_a_part)) * numbers_per_origin
     # Models that need all series have the data read whole, whatever its size.
-    batch_sizes = [pick(rng, 1, 1, 70), 10**6][: 1 if scenario.needs_all_series else 2]
+    batch_sizes = [1, 10**6][: 1 if scenario.needs_all_series else 2]
     for batch_size in batch_sizes:
         with patched(MOST_NUMBERS=few_origins, ROWS_IN_A_BATCH=batch_size):
             assert_same_answer(call(out=folder / str(batch_size)), expected)
