@@ -71,9 +71,12 @@ class LastOrigin:
             schedule = Schedule(panel.spans[0], series.astype(np.int64), ends[series], settings)
             fits = ScheduledFits(replace(experiment, models=models), schedule)
             results = fits.collect(range(schedule.size))
-            tables.append(fits.maker.forecasts(results).astype(kinds))
+            forecasts, outcomes = fits.maker.forecasts(results), fits.maker.fits(results)
+            if list(models) != list(experiment.models):
+                forecasts, outcomes = forecasts.astype(kinds), outcomes.astype(kinds)
+            tables.append(forecasts)
             samples.append(sample_rows(results))
-            troubles.add(Troubles.of_fits(fits.maker.fits(results).astype(kinds), start))
+            troubles.add(Troubles.of_fits(outcomes, start))
         table, paths = joined(tables), np.concatenate(samples)
         if len(tables) > 1:
             order = np.argsort(table["unique_id"].cat.codes.to_numpy(), kind="stable")
