@@ -200,10 +200,12 @@ def test_a_run_that_reuses_another_is_a_fresh_one(scenario, file, tmp_path, monk
     last_week = table[table["date"] < table["date"].max()].copy()
     last_week.loc[rng.choice(last_week.index), pick(rng, "sales", "price", "visits")] += 1
     last_week.to_parquet(tmp_path / "old.parquet")
+    last_weeks_run = {"out": pick(rng, None, tmp_path / "old")}
+    if "cutoffs" in scenario.origins:  # The last one may have lacked its outcomes then.
+        last_weeks_run["cutoffs"] = scenario.origins["cutoffs"][:-1]
     with monkeypatch.context() as patch:
         patch.setenv("OUTAGE", "1")
-        out = pick(rng, None, tmp_path / "old")
-        earlier = finished_backtest(scenario, tmp_path / "old.parquet", out=out)
+        earlier = finished_backtest(scenario, tmp_path / "old.parquet", **last_weeks_run)
     with patched(ROWS_IN_A_BATCH=70):
         reusing = backtest(scenario, file, reuse=earlier, out=pick(rng, None, tmp_path / "new"))
     assert_same_answer(reusing, backtest(scenario, file))
