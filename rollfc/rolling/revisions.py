@@ -12,7 +12,7 @@ from rollfc.models.adapters.sktime import Sktime
 from rollfc.models.adapters.statsforecast import Statsforecast
 from rollfc.models.arima.families import ARIMA, AutoARIMA
 from rollfc.models.auto.family import Auto
-from rollfc.models.benchmarks import Benchmark
+from rollfc.models.benchmarks import Benchmark, Mean
 from rollfc.models.counts.croston import Croston
 from rollfc.models.counts.smoothed import Counts
 from rollfc.models.ets.families import ETS, AutoETS
@@ -20,17 +20,25 @@ from rollfc.models.family import Family, estimates_seasons
 from rollfc.models.protocol import Model
 from rollfc.models.seasonal.harmonic import Harmonic
 from rollfc.models.theta import Theta
+from rollfc.models.wrappers.box_cox import BoxCox
 
 # Revisions 1 to 4 are the releases that wrote those versions of the run folder.
-REVISION = 5
+REVISION = 6
 _USUALLY = 2
 # Since then, families that estimate seasons leave out those that never have a value.
 _OPENING_HOURS = 4
+# Since then, Student's t has a finite mean under BoxCox. Of the built-in models, Mean has it.
+_HEAVY_TAILS = 6
 _LAST_CHANGED: dict[type, int] = {
     Benchmark: 1,
     **dict.fromkeys((Counts, Croston, Global, MLForecastModel, Sktime, Statsforecast), 4),
     **dict.fromkeys((ARIMA, Auto, AutoARIMA, AutoETS, ETS, Harmonic, Theta), 5),
 }
+
+
+def _holds_mean(model: Model) -> bool:
+    inner = model.inner_models() if isinstance(model, Family) else ()
+    return isinstance(model, Mean) or any(map(_holds_mean, inner))
 
 
 def last_changed(model: Model, with_gaps: bool = False) -> int:
@@ -41,6 +49,8 @@ def last_changed(model: Model, with_gaps: bool = False) -> int:
         revisions += [last_changed(inner, with_gaps) for inner in model.inner_models()]
         if with_gaps and estimates_seasons(model):
             revisions.append(_OPENING_HOURS)
+    if isinstance(model, BoxCox) and _holds_mean(model):
+        revisions.append(_HEAVY_TAILS)
     if isinstance(model, FromBaseFits):
         revisions.append(last_changed(model.base, with_gaps))
     return max(revisions)

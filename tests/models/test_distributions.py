@@ -137,6 +137,14 @@ def test_box_cox_median_is_plain_and_mean_is_the_expectation(air, lam):
     )
 
 
+@pytest.mark.parametrize("n", range(2, 9))
+def test_box_cox_of_students_t_has_the_mean_of_a_lognormal(n):
+    logs = np.log(100) + np.resize([0.5, -0.5], n)
+    sigma = stats.t.ppf(stats.norm.cdf(1), n - 1) * logs.std(ddof=1) * np.sqrt(1 + 1 / n)
+    ours = rf.fit(np.exp(logs), rf.BoxCox(rf.Mean(), 0)).forecast(1)["mean"].item()
+    assert ours == pytest.approx(np.exp(logs.mean() + sigma**2 / 2), rel=1e-8)
+
+
 def test_box_cox_says_when_the_mean_does_not_exist(air):
     with pytest.warns(rf.RollfcWarning, match="upper tail is unbounded"):
         forecast = rf.fit(air, rf.BoxCox(rf.Naive(), -1)).forecast(24, 0.99)

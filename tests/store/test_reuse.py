@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rollfc as rf
+from rollfc.rolling.revisions import last_changed
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:(Fewer than|Skipped|.* sat out|The series end|The data has)"
@@ -216,3 +217,9 @@ def test_runs_at_other_origins_and_on_other_series_join(sales, monkeypatch, asse
         rf.combine(old, whole)
     with pytest.raises(rf.InputError, match="another window"):
         rf.combine(old, run(sales, cutoffs[2:], window=9))
+
+
+def test_only_box_cox_around_mean_has_changed_since_revision_5():
+    changed = [rf.BoxCox(rf.Mean()), rf.Reconciled(rf.BoxCox(rf.Recent(rf.Mean(), 4)), "ols")]
+    same = [rf.BoxCox(rf.AutoETS()), rf.Recent(rf.Mean(), 4)]
+    assert [last_changed(model) > 5 for model in changed + same] == [True, True, False, False]

@@ -14,7 +14,14 @@ from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.common.errors import InputError
 from rollfc.kernels.guerrero import choose_lambdas
 from rollfc.kernels.toolkit import scratch
-from rollfc.models.distributions import QUADRATURE_LEVELS, Distribution, Mapped, expectation
+from rollfc.models.distributions import (
+    ONE_SD,
+    QUADRATURE_LEVELS,
+    Distribution,
+    Mapped,
+    expectation,
+    standard_quantiles,
+)
 from rollfc.models.family import fit_all
 from rollfc.models.fits import Details, Fits
 from rollfc.models.messages import CAPPED, join_messages, prefixed, text_for_each, text_where
@@ -23,6 +30,8 @@ from rollfc.models.wrappers.base import Wrapper
 
 # A negative lambda sends a finite value to infinity. Forecasts stop at this multiple of the data.
 CEILING = 1e3
+# If the highest node of the quadrature gives a larger share of an expectation, that diverges.
+LARGEST_SHARE_OF_THE_TAIL = 0.01
 
 
 def guerrero(windows: Windows) -> FloatArray:
@@ -57,6 +66,29 @@ class _Transform(NamedTuple):
             return self.unit * np.exp(np.where(self.lam == 0, z, logs))
 
 
+def _diverges(values: FloatArray) -> BoolArray:
+    """Whether the highest node has a say in the expectation of these values, none negative."""
+    of_the_tail = expectation(np.where(QUADRATURE_LEVELS[-1] == QUADRATURE_LEVELS, values, 0.0))
+    is_large = of_the_tail > LARGEST_SHARE_OF_THE_TAIL * expectation(values)
+    return np.asarray(is_large | np.isinf(of_the_tail))
+
+
+def _nodes_for_the_mean(inner: Distribution, transform: _Transform) -> FloatArray:
+    """Return the quantiles for the quadrature, or a normal's where a heavy tail would decide it.
+
+    The exponential of Student's t has no mean. With few degrees of freedom, one quantile far out
+    would make the forecast 1e100.
+    """
+    nodes = inner.quantiles(QUADRATURE_LEVELS)
+    diverges = _diverges(transform.inverse(nodes)) | _diverges((nodes - inner.mean[:, None]) ** 2)
+    if not diverges.any():
+        return nodes
+    sd = np.diff(inner.quantiles(ONE_SD)) / 2
+    normal = inner.median()[:, None] + sd * standard_quantiles(QUADRATURE_LEVELS)
+    is_heavy = nodes[:, -1] > normal[:, -1] + sd[:, 0]
+    return np.where((diverges & is_heavy)[:, None], normal, nodes)
+
+
 def _back_transform(windows: Windows, inner: Distribution, by_window: _Transform) -> Distribution:
     """The mean is the expectation of the inverse, by Gauss-Hermite quadrature over quantiles."""
     steps = inner.mean.size // len(windows)
@@ -73,7 +105,7 @@ def _back_transform(windows: Windows, inner: Distribution, by_window: _Transform
             "lam of at least 0"
         ),
     )
-    nodes, centre = inner.quantiles(QUADRATURE_LEVELS), transform.inverse(median)
+    nodes, centre = _nodes_for_the_mean(inner, transform), transform.inverse(median)
     mean, unbounded = expectation(transform.inverse(nodes)), nodes[:, -1] > top[:, 0]
     if unbounded.any():
         variance = expectation((nodes - inner.mean[:, None]) ** 2)[:, None]
