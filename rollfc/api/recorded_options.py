@@ -66,6 +66,7 @@ def _check_nothing_is_unknown(manifest: Manifest, taken: Mapping[str, Any]) -> N
 
 
 def was_begun_in_format_4(out: Any) -> bool:
+    """Whether `out` is a forecast folder of a release that did not record how data were read."""
     name = ForecastFolder.manifest_name
     if out is None or not (locate(out) / name).is_file():
         return False
