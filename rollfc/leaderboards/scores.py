@@ -148,7 +148,7 @@ def completed(scores: pd.DataFrame, baseline: str, missing: str) -> tuple[pd.Dat
         task = scores.index[lacking.any(axis=1)][0]
         raise InputError(
             f"The task {task!r} has no score for {listed(scores.columns[lacking.loc[task]])}; "
-            f"{counted(int(lacking.to_numpy().sum()), 'score')} in all are missing. Count them as "
+            f"{counted(int(lacking.to_numpy().sum()), 'score')} missing in all. Count them as "
             "the "
             "baseline's with missing='baseline' (--missing baseline), or leave their tasks out "
             "with missing='drop' (--missing drop)."
