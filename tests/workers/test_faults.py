@@ -255,7 +255,8 @@ def test_the_command_line_reaches_a_scheduler(cluster, cli, beer):
 
 
 def test_a_dask_worker_that_dies(cluster, tmp_path):
-    with cluster.get_client(), joblib.parallel_config(backend="dask"):
+    is_told = pytest.warns(rf.RollfcWarning, match="A worker died")
+    with cluster.get_client(), joblib.parallel_config(backend="dask"), is_told:
         bt = rf.backtest(
             Y,
             naive_that(250, die_once(str(tmp_path / "died"))),
