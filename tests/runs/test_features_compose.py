@@ -403,8 +403,14 @@ def true_causes(bt):
     forecasts = bt.forecasts
     cases = [forecasts["unique_id"], forecasts["cutoff"], forecasts["h"]]
     is_scored = forecasts["mean"].notna() & forecasts["y"].notna()
+    has_quantiles = forecasts.filter(regex=r"^q\d").notna().all(axis=1)
+    n_scores = (is_scored & has_quantiles).groupby(forecasts["model"], observed=False).sum()
+    unranked = n_scores.index[n_scores < n_scores.max() / 2]
+    unscored = "|".join(re.escape(repr(name)) for name in unranked)
     causes = {
         "two models": len(bt.models) < 2,
+        "No two models share": is_scored.groupby(cases, observed=True).sum().max() < 2,
+        f"baseline ({unscored}) has no score|has no score for ({unscored})": bool(unscored),
         "No (forecast|case)": not is_scored.groupby(cases, observed=True).all().any(),
     }
     return [words for words, is_true in causes.items() if is_true]
