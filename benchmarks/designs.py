@@ -92,7 +92,8 @@ class Design:
             [pd.concat(rows)],
             "mean",
             Selection(names, None, None, False),
-            {"gap": 0, "horizon": self.horizon, "step": self.step},
+            range(1, self.horizon + 1),
+            self.step,
             names,
             {"functional": "mean", "level": 0.5, "thetas": [0.25]},
         )
