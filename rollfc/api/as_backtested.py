@@ -15,21 +15,30 @@ from rollfc.runs.checks import any_model_takes
 from rollfc.runs.forecasting.choice import AnyChoice, another_model, names_in
 from rollfc.store.fingerprint import identity_of
 from rollfc.store.manifest import Manifest
-from rollfc.store.model_record import name_of_same_model, records_of
+from rollfc.store.model_record import ModelRecord, name_of_same_model, records_of
 from rollfc.view.final_choice import final_choice, run_before_calibration
 from rollfc.view.run import RunView, Viewable
 
 
+def _records(models: dict[str, Model]) -> dict[str, ModelRecord]:
+    return records_of(models, identity_of(models, None))
+
+
 def untested_among(manifest: Manifest, models: dict[str, Model]) -> list[str]:
-    """Return the names of those models that the run has under no name."""
-    ours, theirs = records_of(models, identity_of(models, None)), manifest.comparable_models
-    return [name for name in ours if name_of_same_model(name, ours[name], theirs) is None]
+    """Return the names of the models that the run did not test, under this or another name."""
+    tested = manifest.comparable_models
+    return [
+        name
+        for name, record in _records(models).items()
+        if name_of_same_model(name, record, tested) is None
+    ]
 
 
 def _given_by_name(manifest: Manifest, given: object) -> dict[str, Model]:
     """Return the user's models by the run's names for them, and refuse any that it did not test."""
     models = {} if given is None else named_models(given)
-    ours, theirs = records_of(models, identity_of(models, None)), manifest.comparable_models
+    ours = _records(models)
+    theirs = manifest.comparable_models
     found = {name: name_of_same_model(name, record, ours) for name, record in theirs.items()}
     for name in (name for name in models if name not in found.values()):
         if name in theirs:
@@ -49,7 +58,8 @@ def _given_by_name(manifest: Manifest, given: object) -> dict[str, Model]:
 
 def _models_of(manifest: Manifest, given: object, needed: set[str]) -> dict[str, Model]:
     """Return the run's models, as far as they are built in or `given`."""
-    by_name, models = _given_by_name(manifest, given), {}
+    by_name = _given_by_name(manifest, given)
+    models = {}
     for name, record in manifest.models.items():
         if (model := by_name.get(name, record.rebuilt)) is not None:
             models[name] = model

@@ -74,7 +74,7 @@ def was_begun_in_format_4(out: Any) -> bool:
 
 
 def _arguments(manifest: Manifest, data: object, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the run's options with the changes. A fallback model is only named there."""
+    """Return the run's options with the changes. The record has only a fallback's name."""
     _check_changes(changes)
     dropped = {*ORIGIN_SETTINGS, "refit", *changes}
     if "freq" in changes and changes["freq"] != manifest.reading.freq:
@@ -96,7 +96,8 @@ def _arguments(manifest: Manifest, data: object, changes: Mapping[str, Any]) -> 
 def _with_usual_roles(options: ReadOptions, manifest: Manifest, data: object) -> ReadOptions:
     if was_read(data):
         return options
-    found, given = manifest.data, manifest.reading.given()
+    found = manifest.data
+    given = manifest.reading.given()
     # Any other table may be a wide one of a single series, which has gained another since.
     is_long = found.id_columns or set(OTHER_COLUMNS) & set(given)
     keeps_values = is_long or manifest.first_format < FORMAT_WITH_READING

@@ -152,7 +152,8 @@ class Forecasting:
     ) -> ForecastsMade:
         """Backtest first, if there is anything to choose, to calibrate or to report."""
         fitting = self.fit_flags.arguments(self.verdict_flags.groups)
-        named, samples = fitting["models"], fitting.pop("samples", 0)
+        named = fitting["models"]
+        samples = fitting.pop("samples", 0)
         chosen = _read_choice(self.choice, named, self.reading)
         judging = self.verdict_flags.judging(named, self.reading)
         is_choosing = self.choice in _LEARNED and len(named) > 1

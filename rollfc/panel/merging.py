@@ -62,7 +62,8 @@ def _warn_of_partial_totals(
     # The slack is for the clocks' changes, and for months of different length.
     is_partial = instants(ends) - instants(lasts) > 1.05 * usual_pause
     last_end = calendar.advance(calendar.starts(dates[-1:]), np.ones(1, dtype=np.int64), False)[0]
-    names, is_in_last_step = observations.series.distinct, np.asarray(ends == last_end)
+    names = observations.series.distinct
+    is_in_last_step = np.asarray(ends == last_end)
     warn_of_series(
         names[is_partial & is_in_last_step],
         f"The last total of {{count}} ({{names}}) is partial, and so too low: the rows stop by "

@@ -162,7 +162,8 @@ class Panel:
 
     def total_spans(self) -> Spans:
         """Return how long all series last together, which gives their average spacing."""
-        firsts, lasts = self.offsets[:-1], self.spans[1] - 1
+        firsts = self.offsets[:-1]
+        lasts = self.spans[1] - 1
         lasting = instants(self.times.take(lasts)) - instants(self.times.take(firsts))
         return Spans(sum(lasting.tolist()), int((lasts - firsts).sum()))
 

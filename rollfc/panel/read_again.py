@@ -31,7 +31,8 @@ def attrs_of(panel: Panel, keys: list[str], has_absent_dates: bool) -> dict[str,
 
     It `has_absent_dates` if rows were added to it as missing values.
     """
-    source, given = panel.source, panel.source.options.given()
+    source = panel.source
+    given = source.options.given()
     options = {name: str(given[name]) for name in _CALENDAR_OPTIONS if name in given}
     return {
         "period": panel.period,

@@ -41,7 +41,7 @@ class Attempt(NamedTuple):
 
 
 class SliceRunner(Protocol[MadePart]):
-    """The little of a job that a worker needs. It only computes, and decides nothing."""
+    """The part of a job that is sent to a worker. It only computes, and decides nothing."""
 
     def run(self, piece: Slice, execution: Execution, write: Callable[[MadePart], None]) -> Any:
         """Hand the slice's results to `write`, and return what `Job.conclude` is to hear."""
@@ -51,7 +51,7 @@ class Job(ABC, Generic[JobPart]):
     """A backtest or a forecast.
 
     `prepare` settles all that concerns the whole input. After it, the job has its `source`, and
-    for each series the `counts` of origins and a typical one of `windows`.
+    for each series its number of origins (`counts`) and its typical window length (`windows`).
     """
 
     source: SeriesSource

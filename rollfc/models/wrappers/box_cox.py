@@ -67,7 +67,7 @@ class _Transform(NamedTuple):
 
 
 def _diverges(values: FloatArray) -> BoolArray:
-    """Whether the highest node has a say in the expectation of these values, none negative."""
+    """Tell where the highest node gives too much of the expectation. No value is negative."""
     of_the_tail = expectation(np.where(QUADRATURE_LEVELS[-1] == QUADRATURE_LEVELS, values, 0.0))
     is_large = of_the_tail > LARGEST_SHARE_OF_THE_TAIL * expectation(values)
     return np.asarray(is_large | np.isinf(of_the_tail))
@@ -105,7 +105,8 @@ def _back_transform(windows: Windows, inner: Distribution, by_window: _Transform
             "lam of at least 0"
         ),
     )
-    nodes, centre = _nodes_for_the_mean(inner, transform), transform.inverse(median)
+    nodes = _nodes_for_the_mean(inner, transform)
+    centre = transform.inverse(median)
     mean, unbounded = expectation(transform.inverse(nodes)), nodes[:, -1] > top[:, 0]
     if unbounded.any():
         variance = expectation((nodes - inner.mean[:, None]) ** 2)[:, None]

@@ -129,8 +129,10 @@ def _on_one_calendar(panel: Panel) -> Panel:
 def with_sums(panel: Panel, formula: Formula) -> Panel:
     """Return the panel with every sum of the hierarchy as a series. All series end together."""
     panel = _on_one_calendar(panel)
-    nodes, grid = nodes_of(panel, formula), _SideBySide(panel)
-    hierarchy, bottom = nodes.hierarchy, grid.spread(panel.values)
+    nodes = nodes_of(panel, formula)
+    hierarchy = nodes.hierarchy
+    grid = _SideBySide(panel)
+    bottom = grid.spread(panel.values)
     bottom[~grid.marks_from(grid.starts) | grid.marks_from(grid.stops)] = 0.0
     bottom[:, grid.end :] = np.nan
     _say_what_counts_as_zero(panel, grid, bottom)

@@ -61,6 +61,7 @@ class _BacktestRunner:
     def run(
         self, piece: Slice, execution: Execution, write: Callable[[BacktestPart], None]
     ) -> IntArray:
+        """Fit the slice's origins, hand the results to `write`, and count the reused fits."""
         panel = piece.load()
         fits = ScheduledFits(
             Experiment(panel, piece.models, self.settings, execution),
@@ -108,6 +109,7 @@ class BacktestJob(Job[BacktestPart]):
         return partial(_origin_summary, self.request.settings_for(times))
 
     def prepare(self, source: SeriesSource, attempt: Attempt) -> None:
+        """Lay out and check the origins, write the record, and find the fits to reuse."""
         super().prepare(source, attempt)
         outline, request = source.outline, self.request
         self._folder = attempt.folder
