@@ -153,7 +153,7 @@ def test_kpss_equals_statsmodels(seed, n):
 
 
 def test_a_scratch_block_that_is_too_small_raises():
-    with pytest.raises(MemoryError):
+    with pytest.raises(IndexError, match="scratch block is too small"):
         decompose_windows(
             np.ones(99), np.array([[0, 99]]), 4, 11, scratch.allocate(3), *np.empty((2, 99))
         )

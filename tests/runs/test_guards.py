@@ -10,6 +10,8 @@ import pandas as pd
 import pytest
 
 import rollfc as rf
+from rollfc.kernels.stl import decompose_windows
+from rollfc.kernels.toolkit import scratch
 
 RUN = {"horizon": 2, "n_origins": 2, "hierarchy": "store", "n_jobs": 1}
 
@@ -132,6 +134,20 @@ def test_a_bug_that_only_a_batch_of_windows_meets_is_raised(air, monkeypatch):
 
     monkeypatch.setattr(rf.Theta, "fit_many", only_one_window)
     with pytest.raises(IndexError, match="many windows at once"):
+        rf.backtest(air, rf.Theta(), n_origins=5, engine="numba", n_jobs=1)
+
+
+def test_a_scratch_block_that_is_too_small_for_a_batch_is_raised(air, monkeypatch):
+    fit_many = rf.Theta.fit_many
+
+    def room_for_one_window(self, windows):
+        if len(windows) > 1:
+            bounds, block = np.array([[0, 99]]), scratch.allocate(3)
+            decompose_windows(np.ones(99), bounds, 4, 11, block, *np.empty((2, 99)))
+        return fit_many(self, windows)
+
+    monkeypatch.setattr(rf.Theta, "fit_many", room_for_one_window)
+    with pytest.raises(IndexError, match="scratch block is too small"):
         rf.backtest(air, rf.Theta(), n_origins=5, engine="numba", n_jobs=1)
 
 

@@ -92,7 +92,7 @@ def _reserve(block: FloatArray, items: int) -> int:
     start = int(block[0])
     start += -(int(np.int64(block.ctypes.data)) // block.itemsize + start) % WIDTH
     if start + items > block.size:
-        raise MemoryError("a kernel's scratch block is too small")
+        raise IndexError("a kernel's scratch block is too small")
     block[0] = start + items
     row: Floats = floats_at(block, start)
     for i in range(items):
