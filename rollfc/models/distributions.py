@@ -14,6 +14,7 @@ from rollfc.models.messages import Texts
 from rollfc.models.sharing import import_once
 
 SIMULATED_PATHS = 4000
+PATHS_IN_A_TRANSFORM = 4096
 ROWS_IN_CACHE = 32
 ONE_SD = np.array([0.15865525393145707, 0.8413447460685429])
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
@@ -139,13 +140,27 @@ class Normal(Distribution):
         steps = self.mean.size
         errors = rng.standard_normal((steps, count))
         if self._memory is not None:
-            spectrum = np.fft.rfft(errors, 2 * steps, axis=0)
-            spectrum *= np.fft.rfft(self._memory, 2 * steps)[:, None]
-            errors = np.fft.irfft(spectrum, axis=0)[:steps]
+            _make_shocks_last(errors, self._memory)
             errors /= np.sqrt(np.cumsum(self._memory**2))[:, None]
         if self._dof is not None and (dof := np.ravel(self._dof)[0]):
             errors /= np.sqrt(rng.chisquare(dof, count) / dof)
-        return self.mean[:, None] + self.sd[:, None] * errors
+        errors *= self.sd[:, None]
+        errors += self.mean[:, None]
+        return errors
+
+
+def _make_shocks_last(shocks: FloatArray, memory: FloatArray) -> None:
+    """Add to each step of the paths its earlier shocks, weighted by `memory`, in place.
+
+    The transforms take four times the room of their shocks, so they get a few paths at a time.
+    """
+    steps, n_paths = shocks.shape
+    weights = np.fft.rfft(memory, 2 * steps)[:, None]
+    for first in range(0, n_paths, PATHS_IN_A_TRANSFORM):
+        paths = shocks[:, first : first + PATHS_IN_A_TRANSFORM]
+        spectrum = np.fft.rfft(paths, 2 * steps, axis=0)
+        spectrum *= weights
+        paths[:] = np.fft.irfft(spectrum, axis=0)[:steps]
 
 
 def memory_of_spreads(spreads: FloatArray) -> FloatArray:

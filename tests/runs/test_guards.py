@@ -91,6 +91,17 @@ def test_many_reconciled_paths_take_little_more_memory_than_they_fill(stores, mo
     assert np.unique(paths[2, 0]).size == 20_000
 
 
+def test_lasting_shocks_take_little_more_memory_than_they_fill():
+    random_walk = rf.Normal(np.zeros(10), np.sqrt(np.arange(1, 11)), memory=np.ones(10))
+    tracemalloc.start()
+    paths = random_walk.sample(100_000, np.random.default_rng(0))
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 1.5 * paths.nbytes
+    steps = np.random.default_rng(0).standard_normal((10, 100_000))
+    np.testing.assert_allclose(paths, steps.cumsum(axis=0), atol=1e-12)
+
+
 def test_a_fit_across_series_that_cannot_be_held_is_refused_also_with_a_folder(
     stores, tmp_path, monkeypatch
 ):

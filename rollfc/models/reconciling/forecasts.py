@@ -17,7 +17,7 @@ from rollfc.models.reconciling.projection import Errors, Projection, top_down
 PATHS_FOR_QUANTILES = 1000
 # The dependence between the series' shocks is that of so many of the latest residuals.
 LATEST_RESIDUALS = 200
-# Paths are drawn in blocks of at most so many shocks, which take under 2 GB on their way.
+# Paths are drawn in blocks of at most so many shocks, which take 256 MB.
 SHOCKS_AT_A_TIME = 2**25
 # An 80% interval reaches so many standard deviations to each side.
 SDS_TO_EACH_SIDE = 1.2816
@@ -136,4 +136,5 @@ class CoherentForecasts:
             shocks = in_time.sample(n_shocks * size, rng).reshape(-1, n_shocks, size)
             for step, values in enumerate(self._paths(iter(shocks))):
                 paths[:, step, first : first + size] = values
+            del shocks  # Before the next block is drawn.
         return paths
