@@ -7,20 +7,25 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from rollfc.api.forecast import Forecasted, forecast, run_forecast
-from rollfc.common.errors import InputError, listed
+from rollfc.common.checks import names_of
+from rollfc.common.errors import InputError, listed, warn
 from rollfc.common.locations import locate
+from rollfc.common.series_keys import find_heading
 from rollfc.common.types import ReadingOptions, TextOptions
-from rollfc.files.options import OTHER_COLUMNS, ROLES, ReadOptions, UsualRoles
+from rollfc.files.options import OTHER_COLUMNS, ROLES, ReadOptions, UsualRoles, as_recorded
 from rollfc.models.protocol import Model
 from rollfc.panel.holidays import HOLIDAY
-from rollfc.panel.read_again import options_applied_to, was_read
+from rollfc.panel.read_again import VALUE_OPTIONS, options_applied_to, was_read
 from rollfc.rolling.settings import ON_FAILURE, ORIGIN_SETTINGS
 from rollfc.runs.forecasting.choice import AnyChoice
 from rollfc.runs.forecasting.outputs import ForecastFolder
 from rollfc.runs.request import Request, reading_options
 from rollfc.store import parts
 from rollfc.store.manifest import FORMAT_WITH_READING, Manifest
+from rollfc.store.older_formats import had_missing_values
 from rollfc.view.run import RunView
 
 # The arguments of rf.forecast that no backtest has.
@@ -65,6 +70,56 @@ def _check_nothing_is_unknown(manifest: Manifest, taken: Mapping[str, Any]) -> N
         )
 
 
+def _warn_of_unknown_na_values(manifest: Manifest) -> None:
+    if manifest.first_format < FORMAT_WITH_READING and had_missing_values(
+        manifest.data.description
+    ):
+        warn(
+            "This run is from a release that did not record how the data was read, and its data "
+            "had missing values. If it was given na_values (--na-values), such as -999, give that "
+            "again."
+        )
+
+
+def _check_frame_was_made_alike(
+    manifest: Manifest, data: object, changes: Mapping[str, Any]
+) -> None:
+    """Refuse data whose rows `rf.read` did not fill and merge as it did the backtest's."""
+    applied, first_step = options_applied_to(data), manifest.data.first_step
+    if first_step is not None:
+        lacking = [name for name in first_step if applied.get(name) != first_step[name]]
+        if set(lacking) - set(changes):
+            arguments = ", ".join(f"{name}={value!r}" for name, value in first_step.items())
+            raise InputError(
+                f"The backtest took a frame that rf.read made with {arguments}, and changed it "
+                "with options of its own. Read this data with rf.read in the same way first."
+            )
+        return
+    given = manifest.reading.given()
+    for name in ("duplicates", "until"):
+        if name in given and name not in changes and applied.get(name, given[name]) != given[name]:
+            raise InputError(
+                f"The backtest had {name}={given[name]!r}, but rf.read made this frame with "
+                f"{name}={applied[name]!r}. Pass the data as it was before. Or, if the frame is as "
+                f"it should be, give {name} here too."
+            )
+
+
+def _options_of_the_file_alone(manifest: Manifest, data: object) -> set[str]:
+    """Return those of the run's options of reading that a table of our own form no longer needs."""
+    if not isinstance(data, pd.DataFrame) or not {"unique_id", "ds", "y"} <= set(data.columns):
+        return set()
+    given = as_recorded(manifest.reading.given())
+    spent = {name for name, value in options_applied_to(data).items() if given.get(name) == value}
+    for role in ROLES:
+        columns = names_of(given.get(role) or None)
+        if not all(find_heading(name, data.columns) for name in columns):
+            spent.add(role)
+    if was_read(data):  # Its cells are parsed, but may still need na_values or a timezone.
+        spent |= set(TextOptions.__annotations__) - set(VALUE_OPTIONS)
+    return spent | {"layout"}
+
+
 def was_begun_in_format_4(out: Any) -> bool:
     """Whether `out` is a forecast folder of a release that did not record how data were read."""
     name = ForecastFolder.manifest_name
@@ -81,9 +136,8 @@ def _arguments(manifest: Manifest, data: object, changes: Mapping[str, Any]) -> 
         dropped.add("period")
     if changes.get("calibration") is not None:
         dropped.add("samples")
-    if was_read(data):  # Its cells and its columns are no longer those of the file.
-        dropped |= {*ROLES, "layout", *TextOptions.__annotations__}
-        dropped |= options_applied_to(data, manifest.reading)
+    _check_frame_was_made_alike(manifest, data, changes)
+    dropped |= _options_of_the_file_alone(manifest, data)
     if was_begun_in_format_4(changes.get("out")):
         dropped |= set(_ONCE_LEFT_OUT)
     taken = {name: value for name, value in manifest.options.items() if name not in dropped}
@@ -101,7 +155,8 @@ def _with_usual_roles(options: ReadOptions, manifest: Manifest, data: object) ->
     # Any other table may be a wide one of a single series, which has gained another since.
     is_long = found.id_columns or set(OTHER_COLUMNS) & set(given)
     keeps_values = is_long or manifest.first_format < FORMAT_WITH_READING
-    usual = UsualRoles(found.id_columns, found.value_column if keeps_values else None)
+    values = found.value_column if keeps_values else None
+    usual = UsualRoles(found.id_columns, values, tuple(found.time_columns))
     return replace(options, usual_roles=usual)
 
 
@@ -122,6 +177,8 @@ def forecast_with_options_of(
     """Forecast with any models, but with the run's settings and its options of reading."""
     manifest = run.store.manifest
     arguments = _arguments(manifest, data, changes)
+    if "na_values" not in {*changes, *options_applied_to(data)}:
+        _warn_of_unknown_na_values(manifest)
     if manifest.fallback is not None and "on_error" in arguments and "on_error" not in changes:
         if manifest.fallback.rebuilt is None:
             raise InputError(

@@ -1,12 +1,14 @@
 """The options that settle how a table is read."""
 
+import json
 import shlex
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, NamedTuple
 
 from rollfc.common.checks import names_of, one_of, whole_number
 from rollfc.common.errors import InputError, listed
+from rollfc.common.series_keys import find_heading
 from rollfc.common.types import Names
 
 # The options that name the columns of the series themselves, and those that name further ones.
@@ -15,10 +17,14 @@ OTHER_COLUMNS = ("exog", "past_exog", "static")
 
 
 class UsualRoles(NamedTuple):
-    """The columns that named the series and held the values when a backtest read its data."""
+    """The columns that named the series, and held the values and the dates, in a backtest's data.
 
-    ids: tuple[str, ...] = ()
+    Without a backtest, `ids` is None.
+    """
+
+    ids: tuple[str, ...] | None = None
     values: str | None = None
+    times: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -79,10 +85,20 @@ class ReadOptions:
                 arguments[name] = names_of(arguments[name])
         return arguments
 
+    def with_lists(self) -> "ReadOptions":
+        """Return the options with their names in lists, as a generator can be read only once."""
+        return replace(self, **self.as_arguments())
+
     def given(self) -> dict[str, Any]:
         """Return the options that differ from their defaults."""
         defaults = ReadOptions().as_arguments()
         return {key: value for key, value in self.as_arguments().items() if value != defaults[key]}
+
+    def with_usual_times(self, headings: Collection[str]) -> "ReadOptions":
+        """Name the columns that had a backtest's dates, if a table has them among its headings."""
+        times = self.usual_roles.times
+        has_them = times and all(find_heading(name, headings) for name in times)
+        return replace(self, time_col=list(times)) if has_them and self.time_col is None else self
 
     def for_another_table(self) -> "ReadOptions":
         """Keep how cells are spelled, but not where a table lies in its file or what it holds."""
@@ -91,6 +107,11 @@ class ReadOptions:
 
 
 _OPTIONS = [entry.name for entry in fields(ReadOptions) if entry.name != "usual_roles"]
+
+
+def as_recorded(value: object) -> Any:
+    """Return a value as it comes back from JSON: tuples as lists, and dates or zones as text."""
+    return json.loads(json.dumps(value, default=str))
 
 
 def read_options(options: Mapping[str, Any] | ReadOptions) -> ReadOptions:

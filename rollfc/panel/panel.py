@@ -62,9 +62,10 @@ class Source:
     columns: tuple[str, ...] = ()
     options: ReadOptions = field(default_factory=ReadOptions)
     value_column: str | None = None
-    # If the data is a frame from `rf.read`: the options with which that made its calendar, and
-    # the place whose holidays it put into a column.
+    # If the data is a frame from `rf.read`: the options that made it, the columns that had its
+    # dates, and the place whose holidays it has in a column.
     first_options: Mapping[str, Any] = field(default_factory=dict)
+    first_time_columns: tuple[str, ...] = ()
     first_holidays: str | None = None
     # If the panel is only some of the data's series: what the dates of all of them show.
     all_times: pd.Index | None = None

@@ -6,7 +6,7 @@ their claims is checked against its cells.
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from typing import TypeGuard
+from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -16,30 +16,37 @@ from rollfc.common.errors import InputError, counted, warn
 from rollfc.common.hierarchy import LEVEL, TOTAL, is_total
 from rollfc.common.series_keys import series_name, series_names
 from rollfc.files.cell_table import Table
-from rollfc.files.options import ReadOptions
+from rollfc.files.options import OTHER_COLUMNS, ReadOptions, as_recorded
 from rollfc.panel.holidays import HOLIDAY
 from rollfc.panel.panel import Panel, Source
 from rollfc.panel.regular import Regular
 
 ID = "unique_id"
-# What these did is in the frame. A run keeps them, to do the same to next week's rows.
-_CALENDAR_OPTIONS = ("timezone", "freq", "absent", "duplicates", "until")
+# The options that add rows or merge them.
+_CALENDAR_OPTIONS = ("freq", "absent", "duplicates", "until")
+# The options that change the values or the dates also of a frame.
+VALUE_OPTIONS = (*_CALENDAR_OPTIONS, "na_values", "timezone")
 
 
-def attrs_of(panel: Panel, keys: list[str], has_absent_dates: bool) -> dict[str, object]:
+def attrs_of(
+    panel: Panel, options: ReadOptions, keys: list[str], has_absent_dates: bool
+) -> dict[str, object]:
     """Return the `attrs` of the frame of a panel, whose series were named by the columns `keys`.
 
-    It `has_absent_dates` if rows were added to it as missing values.
+    It `has_absent_dates` if rows were added to it as missing values. A run keeps the `options`
+    that made the frame, to do the same to next week's file.
     """
     source = panel.source
-    given = source.options.given()
-    options = {name: str(given[name]) for name in _CALENDAR_OPTIONS if name in given}
+    given = as_recorded(options.given())
+    for name in ("hierarchy", "holidays", *OTHER_COLUMNS):  # A run says for itself what it uses.
+        given.pop(name, None)
     return {
         "period": panel.period,
         "description": panel.description,
         "id_columns": keys,
         "value_column": source.value_column,
-        "options": dict(source.first_options) | options,
+        "time_columns": list(source.first_time_columns or source.time_columns),
+        "options": dict(source.first_options) | given,
         "hierarchy": source.options.hierarchy,
         "holidays": source.options.holidays,
         "has_absent_dates": has_absent_dates,
@@ -49,18 +56,31 @@ def attrs_of(panel: Panel, keys: list[str], has_absent_dates: bool) -> dict[str,
 def with_first_reading(source: Source, frame: pd.DataFrame) -> Source:
     """Return how a frame was read, with what only its first reading knew."""
     first_values = frame.attrs["value_column"] if source.value_column == "y" else None
+    first_times = frame.attrs["time_columns"] if source.time_columns == ("ds",) else ()
     return replace(
         source,
         value_column=first_values or source.value_column,
         first_options=dict(frame.attrs["options"]),
+        first_time_columns=tuple(first_times),
         first_holidays=frame.attrs["holidays"] if HOLIDAY in frame else None,
     )
 
 
-def options_applied_to(frame: pd.DataFrame, options: ReadOptions) -> set[str]:
-    """Return the names of those of the `options` with which `rf.read` made this frame."""
-    given = options.given()
-    return {name for name, value in frame.attrs["options"].items() if given.get(name) == value}
+def first_of_two_steps(source: Source) -> dict[str, Any] | None:
+    """Return the options that made a frame, if no single reading does what they and later ones did.
+
+    The weekly mean of days that were filled with zeros, for instance, is not that of the rows.
+    """
+    later = as_recorded(source.options.given())
+    first = {name: value for name, value in source.first_options.items() if name in VALUE_OPTIONS}
+    changed = {name for name in VALUE_OPTIONS if name in later and later[name] != first.get(name)}
+    has_changed_rows = any(name in first for name in _CALENDAR_OPTIONS)
+    return first if changed and (has_changed_rows or changed & set(first)) else None
+
+
+def options_applied_to(data: object) -> dict[str, Any]:
+    """Return the options with which `rf.read` made the data, if it did."""
+    return dict(data.attrs["options"]) if was_read(data) else {}
 
 
 def check_absent_dates(frame: pd.DataFrame, options: ReadOptions) -> None:

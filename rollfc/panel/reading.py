@@ -225,7 +225,8 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
     >>> rf.read(sales).attrs["period"]
     12
     """
-    reader = _reader(data, read_options(options))
+    checked = read_options(options).with_lists()
+    reader = _reader(data, checked)
     panel, further_columns = reader.panel, reader.further_columns()
     keys = list(map(str, reader.parts.keys.columns))
     has_absent_dates = reader.regular.added > 0 and reader.options.absent == "missing"
@@ -244,5 +245,5 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
         if key not in frame:
             by_series = pd.Categorical(panel.source.id_cells[key])
             frame[key] = by_series.repeat(panel.lengths)
-    frame.attrs.update(read_again.attrs_of(panel, keys, has_absent_dates))
+    frame.attrs.update(read_again.attrs_of(panel, checked, keys, has_absent_dates))
     return frame

@@ -62,8 +62,7 @@ def reading_options(arguments: Mapping[str, Any]) -> ReadOptions:
     others = {*vars(Settings()), "n_jobs", "progress"}
     options = {name: value for name, value in arguments.items() if name not in others}
     options |= {role: _column_names(role, options.get(role)) for role in OTHER_COLUMNS}
-    # As lists, because names that came from a generator could be read only once.
-    return read_options(read_options(options).as_arguments())
+    return read_options(options).with_lists()
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,15 +6,17 @@ import functools
 import hashlib
 import json
 import platform
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from importlib import metadata
 from typing import Any
 
 from rollfc.common.series_keys import heading_key
-from rollfc.files.options import OTHER_COLUMNS, ROLES, ReadOptions
+from rollfc.files.options import OTHER_COLUMNS, ROLES, ReadOptions, as_recorded
 from rollfc.panel.hierarchy.formula import Formula
 from rollfc.panel.holidays import HOLIDAY
 from rollfc.panel.panel import Panel
+from rollfc.panel.read_again import first_of_two_steps
 from rollfc.rolling.revisions import REVISION
 from rollfc.rolling.settings import ON_FAILURE, Settings
 from rollfc.store.model_record import CALIBRATED, ModelRecord
@@ -38,14 +40,12 @@ def versions() -> dict[str, str]:
     return by_library
 
 
-def _plain(value: object) -> Any:
-    """Return a value as it comes back from JSON: tuples as lists, and dates as text."""
-    return json.loads(json.dumps(value, default=str))
-
-
 @dataclass(frozen=True)
 class DataRecord:
-    """What reading found. A field is None where it does not apply, or was not recorded."""
+    """What reading found. A field is empty where it does not apply, or was not recorded.
+
+    `first_step` has the options of an `rf.read` whose frame the run's own options changed further.
+    """
 
     description: str
     id_columns: tuple[str, ...] = ()
@@ -53,6 +53,8 @@ class DataRecord:
     value_column: str | None = None
     calendar: str | None = None
     timezone: str | None = None
+    time_columns: Sequence[str] = ()
+    first_step: dict[str, Any] | None = None
 
     @classmethod
     def of(cls, panel: Panel) -> DataRecord:
@@ -64,6 +66,8 @@ class DataRecord:
             panel.source.value_column,
             panel.calendar.name,
             None if zone is None else str(zone),
+            list(panel.source.first_time_columns or panel.source.time_columns),
+            first_of_two_steps(panel.source),
         )
 
 
@@ -121,7 +125,7 @@ class Manifest:
     @functools.cached_property
     def options(self) -> dict[str, Any]:
         """Every setting and every option of reading, as plain values by the arguments' names."""
-        options: dict[str, Any] = _plain(vars(self.settings) | self.reading.as_arguments())
+        options: dict[str, Any] = as_recorded(vars(self.settings) | self.reading.as_arguments())
         if self.fallback is not None:
             options["on_error"] = self.fallback.words
         if self.reading.holidays is not None:  # The command line used to list them here.
@@ -139,7 +143,7 @@ class Manifest:
     @property
     def digest(self) -> str:
         """A digest of all that decided the results, which saving and loading leave the same."""
-        defaults = _plain(vars(Settings()) | ReadOptions().as_arguments())
+        defaults = as_recorded(vars(Settings()) | ReadOptions().as_arguments())
         decisive = {
             # Without the defaults, so that a new option leaves old digests as they are.
             "options": {
@@ -227,7 +231,9 @@ class Manifest:
             "format_version": FORMAT_VERSION,
             "first_format": self.first_format,
             "settings": settings | forecast,
-            "reading": _plain({name: reading[name] for name in reading if name not in settings}),
+            "reading": as_recorded(
+                {name: reading[name] for name in reading if name not in settings}
+            ),
             "models": {name: model.words for name, model in self.models.items()},
             "made_by": {name: m.making for name, m in self.models.items() if m.making != "fitted"},
             "fallback": self.fallback and self.fallback.digest,

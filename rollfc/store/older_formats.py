@@ -35,11 +35,18 @@ def _found_in(description: str) -> dict[str, Any]:
     n_values = _first_match(r"^[\d,]+ series, ([\d,]+) value", description) or "0"
     # A lone column of values beside the dates may be a wide table, which can gain more.
     is_long = "; series in " in description or "; not used: " in description
+    time = _first_match(r"\bdates in '([^']+)'", description)
     return {
+        "time_columns": time.split(" + ") if time else [],
         "n_values": int(n_values.replace(",", "")),
         "value_column": _first_match(r", values in '([^']+)'; ", description) if is_long else None,
         "calendar": _first_match(r"; ([^;]+), period \d+", description),
     }
+
+
+def had_missing_values(description: str) -> bool:
+    """Tell whether an older run's data had empty cells, or cells that `na_values` made so."""
+    return re.search(r"\d (missing|empty) value", description) is not None
 
 
 def migrated(record: dict[str, Any]) -> dict[str, Any]:

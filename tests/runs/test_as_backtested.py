@@ -93,6 +93,86 @@ def test_the_options_that_made_a_frame_are_applied_to_new_rows(shops):
     assert weekly.forecast(lines)["mean"][0] == pytest.approx(lines["units"].loc[133:139].mean())
 
 
+@pytest.mark.filterwarnings("ignore:The data has 1 missing value")
+@pytest.mark.parametrize("is_frame_backtested", [True, False])
+@pytest.mark.parametrize("is_frame_forecast", [True, False])
+def test_na_values_hold_whichever_step_was_given_them(
+    shops, is_frame_backtested, is_frame_forecast
+):
+    expected = shops["units"][[137, 139]].mean()
+    shops.loc[138, "units"] = -999
+    if is_frame_backtested:
+        bt = rf.backtest(rf.read(shops, na_values=iter([-999])), rf.Mean(), window=3, **RUN)
+    else:
+        bt = rf.backtest(shops, rf.Mean(), window=3, na_values=-999, **RUN)
+    ahead = bt.forecast(rf.read(shops) if is_frame_forecast else shops)
+    assert ahead["mean"][0] == pytest.approx(expected)
+
+
+def test_a_total_that_read_made_is_forecast_as_a_total(shops, tmp_path):
+    frame = rf.read(shops, id_col=False, duplicates="sum")
+    bt = rf.load(rf.backtest(frame, rf.Naive(), **RUN).save(tmp_path))
+    total = shops.groupby("date")["units"].sum().iloc[-1]
+    for data in (shops, frame, rf.read(shops)):
+        assert bt.forecast(data)["mean"].tolist() == pytest.approx([total] * 2)
+
+
+def test_a_frame_that_lost_its_attrs_needs_none_of_the_files_columns(shops):
+    frame = rf.read(shops, id_col="shop", time_col="date", target_col="units")
+    bt = rf.backtest(frame, rf.Naive(), **RUN)
+    frame.attrs.clear()
+    assert bt.forecast(frame)["mean"].tolist() == bt.forecast(shops)["mean"].tolist()
+
+
+def test_a_frame_that_was_merged_by_another_rule_is_refused(shops):
+    bt = rf.backtest(shops, rf.Naive(), freq="W", duplicates="sum", **RUN)
+    means = rf.read(shops, freq="W", duplicates="mean")
+    with pytest.raises(rf.InputError, match="had duplicates='sum', but .* duplicates='mean'"):
+        bt.forecast(means)
+    ahead = bt.forecast(means, duplicates="mean")
+    assert ahead["mean"][0] == pytest.approx(shops["units"][133:140].mean())
+
+
+def test_rows_that_were_filled_and_then_merged_are_asked_for_in_the_same_way(shops):
+    lines = shops.drop(138)
+    days = rf.read(lines, absent="zero")
+    bt = rf.backtest(days, rf.Naive(), freq="W", duplicates="mean", **RUN)
+    with pytest.raises(rf.InputError, match="rf.read made with absent='zero'.*in the same way"):
+        bt.forecast(lines)
+    assert bt.forecast(days)["mean"][0] == pytest.approx(lines["units"].loc[133:139].sum() / 7)
+
+
+@pytest.mark.parametrize("prepare", [pd.DataFrame.copy, rf.read])
+def test_the_dates_stay_in_the_column_that_the_backtest_found(shops, prepare):
+    shipped = shops.rename(columns={"date": "shipped"})
+    bt = rf.backtest(prepare(shipped), rf.Naive(), **RUN)
+    ahead = bt.forecast(shipped.assign(date=shops["date"] - pd.Timedelta(days=10)))
+    assert ahead["ds"][0] == pd.Timestamp("2024-05-20")
+
+
+def test_dates_in_several_columns_stay_in_those():
+    months = pd.date_range("2020-01", periods=30, freq="MS")
+    table = pd.DataFrame({"year": months.year, "month": months.month, "units": np.arange(30) ** 2})
+    bt = rf.backtest(table, rf.Naive(), **RUN)
+    ahead = bt.forecast(table.assign(paid=months + pd.DateOffset(months=2)))
+    assert ahead["ds"][0] == pd.Timestamp("2022-07-01")
+
+
+@pytest.mark.parametrize("in_batches", [False, True])
+def test_a_second_item_is_not_merged_into_a_shops_only_one(
+    shops, tmp_path, monkeypatch, in_batches
+):
+    monkeypatch.setattr("rollfc.streaming.regrouping.ROWS_IN_A_BATCH", 200)
+    old = shops.assign(item=np.where(shops["shop"] == "a", "tea", "jam"))
+    bt = rf.backtest(old, rf.Naive(), freq="W", duplicates="sum", **RUN)
+    new = pd.concat([old, old[old["shop"] == "a"].assign(item="jam", units=100.0)])
+    new.to_parquet(file := tmp_path / "new.parquet")
+    with pytest.raises(rf.InputError, match=r"differ in 'item'.*id_col=\['shop', 'item'\]"):
+        bt.forecast(file, out=tmp_path / "ahead" if in_batches else None)
+    ahead = bt.forecast(file, id_col=["shop", "item"]).groupby("unique_id", observed=True)
+    assert ahead["mean"].first()["a/jam"] == 700
+
+
 def test_data_without_the_column_that_was_tested_is_refused(shops):
     prices = shops.rename(columns={"units": "price"})
     bt = rf.backtest(shops, rf.Naive(), **RUN)

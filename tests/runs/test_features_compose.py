@@ -221,12 +221,23 @@ def test_what_read_returns_goes_on_into_a_run(scenario):
         later["hierarchy"] = at_reading["hierarchy"]
         if scenario.rng.random() < 0.5:
             del at_reading["hierarchy"]
-    frame = answer(rf.read, scenario.table, **at_reading).value
+    export = scenario.table
+    if scenario.rng.random() < 0.5:
+        export = export.fillna({"sales": -999})
+        at_reading["na_values"] = -999
+    frame = answer(rf.read, export, **at_reading).value
 
     again = answer(rf.backtest, frame, scenario.models, n_jobs=1, **later, **scenario.origins)
     assert again.error is None
     assert_same_value(again.value, direct)
     assert again.value.verdict() == direct.verdict()
+
+    how = {"models": scenario.own_models or None, "future": scenario.future(), "n_jobs": 1}
+    expected = answer(direct.forecast, scenario.table, "all", **how).value
+    for run, data in ((again.value, export), (again.value, frame), (direct, frame)):
+        ahead = answer(run.forecast, data, "all", **how)
+        assert ahead.error is None
+        assert_same_value(ahead.value, expected)
 
 
 def test_every_way_gives_the_same_forecast(scenario, file, tmp_path):

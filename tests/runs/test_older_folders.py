@@ -69,6 +69,33 @@ def test_a_run_of_format_4_forecasts_with_its_models_holidays_and_hierarchy():
     pd.testing.assert_frame_equal(ahead, expected)
 
 
+def in_format_4(bt, folder):
+    """Save a run without what format 5 added to the manifest."""
+    path = bt.save(folder) / "manifest.json"
+    record = json.loads(path.read_text())
+    keys = json.loads((STORED / "run_v4" / "manifest.json").read_text())
+    path.write_text(json.dumps({key: record[key] for key in keys} | {"format_version": 4}))
+    return rf.load(folder)
+
+
+@pytest.mark.filterwarnings("ignore:The data has 1 missing value")
+def test_an_older_run_with_missing_values_reminds_of_na_values(tmp_path):
+    values = pd.DataFrame({"y": [5.0, 5.0, 5.0, -999, 5.0, 5.0]})
+    bt = in_format_4(rf.backtest(values, rf.Mean(), na_values=-999, initial=2), tmp_path)
+    with pytest.warns(rf.RollfcWarning, match="If it was given na_values"):
+        bt.forecast(values)
+    assert bt.forecast(values, na_values=-999)["mean"].tolist() == [5]
+
+
+def test_an_older_run_of_a_total_asks_for_id_col(tmp_path):
+    table, total = order_days().query("item == 'tea'"), {"id_col": False, "duplicates": "sum"}
+    bt = in_format_4(rf.backtest(table, rf.Naive(), **total), tmp_path)
+    with pytest.raises(rf.InputError, match=r"differ in 'store'.*id_col=False \(--id-col none\)"):
+        bt.forecast(table, duplicates="sum")
+    last_total = table.groupby("date")["units"].sum().iloc[-1]
+    assert bt.forecast(table, **total)["mean"].tolist() == [last_total]
+
+
 @pytest.mark.parametrize(
     ("name", "model"),
     [("run_v1", rf.SeasonalNaive()), ("run_v2", rf.PooledAR(1)), ("run_v3", rf.Auto())],

@@ -191,6 +191,7 @@ def _with_joined(table: Table, parts: dict[str, Part]) -> Table:
 
 def join_date_columns(table: Table, options: ReadOptions) -> Table:
     """Make one column of year, month, day, hour and the like, in the place of the first."""
+    options = options.with_usual_times(table.columns)
     named = [table.require(name, "time_col") for name in names_of(options.time_col)]
     parts = (
         _parts_named_by_user(table, named, options)

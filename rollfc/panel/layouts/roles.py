@@ -169,7 +169,8 @@ def _find_values(table: Table, kinds: dict[str, Kind], long: bool, layout: str |
 
 def _with_usual_roles(table: Table, options: ReadOptions) -> ReadOptions:
     """Name the columns that a backtest found, as new data could lead to another guess."""
-    ids, values = options.usual_roles
+    ids, values, _ = options.usual_roles
+    options = options.with_usual_times(table.columns)
     if options.id_col is None and ids and all(map(table.find, ids)):
         options = replace(options, id_col=list(ids))
     if options.target_col is None and values and table.find(values):
@@ -177,9 +178,35 @@ def _with_usual_roles(table: Table, options: ReadOptions) -> ReadOptions:
     return options
 
 
+def _refuse_further_ids(table: Table, roles: Roles, options: ReadOptions) -> None:
+    """Refuse rows of one date that a column tells apart which named no series in the backtest.
+
+    Merging would add a store's new item to its only old one, and splitting would undo a total.
+    """
+    usual = list(roles.ids if options.usual_roles.ids else ())
+    guessed = _roles_of(table, replace(options, id_col=None)).ids
+    further = [name for name in guessed if name not in usual]
+    keys = [*names_of(roles.time), *usual]
+    if further and combinations(table, [*keys, *further]) > combinations(table, keys):
+        raise InputError(
+            f"In this data, rows of one date differ in {listed(further)}, which the run does not "
+            f"know as naming series. To keep them apart, give {cure('id_col', usual + further)}. "
+            f"To merge them by {options.duplicates}, give {cure('id_col', usual or False)}."
+        )
+
+
 def find_roles(table: Table, options: ReadOptions) -> Roles:
     """Find the columns that hold the series' names, the dates and the values."""
-    options = _with_usual_roles(table, options)
+    as_usual = _with_usual_roles(table, options)
+    roles = _roles_of(table, as_usual)
+    follows_a_backtest = options.id_col is None and options.usual_roles.ids is not None
+    if follows_a_backtest and options.duplicates != "error" and roles.time is not None:
+        _refuse_further_ids(table, roles, as_usual)
+    return roles
+
+
+def _roles_of(table: Table, options: ReadOptions) -> Roles:
+    """Take the roles that the options name, and guess the others."""
     ids = requested_ids(table, options)
     regressors = [
         table.require(name, option)
