@@ -6,6 +6,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from rollfc.common.checks import names_of, one_of, whole_number
 from rollfc.common.errors import InputError, listed
 from rollfc.common.series_keys import find_heading
@@ -67,9 +69,12 @@ class ReadOptions:
         one_of("absent", self.absent, ("missing", "zero"))
         one_of("duplicates", self.duplicates, ("error", "sum", "mean", "last"))
         one_of("until", self.until, (None, "own", "end"))
-        whole_number("skip_footer", self.skip_footer, 0)
+        # As plain integers, because a run's record would keep NumPy's as text.
+        object.__setattr__(self, "skip_footer", whole_number("skip_footer", self.skip_footer, 0))
         if self.skip_rows is not None:
-            whole_number("skip_rows", self.skip_rows, 0)
+            object.__setattr__(self, "skip_rows", whole_number("skip_rows", self.skip_rows, 0))
+        if isinstance(self.sheet, np.integer):
+            object.__setattr__(self, "sheet", int(self.sheet))
         if self.sep in ("tab", r"\t"):
             object.__setattr__(self, "sep", "\t")
         sep = "," if self.sep in (None, "spaces") else str(self.sep)

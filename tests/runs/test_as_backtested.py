@@ -181,6 +181,21 @@ def test_data_without_the_column_that_was_tested_is_refused(shops):
     pd.testing.assert_frame_equal(bt.forecast(prices, target_col="price"), bt.forecast(shops))
 
 
+@pytest.fixture
+def titled_run(shops, tmp_path):
+    """A saved run of a file that has two lines above its header."""
+    one_shop = shops.loc[shops["shop"] == "a", ["date", "units"]]
+    (tmp_path / "titled.csv").write_text("Sales\nWeek 20\n" + one_shop.to_csv(index=False))
+    one_shop.to_csv(tmp_path / "plain.csv", index=False)
+    bt = rf.backtest(tmp_path / "titled.csv", rf.Mean(), skip_rows=np.int64(2), **RUN)
+    return rf.load(bt.save(tmp_path / "run"))
+
+
+def test_a_number_of_numpys_comes_back_from_the_record(shops, titled_run, tmp_path):
+    ahead = titled_run.forecast(tmp_path / "titled.csv")
+    assert ahead["mean"][0] == pytest.approx(shops["units"][:140].mean())
+
+
 def test_a_decimal_comma_of_the_run_leaves_a_workbooks_numbers_alone(shops, tmp_path):
     shops.to_csv(tmp_path / "shops.csv", sep=";", decimal=",", index=False)
     shops.assign(units=1.125).to_excel(tmp_path / "shops.xlsx", index=False)
