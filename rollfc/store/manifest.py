@@ -71,6 +71,12 @@ class DataRecord:
         )
 
 
+def may_be_the_same_values(one: str | None, other: str | None) -> bool:
+    """Tell whether the headings of two columns of values allow that they hold the same thing."""
+    names = {heading_key(name) for name in (one, other) if name is not None}
+    return len(names) < 2 or "y" in names  # Any column becomes y in a table of our own.
+
+
 @dataclass(frozen=True)
 class Fingerprint:
     """Digests of the data, and of all `models` together.

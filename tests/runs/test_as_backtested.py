@@ -196,6 +196,13 @@ def test_a_number_of_numpys_comes_back_from_the_record(shops, titled_run, tmp_pa
     assert ahead["mean"][0] == pytest.approx(shops["units"][:140].mean())
 
 
+def test_a_header_that_the_runs_skip_rows_left_out_is_named(shops, titled_run, tmp_path):
+    with pytest.raises(rf.InputError, match="header may be among the rows that skip_rows=2"):
+        titled_run.forecast(tmp_path / "plain.csv")
+    ahead = titled_run.forecast(tmp_path / "plain.csv", skip_rows=0)
+    assert ahead["mean"][0] == pytest.approx(shops["units"][:140].mean())
+
+
 def test_a_decimal_comma_of_the_run_leaves_a_workbooks_numbers_alone(shops, tmp_path):
     shops.to_csv(tmp_path / "shops.csv", sep=";", decimal=",", index=False)
     shops.assign(units=1.125).to_excel(tmp_path / "shops.xlsx", index=False)

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.errors import InputError, counted, warn, warn_of_series, written_time
-from rollfc.common.series_keys import heading_key
 from rollfc.files.cell_table import Table
+from rollfc.files.cells import is_unnamed
 from rollfc.panel.future import last_rows
 from rollfc.panel.panel import Panel
 from rollfc.rolling.across_tasks import warn_of_many_cutoffs
@@ -25,7 +25,7 @@ from rollfc.runs.forecasting.last_origin import ForecastPart, LastOrigin
 from rollfc.runs.job import Attempt, Job
 from rollfc.runs.request import Request
 from rollfc.runs.sources import SeriesInBatches, SeriesSource
-from rollfc.store.manifest import DataRecord, ForecastRecord, Manifest
+from rollfc.store.manifest import DataRecord, ForecastRecord, Manifest, may_be_the_same_values
 from rollfc.store.model_record import ModelRecord, records_of
 from rollfc.store.troubles import Troubles
 from rollfc.view.calibrated import models_levels
@@ -64,14 +64,19 @@ def _check_calendar(outline: Panel, backtested: str | None) -> None:
 
 def _check_value_column(outline: Panel, backtested: str | None) -> None:
     """Without its column, reading would take whichever other numbers there are, such as prices."""
-    found = outline.source.value_column
-    names = {heading_key(name) for name in (found, backtested) if name is not None}
-    # Any column becomes y in a table of our own.
-    if len(names) > 1 and "y" not in names and outline.source.options.target_col is None:
-        raise InputError(
-            f"The backtest forecast the column {backtested!r}, but this data has its values in "
-            f"{found!r}. If those are the same thing, give target_col={found!r} (--target-col)."
+    found, options = outline.source.value_column, outline.source.options
+    if options.target_col is not None or may_be_the_same_values(found, backtested):
+        return
+    advice = f"If those are the same thing, give target_col={found!r} (--target-col)."
+    if options.skip_rows and is_unnamed(str(found)):
+        advice = (
+            f"Its header may be among the rows that skip_rows={options.skip_rows} left out. Give "
+            "the skip_rows (--skip-rows) of this file."
         )
+    raise InputError(
+        f"The backtest forecast the column {backtested!r}, but this data has its values in "
+        f"{found!r}. {advice}"
+    )
 
 
 def _warn_of_early_ends(ids: pd.Index, ends: SeriesEnds, few_steps: int) -> None:
