@@ -298,6 +298,13 @@ def test_a_calibrated_run_forecasts_calibrated_quantiles(shops, tmp_path):
         assert "q0.25" not in rf.load(calibrated.save(tmp_path)).forecast(shops)
 
 
+def test_a_calibration_of_another_column_is_warned_of(shops):
+    table = shops.assign(stock=shops["units"].cumsum())
+    bt = rf.backtest(table, rf.Mean(), target_col="stock", **RUN)
+    with pytest.warns(rf.RollfcWarning, match="column of values 'stock', and the .* have 'units'"):
+        rf.forecast(table, rf.Mean(), quantiles=0.9, target_col="units", calibration=bt, **RUN)
+
+
 def test_a_lone_series_stays_alone_when_its_regressor_is_not_needed(shops, tmp_path, cli):
     one = (
         shops.query("shop == 'a'")

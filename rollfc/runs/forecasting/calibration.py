@@ -18,7 +18,7 @@ from rollfc.common.errors import InputError, listed, warn
 from rollfc.common.series_keys import heading_key
 from rollfc.rolling.settings import Settings
 from rollfc.runs.forecasting.choice import another_model
-from rollfc.store.manifest import Manifest
+from rollfc.store.manifest import Manifest, may_be_the_same_values
 from rollfc.store.model_record import ModelRecord, name_of_same_model
 from rollfc.store.older_formats import digests_in_format_4
 from rollfc.view.calibrated import RunsErrors
@@ -111,10 +111,17 @@ class FutureCalibration:
         ):
             warn(doubt)
 
-    def warn_of_other_inputs(self, window: int | None, regressors: list[str] | None) -> None:
-        """Warn if the models saw other data in the backtest. None stands for taking none."""
+    def warn_of_other_inputs(
+        self, value_column: str | None, window: int | None, regressors: list[str] | None
+    ) -> None:
+        """Warn if the models saw other data in the backtest.
+
+        `regressors` is None if no model takes any.
+        """
         manifest = self._run.store.manifest
         pairs: dict[str, tuple[object, object]] = {"window": (manifest.settings.window, window)}
+        if not may_be_the_same_values(manifest.data.value_column, value_column):
+            pairs["column of values"] = repr(manifest.data.value_column), repr(value_column)
         if regressors is not None and not {"exog", "holidays"} & set(manifest.mixed):
             pairs["regressors"] = _lowered(manifest.regressors), _lowered(regressors)
         for name, (theirs, ours) in pairs.items():
