@@ -21,7 +21,6 @@ from rollfc.panel.holidays import HOLIDAY
 from rollfc.panel.read_again import VALUE_OPTIONS, options_applied_to, was_read
 from rollfc.rolling.settings import ON_FAILURE, ORIGIN_SETTINGS
 from rollfc.runs.forecasting.choice import AnyChoice
-from rollfc.runs.forecasting.outputs import ForecastFolder
 from rollfc.runs.request import Request, reading_options
 from rollfc.store import parts
 from rollfc.store.manifest import FORMAT_WITH_READING, Manifest
@@ -122,7 +121,7 @@ def _options_of_the_file_alone(manifest: Manifest, data: object) -> set[str]:
 
 def was_begun_in_format_4(out: Any) -> bool:
     """Whether `out` is a forecast folder of a release that did not record how data were read."""
-    name = ForecastFolder.manifest_name
+    name = parts.FORECAST_MANIFEST
     if out is None or not (locate(out) / name).is_file():
         return False
     return parts.read_manifest(locate(out), name).first_format < FORMAT_WITH_READING

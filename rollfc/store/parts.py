@@ -20,6 +20,9 @@ from rollfc.store.manifest import FORMAT, FORMAT_VERSION, Manifest
 from rollfc.store.older_formats import migrated
 
 MANIFEST: str = "manifest.json"
+# Readers of Parquet folders pass over a name that starts with an underscore.
+FORECAST_MANIFEST = "_manifest.json"
+_RESULTS_BY_MANIFEST = {MANIFEST: "a backtest", FORECAST_MANIFEST: "forecasts of the future"}
 SERIES, ORIGINS = "series.parquet", "origins.parquet"
 STATIC, ACROSS_SERIES, SERIES_PARTS = "static.parquet", "global", "series"
 LOCK, PARTIAL, SCRATCH = ".lock", ".partial", ".scratch"
@@ -192,6 +195,12 @@ def read_manifest(folder: Location, name: str = MANIFEST) -> Manifest:
     except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
         is_run = False
     if not is_run:
+        for other, results in _RESULTS_BY_MANIFEST.items():
+            if other != name and (folder / other).is_file() and not (folder / name).is_file():
+                raise InputError(
+                    f"{str(folder)!r} holds {results}, and not {_RESULTS_BY_MANIFEST[name]}. "
+                    "Choose another folder."
+                )
         raise InputError(
             f"{str(folder)!r} is not a rollfc run: it has no readable {name} of one. Choose "
             "another folder."

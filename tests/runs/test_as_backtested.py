@@ -305,6 +305,14 @@ def test_a_calibration_of_another_column_is_warned_of(shops):
         rf.forecast(table, rf.Mean(), quantiles=0.9, target_col="units", calibration=bt, **RUN)
 
 
+def test_a_folder_of_the_other_kind_is_named_as_that(shops, tmp_path):
+    bt = rf.backtest(shops, rf.Naive(), out=tmp_path / "run", **RUN)
+    with pytest.raises(rf.InputError, match="holds a backtest, and not forecasts"):
+        bt.forecast(shops, out=tmp_path / "run")
+    with pytest.raises(rf.InputError, match="holds forecasts of the future, and not a backtest"):
+        rf.load(bt.forecast(shops, out=tmp_path / "ahead"))
+
+
 def test_a_lone_series_stays_alone_when_its_regressor_is_not_needed(shops, tmp_path, cli):
     one = (
         shops.query("shop == 'a'")

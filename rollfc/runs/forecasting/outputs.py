@@ -34,8 +34,7 @@ class ForecastFolder(Output[ForecastPart, None]):
     """
 
     folder: Location
-    # Readers of Parquet folders pass over a name that starts with an underscore.
-    manifest_name = "_manifest.json"
+    manifest_name = parts.FORECAST_MANIFEST
 
     def __init__(self, folder: Location) -> None:
         self.folder = folder
