@@ -34,7 +34,8 @@ class Portion(NamedTuple):
 def _check_models(names: list[str], models: Collection[str]) -> None:
     if unknown := [name for name in dict.fromkeys(names) if name not in models]:
         raise InputError(
-            f"choice names {listed(unknown)}, but the models are {listed(models, 20)}."
+            f"choice names {listed(unknown)}, but the models are {listed(models, 20)}. Give all "
+            "models that it names. A backtest chooses among all that it tested."
         )
 
 
@@ -125,7 +126,8 @@ def _chosen_names(choice: Choice, models: Collection[str], ids: pd.Index) -> np.
             "models."
         )
     _check_models([name for _, name in choice.items()], models)
-    by_series = BySeries("choice", choice.items(), "Add a model for each.")
+    advice = "Add a model for each, or let bt.forecast(data) give them the overall winner."
+    by_series = BySeries("choice", choice.items(), advice)
     return np.array(_for_each_series(by_series, ids), dtype=object)
 
 
@@ -135,9 +137,8 @@ def _checked_weights(table: pd.DataFrame, models: Collection[str], ids: pd.Index
         repeated = table.columns[table.columns.duplicated()]
         raise InputError(f"choice has two columns for {listed(repeated)}. Keep one.")
     _check_models(list(table.columns), models)
-    by_series = BySeries(
-        "choice", zip(table.index, range(len(table)), strict=True), "Add a row for each."
-    )
+    advice = "Add a row for each, or let bt.forecast(data, 'combined') give them overall weights."
+    by_series = BySeries("choice", zip(table.index, range(len(table)), strict=True), advice)
     table = table.iloc[_for_each_series(by_series, ids)].set_axis(ids)
     weights = pd.DataFrame({name: numbers(table, name) for name in table.columns}, ids)
     if (is_invalid := ~(weights >= 0).all(axis=1)).any():
