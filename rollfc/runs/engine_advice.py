@@ -21,11 +21,9 @@ def _duration(seconds: float) -> str:
 
 def advise_on_the_engine(job: Job[Any], left: list[range]) -> None:
     """Say so if statsmodels' refits at the origins `left` will be long, and most of the work."""
-    models, settings, n_jobs = (
-        job.request.models,
-        job.request.settings,
-        job.request.execution.n_jobs,
-    )
+    models = job.request.models
+    settings = job.request.settings
+    n_jobs = job.request.execution.n_jobs
     if settings.engine != "statsmodels":
         return
     slow, quick = (
