@@ -25,6 +25,7 @@ from benchmarks.common import (
     ROUNDS,
     SECOND_RELEASE,
     THIRD_RELEASE,
+    TINY,
     Case,
     Row,
     Skipped,
@@ -122,7 +123,7 @@ def daily_retail() -> Iterator[Row]:
         )
 
 
-def _beside_a_release(release: str, works: list[str]) -> Iterator[Row]:
+def _beside_a_release(release: str, works: list[str], n_rounds: int = ROUNDS) -> Iterator[Row]:
     """Time each work of workloads.py in a process of that release, and in one of this checkout."""
     with tempfile.TemporaryDirectory() as old_code, tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -136,7 +137,7 @@ def _beside_a_release(release: str, works: list[str]) -> Iterator[Row]:
         with stopwatch(Path(old_code), folder) as old, stopwatch(ROOT, folder) as new:
             for work in works:
                 # The first round compiles, and is left out.
-                rounds = np.array([(old(work), new(work)) for _ in range(ROUNDS + 1)][1:])
+                rounds = np.array([(old(work), new(work)) for _ in range(n_rounds + 1)][1:])
                 ratios = median_and_range(rounds[:, 0] / rounds[:, 1])
                 yield {"work": work, "release, s": float(np.median(rounds[:, 0])), "ours": ratios}
 
@@ -152,7 +153,9 @@ def ways_through_a_run() -> Iterator[Row]:
     ways = ("", "_into_a_folder", "_in_batches")
     works = [f"{verb}{way} daily_2000" for verb in ("backtest", "forecast") for way in ways]
     works += ["pooled daily_2000", "reconciled daily_2000", "hyndman daily_1"]
-    return _beside_a_release(THIRD_RELEASE, [*works, "backtest daily_1", "forecast daily_1"])
+    works += ["backtest daily_1", "forecast daily_1"]
+    # The differences are a few percent, and a median of five rounds varies by more than that.
+    return _beside_a_release(THIRD_RELEASE, works, n_rounds=ROUNDS if TINY else 31)
 
 
 def _mean_mase(cases: list[Case], forecasts: Any) -> float:
