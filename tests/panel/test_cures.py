@@ -129,6 +129,23 @@ def test_the_series_of_a_single_fit_is_asked_for(panel):
     assert rf.fit(panel, rf.Naive(), series="b").y.size == 42
 
 
+def forecast_with_a_further_id(**options):
+    """Backtest a shop's only item, and forecast once the shop has a second."""
+    tea = pd.DataFrame({"shop": "a", "item": "tea", "ds": DAYS, "y": 1.0})
+    tested = pd.concat([tea, tea.assign(shop="b", item="jam")])
+    bt = rf.backtest(tested, rf.Naive(), period=1, duplicates="sum")
+    ahead = bt.forecast(pd.concat([tested, tea.assign(item="jam", y=5.0)]), **options)
+    return ahead.set_index("unique_id")["mean"].to_dict()
+
+
+def test_a_further_id_is_kept_apart_or_merged():
+    with pytest.raises(rf.InputError, match=r"id_col=\['shop', 'item'\].*id_col=\['shop'\]"):
+        forecast_with_a_further_id()
+    assert forecast_with_a_further_id(id_col=["shop"]) == {"a": 6, "b": 1}
+    apart = forecast_with_a_further_id(id_col=["shop", "item"])
+    assert apart == {"a/jam": 5, "a/tea": 1, "b/jam": 1}
+
+
 def test_no_cure_of_the_reader_is_left_untried(panel):
     offered = set()
     for path in set(PACKAGE.rglob("*.py")) - set(PACKAGE.glob("streaming/*")):
@@ -147,6 +164,8 @@ def test_no_cure_of_the_reader_is_left_untried(panel):
             messages(data, **options)
         with pytest.raises(rf.InputError):
             rf.fit(panel, rf.Naive())
+        with pytest.raises(rf.InputError):
+            forecast_with_a_further_id()
     finally:
         sys.setprofile(None)
     assert not offered
