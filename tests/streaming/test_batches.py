@@ -63,7 +63,7 @@ def as_text(table):
 
 def weekly_but_one(table):
     """A batch that has only these series would take the calendar for weekly."""
-    return table[(table["store"] == "west") | (table["date"].dt.weekday == 0)]
+    return table[(table["store"] == "west") | (table["date"].dt.day_of_week == 0)]
 
 
 def in_hours(table):
