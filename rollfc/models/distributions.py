@@ -14,7 +14,7 @@ from rollfc.models.messages import Texts
 from rollfc.models.sharing import import_once
 
 SIMULATED_PATHS = 4000
-PATHS_IN_A_TRANSFORM = 4096
+PATHS_IN_A_TRANSFORM = 1024
 ROWS_IN_CACHE = 32
 ONE_SD = np.array([0.15865525393145707, 0.8413447460685429])
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
@@ -152,7 +152,7 @@ class Normal(Distribution):
 def _make_shocks_last(shocks: FloatArray, memory: FloatArray) -> None:
     """Add to each step of the paths its earlier shocks, weighted by `memory`, in place.
 
-    The transforms take four times the room of their shocks, so they get a few paths at a time.
+    The transforms take many times the room of their shocks, so they get a few paths at a time.
     """
     steps, n_paths = shocks.shape
     weights = np.fft.rfft(memory, 2 * steps)[:, None]
