@@ -14,6 +14,7 @@ from rollfc.common.types import Data
 from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions
 from rollfc.files.sources import open_table
+from rollfc.panel.columns.labels import SINGLE
 from rollfc.panel.columns.typed import typed_columns
 from rollfc.panel.dates.joining import join_as_in_the_data
 from rollfc.panel.dates.parsing import at_local_midnights, parse_times
@@ -97,9 +98,11 @@ class DatedTable:
         """Return the columns that name series here, and what they call each of the data's."""
         panel = self._panel
         if columns := panel.keys.naming_columns(labels, self._argument):
-            if len(panel.ids) == 1 == len(labels[columns].drop_duplicates()):
-                return [], [""]  # A lone series is the same one, whatever it is called.
-            return columns, [series_name(series) for series in panel.ids]
+            ours = [series_name(series) for series in panel.ids]
+            theirs = series_names(labels[columns].drop_duplicates(), columns)
+            if len(ours) == 1 == len(theirs) and SINGLE in (*ours, *theirs):
+                return [], [""]  # Two lone series are the same one, if either has no name.
+            return columns, ours
         # Some of the id columns give a value that several series share, such as a store's weather.
         shared = {name: self.table.find(name) for name in panel.source.id_cells.columns}
         shared = {name: column for name, column in shared.items() if column in labels}

@@ -127,3 +127,22 @@ def test_dates_of_evenly_spaced_rows_are_said_to_be_made_up():
         made_up = rf.forecast(data[:48], rf.Naive(), 3, freq="rows")["ds"]
     assert (made_up - dates[48:]).abs().max() <= pd.Timedelta(days=2)
     assert rf.forecast(data, rf.Naive(), 3, freq="rows")["ds"].tolist() == dates[48:].tolist()
+
+
+def priced_at_double(**labels):
+    """A history whose sales are twice its price, and the next month at a price of 7."""
+    price = np.random.default_rng(0).uniform(1, 9, len(MONTHS))
+    history = pd.DataFrame({**labels, "ds": MONTHS, "y": 2 * price, "price": price})
+    return history, pd.DataFrame({**labels, "ds": [MONTHS[-1] + MONTHS.freq], "price": 7.0})
+
+
+def test_a_lone_series_does_not_take_the_future_of_another():
+    (tea, _), (_, jams_future) = priced_at_double(item="tea"), priced_at_double(item="jam")
+    with pytest.raises(rf.InputError, match="'price' are missing .* 'tea'"):
+        rf.forecast(tea, BY_PRICE, 1, future=jams_future)
+
+
+@pytest.mark.parametrize(("ours", "theirs"), [("tea", "tea"), ("series", "tea"), ("tea", "series")])
+def test_a_lone_series_without_a_name_is_any_other_lone_one(ours, theirs):
+    (history, _), (_, future) = priced_at_double(unique_id=ours), priced_at_double(unique_id=theirs)
+    assert rf.forecast(history, BY_PRICE, 1, future=future)["mean"][0] == pytest.approx(14)
