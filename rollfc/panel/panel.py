@@ -17,6 +17,7 @@ from rollfc.common.hierarchy import Hierarchy
 from rollfc.common.series_keys import SeriesKeys
 from rollfc.files.cell_table import DatePart, Table
 from rollfc.files.options import ReadOptions
+from rollfc.panel.columns.row_keys import lone_labels
 
 
 class Columns(NamedTuple):
@@ -52,7 +53,8 @@ class Source:
 
     `id_cells` has the id columns as they came, with a row for each series. The dates were in the
     `time_columns`, among all `columns`, and perhaps in `date_parts`. If one column held all the
-    values, it is the `value_column`.
+    values, it is the `value_column`. `lone_labels` has the one label, by column, of what could have
+    named series if it had varied, such as the store in a table of one store's items.
     `options` hold what reading found out too, such as the order of day and month.
     """
 
@@ -62,6 +64,7 @@ class Source:
     columns: tuple[str, ...] = ()
     options: ReadOptions = field(default_factory=ReadOptions)
     value_column: str | None = None
+    lone_labels: Mapping[str, str] = field(default_factory=dict)
     # If the data is a frame from `rf.read`: the options that made it, the columns that had its
     # dates, and the place whose holidays it has in a column.
     first_options: Mapping[str, Any] = field(default_factory=dict)
@@ -83,6 +86,10 @@ class Source:
         if options.dayfirst is None:
             options = replace(options, dayfirst=table.dayfirst)
         time_columns = [part.name for part in table.date_parts.values()] or names_of(time)
+        taken = {*id_cells.columns, *time_columns, time, *values}
+        taken.update(map(table.find, [*names_of(options.exog), *names_of(options.past_exog)]))
+        is_long = time is not None and len(values) == 1
+        others = [name for name in table.columns if name not in taken] if is_long else []
         return cls(
             id_cells,
             tuple(time_columns),
@@ -90,6 +97,7 @@ class Source:
             tuple(table.columns),
             options,
             values[0] if len(values) == 1 else None,
+            lone_labels(table, others),
         )
 
 

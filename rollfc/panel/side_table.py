@@ -8,13 +8,14 @@ import pandas as pd
 
 from rollfc.common.arrays import IntArray
 from rollfc.common.calendar import instants
-from rollfc.common.errors import InputError, listed, written_time
+from rollfc.common.errors import InputError, listed, warn, written_time
 from rollfc.common.series_keys import series_name, series_names
 from rollfc.common.types import Data
 from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions
 from rollfc.files.sources import open_table
 from rollfc.panel.columns.labels import SINGLE
+from rollfc.panel.columns.row_keys import labels_of
 from rollfc.panel.columns.typed import typed_columns
 from rollfc.panel.dates.joining import join_as_in_the_data
 from rollfc.panel.dates.parsing import at_local_midnights, parse_times
@@ -64,6 +65,7 @@ class DatedTable:
         self._series, self._names = pd.factorize(pd.Index(series_names(labels, self.id_columns)))
         self._series_of_ids = self._names.get_indexer(pd.Index(names_of_ids))
         self._times = self._parse_times(options)
+        self._warn_of_other_labels()
 
     def _options_for_dates(self, table: Table, values: list[str]) -> ReadOptions:
         source, times = self._panel.source, self._panel.times
@@ -109,6 +111,18 @@ class DatedTable:
         if not shared:
             return [], [""] * len(panel.ids)
         return list(map(str, shared.values())), series_names(panel.source.id_cells, list(shared))
+
+    def _warn_of_other_labels(self) -> None:
+        """Warn of what may be another store's table, or only "plan" where the data says "actual"."""
+        for name, ours in self._panel.source.lone_labels.items():
+            column = self.table.find(name)
+            theirs = labels_of(self.table, column) if column else set()
+            if theirs and ours not in theirs:
+                warn(
+                    f"{self._argument} has {listed(sorted(theirs))} in the column {column!r}, where "
+                    f"the data has only {ours!r}. Its rows are used all the same. If that column "
+                    "tells series apart, name it among the id columns (id_col, --id-col)."
+                )
 
     def _parse_times(self, options: ReadOptions) -> pd.Index:
         series = self._series.astype(np.int32)

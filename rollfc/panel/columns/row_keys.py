@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from rollfc.common.pieces import looked_up, occurring, pieces
 from rollfc.common.series_keys import heading_key
+from rollfc.files import cells
 from rollfc.files.cell_table import Table
 
 # Up to this size, a grid of all pairs of codes is quicker than a hash table.
@@ -21,6 +22,24 @@ _ID_WORDS = re.compile(
 def is_id_heading(name: str) -> bool:
     """Tell whether a heading suggests the names of series. That is only ever a hint."""
     return _ID_WORDS.fullmatch(heading_key(name)) is not None
+
+
+def labels_of(table: Table, name: str) -> set[str]:
+    """Return the distinct labels in a column's filled cells."""
+    return {cells.as_label(text) for text in table.distinct(name)[1]} - {""}
+
+
+def lone_labels(table: Table, names: list[str]) -> dict[str, str]:
+    """Return the label of each of the columns that looks like names of series, but has only one."""
+    found = {}
+    for name in names:
+        could_name_series = table.kind(name) == "text" or is_id_heading(name)
+        # The sample spares most columns a pass over all their rows.
+        if could_name_series and len(set(table.sample(name))) == 1:
+            labels = labels_of(table, name)
+            if len(labels) == 1:
+                found[name] = labels.pop()
+    return found
 
 
 def has_blanks(table: Table, name: str) -> bool:
