@@ -18,7 +18,12 @@ from rollfc.common.types import ReadingOptions, TextOptions
 from rollfc.files.options import OTHER_COLUMNS, ROLES, ReadOptions, UsualRoles, as_recorded
 from rollfc.models.protocol import Model
 from rollfc.panel.holidays import HOLIDAY
-from rollfc.panel.read_again import VALUE_OPTIONS, options_applied_to, was_read
+from rollfc.panel.read_again import (
+    VALUE_OPTIONS,
+    has_keys_in_another_order,
+    options_applied_to,
+    was_read,
+)
 from rollfc.rolling.settings import ON_FAILURE, ORIGIN_SETTINGS
 from rollfc.runs.forecasting.choice import AnyChoice
 from rollfc.runs.request import Request, reading_options
@@ -147,9 +152,11 @@ def _arguments(manifest: Manifest, data: object, changes: Mapping[str, Any]) -> 
 
 
 def _with_usual_roles(options: ReadOptions, manifest: Manifest, data: object) -> ReadOptions:
-    if was_read(data):
-        return options
     found = manifest.data
+    if was_read(data):
+        keys = list(found.id_columns)
+        needs_our_order = options.id_col is None and has_keys_in_another_order(data, keys)
+        return replace(options, id_col=keys) if needs_our_order else options
     given = manifest.reading.given()
     # Any other table may be a wide one of a single series, which has gained another since.
     is_long = found.id_columns or set(OTHER_COLUMNS) & set(given)

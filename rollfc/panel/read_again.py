@@ -166,6 +166,14 @@ def _spell_the_names(frame: pd.DataFrame, keys: list[str]) -> bool:
     return series_names(series, keys) == [series_name(name) for name in series[ID].tolist()]
 
 
+def has_keys_in_another_order(frame: pd.DataFrame, keys: list[str]) -> bool:
+    """Tell whether a frame's series are named by these id columns, but in another order."""
+    own = list(frame.attrs["id_columns"])
+    if own == keys or sorted(own) != sorted(keys) or frame.attrs["hierarchy"]:
+        return False
+    return set(own) <= set(frame.columns) and _spell_the_names(frame, own)
+
+
 def with_keys(frame: pd.DataFrame, options: ReadOptions) -> tuple[pd.DataFrame, ReadOptions]:
     """Name the series by their first id columns again, unless the user or the frame differ."""
     keys = list(frame.attrs["id_columns"])

@@ -351,3 +351,24 @@ def test_flags_beside_a_run_take_the_place_of_its_settings(shops, tmp_path, cli)
     from_the_run = cli("forecast", file, "--run", tmp_path / "run", *flags)
     assert from_the_run.stdout == cli("forecast", file, *flags).stdout
     assert "did not backtest 'Drift'" in from_the_run.stderr
+
+
+def test_id_columns_in_another_order_name_the_same_series(shops):
+    table = shops.assign(item=np.where(shops["shop"] == "a", "tea", "jam"))
+    table = pd.concat([table, table.assign(item="oil", units=table["units"] ** 2)])
+    swapped = table[["item", "shop", "date", "units"]]
+    bt = rf.backtest(table, MODELS, quantiles=(0.1, 0.9), **RUN)
+    pd.testing.assert_frame_equal(bt.forecast(rf.read(swapped)), bt.forecast(table))
+
+    def calibrated(data):
+        ahead = rf.forecast(data, MODELS, quantiles=(0.1, 0.9), calibration=bt, **RUN)
+        return ahead.sort_values(["shop", "item", "model", "h"])[["q0.1", "q0.9"]].to_numpy()
+
+    np.testing.assert_array_equal(calibrated(swapped), calibrated(table))
+
+
+def test_a_calibration_that_has_none_of_the_series_is_warned_of(shops):
+    bt = rf.backtest(shops, rf.Mean(), **RUN)
+    renamed = shops.assign(shop=shops["shop"].str.upper())
+    with pytest.warns(rf.RollfcWarning, match="none of these series: it has 'a'.* data has 'A'"):
+        rf.forecast(renamed, rf.Mean(), quantiles=0.9, calibration=bt, **RUN)

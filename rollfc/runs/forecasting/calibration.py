@@ -15,7 +15,8 @@ from rollfc.choosing.counts import CountSeries
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.calendar import calendar_of_series, instants
 from rollfc.common.errors import InputError, listed, warn
-from rollfc.common.series_keys import heading_key
+from rollfc.common.series_keys import find_heading, heading_key, series_names
+from rollfc.panel.panel import Panel
 from rollfc.rolling.settings import Settings
 from rollfc.runs.forecasting.choice import another_model
 from rollfc.store.manifest import Manifest, may_be_the_same_values
@@ -40,6 +41,25 @@ def names_in_calibration(run: RunView, ours: Mapping[str, ModelRecord]) -> dict[
     if unknown := [name for name in ours if name not in names]:
         raise InputError(f"The calibration has no model {listed(unknown)}: {run}.")
     return names
+
+
+def series_in_calibration(run: RunView, outline: Panel) -> dict[str, str]:
+    """Return what the backtest calls our series, if it had their id columns in another order.
+
+    It warns of a backtest that has none of them.
+    """
+    ours, id_cells = outline.ids.astype(str), outline.source.id_cells
+    found = [find_heading(name, id_cells.columns) for name in run.store.manifest.data.id_columns]
+    their_order, renamed = [name for name in found if name], {}
+    if their_order != list(id_cells.columns) and set(their_order) == set(id_cells.columns):
+        renamed = dict(zip(ours, series_names(id_cells, their_order), strict=True))
+    known = run.store.ids_as_text
+    if not known.isin(list(renamed.values()) if renamed else ours).any():
+        warn(
+            f"The calibration has none of these series: it has {listed(known, 3)}, and the data has "
+            f"{listed(ours, 3)}. Each is calibrated by the errors of all those others."
+        )
+    return renamed
 
 
 def check_steps(run: RunView, settings: Settings) -> None:
@@ -71,8 +91,8 @@ def _with_combination(run: RunView, weights: pd.DataFrame) -> tuple[RunView, str
 class FutureCalibration:
     """Gives the forecasts beyond some data their quantiles at `levels`, from a backtest's errors.
 
-    `names` say what the backtest calls each of our models. With `weights`, it is the errors of
-    their combination that count.
+    `names` say what the backtest calls each of our models, and `renamed_series` any series that it
+    calls otherwise. With `weights`, it is the errors of the models' combination that count.
     """
 
     def __init__(
@@ -80,6 +100,7 @@ class FutureCalibration:
         run: RunView,
         levels: Sequence[float],
         names: dict[str, str],
+        renamed_series: dict[str, str],
         weights: pd.DataFrame | None,
     ) -> None:
         if weights is not None:
@@ -87,6 +108,7 @@ class FutureCalibration:
             names = {COMBINED: combined}
         self._run = run
         self._names = names
+        self._renamed_series = renamed_series
         self._errors = RunsErrors(run, levels)
 
     def check_dates(self, times: pd.Index, cutoffs: pd.Index, period: int) -> None:
@@ -150,7 +172,7 @@ class FutureCalibration:
         calibrator, known = self._errors.calibrator, self._run.store.names
         cutoffs = forecasts["cutoff"]
         keys = Keys(
-            _codes_among(known.series, forecasts["unique_id"], {}),
+            _codes_among(known.series, forecasts["unique_id"], self._renamed_series),
             _codes_among(known.models, forecasts["model"], self._names),
             forecasts["h"].to_numpy(np.int64),
             instants(cutoffs) if self._are_both_dated(cutoffs) else np.full(len(cutoffs), FOREVER),

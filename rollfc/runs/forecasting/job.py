@@ -18,7 +18,12 @@ from rollfc.panel.future import last_rows
 from rollfc.panel.panel import Panel
 from rollfc.rolling.across_tasks import warn_of_many_cutoffs
 from rollfc.runs.checks import any_model_takes
-from rollfc.runs.forecasting.calibration import FutureCalibration, check_steps, names_in_calibration
+from rollfc.runs.forecasting.calibration import (
+    FutureCalibration,
+    check_steps,
+    names_in_calibration,
+    series_in_calibration,
+)
 from rollfc.runs.forecasting.choice import AnyChoice, SettledChoice
 from rollfc.runs.forecasting.future import SeriesEnds, into_the_future
 from rollfc.runs.forecasting.last_origin import ForecastPart, LastOrigin
@@ -169,7 +174,8 @@ class ForecastJob(Job[ForecastPart]):
             return None
         outline, settings = source.outline, self.request.settings
         names = names_in_calibration(self._backtest, records)
-        calibration = FutureCalibration(self._backtest, self._levels, names, choice.weights)
+        series = series_in_calibration(self._backtest, outline)
+        calibration = FutureCalibration(self._backtest, self._levels, names, series, choice.weights)
         longest = int(outline.lengths.argmax())
         times = source.loader(range(longest, longest + 1))().times
         calibration.check_dates(times, ends.last, settings.period)
