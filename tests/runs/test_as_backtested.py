@@ -372,3 +372,10 @@ def test_a_calibration_that_has_none_of_the_series_is_warned_of(shops):
     renamed = shops.assign(shop=shops["shop"].str.upper())
     with pytest.warns(rf.RollfcWarning, match="none of these series: it has 'a'.* data has 'A'"):
         rf.forecast(renamed, rf.Mean(), quantiles=0.9, calibration=bt, **RUN)
+
+
+def test_a_calibration_with_the_holidays_of_another_place_is_warned_of(shops):
+    model = rf.Regression(rf.Mean())
+    bt = rf.backtest(shops, model, holidays="DE", **RUN)
+    with pytest.warns(rf.RollfcWarning, match="holidays of DE, and the forecasts have US"):
+        rf.forecast(shops, model, quantiles=0.9, holidays="US", calibration=bt, **RUN)

@@ -16,7 +16,7 @@ from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.calendar import calendar_of_series, instants
 from rollfc.common.errors import InputError, listed, warn
 from rollfc.common.series_keys import find_heading, heading_key, series_names
-from rollfc.panel.panel import Panel
+from rollfc.panel.panel import Panel, Source
 from rollfc.rolling.settings import Settings
 from rollfc.runs.forecasting.choice import another_model
 from rollfc.store.manifest import Manifest, may_be_the_same_values
@@ -134,18 +134,22 @@ class FutureCalibration:
             warn(doubt)
 
     def warn_of_other_inputs(
-        self, value_column: str | None, window: int | None, regressors: list[str] | None
+        self, source: Source, window: int | None, regressors: list[str] | None
     ) -> None:
         """Warn if the models saw other data in the backtest.
 
         `regressors` is None if no model takes any.
         """
-        manifest = self._run.store.manifest
+        manifest, value_column = self._run.store.manifest, source.value_column
         pairs: dict[str, tuple[object, object]] = {"window": (manifest.settings.window, window)}
         if not may_be_the_same_values(manifest.data.value_column, value_column):
             pairs["column of values"] = repr(manifest.data.value_column), repr(value_column)
         if regressors is not None and not {"exog", "holidays"} & set(manifest.mixed):
             pairs["regressors"] = _lowered(manifest.regressors), _lowered(regressors)
+            their_place = manifest.reading.holidays
+            our_place = source.options.holidays or source.first_holidays
+            if their_place and our_place:
+                pairs["holidays of"] = their_place.upper(), our_place.upper()
         for name, (theirs, ours) in pairs.items():
             if theirs != ours and name not in manifest.mixed:
                 warn(

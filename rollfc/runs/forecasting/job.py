@@ -182,7 +182,7 @@ class ForecastJob(Job[ForecastPart]):
         regressors = None
         if any_model_takes("exog", choice.used(self.request.models)):
             regressors = [] if outline.ahead is None else outline.ahead.names
-        calibration.warn_of_other_inputs(outline.source.value_column, settings.window, regressors)
+        calibration.warn_of_other_inputs(outline.source, settings.window, regressors)
         return calibration
 
     @property
