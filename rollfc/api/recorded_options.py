@@ -115,6 +115,7 @@ def _options_of_the_file_alone(manifest: Manifest, data: object) -> set[str]:
         return set()
     given = as_recorded(manifest.reading.given())
     spent = {name for name, value in options_applied_to(data).items() if given.get(name) == value}
+    spent.discard("absent")  # The run's `until` or `freq` may add further dates to the frame.
     for role in ROLES:
         columns = names_of(given.get(role) or None)
         if not all(find_heading(name, data.columns) for name in columns):

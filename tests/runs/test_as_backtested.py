@@ -379,3 +379,10 @@ def test_a_calibration_with_the_holidays_of_another_place_is_warned_of(shops):
     bt = rf.backtest(shops, model, holidays="DE", **RUN)
     with pytest.warns(rf.RollfcWarning, match="holidays of DE, and the forecasts have US"):
         rf.forecast(shops, model, quantiles=0.9, holidays="US", calibration=bt, **RUN)
+
+
+def test_the_runs_until_adds_zeros_to_a_frame_that_was_filled_with_them(shops):
+    lines = shops.drop(range(130, 140))
+    bt = rf.backtest(lines, rf.Naive(), absent="zero", until="end", **RUN)
+    ahead = bt.forecast(rf.read(lines, absent="zero"))
+    assert ahead[["ds", "mean"]].iloc[0].tolist() == [pd.Timestamp("2024-05-20"), 0.0]
