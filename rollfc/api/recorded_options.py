@@ -49,8 +49,8 @@ def _check_changes(changes: Mapping[str, Any]) -> None:
 
 def _check_nothing_is_unknown(manifest: Manifest, taken: Mapping[str, Any]) -> None:
     """Refuse to guess any of the options that are to be `taken` from the run."""
-    # The engines agree but for rounding, and the columns' roles were found to be the same.
-    without_effect = {*ON_FAILURE, "engine", *ROLES}
+    # The engines agree but for rounding, and the runs were joined by their series and dates.
+    without_effect = {*ON_FAILURE, "engine", "id_col", "time_col"}
     if not manifest.settings.samples:
         without_effect.add("seed")
     if mixed := [name for name in manifest.mixed if name in taken and name not in without_effect]:

@@ -386,3 +386,24 @@ def test_the_runs_until_adds_zeros_to_a_frame_that_was_filled_with_them(shops):
     bt = rf.backtest(lines, rf.Naive(), absent="zero", until="end", **RUN)
     ahead = bt.forecast(rf.read(lines, absent="zero"))
     assert ahead[["ds", "mean"]].iloc[0].tolist() == [pd.Timestamp("2024-05-20"), 0.0]
+
+
+@pytest.mark.parametrize("named", [{}, {"target_col": "price"}])
+def test_a_run_joined_from_different_columns_asks_which_to_forecast(shops, named):
+    table = shops.assign(price=shops["units"] / 10)
+    units = rf.backtest(shops.query("shop == 'a'"), rf.Naive(), id_col="shop", **RUN)
+    prices = rf.backtest(
+        table.query("shop != 'a'").drop(columns="units"), rf.Naive(), **named, **RUN
+    )
+    for joined in (rf.combine(units, prices), rf.combine(rf.combine(prices, units))):
+        with pytest.raises(rf.InputError, match="do not agree on 'target_col'"):
+            joined.forecast(table)
+        assert joined.forecast(table, target_col="price")["mean"][0] == table["price"][139]
+
+
+def test_runs_agree_on_a_column_that_one_named_and_another_found(shops):
+    runs = [
+        rf.backtest(shops, rf.Naive(), target_col="units", **RUN),
+        rf.backtest(shops, rf.Mean(), **RUN),
+    ]
+    assert rf.combine(*runs).forecast(shops, "Naive")["mean"][0] == shops["units"][139]

@@ -1,12 +1,13 @@
 """The record of a joined run, which does not depend on the order of what was joined."""
 
+from itertools import combinations
 from typing import Any
 
 from rollfc.api.combining.sources import JoinedInput
 from rollfc.common.errors import InputError
 from rollfc.files.options import ReadOptions
 from rollfc.rolling.settings import Settings
-from rollfc.store.manifest import FORMAT_VERSION, Fingerprint, Manifest
+from rollfc.store.manifest import FORMAT_VERSION, Fingerprint, Manifest, may_be_the_same_values
 from rollfc.store.model_record import ModelRecord
 
 # With other values of these, runs of one model are not one backtest.
@@ -68,6 +69,13 @@ def _in_time(cutoff: int | str) -> tuple[int, str]:
     return (cutoff, "") if isinstance(cutoff, int) else (0, cutoff)
 
 
+def _have_other_values(runs: list[Manifest]) -> bool:
+    """Tell whether the runs forecast different columns, whether those were named or found."""
+    columns = {run.data.value_column for run in runs}
+    are_same = all(may_be_the_same_values(*pair) for pair in combinations(columns, 2))
+    return not are_same or any("target_col" in run.mixed for run in runs)
+
+
 def _shared_options(runs: list[Manifest]) -> tuple[dict[str, Any], set[str]]:
     """Return the options of the joined run, and the names of those in which the runs differ."""
     if not runs:
@@ -82,6 +90,9 @@ def _shared_options(runs: list[Manifest]) -> tuple[dict[str, Any], set[str]]:
         cutoffs = {cutoff for run in runs for cutoff in run.options["cutoffs"]}
         options["cutoffs"] = tuple(sorted(cutoffs, key=_in_time))
         mixed.discard("cutoffs")
+    mixed.discard("target_col")
+    if _have_other_values(runs):
+        mixed.add("target_col")
     return options, mixed
 
 
