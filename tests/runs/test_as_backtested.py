@@ -407,3 +407,11 @@ def test_runs_agree_on_a_column_that_one_named_and_another_found(shops):
         rf.backtest(shops, rf.Mean(), **RUN),
     ]
     assert rf.combine(*runs).forecast(shops, "Naive")["mean"][0] == shops["units"][139]
+
+
+def test_dates_that_have_lost_the_backtests_zone_are_warned_of(shops):
+    local = shops.assign(date=shops["date"].dt.tz_localize("Europe/Berlin"))
+    bt = rf.backtest(local, rf.Naive(), **RUN)
+    with pytest.warns(rf.RollfcWarning, match="zone Europe/Berlin, and the data's have no zone"):
+        bt.forecast(shops)
+    pd.testing.assert_frame_equal(bt.forecast(shops, timezone="Europe/Berlin"), bt.forecast(local))

@@ -67,6 +67,18 @@ def _check_calendar(outline: Panel, backtested: str | None) -> None:
     warn(f"{mismatch}. The steps are taken to be of the same length.")
 
 
+def _warn_of_another_zone(outline: Panel, backtested: str | None) -> None:
+    """Only the user knows whether times without a zone are local ones, or UTC."""
+    zone = DataRecord.of(outline).timezone
+    if backtested in (None, zone) or outline.source.options.timezone is not None:
+        return
+    ours = "have no zone" if zone is None else f"are in {zone}"
+    warn(
+        f"The backtest's dates are in the time zone {backtested}, and the data's {ours}, so their "
+        "days and clock changes may differ. Give the timezone (--timezone) in which to forecast."
+    )
+
+
 def _check_value_column(outline: Panel, backtested: str | None) -> None:
     """Without its column, reading would take whichever other numbers there are, such as prices."""
     found, options = outline.source.value_column, outline.source.options
@@ -136,6 +148,7 @@ class ForecastJob(Job[ForecastPart]):
         _check_next_date_is_known(outline)
         if self._backtested is not None:
             _check_calendar(outline, self._backtested.calendar)
+            _warn_of_another_zone(outline, self._backtested.timezone)
             _check_value_column(outline, self._backtested.value_column)
         super().prepare(source, attempt)
         self._attempt = attempt
