@@ -415,3 +415,11 @@ def test_dates_that_have_lost_the_backtests_zone_are_warned_of(shops):
     with pytest.warns(rf.RollfcWarning, match="zone Europe/Berlin, and the data's have no zone"):
         bt.forecast(shops)
     pd.testing.assert_frame_equal(bt.forecast(shops, timezone="Europe/Berlin"), bt.forecast(local))
+
+
+def test_id_columns_that_the_run_knows_are_not_asked_for(shops):
+    table = shops.rename(columns={"shop": "town"}).merge(
+        pd.Series(["tea", "jam"], name="ware"), how="cross"
+    )
+    bt = rf.backtest(rf.read(table), rf.Naive(), freq="W", duplicates="sum", **RUN)
+    assert bt.forecast(table)["mean"][0] == pytest.approx(shops["units"][133:140].sum())

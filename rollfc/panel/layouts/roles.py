@@ -184,7 +184,7 @@ def _refuse_further_ids(table: Table, roles: Roles, options: ReadOptions) -> Non
     Merging would add a store's new item to its only old one, and splitting would undo a total.
     """
     usual = list(roles.ids if options.usual_roles.ids else ())
-    guessed = _roles_of(table, replace(options, id_col=None)).ids
+    guessed = _roles_of(table, replace(options, id_col=None, duplicates="error")).ids
     further = [name for name in guessed if name not in usual]
     keys = [*names_of(roles.time), *usual]
     if further and combinations(table, [*keys, *further]) > combinations(table, keys):
