@@ -44,7 +44,7 @@ def _learn_choice(bt: "rf.Backtest", choice: Any, judging: "Judging") -> Any:
     if isinstance(chosen.for_new_series, str):
         best = chosen.by_series
         counts = (f"{name} for {count:,}" for name, count in best.value_counts().items())
-        tell(f"Forecasting with {', '.join(counts)} of {len(best):,} series.")
+        tell(f"Forecasting with {', '.join(counts)} of the backtest's {len(best):,} series.")
     else:
         shares = (f"{name} {share:.0%}" for name, share in chosen.by_series.mean().items())
         tell(f"Forecasting with a combination, on average of {', '.join(shares)}.")
@@ -115,6 +115,11 @@ class Forecasting:
         if is_drawn:  # The figure needs the data too, and standard input can be read only once.
             options = reading_as_backtested(manifest, data, changes)
             data = open_table(data, options)
+        if self.choice in _LEARNED and len(names) > 1 and judging.is_default:
+            tell(
+                "The default verdict chooses, as a run does not keep --metric, --weights, --fill or "
+                "--groups. If you judged it with any of those, give them again."
+            )
         chosen = None if self._is_no_choice(names) else _learn_choice(bt, choice, judging)
         if own is None:
             table = bt.forecast(data, "all" if chosen is None else chosen, **changes)

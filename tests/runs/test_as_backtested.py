@@ -423,3 +423,11 @@ def test_id_columns_that_the_run_knows_are_not_asked_for(shops):
     )
     bt = rf.backtest(rf.read(table), rf.Naive(), freq="W", duplicates="sum", **RUN)
     assert bt.forecast(table)["mean"][0] == pytest.approx(shops["units"][133:140].sum())
+
+
+def test_the_command_says_when_the_default_verdict_chooses(shops, tmp_path, cli):
+    shops.to_csv(file := tmp_path / "shops.csv", index=False)
+    cli("backtest", file, "--models", "mean,naive", "--metric", "MAPE", "--out", tmp_path / "run")
+    words = "forecast", file, "--run", tmp_path / "run"
+    assert "does not keep --metric" in cli(*words).stderr
+    assert "does not keep --metric" not in cli(*words, "--metric", "MAPE").stderr
