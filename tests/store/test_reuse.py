@@ -215,7 +215,7 @@ def test_runs_at_other_origins_and_on_other_series_join(sales, monkeypatch, asse
     assert joined.settings == whole.settings
     with pytest.raises(rf.InputError, match="at the same origin"):
         rf.combine(old, whole)
-    with pytest.raises(rf.InputError, match="another window"):
+    with pytest.raises(rf.InputError, match="differ in window"):
         rf.combine(old, run(sales, cutoffs[2:], window=9))
 
 

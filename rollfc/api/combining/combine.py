@@ -43,7 +43,8 @@ def _series_ids(sources: list[JoinedInput]) -> pd.Index:
         )
         if others and has_new_models and not any(ids.isin(other).any() for other in others):
             raise InputError(
-                f"The runs share no series: {' against '.join(listed(i, 3) for i in by_source)}."
+                f"The runs share no series: {' against '.join(listed(i, 3) for i in by_source)}. "
+                "To join one model's runs on different series, give it the same name in each."
             )
     joined: pd.Index = by_source[0].append(by_source[1:]).unique().sort_values()
     return joined

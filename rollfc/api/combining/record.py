@@ -53,7 +53,7 @@ def joined_models(sources: list[JoinedInput]) -> dict[str, ModelRecord]:
             first = first_made_by.setdefault(name, manifest)
             if first is not manifest and (changed := _differences(name, first, manifest)):
                 raise InputError(
-                    f"Several runs have a model named {name!r}, but with another "
+                    f"Several runs have a model named {name!r}, but they differ in "
                     f"{' and '.join(changed)}. Give each its own name, in the dict of models."
                 )
     return {
