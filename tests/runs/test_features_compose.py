@@ -259,6 +259,15 @@ def test_every_way_gives_the_same_forecast(scenario, file, tmp_path):
     check_every_way(scenario, call, call(), tmp_path, (1, 4))
 
 
+def test_no_series_takes_the_future_of_another(scenario, file):
+    if (future := scenario.future()) is None:
+        pytest.skip("This draw has no regressors.")
+    key = scenario.keys[0]
+    of_the_last = forecast(scenario, file, future=future[future[key] == future[key].iloc[-1]])
+    if "are missing for" not in (of_the_last.error or ""):
+        assert_same_answer(of_the_last, forecast(scenario, file))
+
+
 def test_a_backtest_forecasts_with_what_it_tested(scenario, file, tmp_path, cli):
     bt = finished_backtest(scenario, file)
     loaded = rf.load(bt.save(tmp_path / "run"))
