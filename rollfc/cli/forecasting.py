@@ -117,8 +117,8 @@ class Forecasting:
             data = open_table(data, options)
         if self.choice in _LEARNED and len(names) > 1 and judging.is_default:
             tell(
-                "The default verdict chooses, as a run does not keep --metric, --weights, --fill or "
-                "--groups. If you judged it with any of those, give them again."
+                "The default verdict chooses, as a run does not keep --metric, --weights, --fill "
+                "or --groups. If you judged it with any of those, give them again."
             )
         chosen = None if self._is_no_choice(names) else _learn_choice(bt, choice, judging)
         if own is None:

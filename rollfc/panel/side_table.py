@@ -113,15 +113,15 @@ class DatedTable:
         return list(map(str, shared.values())), series_names(panel.source.id_cells, list(shared))
 
     def _warn_of_other_labels(self) -> None:
-        """Warn of what may be another store's table, or only "plan" where the data says "actual"."""
+        """Warn of another store's table. It is not refused, as it may be "plan" beside "actual"."""
         for name, ours in self._panel.source.lone_labels.items():
             column = self.table.find(name)
             theirs = labels_of(self.table, column) if column else set()
             if theirs and ours not in theirs:
                 warn(
-                    f"{self._argument} has {listed(sorted(theirs))} in the column {column!r}, where "
-                    f"the data has only {ours!r}. Its rows are used all the same. If that column "
-                    "tells series apart, name it among the id columns (id_col, --id-col)."
+                    f"{self._argument} has {listed(sorted(theirs))} in the column {column!r}, "
+                    f"where the data has only {ours!r}. Its rows are used all the same. If that "
+                    "column tells series apart, name it among the id columns (id_col, --id-col)."
                 )
 
     def _parse_times(self, options: ReadOptions) -> pd.Index:

@@ -56,8 +56,8 @@ def series_in_calibration(run: RunView, outline: Panel) -> dict[str, str]:
     known = run.store.ids_as_text
     if not known.isin(list(renamed.values()) if renamed else ours).any():
         warn(
-            f"The calibration has none of these series: it has {listed(known, 3)}, and the data has "
-            f"{listed(ours, 3)}. Each is calibrated by the errors of all those others."
+            f"The calibration has none of these series: it has {listed(known, 3)}, and the data "
+            f"has {listed(ours, 3)}. Each is calibrated by the errors of all those others."
         )
     return renamed
 
