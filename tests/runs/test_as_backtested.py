@@ -384,7 +384,9 @@ def test_a_calibration_with_the_holidays_of_another_place_is_warned_of(shops):
 def test_the_runs_until_adds_zeros_to_a_frame_that_was_filled_with_them(shops):
     lines = shops.drop(range(130, 140))
     bt = rf.backtest(lines, rf.Naive(), absent="zero", until="end", **RUN)
-    ahead = bt.forecast(rf.read(lines, absent="zero"))
+    with pytest.warns(rf.RollfcWarning, match="ended before the last date"):
+        frame = rf.read(lines, absent="zero")
+    ahead = bt.forecast(frame)
     assert ahead[["ds", "mean"]].iloc[0].tolist() == [pd.Timestamp("2024-05-20"), 0.0]
 
 

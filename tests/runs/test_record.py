@@ -166,7 +166,7 @@ def test_a_joined_run_still_knows_its_models(complete):
         return rf.backtest(complete, {"f": scaled_by(factor)}, cutoffs=cutoff, **RUN)
 
     joined = rf.combine(run(1.0, "2024-01-20"), run(1.0, "2024-01-27"))
-    with pytest.raises(rf.InputError, match="another definition"):
+    with pytest.raises(rf.InputError, match="differ in definition"):
         rf.combine(joined, run(1.1, "2024-02-03"))
 
 
@@ -175,7 +175,7 @@ def test_runs_with_other_holidays_are_not_one_model(complete):
         rf.backtest(complete, rf.Regression(rf.Mean()), cutoffs=cutoff, holidays=place, **RUN)
         for cutoff, place in (("2024-01-20", "US"), ("2024-01-27", "DE"))
     ]
-    with pytest.raises(rf.InputError, match="another holidays"):
+    with pytest.raises(rf.InputError, match="differ in holidays"):
         rf.combine(*runs)
 
 
