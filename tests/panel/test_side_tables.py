@@ -165,3 +165,12 @@ def test_the_future_of_another_store_is_warned_of(tmp_path, monkeypatch, in_batc
         rf.forecast(file, BY_PRICE, 1, **options)
     with pytest.raises(rf.InputError, match="'price' are missing"):
         rf.forecast(history, BY_PRICE, 1, id_col=["store", "unique_id"], **options | {"out": None})
+
+
+@pytest.mark.parametrize("cell", [[1, 2], {"a": 1}])
+def test_an_unused_column_of_lists_or_records_is_left_alone(cell):
+    history, future = priced_at_double(unique_id="tea", store_id=1)
+    history["store_id"] = [cell] * len(history)
+    assert rf.forecast(history, BY_PRICE, 1, exog="price", future=future)["mean"][
+        0
+    ] == pytest.approx(14)

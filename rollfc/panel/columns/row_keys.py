@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from rollfc.common.pieces import looked_up, occurring, pieces
 from rollfc.common.series_keys import heading_key
 from rollfc.files import cells
-from rollfc.files.cell_table import Table
+from rollfc.files.arrow_columns import is_text
+from rollfc.files.cell_table import Table, is_numeric
 
 # Up to this size, a grid of all pairs of codes is quicker than a hash table.
 MOST_CELLS_PER_ROW = 4
@@ -33,6 +34,9 @@ def lone_labels(table: Table, names: list[str]) -> dict[str, str]:
     """Return the label of each of the columns that looks like names of series, but has only one."""
     found = {}
     for name in names:
+        column = table.columns[name]
+        if not (is_text(column.type) or is_numeric(column)):
+            continue
         could_name_series = table.kind(name) == "text" or is_id_heading(name)
         # The sample spares most columns a pass over all their rows.
         if could_name_series and len(set(table.sample(name))) == 1:
