@@ -8,18 +8,20 @@ from dataclasses import dataclass, field, replace
 
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.models.distributions import Distribution
+from rollfc.models.effects import Effects
 from rollfc.models.messages import Texts, join_messages, texts_at
 from rollfc.models.windows import Windows
 
 
 @dataclass(frozen=True)
 class Details:
-    """The parameters and fitted values, which are worked out only for a single window."""
+    """The parameters, fitted values and effects, which are worked out only for a single window."""
 
     params: Mapping[str, float] = field(default_factory=dict)
     fitted: FloatArray | None = None
     innovations: FloatArray | None = None
     dof: int = 0
+    effects: Effects | None = None
 
 
 @dataclass(frozen=True, eq=False)

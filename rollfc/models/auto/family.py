@@ -10,6 +10,7 @@ import numpy as np
 
 from rollfc.common.arrays import IntArray
 from rollfc.models.auto.outages import without_outages
+from rollfc.models.auto.regressors.fits import with_effects
 from rollfc.models.auto.rule import demand_model, members
 from rollfc.models.auto.shutdowns import with_shutdowns
 from rollfc.models.auto.spread import with_corrected_spread, with_disagreement
@@ -33,20 +34,16 @@ from rollfc.models.wrappers.non_negative import at_least_zero
 
 
 def _median_of(models: list[Model], windows: Windows) -> Fits:
-    """A window that the members refuse is tried without its regressors, and then by `Naive`."""
+    """`Naive` stands in for a window that the members refuse."""
 
     def together(group: Windows, rows: IntArray) -> Fits:
         fits = [fit_all(model, group) for model in models]
         if len(fits) > 1:
             return blended(fits, "Median", median_blend, with_disagreement)
-        note = "" if group.exog is None else f"{models[0].name} takes no regressors"
-        return fits[0].with_lasting_message(note)
+        return fits[0]
 
     def otherwise(group: Windows, rows: IntArray) -> Fits:
-        if group.exog is None:
-            return fit_all(Naive(), group).with_lasting_message("no other member could be fitted")
-        plain = fit_with_settings(group, partial(_median_of, models), exog=None)
-        return plain.with_lasting_message("regressors left out: the window is too short for them")
+        return fit_all(Naive(), group).with_lasting_message("no other member could be fitted")
 
     return fit_or_fall_back(windows, together, otherwise)
 
@@ -69,7 +66,7 @@ def _fit_interpolated(windows: Windows, fit: BatchFitter) -> Fits:
 
 def _fit_members(traits: Traits, windows: Windows) -> Fits:
     periods = windows.periods
-    models, nested = members(traits, periods, windows.exog is not None), traits.nested(periods)
+    models, nested = members(traits, periods), traits.nested(periods)
     has_long_season = bool(nested) and nested[0] >= MAX_PERIOD
     fit: BatchFitter = partial(_median_of, models)
     if traits.few_gaps:
@@ -79,8 +76,8 @@ def _fit_members(traits: Traits, windows: Windows) -> Fits:
         if has_long_season
         else fit(windows)
     )
-    # `Lags` measures its own errors robustly, and a regressor may explain any surprise.
-    by_shape = not (has_long_season and traits.long) and windows.exog is None
+    # `Lags` measures its own errors robustly.
+    by_shape = not (has_long_season and traits.long)
     fits = fits if traits.short else with_corrected_spread(fits, windows, by_shape)
     return at_least_zero(fits) if traits.non_negative else fits
 
@@ -104,8 +101,9 @@ def _fit_ordinary_days(traits: Traits, windows: Windows) -> Fits:
 
 def _fit_by_kind(traits: Traits, windows: Windows) -> Fits:
     if traits.counts or traits.sparse:
-        return _median_of([demand_model(traits)], windows)
-    return with_calendar(windows, partial(_fit_ordinary_days, traits))
+        return with_effects(traits, windows, partial(_median_of, [demand_model(traits)]))
+    fit = partial(with_calendar, fit=partial(_fit_ordinary_days, traits))
+    return with_effects(traits, windows, fit)
 
 
 @dataclass(frozen=True, eq=False)

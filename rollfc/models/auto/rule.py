@@ -4,7 +4,7 @@ from rollfc.models.arima.families import AutoARIMA
 from rollfc.models.auto.traits import Traits
 from rollfc.models.benchmarks import Drift, Naive
 from rollfc.models.counts.croston import Croston
-from rollfc.models.counts.smoothed import Counts
+from rollfc.models.counts.smoothed import LiftedCounts
 from rollfc.models.ets.families import MAX_PERIOD, AutoETS
 from rollfc.models.protocol import Model
 from rollfc.models.seasonal.harmonic import Harmonic
@@ -15,27 +15,23 @@ from rollfc.models.theta import Theta
 from rollfc.models.wrappers.box_cox import BoxCox
 from rollfc.models.wrappers.decomposed import Decomposed
 from rollfc.models.wrappers.recent import Recent
-from rollfc.models.wrappers.regression import Regression
 
 CYCLES_FOR_MSTL, VALUES_FOR_ONE_SEASON = 12, 2000
 
 
 def demand_model(traits: Traits) -> Model:
     """Return the one model for small counts, or for amounts that are mostly zero."""
-    return Counts() if traits.counts else Croston("tsb")
+    return LiftedCounts() if traits.counts else Croston("tsb")
 
 
-def members(traits: Traits, periods: Rising, regressors: bool) -> list[Model]:
+def members(traits: Traits, periods: Rising) -> list[Model]:
     """Members that differ in method and in scale, so that their errors differ too."""
 
-    def regressed(model: Model) -> Model:
-        return Regression(model) if regressors and not model.takes_exog else model
-
     def on_roots(model: Model) -> Model:
-        return BoxCox(regressed(model), 0.5) if traits.non_negative else regressed(model)
+        return BoxCox(model, 0.5) if traits.non_negative else model
 
     def on_logs(model: Model) -> Model:
-        return BoxCox(regressed(model), 0) if traits.far_from_zero else on_roots(model)
+        return BoxCox(model, 0) if traits.far_from_zero else on_roots(model)
 
     if traits.short:
         return [Naive()]
@@ -49,9 +45,7 @@ def members(traits: Traits, periods: Rising, regressors: bool) -> list[Model]:
             return [Lags(nested), stl, on_logs(Lags(nested))]
         return [Lags(nested), stl]
     chosen = [on_roots(AutoETS()), on_roots(AutoARIMA()), on_logs(Theta())]
-    chosen = [
-        Recent(model, VALUES_FOR_ONE_SEASON) for model in (*chosen, regressed(Decomposed(Drift())))
-    ]
+    chosen = [Recent(model, VALUES_FOR_ONE_SEASON) for model in (*chosen, Decomposed(Drift()))]
     if traits.long and nested:
         chosen[-1] = on_roots(Lags(nested))
     if len(seasons) > 1:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from rollfc.common.arrays import BoolArray, FloatArray, IntArray
-from rollfc.models.counts.smoothed import fit_counts
+from rollfc.models.counts.smoothed import fit_lifted_counts
 from rollfc.models.distributions import Distribution, standard_quantiles
 from rollfc.models.fits import BatchFitter, Details, Fits
 from rollfc.models.messages import prefixed
@@ -66,7 +66,7 @@ class _Split:
 
     def predict(self, horizon: int, future: FloatArray | None) -> Distribution:
         chance = np.clip(self.zeros.predict(horizon, future).mean, 0, 1)
-        return _OrZero(self.sizes.predict(horizon, future), chance)
+        return _OrZero(self.sizes.predict(horizon, None), chance)
 
     def describe(self) -> Details:
         sizes, chances = self.sizes.describe().fitted, self.zeros.describe().fitted
@@ -91,13 +91,19 @@ def _fit_both(windows: Windows, fit_sizes: BatchFitter, fit_zeros: BatchFitter) 
 
 
 def with_shutdowns(windows: Windows, period: int, fit: BatchFitter) -> Fits:
-    """Fit the values without the zeros, and the chance of a zero in each season of `period`."""
+    """Fit the values without the zeros, and the chance of a zero in each season of `period`.
+
+    Any regressor is the logarithm of what multiplies that chance.
+    """
+
+    def fit_sizes(sizes: Windows) -> Fits:
+        return fit_trimmed(sizes, lambda trimmed, _: fit(trimmed))
 
     def fit_chances(zeros: Windows) -> Fits:
-        return fit_counts(zeros, np.zeros(len(zeros), dtype=np.int64))
+        return fit_lifted_counts(zeros, np.zeros(len(zeros), dtype=np.int64))
 
     return _fit_both(
         windows,
-        lambda sizes: fit_trimmed(sizes, lambda trimmed, _: fit(trimmed)),
+        lambda sizes: fit_with_settings(sizes, fit_sizes, exog=None),
         lambda zeros: fit_with_settings(zeros, fit_chances, period=period),
     )

@@ -48,6 +48,13 @@ class Lifts:
         centres = np.array([np.median(windows.exog[a:b], axis=0) for a, b in windows.bounds])
         return cls(centres, np.zeros(centres.shape), np.ones(len(centres)))
 
+    @classmethod
+    def known(cls, windows: Windows) -> Lifts:
+        """Return the lifts whose logarithms are the windows' only regressor."""
+        assert windows.exog is not None
+        usual = np.array([np.exp(windows.exog[a:b]).mean() for a, b in windows.bounds])
+        return cls(np.zeros((usual.size, 1)), np.ones((usual.size, 1)), usual)
+
     def at(self, exog: FloatArray, owners: IntArray) -> FloatArray:
         """Return the lift of each row of regressors, by the estimates of the window in `owners`."""
         exponents = ((exog - self.centres[owners]) * self.slopes[owners]).sum(axis=1)

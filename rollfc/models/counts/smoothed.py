@@ -154,6 +154,13 @@ def fit_counts(windows: Windows, launches: IntArray) -> Fits:
     return smoothed.as_fits()
 
 
+def fit_lifted_counts(windows: Windows, launches: IntArray) -> Fits:
+    """Fit `Counts` where any regressor is the logarithm of a lift that is known already."""
+    demand.refuse_negative(windows, "Counts")
+    lifts = None if windows.exog is None else Lifts.known(windows.without_first(launches))
+    return _weighed(windows, launches, lifts).as_fits()
+
+
 @dataclass(frozen=True)
 class Counts(Family):
     """For small counts: a negative binomial around a smoothed mean.
@@ -184,3 +191,11 @@ class Counts(Family):
 
     def fit_many(self, windows: Windows) -> Fits:
         return fit_counts(windows, demand.zeros_before_launch(windows))
+
+
+@dataclass(frozen=True)
+class LiftedCounts(Counts):
+    """`Counts` as a member of `Auto`, which has estimated the regressors' lifts itself."""
+
+    def fit_many(self, windows: Windows) -> Fits:
+        return fit_lifted_counts(windows, demand.zeros_before_launch(windows))

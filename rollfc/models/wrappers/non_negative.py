@@ -21,7 +21,7 @@ _WEIGHTS = np.exp(-0.5 * _SCORES**2) / np.exp(-0.5 * _SCORES**2).sum()
 _PARTS = (slice(13), slice(13, None))  # The first ends one standard deviation below the median.
 
 
-def _clipped(inner: Distribution) -> Distribution:
+def clipped_at_zero(inner: Distribution) -> Distribution:
     """The mean gains what the clipping moves. Without a spread it is clipped itself."""
     moved = np.zeros(inner.mean.size)
     for part in _PARTS:
@@ -40,7 +40,7 @@ class _AtLeastZero:
     inner: Fits
 
     def predict(self, horizon: int, future: FloatArray | None) -> Distribution:
-        return _clipped(self.inner.predict(horizon, future))
+        return clipped_at_zero(self.inner.predict(horizon, future))
 
     def update(self, longer: Windows, owners: IntArray) -> Fits:
         return at_least_zero(self.inner.update(longer, owners))

@@ -1,0 +1,206 @@
+"""A regression in which each group of columns must earn its place, and is shrunk.
+
+The slopes of a group have a normal prior around zero, whose variance is `priors[group]` times that
+of the noise. A group's *gain* is what it adds to the logarithm of the marginal likelihood. Group g
+has the columns from `edges[g]` to `edges[g + 1]`, and the last column is the outcome.
+"""
+
+import math
+
+from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.kernels.regression.least_squares import (
+    BUNDLE,
+    DEPENDENT,
+    add_bundle,
+    clear,
+    factorise,
+    solve,
+)
+from rollfc.kernels.toolkit.jit import helper, kernel
+from rollfc.kernels.toolkit.scratch import (
+    Floats,
+    Ints,
+    copy,
+    dot,
+    floats_at,
+    take_floats,
+    take_ints,
+)
+
+# The priors that are tried, as multiples of the variance of one slope's estimate.
+NARROWEST_PRIOR, PRIOR_STEP, N_PRIORS = 1 / 16, 4.0, 12
+TUNING_PASSES = 4
+
+
+@kernel
+def sum_products(
+    columns: FloatArray, weights: FloatArray, block: FloatArray, products: FloatArray
+) -> None:
+    """Add to the lower triangle the weighted products of the columns about their means."""
+    n, width = columns.shape
+    means, bundle = take_floats(block, width), take_floats(block, BUNDLE * width)
+    total = 0.0
+    for t in range(n):
+        total += weights[t]
+    for t in range(n):
+        if weights[t] > 0:
+            row: Floats = floats_at(columns, t * width)
+            share = weights[t] / total
+            for j in range(width):
+                means[j] += share * row[j]
+    waiting = 0
+    for t in range(n):
+        if weights[t] > 0:
+            row = floats_at(columns, t * width)
+            place: Floats = floats_at(bundle, waiting * width)
+            root = math.sqrt(weights[t])
+            for j in range(width):
+                place[j] = root * (row[j] - means[j])
+            waiting += 1
+        if waiting == BUNDLE or t == n - 1:
+            add_bundle(bundle, width, floats_at(products, 0))
+            waiting = 0
+
+
+@helper
+def _gain(
+    products: Floats, width: int, group: Ints, size: int, prior: float, n: float, room: Floats
+) -> float:
+    """Return the gain of the `size` columns in `group`, with this prior."""
+    lower: Floats = floats_at(room, width)
+    for i in range(size):
+        room[i] = products[group[i] * (width + 1)]
+        products[group[i] * (width + 1)] += 1.0 / prior
+    factorise(products, width, group, size, lower)
+    cost = 0.0
+    for i in range(size):
+        products[group[i] * (width + 1)] = room[i]
+        cost += 0.5 * math.log(max(prior * lower[i * (width + 1)] ** 2, 1.0))
+    unexplained = lower[size * (width + 1)] ** 2 / products[width * width - 1]
+    return -0.5 * n * math.log(max(unexplained, DEPENDENT)) - cost
+
+
+@helper
+def _best_prior(
+    products: Floats, width: int, first: int, size: int, n: float, group: Ints, room: Floats
+) -> tuple[float, float]:
+    """Return the highest gain of the columns from `first` on, and the prior that gives it."""
+    squares = 0.0
+    for i in range(size):
+        group[i] = first + i
+        squares += products[(first + i) * (width + 1)] / size
+    best_gain, best_prior = -math.inf, 0.0
+    if squares > DEPENDENT * n and products[width * width - 1] > 0:
+        prior = NARROWEST_PRIOR / squares
+        for _ in range(N_PRIORS):
+            gain = _gain(products, width, group, size, prior, n, room)
+            if gain > best_gain:
+                best_gain, best_prior = gain, prior
+            prior *= PRIOR_STEP
+    return best_gain, best_prior
+
+
+@helper
+def _admit(products: Floats, width: int, first: int, stop: int, prior: float, room: Floats) -> None:
+    """Take out of all products what these columns explain."""
+    for column in range(first, stop):
+        for j in range(width):
+            room[j] = products[max(column, j) * width + min(column, j)]
+        pivot = room[column] + 1.0 / prior
+        for i in range(width):
+            row: Floats = floats_at(products, i * width)
+            share = room[i] / pivot
+            for j in range(i + 1):
+                row[j] -= share * room[j]
+
+
+@kernel
+def admit_groups(
+    products: FloatArray,
+    n: float,
+    edges: IntArray,
+    owners: IntArray,
+    prices: FloatArray,
+    later_price: float,
+    block: FloatArray,
+    priors: FloatArray,
+) -> None:
+    """Admit the groups one by one, the best first, while a gain exceeds its price.
+
+    Groups with a price of minus infinity come first. Once a group is in, the others of its owner
+    cost at most `later_price`. Those that stay out keep their prior of zero.
+    """
+    width = products.shape[0]
+    left, room = take_floats(block, width * width), take_floats(block, width * (width + 1))
+    group = take_ints(block, width)
+    copy(floats_at(products, 0), left, width * width)
+    for _ in range(owners.size):
+        best, best_surplus, best_prior = -1, 0.0, 0.0
+        for g in range(owners.size):
+            if priors[g] == 0 and best_surplus < math.inf:
+                size = edges[g + 1] - edges[g]
+                gain, prior = _best_prior(left, width, edges[g], size, n, group, room)
+                if prior > 0 and gain - prices[g] > best_surplus:
+                    best, best_surplus, best_prior = g, gain - prices[g], prior
+        if best < 0:
+            return
+        priors[best] = best_prior
+        _admit(left, width, edges[best], edges[best + 1], best_prior, room)
+        for g in range(owners.size):
+            if owners[g] == owners[best]:
+                prices[g] = min(prices[g], later_price)
+
+
+@helper
+def _invert_transposed(lower: Floats, width: int, inverse: FloatArray) -> None:
+    """Write to row j of `inverse` column j of the inverse of a Cholesky factor."""
+    size = width - 1
+    for j in range(size):
+        row: Floats = floats_at(inverse, j * size)
+        clear(row, size)
+        for i in range(j, size):
+            pivot = lower[i * (width + 1)]
+            known = dot(floats_at(lower, i * width + j), floats_at(row, j), i - j)
+            row[i] = ((1.0 if i == j else 0.0) - known) / pivot if pivot > 0 else 0.0
+
+
+@kernel
+def shrink_groups(
+    products: FloatArray,
+    n: float,
+    edges: IntArray,
+    block: FloatArray,
+    priors: FloatArray,
+    slopes: FloatArray,
+    roots: FloatArray,
+    freedoms: FloatArray,
+) -> float:
+    """Tune the priors of all groups together (MacKay 1992), and return the noise's variance.
+
+    It writes the slopes, and each group's effective degrees of freedom. The slopes' covariance is
+    `roots` times its transpose, times the noise's variance.
+    """
+    width = products.shape[0]
+    size, noise = width - 1, 0.0
+    penalised, lower = take_floats(block, width * width), take_floats(block, width * width)
+    columns = take_ints(block, width)
+    for _ in range(TUNING_PASSES):
+        copy(floats_at(products, 0), penalised, width * width)
+        for g in range(priors.size):
+            for j in range(edges[g], edges[g + 1]):
+                columns[j] = j
+                penalised[j * (width + 1)] += 1.0 / priors[g]
+        factorise(penalised, width, columns, size, lower)
+        solve(lower, width, columns, size, floats_at(slopes, 0))
+        _invert_transposed(lower, width, roots)
+        noise = max(lower[width * width - 1] ** 2, DEPENDENT * products[size, size]) / n
+        for g in range(priors.size):
+            freedom, squares = 0.0, 0.0
+            for j in range(edges[g], edges[g + 1]):
+                root: Floats = floats_at(roots, j * size)
+                freedom += 1.0 - dot(root, root, size) / priors[g]
+                squares += slopes[j] ** 2
+            freedoms[g] = freedom
+            if freedom > 0 and squares > 0:
+                priors[g] = squares / (noise * freedom)
+    return noise

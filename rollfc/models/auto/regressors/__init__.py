@@ -1,0 +1,1 @@
+"""How `Auto` learns what regressors do, takes that out of a window, and puts it back."""

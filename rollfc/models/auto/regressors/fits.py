@@ -1,0 +1,194 @@
+"""Fitting windows without the effects of their regressors, which the forecasts get back."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.common.errors import InputError
+from rollfc.models.auto.regressors.learning import Learned, learn
+from rollfc.models.auto.regressors.scales import Scale
+from rollfc.models.auto.traits import Traits
+from rollfc.models.distributions import Distribution, Mapped, Widened
+from rollfc.models.effects import NEEDS_FUTURE, Effects, at_baseline, labels_of, listed
+from rollfc.models.fits import BatchFitter, Details, Fits
+from rollfc.models.groups import fit_by_group
+from rollfc.models.messages import Texts, join_messages, prefixed, text_for_each
+from rollfc.models.windows import Copies, Windows
+from rollfc.models.wrappers.non_negative import clipped_at_zero
+
+HELD_BACK = "beyond the window's range, so the effect is held back and the interval is wider"
+
+
+def _each(windows: Windows) -> Iterator[tuple[FloatArray, FloatArray]]:
+    assert windows.exog is not None
+    for start, end in windows.bounds:
+        yield windows.values[start:end], windows.exog[start:end]
+
+
+def _as_texts(texts: list[str]) -> Texts:
+    return text_for_each(str, np.array(texts, dtype=object))
+
+
+def _put_back(inner: Distribution, scale: Scale, effects: FloatArray) -> Distribution:
+    def moved(values: FloatArray) -> FloatArray:
+        return scale.moved(values, effects[:, None])
+
+    if scale is not Scale.ROOTS:
+        return Mapped(inner, moved)
+    # Shifting the roots leaves their variance, by which the mean exceeds the median.
+    median = inner.median()
+    return Mapped(inner, moved, scale.moved(median, effects) + inner.mean - median)
+
+
+def _widened(forecast: Distribution, scale: Scale, doubts: FloatArray) -> Distribution:
+    """Add the variance of effects that have these standard deviations on the scale."""
+    centre = forecast.mean
+    spread = (scale.moved(centre, doubts) - scale.moved(centre, -doubts)) / 2
+    return Widened(forecast, lambda variance: variance + spread**2)
+
+
+@dataclass(frozen=True, eq=False)
+class _WithEffects:
+    """The `inner` fits of windows that are alike in which curves they have, and on what scale."""
+
+    traits: Traits
+    windows: Windows
+    learned: list[Learned]
+    inner: Fits
+
+    def _forecast(self, horizon: int, timelines: list[FloatArray]) -> Distribution:
+        """Forecast from each window's regressors, which go on for `horizon` rows after it."""
+        cases = list(zip(self.learned, timelines, self.windows.lengths.tolist(), strict=True))
+        sizes = [(learned.size, exog, n) for learned, exog, n in cases if learned.size]
+        rates = [(learned.rate, exog, n) for learned, exog, n in cases if learned.rate]
+        log_lifts = np.array([rate.at(exog, n) for rate, exog, n in rates])
+        forecast = self.inner.predict(horizon, log_lifts[:, :, None] if rates else None)
+        if self.traits.counts and rates:
+            doubts = np.concatenate([rate.doubt(exog, n) for rate, exog, n in rates])
+            # A rate near zero is known only roughly in logarithms, yet has little room to vary.
+            wider = _widened(forecast, Scale.LOGS, np.minimum(doubts, 1.0))
+            return Mapped(wider, lambda values: np.rint(np.maximum(values, 0.0)), forecast.mean)
+        if not sizes:
+            return forecast
+        scale = self.learned[0].scale
+        effects = np.concatenate([size.at(exog, n) for size, exog, n in sizes])
+        doubts = np.concatenate([size.doubt(exog, n) for size, exog, n in sizes])
+        if scale is Scale.LOGS:
+            doubts = np.minimum(doubts, 1.0)
+        forecast = _widened(_put_back(forecast, scale, effects), scale, doubts)
+        if scale is Scale.LOGS:
+            return Mapped(forecast, lambda values: np.maximum(values, 0.0))
+        return clipped_at_zero(forecast) if self.traits.non_negative else forecast
+
+    def _held_back_note(self, learned: Learned, timeline: FloatArray, n: int) -> str:
+        held = {regressor for curve in learned.curves for regressor in curve.held_back(timeline, n)}
+        labels = labels_of(self.windows)
+        return f"{HELD_BACK}: {listed([labels[j] for j in sorted(held)])}" if held else ""
+
+    def predict(self, horizon: int, future: FloatArray | None) -> Distribution:
+        if future is None:
+            raise InputError(NEEDS_FUTURE)
+        if not self.learned[0].curves:
+            return self.inner.predict(horizon, None)
+        pairs = zip(_each(self.windows), future, strict=True)
+        timelines = [np.concatenate([exog, ahead]) for (_, exog), ahead in pairs]
+        forecast = self._forecast(horizon, timelines)
+        notes = list(map(self._held_back_note, self.learned, timelines, self.windows.lengths))
+        noted = Mapped(forecast, lambda values: values)
+        noted.note = join_messages(forecast.note, _as_texts(notes))
+        return noted
+
+    def _effects_ahead(self, future: FloatArray, baselines: FloatArray) -> FloatArray:
+        """A lagged effect comes from the window's last rows too, so those are changed as well."""
+        ((_, exog),) = _each(self.windows)
+        timeline = np.concatenate([exog, future])
+        whole = self._forecast(len(future), [timeline]).mean
+        others = [
+            self._forecast(len(future), [rows]).mean for rows in at_baseline(timeline, baselines)
+        ]
+        return np.asarray(whole[:, None] - np.column_stack(others))
+
+    def _effects_in_window(self, fitted: FloatArray, baselines: FloatArray) -> FloatArray:
+        ((_, exog),), learned = _each(self.windows), self.learned[0]
+        effects = np.zeros(exog.shape)
+        for regressor, rows in enumerate(at_baseline(exog, baselines)):
+            if any(regressor in curve.fit.regressors for curve in learned.curves):
+                without = fitted
+                if learned.size:
+                    change = learned.size.at(rows) - learned.size.at(exog)
+                    without = learned.scale.moved(fitted, change)
+                if learned.rate and self.traits.counts:
+                    without = fitted * np.exp(learned.rate.at(rows) - learned.rate.at(exog))
+                effects[:, regressor] = fitted - without
+        return effects
+
+    def describe(self) -> Details:
+        ((y, exog),), learned = _each(self.windows), self.learned[0]
+        details = self.inner.describe()
+        fitted = details.fitted
+        if learned.size and fitted is not None:
+            fitted = learned.scale.moved(fitted, learned.size.at(exog))
+            fitted = np.maximum(fitted, 0.0) if self.traits.non_negative else fitted
+        levels = y if fitted is None else np.where(np.isnan(fitted), y, fitted)
+        effects = Effects(
+            lambda baselines: self._effects_in_window(levels, baselines), ahead=self._effects_ahead
+        )
+        params = {name: value for name, value in details.params.items() if name != "exog1"}
+        innovations = None if learned.size else details.innovations
+        return Details(params, fitted, innovations, details.dof, effects)
+
+    def update(self, longer: Windows, owners: IntArray) -> Fits:
+        learned = [self.learned[owner] for owner in owners]
+        if self.traits.non_negative and learned[0].size:
+            longer.refuse(longer.extremes[0] < 0, lambda _: "a value is negative")
+        return _fit_adjusted(self.traits, longer, learned, self.inner.continuing(owners))
+
+
+def _adjusted(windows: Windows, learned: list[Learned]) -> Windows:
+    """Return the windows less the effects on their size. Any rate is the only regressor left."""
+    if not learned[0].curves:
+        return replace(windows, exog=None)
+    values, log_lifts = [], []
+    for (y, exog), one in zip(_each(windows), learned, strict=True):
+        values.append(one.scale.moved(y, -one.size.at(exog)) if one.size else y)
+        if one.rate:
+            log_lifts.append(one.rate.at(exog))
+    exog_left = np.concatenate(log_lifts)[:, None] if log_lifts else None
+    return Copies(windows).holding(np.concatenate(values), exog=exog_left)
+
+
+def _fit_adjusted(
+    traits: Traits, windows: Windows, learned: list[Learned], fit: BatchFitter
+) -> Fits:
+    inner = fit(_adjusted(windows, learned))
+    view = _WithEffects(traits, windows, learned, inner)
+    fits = replace(inner, predict=view.predict, describe=view.describe)
+    if learned[0].curves:
+        fits = replace(fits, specs=prefixed("Effects + ", fits.specs))
+        fits = replace(fits, loglik=math.nan, aicc=math.nan)
+    labels = labels_of(windows)
+    messages = _as_texts([one.message(labels) for one in learned])
+    return fits.with_message(messages).with_update(view.update)
+
+
+def with_effects(traits: Traits, windows: Windows, fit: BatchFitter) -> Fits:
+    """Fit the windows less what their regressors explain, if those earn a place.
+
+    A window in which none does is fitted as if it had none. Otherwise `fit` gets no regressors
+    either, or one that is the logarithm of a known lift: of counts, or of the chance of a zero.
+    """
+    if windows.exog is None:
+        return fit(windows)
+    learned = [learn(traits, y, exog, windows.periods) for y, exog in _each(windows)]
+    kinds = [(one.size is None, one.scale, one.rate is None) for one in learned]
+    distinct = list(dict.fromkeys(kinds))
+
+    def fit_group(kind: int, group: Windows, rows: IntArray) -> Fits:
+        return _fit_adjusted(traits, group, [learned[row] for row in rows], fit)
+
+    return fit_by_group(windows, np.array([distinct.index(kind) for kind in kinds]), fit_group)

@@ -1,0 +1,121 @@
+"""What one window shows of its regressors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rollfc.common.arrays import FloatArray
+from rollfc.models.auto.regressors.curves import Curve, Ranges
+from rollfc.models.auto.regressors.evidence import Shrunk
+from rollfc.models.auto.regressors.rates import learn_rates
+from rollfc.models.auto.regressors.scales import Scale
+from rollfc.models.auto.regressors.sizes import learn_sizes
+from rollfc.models.auto.regressors.terms import NOW, Design, Term
+from rollfc.models.auto.traits import Traits
+from rollfc.models.effects import listed
+from rollfc.models.seasonal.periods import Rising
+
+FEWEST_VALUES, MOST_VALUES = 10, 10_000
+TOO_SHORT = "regressors left out: the window is too short for them"
+
+
+def _manner(terms: list[Term]) -> str:
+    ways = {
+        "bent": any(term.bends for term in terms),
+        "lagged": any(term.form.memory != NOW for term in terms),
+        "by season": any(term.form.pairs for term in terms),
+    }
+    found = ", ".join(way for way, is_found in ways.items() if is_found)
+    return f" ({found})" if found else ""
+
+
+@dataclass(frozen=True, eq=False)
+class Learned:
+    """The curves of the regressors that earned a place.
+
+    The effects on the `size` add up on a `scale`. They are taken out of the values and put back.
+    The `rate` is the logarithm of what multiplies the mean of counts, or the chance of a zero.
+    """
+
+    ranges: Ranges | None = None
+    size: Curve | None = None
+    scale: Scale = Scale.VALUES
+    rate: Curve | None = None
+
+    @property
+    def curves(self) -> list[Curve]:
+        return [curve for curve in (self.size, self.rate) if curve]
+
+    def message(self, names: Sequence[str]) -> str:
+        """Say which regressors are used and how, and why the others are not."""
+        if self.ranges is None:
+            return TOO_SHORT
+        terms = [term for curve in self.curves for term in curve.fit.terms]
+        varying, used, useless, constant = set(self.ranges.varying), [], [], []
+        for regressor, name in enumerate(names):
+            if own := [term for term in terms if term.regressor == regressor]:
+                used.append(name + _manner(own))
+            else:
+                (useless if regressor in varying else constant).append(name)
+        parts = {
+            "regressors used": used,
+            "left out, as adding nothing in this window": useless,
+            "left out, as constant in this window": constant,
+        }
+        return "; ".join(f"{fate}: {listed(found)}" for fate, found in parts.items() if found)
+
+
+def _scales(traits: Traits) -> list[Scale]:
+    """Roots come first where they can, as they lie between the other two."""
+    if traits.shuts:
+        return [Scale.LOGS]  # Only a factor leaves the zeros as they are.
+    if traits.far_from_zero:
+        return [Scale.ROOTS, Scale.VALUES, Scale.LOGS]
+    return [Scale.ROOTS, Scale.VALUES] if traits.non_negative else [Scale.VALUES]
+
+
+def _kept_above_the_lowest(size: Curve, scale: Scale, y: FloatArray, exog: FloatArray) -> Curve:
+    """Shift the effect until no value falls below the lowest without it, and so none below zero."""
+    values = scale.of(y)
+    shortfall = np.nanmin(values) - np.nanmin(values - size.at(exog))
+    return replace(size, offset=-max(float(shortfall), 0.0))
+
+
+def learn(traits: Traits, y: FloatArray, exog: FloatArray, periods: Rising) -> Learned:
+    """Find the regressors that help to forecast this window, and their shrunk effects."""
+    first = max(int(np.flatnonzero(~np.isnan(y))[-1]) + 1 - MOST_VALUES, 0)
+    recent = y[first:]
+    is_known = ~np.isnan(y) & (np.arange(y.size) >= first)
+    if is_known.sum() < FEWEST_VALUES:
+        return Learned()
+    ranges = Ranges.of(exog, is_known)
+    regressors, design = ranges.varying, ranges.design(exog, first)
+    seasons = traits.nested(periods) or periods[: min(traits.twice, 1)]
+
+    def curve(fit: Shrunk | None, design: Design = design) -> Curve | None:
+        if fit is None:
+            return None
+        return Curve(ranges, fit, design.columns(fit.terms)[is_known[first:]].mean(axis=0))
+
+    def rate_of(values: FloatArray) -> Curve | None:
+        return curve(learn_rates(design, values, regressors, seasons))
+
+    if not regressors:
+        return Learned(ranges)
+    if traits.counts:
+        return Learned(ranges, rate=rate_of(recent))
+    if traits.sparse:
+        # In units of the usual amount, sparse amounts vary much as counts do.
+        usual_amount = np.mean(y[y > 0]) if (y > 0).any() else 1.0
+        return Learned(ranges, rate_of(recent / usual_amount), Scale.LOGS)
+    chance = rate_of(np.where(np.isnan(recent), np.nan, recent == 0)) if traits.shuts else None
+    fit, scale = learn_sizes(design, recent, regressors, seasons, _scales(traits)) or (None, None)
+    size = curve(fit)
+    if size is None or scale is None:
+        return Learned(ranges, rate=chance)
+    if traits.non_negative and scale is not Scale.LOGS:
+        size = _kept_above_the_lowest(size, scale, y, exog)
+    return Learned(ranges, size, scale, chance)

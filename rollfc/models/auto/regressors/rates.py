@@ -1,0 +1,145 @@
+"""What regressors multiply the rate of small counts by, or the chance of a zero.
+
+The mean is a *lift*, the exponential of the terms, times a level that follows the values less their
+lifts. The slopes come from Gauss-Newton steps on the negative binomial's quasi-likelihood.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rollfc.common.arrays import FloatArray
+from rollfc.models.auto.regressors.evidence import (
+    PRICE_OF_A_TERM,
+    Evidence,
+    Shrunk,
+    entry_price,
+    products_of,
+    weighted_sum,
+)
+from rollfc.models.auto.regressors.terms import (
+    SEASON,
+    Design,
+    Term,
+    candidate_terms,
+    season_terms,
+    smoothed,
+)
+
+LEVEL_RATE = 0.1
+# The level holds this share of the window's mean, so that a sale after many zeros stays possible.
+SHARE_OF_THE_MEAN = 0.1
+MOST_STEPS, LONGEST_STEP, SHORTEST_STEP = 12, 2.0, 0.02
+# Each degree of freedom raises the likelihood by a half by chance, and costs as much again.
+PRICE_OF_FREEDOM = 1.0
+
+
+class _Means(NamedTuple):
+    """The forecasts of the values from the second on, and the terms' logarithms behind them."""
+
+    y: FloatArray
+    log_lifts: FloatArray
+    means: FloatArray
+
+    @classmethod
+    def of(cls, y: FloatArray, log_lifts: FloatArray) -> _Means:
+        lifts = np.exp(log_lifts - log_lifts.max())
+        recent = smoothed(np.column_stack([y, lifts]), y, LEVEL_RATE, 1)
+        overall = SHARE_OF_THE_MEAN * np.array([np.nanmean(y), lifts[~np.isnan(y)].mean()])
+        demand, lifted = (recent + overall).T
+        return cls(y, log_lifts, np.append(np.nan, (demand / lifted)[:-1] * lifts[1:]))
+
+    @property
+    def _pairs(self) -> tuple[FloatArray, FloatArray]:
+        is_known = ~np.isnan(self.y + self.means)
+        return self.y[is_known], self.means[is_known]
+
+    def excess(self) -> float:
+        """Return the share of the squared mean that the variance has beyond the Poisson's."""
+        y, means = self._pairs
+        return max(float(((y - means) ** 2 - means).sum() / (means**2).sum()), 1e-6)
+
+    def likelihood(self, excess: float) -> float:
+        y, means = self._pairs
+        return float((y * np.log(means) - (y + 1 / excess) * np.log1p(excess * means)).sum())
+
+    def evidence(self, terms: list[Term], columns: FloatArray) -> Evidence:
+        """Return the straight-line approximation of the model around these means."""
+        y, lifts = self.y, np.exp(self.log_lifts - self.log_lifts.max())
+        is_known = ~np.isnan(y)
+        table = np.column_stack([columns, self.log_lifts])
+        lifted = np.column_stack([table * lifts[:, None], lifts])
+        recent = smoothed(lifted, y, LEVEL_RATE, 1)
+        recent += SHARE_OF_THE_MEAN * lifted[is_known].mean(axis=0)
+        # What a column has been of late is in the level already.
+        table[1:] -= recent[:-1, :-1] / recent[:-1, -1:]
+        table[:, -1] += (y - self.means) / self.means
+        weights = np.nan_to_num(self.means / (1 + self.excess() * self.means)) * is_known
+        return Evidence(terms, products_of(table, weights), np.count_nonzero(weights) - 1.0)
+
+
+def _converged(design: Design, start: _Means, evidence: Evidence, priors: FloatArray) -> Shrunk:
+    fit, state = evidence.shrunk(priors), start
+    columns, priors = design.columns(fit.terms), priors[priors > 0]
+    for _ in range(MOST_STEPS):
+        step = weighted_sum(columns, fit.slopes) - state.log_lifts
+        length = np.ptp(step)
+        if length < SHORTEST_STEP:
+            break
+        state = _Means.of(state.y, state.log_lifts + step / max(length / LONGEST_STEP, 1.0))
+        fit = state.evidence(fit.terms, columns).shrunk(priors)
+    return fit
+
+
+def _means_of(design: Design, y: FloatArray, fit: Shrunk) -> _Means:
+    return _Means.of(y, weighted_sum(design.columns(fit.terms), fit.slopes))
+
+
+def _extended(
+    design: Design, state: _Means, settled: list[Term], offered: list[Term], price: float
+) -> Shrunk:
+    """Return the fit of the settled terms, and of those on offer that earn a place."""
+    taken = {(term.regressor, term.form) for term in settled}
+    terms = settled + [term for term in offered if (term.regressor, term.form) not in taken]
+    evidence = state.evidence(terms, design.columns(terms))
+    return _converged(design, state, evidence, evidence.priors(price, len(settled)))
+
+
+def _confirmed(design: Design, y: FloatArray, fit: Shrunk, price: float) -> list[int]:
+    """Return the regressors that the likelihood itself bears out.
+
+    The approximation is too sure of a few sales that happen to meet a rare flag.
+    """
+    whole = _means_of(design, y, fit)
+    excess, confirmed = whole.excess(), []
+    for regressor in fit.regressors:
+        others = fit.of({SEASON, *fit.regressors} - {regressor})
+        gain = whole.likelihood(excess) - _means_of(design, y, others).likelihood(excess)
+        if gain > fit.noise * (price + PRICE_OF_FREEDOM * fit.of([regressor]).freedoms.sum()):
+            confirmed.append(regressor)
+    return confirmed
+
+
+def learn_rates(
+    design: Design, y: FloatArray, regressors: Sequence[int], periods: Sequence[float]
+) -> Shrunk | None:
+    """Return the effects on the logarithm of the mean, of the regressors that earn a place."""
+    if not np.nansum(y) > 0:
+        return None
+    price = entry_price(len(regressors))
+    state = _Means.of(y, np.zeros(y.size))
+    fit = _extended(design, state, season_terms(periods), [], price) if periods else None
+    main_terms = candidate_terms(design, regressors, periods, in_detail=False)
+    if fit is not None:
+        state = _means_of(design, y, fit)
+    fit = _extended(design, state, fit.terms if fit else [], main_terms, price)
+    confirmed = _confirmed(design, y, fit, price)
+    if not confirmed:
+        return None
+    fit = fit.of({SEASON, *confirmed})
+    finer_terms = candidate_terms(design, confirmed, periods, in_detail=True)
+    fit = _extended(design, _means_of(design, y, fit), fit.terms, finer_terms, PRICE_OF_A_TERM)
+    return fit.of(confirmed)

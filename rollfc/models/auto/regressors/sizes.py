@@ -1,0 +1,202 @@
+"""What regressors add to the size of a series, beyond what its own past foretells.
+
+The series less the effects is forecast from smoothed copies of its past. The same forecast is
+subtracted from every column, and the regression is one of surprises on surprises. So a trend or a
+season that a regressor merely shares with the series earns it nothing.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
+from rollfc.kernels.regression.smoothing import subtract_forecasts
+from rollfc.models.auto.regressors.evidence import (
+    PRICE_OF_A_TERM,
+    Evidence,
+    Shrunk,
+    entry_price,
+    in_columns,
+    products_of,
+    weighted_sum,
+)
+from rollfc.models.auto.regressors.scales import Scale
+from rollfc.models.auto.regressors.terms import (
+    LONG_PERIOD,
+    SEASON,
+    Design,
+    Term,
+    candidate_terms,
+    season_terms,
+    smoothed,
+)
+
+LEVEL_RATES, SEASON_RATE = (1.0, 0.3, 0.05), 0.3
+# Looking back over a cycle costs its rows, so the window must hold so many cycles, and rows more.
+CYCLES_TO_LOOK_BACK, ROWS_TO_SPARE = 4, 60
+# Surprises beyond so many times their mean size count only linearly (Huber).
+BEND = 2.0
+# The forecast from the past and the slopes are estimated in turn, so many times.
+TURNS = 2
+# A term that the others have left with fewer degrees of freedom than this is dropped again.
+LEAST_FREEDOM = 0.5
+# Less than this share of the series' variance is rounding, which nothing may explain.
+ROUNDING = 1e-10
+
+
+class _Past(NamedTuple):
+    """The smoothed copies of a series that forecast it, `reach` steps ahead."""
+
+    rates: FloatArray
+    spacings: IntArray
+    lags: IntArray
+    reach: int
+
+    @classmethod
+    def of(cls, n: int, periods: Sequence[float], reach: int) -> _Past:
+        copies = [(rate, 1, reach) for rate in LEVEL_RATES]
+        for period in map(round, periods):
+            if n >= max(CYCLES_TO_LOOK_BACK * period, period + ROWS_TO_SPARE):
+                copies += [(SEASON_RATE, period, period), (SEASON_RATE, period, period + reach)]
+        rates, spacings, lags = zip(*copies, strict=True)
+        return cls(np.array(rates), np.array(spacings), np.array(lags), reach)
+
+    def beside(self, series: FloatArray) -> FloatArray:
+        """Return the copies, and the series as the last column."""
+        table = np.full((series.size, self.rates.size + 1), np.nan)
+        for k, (rate, spacing, lag) in enumerate(zip(*self[:3], strict=True)):
+            table[lag:, k] = smoothed(series, series, rate, spacing)[:-lag]
+        table[:, -1] = series
+        return table
+
+
+def _robust_weights(errors: FloatArray, is_usable: BoolArray) -> FloatArray:
+    sizes = np.abs(errors[is_usable] - errors[is_usable].mean())
+    bend = BEND * sizes.mean()
+    weights = np.zeros(errors.size)
+    weights[is_usable] = bend / np.maximum(sizes, bend) if bend > 0 else 1.0
+    return weights
+
+
+class _Forecaster(NamedTuple):
+    """The `slopes` of a series on its past, the rows' `weights`, and the mean absolute error."""
+
+    slopes: FloatArray
+    weights: FloatArray
+    error: float
+
+    @classmethod
+    def of(cls, past: _Past, series: FloatArray) -> _Forecaster:
+        table = past.beside(series)
+        is_usable = ~np.isnan(table).any(axis=1)
+        weights = is_usable.astype(np.float64)
+        for _ in range(TURNS):
+            lower = products_of(table, weights)
+            squares = lower[:-1, :-1] + np.tril(lower[:-1, :-1], -1).T
+            ridge = ROUNDING * series.size * np.eye(len(squares))
+            slopes = np.linalg.solve(squares + ridge, lower[-1, :-1])
+            errors = series - weighted_sum(table[:, :-1], slopes)
+            weights = _robust_weights(errors, is_usable)
+        errors = errors[is_usable]
+        return cls(slopes, weights, float(np.abs(errors - errors.mean()).mean()))
+
+
+class _Regression:
+    """The regression of a window's values on one scale, in units of their standard deviation."""
+
+    def __init__(self, design: Design, y: FloatArray, scale: Scale) -> None:
+        self.design, self.y, self.scale = design, y, scale
+        values = scale.of(y)
+        size = np.nanmax(np.abs(values)) or 1.0
+        spread = float(np.nanstd(values / size)) or 1.0
+        self.unit = size * spread
+        self.outcomes = (values / size - np.nanmean(values / size)) / spread
+
+    def _evidence(
+        self, terms: list[Term], table: FloatArray, past: _Past, explained: FloatArray
+    ) -> Evidence:
+        forecaster = _Forecaster.of(past, self.outcomes - explained)
+        surprises, room = table.copy(), np.empty(table.shape)
+        subtract_forecasts(table, self.outcomes, *past[:3], forecaster.slopes, room, surprises)
+        # The errors of forecasts several steps ahead overlap, so each is worth less.
+        worth = 1 / math.sqrt(past.reach)
+        products = products_of(surprises, worth * forecaster.weights)
+        n = worth * (np.count_nonzero(forecaster.weights) - past.rates.size - 1)
+        products[-1, -1] += ROUNDING * n
+        return Evidence(terms, products, n)
+
+    def explained_by(self, fit: Shrunk | None) -> FloatArray:
+        if fit is None:
+            return np.zeros(self.y.size)
+        return weighted_sum(self.design.columns(fit.terms), fit.slopes)
+
+    def select(
+        self, terms: list[Term], past: _Past, price: float, explained: FloatArray
+    ) -> Shrunk | None:
+        """Return the terms that earn a place, or None if no regressor has one."""
+        table = np.column_stack([self.design.columns(terms), self.outcomes])
+        is_season = np.array([term.regressor == SEASON for term in terms])
+        for _ in range(TURNS):
+            evidence = self._evidence(terms, table, past, explained)
+            priors = evidence.priors(price)
+            fit = evidence.shrunk(priors)
+            is_idle = (fit.freedoms < LEAST_FREEDOM) & ~is_season[priors > 0]
+            if is_idle.any():
+                priors[np.flatnonzero(priors)[is_idle]] = 0.0
+                fit = evidence.shrunk(priors)
+            explained = weighted_sum(table[:, :-1][:, in_columns(terms, priors > 0)], fit.slopes)
+        return fit if fit.regressors else None
+
+    def likelihood(self, fit: Shrunk, past: _Past) -> float:
+        """Return the mean log-likelihood of the values in their own units, with Laplace errors."""
+        forecaster = _Forecaster.of(past, self.outcomes - self.explained_by(fit))
+        error = self.unit * max(forecaster.error, ROUNDING)
+        return self.scale.log_stretch(self.y[forecaster.weights > 0]) - math.log(error)
+
+
+def _reach(n: int, periods: Sequence[float]) -> int:
+    """Return how far ahead the effects are to help: a whole cycle, where that is long.
+
+    One step ahead, the last hour says most of what the weather would.
+    """
+    if not periods or periods[0] < LONG_PERIOD:
+        return 1
+    return max(min(round(periods[0]), n // ROWS_TO_SPARE), 1)
+
+
+def learn_sizes(
+    design: Design,
+    y: FloatArray,
+    regressors: Sequence[int],
+    periods: Sequence[float],
+    scales: Sequence[Scale],
+) -> tuple[Shrunk, Scale] | None:
+    """Return the effects of the regressors that earn a place, and the scale that suits them best.
+
+    The regressors are screened by their main terms on the first of `scales`. Those that pass are
+    then estimated in detail.
+    """
+    first = _Regression(design, y, scales[0])
+    n, season = int(np.count_nonzero(~np.isnan(first.outcomes))), season_terms(periods)
+    terms = season + candidate_terms(design, regressors, periods, in_detail=False)
+    next_step = _Past.of(n, periods, reach=1)
+    screened = first.select(terms, next_step, entry_price(len(regressors)), np.zeros(y.size))
+    if screened is None:
+        return None
+    terms = season + candidate_terms(design, screened.regressors, periods, in_detail=True)
+    past, explained = _Past.of(n, periods, _reach(n, periods)), first.explained_by(screened)
+    detailed = first.select(terms, past, PRICE_OF_A_TERM, explained)
+    if detailed is None:
+        return None
+    best, fit, explained = first, detailed, first.explained_by(detailed)
+    for scale in scales[1:]:
+        other = _Regression(design, y, scale)
+        rival = other.select(detailed.terms, past, PRICE_OF_A_TERM, explained)
+        if rival and other.likelihood(rival, past) > best.likelihood(fit, past):
+            best, fit = other, rival
+    fit = fit.of(fit.regressors)
+    return fit._replace(slopes=fit.slopes * best.unit, roots=fit.roots * best.unit), best.scale

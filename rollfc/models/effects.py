@@ -1,0 +1,70 @@
+"""What each regressor adds to a fit, and how messages name regressors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rollfc.common.arrays import FloatArray
+from rollfc.models.windows import Windows
+
+NEEDS_FUTURE = "the model has regressors, so the forecast needs their future values in exog"
+MOST_LISTED, LONGEST_NAME = 12, 40
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """What each regressor adds to one window's fit, compared with standing at its baseline.
+
+    `in_window(baselines)` has a row for each value and a column for each regressor. Effects on
+    future rows are differences of forecasts, unless `ahead(future, baselines)` knows better.
+    """
+
+    in_window: Callable[[FloatArray], FloatArray]
+    is_linear: bool = False
+    ahead: Callable[[FloatArray, FloatArray], FloatArray] | None = None
+
+    @classmethod
+    def of_slopes(cls, slopes: FloatArray, windows: Windows) -> Effects | None:
+        """Return the effects of a linear regression in the only window, if it has regressors."""
+        if windows.exog is None:
+            return None
+        exog = windows.exog[slice(*windows.bounds[0])]
+        return cls(lambda baselines: (exog - baselines) * slopes, is_linear=True)
+
+    def mapped(self, function: Callable[[FloatArray], FloatArray], is_linear: bool) -> Effects:
+        """Return the effects as a model around this one sees them, which `is_linear` or not."""
+        return Effects(
+            lambda baselines: function(self.in_window(baselines)), self.is_linear and is_linear
+        )
+
+
+def usual_values(exog: FloatArray) -> FloatArray:
+    """Return zero for each regressor whose range holds it, and the median for the others."""
+    holds_zero = (exog.min(axis=0) <= 0) & (exog.max(axis=0) >= 0)
+    return np.where(holds_zero, 0.0, np.median(exog, axis=0))
+
+
+def at_baseline(exog: FloatArray, baselines: FloatArray) -> Iterator[FloatArray]:
+    """Yield the rows with each regressor in turn standing at its baseline."""
+    for regressor, baseline in enumerate(baselines):
+        rows = exog.copy()
+        rows[:, regressor] = baseline
+        yield rows
+
+
+def labels_of(windows: Windows) -> list[str]:
+    """Return what messages call each regressor: its name in quotes, or else its number."""
+    width = 0 if windows.exog is None else windows.exog.shape[1]
+    names = windows.surroundings.exog_names
+    if len(names) != width:
+        return [f"regressor {number}" for number in range(1, width + 1)]
+    return [repr(name[:LONGEST_NAME]) for name in names]
+
+
+def listed(labels: Sequence[str]) -> str:
+    """Join the first few labels, and count the rest."""
+    n_more = len(labels) - MOST_LISTED
+    return ", ".join(labels[:MOST_LISTED]) + (f" and {n_more} more" if n_more > 0 else "")
