@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import compress
 from typing import NamedTuple
 
@@ -13,16 +13,25 @@ from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.kernels.regression.shrinkage import admit_groups, shrink_groups, sum_products
 from rollfc.kernels.toolkit import scratch
 from rollfc.kernels.toolkit.lanes import WIDTH
-from rollfc.models.auto.regressors.terms import SEASON, Term
+from rollfc.models.auto.regressors.terms import SEASON, Design, Term
 
 # A regressor must raise the logarithm of the marginal likelihood by so much: odds of 33 to 1.
 # Once it has a place, each further term of it must give odds of 7 to 1.
 PRICE_OF_A_REGRESSOR, PRICE_OF_A_TERM = 3.5, 2.0
+# Levels shift on their own too, so a regressor that moved only once pays so many times more.
+SURCHARGE_FOR_ONE_MOVE = 3.0
+
+# The gain that each regressor needs for its first term.
+Prices = Mapping[int, float]
 
 
-def entry_price(n_regressors: int) -> float:
-    """Return the gain that a regressor needs. The more are tried, the luckier is the best."""
-    return PRICE_OF_A_REGRESSOR + math.log(n_regressors)
+def entry_prices(design: Design, regressors: Sequence[int]) -> Prices:
+    """Return the regressors' prices. The more of them are tried, the luckier is the best."""
+    usual, prices = PRICE_OF_A_REGRESSOR + math.log(len(regressors)), {}
+    for regressor in regressors:
+        n_moves = max(design.n_moves(regressor), 1)
+        prices[regressor] = usual * (1 + SURCHARGE_FOR_ONE_MOVE / n_moves**2)
+    return prices
 
 
 def _block(width: int) -> FloatArray:
@@ -83,13 +92,15 @@ class Evidence(NamedTuple):
     products: FloatArray
     n: float
 
-    def priors(self, price: float, n_settled: int = 0) -> FloatArray:
+    def priors(self, entry: Prices, n_settled: int = 0) -> FloatArray:
         """Return each term's prior, or zero if it earns no place.
 
-        A regressor's first term costs `price`. The season and the first `n_settled` terms are free.
+        A regressor's first term costs its `entry` price, if it has one. The season and the first
+        `n_settled` terms are free.
         """
         owners = np.array([term.regressor for term in self.terms], dtype=np.int64)
-        prices = np.where(owners == SEASON, -np.inf, price)
+        prices = np.array([entry.get(term.regressor, PRICE_OF_A_TERM) for term in self.terms])
+        prices[owners == SEASON] = -np.inf
         prices[:n_settled] = -np.inf
         priors, block = np.zeros(owners.size), _block(len(self.products))
         edges = _edges(self.terms)

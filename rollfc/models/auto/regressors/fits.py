@@ -13,6 +13,7 @@ from rollfc.common.errors import InputError
 from rollfc.models.auto.regressors.learning import Learned, learn
 from rollfc.models.auto.regressors.scales import Scale
 from rollfc.models.auto.traits import Traits
+from rollfc.models.counts.demand import zeros_before_launch
 from rollfc.models.distributions import Distribution, Mapped, Widened
 from rollfc.models.effects import NEEDS_FUTURE, Effects, at_baseline, labels_of, listed
 from rollfc.models.fits import BatchFitter, Details, Fits
@@ -184,7 +185,12 @@ def with_effects(traits: Traits, windows: Windows, fit: BatchFitter) -> Fits:
     """
     if windows.exog is None:
         return fit(windows)
-    learned = [learn(traits, y, exog, windows.periods) for y, exog in _each(windows)]
+    # The models of demand start at the launch, however late that is.
+    launches = zeros_before_launch(windows) * (traits.counts or traits.sparse)
+    learned = [
+        learn(traits, np.where(np.arange(y.size) < launch, np.nan, y), exog, windows.periods)
+        for (y, exog), launch in zip(_each(windows), launches, strict=True)
+    ]
     kinds = [(one.size is None, one.scale, one.rate is None) for one in learned]
     distinct = list(dict.fromkeys(kinds))
 

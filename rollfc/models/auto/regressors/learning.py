@@ -19,6 +19,7 @@ from rollfc.models.effects import listed
 from rollfc.models.seasonal.periods import Rising
 
 FEWEST_VALUES, MOST_VALUES = 10, 10_000
+MANY_ZEROS = 0.05
 TOO_SHORT = "regressors left out: the window is too short for them"
 
 
@@ -107,8 +108,10 @@ def learn(traits: Traits, y: FloatArray, exog: FloatArray, periods: Rising) -> L
         return Learned(ranges)
     if traits.counts:
         return Learned(ranges, rate=rate_of(recent))
-    if traits.sparse:
-        # In units of the usual amount, sparse amounts vary much as counts do.
+    if traits.sparse or (
+        traits.non_negative and not traits.shuts and np.mean(recent == 0) >= MANY_ZEROS
+    ):
+        # Only a factor leaves zeros as they are. In usual amounts, the values vary as counts do.
         usual_amount = np.mean(y[y > 0]) if (y > 0).any() else 1.0
         return Learned(ranges, rate_of(recent / usual_amount), Scale.LOGS)
     chance = rate_of(np.where(np.isnan(recent), np.nan, recent == 0)) if traits.shuts else None

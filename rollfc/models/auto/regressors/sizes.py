@@ -16,10 +16,10 @@ import numpy as np
 from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.kernels.regression.smoothing import subtract_forecasts
 from rollfc.models.auto.regressors.evidence import (
-    PRICE_OF_A_TERM,
     Evidence,
+    Prices,
     Shrunk,
-    entry_price,
+    entry_prices,
     in_columns,
     products_of,
     weighted_sum,
@@ -135,14 +135,14 @@ class _Regression:
         return weighted_sum(self.design.columns(fit.terms), fit.slopes)
 
     def select(
-        self, terms: list[Term], past: _Past, price: float, explained: FloatArray
+        self, terms: list[Term], past: _Past, entry: Prices, explained: FloatArray
     ) -> Shrunk | None:
         """Return the terms that earn a place, or None if no regressor has one."""
         table = np.column_stack([self.design.columns(terms), self.outcomes])
         is_season = np.array([term.regressor == SEASON for term in terms])
         for _ in range(TURNS):
             evidence = self._evidence(terms, table, past, explained)
-            priors = evidence.priors(price)
+            priors = evidence.priors(entry)
             fit = evidence.shrunk(priors)
             is_idle = (fit.freedoms < LEAST_FREEDOM) & ~is_season[priors > 0]
             if is_idle.any():
@@ -184,18 +184,18 @@ def learn_sizes(
     n, season = int(np.count_nonzero(~np.isnan(first.outcomes))), season_terms(periods)
     terms = season + candidate_terms(design, regressors, periods, in_detail=False)
     next_step = _Past.of(n, periods, reach=1)
-    screened = first.select(terms, next_step, entry_price(len(regressors)), np.zeros(y.size))
+    screened = first.select(terms, next_step, entry_prices(design, regressors), np.zeros(y.size))
     if screened is None:
         return None
     terms = season + candidate_terms(design, screened.regressors, periods, in_detail=True)
     past, explained = _Past.of(n, periods, _reach(n, periods)), first.explained_by(screened)
-    detailed = first.select(terms, past, PRICE_OF_A_TERM, explained)
+    detailed = first.select(terms, past, {}, explained)
     if detailed is None:
         return None
     best, fit, explained = first, detailed, first.explained_by(detailed)
     for scale in scales[1:]:
         other = _Regression(design, y, scale)
-        rival = other.select(detailed.terms, past, PRICE_OF_A_TERM, explained)
+        rival = other.select(detailed.terms, past, {}, explained)
         if rival and other.likelihood(rival, past) > best.likelihood(fit, past):
             best, fit = other, rival
     fit = fit.of(fit.regressors)

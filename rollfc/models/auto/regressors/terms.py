@@ -17,6 +17,8 @@ KNOTS, FEW_KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9), (0.2, 0.5, 0.85)
 # A window must hold so many values for the finer terms, and so many cycles for those by season.
 MANY_VALUES, MANY_CYCLES = 100, 8
 LONG_PERIOD = 24
+# A curve through a few steps of a price would fit whatever else happened at each of them.
+MOVES_FOR_BENDS = 10
 # The work grows with the square of the columns, so the finer terms go only as far as this.
 MOST_COLUMNS = 500
 
@@ -104,6 +106,10 @@ class Design:
             self._smoothed[memory.rate] = smoothed(scaled, np.zeros(len(scaled)), memory.rate, 1)
         return self._smoothed[memory.rate][np.maximum(self._times - memory.lag, 0), regressor]
 
+    def n_moves(self, regressor: int) -> int:
+        """Return how often a regressor changes from one row to the next."""
+        return int(np.count_nonzero(np.diff(self.track(regressor, NOW))))
+
     def _waves_of(self, period: float, pairs: int) -> FloatArray:
         if (period, pairs) not in self._waves:
             turns = self._times[:, None] * np.arange(1, pairs + 1) % period / period
@@ -165,13 +171,16 @@ def candidate_terms(
     forms = list(_main_forms(len(design), periods))
     if in_detail:
         forms += _finer_forms(len(design), periods)
+    may_bend = {j for j in regressors if design.n_moves(j) >= MOVES_FOR_BENDS}
     terms: list[Term] = []
     for form in forms:
         alike = []
         for regressor in regressors:
             if not form.knots:
                 alike.append(Term(regressor, form))
-            elif bends := Bends.of(design.track(regressor, form.memory), form.knots):
+            elif regressor in may_bend and (
+                bends := Bends.of(design.track(regressor, form.memory), form.knots)
+            ):
                 alike.append(Term(regressor, form, bends))
         if terms and sum(term.width for term in (*terms, *alike)) > MOST_COLUMNS:
             break
