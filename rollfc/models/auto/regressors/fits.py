@@ -46,11 +46,13 @@ def _put_back(inner: Distribution, scale: Scale, effects: FloatArray) -> Distrib
     return Mapped(inner, moved, scale.moved(median, effects) + inner.mean - median)
 
 
-def _widened(forecast: Distribution, scale: Scale, doubts: FloatArray) -> Distribution:
-    """Add the variance of effects that have these standard deviations on the scale."""
+def _widened(
+    forecast: Distribution, scale: Scale, doubts: FloatArray, stretches: FloatArray | float = 1.0
+) -> Distribution:
+    """Stretch the intervals, and add the variance of effects with these `doubts` on the scale."""
     centre = forecast.mean
     spread = (scale.moved(centre, doubts) - scale.moved(centre, -doubts)) / 2
-    return Widened(forecast, lambda variance: variance + spread**2)
+    return Widened(forecast, lambda variance: variance * stretches**2 + spread**2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,8 @@ class _WithEffects:
         doubts = np.concatenate([size.doubt(exog, n) for size, exog, n in sizes])
         if scale is Scale.LOGS:
             doubts = np.minimum(doubts, 1.0)
-        forecast = _widened(_put_back(forecast, scale, effects), scale, doubts)
+        stretches = np.concatenate([learned.stretches(exog, n) for learned, exog, n in cases])
+        forecast = _widened(_put_back(forecast, scale, effects), scale, doubts, stretches)
         if scale is Scale.LOGS:
             return Mapped(forecast, lambda values: np.maximum(values, 0.0))
         return clipped_at_zero(forecast) if self.traits.non_negative else forecast

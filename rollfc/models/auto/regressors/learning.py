@@ -20,6 +20,7 @@ from rollfc.models.seasonal.periods import Rising
 
 FEWEST_VALUES, MOST_VALUES = 10, 10_000
 MANY_ZEROS = 0.05
+LEAST_STRETCH, MOST_STRETCH = 0.5, 3.0
 TOO_SHORT = "regressors left out: the window is too short for them"
 
 
@@ -39,16 +40,27 @@ class Learned:
 
     The effects on the `size` add up on a `scale`. They are taken out of the values and put back.
     The `rate` is the logarithm of what multiplies the mean of counts, or the chance of a zero.
+    The `spread` is the share by which errors are larger than usual.
     """
 
     ranges: Ranges | None = None
     size: Curve | None = None
     scale: Scale = Scale.VALUES
     rate: Curve | None = None
+    spread: Curve | None = None
 
     @property
     def curves(self) -> list[Curve]:
         return [curve for curve in (self.size, self.rate) if curve]
+
+    def stretches(self, exog: FloatArray, first: int) -> FloatArray:
+        """Return what the intervals are multiplied by, in the rows from `first` on."""
+        if self.spread is None:
+            return np.ones(len(exog) - first)
+        stretches = np.clip(1 + self.spread.at(exog), LEAST_STRETCH, MOST_STRETCH)
+        # The members' variance is the window's average of the squares.
+        usual = np.sqrt(np.mean(stretches[: self.spread.ranges.n] ** 2))
+        return np.asarray(stretches[first:] / usual)
 
     def message(self, names: Sequence[str]) -> str:
         """Say which regressors are used and how, and why the others are not."""
@@ -115,10 +127,10 @@ def learn(traits: Traits, y: FloatArray, exog: FloatArray, periods: Rising) -> L
         usual_amount = np.mean(y[y > 0]) if (y > 0).any() else 1.0
         return Learned(ranges, rate_of(recent / usual_amount), Scale.LOGS)
     chance = rate_of(np.where(np.isnan(recent), np.nan, recent == 0)) if traits.shuts else None
-    fit, scale = learn_sizes(design, recent, regressors, seasons, _scales(traits)) or (None, None)
-    size = curve(fit)
-    if size is None or scale is None:
+    sizes = learn_sizes(design, recent, regressors, seasons, _scales(traits))
+    if sizes is None:
         return Learned(ranges, rate=chance)
-    if traits.non_negative and scale is not Scale.LOGS:
-        size = _kept_above_the_lowest(size, scale, y, exog)
-    return Learned(ranges, size, scale, chance)
+    size = curve(sizes.effects)
+    if size and traits.non_negative and sizes.scale is not Scale.LOGS:
+        size = _kept_above_the_lowest(size, sizes.scale, y, exog)
+    return Learned(ranges, size, sizes.scale, chance, curve(sizes.spread))

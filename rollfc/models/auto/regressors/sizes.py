@@ -27,6 +27,7 @@ from rollfc.models.auto.regressors.evidence import (
 from rollfc.models.auto.regressors.scales import Scale
 from rollfc.models.auto.regressors.terms import (
     LONG_PERIOD,
+    MANY_VALUES,
     SEASON,
     Design,
     Term,
@@ -83,11 +84,11 @@ def _robust_weights(errors: FloatArray, is_usable: BoolArray) -> FloatArray:
 
 
 class _Forecaster(NamedTuple):
-    """The `slopes` of a series on its past, the rows' `weights`, and the mean absolute error."""
+    """The `slopes` of a series on its past, the rows' `weights`, and the errors' sizes."""
 
     slopes: FloatArray
     weights: FloatArray
-    error: float
+    error_sizes: FloatArray
 
     @classmethod
     def of(cls, past: _Past, series: FloatArray) -> _Forecaster:
@@ -101,8 +102,7 @@ class _Forecaster(NamedTuple):
             slopes = np.linalg.solve(squares + ridge, lower[-1, :-1])
             errors = series - weighted_sum(table[:, :-1], slopes)
             weights = _robust_weights(errors, is_usable)
-        errors = errors[is_usable]
-        return cls(slopes, weights, float(np.abs(errors - errors.mean()).mean()))
+        return cls(slopes, weights, np.abs(errors - errors[is_usable].mean()))
 
 
 class _Regression:
@@ -154,8 +154,30 @@ class _Regression:
     def likelihood(self, fit: Shrunk, past: _Past) -> float:
         """Return the mean log-likelihood of the values in their own units, with Laplace errors."""
         forecaster = _Forecaster.of(past, self.outcomes - self.explained_by(fit))
-        error = self.unit * max(forecaster.error, ROUNDING)
+        error = self.unit * max(float(np.nanmean(forecaster.error_sizes)), ROUNDING)
         return self.scale.log_stretch(self.y[forecaster.weights > 0]) - math.log(error)
+
+    def spread(self, fit: Shrunk, past: _Past, season: list[Term]) -> Shrunk | None:
+        """Return what the regressors add to the size of an error, as a share of its mean."""
+        sizes = _Forecaster.of(past, self.outcomes - self.explained_by(fit)).error_sizes
+        is_known, usual = ~np.isnan(sizes), np.nanmean(sizes)
+        if is_known.sum() < MANY_VALUES or usual < math.sqrt(ROUNDING):
+            return None
+        offered = candidate_terms(self.design, fit.regressors, (), in_detail=False)
+        terms = season + offered
+        table = np.column_stack([self.design.columns(terms), sizes / usual])
+        worth = 1 / math.sqrt(past.reach)
+        evidence = Evidence(terms, products_of(table, worth * is_known), worth * is_known.sum())
+        spread = evidence.shrunk(evidence.priors(entry_prices(self.design, fit.regressors)))
+        return spread.of(spread.regressors) if spread.regressors else None
+
+
+class Sizes(NamedTuple):
+    """The `effects` on a `scale`, and any that the regressors have on the `spread` of errors."""
+
+    effects: Shrunk
+    scale: Scale
+    spread: Shrunk | None
 
 
 def _reach(n: int, periods: Sequence[float]) -> int:
@@ -174,7 +196,7 @@ def learn_sizes(
     regressors: Sequence[int],
     periods: Sequence[float],
     scales: Sequence[Scale],
-) -> tuple[Shrunk, Scale] | None:
+) -> Sizes | None:
     """Return the effects of the regressors that earn a place, and the scale that suits them best.
 
     The regressors are screened by their main terms on the first of `scales`. Those that pass are
@@ -198,5 +220,6 @@ def learn_sizes(
         rival = other.select(detailed.terms, past, {}, explained)
         if rival and other.likelihood(rival, past) > best.likelihood(fit, past):
             best, fit = other, rival
-    fit = fit.of(fit.regressors)
-    return fit._replace(slopes=fit.slopes * best.unit, roots=fit.roots * best.unit), best.scale
+    effects = fit.of(fit.regressors)
+    effects = effects._replace(slopes=effects.slopes * best.unit, roots=effects.roots * best.unit)
+    return Sizes(effects, best.scale, best.spread(fit, past, season))
