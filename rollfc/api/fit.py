@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, Unpack
 
 import numpy as np
@@ -24,6 +25,8 @@ from rollfc.files.cells import as_label
 from rollfc.models.adapters.recognise import ModelLike, as_model
 from rollfc.models.categories import Encoder
 from rollfc.models.distributions import Distribution
+from rollfc.models.effects import at_baseline, usual_values, with_names
+from rollfc.models.extrapolation import check_extrapolation
 from rollfc.models.messages import FAR_OUT, join_messages
 from rollfc.models.protocol import Estimate, Window, as_batch, regressor_rows
 from rollfc.models.windows import ENGINES, Engine
@@ -46,6 +49,21 @@ def _coded(exog: Any, levels: dict[int, list[str]], learn: bool = False) -> Any:
     return frame
 
 
+def _column_names(exog: Any) -> list[str]:
+    """Return the names of a frame's columns, or that of a Series. An array has none."""
+    if isinstance(exog, pd.Series):
+        return [] if exog.name is None else [str(exog.name)]
+    return [str(name) for name in getattr(exog, "columns", ())]
+
+
+def _in_order(exog: Any, names: list[str]) -> Any:
+    """Pick a frame's columns by name if it has them all. Otherwise they count by position."""
+    columns = _column_names(exog) if isinstance(exog, pd.DataFrame) else []
+    if len(set(names)) == len(names) and all(columns.count(name) == 1 for name in names):
+        return exog.iloc[:, [columns.index(name) for name in names]]
+    return exog
+
+
 class Fit:
     """A fitted model, as `rf.fit` returns it.
 
@@ -54,7 +72,7 @@ class Fit:
     spec : str
         The specification, such as "ETS(A,N,N)".
     params : dict
-        The estimates by name.
+        The estimates by name. A regressor's slope has its own name, and exog1 and so on too.
     loglik, aicc : float
         The log-likelihood and the corrected Akaike criterion, or NaN if the model has none.
     y, ds, period
@@ -75,12 +93,19 @@ class Fit:
     """
 
     def __init__(
-        self, estimate: Estimate, window: Window, ds: pd.Index, encoder: Encoder | None
+        self,
+        estimate: Estimate,
+        window: Window,
+        ds: pd.Index,
+        encoder: Encoder | None,
+        names: Sequence[str] = (),
     ) -> None:
         self._estimate, self._window, self._encoder = estimate, window, encoder
+        numbers = range(1, encoder.width + 1) if encoder else ()
+        self._names = list(names) or [f"exog{number}" for number in numbers]
         self.y, self.ds, self.period = window.y, ds, window.period
         self.spec = estimate.spec
-        self.params = dict(estimate.params)
+        self.params = with_names(estimate.params, window.exog_names)
         self.message = estimate.message
         self.loglik, self.aicc, self.dof = estimate.loglik, estimate.aicc, estimate.dof
         missing = np.full(self.y.size, np.nan)
@@ -91,23 +116,84 @@ class Fit:
         errors = self.residuals if estimate.innovations is None else estimate.innovations
         self.innovations: FloatArray = np.where(np.isnan(self.y), np.nan, errors)
 
+    def _future(self, exog: Regressors, horizon: int) -> tuple[FloatArray, str]:
+        """Return the future rows as the model takes them, and a note of any unseen levels."""
+        encoder = self._encoder
+        assert encoder is not None
+        coded = regressor_rows(
+            _coded(_in_order(exog, self._names), encoder.levels), horizon, encoder.width
+        )
+        return encoder.encode(coded), encoder.notes(coded)
+
     def _distribution(self, horizon: int, exog: Regressors | None) -> Distribution:
         horizon = whole_number("horizon", horizon, most=MAX_HORIZON)
-        encoder, future, unseen = self._encoder, None, ""
-        if (exog is None) != (encoder is None):
+        if (exog is None) != (self._encoder is None):
             raise InputError(
                 "A model that was fitted with regressors needs their future values in exog. Any "
                 "other model takes no exog."
             )
-        if encoder:
-            coded = regressor_rows(_coded(exog, encoder.levels), horizon, encoder.width)
-            future, unseen = encoder.encode(coded), encoder.notes(coded)
+        future, unseen = (None, "") if exog is None else self._future(exog, horizon)
+        window = as_batch(self._window)
         with np.errstate(all="ignore"):
             forecast = self._estimate.distribution(horizon, future)
-        far_out = as_batch(self._window).marks(forecast.mean, forecast.median())[0]
-        if note := join_messages(forecast.note, unseen, FAR_OUT if far_out else ""):
+        beyond = "" if future is None else check_extrapolation(window, future[None], forecast)
+        far_out = window.marks(forecast.mean, forecast.median())[0]
+        if note := join_messages(forecast.note, unseen, beyond, FAR_OUT if far_out else ""):
             warn(f"{self.spec}: {note}.")
         return forecast
+
+    def _effects_ahead(self, exog: Regressors, baselines: FloatArray) -> FloatArray:
+        horizon, estimate = len(exog), self._estimate
+        whole = self._distribution(horizon, exog).mean
+        future = self._future(exog, horizon)[0]
+        if estimate._effects and estimate._effects.ahead:
+            return estimate._effects.ahead(future, baselines)
+        others = [estimate.distribution(horizon, rows) for rows in at_baseline(future, baselines)]
+        return np.column_stack([whole - other.mean for other in others])
+
+    def effects(self, exog: Regressors | None = None) -> pd.DataFrame:
+        """Return what each regressor adds, in the data's units.
+
+        That is the forecast less what it would be with the regressor at its baseline. In a linear
+        regression the baseline is zero, so the effect is the slope times the value. In any other
+        model it is zero if the window's range holds zero, and else the window's median. The
+        baseline of a text column is its first level.
+
+        Parameters
+        ----------
+        exog : array_like, optional
+            The regressors' future values, with a row for each step. Without them, the effects are
+            those on the window's fitted values.
+
+        Returns
+        -------
+        DataFrame
+            A column for each regressor under its own name, or exog1 and so on if it has none. The
+            index holds the window's dates, or the steps ahead.
+
+        Examples
+        --------
+        >>> offer = pd.DataFrame({"offer": np.arange(300) % 10 == 0})
+        >>> fit = rf.fit(rf.simulate_hyndman() + 40 * offer["offer"], rf.AutoARIMA(), exog=offer)
+        >>> fit.effects(pd.DataFrame({"offer": [0, 1]}))["offer"].round().tolist()
+        [0.0, 40.0]
+        """
+        encoder, seen, known = self._encoder, self._window.exog, self._estimate._effects
+        if encoder is None or seen is None:
+            raise InputError(f"{self.spec} was fitted without regressors, so it has no effects.")
+        baselines = np.zeros(seen.shape[1]) if known and known.is_linear else usual_values(seen)
+        with np.errstate(all="ignore"):
+            if exog is not None:
+                effects = self._effects_ahead(exog, baselines)
+                index: pd.Index = pd.RangeIndex(1, len(effects) + 1, name="h")
+            elif known:
+                effects, index = known.in_window(baselines), self.ds.rename("ds")
+            else:
+                raise InputError(
+                    f"{self.spec} does not tell what its regressors add in the window. Give future "
+                    "rows in exog to see what they add to its forecast."
+                )
+        return pd.DataFrame(encoder.totals(effects), index, self._names)
 
     def forecast(
         self, horizon: int, quantiles: Quantiles = (), exog: Regressors | None = None
@@ -181,10 +267,15 @@ class Fit:
         return ljung_box(self.innovations, lags, self.dof, self.period)
 
     def __repr__(self) -> str:
+        repeated = {
+            f"exog{number}"
+            for number, name in enumerate(self._window.exog_names, 1)
+            if name != f"exog{number}"
+        }
         shown = [
             f"{name} {value:.4g}"
             for name, value in self.params.items()
-            if not name.startswith("initial_season")
+            if not name.startswith("initial_season") and name not in repeated
         ]
         lines = [f"{self.spec} on {self.y.size:,} values", ", ".join(shown)]
         if not np.isnan(self.loglik):
@@ -245,12 +336,10 @@ def fit(
         regressors = encoder.encode(regressors)
     family.check(panel.period)
     dates = panel.times if isinstance(panel.times, pd.DatetimeIndex) else None
-    names = (
-        panel.ahead.names if panel.ahead else [str(name) for name in getattr(exog, "columns", ())]
-    )
+    names = panel.ahead.names if panel.ahead else _column_names(exog)
     exog_names = encoder.names(names) if encoder else ()
     window = Window(
         panel.values, panel.period, engine, regressors, panel.periods, False, dates, exog_names
     )
     with np.errstate(all="ignore"):
-        return Fit(window.fit(family), window, panel.times, encoder)
+        return Fit(window.fit(family), window, panel.times, encoder, names)

@@ -44,6 +44,15 @@ class Encoder:
             further += levels[2:]
         return (*kept, *further)
 
+    def totals(self, encoded: FloatArray) -> FloatArray:
+        """Add up the encoded columns that belong to each regressor."""
+        totals, first = encoded[:, : self.width].copy(), self.width
+        for column, (seen, _) in self._seen.items():
+            stop = first + max(seen.size - 2, 0)
+            totals[:, column] += encoded[:, first:stop].sum(axis=1)
+            first = stop
+        return totals
+
     def notes(self, rows: FloatArray) -> str:
         notes = (
             f"{self.levels[column][int(code)][:40]!r} {UNSEEN}, and gets the average effect"

@@ -277,6 +277,13 @@ class Mapped(Distribution):
         return self._function(self._inner.sample(count, rng))
 
 
+def with_note(forecast: Distribution, note: Texts) -> Distribution:
+    """Return the same forecast with another note."""
+    noted = Mapped(forecast, lambda values: values)
+    noted.note = note
+    return noted
+
+
 class Widened(Distribution):
     """A forecast stretched about its median, until its variance is `variance(inner variance)`.
 

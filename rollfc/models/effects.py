@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from rollfc.common.arrays import FloatArray
+from rollfc.common.errors import counted
 from rollfc.models.windows import Windows
 
 NEEDS_FUTURE = "the model has regressors, so the forecast needs their future values in exog"
@@ -68,3 +69,24 @@ def listed(labels: Sequence[str]) -> str:
     """Join the first few labels, and count the rest."""
     n_more = len(labels) - MOST_LISTED
     return ", ".join(labels[:MOST_LISTED]) + (f" and {n_more} more" if n_more > 0 else "")
+
+
+def numbered(slopes: FloatArray) -> dict[str, float]:
+    """Return the regressors' slopes as parameters: exog1, exog2 and so on."""
+    return {f"exog{number}": slope for number, slope in enumerate(slopes.tolist(), 1)}
+
+
+def with_names(params: Mapping[str, float], names: Sequence[str]) -> dict[str, float]:
+    """Return the parameters with each numbered slope under its regressor's name as well."""
+    named = dict(params)
+    for number, name in enumerate(names, 1):
+        if (numbered_name := f"exog{number}") in params and name != numbered_name:
+            named[f"{name} (regressor)" if name in named else name] = params[numbered_name]
+    return named
+
+
+def counted_regressors(windows: Windows) -> str:
+    """Return the number of regressors in words, with any names that they have."""
+    labels = labels_of(windows)
+    names = f" ({listed(labels)})" if windows.surroundings.exog_names else ""
+    return counted(len(labels), "regressor") + names

@@ -23,6 +23,15 @@ class Details:
     dof: int = 0
     effects: Effects | None = None
 
+    def rearranged(self, arrange: Callable[[FloatArray], FloatArray]) -> Details:
+        """Return the details with all that has a row for each value passed through `arrange`."""
+        return replace(
+            self,
+            fitted=None if self.fitted is None else arrange(self.fitted),
+            innovations=None if self.innovations is None else arrange(self.innovations),
+            effects=self.effects and self.effects.mapped(arrange, is_linear=True),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Fits:

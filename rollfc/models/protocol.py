@@ -22,6 +22,7 @@ from rollfc.common.checks import (
 )
 from rollfc.common.errors import InputError
 from rollfc.models.distributions import Distribution
+from rollfc.models.effects import Effects
 from rollfc.models.fits import Details, Fits
 from rollfc.models.seasons import filled
 from rollfc.models.sharing import Known, Work, compute_once
@@ -144,6 +145,7 @@ class Estimate:
     dof: int = 0
     update: Callable[[Window], Estimate] | None = None
     message: str = ""
+    _effects: Effects | None = field(default=None, kw_only=True, repr=False)
 
     def distribution(self, horizon: int, exog: FloatArray | None = None) -> Distribution:
         """Call `predict`, and check what it returns.
@@ -354,6 +356,7 @@ def as_estimate(fits: Fits, batch: Windows) -> Estimate:
         details.dof,
         update if fits.updater else None,
         str(fits.messages),
+        _effects=details.effects,
     )
 
 
@@ -368,7 +371,9 @@ def as_fits(estimate: Estimate) -> Fits:
         lambda horizon, future: estimate.distribution(
             horizon, None if future is None else future[0]
         ),
-        lambda: Details(estimate.params, estimate.fitted, estimate.innovations, estimate.dof),
+        lambda: Details(
+            estimate.params, estimate.fitted, estimate.innovations, estimate.dof, estimate._effects
+        ),
         update if estimate.update else None,
         estimate.loglik,
         estimate.aicc,

@@ -23,11 +23,14 @@ def refuse_empty(windows: Windows) -> None:
 
 
 def _padded(details: Details, before: int, after: int) -> Details:
-    fitted, innovations = (
-        None if values is None else np.pad(values, (before, after), constant_values=np.nan)
-        for values in (details.fitted, details.innovations)
-    )
-    return replace(details, fitted=fitted, innovations=innovations)
+    def pad(rows: FloatArray) -> FloatArray:
+        widths = [(before, after), (0, 0)][: np.ndim(rows)]
+        return np.pad(rows, widths, constant_values=np.nan)
+
+    padded = details.rearranged(pad)
+    if details.effects and padded.effects and not after:  # The future follows the same row.
+        return replace(padded, effects=replace(padded.effects, ahead=details.effects.ahead))
+    return padded
 
 
 @dataclass(frozen=True, eq=False)

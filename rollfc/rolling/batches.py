@@ -7,12 +7,12 @@ from itertools import pairwise
 import numpy as np
 
 from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.models.extrapolation import check_extrapolation
 from rollfc.models.family import Family, fit_all
 from rollfc.models.fits import Fits
 from rollfc.models.messages import FAR_OUT, join_messages, text_where
 from rollfc.models.protocol import Model
 from rollfc.models.windows import FAR, NOT_FINITE, Refusal, Windows
-from rollfc.rolling.extrapolation import extrapolation_notes
 from rollfc.rolling.outcome import MEAN, MEDIAN, QUANTILES, Outcome
 from rollfc.rolling.task import Task
 
@@ -62,6 +62,7 @@ class Batch:
         try:
             fits, future = self._fits(model), self._future(model)
             forecast = fits.predict(settings.reach, future)
+            beyond = check_extrapolation(self.windows, future, forecast)
         except Refusal as refusal:
             left = origins[~np.isin(origins, refusal.ids) & ~np.isin(self.owner_ids, refusal.ids)]
             return Batch(self.task, left).run(model, index, outcome) if left.size else left
@@ -77,8 +78,8 @@ class Batch:
             cells[QUANTILES:, rows] = quantiles.T.reshape(-1, *shape)[..., kept]
         outcome.criteria[0, index, rows], outcome.criteria[1, index, rows] = fits.loglik, fits.aicc
         marks = self.windows.marks(mean) if median is mean else self.windows.marks(mean, median)
-        doubts = extrapolation_notes(self.windows, future), text_where(marks == FAR, FAR_OUT)
-        messages = join_messages(fits.messages, forecast.note, *doubts)
+        far_out = text_where(marks == FAR, FAR_OUT)
+        messages = join_messages(fits.messages, forecast.note, beyond, far_out)
         outcome.label_many(index, rows, fits.specs, messages)
         return origins.compress(marks != NOT_FINITE)
 

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from rollfc.models.categories import Encoder
+from rollfc.models.extrapolation import check_extrapolation
 from rollfc.models.messages import FAR_OUT, join_messages
 from rollfc.models.protocol import Estimate, Model, Window, as_batch, as_window
 from rollfc.models.sharing import Work, metered
 from rollfc.models.windows import Windows
-from rollfc.rolling.extrapolation import extrapolation_notes
 from rollfc.rolling.failures import MAX_MESSAGE, reason_of, record_or_raise
 from rollfc.rolling.outcome import FAILED, FALLBACK, MEAN, MEDIAN, OK, QUANTILES, Outcome
 from rollfc.rolling.task import Task
@@ -105,10 +105,11 @@ class Fitter:
         if exog is not None and encoder:
             ahead = exog[self.span[1] :][: settings.reach]
             future = encoder.encode(ahead)
-            if model.takes_exog:
-                beyond = extrapolation_notes(as_batch(self._grown()), future[None])
-                unseen = str(join_messages(encoder.notes(ahead), beyond))
+            unseen = encoder.notes(ahead) if model.takes_exog else ""
         forecast = estimate.distribution(settings.reach, future)
+        if future is not None and model.takes_exog:
+            beyond = check_extrapolation(as_batch(self._grown()), future[None], forecast)
+            unseen = str(join_messages(unseen, beyond))
         cells = outcome.forecasts[:, index, origin]
         mean, median, kept = forecast.mean, forecast.median(), slice(settings.gap, None)
         cells[MEAN], cells[MEDIAN] = mean[kept], median[kept]

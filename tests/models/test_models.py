@@ -120,7 +120,7 @@ def test_regressors_match_statsmodels(engine):
         engine=engine,
     )
     np.testing.assert_allclose(bt.forecasts["mean"][:6], expected, atol=2e-3)
-    assert bt.fits["message"].str.contains("regressor 3 left out").all()
+    assert bt.fits["message"].str.contains("'never' left out").all()
     assert bt.fits["spec"].str.startswith("Regression with ARIMA(").all()
 
 

@@ -1,8 +1,8 @@
 """A regression for each step ahead, on what was known at earlier origins of the same phase.
 
 A track is a running mean of the series: row k of `means` gives its number of terms and their
-spacing. The regressors follow as further tracks. `terms[h, j]` is a track, and a place on it
-counted from the origin. The series' tracks are taken relative to the first, at the origin.
+spacing. `terms[h, j]` is a track, and a place on it counted from the origin. The tracks are taken
+relative to the first, at the origin.
 """
 
 import math
@@ -29,11 +29,10 @@ BEND, PASSES = 1.0, 3
 
 
 class Tracks(NamedTuple):
-    """Rows of `length` values to take lags from: the series' means, then the regressors."""
+    """Rows of `length` values to take lags from."""
 
     values: Floats
     length: int
-    of_series: int
 
 
 @helper
@@ -53,7 +52,7 @@ def _gather(tracks: Tracks, terms: Ints, count: int, origin: int, row: Floats) -
     for j in range(count):
         track, place = terms[2 * j], origin + terms[2 * j + 1]
         row[1 + j] = tracks.values[track * tracks.length + place]
-        if 0 < track < tracks.of_series or (track == 0 and place != origin):
+        if track > 0 or place != origin:
             row[1 + j] -= level
 
 
@@ -104,8 +103,6 @@ def _mean_change(y: Floats, n: int, least: int, period: int) -> float:
 def forecast_by_step(
     known: FloatArray,
     filled: FloatArray,
-    exog: FloatArray,
-    future: FloatArray,
     bounds: IntArray,
     estimated: IntArray,
     period: int,
@@ -116,20 +113,15 @@ def forecast_by_step(
     spreads: FloatArray,
 ) -> None:
     """Slopes come from the first `estimated` values. With too few rows, the first term stands."""
-    horizon, count, regressors = terms.shape[0], terms.shape[1], future.shape[2]
-    width, of_series = count + 2, means.shape[0]
+    horizon, count = terms.shape[0], terms.shape[1]
+    width, n_tracks = count + 2, means.shape[0]
     for window in range(bounds.shape[0]):
         rewind(block)
         start, n = bounds[window, 0], bounds[window, 1] - bounds[window, 0]
-        length = n + horizon
-        tracks = Tracks(take_floats(block, (of_series + regressors) * length), length, of_series)
-        for k in range(of_series):
-            track = floats_at(tracks.values, k * length)
+        tracks = Tracks(take_floats(block, n_tracks * n), n)
+        for k in range(n_tracks):
+            track = floats_at(tracks.values, k * n)
             _running_mean(floats_at(filled, start), n, means[k, 0], means[k, 1], track)
-        for t in range(length):
-            for j in range(regressors):
-                value = exog[start + t, j] if t < n else future[window, t - n, j]
-                tracks.values[(of_series + j) * length + t] = value
         rows, chosen = take_floats(block, MOST_ROWS * width), take_ints(block, width)
         work = take_floats(block, width * (2 * width + BUNDLE + 1))
         for h in range(horizon):

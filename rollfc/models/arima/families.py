@@ -58,7 +58,7 @@ def _estimate(
         kernel(
             *regressions[:2], rows, period, gaps, block, orders, arma, regressions.weights, *options
         )
-    notes = regressions.notes()
+    notes = regressions.notes(windows)
     if windows.engine == "statsmodels":
         notes = join_messages(notes, refit(windows, regressions, orders, arma, bool(options)))
     return arima_fits(

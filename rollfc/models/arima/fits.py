@@ -16,6 +16,7 @@ from rollfc.models.arima.refit import count_states
 from rollfc.models.arima.regression import explained, lost_to, regressors_of
 from rollfc.models.criteria import aicc, gaussian_loglik
 from rollfc.models.distributions import Normal
+from rollfc.models.effects import NEEDS_FUTURE, Effects, numbered
 from rollfc.models.fits import Details, Fits, GroupFitter
 from rollfc.models.groups import fit_by_group
 from rollfc.models.messages import Texts, join_messages, text_for_each, text_where, texts_at
@@ -82,7 +83,7 @@ def _describe(
     windows: Windows, owners: IntArray, estimates: ArimaEstimates, sigma: float
 ) -> Details:
     owner = owners[0]
-    order, slopes = Order(*estimates.orders[owner].tolist()), estimates.slopes[owner].tolist()
+    order, slopes = Order(*estimates.orders[owner].tolist()), estimates.slopes[owner]
     params = {
         f"{prefix}{lag}": value
         for prefix, factor in zip(_PREFIXES, factors(order, estimates.arma[owner]), strict=True)
@@ -90,11 +91,12 @@ def _describe(
     }
     if estimates.plans[owner, CONSTANT]:
         lost = int(lost_to(estimates.plans, windows.period)[owner])
-        params["drift" if lost else "mean"] = slopes[-1] / max(lost, 1)
-    params |= {f"exog{j}": slope for j, slope in enumerate(slopes[:-1], 1)}
+        params["drift" if lost else "mean"] = float(slopes[-1]) / max(lost, 1)
+    params |= numbered(slopes[:-1])
     errors = estimates.scales[owner] * _filter(windows, owners, estimates, 0, windows.longest)[2]
     fitted = windows.values[slice(*windows.bounds[0])] - errors
-    return Details(params | {"sigma2": sigma**2}, fitted, errors, sum(order))
+    effects = Effects.of_slopes(slopes[:-1], windows)
+    return Details(params | {"sigma2": sigma**2}, fitted, errors, sum(order), effects)
 
 
 def arima_fits(
@@ -123,9 +125,7 @@ def arima_fits(
 
     def predict(horizon: int, future: FloatArray | None) -> Normal:
         if windows.exog is not None and future is None:
-            raise InputError(
-                "the model has regressors, so the forecast needs their future values in exog"
-            )
+            raise InputError(NEEDS_FUTURE)
         _, (rest, variances, memories), _ = _filter(windows, owners, estimates, horizon)
         slopes, times = (
             estimates.slopes[owners, None],

@@ -19,6 +19,7 @@ from rollfc.kernels.arima.regression import (
     prepare_regressions,
 )
 from rollfc.kernels.toolkit import scratch
+from rollfc.models.effects import counted_regressors, labels_of
 from rollfc.models.messages import Texts, join_messages, text_for_each
 from rollfc.models.windows import Windows
 
@@ -43,17 +44,18 @@ class Regressions(NamedTuple):
             sum(weight[:, None] * self.mixings[:, j] for j, weight in enumerate(weights.T))
         )
 
-    def notes(self) -> Texts:
-        return unused_notes(self.used[:, :-1])
+    def notes(self, windows: Windows) -> Texts:
+        return unused_notes(self.used[:, :-1], windows)
 
 
-def unused_notes(used: FloatArray) -> Texts:
+def unused_notes(used: FloatArray, windows: Windows) -> Texts:
     """Return a message for each window about the regressors that add nothing to it."""
 
     def left_out(*flags: float) -> Texts:
-        unused = (j for j, is_used in enumerate(flags, 1) if not is_used)
+        pairs = zip(labels_of(windows), flags, strict=True)
+        unused = (label for label, is_used in pairs if not is_used)
         return join_messages(
-            *(f"regressor {j} left out: it adds nothing in this window" for j in unused)
+            *(f"{label} left out: it adds nothing in this window" for label in unused)
         )
 
     return "" if used.all() else text_for_each(left_out, *used.T)
@@ -105,7 +107,7 @@ def prepare(windows: Windows, differences: IntArray, constant: BoolArray | bool)
         (plans[:, COUNT] <= plans[:, REGRESSORS]) & regressions.used[:, :-1].any(axis=1),
         lambda row: (
             f"the window's {counted(int(windows.counts[row]), 'value')} are too few for "
-            f"{counted(width - 1, 'regressor')}"
+            f"{counted_regressors(windows)}"
         ),
     )
     return regressions

@@ -11,9 +11,10 @@ import numpy as np
 from rollfc.common.arrays import IntArray
 from rollfc.models.auto.outages import without_outages
 from rollfc.models.auto.regressors.fits import with_effects
-from rollfc.models.auto.rule import demand_model, members
+from rollfc.models.auto.rule import demand_model, members, needs_long_memory
+from rollfc.models.auto.runaways import median_of_members, within_reach
 from rollfc.models.auto.shutdowns import with_shutdowns
-from rollfc.models.auto.spread import with_corrected_spread, with_disagreement
+from rollfc.models.auto.spread import with_corrected_spread
 from rollfc.models.auto.traits import FEWEST_VALUES, Traits, traits_of
 from rollfc.models.benchmarks import Naive
 from rollfc.models.calendar.opening_hours import fit_opening_hours
@@ -29,7 +30,6 @@ from rollfc.models.seasonal import periods as seasons
 from rollfc.models.seasons import filled
 from rollfc.models.views import fit_mended, fit_trimmed, fit_with_settings, fit_without_first
 from rollfc.models.windows import Engine, Surroundings, Windows
-from rollfc.models.wrappers.ensemble import blended, median_blend
 from rollfc.models.wrappers.non_negative import at_least_zero
 
 
@@ -38,9 +38,7 @@ def _median_of(models: list[Model], windows: Windows) -> Fits:
 
     def together(group: Windows, rows: IntArray) -> Fits:
         fits = [fit_all(model, group) for model in models]
-        if len(fits) > 1:
-            return blended(fits, "Median", median_blend, with_disagreement)
-        return fits[0]
+        return median_of_members(group, fits) if len(fits) > 1 else fits[0]
 
     def otherwise(group: Windows, rows: IntArray) -> Fits:
         return fit_all(Naive(), group).with_lasting_message("no other member could be fitted")
@@ -77,7 +75,7 @@ def _fit_members(traits: Traits, windows: Windows) -> Fits:
         else fit(windows)
     )
     # `Lags` measures its own errors robustly.
-    by_shape = not (has_long_season and traits.long)
+    by_shape = not (needs_long_memory(traits, periods) and nested and traits.long)
     fits = fits if traits.short else with_corrected_spread(fits, windows, by_shape)
     return at_least_zero(fits) if traits.non_negative else fits
 
@@ -130,8 +128,9 @@ class _UpdateOrRefit:
 class Auto(Family):
     """The median of the families that suit each window: for counts, for long seasons, or neither.
 
-    It looks at the window alone. First it takes out what no member could learn: special days, the
-    year's profile, closures and outages. The fit's specification and message name what it did.
+    It looks at the window alone. First it takes out what no member could learn: the effects of
+    regressors that earn a place, special days, the year's profile, closures and outages. The fit's
+    specification and message name what it did.
 
     Parameters
     ----------
@@ -170,4 +169,4 @@ class Auto(Family):
         fits = fit_with_settings(
             windows, since_launch, period=period, periods=periods, engine="numba"
         )
-        return _UpdateOrRefit(self, fits).attach()
+        return _UpdateOrRefit(self, within_reach(fits, windows)).attach()

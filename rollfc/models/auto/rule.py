@@ -24,6 +24,14 @@ def demand_model(traits: Traits) -> Model:
     return LiftedCounts() if traits.counts else Croston("tsb")
 
 
+def needs_long_memory(traits: Traits, periods: Rising) -> bool:
+    """Tell whether a season is beyond ETS and ARIMA: a long one, or a week that holds the days."""
+    seasons = periods[: traits.twice]
+    if len(seasons) > 1 and seasons[1] % seasons[0] == 0:
+        return True
+    return bool(seasons) and seasons[0] >= MAX_PERIOD
+
+
 def members(traits: Traits, periods: Rising) -> list[Model]:
     """Members that differ in method and in scale, so that their errors differ too."""
 
@@ -37,7 +45,7 @@ def members(traits: Traits, periods: Rising) -> list[Model]:
         return [Naive()]
     seasons = periods[: traits.twice]
     nested = traits.nested(periods)
-    if seasons and seasons[0] >= MAX_PERIOD:
+    if needs_long_memory(traits, periods):
         if not (traits.long and nested):
             return [on_logs(Harmonic(seasons)), on_roots(MSTL(periods=seasons)), on_logs(Theta())]
         stl = Recent(on_logs(MSTL(AutoARIMA(), nested)), CYCLES_FOR_MSTL * nested[-1])

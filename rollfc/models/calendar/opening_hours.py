@@ -91,15 +91,12 @@ class _OpenFits:
     def describe(self) -> Details:
         details, is_open = self.inner.describe(), np.resize(self.patterns[0], self.windows.longest)
 
-        def spread_out(values: FloatArray | None) -> FloatArray | None:
-            if values is None:
-                return None
-            every_step = np.full(is_open.size, np.nan)
-            every_step[is_open] = values
+        def spread_out(rows: FloatArray) -> FloatArray:
+            every_step = np.full((is_open.size, *np.shape(rows)[1:]), np.nan)
+            every_step[is_open] = rows
             return every_step
 
-        fitted, innovations = spread_out(details.fitted), spread_out(details.innovations)
-        return replace(details, fitted=fitted, innovations=innovations)
+        return details.rearranged(spread_out)
 
     def update(self, longer: Windows, owners: IntArray) -> Fits:
         patterns = [self.patterns[owner] for owner in owners]

@@ -174,10 +174,14 @@ class _CalendarFits:
 
     def describe(self) -> Details:
         details, year = self.inner.describe(), self.years[0]
+        of_days = year.effects_on(days_of(self.windows, 0))
+        if details.effects and year.is_relative:
+            factors = np.exp(of_days)[:, None]
+            scaled = details.effects.mapped(lambda effects: effects * factors, is_linear=True)
+            details = replace(details, effects=scaled)
         if details.fitted is None:
             return details
-        effects = year.effects_on(days_of(self.windows, 0))
-        return replace(details, fitted=year.put_back(details.fitted, effects))
+        return replace(details, fitted=year.put_back(details.fitted, of_days))
 
     def update(self, longer: Windows, owners: IntArray) -> Fits:
         years = [self.years[owner] for owner in owners]

@@ -7,6 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.kernels.regression.least_squares import DEPENDENT
+from rollfc.models.effects import labels_of, listed
+from rollfc.models.messages import Texts, text_for_each
 from rollfc.models.windows import Windows
 
 # The prior's standard deviation of the logarithm of a lift, across a regressor's whole range.
@@ -74,3 +77,26 @@ class Lifts:
                 slopes[row, varies] = _poisson_slopes(y, base, design) / ranges[varies]
                 usual[row] = np.exp((exog - self.centres[row]) @ slopes[row]).mean()
         return replace(self, slopes=slopes, usual=usual)
+
+
+def _redundant(exog: FloatArray) -> list[int]:
+    """Return the regressors that are constant, or that those before them add up to."""
+    left = exog - exog.mean(axis=0)
+    least_squares, redundant = DEPENDENT * (left**2).sum(axis=0), []
+    for regressor, column in enumerate(left.T):
+        squares = column @ column
+        if squares <= least_squares[regressor] or np.ptp(exog[:, regressor]) == 0:
+            redundant.append(regressor)
+        else:
+            left -= np.outer(column, column @ left / squares)
+    return redundant
+
+
+def redundancy_notes(windows: Windows) -> Texts:
+    """Return a message for each window about the regressors whose own slopes it cannot show."""
+    assert windows.exog is not None
+    labels, notes = labels_of(windows), []
+    for start, end in windows.bounds:
+        names = listed([labels[regressor] for regressor in _redundant(windows.exog[start:end])])
+        notes.append(names and f"constant in this window, or repeating other regressors: {names}")
+    return text_for_each(str, np.array(notes, dtype=object))

@@ -12,7 +12,8 @@ from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError
 from rollfc.kernels.counts import forecast_smoothings, weigh_smoothings
 from rollfc.models.counts import demand
-from rollfc.models.counts.lifts import Lifts
+from rollfc.models.counts.lifts import Lifts, redundancy_notes
+from rollfc.models.effects import NEEDS_FUTURE, Effects, numbered
 from rollfc.models.family import Family, fit_all
 from rollfc.models.fits import Details, Fits
 from rollfc.models.groups import fit_by_group
@@ -80,7 +81,7 @@ class _SmoothedWindows:
         lifts_ahead = np.ones((len(self.windows), horizon))
         if self.lifts is not None:
             if future is None:
-                raise InputError("the forecast needs the regressors' future values in exog")
+                raise InputError(NEEDS_FUTURE)
             rows = future.reshape(lifts_ahead.size, -1)
             lifts_ahead = self.lifts.at(rows, self.owners.repeat(horizon)).reshape(-1, horizon)
         means, squares = self._moments(lifts_ahead)[0].reshape(2, -1)
@@ -97,10 +98,15 @@ class _SmoothedWindows:
             "phi": weights @ _RATES[:, 1],
             "dispersion": weights @ self.smoothings.dispersions[owner],
         }
-        if self.lifts is not None:
-            params |= {f"exog{j}": slope for j, slope in enumerate(self.lifts.slopes[owner], 1)}
+        params = {name: float(value) for name, value in params.items()}
         fitted = np.append(np.full(self.launches[owner], np.nan), self.fitted(0))
-        return Details({name: float(value) for name, value in params.items()}, fitted, dof=1)
+        if self.lifts is None or self.windows.exog is None:
+            return Details(params, fitted, dof=1)
+        slopes, exog = self.lifts.slopes[owner], self.windows.exog[slice(*self.windows.bounds[0])]
+        effects = Effects(
+            lambda baselines: -fitted[:, None] * np.expm1((baselines - exog) * slopes)
+        )
+        return Details(params | numbered(slopes), fitted, dof=1, effects=effects)
 
     def update(self, longer: Windows, rows: IntArray) -> Fits:
         owners = self.owners[rows]
@@ -151,7 +157,7 @@ def fit_counts(windows: Windows, launches: IntArray) -> Fits:
         assert smoothed.lifts is not None
         fitted = [smoothed.fitted(row) for row in range(len(windows))]
         smoothed = _weighed(windows, launches, smoothed.lifts.improved(launched, fitted))
-    return smoothed.as_fits()
+    return smoothed.as_fits().with_lasting_message(redundancy_notes(launched))
 
 
 def fit_lifted_counts(windows: Windows, launches: IntArray) -> Fits:

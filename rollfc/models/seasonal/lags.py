@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from rollfc.common.arrays import FloatArray, IntArray
-from rollfc.common.errors import InputError
 from rollfc.kernels.regression.lags import MOST_ROWS, forecast_by_step
 from rollfc.kernels.toolkit import scratch
 from rollfc.models.distributions import Normal, memory_of_spreads
@@ -26,7 +25,7 @@ def _means(periods: tuple[int, ...]) -> IntArray:
     return np.array([(periods[0], 1), (1, 1), *profiles, (periods[-1] * 4, 1)])
 
 
-def _terms(h: int, periods: tuple[int, ...], regressors: int) -> list[tuple[int, int]]:
+def _terms(h: int, periods: tuple[int, ...]) -> list[tuple[int, int]]:
     """For each period what it last had at the target and at the origin; then the latest values."""
     long_level, terms = FIRST_PROFILE + len(periods), []
     backs = [period * math.ceil(h / period) for period in periods]
@@ -38,9 +37,7 @@ def _terms(h: int, periods: tuple[int, ...], regressors: int) -> list[tuple[int,
         terms.append((LEVEL, -period))
         if place > 0:
             terms.append((profile, h - backs[0] - period))
-    terms += [(SERIES, 0), (SERIES, -1), (SERIES, -2), (long_level, 0)]
-    places = (h, 0, *(h - back for back in backs))
-    return terms + [(long_level + 1 + j, lag) for j in range(regressors) for lag in places]
+    return [*terms, (SERIES, 0), (SERIES, -1), (SERIES, -2), (long_level, 0)]
 
 
 @dataclass(frozen=True)
@@ -48,8 +45,6 @@ class Lags(Family):
     """Each step's own robust regression on the latest values and on the seasons' profiles."""
 
     periods: tuple[int, ...]
-
-    takes_exog = True
 
     def cost(self, n: float, period: int, engine: Engine) -> float:
         return 3e-4 * self.periods[0]
@@ -63,24 +58,16 @@ class Lags(Family):
     def _fits(self, windows: Windows, estimated: IntArray) -> Fits:
         def predict(horizon: int, future: FloatArray | None) -> Normal:
             copies, count = Copies(windows), len(windows)
-            if copies.exog is None:
-                exog, future = np.empty((0, 0)), np.empty((count, horizon, 0))
-            elif future is None:
-                raise InputError("the forecast needs the regressors' future values in exog")
-            else:
-                # Relative to their first row, so that a large offset costs no digits.
-                firsts = copies.exog[copies.bounds[:, 0]]
-                exog, future = copies.exog - copies.each(firsts), future - firsts[:, None]
             centres, sizes = windows.values[windows.bounds[:, 0]], windows.sizes
             known = (copies.values - copies.each(centres)) / copies.each(sizes)
             whole = filled(copies.holding(known, period=self.periods[0])).values
-            means, regressors = _means(self.periods), future.shape[2]
-            terms = np.array([_terms(h + 1, self.periods, regressors) for h in range(horizon)])
+            means = _means(self.periods)
+            terms = np.array([_terms(h + 1, self.periods) for h in range(horizon)])
             width = terms.shape[1] + 2
-            room = (len(means) + regressors) * (windows.longest + horizon)
+            room = len(means) * windows.longest
             block = scratch.allocate((room + width * (MOST_ROWS + 2 * width + 8)) // 4 + 8)
             outputs = np.empty((2, count, horizon))
-            inputs = known, whole, exog, np.ascontiguousarray(future), copies.bounds, estimated
+            inputs = known, whole, copies.bounds, estimated
             forecast_by_step(*inputs, self.periods[0], means, terms, block, *outputs)
             forecasts, spreads = outputs * sizes[:, None]
             sd = math.sqrt(math.pi / 2) * spreads.ravel()

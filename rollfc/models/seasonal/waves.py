@@ -13,6 +13,7 @@ from rollfc.kernels.regression.waves import fit_waves, wave_values
 from rollfc.kernels.toolkit import scratch
 from rollfc.models.arima.regression import regressors_of, unused_notes
 from rollfc.models.distributions import Distribution, Mapped, Widened
+from rollfc.models.effects import NEEDS_FUTURE, Effects, counted_regressors, numbered
 from rollfc.models.fits import BatchFitter, Details, Fits
 from rollfc.models.messages import Texts, prefixed, texts_at
 from rollfc.models.seasonal.periods import Rising
@@ -62,7 +63,7 @@ def estimate(windows: Windows, periods: Rising, most_pairs: int) -> Waves:
     windows.refuse(
         (windows.counts <= estimates.used.sum(axis=1) + 1) & estimates.used.any(axis=1),
         lambda row: (
-            f"the window is too short for {counted(regressors, 'regressor')}: it holds "
+            f"the window is too short for {counted_regressors(windows)}: it holds "
             f"{counted(int(windows.counts[row]), 'value')}"
         ),
     )
@@ -77,7 +78,7 @@ def with_waves(
     The intervals widen for the slopes that were estimated.
     """
     size, n = estimates.used.sum(axis=1) + 2 * estimates.pairs.sum(axis=1), windows.counts
-    inflation, notes = (n + size) / np.maximum(n - size, 1), unused_notes(estimates.used)
+    inflation, notes = (n + size) / np.maximum(n - size, 1), unused_notes(estimates.used, windows)
 
     def fits(batch: Windows, owners: IntArray, fit: BatchFitter) -> Fits:
         copies = Copies(batch, owners)
@@ -86,9 +87,7 @@ def with_waves(
 
         def predict(horizon: int, future: FloatArray | None) -> Distribution:
             if batch.exog is not None and future is None:
-                raise InputError(
-                    "the model has regressors, so the forecast needs their future values in exog"
-                )
+                raise InputError(NEEDS_FUTURE)
             times = (batch.lengths[:, None] + np.arange(horizon)).ravel()
             rows = owners.repeat(horizon)
             exog = None if future is None else future.reshape(times.size, -1)
@@ -103,9 +102,10 @@ def with_waves(
                 inner.describe(),
                 estimates.slopes[owners[0], 1:][: estimates.used.shape[1]],
             )
-            params = {f"exog{j}": slope for j, slope in enumerate(slopes.tolist(), 1)}
+            params = {**details.params, **numbered(slopes)}
             fitted = None if details.fitted is None else details.fitted + explained
-            return replace(details, params={**details.params, **params}, fitted=fitted)
+            effects = Effects.of_slopes(slopes, batch)
+            return replace(details, params=params, fitted=fitted, effects=effects)
 
         def update(longer: Windows, rows: IntArray) -> Fits:
             return fits(longer, owners[rows], inner.continuing(rows))

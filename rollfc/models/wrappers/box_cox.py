@@ -6,6 +6,7 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -137,6 +138,11 @@ def _refuse_unless_positive(
     )
 
 
+def _effects_in_units(transform: _Transform, levels: FloatArray, effects: FloatArray) -> FloatArray:
+    """Return what the effects add to these transformed levels, once transformed back."""
+    return transform.inverse(levels[:, None]) - transform.inverse(levels[:, None] - effects)
+
+
 def _transformed(
     copies: Copies, transform: _Transform, lam: float | str, fit: Callable[[Windows], Fits]
 ) -> Fits:
@@ -149,6 +155,10 @@ def _transformed(
     def describe() -> Details:
         details = inner.describe()
         details = replace(details, params={"lambda": transform.lam.item(), **details.params})
+        if details.effects:
+            levels = z if details.fitted is None else details.fitted
+            in_units = partial(_effects_in_units, transform, np.where(np.isnan(levels), z, levels))
+            details = replace(details, effects=details.effects.mapped(in_units, is_linear=False))
         if details.fitted is None:
             return details
         innovations = z - details.fitted if details.innovations is None else details.innovations

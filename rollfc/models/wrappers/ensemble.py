@@ -14,6 +14,7 @@ from rollfc.common.checks import one_of, vector
 from rollfc.common.errors import InputError
 from rollfc.models.adapters.recognise import ModelLike, as_model
 from rollfc.models.distributions import Distribution, in_the_order_of
+from rollfc.models.effects import Effects
 from rollfc.models.family import Family, fit_all
 from rollfc.models.fits import Details, Fits
 from rollfc.models.messages import join_messages, text_for_each
@@ -53,26 +54,56 @@ class Blended(Distribution):
         return in_the_order_of(self._blend(paths), ordered)
 
 
+def _blended_effects(
+    members: list[Details], takes_exog: Sequence[bool], blend: Blend
+) -> Effects | None:
+    """A member without regressors adds nothing. One that hides its effects hides the blend's."""
+    pairs = zip(members, takes_exog, strict=True)
+    if not any(takes_exog) or any(takes and not member.effects for member, takes in pairs):
+        return None
+    is_median = blend is median_blend
+    fitted = [member.fitted[:, None] for member in members if member.fitted is not None]
+    if is_median and len(fitted) < len(members):
+        return None
+
+    def in_window(baselines: FloatArray) -> FloatArray:
+        parts = [m.effects.in_window(baselines) if m.effects else 0.0 for m in members]
+        effects = np.broadcast_arrays(*parts)
+        if not is_median:
+            return blend(effects)
+        return blend(fitted) - blend([a - b for a, b in zip(fitted, effects, strict=True)])
+
+    are_linear = all(member.effects.is_linear for member in members if member.effects)
+    return Effects(in_window, is_linear=are_linear and not is_median)
+
+
 def blended(
     members: list[Fits],
     label: str,
     blend: Blend,
     join: Callable[[list[Distribution], Blend], Distribution] = Blended,
+    takes_exog: Sequence[bool] = (),
 ) -> Fits:
-    """Return the fits of a model whose forecasts are a blend of its members'."""
+    """Return the fits of a model whose forecasts are a blend of its members'.
+
+    If there are regressors, `takes_exog` marks the members that use them.
+    """
 
     def predict(horizon: int, future: FloatArray | None) -> Distribution:
         return join([member.predict(horizon, future) for member in members], blend)
 
     def describe() -> Details:
-        fitted = [member.describe().fitted for member in members]
+        details = [member.describe() for member in members]
+        fitted = [member.fitted for member in details]
         known = [values for values in fitted if values is not None]
         # The median needs no weights, so it can do without some members.
         is_enough = len(known) == len(fitted) or (known and blend is median_blend)
-        return Details(fitted=blend(known) if is_enough else None)
+        effects = _blended_effects(details, takes_exog, blend)
+        return Details(fitted=blend(known) if is_enough else None, effects=effects)
 
     def update(longer: Windows, owners: IntArray) -> Fits:
-        return blended([member.update(longer, owners) for member in members], label, blend, join)
+        updated = [member.update(longer, owners) for member in members]
+        return blended(updated, label, blend, join, takes_exog)
 
     return Fits(
         text_for_each(
@@ -139,7 +170,9 @@ class Ensemble(Family):
 
     def fit_many(self, windows: Windows) -> Fits:
         members = [fit_all(member, windows) for member in self.inner_models()]
+        has_exog = windows.exog is not None
+        takes_exog = [has_exog and member.takes_exog for member in self.inner_models()]
         if self.how == "median":
-            return blended(members, "Median", median_blend)
+            return blended(members, "Median", median_blend, takes_exog=takes_exog)
         weights = self.weights or [1 / len(members)] * len(members)
-        return blended(members, "Ensemble", partial(_average, weights))
+        return blended(members, "Ensemble", partial(_average, weights), takes_exog=takes_exog)

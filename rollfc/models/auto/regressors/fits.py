@@ -14,8 +14,16 @@ from rollfc.models.auto.regressors.learning import Learned, learn
 from rollfc.models.auto.regressors.scales import Scale
 from rollfc.models.auto.traits import Traits
 from rollfc.models.counts.demand import zeros_before_launch
-from rollfc.models.distributions import Distribution, Mapped, Widened
-from rollfc.models.effects import NEEDS_FUTURE, Effects, at_baseline, labels_of, listed
+from rollfc.models.distributions import Distribution, Mapped, Widened, with_note
+from rollfc.models.effects import (
+    NEEDS_FUTURE,
+    Effects,
+    at_baseline,
+    labels_of,
+    listed,
+    numbered,
+    usual_values,
+)
 from rollfc.models.fits import BatchFitter, Details, Fits
 from rollfc.models.groups import fit_by_group
 from rollfc.models.messages import Texts, join_messages, prefixed, text_for_each
@@ -103,9 +111,7 @@ class _WithEffects:
         timelines = [np.concatenate([exog, ahead]) for (_, exog), ahead in pairs]
         forecast = self._forecast(horizon, timelines)
         notes = list(map(self._held_back_note, self.learned, timelines, self.windows.lengths))
-        noted = Mapped(forecast, lambda values: values)
-        noted.note = join_messages(forecast.note, _as_texts(notes))
-        return noted
+        return with_note(forecast, join_messages(forecast.note, _as_texts(notes)))
 
     def _effects_ahead(self, future: FloatArray, baselines: FloatArray) -> FloatArray:
         """A lagged effect comes from the window's last rows too, so those are changed as well."""
@@ -131,6 +137,20 @@ class _WithEffects:
                 effects[:, regressor] = fitted - without
         return effects
 
+    def _average_slopes(self, fitted: FloatArray) -> FloatArray:
+        """Return the line through each effect: in the data's units, or for counts in logarithms."""
+        ((_, exog),), rate = _each(self.windows), self.learned[0].rate
+        baselines = usual_values(exog)
+        if self.traits.counts and rate:
+            others = [rate.at(rows) for rows in at_baseline(exog, baselines)]
+            effects = rate.at(exog)[:, None] - np.column_stack(others)
+        else:
+            effects = self._effects_in_window(fitted, baselines)
+        is_known = ~np.isnan(effects).any(axis=1)
+        centred = exog[is_known] - exog[is_known].mean(axis=0)
+        squares = (centred**2).sum(axis=0)
+        return np.asarray((centred * effects[is_known]).sum(axis=0) / np.where(squares, squares, 1))
+
     def describe(self) -> Details:
         ((y, exog),), learned = _each(self.windows), self.learned[0]
         details = self.inner.describe()
@@ -142,7 +162,7 @@ class _WithEffects:
         effects = Effects(
             lambda baselines: self._effects_in_window(levels, baselines), ahead=self._effects_ahead
         )
-        params = {name: value for name, value in details.params.items() if name != "exog1"}
+        params = {**details.params, **numbered(self._average_slopes(levels))}
         innovations = None if learned.size else details.innovations
         return Details(params, fitted, innovations, details.dof, effects)
 

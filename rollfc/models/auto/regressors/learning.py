@@ -67,7 +67,10 @@ class Learned:
         if self.ranges is None:
             return TOO_SHORT
         terms = [term for curve in self.curves for term in curve.fit.terms]
-        varying, used, useless, constant = set(self.ranges.varying), [], [], []
+        varying = set(self.ranges.varying)
+        used: list[str] = []
+        useless: list[str] = []
+        constant: list[str] = []
         for regressor, name in enumerate(names):
             if own := [term for term in terms if term.regressor == regressor]:
                 used.append(name + _manner(own))

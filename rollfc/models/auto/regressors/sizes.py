@@ -93,13 +93,13 @@ class _Forecaster(NamedTuple):
     @classmethod
     def of(cls, past: _Past, series: FloatArray) -> _Forecaster:
         table = past.beside(series)
-        is_usable = ~np.isnan(table).any(axis=1)
+        is_usable = np.asarray(~np.isnan(table).any(axis=1))
         weights = is_usable.astype(np.float64)
         for _ in range(TURNS):
             lower = products_of(table, weights)
             squares = lower[:-1, :-1] + np.tril(lower[:-1, :-1], -1).T
             ridge = ROUNDING * series.size * np.eye(len(squares))
-            slopes = np.linalg.solve(squares + ridge, lower[-1, :-1])
+            slopes = np.asarray(np.linalg.solve(squares + ridge, lower[-1, :-1]), np.float64)
             errors = series - weighted_sum(table[:, :-1], slopes)
             weights = _robust_weights(errors, is_usable)
         return cls(slopes, weights, np.abs(errors - errors[is_usable].mean()))

@@ -104,7 +104,8 @@ class Design:
         if memory.rate not in self._smoothed:
             scaled = self._smoothed[NOW.rate]
             self._smoothed[memory.rate] = smoothed(scaled, np.zeros(len(scaled)), memory.rate, 1)
-        return self._smoothed[memory.rate][np.maximum(self._times - memory.lag, 0), regressor]
+        rows = np.maximum(self._times - memory.lag, 0)
+        return np.asarray(self._smoothed[memory.rate][rows, regressor])
 
     def n_moves(self, regressor: int) -> int:
         """Return how often a regressor changes from one row to the next."""

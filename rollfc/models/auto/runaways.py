@@ -1,0 +1,94 @@
+"""Keeping `Auto`'s forecasts within reach of the window: runaway members, and a last resort."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
+from rollfc.models.auto.spread import with_disagreement
+from rollfc.models.benchmarks import Naive
+from rollfc.models.distributions import Distribution, with_note
+from rollfc.models.family import fit_all
+from rollfc.models.fits import Fits
+from rollfc.models.messages import Texts, join_messages, text_for_each, text_where
+from rollfc.models.windows import Windows
+from rollfc.models.wrappers.ensemble import Blend, Blended, blended, median_blend
+from rollfc.models.wrappers.non_negative import clipped_at_zero
+
+DROPPED = "was dropped, as its forecast ran away"
+NAIVE_STANDS_IN = "Naive stands in, as the forecast ran away"
+
+
+def _has_run_away(windows: Windows, forecast: Distribution) -> BoolArray:
+    return np.asarray(windows.marks(forecast.mean, forecast.median()) > 0)
+
+
+def _median_of_kept(is_kept: BoolArray, arrays: Sequence[FloatArray]) -> FloatArray:
+    """Return the median of the members that each window keeps. `is_kept` has a row for each."""
+    values = np.array(arrays).reshape(*is_kept.shape, -1)
+    medians = np.empty(values.shape[1:])
+    for members in np.unique(is_kept, axis=1).T:
+        are_alike = (members == is_kept.T).all(axis=1)
+        medians[are_alike] = np.median(values[members][:, are_alike], axis=0)
+    return medians.reshape(arrays[0].shape)
+
+
+def _without_runaways(
+    windows: Windows, specs: list[Texts], forecasts: list[Distribution], blend: Blend
+) -> Distribution:
+    is_dropped = np.array([_has_run_away(windows, forecast) for forecast in forecasts])
+    is_dropped &= ~is_dropped.all(axis=0)  # Then the last resort takes over.
+    if not is_dropped.any():
+        return with_disagreement(forecasts, blend)
+
+    def note(spec: str, own_note: str, dropped: bool) -> str:
+        return f"{spec} {DROPPED}" if dropped else own_note
+
+    notes = (
+        text_for_each(note, np.asarray(spec, object), np.asarray(forecast.note, object), dropped)
+        for spec, forecast, dropped in zip(specs, forecasts, is_dropped, strict=True)
+    )
+    forecast = with_disagreement(forecasts, partial(_median_of_kept, ~is_dropped))
+    return with_note(forecast, join_messages(*notes))
+
+
+def median_of_members(windows: Windows, members: list[Fits]) -> Fits:
+    """Return the median of the members, without any whose forecast is far outside its window."""
+
+    def update(longer: Windows, owners: IntArray) -> Fits:
+        return median_of_members(longer, [member.update(longer, owners) for member in members])
+
+    join = partial(_without_runaways, windows, [member.specs for member in members])
+    return blended(members, "Median", median_blend, join).with_update(update)
+
+
+@dataclass(frozen=True, eq=False)
+class _WithinReach:
+    inner: Fits
+    windows: Windows
+
+    def predict(self, horizon: int, future: FloatArray | None) -> Distribution:
+        windows, forecast = self.windows, self.inner.predict(horizon, future)
+        is_lost = _has_run_away(windows, forecast)
+        if not is_lost.any():
+            return forecast
+        naive = fit_all(Naive(), replace(windows, exog=None)).predict(horizon, None)
+        is_non_negative = windows.extremes[0] >= 0
+        is_kept = np.array([~is_lost, is_lost & is_non_negative, is_lost & ~is_non_negative])
+        either = Blended(
+            [forecast, clipped_at_zero(naive), naive], partial(_median_of_kept, is_kept)
+        )
+        return with_note(either, join_messages(forecast.note, text_where(is_lost, NAIVE_STANDS_IN)))
+
+    def update(self, longer: Windows, owners: IntArray) -> Fits:
+        return within_reach(self.inner.update(longer, owners), longer)
+
+
+def within_reach(fits: Fits, windows: Windows) -> Fits:
+    """Let `Naive` stand in for a forecast that is far outside its window all the same."""
+    guarded = _WithinReach(fits, windows)
+    return replace(fits, predict=guarded.predict).with_update(guarded.update)
