@@ -47,6 +47,11 @@ def text_for_each(write: Callable[..., Texts], *columns: Texts | NDArray[np.gene
     return np.array([written[key] for key in keys], dtype=object)
 
 
+def as_texts(texts: list[str]) -> Texts:
+    """Return a list with a text for each window, as a single text if they are all the same."""
+    return texts_at(np.array(texts, dtype=object), slice(None))
+
+
 def text_where(mask: BoolArray, text: str) -> Texts:
     """Return `text` for the windows that `mask` marks, and no text for the others."""
     if mask.all() or not mask.any():

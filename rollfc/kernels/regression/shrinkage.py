@@ -121,14 +121,14 @@ def admit_groups(
     edges: IntArray,
     owners: IntArray,
     prices: FloatArray,
-    later_price: float,
+    later_prices: FloatArray,
     block: FloatArray,
     priors: FloatArray,
 ) -> None:
     """Admit the groups one by one, the best first, while a gain exceeds its price.
 
     Groups with a price of minus infinity come first. Once a group is in, the others of its owner
-    cost at most `later_price`. Those that stay out keep their prior of zero.
+    cost at most their `later_prices`. Those that stay out keep their prior of zero.
     """
     width = products.shape[0]
     left, room = take_floats(block, width * width), take_floats(block, width * (width + 1))
@@ -148,7 +148,7 @@ def admit_groups(
         _admit(left, width, edges[best], edges[best + 1], best_prior, room)
         for g in range(owners.size):
             if owners[g] == owners[best]:
-                prices[g] = min(prices[g], later_price)
+                prices[g] = min(prices[g], later_prices[g])
 
 
 @helper

@@ -16,7 +16,7 @@ from rollfc.models.distributions import Distribution, Mapped, Widened
 from rollfc.models.family import fit_all
 from rollfc.models.fits import BatchFitter, Details, Fits
 from rollfc.models.groups import fit_by_group
-from rollfc.models.messages import prefixed, text_for_each
+from rollfc.models.messages import as_texts, prefixed
 from rollfc.models.windows import Copies, Engine, Windows
 from rollfc.models.wrappers.base import Wrapper
 
@@ -194,7 +194,7 @@ def _fit_adjusted(windows: Windows, years: list[_Year], fit: BatchFitter) -> Fit
     view = _CalendarFits(windows, years, inner)
     fits = replace(inner, predict=view.predict, describe=view.describe)
     fits = replace(fits, specs=prefixed("Calendar + ", fits.specs), loglik=math.nan, aicc=math.nan)
-    messages = text_for_each(str, np.array([year.message for year in years], dtype=object))
+    messages = as_texts([year.message for year in years])
     return fits.with_message(messages).with_update(view.update)
 
 

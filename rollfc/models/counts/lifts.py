@@ -9,7 +9,7 @@ import numpy as np
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.regression.least_squares import DEPENDENT
 from rollfc.models.effects import labels_of, listed
-from rollfc.models.messages import Texts, text_for_each
+from rollfc.models.messages import Texts, as_texts
 from rollfc.models.windows import Windows
 
 # The prior's standard deviation of the logarithm of a lift, across a regressor's whole range.
@@ -99,4 +99,4 @@ def redundancy_notes(windows: Windows) -> Texts:
     for start, end in windows.bounds:
         names = listed([labels[regressor] for regressor in _redundant(windows.exog[start:end])])
         notes.append(names and f"constant in this window, or repeating other regressors: {names}")
-    return text_for_each(str, np.array(notes, dtype=object))
+    return as_texts(notes)

@@ -13,25 +13,37 @@ from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.kernels.regression.shrinkage import admit_groups, shrink_groups, sum_products
 from rollfc.kernels.toolkit import scratch
 from rollfc.kernels.toolkit.lanes import WIDTH
-from rollfc.models.auto.regressors.terms import SEASON, Design, Term
+from rollfc.models.auto.regressors.terms import MANY_MOVES, SEASON, Design, Form, Term
 
 # A regressor must raise the logarithm of the marginal likelihood by so much: odds of 33 to 1.
 # Once it has a place, each further term of it must give odds of 7 to 1.
 PRICE_OF_A_REGRESSOR, PRICE_OF_A_TERM = 3.5, 2.0
 # Levels shift on their own too, so a regressor that moved only once pays so many times more.
 SURCHARGE_FOR_ONE_MOVE = 3.0
+# There are several later lags to be lucky with.
+SURCHARGE_FOR_A_DELAY = 2.0
 
-# The gain that each regressor needs for its first term.
-Prices = Mapping[int, float]
 
+class Prices(NamedTuple):
+    """The gain that regressors need for their first term, where it is more than any term needs.
 
-def entry_prices(design: Design, regressors: Sequence[int]) -> Prices:
-    """Return the regressors' prices. The more of them are tried, the luckier is the best."""
-    usual, prices = PRICE_OF_A_REGRESSOR + math.log(len(regressors)), {}
-    for regressor in regressors:
-        n_moves = max(design.n_moves(regressor), 1)
-        prices[regressor] = usual * (1 + SURCHARGE_FOR_ONE_MOVE / n_moves**2)
-    return prices
+    The lines of the `pooled` ones may also earn their place together.
+    """
+
+    entry: Mapping[int, float]
+    pooled: Collection[int]
+
+    @classmethod
+    def for_newcomers(cls, design: Design, regressors: Sequence[int]) -> Prices:
+        """The more regressors are tried, the luckier is the best, and so the higher the price."""
+        usual = PRICE_OF_A_REGRESSOR + math.log(len(regressors))
+        moves = {regressor: max(design.n_moves(regressor), 1) for regressor in regressors}
+        entry = {j: usual * (1 + SURCHARGE_FOR_ONE_MOVE / count**2) for j, count in moves.items()}
+        return cls(entry, {j for j, count in moves.items() if count >= MANY_MOVES})
+
+    @classmethod
+    def for_admitted(cls, regressors: Sequence[int]) -> Prices:
+        return cls({}, set(regressors))
 
 
 def _block(width: int) -> FloatArray:
@@ -48,6 +60,19 @@ def products_of(table: FloatArray, weights: FloatArray) -> FloatArray:
 
 def _edges(terms: Sequence[Term]) -> IntArray:
     return np.cumsum([0, *(term.width for term in terms)], dtype=np.int64)
+
+
+def _admitted(
+    products: FloatArray,
+    n: float,
+    edges: IntArray,
+    owners: IntArray,
+    prices: FloatArray,
+    later_prices: FloatArray,
+) -> FloatArray:
+    priors, block = np.zeros(owners.size), _block(len(products))
+    admit_groups(products, n, edges, owners, prices.copy(), later_prices, block, priors)
+    return priors
 
 
 def in_columns(terms: Sequence[Term], marks: Sequence[bool] | BoolArray) -> BoolArray:
@@ -92,28 +117,49 @@ class Evidence(NamedTuple):
     products: FloatArray
     n: float
 
-    def priors(self, entry: Prices, n_settled: int = 0) -> FloatArray:
+    def _products_of(self, columns: IntArray) -> FloatArray:
+        """Return the products of these columns, in this order, and of the outcome."""
+        kept = np.append(columns, len(self.products) - 1)
+        return np.ascontiguousarray(
+            self.products[np.maximum.outer(kept, kept), np.minimum.outer(kept, kept)]
+        )
+
+    def _pooled_prior(self, is_in: BoolArray, is_pooled: BoolArray) -> float:
+        """Return the one prior with which the pooled terms earn a place beside the others, or zero.
+
+        While many regressors are left out, each of them is noise that hides the others.
+        """
+        columns = [np.flatnonzero(in_columns(self.terms, marks)) for marks in (is_in, is_pooled)]
+        edges = _edges(list(compress(self.terms, is_in)))
+        edges = np.append(edges, edges[-1] + columns[1].size)
+        prices = np.append(np.full(is_in.sum(), -np.inf), PRICE_OF_A_REGRESSOR + PRICE_OF_A_TERM)
+        products = self._products_of(np.concatenate(columns))
+        return float(_admitted(products, self.n, edges, np.arange(prices.size), prices, prices)[-1])
+
+    def priors(self, asked: Prices, n_settled: int = 0) -> FloatArray:
         """Return each term's prior, or zero if it earns no place.
 
-        A regressor's first term costs its `entry` price, if it has one. The season and the first
-        `n_settled` terms are free.
+        The season and the first `n_settled` terms are free.
         """
-        owners = np.array([term.regressor for term in self.terms], dtype=np.int64)
-        prices = np.array([entry.get(term.regressor, PRICE_OF_A_TERM) for term in self.terms])
-        prices[owners == SEASON] = -np.inf
-        prices[:n_settled] = -np.inf
-        priors, block = np.zeros(owners.size), _block(len(self.products))
-        edges = _edges(self.terms)
-        admit_groups(self.products, self.n, edges, owners, prices, PRICE_OF_A_TERM, block, priors)
+        terms = self.terms
+        owners = np.array([term.regressor for term in terms], dtype=np.int64)
+        surcharges = np.array([SURCHARGE_FOR_A_DELAY * (t.form.memory.lag > 1) for t in terms])
+        prices = surcharges + [asked.entry.get(term.regressor, PRICE_OF_A_TERM) for term in terms]
+        prices[owners == SEASON] = prices[:n_settled] = -np.inf
+        later_prices = surcharges + PRICE_OF_A_TERM
+        priors = _admitted(self.products, self.n, _edges(terms), owners, prices, later_prices)
+        is_pooled = np.array([t.form == Form() and t.regressor in asked.pooled for t in terms])
+        is_pooled &= priors == 0
+        if is_pooled.sum() > 1:
+            priors[is_pooled] = self._pooled_prior(priors > 0, is_pooled)
         return priors
 
     def shrunk(self, priors: FloatArray) -> Shrunk:
         """Estimate the terms that have a prior, and leave the tuned priors in place of those."""
         is_in = priors > 0
         terms = list(compress(self.terms, is_in))
-        kept = np.flatnonzero(np.append(in_columns(self.terms, is_in), True))
-        products = np.ascontiguousarray(self.products[np.ix_(kept, kept)])
-        size, tuned = kept.size - 1, priors[is_in]
+        products = self._products_of(np.flatnonzero(in_columns(self.terms, is_in)))
+        size, tuned = len(products) - 1, priors[is_in]
         slopes, roots, freedoms = np.empty(size), np.empty((size, size)), np.empty(len(terms))
         outputs = tuned, slopes, roots, freedoms
         noise = shrink_groups(products, self.n, _edges(terms), _block(size + 1), *outputs)

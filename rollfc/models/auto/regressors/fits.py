@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError
+from rollfc.models.auto.regressors.adjusting import each_window, without_effects
 from rollfc.models.auto.regressors.learning import Learned, learn
 from rollfc.models.auto.regressors.scales import Scale
 from rollfc.models.auto.traits import Traits
@@ -24,23 +24,14 @@ from rollfc.models.effects import (
     numbered,
     usual_values,
 )
-from rollfc.models.fits import BatchFitter, Details, Fits
+from rollfc.models.fits import BatchFitter, Details, Fits, GroupFitter
 from rollfc.models.groups import fit_by_group
-from rollfc.models.messages import Texts, join_messages, prefixed, text_for_each
-from rollfc.models.windows import Copies, Windows
+from rollfc.models.messages import as_texts, join_messages, prefixed
+from rollfc.models.views import fit_trimmed
+from rollfc.models.windows import Windows
 from rollfc.models.wrappers.non_negative import clipped_at_zero
 
 HELD_BACK = "beyond the window's range, so the effect is held back and the interval is wider"
-
-
-def _each(windows: Windows) -> Iterator[tuple[FloatArray, FloatArray]]:
-    assert windows.exog is not None
-    for start, end in windows.bounds:
-        yield windows.values[start:end], windows.exog[start:end]
-
-
-def _as_texts(texts: list[str]) -> Texts:
-    return text_for_each(str, np.array(texts, dtype=object))
 
 
 def _put_back(inner: Distribution, scale: Scale, effects: FloatArray) -> Distribution:
@@ -107,15 +98,15 @@ class _WithEffects:
             raise InputError(NEEDS_FUTURE)
         if not self.learned[0].curves:
             return self.inner.predict(horizon, None)
-        pairs = zip(_each(self.windows), future, strict=True)
+        pairs = zip(each_window(self.windows), future, strict=True)
         timelines = [np.concatenate([exog, ahead]) for (_, exog), ahead in pairs]
         forecast = self._forecast(horizon, timelines)
         notes = list(map(self._held_back_note, self.learned, timelines, self.windows.lengths))
-        return with_note(forecast, join_messages(forecast.note, _as_texts(notes)))
+        return with_note(forecast, join_messages(forecast.note, as_texts(notes)))
 
     def _effects_ahead(self, future: FloatArray, baselines: FloatArray) -> FloatArray:
         """A lagged effect comes from the window's last rows too, so those are changed as well."""
-        ((_, exog),) = _each(self.windows)
+        ((_, exog),) = each_window(self.windows)
         timeline = np.concatenate([exog, future])
         whole = self._forecast(len(future), [timeline]).mean
         others = [
@@ -124,7 +115,7 @@ class _WithEffects:
         return np.asarray(whole[:, None] - np.column_stack(others))
 
     def _effects_in_window(self, fitted: FloatArray, baselines: FloatArray) -> FloatArray:
-        ((_, exog),), learned = _each(self.windows), self.learned[0]
+        ((_, exog),), learned = each_window(self.windows), self.learned[0]
         effects = np.zeros(exog.shape)
         for regressor, rows in enumerate(at_baseline(exog, baselines)):
             if any(regressor in curve.fit.regressors for curve in learned.curves):
@@ -139,7 +130,7 @@ class _WithEffects:
 
     def _average_slopes(self, fitted: FloatArray) -> FloatArray:
         """Return the line through each effect: in the data's units, or for counts in logarithms."""
-        ((_, exog),), rate = _each(self.windows), self.learned[0].rate
+        ((_, exog),), rate = each_window(self.windows), self.learned[0].rate
         baselines = usual_values(exog)
         if self.traits.counts and rate:
             others = [rate.at(rows) for rows in at_baseline(exog, baselines)]
@@ -152,7 +143,7 @@ class _WithEffects:
         return np.asarray((centred * effects[is_known]).sum(axis=0) / np.where(squares, squares, 1))
 
     def describe(self) -> Details:
-        ((y, exog),), learned = _each(self.windows), self.learned[0]
+        ((y, exog),), learned = each_window(self.windows), self.learned[0]
         details = self.inner.describe()
         fitted = details.fitted
         if learned.size and fitted is not None:
@@ -173,31 +164,19 @@ class _WithEffects:
         return _fit_adjusted(self.traits, longer, learned, self.inner.continuing(owners))
 
 
-def _adjusted(windows: Windows, learned: list[Learned]) -> Windows:
-    """Return the windows less the effects on their size. Any rate is the only regressor left."""
-    if not learned[0].curves:
-        return replace(windows, exog=None)
-    values, log_lifts = [], []
-    for (y, exog), one in zip(_each(windows), learned, strict=True):
-        values.append(one.scale.moved(y, -one.size.at(exog)) if one.size else y)
-        if one.rate:
-            log_lifts.append(one.rate.at(exog))
-    exog_left = np.concatenate(log_lifts)[:, None] if log_lifts else None
-    return Copies(windows).holding(np.concatenate(values), exog=exog_left)
-
-
 def _fit_adjusted(
-    traits: Traits, windows: Windows, learned: list[Learned], fit: BatchFitter
+    traits: Traits, windows: Windows, learned: list[Learned], fit: GroupFitter
 ) -> Fits:
-    inner = fit(_adjusted(windows, learned))
+    adjusted, notes = without_effects(traits, windows, learned)
+    inner = fit_trimmed(adjusted, fit)
     view = _WithEffects(traits, windows, learned, inner)
     fits = replace(inner, predict=view.predict, describe=view.describe)
     if learned[0].curves:
         fits = replace(fits, specs=prefixed("Effects + ", fits.specs))
         fits = replace(fits, loglik=math.nan, aicc=math.nan)
     labels = labels_of(windows)
-    messages = _as_texts([one.message(labels) for one in learned])
-    return fits.with_message(messages).with_update(view.update)
+    messages = as_texts([one.message(labels) for one in learned])
+    return fits.with_message(join_messages(messages, notes)).with_update(view.update)
 
 
 def with_effects(traits: Traits, windows: Windows, fit: BatchFitter) -> Fits:
@@ -212,12 +191,14 @@ def with_effects(traits: Traits, windows: Windows, fit: BatchFitter) -> Fits:
     launches = zeros_before_launch(windows) * (traits.counts or traits.sparse)
     learned = [
         learn(traits, np.where(np.arange(y.size) < launch, np.nan, y), exog, windows.periods)
-        for (y, exog), launch in zip(_each(windows), launches, strict=True)
+        for (y, exog), launch in zip(each_window(windows), launches, strict=True)
     ]
     kinds = [(one.size is None, one.scale, one.rate is None) for one in learned]
     distinct = list(dict.fromkeys(kinds))
 
     def fit_group(kind: int, group: Windows, rows: IntArray) -> Fits:
-        return _fit_adjusted(traits, group, [learned[row] for row in rows], fit)
+        return _fit_adjusted(
+            traits, group, [learned[row] for row in rows], lambda batch, _: fit(batch)
+        )
 
     return fit_by_group(windows, np.array([distinct.index(kind) for kind in kinds]), fit_group)

@@ -100,6 +100,10 @@ def _kept_above_the_lowest(size: Curve, scale: Scale, y: FloatArray, exog: Float
     return replace(size, offset=-max(float(shortfall), 0.0))
 
 
+def _with_a_mean_of_one(lift: Curve, exog: FloatArray) -> Curve:
+    return replace(lift, offset=-float(np.log(np.exp(lift.at(exog)).mean())))
+
+
 def learn(traits: Traits, y: FloatArray, exog: FloatArray, periods: Rising) -> Learned:
     """Find the regressors that help to forecast this window, and their shrunk effects."""
     first = max(int(np.flatnonzero(~np.isnan(y))[-1]) + 1 - MOST_VALUES, 0)
@@ -128,7 +132,8 @@ def learn(traits: Traits, y: FloatArray, exog: FloatArray, periods: Rising) -> L
     ):
         # Only a factor leaves zeros as they are. In usual amounts, the values vary as counts do.
         usual_amount = np.mean(y[y > 0]) if (y > 0).any() else 1.0
-        return Learned(ranges, rate_of(recent / usual_amount), Scale.LOGS)
+        lift = rate_of(recent / usual_amount)
+        return Learned(ranges, lift and _with_a_mean_of_one(lift, exog), Scale.LOGS)
     chance = rate_of(np.where(np.isnan(recent), np.nan, recent == 0)) if traits.shuts else None
     sizes = learn_sizes(design, recent, regressors, seasons, _scales(traits))
     if sizes is None:

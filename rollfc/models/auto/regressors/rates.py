@@ -16,7 +16,6 @@ from rollfc.models.auto.regressors.evidence import (
     Evidence,
     Prices,
     Shrunk,
-    entry_prices,
     products_of,
     weighted_sum,
 )
@@ -99,16 +98,16 @@ def _means_of(design: Design, y: FloatArray, fit: Shrunk) -> _Means:
 
 
 def _extended(
-    design: Design, state: _Means, settled: list[Term], offered: list[Term], entry: Prices
+    design: Design, state: _Means, settled: list[Term], offered: list[Term], prices: Prices
 ) -> Shrunk:
     """Return the fit of the settled terms, and of those on offer that earn a place."""
     taken = {(term.regressor, term.form) for term in settled}
     terms = settled + [term for term in offered if (term.regressor, term.form) not in taken]
     evidence = state.evidence(terms, design.columns(terms))
-    return _converged(design, state, evidence, evidence.priors(entry, len(settled)))
+    return _converged(design, state, evidence, evidence.priors(prices, len(settled)))
 
 
-def _confirmed(design: Design, y: FloatArray, fit: Shrunk, entry: Prices) -> list[int]:
+def _confirmed(design: Design, y: FloatArray, fit: Shrunk, prices: Prices) -> list[int]:
     """Return the regressors that the likelihood itself bears out.
 
     The approximation is too sure of a few sales that happen to meet a rare flag.
@@ -119,7 +118,7 @@ def _confirmed(design: Design, y: FloatArray, fit: Shrunk, entry: Prices) -> lis
         others = fit.of({SEASON, *fit.regressors} - {regressor})
         gain = whole.likelihood(excess) - _means_of(design, y, others).likelihood(excess)
         freedom = fit.of([regressor]).freedoms.sum()
-        if gain > fit.noise * (entry[regressor] + PRICE_OF_FREEDOM * freedom):
+        if gain > fit.noise * (prices.entry[regressor] + PRICE_OF_FREEDOM * freedom):
             confirmed.append(regressor)
     return confirmed
 
@@ -130,17 +129,19 @@ def learn_rates(
     """Return the effects on the logarithm of the mean, of the regressors that earn a place."""
     if not np.nansum(y) > 0:
         return None
-    entry = entry_prices(design, regressors)
+    prices = Prices.for_newcomers(design, regressors)
     state = _Means.of(y, np.zeros(y.size))
-    fit = _extended(design, state, season_terms(periods), [], entry) if periods else None
+    fit = _extended(design, state, season_terms(periods), [], prices) if periods else None
     main_terms = candidate_terms(design, regressors, periods, in_detail=False)
     if fit is not None:
         state = _means_of(design, y, fit)
-    fit = _extended(design, state, fit.terms if fit else [], main_terms, entry)
-    confirmed = _confirmed(design, y, fit, entry)
+    fit = _extended(design, state, fit.terms if fit else [], main_terms, prices)
+    confirmed = _confirmed(design, y, fit, prices)
     if not confirmed:
         return None
     fit = fit.of({SEASON, *confirmed})
     finer_terms = candidate_terms(design, confirmed, periods, in_detail=True)
-    fit = _extended(design, _means_of(design, y, fit), fit.terms, finer_terms, {})
+    fit = _extended(
+        design, _means_of(design, y, fit), fit.terms, finer_terms, Prices.for_admitted(confirmed)
+    )
     return fit.of(confirmed)

@@ -19,7 +19,6 @@ from rollfc.models.auto.regressors.evidence import (
     Evidence,
     Prices,
     Shrunk,
-    entry_prices,
     in_columns,
     products_of,
     weighted_sum,
@@ -135,14 +134,14 @@ class _Regression:
         return weighted_sum(self.design.columns(fit.terms), fit.slopes)
 
     def select(
-        self, terms: list[Term], past: _Past, entry: Prices, explained: FloatArray
+        self, terms: list[Term], past: _Past, prices: Prices, explained: FloatArray
     ) -> Shrunk | None:
         """Return the terms that earn a place, or None if no regressor has one."""
         table = np.column_stack([self.design.columns(terms), self.outcomes])
         is_season = np.array([term.regressor == SEASON for term in terms])
         for _ in range(TURNS):
             evidence = self._evidence(terms, table, past, explained)
-            priors = evidence.priors(entry)
+            priors = evidence.priors(prices)
             fit = evidence.shrunk(priors)
             is_idle = (fit.freedoms < LEAST_FREEDOM) & ~is_season[priors > 0]
             if is_idle.any():
@@ -168,7 +167,7 @@ class _Regression:
         table = np.column_stack([self.design.columns(terms), sizes / usual])
         worth = 1 / math.sqrt(past.reach)
         evidence = Evidence(terms, products_of(table, worth * is_known), worth * is_known.sum())
-        spread = evidence.shrunk(evidence.priors(entry_prices(self.design, fit.regressors)))
+        spread = evidence.shrunk(evidence.priors(Prices.for_newcomers(self.design, fit.regressors)))
         return spread.of(spread.regressors) if spread.regressors else None
 
 
@@ -206,18 +205,21 @@ def learn_sizes(
     n, season = int(np.count_nonzero(~np.isnan(first.outcomes))), season_terms(periods)
     terms = season + candidate_terms(design, regressors, periods, in_detail=False)
     next_step = _Past.of(n, periods, reach=1)
-    screened = first.select(terms, next_step, entry_prices(design, regressors), np.zeros(y.size))
+    screened = first.select(
+        terms, next_step, Prices.for_newcomers(design, regressors), np.zeros(y.size)
+    )
     if screened is None:
         return None
     terms = season + candidate_terms(design, screened.regressors, periods, in_detail=True)
     past, explained = _Past.of(n, periods, _reach(n, periods)), first.explained_by(screened)
-    detailed = first.select(terms, past, {}, explained)
+    admitted = Prices.for_admitted(screened.regressors)
+    detailed = first.select(terms, past, admitted, explained)
     if detailed is None:
         return None
     best, fit, explained = first, detailed, first.explained_by(detailed)
     for scale in scales[1:]:
         other = _Regression(design, y, scale)
-        rival = other.select(detailed.terms, past, {}, explained)
+        rival = other.select(detailed.terms, past, admitted, explained)
         if rival and other.likelihood(rival, past) > best.likelihood(fit, past):
             best, fit = other, rival
     effects = fit.of(fit.regressors)

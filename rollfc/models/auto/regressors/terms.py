@@ -17,8 +17,10 @@ KNOTS, FEW_KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9), (0.2, 0.5, 0.85)
 # A window must hold so many values for the finer terms, and so many cycles for those by season.
 MANY_VALUES, MANY_CYCLES = 100, 8
 LONG_PERIOD = 24
+# An effect may come so many steps late, or a cycle late, if there are enough values for each step.
+DELAYS, VALUES_FOR_A_LAG = range(2, 9), 20
 # A curve through a few steps of a price would fit whatever else happened at each of them.
-MOVES_FOR_BENDS = 10
+MANY_MOVES = 10
 # The work grows with the square of the columns, so the finer terms go only as far as this.
 MOST_COLUMNS = 500
 
@@ -148,6 +150,8 @@ def _main_forms(n: int, periods: Sequence[float]) -> Iterator[Form]:
     for period in periods:
         if n >= MANY_CYCLES * period:
             yield _by_season(period, SOME_PAIRS, Form())
+    delays = {*DELAYS, *(round(period) for period in periods[:1])}
+    yield from (Form(Memory(1.0, lag)) for lag in sorted(delays) if n >= VALUES_FOR_A_LAG * lag)
 
 
 def _finer_forms(n: int, periods: Sequence[float]) -> Iterator[Form]:
@@ -172,7 +176,7 @@ def candidate_terms(
     forms = list(_main_forms(len(design), periods))
     if in_detail:
         forms += _finer_forms(len(design), periods)
-    may_bend = {j for j in regressors if design.n_moves(j) >= MOVES_FOR_BENDS}
+    may_bend = {j for j in regressors if design.n_moves(j) >= MANY_MOVES}
     terms: list[Term] = []
     for form in forms:
         alike = []
