@@ -114,6 +114,15 @@ def _admit(products: Floats, width: int, first: int, stop: int, prior: float, ro
                 row[j] -= share * room[j]
 
 
+@helper
+def _lower_prices(
+    owners: IntArray, owner: int, later_prices: FloatArray, prices: FloatArray
+) -> None:
+    for g in range(owners.size):
+        if owners[g] == owner:
+            prices[g] = min(prices[g], later_prices[g])
+
+
 @kernel
 def admit_groups(
     products: FloatArray,
@@ -127,17 +136,22 @@ def admit_groups(
 ) -> None:
     """Admit the groups one by one, the best first, while a gain exceeds its price.
 
-    Groups with a price of minus infinity come first. Once a group is in, the others of its owner
-    cost at most their `later_prices`. Those that stay out keep their prior of zero.
+    Groups that have a prior already come first, and then those with a price of minus infinity.
+    Once a group is in, the others of its owner cost at most their `later_prices`. Those that stay
+    out keep their prior of zero.
     """
     width = products.shape[0]
     left, room = take_floats(block, width * width), take_floats(block, width * (width + 1))
     group = take_ints(block, width)
     copy(floats_at(products, 0), left, width * width)
+    for g in range(owners.size):
+        if priors[g] > 0:
+            _admit(left, width, edges[g], edges[g + 1], priors[g], room)
+            _lower_prices(owners, owners[g], later_prices, prices)
     for _ in range(owners.size):
         best, best_surplus, best_prior = -1, 0.0, 0.0
         for g in range(owners.size):
-            if priors[g] == 0 and best_surplus < math.inf:
+            if priors[g] == 0 and max(best_surplus, prices[g]) < math.inf:
                 size = edges[g + 1] - edges[g]
                 gain, prior = _best_prior(left, width, edges[g], size, n, group, room)
                 if prior > 0 and gain - prices[g] > best_surplus:
@@ -146,9 +160,7 @@ def admit_groups(
             return
         priors[best] = best_prior
         _admit(left, width, edges[best], edges[best + 1], best_prior, room)
-        for g in range(owners.size):
-            if owners[g] == owners[best]:
-                prices[g] = min(prices[g], later_prices[g])
+        _lower_prices(owners, owners[best], later_prices, prices)
 
 
 @helper

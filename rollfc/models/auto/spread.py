@@ -12,7 +12,7 @@ from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.models.distributions import Distribution, Widened, standard_quantiles
 from rollfc.models.fits import Fits
 from rollfc.models.windows import Windows
-from rollfc.models.wrappers.ensemble import Blend, Blended, median_blend
+from rollfc.models.wrappers.ensemble import Blend, Blended
 
 # The shape of the errors is read at these central coverages, from this many recent surprises.
 _COVERAGES = np.array([0.5, 0.8, 0.95])
@@ -34,9 +34,7 @@ def with_disagreement(forecasts: list[Distribution], blend: Blend) -> Distributi
     def variance(members_variance: FloatArray) -> FloatArray:
         medians = [forecast.median() for forecast in forecasts]
         centre = blend(medians)
-        return np.asarray(
-            members_variance + median_blend([(median - centre) ** 2 for median in medians])
-        )
+        return np.asarray(members_variance + blend([(median - centre) ** 2 for median in medians]))
 
     return Widened(whole, variance)
 

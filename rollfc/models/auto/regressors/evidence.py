@@ -62,19 +62,6 @@ def _edges(terms: Sequence[Term]) -> IntArray:
     return np.cumsum([0, *(term.width for term in terms)], dtype=np.int64)
 
 
-def _admitted(
-    products: FloatArray,
-    n: float,
-    edges: IntArray,
-    owners: IntArray,
-    prices: FloatArray,
-    later_prices: FloatArray,
-) -> FloatArray:
-    priors, block = np.zeros(owners.size), _block(len(products))
-    admit_groups(products, n, edges, owners, prices.copy(), later_prices, block, priors)
-    return priors
-
-
 def in_columns(terms: Sequence[Term], marks: Sequence[bool] | BoolArray) -> BoolArray:
     """Mark the columns of the marked terms."""
     return np.repeat(np.array(marks, dtype=bool), [term.width for term in terms])
@@ -124,34 +111,46 @@ class Evidence(NamedTuple):
             self.products[np.maximum.outer(kept, kept), np.minimum.outer(kept, kept)]
         )
 
-    def _pooled_prior(self, is_in: BoolArray, is_pooled: BoolArray) -> float:
+    def _admit(self, priors: FloatArray, prices: FloatArray, later_prices: FloatArray) -> None:
+        """Give a prior to each further term whose gain exceeds its price."""
+        owners = np.array([term.regressor for term in self.terms], dtype=np.int64)
+        inputs = self.products, self.n, _edges(self.terms), owners, prices.copy(), later_prices
+        admit_groups(*inputs, _block(len(self.products)), priors)
+
+    def _pooled_prior(self, priors: FloatArray, is_pooled: BoolArray) -> float:
         """Return the one prior with which the pooled terms earn a place beside the others, or zero.
 
         While many regressors are left out, each of them is noise that hides the others.
         """
+        is_in = priors > 0
         columns = [np.flatnonzero(in_columns(self.terms, marks)) for marks in (is_in, is_pooled)]
-        edges = _edges(list(compress(self.terms, is_in)))
-        edges = np.append(edges, edges[-1] + columns[1].size)
-        prices = np.append(np.full(is_in.sum(), -np.inf), PRICE_OF_A_REGRESSOR + PRICE_OF_A_TERM)
         products = self._products_of(np.concatenate(columns))
-        return float(_admitted(products, self.n, edges, np.arange(prices.size), prices, prices)[-1])
+        edges = _edges(list(compress(self.terms, is_in)))
+        edges = np.append(edges, len(products) - 1)
+        priors = np.append(priors[is_in], 0.0)
+        prices = np.full(priors.size, PRICE_OF_A_REGRESSOR + PRICE_OF_A_TERM)
+        inputs = products, self.n, edges, np.arange(priors.size), prices, prices
+        admit_groups(*inputs, _block(len(products)), priors)
+        return float(priors[-1])
 
     def priors(self, asked: Prices, n_settled: int = 0) -> FloatArray:
         """Return each term's prior, or zero if it earns no place.
 
-        The season and the first `n_settled` terms are free.
+        The season, the trend and the first `n_settled` terms are free.
         """
-        terms = self.terms
-        owners = np.array([term.regressor for term in terms], dtype=np.int64)
+        terms, priors = self.terms, np.zeros(len(self.terms))
+        is_free = [term.regressor == SEASON or at < n_settled for at, term in enumerate(terms)]
+        free_first = np.where(is_free, -np.inf, np.inf)
+        self._admit(priors, free_first, free_first)
+        if priors.any():
+            self.shrunk(priors)  # Shrunk too far, they would leave something for others to claim.
         surcharges = np.array([SURCHARGE_FOR_A_DELAY * (t.form.memory.lag > 1) for t in terms])
         prices = surcharges + [asked.entry.get(term.regressor, PRICE_OF_A_TERM) for term in terms]
-        prices[owners == SEASON] = prices[:n_settled] = -np.inf
-        later_prices = surcharges + PRICE_OF_A_TERM
-        priors = _admitted(self.products, self.n, _edges(terms), owners, prices, later_prices)
+        self._admit(priors, prices, surcharges + PRICE_OF_A_TERM)
         is_pooled = np.array([t.form == Form() and t.regressor in asked.pooled for t in terms])
         is_pooled &= priors == 0
         if is_pooled.sum() > 1:
-            priors[is_pooled] = self._pooled_prior(priors > 0, is_pooled)
+            priors[is_pooled] = self._pooled_prior(priors, is_pooled)
         return priors
 
     def shrunk(self, priors: FloatArray) -> Shrunk:

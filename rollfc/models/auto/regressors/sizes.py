@@ -28,6 +28,7 @@ from rollfc.models.auto.regressors.terms import (
     LONG_PERIOD,
     MANY_VALUES,
     SEASON,
+    TREND,
     Design,
     Term,
     candidate_terms,
@@ -128,15 +129,23 @@ class _Regression:
         products[-1, -1] += ROUNDING * n
         return Evidence(terms, products, n)
 
-    def explained_by(self, fit: Shrunk | None) -> FloatArray:
-        if fit is None:
-            return np.zeros(self.y.size)
+    def explained_by(self, fit: Shrunk) -> FloatArray:
         return weighted_sum(self.design.columns(fit.terms), fit.slopes)
+
+    def plainly_explained(self, season: list[Term]) -> FloatArray:
+        """Return the season and the trend, as if errors did not persist.
+
+        With those still in it, the series would mislead the first forecast from its past.
+        """
+        table = np.column_stack([self.design.columns(season), self.outcomes])
+        weights = np.where(np.isnan(self.outcomes), 0.0, 1.0)
+        evidence = Evidence(season, products_of(table, weights), weights.sum())
+        return self.explained_by(evidence.shrunk(evidence.priors(Prices.for_admitted([]))))
 
     def select(
         self, terms: list[Term], past: _Past, prices: Prices, explained: FloatArray
-    ) -> Shrunk | None:
-        """Return the terms that earn a place, or None if no regressor has one."""
+    ) -> Shrunk:
+        """Return the terms that earn a place, starting from what is `explained` so far."""
         table = np.column_stack([self.design.columns(terms), self.outcomes])
         is_season = np.array([term.regressor == SEASON for term in terms])
         for _ in range(TURNS):
@@ -148,7 +157,7 @@ class _Regression:
                 priors[np.flatnonzero(priors)[is_idle]] = 0.0
                 fit = evidence.shrunk(priors)
             explained = weighted_sum(table[:, :-1][:, in_columns(terms, priors > 0)], fit.slopes)
-        return fit if fit.regressors else None
+        return fit
 
     def likelihood(self, fit: Shrunk, past: _Past) -> float:
         """Return the mean log-likelihood of the values in their own units, with Laplace errors."""
@@ -202,25 +211,25 @@ def learn_sizes(
     then estimated in detail.
     """
     first = _Regression(design, y, scales[0])
-    n, season = int(np.count_nonzero(~np.isnan(first.outcomes))), season_terms(periods)
+    n = int(np.count_nonzero(~np.isnan(first.outcomes)))
+    season = [TREND, *season_terms(periods)]
     terms = season + candidate_terms(design, regressors, periods, in_detail=False)
     next_step = _Past.of(n, periods, reach=1)
-    screened = first.select(
-        terms, next_step, Prices.for_newcomers(design, regressors), np.zeros(y.size)
-    )
-    if screened is None:
+    prices = Prices.for_newcomers(design, regressors)
+    screened = first.select(terms, next_step, prices, first.plainly_explained(season))
+    if not screened.regressors:
         return None
     terms = season + candidate_terms(design, screened.regressors, periods, in_detail=True)
     past, explained = _Past.of(n, periods, _reach(n, periods)), first.explained_by(screened)
     admitted = Prices.for_admitted(screened.regressors)
     detailed = first.select(terms, past, admitted, explained)
-    if detailed is None:
+    if not detailed.regressors:
         return None
     best, fit, explained = first, detailed, first.explained_by(detailed)
     for scale in scales[1:]:
         other = _Regression(design, y, scale)
         rival = other.select(detailed.terms, past, admitted, explained)
-        if rival and other.likelihood(rival, past) > best.likelihood(fit, past):
+        if rival.regressors and other.likelihood(rival, past) > best.likelihood(fit, past):
             best, fit = other, rival
     effects = fit.of(fit.regressors)
     effects = effects._replace(slopes=effects.slopes * best.unit, roots=effects.roots * best.unit)

@@ -10,7 +10,7 @@ import numpy as np
 from rollfc.common.arrays import FloatArray
 from rollfc.kernels.regression.smoothing import smooth_columns
 
-# A term of the season itself stands for no regressor. It keeps one from taking the season's credit.
+# The season and the trend stand for no regressor. They keep one from taking their credit.
 SEASON = -1
 MANY_PAIRS, SOME_PAIRS, FEW_PAIRS = 12, 4, 2
 KNOTS, FEW_KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9), (0.2, 0.5, 0.85)
@@ -81,6 +81,9 @@ class Term(NamedTuple):
         return n_shapes * max(2 * self.form.pairs, 1)
 
 
+TREND = Term(SEASON, Form())
+
+
 def smoothed(columns: FloatArray, outcomes: FloatArray, rate: float, spacing: int) -> FloatArray:
     """Return columns, or a single one, smoothed over the rows whose outcome is known."""
     table = np.ascontiguousarray(columns).reshape(len(columns), -1)
@@ -122,6 +125,8 @@ class Design:
 
     def _columns_of(self, term: Term) -> FloatArray:
         form = term.form
+        if term is TREND:
+            return np.asarray(self._times[:, None] / len(self))
         if term.regressor == SEASON:
             return self._waves_of(form.period, form.pairs)
         track = self.track(term.regressor, form.memory)
