@@ -1,0 +1,245 @@
+"""In `Auto` a regressor earns its place, and never ruins a forecast."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import rollfc as rf
+from rollfc.models.auto import family
+
+EIGHTY = (0.1, 0.9)
+
+
+def table(y, freq="D", **regressors):
+    days = pd.date_range("2022-01-03", periods=len(y), freq=freq)
+    return pd.DataFrame({"ds": days, "y": y, **regressors})
+
+
+def fitted(data, horizon):
+    """Return the fit of all but the last rows, and the regressors of those."""
+    names = list(data.columns[2:])
+    return rf.fit(data[:-horizon], rf.Auto(), exog=names), data[names][-horizon:]
+
+
+def error_against(truth, data, horizon):
+    fit, future = fitted(data, horizon)
+    forecast = fit.forecast(horizon, exog=future)["mean"]
+    return np.sqrt(np.mean((forecast - np.asarray(truth)[-horizon:]) ** 2)), fit.message
+
+
+def useless(rng, n):
+    kinds = (rng.normal(size=n), rng.normal(size=n).cumsum(), 1.0 * (rng.random(n) < 0.05))
+    return {f"x{j}": np.roll(kinds[j % 3], 7 * j) for j in range(10)}
+
+
+@pytest.mark.parametrize("kind", ["sizes", "counts", "sparse amounts"])
+def test_ten_useless_columns_leave_the_forecast_as_it_is(kind):
+    rng, n, n_same = np.random.default_rng(0), 150, 0
+    for _ in range(12):
+        y = {
+            "sizes": 200 + rng.normal(size=n).cumsum() + rng.standard_t(3, n),
+            "counts": rng.negative_binomial(2, 0.6, n),
+            "sparse amounts": (rng.random(n) < 0.25) * rng.lognormal(2, 0.5, n),
+        }[kind]
+        data = table(y, **useless(rng, n))
+        fit, future = fitted(data, 7)
+        plain = rf.fit(data[["ds", "y"]][:-7], rf.Auto()).forecast(7, EIGHTY)
+        if "regressors used" not in fit.message:
+            pd.testing.assert_frame_equal(fit.forecast(7, EIGHTY, future), plain, check_exact=True)
+            assert "adding nothing in this window: 'x0', 'x1'" in fit.message
+            n_same += 1
+    assert n_same >= 11
+
+
+def test_a_regressor_that_only_shares_the_season_or_the_trend_earns_nothing():
+    rng, t = np.random.default_rng(1), np.arange(72)
+    y = 100 + t + 15 * np.sin(t * np.pi / 6) + rng.normal(size=72).cumsum()
+    warmth, prices = np.sin(t * np.pi / 6) + rng.normal(0, 0.2, 72), rng.random(72).cumsum()
+    fit, _ = fitted(table(y, "MS", warmth=warmth, prices=prices), 6)
+    assert "adding nothing in this window: 'warmth', 'prices'" in fit.message
+
+
+@pytest.mark.parametrize(
+    ("effect", "manner"),
+    [
+        (lambda x, days: 12 * np.abs(x), "'x' (bent)"),
+        (lambda x, days: 10 * x - 5 * np.roll(x, 1), "'x' (lagged)"),
+        (lambda x, days: 10 * np.roll(x, 4), "'x' (lagged)"),
+        (lambda x, days: 15 * x * (days % 7 > 4), "'x' (by season)"),
+    ],
+)
+def test_effects_bend_lag_and_differ_by_the_weekday(effect, manner):
+    rng = np.random.default_rng(2)
+    x = rng.uniform(-2, 2, 400)
+    truth = 200 + effect(x, np.arange(400))
+    error, message = error_against(truth, table(truth + rng.normal(0, 2, 400), x=x), 14)
+    assert error < 1.2
+    assert manner in message
+
+
+def test_a_holiday_changes_the_profile_of_the_day():
+    rng, hours = np.random.default_rng(3), np.arange(24 * 45)
+    holiday = np.isin(hours // 24, [3, 11, 16, 22, 30, 39, 44])
+    rush, leisure = (np.exp(-(((hours % 24 - peak) / 2.5) ** 2)) for peak in (8, 15))
+    truth = 50 + 100 * np.where(holiday, leisure, rush)
+    data = table(truth + rng.normal(0, 3, hours.size), "h", holiday=holiday)
+    assert error_against(truth, data, 24)[0] < 3
+
+
+def test_many_weak_regressors_earn_their_place_together():
+    rng = np.random.default_rng(4)
+    columns = {f"x{j}": rng.normal(size=90) for j in range(10)}
+    truth = 50 + sum(columns.values())
+    error, message = error_against(truth, table(truth + rng.normal(size=90), "MS", **columns), 10)
+    assert error < 0.8
+    assert "left out" not in message
+
+
+def test_promotions_multiply_counts_and_the_message_is_true():
+    rng = np.random.default_rng(5)
+    offer = 1.0 * (rng.random(700) < 0.15)
+    data = table(rng.poisson(1.5 * 3**offer), offer=offer, noise=rng.normal(size=700))
+    fit, _ = fitted(data, 1)
+    forecast = fit.forecast(2, EIGHTY, [[0, 0], [1, 0]])
+    assert forecast["mean"][1] / forecast["mean"][0] == pytest.approx(3, rel=0.12)
+    assert (forecast[["median", "q0.1", "q0.9"]] % 1 == 0).all(axis=None)
+    assert fit.params["offer"] == fit.params["exog1"] == pytest.approx(np.log(3), abs=0.12)
+    expected = "regressors used: 'offer'; left out, as adding nothing in this window: 'noise'"
+    assert fit.message == expected
+
+
+@pytest.mark.parametrize("kind", ["counts", "large sizes", "sizes near zero"])
+def test_a_flag_of_closures_gives_next_to_nothing_on_its_days_and_spares_the_others(kind):
+    rng = np.random.default_rng(6)
+    shut = 1.0 * (rng.random(600) < 0.12)
+    usual, y = {
+        "counts": (3, rng.poisson(3, 600)),
+        "large sizes": (100, rng.normal(100, 8, 600)),
+        "sizes near zero": (20, rng.gamma(2, 10, 600)),
+    }[kind]
+    fit, _ = fitted(table(y * (1 - shut), shut=shut), 1)
+    is_open, is_shut = fit.forecast(2, exog=[0, 1])["mean"]
+    assert is_open == pytest.approx(usual, rel=0.2)
+    assert is_shut < 0.05 * usual
+
+
+def test_intervals_are_wider_where_a_regressor_brings_larger_errors():
+    rng = np.random.default_rng(7)
+    heat = rng.random(800)
+    fit, _ = fitted(table(500 + 60 * heat + rng.normal(0, 1 + 6 * heat), heat=heat), 1)
+    cool, hot = (fit.forecast(1, EIGHTY, [value]).iloc[0] for value in (0.1, 0.9))
+    widths = [row["q0.9"] - row["q0.1"] for row in (cool, hot)]
+    np.testing.assert_allclose(widths, 2.563 * np.array([1.6, 6.4]), rtol=0.3)
+
+
+def priced(n=120, seed=8):
+    rng = np.random.default_rng(seed)
+    price = rng.uniform(2, 3, n)
+    return table(300 - 40 * price + rng.normal(0, 2, n), price=price)
+
+
+@pytest.mark.parametrize("price", [5, 2.5e6, -2.5e6])
+def test_an_effect_is_held_near_the_range_and_the_interval_widens(price):
+    fit, _ = fitted(priced(), 1)
+    inside = fit.forecast(1, EIGHTY, [2.5]).iloc[0]
+    with pytest.warns(rf.RollfcWarning, match="held back and the interval is wider: 'price'"):
+        outside = fit.forecast(1, EIGHTY, [price]).iloc[0]
+    assert outside["mean"] == pytest.approx(300 - 40 * np.clip(price, 1.73, 3.27), abs=4)
+    assert outside["q0.9"] - outside["q0.1"] > 5 * (inside["q0.9"] - inside["q0.1"])
+
+
+def test_one_mistyped_value_in_the_window_does_not_hide_the_effect():
+    data = priced()
+    data.loc[30, "price"] *= 1e6
+    assert error_against(300 - 40 * data["price"], data, 7)[0] < 2
+
+
+def test_constant_equal_and_too_many_regressors_are_named():
+    data = priced().assign(again=lambda rows: rows["price"], one=1.0)
+    error, message = error_against(300 - 40 * data["price"], data, 7)
+    assert error < 1.5
+    assert "nothing in this window: 'again'; left out, as constant in this window: 'one'" in message
+    rng = np.random.default_rng(9)
+    crowded = table(rng.normal(100, 1, 25), **{f"x{j}": rng.normal(size=25) for j in range(60)})
+    error, message = error_against(np.full(25, 100), crowded, 3)
+    assert error < 1.5
+    assert "'x11' and 48 more" in message
+    assert "too short" in fitted(priced(9), 1)[0].message
+
+
+def mixed_panel(seed):
+    """Sizes, counts, closures, sparse amounts and negative values, some of them with gaps."""
+    rng, n = np.random.default_rng(seed), 130
+    price, offer = rng.uniform(1, 3, n), 1.0 * (rng.random(n) < 0.2)
+    level = 80 * (1 + offer) / price
+    series = {
+        "sizes": level + rng.normal(0, 2, n),
+        "counts": rng.poisson(level / 20),
+        "closures": (1 - offer) * (200 - 30 * price + rng.normal(0, 2, n)),
+        "sparse": (rng.random(n) < 0.15 + 0.7 * offer) * rng.lognormal(2, 0.3, n),
+        "negative": np.where(rng.random(n) < 0.1, np.nan, level - 60 + rng.normal(0, 2, n)),
+        "unmoved": rng.normal(50, 5, n),
+    }
+    return pd.concat(
+        table(y, price=price, offer=offer).assign(unique_id=name) for name, y in series.items()
+    )
+
+
+@pytest.mark.parametrize("refit", [1, 3])
+@pytest.mark.filterwarnings("ignore::rollfc.RollfcWarning")
+def test_a_batch_gives_the_bits_of_single_fits(refit):
+    options = {"n_origins": 4, "quantiles": EIGHTY, "refit": refit, "exog": ["price", "offer"]}
+    batch, single = (
+        rf.backtest(mixed_panel(0), rf.Auto(), 3, samples=k, n_jobs=1, **options) for k in (0, 1)
+    )
+    pd.testing.assert_frame_equal(batch.forecasts, single.forecasts, check_exact=True)
+    pd.testing.assert_frame_equal(batch.fits, single.fits, check_exact=True)
+    has_effects = batch.fits["spec"].str.startswith("Effects")
+    assert (has_effects == (batch.fits["unique_id"] != "unmoved")).all()
+
+
+@settings(max_examples=4)
+@given(seed=st.integers(0, 2**32 - 1), unit=st.sampled_from([1e-6, -3.0, 1e9]))
+@pytest.mark.filterwarnings("ignore::rollfc.RollfcWarning")
+def test_the_units_of_regressors_and_the_horizon_change_nothing(seed, unit):
+    def forecasts(data, horizon):
+        options = {"cutoffs": ["2022-05-01"], "quantiles": EIGHTY, "exog": ["price", "offer"]}
+        rows = rf.backtest(data, rf.Auto(), horizon, n_jobs=1, **options).forecasts
+        return rows.loc[rows["h"] <= 3, ["mean", "q0.1", "q0.9"]].to_numpy()
+
+    data = mixed_panel(seed)
+    rescaled = data.assign(offer=unit * (data["offer"] + 5))
+    np.testing.assert_allclose(forecasts(rescaled, 8), forecasts(data, 3), rtol=1e-3, atol=1e-3)
+
+
+class Runaway(rf.Model):
+    def fit(self, window):
+        return rf.Estimate("Runaway", lambda horizon, exog: rf.Normal(np.full(horizon, 1e9), 1))
+
+
+@pytest.mark.parametrize(
+    ("members", "expected", "note"),
+    [
+        ([rf.Mean(), Runaway(), Runaway()], 10.5, "Runaway was dropped, as its forecast ran away"),
+        ([Runaway(), Runaway()], 20, "Naive stands in, as the forecast ran away"),
+    ],
+)
+def test_members_that_run_away_are_dropped(monkeypatch, members, expected, note):
+    monkeypatch.setattr(family, "members", lambda traits, periods: members)
+    fit = rf.fit(np.arange(1.0, 21), rf.Auto())
+    with pytest.warns(rf.RollfcWarning, match=note):
+        forecast, paths = fit.forecast(2, EIGHTY), fit.sample(2, 50)
+    np.testing.assert_allclose(forecast["median"], expected)
+    assert max(forecast["q0.9"].max(), paths.max()) < 60
+
+
+@pytest.mark.parametrize(("hours", "weeks"), [(2, 5), (3, 5), (3, 12), (6, 4)])
+def test_data_of_every_few_hours_keeps_its_week(hours, weeks):
+    steps = 168 // hours
+    times = np.arange(steps * weeks) * hours
+    truth = 300 + 60 * np.sin(times * np.pi / 12) - 150 * (times // 24 % 7 > 4)
+    data = table(truth + np.random.default_rng(10).normal(0, 8, times.size), f"{hours}h")
+    forecast = rf.fit(data[:-steps], rf.Auto()).forecast(steps)["mean"]
+    assert np.sqrt(np.mean((forecast - truth[-steps:]) ** 2)) < 12
