@@ -22,6 +22,7 @@ from benchmarks.common import (
 )
 from benchmarks.lead_times import LEAD_TIME_CASES, lead_time_coverage
 from benchmarks.real_sets import DECILES, DESIGNS, weighted_quantile_loss
+from benchmarks.regressors import any_three_columns, time_with_regressors, with_regressors
 
 EIGHTY = (0.1, 0.9)
 # MASE of SCUM, from table 10 of the Chronos paper (Ansari et al. 2024).
@@ -116,4 +117,13 @@ def held_out() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    main(competitions, retail_and_energy, beside_chronos_2, totals, held_out)
+    main(
+        competitions,
+        retail_and_energy,
+        beside_chronos_2,
+        totals,
+        held_out,
+        with_regressors,
+        any_three_columns,
+        time_with_regressors,
+    )

@@ -1,4 +1,4 @@
-"""Seven real sets, the designs of their backtests, and the WQL of Chronos-2 on each."""
+"""Real sets, the designs of their backtests, and the WQL of Chronos-2 on each."""
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,16 @@ DESIGNS = {
     "flu": (_design(4, 13, 6), 0.4189),
     "covid": (_design(14, 8, 50), 0.1528),
     "macro": (_design(12, 4, 30), 0.1332),
+}
+# These lie in the folder `regressors`. All their columns after the third are regressors.
+WITH_REGRESSORS = {
+    "prices": (_design(24, 8, 24), 0.0909),
+    "bikes_hourly": (_design(24, 24, 264, 2048), 0.1065),
+    "bikes_daily": (_design(14, 20, 14), 0.0868),
+    "vic_hourly": (_design(24, 24, 360, 2048), 0.0200),
+    "vic_daily": (_design(14, 24, 14), 0.0259),
+    "stallion_quarter": (_design(6, 2, 6), 0.1373),
+    "m5_sample": (_design(28, 4, 56, 1024), 0.8963),
 }
 
 
