@@ -1,7 +1,7 @@
 """When each family last changed how it computes.
 
 A run records the `REVISION` that made it. A change that alters any bit of a family's forecasts
-must raise `REVISION`, once for a release, and enter it here. Old fits of that family are then
+must raise `REVISION`, and enter it here. Old fits of that family are then
 not reused, and resuming an old run gives a warning.
 """
 
@@ -23,7 +23,7 @@ from rollfc.models.theta import Theta
 from rollfc.models.wrappers.box_cox import BoxCox
 
 # Revisions 1 to 4 are the releases that wrote those versions of the run folder.
-REVISION = 6
+REVISION = 7
 _USUALLY = 2
 # Since then, families that estimate seasons leave out those that never have a value.
 _OPENING_HOURS = 4
@@ -32,7 +32,8 @@ _HEAVY_TAILS = 6
 _LAST_CHANGED: dict[type, int] = {
     Benchmark: 1,
     **dict.fromkeys((Counts, Croston, Global, MLForecastModel, Sktime, Statsforecast), 4),
-    **dict.fromkeys((ARIMA, Auto, AutoARIMA, AutoETS, ETS, Harmonic, Theta), 5),
+    **dict.fromkeys((ARIMA, AutoARIMA, AutoETS, ETS, Harmonic, Theta), 5),
+    Auto: 7,
 }
 
 
