@@ -18,6 +18,7 @@ BEYOND_RANGE = "a regressor lies far outside the range that the window saw"
 STOOD_IN = "the base fit failed, and this stood in"
 FEW_WINDOWS = "too few for intervals this wide"
 CLIPPED_LEVELS = "the network has quantiles only from"
+FALSE_TREND = "much of the forecast comes from a trend that the window does not show"
 # Totals over the horizon warn of a fit with this message.
 STEP_BY_STEP = "samples are drawn step by step, not as paths"
 DOUBTS = {
@@ -25,6 +26,7 @@ DOUBTS = {
     FEW_WINDOWS: "had too few past errors for their conformal intervals, which are too narrow",
     FAR_OUT: "forecast far outside anything that the window could support",
     CAPPED: "had an unbounded upper tail under BoxCox, so that the mean is only approximate",
+    FALSE_TREND: "forecast along a trend that the window does not show",
     UNSEEN: "met a level of a regressor that the window had not seen",
     STOOD_IN: "of a base model failed, and a simple forecast stood in for reconciling",
     BEYOND_RANGE: "met a regressor far outside the window's range, where its effect is a guess",

@@ -36,7 +36,8 @@ from rollfc.kernels.toolkit.scratch import (
 
 
 @inlined
-def _spread(form: Form, point: Floats, lanes: LaneRow) -> None:
+def spread_over_lanes(form: Form, point: Floats, lanes: LaneRow) -> None:
+    """Copy a point into every lane."""
     for slot in range(SEASONS + form.period):
         lanes[slot] = splat(point[slot])
 
@@ -79,7 +80,7 @@ def filter_ets(
         owner, start, end = owners[row], bounds[row, 0], bounds[row, 1]
         form, offset, scale = form_of(forms, owner), units[owner, 0], units[owner, 1]
         if row == 0 or owner != owners[row - 1] or start != bounds[row - 1, 0] or end < t:
-            _spread(form, floats_at(points, owner * slots), lanes)
+            spread_over_lanes(form, floats_at(points, owner * slots), lanes)
             t, phase, squares, logs = start, 0, 0.0, 0.0
         rates, level, trend = smoothing_of(lanes), lanes[LEVEL], lanes[TREND]
         if form.error == ADDITIVE and count_parameters(form) == 2 and not fitted.size:
@@ -111,7 +112,7 @@ def filter_ets(
 @helper
 def _run_ahead(form: Form, point: Floats, lanes: LaneRow, paths: LaneRow, steps: int) -> None:
     """Replace the shocks in `paths` by the values that they lead to."""
-    _spread(form, point, lanes)
+    spread_over_lanes(form, point, lanes)
     rates, seasons = smoothing_of(lanes), lanes_at(lanes, SEASONS)
     level, trend, phase = lanes[LEVEL], lanes[TREND], 0
     for t in range(steps):

@@ -87,6 +87,8 @@ class AutoETS(Family):
     """The form of exponential smoothing with the lowest AICc, of up to 15.
 
     Above a period of 24 the season comes from STL, and the specification starts with "STL + ".
+    A form with relative errors is passed over if the level did not follow its trend in the window.
+    The fit's message then says so.
 
     Parameters
     ----------

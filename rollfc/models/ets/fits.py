@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.kernels.ets import recursion as ets
 from rollfc.kernels.ets.forecast import filter_ets, forecast_ets, simulate_ets
 from rollfc.kernels.ets.recursion import MULTIPLICATIVE, Form
@@ -14,6 +14,13 @@ from rollfc.kernels.toolkit import scratch
 from rollfc.kernels.toolkit.optimiser import EXACT_FIT, optimiser_vectors
 from rollfc.models.criteria import CRITERIA, Criterion, aicc, gaussian_loglik
 from rollfc.models.distributions import Distribution, Normal, Simulated
+from rollfc.models.ets.false_trends import (
+    NOT_FOLLOWED,
+    errors_ahead,
+    find_false_trends,
+    forecast_notes,
+    safe_groups,
+)
 from rollfc.models.ets.forms import named_parameters, spec
 from rollfc.models.ets.refit import refit_with_statsmodels
 from rollfc.models.family import Family, fit_all
@@ -29,12 +36,16 @@ MOST_STATSMODELS_WORK = 1e9
 
 
 class EtsEstimates(NamedTuple):
-    """For each window the row of `candidates` that won, its point, and its offset and scale."""
+    """For each window the row of `candidates` that won, its point, and its offset and scale.
+
+    `false_trends` marks the windows whose level did not follow the winner's trend.
+    """
 
     candidates: tuple[Form, ...]
     winners: IntArray
     points: FloatArray
     units: FloatArray
+    false_trends: BoolArray
     messages: Texts = ""
 
     @property
@@ -78,30 +89,59 @@ def _refit(windows: Windows, estimates: EtsEstimates) -> EtsEstimates:
         point = estimates.points[row, : ets.SEASONS + form.period]
         point[:] = refit_with_statsmodels(z, form, point)
     no_gaps = text_where(gaps, f"{KERNELS_STAND}: statsmodels' ETS takes no missing values")
-    return estimates._replace(
-        messages=join_messages(no_gaps, text_where(costly & ~gaps, TOO_COSTLY))
+    too_costly = text_where(costly & ~gaps, TOO_COSTLY)
+    return estimates._replace(messages=join_messages(estimates.messages, no_gaps, too_costly))
+
+
+def _search(windows: Windows, candidates: tuple[Form, ...], ic: Criterion) -> EtsEstimates:
+    """Find the candidate with the lowest criterion in each window, and check its trend."""
+    count, slots = len(windows), ets.SEASONS + max(form.period for form in candidates)
+    winners = np.empty(count, dtype=np.int64)
+    points, units = np.zeros((count, slots)), np.empty((count, 2))
+    forms = np.array(candidates)
+    block = scratch.allocate(
+        optimiser_vectors(windows.longest, slots) + 3 * windows.longest // 4 + 8 * slots + 48
     )
+    inputs = (windows.values, windows.bounds, windows.extremes, windows.counts, forms)
+    search_ets(*inputs, CRITERIA.index(ic), block, winners, points, units)
+    false_trends = find_false_trends(windows, forms[winners], points, units)
+    return EtsEstimates(candidates, winners, points, units, false_trends)
+
+
+def _pass_over_false_trends(
+    windows: Windows, estimates: EtsEstimates, ic: Criterion
+) -> EtsEstimates:
+    """Where the winner's trend is false, take the best safe form. Without one, state the doubt."""
+    candidates = estimates.candidates
+    rows = np.flatnonzero(estimates.false_trends)
+    names = [spec(candidates[winner]) for winner in estimates.winners[rows].tolist()]
+    doubted = windows.take(rows)
+    lowest = np.full(rows.size, np.inf)
+    for group in safe_groups(candidates):
+        safe = _search(doubted, group, ic)
+        _, (squares, _) = _filter(doubted, np.arange(rows.size), safe)
+        errors = errors_ahead(doubted, safe.forms, safe.points, safe.units, squares)
+        better = errors < lowest
+        lowest[better] = errors[better]
+        places = np.array([candidates.index(form) for form in group])
+        estimates.winners[rows[better]] = places[safe.winners[better]]
+        estimates.points[rows[better]] = safe.points[better]
+        estimates.units[rows[better]] = safe.units[better]
+        estimates.false_trends[rows[better]] = False
+    messages = np.full(len(windows), "", dtype=object)
+    for row, name in zip(rows.tolist(), names, strict=True):
+        verdict = "is in doubt" if estimates.false_trends[row] else "was passed over"
+        messages[row] = f"{name} {verdict}: {NOT_FOLLOWED}"
+    return estimates._replace(messages=messages)
 
 
 def estimate(
     windows: Windows, candidates: tuple[Form, ...], ic: Criterion = "aicc"
 ) -> EtsEstimates:
     """The best of `candidates` in each window; the first is tried however short that is."""
-    count, slots = len(windows), ets.SEASONS + max(form.period for form in candidates)
-    winners = np.empty(count, dtype=np.int64)
-    estimates = EtsEstimates(candidates, winners, np.zeros((count, slots)), np.empty((count, 2)))
-    block = scratch.allocate(
-        optimiser_vectors(windows.longest, slots) + 3 * windows.longest // 4 + 8 * slots + 48
-    )
-    inputs = (
-        windows.values,
-        windows.bounds,
-        windows.extremes,
-        windows.counts,
-        np.array(candidates),
-        CRITERIA.index(ic),
-    )
-    search_ets(*inputs, block, winners, estimates.points, estimates.units)
+    estimates = _search(windows, candidates, ic)
+    if estimates.false_trends.any():
+        estimates = _pass_over_false_trends(windows, estimates, ic)
     return estimates if windows.engine == "numba" else _refit(windows, estimates)
 
 
@@ -171,6 +211,12 @@ def ets_fits(
     sigmas = np.sqrt(squares / np.maximum(n - size, 1)) if inherited is None else inherited[1]
     loglik = gaussian_loglik(squares, n) - n * np.log(units[:, 1].copy()) - logs
 
+    def predict(horizon: int, future: FloatArray | None) -> Distribution:
+        forecast = _forecast(estimates.forms[owners], finals, units, sigmas, horizon)
+        if estimates.false_trends.any():
+            forecast.note = forecast_notes(estimates.false_trends[owners], finals, horizon)
+        return forecast
+
     def update(longer: Windows, rows: IntArray) -> Fits:
         def fit(possible: int, group: Windows, group_rows: IntArray) -> Fits:
             if possible:
@@ -187,7 +233,7 @@ def ets_fits(
     specs = np.array([spec(form) for form in estimates.candidates], dtype=object)
     return Fits(
         texts_at(specs[estimates.winners], owners),
-        lambda horizon, _: _forecast(estimates.forms[owners], finals, units, sigmas, horizon),
+        predict,
         lambda: _describe(windows, owners, estimates, sigmas.item()),
         update,
         loglik,

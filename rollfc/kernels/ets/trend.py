@@ -1,0 +1,118 @@
+"""The check of a fitted trend against what the level did, and of forecasts inside the window."""
+
+import math
+
+from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.kernels.ets.forecast import spread_over_lanes
+from rollfc.kernels.ets.recursion import (
+    LEVEL,
+    SEASONS,
+    TREND,
+    expect,
+    form_of,
+    observe,
+    smoothing_of,
+)
+from rollfc.kernels.toolkit.jit import kernel
+from rollfc.kernels.toolkit.lanes import splat
+from rollfc.kernels.toolkit.scratch import floats_at, lanes_at, take_lanes
+
+# The level must have made at least this share of the change that its trend added up to.
+LEAST_SHARE_FOLLOWED = 0.5
+# Forecasts inside the window reach this far, which is the longest cycle of the automatic search.
+STEPS_AHEAD = 24
+
+
+@kernel
+def mark_false_trends(
+    rows: IntArray,
+    values: FloatArray,
+    bounds: IntArray,
+    extremes: FloatArray,
+    forms: IntArray,
+    points: FloatArray,
+    units: FloatArray,
+    block: FloatArray,
+    marks: IntArray,
+) -> None:
+    """Mark those of the windows in `rows` whose level did not follow the trend.
+
+    Only a trend that matters is marked. It adds up to more than the window has room for, and has
+    not died away: at its last slope it would do so again. The room is the range of the level or of
+    the values. As spikes widen both, it is at most twice the mean level, which is the rise of a
+    line from zero.
+    """
+    slots = points.shape[1]
+    lanes = take_lanes(block, slots)
+    seasons = lanes_at(lanes, SEASONS)
+    for i in range(rows.size):
+        row = rows[i]
+        form = form_of(forms, row)
+        start, end = bounds[row, 0], bounds[row, 1]
+        offset, scale = units[row, 0], units[row, 1]
+        spread_over_lanes(form, floats_at(points, row * slots), lanes)
+        rates = smoothing_of(lanes)
+        level, trend = lanes[LEVEL], lanes[TREND]
+        lowest, highest = math.inf, -math.inf
+        added, mean_level, phase = 0.0, 0.0, 0
+        for t in range(start, end):
+            added += rates.phi[0] * trend[0]
+            y = splat((values[t] - offset) / scale)
+            if math.isnan(values[t]):
+                y = expect(form, rates, level, trend, seasons[phase])
+            level, trend, seasons[phase] = observe(form, rates, level, trend, seasons[phase], y)
+            lowest, highest = min(lowest, level[0]), max(highest, level[0])
+            mean_level += abs(level[0]) / (end - start)
+            phase = phase + 1 if phase + 1 < form.period else 0
+        direction = math.copysign(1.0, added)
+        followed = direction * (level[0] - points[row, LEVEL])
+        at_last_slope = direction * trend[0] * (end - start)
+        range_of_values = (extremes[1, row] - extremes[0, row]) / scale
+        room = min(highest - lowest, range_of_values, 2.0 * mean_level)
+        matters = min(abs(added), at_last_slope) > room
+        marks[row] = matters and followed < LEAST_SHARE_FOLLOWED * abs(added)
+
+
+@kernel
+def sum_errors_ahead(
+    values: FloatArray,
+    bounds: IntArray,
+    forms: IntArray,
+    points: FloatArray,
+    units: FloatArray,
+    sinking: FloatArray,
+    block: FloatArray,
+    totals: FloatArray,
+) -> None:
+    """Sum the absolute errors of the medians from every time of each window, in its units.
+
+    With each further step, the median keeps the share `sinking` of its ratio to the mean.
+    """
+    slots = points.shape[1]
+    lanes = take_lanes(block, slots)
+    seasons = lanes_at(lanes, SEASONS)
+    for row in range(totals.size):
+        form = form_of(forms, row)
+        start, end = bounds[row, 0], bounds[row, 1]
+        offset, scale = units[row, 0], units[row, 1]
+        spread_over_lanes(form, floats_at(points, row * slots), lanes)
+        rates = smoothing_of(lanes)
+        level, trend = lanes[LEVEL], lanes[TREND]
+        total = 0.0
+        for t in range(start, end):
+            later_level, later_trend = level, trend
+            median_share = 1.0
+            for later in range(t, min(t + STEPS_AHEAD, end)):
+                season = seasons[(later - start) % form.period]
+                mean = expect(form, rates, later_level, later_trend, season)[0]
+                if not math.isnan(values[later]):
+                    total += abs((values[later] - offset) / scale - median_share * mean)
+                median_share *= sinking[row]
+                later_trend = rates.phi * later_trend
+                later_level = later_level + later_trend
+            phase = (t - start) % form.period
+            y = splat((values[t] - offset) / scale)
+            if math.isnan(values[t]):
+                y = expect(form, rates, level, trend, seasons[phase])
+            level, trend, seasons[phase] = observe(form, rates, level, trend, seasons[phase], y)
+        totals[row] = total * scale
