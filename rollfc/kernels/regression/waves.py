@@ -92,6 +92,17 @@ def _whitened_products(
 
 
 @helper
+def _add_ridge(design: WaveDesign, ridge: float, products: Floats) -> None:
+    """Raise the squares of each pair's two columns by the share `ridge` of their sum."""
+    diagonal = design.width + 1
+    for column in range(1 + design.regressors, design.width - 1, 2):
+        cos, sin = column * diagonal, (column + 1) * diagonal
+        added = ridge * (products[cos] + products[sin])
+        products[cos] += added
+        products[sin] += added
+
+
+@helper
 def _persistence(
     design: WaveDesign, y: Floats, exog: Floats, n: int, scale: float, slopes: Floats, row: Floats
 ) -> float:
@@ -142,6 +153,7 @@ def fit_waves(
     exog: FloatArray,
     bounds: IntArray,
     scales: FloatArray,
+    ridges: FloatArray,
     block: FloatArray,
     periods: FloatArray,
     most: IntArray,
@@ -150,7 +162,10 @@ def fit_waves(
     used: FloatArray,
     pairs: IntArray,
 ) -> None:
-    """Write each window's slopes, its regressors' means, which are of use, and its pairs."""
+    """Write each window's slopes, its regressors' means, which are of use, and its pairs.
+
+    A window whose `ridges` is above zero has the slopes of its pairs shrunk.
+    """
     width, regressors, seasons = slopes.shape[1] + 1, centres.shape[1], periods.size
     for window in range(bounds.shape[0]):
         rewind(block)
@@ -178,6 +193,8 @@ def fit_waves(
             if turn:
                 rho = _persistence(design, y, x, n, scale, window_slopes, work)
             known = _whitened_products(design, y, x, n, scale, rho, work)
+            if ridges[window] > 0.0:
+                _add_ridge(design, ridges[window], work)
             for season in range(seasons):
                 taken[season] = most[season]
                 count = _choose_columns(design, taken, season, chosen)

@@ -28,6 +28,7 @@ class Harmonic(Family):
     """A regression on Fourier terms and any regressors, with ARIMA errors.
 
     AICc picks up to 24 pairs of terms for each period. The specification shows them after a colon.
+    Seasons that the window never saw lie on a line between the nearest that it saw.
 
     Parameters
     ----------
@@ -63,10 +64,9 @@ class Harmonic(Family):
                 parts = (f"{seasons.written([p])}: {k}" for p, k in zip(usable, pairs, strict=True))
                 return f"Harmonic[{', '.join(parts)}] + "
 
-            estimates = waves.estimate(group, usable, MOST_PAIRS)
-            return waves.with_waves(
-                group, estimates, text_for_each(label, *estimates.pairs.T), _errors
-            )
+            estimates, unseen = waves.estimate_with_unseen(group, usable, MOST_PAIRS)
+            labels = text_for_each(label, *estimates.pairs.T)
+            return waves.with_waves(group, estimates, labels, _errors, unseen)
 
         return fit_with_settings(
             windows,

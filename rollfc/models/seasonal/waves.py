@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.common.errors import InputError, counted
 from rollfc.kernels.regression.waves import fit_waves, wave_values
 from rollfc.kernels.toolkit import scratch
@@ -15,11 +16,13 @@ from rollfc.models.arima.regression import regressors_of, unused_notes
 from rollfc.models.distributions import Distribution, Mapped, Widened
 from rollfc.models.effects import NEEDS_FUTURE, Effects, counted_regressors, numbered
 from rollfc.models.fits import BatchFitter, Details, Fits
-from rollfc.models.messages import Texts, prefixed, texts_at
+from rollfc.models.messages import Texts, prefixed, text_where, texts_at
 from rollfc.models.seasonal.periods import Rising
+from rollfc.models.seasonal.unseen import UnseenSeasons, find_unseen
 from rollfc.models.windows import Copies, Windows
 
 LEAST_CYCLES = 1.5
+BRIDGED = "seasons that the window never saw lie on a line between the nearest that it saw"
 
 
 class Waves(NamedTuple):
@@ -48,9 +51,65 @@ class Waves(NamedTuple):
             periods=np.empty(0), most=self.most[:0], slopes=slopes, pairs=self.pairs[:, :0]
         )
 
+    def season_at(self, owner: int, chosen: BoolArray, times: IntArray) -> FloatArray:
+        """Return the sum of one window's Fourier terms of the `chosen` periods at each time."""
+        slopes = np.zeros((1, 1 + 2 * self.most.sum()))
+        slopes[0, 1:] = self.slopes[owner, 1 + self.used.shape[1] :] * chosen.repeat(2 * self.most)
+        nothing = np.empty((1, 0))
+        alone = self._replace(slopes=slopes, centres=nothing, used=nothing)
+        return alone.values_at(None, times, np.zeros(times.size, dtype=np.int64))
 
-def estimate(windows: Windows, periods: Rising, most_pairs: int) -> Waves:
-    """Regress each window on its regressors and on the Fourier pairs that AICc chooses."""
+
+def _unseen_seasons(windows: Windows, estimates: Waves) -> dict[int, UnseenSeasons]:
+    """Return the seasons that the estimates leave undetermined, by row, where there are any."""
+    by_row = {}
+    for row in np.flatnonzero(windows.counts < windows.lengths).tolist():
+        y = windows.values[slice(*windows.bounds[row])]
+        unseen = find_unseen(y, estimates.periods, estimates.pairs[row])
+        if unseen is not None:
+            by_row[row] = unseen
+    return by_row
+
+
+@dataclass(frozen=True, eq=False)
+class _BridgedWaves:
+    """A regression in which lines stand in for the seasons that a window never saw."""
+
+    waves: Waves
+    unseen: dict[int, UnseenSeasons]
+
+    def notes(self, owners: IntArray) -> Texts:
+        return text_where(np.isin(owners, list(self.unseen)), BRIDGED) if self.unseen else ""
+
+    def values_at(
+        self, exog: FloatArray | None, times: IntArray, owners: IntArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the regression's values, and the variance that a line adds to each.
+
+        An unseen season may differ from its line as much as the seen ones differ from their mean.
+        """
+        values = self.waves.values_at(exog, times, owners)
+        variances = np.zeros(times.size)
+        if not self.unseen:
+            return values, variances
+        by_owner = np.argsort(owners, kind="stable")
+        sorted_owners = owners[by_owner]
+        for owner, unseen in self.unseen.items():
+            first, last = np.searchsorted(sorted_owners, [owner, owner + 1])
+            cells = by_owner[first:last]
+            cells = cells[unseen.includes(times[cells])]
+            if cells.size:
+                season_at = partial(self.waves.season_at, owner, unseen.incomplete)
+                values[cells] += unseen.bridged(times[cells], season_at) - season_at(times[cells])
+                variances[cells] = season_at(unseen.known).var()
+        return values, variances
+
+
+def estimate(windows: Windows, periods: Rising, most_pairs: int, shrunk: bool = False) -> Waves:
+    """Regress each window on its regressors and on the Fourier pairs that AICc chooses.
+
+    If `shrunk`, each pair's slopes are drawn towards zero with the weight of one value.
+    """
     count, exog = len(windows), regressors_of(windows)
     regressors = exog.shape[1]
     most = np.array([min(int(period // 2), most_pairs) for period in periods], dtype=np.int64)
@@ -59,7 +118,8 @@ def estimate(windows: Windows, periods: Rising, most_pairs: int) -> Waves:
     centres, used = np.zeros((2, count, regressors))
     estimates = Waves(np.array(periods, dtype=np.float64), most, slopes, centres, used, pairs)
     block = scratch.allocate((windows.longest + width * (2 * width + 8)) // 4 + 8)
-    fit_waves(windows.values, exog, windows.bounds, windows.sizes, block, *estimates)
+    ridges = 1.0 / windows.counts if shrunk else np.zeros(count)
+    fit_waves(windows.values, exog, windows.bounds, windows.sizes, ridges, block, *estimates)
     windows.refuse(
         (windows.counts <= estimates.used.sum(axis=1) + 1) & estimates.used.any(axis=1),
         lambda row: (
@@ -70,19 +130,42 @@ def estimate(windows: Windows, periods: Rising, most_pairs: int) -> Waves:
     return estimates
 
 
+def estimate_with_unseen(
+    windows: Windows, periods: Rising, most_pairs: int
+) -> tuple[Waves, dict[int, UnseenSeasons]]:
+    """Return the estimates, and by row the seasons that a window leaves undetermined.
+
+    Such a window is fitted again with shrunk pairs. Its terms are so nearly dependent that rounding
+    would otherwise choose their number.
+    """
+    estimates = estimate(windows, periods, most_pairs)
+    unseen = _unseen_seasons(windows, estimates)
+    if unseen:
+        rows = np.array(list(unseen))
+        shrunk = estimate(windows.take(rows), periods, most_pairs, shrunk=True)
+        estimates.slopes[rows] = shrunk.slopes
+        estimates.pairs[rows] = shrunk.pairs
+    return estimates, unseen
+
+
 def with_waves(
-    windows: Windows, estimates: Waves, labels: Texts, fit: Callable[[Windows], Fits]
+    windows: Windows,
+    estimates: Waves,
+    labels: Texts,
+    fit: Callable[[Windows], Fits],
+    unseen: dict[int, UnseenSeasons] | None = None,
 ) -> Fits:
     """Fit what the regression leaves, and add the regression back to the forecasts.
 
-    The intervals widen for the slopes that were estimated.
+    The intervals widen for the slopes that were estimated. Lines stand in for `unseen` seasons.
     """
+    regression = _BridgedWaves(estimates, unseen or {})
     size, n = estimates.used.sum(axis=1) + 2 * estimates.pairs.sum(axis=1), windows.counts
     inflation, notes = (n + size) / np.maximum(n - size, 1), unused_notes(estimates.used, windows)
 
     def fits(batch: Windows, owners: IntArray, fit: BatchFitter) -> Fits:
         copies = Copies(batch, owners)
-        explained = estimates.values_at(copies.exog, copies.times, copies.each(owners))
+        explained, _ = regression.values_at(copies.exog, copies.times, copies.each(owners))
         inner = fit(copies.holding(copies.values - explained, exog=None))
 
         def predict(horizon: int, future: FloatArray | None) -> Distribution:
@@ -91,11 +174,11 @@ def with_waves(
             times = (batch.lengths[:, None] + np.arange(horizon)).ravel()
             rows = owners.repeat(horizon)
             exog = None if future is None else future.reshape(times.size, -1)
-            ahead = estimates.values_at(exog, times, rows)[:, None]
+            ahead, added = regression.values_at(exog, times, rows)
             wider = Widened(
-                inner.predict(horizon, None), lambda variance: variance * inflation[rows]
+                inner.predict(horizon, None), lambda variance: variance * inflation[rows] + added
             )
-            return Mapped(wider, lambda values: values + ahead)
+            return Mapped(wider, lambda values: values + ahead[:, None])
 
         def describe() -> Details:
             details, slopes = (
@@ -111,6 +194,7 @@ def with_waves(
             return fits(longer, owners[rows], inner.continuing(rows))
 
         whole = replace(inner, predict=predict, describe=describe, loglik=math.nan, aicc=math.nan)
+        whole = whole.with_message(regression.notes(owners))
         whole = replace(whole, specs=prefixed(texts_at(labels, owners), inner.specs))
         return whole.with_message(texts_at(notes, owners)).with_update(update)
 

@@ -1,0 +1,137 @@
+"""Seasons that a window's values do not determine, and the lines that stand in for them.
+
+Fourier terms that were fitted to June, July and August can take any value in September. The sign
+of this is a high leverage: the variance of the terms' sum, over that of a single value.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
+
+# Terms are undetermined if a missing time has over twice the standard error of any known one ...
+MOST_RELATIVE_LEVERAGE = 4.0
+# ... or well above that of a season with a single value, whose leverage is 1.
+MOST_LEVERAGE = 2.0
+# A line then takes over as soon as the leverage passes that of the known times by this factor.
+EDGE_LEVERAGE = 1.1
+# Added for each value, so that terms which no value determines get a huge but finite variance.
+JITTER = 1e-10
+TIMES_IN_A_BLOCK = 4096
+
+
+def _has_every_phase(times: IntArray, period: float) -> bool:
+    steps = int(period)
+    phases = (times % period * steps / period).astype(np.int64)
+    return bool(np.bincount(phases, minlength=steps).all())
+
+
+def _blocks(times: IntArray) -> list[IntArray]:
+    """Split the times, since the terms of a long window would take much memory."""
+    return np.array_split(times, 1 + times.size // TIMES_IN_A_BLOCK)
+
+
+def _frequencies(periods: FloatArray, pairs: IntArray) -> FloatArray:
+    return np.concatenate(
+        [np.arange(1, count + 1) / period for period, count in zip(periods, pairs, strict=True)]
+    )
+
+
+def _terms(frequencies: FloatArray, times: IntArray) -> FloatArray:
+    angles = 2 * np.pi * np.outer(times, frequencies)
+    return np.column_stack([np.ones(times.size), np.cos(angles), np.sin(angles)])
+
+
+def _leverages(frequencies: FloatArray, whitener: FloatArray, times: IntArray) -> FloatArray:
+    whitened = (_terms(frequencies, block) @ whitener for block in _blocks(times))
+    return np.concatenate([np.square(block).sum(axis=1) for block in whitened])
+
+
+def _whitener(frequencies: FloatArray, known: IntArray) -> FloatArray:
+    """Return the matrix that makes the terms orthonormal over the `known` times."""
+    products = JITTER * known.size * np.eye(1 + 2 * frequencies.size)
+    for block in _blocks(known):
+        terms = _terms(frequencies, block)
+        products += terms.T @ terms
+    return np.asarray(np.linalg.inv(np.linalg.cholesky(products)).T)
+
+
+def _lines(values: FloatArray, seen: BoolArray, stride: int, reach: int) -> FloatArray:
+    """Interpolate between the nearest seen values that lie whole strides before and after.
+
+    The result is NaN where either is more than `reach` steps away.
+    """
+    lines = np.full(values.size, np.nan)
+    for phase in range(stride):
+        places = np.arange(phase, values.size, stride)
+        anchors = places[seen[places]]
+        if anchors.size < 2:
+            continue
+        places = places[(anchors[0] < places) & (places < anchors[-1])]
+        following = np.searchsorted(anchors, places)
+        before = anchors[following - 1]
+        after = anchors[following]
+        share = (places - before) / (after - before)
+        line = values[before] + share * (values[after] - values[before])
+        is_near = np.maximum(places - before, after - places) <= reach
+        lines[places[is_near]] = line[is_near]
+    return lines
+
+
+@dataclass(frozen=True, eq=False)
+class UnseenSeasons:
+    """Tells at which times one window's Fourier terms are undetermined, and what stands in.
+
+    `incomplete` marks those of `periods` that have terms, and a phase without a value. `known` are
+    the times with a value, and `highest_known` is their highest leverage.
+    """
+
+    periods: FloatArray
+    pairs: IntArray
+    incomplete: BoolArray
+    known: IntArray
+    whitener: FloatArray
+    highest_known: float
+
+    def includes(self, times: IntArray) -> BoolArray:
+        """Mark the times at which the terms are less certain than at any known time."""
+        leverages = _leverages(_frequencies(self.periods, self.pairs), self.whitener, times)
+        return leverages > EDGE_LEVERAGE * self.highest_known
+
+    def bridged(self, times: IntArray, season_at: Callable[[IntArray], FloatArray]) -> FloatArray:
+        """Return the incomplete periods' season on a line between the seen times around each time.
+
+        Their terms may hold the pattern of a shorter period, and the line then keeps to its phase.
+        So noon on an unseen Sunday lies between noon on Saturday and noon on Monday.
+        """
+        periods, pairs = self.periods[self.incomplete], self.pairs[self.incomplete]
+        shortest_wave = (periods / pairs).min()
+        held = self.periods[(shortest_wave <= self.periods) & (self.periods < periods[-1])]
+        reach = math.ceil(periods[-1])
+        span = np.arange(times.min() - reach, times.max() + reach + 1)
+        season = season_at(span)
+        seen = ~self.includes(span)
+        bridged = np.full(times.size, season_at(self.known).mean())
+        for stride in (1, *map(round, held.tolist())):
+            lines = _lines(season, seen, stride, reach)[times - span[0]]
+            bridged = np.where(np.isnan(lines), bridged, lines)
+        return bridged
+
+
+def find_unseen(y: FloatArray, periods: FloatArray, pairs: IntArray) -> UnseenSeasons | None:
+    """Return the seasons that `y` leaves undetermined with these Fourier `pairs`, if any."""
+    known = np.flatnonzero(~np.isnan(y))
+    complete = np.array([_has_every_phase(known, period) for period in periods.tolist()])
+    incomplete = ~complete & (pairs > 0)
+    if not incomplete.any():
+        return None
+    frequencies = _frequencies(periods, pairs)
+    whitener = _whitener(frequencies, known)
+    leverages = _leverages(frequencies, whitener, np.arange(y.size))
+    highest_known = float(leverages[known].max())
+    if leverages.max() <= min(MOST_RELATIVE_LEVERAGE * highest_known, MOST_LEVERAGE):
+        return None
+    return UnseenSeasons(periods, pairs.copy(), incomplete, known, whitener, highest_known)
