@@ -38,15 +38,15 @@ MOST_STATSMODELS_WORK = 1e9
 class EtsEstimates(NamedTuple):
     """For each window the row of `candidates` that won, its point, and its offset and scale.
 
-    `false_trends` marks the windows whose level did not follow the winner's trend.
+    `false_trends`, if set, marks the windows whose level did not follow the winner's trend.
     """
 
     candidates: tuple[Form, ...]
     winners: IntArray
     points: FloatArray
     units: FloatArray
-    false_trends: BoolArray
     messages: Texts = ""
+    false_trends: BoolArray | None = None
 
     @property
     def forms(self) -> IntArray:
@@ -94,7 +94,7 @@ def _refit(windows: Windows, estimates: EtsEstimates) -> EtsEstimates:
 
 
 def _search(windows: Windows, candidates: tuple[Form, ...], ic: Criterion) -> EtsEstimates:
-    """Find the candidate with the lowest criterion in each window, and check its trend."""
+    """Find the candidate with the lowest criterion in each window."""
     count, slots = len(windows), ets.SEASONS + max(form.period for form in candidates)
     winners = np.empty(count, dtype=np.int64)
     points, units = np.zeros((count, slots)), np.empty((count, 2))
@@ -104,16 +104,18 @@ def _search(windows: Windows, candidates: tuple[Form, ...], ic: Criterion) -> Et
     )
     inputs = (windows.values, windows.bounds, windows.extremes, windows.counts, forms)
     search_ets(*inputs, CRITERIA.index(ic), block, winners, points, units)
-    false_trends = find_false_trends(windows, forms[winners], points, units)
-    return EtsEstimates(candidates, winners, points, units, false_trends)
+    return EtsEstimates(candidates, winners, points, units)
 
 
 def _pass_over_false_trends(
     windows: Windows, estimates: EtsEstimates, ic: Criterion
 ) -> EtsEstimates:
     """Where the winner's trend is false, take the best safe form. Without one, state the doubt."""
+    false_trends = find_false_trends(windows, estimates.forms, estimates.points, estimates.units)
+    if not false_trends.any():
+        return estimates
     candidates = estimates.candidates
-    rows = np.flatnonzero(estimates.false_trends)
+    rows = np.flatnonzero(false_trends)
     names = [spec(candidates[winner]) for winner in estimates.winners[rows].tolist()]
     doubted = windows.take(rows)
     lowest = np.full(rows.size, np.inf)
@@ -127,12 +129,12 @@ def _pass_over_false_trends(
         estimates.winners[rows[better]] = places[safe.winners[better]]
         estimates.points[rows[better]] = safe.points[better]
         estimates.units[rows[better]] = safe.units[better]
-        estimates.false_trends[rows[better]] = False
+        false_trends[rows[better]] = False
     messages = np.full(len(windows), "", dtype=object)
     for row, name in zip(rows.tolist(), names, strict=True):
-        verdict = "is in doubt" if estimates.false_trends[row] else "was passed over"
+        verdict = "is in doubt" if false_trends[row] else "was passed over"
         messages[row] = f"{name} {verdict}: {NOT_FOLLOWED}"
-    return estimates._replace(messages=messages)
+    return estimates._replace(messages=messages, false_trends=false_trends)
 
 
 def estimate(
@@ -140,8 +142,7 @@ def estimate(
 ) -> EtsEstimates:
     """The best of `candidates` in each window; the first is tried however short that is."""
     estimates = _search(windows, candidates, ic)
-    if estimates.false_trends.any():
-        estimates = _pass_over_false_trends(windows, estimates, ic)
+    estimates = _pass_over_false_trends(windows, estimates, ic)
     return estimates if windows.engine == "numba" else _refit(windows, estimates)
 
 
@@ -213,7 +214,7 @@ def ets_fits(
 
     def predict(horizon: int, future: FloatArray | None) -> Distribution:
         forecast = _forecast(estimates.forms[owners], finals, units, sigmas, horizon)
-        if estimates.false_trends.any():
+        if estimates.false_trends is not None:
             forecast.note = forecast_notes(estimates.false_trends[owners], finals, horizon)
         return forecast
 
