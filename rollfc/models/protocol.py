@@ -145,7 +145,7 @@ class Estimate:
     dof: int = 0
     update: Callable[[Window], Estimate] | None = None
     message: str = ""
-    _effects: Effects | None = field(default=None, kw_only=True, repr=False)
+    _effects: Effects | None = field(default=None, init=False, repr=False)
 
     def distribution(self, horizon: int, exog: FloatArray | None = None) -> Distribution:
         """Call `predict`, and check what it returns.
@@ -345,7 +345,7 @@ def as_estimate(fits: Fits, batch: Windows) -> Estimate:
         return as_estimate(fits.update(longer, np.zeros(1, dtype=np.int64)), longer)
 
     details = fits.describe()
-    return Estimate(
+    estimate = Estimate(
         str(fits.specs),
         predict,
         details.params,
@@ -356,8 +356,9 @@ def as_estimate(fits: Fits, batch: Windows) -> Estimate:
         details.dof,
         update if fits.updater else None,
         str(fits.messages),
-        _effects=details.effects,
     )
+    object.__setattr__(estimate, "_effects", details.effects)
+    return estimate
 
 
 def as_fits(estimate: Estimate) -> Fits:

@@ -32,8 +32,8 @@ _HEAVY_TAILS = 6
 _LAST_CHANGED: dict[type, int] = {
     Benchmark: 1,
     **dict.fromkeys((Counts, Croston, Global, MLForecastModel, Sktime, Statsforecast), 4),
-    **dict.fromkeys((ARIMA, AutoARIMA, AutoETS, ETS, Harmonic, Theta), 5),
-    Auto: 7,
+    **dict.fromkeys((Auto, AutoETS, Harmonic), 7),
+    **dict.fromkeys((ARIMA, AutoARIMA, ETS, Theta), 5),
 }
 
 
