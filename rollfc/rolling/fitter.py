@@ -121,7 +121,10 @@ class Fitter:
         if self.task.wants_residuals and estimate.fitted is not None:
             fitted = np.asarray(estimate.fitted, dtype=np.float64)
             values = self.task.values[self.span[1] - fitted.size : self.span[1]]
-            outcome.residuals[self.task.numbers[origin]] = values - fitted
+            residuals = values - fitted
+            if estimate.innovations is not None:  # It has none while a filter is starting.
+                residuals[np.isnan(estimate.innovations)] = np.nan
+            outcome.residuals[self.task.numbers[origin]] = residuals
         outcome.criteria[:, index, origin] = estimate.loglik, estimate.aicc
         warning = self.warned[0][:MAX_MESSAGE] if self.warned else ""
         far_out = FAR_OUT if as_batch(self._grown()).marks(mean, median)[0] else ""

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import importlib
 import inspect
-import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -16,8 +15,9 @@ import pandas as pd
 from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError, listed
 from rollfc.models.adapters.dates import regular_index
-from rollfc.models.adapters.quantiles import FromQuantiles, NoQuantiles
-from rollfc.models.distributions import SIMULATED_PATHS, Distribution, Normal
+from rollfc.models.adapters.statsmodels_forecasts import is_a
+from rollfc.models.adapters.statsmodels_results import estimate_of
+from rollfc.models.distributions import Distribution
 from rollfc.models.protocol import Estimate, Model, Window
 
 _PERIOD_ARGUMENTS = ("seasonal_periods", "period")
@@ -53,73 +53,19 @@ def _arguments(function: Callable[..., object]) -> Mapping[str, inspect.Paramete
     return inspect.signature(function).parameters
 
 
-def _is_a(cls: type, name: str) -> bool:
-    return any(base.__name__ == name for base in cls.__mro__)
+def _takes_missing(cls: type, options: Mapping[str, object]) -> bool:
+    """Tell whether a model passes over a gap and still forecasts the steps after the window.
+
+    Dropping values moves the later ones in time, and differences cannot be summed up over a gap.
+    """
+    if options.get("missing") == "drop" or options.get("simple_differencing"):
+        return False
+    return is_a(cls, "MLEModel")
 
 
-def _from_intervals(
-    interval: Callable[[float], Any], mean: FloatArray, levels: FloatArray
-) -> FloatArray:
-    """`interval(alpha)` has the two ends of the central interval that leaves out `alpha`."""
-    columns = [
-        mean
-        if level == 0.5
-        else np.asarray(interval(2 * min(level, 1 - level)))[:, int(level > 0.5)]
-        for level in levels.tolist()
-    ]
-    return np.column_stack(columns)
-
-
-class _ResultForecast(FromQuantiles):
-    """The forecast of a result of statsmodels, whose kinds give intervals in different ways."""
-
-    def __init__(
-        self,
-        result: Any,
-        size: int,
-        horizon: int,
-        exog: FloatArray | None,
-        with_index: Callable[[Any], Any],
-    ) -> None:
-        self._with_index = with_index
-        self._result, self._size, self._horizon = result, size, horizon
-        self._exog = {} if exog is None else {"exog": exog}
-        super().__init__(result.forecast(horizon, **self._exog), self._own_quantiles)
-
-    def _seeded(self, rng: np.random.Generator) -> dict[str, object]:
-        arguments = inspect.signature(self._result.simulate).parameters
-        if "rng" in arguments:
-            return {"rng": rng}
-        return {"random_state": int(rng.integers(2**32))}  # Before statsmodels 0.15.
-
-    def _own_quantiles(self, levels: FloatArray) -> FloatArray:
-        result, steps = self._result, (self._size, self._size + self._horizon - 1)
-        if hasattr(result, "prediction_intervals"):
-            return _from_intervals(
-                lambda alpha: result.prediction_intervals(self._horizon, alpha=alpha),
-                self.mean,
-                levels,
-            )
-        if _is_a(type(result.model), "ETSModel"):
-            seed = self._seeded(np.random.default_rng(0))
-            prediction = self._with_index(result).get_prediction(*steps, **seed)
-            return _from_intervals(prediction.pred_int, self.mean, levels)
-        if hasattr(result, "get_forecast"):
-            errors = result.get_forecast(self._horizon, **self._exog).se_mean
-        elif hasattr(result, "get_prediction"):
-            errors = result.get_prediction(*steps, exog_oos=self._exog.get("exog")).se_mean
-        elif hasattr(result, "simulate"):
-            paths = self.sample(SIMULATED_PATHS, np.random.default_rng(0))
-            return np.quantile(paths, levels, axis=1).T
-        else:
-            raise NoQuantiles("statsmodels gives no intervals for this model")
-        return Normal(self.mean, np.asarray(errors)).quantiles(levels)
-
-    def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
-        if not hasattr(self._result, "simulate"):
-            return super().sample(count, rng)
-        options = {"anchor": "end", "repetitions": count, **self._exog, **self._seeded(rng)}
-        return np.asarray(self._result.simulate(self._horizon, **options)).reshape(-1, count)
+def _quiet(cls: Any) -> dict[str, object]:
+    """Return the arguments that keep a model's `fit` from printing."""
+    return {"disp": False} if "disp" in _arguments(cls.fit) else {}
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -129,11 +75,14 @@ class Statsmodels(Model):
     Nothing is rescaled, and statsmodels starts from its own values. The quantiles are its own.
     Between the origins that `refit` estimates at, a model that has `append` is updated with it.
 
+    The forecasts are always of the series itself. If SARIMAX has `simple_differencing`, its
+    differences are summed up again.
+
     Parameters
     ----------
     cls : class
         Such as `ETSModel`, `ExponentialSmoothing`, `ARIMA`, `SARIMAX`, `UnobservedComponents`,
-        `ThetaModel` or `AutoReg`.
+        `ThetaModel`, `AutoReg`, `ARDL` or `STLForecast`.
     fit : dict, optional
         The arguments of the model's `fit`.
     **options
@@ -164,15 +113,21 @@ class Statsmodels(Model):
             )
         if taken := [name for name in ("endog", "exog") if name in options]:
             raise InputError(f"{listed(taken)} comes from the data at each origin. Leave it out.")
+        if fit and fit.get("return_params"):
+            raise InputError(
+                "With return_params, a fit gives nothing to forecast from. Leave it out."
+            )
+        if is_a(cls, "UECM"):
+            raise InputError("statsmodels cannot forecast with UECM. Use ARDL, the same model.")
         try:
             inspect.signature(cls).bind(None, **options)
-        except TypeError as error:
+        except (TypeError, ValueError) as error:
             raise InputError(
                 f"{cls.__name__} cannot be made from these arguments: {error}."
             ) from None
         vars(self).update(cls=cls, fit_options=dict(fit or {}), options=options)
         vars(self).update(
-            takes_exog="exog" in _arguments(cls), takes_missing=_is_a(cls, "MLEModel")
+            takes_exog="exog" in _arguments(cls), takes_missing=_takes_missing(cls, options)
         )
 
     @property
@@ -189,15 +144,25 @@ class Statsmodels(Model):
             name = f"{self.cls.__module__}.{name}"  # There are two ExponentialSmoothing.
         return f"Statsmodels({name}, fit={self.fit_options}, **{self.options})"
 
+    def _needs_dates(self) -> bool:
+        """Tell whether the model may take its period from the dates."""
+        if is_a(self.cls, "STLForecast"):  # So may the model inside it.
+            return True
+        arguments = _arguments(self.cls)
+        periods = [name for name in _PERIOD_ARGUMENTS if name in arguments]
+        has_season = "seasonal" not in arguments or self.options.get("seasonal")
+        lacks_period = all(self.options.get(name) is None for name in periods)
+        return bool(periods and has_season and lacks_period)
+
     def _endog(self, window: Window) -> FloatArray | pd.Series:
         """An array is quickest. But a period may come from dates."""
         y = np.array(window.y)
-        periods = [name for name in _PERIOD_ARGUMENTS if name in _arguments(self.cls)]
-        has_season = "seasonal" not in _arguments(self.cls) or self.options.get("seasonal")
-        lacks_period = periods and not any(name in self.options for name in periods)
-        if has_season and lacks_period and not _is_a(self.cls, "AutoReg"):
-            return pd.Series(y, regular_index(window.ds, y.size))
-        return y
+        if not self._needs_dates():
+            return y
+        index = regular_index(window.ds, y.size)
+        if is_a(self.cls, "STLForecast") and isinstance(index, pd.PeriodIndex):
+            index = index.to_timestamp()  # STL reads a frequency only from timestamps.
+        return pd.Series(y, index)
 
     def _with_index(self, result: Any) -> Any:
         """ETS gives intervals only if its data has an index, which slows down all else."""
@@ -210,15 +175,22 @@ class Statsmodels(Model):
     def _exog(self, exog: FloatArray | None, first: int = 0) -> dict[str, FloatArray]:
         return {"exog": np.array(exog[first:])} if self.takes_exog and exog is not None else {}
 
+    def _fit_arguments(self) -> dict[str, object]:
+        arguments = _quiet(self.cls) | self.fit_options
+        if is_a(self.cls, "STLForecast"):
+            of_inner_fit: Any = arguments.get("fit_kwargs") or {}
+            arguments["fit_kwargs"] = _quiet(self.options["model"]) | of_inner_fit
+        return arguments
+
     def fit(self, window: Window) -> Estimate:
         model = self.cls(self._endog(window), **self._exog(window.exog), **self.options)
-        quiet = {"disp": False} if "disp" in _arguments(type(model).fit) else {}
-        result, size = model.fit(**quiet | self.fit_options), window.y.size
+        result = model.fit(**self._fit_arguments())
+        size = window.y.size
 
         def update(longer: Window) -> Estimate:
             if longer.y.size == size:
                 return self._estimate(result, longer, update)
-            appended = result.append(np.array(longer.y[size:]), **self._exog(longer.exog, size))
+            appended = result.append(self._endog(longer)[size:], **self._exog(longer.exog, size))
             return self._estimate(appended, longer, update)
 
         return self._estimate(result, window, update if hasattr(result, "append") else None)
@@ -226,17 +198,10 @@ class Statsmodels(Model):
     def _estimate(
         self, result: Any, window: Window, update: Callable[[Window], Estimate] | None
     ) -> Estimate:
-        size, has_exog = window.y.size, self.takes_exog and window.exog is not None
+        estimate = estimate_of(self.name, result, window.y, self._with_index)
+        has_exog = self.takes_exog and window.exog is not None
 
         def predict(horizon: int, exog: FloatArray | None) -> Distribution:
-            return _ResultForecast(
-                result, size, horizon, exog if has_exog else None, self._with_index
-            )
+            return estimate.distribution(horizon, exog if has_exog else None)
 
-        fitted = getattr(result, "fittedvalues", None)
-        if fitted is not None:  # An autoregression has none for its first lags.
-            fitted = np.append(np.full(size - len(fitted), np.nan), fitted)
-        names = getattr(result.model, "param_names", None) or ()
-        params = dict(zip(names, np.asarray(result.params).tolist(), strict=False)) if names else {}
-        loglik, aicc = (float(getattr(result, name, math.nan)) for name in ("llf", "aicc"))
-        return Estimate(self.name, predict, params, loglik, aicc, fitted, update=update)
+        return replace(estimate, predict=predict, update=update)
