@@ -9,6 +9,7 @@ from rollfc.api.forecast import Forecasted
 from rollfc.api.recorded_options import forecast_with_options_of, was_begun_in_format_4
 from rollfc.common.errors import InputError, listed, warn
 from rollfc.comparison.verdict.rules import Judging
+from rollfc.models.across.chronos import networks_in, pin_weights
 from rollfc.models.adapters.recognise import named_models
 from rollfc.models.protocol import Model
 from rollfc.runs.checks import any_model_takes
@@ -21,6 +22,7 @@ from rollfc.view.run import RunView, Viewable
 
 
 def _records(models: dict[str, Model]) -> dict[str, ModelRecord]:
+    pin_weights(models.values())
     return records_of(models, identity_of(models, None))
 
 
@@ -56,6 +58,23 @@ def _given_by_name(manifest: Manifest, given: object) -> dict[str, Model]:
     return by_name
 
 
+def _check_weights(manifest: Manifest, models: dict[str, Model]) -> None:
+    """Refuse a network that has other weights than it had in the backtest."""
+    with_networks = {name: model for name, model in models.items() if any(networks_in([model]))}
+    for name, record in _records(with_networks).items():
+        tested = manifest.models[name]
+        if tested.has_other_weights(record):
+            raise InputError(
+                f"The network in {name!r} has other weights than it had in the backtest. Backtest "
+                "it again, or use rf.forecast."
+            )
+        if tested.weights is None:
+            warn(
+                f"The run has no record of the weights of {name!r}, which are taken to be those "
+                "that were backtested."
+            )
+
+
 def _models_of(manifest: Manifest, given: object, needed: set[str]) -> dict[str, Model]:
     """Return the run's models, as far as they are built in or `given`."""
     by_name = _given_by_name(manifest, given)
@@ -69,6 +88,7 @@ def _models_of(manifest: Manifest, given: object, needed: set[str]) -> dict[str,
             "from its record. In Python, give the others as bt.forecast(data, models=...). Or "
             "name a built-in one as the choice (--choice)."
         )
+    _check_weights(manifest, {name: model for name, model in models.items() if name in needed})
     return models
 
 

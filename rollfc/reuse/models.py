@@ -1,6 +1,7 @@
 """Which models of an earlier run are the same as ours, and compute as they did."""
 
 from rollfc.common.errors import listed
+from rollfc.models.across.chronos import networks_in
 from rollfc.models.family import is_built_in
 from rollfc.models.protocol import Model
 from rollfc.rolling.revisions import REVISION, last_changed
@@ -54,6 +55,8 @@ def same_models(
     def is_unchanged(name: str, model: Model) -> bool:
         old, new = earlier.models.get(name), ours.models[name]
         if old is None or old.is_calibrated or last_changed(model) > earlier.revision:
+            return False
+        if any(networks_in([model])) and (new.weights is None or old.weights != new.weights):
             return False
         has_same_code = digests.get(name) == new.digest
         if is_built_in(model):

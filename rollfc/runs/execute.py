@@ -10,6 +10,7 @@ from typing import Any, Generic
 import numpy as np
 
 from rollfc.common.errors import listed, warn
+from rollfc.models.across.chronos import pin_weights
 from rollfc.rolling.revisions import last_changed
 from rollfc.runs.engine_advice import advise_on_the_engine
 from rollfc.runs.job import Attempt, Job, JobPart, SliceRunner
@@ -53,6 +54,7 @@ def execute(job: Job[JobPart], data: object, output: Output[JobPart, Finished]) 
 def _attempt(job: Job[JobPart], output: Output[JobPart, Any]) -> Iterator[Attempt]:
     """Take the models' digests and the lock of any folder, and see what that folder holds."""
     folder, request = output.folder, job.request
+    pin_weights(request.models.values())
     with fingerprinted(request.models, request.settings.fallback) as identity:
         if folder is None:
             yield Attempt(identity)

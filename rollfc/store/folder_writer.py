@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pandas as pd
 
-from rollfc.common.errors import InputError, counted, warn
+from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.common.locations import Location
 from rollfc.rolling.origins import boundaries
 from rollfc.store import parts
@@ -30,6 +30,12 @@ def start_or_resume(folder: Location, manifest: Manifest, name: str = parts.MANI
         warn(
             "The run was started with other library versions, so new parts may differ from old "
             "ones. To compute every part with the present versions, use a new folder."
+        )
+    networks = [name for name, model in manifest.models.items() if model.weights]
+    if unchecked := [name for name in networks if not stored.models[name].weights]:
+        warn(
+            f"The run has no record of the weights of {listed(unchecked)}, so its finished parts "
+            "are kept unchecked. If the network has changed since, use a new folder."
         )
     return stored
 

@@ -11,6 +11,7 @@ from dataclasses import asdict, dataclass, field, replace
 from importlib import metadata
 from typing import Any
 
+from rollfc.common.errors import listed
 from rollfc.common.series_keys import heading_key
 from rollfc.files.options import OTHER_COLUMNS, ROLES, ReadOptions, as_recorded
 from rollfc.panel.hierarchy.formula import Formula
@@ -157,7 +158,7 @@ class Manifest:
                 for name, value in self.options.items()
                 if value != defaults[name] and name != "timeout"
             },
-            "models": [[name, asdict(model)] for name, model in self.models.items()],
+            "models": [[name, _without_weights(model)] for name, model in self.models.items()],
             "fingerprint": asdict(self.fingerprint),
             "forecast": self.forecast and asdict(self.forecast),
         }
@@ -205,6 +206,8 @@ class Manifest:
             reasons.append(f"dates in the time zone {self.data.timezone}")
         if (old.code != new.code) if old.code and new.code else (old.models != new.models):
             reasons.append("other models, or their code or settings have changed")
+        elif retrained := self._with_other_weights(wanted):
+            reasons.append(f"other weights of the network in {listed(retrained)}")
         for name in self._options_that_must_agree(wanted):
             if not self.agrees_on(name, wanted):
                 reasons.append(f"{name}={self.options[name]!r}, not {wanted.options[name]!r}")
@@ -212,6 +215,13 @@ class Manifest:
             if getattr(self.forecast, name, None) != getattr(wanted.forecast, name, None):
                 reasons.append(f"another {name}")
         return reasons
+
+    def _with_other_weights(self, wanted: Manifest) -> list[str]:
+        return [
+            name
+            for name, model in self.models.items()
+            if model.has_other_weights(wanted.models.get(name, model))
+        ]
 
     def _options_that_must_agree(self, wanted: Manifest) -> list[str]:
         """How failures are met may change, and a column may be named that was found before."""
@@ -231,6 +241,8 @@ class Manifest:
         fingerprint = {name: digest for name, digest in asdict(self.fingerprint).items() if digest}
         if each_model := {name: m.digest for name, m in self.models.items() if m.digest}:
             fingerprint["each_model"] = each_model
+        if weights := {name: m.weights for name, m in self.models.items() if m.weights}:
+            fingerprint["weights"] = weights
         reading = self.reading.given()
         return {
             "format": FORMAT,
@@ -296,7 +308,13 @@ def _model_in(record: dict[str, Any], name: str) -> ModelRecord:
         digest=record["fingerprint"].get("each_model", {}).get(name),
         making=record["made_by"].get(name, "fitted"),
         is_calibrated=words.endswith(CALIBRATED),
+        weights=record["fingerprint"].get("weights", {}).get(name),
     )
+
+
+def _without_weights(model: ModelRecord) -> dict[str, Any]:
+    """Weights are compared by themselves, so that the digests of older runs stay as they are."""
+    return {name: value for name, value in asdict(model).items() if name != "weights"}
 
 
 def _chains_of(formula: str) -> list[list[str]]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
+from rollfc.models.across.chronos import pinned_weights
 from rollfc.models.definitions import built_from, definition_of
 from rollfc.models.protocol import Model
 from rollfc.store.fingerprint import Identity, identity_of
@@ -20,13 +21,15 @@ CALIBRATED = ", calibrated"
 class ModelRecord:
     """A model's `definition` as text, and the `digest` of its settings and of any code in it.
 
-    Only fitted models have a digest, and only from format 4 on.
+    Only fitted models have a digest, and only from format 4 on. `weights` are the digest or the
+    revision of any pretrained network in the model. Older runs did not record them.
     """
 
     definition: str
     digest: str | None = None
     making: Making = "fitted"
     is_calibrated: bool = False
+    weights: str | None = None
 
     @property
     def words(self) -> str:
@@ -41,8 +44,14 @@ class ModelRecord:
             return model
         return model if identity_of({"": model}, None).each_model[""] == self.digest else None
 
+    def has_other_weights(self, other: ModelRecord) -> bool:
+        """Tell whether both records have a network's weights, and those differ."""
+        return None not in (self.weights, other.weights) and self.weights != other.weights
+
     def is_same_model(self, other: ModelRecord) -> bool:
         """Tell whether two records are of one model, as far as they can show."""
+        if self.has_other_weights(other):
+            return False
         if self.digest == other.digest and self.definition == other.definition:
             return True
         if self.rebuilt is not None and other.rebuilt is not None:
@@ -55,7 +64,9 @@ class ModelRecord:
 def records_of(models: Mapping[str, Model], identity: Identity) -> dict[str, ModelRecord]:
     """Return the record of each model, from the digests that were taken before it ran."""
     return {
-        name: ModelRecord(definition_of(model), identity.each_model[name])
+        name: ModelRecord(
+            definition_of(model), identity.each_model[name], weights=pinned_weights(model)
+        )
         for name, model in models.items()
     }
 

@@ -41,6 +41,8 @@ def _differences(name: str, first: Manifest, second: Manifest) -> list[str]:
     if "Reconciled" in one.definition:
         options.append("hierarchy")
     changed = [option for option in options if not first.agrees_on(option, second)]
+    if one.has_other_weights(other):
+        changed.append("weights")
     is_same = one.is_same_model(other) and one.is_calibrated == other.is_calibrated
     return changed or ([] if is_same else ["definition"])
 

@@ -3,41 +3,67 @@
 from __future__ import annotations
 
 import importlib.util
+import inspect
+import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError
 from rollfc.common.types import FilePath
-from rollfc.models.across.base import AcrossSeries, Trained
+from rollfc.models.across.base import AcrossSeries, FromBaseFits, Trained
 from rollfc.models.across.history import Forecast, History, Rows
+from rollfc.models.across.weights import present_weights
 from rollfc.models.adapters.quantiles import drawn_from_quantiles
+from rollfc.models.family import with_inner_models
 from rollfc.models.messages import CLIPPED_LEVELS, STEP_BY_STEP, join_messages
+from rollfc.models.protocol import Model
 from rollfc.models.sharing import metered
 
 SERIES_IN_A_BATCH = 256
 
 
 @lru_cache(maxsize=3)
-def _pipeline(name: str) -> Any:
+def _pipeline(name: str, weights: str | None) -> Any:
     """It is loaded where it runs, and only once, which is no cost of any one fit."""
     with metered():
         from chronos import BaseChronosPipeline
 
+        is_folder = Path(name).is_dir()
+        if is_folder and weights not in (None, present_weights(name)):
+            raise InputError(f"The weights in {name!r} have changed since this run began")
+        revision = {} if is_folder or weights is None else {"revision": weights}
         try:
-            return BaseChronosPipeline.from_pretrained(name)
+            return BaseChronosPipeline.from_pretrained(name, **revision)
         except (OSError, ValueError) as error:
             raise InputError(
                 f"Cannot load the network {name!r}, from a folder or from the Hugging Face hub: "
-                f"{str(error).splitlines()[0]}"
+                f"{str(error).splitlines()[0]}{_advice_on(error)}"
             ) from None
+
+
+def _advice_on(error: Exception) -> str:
+    import chronos
+
+    is_too_old = "chronos3" in str(error) and not hasattr(chronos, "Chronos3Pipeline")
+    return " Chronos-3 needs chronos-forecasting 3.0 or later." if is_too_old else ""
+
+
+def _is_bolt(network: str) -> bool:
+    """Tell it by a folder's configuration, or else by the name without its publisher."""
+    try:
+        settings = json.loads(Path(network, "config.json").read_text("utf-8"))
+        kind = settings["chronos_pipeline_class"]
+    except (OSError, ValueError, KeyError):
+        kind = Path(network).name
+    return "bolt" in kind.lower()
 
 
 @contextmanager
@@ -78,11 +104,14 @@ def _inputs(history: History, regressors: list[str]) -> list[Any]:
 
 def _predict(pipeline: Any, inputs: list[Any], steps: int, levels: list[float]) -> FloatArray:
     """Return quantiles by series, step and level."""
+    # By default Chronos-3 mixes the series of a batch. Which those are depends on later data.
+    can_mix = "cross_learning" in inspect.signature(pipeline.predict).parameters
+    options = {"cross_learning": False} if can_mix else {}
     batches = []
     for first in range(0, len(inputs), SERIES_IN_A_BATCH):
         batch = inputs[first : first + SERIES_IN_A_BATCH]
         quantiles, _ = pipeline.predict_quantiles(
-            batch, prediction_length=steps, quantile_levels=levels
+            batch, prediction_length=steps, quantile_levels=levels, **options
         )
         batches += [np.asarray(series.double()).reshape(steps, -1) for series in quantiles]
     return np.array(batches)
@@ -92,14 +121,17 @@ def _predict(pipeline: Any, inputs: list[Any], steps: int, levels: list[float]) 
 class Chronos(AcrossSeries):
     """A pretrained network of the Chronos family, which forecasts each series without a fit.
 
-    It needs the extra `chronos`. Chronos-2 takes regressors, also past ones, and Bolt takes none.
-    The network gives no mean, so `mean` is its median. rollfc cannot know whether a network was
-    trained on your test period.
+    It needs the extra `chronos`. Chronos-2 and Chronos-3 take regressors, also past ones, and Bolt
+    takes none. The network gives no mean, so `mean` is its median. Samples stop at its outermost
+    quantiles, which for Bolt are 0.1 and 0.9.
+
+    A run records the digest of the folder, or the revision on the hub. With other weights the
+    network counts as another model. rollfc cannot know whether it was trained on your test period.
 
     Parameters
     ----------
     name : str or path, default "amazon/chronos-2"
-        A name on the Hugging Face hub, such as "amazon/chronos-bolt-small", or a folder.
+        A name on the Hugging Face hub, such as "amazon/chronos-3-small", or a folder.
 
     References
     ----------
@@ -113,16 +145,19 @@ class Chronos(AcrossSeries):
 
     network: str
     is_network = True
+    # No field, because the weights are recorded apart from the settings. `pin_weights` sets it.
+    _weights: ClassVar[str | None] = None
 
     def __init__(self, name: FilePath = "amazon/chronos-2") -> None:
         if not isinstance(name, str | os.PathLike):
             raise InputError(f"Chronos takes a network's name or its folder, not {name!r}.")
         folder = Path(name).expanduser()
         is_folder = (folder / "config.json").is_file()
-        description = (folder / "config.json").read_text("utf-8") if is_folder else str(name)
-        takes_regressors = "bolt" not in description.lower()
-        vars(self).update(network=str(folder.resolve()) if is_folder else str(name))
-        vars(self).update(takes_exog=takes_regressors, takes_past_exog=takes_regressors)
+        network = str(folder.resolve()) if is_folder else str(name)
+        takes_regressors = not _is_bolt(network)
+        vars(self).update(
+            network=network, takes_exog=takes_regressors, takes_past_exog=takes_regressors
+        )
 
     def shown_settings(self) -> dict[str, object]:
         """Return the network's name, without its publisher or folder."""
@@ -135,11 +170,13 @@ class Chronos(AcrossSeries):
             )
 
     def _forecast(self, history: History) -> dict[str, Forecast]:
-        pipeline = _pipeline(self.network)
+        pipeline = _pipeline(self.network, self._weights)
         if not hasattr(pipeline, "quantiles"):
-            raise InputError(f"{self.network!r} is neither Chronos-2 nor Chronos-Bolt")
+            raise InputError(f"{self.network!r} is not Chronos-2, Chronos-3 or Chronos-Bolt")
         trained = list(pipeline.quantiles)
         regressors = [name for name in history.past.columns if name not in ("ds", "y")]
+        if regressors and self.takes_exog and "Bolt" in type(pipeline).__name__:
+            raise InputError(f"{self.network!r} is a Chronos-Bolt, which takes no regressors")
         levels = [0.5, *history.quantiles, *(trained if history.samples else ())]
         within = np.clip(levels, trained[0], trained[-1])
         with _torch_threads(history.threads):
@@ -156,6 +193,7 @@ class Chronos(AcrossSeries):
             samples = drawn_from_quantiles(grid, np.array(trained), history.samples, rng)
             samples = samples.reshape(*values.shape[:2], -1)
             notes.append(STEP_BY_STEP)
+            notes.append(f"samples stop at the outer quantiles {trained[0]:g} and {trained[-1]:g}")
         median, spec = values[..., 0], Path(self.network).name
         return {
             "": Forecast(
@@ -165,3 +203,28 @@ class Chronos(AcrossSeries):
 
     def train(self, history: History) -> Trained:
         return Trained(self._forecast)
+
+
+def networks_in(models: Iterable[Model]) -> Iterator[Chronos]:
+    """Yield the networks among some models, also those in ensembles and reconciled models."""
+    for model in with_inner_models(models):
+        if isinstance(model, Chronos):
+            yield model
+        elif isinstance(model, FromBaseFits):
+            yield from networks_in([model.base])
+
+
+def pin_weights(models: Iterable[Model]) -> None:
+    """Tie each network to the weights that it has now, which every worker will then load."""
+    networks = list(networks_in(models))
+    weights = {name: present_weights(name) for name in {model.network for model in networks}}
+    for model in networks:
+        vars(model)["_weights"] = weights[model.network]
+
+
+def pinned_weights(model: Model) -> str | None:
+    """Return the weights of all networks in a model, or None if it has none or any is unknown."""
+    weights = [network._weights for network in networks_in([model])]
+    if not weights or None in weights:
+        return None
+    return " ".join(map(str, weights))

@@ -41,6 +41,8 @@ def _check_models(names: list[str], models: Collection[str]) -> None:
 
 def another_model(name: str, theirs: ModelRecord, ours: ModelRecord, argument: str) -> str:
     """Return the sentence that a backtest's model of this name is not the one that is given."""
+    if theirs.definition == ours.definition and theirs.has_other_weights(ours):
+        return f"The network in {name!r} has other weights than it had in the {argument}."
     if theirs.definition == ours.definition:
         return f"{name!r} has other code or settings than the model of that name in the {argument}."
     return f"In the {argument}, {name!r} is {theirs.definition}, but here it is {ours.definition}."
