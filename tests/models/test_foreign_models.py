@@ -357,3 +357,86 @@ def test_an_mlforecasts_intervals_hold_and_young_series_fail_alone():
     assert 0.9 < rows.dropna().eval("`q0.025` < y < `q0.975`").mean() < 0.99
     with pytest.warns(rf.RollfcWarning, match="too few past errors"):
         rf.forecast(data[data["unique_id"] == "0"], forecaster, 30, (0.025, 0.975))
+
+
+def _with_young(lengths):
+    """The shops, and a young series of each of these lengths."""
+    data = shops().assign(kind=lambda rows: (rows["size"] % 2).astype(int))
+    young = (data[:90].tail(n).assign(unique_id=f"young{n}", size=9.0) for n in lengths)
+    return pd.concat([data, *young], ignore_index=True)
+
+
+def _features(source):
+    mlforecast = pytest.importorskip("mlforecast")
+    from mlforecast import lag_transforms, target_transforms
+    from sklearn.linear_model import Ridge
+
+    if "lag_transforms" in source and not hasattr(lag_transforms.RollingMean(1), "partition_by"):
+        pytest.skip("This mlforecast has no features across series.")
+    settings = eval(f"dict({source})", vars(lag_transforms) | vars(target_transforms))
+    return mlforecast.MLForecast([Ridge()], "D", lags=[1, 4], **settings)
+
+
+FEATURES = [
+    "target_transforms=[Differences([1, 7]), LocalStandardScaler()]",
+    "target_transforms=[AutoSeasonalityAndDifferences(7, 1)]",
+    "lag_transforms={1: [RollingMean(3, global_=True)]}",
+    "lag_transforms={1: [RollingMean(3, groupby=['kind'])]}, target_transforms=[Differences([7])]",
+]
+
+
+@pytest.mark.filterwarnings("ignore::rollfc.RollfcWarning")
+@pytest.mark.parametrize("source", FEATURES)
+def test_an_mlforecast_forecasts_as_if_a_newborn_series_were_not_there(source):
+    forecaster = _features(source)
+    data = _with_young([6]).drop(columns="size")
+    cutoffs = data["ds"].drop_duplicates().nlargest(5).iloc[[4, 3]].tolist()
+    run = {"cutoffs": cutoffs, "refit": False, "exog": "price", "static": "kind", "n_jobs": 1}
+    bt = rf.backtest(data, forecaster, 3, **run)
+    old = data[data["unique_id"] != "young6"]
+    own = forecaster.cross_validation(old, 2, 3, step_size=1, refit=False, static_features=["kind"])
+    both = bt.forecasts.merge(own, on=["unique_id", "cutoff", "ds"])
+    assert len(both) == 30
+    np.testing.assert_allclose(both["mean"], both["Ridge"], rtol=1e-10)
+    young = bt.fits[bt.fits["unique_id"] == "young6"]
+    assert young["message"].str.contains("the features need").tolist() == [True, True]
+
+
+@pytest.mark.filterwarnings("ignore::rollfc.RollfcWarning")
+@pytest.mark.parametrize("source", [FEATURES[0], FEATURES[3]])
+def test_no_young_or_ended_series_takes_the_intervals_of_the_others(source):
+    data = _with_young([4, 9, 16, 22]).drop(columns=["size", "price"]).drop(range(80, 90))
+    cutoffs = data["ds"].drop_duplicates().nlargest(7).iloc[[6, 2]].tolist()
+    run = {"cutoffs": cutoffs, "refit": False, "quantiles": 0.7, "static": "kind", "n_jobs": 1}
+    rows = rf.backtest(data, _features(source), 2, **run).forecasts
+    old = rows[rows["unique_id"].isin(["shop1", "shop2", "shop3", "shop4"])]
+    assert (old["q0.7"] > old["mean"]).tolist() == [True] * 16
+    assert rows.query("unique_id == 'young22'")["mean"].notna().all()
+
+
+@pytest.mark.filterwarnings("ignore::rollfc.RollfcWarning")
+def test_a_series_that_lacks_a_feature_for_another_reason_than_its_length_fails_alone():
+    forecaster = _features("lag_transforms={1: [ExpandingMean(partition_by=['offer'])]}")
+    data = _with_young([12])[["unique_id", "ds", "y"]]
+    # The young series has its first offer only after the cutoff.
+    is_young, day = data["unique_id"] == "young12", data["ds"].dt.day_of_year
+    data["offer"] = np.where(is_young, day == 90, day % 2 == 0).astype(float)
+    bt = rf.backtest(data, forecaster, 2, n_origins=1, exog="offer", n_jobs=1)
+    assert bt.fits["status"].tolist() == ["ok"] * 5 + ["failed"]
+    assert "too little history" in bt.fits["message"].iloc[-1]
+
+
+def test_a_fitted_mlforecast_keeps_its_id_feature_and_its_method_of_intervals():
+    mlforecast = pytest.importorskip("mlforecast")
+    from sklearn.linear_model import Ridge
+
+    data = shops().assign(unique_id=lambda rows: rows["size"].astype(int))[["unique_id", "ds", "y"]]
+    forecaster = mlforecast.MLForecast([Ridge()], "D", lags=[1])
+
+    def fitted(n_windows, h):
+        intervals = mlforecast.utils.PredictionIntervals(n_windows, h, "conformal_error")
+        return forecaster.fit(data, static_features=["unique_id"], prediction_intervals=intervals)
+
+    ours = rf.forecast(data, fitted(2, 1), 2, 0.75, on_error="raise", n_jobs=1)
+    theirs = fitted(4, 2).predict(2, level=[50])
+    np.testing.assert_allclose(ours[["mean", "q0.75"]], theirs[["Ridge", "Ridge-hi-50"]])

@@ -21,7 +21,10 @@ class Rows(NamedTuple):
 
 
 class Forecast(NamedTuple):
-    """Arrays by series of the future and step; `quantiles` and `samples` have one axis more."""
+    """Arrays by series of the future and step; `quantiles` and `samples` have one axis more.
+
+    Where they are wanted, a model may give the `residuals` of each series' past.
+    """
 
     mean: FloatArray
     median: FloatArray
@@ -29,6 +32,7 @@ class Forecast(NamedTuple):
     spec: str
     messages: Texts = ""
     samples: FloatArray | None = None
+    residuals: list[FloatArray] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +42,7 @@ class History:
     `past` has ds, y and all regressors, and `future` ds and those that are known ahead.
 
     The future's first `gap` steps are not scored. `threads` is how many a fit may use.
+    Only reconciling `wants_residuals`.
     """
 
     ids: pd.Index
@@ -51,6 +56,7 @@ class History:
     samples: int
     seed: tuple[int, ...]
     threads: int = 1
+    wants_residuals: bool = False
 
     @property
     def steps(self) -> int:
@@ -71,6 +77,11 @@ class History:
         rows = wanted.repeat(lengths)
         kept = {name: column[rows] for name, column in columns.items()}
         return replace(self, future=Rows(series[wanted], lengths[wanted], kept))
+
+    def of_each_target(self, by_row: FloatArray) -> list[FloatArray]:
+        """Cut values for the past's rows into an array for each series that is to be forecast."""
+        by_series = np.split(by_row, np.cumsum(self.past.lengths)[:-1])
+        return [by_series[series] for series in self.targets]
 
     def frame(self, rows: Rows) -> pd.DataFrame:
         """A fresh long frame, with the static columns."""

@@ -1,0 +1,235 @@
+"""An MLForecast at one cutoff, fitted and asked as its own `cross_validation` does."""
+
+import copy
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.arrays import BoolArray, FloatArray
+from rollfc.common.errors import InputError
+from rollfc.models.across.gaps import interpolated
+from rollfc.models.across.history import Forecast, History
+from rollfc.models.across.mlforecast_series import Needs, admit, lacking_features, rows_of
+from rollfc.models.messages import FEW_WINDOWS, Texts, join_messages, text_where
+
+_REMEMBERED = ("max_horizon", "dropna", "as_numpy", "weight_col", "keep_last_n")
+
+
+def _percent(level: float) -> float:
+    percent = round(abs(200 * level - 100), 10)
+    return int(percent) if percent.is_integer() else percent
+
+
+def _column(regressor: str, level: float) -> str:
+    side = "lo" if level < 0.5 else "hi"
+    return regressor if level == 0.5 else f"{regressor}-{side}-{_percent(level)}"
+
+
+def _fresh(forecaster: Any, threads: int) -> Any:
+    """A copy whose regressors, if they would take every core, take their share."""
+    fresh = copy.deepcopy(forecaster)
+    for regressor in fresh.models.values():
+        settings = regressor.get_params() if hasattr(regressor, "get_params") else {}
+        greedy = type(regressor).__module__.startswith(("lightgbm", "xgboost"))
+        for name, value in settings.items():
+            if name.endswith("n_jobs") and (value < 0 if value else greedy):
+                regressor.set_params(**{name: threads})
+    return fresh
+
+
+def _fit_arguments(forecaster: Any, given: dict[str, Any], history: History) -> dict[str, Any]:
+    """Return the arguments of `fit`: those `given`, or else those that it was last fitted with."""
+    last = {name: getattr(forecaster.ts, name, None) for name in _REMEMBERED}
+    last["prediction_intervals"] = getattr(forecaster, "prediction_intervals", None)
+    if "horizons" in given:
+        del last["max_horizon"]
+    if "horizon_feature_templates" not in given:
+        last["horizon_features"] = getattr(forecaster.ts, "horizon_features_", None) or None
+    last["static_features"] = [] if history.static is None else list(history.static.columns)
+    last_static = getattr(forecaster.ts, "static_features", None) or ()
+    if getattr(forecaster.ts, "id_col", None) in last_static:  # The id itself was a feature.
+        last["static_features"].insert(0, "unique_id")
+    return {name: value for name, value in last.items() if value is not None} | given
+
+
+def _intervals(chosen: Any, history: History, n_usable: int) -> Any:
+    """Return the user's intervals, or else as many windows as the widest one needs.
+
+    The largest of n errors is passed once in n + 1 times. So mlforecast's default of two windows
+    covers two thirds at best.
+    """
+    if not set(history.quantiles) - {0.5}:
+        return None
+    if chosen and chosen.h >= history.steps:
+        return chosen
+    from mlforecast.utils import PredictionIntervals
+
+    needed = math.ceil(2 / (1 - _widest(history)))
+    n_windows = max(min(needed, n_usable // (2 * history.steps)), 2)
+    method = {"method": chosen.method} if chosen else {}
+    return PredictionIntervals(n_windows, history.steps, **method)
+
+
+def _widest(history: History) -> float:
+    return max(_percent(level) for level in history.quantiles) / 100
+
+
+class FittedMLForecast:
+    """A copy of an MLForecast that is fitted to one history.
+
+    A young series must not fail the others. One that is too short for the features is left out.
+    One that is too short for the windows gets no intervals, and those of the others then come
+    from a second copy that has not seen it. All masks here are over the past's series.
+    """
+
+    def __init__(self, forecaster: Any, options: dict[str, Any], history: History) -> None:
+        self._history = history
+        self._frame, self._gap_notes = interpolated(history)
+        self._forecaster = forecaster
+        self._options = _fit_arguments(forecaster, options, history)
+        self._needs = Needs.of(forecaster, self._frame, self._options)
+        self._taken = admit(history, self._frame, self._needs).taken
+        if not self._taken.any():
+            raise InputError(f"the features need {self._needs.n_values} values")
+        n_usable = int(np.median(history.past.lengths - self._needs.n_values))
+        chosen = self._options.pop("prediction_intervals", None)
+        self._intervals = _intervals(chosen, history, n_usable)
+        self._old = self._taken & self._is_long_enough_for_intervals(history)
+        are_all_old = np.array_equal(self._old, self._taken)
+        self._model = self._fit(rows_of(self._frame, history, self._taken), with_ends=are_all_old)
+        self._for_intervals = self._model
+        if self._old.any() and not are_all_old:
+            old_rows = rows_of(self._frame, history, self._old)
+            self._for_intervals = self._fit(old_rows, with_ends=True)
+
+    def _fit(self, rows: pd.DataFrame, with_ends: bool) -> Any:
+        """Return a fitted copy, which can give the ends of intervals if they are asked for."""
+        options = self._options | {"prediction_intervals": self._intervals if with_ends else None}
+        if self._history.wants_residuals:
+            options["fitted"] = True
+        return _fresh(self._forecaster, self._history.threads).fit(rows, **options)
+
+    @property
+    def _recalibrates_rightly(self) -> bool:
+        """Whether mlforecast can work out the intervals of new data without a fit.
+
+        Under pooled features it would take the transformed values for the true ones.
+        """
+        return not (self._needs.is_pooled and self._forecaster.ts.target_transforms)
+
+    def _is_long_enough_for_intervals(self, history: History) -> BoolArray:
+        if not self._intervals:
+            return np.zeros(history.past.series.size, dtype=bool)
+        in_windows = self._intervals.n_windows * self._intervals.h
+        return np.asarray(history.past.lengths > self._needs.n_values + in_windows)
+
+    def _arguments(
+        self, model: Any, later: History, frame: pd.DataFrame, series: BoolArray
+    ) -> dict[str, Any]:
+        """Return the arguments with which `predict` forecasts these series."""
+        asked = later.of_targets(series[later.targets])
+        learnt_from = self._taken if model is self._model else self._old
+        arguments: dict[str, Any] = {}
+        # Under pooled features it cannot pick some series out of those that it holds.
+        can_pick = not self._needs.is_pooled or np.array_equal(series, learnt_from)
+        held = learnt_from
+        if later is not self._history or not can_pick:
+            arguments["new_df"] = rows_of(frame, later, series)
+            held = series
+        if not self._needs.is_pooled and asked.future.series.size < held.sum():
+            arguments["ids"] = later.ids.take(asked.future.series).tolist()
+        if later.regressors:
+            arguments["X_df"] = asked.frame(asked.future)[["unique_id", "ds", *later.regressors]]
+        return arguments
+
+    def _predict(
+        self, model: Any, later: History, frame: pd.DataFrame, series: BoolArray, with_ends: bool
+    ) -> FloatArray:
+        """Return the point and the quantiles by series, step and regressor, or else NaN."""
+        levels = (0.5, *later.quantiles)
+        shape = later.future.series.size, later.steps, len(model.models), len(levels)
+        values, wanted = np.full(shape, np.nan), series[later.targets]
+        if not wanted.any():
+            return values
+        percents = sorted({*map(_percent, levels)} - {0}) if with_ends else None
+        arguments = self._arguments(model, later, frame, series)
+        if with_ends and "new_df" in arguments and not self._recalibrates_rightly:
+            model = self._fit(arguments.pop("new_df"), with_ends=True)
+        # A copy, because `predict` keeps any new data that it is given.
+        predictions = copy.copy(model).predict(later.steps, level=percents, **arguments)
+        asked = later.of_targets(wanted)
+        of_asked = predictions[predictions["unique_id"].isin(later.ids.take(asked.future.series))]
+        columns = [_column(name, level) for name in model.models for level in levels]
+        values[wanted] = asked.matched(of_asked, columns).reshape(-1, *shape[1:])
+        return values
+
+    def _still_old(self, later: History) -> BoolArray:
+        """Mark the series that had intervals at the fit, and are still long enough for them."""
+        was_old = np.isin(later.past.series, self._history.past.series[self._old])
+        return was_old & self._is_long_enough_for_intervals(later)
+
+    def _values(self, later: History, frame: pd.DataFrame, taken: BoolArray) -> FloatArray:
+        old = taken & self._still_old(later)
+        is_one_fit = self._for_intervals is self._model and self._recalibrates_rightly
+        is_one_call = is_one_fit and old.any() and np.array_equal(old, taken)
+        values = self._predict(self._model, later, frame, taken, with_ends=bool(is_one_call))
+        if old.any() and not is_one_call:
+            others = self._predict(self._for_intervals, later, frame, old, with_ends=True)
+            is_end = np.array((0.5, *later.quantiles)) != 0.5
+            values[..., is_end] = (others - others[..., :1] + values[..., :1])[..., is_end]
+        return values
+
+    def _about_intervals(self, later: History) -> Texts:
+        if not self._intervals:
+            return ""
+        count = self._intervals.n_windows
+        are_few = count / (count + 1) < _widest(later)
+        is_old = self._still_old(later)[later.targets]
+        return join_messages(
+            text_where(
+                is_old, f"intervals from {count} windows" + (f", {FEW_WINDOWS}" if are_few else "")
+            ),
+            text_where(~is_old, f"no quantiles: the series is too short for {count} windows"),
+        )
+
+    def _residuals(self, later: History, regressor: str) -> list[FloatArray] | None:
+        if not later.wants_residuals:
+            return None
+        try:
+            fitted = self._model.forecast_fitted_values()
+        except ValueError:  # Its `horizons` leave out the first step.
+            return None
+        keys = ["unique_id", "ds"]
+        by_row = later.frame(later.past)[keys].merge(fitted, how="left", on=keys)[regressor]
+        return later.of_each_target(later.past.columns["y"] - by_row.to_numpy(np.float64))
+
+    def forecast(self, later: History) -> dict[str, Forecast]:
+        """Return each regressor's forecast from the history of the fit, or from a later one."""
+        is_as_fitted = later is self._history
+        frame, gap_notes = (self._frame, self._gap_notes) if is_as_fitted else interpolated(later)
+        taken, notes = admit(later, frame, self._needs)
+        try:
+            values = self._values(later, frame, taken)
+        except ValueError:  # Many regressors refuse all rows if one of them has a missing value.
+            arguments = self._arguments(self._model, later, frame, taken)
+            lacking = lacking_features(self._model, later.steps, arguments)
+            if lacking.empty:
+                raise
+            is_lacking = np.asarray(later.ids.take(later.past.series).isin(lacking))
+            values = self._values(later, frame, taken & ~is_lacking)
+            no_feature = "the series has too little history for one of the features"
+            notes = join_messages(notes, text_where(is_lacking[later.targets], no_feature))
+        messages = join_messages(gap_notes, notes, self._about_intervals(later))
+        return {
+            name: Forecast(
+                mean=block[..., 0],
+                median=block[..., 0],
+                quantiles=block[..., 1:],
+                spec=name,
+                messages=messages,
+                residuals=self._residuals(later, name),
+            )
+            for name, block in zip(self._model.models, np.moveaxis(values, 2, 0), strict=True)
+        }
