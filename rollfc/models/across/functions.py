@@ -14,7 +14,7 @@ from rollfc.common.types import Frame, LibraryModel
 from rollfc.models.across.base import AcrossSeries, Trained
 from rollfc.models.across.history import Forecast, History
 from rollfc.models.across.mlforecast import check_fit_options, is_mlforecast
-from rollfc.models.across.sktime import is_sktime, train_sktime
+from rollfc.models.across.sktime import check_forecasts_values, is_sktime, train_sktime
 from rollfc.models.messages import text_where
 
 
@@ -55,6 +55,7 @@ class Global(AcrossSeries):
         elif fit_options:
             raise InputError(f"Only an MLForecast takes {listed(fit_options)} in rf.Global.")
         elif is_sktime(f):
+            check_forecasts_values(f)
             vars(self).update(takes_past_exog=False, takes_static=False)
         elif not callable(f) or isinstance(f, type):
             raise InputError(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.arrays import FloatArray
+from rollfc.common.errors import InputError
 from rollfc.models.across.base import Trained
 from rollfc.models.across.gaps import interpolated
 from rollfc.models.across.history import Forecast, History
@@ -15,6 +16,16 @@ from rollfc.models.adapters.dates import regular_index
 def is_sktime(candidate: object) -> bool:
     """Return whether an object is a forecaster of sktime, without importing that library."""
     return all(hasattr(candidate, method) for method in ("clone", "get_tag", "predict_quantiles"))
+
+
+def check_forecasts_values(forecaster: Any) -> None:
+    """Refuse a forecaster that would give the differences of a series as its values."""
+    settings = forecaster.get_params(deep=True)
+    if any(value for name, value in settings.items() if name.endswith("simple_differencing")):
+        raise InputError(
+            f"With simple_differencing, sktime's {type(forecaster).__name__} forecasts the "
+            "differences and not the series. Leave it out, or use rf.Statsmodels(SARIMAX, ...)."
+        )
 
 
 def _in_steps(frame: pd.DataFrame, last: int, times: pd.Index) -> pd.DataFrame:
