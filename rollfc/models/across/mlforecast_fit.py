@@ -47,10 +47,11 @@ def _fit_arguments(forecaster: Any, given: dict[str, Any], history: History) -> 
         del last["max_horizon"]
     if "horizon_feature_templates" not in given:
         last["horizon_features"] = getattr(forecaster.ts, "horizon_features_", None) or None
-    last["static_features"] = [] if history.static is None else list(history.static.columns)
+    static = [] if history.static is None else list(history.static.columns)
     last_static = getattr(forecaster.ts, "static_features", None) or ()
     if getattr(forecaster.ts, "id_col", None) in last_static:  # The id itself was a feature.
-        last["static_features"].insert(0, "unique_id")
+        static.insert(0, "unique_id")
+    last["static_features"] = static
     return {name: value for name, value in last.items() if value is not None} | given
 
 
@@ -86,9 +87,9 @@ class FittedMLForecast:
 
     def __init__(self, forecaster: Any, options: dict[str, Any], history: History) -> None:
         self._history = history
-        self._frame, self._gap_notes = interpolated(history)
         self._forecaster = forecaster
         self._options = _fit_arguments(forecaster, options, history)
+        self._frame, self._gap_notes = self._past_of(history)
         self._needs = Needs.of(forecaster, self._frame, self._options)
         self._taken = admit(history, self._frame, self._needs).taken
         if not self._taken.any():
@@ -104,6 +105,17 @@ class FittedMLForecast:
             old_rows = rows_of(self._frame, history, self._old)
             self._for_intervals = self._fit(old_rows, with_ends=True)
 
+    def _past_of(self, history: History) -> tuple[pd.DataFrame, Texts]:
+        """Leave out the static columns that `static_features` does not name.
+
+        mlforecast would take them for regressors, and ask for their future.
+        """
+        frame, notes = interpolated(history)
+        chosen = self._options["static_features"]
+        if chosen is None or history.static is None:
+            return frame, notes
+        return frame.drop(columns=[name for name in history.static if name not in chosen]), notes
+
     def _fit(self, rows: pd.DataFrame, with_ends: bool) -> Any:
         """Return a fitted copy, which can give the ends of intervals if they are asked for."""
         options = self._options | {"prediction_intervals": self._intervals if with_ends else None}
@@ -115,9 +127,11 @@ class FittedMLForecast:
     def _recalibrates_rightly(self) -> bool:
         """Whether mlforecast can work out the intervals of new data without a fit.
 
-        Under pooled features it would take the transformed values for the true ones.
+        It forgets the regressors there. Under pooled features it would take the transformed values
+        for the true ones.
         """
-        return not (self._needs.is_pooled and self._forecaster.ts.target_transforms)
+        mistakes_values = self._needs.is_pooled and self._forecaster.ts.target_transforms
+        return not (self._history.regressors or mistakes_values)
 
     def _is_long_enough_for_intervals(self, history: History) -> BoolArray:
         if not self._intervals:
@@ -172,9 +186,12 @@ class FittedMLForecast:
 
     def _values(self, later: History, frame: pd.DataFrame, taken: BoolArray) -> FloatArray:
         old = taken & self._still_old(later)
-        is_one_fit = self._for_intervals is self._model and self._recalibrates_rightly
-        is_one_call = is_one_fit and old.any() and np.array_equal(old, taken)
-        values = self._predict(self._model, later, frame, taken, with_ends=bool(is_one_call))
+        is_as_fitted = later is self._history and np.array_equal(taken, self._taken)
+        is_one_fit = self._for_intervals is self._model and (
+            is_as_fitted or self._recalibrates_rightly
+        )
+        is_one_call = is_one_fit and bool(old.any()) and np.array_equal(old, taken)
+        values = self._predict(self._model, later, frame, taken, with_ends=is_one_call)
         if old.any() and not is_one_call:
             others = self._predict(self._for_intervals, later, frame, old, with_ends=True)
             is_end = np.array((0.5, *later.quantiles)) != 0.5
@@ -208,7 +225,7 @@ class FittedMLForecast:
     def forecast(self, later: History) -> dict[str, Forecast]:
         """Return each regressor's forecast from the history of the fit, or from a later one."""
         is_as_fitted = later is self._history
-        frame, gap_notes = (self._frame, self._gap_notes) if is_as_fitted else interpolated(later)
+        frame, gap_notes = (self._frame, self._gap_notes) if is_as_fitted else self._past_of(later)
         taken, notes = admit(later, frame, self._needs)
         try:
             values = self._values(later, frame, taken)

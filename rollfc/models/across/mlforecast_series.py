@@ -89,7 +89,7 @@ class Admission(NamedTuple):
 def _lengths(history: History, frame: pd.DataFrame) -> IntArray:
     """A series that has ended has fewer rows in the frame than in the past."""
     counts = frame["unique_id"].value_counts()
-    return counts.reindex(history.ids.take(history.past.series)).to_numpy(np.int64)
+    return np.asarray(counts.reindex(history.ids.take(history.past.series)), dtype=np.int64)
 
 
 def _moves_on(history: History) -> BoolArray:
@@ -135,4 +135,5 @@ def lacking_features(model: Any, horizon: int, arguments: dict[str, Any]) -> pd.
 
     # A copy, because `predict` keeps any new data that it is given.
     trial = copy.copy(model).predict(horizon, before_predict_callback=borrow_features, **arguments)
-    return pd.Index(trial["unique_id"].unique()[np.any(by_step, axis=0)])
+    ids: pd.Index = pd.Index(trial["unique_id"].unique()[np.any(by_step, axis=0)])
+    return ids
