@@ -50,6 +50,7 @@ class Surroundings:
     `times` are the dates of the rows that they were cut from, on the `calendar`. `members` are
     the forecasts of models across series, for the ensembles that hold them. Where the steps
     outside opening hours are left out, `shortened` gives seasonal periods in the steps that remain.
+    Unless someone `wants_fitted` values, a model may save the work of finding them.
     """
 
     times: pd.DatetimeIndex | None = None
@@ -57,6 +58,7 @@ class Surroundings:
     exog_names: tuple[str, ...] = ()
     members: Mapping[str, Any] = field(default_factory=dict)
     shortened: Callable[[Sequence[float]], tuple[float, ...]] | None = None
+    wants_fitted: bool = True
 
 
 @dataclass(frozen=True, eq=False)

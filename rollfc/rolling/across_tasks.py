@@ -130,6 +130,7 @@ class AcrossTask:
     models: dict[str, Model]
     settings: Settings
     threads: int
+    wants_residuals: bool = False
 
     @classmethod
     def of(
@@ -200,6 +201,7 @@ class AcrossTask:
             settings.samples,
             (settings.seed, int(self.times[place]) % 2**63),
             self.threads,
+            self.wants_residuals,
         )
         return history, usable
 
@@ -211,6 +213,8 @@ def _write(
     cells[MEAN, rows], cells[MEDIAN, rows] = made.mean[:, gap:], made.median[:, gap:]
     cells[QUANTILES:, rows] = np.moveaxis(made.quantiles[:, gap:], 2, 0)
     outcome.samples[index, rows] = np.nan if made.samples is None else made.samples[:, gap:]
+    if made.residuals is not None:
+        outcome.residuals.update(zip(rows.tolist(), made.residuals, strict=True))
     outcome.label(index, rows, OK, "", "")
     outcome.label_many(index, rows, made.spec, join_messages(made.messages, note))
 

@@ -111,6 +111,9 @@ def _take_ready(task: Task, outcome: Outcome, index: int, ready: Outcome) -> dic
     not_finite = join_messages("the forecast is not finite", texts[messages])
     reasons = np.where(status == FAILED, texts[messages], not_finite)
     failed = (status == FAILED) | (marks == NOT_FINITE)
+    for origin in origins[~failed].tolist() if ready.residuals else ():
+        number = task.numbers[origin]
+        outcome.residuals[number] = ready.residuals[number]
     return dict(zip(origins[failed].tolist(), map(InputError, reasons[failed]), strict=True))
 
 

@@ -87,7 +87,9 @@ class ScheduledFits:
                 self._reused_across[names.index(name), shared.numbers(job.cutoffs)] = True
         return list(left)
 
-    def _fit_across(self, out: Location | None, stack: ExitStack) -> AcrossResults:
+    def _fit_across(
+        self, out: Location | None, stack: ExitStack, wants_residuals: bool
+    ) -> AcrossResults:
         models, settings = models_across_series(self.experiment.models), self.experiment.settings
         shared = SharedCutoffs(self.experiment.panel, self.schedule, models, settings)
         results = stack.enter_context(closing(AcrossResults(shared, out)))
@@ -97,9 +99,10 @@ class ScheduledFits:
         ]
         trained = [job for job in jobs if job not in reconciling]
         size = len(shared.jobs) - len(reconciling)
-        self._work_off(
-            CutoffPlan(shared, models, trained), size, results.keep, "Fits across series"
-        )
+        # An ensemble makes no use of the residuals of its members across series.
+        has_only_members = set(models).isdisjoint(self.experiment.models)
+        plan = CutoffPlan(shared, models, trained, wants_residuals and not has_only_members)
+        self._work_off(plan, size, results.keep, "Fits across series")
         for job in reconciling:
             results.keep(ReconcilingJob(shared, job, models, self._fit_base).run())
         return results
@@ -155,7 +158,7 @@ class ScheduledFits:
         with ExitStack() as stack:
             models = experiment.models
             across = left and models_across_series(models)
-            ready = self._fit_across(out, stack).ready if across else lambda _: {}
+            ready = self._fit_across(out, stack, wants_residuals).ready if across else lambda _: {}
             plan = OriginPlan(
                 experiment.panel,
                 self.schedule,

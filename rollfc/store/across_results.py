@@ -13,6 +13,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pyarrow import parquet
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.locations import Location
 from rollfc.rolling.across_tasks import SharedCutoffs
 from rollfc.rolling.outcome import SPEC, Outcome
@@ -33,6 +34,8 @@ class AcrossResults:
             name for job in shared.jobs if not job.cutoffs.start for name in job.models
         ]
         self._texts = Outcome.empty(range(0), 1, shared.settings)
+        # By the number of the origin. Only the base of a reconciled model has any, and in memory.
+        self._residuals: dict[int, FloatArray] = {}
         horizon, samples = shared.settings.horizon, shared.settings.samples
         self._record = np.dtype(
             [
@@ -111,6 +114,9 @@ class AcrossResults:
                 lambda file: parquet.write_table(table, file, write_page_checksum=True),
             )
         self._place(job, results, list(outcome.texts))
+        numbers = self._shared.numbers(self._shared.jobs[job].cutoffs)
+        for row, residuals in outcome.residuals.items():
+            self._residuals[int(numbers[row])] = residuals
 
     def restore(self) -> list[int]:
         """Take in the jobs that an earlier call finished, and return the others."""
@@ -134,6 +140,7 @@ class AcrossResults:
         places = self._places[numbers.start : numbers.stop]
         results = np.asarray(self._records().take(places, axis=1))
         results[:, places < 0] = np.zeros((), self._record)
+        residuals = {number: own for number, own in self._residuals.items() if number in numbers}
         return {
             name: Outcome(
                 numbers,
@@ -143,6 +150,7 @@ class AcrossResults:
                 model_results["labels"].T[:, None],
                 self._texts.texts,
                 model_results["seconds"].sum(keepdims=True),
+                residuals,
             )
             for name, model_results in zip(self._across_names, results, strict=True)
         }

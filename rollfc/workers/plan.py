@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -94,7 +95,14 @@ class Plan(ABC):
 class CutoffPlan(Plan):
     """The jobs of the models across series, one to a task."""
 
-    def __init__(self, shared: SharedCutoffs, models: dict[str, Model], left: list[int]) -> None:
+    def __init__(
+        self,
+        shared: SharedCutoffs,
+        models: dict[str, Model],
+        left: list[int],
+        wants_residuals: bool = False,
+    ) -> None:
+        self.wants_residuals = wants_residuals
         across = {name: models[name] for job in shared.jobs for name in job.models}
         super().__init__(across, shared.settings, (range(job, job + 1) for job in left))
         self.shared, self.cost_is_known = shared, self.is_built_in
@@ -115,7 +123,8 @@ class CutoffPlan(Plan):
         return run
 
     def _task(self, numbers: range) -> TaskOrErrand:
-        return AcrossTask.of(self.shared, numbers.start, self.models, self.threads)
+        task = AcrossTask.of(self.shared, numbers.start, self.models, self.threads)
+        return replace(task, wants_residuals=self.wants_residuals)
 
 
 class Ready(Model):
@@ -245,6 +254,7 @@ class OriginPlan(CostedPlan):
             exog = panel.exog[first : last + self.settings.reach].copy()
         times = panel.times[first:last] if isinstance(panel.times, pd.DatetimeIndex) else None
         ids = panel.ids[origins.series[0] : origins.series[-1] + 1].tolist()
+        exog_names = tuple(panel.ahead.names) if panel.ahead else ()
         return Task(
             numbers,
             origins.shifted(first),
@@ -256,7 +266,7 @@ class OriginPlan(CostedPlan):
             panel.levels,
             panel.periods,
             self._ready(numbers),
-            Surroundings(times, panel.calendar, tuple(panel.ahead.names) if panel.ahead else ()),
+            Surroundings(times, panel.calendar, exog_names, wants_fitted=self.wants_residuals),
             self._reused(numbers),
             self.wants_residuals,
         )

@@ -440,3 +440,95 @@ def test_a_fitted_mlforecast_keeps_its_id_feature_and_its_method_of_intervals():
     ours = rf.forecast(data, fitted(2, 1), 2, 0.75, on_error="raise", n_jobs=1)
     theirs = fitted(4, 2).predict(2, level=[50])
     np.testing.assert_allclose(ours[["mean", "q0.75"]], theirs[["Ridge", "Ridge-hi-50"]])
+
+
+def test_sktimes_differences_are_not_scored_as_values(air):
+    sarimax = pytest.importorskip("sktime.forecasting.sarimax")
+    from sktime.transformations.series.boxcox import LogTransformer
+
+    model = sarimax.SARIMAX((1, 1, 0), simple_differencing=True)
+    for make in (lambda: rf.fit(air, LogTransformer() * model), lambda: rf.Global(model)):
+        with pytest.raises(rf.InputError, match="forecasts the differences"):
+            make()
+
+
+def test_statsforecast_hands_on_its_fitted_values_also_after_an_update(air):
+    models = pytest.importorskip("statsforecast.models")
+    own = models.AutoETS(model="AAN").fit(air[:60])
+    fit = rf.fit(air[:60], models.AutoETS(model="AAN"))
+    np.testing.assert_allclose(fit.fitted, own.predict_in_sample()["fitted"])
+    model = rf.NonNegative(models.AutoETS(model="AAN"))
+    updated = rf.Window(air[:70]).update(rf.Window(air[:60]).fit(model))
+    np.testing.assert_allclose(updated.fitted, own.forward(air[:70], 1, fitted=True)["fitted"])
+    without = rf.fit(air, models.WindowAverage(3))
+    assert np.isnan(without.fitted).all() and not without.message
+
+
+def test_a_model_of_statsforecast_with_only_conformal_intervals_keeps_its_forecast(air):
+    model = pytest.importorskip("statsforecast.models").SeasonalExponentialSmoothing(12, 0.3)
+    bt = rf.backtest(air, model, 3, n_origins=1, quantiles=0.9, on_error="raise", n_jobs=1)
+    np.testing.assert_allclose(bt.forecasts["mean"], model.forecast(air[:-3], 3)["mean"])
+
+
+def test_sktimes_fitted_values_are_worked_out_only_where_they_are_wanted(air):
+    trend = pytest.importorskip("sktime.forecasting.trend")
+    from sklearn.linear_model import LinearRegression
+
+    sizes = []
+
+    class Counting(LinearRegression):
+        def predict(self, rows):
+            sizes.append(len(rows))
+            return super().predict(rows)
+
+    model, steps = trend.TrendForecaster(Counting()), np.arange(air.size)
+    rf.backtest(air, rf.NonNegative(model), 2, n_origins=1, on_error="raise", n_jobs=1)
+    assert max(sizes) == 2
+    line = np.polyval(np.polyfit(steps, air, 1), steps)
+    np.testing.assert_allclose(rf.fit(air, model).fitted, line)
+
+
+@pytest.mark.parametrize("library", ["statsforecast", "sktime", "mlforecast"])
+def test_a_librarys_residuals_weigh_its_forecasts_in_reconciling(library):
+    pytest.importorskip(library)
+    data = shops()[["unique_id", "ds", "y"]].rename(columns={"unique_id": "shop"})
+    data = data[data["ds"] >= "2024-02"]
+    wide = data.pivot(index="ds", columns="shop", values="y")
+    wide.insert(0, "Total", wide.sum(axis=1))
+    if library == "mlforecast":
+        from mlforecast import MLForecast
+        from sklearn.linear_model import Ridge
+
+        model = MLForecast([Ridge()], "D", lags=[1, 2])
+        long = wide.rename_axis(columns="unique_id").melt(value_name="y", ignore_index=False)
+        own = model.fit(long.reset_index(), fitted=True).forecast_fitted_values()
+        errors = own.assign(error=own["y"] - own["Ridge"])
+        errors = errors.pivot(index="ds", columns="unique_id", values="error")[wide.columns]
+        model = rf.Global(model, static_features=[])  # Ridge cannot read the hierarchy's keys.
+    elif library == "statsforecast":
+        from statsforecast.models import SimpleExponentialSmoothingOptimized
+
+        model = SimpleExponentialSmoothingOptimized()
+        errors = wide.apply(lambda y: y - model.forecast(y.to_numpy(), 1, fitted=True)["fitted"])
+    else:
+        from sktime.forecasting.exp_smoothing import ExponentialSmoothing
+
+        model = ExponentialSmoothing()
+        errors = wide.asfreq("D").apply(lambda y: model.clone().fit(y).predict_residuals(y))
+    models = {"base": model, "whole": rf.Reconciled(model, "wls_var")}
+    rows = rf.forecast(data, models, 1, hierarchy="shop", on_error="raise", n_jobs=1)
+    base, whole = (rows["mean"][rows["model"] == name].to_numpy() for name in models)
+    variances, signs = (errors**2).mean().to_numpy(), np.array([1, -1, -1, -1, -1, -1])
+    moves = -signs * variances / variances.sum() * (signs @ base)
+    np.testing.assert_allclose(whole - base, moves, rtol=1e-4)
+
+
+def test_an_mlforecast_with_regressors_has_intervals_between_its_fits():
+    forecaster = _features("")
+    run = {"n_origins": 2, "quantiles": 0.7, "exog": "price", "on_error": "raise", "n_jobs": 1}
+    data = shops().drop(columns="size")
+    kept, anew = (rf.backtest(data, forecaster, 2, refit=n, **run).forecasts for n in (False, 1))
+    np.testing.assert_allclose(kept["q0.7"] - kept["mean"], anew["q0.7"] - anew["mean"])
+    own = forecaster.cross_validation(data, 2, 2, step_size=1, refit=False, static_features=[])
+    both = kept.merge(own, on=["unique_id", "cutoff", "ds"])
+    np.testing.assert_allclose(kept["mean"], both["Ridge"])

@@ -304,3 +304,30 @@ def test_combined_runs_are_the_run_of_all_models(tmp_path, cli):
     with pytest.warns(rf.RollfcWarning, match="2 of 100 forecasts are missing"):
         fewer = rf.combine(tmp_path / "drift", table.sort_index().iloc[2:])
     assert fewer.compare().table["n"].tolist() == [48, 48]
+
+
+def test_pooled_ar_gives_the_fitted_values_of_least_squares(air):
+    lagged = np.column_stack([air[11:-1], air[:-12], np.ones(air.size - 12)])
+    expected = lagged @ np.linalg.lstsq(lagged, air[12:], rcond=None)[0]
+    fit = rf.fit(air, rf.PooledAR([1, 12]))
+    np.testing.assert_allclose(fit.fitted, np.append([np.nan] * 12, expected))
+    assert fit.dof == 2
+    np.testing.assert_array_equal(rf.fit([3.0] * 9, rf.PooledAR(1)).residuals[1:], 0.0)
+
+
+def test_pooled_ars_residuals_weigh_its_forecasts_in_reconciling():
+    parts = 50 + np.random.default_rng(0).normal(size=(2, 40)) * [[1], [5]]
+    parts[0] = 50 + (parts[0] - 50).cumsum()
+    data = pd.DataFrame(
+        {"shop": np.repeat(["a", "b"], 40), "ds": [*range(40)] * 2, "y": parts.ravel()}
+    )
+    models = {"base": rf.PooledAR(1), "whole": rf.Reconciled(rf.PooledAR(1), "wls_var")}
+    rows = rf.backtest(data, models, 1, n_origins=1, hierarchy="shop", on_error="raise").forecasts
+    base, whole = (rows["mean"][rows["model"] == name].to_numpy() for name in models)
+    series = np.vstack([parts.sum(axis=0), parts])[:, :-1]
+    scales = np.abs(np.diff(series)).mean(axis=1, keepdims=True)
+    scaled = (series - series.mean(axis=1, keepdims=True)) / scales
+    line = np.polyfit(scaled[:, :-1].ravel(), scaled[:, 1:].ravel(), 1)
+    variances = np.mean((scales * (scaled[:, 1:] - np.polyval(line, scaled[:, :-1]))) ** 2, axis=1)
+    signs = np.array([1, -1, -1])
+    np.testing.assert_allclose(whole - base, -signs * variances / variances.sum() * (signs @ base))

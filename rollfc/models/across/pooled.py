@@ -74,6 +74,18 @@ class _PooledFit(NamedTuple):
         spread = scales * np.sqrt(variances[:, None] * np.cumsum(memory**2))
         return scaled.centres[chosen, None] + scales * ahead, spread, memory
 
+    def fitted(self, scaled: _Scaled) -> FloatArray:
+        """Return the one-step forecast of every value, or NaN where one of its lags is missing."""
+        lengths = np.diff(scaled.bounds)
+        expected = np.full(scaled.values.size, self.weights[-1])
+        for lag, weight in zip(self.lags, self.weights[:-1], strict=True):
+            expected[lag:] += weight * scaled.values[:-lag]
+        scales = scaled.scales.repeat(lengths)
+        # A constant series has no scale, and so no scaled values.
+        fitted = scaled.centres.repeat(lengths) + np.where(scales > 0, scales * expected, 0.0)
+        places = np.arange(fitted.size) - scaled.bounds[:-1].repeat(lengths)
+        return np.where(places < self.lags[-1], np.nan, fitted)
+
     @property
     def spec(self) -> str:
         lags = self.lags.tolist()
@@ -154,7 +166,11 @@ class PooledAR(AcrossSeries):
                 paths = mean[..., None] + spread[..., None] * draws
             short = later.past.lengths[later.targets] < pool.lags[-1]
             note = text_where(short, "the first value stands in for lags before the series")
-            return {"": Forecast(mean, mean, quantiles, pool.spec, note, paths)}
+            residuals = None
+            if later.wants_residuals:
+                errors = later.past.columns["y"] - pool.fitted(later_scaled)
+                residuals = later.of_each_target(errors)
+            return {"": Forecast(mean, mean, quantiles, pool.spec, note, paths, residuals)}
 
         return Trained(forecast)
 
@@ -173,4 +189,5 @@ class PooledAR(AcrossSeries):
             return Normal(mean[0], spread[0], memory)
 
         names = [*(f"lag{lag}" for lag in pool.lags), "constant"]
-        return Estimate(pool.spec, predict, dict(zip(names, pool.weights.tolist(), strict=True)))
+        params = dict(zip(names, pool.weights.tolist(), strict=True))
+        return Estimate(pool.spec, predict, params, fitted=pool.fitted(scaled), dof=pool.lags.size)

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.arrays import FloatArray
+from rollfc.models.across.sktime import check_forecasts_values
 from rollfc.models.adapters.dates import regular_index
+from rollfc.models.adapters.fitted_values import with_fitted_values
 from rollfc.models.adapters.quantiles import FromQuantiles
 from rollfc.models.distributions import Distribution
 from rollfc.models.protocol import Estimate, Model, Window
@@ -20,6 +22,7 @@ class Sktime(Model):
     forecaster: Any
 
     def __post_init__(self) -> None:
+        check_forecasts_values(self.forecaster)
         uses = self.forecaster.get_tag("capability:exogenous", False, raise_error=False)
         object.__setattr__(self, "takes_exog", bool(uses))
 
@@ -58,4 +61,15 @@ class Sktime(Model):
                 mean, lambda levels: fitted.predict_quantiles(X=future, alpha=levels.tolist())
             )
 
-        return Estimate(self.name, predict)
+        def in_sample() -> Any:
+            size = window.y.size
+            index = regular_index(window.ds, size)
+            series, past = pd.Series(np.array(window.y), index), table(window.exog, index)
+            steps = list(range(1 - size, 1))
+            fitted = self.forecaster.clone().fit(series, X=past, fh=steps)
+            return fitted.predict(X=past).reindex(index)
+
+        estimate = Estimate(self.name, predict)
+        if not self.forecaster.get_tag("capability:insample", False, raise_error=False):
+            return estimate
+        return with_fitted_values(estimate, window, in_sample)

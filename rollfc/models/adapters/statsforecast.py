@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rollfc.common.arrays import FloatArray
+from rollfc.models.adapters.fitted_values import with_fitted_values
 from rollfc.models.adapters.quantiles import FromQuantiles, NoQuantiles
 from rollfc.models.distributions import Distribution
 from rollfc.models.protocol import Estimate, Model, Window
@@ -29,14 +30,16 @@ def _uses_exog(model: Any) -> bool:
     return is_tagged or is_users or any(map(_uses_exog, inner))
 
 
-def _quantiles(forecast: Callable[..., Any], levels: FloatArray) -> FloatArray:
+def _quantiles(model: Any, forecast: Callable[..., Any], levels: FloatArray) -> FloatArray:
     widths = [round(abs(200 * level - 100), 10) for level in levels.tolist()]
     try:
         bounds = forecast(level=sorted(set(widths) - {0}) or None)
     except Exception as error:
-        if "prediction_intervals" not in str(error):
-            raise
-        raise NoQuantiles(error) from None
+        if "prediction_intervals" in str(error):
+            raise NoQuantiles(error) from None
+        if getattr(model, "only_conformal_intervals", False) and not model.prediction_intervals:
+            raise NoQuantiles("the model needs prediction_intervals") from None
+        raise
     keys = [
         f"{'lo' if level < 0.5 else 'hi'}-{width}" if width else "mean"
         for level, width in zip(levels, widths, strict=True)
@@ -81,11 +84,18 @@ class Statsforecast(Model):
             def forward(X: Any, **options: Any) -> Any:  # noqa: N803
                 return fitted.forward(np.array(longer.y), X=past(longer), X_future=X, **options)
 
-            return self._estimate(forward, has_exog, update)
+            def in_sample() -> Any:
+                # It forecasts as well, so it needs some row of regressors. That is not used here.
+                any_row = None if longer.exog is None else np.array(longer.exog[-1:])
+                return forward(any_row, h=1, fitted=True)["fitted"]
 
-        return self._estimate(
-            fitted.predict, has_exog, update if hasattr(fitted, "forward") else None
-        )
+            return with_fitted_values(self._estimate(forward, has_exog, update), longer, in_sample)
+
+        can_update = hasattr(fitted, "forward")
+        estimate = self._estimate(fitted.predict, has_exog, update if can_update else None)
+        if not hasattr(fitted, "predict_in_sample"):
+            return estimate
+        return with_fitted_values(estimate, window, lambda: fitted.predict_in_sample()["fitted"])
 
     def _estimate(
         self,
@@ -95,6 +105,6 @@ class Statsforecast(Model):
     ) -> Estimate:
         def predict(horizon: int, exog: FloatArray | None) -> Distribution:
             ahead = partial(forecast, h=horizon, X=exog if has_exog else None)
-            return FromQuantiles(ahead()["mean"], partial(_quantiles, ahead))
+            return FromQuantiles(ahead()["mean"], partial(_quantiles, self.model, ahead))
 
         return Estimate(self.name, predict, update=update)

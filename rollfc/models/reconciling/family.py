@@ -9,6 +9,8 @@ from rollfc.common.checks import one_of
 from rollfc.common.errors import InputError
 from rollfc.models.across.base import FromBaseFits
 from rollfc.models.across.members import learns_across_series
+from rollfc.models.across.mlforecast import MLForecastModel
+from rollfc.models.across.pooled import PooledAR
 from rollfc.models.adapters.recognise import Function, ModelLike, as_model
 from rollfc.models.family import with_inner_models
 from rollfc.models.protocol import Model
@@ -75,6 +77,8 @@ class Reconciled(FromBaseFits):
 
     def check(self, period: int) -> None:
         self.base.check(period)
+        if isinstance(self.base, PooledAR | MLForecastModel):
+            return
         has_none = isinstance(self.base, Function) or learns_across_series(self.base)
         if self.method in WITH_RESIDUALS and has_none:
             raise no_residuals(self.base, self.method)
