@@ -28,7 +28,7 @@ from rollfc.models.distributions import Distribution
 from rollfc.models.effects import at_baseline, usual_values, with_names
 from rollfc.models.extrapolation import check_extrapolation
 from rollfc.models.messages import FAR_OUT, join_messages
-from rollfc.models.protocol import Estimate, Window, as_batch, regressor_rows
+from rollfc.models.protocol import Estimate, Window, as_batch, effects_of, regressor_rows
 from rollfc.models.windows import ENGINES, Engine
 from rollfc.panel.reading import read_series
 
@@ -146,8 +146,8 @@ class Fit:
         horizon, estimate = len(exog), self._estimate
         whole = self._distribution(horizon, exog).mean
         future = self._future(exog, horizon)[0]
-        if estimate._effects and estimate._effects.ahead:
-            return estimate._effects.ahead(future, baselines)
+        if (known := effects_of(estimate)) and known.ahead:
+            return known.ahead(future, baselines)
         others = [estimate.distribution(horizon, rows) for rows in at_baseline(future, baselines)]
         return np.column_stack([whole - other.mean for other in others])
 
@@ -178,7 +178,7 @@ class Fit:
         >>> fit.effects(pd.DataFrame({"offer": [0, 1]}))["offer"].round().tolist()
         [0.0, 40.0]
         """
-        encoder, seen, known = self._encoder, self._window.exog, self._estimate._effects
+        encoder, seen, known = self._encoder, self._window.exog, effects_of(self._estimate)
         if encoder is None or seen is None:
             raise InputError(f"{self.spec} was fitted without regressors, so it has no effects.")
         baselines = np.zeros(seen.shape[1]) if known and known.is_linear else usual_values(seen)

@@ -361,6 +361,11 @@ def as_estimate(fits: Fits, batch: Windows) -> Estimate:
     return estimate
 
 
+def effects_of(estimate: Estimate) -> Effects | None:
+    """Return what the regressors add to the estimate of a built-in family."""
+    return estimate._effects
+
+
 def as_fits(estimate: Estimate) -> Fits:
     """Return an `Estimate` as the fits of a batch of one window."""
 

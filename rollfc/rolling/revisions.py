@@ -8,15 +8,17 @@ not reused, and resuming an old run gives a warning.
 from rollfc.models.across.base import FromBaseFits
 from rollfc.models.across.functions import Global
 from rollfc.models.across.mlforecast import MLForecastModel
+from rollfc.models.across.pooled import PooledAR
 from rollfc.models.adapters.sktime import Sktime
 from rollfc.models.adapters.statsforecast import Statsforecast
+from rollfc.models.adapters.statsmodels import Statsmodels
 from rollfc.models.arima.families import ARIMA, AutoARIMA
 from rollfc.models.auto.family import Auto
 from rollfc.models.benchmarks import Benchmark, Mean
 from rollfc.models.counts.croston import Croston
 from rollfc.models.counts.smoothed import Counts
 from rollfc.models.ets.families import ETS, AutoETS
-from rollfc.models.family import Family, estimates_seasons
+from rollfc.models.family import Family, estimates_seasons, with_inner_models
 from rollfc.models.protocol import Model
 from rollfc.models.seasonal.harmonic import Harmonic
 from rollfc.models.theta import Theta
@@ -29,17 +31,18 @@ _USUALLY = 2
 _OPENING_HOURS = 4
 # Since then, Student's t has a finite mean under BoxCox. Of the built-in models, Mean has it.
 _HEAVY_TAILS = 6
+# Since then, these give their fitted values, from which reconciling takes its weights.
+_FITTED_VALUES, _GIVING_FITTED_VALUES = 7, (PooledAR, Sktime, Statsforecast)
 _LAST_CHANGED: dict[type, int] = {
     Benchmark: 1,
-    **dict.fromkeys((Counts, Croston, Global, MLForecastModel, Sktime, Statsforecast), 4),
-    **dict.fromkeys((Auto, AutoETS, Harmonic), 7),
+    **dict.fromkeys((Counts, Croston, Global, Sktime, Statsforecast), 4),
+    **dict.fromkeys((Auto, AutoETS, Harmonic, MLForecastModel, Statsmodels), 7),
     **dict.fromkeys((ARIMA, AutoARIMA, ETS, Theta), 5),
 }
 
 
-def _holds_mean(model: Model) -> bool:
-    inner = model.inner_models() if isinstance(model, Family) else ()
-    return isinstance(model, Mean) or any(map(_holds_mean, inner))
+def _holds(model: Model, kinds: type | tuple[type, ...]) -> bool:
+    return any(isinstance(inner, kinds) for inner in with_inner_models([model]))
 
 
 def last_changed(model: Model, with_gaps: bool = False) -> int:
@@ -50,8 +53,10 @@ def last_changed(model: Model, with_gaps: bool = False) -> int:
         revisions += [last_changed(inner, with_gaps) for inner in model.inner_models()]
         if with_gaps and estimates_seasons(model):
             revisions.append(_OPENING_HOURS)
-    if isinstance(model, BoxCox) and _holds_mean(model):
+    if isinstance(model, BoxCox) and _holds(model, Mean):
         revisions.append(_HEAVY_TAILS)
     if isinstance(model, FromBaseFits):
         revisions.append(last_changed(model.base, with_gaps))
+        if _holds(model.base, _GIVING_FITTED_VALUES):
+            revisions.append(_FITTED_VALUES)
     return max(revisions)

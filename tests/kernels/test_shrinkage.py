@@ -6,18 +6,20 @@ import pytest
 from scipy import stats
 
 from rollfc.kernels.regression.smoothing import subtract_forecasts
-from rollfc.models.auto.regressors.evidence import Evidence, Prices, products_of
-from rollfc.models.auto.regressors.terms import Form, Term, smoothed
+from rollfc.models.auto.regressors.evidence import Prices, TermEvidence, products_of
+from rollfc.models.auto.regressors.terms import Term, TermForm, smoothed
 
 N = 80
-LINE, WAVES = Term(0, Form()), Term(1, Form(period=7, pairs=2))
+LINE, WAVES = Term(0, TermForm()), Term(1, TermForm(period=7, pairs=2))
 
 
 def regression(slopes):
     rng = np.random.default_rng(0)
     columns = rng.normal(size=(N, 5))
     table = np.column_stack([columns, columns @ slopes + rng.normal(size=N)])
-    return table - table.mean(axis=0), Evidence([LINE, WAVES], products_of(table, np.ones(N)), N)
+    return table - table.mean(axis=0), TermEvidence(
+        [LINE, WAVES], products_of(table, np.ones(N)), N
+    )
 
 
 def test_products_are_those_of_the_weighted_covariance():

@@ -9,7 +9,7 @@ import numpy as np
 
 from rollfc.common.arrays import BoolArray, FloatArray
 from rollfc.models.auto.regressors.evidence import Shrunk, weighted_sum
-from rollfc.models.auto.regressors.terms import Design
+from rollfc.models.auto.regressors.terms import TermColumns
 
 # An effect goes on for this share of the range beyond it. The margin grows by twice a line across
 # the window, so that a regressor that trends may keep its pace.
@@ -62,11 +62,11 @@ class Ranges(NamedTuple):
 
     def design(
         self, exog: FloatArray, first: int = 0, margins: FloatArray | float | None = None
-    ) -> Design:
+    ) -> TermColumns:
         """Return the design of the rows from `first` on. The earlier ones serve as their past."""
         held = self.held(exog, self.margins(len(exog)) if margins is None else margins)
         widths = np.where(self.highs > self.lows, self.highs - self.lows, 1.0)
-        return Design((held - self.centres) / widths, first)
+        return TermColumns((held - self.centres) / widths, first)
 
 
 @dataclass(frozen=True, eq=False)

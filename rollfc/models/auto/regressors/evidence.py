@@ -13,7 +13,7 @@ from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.kernels.regression.shrinkage import admit_groups, shrink_groups, sum_products
 from rollfc.kernels.toolkit import scratch
 from rollfc.kernels.toolkit.lanes import WIDTH
-from rollfc.models.auto.regressors.terms import MANY_MOVES, SEASON, Design, Form, Term
+from rollfc.models.auto.regressors.terms import MANY_MOVES, SEASON, Term, TermColumns, TermForm
 
 # A regressor must raise the logarithm of the marginal likelihood by so much: odds of 33 to 1.
 # Once it has a place, each further term of it must give odds of 7 to 1.
@@ -34,7 +34,7 @@ class Prices(NamedTuple):
     pooled: Collection[int]
 
     @classmethod
-    def for_newcomers(cls, design: Design, regressors: Sequence[int]) -> Prices:
+    def for_newcomers(cls, design: TermColumns, regressors: Sequence[int]) -> Prices:
         """The more regressors are tried, the luckier is the best, and so the higher the price."""
         usual = PRICE_OF_A_REGRESSOR + math.log(len(regressors))
         moves = {regressor: max(design.n_moves(regressor), 1) for regressor in regressors}
@@ -97,7 +97,7 @@ class Shrunk(NamedTuple):
         return Shrunk(terms, self.slopes[columns], self.roots[columns], freedoms, self.noise)
 
 
-class Evidence(NamedTuple):
+class TermEvidence(NamedTuple):
     """The products of some terms' columns and of the outcome, worth `n` independent values."""
 
     terms: list[Term]
@@ -147,7 +147,7 @@ class Evidence(NamedTuple):
         surcharges = np.array([SURCHARGE_FOR_A_DELAY * (t.form.memory.lag > 1) for t in terms])
         prices = surcharges + [asked.entry.get(term.regressor, PRICE_OF_A_TERM) for term in terms]
         self._admit(priors, prices, surcharges + PRICE_OF_A_TERM)
-        is_pooled = np.array([t.form == Form() and t.regressor in asked.pooled for t in terms])
+        is_pooled = np.array([t.form == TermForm() and t.regressor in asked.pooled for t in terms])
         is_pooled &= priors == 0
         if is_pooled.sum() > 1:
             priors[is_pooled] = self._pooled_prior(priors, is_pooled)

@@ -13,7 +13,7 @@ from rollfc.models.auto.regressors.evidence import Shrunk
 from rollfc.models.auto.regressors.rates import learn_rates
 from rollfc.models.auto.regressors.scales import Scale
 from rollfc.models.auto.regressors.sizes import learn_sizes
-from rollfc.models.auto.regressors.terms import NOW, Design, Term
+from rollfc.models.auto.regressors.terms import NOW, Term, TermColumns
 from rollfc.models.auto.traits import Traits
 from rollfc.models.effects import listed
 from rollfc.models.seasonal.periods import Rising
@@ -115,7 +115,7 @@ def learn(traits: Traits, y: FloatArray, exog: FloatArray, periods: Rising) -> L
     regressors, design = ranges.varying, ranges.design(exog, first)
     seasons = traits.nested(periods) or periods[: min(traits.twice, 1)]
 
-    def curve(fit: Shrunk | None, design: Design = design) -> Curve | None:
+    def curve(fit: Shrunk | None, design: TermColumns = design) -> Curve | None:
         if fit is None:
             return None
         return Curve(ranges, fit, design.columns(fit.terms)[is_known[first:]].mean(axis=0))

@@ -13,16 +13,16 @@ import numpy as np
 
 from rollfc.common.arrays import FloatArray
 from rollfc.models.auto.regressors.evidence import (
-    Evidence,
     Prices,
     Shrunk,
+    TermEvidence,
     products_of,
     weighted_sum,
 )
 from rollfc.models.auto.regressors.terms import (
     SEASON,
-    Design,
     Term,
+    TermColumns,
     candidate_terms,
     season_terms,
     smoothed,
@@ -65,7 +65,7 @@ class _Means(NamedTuple):
         y, means = self._pairs
         return float((y * np.log(means) - (y + 1 / excess) * np.log1p(excess * means)).sum())
 
-    def evidence(self, terms: list[Term], columns: FloatArray) -> Evidence:
+    def evidence(self, terms: list[Term], columns: FloatArray) -> TermEvidence:
         """Return the straight-line approximation of the model around these means."""
         y, lifts = self.y, np.exp(self.log_lifts - self.log_lifts.max())
         is_known = ~np.isnan(y)
@@ -77,10 +77,12 @@ class _Means(NamedTuple):
         table[1:] -= recent[:-1, :-1] / recent[:-1, -1:]
         table[:, -1] += (y - self.means) / self.means
         weights = np.nan_to_num(self.means / (1 + self.excess() * self.means)) * is_known
-        return Evidence(terms, products_of(table, weights), np.count_nonzero(weights) - 1.0)
+        return TermEvidence(terms, products_of(table, weights), np.count_nonzero(weights) - 1.0)
 
 
-def _converged(design: Design, start: _Means, evidence: Evidence, priors: FloatArray) -> Shrunk:
+def _converged(
+    design: TermColumns, start: _Means, evidence: TermEvidence, priors: FloatArray
+) -> Shrunk:
     fit, state = evidence.shrunk(priors), start
     columns, priors = design.columns(fit.terms), priors[priors > 0]
     for _ in range(MOST_STEPS):
@@ -93,12 +95,12 @@ def _converged(design: Design, start: _Means, evidence: Evidence, priors: FloatA
     return fit
 
 
-def _means_of(design: Design, y: FloatArray, fit: Shrunk) -> _Means:
+def _means_of(design: TermColumns, y: FloatArray, fit: Shrunk) -> _Means:
     return _Means.of(y, weighted_sum(design.columns(fit.terms), fit.slopes))
 
 
 def _extended(
-    design: Design, state: _Means, settled: list[Term], offered: list[Term], prices: Prices
+    design: TermColumns, state: _Means, settled: list[Term], offered: list[Term], prices: Prices
 ) -> Shrunk:
     """Return the fit of the settled terms, and of those on offer that earn a place."""
     taken = {(term.regressor, term.form) for term in settled}
@@ -107,7 +109,7 @@ def _extended(
     return _converged(design, state, evidence, evidence.priors(prices, len(settled)))
 
 
-def _confirmed(design: Design, y: FloatArray, fit: Shrunk, prices: Prices) -> list[int]:
+def _confirmed(design: TermColumns, y: FloatArray, fit: Shrunk, prices: Prices) -> list[int]:
     """Return the regressors that the likelihood itself bears out.
 
     The approximation is too sure of a few sales that happen to meet a rare flag.
@@ -124,7 +126,7 @@ def _confirmed(design: Design, y: FloatArray, fit: Shrunk, prices: Prices) -> li
 
 
 def learn_rates(
-    design: Design, y: FloatArray, regressors: Sequence[int], periods: Sequence[float]
+    design: TermColumns, y: FloatArray, regressors: Sequence[int], periods: Sequence[float]
 ) -> Shrunk | None:
     """Return the effects on the logarithm of the mean, of the regressors that earn a place."""
     if not np.nansum(y) > 0:

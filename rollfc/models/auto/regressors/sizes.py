@@ -16,9 +16,9 @@ import numpy as np
 from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.kernels.regression.smoothing import subtract_forecasts
 from rollfc.models.auto.regressors.evidence import (
-    Evidence,
     Prices,
     Shrunk,
+    TermEvidence,
     in_columns,
     products_of,
     weighted_sum,
@@ -29,8 +29,8 @@ from rollfc.models.auto.regressors.terms import (
     MANY_VALUES,
     SEASON,
     TREND,
-    Design,
     Term,
+    TermColumns,
     candidate_terms,
     season_terms,
     smoothed,
@@ -49,7 +49,7 @@ LEAST_FREEDOM = 0.5
 ROUNDING = 1e-10
 
 
-class _Past(NamedTuple):
+class _PastCopies(NamedTuple):
     """The smoothed copies of a series that forecast it, `reach` steps ahead."""
 
     rates: FloatArray
@@ -58,7 +58,7 @@ class _Past(NamedTuple):
     reach: int
 
     @classmethod
-    def of(cls, n: int, periods: Sequence[float], reach: int) -> _Past:
+    def of(cls, n: int, periods: Sequence[float], reach: int) -> _PastCopies:
         copies = [(rate, 1, reach) for rate in LEVEL_RATES]
         for period in map(round, periods):
             if n >= max(CYCLES_TO_LOOK_BACK * period, period + ROWS_TO_SPARE):
@@ -91,7 +91,7 @@ class _Forecaster(NamedTuple):
     error_sizes: FloatArray
 
     @classmethod
-    def of(cls, past: _Past, series: FloatArray) -> _Forecaster:
+    def of(cls, past: _PastCopies, series: FloatArray) -> _Forecaster:
         table = past.beside(series)
         is_usable = np.asarray(~np.isnan(table).any(axis=1))
         weights = is_usable.astype(np.float64)
@@ -105,10 +105,10 @@ class _Forecaster(NamedTuple):
         return cls(slopes, weights, np.abs(errors - errors[is_usable].mean()))
 
 
-class _Regression:
+class _SurpriseRegression:
     """The regression of a window's values on one scale, in units of their standard deviation."""
 
-    def __init__(self, design: Design, y: FloatArray, scale: Scale) -> None:
+    def __init__(self, design: TermColumns, y: FloatArray, scale: Scale) -> None:
         self.design, self.y, self.scale = design, y, scale
         values = scale.of(y)
         size = np.nanmax(np.abs(values)) or 1.0
@@ -117,8 +117,8 @@ class _Regression:
         self.outcomes = (values / size - np.nanmean(values / size)) / spread
 
     def _evidence(
-        self, terms: list[Term], table: FloatArray, past: _Past, explained: FloatArray
-    ) -> Evidence:
+        self, terms: list[Term], table: FloatArray, past: _PastCopies, explained: FloatArray
+    ) -> TermEvidence:
         forecaster = _Forecaster.of(past, self.outcomes - explained)
         surprises, room = table.copy(), np.empty(table.shape)
         subtract_forecasts(table, self.outcomes, *past[:3], forecaster.slopes, room, surprises)
@@ -127,7 +127,7 @@ class _Regression:
         products = products_of(surprises, worth * forecaster.weights)
         n = worth * (np.count_nonzero(forecaster.weights) - past.rates.size - 1)
         products[-1, -1] += ROUNDING * n
-        return Evidence(terms, products, n)
+        return TermEvidence(terms, products, n)
 
     def explained_by(self, fit: Shrunk) -> FloatArray:
         return weighted_sum(self.design.columns(fit.terms), fit.slopes)
@@ -139,11 +139,11 @@ class _Regression:
         """
         table = np.column_stack([self.design.columns(season), self.outcomes])
         weights = np.where(np.isnan(self.outcomes), 0.0, 1.0)
-        evidence = Evidence(season, products_of(table, weights), weights.sum())
+        evidence = TermEvidence(season, products_of(table, weights), weights.sum())
         return self.explained_by(evidence.shrunk(evidence.priors(Prices.for_admitted([]))))
 
     def select(
-        self, terms: list[Term], past: _Past, prices: Prices, explained: FloatArray
+        self, terms: list[Term], past: _PastCopies, prices: Prices, explained: FloatArray
     ) -> Shrunk:
         """Return the terms that earn a place, starting from what is `explained` so far."""
         table = np.column_stack([self.design.columns(terms), self.outcomes])
@@ -159,13 +159,13 @@ class _Regression:
             explained = weighted_sum(table[:, :-1][:, in_columns(terms, priors > 0)], fit.slopes)
         return fit
 
-    def likelihood(self, fit: Shrunk, past: _Past) -> float:
+    def likelihood(self, fit: Shrunk, past: _PastCopies) -> float:
         """Return the mean log-likelihood of the values in their own units, with Laplace errors."""
         forecaster = _Forecaster.of(past, self.outcomes - self.explained_by(fit))
         error = self.unit * max(float(np.nanmean(forecaster.error_sizes)), ROUNDING)
         return self.scale.log_stretch(self.y[forecaster.weights > 0]) - math.log(error)
 
-    def spread(self, fit: Shrunk, past: _Past, season: list[Term]) -> Shrunk | None:
+    def spread(self, fit: Shrunk, past: _PastCopies, season: list[Term]) -> Shrunk | None:
         """Return what the regressors add to the size of an error, as a share of its mean."""
         sizes = _Forecaster.of(past, self.outcomes - self.explained_by(fit)).error_sizes
         is_known, usual = ~np.isnan(sizes), np.nanmean(sizes)
@@ -175,12 +175,12 @@ class _Regression:
         terms = season + offered
         table = np.column_stack([self.design.columns(terms), sizes / usual])
         worth = 1 / math.sqrt(past.reach)
-        evidence = Evidence(terms, products_of(table, worth * is_known), worth * is_known.sum())
+        evidence = TermEvidence(terms, products_of(table, worth * is_known), worth * is_known.sum())
         spread = evidence.shrunk(evidence.priors(Prices.for_newcomers(self.design, fit.regressors)))
         return spread.of(spread.regressors) if spread.regressors else None
 
 
-class Sizes(NamedTuple):
+class SizeEffects(NamedTuple):
     """The `effects` on a `scale`, and any that the regressors have on the `spread` of errors."""
 
     effects: Shrunk
@@ -199,38 +199,38 @@ def _reach(n: int, periods: Sequence[float]) -> int:
 
 
 def learn_sizes(
-    design: Design,
+    design: TermColumns,
     y: FloatArray,
     regressors: Sequence[int],
     periods: Sequence[float],
     scales: Sequence[Scale],
-) -> Sizes | None:
+) -> SizeEffects | None:
     """Return the effects of the regressors that earn a place, and the scale that suits them best.
 
     The regressors are screened by their main terms on the first of `scales`. Those that pass are
     then estimated in detail.
     """
-    first = _Regression(design, y, scales[0])
+    first = _SurpriseRegression(design, y, scales[0])
     n = int(np.count_nonzero(~np.isnan(first.outcomes)))
     season = [TREND, *season_terms(periods)]
     terms = season + candidate_terms(design, regressors, periods, in_detail=False)
-    next_step = _Past.of(n, periods, reach=1)
+    next_step = _PastCopies.of(n, periods, reach=1)
     prices = Prices.for_newcomers(design, regressors)
     screened = first.select(terms, next_step, prices, first.plainly_explained(season))
     if not screened.regressors:
         return None
     terms = season + candidate_terms(design, screened.regressors, periods, in_detail=True)
-    past, explained = _Past.of(n, periods, _reach(n, periods)), first.explained_by(screened)
+    past, explained = _PastCopies.of(n, periods, _reach(n, periods)), first.explained_by(screened)
     admitted = Prices.for_admitted(screened.regressors)
     detailed = first.select(terms, past, admitted, explained)
     if not detailed.regressors:
         return None
     best, fit, explained = first, detailed, first.explained_by(detailed)
     for scale in scales[1:]:
-        other = _Regression(design, y, scale)
+        other = _SurpriseRegression(design, y, scale)
         rival = other.select(detailed.terms, past, admitted, explained)
         if rival.regressors and other.likelihood(rival, past) > best.likelihood(fit, past):
             best, fit = other, rival
     effects = fit.of(fit.regressors)
     effects = effects._replace(slopes=effects.slopes * best.unit, roots=effects.roots * best.unit)
-    return Sizes(effects, best.scale, best.spread(fit, past, season))
+    return SizeEffects(effects, best.scale, best.spread(fit, past, season))

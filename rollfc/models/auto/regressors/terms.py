@@ -35,7 +35,7 @@ class Memory(NamedTuple):
 NOW, BEFORE, LATELY, FOR_LONG = Memory(1.0, 0), Memory(1.0, 1), Memory(0.3, 0), Memory(0.04, 0)
 
 
-class Form(NamedTuple):
+class TermForm(NamedTuple):
     """A line, or bends at the quantiles in `knots`, times any `pairs` of waves of a `period`."""
 
     memory: Memory = NOW
@@ -72,7 +72,7 @@ class Term(NamedTuple):
     """A group of columns that is admitted and shrunk as one."""
 
     regressor: int
-    form: Form
+    form: TermForm
     bends: Bends | None = None
 
     @property
@@ -81,7 +81,7 @@ class Term(NamedTuple):
         return n_shapes * max(2 * self.form.pairs, 1)
 
 
-TREND = Term(SEASON, Form())
+TREND = Term(SEASON, TermForm())
 
 
 def smoothed(columns: FloatArray, outcomes: FloatArray, rate: float, spacing: int) -> FloatArray:
@@ -92,7 +92,7 @@ def smoothed(columns: FloatArray, outcomes: FloatArray, rate: float, spacing: in
     return result.reshape(columns.shape)
 
 
-class Design:
+class TermColumns:
     """The columns of terms, from a window's scaled regressors and for its rows from `first` on."""
 
     def __init__(self, scaled: FloatArray, first: int = 0) -> None:
@@ -141,41 +141,41 @@ class Design:
         return np.hstack([np.empty((len(self), 0)), *map(self._columns_of, terms)])
 
 
-def _by_season(period: float, pairs: int, form: Form) -> Form:
+def _by_season(period: float, pairs: int, form: TermForm) -> TermForm:
     return form._replace(period=period, pairs=min(pairs, int(period // 2)))
 
 
 def season_terms(periods: Sequence[float]) -> list[Term]:
     """Return the waves of each seasonal period."""
-    return [Term(SEASON, _by_season(period, MANY_PAIRS, Form())) for period in periods]
+    return [Term(SEASON, _by_season(period, MANY_PAIRS, TermForm())) for period in periods]
 
 
-def _main_forms(n: int, periods: Sequence[float]) -> Iterator[Form]:
-    yield from (Form(), Form(knots=KNOTS), Form(BEFORE), Form(LATELY))
+def _main_forms(n: int, periods: Sequence[float]) -> Iterator[TermForm]:
+    yield from (TermForm(), TermForm(knots=KNOTS), TermForm(BEFORE), TermForm(LATELY))
     for period in periods:
         if n >= MANY_CYCLES * period:
-            yield _by_season(period, SOME_PAIRS, Form())
+            yield _by_season(period, SOME_PAIRS, TermForm())
     delays = {*DELAYS, *(round(period) for period in periods[:1])}
-    yield from (Form(Memory(1.0, lag)) for lag in sorted(delays) if n >= VALUES_FOR_A_LAG * lag)
+    yield from (TermForm(Memory(1.0, lag)) for lag in sorted(delays) if n >= VALUES_FOR_A_LAG * lag)
 
 
-def _finer_forms(n: int, periods: Sequence[float]) -> Iterator[Form]:
+def _finer_forms(n: int, periods: Sequence[float]) -> Iterator[TermForm]:
     if n < MANY_VALUES:
         return
-    yield from (Form(BEFORE, KNOTS), Form(LATELY, KNOTS))
+    yield from (TermForm(BEFORE, KNOTS), TermForm(LATELY, KNOTS))
     if not periods or n < MANY_CYCLES * periods[0]:
         return
     day = periods[0]
-    yield _by_season(day, FEW_PAIRS, Form(knots=FEW_KNOTS))
+    yield _by_season(day, FEW_PAIRS, TermForm(knots=FEW_KNOTS))
     if day >= LONG_PERIOD:
-        yield _by_season(day, MANY_PAIRS, Form())
-        yield from (Form(FOR_LONG), Form(FOR_LONG, KNOTS))
-        yield _by_season(day, SOME_PAIRS, Form(LATELY))
-        yield _by_season(day, FEW_PAIRS, Form(LATELY, FEW_KNOTS))
+        yield _by_season(day, MANY_PAIRS, TermForm())
+        yield from (TermForm(FOR_LONG), TermForm(FOR_LONG, KNOTS))
+        yield _by_season(day, SOME_PAIRS, TermForm(LATELY))
+        yield _by_season(day, FEW_PAIRS, TermForm(LATELY, FEW_KNOTS))
 
 
 def candidate_terms(
-    design: Design, regressors: Sequence[int], periods: Sequence[float], in_detail: bool
+    design: TermColumns, regressors: Sequence[int], periods: Sequence[float], in_detail: bool
 ) -> list[Term]:
     """Return the terms that these regressors may have, the plainest first."""
     forms = list(_main_forms(len(design), periods))
