@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -142,6 +142,10 @@ def counted(count: int, noun: str) -> str:
 
 def listed(names: Iterable[object], most: int = MOST_LISTED, total: int | None = None) -> str:
     """Quoted names for a message, cut short when there are many. They may be few of a `total`."""
-    texts = [repr(str(name)[:80]) for name in names]
+    return first_few([repr(str(name)[:80]) for name in names], most, total)
+
+
+def first_few(texts: Sequence[str], most: int = MOST_LISTED, total: int | None = None) -> str:
+    """Join the first few texts as they are, and count the rest."""
     n_more = (len(texts) if total is None else total) - len(texts[:most])
     return ", ".join(texts[:most]) + (f" and {n_more:,} more" if n_more else "")

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rollfc.common.arrays import FloatArray
-from rollfc.common.errors import counted
+from rollfc.common.errors import counted, first_few, listed
 from rollfc.models.windows import Windows
 
 NEEDS_FUTURE = "the model has regressors, so the forecast needs their future values in exog"
-MOST_LISTED, LONGEST_NAME = 12, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +61,7 @@ def labels_of(windows: Windows) -> list[str]:
     names = windows.surroundings.exog_names
     if len(names) != width:
         return [f"regressor {number}" for number in range(1, width + 1)]
-    return [repr(name[:LONGEST_NAME]) for name in names]
-
-
-def listed(labels: Sequence[str]) -> str:
-    """Join the first few labels, and count the rest."""
-    n_more = len(labels) - MOST_LISTED
-    return ", ".join(labels[:MOST_LISTED]) + (f" and {n_more} more" if n_more > 0 else "")
+    return [listed([name]) for name in names]
 
 
 def numbered(slopes: FloatArray) -> dict[str, float]:
@@ -88,5 +81,5 @@ def with_names(params: Mapping[str, float], names: Sequence[str]) -> dict[str, f
 def counted_regressors(windows: Windows) -> str:
     """Return the number of regressors in words, with any names that they have."""
     labels = labels_of(windows)
-    names = f" ({listed(labels)})" if windows.surroundings.exog_names else ""
+    names = f" ({first_few(labels)})" if windows.surroundings.exog_names else ""
     return counted(len(labels), "regressor") + names

@@ -3,8 +3,9 @@
 import numpy as np
 
 from rollfc.common.arrays import FloatArray
+from rollfc.common.errors import first_few
 from rollfc.models.distributions import Distribution
-from rollfc.models.effects import labels_of, listed
+from rollfc.models.effects import labels_of
 from rollfc.models.messages import BEYOND_RANGE, Texts, text_for_each
 from rollfc.models.windows import Windows
 
@@ -57,7 +58,7 @@ def check_extrapolation(
 
     def note(*flags: bool) -> str:
         far = [label for label, flag in zip(labels, flags, strict=True) if flag]
-        return f"{BEYOND_RANGE}: {listed(far)}" if far else ""
+        return f"{BEYOND_RANGE}: {first_few(far)}" if far else ""
 
     is_absurd = windows.marks(forecast.mean, forecast.median()) > 0
     windows.refuse(is_absurd & (widths.max(axis=1) > WILD_WIDTHS), reason)

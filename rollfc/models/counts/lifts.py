@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.common.errors import first_few
 from rollfc.kernels.regression.least_squares import DEPENDENT
-from rollfc.models.effects import labels_of, listed
+from rollfc.models.effects import labels_of
 from rollfc.models.messages import Texts, as_texts
 from rollfc.models.windows import Windows
 
@@ -97,6 +98,6 @@ def redundancy_notes(windows: Windows) -> Texts:
     assert windows.exog is not None
     labels, notes = labels_of(windows), []
     for start, end in windows.bounds:
-        names = listed([labels[regressor] for regressor in _redundant(windows.exog[start:end])])
+        names = first_few([labels[regressor] for regressor in _redundant(windows.exog[start:end])])
         notes.append(names and f"constant in this window, or repeating other regressors: {names}")
     return as_texts(notes)

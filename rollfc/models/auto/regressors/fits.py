@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rollfc.common.arrays import FloatArray, IntArray
-from rollfc.common.errors import InputError
+from rollfc.common.errors import InputError, first_few
 from rollfc.models.auto.regressors.adjusting import each_window, without_effects
 from rollfc.models.auto.regressors.learning import Learned, learn
 from rollfc.models.auto.regressors.scales import Scale
@@ -20,7 +20,6 @@ from rollfc.models.effects import (
     Effects,
     at_baseline,
     labels_of,
-    listed,
     numbered,
     usual_values,
 )
@@ -91,7 +90,7 @@ class _WithEffects:
     def _held_back_note(self, learned: Learned, timeline: FloatArray, n: int) -> str:
         held = {regressor for curve in learned.curves for regressor in curve.held_back(timeline, n)}
         labels = labels_of(self.windows)
-        return f"{HELD_BACK}: {listed([labels[j] for j in sorted(held)])}" if held else ""
+        return f"{HELD_BACK}: {first_few([labels[j] for j in sorted(held)])}" if held else ""
 
     def predict(self, horizon: int, future: FloatArray | None) -> Distribution:
         if future is None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rollfc.common.arrays import FloatArray
+from rollfc.common.errors import first_few
 from rollfc.models.auto.regressors.curves import Curve, Ranges
 from rollfc.models.auto.regressors.evidence import Shrunk
 from rollfc.models.auto.regressors.rates import learn_rates
@@ -15,7 +16,6 @@ from rollfc.models.auto.regressors.scales import Scale
 from rollfc.models.auto.regressors.sizes import learn_sizes
 from rollfc.models.auto.regressors.terms import NOW, Term, TermColumns
 from rollfc.models.auto.traits import Traits
-from rollfc.models.effects import listed
 from rollfc.models.seasonal.periods import Rising
 
 FEWEST_VALUES, MOST_VALUES = 10, 10_000
@@ -81,7 +81,7 @@ class Learned:
             "left out, as adding nothing in this window": useless,
             "left out, as constant in this window": constant,
         }
-        return "; ".join(f"{fate}: {listed(found)}" for fate, found in parts.items() if found)
+        return "; ".join(f"{fate}: {first_few(found)}" for fate, found in parts.items() if found)
 
 
 def _scales(traits: Traits) -> list[Scale]:
