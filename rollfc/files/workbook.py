@@ -90,7 +90,7 @@ def read_workbook(raw: bytes, options: ReadOptions) -> Table:
 
     def load(name: str) -> Any:
         _refuse_stray_cells(_sheet_xml(raw, name), name)
-        return workbook.get_sheet_by_name(name)
+        return workbook.get_sheet_by_name(name, load_merged_cells=False)
 
     try:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(raw))
