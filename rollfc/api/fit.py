@@ -26,9 +26,15 @@ from rollfc.models.adapters.recognise import ModelLike, as_model
 from rollfc.models.categories import Encoder
 from rollfc.models.distributions import Distribution
 from rollfc.models.effects import at_baseline, usual_values, with_names
-from rollfc.models.extrapolation import check_extrapolation
 from rollfc.models.messages import FAR_OUT, join_messages
-from rollfc.models.protocol import Estimate, Window, as_batch, effects_of, regressor_rows
+from rollfc.models.protocol import (
+    Estimate,
+    Window,
+    as_batch,
+    checked_forecast_of,
+    effects_of,
+    regressor_rows,
+)
 from rollfc.models.windows import ENGINES, Engine
 from rollfc.panel.reading import read_series
 
@@ -133,11 +139,9 @@ class Fit:
                 "other model takes no exog."
             )
         future, unseen = (None, "") if exog is None else self._future(exog, horizon)
-        window = as_batch(self._window)
         with np.errstate(all="ignore"):
-            forecast = self._estimate.distribution(horizon, future)
-        beyond = "" if future is None else check_extrapolation(window, future[None], forecast)
-        far_out = window.marks(forecast.mean, forecast.median())[0]
+            forecast, beyond = checked_forecast_of(self._estimate, self._window, horizon, future)
+        far_out = as_batch(self._window).marks(forecast.mean, forecast.median())[0]
         if note := join_messages(forecast.note, unseen, beyond, FAR_OUT if far_out else ""):
             warn(f"{self.spec}: {note}.")
         return forecast

@@ -83,3 +83,9 @@ def counted_regressors(windows: Windows) -> str:
     labels = labels_of(windows)
     names = f" ({first_few(labels)})" if windows.surroundings.exog_names else ""
     return counted(len(labels), "regressor") + names
+
+
+def without_gaps(values: FloatArray) -> FloatArray:
+    """Return fitted values with a line through each gap, as the level that effects act on there."""
+    known = np.flatnonzero(~np.isnan(values))
+    return np.interp(np.arange(values.size), known, values[known]) if known.size else values

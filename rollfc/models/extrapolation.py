@@ -1,9 +1,12 @@
 """Regressors that go where the window has never been."""
 
+from collections.abc import Callable
+from itertools import compress
+
 import numpy as np
 
-from rollfc.common.arrays import FloatArray
-from rollfc.common.errors import first_few
+from rollfc.common.arrays import BoolArray, FloatArray
+from rollfc.common.errors import InputError, first_few
 from rollfc.models.distributions import Distribution
 from rollfc.models.effects import labels_of
 from rollfc.models.messages import BEYOND_RANGE, Texts, text_for_each
@@ -30,36 +33,48 @@ def _widths_beyond(windows: Windows, future: FloatArray) -> FloatArray:
     return np.asarray(beyond / np.where(highest > lowest, highest - lowest, np.inf))
 
 
-def check_extrapolation(
-    windows: Windows, future: FloatArray | None, forecast: Distribution
-) -> Texts:
-    """Return a message for the windows in which a regressor will lie far beyond its range.
-
-    Those in which a wild value makes the forecast absurd are refused.
-    """
-    if windows.exog is None or future is None:
-        return ""
-    widths, labels = _widths_beyond(windows, future), labels_of(windows)
-    is_far = widths > WIDTHS + FEW_VALUES / windows.lengths[:, None]
-    if not is_far.any():
-        return ""
+def _refuse_wild(windows: Windows, future: FloatArray, is_absurd: BoolArray | bool) -> None:
+    widths = _widths_beyond(windows, future)
 
     def reason(row: int) -> str:
-        regressor = int(widths[row].argmax())
-        ahead = future[row, :, regressor]
         assert windows.exog is not None
+        regressor = int(widths[row].argmax())
         seen = windows.exog[slice(*windows.bounds[row]), regressor]
+        ahead = future[row, :, regressor]
         value = ahead[np.abs(ahead - seen.mean()).argmax()]
         return (
-            f"{labels[regressor]} has a future value of {value:g}, which makes the forecast "
-            f"absurd. In the window it lies between {seen.min():g} and {seen.max():g}. Correct the "
-            "value, or use Auto, which holds an effect near its range"
+            f"{labels_of(windows)[regressor]} has a future value of {value:g}, which makes the "
+            f"forecast absurd. In the window it lies between {seen.min():g} and {seen.max():g}. "
+            "Correct the value, or use Auto, which holds an effect near its range"
         )
 
+    windows.refuse(is_absurd & (widths.max(axis=1) > WILD_WIDTHS), reason)
+
+
+def checked_forecast(
+    windows: Windows,
+    predict: Callable[[int, FloatArray | None], Distribution],
+    horizon: int,
+    future: FloatArray | None,
+) -> tuple[Distribution, Texts]:
+    """Return the forecast, and a message where a regressor will lie far beyond its range.
+
+    Windows in which a wild value makes the forecast absurd are refused.
+    """
+    if windows.exog is None or future is None:
+        return predict(horizon, future), ""
+    try:
+        forecast = predict(horizon, future)
+    except InputError:  # An absurd forecast may not even be finite.
+        _refuse_wild(windows, future, is_absurd=True)
+        raise
+    is_far = _widths_beyond(windows, future) > WIDTHS + FEW_VALUES / windows.lengths[:, None]
+    if not is_far.any():
+        return forecast, ""
+    _refuse_wild(windows, future, windows.marks(forecast.mean, forecast.median()) > 0)
+
     def note(*flags: bool) -> str:
-        far = [label for label, flag in zip(labels, flags, strict=True) if flag]
+        far = list(compress(labels_of(windows), flags))
         return f"{BEYOND_RANGE}: {first_few(far)}" if far else ""
 
-    is_absurd = windows.marks(forecast.mean, forecast.median()) > 0
-    windows.refuse(is_absurd & (widths.max(axis=1) > WILD_WIDTHS), reason)
-    return text_for_each(note, *is_far.T)
+    return forecast, text_for_each(note, *is_far.T)

@@ -23,6 +23,7 @@ from rollfc.common.checks import (
 from rollfc.common.errors import InputError
 from rollfc.models.distributions import Distribution
 from rollfc.models.effects import Effects
+from rollfc.models.extrapolation import checked_forecast
 from rollfc.models.fits import Details, Fits
 from rollfc.models.seasons import filled
 from rollfc.models.sharing import Known, Work, compute_once
@@ -359,6 +360,19 @@ def as_estimate(fits: Fits, batch: Windows) -> Estimate:
     )
     object.__setattr__(estimate, "_effects", details.effects)
     return estimate
+
+
+def checked_forecast_of(
+    estimate: Estimate, window: Window, horizon: int, future: FloatArray | None
+) -> tuple[Distribution, str]:
+    """Return an estimate's forecast, and a message about any regressors far beyond their range."""
+    forecast, note = checked_forecast(
+        as_batch(window),
+        lambda steps, _: estimate.distribution(steps, future),
+        horizon,
+        None if future is None else future[None],
+    )
+    return forecast, str(note)
 
 
 def effects_of(estimate: Estimate) -> Effects | None:

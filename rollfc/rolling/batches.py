@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from rollfc.common.arrays import FloatArray, IntArray
-from rollfc.models.extrapolation import check_extrapolation
+from rollfc.models.extrapolation import checked_forecast
 from rollfc.models.family import Family, fit_all
 from rollfc.models.fits import Fits
 from rollfc.models.messages import FAR_OUT, join_messages, text_where
@@ -61,8 +61,7 @@ class Batch:
         settings, origins = self.task.settings, self.origins
         try:
             fits, future = self._fits(model), self._future(model)
-            forecast = fits.predict(settings.reach, future)
-            beyond = check_extrapolation(self.windows, future, forecast)
+            forecast, beyond = checked_forecast(self.windows, fits.predict, settings.reach, future)
         except Refusal as refusal:
             left = origins[~np.isin(origins, refusal.ids) & ~np.isin(self.owner_ids, refusal.ids)]
             return Batch(self.task, left).run(model, index, outcome) if left.size else left

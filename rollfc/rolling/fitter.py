@@ -7,9 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from rollfc.models.categories import Encoder
-from rollfc.models.extrapolation import check_extrapolation
 from rollfc.models.messages import FAR_OUT, join_messages
-from rollfc.models.protocol import Estimate, Model, Window, as_batch, as_window
+from rollfc.models.protocol import Estimate, Model, Window, as_batch, as_window, checked_forecast_of
 from rollfc.models.sharing import Work, metered
 from rollfc.models.windows import Windows
 from rollfc.rolling.failures import MAX_MESSAGE, reason_of, record_or_raise
@@ -106,10 +105,11 @@ class Fitter:
             ahead = exog[self.span[1] :][: settings.reach]
             future = encoder.encode(ahead)
             unseen = encoder.notes(ahead) if model.takes_exog else ""
-        forecast = estimate.distribution(settings.reach, future)
         if future is not None and model.takes_exog:
-            beyond = check_extrapolation(as_batch(self._grown()), future[None], forecast)
+            forecast, beyond = checked_forecast_of(estimate, self._grown(), settings.reach, future)
             unseen = str(join_messages(unseen, beyond))
+        else:
+            forecast = estimate.distribution(settings.reach, future)
         cells = outcome.forecasts[:, index, origin]
         mean, median, kept = forecast.mean, forecast.median(), slice(settings.gap, None)
         cells[MEAN], cells[MEDIAN] = mean[kept], median[kept]

@@ -125,6 +125,89 @@ def test_a_flag_of_closures_gives_next_to_nothing_on_its_days_and_spares_the_oth
     assert is_shut < 0.05 * usual
 
 
+@pytest.mark.parametrize(
+    "closed", [[150], [40, 41, 200], range(390, 400), [*range(6, 400, 7), 100]], ids=str
+)
+def test_closures_are_learned_from_one_day_and_end_when_the_flag_does(closed):
+    shut = 1.0 * np.isin(np.arange(400), closed)
+    y = np.random.default_rng(11).normal(100, 5, 400) * (1 - shut)
+    fit = rf.fit(table(y, shut=shut), rf.Auto(), exog="shut")
+    forecast = fit.forecast(2, EIGHTY, [1, 0]).drop(columns="h")
+    assert (forecast.iloc[0] == 0).all()
+    np.testing.assert_allclose(forecast.iloc[1], [100, 100, 93.6, 106.4], atol=3)
+    assert "zero whenever 'shut' is 1" in fit.message
+    assert "'shut'" not in fit.message.partition(";")[2]
+    np.testing.assert_allclose(fit.effects()["shut"], -100 * shut, atol=5)
+    assert fit.params["shut"] == pytest.approx(-100, abs=2)
+
+
+@pytest.mark.parametrize("n_open", [0, 1])
+def test_a_flag_for_christmas_leaves_the_week_after_it_alone(n_open):
+    data = table(np.random.default_rng(12).normal(100, 5, 1822))
+    data["shut"] = 1.0 * (data["ds"].dt.strftime("%d %m") == "25 12")
+    data.loc[data.index[data["shut"] == 1][n_open:], "y"] = 0
+    fit, future = fitted(data, 7)
+    forecast = fit.forecast(7, exog=future)["median"]
+    np.testing.assert_allclose(forecast, 100 * (1 - future["shut"]), atol=6)
+
+
+def test_a_flag_that_mostly_means_empty_shelves_changes_the_chance_of_a_zero():
+    rng = np.random.default_rng(13)
+    late = 1.0 * (rng.random(900) < 0.15)
+    y = rng.normal(100, 5, 900) * (rng.random(900) > np.where(late, 0.7, 0.02))
+    fit = rf.fit(table(y, late=late), rf.Auto(), exog="late")
+    np.testing.assert_allclose(fit.forecast(2, exog=[0, 1])["mean"], [98, 30], atol=15)
+    assert fit.effects()["late"].to_numpy()[late == 1].mean() == pytest.approx(-68, abs=8)
+
+
+def test_a_value_on_a_closed_day_makes_an_update_learn_again():
+    shut = 1.0 * (np.arange(200) % 20 == 17)
+    y = np.random.default_rng(14).normal(100, 5, 200) * (1 - shut)
+    y[197] = 100
+    options = {"n_origins": 4, "refit": False, "exog": "shut"}
+    fits = rf.backtest(table(y, shut=shut), rf.Auto(), 1, **options).fits
+    assert fits["spec"].str.startswith("Closed or").tolist() == [True, True, False, False]
+
+
+def test_plain_effects_are_seldom_said_to_have_a_shape():
+    rng, n_plain = np.random.default_rng(15), 0
+    for _ in range(10):
+        x, offer = rng.uniform(0, 5, 300), 1.0 * (rng.random(300) < 0.2)
+        sizes = table(100 + 8 * x + rng.normal(0, 2, 300), x=x)
+        for data in (sizes, table(rng.poisson(4**offer), x=offer)):
+            n_plain += fitted(data, 1)[0].message == "regressors used: 'x'"
+    assert n_plain >= 17
+
+
+def test_a_large_value_that_the_window_saw_several_times_is_within_its_range():
+    rng = np.random.default_rng(16)
+    x = np.where(np.arange(300) % 100 == 50, 100, rng.uniform(0, 5, 300))
+    fit, _ = fitted(table(100 + 2 * x + rng.normal(0, 2, 300), x=x), 1)
+    np.testing.assert_allclose(fit.forecast(3, exog=[0, 5, 100])["mean"], [100, 110, 300], atol=4)
+
+
+def test_effects_that_never_met_are_held_back_together_and_only_at_their_step():
+    rng = np.random.default_rng(17)
+    flags = np.eye(12)[rng.integers(12, size=500), :3]
+    data = table(rng.poisson(2 * 8 ** flags.sum(axis=1)), **dict(zip("abc", flags.T, strict=True)))
+    fit, _ = fitted(data, 1)
+    with pytest.warns(rf.RollfcWarning, match="held back"):
+        ordinary, all_at_once = fit.forecast(2, exog=[[0, 0, 0], [1, 1, 1]])["mean"]
+    assert ordinary == pytest.approx(2, rel=0.25)
+    assert all_at_once == pytest.approx(2 * 8**2, rel=0.3)
+
+
+@pytest.mark.filterwarnings("ignore:The data has")
+def test_effects_are_found_in_a_shop_with_opening_hours():
+    rng, hours = np.random.default_rng(18), np.arange(24 * 90)
+    rain = rng.random(hours.size)
+    truth = np.where((hours % 24 >= 9) & (hours % 24 < 17), 100 - 30 * rain, np.nan)
+    data = table(truth + rng.normal(0, 2, hours.size), "h", rain=rain)
+    fit, future = fitted(data, 24)
+    forecast = fit.forecast(24, exog=future)["mean"]
+    np.testing.assert_allclose(forecast[9:17], truth[-24:][9:17], atol=2)
+
+
 def test_intervals_are_wider_where_a_regressor_brings_larger_errors():
     rng = np.random.default_rng(7)
     heat = rng.random(800)
@@ -165,7 +248,7 @@ def test_constant_equal_and_too_many_regressors_are_named():
     crowded = table(rng.normal(100, 1, 25), **{f"x{j}": rng.normal(size=25) for j in range(60)})
     error, message = error_against(np.full(25, 100), crowded, 3)
     assert error < 1.5
-    assert "'x11' and 48 more" in message
+    assert "'x5' and 54 more" in message
     assert "too short" in fitted(priced(9), 1)[0].message
 
 
@@ -178,6 +261,7 @@ def mixed_panel(seed):
         "sizes": level + rng.normal(0, 2, n),
         "counts": rng.poisson(level / 20),
         "closures": (1 - offer) * (200 - 30 * price + rng.normal(0, 2, n)),
+        "stock-outs": (rng.random(n) > 0.8 * offer) * (200 - 30 * price + rng.normal(0, 2, n)),
         "sparse": (rng.random(n) < 0.15 + 0.7 * offer) * rng.lognormal(2, 0.3, n),
         "negative": np.where(rng.random(n) < 0.1, np.nan, level - 60 + rng.normal(0, 2, n)),
         "unmoved": rng.normal(50, 5, n),
@@ -196,7 +280,7 @@ def test_a_batch_gives_the_bits_of_single_fits(refit):
     )
     pd.testing.assert_frame_equal(batch.forecasts, single.forecasts, check_exact=True)
     pd.testing.assert_frame_equal(batch.fits, single.fits, check_exact=True)
-    has_effects = batch.fits["spec"].str.startswith("Effects")
+    has_effects = batch.fits["spec"].str.contains("Effects")
     assert (has_effects == (batch.fits["unique_id"] != "unmoved")).all()
 
 
@@ -223,7 +307,7 @@ class Runaway(rf.Model):
     ("members", "expected", "note"),
     [
         ([rf.Mean(), Runaway(), Runaway()], 10.5, "Runaway was dropped, as its forecast ran away"),
-        ([Runaway(), Runaway()], 20, "Naive stands in, as the forecast ran away"),
+        ([Runaway(), Runaway()], 20, "Naive stands in where the forecast ran away"),
     ],
 )
 def test_members_that_run_away_are_dropped(monkeypatch, members, expected, note):

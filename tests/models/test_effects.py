@@ -67,8 +67,9 @@ def test_an_ensemble_shares_the_effect_with_members_that_have_none(sales):
 def test_an_effect_that_comes_late_reaches_from_the_window_into_the_future(sales):
     sales.loc[199, "offer"] = 1
     sales["y"] = 100 + 30 * sales["offer"].shift(fill_value=0) + np.sin(sales.index**2)
-    effects = rf.fit(sales, rf.Auto(), exog=NAMES).effects(FUTURE)
-    np.testing.assert_allclose(effects, [[0, 30], [0, 0], [0, 30]], atol=1)
+    fit = rf.fit(sales, rf.Auto(), exog=NAMES)
+    np.testing.assert_allclose(fit.effects(FUTURE), [[0, 30], [0, 0], [0, 30]], atol=1)
+    assert fit.params["offer"] == pytest.approx(30, abs=1)
 
 
 @pytest.mark.parametrize("model", [rf.AutoARIMA(), rf.Auto(), rf.Regression(rf.Theta())], ids=repr)
@@ -124,7 +125,7 @@ def test_constant_and_equal_regressors_are_named(sales, model):
     np.testing.assert_allclose(forecast["mean"], 300 + FUTURE @ [-40, 25], rtol=0.03)
 
 
-@pytest.mark.parametrize("model", [*LINEAR, rf.Counts()], ids=repr)
+@pytest.mark.parametrize("model", [*LINEAR, rf.Counts(), rf.BoxCox(rf.AutoARIMA(), 0)], ids=repr)
 def test_a_future_value_that_makes_the_forecast_absurd_is_refused_by_name(sales, model):
     sales = sales.round({"y": 0})
     fit = rf.fit(sales, model, engine="numba", exog=NAMES)

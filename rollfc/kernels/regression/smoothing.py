@@ -20,7 +20,7 @@ def _smooth(
             before: Floats = floats_at(smoothed, max(t - spacing, phase) * width)
             if math.isnan(outcomes[t]):
                 for j in range(width):
-                    now[j] = before[j] if seen else math.nan
+                    now[j] = before[j] if seen else 0.0
                 continue
             seen += 1
             # The first few values are averaged, so that the very first does not linger.
@@ -35,7 +35,7 @@ def smooth_columns(
 ) -> None:
     """Smooth each column over the rows that are `spacing` apart.
 
-    Rows whose outcome is missing are passed over. Before the first other row, the result is NaN.
+    Rows whose outcome is missing are passed over. Before the first other row, the result is zero.
     """
     _smooth(columns, outcomes, rate, spacing, smoothed)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from rollfc.common.arrays import IntArray
 from rollfc.models.auto.outages import without_outages
+from rollfc.models.auto.regressors.closures import Closing, with_closures
 from rollfc.models.auto.regressors.fits import with_effects
 from rollfc.models.auto.rule import demand_model, members, needs_long_memory
 from rollfc.models.auto.runaways import median_of_members, within_reach
@@ -97,11 +98,20 @@ def _fit_ordinary_days(traits: Traits, windows: Windows) -> Fits:
     return with_shutdowns(windows, max(traits.nested(windows.periods), default=1), _fit_sizes)
 
 
-def _fit_by_kind(traits: Traits, windows: Windows) -> Fits:
+def _fit_by_kind(closing: Closing, traits: Traits, windows: Windows) -> Fits:
+    fit: BatchFitter
     if traits.counts or traits.sparse:
-        return with_effects(traits, windows, partial(_median_of, [demand_model(traits)]))
-    fit = partial(with_calendar, fit=partial(_fit_ordinary_days, traits))
-    return with_effects(traits, windows, fit)
+        fit = partial(_median_of, [demand_model(traits)])
+    else:
+        fit = partial(with_calendar, fit=partial(_fit_ordinary_days, traits), heeds_exog=False)
+    return with_effects(traits, windows, closing, fit)
+
+
+def _fit_launched(windows: Windows) -> Fits:
+    def fit_open_steps(closing: Closing, open_steps: Windows) -> Fits:
+        return _by_traits(open_steps, partial(_fit_by_kind, closing))
+
+    return with_closures(windows, fit_open_steps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +172,7 @@ class Auto(Family):
         def since_launch(batch: Windows) -> Fits:
             launches = zeros_before_launch(batch) * (batch.extremes[0] == 0)
             launches *= batch.lengths - launches >= FEWEST_VALUES  # Else it counts as sparse.
-            fits = fit_without_first(batch, launches, partial(_by_traits, fit=_fit_by_kind))
+            fits = fit_without_first(batch, launches, _fit_launched)
             return fits.with_lasting_message(launch_notes(launches))
 
         period = round(periods[0]) if periods else 1

@@ -20,7 +20,7 @@ from rollfc.models.wrappers.ensemble import Blend, Blended, blended, median_blen
 from rollfc.models.wrappers.non_negative import clipped_at_zero
 
 DROPPED = "was dropped, as its forecast ran away"
-NAIVE_STANDS_IN = "Naive stands in, as the forecast ran away"
+NAIVE_STANDS_IN = "Naive stands in where the forecast ran away"
 
 
 def _has_run_away(windows: Windows, forecast: Distribution) -> BoolArray:
@@ -28,7 +28,10 @@ def _has_run_away(windows: Windows, forecast: Distribution) -> BoolArray:
 
 
 def _median_of_kept(is_kept: BoolArray, arrays: Sequence[FloatArray]) -> FloatArray:
-    """Return the median of the members that each window keeps. `is_kept` has a row for each."""
+    """Return the median of the members that are kept, which have a row each in `is_kept`.
+
+    Its columns are the windows, or all their steps.
+    """
     values = np.array(arrays).reshape(*is_kept.shape, -1)
     medians = np.empty(values.shape[1:])
     for members in np.unique(is_kept, axis=1).T:
@@ -77,8 +80,10 @@ class _WithinReach:
         if not is_lost.any():
             return forecast
         naive = fit_all(Naive(), replace(windows, exog=None)).predict(horizon, None)
-        is_non_negative = windows.extremes[0] >= 0
-        is_kept = np.array([~is_lost, is_lost & is_non_negative, is_lost & ~is_non_negative])
+        rows = np.arange(len(windows)).repeat(horizon)
+        is_far = _has_run_away(windows.take(rows), forecast) & is_lost[rows]
+        is_non_negative = windows.extremes[0, rows] >= 0
+        is_kept = np.array([~is_far, is_far & is_non_negative, is_far & ~is_non_negative])
         either = Blended(
             [forecast, clipped_at_zero(naive), naive], partial(_median_of_kept, is_kept)
         )

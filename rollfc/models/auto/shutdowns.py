@@ -10,6 +10,7 @@ import numpy as np
 from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.models.counts.smoothed import fit_lifted_counts
 from rollfc.models.distributions import Distribution, standard_quantiles
+from rollfc.models.effects import without_gaps
 from rollfc.models.fits import BatchFitter, Details, Fits
 from rollfc.models.messages import prefixed
 from rollfc.models.views import fit_trimmed, fit_with_settings
@@ -69,10 +70,13 @@ class _Split:
         return _OrZero(self.sizes.predict(horizon, None), chance)
 
     def describe(self) -> Details:
-        sizes, chances = self.sizes.describe().fitted, self.zeros.describe().fitted
+        of_zeros = self.zeros.describe()
+        sizes, chances = self.sizes.describe().fitted, of_zeros.fitted
         if sizes is None or chances is None:
             return Details()
-        return Details(fitted=np.where(chances >= 1, 0.0, sizes * (1 - chances)))
+        losses = -(without_gaps(sizes) / np.maximum(chances, 1.0))[:, None]
+        effects = of_zeros.effects and of_zeros.effects.mapped(lambda rises: rises * losses, False)
+        return Details(fitted=np.where(chances >= 1, 0.0, sizes * (1 - chances)), effects=effects)
 
     def update(self, longer: Windows, owners: IntArray) -> Fits:
         longer.refuse(longer.extremes[0] < 0, lambda _: "a value is negative")

@@ -99,9 +99,12 @@ class _Year:
     special: list[learning.SpecialDay]
     profile: FloatArray
     is_relative: bool
+    heeds_exog: bool
 
     @classmethod
-    def learned(cls, windows: Windows, row: int) -> _Year:
+    def learned(cls, windows: Windows, row: int, heeds_exog: bool) -> _Year:
+        if not heeds_exog and windows.exog is not None:
+            windows = replace(windows, exog=None)
         days = _DailyValues.of(
             windows, row, bool(windows.extremes[0, row] >= 0) and not windows.additive
         )
@@ -109,7 +112,7 @@ class _Year:
         # A regressor such as the temperature describes this very year better than a profile can.
         knows_the_year = days.has_a_yearly_regressor()
         if knows_the_year and days.has_a_flag():
-            return cls([], no_profile, days.is_relative)
+            return cls([], no_profile, days.is_relative, heeds_exog)
         # Regressors may mark the holidays already, and a false find would then count them twice.
         fewest = 2 if windows.exog is None else 3
         departed = learning.departures(days.values)
@@ -119,7 +122,7 @@ class _Year:
         ordinary = np.where(is_special | is_shut, np.nan, days.values)
         profile = no_profile if knows_the_year else learning.find_profile(days.every, ordinary)
         special = learning.measure_special_days(rules, days.every, days.departures(profile))
-        return cls(special, profile, days.is_relative)
+        return cls(special, profile, days.is_relative, heeds_exog)
 
     @property
     def message(self) -> str:
@@ -143,6 +146,7 @@ class _Year:
 
     def taken_out(self, windows: Windows, row: int) -> FloatArray:
         """Return a window without the profile, and with each special day as its neighbours."""
+        windows = windows if self.heeds_exog else replace(windows, exog=None)
         days = _DailyValues.of(windows, row, self.is_relative)
         departed, usual = days.departures(self.profile), self.special_on(days.every)[0]
         special = np.where((usual == 0) | np.isnan(departed), usual, departed)
@@ -198,14 +202,17 @@ def _fit_adjusted(windows: Windows, years: list[_Year], fit: BatchFitter) -> Fit
     return fits.with_message(messages).with_update(view.update)
 
 
-def with_calendar(windows: Windows, fit: BatchFitter) -> Fits:
-    """Fit the windows less their special days and their year's profile, if they show any."""
+def with_calendar(windows: Windows, fit: BatchFitter, heeds_exog: bool = True) -> Fits:
+    """Fit the windows less their special days and their year's profile, if they show any.
+
+    If it `heeds_exog`, what the regressors explain is left to the model.
+    """
     if daily_calendar(windows) is None:
         return fit(windows)
     years: dict[int, _Year] = {}
     for row in range(len(windows)):
         days = days_of(windows, row)
-        if days[-1] - days[0] >= 365 and (year := _Year.learned(windows, row)).message:
+        if days[-1] - days[0] >= 365 and (year := _Year.learned(windows, row, heeds_exog)).message:
             years[row] = year
 
     def fit_group(has_calendar: int, group: Windows, rows: IntArray) -> Fits:

@@ -10,24 +10,28 @@ import numpy as np
 from rollfc.common.arrays import BoolArray, FloatArray
 from rollfc.models.auto.regressors.evidence import Shrunk, weighted_sum
 from rollfc.models.auto.regressors.terms import TermColumns
+from rollfc.models.extrapolation import WILD_WIDTHS
 
 # An effect goes on for this share of the range beyond it. The margin grows by twice a line across
 # the window, so that a regressor that trends may keep its pace.
 MARGIN, PACE = 0.25, 2.0
 # Outside the range, this share of the effect is in doubt, for up to one more width of the range.
 DOUBTED, DOUBTED_WIDTHS = 0.5, 1.0
-# A value is a stray if it lies so many widths beyond all but the outermost hundredth of the others.
+# A value is a stray if it lies so many widths beyond the others, and either comes once or is wild.
 STRAY_WIDTHS, OUTERMOST, FEWEST_DISTINCT = 10.0, 0.01, 10
+# Effects that were never seen together may jointly go so many widths beyond what the window saw.
+JOINT_MARGIN = 1.0
 
 
 def _range_without_strays(column: FloatArray) -> tuple[float, float]:
     """One mistyped value would squeeze all the others into a point."""
-    distinct = np.unique(column)
+    distinct, counts = np.unique(column, return_counts=True)
     if distinct.size >= FEWEST_DISTINCT:
         n_outer = max(int(OUTERMOST * distinct.size), 1)
         low, high = distinct[n_outer], distinct[-1 - n_outer]
-        reach = STRAY_WIDTHS * (high - low)
-        distinct = distinct[(distinct >= low - reach) & (distinct <= high + reach)]
+        widths_beyond = np.maximum(low - distinct, distinct - high) / (high - low)
+        is_alone = counts[widths_beyond > STRAY_WIDTHS].sum() == 1
+        distinct = distinct[widths_beyond <= (STRAY_WIDTHS if is_alone else WILD_WIDTHS)]
     return distinct[0], distinct[-1]
 
 
@@ -41,9 +45,10 @@ class Ranges(NamedTuple):
 
     @classmethod
     def of(cls, exog: FloatArray, is_known: BoolArray) -> Ranges:
-        seen = exog[is_known]
-        lows, highs = np.array([_range_without_strays(column) for column in seen.T]).T
-        return cls(lows, highs, np.clip(seen, lows, highs).mean(axis=0), len(exog))
+        # A flag of closures varies only where values are missing, and may still act later.
+        seen = [column[is_known] if np.ptp(column[is_known]) else column for column in exog.T]
+        lows, highs = np.array(list(map(_range_without_strays, seen))).T
+        return cls(lows, highs, np.clip(exog[is_known], lows, highs).mean(axis=0), len(exog))
 
     @property
     def varying(self) -> list[int]:
@@ -74,26 +79,45 @@ class Curve:
     """The joint effect of the regressors that earned a place, plus an `offset`.
 
     Its methods take regressors from the window's first row on, and answer for those from `first`.
-    `usual` holds the means of the columns in the window, at which the effect is the offset.
+    `usual` holds the means of the columns in the window, at which the effect is the offset. `seen`
+    is the range of the joint effect there.
     """
 
     ranges: Ranges
     fit: Shrunk
     usual: FloatArray
+    seen: tuple[float, float]
     offset: float = 0.0
+
+    @classmethod
+    def of(cls, ranges: Ranges, fit: Shrunk, columns: FloatArray) -> Curve:
+        """Return the curve of a fit, whose terms had these columns at the window's values."""
+        usual = columns.mean(axis=0)
+        effects = weighted_sum(columns - usual, fit.slopes)
+        return cls(ranges, fit, usual, (effects.min(), effects.max()))
 
     def _columns(
         self, exog: FloatArray, first: int, margins: FloatArray | float | None = None
     ) -> FloatArray:
         return self.ranges.design(exog, first, margins).columns(self.fit.terms) - self.usual
 
+    def _held(self, effects: FloatArray, first: int) -> FloatArray:
+        low, high = self.seen
+        margins = self.ranges.margins(first + effects.size)[first:, 0] - MARGIN + JOINT_MARGIN
+        return np.asarray(
+            np.clip(effects, low - margins * (high - low), high + margins * (high - low))
+        )
+
     def at(self, exog: FloatArray, first: int = 0) -> FloatArray:
-        return weighted_sum(self._columns(exog, first), self.fit.slopes) + self.offset
+        effects = weighted_sum(self._columns(exog, first), self.fit.slopes)
+        return self._held(effects, first) + self.offset
 
     def doubt(self, exog: FloatArray, first: int) -> FloatArray:
         """Return the effect's standard deviation: from its slopes, and from leaving the range."""
         columns = self._columns(exog, first)
+        effects = weighted_sum(columns, self.fit.slopes)
         variance = (np.einsum("ij,jk->ik", columns, self.fit.roots) ** 2).sum(axis=1)
+        variance += (DOUBTED * (effects - self._held(effects, first))) ** 2
         if (self.ranges.held(exog[first:], 0.0) != exog[first:]).any():
             carried_on = self._columns(exog, first, self.ranges.margins(len(exog)) + DOUBTED_WIDTHS)
             beyond = carried_on - self._columns(exog, first, 0.0)
@@ -101,7 +125,9 @@ class Curve:
         return np.asarray(np.sqrt(variance))
 
     def held_back(self, exog: FloatArray, first: int) -> list[int]:
-        """Return the regressors whose effect stops short of their values."""
+        """Return the regressors whose effect, alone or jointly, stops short of their values."""
         margins = self.ranges.margins(len(exog))[first:]
         is_held = (self.ranges.held(exog[first:], margins) != exog[first:]).any(axis=0)
-        return [regressor for regressor in self.fit.regressors if is_held[regressor]]
+        effects = weighted_sum(self._columns(exog, first), self.fit.slopes)
+        are_all_held = (self._held(effects, first) != effects).any()
+        return [j for j in self.fit.regressors if is_held[j] or are_all_held]

@@ -24,6 +24,11 @@ SURCHARGE_FOR_ONE_MOVE = 3.0
 SURCHARGE_FOR_A_DELAY = 2.0
 
 
+def entry_price(n_regressors: int) -> float:
+    """Return the gain that a regressor needs. The more are tried, the luckier is the best."""
+    return PRICE_OF_A_REGRESSOR + math.log(n_regressors)
+
+
 class Prices(NamedTuple):
     """The gain that regressors need for their first term, where it is more than any term needs.
 
@@ -35,8 +40,7 @@ class Prices(NamedTuple):
 
     @classmethod
     def for_newcomers(cls, design: TermColumns, regressors: Sequence[int]) -> Prices:
-        """The more regressors are tried, the luckier is the best, and so the higher the price."""
-        usual = PRICE_OF_A_REGRESSOR + math.log(len(regressors))
+        usual = entry_price(len(regressors))
         moves = {regressor: max(design.n_moves(regressor), 1) for regressor in regressors}
         entry = {j: usual * (1 + SURCHARGE_FOR_ONE_MOVE / count**2) for j, count in moves.items()}
         return cls(entry, {j for j, count in moves.items() if count >= MANY_MOVES})

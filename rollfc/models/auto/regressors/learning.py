@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,11 +14,12 @@ from rollfc.models.auto.regressors.evidence import Shrunk
 from rollfc.models.auto.regressors.rates import learn_rates
 from rollfc.models.auto.regressors.scales import Scale
 from rollfc.models.auto.regressors.sizes import learn_sizes
-from rollfc.models.auto.regressors.terms import NOW, Term, TermColumns
+from rollfc.models.auto.regressors.terms import NOW, Term
 from rollfc.models.auto.traits import Traits
 from rollfc.models.seasonal.periods import Rising
 
 FEWEST_VALUES, MOST_VALUES = 10, 10_000
+# From this share of zeros on, effects multiply.
 MANY_ZEROS = 0.05
 LEAST_STRETCH, MOST_STRETCH = 0.5, 3.0
 TOO_SHORT = "regressors left out: the window is too short for them"
@@ -62,8 +63,11 @@ class Learned:
         usual = np.sqrt(np.mean(stretches[: self.spread.ranges.n] ** 2))
         return np.asarray(stretches[first:] / usual)
 
-    def message(self, names: Sequence[str]) -> str:
-        """Say which regressors are used and how, and why the others are not."""
+    def message(self, names: Sequence[str], closing: Collection[int]) -> str:
+        """Say which regressors are used and how, and why the others are not.
+
+        Those that mark closures have a message of their own.
+        """
         if self.ranges is None:
             return TOO_SHORT
         terms = [term for curve in self.curves for term in curve.fit.terms]
@@ -74,7 +78,7 @@ class Learned:
         for regressor, name in enumerate(names):
             if own := [term for term in terms if term.regressor == regressor]:
                 used.append(name + _manner(own))
-            else:
+            elif regressor not in closing:
                 (useless if regressor in varying else constant).append(name)
         parts = {
             "regressors used": used,
@@ -115,10 +119,10 @@ def learn(traits: Traits, y: FloatArray, exog: FloatArray, periods: Rising) -> L
     regressors, design = ranges.varying, ranges.design(exog, first)
     seasons = traits.nested(periods) or periods[: min(traits.twice, 1)]
 
-    def curve(fit: Shrunk | None, design: TermColumns = design) -> Curve | None:
+    def curve(fit: Shrunk | None) -> Curve | None:
         if fit is None:
             return None
-        return Curve(ranges, fit, design.columns(fit.terms)[is_known[first:]].mean(axis=0))
+        return Curve.of(ranges, fit, design.columns(fit.terms)[is_known[first:]])
 
     def rate_of(values: FloatArray) -> Curve | None:
         return curve(learn_rates(design, values, regressors, seasons))
@@ -127,9 +131,8 @@ def learn(traits: Traits, y: FloatArray, exog: FloatArray, periods: Rising) -> L
         return Learned(ranges)
     if traits.counts:
         return Learned(ranges, rate=rate_of(recent))
-    if traits.sparse or (
-        traits.non_negative and not traits.shuts and np.mean(recent == 0) >= MANY_ZEROS
-    ):
+    has_many_zeros = traits.non_negative and np.mean(y[is_known] == 0) >= MANY_ZEROS
+    if traits.sparse or (has_many_zeros and not traits.shuts):
         # Only a factor leaves zeros as they are. In usual amounts, the values vary as counts do.
         usual_amount = np.mean(y[y > 0]) if (y > 0).any() else 1.0
         lift = rate_of(recent / usual_amount)
@@ -141,4 +144,6 @@ def learn(traits: Traits, y: FloatArray, exog: FloatArray, periods: Rising) -> L
     size = curve(sizes.effects)
     if size and traits.non_negative and sizes.scale is not Scale.LOGS:
         size = _kept_above_the_lowest(size, sizes.scale, y, exog)
-    return Learned(ranges, size, sizes.scale, chance, curve(sizes.spread))
+    # Narrowing an interval about its median would move a closure's zero.
+    spread = None if traits.shuts else curve(sizes.spread)
+    return Learned(ranges, size, sizes.scale, chance, spread)

@@ -23,6 +23,7 @@ from rollfc.models.auto.regressors.terms import (
     SEASON,
     Term,
     TermColumns,
+    TermForm,
     candidate_terms,
     season_terms,
     smoothed,
@@ -34,6 +35,8 @@ SHARE_OF_THE_MEAN = 0.1
 MOST_STEPS, LONGEST_STEP, SHORTEST_STEP = 12, 2.0, 0.02
 # Each degree of freedom raises the likelihood by a half by chance, and costs as much again.
 PRICE_OF_FREEDOM = 1.0
+# With fewer values above zero, a regressor gets a line and nothing finer.
+MANY_EVENTS = 30
 
 
 class _Means(NamedTuple):
@@ -95,18 +98,25 @@ def _converged(
     return fit
 
 
-def _means_of(design: TermColumns, y: FloatArray, fit: Shrunk) -> _Means:
+def _means_of(design: TermColumns, y: FloatArray, fit: Shrunk | None) -> _Means:
+    if fit is None:
+        return _Means.of(y, np.zeros(y.size))
     return _Means.of(y, weighted_sum(design.columns(fit.terms), fit.slopes))
 
 
 def _extended(
-    design: TermColumns, state: _Means, settled: list[Term], offered: list[Term], prices: Prices
-) -> Shrunk:
-    """Return the fit of the settled terms, and of those on offer that earn a place."""
+    design: TermColumns, y: FloatArray, fit: Shrunk | None, offered: list[Term], prices: Prices
+) -> Shrunk | None:
+    """Return the fit with those of the terms on offer that earn a place."""
+    settled = fit.terms if fit else []
     taken = {(term.regressor, term.form) for term in settled}
     terms = settled + [term for term in offered if (term.regressor, term.form) not in taken]
+    if len(terms) == len(settled):
+        return fit
+    state = _means_of(design, y, fit)
     evidence = state.evidence(terms, design.columns(terms))
-    return _converged(design, state, evidence, evidence.priors(prices, len(settled)))
+    priors = evidence.priors(prices, len(settled))
+    return _converged(design, state, evidence, priors) if priors[len(settled) :].any() else fit
 
 
 def _confirmed(design: TermColumns, y: FloatArray, fit: Shrunk, prices: Prices) -> list[int]:
@@ -128,22 +138,24 @@ def _confirmed(design: TermColumns, y: FloatArray, fit: Shrunk, prices: Prices) 
 def learn_rates(
     design: TermColumns, y: FloatArray, regressors: Sequence[int], periods: Sequence[float]
 ) -> Shrunk | None:
-    """Return the effects on the logarithm of the mean, of the regressors that earn a place."""
+    """Return the effects on the logarithm of the mean, of the regressors that earn a place.
+
+    The terms come in stages, the plainest first. Far from the final means, the approximation errs,
+    and finer terms would be admitted to mend that.
+    """
     if not np.nansum(y) > 0:
         return None
     prices = Prices.for_newcomers(design, regressors)
-    state = _Means.of(y, np.zeros(y.size))
-    fit = _extended(design, state, season_terms(periods), [], prices) if periods else None
-    main_terms = candidate_terms(design, regressors, periods, in_detail=False)
-    if fit is not None:
-        state = _means_of(design, y, fit)
-    fit = _extended(design, state, fit.terms if fit else [], main_terms, prices)
-    confirmed = _confirmed(design, y, fit, prices)
-    if not confirmed:
+    lines = [Term(regressor, TermForm()) for regressor in regressors]
+    has_many_events = np.count_nonzero(y > 0) >= MANY_EVENTS
+    main_terms = candidate_terms(design, regressors, periods, False) if has_many_events else []
+    fit = None
+    for offered in (season_terms(periods), lines, main_terms):
+        fit = _extended(design, y, fit, offered, prices)
+    confirmed = _confirmed(design, y, fit, prices) if fit else []
+    if fit is None or not confirmed:
         return None
+    finer_terms = candidate_terms(design, confirmed, periods, True) if has_many_events else []
     fit = fit.of({SEASON, *confirmed})
-    finer_terms = candidate_terms(design, confirmed, periods, in_detail=True)
-    fit = _extended(
-        design, _means_of(design, y, fit), fit.terms, finer_terms, Prices.for_admitted(confirmed)
-    )
-    return fit.of(confirmed)
+    fit = _extended(design, y, fit, finer_terms, Prices.for_admitted(confirmed))
+    return fit and fit.of(confirmed)

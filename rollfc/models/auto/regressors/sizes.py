@@ -16,6 +16,7 @@ import numpy as np
 from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.kernels.regression.smoothing import subtract_forecasts
 from rollfc.models.auto.regressors.evidence import (
+    PRICE_OF_A_TERM,
     Prices,
     Shrunk,
     TermEvidence,
@@ -160,10 +161,15 @@ class _SurpriseRegression:
         return fit
 
     def likelihood(self, fit: Shrunk, past: _PastCopies) -> float:
-        """Return the mean log-likelihood of the values in their own units, with Laplace errors."""
+        """Return the mean log-likelihood of the values in their own units, with Laplace errors.
+
+        Each degree of freedom is paid for, as bends can mend a wrong scale.
+        """
         forecaster = _Forecaster.of(past, self.outcomes - self.explained_by(fit))
         error = self.unit * max(float(np.nanmean(forecaster.error_sizes)), ROUNDING)
-        return self.scale.log_stretch(self.y[forecaster.weights > 0]) - math.log(error)
+        usable = self.y[forecaster.weights > 0]
+        price = PRICE_OF_A_TERM * fit.of(fit.regressors).freedoms.sum() / usable.size
+        return float(self.scale.log_stretch(usable) - math.log(error) - price)
 
     def spread(self, fit: Shrunk, past: _PastCopies, season: list[Term]) -> Shrunk | None:
         """Return what the regressors add to the size of an error, as a share of its mean."""

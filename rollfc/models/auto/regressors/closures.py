@@ -1,0 +1,165 @@
+"""Regressors that tell when a series is zero: a flag of closures, or a price of nothing.
+
+Such zeros are no small values but another state. They are set aside before anything else looks at
+the window, and the forecast is zero wherever the regressor says so again.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
+from rollfc.common.errors import InputError
+from rollfc.models.auto.regressors.adjusting import each_window
+from rollfc.models.auto.regressors.evidence import PRICE_OF_A_TERM, entry_price
+from rollfc.models.distributions import Distribution, Mapped
+from rollfc.models.effects import NEEDS_FUTURE, Effects, at_baseline, labels_of, without_gaps
+from rollfc.models.fits import Details, Fits, GroupFitter
+from rollfc.models.groups import fit_by_group
+from rollfc.models.messages import as_texts, prefixed
+from rollfc.models.views import fit_trimmed
+from rollfc.models.windows import Copies, Windows
+
+FEWEST_OPEN = 3
+
+# For the id of a window, the regressors that mark its closures.
+Closing = Mapping[int, set[int]]
+
+
+class Closure(NamedTuple):
+    """The series is zero where a regressor has this `value`, or lies beyond it on this `side`."""
+
+    regressor: int
+    value: float
+    side: int
+
+
+def _are_closed(closures: list[Closure], exog: FloatArray) -> BoolArray:
+    marks = np.zeros(len(exog), dtype=bool)
+    for regressor, value, side in closures:
+        marks |= side * (exog[:, regressor] - value) >= 0
+    return marks
+
+
+def _run_lengths(marks: BoolArray) -> IntArray:
+    edges = np.flatnonzero(np.diff(marks, prepend=False, append=False))
+    return np.asarray(edges[1::2] - edges[::2])
+
+
+def _surprise(is_marked: BoolArray, is_zero: BoolArray) -> float:
+    """Return minus the logarithm of the chance that every marked stretch falls on zeros.
+
+    Zeros come in runs, so a stretch is one piece of evidence however long it is.
+    """
+    lengths, counts = np.unique(_run_lengths(is_marked), return_counts=True)
+    n_places = np.maximum(_run_lengths(is_zero) - lengths[:, None] + 1, 0).sum(axis=1)
+    return float(-(counts * np.log(n_places / is_zero.size)).sum())
+
+
+def find_closures(y: FloatArray, exog: FloatArray) -> list[Closure]:
+    """Return the regressors at whose lowest or highest value the series has always been zero."""
+    is_known = ~np.isnan(y)
+    is_zero, exog = y[is_known] == 0, exog[is_known]
+    if not is_zero.any() or np.count_nonzero(~is_zero) < FEWEST_OPEN:
+        return []
+    surprises = {}
+    for regressor, column in enumerate(exog.T):
+        is_flag = np.isin(column, [column.min(), column.max()]).all()
+        for side, value in ((1, column.max()), (-1, column.min())):
+            is_marked = column == value
+            # The extreme of a regressor with many values may well have come once by chance.
+            if is_zero[is_marked].all() and (is_flag or is_marked.sum() > 1):
+                surprises[Closure(regressor, float(value), side)] = _surprise(is_marked, is_zero)
+    has_other_zeros = (is_zero & ~_are_closed(list(surprises), exog)).any()
+    price = entry_price(exog.shape[1]) + PRICE_OF_A_TERM * has_other_zeros
+    return [closure for closure, surprise in surprises.items() if surprise > price]
+
+
+@dataclass(frozen=True, eq=False)
+class _WithClosures:
+    windows: Windows
+    closures: list[list[Closure]]
+    inner: Fits
+
+    def predict(self, horizon: int, future: FloatArray | None) -> Distribution:
+        if future is None:
+            raise InputError(NEEDS_FUTURE)
+        is_closed = np.concatenate(list(map(_are_closed, self.closures, future)))[:, None]
+        forecast = self.inner.predict(horizon, future)
+        return Mapped(forecast, lambda values: np.where(is_closed, 0.0, values))
+
+    def _with_zeros(
+        self, exog: FloatArray, baselines: FloatArray, if_open: FloatArray, effects: FloatArray
+    ) -> FloatArray:
+        """Return the whole effects, from the forecasts and the effects of a series that is open."""
+        closures = self.closures[0]
+        would_close = [_are_closed(closures, rows) for rows in at_baseline(exog, baselines)]
+        without = np.where(np.column_stack(would_close), 0.0, if_open[:, None] - effects)
+        return np.where(_are_closed(closures, exog), 0.0, if_open)[:, None] - without
+
+    def describe(self) -> Details:
+        ((y, exog),), details = each_window(self.windows), self.inner.describe()
+        inner, is_closed = details.effects, _are_closed(self.closures[0], exog)
+        assert inner is not None
+        fitted = np.where(is_closed, np.nan, y) if details.fitted is None else details.fitted
+        if_open = without_gaps(fitted)
+
+        def in_window(baselines: FloatArray) -> FloatArray:
+            effects = np.nan_to_num(inner.in_window(baselines))
+            return self._with_zeros(exog, baselines, if_open, effects)
+
+        params = dict(details.params)
+        for regressor, _, side in self.closures[0]:
+            slope = -side * if_open.mean() / np.ptp(exog[:, regressor])
+            params[f"exog{regressor + 1}"] = params[f"exog{regressor + 1}"] or float(slope)
+        fitted_values = None if details.fitted is None else np.where(is_closed, 0.0, fitted)
+        return replace(details, params=params, fitted=fitted_values, effects=Effects(in_window))
+
+    def update(self, longer: Windows, owners: IntArray) -> Fits:
+        closures = [self.closures[owner] for owner in owners]
+        pairs = zip(each_window(longer), closures, strict=True)
+        is_belied = [np.nan_to_num(y[_are_closed(found, exog)]).any() for (y, exog), found in pairs]
+        longer.refuse(np.array(is_belied), lambda _: "a closed step has a value")
+        return _fit_open_steps(longer, closures, self.inner.continuing(owners))
+
+
+def _note(closures: list[Closure], labels: list[str]) -> str:
+    conditions = " or ".join(
+        f"{labels[regressor]} is {value:g}" for regressor, value, _ in closures
+    )
+    return f"the series is zero whenever {conditions}, so the model takes those steps as missing"
+
+
+def _fit_open_steps(windows: Windows, closures: list[list[Closure]], fit: GroupFitter) -> Fits:
+    pairs = zip(each_window(windows), closures, strict=True)
+    values = [np.where(_are_closed(found, exog), np.nan, y) for (y, exog), found in pairs]
+    inner = fit(Copies(windows).holding(np.concatenate(values)), np.arange(len(windows)))
+    view = _WithClosures(windows, closures, inner)
+    fits = replace(inner, predict=view.predict, describe=view.describe)
+    fits = replace(fits, specs=prefixed("Closed or ", fits.specs), loglik=math.nan, aicc=math.nan)
+    notes = as_texts([_note(found, labels_of(windows)) for found in closures])
+    return fits.with_message(notes).with_update(view.update)
+
+
+def with_closures(windows: Windows, fit: Callable[[Closing, Windows], Fits]) -> Fits:
+    """Fit the windows without the zeros that a regressor marks, and forecast those as zero."""
+    if windows.exog is None:
+        return fit({}, windows)
+    closures = [find_closures(y, exog) for y, exog in each_window(windows)]
+    regressors = ({closure.regressor for closure in found} for found in closures)
+    closing = dict(zip(windows.ids.tolist(), regressors, strict=True))
+
+    def fit_trimmed_steps(open_steps: Windows, rows: IntArray) -> Fits:
+        return fit_trimmed(open_steps, lambda trimmed, _: fit(closing, trimmed))
+
+    def fit_group(has_closures: int, group: Windows, rows: IntArray) -> Fits:
+        if not has_closures:
+            return fit(closing, group)
+        return _fit_open_steps(group, [closures[row] for row in rows], fit_trimmed_steps)
+
+    return fit_by_group(windows, np.array([bool(found) for found in closures]), fit_group)

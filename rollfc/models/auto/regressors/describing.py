@@ -1,0 +1,82 @@
+"""One window's fitted values with the effects put back, and each regressor's part in them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rollfc.common.arrays import FloatArray
+from rollfc.models.auto.regressors.learning import Learned
+from rollfc.models.auto.traits import Traits
+from rollfc.models.effects import Effects, at_baseline, numbered, without_gaps
+from rollfc.models.fits import Details
+
+
+class _Parts(NamedTuple):
+    """The `levels` that the effects on the size are put back into.
+
+    `of_the_rate` is what those levels owe to the whole rate of counts, or chance of a zero.
+    """
+
+    traits: Traits
+    learned: Learned
+    exog: FloatArray
+    levels: FloatArray
+    of_the_rate: FloatArray
+
+    def fitted_with(self, rows: FloatArray) -> FloatArray:
+        """Return what the fitted values would be with these rows of regressors."""
+        learned, values = self.learned, self.levels
+        if learned.rate:
+            change = np.expm1(learned.rate.at(rows) - learned.rate.at(self.exog))
+            values = values + self.of_the_rate * change
+        if learned.size:
+            values = learned.scale.moved(values, learned.size.at(rows))
+        return np.maximum(values, 0.0) if self.traits.non_negative else values
+
+    def _each_at(self, values: FloatArray) -> dict[int, FloatArray]:
+        """Return for each regressor in use the rows in which it stands at its one of `values`."""
+        used = {regressor for curve in self.learned.curves for regressor in curve.fit.regressors}
+        return {j: rows for j, rows in enumerate(at_baseline(self.exog, values)) if j in used}
+
+    def effects(self, baselines: FloatArray) -> FloatArray:
+        whole, effects = self.fitted_with(self.exog), np.zeros(self.exog.shape)
+        for regressor, rows in self._each_at(baselines).items():
+            effects[:, regressor] = whole - self.fitted_with(rows)
+        return effects
+
+    def slopes(self) -> FloatArray:
+        """Return the lasting change from each regressor's lowest value to its highest, per unit.
+
+        For counts it is that of the logarithm, as in `Counts`.
+        """
+        ranges, rate = self.learned.ranges, self.learned.rate
+        slopes = np.zeros(self.exog.shape[1])
+        if ranges is None:
+            return slopes
+        outcome = rate.at if rate and self.traits.counts else self.fitted_with
+        at_lows, at_highs = self._each_at(ranges.lows), self._each_at(ranges.highs)
+        for j, rows in at_lows.items():
+            change = np.mean(outcome(at_highs[j]) - outcome(rows))
+            slopes[j] = change / (ranges.highs[j] - ranges.lows[j])
+        return slopes
+
+
+def described(
+    traits: Traits, learned: Learned, y: FloatArray, exog: FloatArray, inner: Details
+) -> Details:
+    """Return the details of a window, from those of its fit without the effects."""
+    size = np.zeros(y.size) if learned.size is None else learned.size.at(exog)
+    levels = learned.scale.moved(y, -size) if inner.fitted is None else inner.fitted
+    of_the_rate = np.zeros(y.size)
+    if inner.effects:  # Its only regressor is the logarithm of the rate.
+        of_the_rate = np.nan_to_num(inner.effects.in_window(np.array([-np.inf]))[:, 0])
+    if traits.shuts:  # A closure has no fitted size, and would be interpolated as an open step.
+        levels = np.where(np.isnan(levels) & (y == 0), 0.0, levels)
+    parts = _Parts(traits, learned, exog, without_gaps(levels), of_the_rate)
+    fitted, innovations = inner.fitted, inner.innovations
+    if learned.size and fitted is not None:
+        fitted, innovations = np.where(np.isnan(fitted), np.nan, parts.fitted_with(exog)), None
+    params = {**inner.params, **numbered(parts.slopes())}
+    return Details(params, fitted, innovations, inner.dof, Effects(parts.effects))
