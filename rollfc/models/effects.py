@@ -85,7 +85,8 @@ def counted_regressors(windows: Windows) -> str:
     return counted(len(labels), "regressor") + names
 
 
-def without_gaps(values: FloatArray) -> FloatArray:
-    """Return fitted values with a line through each gap, as the level that effects act on there."""
-    known = np.flatnonzero(~np.isnan(values))
-    return np.interp(np.arange(values.size), known, values[known]) if known.size else values
+def levels_of(fitted: FloatArray | None, y: FloatArray) -> FloatArray:
+    """Return what effects act on: the fitted values, or else `y`, or else a line through a gap."""
+    levels = y if fitted is None else np.where(np.isnan(fitted), y, fitted)
+    known = np.flatnonzero(~np.isnan(levels))
+    return np.interp(np.arange(levels.size), known, levels[known]) if known.size else levels

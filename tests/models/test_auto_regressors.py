@@ -160,6 +160,15 @@ def test_a_flag_that_mostly_means_empty_shelves_changes_the_chance_of_a_zero():
     assert fit.effects()["late"].to_numpy()[late == 1].mean() == pytest.approx(-68, abs=8)
 
 
+def test_an_item_that_sells_only_on_offer_has_the_level_and_spread_of_those_days():
+    offer = 1.0 * (np.arange(200) % 5 == 2)
+    y = offer * np.random.default_rng(19).poisson(50, 200)
+    fit = rf.fit(y, rf.Auto(), exog=offer)
+    forecast = fit.forecast(1, EIGHTY, [1])[["q0.1", "median", "q0.9"]]
+    np.testing.assert_allclose(forecast, [[41, 50, 59]], atol=5)
+    assert fit.params["exog1"] == pytest.approx(50, abs=3)
+
+
 def test_a_value_on_a_closed_day_makes_an_update_learn_again():
     shut = 1.0 * (np.arange(200) % 20 == 17)
     y = np.random.default_rng(14).normal(100, 5, 200) * (1 - shut)

@@ -27,6 +27,16 @@ def _has_run_away(windows: Windows, forecast: Distribution) -> BoolArray:
     return np.asarray(windows.marks(forecast.mean, forecast.median()) > 0)
 
 
+def _median_of_known(arrays: Sequence[FloatArray] | FloatArray) -> FloatArray:
+    """A member that has no spread, as `Drift` without two values in a row, leaves the others'."""
+    values = np.asarray(arrays)
+    medians = np.asarray(np.median(values, axis=0))
+    if np.isnan(medians).any():
+        has_some = np.isnan(medians) & ~np.isnan(values).all(axis=0)
+        medians[has_some] = np.nanmedian(values[:, has_some], axis=0)
+    return medians
+
+
 def _median_of_kept(is_kept: BoolArray, arrays: Sequence[FloatArray]) -> FloatArray:
     """Return the median of the members that are kept, which have a row each in `is_kept`.
 
@@ -36,17 +46,17 @@ def _median_of_kept(is_kept: BoolArray, arrays: Sequence[FloatArray]) -> FloatAr
     medians = np.empty(values.shape[1:])
     for members in np.unique(is_kept, axis=1).T:
         are_alike = (members == is_kept.T).all(axis=1)
-        medians[are_alike] = np.median(values[members][:, are_alike], axis=0)
+        medians[are_alike] = _median_of_known(values[members][:, are_alike])
     return medians.reshape(arrays[0].shape)
 
 
 def _without_runaways(
-    windows: Windows, specs: list[Texts], forecasts: list[Distribution], blend: Blend
+    windows: Windows, specs: list[Texts], forecasts: list[Distribution], _: Blend
 ) -> Distribution:
     is_dropped = np.array([_has_run_away(windows, forecast) for forecast in forecasts])
     is_dropped &= ~is_dropped.all(axis=0)  # Then the last resort takes over.
     if not is_dropped.any():
-        return with_disagreement(forecasts, blend)
+        return with_disagreement(forecasts, _median_of_known)
 
     def note(spec: str, own_note: str, dropped: bool) -> str:
         return f"{spec} {DROPPED}" if dropped else own_note

@@ -10,7 +10,7 @@ import numpy as np
 from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.models.counts.smoothed import fit_lifted_counts
 from rollfc.models.distributions import Distribution, standard_quantiles
-from rollfc.models.effects import without_gaps
+from rollfc.models.effects import levels_of
 from rollfc.models.fits import BatchFitter, Details, Fits
 from rollfc.models.messages import prefixed
 from rollfc.models.views import fit_trimmed, fit_with_settings
@@ -64,6 +64,7 @@ class _OrZero(Distribution):
 class _Split:
     sizes: Fits
     zeros: Fits
+    values: FloatArray  # Those of the sizes.
 
     def predict(self, horizon: int, future: FloatArray | None) -> Distribution:
         chance = np.clip(self.zeros.predict(horizon, future).mean, 0, 1)
@@ -74,7 +75,7 @@ class _Split:
         sizes, chances = self.sizes.describe().fitted, of_zeros.fitted
         if sizes is None or chances is None:
             return Details()
-        losses = -(without_gaps(sizes) / np.maximum(chances, 1.0))[:, None]
+        losses = -(levels_of(sizes, self.values) / np.maximum(chances, 1.0))[:, None]
         effects = of_zeros.effects and of_zeros.effects.mapped(lambda rises: rises * losses, False)
         return Details(fitted=np.where(chances >= 1, 0.0, sizes * (1 - chances)), effects=effects)
 
@@ -86,8 +87,10 @@ class _Split:
 def _fit_both(windows: Windows, fit_sizes: BatchFitter, fit_zeros: BatchFitter) -> Fits:
     copies = Copies(windows)
     y = copies.values
-    sizes = fit_sizes(copies.holding(np.where(y == 0, np.nan, y)))
-    split = _Split(sizes, fit_zeros(copies.holding(np.where(np.isnan(y), np.nan, y == 0))))
+    without_zeros = np.where(y == 0, np.nan, y)
+    sizes = fit_sizes(copies.holding(without_zeros))
+    zeros = fit_zeros(copies.holding(np.where(np.isnan(y), np.nan, y == 0)))
+    split = _Split(sizes, zeros, without_zeros)
     fits = replace(sizes, predict=split.predict, describe=split.describe)
     fits = replace(fits, specs=prefixed("Zero or ", sizes.specs))
     note = "zeros count as closures or stock-outs: they have a chance, and no part in the size"

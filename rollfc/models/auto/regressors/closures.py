@@ -18,7 +18,7 @@ from rollfc.common.errors import InputError
 from rollfc.models.auto.regressors.adjusting import each_window
 from rollfc.models.auto.regressors.evidence import PRICE_OF_A_TERM, entry_price
 from rollfc.models.distributions import Distribution, Mapped
-from rollfc.models.effects import NEEDS_FUTURE, Effects, at_baseline, labels_of, without_gaps
+from rollfc.models.effects import NEEDS_FUTURE, Effects, at_baseline, labels_of, levels_of
 from rollfc.models.fits import Details, Fits, GroupFitter
 from rollfc.models.groups import fit_by_group
 from rollfc.models.messages import as_texts, prefixed
@@ -106,8 +106,7 @@ class _WithClosures:
         ((y, exog),), details = each_window(self.windows), self.inner.describe()
         inner, is_closed = details.effects, _are_closed(self.closures[0], exog)
         assert inner is not None
-        fitted = np.where(is_closed, np.nan, y) if details.fitted is None else details.fitted
-        if_open = without_gaps(fitted)
+        if_open = levels_of(details.fitted, np.where(is_closed, np.nan, y))
 
         def in_window(baselines: FloatArray) -> FloatArray:
             effects = np.nan_to_num(inner.in_window(baselines))
@@ -117,8 +116,8 @@ class _WithClosures:
         for regressor, _, side in self.closures[0]:
             slope = -side * if_open.mean() / np.ptp(exog[:, regressor])
             params[f"exog{regressor + 1}"] = params[f"exog{regressor + 1}"] or float(slope)
-        fitted_values = None if details.fitted is None else np.where(is_closed, 0.0, fitted)
-        return replace(details, params=params, fitted=fitted_values, effects=Effects(in_window))
+        fitted = None if details.fitted is None else np.where(is_closed, 0.0, details.fitted)
+        return replace(details, params=params, fitted=fitted, effects=Effects(in_window))
 
     def update(self, longer: Windows, owners: IntArray) -> Fits:
         closures = [self.closures[owner] for owner in owners]

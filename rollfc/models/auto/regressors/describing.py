@@ -9,7 +9,7 @@ import numpy as np
 from rollfc.common.arrays import FloatArray
 from rollfc.models.auto.regressors.learning import Learned
 from rollfc.models.auto.traits import Traits
-from rollfc.models.effects import Effects, at_baseline, numbered, without_gaps
+from rollfc.models.effects import Effects, at_baseline, levels_of, numbered
 from rollfc.models.fits import Details
 
 
@@ -68,13 +68,15 @@ def described(
 ) -> Details:
     """Return the details of a window, from those of its fit without the effects."""
     size = np.zeros(y.size) if learned.size is None else learned.size.at(exog)
-    levels = learned.scale.moved(y, -size) if inner.fitted is None else inner.fitted
+    adjusted = learned.scale.moved(y, -size)
     of_the_rate = np.zeros(y.size)
     if inner.effects:  # Its only regressor is the logarithm of the rate.
         of_the_rate = np.nan_to_num(inner.effects.in_window(np.array([-np.inf]))[:, 0])
-    if traits.shuts:  # A closure has no fitted size, and would be interpolated as an open step.
-        levels = np.where(np.isnan(levels) & (y == 0), 0.0, levels)
-    parts = _Parts(traits, learned, exog, without_gaps(levels), of_the_rate)
+    if not traits.shuts:  # A zero may be the regressors' work, and then tells nothing of the level.
+        adjusted = np.where(y == 0, np.nan, adjusted)
+    parts = _Parts(
+        traits, learned, exog, np.nan_to_num(levels_of(inner.fitted, adjusted)), of_the_rate
+    )
     fitted, innovations = inner.fitted, inner.innovations
     if learned.size and fitted is not None:
         fitted, innovations = np.where(np.isnan(fitted), np.nan, parts.fitted_with(exog)), None
