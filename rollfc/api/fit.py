@@ -147,7 +147,8 @@ class Fit:
         return forecast
 
     def _effects_ahead(self, exog: Regressors, baselines: FloatArray) -> FloatArray:
-        horizon, estimate = len(exog), self._estimate
+        horizon = len(exog)
+        estimate = self._estimate
         whole = self._distribution(horizon, exog).mean
         future = self._future(exog, horizon)[0]
         if (known := effects_of(estimate)) and known.ahead:
@@ -182,7 +183,9 @@ class Fit:
         >>> fit.effects(pd.DataFrame({"offer": [0, 1]}))["offer"].round().tolist()
         [0.0, 40.0]
         """
-        encoder, seen, known = self._encoder, self._window.exog, effects_of(self._estimate)
+        encoder = self._encoder
+        seen = self._window.exog
+        known = effects_of(self._estimate)
         if encoder is None or seen is None:
             raise InputError(f"{self.spec} was fitted without regressors, so it has no effects.")
         baselines = np.zeros(seen.shape[1]) if known and known.is_linear else usual_values(seen)
@@ -191,7 +194,8 @@ class Fit:
                 effects = self._effects_ahead(exog, baselines)
                 index: pd.Index = pd.RangeIndex(1, len(effects) + 1, name="h")
             elif known:
-                effects, index = known.in_window(baselines), self.ds.rename("ds")
+                effects = known.in_window(baselines)
+                index = self.ds.rename("ds")
             else:
                 raise InputError(
                     f"{self.spec} does not tell what its regressors add in the window. Give future "

@@ -46,7 +46,8 @@ class Encoder:
 
     def totals(self, encoded: FloatArray) -> FloatArray:
         """Add up the encoded columns that belong to each regressor."""
-        totals, first = encoded[:, : self.width].copy(), self.width
+        totals = encoded[:, : self.width].copy()
+        first = self.width
         for column, (seen, _) in self._seen.items():
             stop = first + max(seen.size - 2, 0)
             totals[:, column] += encoded[:, first:stop].sum(axis=1)

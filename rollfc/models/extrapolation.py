@@ -13,7 +13,8 @@ from rollfc.models.messages import BEYOND_RANGE, Texts, text_for_each
 from rollfc.models.windows import Windows
 
 # Far is so many widths of the range, and more in a window too short to have shown that range.
-WIDTHS, FEW_VALUES = 2, 24
+WIDTHS = 2
+FEW_VALUES = 24
 # So many widths away, a value is taken for a mistake if the forecast follows it.
 WILD_WIDTHS = 1000
 
@@ -34,6 +35,7 @@ def _widths_beyond(windows: Windows, future: FloatArray) -> FloatArray:
 
 
 def _refuse_wild(windows: Windows, future: FloatArray, is_absurd: BoolArray | bool) -> None:
+    """Fail each window whose forecast is absurd while a regressor lies wildly out of range."""
     widths = _widths_beyond(windows, future)
 
     def reason(row: int) -> str:

@@ -32,7 +32,8 @@ _OPENING_HOURS = 4
 # Since then, Student's t has a finite mean under BoxCox. Of the built-in models, Mean has it.
 _HEAVY_TAILS = 6
 # Since then, these give their fitted values, from which reconciling takes its weights.
-_FITTED_VALUES, _GIVING_FITTED_VALUES = 7, (PooledAR, Sktime, Statsforecast)
+_FITTED_VALUES = 7
+_GIVING_FITTED_VALUES = (PooledAR, Sktime, Statsforecast)
 _LAST_CHANGED: dict[type, int] = {
     Benchmark: 1,
     **dict.fromkeys((Counts, Croston, Global, Sktime, Statsforecast), 4),

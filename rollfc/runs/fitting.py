@@ -90,6 +90,7 @@ class ScheduledFits:
     def _fit_across(
         self, out: Location | None, stack: ExitStack, wants_residuals: bool
     ) -> AcrossResults:
+        """Fit the models across series at their shared cutoffs, and then reconcile."""
         models, settings = models_across_series(self.experiment.models), self.experiment.settings
         shared = SharedCutoffs(self.experiment.panel, self.schedule, models, settings)
         results = stack.enter_context(closing(AcrossResults(shared, out)))

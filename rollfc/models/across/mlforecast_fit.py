@@ -164,7 +164,8 @@ class FittedMLForecast:
         """Return the point and the quantiles by series, step and regressor, or else NaN."""
         levels = (0.5, *later.quantiles)
         shape = later.future.series.size, later.steps, len(model.models), len(levels)
-        values, wanted = np.full(shape, np.nan), series[later.targets]
+        values = np.full(shape, np.nan)
+        wanted = series[later.targets]
         if not wanted.any():
             return values
         percents = sorted({*map(_percent, levels)} - {0}) if with_ends else None

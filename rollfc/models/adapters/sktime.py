@@ -64,7 +64,8 @@ class Sktime(Model):
         def in_sample() -> Any:
             size = window.y.size
             index = regular_index(window.ds, size)
-            series, past = pd.Series(np.array(window.y), index), table(window.exog, index)
+            series = pd.Series(np.array(window.y), index)
+            past = table(window.exog, index)
             steps = list(range(1 - size, 1))
             fitted = self.forecaster.clone().fit(series, X=past, fh=steps)
             return fitted.predict(X=past).reindex(index)

@@ -31,6 +31,7 @@ def _uses_exog(model: Any) -> bool:
 
 
 def _quantiles(model: Any, forecast: Callable[..., Any], levels: FloatArray) -> FloatArray:
+    """Return a column for each level, from the ends of the model's central intervals."""
     widths = [round(abs(200 * level - 100), 10) for level in levels.tolist()]
     try:
         bounds = forecast(level=sorted(set(widths) - {0}) or None)

@@ -71,7 +71,9 @@ class ResultForecast(FromQuantiles):
         return {"random_state": int(rng.integers(2**32))}  # Before statsmodels 0.15.
 
     def _own_quantiles(self, levels: FloatArray) -> FloatArray:
-        result, steps = self._result, (self._size, self._size + self._horizon - 1)
+        """Return a column for each level, from intervals, standard errors or simulated paths."""
+        result = self._result
+        steps = (self._size, self._size + self._horizon - 1)
         if hasattr(result, "prediction_intervals"):
             return _from_intervals(
                 lambda alpha: result.prediction_intervals(self._horizon, alpha=alpha),

@@ -83,7 +83,8 @@ def _describe(
     windows: Windows, owners: IntArray, estimates: ArimaEstimates, sigma: float
 ) -> Details:
     owner = owners[0]
-    order, slopes = Order(*estimates.orders[owner].tolist()), estimates.slopes[owner]
+    order = Order(*estimates.orders[owner].tolist())
+    slopes = estimates.slopes[owner]
     params = {
         f"{prefix}{lag}": value
         for prefix, factor in zip(_PREFIXES, factors(order, estimates.arma[owner]), strict=True)

@@ -65,7 +65,8 @@ def _fit_interpolated(windows: Windows, fit: BatchFitter) -> Fits:
 
 def _fit_members(traits: Traits, windows: Windows) -> Fits:
     periods = windows.periods
-    models, nested = members(traits, periods), traits.nested(periods)
+    models = members(traits, periods)
+    nested = traits.nested(periods)
     has_long_season = bool(nested) and nested[0] >= MAX_PERIOD
     fit: BatchFitter = partial(_median_of, models)
     if traits.few_gaps:

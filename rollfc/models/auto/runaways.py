@@ -53,6 +53,7 @@ def _median_of_kept(is_kept: BoolArray, arrays: Sequence[FloatArray]) -> FloatAr
 def _without_runaways(
     windows: Windows, specs: list[Texts], forecasts: list[Distribution], _: Blend
 ) -> Distribution:
+    """Join the members' forecasts. Any that ran away is left out, and named in the note."""
     is_dropped = np.array([_has_run_away(windows, forecast) for forecast in forecasts])
     is_dropped &= ~is_dropped.all(axis=0)  # Then the last resort takes over.
     if not is_dropped.any():
@@ -81,11 +82,14 @@ def median_of_members(windows: Windows, members: list[Fits]) -> Fits:
 
 @dataclass(frozen=True, eq=False)
 class _WithinReach:
+    """The `inner` fits, with the forecast of `Naive` at each step that is far out."""
+
     inner: Fits
     windows: Windows
 
     def predict(self, horizon: int, future: FloatArray | None) -> Distribution:
-        windows, forecast = self.windows, self.inner.predict(horizon, future)
+        windows = self.windows
+        forecast = self.inner.predict(horizon, future)
         is_lost = _has_run_away(windows, forecast)
         if not is_lost.any():
             return forecast

@@ -72,7 +72,8 @@ class _Split:
 
     def describe(self) -> Details:
         of_zeros = self.zeros.describe()
-        sizes, chances = self.sizes.describe().fitted, of_zeros.fitted
+        sizes = self.sizes.describe().fitted
+        chances = of_zeros.fitted
         if sizes is None or chances is None:
             return Details()
         losses = -(levels_of(sizes, self.values) / np.maximum(chances, 1.0))[:, None]

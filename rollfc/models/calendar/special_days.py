@@ -103,6 +103,7 @@ class _Year:
 
     @classmethod
     def learned(cls, windows: Windows, row: int, heeds_exog: bool) -> _Year:
+        """Find the special days and the year's profile of one window."""
         if not heeds_exog and windows.exog is not None:
             windows = replace(windows, exog=None)
         days = _DailyValues.of(

@@ -83,7 +83,8 @@ class Lifts:
 def _redundant(exog: FloatArray) -> list[int]:
     """Return the regressors that are constant, or that those before them add up to."""
     left = exog - exog.mean(axis=0)
-    least_squares, redundant = DEPENDENT * (left**2).sum(axis=0), []
+    least_squares = DEPENDENT * (left**2).sum(axis=0)
+    redundant = []
     for regressor, column in enumerate(left.T):
         squares = column @ column
         if squares <= least_squares[regressor] or np.ptp(exog[:, regressor]) == 0:
@@ -96,7 +97,8 @@ def _redundant(exog: FloatArray) -> list[int]:
 def redundancy_notes(windows: Windows) -> Texts:
     """Return a message for each window about the regressors whose own slopes it cannot show."""
     assert windows.exog is not None
-    labels, notes = labels_of(windows), []
+    labels = labels_of(windows)
+    notes = []
     for start, end in windows.bounds:
         names = first_few([labels[regressor] for regressor in _redundant(windows.exog[start:end])])
         notes.append(names and f"constant in this window, or repeating other regressors: {names}")

@@ -102,7 +102,8 @@ class _SmoothedWindows:
         fitted = np.append(np.full(self.launches[owner], np.nan), self.fitted(0))
         if self.lifts is None or self.windows.exog is None:
             return Details(params, fitted, dof=1)
-        slopes, exog = self.lifts.slopes[owner], self.windows.exog[slice(*self.windows.bounds[0])]
+        slopes = self.lifts.slopes[owner]
+        exog = self.windows.exog[slice(*self.windows.bounds[0])]
         effects = Effects(
             lambda baselines: -fitted[:, None] * np.expm1((baselines - exog) * slopes)
         )

@@ -97,7 +97,8 @@ def _search(windows: Windows, candidates: tuple[Form, ...], ic: Criterion) -> Et
     """Find the candidate with the lowest criterion in each window."""
     count, slots = len(windows), ets.SEASONS + max(form.period for form in candidates)
     winners = np.empty(count, dtype=np.int64)
-    points, units = np.zeros((count, slots)), np.empty((count, 2))
+    points = np.zeros((count, slots))
+    units = np.empty((count, 2))
     forms = np.array(candidates)
     block = scratch.allocate(
         optimiser_vectors(windows.longest, slots) + 3 * windows.longest // 4 + 8 * slots + 48

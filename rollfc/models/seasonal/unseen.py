@@ -107,7 +107,8 @@ class UnseenSeasons:
         Their terms may hold the pattern of a shorter period, and the line then keeps to its phase.
         So noon on an unseen Sunday lies between noon on Saturday and noon on Monday.
         """
-        periods, pairs = self.periods[self.incomplete], self.pairs[self.incomplete]
+        periods = self.periods[self.incomplete]
+        pairs = self.pairs[self.incomplete]
         shortest_wave = (periods / pairs).min()
         held = self.periods[(shortest_wave <= self.periods) & (self.periods < periods[-1])]
         reach = math.ceil(periods[-1])

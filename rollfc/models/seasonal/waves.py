@@ -161,7 +161,8 @@ def with_waves(
     """
     regression = _BridgedWaves(estimates, unseen or {})
     size, n = estimates.used.sum(axis=1) + 2 * estimates.pairs.sum(axis=1), windows.counts
-    inflation, notes = (n + size) / np.maximum(n - size, 1), unused_notes(estimates.used, windows)
+    inflation = (n + size) / np.maximum(n - size, 1)
+    notes = unused_notes(estimates.used, windows)
 
     def fits(batch: Windows, owners: IntArray, fit: BatchFitter) -> Fits:
         copies = Copies(batch, owners)

@@ -32,7 +32,8 @@ def _taken_out(
     """Return the values without the effects on their size, and a note of any that are lost."""
     if learned.size is None:
         return y, ""
-    effects, notes = learned.size.at(exog), []
+    effects = learned.size.at(exog)
+    notes = []
     values = learned.scale.moved(y, -effects)
     # A zero that a regressor explains says nothing of what an ordinary step would have been.
     is_explained = (y == 0) & (effects < math.log(SHUT))
@@ -52,7 +53,9 @@ def without_effects(
     """Return the windows less the effects on their size. Any rate is the only regressor left."""
     if not learned[0].curves:
         return replace(windows, exog=None), ""
-    values, notes, log_lifts = [], [], []
+    values = []
+    notes = []
+    log_lifts = []
     for (y, exog), one in zip(each_window(windows), learned, strict=True):
         adjusted, note = _taken_out(traits, one, y, exog)
         values.append(adjusted)

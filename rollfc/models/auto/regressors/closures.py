@@ -64,7 +64,8 @@ def _surprise(is_marked: BoolArray, is_zero: BoolArray) -> float:
 def find_closures(y: FloatArray, exog: FloatArray) -> list[Closure]:
     """Return the regressors at whose lowest or highest value the series has always been zero."""
     is_known = ~np.isnan(y)
-    is_zero, exog = y[is_known] == 0, exog[is_known]
+    is_zero = y[is_known] == 0
+    exog = exog[is_known]
     if not is_zero.any() or np.count_nonzero(~is_zero) < FEWEST_OPEN:
         return []
     surprises = {}
@@ -82,6 +83,8 @@ def find_closures(y: FloatArray, exog: FloatArray) -> list[Closure]:
 
 @dataclass(frozen=True, eq=False)
 class _WithClosures:
+    """The `inner` fits of the open steps, with zeros wherever a regressor marks a closure."""
+
     windows: Windows
     closures: list[list[Closure]]
     inner: Fits
@@ -103,8 +106,11 @@ class _WithClosures:
         return np.where(_are_closed(closures, exog), 0.0, if_open)[:, None] - without
 
     def describe(self) -> Details:
-        ((y, exog),), details = each_window(self.windows), self.inner.describe()
-        inner, is_closed = details.effects, _are_closed(self.closures[0], exog)
+        """Describe the one window, with its closures among the slopes and the effects."""
+        ((y, exog),) = each_window(self.windows)
+        details = self.inner.describe()
+        inner = details.effects
+        is_closed = _are_closed(self.closures[0], exog)
         assert inner is not None
         if_open = levels_of(details.fitted, np.where(is_closed, np.nan, y))
 

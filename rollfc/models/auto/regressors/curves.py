@@ -14,11 +14,15 @@ from rollfc.models.extrapolation import WILD_WIDTHS
 
 # An effect goes on for this share of the range beyond it. The margin grows by twice a line across
 # the window, so that a regressor that trends may keep its pace.
-MARGIN, PACE = 0.25, 2.0
+MARGIN = 0.25
+PACE = 2.0
 # Outside the range, this share of the effect is in doubt, for up to one more width of the range.
-DOUBTED, DOUBTED_WIDTHS = 0.5, 1.0
+DOUBTED = 0.5
+DOUBTED_WIDTHS = 1.0
 # A value is a stray if it lies so many widths beyond the others, and either comes once or is wild.
-STRAY_WIDTHS, OUTERMOST, FEWEST_DISTINCT = 10.0, 0.01, 10
+STRAY_WIDTHS = 10.0
+OUTERMOST = 0.01
+FEWEST_DISTINCT = 10
 # Effects that were never seen together may jointly go so many widths beyond what the window saw.
 JOINT_MARGIN = 1.0
 
@@ -28,7 +32,8 @@ def _range_without_strays(column: FloatArray) -> tuple[float, float]:
     distinct, counts = np.unique(column, return_counts=True)
     if distinct.size >= FEWEST_DISTINCT:
         n_outer = max(int(OUTERMOST * distinct.size), 1)
-        low, high = distinct[n_outer], distinct[-1 - n_outer]
+        low = distinct[n_outer]
+        high = distinct[-1 - n_outer]
         widths_beyond = np.maximum(low - distinct, distinct - high) / (high - low)
         is_alone = counts[widths_beyond > STRAY_WIDTHS].sum() == 1
         distinct = distinct[widths_beyond <= (STRAY_WIDTHS if is_alone else WILD_WIDTHS)]

@@ -27,7 +27,8 @@ class _Parts(NamedTuple):
 
     def fitted_with(self, rows: FloatArray) -> FloatArray:
         """Return what the fitted values would be with these rows of regressors."""
-        learned, values = self.learned, self.levels
+        learned = self.learned
+        values = self.levels
         if learned.rate:
             change = np.expm1(learned.rate.at(rows) - learned.rate.at(self.exog))
             values = values + self.of_the_rate * change
@@ -41,7 +42,8 @@ class _Parts(NamedTuple):
         return {j: rows for j, rows in enumerate(at_baseline(self.exog, values)) if j in used}
 
     def effects(self, baselines: FloatArray) -> FloatArray:
-        whole, effects = self.fitted_with(self.exog), np.zeros(self.exog.shape)
+        whole = self.fitted_with(self.exog)
+        effects = np.zeros(self.exog.shape)
         for regressor, rows in self._each_at(baselines).items():
             effects[:, regressor] = whole - self.fitted_with(rows)
         return effects
@@ -51,12 +53,14 @@ class _Parts(NamedTuple):
 
         For counts it is that of the logarithm, as in `Counts`.
         """
-        ranges, rate = self.learned.ranges, self.learned.rate
+        ranges = self.learned.ranges
+        rate = self.learned.rate
         slopes = np.zeros(self.exog.shape[1])
         if ranges is None:
             return slopes
         outcome = rate.at if rate and self.traits.counts else self.fitted_with
-        at_lows, at_highs = self._each_at(ranges.lows), self._each_at(ranges.highs)
+        at_lows = self._each_at(ranges.lows)
+        at_highs = self._each_at(ranges.highs)
         for j, rows in at_lows.items():
             change = np.mean(outcome(at_highs[j]) - outcome(rows))
             slopes[j] = change / (ranges.highs[j] - ranges.lows[j])
@@ -77,8 +81,10 @@ def described(
     parts = _Parts(
         traits, learned, exog, np.nan_to_num(levels_of(inner.fitted, adjusted)), of_the_rate
     )
-    fitted, innovations = inner.fitted, inner.innovations
+    fitted = inner.fitted
+    innovations = inner.innovations
     if learned.size and fitted is not None:
-        fitted, innovations = np.where(np.isnan(fitted), np.nan, parts.fitted_with(exog)), None
+        fitted = np.where(np.isnan(fitted), np.nan, parts.fitted_with(exog))
+        innovations = None
     params = {**inner.params, **numbered(parts.slopes())}
     return Details(params, fitted, innovations, inner.dof, Effects(parts.effects))

@@ -17,7 +17,8 @@ from rollfc.models.auto.regressors.terms import MANY_MOVES, SEASON, Term, TermCo
 
 # A regressor must raise the logarithm of the marginal likelihood by so much: odds of 33 to 1.
 # Once it has a place, each further term of it must give odds of 7 to 1.
-PRICE_OF_A_REGRESSOR, PRICE_OF_A_TERM = 3.5, 2.0
+PRICE_OF_A_REGRESSOR = 3.5
+PRICE_OF_A_TERM = 2.0
 # Levels shift on their own too, so a regressor that moved only once pays so many times more.
 SURCHARGE_FOR_ONE_MOVE = 3.0
 # There are several later lags to be lucky with.
@@ -142,7 +143,8 @@ class TermEvidence(NamedTuple):
 
         The season, the trend and the first `n_settled` terms are free.
         """
-        terms, priors = self.terms, np.zeros(len(self.terms))
+        terms = self.terms
+        priors = np.zeros(len(self.terms))
         is_free = [term.regressor == SEASON or at < n_settled for at, term in enumerate(terms)]
         free_first = np.where(is_free, -np.inf, np.inf)
         self._admit(priors, free_first, free_first)
@@ -162,8 +164,11 @@ class TermEvidence(NamedTuple):
         is_in = priors > 0
         terms = list(compress(self.terms, is_in))
         products = self._products_of(np.flatnonzero(in_columns(self.terms, is_in)))
-        size, tuned = len(products) - 1, priors[is_in]
-        slopes, roots, freedoms = np.empty(size), np.empty((size, size)), np.empty(len(terms))
+        size = len(products) - 1
+        tuned = priors[is_in]
+        slopes = np.empty(size)
+        roots = np.empty((size, size))
+        freedoms = np.empty(len(terms))
         outputs = tuned, slopes, roots, freedoms
         noise = shrink_groups(products, self.n, _edges(terms), _block(size + 1), *outputs)
         priors[is_in] = tuned

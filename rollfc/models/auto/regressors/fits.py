@@ -57,7 +57,8 @@ class _WithEffects:
         self, forecast: Distribution, scale: Scale, doubts: FloatArray, stretches: FloatArray
     ) -> Distribution:
         """Stretch the intervals, and add the variance of effects with these doubts on the scale."""
-        centre, (lowest, highest) = forecast.mean, self.windows.extremes
+        centre = forecast.mean
+        lowest, highest = self.windows.extremes
         spread = (scale.moved(centre, doubts) - scale.moved(centre, -doubts)) / 2
         # A doubt of a few logarithms would otherwise stand for values beyond all reason.
         spread = np.minimum(spread, (highest - lowest).repeat(centre.size // lowest.size) / 2)
@@ -156,7 +157,8 @@ def with_effects(traits: Traits, windows: Windows, closing: Closing, fit: BatchF
     distinct = list(dict.fromkeys(kinds))
 
     def fit_group(kind: int, group: Windows, rows: IntArray) -> Fits:
-        of_group, labels = [learned[row] for row in rows], labels_of(group)
+        of_group = [learned[row] for row in rows]
+        labels = labels_of(group)
         pairs = zip(of_group, group.ids.tolist(), strict=True)
         messages = as_texts([one.message(labels, closing[window]) for one, window in pairs])
         return _fit_adjusted(traits, group, of_group, messages, lambda batch, _: fit(batch))

@@ -18,10 +18,12 @@ from rollfc.models.auto.regressors.terms import NOW, Term
 from rollfc.models.auto.traits import Traits
 from rollfc.models.seasonal.periods import Rising
 
-FEWEST_VALUES, MOST_VALUES = 10, 10_000
+FEWEST_VALUES = 10
+MOST_VALUES = 10_000
 # From this share of zeros on, effects multiply.
 MANY_ZEROS = 0.05
-LEAST_STRETCH, MOST_STRETCH = 0.5, 3.0
+LEAST_STRETCH = 0.5
+MOST_STRETCH = 3.0
 TOO_SHORT = "regressors left out: the window is too short for them"
 
 
@@ -116,7 +118,8 @@ def learn(traits: Traits, y: FloatArray, exog: FloatArray, periods: Rising) -> L
     if is_known.sum() < FEWEST_VALUES:
         return Learned()
     ranges = Ranges.of(exog, is_known)
-    regressors, design = ranges.varying, ranges.design(exog, first)
+    regressors = ranges.varying
+    design = ranges.design(exog, first)
     seasons = traits.nested(periods) or periods[: min(traits.twice, 1)]
 
     def curve(fit: Shrunk | None) -> Curve | None:

@@ -32,7 +32,9 @@ from rollfc.models.auto.regressors.terms import (
 LEVEL_RATE = 0.1
 # The level holds this share of the window's mean, so that a sale after many zeros stays possible.
 SHARE_OF_THE_MEAN = 0.1
-MOST_STEPS, LONGEST_STEP, SHORTEST_STEP = 12, 2.0, 0.02
+MOST_STEPS = 12
+LONGEST_STEP = 2.0
+SHORTEST_STEP = 0.02
 # Each degree of freedom raises the likelihood by a half by chance, and costs as much again.
 PRICE_OF_FREEDOM = 1.0
 # With fewer values above zero, a regressor gets a line and nothing finer.
@@ -70,7 +72,8 @@ class _Means(NamedTuple):
 
     def evidence(self, terms: list[Term], columns: FloatArray) -> TermEvidence:
         """Return the straight-line approximation of the model around these means."""
-        y, lifts = self.y, np.exp(self.log_lifts - self.log_lifts.max())
+        y = self.y
+        lifts = np.exp(self.log_lifts - self.log_lifts.max())
         is_known = ~np.isnan(y)
         table = np.column_stack([columns, self.log_lifts])
         lifted = np.column_stack([table * lifts[:, None], lifts])
@@ -86,8 +89,10 @@ class _Means(NamedTuple):
 def _converged(
     design: TermColumns, start: _Means, evidence: TermEvidence, priors: FloatArray
 ) -> Shrunk:
-    fit, state = evidence.shrunk(priors), start
-    columns, priors = design.columns(fit.terms), priors[priors > 0]
+    fit = evidence.shrunk(priors)
+    state = start
+    columns = design.columns(fit.terms)
+    priors = priors[priors > 0]
     for _ in range(MOST_STEPS):
         step = weighted_sum(columns, fit.slopes) - state.log_lifts
         length = np.ptp(step)
@@ -125,7 +130,8 @@ def _confirmed(design: TermColumns, y: FloatArray, fit: Shrunk, prices: Prices) 
     The approximation is too sure of a few sales that happen to meet a rare flag.
     """
     whole = _means_of(design, y, fit)
-    excess, confirmed = whole.excess(), []
+    excess = whole.excess()
+    confirmed = []
     for regressor in fit.regressors:
         others = fit.of({SEASON, *fit.regressors} - {regressor})
         gain = whole.likelihood(excess) - _means_of(design, y, others).likelihood(excess)

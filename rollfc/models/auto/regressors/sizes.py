@@ -37,9 +37,11 @@ from rollfc.models.auto.regressors.terms import (
     smoothed,
 )
 
-LEVEL_RATES, SEASON_RATE = (1.0, 0.3, 0.05), 0.3
+LEVEL_RATES = (1.0, 0.3, 0.05)
+SEASON_RATE = 0.3
 # Looking back over a cycle costs its rows, so the window must hold so many cycles, and rows more.
-CYCLES_TO_LOOK_BACK, ROWS_TO_SPARE = 4, 60
+CYCLES_TO_LOOK_BACK = 4
+ROWS_TO_SPARE = 60
 # Surprises beyond so many times their mean size count only linearly (Huber).
 BEND = 2.0
 # The forecast from the past and the slopes are estimated in turn, so many times.
@@ -110,7 +112,9 @@ class _SurpriseRegression:
     """The regression of a window's values on one scale, in units of their standard deviation."""
 
     def __init__(self, design: TermColumns, y: FloatArray, scale: Scale) -> None:
-        self.design, self.y, self.scale = design, y, scale
+        self.design = design
+        self.y = y
+        self.scale = scale
         values = scale.of(y)
         size = np.nanmax(np.abs(values)) or 1.0
         spread = float(np.nanstd(values / size)) or 1.0
@@ -121,7 +125,8 @@ class _SurpriseRegression:
         self, terms: list[Term], table: FloatArray, past: _PastCopies, explained: FloatArray
     ) -> TermEvidence:
         forecaster = _Forecaster.of(past, self.outcomes - explained)
-        surprises, room = table.copy(), np.empty(table.shape)
+        surprises = table.copy()
+        room = np.empty(table.shape)
         subtract_forecasts(table, self.outcomes, *past[:3], forecaster.slopes, room, surprises)
         # The errors of forecasts several steps ahead overlap, so each is worth less.
         worth = 1 / math.sqrt(past.reach)
@@ -174,7 +179,8 @@ class _SurpriseRegression:
     def spread(self, fit: Shrunk, past: _PastCopies, season: list[Term]) -> Shrunk | None:
         """Return what the regressors add to the size of an error, as a share of its mean."""
         sizes = _Forecaster.of(past, self.outcomes - self.explained_by(fit)).error_sizes
-        is_known, usual = ~np.isnan(sizes), np.nanmean(sizes)
+        is_known = ~np.isnan(sizes)
+        usual = np.nanmean(sizes)
         if is_known.sum() < MANY_VALUES or usual < math.sqrt(ROUNDING):
             return None
         offered = candidate_terms(self.design, fit.regressors, (), in_detail=False)
@@ -226,17 +232,21 @@ def learn_sizes(
     if not screened.regressors:
         return None
     terms = season + candidate_terms(design, screened.regressors, periods, in_detail=True)
-    past, explained = _PastCopies.of(n, periods, _reach(n, periods)), first.explained_by(screened)
+    past = _PastCopies.of(n, periods, _reach(n, periods))
+    explained = first.explained_by(screened)
     admitted = Prices.for_admitted(screened.regressors)
     detailed = first.select(terms, past, admitted, explained)
     if not detailed.regressors:
         return None
-    best, fit, explained = first, detailed, first.explained_by(detailed)
+    best = first
+    fit = detailed
+    explained = first.explained_by(detailed)
     for scale in scales[1:]:
         other = _SurpriseRegression(design, y, scale)
         rival = other.select(detailed.terms, past, admitted, explained)
         if rival.regressors and other.likelihood(rival, past) > best.likelihood(fit, past):
-            best, fit = other, rival
+            best = other
+            fit = rival
     effects = fit.of(fit.regressors)
     effects = effects._replace(slopes=effects.slopes * best.unit, roots=effects.roots * best.unit)
     return SizeEffects(effects, best.scale, best.spread(fit, past, season))

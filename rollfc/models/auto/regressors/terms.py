@@ -12,13 +12,18 @@ from rollfc.kernels.regression.smoothing import smooth_columns
 
 # The season and the trend stand for no regressor. They keep one from taking their credit.
 SEASON = -1
-MANY_PAIRS, SOME_PAIRS, FEW_PAIRS = 12, 4, 2
-KNOTS, FEW_KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9), (0.2, 0.5, 0.85)
+MANY_PAIRS = 12
+SOME_PAIRS = 4
+FEW_PAIRS = 2
+KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)
+FEW_KNOTS = (0.2, 0.5, 0.85)
 # A window must hold so many values for the finer terms, and so many cycles for those by season.
-MANY_VALUES, MANY_CYCLES = 100, 8
+MANY_VALUES = 100
+MANY_CYCLES = 8
 LONG_PERIOD = 24
 # An effect may come so many steps late, or a cycle late, if there are enough values for each step.
-DELAYS, VALUES_FOR_A_LAG = range(2, 9), 20
+DELAYS = range(2, 9)
+VALUES_FOR_A_LAG = 20
 # A curve through a few steps of a price would fit whatever else happened at each of them.
 MANY_MOVES = 10
 # The work grows with the square of the columns, so the finer terms go only as far as this.
@@ -32,7 +37,10 @@ class Memory(NamedTuple):
     lag: int
 
 
-NOW, BEFORE, LATELY, FOR_LONG = Memory(1.0, 0), Memory(1.0, 1), Memory(0.3, 0), Memory(0.04, 0)
+NOW = Memory(1.0, 0)
+BEFORE = Memory(1.0, 1)
+LATELY = Memory(0.3, 0)
+FOR_LONG = Memory(0.04, 0)
 
 
 class TermForm(NamedTuple):
