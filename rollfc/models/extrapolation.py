@@ -7,6 +7,7 @@ import numpy as np
 
 from rollfc.common.arrays import BoolArray, FloatArray
 from rollfc.common.errors import InputError, first_few
+from rollfc.kernels.arima.regression import DOUBLE_NOISE, SINGLE_NOISE, ZERO_NOISE
 from rollfc.models.distributions import Distribution
 from rollfc.models.effects import labels_of
 from rollfc.models.messages import BEYOND_RANGE, Texts, text_for_each
@@ -17,6 +18,21 @@ WIDTHS = 2
 FEW_VALUES = 24
 # So many widths away, a value is taken for a mistake if the forecast follows it.
 WILD_WIDTHS = 1000
+
+
+def widths_of(lowest: FloatArray, highest: FloatArray) -> FloatArray:
+    """Return the widths of regressors' ranges, or zero where the ends differ by rounding alone.
+
+    It allows as much rounding as the linear regressions do when they leave a regressor out.
+    """
+    ends = np.array([lowest, highest])
+    with np.errstate(over="ignore"):  # What is too large for single precision is not in it.
+        is_single = (ends.astype(np.float32) == ends).all(axis=0)
+    is_whole = (np.floor(ends) == ends).all(axis=0)
+    share = np.where(is_single & ~is_whole, SINGLE_NOISE, DOUBLE_NOISE)
+    rounding = share * np.abs(ends).max(axis=0) + ZERO_NOISE
+    widths = highest - lowest
+    return np.where(widths > 2 * rounding, widths, 0.0)
 
 
 def _widths_beyond(windows: Windows, future: FloatArray) -> FloatArray:
@@ -31,7 +47,8 @@ def _widths_beyond(windows: Windows, future: FloatArray) -> FloatArray:
         extreme.reduceat(exog, windows.bounds.ravel())[::2] for extreme in (np.minimum, np.maximum)
     )
     beyond = np.maximum(future.max(axis=1) - highest, lowest - future.min(axis=1))
-    return np.asarray(beyond / np.where(highest > lowest, highest - lowest, np.inf))
+    widths = widths_of(lowest, highest)
+    return np.asarray(beyond / np.where(widths > 0, widths, np.inf))
 
 
 def _refuse_wild(windows: Windows, future: FloatArray, is_absurd: BoolArray | bool) -> None:

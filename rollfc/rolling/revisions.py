@@ -36,8 +36,8 @@ _FITTED_VALUES = 7
 _GIVING_FITTED_VALUES = (PooledAR, Sktime, Statsforecast)
 _LAST_CHANGED: dict[type, int] = {
     Benchmark: 1,
-    **dict.fromkeys((Counts, Croston, Global, Sktime, Statsforecast), 4),
-    **dict.fromkeys((Auto, AutoETS, Harmonic, MLForecastModel, Statsmodels), 7),
+    **dict.fromkeys((Croston, Global, Sktime, Statsforecast), 4),
+    **dict.fromkeys((Auto, AutoETS, Counts, Harmonic, MLForecastModel, Statsmodels), 7),
     **dict.fromkeys((ARIMA, AutoARIMA, ETS, Theta), 5),
 }
 

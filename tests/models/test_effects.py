@@ -125,6 +125,30 @@ def test_constant_and_equal_regressors_are_named(sales, model):
     np.testing.assert_allclose(forecast["mean"], 300 + FUTURE @ [-40, 25], rtol=0.03)
 
 
+@pytest.mark.parametrize("model", [*LINEAR, rf.Counts(), rf.Auto()], ids=repr)
+@pytest.mark.parametrize(
+    ("value", "rounding"),
+    [(np.float64(4.99), 9e-16), (np.float32(4.99), 5e-7), (np.float64(0), 2e-16)],
+    ids=["double", "single", "zero"],
+)
+def test_a_regressor_that_varies_only_by_rounding_is_constant(sales, model, value, rounding):
+    noise = rounding * np.random.default_rng(1).integers(-1, 2, len(sales))
+    noisy = (value + noise).astype(value.dtype)
+    assert np.unique(noisy).size == 3
+
+    def fitted(fee):
+        data = sales.round({"y": 0}).assign(fee=fee)
+        return rf.fit(data, model, engine="numba", exog=[*NAMES, "fee"])
+
+    fit, with_constant = fitted(noisy), fitted(float(value))
+    assert "'fee'" in fit.message
+    assert fit.message == with_constant.message
+    future = FUTURE.assign(fee=5.49)
+    pd.testing.assert_frame_equal(
+        fit.forecast(3, exog=future), with_constant.forecast(3, exog=future)
+    )
+
+
 @pytest.mark.parametrize("model", [*LINEAR, rf.Counts(), rf.BoxCox(rf.AutoARIMA(), 0)], ids=repr)
 def test_a_future_value_that_makes_the_forecast_absurd_is_refused_by_name(sales, model):
     sales = sales.round({"y": 0})

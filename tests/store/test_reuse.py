@@ -227,5 +227,5 @@ def test_box_cox_has_changed_since_revision_5_only_around_mean():
 
 def test_revision_7_reaches_the_models_that_hold_a_changed_one():
     changed = [rf.Auto(), rf.MSTL(), rf.BoxCox(rf.Harmonic()), rf.Reconciled(rf.PooledAR(), "ols")]
-    same = [rf.PooledAR(), rf.Counts(), rf.Regression(rf.Theta()), rf.ETS("MAM")]
+    same = [rf.PooledAR(), rf.Croston(), rf.Regression(rf.Theta()), rf.ETS("MAM")]
     assert [last_changed(model) == 7 for model in changed + same] == [True] * 4 + [False] * 4

@@ -10,6 +10,7 @@ from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import first_few
 from rollfc.kernels.regression.least_squares import DEPENDENT
 from rollfc.models.effects import labels_of
+from rollfc.models.extrapolation import widths_of
 from rollfc.models.messages import Texts, as_texts
 from rollfc.models.windows import Windows
 
@@ -72,7 +73,11 @@ class Lifts:
         for row, (start, end) in enumerate(windows.bounds):
             known = ~np.isnan(windows.values[start:end]) & (fitted[row] > 0)
             y, exog = windows.values[start:end][known], windows.exog[start:end][known]
-            if y.any() and (varies := (ranges := np.ptp(exog, axis=0)) > 0).any():
+            if not y.any():
+                continue
+            ranges = widths_of(exog.min(axis=0), exog.max(axis=0))
+            varies = ranges > 0
+            if varies.any():
                 base = fitted[row][known] / self.at(exog, np.full(y.size, row))
                 design = (exog - self.centres[row])[:, varies] / ranges[varies]
                 slopes[row, varies] = _poisson_slopes(y, base, design) / ranges[varies]
@@ -84,10 +89,11 @@ def _redundant(exog: FloatArray) -> list[int]:
     """Return the regressors that are constant, or that those before them add up to."""
     left = exog - exog.mean(axis=0)
     least_squares = DEPENDENT * (left**2).sum(axis=0)
+    widths = widths_of(exog.min(axis=0), exog.max(axis=0))
     redundant = []
     for regressor, column in enumerate(left.T):
         squares = column @ column
-        if squares <= least_squares[regressor] or np.ptp(exog[:, regressor]) == 0:
+        if squares <= least_squares[regressor] or widths[regressor] == 0:
             redundant.append(regressor)
         else:
             left -= np.outer(column, column @ left / squares)

@@ -10,7 +10,7 @@ import numpy as np
 from rollfc.common.arrays import BoolArray, FloatArray
 from rollfc.models.auto.regressors.evidence import Shrunk, weighted_sum
 from rollfc.models.auto.regressors.terms import TermColumns
-from rollfc.models.extrapolation import WILD_WIDTHS
+from rollfc.models.extrapolation import WILD_WIDTHS, widths_of
 
 # An effect goes on for this share of the range beyond it. The margin grows by twice a line across
 # the window, so that a regressor that trends may keep its pace.
@@ -58,8 +58,7 @@ class Ranges(NamedTuple):
     @property
     def varying(self) -> list[int]:
         """The regressors that were not constant, but for rounding."""
-        sizes = np.maximum(np.abs(self.lows), np.abs(self.highs))
-        return np.flatnonzero(self.highs - self.lows > 1e-12 * sizes).tolist()
+        return np.flatnonzero(widths_of(self.lows, self.highs)).tolist()
 
     def margins(self, n_rows: int) -> FloatArray:
         """Return for each row how many widths of the range an effect is carried beyond it."""
