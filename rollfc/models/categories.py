@@ -1,46 +1,78 @@
 """Regressors that are names, as columns of zeros and ones."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from rollfc.common.arrays import FloatArray
+from rollfc.common.mixture import shares_in
 from rollfc.models.messages import UNSEEN, join_messages
 
 # For each such column of the regressors, the names that its codes stand for.
 CategoryLevels = dict[int, list[str]]
 
 
+class _Seen(NamedTuple):
+    """The `levels` of one category in a window, and the `shares` of its rows that have each."""
+
+    levels: list[str]
+    shares: FloatArray
+
+
+def _in_order_of_appearance(codes: FloatArray) -> dict[int, int]:
+    """Return how often each code appears."""
+    return Counter(codes.astype(np.int64).tolist())
+
+
 class Encoder:
     """Knows only the levels of one window, in the order in which it met them.
 
     The first is the base, the second keeps the column's place, and the others follow the last
-    regressor. A level that the window has not seen gets the window's average effect.
+    regressor. A level that the window has not seen gets the window's average effect. A sum whose
+    parts have several levels gets their shares in place of zeros and ones.
     """
 
     def __init__(self, levels: CategoryLevels, exog: FloatArray, y: FloatArray) -> None:
-        self.levels, self.width, self._seen = levels, exog.shape[1], {}
-        for column in levels:
-            codes = exog[~np.isnan(y), column]
-            distinct, firsts, counts = np.unique(codes, return_index=True, return_counts=True)
-            order = np.argsort(firsts)
-            self._seen[column] = distinct[order], counts[order] / max(codes.size, 1)
+        self.levels = levels
+        self.width = exog.shape[1]
+        self._seen = {column: self._seen_in(column, exog[~np.isnan(y)]) for column in levels}
+
+    def _seen_in(self, column: int, rows: FloatArray) -> _Seen:
+        counts: defaultdict[str, float] = defaultdict(float)
+        for code, count in _in_order_of_appearance(rows[:, column]).items():
+            for level, share in shares_in(self.levels[column][code]).items():
+                counts[level] += count * share
+        return _Seen(list(counts), np.array(list(counts.values())) / max(len(rows), 1))
+
+    def _dummies(self, column: int, rows: FloatArray) -> FloatArray:
+        seen = self._seen[column]
+        places = {level: place for place, level in enumerate(seen.levels)}
+        codes, which = np.unique(rows[:, column], return_inverse=True)
+        by_code = np.zeros((codes.size, len(places)))
+        for dummies, code in zip(by_code, codes.tolist(), strict=True):
+            for level, share in shares_in(self.levels[column][int(code)]).items():
+                if level in places:
+                    dummies[places[level]] += share
+                else:
+                    dummies += share * seen.shares
+        return by_code[which]
 
     def encode(self, rows: FloatArray) -> FloatArray:
         kept, further = np.array(rows), []
-        for column, (seen, shares) in self._seen.items():
-            matches = rows[:, column, None] == seen
-            dummies = np.where(matches.any(axis=1, keepdims=True), matches, shares)
-            kept[:, column] = dummies[:, 1] if seen.size > 1 else 0.0
+        for column, seen in self._seen.items():
+            dummies = self._dummies(column, rows)
+            kept[:, column] = dummies[:, 1] if len(seen.levels) > 1 else 0.0
             further.append(dummies[:, 2:])
         return np.hstack([kept, *further])
 
     def names(self, regressors: Sequence[str]) -> tuple[str, ...]:
         """Return the name of each encoded column, from those of the regressors."""
         kept, further = list(regressors), []
-        for column, (seen, _) in self._seen.items() if regressors else ():
-            levels = [f"{regressors[column]}={self.levels[column][int(code)]}" for code in seen]
-            kept[column] = levels[1] if seen.size > 1 else kept[column]
+        for column, seen in self._seen.items() if regressors else ():
+            levels = [f"{regressors[column]}={level}" for level in seen.levels]
+            kept[column] = levels[1] if len(levels) > 1 else kept[column]
             further += levels[2:]
         return (*kept, *further)
 
@@ -48,16 +80,18 @@ class Encoder:
         """Add up the encoded columns that belong to each regressor."""
         totals = encoded[:, : self.width].copy()
         first = self.width
-        for column, (seen, _) in self._seen.items():
-            stop = first + max(seen.size - 2, 0)
+        for column, seen in self._seen.items():
+            stop = first + max(len(seen.levels) - 2, 0)
             totals[:, column] += encoded[:, first:stop].sum(axis=1)
             first = stop
         return totals
 
     def notes(self, rows: FloatArray) -> str:
         notes = (
-            f"{self.levels[column][int(code)][:40]!r} {UNSEEN}, and gets the average effect"
-            for column, (seen, _) in self._seen.items()
-            for code in dict.fromkeys(rows[~np.isin(rows[:, column], seen), column].tolist())
+            f"{level[:40]!r} {UNSEEN}, and gets the average effect"
+            for column, seen in self._seen.items()
+            for code in _in_order_of_appearance(rows[:, column])
+            for level in shares_in(self.levels[column][code])
+            if level not in seen.levels
         )
         return str(join_messages(*notes))

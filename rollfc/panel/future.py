@@ -134,4 +134,8 @@ def extended(panel: Panel, reach: int) -> Panel:
         )
 
     longer = replace(panel, offsets=offsets, values=padded(panel.values, np.nan), times=times)
+    if panel.ended is not None:
+        ended = padded(panel.ended, False)
+        ended[ahead] = ended[ends - 1].repeat(reach)
+        longer = replace(longer, ended=ended)
     return replace(longer, ahead=columns(panel.ahead), past=columns(panel.past))

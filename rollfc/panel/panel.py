@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rollfc.common.arrays import IntArray
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.common.calendar import Calendar, instants
 from rollfc.common.checks import names_of
 from rollfc.common.hierarchy import Hierarchy
@@ -24,8 +24,8 @@ class Columns(NamedTuple):
     """Regressors, row for row with the values.
 
     `levels` are the names behind the codes in those columns that are categories. `unknown` marks
-    the rows that were carried forward. In a hierarchy, `reaches` tells by series and regressor
-    whether all its parts agree on it. In the columns `blank_is_level`, an empty cell is a level.
+    the rows that were carried forward. In the columns `blank_is_level`, an empty cell is a level.
+    Only a hierarchy from before format 5 has `reaches`: by series and regressor, whether it has it.
     """
 
     names: list[str]
@@ -35,7 +35,7 @@ class Columns(NamedTuple):
     reaches: NDArray[np.bool_] | None = None
     blank_is_level: frozenset[str] = frozenset()
 
-    def of_rows(self, rows: slice | IntArray) -> "Columns":
+    def of_rows(self, rows: slice | IntArray | BoolArray) -> "Columns":
         unknown = None if self.unknown is None else self.unknown[rows]
         return self._replace(values=self.values[rows], unknown=unknown)
 
@@ -73,6 +73,9 @@ class Source:
     # If the panel is only some of the data's series: what the dates of all of them show.
     all_times: pd.Index | None = None
     all_spans: Spans | None = None
+    # The static columns that a hierarchy adds, and those of them that `static` does not name.
+    keys_and_level: tuple[str, ...] = ()
+    unasked_keys: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -106,6 +109,9 @@ class Panel:
     """Series i is values[offsets[i]:offsets[i + 1]], without a skipped date; NaN is missing.
 
     Regressors are known `ahead`, or only for the `past`. `static` has a row for each series.
+
+    In a `hierarchy`, all series have rows up to the same date. `ended` marks those that the data
+    lacked: from such a cutoff, the series' forecast is zero.
     """
 
     ids: pd.Index
@@ -120,6 +126,7 @@ class Panel:
     static: pd.DataFrame | None = None
     source: Source = field(default_factory=Source)
     hierarchy: Hierarchy | None = None
+    ended: BoolArray | None = None
 
     @property
     def keys(self) -> SeriesKeys:
@@ -153,7 +160,32 @@ class Panel:
 
     @cached_property
     def spans(self) -> tuple[IntArray, IntArray]:
-        """Where each series' values start and stop, without the empty ones at its ends."""
+        """Where each series' values start and stop, without the empty ones at its ends.
+
+        The series of a hierarchy stop together, even those whose latest values are still empty.
+        """
+        starts, stops = self._own_spans()
+        if self.hierarchy is not None:
+            stops = self.offsets[1:] - (self.offsets[1:] - stops).min()
+        return starts, stops
+
+    @property
+    def has_values(self) -> BoolArray:
+        """For each series, whether it has any value."""
+        return np.asarray(~np.isnan(self.values[self.spans[0]]))
+
+    @cached_property
+    def reported_values(self) -> FloatArray:
+        """The values without the zeros after a series' end, which tell that it never comes back."""
+        if self.ended is None or not self.ended.any():
+            return self.values
+        return np.where(self.ended, np.nan, self.values)
+
+    def has_ended_by(self, ends: IntArray) -> BoolArray:
+        """Tell for windows that end before these rows whether their series has ended."""
+        return np.zeros(ends.size, dtype=bool) if self.ended is None else self.ended[ends - 1]
+
+    def _own_spans(self) -> tuple[IntArray, IntArray]:
         starts, stops = self.offsets[:-1], self.offsets[1:]
         if not (np.isnan(self.values[starts]).any() or np.isnan(self.values[stops - 1]).any()):
             return starts, stops
@@ -180,18 +212,31 @@ class Panel:
         """Return the panel of a run of its series."""
         kept = slice(series.start, series.stop)
         rows = slice(self.offsets[series.start], self.offsets[series.stop])
+        return self._part(kept, rows)
+
+    def only(self, wanted: BoolArray) -> "Panel":
+        """Return the panel of the series that are `wanted`."""
+        return self if wanted.all() else self._part(wanted, wanted.repeat(self.lengths))
+
+    def _part(self, series: slice | BoolArray, rows: slice | BoolArray) -> "Panel":
+        lengths = self.offsets[1:][series] - self.offsets[:-1][series]
         return replace(
             self,
-            ids=self.ids[kept],
-            offsets=self.offsets[series.start : series.stop + 1] - rows.start,
+            ids=self.ids[series],
+            offsets=np.append(0, np.cumsum(lengths)),
             values=self.values[rows],
             times=self.times[rows],
             ahead=self.ahead and self.ahead.of_rows(rows),
             past=self.past and self.past.of_rows(rows),
-            static=None if self.static is None else self.static.iloc[kept],
-            source=replace(self.source, id_cells=self.source.id_cells.iloc[kept]),
-            hierarchy=self.hierarchy if len(series) == len(self.ids) else None,
+            static=None if self.static is None else self.static.iloc[series],
+            source=replace(self.source, id_cells=self._id_cells_of(series)),
+            hierarchy=self.hierarchy if lengths.size == len(self.ids) else None,
+            ended=None if self.ended is None else self.ended[rows],
         )
+
+    def _id_cells_of(self, series: slice | BoolArray) -> pd.DataFrame:
+        cells = self.source.id_cells
+        return cells if cells.columns.empty else cells.iloc[series]
 
     def to_frame(self) -> pd.DataFrame:
         ids = pd.Categorical.from_codes(
@@ -215,6 +260,8 @@ class Panel:
         columns = (group.values for group in (self.ahead, self.past) if group)
         for array in (self.offsets, ticks, values, *columns):
             digest.update(np.ascontiguousarray(array).data)
+        if self.ended is not None and self.ended.any():
+            digest.update(np.ascontiguousarray(self.ended).data)
         if with_static and self.static is not None:
             digest.update(self.static.to_csv(index=False, lineterminator="\n").encode())
         return digest.hexdigest()

@@ -13,7 +13,7 @@ import pandas as pd
 
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, counted, warn
-from rollfc.common.hierarchy import LEVEL, TOTAL, is_total
+from rollfc.common.hierarchy import ABSENT_ROW, LEVEL, TOTAL, is_total
 from rollfc.common.series_keys import series_name, series_names
 from rollfc.files.cell_table import Table
 from rollfc.files.options import OTHER_COLUMNS, ReadOptions, as_recorded
@@ -120,7 +120,8 @@ def _lowest_of(levels: Iterable[object]) -> str:
     return max(named, key=lambda level: level.count("/"))
 
 
-def _without_level(options: ReadOptions) -> ReadOptions:
+def without_level(options: ReadOptions) -> ReadOptions:
+    """Return the options without a hierarchy's level among the static columns."""
     return replace(options, static=[name for name in names_of(options.static) if name != LEVEL])
 
 
@@ -128,19 +129,19 @@ def bottom_of(frame: pd.DataFrame, options: ReadOptions) -> tuple[pd.DataFrame, 
     """Return the rows of a hierarchy's lowest level, and the options that add them up again."""
     is_lowest = frame[LEVEL] == _lowest_of(frame[LEVEL].dropna().unique())
     options = replace(options, hierarchy=options.hierarchy or frame.attrs["hierarchy"])
-    return frame[is_lowest].drop(columns=LEVEL), _without_level(options)
+    return frame[is_lowest].drop(columns=LEVEL), options
 
 
-def without_earlier_sums(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
+def without_earlier_sums(table: Table, options: ReadOptions) -> Table:
     """Leave out the sums of `rf.read` where a formula is given, and no `attrs` tell of them.
 
     A merge or a file loses the `attrs`. The sums are then known by their `level` and their names.
     """
     if options.hierarchy is None or not {ID, LEVEL} <= set(table.columns):
-        return table, options
+        return table
     codes, levels = table.distinct(LEVEL)
     if TOTAL not in levels or len(levels) < 2 or not any(map(is_total, table.distinct(ID)[1])):
-        return table, options
+        return table
     is_lowest = codes == levels.index(_lowest_of(levels))
     n_sums = counted(int((~is_lowest).sum()), "row")
     warn(
@@ -148,7 +149,7 @@ def without_earlier_sums(table: Table, options: ReadOptions) -> tuple[Table, Rea
     )
     bottom = table.take(is_lowest)
     del bottom.columns[LEVEL]
-    return bottom, _without_level(options)
+    return bottom
 
 
 def holds_the_series(frame: pd.DataFrame, panel: Panel) -> bool:
@@ -200,8 +201,21 @@ def with_added_rows_marked(
     others = others.loc[:, others.isna().any()]
     if others.select_dtypes("number").columns.empty:
         return regular
-    is_filler = np.isnan(regular.values)
+    # A hierarchy's frame has a column that says which of its empty rows were added.
+    has_unmarked_rows = frame.attrs["has_absent_dates"] and not frame.attrs["hierarchy"]
+    is_filler = np.isnan(regular.values) & has_unmarked_rows
     if frame.attrs["options"].get("absent") == "zero" or frame.attrs["hierarchy"]:
         is_filler |= regular.values == 0
     was_added = is_filler & others.isna().all(axis=1).to_numpy()[regular.sources]
     return regular._replace(sources=np.where(was_added, -1, regular.sources))
+
+
+def with_absent_rows_marked(regular: Regular, table: Table) -> Regular:
+    """Mark the rows that `rf.read` added to a hierarchy as added, unless they got a value."""
+    codes, texts = table.distinct(ABSENT_ROW)
+    is_marked = np.array([text.casefold() in ("true", "1") for text in texts])[codes]
+    is_absent = is_marked[regular.sources] & (np.nan_to_num(regular.values) == 0)
+    return regular._replace(
+        sources=np.where(is_absent, -1, regular.sources),
+        values=np.where(is_absent & (regular.sources >= 0), np.nan, regular.values),
+    )

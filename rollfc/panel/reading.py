@@ -11,8 +11,9 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from rollfc.common.checks import whole_number
+from rollfc.common.checks import names_of, whole_number
 from rollfc.common.errors import InputError, held_remarks, listed, warn
+from rollfc.common.hierarchy import ABSENT_ROW, LEVEL
 from rollfc.common.pieces import pieces
 from rollfc.common.types import Data, ReadingOptions
 from rollfc.files.cell_table import Table
@@ -26,8 +27,9 @@ from rollfc.panel.dates.joining import join_date_columns
 from rollfc.panel.dates.stacked import pick_frequency
 from rollfc.panel.description import Gaps, describe, refuse_if_all_missing
 from rollfc.panel.doubts import warn_of_doubts
-from rollfc.panel.hierarchy.formula import Formula
-from rollfc.panel.hierarchy.sums import rows_of_parts, with_sums
+from rollfc.panel.hierarchy.before_format_5 import with_former_sums
+from rollfc.panel.hierarchy.formula import Formula, formula_of
+from rollfc.panel.hierarchy.sums import Summed, Tail, with_sums
 from rollfc.panel.holidays import HOLIDAY, with_holidays
 from rollfc.panel.layouts import arrange
 from rollfc.panel.layouts.arrangement import Arrangement
@@ -54,27 +56,28 @@ def _id_cells(table: Table, arranged: Arrangement) -> pd.DataFrame:
     return pd.DataFrame({name: labels_in_rows(table, name, rows) for name in arranged.ids})
 
 
-def _formula_of(table: Table, options: ReadOptions) -> Formula | None:
-    """Return any formula of a hierarchy, with its keys spelled as the table's headings are."""
-    if options.hierarchy is None:
-        return None
-    chains = Formula.parse(options.hierarchy).chains
-    return Formula(tuple(tuple(table.require(key, "hierarchy") for key in keys) for keys in chains))
-
-
 class _TableReader:
     """One table on its way to a `panel`, through the stages that `rf.read` needs again."""
 
-    def __init__(self, data: object, options: ReadOptions, known_ahead: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        data: object,
+        options: ReadOptions,
+        known_ahead: Sequence[str] = (),
+        has_former_sums: bool = False,
+    ) -> None:
         frame = data if read_again.was_read(data) else None
         if frame is not None:
             read_again.check_absent_dates(frame, options)
             data, options = read_again.with_keys(frame, options)
-        table, options = read_again.without_earlier_sums(open_table(data, options), options)
+        table = read_again.without_earlier_sums(open_table(data, options), options)
+        self._asked_for = names_of(options.static)
+        if options.hierarchy is not None:  # `static` may name the level, which is yet to be added.
+            options = read_again.without_level(options)
         self.options = options
         table = replace(table, columns=dict(table.columns), known_ahead=tuple(known_ahead))
         self.table = table = pick_frequency(join_date_columns(table, options), options)
-        formula = _formula_of(table, options)
+        formula = formula_of(table, options)
         arranged = arrange(table, options)
         self.used = {*arranged.ids, arranged.time, *arranged.values}
         if frame is not None:
@@ -90,7 +93,10 @@ class _TableReader:
             table.let_go_of(self.used.difference(*others))
         self.arranged = arranged = arranged._replace(observed=in_order(arranged.observed))
         self.regular = regularise(arranged.observed, options)
-        if frame is not None and (others.exog or others.past_exog):
+        if formula is not None and ABSENT_ROW in table.columns:
+            self.regular = read_again.with_absent_rows_marked(self.regular, table)
+            self.used.add(ABSENT_ROW)
+        if frame is not None and (others.exog or others.past_exog or formula):
             self.regular = read_again.with_added_rows_marked(self.regular, frame, self.used)
         panel = self._series()
         refuse_if_all_missing(gaps := Gaps.of(panel, self.regular), arranged.values)
@@ -99,7 +105,26 @@ class _TableReader:
         warn_of_doubts(table, arranged, panel, options)
         description = describe(table, arranged.words, self.used, gaps, panel)
         self.parts = panel = replace(panel, description=description)
-        self.panel = with_holidays(panel if formula is None else with_sums(panel, formula))
+        self._summed: Summed | None = None
+        if formula is not None:
+            panel = with_former_sums(panel, formula) if has_former_sums else self._sums(formula)
+        self.panel = with_holidays(panel)
+
+    def _tail(self) -> Tail:
+        """Tell what the dates after a series' last row stand for in a hierarchy."""
+        if "zero" in (self.options.absent, self._source.first_options.get("absent")):
+            return "zero"
+        is_wide = len(self.arranged.values) > 1  # It has a cell for every date, which was empty.
+        return "blank" if is_wide and self.options.until != "own" else "ended"
+
+    def _sums(self, formula: Formula) -> Panel:
+        is_absent = (self.regular.sources < 0) & np.isnan(self.regular.values)
+        self._summed = with_sums(self.parts, formula, is_absent, self._tail())
+        panel, added = self._summed.panel, (LEVEL, *formula.keys)
+        asked = {self.table.find(name) or name for name in self._asked_for}
+        unasked = tuple(name for name in added if name not in asked)
+        source = replace(panel.source, keys_and_level=added, unasked_keys=unasked)
+        return replace(panel, source=source)
 
     def _series(self) -> Panel:
         table, regular = self.table, self.regular
@@ -116,9 +141,9 @@ class _TableReader:
     def further_columns(self) -> pd.DataFrame:
         """Return the table's columns that have no role, row for row with the panel."""
         columns, panel = self._further_columns_of_parts(), self.panel
-        if panel.hierarchy is None or panel.static is None:
+        if self._summed is None or panel.static is None:
             return columns
-        columns = columns.reset_index(drop=True).reindex(rows_of_parts(self.parts, panel))
+        columns = columns.reset_index(drop=True).reindex(self._summed.rows_in(self.parts))
         static = {name: column.array.repeat(panel.lengths) for name, column in panel.static.items()}
         return columns.assign(**{str(name): column for name, column in static.items()})
 
@@ -171,14 +196,21 @@ def _reader(data: object, options: ReadOptions, known_ahead: Sequence[str] = ())
 
 
 def read_panel(
-    data: object, options: Mapping[str, object] | ReadOptions, known_ahead: Sequence[str] = ()
+    data: object,
+    options: Mapping[str, object] | ReadOptions,
+    known_ahead: Sequence[str] = (),
+    as_before_format_5: bool = False,
 ) -> Panel:
     """Read data as a panel. A command that runs several verbs reads once, and hands each the panel.
 
     Without `exog`, those of the columns `known_ahead` that have no other role are the regressors.
+    A folder of an earlier release needs its data read `as_before_format_5`, to know it again.
     """
     if isinstance(data, Panel):
         return data
+    if as_before_format_5:
+        plain = read_again.as_plain_frame(data)
+        return _TableReader(plain, read_options(options), known_ahead, has_former_sums=True).panel
     return _reader(data, read_options(options), known_ahead).panel
 
 
@@ -217,7 +249,8 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
         unique_id, ds, y and the other columns, sorted, with a row for every date. If several id
         columns named the series, they come last. `attrs["period"]` is the seasonal period, and
         `attrs["description"]` says what was understood. `rf.backtest` and `rf.forecast` take the
-        frame with its id columns and its hierarchy.
+        frame with its id columns and its hierarchy. In a hierarchy whose series lack rows, a last
+        column `absent_row` marks the rows that stand in for those.
 
     Examples
     --------
@@ -245,5 +278,7 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
         if key not in frame:
             by_series = pd.Categorical(panel.source.id_cells[key])
             frame[key] = by_series.repeat(panel.lengths)
+    if panel.ended is not None and panel.ended.any():
+        frame[ABSENT_ROW] = panel.ended
     frame.attrs.update(read_again.attrs_of(panel, checked, keys, has_absent_dates))
     return frame

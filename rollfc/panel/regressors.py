@@ -17,6 +17,8 @@ from rollfc.files.options import ReadOptions
 from rollfc.panel.columns.labels import Labels, sorted_labels
 from rollfc.panel.columns.numbers import parse_numbers
 from rollfc.panel.columns.typed import typed_columns
+from rollfc.panel.hierarchy.formula import formula_of
+from rollfc.panel.hierarchy.nodes import advice_for_a_changing_key
 from rollfc.panel.layouts.roles import is_row_numbers
 from rollfc.panel.merging import Merged
 from rollfc.panel.panel import Columns, Panel
@@ -112,10 +114,18 @@ def known_throughout(table: Table, columns: Columns, regular: Regular, panel: Pa
     return columns._replace(values=values, unknown=unknown)
 
 
+def _advice_for_a_varying_column(table: Table, name: str, panel: Panel) -> str:
+    formula = formula_of(table, panel.source.options)
+    if formula is None or name not in formula.keys:
+        return "Give it as exog or past_exog instead."
+    return advice_for_a_changing_key(formula, name, list(map(str, panel.source.id_cells)))
+
+
 def read_static(
-    table: Table, names: list[str], regular: Regular, ids: pd.Index, options: ReadOptions
+    table: Table, names: list[str], regular: Regular, panel: Panel, options: ReadOptions
 ) -> pd.DataFrame:
     """A row for each series. Empty cells take the series' own value."""
+    ids = panel.ids
     rows, starts = regular.sources, regular.offsets[:-1]
     if (rows[starts] == rows[regular.offsets[1:] - 1]).all():  # A series in each row.
         return typed_columns(table, names, options).iloc[rows[starts]].set_axis(ids)
@@ -127,8 +137,8 @@ def read_static(
             position = int(differs.argmax())
             raise InputError(
                 f"The static column {name!r} varies within the series "
-                f"{str(ids[series[position]])!r}: "
-                f"see {table.row_in_words(rows[position])}. Give it as exog or past_exog instead."
+                f"{str(ids[series[position]])!r}: see {table.row_in_words(rows[position])}. "
+                f"{_advice_for_a_varying_column(table, str(name), panel)}"
             )
         first = rows[starts]
         first[series[codes >= 0]] = rows[codes >= 0]
@@ -174,6 +184,6 @@ class OtherColumns(NamedTuple):
         if self.past_exog:
             panel = replace(panel, past=read_columns(table, self.past_exog, regular, options))
         if self.static:
-            static = read_static(table, self.static, regular, panel.ids, options)
+            static = read_static(table, self.static, regular, panel, options)
             panel = replace(panel, static=static)
         return panel

@@ -168,7 +168,7 @@ def _tails(observed: Observations, tails: IntArray, options: ReadOptions) -> Int
                 f"{MAX_ADDED_ROWS:,}. Leave out the series that ended long ago."
             )
         return np.asarray(tails)
-    if options.until is None:
+    if options.until is None and options.hierarchy is None:  # That adds its own zeros.
         warn_of_series(
             observed.series.distinct[tails > 0],
             "{count} ended before the last date: {names}. No zeros are added after a series' "

@@ -67,6 +67,11 @@ class DatedTable:
         self._times = self._parse_times(options)
         self._warn_of_other_labels()
 
+    @property
+    def unknown_series(self) -> pd.Index:
+        """The names of the table's series that are none of the data's."""
+        return self._names[~np.isin(np.arange(len(self._names)), self._series_of_ids)]
+
     def _options_for_dates(self, table: Table, values: list[str]) -> ReadOptions:
         source, times = self._panel.source, self._panel.times
         options = source.options.for_another_table()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import secrets
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ from rollfc.models.protocol import Model
 from rollfc.panel.panel import Panel
 from rollfc.reuse.models import obstacle, same_models
 from rollfc.reuse.windows import Overlap
-from rollfc.rolling.across_tasks import SharedCutoffs
+from rollfc.rolling.across_tasks import SharedCutoffs, share_their_times
 from rollfc.rolling.origins import Origins, Schedule
 from rollfc.rolling.outcome import Outcome
 from rollfc.rolling.revisions import last_changed
@@ -114,6 +114,7 @@ class Reuse:
     has_changed_for_gaps: list[bool]
     seconds: FloatArray
     settings: Settings
+    _futures_by_schedule: dict[Schedule, BoolArray] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(
@@ -147,8 +148,26 @@ class Reuse:
         our_series[earlier_series] = np.arange(earlier_series.size)
         return Overlap(panel, data, our_series[:-1])
 
-    def _by_series(self, panel: Panel, origins: Origins, numbers: range) -> Reused:
-        """Judge each fit by its own series alone. The origins are positions in `panel`."""
+    def _overlap_of_all(self, panel: Panel) -> Overlap:
+        all_series = np.arange(len(self.earlier.origin_counts))
+        data = self.earlier.data_of(all_series)
+        return self._overlap(panel, self._earlier_series(panel.ids), data)
+
+    def _same_futures(self, panel: Panel, schedule: Schedule) -> BoolArray:
+        """Tell whether each origin's regressors ahead are unchanged, which takes all series."""
+        if schedule not in self._futures_by_schedule:
+            origins = schedule.origins(range(schedule.size))
+            same = self._overlap_of_all(panel).have_same_future(origins, self.settings.reach)
+            self._futures_by_schedule[schedule] = same
+        return self._futures_by_schedule[schedule]
+
+    def _by_series(
+        self, panel: Panel, origins: Origins, numbers: range, same_future: BoolArray | None
+    ) -> Reused:
+        """Judge each fit by its own series alone. The origins are positions in `panel`.
+
+        Only in a hierarchy must the caller say which of them have the `same_future` as before.
+        """
         outcome = Outcome.empty(numbers, len(self.places), self.settings)
         reasons = np.full((len(self.places), len(numbers)), NEW_ORIGIN)
         series = self._earlier_series(panel.ids)
@@ -160,7 +179,9 @@ class Reuse:
             same = overlap.have_same_windows(
                 origins, first_fits, np.maximum(rows, 0), self.settings
             )
-            same_regressors = overlap.have_same_regressors(origins, self.settings)
+            if same_future is None:
+                same_future = overlap.have_same_future(origins, self.settings.reach)
+            same_regressors = same_future & overlap.have_same_past_regressors(origins)
             has_gaps = ~overlap.have_no_gaps(origins)
             for index, place in enumerate(self.places):
                 if place >= 0:
@@ -189,7 +210,10 @@ class Reuse:
         origins = schedule.origins(numbers)
         series = range(origins.series[0], origins.series[-1] + 1)
         shifted = origins.shifted(int(panel.offsets[series.start]))
-        reused = self._by_series(panel.of_series(series), shifted, numbers)
+        same_future = None
+        if panel.hierarchy is not None and panel.ahead is not None:
+            same_future = self._same_futures(panel, schedule)[numbers.start : numbers.stop]
+        reused = self._by_series(panel.of_series(series), shifted, numbers, same_future)
         if across is not None:
             lost = reused.mask & ~across[:, numbers.start : numbers.stop]
             reused.reasons[lost & np.array(self.is_across)[:, None]] = REVISED
@@ -206,15 +230,15 @@ class Reuse:
         masks = np.hstack([self.at(*probe(int(series))).mask for series in probed])
         return np.asarray(1 - masks.mean(axis=1) * known.size / len(ids))
 
-    def _has_same_series(self, panel: Panel) -> bool:
-        """Static columns and the seeds of samples would change with the set of series."""
-        if panel.static is None and self.earlier.static is None and not self.settings.samples:
-            return True
-        if not self.earlier.ids_as_text.equals(panel.ids.astype(str)):
-            return False
-        old, new = (
-            pd.DataFrame(static).astype(str) for static in (self.earlier.static, panel.static)
-        )
+    def _has_same_static(self, panel: Panel) -> bool:
+        """Tell whether the series of both runs have the same static columns. Sums follow them."""
+        old, new = self.earlier.static, panel.static
+        if old is None or new is None:
+            return old is new
+        places = self._earlier_series(panel.ids)
+        series = np.arange(places.size) if panel.hierarchy is None else panel.hierarchy.bottom
+        series = series[places[series] >= 0]
+        old, new = old.iloc[places[series]].astype(str), new.iloc[series].astype(str)
         return bool(old.to_csv(index=False) == new.to_csv(index=False))
 
     def jobs_across(
@@ -222,17 +246,11 @@ class Reuse:
     ) -> Iterator[Outcome]:
         """Yield the outcomes of those jobs before whose cutoff no series has changed."""
         panel, settings = shared.panel, self.settings
-        shares_times = settings.cutoffs is not None or panel.times.dtype.kind == "M"
         same_window = self.earlier.manifest.settings.window == settings.window
-        if settings.refit != 1 or not (
-            shares_times and same_window and self._has_same_series(panel)
-        ):
+        is_comparable = share_their_times(panel, settings) and same_window
+        if settings.refit != 1 or not (is_comparable and self._has_same_static(panel)):
             return
-        all_series = np.arange(len(self.earlier.origin_counts))
-        overlap = self._overlap(
-            panel, self._earlier_series(panel.ids), self.earlier.data_of(all_series)
-        )
-        first_change = overlap.first_change()
+        first_change = self._overlap_of_all(panel).first_change()
         fits = self.earlier.all_fits.dropna(subset="cutoff")
         old_cutoffs = instants(fits["cutoff"][fits["model"].cat.codes == 0])
         whole = self.at(panel, shared.schedule, range(shared.schedule.size))

@@ -4,7 +4,7 @@ from rollfc.common.errors import listed
 from rollfc.models.across.chronos import networks_in
 from rollfc.models.family import is_built_in
 from rollfc.models.protocol import Model
-from rollfc.rolling.revisions import REVISION, last_changed
+from rollfc.rolling.revisions import REVISION
 from rollfc.rolling.settings import ON_FAILURE, ORIGIN_SETTINGS, Settings
 from rollfc.store.fingerprint import identity_of
 from rollfc.store.manifest import LIBRARIES, Manifest
@@ -54,7 +54,7 @@ def same_models(
 
     def is_unchanged(name: str, model: Model) -> bool:
         old, new = earlier.models.get(name), ours.models[name]
-        if old is None or old.is_calibrated or last_changed(model) > earlier.revision:
+        if old is None or old.is_calibrated or ours.last_change_of(model) > earlier.revision:
             return False
         if any(networks_in([model])) and (new.weights is None or old.weights != new.weights):
             return False

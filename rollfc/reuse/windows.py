@@ -9,7 +9,7 @@ from rollfc.panel.panel import Panel
 from rollfc.panel.time_search import TimeSearch
 from rollfc.rolling.origins import Origins
 from rollfc.rolling.settings import Settings
-from rollfc.store.series_table import AHEAD, PAST, series_table
+from rollfc.store.series_table import AHEAD, ENDED, PAST, series_table
 
 
 def _are_equal(old: pd.Series, new: pd.Series) -> BoolArray:
@@ -25,6 +25,13 @@ def _hold_throughout(holds: BoolArray, starts: IntArray, stops: IntArray) -> Boo
     return np.asarray(failures[np.minimum(stops, holds.size)] == failures[starts])
 
 
+def _with_ends_as_values(table: pd.DataFrame) -> pd.DataFrame:
+    """Give the rows of a series that has ended one value, which no zero or blank can equal."""
+    if ENDED not in table:
+        return table
+    return table.assign(y=table["y"].mask(table[ENDED].fillna(False).astype(bool), np.inf))
+
+
 class Overlap:
     """A panel beside the `earlier` input of its series, row by row.
 
@@ -33,7 +40,8 @@ class Overlap:
 
     def __init__(self, panel: Panel, earlier: pd.DataFrame, our_series: IntArray) -> None:
         self._panel, self._our_series, self._search = panel, our_series, TimeSearch(panel)
-        self._earlier, self._ours = earlier, series_table(panel)
+        self._earlier = _with_ends_as_values(earlier)
+        self._ours = _with_ends_as_values(series_table(panel))
         ends = self.ends_of(earlier, "ds")
         self._old_rows = np.flatnonzero(ends > 0)
         self._new_rows = ends[self._old_rows] - 1
@@ -68,7 +76,12 @@ class Overlap:
 
     def first_change(self) -> float:
         """Return the earliest time at which any series gained, lost or changed a value."""
+        panel = self._panel
         unchanged = self.is_unchanged("y") & self.is_unchanged(AHEAD) & self.is_unchanged(PAST)
+        before_start = np.arange(panel.values.size) < panel.spans[0].repeat(panel.lengths)
+        before_start |= ~panel.has_values.repeat(panel.lengths)
+        # A new series changes nothing until its first value.
+        unchanged |= before_start & (self._old_row_of < 0)
         lost = np.delete(instants(self._earlier["ds"]), self._old_rows)
         changes = np.append(self._search.clock[~unchanged], lost)
         return int(changes.min()) if changes.size else np.inf
@@ -103,9 +116,28 @@ class Overlap:
         """Tell whether the windows have a value in every row."""
         return _hold_throughout(~np.isnan(self._panel.values), ours.estimation_start, ours.end)
 
-    def have_same_regressors(self, ours: Origins, settings: Settings) -> BoolArray:
-        """Tell whether the regressors are unchanged, in the windows and over the horizons."""
-        stops = ours.end + settings.reach
-        if self._panel.ahead is None:
-            stops = ours.end
-        return _hold_throughout(self.is_unchanged(AHEAD), ours.estimation_start, stops)
+    def have_same_past_regressors(self, ours: Origins) -> BoolArray:
+        """Tell whether the regressors are unchanged in the windows."""
+        return _hold_throughout(self.is_unchanged(AHEAD), ours.estimation_start, ours.end)
+
+    def have_same_future(self, ours: Origins, reach: int) -> BoolArray:
+        """Tell whether the regressors that the origins forecast with are unchanged.
+
+        In a hierarchy, those of a sum come from its parts that are on sale at the cutoff.
+        """
+        panel = self._panel
+        if panel.ahead is None:
+            return np.ones(ours.end.size, dtype=bool)
+        n_changes = np.append(0, np.cumsum(~self.is_unchanged(AHEAD)))
+        if panel.hierarchy is None:
+            stops = np.minimum(ours.end + reach, panel.values.size)
+            return np.asarray(n_changes[stops] == n_changes[ours.end])
+        same, parts = np.ones(ours.end.size, dtype=bool), panel.hierarchy.bottom
+        rows_after = panel.offsets[ours.series + 1] - ours.end
+        for count in np.unique(rows_after[~ours.skipped]).tolist():
+            ends = np.maximum(panel.offsets[parts + 1] - count, 0)
+            on_sale = (ends > panel.spans[0][parts]) & ~panel.has_ended_by(ends)
+            has_changed = on_sale & (n_changes[ends + reach] != n_changes[ends])
+            origins = rows_after == count
+            same[origins] = ~panel.hierarchy.has_a_part_in(has_changed)[ours.series[origins]]
+        return same

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,10 +19,12 @@ from rollfc.models.across.members import models_across_series
 from rollfc.models.messages import join_messages
 from rollfc.models.protocol import Model
 from rollfc.models.sharing import metered
-from rollfc.panel.panel import Columns, Panel
+from rollfc.panel.hierarchy.regressors import RegressorsAhead
+from rollfc.panel.panel import Panel
 from rollfc.panel.time_search import TimeSearch
 from rollfc.rolling.execute import FitKey, fitting, run_task
 from rollfc.rolling.failures import MAX_MESSAGE, record_or_raise
+from rollfc.rolling.known_columns import by_name, static_columns
 from rollfc.rolling.origins import Schedule
 from rollfc.rolling.outcome import FAILED, MEAN, MEDIAN, OK, QUANTILES, Outcome
 from rollfc.rolling.settings import Settings
@@ -36,9 +38,15 @@ class CutoffJob(NamedTuple):
     cutoffs: range
 
 
+def share_their_times(panel: Panel, settings: Settings) -> bool:
+    """Tell whether a time means the same in all series. Numbered steps alone do not say so."""
+    is_dated = isinstance(panel.times, pd.DatetimeIndex)
+    return is_dated or settings.cutoffs is not None or panel.hierarchy is not None
+
+
 def _clock(panel: Panel, settings: Settings) -> IntArray:
-    """Undated series are aligned at their ends, unless cutoffs say that they share their times."""
-    if settings.cutoffs is not None or isinstance(panel.times, pd.DatetimeIndex):
+    """Series that do not share their times are aligned at their ends."""
+    if share_their_times(panel, settings):
         return instants(panel.times)
     return np.arange(panel.values.size) - panel.spans[1].repeat(panel.lengths)
 
@@ -103,21 +111,6 @@ def _ranges(starts: IntArray, lengths: IntArray) -> IntArray:
     return np.asarray(np.arange(shifts.size) + shifts)
 
 
-def _columns(columns: Columns | None, rows: IntArray, seen: IntArray) -> dict[str, Any]:
-    """Categories have only the levels in the rows that may be `seen`."""
-    by_name: dict[str, Any] = {}
-    for index, name in enumerate(columns.names if columns else ()):
-        assert columns is not None
-        by_name[name] = values = columns.values[rows, index]
-        if index in columns.levels:
-            used = np.unique(columns.values[seen, index])
-            used = used[~np.isnan(used)]
-            codes = np.where(np.isnan(values), -1, np.searchsorted(used, values))
-            levels = pd.Index(columns.levels[index]).take(used.astype(np.int64))
-            by_name[name] = pd.Categorical.from_codes(codes, levels)
-    return by_name
-
-
 @dataclass(frozen=True, eq=False)
 class AcrossTask:
     """A job, with the panel from which it cuts one history at a time."""
@@ -150,9 +143,10 @@ class AcrossTask:
     def _search(self) -> TimeSearch:
         return TimeSearch(self.panel, _clock(self.panel, self.settings))
 
-    def _known(self, place: int) -> tuple[IntArray, IntArray]:
+    def _known(self, place: int, target_ends: IntArray) -> tuple[IntArray, IntArray]:
         """Where each series' known rows start, on a value, and where they end."""
         panel, search, cutoff = self.panel, self._search, self.times[place : place + 1]
+        values = panel.reported_values
         starts, ends = panel.spans[0], search.rows_up_to(np.arange(len(panel.ids)), cutoff)
         if self.settings.window is not None:
             last, now = (
@@ -161,39 +155,52 @@ class AcrossTask:
             )
             since_end = np.where(ends == panel.offsets[1:], now - last, 0)
             starts = np.maximum(starts, ends - self.settings.window + since_end)
-        if np.isnan(panel.values[starts[starts < ends]]).any():
-            filled = np.append(np.flatnonzero(~np.isnan(panel.values)), panel.values.size)
-            starts = filled[np.searchsorted(filled, np.minimum(starts, panel.values.size))]
-        if np.isnan(panel.values[ends[starts < ends] - 1]).any():
+        if np.isnan(values[starts[starts < ends]]).any():
+            filled = np.append(np.flatnonzero(~np.isnan(values)), values.size)
+            starts = filled[np.searchsorted(filled, np.minimum(starts, values.size))]
+        if np.isnan(values[ends[starts < ends] - 1]).any():
             # A series that is not forecast ends with its last value so far, as one that is over.
-            filled = np.append(-1, np.flatnonzero(~np.isnan(panel.values)))
-            targets = np.searchsorted(panel.offsets, self.origin_ends[place]) - 1
+            filled = np.append(-1, np.flatnonzero(~np.isnan(values)))
             ends = filled[np.searchsorted(filled, ends) - 1] + 1
-            ends[targets] = self.origin_ends[place]
+            ends[np.searchsorted(panel.offsets, target_ends) - 1] = target_ends
         return starts, ends
 
-    def history(self, place: int) -> tuple[History, IntArray]:
-        """Return the history at one cutoff, and those of its origins whose window has a value."""
-        panel, settings, (starts, ends) = self.panel, self.settings, self._known(place)
-        targets = np.searchsorted(panel.offsets, self.origin_ends[place]) - 1
-        series, usable = np.flatnonzero(starts < ends), np.flatnonzero((starts < ends)[targets])
-        targets = targets[usable]
-        lengths, steps = (ends - starts)[series], np.full(targets.size, settings.reach)
-        rows, ahead = _ranges(starts[series], lengths), _ranges(ends[targets], steps)
-        both = np.append(rows, ahead) if panel.levels else rows
+    def _rows(
+        self, series: IntArray, targets: IntArray, spans: tuple[IntArray, IntArray]
+    ) -> tuple[Rows, Rows]:
+        """Return the past of the `series` and the future of the `targets`."""
+        panel, reach = self.panel, self.settings.reach
+        starts, ends = spans
+        lengths, steps = (ends - starts)[series], np.full(targets.size, reach)
+        rows = _ranges(starts[series], lengths)
         past = {"ds": panel.times.take(rows).array, "y": panel.values[rows]}
-        past |= _columns(panel.ahead, rows, both) | _columns(panel.past, rows, rows)
-        future = {"ds": panel.times.take(ahead).array} | _columns(panel.ahead, ahead, both)
-        static = panel.static
-        if static is not None:
-            static = static.astype(
-                {n: "category" for n in static.columns if static[n].dtype.kind == "O"}
-            )
+        future = {"ds": panel.times.take(_ranges(ends[targets], steps)).array}
+        if panel.ahead is not None:
+            ahead = RegressorsAhead(panel, reach).after(targets, ends[targets])
+            # Together, so that a category has the same levels in both.
+            both = ahead._replace(values=np.vstack([panel.ahead.values[rows], ahead.values]))
+            for name, column in by_name(both).items():
+                past[name], future[name] = column[: rows.size], column[rows.size :]
+        past |= by_name(panel.past and panel.past.of_rows(rows))
+        return Rows(series, lengths, past), Rows(targets, steps, future)
+
+    def history(self, place: int) -> tuple[History, IntArray]:
+        """Return the history at one cutoff, and those of its origins that can be forecast.
+
+        The others have ended, or have no value in their window.
+        """
+        panel, settings, origin_ends = self.panel, self.settings, self.origin_ends[place]
+        goes_on = ~panel.has_ended_by(origin_ends)
+        starts, ends = self._known(place, origin_ends[goes_on])
+        targets = np.searchsorted(panel.offsets, origin_ends) - 1
+        usable = np.flatnonzero(goes_on & (starts < ends)[targets])
+        past, future = self._rows(np.flatnonzero(starts < ends), targets[usable], (starts, ends))
+        has_started = panel.has_values & (self._search.clock[panel.spans[0]] <= self.times[place])
         history = History(
             panel.ids,
-            Rows(series, lengths, past),
-            Rows(targets, steps, future),
-            static,
+            past,
+            future,
+            static_columns(panel, has_started),
             settings.period,
             panel.periods,
             settings.gap,
@@ -202,6 +209,7 @@ class AcrossTask:
             (settings.seed, int(self.times[place]) % 2**63),
             self.threads,
             self.wants_residuals,
+            panel.source.unasked_keys,
         )
         return history, usable
 

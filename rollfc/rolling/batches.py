@@ -53,8 +53,7 @@ class Batch:
     def _future(self, model: Model) -> FloatArray | None:
         if self.windows.exog is None or not model.takes_exog:
             return None
-        steps = np.arange(self.task.settings.reach)
-        return self.windows.exog.take(self.windows.bounds[:, 1:] + steps, axis=0)
+        return self.task.exog_after(self.origins)
 
     def run(self, model: Model, index: int, outcome: Outcome) -> IntArray:
         """Write the model's results, and return the origins that have them."""

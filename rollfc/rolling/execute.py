@@ -35,9 +35,7 @@ def _run_batches(
     other fits then go one by one, to learn why they failed and to fall back.
     """
     errors: list[Exception] = []
-    done = np.zeros((len(task.models), len(task.numbers)), dtype=bool)
-    if task.reused is not None:
-        done |= task.reused
+    done = task.needless_fits()
     # Models that have the same origins left share their batches, and so their inner fits.
     by_origins: dict[bytes, dict[int, Model]] = {}
     for index, model in enumerate(task.models.values()):
@@ -97,7 +95,8 @@ def fitting(threads: int) -> Iterator[list[str]]:
 
 def _take_ready(task: Task, outcome: Outcome, index: int, ready: Outcome) -> dict[int, Exception]:
     """Copy the results of a model across series, and return why some origins have none."""
-    origins = np.flatnonzero(~task.origins.skipped)
+    has_fit = ~task.origins.skipped
+    origins = np.flatnonzero(has_fit if task.ended is None else has_fit & ~task.ended)
     texts = np.array(list(ready.texts), dtype=object)
     if not origins.size:
         return {}
@@ -124,6 +123,15 @@ def _pass_on_fallbacks(task: Task, outcome: Outcome) -> None:
             statuses[(task.ready[member.key].labels[STATUS, 0] == FALLBACK) & (statuses == OK)] = (
                 FALLBACK
             )
+
+
+def _forecast_zero(outcome: Outcome, ended: BoolArray) -> None:
+    """Whatever the model, nothing more is expected of a series that has ended."""
+    for index in range(len(outcome.seconds)):
+        outcome.label(index, ended, OK, "Ended", "the series has ended, so its forecast is zero")
+    outcome.forecasts[:, :, ended] = 0.0
+    outcome.samples[:, ended] = 0.0
+    outcome.criteria[:, :, ended] = np.nan
 
 
 def run_task(
@@ -163,4 +171,6 @@ def run_task(
                     fitter.run(index)
     _raise_faults_of_batching(errors_in_batches, fitter)
     _pass_on_fallbacks(task, outcome)
+    if task.ended is not None:
+        _forecast_zero(outcome, task.ended)
     return outcome

@@ -102,7 +102,7 @@ class Fitter:
         estimate, encoder = self._estimate(model)
         future, unseen = None, ""
         if exog is not None and encoder:
-            ahead = exog[self.span[1] :][: settings.reach]
+            (ahead,) = self.task.exog_after(np.array([origin]))
             future = encoder.encode(ahead)
             unseen = encoder.notes(ahead) if model.takes_exog else ""
         if future is not None and model.takes_exog:

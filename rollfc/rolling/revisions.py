@@ -31,9 +31,11 @@ _USUALLY = 2
 _OPENING_HOURS = 4
 # Since then, Student's t has a finite mean under BoxCox. Of the built-in models, Mean has it.
 _HEAVY_TAILS = 6
-# Since then, these give their fitted values, from which reconciling takes its weights.
-_FITTED_VALUES = 7
-_GIVING_FITTED_VALUES = (PooledAR, Sktime, Statsforecast)
+# Since then, reconciled forecasts keep the distributions of their base model.
+_BASE_DISTRIBUTIONS = 7
+# Since then, series that have not started change no static column and no seed, and the keys of a
+# hierarchy reach no model unasked.
+_ONLY_WHAT_IS_KNOWN = 7
 _LAST_CHANGED: dict[type, int] = {
     Benchmark: 1,
     **dict.fromkeys((Croston, Global, Sktime, Statsforecast), 4),
@@ -46,18 +48,24 @@ def _holds(model: Model, kinds: type | tuple[type, ...]) -> bool:
     return any(isinstance(inner, kinds) for inner in with_inner_models([model]))
 
 
-def last_changed(model: Model, with_gaps: bool = False) -> int:
-    """Return the revision in which a model, or one inside it, last changed for such windows."""
+def last_changed(
+    model: Model, with_gaps: bool = False, with_static: bool = False, with_samples: bool = False
+) -> int:
+    """Return the revision in which a model, or one inside it, last changed for such a run."""
     listed = (revision for kind, revision in _LAST_CHANGED.items() if isinstance(model, kind))
     revisions = [next(listed, _USUALLY)]
     if isinstance(model, Family):
-        revisions += [last_changed(inner, with_gaps) for inner in model.inner_models()]
+        revisions += [
+            last_changed(inner, with_gaps, with_static, with_samples)
+            for inner in model.inner_models()
+        ]
         if with_gaps and estimates_seasons(model):
             revisions.append(_OPENING_HOURS)
     if isinstance(model, BoxCox) and _holds(model, Mean):
         revisions.append(_HEAVY_TAILS)
     if isinstance(model, FromBaseFits):
-        revisions.append(last_changed(model.base, with_gaps))
-        if _holds(model.base, _GIVING_FITTED_VALUES):
-            revisions.append(_FITTED_VALUES)
+        revisions += [last_changed(model.base, with_gaps), _BASE_DISTRIBUTIONS]
+    sees_static = with_static and getattr(model, "takes_static", False)
+    if sees_static or (with_samples and isinstance(model, PooledAR)):
+        revisions.append(_ONLY_WHAT_IS_KNOWN)
     return max(revisions)

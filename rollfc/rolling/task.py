@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rollfc.common.arrays import BoolArray, FloatArray
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.models.across.members import MadeForecasts
 from rollfc.models.categories import CategoryLevels
 from rollfc.models.protocol import Model
@@ -34,6 +34,9 @@ class Task:
     # The fits that an earlier run has made, by model and origin.
     reused: BoolArray | None = None
     wants_residuals: bool = False
+    # In a hierarchy: the origins whose series has ended, and the regressors by origin and step.
+    ended: BoolArray | None = None
+    future_exog: FloatArray | None = None
 
     @cached_property
     def surroundings(self) -> Surroundings:
@@ -53,6 +56,22 @@ class Task:
             texts[specs],
             texts[messages],
         )
+
+    def needless_fits(self) -> BoolArray:
+        """Mark by model and origin the fits that are reused, or whose series has ended."""
+        marks = np.zeros((len(self.models), len(self.numbers)), dtype=bool)
+        for known in (self.reused, self.ended):
+            if known is not None:
+                marks |= known
+        return marks
+
+    def exog_after(self, origins: IntArray) -> FloatArray:
+        """Return the regressors that these origins forecast with, by origin, step and column."""
+        if self.future_exog is not None:
+            return self.future_exog[origins]
+        assert self.exog is not None
+        rows = self.origins.end[origins, None] + np.arange(self.settings.reach)
+        return self.exog.take(rows, axis=0)
 
     def series_name(self, origin: int) -> str:
         return str(self.ids[self.origins.series[origin] - self.origins.series[0]])

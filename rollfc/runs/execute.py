@@ -11,7 +11,6 @@ import numpy as np
 
 from rollfc.common.errors import listed, warn
 from rollfc.models.across.chronos import pin_weights
-from rollfc.rolling.revisions import last_changed
 from rollfc.runs.engine_advice import advise_on_the_engine
 from rollfc.runs.job import Attempt, Job, JobPart, SliceRunner
 from rollfc.runs.limits import check_size_of_results
@@ -22,6 +21,7 @@ from rollfc.runs.sources import SeriesInBatches
 from rollfc.store import parts
 from rollfc.store.fingerprint import fingerprinted
 from rollfc.store.locks import holding, is_unused
+from rollfc.store.manifest import Manifest
 from rollfc.store.troubles import Troubles
 from rollfc.streaming.crew import Crew
 from rollfc.streaming.slices import Sizes, Slice, SlicePlan, run_slices
@@ -34,8 +34,9 @@ def execute(job: Job[JobPart], data: object, output: Output[JobPart, Finished]) 
         check_size_of_results(job, in_memory=output.folder is None)
         left = output.remaining(job)
         is_resumed = left != [job.all_origins]
-        if attempt.stored and is_resumed and left:
-            _warn_of_mixed_revisions(job, attempt.stored.revision)
+        # The fits across series are kept before any origin is finished.
+        if attempt.stored and left and (is_resumed or job.needs_all_series):
+            _warn_of_mixed_revisions(job, attempt.stored)
         if left and not job.reuses_fits:
             advise_on_the_engine(job, left)
 
@@ -67,11 +68,15 @@ def _attempt(job: Job[JobPart], output: Output[JobPart, Any]) -> Iterator[Attemp
                 yield Attempt(identity, folder, scratch, stored, output.was_in_batches(stored))
 
 
-def _warn_of_mixed_revisions(job: Job[JobPart], revision: int) -> None:
+def _warn_of_mixed_revisions(job: Job[JobPart], stored: Manifest) -> None:
     """Warn if a run goes on with families that have changed since it was started."""
     has_gaps = bool(np.isnan(job.source.outline.values).any())
-    models = job.request.models
-    if changed := [name for name in models if last_changed(models[name], has_gaps) > revision]:
+    changed = [
+        name
+        for name, model in job.request.models.items()
+        if stored.last_change_of(model, has_gaps) > stored.revision
+    ]
+    if changed:
         warn(
             f"An earlier release started this run, and {listed(changed)} computed differently "
             "then. The finished parts keep the old forecasts, and the others get new ones. To "

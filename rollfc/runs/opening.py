@@ -10,7 +10,6 @@ from rollfc.common.locations import locate
 from rollfc.files.datasets.file_lists import names_several_files
 from rollfc.files.datasets.lazy_frames import as_files, files_of_dataset, is_lazy
 from rollfc.files.datasets.parquet_files import ParquetFiles
-from rollfc.panel.read_again import as_plain_frame
 from rollfc.panel.reading import read_panel
 from rollfc.runs.job import Attempt, Job
 from rollfc.runs.limits import check_size_of_panel
@@ -80,7 +79,6 @@ def open_source(data: object, job: Job[Any], attempt: Attempt) -> SeriesSource:
             raise
         if files and is_copied:
             data = files.whole()
-    if attempt.stored and attempt.stored.first_format < FORMAT_WITH_READING:
-        data = as_plain_frame(data)
-    panel = read_panel(data, job.request.reading, job.known_ahead)
+    is_older = attempt.stored is not None and attempt.stored.first_format < FORMAT_WITH_READING
+    panel = read_panel(data, job.request.reading, job.known_ahead, as_before_format_5=is_older)
     return SeriesInMemory(panel, panel)

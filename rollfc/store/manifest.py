@@ -14,11 +14,12 @@ from typing import Any
 from rollfc.common.errors import listed
 from rollfc.common.series_keys import heading_key
 from rollfc.files.options import OTHER_COLUMNS, ROLES, ReadOptions, as_recorded
+from rollfc.models.protocol import Model
 from rollfc.panel.hierarchy.formula import Formula
 from rollfc.panel.holidays import HOLIDAY
 from rollfc.panel.panel import Panel
 from rollfc.panel.read_again import first_of_two_steps
-from rollfc.rolling.revisions import REVISION
+from rollfc.rolling.revisions import REVISION, last_changed
 from rollfc.rolling.settings import ON_FAILURE, Settings
 from rollfc.store.model_record import CALIBRATED, ModelRecord
 
@@ -169,6 +170,11 @@ class Manifest:
         """The names of the regressors that were known ahead."""
         exog: list[str] = self.options["exog"]
         return exog if self.reading.holidays is None else [*exog, HOLIDAY]
+
+    def last_change_of(self, model: Model, with_gaps: bool = False) -> int:
+        """Return the revision in which a model last changed for a run with these options."""
+        has_static = bool(self.reading.static or self.reading.hierarchy)
+        return last_changed(model, with_gaps, has_static, bool(self.settings.samples))
 
     @property
     def added_models(self) -> list[str]:

@@ -36,6 +36,11 @@ class ModelRecord:
         """The model as the report and the manifest show it."""
         return self.definition + CALIBRATED if self.is_calibrated else self.definition
 
+    @property
+    def is_reconciled(self) -> bool:
+        """Whether the model's forecasts of a hierarchy are made to add up."""
+        return self.definition.startswith("Reconciled(")
+
     @cached_property
     def rebuilt(self) -> Model | None:
         """The model itself, if it is built in. The digest exposes a user's class of its name."""

@@ -9,6 +9,7 @@ import pyarrow as pa
 from rollfc.panel.panel import Columns, Panel
 
 AHEAD, PAST, UNKNOWN = "exog/", "past_exog/", "exog_unknown"
+ENDED = "ended"
 
 
 def _regressors(columns: Columns | None, prefix: str) -> dict[str, object]:
@@ -29,6 +30,8 @@ def series_table(panel: Panel) -> pd.DataFrame:
     columns = _regressors(panel.ahead, AHEAD) | _regressors(panel.past, PAST)
     if panel.ahead is not None and panel.ahead.unknown is not None:
         columns[UNKNOWN] = panel.ahead.unknown
+    if panel.ended is not None:
+        columns[ENDED] = panel.ended
     return (
         pd.concat([panel.to_frame(), pd.DataFrame(columns)], axis=1)
         if columns

@@ -129,7 +129,8 @@ class TableMaker(NamedTuple):
         return pd.DataFrame(columns, copy=False)
 
     def scales(self, origins: Origins) -> FloatArray:
-        values = np.require(self.panel.values, requirements="W")  # Else Numba compiles again.
+        # For an array that cannot be written to, Numba would compile again.
+        values = np.require(self.panel.reported_values, requirements="W")
         scales = np.empty((2, origins.end.size))
         error_scales(values, self.period, origins.series_start, origins.end, *scales)
         return scales

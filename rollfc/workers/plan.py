@@ -14,9 +14,10 @@ from rollfc.models.across.pooled import PooledAR
 from rollfc.models.family import Family, is_batched, is_built_in
 from rollfc.models.protocol import Estimate, Model, Window
 from rollfc.models.windows import Engine, Surroundings
+from rollfc.panel.hierarchy.regressors import RegressorsAhead
 from rollfc.panel.panel import Panel
 from rollfc.rolling.across_tasks import AcrossTask, SharedCutoffs
-from rollfc.rolling.origins import Schedule, boundaries
+from rollfc.rolling.origins import Origins, Schedule, boundaries
 from rollfc.rolling.outcome import Outcome
 from rollfc.rolling.settings import Settings
 from rollfc.rolling.task import Task
@@ -242,6 +243,9 @@ class OriginPlan(CostedPlan):
                 name: Ready() if name in across else with_stand_ins(model, across)
                 for name, model in models.items()
             }
+        self._regressors_ahead = None
+        if panel.hierarchy is not None and panel.ahead is not None:
+            self._regressors_ahead = RegressorsAhead(panel, settings.reach)
         windows = schedule.typical_windows()
         super().__init__(schedule.counts, windows, models, settings, left, shares)
 
@@ -255,7 +259,7 @@ class OriginPlan(CostedPlan):
         times = panel.times[first:last] if isinstance(panel.times, pd.DatetimeIndex) else None
         ids = panel.ids[origins.series[0] : origins.series[-1] + 1].tolist()
         exog_names = tuple(panel.ahead.names) if panel.ahead else ()
-        return Task(
+        task = Task(
             numbers,
             origins.shifted(first),
             values,
@@ -270,6 +274,18 @@ class OriginPlan(CostedPlan):
             self._reused(numbers),
             self.wants_residuals,
         )
+        return task if panel.hierarchy is None else self._in_a_hierarchy(task, origins)
+
+    def _in_a_hierarchy(self, task: Task, origins: Origins) -> Task:
+        """Add what was known at each origin of the series that have ended."""
+        is_real = ~origins.skipped
+        task = replace(task, ended=self.panel.has_ended_by(origins.end) & is_real)
+        if self._regressors_ahead is None:
+            return task
+        ahead = self._regressors_ahead.after(origins.series[is_real], origins.end[is_real])
+        future = np.full((is_real.size, self.settings.reach, len(ahead.names)), np.nan)
+        future[is_real] = ahead.values.reshape(-1, *future.shape[1:])
+        return replace(task, levels=ahead.levels, future_exog=future)
 
 
 class _CostEstimate(CostedPlan):

@@ -504,7 +504,6 @@ def test_a_librarys_residuals_weigh_its_forecasts_in_reconciling(library):
         own = model.fit(long.reset_index(), fitted=True).forecast_fitted_values()
         errors = own.assign(error=own["y"] - own["Ridge"])
         errors = errors.pivot(index="ds", columns="unique_id", values="error")[wide.columns]
-        model = rf.Global(model, static_features=[])  # Ridge cannot read the hierarchy's keys.
     elif library == "statsforecast":
         from statsforecast.models import SimpleExponentialSmoothingOptimized
 

@@ -94,6 +94,11 @@ CASES = [
     (days("Date,elm", "{t:%F},1,2"), {}, [{"skip_rows": 1}]),
     (two_shops("W-SAT", "W-SUN"), {"hierarchy": "shop"}, [{"freq": "W"}]),
     (two_shops("D", "D").drop(index=4), {"hierarchy": "shop"}, [{"absent": "zero"}]),
+    (
+        two_shops("D", "D").assign(region=lambda table: table.index == 0),
+        {"hierarchy": "region/shop", "id_col": "shop", "absent": "zero"},
+        [],  # Its cure makes a series end and another start, which reading then says.
+    ),
     (workbook(), {}, [{"sheet": "South"}]),
     (days("id,ds,y", "Нижний Новгород,{t:%F},1").encode("cp1251"), {}, [{"encoding": "cp1251"}]),
     (

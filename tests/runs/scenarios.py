@@ -167,6 +167,13 @@ def _messy(rng, grid, series, step):
     return table[is_kept]
 
 
+def _with_late_report(seed, table):
+    """Leave one series' last value empty now and then. The first series keeps all of its own."""
+    rng = np.random.default_rng([1, seed])
+    is_late = (table["sku"] == f"p{rng.integers(1, 6)}") & (table["date"] == table["date"].max())
+    return table.assign(sales=table["sales"].mask(is_late)) if rng.random() < 0.2 else table
+
+
 def _reading(rng, keys, frequency):
     formulas = ["store * item", "item * store", "region/store * item", "store"]
     return {
@@ -221,7 +228,7 @@ def draw(seed):
     zone = pick(rng, None, "Europe/Berlin") if frequency in ("D", "h") else None
     grid, series, step = _grid(rng, frequency, zone)
     keys = pick(rng, ["store", "item"], ["store", "item"], ["sku"])
-    table = _messy(rng, grid, series, step)
+    table = _with_late_report(seed, _messy(rng, grid, series, step))
     is_complete = table["sales"].count() == 6 * N_DATES
     reading = _reading(rng, keys, frequency)
     if "duplicates" in reading:

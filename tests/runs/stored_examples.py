@@ -1,4 +1,4 @@
-"""The data and the calls behind tests/data/run_v4 and tests/data/forecast_v4."""
+"""The data and the calls behind the folders in tests/data whose names end in _v4."""
 
 import numpy as np
 import pandas as pd
@@ -27,3 +27,10 @@ def calibrated_forecast(out):
     options = {"quantiles": (0.25, 0.75), "absent": "zero", "n_jobs": 1}
     bt = rf.backtest(data, models, 2, n_origins=12, **options)
     return rf.forecast(data, models, 2, choice=bt.best(), calibration=bt, out=out, **options)
+
+
+def uneven_hierarchy(out):
+    """One series ends early, all lack some days, and each has a price of its own."""
+    data = order_days().iloc[:-4].assign(price=lambda table: 1 + table.index % 5 / 4)
+    options = {"n_origins": 3, "exog": "price", "hierarchy": "store * item", "n_jobs": 1}
+    return rf.backtest(data, rf.Regression(rf.Mean()), 2, out=out, **options)

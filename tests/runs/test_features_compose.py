@@ -1,6 +1,7 @@
 """Whatever options and models are combined, rollfc keeps its promises.
 
-The promises are the oracles. To see what a seed holds, call `scenarios.draw(seed)`.
+The promises are the oracles. To see what a seed holds, call `scenarios.draw(seed)`. The variable
+ROLLFC_DRAWS sets how many draws the quick and the slow tests have together.
 """
 
 import itertools
@@ -17,7 +18,8 @@ from scenarios import as_flags, draw, pick
 
 import rollfc as rf
 
-QUICK_DRAWS, SLOW_DRAWS = 25, 300
+QUICK_DRAWS = 25
+SLOW_DRAWS = int(os.environ.get("ROLLFC_DRAWS", "325")) - QUICK_DRAWS
 SEEDS = [
     *range(QUICK_DRAWS),
     *(pytest.param(QUICK_DRAWS + seed, marks=pytest.mark.slow) for seed in range(SLOW_DRAWS)),
@@ -297,18 +299,6 @@ def test_a_backtest_forecasts_with_what_it_tested(scenario, file, tmp_path, cli)
         assert_command_agrees(cli, expected, lambda: tmp_path / "ahead", *words)
 
 
-@contextmanager
-def known_faults_of_hierarchies(scenario):
-    """A hierarchy decides from all dates which series have ended, and which sums get regressors."""
-    has_regressors = "exog" in scenario.options or "past_exog" in scenario.options
-    try:
-        yield
-    except AssertionError:
-        if "hierarchy" in scenario.options and (has_regressors or not scenario.is_complete):
-            pytest.xfail("a hierarchy looks beyond the cutoff")
-        raise
-
-
 def at_a_cutoff(scenario, bt):
     """Return a cutoff of the first series, which has every date."""
     first = "/".join(map(str, scenario.grid[scenario.keys].iloc[0]))
@@ -326,33 +316,45 @@ def with_samples(bt):
     return bt.forecasts if bt.samples is None else bt.forecasts.assign(samples=list(bt.samples))
 
 
+def future_as_backtested(scenario):
+    """Where the data has no row, a backtest carries the regressors forward."""
+    if (future := scenario.future()) is None:
+        return None
+    keys = [*scenario.keys, "date"]
+    has_row = pd.MultiIndex.from_frame(future[keys]).isin(scenario.table.set_index(keys).index)
+    rows = (
+        pd.Series(future.index).where(has_row).groupby([future[k] for k in scenario.keys]).ffill()
+    )
+    rows = rows.fillna(pd.Series(future.index)).astype(int)
+    return future.iloc[rows].assign(date=future["date"].array)
+
+
 def test_a_forecast_is_the_backtest_at_its_cutoff(scenario):
     table, keys = scenario.table, scenario.keys
     bt = finished_backtest(scenario, table, refit=1)
     cutoff = at_a_cutoff(scenario, bt)
-    ahead = forecast(scenario, table[table["date"] <= cutoff])
+    known = table[table["date"] <= cutoff]
+    ahead = forecast(scenario, known, future=future_as_backtested(scenario))
 
-    # Where a row is absent, a backtest has no regressors of its own, and a forecast starts earlier.
+    # Outside a hierarchy, a series without a value at the cutoff is forecast from its last one.
     reach = scenario.options["horizon"] + scenario.options.get("gap", 0)
     dates = scenario.grid["date"].unique()
     rows = table[table["date"].isin(dates[dates >= cutoff][: reach + 1]) & table["sales"].notna()]
     n_dates = rows.groupby(rows[keys].astype(str).agg("/".join, axis=1))["date"].nunique()
     names = n_dates.index[n_dates == reach + 1]
-    if scenario.is_complete:
+    has_all_series = scenario.is_complete or "hierarchy" in scenario.options
+    if has_all_series:
         names = by_id_columns(scenario, bt.forecasts)
 
-    with known_faults_of_hierarchies(scenario):
-        assert ahead.error is None
-        then = plain(with_samples(bt))
-        then = then[(then["cutoff"] == cutoff) & by_id_columns(scenario, then).isin(names)]
-        now = plain(ahead.value).merge(then[["unique_id", "model", "h"]])
-        columns = [name for name in now if name in then]
-        if scenario.needs_all_series and not scenario.is_complete and "samples" in columns:
-            columns.remove("samples")  # One stream of draws serves all series of a cutoff.
-        assert len(now) > 0
-        pd.testing.assert_frame_equal(
-            now[columns], then[columns].reset_index(drop=True), check_exact=True
-        )
+    assert ahead.error is None
+    then = plain(with_samples(bt))
+    then = then[(then["cutoff"] == cutoff) & by_id_columns(scenario, then).isin(names)]
+    now = plain(ahead.value).merge(then[["unique_id", "model", "h"]])
+    columns = [name for name in now if name in then]
+    assert len(now) > 0
+    pd.testing.assert_frame_equal(
+        now[columns], then[columns].reset_index(drop=True), check_exact=True
+    )
 
 
 def test_nothing_later_changes_a_forecast(scenario):
@@ -373,12 +375,17 @@ def test_nothing_later_changes_a_forecast(scenario):
     def known_by_then(run):
         forecasts = plain(with_samples(run)).drop(columns="y")
         fits = plain(run.fits)
-        return forecasts[forecasts["cutoff"] <= cutoff], fits[fits["cutoff"] <= cutoff]
+        return [rows[rows["cutoff"] <= cutoff].reset_index(drop=True) for rows in (forecasts, fits)]
 
+    if "cutoffs" in scenario.origins and "hierarchy" in scenario.options:
+        # Nor does it matter which series come back, end or are launched beyond the horizon.
+        series = table.groupby("sku").ngroup()
+        changed = changed[~(is_beyond & series.isin(rng.choice(range(1, 6), 2)))]
+        launch = table[is_later & (series == 0)].assign(sku="a new one", item="honey")
+        changed = pd.concat([changed, launch])
     other = finished_backtest(scenario, changed)
-    with known_faults_of_hierarchies(scenario):
-        for got, expected in zip(known_by_then(other), known_by_then(bt), strict=True):
-            pd.testing.assert_frame_equal(got, expected, check_exact=True)
+    for got, expected in zip(known_by_then(other), known_by_then(bt), strict=True):
+        pd.testing.assert_frame_equal(got, expected, check_exact=True)
 
 
 def assert_same_verdict(got, expected):

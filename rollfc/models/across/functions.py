@@ -72,11 +72,20 @@ class Global(AcrossSeries):
         """Return the arguments that a `functools.partial` has fixed."""
         return dict(getattr(self.f, "keywords", {}))
 
-    def _call(self, history: History) -> dict[str, Forecast]:
+    def _returned(self, history: History) -> object:
+        """Call the function, and again with a hierarchy's keys if it looks for one of them."""
         function: Any = self.f
         future = history.frame(history.future)
         future.attrs.update(quantiles=history.quantiles, period=history.period)
-        returned = function(history.frame(history.past), future)
+        try:
+            return function(history.frame(history.past), future)
+        except (KeyError, AttributeError, NameError) as error:
+            if not any(key in str(error) for key in history.unasked_keys):
+                raise
+        return self._returned(history.with_keys(history.unasked_keys))
+
+    def _call(self, history: History) -> dict[str, Forecast]:
+        returned = self._returned(history)
         if isinstance(returned, pd.DataFrame):
             returned = returned.rename(columns=_tidy_name)
         levels = [f"q{level}" for level in history.quantiles]

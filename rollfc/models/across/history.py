@@ -1,5 +1,6 @@
 """All that a model across series may see at one cutoff, and what it gives back."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -42,7 +43,8 @@ class History:
     `past` has ds, y and all regressors, and `future` ds and those that are known ahead.
 
     The future's first `gap` steps are not scored. `threads` is how many a fit may use.
-    Only reconciling `wants_residuals`.
+    Only reconciling `wants_residuals`. The `unasked_keys` of a hierarchy are among the static
+    columns, but no frame has them until a model asks.
     """
 
     ids: pd.Index
@@ -57,6 +59,7 @@ class History:
     seed: tuple[int, ...]
     threads: int = 1
     wants_residuals: bool = False
+    unasked_keys: tuple[str, ...] = ()
 
     @property
     def steps(self) -> int:
@@ -70,6 +73,17 @@ class History:
     @property
     def regressors(self) -> list[str]:
         return [name for name in self.future.columns if name != "ds"]
+
+    @property
+    def static_names(self) -> list[str]:
+        """The static columns that the frames have."""
+        names = [] if self.static is None else list(self.static.columns)
+        return [name for name in names if name not in self.unasked_keys]
+
+    def with_keys(self, asked: Collection[str]) -> "History":
+        """Return the same history, in whose frames these keys of a hierarchy stand too."""
+        unasked = tuple(key for key in self.unasked_keys if key not in asked)
+        return self if unasked == self.unasked_keys else replace(self, unasked_keys=unasked)
 
     def of_targets(self, wanted: BoolArray) -> "History":
         """Return the same history, with the future of only some of its series."""
@@ -88,7 +102,7 @@ class History:
         owners = rows.series.repeat(rows.lengths)
         columns = {"unique_id": self.ids.take(owners).array, **rows.columns}
         if self.static is not None:
-            columns |= {name: self.static[name].array.take(owners) for name in self.static.columns}
+            columns |= {name: self.static[name].array.take(owners) for name in self.static_names}
         return pd.DataFrame(columns)
 
     def _cell(self, cell: int) -> str:

@@ -47,8 +47,8 @@ def _fit_arguments(forecaster: Any, given: dict[str, Any], history: History) -> 
         del last["max_horizon"]
     if "horizon_feature_templates" not in given:
         last["horizon_features"] = getattr(forecaster.ts, "horizon_features_", None) or None
-    static = [] if history.static is None else list(history.static.columns)
     last_static = getattr(forecaster.ts, "static_features", None) or ()
+    static = history.with_keys(last_static).static_names
     if getattr(forecaster.ts, "id_col", None) in last_static:  # The id itself was a feature.
         static.insert(0, "unique_id")
     last["static_features"] = static
@@ -110,11 +110,12 @@ class FittedMLForecast:
 
         mlforecast would take them for regressors, and ask for their future.
         """
+        if (chosen := self._options["static_features"]) is None:
+            return interpolated(history)
+        history = history.with_keys(chosen)
         frame, notes = interpolated(history)
-        chosen = self._options["static_features"]
-        if chosen is None or history.static is None:
-            return frame, notes
-        return frame.drop(columns=[name for name in history.static if name not in chosen]), notes
+        unused = [name for name in history.static_names if name not in chosen]
+        return frame.drop(columns=unused), notes
 
     def _fit(self, rows: pd.DataFrame, with_ends: bool) -> Any:
         """Return a fitted copy, which can give the ends of intervals if they are asked for."""

@@ -160,7 +160,7 @@ class PooledAR(AcrossSeries):
             if later.samples:
                 shocks = Normal(np.zeros(later.steps), 1.0, memory)
                 generators = (
-                    np.random.default_rng([*later.seed, series]) for series in later.future.series
+                    np.random.default_rng([*later.seed, place]) for place in later.targets
                 )
                 draws = np.array([shocks.sample(later.samples, rng) for rng in generators])
                 paths = mean[..., None] + spread[..., None] * draws

@@ -1,12 +1,21 @@
 """The formula of a hierarchy, in which "/" nests and "*" crosses."""
 
+import math
 import re
 from dataclasses import dataclass
 from itertools import product
 
 from rollfc.common.errors import InputError, listed
+from rollfc.files.cell_table import Table
+from rollfc.files.options import ReadOptions
 
 Level = tuple[str, ...]
+
+MOST_LEVELS = 1000
+# A quote opens a key only at its start, so that a name such as "owner's" needs none.
+_QUOTED_KEY = re.compile(r"""(^|[*/(])(\s*)(["'`])(.+?)\3(?=\s*(?:[*/)]|$))""")
+# No heading has this character, so it can stand for a quoted key while the formula is split.
+_PLACEHOLDER = "\0"
 
 
 @dataclass(frozen=True)
@@ -17,17 +26,40 @@ class Formula:
 
     @classmethod
     def parse(cls, text: object) -> "Formula":
-        crossed = [re.sub(r"^\((.*)\)$", r"\1", part.strip()) for part in str(text).split("*")]
-        formula = cls(tuple(tuple(key.strip() for key in part.split("/")) for part in crossed))
-        keys = formula.keys
-        if not isinstance(text, str) or not all(keys) or any(map(_has_stray_bracket, keys)):
+        """Read a formula, and refuse one that is malformed or has too many levels."""
+        quoted = (match[4] for match in _QUOTED_KEY.finditer(str(text)))
+        bare = _QUOTED_KEY.sub(rf"\1\2{_PLACEHOLDER}", str(text))
+        crossed = [re.sub(r"^\((.*)\)$", r"\1", part.strip()) for part in bare.split("*")]
+        chains = [[key.strip() for key in part.split("/")] for part in crossed]
+        if not isinstance(text, str) or not all(_is_key(key) for keys in chains for key in keys):
             raise InputError(
                 f"hierarchy={text!r} is no formula. Write the names of columns, with / where one "
-                "lies inside another and * where they cross: 'state/region * purpose'."
+                "lies inside another and * where they cross: 'state/region * purpose'. Put a name "
+                "that has one of those signs in quotes."
             )
+        formula = cls(
+            tuple(
+                tuple(next(quoted, key) if key == _PLACEHOLDER else key for key in keys)
+                for keys in chains
+            )
+        )
+        formula._check(text)
+        return formula
+
+    def _check(self, text: str) -> None:
+        keys = self.keys
         if repeated := [key for key in dict.fromkeys(keys) if keys.count(key) > 1]:
             raise InputError(f"hierarchy={text!r} names {listed(repeated)} twice.")
-        return formula
+        n_levels = math.prod(len(chain) + 1 for chain in self.chains)
+        if n_levels > MOST_LEVELS:
+            raise InputError(
+                f"The hierarchy has {n_levels:,} levels, past the limit of {MOST_LEVELS:,}. Each "
+                "key that is crossed with * doubles them. Leave out some keys, or write / where "
+                "one lies inside another."
+            )
+
+    def __str__(self) -> str:
+        return " * ".join("/".join(map(_as_written, chain)) for chain in self.chains)
 
     @property
     def keys(self) -> Level:
@@ -39,6 +71,39 @@ class Formula:
         starts = ([chain[:depth] for depth in range(len(chain) + 1)] for chain in self.chains)
         return sorted((sum(parts, ()) for parts in product(*starts)), key=len)
 
+    def crossed_below(self, key: str) -> "Formula":
+        """Return the formula in which the keys inside this one are crossed with it instead."""
+        chains: list[Level] = []
+        for chain in self.chains:
+            cut = chain.index(key) + 1 if key in chain else len(chain)
+            chains += filter(None, (chain[:cut], chain[cut:]))
+        return Formula(tuple(chains))
 
-def _has_stray_bracket(key: str) -> bool:
-    return key.count("(") != key.count(")")
+
+def formula_of(table: Table, options: ReadOptions) -> Formula | None:
+    """Return any formula of a hierarchy, with its keys spelled as the table's headings are."""
+    if options.hierarchy is None:
+        return None
+    chains = Formula.parse(options.hierarchy).chains
+    try:
+        return Formula(
+            tuple(tuple(table.require(key, "hierarchy") for key in keys) for keys in chains)
+        )
+    except InputError as error:
+        split = [name for name in table.columns if _as_written(name) != name]
+        if split := [name for name in split if name.casefold() in options.hierarchy.casefold()]:
+            raise InputError(f"{error} Write {_as_written(split[0])} in quotes.") from None
+        raise
+
+
+def _as_written(key: str) -> str:
+    """Return a key as a formula has it, which is in quotes if it has one of the formula's signs."""
+    if not re.search(r"[*/]", key) and _is_key(key):
+        return key
+    return f"`{key}`" if '"' in key else f'"{key}"'
+
+
+def _is_key(text: str) -> bool:
+    if _PLACEHOLDER in text:
+        return text == _PLACEHOLDER
+    return bool(text) and text.count("(") == text.count(")")

@@ -1,5 +1,6 @@
 """The series of a hierarchy: their keys, their names and their levels."""
 
+import shlex
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import pandas as pd
 from rollfc.common.errors import InputError, listed
 from rollfc.common.hierarchy import ALL, LEVEL, TOTAL, Hierarchy
 from rollfc.common.series_keys import series_name, series_names
+from rollfc.files.options import cure
 from rollfc.panel.hierarchy.formula import Formula
 from rollfc.panel.panel import Panel
 
@@ -22,23 +24,26 @@ class Nodes(NamedTuple):
     hierarchy: Hierarchy
 
 
-def _keys_by_series(panel: Panel, formula: Formula) -> pd.DataFrame:
-    """Return the formula's keys and any other id columns, as text."""
+def key_cells(panel: Panel, formula: Formula) -> pd.DataFrame:
+    """Return the formula's keys and any other id columns as text, with a row for each series."""
     static = pd.DataFrame() if panel.static is None else panel.static
     columns = dict(static.items()) | dict(panel.source.id_cells.items())
     keys = {}
     for name in dict.fromkeys([*formula.keys, *panel.source.id_cells]):
         if name not in columns:
             raise InputError(f"hierarchy names {name!r}, which holds the dates or the values.")
-        cells = columns[name].tolist()
-        keys[name] = ["" if pd.isna(cell) else series_name(cell) for cell in cells]
+        keys[name] = ["" if pd.isna(cell) else series_name(cell) for cell in columns[name].tolist()]
+    return pd.DataFrame(keys)
+
+
+def _check_keys(keys: pd.DataFrame, ids: pd.Index) -> None:
+    for name, cells in keys.items():
         for fault, words in (("", "is empty"), (ALL, f"is {ALL!r}, which stands for a sum,")):
-            if fault in keys[name]:
+            if (is_faulty := (cells == fault).to_numpy()).any():
                 raise InputError(
                     f"The key {name!r} of the hierarchy {words} for the series "
-                    f"{str(panel.ids[keys[name].index(fault)])!r}. Give it a name, or remove it."
+                    f"{str(ids[int(is_faulty.argmax())])!r}. Give it a name, or remove it."
                 )
-    return pd.DataFrame(keys)
 
 
 def _check_nesting(keys: pd.DataFrame, formula: Formula) -> None:
@@ -48,24 +53,34 @@ def _check_nesting(keys: pd.DataFrame, formula: Formula) -> None:
             name = repeated.iloc[0]
             raise InputError(
                 f"The {inner} {name!r} lies in more than one {outer}: "
-                f"{listed(pairs.loc[pairs[inner] == name, outer])}. Correct or rename it, or write "
-                f"'{outer} * {inner}' if the two keys cross."
+                f"{listed(pairs.loc[pairs[inner] == name, outer])}. If it has moved, write its "
+                f"present {outer} in all its rows. If those are different series, give "
+                f"{_cure_by_crossing(formula, outer)}."
             )
 
 
-def _shared_by_parts(column: pd.Series, hierarchy: Hierarchy) -> pd.Series:
-    """A sum has a static value only if all its parts have the same."""
-    codes = pd.factorize(column)[0]
-    rows = np.full(hierarchy.size, -1)
-    for nodes in (*hierarchy.ancestors, hierarchy.bottom):
-        rows[nodes] = np.arange(nodes.size)
-        rows[nodes[codes != codes[rows[nodes]]]] = -1
-    return column.reset_index(drop=True).reindex(rows)
+def _cure_by_crossing(formula: Formula, key: str) -> str:
+    crossed = str(formula.crossed_below(key))
+    return f"hierarchy={crossed!r} (--hierarchy {shlex.quote(crossed)})"
+
+
+def advice_for_a_changing_key(formula: Formula, key: str, id_columns: list[str]) -> str:
+    """Return what can be done about a series that has moved, such as a store to another region."""
+    cures = cure("id_col", [key, *id_columns])
+    if formula.crossed_below(key) != formula:
+        cures += f" and {_cure_by_crossing(formula, key)}"
+    return (
+        f"It is a key of the hierarchy, and a series can lie in only one {key}. To move the series "
+        f"with its history, write its present {key} in all its rows. To end it there and start a "
+        f"new one, give {cures}."
+    )
 
 
 def nodes_of(panel: Panel, formula: Formula) -> Nodes:
     """Return the panel's series and all their sums."""
-    keys, id_columns = _keys_by_series(panel, formula), list(map(str, panel.source.id_cells))
+    keys = key_cells(panel, formula)
+    id_columns = list(map(str, panel.source.id_cells))
+    _check_keys(keys, panel.ids)
     if LEVEL in (*keys, *panel.other_columns):
         raise InputError(f"A hierarchy adds the column {LEVEL!r}. Rename the data's.")
     _check_nesting(keys, formula)
@@ -102,6 +117,6 @@ def nodes_of(panel: Panel, formula: Formula) -> Nodes:
     static = table[[LEVEL, *formula.keys]].set_axis(ids)
     for name, column in () if panel.static is None else panel.static.items():
         if name not in static:
-            static[name] = _shared_by_parts(column, hierarchy).array
+            static[name] = hierarchy.shared_by_parts(column).array
     id_cells = table[id_columns if has_own_names else naming].reset_index(drop=True)
     return Nodes(ids, id_cells, static, hierarchy)

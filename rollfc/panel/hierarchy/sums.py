@@ -1,190 +1,183 @@
-"""The values and the regressors of a hierarchy's sums."""
+"""The values of a hierarchy's sums, from parts that start late, end early or report late.
+
+What a date adds to the sums is decided by the rows up to that date, and never by later ones.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from rollfc.common.arrays import FloatArray, IntArray
-from rollfc.common.errors import InputError, counted, warn, warn_of_series
-from rollfc.common.hierarchy import Hierarchy
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
+from rollfc.common.errors import counted, warn_of_series
 from rollfc.files.options import cure
 from rollfc.panel.hierarchy.formula import Formula
-from rollfc.panel.hierarchy.nodes import nodes_of
-from rollfc.panel.panel import Columns, Panel
+from rollfc.panel.hierarchy.grid import SideBySide, on_one_calendar
+from rollfc.panel.hierarchy.nodes import Nodes, key_cells, nodes_of
+from rollfc.panel.hierarchy.regressors import regressors_of_all_series
+from rollfc.panel.hierarchy.totals import named_totals, unnamed_totals
+from rollfc.panel.panel import Panel
+
+# What the dates after a series' last row are: its end, days without a sale, or late reports.
+Tail = Literal["ended", "zero", "blank"]
 
 
-class _SideBySide:
-    """The series of a panel side by side, on the `times` that any of them has."""
+class Summed(NamedTuple):
+    """A `panel` with sums, and for each series of the data whether it `is_part` of them."""
 
-    def __init__(self, panel: Panel) -> None:
-        self.panel, self.times = panel, panel.times.unique().sort_values()
-        self.firsts = self.times.get_indexer(panel.times[panel.offsets[:-1]])
-        lasts = self.times.get_indexer(panel.times[panel.offsets[1:] - 1])
-        skips = np.diff(panel.calendar.ticks(self.times)) != panel.calendar.step
-        is_off = lasts - self.firsts + 1 != panel.lengths
-        if is_off.any() or (panel.calendar.unit != "count" and skips.any()):
-            raise InputError(
-                "The series cannot be added up, because their dates do not lie on one calendar: "
-                "see "
-                f"{str(panel.ids[is_off.argmax()])!r}. Give {cure('freq', 'CODE')} to put them on "
-                "one, such as W or M."
-            )
-        # Where each series' values start and stop.
-        self.starts, self.stops = (self.firsts + ends - panel.offsets[:-1] for ends in panel.spans)
-        self.end = int(self.stops.max())
+    panel: Panel
+    is_part: BoolArray
 
-    def marks_from(self, firsts: IntArray) -> NDArray[np.bool_]:
-        return np.asarray(np.arange(self.times.size) >= firsts[:, None])
+    def rows_in(self, parts: Panel) -> IntArray:
+        """Return for each of the panel's rows its row among the data's series, or -1."""
+        assert self.panel.hierarchy is not None
+        shifts = self.panel.offsets[self.panel.hierarchy.bottom] - parts.offsets[:-1][self.is_part]
+        old = np.flatnonzero(self.is_part.repeat(parts.lengths))
+        rows = np.full(self.panel.values.size, -1)
+        rows[old + shifts.repeat(parts.lengths[self.is_part])] = old
+        return rows
 
-    def spread(self, by_row: FloatArray) -> FloatArray:
-        """Return a row for each series, with NaN at the times that it lacks."""
-        table = np.full((self.firsts.size, self.times.size), np.nan)
-        table[self.marks_from(self.firsts) & ~self.marks_from(self.firsts + self.panel.lengths)] = (
-            by_row
+
+def _is_over_later(marks: BoolArray) -> BoolArray:
+    """Tell for each row whether a marked column is followed by one that is not."""
+    return np.asarray((marks[:, :-1] & ~marks[:, 1:]).any(axis=1))
+
+
+class _BottomSeries:
+    """The bottom series side by side: where each `has_ended`, and what it adds to its sums.
+
+    `added` is zero before a series starts and where it has ended, and NaN where it is blank.
+    """
+
+    def __init__(self, panel: Panel, is_absent: BoolArray, tail: Tail) -> None:
+        self.grid = grid = SideBySide(panel)
+        self.has_started = grid.marks_from(grid.starts)
+        self.added: FloatArray = grid.spread(panel.values)
+        if tail == "zero":
+            self.added[grid.marks_from(grid.firsts + panel.lengths)] = 0.0
+        self.has_ended = self._ends(grid.spread(is_absent, filler=tail == "ended"))
+        self.added[~self.has_started | self.has_ended] = 0.0
+        self.added[:, grid.end :] = np.nan
+
+    def _ends(self, lacks_row: BoolArray) -> BoolArray:
+        """Mark the dates on which a series that has started has no row.
+
+        A date on which no series has a row, such as one of the future, ends nothing.
+        """
+        has_ended = lacks_row & self.has_started
+        is_silent = (has_ended == self.has_started).all(axis=0)
+        is_silent[self.grid.end :] = True
+        for column in np.flatnonzero(is_silent[1:]) + 1:
+            has_ended[:, column] = has_ended[:, column - 1]
+        return has_ended
+
+    def say_how_they_are_added_up(self) -> None:
+        grid, ids = self.grid, self.grid.panel.ids
+        is_blank = np.isnan(self.added[:, : grid.end])
+        has_ended = self.has_ended[:, grid.end - 1]
+        has_come_back = _is_over_later(self.has_ended)
+        warn_of_series(
+            ids[grid.starts > grid.starts.min()],
+            "{count} started later than others, and until then count as zero in the sums: {names}.",
         )
-        return table
-
-
-def common_to_parts(
-    hierarchy: Hierarchy, bottom: FloatArray
-) -> tuple[FloatArray, NDArray[np.bool_]]:
-    """Return for all series a value that their parts have, and whether any two of those differ."""
-    values, differ = (
-        np.full((hierarchy.size, bottom.shape[1]), np.nan),
-        np.zeros(hierarchy.size, bool),
-    )
-    values[hierarchy.bottom] = bottom
-    for nodes in hierarchy.ancestors:
-        order = np.argsort(nodes, kind="stable")
-        sums, firsts = np.unique(nodes[order], return_index=True)
-        lowest, highest = (
-            extreme.reduceat(bottom[order], firsts) for extreme in (np.fmin, np.fmax)
+        warn_of_series(
+            ids[has_ended],
+            "{count} ended before others. They go on as zeros, in the sums and in the forecasts: "
+            f"{{names}}. If an absent row is a day without a sale, give {cure('absent', 'zero')}. "
+            "If it is a late report, add the row with an empty value.",
         )
-        values[sums], differ[sums] = lowest, (lowest < highest).any(axis=1)
-    return values, differ
+        warn_of_series(
+            ids[has_come_back],
+            "Rows are absent inside {count}: {names}. On such a date a series counts as ended. It "
+            "adds nothing to its sums, and its forecast from there is zero. If an absent row is a "
+            f"day without a sale, give {cure('absent', 'zero')}.",
+        )
+        warn_of_series(
+            ids[is_blank[:, -1]],
+            "The latest value of {count} is empty, and is taken for a late report: {names}. Their "
+            "sums are missing there too, and are forecast from earlier values. If such a series "
+            f"has ended, remove its empty rows, or for a wide table give {cure('until', 'own')}.",
+        )
+        warn_of_series(
+            ids[_is_over_later(is_blank)],
+            "Values are missing inside {count}, so their sums are missing on those dates too: "
+            f"{{names}}. If absent dates mean zero, give {cure('absent', 'zero')}.",
+        )
 
 
-def _regressors(
-    columns: Columns | None,
-    grid: _SideBySide,
-    hierarchy: Hierarchy,
-    kept: NDArray[np.bool_],
-    is_ahead: bool,
-) -> Columns | None:
-    if columns is None:
-        return None
-    values, unknown = np.empty((kept.sum(), len(columns.names))), np.zeros(kept.sum(), dtype=bool)
-    reaches = np.ones((hierarchy.size, len(columns.names)), dtype=bool)
-    for index, name in enumerate(columns.names):
-        known = columns.values[:, index]
-        known = known if columns.unknown is None else np.where(columns.unknown, np.nan, known)
-        table, differ = common_to_parts(hierarchy, grid.spread(known))
-        if differ.any():
-            warn(
-                f"The regressor {name!r} differs among the parts of "
-                f"{counted(int(differ.sum()), 'sum')}, which are therefore forecast without it."
-            )
-        # A constant has no effect, and so a model leaves it out.
-        table[differ], reaches[:, index] = np.nanmin(known), ~differ
-        if is_ahead:
-            # The zeros after a series' end keep its last regressors.
-            unknown |= (np.isnan(table) & (np.arange(table.shape[1]) >= grid.end))[kept]
-            table = pd.DataFrame(table.T).ffill().fillna(0.0).to_numpy().T
-        values[:, index] = table[kept]
-    return columns._replace(values=values, unknown=unknown if is_ahead else None, reaches=reaches)
-
-
-def _say_what_counts_as_zero(panel: Panel, grid: _SideBySide, bottom: FloatArray) -> None:
-    warn_of_series(
-        panel.ids[grid.starts > grid.starts.min()],
-        "{count} started later than others, and until then count as zero in the sums: {names}.",
-    )
-    warn_of_series(
-        panel.ids[grid.stops < grid.end],
-        "{count} ended before others. They go on as zeros, in the sums too: {names}.",
-    )
-    warn_of_series(
-        panel.ids[np.flatnonzero(np.isnan(bottom[:, : grid.end]).any(axis=1))],
-        "Values are missing inside {count}, so their sums are missing on those dates too: {names}. "
-        f"If absent dates mean zero, give {cure('absent', 'zero')}.",
-    )
-
-
-def _on_one_calendar(panel: Panel) -> Panel:
-    """With `freq`, series that label the same step by different dates get its first."""
-    if panel.source.options.freq in (None, "rows") or not isinstance(panel.times, pd.DatetimeIndex):
-        return panel
-    codes, distinct = pd.factorize(panel.times)
-    starts = panel.calendar.starts(pd.DatetimeIndex(distinct))
-    if starts.is_unique:
-        return panel
-    description = f"{panel.description}; dates moved to the starts of their steps"
-    return replace(panel, times=starts.take(codes), description=description)
-
-
-def with_sums(panel: Panel, formula: Formula) -> Panel:
-    """Return the panel with every sum of the hierarchy as a series. All series end together."""
-    panel = _on_one_calendar(panel)
-    nodes = nodes_of(panel, formula)
-    hierarchy = nodes.hierarchy
-    grid = _SideBySide(panel)
-    bottom = grid.spread(panel.values)
-    bottom[~grid.marks_from(grid.starts) | grid.marks_from(grid.stops)] = 0.0
-    bottom[:, grid.end :] = np.nan
-    _say_what_counts_as_zero(panel, grid, bottom)
-    values = hierarchy.summing @ bottom
-    del bottom
-    starts = common_to_parts(hierarchy, grid.starts[:, None].astype(np.float64))[0][:, 0]
-    values[~grid.marks_from(starts.astype(np.int64))] = np.nan
-    firsts = starts.astype(np.int64)
+def _with_sums(parts: _BottomSeries, nodes: Nodes, values: FloatArray) -> Panel:
+    """Return the panel of all series, which end together. `values` has a row for each."""
+    grid, hierarchy, panel = parts.grid, nodes.hierarchy, parts.grid.panel
+    firsts = hierarchy.reduced(np.minimum, grid.starts)
+    has_started = grid.marks_from(firsts)
+    on_sale = parts.has_started & ~parts.has_ended
+    has_ended = has_started & ~hierarchy.has_a_part_in(on_sale)
+    # Until a series comes back its values are missing. If it never does, they are zeros.
+    comes_back = np.logical_or.accumulate(~has_ended[:, ::-1], axis=1)[:, ::-1]
+    values[~has_started | (has_ended & comes_back)] = np.nan
     firsts[hierarchy.bottom] = grid.firsts
     kept = grid.marks_from(firsts)
+    ahead, past = (
+        columns and regressors_of_all_series(columns, grid, hierarchy, on_sale, kept)
+        for columns in (panel.ahead, panel.past)
+    )
     return replace(
         panel,
         ids=nodes.ids,
         offsets=np.append(0, np.cumsum(grid.times.size - firsts)),
         values=values[kept],
-        times=grid.times.take(
-            np.broadcast_to(np.arange(kept.shape[1], dtype=np.int32), kept.shape)[kept]
-        ),
+        times=grid.times_of(kept),
         description=f"{panel.description}; with {counted(hierarchy.sums.size, 'sum')}",
-        ahead=_regressors(panel.ahead, grid, hierarchy, kept, is_ahead=True),
-        past=_regressors(panel.past, grid, hierarchy, kept, is_ahead=False),
+        ahead=ahead,
+        past=past,
         static=nodes.static,
         source=replace(panel.source, id_cells=nodes.id_cells),
         hierarchy=hierarchy,
+        ended=has_ended[kept],
     )
 
 
-def rows_of_parts(parts: Panel, summed: Panel) -> IntArray:
-    """Return for each row of a panel with sums its row in the panel without, or -1."""
-    assert summed.hierarchy is not None
-    shifts = summed.offsets[summed.hierarchy.bottom] - parts.offsets[:-1]
-    rows, old = np.full(summed.values.size, -1), np.arange(parts.values.size)
-    rows[old + shifts.repeat(parts.lengths)] = old
-    return rows
+def _warn_of_totals(ids: pd.Index) -> None:
+    warn_of_series(
+        ids,
+        "Left out {count} that other series add up to, so that nothing is counted twice: {names}. "
+        "The hierarchy makes its own sums.",
+    )
 
 
-def with_future_of_sums(panel: Panel, columns: Columns, wanted: IntArray) -> Columns:
-    """Give the sums their parts' regressors. `wanted` has a row of future rows for each series."""
-    if (hierarchy := panel.hierarchy) is None or columns.reaches is None:
-        return columns
-    assert columns.unknown is not None
-    parts, sums = wanted[hierarchy.bottom], hierarchy.sums
-    for index, name in enumerate(columns.names):
-        known = np.where(columns.unknown[parts], np.nan, columns.values[parts, index])
-        values, differ = common_to_parts(hierarchy, known)
-        reaches = columns.reaches[:, index]
-        warn_of_series(
-            panel.ids[differ & reaches],
-            f"In the future, {name!r} differs among the parts of {{count}}, so those sums get the "
-            "lowest value among their parts: {names}.",
-        )
-        constant = columns.values[wanted[:, :1] - 1, index]
-        columns.values[wanted[sums], index] = np.where(reaches[:, None], values, constant)[sums]
-    columns.unknown[wanted[sums]] = False
-    return columns
+def with_sums(panel: Panel, formula: Formula, is_absent: BoolArray, tail: Tail) -> Summed:
+    """Add every sum of the hierarchy as a series. `is_absent` marks the rows that the data lacked.
+
+    Series without a value are left out, and so are those that are sums already.
+    """
+    is_part = panel.has_values.copy()
+    warn_of_series(
+        panel.ids[~is_part],
+        "Left out {count} without any value yet, and so without a forecast: {names}.",
+    )
+
+    def parts_left() -> _BottomSeries:
+        rows = slice(None) if is_part.all() else is_part.repeat(panel.lengths)
+        return _BottomSeries(on_one_calendar(panel.only(is_part)), is_absent[rows], tail)
+
+    def without(is_total: BoolArray) -> _BottomSeries:
+        _warn_of_totals(panel.ids[is_part][is_total])
+        is_part[is_part] = ~is_total
+        return parts_left()
+
+    parts = parts_left()
+    keys = key_cells(parts.grid.panel, formula)
+    if (is_total := named_totals(parts.grid.panel.ids, keys, parts.added)).any():
+        parts = without(is_total)
+    while True:
+        nodes = nodes_of(parts.grid.panel, formula)
+        values = nodes.hierarchy.summing @ parts.added
+        if not (is_total := unnamed_totals(nodes.hierarchy, values)).any():
+            break
+        parts = without(is_total)
+    parts.say_how_they_are_added_up()
+    del parts.added  # As large as the data, and no longer needed.
+    return Summed(_with_sums(parts, nodes, values), is_part)

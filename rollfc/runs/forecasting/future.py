@@ -9,8 +9,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rollfc.common.arrays import FloatArray, IntArray
-from rollfc.common.errors import InputError, counted, held_remarks, listed, warn, written_time
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
+from rollfc.common.errors import (
+    InputError,
+    counted,
+    held_remarks,
+    listed,
+    warn,
+    warn_of_series,
+    written_time,
+)
 from rollfc.common.types import Data
 from rollfc.files import cells
 from rollfc.files.cell_table import Table
@@ -18,7 +26,8 @@ from rollfc.files.options import ReadOptions
 from rollfc.files.sources import open_table
 from rollfc.panel.columns.numbers import parse_numbers
 from rollfc.panel.future import extended
-from rollfc.panel.hierarchy.sums import with_future_of_sums
+from rollfc.panel.hierarchy.before_format_5 import with_former_future_of_sums
+from rollfc.panel.hierarchy.regressors import with_future_of_sums
 from rollfc.panel.holidays import with_holidays, without_holidays
 from rollfc.panel.layouts.roles import is_row_numbers
 from rollfc.panel.panel import Columns, Panel
@@ -61,6 +70,13 @@ class _FutureRegressors:
                 f"future has the column {listed(others)}, which the data lacks. Remove it, or name "
                 "the regressors with exog (--exog)."
             )
+
+    def warn_of_unknown_series(self) -> None:
+        warn_of_series(
+            self._dated.unknown_series,
+            "future has rows for {count} without any value in the data, and so without a forecast: "
+            "{names}.",
+        )
 
     def _level_codes(self, index: int, levels: list[str], blank_is_level: bool) -> FloatArray:
         """Return each row's code among a panel's `levels`, to which new ones are added."""
@@ -108,7 +124,11 @@ def _with_future(reach: int, future: _FutureRegressors | None, panel: Panel) -> 
         wanted = _rows_ahead(longer, reach)
         if future is not None:
             columns = future.filled(longer, columns, wanted.ravel())
-        longer = replace(longer, ahead=with_future_of_sums(longer, columns, wanted))
+        if columns.reaches is not None:
+            columns = with_former_future_of_sums(longer, columns, wanted)
+        elif longer.hierarchy is not None:
+            columns = with_future_of_sums(longer, columns, wanted)
+        longer = replace(longer, ahead=columns)
     return with_holidays(longer)
 
 
@@ -116,12 +136,14 @@ class SeriesEnds(NamedTuple):
     """For each series: the time of its `last` value, and the time a few steps `later`.
 
     Each lacks regressors on `n_unknown` dates. The first to lack any does so at `first_unknown`.
+    Only a series that `has_values` can be forecast, so no other needs regressors.
     """
 
     last: pd.Index
     later: pd.Index
     n_unknown: IntArray
     first_unknown: object
+    has_values: BoolArray
 
     @classmethod
     def of(cls, reach: int, few_steps: int, longer: Panel) -> SeriesEnds:
@@ -129,11 +151,12 @@ class SeriesEnds(NamedTuple):
         n_unknown, first_unknown = np.zeros(lasts.size, dtype=np.int64), None
         if longer.ahead is not None and longer.ahead.unknown is not None:
             wanted = _rows_ahead(longer, reach)
-            is_unknown = longer.ahead.unknown[wanted]
+            is_unknown = longer.ahead.unknown[wanted] & longer.has_values[:, None]
             n_unknown = is_unknown.sum(axis=1)
             if is_unknown.any():
                 first_unknown = longer.times[wanted[is_unknown][0]]
-        return cls(longer.times[lasts], longer.times[lasts + few_steps], n_unknown, first_unknown)
+        later = longer.times[lasts + few_steps]
+        return cls(longer.times[lasts], later, n_unknown, first_unknown, longer.has_values)
 
     @classmethod
     def joined(cls, batches: list[SeriesEnds]) -> SeriesEnds:
@@ -144,6 +167,7 @@ class SeriesEnds(NamedTuple):
             first.later.append([batch.later for batch in others]),
             np.concatenate([batch.n_unknown for batch in batches]),
             next(unknown, None),
+            np.concatenate([batch.has_values for batch in batches]),
         )
 
 
@@ -179,4 +203,6 @@ def into_the_future(
             f"{written_time(ends.first_unknown)}. Give them in future= (--future), or in rows "
             "whose values are still empty."
         )
+    if future is not None:
+        future.warn_of_unknown_series()
     return longer, ends

@@ -22,7 +22,7 @@ from rollfc.runs.forecasting.calibration import FutureCalibration
 from rollfc.runs.forecasting.choice import SettledChoice
 from rollfc.runs.forecasting.future import first_rows_ahead
 from rollfc.runs.request import Execution
-from rollfc.scoring.forecast_table import KNOWN_COLUMNS, SCALES
+from rollfc.scoring.forecast_table import KNOWN_COLUMNS, SCALES, quantile_columns
 from rollfc.store.base import joined
 from rollfc.store.table_maker import sample_rows
 from rollfc.store.troubles import PartStart, Troubles
@@ -83,6 +83,15 @@ class LastOrigin:
             table, paths = table.take(order).reset_index(drop=True), paths[order]
         return table, paths if settings.samples else None, troubles
 
+    def _calibrated(self, table: pd.DataFrame, panel: Panel, counts: CountSeries) -> pd.DataFrame:
+        """Past errors say nothing about a series that has ended, whose quantiles stay zero."""
+        assert self.calibration is not None
+        table = self.calibration.apply(table, counts)
+        has_ended = panel.has_ended_by(first_rows_ahead(panel, self.settings.reach))
+        rows = has_ended[table["unique_id"].cat.codes.to_numpy()]
+        table.loc[rows, list(quantile_columns(table).values())] = 0.0
+        return table
+
     def run(
         self, piece: Slice, execution: Execution, write: Callable[[ForecastPart], None]
     ) -> None:
@@ -95,7 +104,7 @@ class LastOrigin:
             counts = CountSeries.of(panel.to_frame())
             table, samples = self.choice.averaged(table, samples, counts)
         if self.calibration:
-            table = self.calibration.apply(table, counts)
+            table = self._calibrated(table, panel, counts)
             troubles.count_uncalibrated(self.calibration.lacking(table), start)
         table = _with_id_columns(table.drop(columns=["cutoff", "y", *SCALES]), panel)
         series = range(piece.first_series, piece.first_series + len(panel.ids))

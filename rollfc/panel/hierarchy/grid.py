@@ -1,0 +1,70 @@
+"""The series of a hierarchy side by side, on the dates that they share."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from rollfc.common.arrays import BoolArray, IntArray
+from rollfc.common.errors import InputError
+from rollfc.files.options import cure
+from rollfc.panel.panel import Panel
+
+
+class SideBySide:
+    """Lays out a panel's rows as tables, with a column for each of the `times` that any series has.
+
+    All positions are such columns. A series' rows begin at `firsts`, and its values lie from
+    `starts` up to `stops`. No series has a value from the `end` on.
+    """
+
+    def __init__(self, panel: Panel) -> None:
+        self.panel = panel
+        self.times = panel.times.unique().sort_values()
+        self.firsts = self.times.get_indexer(panel.times[panel.offsets[:-1]])
+        self._check_calendar()
+        shifts = self.firsts - panel.offsets[:-1]
+        self.starts, self.stops = (rows + shifts for rows in panel.spans)
+        self.end = int(self.stops.max())
+
+    def _check_calendar(self) -> None:
+        panel = self.panel
+        lasts = self.times.get_indexer(panel.times[panel.offsets[1:] - 1])
+        skips = np.diff(panel.calendar.ticks(self.times)) != panel.calendar.step
+        is_off = lasts - self.firsts + 1 != panel.lengths
+        if is_off.any() or (panel.calendar.unit != "count" and skips.any()):
+            raise InputError(
+                "The series cannot be added up, because their dates do not lie on one calendar: "
+                f"see {str(panel.ids[is_off.argmax()])!r}. Give {cure('freq', 'CODE')} to put them "
+                "on one, such as W or M."
+            )
+
+    def marks_from(self, firsts: IntArray) -> BoolArray:
+        """Return a row for each of these columns, which is true from that column on."""
+        return np.asarray(np.arange(self.times.size) >= firsts[:, None])
+
+    def spread(self, by_row: NDArray[Any], filler: object = np.nan) -> NDArray[Any]:
+        """Return a row for each series, with the `filler` at the times that it lacks."""
+        table = np.full((self.firsts.size, self.times.size), filler, dtype=by_row.dtype)
+        has_row = self.marks_from(self.firsts) & ~self.marks_from(self.firsts + self.panel.lengths)
+        table[has_row] = by_row
+        return table
+
+    def times_of(self, kept: BoolArray) -> pd.Index:
+        """Return the time of each cell that is `kept` of a table, row by row."""
+        columns = np.arange(kept.shape[1], dtype=np.int32)
+        return self.times.take(np.broadcast_to(columns, kept.shape)[kept])
+
+
+def on_one_calendar(panel: Panel) -> Panel:
+    """With `freq`, give series that label the same step by different dates its first date."""
+    if panel.source.options.freq in (None, "rows") or not isinstance(panel.times, pd.DatetimeIndex):
+        return panel
+    codes, distinct = pd.factorize(panel.times)
+    starts = panel.calendar.starts(pd.DatetimeIndex(distinct))
+    if starts.is_unique:
+        return panel
+    description = f"{panel.description}; dates moved to the starts of their steps"
+    return replace(panel, times=starts.take(codes), description=description)
