@@ -16,6 +16,8 @@ CAPPED = "the upper tail is unbounded"
 UNSEEN = "is a level that the window has not seen"
 BEYOND_RANGE = "a regressor lies far outside the range that the window saw"
 STOOD_IN = "the base fit failed, and this stood in"
+AT_ODDS = "the base forecasts of this sum and of its parts are too far apart, so it had no say"
+MOVED_FAR = "reconciling moved the forecast far beyond the series' usual errors"
 FEW_WINDOWS = "too few for intervals this wide"
 CLIPPED_LEVELS = "the network has quantiles only from"
 FALSE_TREND = "much of the forecast comes from a trend that the window does not show"
@@ -29,6 +31,8 @@ DOUBTS = {
     FALSE_TREND: "forecast along a trend that the window does not show",
     UNSEEN: "met a level of a regressor that the window had not seen",
     STOOD_IN: "of a base model failed, and a simple forecast stood in for reconciling",
+    AT_ODDS: "of sums lay too far from those of their parts to have a say in reconciling",
+    MOVED_FAR: "were moved by reconciling far beyond the usual errors of their series",
     BEYOND_RANGE: "met a regressor far outside the window's range, where its effect is a guess",
 }
 

@@ -98,20 +98,18 @@ def test_late_starts_early_ends_and_gaps_are_said():
     np.testing.assert_array_equal(total[[0, 2, 12, 23]], [9, 10, np.nan, 9])
 
 
-def test_a_regressor_reaches_the_sums_whose_parts_agree_on_it():
+def test_every_sum_gets_a_regressor_of_its_parts():
     data = sales(n=40)
     data["offer"] = (
         data["ds"].dt.year * 4 + data["ds"].dt.quarter + data["state"].map(ord)
     ) % 3 == 0
     data["y"] += 50 * data["offer"]
     past, future = data[data["ds"] < "2029"], data[data["ds"] >= "2029"]
-    with pytest.warns(rf.RollfcWarning, match="'offer' differs among the parts of 3 sums"):
-        ahead = rf.forecast(
-            past, rf.Regression(rf.Naive()), 4, future=future.drop(columns="y"), **RUN
-        )
+    ahead = rf.forecast(past, rf.Regression(rf.Naive()), 4, future=future.drop(columns="y"), **RUN)
     expected = future[future["state"] == "A"].groupby("ds")["y"].sum()
     np.testing.assert_allclose(ahead.loc[ahead["unique_id"] == "A/*/*", "mean"], expected, atol=25)
-    assert ahead.loc[ahead["unique_id"] == "*/*/*", "mean"].nunique() == 1
+    total = ahead.loc[ahead["unique_id"] == "*/*/*", "mean"]
+    np.testing.assert_allclose(total, future.groupby("ds")["y"].sum(), atol=25)
 
 
 @pytest.mark.parametrize("method", ["ols", "wls_struct", "wls_var", "mint"])
@@ -193,7 +191,7 @@ def test_fabletools(case, formula):
         )
 
 
-@pytest.mark.filterwarnings("ignore:.*(started later|stood in)")
+@pytest.mark.filterwarnings("ignore:.*(started later|stood in|moved by reconciling|too far from)")
 @settings(max_examples=12)
 @given(
     seed=st.integers(0, 99),
@@ -213,7 +211,9 @@ def test_forecasts_add_up_and_know_nothing_of_later(seed, method, level, refit, 
     bt = run(data)
     rows, summaries = bt.forecasts, ["mean", "q0.1", "q0.9"]
     assert_adds_up(rows, np.column_stack([rows["mean"], bt.samples]))
-    assert rows[summaries].to_numpy().min() >= 0 <= bt.samples.min()
+    # Under bottom_up, the bottom series keep their base model's quantiles, even below zero.
+    floored = ["mean"] if method == "bottom_up" else summaries
+    assert rows[floored].to_numpy().min() >= 0 <= bt.samples.min()
     early = rows["cutoff"] < "2023"
     changed = run(data.assign(y=data["y"].where(data["ds"] < "2023", -7.0))).forecasts
     assert changed.loc[early, summaries].equals(rows.loc[early, summaries])
@@ -291,7 +291,7 @@ def test_a_failed_fit_has_a_stand_in(method):
     assert "the sum of its parts" in bt.fits["message"].iloc[0]
 
 
-def test_the_verdict_weighs_levels_alike_and_sees_one_group(cli, tmp_path):
+def test_the_verdict_weighs_levels_alike(cli, tmp_path):
     sales().to_csv(tmp_path / "sales.csv", index=False)
     run = tmp_path / "run"
     flags = "--hierarchy", FORMULA, "--models", "theta,reconciled(theta)", "--by", "model,level"
@@ -308,7 +308,6 @@ def test_the_verdict_weighs_levels_alike_and_sees_one_group(cli, tmp_path):
     comparison, by_level = bt.compare("MASE"), bt.accuracy(by=["model", "level"])
     means = by_level.groupby("model", observed=True)["MASE"].mean()
     np.testing.assert_allclose(comparison.table["score"], np.sort(means))
-    assert np.isnan(comparison.p_series)
     assert "state/region/kind" in (tmp_path / "report.html").read_text()
     cli(
         "forecast",

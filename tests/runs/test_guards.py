@@ -78,7 +78,7 @@ def test_an_error_in_reconciling_is_met_as_on_error_says(stores, monkeypatch):
 
 
 def test_many_reconciled_paths_take_little_more_memory_than_they_fill(stores, monkeypatch):
-    monkeypatch.setattr("rollfc.models.reconciling.forecasts.SHOCKS_AT_A_TIME", 10_000)
+    monkeypatch.setattr("rollfc.models.reconciling.paths.NUMBERS_AT_A_TIME", 10_000)
     options = {"models": rf.Reconciled(rf.Naive()), "horizon": 5, "hierarchy": "store", "n_jobs": 1}
     rf.forecast(stores, samples=2, **options)  # Imports are not to count.
     tracemalloc.start()

@@ -6,11 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from stored_examples import MODELS, READING, RUN, calibrated_forecast, order_days
+from stored_examples import MODELS, READING, RUN, calibrated_forecast, order_days, uneven_hierarchy
 
 import rollfc as rf
 
-pytestmark = pytest.mark.filterwarnings("ignore:The series of the hierarchy have different")
 STORED = Path(__file__).parents[1] / "data"
 
 
@@ -23,11 +22,18 @@ def stored(name, tmp_path):
     return folder
 
 
+def assert_same_but_for_reconciled_quantiles(got, expected):
+    """Those came from normal paths then."""
+    is_plain, columns = got["model"] != "added up", got.columns.drop(["median", "q0.1", "q0.9"])
+    pd.testing.assert_frame_equal(got[is_plain], expected[is_plain], rtol=1e-12)
+    pd.testing.assert_frame_equal(got[columns], expected[columns], rtol=1e-12)
+
+
 def test_a_run_of_format_4_opens_whole_also_after_saving_it_again(tmp_path, assert_same):
     bt = rf.load(STORED / "run_v4")
     fresh = rf.backtest(order_days(), MODELS, **RUN, **READING)
-    pd.testing.assert_frame_equal(bt.forecasts, fresh.forecasts, rtol=1e-12)
-    assert (bt.settings, bt.verdict()) == (fresh.settings, fresh.verdict())
+    assert_same_but_for_reconciled_quantiles(bt.forecasts, fresh.forecasts)
+    assert (bt.settings, str(bt.compare("RMSE"))) == (fresh.settings, str(fresh.compare("RMSE")))
     assert_same(rf.load(bt.save(tmp_path)), bt)
 
 
@@ -35,8 +41,21 @@ def test_a_run_of_format_4_resumes(tmp_path):
     folder = stored("run_v4", tmp_path)
     for part in (*folder.glob("fits/*"), min(folder.glob("global/*"))):
         part.unlink()
-    resumed = rf.backtest(order_days(), MODELS, out=folder, **RUN, **READING)
+    with pytest.warns(rf.RollfcWarning, match="'added up' computed differently"):
+        resumed = rf.backtest(order_days(), MODELS, out=folder, **RUN, **READING).forecasts
     expected = rf.load(STORED / "run_v4").forecasts
+    assert_same_but_for_reconciled_quantiles(resumed, expected)
+    is_kept = expected["cutoff"] > expected["cutoff"].min()
+    pd.testing.assert_frame_equal(resumed[is_kept], expected[is_kept], rtol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:(The data has|Regressors were carried)")
+def test_an_uneven_hierarchy_of_format_4_goes_on_as_it_began(tmp_path):
+    folder = stored("uneven_v4", tmp_path)
+    max(folder.glob("fits/*")).unlink()
+    with pytest.warns(rf.RollfcWarning, match="goes on by its rules"):
+        resumed = uneven_hierarchy(folder)
+    expected = rf.load(STORED / "uneven_v4").forecasts
     pd.testing.assert_frame_equal(resumed.forecasts, expected, rtol=1e-12)
 
 
@@ -48,7 +67,7 @@ def test_a_run_of_format_4_refuses_another_formula(tmp_path):
 
 def test_a_run_of_format_4_is_reused(tmp_path, caplog):
     rf.backtest(order_days(), MODELS, reuse=stored("run_v4", tmp_path), **RUN, **READING)
-    assert caplog.messages[-1] == "Reused 72 fits, and made 0."
+    assert caplog.messages[-1] == "Reused 48 fits, and made 24: 24 of new or changed models."
 
 
 def test_a_forecast_folder_of_format_4_resumes_with_its_calibration(tmp_path):

@@ -30,6 +30,10 @@ class Sktime(Model):
     def name(self) -> str:
         return type(self.forecaster).__name__
 
+    @property
+    def has_fitted_values(self) -> bool:
+        return bool(self.forecaster.get_tag("capability:insample", False, raise_error=False))
+
     def shown_settings(self) -> dict[str, object]:
         """Return the settings that tell it from a forecaster of its class with the defaults."""
         defaults, settings = (
@@ -71,6 +75,6 @@ class Sktime(Model):
             return fitted.predict(X=past).reindex(index)
 
         estimate = Estimate(self.name, predict)
-        if not self.forecaster.get_tag("capability:insample", False, raise_error=False):
+        if not self.has_fitted_values:
             return estimate
         return with_fitted_values(estimate, window, in_sample)

@@ -63,6 +63,10 @@ class Statsforecast(Model):
     def name(self) -> str:
         return str(getattr(self.model, "alias", type(self.model).__name__))
 
+    @property
+    def has_fitted_values(self) -> bool:
+        return hasattr(self.model, "predict_in_sample")
+
     def shown_settings(self) -> dict[str, object]:
         """Return the settings that tell it from a model of its class with the defaults."""
         parameters = inspect.signature(type(self.model)).parameters
@@ -94,7 +98,7 @@ class Statsforecast(Model):
 
         can_update = hasattr(fitted, "forward")
         estimate = self._estimate(fitted.predict, has_exog, update if can_update else None)
-        if not hasattr(fitted, "predict_in_sample"):
+        if not self.has_fitted_values:
             return estimate
         return with_fitted_values(estimate, window, lambda: fitted.predict_in_sample()["fitted"])
 

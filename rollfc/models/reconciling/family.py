@@ -12,7 +12,9 @@ from rollfc.models.across.members import learns_across_series
 from rollfc.models.across.mlforecast import MLForecastModel
 from rollfc.models.across.pooled import PooledAR
 from rollfc.models.adapters.recognise import Function, ModelLike, as_model
-from rollfc.models.family import with_inner_models
+from rollfc.models.adapters.sktime import Sktime
+from rollfc.models.adapters.statsforecast import Statsforecast
+from rollfc.models.family import Family, with_inner_models
 from rollfc.models.protocol import Model
 
 Method = Literal["mint", "bottom_up", "top_down", "ols", "wls_struct", "wls_var"]
@@ -28,6 +30,17 @@ def no_residuals(model: Model, method: str) -> InputError:
         f"The method {method!r} needs residuals, and {model.name} gives no fitted values. These "
         f"methods need none: {', '.join(WITHOUT_RESIDUALS)}."
     )
+
+
+def _lacks_residuals(model: Model) -> bool:
+    """Tell whether a model is known to give no fitted values. Any other shows it by its fits."""
+    if isinstance(model, PooledAR | MLForecastModel):
+        return False
+    if isinstance(model, Statsforecast | Sktime):
+        return not model.has_fitted_values
+    if isinstance(model, Family) and not learns_across_series(model):
+        return any(map(_lacks_residuals, model.inner_models()))
+    return isinstance(model, Function) or learns_across_series(model)
 
 
 @dataclass(frozen=True)
@@ -77,8 +90,5 @@ class Reconciled(FromBaseFits):
 
     def check(self, period: int) -> None:
         self.base.check(period)
-        if isinstance(self.base, PooledAR | MLForecastModel):
-            return
-        has_none = isinstance(self.base, Function) or learns_across_series(self.base)
-        if self.method in WITH_RESIDUALS and has_none:
+        if self.method in WITH_RESIDUALS and _lacks_residuals(self.base):
             raise no_residuals(self.base, self.method)

@@ -1,66 +1,88 @@
-"""From the base fits at one cutoff to forecasts, quantiles and paths that add up."""
+"""From the base fits at one cutoff to means that add up."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 
 from rollfc.common.arrays import BoolArray, FloatArray
 from rollfc.common.hierarchy import Hierarchy
-from rollfc.models.distributions import Normal, memory_of_spreads
+from rollfc.models.reconciling.family import WITH_RESIDUALS
 from rollfc.models.reconciling.projection import Errors, Projection, top_down
 
-PATHS_FOR_QUANTILES = 1000
-# The dependence between the series' shocks is that of so many of the latest residuals.
-LATEST_RESIDUALS = 200
-# Paths are drawn in blocks of at most so many shocks, which take 256 MB.
-SHOCKS_AT_A_TIME = 2**25
-# An 80% interval reaches so many standard deviations to each side.
-SDS_TO_EACH_SIDE = 1.2816
+# A move of more than so many of a series' usual errors is far beyond its own uncertainty.
+FAR_MOVE = 4.0
+# A move below this share of the largest forecast is rounding, even for a series without errors.
+ROUNDING = 1e-9
 
 
-def _keeping_the_mean(mean: FloatArray, loadings: FloatArray) -> FloatArray:
-    """Return the factor that undoes what stopping at zero adds to a normal's mean.
+class CoherentMeans(NamedTuple):
+    """The `means` by series and step, and marks of what happened to each series.
 
-    Otherwise a sum of many small series would collect that bias from each of them.
+    A bottom series may have been `raised` to zero. A sum that was `at_odds` with its parts had no
+    say. Any other series may still have been `moved_far`.
     """
-    from scipy.special import ndtr
 
-    sd = np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True), np.finfo(float).tiny)
-    score = np.minimum(mean, 40 * sd) / sd
-    return np.asarray(score / (score * ndtr(score) + np.exp(-0.5 * score**2) / np.sqrt(2 * np.pi)))
+    means: FloatArray
+    raised: BoolArray
+    at_odds: BoolArray
+    moved_far: BoolArray
 
 
 @dataclass(frozen=True, eq=False)
 class BaseForecasts:
     """The base model at one cutoff. Arrays have a row for each series of the `hierarchy`.
 
-    `means` and `spreads` are by step, and `residuals` by time. Where a fit is not `usable`, they
-    are a stand-in's. A `never_negative` hierarchy has had no negative value so far.
+    `means` are by step, after any `gap`, and `residuals` by time. Where a fit is not `usable`, they
+    are a stand-in's. `usual_changes` are the root mean squares of the changes over a season. A
+    `never_negative` hierarchy has had no negative value so far.
     """
 
     hierarchy: Hierarchy
     means: FloatArray
-    spreads: FloatArray
     residuals: FloatArray
+    usual_changes: FloatArray
     usable: BoolArray
     never_negative: bool
+    gap: int = 0
 
     @cached_property
     def errors(self) -> Errors:
         return Errors.of(self.residuals)
 
-    def _unconstrained(self, method: str) -> FloatArray:
+    def _far_moves(self, method: str) -> FloatArray:
+        """Return the least move that is far, by series and step.
+
+        Errors are taken to grow like a random walk's. The base model's intervals would tell more,
+        but the means must not depend on whether those were asked for.
+        """
+        has_residuals = method in WITH_RESIDUALS
+        usual = np.sqrt(self.errors.variances) if has_residuals else self.usual_changes
+        steps = self.gap + np.arange(1, self.means.shape[1] + 1)
+        return np.asarray(FAR_MOVE * usual[:, None] * np.sqrt(steps))
+
+    def _at_odds(self, far_moves: FloatArray) -> BoolArray:
+        """Mark the sums that cannot meet their parts unless some series is moved far.
+
+        One of those forecasts has run away, and reconciling would pass its error on to the others.
+        """
+        summing, bottom = self.hierarchy.summing, self.hierarchy.bottom
+        gaps = np.abs(self.means - summing @ self.means[bottom])
+        room = far_moves + summing @ far_moves[bottom]
+        is_too_wide = (gaps > room + ROUNDING * np.abs(self.means)) & (room > 0)
+        return np.asarray(is_too_wide.any(axis=1) & self.usable)
+
+    def _bottom(self, method: str, have_a_say: BoolArray) -> FloatArray:
         hierarchy = self.hierarchy
         if method == "bottom_up":
             return self.means[hierarchy.bottom]
         if method == "top_down":
-            added_up = hierarchy.summing @ self.means[hierarchy.bottom]
-            return top_down(hierarchy, np.where(self.usable[:, None], self.means, added_up))
+            means = np.maximum(self.means, 0) if self.never_negative else self.means
+            added_up = hierarchy.summing @ means[hierarchy.bottom]
+            return top_down(hierarchy, np.where(have_a_say[:, None], means, added_up))
         if method == "ols":
             weights = np.ones(hierarchy.size)
         elif method == "wls_struct":
@@ -68,73 +90,19 @@ class BaseForecasts:
         else:
             weights = self.errors.variances
         errors = self.errors if method == "mint" else None
-        return Projection(hierarchy, weights, self.usable, errors).bottom_of(self.means)
+        return Projection(hierarchy, weights, have_a_say, errors).bottom_of(self.means)
 
-    def reconcile(self, method: str) -> CoherentForecasts:
-        """Return the forecasts of one method."""
-        bottom = self._unconstrained(method)
-        raised = np.asarray((bottom < 0).any(axis=1) & self.never_negative)
-        return CoherentForecasts(self, np.maximum(bottom, 0) if raised.any() else bottom, raised)
-
-    @cached_property
-    def spreading(self) -> Projection:
-        """The projection for shocks, which hardly moves the levels that have few series.
-
-        So a sum keeps about its own base model's spread, which its parts' errors understate.
-        """
-        weights = self.spreads.mean(axis=1) * self.hierarchy.level_sizes**3
-        return Projection(self.hierarchy, weights, self.usable)
-
-    @cached_property
-    def shock_shapes(self) -> FloatArray:
-        return Errors.of(self.residuals[:, -LATEST_RESIDUALS:]).shapes
-
-
-@dataclass(frozen=True, eq=False)
-class CoherentForecasts:
-    """The `bottom` series' means, from which all others follow. Some were `raised` to zero."""
-
-    base: BaseForecasts
-    bottom: FloatArray
-    raised: BoolArray
-
-    @property
-    def means(self) -> FloatArray:
-        return np.asarray(self.base.hierarchy.summing @ self.bottom)
-
-    def _paths(self, shocks: Iterator[FloatArray]) -> Iterator[FloatArray]:
-        """Yield each step's values by series and path, from its standard normal shocks."""
-        base = self.base
-        # A move may come from a bias that the parts share, the likelier the higher the level. The
-        # total's 80% interval is widened by all of its move, and so takes in the base model's.
-        doubts = base.usable / np.sqrt(base.hierarchy.level_sizes) / SDS_TO_EACH_SIDE
-        spreads = base.spreads + doubts[:, None] * np.abs(self.means - base.means)
-        for step, shock in zip(range(self.bottom.shape[1]), shocks, strict=False):
-            loadings = base.spreading.bottom_of(spreads[:, [step]] * base.shock_shapes)
-            mean = self.bottom[:, [step]]
-            paths = mean + loadings @ shock
-            if base.never_negative:
-                paths = np.maximum(paths, 0) * _keeping_the_mean(mean, loadings)
-            yield base.hierarchy.summing @ paths
-
-    def quantiles(self, levels: FloatArray) -> FloatArray:
-        """Return quantiles by level, series and step. Fixed shocks make them need no seed."""
-        size = self.base.shock_shapes.shape[1], PATHS_FOR_QUANTILES // 2
-        half = np.random.default_rng(0).standard_normal(size)
-        shocks = repeat(np.hstack([half, -half]))
-        return np.stack([np.quantile(step, levels, axis=1) for step in self._paths(shocks)], axis=2)
-
-    def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
-        """Return values by series, step and path. Shocks last as long as those of the total do."""
-        of_total = self.base.spreads[self.base.hierarchy.ancestors[0, 0]]
-        n_shocks = self.base.shock_shapes.shape[1]
-        in_time = Normal(np.zeros(of_total.size), 1.0, memory_of_spreads(of_total))
-        block = max(SHOCKS_AT_A_TIME // (n_shocks * of_total.size), 1)
-        paths = np.empty((self.base.hierarchy.size, of_total.size, count))
-        for first in range(0, count, block):
-            size = min(block, count - first)
-            shocks = in_time.sample(n_shocks * size, rng).reshape(-1, n_shocks, size)
-            for step, values in enumerate(self._paths(iter(shocks))):
-                paths[:, step, first : first + size] = values
-            del shocks  # Before the next block is drawn.
-        return paths
+    def reconcile(self, method: str) -> CoherentMeans:
+        """Return the means of one method."""
+        hierarchy, far_moves = self.hierarchy, self._far_moves(method)
+        at_odds = self._at_odds(far_moves)
+        bottom = self._bottom(method, self.usable & ~at_odds)
+        raised = np.zeros(hierarchy.size, dtype=bool)
+        if self.never_negative:
+            raised[hierarchy.bottom] = (bottom < 0).any(axis=1)
+            bottom = np.maximum(bottom, 0)
+        means = hierarchy.summing @ bottom
+        # Raising a forecast to zero has a message of its own.
+        before = np.maximum(self.means, 0) if self.never_negative else self.means
+        is_far = np.abs(means - before) > far_moves + ROUNDING * np.abs(means).max()
+        return CoherentMeans(means, raised, at_odds, is_far.any(axis=1) & self.usable & ~at_odds)

@@ -103,14 +103,37 @@ class Projection:
         return np.asarray((base - moves)[self._bottom])
 
 
+def _scaled_to(
+    wanted: FloatArray, own: FloatArray, gains: FloatArray, losses: FloatArray
+) -> FloatArray:
+    """Scale each forecast so that it and its siblings add up to `wanted`, and keep their signs.
+
+    `gains` and `losses` are the siblings' positive and negative totals. Where there are both, one
+    is multiplied and the other divided by the same factor f: gains f + losses / f = wanted.
+    """
+    root = np.sqrt(wanted**2 - 4 * gains * losses)
+    has_both = (gains > 0) & (losses < 0)
+    new_total = np.where(has_both, (wanted + np.sign(own) * root) / 2, wanted)
+    old_total = np.where(own > 0, gains, losses)
+    return np.asarray(
+        own * np.divide(new_total, old_total, out=np.zeros(own.shape), where=own != 0)
+    )
+
+
 def top_down(hierarchy: Hierarchy, base: FloatArray) -> FloatArray:
-    """Split the total level by level, each sum by the sizes of its children's own forecasts."""
+    """Split the total level by level, each sum in proportion to its children's own forecasts."""
     levels = [*hierarchy.ancestors[list(hierarchy.chain)], hierarchy.bottom]
+    # Each array below has a row for each bottom series, about its ancestor at that level.
     split = base[levels[0]]
     for parents, children in pairwise(levels):
         _, once = np.unique(children, return_index=True)
-        sizes, totals = np.abs(base[children]), np.zeros(base.shape)
-        np.add.at(totals, parents[once], sizes[once])
-        evenly = 1 / np.bincount(parents[once])[parents, None] * np.ones(sizes.shape)
-        split = split * np.divide(sizes, totals[parents], out=evenly, where=totals[parents] > 0)
+        own = base[children]
+        gains, losses = np.zeros((2, *base.shape))
+        np.add.at(gains, parents[once], np.maximum(own[once], 0))
+        np.add.at(losses, parents[once], np.minimum(own[once], 0))
+        evenly = split / np.bincount(parents[once])[parents, None]
+        are_all_zero = gains[parents] == losses[parents]
+        split = np.where(
+            are_all_zero, evenly, _scaled_to(split, own, gains[parents], losses[parents])
+        )
     return np.asarray(split)

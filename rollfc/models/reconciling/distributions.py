@@ -1,0 +1,105 @@
+"""Each series' base distribution, moved to its reconciled mean.
+
+Quantiles need not add up, so each series can keep the tails and the skew of its base model.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rollfc.common.arrays import BoolArray, FloatArray
+from rollfc.models.distributions import standard_quantiles
+from rollfc.models.reconciling.forecasts import BaseForecasts, CoherentMeans
+
+# A forecast's spread is that of the normal with the same quantiles at these levels.
+SPREAD_LEVELS, SDS_BETWEEN_LEVELS = (0.1, 0.9), 2.5631031310892007
+
+
+@dataclass(frozen=True, eq=False)
+class Distributions:
+    """The `means` by series and step, and the `values` at each of the `levels`, the median first.
+
+    The series that `are_whole` have only whole numbers from zero up.
+    """
+
+    means: FloatArray
+    levels: tuple[float, ...]
+    values: FloatArray
+    are_whole: BoolArray
+
+    def at(self, level: float) -> FloatArray:
+        """Return one level's values by series and step."""
+        return np.asarray(self.values[self.levels.index(level)])
+
+    @property
+    def has_spreads(self) -> bool:
+        """Whether the quantiles that give a spread were asked for, and the model has any."""
+        return SPREAD_LEVELS[0] in self.levels and bool(np.isfinite(self.spreads).any())
+
+    @cached_property
+    def spreads(self) -> FloatArray:
+        lower, upper = map(self.at, SPREAD_LEVELS)
+        return (upper - lower) / SDS_BETWEEN_LEVELS
+
+    @property
+    def longer_sides(self) -> FloatArray:
+        """The spreads of normals around the medians that reach as far as the longer side does."""
+        lower, upper = map(self.at, SPREAD_LEVELS)
+        longer = np.maximum(upper - self.at(0.5), self.at(0.5) - lower)
+        return np.asarray(2 * longer / SDS_BETWEEN_LEVELS)
+
+    def with_normals(self, series: BoolArray, means: FloatArray, sds: FloatArray) -> Distributions:
+        """Return the same, but that some `series` have normals with these moments."""
+        scores = standard_quantiles(np.array(self.levels))[:, None, None]
+        normals = means + np.where(scores == 0, 0.0, scores * sds)
+        return Distributions(
+            np.where(series[:, None], means, self.means),
+            self.levels,
+            np.where(series[:, None], normals, self.values),
+            self.are_whole & ~series,
+        )
+
+    def moved_to(self, means: FloatArray) -> Distributions:
+        """Return the distributions with other means.
+
+        The median moves with the mean, and so do the quantiles ahead of it. Those behind it stay.
+        The base model may have been right after all, so each interval still takes in its own.
+        """
+        moves = means - self.means
+        sides = np.sign(np.array(self.levels) - 0.5)[:, None, None]
+        moved = np.where(self.values == self.means, means, self.values + moves)
+        values = np.where(sides * moves < 0, self.values, moved)
+        values[:, self.are_whole] = np.round(values[:, self.are_whole]).clip(0)
+        return Distributions(means, self.levels, values, self.are_whole)
+
+
+def _stand_in_spreads(base: BaseForecasts, own: Distributions, is_lacking: BoolArray) -> FloatArray:
+    """Return a series' usual change, or for a sum the spread of its parts if that is more."""
+    if not own.has_spreads:
+        return np.full(own.means.shape, np.nan)
+    usual, hierarchy = base.usual_changes[:, None], base.hierarchy
+    of_parts = np.where(is_lacking[:, None], usual, own.spreads)[hierarchy.bottom]
+    return np.asarray(np.maximum(usual, np.sqrt(hierarchy.summing @ of_parts**2)))
+
+
+def reconciled_quantiles(
+    base: BaseForecasts, own: Distributions, made: CoherentMeans, method: str
+) -> Distributions:
+    """Return every series' `own` quantiles, moved to its reconciled mean.
+
+    A series whose own forecast was set aside, or has no quantiles, gets those of a normal.
+    """
+    is_lacking = ~base.usable | made.at_odds
+    if own.has_spreads:
+        is_lacking |= ~np.isfinite(own.values).all(axis=(0, 2))
+    whole = own.with_normals(is_lacking, made.means, _stand_in_spreads(base, own, is_lacking))
+    moved = whole.moved_to(made.means)
+    if base.never_negative:
+        np.maximum(moved.values, 0, out=moved.values)
+    if method == "bottom_up" and own.has_spreads:
+        bottom = base.hierarchy.bottom[~is_lacking[base.hierarchy.bottom]]
+        moved.values[:, bottom] = own.values[:, bottom]
+    return moved
