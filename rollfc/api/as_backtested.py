@@ -125,7 +125,7 @@ def forecast_as_backtested(
 ) -> Forecasted:
     """Do what `Backtest.forecast` says."""
     manifest = run.store.manifest
-    settled = final_choice(run, choice, Judging())
+    settled = final_choice(run, choice, Judging(), was_begun_in_format_4(changes.get("out")))
     needed = set(manifest.models) if settled is None else names_in(settled)
     if settled is None and (added := manifest.added_models):
         warn(

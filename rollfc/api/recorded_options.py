@@ -125,9 +125,8 @@ def _options_of_the_file_alone(manifest: Manifest, data: object) -> set[str]:
     return spent | {"layout"}
 
 
-def was_begun_in_format_4(out: Any) -> bool:
-    """Whether `out` is a forecast folder of a release that did not record how data were read."""
-    name = parts.FORECAST_MANIFEST
+def was_begun_in_format_4(out: Any, name: str = parts.FORECAST_MANIFEST) -> bool:
+    """Whether `out` has this manifest, of a release that did not record how data were read."""
     if out is None or not (locate(out) / name).is_file():
         return False
     return parts.read_manifest(locate(out), name).first_format < FORMAT_WITH_READING

@@ -31,9 +31,11 @@ from rollfc.scoring.totals import totals_over_horizon
 from rollfc.store.base import Store, joined
 from rollfc.store.folder_writer import save_store
 from rollfc.view.calibrated import Calibrated
-from rollfc.view.combined import WithCombination, combination_weights
+from rollfc.view.combined import WithCombination
+from rollfc.view.levels import in_one_table, tables_by_level
+from rollfc.view.plan import best_for_a_plan, combination_for_a_plan
 from rollfc.view.run import PairwiseOptions, Viewable
-from rollfc.view.selected import WithSelection, best_by_series
+from rollfc.view.selected import WithSelection
 
 
 class Backtest(Viewable):
@@ -94,6 +96,8 @@ class Backtest(Viewable):
         self, by: Names = "model", point: Point = "mean", weights: Weights | None = None
     ) -> pd.DataFrame:
         """Return the accuracy measures of each group of forecasts.
+
+        In a hierarchy, it warns of groups that pool several levels. Group by "level" too.
 
         Parameters
         ----------
@@ -210,6 +214,8 @@ class Backtest(Viewable):
     def best(self, metric: str = "auto", weights: Weights | None = None) -> pd.Series:
         """Choose a model for each series: the verdict's leader, unless another is clearly better.
 
+        All series of a hierarchy get the same, which is the best of any reconciled models.
+
         Parameters
         ----------
         metric, weights
@@ -220,7 +226,7 @@ class Backtest(Viewable):
         Series
             A model's name for each series. `rf.forecast` takes it as `choice`.
         """
-        names: pd.Series = best_by_series(self._view, Judging(metric, weights)).by_series
+        names: pd.Series = best_for_a_plan(self._view, Judging(metric, weights)).by_series
         return names
 
     def with_selection(
@@ -244,13 +250,15 @@ class Backtest(Viewable):
     def combination(self) -> pd.DataFrame:
         """Learn a weight for each series and model from all errors, by the verdict's metric.
 
+        All series of a hierarchy get the same weights, which go to any reconciled models alone.
+
         Returns
         -------
         DataFrame
             A row for each series, which adds up to 1, and a column for each model. `rf.forecast`
             takes it as `choice`.
         """
-        weights: pd.DataFrame = combination_weights(self._view, Judging()).by_series
+        weights: pd.DataFrame = combination_for_a_plan(self._view, Judging()).by_series
         return weights
 
     def with_combination(self, name: str = "Combined") -> Backtest:
@@ -433,7 +441,12 @@ class Backtest(Viewable):
             return heading
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", RollfcWarning)
-            table = self.accuracy().to_html(index=False, float_format="{:.4g}".format)
+            if self._view.levels is None:
+                accuracy = self.accuracy()
+            else:
+                by_level = self.accuracy(["level", "model"])
+                accuracy = in_one_table(tables_by_level(self._view, by_level, self.models))
+            table = accuracy.to_html(index=False, float_format="{:.4g}".format)
         return (
             heading + str(table) + "".join(f"<p>{html.escape(str(w.message))}</p>" for w in caught)
         )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rollfc.choosing.cases import FOREVER, Cases
 from rollfc.choosing.records import Evidence, SeriesRecords
-from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 
 # A model whose errors are twice as large gets 2^-6 of the weight.
 SHARPNESS = 6
@@ -64,10 +64,10 @@ class Combiner:
         """Return the weights at each case's cutoff: [case, model]. NaN until errors are known."""
         return self._weights(self._logs(cases, cases.series, cases.issued))
 
-    def panel_weights(self) -> FloatArray:
-        """Return the weights for a series without errors of its own."""
-        logs = self._panel_logs_at(np.array([FOREVER]))
-        return np.asarray(self._weights(np.nan_to_num(logs))[0])
+    def panel_weights(self, among: BoolArray | bool = True) -> FloatArray:
+        """Return the weights for a series without errors of its own, `among` some of the models."""
+        logs = np.nan_to_num(self._panel_logs_at(np.array([FOREVER])))
+        return np.asarray(self._weights(np.where(among, logs, np.inf))[0])
 
     def final_weights(self) -> FloatArray:
         """Return the weights from all errors: [series, model]. Without any they are equal."""

@@ -55,12 +55,18 @@ class Selector:
         return np.asarray(np.where(failed, np.inf, ranks).argmin(axis=1))
 
 
+def overall_ranks(evidence: Evidence) -> FloatArray:
+    """Return each model's rank on the whole panel from all errors, which is 0 for the leader."""
+    (ranks,) = PanelRecord(evidence, at_the_end=True).ranks(np.array([FOREVER]))
+    return np.asarray(np.nan_to_num(ranks))
+
+
 def best_models(evidence: Evidence) -> tuple[IntArray, int]:
     """Return the model for each series and the panel's leader, from all errors.
 
     A model that failed at a series' last origin comes last there.
     """
-    panel_ranks = np.nan_to_num(PanelRecord(evidence, at_the_end=True).ranks(np.array([FOREVER])))
+    panel_ranks = overall_ranks(evidence)[None]
     leader = int(panel_ranks.argmin())
     chosen = np.full(evidence.series_weights.size, leader)
     for cases in evidence.chunks():

@@ -32,13 +32,14 @@ def _read_choice(choice: str, names: Collection[str], reading: ReadingFlags) -> 
     return model_names.name_among(choice, names, "--choice")
 
 
-def _learn_choice(bt: "rf.Backtest", choice: Any, judging: "Judging") -> Any:
-    """Return the choice as a forecast takes it, and say what the backtest chose."""
+def _learn_choice(bt: "rf.Backtest", choice: Any, judging: "Judging", folder: str | None) -> Any:
+    """Return the choice as a forecast into any `folder` takes it, and say what was chosen."""
+    from rollfc.api.recorded_options import was_begun_in_format_4
     from rollfc.view.final_choice import final_choice
     from rollfc.view.learned_choice import LearnedChoice
     from rollfc.view.run import view_of
 
-    chosen = final_choice(view_of(bt), choice, judging)
+    chosen = final_choice(view_of(bt), choice, judging, was_begun_in_format_4(folder))
     if not isinstance(chosen, LearnedChoice):
         return chosen
     if isinstance(chosen.for_new_series, str):
@@ -49,6 +50,15 @@ def _learn_choice(bt: "rf.Backtest", choice: Any, judging: "Judging") -> Any:
         shares = (f"{name} {share:.0%}" for name, share in chosen.by_series.mean().items())
         tell(f"Forecasting with a combination, on average of {', '.join(shares)}.")
     return chosen
+
+
+def _warn_unless_one_is_reconciled(models: dict[str, Any]) -> None:
+    from rollfc.models.definitions import definition_of
+    from rollfc.runs.forecasting.choice import SettledChoice
+    from rollfc.store.model_record import ModelRecord
+
+    records = {name: ModelRecord(definition_of(model)) for name, model in models.items()}
+    SettledChoice().warn_unless_it_adds_up(records)
 
 
 class ForecastsMade(NamedTuple):
@@ -120,7 +130,9 @@ class Forecasting:
                 "The default verdict chooses, as a run does not keep --metric, --weights, --fill "
                 "or --groups. If you judged it with any of those, give them again."
             )
-        chosen = None if self._is_no_choice(names) else _learn_choice(bt, choice, judging)
+        chosen = (
+            None if self._is_no_choice(names) else _learn_choice(bt, choice, judging, self.folder)
+        )
         if own is None:
             table = bt.forecast(data, "all" if chosen is None else chosen, **changes)
         else:
@@ -131,6 +143,17 @@ class Forecasting:
 
     def _is_no_choice(self, names: Collection[str]) -> bool:
         return self.choice == "all" or (self.choice in _LEARNED and len(names) == 1)
+
+    @property
+    def _was_begun_in_format_4(self) -> bool:
+        """Whether an earlier release began the folder, or that of the backtest which chooses."""
+        from rollfc.api.recorded_options import was_begun_in_format_4
+        from rollfc.store.parts import MANIFEST
+
+        if not self.folder:
+            return False
+        is_backtest_older = was_begun_in_format_4(_beside(self.folder), MANIFEST)
+        return is_backtest_older or was_begun_in_format_4(self.folder)
 
     def _read_once(self, fitting: dict[str, Any]) -> dict[str, Any]:
         """Read the data and the future for all that follows, and refuse a future that falls short.
@@ -146,7 +169,8 @@ class Forecasting:
         arguments = fitting | self.reading
         request = Request.of(arguments.pop("models"), arguments)
         future = open_future(self.future, request.reading)
-        panel = read_panel(self.file, request.reading, list(future.columns) if future else ())
+        known_ahead = list(future.columns) if future else ()
+        panel = read_panel(self.file, request.reading, known_ahead, self._was_begun_in_format_4)
         if (regressors := without_holidays(panel).ahead) is not None:
             into_the_future(SeriesInMemory(panel, panel), future, request.settings.reach)
             fitting["exog"] = regressors.names
@@ -175,7 +199,9 @@ class Forecasting:
             with nullcontext() if self.folder or self.out_file else redirect_stdout(sys.stderr):
                 summarise(bt, judging, every_measure=every_measure)
         if bt and is_choosing:
-            chosen = _learn_choice(bt, chosen, judging)
+            chosen = _learn_choice(bt, chosen, judging, self.folder)
+        if self._is_no_choice(named) and self.reading.get("hierarchy"):
+            _warn_unless_one_is_reconciled(named)
         table = rf.forecast(
             **ahead,
             **fitting,

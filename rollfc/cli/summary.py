@@ -9,7 +9,44 @@ import rollfc as rf
 from rollfc.cli.output import Format, conclude, say, show
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from rollfc.comparison.verdict.rules import Judging
+
+# With more, the levels' names would have to wrap to nothing, so the table is left wide.
+MOST_MODELS_THAT_FIT = 5
+
+
+def _accuracy(
+    bt: rf.Backtest, by: list[str], point: Any, judging: Judging
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return the accuracy table, and its caveats."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", rf.RollfcWarning)
+        table = bt.accuracy(by, point, judging.weights)
+    return table, [str(warning.message) for warning in caught]
+
+
+def _warn_of(caveats: list[str]) -> None:
+    for text in caveats:
+        warnings.warn(text, rf.RollfcWarning, stacklevel=1)
+
+
+def show_levels(
+    bt: rf.Backtest, judging: Judging, models: list[str], point: Any = "mean", verdict: str = ""
+) -> None:
+    """Print each suitable measure of a hierarchy, with the levels down and the models across."""
+    from rollfc.view.levels import tables_by_level
+    from rollfc.view.ranked import not_in_the_verdict, what_concerns
+    from rollfc.view.run import view_of
+
+    accuracy, caveats = _accuracy(bt, ["level", "model"], point, judging)
+    tables = tables_by_level(view_of(bt), accuracy, models)
+    _warn_of(what_concerns(tables, not_in_the_verdict(caveats, verdict)))
+    for measure, table in tables.items():
+        headings = [f"{measure} by level", *table.columns[1:]]
+        show(table.set_axis(headings, axis=1), fit=len(models) <= MOST_MODELS_THAT_FIT)
+        say("")
 
 
 def summarise(
@@ -22,22 +59,24 @@ def summarise(
 ) -> None:
     """Print the accuracy table, and the verdict if there are several models."""
     from rollfc.comparison.wording import spoken_metric
-    from rollfc.view.ranked import not_in_the_verdict, ranked_table, what_concerns
+    from rollfc.view.levels import from_the_total_down
+    from rollfc.view.ranked import not_in_the_verdict, ranked_models, ranked_table, what_concerns
     from rollfc.view.run import view_of
 
-    by = ["model"] if by is None else by
-    comparison, verdict = view_of(bt).verdict(judging) if len(bt.models) > 1 else (None, "")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", rf.RollfcWarning)
-        table = bt.accuracy(by, point, judging.weights)
-    caveats = not_in_the_verdict([str(warning.message) for warning in caught], verdict)
+    run, by = view_of(bt), ["model"] if by is None else by
+    comparison, verdict = run.verdict(judging) if len(bt.models) > 1 else (None, "")
     is_brief = form is Format.TABLE and not every_measure
-    if is_brief:
-        table = ranked_table(view_of(bt), table, by, comparison)
-        caveats = what_concerns(table, caveats)
-    for text in caveats:
-        warnings.warn(text, rf.RollfcWarning, stacklevel=1)
-    show(table, form, fit=is_brief)
+    if is_brief and run.levels is not None and set(by) - {"level"} == {"model"}:
+        table = ranked_models(run, comparison)
+        show_levels(bt, judging, list(table["model"]), point, verdict)
+    else:
+        table, caveats = _accuracy(bt, by, point, judging)
+        caveats = not_in_the_verdict(caveats, verdict)
+        if is_brief:
+            table = ranked_table(run, table, by, comparison)
+            caveats = what_concerns(table.columns, caveats)
+        _warn_of(caveats)
+    show(from_the_total_down(run, table), form, fit=is_brief)
     if is_brief and "ratio" in table and comparison:
         metric = spoken_metric(comparison.metric)
         say(f"ratio: each model's {metric} over the leader's. For more: --all-measures")

@@ -96,13 +96,22 @@ def with_sample_columns(forecasts: pd.DataFrame) -> pd.DataFrame:
     return forecasts.drop(columns="samples").join(paths)
 
 
-def write_workbook(bt: rf.Backtest, verdict: str, accuracy: pd.DataFrame, path: Path) -> None:
-    """Write a backtest's verdict, accuracy, forecasts and fits as the sheets of a workbook."""
+def write_workbook(
+    bt: rf.Backtest,
+    verdict: str,
+    accuracy: pd.DataFrame,
+    path: Path,
+    levels: pd.DataFrame | None = None,
+) -> None:
+    """Write a backtest's verdict, accuracy, forecasts, fits and any levels as a workbook."""
     import pandas as pd
 
     sheets = {"verdict": pd.DataFrame({"verdict": verdict.splitlines()}), "accuracy": accuracy}
+    sheets |= {"forecasts": bt.forecasts, "fits": bt.fits}
+    if levels is not None:
+        sheets["levels"] = levels
     with replacing(path) as file:
-        _write_sheets(sheets | {"forecasts": bt.forecasts, "fits": bt.fits}, file)
+        _write_sheets(sheets, file)
 
 
 def check_is_no_input(inputs: list[str | None], outputs: list[Path | None]) -> None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from rollfc.common.hierarchy import LEVEL
 from rollfc.common.test_result import SIGNIFICANCE
 from rollfc.comparison.verdict.result import Comparison, grounds_of
 from rollfc.comparison.wording import spoken_measure, spoken_pvalue, spoken_share
@@ -45,33 +46,54 @@ def answers(comparison: Comparison, panel: bool) -> list[Answer]:
     ]
     if panel:
         doubt = "the series are alike" if grounds.series_are_alike else None
-        is_grouped = grounds.ranking.design.series.pooled
+        is_grouped = grounds.ranking.series_units.pooled
         lacking = "all series are one group" if is_grouped else "too few series"
-        cards.append(_surely("Holds across series?", comparison.p_series, lacking, doubt))
+        card = _surely("Holds across series?", comparison.p_series, lacking, doubt)
+        if separate := grounds.ranking.standings.terms.separate:
+            card = card._replace(detail=f"{card.detail}, on the level {separate.level}")
+        cards.append(card)
     doubt = "it has reversed lately" if grounds.lead_has_reversed else None
     return [*cards, _surely("Holds at other times?", comparison.p_time, "too few origins", doubt)]
 
 
 def about_intervals(accuracy: pd.DataFrame, leader: str, counts: bool) -> list[str]:
     """Intervals of `counts` hold more than their level, as their ends are outcomes too."""
-    row, sentences = accuracy[accuracy["model"] == leader].iloc[0], []
-    for name in (str(name) for name in accuracy.columns if name.startswith("coverage_")):
-        level, held = float(name.removeprefix("coverage_")), 100 * row[name]
-        narrow, wide = held < level - COVERAGE_SLACK, held > level + COVERAGE_SLACK and not counts
-        if row["n"] >= FEWEST_OUTCOMES and (narrow or wide):
-            sentences.append(
-                f"The {level:g}% intervals of {leader} are too {'narrow' if narrow else 'wide'}: "
-                f"they held {held:.0f}% of the outcomes."
-            )
+    sentences = []
+    for _, row in accuracy[accuracy["model"] == leader].iterrows():
+        where = f" on the level {row[LEVEL]}" if LEVEL in row else ""
+        for name in (str(name) for name in accuracy.columns if name.startswith("coverage_")):
+            level, held = float(name.removeprefix("coverage_")), 100 * row[name]
+            is_narrow = held < level - COVERAGE_SLACK
+            is_wide = held > level + COVERAGE_SLACK and not counts
+            if row["n"] >= FEWEST_OUTCOMES and (is_narrow or is_wide):
+                sentences.append(
+                    f"The {level:g}% intervals of {leader} are too "
+                    f"{'narrow' if is_narrow else 'wide'}{where}: they held {held:.0f}% of the "
+                    "outcomes."
+                )
     return sentences
 
 
-def best_cells(table: pd.DataFrame) -> dict[str, float]:
-    """Return each measure's best value: that nearest to zero, or to an interval's level."""
-    best_by_column = {}
-    for name, column in table.items():
-        if column.dtype.kind == "f" and column.count() > 1:
-            level = str(name).removeprefix("coverage_")
-            target = float(level) / 100 if level != name else 0.0
-            best_by_column[str(name)] = float(column.iloc[(column - target).abs().argmin()])
-    return best_by_column
+def _best_of(values: pd.Series, measure: str) -> float:
+    """Return the value nearest to zero, or to an interval's level. One value alone is no best."""
+    if values.count() < 2:
+        return math.nan
+    level = measure.removeprefix("coverage_")
+    target = float(level) / 100 if level != measure else 0.0
+    return float(values.iloc[(values - target).abs().argmin()])
+
+
+def best_cells(table: pd.DataFrame) -> pd.DataFrame:
+    """Mark the best value in each column of measures."""
+    marks = {
+        name: column == (_best_of(column, str(name)) if column.dtype.kind == "f" else math.nan)
+        for name, column in table.items()
+    }
+    return pd.DataFrame(marks)
+
+
+def best_in_rows(table: pd.DataFrame, measure: str) -> pd.DataFrame:
+    """Mark the best model in each row of a table of one measure, with a column for each."""
+    is_model = [kind.kind == "f" for kind in table.dtypes]
+    best = table.loc[:, is_model].apply(_best_of, axis=1, measure=measure)
+    return table.eq(best, axis=0) & is_model

@@ -168,15 +168,15 @@ def _in_plain_words(draw: Callable[..., object], label: str, ax: Axes) -> None:
 
 def murphy_diagrams(run: RunView, ranking: list[str]) -> list[Picture]:
     """Draw the Murphy curves of the best models, or nothing where they cannot be computed."""
-    counts, models = run.store.origin_counts, ranking[:MOST_LINES]
+    counts, models = run.store.origin_counts.loc[run.separate_series], ranking[:MOST_LINES]
     every = math.ceil(counts.sum() * len(models) / MOST_MURPHY_VALUES)
-    chosen = counts.index[counts > 0][::every]
+    chosen = counts.index[::every]
     try:
         murphy = run.murphy(
             horizon=run.settings.gap + 1,
             models=models,
             scaled=run.store.is_panel,
-            series=chosen if every > 1 else None,
+            series=chosen if every > 1 or run.levels is not None else None,
         )
     except InputError as error:
         warn(f"There is no Murphy diagram. {error}")
@@ -190,6 +190,8 @@ def murphy_diagrams(run: RunView, ranking: list[str]) -> list[Picture]:
         sentences += _who_wins_where(curves)
     if len(models) < len(run.models):
         sentences.append(f"The {len(models)} best models are drawn.")
+    if run.levels is not None:
+        sentences.append("Only the lowest level of the hierarchy is drawn.")
     if every > 1:
         sentences.append(f"Drawn from {counted(len(chosen), 'series')}, evenly spaced.")
     caption = " ".join(sentences)

@@ -22,11 +22,11 @@ def _number(value: object) -> str:
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
-def _cells(column: pd.Series, best: float | None) -> list[str]:
+def _cells(column: pd.Series, marks: pd.Series) -> list[str]:
     cells, is_time = [], column.name == "seconds" and column.dtype.kind == "f"
-    for value in column.tolist():
+    for value, is_best in zip(column.tolist(), marks.tolist(), strict=True):
         style = "number" if isinstance(value, numbers.Number) else "text"
-        if best is not None and value == best:
+        if is_best:
             style += " best"
         # A clock does not measure four digits.
         text = f"{value:,.2f}" if is_time and value >= 0 else _number(value)
@@ -34,9 +34,10 @@ def _cells(column: pd.Series, best: float | None) -> list[str]:
     return cells
 
 
-def _rows(table: pd.DataFrame, best: dict[object, float]) -> Markup:
+def _rows(table: pd.DataFrame, best: pd.DataFrame | None) -> Markup:
     """Write the body of a table. A loop in the template is slow for thousands of rows."""
-    columns = [_cells(column, best.get(name)) for name, column in table.items()]
+    marks = pd.DataFrame(False, table.index, table.columns) if best is None else best
+    columns = [_cells(table.iloc[:, i], marks.iloc[:, i]) for i in range(table.shape[1])]
     return Markup("\n".join(f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True)))
 
 

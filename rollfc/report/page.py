@@ -12,6 +12,7 @@ import pandas as pd
 
 from rollfc.common.checks import check_report_path
 from rollfc.common.errors import InputError, RollfcWarning
+from rollfc.common.hierarchy import LEVEL
 from rollfc.comparison.verdict.result import Comparison, grounds_of
 from rollfc.comparison.verdict.rules import Judging
 from rollfc.comparison.wording import spoken_measure, spoken_metric
@@ -28,7 +29,8 @@ from rollfc.report.breakdown import (
 from rollfc.report.html import write_html
 from rollfc.scoring.groups import require_columns
 from rollfc.store.troubles import Troubles
-from rollfc.view.ranked import not_in_the_verdict, ranked_table, what_concerns
+from rollfc.view.levels import from_the_total_down, tables_by_level
+from rollfc.view.ranked import not_in_the_verdict, ranked_models, ranked_table, what_concerns
 from rollfc.view.run import RunView
 
 MOST_REASONS, MOST_SERIES, MOST_STATIC = 10, 4000, 6
@@ -36,7 +38,7 @@ MOST_REASONS, MOST_SERIES, MOST_STATIC = 10, 4000, 6
 _OPTIONAL = (
     *("leader", "metric", "measure", "examples", "ahead", "murphy", "series", "all_series"),
     *("answers", "ratios", "where", "groups", "tournament", "heat_map", "no_tournament"),
-    *("about_the_measure", "by_level"),
+    "about_the_measure",
 )
 
 
@@ -91,7 +93,10 @@ def _around_the_leader(
         "all_series": len(scores),
     }
     if len(ranking) > 1:
-        groups = {} if static is None else by_static(static, parts.series)
+        series = parts.series
+        if static is not None and bt.levels is not None:  # A group must not hold its own sum too.
+            series = series[bt.store.origin_counts.index[series.index].isin(bt.separate_series)]
+        groups = {} if static is None else by_static(static, series)
         contents |= _tournament(bt, details) | {
             "answers": answers.answers(comparison, bt.store.is_panel),
             "ratios": figures.ratios(comparison),
@@ -115,10 +120,18 @@ def _caveats() -> Iterator[list[str]]:
 
 def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> dict[str, Any]:
     with _caveats() as about_measures:
-        accuracy = bt.accuracy(weights=judging.weights)
+        by = ["model"] if bt.levels is None else [LEVEL, "model"]
+        accuracy = from_the_total_down(bt, bt.accuracy(by, weights=judging.weights))
     comparison, verdict = bt.verdict(judging, partial(BreakdownListener, bt))
     about_measures = not_in_the_verdict(about_measures, verdict)
-    ranked = ranked_table(bt, accuracy, ["model"], comparison if len(bt.models) > 1 else None)
+    ranking = comparison if len(bt.models) > 1 else None
+    by_level = {}
+    if bt.levels is None:
+        ranked = ranked_table(bt, accuracy, by, ranking)
+    else:
+        ranked = ranked_models(bt, ranking)
+        by_level = tables_by_level(bt, accuracy, list(ranked["model"]))
+    columns = [*ranked.columns, *by_level]
     statuses, reasons = _troubles(bt)
     notes = [] if comparison is None else comparison.notes
     contents: dict[str, Any] = dict.fromkeys(_OPTIONAL) | {
@@ -127,7 +140,10 @@ def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> 
         "verdict_notes": notes,
         "comparison": comparison,
         "ranked": ranked,
-        "meanings": glossary.about_the_columns(ranked.columns),
+        "meanings": glossary.about_the_columns(columns),
+        "by_level": {
+            name: (table, answers.best_in_rows(table, name)) for name, table in by_level.items()
+        },
         "best": answers.best_cells(ranked),
         "accuracy": accuracy.dropna(axis=1, how="all"),
         "statuses": +statuses,
@@ -135,13 +151,9 @@ def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> 
         "more_reasons": max(len(reasons) - MOST_REASONS, 0),
         "beware": Troubles(bt.store).doubts(),
         "most_groups": MOST_GROUPS,
-        "caveats": (shown := what_concerns(ranked, about_measures)),
+        "caveats": (shown := what_concerns(columns, about_measures)),
         "further_caveats": [text for text in about_measures if text not in shown],
     }
-    if bt.levels is not None:
-        with _caveats():  # They are those of the whole table.
-            by_level = bt.accuracy(["level", "model"], weights=judging.weights)
-        contents["by_level"] = ranked_table(bt, by_level, ["level", "model"], None)
     if comparison:
         contents |= _around_the_leader(bt, comparison, forecasts)
     if comparison and bt.settings.quantiles:

@@ -10,6 +10,7 @@ import pandas as pd
 from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import names_of, one_of
 from rollfc.common.errors import counted, listed, warn
+from rollfc.common.hierarchy import LEVEL, about_undeclared_sums
 from rollfc.common.series_keys import series_names
 from rollfc.common.types import Frame, Names
 from rollfc.kernels.error_sums import SUMS, sum_errors
@@ -266,5 +267,8 @@ def accuracy(
     ordered = Forecasts(frame.iloc[order], None if samples is None else samples[order])
     by_series = None if weights is None else SeriesWeights(weights, series_keys(frame))
     measures = summarise([ordered], by, point, by_series)
+    if not set(series_columns(frame)) & set(names_of(by)) and LEVEL not in names_of(by):
+        for caveat in filter(None, [about_undeclared_sums(series_keys(frame).ids)]):
+            warn(caveat)
     measures.attrs = {"description": words}
     return measures

@@ -15,6 +15,7 @@ from rollfc.view.calibrated import Calibrated
 from rollfc.view.combined import WithCombination, combination_weights
 from rollfc.view.derived import WithAddedModel
 from rollfc.view.learned_choice import LearnedChoice
+from rollfc.view.plan import best_for_a_plan, combination_for_a_plan
 from rollfc.view.run import RunView
 from rollfc.view.selected import WithSelection, best_by_series
 
@@ -67,16 +68,21 @@ def _without_added_models(run: RunView, choice: LearnedChoice) -> LearnedChoice:
     return LearnedChoice.of(run, weights.iloc[:-1].set_axis(series), weights.iloc[-1])
 
 
-def final_choice(run: RunView, choice: Any, judging: Judging) -> Any:
-    """Turn "best", "combined", "all" or an added model's name into what `rf.forecast` takes."""
+def final_choice(run: RunView, choice: Any, judging: Judging, by_series: bool = False) -> Any:
+    """Turn "best", "combined", "all" or an added model's name into what `rf.forecast` takes.
+
+    A folder from before format 5 goes on choosing `by_series`, also in a hierarchy.
+    """
     if not isinstance(choice, str):
         return choice
     if choice == "all" or (choice in ("best", "combined") and len(run.models) == 1):
         return None
     if choice == "best":
-        return _without_added_models(run, best_by_series(run, judging))
+        choose = best_by_series if by_series else best_for_a_plan
+        return _without_added_models(run, choose(run, judging))
     if choice == "combined":
-        return _without_added_models(run, combination_weights(run, judging))
+        choose = combination_weights if by_series else combination_for_a_plan
+        return _without_added_models(run, choose(run, judging))
     if choice in run.store.manifest.added_models:
         return _without_added_models(run, _rule_of(run, choice))
     return choice

@@ -1,6 +1,7 @@
 """The few measures that suit a run, with the models ranked."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -32,18 +33,33 @@ def suitable_measures(run: RunView, accuracy: pd.DataFrame) -> list[str]:
     return [name for name in wanted if name in accuracy and accuracy[name].notna().any()]
 
 
+def _with_seconds_and_ratios(
+    run: RunView, table: pd.DataFrame, comparison: Comparison | None
+) -> pd.DataFrame:
+    if not np.isnan(run.store.seconds).all():
+        seconds = dict(zip(run.models, run.store.seconds.round(2), strict=True))
+        table = table.assign(seconds=[seconds[model] for model in table["model"]])
+    if comparison is None:
+        return table
+    ranking = comparison.table[["model", "ratio"]]
+    return ranking.merge(table.astype({"model": object}), on="model")
+
+
+def ranked_models(run: RunView, comparison: Comparison | None) -> pd.DataFrame:
+    """Return the models from the best on, without a measure, which a hierarchy has by level."""
+    return _with_seconds_and_ratios(run, pd.DataFrame({"model": run.models}), comparison)
+
+
 def ranked_table(
     run: RunView, accuracy: pd.DataFrame, by: list[str], comparison: Comparison | None
 ) -> pd.DataFrame:
     """The best model first, within each of the other groups."""
     measures, keys = suitable_measures(run, accuracy), list(dict.fromkeys(by))
     table = accuracy[[*keys, *measures, "n"]]
-    if keys == ["model"] and not np.isnan(run.store.seconds).all():
-        seconds = dict(zip(run.models, run.store.seconds.round(2), strict=True))
-        table = table.assign(seconds=[seconds[model] for model in table["model"]])
-    if keys == ["model"] and comparison is not None:
-        ranking = comparison.table[["model", "ratio"]]
-        return ranking.merge(table.astype({"model": object}), on="model")
+    if keys == ["model"]:
+        table = _with_seconds_and_ratios(run, table, comparison)
+        if comparison is not None:
+            return table
     if "model" not in keys or not measures:
         return table
     others = [name for name in keys if name != "model"]
@@ -59,12 +75,13 @@ def not_in_the_verdict(caveats: list[str], verdict: str) -> list[str]:
     return [text for text in caveats if not any(words in text for words in said)]
 
 
-def what_concerns(table: pd.DataFrame, caveats: list[str]) -> list[str]:
-    """Return the caveats, less those that are only about measures which the table lacks."""
-    scaled = {"RMSSE", "MASE"} & set(table.columns)
+def what_concerns(columns: Iterable[object], caveats: list[str]) -> list[str]:
+    """Return the caveats, less those that are only about measures which are no `columns`."""
+    shown = set(columns)
+    scaled = {"RMSSE", "MASE"} & shown
     return [
         text
         for text in caveats
         if not (named := set(_MEASURES.findall(text)))
-        or (named & set(table.columns) and not ("differ in size" in text and scaled))
+        or (named & shown and not ("differ in size" in text and scaled))
     ]

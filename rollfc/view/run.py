@@ -13,8 +13,9 @@ from rollfc.choosing.cases import TIMES, Cases
 from rollfc.choosing.counts import CountSeries
 from rollfc.choosing.records import Evidence
 from rollfc.common.checks import names_of
-from rollfc.common.errors import InputError, counted, listed, merged_warnings
+from rollfc.common.errors import InputError, counted, listed, merged_warnings, warn
 from rollfc.common.hierarchy import LEVEL
+from rollfc.common.series_keys import series_name
 from rollfc.common.types import Names, SeriesNames
 from rollfc.comparison.murphy.curves import Functional, Murphy
 from rollfc.comparison.murphy.of_backtest import Selection, forecast_column, murphy_of_backtest
@@ -29,10 +30,11 @@ from rollfc.comparison.verdict.compare import compare_entries
 from rollfc.comparison.verdict.entries import Entries, NewListener, automatic_metrics
 from rollfc.comparison.verdict.judgement import caps_series, first_standings
 from rollfc.comparison.verdict.result import Comparison
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import Judging, as_one_group
+from rollfc.comparison.verdict.separate_series import SeparateSeries
 from rollfc.comparison.wording import spoken_names
 from rollfc.scoring.accuracy import summarise
-from rollfc.scoring.by_series import SeriesWeights, Weights
+from rollfc.scoring.by_series import SeriesGroups, SeriesWeights, Weights
 from rollfc.scoring.forecast_table import Forecasts
 from rollfc.scoring.measures import measure_named
 from rollfc.scoring.score import POINT_SCORES, Point, score_forecasts
@@ -110,7 +112,27 @@ class RunView:
                 chunk._replace(frame=self.described(chunk.frame, by)) for chunk in self.chunks()
             )
             by_series = None if weights is None else SeriesWeights(weights, self.store.keys)
-            return summarise(chunks, by, point, by_series)
+            table = summarise(chunks, by, point, by_series)
+        if self.pools_levels(by, by_series):
+            warn(
+                "These rows pool the sums of the hierarchy with their parts, so each value counts "
+                "several times, and errors look smaller than those of the parts. Add 'level' to "
+                "by (--by)."
+            )
+        return table
+
+    def pools_levels(self, by: Names | None, weights: SeriesWeights | None = None) -> bool:
+        """Tell whether a group of these columns has series of several levels of a hierarchy."""
+        levels, static = self.levels, self.store.static
+        if levels is None or static is None or "unique_id" in names_of(by):
+            return False
+        keys = [name for name in dict.fromkeys(names_of(by)) if name in static and name != LEVEL]
+        groups = static.loc[(self.store.origin_counts > 0).to_numpy(), [LEVEL, *keys]]
+        if weights is not None:
+            groups = groups[weights.of(list(map(series_name, levels.index))) > 0]
+        groups = groups.drop_duplicates()
+        has_several = groups.duplicated(keys).any() if keys else len(groups) > 1
+        return bool(has_several) and LEVEL not in names_of(by)
 
     def pairwise(
         self, metric: str, baseline: str | None, point: Point, **options: Unpack[PairwiseOptions]
@@ -122,11 +144,22 @@ class RunView:
         score, by = measure_named(metric).score, options.get("by")
         options.setdefault("unit", UNIT)
         with merged_warnings():
-            scores = Chunks(self.described(frame, by) for frame in self.scores(score, point))
+            frames = (self.described(frame, by) for frame in self.scores(score, point))
+            scores = Chunks(frames, self._pooled_group(by, options.get("blocks")))
             tournament = pairwise_comparison(scores, score, baseline=baseline, **options)
         if is_default:
             note_other_leader(tournament, self.entries())
         return tournament
+
+    def _pooled_group(self, by: Names | None, blocks: str | None) -> SeriesGroups | None:
+        """Return the one group that a tournament's series are, if they share their data."""
+        if self.levels is None or not self.pools_levels(by):
+            return None
+        warn(
+            "The tournament pools the sums of the hierarchy with their parts, which are not "
+            "separate evidence. For a tournament on each level, give by='level'."
+        )
+        return None if blocks == "series" else as_one_group(self.levels, self.store.keys)
 
     def scorable(self, score: str, keys: Sequence[str] = ("cutoff", "ds")) -> Iterator[Forecasts]:
         """Read the chunks with only the columns that `score` needs."""
@@ -170,6 +203,14 @@ class RunView:
         if self.store.manifest.reading.hierarchy is None:
             return None
         return self._static_column(LEVEL)[self.store.origin_counts > 0]
+
+    @property
+    def separate_series(self) -> pd.Index:
+        """The series that have an origin and share no data: in a hierarchy, its lowest level."""
+        if self.levels is None:
+            return self.store.origin_counts.index[self.store.origin_counts > 0]
+        lowest = SeparateSeries.of(self.levels, None, None).level
+        return self.levels.index[self.levels == lowest]
 
     def entries(self, new_listener: NewListener | None = None) -> Entries:
         """Return the run as the verdict reads it."""
@@ -236,9 +277,15 @@ class RunView:
         series: SeriesNames = None,
         scaled: bool = False,
     ) -> Murphy:
-        selection = Selection(
-            self.store.model_names(models), self.store.series_ids(series), horizon, scaled
-        )
+        ids = self.store.series_ids(series)
+        selection = Selection(self.store.model_names(models), ids, horizon, scaled)
+        if self.levels is not None:
+            chosen = self.levels if ids is None else self.levels[self.levels.index.isin(ids)]
+            if chosen.nunique() > 1:
+                warn(
+                    "The Murphy diagram pools the sums of the hierarchy with their parts, so its "
+                    "bands are too sure. Give the series of one level."
+                )
         column = forecast_column(functional, level, list(self.settings.quantiles))
         columns = ["cutoff", "ds", "h", "y", column, "abs_scale"]
         frames = (frame for frame, _ in self.store.forecasts(columns))

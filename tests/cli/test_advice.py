@@ -22,6 +22,7 @@ REACHED_BY = {
     "comparison/score_table.py": {"compare"},  # A run's tables have no stray columns.
     "api/as_backtested.py": {"forecast"},
     "api/recorded_options.py": {"forecast"},
+    "view/run.py": {"backtest"},  # The other commands show a hierarchy by level.
     "leaderboards": {"leaderboard"},
     "api/history.py": TABLES,
     "api/read_table.py": TABLES,

@@ -18,7 +18,7 @@ from rollfc.api.combining.tables import Block, CommonLayout, block_of
 from rollfc.api.result import Backtest
 from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError, counted, listed, warn
-from rollfc.common.hierarchy import LEVEL
+from rollfc.common.hierarchy import LEVEL, OUTSIDE
 from rollfc.common.types import FilePath, Frame
 from rollfc.scoring.forecast_table import quantile_columns
 from rollfc.store import base, parts
@@ -165,7 +165,7 @@ def _static(sources: list[JoinedInput], ids: pd.Index) -> pd.DataFrame | None:
         whole = whole.combine_first(frame)
     whole = whole.reindex(ids.astype(str)).set_axis(ids)
     if any(source.store and source.store.manifest.reading.hierarchy for source in sources):
-        whole[LEVEL] = whole[LEVEL].fillna("outside the hierarchy")
+        whole[LEVEL] = whole[LEVEL].fillna(OUTSIDE)
     return whole
 
 

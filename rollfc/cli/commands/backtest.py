@@ -44,6 +44,7 @@ def _workbook_named(out: str | None, file: str) -> Path | None:
 def _save_workbook(
     bt: "rf.Backtest", judging: "Judging", by: list[str], point: Any, path: Path
 ) -> None:
+    from rollfc.view.levels import from_the_total_down, in_one_table, tables_by_level
     from rollfc.view.run import view_of
 
     n_rows = view_of(bt).store.origin_counts.sum() * len(bt.models) * bt.settings["horizon"]
@@ -55,8 +56,14 @@ def _save_workbook(
         )
     _, verdict = view_of(bt).verdict(judging)
     with warnings.catch_warnings(action="ignore"):  # The table on the screen came with them.
-        accuracy = bt.accuracy(by, point, judging.weights)
-    table_files.write_workbook(bt, verdict, accuracy, path)
+        accuracy = from_the_total_down(view_of(bt), bt.accuracy(by, point, judging.weights))
+        levels = None
+        if view_of(bt).levels is not None:
+            by_level = bt.accuracy(["level", "model"], point, judging.weights)
+            levels = in_one_table(tables_by_level(view_of(bt), by_level, bt.models))
+    if view_of(bt).pools_levels(by):
+        verdict += "\nThe sheet 'accuracy' pools the sums with their parts. See 'levels' for each."
+    table_files.write_workbook(bt, verdict, accuracy, path, levels)
     tell(f"Saved {path}")
 
 

@@ -10,6 +10,7 @@ from rollfc.cli import flags
 from rollfc.cli.flags import OUTPUT, TESTS, FormatFlag, ReadingFlags, Seed, items
 from rollfc.cli.judging import judging_of, static_for_groups
 from rollfc.cli.output import Format, conclude, save_figures, show, tell
+from rollfc.cli.summary import show_levels
 from rollfc.common.checks import check_report_path
 from rollfc.common.locations import locate
 
@@ -98,15 +99,21 @@ def compare(
     sources = [*runs, table] if tables else runs
     run = rf.combine(*sources) if runs or report else None
     if run is not None and runs:
+        from rollfc.common.hierarchy import LEVEL, levels_from_the_top
+        from rollfc.view.levels import from_the_total_down
         from rollfc.view.run import view_of
 
         table = view_of(run).described(run.forecasts, [*items(by), *static_for_groups(groups)])
     separately = [_column(table, name) for name in items(by) if name.casefold() != "model"]
     keys = [_column(table, name) for name in items(unit)] or None
     judging = judging_of(_column(table, metric), weights, fill, groups, reading)
+    levels = None
     if run is not None and runs:  # Their table has the series' names, but not their id columns.
-        judging = judging.by_names(view_of(run).store.keys).on_levels(view_of(run).levels)
-    verdicts = Verdicts(table, separately, judging, keys)
+        judging = judging.by_names(view_of(run).store.keys)
+        levels = view_of(run).levels
+        if levels is not None and LEVEL in table:
+            table[LEVEL] = table[LEVEL].cat.set_categories(levels_from_the_top(levels))
+    verdicts = Verdicts(table, separately, judging, keys, levels)
     choices: dict[str, Any] = {"test": test, "blocks": blocks}
     tournament = rf.pairwise_comparison(
         Chunks([verdicts.weighted], verdicts.groups),
@@ -123,6 +130,10 @@ def compare(
     skill = tournament.skill.dropna(axis=1, how="all")
     if form is Format.TABLE:
         skill = skill.sort_values([*separately, "relative_skill"], kind="stable")
+    if run is not None and levels is not None:
+        skill = from_the_total_down(view_of(run), skill)
+        if form is Format.TABLE and not separately:
+            show_levels(run, judging, list(skill["model"]), verdict=" ".join(verdicts.sentences))
     show(tournament.ratios if ratios else skill, form)
     if out:
         save_figures(out, {"tournament": tournament.plot})

@@ -5,8 +5,9 @@ from dataclasses import replace
 import pandas as pd
 
 from rollfc.common.errors import InputError, gathered_warnings
-from rollfc.comparison.verdict.compare import compare, compare_entries
-from rollfc.comparison.verdict.entries import entries_of_table
+from rollfc.common.series_keys import series_name
+from rollfc.comparison.verdict.compare import check_several_models, compare_entries
+from rollfc.comparison.verdict.entries import Entries, entries_of_table
 from rollfc.comparison.verdict.judgement import first_standings
 from rollfc.comparison.verdict.result import Comparison, grounds_of
 from rollfc.comparison.verdict.rules import Judging
@@ -18,15 +19,21 @@ class Verdicts:
     """The `sentences` on a table, or on each group of its rows by the columns `by`.
 
     `weighted` is the table of `score` that a tournament needs to agree with them, and `groups` are
-    the groups of series, if the user named any.
+    the groups of series, if there are any. A hierarchy comes with the `levels` of its series.
     """
 
     def __init__(
-        self, table: pd.DataFrame, by: list[str], judging: Judging, unit: list[str] | None
+        self,
+        table: pd.DataFrame,
+        by: list[str],
+        judging: Judging,
+        unit: list[str] | None,
+        levels: pd.Series | None = None,
     ) -> None:
         self.sentences: list[str] = []
         self._pieces: list[pd.DataFrame] = []
-        entries = entries_of_table(table, judging.metric, unit)
+        self._levels = levels
+        entries = self._with_levels(entries_of_table(table, judging.metric, unit))
         self._keys = entries.keys
         terms = first_standings(entries, judging)[0].terms
         self.score, self.groups = terms.measure.score, terms.groups
@@ -36,7 +43,8 @@ class Verdicts:
             scores = table if entries.scored else score_forecasts(chunk, "mean", self.score)
 
         if not by:
-            self._add("", compare(table, unit=unit, **vars(judging)), scores)
+            check_several_models(entries)
+            self._add("", compare_entries(entries, judging), scores)
         else:
             require_columns(scores, by, "by")
             for key, rows in scores.groupby(by, observed=True, dropna=False):
@@ -44,10 +52,17 @@ class Verdicts:
                 self._add_group(f"{label}: ", rows, judging, unit)
         self.weighted = pd.concat(self._pieces)
 
+    def _with_levels(self, entries: Entries) -> Entries:
+        if self._levels is None:
+            return entries
+        names = self._levels.index.map(series_name)
+        is_there = names.isin(entries.keys.ids.map(series_name))
+        return replace(entries, levels=self._levels[is_there])
+
     def _add_group(
         self, label: str, scores: pd.DataFrame, judging: Judging, unit: list[str] | None
     ) -> None:
-        entries = entries_of_table(scores, self.score, unit)
+        entries = self._with_levels(entries_of_table(scores, self.score, unit))
         # A group has the metric of the whole table, and the weights name other groups' series too.
         entries = replace(entries, metrics=[self.score], keys=self._keys)
         try:

@@ -7,7 +7,7 @@ import numpy as np
 from rollfc.common.errors import counted, listed
 from rollfc.comparison.verdict.judgement import Judgement
 from rollfc.comparison.verdict.likeness import count_copies
-from rollfc.comparison.verdict.ranking import Ranking, Rival
+from rollfc.comparison.verdict.ranking import Ranking, Rival, gains_over
 from rollfc.comparison.verdict.reversals import late_reversal, reversed_pairs
 from rollfc.comparison.verdict.rules import LARGEST_MULTIPLE
 from rollfc.comparison.verdict.standings import Standings
@@ -27,25 +27,28 @@ NAME_THE_GROUPS = (
 
 def about_alike_series(ranking: Ranking) -> str | None:
     """Say that series are copies or move together, unless the user has named their groups."""
-    standings, sums = ranking.standings, ranking.sums
-    if standings.terms.groups is not None or not ranking.design.series.suffice:
+    standings = ranking.standings
+    sums, n_series = standings.separate_sums, ranking.series_units.size
+    if sums.series_groups is not None or not ranking.series_units.suffice:
         return None
     if n_copies := count_copies(sums):
         return (
-            f"Some series look like copies: {n_copies:,} of the {standings.n_series:,} have the "
-            f"same scores as another. {NAME_THE_GROUPS}"
+            f"Some series look like copies: {n_copies:,} of the {n_series:,} have the same scores "
+            f"as another. {NAME_THE_GROUPS}"
         )
-    for rival in ranking.rivals:
+    # In a hierarchy there may be no claim across series to doubt.
+    for rival in [] if ranking.ahead_on_separate_series else ranking.rivals:
         if rival is not ranking.rivals[0] and rival.name not in ranking.across_series.beaten:
             continue
         inflation = standings.movements.inflation(sums, ranking.leader_place, rival.place)
-        se = math.sqrt(inflation * standings.n_series) * rival.gains[sums.series_counts > 0].std()
+        gains = gains_over(sums, ranking.leader_place, rival.place)[sums.series_counts > 0]
+        se = math.sqrt(inflation * n_series) * gains.std()
         # Series of one panel nearly always share some shocks. That matters only for a narrow lead.
-        if inflation > 1 and rival.gains.sum() < SURE_DEVIATE * se:
-            n_independent = max(round(standings.n_series / inflation), 1)
+        if inflation > 1 and gains.sum() < SURE_DEVIATE * se:
+            n_independent = max(round(n_series / inflation), 1)
             return (
-                f"The series move together: from origin to origin, the {standings.n_series:,} vary "
-                f"like about {n_independent:,} independent series. {NAME_THE_GROUPS}"
+                f"The series move together: from origin to origin, the {n_series:,} vary like "
+                f"about {n_independent:,} independent series. {NAME_THE_GROUPS}"
             )
     return None
 

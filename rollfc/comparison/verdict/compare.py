@@ -32,6 +32,14 @@ def compare_entries(entries: Entries, judging: Judging, notes: Sequence[str] = (
     )
 
 
+def check_several_models(entries: Entries) -> None:
+    """Refuse a table that has only one model."""
+    if len(entries.models) < 2:
+        raise InputError(
+            f"A comparison needs at least two models, and there is only {listed(entries.models)}."
+        )
+
+
 def compare(
     table: Frame,
     metric: str = "auto",
@@ -76,8 +84,5 @@ def compare(
     'Mean'
     """
     entries = entries_of_table(table, metric, unit)
-    if len(entries.models) < 2:
-        raise InputError(
-            f"A comparison needs at least two models, and there is only {listed(entries.models)}."
-        )
+    check_several_models(entries)
     return compare_entries(entries, Judging(metric, weights, fill, groups))

@@ -8,9 +8,18 @@ import pandas as pd
 
 from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError, listed
+from rollfc.common.hierarchy import about_undeclared_sums
 from rollfc.common.series_keys import series_names
 from rollfc.comparison.verdict.entries import SCALED_FORMS, Entries, identifying_columns
-from rollfc.comparison.verdict.rules import Judging, best_first, can_be_ranked, capping_weights
+from rollfc.comparison.verdict.rules import (
+    Judging,
+    as_one_group,
+    best_first,
+    can_be_ranked,
+    capping_weights,
+    level_weights,
+)
+from rollfc.comparison.verdict.separate_series import SeparateSeries
 from rollfc.comparison.verdict.standings import Standings, Terms
 from rollfc.comparison.wording import spoken_metric, spoken_names
 from rollfc.scoring.by_series import SeriesGroups, SeriesWeights
@@ -115,13 +124,22 @@ def _checked_terms(entries: Entries, judging: Judging, measure: Measure) -> Term
         raise InputError(
             f"fill must name one of {listed(entries.models, 20)}, not {judging.fill!r}."
         )
-    judging = judging.on_levels(entries.levels)
-    weights = None if judging.weights is None else SeriesWeights(judging.weights, entries.keys)
-    groups = judging.groups
+    levels, weights, groups = entries.levels, judging.weights, judging.groups
+    if weights is None and levels is not None:
+        weights = level_weights(levels)
     if isinstance(groups, str):
         groups = entries.static_column(groups)
-    series_groups = None if groups is None else SeriesGroups(groups, entries.keys)
-    return Terms(measure, entries.models, weights, judging.fill, series_groups)
+    terms = Terms(
+        measure,
+        entries.models,
+        weights=None if weights is None else SeriesWeights(weights, entries.keys),
+        fill=judging.fill,
+        groups=None if groups is None else SeriesGroups(groups, entries.keys),
+    )
+    if levels is None:
+        return terms
+    separate = SeparateSeries.of(levels, terms.weights, terms.groups)
+    return terms._replace(groups=as_one_group(levels, entries.keys), separate=separate)
 
 
 def judge(entries: Entries, judging: Judging) -> Judgement:
@@ -144,8 +162,8 @@ def judge(entries: Entries, judging: Judging) -> Judgement:
             "There are no scales (abs_scale, sq_scale) to divide by, so larger series count for "
             "more."
         )
-    if entries.levels is not None and judging.weights is None:
+    if entries.levels is None:
+        notes += filter(None, [about_undeclared_sums(entries.keys.ids)])
+    elif judging.weights is None and entries.levels.nunique() > 1:
         notes.append("Each level of the hierarchy has the same weight.")
-    if entries.levels is not None and judging.groups is None:
-        notes.append("A sum and its parts are not separate evidence, so all series are one group.")
     return Judgement(judging, standings, uncapped, notes)

@@ -11,6 +11,7 @@ from rollfc.common.arrays import FloatArray
 from rollfc.common.test_result import SIGNIFICANCE
 from rollfc.comparison.largest_gap import allow_for_all_pairs
 from rollfc.comparison.leads import Lead, are_level
+from rollfc.comparison.unit_sums import UnitSums
 from rollfc.comparison.units import Units
 from rollfc.comparison.verdict.judgement import Judgement
 
@@ -45,6 +46,12 @@ class Claim(NamedTuple):
     beaten: list[str]
 
 
+def gains_over(sums: UnitSums, leader: int, rival: int) -> FloatArray:
+    """Return how much lower the leader's total is in each series, and zero where it is level."""
+    leaders_totals, rivals_totals = sums.by_series[:, [leader, rival]].T
+    return np.where(are_level(leaders_totals, rivals_totals), 0.0, rivals_totals - leaders_totals)
+
+
 def _ranks_within_series(by_series: FloatArray) -> FloatArray:
     """Models that are level share their ranks."""
     ranks = np.full(by_series.shape, 0.5)
@@ -61,6 +68,8 @@ class Ranking:
         self.standings = judgement.standings
         self.sums = judgement.standings.sums
         self.design = self.sums.design
+        separate = self.standings.separate_sums
+        self.series_units = Units.of_series(separate.series_counts, separate.series_groups)
         self.values = self._values_of_the_metric()
         self.leader_place = judgement.order[0]
         self.leader = judgement.ranking[0]
@@ -93,8 +102,6 @@ class Ranking:
         if self.judgement.measure.root:
             ratio, lower, upper = math.sqrt(ratio), math.sqrt(lower), math.sqrt(upper)
 
-        leaders_totals, rivals_totals = self.sums.by_series[:, [self.leader_place, place]].T
-        gains = rivals_totals - leaders_totals
         return Rival(
             name=self.standings.terms.ranked[place],
             place=place,
@@ -103,34 +110,45 @@ class Ranking:
             upper=upper,
             difference=float(self.values[place] - self.values[self.leader_place]),
             is_level=is_level,
-            gains=np.where(are_level(leaders_totals, rivals_totals), 0.0, gains),
+            gains=gains_over(self.sums, self.leader_place, place),
         )
 
     @cached_property
     def across_series(self) -> Claim:
-        return self._claim(self.design.series)
+        return self._claim(self.standings.separate_sums, self.series_units)
+
+    @cached_property
+    def ahead_on_separate_series(self) -> list[Rival]:
+        """The rivals that do better than the leader on the lowest level of a hierarchy."""
+        totals = self.standings.separate_sums.by_series.sum(axis=0)
+        leaders = totals[self.leader_place]
+        is_ahead = (totals < leaders) & ~are_level(totals, leaders)
+        return [rival for rival in self.rivals if is_ahead[rival.place]]
 
     @cached_property
     def at_other_times(self) -> Claim:
-        return self._claim(self.design.origins)
+        return self._claim(self.sums, self.design.origins)
 
-    def _claim(self, units: Units) -> Claim:
+    def _claim(self, sums: UnitSums, units: Units) -> Claim:
         if not units.suffice or not self.rivals:
             return Claim(math.nan, [])
         pvalues = np.ones(len(self.values))
-        for rival in self.rivals:
-            pvalues[rival.place] = self._lead_over(rival.place, units).pvalue(PERMUTATIONS, 0)
+        # The test is two-sided, and must not count a clear loss for the leader.
+        ahead = [] if units.in_time else [rival.place for rival in self.ahead_on_separate_series]
+        for place in (rival.place for rival in self.rivals if rival.place not in ahead):
+            lead = Lead(sums.pair(self.leader_place, place), units)
+            pvalues[place] = lead.pvalue(PERMUTATIONS, 0)
         # Beating every rival is one claim, and needs no adjustment.
         largest = max(float(pvalues[rival.place]) for rival in self.rivals)
         if largest < SIGNIFICANCE:
             return Claim(largest, [rival.name for rival in self.rivals])
 
         # Each of the verdict's claims may single out rivals, so they share the level.
-        level = SIGNIFICANCE / sum(kind.suffice for kind in self.design)
+        level = SIGNIFICANCE / sum(
+            kind.suffice for kind in (self.series_units, self.design.origins)
+        )
         if pvalues.min() < level:
-            pvalues = allow_for_all_pairs(
-                pvalues, self.sums, units, self.leader_place, PERMUTATIONS
-            )
+            pvalues = allow_for_all_pairs(pvalues, sums, units, self.leader_place, PERMUTATIONS)
         return Claim(largest, [rival.name for rival in self.rivals if pvalues[rival.place] < level])
 
     def table(self) -> pd.DataFrame:

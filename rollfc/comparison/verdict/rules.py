@@ -8,7 +8,7 @@ import pandas as pd
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.series_keys import SeriesKeys
 from rollfc.comparison.leads import are_level
-from rollfc.scoring.by_series import Grouping, Weights
+from rollfc.scoring.by_series import Grouping, SeriesGroups, Weights
 
 # Under the default metric, no series' mean score counts for more than this many times the median.
 LARGEST_MULTIPLE = 20
@@ -28,20 +28,6 @@ class Judging:
         options = (self.weights, self.fill, self.groups)
         return self.metric == "auto" and all(option is None for option in options)
 
-    def on_levels(self, levels: pd.Series | None) -> "Judging":
-        """Fill in the defaults of a hierarchy, whose series have these `levels`.
-
-        Each level has the same weight. All series are one group, because each lies in the total.
-        """
-        if levels is None:
-            return self
-        weights = 1 / levels.map(levels.value_counts()).astype(float)
-        return replace(
-            self,
-            weights=weights if self.weights is None else self.weights,
-            groups=pd.Series(0, levels.index) if self.groups is None else self.groups,
-        )
-
     def by_names(self, keys: SeriesKeys) -> "Judging":
         """Index the weights and the groups by the series' names, if they come by id columns."""
         weights, groups = (
@@ -49,6 +35,16 @@ class Judging:
             keys.by_series(self.groups, "groups"),
         )
         return replace(self, weights=weights, groups=groups)
+
+
+def level_weights(levels: pd.Series) -> pd.Series:
+    """Return weights for the series of a hierarchy that give each of their `levels` the same."""
+    return 1 / levels.map(levels.value_counts()).astype(float)
+
+
+def as_one_group(levels: pd.Series, keys: SeriesKeys) -> SeriesGroups:
+    """Return the series of a hierarchy as one group, because each lies in the total."""
+    return SeriesGroups(pd.Series(0, levels.index), keys)
 
 
 def capping_weights(totals: FloatArray, counts: FloatArray) -> FloatArray:

@@ -42,11 +42,21 @@ def _claim(opening: str, claim: Claim, ranking: Ranking) -> str:
     )
 
 
+def _units_across_series(ranking: Ranking) -> str:
+    units, separate = ranking.series_units, ranking.standings.terms.separate
+    if separate is None:
+        return units.in_words if units.pooled else "series"
+    kind = "groups of series" if units.pooled else "series"
+    return f"the {units.size:,} {kind} of the level {separate.level}, which share no data"
+
+
 def _about_series(ranking: Ranking) -> str | None:
-    units = ranking.design.series
+    units = ranking.series_units
     if units.suffice:
-        across = units.in_words if units.pooled else "series"
-        return _claim(f"Across {across}, in these periods", ranking.across_series, ranking)
+        opening = f"Across {_units_across_series(ranking)}, in these periods"
+        if ahead := [rival.name for rival in ranking.ahead_on_separate_series]:
+            return f"{opening}, it does not lead: it is behind {spoken_names(ahead)}."
+        return _claim(opening, ranking.across_series, ranking)
     if units.pooled:
         return "All series are in one group, so nothing is claimed across series."
     return None

@@ -1,6 +1,7 @@
 """One pass over the entries: each model's totals on the forecasts that all of them made."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from rollfc.comparison.score_table import Grid, find_layout
 from rollfc.comparison.unit_sums import RowUnits, UnitSums, pair_sums
 from rollfc.comparison.verdict.entries import Entries, ScoredChunk
 from rollfc.comparison.verdict.likeness import Movements
+from rollfc.comparison.verdict.separate_series import SeparateSeries
 from rollfc.scoring.by_series import SeriesGroups, SeriesWeights
 from rollfc.scoring.forecast_table import Forecasts, numbers
 from rollfc.scoring.measures import Measure
@@ -20,7 +22,8 @@ class Terms(NamedTuple):
     """What is added up, and for which models.
 
     `fill` is the model that stands in for missing forecasts. `caps` are further weights, one for
-    each series in the order in which the chunks bring them.
+    each series in the order in which the chunks bring them. In a hierarchy, all series are one of
+    the `groups`, and only the `separate` ones bear the claim across series.
     """
 
     measure: Measure
@@ -29,6 +32,7 @@ class Terms(NamedTuple):
     fill: str | None = None
     groups: SeriesGroups | None = None
     caps: FloatArray | None = None
+    separate: SeparateSeries | None = None
 
 
 class PartlyShared(NamedTuple):
@@ -45,7 +49,10 @@ def _are_missing(scores: FloatArray) -> np.ndarray:
 
 
 class Standings:
-    """The totals of the ranked models in `sums`, and the numbers of forecasts of every model."""
+    """The totals of the ranked models in `sums`, and the numbers of forecasts of every model.
+
+    In `separate_sums`, only the series that share no data have any weight.
+    """
 
     def __init__(self, entries: Entries, terms: Terms) -> None:
         self.models = entries.models
@@ -68,14 +75,17 @@ class Standings:
 
         with gathered_warnings() as unsaid:  # The verdict has its own words for what is left out.
             pieces = [self._add(entries, chunk) for chunk in entries.chunks(terms.measure.score)]
-        self.sums = UnitSums.merge(pieces)
+        self.sums = self.separate_sums = UnitSums.merge([of_all for of_all, _ in pieces])
+        if terms.separate is not None:
+            self.separate_sums = UnitSums.merge([of_separate for _, of_separate in pieces])
         self.about_quantiles = [
             message.replace("{}", counted(count, noun), 1)
             for message, (noun, count) in unsaid.items()
             if count and "quantiles" in message
         ]
 
-    def _add(self, entries: Entries, chunk: Forecasts) -> UnitSums:
+    def _add(self, entries: Entries, chunk: Forecasts) -> tuple[UnitSums, UnitSums]:
+        """Take in a chunk, and return the sums of all its series and of the separate ones."""
         measure = self.terms.measure
         table, is_made = entries.scores(chunk, measure.score)
         grid = Grid.of(table, find_layout(table, measure.score, None, entries.unit, self.models))
@@ -110,10 +120,14 @@ class Standings:
             outcomes = np.fmax.reduce(grid.spread(np.abs(numbers(chunk.frame, "y"))), axis=1)
             self.outcome_total += float(np.nansum(outcomes * weights))
 
-        sums = UnitSums.of_models(scores, rows, weights)
-        self.movements.add(scores, rows, weights, sums)
+        sums = separate_sums = UnitSums.of_models(scores, rows, weights)
+        if (separate := self.terms.separate) is not None:
+            weights = weights * separate.marks(rows.series_names)[rows.series.codes]
+            groups = separate.group_codes(rows.series_names)
+            separate_sums = replace(UnitSums.of_models(scores, rows, weights), series_groups=groups)
+        self.movements.add(scores, rows, weights, separate_sums)
         self.series_names += rows.series_names
-        return sums
+        return sums, separate_sums
 
     def _with_stand_in(self, scores: FloatArray, made: np.ndarray) -> FloatArray:
         if self.terms.fill is None:

@@ -185,6 +185,24 @@ class SettledChoice(NamedTuple):
             return len(self.weights.drop_duplicates()) > 1
         return self.names is not None and len(set(self.names)) > 1
 
+    def warn_unless_it_adds_up(self, models: Mapping[str, ModelRecord]) -> None:
+        """Warn if the plan that these `models` make for a hierarchy need not add up.
+
+        Where each model forecasts all series, one that is reconciled is enough.
+        """
+        if self.differs_by_series:
+            warn(
+                "The series of the hierarchy have different models, so their forecasts need not "
+                "add up. For forecasts that do, give one Reconciled model alone."
+            )
+            return
+        plain = [name for name, record in models.items() if not record.is_reconciled]
+        if plain and (self.weights is not None or len(plain) == len(models)):
+            warn(
+                f"The forecasts of {listed(plain)} are not reconciled, so this plan need not add "
+                "up. For one that does, use rf.Reconciled(model) (--models 'reconciled(auto)')."
+            )
+
     def of_series(self, series: range) -> "SettledChoice":
         kept = slice(series.start, series.stop)
         return SettledChoice(

@@ -97,9 +97,9 @@ def _check_value_column(outline: Panel, backtested: str | None) -> None:
 
 
 def _warn_of_early_ends(ids: pd.Index, ends: SeriesEnds, few_steps: int) -> None:
-    if isinstance(latest := ends.last.max(), pd.Timestamp):
+    if isinstance(latest := ends.last[ends.has_values].max(), pd.Timestamp):
         warn_of_series(
-            ids[ends.later <= latest],
+            ids[(ends.later <= latest) & ends.has_values],
             f"{{count}} ended {counted(few_steps, 'step')} or more before {written_time(latest)}, "
             "where others end: {names}. Each is forecast from its own last value.",
         )
@@ -157,17 +157,17 @@ class ForecastJob(Job[ForecastPart]):
         records = records_of(request.models, attempt.identity)
         choice = SettledChoice.of(self._choice, records, outline.keys)
         self.request = replace(request, models=choice.needed(request.models))
-        if choice.differs_by_series and outline.hierarchy is not None:
-            warn(
-                "The series of the hierarchy have different models, so their forecasts need not "
-                "add up. For forecasts that do, give one Reconciled model alone."
+        is_a_plan = self._choice is not None or self._backtested is not None
+        if is_a_plan and outline.hierarchy is not None:
+            choice.warn_unless_it_adds_up(
+                {name: records[name] for name in choice.used(request.models)}
             )
 
         few_steps = min(settings.reach, max(settings.period // 2, 3))
         self.source, ends = into_the_future(source, self._future, settings.reach, few_steps)
         _warn_of_early_ends(outline.ids, ends, few_steps)
         for models, series in choice.portions(self.request.models, len(outline.ids)):
-            warn_of_many_cutoffs(ends.last[series], 1, models, settings)
+            warn_of_many_cutoffs(ends.last[series & ends.has_values], 1, models, settings)
         calibration = self._calibration(source, records, choice, ends)
         self._last_origin = LastOrigin(settings, choice, calibration)
 
@@ -191,7 +191,7 @@ class ForecastJob(Job[ForecastPart]):
         calibration = FutureCalibration(self._backtest, self._levels, names, series, choice.weights)
         longest = int(outline.lengths.argmax())
         times = source.loader(range(longest, longest + 1))().times
-        calibration.check_dates(times, ends.last, settings.period)
+        calibration.check_dates(times, ends.last[ends.has_values], settings.period)
         regressors = None
         if any_model_takes("exog", choice.used(self.request.models)):
             regressors = [] if outline.ahead is None else outline.ahead.names

@@ -1,0 +1,46 @@
+"""The choice of models for the future. In a hierarchy, it is one whose forecasts add up."""
+
+import numpy as np
+import pandas as pd
+
+from rollfc.choosing.combination import Combiner
+from rollfc.choosing.selection import overall_ranks
+from rollfc.common.arrays import BoolArray
+from rollfc.comparison.verdict.rules import Judging
+from rollfc.view.combined import combination_weights
+from rollfc.view.learned_choice import LearnedChoice
+from rollfc.view.run import RunView
+from rollfc.view.selected import best_by_series
+
+
+def _candidates(run: RunView) -> BoolArray:
+    """Mark the reconciled models, or else all that are no rule for choosing series by series."""
+    records = run.store.manifest.models.values()
+    is_reconciled = np.array([record.is_reconciled for record in records])
+    if is_reconciled.any():
+        return is_reconciled
+    return ~np.isin(run.models, run.store.manifest.added_models)
+
+
+def _series(run: RunView) -> pd.Index:
+    return run.store.origin_counts.index.rename("unique_id")
+
+
+def best_for_a_plan(run: RunView, judging: Judging) -> LearnedChoice:
+    """Return the model for each series. All series of a hierarchy get the best candidate."""
+    if run.levels is None:
+        return best_by_series(run, judging)
+    ranks = np.where(_candidates(run), overall_ranks(run.evidence(judging)), np.inf)
+    name = run.models[int(ranks.argmin())]
+    return LearnedChoice.of(run, pd.Series(name, _series(run), name="model"), name)
+
+
+def combination_for_a_plan(run: RunView, judging: Judging) -> LearnedChoice:
+    """Return weights by series and model. All series of a hierarchy get the same ones."""
+    if run.levels is None:
+        return combination_weights(run, judging)
+    shares = Combiner(run.evidence(judging)).panel_weights(among=_candidates(run))
+    weights = pd.Series(shares, pd.Index(run.models, name="model"))
+    series = _series(run)
+    by_series = pd.DataFrame(np.tile(shares, (len(series), 1)), series, weights.index)
+    return LearnedChoice.of(run, by_series, weights)
