@@ -1,4 +1,4 @@
-"""Reconciliation: beside hierarchicalforecast, at M5's size, and the coverage of its intervals."""
+"""Hierarchies: the cost of reconciling, its intervals, and how often the verdict is right."""
 
 import itertools
 import json
@@ -7,6 +7,7 @@ import sys
 import tracemalloc
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,8 @@ from rollfc.models.reconciling.forecasts import BaseForecasts
 from rollfc.panel.reading import read_panel
 
 RETAIL = "state/store * category/department/item"
+KEYS = ["store", "item"]
+LEVELS = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
 # The peak memory of a process of its own, in which there is nothing but the backtest.
 WHOLE_BACKTEST = """
 import json, resource, sys, time, rollfc as rf
@@ -64,7 +67,8 @@ def _base(n_items: int, n_times: int) -> BaseForecasts:
     # The peer centres the residuals, and refuses those that add up to exactly zero.
     residuals -= residuals.mean(axis=1, keepdims=True) - 1e-5
     means = hierarchy.summing.sum(axis=1)[:, None] * rng.normal(10, 1, (hierarchy.size, 28))
-    return BaseForecasts(hierarchy, means, means, residuals, np.ones(hierarchy.size, bool), False)
+    is_usable = np.ones(hierarchy.size, bool)
+    return BaseForecasts(hierarchy, means, residuals, residuals.std(axis=1), is_usable, False)
 
 
 def _mint(base: BaseForecasts) -> np.ndarray:
@@ -110,22 +114,104 @@ def at_the_size_of_m5() -> Iterator[Row]:
     yield {"work": "backtest, with its input", "s": seconds, "GB": peak}
 
 
-def coverage() -> Iterator[Row]:
-    """The 80% intervals of AutoETS on tourism, at 8 origins of 4 steps"""
-    ets = rf.AutoETS()
-    models = {"base": ets} | {name: rf.Reconciled(ets, name) for name in ("mint", "bottom_up")}
-    options = {"n_origins": sized(8, 1), "quantiles": (0.1, 0.9), "engine": "numba"}
-    bt = rf.backtest(
-        shared_data("tourism.csv.gz"), models, 4, hierarchy="state/region * purpose", **options
+def slow_movers() -> pd.DataFrame:
+    """Weekly counts of 20 items in 4 stores, mostly below one unit, with shared good weeks."""
+    rng, weeks = np.random.default_rng(0), pd.date_range("2021-01-02", periods=150, freq="W-SAT")
+    market, rates = rng.gamma(60, 1 / 60, weeks.size), rng.lognormal(-1.5, 1.2, sized(20, 3))
+    return pd.concat(
+        pd.DataFrame({"store": store, "item": item, "ds": weeks, "y": rng.poisson(rate * market)})
+        for store in range(4)
+        for item, rate in enumerate(rates)
     )
-    table = bt.accuracy(by=["level", "model"]).set_index(["level", "model"])
-    for level, row in table["coverage_80"].unstack().iterrows():
+
+
+def _backtests() -> Iterator[tuple[str, pd.DataFrame, rf.Model, dict[str, Any]]]:
+    quarters = {"horizon": 4, "n_origins": sized(8, 1), "hierarchy": "state/region * purpose"}
+    months = {"horizon": 3, "n_origins": sized(8, 1), "hierarchy": "agency * sku"}
+    weeks = {"horizon": 4, "n_origins": sized(20, 1), "step": 2, "hierarchy": "store * item"}
+    tourism, stallion = shared_data("tourism.csv.gz"), shared_data("stallion")
+    prices = ["price_actual", "discount_in_percent"]
+    stallion = stallion[["agency", "sku", "ds", "y", *prices]]
+    yield "tourism, AutoETS", tourism, rf.AutoETS(), quarters
+    yield "tourism, Auto", tourism, rf.Auto(), quarters
+    yield "stallion, Auto", stallion, rf.Auto(), months
+    yield "stallion with prices, Auto", stallion, rf.Auto(), months | {"exog": prices}
+    yield "slow movers, Auto", slow_movers(), rf.Auto(), weeks | {"period": 1}
+
+
+def _interval_scores(bt: rf.Backtest, levels: pd.Series) -> pd.DataFrame:
+    """Return by model and level the cover of the quantiles and of the paths, and the loss."""
+    rows = bt.forecasts
+    errors = rows[["y"]].to_numpy() - rows[[f"q{level}" for level in LEVELS]].to_numpy()
+    lowest, highest = np.quantile(np.asarray(bt.samples), (0.1, 0.9), axis=1)
+    scores = {
+        "cover": 100 * rows["y"].between(rows["q0.1"], rows["q0.9"]),
+        "paths": 100 * rows["y"].between(lowest, highest),
+        "above": 100 * (rows["y"] > rows["q0.975"]),
+        "loss": np.maximum(errors * LEVELS, errors * (np.array(LEVELS) - 1)).mean(axis=1),
+    }
+    keys = [rows["model"].astype(str), rows["unique_id"].astype(str).map(levels)]
+    return pd.DataFrame(scores).groupby(keys).mean()
+
+
+def intervals() -> Iterator[Row]:
+    """MinT's quantiles and paths beside those of its base model, over the levels"""
+    for name, data, base, options in _backtests():
+        models = {"base": base, "mint": rf.Reconciled(base)}
+        bt = rf.backtest(data, models, quantiles=LEVELS, samples=200, engine="numba", **options)
+        frame = rf.read(data, hierarchy=options["hierarchy"])
+        levels = frame.groupby("unique_id")["level"].first()
+        scores = _interval_scores(bt, levels)
+        before, after, bottom = scores.loc["base"], scores.loc["mint"], levels.mode()[0]
         yield {
-            "level": level,
-            **row,
-            "WIS of mint / base": table["WIS"][level].pipe(lambda wis: wis["mint"] / wis["base"]),
+            "data": name,
+            "base's 80% cover": f"{before['cover'].min():.0f} to {before['cover'].max():.0f}",
+            "least gain in cover": (after - before)["cover"].min(),
+            "least gain in the paths' cover": (after - before)["paths"].min(),
+            "more above 97.5% at the bottom": (after - before)["above"][bottom],
+            "pinball loss / base's": (after / before)["loss"].mean(),
+            "the same at the total": (after / before)["loss"]["total"],
+        }
+
+
+def _with_errors(size: float, seed: tuple[int, ...]) -> rf.Model:
+    """A model that knows the true means, but for its own error in each bottom series."""
+
+    def forecast(history: pd.DataFrame, future: pd.DataFrame) -> pd.DataFrame:
+        rng = np.random.default_rng([*seed, len(history)])
+        means = future.query("level == 'store/item'")[["store", "item"]].astype(str)
+        means["mean"] = 50 + rng.normal(0, size, len(means))
+        with_sums = pd.concat(
+            means.assign(**dict.fromkeys(keys, "*")) for keys in ([], ["store"], ["item"], KEYS)
+        )
+        return future.merge(with_sums.groupby(KEYS, as_index=False).sum(), on=KEYS)
+
+    return rf.Global(forecast)
+
+
+def verdicts() -> Iterator[Row]:
+    """The share of runs with a winner, with 10 stores by 20 items at 10 origins"""
+    keys = pd.MultiIndex.from_product([range(10), range(20), range(30)], names=[*KEYS, "ds"])
+    options = {"hierarchy": "store * item", "static": ["level", *KEYS], "period": 1, "n_jobs": 1}
+    # The outcomes' own noise is 3 and the first model's error 4, which makes 5 in all.
+    for times, n_runs in ((1.0, sized(1000, 2)), (1.5, sized(200, 2))):
+        claims = []
+        for run in range(n_runs):
+            data = keys.to_frame(index=False)
+            data["y"] = np.random.default_rng(run).normal(50, 3, len(data))
+            sizes = 4.0, float(np.sqrt((5 * times) ** 2 - 9))
+            models = {f"m{i}": _with_errors(size, (i + 1, run)) for i, size in enumerate(sizes)}
+            comparison = rf.backtest(data, models, n_origins=10, **options).compare()
+            is_right = times == 1 or comparison.leader == "m0"
+            claims.append(is_right & (np.array([comparison.p_series, comparison.p_time]) < 0.05))
+        yield {
+            "errors of the second model / the first's": times,
+            "runs": n_runs,
+            "across series, %": 100 * np.mean(claims, axis=0)[0],
+            "at other times, %": 100 * np.mean(claims, axis=0)[1],
+            "either, %": 100 * np.any(claims, axis=1).mean(),
         }
 
 
 if __name__ == "__main__":
-    main(beside_hierarchicalforecast, at_the_size_of_m5, coverage)
+    main(beside_hierarchicalforecast, at_the_size_of_m5, intervals, verdicts)
