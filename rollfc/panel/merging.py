@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rollfc.common.arrays import IntArray
 from rollfc.common.calendar import Calendar, instants
-from rollfc.common.errors import InputError, warn_of_series, written_time
+from rollfc.common.errors import InputError, warn_of, warn_of_series, written_time
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.dates.parsing import ranked
 from rollfc.panel.observations import Observations
@@ -98,6 +98,13 @@ def merge_duplicates(
     values = (
         grouped.sum(min_count=1) if options.duplicates == "sum" else grouped.agg(options.duplicates)
     )
+    if options.duplicates == "sum" and np.isnan(observations.values).any():
+        counts = grouped.count()
+        warn_of(
+            int(((counts > 0) & (counts < grouped.size())).sum()),
+            "total",
+            "In {} of merged rows, an empty value is left out, so it may be too low.",
+        )
     kept = replace(
         observations.take(np.append(~repeated, True)), values=np.array(values, np.float64)
     )

@@ -11,6 +11,7 @@ from typing import Any, TypeGuard
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import BoolArray
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, counted, warn
 from rollfc.common.hierarchy import ABSENT_ROW, LEVEL, TOTAL, is_total
@@ -29,12 +30,12 @@ VALUE_OPTIONS = (*_CALENDAR_OPTIONS, "na_values", "timezone")
 
 
 def attrs_of(
-    panel: Panel, options: ReadOptions, keys: list[str], has_absent_dates: bool
+    panel: Panel, options: ReadOptions, keys: list[str], n_absent: int
 ) -> dict[str, object]:
     """Return the `attrs` of the frame of a panel, whose series were named by the columns `keys`.
 
-    It `has_absent_dates` if rows were added to it as missing values. A run keeps the `options`
-    that made the frame, to do the same to next week's file.
+    `n_absent` rows were added to it as missing values. A run keeps the `options` that made the
+    frame, to do the same to next week's file.
     """
     source = panel.source
     given = as_recorded(options.given())
@@ -49,7 +50,9 @@ def attrs_of(
         "options": dict(source.first_options) | given,
         "hierarchy": source.options.hierarchy,
         "holidays": source.options.holidays,
-        "has_absent_dates": has_absent_dates,
+        "has_absent_dates": n_absent > 0,
+        # It is zero if the data had empty values too, which cannot be told from those.
+        "n_missing_as_absent": n_absent * (n_absent == int(np.isnan(panel.values).sum())),
     }
 
 
@@ -189,33 +192,53 @@ def with_keys(frame: pd.DataFrame, options: ReadOptions) -> tuple[pd.DataFrame, 
     return frame, options
 
 
-def with_added_rows_marked(
-    regular: Regular, frame: pd.DataFrame, used: Collection[str | None]
-) -> Regular:
-    """Mark the rows that `rf.read` added for absent dates as added, for they have no regressors.
+def _rows_without_cells(frame: pd.DataFrame, used: Collection[str | None]) -> BoolArray | None:
+    """Mark the rows in which every column is empty that is ever empty, but for those `used`.
 
-    In them every column is empty that is ever empty, other than those `used` for the series.
-    One of those must hold numbers, because an empty text may just be a level.
+    One of those must hold numbers, because an empty text may just be a level. Else it is None.
     """
     others = frame.drop(columns=[name for name in frame if name in used])
     others = others.loc[:, others.isna().any()]
     if others.select_dtypes("number").columns.empty:
-        return regular
+        return None
+    return np.asarray(others.isna().all(axis=1))
+
+
+def with_added_rows_marked(
+    regular: Regular, frame: pd.DataFrame, used: Collection[str | None], options: ReadOptions
+) -> Regular:
+    """Mark the rows that `rf.read` added for absent dates as added.
+
+    They have no regressors, and in a hierarchy they end a series.
+    """
     # A hierarchy's frame has a column that says which of its empty rows were added.
     has_unmarked_rows = frame.attrs["has_absent_dates"] and not frame.attrs["hierarchy"]
-    is_filler = np.isnan(regular.values) & has_unmarked_rows
+    is_missing = np.isnan(regular.values) & has_unmarked_rows
+    is_filler = is_missing
     if frame.attrs["options"].get("absent") == "zero" or frame.attrs["hierarchy"]:
-        is_filler |= regular.values == 0
-    was_added = is_filler & others.isna().all(axis=1).to_numpy()[regular.sources]
+        is_filler = is_missing | (regular.values == 0)
+    if (is_bare := _rows_without_cells(frame, used)) is not None:
+        was_added = is_filler & is_bare[regular.sources]
+    elif is_missing.sum() <= frame.attrs.get("n_missing_as_absent", 0):
+        was_added = is_missing
+    else:
+        if options.hierarchy is not None:
+            warn(
+                "This frame does not tell the rows that rf.read added for absent dates from empty "
+                "values, so all count as late reports, and none ends a series. Give the hierarchy "
+                "to rf.read, or pass the data as it was before."
+            )
+        return regular
     return regular._replace(sources=np.where(was_added, -1, regular.sources))
 
 
-def with_absent_rows_marked(regular: Regular, table: Table) -> Regular:
-    """Mark the rows that `rf.read` added to a hierarchy as added, unless they got a value."""
+def with_absent_rows_marked(regular: Regular, table: Table, options: ReadOptions) -> Regular:
+    """Make the rows that `rf.read` added to a hierarchy absent again, unless they got a value."""
     codes, texts = table.distinct(ABSENT_ROW)
     is_marked = np.array([text.casefold() in ("true", "1") for text in texts])[codes]
-    is_absent = is_marked[regular.sources] & (np.nan_to_num(regular.values) == 0)
+    has_no_value = (regular.sources >= 0) & (np.nan_to_num(regular.values) == 0)
+    is_absent = is_marked[regular.sources] & has_no_value
     return regular._replace(
         sources=np.where(is_absent, -1, regular.sources),
-        values=np.where(is_absent & (regular.sources >= 0), np.nan, regular.values),
+        values=np.where(is_absent, 0.0 if options.absent == "zero" else np.nan, regular.values),
     )

@@ -94,10 +94,12 @@ class _TableReader:
         self.arranged = arranged = arranged._replace(observed=in_order(arranged.observed))
         self.regular = regularise(arranged.observed, options)
         if formula is not None and ABSENT_ROW in table.columns:
-            self.regular = read_again.with_absent_rows_marked(self.regular, table)
+            self.regular = read_again.with_absent_rows_marked(self.regular, table, options)
             self.used.add(ABSENT_ROW)
         if frame is not None and (others.exog or others.past_exog or formula):
-            self.regular = read_again.with_added_rows_marked(self.regular, frame, self.used)
+            self.regular = read_again.with_added_rows_marked(
+                self.regular, frame, self.used, options
+            )
         panel = self._series()
         refuse_if_all_missing(gaps := Gaps.of(panel, self.regular), arranged.values)
         panel = others.read_into(panel, table, self.regular, options)
@@ -120,7 +122,8 @@ class _TableReader:
     def _sums(self, formula: Formula) -> Panel:
         is_absent = (self.regular.sources < 0) & np.isnan(self.regular.values)
         self._summed = with_sums(self.parts, formula, is_absent, self._tail())
-        panel, added = self._summed.panel, (LEVEL, *formula.keys)
+        panel = self._summed.panel
+        added = (LEVEL, *formula.keys)
         asked = {self.table.find(name) or name for name in self._asked_for}
         unasked = tuple(name for name in added if name not in asked)
         source = replace(panel.source, keys_and_level=added, unasked_keys=unasked)
@@ -262,7 +265,7 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
     reader = _reader(data, checked)
     panel, further_columns = reader.panel, reader.further_columns()
     keys = list(map(str, reader.parts.keys.columns))
-    has_absent_dates = reader.regular.added > 0 and reader.options.absent == "missing"
+    n_absent = reader.regular.added if reader.options.absent == "missing" else 0
     del reader  # Its codes take more memory than the frame will add.
     frame = panel.to_frame()
     if len(frame) <= MOST_ROWS_OF_TEXT:
@@ -280,5 +283,5 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
             frame[key] = by_series.repeat(panel.lengths)
     if panel.ended is not None and panel.ended.any():
         frame[ABSENT_ROW] = panel.ended
-    frame.attrs.update(read_again.attrs_of(panel, checked, keys, has_absent_dates))
+    frame.attrs.update(read_again.attrs_of(panel, checked, keys, n_absent))
     return frame

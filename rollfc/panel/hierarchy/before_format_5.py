@@ -21,6 +21,7 @@ from rollfc.panel.panel import Columns, Panel
 def _regressors(
     columns: Columns | None, grid: SideBySide, hierarchy: Hierarchy, kept: BoolArray
 ) -> Columns | None:
+    """Give a sum the regressors that its parts agree on throughout, and a constant for the rest."""
     if columns is None:
         return None
     is_ahead = columns is grid.panel.ahead
@@ -84,7 +85,8 @@ def with_former_future_of_sums(panel: Panel, columns: Columns, wanted: IntArray)
     assert hierarchy is not None
     assert columns.unknown is not None
     assert columns.reaches is not None
-    parts, sums = wanted[hierarchy.bottom], hierarchy.sums
+    parts = wanted[hierarchy.bottom]
+    sums = hierarchy.sums
     for index in range(len(columns.names)):
         known = np.where(columns.unknown[parts], np.nan, columns.values[parts, index])
         constant = columns.values[wanted[:, :1] - 1, index]

@@ -131,7 +131,8 @@ def with_future_of_sums(panel: Panel, columns: Columns, wanted: IntArray) -> Col
     """
     assert panel.hierarchy is not None
     assert panel.ended is not None
-    cutoffs, sums = wanted[:, 0] - 1, panel.hierarchy.sums
+    cutoffs = wanted[:, 0] - 1
+    sums = panel.hierarchy.sums
     columns = columns._replace(levels={index: list(of) for index, of in columns.levels.items()})
     of_all_series = _averaged_after(panel, columns, cutoffs, wanted.shape[1])
     columns.values[wanted[sums]] = of_all_series[sums]
@@ -158,7 +159,8 @@ class RegressorsAhead:
 
     def _of_sums_at(self, rows_after: int) -> FloatArray | None:
         """Return the sums' regressors after one cutoff, or None if their own rows have them."""
-        panel, hierarchy = self._panel, self._panel.hierarchy
+        panel = self._panel
+        hierarchy = self._panel.hierarchy
         assert hierarchy is not None
         if rows_after not in self._of_sums:
             cutoffs = _rows_of_all_series(panel, rows_after)
@@ -175,7 +177,8 @@ class RegressorsAhead:
         panel = self._panel
         values = self._columns.values[ends[:, None] + np.arange(self._reach)]
         if panel.hierarchy is not None and panel.ended is not None:
-            sums, rows_after = panel.hierarchy.sums, panel.offsets[series + 1] - ends
+            sums = panel.hierarchy.sums
+            rows_after = panel.offsets[series + 1] - ends
             is_sum_on_sale = np.isin(series, sums) & ~panel.ended[ends - 1]
             for count in np.unique(rows_after[is_sum_on_sale]).tolist():
                 if (of_sums := self._of_sums_at(count)) is not None:

@@ -75,7 +75,9 @@ class _BottomSeries:
         return has_ended
 
     def say_how_they_are_added_up(self) -> None:
-        grid, ids = self.grid, self.grid.panel.ids
+        """Warn of the series that start late, end, come back, report late or have gaps."""
+        grid = self.grid
+        ids = grid.panel.ids
         is_blank = np.isnan(self.added[:, : grid.end])
         has_ended = self.has_ended[:, grid.end - 1]
         has_come_back = _is_over_later(self.has_ended)
@@ -95,11 +97,13 @@ class _BottomSeries:
             "adds nothing to its sums, and its forecast from there is zero. If an absent row is a "
             f"day without a sale, give {cure('absent', 'zero')}.",
         )
+        n_late = int(np.logical_and.accumulate(is_blank[:, ::-1], axis=1).sum(axis=1).max())
         warn_of_series(
             ids[is_blank[:, -1]],
-            "The latest value of {count} is empty, and is taken for a late report: {names}. Their "
-            "sums are missing there too, and are forecast from earlier values. If such a series "
-            f"has ended, remove its empty rows, or for a wide table give {cure('until', 'own')}.",
+            "The latest value of {count} is empty, and is taken for a late report: {names}. The "
+            f"total lacks its last {counted(n_late, 'value')} too, and is forecast from earlier "
+            "ones. If such a series has ended, remove its empty rows, or for a wide table give "
+            f"{cure('until', 'own')}.",
         )
         warn_of_series(
             ids[_is_over_later(is_blank)],
@@ -110,7 +114,9 @@ class _BottomSeries:
 
 def _with_sums(parts: _BottomSeries, nodes: Nodes, values: FloatArray) -> Panel:
     """Return the panel of all series, which end together. `values` has a row for each."""
-    grid, hierarchy, panel = parts.grid, nodes.hierarchy, parts.grid.panel
+    grid = parts.grid
+    hierarchy = nodes.hierarchy
+    panel = parts.grid.panel
     firsts = hierarchy.reduced(np.minimum, grid.starts)
     has_started = grid.marks_from(firsts)
     on_sale = parts.has_started & ~parts.has_ended
@@ -175,7 +181,8 @@ def with_sums(panel: Panel, formula: Formula, is_absent: BoolArray, tail: Tail) 
     while True:
         nodes = nodes_of(parts.grid.panel, formula)
         values = nodes.hierarchy.summing @ parts.added
-        if not (is_total := unnamed_totals(nodes.hierarchy, values)).any():
+        is_total = unnamed_totals(parts.grid.panel.ids, nodes.hierarchy, parts.added, values)
+        if not is_total.any():
             break
         parts = without(is_total)
     parts.say_how_they_are_added_up()

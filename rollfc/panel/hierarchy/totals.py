@@ -1,21 +1,27 @@
-"""Series of the data that are sums already, and must not be added up again."""
+"""Series of the data that are sums already, and must not be added up again.
+
+Each is judged on its first dates, so that no later one matters, and a few wrong cells do no harm.
+"""
 
 import numpy as np
 import pandas as pd
 
-from rollfc.common.arrays import BoolArray, FloatArray
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.common.errors import warn_of_series
 from rollfc.common.hierarchy import Hierarchy
 from rollfc.files.cells import is_total
 
-# A series that is called a total is judged on its first dates, so that no later one matters.
-FIRST_DATES = 12
-# An export may round each value, so such a total may be off by this share.
+FIRST_DATES = 20
+# An export may round each value, so a total may be off by this share.
 ROUNDING = 0.02
-# Under any other name, it must be this close on all dates, of which so many are not zero.
-CLOSE, FEWEST_DATES = 1e-3, 10
-# And the shares of its parts must vary so many times as much as it is off.
+# A series that is not called a total must match on this share of at least so many dates.
+MOST_DATES = 0.9
+FEWEST_DATES = 10
+# Its parts' shares must vary so many times as much as it is off: to be sure, and to suspect it.
 CLEARLY_MORE = 10
+SOMEWHAT_MORE = 2
+# Only a series that is half of its sum on most of its first so many dates is looked at closely.
+PROBED_DATES = 3
 
 
 def _names_a_total(label: str) -> bool:
@@ -24,10 +30,9 @@ def _names_a_total(label: str) -> bool:
 
 
 def _is_the_sum(total: FloatArray, parts: FloatArray) -> bool:
-    added_up = np.nansum(parts, axis=0)
-    dates = np.flatnonzero(~np.isnan(total) & ~np.isnan(parts).all(axis=0))[:FIRST_DATES]
-    size = np.abs(total[dates]).sum()
-    return bool(size > 0 and np.abs(total - added_up)[dates].sum() <= ROUNDING * size)
+    dates = np.flatnonzero(np.nan_to_num(total))[:FIRST_DATES]
+    off = np.abs(np.nansum(parts[:, dates], axis=0) / total[dates] - 1)
+    return bool(dates.size and np.median(off) <= ROUNDING)
 
 
 def named_totals(ids: pd.Index, keys: pd.DataFrame, values: FloatArray) -> BoolArray:
@@ -38,20 +43,20 @@ def named_totals(ids: pd.Index, keys: pd.DataFrame, values: FloatArray) -> BoolA
     """
     is_total_key = keys.apply(lambda key: key.isin(filter(_names_a_total, key.unique())))
     is_candidate = is_total_key.any(axis=1).to_numpy()
-    is_bare_total = keys.apply(lambda key: key.isin(filter(is_total, key.unique()))).any(axis=1)
     is_found = np.zeros(len(keys), dtype=bool)
     if not is_candidate.any():
         return is_found
-    is_left_open = (is_total_key | (keys == "")).to_numpy()
     codes = np.column_stack([pd.factorize(keys[name])[0] for name in keys])
     # A key with one value for each series, such as a code beside the names, tells no parts.
-    is_left_open = is_left_open | (codes.max(axis=0) == len(keys) - 1)
+    is_own_code = codes.max(axis=0) == len(keys) - 1
+    is_left_open = (is_total_key | (keys == "")).to_numpy() | is_own_code
     # The lowest sums come first, so that they are not taken for parts of the higher ones.
     for series in sorted(np.flatnonzero(is_candidate), key=lambda row: is_left_open[row].sum()):
         agree = ((codes == codes[series]) | is_left_open[series]).all(axis=1)
         agree[series] = False
         for is_part in (agree & ~is_candidate, agree & ~is_found):
             is_found[series] |= _is_the_sum(values[series], values[is_part])
+    is_bare_total = keys.apply(lambda key: key.isin(filter(is_total, key.unique()))).any(axis=1)
     warn_of_series(
         ids[is_bare_total.to_numpy() & ~is_found],
         "The name of {count} says that it is a total, but the others do not add up to it: "
@@ -60,33 +65,60 @@ def named_totals(ids: pd.Index, keys: pd.DataFrame, values: FloatArray) -> BoolA
     return is_found
 
 
-def _is_no_coincidence(total: FloatArray, parts: FloatArray) -> bool:
-    """Tell whether a series is the sum of the others although their shares in it vary.
+def _evidence_of_a_sum(total: FloatArray, parts: FloatArray) -> float:
+    """Return how many times more the parts' shares of a series vary than their sum differs from it.
 
-    Series of one shape and the sizes 1, 2 and 3 add up too, but prove nothing.
+    Series of one shape and the sizes 1, 2 and 3 add up too, but by coincidence, and get zero.
     """
     added_up = parts.sum(axis=0)
-    dates = ~np.isnan(total + added_up) & ((total != 0) | (added_up != 0))
-    if dates.sum() < FEWEST_DATES or not total[dates].all():
-        return False
-    off = np.abs(added_up[dates] / total[dates] - 1).max()
-    variation = np.ptp(parts[:, dates] / total[dates], axis=1).max()
-    return bool(off <= CLOSE and variation > CLEARLY_MORE * max(off, 1e-9))
+    has_started = np.logical_or.accumulate(np.nan_to_num(total) != 0)
+    is_telling = has_started & ~np.isnan(total + added_up) & ((total != 0) | (added_up != 0))
+    dates = np.flatnonzero(is_telling)[:FIRST_DATES]
+    if dates.size < FEWEST_DATES:
+        return 0.0
+    sizes = np.maximum(np.abs(total), np.abs(added_up))[dates]
+    off = np.abs(total - added_up)[dates] / sizes
+    usually_off = np.quantile(off, MOST_DATES, method="higher")
+    if usually_off > ROUNDING:
+        return 0.0
+    matches = off <= usually_off
+    variation = np.ptp(parts[:, dates[matches]] / sizes[matches], axis=1).max()
+    return float(variation / max(usually_off, 1e-9))
 
 
-def unnamed_totals(hierarchy: Hierarchy, values: FloatArray) -> BoolArray:
+def _first_dates_of(values: FloatArray) -> IntArray:
+    """Return for each row the first few columns that are neither zero nor missing."""
+    is_left = (values != 0) & ~np.isnan(values)
+    firsts = np.empty((len(values), PROBED_DATES), dtype=np.int64)
+    for column in firsts.T:
+        column[:] = is_left.argmax(axis=1)
+        is_left[np.arange(len(values)), column] = False
+    return firsts
+
+
+def unnamed_totals(
+    ids: pd.Index, hierarchy: Hierarchy, parts: FloatArray, values: FloatArray
+) -> BoolArray:
     """Mark the bottom series that equal the other parts of one of their sums, such as "EU27".
 
-    `values` has a row for each series. Such a part makes up half of its sum.
+    `ids` and `parts` have a row for each bottom series, and `values` for each series.
     """
-    is_found = np.zeros(hierarchy.bottom.size, dtype=bool)
-    has_gaps = np.isnan(values[hierarchy.ancestors[0, 0]])
-    sizes = np.nansum(values[:, ~has_gaps] if has_gaps.any() else values, axis=1)
-    own = sizes[hierarchy.bottom]
+    evidence = np.zeros(len(parts))
+    dates = _first_dates_of(parts)
+    own = np.take_along_axis(parts, dates, axis=1)
     for sums in hierarchy.ancestors:
-        is_half = (own != 0) & (np.abs(sizes[sums] - 2 * own) <= CLOSE * np.abs(own))
-        for part in np.flatnonzero(is_half & (np.bincount(sums)[sums] > 2)):
-            others = np.setdiff1d(np.flatnonzero(sums == sums[part]), part)
-            total, parts = values[hierarchy.bottom[part]], values[hierarchy.bottom[others]]
-            is_found[part] |= _is_no_coincidence(total, parts)
+        off = np.abs(values[sums[:, None], dates] - 2 * own)
+        is_half = (off < ROUNDING * np.abs(own)) | np.isnan(off)
+        has_other_parts = np.bincount(sums)[sums] > 2
+        for part in np.flatnonzero((is_half.mean(axis=1) > 0.5) & has_other_parts):
+            others = np.flatnonzero(sums == sums[part])
+            found = _evidence_of_a_sum(parts[part], parts[others[others != part]])
+            evidence[part] = max(evidence[part], found)
+    is_found = evidence > CLEARLY_MORE
+    if not is_found.any():  # Otherwise the rest is looked at again.
+        warn_of_series(
+            ids[evidence > SOMEWHAT_MORE],
+            "Other series nearly add up to {count}: {names}. It counts as one more part. If it is "
+            "their total, remove it, or it is counted twice.",
+        )
     return is_found
