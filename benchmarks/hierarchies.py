@@ -24,7 +24,7 @@ from benchmarks.common import (
     sized,
 )
 from rollfc.common.hierarchy import Hierarchy
-from rollfc.models.reconciling.forecasts import BaseForecasts
+from rollfc.models.reconciling.forecasts import BaseForecasts, Pasts
 from rollfc.panel.reading import read_panel
 
 RETAIL = "state/store * category/department/item"
@@ -68,7 +68,8 @@ def _base(n_items: int, n_times: int) -> BaseForecasts:
     residuals -= residuals.mean(axis=1, keepdims=True) - 1e-5
     means = hierarchy.summing.sum(axis=1)[:, None] * rng.normal(10, 1, (hierarchy.size, 28))
     is_usable = np.ones(hierarchy.size, bool)
-    return BaseForecasts(hierarchy, means, residuals, residuals.std(axis=1), is_usable, False)
+    pasts = Pasts(residuals.std(axis=1), means[:, 0], means.min(1), means.max(1), ~is_usable)
+    return BaseForecasts(hierarchy, means, residuals, is_usable, pasts)
 
 
 def _mint(base: BaseForecasts) -> np.ndarray:

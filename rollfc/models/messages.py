@@ -31,8 +31,8 @@ DOUBTS = {
     FALSE_TREND: "forecast along a trend that the window does not show",
     UNSEEN: "met a level of a regressor that the window had not seen",
     STOOD_IN: "of a base model failed, and a simple forecast stood in for reconciling",
-    AT_ODDS: "of sums lay too far from those of their parts to have a say in reconciling",
-    MOVED_FAR: "were moved by reconciling far beyond the usual errors of their series",
+    AT_ODDS: "of a sum lay too far from the parts' forecasts to have a say in reconciling",
+    MOVED_FAR: "moved far beyond the series' usual errors in reconciling",
     BEYOND_RANGE: "met a regressor far outside the window's range, where its effect is a guess",
 }
 

@@ -232,13 +232,15 @@ class Reuse:
 
     def _has_same_static(self, panel: Panel) -> bool:
         """Tell whether the series of both runs have the same static columns. Sums follow them."""
-        old, new = self.earlier.static, panel.static
+        old = self.earlier.static
+        new = panel.static
         if old is None or new is None:
             return old is new
         places = self._earlier_series(panel.ids)
         series = np.arange(places.size) if panel.hierarchy is None else panel.hierarchy.bottom
         series = series[places[series] >= 0]
-        old, new = old.iloc[places[series]].astype(str), new.iloc[series].astype(str)
+        old = old.iloc[places[series]].astype(str)
+        new = new.iloc[series].astype(str)
         return bool(old.to_csv(index=False) == new.to_csv(index=False))
 
     def jobs_across(

@@ -132,7 +132,8 @@ class Overlap:
         if panel.hierarchy is None:
             stops = np.minimum(ours.end + reach, panel.values.size)
             return np.asarray(n_changes[stops] == n_changes[ours.end])
-        same, parts = np.ones(ours.end.size, dtype=bool), panel.hierarchy.bottom
+        same = np.ones(ours.end.size, dtype=bool)
+        parts = panel.hierarchy.bottom
         rows_after = panel.offsets[ours.series + 1] - ours.end
         for count in np.unique(rows_after[~ours.skipped]).tolist():
             ends = np.maximum(panel.offsets[parts + 1] - count, 0)

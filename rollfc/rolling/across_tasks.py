@@ -169,9 +169,11 @@ class AcrossTask:
         self, series: IntArray, targets: IntArray, spans: tuple[IntArray, IntArray]
     ) -> tuple[Rows, Rows]:
         """Return the past of the `series` and the future of the `targets`."""
-        panel, reach = self.panel, self.settings.reach
+        panel = self.panel
+        reach = self.settings.reach
         starts, ends = spans
-        lengths, steps = (ends - starts)[series], np.full(targets.size, reach)
+        lengths = (ends - starts)[series]
+        steps = np.full(targets.size, reach)
         rows = _ranges(starts[series], lengths)
         past = {"ds": panel.times.take(rows).array, "y": panel.values[rows]}
         future = {"ds": panel.times.take(_ranges(ends[targets], steps)).array}
@@ -189,7 +191,9 @@ class AcrossTask:
 
         The others have ended, or have no value in their window.
         """
-        panel, settings, origin_ends = self.panel, self.settings, self.origin_ends[place]
+        panel = self.panel
+        settings = self.settings
+        origin_ends = self.origin_ends[place]
         goes_on = ~panel.has_ended_by(origin_ends)
         starts, ends = self._known(place, origin_ends[goes_on])
         targets = np.searchsorted(panel.offsets, origin_ends) - 1
@@ -269,10 +273,12 @@ def run_across(
         if task.threads > 1:  # The fit has the process to itself, and may have started threads.
             outcome.seconds += max(time.process_time() - time.thread_time() - other_threads, 0.0)
         note = str(join_messages(note, warned[0][:MAX_MESSAGE] if warned else ""))
+        ended = np.flatnonzero(task.panel.has_ended_by(task.origin_ends[place]))
         for index, model in enumerate(models):
             outcome.blank(index, slice(edges[place], edges[place + 1]), FAILED, reason)
             if rows.size:
                 _write(outcome, index, rows, made[model.forecast_key], task.settings.gap, note)
+            outcome.end_like(index, edges[place] + ended, rows)
     return replace(outcome, numbers=task.numbers)
 
 

@@ -12,7 +12,7 @@ from rollfc.common.arrays import BoolArray
 from rollfc.common.errors import InputError
 from rollfc.models.across.members import made_members
 from rollfc.models.benchmarks import Benchmark
-from rollfc.models.family import is_batched
+from rollfc.models.family import is_batched, is_built_in
 from rollfc.models.messages import FAR_OUT, join_messages, text_where
 from rollfc.models.protocol import Model
 from rollfc.models.sharing import metered
@@ -95,8 +95,7 @@ def fitting(threads: int) -> Iterator[list[str]]:
 
 def _take_ready(task: Task, outcome: Outcome, index: int, ready: Outcome) -> dict[int, Exception]:
     """Copy the results of a model across series, and return why some origins have none."""
-    has_fit = ~task.origins.skipped
-    origins = np.flatnonzero(has_fit if task.ended is None else has_fit & ~task.ended)
+    origins = np.flatnonzero(~task.origins.skipped)
     texts = np.array(list(ready.texts), dtype=object)
     if not origins.size:
         return {}
@@ -104,6 +103,8 @@ def _take_ready(task: Task, outcome: Outcome, index: int, ready: Outcome) -> dic
     outcome.criteria[:, index], outcome.seconds[index] = ready.criteria[:, 0], ready.seconds[0]
     status, specs, messages = ready.labels[:, 0, origins]
     marks = Batch(task, origins).windows.marks(ready.forecasts[MEAN, 0, origins])
+    if task.ended is not None:  # Its zero need not lie near its values.
+        marks[task.ended[origins]] = 0
     notes = join_messages(texts[messages], text_where(marks == FAR, FAR_OUT))
     outcome.label_many(index, origins, texts[specs], notes)
     outcome.labels[STATUS, index, origins] = status
@@ -125,13 +126,11 @@ def _pass_on_fallbacks(task: Task, outcome: Outcome) -> None:
             )
 
 
-def _forecast_zero(outcome: Outcome, ended: BoolArray) -> None:
+def _forecast_zero(task: Task, outcome: Outcome, ended: BoolArray) -> None:
     """Whatever the model, nothing more is expected of a series that has ended."""
-    for index in range(len(outcome.seconds)):
-        outcome.label(index, ended, OK, "Ended", "the series has ended, so its forecast is zero")
-    outcome.forecasts[:, :, ended] = 0.0
-    outcome.samples[:, ended] = 0.0
-    outcome.criteria[:, :, ended] = np.nan
+    for index, (name, model) in enumerate(task.models.items()):
+        if name not in task.ready:  # Only a built-in model is sure to have a distribution.
+            outcome.end(index, ended, is_built_in(model), is_built_in(model))
 
 
 def run_task(
@@ -172,5 +171,5 @@ def run_task(
     _raise_faults_of_batching(errors_in_batches, fitter)
     _pass_on_fallbacks(task, outcome)
     if task.ended is not None:
-        _forecast_zero(outcome, task.ended)
+        _forecast_zero(task, outcome, task.ended)
     return outcome

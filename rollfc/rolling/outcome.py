@@ -106,3 +106,21 @@ class Outcome:
         self.forecasts[:, model, origin] = self.samples[model, origin] = np.nan
         self.criteria[:, model, origin] = np.nan
         self.label(model, origin, status, "", message)
+
+    def end(self, model: int, origins: Places, has_quantiles: bool, has_samples: bool) -> None:
+        """Record a model's forecast of zero for series that have ended.
+
+        A model that gives only points must not seem to have a distribution for these alone.
+        """
+        self.blank(model, origins, OK, "")
+        self.label(model, origins, OK, "Ended", "the series has ended, so its forecast is zero")
+        self.forecasts[: None if has_quantiles else QUANTILES, model, origins] = 0.0
+        if has_samples:
+            self.samples[model, origins] = 0.0
+
+    def end_like(self, model: int, origins: IntArray, others: IntArray) -> None:
+        """Do as `end` does, with quantiles and samples if the model has any at the `others`."""
+        if origins.size:
+            has_quantiles = np.isfinite(self.forecasts[QUANTILES:, model, others]).any()
+            has_samples = np.isfinite(self.samples[model, others]).any()
+            self.end(model, origins, bool(has_quantiles), bool(has_samples))

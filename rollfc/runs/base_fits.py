@@ -10,7 +10,6 @@ import numpy as np
 
 from rollfc.choosing.counts import are_counts
 from rollfc.common.arrays import BoolArray, FloatArray, IntArray, TextArray
-from rollfc.kernels.benchmarks import error_scales
 from rollfc.models.messages import BEYOND_RANGE, FAR_OUT
 from rollfc.models.protocol import Model
 from rollfc.models.reconciling.distributions import SPREAD_LEVELS, Distributions
@@ -19,10 +18,12 @@ from rollfc.rolling.across_tasks import SharedCutoffs
 from rollfc.rolling.origins import OneOriginEach, Schedule
 from rollfc.rolling.outcome import FAILED, FALLBACK, MEAN, MEDIAN, MESSAGE, OK, STATUS, Outcome
 from rollfc.rolling.settings import Settings
+from rollfc.runs.base_windows import BaseWindows
 
 # Fits some models on the workers, with or without their residuals, and hands over each outcome.
 FitAll = Callable[[dict[str, Model], Settings, Schedule, bool, Callable[[Outcome], None]], None]
 DOUBTED = "its own forecast was too doubtful to be passed on to other series"
+OVERDUE = "a part of this sum has not reported for too long"
 
 
 def _with_spread_levels(settings: Settings) -> Settings:
@@ -54,7 +55,8 @@ class BaseFits:
         self.places = np.cumsum(self.is_active) - 1
         assert panel.hierarchy is not None
         self.hierarchy = panel.hierarchy.among(self.is_active)
-        self._windows = self._schedule(self.series).origins(range(len(panel.ids)))
+        of_all = self._schedule(self.series).origins(range(len(panel.ids)))
+        self._windows = BaseWindows(panel, of_all, self.series, self.settings.period)
         self.has_residuals = False
 
     def _schedule(self, series: IntArray) -> Schedule:
@@ -63,13 +65,7 @@ class BaseFits:
         ends[series] = self.ends[series]
         return OneOriginEach(starts, ends, self._estimation_ends, self.settings)
 
-    def fit(
-        self,
-        base: Model,
-        plain_name: str | None,
-        wants_residuals: bool,
-        check_first_fits: Callable[[BaseFits], None],
-    ) -> None:
+    def fit(self, base: Model, plain_name: str | None, wants_residuals: bool) -> None:
         """Make the `outcome` that is reconciled, and the `plain` one of a model that is not.
 
         A name seeds the samples. Those that are reconciled must not depend on the run's other
@@ -78,7 +74,7 @@ class BaseFits:
         names = [plain_name or base.name]
         if self.settings.samples:
             names = list(dict.fromkeys([base.name, *names]))
-        longest = int((self._windows.end - self._windows.start).max()) if wants_residuals else 0
+        longest = self._windows.longest if wants_residuals else 0
         self._residuals = np.full((self.series.size, longest), np.nan)
         self.outcome = self._empty_outcome()
         self.plain = None if plain_name is None else self._empty_outcome()
@@ -88,10 +84,9 @@ class BaseFits:
                 self._keep(self.plain, made, len(names) - 1)
             self._keep(self.outcome, made, 0)
             self._keep_residuals(made)
-            if (made.labels[STATUS, 0] == OK).any():
-                check_first_fits(self)
 
-        models, schedule = dict.fromkeys(names, base), self._schedule(self.series)
+        models = dict.fromkeys(names, base)
+        schedule = self._schedule(self.series)
         self._fit_all(models, self.settings, schedule, wants_residuals, keep)
         self._set_aside_doubtful_fits(wants_residuals)
 
@@ -121,18 +116,24 @@ class BaseFits:
     def _doubtful(self) -> BoolArray:
         """Mark the fits that the guard doubts.
 
-        A regressor far out of range is no reason to replace a forecast that looks sound. But a sum
-        can do without its own, and may owe that regressor to one small part.
+        A regressor far out of range is no reason to replace a forecast that stays among the
+        series' values. But a sum can do without its own, and may owe that regressor to one part.
         """
         is_sum = np.isin(np.arange(self.series.size), self.hierarchy.sums)
-        return self._has_phrase(FAR_OUT) | (self._has_phrase(BEYOND_RANGE) & is_sum)
+        leaves_range = self._windows.are_left_by(self.outcome.forecasts[MEAN, 0, self.series])
+        follows_regressor = self._has_phrase(BEYOND_RANGE) & (is_sum | leaves_range)
+        return self._has_phrase(FAR_OUT) | follows_regressor
 
     def _set_aside_doubtful_fits(self, wants_residuals: bool) -> None:
         """Count them as failed, so that any fallback stands in. Then mark the `usable` fits."""
-        doubtful, fallback = self.series[self._doubtful()], self.settings.fallback
+        doubtful = self.series[self._doubtful()]
+        fallback = self.settings.fallback
         if doubtful.size and fallback is not None:
             self._fall_back(fallback, doubtful, wants_residuals)
         self.outcome.blank(0, self.series[self._doubtful()], FAILED, DOUBTED)
+        self.outcome.blank(
+            0, self.series[self._windows.overdue_sums(self.hierarchy)], FAILED, OVERDUE
+        )
         self.usable = np.isin(self.outcome.labels[STATUS, 0, self.series], (OK, FALLBACK))
 
     def _fall_back(self, fallback: Model, series: IntArray, wants_residuals: bool) -> None:
@@ -148,71 +149,36 @@ class BaseFits:
         models = {fallback.name: fallback}
         self._fit_all(models, settings, self._schedule(series), wants_residuals, keep)
 
-    def _window(self, place: int) -> FloatArray:
-        series = self.series[place]
-        return self.panel.values[self._windows.start[series] : self._windows.end[series]]
-
-    def _changes(self, place: int) -> FloatArray:
-        """Return the changes over a season, which are the seasonal naive method's residuals."""
-        y = self._window(place)
-        lag = self.settings.period if y.size > 2 * self.settings.period else 1
-        return y[lag:] - y[:-lag] if y.size > 1 else y
-
-    def _usual_changes(self) -> FloatArray:
-        """Return the root mean square of each series' `_changes`."""
-        starts, ends = self._windows.start[self.series], self._windows.end[self.series]
-        values = np.require(self.panel.values, requirements="W")  # Else Numba compiles again.
-        absolute, squared = np.empty((2, self.series.size))
-        error_scales(values, self.settings.period, starts, ends, absolute, squared)
-        is_short = (ends - starts <= 2 * self.settings.period) | np.isnan(squared)
-        for place in np.flatnonzero(is_short).tolist():
-            changes = self._changes(place)
-            changes = changes[~np.isnan(changes)]
-            squared[place] = np.sum(changes**2) / max(changes.size, 1)
-        return np.asarray(np.sqrt(squared))
-
-    def _holds_so_far(self, holds: BoolArray) -> BoolArray:
-        """Tell for each series whether something holds for all its values up to the cutoff."""
-        faults = np.append(np.flatnonzero(~holds & ~np.isnan(self.panel.values)), holds.size)
-        first_faults = faults[np.searchsorted(faults, self.panel.spans[0][self.series])]
-        return np.asarray(first_faults >= self.ends[self.series])
-
     @cached_property
     def forecasts(self) -> BaseForecasts:
         """The means and the residuals, with stand-ins where there are none."""
-        means, residuals = self.outcome.forecasts[MEAN, 0, self.series], self._residuals
-        for place in np.flatnonzero(~self.usable).tolist():
-            y = self._window(place)
-            last_season = y[~np.isnan(y)][-self.settings.period :]
-            means[place] = last_season.mean() if last_season.size else 0.0
-            residuals[place] = np.nan
+        means = self.outcome.forecasts[MEAN, 0, self.series]
+        pasts = self._windows.pasts(self.hierarchy, means)
+        means[~self.usable] = pasts.usual_values[~self.usable, None]
+        residuals = self._residuals
+        residuals[~self.usable] = np.nan
         has_none = np.isnan(residuals).all(axis=1) & (residuals.size > 0)
         for place in np.flatnonzero(has_none).tolist():
-            changes = self._changes(place)
+            changes = self._windows.changes(place)
             residuals[place, -changes.size :] = changes
-        return BaseForecasts(
-            self.hierarchy,
-            means,
-            residuals,
-            self._usual_changes(),
-            self.usable,
-            never_negative=bool(self._holds_so_far(self.panel.values >= 0).all()),
-            gap=self.settings.gap,
-        )
+        gap = self.settings.gap
+        return BaseForecasts(self.hierarchy, means, residuals, self.usable, pasts, gap)
 
     @cached_property
     def quantiles(self) -> Distributions:
         """The medians and the quantiles. They are NaN where a fit gave none."""
         forecasts = self.outcome.forecasts[:, 0, self.series]
-        means, values = forecasts[MEAN], forecasts[MEDIAN:]
+        means = forecasts[MEAN]
+        values = forecasts[MEDIAN:]
         # A point forecast of counts may be whole too, but that tells nothing of a distribution.
         has_spread = (values != means).any(axis=(0, 2))
         are_whole = has_spread & are_counts(values).all(axis=(0, 2))
         if are_whole.any():
-            are_whole &= self._holds_so_far(are_counts(self.panel.values))
+            are_whole &= self._windows.are_counts()
         return Distributions(means, (0.5, *self.settings.quantiles), values, are_whole)
 
-    @property
-    def samples(self) -> FloatArray:
-        """The bottom series' own draws, by series, step and path."""
-        return np.asarray(self.outcome.samples[0, self.series[self.hierarchy.bottom]])
+    def samples_but(self, set_aside: BoolArray) -> FloatArray:
+        """Return the draws by series, step and path. They are NaN for the series `set_aside`."""
+        samples: FloatArray = self.outcome.samples[0, self.series]
+        samples[set_aside] = np.nan
+        return samples

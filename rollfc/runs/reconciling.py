@@ -11,6 +11,8 @@ import numpy as np
 from rollfc.common.arrays import IntArray
 from rollfc.common.errors import InputError
 from rollfc.models.across.base import FromBaseFits
+from rollfc.models.across.members import learns_across_series
+from rollfc.models.family import is_built_in
 from rollfc.models.messages import AT_ODDS, MOVED_FAR, STOOD_IN, Texts, join_messages, text_where
 from rollfc.models.protocol import Model
 from rollfc.models.reconciling.distributions import reconciled_quantiles
@@ -39,11 +41,12 @@ def _notes(fits: BaseFits, made: CoherentMeans, series: IntArray) -> Texts:
     """Return what is to be said of some series' reconciled forecasts."""
     places = fits.places[series]
     is_sum = np.isin(places, fits.hierarchy.sums)
-    has_failed = ~fits.usable[places]
+    has_failed = (~fits.usable | made.runaway)[places]
     return join_messages(
         text_where(fits.outcome.labels[STATUS, 0, series] == FALLBACK, f"{STOOD_IN}: the fallback"),
         text_where(has_failed & ~is_sum, f"{STOOD_IN}: the mean of its last season"),
         text_where(has_failed & is_sum, f"{STOOD_IN}: the sum of its parts"),
+        text_where(made.runaway[places], "its sums and its own values spoke against its forecast"),
         text_where(made.at_odds[places], AT_ODDS),
         text_where(made.moved_far[places], MOVED_FAR),
         text_where(made.raised[places], "a negative forecast was raised to zero"),
@@ -70,8 +73,9 @@ class ReconcilingJob:
         ]
 
     def _check_residuals(self, fits: BaseFits) -> None:
-        """Refuse the run for a model whose first fits show that it has no residuals."""
-        if self._with_residuals and not fits.has_residuals:
+        """Refuse the run for a model whose fits show that it has no residuals."""
+        has_fits = (fits.outcome.labels[STATUS, 0, fits.series] == OK).any()
+        if self._with_residuals and has_fits and not fits.has_residuals:
             model = self._with_residuals[0]
             raise no_residuals(model.base, model.method)
 
@@ -80,7 +84,8 @@ class ReconcilingJob:
         plain = (name for name, model in self.models.items() if not isinstance(model, Reconciled))
         wants_residuals = bool(self._with_residuals or self.settings.samples)
         fits = BaseFits(self.shared, cutoff, self.fit_all)
-        fits.fit(base, next(plain, None), wants_residuals, self._check_residuals)
+        fits.fit(base, next(plain, None), wants_residuals)
+        self._check_residuals(fits)
         return fits
 
     def _wanted_levels(self, fits: BaseFits) -> list[int]:
@@ -98,7 +103,9 @@ class ReconcilingJob:
     ) -> None:
         if not fits.usable.any():
             raise InputError(f"every base fit failed: {fits.texts(MESSAGE, series)[0]}")
-        outcome, settings, places = self.outcome, self.settings, fits.places[series]
+        outcome = self.outcome
+        settings = self.settings
+        places = fits.places[series]
         base = fits.forecasts
         made = base.reconcile(method)
         quantiles = reconciled_quantiles(base, fits.quantiles, made, method)
@@ -108,35 +115,45 @@ class ReconcilingJob:
         outcome.forecasts[MEDIAN:, index, rows] = quantiles.values[wanted][:, places]
         if settings.samples:
             rng = np.random.default_rng([settings.seed, int(self.shared.times[cutoff]) % 2**63])
-            paths = coherent_paths(base, fits.quantiles, fits.samples, quantiles, rng)
+            samples = fits.samples_but(made.at_odds | made.runaway)
+            paths = coherent_paths(base, fits.quantiles, samples, quantiles, rng)
             outcome.samples[index, rows] = paths[places]
-        is_ok = fits.outcome.labels[STATUS, 0, series] == OK
+        is_ok = (fits.outcome.labels[STATUS, 0, series] == OK) & ~made.runaway[places]
         outcome.labels[STATUS, index, rows] = np.where(is_ok, OK, FALLBACK)
         specs = f"Reconciled({method}) + " + fits.texts(SPEC, series)
         outcome.label_many(index, rows, specs, _notes(fits, made, series))
 
+    def _try_to_reconcile(
+        self, index: int, rows: IntArray, series: IntArray, fits: BaseFits, method: str, cutoff: int
+    ) -> None:
+        started = time.process_time()
+        try:
+            # One thread, because the bits of a matrix product depend on their number.
+            with fitting(threads=1):
+                self._write_reconciled(index, rows, series, fits, method, cutoff)
+        except Exception as error:
+            where = partial(at_the_cutoff, self.job, self.shared.panel, fits.ends[series])
+            reason = record_or_raise(error, self.settings, where)
+            self.outcome.blank(index, rows, FAILED, reason)
+        self.outcome.seconds[index] += fits.outcome.seconds[0] + time.process_time() - started
+
     def _at(self, cutoff: int, all_rows: IntArray) -> None:
-        """Write every model's forecasts from one cutoff. Those of ended series come later."""
+        """Write every model's forecasts from one cutoff."""
         fits = self._base_fits(cutoff)
         goes_on = fits.is_active[fits.targets]
-        rows, series = all_rows[goes_on], fits.targets[goes_on]
+        rows = all_rows[goes_on]
+        series = fits.targets[goes_on]
         for index, model in enumerate(self.models.values()):
-            self.outcome.blank(index, all_rows, FAILED, "")
-            if not rows.size:
-                continue
-            if not isinstance(model, Reconciled):
+            is_reconciled = isinstance(model, Reconciled)
+            if rows.size and isinstance(model, Reconciled):
+                self._try_to_reconcile(index, rows, series, fits, model.method, cutoff)
+            elif rows.size:
                 self._write_base(index, rows, series, fits)
-                continue
-            started = time.process_time()
-            try:
-                # One thread, because the bits of a matrix product depend on their number.
-                with fitting(threads=1):
-                    self._write_reconciled(index, rows, series, fits, model.method, cutoff)
-            except Exception as error:
-                where = partial(at_the_cutoff, self.job, self.shared.panel, fits.ends[series])
-                reason = record_or_raise(error, self.settings, where)
-                self.outcome.blank(index, rows, FAILED, reason)
-            self.outcome.seconds[index] += fits.outcome.seconds[0] + time.process_time() - started
+            if is_reconciled or learns_across_series(model.base):
+                self.outcome.end_like(index, all_rows[~goes_on], rows)
+            else:  # As the model would have it by itself.
+                has_distribution = is_built_in(model.base)
+                self.outcome.end(index, all_rows[~goes_on], has_distribution, has_distribution)
 
     def run(self) -> Outcome:
         """Return the job's models at the origins of each of its cutoffs in turn."""

@@ -191,7 +191,7 @@ def test_fabletools(case, formula):
         )
 
 
-@pytest.mark.filterwarnings("ignore:.*(started later|stood in|moved by reconciling|too far from)")
+@pytest.mark.filterwarnings("ignore:.*(started later|stood in|moved far|too far from)")
 @settings(max_examples=12)
 @given(
     seed=st.integers(0, 99),

@@ -1,5 +1,7 @@
 """Reconciling keeps each series' distribution, and does not pass on a bad forecast."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -130,20 +132,61 @@ def test_a_fit_that_the_guard_doubts_counts_as_failed(method, on_error):
     np.testing.assert_allclose(others["whole"], others["base"], rtol=0.15)
 
 
-@pytest.mark.parametrize("method", ["mint", "wls_var"])
-def test_a_bad_forecast_that_the_guard_misses_does_not_spread(method):
+@pytest.mark.parametrize("method", METHODS)
+def test_a_runaway_that_the_guard_misses_is_shown_up_by_its_sums(method):
     model = RunsAway(10)
     models = {"base": model, "whole": rf.Reconciled(model, method)}
-    with pytest.warns(rf.RollfcWarning, match=r"too far from those of their parts.*'\*/cider'"):
+    with pytest.warns(rf.RollfcWarning, match="1 fit of a base model failed.*'north/cider'"):
         ahead = rf.forecast(with_one_odd_series(), models, 1, **RUN)
-    base, whole = (of_model(ahead, name, only_bottom=True)["mean"] for name in models)
-    np.testing.assert_allclose(whole[1:], base[1:], rtol=0.1)
+    base, whole = (of_model(ahead, name)["mean"] for name in models)
+    assert whole["north/cider"].item() < 45
+    np.testing.assert_allclose(whole.drop("north/cider"), base.drop("north/cider"), rtol=0.15)
+
+
+@pytest.mark.parametrize("method", ["ols", "wls_struct", "top_down"])
+def test_a_sum_at_odds_with_its_parts_has_no_say(method):
+    model = rf.Reconciled(lambda y, h: [y.mean() * (4 if y.mean() > 500 else 1)], method)
+    data = sales({"jam": 100, "tea": 100})
+    with pytest.warns(rf.RollfcWarning, match=r"1 fit of a sum lay too far.*'\*/\*'"):
+        ahead = rf.forecast(data, model, 1, **RUN)
+    assert ahead["mean"][0] == pytest.approx(data["y"].sum() / 80)
+
+
+def test_a_promotion_that_only_the_item_foresees_is_no_runaway():
+    data = sales({"cider": 30, "lager": 300}, n=81).reset_index(drop=True)
+    data["offer"] = (data["ds"] % 10 == 0) & (data["store"] == "north") & (data["item"] == "lager")
+    data["y"] *= 1 + 4 * data["offer"]
+    past, future = data[data["ds"] < 80], data[data["ds"] == 80].drop(columns="y")
+    ahead = rf.forecast(past, rf.Reconciled(rf.Regression(rf.Mean())), 1, future=future, **RUN)
+    assert ahead.set_index("unique_id")["mean"]["north/lager"] == pytest.approx(1500, rel=0.2)
+
+
+def test_a_return_on_one_item_does_not_let_the_others_go_negative():
+    data = sales({"cider": 1, "lager": 900, "stout": 300}).reset_index(drop=True)
+    data.loc[len(data) - 9, "y"] = -1
+    model = rf.Reconciled(lambda y, h: [y.mean() * (0.97 if 1000 < y.mean() < 1400 else 1)], "ols")
+    with warnings.catch_warnings(action="ignore"):
+        ahead = rf.forecast(data, model, 1, **RUN)
+    assert ahead["mean"].min() == 0 == ahead.set_index("unique_id")["mean"]["north/cider"]
+
+
+def test_the_paths_of_fading_slow_movers_spread_as_their_total_does():
+    rng = np.random.default_rng(0)
+    counts = pd.DataFrame(rng.poisson(np.geomspace(2, 0.2, 50)[:, None], (50, 60)))
+    data = counts.rename_axis("ds").reset_index().melt("ds", var_name="part", value_name="y")
+    models = [rf.Counts(), rf.Reconciled(rf.Counts())]
+    ahead = rf.forecast(
+        data, models, 1, samples=2000, **RUN | {"hierarchy": "part", "id_col": "part"}
+    )
+    base, whole = ahead["samples"][:2]
+    move = abs(ahead["mean"][1] - ahead["mean"][0])
+    assert whole.std() == pytest.approx(base.std() + move / 1.28, rel=0.15)
 
 
 @pytest.mark.filterwarnings("ignore:.*far outside anything")
 def test_a_far_move_is_said():
     model = rf.Reconciled(lambda y, h: [np.quantile(y, 0.99) ** 1.01] * h, "ols")
-    with pytest.warns(rf.RollfcWarning, match="moved by reconciling far.*'north/cider'"):
+    with pytest.warns(rf.RollfcWarning, match="moved far beyond.*'north/cider'"):
         rf.forecast(sales({"cider": 2, "lager": 9000, "stout": 7000}), model, 1, **RUN)
 
 

@@ -274,3 +274,74 @@ def test_calibration_leaves_an_ended_series_at_zero():
     data = data[~is_northern_jam(data) | (data["ds"] < DATES[-1])]
     ahead, _ = said_by(bt.forecast, data, calibration=bt)
     assert (ahead["q0.8"] == 0).equals(is_northern_jam(ahead))
+
+
+def test_a_new_series_does_not_stop_a_run_that_raises():
+    data = sales().assign(y=lambda table: table["y"].mask(is_northern_jam(table)))
+    ahead, said = said_by(rf.forecast, data, rf.Mean(), 1, on_error="raise", target_col="y")
+    assert "NaN: 'north/jam'" in said
+    assert ahead["mean"].isna().tolist() == [True, *[False] * 5]
+
+
+@pytest.mark.parametrize("name", ["Total", "Company"])
+def test_a_total_is_found_despite_rounding_a_wrong_cell_and_later_changes(name):
+    data = sales()[["item", "store", "ds", "y"]].query("store == 'north'").drop(columns="store")
+    total = data.groupby("ds", as_index=False)["y"].sum().assign(item=name)[1:]
+    total["y"] += np.resize([1, 0, -1], len(total)) + 90 * ((total.index == 4) | (total.index > 22))
+    with pytest.warns(rf.RollfcWarning, match=f"Left out 1 series that other.*'{name}'"):
+        frame = rf.read(pd.concat([data, total]), hierarchy="item")
+    assert frame["unique_id"].nunique() == 4
+
+
+def test_a_frame_without_further_columns_still_tells_absent_rows():
+    data = sales()[["store", "item", "ds", "y"]]
+    data = data[~is_northern_jam(data) | ~data["ds"].between(DATES[25], DATES[32])]
+    frame, _ = said_by(rf.read, data)
+    bt, _ = said_by(rf.backtest, frame, rf.Mean(), cutoffs=DATES[[30]], **RUN)
+    assert bt.forecasts.set_index("unique_id")["mean"]["north/jam"] == 0
+    frame, _ = said_by(rf.read, data.assign(y=data["y"].mask(data.index == 200)))
+    _, said = said_by(rf.backtest, frame, rf.Mean(), cutoffs=DATES[[30]], **RUN)
+    assert "Give the hierarchy to rf.read" in said
+
+
+@UNEVEN
+def test_absent_rows_of_a_hierarchys_frame_can_still_become_zeros():
+    data = sales()
+    data = data[~is_northern_jam(data) | (data["ds"] < DATES[-1])]
+    frame = rf.read(data, hierarchy=RUN["hierarchy"])
+    got, expected = (rf.forecast(of, rf.Mean(), 1, absent="zero", **RUN) for of in (frame, data))
+    pd.testing.assert_frame_equal(got, expected)
+
+
+def test_a_sum_that_is_long_overdue_has_no_say():
+    data = sales().assign(y=lambda table: table["y"] + 10 * table.groupby("ds").ngroup())
+    data.loc[is_northern_jam(data) & (data["ds"] > DATES[25]), "y"] = np.nan
+    models = [rf.Reconciled(rf.Naive(), "top_down"), rf.Mean()]
+    ahead, said = said_by(rf.forecast, data, models, 1, **RUN)
+    assert "The total lacks its last 14 values" in said
+    assert ahead["mean"][0] == pytest.approx(data.groupby(["store", "item"])["y"].last().sum())
+    bt, _ = said_by(rf.backtest, data, models, n_origins=4, **RUN)
+    assert "no forecast of 'total' could be scored" in bt.verdict()
+
+
+def test_an_empty_line_in_a_summed_date_is_said():
+    data = sales()
+    lines = pd.concat([data, data.tail(1).assign(y=np.nan)])
+    with pytest.warns(rf.RollfcWarning, match="1 total of merged rows, an empty value is left out"):
+        rf.read(lines, duplicates="sum", hierarchy=RUN["hierarchy"])
+
+
+def test_an_ended_series_gives_a_point_forecast_no_distribution():
+    data = sales()
+    data = data[~is_northern_jam(data) | (data["ds"] < DATES[33])]
+    models = {"mean": rf.Mean(), "median": lambda y, h: [np.nanmedian(y)] * h}
+    models["whole"] = rf.Reconciled(models["median"], "ols")
+    models["pooled"] = rf.Global(lambda history, future: future.assign(mean=90.0))
+    bt, _ = said_by(rf.backtest, data, models, n_origins=10, quantiles=0.9, samples=3, **RUN)
+    rows = bt.forecasts
+    assert rows["q0.9"].notna().equals(rows["model"] == "mean")
+    assert np.isfinite(bt.samples).all(axis=1).tolist() == (rows["model"] == "mean").tolist()
+    assert not rows.loc[
+        (rows["unique_id"] == "north/jam") & (rows["cutoff"] >= DATES[33]), "mean"
+    ].any()
+    assert bt.compare().metric == "squared_scaled_error"

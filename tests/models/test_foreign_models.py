@@ -531,3 +531,11 @@ def test_an_mlforecast_with_regressors_has_intervals_between_its_fits():
     own = forecaster.cross_validation(data, 2, 2, step_size=1, refit=False, static_features=[])
     both = kept.merge(own, on=["unique_id", "cutoff", "ds"])
     np.testing.assert_allclose(kept["mean"], both["Ridge"])
+
+
+def test_a_model_of_statsforecast_without_fitted_values_is_refused_at_once(monkeypatch):
+    models = pytest.importorskip("statsforecast.models")
+    monkeypatch.setattr(models.WindowAverage, "fit", lambda *_, **__: pytest.fail("a fit was made"))
+    data = pd.DataFrame({"shop": list("aaabbb"), "ds": [1, 2, 3] * 2, "y": 1.0})
+    with pytest.raises(rf.InputError, match="WindowAverage gives no fitted values"):
+        rf.forecast(data, rf.Reconciled(models.WindowAverage(2)), 1, hierarchy="shop")

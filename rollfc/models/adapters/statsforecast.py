@@ -65,7 +65,14 @@ class Statsforecast(Model):
 
     @property
     def has_fitted_values(self) -> bool:
-        return hasattr(self.model, "predict_in_sample")
+        """Some models have the method for them only to say that it is not implemented."""
+        if not hasattr(self.model, "predict_in_sample"):
+            return False
+        try:
+            self.model.new().predict_in_sample()
+        except Exception as error:  # Any other only says that it has not been fitted yet.
+            return not isinstance(error, NotImplementedError)
+        return True
 
     def shown_settings(self) -> dict[str, object]:
         """Return the settings that tell it from a model of its class with the defaults."""
@@ -98,7 +105,7 @@ class Statsforecast(Model):
 
         can_update = hasattr(fitted, "forward")
         estimate = self._estimate(fitted.predict, has_exog, update if can_update else None)
-        if not self.has_fitted_values:
+        if not hasattr(fitted, "predict_in_sample"):
             return estimate
         return with_fitted_values(estimate, window, lambda: fitted.predict_in_sample()["fitted"])
 

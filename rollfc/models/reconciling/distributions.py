@@ -15,7 +15,8 @@ from rollfc.models.distributions import standard_quantiles
 from rollfc.models.reconciling.forecasts import BaseForecasts, CoherentMeans
 
 # A forecast's spread is that of the normal with the same quantiles at these levels.
-SPREAD_LEVELS, SDS_BETWEEN_LEVELS = (0.1, 0.9), 2.5631031310892007
+SPREAD_LEVELS = (0.1, 0.9)
+SDS_BETWEEN_LEVELS = 2.5631031310892007
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +44,6 @@ class Distributions:
     def spreads(self) -> FloatArray:
         lower, upper = map(self.at, SPREAD_LEVELS)
         return (upper - lower) / SDS_BETWEEN_LEVELS
-
-    @property
-    def longer_sides(self) -> FloatArray:
-        """The spreads of normals around the medians that reach as far as the longer side does."""
-        lower, upper = map(self.at, SPREAD_LEVELS)
-        longer = np.maximum(upper - self.at(0.5), self.at(0.5) - lower)
-        return np.asarray(2 * longer / SDS_BETWEEN_LEVELS)
 
     def with_normals(self, series: BoolArray, means: FloatArray, sds: FloatArray) -> Distributions:
         """Return the same, but that some `series` have normals with these moments."""
@@ -80,7 +74,8 @@ def _stand_in_spreads(base: BaseForecasts, own: Distributions, is_lacking: BoolA
     """Return a series' usual change, or for a sum the spread of its parts if that is more."""
     if not own.has_spreads:
         return np.full(own.means.shape, np.nan)
-    usual, hierarchy = base.usual_changes[:, None], base.hierarchy
+    usual = base.pasts.usual_changes[:, None]
+    hierarchy = base.hierarchy
     of_parts = np.where(is_lacking[:, None], usual, own.spreads)[hierarchy.bottom]
     return np.asarray(np.maximum(usual, np.sqrt(hierarchy.summing @ of_parts**2)))
 
@@ -92,13 +87,12 @@ def reconciled_quantiles(
 
     A series whose own forecast was set aside, or has no quantiles, gets those of a normal.
     """
-    is_lacking = ~base.usable | made.at_odds
+    is_lacking = ~base.usable | made.at_odds | made.runaway
     if own.has_spreads:
         is_lacking |= ~np.isfinite(own.values).all(axis=(0, 2))
     whole = own.with_normals(is_lacking, made.means, _stand_in_spreads(base, own, is_lacking))
     moved = whole.moved_to(made.means)
-    if base.never_negative:
-        np.maximum(moved.values, 0, out=moved.values)
+    moved.values[:] = base.pasts.floored(moved.values)
     if method == "bottom_up" and own.has_spreads:
         bottom = base.hierarchy.bottom[~is_lacking[base.hierarchy.bottom]]
         moved.values[:, bottom] = own.values[:, bottom]

@@ -22,14 +22,33 @@ ROUNDING = 1e-9
 class CoherentMeans(NamedTuple):
     """The `means` by series and step, and marks of what happened to each series.
 
-    A bottom series may have been `raised` to zero. A sum that was `at_odds` with its parts had no
-    say. Any other series may still have been `moved_far`.
+    A bottom series may have been `raised` to zero, or replaced as a `runaway`. A sum that was
+    `at_odds` with its parts had no say. Any other series may still have been `moved_far`.
     """
 
     means: FloatArray
     raised: BoolArray
+    runaway: BoolArray
     at_odds: BoolArray
     moved_far: BoolArray
+
+
+class Pasts(NamedTuple):
+    """What each series' own values say, whatever its model.
+
+    `usual_changes` are the root mean squares of its changes over a season, and `usual_values` the
+    means of its last season. One that is `never_negative` has had no negative value so far.
+    """
+
+    usual_changes: FloatArray
+    usual_values: FloatArray
+    lowest: FloatArray
+    highest: FloatArray
+    never_negative: BoolArray
+
+    def floored(self, values: FloatArray) -> FloatArray:
+        """Stop values by series and step at zero, in the series that were never negative."""
+        return np.where(self.never_negative[:, None], np.maximum(values, 0), values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +56,14 @@ class BaseForecasts:
     """The base model at one cutoff. Arrays have a row for each series of the `hierarchy`.
 
     `means` are by step, after any `gap`, and `residuals` by time. Where a fit is not `usable`, they
-    are a stand-in's. `usual_changes` are the root mean squares of the changes over a season. A
-    `never_negative` hierarchy has had no negative value so far.
+    are a stand-in's.
     """
 
     hierarchy: Hierarchy
     means: FloatArray
     residuals: FloatArray
-    usual_changes: FloatArray
     usable: BoolArray
-    never_negative: bool
+    pasts: Pasts
     gap: int = 0
 
     @cached_property
@@ -60,27 +77,49 @@ class BaseForecasts:
         but the means must not depend on whether those were asked for.
         """
         has_residuals = method in WITH_RESIDUALS
-        usual = np.sqrt(self.errors.variances) if has_residuals else self.usual_changes
+        usual = np.sqrt(self.errors.variances) if has_residuals else self.pasts.usual_changes
         steps = self.gap + np.arange(1, self.means.shape[1] + 1)
         return np.asarray(FAR_MOVE * usual[:, None] * np.sqrt(steps))
 
-    def _at_odds(self, far_moves: FloatArray) -> BoolArray:
+    def _gaps(self, means: FloatArray) -> FloatArray:
+        """Return how much each series' forecast exceeds the sum of its parts'."""
+        return np.asarray(means - self.hierarchy.summing @ means[self.hierarchy.bottom])
+
+    def _runaways(self, far_moves: FloatArray) -> BoolArray:
+        """Mark the bottom series whose forecasts both their own values and a sum speak against.
+
+        Such a forecast lies far outside its window's values. Its sum's forecast is far from that
+        of the parts, and the series' usual value in its place would close most of that gap.
+        """
+        bottom = self.hierarchy.bottom
+        pasts = self.pasts
+        beyond = np.maximum(self.means - pasts.highest[:, None], pasts.lowest[:, None] - self.means)
+        is_outside = ((beyond > far_moves) & (far_moves > 0))[bottom]
+        excess = (self.means - pasts.usual_values[:, None])[bottom]
+        gaps = self._gaps(self.means)
+        is_runaway = np.zeros(self.hierarchy.size, dtype=bool)
+        for sums in self.hierarchy.ancestors if is_outside.any() else ():
+            is_far = (np.abs(gaps[sums]) > far_moves[sums]) & self.usable[sums, None]
+            would_close = np.abs(gaps[sums] + excess) < np.abs(gaps[sums]) / 2
+            is_runaway[bottom] |= (is_outside & is_far & would_close).any(axis=1)
+        return is_runaway
+
+    def _at_odds(self, means: FloatArray, far_moves: FloatArray) -> BoolArray:
         """Mark the sums that cannot meet their parts unless some series is moved far.
 
-        One of those forecasts has run away, and reconciling would pass its error on to the others.
+        One of those forecasts is bad, and reconciling would pass its error on to the others.
         """
-        summing, bottom = self.hierarchy.summing, self.hierarchy.bottom
-        gaps = np.abs(self.means - summing @ self.means[bottom])
-        room = far_moves + summing @ far_moves[bottom]
-        is_too_wide = (gaps > room + ROUNDING * np.abs(self.means)) & (room > 0)
+        room = far_moves + self.hierarchy.summing @ far_moves[self.hierarchy.bottom]
+        is_too_wide = (np.abs(self._gaps(means)) > room + ROUNDING * np.abs(means)) & (room > 0)
         return np.asarray(is_too_wide.any(axis=1) & self.usable)
 
-    def _bottom(self, method: str, have_a_say: BoolArray) -> FloatArray:
+    def _bottom(self, method: str, means: FloatArray, have_a_say: BoolArray) -> FloatArray:
+        """Return the bottom series' means by one method, from the `means` of all series."""
         hierarchy = self.hierarchy
         if method == "bottom_up":
-            return self.means[hierarchy.bottom]
+            return means[hierarchy.bottom]
         if method == "top_down":
-            means = np.maximum(self.means, 0) if self.never_negative else self.means
+            means = self.pasts.floored(means)
             added_up = hierarchy.summing @ means[hierarchy.bottom]
             return top_down(hierarchy, np.where(have_a_say[:, None], means, added_up))
         if method == "ols":
@@ -90,19 +129,25 @@ class BaseForecasts:
         else:
             weights = self.errors.variances
         errors = self.errors if method == "mint" else None
-        return Projection(hierarchy, weights, have_a_say, errors).bottom_of(self.means)
+        return Projection(hierarchy, weights, have_a_say, errors).bottom_of(means)
 
     def reconcile(self, method: str) -> CoherentMeans:
         """Return the means of one method."""
-        hierarchy, far_moves = self.hierarchy, self._far_moves(method)
-        at_odds = self._at_odds(far_moves)
-        bottom = self._bottom(method, self.usable & ~at_odds)
-        raised = np.zeros(hierarchy.size, dtype=bool)
-        if self.never_negative:
-            raised[hierarchy.bottom] = (bottom < 0).any(axis=1)
-            bottom = np.maximum(bottom, 0)
-        means = hierarchy.summing @ bottom
+        hierarchy = self.hierarchy
+        far_moves = self._far_moves(method)
+        # Under bottom_up no sum has a say, not even against a runaway.
+        runaway = self._runaways(far_moves) & (method != "bottom_up")
+        own = np.where(runaway[:, None], self.pasts.usual_values[:, None], self.means)
+        at_odds = self._at_odds(own, far_moves)
+        have_a_say = self.usable & ~at_odds
+
+        unfloored = np.zeros(own.shape)
+        unfloored[hierarchy.bottom] = self._bottom(method, own, have_a_say)
+        floored = self.pasts.floored(unfloored)
+        raised = (floored > unfloored).any(axis=1)
+        means = hierarchy.summing @ floored[hierarchy.bottom]
+
         # Raising a forecast to zero has a message of its own.
-        before = np.maximum(self.means, 0) if self.never_negative else self.means
-        is_far = np.abs(means - before) > far_moves + ROUNDING * np.abs(means).max()
-        return CoherentMeans(means, raised, at_odds, is_far.any(axis=1) & self.usable & ~at_odds)
+        moves = np.abs(means - self.pasts.floored(own))
+        is_far = (moves > far_moves + ROUNDING * np.abs(means).max()).any(axis=1)
+        return CoherentMeans(means, np.asarray(raised), runaway, at_odds, is_far & have_a_say)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rollfc.common.arrays import BoolArray, FloatArray
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.common.hierarchy import Hierarchy
 from rollfc.models.distributions import (
     Normal,
@@ -16,7 +16,7 @@ from rollfc.models.distributions import (
     memory_of_spreads,
     standard_quantiles,
 )
-from rollfc.models.reconciling.distributions import Distributions
+from rollfc.models.reconciling.distributions import SDS_BETWEEN_LEVELS, Distributions
 from rollfc.models.reconciling.forecasts import BaseForecasts
 from rollfc.models.reconciling.projection import Errors
 
@@ -38,7 +38,10 @@ def _normal_scores(values: FloatArray) -> FloatArray:
 
 def _loadings(residuals: FloatArray) -> FloatArray:
     """Return a row for each series, whose products are the correlations of the residuals' ranks."""
-    shapes = Errors.of(_normal_scores(residuals[:, -LATEST_RESIDUALS:])).shapes
+    scores = _normal_scores(residuals[:, -LATEST_RESIDUALS:])
+    # Ties, as the many zeros of slow movers give, leave the scores off centre.
+    counts = np.maximum(np.sum(~np.isnan(scores), axis=1, keepdims=True), 1)
+    shapes = Errors.of(scores - np.nansum(scores, axis=1, keepdims=True) / counts).shapes
     if shapes.shape[1] > len(shapes):  # The same products take fewer shocks.
         return np.asarray(np.linalg.qr(shapes.T, mode="r")).T
     return shapes
@@ -65,42 +68,41 @@ def _moved_counts(
     return np.asarray(kept + rng.poisson(np.maximum(new - old, 0), draws.shape), dtype=np.float64)
 
 
-class _Draws:
-    """The bottom series' draws by series, step and path, moved to their reconciled means."""
+def _moved_draws(
+    samples: FloatArray,
+    series: IntArray,
+    own: Distributions,
+    reconciled: Distributions,
+    rng: np.random.Generator,
+) -> FloatArray:
+    """Move the `samples` of some bottom `series` to their reconciled means.
 
-    def __init__(
-        self,
-        base: BaseForecasts,
-        own: Distributions,
-        reconciled: Distributions,
-        rng: np.random.Generator,
-    ) -> None:
-        self._bottom = bottom = base.hierarchy.bottom
-        self._old, self._new = own.means[bottom, :, None], reconciled.means[bottom, :, None]
-        self._base, self._reconciled, self._rng = base, reconciled, rng
+    A series whose samples are NaN gets normal ones.
+    """
+    old = own.means[series, :, None]
+    new = reconciled.means[series, :, None]
+    draws = samples + (new - old)
+    for place in np.flatnonzero(~np.isfinite(draws).all(axis=(1, 2))):
+        spreads = reconciled.spreads[series[place]]
+        normal = Normal(new[place, :, 0], spreads, memory_of_spreads(spreads))
+        draws[place] = normal.sample(draws.shape[2], rng)
+    are_counts = ((samples >= 0) & (samples == np.round(samples))).all(axis=(1, 2))
+    are_whole = are_counts & reconciled.are_whole[series]
+    draws[are_whole] = _moved_counts(samples[are_whole], old[are_whole], new[are_whole], rng)
+    return draws
 
-    def moved(self, samples: FloatArray, block: slice) -> FloatArray:
-        """Return the draws of a block of the series, from the base model's `samples` of those."""
-        series, old, new = self._bottom[block], self._old[block], self._new[block]
-        draws = samples + (new - old)
-        has_own = np.isfinite(draws).all(axis=(1, 2)) & self._base.usable[series]
-        for place in np.flatnonzero(~has_own):
-            spreads = self._reconciled.spreads[series[place]]
-            normal = Normal(new[place, :, 0], spreads, memory_of_spreads(spreads))
-            draws[place] = normal.sample(draws.shape[2], self._rng)
-        are_whole = has_own & self._are_counts(samples) & self._reconciled.are_whole[series]
-        draws[are_whole] = _moved_counts(
-            samples[are_whole], old[are_whole], new[are_whole], self._rng
-        )
-        if self._base.never_negative:
-            is_cut = (draws < 0).any(axis=2)
-            means = np.maximum(draws[is_cut].mean(axis=1, keepdims=True), 0)
-            draws[is_cut] = _with_mean(draws[is_cut], means)
-        return draws
 
-    @staticmethod
-    def _are_counts(samples: FloatArray) -> BoolArray:
-        return np.asarray(((samples >= 0) & (samples == np.round(samples))).all(axis=(1, 2)))
+def _stop_at_zero(draws: FloatArray, never_negative: BoolArray) -> None:
+    is_cut = (draws < 0).any(axis=2) & never_negative[:, None]
+    means = np.maximum(draws[is_cut].mean(axis=1, keepdims=True), 0)
+    draws[is_cut] = _with_mean(draws[is_cut], means)
+
+
+def _wanted_sds(samples: FloatArray, own: Distributions, reconciled: Distributions) -> FloatArray:
+    """Return by series and step how widely paths must spread to take in the base 80% interval."""
+    moves = np.abs(reconciled.means - own.means)
+    sds = np.array([paths.std(axis=1) for paths in samples]) + moves / (SDS_BETWEEN_LEVELS / 2)
+    return np.where(np.isfinite(sds), sds, reconciled.spreads)
 
 
 def _shocks_like(residuals: FloatArray, size: int, rng: np.random.Generator) -> FloatArray:
@@ -110,6 +112,22 @@ def _shocks_like(residuals: FloatArray, size: int, rng: np.random.Generator) -> 
     is_alone = ~loadings.any(axis=1)  # Residuals that never vary tell of no dependence.
     shocks[is_alone] = rng.standard_normal((int(is_alone.sum()), size))
     return np.asarray(shocks)
+
+
+def _loosen_shocks(
+    shocks: FloatArray, sds: FloatArray, wanted_sd: float, rng: np.random.Generator
+) -> None:
+    """Mix a shock of its own into each series, until the total spreads no more than is wanted.
+
+    The residuals of slow movers rise and fall with their fitted rates, which makes them seem alike.
+    """
+    so_far = float(np.mean(np.square(sds @ shocks)))
+    if_independent = float(sds @ sds)
+    if so_far <= max(wanted_sd**2, if_independent):
+        return
+    share = min((so_far - wanted_sd**2) / (so_far - if_independent), 1.0)
+    for row in shocks:
+        row[:] = np.sqrt(1 - share) * row + np.sqrt(share) * rng.standard_normal(row.size)
 
 
 def _share_shocks(
@@ -158,27 +176,32 @@ def coherent_paths(
     reconciled: Distributions,
     rng: np.random.Generator,
 ) -> FloatArray:
-    """Return values by series, step and path, from the bottom series' own `samples`.
+    """Return values by series, step and path, from the base model's `samples` of the same shape.
 
-    They are NaN if the base model gives only points.
+    Those are NaN for a series whose own forecast is not to be used. If the base model gives only
+    points, the result is NaN too.
     """
-    hierarchy, (n_parts, n_steps, n_paths) = base.hierarchy, samples.shape
     if not reconciled.has_spreads:
-        return np.full((hierarchy.size, n_steps, n_paths), np.nan)
+        return np.full(samples.shape, np.nan)
+    bottom = base.hierarchy.bottom
+    _, n_steps, n_paths = samples.shape
     size = max(NUMBERS_AT_A_TIME // (n_steps * max(n_steps, n_paths)), 1)
-    blocks = [slice(first, first + size) for first in range(0, n_parts, size)]
-    mover, paths = _Draws(base, own, reconciled, rng), np.empty(samples.shape)
+    blocks = [slice(first, first + size) for first in range(0, bottom.size, size)]
+    paths = np.empty((bottom.size, n_steps, n_paths))
     for block in blocks:
-        paths[block] = mover.moved(samples[block], block)
+        paths[block] = _moved_draws(samples[bottom[block]], bottom[block], own, reconciled, rng)
+        _stop_at_zero(paths[block], base.pasts.never_negative[bottom[block]])
 
-    shocks = _shocks_like(base.residuals[hierarchy.bottom], n_steps * n_paths, rng)
+    shocks = _shocks_like(base.residuals[bottom], n_steps * n_paths, rng)
     sds = _over_the_steps(np.concatenate([paths[block].std(axis=2) for block in blocks]))
-    _share_shocks(shocks, hierarchy, sds, _over_the_steps(reconciled.longer_sides), rng)
+    wanted_sds = _over_the_steps(_wanted_sds(samples, own, reconciled))
+    _loosen_shocks(shocks, sds, wanted_sds[base.hierarchy.ancestors[0, 0]], rng)
+    _share_shocks(shocks, base.hierarchy, sds, wanted_sds, rng)
     for block in blocks:
         draws = paths[block]
         guide = _persistence(draws) @ shocks[block].reshape(draws.shape)
         ordered = np.sort(draws, axis=2).reshape(-1, n_paths)
         paths[block] = in_the_order_of(guide.reshape(-1, n_paths), ordered).reshape(draws.shape)
     del shocks
-    of_all = hierarchy.summing @ paths.reshape(n_parts, -1)
-    return np.asarray(of_all.reshape(-1, n_steps, n_paths))
+    of_all = base.hierarchy.summing @ paths.reshape(bottom.size, -1)
+    return np.asarray(of_all.reshape(samples.shape))

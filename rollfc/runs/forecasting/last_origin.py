@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.choosing.counts import CountSeries
-from rollfc.common.arrays import FloatArray
+from rollfc.common.arrays import BoolArray, FloatArray
 from rollfc.common.errors import held_remarks
 from rollfc.common.series_keys import heading_key
 from rollfc.files.cells import is_unnamed
@@ -59,6 +59,17 @@ class LastOrigin:
     def of_series(self, series: range) -> LastOrigin:
         return replace(self, choice=self.choice.of_series(series))
 
+    def _portions(self, experiment: Experiment) -> Iterator[tuple[Experiment, BoolArray]]:
+        """Yield what is fitted, and to which series. One without a value must not stop the run."""
+        has_values = experiment.panel.has_values
+        recording = replace(self.settings, on_error="record")
+        for models, series in self.choice.portions(experiment.models, has_values.size):
+            portion = replace(experiment, models=models)
+            if (series & has_values).any():
+                yield portion, series & has_values
+            if (series & ~has_values).any():
+                yield replace(portion, settings=recording), series & ~has_values
+
     def _fit(
         self, experiment: Experiment, start: PartStart
     ) -> tuple[pd.DataFrame, FloatArray | None, Troubles]:
@@ -67,9 +78,10 @@ class LastOrigin:
         ends = first_rows_ahead(panel, settings.reach)
         kinds = {"model": pd.CategoricalDtype(list(experiment.models))}
         tables, samples, troubles = [], [], Troubles()
-        for models, series in self.choice.portions(experiment.models, len(panel.ids)):
+        for portion, series in self._portions(experiment):
+            models = portion.models
             schedule = Schedule(panel.spans[0], series.astype(np.int64), ends[series], settings)
-            fits = ScheduledFits(replace(experiment, models=models), schedule)
+            fits = ScheduledFits(portion, schedule)
             results = fits.collect(range(schedule.size))
             forecasts, outcomes = fits.maker.forecasts(results), fits.maker.fits(results)
             if list(models) != list(experiment.models):

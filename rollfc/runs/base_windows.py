@@ -1,0 +1,94 @@
+"""What the values of a hierarchy's series say at one cutoff, whatever their model."""
+
+from functools import cached_property
+
+import numpy as np
+
+from rollfc.choosing.counts import are_counts
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
+from rollfc.common.hierarchy import Hierarchy
+from rollfc.kernels.benchmarks import error_scales
+from rollfc.models.reconciling.forecasts import Pasts
+from rollfc.models.windows import Windows
+from rollfc.panel.panel import Panel
+from rollfc.rolling.origins import Origins
+
+# A sum may lack so many of its latest values, or half a season if that is more.
+FEW_STEPS = 3
+
+
+class BaseWindows:
+    """The windows of some `series` at their `origins`. Each is known by its place among them."""
+
+    def __init__(self, panel: Panel, origins: Origins, series: IntArray, period: int) -> None:
+        self._values = np.require(panel.values, requirements="W")  # Else Numba compiles again.
+        self._series_starts = origins.series_start[series]
+        self._starts = origins.start[series]
+        self._ends = origins.end[series]
+        self._period = period
+        self.longest = int((self._ends - self._starts).max(initial=0))
+
+    def _window(self, place: int) -> FloatArray:
+        return self._values[self._starts[place] : self._ends[place]]
+
+    def changes(self, place: int) -> FloatArray:
+        """Return the changes over a season, which are the seasonal naive method's residuals."""
+        y = self._window(place)
+        lag = self._period if y.size > 2 * self._period else 1
+        return y[lag:] - y[:-lag] if y.size > 1 else y
+
+    def _usual_changes(self) -> FloatArray:
+        """Return the root mean square of each series' `changes`."""
+        absolute, squared = np.empty((2, self._ends.size))
+        error_scales(self._values, self._period, self._starts, self._ends, absolute, squared)
+        is_short = (self._ends - self._starts <= 2 * self._period) | np.isnan(squared)
+        for place in np.flatnonzero(is_short).tolist():
+            changes = self.changes(place)
+            changes = changes[~np.isnan(changes)]
+            squared[place] = np.sum(changes**2) / max(changes.size, 1)
+        return np.asarray(np.sqrt(squared))
+
+    def _mean_of_last_season(self, place: int) -> float:
+        y = self._window(place)
+        last_season = y[~np.isnan(y)][-self._period :]
+        return float(last_season.mean()) if last_season.size else 0.0
+
+    @cached_property
+    def _extremes(self) -> FloatArray:
+        """The lowest value in each window, and the highest."""
+        bounds = np.column_stack([self._starts, self._ends])
+        return Windows(self._values, bounds, np.arange(len(bounds)), self._period, "numba").extremes
+
+    def are_left_by(self, means: FloatArray) -> BoolArray:
+        """Mark the windows whose range these forecasts leave, or for which they are missing."""
+        lowest, highest = self._extremes[:, :, None]
+        return np.asarray(~((means >= lowest) & (means <= highest)).all(axis=1))
+
+    def _holds_so_far(self, holds: BoolArray) -> BoolArray:
+        """Tell for each series whether something holds for all its values up to the cutoff."""
+        faults = np.append(np.flatnonzero(~holds & ~np.isnan(self._values)), holds.size)
+        first_faults = faults[np.searchsorted(faults, self._series_starts)]
+        return np.asarray(first_faults >= self._ends)
+
+    def are_counts(self) -> BoolArray:
+        """Mark the series that have had only whole numbers from zero up."""
+        return self._holds_so_far(are_counts(self._values))
+
+    def overdue_sums(self, hierarchy: Hierarchy) -> BoolArray:
+        """Mark the sums that have long had no value, although some of their parts have."""
+        n_latest = max(self._period // 2, FEW_STEPS) + 1
+        latest = self._ends[:, None] - np.arange(1, n_latest + 1)
+        latest = np.maximum(latest, self._series_starts[:, None])
+        has_reported = np.asarray(~np.isnan(self._values[latest]).all(axis=1))
+        return np.asarray(hierarchy.has_a_part_in(has_reported[hierarchy.bottom]) & ~has_reported)
+
+    def pasts(self, hierarchy: Hierarchy, means: FloatArray) -> Pasts:
+        """Return what reconciling needs to know of the values, beside the base model's `means`."""
+        # A usual value can stand in only for a forecast that is missing or out of range.
+        usual_values = np.full(len(means), np.nan)
+        for place in np.flatnonzero(self.are_left_by(means)).tolist():
+            usual_values[place] = self._mean_of_last_season(place)
+        was_negative = ~self._holds_so_far(self._values >= 0)[hierarchy.bottom]
+        never_negative = ~hierarchy.has_a_part_in(was_negative)
+        lowest, highest = self._extremes
+        return Pasts(self._usual_changes(), usual_values, lowest, highest, never_negative)
