@@ -13,9 +13,6 @@ if TYPE_CHECKING:
 
     from rollfc.comparison.verdict.rules import Judging
 
-# With more, the levels' names would have to wrap to nothing, so the table is left wide.
-MOST_MODELS_THAT_FIT = 5
-
 
 def _accuracy(
     bt: rf.Backtest, by: list[str], point: Any, judging: Judging
@@ -45,7 +42,7 @@ def show_levels(
     _warn_of(what_concerns(tables, not_in_the_verdict(caveats, verdict)))
     for measure, table in tables.items():
         headings = [f"{measure} by level", *table.columns[1:]]
-        show(table.set_axis(headings, axis=1), fit=len(models) <= MOST_MODELS_THAT_FIT)
+        show(table.set_axis(headings, axis=1))
         say("")
 
 
@@ -63,7 +60,8 @@ def summarise(
     from rollfc.view.ranked import not_in_the_verdict, ranked_models, ranked_table, what_concerns
     from rollfc.view.run import view_of
 
-    run, by = view_of(bt), ["model"] if by is None else by
+    run = view_of(bt)
+    by = ["model"] if by is None else by
     comparison, verdict = run.verdict(judging) if len(bt.models) > 1 else (None, "")
     is_brief = form is Format.TABLE and not every_measure
     if is_brief and run.levels is not None and set(by) - {"level"} == {"model"}:

@@ -62,7 +62,8 @@ def about_intervals(accuracy: pd.DataFrame, leader: str, counts: bool) -> list[s
     for _, row in accuracy[accuracy["model"] == leader].iterrows():
         where = f" on the level {row[LEVEL]}" if LEVEL in row else ""
         for name in (str(name) for name in accuracy.columns if name.startswith("coverage_")):
-            level, held = float(name.removeprefix("coverage_")), 100 * row[name]
+            level = float(name.removeprefix("coverage_"))
+            held = 100 * row[name]
             is_narrow = held < level - COVERAGE_SLACK
             is_wide = held > level + COVERAGE_SLACK and not counts
             if row["n"] >= FEWEST_OUTCOMES and (is_narrow or is_wide):

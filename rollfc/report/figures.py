@@ -168,7 +168,8 @@ def _in_plain_words(draw: Callable[..., object], label: str, ax: Axes) -> None:
 
 def murphy_diagrams(run: RunView, ranking: list[str]) -> list[Picture]:
     """Draw the Murphy curves of the best models, or nothing where they cannot be computed."""
-    counts, models = run.store.origin_counts.loc[run.separate_series], ranking[:MOST_LINES]
+    counts = run.store.origin_counts.loc[run.separate_series]
+    models = ranking[:MOST_LINES]
     every = math.ceil(counts.sum() * len(models) / MOST_MURPHY_VALUES)
     chosen = counts.index[::every]
     try:

@@ -123,7 +123,8 @@ class RunView:
 
     def pools_levels(self, by: Names | None, weights: SeriesWeights | None = None) -> bool:
         """Tell whether a group of these columns has series of several levels of a hierarchy."""
-        levels, static = self.levels, self.store.static
+        levels = self.levels
+        static = self.store.static
         if levels is None or static is None or "unique_id" in names_of(by):
             return False
         keys = [name for name in dict.fromkeys(names_of(by)) if name in static and name != LEVEL]

@@ -28,7 +28,8 @@ NAME_THE_GROUPS = (
 def about_alike_series(ranking: Ranking) -> str | None:
     """Say that series are copies or move together, unless the user has named their groups."""
     standings = ranking.standings
-    sums, n_series = standings.separate_sums, ranking.series_units.size
+    sums = standings.separate_sums
+    n_series = ranking.series_units.size
     if sums.series_groups is not None or not ranking.series_units.suffice:
         return None
     if n_copies := count_copies(sums):

@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError, listed
-from rollfc.common.hierarchy import about_undeclared_sums
-from rollfc.common.series_keys import series_names
+from rollfc.common.hierarchy import about_undeclared_sums, levels_from_the_top
+from rollfc.common.series_keys import series_name, series_names
 from rollfc.comparison.verdict.entries import SCALED_FORMS, Entries, identifying_columns
 from rollfc.comparison.verdict.rules import (
     Judging,
@@ -124,7 +125,9 @@ def _checked_terms(entries: Entries, judging: Judging, measure: Measure) -> Term
         raise InputError(
             f"fill must name one of {listed(entries.models, 20)}, not {judging.fill!r}."
         )
-    levels, weights, groups = entries.levels, judging.weights, judging.groups
+    levels = entries.levels
+    weights = judging.weights
+    groups = judging.groups
     if weights is None and levels is not None:
         weights = level_weights(levels)
     if isinstance(groups, str):
@@ -140,6 +143,18 @@ def _checked_terms(entries: Entries, judging: Judging, measure: Measure) -> Term
         return terms
     separate = SeparateSeries.of(levels, terms.weights, terms.groups)
     return terms._replace(groups=as_one_group(levels, entries.keys), separate=separate)
+
+
+def _about_levels(levels: pd.Series, standings: Standings) -> str:
+    scored = list(compress(standings.series_names, standings.sums.series_counts > 0))
+    scored_levels = set(levels[levels.index.map(series_name).isin(scored)])
+    unscored = [level for level in levels_from_the_top(levels) if level not in scored_levels]
+    if not unscored:
+        return "Each level of the hierarchy has the same weight."
+    return (
+        f"The levels of the hierarchy have the same weight, but no forecast of {listed(unscored)} "
+        "could be scored."
+    )
 
 
 def judge(entries: Entries, judging: Judging) -> Judgement:
@@ -165,5 +180,5 @@ def judge(entries: Entries, judging: Judging) -> Judgement:
     if entries.levels is None:
         notes += filter(None, [about_undeclared_sums(entries.keys.ids)])
     elif judging.weights is None and entries.levels.nunique() > 1:
-        notes.append("Each level of the hierarchy has the same weight.")
+        notes.append(_about_levels(entries.levels, standings))
     return Judgement(judging, standings, uncapped, notes)

@@ -130,6 +130,7 @@ class Ranking:
         return self._claim(self.sums, self.design.origins)
 
     def _claim(self, sums: UnitSums, units: Units) -> Claim:
+        """Test on these units that the leader beats every rival, and name those that it does."""
         if not units.suffice or not self.rivals:
             return Claim(math.nan, [])
         pvalues = np.ones(len(self.values))

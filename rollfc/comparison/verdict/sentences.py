@@ -43,7 +43,8 @@ def _claim(opening: str, claim: Claim, ranking: Ranking) -> str:
 
 
 def _units_across_series(ranking: Ranking) -> str:
-    units, separate = ranking.series_units, ranking.standings.terms.separate
+    units = ranking.series_units
+    separate = ranking.standings.terms.separate
     if separate is None:
         return units.in_words if units.pooled else "series"
     kind = "groups of series" if units.pooled else "series"
