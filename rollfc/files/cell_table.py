@@ -1,9 +1,9 @@
 """A table as it was found: named Arrow columns that remember their row numbers."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from rollfc.files.options import cure
 MAX_COLUMNS = 250_000
 MAX_CELL = 10_000
 SAMPLE_SIZE = 40
+LARGER_SAMPLE_SIZE = 1000
 _MANY_ROWS = 3_000_000
 _REPEAT = " (repeat "
 
@@ -182,9 +183,24 @@ def give_back_memory(n_rows: int) -> None:
         pa.default_memory_pool().release_unused()
 
 
-def sampled_rows(n_rows: int) -> NDArray[np.int64]:
+def sampled_rows(n_rows: int, size: int = SAMPLE_SIZE) -> NDArray[np.int64]:
     """Return the few rows, from all along a column, that decide its kind."""
-    return np.linspace(0, n_rows - 1, min(SAMPLE_SIZE, n_rows)).astype(np.int64)
+    return np.linspace(0, n_rows - 1, min(size, n_rows)).astype(np.int64)
+
+
+def kind_of_cells(sample: list[str], larger_sample: Callable[[], list[str]]) -> Kind:
+    """Return what most of a column's filled cells are.
+
+    A few cells may show more numbers than names by chance, so such a mixture gets a second look.
+    """
+    kinds = [cells.kind(text) for text in sample]
+    if not kinds:
+        return "empty"
+    commonest: Kind = max(("number", "date", "text"), key=kinds.count)
+    if commonest == "number" and "text" in kinds:
+        kinds = [cells.kind(text) for text in larger_sample()]
+        return "text" if kinds.count("text") > kinds.count("number") else "number"
+    return commonest
 
 
 class _ColumnSurvey:
@@ -198,7 +214,7 @@ class _ColumnSurvey:
     def sample(self) -> list[str]:
         picked = cells_at(self.column, sampled_rows(len(self.column)))
         # In a column that is nearly empty, only its distinct values find the filled cells.
-        return _filled_texts(picked) or _filled_texts(encode(self.column)[1][:SAMPLE_SIZE])
+        return filled_texts(picked) or filled_texts(encode(self.column)[1][:SAMPLE_SIZE])
 
     @cached_property
     def kind(self) -> Kind:
@@ -206,11 +222,12 @@ class _ColumnSurvey:
             return "number"
         if pa.types.is_temporal(self.column.type):
             return "date"
-        kinds = [cells.kind(text) for text in self.sample]
-        return max(("number", "date", "text"), key=kinds.count) if kinds else "empty"
+        rows = partial(sampled_rows, len(self.column), LARGER_SAMPLE_SIZE)
+        return kind_of_cells(self.sample, lambda: filled_texts(cells_at(self.column, rows())))
 
 
-def _filled_texts(values: pa.Array | pa.ChunkedArray) -> list[str]:
+def filled_texts(values: pa.Array | pa.ChunkedArray) -> list[str]:
+    """Return the cells that are not missing, as text."""
     texts = [cells.as_text(value) for value in values.to_pylist()]
     return [text for text in texts if not cells.is_missing(text)]
 

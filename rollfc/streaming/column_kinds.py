@@ -3,10 +3,19 @@
 One batch would decide for itself: a store's promotion codes may all be digits, or all be empty.
 """
 
+from functools import partial
+
 import numpy as np
 import pyarrow as pa
 
-from rollfc.files.cell_table import SAMPLE_SIZE, Kind, sampled_rows
+from rollfc.files.cell_table import (
+    LARGER_SAMPLE_SIZE,
+    SAMPLE_SIZE,
+    Kind,
+    filled_texts,
+    kind_of_cells,
+    sampled_rows,
+)
 from rollfc.files.datasets.parquet_files import ParquetFiles
 
 
@@ -34,8 +43,8 @@ def _first_distinct_cells(files: ParquetFiles, name: str) -> pa.Table:
 def kind_in_all_files(files: ParquetFiles, name: str) -> Kind:
     """Return the kind of a column of text, from the very cells that would decide it in memory."""
 
-    def kind_of(cells: pa.Table) -> Kind:
-        return files.as_table(cells, range(cells.num_rows)).kind(name)
+    def sample(size: int) -> list[str]:
+        return filled_texts(_cells_at(files, name, sampled_rows(files.n_rows, size))[name])
 
-    kind = kind_of(_cells_at(files, name, sampled_rows(files.n_rows)))
-    return kind_of(_first_distinct_cells(files, name)) if kind == "empty" else kind
+    few = sample(SAMPLE_SIZE) or filled_texts(_first_distinct_cells(files, name)[name])
+    return kind_of_cells(few, partial(sample, LARGER_SAMPLE_SIZE))

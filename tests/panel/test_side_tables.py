@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import rollfc as rf
+from rollfc.files.cell_table import sampled_rows
 
 MONTHS = pd.date_range("2021-01-01", periods=30, freq="MS")
 KEYS = pd.DataFrame({"store": [1, 1, 2, 2], "item": [1, 2, 1, 2]})
@@ -174,3 +175,12 @@ def test_an_unused_column_of_lists_or_records_is_left_alone(cell):
     assert rf.forecast(history, BY_PRICE, 1, exog="price", future=future)["mean"][
         0
     ] == pytest.approx(14)
+
+
+def test_a_category_is_not_taken_for_numbers_by_the_chance_of_a_few_rows():
+    offers = np.full(400, "flyer", dtype=object)
+    offers[sampled_rows(offers.size)[1:]] = "101"
+    data = pd.DataFrame({"ds": range(400), "offer": offers, "y": 5.0 + (offers == "101")})
+    future = pd.DataFrame({"ds": [400], "offer": "101"})
+    ahead = rf.forecast(data, rf.Regression(rf.Mean()), 1, exog="offer", future=future)
+    assert ahead["mean"].item() == pytest.approx(6, abs=0.01)
