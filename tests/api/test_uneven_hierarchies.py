@@ -345,3 +345,13 @@ def test_an_ended_series_gives_a_point_forecast_no_distribution():
         (rows["unique_id"] == "north/jam") & (rows["cutoff"] >= DATES[33]), "mean"
     ].any()
     assert bt.compare().metric == "squared_scaled_error"
+
+
+def test_a_model_that_only_forecasts_ended_series_does_not_stop_a_tournament():
+    data = sales()
+    data = data[~is_northern_jam(data) | (data["ds"] < DATES[33])]
+    models = {"mean": rf.Mean(), "last": rf.Naive(), "broken": lambda y, h: 1 / 0}
+    bt, _ = said_by(rf.backtest, data, models, n_origins=10, **RUN)
+    tournament, said = said_by(bt.pairwise)
+    assert tournament.skill["relative_skill"].isna().tolist() == [False, False, True]
+    assert "no other model shares a scored forecast: 'broken'" in said

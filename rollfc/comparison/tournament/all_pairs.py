@@ -90,16 +90,28 @@ class Pairing:
             self.notes.update([design.caveat()] * (blocks == "auto"))
         return units
 
+    def _part_pairs_without_evidence(self) -> None:
+        """Take two models for strangers if they share only exact forecasts, and one errs elsewhere.
+
+        A model that always fails still forecasts zero for a series that has ended.
+        """
+        errs = np.diag(self.sums) != 0
+        are_both_exact = (self.sums == 0) & (self.sums.T == 0)
+        strangers = are_both_exact & (errs[:, None] != errs)
+        self.counts[strangers] = self.wins[strangers] = 0
+
     def check(self, where: str, strict: bool) -> None:
+        self._part_pairs_without_evidence()
         present = np.diag(self.counts) > 0
         if self.baseline is not None and not present[self.baseline]:
             raise InputError(
                 f"The baseline {self.rules.baseline!r} has no scores{where}. Choose "
                 "another, or leave the group out."
             )
+        is_exact = (self.sums == 0) & (self.counts > 0)
         if np.count_nonzero(self.counts) == present.sum():
             self.notes.add(f"No two models share a scored forecast{where}.")
-        elif (perfect := ((self.sums == 0) & (self.counts > 0)).any(axis=1)).any():
+        elif (perfect := is_exact.any(axis=1) & self._has_opponent).any():
             names = listed(model for model, zero in zip(self.models, perfect, strict=True) if zero)
             self.notes.add(
                 f"All scores of {names} are zero{where}, so ratios to them are undefined. Leave "
