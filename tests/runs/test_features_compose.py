@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pytest
-from scenarios import as_flags, draw, pick
+from scenarios import RECONCILED, as_flags, draw, pick
 
 import rollfc as rf
 
@@ -278,8 +278,13 @@ def test_a_backtest_forecasts_with_what_it_tested(scenario, file, tmp_path, cli)
     )
     choice = answer(learn).value if len(bt.models) > 1 else None
     expected, future = forecast(scenario, file, choice=choice), scenario.future()
+    # Only a backtest's forecast is taken for a plan even where nothing is chosen.
+    is_unreconciled = "hierarchy" in scenario.options and not set(RECONCILED) & set(bt.models)
     for run in (bt, loaded):
         got = answer(run.forecast, file, word, scenario.own_models or None, future=future, n_jobs=1)
+        if is_unreconciled and choice is None and got.error is None:
+            (about_the_plan,) = (text for text in got.warnings if "need not add up" in text)
+            got.warnings.remove(about_the_plan)
         assert_same_answer(got, expected)
 
     impostors = dict.fromkeys(scenario.models, rf.Regression(rf.Recent(rf.Drift(), 9)))
@@ -349,6 +354,10 @@ def test_a_forecast_is_the_backtest_at_its_cutoff(scenario):
     assert ahead.error is None
     then = plain(with_samples(bt))
     then = then[(then["cutoff"] == cutoff) & by_id_columns(scenario, then).isin(names)]
+    at_the_cutoff = known.loc[(known["date"] == cutoff) & known["sales"].notna(), "sku"]
+    if not has_all_series and at_the_cutoff.nunique() < known["sku"].nunique():
+        # A backtest forecasts such a series from the cutoff, and so shows its empty rows up to it.
+        then = then[then["model"] != "pooled change"]
     now = plain(ahead.value).merge(then[["unique_id", "model", "h"]])
     columns = [name for name in now if name in then]
     assert len(now) > 0
@@ -431,6 +440,8 @@ def true_causes(bt):
     cases = [forecasts["unique_id"], forecasts["cutoff"], forecasts["h"]]
     is_scored = forecasts["mean"].notna() & forecasts["y"].notna()
     has_quantiles = forecasts.filter(regex=r"^q\d").notna().all(axis=1)
+    if bt.samples is not None and not bt.settings["quantiles"]:
+        has_quantiles &= np.isfinite(bt.samples).all(axis=1)
     n_scores = (is_scored & has_quantiles).groupby(forecasts["model"], observed=False).sum()
     unranked = n_scores.index[n_scores < n_scores.max() / 2]
     unscored = "|".join(re.escape(repr(name)) for name in unranked)
