@@ -21,8 +21,8 @@ class _Seen(NamedTuple):
     shares: FloatArray
 
 
-def _in_order_of_appearance(codes: FloatArray) -> dict[int, int]:
-    """Return how often each code appears."""
+def _counts_of_codes(codes: FloatArray) -> dict[int, int]:
+    """Return how often each code appears, in the order in which they first do."""
     return Counter(codes.astype(np.int64).tolist())
 
 
@@ -41,7 +41,7 @@ class Encoder:
 
     def _seen_in(self, column: int, rows: FloatArray) -> _Seen:
         counts: defaultdict[str, float] = defaultdict(float)
-        for code, count in _in_order_of_appearance(rows[:, column]).items():
+        for code, count in _counts_of_codes(rows[:, column]).items():
             for level, share in shares_in(self.levels[column][code]).items():
                 counts[level] += count * share
         return _Seen(list(counts), np.array(list(counts.values())) / max(len(rows), 1))
@@ -90,7 +90,7 @@ class Encoder:
         notes = (
             f"{level[:40]!r} {UNSEEN}, and gets the average effect"
             for column, seen in self._seen.items()
-            for code in _in_order_of_appearance(rows[:, column])
+            for code in _counts_of_codes(rows[:, column])
             for level in shares_in(self.levels[column][code])
             if level not in seen.levels
         )

@@ -25,7 +25,7 @@ class Columns(NamedTuple):
 
     `levels` are the names behind the codes in those columns that are categories. `unknown` marks
     the rows that were carried forward. In the columns `blank_is_level`, an empty cell is a level.
-    Only a hierarchy from before format 5 has `reaches`: by series and regressor, whether it has it.
+    Only a hierarchy from before format 5 has `reaches`, which tells what regressors each sum gets.
     """
 
     names: list[str]
@@ -34,6 +34,10 @@ class Columns(NamedTuple):
     unknown: NDArray[np.bool_] | None = None
     reaches: NDArray[np.bool_] | None = None
     blank_is_level: frozenset[str] = frozenset()
+
+    def with_own_levels(self) -> "Columns":
+        """Return the same regressors with copies of the lists of levels, which can then grow."""
+        return self._replace(levels={index: list(names) for index, names in self.levels.items()})
 
     def of_rows(self, rows: slice | IntArray | BoolArray) -> "Columns":
         unknown = None if self.unknown is None else self.unknown[rows]
@@ -184,6 +188,14 @@ class Panel:
     def has_ended_by(self, ends: IntArray) -> BoolArray:
         """Tell for windows that end before these rows whether their series has ended."""
         return np.zeros(ends.size, dtype=bool) if self.ended is None else self.ended[ends - 1]
+
+    def is_on_sale(self, series: IntArray, rows: IntArray) -> BoolArray:
+        """Tell whether each series has started by its row, and has not ended there.
+
+        A row may lie before the series' first one.
+        """
+        has_started = np.asarray(rows >= self.spans[0][series])
+        return has_started if self.ended is None else has_started & ~self.ended[np.maximum(rows, 0)]
 
     def _own_spans(self) -> tuple[IntArray, IntArray]:
         starts, stops = self.offsets[:-1], self.offsets[1:]

@@ -137,7 +137,7 @@ class Overlap:
         rows_after = panel.offsets[ours.series + 1] - ours.end
         for count in np.unique(rows_after[~ours.skipped]).tolist():
             ends = np.maximum(panel.offsets[parts + 1] - count, 0)
-            on_sale = (ends > panel.spans[0][parts]) & ~panel.has_ended_by(ends)
+            on_sale = panel.is_on_sale(parts, ends - 1)
             has_changed = on_sale & (n_changes[ends + reach] != n_changes[ends])
             origins = rows_after == count
             same[origins] = ~panel.hierarchy.has_a_part_in(has_changed)[ours.series[origins]]

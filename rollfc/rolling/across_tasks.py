@@ -24,7 +24,7 @@ from rollfc.panel.panel import Panel
 from rollfc.panel.time_search import TimeSearch
 from rollfc.rolling.execute import FitKey, fitting, run_task
 from rollfc.rolling.failures import MAX_MESSAGE, record_or_raise
-from rollfc.rolling.known_columns import by_name, static_columns
+from rollfc.rolling.known_columns import regressors_by_name, static_columns
 from rollfc.rolling.origins import Schedule
 from rollfc.rolling.outcome import FAILED, MEAN, MEDIAN, OK, QUANTILES, Outcome
 from rollfc.rolling.settings import Settings
@@ -181,9 +181,10 @@ class AcrossTask:
             ahead = RegressorsAhead(panel, reach).after(targets, ends[targets])
             # Together, so that a category has the same levels in both.
             both = ahead._replace(values=np.vstack([panel.ahead.values[rows], ahead.values]))
-            for name, column in by_name(both).items():
-                past[name], future[name] = column[: rows.size], column[rows.size :]
-        past |= by_name(panel.past and panel.past.of_rows(rows))
+            for name, column in regressors_by_name(both).items():
+                past[name] = column[: rows.size]
+                future[name] = column[rows.size :]
+        past |= regressors_by_name(panel.past and panel.past.of_rows(rows))
         return Rows(series, lengths, past), Rows(targets, steps, future)
 
     def history(self, place: int) -> tuple[History, IntArray]:
@@ -278,7 +279,7 @@ def run_across(
             outcome.blank(index, slice(edges[place], edges[place + 1]), FAILED, reason)
             if rows.size:
                 _write(outcome, index, rows, made[model.forecast_key], task.settings.gap, note)
-            outcome.end_like(index, edges[place] + ended, rows)
+            outcome.write_zeros_like(index, edges[place] + ended, rows)
     return replace(outcome, numbers=task.numbers)
 
 

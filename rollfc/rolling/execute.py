@@ -130,7 +130,7 @@ def _forecast_zero(task: Task, outcome: Outcome, ended: BoolArray) -> None:
     """Whatever the model, nothing more is expected of a series that has ended."""
     for index, (name, model) in enumerate(task.models.items()):
         if name not in task.ready:  # Only a built-in model is sure to have a distribution.
-            outcome.end(index, ended, is_built_in(model), is_built_in(model))
+            outcome.write_zeros(index, ended, is_built_in(model), is_built_in(model))
 
 
 def run_task(

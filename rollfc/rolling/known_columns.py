@@ -26,7 +26,7 @@ def _categories(codes: FloatArray, levels: list[str]) -> Any:
     return pd.Categorical.from_codes(new_codes, pd.Index([str(levels[code]) for code in kept]))
 
 
-def by_name(columns: Columns | None) -> dict[str, Any]:
+def regressors_by_name(columns: Columns | None) -> dict[str, Any]:
     """Return regressors as the columns of a frame. A category has only the levels in its rows."""
     if columns is None:
         return {}

@@ -107,7 +107,9 @@ class Outcome:
         self.criteria[:, model, origin] = np.nan
         self.label(model, origin, status, "", message)
 
-    def end(self, model: int, origins: Places, has_quantiles: bool, has_samples: bool) -> None:
+    def write_zeros(
+        self, model: int, origins: Places, has_quantiles: bool, has_samples: bool
+    ) -> None:
         """Record a model's forecast of zero for series that have ended.
 
         A model that gives only points must not seem to have a distribution for these alone.
@@ -118,9 +120,9 @@ class Outcome:
         if has_samples:
             self.samples[model, origins] = 0.0
 
-    def end_like(self, model: int, origins: IntArray, others: IntArray) -> None:
-        """Do as `end` does, with quantiles and samples if the model has any at the `others`."""
+    def write_zeros_like(self, model: int, origins: IntArray, others: IntArray) -> None:
+        """Write zeros, with quantiles and samples if the model has any at the `others`."""
         if origins.size:
             has_quantiles = np.isfinite(self.forecasts[QUANTILES:, model, others]).any()
             has_samples = np.isfinite(self.samples[model, others]).any()
-            self.end(model, origins, bool(has_quantiles), bool(has_samples))
+            self.write_zeros(model, origins, bool(has_quantiles), bool(has_samples))

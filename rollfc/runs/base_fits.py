@@ -43,14 +43,15 @@ class BaseFits:
         self.panel = panel = shared.panel
         self.settings = _with_spread_levels(shared.settings)
         self._fit_all = fit_all
-        self.ends = shared.search.rows_up_to(np.arange(len(panel.ids)), shared.times[[cutoff]])
+        all_series = np.arange(len(panel.ids))
+        self.ends = shared.search.rows_up_to(all_series, shared.times[[cutoff]])
         origins = shared.schedule.origins(range(shared.schedule.size))
         numbers = shared.numbers(range(cutoff, cutoff + 1))
         self.targets = origins.series[numbers]
         self._estimation_ends = self.ends.copy()
         self._estimation_ends[self.targets] = origins.estimation_end[numbers]
 
-        self.is_active = (self.ends > panel.spans[0]) & ~panel.has_ended_by(self.ends)
+        self.is_active = panel.is_on_sale(all_series, self.ends - 1)
         self.series = np.flatnonzero(self.is_active)
         self.places = np.cumsum(self.is_active) - 1
         assert panel.hierarchy is not None

@@ -144,16 +144,17 @@ class ReconcilingJob:
         rows = all_rows[goes_on]
         series = fits.targets[goes_on]
         for index, model in enumerate(self.models.values()):
-            is_reconciled = isinstance(model, Reconciled)
             if rows.size and isinstance(model, Reconciled):
                 self._try_to_reconcile(index, rows, series, fits, model.method, cutoff)
             elif rows.size:
                 self._write_base(index, rows, series, fits)
-            if is_reconciled or learns_across_series(model.base):
-                self.outcome.end_like(index, all_rows[~goes_on], rows)
-            else:  # As the model would have it by itself.
+            if isinstance(model, Reconciled) or learns_across_series(model.base):
+                self.outcome.write_zeros_like(index, all_rows[~goes_on], rows)
+            else:  # As in a run that does not reconcile this model.
                 has_distribution = is_built_in(model.base)
-                self.outcome.end(index, all_rows[~goes_on], has_distribution, has_distribution)
+                self.outcome.write_zeros(
+                    index, all_rows[~goes_on], has_distribution, has_distribution
+                )
 
     def run(self) -> Outcome:
         """Return the job's models at the origins of each of its cutoffs in turn."""

@@ -267,8 +267,8 @@ def accuracy(
     ordered = Forecasts(frame.iloc[order], None if samples is None else samples[order])
     by_series = None if weights is None else SeriesWeights(weights, series_keys(frame))
     measures = summarise([ordered], by, point, by_series)
-    if not set(series_columns(frame)) & set(names_of(by)) and LEVEL not in names_of(by):
-        for caveat in filter(None, [about_undeclared_sums(series_keys(frame).ids)]):
-            warn(caveat)
+    keeps_levels_apart = {*series_columns(frame), LEVEL} & set(names_of(by))
+    if not keeps_levels_apart and (caveat := about_undeclared_sums(series_keys(frame).ids)):
+        warn(caveat)
     measures.attrs = {"description": words}
     return measures

@@ -277,7 +277,7 @@ class OriginPlan(CostedPlan):
         return task if panel.hierarchy is None else self._in_a_hierarchy(task, origins)
 
     def _in_a_hierarchy(self, task: Task, origins: Origins) -> Task:
-        """Add what was known at each origin of the series that have ended."""
+        """Add which origins' series have ended, and the regressors as each origin knew them."""
         is_real = ~origins.skipped
         task = replace(task, ended=self.panel.has_ended_by(origins.end) & is_real)
         if self._regressors_ahead is None:

@@ -90,18 +90,19 @@ class Pairing:
             self.notes.update([design.caveat()] * (blocks == "auto"))
         return units
 
-    def _part_pairs_without_evidence(self) -> None:
-        """Take two models for strangers if they share only exact forecasts, and one errs elsewhere.
+    def _drop_pairs_without_evidence(self) -> None:
+        """Count a pair as sharing no forecast if it shares only exact ones, and one errs elsewhere.
 
         A model that always fails still forecasts zero for a series that has ended.
         """
-        errs = np.diag(self.sums) != 0
+        has_errors = np.diag(self.sums) != 0
         are_both_exact = (self.sums == 0) & (self.sums.T == 0)
-        strangers = are_both_exact & (errs[:, None] != errs)
-        self.counts[strangers] = self.wins[strangers] = 0
+        lacks_evidence = are_both_exact & (has_errors[:, None] != has_errors)
+        self.counts[lacks_evidence] = 0
+        self.wins[lacks_evidence] = 0
 
     def check(self, where: str, strict: bool) -> None:
-        self._part_pairs_without_evidence()
+        self._drop_pairs_without_evidence()
         present = np.diag(self.counts) > 0
         if self.baseline is not None and not present[self.baseline]:
             raise InputError(

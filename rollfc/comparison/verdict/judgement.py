@@ -178,7 +178,8 @@ def judge(entries: Entries, judging: Judging) -> Judgement:
             "more."
         )
     if entries.levels is None:
-        notes += filter(None, [about_undeclared_sums(entries.keys.ids)])
+        if caveat := about_undeclared_sums(entries.keys.ids):
+            notes.append(caveat)
     elif judging.weights is None and entries.levels.nunique() > 1:
         notes.append(_about_levels(entries.levels, standings))
     return Judgement(judging, standings, uncapped, notes)

@@ -71,7 +71,7 @@ def regressors_of_all_series(
     """Return the parts' regressors and those of their sums, in the cells that are `kept`."""
     is_ahead = columns is grid.panel.ahead
     values = np.empty((int(kept.sum()), len(columns.names)))
-    levels = {index: list(names) for index, names in columns.levels.items()}
+    levels = columns.with_own_levels().levels
     for index in range(len(columns.names)):
         parts = grid.spread(columns.values[:, index])
         if is_ahead:
@@ -101,11 +101,6 @@ def _rows_of_all_series(panel: Panel, rows_after: int) -> IntArray:
     return panel.offsets[1:] - rows_after - 1
 
 
-def _is_on_sale(panel: Panel, series: IntArray, rows: IntArray) -> BoolArray:
-    assert panel.ended is not None
-    return np.asarray((rows >= panel.spans[0][series]) & ~panel.ended[np.maximum(rows, 0)])
-
-
 def _averaged_after(panel: Panel, columns: Columns, cutoffs: IntArray, reach: int) -> FloatArray:
     """Return the regressors after each series' row in `cutoffs`, by series, step and column.
 
@@ -114,7 +109,7 @@ def _averaged_after(panel: Panel, columns: Columns, cutoffs: IntArray, reach: in
     hierarchy = panel.hierarchy
     assert hierarchy is not None
     parts = hierarchy.bottom
-    on_sale = _is_on_sale(panel, parts, cutoffs[parts])
+    on_sale = panel.is_on_sale(parts, cutoffs[parts])
     of_parts = np.full((parts.size, reach, len(columns.names)), np.nan)
     of_parts[on_sale] = columns.values[cutoffs[parts[on_sale], None] + np.arange(1, reach + 1)]
     by_column = [
@@ -133,7 +128,7 @@ def with_future_of_sums(panel: Panel, columns: Columns, wanted: IntArray) -> Col
     assert panel.ended is not None
     cutoffs = wanted[:, 0] - 1
     sums = panel.hierarchy.sums
-    columns = columns._replace(levels={index: list(of) for index, of in columns.levels.items()})
+    columns = columns.with_own_levels()
     of_all_series = _averaged_after(panel, columns, cutoffs, wanted.shape[1])
     columns.values[wanted[sums]] = of_all_series[sums]
     ended = np.flatnonzero(panel.ended[cutoffs])
@@ -153,8 +148,7 @@ class RegressorsAhead:
         assert panel.ahead is not None
         self._panel = panel
         self._reach = reach
-        levels = {index: list(names) for index, names in panel.ahead.levels.items()}
-        self._columns = panel.ahead._replace(levels=levels, unknown=None)
+        self._columns = panel.ahead.with_own_levels()._replace(unknown=None)
         self._of_sums: dict[int, FloatArray | None] = {}
 
     def _of_sums_at(self, rows_after: int) -> FloatArray | None:
@@ -165,7 +159,7 @@ class RegressorsAhead:
         if rows_after not in self._of_sums:
             cutoffs = _rows_of_all_series(panel, rows_after)
             rows = cutoffs[hierarchy.bottom, None] + np.arange(self._reach + 1)
-            on_sale = _is_on_sale(panel, hierarchy.bottom[:, None], rows)
+            on_sale = panel.is_on_sale(hierarchy.bottom[:, None], rows)
             self._of_sums[rows_after] = None
             if (on_sale != on_sale[:, :1]).any():
                 values = _averaged_after(panel, self._columns, cutoffs, self._reach)
@@ -184,5 +178,4 @@ class RegressorsAhead:
                 if (of_sums := self._of_sums_at(count)) is not None:
                     origins = is_sum_on_sale & (rows_after == count)
                     values[origins] = of_sums[np.searchsorted(sums, series[origins])]
-        levels = {index: list(names) for index, names in self._columns.levels.items()}
-        return self._columns._replace(values=values.reshape(-1, values.shape[2]), levels=levels)
+        return self._columns.with_own_levels()._replace(values=values.reshape(-1, values.shape[2]))

@@ -89,7 +89,7 @@ class _FutureRegressors:
     def filled(self, panel: Panel, columns: Columns, wanted: IntArray) -> Columns:
         """Return a panel's regressors with the table's values in the `wanted` rows that it has."""
         rows, merged = self._dated.rows_for(panel, wanted)
-        levels = {index: list(labels) for index, labels in columns.levels.items()}
+        levels = columns.with_own_levels().levels
         values = np.empty((wanted.size, len(self._names)))
         for index, name in enumerate(self._names):
             if index in levels:
