@@ -67,7 +67,8 @@ def _options_for_history(options: Mapping[str, Any], history: Data | None) -> di
     of_series = LayoutOptions.__annotations__.keys() - TextOptions.__annotations__.keys()
     if history is None and (unused := [name for name in options if name in of_series]):
         raise InputError(f"{listed(unused)} can only say how history= (--history) is read.")
-    return {name: value for name, value in options.items() if name in (*of_series, "timezone")}
+    for_history = (*of_series, "timezone", "year_starts")
+    return {name: value for name, value in options.items() if name in for_history}
 
 
 def read_table(
@@ -111,8 +112,8 @@ def read_table(
     period : int, optional
         The lag of the scales. By default it comes from the history's dates.
     **options
-        As in `rf.read`. `layout`, `freq`, `absent`, `until` and `duplicates` apply to the history,
-        `timezone` to both, and the others to the table.
+        As in `rf.read`. `layout`, `freq`, `absent`, `until`, `duplicates` and `labels` apply to the
+        history, `timezone` and `year_starts` to both, and the others to the table.
 
     Returns
     -------

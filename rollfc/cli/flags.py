@@ -107,10 +107,11 @@ TEXT_FLAGS: FlagTable = {
     "dayfirst": (bool, "Whether 01/02/2011 is in February."),
     "date_format": (str, "A strptime format, or count."),
     "timezone": (str, "The zone of the clock times, such as Europe/Berlin."),
+    "year_starts": (int, "The month, from 1, in which the data's fiscal year starts."),
 }
 LAYOUT_FLAGS: FlagTable = {
     "layout": (str, "long; wide, a series in each column; or rows, one in each row."),
-    "freq": (str, "The calendar: Y, Q, M, W, D, B, h, 15min, ..., or rows."),
+    "freq": (str, "The calendar: Y, Q, M, W, W-SAT, D, B, h, 15min, ..., or rows."),
     "absent": (str, "What a date without a row means: missing or zero."),
     "until": (
         str,
@@ -119,6 +120,7 @@ LAYOUT_FLAGS: FlagTable = {
     "holidays": (str, "A country or region, such as US or DE-BY, whose holidays are a regressor."),
     "hierarchy": (str, "Add the sums as series. / nests and * crosses: 'state/region * purpose'."),
     "duplicates": (str, "Rows of one date: error, sum, mean or last."),
+    "labels": (str, "Which end of its period a row's date names: start or end."),
 }
 SERIES_FLAGS: FlagTable = {
     "id_col": (list, "The columns that name a series, or none."),

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Collection
 from contextlib import nullcontext, redirect_stdout
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -170,7 +170,8 @@ class Forecasting:
         request = Request.of(arguments.pop("models"), arguments)
         future = open_future(self.future, request.reading)
         known_ahead = list(future.columns) if future else ()
-        panel = read_panel(self.file, request.reading, known_ahead, self._was_begun_in_format_4)
+        reading = replace(request.reading, as_before_format_5=self._was_begun_in_format_4)
+        panel = read_panel(self.file, reading, known_ahead)
         if (regressors := without_holidays(panel).ahead) is not None:
             into_the_future(SeriesInMemory(panel, panel), future, request.settings.reach)
             fitting["exog"] = regressors.names

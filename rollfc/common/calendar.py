@@ -1,8 +1,9 @@
-"""The frequency of a set of dates, and the seasonal period that follows from it."""
+"""The calendar of a set of dates: their spacing, their season, and the period of each row."""
 
-import re
-from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,17 @@ from numpy.typing import NDArray
 
 from rollfc.common.arrays import IntArray
 from rollfc.common.checks import MAX_PERIOD
-from rollfc.common.errors import InputError
+from rollfc.common.retail_months import RetailMonths
 
 Unit = Literal["count", "month", "day", "workday", "microsecond"]
+# The end of its period that a row's date names.
+Side = Literal["start", "end"]
+Days = NDArray[np.datetime64]
 
 SECOND, DAY = 10**6, 86_400 * 10**6
 HOUR = 3600 * SECOND
-ONE_DAY, ONE_MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
+ONE_DAY = np.timedelta64(1, "D")
+ONE_MONTH = np.timedelta64(1, "M")
 WEEKDAYS = (True,) * 5 + (False,) * 2
 _NAMED: dict[tuple[Unit, int], tuple[str, int]] = {
     ("month", 12): ("yearly", 1),
@@ -29,34 +34,6 @@ _NAMED: dict[tuple[Unit, int], tuple[str, int]] = {
     ("day", 1): ("daily", 7),
     ("microsecond", 3600 * SECOND): ("hourly", 24),
 }
-_CODES: dict[str, tuple[Unit, int]] = {
-    "y": ("month", 12),
-    "q": ("month", 3),
-    "m": ("month", 1),
-    "w": ("day", 7),
-    "d": ("day", 1),
-    "b": ("workday", 1),
-    "h": ("microsecond", 3600 * SECOND),
-    "min": ("microsecond", 60 * SECOND),
-    "s": ("microsecond", SECOND),
-}
-
-
-class Steps(NamedTuple):
-    """The distinct moves from one row of a series to the next, as indices of dates."""
-
-    earlier: IntArray
-    later: IntArray
-    counts: IntArray
-
-    def sizes(self, ticks: IntArray) -> IntArray:
-        return ticks[self.later] - ticks[self.earlier]
-
-    def commonest(self, ticks: IntArray) -> tuple[int, float]:
-        """The commonest size of a move, and its share of all moves."""
-        sizes, which = np.unique(self.sizes(ticks), return_inverse=True)
-        totals = np.bincount(which, self.counts)
-        return int(sizes[totals.argmax()]), float(totals.max() / totals.sum())
 
 
 @dataclass(frozen=True)
@@ -65,12 +42,21 @@ class Calendar:
 
     Days follow the local clock. Shorter steps follow real time, unless they are on the
     `local_clock`, as readings at 0, 6, 12 and 18 o'clock are.
+
+    Steps start on a Monday, in January or on the hour of UTC, unless an `anchor` moves them by so
+    many units. `labels` tells which end of its period a row's date names, where that is known. A
+    date without a time names a whole day, so a week that ends on a Saturday includes it. Months may
+    be those of a `retail` calendar. If finer rows were added up, they lay on `merged_from`.
     """
 
     unit: Unit
     step: int = 1
     workdays: tuple[bool, ...] = WEEKDAYS
     local_clock: bool = False
+    anchor: int | None = None
+    labels: Side | None = None
+    retail: RetailMonths | None = None
+    merged_from: Calendar | None = field(default=None, compare=False)
 
     @property
     def name(self) -> str:
@@ -100,25 +86,75 @@ class Calendar:
             return np.asarray(times, dtype=np.int64)
         if self.unit == "microsecond":
             return instants(times.tz_localize(None) if self.local_clock else times)
-        days = times.tz_localize(None).to_numpy().astype("datetime64[D]")
+        days = _days_of(times)
         if self.unit == "workday":
             return np.asarray(np.busday_count(days[0], days, weekmask=self.workdays), np.int64)
+        if self.retail is not None:
+            return self.retail.months_of(days.astype(np.int64))
         if self.unit == "month":
             return np.asarray(days.astype("datetime64[M]").astype(np.int64))
         return np.asarray(days.astype(np.int64) + 3)  # So that weeks start on Monday.
 
+    def steps_holding(self, times: pd.Index) -> IntArray:
+        """Return the number of the step that each time lies in."""
+        return (self.ticks(times) - (self.anchor or 0)) // self.step
+
     def starts(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
-        """The first instant of the step that each time lies in."""
-        into = self.ticks(times) % self.step
+        """Return the first instant of the step that each time lies in."""
+        into = (self.ticks(times) - (self.anchor or 0)) % self.step
         if self.unit == "microsecond":
             return self._shifted(times.as_unit("us"), -into)
-        days = times.tz_localize(None).to_numpy().astype("datetime64[D]")
+        return _at_midnight(self._days_after(times, -into), times)
+
+    def row_starts(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """Return the first instant of each row's period. Without `labels`, that is its date."""
+        if self.labels is None or self.unit == "count":
+            return times
+        if self.unit != "microsecond":
+            return _at_midnight(self.days_covered(times)[0], times)
+        if self.labels == "start":
+            return times
+        # Rounding down from just before the end also serves hours that end at 00:59.
+        lasts = times.as_unit("us") - np.timedelta64(1, "us")
+        into = instants(lasts.tz_localize(None)) % np.gcd(self.step, DAY)
+        return pd.DatetimeIndex(lasts - into.astype("timedelta64[us]"))
+
+    def days_covered(self, times: pd.DatetimeIndex) -> tuple[Days, Days]:
+        """Return the first day of each row's period, and the day after its last."""
+        if self.unit in ("microsecond", "workday"):
+            days = _days_of(self.row_starts(times) if self.unit == "microsecond" else times)
+            return days, days + ONE_DAY
+        before = self._units_before_the_date(times)
+        return self._days_after(times, -before), self._days_after(times, self.step - before)
+
+    def _units_before_the_date(self, times: pd.DatetimeIndex) -> IntArray:
+        """Return how many days or months of each row's period come before that of its date.
+
+        Without `labels`, a week is the one that the date lies in. Several months end with a date
+        that is the end of a month, and otherwise start with it.
+        """
+        if self.labels is not None:
+            return np.full(len(times), self.step - 1 if self.labels == "end" else 0)
+        if self.unit == "month" and self.anchor is None:
+            return np.where(times.is_month_end, self.step - 1, 0)
+        cycle = self.step if self.unit == "month" else 1 if self.step % 7 else 7
+        return (self.ticks(times) - (self.anchor or 0)) % cycle
+
+    def _days_after(self, times: pd.DatetimeIndex, units: IntArray) -> Days:
+        """Return the first day of the day, workday or month that lies so many after each time's."""
+        days = _days_of(times)
         if self.unit == "workday":
-            days = np.busday_offset(days, -into, roll="forward", weekmask=self.workdays)
-        else:
-            unit = "M" if self.unit == "month" else "D"
-            days = days.astype(f"datetime64[{unit}]") - into.astype(f"timedelta64[{unit}]")
-        return _in_zone(days.astype(f"datetime64[{times.unit}]"), times)
+            return np.asarray(np.busday_offset(days, units, roll="forward", weekmask=self.workdays))
+        if self.unit == "day":
+            return days + units.astype("timedelta64[D]")
+        months = self.ticks(times) + units
+        if self.retail is not None:
+            return self.retail.first_days(months).astype("datetime64[D]")
+        return months.astype("datetime64[M]").astype("datetime64[D]")
+
+    def dates_of_merged_rows(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """Return the start of the step into which each of the finer rows goes."""
+        return self.starts((self.merged_from or self).row_starts(times))
 
     @property
     def periods(self) -> tuple[float, ...]:
@@ -138,15 +174,14 @@ class Calendar:
             return self._shifted(times, units).as_unit(times.unit)
         wall = times.tz_localize(None).to_numpy()
         days = wall.astype("datetime64[D]")
-        if self.unit == "month":
-            months = days.astype("datetime64[M]")
-            later = months + units.astype("timedelta64[M]")
-            last = (later + ONE_MONTH).astype("datetime64[D]") - ONE_DAY
-            moved = last if month_ends else np.minimum(later + (days - months), last)
-        elif self.unit == "workday":
-            moved = np.busday_offset(days, units, roll="forward", weekmask=self.workdays)
+        if self.retail is not None and self.labels == "end":
+            moved = self._days_after(times, units + 1) - ONE_DAY
+        elif self.unit == "month" and self.retail is None:
+            last = self._days_after(times, units + 1) - ONE_DAY
+            same_day = self._days_after(times, units) + (days - days.astype("datetime64[M]"))
+            moved = last if month_ends else np.minimum(same_day, last)
         else:
-            moved = days + units.astype("timedelta64[D]")
+            moved = self._days_after(times, units)
         return _in_zone(wall + (moved - days), times)
 
     def _shifted(self, times: pd.DatetimeIndex, microseconds: IntArray) -> pd.DatetimeIndex:
@@ -154,6 +189,14 @@ class Calendar:
         if self.local_clock:
             return _in_zone(times.tz_localize(None).to_numpy() + shifts, times)
         return pd.DatetimeIndex(times + shifts)
+
+
+def _days_of(times: pd.DatetimeIndex) -> Days:
+    return times.tz_localize(None).to_numpy().astype("datetime64[D]")
+
+
+def _at_midnight(days: Days, like: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    return _in_zone(days.astype(f"datetime64[{like.unit}]"), like)
 
 
 def _in_zone(wall: NDArray[np.datetime64], like: pd.DatetimeIndex) -> pd.DatetimeIndex:
@@ -166,74 +209,3 @@ def instants(times: pd.Index | pd.Series) -> IntArray:
     if times.dtype.kind == "M":
         return np.asarray(pd.DatetimeIndex(times).as_unit("us").asi8, np.int64)
     return np.asarray(times, np.int64)
-
-
-def calendar_of_series(times: pd.Index) -> Calendar:
-    """Return the calendar of one series that has been read, and so has its dates in order."""
-    if not isinstance(times, pd.DatetimeIndex) or len(times) < 2:
-        return Calendar("count")
-    earlier = np.arange(len(times) - 1)
-    steps = Steps(earlier, earlier + 1, np.ones_like(earlier))
-    calendar = find_unit(times, steps)
-    return replace(calendar, step=steps.commonest(calendar.ticks(times))[0])
-
-
-def named_calendar(freq: str) -> Calendar:
-    """Return the calendar that a code such as "M" or "15min" names."""
-    match = re.fullmatch(r"([1-9]\d{0,5})?(min|[yqmwdbhs])(?:(?<=[yqm])[se])?", str(freq).lower())
-    if match is None:
-        raise InputError(
-            "freq must be Y, Q, M, W, D, B, h, min or s, with any multiple (15min), or 'rows'; "
-            f"not {freq!r}."
-        )
-    unit, step = _CODES[match[2]]
-    return Calendar(unit, step * int(match[1] or 1))
-
-
-def are_whole_months(days: IntArray, months: IntArray) -> NDArray[np.bool_]:
-    """The slack admits month ends, last working days and first Mondays."""
-    return (months > 0) & (np.abs(days - 365.2425 / 12 * months) <= 5)
-
-
-def _time_of_day(times: pd.DatetimeIndex) -> IntArray:
-    """Where clocks skip midnight, as in Santiago or Cairo, the day's first instant counts as it."""
-    clock = np.asarray(times.tz_localize(None).as_unit("us").asi8)
-    if times.tz is None:
-        return np.asarray(clock % DAY)
-    just_before = (times.as_unit("us") - np.timedelta64(1, "us")).tz_localize(None).asi8
-    return np.where(just_before // DAY < clock // DAY, 0, clock % DAY)
-
-
-def _follows_local_clock(times: pd.DatetimeIndex, steps: Steps) -> bool:
-    """Tell whether times lie on a coarser grid of hours on the local clock than in real time."""
-    if times.tz is None:
-        return False
-    local, real = instants(times.tz_localize(None)), instants(times)
-    local_step, real_step = (np.gcd.reduce(steps.sizes(ticks)) for ticks in (local, real))
-    if local_step == real_step:  # No clock change lies in the data, but one may lie ahead.
-        local_step, real_step = (np.gcd.reduce(np.append(ticks, DAY)) for ticks in (local, real))
-        return bool(local_step > max(real_step, HOUR) and steps.sizes(local).min() < DAY)
-    return bool(max(real_step, HOUR) < local_step < DAY)
-
-
-def find_unit(times: pd.Index, steps: Steps) -> Calendar:
-    """The coarsest unit in which the moves are whole, with a step of 1."""
-    if not isinstance(times, pd.DatetimeIndex):
-        return Calendar("count")
-    if steps.sizes(_time_of_day(times)).any():
-        return Calendar("microsecond", local_clock=_follows_local_clock(times, steps))
-    day_ticks = Calendar("day").ticks(times)
-    days = steps.sizes(day_ticks)
-    months = steps.sizes(Calendar("month").ticks(times))
-    # A stray date among months is reported as that, not as a daily series full of holes.
-    monthly = np.average(are_whole_months(days, months), weights=steps.counts)
-    if monthly > 0.7 and not (days.size > 2 and (days == 28).all()):
-        return Calendar("month")
-    open_days = np.bincount(day_ticks % 7, minlength=7) > 0
-    span = day_ticks[-1] - day_ticks[0]
-    weekends_off = tuple(open_days) == WEEKDAYS and span >= 7
-    if weekends_off or (
-        5 <= open_days.sum() < 7 and span >= 28 and steps.commonest(day_ticks)[0] == 1
-    ):
-        return Calendar("workday", 1, tuple(open_days.tolist()))
-    return Calendar("day")

@@ -38,6 +38,11 @@ def heading_key(name: str) -> str:
     return re.sub(r"[\s_-]+", "_", name.strip().casefold())
 
 
+def heading_words(name: str) -> list[str]:
+    """Return the words of a heading in lower case, also of one that is written like WeekEnding."""
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
 def find_heading(name: object, headings: Iterable[str]) -> str | None:
     """Return the heading that is `name`, or else the first that is but for case and spacing."""
     headings = list(headings)

@@ -64,6 +64,7 @@ class TextOptions(TypedDict, total=False):
     dayfirst: bool | None
     date_format: str | None
     timezone: str | None
+    year_starts: int | None
 
 
 class LayoutOptions(TextOptions, total=False):
@@ -76,6 +77,7 @@ class LayoutOptions(TextOptions, total=False):
     until: Literal["own", "end"] | None
     holidays: str | None
     hierarchy: str | None
+    labels: Literal["start", "end"] | None
 
 
 class ReadingOptions(LayoutOptions, total=False):

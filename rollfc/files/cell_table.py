@@ -11,11 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from rollfc.common.calendar import Side
 from rollfc.common.errors import InputError, listed
 from rollfc.common.pieces import looked_up, occurring
 from rollfc.common.series_keys import find_heading
 from rollfc.files import cells
 from rollfc.files.arrow_columns import without_dictionary
+from rollfc.files.month_names import in_english, may_name_months
 from rollfc.files.options import cure
 
 MAX_COLUMNS = 250_000
@@ -33,6 +35,20 @@ class DatePart(NamedTuple):
 
     name: str
     spellings: dict[str, str]
+
+
+class YearRule(NamedTuple):
+    """What the years of a table stand for, where they are not the civil ones.
+
+    They start in the `first_month`, from 1. If the table `counts_months`, its month 1 is that one.
+    Weeks are counted on from the `first_year_of_weeks`, with a 53rd in each of the `long_years`.
+    """
+
+    first_month: int = 1
+    is_named_by_end: bool = False
+    counts_months: bool = False
+    first_year_of_weeks: int | None = None
+    long_years: tuple[int, ...] = ()
 
 
 class FileStarts(NamedTuple):
@@ -53,8 +69,10 @@ class Table:
     `rows` numbers the rows as their source does. `notes` collects what reading assumed.
 
     `footer` counts the rows left out at the end. `dates` names a column that was joined from the
-    `date_parts`, which go by their roles. `dayfirst` and `period` are set where reading has found
-    them. The columns `known_ahead` are in a table of the future too, so they are not the values.
+    `date_parts`, which go by their roles. `dayfirst`, `period`, `labels`, the `year_rule` and the
+    `written_zone` of times with offsets are set where reading has found them.
+
+    The columns `known_ahead` are in a table of the future too, so they are not the values.
     Nor are the `partition_keys` of a folder. Columns that are `packed` may be dictionaries only to
     save memory, and not because they are categories.
 
@@ -72,6 +90,9 @@ class Table:
     date_parts: dict[str, DatePart] = field(default_factory=dict)
     dayfirst: bool | None = None
     period: int | None = None
+    labels: Side | None = None
+    year_rule: YearRule | None = None
+    written_zone: str | None = None
     known_ahead: tuple[str, ...] = ()
     files: FileStarts | None = None
     partition_keys: tuple[str, ...] = ()
@@ -85,6 +106,10 @@ class Table:
     def take(self, rows: NDArray[np.bool_]) -> "Table":
         columns = {name: column.filter(rows) for name, column in self.columns.items()}
         return replace(self, columns=columns, rows=np.asarray(self.rows)[rows], _surveys={})
+
+    def with_own_notes(self) -> "Table":
+        """Return the same cells, for a trial whose notes are not to be kept."""
+        return replace(self, notes=[])
 
     def footer_advice(self, position: int) -> str:
         """The cure for a bad cell, if its row is among the last few or below an empty row."""
@@ -197,6 +222,9 @@ def kind_of_cells(sample: list[str], larger_sample: Callable[[], list[str]]) -> 
     if not kinds:
         return "empty"
     commonest: Kind = max(("number", "date", "text"), key=kinds.count)
+    if commonest == "text" and all(map(may_name_months, sample)):
+        kinds = [cells.kind(text) for text in in_english(list(dict.fromkeys(larger_sample())))]
+        return "date" if kinds.count("date") > kinds.count("text") else "text"
     if commonest == "number" and "text" in kinds:
         kinds = [cells.kind(text) for text in larger_sample()]
         return "text" if kinds.count("text") > kinds.count("number") else "number"

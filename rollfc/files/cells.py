@@ -21,6 +21,7 @@ SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 GROUPING = SPACES + "'\N{RIGHT SINGLE QUOTATION MARK}"
 # The day on which clocks go back has 25 hours.
 LAST_HOUR = 25
+LAST_TWO_DIGIT_YEAR = 2045
 MINUS = "\N{MINUS SIGN}\N{EN DASH}"
 
 _INVISIBLE = str.maketrans(SPACES, " " * len(SPACES), "\N{ZERO WIDTH SPACE}\ufeff")
@@ -62,6 +63,9 @@ _DECORATED = re.compile(
     r"(?: ?\[.*\]| ?\(.*\)| ?\*+| ?[¹²³]| ?[pre]| \d\))?",
     re.IGNORECASE,
 )
+_SPAN = re.compile(r"(\d{4})[-/](\d\d)?(\d\d)")
+_FISCAL_YEAR = re.compile(r"(?i)\bfy ?'?(\d{4}|\d\d)(?!\d)")
+_SPAN_AND_QUARTER = re.compile(r"(?i)(?P<before>q\d)? ?(?P<span>\d{4}[-/]\d+) ?(?P<after>q\d)?")
 _CLOCK = re.compile(
     r"(\d\d?)[:h](\d\d)(?::(\d\d)(?:\.0*)?)? ?(?:([ap])\.?m\.?|uhr|h)?", re.IGNORECASE
 )
@@ -134,9 +138,36 @@ def clock_seconds(text: str) -> int | None:
     return 3600 * hour + 60 * minute + second if is_valid else None
 
 
+def first_year_of_span(text: str) -> int | None:
+    """Return 2001 for 2001-02 or 2001/2002, and None for any text that spans no two years."""
+    span = _SPAN.fullmatch(text)
+    return int(span[1]) if span and (int(span[1]) + 1) % 100 == int(span[3]) else None
+
+
+def _in_four_digits(year: re.Match[str]) -> str:
+    century = (
+        "" if len(year[1]) == 4 else "20" if int(year[1]) <= LAST_TWO_DIGIT_YEAR % 100 else "19"
+    )
+    return century + year[1]
+
+
+def _without_fiscal_marks(text: str) -> str:
+    """Spell "Q1 FY21" and "2021-22 Q1" as a year and its quarter are usually spelled."""
+    text = _FISCAL_YEAR.sub(_in_four_digits, text)
+    quarter = _SPAN_AND_QUARTER.fullmatch(text)
+    if (
+        quarter
+        and (quarter["before"] or quarter["after"])
+        and (year := first_year_of_span(quarter["span"]))
+    ):
+        return f"{year} {quarter['before'] or quarter['after']}"
+    return text
+
+
 def undecorated(text: str) -> str:
     """A year or period without its prefix, footnote or end: FY2010, 2010 [YR2010], 2023 Q1 (p)."""
-    match = _DECORATED.fullmatch(text := range_start(text.strip()).replace("\N{EN DASH}", "-"))
+    text = _without_fiscal_marks(range_start(text.strip()).replace("\N{EN DASH}", "-"))
+    match = _DECORATED.fullmatch(text)
     return match[1].strip() if match else text
 
 

@@ -10,6 +10,7 @@ from rollfc.files import cells
 
 TOP_ROWS = 60
 _SEEN_COLUMNS = 40
+_LAST_ROWS = 3
 _LEVEL = re.compile(r"0\.\d+|lower|upper")
 _HEADING = re.compile(r"0\.\d+|[\d.]+%")
 
@@ -56,12 +57,22 @@ def has_values(row: list[str]) -> bool:
     return any(cells.kind(cell) in ("number", "date") for cell in row)
 
 
+def _is_date(row: list[str], column: int) -> bool:
+    cell = "".join(row[column : column + 1])
+    # Further to the right, a number such as 2015 is more likely a value than a year.
+    return cells.kind(cell) == "date" if column else cells.is_period(cell)
+
+
 def _first_dated_row(rows: dict[int, list[str]]) -> tuple[int, int] | None:
-    """Return the row and the column at which a run of dates starts."""
+    """Return the row and the column at which the data's run of dates starts.
+
+    Notes may hold dates too, such as those of releases, but above a column of values.
+    """
+    last_rows = list(rows.values())[-_LAST_ROWS:]
     for (index, row), (_, below) in pairwise(rows.items()):
-        for column, pair in enumerate(zip(row, below, strict=False)):
-            # Further to the right, a number such as 2015 is more likely a value than a year.
-            if all(cells.kind(c) == "date" if column else cells.is_period(c) for c in pair):
+        for column in range(min(len(row), len(below))):
+            is_run = _is_date(row, column) and _is_date(below, column)
+            if is_run and (not column or any(_is_date(last, column) for last in last_rows)):
                 return index, column
     return None
 

@@ -22,6 +22,15 @@ _QUARTER = re.compile(
 )
 
 
+_WORD = re.compile(r"[^\s\d.,/':-]+")
+# What stands between the parts of a date, or after its year, as in "5 de mayo de 1980".
+_FILLER = re.compile(r"(?<=\s)(?:del?|r|m|g|roku|года|г|р)\b\.?", re.IGNORECASE)  # noqa: RUF001
+_YEAR = re.compile(r"(?<!\d)(?:1[6-9]|2[01])\d\d(?!\d)|\D[-/.']\d\d$")
+_EAST_ASIAN = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월](?: ?(\d\d?) ?[日일])?")
+_ENGLISH = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_LONGEST_DATE = 50
+
+
 def _plain(name: str) -> str:
     return name.strip(" .").casefold()
 
@@ -47,16 +56,17 @@ def _vocabularies() -> Iterator[dict[str, int]]:
     yield from map(_months_of, _LANGUAGES)
 
 
-def months_named(texts: Sequence[str], n_others: int = 0) -> list[int]:
+def months_named(texts: Sequence[str], n_others: int = 0, fewest: int = 4) -> list[int]:
     """Return the month that each text names, or 0, in the one language that explains the most.
 
     One word may be different months in two languages. Short words such as "Set" and "Led" are
     months somewhere too, so a less usual language has to explain most of the texts. Those take
-    long to load, and are not tried if `n_others` texts that are known to be no months rule it out.
+    long to load, and are not tried if `n_others` texts that are known to be no months rule it out,
+    or if there are not even the `fewest` texts.
     """
     names = [_plain(text) for text in texts]
     best, n_needed = [0] * len(names), min(len(names), 7)
-    is_too_short = len(names) < 4 or len(names) - n_others < n_needed
+    is_too_short = len(names) < fewest or len(names) - n_others < n_needed
     for vocabulary in _vocabularies():
         months = [vocabulary.get(name, 0) for name in names]
         n_months, n_best = len(set(months) - {0}), len(set(best) - {0})
@@ -65,6 +75,44 @@ def months_named(texts: Sequence[str], n_others: int = 0) -> list[int]:
         if all(best) or len(set(best)) > 12 or is_too_short:
             break
     return best
+
+
+def _word_beside_a_year(text: str) -> str | None:
+    """Return the one word of a text such as "maio 1980", or None for any other text."""
+    if len(text) > _LONGEST_DATE or not _YEAR.search(text):
+        return None
+    words = _WORD.findall(_FILLER.sub("", text))
+    return _plain(words[0]) if len(words) == 1 and len(words[0]) > 1 else None
+
+
+def may_name_months(text: str) -> bool:
+    """Tell whether a cell has the shape of a date with its month in words."""
+    return _word_beside_a_year(text) is not None or _EAST_ASIAN.match(text) is not None
+
+
+def _in_digits(date: re.Match[str]) -> str:
+    return "-".join(number.zfill(2) for number in date.groups() if number)
+
+
+def in_english(texts: Sequence[str], are_dates: bool = False) -> list[str]:
+    """Return dates such as "maio 1980" with English months, and all other texts as they are.
+
+    Unless the texts `are_dates` for certain, a few words are too few to show their language.
+    """
+    texts = [_EAST_ASIAN.sub(_in_digits, text) for text in texts]
+    words = [_word_beside_a_year(text) for text in texts]
+    distinct = [word for word in dict.fromkeys(words) if word]
+    if not distinct or len(distinct) > 24:
+        return texts
+    months = dict(zip(distinct, months_named(distinct, fewest=1 if are_dates else 4), strict=True))
+    translated = []
+    for text, word in zip(texts, words, strict=True):
+        if word and months[word]:
+            plain = " ".join(_FILLER.sub("", text).split())
+            translated.append(_WORD.sub(_ENGLISH[months[word] - 1], plain))
+        else:
+            translated.append(text)
+    return translated
 
 
 def quarters_named(texts: Sequence[str]) -> list[int]:

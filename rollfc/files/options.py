@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from rollfc.common.checks import names_of, one_of, whole_number
-from rollfc.common.errors import InputError, listed
+from rollfc.common.errors import InputError, listed, warn
 from rollfc.common.series_keys import find_heading
 from rollfc.common.types import Names
 
@@ -29,12 +29,19 @@ class UsualRoles(NamedTuple):
     times: tuple[str, ...] = ()
 
 
+def _month_number(month: object) -> int:
+    if isinstance(month, bool) or not isinstance(month, int | np.integer) or not 1 <= month <= 12:
+        raise InputError(f"year_starts must be the number of a month, 1 to 12, not {month!r}.")
+    return int(month)
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """The user's options for reading.
 
-    None means: work it out from the data. docs/input.md describes each. `usual_roles` is no option
-    of the user's: those columns keep their roles wherever a table has them.
+    None means: work it out from the data. docs/input.md describes each. The last two are no options
+    of the user's. The columns in `usual_roles` keep their roles wherever a table has them. A folder
+    that an earlier release began needs its data read `as_before_format_5`, to know it again.
     """
 
     id_col: Any = None
@@ -60,7 +67,10 @@ class ReadOptions:
     until: Literal["own", "end"] | None = None
     holidays: str | None = None
     hierarchy: str | None = None
+    labels: Literal["start", "end"] | None = None
+    year_starts: int | None = None
     usual_roles: UsualRoles = field(default_factory=UsualRoles)
+    as_before_format_5: bool = False
 
     def __post_init__(self) -> None:
         one_of("layout", self.layout, (None, "long", "wide", "rows"))
@@ -69,10 +79,13 @@ class ReadOptions:
         one_of("absent", self.absent, ("missing", "zero"))
         one_of("duplicates", self.duplicates, ("error", "sum", "mean", "last"))
         one_of("until", self.until, (None, "own", "end"))
+        one_of("labels", self.labels, (None, "start", "end"))
         # As plain integers, because a run's record would keep NumPy's as text.
         object.__setattr__(self, "skip_footer", whole_number("skip_footer", self.skip_footer, 0))
         if self.skip_rows is not None:
             object.__setattr__(self, "skip_rows", whole_number("skip_rows", self.skip_rows, 0))
+        if self.year_starts is not None:
+            object.__setattr__(self, "year_starts", _month_number(self.year_starts))
         if isinstance(self.sheet, np.integer):
             object.__setattr__(self, "sheet", int(self.sheet))
         if self.sep in ("tab", r"\t"):
@@ -107,11 +120,23 @@ class ReadOptions:
 
     def for_another_table(self) -> "ReadOptions":
         """Keep how cells are spelled, but not where a table lies in its file or what it holds."""
-        kept = ("encoding", "sep", "decimal", "na_values", "dayfirst", "date_format", "timezone")
+        kept = ["encoding", "sep", "decimal", "na_values", "dayfirst", "date_format", "timezone"]
+        kept += ["year_starts", "labels", "as_before_format_5"]
         return ReadOptions(**{name: getattr(self, name) for name in kept})
 
 
-_OPTIONS = [entry.name for entry in fields(ReadOptions) if entry.name != "usual_roles"]
+_NOT_THE_USERS = ("usual_roles", "as_before_format_5")
+_OPTIONS = [entry.name for entry in fields(ReadOptions) if entry.name not in _NOT_THE_USERS]
+
+
+def keeps_former_rule(options: ReadOptions, what_it_did: str) -> bool:
+    """Tell whether to read the data as an earlier release did, and if so say what that means."""
+    if options.as_before_format_5:
+        warn(
+            f"An earlier release began this folder, and {what_it_did}. The run goes on by its "
+            "rules. To have the data read as it is today, run into a new folder."
+        )
+    return options.as_before_format_5
 
 
 def as_recorded(value: object) -> Any:

@@ -11,6 +11,7 @@ from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.panel import Panel
 from rollfc.panel.regular import Regular
+from rollfc.panel.row_periods import about_periods
 
 
 class Gaps(NamedTuple):
@@ -52,12 +53,13 @@ def _in_words(gaps: Gaps, options: ReadOptions) -> str:
     return ", ".join(words) or "no gaps"
 
 
-def refuse_if_all_missing(gaps: Gaps, value_columns: list[str]) -> None:
+def refuse_if_all_missing(gaps: Gaps, value_columns: list[str], has_spare_columns: bool) -> None:
     """Refuse data without a single value."""
     if gaps.n_missing == gaps.n_values:
+        other = f" If the values are in another column, give {cure('target_col')}."
         raise InputError(
-            f"Every value in {listed(value_columns)} is missing. Check the export, or give "
-            f"{cure('target_col')}."
+            f"Every value in {listed(value_columns)} is missing. Check the export."
+            + (other if has_spare_columns else "")
         )
 
 
@@ -81,7 +83,7 @@ def describe(
     used = {*used, *panel.other_columns}
     if unused := [name for name in table.columns if name not in used]:
         parts.append(f"not used: {listed(unused)}")
-    description = "; ".join(parts + table.notes)
+    description = "; ".join(dict.fromkeys(parts + table.notes + about_periods(panel)))
     if table.from_file:
         logging.getLogger("rollfc").info("Read %s.", description)
     return description

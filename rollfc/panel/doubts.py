@@ -2,18 +2,25 @@
 
 import re
 
+from rollfc.common.checks import names_of
 from rollfc.common.errors import listed, warn
 from rollfc.files import cells
 from rollfc.files.cell_table import Table
 from rollfc.files.month_names import first_months
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.columns.row_keys import is_id_heading
-from rollfc.panel.dates.parts import interval_seconds
+from rollfc.panel.dates.date_keys import is_only_about_time, speaks_of_time, spells_dates
+from rollfc.panel.dates.joining import MOST_COLUMNS
+from rollfc.panel.dates.parts import interval_seconds, tells_time_of_year_or_day
+from rollfc.panel.dates.readings import could_share_a_format
+from rollfc.panel.holidays import suggest_a_region, warn_of_years_without_holidays
 from rollfc.panel.layouts.arrangement import Arrangement
 from rollfc.panel.layouts.roles import Roles
 from rollfc.panel.panel import Panel
+from rollfc.panel.row_periods import warn_of_unknown_weeks
 
 MOST_IN_A_CYCLE = 100
+_PARTS_OF_A_YEAR = (4, 12, 13)
 _YEAR = re.compile(r"(?<!\d)(19|20)\d\d")
 
 
@@ -22,7 +29,7 @@ def _are_a_cycle(names: list[str], calendar: str, may_be_numbers: bool) -> bool:
     are_numbers = may_be_numbers and all(map(str.isdecimal, names))
     numbers = sorted(map(int, names)) if are_numbers else []
     if calendar == "yearly":
-        return len(names) in (4, 12) and (
+        return len(names) in _PARTS_OF_A_YEAR and (
             all(first_months(names)) or numbers == [*range(1, len(names) + 1)]
         )
     are_times = len(names) > 3 and all(cells.clock_seconds(name) is not None for name in names)
@@ -60,26 +67,49 @@ def _look_like_dates(texts: list[str]) -> bool:
     return len(patterns) == 1 and len(set(texts)) > 2 and all(map(_YEAR.search, texts))
 
 
-def _warn_of_unknown_dates(table: Table, arranged: Arrangement | Roles, panel: Panel) -> None:
-    if panel.times.dtype.kind == "M" or arranged.time is not None:
+def _may_hold_dates(table: Table, name: str, is_values: bool) -> bool:
+    sample = table.sample(name)
+    if table.kind(name) == "number":
+        return spells_dates(table, name) or (is_values and is_only_about_time(name))
+    has_numbers = len(set(sample)) > 2 and all(re.search(r"\d", text) for text in sample)
+    return (
+        _look_like_dates(sample)
+        or (has_numbers and speaks_of_time(name))
+        or tells_time_of_year_or_day(table, name)
+    )
+
+
+def _warn_of_unused_dates(table: Table, arranged: Arrangement | Roles, panel: Panel) -> None:
+    """Warn of any column that could have dated rows which are only counted."""
+    options = panel.source.options
+    is_settled = options.time_col or options.date_format == "count" or arranged.time == "ds"
+    if panel.times.dtype.kind == "M" or is_settled or len(table.columns) > MOST_COLUMNS:
         return
-    values = set(arranged.values)
+    series = set(arranged.values) if len(arranged.values) > 1 else set()
+    named = {arranged.time, *panel.other_columns, *map(table.find, names_of(options.id_col or ()))}
     for name in table.columns:
-        if (
-            name not in values
-            and table.kind(name) != "number"
-            and _look_like_dates(sample := table.sample(name))
-        ):
-            warn(
-                f"Column {name!r} looks like dates in an unknown spelling, such as "
-                f"{sample[0][:80]!r}. The rows are taken in their order, without dates. Spell it "
-                f"out with {cure('date_format', '%Y_%m')}."
-            )
+        is_taken = name in named or (name in arranged.values and name not in series)
+        if is_taken or not _may_hold_dates(table, name, name in series and arranged.time is None):
+            continue
+        sample = table.sample(name)
+        if table.kind(name) == "number":
+            advice = f"If it holds the dates, give {cure('time_col', name)}."
+        elif could_share_a_format(sample):
+            advice = f"Spell it out with a format, such as {cure('date_format', '%Y_%m')}."
+        else:
+            advice = "To use it, write the dates with their year, as in 2024-01-31."
+        warn(
+            f"Column {name!r} looks like dates, such as {sample[0][:80]!r}, but they are not "
+            f"understood. The rows are taken in their order, without dates. {advice}"
+        )
 
 
 def warn_of_doubts(
     table: Table, arranged: Arrangement | Roles, panel: Panel, options: ReadOptions
 ) -> None:
-    """Warn of series that look like a folded calendar, and of dates that were not understood."""
+    """Warn of all that suggests another reading of the table than the one that it got."""
     _warn_of_a_folded_calendar(arranged, panel, options)
-    _warn_of_unknown_dates(table, arranged, panel)
+    _warn_of_unused_dates(table, arranged, panel)
+    warn_of_unknown_weeks(panel)
+    warn_of_years_without_holidays(panel)
+    suggest_a_region(panel)

@@ -62,7 +62,7 @@ def _at_the_usual_spacing(panel: Panel, steps: IntArray) -> pd.Index:
 def _next_times(panel: Panel, steps: IntArray) -> pd.Index:
     if panel.calendar.unit == "count" and isinstance(panel.times, pd.DatetimeIndex):
         return _at_the_usual_spacing(panel, steps)
-    if panel.calendar.unit == "month":
+    if panel.calendar.unit == "month" and panel.calendar.retail is None:
         return _next_months(panel, steps).astype(panel.times.dtype)
     lasts = panel.times.take((panel.spans[1] - 1).repeat(steps.size))
     return panel.calendar.advance(lasts, np.tile(steps, len(panel.ids)), False)

@@ -1,80 +1,153 @@
 """A country's holidays, as a regressor that is known ahead."""
 
+import functools
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rollfc.common.calendar import Calendar
-from rollfc.common.errors import InputError, listed
+from rollfc.common.calendar import Days
+from rollfc.common.errors import InputError, listed, warn
+from rollfc.files.options import cure, keeps_former_rule
 from rollfc.panel.panel import Columns, Panel
 
 HOLIDAY = "holiday"
-Days = NDArray[np.datetime64]
+# A region is suggested where the usual one has so many times the holidays of the whole country.
+MORE_IN_REGIONS = 1.35
+_LONGEST_MOVE = np.timedelta64(7, "D")
 
 
-def _holidays_of(place: str, years: range) -> Days:
+class _Place(NamedTuple):
+    """A country and any region, as the package `holidays` spells them, with all its `regions`."""
+
+    country: str
+    region: str | None
+    regions: tuple[str, ...]
+
+    def days(self, years: range, with_observed: bool = True) -> Days:
+        """Return the holidays, and perhaps the days on which they are observed."""
+        import holidays
+
+        table = holidays.country_holidays(self.country, self.region, years, observed=with_observed)
+        return np.array(sorted(table), dtype="datetime64[D]")
+
+
+@functools.cache
+def _place_named(name: str) -> _Place:
     import holidays
 
-    country, _, region = str(place).partition("-")
-    regions_of = holidays.list_supported_countries()
-    if (regions := regions_of.get(country.upper())) is None:
+    country, _, region = name.upper().partition("-")
+    if (regions := holidays.list_supported_countries().get(country)) is None:
         raise InputError(
-            f"holidays={place!r} names no country that the package 'holidays' knows. Give an ISO "
+            f"holidays={name!r} names no country that the package 'holidays' knows. Give an ISO "
             "code such as 'US', or one with a region such as 'DE-BY'."
         )
-    spelled = {name.upper(): name for name in regions}
-    if region and region.upper() not in spelled:
+    spelled = {known.upper(): known for known in regions}
+    if region and region not in spelled:
         known = f"Its regions are {listed(regions, 60)}" if regions else "It has none"
         raise InputError(
-            f"holidays={place!r}: {country.upper()} has no region {region!r}. {known}."
+            f"holidays={name!r}: {country} has no region {name.partition('-')[2]!r}. {known}."
         )
-    table = holidays.country_holidays(country.upper(), spelled.get(region.upper()), years)
-    return np.array(sorted(table), dtype="datetime64[D]")
+    return _Place(country, spelled.get(region), tuple(regions))
 
 
-def _days_covered(times: pd.DatetimeIndex, calendar: Calendar) -> tuple[Days, Days]:
-    """Return the first day that each row covers, and the day after its last.
-
-    A week runs from Monday. Several months end with a date that is the end of a month, and else
-    start with the date's month.
-    """
-    days = times.tz_localize(None).to_numpy().astype("datetime64[D]")
-    if calendar.unit == "month":
-        before = np.where(times.is_month_end, calendar.step - 1, 0).astype("timedelta64[M]")
-        first = days.astype("datetime64[M]") - before
-        after = first + np.timedelta64(calendar.step, "M")
-        return first.astype(days.dtype), after.astype(days.dtype)
-    length = calendar.step if calendar.unit == "day" else 1
-    if length % 7 == 0:
-        days = days - np.asarray(times.day_of_week).astype("timedelta64[D]")
-    return days, days + np.timedelta64(length, "D")
+def _one_day_for_each(place: _Place, years: range) -> Days:
+    """Return each holiday once: on its own date, unless the law moves it away from there."""
+    own_dates = place.days(years, with_observed=False)
+    days_off = place.days(years)
+    in_lieu = np.setdiff1d(days_off, own_dates)
+    for index in np.flatnonzero(~np.isin(own_dates, days_off)):
+        distances = np.abs(in_lieu - own_dates[index])
+        if in_lieu.size and distances.min() <= _LONGEST_MOVE:
+            own_dates[index] = in_lieu[distances.argmin()]
+    return np.sort(own_dates)
 
 
-def _counts(panel: Panel, place: str) -> NDArray[np.float64]:
-    if not isinstance(panel.times, pd.DatetimeIndex):
+def _years_of(first_days: Days, days_after: Days) -> range:
+    ends = np.array([first_days.min(), days_after.max() - np.timedelta64(1, "D")])
+    first, last = ends.astype("datetime64[Y]").astype(np.int64) + 1970
+    return range(first, last + 1)
+
+
+def _dates_of(times: pd.Index) -> pd.DatetimeIndex:
+    if not isinstance(times, pd.DatetimeIndex):
         raise InputError("holidays needs dates, and the data has only numbered steps.")
-    codes, distinct = pd.factorize(panel.times)
-    times = pd.DatetimeIndex(distinct)
-    holidays = _holidays_of(place, range(times.min().year - 1, times.max().year + 2))
-    first, after = (
-        np.searchsorted(holidays, days) for days in _days_covered(times, panel.calendar)
+    return times
+
+
+def _counts(panel: Panel, place: _Place) -> NDArray[np.float64]:
+    """Count the holidays in each row. In rows of a day or less, a day off in lieu counts too."""
+    codes, distinct = pd.factorize(_dates_of(panel.times))
+    first_days, days_after = panel.calendar.days_covered(pd.DatetimeIndex(distinct))
+    years = _years_of(first_days, days_after)
+    has_longer_rows = (days_after - first_days).max() > np.timedelta64(1, "D")
+    if has_longer_rows and not keeps_former_rule(
+        panel.source.options, "counted a holiday again on the day on which it is observed"
+    ):
+        days = _one_day_for_each(place, years)
+    else:
+        days = place.days(years)
+    counts = np.searchsorted(days, days_after) - np.searchsorted(days, first_days)
+    return np.asarray(counts, dtype=np.float64)[codes]
+
+
+def _in_runs(years: list[int]) -> str:
+    """Write rising years as "2001 to 2005, 2008"."""
+    runs = np.split(np.array(years), np.flatnonzero(np.diff(years) > 1) + 1)
+    return ", ".join(f"{run[0]} to {run[-1]}" if run.size > 1 else str(run[0]) for run in runs)
+
+
+def warn_of_years_without_holidays(panel: Panel, years: range | None = None) -> None:
+    """Warn of those `years`, by default the panel's, of which the package knows nothing."""
+    if (name := panel.source.options.holidays) is None:
+        return
+    if years is None:
+        times = _dates_of(panel.times_of_all_series)
+        years = range(times.min().year, times.max().year + 1)
+    known = _place_named(str(name)).days(years).astype("datetime64[Y]").astype(np.int64) + 1970
+    if lacking := np.setdiff1d(years, known).astype(int).tolist():
+        warn(
+            f"The package 'holidays' has no holidays of {name} in {_in_runs(lacking)}, so every "
+            "day there counts as a working day. Leave out those years, or give the holidays as a "
+            "regressor of your own."
+        )
+
+
+def suggest_a_region(panel: Panel) -> None:
+    """Warn if a country leaves many of its holidays to its regions, and none was named."""
+    if (name := panel.source.options.holidays) is None:
+        return
+    place = _place_named(str(name))
+    if place.region is not None or not place.regions:
+        return
+    year = _dates_of(panel.times_of_all_series).max().year
+    n_own, *by_region = (
+        place._replace(region=region).days(range(year, year + 1), with_observed=False).size
+        for region in (None, *place.regions)
     )
-    return np.asarray(after - first, dtype=np.float64)[codes]
+    usual = int(np.argsort(by_region, kind="stable")[len(by_region) // 2])
+    if by_region[usual] > MORE_IN_REGIONS * n_own:
+        example = f"{place.country}-{place.regions[usual]}"
+        warn(
+            f"All of {place.country} shares only {n_own} holidays in {year}, where a region has "
+            f"about {by_region[usual]}. Name yours, as in {cure('holidays', example)}. The regions "
+            f"are {listed(place.regions, 60)}."
+        )
 
 
 def with_holidays(panel: Panel) -> Panel:
     """Add the number of holidays in each row as the last regressor, if the options ask for it."""
-    if (place := panel.source.options.holidays) is None:
+    if (name := panel.source.options.holidays) is None:
         return panel
     if HOLIDAY in panel.other_columns:
         raise InputError(
             f"holidays adds the regressor {HOLIDAY!r}, and the data has a column of that name in "
             "use. Rename that, or leave one of them out."
         )
-    counts, others = _counts(panel, place)[:, None], panel.ahead
-    if others is None:
+    counts = _counts(panel, _place_named(str(name)))[:, None]
+    if (others := panel.ahead) is None:
         return replace(panel, ahead=Columns([HOLIDAY], counts, {}))
     names, values = [*others.names, HOLIDAY], np.hstack([others.values, counts])
     return replace(panel, ahead=others._replace(names=names, values=values))

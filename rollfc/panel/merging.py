@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 
 from rollfc.common.arrays import IntArray
 from rollfc.common.calendar import Calendar, instants
-from rollfc.common.errors import InputError, warn_of, warn_of_series, written_time
+from rollfc.common.errors import InputError, warn, warn_of, warn_of_series, written_time
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.dates.parsing import ranked
 from rollfc.panel.observations import Observations
+
+_NIGHT = (23, 0, 1, 2, 3, 4)
 
 
 class Merged(NamedTuple):
@@ -34,23 +36,53 @@ class Merged(NamedTuple):
         return averaged
 
 
-def _refuse_duplicates(observations: Observations, row: int) -> InputError:
-    clocks = ""
-    if ":" in observations.describe(row):
-        clocks = f" If clocks went back, give {cure('timezone', 'Europe/Berlin')}."
-    return InputError(
-        f"Duplicate date: {observations.describe(row + 1)} repeats {observations.describe(row)}. "
-        f"If they are different series, give {cure('id_col')}; else remove one, or merge them with "
-        f"{cure('duplicates', 'sum')}, and for one series of totals also "
-        f"{cure('id_col', False)}.{clocks}"
-    )
+def _may_be_a_repeated_hour(time: object, repeated: NDArray[np.bool_]) -> bool:
+    """Clocks go back at night, and so seldom that few rows repeat."""
+    is_at_night = isinstance(time, pd.Timestamp) and time.tz is None and time.hour in _NIGHT
+    return is_at_night and repeated.mean() < 0.25
+
+
+def _refuse_duplicates(
+    observations: Observations, repeated: NDArray[np.bool_], calendar: Calendar
+) -> InputError:
+    row = int(repeated.argmax())
+    earlier, later = observations.describe(row), observations.describe(row + 1)
+    times = observations.times
+    if times.codes[row] != times.codes[row + 1]:
+        return InputError(
+            f"Duplicate date: {later} lies in the same step as {earlier}, in the calendar "
+            f"{calendar.name!r}. Merge such rows, as with {cure('duplicates', 'sum')}."
+        )
+    cures = [f"Remove one, or merge them with {cure('duplicates', 'sum')}."]
+    if observations.has_spare_columns:
+        cures.append(f"If they are different series, give {cure('id_col')}.")
+    if observations.has_spare_columns or len(observations.series.distinct) > 1:
+        cures.append(f"For one series of totals, merge them and give {cure('id_col', False)}.")
+    is_hourly = calendar.unit == "microsecond"
+    if is_hourly and _may_be_a_repeated_hour(times.distinct[times.codes[row]], repeated):
+        cures.append(f"If clocks went back, give {cure('timezone', 'Europe/Berlin')}.")
+    return InputError(f"Duplicate date: {later} repeats {earlier}. {' '.join(cures)}")
+
+
+def _warn_of_likely_ends(dates: pd.DatetimeIndex, calendar: Calendar) -> None:
+    """Warn of times that would fill whole steps if they were the ends of their periods."""
+    rows = calendar.merged_from
+    if rows is None or rows.unit != "microsecond" or rows.labels is not None:
+        return
+    edges = rows.advance(dates[:1], np.array([-1]), False).append(dates[-1:])
+    if (calendar.starts(pd.DatetimeIndex(edges)) == edges).all():
+        warn(
+            f"The times run from {dates[0]} to {dates[-1]}, as the ends of periods would. They are "
+            f"taken as their starts. If they are the ends, give {cure('labels', 'end')}."
+        )
 
 
 def _warn_of_partial_totals(
     observations: Observations, calendar: Calendar, options: ReadOptions
 ) -> None:
     """Warn if the rows stop longer before the end of their last step than they usually pause."""
-    dates = pd.DatetimeIndex(observations.times.distinct)
+    written = pd.DatetimeIndex(observations.times.distinct)
+    dates = (calendar.merged_from or calendar).row_starts(written)
     pauses = np.diff(instants(dates))
     usual_pause = np.quantile(pauses, 0.95, method="higher")
     # Where a date without a row is a zero, a series goes on until the export ends.
@@ -67,7 +99,7 @@ def _warn_of_partial_totals(
     warn_of_series(
         names[is_partial & is_in_last_step],
         f"The last total of {{count}} ({{names}}) is partial, and so too low: the rows stop by "
-        f"{written_time(dates[-1])}, and the next step starts at {written_time(last_end)}. Leave "
+        f"{written_time(written[-1])}, and the next step starts at {written_time(last_end)}. Leave "
         "out the rows of that step.",
     )
     warn_of_series(
@@ -77,6 +109,12 @@ def _warn_of_partial_totals(
     )
 
 
+def dated_by_steps(observations: Observations, calendar: Calendar) -> Observations:
+    """Give each row the first date of the step that it goes into."""
+    dates = calendar.dates_of_merged_rows(pd.DatetimeIndex(observations.times.distinct))
+    return replace(observations, times=ranked(observations.times.codes, dates))
+
+
 def merge_duplicates(
     observations: Observations,
     repeated: NDArray[np.bool_],
@@ -84,12 +122,11 @@ def merge_duplicates(
     calendar: Calendar,
     options: ReadOptions,
 ) -> tuple[Observations, Merged]:
-    """Merge each row that is `repeated` by the next.
-
-    If any total in the data `spans_dates`, all rows get the first date of their step.
-    """
+    """Merge each row that is `repeated` by the next. Some total in the data may span dates."""
     if options.duplicates == "error":
-        raise _refuse_duplicates(observations, int(repeated.argmax()))
+        raise _refuse_duplicates(observations, repeated, calendar)
+    if spans_dates:
+        _warn_of_likely_ends(pd.DatetimeIndex(observations.times.distinct), calendar)
     if spans_dates and options.duplicates == "sum":
         _warn_of_partial_totals(observations, calendar, options)
 
@@ -108,7 +145,4 @@ def merge_duplicates(
     kept = replace(
         observations.take(np.append(~repeated, True)), values=np.array(values, np.float64)
     )
-    if spans_dates:
-        dates = calendar.starts(pd.DatetimeIndex(kept.times.distinct))
-        kept = replace(kept, times=ranked(kept.times.codes, dates))
     return kept, Merged(observations.sources, kept.sources[groups])

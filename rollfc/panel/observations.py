@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rollfc.common.arrays import IntArray
-from rollfc.common.calendar import Steps
+from rollfc.common.calendar import Side
 from rollfc.common.errors import written_time
+from rollfc.common.spacing import Steps
 from rollfc.panel.columns.labels import Labels
 from rollfc.panel.dates.parsing import Times
 
@@ -26,14 +27,20 @@ class WholeInput(NamedTuple):
 
 @dataclass(frozen=True)
 class Observations:
-    """Long-form cells. `sources` indexes the table's cells, which `place` puts into words."""
+    """Long-form cells. `sources` indexes the table's cells, which `place` puts into words.
+
+    `labels` tells which end of its period a time names. Advice names `id_col` only if the table
+    `has_spare_columns`.
+    """
 
     series: Labels
     times: Times
     values: NDArray[np.float64]
     sources: IntArray
     place: Callable[[int], str]
+    labels: Side | None = None
     whole: WholeInput | None = None
+    has_spare_columns: bool = True
 
     def take(self, rows: NDArray[np.int64] | NDArray[np.bool_] | slice) -> "Observations":
         series = self.series._replace(codes=self.series.codes[rows])

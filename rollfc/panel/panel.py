@@ -15,7 +15,7 @@ from rollfc.common.calendar import Calendar, instants
 from rollfc.common.checks import names_of
 from rollfc.common.hierarchy import Hierarchy
 from rollfc.common.series_keys import SeriesKeys
-from rollfc.files.cell_table import DatePart, Table
+from rollfc.files.cell_table import DatePart, Table, YearRule
 from rollfc.files.options import ReadOptions
 from rollfc.panel.columns.row_keys import lone_labels
 
@@ -59,7 +59,8 @@ class Source:
     `time_columns`, among all `columns`, and perhaps in `date_parts`. If one column held all the
     values, it is the `value_column`. `lone_labels` has the one label, by column, of what could have
     named series if it had varied, such as the store in a table of one store's items.
-    `options` hold what reading found out too, such as the order of day and month.
+    `options` hold what reading found out too, such as the order of day and month. The
+    `year_rule` tells what its years stood for, and `first_time` is its earliest, as it was written.
     """
 
     id_cells: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -69,6 +70,9 @@ class Source:
     options: ReadOptions = field(default_factory=ReadOptions)
     value_column: str | None = None
     lone_labels: Mapping[str, str] = field(default_factory=dict)
+    year_rule: YearRule | None = None
+    written_zone: str | None = None
+    first_time: object = None
     # If the data is a frame from `rf.read`: the options that made it, the columns that had its
     # dates, and the place whose holidays it has in a column.
     first_options: Mapping[str, Any] = field(default_factory=dict)
@@ -105,6 +109,8 @@ class Source:
             options,
             values[0] if len(values) == 1 else None,
             lone_labels(table, others),
+            table.year_rule,
+            table.written_zone,
         )
 
 

@@ -59,23 +59,21 @@ def _id_cells(table: Table, arranged: Arrangement) -> pd.DataFrame:
 class _TableReader:
     """One table on its way to a `panel`, through the stages that `rf.read` needs again."""
 
-    def __init__(
-        self,
-        data: object,
-        options: ReadOptions,
-        known_ahead: Sequence[str] = (),
-        has_former_sums: bool = False,
-    ) -> None:
+    def __init__(self, data: object, options: ReadOptions, known_ahead: Sequence[str] = ()) -> None:
         frame = data if read_again.was_read(data) else None
+        labels = None
         if frame is not None:
             read_again.check_absent_dates(frame, options)
             data, options = read_again.with_keys(frame, options)
+            data = read_again.on_the_written_clock(data, options)
+            labels, options = read_again.labels_of(frame, options)
         table = read_again.without_earlier_sums(open_table(data, options), options)
         self._asked_for = names_of(options.static)
         if options.hierarchy is not None:  # `static` may name the level, which is yet to be added.
             options = read_again.without_level(options)
         self.options = options
-        table = replace(table, columns=dict(table.columns), known_ahead=tuple(known_ahead))
+        columns = dict(table.columns)
+        table = replace(table, columns=columns, known_ahead=tuple(known_ahead), labels=labels)
         self.table = table = pick_frequency(join_date_columns(table, options), options)
         formula = formula_of(table, options)
         arranged = arrange(table, options)
@@ -87,11 +85,14 @@ class _TableReader:
         others.static.extend(key for key in keys if key not in {*self.used, *others.static})
         id_cells = _id_cells(table, arranged)
         self._source = Source.of(table, id_cells, arranged.time, arranged.values, options)
+        self._source = replace(self._source, first_time=arranged.observed.times.distinct[0])
         if frame is not None:
             self._source = read_again.with_first_reading(self._source, frame)
         if arranged.time is not None:  # The rest takes as much memory again as these cells.
             table.let_go_of(self.used.difference(*others))
-        self.arranged = arranged = arranged._replace(observed=in_order(arranged.observed))
+        has_spare_columns = not self.used.issuperset(table.columns)
+        observed = replace(in_order(arranged.observed), has_spare_columns=has_spare_columns)
+        self.arranged = arranged = arranged._replace(observed=observed)
         self.regular = regularise(arranged.observed, options)
         if formula is not None and ABSENT_ROW in table.columns:
             self.regular = read_again.with_absent_rows_marked(self.regular, table, options)
@@ -101,15 +102,18 @@ class _TableReader:
                 self.regular, frame, self.used, options
             )
         panel = self._series()
-        refuse_if_all_missing(gaps := Gaps.of(panel, self.regular), arranged.values)
+        gaps = Gaps.of(panel, self.regular)
+        refuse_if_all_missing(gaps, arranged.values, has_spare_columns)
         panel = others.read_into(panel, table, self.regular, options)
         table.refuse_repeated([*self.used, *panel.other_columns])
         warn_of_doubts(table, arranged, panel, options)
         description = describe(table, arranged.words, self.used, gaps, panel)
         self.parts = panel = replace(panel, description=description)
         self._summed: Summed | None = None
-        if formula is not None:
-            panel = with_former_sums(panel, formula) if has_former_sums else self._sums(formula)
+        if formula is not None and options.as_before_format_5:
+            panel = with_former_sums(panel, formula)
+        elif formula is not None:
+            panel = self._sums(formula)
         self.panel = with_holidays(panel)
 
     def _tail(self) -> Tail:
@@ -199,22 +203,18 @@ def _reader(data: object, options: ReadOptions, known_ahead: Sequence[str] = ())
 
 
 def read_panel(
-    data: object,
-    options: Mapping[str, object] | ReadOptions,
-    known_ahead: Sequence[str] = (),
-    as_before_format_5: bool = False,
+    data: object, options: Mapping[str, object] | ReadOptions, known_ahead: Sequence[str] = ()
 ) -> Panel:
     """Read data as a panel. A command that runs several verbs reads once, and hands each the panel.
 
     Without `exog`, those of the columns `known_ahead` that have no other role are the regressors.
-    A folder of an earlier release needs its data read `as_before_format_5`, to know it again.
     """
     if isinstance(data, Panel):
         return data
-    if as_before_format_5:
-        plain = read_again.as_plain_frame(data)
-        return _TableReader(plain, read_options(options), known_ahead, has_former_sums=True).panel
-    return _reader(data, read_options(options), known_ahead).panel
+    checked = read_options(options)
+    if checked.as_before_format_5:
+        data = read_again.as_plain_frame(data)
+    return _reader(data, checked, known_ahead).panel
 
 
 def read_series(
@@ -232,6 +232,19 @@ def read_series(
     return replace(panel.of_series(range(index, index + 1)), period=period)
 
 
+def _add_holidays(frame: pd.DataFrame, panel: Panel, further_columns: pd.DataFrame) -> pd.DataFrame:
+    """Add the holidays to the frame, and return the further columns that are still to be added."""
+    assert panel.exog is not None
+    name = HOLIDAY
+    if panel.source.first_holidays is not None:  # An earlier `rf.read` added that column.
+        further_columns = further_columns.drop(columns=HOLIDAY, errors="ignore")
+    elif HOLIDAY in (*further_columns, *panel.source.id_cells):
+        name = f"{HOLIDAY} ({panel.source.options.holidays})"
+        warn(f"The data has a column {HOLIDAY!r}, which is kept. The holidays are in {name!r}.")
+    frame[name] = panel.exog[:, -1]
+    return further_columns.drop(columns=name, errors="ignore")
+
+
 def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
     """Read a file or a frame as one long table of series.
 
@@ -244,7 +257,8 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
         For what cannot be recognised. Columns: `id_col`, `time_col`, `target_col`, `layout`. The
         file: `sheet`, `encoding`, `sep`, `skip_rows`, `skip_footer`. Cells: `decimal`, `na_values`,
         `dayfirst`, `date_format`, `timezone`. The calendar: `freq`, `absent`, `until`,
-        `duplicates`, `holidays`. The sums to add: `hierarchy`. docs/input.md describes each.
+        `duplicates`, `holidays`. The sums to add: `hierarchy`. The rows' periods: `labels`,
+        `year_starts`. docs/input.md describes each.
 
     Returns
     -------
@@ -272,7 +286,7 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
         names = pd.Series(panel.ids.array.take(frame["unique_id"].cat.codes), copy=False)
         frame["unique_id"] = names
     if panel.source.options.holidays is not None and panel.exog is not None:
-        frame[HOLIDAY] = panel.exog[:, -1]
+        further_columns = _add_holidays(frame, panel, further_columns)
     for name, column in further_columns.items():
         frame[f"{name} (original)" if name in frame else name] = column.array
     if len(keys) > 1 and set(keys) & {"unique_id", "ds", "y"}:
@@ -284,4 +298,6 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
     if panel.ended is not None and panel.ended.any():
         frame[ABSENT_ROW] = panel.ended
     frame.attrs.update(read_again.attrs_of(panel, checked, keys, n_absent))
+    if f"{HOLIDAY} ({checked.holidays})" in frame:
+        frame.attrs["holidays"] = None  # The column `holiday` is the user's own.
     return frame

@@ -10,7 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from rollfc.common.checks import names_of
-from rollfc.common.errors import InputError, warn, warn_of
+from rollfc.common.errors import InputError, warn, warn_of, warn_of_series
 from rollfc.files.cell_table import Table
 from rollfc.files.cells import as_label
 from rollfc.files.options import ReadOptions
@@ -21,6 +21,7 @@ from rollfc.panel.hierarchy.formula import formula_of
 from rollfc.panel.hierarchy.nodes import advice_for_a_changing_key
 from rollfc.panel.layouts.roles import is_row_numbers
 from rollfc.panel.merging import Merged
+from rollfc.panel.missing_codes import about_a_code, series_with_codes
 from rollfc.panel.panel import Columns, Panel
 from rollfc.panel.regular import Regular
 
@@ -92,6 +93,14 @@ def read_columns(table: Table, names: list[str], regular: Regular, options: Read
     values = np.ascontiguousarray(by_row.T[regular.sources])
     values[regular.sources < 0] = np.nan
     return Columns(names, values, levels, blank_is_level=frozenset(with_blank_level))
+
+
+def _warn_of_codes(columns: Columns, panel: Panel) -> None:
+    for index, name in enumerate(columns.names):
+        if index not in columns.levels:
+            found = series_with_codes(columns.values[:, index], panel.offsets[:-1])
+            for code, series in found.items():
+                warn_of_series(panel.ids[series], about_a_code(code, name))
 
 
 def known_throughout(table: Table, columns: Columns, regular: Regular, panel: Panel) -> Columns:
@@ -183,6 +192,8 @@ class OtherColumns(NamedTuple):
             panel = replace(panel, ahead=known_throughout(table, ahead, regular, panel))
         if self.past_exog:
             panel = replace(panel, past=read_columns(table, self.past_exog, regular, options))
+        for columns in filter(None, (panel.ahead, panel.past)):
+            _warn_of_codes(columns, panel)
         if self.static:
             static = read_static(table, self.static, regular, panel, options)
             panel = replace(panel, static=static)

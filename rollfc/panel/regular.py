@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 from rollfc.common.arrays import IntArray
 from rollfc.common.calendar import Calendar
 from rollfc.common.errors import InputError, warn_of_series
+from rollfc.common.freq_codes import code_of
 from rollfc.common.pieces import looked_up
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.columns.row_keys import paired
-from rollfc.panel.frequency import calendar_and_slots
-from rollfc.panel.merging import Merged, merge_duplicates
+from rollfc.panel.frequency import calendar_and_slots, is_finer
+from rollfc.panel.merging import Merged, dated_by_steps, merge_duplicates
+from rollfc.panel.missing_codes import about_a_code, series_with_codes
 from rollfc.panel.observations import Observations, index_type
 
 MAX_ADDED_ROWS = 50_000_000
@@ -85,32 +87,35 @@ def in_order(observed: Observations) -> Observations:
 
 
 def _check_gaps(
-    observed: Observations, moves: IntArray, starts: IntArray, options: ReadOptions
+    observed: Observations,
+    moves: IntArray,
+    starts: IntArray,
+    calendar: Calendar,
+    options: ReadOptions,
 ) -> None:
     row, added = int(moves.argmax()), int(moves.sum(dtype=np.float64)) - moves.size
     longest = max(MAX_GAP, MAX_GAP_SHARE * len(observed.times.distinct))
+    code = code_of(calendar)
     if added > MAX_ADDED_ROWS or (moves[row] > longest and options.freq is None):
-        anyway = (
-            f" If the gap is real, name the calendar with {cure('freq', 'D')}."
-            if added <= MAX_ADDED_ROWS
-            else ""
-        )
-        limit = f"{longest:,} in one gap" if anyway else f"{MAX_ADDED_ROWS:,} in all"
+        is_too_many = added > MAX_ADDED_ROWS
+        limit = f"{MAX_ADDED_ROWS:,} in all" if is_too_many else f"{longest:,} in one gap"
+        advice = "Is a number mistyped?" if calendar.unit == "count" else "Is a year mistyped?"
+        if code is not None and not is_too_many:
+            advice += f" If the gap is real, name the calendar with {cure('freq', code)}."
         raise InputError(
             f"{observed.describe(row + 1)} lies {int(moves[row]):,} steps after "
-            f"{observed.describe(row)}. Filling the gaps "
-            f"would pass the limit of {limit}. Is a year mistyped?{anyway}"
+            f"{observed.describe(row)}. Filling the gaps would pass the limit of {limit}. {advice}"
         )
     if options.freq is None and options.absent == "missing":
         inner = np.append(moves * observed.continues(), moves.dtype.type(0))
         coarser = (np.gcd.reduceat(inner, starts) > 1) & (np.diff(starts, append=inner.size) > 4)
         if coarser.any():
+            advice = "Run each frequency on its own."
+            if code is not None:
+                advice += f" Or, to fill in its absent dates, give {cure('freq', code)}."
             raise InputError(
                 f"The series that starts at {observed.describe(int(starts[coarser.argmax()]))} "
-                "has a "
-                "lower frequency than the "
-                "others. Run each frequency on its own, or name the calendar with "
-                f"{cure('freq', 'M')}."
+                f"has a lower frequency than the others. {advice}"
             )
 
 
@@ -188,6 +193,22 @@ def _has_totals_over_dates(
     return bool(((steps.sizes(slots) == 0) & (steps.earlier != steps.later)).any())
 
 
+def _with_final_dates(
+    observed: Observations, calendar: Calendar, spans_dates: bool
+) -> tuple[Observations, Calendar]:
+    """Date the rows by the starts of their steps if their own dates no longer tell their period."""
+    rows = calendar.merged_from
+    has_finer_ends = rows is not None and rows.labels == "end" and is_finer(rows, calendar)
+    if spans_dates or has_finer_ends:
+        return dated_by_steps(observed, calendar), replace(calendar, labels="start")
+    return observed, replace(calendar, merged_from=None)
+
+
+def _warn_of_codes(observed: Observations, starts: IntArray) -> None:
+    for code, series in series_with_codes(observed.values, starts).items():
+        warn_of_series(observed.series.distinct[series], about_a_code(code))
+
+
 def regularise(observed: Observations, options: ReadOptions) -> Regular:
     """Put the observations on their calendar, with one row for each date of each series."""
     observed = in_order(observed)
@@ -196,9 +217,11 @@ def regularise(observed: Observations, options: ReadOptions) -> Regular:
     every_date = np.array_equal(slots, np.arange(slots.size))
     codes = observed.times.codes
     moves = np.diff(codes if every_date else slots.astype(index_type(slots[-1]))[codes])
-    moves[~observed.continues()] = 1
+    starts = np.append(0, np.flatnonzero(~observed.continues()) + 1)
+    moves[starts[1:] - 1] = 1
+    _warn_of_codes(observed, starts)
     n_merged, merged = int(np.count_nonzero(moves == 0)), None
-    last_slots = slots[np.append(codes[:-1][~observed.continues()], codes[-1])]
+    last_slots = slots[codes[np.append(starts[1:], codes.size) - 1]]
     tails = np.zeros_like(last_slots)
     if (options.until == "end" or options.absent == "zero") and options.freq != "rows":
         tails = np.maximum(slots[last_time_with_a_value(observed)] - last_slots, 0)
@@ -206,7 +229,8 @@ def regularise(observed: Observations, options: ReadOptions) -> Regular:
     if n_merged or spans_dates:
         observed, merged = merge_duplicates(observed, moves == 0, spans_dates, calendar, options)
         moves = moves[moves != 0]
-    starts = np.append(0, np.flatnonzero(~observed.continues()) + 1)
+        starts = np.append(0, np.flatnonzero(~observed.continues()) + 1)
+    observed, calendar = _with_final_dates(observed, calendar, spans_dates)
     tails = _tails(observed, tails, options)
 
     has_gaps = options.freq != "rows" and moves.size > 0 and moves.max() > 1
@@ -218,7 +242,7 @@ def regularise(observed: Observations, options: ReadOptions) -> Regular:
             offsets, times, observed.values, observed.sources, calendar, 0, n_merged, merged
         )
     if moves.size:  # A batch of series may be a single row.
-        _check_gaps(observed, moves, starts, options)
+        _check_gaps(observed, moves, starts, calendar, options)
     filler = 0.0 if options.absent == "zero" else np.nan
     filled = _fill(observed, moves, tails, starts, calendar, filler)
     return filled._replace(n_merged=n_merged, merged=merged)

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.arrays import IntArray
-from rollfc.common.calendar import instants
+from rollfc.common.calendar import Calendar, instants
 from rollfc.common.errors import InputError, listed, warn, written_time
 from rollfc.common.series_keys import series_name, series_names
+from rollfc.common.spacing import calendar_of_rows
 from rollfc.common.types import Data
 from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions
@@ -19,7 +20,9 @@ from rollfc.panel.columns.row_keys import labels_of
 from rollfc.panel.columns.typed import typed_columns
 from rollfc.panel.dates.joining import join_as_in_the_data
 from rollfc.panel.dates.parsing import at_local_midnights, parse_times
-from rollfc.panel.layouts.roles import find_time, is_row_numbers
+from rollfc.panel.frequency import is_finer
+from rollfc.panel.layouts.roles import is_row_numbers
+from rollfc.panel.layouts.time_column import find_time
 from rollfc.panel.merging import Merged
 from rollfc.panel.panel import Panel
 from rollfc.panel.time_search import like_times
@@ -53,8 +56,12 @@ class DatedTable:
         self._panel = panel
         self._argument = argument
         options = self._options_for_dates(table, values)
-        self.table = table = join_as_in_the_data(table, panel.source.date_parts, options)
+        source = panel.source
+        table = join_as_in_the_data(replace(table), source.date_parts, source.year_rule, options)
+        self.table = table
         self.time = self._time_column(values, options)
+        if [self.time] == [table.find(name) for name in source.time_columns]:
+            table.year_rule = source.year_rule
         others = [
             n
             for n in table.columns
@@ -87,6 +94,7 @@ class DatedTable:
             else None,
             date_format=options.date_format if times.dtype.kind == "M" else "count",
             timezone=options.timezone or (None if zone is None else str(zone)),
+            freq=source.options.freq,
         )
 
     def _time_column(self, values: list[str], options: ReadOptions) -> str:
@@ -142,6 +150,28 @@ class DatedTable:
             times = at_local_midnights(times, self.table)
         return like_times(times.distinct, self._panel.times).take(times.codes)
 
+    def _steps_of_rows(self, calendar: Calendar) -> pd.DatetimeIndex:
+        """Return the start of the data's step that each of the table's rows goes into.
+
+        Rows that are spaced as the data's were stand for periods as those did, unless the table
+        itself tells otherwise.
+        """
+        times = pd.DatetimeIndex(self._times)
+        distinct = times.unique().sort_values()
+        rows = calendar.merged_from or calendar
+        own = calendar_of_rows(distinct, rows.labels)
+        if calendar.merged_from is None:
+            is_like_the_data = len(distinct) == 1 or not is_finer(own, rows) or rows.unit == "month"
+        else:
+            has_same_step = own.step == rows.step or own.unit == "microsecond"
+            is_like_the_data = own.unit == rows.unit and has_same_step
+        labels = self.table.labels if self._panel.source.options.labels is None else None
+        if is_like_the_data:
+            own = replace(rows, labels=rows.labels and (labels or rows.labels))
+        else:
+            own = replace(own, labels=labels)
+        return calendar.starts(own.row_starts(times))
+
     def rows_for(self, panel: Panel, wanted: IntArray) -> tuple[IntArray, Merged | None]:
         """Return the table's row for the `wanted` rows of a panel of any of the series, or -1.
 
@@ -153,8 +183,9 @@ class DatedTable:
         # One export dates a month by its first day, and another by its last.
         by_step = panel.calendar.unit == "month" and not wanted_times.isin(times).all()
         if by_step or panel.source.options.freq not in (None, "rows"):
-            times = panel.calendar.starts(pd.DatetimeIndex(times))
-            wanted_times = panel.calendar.starts(pd.DatetimeIndex(wanted_times))
+            times = self._steps_of_rows(panel.calendar)
+            wanted_starts = panel.calendar.row_starts(pd.DatetimeIndex(wanted_times))
+            wanted_times = panel.calendar.starts(wanted_starts)
 
         order = np.argsort(instants(self._times), kind="stable")
         keys = pd.MultiIndex.from_arrays([self._series[order], instants(times)[order]])

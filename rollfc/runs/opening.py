@@ -3,6 +3,7 @@
 import logging
 import os
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from rollfc.common.errors import InputError
@@ -10,6 +11,7 @@ from rollfc.common.locations import locate
 from rollfc.files.datasets.file_lists import names_several_files
 from rollfc.files.datasets.lazy_frames import as_files, files_of_dataset, is_lazy
 from rollfc.files.datasets.parquet_files import ParquetFiles
+from rollfc.files.options import ReadOptions
 from rollfc.panel.reading import read_panel
 from rollfc.runs.job import Attempt, Job
 from rollfc.runs.limits import check_size_of_panel
@@ -43,17 +45,22 @@ def _check_size(files: ParquetFiles | None, job: Job[Any]) -> None:
         check_size_of_panel(files.n_rows, len(reading.exog) + len(reading.past_exog), needed_by)
 
 
+def _reading_of(job: Job[Any], attempt: Attempt) -> ReadOptions:
+    is_older = attempt.stored is not None and attempt.stored.first_format < FORMAT_WITH_READING
+    return replace(job.request.reading, as_before_format_5=is_older)
+
+
 def _in_batches(files: ParquetFiles, job: Job[Any], attempt: Attempt) -> SeriesInBatches | None:
     """Store the files as batches of series, or return None if they are to be read whole."""
     assert attempt.scratch is not None
-    request, execution = job.request, job.request.execution
+    execution = job.request.execution
     is_large = files.n_rows > regrouping.ROWS_IN_A_BATCH
     is_wanted = is_large or attempt.was_in_batches or uses_cluster(execution.n_jobs)
     if job.needs_all_series or not is_wanted:
         return None
     ends = [(files.filesystem, files.pieces[end].file.path) for end in (0, -1)]
     crew = Crew.assemble(execution.n_jobs, execution.progress, attempt.scratch, ends)
-    if (surveyed := survey(files, request.reading, job.known_ahead, crew)) is None:
+    if (surveyed := survey(files, _reading_of(job, attempt), job.known_ahead, crew)) is None:
         logging.getLogger("rollfc").warning(
             "The input is not a long table of several series, so it is read whole."
         )
@@ -79,6 +86,5 @@ def open_source(data: object, job: Job[Any], attempt: Attempt) -> SeriesSource:
             raise
         if files and is_copied:
             data = files.whole()
-    is_older = attempt.stored is not None and attempt.stored.first_format < FORMAT_WITH_READING
-    panel = read_panel(data, job.request.reading, job.known_ahead, as_before_format_5=is_older)
+    panel = read_panel(data, _reading_of(job, attempt), job.known_ahead)
     return SeriesInMemory(panel, panel)

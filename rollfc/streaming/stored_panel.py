@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.arrays import IntArray
-from rollfc.common.calendar import Steps
+from rollfc.common.calendar import Side
 from rollfc.common.errors import held_remarks
 from rollfc.common.locations import Location, remove_folder
+from rollfc.common.spacing import Steps
 from rollfc.files.cell_table import Kind, Table
 from rollfc.files.options import ReadOptions
 from rollfc.panel.columns.labels import Labels
@@ -90,7 +91,8 @@ def _without_rows(panel: Panel) -> Panel:
 class _BatchOfSeries:
     """One batch of regrouped rows. `written_times` are the input's, before any time zone.
 
-    `kinds` and `blank_is_level` are what the whole input showed of the `others`.
+    `kinds` and `blank_is_level` are what the whole input showed of the `others`, and `labels` what
+    it showed of the times.
     """
 
     regrouped: Regrouped
@@ -101,11 +103,13 @@ class _BatchOfSeries:
     others: OtherColumns
     options: ReadOptions
     kinds: dict[str, Kind]
+    labels: Side | None
     blank_is_level: frozenset[str] = frozenset()
 
     def _read(self) -> tuple[Table, Observations]:
         table, series, codes = self.regrouped.read(self.number)
         table = replace(table, settled_kinds=self.kinds, blank_is_level=self.blank_is_level)
+        table.labels = self.labels
         if codes is None or self.written_times is None:
             times = times_of_rows(table, None, series, self.options)
         else:
@@ -201,8 +205,9 @@ class Batches:
         times = None if survey.times is None else survey.times.distinct
         kinds = survey.sample.settled_kinds
         shared = times, survey.roles, survey.others, survey.source.options, kinds
+        labels = survey.sample.labels
         batches = [
-            _BatchOfSeries(regrouped, number, survey.ids[first:stop], *shared)
+            _BatchOfSeries(regrouped, number, survey.ids[first:stop], *shared, labels)
             for number, (first, stop) in enumerate(pairwise(regrouped.edges))
         ]
         self._seconds = SECONDS_PER_ROW * float(survey.rows_by_series.sum())
@@ -229,9 +234,9 @@ class Batches:
             Gaps(*np.sum([batch.gaps for batch in prepared], axis=0).tolist()),
             survey.roles,
         )
-        refuse_if_all_missing(gaps, roles.values)
-        warn_of_doubts(survey.sample, roles, outline, survey.source.options)
         used = {*roles.ids, roles.time, *roles.values}
+        refuse_if_all_missing(gaps, roles.values, not used.issuperset(survey.sample.columns))
+        warn_of_doubts(survey.sample, roles, outline, survey.source.options)
         words = describe(survey.sample, roles.in_words(), used, gaps, outline)
         return replace(outline, description=words)
 

@@ -160,10 +160,16 @@ def _as_table(files: ParquetFiles, tally: pa.Table, notes: list[str]) -> Table:
     return replace(files.as_table(cells, tally[_FIRST_ROW].to_numpy()), notes=notes)
 
 
-def _parse_dates(table: Table, options: ReadOptions) -> Times:
+def _parse_dates(table: Table, sample: Table, options: ReadOptions) -> Times:
+    """Read the distinct dates of the input, and tell the `sample` what they showed."""
     joined = join_date_columns(table, replace(options, time_col=list(table.columns)))
     times = times_as_written(joined, next(iter(joined.columns)), options)
-    return times if options.timezone else at_local_midnights(times, joined)
+    times = times if options.timezone else at_local_midnights(times, joined)
+    sample.notes += joined.notes
+    sample.dayfirst = joined.dayfirst if sample.dayfirst is None else sample.dayfirst
+    sample.labels = joined.labels
+    sample.year_rule = joined.year_rule
+    return times
 
 
 def _require_decimal_mark(sample: Table, names: list[str], options: ReadOptions) -> None:
@@ -231,15 +237,14 @@ def survey(
     id_cells = pd.DataFrame({name: labels_in_rows(names, name, examples) for name in roles.ids})
     times = time_keys = None
     if dates:
-        times = _parse_dates(table := _as_table(files, dates[0], []), options)
+        times = _parse_dates(_as_table(files, dates[0], []), sample, options)
         time_keys = as_keys(dates[0].select(groups[1]))
-        sample.notes += [note for note in table.notes if note not in sample.notes]
-        sample.dayfirst = table.dayfirst if sample.dayfirst is None else sample.dayfirst
+    source = Source.of(sample, id_cells, roles.time, roles.values, options)
     return Survey(
         roles,
         others,
         sample,
-        Source.of(sample, id_cells, roles.time, roles.values, options),
+        source if times is None else replace(source, first_time=times.distinct[0]),
         labels.distinct,
         np.bincount(labels.codes, series[_COUNT].to_numpy()).astype(np.int64),
         as_keys(series.select(roles.ids)),

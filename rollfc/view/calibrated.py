@@ -11,8 +11,9 @@ import pandas as pd
 from rollfc.choosing.calibration import Calibrator, Keys, Past, with_quantiles
 from rollfc.choosing.cases import TIMES
 from rollfc.choosing.phases import Phases
-from rollfc.common.calendar import Calendar, calendar_of_series
+from rollfc.common.calendar import Calendar
 from rollfc.common.errors import InputError, warn, warn_of
+from rollfc.common.spacing import calendar_of_series
 from rollfc.scoring.forecast_table import Forecasts, quantile_level
 from rollfc.view.derived import Chunk, DerivedStore, with_columns
 from rollfc.view.run import RunView

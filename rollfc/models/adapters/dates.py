@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from rollfc.common.calendar import calendar_of_series
+from rollfc.common.spacing import calendar_of_series
 
 _PERIODS_OF_MONTHS = {1: "M", 3: "Q", 12: "Y"}
 

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.arrays import IntArray
-from rollfc.common.calendar import DAY, Calendar, calendar_of_series
+from rollfc.common.calendar import DAY, Calendar
+from rollfc.common.spacing import calendar_of_series
 from rollfc.models.windows import Windows
 
 # A rule is a number: its kind, its month, and its place in the month, in these digits.

@@ -103,6 +103,28 @@ def _decimal_mark(source: _Cells, texts: pa.Array) -> str:
     )
 
 
+def _refuse_cells(
+    source: _Cells, texts: pa.Array, unreadable: NDArray[np.bool_], decimal: str
+) -> InputError:
+    """Return the error for cells that are no numbers, with the advice that fits them."""
+    cell, row = source.describe(unreadable)
+    is_empty = np.asarray(texts.is_null())
+    other_mark = "," if decimal == "." else "."
+    fits_other_mark = _matches(texts, _pattern(other_mark))
+    if (unreadable | is_empty).all() and not fits_other_mark.any() and unreadable.sum() > 1:
+        return InputError(f"{cell}, and no cell there is a number. The values have to be numbers.")
+    if (fits_other_mark | is_empty).all():
+        advice = f"All cells fit {cure('decimal', other_mark)}."
+    elif fits_other_mark[source.codes[first_row(source.codes, unreadable)]]:
+        advice = "Write all numbers with the same mark."
+    else:
+        advice = f"Correct it, or declare it missing with {cure('na_values', 'TEXT')}."
+    return InputError(
+        f"{cell}, which is not a number with the decimal mark {decimal!r}. {advice}"
+        + source.table.footer_advice(row)
+    )
+
+
 def _parse_text(source: _Cells, options: ReadOptions) -> Any:
     # Cells repeat, and each rule below is a pass over all of them.
     coded = pc.dictionary_encode(source.texts, null_encoding="encode").combine_chunks()
@@ -112,12 +134,7 @@ def _parse_text(source: _Cells, options: ReadOptions) -> Any:
     number_or_infinite = f"{_pattern(decimal)}|^-?(?i:inf|infinity)$"
     readable = _matches(texts, number_or_infinite) | np.asarray(texts.is_null())
     if not readable.all():
-        cell, row = source.describe(~readable)
-        raise InputError(
-            f"{cell}, which is not a number with the decimal mark {decimal!r}. Correct it, or "
-            f"declare it missing with {cure('na_values', 'TEXT')}."
-            + source.table.footer_advice(row)
-        )
+        raise _refuse_cells(source, texts, ~readable, decimal)
     texts = pc.replace_substring_regex(texts, f"[{',' if decimal == '.' else '.'}{GROUPING}]", "")
     return pc.replace_substring(texts, ",", ".").cast(pa.float64()).take(source.codes)
 

@@ -11,10 +11,12 @@ from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed, warn
 from rollfc.common.series_keys import heading_key
 from rollfc.files import cells
-from rollfc.files.cell_table import DatePart, Table
-from rollfc.files.options import ReadOptions, cure
+from rollfc.files.cell_table import DatePart, Table, YearRule
+from rollfc.files.options import ReadOptions, cure, keeps_former_rule
 from rollfc.panel.columns.row_keys import combinations, is_id_heading
-from rollfc.panel.dates.parts import ROLES, Part, as_days, as_part, as_year, holds_days
+from rollfc.panel.dates.fiscal import FiscalYears, civil_months
+from rollfc.panel.dates.parts import ROLES, Part, as_days, as_part, as_year, as_years, holds_days
+from rollfc.panel.dates.sides import side_of_clock_times
 
 MOST_COLUMNS = 500
 
@@ -119,7 +121,36 @@ def _start_of_intervals(clocks: list[Part]) -> Part:
     return clocks[0]
 
 
-def _joined(parts: dict[str, Part]) -> pa.ChunkedArray:
+def _in_civil_years(
+    texts: list[str], table: Table, parts: dict[str, Part], options: ReadOptions
+) -> list[str]:
+    """Return distinct months such as "2021-04", in the order of the rows, by their civil years."""
+    numbers = [re.fullmatch(r"(\d{4})-(0[1-9]|1[0-2])", text) for text in texts]
+    if not all(numbers):  # Parsing will name the faulty cell.
+        return texts
+    years, months = np.array([pair.groups() for pair in numbers if pair], dtype=np.int64).T
+    headings = [parts["year"].name, parts["month"].name]
+    year, month = (table.distinct(name)[1][0] for name in headings)
+    fiscal_years = FiscalYears(table, headings, year, options)
+    rule = fiscal_years.rule_of_months(years, months, are_named=not re.search(r"\d$", month))
+    if rule is None:
+        return texts
+    return [str(month) for month in civil_months(rule, years, months).astype("datetime64[M]")]
+
+
+def _from_hour_zero(parts: dict[str, Part], options: ReadOptions) -> dict[str, Part]:
+    """Beside minutes, the hours 1 to 24 are counted: minute 15 of hour 1 is 00:15."""
+    if "minute" not in parts:
+        return parts
+    clock = parts["clock"]
+    seconds = np.array([cells.clock_seconds(text) or 0 for text in clock.texts])
+    if side_of_clock_times(seconds) is None or keeps_former_rule(options, "began days at 01:00"):
+        return parts
+    texts = [f"{hour:02}:00:00" for hour in seconds // 3600 - 1]
+    return parts | {"clock": clock._replace(texts=texts)}
+
+
+def _joined(table: Table, parts: dict[str, Part], options: ReadOptions) -> pa.ChunkedArray:
     """Spell each distinct date once."""
     codes, texts = np.zeros(1, dtype=np.int64), [""]
     for role, part in parts.items():
@@ -128,6 +159,8 @@ def _joined(parts: dict[str, Part]) -> pa.ChunkedArray:
             _followed_by(texts[earlier], part.texts[later], role)
             for earlier, later in zip(*np.divmod(pairs, len(part.texts)), strict=True)
         ]
+        if role == "month":
+            texts = _in_civil_years(texts, table, parts, options)
     return pa.chunked_array([pa.array(texts).take(codes)])
 
 
@@ -172,12 +205,13 @@ def _parts_found(table: Table, options: ReadOptions) -> dict[str, Part]:
     return _PartSearch(table, free, options, named=False).find_all(date)
 
 
-def _with_joined(table: Table, parts: dict[str, Part]) -> Table:
+def _with_joined(table: Table, parts: dict[str, Part], options: ReadOptions) -> Table:
     names = [part.name for part in parts.values()]
     title = " + ".join(names)
     first = next(name for name in table.columns if name in names)
+    joined = _joined(table, parts, options)
     columns = {
-        title if name == first else name: _joined(parts) if name == first else column
+        title if name == first else name: joined if name == first else column
         for name, column in table.columns.items()
         if name == first or name not in names
     }
@@ -208,7 +242,7 @@ def join_date_columns(table: Table, options: ReadOptions) -> Table:
                 f"each date. If they name series, give {cure('id_col', [part.name])}; if not, "
                 f"{cure('time_col', names)}."
             )
-    return _with_joined(table, parts)
+    return _with_joined(table, _from_hour_zero(parts, options), options)
 
 
 def _column_like(table: Table, role: str, known: DatePart, free: list[str]) -> str | None:
@@ -216,7 +250,7 @@ def _column_like(table: Table, role: str, known: DatePart, free: list[str]) -> s
     if name := table.find(known.name):
         return name
     if role == "year":
-        alike = [n for n in free if all(map(cells.is_year, table.distinct(n)[1]))]
+        alike = [n for n in free if all(map(cells.is_year, as_years(table.distinct(n)[1], n)))]
     elif role == "date":
         alike = [n for n in free if holds_days(table, n) and ":" not in table.sample(n)[-1]]
     else:
@@ -224,7 +258,9 @@ def _column_like(table: Table, role: str, known: DatePart, free: list[str]) -> s
     return alike[0] if len(alike) == 1 else None
 
 
-def join_as_in_the_data(table: Table, known: dict[str, DatePart], options: ReadOptions) -> Table:
+def join_as_in_the_data(
+    table: Table, known: dict[str, DatePart], year_rule: YearRule | None, options: ReadOptions
+) -> Table:
     """Join another table's dates from the same parts as the data's, or else as they come.
 
     A few rows of the future do not show that numbers are months, but the data has shown it.
@@ -236,7 +272,9 @@ def join_as_in_the_data(table: Table, known: dict[str, DatePart], options: ReadO
         codes, texts = table.distinct(name)
         by_itself = as_part(table, name, role, takes_any=True) if role in ROLES else None
         fallbacks = by_itself.texts if by_itself else as_days(texts)
+        if role == "year":
+            fallbacks = as_years(texts, "year")
         parts[role] = Part(name, codes, list(map(part.spellings.get, texts, fallbacks)))
     if known and len(parts) == len(known):
-        return _with_joined(table, parts)
+        return _with_joined(replace(table, year_rule=year_rule), parts, options)
     return join_date_columns(table, options)

@@ -12,13 +12,25 @@ from numpy.typing import NDArray
 from rollfc.common.errors import InputError
 from rollfc.common.pieces import looked_up
 from rollfc.files import cells
-from rollfc.files.cell_table import Table, first_row, is_numeric
-from rollfc.files.options import ReadOptions, cure
+from rollfc.files.cell_table import Table, is_numeric
+from rollfc.files.options import ReadOptions, cure, keeps_former_rule
 from rollfc.panel.dates import spellings as date_spellings
 from rollfc.panel.dates.clock_changes import checked_zone, in_zone
+from rollfc.panel.dates.offsets import needs_only_days, seconds_ahead, with_offsets
+from rollfc.panel.dates.periods import Period, placed_periods
+from rollfc.panel.dates.readings import DateColumn
+from rollfc.panel.dates.sides import SECONDS_IN_A_DAY, settle_labels, side_of_clock_times
 from rollfc.panel.dates.spellings import Stamps
 
 _WEEK = re.compile(r"(?i)week|woche|\b(wk|kw)\b")
+_PERIODS_OF_READINGS: dict[str, Period] = {
+    "years": "year",
+    "years and months": "month",
+    "my": "month",
+    "ym": "month",
+    "years and weeks": "week",
+    "weeks": "week",
+}
 
 
 class Times(NamedTuple):
@@ -37,86 +49,22 @@ def ranked(codes: NDArray[np.int32], values: pd.Index) -> Times:
     )
 
 
-def _regularity(stamps: Stamps) -> float:
-    """The share of its own evenly spaced grid that a set of dates fills."""
-    stamps = np.unique(stamps)
-    months = stamps.astype("datetime64[M]")
-    ticks = (months if np.unique(months).size == months.size else stamps).astype(np.int64)
-    steps = np.diff(ticks)
-    return float(steps.size * np.gcd.reduce(steps) / steps.sum()) if steps.size else 1.0
+def _first_days(
+    column: DateColumn, period: Period | None, stamps: Stamps, options: ReadOptions
+) -> pd.DatetimeIndex:
+    """Return the dates of a column whose cells may each name a whole `period`."""
+    table, name = column.table, column.name
+    if period is None:
+        return pd.DatetimeIndex(stamps)
+    placed = placed_periods(table, name, period, column.texts, stamps, options)
+    # A month may also be the last of a quarter, and a week may come with its day.
+    names_its_end = period == "month" and table.year_rule is None
+    has_weekdays = period == "week" and re.search(r"\D\d\d?-[1-7]$", column.texts[0][4:])
+    column.is_dated_by_starts = not (names_its_end or has_weekdays)
+    return pd.DatetimeIndex(placed)
 
 
-class _Column:
-    """The distinct texts of a column, and messages that point at their rows."""
-
-    def __init__(self, table: Table, name: str, codes: NDArray[np.int32], values: pa.Array) -> None:
-        self.table, self.name, self.codes = table, name, codes
-        self.texts = [cells.as_text(value) for value in values.to_pylist()]
-
-    def note(self, text: str) -> None:
-        self.table.notes.append(text)
-
-    def refuse(self, flagged: NDArray[np.bool_], problem: str) -> InputError:
-        row = first_row(self.codes, flagged)
-        text = self.texts[self.codes[row]]
-        fault = (
-            "has no date. Fill it in or remove the row."
-            if cells.is_missing(text)
-            else f"holds {text[:80]!r}, {problem}"
-        )
-        return InputError(
-            f"{self.table.place(row, self.name)} {fault}{self.table.footer_advice(row)}"
-        )
-
-    def choose(self, readings: dict[str, Stamps], dayfirst: bool | None) -> Stamps:
-        if dayfirst is not None and re.match(r"\d\d?\D\d\d?\D\d", self.texts[0]):
-            wanted = "dmy" if dayfirst else "mdy"
-            readings = {wanted: readings[wanted]}
-        complete = {name: stamps for name, stamps in readings.items() if not np.isnat(stamps).any()}
-        if not complete:
-            misfits = min(map(np.isnat, readings.values()), key=np.count_nonzero)
-            raise self.refuse(
-                misfits,
-                "which is not a date like the others. Correct it, or give "
-                f"{cure('date_format', '%d.%m.%Y')}.",
-            )
-        if list(complete) == ["weeks"] or (
-            list(complete) == ["ym"] and re.match(r"\d\d?\D", self.texts[0])
-        ):
-            self.note(f"{self.texts[0]!r} read as {str(next(iter(complete.values()))[0])[:10]}")
-        if len(complete) == 1:
-            return self._settle(*next(iter(complete.items())))
-        scores = {name: _regularity(stamps) for name, stamps in complete.items()}
-        close = [name for name in complete if scores[name] > max(scores.values()) / 2]
-        if {"dmy", "mdy"} <= set(close) and (differ := complete["dmy"] != complete["mdy"]).any():
-            raise self.refuse(
-                differ,
-                "and the column reads as well day first as month first. Give "
-                f"{cure('dayfirst', True)} or {cure('dayfirst', False)}.",
-            )
-        if {"my", "ym"} <= set(close) and (differ := complete["my"] != complete["ym"]).any():
-            mark = re.sub(r"\d", "", self.texts[0])
-            raise self.refuse(
-                differ,
-                "and the column reads as well month first as year first. Give "
-                f"{cure('date_format', f'%m{mark}%y')} or {cure('date_format', f'%y{mark}%m')}.",
-            )
-        if close[0] in ("my", "ym"):
-            self.note(f"{self.texts[0]!r} read as {str(complete[close[0]][0])[:7]}")
-        if close[0] in ("dmy", "mdy"):
-            self.table.notes.append(
-                f"dates read {'day' if close[0] == 'dmy' else 'month'} first, which is the "
-                "regular reading"
-            )
-        return self._settle(close[0], complete[close[0]])
-
-    def _settle(self, reading: str, stamps: Stamps) -> Stamps:
-        if reading in ("dmy", "mdy"):
-            self.table.dayfirst = reading == "dmy"
-        return stamps
-
-
-def _from_numbers(column: _Column, options: ReadOptions) -> pd.Index:
+def _from_numbers(column: DateColumn, options: ReadOptions) -> pd.Index:
     values = np.asarray(
         pd.to_numeric(pd.Series(column.texts).str.replace(",", "."), errors="coerce"), dtype=float
     )
@@ -124,16 +72,26 @@ def _from_numbers(column: _Column, options: ReadOptions) -> pd.Index:
         raise column.refuse(~finite, "which is not a number like the others. Correct it.")
     # In a frame, whole numbers under `ds` are its owner's keys, and results should join on them.
     own_keys = not column.table.from_file and column.name == "ds" and not (values % 1).any()
-    readings = list(date_spellings.from_numbers(values))
+    may_be_dates = options.date_format != "count"
+    separated = date_spellings.with_separators(column.texts)
+    if separated and may_be_dates and not own_keys:
+        column.note(f"{column.texts[0]!r} read as {separated[0]!r}")
+        column.texts = separated
+        return _from_words(column, options)
+    readings = list(date_spellings.from_numbers(values)) if may_be_dates else []
     if _WEEK.search(column.name) and readings and readings[0][0] == "years and months":
         readings = [("years and weeks", date_spellings.iso_weeks(values // 100, values % 100))]
-    for reading, stamps in () if options.date_format == "count" else readings:
+    for reading, stamps in readings:
         if own_keys and not reading.startswith("years"):
             continue
         misfits = np.isnat(stamps)
         if not misfits.any() and not (own_keys and reading == "years"):
-            column.table.notes.append(f"numbers in {column.name!r} read as {reading}")
-            return pd.DatetimeIndex(stamps)
+            column.note(f"numbers in {column.name!r} read as {reading}")
+            if reading.endswith("hours"):
+                column.side = side_of_clock_times(3600 * (values % 100))
+            period = None if (values % 1).any() else _PERIODS_OF_READINGS.get(reading)
+            column.texts = [cells.as_text(value) for value in values.tolist()]
+            return _first_days(column, period, stamps, options)
         if 0 < misfits.mean() < 0.1:
             raise column.refuse(
                 misfits,
@@ -159,37 +117,83 @@ def in_format(texts: list[str], date_format: str) -> pd.DatetimeIndex:
     return dates.as_unit("us")
 
 
-def _from_text(column: _Column, options: ReadOptions) -> pd.Index:
-    if options.date_format not in (None, "count"):
-        parsed = in_format(column.texts, str(options.date_format))
-        if parsed.hasnans:
-            raise column.refuse(
-                np.asarray(parsed.isna()), f"which does not match {options.date_format!r}."
-            )
+def _with_zones(
+    column: DateColumn, clock: pd.DatetimeIndex, zones: pd.Series, options: ReadOptions
+) -> pd.DatetimeIndex:
+    """Return the times of a `clock` beside which offsets or the names of `zones` are written."""
+    if zones.hasnans:
+        raise column.refuse(
+            zones.isna().to_numpy(), "without the time zone that the others have. Add it."
+        )
+    offsets = seconds_ahead(zones, clock, options.timezone)
+    if not np.isnan(offsets).any():
+        return with_offsets(clock, offsets, column.table, options)
+    if needs_only_days(options):
+        return clock
+    raise column.refuse(
+        np.isnan(offsets),
+        "whose short name does not tell the time zone. Give the zone that has that name, as in "
+        f"{cure('timezone', 'America/Chicago')}.",
+    )
+
+
+def _by_format(column: DateColumn, date_format: str, options: ReadOptions) -> pd.DatetimeIndex:
+    parsed = in_format(column.texts, date_format)
+    if parsed.hasnans:
+        raise column.refuse(np.asarray(parsed.isna()), f"which does not match {date_format!r}.")
+    if not date_format.endswith("%z"):
         return parsed
+    starts = pd.Series([cells.range_start(text).casefold() for text in column.texts])
+    offsets = seconds_ahead(starts.str.extract(r"(z|[-+]\d\d:?\d\d)$")[0].fillna("z"), parsed, None)
+    clock = parsed.tz_localize(None) + pd.to_timedelta(offsets, unit="s")
+    return with_offsets(clock.as_unit("us"), offsets, column.table, options)
+
+
+def _period_of(reading: str, dates: pd.Series) -> Period | None:
+    if reading != "periods":
+        return _PERIODS_OF_READINGS.get(reading)
+    letters = date_spellings.letters_of_periods(dates)
+    if letters <= {"m", "p"}:
+        return "month"
+    if "w" in letters:
+        return "week" if letters == {"w"} else None
+    return "part"
+
+
+def _from_words(column: DateColumn, options: ReadOptions) -> pd.DatetimeIndex:
+    """Read dates that have separators or words, and perhaps a time of day and a zone."""
+    dates, seconds, zones = date_spellings.split_times(column.texts)
+    ends_days = (seconds == SECONDS_IN_A_DAY).all()
+    if ends_days and not keeps_former_rule(options, "took 24:00 for a time of the next day"):
+        seconds = np.zeros_like(seconds)  # Each row is the whole day that its date names.
+    readings = dict(date_spellings.from_texts(dates, seconds))
+    reading = column.choose(readings, options.dayfirst)
+    column.side = side_of_clock_times(seconds) or column.side
+    period = None if seconds.any() else _period_of(reading, dates)
+    clock = _first_days(column, period, readings[reading], options)
+    # With one time of day, the dates are what counts, whatever the clocks did.
+    has_one_time = np.ptp(seconds) == 0 and options.timezone is None and not zones.hasnans
+    if zones.isna().all() or has_one_time:
+        return clock
+    return _with_zones(column, clock, zones, options)
+
+
+def _from_text(column: DateColumn, options: ReadOptions) -> pd.Index:
+    if cells.range_start(column.texts[0]) != column.texts[0]:
+        column.is_dated_by_starts = True
+    if options.date_format not in (None, "count"):
+        return _by_format(column, str(options.date_format), options)
     plain = [cells.undecorated(text) for text in column.texts]
     if changed := next((a for a, b in zip(column.texts, plain, strict=True) if a != b), None):
         column.note(f"{changed!r} read as {cells.undecorated(changed)!r}")
     column.texts = plain
     if (years := date_spellings.fiscal_years(plain)) is not None:
         column.note("fiscal years dated by the year in which they start")
-        return pd.DatetimeIndex(years)
+        return _first_days(column, "year", years, options)
     kinds = [cells.kind(text) for text in column.texts[:200]]
     if kinds.count("number") > len(kinds) / 2:
         return _from_numbers(column, options)
-    dates, seconds, offsets = date_spellings.split_times(column.texts)
-    wall = pd.DatetimeIndex(
-        column.choose(dict(date_spellings.from_texts(dates, seconds)), options.dayfirst)
-    )
-    if np.isnan(offsets).all():
-        return wall
-    if np.isnan(offsets).any():
-        raise column.refuse(
-            np.isnan(offsets), "without the time zone that the others have. Add it."
-        )
-    if np.ptp(seconds) == 0 and options.timezone is None:
-        return wall  # One time of day: the dates are what counts, whatever the clocks did.
-    return (wall - pd.to_timedelta(offsets, unit="s")).as_unit("us").tz_localize("UTC")
+    return _from_words(column, options)
 
 
 def _iso(values: pa.Array) -> pd.Index | None:
@@ -226,7 +230,9 @@ def parse_headings(table: Table, headings: list[str], options: ReadOptions) -> T
     first = list(table.columns).index(headings[0]) + 1
     columns = {"header": pa.chunked_array([headings])}
     header = Table(columns, range(first, first + len(headings)), notes=table.notes)
-    return parse_times(header, "header", options)
+    times = parse_times(header, "header", options)
+    table.labels = header.labels
+    return times
 
 
 def at_local_midnights(times: Times, table: Table) -> Times:
@@ -251,11 +257,20 @@ def times_as_written(table: Table, name: str, options: ReadOptions) -> Times:
         raise InputError(f"Column {name!r} holds durations, not dates. Add a start date to them.")
     if pa.types.is_date(values.type):
         values = values.cast(pa.timestamp("us"))
-    distinct: pd.Index | None
+    distinct: pd.Index | None = None
     if pa.types.is_timestamp(values.type) and not values.null_count:
         distinct = pd.DatetimeIndex(values.to_pandas())
-    elif options.date_format or is_numeric(values) or (distinct := _iso(values)) is None:
-        distinct = _from_text(_Column(table, name, codes, values), options)
+    elif not (options.date_format or is_numeric(values)):
+        distinct = _iso(values)
+    if distinct is not None:
+        settle_labels(table, name, options, None)
+        return ranked(codes, distinct)
+    column = DateColumn(table, name, codes, values)
+    distinct = _from_text(column, options)
+    if column.is_dated_by_starts:
+        table.labels = "start"
+    else:
+        settle_labels(table, name, options, column.side)
     return ranked(codes, distinct)
 
 

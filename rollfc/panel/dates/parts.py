@@ -19,14 +19,15 @@ from rollfc.panel.dates.spellings import EXCEL_EPOCH
 # The parts that divide a year or a date.
 ROLES = ("month", "quarter", "week", "day", "clock", "minute")
 _HEADINGS = {
-    "year": r"(iso_)?year|yr|yyyy|jahr|année|año",
-    "month": r"month|mon|mo|mm|monat|mois|mes|mês|mese|maand",
+    "year": r"(iso_)?year|yr|fy|yyyy|jahr|année|año",
+    "month": r"month|period|mon|mo|mm|monat|mois|mes|mês|mese|maand",
     "quarter": r"quarter|qtr|q|quartal|trimestre|k[vw]arta+l",
     "week": r"(iso_)?week(_number|_?of_?year)?|wk|kw|woche|semaine|semana",
     "day": r"day(_of_month)?|dd|dy|tag|jour|d[ií]a",
     "clock": r"hours?(_?ending)?|hr|hh?|he|stunde|heure|h?ora|uur|(settlement_?)?period",
     "minute": r"minute|min",
 }
+_FISCAL = r"(?:(?:fiscal|financial|fin|fy)_?)?"
 _SUFFIXES = r"(_?(name|no|nr|num|number|id|of_day|of_year))?"
 # The last number of a whole cycle.
 _CYCLES = {
@@ -37,7 +38,11 @@ _CYCLES = {
 }
 _INTERVALS_PER_DAY = (24, 48, 96)
 _NUMBERED = re.compile(r"([^\W\d]*)[-_. ]*(\d{1,3})")
-_PREFIXES = {"month": ("m",), "week": ("w", "kw", "wk", "week"), "clock": ("h", "he", "hr", "hour")}
+_PREFIXES = {
+    "month": ("m", "p"),
+    "week": ("w", "kw", "wk", "week"),
+    "clock": ("h", "he", "hr", "hour"),
+}
 
 
 class Part(NamedTuple):
@@ -56,7 +61,7 @@ class Part(NamedTuple):
 
 def heading_says(name: str, role: str) -> bool:
     """Tell whether a heading is a known word for this part of a date."""
-    return re.fullmatch(f"(?:{_HEADINGS[role]}){_SUFFIXES}", heading_key(name)) is not None
+    return re.fullmatch(f"{_FISCAL}(?:{_HEADINGS[role]}){_SUFFIXES}", heading_key(name)) is not None
 
 
 def interval_seconds(numbers: list[int]) -> int | None:
@@ -130,16 +135,23 @@ def _spelled(number: int, role: str) -> str:
     return {"quarter": f"q{number}", "week": f"w{number:02}"}.get(role, f"{number:02}")
 
 
+def as_years(texts: list[str], name: str) -> list[str]:
+    """Spell cells as plain years. 2021-22 is its first year, unless it could be a month."""
+    years = [cells.undecorated(text) for text in _plain(texts)]
+    firsts = [cells.first_year_of_span(year) for year in years]
+    are_spans = all(firsts) and (len(set(years)) > 1 or heading_says(name, "year"))
+    return list(map(str, firsts)) if are_spans else years
+
+
 def as_year(table: Table, name: str) -> Part | None:
     """Return a column as the years of dates, if it holds nothing else."""
-    if not all(
-        cells.is_year(cells.undecorated(text)) for text in _plain(table.sample(name))[:5] or [""]
-    ):
+    if not all(map(cells.is_year, as_years(table.sample(name), name)[:5] or [""])):
         return None
     codes, texts = table.distinct(name)
-    texts = _plain(texts)
-    years = [cells.undecorated(text) for text in texts]
+    years = as_years(texts, name)
     numbers = [int(year) for year in years if cells.is_year(year)]
+    if not numbers:
+        return None
     is_a_run = np.ptp(numbers) < 2 * len(numbers) <= len(codes)
     return Part(name, codes, years) if is_a_run or heading_says(name, "year") else None
 
@@ -172,6 +184,10 @@ def as_part(table: Table, name: str, role: str, takes_any: bool = False) -> Part
     is_whole_cycle = _runs_through_cycle(numbers, role)
     is_headed = heading_says(name, role) and (is_whole_cycle or "period" not in heading_key(name))
     is_lettered = "" not in prefixes and (is_whole_cycle or heading_key(name) == "period")
+    if "p" in prefixes:  # Products are numbered P1 too, and a year may have 13 periods.
+        is_lettered = is_whole_cycle and "period" in heading_key(name)
+        if not (is_lettered or takes_any):
+            return None
     if not (is_whole_cycle or is_headed or is_lettered or takes_any):
         return None
     unit = (interval_seconds(numbers) or 3600) if role == "clock" else 1

@@ -2,29 +2,44 @@
 
 import re
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rollfc.files.cells import LAST_HOUR, MONTHS
+from rollfc.common.arrays import IntArray
+from rollfc.files.cells import LAST_HOUR, LAST_TWO_DIGIT_YEAR, MONTHS, first_year_of_span
+from rollfc.files.month_names import in_english
 
 Stamps = NDArray[np.datetime64]
 Numbers = NDArray[np.float64]
 
 FIRST_YEAR, LAST_YEAR = 1500, 2200
-LAST_TWO_DIGIT_YEAR = 2045
 EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
 EXCEL_DAYS = (10_000, 80_000)
 NAT = np.datetime64("NaT", "us")
 
 _TIME = (
     r"^(?P<date>.*?)(?:(?:t|,? +)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?"
-    r" ?(?P<half>[ap])?(?:\.?m\.?)? ?(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)?$"
+    r" ?(?:(?P<half>[ap])(?:\.?m\.?)?(?![a-z])|uhr)?"
+    r" ?(?P<zone>(?:utc|gmt)? ?[-+]\d\d?(?::?\d\d)?|z|utc|msk|mes?z|[a-z]{2,4}t)?(?: \(.*\))?)?$"
+)
+# Java and Unix put the year last: Fri Mar 01 09:00:00 PST 2024.
+_YEAR_LAST = r"^([a-z]{3} \d\d?)( \d\d:\d\d:\d\d(?: [a-z]+)?)( \d{4})$"
+_FULL_YEAR = r"(?:19|20)\d\d"
+# Numbers that are dates without the usual separators. A spreadsheet may have dropped their zeros.
+_RUN_TOGETHER = (
+    (rf"(0?[1-9]|1[0-2])[.,]({_FULL_YEAR}|(?:19|20)\d?|2)", r"\1/\2"),
+    (rf"({_FULL_YEAR})[.,]([1-4])", r"\1 q\2"),
+    (rf"({_FULL_YEAR})[.,](0[1-9]|1[0-2]?)", r"\1-\2"),
+    (rf"(0?[1-9]|1[0-2])({_FULL_YEAR})", r"\1/\2"),
+    (rf"([0-3]?\d)([0-3]\d)({_FULL_YEAR})", r"\1/\2/\3"),
+    (rf"({_FULL_YEAR})([01]\d)([0-3]\d)([0-2]\d)([0-5]\d)(?:00)?", r"\1-\2-\3 \4:\5"),
 )
 _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +"
-_MONTHS_IN = {"q": 3, "k": 3, "t": 3, "m": 1, "h": 6, "s": 6}
+_MONTHS_IN = {"q": 3, "k": 3, "t": 3, "m": 1, "p": 1, "h": 6, "s": 6}
 _WEEK_LETTERS = ["w", "u", "v"]
 
 
@@ -69,9 +84,28 @@ def iso_weeks(year: Numbers, week: Numbers, day: Numbers | float = 1.0) -> Stamp
 
 def fiscal_years(texts: list[str]) -> Stamps | None:
     """2001-02, 2002/03 or 2003-2004, each as its first year, if all are such."""
-    pairs = [re.fullmatch(r"(\d{4})[-/](\d\d)?(\d\d)", text) for text in texts]
-    years = [int(pair[1]) for pair in pairs if pair and (int(pair[1]) + 1) % 100 == int(pair[3])]
+    years = list(takewhile(bool, map(first_year_of_span, texts)))
     return civil(np.array(years, dtype=float)) if len(years) == len(texts) > 1 else None
+
+
+def _with_dropped_zeros(date: str) -> str:
+    """As numbers, 01.2020 became 1.202, and 2021.10 became 2021.1."""
+    if re.fullmatch(r"\d+/\d+", date):
+        month, year = date.split("/")
+        return f"{month}/{year.ljust(4, '0')}"
+    return f"{date}0" if date.endswith("-1") else date
+
+
+def with_separators(texts: list[str]) -> list[str] | None:
+    """Spell numbers such as 01.2021 or 31012024 as dates, if all are such. Otherwise None."""
+    for pattern, spelling in _RUN_TOGETHER:
+        matches = list(takewhile(bool, (re.fullmatch(pattern, text) for text in texts)))
+        # A rate of exchange such as 1.2021 has the same "month" throughout.
+        months = {match[1] for match in matches if match}
+        has_months = len(months) > 2 or not spelling.startswith(r"\1/")
+        if len(matches) == len(texts) and has_months:
+            return [_with_dropped_zeros(match.expand(spelling)) for match in matches if match]
+    return None
 
 
 def from_numbers(values: Numbers) -> Iterator[tuple[str, Stamps]]:
@@ -98,12 +132,30 @@ def from_numbers(values: Numbers) -> Iterator[tuple[str, Stamps]]:
             yield "Unix times", _after(np.array(0, "datetime64[us]"), values / per_second)
 
 
-def _named_periods(dates: pd.Series) -> Stamps:
-    """2011 Q1, Q1 2011, 2011M01, 2011-H2 and the ISO week 2011-W05, also with Nordic letters."""
+def _parts_of_periods(dates: pd.Series) -> pd.DataFrame:
+    """Return the year, the letter, the number and any weekday of texts such as 2011-w05."""
     swapped = dates.str.replace(
         r"^([qktmwh])(\d\d??)[-/ ']*(\d{4}|(?<=[-/ '])\d\d)$", r"\3\1\2", regex=True
     )
-    parts = swapped.str.extract(r"^(\d{4}|\d\d)[-/ :.]*([qktmwuvhs])(\d\d?)(?:-([1-7]))?$")
+    return swapped.str.extract(r"^(\d{4}|\d\d)[-/ :.]*([qktmwuvhsp])(\d\d?)(?:-([1-7]))?$")
+
+
+def letters_of_periods(dates: pd.Series) -> set[str]:
+    """Return the letters in texts such as 2011 q1, with "w" for any that stands for weeks."""
+    letters = _parts_of_periods(dates.drop_duplicates())[1]
+    return {"w" if letter in _WEEK_LETTERS else letter for letter in letters}
+
+
+def years_and_weeks(texts: list[str]) -> tuple[IntArray, IntArray]:
+    """Return the numbers in texts that were read as weeks, with or without a letter."""
+    dates = split_times(texts)[0].str.replace(r"^(\d{4})\D??(\d\d?)\.?$", r"\1w\2", regex=True)
+    parts = _parts_of_periods(dates)
+    return _full_years(_numbers(parts[0])).astype(np.int64), _numbers(parts[2]).astype(np.int64)
+
+
+def _named_periods(dates: pd.Series) -> Stamps:
+    """2011 Q1, Q1 2011, 2011M01, 2011-H2 and the ISO week 2011-W05, also with Nordic letters."""
+    parts = _parts_of_periods(dates)
     year, count = _full_years(_numbers(parts[0])), _numbers(parts[2])
     by_month = civil(year, (count - 1) * _numbers(parts[1].map(_MONTHS_IN)) + 1)
     by_week = iso_weeks(year, count, np.nan_to_num(_numbers(parts[3]), nan=1))
@@ -130,10 +182,13 @@ def _field_orders(dates: pd.Series) -> Iterator[tuple[str, Stamps]]:
         yield "weeks", iso_weeks(np.where(pairs, numbers[0], np.nan), numbers[1])
 
 
-def split_times(texts: list[str]) -> tuple[Any, Numbers, Numbers]:
-    """The date's text, the seconds into its day, and the seconds ahead of UTC where stated."""
+def split_times(texts: list[str]) -> tuple[Any, Numbers, pd.Series]:
+    """Return the date's text, the seconds into its day, and any offset or zone as it is written."""
     lowered = pd.Series([" ".join(text.casefold().split()) for text in texts], dtype=object)
-    parts = lowered.str.replace(_WEEKDAY, "", regex=True).str.extract(_TIME)
+    lowered = lowered.str.replace(_WEEKDAY, "", regex=True)
+    if re.match(_YEAR_LAST, lowered[0]):
+        lowered = lowered.str.replace(_YEAR_LAST, r"\1\3\2", regex=True)
+    parts = lowered.str.extract(_TIME)
     hour, minute, second = (
         np.nan_to_num(_numbers(parts[name])) for name in ("hour", "minute", "second")
     )
@@ -143,18 +198,13 @@ def split_times(texts: list[str]) -> tuple[Any, Numbers, Numbers]:
         3600 * hour + 60 * minute + second,
         np.nan,
     )
-    offsets = _numbers(parts["zone"].map(_offset, na_action="ignore"))
-    return parts["date"].str.replace(r"(?<=\d)(st|nd|rd|th)\b", "", regex=True), seconds, offsets
-
-
-def _offset(zone: str) -> int:
-    digits = re.sub(r"\D", "", zone).ljust(4, "0")
-    return (-1 if zone[0] == "-" else 1) * (3600 * int(digits[:2]) + 60 * int(digits[2:]))
+    dates = parts["date"].str.replace(r"(?<=\d)(st|nd|rd|th)\b", "", regex=True)
+    return dates, seconds, parts["zone"]
 
 
 def from_texts(dates: pd.Series, seconds: Numbers) -> Iterator[tuple[str, Stamps]]:
     """Yield each way to read the dates, by its name, with the `seconds` of the day added."""
     codes, distinct = pd.factorize(dates)
-    days = pd.Series(distinct, dtype=object)
+    days = pd.Series(in_english(list(distinct), are_dates=True), dtype=object)
     for name, stamps in (*_field_orders(days), ("periods", _named_periods(days))):
         yield name, _after(stamps[codes], seconds)

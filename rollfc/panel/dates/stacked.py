@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from rollfc.common.calendar import named_calendar
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, counted
+from rollfc.common.freq_codes import calendar_asked_for, named_calendar
 from rollfc.files import cells
 from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions, cure
@@ -32,7 +32,8 @@ def _others(texts: list[str], where: str, table: Table, options: ReadOptions) ->
     # One odd cell is a fault, unless it is the total of a file's only year.
     if len(counts) < 2 or (sorted(counts.values())[-2] < 2 and "Y" not in counts):
         return None
-    wanted = None if options.freq in (None, "rows") else named_calendar(str(options.freq))
+    wanted = calendar_asked_for(options.freq)
+    wanted = wanted and replace(wanted, anchor=None)
     chosen = next((kind for kind in counts if named_calendar(kind) == wanted), None)
     if chosen is None:
         described = ", ".join(f"{count:,} {named_calendar(k).name}" for k, count in counts.items())

@@ -63,8 +63,9 @@ def on_one_calendar(panel: Panel) -> Panel:
     if panel.source.options.freq in (None, "rows") or not isinstance(panel.times, pd.DatetimeIndex):
         return panel
     codes, distinct = pd.factorize(panel.times)
-    starts = panel.calendar.starts(pd.DatetimeIndex(distinct))
+    starts = panel.calendar.starts(panel.calendar.row_starts(pd.DatetimeIndex(distinct)))
     if starts.is_unique:
         return panel
     description = f"{panel.description}; dates moved to the starts of their steps"
-    return replace(panel, times=starts.take(codes), description=description)
+    calendar = replace(panel.calendar, labels="start")
+    return replace(panel, times=starts.take(codes), calendar=calendar, description=description)

@@ -62,7 +62,7 @@ def observations(
     """
     if rows is None:
         rows = np.arange(values.size, dtype=index_type(values.size))
-    return Observations(series, times, values, rows, table.row_in_words)
+    return Observations(series, times, values, rows, table.row_in_words, table.labels)
 
 
 def without_padding(observed: Observations, table: Table) -> Observations:

@@ -15,9 +15,10 @@ from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.columns.numbers import parse_numbers
 from rollfc.panel.dates.parsing import Times, parse_times
 from rollfc.panel.dates.parts import heading_says, interval_seconds
+from rollfc.panel.dates.sides import settle_labels, side_of_clock_times
 from rollfc.panel.layouts.arrangement import Arrangement
 from rollfc.panel.layouts.columns import in_columns
-from rollfc.panel.layouts.roles import find_time
+from rollfc.panel.layouts.time_column import find_time
 
 FEWEST_CLOCK_TIMES = 4
 _VALUES = "the values"
@@ -48,7 +49,7 @@ def _times_of_day(table: Table) -> dict[str, int]:
 
 def _days_in(table: Table, date: str, options: ReadOptions) -> Times | None:
     """Return the column's dates if they are days, rather than months or times of day."""
-    times = parse_times(replace(table, notes=[]), date, replace(options, timezone=None))
+    times = parse_times(table.with_own_notes(), date, replace(options, timezone=None))
     days = times.distinct
     if not isinstance(days, pd.DatetimeIndex) or not days.is_normalized:
         return None
@@ -89,6 +90,8 @@ def hours_across(table: Table, options: ReadOptions) -> Arrangement | None:
     if date is None or (days := _days_in(table, date, options)) is None:
         return None
     melted, rows = _melted(table, date, days, seconds, options)
+    settle_labels(melted, "", options, side_of_clock_times(np.array(list(seconds.values()))))
+    options = replace(options, labels=melted.labels)
     long = in_columns(melted, replace(options, target_col=_VALUES, date_format=None))
     if "1" in seconds and "0" not in seconds:
         warn(

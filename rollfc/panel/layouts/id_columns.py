@@ -1,16 +1,14 @@
 """Which columns name the series."""
 
-from dataclasses import replace
-
 import pandas as pd
 
-from rollfc.common.errors import InputError, listed
+from rollfc.common.errors import InputError, held_remarks, listed
 from rollfc.common.series_keys import heading_key
 from rollfc.files.cell_table import Kind, Table
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.columns.row_keys import combinations, has_blanks, have_combinations, is_id_heading
 from rollfc.panel.dates.clock_changes import checked_zone, near_clock_changes
-from rollfc.panel.dates.parsing import parse_times
+from rollfc.panel.dates.parsing import times_as_written
 from rollfc.panel.dates.parts import tells_time_of_year_or_day
 
 # Guessed series with fewer dates than this, on average, are orders or customers.
@@ -34,7 +32,8 @@ def _without_repeated_hours(table: Table, time: str, options: ReadOptions) -> Ta
     """Leave out the times that one series may have twice, because the clocks went back."""
     if options.timezone is None:
         return table
-    times = parse_times(replace(table, notes=[]), time, replace(options, timezone=None))
+    with held_remarks():  # The dates are read again, and have their say then.
+        times = times_as_written(table.with_own_notes(), time, options)
     if not isinstance(times.distinct, pd.DatetimeIndex) or times.distinct.tz is not None:
         return table
     is_near = near_clock_changes(times.distinct, checked_zone(options.timezone))

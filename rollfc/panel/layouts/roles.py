@@ -4,9 +4,6 @@ import re
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed
 from rollfc.common.series_keys import heading_key
@@ -14,11 +11,10 @@ from rollfc.files import cells
 from rollfc.files.cell_table import Kind, Table
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.columns.row_keys import combinations
-from rollfc.panel.dates import spellings as date_spellings
-from rollfc.panel.dates.joining import MOST_COLUMNS
-from rollfc.panel.dates.parsing import in_format
 from rollfc.panel.layouts.arrangement import requested_ids
+from rollfc.panel.layouts.constants import without_constants
 from rollfc.panel.layouts.id_columns import find_ids
+from rollfc.panel.layouts.time_column import find_time
 
 _VALUE_WORDS = ("value", "values", "target", "obs_value")
 # Columns with such names measure different things of one series, so they are not a wide table.
@@ -42,123 +38,42 @@ class Roles(NamedTuple):
         return ", ".join([*words, f"{values} {listed(self.values)}"])
 
 
-def _counts_time(table: Table, name: str) -> bool:
-    """Whether a column of numbers is mostly evenly spaced, or spells dates."""
-    distinct = table.coded(name)[1][:500].to_pylist()
-    texts = [cells.undecorated(cells.as_text(value)) for value in distinct]
-    values = np.sort(np.asarray(pd.to_numeric(pd.Series(texts), errors="coerce"), dtype=float))
-    if values.size < 3 or np.isnan(values).any():
-        return False
-    spelled = [
-        stamps
-        for reading, stamps in date_spellings.from_numbers(values)
-        if reading.startswith(("years ", "years,"))
-    ]
-    steps = np.diff(values)
-    counts = bool(np.mean(steps == 1) > 0.9 and not np.any(values % 1))
-    years = date_spellings.FIRST_YEAR <= values[0] <= date_spellings.LAST_YEAR
-    excel = date_spellings.EXCEL_DAYS[0] <= values[0] and bool(np.ptp(steps) <= 3)
-    if any(not np.isnat(stamps).any() for stamps in spelled) or (counts and years):
-        return True
-    return table.from_file and (counts or excel)  # In a frame, a straight line is a series.
-
-
-def _counts_years(table: Table, name: str) -> bool:
-    """Whether a column holds years that follow each other."""
-    if not all(map(cells.is_year, table.sample(name)[:5] or [""])):
-        return False
-    codes, texts = table.distinct(name)
-    years = [int(text) for text in texts if cells.is_year(text)]
-    is_whole_run = len(years) > 2 and max(years) - min(years) == len(years) - 1
-    # Values near 2000 may cover a range too, but years come about equally often.
-    counts = np.bincount(codes)
-    return is_whole_run and bool(2 * np.median(counts) >= counts.max())
-
-
 def is_row_numbers(table: Table, name: str) -> bool:
     """Return whether a column is a first one of whole numbers without a name, as R writes it."""
     first = name == next(iter(table.columns))
     return first and cells.is_unnamed(name) and all(text.isdigit() for text in table.sample(name))
 
 
-def _column_in_format(table: Table, names: list[str], date_format: str) -> str | None:
-    """Return the column most of whose cells the format fits, if there is just one."""
-    fitting = [
-        name
-        for name in names
-        if np.mean(in_format(table.sample(name) or [""], date_format).notna()) > 0.5
-    ]
-    return fitting[0] if len(fitting) == 1 else None
+def _refuse_without_values(table: Table, options: ReadOptions) -> InputError:
+    advice = "Check the export."
+    if names_of(options.exog) or names_of(options.past_exog) or names_of(options.static):
+        advice = f"Name it with {cure('target_col')}, and give it no other role."
+    elif len(table.columns) == 1 and table.from_file:
+        advice = "Check the export, and its separator."
+    return InputError(f"The table has no column of values, only {listed(table.columns)}. {advice}")
 
 
-def find_time(table: Table, kinds: dict[str, Kind], options: ReadOptions) -> str | None:
-    """Return the column of dates among those in `kinds`, or None if there seems to be none."""
-    if (named := table.dates or table.find("ds")) in kinds:
-        return named
-    if options.date_format in (None, "count"):
-        return _column_of_dates(table, kinds)
-    time = _column_in_format(table, list(kinds), str(options.date_format))
-    if (time := time or _column_of_dates(table, kinds)) is None:
-        raise InputError(
-            f"date_format {options.date_format!r} fits no one column of {listed(kinds)}. Correct "
-            f"it, or name the column with {cure('time_col')}."
-        )
-    return time
+def _has_measures(names: list[str]) -> bool:
+    return any(_MEASURE_WORDS.fullmatch(heading_key(name)) for name in names)
 
 
-def _column_of_dates(table: Table, kinds: dict[str, Kind]) -> str | None:
-    dated = [name for name, kind in kinds.items() if kind == "date"]
-    if len(dated) > 1:  # One that never changes is the day of the export.
-        dated = [name for name in dated if combinations(table, [name]) > 1] or dated
-        dated = [name for name in dated if heading_key(name) in cells.TIME_WORDS] or dated
-    if len(dated) > 1:
-        raise InputError(
-            f"The columns {listed(dated)} all hold dates. Choose one with {cure('time_col')}."
-        )
-    if dated and (combinations(table, dated) > 1 or not table.find(*cells.TIME_WORDS)):
-        return dated[0]
-    if len(table.columns) == 1:
-        return None
-    if (named := table.find(*cells.TIME_WORDS)) in kinds:
-        return named
-    for name in (name for name, kind in list(kinds.items())[:2] if kind == "text"):
-        texts = table.sample(name)
-        if all(cells.is_period(text) or re.fullmatch(r"\d\d?[-/]\d\d", text) for text in texts):
-            return name
-    numeric = [name for name, kind in kinds.items() if kind == "number" and name != "y"]
-    if (
-        len(numeric) < MOST_COLUMNS
-        and len(years := [n for n in numeric if _counts_years(table, n)]) == 1
-    ):
-        return years[0]
-    candidates = [
-        name
-        for name, kind in list(kinds.items())[:2]
-        if kind == "number" and name != list(table.columns)[-1]
-    ]
-    if not any(map(cells.is_unnamed, candidates)):
-        candidates = candidates[:1]
-    others = (name for name in reversed(candidates) if heading_key(name) != "y")
-    return next((name for name in others if _counts_time(table, name)), None)
-
-
-def _find_values(table: Table, kinds: dict[str, Kind], long: bool, layout: str | None) -> list[str]:
+def _find_values(
+    table: Table, kinds: dict[str, Kind], time: str | None, long: bool, options: ReadOptions
+) -> list[str]:
     numeric = [name for name, kind in kinds.items() if kind == "number"]
     if len(numeric) > 1 and is_row_numbers(table, numeric[0]) and not cells.is_unnamed(numeric[1]):
         numeric.pop(0)
-    if layout != "wide":
+    if options.layout != "wide":
         for word in ("y", *_VALUE_WORDS):
             if (heading := table.find(word)) in (kinds if word == "y" else numeric):
                 return [str(heading)]
+    if not kinds:
+        raise _refuse_without_values(table, options)
     if not numeric:
-        if not kinds:
-            raise InputError(
-                f"The table has no column of values, only {listed(table.columns)}. Check the "
-                f"separator, or give {cure('target_col')}."
-            )
         return list(kinds)[-1:]  # Parsing it names the first cell that is no number.
-    measures = any(_MEASURE_WORDS.fullmatch(heading_key(name)) for name in numeric)
-    if len(numeric) > 1 and (long or (measures and layout != "wide")):
+    needs_one = long or (_has_measures(numeric) and options.layout != "wide")
+    numeric = without_constants(table, numeric, time, not needs_one, options)
+    if len(numeric) > 1 and needs_one:
         wide = "" if long else f", or read each as a series with {cure('layout', 'wide')}"
         raise InputError(
             f"The columns {listed(numeric)} could each be the values. Choose one with "
@@ -236,5 +151,5 @@ def _roles_of(table: Table, options: ReadOptions) -> Roles:
     long = bool(ids or regressors or static or known_ahead)
     long = long or options.layout == "long" or options.id_col is False
     candidates = unclaimed(*static, *known_ahead, *table.partition_keys)
-    values = values or _find_values(table, candidates, long, options.layout)
+    values = values or _find_values(table, candidates, time, long, options)
     return Roles(ids, time, values)

@@ -10,12 +10,14 @@ from rollfc.common.errors import InputError, listed
 from rollfc.common.series_keys import heading_key
 from rollfc.files import cells
 from rollfc.files.cell_table import Table
+from rollfc.files.month_names import in_english
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.columns.labels import Labels, parse_labels
 from rollfc.panel.columns.numbers import parse_numbers
 from rollfc.panel.columns.row_keys import combinations, has_blanks, telling_apart
 from rollfc.panel.dates.parsing import Times, parse_headings
 from rollfc.panel.dates.parts import tells_time_of_year_or_day
+from rollfc.panel.dates.spellings import with_separators
 from rollfc.panel.layouts.arrangement import (
     Arrangement,
     is_summary,
@@ -55,12 +57,22 @@ def _gather(
     return Arrangement(without_padding(observed, table), words, ids, None, names, tuple(describing))
 
 
+def _are_dates(headings: list[str]) -> bool:
+    separated = with_separators(headings) if len(headings) > 2 else None
+    return cells.are_dates(headings) or bool(separated and cells.are_dates(separated))
+
+
 def dates_across(table: Table, options: ReadOptions) -> Arrangement | None:
     """Read a table with a series in each row and dates as headings, or return None."""
     ids = requested_ids(table, options)
     names = [name for name in table.columns if name not in ids]
-    dated = [name for name in names if cells.kind(name) != "text" or cells.is_period(name)]
-    if names_columns(options) or not cells.are_dates(dated):
+    spelled = {
+        name: text
+        for name, text in zip(names, in_english(names), strict=True)
+        if cells.kind(text) != "text" or cells.is_period(text)
+    }
+    dated = list(spelled)
+    if names_columns(options) or not _are_dates(list(spelled.values())):
         return None
     if len(dated) < len(names) and table.kind(names[0]) == "date":
         return None

@@ -1,21 +1,24 @@
 """Grids of years by months or quarters, either way round."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rollfc.common.arrays import IntArray
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, counted, listed
 from rollfc.files import cells
-from rollfc.files.cell_table import Table, first_row
-from rollfc.files.month_names import first_months, quarters_named
+from rollfc.files.cell_table import Table, YearRule, first_row
+from rollfc.files.month_names import first_months, months_named, quarters_named
 from rollfc.files.options import ReadOptions
 from rollfc.panel.columns.labels import parse_labels
 from rollfc.panel.columns.numbers import parse_numbers
 from rollfc.panel.columns.row_keys import combinations, telling_apart
+from rollfc.panel.dates.fiscal import FiscalYears, civil_months
 from rollfc.panel.dates.parsing import parse_headings, parse_times, ranked
 from rollfc.panel.dates.parts import heading_says
-from rollfc.panel.dates.spellings import civil
 from rollfc.panel.layouts.arrangement import (
     Arrangement,
     is_summary,
@@ -27,17 +30,13 @@ from rollfc.panel.layouts.arrangement import (
 
 # A grid of seasons has no more headings than this, even with totals and notes.
 MOST_COLUMNS = 100
+_NO_MONTH = np.iinfo(np.int64).min
 
 
 def _gather(
-    table: Table,
-    time: str,
-    names: list[str],
-    years: NDArray[np.generic],
-    months: NDArray[np.generic],
-    options: ReadOptions,
+    table: Table, time: str, names: list[str], months: IntArray, options: ReadOptions
 ) -> Arrangement:
-    """`years` and `months` broadcast to a row for each of `names`. Month 0 is left out."""
+    """`months` has a row for each of `names`, and counts from 1970. `_NO_MONTH` is left out."""
     ids, columns = requested_ids(table, options), list(table.columns)
     if options.id_col is None:
         labels = [name for name in columns[: columns.index(names[0])] if name != time]
@@ -46,8 +45,9 @@ def _gather(
             labels = [name for name in columns if name != time and name not in names]
         ids = telling_apart(table, [name for name in labels if table.kind(name) == "text"])
     series, values = parse_labels(table, ids), parse_numbers(table, names, options)
-    stamps = civil(*(part.ravel().astype(float) for part in np.broadcast_arrays(years, months)))
-    dated = np.flatnonzero(~np.isnat(stamps))
+    stamps = months.ravel().astype("datetime64[M]").astype("datetime64[us]")
+    dated = np.flatnonzero(months.ravel() != _NO_MONTH)
+    table.labels = "start"
     rows = dated % len(table.rows)
     times = ranked(np.arange(dated.size, dtype=np.int32), pd.DatetimeIndex(stamps[dated]))
     series = series._replace(codes=series.codes[rows])
@@ -57,14 +57,36 @@ def _gather(
     return Arrangement(without_padding(observed, table), words, ids, time, names)
 
 
-def _into_next_year(months: NDArray[np.int64]) -> NDArray[np.int64]:
-    """In a fiscal year from April to March, the last three months lie in the next."""
+def _first_month_of(months: IntArray) -> int:
+    """Return April for months that run from April to March, and January for any other order."""
     in_order = np.all(np.diff(months) % 12 == np.diff(months[:2]) % 12) and len(months) > 2
-    forward = in_order and (months[1] - months[0]) % 12 <= 3
-    return np.asarray((months < months[0]) * forward, dtype=np.int64)
+    is_forward = in_order and (months[1] - months[0]) % 12 <= 3
+    return int(months[0]) if is_forward and (months < months[0]).any() else 1
 
 
-def _years(dates: pd.Index) -> NDArray[np.int64] | None:
+def _year_rule(
+    table: Table,
+    years: str,
+    example: str,
+    seasons: list[str],
+    months: IntArray,
+    options: ReadOptions,
+) -> YearRule:
+    """Return what the grid's years stand for. The `seasons` are how its `months` are written."""
+    first_month = _first_month_of(months)
+    are_counted = not any(months_named(seasons)) and first_month == 1
+    fiscal_years = FiscalYears(table, [years], example, options)
+    if are_counted:
+        return fiscal_years.rule_of_counted_periods() or YearRule()
+    return fiscal_years.starting_in(options.year_starts or first_month)
+
+
+def _as_civil(options: ReadOptions) -> ReadOptions:
+    """The years are first read by themselves, and placed once their months are known."""
+    return replace(options, year_starts=1, timezone=None)
+
+
+def _years(dates: pd.Index) -> IntArray | None:
     whole = isinstance(dates, pd.DatetimeIndex) and dates.is_year_start.all()
     return np.asarray(pd.DatetimeIndex(dates).year, np.int64) if whole else None
 
@@ -92,12 +114,13 @@ def months_across(table: Table, options: ReadOptions) -> Arrangement | None:
     others = [name for name in columns[columns.index(names[0]) :] if name not in seasonal]
     if len(names) < 4 and not all(map(is_summary, others)):
         return None
-    times = parse_times(table, time, options)
+    times = parse_times(table, time, _as_civil(options))
     if (years := _years(times.distinct)) is None:
         return None
     months = np.array(list(month_of.values()))
-    years = years[times.codes] + _into_next_year(months)[:, None]
-    return _gather(table, time, names, years, months[:, None], options)
+    rule = _year_rule(table, time, table.sample(time)[0], names, months, options)
+    dates = civil_months(rule, years[times.codes], months[:, None])
+    return _gather(table, time, names, dates, options)
 
 
 def _months_in(table: Table, name: str) -> NDArray[np.int64] | None:
@@ -134,11 +157,12 @@ def months_down(table: Table, options: ReadOptions) -> Arrangement | None:
     time, months = next((pair for pair in candidates if pair[1] is not None), ("", None))
     if months is None:
         return None
-    times = parse_headings(table, names, options)
+    times = parse_headings(table, names, _as_civil(options))
     if (years := _years(times.distinct)) is None:
         return None
     if totals := int(np.sum(months == 0)):
         table.notes.append(f"{counted(totals, 'row')} of totals left out")
     order = pd.unique(months[months > 0])
-    later = np.isin(months, order[_into_next_year(order) == 1])
-    return _gather(table, time, names, years[times.codes][:, None] + later, months, options)
+    rule = _year_rule(table, "", names[0], table.distinct(time)[1], order, options)
+    dates = civil_months(rule, years[times.codes][:, None], months)
+    return _gather(table, time, names, np.where(months == 0, _NO_MONTH, dates), options)

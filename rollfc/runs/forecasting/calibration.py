@@ -13,9 +13,10 @@ from rollfc.choosing.calibration import Keys, with_quantiles
 from rollfc.choosing.cases import FOREVER, Cases
 from rollfc.choosing.counts import CountSeries
 from rollfc.common.arrays import FloatArray, IntArray
-from rollfc.common.calendar import calendar_of_series, instants
+from rollfc.common.calendar import instants
 from rollfc.common.errors import InputError, listed, warn
 from rollfc.common.series_keys import find_heading, heading_key, series_names
+from rollfc.common.spacing import calendar_of_series
 from rollfc.panel.panel import Panel, Source
 from rollfc.rolling.settings import Settings
 from rollfc.runs.forecasting.choice import another_model

@@ -146,6 +146,16 @@ def _of_forms(frame: pd.DataFrame, naming: Naming) -> dict[str, Meaning]:
     return meanings
 
 
+def _without_repeats(meanings: dict[str, Meaning]) -> dict[str, Meaning]:
+    """Leave out the columns that a tool writes beside its forecasts, whatever they look like."""
+    others = {column.form.others for column in meanings.values()}
+    return {
+        name: column
+        for name, column in meanings.items()
+        if not (column.form.loose and any(re.fullmatch(pattern, name) for pattern in others))
+    }
+
+
 def _describes_distributions(column: pd.Series) -> bool:
     return column.dtype.kind == "O" and bool(re.fullmatch(_DISTRIBUTION, str(column.iloc[0])))
 
@@ -188,7 +198,7 @@ def _further_models(
 
 def find_roles(frame: pd.DataFrame, naming: Naming) -> ForecastColumns:
     """Find the columns that hold each model's forecasts, and those that are not used."""
-    known = _of_forms(frame, naming)
+    known = _without_repeats(_of_forms(frame, naming))
     sources: dict[str | None, Sources] = {None: _rollfc_columns(frame)}
     unused = [name for name, column in known.items() if column.column is None]
     for name, column in known.items():
@@ -223,4 +233,4 @@ def find_roles(frame: pd.DataFrame, naming: Naming) -> ForecastColumns:
         unused += [n for n in plain if n not in sources and not _identifies(frame, n)]
     order = {name: place for place, name in enumerate(frame.columns)}
     ranked = sorted(sources.items(), key=lambda item: min(map(order.__getitem__, item[1].values())))
-    return ForecastColumns(dict(ranked), unused, [form.tool for form in forms])
+    return ForecastColumns(dict(ranked), list(dict.fromkeys(unused)), [form.tool for form in forms])

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.arrays import IntArray
-from rollfc.common.calendar import ONE_DAY, Calendar, Steps, find_unit
+from rollfc.common.calendar import ONE_DAY, Calendar
+from rollfc.common.spacing import Steps, find_unit
 from rollfc.scoring.forecast_table import (
     DATE_WORDS,
     FOLDS,
@@ -63,7 +64,7 @@ def _distances(calendar: Calendar, cutoffs: pd.Index, dates: pd.Index) -> IntArr
             np.busday_count(after + ONE_DAY, days + ONE_DAY, weekmask=calendar.workdays), np.int64
         )
     distances = calendar.ticks(dates) - calendar.ticks(cutoffs)
-    if isinstance(cutoffs, pd.DatetimeIndex) and calendar.unit == "month":
+    if isinstance(cutoffs, pd.DatetimeIndex) and calendar.unit == "month" and not calendar.retail:
         distances += np.asarray(cutoffs.day + 5 < pd.DatetimeIndex(dates).day)
     return distances
 

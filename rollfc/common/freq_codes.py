@@ -1,0 +1,63 @@
+"""The codes that `freq` takes, which are those of pandas."""
+
+import re
+
+from rollfc.common.calendar import HOUR, SECOND, Calendar, Unit
+from rollfc.common.errors import InputError
+
+_LENGTHS: dict[str, tuple[Unit, int]] = {
+    "y": ("month", 12),
+    "a": ("month", 12),
+    "q": ("month", 3),
+    "m": ("month", 1),
+    "w": ("day", 7),
+    "d": ("day", 1),
+    "b": ("workday", 1),
+    "h": ("microsecond", HOUR),
+    "min": ("microsecond", 60 * SECOND),
+    "s": ("microsecond", SECOND),
+}
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# Business months (BME) hold the same days as others, and only have other dates.
+_CODE = re.compile(
+    r"(?P<multiple>[1-9]\d{0,5})?(?:b(?=[yaqm]))?(?P<letters>min|[yaqmwdbhs])"
+    r"(?:(?<=[yaqm])(?P<side>[se]))?(?:-(?P<anchor>[a-z]{3}))?"
+)
+
+
+def _anchor_of(code: re.Match[str]) -> int | None:
+    """Return the weekday or month, from 0, on which a step starts; None if the code names none."""
+    if code["letters"] == "w" and code["anchor"] in _WEEKDAYS:
+        return (_WEEKDAYS.index(code["anchor"]) + 1) % 7
+    if code["letters"] in ("y", "a", "q") and code["anchor"] in _MONTHS:
+        month = _MONTHS.index(code["anchor"])
+        return month if code["side"] == "s" else (month + 1) % 12
+    return None
+
+
+def named_calendar(freq: str) -> Calendar:
+    """Return the calendar that a code such as "M", "W-SAT" or "15min" names."""
+    code = _CODE.fullmatch(str(freq).lower())
+    if code is None or (code["anchor"] and _anchor_of(code) is None):
+        raise InputError(
+            "freq must be Y, Q, M, W, D, B, h, min or s, with any multiple (15min) or anchor "
+            f"(W-SAT, QE-JAN, YS-APR), or 'rows'; not {freq!r}."
+        )
+    unit, step = _LENGTHS[code["letters"]]
+    return Calendar(unit, step * int(code["multiple"] or 1), anchor=_anchor_of(code))
+
+
+def calendar_asked_for(freq: str | None) -> Calendar | None:
+    """Return the calendar that the option `freq` names, if it names any."""
+    return None if freq in (None, "rows") else named_calendar(str(freq))
+
+
+def code_of(calendar: Calendar) -> str | None:
+    """Return the code that names a calendar's spacing, if there is one."""
+    for letters, (unit, step) in _LENGTHS.items():
+        multiple, rest = divmod(calendar.step, step)
+        if unit == calendar.unit and multiple and not rest:
+            spelled = letters if unit == "microsecond" else letters.upper()
+            return spelled if multiple == 1 else f"{multiple}{spelled}"
+    return None

@@ -1,0 +1,124 @@
+"""Finding the calendar that dates lie on, from the moves between them."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from rollfc.common.arrays import IntArray
+from rollfc.common.calendar import DAY, HOUR, WEEKDAYS, Calendar, Side, instants
+from rollfc.common.retail_months import retail_months_starting_on
+
+
+class Steps(NamedTuple):
+    """The distinct moves from one row of a series to the next, as indices of dates."""
+
+    earlier: IntArray
+    later: IntArray
+    counts: IntArray
+
+    @classmethod
+    def through(cls, n_dates: int) -> "Steps":
+        """Return the moves of one series that has each of so many dates."""
+        earlier = np.arange(n_dates - 1)
+        return cls(earlier, earlier + 1, np.ones_like(earlier))
+
+    def sizes(self, ticks: IntArray) -> IntArray:
+        return ticks[self.later] - ticks[self.earlier]
+
+    def commonest(self, ticks: IntArray) -> tuple[int, float]:
+        """The commonest size of a move, and its share of all moves."""
+        sizes, which = np.unique(self.sizes(ticks), return_inverse=True)
+        totals = np.bincount(which, self.counts)
+        return int(sizes[totals.argmax()]), float(totals.max() / totals.sum())
+
+
+def calendar_of_series(times: pd.Index) -> Calendar:
+    """Return the calendar of one series that has been read, and so has its dates in order."""
+    if not isinstance(times, pd.DatetimeIndex) or len(times) < 2:
+        return Calendar("count")
+    steps = Steps.through(len(times))
+    calendar = find_unit(times, steps)
+    return replace(calendar, step=steps.commonest(calendar.ticks(times))[0])
+
+
+def calendar_of_rows(
+    times: pd.DatetimeIndex, labels: Side | None, steps: Steps | None = None
+) -> Calendar:
+    """Return the coarsest calendar that has all these rising times, however irregular they are.
+
+    Without the `steps` of each series, those from each time to the next stand in.
+    """
+    if steps is None or not steps.counts.size:
+        steps = Steps.through(len(times))
+    if not steps.counts.size:
+        return Calendar("day" if times.is_normalized else "microsecond", labels=labels)
+    calendar = find_unit(times, steps, labels)
+    step = int(np.gcd.reduce(steps.sizes(calendar.ticks(times))))
+    return replace(calendar, step=max(step, 1), labels=calendar.labels or labels)
+
+
+def are_whole_months(days: IntArray, months: IntArray) -> NDArray[np.bool_]:
+    """The slack admits month ends, last working days and first Mondays."""
+    return (months > 0) & (np.abs(days - 365.2425 / 12 * months) <= 5)
+
+
+def _time_of_day(times: pd.DatetimeIndex) -> IntArray:
+    """Where clocks skip midnight, as in Santiago or Cairo, the day's first instant counts as it."""
+    clock = np.asarray(times.tz_localize(None).as_unit("us").asi8)
+    if times.tz is None:
+        return np.asarray(clock % DAY)
+    just_before = (times.as_unit("us") - np.timedelta64(1, "us")).tz_localize(None).asi8
+    return np.where(just_before // DAY < clock // DAY, 0, clock % DAY)
+
+
+def _follows_local_clock(times: pd.DatetimeIndex, steps: Steps) -> bool:
+    """Tell whether times lie on a coarser grid of hours on the local clock than in real time."""
+    if times.tz is None:
+        return False
+    local, real = instants(times.tz_localize(None)), instants(times)
+    local_step, real_step = (np.gcd.reduce(steps.sizes(ticks)) for ticks in (local, real))
+    if local_step == real_step:  # No clock change lies in the data, but one may lie ahead.
+        local_step, real_step = (np.gcd.reduce(np.append(ticks, DAY)) for ticks in (local, real))
+        return bool(local_step > max(real_step, HOUR) and steps.sizes(local).min() < DAY)
+    return bool(max(real_step, HOUR) < local_step < DAY)
+
+
+def _retail_calendar(times: pd.DatetimeIndex, labels: Side | None) -> Calendar | None:
+    """Return months of whole weeks if the dates are their first or their last days."""
+    days = times.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
+    labels = labels or ("start" if times[0].day_name() == "Monday" else "end")
+    months = retail_months_starting_on(days + 1 if labels == "end" else days)
+    return None if months is None else Calendar("month", labels=labels, retail=months)
+
+
+def find_unit(
+    times: pd.Index, steps: Steps, labels: Side | None = None, may_be_retail: bool = True
+) -> Calendar:
+    """Return the coarsest unit in which the moves are whole, with a step of 1.
+
+    Only a retail calendar depends on `labels`, the end of a period that its date names.
+    """
+    if not isinstance(times, pd.DatetimeIndex):
+        return Calendar("count")
+    if steps.sizes(_time_of_day(times)).any():
+        return Calendar("microsecond", local_clock=_follows_local_clock(times, steps))
+    if may_be_retail and (retail := _retail_calendar(times, labels)):
+        return retail
+    day_ticks = Calendar("day").ticks(times)
+    days = steps.sizes(day_ticks)
+    months = steps.sizes(Calendar("month").ticks(times))
+    # A stray date among months is reported as that, not as a daily series full of holes.
+    monthly = np.average(are_whole_months(days, months), weights=steps.counts)
+    if monthly > 0.7 and not (days.size > 2 and (days == 28).all()):
+        return Calendar("month")
+    open_days = np.bincount(day_ticks % 7, minlength=7) > 0
+    span = day_ticks[-1] - day_ticks[0]
+    weekends_off = tuple(open_days) == WEEKDAYS and span >= 7
+    if weekends_off or (
+        5 <= open_days.sum() < 7 and span >= 28 and steps.commonest(day_ticks)[0] == 1
+    ):
+        return Calendar("workday", 1, tuple(open_days.tolist()))
+    return Calendar("day")

@@ -1,0 +1,66 @@
+"""Columns of numbers that spell dates, such as a warehouse's key 20240131."""
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.series_keys import heading_words
+from rollfc.files import cells
+from rollfc.files.cell_table import Table
+from rollfc.panel.dates import spellings as date_spellings
+from rollfc.panel.dates.readings import regularity
+from rollfc.panel.dates.spellings import Stamps
+
+FEWEST_DATES = 3
+# Numbers that could be dates by chance have to fill this share of their calendar.
+LEAST_FILLED = 0.5
+_WORDS = {
+    *cells.TIME_WORDS,
+    *("ds", "dt", "dato", "yyyymm", "yyyymmdd", "yearmonth", "yearweek", "epoch", "ts"),
+    *("monat", "woche", "zeit", "periode", "période", "jour", "mois", "semaine"),
+    *("mes", "mês", "mese", "semana", "periodo", "período", "maand"),
+} - {"t", "index"}
+
+
+def speaks_of_time(heading: str) -> bool:
+    """Tell whether one of a heading's words is such as "date" or "month"."""
+    return not _WORDS.isdisjoint(heading_words(heading))
+
+
+def is_only_about_time(heading: str) -> bool:
+    """Tell whether a heading is such as "Monat" or "DateKey", and not such as "Monthly sales"."""
+    has_other_words = not set(heading_words(heading)) <= {*_WORDS, "key", "id", "no"}
+    return speaks_of_time(heading) and not (has_other_words or any(map(str.isdigit, heading)))
+
+
+def _dates_spelled(texts: list[str], heading: str) -> tuple[str, Stamps] | None:
+    """Return the first reading, by its name, in which every one of these numbers is a date."""
+    if (separated := date_spellings.with_separators(texts)) is not None:
+        dates, seconds, _ = date_spellings.split_times(separated)
+        readings = date_spellings.from_texts(dates, seconds)
+    else:
+        values = np.asarray(pd.to_numeric(pd.Series(texts), errors="coerce"), dtype=float)
+        if not np.isfinite(values).all():
+            return None
+        readings = date_spellings.from_numbers(values)
+    for reading, stamps in readings:
+        # Any number of the right size is a year or one of Excel's dates.
+        is_any_number = reading in ("years", "Excel dates")
+        if not np.isnat(stamps).any() and (speaks_of_time(heading) or not is_any_number):
+            return reading, stamps
+    return None
+
+
+def spells_dates(table: Table, name: str) -> bool:
+    """Tell whether a column of numbers is far more likely to hold dates than values."""
+    sample = table.sample(name)
+    if not sample or max(map(len, sample)) < len("45306") or not _dates_spelled(sample, name):
+        return False
+    texts = [text for text in table.distinct(name)[1] if not cells.is_missing(text)]
+    if len(texts) < FEWEST_DATES or (spelled := _dates_spelled(texts, name)) is None:
+        return False
+    reading, stamps = spelled
+    if reading.startswith("years, months"):
+        return True
+    if reading == "Unix times" and np.diff(np.unique(stamps)).min() < np.timedelta64(1, "m"):
+        return speaks_of_time(name)  # Serial numbers are as close together.
+    return regularity(stamps) >= LEAST_FILLED

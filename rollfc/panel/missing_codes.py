@@ -1,0 +1,55 @@
+"""Numbers such as -999, which often stand for a missing value."""
+
+import numpy as np
+
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
+from rollfc.files import cells
+from rollfc.files.options import cure
+
+FEWEST_OTHER_VALUES = 5
+# A code is far from the other values if the gap to them is so many times their range.
+FAR = 3
+_NINES = [10**digits - 1 + tail for digits in range(3, 11) for tail in (0, 0.9, 0.99)]
+_OTHERS = [8888, 7777, 6666, 32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1]
+_SMALL_NEGATIVE = [-1, -9, -9.9, -9.99, -99, -99.9, -99.99, -888, -777, -666]
+_CODES = np.array([*_NINES, *_OTHERS, *np.negative([*_NINES, *_OTHERS]), *_SMALL_NEGATIVE])
+# The fill values of scientific formats, such as 1e20 and 9.96921e36.
+_HUGE = 1e20
+
+
+def _could_be_codes(values: FloatArray) -> BoolArray:
+    """Single precision spells -999.9 as -999.9000244, so the values are rounded."""
+    return np.isin(np.round(values, 2), np.round(_CODES, 2)) | (np.abs(values) >= _HUGE)
+
+
+def _is_far(code: float, values: FloatArray) -> bool:
+    others = values[(values != code) & ~np.isnan(values)]
+    if others.size < FEWEST_OTHER_VALUES:
+        return False
+    if code <= -99 and others.min() >= 0:
+        return True
+    gap = np.abs(others - code).min()
+    return bool(gap > FAR * max(np.ptp(others), 1))
+
+
+def series_with_codes(values: FloatArray, starts: IntArray) -> dict[float, list[int]]:
+    """Return each likely code with the series that have it, of those that begin at `starts`."""
+    found: dict[float, list[int]] = {}
+    stops = np.append(starts[1:], values.size)
+    for extreme in (np.fmin, np.fmax):
+        extremes = extreme.reduceat(values, starts)
+        for series in np.flatnonzero(_could_be_codes(extremes)):
+            code = float(extremes[series])
+            if _is_far(code, values[starts[series] : stops[series]]):
+                found.setdefault(code, []).append(int(series))
+    return found
+
+
+def about_a_code(code: float, column: str | None = None) -> str:
+    """Return the warning of a code among the values, or in a regressor's `column`."""
+    number = cells.as_text(code)
+    where = "" if column is None else f" of {column!r}"
+    return (
+        f"The value {number} lies far from all others{where} in {{count}}: {{names}}. If it stands "
+        f"for a missing value, give {cure('na_values', number)}."
+    )
