@@ -146,7 +146,7 @@ class Calendar:
         if self.unit == "workday":
             return np.asarray(np.busday_offset(days, units, roll="forward", weekmask=self.workdays))
         if self.unit == "day":
-            return days + units.astype("timedelta64[D]")
+            return np.asarray(days + units.astype("timedelta64[D]"))
         months = self.ticks(times) + units
         if self.retail is not None:
             return self.retail.first_days(months).astype("datetime64[D]")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import io
 import os
 import re
@@ -99,12 +100,40 @@ def is_url(name: object) -> bool:
     return isinstance(name, str) and re.match(r"[a-zA-Z][\w+.-]+://", name) is not None
 
 
-def _with_region(url: str) -> str:
-    """Unless the URL has a region, pyarrow asks Amazon for it, whatever the environment says."""
+def _with_default_region(url: str) -> str:
+    """Add the region of the environment to an S3 URL that has none of its own."""
     region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
     if not url.startswith("s3://") or not region or re.search(r"[?&]region=", url):
         return url
     return f"{url}{'&' if '?' in url else '?'}region={region}"
+
+
+def _spellings_to_try(url: str) -> list[str]:
+    """Without a region in the URL, pyarrow asks Amazon for that of the bucket.
+
+    That is right for a bucket of Amazon's, wherever this machine is. The environment's region is
+    for another server, of which Amazon knows nothing, and for a machine that cannot ask.
+    """
+    endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
+    if endpoint or "endpoint_override=" in url:
+        return [_with_default_region(url)]
+    return list(dict.fromkeys([url, _with_default_region(url)]))
+
+
+def _opened_url(url: str) -> tuple[Any, str]:
+    import pyarrow as pa
+    from pyarrow.fs import FileSystem
+
+    without_keys = re.sub(r"(?<=://)[^/]*@|\?.*", "", url)
+    reason = "download the file first"
+    for spelling in () if url.startswith(("http://", "https://")) else _spellings_to_try(url):
+        try:
+            filesystem, path = FileSystem.from_uri(spelling)
+        except (pa.ArrowException, OSError, ValueError, ImportError) as error:
+            reason = str(error).replace(spelling, without_keys)
+        else:
+            return filesystem, path
+    raise InputError(f"Cannot open {without_keys!r}: {reason}")
 
 
 def locate(name: FilePath | Location) -> Location:
@@ -113,19 +142,8 @@ def locate(name: FilePath | Location) -> Location:
         return name
     if not is_url(name):
         return Path(name).expanduser()
-    import pyarrow as pa
-    from pyarrow.fs import FileSystem
-
-    url = str(name)
-    scheme = url.partition("://")[0]
-    try:
-        if scheme in ("http", "https"):
-            raise ValueError("download the file first")
-        filesystem, path = FileSystem.from_uri(_with_region(url))
-    except (pa.ArrowException, OSError, ValueError, ImportError) as error:
-        without_keys = re.sub(r"(?<=://)[^/]*@|\?.*", "", url)
-        reason = str(error).replace(_with_region(url), without_keys)
-        raise InputError(f"Cannot open {without_keys!r}: {reason}") from None
+    scheme = str(name).partition("://")[0]
+    filesystem, path = _opened_url(str(name))
     return Path(path) if scheme == "file" else RemotePath(filesystem, path.rstrip("/"), scheme)
 
 
@@ -138,11 +156,30 @@ def on_filesystem(location: Location) -> tuple[Any, str]:
     return LocalFileSystem(), location.absolute().as_posix()
 
 
+def is_left_by_other_programs(name: str) -> bool:
+    """Tell whether a file is one that Finder, Explorer, Office or Hadoop leaves in any folder."""
+    is_known = name.lower() in (".ds_store", "thumbs.db", "desktop.ini")
+    return is_known or name.startswith(("._", "~$")) or name.endswith("_$folder$")
+
+
 def entries(folder: Location) -> list[Location]:
     """Return what a folder holds, or nothing if there is no such folder."""
     with suppress(FileNotFoundError, NotADirectoryError):
-        return list(folder.iterdir())
+        return [entry for entry in folder.iterdir() if not is_left_by_other_programs(entry.name)]
     return []
+
+
+def files_under(filesystem: Any, folder: str, recursive: bool = True) -> list[str]:
+    """Return the paths of the files in a folder of one of pyarrow's file systems."""
+    from pyarrow.fs import FileSelector
+
+    selector = FileSelector(folder, allow_not_found=True, recursive=recursive)
+    return [entry.path for entry in filesystem.get_file_info(selector) if entry.is_file]
+
+
+def is_full_disk(error: OSError) -> bool:
+    """Tell whether an error says that the disk or the user's quota is full."""
+    return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def remove_folder(folder: Location) -> None:

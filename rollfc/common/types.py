@@ -16,6 +16,12 @@ class ForeignFrame(Protocol):
     def to_pandas(self) -> pd.DataFrame: ...
 
 
+class ArrowStream(Protocol):
+    """Anything that offers Arrow's stream interface, such as a DuckDB relation."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+
 class LibraryModel(Protocol):
     """A model of statsforecast, sktime or mlforecast."""
 
@@ -34,6 +40,7 @@ Frame: TypeAlias = pd.DataFrame | ForeignFrame
 Data: TypeAlias = (
     Frame
     | LazyFrame
+    | ArrowStream
     | FilePath
     | IO[str]
     | IO[bytes]

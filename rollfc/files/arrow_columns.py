@@ -1,7 +1,10 @@
 """Arrow's many types, as the few that reading works with."""
 
+import uuid
+
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 
 def without_dictionary(kind: pa.DataType) -> pa.DataType:
@@ -14,11 +17,51 @@ def is_text(kind: pa.DataType) -> bool:
     return str(without_dictionary(kind)) in ("string", "large_string", "string_view")
 
 
+def is_array(kind: pa.DataType) -> bool:
+    """Tell whether a column of this type has a list in each cell."""
+    tests = (pa.types.is_list, pa.types.is_large_list, pa.types.is_fixed_size_list)
+    return any(test(kind) for test in tests)
+
+
+def _is_binary(kind: pa.DataType) -> bool:
+    tests = (pa.types.is_binary, pa.types.is_large_binary, pa.types.is_fixed_size_binary)
+    return any(test(kind) for test in tests)
+
+
+def _spelled(raw: bytes, is_uuid: bool) -> str:
+    """Write bytes as the text that they hold, if they do, and else as a UUID or in hexadecimal."""
+    text = raw.decode(errors="replace")
+    if text.isprintable() and "\N{REPLACEMENT CHARACTER}" not in text and not is_uuid:
+        return text
+    return str(uuid.UUID(bytes=raw)) if len(raw) == 16 else f"0x{raw.hex()}"
+
+
+def _binary_as_text(column: pa.ChunkedArray, is_uuid: bool) -> pa.ChunkedArray:
+    distinct = column.unique().drop_null()
+    texts = pa.array([_spelled(raw, is_uuid) for raw in distinct.to_pylist()], pa.string())
+    return pa.chunked_array([texts.take(pc.index_in(column, distinct).combine_chunks())])
+
+
 def plain_column(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Return a column in a type that Arrow's functions take."""
     inner = without_dictionary(column.type)
-    if getattr(inner, "extension_name", None) == "pandas.period":
+    extension = getattr(inner, "extension_name", None)
+    if extension == "pandas.period":
         return pa.chunked_array([pa.array(pd.PeriodIndex(column.to_pandas()).to_timestamp())])
     if pa.types.is_null(inner) or str(inner) == "string_view":
         return pa.chunked_array([column.to_pylist()], pa.string())
-    return column if is_text(inner) or inner == column.type else column.cast(inner)
+    if is_text(inner):
+        return column
+    if inner != column.type:
+        column = pa.chunked_array([chunk.dictionary_decode() for chunk in column.chunks], inner)
+    if extension is not None and not extension.startswith("pandas."):
+        column = pa.chunked_array([chunk.storage for chunk in column.chunks], inner.storage_type)
+    if pa.types.is_run_end_encoded(inner):
+        return plain_column(pc.run_end_decode(column))
+    if str(inner) == "binary_view":
+        column = pa.chunked_array([column.to_pylist()], pa.binary())
+    if pa.types.is_float16(inner):
+        return pa.chunked_array([column.to_numpy().astype(float)])
+    if _is_binary(column.type):
+        return _binary_as_text(column, is_uuid=extension == "arrow.uuid")
+    return column

@@ -1,5 +1,6 @@
 """A table as it was found: named Arrow columns that remember their row numbers."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
@@ -52,10 +53,21 @@ class YearRule(NamedTuple):
 
 
 class FileStarts(NamedTuple):
-    """The files that a table was read from, and the number of each one's first row."""
+    """The files that a table was read from, and the number of each one's first row.
+
+    Exports `may_name_series` by their files' names. The parts of a Parquet dataset do not.
+    """
 
     first_rows: NDArray[np.int64]
     names: list[str]
+    may_name_series: bool = False
+
+    def stems_of(self, rows: range | NDArray[np.int64]) -> pa.ChunkedArray:
+        """Return the name of each row's file, without its suffix."""
+        stems = [re.sub(r"(\.[a-zA-Z]\w{1,6})?(\.gz)?$", "", name) for name in self.names]
+        stems = stems if len(set(stems)) == len(stems) else self.names
+        files = np.searchsorted(self.first_rows, rows, side="right").astype(np.int32) - 1
+        return pa.chunked_array([pa.DictionaryArray.from_arrays(files, pa.array(stems))])
 
     def place(self, row: int) -> str:
         file = int(np.searchsorted(self.first_rows, row, side="right")) - 1
@@ -73,8 +85,8 @@ class Table:
     `written_zone` of times with offsets are set where reading has found them.
 
     The columns `known_ahead` are in a table of the future too, so they are not the values.
-    Nor are the `partition_keys` of a folder. Columns that are `packed` may be dictionaries only to
-    save memory, and not because they are categories.
+    Nor are the `partition_keys` of a folder, or the `file_column` with the names of its files.
+    Columns that are `packed` may be dictionaries only to save memory, and not as categories.
 
     A table that is only a batch of the input is told the `settled_kinds` of columns in all of it,
     and the regressors in which `blank_is_level` because some batch has a value beside a blank.
@@ -95,6 +107,7 @@ class Table:
     written_zone: str | None = None
     known_ahead: tuple[str, ...] = ()
     files: FileStarts | None = None
+    file_column: str | None = None
     partition_keys: tuple[str, ...] = ()
     packed: frozenset[str] = frozenset()
     settled_kinds: dict[str, Kind] = field(default_factory=dict)
@@ -168,6 +181,8 @@ class Table:
 
     def kind(self, name: str) -> Kind:
         """Return what most of a column's cells are."""
+        if name == self.file_column:  # Files may be named by numbers, or by the days of exports.
+            return "text"
         return self.settled_kinds.get(name) or self.survey(name).kind
 
     def coded(self, name: str, is_last_use: bool = False) -> tuple[NDArray[np.int32], pa.Array]:
@@ -268,6 +283,9 @@ def is_numeric(column: pa.ChunkedArray) -> bool:
 
 def encode(column: pa.ChunkedArray) -> tuple[NDArray[np.int32], pa.Array]:
     """Each row's index into the column's distinct values, and those values; null is one of them."""
+    if pa.types.is_nested(column.type) or isinstance(column.type, pa.BaseExtensionType):
+        texts = [None if value is None else str(value) for value in column.to_pylist()]
+        column = pa.chunked_array([texts], pa.string())  # Arrow cannot compare lists or records.
     if pa.types.is_dictionary(column.type) and column.null_count:
         column = column.cast(column.type.value_type)
     if was_encoded_here := not pa.types.is_dictionary(column.type):

@@ -198,7 +198,10 @@ def kind(text: str) -> Literal["number", "date", "text", "empty"]:
         return "text"
     if _DATE.fullmatch(range_start(text)):
         return "date"
-    return "number" if _NUMBER.fullmatch(text) else "text"
+    if _NUMBER.fullmatch(text):
+        return "number"
+    plain = _without_fiscal_marks(text)
+    return "date" if plain != text and _DATE.fullmatch(plain) else "text"
 
 
 def are_dates(texts: list[str]) -> bool:

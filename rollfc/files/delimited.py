@@ -19,6 +19,7 @@ from rollfc.files.cell_table import MAX_CELL, MAX_COLUMNS, Table, check_width
 from rollfc.files.encoding import Bytes, as_utf8
 from rollfc.files.grid import table_from_grid, table_from_rows
 from rollfc.files.header import TOP_ROWS, Start, find_start, first_rows
+from rollfc.files.json_records import is_json, read_json
 from rollfc.files.options import ReadOptions
 from rollfc.files.tsf import is_tsf, read_tsf
 
@@ -148,10 +149,12 @@ def _read_delimited(raw: Bytes, first: bytes, detected: str | None, options: Rea
 
 
 def read_text(content: Bytes, options: ReadOptions) -> Table:
-    """Read a text file: delimited, aligned with spaces, or in the .tsf format."""
+    """Read a text file: delimited, aligned with spaces, JSON, or in the .tsf format."""
     raw = as_utf8(content, options.encoding)
     if is_tsf(raw[:_TOP_BYTES]):
         return read_tsf(raw[:])
+    if options.sep is None and is_json(raw[:4096]):
+        return read_json(raw[:])
     declared = re.match(rb'"?sep=([ -~\t])"?[,;\t]*(?=[\r\n])', raw[:4096], re.IGNORECASE)
     if declared:
         raw = raw[declared.end() :]  # Its line stays, empty, so that rows keep their numbers.

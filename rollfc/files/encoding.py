@@ -107,7 +107,7 @@ def as_utf8(content: Bytes, requested: str | None) -> Bytes:
     if (zero := raw.find(0)) >= 0:
         raise InputError(
             f"Row {_row_at(raw, zero)} holds a zero byte: the file is damaged or not text. rollfc "
-            "reads CSV, TSV, Excel and Parquet."
+            "reads CSV, TSV, JSON, Excel, Parquet and Feather."
         )
     if b"\r\r\n" in raw[:4096]:
         raw = raw.replace(b"\r\r\n", b"\n")

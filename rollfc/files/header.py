@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from rollfc.common.series_keys import heading_key
 from rollfc.files import cells
+from rollfc.files.month_names import in_english
 
 TOP_ROWS = 60
 _SEEN_COLUMNS = 40
@@ -42,7 +43,7 @@ def first_rows(rows: Iterable[list[str]], count: int) -> list[list[str]]:
 
 
 def _time_across(row: list[str], widest_yet: bool) -> bool:
-    filled = [cell.strip() for cell in row if cell.strip()]
+    filled = in_english([cell.strip() for cell in row if cell.strip()])
     if filled and cells.kind(filled[-1]) == "text":
         filled.pop()  # A total column, which is reported later.
     labels = sum(cells.kind(cell) == "text" and not cells.is_period(cell) for cell in filled)

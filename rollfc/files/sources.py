@@ -7,22 +7,25 @@ import os
 import re
 import sys
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pyarrow import parquet
+from pyarrow import feather, ipc, parquet
 
 from rollfc.common.errors import InputError
 from rollfc.common.locations import RemotePath, is_url, locate
 from rollfc.files import cells
 from rollfc.files.arrow_columns import is_text, plain_column
 from rollfc.files.cell_table import Table, column_names
-from rollfc.files.datasets.file_lists import names_several_files
+from rollfc.files.datasets.file_lists import ListedFile, list_files, names_several_files
+from rollfc.files.datasets.joined_tables import joined_tables
 from rollfc.files.datasets.lazy_frames import computed, files_of_dataset, is_lazy
-from rollfc.files.datasets.parquet_files import ParquetFiles
+from rollfc.files.datasets.parquet_files import PARQUET_MARK, ParquetFiles, are_parquet
 from rollfc.files.delimited import read_text
 from rollfc.files.encoding import Bytes
 from rollfc.files.options import ReadOptions
@@ -30,6 +33,9 @@ from rollfc.files.workbook import read_workbook
 
 MAX_EXPANSION = 100
 _MAPPED_FROM = 1 << 23
+_FEATHER_MARK = b"ARROW1"
+_FIRST_FEATHER_MARK = b"FEA1"
+_ARROW_STREAM_MARK = b"\xff\xff\xff\xff"
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -68,17 +74,45 @@ def _decompress(raw: bytes) -> bytes:
     return b"".join(pieces)
 
 
-def _read_file(source: Any, options: ReadOptions) -> Table:
-    raw = _read_bytes(source)
+def _read_content(raw: Bytes, options: ReadOptions) -> Table:
     if raw[:2] == b"\x1f\x8b":
         raw = _decompress(raw[:])
     if not re.search(rb"\S", raw):
         raise InputError("The file is empty. Check that the export is complete.")
     if raw[:4] in _WORKBOOK_MARKS:
         return read_workbook(raw[:], options)
-    if raw[:4] != b"PAR1":
-        return read_text(raw, options)
-    return _read_parquet(raw)
+    if raw[:4] == PARQUET_MARK:
+        return _read_parquet(raw)
+    if raw[:6] == _FEATHER_MARK or raw[:4] in (_FIRST_FEATHER_MARK, _ARROW_STREAM_MARK):
+        return _read_arrow(raw)
+    return read_text(raw, options)
+
+
+def _read_arrow(raw: Bytes) -> Table:
+    stream = pa.BufferReader(pa.py_buffer(raw))
+    try:
+        is_stream = raw[:4] == _ARROW_STREAM_MARK
+        table = ipc.open_stream(stream).read_all() if is_stream else feather.read_table(stream)
+        table.validate(full=True)
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"The Feather or Arrow file is damaged: {error}") from None
+    return replace(_from_arrow(table), from_file=True)
+
+
+def _read_listed(filesystem: Any, file: ListedFile, options: ReadOptions) -> Table:
+    try:
+        with filesystem.open_input_stream(file.path, compression=None) as stream:
+            return _with_rows(_read_content(stream.read(), options))
+    except (InputError, OSError) as error:
+        raise InputError(f"In the file {file.name!r}: {error}") from None
+
+
+def _read_several(name: str | os.PathLike[str], options: ReadOptions) -> Table:
+    """Read the files of a folder or a glob as one table."""
+    filesystem, files = list_files(name)
+    if are_parquet(filesystem, files):
+        return ParquetFiles.of(filesystem, files).whole()
+    return joined_tables(files, [_read_listed(filesystem, file, options) for file in files])
 
 
 def _read_parquet(raw: Bytes) -> Table:
@@ -152,6 +186,8 @@ def _as_frame(data: Any) -> pd.DataFrame:
         return data.to_frame("y")
     if isinstance(data, np.ma.MaskedArray):
         data = np.where(data.mask, np.nan, data.data)
+    if isinstance(data, list) and data and all(isinstance(row, dict) for row in data):
+        return pd.DataFrame(data)
     if isinstance(data, dict):
         return _frame_of_dict(data)
     try:
@@ -166,23 +202,44 @@ def _as_frame(data: Any) -> pd.DataFrame:
     return pd.DataFrame({"y": values})
 
 
+@contextmanager
+def as_input_errors() -> Iterator[None]:
+    """Report cells that Arrow or pandas cannot hold or convert as the bad input that they are."""
+    try:
+        yield
+    except (MemoryError, OSError):
+        raise
+    except (pa.ArrowException, pd.errors.OutOfBoundsDatetime, OverflowError) as error:
+        raise InputError(f"The data has cells that cannot be read: {error}.") from error
+
+
+def _with_rows(table: Table) -> Table:
+    if not len(table.rows) or not table.columns:
+        raise InputError("The data has no rows.")
+    return table
+
+
+def _opened(data: Any, options: ReadOptions) -> Table:
+    if is_lazy(data):
+        files = files_of_dataset(data)
+        return files.whole() if files else _opened(computed(data), options)
+    if isinstance(data, str | os.PathLike) and names_several_files(data):
+        return _read_several(data, options)
+    if isinstance(data, str | os.PathLike | io.IOBase):
+        return _read_content(_read_bytes(data), options)
+    if isinstance(data, pa.Table | pa.RecordBatch):
+        return _from_arrow(pa.table(data))
+    if hasattr(data, "to_arrow") and hasattr(data, "columns"):
+        return _from_arrow(data.to_arrow())
+    is_pandas = isinstance(data, pd.DataFrame | pd.Series)
+    if hasattr(data, "__arrow_c_stream__") and hasattr(data, "columns") and not is_pandas:
+        return _opened(computed(data), options)
+    return _from_pandas(_as_frame(data))
+
+
 def open_table(data: object, options: ReadOptions) -> Table:
     """Return a file, a frame, a Series or an array as a table of cells."""
     if isinstance(data, Table):
         return data
-    if is_lazy(data):
-        files = files_of_dataset(data)
-        return files.whole() if files else open_table(computed(data), options)
-    if isinstance(data, str | os.PathLike) and names_several_files(data):
-        table = ParquetFiles.named(data).whole()
-    elif isinstance(data, str | os.PathLike | io.IOBase):
-        table = _read_file(data, options)
-    elif isinstance(data, pa.Table | pa.RecordBatch):
-        table = _from_arrow(pa.table(data))
-    elif hasattr(data, "to_arrow") and hasattr(data, "columns"):
-        table = _from_arrow(data.to_arrow())
-    else:
-        table = _from_pandas(_as_frame(data))
-    if not len(table.rows) or not table.columns:
-        raise InputError("The data has no rows.")
-    return table
+    with as_input_errors():
+        return _with_rows(_opened(data, options))

@@ -18,7 +18,7 @@ from rollfc.common.pieces import pieces
 from rollfc.common.types import Data, ReadingOptions
 from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions, cure, read_options
-from rollfc.files.sources import open_table
+from rollfc.files.sources import as_input_errors, open_table
 from rollfc.panel import read_again
 from rollfc.panel.columns.labels import labels_in_rows
 from rollfc.panel.columns.row_keys import is_id_heading
@@ -33,6 +33,8 @@ from rollfc.panel.hierarchy.sums import Summed, Tail, with_sums
 from rollfc.panel.holidays import HOLIDAY, with_holidays
 from rollfc.panel.layouts import arrange
 from rollfc.panel.layouts.arrangement import Arrangement
+from rollfc.panel.layouts.arrays import unpacked_arrays
+from rollfc.panel.layouts.id_columns import with_file_names
 from rollfc.panel.layouts.roles import is_row_numbers
 from rollfc.panel.panel import Panel, Source
 from rollfc.panel.regressors import OtherColumns, merged_regressor
@@ -71,10 +73,12 @@ class _TableReader:
         self._asked_for = names_of(options.static)
         if options.hierarchy is not None:  # `static` may name the level, which is yet to be added.
             options = read_again.without_level(options)
-        self.options = options
         columns = dict(table.columns)
         table = replace(table, columns=columns, known_ahead=tuple(known_ahead), labels=labels)
-        self.table = table = pick_frequency(join_date_columns(table, options), options)
+        table, options = unpacked_arrays(table, options)
+        self.options = options
+        table = pick_frequency(join_date_columns(table, options), options)
+        self.table = table = with_file_names(table)
         formula = formula_of(table, options)
         arranged = arrange(table, options)
         self.used = {*arranged.ids, arranged.time, *arranged.values}
@@ -83,6 +87,8 @@ class _TableReader:
         others = OtherColumns.named(table, options, self.used, arranged.describing)
         keys = () if formula is None else formula.keys
         others.static.extend(key for key in keys if key not in {*self.used, *others.static})
+        if table.file_column and table.file_column not in self.used.union(*others):
+            del table.columns[table.file_column]
         id_cells = _id_cells(table, arranged)
         self._source = Source.of(table, id_cells, arranged.time, arranged.values, options)
         self._source = replace(self._source, first_time=arranged.observed.times.distinct[0])
@@ -197,9 +203,10 @@ def _reader_of_sums(
 
 
 def _reader(data: object, options: ReadOptions, known_ahead: Sequence[str] = ()) -> _TableReader:
-    if read_again.was_read(data) and read_again.has_sums(data):
-        return _reader_of_sums(data, options, known_ahead)
-    return _TableReader(data, options, known_ahead)
+    with as_input_errors():
+        if read_again.was_read(data) and read_again.has_sums(data):
+            return _reader_of_sums(data, options, known_ahead)
+        return _TableReader(data, options, known_ahead)
 
 
 def read_panel(
@@ -251,8 +258,9 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
     Parameters
     ----------
     data : path, DataFrame, Series or array
-        A CSV, Excel, Parquet or .tsf file ("-" is standard input); a folder or glob of Parquet
-        files; a long or wide frame, which may be lazy; a Series or an array. Paths may be URLs.
+        A CSV, Excel, Parquet, Feather, JSON or .tsf file ("-" is standard input); a folder or glob
+        of such files; a long or wide frame, which may be lazy or an Arrow stream; a Series or an
+        array. Paths may be URLs.
     **options
         For what cannot be recognised. Columns: `id_col`, `time_col`, `target_col`, `layout`. The
         file: `sheet`, `encoding`, `sep`, `skip_rows`, `skip_footer`. Cells: `decimal`, `na_values`,

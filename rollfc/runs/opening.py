@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from rollfc.common.errors import InputError
-from rollfc.common.locations import locate
+from rollfc.common.locations import is_full_disk, locate
 from rollfc.files.datasets.file_lists import names_several_files
 from rollfc.files.datasets.lazy_frames import as_files, files_of_dataset, is_lazy
 from rollfc.files.datasets.parquet_files import ParquetFiles
@@ -19,7 +19,7 @@ from rollfc.runs.sources import SeriesInBatches, SeriesInMemory, SeriesSource
 from rollfc.store.manifest import FORMAT_WITH_READING
 from rollfc.streaming import regrouping
 from rollfc.streaming.crew import Crew
-from rollfc.streaming.regrouping import is_full_disk, regroup, too_little_disk
+from rollfc.streaming.regrouping import regroup, too_little_disk
 from rollfc.streaming.stored_panel import Batches
 from rollfc.streaming.survey import survey
 from rollfc.workers.dispatch import uses_cluster

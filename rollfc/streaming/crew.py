@@ -6,13 +6,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
-import joblib
-
 from rollfc.common.errors import Remarks, held_remarks
 from rollfc.common.locations import Location
 from rollfc.rolling.settings import Settings
 from rollfc.workers.cluster import count_threads, dask_client, holds_on_every_worker
-from rollfc.workers.dispatch import run_plan, stays_on_this_machine, uses_cluster
+from rollfc.workers.dispatch import count_workers, run_plan, stays_on_this_machine, uses_cluster
 from rollfc.workers.errands import Errand, Receipt
 from rollfc.workers.plan import Plan
 from rollfc.workers.progress import progress_bar
@@ -100,7 +98,7 @@ class Crew:
             return 1
         if uses_cluster(self.n_jobs):
             return max(count_threads(dask_client()), 1)
-        return int(joblib.effective_n_jobs(self.n_jobs))
+        return count_workers(self.n_jobs)
 
     def check_still_wanted(self) -> None:
         """Stop a worker that has outlived its caller, before it writes into a later attempt."""

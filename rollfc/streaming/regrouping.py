@@ -1,6 +1,5 @@
 """From files in any order to a folder for each batch of whole series, by pyarrow's partitioning."""
 
-import errno
 import math
 import shutil
 from dataclasses import dataclass, replace
@@ -136,11 +135,6 @@ def too_little_disk(folder: Location, reason: str) -> InputError:
         f"There is too little disk in {str(folder)!r} to regroup the input by series: {reason}. "
         "Free some space, or give a folder on a larger disk, and repeat the call."
     )
-
-
-def is_full_disk(error: OSError) -> bool:
-    """Tell whether an error says that the disk or the user's quota is full."""
-    return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def regroup(files: ParquetFiles, survey: Survey, crew: Crew) -> Regrouped:

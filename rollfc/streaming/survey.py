@@ -23,6 +23,7 @@ from rollfc.panel.columns.typed import typed_columns
 from rollfc.panel.dates.joining import join_date_columns
 from rollfc.panel.dates.parsing import Times, at_local_midnights, times_as_written
 from rollfc.panel.layouts import LAYOUTS
+from rollfc.panel.layouts.arrays import holds_arrays
 from rollfc.panel.layouts.roles import Roles, find_roles
 from rollfc.panel.panel import Source
 from rollfc.panel.regressors import OtherColumns
@@ -118,7 +119,7 @@ def _find_roles(
 
     with held_remarks():  # They are said of the last sample.
         sample = sample_of(pieces := _heads(files))
-        if any(layout(sample, options) for layout in LAYOUTS[:-1]):
+        if holds_arrays(sample, options) or any(layout(sample, options) for layout in LAYOUTS[:-1]):
             return None
         time_columns = _time_columns(sample, find_roles(sample, options).time)
     if time_columns and options.id_col is None and not sample.find("unique_id"):

@@ -141,7 +141,7 @@ def _in_temporary_folder(
         FolderWriter(
             folder, tally.manifest(sources, layout), by_series, _static(sources, layout.ids)
         )
-        for table_folder in list(staged.iterdir()):
+        for table_folder in filter(Path.is_dir, list(staged.iterdir())):
             shutil.rmtree(folder / table_folder.name, ignore_errors=True)
             table_folder.rename(folder / table_folder.name)
         store = FolderStore(folder)

@@ -1,5 +1,6 @@
 """The files that a folder, a glob or a URL stands for."""
 
+import functools
 import glob
 import os
 import re
@@ -8,11 +9,17 @@ from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 from rollfc.common.errors import InputError
-from rollfc.common.locations import RemotePath, is_url, locate, on_filesystem
+from rollfc.common.locations import (
+    RemotePath,
+    files_under,
+    is_left_by_other_programs,
+    is_url,
+    locate,
+    on_filesystem,
+)
+from rollfc.files.datasets.table_formats import without_records
 
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
-# These table formats keep files that are no longer part of the table.
-_LOGS = {"_delta_log": "Delta Lake", ".hoodie": "Hudi"}
 
 
 class ListedFile(NamedTuple):
@@ -37,23 +44,23 @@ def _glob_pattern(path: str) -> re.Pattern[str]:
     )
 
 
-def _files_under(filesystem: Any, folder: str) -> list[str]:
-    from pyarrow.fs import FileSelector
+def _local_matches(filesystem: Any, pattern: str) -> tuple[str, list[str]]:
+    """Return the deepest folder that a glob names as it is spelled, and the files that it matches.
 
-    selector = FileSelector(folder, allow_not_found=True, recursive=True)
-    return [entry.path for entry in filesystem.get_file_info(selector) if entry.is_file]
-
-
-def _matches(filesystem: Any, path: str, is_remote: bool) -> tuple[str, list[str]]:
-    """Return the folder before a glob's first wildcard, and the files that the glob matches."""
-    base = re.split(r"\*" if is_remote else r"[*?\[]", path)[0].rpartition("/")[0]
-    if is_remote:
-        return base, list(filter(_glob_pattern(path).fullmatch, _files_under(filesystem, base)))
+    Brackets in the name of a folder that exists are no wildcards.
+    """
+    folders = (folder for folder in Path(pattern).parents if "*" not in str(folder))
+    base = next(filter(Path.is_dir, folders), Path(pattern).parent)
     files = set()
-    for match in map(Path, glob.glob(path, recursive=True)):
-        name = match.as_posix()
-        files.update(_files_under(filesystem, name) if match.is_dir() else [name])
-    return base, list(files)
+    for name in glob.glob(str(Path(pattern).relative_to(base)), root_dir=base, recursive=True):
+        match = (base / name).as_posix()
+        files.update(files_under(filesystem, match) if Path(match).is_dir() else [match])
+    return base.as_posix(), list(files)
+
+
+def _is_data(relative: PurePosixPath) -> bool:
+    is_hidden = any(part[0] in "._" and "=" not in part for part in relative.parts)
+    return not (is_hidden or is_left_by_other_programs(relative.name))
 
 
 def names_several_files(data: object) -> bool:
@@ -71,6 +78,21 @@ def names_several_files(data: object) -> bool:
         raise InputError(f"Cannot read {str(location)[:200]!r}: {reason}.") from None
 
 
+def _current_files(
+    filesystem: Any, base: str, paths: list[str], listing: list[str] | None, is_local: bool
+) -> list[str]:
+    """Look for table formats also where a link leads, which may be the inside of a table."""
+    if not is_local:
+        return without_records(filesystem, base, paths, listing)
+    real_folder = functools.cache(lambda folder: Path(folder).resolve().as_posix())
+    real = {}
+    for path in paths:
+        folder, _, name = path.rpartition("/")
+        real[path] = f"{real_folder(folder)}/{name}"
+    kept = set(without_records(filesystem, real_folder(base), list(real.values()), None))
+    return [path for path in paths if real[path] in kept]
+
+
 def list_files(name: str | os.PathLike[str]) -> tuple[Any, list[ListedFile]]:
     """Return the file system and the files of a folder or glob, in the order of their names.
 
@@ -80,20 +102,22 @@ def list_files(name: str | os.PathLike[str]) -> tuple[Any, list[ListedFile]]:
     filesystem, base = on_filesystem(location)
     if location.is_file():
         return filesystem, [ListedFile(base, location.name, {})]
+    listing = None
     if location.is_dir():
-        paths = _files_under(filesystem, base)
+        paths = listing = files_under(filesystem, base)
+    elif isinstance(location, RemotePath):
+        pattern = _glob_pattern(base)
+        base = base.partition("*")[0].rpartition("/")[0]
+        listing = files_under(filesystem, base)
+        paths = list(filter(pattern.fullmatch, listing))
     else:
-        base, paths = _matches(filesystem, base, isinstance(location, RemotePath))
-    files = []
-    for path in sorted(paths):
-        relative = PurePosixPath(path).relative_to(base or "/")
-        if table_format := _LOGS.get(relative.parts[0]):
-            raise InputError(
-                f"{str(location)!r} is a {table_format} table, in which some files may be out of "
-                "date. Open it with its own library, and pass the pyarrow dataset or LazyFrame."
-            )
-        if not any(part[0] in "._" and "=" not in part for part in relative.parts):
-            files.append(ListedFile(path, str(relative), _hive_keys(str(relative))))
+        base, paths = _local_matches(filesystem, base)
+    names = {path: PurePosixPath(path).relative_to(base or "/") for path in sorted(paths)}
+    paths = [path for path, name in names.items() if _is_data(name)]
+    files = [
+        ListedFile(path, str(names[path]), _hive_keys(str(names[path])))
+        for path in _current_files(filesystem, base, paths, listing, isinstance(location, Path))
+    ]
     if not files:
         raise InputError(f"There is no file in {str(location)[:200]!r}. Check the path.")
     return filesystem, files

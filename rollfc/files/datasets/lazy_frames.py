@@ -1,15 +1,17 @@
-"""Frames that are not in memory yet: pyarrow's datasets, polars' LazyFrames and Dask's frames.
+"""Frames that are not in memory yet: those of pyarrow, polars and Dask, and Arrow's streams.
 
 They are recognised by their methods, so none of those libraries is imported for other data.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import pyarrow as pa
 from pyarrow import parquet
 
-from rollfc.common.locations import Location, on_filesystem
+from rollfc.common.errors import InputError
+from rollfc.common.locations import Location, entries, is_full_disk, on_filesystem
 from rollfc.files.datasets.file_lists import ListedFile
 from rollfc.files.datasets.parquet_files import ROWS_AT_A_TIME, ParquetFiles
 
@@ -27,47 +29,90 @@ def _is_polars(data: object) -> bool:
 
 
 def _is_dask(data: object) -> bool:
-    return _has(data, "compute", "partitions", "to_parquet")
+    return _has(data, "compute", "partitions", "map_partitions")
+
+
+def _is_stream(data: object) -> bool:
+    """Frames and columns in memory offer the stream too, but they also offer an array."""
+    is_in_memory = _has(data, "__array__") or _has(data, "to_arrow", "to_pandas", "to_numpy")
+    return _has(data, "__arrow_c_stream__") and not is_in_memory
 
 
 def is_lazy(data: object) -> bool:
-    """Tell whether data is a dataset or a frame that is yet to be computed."""
-    return _is_dataset(data) or _is_polars(data) or _is_dask(data)
+    """Tell whether data is a dataset, a stream or a frame that is yet to be computed."""
+    return _is_dataset(data) or _is_polars(data) or _is_dask(data) or _is_stream(data)
+
+
+def _is_just_its_files(dataset: Any, fragments: list[Any], files: ParquetFiles) -> bool:
+    """Tell whether a dataset neither adds a column, nor casts one, nor leaves out a row group."""
+    stored = {files.stored_names[name]: kind for name, kind in files.types.items()}
+    in_files = fragments[0].physical_schema.names
+    for field in dataset.schema:
+        is_a_key = field.name not in in_files and field.name in stored
+        # The numbers of pandas' rows are in the files, but are not read.
+        is_passed_over = field.name in in_files and field.name not in stored
+        if not (is_a_key or is_passed_over or stored.get(field.name) == field.type):
+            return False
+    return sum(group.num_rows for part in fragments for group in part.row_groups) == files.n_rows
 
 
 def files_of_dataset(data: Any) -> ParquetFiles | None:
-    """Return a dataset's files, if it is just those: Parquet, without a filter or a cast."""
-    if (
-        not _is_dataset(data)
-        or getattr(getattr(data, "format", None), "default_extname", "") != "parquet"
-    ):
+    """Return a dataset's files, if reading those gives what its `to_table()` would."""
+    file_format = getattr(data, "format", None) if _is_dataset(data) else None
+    if getattr(file_format, "default_extname", "") != "parquet":
         return None
     from pyarrow.dataset import get_partition_keys
 
-    try:
+    # One with a filter has no fragments to give. Any fault in the files is for it to report.
+    with suppress(ValueError, OSError, pa.ArrowException):
         fragments = list(data.get_fragments())
-    except ValueError:  # It has a filter.
-        return None
-    files = [
-        ListedFile(part.path, part.path, get_partition_keys(part.partition_expression))
-        for part in fragments
-    ]
-    if not files or not set(data.schema.names) <= {
-        *fragments[0].physical_schema.names,
-        *files[0].keys,
-    }:
-        return None
-    for field in fragments[0].physical_schema:
-        if field.name in data.schema.names and field.type != data.schema.field(field.name).type:
-            return None
-    return ParquetFiles.of(data.filesystem, files, data.schema.names)
+        listed = [
+            ListedFile(part.path, part.path, get_partition_keys(part.partition_expression))
+            for part in fragments
+        ]
+        if listed and data.filesystem is not None:
+            files = ParquetFiles.of(data.filesystem, listed, data.schema.names)
+            return files if _is_just_its_files(data, fragments, files) else None
+    return None
+
+
+@contextmanager
+def _computing(data: object) -> Iterator[None]:
+    """Report any failure of another library's query as one of the input."""
+    try:
+        yield
+    except (MemoryError, InputError):
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and is_full_disk(error):
+            raise
+        kind = type(data).__name__
+        raise InputError(f"The {kind} cannot be read: {type(error).__name__}: {error}") from error
 
 
 def computed(data: Any) -> object:
-    """Return a lazy frame in memory."""
-    if _is_dataset(data):
-        return data.to_table()
-    return data.collect() if _is_polars(data) else data.compute()
+    """Return a lazy frame or a stream in memory."""
+    with _computing(data):
+        if _is_dataset(data):
+            return data.to_table()
+        if _is_polars(data):
+            return data.collect()
+        if _is_dask(data):
+            return data.compute()
+        return pa.RecordBatchReader.from_stream(data).read_all()
+
+
+def _in_large_tables(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
+    waiting: list[pa.RecordBatch] = []
+    n_rows = 0
+    for batch in batches:
+        waiting.append(batch)
+        n_rows += batch.num_rows
+        if n_rows >= ROWS_AT_A_TIME:
+            yield pa.Table.from_batches(waiting)
+            waiting, n_rows = [], 0
+    if waiting:
+        yield pa.Table.from_batches(waiting)
 
 
 def _write_tables(tables: Iterable[pa.Table], filesystem: Any, folder: str) -> None:
@@ -81,21 +126,25 @@ def _compute_into(data: Any, folder: Location) -> None:
         batches = data.to_batches(
             batch_size=ROWS_AT_A_TIME, batch_readahead=1, fragment_readahead=1
         )
-        _write_tables(map(pa.table, batches), filesystem, path)
+        _write_tables(_in_large_tables(batches), filesystem, path)
     elif _is_polars(data) and filesystem.type_name == "local":
         data.sink_parquet(f"{path}/0.parquet", row_group_size=ROWS_AT_A_TIME)
     elif _is_polars(data):
         with filesystem.open_output_stream(f"{path}/0.parquet") as stream:
             data.sink_parquet(stream, row_group_size=ROWS_AT_A_TIME)
-    else:
+    elif _is_dask(data):
         import dask
 
         write = dask.delayed(_write_partition)
         partitions = enumerate(data.to_delayed())
         dask.compute([write(frame, filesystem, f"{path}/{n}.parquet") for n, frame in partitions])
+    else:
+        _write_tables(_in_large_tables(pa.RecordBatchReader.from_stream(data)), filesystem, path)
 
 
 def _write_partition(frame: Any, filesystem: Any, path: str) -> None:
+    if frame.ndim == 1:
+        frame = frame.to_frame("y")
     keeps_index = frame.index.name is not None or frame.index.dtype.kind not in "iu"
     table = pa.Table.from_pandas(frame, preserve_index=keeps_index)
     parquet.write_table(table, path, filesystem=filesystem)
@@ -106,9 +155,12 @@ def as_files(data: Any, scratch: Location) -> ParquetFiles:
     if files := files_of_dataset(data):
         return files
     scratch.mkdir(parents=True, exist_ok=True)
-    _compute_into(data, scratch)
+    with _computing(data):
+        _compute_into(data, scratch)
     filesystem, path = on_filesystem(scratch)
-    numbers = sorted(int(entry.name.partition(".")[0]) for entry in scratch.iterdir())
+    numbers = sorted(int(entry.name.partition(".")[0]) for entry in entries(scratch))
+    if not numbers:
+        raise InputError("The data has no rows.")
     written = [ListedFile(f"{path}/{n}.parquet", f"partition {n}", {}) for n in numbers]
     with filesystem.open_input_file(written[0].path) as stream:
         return ParquetFiles.of(filesystem, written, parquet.read_schema(stream).names)

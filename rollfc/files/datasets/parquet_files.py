@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,6 +20,7 @@ from rollfc.files.cell_table import FileStarts, Table, column_names
 from rollfc.files.datasets.file_lists import ListedFile, list_files
 
 ROWS_AT_A_TIME = 1 << 20
+PARQUET_MARK = b"PAR1"
 _PANDAS_ROW_NUMBERS = re.compile(r"__index_level_\d+__|__null_dask_index__")
 
 
@@ -30,6 +31,15 @@ class Piece(NamedTuple):
     row_group: int
     first_row: int
     n_rows: int
+
+
+def are_parquet(filesystem: Any, files: Sequence[ListedFile]) -> bool:
+    """Tell whether files are meant to be Parquet, by the name of any or the start of the first."""
+    if any(file.name.lower().endswith((".parquet", ".pq")) for file in files):
+        return True
+    with suppress(OSError), filesystem.open_input_stream(files[0].path, compression=None) as stream:
+        return bool(stream.read(len(PARQUET_MARK)) == PARQUET_MARK)
+    return False
 
 
 @contextmanager
@@ -59,6 +69,19 @@ def _comparable(kind: pa.DataType) -> pa.DataType:
     return pa.string() if is_text(kind) else without_dictionary(kind)
 
 
+def _type_for_both(one: pa.DataType, other: pa.DataType) -> pa.DataType | None:
+    """Return a type that holds the cells of both, or None if they are not of one kind.
+
+    pandas makes floats of whole numbers only in those parts of a table that have an empty cell.
+    """
+    if _comparable(one) == _comparable(other) or pa.types.is_null(other):
+        return one
+    schemas = [pa.schema({"cells": _comparable(kind)}) for kind in (one, other)]
+    with suppress(pa.ArrowException):
+        return pa.unify_schemas(schemas, promote_options="permissive").field("cells").type
+    return None
+
+
 def _common_types(files: Sequence[ListedFile], schemas: Sequence[pa.Schema]) -> dict[str, Any]:
     """Return each column's type, or raise if the files do not agree."""
     types: dict[str, pa.DataType] = {}
@@ -72,9 +95,9 @@ def _common_types(files: Sequence[ListedFile], schemas: Sequence[pa.Schema]) -> 
         for field in schema:
             if field.name not in types or pa.types.is_null(types[field.name]):
                 types[field.name], told_by[field.name] = field.type, file.name
-            elif not pa.types.is_null(field.type) and _comparable(field.type) != _comparable(
-                types[field.name]
-            ):
+            elif (both := _type_for_both(types[field.name], field.type)) is not None:
+                types[field.name] = both
+            else:
                 raise InputError(
                     f"Column {field.name!r} has the type {field.type} in {file.name!r}, but "
                     f"{types[field.name]} in {told_by[field.name]!r}. Give it one type."
@@ -146,9 +169,10 @@ class ParquetFiles:
         )
 
     @classmethod
-    def named(cls, name: str | os.PathLike[str]) -> "ParquetFiles":
-        """Open a folder, a glob or one file."""
-        return cls.of(*list_files(name))
+    def named(cls, name: str | os.PathLike[str]) -> "ParquetFiles | None":
+        """Open a folder, a glob or one file. Return None if the files are of another kind."""
+        filesystem, files = list_files(name)
+        return cls.of(filesystem, files) if are_parquet(filesystem, files) else None
 
     @property
     def n_rows(self) -> int:
@@ -181,7 +205,9 @@ class ParquetFiles:
                 else column.cast(pa.string()).dictionary_encode()
             )
             return pa.chunked_array([column.cast(pa.dictionary(pa.int32(), pa.string()))])
-        return plain_column(pa.chunked_array([column.cast(kind)]))
+        return plain_column(
+            pa.chunked_array([column if column.type == kind else column.cast(kind)])
+        )
 
     def read(
         self, piece: Piece, names: Sequence[str], rows_at_a_time: int = ROWS_AT_A_TIME

@@ -102,7 +102,7 @@ def with_separators(texts: list[str]) -> list[str] | None:
         matches = list(takewhile(bool, (re.fullmatch(pattern, text) for text in texts)))
         # A rate of exchange such as 1.2021 has the same "month" throughout.
         months = {match[1] for match in matches if match}
-        has_months = len(months) > 2 or not spelling.startswith(r"\1/")
+        has_months = len(months) > 2 or spelling != r"\1/\2"
         if len(matches) == len(texts) and has_months:
             return [_with_dropped_zeros(match.expand(spelling)) for match in matches if match]
     return None

@@ -1,5 +1,7 @@
 """Which columns name the series."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from rollfc.common.errors import InputError, held_remarks, listed
@@ -13,6 +15,9 @@ from rollfc.panel.dates.parts import tells_time_of_year_or_day
 
 # Guessed series with fewer dates than this, on average, are orders or customers.
 FEWEST_DATES = 3
+FILE = "file"
+# Files hold series of their own if a date is in at least so many of them, on average.
+FILES_FOR_EACH_DATE = 1.4
 
 
 def _refuse_order_lines(table: Table, chosen: list[str], time: str) -> None:
@@ -59,6 +64,7 @@ def _candidates(
         for name in dict.fromkeys([*headed, *texts, *codes])
         if combinations(table, [name]) <= max(len(table.rows) // 2, 1)
         and not (time and kinds[name] == "text" and tells_time_of_year_or_day(table, name))
+        and not _files_divide_the_dates(table, name, time)
     ]
 
 
@@ -71,6 +77,21 @@ def _without_those_that_vary(table: Table, chosen: list[str], time: str) -> list
         if not is_needed and combinations(table, others) < combinations(table, chosen):
             chosen = others
     return chosen
+
+
+def with_file_names(table: Table) -> Table:
+    """Add the names of a folder's files as the column `file`, as each may hold its own series."""
+    if table.files is None or not table.files.may_name_series or table.find(FILE):
+        return table
+    columns = table.columns | {FILE: table.files.stems_of(table.rows)}
+    return replace(table, columns=columns, packed=table.packed | {FILE}, file_column=FILE)
+
+
+def _files_divide_the_dates(table: Table, name: str, time: str | None) -> bool:
+    """Tell whether a column names files, such as one for each year, that share hardly any dates."""
+    if name != table.file_column or time is None:
+        return False
+    return combinations(table, [time, name]) < FILES_FOR_EACH_DATE * combinations(table, [time])
 
 
 def find_ids(

@@ -51,7 +51,7 @@ def _gather(
         values,
         rows.repeat(len(names)),
     )
-    used = {*ids, *names}
+    used = {*ids, *names, table.file_column}
     describing = [name for name in table.columns if name not in used and table.kind(name) == "text"]
     words = f"a series in each row, named by {listed(ids) or 'its number'}"
     return Arrangement(without_padding(observed, table), words, ids, None, names, tuple(describing))

@@ -1,0 +1,143 @@
+"""Delta Lake, Iceberg and Hudi, whose folders keep files that are no longer part of the table.
+
+Their files are read as plain Parquet only if the table's own record shows that all are current.
+"""
+
+import json
+import re
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from pathlib import PurePosixPath
+from typing import Any
+from urllib.parse import unquote
+
+import pyarrow as pa
+from pyarrow import parquet
+
+from rollfc.common.errors import InputError
+from rollfc.common.locations import files_under
+
+_COMMIT = re.compile(r"(\d{20})\.json")
+_CHECKPOINT = re.compile(r"(\d{20})\.checkpoint(\.\d+\.\d+)?\.parquet")
+_ICEBERG_RECORD = re.compile(r"v?(\d+).*\.metadata\.json(\.gz)?")
+_RECORD_IN_A_PATH = re.compile(r"/(_delta_log|\.hoodie)/|/metadata/[^/]*\.metadata\.json")
+# A record that cannot be understood shows nothing.
+_DAMAGE = (
+    OSError,
+    ValueError,
+    KeyError,
+    TypeError,
+    AttributeError,
+    StopIteration,
+    pa.ArrowException,
+)
+
+
+def _content(filesystem: Any, path: str) -> bytes:
+    with filesystem.open_input_stream(path) as stream:
+        return bytes(stream.read())
+
+
+def _by_version(paths: list[str], pattern: re.Pattern[str]) -> dict[int, list[str]]:
+    by_version: dict[int, list[str]] = {}
+    for path in paths:
+        if match := pattern.fullmatch(PurePosixPath(path).name):
+            by_version.setdefault(int(match[1]), []).append(path)
+    return by_version
+
+
+def _whole_files(additions: list[Any]) -> set[str]:
+    """A file with a deletion vector still holds the rows that were deleted."""
+    return {unquote(add["path"]) for add in additions if add and not add.get("deletionVector")}
+
+
+def _are_current_in_delta(filesystem: Any, root: str, names: Collection[str]) -> bool:
+    """Replay the log from its latest checkpoint, and tell whether it ends with all these files."""
+    log = files_under(filesystem, f"{root}/_delta_log", recursive=False)
+    commits, checkpoints = _by_version(log, _COMMIT), _by_version(log, _CHECKPOINT)
+    start = max(checkpoints, default=-1)
+    current: set[str] = set()
+    for path in checkpoints.get(start, ()):
+        checkpoint = parquet.ParquetFile(pa.BufferReader(_content(filesystem, path)))
+        current |= _whole_files(checkpoint.read(["add"])["add"].to_pylist())
+    for version in range(start + 1, max(commits, default=-1) + 1):
+        lines = _content(filesystem, commits[version][0]).splitlines()
+        actions = [json.loads(line) for line in lines if line.strip()]
+        changes = [action.get("remove") or action.get("add") for action in actions]
+        current -= {unquote(change["path"]) for change in changes if change}
+        current |= _whole_files([action.get("add") for action in actions])
+    return current.issuperset(names)
+
+
+def _are_current_in_iceberg(filesystem: Any, root: str, names: Collection[str]) -> bool:
+    """Tell whether the current snapshot has as many files as the folder, and no deleted rows."""
+    paths = files_under(filesystem, root)
+    records = _by_version(paths, _ICEBERG_RECORD)
+    record = json.loads(_content(filesystem, records[max(records)][0]))
+    summary = next(
+        snapshot["summary"]
+        for snapshot in record["snapshots"]
+        if snapshot["snapshot-id"] == record["current-snapshot-id"]
+    )
+    n_stored = sum(path.endswith(".parquet") for path in paths)
+    has_deletions = int(summary.get("total-delete-files", 0)) > 0
+    return int(summary["total-data-files"]) == n_stored and not has_deletions
+
+
+def _are_never_known(filesystem: Any, root: str, names: Collection[str]) -> bool:
+    return False
+
+
+# For the folder of each format's record: its name, and the test of some files.
+_FORMATS: dict[str, tuple[str, Callable[[Any, str, Collection[str]], bool]]] = {
+    "_delta_log": ("a Delta Lake", _are_current_in_delta),
+    "metadata": ("an Iceberg", _are_current_in_iceberg),
+    ".hoodie": ("a Hudi", _are_never_known),
+}
+
+
+def _record_in(filesystem: Any, folder: str) -> str | None:
+    """Return the folder of a table's record, if there is one in this `folder`."""
+    for record in _FORMATS:
+        with suppress(OSError):  # A folder above the data may be closed to this user.
+            if filesystem.get_file_info(f"{folder}/{record}").type.name != "Directory":
+                continue
+            held = files_under(filesystem, f"{folder}/{record}", recursive=False)
+            if record != "metadata" or _by_version(held, _ICEBERG_RECORD):
+                return record
+    return None
+
+
+def _possible_roots(base: str, paths: list[str], listing: list[str] | None) -> set[str]:
+    """Return the folders above the files. A store's `listing` spares a request for most of them."""
+    if listing is None:
+        folders = {PurePosixPath(path).parent for path in paths}
+        below = {str(above) for folder in folders for above in (folder, *folder.parents)}
+    else:
+        below = {
+            path[: mark.start()] for path in listing if (mark := _RECORD_IN_A_PATH.search(path))
+        }
+    return {*below, base, *map(str, PurePosixPath(base).parents)} - {".", "/", ""}
+
+
+def without_records(
+    filesystem: Any, base: str, paths: list[str], listing: list[str] | None
+) -> list[str]:
+    """Return the `paths` without any table's record, and refuse them if one may be out of date.
+
+    They lie under `base`. On a remote store, `listing` has all files that do.
+    """
+    for root in sorted(_possible_roots(base, paths, listing)):
+        if (record := _record_in(filesystem, root)) is None:
+            continue
+        paths = [path for path in paths if not path.startswith(f"{root}/{record}/")]
+        names = [path.removeprefix(f"{root}/") for path in paths if path.startswith(f"{root}/")]
+        table_format, are_current = _FORMATS[record]
+        with suppress(*_DAMAGE):
+            if not names or are_current(filesystem, root, names):
+                continue
+        raise InputError(
+            f"{root!r} is {table_format} table, and its files may hold rows that it has removed or "
+            "replaced. Open it with its own library, and pass the pyarrow dataset or LazyFrame."
+        )
+    return paths

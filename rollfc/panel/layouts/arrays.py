@@ -1,0 +1,234 @@
+"""A series in each row as arrays, as fev and GluonTS store them, unpacked into a long table."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rollfc.common.arrays import IntArray
+from rollfc.common.calendar import Calendar
+from rollfc.common.checks import names_of
+from rollfc.common.errors import InputError, listed
+from rollfc.common.freq_codes import calendar_asked_for, named_calendar
+from rollfc.common.series_keys import heading_key
+from rollfc.files.arrow_columns import is_array, plain_column
+from rollfc.files.cell_table import Kind, Table, check_width
+from rollfc.files.options import ReadOptions, cure
+from rollfc.panel.columns.row_keys import combinations, is_id_heading, telling_apart
+from rollfc.panel.dates.parsing import times_as_written
+
+_TARGETS = ("y", "target", "value", "values")
+_TIMES = ("ds", "timestamp", "timestamps", "date", "dates", "time", "times")
+_STARTS = ("start", "start_timestamp", "start_date", "start_time")
+# Arrays of other lengths than the series describe it, if they are this short.
+MOST_STATIC_FEATURES = 100
+# The codes of older pandas, which the stored sets still have.
+_OLDER_CODES = {"t": "min"}
+
+
+def _lengths(column: pa.ChunkedArray) -> IntArray:
+    return np.asarray(pc.list_value_length(column).fill_null(0), np.int64)
+
+
+def _cells_in(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    return plain_column(pc.list_flatten(column))
+
+
+def _kind_of_cells(column: pa.ChunkedArray) -> Kind:
+    while is_array(column.type):
+        column = _cells_in(column)
+    return Table({"cells": column}, range(len(column))).kind("cells") if len(column) else "empty"
+
+
+def _split(name: str, column: pa.ChunkedArray) -> dict[str, pa.ChunkedArray]:
+    """Return a column for each place in the arrays, empty in the rows whose array is shorter."""
+    lengths = _lengths(column)
+    check_width(int(lengths.max()))
+    cells, firsts = _cells_in(column), np.cumsum(lengths) - lengths
+    return {
+        f"{name}_{place + 1}": cells.take(pa.array(firsts + place, mask=lengths <= place))
+        for place in range(lengths.max())
+    }
+
+
+def _with_plain_arrays(table: Table) -> dict[str, pa.ChunkedArray]:
+    """Return the columns, with one for each of the arrays that a cell holds several of."""
+    columns: dict[str, pa.ChunkedArray] = {}
+    for name, column in table.columns.items():
+        if is_array(column.type) and is_array(column.type.value_type):
+            columns |= _split(name, column)
+        else:
+            columns[name] = column
+    return columns
+
+
+def holds_arrays(table: Table, options: ReadOptions) -> bool:
+    """Tell whether the values are in arrays. A long table may also have some, such as tags."""
+    arrays = [name for name, column in table.columns.items() if is_array(column.type)]
+    if not arrays:
+        return False
+    if named := table.find(*names_of(options.target_col) or _TARGETS):
+        return named in arrays
+    if options.target_col is not None:  # It may name one of several arrays in a cell.
+        return True
+    kinds = {_kind_of_cells(table.columns[name]) for name in arrays}
+    has_numbers = any(table.kind(name) == "number" for name in table.columns.keys() - set(arrays))
+    return "number" in kinds and ("date" in kinds or not has_numbers)
+
+
+class _Arrays:
+    """The columns of a table of arrays by their roles, and the rows that each series will take."""
+
+    def __init__(self, table: Table, options: ReadOptions) -> None:
+        self._table = table = replace(table, columns=_with_plain_arrays(table))
+        self._options = options
+        self._arrays = [name for name, column in table.columns.items() if is_array(column.type)]
+        self._scalars = [name for name in table.columns if name not in self._arrays]
+        self._kinds = {name: _kind_of_cells(table.columns[name]) for name in self._arrays}
+        self._time = self._array_of_times()
+        self.values = self._array_of_values()
+        self._n_values = _lengths(table.columns[self.values])
+        if not self._n_values.all():
+            row = int(self._n_values.argmin())
+            raise InputError(f"{table.place(row, self.values)} has no values. Remove the row.")
+        self._by_step = [name for name in self._arrays if self._runs_with_the_series(name)]
+        # Regressors that are known ahead are longer than the values.
+        self._lengths = np.max([_lengths(table.columns[name]) for name in self._by_step], axis=0)
+        self._owners = np.arange(self._lengths.size).repeat(self._lengths)
+        firsts = np.cumsum(self._lengths) - self._lengths
+        self.steps = np.arange(self._owners.size) - firsts[self._owners]
+
+    def _array_of_times(self) -> str | None:
+        named = self._table.find(*names_of(self._options.time_col) or _TIMES)
+        dated = (name for name, kind in self._kinds.items() if kind == "date")
+        return named if named in self._arrays else next(dated, None)
+
+    def _array_of_values(self) -> str:
+        options, table = self._options, self._table
+        if options.target_col is not None:
+            return table.require(options.target_col, "target_col")
+        others = (*names_of(options.exog), *names_of(options.past_exog), *table.known_ahead)
+        taken = {self._time, *map(table.find, others)}
+        numeric = [n for n in self._arrays if self._kinds[n] == "number" and n not in taken]
+        if (named := table.find(*_TARGETS)) in self._arrays:
+            return str(named)
+        if len(numeric) != 1:
+            raise InputError(
+                f"The arrays in {listed(numeric or self._arrays)} could each be the values. Choose "
+                f"one with {cure('target_col')}."
+            )
+        return numeric[0]
+
+    def _runs_with_the_series(self, name: str) -> bool:
+        """Tell whether an array has a cell for each step, and refuse one of no possible length."""
+        lengths = _lengths(self._table.columns[name])
+        is_equal = lengths == self._n_values
+        if "static" in heading_key(name) and name != self.values:
+            return False
+        if is_equal.all() or (name != self._time and (lengths >= self._n_values).all()):
+            return True
+        if name == self._time or is_equal.any() or lengths.max() > MOST_STATIC_FEATURES:
+            row = int(is_equal.argmin())
+            raise InputError(
+                f"{self._table.place(row, name)} has an array of {lengths[row]:,} cells, but "
+                f"{self.values!r} has {self._n_values[row]:,}. Give them the same length."
+            )
+        return False
+
+    def _unpacked(self, name: str) -> pa.ChunkedArray:
+        column = self._table.columns[name]
+        lengths = _lengths(column)
+        if np.array_equal(lengths, self._lengths):
+            return _cells_in(column)
+        places = (np.cumsum(lengths) - lengths)[self._owners] + self.steps
+        return _cells_in(column).take(pa.array(places, mask=self.steps >= lengths[self._owners]))
+
+    def _spacing(self, start: str) -> Calendar | None:
+        """Return the calendar of the values after a start, or None if they are only counted."""
+        table, stored = self._table, self._table.find("freq", "frequency")
+        if stored is None and self._options.freq is None:
+            raise InputError(
+                f"The arrays start at the dates in {start!r}, but nothing tells how far apart "
+                f"their values are. Name the calendar, as with {cure('freq', 'D')}, or only count "
+                f"the steps, with {cure('freq', 'rows')}."
+            )
+        if stored is None or self._options.freq == "rows":
+            return calendar_asked_for(self._options.freq)
+        codes = table.distinct(stored)[1]
+        if len(codes) > 1:
+            raise InputError(f"Column {stored!r} has {listed(codes)}. Run each on its own.")
+        return named_calendar(
+            codes[0][:-1] + _OLDER_CODES.get(codes[0][-1:].lower(), codes[0][-1:])
+        )
+
+    def _times_from(self, start: str) -> pa.ChunkedArray | None:
+        if (calendar := self._spacing(start)) is None:
+            return None
+        starts = times_as_written(self._table, start, self._options)
+        if not isinstance(starts.distinct, pd.DatetimeIndex):
+            raise InputError(f"Column {start!r} holds numbers, which are no dates to start at.")
+        firsts = starts.distinct.as_unit("us")
+        month_ends = calendar.unit == "month" and bool(firsts.is_month_end.all())
+        times = calendar.advance(firsts.take(starts.codes[self._owners]), self.steps, month_ends)
+        return pa.chunked_array([pa.array(times)])
+
+    def ids(self) -> list[str]:
+        """Return the columns that tell the rows apart, or none if no labels do."""
+        table = self._table
+        labels = [n for n in self._scalars if is_id_heading(n) or table.kind(n) == "text"]
+        labels = [name for name in labels if name != table.find("freq", "frequency")]
+        labels.sort(key=lambda name: not is_id_heading(name))
+        ids = telling_apart(table, labels) or labels[:1]
+        has_own_dates = self._time is not None  # Such a series may go on in a further row.
+        return ids if has_own_dates or combinations(table, ids) == len(table.rows) else []
+
+    def as_long_table(self, numbered_in: str | None) -> tuple[Table, str | None]:
+        """Return a row for each step, and its column of times if it has one."""
+        table, time = self._table, self._time
+        columns = {}
+        if numbered_in is not None:
+            columns[numbered_in] = pa.chunked_array([self._owners + 1])
+        for name, column in table.columns.items():
+            if name in self._by_step:
+                columns[name] = self._unpacked(name)
+            else:
+                fixed = _split(name, column) if name in self._arrays else {name: column}
+                columns |= {key: _repeated(cells, self._owners) for key, cells in fixed.items()}
+        start = table.find(*names_of(self._options.time_col) or (*_STARTS, *_TIMES))
+        if time is None and start in self._scalars:
+            time = str(start)
+            if (dates := self._times_from(time)) is None:
+                time = None
+            else:
+                columns[time] = dates
+        rows = np.asarray(table.rows)[self._owners]
+        packed = table.packed | {
+            n for n in self._scalars if table.columns[n].type != columns[n].type
+        }
+        return replace(table, columns=columns, rows=rows, packed=packed, _surveys={}), time
+
+
+def _repeated(column: pa.ChunkedArray, owners: IntArray) -> pa.ChunkedArray:
+    """Text is repeated as a dictionary, which takes four bytes a row."""
+    if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
+        column = column.dictionary_encode()
+    return column.take(owners)
+
+
+def unpacked_arrays(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
+    """Return a table of arrays as a long one, with options that name its columns' roles."""
+    if not holds_arrays(table, options):
+        return table, options
+    arrays = _Arrays(table, options)
+    ids = arrays.ids() if options.id_col is None else options.id_col
+    is_numbered = ids == [] and len(table.rows) > 1
+    long, time = arrays.as_long_table("row" if is_numbered else None)
+    long.notes.append("a series in each row, as arrays")
+    ids = ["row"] if is_numbered else ids or False
+    if time is None:
+        time = long.dates = "step"
+        long.columns[time] = pa.chunked_array([arrays.steps])
+        options = replace(options, date_format="count")
+    return long, replace(options, id_col=ids, time_col=time, target_col=arrays.values)
