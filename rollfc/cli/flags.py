@@ -41,7 +41,8 @@ def flag(text: str, group: str, *names: str, **options: Any) -> Any:
 File = Annotated[
     str,
     typer.Argument(
-        metavar="FILE", help="CSV, Excel, or Parquet files or their folder; - for standard input."
+        metavar="FILE",
+        help="A CSV, Excel, Parquet or JSON file, or a folder; - for standard input.",
     ),
 ]
 Models = Annotated[

@@ -14,7 +14,8 @@ from rollfc.cli.judging import read_by_series
 from rollfc.cli.output import tell
 from rollfc.cli.run_flags import FitFlags, VerdictFlags
 from rollfc.cli.summary import summarise
-from rollfc.common.errors import listed, warn
+from rollfc.cli.workbook_file import check_size_of_sheet
+from rollfc.common.errors import held_remarks, listed, warn
 from rollfc.common.locations import is_url
 
 if TYPE_CHECKING:
@@ -90,14 +91,17 @@ class Forecasting:
     verdict_flags: VerdictFlags
     reading: ReadingFlags
 
-    def _check_before_work(
-        self, n_series: int, horizon: int, n_models: int, quantiles: Any
-    ) -> None:
+    def _check_before_work(self, panel: Any, settings: dict[str, Any], n_models: int) -> None:
+        """The `panel` is needed only if the forecasts go into a workbook."""
+        quantiles = settings.get("quantiles") or ()
         if self.calibration and not quantiles:
             raise rf.InputError("--calibration needs --quantiles, such as 0.1,0.9.")
-        if self.out_file:
-            n_rows = n_series * horizon * (n_models if self.choice == "all" else 1)
-            table_files.check_target(self.out_file, n_rows)
+        if table_files.is_workbook(self.out_file):
+            n_rows = (
+                len(panel.ids) * settings["horizon"] * (n_models if self.choice == "all" else 1)
+            )
+            n_columns = len(quantiles) + (settings.get("samples") or 0)
+            check_size_of_sheet(n_rows, n_columns, panel.ids, "Write .csv or .parquet.")
 
     def from_a_run(self, folder: str, is_drawn: bool) -> ForecastsMade:
         """Forecast as a finished backtest did, but for the flags that are given."""
@@ -117,14 +121,15 @@ class Forecasting:
         names = bt.models if own is None else list(own)
         choice = _read_choice(self.choice, names, self.reading)
         judging = self.verdict_flags.judging(bt.models, self.reading)
-        settings = bt.settings | changes
-        n_series = len(view_of(bt).store.origin_counts)
-        self._check_before_work(n_series, settings["horizon"], len(names), settings["quantiles"])
 
         data: Any = self.file
-        if is_drawn:  # The figure needs the data too, and standard input can be read only once.
+        panel = None
+        if is_drawn or table_files.is_workbook(self.out_file):
             options = reading_as_backtested(manifest, data, changes)
-            data = open_table(data, options)
+            data = open_table(data, options)  # Standard input can be read only once.
+            with held_remarks():  # The forecast reads it again, and has its say then.
+                panel = read_panel(data.with_own_notes(), options)
+        self._check_before_work(panel, bt.settings | changes, len(names))
         if self.choice in _LEARNED and len(names) > 1 and judging.is_default:
             tell(
                 "The default verdict chooses, as a run does not keep --metric, --weights, --fill "
@@ -139,7 +144,7 @@ class Forecasting:
             if untested := untested_among(manifest, own):
                 warn(f"The run did not backtest {listed(untested)}, and says nothing about it.")
             table = forecast_with_options_of(view_of(bt), data, own, chosen, changes)
-        return ForecastsMade(table, read_panel(data, options) if is_drawn else None, bt, judging)
+        return ForecastsMade(table, panel, bt, judging)
 
     def _is_no_choice(self, names: Collection[str]) -> bool:
         return self.choice == "all" or (self.choice in _LEARNED and len(names) == 1)
@@ -191,8 +196,7 @@ class Forecasting:
         ahead: dict[str, Any] = {"data": self.file, "future": self.future}
         if not self.folder or (needs_backtest and (self.future or self.file == "-")):
             ahead = self._read_once(fitting)
-        n_series = 0 if self.folder else len(ahead["data"].ids)
-        self._check_before_work(n_series, fitting["horizon"], len(named), fitting.get("quantiles"))
+        self._check_before_work(ahead["data"], fitting | {"samples": samples}, len(named))
         bt = None
         if needs_backtest:
             kept_in = self.folder and _beside(self.folder)

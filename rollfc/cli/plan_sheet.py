@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from rollfc.cli.workbook_file import ROWS_OF_A_SHEET
 from rollfc.common.errors import written_time
 from rollfc.common.hierarchy import is_total
 
@@ -10,11 +11,12 @@ TOTAL = "Total"
 
 
 def plan_of(forecasts: pd.DataFrame) -> pd.DataFrame | None:
-    """Return the means of a table of forecasts, or None if they have too many dates for a sheet.
+    """Return the means of a table of forecasts, or None if they would not fit in a sheet.
 
     A total is empty where a forecast in it has failed. A hierarchy has its own totals.
     """
-    if forecasts["ds"].nunique() > MOST_DATES:
+    n_rows = len(forecasts[["unique_id", "model"]].drop_duplicates()) + forecasts["model"].nunique()
+    if forecasts["ds"].nunique() > MOST_DATES or n_rows > ROWS_OF_A_SHEET:
         return None
     rows = forecasts[["unique_id", "model", "ds", "mean"]].astype({"unique_id": str, "model": str})
     keys = pd.MultiIndex.from_frame(rows[["unique_id", "model"]].drop_duplicates())

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import rollfc as rf
 from rollfc.cli.output import for_spreadsheets
+from rollfc.cli.workbook_file import write_sheets
+from rollfc.common.locations import is_url
 from rollfc.common.whole_files import replacing
 
 if TYPE_CHECKING:
     import pandas as pd
-
-ROWS_OF_A_SHEET = 1_048_575
 
 
 def _csv(frame: pd.DataFrame, file: BinaryIO) -> None:
@@ -23,35 +25,6 @@ def _parquet(frame: pd.DataFrame, file: BinaryIO) -> None:
     frame.to_parquet(file, index=False)
 
 
-def _write_sheet(writer: pd.ExcelWriter[Any], name: str, frame: pd.DataFrame) -> None:
-    from rollfc.files.workbook import PLAN_SHEET
-
-    is_plan = name == PLAN_SHEET
-    zoned = [column for column in frame.columns if getattr(frame[column].dtype, "tz", None)]
-    frame = frame.astype(dict.fromkeys(zoned, str))  # Excel has no zones, and an hour may repeat.
-    sheet = writer.book.add_worksheet(name)
-    # Even so it would take "{=1+1}" for a formula.
-    sheet.add_write_handler(
-        str, lambda worksheet, *cell: worksheet.write_string(*cell) if cell[2] else None
-    )
-    frame.to_excel(writer, sheet_name=name, index=False, freeze_panes=(1, int(is_plan)))
-    sheet.set_column(0, 3, 20)
-    if is_plan:
-        sheet.set_column(2, frame.shape[1], 17, writer.book.add_format({"num_format": "#,##0.00"}))
-
-
-def _write_sheets(sheets: dict[str, pd.DataFrame], file: BinaryIO) -> None:
-    import pandas as pd
-
-    times = sheets["forecasts"]["ds"]
-    are_days = times.dtype.kind == "M" and (times == times.dt.normalize()).all()
-    options = {"options": {"strings_to_formulas": False, "strings_to_urls": False}}
-    dates = "yyyy-mm-dd" if are_days else "yyyy-mm-dd hh:mm:ss"
-    with pd.ExcelWriter(file, "xlsxwriter", datetime_format=dates, engine_kwargs=options) as writer:
-        for name, frame in sheets.items():
-            _write_sheet(writer, name, frame)
-
-
 def _excel(frame: pd.DataFrame, file: BinaryIO) -> None:
     from rollfc.cli.plan_sheet import plan_of
     from rollfc.files.workbook import FORECASTS_SHEET, PLAN_SHEET
@@ -59,26 +32,29 @@ def _excel(frame: pd.DataFrame, file: BinaryIO) -> None:
     sheets = {FORECASTS_SHEET: frame}
     if (plan := plan_of(frame)) is not None:
         sheets[PLAN_SHEET] = plan
-    _write_sheets(sheets, file)
+    write_sheets(sheets, file)
 
 
 _WRITERS = {".csv": _csv, ".parquet": _parquet, ".xlsx": _excel}
 
 
-def check_target(path: Path, rows: int = 0) -> None:
-    """Refuse, before any work, a path that cannot take a table of so many `rows`."""
+def is_workbook(path: Path | None) -> bool:
+    """Tell whether a table at this path would be written as a workbook."""
+    return path is not None and path.suffix.lower() == ".xlsx"
+
+
+def check_target(path: Path) -> None:
+    """Refuse, before any work, a path that cannot take a table."""
     if path.suffix.lower() not in _WRITERS or path.is_dir() or not path.parent.is_dir():
         raise rf.InputError(
             f"Cannot write to {str(path)!r}. Give a {', '.join(_WRITERS)} file in a folder that "
             "exists."
         )
-    if path.suffix.lower() == ".xlsx" and rows > ROWS_OF_A_SHEET:
-        raise rf.InputError(f"{rows:,} rows do not fit in a sheet. Write .csv or .parquet.")
 
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
     """Write a table in the format that the path's suffix names."""
-    check_target(path, len(frame))
+    check_target(path)
     if path.suffix.lower() != ".parquet":
         frame = with_sample_columns(frame)
     with replacing(path) as file:
@@ -111,11 +87,27 @@ def write_workbook(
     if levels is not None:
         sheets["levels"] = levels
     with replacing(path) as file:
-        _write_sheets(sheets, file)
+        write_sheets(sheets, file)
 
 
-def check_is_no_input(inputs: list[str | None], outputs: list[Path | None]) -> None:
-    """Refuse to write over a file that the command reads."""
-    taken = {Path(name).resolve() for name in inputs if name}
-    if clashing := [str(path) for path in outputs if path and path.resolve() in taken]:
-        raise rf.InputError(f"{clashing[0]!r} is an input, and would be lost. Write elsewhere.")
+def _files_named(name: str) -> list[Path]:
+    """Return the files on this machine that an input stands for."""
+    from rollfc.files.datasets.file_lists import list_files
+
+    if name == "-" or (is_url(name) and not name.startswith("file://")):
+        return []
+    with suppress(rf.InputError, OSError):  # Reading will say what is wrong with it.
+        return [Path(file.path) for file in list_files(name)[1]]
+    return []
+
+
+def check_is_no_input(inputs: Iterable[str | None], outputs: Iterable[Path | None]) -> None:
+    """Refuse to write over a file that the command reads.
+
+    The files themselves are compared, as two names may differ in case or be links to one file.
+    """
+    existing = [path for path in outputs if path and path.is_file()]
+    read = [file for name in inputs if name and existing for file in _files_named(name)]
+    for path in existing:
+        if any(map(path.samefile, read)):
+            raise rf.InputError(f"{str(path)!r} is an input, and would be lost. Write elsewhere.")

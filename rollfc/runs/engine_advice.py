@@ -4,9 +4,8 @@ import logging
 from dataclasses import replace
 from typing import Any
 
-import joblib
-
 from rollfc.runs.job import Job
+from rollfc.workers.dispatch import count_workers
 from rollfc.workers.plan import estimated_seconds
 
 WORTH_SAYING = 30.0
@@ -32,7 +31,7 @@ def advise_on_the_engine(job: Job[Any], left: list[range]) -> None:
     )
     if slow - quick < max(WORTH_SAYING, quick):
         return
-    workers = 1 if n_jobs == 1 else max(joblib.effective_n_jobs(n_jobs), 1)
+    workers = count_workers(n_jobs)
     if (slow - quick) / workers >= WORTH_SAYING:
         logging.getLogger("rollfc").warning(
             "These fits will take roughly %s, most of it to refit them in statsmodels. With "

@@ -1,6 +1,7 @@
 """Run a plan: in this process while that is quicker, then on workers, which may die."""
 
 import logging
+import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
@@ -26,6 +27,10 @@ TRIAL_GROWTH = 4
 
 Keep = Callable[[Any], None]
 Pool = Callable[[Plan, int, bool], pools.Results]
+
+# Windows waits for at most 63 things at once, and a pool of processes needs two for itself.
+MOST_WORKERS_ON_WINDOWS = 61
+IS_WINDOWS = sys.platform == "win32"
 
 
 def _repays_workers(plan: Plan, workers: int, busy: float) -> bool:
@@ -105,6 +110,14 @@ def uses_cluster(n_jobs: int) -> bool:
     return n_jobs != 1 and dask_client() is not None
 
 
+def count_workers(n_jobs: int) -> int:
+    """Return how many workers `n_jobs` stands for on the backend that is in use."""
+    count = 1 if n_jobs == 1 else max(int(joblib.effective_n_jobs(n_jobs)), 1)
+    if IS_WINDOWS and not uses_cluster(n_jobs):
+        return min(count, MOST_WORKERS_ON_WINDOWS)
+    return count
+
+
 def stays_on_this_machine(n_jobs: int) -> bool:
     """Tell whether the workers are known to see this machine's files."""
     backend, _ = joblib.parallel.get_active_backend()
@@ -126,7 +139,7 @@ def run_plan(plan: Plan, n_jobs: int, keep: Keep, isolated: bool = False) -> Non
         return
     backend, settings = joblib.parallel.get_active_backend()[0], plan.settings
     cluster = uses_cluster(n_jobs)
-    workers = 2 if cluster else 1 if n_jobs == 1 else joblib.effective_n_jobs(n_jobs)
+    workers = 2 if cluster else count_workers(n_jobs)
     local = isinstance(backend, joblib.parallel.LokyBackend) or workers == 1
     shares_memory = workers == 1 or getattr(backend, "supports_sharedmem", False)
     is_errand, isolated = isolated, isolated or settings.timeout is not None

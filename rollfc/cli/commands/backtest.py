@@ -1,6 +1,5 @@
 """The command that runs a backtest."""
 
-import tempfile
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,6 +11,7 @@ from rollfc.cli.flags import OUTPUT, RUNNING, ReadingFlags, flag, items
 from rollfc.cli.output import Format, tell
 from rollfc.cli.run_flags import FitFlags, OriginFlags, VerdictFlags
 from rollfc.cli.summary import summarise
+from rollfc.cli.workbook_file import check_size_of_sheet
 from rollfc.common.checks import check_report_path
 
 if TYPE_CHECKING:
@@ -32,13 +32,29 @@ def _check_before_work(report: Path | None, groups: list[str], point: str, sampl
         )
 
 
-def _workbook_named(out: str | None, file: str) -> Path | None:
+def _workbook_named(out: str | None) -> Path | None:
     """An existing folder of that name stays a run folder."""
     if out is None or not out.lower().endswith(".xlsx") or Path(out).is_dir():
         return None
     table_files.check_target(Path(out))
-    table_files.check_is_no_input([file], [Path(out)])
     return Path(out)
+
+
+def _read_for_a_sheet(file: str, arguments: dict[str, Any]) -> Any:
+    """Read the data, and refuse a backtest of it whose forecasts would not fit in a sheet."""
+    from rollfc.panel.reading import read_panel
+    from rollfc.rolling.scheduling import backtest_schedule
+    from rollfc.runs.request import Request
+
+    options = {name: value for name, value in arguments.items() if name != "models"}
+    request = Request.of(arguments["models"], options)
+    panel = read_panel(file, request.reading)
+    settings = request.completed_by(panel).settings
+    n_origins = int(backtest_schedule(panel, settings)[0].counts.sum())
+    n_rows = n_origins * len(request.models) * settings.horizon
+    advice = "Give --out a folder, or take fewer origins."
+    check_size_of_sheet(n_rows, len(settings.quantiles), panel.ids, advice)
+    return panel
 
 
 def _save_workbook(
@@ -47,13 +63,6 @@ def _save_workbook(
     from rollfc.view.levels import from_the_total_down, in_one_table, tables_by_level
     from rollfc.view.run import view_of
 
-    n_rows = view_of(bt).store.origin_counts.sum() * len(bt.models) * bt.settings["horizon"]
-    if n_rows > table_files.ROWS_OF_A_SHEET:
-        folder = Path(tempfile.mkdtemp(prefix=f"{path.stem}-", dir=path.parent))
-        raise rf.InputError(
-            f"{n_rows:,} forecasts do not fit in a sheet, so the run is in the folder "
-            f"{str(bt.save(folder))!r} instead."
-        )
     _, verdict = view_of(bt).verdict(judging)
     with warnings.catch_warnings(action="ignore"):  # The table on the screen came with them.
         accuracy = from_the_total_down(view_of(bt), bt.accuracy(by, point, judging.weights))
@@ -100,18 +109,15 @@ def backtest(
         static += ["level", *Formula.parse(formula).keys]
     groups = [name for name in items(by) if name not in static]
     _check_before_work(report, groups, point, fit_flags.samples or 0)
-    workbook = _workbook_named(out, file)
+    workbook = _workbook_named(out)
+    inputs = [file, verdict_flags.weights, verdict_flags.groups]
+    table_files.check_is_no_input(inputs, [workbook, report])
     fitting = fit_flags.arguments(verdict_flags.groups)
     judging = verdict_flags.judging(fitting["models"], reading)
+    arguments = fitting | origin_flags.arguments() | reading
+    data = _read_for_a_sheet(file, arguments) if workbook else file
     with on_cluster(fit_flags.scheduler):
-        bt = rf.backtest(
-            file,
-            out=None if workbook else out,
-            reuse=reuse,
-            **fitting,
-            **origin_flags.arguments(),
-            **reading,
-        )
+        bt = rf.backtest(data, out=None if workbook else out, reuse=reuse, **arguments)
     summarise(bt, judging, items(by), point, form, all_measures)
     if workbook:
         _save_workbook(bt, judging, items(by), point, workbook)

@@ -11,6 +11,7 @@ from rollfc.cli.flags import OUTPUT, TESTS, FormatFlag, ReadingFlags, Seed, item
 from rollfc.cli.judging import judging_of, static_for_groups
 from rollfc.cli.output import Format, conclude, save_figures, show, tell
 from rollfc.cli.summary import show_levels
+from rollfc.cli.table_files import check_is_no_input
 from rollfc.common.checks import check_report_path
 from rollfc.common.locations import locate
 
@@ -93,6 +94,8 @@ def compare(
 
     if report:
         check_report_path(report)
+        inputs = [file for file in files if locate(file).is_file()]  # A run may hold its report.
+        check_is_no_input([*inputs, reading.get("history"), weights, groups], [report])
     runs: list[Any] = [file for file in files if locate(file).is_dir()]
     tables = [file for file in files if file not in runs]
     table: Any = read_forecast_files(tables, reading, len(files) == 1) if tables else None

@@ -81,7 +81,7 @@ def leaderboard(
         raise rf.InputError(f"--out takes a {', '.join(_WRITERS)} file in a folder that exists.")
     if report:
         check_report_path(report)
-    table_files.check_is_no_input([*runs], [out, report])
+    table_files.check_is_no_input([run for run in runs if Path(run).is_file()], [out, report])
     options: dict[str, Any] = {"metric": metric, "baseline": baseline, "missing": missing}
     board = rf.leaderboard(_tasks(runs), **options)
     table = board.pairwise if pairwise else board.table

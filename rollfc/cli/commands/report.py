@@ -9,6 +9,7 @@ import rollfc as rf
 from rollfc.cli import flags
 from rollfc.cli.flags import ReadingFlags
 from rollfc.cli.judging import judging_of
+from rollfc.cli.table_files import check_is_no_input
 from rollfc.common.locations import locate
 
 
@@ -36,7 +37,9 @@ def report(
 
     first = folders[0]
     sources: list[Any] = [path for path in folders if not locate(path).is_file()]
-    if files := [path for path in folders if path not in sources]:
+    files = [path for path in folders if path not in sources]
+    check_is_no_input([*files, reading.get("history"), weights, groups], [out])
+    if files:
         sources.append(read_forecast_files(files, reading, alone=len(folders) == 1))
     run = rf.load(first) if len(folders) == 1 and not files else rf.combine(*sources)
     path = out or (Path(first) if Path(first).is_dir() else Path()) / "report.html"
