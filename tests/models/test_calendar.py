@@ -101,6 +101,7 @@ def test_holidays_cover_easter_in_the_future_too():
         ("h", "2022-10-03 17:00", 1),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The weeks are dated by a Sunday")
 def test_longer_steps_count_their_holidays(freq, date, count):
     y = pd.Series(1.0, pd.date_range("2022-01-01", "2022-12-31", freq=freq))
     assert rf.read(y, holidays="DE").set_index("ds").loc[date, "holiday"] == count

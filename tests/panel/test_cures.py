@@ -51,6 +51,13 @@ SPARSE = rows("id,ds,y", *(f"a,2024-01-0{d},1" for d in range(1, 8)), "b,2024-01
 MIXED = rows(
     "id,ds,y", *(f"{n},2020-{m:02},1" for n, step in ("a1", "b2") for m in range(1, 13, int(step)))
 )
+APRIL_ON = pd.date_range("2020-04", periods=24, freq="MS")
+FISCAL = rows("Year,Month,y", *(f"{2020 + i // 12},{day:%b},1" for i, day in enumerate(APRIL_ON)))
+SUNDAYS = days("ds,y", "{t:%F},1", start="2024-01-07", freq="7D")
+ENDS = days("ds,y", "{t},1", 48, "2024-01-01 01:00", "h")
+EVENTS = rows("ds,y", *(f"2024-01-0{d} {t},1" for d in "123" for t in ("00:00", "09:13", "23:58")))
+OFFSETS = rows("ds,y", *(f"2024-01-01 {h + h % 2:02}:00+0{h % 2}:00,1" for h in range(9)))
+ARRAYS = pd.DataFrame({"start": DAYS[:1], "a": [[1.0, 2.0]], "b": [[3.0, 4.0]]})
 # The data, the options that bring the message, and each of the cures that it offers.
 CASES = [
     (days("ds,y", "{t:%d_%Y_%m},1"), {}, [{"date_format": "%d_%Y_%m"}]),
@@ -75,8 +82,8 @@ CASES = [
     (days("ds,y,v", "{t:%F},,2"), {}, [{"target_col": "v"}]),
     (days("ds,v", "{t:%F},2"), {"exog": "v"}, [{"target_col": "v", "exog": ()}]),
     (pd.DataFrame({"ds": DAYS, "y": DAYS, "v": 1.0}), {}, [{"target_col": "v"}]),
-    (TWICE, {}, [{"id_col": "code 2"}]),
-    (PLAIN + "2024-03-09,1", {}, [{"duplicates": "sum"}, {"duplicates": "sum", "id_col": False}]),
+    (TWICE, {}, [{"id_col": "code 2"}, {"id_col": False, "duplicates": "last"}]),
+    (PLAIN + "2024-03-09,1", {}, [{"duplicates": "sum"}]),
     (LINES, {"duplicates": "sum"}, [{"id_col": "till"}, {"id_col": False}]),
     (days("unique_id,k,ds,y", ",a,{t:%F},1"), {}, [{"id_col": "k"}]),
     (pd.DataFrame({"ds": AUTUMN.tz_localize(None), "y": 1.0}), {}, [{"timezone": "Europe/Berlin"}]),
@@ -99,6 +106,22 @@ CASES = [
         {"hierarchy": "region/shop", "id_col": "shop", "absent": "zero"},
         [],  # Its cure makes a series end and another start, which reading then says.
     ),
+    (FISCAL, {}, [{"year_starts": 4}, {"labels": "end", "year_starts": 4}]),
+    (FISCAL[: FISCAL.index("2021")], {}, [{"year_starts": 4}, {"year_starts": 1}]),
+    (SUNDAYS, {"holidays": "US"}, [{"labels": "start"}, {"labels": "end"}]),
+    (ENDS, {"freq": "D", "duplicates": "mean"}, [{"labels": "end"}]),
+    (EVENTS, {}, [{"freq": "D", "duplicates": "sum"}]),
+    (PLAIN, {"freq": "W"}, [{"duplicates": "mean"}]),
+    (PLAIN, {"holidays": "CH"}, [{"holidays": "CH-BE"}]),
+    (OFFSETS, {"holidays": "US"}, [{"timezone": "Europe/Berlin"}]),
+    (days("ds,y", "{t} IST,1", freq="h"), {}, [{"timezone": "Asia/Kolkata"}]),
+    (days("ds,y", "{t:%d/%m/%Y},1", 20), {"dayfirst": False}, [{"dayfirst": True}]),
+    (days("ds,y", "{t:%F},{i}.25"), {"decimal": ","}, [{"decimal": "."}]),
+    (days("ds,flow,k", "{t:%F},{i},412"), {}, [{"layout": "wide"}]),
+    (days("v,Monat", "{i}.5,{i}"), {}, [{"time_col": "Monat"}]),
+    (PLAIN + "2024-03-10,-999", {"until": "own"}, [{"na_values": -999}]),
+    (ARRAYS, {"freq": "D"}, [{"target_col": "a"}]),
+    (ARRAYS, {"target_col": "a"}, [{"freq": "D"}, {"freq": "rows"}]),
     (workbook(), {}, [{"sheet": "South"}]),
     (days("id,ds,y", "Нижний Новгород,{t:%F},1").encode("cp1251"), {}, [{"encoding": "cp1251"}]),
     (

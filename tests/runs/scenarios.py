@@ -1,7 +1,7 @@
 """Small, messy panels with random options and models, drawn from a seed.
 
-A new option joins by being drawn in `_reading`, `_fitting` or `_origins`, and a new family by an
-entry in one of the tables of models. The command line's flags follow from the options' names.
+A new option joins by being drawn in `_reading`, `_periods`, `_fitting` or `_origins`, and a new
+family by an entry in one of the tables of models. The flags follow from the options' names.
 """
 
 from dataclasses import dataclass
@@ -187,6 +187,14 @@ def _reading(rng, keys, frequency):
     }
 
 
+def _periods(seed, frequency):
+    """Drawn apart from the others, so that each seed keeps the rest of its scenario."""
+    rng = np.random.default_rng([2, seed])
+    # Weeks are dated by Sundays, which leave it open in which week a holiday counts.
+    labels = sometimes(rng, 1 if frequency == "W" else 0.3, labels=pick(rng, "start", "end"))
+    return labels | sometimes(rng, 0.15, year_starts=pick(rng, 1, 4))
+
+
 def _fitting(rng):
     return {
         "horizon": pick(rng, 1, 2, 3),
@@ -230,7 +238,7 @@ def draw(seed):
     keys = pick(rng, ["store", "item"], ["store", "item"], ["sku"])
     table = _with_late_report(seed, _messy(rng, grid, series, step))
     is_complete = table["sales"].count() == 6 * N_DATES
-    reading = _reading(rng, keys, frequency)
+    reading = _reading(rng, keys, frequency) | _periods(seed, frequency)
     if "duplicates" in reading:
         table = pd.concat([table, table.sample(5, random_state=rng)])
     if rng.random() < 0.5:

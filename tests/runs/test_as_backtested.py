@@ -93,7 +93,7 @@ def test_the_options_that_made_a_frame_are_applied_to_new_rows(shops):
     assert weekly.forecast(lines)["mean"][0] == pytest.approx(lines["units"].loc[133:139].mean())
 
 
-@pytest.mark.filterwarnings("ignore:The data has 1 missing value")
+@pytest.mark.filterwarnings("ignore:(The data has 1 missing value|The value -999)")
 @pytest.mark.parametrize("is_frame_backtested", [True, False])
 @pytest.mark.parametrize("is_frame_forecast", [True, False])
 def test_na_values_hold_whichever_step_was_given_them(

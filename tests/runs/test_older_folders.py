@@ -97,7 +97,7 @@ def in_format_4(bt, folder):
     return rf.load(folder)
 
 
-@pytest.mark.filterwarnings("ignore:The data has 1 missing value")
+@pytest.mark.filterwarnings("ignore:(The data has 1 missing value|The value -999)")
 def test_an_older_run_with_missing_values_reminds_of_na_values(tmp_path):
     values = pd.DataFrame({"y": [5.0, 5.0, 5.0, -999, 5.0, 5.0]})
     bt = in_format_4(rf.backtest(values, rf.Mean(), na_values=-999, initial=2), tmp_path)
