@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from rollfc.common.series_keys import heading_key
 from rollfc.files import cells
-from rollfc.files.month_names import in_english
+from rollfc.files.month_names import first_months, in_english
 
 TOP_ROWS = 60
 _SEEN_COLUMNS = 40
@@ -51,6 +51,19 @@ def _time_across(row: list[str], widest_yet: bool) -> bool:
     has_corner = labels > 0 or not row[0].strip()
     counted = has_corner and len(rest) > 3 and rest[0] in "01" and cells.numbering(rest) == ""
     return (counted and widest_yet) or (cells.are_dates(rest) and len(rest) > 2)
+
+
+def _heads_months_by_two_years(row: list[str], below: list[list[str]]) -> bool:
+    """Two years could be values, but not above a column of months and beside its heading."""
+    years = [int(cell) for cell in row if cells.is_year(cell.strip())]
+    if len(years) != 2 or abs(years[0] - years[1]) != 1:
+        return False
+    for column, heading in enumerate(takewhile(lambda cell: not cells.is_year(cell.strip()), row)):
+        labels = list(dict.fromkeys("".join(other[column : column + 1]) for other in below))
+        own, *months = first_months([heading, *labels])
+        if not own and len(set(months) - {0}) >= 4:
+            return True
+    return False
 
 
 def has_values(row: list[str]) -> bool:
@@ -214,7 +227,11 @@ def find_start(grid: list[list[str]], skip_rows: int | None) -> Start:
     if described and (skip_rows is None or described.header == indices[0]):
         return described
     for index in indices[: 1 if skip_rows is not None else len(rows) // 2 + 1]:
-        if _time_across(rows[index], not any(top.is_full(i) for i in indices if i < index)):
+        is_widest_yet = not any(top.is_full(i) for i in indices if i < index)
+        below = [row for i, row in rows.items() if i > index]
+        if _time_across(rows[index], is_widest_yet) or _heads_months_by_two_years(
+            rows[index], below
+        ):
             return Start(index, index + 1)
     if skip_rows is not None or not top.valued:
         first = indices[0]
