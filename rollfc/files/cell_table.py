@@ -237,7 +237,7 @@ def kind_of_cells(sample: list[str], larger_sample: Callable[[], list[str]]) -> 
     if not kinds:
         return "empty"
     commonest: Kind = max(("number", "date", "text"), key=kinds.count)
-    if commonest == "text" and all(map(may_name_months, sample)):
+    if commonest == "text" and 2 * sum(map(may_name_months, sample)) > len(sample):
         kinds = [cells.kind(text) for text in in_english(list(dict.fromkeys(larger_sample())))]
         return "date" if kinds.count("date") > kinds.count("text") else "text"
     if commonest == "number" and "text" in kinds:

@@ -167,6 +167,8 @@ def _without_fiscal_marks(text: str) -> str:
 def undecorated(text: str) -> str:
     """A year or period without its prefix, footnote or end: FY2010, 2010 [YR2010], 2023 Q1 (p)."""
     text = _without_fiscal_marks(range_start(text.strip()).replace("\N{EN DASH}", "-"))
+    if is_year(text.removesuffix(".0")):  # As pandas writes years once their column had a gap.
+        return text[:4]
     match = _DECORATED.fullmatch(text)
     return match[1].strip() if match else text
 
@@ -174,6 +176,11 @@ def undecorated(text: str) -> str:
 def is_year(text: str) -> bool:
     """Return whether a cell is a year from 1600 to 2199."""
     return re.fullmatch(r"1[6-9]\d\d|2[01]\d\d", text) is not None
+
+
+def is_date_in_digits(text: str) -> bool:
+    """Return whether a cell is a month such as 202401, or a day such as 20240131."""
+    return re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?", text) is not None
 
 
 def is_period(text: str) -> bool:
@@ -211,7 +218,7 @@ def are_dates(texts: list[str]) -> bool:
     texts = [undecorated(text) for text in texts]
     if 2 * sum(kind(text) == "date" for text in texts) > len(texts) and all(map(is_period, texts)):
         return True
-    if all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?", text) for text in texts):
+    if all(map(is_date_in_digits, texts)):
         return sorted(set(texts)) in (texts, texts[::-1])
     if len(texts) > 2 and all(map(is_year, texts)):
         steps = {int(later) - int(earlier) for earlier, later in pairwise(texts)}

@@ -19,7 +19,8 @@ def _ragged_columns(grid: list[list[str]], start: Start) -> list[pa.ChunkedArray
     width = max(map(len, body))
     check_width(width)
     if start.header is not None:
-        header, rows = grid[start.header], [row for row in body if row]
+        header = grid[start.header]
+        rows = [row for row in body if any(map(str.strip, row))]
         if all(len(row) == len(header) + 1 and row[0] == str(i) for i, row in enumerate(rows, 1)):
             header.insert(0, "")  # R leaves its row numbers without a heading.
         named = len(header)

@@ -74,7 +74,9 @@ def has_values(row: list[str]) -> bool:
 def _is_date(row: list[str], column: int) -> bool:
     cell = "".join(row[column : column + 1])
     # Further to the right, a number such as 2015 is more likely a value than a year.
-    return cells.kind(cell) == "date" if column else cells.is_period(cell)
+    if column:
+        return cells.kind(cell) == "date"
+    return cells.is_period(cell) or cells.is_date_in_digits(cell)
 
 
 def _first_dated_row(rows: dict[int, list[str]]) -> tuple[int, int] | None:
@@ -100,7 +102,9 @@ def _under_notes(rows: dict[int, list[str]]) -> Start | None:
     above = {index: row for index, row in rows.items() if index < data}
     labels = {index: "".join(row[date_column : date_column + 1]) for index, row in above.items()}
     others = {index: row[:date_column] + row[date_column + 1 :] for index, row in above.items()}
-    n_others = len(rows.get(data, ())) - 1
+    # A separator at the end of each line adds a column that has no heading.
+    width = max((j + 1 for row in rows.values() for j, cell in enumerate(row) if cell), default=0)
+    n_others = min(len(rows.get(data, ())), width) - 1
     headers = [
         index
         for index in above

@@ -2,6 +2,7 @@
 
 import functools
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 from rollfc.files.cells import MONTHS
@@ -32,7 +33,7 @@ _LONGEST_DATE = 50
 
 
 def _plain(name: str) -> str:
-    return name.strip(" .").casefold()
+    return unicodedata.normalize("NFC", name).strip(" .").casefold()
 
 
 @functools.cache

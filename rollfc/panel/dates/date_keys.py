@@ -19,6 +19,8 @@ _WORDS = {
     *("monat", "woche", "zeit", "periode", "période", "jour", "mois", "semaine"),
     *("mes", "mês", "mese", "semana", "periodo", "período", "maand"),
 } - {"t", "index"}
+_WORDS_FOR_DATES = {"date", "datetime", "timestamp", "datum", "fecha"}
+_BESIDE_THOSE_WORDS = {"key", "id", "no", "of", "start", "starting", "end", "ending", "fiscal"}
 
 
 def speaks_of_time(heading: str) -> bool:
@@ -27,9 +29,13 @@ def speaks_of_time(heading: str) -> bool:
 
 
 def is_only_about_time(heading: str) -> bool:
-    """Tell whether a heading is such as "Monat" or "DateKey", and not such as "Monthly sales"."""
-    has_other_words = not set(heading_words(heading)) <= {*_WORDS, "key", "id", "no"}
+    """Tell whether a heading is such as "Monat" or "Period end", and not "Sales per month"."""
+    has_other_words = not set(heading_words(heading)) <= _WORDS | _BESIDE_THOSE_WORDS
     return speaks_of_time(heading) and not (has_other_words or any(map(str.isdigit, heading)))
+
+
+def _names_dates(heading: str) -> bool:
+    return is_only_about_time(heading) or not _WORDS_FOR_DATES.isdisjoint(heading_words(heading))
 
 
 def _dates_spelled(texts: list[str], heading: str) -> tuple[str, Stamps] | None:
@@ -45,7 +51,7 @@ def _dates_spelled(texts: list[str], heading: str) -> tuple[str, Stamps] | None:
     for reading, stamps in readings:
         # Any number of the right size is a year or one of Excel's dates.
         is_any_number = reading in ("years", "Excel dates")
-        if not np.isnat(stamps).any() and (speaks_of_time(heading) or not is_any_number):
+        if not np.isnat(stamps).any() and (_names_dates(heading) or not is_any_number):
             return reading, stamps
     return None
 
@@ -59,8 +65,8 @@ def spells_dates(table: Table, name: str) -> bool:
     if len(texts) < FEWEST_DATES or (spelled := _dates_spelled(texts, name)) is None:
         return False
     reading, stamps = spelled
-    if reading.startswith("years, months"):
+    if reading.startswith("years, months") or _names_dates(name):
         return True
     if reading == "Unix times" and np.diff(np.unique(stamps)).min() < np.timedelta64(1, "m"):
-        return speaks_of_time(name)  # Serial numbers are as close together.
+        return False  # Serial numbers and the readings of a meter are as close together.
     return regularity(stamps) >= LEAST_FILLED

@@ -13,7 +13,7 @@ from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions
 from rollfc.panel.columns.labels import parse_labels, sorted_labels
 from rollfc.panel.columns.numbers import parse_numbers
-from rollfc.panel.columns.row_keys import telling_apart
+from rollfc.panel.columns.row_keys import have_combinations, telling_apart
 from rollfc.panel.dates.parsing import Times, at_local_midnights, parse_times
 from rollfc.panel.layouts.arrangement import (
     Arrangement,
@@ -73,6 +73,11 @@ def sdmx(table: Table, options: ReadOptions) -> Arrangement | None:
     names = list(table.columns)
     dimensions = [name for name in names[: names.index(time)] if table.kind(name) != "date"]
     dimensions = [name for name in dimensions if name != value and not cells.is_unnamed(name)]
-    ids = telling_apart(table, dimensions) or False if options.id_col is None else options.id_col
+    ids = options.id_col
+    if ids is None:
+        naming = telling_apart(table, dimensions)
+        # If the columns were moved, the dimensions are found as in any other table.
+        are_all_there = have_combinations(table, [time, *naming], len(table.rows))
+        ids = naming or (False if are_all_there or options.duplicates != "error" else None)
     named = replace(options, id_col=ids, time_col=time, target_col=options.target_col or value)
     return in_columns(table, named)

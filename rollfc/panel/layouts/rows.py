@@ -84,6 +84,8 @@ def dates_across(table: Table, options: ReadOptions) -> Arrangement | None:
             )
     static = [table.find(name) for name in names_of(options.static)]
     labels = [name for name in names[:first] if not has_blanks(table, name)] or names[:first]
+    if not labels and len(table.rows) > 1 and options.layout != "rows":  # The names may come last.
+        labels = [name for name in names if name in others and table.kind(name) == "text"]
     if options.id_col is None:
         ids = [name for name in labels if name not in static or table.kind(name) == "text"]
     if not ids and len(table.rows) > 1 and options.layout != "rows":

@@ -58,10 +58,12 @@ def _gather(
 
 
 def _first_month_of(months: IntArray) -> int:
-    """Return April for months that run from April to March, and January for any other order."""
-    in_order = np.all(np.diff(months) % 12 == np.diff(months[:2]) % 12) and len(months) > 2
-    is_forward = in_order and (months[1] - months[0]) % 12 <= 3
-    return int(months[0]) if is_forward and (months < months[0]).any() else 1
+    """Return April for months from April to March or back, and January for any other order."""
+    for order in (months, months[::-1]):
+        moves = np.diff(order) % 12
+        if moves.size > 1 and (moves == moves[0]).all() and moves[0] <= 3:
+            return int(order[0]) if (order < order[0]).any() else 1
+    return 1
 
 
 def _year_rule(

@@ -32,7 +32,8 @@ def _counts_time(table: Table, name: str) -> bool:
     steps = np.diff(values)
     counts = bool(np.mean(steps == 1) > 0.9 and not np.any(values % 1))
     years = date_spellings.FIRST_YEAR <= values[0] <= date_spellings.LAST_YEAR
-    excel = date_spellings.EXCEL_DAYS[0] <= values[0] and bool(np.ptp(steps) <= 3)
+    is_even = np.ptp(steps) <= 3 or set(steps) <= {28, 35, 42}  # Months may be of whole weeks.
+    excel = date_spellings.EXCEL_DAYS[0] <= values[0] and bool(is_even)
     if any(not np.isnat(stamps).any() for stamps in spelled) or (counts and years):
         return True
     return table.from_file and (counts or excel)  # In a frame, a straight line is a series.
@@ -79,7 +80,8 @@ def _better_date_key(
 ) -> str | None:
     """Return a column of numbers that spell dates, if they tell more than the column `time`."""
     numeric = [name for name, kind in kinds.items() if kind == "number"]
-    if time is not None and kinds[time] == "date":
+    # A date that never changes is the day of the export.
+    if time is not None and kinds[time] == "date" and len(set(table.sample(time))) > 1:
         return None
     has_values = options.target_col or len(numeric) > 1
     candidates = [name for name in numeric if heading_key(name) != "y"]
