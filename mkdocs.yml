@@ -47,6 +47,7 @@ nav:
       - benchmarking.md
       - murphy.md
       - input.md
+      - periods.md
       - own-models.md
       - other-tools.md
       - migrating.md

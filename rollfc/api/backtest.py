@@ -79,7 +79,7 @@ def backtest(
     Parameters
     ----------
     data : path, DataFrame, Series or array
-        The series: a file, a folder of Parquet files, a frame, a Series or an array. See `rf.read`.
+        The series: a file, a folder of files, a frame, a Series or an array. See `rf.read`.
     models : model, list or dict
         What to fit: rollfc's models, functions `f(y, horizon)`, or models of statsforecast, sktime
         or mlforecast. The keys of a dict name them.
