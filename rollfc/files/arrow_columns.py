@@ -23,22 +23,9 @@ def is_array(kind: pa.DataType) -> bool:
     return any(test(kind) for test in tests)
 
 
-def _is_binary(kind: pa.DataType) -> bool:
-    tests = (pa.types.is_binary, pa.types.is_large_binary, pa.types.is_fixed_size_binary)
-    return any(test(kind) for test in tests)
-
-
-def _spelled(raw: bytes, is_uuid: bool) -> str:
-    """Write bytes as the text that they hold, if they do, and else as a UUID or in hexadecimal."""
-    text = raw.decode(errors="replace")
-    if text.isprintable() and "\N{REPLACEMENT CHARACTER}" not in text and not is_uuid:
-        return text
-    return str(uuid.UUID(bytes=raw)) if len(raw) == 16 else f"0x{raw.hex()}"
-
-
-def _binary_as_text(column: pa.ChunkedArray, is_uuid: bool) -> pa.ChunkedArray:
+def _uuids_as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     distinct = column.unique().drop_null()
-    texts = pa.array([_spelled(raw, is_uuid) for raw in distinct.to_pylist()], pa.string())
+    texts = pa.array([str(uuid.UUID(bytes=raw)) for raw in distinct.to_pylist()], pa.string())
     return pa.chunked_array([texts.take(pc.index_in(column, distinct).combine_chunks())])
 
 
@@ -59,9 +46,7 @@ def plain_column(column: pa.ChunkedArray) -> pa.ChunkedArray:
     if pa.types.is_run_end_encoded(inner):
         return plain_column(pc.run_end_decode(column))
     if str(inner) == "binary_view":
-        column = pa.chunked_array([column.to_pylist()], pa.binary())
+        return pa.chunked_array([column.to_pylist()], pa.binary())
     if pa.types.is_float16(inner):
         return pa.chunked_array([column.to_numpy().astype(float)])
-    if _is_binary(column.type):
-        return _binary_as_text(column, is_uuid=extension == "arrow.uuid")
-    return column
+    return _uuids_as_text(column) if extension == "arrow.uuid" else column

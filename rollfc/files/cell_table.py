@@ -87,6 +87,7 @@ class Table:
     The columns `known_ahead` are in a table of the future too, so they are not the values.
     Nor are the `partition_keys` of a folder, or the `file_column` with the names of its files.
     Columns that are `packed` may be dictionaries only to save memory, and not as categories.
+    Cells that are read `as_before_format_5` have the meaning that releases gave them then.
 
     A table that is only a batch of the input is told the `settled_kinds` of columns in all of it,
     and the regressors in which `blank_is_level` because some batch has a value beside a blank.
@@ -110,6 +111,7 @@ class Table:
     file_column: str | None = None
     partition_keys: tuple[str, ...] = ()
     packed: frozenset[str] = frozenset()
+    as_before_format_5: bool = False
     settled_kinds: dict[str, Kind] = field(default_factory=dict)
     blank_is_level: frozenset[str] = frozenset()
     _surveys: dict[str, "_ColumnSurvey"] = field(default_factory=dict, repr=False, compare=False)
@@ -183,7 +185,11 @@ class Table:
         """Return what most of a column's cells are."""
         if name == self.file_column:  # Files may be named by numbers, or by the days of exports.
             return "text"
-        return self.settled_kinds.get(name) or self.survey(name).kind
+        kind = self.settled_kinds.get(name) or self.survey(name).kind
+        if self.as_before_format_5 and kind == "date":  # Fewer languages' months were known.
+            kinds = [cells.kind(text) for text in self.sample(name)]
+            return "text" if kinds.count("text") > kinds.count("date") else kind
+        return kind
 
     def coded(self, name: str, is_last_use: bool = False) -> tuple[NDArray[np.int32], pa.Array]:
         """Return what `encode` gives for a column. At its last use, that memory is let go."""

@@ -3,6 +3,7 @@
 import datetime
 import re
 import unicodedata
+import uuid
 from itertools import pairwise
 from typing import Literal
 
@@ -46,6 +47,9 @@ _SIGNS = rf"(?:[-+()%{MINUS}{SPACES}]|{CURRENCY})*"
 _NUMBER = re.compile(
     rf"{_SIGNS}(?:[.,]?\d[\d.,{GROUPING}]*(?:[eE][-+]?\d+)?|(?i:inf(?:inity)?)){_SIGNS}{FLAG}?"
 )
+# The commonest cells are known by these, before any of the slower patterns is tried.
+_PLAIN_NUMBER = re.compile(r"-?\d{1,40}(?:\.\d{1,30})?")
+_PLAIN_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T][\d:.]+(?: ?[-+]\d{4}|\+\d\d:\d\d|Z)?)?")
 _MONTH = "|".join(MONTHS)
 _DATE = re.compile(
     r"(?:[a-z]{3,9},? )?(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d))"
@@ -82,10 +86,22 @@ TIME_WORDS = (
 _TOTAL = re.compile(r"\s*((grand|sub) ?)?(totals?|sum|summe|gesamt)\b", re.IGNORECASE)
 
 
+def _spelled(raw: bytes) -> str:
+    """Write bytes as the text that they hold, if they do, and else as a UUID or in hexadecimal."""
+    text = raw.decode(errors="replace")
+    if text.isprintable() and "\N{REPLACEMENT CHARACTER}" not in text:
+        return text.strip()
+    return str(uuid.UUID(bytes=raw)) if len(raw) == 16 else f"0x{raw.hex()}"
+
+
 def as_text(value: object) -> str:
     """Return a cell as the text that a spreadsheet would show."""
+    if isinstance(value, str):
+        return value.strip()
     if value is None:
         return ""
+    if isinstance(value, bytes):
+        return _spelled(value)
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
         return str(int(value))
     if isinstance(value, datetime.date | datetime.time):
@@ -166,6 +182,8 @@ def _without_fiscal_marks(text: str) -> str:
 
 def undecorated(text: str) -> str:
     """A year or period without its prefix, footnote or end: FY2010, 2010 [YR2010], 2023 Q1 (p)."""
+    if _PLAIN_DATE.fullmatch(text):
+        return text
     text = _without_fiscal_marks(range_start(text.strip()).replace("\N{EN DASH}", "-"))
     if is_year(text.removesuffix(".0")):  # As pandas writes years once their column had a gap.
         return text[:4]
@@ -199,6 +217,8 @@ def numbering(names: list[str]) -> str | None:
 def kind(text: str) -> Literal["number", "date", "text", "empty"]:
     """Return what a cell looks like."""
     text = text.strip()
+    if _PLAIN_NUMBER.fullmatch(text):
+        return "number"
     if is_missing(text):
         return "empty"
     if len(text) > 80:

@@ -75,6 +75,7 @@ class _TableReader:
             options = read_again.without_level(options)
         columns = dict(table.columns)
         table = replace(table, columns=columns, known_ahead=tuple(known_ahead), labels=labels)
+        table.as_before_format_5 = options.as_before_format_5
         table, options = unpacked_arrays(table, options)
         self.options = options
         table = pick_frequency(join_date_columns(table, options), options)

@@ -50,12 +50,19 @@ def distinct_rows(columns: pa.Table) -> tuple[NDArray[np.int32], IntArray, pa.Ta
     return codes, firsts, _plain_cells(columns.take(firsts))
 
 
+def _as_bytes(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    holds_bytes = "binary" in str(column.type)
+    return (column if holds_bytes else column.cast(pa.string())).cast(pa.binary())
+
+
 def as_keys(cells: pa.Table) -> pa.Array:
     """Return one value for each row that is the same only where all its cells are."""
     if cells.num_columns == 1:
         return cells.column(0).combine_chunks()
-    texts = [column.cast(pa.string()) for column in cells.columns]
-    return pc.binary_join_element_wise(*texts, "\0", null_handling="replace").combine_chunks()
+    spelled = [_as_bytes(column) for column in cells.columns]
+    # Bytes that no text has, and that ids of bytes hardly have.
+    between = pa.scalar(b"\0\xff|\xff\0")
+    return pc.binary_join_element_wise(*spelled, between, null_handling="replace").combine_chunks()
 
 
 def _merged(tallies: list[pa.Table]) -> pa.Table:
@@ -113,9 +120,9 @@ def _find_roles(
     """Return a sample of a long table with its roles, or None for any other layout."""
 
     def sample_of(pieces: list[tuple[IntArray, pa.Table]]) -> Table:
-        return join_date_columns(
-            replace(_joined_rows(files, pieces), known_ahead=known_ahead), options
-        )
+        rows = replace(_joined_rows(files, pieces), known_ahead=known_ahead)
+        rows.as_before_format_5 = options.as_before_format_5
+        return join_date_columns(rows, options)
 
     with held_remarks():  # They are said of the last sample.
         sample = sample_of(pieces := _heads(files))
@@ -233,6 +240,7 @@ def survey(
         _merged(list(tallies)).sort_by(_FIRST_ROW) for tallies in zip(*by_share, strict=True)
     )
     names = _as_table(files, series, sample.notes)
+    names.as_before_format_5 = options.as_before_format_5
     labels = parse_labels(names, roles.ids)
     examples = np.unique(labels.codes, return_index=True)[1]
     id_cells = pd.DataFrame({name: labels_in_rows(names, name, examples) for name in roles.ids})

@@ -207,7 +207,8 @@ def test_ids_of_bytes(kind, cells, names, tmp_path, monkeypatch):
     parquet.write_table(table, tmp_path / "in.parquet")
     for data in (table, tmp_path / "in.parquet"):
         assert rf.read(data)["unique_id"].unique().tolist() == list(map(str, names))
-    assert_same_run_with_out(lambda: tmp_path / "in.parquet", tmp_path)
+    parquet.write_table(table.append_column("phase", [["L1"] * 48]), tmp_path / "two.parquet")
+    assert_same_run_with_out(lambda: tmp_path / "two.parquet", tmp_path, id_col=["meter", "phase"])
 
 
 def as_arrays(**columns):

@@ -34,3 +34,13 @@ def uneven_hierarchy(out):
     data = order_days().iloc[:-4].assign(price=lambda table: 1 + table.index % 5 / 4)
     options = {"n_origins": 3, "exog": "price", "hierarchy": "store * item", "n_jobs": 1}
     return rf.backtest(data, rf.Regression(rf.Mean()), 2, out=out, **options)
+
+
+def fiscal_months(out):
+    """Fiscal years from April, shops named by bytes, and holidays that are observed on weekdays."""
+    months = pd.date_range("2019-04", periods=36, freq="MS")
+    dates = pd.DataFrame({"Year": 2019 + np.arange(36) // 12, "Month": months.strftime("%b")})
+    data = pd.DataFrame({"shop": [b"north", b"south"]}).merge(dates, "cross")
+    data["y"] = np.arange(72.0) ** 2 % 23
+    options = {"n_origins": 3, "holidays": "US", "absent": "zero", "n_jobs": 1}
+    return rf.backtest(data, rf.Regression(rf.Mean()), 2, out=out, **options)

@@ -6,7 +6,15 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from stored_examples import MODELS, READING, RUN, calibrated_forecast, order_days, uneven_hierarchy
+from stored_examples import (
+    MODELS,
+    READING,
+    RUN,
+    calibrated_forecast,
+    fiscal_months,
+    order_days,
+    uneven_hierarchy,
+)
 
 import rollfc as rf
 
@@ -56,6 +64,16 @@ def test_an_uneven_hierarchy_of_format_4_goes_on_as_it_began(tmp_path):
     with pytest.warns(rf.RollfcWarning, match="goes on by its rules"):
         resumed = uneven_hierarchy(folder)
     expected = rf.load(STORED / "uneven_v4").forecasts
+    pd.testing.assert_frame_equal(resumed.forecasts, expected, rtol=1e-12)
+
+
+def test_a_run_of_format_4_goes_on_with_its_data_as_that_was_read(tmp_path):
+    folder = stored("fiscal_v4", tmp_path)
+    max(folder.glob("fits/*")).unlink()
+    with pytest.warns(rf.RollfcWarning, match="goes on by its rules") as caught:
+        resumed = fiscal_months(folder)
+    assert {"fiscal", "observed."} <= {word for w in caught for word in str(w.message).split()}
+    expected = rf.load(STORED / "fiscal_v4").forecasts
     pd.testing.assert_frame_equal(resumed.forecasts, expected, rtol=1e-12)
 
 

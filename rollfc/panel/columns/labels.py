@@ -16,6 +16,8 @@ from rollfc.files.options import cure
 from rollfc.panel.columns.row_keys import paired
 
 SINGLE = "series"
+# Such a name is its own label: ASCII, without an apostrophe or a space at its start or end.
+_PLAIN_NAME = r"^[!-&(-~]([ -~]*[!-~])?$"
 
 
 class Labels(NamedTuple):
@@ -49,7 +51,14 @@ def _as_names(table: Table, values: pa.Array | pa.ChunkedArray) -> list[str] | l
     """Whole numbers in a frame stay numbers. In a file, 007 is text."""
     if not table.from_file and pa.types.is_integer(values.type):
         return list(values.to_pylist())
-    return [cells.as_label(value) for value in values.to_pylist()]
+    if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
+        is_plain = pc.match_substring_regex(values, _PLAIN_NAME).fill_null(False)
+        if pc.all(is_plain).as_py():
+            return list(values.to_numpy(zero_copy_only=False))
+    names = values.to_pylist()
+    if table.as_before_format_5:  # Bytes were named as Python prints them.
+        names = [str(name) if isinstance(name, bytes) else name for name in names]
+    return [cells.as_label(name) for name in names]
 
 
 def _one_column(table: Table, name: str) -> Labels:
