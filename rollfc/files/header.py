@@ -43,7 +43,9 @@ def first_rows(rows: Iterable[list[str]], count: int) -> list[list[str]]:
 
 
 def _time_across(row: list[str], widest_yet: bool) -> bool:
-    filled = in_english([cell.strip() for cell in row if cell.strip()])
+    filled = [cell.strip() for cell in row if cell.strip()]
+    if len(filled) > 3:
+        filled = in_english(filled)
     if filled and cells.kind(filled[-1]) == "text":
         filled.pop()  # A total column, which is reported later.
     labels = sum(cells.kind(cell) == "text" and not cells.is_period(cell) for cell in filled)

@@ -1,21 +1,25 @@
 """A country's holidays, as a regressor that is known ahead."""
 
 import functools
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from rollfc.common.calendar import Days
 from rollfc.common.errors import InputError, listed, warn
+from rollfc.common.pieces import looked_up
 from rollfc.files.options import cure, keeps_former_rule
 from rollfc.panel.panel import Columns, Panel
 
 HOLIDAY = "holiday"
 # A region is suggested where the usual one has so many times the holidays of the whole country.
-MORE_IN_REGIONS = 1.35
+MORE_IN_REGIONS = 1.3
+REGIONS_COMPARED = 9
 _LONGEST_MOVE = np.timedelta64(7, "D")
 
 
@@ -77,10 +81,20 @@ def _dates_of(times: pd.Index) -> pd.DatetimeIndex:
     return times
 
 
+def years_of_panel(panel: Panel) -> range:
+    """Return the years from the first date of any of the data's series to the last."""
+    times = panel.source.all_times
+    if times is None:
+        times = panel.times.take(np.append(panel.offsets[:-1], panel.offsets[1:] - 1))
+    return range(_dates_of(times).min().year, _dates_of(times).max().year + 1)
+
+
 def _counts(panel: Panel, place: _Place) -> NDArray[np.float64]:
     """Count the holidays in each row. In rows of a day or less, a day off in lieu counts too."""
-    codes, distinct = pd.factorize(_dates_of(panel.times))
-    first_days, days_after = panel.calendar.days_covered(pd.DatetimeIndex(distinct))
+    times = _dates_of(panel.times)
+    coded = pa.array(times.asi8).dictionary_encode()
+    distinct = pd.DatetimeIndex(coded.dictionary.to_numpy(), dtype=times.dtype)
+    first_days, days_after = panel.calendar.days_covered(distinct)
     years = _years_of(first_days, days_after)
     has_longer_rows = (days_after - first_days).max() > np.timedelta64(1, "D")
     if has_longer_rows and not keeps_former_rule(
@@ -90,7 +104,7 @@ def _counts(panel: Panel, place: _Place) -> NDArray[np.float64]:
     else:
         days = place.days(years)
     counts = np.searchsorted(days, days_after) - np.searchsorted(days, first_days)
-    return np.asarray(counts, dtype=np.float64)[codes]
+    return looked_up(counts.astype(np.float64), coded.indices.to_numpy())
 
 
 def _in_runs(years: list[int]) -> str:
@@ -103,9 +117,7 @@ def warn_of_years_without_holidays(panel: Panel, years: range | None = None) -> 
     """Warn of those `years`, by default the panel's, of which the package knows nothing."""
     if (name := panel.source.options.holidays) is None:
         return
-    if years is None:
-        times = _dates_of(panel.times_of_all_series)
-        years = range(times.min().year, times.max().year + 1)
+    years = years_of_panel(panel) if years is None else years
     known = _place_named(str(name)).days(years).astype("datetime64[Y]").astype(np.int64) + 1970
     if lacking := np.setdiff1d(years, known).astype(int).tolist():
         warn(
@@ -122,14 +134,15 @@ def suggest_a_region(panel: Panel) -> None:
     place = _place_named(str(name))
     if place.region is not None or not place.regions:
         return
-    year = _dates_of(panel.times_of_all_series).max().year
+    year = years_of_panel(panel)[-1]
+    regions = place.regions[:: math.ceil(len(place.regions) / REGIONS_COMPARED)]
     n_own, *by_region = (
         place._replace(region=region).days(range(year, year + 1), with_observed=False).size
-        for region in (None, *place.regions)
+        for region in (None, *regions)
     )
     usual = int(np.argsort(by_region, kind="stable")[len(by_region) // 2])
     if by_region[usual] > MORE_IN_REGIONS * n_own:
-        example = f"{place.country}-{place.regions[usual]}"
+        example = f"{place.country}-{regions[usual]}"
         warn(
             f"All of {place.country} shares only {n_own} holidays in {year}, where a region has "
             f"about {by_region[usual]}. Name yours, as in {cure('holidays', example)}. The regions "
@@ -146,11 +159,13 @@ def with_holidays(panel: Panel) -> Panel:
             f"holidays adds the regressor {HOLIDAY!r}, and the data has a column of that name in "
             "use. Rename that, or leave one of them out."
         )
-    counts = _counts(panel, _place_named(str(name)))[:, None]
+    counts = _counts(panel, _place_named(str(name)))
     if (others := panel.ahead) is None:
-        return replace(panel, ahead=Columns([HOLIDAY], counts, {}))
-    names, values = [*others.names, HOLIDAY], np.hstack([others.values, counts])
-    return replace(panel, ahead=others._replace(names=names, values=values))
+        return replace(panel, ahead=Columns([HOLIDAY], counts[:, None], {}))
+    values = np.empty((counts.size, len(others.names) + 1))
+    values[:, :-1] = others.values
+    values[:, -1] = counts
+    return replace(panel, ahead=others._replace(names=[*others.names, HOLIDAY], values=values))
 
 
 def without_holidays(panel: Panel) -> Panel:

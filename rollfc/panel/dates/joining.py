@@ -36,7 +36,7 @@ class _PartSearch:
         date = date or self._date_column()
         if date is not None and (year := as_year(self._table, date)):
             self.parts["year"] = year
-        elif date is not None and not holds_days(self._table, date):
+        elif date is not None and (not holds_days(self._table, date) or self._has_times(date)):
             return {}
         elif date is not None:
             codes, texts = self._table.distinct(date)
@@ -51,7 +51,7 @@ class _PartSearch:
             elif not self._find("week"):
                 self._find("quarter")
         has_days = "day" in self.parts or "date" in self.parts
-        if has_days and not self._has_times_of_day() and self._find("clock"):
+        if has_days and self._find("clock"):
             self._find("minute")
         return self.parts
 
@@ -64,8 +64,9 @@ class _PartSearch:
             ] or dated
         return dated[0] if dated else None
 
-    def _has_times_of_day(self) -> bool:
-        texts = self.parts["date"].texts[:50] if "date" in self.parts else []
+    def _has_times(self, date: str) -> bool:
+        """Tell whether a column of dates has times of day, so that no other can add those."""
+        texts = map(cells.as_text, self._table.coded(date)[1][:50].to_pylist())
         return any(re.search(r"[1-9]\d?:\d|:[1-9]|:\d[1-9]", text[8:]) for text in texts)
 
     def _find(self, role: str) -> bool:

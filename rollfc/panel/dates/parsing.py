@@ -1,6 +1,7 @@
 """A column of dates: the one reading that fits all of it."""
 
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -200,10 +201,11 @@ def _iso(values: pa.Array) -> pd.Index | None:
     """The quick way, for plain ISO dates and times."""
     if values.null_count:
         return None
-    try:
-        return pd.DatetimeIndex(pc.cast(values, pa.timestamp("us")).to_numpy())
-    except pa.ArrowException:
-        return None
+    for unit in ("us", "ns"):  # Some programs write nine decimals of a second.
+        with suppress(pa.ArrowException):
+            times = pc.cast(values, pa.timestamp(unit)).cast(pa.timestamp("us"))
+            return pd.DatetimeIndex(times.to_numpy())
+    return None
 
 
 def in_timezone(

@@ -28,7 +28,12 @@ from rollfc.panel.columns.numbers import parse_numbers
 from rollfc.panel.future import extended
 from rollfc.panel.hierarchy.before_format_5 import with_former_future_of_sums
 from rollfc.panel.hierarchy.regressors import with_future_of_sums
-from rollfc.panel.holidays import warn_of_years_without_holidays, with_holidays, without_holidays
+from rollfc.panel.holidays import (
+    warn_of_years_without_holidays,
+    with_holidays,
+    without_holidays,
+    years_of_panel,
+)
 from rollfc.panel.layouts.roles import is_row_numbers
 from rollfc.panel.panel import Columns, Panel
 from rollfc.panel.regressors import merged_regressor
@@ -130,7 +135,7 @@ def _with_future(reach: int, future: _FutureRegressors | None, panel: Panel) -> 
             columns = with_future_of_sums(longer, columns, wanted)
         longer = replace(longer, ahead=columns)
     if panel.source.options.holidays is not None:
-        last_year = panel.times_of_all_series.max().year  # Reading has spoken of those up to it.
+        last_year = years_of_panel(panel)[-1]  # Reading has spoken of those up to it.
         warn_of_years_without_holidays(longer, range(last_year + 1, longer.times.max().year + 1))
     return with_holidays(longer)
 
