@@ -335,6 +335,15 @@ def test_totals_over_hours_follow_the_local_clock(zone, freq):
     assert frame.set_index("ds")["y"].to_dict() == halves.resample(freq).sum().to_dict()
 
 
+def test_other_headings_name_no_end():
+    table = fiscal_table().rename(columns={"Year": "Fin Year"})
+    assert read(table, year_starts=4)["ds"].tolist() == FISCAL.tolist()
+    days = pd.Index(pd.date_range("2024-01-01", periods=4).date, name="Day ended")
+    across = pd.DataFrame(1, days, [f"{hour:02}:00" for hour in range(24)])
+    for table in (across.reset_index(), across.stack().reset_index(name="y")):
+        assert read(table, freq="D", duplicates="sum")["y"].tolist() == [24] * 4
+
+
 def test_times_that_look_like_ends_are_asked_about():
     ends = pd.Series(1.0, pd.date_range("2024-01-01 01:00", periods=72, freq="h"))
     assert "labels='end'" in said_by(rf.read, ends, freq="D", duplicates="mean")[1]

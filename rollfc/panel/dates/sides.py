@@ -34,6 +34,8 @@ _WHOLE_HEADINGS: dict[str, Side] = {
 def side_in_heading(heading: str) -> Side | None:
     """Return the end that a heading such as "Week starting" or "HourEnding" names, if just one."""
     words = heading_words(heading)
+    if words[:1] == ["fin"] and words[1:2] not in ([], ["de"], ["du"], ["del"]):
+        words = words[1:]  # "Fin Year" is a financial one.
     sides = {side for side, pattern in _WORDS.items() if any(map(pattern.fullmatch, words))}
     return sides.pop() if len(sides) == 1 else _WHOLE_HEADINGS.get(" ".join(words))
 
@@ -49,8 +51,10 @@ def settle_labels(table: Table, name: str, options: ReadOptions, in_cells: Side 
     The user's word comes first, then what the cells show, and then the headings. What the table
     knew before comes last.
     """
-    headings = [part.name for part in table.date_parts.values()] or [name]
-    told = in_cells or next(filter(None, map(side_in_heading, reversed(headings))), None)
+    parts = table.date_parts
+    # Beside a column of times, the heading of the days says nothing about the rows.
+    headings = [parts["clock"].name] if "clock" in parts else [p.name for p in parts.values()]
+    told = in_cells or next(filter(None, map(side_in_heading, reversed(headings or [name]))), None)
     has_effect = told is not None and (options.freq or options.holidays)
     if has_effect and keeps_former_rule(options, f"did not see that the dates name the {told}"):
         told = None

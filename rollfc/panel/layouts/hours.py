@@ -91,7 +91,7 @@ def hours_across(table: Table, options: ReadOptions) -> Arrangement | None:
         return None
     melted, rows = _melted(table, date, days, seconds, options)
     settle_labels(melted, "", options, side_of_clock_times(np.array(list(seconds.values()))))
-    options = replace(options, labels=melted.labels)
+    labels = melted.labels  # By the times of day, whatever the heading of the days says.
     long = in_columns(melted, replace(options, target_col=_VALUES, date_format=None))
     if "1" in seconds and "0" not in seconds:
         warn(
@@ -102,6 +102,6 @@ def hours_across(table: Table, options: ReadOptions) -> Arrangement | None:
     if long.ids:
         words = f"series in {listed(long.ids)}, {words}"
     observations = replace(
-        long.observed, sources=rows[long.observed.sources], place=table.row_in_words
+        long.observed, sources=rows[long.observed.sources], place=table.row_in_words, labels=labels
     )
     return Arrangement(observations, words, long.ids, date, list(seconds))
