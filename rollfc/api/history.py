@@ -11,11 +11,13 @@ from rollfc.common.errors import InputError, listed, warn
 from rollfc.common.series_keys import series_names
 from rollfc.common.types import Data
 from rollfc.files import cells
-from rollfc.files.options import read_options
+from rollfc.files.options import YearRule, read_options
 from rollfc.files.sources import open_table
 from rollfc.kernels.benchmarks import error_scales
 from rollfc.panel.panel import Panel
+from rollfc.panel.read_again import was_read
 from rollfc.panel.reading import read_panel
+from rollfc.panel.remembered_dates import year_rule_of
 from rollfc.panel.time_search import TimeSearch
 from rollfc.scoring.forecast_table import ALIASES, numbers, series_columns
 from rollfc.scoring.groups import describe_row, group_rows
@@ -42,6 +44,15 @@ class OutcomeHistory:
                 raise InputError(f"In the history: {error}") from None
         return self._panel
 
+    def year_rule_for(
+        self, forecasts: pd.DataFrame, reading: Mapping[str, object]
+    ) -> YearRule | None:
+        """Return what the history's years stand for, as the forecasts' few rows may not show it."""
+        if was_read(self._source):
+            return year_rule_of(self._source)
+        keys = _keys_of(forecasts)
+        return self.panel_for(keys, reading).source.year_rule if "ds" in keys else None
+
     def _read(self, keys: pd.DataFrame, reading: Mapping[str, object]) -> Panel:
         table = open_table(self._source, read_options(reading))
         labels = series_columns(keys)
@@ -64,7 +75,7 @@ def _series_codes(keys: pd.DataFrame, panel: Panel) -> tuple[IntArray, list[str]
     series = group_rows(keys, candidates)
     examples = keys[candidates].iloc[series.examples].map(cells.as_label)
     naming = panel.keys.naming_columns(examples, "the forecasts") or labels
-    if len(panel.ids) == 1 and not panel.keys.columns:
+    if len(panel.ids) == 1 and not (panel.keys.columns and naming):
         return np.zeros(len(keys), dtype=np.int64), labels
     names = series_names(examples, naming)
     codes = panel.ids.astype(str).get_indexer(pd.Index(names))
@@ -120,7 +131,7 @@ def _keys_of(forecasts: pd.DataFrame) -> pd.DataFrame:
 
 def with_history(
     frame: pd.DataFrame,
-    history: Data | OutcomeHistory,
+    history: OutcomeHistory,
     reading: Mapping[str, object],
     period: int | None,
     notes: list[str],
@@ -134,9 +145,7 @@ def with_history(
         raise InputError(
             "To find its outcomes, each forecast needs a date. Give time_col (--time-col)."
         )
-    panel = (history if isinstance(history, OutcomeHistory) else OutcomeHistory(history)).panel_for(
-        keys, reading
-    )
+    panel = history.panel_for(keys, reading)
     if (renamed := _with_series_for_models(frame, panel)) is not frame:
         frame, keys = renamed, _keys_of(renamed)
     series, labels = _series_codes(keys, panel)

@@ -5,18 +5,19 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Unpack
 
 import pandas as pd
 
-from rollfc.api.history import with_history
+from rollfc.api.history import OutcomeHistory, with_history
 from rollfc.common.checks import names_of, probability
-from rollfc.common.errors import InputError, listed
+from rollfc.common.errors import InputError, held_remarks, listed
 from rollfc.common.series_keys import heading_key
 from rollfc.common.types import Data, LayoutOptions, Names, TextOptions
 from rollfc.files import cells
 from rollfc.files.cell_table import Table
-from rollfc.files.options import ReadOptions, read_options
+from rollfc.files.options import ReadOptions, UsualRoles, read_options
 from rollfc.files.sources import open_table
 from rollfc.panel.columns.typed import typed_columns
 from rollfc.panel.layouts.roles import is_row_numbers
@@ -41,10 +42,14 @@ def _refuse_last_row(table: Table) -> None:
             raise InputError(f"{table.place(last, name)} has no date.{table.footer_advice(last)}")
 
 
-def _typed(data: Data, options: ReadOptions, labels: list[str]) -> tuple[pd.DataFrame, list[str]]:
+def _opened(data: Data, options: ReadOptions) -> Table:
     if isinstance(data, pd.DataFrame) and (data.columns.nlevels > 1 or "y_test" in data):
         data = unpacked(data)
-    table = open_table(data, options)
+    return open_table(data, options)
+
+
+def _typed(table: Table, options: ReadOptions, labels: list[str]) -> tuple[pd.DataFrame, list[str]]:
+    table = replace(table, notes=list(table.notes))
     _refuse_last_row(table)
     names = list(table.columns)
     if is_row_numbers(table, names[0]):
@@ -127,7 +132,9 @@ def read_table(
     >>> rf.read_table(table, target_col="sold")["y"].tolist()
     [3.0, 5.0]
     """
-    frame, notes = _typed(data, read_options(options), names_of(id_col))
+    reading = read_options(options)
+    table = _opened(data, reading)
+    frame, notes = _typed(table, reading, names_of(id_col))
     for_history = _options_for_history(options, history)
     spelled = {heading_key(name): name for name in frame.columns}
 
@@ -147,7 +154,14 @@ def read_table(
         understood = understand(frame, naming)
         frame, words = by_model(understood), understood.words
         if history is not None:
-            frame = with_history(frame, history, for_history, period, notes)
+            outcomes = history if isinstance(history, OutcomeHistory) else OutcomeHistory(history)
+            if (rule := outcomes.year_rule_for(frame, for_history)) is not None:
+                reading = replace(reading, usual_roles=UsualRoles(year_rule=rule))
+                with held_remarks():  # The first reading has had its say.
+                    frame = by_model(
+                        understand(_typed(table, reading, names_of(id_col))[0], naming)
+                    )
+            frame = with_history(frame, outcomes, for_history, period, notes)
     elif outcome_column(frame) is None or ("model" in frame and any(map(is_score, frame.columns))):
         holds = "scores"
     else:

@@ -15,7 +15,14 @@ from rollfc.common.errors import InputError, listed, warn
 from rollfc.common.locations import locate
 from rollfc.common.series_keys import find_heading
 from rollfc.common.types import ReadingOptions, TextOptions
-from rollfc.files.options import OTHER_COLUMNS, ROLES, ReadOptions, UsualRoles, as_recorded
+from rollfc.files.options import (
+    OTHER_COLUMNS,
+    ROLES,
+    ReadOptions,
+    UsualRoles,
+    YearRule,
+    as_recorded,
+)
 from rollfc.models.protocol import Model
 from rollfc.panel.holidays import HOLIDAY
 from rollfc.panel.read_again import (
@@ -162,7 +169,9 @@ def _with_usual_roles(options: ReadOptions, manifest: Manifest, data: object) ->
     is_long = found.id_columns or set(OTHER_COLUMNS) & set(given)
     keeps_values = is_long or manifest.first_format < FORMAT_WITH_READING
     values = found.value_column if keeps_values else None
-    usual = UsualRoles(found.id_columns, values, tuple(found.time_columns))
+    has_same_years = all(getattr(options, n) == given.get(n) for n in ("year_starts", "labels"))
+    year_rule = YearRule.from_record(found.year_rule) if has_same_years else None
+    usual = UsualRoles(found.id_columns, values, tuple(found.time_columns), year_rule)
     return replace(options, usual_roles=usual)
 
 

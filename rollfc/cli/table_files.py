@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, BinaryIO
 import rollfc as rf
 from rollfc.cli.output import for_spreadsheets
 from rollfc.cli.workbook_file import write_sheets
+from rollfc.common.errors import warn
 from rollfc.common.locations import is_url
 from rollfc.common.whole_files import replacing
 
@@ -106,8 +108,16 @@ def check_is_no_input(inputs: Iterable[str | None], outputs: Iterable[Path | Non
 
     The files themselves are compared, as two names may differ in case or be links to one file.
     """
-    existing = [path for path in outputs if path and path.is_file()]
-    read = [file for name in inputs if name and existing for file in _files_named(name)]
+    names = list(filter(None, inputs))
+    paths = list(filter(None, outputs))
+    folders = {Path(name).resolve() for name in names if not is_url(name) and os.path.isdir(name)}
+    for path in paths:
+        if not folders.isdisjoint(path.resolve().parents):
+            warn(
+                f"{str(path)!r} is in the data's folder, where it will be taken for data. Move it."
+            )
+    existing = [path for path in paths if path.is_file()]
+    read = [file for name in names if existing for file in _files_named(name)]
     for path in existing:
         if any(map(path.samefile, read)):
             raise rf.InputError(f"{str(path)!r} is an input, and would be lost. Write elsewhere.")

@@ -33,6 +33,11 @@ class RetailMonths(NamedTuple):
     shift: int
     has_long_years: bool
 
+    @property
+    def is_usual(self) -> bool:
+        """Whether its years end as those of most retailers do."""
+        return self.has_long_years and self.shift in _USUAL_SHIFTS
+
     def first_days(self, months: IntArray) -> IntArray:
         """Return the first day of each month."""
         years, into_year = np.divmod(months - self.first_month, 12)

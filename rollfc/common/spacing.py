@@ -78,7 +78,8 @@ def _follows_local_clock(times: pd.DatetimeIndex, steps: Steps) -> bool:
     """Tell whether times lie on a coarser grid of hours on the local clock than in real time."""
     if times.tz is None:
         return False
-    local, real = instants(times.tz_localize(None)), instants(times)
+    local = instants(times.tz_localize(None))
+    real = instants(times)
     local_step, real_step = (np.gcd.reduce(steps.sizes(ticks)) for ticks in (local, real))
     if local_step == real_step:  # No clock change lies in the data, but one may lie ahead.
         local_step, real_step = (np.gcd.reduce(np.append(ticks, DAY)) for ticks in (local, real))
@@ -89,9 +90,13 @@ def _follows_local_clock(times: pd.DatetimeIndex, steps: Steps) -> bool:
 def _retail_calendar(times: pd.DatetimeIndex, labels: Side | None) -> Calendar | None:
     """Return months of whole weeks if the dates are their first or their last days."""
     days = times.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
-    labels = labels or ("start" if times[0].day_name() == "Monday" else "end")
-    months = retail_months_starting_on(days + 1 if labels == "end" else days)
-    return None if months is None else Calendar("month", labels=labels, retail=months)
+    sides: list[Side] = ["start", "end"] if times[0].day_name() == "Monday" else ["end", "start"]
+    calendars = []
+    for side in sides if labels is None else [labels]:
+        if months := retail_months_starting_on(days + 1 if side == "end" else days):
+            calendars.append(Calendar("month", labels=side, retail=months))
+    usual = [calendar for calendar in calendars if calendar.retail and calendar.retail.is_usual]
+    return next(iter(usual or calendars), None)
 
 
 def find_unit(

@@ -23,6 +23,15 @@ def is_array(kind: pa.DataType) -> bool:
     return any(test(kind) for test in tests)
 
 
+def periods_among(types: dict[str, pa.DataType]) -> dict[str, str]:
+    """Return the code of the frequency of each column that holds pandas' periods."""
+    return {
+        name: str(kind.freq)
+        for name, kind in types.items()
+        if getattr(kind, "extension_name", None) == "pandas.period"
+    }
+
+
 def _uuids_as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     distinct = column.unique().drop_null()
     texts = pa.array([str(uuid.UUID(bytes=raw)) for raw in distinct.to_pylist()], pa.string())

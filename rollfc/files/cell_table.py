@@ -19,7 +19,7 @@ from rollfc.common.series_keys import find_heading
 from rollfc.files import cells
 from rollfc.files.arrow_columns import without_dictionary
 from rollfc.files.month_names import in_english, may_name_months
-from rollfc.files.options import cure
+from rollfc.files.options import YearRule, cure
 
 MAX_COLUMNS = 250_000
 MAX_CELL = 10_000
@@ -36,20 +36,6 @@ class DatePart(NamedTuple):
 
     name: str
     spellings: dict[str, str]
-
-
-class YearRule(NamedTuple):
-    """What the years of a table stand for, where they are not the civil ones.
-
-    They start in the `first_month`, from 1. If the table `counts_months`, its month 1 is that one.
-    Weeks are counted on from the `first_year_of_weeks`, with a 53rd in each of the `long_years`.
-    """
-
-    first_month: int = 1
-    is_named_by_end: bool = False
-    counts_months: bool = False
-    first_year_of_weeks: int | None = None
-    long_years: tuple[int, ...] = ()
 
 
 class FileStarts(NamedTuple):
@@ -82,7 +68,8 @@ class Table:
 
     `footer` counts the rows left out at the end. `dates` names a column that was joined from the
     `date_parts`, which go by their roles. `dayfirst`, `period`, `labels`, the `year_rule` and the
-    `written_zone` of times with offsets are set where reading has found them.
+    `written_zone` of times with offsets are set where reading has found them. Columns that held
+    pandas' `periods` have their first days, and are listed with the codes of their frequencies.
 
     The columns `known_ahead` are in a table of the future too, so they are not the values.
     Nor are the `partition_keys` of a folder, or the `file_column` with the names of its files.
@@ -106,6 +93,7 @@ class Table:
     labels: Side | None = None
     year_rule: YearRule | None = None
     written_zone: str | None = None
+    periods: dict[str, str] = field(default_factory=dict)
     known_ahead: tuple[str, ...] = ()
     files: FileStarts | None = None
     file_column: str | None = None

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,10 @@ def _with_index(columns: dict[str, list[Any]], index: list[Any]) -> dict[str, li
     return columns if counts_rows else {"index": index} | columns
 
 
+def _are_labels_of_rows(labels: Iterable[str]) -> bool:
+    return all(cells.kind(label) in ("number", "date") for label in labels)
+
+
 def _columns_of_object(document: dict[str, Any]) -> dict[str, list[Any]]:
     """Read the forms that pandas writes, records under one key, or else a single record."""
     if isinstance(document.get("columns"), list) and isinstance(document.get("data"), list):
@@ -89,6 +94,9 @@ def _columns_of_object(document: dict[str, Any]) -> dict[str, list[Any]]:
     if len(lists) == len(flat) and len(set(map(len, lists.values()))) == 1:
         return lists
     if not lists and all(isinstance(value, dict) for value in document.values()):
+        inner: dict[str, Any] = next(iter(document.values()), {})
+        if _are_labels_of_rows(document) and not _are_labels_of_rows(inner):
+            return _with_index(_columns_of_rows(list(document.values())), list(document))
         index = list(dict.fromkeys(label for column in document.values() for label in column))
         by_label = {name: list(map(column.get, index)) for name, column in document.items()}
         return _with_index(by_label, index)

@@ -2,7 +2,7 @@
 
 import json
 import shlex
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, NamedTuple
 
@@ -18,15 +18,35 @@ ROLES = ("id_col", "time_col", "target_col")
 OTHER_COLUMNS = ("exog", "past_exog", "static")
 
 
+class YearRule(NamedTuple):
+    """What the years of a table stand for, where they are not the civil ones.
+
+    They start in the `first_month`, from 1. If the table `counts_months`, its month 1 is that one.
+    Weeks are counted on from the `first_year_of_weeks`, with a 53rd in each of the `long_years`.
+    """
+
+    first_month: int = 1
+    is_named_by_end: bool = False
+    counts_months: bool = False
+    first_year_of_weeks: int | None = None
+    long_years: tuple[int, ...] = ()
+
+    @classmethod
+    def from_record(cls, record: Sequence[Any] | None) -> "YearRule | None":
+        """Return the rule that JSON has made a list of."""
+        return None if record is None else cls(*record)._replace(long_years=tuple(record[-1]))
+
+
 class UsualRoles(NamedTuple):
     """The columns that named the series, and held the values and the dates, in a backtest's data.
 
-    Without a backtest, `ids` is None.
+    Without a backtest, `ids` is None. The `year_rule` tells what the years stood for.
     """
 
     ids: tuple[str, ...] | None = None
     values: str | None = None
     times: tuple[str, ...] = ()
+    year_rule: YearRule | None = None
 
 
 def _month_number(month: object) -> int:

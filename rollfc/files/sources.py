@@ -20,7 +20,7 @@ from pyarrow import feather, ipc, parquet
 from rollfc.common.errors import InputError
 from rollfc.common.locations import RemotePath, is_url, locate
 from rollfc.files import cells
-from rollfc.files.arrow_columns import is_text, plain_column
+from rollfc.files.arrow_columns import is_text, periods_among, plain_column
 from rollfc.files.cell_table import Table, column_names
 from rollfc.files.datasets.file_lists import ListedFile, list_files, names_several_files
 from rollfc.files.datasets.joined_tables import joined_tables
@@ -133,7 +133,8 @@ def _from_arrow(table: pa.Table) -> Table:
     columns = dict(
         zip(column_names(table.column_names), map(plain_column, table.columns), strict=True)
     )
-    return Table(columns, range(table.num_rows))
+    periods = periods_among(dict(zip(columns, table.schema.types, strict=True)))
+    return Table(columns, range(table.num_rows), periods=periods)
 
 
 def _arrow_column(values: Any) -> pa.ChunkedArray:
@@ -165,8 +166,14 @@ def _from_pandas(frame: pd.DataFrame) -> Table:
         for label in labels
     ]
     names = column_names([cells.as_text(level.name) for level in levels] + header)
-    columns = [*levels, *(column for _, column in frame.items())]
-    return Table(dict(zip(names, map(_arrow_column, columns), strict=True)), range(len(frame)))
+    columns: list[Any] = [*levels, *(column for _, column in frame.items())]
+    periods = {
+        name: column.dtype.freq.freqstr
+        for name, column in zip(names, columns, strict=True)
+        if isinstance(column.dtype, pd.PeriodDtype)
+    }
+    arrow_columns = dict(zip(names, map(_arrow_column, columns), strict=True))
+    return Table(arrow_columns, range(len(frame)), periods=periods)
 
 
 def _frame_of_dict(columns: dict[Any, Any]) -> pd.DataFrame:
@@ -220,6 +227,7 @@ def _with_rows(table: Table) -> Table:
 
 
 def _opened(data: Any, options: ReadOptions) -> Table:
+    """Return the cells of any kind of data, by the reader for that kind."""
     if is_lazy(data):
         files = files_of_dataset(data)
         return files.whole() if files else _opened(computed(data), options)

@@ -46,6 +46,7 @@ def _unit_of(observed: Observations, steps: Steps, options: ReadOptions) -> Cale
 
 
 def _refuse_irregular_dates(observed: Observations, row: int, commonest: Calendar) -> InputError:
+    """Return the error for the move after `row`, with the cures that could apply."""
     cures = ["Correct the date."]
     are_days_in_utc = commonest.unit == "microsecond" and commonest.step >= DAY
     code = "D" if are_days_in_utc and commonest.step <= DAY + HOUR else code_of(commonest)
@@ -69,6 +70,7 @@ def _refuse_irregular_dates(observed: Observations, row: int, commonest: Calenda
 
 
 def _infer_calendar(observed: Observations, steps: Steps, options: ReadOptions) -> Calendar:
+    """Return the calendar of the commonest move, or refuse dates that do not lie on it."""
     if steps.counts.size == 0:
         return Calendar("count")
     calendar = _unit_of(observed, steps, options)

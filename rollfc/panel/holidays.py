@@ -40,6 +40,7 @@ class _Place(NamedTuple):
 
 @functools.cache
 def _place_named(name: str) -> _Place:
+    """Return the place that a code such as "DE-BY" names, or refuse the code."""
     import holidays
 
     country, _, region = name.upper().partition("-")

@@ -9,11 +9,16 @@ from numpy.typing import NDArray
 
 from rollfc.common.arrays import IntArray
 from rollfc.common.calendar import Calendar, instants
-from rollfc.common.errors import InputError, warn, warn_of, warn_of_series, written_time
+from rollfc.common.errors import InputError, listed, warn, warn_of, warn_of_series, written_time
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.dates.parsing import ranked
+from rollfc.panel.frequency import steps_of
 from rollfc.panel.observations import Observations
 
+# Rows are evenly spaced if this share of the moves between them is of one size.
+EVENLY_SPACED = 0.9
+# A whole total has at least this share of the usual rows, as February has of January's days.
+WHOLE = 0.9
 _NIGHT = (23, 0, 1, 2, 3, 4)
 
 
@@ -45,8 +50,10 @@ def _may_be_a_repeated_hour(time: object, repeated: NDArray[np.bool_]) -> bool:
 def _refuse_duplicates(
     observations: Observations, repeated: NDArray[np.bool_], calendar: Calendar
 ) -> InputError:
+    """Return the error for the first row that is `repeated`, with the cures that could apply."""
     row = int(repeated.argmax())
-    earlier, later = observations.describe(row), observations.describe(row + 1)
+    earlier = observations.describe(row)
+    later = observations.describe(row + 1)
     times = observations.times
     if times.codes[row] != times.codes[row + 1]:
         return InputError(
@@ -54,9 +61,9 @@ def _refuse_duplicates(
             f"{calendar.name!r}. Merge such rows, as with {cure('duplicates', 'sum')}."
         )
     cures = [f"Remove one, or merge them with {cure('duplicates', 'sum')}."]
-    if observations.has_spare_columns:
-        cures.append(f"If they are different series, give {cure('id_col')}.")
-    if observations.has_spare_columns or len(observations.series.distinct) > 1:
+    if spare := observations.spare_columns:
+        cures.append(f"If {listed(spare)} can tell their series apart, give {cure('id_col')}.")
+    if spare or len(observations.series.distinct) > 1:
         cures.append(f"For one series of totals, merge them and give {cure('id_col', False)}.")
     is_hourly = calendar.unit == "microsecond"
     if is_hourly and _may_be_a_repeated_hour(times.distinct[times.codes[row]], repeated):
@@ -109,6 +116,28 @@ def _warn_of_partial_totals(
     )
 
 
+def _warn_of_absent_rows(observations: Observations, groups: IntArray) -> None:
+    """Warn of totals inside a series that have clearly fewer of evenly spaced rows than usual."""
+    steps = steps_of(observations)
+    if (
+        not steps.counts.size
+        or steps.commonest(instants(observations.times.distinct))[1] < EVENLY_SPACED
+    ):
+        return
+    if (observations.continues() & (np.diff(observations.times.codes) == 0)).any():
+        return  # They are events, of which there may be few.
+    n_rows = pd.Series(np.bincount(groups))
+    series = observations.series.codes[np.cumsum(n_rows) - 1]
+    is_inside = np.append(False, np.diff(series) == 0) & np.append(np.diff(series) == 0, False)
+    is_short = n_rows < WHOLE * n_rows.groupby(series).transform("median")
+    warn_of(
+        int((is_short & is_inside).sum()),
+        "total",
+        "In {} of merged rows, some rows are absent, so it may be too low. If an absent row means "
+        f"zero, give {cure('absent', 'zero')}.",
+    )
+
+
 def dated_by_steps(observations: Observations, calendar: Calendar) -> Observations:
     """Give each row the first date of the step that it goes into."""
     dates = calendar.dates_of_merged_rows(pd.DatetimeIndex(observations.times.distinct))
@@ -131,6 +160,8 @@ def merge_duplicates(
         _warn_of_partial_totals(observations, calendar, options)
 
     groups = np.cumsum(np.append(False, ~repeated))
+    if spans_dates and options.duplicates == "sum" and options.absent == "missing":
+        _warn_of_absent_rows(observations, groups)
     grouped = pd.Series(observations.values).groupby(groups)
     values = (
         grouped.sum(min_count=1) if options.duplicates == "sum" else grouped.agg(options.duplicates)

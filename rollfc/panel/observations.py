@@ -29,8 +29,8 @@ class WholeInput(NamedTuple):
 class Observations:
     """Long-form cells. `sources` indexes the table's cells, which `place` puts into words.
 
-    `labels` tells which end of its period a time names. Advice names `id_col` only if the table
-    `has_spare_columns`.
+    `labels` tells which end of its period a time names. The `spare_columns` have no role, and
+    so could name series.
     """
 
     series: Labels
@@ -40,7 +40,7 @@ class Observations:
     place: Callable[[int], str]
     labels: Side | None = None
     whole: WholeInput | None = None
-    has_spare_columns: bool = True
+    spare_columns: tuple[str, ...] = ()
 
     def take(self, rows: NDArray[np.int64] | NDArray[np.bool_] | slice) -> "Observations":
         series = self.series._replace(codes=self.series.codes[rows])

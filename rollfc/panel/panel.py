@@ -11,12 +11,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rollfc.common.arrays import BoolArray, FloatArray, IntArray
-from rollfc.common.calendar import Calendar, instants
+from rollfc.common.calendar import Calendar, Side, instants
 from rollfc.common.checks import names_of
 from rollfc.common.hierarchy import Hierarchy
 from rollfc.common.series_keys import SeriesKeys
-from rollfc.files.cell_table import DatePart, Table, YearRule
-from rollfc.files.options import ReadOptions
+from rollfc.files.cell_table import DatePart, Table
+from rollfc.files.options import ReadOptions, YearRule
 from rollfc.panel.columns.row_keys import lone_labels
 
 
@@ -61,6 +61,7 @@ class Source:
     named series if it had varied, such as the store in a table of one store's items.
     `options` hold what reading found out too, such as the order of day and month. The
     `year_rule` tells what its years stood for, and `first_time` is its earliest, as it was written.
+    `labels` is the end of a period that the dates name, if the data or the user told that.
     """
 
     id_cells: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -73,17 +74,23 @@ class Source:
     year_rule: YearRule | None = None
     written_zone: str | None = None
     first_time: object = None
+    labels: Side | None = None
     # If the data is a frame from `rf.read`: the options that made it, the columns that had its
-    # dates, and the place whose holidays it has in a column.
+    # dates, the place whose holidays it has in a column, and the calendar of any merged rows.
     first_options: Mapping[str, Any] = field(default_factory=dict)
     first_time_columns: tuple[str, ...] = ()
     first_holidays: str | None = None
+    first_rows: Calendar | None = None
     # If the panel is only some of the data's series: what the dates of all of them show.
     all_times: pd.Index | None = None
     all_spans: Spans | None = None
     # The static columns that a hierarchy adds, and those of them that `static` does not name.
     keys_and_level: tuple[str, ...] = ()
     unasked_keys: tuple[str, ...] = ()
+
+    def given(self, option: str) -> Any:
+        """Return an option as it was given for this reading, or else for the frame's first one."""
+        return {**self.first_options, **self.options.given()}.get(option)
 
     @classmethod
     def of(
@@ -111,6 +118,7 @@ class Source:
             lone_labels(table, others),
             table.year_rule,
             table.written_zone,
+            labels=table.labels,
         )
 
 

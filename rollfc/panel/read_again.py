@@ -12,57 +12,22 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.arrays import BoolArray
-from rollfc.common.calendar import Calendar, Side
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, counted, warn
 from rollfc.common.hierarchy import ABSENT_ROW, LEVEL, TOTAL, is_total
 from rollfc.common.series_keys import series_name, series_names
-from rollfc.common.spacing import calendar_of_rows
 from rollfc.files.cell_table import Table
 from rollfc.files.options import OTHER_COLUMNS, ReadOptions, as_recorded
-from rollfc.panel.dates.offsets import in_written_zone
 from rollfc.panel.holidays import HOLIDAY
 from rollfc.panel.panel import Panel, Source
 from rollfc.panel.regular import Regular
+from rollfc.panel.remembered_dates import DATES, record_of_dates, with_first_dates
 
 ID = "unique_id"
 # The options that add rows or merge them.
 _CALENDAR_OPTIONS = ("freq", "absent", "duplicates", "until")
 # The options that change the values or the dates also of a frame.
 VALUE_OPTIONS = (*_CALENDAR_OPTIONS, "na_values", "timezone", "labels", "year_starts")
-
-
-def _spacing(calendar: Calendar, time: object) -> str:
-    """Describe dates well enough to notice that they were resampled, or moved in their period."""
-    if not isinstance(time, pd.Timestamp) or calendar.unit in ("microsecond", "workday"):
-        return calendar.name
-    if calendar.unit == "month" and calendar.retail is None:
-        return f"{calendar.name}, {'early' if time.day < 16 else 'late'} in the month"
-    is_in_weeks = calendar.retail is not None or calendar.step % 7 == 0
-    return f"{calendar.name}, on {time.day_name()}s" if is_in_weeks else calendar.name
-
-
-def labels_of(frame: pd.DataFrame, options: ReadOptions) -> tuple[Side | None, ReadOptions]:
-    """Return which end of its period a frame's dates name, and the options that are left to apply.
-
-    `labels` that made the frame spoke of the first dates, and not of the totals made of those.
-    """
-    labels: Side | None = frame.attrs.get("labels")
-    if labels is None or "ds" not in frame or frame["ds"].dtype.kind != "M":
-        return None, options
-    times = pd.DatetimeIndex(frame["ds"].dropna().unique()).sort_values()
-    if times.empty or _spacing(calendar_of_rows(times, labels), times[0]) != frame.attrs["spacing"]:
-        return None, options
-    is_spent = options.labels == frame.attrs["options"].get("labels")
-    return labels, replace(options, labels=None) if is_spent else options
-
-
-def on_the_written_clock(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
-    """Return times that were written with offsets to their own clock, if the options need it."""
-    zone = frame.attrs.get("written_zone")
-    if zone is None or "ds" not in frame or str(getattr(frame["ds"].dtype, "tz", None)) != "UTC":
-        return frame
-    return frame.assign(ds=in_written_zone(pd.DatetimeIndex(frame["ds"]), zone, options))
 
 
 def attrs_of(
@@ -87,9 +52,7 @@ def attrs_of(
         "hierarchy": source.options.hierarchy,
         "holidays": source.options.holidays,
         "has_absent_dates": n_absent > 0,
-        "labels": panel.calendar.labels,
-        "spacing": _spacing(panel.calendar, panel.times[0]),
-        "written_zone": source.written_zone,
+        DATES: record_of_dates(panel),
         # It is zero if the data had empty values too, which cannot be told from those.
         "n_missing_as_absent": n_absent * (n_absent == int(np.isnan(panel.values).sum())),
     }
@@ -100,9 +63,8 @@ def with_first_reading(source: Source, frame: pd.DataFrame) -> Source:
     first_values = frame.attrs["value_column"] if source.value_column == "y" else None
     first_times = frame.attrs["time_columns"] if source.time_columns == ("ds",) else ()
     return replace(
-        source,
+        with_first_dates(source, frame),
         value_column=first_values or source.value_column,
-        written_zone=frame.attrs.get("written_zone"),
         first_options=dict(frame.attrs["options"]),
         first_time_columns=tuple(first_times),
         first_holidays=frame.attrs["holidays"] if HOLIDAY in frame else None,

@@ -19,7 +19,7 @@ from rollfc.common.types import Data, ReadingOptions
 from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions, cure, read_options
 from rollfc.files.sources import as_input_errors, open_table
-from rollfc.panel import read_again
+from rollfc.panel import read_again, remembered_dates
 from rollfc.panel.columns.labels import labels_in_rows
 from rollfc.panel.columns.row_keys import is_id_heading
 from rollfc.panel.columns.typed import typed_columns
@@ -67,8 +67,8 @@ class _TableReader:
         if frame is not None:
             read_again.check_absent_dates(frame, options)
             data, options = read_again.with_keys(frame, options)
-            data = read_again.on_the_written_clock(data, options)
-            labels, options = read_again.labels_of(frame, options)
+            data = remembered_dates.on_the_written_clock(data, options)
+            labels, options = remembered_dates.labels_of(frame, options)
         table = read_again.without_earlier_sums(open_table(data, options), options)
         self._asked_for = names_of(options.static)
         if options.hierarchy is not None:  # `static` may name the level, which is yet to be added.
@@ -88,6 +88,7 @@ class _TableReader:
         others = OtherColumns.named(table, options, self.used, arranged.describing)
         keys = () if formula is None else formula.keys
         others.static.extend(key for key in keys if key not in {*self.used, *others.static})
+        spare_columns = tuple(name for name in table.columns if name not in self.used)
         if table.file_column and table.file_column not in self.used.union(*others):
             del table.columns[table.file_column]
         id_cells = _id_cells(table, arranged)
@@ -97,8 +98,7 @@ class _TableReader:
             self._source = read_again.with_first_reading(self._source, frame)
         if arranged.time is not None:  # The rest takes as much memory again as these cells.
             table.let_go_of(self.used.difference(*others))
-        has_spare_columns = not self.used.issuperset(table.columns)
-        observed = replace(in_order(arranged.observed), has_spare_columns=has_spare_columns)
+        observed = replace(in_order(arranged.observed), spare_columns=spare_columns)
         self.arranged = arranged = arranged._replace(observed=observed)
         self.regular = regularise(arranged.observed, options)
         if formula is not None and ABSENT_ROW in table.columns:
@@ -110,7 +110,7 @@ class _TableReader:
             )
         panel = self._series()
         gaps = Gaps.of(panel, self.regular)
-        refuse_if_all_missing(gaps, arranged.values, has_spare_columns)
+        refuse_if_all_missing(gaps, arranged.values, bool(spare_columns))
         panel = others.read_into(panel, table, self.regular, options)
         table.refuse_repeated([*self.used, *panel.other_columns])
         warn_of_doubts(table, arranged, panel, options)

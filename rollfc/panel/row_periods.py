@@ -31,7 +31,8 @@ def _about_merged_rows(rows: Calendar) -> list[str]:
 
 def about_periods(panel: Panel) -> list[str]:
     """Return the parts of the description that tell what the rows stand for."""
-    calendar, options = panel.calendar, panel.source.options
+    calendar = panel.calendar
+    options = panel.source.options
     times = panel.times_of_all_series[:1]
     if not isinstance(times, pd.DatetimeIndex):
         return []
@@ -54,22 +55,33 @@ def about_periods(panel: Panel) -> list[str]:
     return words
 
 
-def warn_of_unknown_weeks(panel: Panel) -> None:
-    """Warn if it matters which days a week has, and its date is no Monday that would suggest it."""
+def _what_a_guess_changes(panel: Panel) -> str | None:
+    """Return what follows from the guess which days a row of weeks has, if anything does."""
     calendar = panel.calendar
     rows = calendar.merged_from or calendar
-    times = panel.source.first_time
-    if not (_has_weeks(rows) and rows.labels is None and isinstance(times, pd.Timestamp)):
-        return
+    has_holidays = panel.source.options.holidays is not None
+    if rows.retail is not None and (has_holidays or calendar.merged_from is not None):
+        return f"each date is taken as the {rows.labels} of its month"
+    if not _has_weeks(rows) or rows.labels is not None:
+        return None
     if calendar.merged_from is not None:
-        consequence = "each counts in the step in which its date lies"
-    elif panel.source.options.holidays is not None and calendar.anchor is None:
-        consequence = "holidays are counted from Monday to Sunday"
-    else:
+        return "each counts in the step in which its date lies"
+    if has_holidays and calendar.anchor is None:
+        return "holidays are counted from Monday to Sunday"
+    return None
+
+
+def warn_of_unknown_weeks(panel: Panel) -> None:
+    """Warn if it matters which days a week has, and its date is no Monday that would suggest it."""
+    time = panel.source.first_time
+    if panel.source.labels is not None or not isinstance(time, pd.Timestamp):
         return
-    if times.day_name() != "Monday":
+    is_retail = (panel.calendar.merged_from or panel.calendar).retail is not None
+    is_in_doubt = time.day_name() == "Sunday" if is_retail else time.day_name() != "Monday"
+    if is_in_doubt and (consequence := _what_a_guess_changes(panel)):
+        periods = "retail months" if is_retail else "weeks"
         warn(
-            f"The weeks are dated by a {times.day_name()}, and nothing tells which days they have, "
-            f"so {consequence}. If the date is a week's first day, give {cure('labels', 'start')}. "
-            f"If it is the last, give {cure('labels', 'end')}."
+            f"The {periods} are dated by a {time.day_name()}, and nothing tells which days they "
+            f"have, so {consequence}. If the date is the first day, give "
+            f"{cure('labels', 'start')}. If it is the last, give {cure('labels', 'end')}."
         )

@@ -7,25 +7,25 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.arrays import IntArray
-from rollfc.common.calendar import Calendar, instants
-from rollfc.common.errors import InputError, listed, warn, written_time
+from rollfc.common.calendar import instants
+from rollfc.common.errors import InputError, listed, warn, warn_of, written_time
 from rollfc.common.series_keys import series_name, series_names
-from rollfc.common.spacing import calendar_of_rows
 from rollfc.common.types import Data
 from rollfc.files.cell_table import Table
-from rollfc.files.options import ReadOptions
+from rollfc.files.options import ReadOptions, UsualRoles
 from rollfc.files.sources import open_table
 from rollfc.panel.columns.labels import SINGLE
 from rollfc.panel.columns.row_keys import labels_of
 from rollfc.panel.columns.typed import typed_columns
 from rollfc.panel.dates.joining import join_as_in_the_data
 from rollfc.panel.dates.parsing import at_local_midnights, parse_times
-from rollfc.panel.frequency import is_finer
 from rollfc.panel.layouts.roles import is_row_numbers
 from rollfc.panel.layouts.time_column import find_time
+from rollfc.panel.matching_periods import PeriodMatch, on_the_datas_clock, side_of_own_rows
 from rollfc.panel.merging import Merged
 from rollfc.panel.panel import Panel
-from rollfc.panel.time_search import like_times
+
+FEWEST_OF_THE_ROWS = 0.5
 
 
 def _has_codes(table: Table, name: str) -> bool:
@@ -57,11 +57,10 @@ class DatedTable:
         self._argument = argument
         options = self._options_for_dates(table, values)
         source = panel.source
+        # Copied, because reading notes in a table what its dates stand for.
         table = join_as_in_the_data(replace(table), source.date_parts, source.year_rule, options)
         self.table = table
         self.time = self._time_column(values, options)
-        if [self.time] == [table.find(name) for name in source.time_columns]:
-            table.year_rule = source.year_rule
         others = [
             n
             for n in table.columns
@@ -72,6 +71,9 @@ class DatedTable:
         self._series, self._names = pd.factorize(pd.Index(series_names(labels, self.id_columns)))
         self._series_of_ids = self._names.get_indexer(pd.Index(names_of_ids))
         self._times = self._parse_times(options)
+        # If `labels` told how years are named, it was no word of this table's own.
+        labels_of_rows = None if options.labels else side_of_own_rows(table, panel)
+        self._periods = PeriodMatch(panel, self._times, labels_of_rows)
         self._warn_of_other_labels()
 
     @property
@@ -82,19 +84,26 @@ class DatedTable:
     def _options_for_dates(self, table: Table, values: list[str]) -> ReadOptions:
         source, times = self._panel.source, self._panel.times
         options = source.options.for_another_table()
-        time_columns = [table.find(name) for name in source.time_columns]
-        ids = [name for name in map(table.find, source.id_cells.columns) if name]
+        headings = source.time_columns
+        if source.first_time_columns and all(map(table.find, source.first_time_columns)):
+            headings = source.first_time_columns
+            options = replace(options, date_format=source.given("date_format"))
+        time_columns = [table.find(name) for name in headings]
+        has_them = time_columns and all(time_columns)
         zone = getattr(times, "tz", None)
+        rule = source.year_rule
         return replace(
             options,
-            id_col=ids,
+            id_col=[name for name in map(table.find, source.id_cells.columns) if name],
             exog=values,
-            time_col=list(filter(None, time_columns))
-            if time_columns and all(time_columns)
-            else None,
+            time_col=list(filter(None, time_columns)) if has_them else None,
             date_format=options.date_format if times.dtype.kind == "M" else "count",
-            timezone=options.timezone or (None if zone is None else str(zone)),
-            freq=source.options.freq,
+            timezone=options.timezone
+            or (None if zone is None or source.written_zone else str(zone)),
+            freq=source.given("freq"),
+            year_starts=source.given("year_starts"),
+            labels="end" if rule is not None and rule.is_named_by_end else None,
+            usual_roles=UsualRoles(times=source.first_time_columns or headings, year_rule=rule),
         )
 
     def _time_column(self, values: list[str], options: ReadOptions) -> str:
@@ -148,29 +157,7 @@ class DatedTable:
             times = parse_times(self.table, self.time, plain, series)
         if self._panel.calendar.unit != "microsecond":
             times = at_local_midnights(times, self.table)
-        return like_times(times.distinct, self._panel.times).take(times.codes)
-
-    def _steps_of_rows(self, calendar: Calendar) -> pd.DatetimeIndex:
-        """Return the start of the data's step that each of the table's rows goes into.
-
-        Rows that are spaced as the data's were stand for periods as those did, unless the table
-        itself tells otherwise.
-        """
-        times = pd.DatetimeIndex(self._times)
-        distinct = times.unique().sort_values()
-        rows = calendar.merged_from or calendar
-        own = calendar_of_rows(distinct, rows.labels)
-        if calendar.merged_from is None:
-            is_like_the_data = len(distinct) == 1 or not is_finer(own, rows) or rows.unit == "month"
-        else:
-            has_same_step = own.step == rows.step or own.unit == "microsecond"
-            is_like_the_data = own.unit == rows.unit and has_same_step
-        labels = self.table.labels if self._panel.source.options.labels is None else None
-        if is_like_the_data:
-            own = replace(rows, labels=rows.labels and (labels or rows.labels))
-        else:
-            own = replace(own, labels=labels)
-        return calendar.starts(own.row_starts(times))
+        return on_the_datas_clock(times.distinct, self._panel, self._argument).take(times.codes)
 
     def rows_for(self, panel: Panel, wanted: IntArray) -> tuple[IntArray, Merged | None]:
         """Return the table's row for the `wanted` rows of a panel of any of the series, or -1.
@@ -180,12 +167,8 @@ class DatedTable:
         series = np.searchsorted(panel.offsets, wanted, side="right") - 1
         wanted_series = self._series_of_ids[self._panel.ids.get_indexer(panel.ids)][series]
         times, wanted_times = self._times, panel.times.take(wanted)
-        # One export dates a month by its first day, and another by its last.
-        by_step = panel.calendar.unit == "month" and not wanted_times.isin(times).all()
-        if by_step or panel.source.options.freq not in (None, "rows"):
-            times = self._steps_of_rows(panel.calendar)
-            wanted_starts = panel.calendar.row_starts(pd.DatetimeIndex(wanted_times))
-            wanted_times = panel.calendar.starts(wanted_starts)
+        if self._periods.is_needed(wanted_times):
+            times, wanted_times = self._periods.starts(wanted_times)
 
         order = np.argsort(instants(self._times), kind="stable")
         keys = pd.MultiIndex.from_arrays([self._series[order], instants(times)[order]])
@@ -196,11 +179,26 @@ class DatedTable:
         places = keys[is_kept].get_indexer(
             pd.MultiIndex.from_arrays([wanted_series, instants(wanted_times)])
         )
-        return np.where(places < 0, -1, order[is_kept][places]), merged
+        rows = np.where(places < 0, -1, order[is_kept][places])
+        if merged is not None:
+            self._warn_of_partial_steps(merged, rows[rows >= 0])
+        return rows, merged
+
+    def _warn_of_partial_steps(self, merged: Merged, used: IntArray) -> None:
+        """Warn of means over far fewer rows than others are, as at the table's end."""
+        n_rows = np.bincount(merged.kept)
+        warn_of(
+            int((n_rows[used] < FEWEST_OF_THE_ROWS * n_rows.max()).sum()),
+            "step",
+            f"The rows of {self._argument} cover only a part of {{}}, so a regressor's mean there "
+            "is over that part alone.",
+        )
 
     def _refuse_repeats(self, row: int) -> None:
         panel = self._panel
-        if panel.source.options.duplicates != "error" and (self.id_columns or len(panel.ids) == 1):
+        if panel.source.given("duplicates") is not None and (
+            self.id_columns or len(panel.ids) == 1
+        ):
             return
         cells = [self._names[self._series[row]], written_time(self._times[row])]
         raise InputError(

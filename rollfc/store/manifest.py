@@ -47,6 +47,7 @@ class DataRecord:
     """What reading found. A field is empty where it does not apply, or was not recorded.
 
     `first_step` has the options of an `rf.read` whose frame the run's own options changed further.
+    The `year_rule` has the fields of a `YearRule`, if the data's years were not the civil ones.
     """
 
     description: str
@@ -57,6 +58,7 @@ class DataRecord:
     timezone: str | None = None
     time_columns: Sequence[str] = ()
     first_step: dict[str, Any] | None = None
+    year_rule: list[Any] | None = None
 
     @classmethod
     def of(cls, panel: Panel) -> DataRecord:
@@ -70,6 +72,7 @@ class DataRecord:
             None if zone is None else str(zone),
             list(panel.source.first_time_columns or panel.source.time_columns),
             first_of_two_steps(panel.source),
+            as_recorded(panel.source.year_rule),
         )
 
 

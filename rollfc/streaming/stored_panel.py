@@ -104,6 +104,7 @@ class _BatchOfSeries:
     options: ReadOptions
     kinds: dict[str, Kind]
     labels: Side | None
+    spare_columns: tuple[str, ...]
     blank_is_level: frozenset[str] = frozenset()
 
     def _read(self) -> tuple[Table, Observations]:
@@ -116,7 +117,8 @@ class _BatchOfSeries:
             times = Times(codes, self.written_times)
             times = in_timezone(table, str(self.roles.time), times, self.options, series)
         (values,) = parse_numbers(table, self.roles.values, self.options)
-        return table, observations(table, Labels(series, self.ids), times, values)
+        observed = observations(table, Labels(series, self.ids), times, values)
+        return table, replace(observed, spare_columns=self.spare_columns)
 
     def look(self) -> tuple[Dates, set[str]]:
         """Return what the batch adds to the calendar, and its categories with a blank level."""
@@ -202,12 +204,22 @@ class Batches:
 
     def __init__(self, regrouped: Regrouped, survey: Survey, crew: Crew) -> None:
         self._regrouped, self._survey, self._crew = regrouped, survey, crew
-        times = None if survey.times is None else survey.times.distinct
-        kinds = survey.sample.settled_kinds
-        shared = times, survey.roles, survey.others, survey.source.options, kinds
-        labels = survey.sample.labels
+        roles = survey.roles
+        self._used = {*roles.ids, roles.time, *roles.values}
+        self._spare_columns = tuple(n for n in survey.sample.columns if n not in self._used)
         batches = [
-            _BatchOfSeries(regrouped, number, survey.ids[first:stop], *shared, labels)
+            _BatchOfSeries(
+                regrouped,
+                number,
+                survey.ids[first:stop],
+                written_times=None if survey.times is None else survey.times.distinct,
+                roles=roles,
+                others=survey.others,
+                options=survey.source.options,
+                kinds=survey.sample.settled_kinds,
+                labels=survey.sample.labels,
+                spare_columns=self._spare_columns,
+            )
             for number, (first, stop) in enumerate(pairwise(regrouped.edges))
         ]
         self._seconds = SECONDS_PER_ROW * float(survey.rows_by_series.sum())
@@ -234,10 +246,9 @@ class Batches:
             Gaps(*np.sum([batch.gaps for batch in prepared], axis=0).tolist()),
             survey.roles,
         )
-        used = {*roles.ids, roles.time, *roles.values}
-        refuse_if_all_missing(gaps, roles.values, not used.issuperset(survey.sample.columns))
+        refuse_if_all_missing(gaps, roles.values, bool(self._spare_columns))
         warn_of_doubts(survey.sample, roles, outline, survey.source.options)
-        words = describe(survey.sample, roles.in_words(), used, gaps, outline)
+        words = describe(survey.sample, roles.in_words(), self._used, gaps, outline)
         return replace(outline, description=words)
 
     def store(self, summarise: Summarise) -> StoredPanel:

@@ -177,6 +177,7 @@ def _parse_dates(table: Table, sample: Table, options: ReadOptions) -> Times:
     sample.dayfirst = joined.dayfirst if sample.dayfirst is None else sample.dayfirst
     sample.labels = joined.labels
     sample.year_rule = joined.year_rule
+    sample.written_zone = joined.written_zone
     return times
 
 

@@ -241,9 +241,28 @@ def test_longer_regressors_of_gluonts_reach_into_the_future():
     np.testing.assert_allclose(ahead["mean"], 10 * prices[24:])
 
 
-@pytest.mark.parametrize(("code", "period"), [("15T", 96), ("H", 24), ("Q-DEC", 4), ("A-DEC", 1)])
+@pytest.mark.parametrize(
+    ("code", "period"), [("15T", 96), ("H", 24), ("Q-OCT", 4), ("W-SAT", 52), ("A-DEC", 1)]
+)
 def test_arrays_with_their_stored_frequency(code, period):
     assert rf.read(as_arrays(start=STARTS, freq=[code] * 2)).attrs["period"] == period
+
+
+def test_the_entries_of_gluonts_tell_their_spacing():
+    entries = [{"start": pd.Period("2022-01", "M"), "target": np.arange(5.0)}] * 2
+    assert rf.read(entries)["ds"].tolist() == list(MONTHS[:5]) * 2
+
+
+def test_a_future_as_arrays():
+    prices = np.random.default_rng(1).uniform(1, 9, (2, 24))
+    table = pd.DataFrame({"id": ["a", "b"], "timestamp": [MONTHS] * 2, "price": list(prices)})
+    data, future = (
+        table.assign(timestamp=[list(MONTHS[part])] * 2, price=list(prices[:, part]))
+        for part in (slice(22), slice(22, None))
+    )
+    data["target"] = list(10 * prices[:, :22])
+    ahead = rf.forecast(data, rf.Regression(rf.Mean()), 2, future=future, n_jobs=1)
+    np.testing.assert_allclose(ahead["mean"], 10 * prices[:, 22:].ravel())
 
 
 def test_arrays_without_names_or_dates_are_numbered():
@@ -269,7 +288,7 @@ def test_faulty_arrays_are_named(table, message):
         rf.read(table)
 
 
-@pytest.mark.parametrize("orient", ["records", "columns", "split", "table", "values"])
+@pytest.mark.parametrize("orient", ["records", "columns", "index", "split", "table", "values"])
 @pytest.mark.parametrize("dates", ["iso", "epoch"])
 def test_json_as_pandas_writes_it(orient, dates):
     with warnings.catch_warnings(action="ignore"):
@@ -336,6 +355,21 @@ def test_the_files_of_one_series_name_no_series(tmp_path):
     with pytest.raises(rf.InputError, match="row 2 of '2023.csv'.*row 14 of '2022.csv'"):
         rf.read(tmp_path)
     assert rf.read(tmp_path, duplicates="last")["y"].tolist() == north["y"].tolist()
+
+
+def test_files_that_share_few_dates_are_asked_about(tmp_path):
+    write_files(tmp_path, {"north.csv": SHOPS["north"][:14], "south.csv": SHOPS["south"][10:]})
+    with pytest.raises(rf.InputError, match="If 'file' can tell their series apart"):
+        rf.read(tmp_path)
+    with pytest.warns(rf.RollfcWarning, match=r"id_col=\['file'\]"):
+        rf.read(tmp_path, duplicates="sum")
+    assert set(rf.read(tmp_path, id_col="file")["unique_id"]) == {"north", "south"}
+
+
+def test_results_inside_the_datas_folder_are_no_data(tmp_path):
+    write_files(tmp_path, {"2022.csv": YEARS[2022], "2023.csv": YEARS[2023]})
+    rf.backtest(tmp_path, out=tmp_path / "run", **RUN).forecast(tmp_path, out=tmp_path / "ahead")
+    assert rows_of(rf.read(tmp_path)) == EXPECTED
 
 
 def test_the_file_at_fault_is_named(tmp_path):

@@ -57,6 +57,7 @@ SUNDAYS = days("ds,y", "{t:%F},1", start="2024-01-07", freq="7D")
 ENDS = days("ds,y", "{t},1", 48, "2024-01-01 01:00", "h")
 EVENTS = rows("ds,y", *(f"2024-01-0{d} {t},1" for d in "123" for t in ("00:00", "09:13", "23:58")))
 OFFSETS = rows("ds,y", *(f"2024-01-01 {h + h % 2:02}:00+0{h % 2}:00,1" for h in range(9)))
+PLAIN_HOURS = pd.DataFrame({"ds": pd.date_range("2024", periods=120, freq="h"), "y": 1.0})
 ARRAYS = pd.DataFrame({"start": DAYS[:1], "a": [[1.0, 2.0]], "b": [[3.0, 4.0]]})
 # The data, the options that bring the message, and each of the cures that it offers.
 CASES = [
@@ -110,6 +111,11 @@ CASES = [
     (FISCAL[: FISCAL.index("2021")], {}, [{"year_starts": 4}, {"year_starts": 1}]),
     (SUNDAYS, {"holidays": "US"}, [{"labels": "start"}, {"labels": "end"}]),
     (ENDS, {"freq": "D", "duplicates": "mean"}, [{"labels": "end"}]),
+    (
+        PLAIN_HOURS.drop(index=range(50, 62)),
+        {"freq": "D", "duplicates": "sum"},
+        [{"absent": "zero"}],
+    ),
     (EVENTS, {}, [{"freq": "D", "duplicates": "sum"}]),
     (PLAIN, {"freq": "W"}, [{"duplicates": "mean"}]),
     (PLAIN, {"holidays": "CH"}, [{"holidays": "CH-BE"}]),
@@ -174,7 +180,19 @@ def test_a_further_id_is_kept_apart_or_merged():
     assert apart == {"a/jam": 5, "a/tea": 1, "b/jam": 1}
 
 
-def test_no_cure_of_the_reader_is_left_untried(panel):
+def two_files(folder):
+    """Two series, of which the second starts just before the first ends."""
+    for name, rows in (("a", PLAIN_HOURS[:70]), ("b", PLAIN_HOURS[60:])):
+        rows.to_csv(folder / f"{name}.csv", index=False)
+    return folder
+
+
+def test_files_are_kept_apart_as_advised(tmp_path):
+    assert "id_col=['file']" in messages(two_files(tmp_path), duplicates="sum")
+    assert not messages(tmp_path, duplicates="sum", id_col=["file"])
+
+
+def test_no_cure_of_the_reader_is_left_untried(panel, tmp_path):
     offered = set()
     for path in set(PACKAGE.rglob("*.py")) - set(PACKAGE.glob("streaming/*")):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
@@ -190,6 +208,7 @@ def test_no_cure_of_the_reader_is_left_untried(panel):
     try:
         for data, options, _ in CASES:
             messages(data, **options)
+        messages(two_files(tmp_path), duplicates="sum")
         with pytest.raises(rf.InputError):
             rf.fit(panel, rf.Naive())
         with pytest.raises(rf.InputError):

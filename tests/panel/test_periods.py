@@ -18,8 +18,12 @@ MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", 
 partial_totals = pytest.mark.filterwarnings("ignore:The last total")
 
 
+def as_file(table):
+    return io.StringIO(table.to_csv(index=False))
+
+
 def read(table, **options):
-    return rf.read(io.StringIO(table.to_csv(index=False)), **options)
+    return rf.read(as_file(table), **options)
 
 
 def said_by(function, *arguments, **options):
@@ -210,17 +214,28 @@ def test_a_grid_of_fiscal_years_in_any_order_of_months():
         assert frame["ds"].tolist() == FISCAL.tolist() and frame["y"].is_monotonic_increasing
 
 
-def assert_future_is_matched(table, n_ahead, **options):
-    """Sales are ten times the price, so a forecast shows which price it was given."""
+def assert_future_is_matched(table, n_ahead, later=None, **options):
+    """Sales are ten times the price, so a forecast shows which price it was given.
+
+    The future is dated as the data is, or by the columns `later`. The data goes in as a file, as
+    the frame that `rf.read` makes of it, and as next week's file of a run.
+    """
     table = table.assign(price=np.random.default_rng(0).uniform(1, 9, len(table)).round(1))
     data = table[:-n_ahead].assign(y=lambda rows: 10 * rows["price"])
     future = table[-n_ahead:].drop(columns="y", errors="ignore")
-    files = [io.StringIO(part.to_csv(index=False)) for part in (data, future)]
-    ahead, _ = said_by(
-        rf.forecast, files[0], rf.Regression(rf.Mean()), 2, future=files[1], n_jobs=1, **options
-    )
-    expected = future["price"].to_numpy().reshape(2, -1).mean(axis=1)
-    np.testing.assert_allclose(ahead["mean"], 10 * expected)
+    if later is not None:
+        future = pd.DataFrame(later)[-n_ahead:].assign(price=future["price"].to_numpy())
+    model, run = rf.Regression(rf.Mean()), {"exog": "price", "n_jobs": 1}
+    with warnings.catch_warnings(action="ignore"):
+        bt = rf.backtest(as_file(data), model, 2, n_origins=2, **run, **options)
+        forecasts = [
+            rf.forecast(as_file(data), model, 2, future=as_file(future), **run, **options),
+            rf.forecast(read(data, **options), model, 2, future=as_file(future), **run),
+            bt.forecast(as_file(data), future=as_file(future)),
+        ]
+    for ahead in forecasts:
+        expected = future["price"].to_numpy().reshape(2, -1).mean(axis=1)
+        np.testing.assert_allclose(ahead["mean"], 10 * expected)
 
 
 @pytest.mark.parametrize("spelling", ["names", "numbers", "one cell"])
@@ -233,6 +248,61 @@ def test_the_future_has_the_hours_of_the_data(spelling):
     starts = pd.Series(pd.date_range("2024-01-01", periods=24 * 30, freq="h", tz="Asia/Tokyo"))
     columns, options = HOURLY[spelling](starts, None)
     assert_future_is_matched(pd.DataFrame(columns), 48, freq="D", duplicates="mean", **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"labels": "end"}])
+@pytest.mark.parametrize("spelling", ["periods", "codes"])
+def test_the_future_has_the_fiscal_periods_of_the_data(spelling, options):
+    assert_future_is_matched(fiscal_table(spelling=spelling), 2, year_starts=4, **options)
+
+
+LOCAL_HOURS = pd.Series(pd.date_range("2024-01-01", periods=24 * 9, freq="h", tz="America/Denver"))
+CLOCK = LOCAL_HOURS.dt.tz_localize(None)
+SUNDAYS = pd.Series(pd.date_range("2024-01-07", periods=30, freq="7D"))
+DAILY = {"freq": "D", "duplicates": "mean"}
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "options"),
+    [
+        ({"Interval ending": CLOCK + HOUR}, {"Interval starting": CLOCK}, {}),
+        ({"time": CLOCK}, {"Hour ending": CLOCK + HOUR}, {}),
+        ({"time": CLOCK + HOUR}, {"Start": CLOCK}, {"labels": "end", **DAILY}),
+        (
+            {"Date": CLOCK.dt.date, "Hour Ending": CLOCK.dt.hour + 1},
+            {"Date": CLOCK.dt.date, "Hour": CLOCK.dt.hour},
+            DAILY,
+        ),
+        ({"time": with_offsets(LOCAL_HOURS)}, {"time": CLOCK}, {}),
+        ({"time": with_offsets(LOCAL_HOURS)}, {"time": LOCAL_HOURS.dt.tz_convert("UTC")}, DAILY),
+        ({"Week ending": SUNDAYS + 6 * DAY}, {"Week starting": SUNDAYS}, {}),
+        ({"Week ending": SUNDAYS + 6 * DAY}, {"ds": SUNDAYS + 6 * DAY}, {"freq": "W"}),
+    ],
+    ids=range(8),
+)
+def test_a_future_that_names_the_same_periods_in_another_way(ours, theirs, options):
+    n_ahead = 48 if "duplicates" in options else 2
+    assert_future_is_matched(pd.DataFrame(ours), n_ahead, theirs, **options)
+
+
+def test_a_future_that_covers_a_part_of_a_step_is_pointed_out():
+    table = pd.DataFrame({"ds": CLOCK, "price": np.arange(CLOCK.size) % 7.0, "y": 1.0})
+    arguments = table[:-48], rf.Regression(rf.Mean()), 2
+    _, said = said_by(rf.forecast, *arguments, future=table[-48:-22].drop(columns="y"), **DAILY)
+    assert "only a part of 1 step" in said
+
+
+def test_absent_rows_inside_a_total_are_pointed_out():
+    table = pd.DataFrame({"ds": CLOCK, "y": 1.0}).drop(index=range(50, 62))
+    assert "In 1 total" in said_by(rf.read, table, freq="D", duplicates="sum")[1]
+
+
+def test_a_run_keeps_what_its_months_stood_for(tmp_path):
+    table = fiscal_table(spelling="numbers")
+    rf.backtest(table, rf.Naive(), year_starts=4, n_jobs=1, out=tmp_path)
+    for rows in (table[-12:-3], table[:-3].sort_values(["Year", "Month"])):
+        ahead = rf.load(tmp_path).forecast(rows)
+        assert ahead[["ds", "mean"]].to_numpy().tolist() == [[FISCAL[45], 44.5]]
 
 
 RETAIL_WEEKS = pd.DataFrame(
@@ -251,6 +321,16 @@ def test_a_53rd_week_is_a_week_of_its_own(form, options):
     assert frame["y"].tolist() == list(range(157))
     assert frame["ds"].tolist() == pd.date_range("2022-01-03", periods=157, freq="7D").tolist()
     assert_future_is_matched(table, 2)
+
+
+def test_later_files_and_forecasts_have_the_weeks_of_the_history():
+    weeks = [f"{year}-W{week:02}" for year, week in RETAIL_WEEKS.to_numpy()]
+    history = pd.DataFrame({"Week": weeks, "sales": RETAIL_WEEKS["Week"] + 0.5})
+    bt = rf.backtest(history, rf.Naive(), n_origins=2, n_jobs=1)
+    assert bt.forecast(history[-40:])["ds"].tolist() == [pd.Timestamp("2025-01-06")]
+    made = pd.DataFrame({"cutoff": "2024-W10", "Week": ["2024-W11", "2024-W12"], "mean": 1.0})
+    for source in (history, rf.read(history)):
+        assert rf.read_table(made, history=source)["y"].tolist() == [11.5, 12.5]
 
 
 def test_a_53rd_week_in_every_year_is_named():
@@ -292,6 +372,13 @@ def test_retail_months_add_up_to_their_quarters_and_hold_their_holidays():
     days = pd.DatetimeIndex(sorted(holidays.US(years=range(2015, 2020), observed=False)))
     expected = np.diff(days.searchsorted(ends, side="right"))
     assert read(table, holidays="US")["holiday"][1:].tolist() == expected.tolist()
+
+
+def test_retail_months_on_sundays_are_asked_about():
+    starts = retail_month_ends([4, 5, 4], 1, "nearest") + DAY
+    table = pd.DataFrame({"ds": starts[:90], "y": 1.0})
+    assert "taken as the start of its month" in said_by(read, table, holidays="US")[1]
+    assert rf.forecast(table, rf.Naive(), 54, n_jobs=1)["ds"].tolist() == starts[90:].tolist()
 
 
 def test_four_weeks_are_no_months():
@@ -408,6 +495,14 @@ def test_a_holiday_counts_in_the_week_that_holds_it(heading, weekday, options, e
     table = pd.DataFrame({heading: weeks, "y": 1.0})
     assert holiday_weeks(read(table, holidays="US", **options)) == expected
     assert holiday_weeks(rf.read(read(table, **options), holidays="US")) == expected
+
+
+@pytest.mark.parametrize("options", [{}, {"labels": "end"}])
+def test_pandas_periods_tell_their_days(options, tmp_path):
+    table = pd.DataFrame({"ds": pd.period_range("2024-06-24", "2024-12-31", freq="W-SAT"), "y": 1})
+    table.to_parquet(tmp_path / "weeks.parquet")
+    for data in (table, table.set_index("ds"), tmp_path, tmp_path / "weeks.parquet"):
+        assert holiday_weeks(rf.read(data, holidays="US", **options)) == [4, 4, 3]
 
 
 @partial_totals

@@ -20,6 +20,8 @@ from rollfc.common.locations import (
 from rollfc.files.datasets.table_formats import without_records
 
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+# The files that together show a run folder, and those that show a folder of forecasts.
+_MARKS_OF_RESULTS = (("manifest.json", "origins.parquet"), ("_manifest.json", ".lock"))
 
 
 class ListedFile(NamedTuple):
@@ -78,6 +80,17 @@ def names_several_files(data: object) -> bool:
         raise InputError(f"Cannot read {str(location)[:200]!r}: {reason}.") from None
 
 
+def _folders_of_results(paths: list[str], base: str) -> tuple[str, ...]:
+    """Return the folders inside the data's into which rollfc has written a run or its forecasts."""
+    held = set(paths)
+    folders = {path.rpartition("/")[0] for path in paths} - {base}
+    return tuple(
+        f"{folder}/"
+        for folder in folders
+        if any(held.issuperset(f"{folder}/{name}" for name in marks) for marks in _MARKS_OF_RESULTS)
+    )
+
+
 def _current_files(
     filesystem: Any, base: str, paths: list[str], listing: list[str] | None, is_local: bool
 ) -> list[str]:
@@ -113,7 +126,10 @@ def list_files(name: str | os.PathLike[str]) -> tuple[Any, list[ListedFile]]:
     else:
         base, paths = _local_matches(filesystem, base)
     names = {path: PurePosixPath(path).relative_to(base or "/") for path in sorted(paths)}
-    paths = [path for path, name in names.items() if _is_data(name)]
+    results = _folders_of_results(paths, base)
+    paths = [
+        path for path, name in names.items() if _is_data(name) and not path.startswith(results)
+    ]
     files = [
         ListedFile(path, str(names[path]), _hive_keys(str(names[path])))
         for path in _current_files(filesystem, base, paths, listing, isinstance(location, Path))

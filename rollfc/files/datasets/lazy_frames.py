@@ -110,7 +110,8 @@ def _in_large_tables(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
         n_rows += batch.num_rows
         if n_rows >= ROWS_AT_A_TIME:
             yield pa.Table.from_batches(waiting)
-            waiting, n_rows = [], 0
+            waiting = []
+            n_rows = 0
     if waiting:
         yield pa.Table.from_batches(waiting)
 

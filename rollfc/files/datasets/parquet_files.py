@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from pyarrow import parquet
 
 from rollfc.common.errors import InputError, listed
-from rollfc.files.arrow_columns import is_text, plain_column, without_dictionary
+from rollfc.files.arrow_columns import is_text, periods_among, plain_column, without_dictionary
 from rollfc.files.cell_table import FileStarts, Table, column_names
 from rollfc.files.datasets.file_lists import ListedFile, list_files
 
@@ -244,6 +244,7 @@ class ParquetFiles:
             dict(zip(columns.column_names, columns.columns, strict=True)),
             rows,
             self.from_file,
+            periods=periods_among(self.types),
             files=self.starts,
             partition_keys=self.partition_keys,
             packed=frozenset(self.types).difference(declared),

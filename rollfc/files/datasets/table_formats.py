@@ -54,7 +54,8 @@ def _whole_files(additions: list[Any]) -> set[str]:
 def _are_current_in_delta(filesystem: Any, root: str, names: Collection[str]) -> bool:
     """Replay the log from its latest checkpoint, and tell whether it ends with all these files."""
     log = files_under(filesystem, f"{root}/_delta_log", recursive=False)
-    commits, checkpoints = _by_version(log, _COMMIT), _by_version(log, _CHECKPOINT)
+    commits = _by_version(log, _COMMIT)
+    checkpoints = _by_version(log, _CHECKPOINT)
     start = max(checkpoints, default=-1)
     current: set[str] = set()
     for path in checkpoints.get(start, ()):

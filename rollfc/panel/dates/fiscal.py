@@ -8,10 +8,10 @@ import numpy as np
 
 from rollfc.common.arrays import IntArray
 from rollfc.common.errors import listed, warn
-from rollfc.common.series_keys import heading_words
+from rollfc.common.series_keys import heading_key, heading_words
 from rollfc.files import cells
-from rollfc.files.cell_table import Table, YearRule
-from rollfc.files.options import ReadOptions, cure, keeps_former_rule
+from rollfc.files.cell_table import Table
+from rollfc.files.options import ReadOptions, YearRule, cure, keeps_former_rule
 from rollfc.panel.dates.sides import side_in_heading
 
 # Months are in order if at least this share of them follow the one before.
@@ -62,6 +62,11 @@ class FiscalYears:
         self._options = options
         self._spans_years = any(map(cells.first_year_of_span, re.findall(r"[\d/-]+", example)))
         self._is_called_fiscal = says_fiscal([*headings, example])
+        usual = options.usual_roles
+        # A few rows cannot show what the years stand for, but the data that they go on from has.
+        has_usual_headings = set(map(heading_key, headings)) == set(map(heading_key, usual.times))
+        if table.year_rule is None and usual.year_rule is not None and has_usual_headings:
+            self._adopt(usual.year_rule)
 
     def _rule(self, first_month: int, counts_months: bool) -> YearRule:
         side = self._options.labels or side_in_heading(self._headings[0])
@@ -69,6 +74,8 @@ class FiscalYears:
 
     def _adopt(self, rule: YearRule) -> YearRule:
         self._table.year_rule = rule
+        if rule.first_month == 1:
+            return rule
         words = f"fiscal years from {calendar.month_name[rule.first_month]}"
         words += f", named by the year in which they {'end' if rule.is_named_by_end else 'start'}"
         if rule.counts_months:
@@ -82,15 +89,15 @@ class FiscalYears:
             return YearRule()
         return self._adopt(self._rule(first_month, counts_months=False))
 
-    def rule_of_counted_periods(self) -> YearRule | None:
+    def rule_of_counted_periods(self, are_whole_years: bool = False) -> YearRule | None:
         """Return the rule for years, quarters or weeks, or None if the year is the civil one."""
         if self._table.year_rule is not None:
             return self._table.year_rule
         first_month = self._options.year_starts
         if first_month is None and self._is_called_fiscal:
             self._table.notes.append("fiscal years taken to start in January")
-            if self._options.holidays:
-                self._ask("Its holidays are those of a year from January")
+            if self._options.holidays or not are_whole_years:
+                self._ask("It is taken to start in January")
         if first_month in (None, 1):
             return None
         return self._adopt(self._rule(int(first_month or 1), counts_months=True))
@@ -116,6 +123,7 @@ class FiscalYears:
     def _rule_as_given(
         self, first_month: int, by_order: int | None, are_named: bool
     ) -> YearRule | None:
+        """Return the rule for a year that starts in the user's month."""
         # In one cell, "2021-04" or "Apr 2021" is a date, unless something shows that it is not.
         is_a_date = len(self._headings) == 1 and by_order in (None, 1)
         is_a_date = is_a_date and (not self._is_called_fiscal or (are_named and by_order == 1))

@@ -11,8 +11,8 @@ from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed, warn
 from rollfc.common.series_keys import heading_key
 from rollfc.files import cells
-from rollfc.files.cell_table import DatePart, Table, YearRule
-from rollfc.files.options import ReadOptions, cure, keeps_former_rule
+from rollfc.files.cell_table import DatePart, Table
+from rollfc.files.options import ReadOptions, YearRule, cure, keeps_former_rule
 from rollfc.panel.columns.row_keys import combinations, is_id_heading
 from rollfc.panel.dates.fiscal import FiscalYears, civil_months
 from rollfc.panel.dates.parts import ROLES, Part, as_days, as_part, as_year, as_years, holds_days
@@ -207,6 +207,7 @@ def _parts_found(table: Table, options: ReadOptions) -> dict[str, Part]:
 
 
 def _with_joined(table: Table, parts: dict[str, Part], options: ReadOptions) -> Table:
+    """Return the table with one column of dates in the place of their parts."""
     names = [part.name for part in parts.values()]
     title = " + ".join(names)
     first = next(name for name in table.columns if name in names)

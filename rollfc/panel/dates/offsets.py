@@ -140,13 +140,13 @@ def with_offsets(
     clock: pd.DatetimeIndex, offsets: Numbers, table: Table, options: ReadOptions
 ) -> pd.DatetimeIndex:
     """Return the times of a written `clock` that is `offsets` seconds ahead of UTC."""
-    if offsets.any() and needs_only_days(options) and not options.as_before_format_5:
-        table.notes.append("days follow the clock that is written, whatever its offset")
-        return clock
     times = (clock - pd.to_timedelta(offsets, unit="s")).as_unit("us").tz_localize("UTC")
     if options.timezone is not None or not offsets.any():
         return times
     table.written_zone = _zone_of(times, offsets)
+    if needs_only_days(options) and not options.as_before_format_5:
+        table.notes.append("days follow the clock that is written, whatever its offset")
+        return clock
     local = in_written_zone(times, table.written_zone, options)
     if local is not times:
         table.notes.append(f"times in the zone {local.tz}, which has the offsets that are written")

@@ -54,10 +54,10 @@ def _first_days(
     column: DateColumn, period: Period | None, stamps: Stamps, options: ReadOptions
 ) -> pd.DatetimeIndex:
     """Return the dates of a column whose cells may each name a whole `period`."""
-    table, name = column.table, column.name
+    table = column.table
     if period is None:
         return pd.DatetimeIndex(stamps)
-    placed = placed_periods(table, name, period, column.texts, stamps, options)
+    placed = placed_periods(table, column.name, period, column.texts, stamps, options)
     # A month may also be the last of a quarter, and a week may come with its day.
     names_its_end = period == "month" and table.year_rule is None
     has_weekdays = period == "week" and re.search(r"\D\d\d?-[1-7]$", column.texts[0][4:])
@@ -66,6 +66,7 @@ def _first_days(
 
 
 def _from_numbers(column: DateColumn, options: ReadOptions) -> pd.Index:
+    """Read numbers by the first kind of date that they all spell, or else as counted steps."""
     values = np.asarray(
         pd.to_numeric(pd.Series(column.texts).str.replace(",", "."), errors="coerce"), dtype=float
     )
@@ -180,6 +181,7 @@ def _from_words(column: DateColumn, options: ReadOptions) -> pd.DatetimeIndex:
 
 
 def _from_text(column: DateColumn, options: ReadOptions) -> pd.Index:
+    """Read the distinct cells of a column by the user's format, as numbers, or as words."""
     if cells.range_start(column.texts[0]) != column.texts[0]:
         column.is_dated_by_starts = True
     if options.date_format not in (None, "count"):
@@ -266,6 +268,8 @@ def times_as_written(table: Table, name: str, options: ReadOptions) -> Times:
         distinct = _iso(values)
     if distinct is not None:
         settle_labels(table, name, options, None)
+        if name in table.periods and not options.as_before_format_5:
+            table.labels = "start"
         return ranked(codes, distinct)
     column = DateColumn(table, name, codes, values)
     distinct = _from_text(column, options)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from rollfc.common.arrays import IntArray
 from rollfc.common.errors import InputError
-from rollfc.files.cell_table import Table, YearRule
-from rollfc.files.options import ReadOptions, keeps_former_rule
+from rollfc.files.cell_table import Table
+from rollfc.files.options import ReadOptions, YearRule, keeps_former_rule
 from rollfc.panel.dates import spellings as date_spellings
 from rollfc.panel.dates.fiscal import FiscalYears, civil_months
 from rollfc.panel.dates.spellings import Stamps
@@ -37,12 +37,11 @@ def _counted_on(rule: YearRule, years: IntArray, weeks: IntArray) -> Stamps:
 
     That year starts on the Monday nearest to its first day, as an ISO year does.
     """
-    first_year = int(rule.first_year_of_weeks or years.min())
+    first_year = int(rule.first_year_of_weeks or 0)
     first_month = civil_months(rule, np.array([first_year]), np.array([1]))
     first_day = first_month.astype("datetime64[M]").astype("datetime64[D]")
     monday = np.busday_offset(first_day - np.timedelta64(3, "D"), 0, "forward", weekmask="Mon")
-    long_years = np.union1d(rule.long_years, years[weeks == 53])
-    n_long = np.searchsorted(long_years, years) - np.searchsorted(long_years, first_year)
+    n_long = np.searchsorted(rule.long_years, years) - np.searchsorted(rule.long_years, first_year)
     n_weeks = 52 * (years - first_year) + n_long + weeks - 1
     return np.asarray(monday + (7 * n_weeks).astype("timedelta64[D]"), "datetime64[us]")
 
@@ -68,9 +67,10 @@ def _placed_weeks(
         return stamps
     rule = rule or YearRule(counts_months=True)
     if rule.first_year_of_weeks is None:
-        rule = rule._replace(first_year_of_weeks=int(years.min()), long_years=tuple(long_years))
-        table.notes.append(f"weeks counted on from week 1 of {years.min()}, as they are not ISO's")
-    table.year_rule = rule
+        rule = rule._replace(first_year_of_weeks=int(years.min()))
+    long_years = np.union1d(rule.long_years, long_years).astype(int)
+    table.year_rule = rule = rule._replace(long_years=tuple(long_years.tolist()))
+    table.notes.append(f"weeks counted on from week 1 of {rule.first_year_of_weeks}, not as ISO's")
     since_monday = stamps - date_spellings.iso_weeks(years.astype(float), weeks.astype(float))
     return np.asarray(_counted_on(rule, years, weeks) + since_monday)
 
@@ -90,7 +90,10 @@ def placed_periods(
     if period == "month":
         are_named = re.search(r"[^\W\d]{3}", texts[0]) is not None
         return _in_years_of(years.rule_of_months(*_years_and_months(stamps), are_named), stamps)
-    rule = years.rule_of_counted_periods()
+    usual = options.usual_roles.year_rule
+    if period == "week" and usual is not None and usual.first_year_of_weeks is not None:
+        table.year_rule = usual  # Weeks are the data's own, under whatever heading.
+    rule = years.rule_of_counted_periods(are_whole_years=period == "year")
     if period == "week":
         return _placed_weeks(texts, stamps, rule, table, options)
     return _in_years_of(rule, stamps)

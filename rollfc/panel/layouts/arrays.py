@@ -1,5 +1,6 @@
 """A series in each row as arrays, as fev and GluonTS store them, unpacked into a long table."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from rollfc.common.arrays import IntArray
 from rollfc.common.calendar import Calendar
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed
-from rollfc.common.freq_codes import calendar_asked_for, named_calendar
+from rollfc.common.freq_codes import calendar_asked_for
 from rollfc.common.series_keys import heading_key
 from rollfc.files.arrow_columns import is_array, plain_column
 from rollfc.files.cell_table import Kind, Table, check_width
@@ -22,10 +23,11 @@ from rollfc.panel.dates.parsing import times_as_written
 _TARGETS = ("y", "target", "value", "values")
 _TIMES = ("ds", "timestamp", "timestamps", "date", "dates", "time", "times")
 _STARTS = ("start", "start_timestamp", "start_date", "start_time")
+# The columns that are added where nothing names the series, or dates their values.
+_ROW = "row"
+_STEP = "step"
 # Arrays of other lengths than the series describe it, if they are this short.
 MOST_STATIC_FEATURES = 100
-# The codes of older pandas, which the stored sets still have.
-_OLDER_CODES = {"t": "min"}
 
 
 def _lengths(column: pa.ChunkedArray) -> IntArray:
@@ -46,7 +48,8 @@ def _split(name: str, column: pa.ChunkedArray) -> dict[str, pa.ChunkedArray]:
     """Return a column for each place in the arrays, empty in the rows whose array is shorter."""
     lengths = _lengths(column)
     check_width(int(lengths.max()))
-    cells, firsts = _cells_in(column), np.cumsum(lengths) - lengths
+    cells = _cells_in(column)
+    firsts = np.cumsum(lengths) - lengths
     return {
         f"{name}_{place + 1}": cells.take(pa.array(firsts + place, mask=lengths <= place))
         for place in range(lengths.max())
@@ -82,12 +85,14 @@ class _Arrays:
     """The columns of a table of arrays by their roles, and the rows that each series will take."""
 
     def __init__(self, table: Table, options: ReadOptions) -> None:
-        self._table = table = replace(table, columns=_with_plain_arrays(table))
+        self._table = table = replace(table, columns=_with_plain_arrays(table), _surveys={})
         self._options = options
         self._arrays = [name for name, column in table.columns.items() if is_array(column.type)]
         self._scalars = [name for name in table.columns if name not in self._arrays]
         self._kinds = {name: _kind_of_cells(table.columns[name]) for name in self._arrays}
         self._time = self._array_of_times()
+        start = table.find(*names_of(options.time_col) or (*_STARTS, *_TIMES))
+        self._start = start if self._time is None and start in self._scalars else None
         self.values = self._array_of_values()
         self._n_values = _lengths(table.columns[self.values])
         if not self._n_values.all():
@@ -98,7 +103,7 @@ class _Arrays:
         self._lengths = np.max([_lengths(table.columns[name]) for name in self._by_step], axis=0)
         self._owners = np.arange(self._lengths.size).repeat(self._lengths)
         firsts = np.cumsum(self._lengths) - self._lengths
-        self.steps = np.arange(self._owners.size) - firsts[self._owners]
+        self._steps = np.arange(self._owners.size) - firsts[self._owners]
 
     def _array_of_times(self) -> str | None:
         named = self._table.find(*names_of(self._options.time_col) or _TIMES)
@@ -106,7 +111,8 @@ class _Arrays:
         return named if named in self._arrays else next(dated, None)
 
     def _array_of_values(self) -> str:
-        options, table = self._options, self._table
+        options = self._options
+        table = self._table
         if options.target_col is not None:
             return table.require(options.target_col, "target_col")
         others = (*names_of(options.exog), *names_of(options.past_exog), *table.known_ahead)
@@ -142,26 +148,31 @@ class _Arrays:
         lengths = _lengths(column)
         if np.array_equal(lengths, self._lengths):
             return _cells_in(column)
-        places = (np.cumsum(lengths) - lengths)[self._owners] + self.steps
-        return _cells_in(column).take(pa.array(places, mask=self.steps >= lengths[self._owners]))
+        places = (np.cumsum(lengths) - lengths)[self._owners] + self._steps
+        return _cells_in(column).take(pa.array(places, mask=self._steps >= lengths[self._owners]))
+
+    def stored_freq(self) -> str | None:
+        """Return the spacing that the table tells, in a column of its own or by its starts."""
+        table = self._table
+        if (column := table.find("freq", "frequency")) is None:
+            return table.periods.get(self._start or "")
+        codes = table.distinct(column)[1]
+        if len(codes) > 1:
+            raise InputError(f"Column {column!r} has {listed(codes)}. Run each on its own.")
+        return re.sub(r"^(\d*)T$", r"\1min", codes[0])  # As older pandas spelled minutes.
 
     def _spacing(self, start: str) -> Calendar | None:
         """Return the calendar of the values after a start, or None if they are only counted."""
-        table, stored = self._table, self._table.find("freq", "frequency")
-        if stored is None and self._options.freq is None:
+        freq = self._options.freq
+        if freq != "rows":
+            freq = self.stored_freq() or freq
+        if freq is None:
             raise InputError(
                 f"The arrays start at the dates in {start!r}, but nothing tells how far apart "
                 f"their values are. Name the calendar, as with {cure('freq', 'D')}, or only count "
                 f"the steps, with {cure('freq', 'rows')}."
             )
-        if stored is None or self._options.freq == "rows":
-            return calendar_asked_for(self._options.freq)
-        codes = table.distinct(stored)[1]
-        if len(codes) > 1:
-            raise InputError(f"Column {stored!r} has {listed(codes)}. Run each on its own.")
-        return named_calendar(
-            codes[0][:-1] + _OLDER_CODES.get(codes[0][-1:].lower(), codes[0][-1:])
-        )
+        return calendar_asked_for(freq)
 
     def _times_from(self, start: str) -> pa.ChunkedArray | None:
         if (calendar := self._spacing(start)) is None:
@@ -171,7 +182,7 @@ class _Arrays:
             raise InputError(f"Column {start!r} holds numbers, which are no dates to start at.")
         firsts = starts.distinct.as_unit("us")
         month_ends = calendar.unit == "month" and bool(firsts.is_month_end.all())
-        times = calendar.advance(firsts.take(starts.codes[self._owners]), self.steps, month_ends)
+        times = calendar.advance(firsts.take(starts.codes[self._owners]), self._steps, month_ends)
         return pa.chunked_array([pa.array(times)])
 
     def ids(self) -> list[str]:
@@ -184,9 +195,9 @@ class _Arrays:
         has_own_dates = self._time is not None  # Such a series may go on in a further row.
         return ids if has_own_dates or combinations(table, ids) == len(table.rows) else []
 
-    def as_long_table(self, numbered_in: str | None) -> tuple[Table, str | None]:
-        """Return a row for each step, and its column of times if it has one."""
-        table, time = self._table, self._time
+    def as_long_table(self, numbered_in: str | None) -> Table:
+        """Return a row for each step. Its `dates` are the column of times, or of counted steps."""
+        table = self._table
         columns = {}
         if numbered_in is not None:
             columns[numbered_in] = pa.chunked_array([self._owners + 1])
@@ -196,18 +207,18 @@ class _Arrays:
             else:
                 fixed = _split(name, column) if name in self._arrays else {name: column}
                 columns |= {key: _repeated(cells, self._owners) for key, cells in fixed.items()}
-        start = table.find(*names_of(self._options.time_col) or (*_STARTS, *_TIMES))
-        if time is None and start in self._scalars:
-            time = str(start)
-            if (dates := self._times_from(time)) is None:
-                time = None
-            else:
-                columns[time] = dates
+        time = self._time
+        if self._start is not None and (dates := self._times_from(self._start)) is not None:
+            time = self._start
+            columns[time] = dates
+        if time is None:
+            time = _STEP
+            columns[time] = pa.chunked_array([self._steps])
+        repacked = {n for n in self._scalars if table.columns[n].type != columns[n].type}
         rows = np.asarray(table.rows)[self._owners]
-        packed = table.packed | {
-            n for n in self._scalars if table.columns[n].type != columns[n].type
-        }
-        return replace(table, columns=columns, rows=rows, packed=packed, _surveys={}), time
+        return replace(
+            table, columns=columns, rows=rows, dates=time, packed=table.packed | repacked
+        )
 
 
 def _repeated(column: pa.ChunkedArray, owners: IntArray) -> pa.ChunkedArray:
@@ -224,11 +235,21 @@ def unpacked_arrays(table: Table, options: ReadOptions) -> tuple[Table, ReadOpti
     arrays = _Arrays(table, options)
     ids = arrays.ids() if options.id_col is None else options.id_col
     is_numbered = ids == [] and len(table.rows) > 1
-    long, time = arrays.as_long_table("row" if is_numbered else None)
+    long = arrays.as_long_table(_ROW if is_numbered else None)
     long.notes.append("a series in each row, as arrays")
-    ids = ["row"] if is_numbered else ids or False
-    if time is None:
-        time = long.dates = "step"
-        long.columns[time] = pa.chunked_array([arrays.steps])
+    if long.dates == _STEP:
         options = replace(options, date_format="count")
-    return long, replace(options, id_col=ids, time_col=time, target_col=arrays.values)
+    elif options.freq is None and arrays.stored_freq() == "B":  # A few days would not show it.
+        options = replace(options, freq="B")
+    ids = [_ROW] if is_numbered else ids or False
+    return long, replace(options, id_col=ids, time_col=long.dates, target_col=arrays.values)
+
+
+def unpacked_regressors(table: Table, options: ReadOptions) -> Table:
+    """Return a table of the future as a long one, if it has its regressors in arrays."""
+    if not holds_arrays(table, options):
+        return table
+    columns = _with_plain_arrays(table)
+    arrays = [name for name, column in columns.items() if is_array(column.type)]
+    first = next((name for name in arrays if _kind_of_cells(columns[name]) == "number"), arrays[0])
+    return _Arrays(table, replace(options, target_col=first)).as_long_table(numbered_in=None)

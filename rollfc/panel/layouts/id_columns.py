@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from rollfc.common.errors import InputError, held_remarks, listed
+from rollfc.common.errors import InputError, held_remarks, listed, warn
 from rollfc.common.series_keys import heading_key
 from rollfc.files.cell_table import Kind, Table
 from rollfc.files.options import ReadOptions, cure
@@ -92,6 +92,20 @@ def _files_divide_the_dates(table: Table, name: str, time: str | None) -> bool:
     if name != table.file_column or time is None:
         return False
     return combinations(table, [time, name]) < FILES_FOR_EACH_DATE * combinations(table, [time])
+
+
+def warn_of_merged_files(
+    table: Table, ids: list[str], time: str | None, options: ReadOptions
+) -> None:
+    """Warn if files that were not taken for series share dates, and are to be merged on those."""
+    file = table.file_column
+    if file is None or time is None or file in ids or options.duplicates not in ("sum", "mean"):
+        return
+    if combinations(table, [time, *ids, file]) > combinations(table, [time, *ids]):
+        warn(
+            "Some dates are in several files, and their rows are merged. If each file has its own "
+            f"series, give {cure('id_col', [*ids, file])}."
+        )
 
 
 def find_ids(

@@ -13,7 +13,7 @@ from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.columns.row_keys import combinations
 from rollfc.panel.layouts.arrangement import requested_ids
 from rollfc.panel.layouts.constants import without_constants
-from rollfc.panel.layouts.id_columns import find_ids
+from rollfc.panel.layouts.id_columns import find_ids, warn_of_merged_files
 from rollfc.panel.layouts.time_column import find_time
 
 _VALUE_WORDS = ("value", "values", "target", "obs_value")
@@ -60,6 +60,7 @@ def _has_measures(names: list[str]) -> bool:
 def _find_values(
     table: Table, kinds: dict[str, Kind], time: str | None, long: bool, options: ReadOptions
 ) -> list[str]:
+    """Return the one column of values, or those of a wide table's series."""
     numeric = [name for name, kind in kinds.items() if kind == "number"]
     if len(numeric) > 1 and is_row_numbers(table, numeric[0]) and not cells.is_unnamed(numeric[1]):
         numeric.pop(0)
@@ -84,7 +85,8 @@ def _find_values(
 
 def _with_usual_roles(table: Table, options: ReadOptions) -> ReadOptions:
     """Name the columns that a backtest found, as new data could lead to another guess."""
-    ids, values, _ = options.usual_roles
+    ids = options.usual_roles.ids
+    values = options.usual_roles.values
     options = options.with_usual_times(table.columns)
     if options.id_col is None and ids and all(map(table.find, ids)):
         options = replace(options, id_col=list(ids))
@@ -146,6 +148,7 @@ def _roles_of(table: Table, options: ReadOptions) -> Roles:
     time = time or find_time(table, unclaimed(*static), options)
     if guess_ids and not ids:
         ids = find_ids(table, unclaimed(), time, options)
+        warn_of_merged_files(table, ids, time, options)
     known_ahead = unclaimed(*static).keys() & {table.find(name) for name in table.known_ahead}
     known_ahead -= {table.find("y")}
     long = bool(ids or regressors or static or known_ahead)

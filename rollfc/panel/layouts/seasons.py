@@ -10,9 +10,9 @@ from rollfc.common.arrays import IntArray
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, counted, listed
 from rollfc.files import cells
-from rollfc.files.cell_table import Table, YearRule, first_row
+from rollfc.files.cell_table import Table, first_row
 from rollfc.files.month_names import first_months, months_named, quarters_named
-from rollfc.files.options import ReadOptions
+from rollfc.files.options import ReadOptions, YearRule
 from rollfc.panel.columns.labels import parse_labels
 from rollfc.panel.columns.numbers import parse_numbers
 from rollfc.panel.columns.row_keys import combinations, telling_apart

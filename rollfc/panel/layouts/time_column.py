@@ -118,6 +118,7 @@ def find_time(table: Table, kinds: dict[str, Kind], options: ReadOptions) -> str
 
 
 def _column_of_dates(table: Table, kinds: dict[str, Kind]) -> str | None:
+    """Find the dates by their cells, then by their heading, and last among leading numbers."""
     dated = [name for name, kind in kinds.items() if kind == "date"]
     if len(dated) > 1:  # One that never changes is the day of the export.
         dated = [name for name in dated if combinations(table, [name]) > 1] or dated

@@ -34,6 +34,7 @@ from rollfc.panel.holidays import (
     without_holidays,
     years_of_panel,
 )
+from rollfc.panel.layouts.arrays import unpacked_regressors
 from rollfc.panel.layouts.roles import is_row_numbers
 from rollfc.panel.panel import Columns, Panel
 from rollfc.panel.regressors import merged_regressor
@@ -43,7 +44,10 @@ from rollfc.runs.sources import SeriesInBatches, SeriesSource
 
 def open_future(future: Data | None, reading: ReadOptions) -> Table | None:
     """Open the table of the future with the data's options for text."""
-    return None if future is None else open_table(future, reading.for_another_table())
+    if future is None:
+        return None
+    options = reading.for_another_table()
+    return unpacked_regressors(open_table(future, options), replace(options, freq=reading.freq))
 
 
 class _FutureRegressors:
@@ -53,6 +57,7 @@ class _FutureRegressors:
         self._names = [table.require(name, "exog, in future,") for name in regressors.names]
         table.refuse_repeated(self._names)
         self._options = outline.source.options
+        self._duplicates = outline.source.given("duplicates")
         self._dated = DatedTable(table, outline, self._names, "future")
         self._refuse_columns_that_the_data_lacks(outline)
         self._labels: dict[int, tuple[np.ndarray, list[str]]] = {}
@@ -102,7 +107,7 @@ class _FutureRegressors:
                 column = self._level_codes(index, levels[index], blank_is_level)
             else:
                 column = self._numbers[index]
-            if merged is not None and self._options.duplicates != "last":
+            if merged is not None and self._duplicates != "last":
                 column = merged_regressor(name, column, merged, index in levels)
             values[:, index] = np.where(rows < 0, np.nan, column[rows])
         is_whole = ~np.isnan(values).any(axis=1)
