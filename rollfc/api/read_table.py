@@ -158,9 +158,8 @@ def read_table(
             if (rule := outcomes.year_rule_for(frame, for_history)) is not None:
                 reading = replace(reading, usual_roles=UsualRoles(year_rule=rule))
                 with held_remarks():  # The first reading has had its say.
-                    frame = by_model(
-                        understand(_typed(table, reading, names_of(id_col))[0], naming)
-                    )
+                    frame, _ = _typed(table, reading, names_of(id_col))
+                    frame = by_model(understand(frame, naming))
             frame = with_history(frame, outcomes, for_history, period, notes)
     elif outcome_column(frame) is None or ("model" in frame and any(map(is_score, frame.columns))):
         holds = "scores"

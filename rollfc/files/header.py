@@ -235,9 +235,8 @@ def find_start(grid: list[list[str]], skip_rows: int | None) -> Start:
     for index in indices[: 1 if skip_rows is not None else len(rows) // 2 + 1]:
         is_widest_yet = not any(top.is_full(i) for i in indices if i < index)
         below = [row for i, row in rows.items() if i > index]
-        if _time_across(rows[index], is_widest_yet) or _heads_months_by_two_years(
-            rows[index], below
-        ):
+        has_two_years = _heads_months_by_two_years(rows[index], below)
+        if has_two_years or _time_across(rows[index], is_widest_yet):
             return Start(index, index + 1)
     if skip_rows is not None or not top.valued:
         first = indices[0]

@@ -182,4 +182,4 @@ def cure(option: str, value: object = "NAME") -> str:
         return f"{option}={value} ({flag if value else '--no-' + flag[2:]})"
     if isinstance(value, list):
         return f"{option}={value!r} ({flag} {shlex.quote(','.join(value))})"
-    return f"{option}={value!r} ({flag} {value})"
+    return f"{option}={value!r} ({flag} {shlex.quote(str(value))})"

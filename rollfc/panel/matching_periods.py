@@ -23,6 +23,8 @@ def side_of_own_rows(table: Table, panel: Panel) -> Side | None:
 
     Beside data whose hours run from 1 to 24, an hour 0 shows that these are counted otherwise.
     """
+    if panel.source.options.as_before_format_5:
+        return None
     ours, theirs = (parts.get("clock") for parts in (panel.source.date_parts, table.date_parts))
     if table.labels is None and ours and theirs and _DAY_ENDS in ours.spellings.values():
         return "start" if _DAY_STARTS in theirs.spellings.values() else None
