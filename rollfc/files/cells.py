@@ -121,7 +121,8 @@ def as_label(value: object) -> str:
 
 def is_missing(text: str) -> bool:
     """Return whether a cell is empty, or a usual spelling of a missing value."""
-    return text.strip().casefold() in MISSING or bool(re.fullmatch(FLAGGED_GAP, text.strip()))
+    text = text.strip()
+    return text.casefold() in MISSING or (text[0] == ":" and bool(re.fullmatch(FLAGGED_GAP, text)))
 
 
 def is_total(label: str, whole: bool = True) -> bool:
@@ -193,7 +194,7 @@ def undecorated(text: str) -> str:
 
 def is_year(text: str) -> bool:
     """Return whether a cell is a year from 1600 to 2199."""
-    return re.fullmatch(r"1[6-9]\d\d|2[01]\d\d", text) is not None
+    return len(text) == 4 and re.fullmatch(r"1[6-9]\d\d|2[01]\d\d", text) is not None
 
 
 def is_date_in_digits(text: str) -> bool:

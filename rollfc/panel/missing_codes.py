@@ -19,7 +19,10 @@ _HUGE = 1e20
 
 def _could_be_codes(values: FloatArray) -> BoolArray:
     """Single precision spells -999.9 as -999.9000244, so the values are rounded."""
-    return np.isin(np.round(values, 2), np.round(_CODES, 2)) | (np.abs(values) >= _HUGE)
+    could_be = (values < 0) | (values >= _NINES[0])
+    suspects = values[could_be]
+    could_be[could_be] = np.isin(suspects.round(2), _CODES.round(2)) | (np.abs(suspects) >= _HUGE)
+    return np.asarray(could_be)
 
 
 def _is_far(code: float, values: FloatArray) -> bool:

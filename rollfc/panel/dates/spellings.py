@@ -156,6 +156,8 @@ def years_and_weeks(texts: list[str]) -> tuple[IntArray, IntArray]:
 def _named_periods(dates: pd.Series) -> Stamps:
     """2011 Q1, Q1 2011, 2011M01, 2011-H2 and the ISO week 2011-W05, also with Nordic letters."""
     parts = _parts_of_periods(dates)
+    if parts[0].isna().all():
+        return np.full(len(dates), NAT)
     year, count = _full_years(_numbers(parts[0])), _numbers(parts[2])
     by_month = civil(year, (count - 1) * _numbers(parts[1].map(_MONTHS_IN)) + 1)
     by_week = iso_weeks(year, count, np.nan_to_num(_numbers(parts[3]), nan=1))
