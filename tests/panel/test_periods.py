@@ -560,7 +560,8 @@ def test_years_without_holidays_are_named():
     assert f"in {first - 3} to {first - 1}," in said_by(rf.read, data, holidays="DE")[1]
     late = pd.Series(np.arange(24.0) % 5, pd.date_range("2099", periods=24, freq="MS"))
     _, said = said_by(rf.forecast, late, rf.Regression(rf.Mean()), 2, holidays="DE", n_jobs=1)
-    assert "in 2101," in said
+    has_ended = not holidays.Germany(years=2101)  # Older versions of the package have no end.
+    assert ("in 2101," in said) == has_ended
 
 
 def test_a_region_is_suggested_where_it_matters():
