@@ -86,7 +86,7 @@ def as_days(texts: list[str]) -> list[str]:
         if re.fullmatch(r"\d{8}", text):
             days.append(f"{text[:4]}-{text[4:6]}-{text[6:]}")
         elif re.fullmatch(r"\d{5}", text):
-            days.append(str(EXCEL_EPOCH.astype("datetime64[D]") + int(text)))
+            days.append(str(EXCEL_EPOCH.astype("datetime64[D]") + np.timedelta64(int(text), "D")))
         else:
             days.append(re.sub(r"[T ]00:00(:00)?$", "", text))
     return days
