@@ -49,7 +49,8 @@ def _opened(data: Data, options: ReadOptions) -> Table:
 
 
 def _typed(table: Table, options: ReadOptions, labels: list[str]) -> tuple[pd.DataFrame, list[str]]:
-    table = replace(table, notes=list(table.notes))
+    """Return the table with its numbers and dates parsed, and the notes of what was assumed."""
+    table = replace(table, notes=list(table.notes))  # It may be parsed a second time.
     _refuse_last_row(table)
     names = list(table.columns)
     if is_row_numbers(table, names[0]):

@@ -22,6 +22,8 @@ SECOND, DAY = 10**6, 86_400 * 10**6
 HOUR = 3600 * SECOND
 ONE_DAY = np.timedelta64(1, "D")
 ONE_MONTH = np.timedelta64(1, "M")
+DAY_NAMES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+SHORT_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 WEEKDAYS = (True,) * 5 + (False,) * 2
 _NAMED: dict[tuple[Unit, int], tuple[str, int]] = {
     ("month", 12): ("yearly", 1),
@@ -137,7 +139,9 @@ class Calendar:
             return np.full(len(times), self.step - 1 if self.labels == "end" else 0)
         if self.unit == "month" and self.anchor is None:
             return np.where(times.is_month_end, self.step - 1, 0)
-        cycle = self.step if self.unit == "month" else 1 if self.step % 7 else 7
+        if self.unit == "day" and self.step % 7:  # Other spans of days start with their date.
+            return np.zeros(len(times), dtype=np.int64)
+        cycle = self.step if self.unit == "month" else 7
         return (self.ticks(times) - (self.anchor or 0)) % cycle
 
     def _days_after(self, times: pd.DatetimeIndex, units: IntArray) -> Days:

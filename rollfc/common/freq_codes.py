@@ -2,7 +2,7 @@
 
 import re
 
-from rollfc.common.calendar import HOUR, SECOND, Calendar, Unit
+from rollfc.common.calendar import HOUR, SECOND, SHORT_MONTHS, Calendar, Unit
 from rollfc.common.errors import InputError
 
 _LENGTHS: dict[str, tuple[Unit, int]] = {
@@ -18,7 +18,6 @@ _LENGTHS: dict[str, tuple[Unit, int]] = {
     "s": ("microsecond", SECOND),
 }
 _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 # Business months (BME) hold the same days as others, and only have other dates.
 _CODE = re.compile(
     r"(?P<multiple>[1-9]\d{0,5})?(?:b(?=[yaqm]))?(?P<letters>min|[yaqmwdbhs])"
@@ -30,8 +29,8 @@ def _anchor_of(code: re.Match[str]) -> int | None:
     """Return the weekday or month, from 0, on which a step starts; None if the code names none."""
     if code["letters"] == "w" and code["anchor"] in _WEEKDAYS:
         return (_WEEKDAYS.index(code["anchor"]) + 1) % 7
-    if code["letters"] in ("y", "a", "q") and code["anchor"] in _MONTHS:
-        month = _MONTHS.index(code["anchor"])
+    if code["letters"] in ("y", "a", "q") and code["anchor"] in SHORT_MONTHS:
+        month = SHORT_MONTHS.index(code["anchor"])
         return month if code["side"] == "s" else (month + 1) % 12
     return None
 

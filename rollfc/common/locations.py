@@ -121,12 +121,14 @@ def _spellings_to_try(url: str) -> list[str]:
 
 
 def _opened_url(url: str) -> tuple[Any, str]:
+    """Return the file system and the path of a URL. An error shows none of its keys."""
     import pyarrow as pa
     from pyarrow.fs import FileSystem
 
     without_keys = re.sub(r"(?<=://)[^/]*@|\?.*", "", url)
-    reason = "download the file first"
-    for spelling in () if url.startswith(("http://", "https://")) else _spellings_to_try(url):
+    if url.startswith(("http://", "https://")):
+        raise InputError(f"Cannot open {without_keys!r}: download the file first")
+    for spelling in _spellings_to_try(url):
         try:
             filesystem, path = FileSystem.from_uri(spelling)
         except (pa.ArrowException, OSError, ValueError, ImportError) as error:

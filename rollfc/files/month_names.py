@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 
+from rollfc.common.calendar import SHORT_MONTHS
 from rollfc.files.cells import MONTHS
 
 # Loading all of the Unicode locale data would take seconds.
@@ -28,7 +29,6 @@ _WORD = re.compile(r"[^\s\d.,/':-]+")
 _FILLER = re.compile(r"(?<=\s)(?:del?|r|m|g|roku|года|г|р)\b\.?", re.IGNORECASE)  # noqa: RUF001
 _YEAR = re.compile(r"(?<!\d)(?:1[6-9]|2[01])\d\d(?!\d)|\D[-/.']\d\d$")
 _EAST_ASIAN = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월](?: ?(\d\d?) ?[日일])?")
-_ENGLISH = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _LONGEST_DATE = 50
 
 
@@ -110,7 +110,7 @@ def in_english(texts: Sequence[str], are_dates: bool = False) -> list[str]:
     for text, word in zip(texts, words, strict=True):
         if word and months[word]:
             plain = " ".join(_FILLER.sub("", text).split())
-            translated.append(_WORD.sub(_ENGLISH[months[word] - 1], plain))
+            translated.append(_WORD.sub(SHORT_MONTHS[months[word] - 1], plain))
         else:
             translated.append(text)
     return translated

@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from rollfc.common.calendar import Side
 from rollfc.common.checks import names_of, one_of, whole_number
 from rollfc.common.errors import InputError, listed, warn
 from rollfc.common.series_keys import find_heading
@@ -59,8 +60,8 @@ def _month_number(month: object) -> int:
 class ReadOptions:
     """The user's options for reading.
 
-    None means: work it out from the data. docs/input.md describes each. The last two are no options
-    of the user's. The columns in `usual_roles` keep their roles wherever a table has them. A folder
+    None means: work it out from the data. docs/input.md describes each. The user cannot give the
+    last two. The columns in `usual_roles` keep their roles wherever a table has them. A folder
     that an earlier release began needs its data read `as_before_format_5`, to know it again.
     """
 
@@ -87,7 +88,7 @@ class ReadOptions:
     until: Literal["own", "end"] | None = None
     holidays: str | None = None
     hierarchy: str | None = None
-    labels: Literal["start", "end"] | None = None
+    labels: Side | None = None
     year_starts: int | None = None
     usual_roles: UsualRoles = field(default_factory=UsualRoles)
     as_before_format_5: bool = False

@@ -86,7 +86,8 @@ def with_first_dates(source: Source, frame: pd.DataFrame) -> Source:
     record = frame.attrs.get(DATES)
     if record is None or source.time_columns != ("ds",):
         return source
-    options, first_rows = source.options, None
+    options = source.options
+    first_rows = None
     if options.dayfirst is None:
         options = replace(options, dayfirst=record["dayfirst"])
     if record["merged_from"] is not None:

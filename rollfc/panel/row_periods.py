@@ -2,12 +2,10 @@
 
 import pandas as pd
 
-from rollfc.common.calendar import SECOND, Calendar
+from rollfc.common.calendar import DAY_NAMES, SECOND, Calendar
 from rollfc.common.errors import warn
 from rollfc.files.options import cure
 from rollfc.panel.panel import Panel
-
-_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
 def _has_weeks(calendar: Calendar) -> bool:
@@ -46,7 +44,7 @@ def about_periods(panel: Panel) -> list[str]:
     is_of_note = options.holidays is not None or calendar.anchor is not None
     if is_of_note and _has_weeks(calendar):
         first = pd.Timestamp(calendar.days_covered(times)[0][0]).day_of_week
-        words.append(f"weeks from {_WEEKDAYS[first]} to {_WEEKDAYS[first - 1]}")
+        words.append(f"weeks from {DAY_NAMES[first]} to {DAY_NAMES[first - 1]}")
     elif is_of_note and calendar.unit == "month" and calendar.step > 1:
         first_month = pd.Timestamp(calendar.days_covered(times)[0][0]).month_name()
         words.append(f"one step starts in {first_month}")

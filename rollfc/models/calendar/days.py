@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.arrays import IntArray
-from rollfc.common.calendar import DAY, Calendar
+from rollfc.common.calendar import DAY, DAY_NAMES, Calendar
 from rollfc.common.spacing import calendar_of_series
 from rollfc.models.windows import Windows
 
@@ -13,7 +13,6 @@ _KIND, _MONTH = 10_000, 100
 _DATE, _WEEKDAY, _DAY_AFTER = range(3)
 _LAST = 5
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "last")
-_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _MONTHS = (
     *("January", "February", "March", "April", "May", "June", "July"),
     *("August", "September", "October", "November", "December"),
@@ -85,5 +84,5 @@ def name_of(rule: int) -> str:
     kind, month, place = rule // _KIND, _MONTHS[rule % _KIND // _MONTH], rule % _MONTH
     if kind == _DATE:
         return f"{place + 1} {month}"
-    weekday = f"the {_ORDINALS[place // 7]} {_WEEKDAYS[place % 7]} of {month}"
+    weekday = f"the {_ORDINALS[place // 7]} {DAY_NAMES[place % 7]} of {month}"
     return weekday if kind == _WEEKDAY else f"the day after {weekday}"

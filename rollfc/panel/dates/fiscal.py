@@ -47,6 +47,14 @@ def _first_month_by_order(years: IntArray, months: IntArray) -> int | None:
     return best if shares[best] >= ORDERED else None
 
 
+def _in_words(rule: YearRule) -> str:
+    words = f"fiscal years from {calendar.month_name[rule.first_month]}"
+    words += f", named by the year in which they {'end' if rule.is_named_by_end else 'start'}"
+    if rule.counts_months:
+        words += ", with their periods counted from that month"
+    return words
+
+
 class FiscalYears:
     """Decides what the years of a column stand for, and notes that in the table.
 
@@ -63,7 +71,7 @@ class FiscalYears:
         self._spans_years = any(map(cells.first_year_of_span, re.findall(r"[\d/-]+", example)))
         self._is_called_fiscal = says_fiscal([*headings, example])
         usual = options.usual_roles
-        # A few rows cannot show what the years stand for, but the data that they go on from has.
+        # A few rows cannot show what the years stand for, so the first data's rule holds.
         has_usual_headings = set(map(heading_key, headings)) == set(map(heading_key, usual.times))
         if table.year_rule is None and usual.year_rule is not None and has_usual_headings:
             self._adopt(usual.year_rule)
@@ -74,13 +82,8 @@ class FiscalYears:
 
     def _adopt(self, rule: YearRule) -> YearRule:
         self._table.year_rule = rule
-        if rule.first_month == 1:
-            return rule
-        words = f"fiscal years from {calendar.month_name[rule.first_month]}"
-        words += f", named by the year in which they {'end' if rule.is_named_by_end else 'start'}"
-        if rule.counts_months:
-            words += ", with their periods counted from that month"
-        self._table.notes.append(words)
+        if rule.first_month != 1:
+            self._table.notes.append(_in_words(rule))
         return rule
 
     def starting_in(self, first_month: int) -> YearRule:
@@ -145,7 +148,7 @@ class FiscalYears:
         rule = self._adopt(self._rule(first_month, counts_months=False))
         if not self._spans_years:
             warn(
-                f"By the order of the rows, {self._headings[0]!r} has {self._table.notes[-1]}. "
+                f"By the order of the rows, {self._headings[0]!r} has {_in_words(rule)}. "
                 f"Confirm that with {cure('year_starts', first_month)}. If they are named by the "
                 f"year in which they end, give {cure('labels', 'end')} too."
             )

@@ -34,6 +34,11 @@ def _lengths(column: pa.ChunkedArray) -> IntArray:
     return np.asarray(pc.list_value_length(column).fill_null(0), np.int64)
 
 
+def _firsts(lengths: IntArray) -> IntArray:
+    """Return where each array starts once all are laid end to end."""
+    return np.asarray(np.cumsum(lengths) - lengths)
+
+
 def _cells_in(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return plain_column(pc.list_flatten(column))
 
@@ -49,7 +54,7 @@ def _split(name: str, column: pa.ChunkedArray) -> dict[str, pa.ChunkedArray]:
     lengths = _lengths(column)
     check_width(int(lengths.max()))
     cells = _cells_in(column)
-    firsts = np.cumsum(lengths) - lengths
+    firsts = _firsts(lengths)
     return {
         f"{name}_{place + 1}": cells.take(pa.array(firsts + place, mask=lengths <= place))
         for place in range(lengths.max())
@@ -101,9 +106,9 @@ class _Arrays:
         self._by_step = [name for name in self._arrays if self._runs_with_the_series(name)]
         # Regressors that are known ahead are longer than the values.
         self._lengths = np.max([_lengths(table.columns[name]) for name in self._by_step], axis=0)
+        # For each row of the long table: the row that it comes from, and its place in the arrays.
         self._owners = np.arange(self._lengths.size).repeat(self._lengths)
-        firsts = np.cumsum(self._lengths) - self._lengths
-        self._steps = np.arange(self._owners.size) - firsts[self._owners]
+        self._steps = np.arange(self._owners.size) - _firsts(self._lengths)[self._owners]
 
     def _array_of_times(self) -> str | None:
         named = self._table.find(*names_of(self._options.time_col) or _TIMES)
@@ -111,6 +116,7 @@ class _Arrays:
         return named if named in self._arrays else next(dated, None)
 
     def _array_of_values(self) -> str:
+        """Return the array that the user or a usual heading names, or the only one of numbers."""
         options = self._options
         table = self._table
         if options.target_col is not None:
@@ -148,7 +154,7 @@ class _Arrays:
         lengths = _lengths(column)
         if np.array_equal(lengths, self._lengths):
             return _cells_in(column)
-        places = (np.cumsum(lengths) - lengths)[self._owners] + self._steps
+        places = _firsts(lengths)[self._owners] + self._steps
         return _cells_in(column).take(pa.array(places, mask=self._steps >= lengths[self._owners]))
 
     def stored_freq(self) -> str | None:
