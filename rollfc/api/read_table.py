@@ -22,7 +22,7 @@ from rollfc.files.sources import open_table
 from rollfc.panel.columns.typed import typed_columns
 from rollfc.panel.layouts.roles import is_row_numbers
 from rollfc.scoring.forecast_table import KNOWN_COLUMNS
-from rollfc.scoring.score import is_score
+from rollfc.scoring.measures import is_score
 from rollfc.scoring.tables.reading import by_model, understand
 from rollfc.scoring.tables.roles import Naming, outcome_column
 from rollfc.scoring.tables.unpacking import unpacked

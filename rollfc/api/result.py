@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import quantile_levels
-from rollfc.common.errors import RollfcWarning, listed, merged_warnings, warn
+from rollfc.common.errors import RollfcWarning, listed, merged_warnings, said_once, warn
 from rollfc.common.locations import locate
 from rollfc.common.types import Data, FilePath, Names, Quantiles, SeriesNames
 from rollfc.comparison.murphy.curves import Functional, Murphy
@@ -26,6 +26,7 @@ from rollfc.models.adapters.recognise import Models
 from rollfc.models.messages import STEP_BY_STEP
 from rollfc.runs.forecasting.choice import Choice
 from rollfc.scoring.by_series import Grouping, Weights
+from rollfc.scoring.measures import RUN_TOURNAMENT_DEFAULT
 from rollfc.scoring.score import Point
 from rollfc.scoring.totals import totals_over_horizon
 from rollfc.store.base import Store, joined
@@ -114,7 +115,10 @@ class Backtest(Viewable):
         DataFrame
             As `rf.accuracy` returns it.
         """
-        return self._view.accuracy(by, point, weights)
+        with said_once(self) as notes:
+            table = self._view.accuracy(by, point, weights)
+        table.attrs["notes"] = notes
+        return table
 
     def _models_without_paths(self) -> list[str]:
         models: dict[str, None] = {}
@@ -154,12 +158,14 @@ class Backtest(Viewable):
         DataFrame
             As `rf.score` returns it.
         """
-        with merged_warnings():
-            return joined(self._view.scores(None, point))
+        with said_once(self) as notes, merged_warnings():
+            table = joined(self._view.scores(point))
+        table.attrs["notes"] = notes
+        return table
 
     def pairwise(
         self,
-        metric: str = "squared_error",
+        metric: str = RUN_TOURNAMENT_DEFAULT,
         baseline: str | None = None,
         point: Point = "mean",
         **options: Unpack[PairwiseOptions],
@@ -442,9 +448,9 @@ class Backtest(Viewable):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", RollfcWarning)
             if self._view.levels is None:
-                accuracy = self.accuracy()
+                accuracy = self._view.accuracy()
             else:
-                by_level = self.accuracy(["level", "model"])
+                by_level = self._view.accuracy(["level", "model"])
                 accuracy = in_one_table(tables_by_level(self._view, by_level, self.models))
             table = accuracy.to_html(index=False, float_format="{:.4g}".format)
         return (

@@ -10,6 +10,8 @@ from rollfc.common.calendar import instants
 from rollfc.common.errors import gathered_warnings
 from rollfc.comparison.verdict.entries import scores_for_ranking
 from rollfc.scoring.forecast_table import Forecasts, numbers
+from rollfc.scoring.measures import Measure
+from rollfc.scoring.score import measure_scores
 
 TIMES = ["cutoff", "ds", "h"]
 # A time by which every error is known.
@@ -53,11 +55,11 @@ class Cases:
         repeated[self.rows] = values
         return repeated
 
-    def scores(self, score: str) -> FloatArray:
+    def scores(self, measure: Measure) -> FloatArray:
         """Return the scores as the verdict takes them: [case, model]."""
         with gathered_warnings():  # The verdict already says what has no score.
-            table, _ = scores_for_ranking(self.chunk, score)
-        return numbers(table, score)[self.rows].T
+            table, _ = scores_for_ranking(self.chunk, measure)
+        return measure_scores(table, measure)[self.rows].T
 
     @cached_property
     def first_of_origins(self) -> IntArray:

@@ -38,7 +38,7 @@ class Combiner:
 
     def _changes(self, cases: Cases) -> pd.DataFrame:
         """Return, by date, how a chunk's series change the panel's sums of logs and of weights."""
-        records = SeriesRecords(cases, self._evidence.score)
+        records = SeriesRecords(cases, self._evidence.measure)
         logs, has_logs = _centred_logs(records.totals)
         terms = (
             np.column_stack([logs, has_logs]) * self._evidence.series_weights[records.series, None]
@@ -55,7 +55,7 @@ class Combiner:
         return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
     def _logs(self, cases: Cases, series: IntArray, times: IntArray) -> FloatArray:
-        totals, n_independent = SeriesRecords(cases, self._evidence.score).known(series, times)
+        totals, n_independent = SeriesRecords(cases, self._evidence.measure).known(series, times)
         series_logs, has_logs = _centred_logs(totals)
         trust = (has_logs * n_independent / (n_independent + ERRORS_FOR_HALF))[:, None]
         return np.asarray(trust * series_logs + (1 - trust) * self._panel_logs_at(times))

@@ -11,26 +11,27 @@ from rollfc.choosing.cases import FOREVER, Cases, Ledger
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.comparison.unit_sums import model_sums
 from rollfc.comparison.verdict.rules import best_first, can_be_ranked, capping_weights
+from rollfc.scoring.measures import Measure, score_named
 
 
 @dataclass(frozen=True)
 class Evidence:
     """A run's errors as its verdict judges them.
 
-    `chunks()` reads the cases, with what `score` needs. `series_weights` are the user's, by the
+    `chunks()` reads the cases, with what `measure` needs. `series_weights` are the user's, by the
     series' codes. `caps_series` tells whether series with tiny scales are weighed down.
     """
 
     chunks: Callable[[], Iterable[Cases]]
     n_models: int
-    score: str
+    measure: Measure
     series_weights: FloatArray
     caps_series: bool
 
     @property
     def power(self) -> int:
         """The power of an error that the score grows with."""
-        return 2 if "squared" in self.score else 1
+        return score_named(self.measure.score).power
 
 
 class SeriesRecords:
@@ -39,8 +40,8 @@ class SeriesRecords:
     A missing forecast counts as the worst of the others.
     """
 
-    def __init__(self, cases: Cases, score: str) -> None:
-        scores = cases.scores(score)
+    def __init__(self, cases: Cases, measure: Measure) -> None:
+        scores = cases.scores(measure)
         scores = np.where(np.isnan(scores), np.fmax.reduce(scores, axis=1, keepdims=True), scores)
         scored = np.flatnonzero(~np.isnan(scores[:, 0]))
         by_date = pd.DataFrame(scores[scored]).groupby([cases.series[scored], cases.due[scored]])
@@ -98,7 +99,7 @@ class PanelRecord:
         cutoffs, counts = [], []
         for cases in self._evidence.chunks():
             cutoffs.append(np.unique(cases.issued))
-            is_scored = ~np.isnan(cases.scores(self._evidence.score))
+            is_scored = ~np.isnan(cases.scores(self._evidence.measure))
             counts.append(pd.DataFrame(is_scored).groupby(cases.due).sum())
         times = np.array([FOREVER]) if at_the_end else np.unique(np.concatenate(cutoffs))
         running = pd.concat(counts).groupby(level=0).sum().cumsum()
@@ -106,7 +107,7 @@ class PanelRecord:
         return times, from_none[np.searchsorted(running.index, times, "right")]
 
     def _news(self, cases: Cases, models: np.ndarray) -> _News:
-        scores = cases.scores(self._evidence.score)[:, models]
+        scores = cases.scores(self._evidence.measure)[:, models]
         weights = self._evidence.series_weights[cases.series] * ~np.isnan(scores).any(axis=1)
         n_series = self._evidence.series_weights.size
         keys = np.searchsorted(self._times, cases.due) * n_series + cases.series

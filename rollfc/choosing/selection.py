@@ -5,6 +5,7 @@ import numpy as np
 from rollfc.choosing.cases import FOREVER, Cases
 from rollfc.choosing.records import Evidence, PanelRecord, SeriesRecords
 from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.common.errors import InputError
 
 # With n independent errors, the log ratio of two mean squares has a standard error of at most
 # 2 / sqrt(n). A rival must lead by so many of those. Scores that are not squared vary half as much.
@@ -15,7 +16,7 @@ def _with_clear_favourites(
     ranks: FloatArray, evidence: Evidence, cases: Cases, series: IntArray, times: IntArray
 ) -> FloatArray:
     """Put a series' own best model first, where it is clearly better there than the leader."""
-    totals, n_independent = SeriesRecords(cases, evidence.score).known(series, times)
+    totals, n_independent = SeriesRecords(cases, evidence.measure).known(series, times)
     rows = np.arange(series.size)
     leader, favourite = ranks.argmin(axis=1), totals.argmin(axis=1)
     margin = np.exp(-STANDARD_ERRORS * evidence.power / np.sqrt(np.maximum(n_independent, 1e-9)))
@@ -38,6 +39,11 @@ class Selector:
     """Chooses a model at each origin, from the errors whose dates had passed."""
 
     def __init__(self, evidence: Evidence) -> None:
+        if evidence.measure.pooling == "against Naive2":
+            raise InputError(
+                "OWA divides by the errors of Naive2 over the whole run, which were not known at "
+                "each origin. Select by MASE or by sMAPE."
+            )
         self._evidence = evidence
         self._panel = PanelRecord(evidence, at_the_end=False)
 

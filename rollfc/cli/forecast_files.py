@@ -10,7 +10,7 @@ from rollfc.api.read_table import read_table
 from rollfc.cli.flags import ReadingFlags
 from rollfc.cli.output import tell
 from rollfc.scoring.forecast_table import key_columns
-from rollfc.scoring.score import is_score
+from rollfc.scoring.measures import is_score
 from rollfc.scoring.tables.reading import LONE_MODEL, by_model, understand
 from rollfc.scoring.tables.roles import Naming
 

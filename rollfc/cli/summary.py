@@ -18,9 +18,11 @@ def _accuracy(
     bt: rf.Backtest, by: list[str], point: Any, judging: Judging
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return the accuracy table, and its caveats."""
+    from rollfc.view.run import view_of
+
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", rf.RollfcWarning)
-        table = bt.accuracy(by, point, judging.weights)
+        table = view_of(bt).accuracy(by, point, judging.weights)
     return table, [str(warning.message) for warning in caught]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import warnings
+import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -30,6 +31,40 @@ class RollfcWarning(UserWarning):
 
     Example: `warnings.simplefilter("error", rf.RollfcWarning)` makes each of them fatal.
     """
+
+
+class Unavoidable(str):
+    """The message of a warning about the data that no argument can cure. See `said_once`."""
+
+
+@dataclass
+class _OneCall:
+    """The `Unavoidable` warnings that were `said` of a run or table, and those that apply now."""
+
+    said: set[str]
+    notes: list[str]
+
+
+_said_by_owner: dict[int, set[str]] = {}
+_call: ContextVar[_OneCall | None] = ContextVar("call", default=None)
+
+
+@contextmanager
+def said_once(owner: object) -> Iterator[list[str]]:
+    """Leave out the `Unavoidable` warnings that an earlier call on the same run or table gave.
+
+    The list that it yields receives all of them, whether or not they are said.
+    """
+    # Tables cannot be hashed, so they are known by their identity for as long as they live.
+    if id(owner) not in _said_by_owner and type(owner).__weakrefoffset__:
+        _said_by_owner[id(owner)] = set()
+        weakref.finalize(owner, _said_by_owner.pop, id(owner))
+    call = _OneCall(_said_by_owner.get(id(owner), set()), [])
+    token = _call.set(call)
+    try:
+        yield call.notes
+    finally:
+        _call.reset(token)
 
 
 _gathered: ContextVar[dict[str, tuple[str, int]] | None] = ContextVar("gathered", default=None)
@@ -92,12 +127,20 @@ def warn(message: str) -> None:
     if (held := _held.get()) is not None:
         held.plain[message] = None
         return
+    call = _call.get() if isinstance(message, Unavoidable) else None
+    message = str(message)
+    if call is not None:
+        call.notes.append(message)
+        if message in call.said:
+            return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(
         ("rollfc.", "contextlib", "functools")
     ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, RollfcWarning, stacklevel=level)
+    if call is not None:
+        call.said.add(message)
 
 
 def warn_of(count: int, noun: str, message: str) -> None:
@@ -107,7 +150,7 @@ def warn_of(count: int, noun: str, message: str) -> None:
     elif (held := _held.get()) is not None:
         held.add(Remarks(of_counts={message: (noun, count)}))
     elif count:
-        warn(message.replace("{}", counted(count, noun), 1))
+        warn(type(message)(message.replace("{}", counted(count, noun), 1)))
 
 
 @contextmanager

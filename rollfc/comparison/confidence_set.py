@@ -15,9 +15,20 @@ from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.common.types import Frame, Names
 from rollfc.comparison.largest_gap import EqualModels, normal_deviates
 from rollfc.comparison.leads import LevelGaps, are_level
-from rollfc.comparison.score_table import find_layout, matrices
+from rollfc.comparison.score_table import (
+    against_naive2,
+    find_layout,
+    matrices_of_parts,
+    measure_of_scores,
+)
 from rollfc.comparison.unit_sums import RowUnits, UnitSums
+from rollfc.comparison.verdict.entries import entries_of_table
+from rollfc.comparison.verdict.other_defaults import about_other_leader
 from rollfc.scoring.groups import as_frame
+from rollfc.scoring.measures import place_of_naive2
+
+USUAL_CONFIDENCE = 0.9
+USUAL_DRAWS = 1999
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,7 +40,8 @@ class ConfidenceSet:
     models : list
         The models that the data cannot rule out as the best.
     table : DataFrame
-        Every model's mean score and p-value, and whether it is included.
+        Every model's mean score and p-value, and whether it is included. For RMSE and RMSSE, the
+        score is the root of that mean.
     confidence : float
         The probability that the set holds the best model.
     notes : list of str
@@ -55,10 +67,7 @@ class ConfidenceSet:
 
 
 def _unit_sums(losses: FloatArray, keys: pd.DataFrame, block_length: int | None) -> UnitSums:
-    rows = RowUnits(keys)
-    if "cutoff" not in keys and rows.series.size == 1:  # The rows are in the order of their keys.
-        rows = RowUnits(pd.DataFrame({"cutoff": np.arange(len(keys))}))
-    sums = UnitSums.of_models(losses, rows, np.ones(len(keys)))
+    sums = UnitSums.of_models(losses, RowUnits.or_in_order(keys), np.ones(len(keys)))
     if block_length is None:
         return sums
     steps = whole_number("block_length", block_length)
@@ -91,11 +100,11 @@ def _eliminate(scores: FloatArray, equal_models: EqualModels) -> FloatArray:
     return pvalues
 
 
-def _pvalues(sums: UnitSums, n_draws: int, seed: int) -> FloatArray:
+def pvalues_of_being_best(sums: UnitSums, n_draws: int = USUAL_DRAWS, seed: int = 0) -> FloatArray:
+    """Return each model's p-value in the confidence set. Too few units rule no model out."""
     totals = sums.by_series.sum(axis=0)
     gaps = [LevelGaps(sums, units) for units in sums.design.serving()]
     if not gaps:
-        warn(f"{sums.design.caveat()} No model is ruled out.")
         return np.ones(totals.size)
     scores = np.array([_normal_scores(gaps_on_units) for gaps_on_units in gaps])
     cautious = np.sign(scores[0]) * np.abs(scores).min(axis=0) * ~are_level(totals[:, None], totals)
@@ -105,8 +114,8 @@ def _pvalues(sums: UnitSums, n_draws: int, seed: int) -> FloatArray:
 def model_confidence_set(
     scores: Frame,
     metric: str = "auto",
-    confidence: float = 0.9,
-    n_bootstrap: int = 1999,
+    confidence: float = USUAL_CONFIDENCE,
+    n_bootstrap: int = USUAL_DRAWS,
     block_length: int | None = None,
     unit: Names | None = None,
     seed: int = 0,
@@ -121,7 +130,8 @@ def model_confidence_set(
     scores : DataFrame
         A row of scores for each forecast, as from `rf.score`.
     metric : str, default "auto"
-        A score such as "wis", or a measure of the accuracy table such as "MASE".
+        A score such as "wis", or a measure of the accuracy table such as "MASE". The default is
+        the tournament's. If the verdict names another leader, a note says so.
     confidence : float, default 0.9
         The probability that the set holds the best model.
     n_bootstrap : int, default 1999
@@ -149,23 +159,35 @@ def model_confidence_set(
     """
     frame, confidence = as_frame(scores), probability("confidence", confidence)
     draws = whole_number("n_bootstrap", n_bootstrap, most=MAX_RESAMPLES)
-    layout = find_layout(frame, metric, None, unit)
-    ((_, losses, keys),) = matrices(frame, layout)
-    shared = ~np.isnan(losses).any(axis=1)
+    layout = find_layout(frame, measure_of_scores(frame, metric), None, unit)
+    ((_, parts, keys),) = matrices_of_parts(frame, layout)
+    shared = ~np.isnan(parts).any(axis=(0, 2))
     if not shared.any():
         raise InputError("No forecast was made by every model. Leave out the models with gaps.")
     if not shared.all():
         warn(f"Left out {counted(int((~shared).sum()), 'forecast')} that not every model made.")
-    sums = _unit_sums(losses[shared], keys.iloc[np.flatnonzero(shared)], block_length)
-    pvalues = _pvalues(sums, draws, whole_number("seed", seed, 0))
+    measure = layout.measure
+    if measure.pooling == "against Naive2":
+        measure = against_naive2(measure, parts[:, shared, place_of_naive2(layout.models)])
+    losses = measure.blended(parts[:, shared])
+    sums = _unit_sums(losses, keys.iloc[np.flatnonzero(shared)], block_length)
+    if not sums.design.serving():
+        warn(f"{sums.design.caveat()} No model is ruled out.")
+    pvalues = pvalues_of_being_best(sums, draws, whole_number("seed", seed, 0))
     table = pd.DataFrame(
         {
             "model": layout.models,
-            "mean_score": losses[shared].mean(axis=0),
+            "mean_score": measure.ratio(losses.mean(axis=0)),
             "pvalue": pvalues,
             "included": pvalues > 1 - confidence,
         }
     )
     table = table.sort_values("mean_score", kind="stable", ignore_index=True)
     kept = table.loc[table["included"], "model"].tolist()
-    return ConfidenceSet(kept, table, confidence, list(filter(None, [sums.design.caveat()])))
+    notes = list(filter(None, [sums.design.caveat()]))
+    if metric == "auto":
+        means = table["mean_score"].to_numpy()
+        leaders = table["model"][are_level(means, means[0])].tolist()
+        entries = entries_of_table(frame, measure.score, unit)
+        notes += about_other_leader(entries, measure.score, leaders, "set")
+    return ConfidenceSet(kept, table, confidence, notes)

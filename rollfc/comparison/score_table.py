@@ -1,6 +1,7 @@
 """A long table of scores as matrices of forecasts by models."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -12,23 +13,22 @@ from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed
 from rollfc.scoring.forecast_table import TIME_KEYS, numbers, value_columns
 from rollfc.scoring.groups import Groups, describe_row, group_rows, require_columns
-from rollfc.scoring.measures import measure_named
-from rollfc.scoring.score import is_score
-
-AUTOMATIC_METRICS = (
-    "wis",
-    "interval_score",
-    "crps",
-    "brier_score",
-    "scaled_error",
-    "absolute_error",
+from rollfc.scoring.measures import (
+    TOURNAMENT_DEFAULTS,
+    Measure,
+    blend_for,
+    is_score,
+    measure_named,
+    plain_mean_of,
 )
+from rollfc.scoring.score import require_scores
+from rollfc.scoring.tables.times import with_origins
 
 
 class ScoreLayout(NamedTuple):
     """A table of scores: its metric, its groups, what identifies a forecast, and its models."""
 
-    metric: str
+    measure: Measure
     by: list[str]
     unit: list[str]
     models: list[Any]
@@ -42,24 +42,30 @@ class Matrix(NamedTuple):
     keys: pd.DataFrame
 
 
+def measure_of_scores(frame: pd.DataFrame, metric: str) -> Measure:
+    """Return what `metric` stands for in a tournament or a confidence set on this table."""
+    require_columns(frame, ["model"], "A comparison")
+    if metric != "auto":
+        return measure_named(metric, frame.columns)
+    for name in TOURNAMENT_DEFAULTS:
+        if name in frame:
+            return plain_mean_of(name)
+    raise InputError(
+        "The table has none of the usual scores. Give metric, one of "
+        f"{listed(frame.columns, 20)}, or score it first with rf.score."
+    )
+
+
 def find_layout(
-    frame: pd.DataFrame, metric: str, by: Any, unit: Any, models: list[Any] | None = None
+    frame: pd.DataFrame, measure: Measure, by: Any, unit: Any, models: list[Any] | None = None
 ) -> ScoreLayout:
-    """Find a table's metric, its groups and what identifies a forecast.
+    """Find a table's groups, and what identifies a forecast.
 
     `models` are by default those of the frame, which must be two or more.
     """
-    require_columns(frame, ["model"], "A comparison")
-    if metric == "auto":
-        metric = next((name for name in (*AUTOMATIC_METRICS, "squared_error") if name in frame), "")
-        if not metric:
-            raise InputError(
-                "The table has none of the usual scores. Give metric, one of "
-                f"{listed(frame.columns, 20)}, or score it first with rf.score."
-            )
-    metric = measure_named(metric, frame.columns).score
-    require_columns(frame, [metric], "metric")
-    if models is None and metric.endswith("wis") and frame[metric].isna().all():
+    require_scores(frame, measure)
+    metric = measure.score
+    if models is None and str(metric).endswith("wis") and frame[metric].isna().all():
         raise InputError(
             f"No forecast has a {metric}: it needs quantiles at levels that the models share. "
             "Choose another metric."
@@ -82,13 +88,13 @@ def find_layout(
             "remove the row."
         )
     if models is not None:
-        return ScoreLayout(metric, groups, keys, models)
+        return ScoreLayout(measure, groups, keys, models)
     models = frame["model"].iloc[group_rows(frame, ["model"]).examples].tolist()
     if len(models) < 2:
         raise InputError(
             f"A comparison needs at least two models, and there is only {listed(models)}."
         )
-    return ScoreLayout(metric, groups, keys, models)
+    return ScoreLayout(measure, groups, keys, models)
 
 
 def _stray_columns(frame: pd.DataFrame, keys: list[str]) -> list[str]:
@@ -207,14 +213,22 @@ class Grid(NamedTuple):
         return matrix
 
 
-def matrices(frame: pd.DataFrame, layout: ScoreLayout) -> Iterator[Matrix]:
-    """Yield each group's scores as a matrix of forecasts by models."""
+def matrices_of_parts(frame: pd.DataFrame, layout: ScoreLayout) -> Iterator[Matrix]:
+    """Yield each group's scores for each part of the measure: [part, forecast, model]."""
     grid = Grid.of(frame, layout)
-    scores, table = grid.spread(numbers(frame, layout.metric)), grid.keys
+    parts = [grid.spread(numbers(frame, name)) for name in layout.measure.parts]
+    scores = parts[0][None] if len(parts) == 1 else np.array(parts)
+    table = grid.keys
+    keys = with_origins(table)
     # Units are sorted by `by` first, so each group is a run of rows.
     edges = np.flatnonzero(np.diff(group_rows(table, layout.by).codes, prepend=-1, append=-1))
     for start, stop in pairwise(edges):
-        group = tuple(
-            None if pd.isna(value := table[name].iloc[start]) else value for name in layout.by
-        )
-        yield Matrix(group, scores[start:stop], table.iloc[start:stop])
+        labels = (table[name].iloc[start] for name in layout.by)
+        group = tuple(None if pd.isna(label) else label for label in labels)
+        yield Matrix(group, scores[:, start:stop], keys.iloc[start:stop])
+
+
+def against_naive2(measure: Measure, of_naive2: FloatArray) -> Measure:
+    """Return OWA with the blend for Naive2's scores, which are given by part and forecast."""
+    scores = of_naive2[:, ~np.isnan(of_naive2).any(axis=0)]
+    return replace(measure, blend=blend_for(scores.sum(axis=1) / max(scores.shape[1], 1)))

@@ -16,6 +16,7 @@ from rollfc.kernels.pairwise import grouped_sums, shared_sums
 from rollfc.scoring.by_series import SeriesGroups
 from rollfc.scoring.forecast_table import series_columns
 from rollfc.scoring.groups import group_rows
+from rollfc.scoring.tables.times import with_origins
 
 
 def pair_sums(
@@ -49,10 +50,20 @@ class RowUnits:
     """The series and the origin of each forecast, from the columns that identify it."""
 
     def __init__(self, keys: pd.DataFrame, groups: SeriesGroups | None = None) -> None:
+        keys = with_origins(keys)
         self._keys = keys
+        self.has_origins = "cutoff" in keys
         self.series = group_rows(keys, series_columns(keys))
         self.timeline, self.origins = Timeline.of(keys, self.series.codes)
         self.series_groups = None if groups is None else groups.codes_of(self.series_names)
+
+    @classmethod
+    def or_in_order(cls, keys: pd.DataFrame, groups: SeriesGroups | None = None) -> "RowUnits":
+        """Like the constructor, but the rows of one series without origins are each an origin."""
+        rows = cls(keys, groups)
+        if rows.has_origins or rows.series.size > 1:
+            return rows
+        return cls(pd.DataFrame({"cutoff": np.arange(len(keys))}))
 
     @cached_property
     def series_names(self) -> list[str]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from rollfc.scoring.measures import Measure
 
-_SPOKEN = {"wis": "WIS", "crps": "CRPS", "brier": "Brier"}
+_SPOKEN = {"wis": "WIS", "crps": "CRPS", "brier": "Brier", "owa": "OWA"}
 
 
 def spoken_metric(metric: str) -> str:

@@ -95,8 +95,7 @@ def heat_map(
 ) -> Any:
     """Draw a tournament from its two `tables`, which are the skill and the ratios."""
     one_of("kind", kind, ("ratio", "pvalue"))
-    what = metric.replace("_", " ")
-    title = f"Ratio of mean {what}" if kind == "ratio" else f"Adjusted p-value, {what}"
+    title = f"Ratio of {metric}" if kind == "ratio" else f"Adjusted p-value, {metric}"
     skills, ratios = (
         table.groupby(by or np.zeros(len(table)), sort=False, dropna=False, observed=True)
         for table in tables

@@ -17,8 +17,7 @@ from rollfc.files.options import ReadOptions
 from rollfc.panel.side_table import read_table_by_series
 from rollfc.scoring.forecast_table import numbers
 from rollfc.scoring.groups import as_frame
-from rollfc.scoring.measures import is_measure
-from rollfc.scoring.score import is_score
+from rollfc.scoring.measures import is_score, known_measure
 
 _USUAL_BASELINES = ("seasonalnaive", "naive")
 
@@ -75,7 +74,7 @@ def _score_column(table: pd.DataFrame, metric: str, keys: list[str]) -> str:
     known = [
         name
         for name in numeric
-        if name.lower() in ("error", "score") or is_score(name) or is_measure(name)
+        if name.lower() in ("error", "score") or is_score(name) or known_measure(name)
     ]
     if len(candidates := known or numeric) != 1:
         raise InputError(

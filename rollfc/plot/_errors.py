@@ -9,9 +9,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rollfc.common.errors import InputError, merged_warnings
+from rollfc.comparison.verdict.judgement import first_standings
+from rollfc.comparison.verdict.rules import Judging
 from rollfc.drawing import style
 from rollfc.scoring.accuracy import summarise_quietly
 from rollfc.scoring.groups import require_columns
+from rollfc.scoring.measures import measure_named
+from rollfc.scoring.score import measure_scores
 from rollfc.view.run import Viewable, view_of
 
 
@@ -78,7 +82,7 @@ def cumulative_difference(
     second : str
         The name of the other.
     metric : str, default "squared_error"
-        The score.
+        The score, or a measure of the accuracy table that pools it.
     ax : Axes, optional
         The axes to draw on. By default a new figure is made.
 
@@ -94,13 +98,18 @@ def cumulative_difference(
     """
     run = view_of(bt)
     run.store.model_names([first, second])
+    measure = measure_named(metric)
+    if measure.pooling == "against Naive2":
+        measure = first_standings(run.entries(), Judging(metric))[0].terms.measure
     pieces: list[Any] = []
     with merged_warnings():
-        for scores in run.scores(metric):
-            of_first, of_second = (scores[scores["model"] == model] for model in (first, second))
-            pieces.append(
-                (of_first[metric] - of_second[metric].to_numpy()).groupby(of_first["cutoff"]).sum()
+        for scores in run.scores_of(measure):
+            values = measure_scores(scores, measure)
+            is_first, is_second = (scores["model"] == model for model in (first, second))
+            differences = pd.Series(
+                values[is_first] - values[is_second], scores["cutoff"][is_first]
             )
+            pieces.append(differences.groupby(level=0).sum())
     total, ax = pd.concat(pieces).groupby(level=0).sum().cumsum(), style.axes(ax)
     ax.plot(
         style.time_axis(ax, total.index),
@@ -113,7 +122,7 @@ def cumulative_difference(
         ax,
         f"{first} minus {second}: rising where the second is better",
         "Cutoff",
-        f"Cumulative {metric.replace('_', ' ')}",
+        f"Cumulative {measure.score.replace('_', ' ')}",
     )
 
 

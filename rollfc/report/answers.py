@@ -9,6 +9,7 @@ from rollfc.common.hierarchy import LEVEL
 from rollfc.common.test_result import SIGNIFICANCE
 from rollfc.comparison.verdict.result import Comparison, grounds_of
 from rollfc.comparison.wording import spoken_measure, spoken_pvalue, spoken_share
+from rollfc.scoring.measures import known_measure
 
 # So many points from its level, an interval misleads, unless too few outcomes tell.
 COVERAGE_SLACK, FEWEST_OUTCOMES = 5, 100
@@ -75,12 +76,12 @@ def about_intervals(accuracy: pd.DataFrame, leader: str, counts: bool) -> list[s
     return sentences
 
 
-def _best_of(values: pd.Series, measure: str) -> float:
-    """Return the value nearest to zero, or to an interval's level. One value alone is no best."""
+def _best_of(values: pd.Series, column: str) -> float:
+    """Return the value nearest to the measure's best, or to zero. One value alone is no best."""
     if values.count() < 2:
         return math.nan
-    level = measure.removeprefix("coverage_")
-    target = float(level) / 100 if level != measure else 0.0
+    measure = known_measure(column)
+    target = 0.0 if measure is None else measure.best_value or 0.0
     return float(values.iloc[(values - target).abs().argmin()])
 
 
@@ -96,5 +97,5 @@ def best_cells(table: pd.DataFrame) -> pd.DataFrame:
 def best_in_rows(table: pd.DataFrame, measure: str) -> pd.DataFrame:
     """Mark the best model in each row of a table of one measure, with a column for each."""
     is_model = [kind.kind == "f" for kind in table.dtypes]
-    best = table.loc[:, is_model].apply(_best_of, axis=1, measure=measure)
+    best = table.loc[:, is_model].apply(_best_of, axis=1, column=measure)
     return table.eq(best, axis=0) & is_model

@@ -14,6 +14,7 @@ from rollfc.comparison.unit_sums import model_sums
 from rollfc.comparison.verdict.entries import ScoredChunk
 from rollfc.comparison.verdict.judgement import Judgement
 from rollfc.scoring.by_series import SeriesGroups
+from rollfc.scoring.measures import Measure
 from rollfc.view.run import UNIT, RunView
 
 MOST_PERIODS, MOST_GROUPS = 24, 15
@@ -36,12 +37,12 @@ def _totals_by(labels: Any, scores: FloatArray, weights: FloatArray) -> pd.DataF
 class BreakdownListener:
     """Listens to a verdict's pass, for its breakdown and for the tournament on its terms."""
 
-    def __init__(self, run: RunView, score: str, groups: SeriesGroups | None) -> None:
+    def __init__(self, run: RunView, measure: Measure, groups: SeriesGroups | None) -> None:
         self._run = run
         self._pieces: list[Breakdown] = []
         # Enough permutations that Holm's adjustment leaves room for small p-values.
         permutations = min(500 * len(run.models) * (len(run.models) - 1), 20_000) - 1
-        self._layout = ScoreLayout(score, [], UNIT, run.models)
+        self._layout = ScoreLayout(measure, [], UNIT, run.models)
         self._pairs = Tally(Rules(permutations, groups=groups))
 
     def add(self, chunk: ScoredChunk) -> None:
@@ -106,14 +107,16 @@ def in_periods(cutoffs: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def standing(totals: pd.DataFrame) -> pd.DataFrame:
+def standing(totals: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     """Return each row's best model, and the leader's score over that of its best rival."""
     leader, rival = totals.iloc[:, 0], totals.iloc[:, 1:].min(axis=1)
-    ratio = (leader / rival).where(leader != rival, 1.0)
+    ratio = measure.ratio((leader / rival).where(leader != rival, 1.0))
     return pd.DataFrame({"best model": totals.idxmin(axis=1), "leader / best rival": ratio})
 
 
-def by_static(static: pd.DataFrame, series: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def by_static(
+    static: pd.DataFrame, series: pd.DataFrame, measure: Measure
+) -> dict[str, pd.DataFrame]:
     """Return the standing in each group of each static column, with the worst group first."""
     tables = {}
     for name, column in static.iloc[series.index].items():
@@ -124,7 +127,7 @@ def by_static(static: pd.DataFrame, series: pd.DataFrame) -> dict[str, pd.DataFr
             groups = low.map("{:,.9g}".format) + " to " + high.map("{:,.9g}".format)
         grouped = series.groupby(groups.astype(object).fillna("(empty)").astype(str).to_numpy())
         if 1 < grouped.ngroups <= max(len(series) // 2, min(len(series), MOST_GROUPS)):
-            table = standing(grouped.sum()).assign(series=grouped.size())
+            table = standing(grouped.sum(), measure).assign(series=grouped.size())
             table = table.sort_values("leader / best rival", ascending=False, kind="stable")
             tables[str(name)] = table.rename_axis("group").reset_index()
     return tables

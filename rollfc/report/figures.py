@@ -26,6 +26,7 @@ from rollfc.drawing import style
 from rollfc.drawing.heat_map import panel_size
 from rollfc.drawing.ratios import figure_size, ratio_lines
 from rollfc.report.breakdown import Breakdown, in_periods
+from rollfc.scoring.measures import Measure
 from rollfc.view.run import RunView
 
 MOST_MURPHY_VALUES, MOST_LINES = 1_000_000, 5
@@ -99,7 +100,7 @@ def heat_map(run: RunView, tournament: Tournament) -> Picture:
     pairs = tournament.ratios[tournament.ratios["model"] != tournament.ratios["compare_against"]]
     clear = int((pairs["adj_pval"] < SIGNIFICANCE).sum()) // 2
     caption = (
-        "Each cell divides the row's mean score by the column's. The difference is unlikely to be "
+        "Each cell divides the row's score by the column's. The difference is unlikely to be "
         f"chance in {clear} of {counted(len(pairs) // 2, 'pair')}, allowing for their number."
     )
     return picture(lambda ax: tournament.plot(ax=ax), panel_size(run.models), caption)
@@ -118,7 +119,7 @@ def _where_ahead(totals: pd.DataFrame, noun: str) -> str:
     )
 
 
-def where_it_wins(run: RunView, parts: Breakdown) -> list[Picture]:
+def where_it_wins(run: RunView, parts: Breakdown, measure: Measure) -> list[Picture]:
     """The closest rivals' ratios to the leader, by step and over time."""
     periods, pictures = in_periods(parts.cutoffs), []
     undated = periods.index.dtype.kind != "M" and run.store.is_panel and not run.settings.cutoffs
@@ -129,7 +130,7 @@ def where_it_wins(run: RunView, parts: Breakdown) -> list[Picture]:
     ):
         if len(totals) > 1:
             shown = totals.iloc[:, : MOST_LINES + 1]
-            draw = partial(ratio_lines, shown, run.models, title, x)
+            draw = partial(ratio_lines, measure.ratio(shown), run.models, title, x)
             caption = _where_ahead(totals, noun)
             more = f" The {MOST_LINES} closest rivals are drawn." * (shown.shape != totals.shape)
             pictures.append(picture(draw, sized(list(shown.columns)), caption + more))

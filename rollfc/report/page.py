@@ -15,7 +15,7 @@ from rollfc.common.errors import InputError, RollfcWarning
 from rollfc.common.hierarchy import LEVEL
 from rollfc.comparison.verdict.result import Comparison, grounds_of
 from rollfc.comparison.verdict.rules import Judging
-from rollfc.comparison.wording import spoken_measure, spoken_metric
+from rollfc.comparison.wording import spoken_measure
 from rollfc.report import answers, examples, figures, glossary
 from rollfc.report.ahead import future_forecasts
 from rollfc.report.breakdown import (
@@ -28,6 +28,7 @@ from rollfc.report.breakdown import (
 )
 from rollfc.report.html import write_html
 from rollfc.scoring.groups import require_columns
+from rollfc.scoring.measures import Measure, plain_mean_of
 from rollfc.store.troubles import Troubles
 from rollfc.view.levels import from_the_total_down, tables_by_level
 from rollfc.view.ranked import not_in_the_verdict, ranked_models, ranked_table, what_concerns
@@ -64,14 +65,15 @@ def _tournament(bt: RunView, details: BreakdownListener) -> dict[str, Any]:
     return {"tournament": tournament, "heat_map": figures.heat_map(bt, tournament)}
 
 
-def _series_table(bt: RunView, parts: Breakdown) -> pd.DataFrame:
+def _series_table(bt: RunView, parts: Breakdown, measure: Measure) -> pd.DataFrame:
     """The leader's worst first. Of very many, the worst and the best."""
     means = parts.means.sort_values(parts.means.columns[0], ascending=False, kind="stable")
     if len(means) > MOST_SERIES:
         means = pd.concat([means.head(MOST_SERIES // 2), means.tail(MOST_SERIES // 2)])
     names = bt.store.origin_counts.index[means.index].astype(str)
-    table = pd.DataFrame({"series": names, "leader's score": means.iloc[:, 0]}, means.index)
-    return table.join(standing(means)) if means.shape[1] > 1 else table
+    scores = measure.ratio(means.iloc[:, 0])
+    table = pd.DataFrame({"series": names, "leader's score": scores}, means.index)
+    return table.join(standing(means, measure)) if means.shape[1] > 1 else table
 
 
 def _around_the_leader(
@@ -81,26 +83,29 @@ def _around_the_leader(
     ranking, details = judgement.ranking, details_of(judgement)
     parts = details.breakdown(judgement)
     scores, static = parts.means[comparison.leader], bt.store.static
+    measure = judgement.measure
+    # One series' mean score is not divided by its own outcomes, or by Naive2's errors on it.
+    by_series = measure if measure.pooling in ("mean", "root") else plain_mean_of(measure.score)
     contents = {
         "leader": comparison.leader,
-        "metric": spoken_metric(judgement.measure.score),
+        "metric": spoken_measure(by_series),
         "measure": spoken_measure(judgement.measure),
         "about_the_measure": glossary.about_the_measure(judgement.measure),
         "examples": examples.past_forecasts(bt, comparison.leader, scores),
         "ahead": [] if forecasts is None else future_forecasts(bt, forecasts),
         "murphy": figures.murphy_diagrams(bt, ranking),
-        "series": _series_table(bt, parts),
+        "series": _series_table(bt, parts, measure),
         "all_series": len(scores),
     }
     if len(ranking) > 1:
         series = parts.series
         if static is not None and bt.levels is not None:  # A group must not hold its own sum too.
             series = series[bt.store.origin_counts.index[series.index].isin(bt.separate_series)]
-        groups = {} if static is None else by_static(static, series)
+        groups = {} if static is None else by_static(static, series, measure)
         contents |= _tournament(bt, details) | {
             "answers": answers.answers(comparison, bt.store.is_panel),
             "ratios": figures.ratios(comparison),
-            "where": figures.where_it_wins(bt, parts),
+            "where": figures.where_it_wins(bt, parts, measure),
             "groups": dict(list(groups.items())[:MOST_STATIC]),
         }
     return contents

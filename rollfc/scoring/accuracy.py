@@ -9,7 +9,7 @@ import pandas as pd
 
 from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import names_of, one_of
-from rollfc.common.errors import counted, listed, warn
+from rollfc.common.errors import Unavoidable, counted, listed, said_once, warn
 from rollfc.common.hierarchy import LEVEL, about_undeclared_sums
 from rollfc.common.series_keys import series_names
 from rollfc.common.types import Frame, Names
@@ -24,9 +24,17 @@ from rollfc.scoring.forecast_table import (
     series_keys,
 )
 from rollfc.scoring.groups import Groups, group_rows, require_columns
+from rollfc.scoring.measures import (
+    LAST_COLUMNS,
+    MEASURES,
+    NAIVE2,
+    SCORES,
+    SYMMETRIC_ERROR,
+)
 from rollfc.scoring.scales import WHY_UNDEFINED, usable_scales
 from rollfc.scoring.score import POINTS, Point, distribution_scores, point_values
 from rollfc.scoring.tables.reading import read_and_describe
+from rollfc.scoring.tables.times import with_origins
 
 # Under point="matched", the sums that come from another summary than the mean.
 _MATCHED = {
@@ -37,6 +45,12 @@ _WHY_UNDEFINED = {
     ("MPE", "MAPE"): "an outcome is zero",
     ("sMAPE",): "an outcome and its forecast are both zero",
     ("WAPE",): "all outcomes are zero",
+}
+# The scores of distributions that measures are means of, apart from coverage.
+_OF_DISTRIBUTIONS = {
+    measure.score
+    for measure in MEASURES
+    if measure.score in SCORES and SCORES[measure.score].needs != "a point"
 }
 DIFFERENT_SIZES = 50
 
@@ -59,6 +73,33 @@ def _error_sums(
         sums,
     )
     return dict(zip(SUMS, sums.T, strict=True))
+
+
+def _distribution_sums(
+    frame: pd.DataFrame, scores: dict[str, FloatArray], groups: Groups, weights: FloatArray
+) -> dict[str, FloatArray]:
+    """Return each group's weighted sum of each score, and the weight and count behind it."""
+    scales = usable_scales(frame, "abs_scale") if scores else np.empty(0)
+    pooled = {name: values for name, values in scores.items() if name.startswith("coverage")}
+    for name in _OF_DISTRIBUTIONS:
+        score = SCORES[name]
+        if name in scores:
+            pooled[name] = scores[name]
+        elif score.unscaled in scores:
+            pooled[name] = scores[str(score.unscaled)] / scales
+    sums = {}
+    for name, values in pooled.items():
+        is_scored = ~np.isnan(values)
+        terms = {
+            "sum": np.where(is_scored, values, 0.0) * weights,
+            "weight": is_scored * weights,
+            "count": is_scored,
+        }
+        if name == "quantile_loss":
+            terms["outcome"] = np.where(is_scored, np.abs(numbers(frame, "y")), 0.0) * weights
+        for kind, term in terms.items():
+            sums[f"{kind} {name}"] = np.bincount(groups.codes, term).astype(float)
+    return sums
 
 
 class _ErrorSums:
@@ -99,12 +140,7 @@ class _ErrorSums:
         if levels := [losses for name, losses in scores.items() if name.startswith("pinball")]:
             pointless = np.isnan(point_values(forecasts, "mean")) & ~np.isnan(levels).all(axis=0)
             sums["pointless"] = np.bincount(groups.codes, pointless).astype(float)
-        for name, values in scores.items():
-            if name in ("wis", "crps") or name.startswith("coverage"):
-                scored = ~np.isnan(values)
-                terms = np.nan_to_num(values) * weights, scored * weights, scored
-                for kind, term in zip(("sum", "weight", "count"), terms, strict=True):
-                    sums[f"{kind} {name}"] = np.bincount(groups.codes, term).astype(float)
+        sums |= _distribution_sums(frame, scores, groups, weights)
         self.keys.append(frame.iloc[groups.examples][self.by])
         self.sums.append(pd.DataFrame(sums))
         self.has_scales = all(name in frame for name in SCALES)
@@ -122,34 +158,54 @@ class _ErrorSums:
         return keys.iloc[groups.examples].reset_index(drop=True), pd.DataFrame(merged)
 
 
-def _measures(sums: pd.DataFrame) -> pd.DataFrame:
+def _mean_scores(sums: pd.DataFrame) -> dict[str, pd.Series]:
+    """Return each group's mean of each score, by the score's name."""
     means = sums.div(sums["weight"], axis=0)
-    bias = means["error"]
-    variation = sums["squared"] - bias * sums["error"]
-    lagged = sums["pair_product"] - bias * sums["pair_sum"] + sums["pairs"] * bias**2
-    table = pd.DataFrame(
-        {
-            "ME": bias,
-            "RMSE": means["squared"] ** 0.5,
-            "MAE": means["absolute"],
-            "MPE": 100 * means["relative"],
-            "MAPE": 100 * means["absolute_relative"],
-            "MASE": sums["scaled"] / sums["scaled_weight"],
-            "RMSSE": (sums["squared_scaled"] / sums["squared_scaled_weight"]) ** 0.5,
-            "ACF1": (lagged / variation).where(
-                (sums["pairs"] > 0) & (variation > 1e-12 * sums["squared"])
-            ),
-            "MSE": means["squared"],
-            "sMAPE": 200 * means["symmetric"],
-            "WAPE": 100 * sums["absolute"] / sums["outcome"],
-        }
-    )
-    for name in (
-        column.removeprefix("sum ") for column in sums.columns if column.startswith("sum ")
-    ):
-        table[name if name.startswith("coverage") else name.upper()] = (
-            sums[f"sum {name}"] / sums[f"weight {name}"]
-        )
+    mean_error = means["error"]
+    variation = sums["squared"] - mean_error * sums["error"]
+    lagged = sums["pair_product"] - mean_error * sums["pair_sum"] + sums["pairs"] * mean_error**2
+    do_errors_vary = (sums["pairs"] > 0) & (variation > 1e-12 * sums["squared"])
+    scores = {
+        "error": mean_error,
+        "squared_error": means["squared"],
+        "absolute_error": means["absolute"],
+        "percentage_error": 100 * means["relative"],
+        "absolute_percentage_error": 100 * means["absolute_relative"],
+        "scaled_error": sums["scaled"] / sums["scaled_weight"],
+        "squared_scaled_error": sums["squared_scaled"] / sums["squared_scaled_weight"],
+        "error_autocorrelation": (lagged / variation).where(do_errors_vary),
+        SYMMETRIC_ERROR: 200 * means["symmetric"],
+    }
+    for column in sums.columns:
+        if column.startswith("sum "):
+            name = column.removeprefix("sum ")
+            scores[name] = sums[column] / sums[f"weight {name}"]
+    return scores
+
+
+def _over_naive2(keys: pd.DataFrame, values: pd.Series) -> pd.Series:
+    """Divide each group's value by that of Naive2 with the same other keys."""
+    rivals = group_rows(keys, [name for name in keys.columns if name != "model"]).codes
+    return values / values.where(keys["model"] == NAIVE2).groupby(rivals).transform("max")
+
+
+def _measures(keys: pd.DataFrame, sums: pd.DataFrame) -> pd.DataFrame:
+    """Pool the sums into every measure that the forecasts allow."""
+    means = _mean_scores(sums)
+    has_naive2 = "model" in keys and (keys["model"] == NAIVE2).any()
+    columns: dict[str, pd.Series] = {}
+    for measure in MEASURES:
+        if measure.name == "CRPS":
+            columns |= {name: means[name] for name in means if name.startswith("coverage")}
+        if measure.pooling == "against Naive2" and has_naive2:
+            parts = (_over_naive2(keys, means[part]) for part in measure.parts)
+            columns[measure.name] = measure.blended(parts)
+        elif measure.score in means:
+            mean_outcome = sums["outcome"] / sums["weight"]
+            if f"outcome {measure.score}" in sums:  # Quantiles may come without a point forecast.
+                mean_outcome = sums[f"outcome {measure.score}"] / sums[f"weight {measure.score}"]
+            columns[measure.name] = measure.value(means[measure.score], mean_outcome)
+    table = pd.DataFrame(columns)
     return table.where(np.isfinite(table))
 
 
@@ -160,13 +216,14 @@ def _scored(sums: pd.DataFrame) -> pd.Series:
 
 def _warn_of_gaps(keys: pd.DataFrame, sums: pd.DataFrame) -> None:
     if no_outcome := int(sums["no_outcome"].sum()):
-        warn(f"Not scored: {counted(no_outcome, 'forecast')} whose outcome is missing.")
+        count = counted(no_outcome, "forecast")
+        warn(Unavoidable(f"Not scored: {count} whose outcome is missing."))
     if no_forecast := int((sums["rows"] - _scored(sums)).sum()) - no_outcome:
         warn(f"Not scored: {counted(no_forecast, 'missing forecast')}, as from failed fits.")
     if pointless := int((_scored(sums) - sums["n"]).sum()):
         warn(
             f"Only WIS and coverage score {counted(pointless, 'forecast')} without a point "
-            "forecast."
+            "forecast, and so do WQL, SQL and MSIS."
         )
     elif "model" in keys:
         # Equal forecasts give equal counts and equal sums of outcomes.
@@ -187,10 +244,40 @@ def _warn_of_gaps(keys: pd.DataFrame, sums: pd.DataFrame) -> None:
             )
 
 
+def _warn_of_undefined(measures: pd.DataFrame, sums: pd.DataFrame, has_scales: bool) -> None:
+    """Say why a measure is NaN, and which forecasts the scaled ones leave out."""
+
+    def and_also(*names: str) -> str:
+        present = [name for name in names if name in measures]
+        return f" That also holds for {', '.join(present)}." if present else ""
+
+    is_scored = sums["weight"] > 0
+    others = {"sMAPE": and_also("OWA"), "WAPE": and_also("bias", "WQL")}
+    for names, reason in _WHY_UNDEFINED.items():
+        if (measures[names[0]].isna() & is_scored).any():
+            message = f"{' and '.join(names)} undefined (NaN): {reason}."
+            warn(Unavoidable(message + others.get(names[0], "")))
+    scaled = and_also("SQL", "MSIS", "OWA")
+    if not has_scales:
+        message = f"MASE and RMSSE undefined (NaN): the table lacks {listed(SCALES)}."
+        warn(Unavoidable(message + scaled))
+    elif n_unscaled := int((sums["n"] - sums["n_scaled"]).sum()):
+        message = (
+            f"MASE and RMSSE leave out {counted(n_unscaled, 'forecast')} whose scale is undefined: "
+            f"{WHY_UNDEFINED}."
+        )
+        warn(Unavoidable(message + scaled))
+    if "OWA" in measures:
+        has_parts = measures[["sMAPE", "MASE"]].notna().all(axis=1)
+        if (measures["OWA"].isna() & has_parts).any():
+            reason = f"the sMAPE or the MASE of {NAIVE2} is zero or undefined"
+            warn(Unavoidable(f"OWA undefined (NaN): {reason}."))
+
+
 def summarise_quietly(chunks: Iterable[Forecasts], by: list[str]) -> pd.DataFrame:
     """Return the accuracy table without warnings, for a figure that shows only one measure."""
     keys, sums = _ErrorSums(chunks, by, "mean").totals()
-    return pd.concat([keys, _measures(sums)], axis=1)
+    return pd.concat([keys, _measures(keys, sums)], axis=1)
 
 
 def summarise(
@@ -202,27 +289,22 @@ def summarise(
     if weights is not None:
         weights.check_all_known()
     keys, sums = tally.totals()
-    measures = _measures(sums)
+    measures = _measures(keys, sums)
     _warn_of_gaps(keys, sums)
-    for names, reason in _WHY_UNDEFINED.items():
-        if (measures[names[0]].isna() & (sums["weight"] > 0)).any():
-            warn(f"{' and '.join(names)} undefined (NaN): {reason}.")
-    if not tally.has_scales:
-        warn(f"MASE and RMSSE undefined (NaN): the table lacks {listed(SCALES)}.")
-    elif unscaled := int((sums["n"] - sums["n_scaled"]).sum()):
-        warn(
-            f"MASE and RMSSE leave out {counted(unscaled, 'forecast')} whose scale is undefined: "
-            f"{WHY_UNDEFINED}."
-        )
+    _warn_of_undefined(measures, sums, tally.has_scales)
     if tally.sizes and max(tally.sizes) > DIFFERENT_SIZES * min(tally.sizes):
-        warn(
+        message = (
             "The series differ in size by a factor of "
             f"{max(tally.sizes) / min(tally.sizes):,.0f}, so the largest dominate the "
             "scale-dependent ME, RMSE, MAE and MSE. Use MASE or RMSSE."
         )
-    table = pd.concat([keys, _scored(sums), measures], axis=1)
+        warn(Unavoidable(message))
+    last = [measure.name for measure in LAST_COLUMNS if measure.name in measures]
+    table = pd.concat([keys, _scored(sums), measures.drop(columns=last)], axis=1)
     missing = (sums["rows"] - _scored(sums)).astype("int64")
-    return table.assign(n_missing=missing) if missing.any() else table
+    if missing.any():
+        table["n_missing"] = missing
+    return pd.concat([table, measures[last]], axis=1)
 
 
 def accuracy(
@@ -246,7 +328,9 @@ def accuracy(
     -------
     DataFrame
         For each group `n`, ME, RMSE, MAE, MPE, MAPE, MASE, RMSSE, ACF1, MSE, sMAPE and WAPE.
-        Quantiles and samples add WIS, coverage and CRPS. docs/measures.md has the formulas.
+        Quantiles and samples add WIS, coverage and CRPS. Last come `bias`, with quantiles WQL, SQL
+        and MSIS, and beside a model named Naive2 the OWA. docs/measures.md has the formulas, and
+        `attrs["notes"]` says why a measure is NaN.
 
     References
     ----------
@@ -260,15 +344,17 @@ def accuracy(
     [4.5]
     """
     (frame, samples), words = read_and_describe(table)
-    times = [name for name in TIME_KEYS if name in frame]
+    keys = with_origins(frame)
+    times = [name for name in TIME_KEYS if name in keys]
     order = np.argsort(
-        group_rows(frame, [*series_columns(frame), "model", *times]).codes, kind="stable"
+        group_rows(keys, [*series_columns(keys), "model", *times]).codes, kind="stable"
     )
-    ordered = Forecasts(frame.iloc[order], None if samples is None else samples[order])
+    ordered = Forecasts(frame, samples).take(order)
     by_series = None if weights is None else SeriesWeights(weights, series_keys(frame))
-    measures = summarise([ordered], by, point, by_series)
+    with said_once(table) as notes:
+        measures = summarise([ordered], by, point, by_series)
     keeps_levels_apart = {*series_columns(frame), LEVEL} & set(names_of(by))
     if not keeps_levels_apart and (caveat := about_undeclared_sums(series_keys(frame).ids)):
         warn(caveat)
-    measures.attrs = {"description": words}
+    measures.attrs = {"description": words, "notes": notes}
     return measures

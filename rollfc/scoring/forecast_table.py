@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rollfc.common.arrays import FloatArray
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError
 from rollfc.common.series_keys import SeriesKeys, series_names
 from rollfc.scoring.groups import group_rows
@@ -45,6 +45,12 @@ class Forecasts(NamedTuple):
 
     frame: pd.DataFrame
     samples: FloatArray | None = None
+
+    def take(self, rows: IntArray) -> "Forecasts":
+        """Return the forecasts in these places."""
+        return Forecasts(
+            self.frame.iloc[rows], None if self.samples is None else self.samples[rows]
+        )
 
 
 def tidy_level(level: float) -> float:

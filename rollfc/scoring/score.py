@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -11,11 +9,20 @@ import pandas as pd
 
 from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import one_of
-from rollfc.common.errors import InputError, listed, warn_of
+from rollfc.common.errors import InputError, Unavoidable, listed, said_once, warn_of
 from rollfc.common.types import Frame
 from rollfc.scoring import proper
 from rollfc.scoring.forecast_table import Forecasts, key_columns, numbers, quantile_columns
+from rollfc.scoring.measures import (
+    SCORES,
+    SYMMETRIC_ERROR,
+    Measure,
+    Score,
+    score_named,
+    what_it_needs,
+)
 from rollfc.scoring.point import FUNCTIONALS, point_forecast
+from rollfc.scoring.sample_sets import comparable_crps, with_unequal_numbers
 from rollfc.scoring.scales import WHY_UNDEFINED, usable_scales
 from rollfc.scoring.tables.quantile_sets import count_crossed, on_shared_levels
 from rollfc.scoring.tables.reading import read_and_describe
@@ -23,28 +30,13 @@ from rollfc.scoring.tables.reading import read_and_describe
 Point = Literal["mean", "median", "minus_one_median", "matched"]
 POINTS = (*FUNCTIONALS, "matched")
 
-# Each score of a point forecast: its best functional, its loss, and the column that divides it.
-POINT_SCORES: dict[str, tuple[str, Callable[[FloatArray], FloatArray], str | None]] = {
-    "squared_error": ("mean", np.square, None),
-    "absolute_error": ("median", np.abs, None),
-    "scaled_error": ("median", np.abs, "abs_scale"),
-    "squared_scaled_error": ("mean", np.square, "sq_scale"),
-    "absolute_percentage_error": ("minus_one_median", lambda error: 100 * np.abs(error), "y"),
-}
-# The terms of sMAPE. It is no consistent score, so it is worked out only as a named metric.
-SYMMETRIC_ERROR = "symmetric_percentage_error"
-# Ours, and those of scoringutils, old and new.
-_SCORE_NAMES = re.compile(
-    "|".join(POINT_SCORES)
-    + r"|(scaled_)?(wis|crps)|brier_score|log_score|dss|bias|mad|ape|error|dispersion"
-    r"|(over|under)prediction|(ae|se)_(median|mean|point)"
-    r"|(pinball|quantile_score|interval_score|(interval_|quantile_)?coverage)(_[-\d.e]+|_deviation)?"
+# These columns come last. Where one is undefined, a column before it is too, and says why.
+_OF_COMPETITIONS = (
+    SYMMETRIC_ERROR,
+    "quantile_loss",
+    "scaled_quantile_loss",
+    "scaled_interval_score_95",
 )
-
-
-def is_score(name: object) -> bool:
-    """Return whether a column's name is that of a score, here or in scoringutils."""
-    return _SCORE_NAMES.fullmatch(str(name)) is not None
 
 
 def point_values(forecasts: Forecasts, functional: str) -> FloatArray:
@@ -70,30 +62,40 @@ def is_binary(frame: pd.DataFrame) -> bool:
     return bool(np.isin(y[~np.isnan(y)], (0, 1)).all() and frame["predicted"].between(0, 1).all())
 
 
-def _divided(name: str, values: FloatArray, frame: pd.DataFrame, divisor: str) -> FloatArray:
-    size = np.abs(numbers(frame, "y")) if divisor == "y" else usable_scales(frame, divisor)
-    undefined = int(np.sum(~(size > 0) & ~np.isnan(values)))
-    reason = "the outcome is zero" if divisor == "y" else WHY_UNDEFINED
-    warn_of(undefined, "forecast", f"{name} is undefined (NaN) for {{}}: {reason}.")
-    return values / np.where(size > 0, size, np.nan)
+def _divided(name: str, values: FloatArray, sizes: FloatArray, reason: str | None) -> FloatArray:
+    """Divide scores by their sizes. A size of zero gives NaN, and a warning with any `reason`."""
+    if reason is not None:
+        n_undefined = int(np.sum(~(sizes > 0) & ~np.isnan(values)))
+        message = Unavoidable(f"{name} is undefined (NaN) for {{}}: {reason}.")
+        warn_of(n_undefined, "forecast", message)
+    return values / np.where(sizes > 0, sizes, np.nan)
+
+
+def _point_score(forecasts: Forecasts, score: Score, point: Point) -> FloatArray:
+    frame = forecasts.frame
+    y = numbers(frame, "y")
+    forecast = point_values(forecasts, score.point if point == "matched" else point)
+    losses = np.square(y - forecast) if score.power == 2 else np.abs(y - forecast)
+    if score.scale:
+        return _divided(score.name, losses, usable_scales(frame, score.scale), WHY_UNDEFINED)
+    if score.name == "absolute_percentage_error":
+        return _divided(score.name, 100 * losses, np.abs(y), "the outcome is zero")
+    if score.name == SYMMETRIC_ERROR:
+        return _divided(score.name, 200 * losses, np.abs(y) + np.abs(forecast), None)
+    return losses
 
 
 def _point_scores(forecasts: Forecasts, point: Point, wanted: str | None) -> dict[str, FloatArray]:
-    frame, scores = forecasts.frame, dict[str, FloatArray]()
+    frame = forecasts.frame
     if not set(FUNCTIONALS) & set(frame):
         return {}
-    y = numbers(frame, "y")
-    for name, (best, loss, divisor) in POINT_SCORES.items():
-        if wanted not in (None, name) or (divisor and divisor not in frame):
-            continue
-        values = loss(y - point_values(forecasts, best if point == "matched" else point))
-        scores[name] = _divided(name, values, frame, divisor) if divisor else values
-    if wanted == SYMMETRIC_ERROR:
-        forecast = point_values(forecasts, "median" if point == "matched" else point)
-        with np.errstate(invalid="ignore"):
-            scores[wanted] = 200 * np.abs(y - forecast) / (np.abs(y) + np.abs(forecast))
+    scores = {
+        name: _point_score(forecasts, score, point)
+        for name, score in SCORES.items()
+        if score.needs == "a point" and wanted in (None, name) and (score.scale or "y") in frame
+    }
     if wanted in (None, "brier_score") and is_binary(frame):
-        scores["brier_score"] = proper.brier(y, numbers(frame, "predicted"))
+        scores["brier_score"] = proper.brier(numbers(frame, "y"), numbers(frame, "predicted"))
     return scores
 
 
@@ -118,42 +120,107 @@ def _quantile_scores(y: FloatArray, quantiles: dict[float, FloatArray]) -> dict[
     return scores | {f"pinball_{level}": values for level, values in losses.items()}
 
 
-def distribution_scores(forecasts: Forecasts, details: bool = True) -> dict[str, FloatArray]:
-    """WIS and CRPS; with `details`, also the parts and the scores of each level."""
+def distribution_scores(forecasts: Forecasts, wanted: str | None = None) -> dict[str, FloatArray]:
+    """Return the unscaled scores of quantiles and samples; at least the `wanted` one, or all."""
     frame, samples = forecasts
-    y, scores = numbers(frame, "y"), dict[str, FloatArray]()
+    y = numbers(frame, "y")
+    scores: dict[str, FloatArray] = {}
     quantiles = {level: numbers(frame, name) for level, name in quantile_columns(frame).items()}
     if quantiles:
         count_crossed(frame, quantiles)
         levels, matrix = on_shared_levels(frame, quantiles)
-        wis = proper.wis(y, matrix, levels, parts=details)
-        scores |= (wis | _quantile_scores(y, quantiles)) if details else {"wis": wis}
-    if samples is not None:
-        scores["crps"] = proper.crps(y, samples)
+        if wanted in ("wis", "crps", "quantile_loss"):
+            scores["wis"] = proper.wis(y, matrix, levels)
+        else:
+            scores |= proper.wis(y, matrix, levels, parts=True) | _quantile_scores(y, quantiles)
+        # The WIS adds the median as a last level, if that was not asked for.
+        n_asked = len(quantiles)
+        if n_asked == len(levels):
+            scores["quantile_loss"] = scores["wis"].copy()
+        elif wanted in (None, "quantile_loss"):
+            scores["quantile_loss"] = proper.wis(y, matrix[:, :n_asked], levels[:n_asked])
+    if samples is not None and wanted in (None, "crps"):
+        scores["crps"] = comparable_crps(forecasts)
     return scores
 
 
-def score_forecasts(
-    forecasts: Forecasts, point: Point = "mean", wanted: str | None = None
-) -> pd.DataFrame:
-    """All scores, or only the `wanted` one."""
+def _with_scaled_forms(
+    scores: dict[str, FloatArray], frame: pd.DataFrame, wanted: str | None
+) -> dict[str, FloatArray]:
+    """Add the scaled forms of the scores of distributions, if the table has scales."""
+    forms = [
+        score
+        for name, score in SCORES.items()
+        if score.unscaled in scores and score.scale in frame and wanted in (None, name)
+    ]
+    scales = usable_scales(frame, "abs_scale") if forms else np.empty(0)
+    scaled = {}
+    for score in forms:
+        reason = None if wanted is None and score.name in _OF_COMPETITIONS else WHY_UNDEFINED
+        scaled[score.name] = _divided(score.name, scores[str(score.unscaled)], scales, reason)
+    return scores | scaled
+
+
+def _scores(forecasts: Forecasts, point: Point, wanted: str | None) -> dict[str, FloatArray]:
+    """Return all scores, or at least the `wanted` one if the forecasts allow it."""
     one_of("point", point, POINTS)
     scores = _point_scores(forecasts, point, wanted)
-    if wanted not in scores:
-        plain = str(wanted).removeprefix("scaled_")
-        scores |= distribution_scores(forecasts, details=plain not in ("wis", "crps"))
-    for name in ("wis", "crps") if "abs_scale" in forecasts.frame else ():
-        if name in scores and wanted in (None, scaled := f"scaled_{name}"):
-            scores[scaled] = _divided(scaled, scores[name], forecasts.frame, "abs_scale")
-    if wanted is not None:
-        if wanted not in scores:
-            raise InputError(
-                f"There is no score {wanted!r}; there are {listed([*POINT_SCORES, *scores], 20)}. "
-                "WIS needs quantiles, CRPS samples, and scaled scores abs_scale and sq_scale."
-            )
-        scores = {wanted: scores[wanted]}
-    keys = forecasts.frame[[name for name in key_columns(forecasts.frame) if name not in scores]]
+    if wanted in scores:
+        if forecasts.samples is not None:
+            with_unequal_numbers(forecasts)
+        return scores
+    unscaled = None if wanted is None else score_named(wanted).unscaled or wanted
+    return scores | _with_scaled_forms(
+        distribution_scores(forecasts, unscaled), forecasts.frame, wanted
+    )
+
+
+def _beside_keys(frame: pd.DataFrame, scores: dict[str, FloatArray]) -> pd.DataFrame:
+    keys = frame[[name for name in key_columns(frame) if name not in scores]]
     return pd.concat([keys, pd.DataFrame(scores, index=keys.index, copy=False)], axis=1)
+
+
+def score_forecasts(forecasts: Forecasts, point: Point = "mean") -> pd.DataFrame:
+    """Return the columns that identify each forecast, and all of its scores."""
+    scores = _scores(forecasts, point, None)
+    last = {name: scores.pop(name) for name in _OF_COMPETITIONS if name in scores}
+    return _beside_keys(forecasts.frame, scores | last)
+
+
+def scores_of_measure(
+    forecasts: Forecasts, measure: Measure, point: Point = "mean"
+) -> pd.DataFrame:
+    """Return the columns that identify each forecast, and the scores that a measure is made of."""
+    parts = {}
+    for name in measure.parts:
+        scores = _scores(forecasts, point, name)
+        if name in scores:
+            parts[name] = scores[name]
+        elif name in SCORES:
+            raise InputError(f"There is no score {name!r}. {what_it_needs(measure)}")
+        else:
+            known = listed(dict.fromkeys([*SCORES, *scores]), 30)
+            raise InputError(
+                f"There is no score {name!r}; there are {known}, and the measures of the accuracy "
+                "table. The scores of one level or interval need its quantiles."
+            )
+    return _beside_keys(forecasts.frame, parts)
+
+
+def require_scores(frame: pd.DataFrame, measure: Measure) -> None:
+    """Raise unless a table of scores has those that a measure is made of."""
+    absent = [name for name in measure.parts if name not in frame]
+    if absent:
+        cause = f" {what_it_needs(measure)}" if absent[0] in SCORES else ""
+        raise InputError(
+            f"metric needs the column {listed(absent)}, but the table has "
+            f"{listed(frame.columns, 20)}.{cause}"
+        )
+
+
+def measure_scores(scores: pd.DataFrame, measure: Measure) -> FloatArray:
+    """Return the score of each row of a table, whose mean gives the measure."""
+    return np.asarray(measure.blended(numbers(scores, name) for name in measure.parts))
 
 
 def score(table: Frame, point: Point = "mean") -> pd.DataFrame:
@@ -171,7 +238,7 @@ def score(table: Frame, point: Point = "mean") -> pd.DataFrame:
     -------
     DataFrame
         The columns that identify a forecast, then every score that the table allows.
-        `attrs["description"]` says what was understood.
+        `attrs["description"]` says what was understood, and `attrs["notes"]` why a score is NaN.
 
     Examples
     --------
@@ -180,6 +247,7 @@ def score(table: Frame, point: Point = "mean") -> pd.DataFrame:
     [1.0, 4.0]
     """
     forecasts, words = read_and_describe(table)
-    scores = score_forecasts(forecasts, point)
-    scores.attrs = {"description": words}
+    with said_once(table) as notes:
+        scores = score_forecasts(forecasts, point)
+    scores.attrs = {"description": words, "notes": notes}
     return scores

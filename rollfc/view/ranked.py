@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from rollfc.comparison.verdict.result import Comparison
+from rollfc.scoring.measures import MEASURES
 from rollfc.view.run import RunView
 
-_MEASURES = re.compile(r"\b(ME|MPE|MAPE|sMAPE|WAPE|MASE|RMSSE|RMSE|MAE|MSE|WIS|CRPS)\b")
+_MEASURES = re.compile(rf"\b({'|'.join(measure.name for measure in MEASURES)})\b")
 # The words of a caveat, and those with which the verdict tells the same.
 _SAME_FACTS = {
     "whose outcome is missing": "whose outcome is missing",

@@ -27,7 +27,7 @@ from rollfc.comparison.tournament.pairwise import (
 )
 from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.verdict.compare import compare_entries
-from rollfc.comparison.verdict.entries import Entries, NewListener, automatic_metrics
+from rollfc.comparison.verdict.entries import Entries, NewListener
 from rollfc.comparison.verdict.judgement import caps_series, first_standings
 from rollfc.comparison.verdict.result import Comparison
 from rollfc.comparison.verdict.rules import Judging, as_one_group
@@ -36,8 +36,15 @@ from rollfc.comparison.wording import spoken_names
 from rollfc.scoring.accuracy import summarise
 from rollfc.scoring.by_series import SeriesGroups, SeriesWeights, Weights
 from rollfc.scoring.forecast_table import Forecasts
-from rollfc.scoring.measures import measure_named
-from rollfc.scoring.score import POINT_SCORES, Point, score_forecasts
+from rollfc.scoring.measures import (
+    RUN_TOURNAMENT_DEFAULT,
+    TOURNAMENT_DEFAULTS,
+    Measure,
+    measure_named,
+    score_named,
+    verdict_metrics,
+)
+from rollfc.scoring.score import Point, score_forecasts, scores_of_measure
 from rollfc.store.base import Store
 
 UNIT = ["unique_id", "cutoff", "ds", "h"]
@@ -97,12 +104,25 @@ class RunView:
         zeros, count = np.sum([((y == 0).sum(), y.count()) for y in outcomes], axis=0)
         return float(zeros / max(count, 1))
 
-    def scores(self, metric: str | None, point: Point = "mean") -> Iterator[pd.DataFrame]:
-        samples = metric in (None, "crps", "scaled_crps") or point in (
-            "matched",
-            "minus_one_median",
-        )
-        return (score_forecasts(chunk, point, metric) for chunk in self.chunks(samples))
+    def scores(self, point: Point = "mean") -> Iterator[pd.DataFrame]:
+        """Yield all scores of each chunk."""
+        return (score_forecasts(chunk, point) for chunk in self.chunks())
+
+    def scores_of(self, measure: Measure, point: Point = "mean") -> Iterator[pd.DataFrame]:
+        """Yield each chunk's scores that a measure is made of."""
+        needs_samples = score_named(measure.score).needs == "samples"
+        chunks = self.chunks(needs_samples or point in ("matched", "minus_one_median"))
+        return (scores_of_measure(chunk, measure, point) for chunk in chunks)
+
+    @property
+    def _possible_scores(self) -> list[str]:
+        """The scores among which the default metrics are chosen."""
+        scores = ["squared_error", "scaled_error"]
+        if self.settings.quantiles:
+            scores.append("wis")
+        if self.settings.samples:
+            scores.append("crps")
+        return scores
 
     def accuracy(
         self, by: Names = "model", point: Point = "mean", weights: Weights | None = None
@@ -138,16 +158,19 @@ class RunView:
     def pairwise(
         self, metric: str, baseline: str | None, point: Point, **options: Unpack[PairwiseOptions]
     ) -> Tournament:
-        is_default = metric in ("auto", "squared_error")
+        is_default = metric in ("auto", RUN_TOURNAMENT_DEFAULT)
         if metric == "auto":
-            metric = "crps" if self.settings.samples else "scaled_error"
-            metric = "wis" if self.settings.quantiles else metric
-        score, by = measure_named(metric).score, options.get("by")
+            metric = next(name for name in TOURNAMENT_DEFAULTS if name in self._possible_scores)
+        measure = measure_named(metric)
+        by = options.get("by")
         options.setdefault("unit", UNIT)
+
+        def frames() -> Iterator[pd.DataFrame]:
+            return (self.described(frame, by) for frame in self.scores_of(measure, point))
+
         with merged_warnings():
-            frames = (self.described(frame, by) for frame in self.scores(score, point))
             scores = Chunks(frames, self._pooled_group(by, options.get("blocks")))
-            tournament = pairwise_comparison(scores, score, baseline=baseline, **options)
+            tournament = pairwise_comparison(scores, metric, baseline=baseline, **options)
         if is_default:
             note_other_leader(tournament, self.entries())
         return tournament
@@ -162,14 +185,17 @@ class RunView:
         )
         return None if blocks == "series" else as_one_group(self.levels, self.store.keys)
 
-    def scorable(self, score: str, keys: Sequence[str] = ("cutoff", "ds")) -> Iterator[Forecasts]:
-        """Read the chunks with only the columns that `score` needs."""
+    def scorable(
+        self, measure: Measure, keys: Sequence[str] = ("cutoff", "ds")
+    ) -> Iterator[Forecasts]:
+        """Read the chunks with only the columns that a measure needs."""
+        score = score_named(measure.parts[-1])
         columns = [*keys, "y", "mean"]
-        if score not in POINT_SCORES:
+        if score.needs != "a point":
             columns += ["median", *(f"q{level}" for level in self.settings.quantiles)]
-        if "scaled" in score:
-            columns.append("sq_scale" if score.startswith("squared") else "abs_scale")
-        samples = score.endswith("crps") and bool(self.settings.samples)
+        if score.scale:
+            columns.append(score.scale)
+        samples = score.needs == "samples" and bool(self.settings.samples)
         for frame, paths in self.store.forecasts(columns, samples):
             if len(frame):
                 yield Forecasts(frame[["unique_id", "model", *columns]], paths)
@@ -184,9 +210,9 @@ class RunView:
             if len(frame):
                 yield self.cases_of(Forecasts(frame))
 
-    def scorable_cases(self, score: str) -> Iterator[Cases]:
-        """Read the chunks as cases, with what `score` needs."""
-        return map(self.cases_of, self.scorable(score, TIMES))
+    def scorable_cases(self, measure: Measure) -> Iterator[Cases]:
+        """Read the chunks as cases, with what a measure needs."""
+        return map(self.cases_of, self.scorable(measure, TIMES))
 
     def _static_column(self, name: str) -> pd.Series:
         static = self.store.static
@@ -215,12 +241,7 @@ class RunView:
 
     def entries(self, new_listener: NewListener | None = None) -> Entries:
         """Return the run as the verdict reads it."""
-        unscaled = []
-        if self.settings.quantiles:
-            unscaled.append("wis")
-        if self.settings.samples:
-            unscaled.append("crps")
-        metrics = automatic_metrics([*unscaled, "squared_error"], self.store.is_panel)
+        metrics = verdict_metrics(self._possible_scores, self.store.is_panel)
         return Entries(
             self.scorable if new_listener is None else partial(self.scorable, keys=TIMES),
             self.models,
@@ -238,10 +259,8 @@ class RunView:
         weights = np.ones(len(counts))
         if standings.terms.weights is not None:
             weights[counts > 0] = standings.terms.weights.of(standings.series_names)
-        chunks = partial(self.scorable_cases, measure.score)
-        return Evidence(
-            chunks, len(self.models), measure.score, weights, caps_series(judging, measure)
-        )
+        chunks = partial(self.scorable_cases, measure)
+        return Evidence(chunks, len(self.models), measure, weights, caps_series(judging, measure))
 
     def _fallback_notes(self) -> list[str]:
         counts = Counter[str]()

@@ -35,6 +35,7 @@ def test_hub_tournament_matches_scoringutils(reference, include):
         by=["model", "target_type"],
         baseline="EuroCOVIDhub-baseline",
         include_baseline=include,
+        test="wilcoxon",
     )
     r = pd.read_csv(reference / "hub_pairwise.csv")
     ours = r[["target_type", "model", "compare_against"]].merge(p.ratios).merge(p.skill)

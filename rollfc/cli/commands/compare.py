@@ -119,8 +119,8 @@ def compare(
     verdicts = Verdicts(table, separately, judging, keys, levels)
     choices: dict[str, Any] = {"test": test, "blocks": blocks}
     tournament = rf.pairwise_comparison(
-        Chunks([verdicts.weighted], verdicts.groups),
-        verdicts.score,
+        Chunks(lambda: [verdicts.weighted], verdicts.groups),
+        verdicts.metric,
         by=separately,
         baseline=baseline,
         include_baseline=include_baseline,

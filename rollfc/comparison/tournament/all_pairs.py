@@ -42,9 +42,10 @@ class Rules:
 class Pairing:
     """Matrices are indexed [model, opponent]."""
 
-    def __init__(self, layout: ScoreLayout, rules: Rules) -> None:
+    def __init__(self, layout: ScoreLayout, rules: Rules, dated: bool) -> None:
         self.models = models = layout.models
-        self.dated = "cutoff" in layout.unit
+        self.measure = layout.measure
+        self.dated = dated
         if rules.test == "auto":
             rules = replace(rules, test="blocks" if self.dated else "wilcoxon")
         self.rules = rules
@@ -137,7 +138,8 @@ class Pairing:
         ratios = np.divide(
             sums, opposite, out=np.full(sums.shape, np.nan), where=(sums != 0) & (opposite != 0)
         )
-        return np.where(np.eye(len(self.models), dtype=bool) & (self.counts > 0), 1.0, ratios)
+        is_itself = np.eye(len(self.models), dtype=bool) & (self.counts > 0)
+        return np.where(is_itself, 1.0, self.measure.ratio(ratios))
 
     def skill(self, sums: FloatArray | None = None) -> tuple[FloatArray, FloatArray]:
         """Relative skill, and that over the baseline's."""

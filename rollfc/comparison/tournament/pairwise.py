@@ -2,27 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import MAX_RESAMPLES, one_of, probability, whole_number
-from rollfc.common.errors import InputError, counted, listed, warn
+from rollfc.common.errors import InputError, counted, warn
 from rollfc.common.types import Frame, Names
+from rollfc.comparison.baseline import check_baseline
 from rollfc.comparison.leads import are_level
 from rollfc.comparison.paired_tests import check_resampling
-from rollfc.comparison.score_table import Matrix, ScoreLayout, find_layout, matrices
+from rollfc.comparison.score_table import (
+    Matrix,
+    ScoreLayout,
+    against_naive2,
+    find_layout,
+    matrices_of_parts,
+    measure_of_scores,
+)
 from rollfc.comparison.tournament.all_pairs import Pairing, Rules
 from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.tournament.sentences import describe_group
 from rollfc.comparison.units import Blocks
-from rollfc.comparison.verdict.entries import SCALED_FORMS, Entries, entries_of_table
-from rollfc.comparison.verdict.judgement import judge
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.entries import Entries, entries_of_table
+from rollfc.comparison.verdict.other_defaults import about_other_leader
 from rollfc.scoring.by_series import SeriesGroups
 from rollfc.scoring.groups import as_frame, group_rows
+from rollfc.scoring.measures import Measure, place_of_naive2
 from rollfc.scoring.tables.checks import check_forecasts
 
 Test = Literal["auto", "wilcoxon", "permutation"] | None
@@ -32,10 +41,11 @@ Group = tuple[Any, ...]
 class Chunks(NamedTuple):
     """A table of scores in pieces that share no series and each name every model.
 
-    The series of each of the `groups` count as one unit in the tests.
+    Each call of `frames` reads them from the start. The series of each of the `groups` count as one
+    unit in the tests.
     """
 
-    frames: Iterable[pd.DataFrame]
+    frames: Callable[[], Iterable[pd.DataFrame]]
     groups: SeriesGroups | None = None
 
 
@@ -88,18 +98,20 @@ def _result(pairings: dict[Group, Pairing], layout: ScoreLayout, negative: bool)
         ratio, skill = _tables(pairing)
         ratios.append(_labelled(ratio, labels))
         skills.append(_labelled(skill, labels))
-        verdict = describe_group(ratio, layout.metric, negative, pairing)
+        verdict = describe_group(ratio, negative, pairing)
         verdicts.append(f"{label}: {verdict}" if label else verdict)
     tests = list(dict.fromkeys(pairing.test for pairing in pairings.values()))
+    measure = layout.measure
     return Tournament(
         ratios=pd.concat(ratios, ignore_index=True),
         skill=pd.concat(skills, ignore_index=True),
-        metric=layout.metric,
+        metric=measure.name if measure.pooling == "root" else measure.score,
         by=layout.by,
         unit=layout.unit,
         test="; ".join(tests[:3]) + ("; ..." if len(tests) > 3 else ""),
         notes=_notes(pairings.values(), negative),
         verdict="\n".join(verdicts),
+        _measure=measure,
     )
 
 
@@ -116,18 +128,45 @@ class Tally:
         self._has_negative |= bool((matrix.scores < 0).any())
         self._has_positive |= bool((matrix.scores > 0).any())
         if matrix.group not in self._pairings:
-            self._pairings[matrix.group] = Pairing(layout, self.rules)
+            # A cutoff that only makes the groups, and is no part of `unit`, tells no origins.
+            groups_only = [name for name in layout.by if name not in layout.unit]
+            keys = matrix.keys.drop(columns=groups_only, errors="ignore")
+            self._pairings[matrix.group] = Pairing(layout, self.rules, "cutoff" in keys)
         self._pairings[matrix.group].add(matrix)
 
     def tournament(self, layout: ScoreLayout) -> Tournament:
         if self._has_negative and self._has_positive:
             raise InputError(
-                f"{layout.metric} has scores of mixed sign, whose ratios mean nothing. "
+                f"{layout.measure.name} has scores of mixed sign, whose ratios mean nothing. "
                 "Choose another metric."
             )
         if self.n_missing:
-            warn(f"Left out {counted(self.n_missing, 'forecast')} without a {layout.metric}.")
+            warn(f"Left out {counted(self.n_missing, 'forecast')} without a {layout.measure.name}.")
         return _result(self._pairings, layout, self._has_negative)
+
+
+def _laid_out(
+    scores: Frame | Chunks, metric: str, by: Names | None, unit: Names | None
+) -> Iterator[tuple[pd.DataFrame, ScoreLayout]]:
+    """Yield each piece of the scores with its layout. A user's own table is checked first."""
+    for frame in scores.frames() if isinstance(scores, Chunks) else [as_frame(scores)]:
+        layout = find_layout(frame, measure_of_scores(frame, metric), by, unit)
+        if "y" in frame and not isinstance(scores, Chunks):
+            check_forecasts(frame[list(dict.fromkeys(["model", *layout.by, *layout.unit, "y"]))])
+        yield frame, layout
+
+
+def _owa_by_group(pieces: Iterable[tuple[pd.DataFrame, ScoreLayout]]) -> dict[Group, Measure]:
+    """Return OWA with each group's own blend, which takes a pass of its own over the scores."""
+    of_naive2: dict[Group, list[FloatArray]] = {}
+    for frame, layout in pieces:
+        place = place_of_naive2(layout.models)
+        for matrix in matrices_of_parts(frame, layout):
+            of_naive2.setdefault(matrix.group, []).append(matrix.scores[:, :, place].copy())
+    return {
+        group: against_naive2(layout.measure, np.hstack(parts))
+        for group, parts in of_naive2.items()
+    }
 
 
 def pairwise_comparison(
@@ -146,8 +185,8 @@ def pairwise_comparison(
 ) -> Tournament:
     """Compare each pair of models on the forecasts that both made.
 
-    A pair's ratio is one model's mean score over the other's. A model's relative skill is the
-    geometric mean of its ratios.
+    A pair's ratio is one model's value of the metric over the other's. A model's relative skill
+    is the geometric mean of its ratios.
 
     Parameters
     ----------
@@ -162,8 +201,8 @@ def pairwise_comparison(
     include_baseline : bool, default False
         Whether the ratios against the baseline count in the skill.
     test : str or None, default "auto"
-        "auto" tests on whole series and origins where there is a `cutoff`, and is "wilcoxon"
-        elsewhere. "permutation" flips signs, and None skips testing.
+        "auto" tests on whole series and origins where the table tells the origins, and is
+        "wilcoxon" elsewhere. "permutation" flips signs, and None skips testing.
     n_permutations : int, default 999
         The number of random sign flips.
     unit : str or list of str, optional
@@ -208,41 +247,27 @@ def pairwise_comparison(
         groups=scores.groups if isinstance(scores, Chunks) else None,
     )
     tally = Tally(rules)
-    for frame in scores.frames if isinstance(scores, Chunks) else [as_frame(scores)]:
-        layout = find_layout(frame, metric, by, unit)
-        if "y" in frame and not isinstance(scores, Chunks):
-            check_forecasts(frame[list(dict.fromkeys(["model", *layout.by, *layout.unit, "y"]))])
-        if baseline is not None and baseline not in layout.models:
-            raise InputError(
-                f"The baseline {baseline!r} is not among the models {listed(layout.models, 20)}."
-            )
-        for matrix in matrices(frame, layout):
-            tally.add(matrix, layout)
-        tally.n_missing += int(frame[layout.metric].isna().sum())
+    by_group: dict[Group, Measure] = {}
+    for frame, layout in _laid_out(scores, metric, by, unit):
+        if baseline is not None:
+            check_baseline(baseline, layout.models)
+        if layout.measure.pooling == "against Naive2" and not by_group:
+            by_group = _owa_by_group(_laid_out(scores, metric, by, unit))
+        for matrix in matrices_of_parts(frame, layout):
+            measure = by_group.get(matrix.group, layout.measure)
+            tally.add(matrix._replace(scores=measure.blended(matrix.scores)), layout)
+        tally.n_missing += int(frame[list(layout.measure.parts)].isna().any(axis=1).sum())
     tournament = tally.tournament(layout)
     if metric == "auto" and not isinstance(scores, Chunks):
-        note_other_leader(tournament, entries_of_table(scores, layout.metric, unit))
+        note_other_leader(tournament, entries_of_table(scores, layout.measure.score, unit))
     return tournament
 
 
 def note_other_leader(tournament: Tournament, entries: Entries) -> None:
     """Add a note if the verdict, under its default metric, names another leader."""
     skill = tournament.skill.dropna(subset="relative_skill")
-    if tournament.by or skill.empty or entries.metrics in ([], [tournament.metric]):
+    if tournament.by or skill.empty:
         return
-    try:
-        judgement = judge(entries, Judging())
-    except InputError:  # The tournament needs no forecast that all models share; the verdict does.
-        return
-    leader = judgement.ranking[0]
-    ahead = are_level(skill["relative_skill"].to_numpy(), skill["relative_skill"].min())
-    if judgement.standings.has_negative_scores or leader in skill["model"][ahead].tolist():
-        return
-    note = (
-        f"By the verdict's metric, {judgement.measure.name}, the leader is {leader}. This "
-        f"tournament is of the plain mean of {tournament.metric}"
-    )
-    is_scaled = tournament.metric in SCALED_FORMS.values()
-    if not is_scaled and judgement.measure.score in SCALED_FORMS.values():
-        note += ", which is not scaled, so series of a larger size count for more"
-    tournament.notes.append(f"{note}.")
+    is_ahead = are_level(skill["relative_skill"].to_numpy(), skill["relative_skill"].min())
+    leaders = skill["model"][is_ahead].tolist()
+    tournament.notes.extend(about_other_leader(entries, tournament.metric, leaders, "tournament"))

@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
+from rollfc.comparison.wording import spoken_measure
+from rollfc.scoring.measures import Measure, plain_mean_of
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -23,7 +26,7 @@ class Tournament:
     skill : DataFrame
         For each model, its relative skill and its share of wins.
     metric : str
-        The score that was compared.
+        The score whose means were compared, or the measure if that is their root.
     by, unit : list of str
         The columns that make the groups, and those that identify a forecast.
     test : str
@@ -42,6 +45,7 @@ class Tournament:
     test: str
     notes: list[str] = field(default_factory=list)
     verdict: str = ""
+    _measure: Measure | None = None
 
     def plot(self, kind: Literal["ratio", "pvalue"] = "ratio", ax: Axes | None = None) -> Any:
         """Draw the pairs as a heat map.
@@ -60,12 +64,14 @@ class Tournament:
         """
         from rollfc.drawing.heat_map import heat_map
 
-        return heat_map((self.skill, self.ratios), self.by, self.metric, kind, ax)
+        what = spoken_measure(self._measure or plain_mean_of(self.metric))
+        return heat_map((self.skill, self.ratios), self.by, what, kind, ax)
 
     @property
     def method(self) -> str:
         """The metric, the unit and the test in one line."""
-        return f"Metric: {self.metric}. Unit: {', '.join(map(str, self.unit))}. Test: {self.test}."
+        metric = self.metric if self._measure is None else self._measure.name
+        return f"Metric: {metric}. Unit: {', '.join(map(str, self.unit))}. Test: {self.test}."
 
     def __repr__(self) -> str:
         table = self.skill.dropna(axis=1, how="all").to_string(index=False, max_rows=20)

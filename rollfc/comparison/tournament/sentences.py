@@ -6,10 +6,10 @@ import pandas as pd
 from rollfc.common.test_result import SIGNIFICANCE
 from rollfc.comparison.leads import ROUNDING
 from rollfc.comparison.tournament.all_pairs import Pairing
-from rollfc.comparison.wording import spoken_metric, spoken_names, spoken_pvalue
+from rollfc.comparison.wording import spoken_measure, spoken_metric, spoken_names, spoken_pvalue
 
 
-def describe_group(ratios: pd.DataFrame, metric: str, negative: bool, pairing: Pairing) -> str:
+def describe_group(ratios: pd.DataFrame, negative: bool, pairing: Pairing) -> str:
     """Who is ahead, by how much, and how surely."""
     ratios = ratios[ratios["mean_scores_ratio"].notna()]
     # Among negative scores the better one has the larger ratio.
@@ -24,14 +24,16 @@ def describe_group(ratios: pd.DataFrame, metric: str, negative: bool, pairing: P
     )
     leader = standing.idxmin()
     rows = rivals[rivals["model"] == leader].sort_values("log", ascending=False, kind="stable")
-    closest, what = rows.iloc[0], spoken_metric(metric)
+    closest = rows.iloc[0]
+    what = spoken_metric(pairing.measure.name)
     if abs(closest["log"]) <= ROUNDING:
         return (
             f"{leader} and {closest['compare_against']} are level on {what}: the data cannot tell "
             "them apart."
         )
     lead = (
-        f"{leader} is ahead: its mean {what} is {100 * abs(1 - closest['mean_scores_ratio']):.3g}% "
+        f"{leader} is ahead: its {spoken_measure(pairing.measure)} is "
+        f"{100 * abs(1 - closest['mean_scores_ratio']):.3g}% "
         f"{'lower' if closest['log'] < 0 else 'higher'} than that of "
         f"{closest['compare_against']}{', the closest rival' * (len(rows) > 1)}"
     )

@@ -7,19 +7,21 @@ import pandas as pd
 from rollfc.common.errors import InputError, gathered_warnings
 from rollfc.common.series_keys import series_name
 from rollfc.comparison.verdict.compare import check_several_models, compare_entries
-from rollfc.comparison.verdict.entries import Entries, entries_of_table
+from rollfc.comparison.verdict.entries import Entries, entries_of, entries_of_table
 from rollfc.comparison.verdict.judgement import first_standings
 from rollfc.comparison.verdict.result import Comparison, grounds_of
 from rollfc.comparison.verdict.rules import Judging
+from rollfc.scoring.forecast_table import Forecasts
 from rollfc.scoring.groups import require_columns
-from rollfc.scoring.score import score_forecasts
+from rollfc.scoring.score import scores_of_measure
 
 
 class Verdicts:
     """The `sentences` on a table, or on each group of its rows by the columns `by`.
 
-    `weighted` is the table of `score` that a tournament needs to agree with them, and `groups` are
-    the groups of series, if there are any. A hierarchy comes with the `levels` of its series.
+    `weighted` is the table of scores that a tournament on `metric` needs to agree with them, and
+    `groups` are the groups of series, if there are any. A hierarchy comes with the `levels` of its
+    series. `entries` are those of the whole table.
     """
 
     def __init__(
@@ -33,23 +35,26 @@ class Verdicts:
         self.sentences: list[str] = []
         self._pieces: list[pd.DataFrame] = []
         self._levels = levels
-        entries = self._with_levels(entries_of_table(table, judging.metric, unit))
-        self._keys = entries.keys
-        terms = first_standings(entries, judging)[0].terms
-        self.score, self.groups = terms.measure.score, terms.groups
-        (chunk,) = entries.chunks(self.score)
+        self._judging = judging
+        self.entries = self._with_levels(entries_of_table(table, judging.metric, unit))
+        terms = first_standings(self.entries, judging)[0].terms
+        self.metric = terms.measure.name
+        self.groups = terms.groups
+        (chunk,) = self.entries.chunks(terms.measure)
         # The table's caveats are about scores that are not shown, or come again in the verdict.
         with gathered_warnings():
-            scores = table if entries.scored else score_forecasts(chunk, "mean", self.score)
+            scores = chunk.frame if self.entries.scored else scores_of_measure(chunk, terms.measure)
 
         if not by:
-            check_several_models(entries)
-            self._add("", compare_entries(entries, judging), scores)
+            check_several_models(self.entries)
+            self._add("", compare_entries(self.entries, judging), scores)
         else:
             require_columns(scores, by, "by")
-            for key, rows in scores.groupby(by, observed=True, dropna=False):
+            places = scores[by].reset_index(drop=True)
+            for key, group in places.groupby(by, observed=True, dropna=False):
                 label = ", ".join(f"{name}={value}" for name, value in zip(by, key, strict=True))
-                self._add_group(f"{label}: ", rows, judging, unit)
+                rows = group.index.to_numpy()
+                self._add_group(f"{label}: ", chunk.take(rows), scores.iloc[rows])
         self.weighted = pd.concat(self._pieces)
 
     def _with_levels(self, entries: Entries) -> Entries:
@@ -59,18 +64,17 @@ class Verdicts:
         is_there = names.isin(entries.keys.ids.map(series_name))
         return replace(entries, levels=self._levels[is_there])
 
-    def _add_group(
-        self, label: str, scores: pd.DataFrame, judging: Judging, unit: list[str] | None
-    ) -> None:
-        entries = self._with_levels(entries_of_table(scores, self.score, unit))
+    def _add_group(self, label: str, rows: Forecasts, scores: pd.DataFrame) -> None:
+        whole = self.entries
+        entries = self._with_levels(entries_of(rows, whole.scored, self.metric, whole.unit))
         # A group has the metric of the whole table, and the weights name other groups' series too.
-        entries = replace(entries, metrics=[self.score], keys=self._keys)
+        entries = replace(entries, metrics=[self.metric], keys=whole.keys)
         try:
-            self._add(label, compare_entries(entries, judging), scores)
+            self._add(label, compare_entries(entries, self._judging), scores)
         except InputError as error:
             self.sentences.append(f"{label}{error}")
             self._pieces.append(scores)
 
     def _add(self, label: str, comparison: Comparison, scores: pd.DataFrame) -> None:
-        self.sentences.append(f"{label}{comparison}")
+        self.sentences += [f"{label}{line}" for line in str(comparison).split("\n")]
         self._pieces.append(grounds_of(comparison).ranking.judgement.weighted(scores))

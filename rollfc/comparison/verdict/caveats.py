@@ -59,9 +59,7 @@ def about_latest_origins(ranking: Ranking) -> str | None:
     for rival in ranking.rivals:
         pair = ranking.sums.pair(ranking.leader_place, rival.place)
         if reversal := late_reversal(pair, len(ranking.rivals)):
-            lead = reversal.lead
-            if ranking.judgement.measure.root:
-                lead = 1 - math.sqrt(1 - lead)
+            lead = 1 - ranking.judgement.measure.ratio(1 - reversal.lead)
             return (
                 f"The lead has reversed at the latest {reversal.n_origins:,} origins: there "
                 f"{rival.name} scores {spoken_share(lead)} lower than {ranking.leader}."
@@ -162,7 +160,7 @@ def about_the_evidence(ranking: Ranking) -> list[str]:
     for reason, count in standings.left_out.items():
         if count:
             notes.append(f"Left out for every model: {counted(count, 'forecast')} {reason}.")
-    notes += standings.about_quantiles
+    notes += standings.about_distributions
     if not standings.has_origins:
         notes.append(
             "The table has no column 'cutoff' to tell the origins, so nothing is claimed about "

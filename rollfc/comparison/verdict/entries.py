@@ -13,12 +13,10 @@ from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed
 from rollfc.common.series_keys import SeriesKeys, series_names
 from rollfc.common.types import Frame, Names
-from rollfc.comparison.score_table import AUTOMATIC_METRICS
 from rollfc.scoring.by_series import SeriesGroups
 from rollfc.scoring.forecast_table import (
     SCALES,
     Forecasts,
-    hub_time_names,
     numbers,
     quantile_columns,
     series_columns,
@@ -26,27 +24,30 @@ from rollfc.scoring.forecast_table import (
     value_columns,
 )
 from rollfc.scoring.groups import as_frame, group_rows, require_columns
-from rollfc.scoring.measures import Measure, measure_named
+from rollfc.scoring.measures import (
+    TOURNAMENT_DEFAULTS,
+    VERDICT_DEFAULTS,
+    Measure,
+    is_score,
+    measure_named,
+    place_of_naive2,
+    plain_mean_of,
+    score_named,
+    verdict_metrics,
+)
 from rollfc.scoring.scales import ROUNDING
-from rollfc.scoring.score import is_binary, is_score, score_forecasts
+from rollfc.scoring.score import is_binary, require_scores, scores_of_measure
 from rollfc.scoring.tables.checks import check_forecasts
 from rollfc.scoring.tables.reading import read_forecasts
-
-# Each is consistent for what was forecast: a distribution, a probability, a mean, a median.
-SCALED_FORMS = {
-    "wis": "scaled_wis",
-    "crps": "scaled_crps",
-    "brier_score": None,
-    "squared_error": "squared_scaled_error",
-    "absolute_error": "scaled_error",
-}
+from rollfc.scoring.tables.times import with_origins
 
 
 class ScoredChunk(NamedTuple):
     """A chunk's scores as a verdict counts them: a row for each forecast, a column for each model.
 
     `ranked` has the scores of the ranked models with any stand-in, and `is_shared` marks its full
-    rows. `weights` are those of the series.
+    rows. `weights` are those of the series. `outcomes` are absolute, and only there for a measure
+    that divides by them.
     """
 
     keys: pd.DataFrame
@@ -54,6 +55,7 @@ class ScoredChunk(NamedTuple):
     ranked: FloatArray
     is_shared: np.ndarray
     weights: FloatArray
+    outcomes: FloatArray | None
 
 
 class Listener(Protocol):
@@ -62,20 +64,20 @@ class Listener(Protocol):
     def add(self, chunk: ScoredChunk) -> None: ...
 
 
-# Makes the listener of one pass, from the name of its score and its groups of series.
-NewListener = Callable[[str, SeriesGroups | None], Listener]
+# Makes the listener of one pass, from its measure and its groups of series.
+NewListener = Callable[[Measure, SeriesGroups | None], Listener]
 
 
 @dataclass(frozen=True)
 class Entries:
     """The forecasts of `models`, or their scores if they are `scored` already.
 
-    `chunks(score)` reads them in pieces that hold whole series, with the columns that the score
+    `chunks(measure)` reads them in pieces that hold whole series, with the columns that it
     needs. `metrics` are the automatic choices, best first. `static_column(name)` gives a column's
     value for each series. `keys` are of all series, with or without forecasts.
     """
 
-    chunks: Callable[[str], Iterable[Forecasts]]
+    chunks: Callable[[Measure], Iterable[Forecasts]]
     models: list[str]
     metrics: list[str]
     keys: SeriesKeys
@@ -94,36 +96,44 @@ class Entries:
                 raise InputError(
                     "The table has none of the usual scores. Name its column with metric."
                 )
-            return [Measure(name, name) for name in self.metrics]
+            return [plain_mean_of(name) for name in self.metrics]
         measure = measure_named(metric, self.columns)
-        if measure.over_outcomes and self.scored and "y" not in self.columns:
-            # Without the outcomes, the mean absolute error gives the same ranking and ratios.
-            return [Measure(measure.score, measure.score)]
+        if measure.pooling == "against Naive2":
+            place_of_naive2(self.models)
+        if measure.pooling == "over outcomes" and self.scored and "y" not in self.columns:
+            # Without the outcomes, the mean score gives the same ranking and ratios.
+            return [plain_mean_of(measure.score)]
         return [measure]
 
-    def scores(self, chunk: Forecasts, score: str) -> tuple[pd.DataFrame, np.ndarray]:
+    def scores(self, chunk: Forecasts, measure: Measure) -> tuple[pd.DataFrame, np.ndarray]:
         """Return the chunk's scores, and for which rows a forecast was made."""
         if not self.scored:
-            return scores_for_ranking(chunk, score)
-        require_columns(chunk.frame, [score], "metric")
-        return chunk.frame, chunk.frame[score].notna().to_numpy()
+            return scores_for_ranking(chunk, measure)
+        frame = chunk.frame
+        require_scores(frame, measure)
+        # A forecast that has an unscaled score was made, and lacks only its scale.
+        unscaled = [score_named(name).unscaled for name in measure.parts]
+        telling = [name for name in (*measure.parts, *unscaled) if name in frame]
+        return frame, frame[telling].notna().any(axis=1).to_numpy()
 
-    def reasons_for_no_score(self, chunk: Forecasts, score: str) -> dict[str, np.ndarray]:
+    def reasons_for_no_score(self, chunk: Forecasts, measure: Measure) -> dict[str, np.ndarray]:
         """Return why a forecast may lack the score, each reason with the rows that it fits."""
-        every_row = np.ones(len(chunk.frame), dtype=bool)
-        reasons = {"whose outcome is missing": np.isnan(numbers(chunk.frame, "y"))}
-        unscaled = score.removeprefix("scaled_")
-        if unscaled in ("wis", "crps"):
-            lacking = "quantiles" if unscaled == "wis" else "samples"
-            unscaled_scores = numbers(score_forecasts(chunk, "mean", unscaled), unscaled)
-            reasons[f"without {lacking}"] = np.isnan(unscaled_scores)
-        if score in SCALED_FORMS.values():
-            return reasons | {"whose history is flat or too short to give a scale": every_row}
-        return reasons | {"whose score is undefined": every_row}
+        reasons = {}
+        if not self.scored:
+            reasons["whose outcome is missing"] = np.isnan(numbers(chunk.frame, "y"))
+            score = score_named(measure.parts[-1])
+            if score.needs != "a point":
+                unscaled = score.unscaled or score.name
+                scores = scores_of_measure(chunk, plain_mean_of(unscaled))
+                reasons[f"without {score.needs}"] = np.isnan(numbers(scores, unscaled))
+        reason = "whose score is undefined"
+        if measure.is_scaled and len(measure.parts) == 1:
+            reason = "whose history is flat or too short to give a scale"
+        return reasons | {reason: np.ones(len(chunk.frame), dtype=bool)}
 
 
-def scores_for_ranking(chunk: Forecasts, score: str) -> tuple[pd.DataFrame, np.ndarray]:
-    """Return one score of the forecasts, and for which rows a forecast was made.
+def scores_for_ranking(chunk: Forecasts, measure: Measure) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return the scores that a measure is made of, and for which rows a forecast was made.
 
     A forecast that misses by rounding counts as exact. Otherwise the last bits would rank models
     that are all exactly right.
@@ -143,13 +153,7 @@ def scores_for_ranking(chunk: Forecasts, score: str) -> tuple[pd.DataFrame, np.n
             exact[name] = np.where(only_rounding, outcomes, forecasts)
     if exact:
         chunk = chunk._replace(frame=frame.assign(**exact))
-    return score_forecasts(chunk, "mean", score), made
-
-
-def automatic_metrics(plain: Iterable[str], scaled: bool) -> list[str]:
-    """Each of the `plain` metrics, after its scaled form if that is wanted."""
-    forms = ((SCALED_FORMS[name] if scaled else None, name) for name in plain)
-    return [name for pair in forms for name in pair if name]
+    return scores_of_measure(chunk, measure), made
 
 
 def _forecast_metrics(forecasts: Forecasts, panel: bool) -> list[str]:
@@ -162,13 +166,14 @@ def _forecast_metrics(forecasts: Forecasts, panel: bool) -> list[str]:
         "absolute_error": "mean" not in frame and "median" in frame,
     }
     scaled = panel and {"abs_scale", "sq_scale"} <= set(frame)
-    return automatic_metrics((name for name in possible if possible[name]), scaled)
+    return verdict_metrics([name for name in possible if possible[name]], scaled)
 
 
 def _score_metrics(frame: pd.DataFrame, panel: bool) -> list[str]:
-    order = [*automatic_metrics(SCALED_FORMS, panel), *automatic_metrics(SCALED_FORMS, True)]
+    """Return the default metrics that a table has. For one series, the scaled ones come late."""
+    order = [*verdict_metrics(VERDICT_DEFAULTS, panel), *verdict_metrics(VERDICT_DEFAULTS, True)]
     order.insert(order.index("brier_score"), "interval_score")
-    return [name for name in dict.fromkeys([*order, *AUTOMATIC_METRICS]) if name in frame]
+    return [name for name in dict.fromkeys([*order, *TOURNAMENT_DEFAULTS]) if name in frame]
 
 
 def holds_scores(frame: pd.DataFrame, metric: str) -> bool:
@@ -178,13 +183,13 @@ def holds_scores(frame: pd.DataFrame, metric: str) -> bool:
     if metric == "auto":
         has_metric = bool(_score_metrics(frame, True))
     else:
-        has_metric = measure_named(metric, frame.columns).score in frame
+        has_metric = all(name in frame for name in measure_named(metric, frame.columns).parts)
     return has_metric or ("y" not in frame and any(map(is_score, frame.columns)))
 
 
 def identifying_columns(frame: pd.DataFrame, metric: str) -> pd.DataFrame:
-    """Return a table without its scores."""
-    return frame[[name for name in frame if not is_score(name) and name != metric]]
+    """Return a table without its scores, and with its origins under their usual name."""
+    return with_origins(frame[[name for name in frame if not is_score(name) and name != metric]])
 
 
 def _value_by_series(keys: pd.DataFrame, column: str) -> pd.Series:
@@ -205,11 +210,14 @@ def entries_of_table(table: Frame, metric: str, unit: Names | None) -> Entries:
     frame = as_frame(table)
     scored = holds_scores(frame, metric)
     if scored and "y" in frame:
-        check_forecasts(identifying_columns(frame, metric))
+        check_forecasts(frame[[name for name in frame if not is_score(name) and name != metric]])
     forecasts = Forecasts(frame) if scored else read_forecasts(frame)
-    renamed = hub_time_names(forecasts.frame)
-    frame = forecasts.frame.rename(columns=renamed)
-    forecasts = forecasts._replace(frame=frame)
+    return entries_of(forecasts, scored, metric, unit)
+
+
+def entries_of(forecasts: Forecasts, scored: bool, metric: str, unit: Names | None) -> Entries:
+    """Return the entries of a table that is checked, and in rollfc's layout unless `scored`."""
+    frame = forecasts.frame
     keys = identifying_columns(frame, metric)
     series = series_keys(keys)
     is_panel = len(series.ids) > 1
@@ -223,5 +231,5 @@ def entries_of_table(table: Frame, metric: str, unit: Names | None) -> Entries:
         static_column=partial(_value_by_series, keys),
         scored=scored,
         columns=frame.columns if scored else (),
-        unit=None if unit is None else [renamed.get(name, name) for name in names_of(unit)],
+        unit=None if unit is None else names_of(unit),
     )

@@ -1,6 +1,6 @@
 """The one judgement of a set of forecasts: its metric, its weights and its order of the models."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 
@@ -11,7 +11,7 @@ from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError, listed
 from rollfc.common.hierarchy import about_undeclared_sums, levels_from_the_top
 from rollfc.common.series_keys import series_name, series_names
-from rollfc.comparison.verdict.entries import SCALED_FORMS, Entries, identifying_columns
+from rollfc.comparison.verdict.entries import Entries, identifying_columns
 from rollfc.comparison.verdict.rules import (
     Judging,
     as_one_group,
@@ -26,12 +26,12 @@ from rollfc.comparison.wording import spoken_metric, spoken_names
 from rollfc.scoring.by_series import SeriesGroups, SeriesWeights
 from rollfc.scoring.forecast_table import numbers, series_columns
 from rollfc.scoring.groups import group_rows
-from rollfc.scoring.measures import Measure
+from rollfc.scoring.measures import NAIVE2, SCALED_FORMS, WIS_PARTS, Measure, blend_for
 
 
 def caps_series(judging: Judging, measure: Measure) -> bool:
     """Tell whether series with tiny scales are weighed down. A named metric is a plain mean."""
-    return judging.metric == "auto" and measure.score in SCALED_FORMS.values()
+    return judging.metric == "auto" and measure.is_scaled
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +53,7 @@ class Judgement:
     @cached_property
     def means(self) -> FloatArray:
         """The weighted mean score of each ranked model."""
-        sums = self.standings.sums
-        return np.asarray(sums.by_series.sum(axis=0) / sums.series_counts.sum())
+        return self.standings.means
 
     @cached_property
     def order(self) -> list[int]:
@@ -79,12 +78,33 @@ class Judgement:
         """Multiply a table's scores by the series' weights, and leave out series without any."""
         if self.series_weights is None:
             return scores
-        score = self.measure.score
-        columns = series_columns(identifying_columns(scores, score))
-        series = group_rows(scores, columns)
-        names = series_names(scores.iloc[series.examples], columns)
+        keys = identifying_columns(scores, self.measure.score)
+        columns = series_columns(keys)
+        series = group_rows(keys, columns)
+        names = series_names(keys.iloc[series.examples], columns)
         weights = self.series_weights.reindex(names).to_numpy()[series.codes]
-        return scores.assign(**{score: numbers(scores, score) * weights})[weights > 0]
+        parts = {name: numbers(scores, name) * weights for name in self.measure.parts}
+        return scores.assign(**parts)[weights > 0]
+
+
+def each_part_alone(terms: Terms) -> list[Terms]:
+    """Return terms under which OWA's score is only its sMAPE part, and only its MASE part."""
+    blends = [(1.0, 0.0), (0.0, 1.0)]
+    return [terms._replace(measure=replace(terms.measure, blend=blend)) for blend in blends]
+
+
+def _add_up(entries: Entries, terms: Terms) -> Standings:
+    """Return the standings. For OWA, Naive2's means on the same forecasts are found first."""
+    if terms.measure.pooling != "against Naive2":
+        return Standings(entries, terms)
+    if NAIVE2 not in terms.ranked:
+        raise InputError(f"OWA is measured against {NAIVE2}, which lacks most of the forecasts.")
+    unheard = replace(entries, new_listener=None)
+    parts = [Standings(unheard, alone) for alone in each_part_alone(terms)]
+    if not parts[0].n_series:  # No forecast is shared, so the blend does not matter.
+        return parts[0]
+    blend = blend_for(part.means[terms.ranked.index(NAIVE2)] for part in parts)
+    return Standings(entries, terms._replace(measure=replace(terms.measure, blend=blend)))
 
 
 def first_standings(entries: Entries, judging: Judging) -> tuple[Standings, list[str]]:
@@ -93,11 +113,11 @@ def first_standings(entries: Entries, judging: Judging) -> tuple[Standings, list
     terms = _checked_terms(entries, judging, measures[0])
     notes: list[str] = []
     for measure in measures:
-        standings = Standings(entries, terms._replace(measure=measure))
+        standings = _add_up(entries, terms._replace(measure=measure))
         if not standings.without_scores or measure == measures[-1]:
             break
         if not standings.n_scored.any():
-            notes = notes or standings.about_quantiles
+            notes = notes or standings.about_distributions
         elif not notes:
             notes.append(
                 f"The {spoken_metric(measure.name)} is not used, as it needs a distribution and "
@@ -111,8 +131,8 @@ def first_standings(entries: Entries, judging: Judging) -> tuple[Standings, list
 def _check_some_are_shared(standings: Standings) -> None:
     if standings.n_series:
         return
-    if standings.about_quantiles and not standings.n_scored.any():
-        raise InputError(" ".join([*standings.about_quantiles, "Choose another metric."]))
+    if standings.about_distributions and not standings.n_scored.any():
+        raise InputError(" ".join([*standings.about_distributions, "Choose another metric."]))
     forecast = "forecast with a weight above zero" if standings.n_shared else "forecast"
     raise InputError(
         f"No {forecast} has a {spoken_metric(standings.terms.measure.name)} from every model. "
@@ -157,12 +177,26 @@ def _about_levels(levels: pd.Series, standings: Standings) -> str:
     )
 
 
+def _about_doubtful_metric(standings: Standings) -> list[str]:
+    """Return a note if the lowest mean of the named column need not mark the best forecasts."""
+    score = standings.terms.measure.score
+    if score in WIS_PARTS:
+        return [f"The {score} is only one part of the WIS, so the lowest need not be the best."]
+    has_both_signs = standings.has_negative_scores and standings.has_positive_scores
+    if has_both_signs and score not in ("log_score", "dss"):
+        return [
+            f"The values of {score} have both signs. If they are errors and not losses, the "
+            "leader is only the model that errs most to one side."
+        ]
+    return []
+
+
 def judge(entries: Entries, judging: Judging) -> Judgement:
     """Choose the metric and the models that can be ranked, weigh the series, and add up."""
     standings, notes = first_standings(entries, judging)
     ranked = [entries.models[index] for index in np.flatnonzero(can_be_ranked(standings.n_scored))]
     if ranked != entries.models:
-        standings = Standings(entries, standings.terms._replace(ranked=ranked))
+        standings = _add_up(entries, standings.terms._replace(ranked=ranked))
     _check_some_are_shared(standings)
 
     uncapped, measure = standings, standings.terms.measure
@@ -171,12 +205,13 @@ def judge(entries: Entries, judging: Judging) -> Judgement:
         if (caps < 1).any():
             standings = Standings(entries, standings.terms._replace(caps=caps))
 
-    lacks_scales = judging.metric == "auto" and SCALED_FORMS.get(measure.score) is not None
+    lacks_scales = judging.metric == "auto" and measure.score in SCALED_FORMS
     if lacks_scales and standings.n_series > 1 and judging.weights is None:
         notes.append(
             "There are no scales (abs_scale, sq_scale) to divide by, so larger series count for "
             "more."
         )
+    notes += _about_doubtful_metric(standings)
     if entries.levels is None:
         if caveat := about_undeclared_sums(entries.keys.ids):
             notes.append(caveat)

@@ -76,11 +76,8 @@ class Ranking:
         self.rivals = [self._rival(place) for place in judgement.order[1:]]
 
     def _values_of_the_metric(self) -> FloatArray:
-        measure, means = self.judgement.measure, self.judgement.means
-        if measure.over_outcomes:
-            mean_outcome = self.standings.outcome_total / self.sums.series_counts.sum()
-            return 100 * means / (mean_outcome or math.nan)
-        return np.sqrt(means) if measure.root else means
+        mean_outcome = self.standings.outcome_total / self.sums.series_counts.sum()
+        return np.asarray(self.judgement.measure.value(self.judgement.means, mean_outcome))
 
     def _lead_over(self, place: int, units: Units) -> Lead:
         return Lead(self.sums.pair(self.leader_place, place), units)
@@ -99,8 +96,7 @@ class Ranking:
             intervals = [self._lead_over(place, u).ratio_interval(CONFIDENCE) for u in serving]
             lower = min((low for low, _ in intervals), default=math.nan)
             upper = max((high for _, high in intervals), default=math.nan)
-        if self.judgement.measure.root:
-            ratio, lower, upper = math.sqrt(ratio), math.sqrt(lower), math.sqrt(upper)
+        ratio, lower, upper = self.judgement.measure.ratio(np.array([ratio, lower, upper])).tolist()
 
         return Rival(
             name=self.standings.terms.ranked[place],

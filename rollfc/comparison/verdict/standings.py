@@ -16,6 +16,7 @@ from rollfc.comparison.verdict.separate_series import SeparateSeries
 from rollfc.scoring.by_series import SeriesGroups, SeriesWeights
 from rollfc.scoring.forecast_table import Forecasts, numbers
 from rollfc.scoring.measures import Measure
+from rollfc.scoring.score import measure_scores
 
 
 class Terms(NamedTuple):
@@ -69,35 +70,35 @@ class Standings:
         self.outcome_total = 0.0
         self.has_origins = False
         self.has_negative_scores = False
+        self.has_positive_scores = False
         self.listener = None
         if entries.new_listener is not None:
-            self.listener = entries.new_listener(terms.measure.score, terms.groups)
+            self.listener = entries.new_listener(terms.measure, terms.groups)
 
         with gathered_warnings() as unsaid:  # The verdict has its own words for what is left out.
-            pieces = [self._add(entries, chunk) for chunk in entries.chunks(terms.measure.score)]
+            pieces = [self._add(entries, chunk) for chunk in entries.chunks(terms.measure)]
         self.sums = self.separate_sums = UnitSums.merge([of_all for of_all, _ in pieces])
         if terms.separate is not None:
             self.separate_sums = UnitSums.merge([of_separate for _, of_separate in pieces])
-        self.about_quantiles = [
+        self.about_distributions = [
             message.replace("{}", counted(count, noun), 1)
             for message, (noun, count) in unsaid.items()
-            if count and "quantiles" in message
+            if count and ("quantiles" in message or "numbers of samples" in message)
         ]
 
     def _add(self, entries: Entries, chunk: Forecasts) -> tuple[UnitSums, UnitSums]:
         """Take in a chunk, and return the sums of all its series and of the separate ones."""
         measure = self.terms.measure
-        table, is_made = entries.scores(chunk, measure.score)
-        grid = Grid.of(table, find_layout(table, measure.score, None, entries.unit, self.models))
-        scores = grid.spread(numbers(table, measure.score))
+        table, is_made = entries.scores(chunk, measure)
+        grid = Grid.of(table, find_layout(table, measure, None, entries.unit, self.models))
+        scores = grid.spread(measure_scores(table, measure))
         made = ~_are_missing(grid.spread(np.where(is_made, 1.0, np.nan)))
         self.n_forecasts += len(scores)
         self.n_made += made.sum(axis=0)
-        self.has_origins = "cutoff" in grid.keys
 
         unscorable = made.any(axis=1) & _are_missing(scores).all(axis=1)
         if unscorable.any():
-            for reason, applies in entries.reasons_for_no_score(chunk, measure.score).items():
+            for reason, applies in entries.reasons_for_no_score(chunk, measure).items():
                 explained = unscorable & (grid.spread(applies) != 0).all(axis=1)
                 self.left_out[reason] += int(explained.sum())
                 unscorable &= ~explained
@@ -107,18 +108,22 @@ class Standings:
         if self.terms.ranked != self.models:
             scores = scores[:, [self.models.index(model) for model in self.terms.ranked]]
         self.has_negative_scores |= bool((scores < 0).any())
+        self.has_positive_scores |= bool((scores > 0).any())
 
         rows = RowUnits(grid.keys, self.terms.groups)
+        self.has_origins = rows.has_origins
         weights = self._weights_of(rows)
         shared = np.asarray(~_are_missing(scores).any(axis=1))
         self.n_shared += int(shared.sum())
+        outcomes = None
+        if measure.pooling == "over outcomes":
+            outcomes = np.fmax.reduce(grid.spread(np.abs(numbers(chunk.frame, "y"))), axis=1)
+            self.outcome_total += float(np.nansum(outcomes * np.where(shared, weights, 0.0)))
         if self.listener is not None:
-            self.listener.add(ScoredChunk(grid.keys, without_stand_in, scores, shared, weights))
+            scored = ScoredChunk(grid.keys, without_stand_in, scores, shared, weights, outcomes)
+            self.listener.add(scored)
         self._add_partly_shared(scores, rows, np.where(shared, 0.0, weights))
         weights = np.where(shared, weights, 0.0)
-        if measure.over_outcomes:
-            outcomes = np.fmax.reduce(grid.spread(np.abs(numbers(chunk.frame, "y"))), axis=1)
-            self.outcome_total += float(np.nansum(outcomes * weights))
 
         sums = separate_sums = UnitSums.of_models(scores, rows, weights)
         if (separate := self.terms.separate) is not None:
@@ -154,6 +159,11 @@ class Standings:
             totals = pair_sums(scores[chosen], codes, weights[chosen])
             counts = pair_sums(scores[chosen] * 0.0 + 1.0, codes, weights[chosen])
             self.partly_shared.append(PartlyShared(len(self.series_names) + series, totals, counts))
+
+    @property
+    def means(self) -> FloatArray:
+        """The weighted mean score of each ranked model."""
+        return np.asarray(self.sums.by_series.sum(axis=0) / self.sums.series_counts.sum())
 
     @property
     def n_series(self) -> int:

@@ -52,7 +52,8 @@ def on_shared_levels(
     warn_of(
         int((cut & ~none).sum()),
         "forecast",
-        f"{differ}, so the WIS of {{}} is on the levels that they share: {kept}.",
+        f"{differ}, so the WIS of {{}} is on the levels that they share: {kept}. "
+        "So is their quantile loss.",
     )
     warn_of(
         int(none.sum()), "forecast", f"{differ} and share no level, so there is no WIS for {{}}."

@@ -141,7 +141,20 @@ def cutoffs_of_folds(keys: pd.DataFrame, notes: list[str]) -> dict[str, pd.Index
     return {}
 
 
+def with_origins(keys: pd.DataFrame) -> pd.DataFrame:
+    """Return the columns that identify forecasts, with a `cutoff` if they tell the origins.
+
+    They may do so under a forecast hub's name, or by numbering folds. Every test and band finds
+    its origins here.
+    """
+    if "cutoff" in keys and "ds" in keys:
+        return keys
+    keys = keys.rename(columns=hub_time_names(keys))
+    if "cutoff" in keys or _fold_column(keys):
+        keys = with_dates(keys.rename(columns=str), [])
+    return keys.assign(**cutoffs_of_folds(keys, []))
+
+
 def with_times(keys: pd.DataFrame) -> pd.DataFrame:
     """Keys in any spelling, with `ds` and `cutoff` as far as they tell them."""
-    keys = with_dates(keys.rename(columns=hub_time_names(keys)), [], needed=True)
-    return keys.assign(**cutoffs_of_folds(keys, []))
+    return with_origins(with_dates(keys.rename(columns=hub_time_names(keys)), [], needed=True))

@@ -1,0 +1,34 @@
+"""Where another default metric than the verdict's names another leader."""
+
+from collections.abc import Collection
+
+from rollfc.common.errors import InputError
+from rollfc.comparison.verdict.entries import Entries
+from rollfc.comparison.verdict.judgement import judge
+from rollfc.comparison.verdict.rules import Judging
+from rollfc.scoring.measures import score_named
+
+
+def about_other_leader(
+    entries: Entries, score: str, leaders: Collection[object], result: str
+) -> list[str]:
+    """Return a note if the verdict's leader is none of the `leaders` by the mean of `score`.
+
+    `result` names what ranked them so, such as "tournament".
+    """
+    if entries.metrics in ([], [score]):
+        return []
+    try:
+        judgement = judge(entries, Judging())
+    except InputError:  # A tournament needs no forecast that all models share; the verdict does.
+        return []
+    leader = judgement.ranking[0]
+    if judgement.standings.has_negative_scores or leader in leaders:
+        return []
+    note = (
+        f"By the verdict's metric, {judgement.measure.name}, the leader is {leader}. This "
+        f"{result} is of the plain mean of {score}"
+    )
+    if judgement.measure.is_scaled and not score_named(score).scale:
+        note += ", which is not scaled, so series of a larger size count for more"
+    return [f"{note}."]
