@@ -49,6 +49,7 @@ from .models.distributions import Distribution as Distribution
 from .models.distributions import Normal as Normal
 from .models.ets.families import ETS as ETS
 from .models.ets.families import AutoETS as AutoETS
+from .models.naive2 import Naive2 as Naive2
 from .models.protocol import Estimate as Estimate
 from .models.protocol import Model as Model
 from .models.protocol import Window as Window

@@ -6,8 +6,6 @@ from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.toolkit.jit import helper, kernel
 from rollfc.kernels.toolkit.scratch import Floats, dot, floats_at, rewind, take_floats
 
-Z_90_PERCENT = 1.6448536269514722
-
 
 @helper
 def classical_season(
@@ -37,13 +35,13 @@ def classical_season(
 
 
 @helper
-def _is_seasonal(centred: Floats, n: int, period: int) -> bool:
-    """Whether the autocorrelation at the period is significant at 10%, by Bartlett's formula."""
+def _is_seasonal(centred: Floats, n: int, period: int, critical_value: float) -> bool:
+    """Whether the autocorrelation at the period exceeds so many of Bartlett's standard errors."""
     total, variance = dot(centred, centred, n), 1.0
     for lag in range(1, period):
         variance += 2.0 * (dot(centred, floats_at(centred, lag), n - lag) / total) ** 2
     correlation = dot(centred, floats_at(centred, period), n - period) / total
-    return abs(correlation) > Z_90_PERCENT * math.sqrt(variance / n)
+    return abs(correlation) > critical_value * math.sqrt(variance / n)
 
 
 @kernel
@@ -51,6 +49,7 @@ def significant_seasons(
     values: FloatArray,
     bounds: IntArray,
     rows: IntArray,
+    critical_value: float,
     block: FloatArray,
     differences: FloatArray,
     ratios: FloatArray,
@@ -65,7 +64,7 @@ def significant_seasons(
             mean += y[t] / n
         for t in range(n):
             centred[t] = y[t] - mean
-        if _is_seasonal(centred, n, period):
+        if _is_seasonal(centred, n, period, critical_value):
             offset = row * period
             classical_season(
                 y, n, mean, period, floats_at(differences, offset), floats_at(ratios, offset)

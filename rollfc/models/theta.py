@@ -3,59 +3,30 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from rollfc.common.arrays import FloatArray, IntArray
-from rollfc.kernels.classical import significant_seasons
 from rollfc.kernels.ets.recursion import ALPHA
-from rollfc.kernels.theta import line_slopes, remove_seasons
-from rollfc.kernels.toolkit import scratch
+from rollfc.kernels.theta import line_slopes
 from rollfc.models.distributions import Mapped
 from rollfc.models.ets.families import ETS
 from rollfc.models.ets.fits import estimate, ets_fits
 from rollfc.models.family import Family
 from rollfc.models.fits import Details, Fits
-from rollfc.models.seasons import can_decompose, filled
+from rollfc.models.seasonal.classical import LEAST_FACTOR, ClassicalSeason
+from rollfc.models.seasons import can_decompose
 from rollfc.models.windows import Copies, Engine, Windows
 
-# Dividing by a smaller seasonal factor would turn one sale out of season into a boom.
-LEAST_FACTOR = 0.1
+Z_90_PERCENT = 1.6448536269514722
 _SMOOTHING = ETS("ANN")
 
 
-class _Season(NamedTuple):
-    """y = factors * adjusted + effects; a window's rows repeat from its first value."""
-
-    factors: FloatArray
-    effects: FloatArray
-
-    def values_at(
-        self, rows: IntArray | int, times: IntArray
-    ) -> tuple[FloatArray | float, FloatArray | float]:
-        if self.factors.shape[1] == 1:
-            return 1.0, 0.0
-        places = rows * self.factors.shape[1] + times % self.factors.shape[1]
-        return self.factors.take(places), self.effects.take(places)
-
-    def adjusted(self, copies: Copies) -> Windows:
-        values = np.empty(copies.values.size)
-        remove_seasons(copies.values, copies.bounds, self.factors, self.effects, values)
-        return copies.holding(values, period=1, exog=None)
-
-
-def _classical_season(windows: Windows) -> _Season:
-    lowest, highest = windows.extremes
-    rows = np.flatnonzero(can_decompose(windows.lengths, windows.period) & (lowest < highest))
-    effects, factors = np.zeros((2, len(windows), windows.period if rows.size else 1))
-    if rows.size:
-        whole, block = filled(windows), scratch.allocate(windows.longest + 2)
-        significant_seasons(whole.values, whole.bounds, rows, block, effects, factors)
-    relative = (lowest > 0) & (factors.min(axis=1) >= LEAST_FACTOR) & (not windows.additive)
-    return _Season(
-        np.where(relative[:, None], factors, 1.0), np.where(relative[:, None], 0.0, effects)
-    )
+def _classical_season(windows: Windows) -> ClassicalSeason:
+    is_long_enough = can_decompose(windows.lengths, windows.period)
+    season = ClassicalSeason.in_both_forms(windows, is_long_enough, Z_90_PERCENT)
+    has_factors = (windows.extremes[0] > 0) & (season.factors.min(axis=1) >= LEAST_FACTOR)
+    return season.in_one_form(has_factors & (not windows.additive))
 
 
 def _trail(alpha: FloatArray, n: IntArray) -> FloatArray:
@@ -64,7 +35,7 @@ def _trail(alpha: FloatArray, n: IntArray) -> FloatArray:
 
 
 def _fits(
-    windows: Windows, season: _Season, drift: FloatArray, alpha: FloatArray, inner: Fits
+    windows: Windows, season: ClassicalSeason, drift: FloatArray, alpha: FloatArray, inner: Fits
 ) -> Fits:
     rows, lengths = np.arange(len(windows))[:, None], windows.lengths[:, None]
 
@@ -84,7 +55,7 @@ def _fits(
         return Details({**details.params, "drift": drift.item()}, fitted, dof=1)
 
     def update(longer: Windows, owners: IntArray) -> Fits:
-        kept = _Season(*(by_window[owners] for by_window in season))
+        kept = season.take(owners)
         smoothed = inner.update(kept.adjusted(Copies(longer, owners)), owners)
         return _fits(longer, kept, drift[owners], alpha[owners], smoothed)
 

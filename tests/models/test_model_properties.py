@@ -16,6 +16,7 @@ FAMILIES = [
     rf.Naive(),
     rf.SeasonalNaive(),
     rf.Drift(),
+    rf.Naive2(),
     rf.ETS("AAdA"),
     rf.AutoETS(),
     rf.ARIMA((1, 1, 0), (0, 1, 0)),
