@@ -1,4 +1,4 @@
-"""Two-sided tests that two paired losses are equally large."""
+"""Tests that two paired losses are equally large."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from rollfc.common.errors import InputError, counted, warn
 from rollfc.common.test_result import TestResult
 from rollfc.kernels.sign_flips import SCRATCH_VECTORS, flipped_sums
 from rollfc.kernels.toolkit import scratch
+from rollfc.scoring.labels import paired_by_label
 
 # With fewer, not even unanimous blocks reach 5%: 2 / 2^5 > 0.05.
 FEWEST_BLOCKS = 6
@@ -43,8 +44,18 @@ def check_resampling(n_permutations: int, seed: int) -> tuple[int, int]:
 
 
 def _differences(a: ArrayLike, b: ArrayLike) -> FloatArray:
+    """Return the first losses less the second, with a warning if they look like errors."""
+    a, b = paired_by_label({"The first loss": a, "the second": b}).values()
     first = vector("the first loss", a)
-    return first - vector("the second loss", b, first.size)
+    second = vector("the second loss", b, first.size)
+    # Differences that are tested against a constant may have any sign.
+    do_both_vary = np.ptp(first) > 0 and np.ptp(second) > 0
+    if do_both_vary and any(losses.min() < 0 < losses.max() for losses in (first, second)):
+        warn(
+            "These losses have both signs, as errors do. A test of errors compares only the "
+            "biases. To compare accuracy, give e**2 or abs(e). A log score is right as it is."
+        )
+    return first - second
 
 
 def permutation_test(
@@ -129,11 +140,13 @@ def holm(pvalues: FloatArray) -> FloatArray:
     return adjusted
 
 
-def student_pvalue(statistic: float, dof: float) -> float:
-    """Return the two-sided p-value of a t statistic."""
+def student_pvalue(statistic: float, dof: float, alternative: str = "two-sided") -> float:
+    """Return the p-value of a t statistic, against a mean that is "less", "greater" or either."""
     from scipy.special import stdtr
 
-    return float(2 * stdtr(dof, -abs(statistic)))
+    if alternative == "two-sided":
+        return float(2 * stdtr(dof, -abs(statistic)))
+    return float(stdtr(dof, statistic if alternative == "less" else -statistic))
 
 
 def diebold_mariano(
@@ -141,8 +154,11 @@ def diebold_mariano(
     loss_b: ArrayLike,
     horizon: int = 1,
     variance: Literal["acf", "bartlett"] = "acf",
+    alternative: Literal["two-sided", "less", "greater"] = "two-sided",
 ) -> TestResult:
     """Test whether two forecasters have the same expected loss, as R's `dm.test` does.
+
+    R's function takes errors. This one takes losses, such as their squares.
 
     Parameters
     ----------
@@ -154,11 +170,13 @@ def diebold_mariano(
         How many steps ahead the forecasts are. The variance sums `horizon` - 1 autocovariances.
     variance : {"acf", "bartlett"}, default "acf"
         Whether those are summed plainly or with Bartlett's weights.
+    alternative : {"two-sided", "less", "greater"}, default "two-sided"
+        What a small p-value speaks for. "less" is that the first forecaster's loss is lower.
 
     Returns
     -------
     TestResult
-        The p-value is two-sided. A positive statistic favours the second forecaster.
+        A positive statistic favours the second forecaster.
 
     Notes
     -----
@@ -180,7 +198,12 @@ def diebold_mariano(
     """
     differences, h = _differences(loss_a, loss_b), whole_number("horizon", horizon)
     one_of("variance", variance, ("acf", "bartlett"))
-    n, mean, method = differences.size, float(differences.mean()), "Diebold-Mariano"
+    one_of("alternative", alternative, ("two-sided", "less", "greater"))
+    n = differences.size
+    mean = float(differences.mean())
+    method = "Diebold-Mariano"
+    if alternative != "two-sided":
+        method += f", one-sided ({alternative})"
     if n <= h:
         raise InputError(f"The test needs more than horizon={h} pairs of losses, and has {n}.")
     if np.ptp(differences) == 0:
@@ -200,4 +223,4 @@ def diebold_mariano(
     if variance == "bartlett" or long_run <= 0:
         long_run = 2 * covariances @ (1 - np.arange(h) / h) - covariances[0]
     statistic = mean * math.sqrt((n + 1 - 2 * h + h * (h - 1) / n) / long_run)
-    return TestResult(statistic, student_pvalue(statistic, n - 1), method)
+    return TestResult(statistic, student_pvalue(statistic, n - 1, alternative), method)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import float_array
 from rollfc.common.errors import InputError
+from rollfc.scoring.labels import paired_by_label
 
 # A float where the inputs are scalars or are averaged over, and else an array. Which of the two it
 # is follows from shapes, so a union would make every caller check what it already knows.
@@ -16,7 +17,7 @@ Scores: TypeAlias = Any
 
 def aligned(**named: ArrayLike) -> list[FloatArray]:
     """The arrays in one shape, which one of them must have: (n,) against (n, 1) is a mistake."""
-    arrays = [float_array(name, values) for name, values in named.items()]
+    arrays = [float_array(name, values) for name, values in paired_by_label(named).items()]
     shapes = [array.shape for array in arrays]
     try:
         fits = np.broadcast_shapes(*shapes) in shapes

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import float_array, probability, vector
 from rollfc.common.errors import InputError
 from rollfc.scoring.arrays import Scores, aligned
+from rollfc.scoring.labels import paired_by_label
 
 
 def pinball(y: ArrayLike, quantile: ArrayLike, level: ArrayLike) -> Scores:
@@ -117,6 +119,13 @@ def coverage(y: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Scores:
     return np.where(np.isnan(outcome + low + high), np.nan, inside)[()]
 
 
+def _with_a_row_for_each(y: ArrayLike, name: str, table: ArrayLike) -> list[ArrayLike]:
+    """Pair outcomes with the rows of a table, by their labels if both have some."""
+    if not isinstance(table, pd.DataFrame):
+        return [y, table]
+    return list(paired_by_label({"y": y, name: table}).values())
+
+
 def wis(y: ArrayLike, quantiles: ArrayLike, levels: ArrayLike, parts: bool = False) -> Scores:
     """Return the weighted interval score of each case: twice the mean pinball loss.
 
@@ -148,6 +157,7 @@ def wis(y: ArrayLike, quantiles: ArrayLike, levels: ArrayLike, parts: bool = Fal
     >>> float(rf.wis(5, [2, 5, 8], [0.25, 0.5, 0.75]))
     1.0
     """
+    y, quantiles = _with_a_row_for_each(y, "quantiles", quantiles)
     level, forecast = vector("levels", levels), float_array("quantiles", quantiles)
     if forecast.shape[-1:] != level.shape:
         raise InputError(
@@ -203,6 +213,11 @@ def crps(y: ArrayLike, samples: ArrayLike, axis: int = -1) -> Scores:
     >>> float(rf.crps(1, [0, 2]))
     0.5
     """
+    if axis in (-1, 1):
+        y, samples = _with_a_row_for_each(y, "samples", samples)
+    elif isinstance(samples, pd.DataFrame):
+        y, samples = _with_a_row_for_each(y, "samples", samples.T)
+        axis = -1
     draws = np.sort(np.moveaxis(np.atleast_1d(float_array("samples", samples)), axis, -1), axis=-1)
     outcome, _ = aligned(y=y, **{"each sample": draws[..., 0]})
     errors = draws - outcome[..., None]

@@ -1,0 +1,66 @@
+"""pandas objects that are given where arrays are paired, and whose labels do not agree."""
+
+from typing import Any
+
+import pandas as pd
+
+from rollfc.common.errors import warn, written_time
+
+
+def _dates(labels: pd.Index) -> pd.Index | None:
+    """Return the dates among the labels of rows, if they have any."""
+    for level in range(labels.nlevels):
+        values = labels.get_level_values(level)
+        if isinstance(values, pd.DatetimeIndex | pd.PeriodIndex):
+            return values
+    return None
+
+
+def _are_reordered(labels: pd.Index, wanted: pd.Index) -> bool:
+    """Tell whether the same dates or names stand in another order. Row numbers name nothing."""
+    if labels.dtype.kind in "iuf" or labels.nlevels != wanted.nlevels or labels.equals(wanted):
+        return False
+    return len(labels) == len(wanted) and wanted.is_unique and set(labels) == set(wanted)
+
+
+def _warn_of_other_dates(names: tuple[str, str], first: pd.Index, second: pd.Index) -> None:
+    dates, others = _dates(first), _dates(second)
+    if dates is None or others is None or len(dates) != len(others) or dates.equals(others):
+        return
+    for date, other in zip(dates, others, strict=True):
+        if not _are_the_same(date, other):
+            warn(
+                f"{names[0]} and {names[1]} have different dates, and are paired by position: "
+                f"{written_time(date)} with {written_time(other)}. To pair them by date, first "
+                "use a.align(b, join='inner'). If you mean their positions, give .to_numpy()."
+            )
+            return
+
+
+def _are_the_same(date: Any, other: Any) -> bool:
+    """Tell whether two labels name one time. A period is named by any date within it."""
+    if isinstance(date, pd.Period) == isinstance(other, pd.Period):
+        return bool(date == other)
+    period, moment = (date, other) if isinstance(date, pd.Period) else (other, date)
+    return bool(period.start_time <= moment.tz_localize(None) <= period.end_time)
+
+
+def paired_by_label(named: dict[str, Any]) -> dict[str, Any]:
+    """Return the arguments, with each pandas object in the order of the first one's labels.
+
+    That takes the same labels in each. Other dates are left as they are, with a warning: they may
+    be meant, as when a series is its own forecast one step later.
+    """
+    labelled = [name for name in named if isinstance(named[name], pd.Series | pd.DataFrame)]
+    paired = dict(named)
+    for name in labelled[1:]:
+        first, values = named[labelled[0]], named[name]
+        if _are_reordered(values.index, first.index):
+            values = values.reindex(first.index)
+        else:
+            _warn_of_other_dates((labelled[0], name), first.index, values.index)
+        are_tables = first.ndim == values.ndim == 2
+        if are_tables and _are_reordered(values.columns, first.columns):
+            values = values.reindex(columns=first.columns)
+        paired[name] = values
+    return paired
