@@ -358,7 +358,7 @@ class Backtest(Viewable):
         functional : str, default "mean"
             What the forecasts are: "mean", "quantile" or "expectile".
         level : float, default 0.5
-            The level of a quantile or expectile.
+            The level of a quantile or expectile. One that the run lacks comes from its samples.
         thetas : array_like, optional
             The thresholds at which to evaluate the curves. By default they are exact, at every
             knot.

@@ -17,7 +17,7 @@ from rollfc.common.errors import InputError, counted, listed, merged_warnings, w
 from rollfc.common.hierarchy import LEVEL
 from rollfc.common.series_keys import series_name
 from rollfc.common.types import Names, SeriesNames
-from rollfc.comparison.murphy.curves import Functional, Murphy
+from rollfc.comparison.murphy.curves import Functional, Murphy, check_functional
 from rollfc.comparison.murphy.of_backtest import Selection, forecast_column, murphy_of_backtest
 from rollfc.comparison.tournament.pairwise import (
     Chunks,
@@ -44,6 +44,7 @@ from rollfc.scoring.measures import (
     score_named,
     verdict_metrics,
 )
+from rollfc.scoring.sample_sets import functional_of_samples
 from rollfc.scoring.score import Point, score_forecasts, scores_of_measure
 from rollfc.store.base import Store
 
@@ -306,9 +307,19 @@ class RunView:
                     "The Murphy diagram pools the sums of the hierarchy with their parts, so its "
                     "bands are too sure. Give the series of one level."
                 )
-        column = forecast_column(functional, level, list(self.settings.quantiles))
-        columns = ["cutoff", "ds", "h", "y", column, "abs_scale"]
-        frames = (frame for frame, _ in self.store.forecasts(columns))
+        check_functional(functional, level)
+        quantiles = list(self.settings.quantiles)
+        column = forecast_column(functional, level, quantiles, bool(self.settings.samples))
+        columns = ["cutoff", "ds", "h", "y", "abs_scale"]
+        if column is None:
+            column = "of_samples"
+            frames = (
+                frame.assign(of_samples=functional_of_samples(paths, functional, level))
+                for frame, paths in self.store.forecasts(columns, samples=True)
+                if paths is not None
+            )
+        else:
+            frames = (frame for frame, _ in self.store.forecasts([*columns, column]))
         options = {"functional": functional, "level": level, "thetas": thetas}
         steps = range(self.settings.gap + 1, self.settings.reach + 1)
         return murphy_of_backtest(

@@ -12,12 +12,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rollfc.common.arrays import FloatArray
-from rollfc.common.checks import one_of, probability, vector, whole_number
+from rollfc.common.checks import float_array, one_of, probability, vector, whole_number
 from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.comparison.band import CaseKeys
 from rollfc.comparison.murphy.dominance import Dominance, winning_ranges
+from rollfc.comparison.murphy.limits import limits_of_a_figure
 from rollfc.comparison.murphy.sums import Sweep
 from rollfc.comparison.paired_tests import check_resampling
+from rollfc.scoring.labels import paired_by_label
+from rollfc.scoring.sample_sets import functional_of_samples
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,12 +28,33 @@ if TYPE_CHECKING:
 Functional = Literal["mean", "quantile", "expectile"]
 # A band costs many sweeps, so a figure gives it one theta a pixel.
 BAND_THETAS = 1500
-# A figure leaves out each share of values at each end, if the rest would fill less than `SPARSE`.
-TAILS, SPARSE = (0.01, 0.05), 0.6
 
 
 def _interleaved(curves: list[FloatArray]) -> FloatArray:
     return np.column_stack(curves).ravel()
+
+
+def check_functional(functional: Functional, level: float) -> None:
+    """Raise for an unknown functional or level, and warn of a level that is not used."""
+    one_of("functional", functional, ("mean", "quantile", "expectile"))
+    if probability("level", level) != 0.5 and functional == "mean":
+        warn(
+            f"level={level} is not used, because these are the curves of the mean. For that level, "
+            "give functional='quantile' or functional='expectile'."
+        )
+
+
+def _forecast_row(name: str, given: ArrayLike, functional: str, level: float, n: int) -> FloatArray:
+    """Return one forecaster's `n` values, which may be given as a row of samples for each."""
+    values = float_array(name, given)
+    if values.ndim == 2:
+        if len(values) != n or values.shape[1] < 2:
+            raise InputError(
+                f"{name} has the shape {values.shape}. It must be one-dimensional, or hold a row "
+                f"of samples for each of the {n:,} cases."
+            )
+        values = functional_of_samples(values, functional, level)
+    return vector(name, values, n)
 
 
 class Murphy:
@@ -67,7 +91,6 @@ class Murphy:
 
         With `cases`, bands and tests take the verdict's units unless they are given lags.
         """
-        one_of("functional", functional, ("mean", "quantile", "expectile"))
         named = dict(forecasts.items()) if hasattr(forecasts, "items") else {}
         if not named or "theta" in named:
             raise InputError(
@@ -75,7 +98,12 @@ class Murphy:
                 "'theta'."
             )
         outcomes = vector("y", y)
-        rows = [vector(f"Forecast {name!r}", f, outcomes.size) for name, f in named.items()]
+        paired = paired_by_label({"y": y} | {f"Forecast {name!r}": named[name] for name in named})
+        del paired["y"]
+        rows = [
+            _forecast_row(name, given, functional, level, outcomes.size)
+            for name, given in paired.items()
+        ]
         self._values = np.array([*rows, outcomes])
         self.names, self.n = list(named), outcomes.size
         self.functional, self.level = functional, probability("level", level)
@@ -210,13 +238,16 @@ class Murphy:
         """lower, upper, forecaster: the exact ranges of theta where one curve alone is lowest."""
         return winning_ranges(self._exact, self.names)
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, trim: float | None = None) -> Axes:
         """Draw every curve.
 
         Parameters
         ----------
         ax : Axes, optional
             The axes to draw on. By default a new figure is made.
+        trim : float, optional
+            The share of forecasts and outcomes to cut off at each end. By default the curves are
+            drawn whole, unless a few outliers would hide the rest.
 
         Returns
         -------
@@ -224,7 +255,7 @@ class Murphy:
         """
         from rollfc.drawing.murphy import Diagram, murphy_curves
 
-        sides, thetas, shown, cut = self._drawn(None)
+        sides, thetas, shown, cut = self._drawn(None, trim)
         curves = {
             name: _interleaved([side.mean_difference(index) for side in sides])[shown]
             for index, name in enumerate(self.names)
@@ -238,6 +269,7 @@ class Murphy:
         lags: int | None = None,
         confidence: float = 0.95,
         ax: Axes | None = None,
+        trim: float | None = None,
     ) -> Axes:
         """Draw the first curve less the second, with its band. Above zero, the second is better.
 
@@ -253,6 +285,8 @@ class Murphy:
             The level of the band.
         ax : Axes, optional
             The axes to draw on. By default a new figure is made.
+        trim : float, optional
+            As in `plot`.
 
         Returns
         -------
@@ -260,7 +294,7 @@ class Murphy:
         """
         from rollfc.drawing.murphy import Diagram, murphy_difference
 
-        sides, thetas, shown, cut = self._drawn(BAND_THETAS)
+        sides, thetas, shown, cut = self._drawn(BAND_THETAS, trim)
         bands = [self._band(side, first, second, lags, confidence) for side in sides]
         band = [
             _interleaved([band[name] for band in bands])[shown]
@@ -271,7 +305,9 @@ class Murphy:
             diagram, (first, second), band, self._band_name(lags, confidence), ax
         )
 
-    def _drawn(self, most: int | None) -> tuple[list[Sweep], FloatArray, Any, float]:
+    def _drawn(
+        self, most: int | None, trim: float | None
+    ) -> tuple[list[Sweep], FloatArray, Any, float]:
         """The sweeps to draw, the thetas that are shown, which those are, and the share cut off.
 
         Exact curves jump at the knots, so each knot is drawn from the left and from the right.
@@ -280,14 +316,15 @@ class Murphy:
             [self._sweep] if self._grid is not None else [self._exact.from_the_left(), self._exact]
         )
         thetas = sides[0].thetas.repeat(len(sides))
-        low, high = thetas[0], thetas[-1]
-        for tail in TAILS if self._grid is None else ():
-            first, last = np.quantile(self._values, [tail, 1 - tail])
-            if 0 < last - first < SPARSE * (high - low):
-                low, high = first, last
-        cut = np.mean((self._values < low) | (self._values > high)) * (self._grid is None)
+        if self._grid is not None and trim is None:
+            trim = 0.0
+        low, high = limits_of_a_figure(self._values.ravel(), trim)
+        cut = np.mean((self._values < low) | (self._values > high))
         if most and thetas.size > 4 * most:
-            sides = [self._on_grid(thetas := np.linspace(low, high, most))]
+            # A curve may jump at its first knot, so it starts from zero just before that.
+            low = max(low, float(np.nextafter(thetas[0], -np.inf)))
+            thetas = np.linspace(low, min(high, thetas[-1]), most)
+            sides = [self._on_grid(thetas)]
         shown = (low <= thetas) & (thetas <= high)
         return sides, thetas[shown], shown, float(cut)
 
@@ -325,7 +362,8 @@ def murphy(
     y : array_like
         The outcomes.
     forecasts : dict of array_like
-        Each forecaster's forecasts, by name.
+        Each forecaster's forecasts, by name. An array with a row of samples for each case stands
+        for their mean, quantile or expectile.
     functional : str, default "mean"
         What the forecasts are: "mean", "quantile" or "expectile".
     level : float, default 0.5
@@ -355,4 +393,5 @@ def murphy(
     >>> m.winners()["forecaster"].unique().tolist()
     ['near']
     """
+    check_functional(functional, level)
     return Murphy(y, forecasts, functional, level, thetas, series)

@@ -12,20 +12,31 @@ from rollfc.common.errors import InputError, warn_of
 from rollfc.comparison.band import CaseKeys
 from rollfc.comparison.murphy.curves import Functional, Murphy
 from rollfc.comparison.timeline import Timeline
+from rollfc.scoring.forecast_table import tidy_level
 from rollfc.scoring.scales import usable_scales
 
 
-def forecast_column(functional: Functional, level: float, quantiles: list[float]) -> str:
-    """Return the column of the forecast table that a functional is judged by."""
-    if functional == "quantile" and (level in quantiles or level == 0.5):
-        return f"q{level}" if level in quantiles else "median"
+def forecast_column(
+    functional: Functional, level: float, quantiles: list[float], has_samples: bool
+) -> str | None:
+    """Return the column of the forecast table that holds a functional, or None for the samples."""
+    if functional == "mean" or (functional == "expectile" and level == 0.5):
+        return "mean"
+    if functional == "quantile" and tidy_level(level) in quantiles:
+        return f"q{tidy_level(level)}"
+    if functional == "quantile" and level == 0.5:
+        return "median"
+    if has_samples:
+        return None
     if functional == "quantile":
-        raise InputError(f"The backtest has no {level}-quantile. Run it with quantiles=({level},).")
-    if functional == "expectile" and level != 0.5:
         raise InputError(
-            "A backtest has no expectile but the mean, at level 0.5. Pass your own to rf.murphy."
+            f"The backtest has no {level}-quantile. Run it with quantiles=({level},), or with "
+            "samples=1000."
         )
-    return "mean"
+    raise InputError(
+        "The backtest has no expectile but the mean, at level 0.5. For others, run it with "
+        "samples=1000."
+    )
 
 
 class Selection(NamedTuple):
