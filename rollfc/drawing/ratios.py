@@ -70,16 +70,7 @@ def ratios_to_leader(
                 ax.plot(end, row, marker, color=colour, markersize=5, clip_on=False)
         text = "no ratio" if np.isnan(ratio) else f"{ratio:.3g}" if ratio >= 10 else f"{ratio:.3f}"
         ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center", fontsize=9)
-    ax.set(xscale="log", xlim=(left, right), ylim=(len(models) - 0.5, -0.5))
+    ax.set(xscale="log", xlim=(left, right))
     _plain_log_ticks(ax.xaxis, right / left)
-    labels = [style.wrapped(model, 30) for model in models]
-    ax.set_yticks(range(len(models)), labels, parse_math=False)
-    ax.grid(False, axis="y")
     title = f"The {metric}, as a ratio to the leader's"
-    # Long names push the axes to the right, which leaves less room above and below them.
-    widest = max(len(line) for label in labels for line in label.splitlines() or [""])
-    crowding = max(widest - 13, 0)
-    style.label(ax, title, title_width=66 - 3 * crowding // 2)
-    below = style.wrapped(f"Lower is better. {about_intervals}", 52 - crowding)
-    ax.set_xlabel(below, parse_math=False)
-    return ax
+    return style.name_the_rows(ax, models, title, f"Lower is better. {about_intervals}")

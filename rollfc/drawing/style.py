@@ -1,15 +1,19 @@
 """Colours, axes and text that all figures share."""
 
+import math
 import textwrap
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
+import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 from numpy.typing import NDArray
 
 INK, MUTED, FAINT = "#222222", "#777777", "#e3e3e3"
@@ -32,6 +36,14 @@ _RESERVED = ("AutoETS", "AutoARIMA", "Theta", "SeasonalNaive", "Naive", "Drift",
 _DASHES = ("-", "--", "-.", ":")
 SIZE = (7.5, 4.0)
 COLUMNS = 1500
+POINTS_PER_INCH = 72
+# A legend's text has so many small letters to the inch, and each of its lines is so high.
+LETTERS_PER_INCH = 14
+LINE_INCHES = 0.17
+# What a legend's entry takes beside its text, in letters, and the y axis beside the legend.
+HANDLE_LETTERS = 9
+Y_AXIS_INCHES = 0.6
+_OUR_LEGEND = "rollfc-legend"
 
 
 def line_styles(models: Sequence[str]) -> dict[str, dict[str, Any]]:
@@ -51,28 +63,75 @@ def line_styles(models: Sequence[str]) -> dict[str, dict[str, Any]]:
     }
 
 
+class FigureWithFonts(Figure):
+    """A figure whose PDF and PostScript files embed TrueType fonts.
+
+    Journals refuse matplotlib's usual Type 3 fonts. The global style is left alone.
+    """
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        from matplotlib.backends.backend_pdf import PdfPages
+
+        fonts: dict[Any, int] = {"pdf.fonttype": 42, "ps.fonttype": 42}
+        # A file of several pages embeds its fonts when it is closed, by the global style.
+        is_one_page = not isinstance(fname, PdfPages)
+        with matplotlib.rc_context(fonts if is_one_page else {}):
+            super().savefig(fname, **options)
+
+
 def new_figure(size: tuple[float, float] = SIZE) -> Figure:
     """Return an empty figure of so many inches."""
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=size, layout="constrained")
+    return pyplot.figure(figsize=size, layout="constrained", FigureClass=FigureWithFonts)
 
 
 def wrapped(text: object, width: int = 40) -> str:
     """Break a name into lines of at most `width` characters."""
-    return textwrap.fill(str(text), width, break_on_hyphens=False)
+    return textwrap.fill(str(text), max(width, 8), break_on_hyphens=False)
+
+
+def _letters(text: str) -> float:
+    """Return about how many small letters a line of text is as wide as."""
+
+    def width(letter: str) -> float:
+        if unicodedata.east_asian_width(letter) in "WF" or letter in "MWmw%@":
+            return 1.7
+        return 1.25 if letter.isupper() or letter.isdigit() else 1.0
+
+    return sum(map(width, text))
+
+
+def _legend_layout(names: Sequence[object], inches: float) -> tuple[list[str], int, float]:
+    """Return the texts of a legend in so much room, its number of columns, and its height."""
+    room = LETTERS_PER_INCH * (inches - Y_AXIS_INCHES)
+    texts = []
+    for name in map(str, names):
+        fitting = (room - HANDLE_LETTERS / 2) * len(name) / max(_letters(name), 1)
+        texts.append(wrapped(name, min(int(fitting), 40)))
+    widest = max((_letters(line) for text in texts for line in text.split("\n")), default=1)
+    n_columns = max(min(len(texts), int(room / (widest + HANDLE_LETTERS))), 1)
+    lines = sorted((text.count("\n") + 1.2 for text in texts), reverse=True)
+    return texts, n_columns, LINE_INCHES * sum(lines[: math.ceil(len(lines) / n_columns)])
 
 
 def size_with_legend(
     names: Sequence[object], size: tuple[float, float] = SIZE
 ) -> tuple[float, float]:
     """Return a figure's size with room below it for a legend of these names."""
-    lines = sum(wrapped(name).count("\n") + 1.4 for name in names)
-    return size[0], size[1] + 0.17 * lines / _legend_columns(names, size[0])
+    _, _, height = _legend_layout(names, size[0])
+    return size[0], size[1] + height
 
 
 def _inches(ax: Axes) -> float:
-    return min(float(ax.figure.bbox.width / ax.figure.dpi), SIZE[0])
+    """Return the width of the axes' own share of their figure."""
+    cell = ax.get_subplotspec()
+    if cell is None:
+        share = ax.get_position().width
+    else:
+        ratios = np.asarray(cell.get_gridspec().get_width_ratios())
+        share = ratios[list(cell.colspan)].sum() / ratios.sum()
+    return min(float(share * ax.figure.bbox.width / ax.figure.dpi), SIZE[0])
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
@@ -91,32 +150,67 @@ def label(ax: Axes, title: str = "", x: str = "", y: str = "", title_width: int 
         wrapped(title, int(share * title_width)), loc="left", fontsize=11, parse_math=False
     )
     ax.set_xlabel(wrapped(x, int(share * 80)), parse_math=False)
-    ax.set_ylabel(wrapped(y, int(share * 40)), parse_math=False)
+    ax.set_ylabel(wrapped(y, max(int(share * 40), 26)), parse_math=False)
+    _place_legend(ax)
     return ax
 
 
-def _legend_columns(names: Sequence[object], inches: float) -> int:
-    longest = min(max((len(str(name)) for name in names), default=1), 40)
-    return max(min(len(names), int(13.4 * inches) // (longest + 9)), 1)
+def name_the_rows(ax: Axes, names: Sequence[object], title: str, below: str) -> Axes:
+    """Label axes that have a row for each name, from the top down."""
+    labels = [wrapped(name, 30) for name in names]
+    ax.set_yticks(range(len(names)), labels, parse_math=False)
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    ax.grid(False, axis="y")
+    # Long names push the axes to the right, which leaves less room above and below them.
+    widest = max(len(line) for text in labels for line in text.splitlines() or [""])
+    crowding = max(widest - 13, 0)
+    label(ax, title, title_width=66 - 3 * crowding // 2)
+    ax.set_xlabel(wrapped(below, int(_inches(ax) * 10.5) - crowding), parse_math=False)
+    _place_legend(ax)
+    return ax
 
 
 def legend(ax: Axes, handles: Sequence[Any], names: Sequence[object]) -> None:
     """Below the axes. Texts are set afterwards, as matplotlib hides those that start with "_"."""
-    from matplotlib.transforms import ScaledTranslation
-
-    below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
+    texts, n_columns, _ = _legend_layout(names, _inches(ax))
     box = ax.legend(
-        handles,
-        ["x"] * len(names),
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        bbox_transform=below,
-        ncols=_legend_columns(names, _inches(ax)),
-        frameon=False,
-        fontsize=9,
+        handles, ["x"] * len(names), loc="upper center", ncols=n_columns, frameon=False, fontsize=9
     )
-    for text, name in zip(box.get_texts(), names, strict=True):
-        text.set(text=wrapped(name), parse_math=False)
+    box.set_gid(_OUR_LEGEND)
+    for entry, text in zip(box.get_texts(), texts, strict=True):
+        entry.set(text=text, parse_math=False)
+    _place_legend(ax)
+
+
+def _place_legend(ax: Axes) -> None:
+    """Hang our legend below the x axis' numbers and title, however many lines that has."""
+    box = ax.get_legend()
+    if box is None or box.get_gid() != _OUR_LEGEND:
+        return
+    tick: Any = ax.xaxis.majorTicks[0]
+    title = ax.xaxis.label
+    n_lines = title.get_text().count("\n") + 1  # Dates write their year into an empty line.
+    points = tick.get_pad() + tick.get_tick_padding() + float(tick.label1.get_fontsize())
+    points += ax.xaxis.labelpad + 1.25 * n_lines * float(title.get_fontsize())
+    depth = points / POINTS_PER_INCH
+    below = ax.transAxes + ScaledTranslation(0, -depth, ax.figure.dpi_scale_trans)
+    box.set_bbox_to_anchor((0.5, 0), below)
+    if ax.figure.figure.get_layout_engine() is None:
+        _, _, height = _legend_layout([text.get_text() for text in box.get_texts()], _inches(ax))
+        _shrink_from_below(ax, depth + height + 0.1)
+
+
+def _shrink_from_below(ax: Axes, inches: float) -> None:
+    """Keep a legend inside its axes' cell, in a user's figure that nothing else lays out."""
+    cell = ax.get_subplotspec()
+    if cell is None:
+        return
+    whole = cell.get_position(ax.figure)  # type: ignore[arg-type]
+    now = ax.get_position(original=True)
+    room = min(inches * ax.figure.dpi / ax.figure.bbox.height, 0.7 * whole.height)
+    bottom = max(now.y0, whole.y0 + room)
+    ax.set_position((now.x0, bottom, now.width, now.y1 - bottom))
+    ax.set_in_layout(True)  # So that a later `tight_layout` still takes charge.
 
 
 def time_axis(ax: Axes, times: Any) -> NDArray[Any]:

@@ -29,14 +29,9 @@ def skill(table: pd.DataFrame, baseline: str, metric: str, ax: Axes | None) -> A
         ax.text(
             1.02, row, f"{value:.1%}", transform=ax.get_yaxis_transform(), va="center", fontsize=9
         )
-    ax.set_yticks(
-        range(len(models)), [style.wrapped(model, 30) for model in models], parse_math=False
-    )
-    ax.set_ylim(len(models) - 0.5, -0.5)
     ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    ax.grid(False, axis="y")
     below = f"How much lower the {metric} is. Lines are 95% intervals over the tasks."
-    return style.label(ax, f"Skill against {baseline}", below)
+    return style.name_the_rows(ax, models, f"Skill against {baseline}", below)
 
 
 def win_rates(pairs: pd.DataFrame, models: list[str], ax: Axes | None) -> Axes:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,29 +10,31 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rollfc.common.errors import InputError, merged_warnings
+from rollfc.common.types import Frame
 from rollfc.comparison.verdict.judgement import first_standings
 from rollfc.comparison.verdict.rules import Judging
 from rollfc.drawing import style
 from rollfc.scoring.accuracy import summarise_quietly
+from rollfc.scoring.forecast_table import Forecasts, quantile_columns
 from rollfc.scoring.groups import require_columns
 from rollfc.scoring.measures import measure_named
 from rollfc.scoring.score import measure_scores
+from rollfc.scoring.tables.reading import read_forecasts
 from rollfc.view.run import Viewable, view_of
 
 
-def _model_lines(bt: Viewable, table: pd.DataFrame, ax: Axes | None) -> Axes:
+def _model_lines(models: list[Any], table: pd.DataFrame, ax: Axes | None) -> Axes:
     """A line for each model's column of `table`, against its index."""
-    run = view_of(bt)
-    ax = style.axes(ax, style.size_with_legend(run.models))
-    styles = style.line_styles(run.models)
+    ax = style.axes(ax, style.size_with_legend(models))
+    styles = style.line_styles(models)
     marker = "o" if len(table) <= 24 else ""
     lines = [
         ax.plot(
             table.index, table[model], marker=marker, markersize=4, label=model, **styles[model]
         )[0]
-        for model in run.models
+        for model in models
     ]
-    style.legend(ax, lines, run.models)
+    style.legend(ax, lines, models)
     return ax
 
 
@@ -61,7 +64,7 @@ def error_by_horizon(bt: Viewable, measure: str | None = None, ax: Axes | None =
     table = summarise_quietly(run.chunks(), ["model", "h"])
     measure = measure or ("MASE" if run.store.is_panel and table["MASE"].notna().any() else "RMSE")
     require_columns(table, [measure], "measure")
-    ax = _model_lines(bt, table.pivot(index="h", columns="model", values=measure), ax)
+    ax = _model_lines(run.models, table.pivot(index="h", columns="model", values=measure), ax)
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     return style.label(ax, f"{measure} by horizon", "Steps ahead", measure)
 
@@ -126,13 +129,13 @@ def cumulative_difference(
     )
 
 
-def calibration(bt: Viewable, ax: Axes | None = None) -> Axes:
+def calibration(bt: Viewable | Frame, ax: Axes | None = None) -> Axes:
     """Draw the share of outcomes inside each central interval against its nominal level.
 
     Parameters
     ----------
-    bt : Backtest
-        A finished backtest.
+    bt : Backtest or DataFrame
+        A finished backtest, or forecasts and outcomes in any layout that `rf.score` takes.
     ax : Axes, optional
         The axes to draw on. By default a new figure is made.
 
@@ -146,23 +149,26 @@ def calibration(bt: Viewable, ax: Axes | None = None) -> Axes:
     >>> bt = rf.backtest(y, [rf.Naive(), rf.Mean()], horizon=3, quantiles=(0.1, 0.9))
     >>> ax = rf.plot.calibration(bt)
     """
-    run = view_of(bt)
-    if not run.settings.quantiles:
+    if isinstance(bt, Viewable):
+        has_quantiles = bool(view_of(bt).settings.quantiles)
+        chunks: Iterable[Forecasts] = view_of(bt).chunks(samples=False)
+    else:
+        frame = read_forecasts(bt).frame
+        has_quantiles = bool(quantile_columns(frame))
+        chunks = [Forecasts(frame)]
+    if not has_quantiles:
         raise InputError(
-            "The backtest has no intervals. Run it with quantiles, such as (0.025, 0.1, 0.9, "
-            "0.975)."
+            "The forecasts have no intervals. They need quantiles, such as (0.025, 0.1, 0.9, "
+            "0.975). For samples, rf.reliability draws a PIT histogram."
         )
-    table = (
-        summarise_quietly(run.chunks(samples=False), ["model"])
-        .set_index("model")
-        .filter(like="coverage_")
-    )
+    table = summarise_quietly(chunks, ["model"]).set_index("model").filter(like="coverage_")
     if table.shape[1] == 0:
         raise InputError(
-            "The backtest has no central interval. Ask for quantiles in pairs, such as 0.1 and 0.9."
+            "The forecasts have no central interval. Ask for quantiles in pairs, such as 0.1 and "
+            "0.9."
         )
     observed = 100 * table.T.rename(index=lambda name: float(name.removeprefix("coverage_")))
-    ax = _model_lines(bt, observed, ax)
+    ax = _model_lines(list(table.index), observed, ax)
     lowest = max(float(np.nanmin([*observed.index, *observed.to_numpy().ravel()])) - 5, 0)
     ax.plot([lowest, 100], [lowest, 100], color=style.MUTED, linewidth=0.8, zorder=1)
     return style.label(

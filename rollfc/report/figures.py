@@ -32,7 +32,6 @@ from rollfc.view.run import RunView
 MOST_MURPHY_VALUES, MOST_LINES = 1_000_000, 5
 # Two fit side by side on a desk, and one is still readable on a phone.
 SIZE = (5.0, 3.1)
-POINTS_PER_INCH = 72
 _TIME_END = re.compile(r"( 00:00:00|(?<=:\d\d):00)([+-]\d\d:\d\d)?$")
 
 
@@ -46,20 +45,27 @@ class Picture(NamedTuple):
 
 def picture(draw: Callable[[Axes], object], size: tuple[float, float], caption: str) -> Picture:
     """Draw on new axes, and return the result as a `Picture`."""
-    with matplotlib.rc_context(
-        {"figure.autolayout": False, "figure.constrained_layout.use": False}
-    ):
-        figure, text = Figure(size, dpi=POINTS_PER_INCH), io.StringIO()
+    layout = TightLayoutEngine(pad=0.4)
+    figure = Figure(size, dpi=style.POINTS_PER_INCH, layout=layout)
+    text = io.StringIO()
     FigureCanvasSVG(figure)
     draw(figure.add_subplot())
     # Text stays text, so the browser finds the glyphs that matplotlib's font lacks.
     with (
-        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "rollfc"}),
+        matplotlib.rc_context(
+            {
+                "svg.fonttype": "none",
+                "svg.hashsalt": "rollfc",
+                "figure.autolayout": False,
+                "figure.constrained_layout.use": False,
+            }
+        ),
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         # Left to `savefig`, the layout would cost an extra drawing of the figure.
-        TightLayoutEngine(pad=0.4).execute(figure)
+        layout.execute(figure)
+        figure.set_layout_engine(None)
         figure.savefig(
             text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
         )
