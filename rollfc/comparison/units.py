@@ -197,7 +197,4 @@ class Design(NamedTuple):
             needed += " that most series share"
         if origins.overlap == 1:
             return f"That takes {needed}."
-        return (
-            f"Each forecast overlaps those of {counted(origins.overlap - 1, 'later origin')}, so "
-            f"that takes {needed}, or a larger step between them."
-        )
+        return f"As the forecasts overlap, that takes {needed} or a larger step."

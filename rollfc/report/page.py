@@ -141,7 +141,7 @@ def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> 
     notes = [] if comparison is None else comparison.notes
     contents: dict[str, Any] = dict.fromkeys(_OPTIONAL) | {
         "verdict": verdict,
-        "findings": verdict.removesuffix(" ".join(notes)),
+        "findings": verdict.removesuffix("\n".join(notes)).strip().split("\n"),
         "verdict_notes": notes,
         "comparison": comparison,
         "ranked": ranked,

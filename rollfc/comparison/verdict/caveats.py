@@ -91,10 +91,9 @@ def _about_capped_series(standings: Standings) -> str | None:
     n_capped = int((caps < 1).sum())
     names = [standings.series_names[i] for i in np.argsort(caps, kind="stable")[:n_capped]]
     return (
-        f"{counted(n_capped, 'series')} ({listed(names, 3)}) had scaled errors over "
-        f"{LARGEST_MULTIPLE} times the panel's median, and {'was' if n_capped == 1 else 'were'} "
-        "weighed down to that, equally for all models. For a plain mean without these weights, "
-        "name a metric."
+        f"{counted(n_capped, 'series')} ({listed(names, 3)}) {'was' if n_capped == 1 else 'were'} "
+        f"weighed down to {LARGEST_MULTIPLE} times the median score. For a plain mean, name a "
+        "metric."
     )
 
 
@@ -161,9 +160,4 @@ def about_the_evidence(ranking: Ranking) -> list[str]:
         if count:
             notes.append(f"Left out for every model: {counted(count, 'forecast')} {reason}.")
     notes += standings.about_distributions
-    if not standings.has_origins:
-        notes.append(
-            "The table has no column 'cutoff' to tell the origins, so nothing is claimed about "
-            "other times."
-        )
     return [note for note in notes if note]

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.arrays import FloatArray
+from rollfc.common.errors import counted
 from rollfc.common.test_result import SIGNIFICANCE
 from rollfc.comparison.largest_gap import allow_for_all_pairs
 from rollfc.comparison.leads import Lead, are_level
+from rollfc.comparison.mean_ranks import MeanRanks
 from rollfc.comparison.unit_sums import UnitSums
-from rollfc.comparison.units import Units
+from rollfc.comparison.units import Units, effective_number
 from rollfc.comparison.verdict.judgement import Judgement
 
 PERMUTATIONS = 9999
@@ -148,10 +150,25 @@ class Ranking:
             pvalues = allow_for_all_pairs(pvalues, sums, units, self.leader_place, PERMUTATIONS)
         return Claim(largest, [rival.name for rival in self.rivals if pvalues[rival.place] < level])
 
+    @cached_property
+    def _ranks(self) -> FloatArray:
+        """The ranks within each series that counts, with a column for each model, best first."""
+        ranks = _ranks_within_series(self.sums.by_series[self.sums.series_counts > 0])
+        return ranks[:, self.judgement.order]
+
+    @cached_property
+    def mean_ranks(self) -> MeanRanks:
+        """The ranks' means, which are only as sure as the units of the claim across series."""
+        does_count = self.standings.separate_sums.series_counts > 0
+        sizes = np.bincount(self.series_units.codes[does_count]).astype(float)
+        n_independent = effective_number(sizes) if self.series_units.pooled else sizes.size
+        series = counted(len(self._ranks), "series")
+        return MeanRanks.of(self.judgement.ranking, self._ranks, n_independent, series)
+
     def table(self) -> pd.DataFrame:
         """Return the ranked models from the best on, and then those that could not be ranked."""
         standings, order = self.standings, self.judgement.order
-        ranks = _ranks_within_series(self.sums.by_series[self.sums.series_counts > 0])[:, order]
+        ranks = self._ranks
         leaders_ratio = math.nan if standings.has_negative_scores else 1.0
         table = pd.DataFrame(
             {

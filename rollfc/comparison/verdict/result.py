@@ -5,10 +5,11 @@ from __future__ import annotations
 import html
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
+from rollfc.common.checks import one_of
 from rollfc.comparison.wording import spoken_measure
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ class Comparison:
         The models from the best on: their `score`, its `ratio` to the leader's with a 95% interval
         (`lower`, `upper`), `series_won`, `mean_rank`, and the forecasts used (`n`) and `n_missing`.
     notes : list of str
-        The caveats that end the verdict.
+        The caveats that end the verdict, each on a line of its own.
 
     Examples
     --------
@@ -67,16 +68,32 @@ class Comparison:
     p_time: float
     table: pd.DataFrame
     notes: list[str]
-    _findings: str
+    _findings: list[str]
     _grounds: Grounds
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw each model's ratio to the leader, with its 95% interval.
+    @property
+    def critical_distance(self) -> float:
+        """How far apart two of the table's mean ranks must be to differ at 5% (Nemenyi's test).
+
+        It speaks across series, in these periods, and is NaN for one series.
+        """
+        return self._grounds.ranking.mean_ranks.critical_distance
+
+    @property
+    def friedman_pvalue(self) -> float:
+        """The p-value of the hypothesis that all models have the same mean rank."""
+        return self._grounds.ranking.mean_ranks.pvalue
+
+    def plot(self, ax: Axes | None = None, kind: Literal["ratios", "ranks"] = "ratios") -> Axes:
+        """Draw each model's ratio to the leader with its 95% interval, or its mean rank.
 
         Parameters
         ----------
         ax : Axes, optional
             Where to draw. By default, a new figure.
+        kind : {"ratios", "ranks"}, default "ratios"
+            Which of the two figures to draw. Each mean rank has half of the critical distance on
+            each side.
 
         Returns
         -------
@@ -84,11 +101,15 @@ class Comparison:
         """
         from rollfc.drawing.ratios import ratios_to_leader
 
-        metric = spoken_measure(self._grounds.ranking.judgement.measure)
+        one_of("kind", kind, ("ratios", "ranks"))
+        ranking = self._grounds.ranking
+        metric = spoken_measure(ranking.judgement.measure)
+        if kind == "ranks":
+            return ranking.mean_ranks.plot(metric, ax)
         return ratios_to_leader(self.table, metric, self._grounds.about_intervals, ax)
 
     def __str__(self) -> str:
-        return " ".join([self._findings, *self.notes])
+        return "\n".join([*self._findings, *self.notes])
 
     def __repr__(self) -> str:
         table = self.table.to_string(index=False, float_format="{:.4g}".format)
@@ -96,7 +117,8 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         table = self.table.to_html(index=False, float_format="{:.4g}".format)
-        return f"<p>{html.escape(str(self))}</p>{table}<p>{self._grounds.about_intervals}</p>"
+        lines = "<br>".join(map(html.escape, [*self._findings, *self.notes]))
+        return f"<p>{lines}</p>{table}<p>{self._grounds.about_intervals}</p>"
 
 
 def grounds_of(comparison: Comparison) -> Grounds:

@@ -8,7 +8,7 @@ from rollfc.comparison.wording import spoken_measure, spoken_names, spoken_pvalu
 
 
 def _lead(ranking: Ranking) -> str:
-    closest, n_series = ranking.rivals[0], ranking.standings.n_series
+    closest = ranking.rivals[0]
     metric = spoken_measure(ranking.judgement.measure)
     if ranking.judgement.judging.weights is not None:
         metric = f"weighted {metric}"
@@ -26,63 +26,59 @@ def _lead(ranking: Ranking) -> str:
     )
     if len(ranking.rivals) > 1:
         sentence += ", the closest rival"
-    if n_series > 1:
-        sentence += f", and lower on {int((closest.gains > 0).sum()):,} of {n_series:,} series"
     return f"{sentence}."
 
 
-def _claim(opening: str, claim: Claim, ranking: Ranking) -> str:
+def _claim(claim: Claim, ranking: Ranking) -> str:
     close = [rival.name for rival in ranking.rivals if rival.name not in claim.beaten]
     pvalue = spoken_pvalue(claim.pvalue)
     if not close:
-        return f"{opening}, the lead is unlikely to be chance ({pvalue})."
-    ending = f", though it beats {spoken_names(claim.beaten)}" if claim.beaten else ""
-    return (
-        f"{opening}, the data cannot tell it apart from {spoken_names(close)} ({pvalue}){ending}."
-    )
+        return f"the lead is unlikely to be chance ({pvalue})."
+    ending = f", but it beats {spoken_names(claim.beaten, 2)}" if claim.beaten else ""
+    return f"its lead over {spoken_names(close, 2)} could be chance ({pvalue}){ending}."
 
 
-def _units_across_series(ranking: Ranking) -> str:
+def _series_in_words(ranking: Ranking) -> str:
+    """Say what the claim across series counts, such as "lower on 3 of 5"."""
     units = ranking.series_units
     separate = ranking.standings.terms.separate
-    if separate is None:
-        return units.in_words if units.pooled else "series"
-    kind = "groups of series" if units.pooled else "series"
-    return f"the {units.size:,} {kind} of the level {separate.level}, which share no data"
+    if separate is not None:
+        kind = "groups" if units.pooled else "series"
+        return f"the {units.size:,} {kind} of the level {separate.level}"
+    n_lower = int((ranking.rivals[0].gains > 0).sum())
+    words = f"lower on {n_lower:,} of {ranking.standings.n_series:,}"
+    return f"{words}, in {counted(units.size, 'group')}" if units.pooled else words
 
 
 def _about_series(ranking: Ranking) -> str | None:
     units = ranking.series_units
     if units.suffice:
-        opening = f"Across {_units_across_series(ranking)}, in these periods"
+        opening = f"Across series, in these periods ({_series_in_words(ranking)})"
         if ahead := [rival.name for rival in ranking.ahead_on_separate_series]:
-            return f"{opening}, it does not lead: it is behind {spoken_names(ahead)}."
-        return _claim(opening, ranking.across_series, ranking)
+            return f"{opening}: it does not lead, but is behind {spoken_names(ahead, 2)}."
+        return f"{opening}: {_claim(ranking.across_series, ranking)}"
     if units.pooled:
-        return "All series are in one group, so nothing is claimed across series."
+        return "Across series: all series are in one group, so nothing is claimed."
     return None
 
 
 def _about_time(ranking: Ranking) -> str | None:
+    if not ranking.standings.has_origins:
+        return "Over time: nothing is claimed, as no column 'cutoff' tells the origins."
     units = ranking.design.origins
     origins = counted(units.size, "origin")
     if units.pooled:
         n_cutoffs = int((ranking.sums.origin_counts > 0).sum())
-        origins += f" (pooled from {n_cutoffs:,} cutoffs)"
+        origins += f", pooled from {n_cutoffs:,} cutoffs"
     if units.suffice:
-        return _claim(f"As for other times, judging by {origins}", ranking.at_other_times, ranking)
-    if ranking.standings.has_origins:
-        return (
-            f"From {origins}, the data cannot tell whether the lead would hold at other times. "
-            f"{ranking.design.cure()}"
-        )
-    return None
+        return f"Over time ({origins}): {_claim(ranking.at_other_times, ranking)}"
+    return f"Over time ({origins}): the data cannot tell. {ranking.design.cure()}"
 
 
-def findings(ranking: Ranking) -> str:
-    """Say who is ahead, by how much, and how surely in each of the two senses."""
+def findings(ranking: Ranking) -> list[str]:
+    """Return a line on who is ahead, and one on how surely in each of the two senses."""
     if not ranking.rivals:
-        return f"{ranking.leader} is the only model, so there is nothing to compare it with."
+        return [f"{ranking.leader} is the only model, so there is nothing to compare it with."]
     if all(rival.is_level for rival in ranking.rivals):
-        return f"{_lead(ranking)} The data cannot tell them apart."
-    return " ".join(filter(None, [_lead(ranking), _about_series(ranking), _about_time(ranking)]))
+        return [f"{_lead(ranking)} The data cannot tell them apart."]
+    return list(filter(None, [_lead(ranking), _about_series(ranking), _about_time(ranking)]))
