@@ -20,6 +20,10 @@ from .comparison.murphy.curves import murphy as murphy
 from .comparison.murphy.dominance import Dominance as Dominance
 from .comparison.paired_tests import diebold_mariano as diebold_mariano
 from .comparison.paired_tests import permutation_test as permutation_test
+from .comparison.reliability.result import Reliability as Reliability
+from .comparison.reliability.result import reliability as reliability
+from .comparison.results.result import ResultsTable as ResultsTable
+from .comparison.results.tabulate import results_table as results_table
 from .comparison.tournament.pairwise import pairwise_comparison as pairwise_comparison
 from .comparison.tournament.result import Tournament as Tournament
 from .comparison.verdict.compare import compare as compare

@@ -19,6 +19,8 @@ from rollfc.common.errors import RollfcWarning, listed, merged_warnings, said_on
 from rollfc.common.locations import locate
 from rollfc.common.types import Data, FilePath, Names, Quantiles, SeriesNames
 from rollfc.comparison.murphy.curves import Functional, Murphy
+from rollfc.comparison.reliability.result import Reliability
+from rollfc.comparison.results.result import ResultsTable
 from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.verdict.result import Comparison
 from rollfc.comparison.verdict.rules import Judging
@@ -33,6 +35,7 @@ from rollfc.store.base import Store, joined
 from rollfc.store.folder_writer import save_store
 from rollfc.view.calibrated import Calibrated
 from rollfc.view.combined import WithCombination
+from rollfc.view.for_papers import reliability_of, results_of
 from rollfc.view.levels import in_one_table, tables_by_level
 from rollfc.view.plan import best_for_a_plan, combination_for_a_plan
 from rollfc.view.run import PairwiseOptions, Viewable
@@ -42,8 +45,8 @@ from rollfc.view.selected import WithSelection
 class Backtest(Viewable):
     """The results of a backtest, as `rf.backtest`, `rf.load` and `rf.combine` return them.
 
-    Summaries work through a chunk of series at a time. `forecasts`, `fits`, `samples` and `score`
-    build the whole table in memory.
+    Summaries work through a chunk of series at a time. `forecasts`, `fits`, `samples`, `score` and
+    `reliability` build the whole table in memory.
 
     Attributes
     ----------
@@ -216,6 +219,49 @@ class Backtest(Viewable):
     def verdict(self) -> str:
         """Return the sentences of `compare()`, or say why there can be none."""
         return self._view.verdict(Judging())[1]
+
+    def results_table(
+        self,
+        metric: str = "auto",
+        baseline: str | None = None,
+        by: Names | None = "h",
+        weights: Weights | None = None,
+        fill: str | None = None,
+        groups: Grouping | None = None,
+    ) -> ResultsTable:
+        """Return the table for a paper: each model's score at each step, relative to a baseline.
+
+        Parameters
+        ----------
+        metric, baseline
+            As in `rf.results_table`.
+        by : str, list of str or None, default "h"
+            The columns whose groups go across the table. They may be static ones, or "level".
+        weights, fill, groups
+            As in `compare`.
+
+        Returns
+        -------
+        ResultsTable
+        """
+        return results_of(self._view, Judging(metric, weights, fill, groups), baseline, by)
+
+    def reliability(self, by: Names | None = "model", scaled: bool = False) -> Reliability:
+        """Split each score into miscalibration, discrimination and uncertainty.
+
+        Parameters
+        ----------
+        by : str or list of str, default "model"
+            The columns whose groups are checked separately. They may be static ones, or "level".
+        scaled : bool, default False
+            Divide the values by the scale of the MASE, so that large series do not decide alone.
+
+        Returns
+        -------
+        Reliability
+            As `rf.reliability` returns it.
+        """
+        return reliability_of(self._view, by, scaled)
 
     def best(self, metric: str = "auto", weights: Weights | None = None) -> pd.Series:
         """Choose a model for each series: the verdict's leader, unless another is clearly better.

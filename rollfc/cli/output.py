@@ -7,7 +7,6 @@ import io
 import json
 import logging
 import math
-import re
 import sys
 import textwrap
 import warnings
@@ -20,6 +19,7 @@ import typer
 
 import rollfc as rf
 from rollfc.common.errors import written_time
+from rollfc.common.typeset import literal
 from rollfc.common.whole_files import replacing
 from rollfc.files.cells import FORMULA_START
 
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
 
 BAD_INPUT, FAILURE, INTERRUPTED = 2, 1, 130
 WIDTH = 80
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class Format(StrEnum):
@@ -37,11 +36,6 @@ class Format(StrEnum):
     TABLE = "table"
     CSV = "csv"
     JSON = "json"
-
-
-def literal(text: object) -> str:
-    """Control characters are spelled out, so that a name cannot steer the terminal."""
-    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
 
 
 def say(text: object) -> None:

@@ -2,24 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from typing import TYPE_CHECKING
 
 from rollfc.cli.output import cell_text
+from rollfc.common.typeset import latex_table, latex_text, markdown_table, markdown_text
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_LATEX = {
-    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
-    **{mark: f"{{{mark}}}" for mark in "[]*"},  # After a line's end they would be its options.
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-}
 
 
 def _rows(frame: pd.DataFrame) -> list[list[str]]:
@@ -33,19 +22,11 @@ def _are_numbers(frame: pd.DataFrame) -> list[bool]:
 
 def markdown(frame: pd.DataFrame) -> str:
     """Return a table in GitHub's Markdown."""
-    header, *body = (
-        [re.sub(r"([\\`*_\[\]<>|&~$!])", r"\\\1", text) for text in row] for row in _rows(frame)
-    )
-    rule = ["---:" if is_number else "---" for is_number in _are_numbers(frame)]
-    return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *body))
+    rows = [list(map(markdown_text, row)) for row in _rows(frame)]
+    return markdown_table(rows, _are_numbers(frame))
 
 
 def latex(frame: pd.DataFrame) -> str:
     """Return a `tabular` that needs no package."""
-    escapes = str.maketrans(_LATEX)
-    header, *body = (
-        " & ".join(text.translate(escapes) for text in row) + r" \\" for row in _rows(frame)
-    )
-    alignment = "".join("r" if is_number else "l" for is_number in _are_numbers(frame))
-    lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *body, r"\hline"]
-    return "\n".join([*lines, r"\end{tabular}", ""])
+    heading, *body = (list(map(latex_text, row)) for row in _rows(frame))
+    return latex_table([[heading], body], _are_numbers(frame))

@@ -109,8 +109,9 @@ def _legend_layout(names: Sequence[object], inches: float) -> tuple[list[str], i
     for name in map(str, names):
         fitting = (room - HANDLE_LETTERS / 2) * len(name) / max(_letters(name), 1)
         texts.append(wrapped(name, min(int(fitting), 40)))
-    widest = max((_letters(line) for text in texts for line in text.split("\n")), default=1)
-    n_columns = max(min(len(texts), int(room / (widest + HANDLE_LETTERS))), 1)
+    widths = sorted(max(map(_letters, text.split("\n"))) + HANDLE_LETTERS for text in texts)
+    # However the entries fall into columns, those are no wider than the widest entries.
+    n_columns = max(int(np.sum(np.cumsum(widths[::-1]) <= room)), 1)
     lines = sorted((text.count("\n") + 1.2 for text in texts), reverse=True)
     return texts, n_columns, LINE_INCHES * sum(lines[: math.ceil(len(lines) / n_columns)])
 

@@ -20,6 +20,11 @@ class Groups(NamedTuple):
     def size(self) -> int:
         return self.examples.size
 
+    def rows(self) -> list[IntArray]:
+        """Return the rows of each group, in the table's order."""
+        order = np.argsort(self.codes, kind="stable")
+        return np.split(order, np.cumsum(np.bincount(self.codes))[:-1])
+
 
 def _flat(name: object) -> object:
     return "/".join(str(part) for part in name if part != "") if isinstance(name, tuple) else name
@@ -57,6 +62,19 @@ def require_columns(frame: pd.DataFrame, names: Sequence[str], argument: str) ->
         )
 
 
+def _has_one_name(column: pd.Series) -> bool:
+    """Tell at a glance whether all cells are one text or category, as a lone model's name is."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return len(column.cat.categories) == 1 and not column.hasnans
+    cells = column.to_numpy() if column.dtype == object else np.empty(0)
+    if cells.size == 0 or not isinstance(cells[0], str) or cells[0] is not cells[-1]:
+        return False
+    try:
+        return bool(cells.tolist().count(cells[0]) == cells.size)
+    except TypeError:  # pd.NA is neither equal nor unequal.
+        return False
+
+
 def _ranks(column: pd.Series) -> tuple[IntArray, int]:
     if isinstance(column.dtype, pd.CategoricalDtype):
         ranks = np.add(column.cat.codes.to_numpy(), 1, dtype=np.int64)
@@ -77,7 +95,10 @@ def _compact(keys: IntArray, span: int) -> tuple[IntArray, int]:
 def group_rows(frame: pd.DataFrame, columns: Sequence[str]) -> Groups:
     """Number the groups of rows that agree in these columns, in sorted order."""
     keys, span = np.zeros(len(frame), dtype=np.int64), 1
-    for name in columns:
+    varying = [name for name in columns if not _has_one_name(frame[name])]
+    if not varying and len(frame):
+        return Groups(keys, np.array([len(frame) - 1]))
+    for name in varying:
         ranks, count = _ranks(frame[name])
         if span * count >= 2**62:
             keys, span = _compact(keys, span)

@@ -263,7 +263,8 @@ class RunView:
         chunks = partial(self.scorable_cases, measure)
         return Evidence(chunks, len(self.models), measure, weights, caps_series(judging, measure))
 
-    def _fallback_notes(self) -> list[str]:
+    def fallback_notes(self) -> list[str]:
+        """Return a note if the fallback stood in for failed fits."""
         counts = Counter[str]()
         for fits in self.store.failed_fits():
             counts.update(fits.loc[fits["status"] == "fallback", "model"].tolist())
@@ -271,7 +272,7 @@ class RunView:
         return [f"The fallback stood in for failed fits of {spoken_names(names)}."] if names else []
 
     def compare(self, judging: Judging, new_listener: NewListener | None = None) -> Comparison:
-        return compare_entries(self.entries(new_listener), judging, self._fallback_notes())
+        return compare_entries(self.entries(new_listener), judging, self.fallback_notes())
 
     def verdict(
         self, judging: Judging, new_listener: NewListener | None = None

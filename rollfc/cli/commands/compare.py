@@ -10,6 +10,7 @@ from rollfc.cli import flags
 from rollfc.cli.flags import OUTPUT, TESTS, FormatFlag, ReadingFlags, Seed, items
 from rollfc.cli.judging import judging_of, static_for_groups
 from rollfc.cli.output import Format, conclude, save_figures, show, tell
+from rollfc.cli.results_file import ResultsFile, check_results_file, write_results
 from rollfc.cli.summary import show_levels
 from rollfc.cli.table_files import check_is_no_input
 from rollfc.common.checks import check_report_path
@@ -81,6 +82,7 @@ def compare(
     fill: flags.Fill = None,
     report: flags.Report = None,
     groups: flags.GroupsFlag = None,
+    results_table: ResultsFile = None,
     *,
     reading: ReadingFlags,
 ) -> None:
@@ -89,13 +91,15 @@ def compare(
     Example: rollfc compare ets.csv prophet.csv --history sales.csv --report report.html
     """
     from rollfc.cli.forecast_files import read_forecast_files
+    from rollfc.comparison.results.tabulate import tabulate_table
     from rollfc.comparison.tournament.pairwise import Chunks
     from rollfc.comparison.verdict.by_group import Verdicts
 
     if report:
         check_report_path(report)
-        inputs = [file for file in files if locate(file).is_file()]  # A run may hold its report.
-        check_is_no_input([*inputs, reading.get("history"), weights, groups], [report])
+    check_results_file(results_table)
+    inputs = [file for file in files if locate(file).is_file()]  # A run may hold its report.
+    check_is_no_input([*inputs, reading.get("history"), weights, groups], [report, results_table])
     runs: list[Any] = [file for file in files if locate(file).is_dir()]
     tables = [file for file in files if file not in runs]
     table: Any = read_forecast_files(tables, reading, len(files) == 1) if tables else None
@@ -143,5 +147,8 @@ def compare(
     # The tournament's test shows only in its p-values and intervals.
     details = [tournament.method, *tournament.notes] if ratios or n_bootstrap or out else []
     conclude("\n".join([*details, *verdicts.sentences]), form)
+    if results_table:
+        results = tabulate_table(verdicts.entries, judging, baseline, separately if by else "h")
+        write_results(results, results_table)
     if run is not None and report:
         tell(f"Saved {run.report(report, **vars(judging))}")

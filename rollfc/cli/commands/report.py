@@ -7,8 +7,9 @@ from typer import Argument, Option
 
 import rollfc as rf
 from rollfc.cli import flags
-from rollfc.cli.flags import ReadingFlags
+from rollfc.cli.flags import OUTPUT, ReadingFlags, flag, items
 from rollfc.cli.judging import judging_of
+from rollfc.cli.results_file import ResultsFile, check_results_file, write_results
 from rollfc.cli.table_files import check_is_no_input
 from rollfc.common.locations import locate
 
@@ -26,6 +27,13 @@ def report(
     weights: flags.WeightsFile = None,
     fill: flags.Fill = None,
     groups: flags.GroupsFlag = None,
+    results_table: ResultsFile = None,
+    baseline: Annotated[
+        str | None, flag("The model that --results-table is relative to.", OUTPUT)
+    ] = None,
+    by: Annotated[
+        str | None, flag("The columns across --results-table; by default the step h.", OUTPUT)
+    ] = None,
     *,
     reading: ReadingFlags,
 ) -> None:
@@ -35,12 +43,19 @@ def report(
     """
     from rollfc.cli.forecast_files import read_forecast_files
 
+    check_results_file(results_table)
+    if results_table is None and (baseline or by):
+        raise rf.InputError("--baseline and --by are for --results-table, so give that too.")
     first = folders[0]
     sources: list[Any] = [path for path in folders if not locate(path).is_file()]
     files = [path for path in folders if path not in sources]
-    check_is_no_input([*files, reading.get("history"), weights, groups], [out])
+    check_is_no_input([*files, reading.get("history"), weights, groups], [out, results_table])
     if files:
         sources.append(read_forecast_files(files, reading, alone=len(folders) == 1))
     run = rf.load(first) if len(folders) == 1 and not files else rf.combine(*sources)
     path = out or (Path(first) if Path(first).is_dir() else Path()) / "report.html"
-    print(run.report(path, title, **vars(judging_of(metric, weights, fill, groups, reading))))
+    judging = vars(judging_of(metric, weights, fill, groups, reading))
+    if results_table:
+        results = run.results_table(baseline=baseline, by=items(by) if by else "h", **judging)
+        write_results(results, results_table)
+    print(run.report(path, title, **judging))

@@ -20,8 +20,8 @@ MOST_OF_A_LEAD = 2 / 3
 # A lead of so many standard errors is sure.
 SURE_DEVIATE = 3.0
 NAME_THE_GROUPS = (
-    "The claim across series counts each series as separate evidence, so it is less sure than its "
-    "p-value says. Name the series that belong together with groups= (--groups)."
+    "So the claim across series is less sure than it says. Name those that belong together with "
+    "groups= (--groups)."
 )
 
 
@@ -48,7 +48,7 @@ def about_alike_series(ranking: Ranking) -> str | None:
         if inflation > 1 and gains.sum() < SURE_DEVIATE * se:
             n_independent = max(round(n_series / inflation), 1)
             return (
-                f"The series move together: from origin to origin, the {n_series:,} vary like "
+                f"The series move together: the {n_series:,} vary like "
                 f"about {n_independent:,} independent series. {NAME_THE_GROUPS}"
             )
     return None
@@ -146,18 +146,17 @@ def _about_failures(standings: Standings) -> list[str]:
     return notes
 
 
-def about_the_evidence(ranking: Ranking) -> list[str]:
+def about_the_forecasts(standings: Standings) -> list[str]:
     """Return the notes on how the series were weighed, and on what was left out."""
-    standings = ranking.standings
-    carriers = (_about_carriers(ranking, rival) for rival in ranking.rivals)
-    notes = [
-        _about_reversed_pairs(ranking.judgement),
-        _about_capped_series(standings),
-        next(filter(None, carriers), None),
-        *_about_failures(standings),
-    ]
+    notes = [_about_capped_series(standings), *_about_failures(standings)]
     for reason, count in standings.left_out.items():
         if count:
             notes.append(f"Left out for every model: {counted(count, 'forecast')} {reason}.")
-    notes += standings.about_distributions
+    return [note for note in (*notes, *standings.about_distributions) if note]
+
+
+def about_the_lead(ranking: Ranking) -> list[str]:
+    """Return the notes on where the order would be another, and on which series carry the lead."""
+    carriers = (_about_carriers(ranking, rival) for rival in ranking.rivals)
+    notes = [_about_reversed_pairs(ranking.judgement), next(filter(None, carriers), None)]
     return [note for note in notes if note]

@@ -26,7 +26,13 @@ def compare_entries(entries: Entries, judging: Judging, notes: Sequence[str] = (
         p_series=ranking.across_series.pvalue,
         p_time=ranking.at_other_times.pvalue,
         table=ranking.table(),
-        notes=[*doubts, *caveats.about_the_evidence(ranking), *notes, *judgement.notes],
+        notes=[
+            *doubts,
+            *caveats.about_the_lead(ranking),
+            *caveats.about_the_forecasts(judgement.standings),
+            *notes,
+            *judgement.notes,
+        ],
         _findings=sentences.findings(ranking),
         _grounds=Grounds(ranking, alike is not None, overtaken is not None),
     )

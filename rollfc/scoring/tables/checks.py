@@ -39,14 +39,27 @@ def _codes(column: pd.Series) -> IntArray:
     )
 
 
+def _rise_from_row_to_row(frame: pd.DataFrame, keys: list[str]) -> bool:
+    """Tell whether the rows are sorted by their keys, with no two alike."""
+    is_tied = np.ones(len(frame) - 1, dtype=bool)  # With the next row, in the keys so far.
+    for name in keys:
+        codes = _codes(frame[name])
+        if (is_tied & (codes[1:] < codes[:-1])).any():
+            return False
+        is_tied &= codes[1:] == codes[:-1]
+    return not is_tied.any()
+
+
 def _is_surely_sound(frame: pd.DataFrame, keys: list[str], y: FloatArray) -> bool:
+    models = _codes(frame["model"]) if "model" in frame else np.zeros(len(frame), dtype=np.int64)
+    if not np.ptp(models) and _rise_from_row_to_row(frame, keys):
+        return True
     hashes, series = np.zeros(len(frame), dtype=np.uint64), np.zeros(len(frame), dtype=np.int64)
     for name in keys:
         if name != "h" or not {"cutoff", "ds"} <= set(keys):
             codes = _codes(frame[name])
             mix_in(hashes, _frozen(codes.view(np.uint64)))
             series = codes if name == "unique_id" else series
-    models = _codes(frame["model"]) if "model" in frame else np.zeros(len(frame), dtype=np.int64)
     size = 1 << int(1.5 * len(frame) / min(int(np.ptp(models)) + 1, 64)).bit_length()
     room = max(size // (int(np.ptp(series)) + 1), 1)
     slots = np.zeros((size, 2), dtype=np.int64)

@@ -122,10 +122,13 @@ def understand(table: object, naming: Naming) -> Understood:
 
 
 def _keys(understood: Understood) -> pd.DataFrame:
+    """Return the columns that hold no forecasts, without a copy."""
+    frame = understood.frame
     forecasts = {
         column for sources in understood.roles.models.values() for column in sources.values()
     }
-    return understood.frame[[name for name in understood.frame.columns if name not in forecasts]]
+    columns = {name: frame[name] for name in frame.columns if name not in forecasts}
+    return pd.DataFrame(columns, index=frame.index, copy=False)
 
 
 def _with_steps(frame: pd.DataFrame) -> pd.DataFrame:
@@ -151,11 +154,10 @@ def by_model(understood: Understood, lone_name: str | None = None) -> pd.DataFra
     """Return the table with its models one below the other, not yet checked."""
     frame, models, keys = understood.frame, understood.roles.models, _keys(understood)
     if list(models) == [None]:
-        if "model" not in keys:
-            keys = keys.assign(model=lone_name or _name_of(None, models[None], True))
-        return pd.concat(
-            [keys, pd.DataFrame(_values(frame, models[None], False), copy=False)], axis=1
-        )
+        columns: dict[Any, Any] = dict(keys.items())
+        columns.setdefault("model", lone_name or _name_of(None, models[None], True))
+        columns |= _values(frame, models[None], False)
+        return pd.DataFrame(columns, index=frame.index, copy=False)
     if not [name for name in key_columns(keys) if name != "model"]:
         keys = keys.assign(ds=np.arange(len(keys)))
     keys = _with_steps(keys)

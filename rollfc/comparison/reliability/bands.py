@@ -1,0 +1,148 @@
+"""Reliability curves and PIT histograms, with 95% bands on the verdict's units."""
+
+import numpy as np
+
+from rollfc.common.arrays import BoolArray, FloatArray
+from rollfc.comparison.cosine_test import Spread
+from rollfc.comparison.murphy.limits import limits_of_a_figure
+from rollfc.comparison.reliability.cases import GroupOfCases
+from rollfc.comparison.reliability.parts import FEWEST_CASES, Recalibration
+from rollfc.drawing.reliability_data import PitHistogram, ReliabilityCurve
+
+CONFIDENCE = 0.95
+MOST_BINS = 10
+CASES_IN_A_BIN = 25
+
+
+def _margins(spreads: list[Spread], size: int) -> FloatArray:
+    """Return the widest of the half-widths, or NaN where no kind of unit gives any."""
+    margins = np.full(size, np.nan)
+    for spread in spreads:
+        margins = np.fmax(margins, spread.margins(CONFIDENCE))
+    return margins
+
+
+def _number_of_bins(n_cases: int) -> int:
+    return int(np.clip(n_cases // CASES_IN_A_BIN, 2, MOST_BINS))
+
+
+def _bins(x: FloatArray, is_scored: BoolArray) -> BoolArray:
+    """Mark the cases of each bin: [case, bin]. Bins hold about as many, and keep ties together."""
+    shares = np.linspace(0, 1, _number_of_bins(int(is_scored.sum())) + 1)[1:-1]
+    edges = np.unique(np.quantile(x[is_scored], shares, method="lower"))
+    members = (np.searchsorted(edges, x)[:, None] == np.arange(edges.size + 1)) & is_scored[:, None]
+    return np.asarray(members[:, members.any(axis=0)])
+
+
+def _mean_errors(group: GroupOfCases, errors: FloatArray, members: BoolArray) -> FloatArray:
+    """Return each bin's mean error between the ends of its interval: [3, bin]."""
+    counts = members.sum(axis=0)
+    means = np.where(members, errors[:, None], 0.0).sum(axis=0) / counts
+    terms = np.where(members, errors[:, None] - means, 0.0) / counts
+    margins = _margins(group.spreads_of_totals(terms, members.sum(axis=1) > 0), means.size)
+    return np.array([means - margins, means, means + margins])
+
+
+def _quantile_errors(
+    group: GroupOfCases, errors: FloatArray, members: BoolArray, level: float
+) -> FloatArray:
+    """Return each bin's quantile of the errors between the ends of its interval: [3, bin].
+
+    The interval is that of the share below the quantile, read off the errors (Woodruff 1952).
+    """
+    by_bin = [errors[is_member] for is_member in members.T]
+    quantiles = np.array([np.quantile(some, level, method="inverted_cdf") for some in by_bin])
+    is_below = (errors[:, None] <= quantiles) & members
+    counts = members.sum(axis=0)
+    terms = np.where(members, is_below - is_below.sum(axis=0) / counts, 0.0) / counts
+    margins = _margins(group.spreads_of_totals(terms, members.sum(axis=1) > 0), quantiles.size)
+    ends = np.full((2, quantiles.size), np.nan)
+    for place in np.flatnonzero(~np.isnan(margins)):
+        levels = np.clip([level - margins[place], level + margins[place]], 0, 1)
+        ends[:, place] = np.quantile(by_bin[place], levels, method="inverted_cdf")
+    return np.array([ends[0], quantiles, ends[1]])
+
+
+def reliability_curve(group: GroupOfCases, forecast: str) -> ReliabilityCurve | None:
+    """Return the recalibrated forecast against the forecast, or None for too few cases."""
+    is_scored = group.is_scored(forecast)
+    if is_scored.sum() < FEWEST_CASES:
+        return None
+    cases = Recalibration.of(group, forecast)
+    rises = np.flatnonzero(np.diff(cases.fitted))
+    corners = np.unique(np.concatenate([[0, cases.x.size - 1], rises, rises + 1]))
+
+    x = group.forecasts[forecast]
+    members = _bins(x, is_scored)
+    if cases.level is None:
+        errors = _mean_errors(group, group.y - x, members)
+    else:
+        errors = _quantile_errors(group, group.y - x, members, cases.level)
+    centres = np.array([np.median(x[is_member]) for is_member in members.T])
+    lower, middle, upper = centres + errors
+    low, high = limits_of_a_figure(cases.x, None)
+    return ReliabilityCurve(
+        x=cases.x[corners],
+        fitted=cases.fitted[corners],
+        centres=centres,
+        lower=lower,
+        middle=middle,
+        upper=upper,
+        limits=(max(low, cases.x[0]), min(high, cases.x[-1])),
+        share_cut=float(np.mean((cases.x < low) | (cases.x > high))),
+        scope=group.design(is_scored).scope(),
+    )
+
+
+def _below_levels_of_samples(y: FloatArray, samples: FloatArray, levels: FloatArray) -> FloatArray:
+    """Return how much of each case's PIT lies below each level: [case, level].
+
+    The PIT is spread evenly over the ranks that the outcome shares with any equal samples. For
+    counts that is from F(y - 1) to F(y) (Czado, Gneiting and Held 2009).
+    """
+    n_ranks = np.count_nonzero(~np.isnan(samples), axis=1, keepdims=True) + 1
+    first = np.count_nonzero(samples < y[:, None], axis=1, keepdims=True) / n_ranks
+    last = (np.count_nonzero(samples <= y[:, None], axis=1, keepdims=True) + 1) / n_ranks
+    return np.asarray(np.clip((levels - first) / (last - first), 0, 1))
+
+
+def _below_quantiles(
+    y: FloatArray, quantiles: FloatArray, levels: FloatArray, is_scored: BoolArray
+) -> FloatArray:
+    """Return how much of each case lies below each quantile: [case, level].
+
+    A few quantiles do not tell F(y - 1) and F(y) of a count. So the outcomes that equal a quantile
+    are split between its two sides, in the shares that bring it nearest to its level.
+    """
+    quantiles = np.sort(quantiles, axis=1)
+    is_below = y[:, None] < quantiles
+    is_equal = y[:, None] == quantiles
+    lacking = levels - is_below[is_scored].mean(axis=0)
+    equal = is_equal[is_scored].mean(axis=0)
+    split = np.divide(lacking, equal, out=np.zeros(levels.size), where=equal > 0)
+    return np.asarray(is_below + np.clip(split, 0, 1) * is_equal)
+
+
+def pit_histogram(group: GroupOfCases) -> PitHistogram | None:
+    """Return where the outcomes fell in their distributions, or None for too few cases."""
+    has_outcome = ~np.isnan(group.y)
+    names = [name for name in group.levels if group.is_scored(name).any()]
+    if group.samples is not None and not np.isnan(group.samples).all():
+        is_scored = has_outcome & ~np.isnan(group.samples).all(axis=1)
+        levels = np.linspace(0, 1, max(_number_of_bins(int(is_scored.sum())), 5) + 1)[1:-1]
+        below = _below_levels_of_samples(group.y, group.samples, levels)
+    elif names:
+        is_scored = np.logical_and.reduce([group.is_scored(name) for name in names])
+        levels = np.array([group.levels[name] for name in names])
+        quantiles = np.column_stack([group.forecasts[name] for name in names])
+        below = _below_quantiles(group.y, quantiles, levels, is_scored | ~is_scored.any())
+    else:
+        return None
+    if is_scored.sum() < FEWEST_CASES:
+        return None
+    edges = np.concatenate([[0.0], levels, [1.0]])
+    widths = np.diff(edges)
+    in_bins = np.diff(below, axis=1, prepend=0.0, append=1.0)
+    margins = _margins(group.spreads_of_shares(in_bins, widths, is_scored), widths.size)
+    heights = in_bins[is_scored].mean(axis=0) / widths
+    return PitHistogram(edges, heights, margins / widths, group.design(is_scored).scope())

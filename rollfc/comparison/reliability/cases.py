@@ -1,0 +1,145 @@
+"""The forecasts of one group with their outcomes, and how much a mean over them varies."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.arrays import BoolArray, FloatArray, IntArray
+from rollfc.common.errors import InputError, written_time
+from rollfc.comparison.cosine_test import Spread
+from rollfc.comparison.unit_sums import RowUnits, UnitSums
+from rollfc.comparison.units import Design
+from rollfc.scoring.by_series import SeriesGroups
+from rollfc.scoring.forecast_table import Forecasts, key_columns, numbers, quantile_columns
+from rollfc.scoring.groups import group_rows, require_columns
+from rollfc.scoring.scales import usable_scales
+from rollfc.scoring.score import is_binary
+
+PROBABILITY = "probability"
+
+
+@dataclass(frozen=True, eq=False)
+class GroupOfCases:
+    """Some `rows` of a table, which have the `labels` in the columns that make the groups.
+
+    `forecasts` are by name, such as "mean" or "q0.9", and `levels` has those of the quantiles.
+    Any of the arrays may hold NaN.
+    """
+
+    labels: dict[str, Any]
+    y: FloatArray
+    forecasts: dict[str, FloatArray]
+    levels: dict[str, float]
+    samples: FloatArray | None
+    table: pd.DataFrame
+    rows: IntArray | slice
+    series_groups: SeriesGroups | None
+
+    @property
+    def name(self) -> str:
+        """The group in words, such as "Theta, h=1"."""
+        words = [
+            str(value) if column == "model" else f"{column}={written_time(value)}"
+            for column, value in self.labels.items()
+        ]
+        return ", ".join(words) or "All forecasts"
+
+    def is_scored(self, forecast: str) -> BoolArray:
+        """Mark the cases that have an outcome and this forecast."""
+        return np.asarray(~(np.isnan(self.y) | np.isnan(self.forecasts[forecast])))
+
+    @cached_property
+    def _units(self) -> RowUnits:
+        keys = [name for name in key_columns(self.table) if name != "model"]
+        return RowUnits.or_in_order(self.table[keys].iloc[self.rows], self.series_groups)
+
+    def design(self, is_counted: BoolArray) -> Design:
+        """Return the verdict's units of the marked cases."""
+        return UnitSums.of_models(self.y[:, None], self._units, is_counted.astype(float)).design
+
+    def spreads_of_totals(self, terms: FloatArray, is_counted: BoolArray) -> list[Spread]:
+        """Return how much each column's total varies, on each kind of unit that serves the verdict.
+
+        The `terms` of the marked cases add up to zero. None is taken to vary less than it would if
+        the cases were independent. Without enough units, the list is empty.
+        """
+        sums = UnitSums.of_models(terms, self._units, is_counted.astype(float))
+        if_independent = np.sqrt(np.sum(terms[is_counted] ** 2, axis=0))
+        spreads = (sums.spread(units, sums.over) for units in sums.design.serving())
+        return [Spread(np.maximum(se, if_independent), dof) for se, dof in spreads]
+
+    def spreads_of_shares(
+        self, events: FloatArray, nominal: FloatArray, is_counted: BoolArray
+    ) -> list[Spread]:
+        """Return how much the share of each column of `events` would vary around its `nominal` one.
+
+        That is the binomial variance, times what dependence between the cases multiplies it by.
+        Rare events seldom show a common shock in a few origins. So the factor is at least that of
+        the common event that the outcome lies below the middle of its forecast.
+        """
+        middle = min(self.forecasts, key=lambda name: abs(self.levels.get(name, 0.5) - 0.5))
+        events = np.column_stack([events, self.y <= self.forecasts[middle]])
+        terms = events - events[is_counted].mean(axis=0)
+        if_independent = np.sqrt(np.sum(terms[is_counted] ** 2, axis=0))
+        binomial = np.sqrt(nominal * (1 - nominal) / is_counted.sum())
+        spreads = []
+        for se, dof in self.spreads_of_totals(terms, is_counted):
+            factors = np.divide(se, if_independent, out=np.ones(se.size), where=if_independent > 0)
+            larger = np.where(factors[:-1] > factors[-1], np.arange(nominal.size), -1)
+            spreads.append(Spread(binomial * factors[larger], dof[larger]))
+        return spreads
+
+
+def _forecast_columns(frame: pd.DataFrame) -> tuple[dict[str, str], dict[str, float]]:
+    """Return the table's column for each forecast that is checked, and the quantiles' levels."""
+    quantiles = quantile_columns(frame)
+    if "mean" not in frame and "median" in frame and 0.5 not in quantiles:
+        quantiles = dict(sorted((quantiles | {0.5: "median"}).items()))
+    columns = {f"q{level}": column for level, column in quantiles.items()}
+    if is_binary(frame):
+        columns = {PROBABILITY: "predicted"}
+    elif "mean" in frame:
+        columns = {"mean": "mean"} | columns
+    if not columns:
+        raise InputError("The table has no mean, quantile or probability to check.")
+    return columns, {f"q{level}": level for level in quantiles}
+
+
+def groups_of_cases(
+    forecasts: Forecasts, by: list[str], scaled: bool, series_groups: SeriesGroups | None = None
+) -> list[GroupOfCases]:
+    """Cut a table into the groups of `by`. If `scaled`, all values are over their scales."""
+    frame, samples = forecasts
+    require_columns(frame, by, "by")
+    columns, levels = _forecast_columns(frame)
+    y = numbers(frame, "y")
+    values = {name: numbers(frame, column) for name, column in columns.items()}
+    if scaled:
+        if "abs_scale" not in frame:
+            raise InputError(
+                "scaled=True needs the scales in a column 'abs_scale', which a table gets from "
+                "rf.read_table(table, history=...)."
+            )
+        scales = usable_scales(frame, "abs_scale")
+        y /= scales
+        values = {name: column / scales for name, column in values.items()}
+        samples = None if samples is None else samples / scales[:, None]
+
+    groups = group_rows(frame, by)
+    all_rows: list[IntArray | slice] = [slice(None)] if groups.size == 1 else [*groups.rows()]
+    return [
+        GroupOfCases(
+            labels={name: frame[name].iloc[example] for name in by},
+            y=y[rows],
+            forecasts={name: column[rows] for name, column in values.items()},
+            levels=levels,
+            samples=None if samples is None else samples[rows],
+            table=frame,
+            rows=rows,
+            series_groups=series_groups,
+        )
+        for example, rows in zip(groups.examples, all_rows, strict=True)
+    ]

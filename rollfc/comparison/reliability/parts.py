@@ -1,0 +1,83 @@
+"""The CORP decomposition of a score (Dimitriadis, Gneiting and Jordan 2021)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rollfc.common.arrays import FloatArray
+from rollfc.comparison.reliability.cases import GroupOfCases
+from rollfc.kernels.isotonic import isotonic_means, isotonic_quantiles
+
+# With fewer cases, a rising curve passes through nearly all outcomes.
+FEWEST_CASES = 5
+
+
+class Recalibration(NamedTuple):
+    """The cases in the order of their forecasts `x`, and the rising values that fit `y` best.
+
+    `level` is that of a quantile, and None for a mean or a probability.
+    """
+
+    x: FloatArray
+    y: FloatArray
+    fitted: FloatArray
+    level: float | None
+
+    @classmethod
+    def of(cls, group: GroupOfCases, forecast: str) -> "Recalibration":
+        x = group.forecasts[forecast]
+        y = group.y
+        is_scored = group.is_scored(forecast)
+        if not is_scored.all():
+            x = x[is_scored]
+            y = y[is_scored]
+        order = np.argsort(x)
+        x = x.take(order)
+        y = y.take(order)
+        level = group.levels.get(forecast)
+        fitted = np.empty(x.size)
+        if level is None:
+            isotonic_means(x, y, np.empty(x.size), fitted)
+        else:
+            isotonic_quantiles(x, y, level, np.empty(x.size), np.empty(x.size), fitted)
+        return cls(x, y, fitted, level)
+
+    def score(self, forecasts: FloatArray | float) -> float:
+        """Return the mean squared error, or for a quantile the mean pinball loss."""
+        errors = self.y - forecasts
+        if self.level is None:
+            return float(np.square(errors, out=errors).mean())
+        return float(np.maximum(self.level * errors, (self.level - 1) * errors).mean())
+
+    def best_constant(self) -> float:
+        if self.level is None:
+            return float(self.y.mean())
+        return float(np.quantile(self.y, self.level, method="inverted_cdf"))
+
+
+class ScoreParts(NamedTuple):
+    """score = miscalibration - discrimination + uncertainty, on `n` cases."""
+
+    score: float
+    miscalibration: float
+    discrimination: float
+    uncertainty: float
+    share_at_or_below: float
+    n: int
+
+    @classmethod
+    def of(cls, group: GroupOfCases, forecast: str) -> "ScoreParts":
+        """Split a forecast's score. Too few cases have a score, but no parts."""
+        cases = Recalibration.of(group, forecast)
+        n = cases.y.size
+        if n == 0:
+            return cls(math.nan, math.nan, math.nan, math.nan, math.nan, 0)
+        score = cases.score(cases.x)
+        share = math.nan if cases.level is None else float(np.mean(cases.y <= cases.x))
+        if n < FEWEST_CASES:
+            return cls(score, math.nan, math.nan, math.nan, share, n)
+        uncertainty = cases.score(cases.best_constant())
+        # The forecasts and a constant both rise too, so only rounding could make them better.
+        recalibrated = min(cases.score(cases.fitted), score, uncertainty)
+        return cls(score, score - recalibrated, uncertainty - recalibrated, uncertainty, share, n)

@@ -1,0 +1,96 @@
+"""A verdict's totals for each group of its forecasts, such as each step ahead."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.hierarchy import LEVEL, levels_from_the_top
+from rollfc.common.series_keys import series_name
+from rollfc.comparison.unit_sums import RowUnits, UnitSums
+from rollfc.comparison.verdict.entries import Entries, ScoredChunk
+from rollfc.comparison.verdict.judgement import each_part_alone
+from rollfc.comparison.verdict.standings import Standings, Terms
+from rollfc.scoring.by_series import SeriesGroups
+from rollfc.scoring.groups import group_rows, require_columns
+from rollfc.scoring.measures import NAIVE2, Measure
+from rollfc.scoring.tables.times import with_origins
+
+Labels = tuple[Any, ...]
+
+
+class GroupTotals(NamedTuple):
+    """One group's `labels`, the totals of its scores, and the total of its absolute outcomes."""
+
+    labels: Labels
+    sums: UnitSums
+    outcome_total: float
+
+
+class _GroupListener:
+    """Listens to a verdict's pass, and adds up its weighted scores within each group of `by`."""
+
+    def __init__(self, by: list[str], measure: Measure, groups: SeriesGroups | None) -> None:
+        self._by = by
+        self._series_groups = groups
+        self.examples: list[pd.DataFrame] = []  # A row for each group of each chunk.
+        self.pieces: list[UnitSums] = []
+        self.series_names: list[list[str]] = []
+        self.outcome_totals: list[float] = []
+
+    def add(self, chunk: ScoredChunk) -> None:
+        require_columns(chunk.keys, self._by, "by")
+        weights = np.where(chunk.is_shared, chunk.weights, 0.0)
+        groups = group_rows(chunk.keys, self._by)
+        keys = with_origins(chunk.keys)
+        self.examples.append(chunk.keys[self._by].iloc[groups.examples])
+        for rows in groups.rows():
+            units = RowUnits(keys.iloc[rows], self._series_groups)
+            self.pieces.append(UnitSums.of_models(chunk.ranked[rows], units, weights[rows]))
+            self.series_names.append(units.series_names)
+            outcomes = 0.0 if chunk.outcomes is None else chunk.outcomes[rows]
+            self.outcome_totals.append(float(np.nansum(outcomes * weights[rows])))
+
+
+def _one_pass(entries: Entries, terms: Terms, by: list[str]) -> list[GroupTotals]:
+    listening = replace(entries, new_listener=partial(_GroupListener, by))
+    heard = Standings(listening, terms).listener
+    assert isinstance(heard, _GroupListener)
+    examples = pd.concat(heard.examples, ignore_index=True)
+    levels = None if entries.levels is None else entries.levels.rename(series_name)
+    if levels is not None and LEVEL in by:
+        examples[LEVEL] = pd.Categorical(examples[LEVEL].astype(str), levels_from_the_top(levels))
+    totals = []
+    for pieces in group_rows(examples, by).rows():
+        sums = UnitSums.merge([heard.pieces[piece] for piece in pieces])
+        names = [name for piece in pieces for name in heard.series_names[piece]]
+        if levels is not None and terms.separate is not None and levels[names].nunique() == 1:
+            # The series of one level share no data, so each is evidence of its own.
+            sums = replace(sums, series_groups=terms.separate.group_codes(names))
+        labels = tuple(examples[name].iloc[pieces[0]] for name in by)
+        outcome_total = sum(heard.outcome_totals[piece] for piece in pieces)
+        totals.append(GroupTotals(labels, sums, outcome_total))
+    return totals
+
+
+def _as_owa(parts: tuple[GroupTotals, ...], naive2: int) -> GroupTotals:
+    """Blend a group's totals of sMAPE and of MASE, so that Naive2's mean there is 1."""
+    sums = parts[0].sums
+    by_series = np.zeros_like(sums.by_series)
+    by_origin = np.zeros_like(sums.by_origin)
+    for part in parts:
+        of_naive2 = part.sums.by_series[:, naive2].sum()
+        weight = sums.series_counts.sum() / len(parts) / (of_naive2 or np.nan)
+        by_series += weight * part.sums.by_series
+        by_origin += weight * part.sums.by_origin
+    return parts[0]._replace(sums=replace(sums, by_series=by_series, by_origin=by_origin))
+
+
+def totals_by_group(entries: Entries, terms: Terms, by: list[str]) -> list[GroupTotals]:
+    """Return each group's totals, with the weights and on the forecasts that `terms` give."""
+    if terms.measure.pooling != "against Naive2":
+        return _one_pass(entries, terms, by)
+    passes = [_one_pass(entries, alone, by) for alone in each_part_alone(terms)]
+    return [_as_owa(parts, terms.ranked.index(NAIVE2)) for parts in zip(*passes, strict=True)]

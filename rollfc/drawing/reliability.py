@@ -1,0 +1,160 @@
+"""Reliability curves, PIT histograms, and the parts of a score."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from rollfc.common.errors import InputError
+from rollfc.drawing import style
+from rollfc.drawing.ratios import figure_size
+from rollfc.drawing.reliability_data import PitHistogram, ReliabilityCurve
+
+MOST_PANELS = 36
+PANEL = (3.6, 3.1)
+# The score of a constant is marked unless it is so many times as large that it hides the bars.
+FURTHEST_MARK = 3
+
+Draw = Callable[[Axes], object]
+
+
+def in_panels(
+    panels: Sequence[Draw], n_columns: int, size: tuple[float, float], key: str
+) -> Figure:
+    """Return a figure with a panel of this `size` for each drawing, and their `key` below."""
+    if len(panels) > MOST_PANELS:
+        raise InputError(
+            f"That makes {len(panels):,} panels, too many for one figure. Check fewer groups at a "
+            "time, or name one forecast."
+        )
+    n_columns = min(n_columns, len(panels))
+    n_rows = math.ceil(len(panels) / n_columns)
+    width = size[0] * n_columns
+    below = style.wrapped(key, int(13.5 * width))
+    height = size[1] * n_rows + style.LINE_INCHES * (below.count("\n") + 1.5)
+    figure = style.new_figure((width, height))
+    for place, draw in enumerate(panels, 1):
+        draw(figure.add_subplot(n_rows, n_columns, place))
+    figure.supxlabel(below, fontsize=9, parse_math=False)
+    return figure
+
+
+def about_bands(scopes: Sequence[str]) -> str:
+    """Say what the bands of these curves or histograms hold for."""
+    known = [scope for scope in dict.fromkeys(scopes) if scope]
+    if not known:
+        return "There are too few origins and series for bands."
+    return f"The 95% bands hold point by point, {', or '.join(known)}."
+
+
+def _colours(names: Sequence[str], palette: Sequence[str]) -> list[str]:
+    styles = style.line_styles(palette)
+    return [styles[name]["color"] for name in names]
+
+
+def _empty(ax: Axes) -> None:
+    ax.text(0.5, 0.5, "Too few cases", ha="center", color=style.MUTED, transform=ax.transAxes)
+
+
+def curves(
+    by_name: dict[str, ReliabilityCurve], palette: Sequence[str], title: str, what: str, ax: Axes
+) -> Axes:
+    """Draw what the outcomes' mean or quantile, which is `what`, was at each forecast."""
+    ax = style.axes(ax)
+    if not by_name:
+        _empty(ax)
+        return style.label(ax, title)
+    lines = []
+    heights = []
+    for curve, colour in zip(by_name.values(), _colours(list(by_name), palette), strict=True):
+        lines += ax.plot(curve.x, curve.fitted, color=colour, linewidth=1.2)
+        ax.fill_between(curve.centres, curve.lower, curve.upper, color=colour, alpha=0.2, lw=0)
+        ax.vlines(curve.centres, curve.lower, curve.upper, color=colour, linewidth=0.8)
+        ax.plot(curve.centres, curve.middle, "o", color=colour, markersize=3)
+        heights += [*np.interp(curve.limits, curve.x, curve.fitted), *curve.middle]
+    low = min(curve.limits[0] for curve in by_name.values())
+    high = max(curve.limits[1] for curve in by_name.values())
+    ax.axline((low, low), slope=1, color=style.INK, linewidth=0.8, zorder=1)
+    if high > low:
+        margin = 0.04 * (high - low)
+        ax.set_xlim(low - margin, high + margin)
+        # A few wild outcomes at either end of a curve must not flatten the diagonal.
+        reach = np.clip([min(heights), max(heights)], 2 * low - high, 2 * high - low)
+        middles = np.concatenate([curve.middle for curve in by_name.values()])
+        ax.set_ylim(
+            min(low, reach[0], middles.min()) - margin, max(high, reach[1], middles.max()) + margin
+        )
+    ax.locator_params(nbins=5)
+    if len(by_name) > 1:
+        style.legend(ax, lines, list(by_name))
+    cut = max(curve.share_cut for curve in by_name.values())
+    x = f"Forecast ({100 * cut:.2g}% are cut off)" if cut else "Forecast"
+    return style.label(ax, title, x, f"Outcomes' {what}")
+
+
+def histograms(
+    by_name: dict[str, PitHistogram], palette: Sequence[str], title: str, ax: Axes
+) -> Axes:
+    """Draw PIT histograms: one as bars, and several as outlines."""
+    ax = style.axes(ax)
+    if not by_name:
+        _empty(ax)
+        return style.label(ax, title)
+    handles: list[Any] = []
+    for pit, colour in zip(by_name.values(), _colours(list(by_name), palette), strict=True):
+        if len(by_name) == 1:
+            widths = np.diff(pit.edges)
+            fill = to_rgba(colour, 0.45)
+            ax.bar(pit.edges[:-1], pit.heights, widths, align="edge", color=fill, ec=colour)
+        else:
+            handles.append(ax.stairs(pit.heights, pit.edges, baseline=None, color=colour, lw=1.4))
+        if not np.isnan(pit.margins).any():
+            ax.stairs(
+                1 + pit.margins,
+                pit.edges,
+                baseline=np.maximum(1 - pit.margins, 0),
+                fill=True,
+                color=style.INK,
+                alpha=0.2 / len(by_name),
+                zorder=2,
+            )
+    ax.axhline(1, color=style.INK, linewidth=0.8)
+    tallest = max(pit.heights.max() for pit in by_name.values())
+    ax.set(xlim=(0, 1), ylim=(0, 1.08 * max(tallest, min(ax.dataLim.y1, 2 * tallest), 1.5)))
+    if handles:
+        style.legend(ax, handles, list(by_name))
+    return style.label(ax, title, "Level at which the outcome fell", "Density")
+
+
+def size_of_parts(names: Sequence[object]) -> tuple[float, float]:
+    """Return the inches that the parts of these groups' scores need."""
+    return 5.5, figure_size(list(names))[1] + 0.3
+
+
+def parts(table: pd.DataFrame, title: str, score: str, ax: Axes) -> Axes:
+    """Draw each row's `score` as a bar, whose end is what recalibration would take off."""
+    ax = style.axes(ax)
+    rows = np.arange(len(table))
+    recalibrated = (table["score"] - table["miscalibration"]).to_numpy()
+    ax.barh(rows, recalibrated, 0.6, color=style.COLOURS[0])
+    ax.barh(rows, table["miscalibration"], 0.6, recalibrated, color=style.COLOURS[4])
+    handles: list[Any] = [Patch(color=style.COLOURS[0]), Patch(color=style.COLOURS[4])]
+    names = ["Recalibrated", "Miscalibration"]
+    below = f"Mean {score}. Lower is better."
+    if table["uncertainty"].max() <= FURTHEST_MARK * table["score"].max():
+        ax.vlines(table["uncertainty"], rows - 0.42, rows + 0.42, color=style.INK, linewidth=1.6)
+        handles.append(Line2D([], [], color=style.INK, marker="|", markersize=10, linestyle=""))
+        names.append("Constant")
+    elif table["uncertainty"].notna().any():
+        below += f" The best constant scores {table['uncertainty'].max():.3g}."
+    ax.set_xlim(0, 1.04 * ax.get_xlim()[1])
+    ax.locator_params(axis="x", nbins=5)
+    style.legend(ax, handles, names)
+    return style.name_the_rows(ax, list(table.index), title, below)
