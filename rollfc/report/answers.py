@@ -7,6 +7,7 @@ import pandas as pd
 
 from rollfc.common.hierarchy import LEVEL
 from rollfc.common.test_result import SIGNIFICANCE
+from rollfc.comparison.reliability.faults import Fault
 from rollfc.comparison.verdict.result import Comparison, grounds_of
 from rollfc.comparison.wording import spoken_measure, spoken_pvalue, spoken_share
 from rollfc.scoring.measures import known_measure
@@ -57,8 +58,15 @@ def answers(comparison: Comparison, panel: bool) -> list[Answer]:
     return [*cards, _surely("Holds at other times?", comparison.p_time, "too few origins", doubt)]
 
 
-def about_intervals(accuracy: pd.DataFrame, leader: str, counts: bool) -> list[str]:
-    """Intervals of `counts` hold more than their level, as their ends are outcomes too."""
+def about_intervals(
+    accuracy: pd.DataFrame, leader: str, counts: bool, faults: list[Fault] | None
+) -> list[str]:
+    """Say where the leader's intervals held a share of the outcomes that is far from their level.
+
+    They are called too narrow or too wide only if that is among the sure `faults`. Intervals of
+    `counts` hold more than their level, as their ends are outcomes too.
+    """
+    sure = {(fault.kind, fault.percent) for fault in faults or [] if fault.group.name == leader}
     sentences = []
     for _, row in accuracy[accuracy["model"] == leader].iterrows():
         where = f" on the level {row[LEVEL]}" if LEVEL in row else ""
@@ -67,12 +75,13 @@ def about_intervals(accuracy: pd.DataFrame, leader: str, counts: bool) -> list[s
             held = 100 * row[name]
             is_narrow = held < level - COVERAGE_SLACK
             is_wide = held > level + COVERAGE_SLACK and not counts
-            if row["n"] >= FEWEST_OUTCOMES and (is_narrow or is_wide):
-                sentences.append(
-                    f"The {level:g}% intervals of {leader} are too "
-                    f"{'narrow' if is_narrow else 'wide'}{where}: they held {held:.0f}% of the "
-                    "outcomes."
-                )
+            if row["n"] < FEWEST_OUTCOMES or not (is_narrow or is_wide):
+                continue
+            kind = "narrow" if is_narrow else "wide"
+            ending = f"held {held:.0f}% of the outcomes{where} in these periods"
+            if (kind, level) in sure:
+                ending = f"are too {kind}{where}: they held {held:.0f}% of the outcomes"
+            sentences.append(f"The {level:g}% intervals of {leader} {ending}.")
     return sentences
 
 

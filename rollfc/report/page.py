@@ -27,6 +27,7 @@ from rollfc.report.breakdown import (
     standing,
 )
 from rollfc.report.html import write_html
+from rollfc.report.why import why_models_win
 from rollfc.scoring.groups import require_columns
 from rollfc.scoring.measures import Measure, plain_mean_of
 from rollfc.store.troubles import Troubles
@@ -39,7 +40,7 @@ MOST_REASONS, MOST_SERIES, MOST_STATIC = 10, 4000, 6
 _OPTIONAL = (
     *("leader", "metric", "measure", "examples", "ahead", "murphy", "series", "all_series"),
     *("answers", "ratios", "where", "groups", "tournament", "heat_map", "no_tournament"),
-    "about_the_measure",
+    *("about_the_measure", "why"),
 )
 
 
@@ -94,6 +95,7 @@ def _around_the_leader(
         "examples": examples.past_forecasts(bt, comparison.leader, scores),
         "ahead": [] if forecasts is None else future_forecasts(bt, forecasts),
         "murphy": figures.murphy_diagrams(bt, ranking),
+        "why": why_models_win(bt, judgement),
         "series": _series_table(bt, parts, measure),
         "all_series": len(scores),
     }
@@ -163,7 +165,8 @@ def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> 
         contents |= _around_the_leader(bt, comparison, forecasts)
     if comparison and bt.settings.quantiles:
         counts = bt.share_of_zeros() > 0.1
-        contents["beware"] += answers.about_intervals(accuracy, comparison.leader, counts)
+        faults = contents["why"].faults
+        contents["beware"] += answers.about_intervals(accuracy, comparison.leader, counts, faults)
     return contents
 
 

@@ -1,0 +1,190 @@
+"""Why a model wins or loses: its faults of calibration, and what it would score without a bias."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.arrays import FloatArray
+from rollfc.common.errors import counted
+from rollfc.common.series_keys import series_name
+from rollfc.comparison.leads import are_level
+from rollfc.comparison.reliability.bands import pit_histogram
+from rollfc.comparison.reliability.cases import GroupOfCases, groups_of_cases
+from rollfc.comparison.reliability.faults import Fault, find_faults, in_words
+from rollfc.comparison.reliability.parts import ScoreParts
+from rollfc.comparison.verdict.judgement import Judgement
+from rollfc.comparison.verdict.standings import Standings
+from rollfc.drawing import reliability as drawing
+from rollfc.report.figures import SIZE, Picture, picture
+from rollfc.scoring.forecast_table import SCALES, Forecasts, numbers, value_columns
+from rollfc.scoring.measures import Measure, score_named
+from rollfc.store.base import joined
+from rollfc.view.run import RunView
+
+# The checks hold their cases in memory, so a large run is checked on some of its series.
+MOST_NUMBERS = 2_000_000
+MOST_MODELS = 10
+MOST_FAULTS_OF_A_MODEL = 3
+
+
+class Why(NamedTuple):
+    """The section's `lines` and `pictures`, and its `remarks` on which forecasts they are about.
+
+    `faults` are None if there are too few origins to find any.
+    """
+
+    lines: list[str]
+    pictures: list[Picture]
+    remarks: list[str]
+    faults: list[Fault] | None
+
+
+def _series_to_check(run: RunView, judgement: Judgement, n_models: int) -> tuple[pd.Index, str]:
+    """Return series that share no data and have their full say, and a remark if that is not all."""
+    terms = judgement.standings.terms
+    names = np.array(judgement.standings.series_names, dtype=object)
+    is_usual = judgement.standings.separate_sums.series_counts > 0
+    if terms.caps is not None and (is_usual & (terms.caps == 1)).any():
+        is_usual &= terms.caps == 1
+    counts = run.store.origin_counts
+    counts = counts[counts.index.map(series_name).isin(names[is_usual])]
+    settings = run.settings
+    n_numbers = counts.sum() * n_models * settings.horizon * (2 + len(settings.quantiles))
+    every = math.ceil(n_numbers / MOST_NUMBERS)
+    chosen = counts.index[::every]
+    kinds = []
+    if terms.separate is not None:
+        kinds.append(f"of the level {terms.separate.level}")
+    if terms.caps is not None:
+        kinds.append("none that was weighed down")
+    if every > 1:
+        kinds.append("evenly spaced")
+    remark = ""
+    if len(chosen) < names.size or terms.weights is not None:
+        which = f" ({', '.join(kinds)})" if kinds else ""
+        remark = f"These checks are of {counted(len(chosen), 'series')}{which}, without weights."
+    return chosen, remark
+
+
+def _scales(frame: pd.DataFrame, measure: Measure) -> FloatArray:
+    """Return the scales of the verdict's metric, in the data's units."""
+    if score_named(measure.score).scale == "sq_scale":
+        return np.sqrt(numbers(frame, "sq_scale"))
+    return numbers(frame, "abs_scale")
+
+
+def _cases(
+    run: RunView, judgement: Judgement, series: pd.Index, models: list[str]
+) -> list[GroupOfCases]:
+    """Return a group for each of the models, in their order."""
+    frames = []
+    for frame, _ in run.chunks(samples=False):
+        rows = frame[frame["unique_id"].isin(series) & frame["model"].isin(models)]
+        frames.append(rows.assign(abs_scale=_scales(rows, judgement.measure)))
+    terms = judgement.standings.terms
+    series_groups = terms.groups if terms.separate is None else terms.separate.groups
+    scaled = judgement.measure.is_scaled
+    groups = groups_of_cases(Forecasts(joined(frames)), ["model"], scaled, series_groups)
+    return sorted(groups, key=lambda group: models.index(group.name))
+
+
+def _shifted(run: RunView, shifts: dict[str, float], measure: Measure) -> Iterator[Forecasts]:
+    """Yield the chunks with some models' forecasts moved, in scales if `measure` is scaled."""
+    for frame, samples in run.chunks(score_named(measure.score).needs == "samples"):
+        by_model = np.array([shifts.get(model, 0.0) for model in frame["model"].cat.categories])
+        moves = by_model[frame["model"].cat.codes.to_numpy()]
+        if measure.is_scaled:
+            moves = moves * np.nan_to_num(_scales(frame, measure))
+        names = [name for name in value_columns(frame) if name not in ("y", *SCALES)]
+        moved = frame.assign(**{name: numbers(frame, name) + moves for name in names})
+        yield Forecasts(moved, None if samples is None else samples + moves[:, None])
+
+
+def _would_lead(run: RunView, judgement: Judgement, faults: list[Fault]) -> list[str]:
+    """Return the rivals with a sure bias that beat the leader once it is taken off."""
+    shifts = {
+        fault.group.name: fault.mean_error
+        for fault in faults
+        if fault.kind == "bias" and fault.group.name != judgement.ranking[0]
+    }
+    if not shifts:
+        return []
+    terms = judgement.standings.terms
+    entries = replace(run.entries(), chunks=partial(_shifted, run, shifts))
+    means = Standings(entries, terms).means
+    leaders = means[judgement.order[0]]
+    is_ahead = (means < leaders) & ~are_level(means, leaders)
+    return [model for model in shifts if is_ahead[terms.ranked.index(model)]]
+
+
+def _lines(faults: list[Fault] | None, would_lead: list[str]) -> list[str]:
+    """Return a line for each model with a fault."""
+    if not faults:
+        return in_words(faults)
+    by_model: dict[str, list[str]] = {}
+    for fault in faults:
+        by_model.setdefault(fault.group.name, []).append(fault.words)
+    lines = []
+    for model, words in by_model.items():
+        first, *others = words[:MOST_FAULTS_OF_A_MODEL]
+        sentences = [f"{model}: {first}.", *(f"{text[0].upper()}{text[1:]}." for text in others)]
+        if model in would_lead:
+            sentences.insert(1, "It would lead if its bias were removed.")
+        lines.append(" ".join(sentences))
+    return lines
+
+
+def _parts_of_the_scores(groups: list[GroupOfCases], measure: Measure) -> list[Picture]:
+    """Draw the parts of the quantiles' mean loss if quantiles decide, and else of the mean's."""
+    names = ["mean"]
+    score = "squared error"
+    if score_named(measure.score).needs != "a point" and groups[0].levels:
+        names = list(groups[0].levels)
+        score = "pinball loss"
+    rows = [np.mean([ScoreParts.of(group, name) for name in names], axis=0) for group in groups]
+    table = pd.DataFrame(rows, [group.name for group in groups], ScoreParts._fields)
+    if table["miscalibration"].isna().all():
+        return []
+    caption = (
+        "The end of each bar is what the best correction that keeps the order of the forecasts "
+        "would have saved. It is fitted afterwards, so even ideal forecasts show some."
+    )
+    score = f"scaled {score}" if measure.is_scaled else score
+    draw = partial(drawing.parts, table, "What a correction could save", score)
+    return [picture(draw, (SIZE[0], drawing.size_of_parts(list(table.index))[1]), caption)]
+
+
+def _pictures(groups: list[GroupOfCases], measure: Measure) -> list[Picture]:
+    leader = groups[0]
+    pictures = _parts_of_the_scores(groups, measure)
+    if pit := pit_histogram(leader):
+        caption = (
+            f"Where the outcomes fell between the quantiles of {leader.name}. Ideal forecasts give "
+            f"flat bars. {drawing.about_bands([pit.scope])}"
+        )
+        palette = [group.name for group in groups]
+        draw = partial(
+            drawing.histograms, {leader.name: pit}, palette, f"Outcomes of {leader.name}"
+        )
+        pictures.append(picture(draw, SIZE, caption))
+    return pictures
+
+
+def why_models_win(run: RunView, judgement: Judgement) -> Why:
+    """Check the calibration of the best models, on the verdict's units."""
+    models = judgement.ranking[:MOST_MODELS]
+    series, remark = _series_to_check(run, judgement, len(models))
+    if series.empty:
+        return Why([], [], [], None)
+    remarks = [remark] if remark else []
+    if len(models) < len(judgement.ranking):
+        remarks.append(f"The {len(models)} best models are checked.")
+    groups = _cases(run, judgement, series, models)
+    faults = find_faults(groups, judgement.measure.is_scaled)
+    lines = _lines(faults, _would_lead(run, judgement, faults or []))
+    return Why(lines, _pictures(groups, judgement.measure), remarks, faults)
