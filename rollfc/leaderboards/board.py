@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,27 @@ from rollfc.api.result import Backtest
 from rollfc.common.checks import one_of
 from rollfc.common.errors import InputError, counted, listed
 from rollfc.common.types import FilePath, Frame
+from rollfc.comparison.baseline import choose_baseline, plain_name
+from rollfc.comparison.mean_ranks import MeanRanks
 from rollfc.comparison.units import MANY_SERIES
 from rollfc.comparison.wording import spoken_names, spoken_pvalue, spoken_share
 from rollfc.leaderboards import statistics
-from rollfc.leaderboards.scores import TaskScores, choose_baseline, completed, task_scores
+from rollfc.leaderboards.scores import TaskScores, completed, task_scores
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+Results: TypeAlias = "Mapping[str, Backtest | FilePath] | Frame | FilePath"
+
+
+def _about_training(trained: pd.DataFrame) -> list[str]:
+    """Return a line for each model that has seen the data of some tasks."""
+    return [
+        f"{model} was trained on the data of {int(marks.sum()):,} of the "
+        f"{counted(len(marks), 'task')} ({listed(marks.index[marks], 3)}), which may flatter it."
+        for model, marks in trained.items()
+        if marks.any()
+    ]
 
 
 class Leaderboard:
@@ -31,7 +45,8 @@ class Leaderboard:
     ----------
     table : DataFrame
         From the best on: model, skill and win_rate with their 95% intervals, mean_rank, the
-        CPU `seconds` over all tasks, and `n_missing`, the tasks on which it had no score.
+        CPU `seconds` over all tasks, and `n_missing`, the tasks on which it had no score. Where
+        the results tell it, `n_trained_on` counts the tasks whose data it was trained on.
     leader, baseline, metric : str
         The model with the highest skill, the one that skill is measured against, and the score.
     notes : list of str
@@ -57,6 +72,11 @@ class Leaderboard:
             seconds=seconds.sum(skipna=False).to_numpy(),
             n_missing=read.scores.isna().sum().to_numpy(),
         )
+        if read.trained is not None:
+            trained = (read.trained & read.scores.notna()).loc[self._scores.index]
+            table["n_trained_on"] = trained.sum().to_numpy()
+            notes = [*_about_training(trained), *notes]
+        self._ranks = by_model.rank(axis=1).to_numpy()
         order = np.lexsort([-table["skill"], table["model"] != self.leader])
         self.table: pd.DataFrame = table.iloc[order].reset_index(drop=True)
         self.notes: list[str] = [*self._about_the_tasks(ratios), *notes, *read.notes]
@@ -82,6 +102,22 @@ class Leaderboard:
         """Each model's skill and win rate against each other, which is `compare_against`."""
         return statistics.pairs(self._scores[self.table["model"]])
 
+    @cached_property
+    def _mean_ranks(self) -> MeanRanks:
+        n_tasks = len(self._scores)
+        models = list(self._scores.columns)
+        return MeanRanks.of(models, self._ranks, n_tasks, counted(n_tasks, "task"))
+
+    @property
+    def critical_distance(self) -> float:
+        """How far apart two mean ranks must be to differ at 5% (Nemenyi's test)."""
+        return self._mean_ranks.critical_distance
+
+    @property
+    def friedman_pvalue(self) -> float:
+        """The p-value of the hypothesis that all models have the same mean rank."""
+        return self._mean_ranks.pvalue
+
     def _findings(self) -> str:
         skill, tasks = self.table["skill"][0], counted(len(self._scores), "task")
         lead = (
@@ -93,33 +129,35 @@ class Leaderboard:
         opening = f"{self.leader} leads over {tasks}: {lead}."
         close = [name for name in self.table["model"][1:] if name not in self._claim.beaten]
         if math.isnan(self._claim.pvalue):
-            return f"{opening} One task cannot tell it apart from {spoken_names(close)}."
+            return f"{opening}\nOne task cannot tell it apart from {spoken_names(close)}."
         if not close:
             return (
-                f"{opening} Its lead over every other model is unlikely to be chance "
+                f"{opening}\nIts lead over every other model is unlikely to be chance "
                 f"({spoken_pvalue(self._claim.pvalue)})."
             )
         beaten = f" It beats {spoken_names(self._claim.beaten)}." if self._claim.beaten else ""
         return (
-            f"{opening} Allowing for the number of models, these tasks cannot tell it apart from "
+            f"{opening}\nAllowing for the number of models, these tasks cannot tell it apart from "
             f"{spoken_names(close, most=10)}.{beaten}"
         )
 
     def __str__(self) -> str:
-        return " ".join([self._findings(), *self.notes])
+        return "\n".join([self._findings(), *self.notes])
 
     def __repr__(self) -> str:
         return f"{self.table.to_string(index=False, float_format='{:.3f}'.format)}\n{self}"
 
-    def plot(self, ax: Axes | None = None, kind: Literal["skill", "pairs"] = "skill") -> Axes:
-        """Draw each model's skill with its interval, or how often each beats each other.
+    def plot(
+        self, ax: Axes | None = None, kind: Literal["skill", "pairs", "ranks"] = "skill"
+    ) -> Axes:
+        """Draw each model's skill, how often each beats each other, or the mean ranks.
 
         Parameters
         ----------
         ax : Axes, optional
             The axes to draw on. By default a new figure is made.
-        kind : {"skill", "pairs"}, default "skill"
-            Which of the two figures to draw.
+        kind : {"skill", "pairs", "ranks"}, default "skill"
+            Which figure to draw. Each mean rank has half of the critical distance on each side.
 
         Returns
         -------
@@ -127,7 +165,9 @@ class Leaderboard:
         """
         from rollfc.leaderboards import figures
 
-        one_of("kind", kind, ("skill", "pairs"))
+        one_of("kind", kind, ("skill", "pairs", "ranks"))
+        if kind == "ranks":
+            return self._mean_ranks.plot(self.metric, ax)
         if kind == "pairs":
             return figures.win_rates(self.pairwise, self.table["model"].tolist(), ax)
         return figures.skill(self.table, self.baseline, self.metric, ax)
@@ -169,7 +209,7 @@ class Leaderboard:
 
 
 def leaderboard(
-    runs: Mapping[str, Backtest | FilePath] | Frame | FilePath,
+    runs: Results | Sequence[Results],
     metric: str = "auto",
     baseline: str | None = None,
     missing: Literal["raise", "baseline", "drop"] = "raise",
@@ -182,11 +222,13 @@ def leaderboard(
 
     Parameters
     ----------
-    runs : dict, DataFrame or path
+    runs : dict, DataFrame, path or list of those
         A `Backtest` or its folder for each task. Or a table with the columns task, model, the
-        score, and perhaps seconds.
+        score, and perhaps seconds. Or the result files of fev-bench or GIFT-Eval, or their folder.
+        A list joins several of these, and matches their tasks by name.
     metric : str, default "auto"
-        A score or a measure as in `rf.compare`, or the table's column.
+        A score or a measure as in `rf.compare`, or the table's column. For published results the
+        default is the benchmark's own, and runs beside them are scored in the same way.
     baseline : str, optional
         The model that skill is measured against. By default it is SeasonalNaive, else Naive, else
         the first model.
@@ -214,4 +256,9 @@ def leaderboard(
         raise InputError(
             f"A leaderboard needs at least two models, and there is only {listed(models)}."
         )
-    return Leaderboard(read, choose_baseline(models, baseline), missing)
+    if baseline is None:
+        # A run's own seasonal naive method may stand beside a published one, which has more tasks.
+        usual = plain_name(choose_baseline(list(models), None))
+        twins = [name for name in models if plain_name(name) == usual]
+        baseline = str(read.scores[twins].count().idxmax())
+    return Leaderboard(read, choose_baseline(list(models), baseline), missing)

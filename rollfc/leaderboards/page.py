@@ -48,6 +48,10 @@ def write_page(
         pictures.append(
             picture(board.plot_cost, style.size_with_legend([*models, ""], (6.0, 3.8)), caption)
         )
+    if len(scores) > 1:
+        caption = "Ranks count how often a model is ahead, and not by how much."
+        size = (6.0, figure_size(models)[1] + 0.5)
+        pictures.append(picture(partial(board.plot, kind="ranks"), size, caption))
     pairs = None
     if len(models) <= MOST_PAIRED:
         pairs = picture(
@@ -61,6 +65,7 @@ def write_page(
             "mean rank": table["mean_rank"],
             "CPU seconds": table["seconds"],
             "tasks missing": table["n_missing"],
+            "tasks trained on": table.get("n_trained_on"),
         }
     )
     by_task = (

@@ -1,82 +1,60 @@
-"""Each model's score and time on each task, from runs or from a table."""
+"""Each model's score and time on each task, from runs, tables and published results."""
 
 import os
-import re
 from collections.abc import Mapping
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rollfc.api.backtest import load
 from rollfc.api.result import Backtest
 from rollfc.common.errors import InputError, counted, listed
 from rollfc.common.series_keys import find_heading
-from rollfc.comparison.wording import spoken_metric, spoken_names
+from rollfc.comparison.baseline import plain_name
+from rollfc.comparison.wording import spoken_metric
 from rollfc.files.options import ReadOptions
+from rollfc.leaderboards.of_runs import scores_of_runs
+from rollfc.leaderboards.published import TRAINED, form_of, read_published, scores_of_published
 from rollfc.panel.side_table import read_table_by_series
 from rollfc.scoring.forecast_table import numbers
 from rollfc.scoring.groups import as_frame
-from rollfc.scoring.measures import is_score, known_measure
+from rollfc.scoring.measures import OF_COMPETITIONS, is_score, known_measure, measure_named
 
-_USUAL_BASELINES = ("seasonalnaive", "naive")
+# Published scores may be rounded to three digits.
+SAME_SCORE = 0.01
 
 
 class TaskScores(NamedTuple):
-    """Tables by task and model. A score is NaN where the task lacks the model."""
+    """Tables by task and model. A score is NaN where the task lacks the model.
+
+    `trained` marks where a model has seen the task's data, if any source tells that.
+    """
 
     scores: pd.DataFrame
     seconds: pd.DataFrame
+    trained: pd.DataFrame | None
     metric: str
     notes: list[str]
 
 
-def _of_runs(runs: Mapping[object, object], metric: str) -> TaskScores:
-    scores, seconds, metrics, incomplete = {}, {}, dict[str, None](), dict[str, int]()
-    for task, run in runs.items():
-        if not isinstance(run, Backtest | str | os.PathLike):
-            raise InputError(
-                f"The task {task!r} is a {type(run).__name__}, not a run or its folder."
-            )
-        bt = run if isinstance(run, Backtest) else load(run)
-        try:
-            comparison = bt.compare(metric)
-        except InputError as error:
-            raise InputError(f"In the task {task!r}: {error}") from None
-        table = comparison.table.set_index("model").reindex(bt.models)
-        scores[task], seconds[task] = table["score"].astype(float), bt.seconds
-        metrics[spoken_metric(comparison.metric)] = None
-        for model, count in table["n_missing"][table["n_missing"] > 0].items():
-            incomplete[str(model)] = incomplete.get(str(model), 0) + int(count)
-    notes = []
-    if incomplete:
-        counts = spoken_names(f"{model} ({count:,})" for model, count in incomplete.items())
-        notes.append(
-            f"Some forecasts are missing, as from failed fits, for {counts}. In each task, the "
-            "models are scored on the forecasts that all of them made."
-        )
-    if len(metrics) > 1:
-        notes.append(
-            "The tasks have different scores by default. To judge them all by the same one, name "
-            "the metric."
-        )
-    by_task, times = (pd.concat(columns, axis=1).T for columns in (scores, seconds))
-    return TaskScores(by_task, times, " or ".join(metrics), notes)
+def _holds_a_loss(heading: str) -> bool:
+    if measure := known_measure(heading):
+        return measure.can_rank
+    return heading.lower() in ("error", "score") or is_score(heading)
 
 
 def _score_column(table: pd.DataFrame, metric: str, keys: list[str]) -> str:
-    others = [str(name) for name in table.columns if name not in keys and name != "seconds"]
+    others = [str(name) for name in table.columns if name not in (*keys, "seconds", TRAINED)]
     if metric != "auto":
         if (named := find_heading(metric, others)) is None:
             raise InputError(f"metric names {metric!r}, but the table has {listed(others, 12)}.")
         return named
     numeric = [name for name in others if table[name].dtype.kind in "fiu"]
-    known = [
-        name
-        for name in numeric
-        if name.lower() in ("error", "score") or is_score(name) or known_measure(name)
-    ]
-    if len(candidates := known or numeric) != 1:
+    losses = [name for name in numeric if _holds_a_loss(name)]
+    # A competition's own measure is taken only where there is no other.
+    general = [name for name in losses if known_measure(name) not in OF_COMPETITIONS]
+    if len(candidates := general or losses or numeric) != 1:
         raise InputError(
             f"The score could be in {listed(candidates or others, 12) or 'no column'}. Name its "
             "column with metric (--metric)."
@@ -84,53 +62,140 @@ def _score_column(table: pd.DataFrame, metric: str, keys: list[str]) -> str:
     return candidates[0]
 
 
-def _of_table(source: Any, metric: str) -> TaskScores:
-    is_file = isinstance(source, str | os.PathLike)
-    table = read_table_by_series(source, ReadOptions()) if is_file else as_frame(source)
+def _scores_of_plain_table(table: pd.DataFrame, metric: str) -> tuple[pd.DataFrame, str]:
+    """Return the columns task, model, score and seconds, and the metric's name."""
     keys = [find_heading(name, table.columns) for name in ("task", "model")]
     if None in keys or table.empty:
         raise InputError(
-            "A table of scores needs rows with the columns task, model and the score. This one has "
-            f"{listed(table.columns, 12)}."
+            "A table of scores needs rows with the columns task, model and the score, or those of "
+            f"fev-bench or GIFT-Eval. This one has {listed(table.columns, 12)}."
         )
     task, model = map(str, keys)
     column = _score_column(table, metric, [task, model])
-    if table[[task, model]].isna().any(axis=None):
-        raise InputError("A row of the table has no task or no model. Fill it in, or remove it.")
-    cells = pd.MultiIndex.from_arrays([table[task].astype(str), table[model].astype(str)])
-    if cells.has_duplicates:
-        repeated_task, repeated_model = cells[cells.duplicated()][0]
-        raise InputError(
-            f"The task {repeated_task!r} has two scores of {repeated_model!r}. Keep one."
-        )
-
-    def by_task(name: str) -> pd.DataFrame:
-        unstacked = pd.Series(numbers(table, name), cells).unstack()
-        return unstacked.reindex(index=cells.unique(0), columns=cells.unique(1))
-
-    table = table if "seconds" in table else table.assign(seconds=np.nan)
-    return TaskScores(by_task(column), by_task("seconds"), spoken_metric(column), [])
+    measure_named(column)  # It refuses a measure that cannot rank.
+    rows = pd.DataFrame({"task": table[task], "model": table[model]})
+    rows["score"] = numbers(table, column)
+    rows["seconds"] = numbers(table, "seconds") if "seconds" in table else np.nan
+    return rows, column
 
 
-def task_scores(runs: object, metric: str) -> TaskScores:
-    """Read a dict of runs by task, or a table of scores."""
-    if isinstance(runs, Mapping) and runs:
-        return _of_runs(runs, metric)
-    if isinstance(runs, Mapping | Backtest | list | tuple):
-        raise InputError("Give the runs by name, as {'monthly': bt, ...}; or a table of scores.")
-    return _of_table(runs, metric)
+class _Sources:
+    """The rows of all tables and runs so far, with their metrics and the notes on them."""
 
+    def __init__(self, metric: str) -> None:
+        self._metric = metric
+        self.rows: list[pd.DataFrame] = []
+        self.metrics: dict[str, None] = {}
+        self.benchmarks: dict[str, None] = {}
+        self.notes: list[str] = []
 
-def choose_baseline(models: pd.Index, baseline: str | None) -> str:
-    """Return the named baseline; or else the seasonal naive method, the naive one, or the first."""
-    if baseline is not None:
-        if baseline not in models:
+    def add_file_or_table(self, source: Any) -> None:
+        if not isinstance(source, str | os.PathLike):
+            self._add_table(as_frame(source))
+            return
+        tables, others = read_published(source)
+        if tables and others:
+            self.notes.append(f"Not read, as they are no benchmark's results: {listed(others)}.")
+        for table in tables or [read_table_by_series(source, ReadOptions())]:
+            self._add_table(table)
+
+    def _add_table(self, table: pd.DataFrame) -> None:
+        is_plain = all(find_heading(name, table.columns) for name in ("task", "model"))
+        form = None if is_plain else form_of(table.columns)
+        if form is None:
+            rows, metric = _scores_of_plain_table(table, self._metric)
+        else:
+            rows, metric = scores_of_published(table, form, self._metric)
+            self.benchmarks[form.name] = None
+        if rows[["task", "model"]].isna().any(axis=None):
             raise InputError(
-                f"The baseline {baseline!r} is none of the models {listed(models, 20)}."
+                "A row of the table has no task or no model. Fill it in, or remove it."
             )
-        return baseline
-    plain = {re.sub(r"[\W_]", "", str(name)).lower(): str(name) for name in models}
-    return next((plain[name] for name in _USUAL_BASELINES if name in plain), str(models[0]))
+        if TRAINED in table:
+            rows[TRAINED] = table[TRAINED].astype(str).str.lower().isin(("true", "yes", "1", "1.0"))
+        self.rows.append(rows.astype({"task": str, "model": str}))
+        measure = known_measure(metric)
+        self.metrics[metric if measure is None else measure.name] = None
+        if len(self.metrics) > 1:
+            raise InputError(
+                f"The tables have different scores by default: {listed(self.metrics)}. Name one "
+                "that all have with metric (--metric)."
+            )
+
+    def add_runs(self, runs: Mapping[object, object]) -> None:
+        """Add runs, after all tables. Beside tables they are judged by the tables' measure."""
+        metric = self._metric
+        if self.metrics:
+            (metric,) = self.metrics
+            if known_measure(metric) is None and self._metric == "auto":
+                raise InputError(
+                    f"The table's score, {metric!r}, is no measure that the runs can be judged by. "
+                    "Name its column like one, such as MASE."
+                )
+            runs = {str(task): run for task, run in runs.items()}
+        rows, metrics, notes = scores_of_runs(runs, metric, as_published=bool(self.benchmarks))
+        self.rows.append(rows)
+        self.metrics = self.metrics or dict.fromkeys(metrics)
+        self.notes += notes
+
+
+def _about_other_designs(rows: pd.DataFrame, scores: pd.DataFrame) -> list[str]:
+    """Return notes where the same task seems not to be the same for all models."""
+    notes = []
+    if "fingerprint" in rows:
+        versions = rows.groupby("task", sort=False)["fingerprint"].nunique()
+        if (versions > 1).any():
+            notes.append(
+                "The fingerprints show that the models were scored on different data in "
+                f"{listed(versions.index[versions > 1], 3)}."
+            )
+    twins = [model for model in scores.columns if plain_name(model) == "seasonalnaive"]
+    for first, second in combinations(twins, 2):
+        differs = (scores[first] / scores[second] - 1).abs() > SAME_SCORE
+        if differs.any():
+            notes.append(
+                f"{first} and {second} differ on {listed(scores.index[differs], 3)}. "
+                "Check that the run has the task's data, horizon, origins and period."
+            )
+    return notes
+
+
+def task_scores(given: object, metric: str) -> TaskScores:
+    """Read a dict of runs by task, a table of scores, published results, or a list of those."""
+    parts = list(given) if isinstance(given, list | tuple) else [given]
+    run_dicts = [part for part in parts if isinstance(part, Mapping)]
+    if not parts or not all(run_dicts) or any(isinstance(part, Backtest) for part in parts):
+        raise InputError("Give the runs by name, as {'monthly': bt, ...}; or a table of scores.")
+    sources = _Sources(metric)
+    for part in parts:
+        if not isinstance(part, Mapping):
+            sources.add_file_or_table(part)
+    for runs in run_dicts:
+        sources.add_runs(runs)
+
+    rows = pd.concat(sources.rows, ignore_index=True)
+    if (is_repeated := rows.duplicated(["task", "model"])).any():
+        task, model = rows.loc[is_repeated, ["task", "model"]].iloc[0]
+        raise InputError(f"The task {task!r} has two scores of {model!r}. Keep one.")
+    task_codes, tasks = pd.factorize(rows["task"])
+    model_codes, models = pd.factorize(rows["model"])
+
+    def by_task(values: pd.Series, absent: float | bool) -> pd.DataFrame:
+        cells = np.full((len(tasks), len(models)), absent)
+        cells[task_codes, model_codes] = values
+        return pd.DataFrame(cells, tasks, models)
+
+    scores = by_task(rows["score"], np.nan)
+    notes = [*_about_other_designs(rows, scores), *sources.notes]
+    if "fev-bench" in sources.benchmarks:
+        notes.append("The seconds of fev-bench's models are wall-clock times on other machines.")
+    return TaskScores(
+        scores=scores,
+        seconds=by_task(rows["seconds"], np.nan),
+        trained=by_task(rows[TRAINED].eq(True), False) if TRAINED in rows else None,
+        metric=" or ".join(map(spoken_metric, sources.metrics)),
+        notes=notes,
+    )
 
 
 def completed(scores: pd.DataFrame, baseline: str, missing: str) -> tuple[pd.DataFrame, list[str]]:

@@ -1,5 +1,6 @@
 """The command that ranks models over many tasks."""
 
+import math
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -34,14 +35,17 @@ def _csv(frame: "pd.DataFrame") -> str:
 _WRITERS = {".csv": _csv, ".md": typeset.markdown, ".tex": typeset.latex}
 
 
-def _tasks(sources: list[str]) -> Any:
-    """Each folder is a task, which is named like it. A file is a table of scores."""
-    if len(sources) == 1 and not locate(sources[0]).is_dir():
-        return sources[0]
-    names = [locate(source).resolve().name for source in sources]
-    if len({str(locate(source).resolve()) for source in sources}) < len(sources):
+def _tasks(sources: list[str]) -> list[Any]:
+    """Each run folder is a task, which is named like it. Anything else holds tables of scores."""
+    from rollfc.store.parts import MANIFEST
+
+    runs = [source for source in sources if (locate(source) / MANIFEST).exists()]
+    tables = [source for source in sources if source not in runs]
+    names = [locate(run).resolve().name for run in runs]
+    if len({str(locate(run).resolve()) for run in runs}) < len(runs):
         raise rf.InputError("A run is named twice, and would count as two tasks. Give each once.")
-    return dict(zip(names if len(set(names)) == len(names) else sources, sources, strict=True))
+    by_name = dict(zip(names if len(set(names)) == len(names) else runs, runs, strict=True))
+    return [*tables, by_name] if runs else tables
 
 
 def _print(table: "pd.DataFrame", form: BoardFormat) -> None:
@@ -54,7 +58,10 @@ def _print(table: "pd.DataFrame", form: BoardFormat) -> None:
 def leaderboard(
     runs: Annotated[
         list[str],
-        Argument(metavar="RUN...", help="A run folder for each task, or one table of scores."),
+        Argument(
+            metavar="RUN...",
+            help="A run folder for each task; tables of scores; or published results.",
+        ),
     ],
     metric: flags.Metric = "auto",
     baseline: Annotated[
@@ -94,6 +101,8 @@ def leaderboard(
     if figures:
         drawings = {"skill": board.plot, "pairs": lambda: board.plot(kind="pairs")}
         timed = {"cost": board.plot_cost} if board.table["seconds"].notna().any() else {}
+        if not math.isnan(board.critical_distance):
+            drawings["ranks"] = lambda: board.plot(kind="ranks")
         save_figures(figures, {**drawings, **timed})
     if report:
         tell(f"Saved {board.report(report)}")
