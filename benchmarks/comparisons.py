@@ -1,4 +1,4 @@
-"""The speed of Murphy diagrams, permutation tests and tournaments: one core, CPU time."""
+"""The speed of Murphy diagrams, decompositions, tests and tournaments: one core, CPU time."""
 
 import tracemalloc
 from collections.abc import Iterator
@@ -63,6 +63,30 @@ def murphy_grid() -> Iterator[Row]:
     yield race(theirs, {"ours": lambda: rf.murphy(y, {"x": x}, "expectile", thetas=thetas).curves})
 
 
+def reliability_of_a_mean() -> Iterator[Row]:
+    """rf.reliability of a table with a million means, against one np.argsort of the forecasts"""
+    y, mean, _ = _forecasts(1_000_000)
+    series, step = np.divmod(np.arange(y.size), 100)
+    keys = {"unique_id": series, "model": pd.Categorical(["a"] * y.size), "ds": step}
+    tables = {"y and mean": pd.DataFrame({"y": y, "mean": mean})}
+    tables["also series, model and date"] = pd.DataFrame({**keys, "y": y, "mean": mean})
+    for label, table in tables.items():
+        rf.reliability(table)
+        works = {"": partial(np.argsort, mean), "ours": partial(rf.reliability, table)}
+        seconds = alternating(works)
+        yield {"columns": label, "sorts": median_and_range(seconds["ours"] / seconds[""])}
+
+
+def reliability_of_a_quantile() -> Iterator[Row]:
+    """rf.reliability of 100,000 forecasts of a 90% quantile, against model-diagnostics"""
+    y, mean, _ = _forecasts(100_000)
+    table = pd.DataFrame({"y": y, "q0.9": mean + 1.3})
+    scoring = peer("model_diagnostics.scoring")
+    theirs = partial(scoring.decompose, y, mean + 1.3, scoring_function=scoring.PinballLoss(0.9))
+    gap = theirs()["miscalibration"][0] - rf.reliability(table).table["miscalibration"][0]
+    yield race(theirs, {"ours": partial(rf.reliability, table)}) | {"results differ by": abs(gap)}
+
+
 def permutations() -> Iterator[Row]:
     """A permutation test of 10,000 pairs with 999 permutations, against a NumPy sign matrix"""
     _, a, b = _forecasts(10_000) ** 2
@@ -114,4 +138,12 @@ def tournaments() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    main(murphy_exact, murphy_grid, permutations, checks, tournaments)
+    main(
+        murphy_exact,
+        murphy_grid,
+        reliability_of_a_mean,
+        reliability_of_a_quantile,
+        permutations,
+        checks,
+        tournaments,
+    )

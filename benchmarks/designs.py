@@ -1,6 +1,7 @@
 """Simulated backtests whose true ranking is known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -79,6 +80,19 @@ class Design:
             model=pd.Categorical(names).repeat(len(keys)), squared_error=errors.ravel() ** 2
         )
 
+    def calibrated_forecasts(self, seed: int, levels: tuple[float, ...]) -> pd.DataFrame:
+        """Every model has the true mean and quantiles of its errors, at each step."""
+        keys, errors = self._errors(seed, self.models)
+        y = np.random.default_rng([seed, 2]).integers(20, 40, size=self.series)
+        y = y[keys["unique_id"].cat.codes] + errors[0]
+        offsets = _true_quantiles(self, levels)[keys["h"] - 1]
+        pieces = []
+        for model, error in enumerate(errors):
+            mean = y - error
+            quantiles = {f"q{level}": mean + offsets[:, i] for i, level in enumerate(levels)}
+            pieces.append(keys.assign(model=f"m{model}", y=y, mean=mean, **quantiles))
+        return pd.concat(pieces, ignore_index=True)
+
     @property
     def groups(self) -> dict[int, int] | None:
         return {i: i // self.alike for i in range(self.series)} if self.alike > 1 else None
@@ -97,6 +111,14 @@ class Design:
             names,
             {"functional": "mean", "level": 0.5, "thetas": [0.25]},
         )
+
+
+@cache
+def _true_quantiles(design: Design, levels: tuple[float, ...]) -> np.ndarray:
+    """Those of a design's errors, by step and level, from 100,000 independent draws."""
+    alone = replace(design, series=1, origins=1, ragged=False, alike=1)
+    _, errors = alone._errors(0, 100_000)
+    return np.quantile(errors, levels, axis=0, method="inverted_cdf").T
 
 
 DESIGNS = {
@@ -134,6 +156,13 @@ ALIKE = {
     "5 groups of 20 series, correlation 0.5, 24 origins": Design(100, 24, alike=20, likeness=0.5),
 }
 LONG = {f"1 series, 150 origins, horizon {h}": Design(1, 150, h) for h in (3, 6, 12, 24)}
+SHOCKS = {
+    "50 series, 4 origins, strong shock": Design(50, 4, common=0.7),
+    "50 series, 8 origins, strong shock": Design(50, 8, common=0.7),
+    "200 series, 12 origins, horizon 3, shock": Design(200, 12, 3, common=0.5),
+    "20 series, 24 origins, horizon 12, shock": Design(20, 24, 12, common=0.5),
+    "20 series, 60 origins, horizon 6, shock": Design(20, 60, 6, common=0.5),
+}
 KNOWN_TO_FAIL = {
     "40 series, 12 origins, 1 forecast in 500 explodes": Design(40, 12, blow_ups=0.002),
     "10 groups of 5 series, correlation 0.9, 1 origin": Design(50, 1, alike=5, likeness=0.9),

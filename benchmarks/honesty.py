@@ -5,6 +5,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,10 @@ from benchmarks.common import (
     release_folder,
     sized,
 )
-from benchmarks.designs import ALIKE, BETTER, DESIGNS, KNOWN_TO_FAIL, LONG, Design
+from benchmarks.designs import ALIKE, BETTER, DESIGNS, KNOWN_TO_FAIL, LONG, SHOCKS, Design
+from rollfc.comparison.reliability.cases import groups_of_cases
+from rollfc.comparison.reliability.faults import find_faults
+from rollfc.scoring.forecast_table import Forecasts
 
 REPEATS, SERIES, HORIZON = sized(1000, 2), sized(4000, 4), 6
 LEVEL = 0.05
@@ -49,7 +53,7 @@ def _claims(design: Design, seed: int) -> list[float]:
     verdict = rf.compare(scores)
     doubted = "groups=" in str(verdict)
     grouped = rf.compare(scores, groups=design.groups).p_series if design.groups else np.nan
-    sentences = str(verdict).split(". ")
+    sentences = str(verdict).splitlines()
     beats = [
         text for text in sentences if " beats " in text and not (design.common and "Across" in text)
     ]
@@ -161,6 +165,44 @@ def intervals() -> Iterator[Row]:
     for label, design in DESIGNS.items():
         if design.origins > 1 or not design.common:
             found = zip(names, _in_parallel(_covered, design, sized(400, 2)).T, strict=True)
+            yield {"design": label} | {name: _share(own, own >= 0) for name, own in found}
+
+
+def _faults_found(table: pd.DataFrame) -> float:
+    """Return 1 if the report's checks name a fault, or NaN if they have too few origins."""
+    faults = find_faults(groups_of_cases(Forecasts(table), ["model"], scaled=False), scaled=False)
+    return np.nan if faults is None else float(bool(faults))
+
+
+def _called_miscalibrated(design: Design, seed: int) -> list[float]:
+    table = design.calibrated_forecasts(seed, (0.025, 0.1, 0.9, 0.975))
+    first = table[table["model"] == "m0"]
+    narrow = first.assign(**{q: (2 * first[q] + first["mean"]) / 3 for q in ("q0.1", "q0.9")})
+    deviation = (first["q0.9"] - first["q0.1"]) / 2.563
+    points = first.loc[:, :"mean"]
+    biased = points.assign(mean=first["mean"] + deviation / 2)
+    outer = ["q0.025", "q0.975"]
+    tables = [
+        points,
+        first.drop(columns=outer),
+        table,
+        biased,
+        narrow.drop(columns=outer),
+    ]
+    return [_faults_found(forecasts) for forecasts in tables]
+
+
+def false_faults() -> Iterator[Row]:
+    """How often a calibrated model is said to have a fault, in 1,000 runs of each design
+
+    The last two columns are of true faults: a bias of half a standard deviation, and 80% intervals
+    of two thirds their true width.
+    """
+    names = "one mean", "and its 80%", "all models, 95% too", "found: bias", "found: narrow"
+    for label, design in (DESIGNS | LONG | SHOCKS).items():
+        if not design.sizes:  # Their quantiles are not those of the other series.
+            design = replace(design, models=min(design.models, 5))
+            found = zip(names, _in_parallel(_called_miscalibrated, design, REPEATS).T, strict=True)
             yield {"design": label} | {name: _share(own, own >= 0) for name, own in found}
 
 
@@ -299,6 +341,7 @@ if __name__ == "__main__":
         tournament_level,
         power,
         intervals,
+        false_faults,
         verdict_cost,
         coverage,
         coverage_in_r,
