@@ -46,6 +46,8 @@ nav:
       - large-runs.md
       - benchmarking.md
       - murphy.md
+      - reliability.md
+      - papers.md
       - input.md
       - periods.md
       - own-models.md

@@ -100,9 +100,16 @@ def curves(
 
 
 def histograms(
-    by_name: dict[str, PitHistogram], palette: Sequence[str], title: str, ax: Axes
+    by_name: dict[str, PitHistogram],
+    palette: Sequence[str],
+    title: str,
+    ax: Axes,
+    tallest: float = 1.0,
 ) -> Axes:
-    """Draw PIT histograms: one as bars, and several as outlines."""
+    """Draw PIT histograms: one as bars, and several as outlines.
+
+    The axis also has room for the `tallest` bar of the panels beside it.
+    """
     ax = style.axes(ax)
     if not by_name:
         _empty(ax)
@@ -126,7 +133,7 @@ def histograms(
                 zorder=2,
             )
     ax.axhline(1, color=style.INK, linewidth=0.8)
-    tallest = max(pit.heights.max() for pit in by_name.values())
+    tallest = max(tallest, *(pit.heights.max() for pit in by_name.values()))
     ax.set(xlim=(0, 1), ylim=(0, 1.08 * max(tallest, min(ax.dataLim.y1, 2 * tallest), 1.5)))
     if handles:
         style.legend(ax, handles, list(by_name))

@@ -66,7 +66,7 @@ def _has_one_name(column: pd.Series) -> bool:
     """Tell at a glance whether all cells are one text or category, as a lone model's name is."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return len(column.cat.categories) == 1 and not column.hasnans
-    cells = column.to_numpy() if column.dtype == object else np.empty(0)
+    cells = column.to_numpy() if column.dtype == object else np.empty(0, dtype=object)
     if cells.size == 0 or not isinstance(cells[0], str) or cells[0] is not cells[-1]:
         return False
     try:

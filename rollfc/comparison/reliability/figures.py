@@ -79,9 +79,10 @@ def plot_histograms(groups: list[GroupOfCases], ax: Axes | None) -> Any:
         title = palette[0] if len(groups) == 1 else "PIT histograms"
         return drawing.histograms(histograms, palette, title, ax)
     panels: list[drawing.Draw] = []
+    tallest = max((pit.heights.max() for pit in histograms.values()), default=1.0)
     for name in palette:
         shown = {name: histograms[name]} if name in histograms else {}
-        panels.append(partial(drawing.histograms, shown, palette, name))
+        panels.append(partial(drawing.histograms, shown, palette, name, tallest=tallest))
     key = (
         "Calibrated forecasts give flat bars. A U means narrow intervals, and a slope a bias. "
         + drawing.about_bands([pit.scope for pit in histograms.values()])

@@ -6,6 +6,8 @@ from rollfc.common.errors import counted
 from rollfc.comparison.verdict.ranking import Claim, Ranking
 from rollfc.comparison.wording import spoken_measure, spoken_names, spoken_pvalue, spoken_share
 
+MOST_NAMES = 3
+
 
 def _lead(ranking: Ranking) -> str:
     closest = ranking.rivals[0]
@@ -34,8 +36,8 @@ def _claim(claim: Claim, ranking: Ranking) -> str:
     pvalue = spoken_pvalue(claim.pvalue)
     if not close:
         return f"the lead is unlikely to be chance ({pvalue})."
-    ending = f", but it beats {spoken_names(claim.beaten, 2)}" if claim.beaten else ""
-    return f"its lead over {spoken_names(close, 2)} could be chance ({pvalue}){ending}."
+    ending = f", but it beats {spoken_names(claim.beaten, MOST_NAMES)}" if claim.beaten else ""
+    return f"its lead over {spoken_names(close, MOST_NAMES)} could be chance ({pvalue}){ending}."
 
 
 def _series_in_words(ranking: Ranking) -> str:
@@ -55,7 +57,7 @@ def _about_series(ranking: Ranking) -> str | None:
     if units.suffice:
         opening = f"Across series, in these periods ({_series_in_words(ranking)})"
         if ahead := [rival.name for rival in ranking.ahead_on_separate_series]:
-            return f"{opening}: it does not lead, but is behind {spoken_names(ahead, 2)}."
+            return f"{opening}: it does not lead, but is behind {spoken_names(ahead, MOST_NAMES)}."
         return f"{opening}: {_claim(ranking.across_series, ranking)}"
     if units.pooled:
         return "Across series: all series are in one group, so nothing is claimed."
