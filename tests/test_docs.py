@@ -67,3 +67,20 @@ def test_the_m3_example_on_a_tenth_of_the_series(tmp_path, capsys):
     example("m3_families")(tmp_path, every=10)
     assert "Ensemble is ahead" in capsys.readouterr().out
     assert (tmp_path / "m3_tournament.png").exists()
+
+
+def test_m3_goes_to_a_paper_in_25_lines(users_folder, capsys):
+    script = ROOT / "examples" / "m3_for_a_paper.py"
+    assert len(script.read_text().splitlines()) <= 25
+    runpy.run_path(str(script))
+    assert "h=18" in capsys.readouterr().out
+    assert r"\begin{tabular}" in Path("m3_results.tex").read_text()
+    assert {path.name for path in Path().glob("*.pdf")} == {"m3_ranks.pdf", "m3_reliability.pdf"}
+
+
+def test_hyndmans_experiment_is_repeated(tmp_path, capsys):
+    example("hyndman_repeated")(tmp_path, n_draws=5)
+    printed = capsys.readouterr().out
+    assert printed.startswith("AutoARIMA is ahead")
+    assert printed.endswith("AutoETS dominates AutoARIMA in 0 of 5 draws.\n")
+    assert len(list(tmp_path.glob("*.pdf"))) == 2

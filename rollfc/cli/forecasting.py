@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import rollfc as rf
 from rollfc.cli import model_names, table_files
 from rollfc.cli.flags import ReadingFlags
-from rollfc.cli.judging import read_by_series
+from rollfc.cli.judging import check_metric_before_work, read_by_series
 from rollfc.cli.output import tell
 from rollfc.cli.run_flags import FitFlags, VerdictFlags
 from rollfc.cli.summary import summarise
@@ -199,6 +199,7 @@ class Forecasting:
         self._check_before_work(ahead["data"], fitting | {"samples": samples}, len(named))
         bt = None
         if needs_backtest:
+            check_metric_before_work(judging.metric, fitting)
             kept_in = self.folder and _beside(self.folder)
             bt = rf.backtest(ahead["data"], out=kept_in, **fitting, **origins, **self.reading)
             with nullcontext() if self.folder or self.out_file else redirect_stdout(sys.stderr):

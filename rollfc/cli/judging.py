@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rollfc.cli.flags import ReadingFlags
 
@@ -39,4 +39,30 @@ def judging_of(
         grouping = read_by_series(groups, reading)
     return Judging(
         metric, None if weights is None else read_by_series(weights, reading), fill, grouping
+    )
+
+
+def check_metric_before_work(metric: str, fitting: dict[str, Any]) -> None:
+    """Refuse a metric that a backtest with these arguments could not be judged by.
+
+    It is tried on one made-up forecast with the columns that the backtest will have.
+    """
+    import numpy as np
+    import pandas as pd
+
+    from rollfc.common.checks import quantile_levels
+    from rollfc.scoring.forecast_table import SCALES, Forecasts
+    from rollfc.scoring.measures import measure_named, place_of_naive2
+    from rollfc.scoring.score import scores_of_measure
+
+    models = list(fitting["models"])
+    if metric == "auto" or len(models) < 2:
+        return
+    measure = measure_named(metric)
+    if measure.pooling == "against Naive2":
+        place_of_naive2(models)
+    quantiles = [f"q{level}" for level in quantile_levels(fitting.get("quantiles", []))]
+    frame = pd.DataFrame(1.0, [0], ["y", "mean", "median", *quantiles, *SCALES])
+    scores_of_measure(
+        Forecasts(frame, np.ones((1, 1)) if fitting.get("samples") else None), measure
     )

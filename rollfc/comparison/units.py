@@ -197,4 +197,4 @@ class Design(NamedTuple):
             needed += " that most series share"
         if origins.overlap == 1:
             return f"That takes {needed}."
-        return f"As the forecasts overlap, that takes {needed} or a larger step."
+        return f"As the forecasts overlap, that takes {needed}, or a larger step."

@@ -79,7 +79,7 @@ def _scores_of_plain_table(table: pd.DataFrame, metric: str) -> tuple[pd.DataFra
     return rows, column
 
 
-class _Sources:
+class _ScoreRows:
     """The rows of all tables and runs so far, with their metrics and the notes on them."""
 
     def __init__(self, metric: str) -> None:
@@ -166,7 +166,7 @@ def task_scores(given: object, metric: str) -> TaskScores:
     run_dicts = [part for part in parts if isinstance(part, Mapping)]
     if not parts or not all(run_dicts) or any(isinstance(part, Backtest) for part in parts):
         raise InputError("Give the runs by name, as {'monthly': bt, ...}; or a table of scores.")
-    sources = _Sources(metric)
+    sources = _ScoreRows(metric)
     for part in parts:
         if not isinstance(part, Mapping):
             sources.add_file_or_table(part)

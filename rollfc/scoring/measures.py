@@ -6,7 +6,7 @@ that ranks the models. Whatever ranks, pools or explains a metric looks it up he
 
 import math
 import re
-from collections.abc import Container, Iterable
+from collections.abc import Collection, Container, Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from rollfc.common.errors import InputError, listed
 
-Needs = Literal["a point", "probabilities", "quantiles", "the 95% interval", "samples"]
+ForecastKind = Literal["a point", "probabilities", "quantiles", "the 95% interval", "samples"]
 Pooling = Literal["mean", "root", "over outcomes", "against Naive2"]
 
 NAIVE2 = "Naive2"
@@ -31,7 +31,7 @@ class Score:
 
     name: str
     sentence: str = ""
-    needs: Needs = "a point"
+    needs: ForecastKind = "a point"
     point: str = "median"
     power: int = 1
     unscaled: str | None = None
@@ -361,9 +361,14 @@ def measure_named(metric: str, columns: Container[object] = ()) -> Measure:
     return measure
 
 
-def what_it_needs(measure: Measure) -> str:
-    """Say what the forecasts must have for a measure, and how to get it."""
+def what_it_lacks(measure: Measure, available: Collection[object]) -> str:
+    """Say what the forecasts lack for a measure, given the scores and scales that they have."""
     score = score_named(measure.parts[-1])
+    if score.unscaled in available and score.scale not in available:
+        return (
+            f"{measure.name} needs the scales in a column {score.scale!r}, which a table of "
+            "forecasts gets from rf.read_table(table, history=...) (--history)."
+        )
     needs = {
         "a point": "point forecasts",
         "probabilities": "outcomes of 0 or 1, and their probabilities in a column 'predicted'",
@@ -371,13 +376,8 @@ def what_it_needs(measure: Measure) -> str:
         "the 95% interval": "the quantiles 0.025 and 0.975",
         "samples": "samples, as from a backtest with samples=1000",
     }[score.needs]
-    sentence = f"{measure.name} needs {needs}."
-    if score.scale:
-        sentence += (
-            f" It also needs the scales in a column {score.scale!r}, which a table gets from "
-            "rf.read_table(table, history=...) (--history)."
-        )
-    return sentence
+    scales = f", and the scales in {score.scale!r}" if score.scale not in (None, *available) else ""
+    return f"{measure.name} needs {needs}{scales}."
 
 
 def place_of_naive2(models: list[Any]) -> int:
@@ -385,6 +385,6 @@ def place_of_naive2(models: list[Any]) -> int:
     if NAIVE2 not in models:
         raise InputError(
             f"OWA is measured against a model named {NAIVE2!r}, which is not among "
-            f"{listed(models, 20)}. Add rf.Naive2() to the backtest (--models naive2)."
+            f"{listed(models, 20)}. Add rf.Naive2() to the backtest, or naive2 on the command line."
         )
     return models.index(NAIVE2)

@@ -19,7 +19,7 @@ from rollfc.scoring.measures import (
     Measure,
     Score,
     score_named,
-    what_it_needs,
+    what_it_lacks,
 )
 from rollfc.scoring.point import FUNCTIONALS, point_forecast
 from rollfc.scoring.sample_sets import comparable_crps, with_unequal_numbers
@@ -197,7 +197,9 @@ def scores_of_measure(
         if name in scores:
             parts[name] = scores[name]
         elif name in SCORES:
-            raise InputError(f"There is no score {name!r}. {what_it_needs(measure)}")
+            unscaled = _scores(forecasts, point, score_named(name).unscaled or name)
+            available = [*forecasts.frame.columns, *unscaled]
+            raise InputError(f"There is no score {name!r}. {what_it_lacks(measure, available)}")
         else:
             known = listed(dict.fromkeys([*SCORES, *scores]), 30)
             raise InputError(
@@ -211,7 +213,7 @@ def require_scores(frame: pd.DataFrame, measure: Measure) -> None:
     """Raise unless a table of scores has those that a measure is made of."""
     absent = [name for name in measure.parts if name not in frame]
     if absent:
-        cause = f" {what_it_needs(measure)}" if absent[0] in SCORES else ""
+        cause = f" {what_it_lacks(measure, frame.columns)}" if absent[0] in SCORES else ""
         raise InputError(
             f"metric needs the column {listed(absent)}, but the table has "
             f"{listed(frame.columns, 20)}.{cause}"

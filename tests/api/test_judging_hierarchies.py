@@ -47,7 +47,7 @@ def test_the_claim_across_series_is_that_of_the_bottom_series(bt):
     rows = bt.forecasts[~bt.forecasts["unique_id"].astype(str).str.contains("*", regex=False)]
     comparison = bt.compare("MASE")
     assert comparison.p_series == rf.compare(rows, "MASE").p_series < 0.05
-    assert "Across the 12 series of the level region/store/item, which share no" in str(comparison)
+    assert "in these periods (the 12 series of the level region/store/item):" in str(comparison)
     stores = {name: name.split("/")[1] for name in rows["unique_id"].astype(str)}
     expected = rf.compare(rows, "MASE", groups=stores).p_series
     for groups in ("store", stores):
@@ -58,7 +58,7 @@ def test_the_claim_across_series_is_that_of_the_bottom_series(bt):
 def test_the_lowest_level_with_any_weight_bears_the_claim(bt):
     names = bt.forecasts["unique_id"].astype(str)
     verdict = str(bt.compare(weights={name: float(name.endswith("*")) for name in names}))
-    assert "Across the 4 series of the level region/store," in verdict
+    assert "(the 4 series of the level region/store)" in verdict
 
 
 def test_a_leader_that_loses_at_the_bottom_gets_no_claim():
@@ -68,7 +68,7 @@ def test_a_leader_that_loses_at_the_bottom_gets_no_claim():
     }
     comparison = rf.backtest(sales(), models, n_origins=10, **RUN).compare()
     assert (comparison.leader, comparison.p_series) == ("good on sums", 1)
-    assert "it does not lead: it is behind good on items" in str(comparison)
+    assert "it does not lead, as it is behind good on items" in str(comparison)
 
 
 def test_commands_and_report_show_the_levels_from_the_total_down(bt, cli, tmp_path):

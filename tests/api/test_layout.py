@@ -24,7 +24,7 @@ def test_no_class_name_has_two_meanings():
 
 def test_nothing_uses_another_folders_private_names():
     trees = {path: ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")}
-    foreign = {"_replace", "_asdict", "_getframe", "_exit"}
+    foreign = {"_replace", "_asdict", "_fields", "_getframe", "_exit"}
     foreign |= {
         "_cache",
         "_impl_class",

@@ -21,6 +21,8 @@ RESULTS = {
     "Fit",
     "Leaderboard",
     "Murphy",
+    "Reliability",
+    "ResultsTable",
     "TestResult",
     "Tournament",
 }

@@ -37,6 +37,7 @@ REACHED_BY = {
     "cli/flags.py": RUNS,
     "cli/run_flags.py": RUNS,
     "cli/cluster.py": RUNS,
+    "cli/results_file.py": TABLES,
     "cli/summary.py": RUNS | {"demo"},
     "cli/output.py": {"backtest"},
     **{

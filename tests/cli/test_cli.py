@@ -15,7 +15,7 @@ from rollfc.cli.model_names import parse_models
 def test_demo(cli, tmp_path):
     output = cli("demo", "--out", tmp_path, "--engine", "numba").stdout
     assert "270" in output
-    assert output.splitlines()[-1].startswith("AutoARIMA is ahead")
+    assert output.splitlines()[-2].startswith("AutoARIMA is ahead")
     assert [path.read_bytes()[:4] for path in tmp_path.iterdir()] == [b"\x89PNG"] * 2
 
 
@@ -108,9 +108,8 @@ def test_compare_takes_forecasts_scores_and_wide_tables(cli, beer, tmp_path):
     outputs = set()
     for table in (bt.forecasts, bt.score(), wide):
         table.to_csv(tmp_path / "t.csv", sep=";", decimal=",", date_format="%d.%m.%Y")
-        outputs.add(
-            cli("compare", tmp_path / "t.csv", "--metric", "squared_error").stdout.splitlines()[-1]
-        )
+        printed = cli("compare", tmp_path / "t.csv", "--metric", "squared_error").stdout
+        outputs.add(printed.split("\n\n")[-1].strip())
     assert outputs == {bt.verdict()}
     assert "unlikely to be chance" in bt.verdict()
 
@@ -120,7 +119,8 @@ def test_compare_on_the_hub(cli, reference, tmp_path):
         lines = cli(
             "compare", reference / name, "--by", "target_type", "--out", tmp_path
         ).stdout.splitlines()
-        assert lines[-1].startswith("target_type=Deaths: EuroCOVIDhub-ensemble is ahead")
+        of_deaths = [line for line in lines if line.startswith("target_type=Deaths: ")]
+        assert of_deaths[0].startswith("target_type=Deaths: EuroCOVIDhub-ensemble is ahead")
 
 
 def test_diagnose(cli, beer, tmp_path):

@@ -37,7 +37,7 @@ def test_a_series_with_a_tiny_scale_is_weighed_down_for_all_models(launch):
     by_hand = launch.compare("squared_scaled_error", weights)
     pd.testing.assert_frame_equal(verdict.table, by_hand.table)
     assert (verdict.leader, plain.leader) == ("Mean", "Naive")
-    assert "1 series ('0') had scaled errors over 20 times" in str(verdict)
+    assert "1 series ('0') was weighed down to 20 times" in str(verdict)
     assert "weighed down" not in str(plain)
 
 
@@ -113,7 +113,7 @@ def test_a_group_counts_as_its_sum():
         found = rf.compare(table, groups=groups)
         assert (found.p_series, found.p_time) == pytest.approx((expected.p_series, expected.p_time))
         np.testing.assert_allclose(found.table["upper"], expected.table["upper"])
-        assert "Across 12 groups of series" in str(found)
+        assert "of 60, in 12 groups)" in str(found)
     assert "in one group" in str(rf.compare(table, groups="h"))
 
 
@@ -121,7 +121,7 @@ def test_groups_of_a_run_and_of_the_commands(panel, cli, tmp_path):
     panel["coast"] = np.where(panel["unique_id"] == "c", "no", "yes")
     bt = rf.backtest(panel, [rf.Naive(), rf.Drift()], static="coast")
     verdict = str(bt.compare(groups="coast"))
-    assert "Across 2 groups of series" in verdict
+    assert "in 2 groups)" in verdict
     panel.to_csv(data := tmp_path / "data.csv", index=False)
     (table := tmp_path / "groups.csv").write_text("series,group\na,x\nb,x\nc,y\n")
     for groups in ("coast", table):
@@ -170,7 +170,7 @@ def test_the_origins_asked_for_are_more_than_those_counted():
     }
     verdict = rf.backtest(pd.DataFrame(data), [rf.Mean(), rf.Naive()], 4, n_origins=4).verdict()
     has, needs = re.search(
-        r"From (\d+) origins .pooled from 7.*least (\d+) origins", verdict
+        r"Over time .(\d+) origins, pooled from 7.*least (\d+) origins", verdict
     ).groups()
     assert int(has) < int(needs)
 

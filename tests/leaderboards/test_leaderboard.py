@@ -75,7 +75,7 @@ def test_by_hand():
         ),
         ([[1, 2], [0, 2]], {}, "score of zero.*task '1'"),
         ([[1, 2], [1, -2]], {}, "negative score"),
-        ([[1, 2]], {"baseline": "z"}, "baseline 'z' is none of"),
+        ([[1, 2]], {"baseline": "z"}, "baseline 'z' is not among"),
         ([[1, 2]], {"metric": "WQL"}, "metric names 'WQL'"),
     ],
 )
@@ -128,7 +128,7 @@ def test_runs_of_any_frequency_to_a_page_and_to_files(panel, air, tmp_path, cli)
         in pd.read_csv(io.StringIO(cli(*command, "--format", "csv").stdout))["model"].tolist()
     )
     assert "<b>" not in (page := (tmp_path / "board.html").read_text())
-    assert page.count("<svg") == len(list(tmp_path.glob("*.png"))) == 3
+    assert page.count("<svg") == len(list(tmp_path.glob("*.png"))) == 4
 
 
 def test_each_model_is_charged_what_it_would_cost_alone(air, tmp_path, eager_workers):

@@ -189,6 +189,6 @@ def test_no_text_of_the_reports_figures_is_cut_off(panel, tmp_path, monkeypatch)
     rf.backtest(panel, models, 2, n_origins=8, quantiles=(0.1, 0.9), n_jobs=1).report(
         tmp_path / "r.html"
     )
-    assert len(boxes) == 9
+    assert len(boxes) == 11
     for box, size in boxes:
         assert (box.min > -0.02).all() and (box.max < size + 0.02).all()

@@ -246,6 +246,8 @@ def draw(seed):
     options = reading | _fitting(rng)
     origins = _origins(rng, grid["date"].unique())
     models = _models(rng, options, frequency)
+    # Drawn apart from the others, so that each seed keeps the rest of its scenario.
+    models |= sometimes(np.random.default_rng([3, seed]), 0.25, Naive2=rf.Naive2())
     table = table.reset_index(drop=True)
     return Scenario(rng, table, grid, keys, is_complete, models, reading, options, origins)
 

@@ -17,6 +17,7 @@ import pytest
 from scenarios import RECONCILED, as_flags, draw, pick
 
 import rollfc as rf
+from rollfc.scoring.measures import measure_named
 
 QUICK_DRAWS = 25
 SLOW_DRAWS = int(os.environ.get("ROLLFC_DRAWS", "325")) - QUICK_DRAWS
@@ -464,6 +465,8 @@ def test_every_method_works_or_refuses_with_a_true_cause(scenario, tmp_path):
         *(derive, run.accuracy, run.score, run.totals, run.pairwise, run.compare, run.verdict),
         *(run.best, run.combination, run.murphy, run.__repr__, run._repr_html_),
         lambda: run.accuracy(["model", "h", *scenario.options.get("static", [])]),
+        lambda: run.results_table().to_latex(),
+        lambda: str(run.reliability(["model", "h"], scaled=True)),
         lambda: rf.load(run.save(tmp_path / "copy")).accuracy(),
         lambda: rf.leaderboard({"task": run}),
         lambda: run.forecast(
@@ -475,3 +478,30 @@ def test_every_method_works_or_refuses_with_a_true_cause(scenario, tmp_path):
     causes = true_causes(run)
     for error in filter(None, (answer(method).error for method in methods)):
         assert any(re.search(words, error) for words in causes), error
+
+
+def test_every_part_gives_a_measure_the_same_value(scenario):
+    rng = scenario.rng
+    scenario.models["Naive2"] = rf.Naive2()
+    scenario.options["quantiles"] = (0.025, 0.3, 0.975)
+    bt = finished_backtest(scenario, scenario.table)
+    metric = pick(rng, "RMSE", "RMSSE", "WAPE", "MASE", "WQL", "SQL", "MSIS", "OWA")
+    weights = {name: rng.uniform(1, 3) for name in bt.fits["unique_id"].cat.categories}
+    verdict = answer(bt.compare, metric, weights)
+    results = answer(bt.results_table, metric, "Naive2", None, weights)
+    if verdict.error or results.error:
+        assert results.error == verdict.error or "baseline 'Naive2' has no" in results.error
+        return
+    expected = verdict.value.table.set_index("model")["score"].dropna()
+    found = results.value.table.set_index("model")
+    np.testing.assert_allclose(found["score"][expected.index], expected, rtol=1e-9, atol=1e-12)
+
+    # The accuracy table has the same, on the forecasts that the verdict counts.
+    rows = bt.forecasts[bt.forecasts["model"].isin(expected.index)]
+    scores = answer(rf.score, rows).value
+    has_score = scores[list(measure_named(metric).parts)].notna().all(axis=1)
+    cases = [scores[name] for name in ("unique_id", "cutoff", "h")]
+    shared = rows[has_score.groupby(cases, observed=True).transform("all")]
+    weights = {name: weights[name] for name in shared["unique_id"].unique()}
+    accuracy = answer(rf.accuracy, shared, weights=weights).value.set_index("model")
+    np.testing.assert_allclose(accuracy[metric][expected.index], expected, rtol=1e-9, atol=1e-9)

@@ -15,6 +15,7 @@ from rollfc.models.definitions import built_from, definition_of
 RUN = {"horizon": 2, "target_col": "sales", "engine": "numba", "n_jobs": 1}
 BUILT_IN = [
     *(rf.Mean(), rf.Naive(), rf.SeasonalNaive(), rf.Drift(), rf.Theta(), rf.Counts()),
+    rf.Naive2(),
     rf.ETS("MAdM"),
     rf.AutoETS(damped=True, ic="bic"),
     rf.ARIMA((1, 0, 2), (0, 1, 1), constant=False),

@@ -266,7 +266,7 @@ def test_a_run_of_format_version_2_opens_whole_and_resumes(tmp_path):
     stored = rf.load(folder)
     before = stored.forecasts
     assert before.query("model == 'Naive' and h == 1")["mean"][:3].tolist() == [15, 13, 13]
-    assert "Across 2 groups" in str(
+    assert "in 2 groups)" in str(
         stored.compare(groups="coast", weights=keys.iloc[:, 1::-1].assign(w=2))
     )
     for part in folder.glob("fits/*"):

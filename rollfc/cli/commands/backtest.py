@@ -8,6 +8,7 @@ import rollfc as rf
 from rollfc.cli import flags, table_files
 from rollfc.cli.cluster import on_cluster
 from rollfc.cli.flags import OUTPUT, RUNNING, ReadingFlags, flag, items
+from rollfc.cli.judging import check_metric_before_work
 from rollfc.cli.output import Format, tell
 from rollfc.cli.run_flags import FitFlags, OriginFlags, VerdictFlags
 from rollfc.cli.summary import summarise
@@ -114,6 +115,7 @@ def backtest(
     table_files.check_is_no_input(inputs, [workbook, report])
     fitting = fit_flags.arguments(verdict_flags.groups)
     judging = verdict_flags.judging(fitting["models"], reading)
+    check_metric_before_work(judging.metric, fitting)
     arguments = fitting | origin_flags.arguments() | reading
     data = _read_for_a_sheet(file, arguments) if workbook else file
     with on_cluster(fit_flags.scheduler):

@@ -18,13 +18,11 @@ from rollfc.scoring.groups import group_rows, require_columns
 from rollfc.scoring.measures import NAIVE2, Measure
 from rollfc.scoring.tables.times import with_origins
 
-Labels = tuple[Any, ...]
-
 
 class GroupTotals(NamedTuple):
     """One group's `labels`, the totals of its scores, and the total of its absolute outcomes."""
 
-    labels: Labels
+    labels: tuple[Any, ...]
     sums: UnitSums
     outcome_total: float
 

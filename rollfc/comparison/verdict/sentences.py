@@ -36,7 +36,7 @@ def _claim(claim: Claim, ranking: Ranking) -> str:
     pvalue = spoken_pvalue(claim.pvalue)
     if not close:
         return f"the lead is unlikely to be chance ({pvalue})."
-    ending = f", but it beats {spoken_names(claim.beaten, MOST_NAMES)}" if claim.beaten else ""
+    ending = f", though it beats {spoken_names(claim.beaten, MOST_NAMES)}" if claim.beaten else ""
     return f"its lead over {spoken_names(close, MOST_NAMES)} could be chance ({pvalue}){ending}."
 
 
@@ -57,7 +57,9 @@ def _about_series(ranking: Ranking) -> str | None:
     if units.suffice:
         opening = f"Across series, in these periods ({_series_in_words(ranking)})"
         if ahead := [rival.name for rival in ranking.ahead_on_separate_series]:
-            return f"{opening}: it does not lead, but is behind {spoken_names(ahead, MOST_NAMES)}."
+            return (
+                f"{opening}: it does not lead, as it is behind {spoken_names(ahead, MOST_NAMES)}."
+            )
         return f"{opening}: {_claim(ranking.across_series, ranking)}"
     if units.pooled:
         return "Across series: all series are in one group, so nothing is claimed."
