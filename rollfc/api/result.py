@@ -191,7 +191,8 @@ class Backtest(Viewable):
         -------
         Tournament
         """
-        return self._view.pairwise(metric, baseline, point, **options)
+        with said_once(self):
+            return self._view.pairwise(metric, baseline, point, **options)
 
     def compare(
         self,
@@ -261,7 +262,8 @@ class Backtest(Viewable):
         Reliability
             As `rf.reliability` returns it.
         """
-        return reliability_of(self._view, by, scaled)
+        with said_once(self):
+            return reliability_of(self._view, by, scaled)
 
     def best(self, metric: str = "auto", weights: Weights | None = None) -> pd.Series:
         """Choose a model for each series: the verdict's leader, unless another is clearly better.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,10 +13,12 @@ import pandas as pd
 from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import MAX_RESAMPLES, probability, whole_number
 from rollfc.common.errors import InputError, counted, listed, warn
+from rollfc.common.hierarchy import about_undeclared_sums
 from rollfc.common.types import Frame, Names
 from rollfc.comparison.largest_gap import EqualModels, normal_deviates
 from rollfc.comparison.leads import LevelGaps, are_level
 from rollfc.comparison.score_table import (
+    Grid,
     against_naive2,
     find_layout,
     matrices_of_parts,
@@ -24,8 +27,9 @@ from rollfc.comparison.score_table import (
 from rollfc.comparison.unit_sums import RowUnits, UnitSums
 from rollfc.comparison.verdict.entries import entries_of_table
 from rollfc.comparison.verdict.other_defaults import about_other_leader
+from rollfc.scoring.forecast_table import numbers, series_keys
 from rollfc.scoring.groups import as_frame
-from rollfc.scoring.measures import place_of_naive2
+from rollfc.scoring.measures import place_of_naive2, plain_mean_of
 
 USUAL_CONFIDENCE = 0.9
 USUAL_DRAWS = 1999
@@ -40,8 +44,7 @@ class ConfidenceSet:
     models : list
         The models that the data cannot rule out as the best.
     table : DataFrame
-        Every model's mean score and p-value, and whether it is included. For RMSE and RMSSE, the
-        score is the root of that mean.
+        Every model's value of the metric (`mean_score`), its p-value, and whether it is included.
     confidence : float
         The probability that the set holds the best model.
     notes : list of str
@@ -174,17 +177,27 @@ def model_confidence_set(
     if not sums.design.serving():
         warn(f"{sums.design.caveat()} No model is ruled out.")
     pvalues = pvalues_of_being_best(sums, draws, whole_number("seed", seed, 0))
+    notes = list(filter(None, [sums.design.caveat(), about_undeclared_sums(series_keys(keys).ids)]))
+    mean_outcome = math.nan
+    if measure.pooling == "over outcomes" and "y" in frame:
+        outcomes = np.fmax.reduce(Grid.of(frame, layout).spread(numbers(frame, "y")), axis=1)
+        mean_outcome = np.abs(outcomes[shared]).mean()
+    elif measure.pooling == "over outcomes":
+        notes.append(
+            f"Without the outcomes there is no {measure.name}. The mean {measure.score} is shown, "
+            "which gives the same set."
+        )
+        measure = plain_mean_of(measure.score)
     table = pd.DataFrame(
         {
             "model": layout.models,
-            "mean_score": measure.ratio(losses.mean(axis=0)),
+            "mean_score": measure.value(losses.mean(axis=0), mean_outcome),
             "pvalue": pvalues,
             "included": pvalues > 1 - confidence,
         }
     )
     table = table.sort_values("mean_score", kind="stable", ignore_index=True)
     kept = table.loc[table["included"], "model"].tolist()
-    notes = list(filter(None, [sums.design.caveat()]))
     if metric == "auto":
         means = table["mean_score"].to_numpy()
         leaders = table["model"][are_level(means, means[0])].tolist()

@@ -53,6 +53,10 @@ _OF_DISTRIBUTIONS = {
     if measure.score in SCORES and SCORES[measure.score].needs != "a point"
 }
 DIFFERENT_SIZES = 50
+DIFFERENT_FORECASTS = (
+    "The models were scored on different forecasts, so their rows do not compare. The verdict "
+    "judges all of them on the same ones."
+)
 
 
 def _error_sums(
@@ -214,6 +218,16 @@ def _scored(sums: pd.DataFrame) -> pd.Series:
     return (sums["n"] + sums.get("pointless", 0)).astype("int64").rename("n")
 
 
+def _warn_of_different_forecasts(keys: pd.DataFrame, sums: pd.DataFrame) -> None:
+    if "model" not in keys:
+        return
+    # Equal forecasts give equal counts and equal sums of outcomes.
+    others = [name for name in keys.columns if name != "model"]
+    rivals = sums[["n", "outcome"]].groupby(group_rows(keys, others).codes)
+    if not np.allclose(rivals.min(), rivals.max(), rtol=1e-10, atol=0):
+        warn(DIFFERENT_FORECASTS)
+
+
 def _warn_of_gaps(keys: pd.DataFrame, sums: pd.DataFrame) -> None:
     if no_outcome := int(sums["no_outcome"].sum()):
         count = counted(no_outcome, "forecast")
@@ -225,16 +239,8 @@ def _warn_of_gaps(keys: pd.DataFrame, sums: pd.DataFrame) -> None:
             f"Only WIS and coverage score {counted(pointless, 'forecast')} without a point "
             "forecast, and so do WQL, SQL and MSIS."
         )
-    elif "model" in keys:
-        # Equal forecasts give equal counts and equal sums of outcomes.
-        rivals = sums[["n", "outcome"]].groupby(
-            group_rows(keys, [name for name in keys.columns if name != "model"]).codes
-        )
-        if not np.allclose(rivals.min(), rivals.max(), rtol=1e-10, atol=0):
-            warn(
-                "The models were scored on different forecasts, so their rows do not compare. "
-                "The verdict uses only the forecasts that every model made."
-            )
+    else:
+        _warn_of_different_forecasts(keys, sums)
     for name in ("wis", "crps"):
         if f"count {name}" in sums and (
             lacking := int((sums["n"] - sums[f"count {name}"]).clip(lower=0).sum())
@@ -270,13 +276,14 @@ def _warn_of_undefined(measures: pd.DataFrame, sums: pd.DataFrame, has_scales: b
     if "OWA" in measures:
         has_parts = measures[["sMAPE", "MASE"]].notna().all(axis=1)
         if (measures["OWA"].isna() & has_parts).any():
-            reason = f"the sMAPE or the MASE of {NAIVE2} is zero or undefined"
+            reason = f"the errors of {NAIVE2} are all zero, or undefined"
             warn(Unavoidable(f"OWA undefined (NaN): {reason}."))
 
 
 def summarise_quietly(chunks: Iterable[Forecasts], by: list[str]) -> pd.DataFrame:
-    """Return the accuracy table without warnings, for a figure that shows only one measure."""
+    """Return the accuracy table for a figure of one measure, without warnings about the others."""
     keys, sums = _ErrorSums(chunks, by, "mean").totals()
+    _warn_of_different_forecasts(keys, sums)
     return pd.concat([keys, _measures(keys, sums)], axis=1)
 
 

@@ -17,8 +17,8 @@ def _dates(labels: pd.Index) -> pd.Index | None:
 
 
 def _are_reordered(labels: pd.Index, wanted: pd.Index) -> bool:
-    """Tell whether the same dates or names stand in another order. Row numbers name nothing."""
-    if labels.dtype.kind in "iuf" or labels.nlevels != wanted.nlevels or labels.equals(wanted):
+    """Tell whether the same labels stand in another order."""
+    if labels.nlevels != wanted.nlevels or labels.equals(wanted):
         return False
     return len(labels) == len(wanted) and wanted.is_unique and set(labels) == set(wanted)
 
@@ -48,19 +48,25 @@ def _are_the_same(date: Any, other: Any) -> bool:
 def paired_by_label(named: dict[str, Any]) -> dict[str, Any]:
     """Return the arguments, with each pandas object in the order of the first one's labels.
 
-    That takes the same labels in each. Other dates are left as they are, with a warning: they may
-    be meant, as when a series is its own forecast one step later.
+    That takes the same dates or names in each. Other dates, and row numbers, are left as they are,
+    with a warning: they may be meant, as when a series is its own forecast one step later.
     """
     labelled = [name for name in named if isinstance(named[name], pd.Series | pd.DataFrame)]
     paired = dict(named)
     for name in labelled[1:]:
         first, values = named[labelled[0]], named[name]
-        if _are_reordered(values.index, first.index):
-            values = values.reindex(first.index)
-        else:
+        if not _are_reordered(values.index, first.index):
             _warn_of_other_dates((labelled[0], name), first.index, values.index)
-        are_tables = first.ndim == values.ndim == 2
-        if are_tables and _are_reordered(values.columns, first.columns):
+        elif values.index.dtype.kind in "iuf":
+            warn(
+                f"{labelled[0]} and {name} have their row numbers in different orders, and are "
+                "paired by position. To pair them by number, use .sort_index() on both. If you "
+                "mean their positions, give .to_numpy()."
+            )
+        else:
+            values = values.reindex(first.index)
+        have_named_columns = first.ndim == values.ndim == 2 and values.columns.dtype.kind == "O"
+        if have_named_columns and _are_reordered(values.columns, first.columns):
             values = values.reindex(columns=first.columns)
         paired[name] = values
     return paired

@@ -79,5 +79,6 @@ def comparable_crps(forecasts: Forecasts) -> FloatArray:
     distances = np.abs(samples[rows] - y[rows, None])
     counts = np.count_nonzero(~np.isnan(distances), axis=1)
     half_spreads = np.nansum(distances, axis=1) / counts - scores[rows]
-    scores[rows] -= half_spreads / np.maximum(counts - 1, 1)
+    # It is zero where all samples but one equal the outcome, and rounding must not go below that.
+    scores[rows] = np.maximum(scores[rows] - half_spreads / np.maximum(counts - 1, 1), 0)
     return scores

@@ -18,6 +18,7 @@ from rollfc.scoring.measures import (
     SYMMETRIC_ERROR,
     Measure,
     Score,
+    is_score,
     score_named,
     what_it_lacks,
 )
@@ -30,6 +31,10 @@ from rollfc.scoring.tables.reading import read_and_describe
 Point = Literal["mean", "median", "minus_one_median", "matched"]
 POINTS = (*FUNCTIONALS, "matched")
 
+ZERO_FOR_ZERO = (
+    "The sMAPE counts no error for {} of zero whose outcome was zero. The accuracy table has NaN "
+    "there."
+)
 # These columns come last. Where one is undefined, a column before it is too, and says why.
 _OF_COMPETITIONS = (
     SYMMETRIC_ERROR,
@@ -81,7 +86,9 @@ def _point_score(forecasts: Forecasts, score: Score, point: Point) -> FloatArray
     if score.name == "absolute_percentage_error":
         return _divided(score.name, 100 * losses, np.abs(y), "the outcome is zero")
     if score.name == SYMMETRIC_ERROR:
-        return _divided(score.name, 200 * losses, np.abs(y) + np.abs(forecast), None)
+        # Left out, the exact forecasts of zero would count against the model that made them.
+        sizes = np.abs(y) + np.abs(forecast)
+        return np.asarray(200 * losses / np.where(sizes == 0, 1.0, sizes))
     return losses
 
 
@@ -166,6 +173,9 @@ def _scores(forecasts: Forecasts, point: Point, wanted: str | None) -> dict[str,
     one_of("point", point, POINTS)
     scores = _point_scores(forecasts, point, wanted)
     if wanted in scores:
+        if wanted == SYMMETRIC_ERROR:
+            is_exact_zero = (scores[wanted] == 0) & (numbers(forecasts.frame, "y") == 0)
+            warn_of(int(is_exact_zero.sum()), "forecast", ZERO_FOR_ZERO)
         if forecasts.samples is not None:
             with_unequal_numbers(forecasts)
         return scores
@@ -214,6 +224,8 @@ def require_scores(frame: pd.DataFrame, measure: Measure) -> None:
     absent = [name for name in measure.parts if name not in frame]
     if absent:
         cause = f" {what_it_lacks(measure, frame.columns)}" if absent[0] in SCORES else ""
+        if not any(map(is_score, frame.columns)):
+            cause = " If it holds forecasts, score it first with rf.score."
         raise InputError(
             f"metric needs the column {listed(absent)}, but the table has "
             f"{listed(frame.columns, 20)}.{cause}"

@@ -11,25 +11,11 @@ import pytest
 from scipy import stats
 
 import rollfc as rf
+from rollfc.scoring.measures import MEASURES
 
 DATA = Path(__file__).parents[1] / "data" / "competition_measures"
 LEVELS = (0.025, 0.1, 0.9, 0.975)
-RANKING = [
-    "RMSE",
-    "MSE",
-    "MAE",
-    "WAPE",
-    "MAPE",
-    "sMAPE",
-    "MASE",
-    "RMSSE",
-    "WIS",
-    "CRPS",
-    "WQL",
-    "SQL",
-    "MSIS",
-    "OWA",
-]
+RANKING = [measure.name for measure in MEASURES if measure.can_rank]
 sizes_differ = pytest.mark.filterwarnings("ignore:The series differ in size")
 
 
@@ -315,3 +301,36 @@ def test_a_group_without_scales_has_no_failed_fits(panel, cli, tmp_path):
     printed = cli("compare", file, "--by", "h").stdout
     assert "too short to give a scale" in printed
     assert "failed fits" not in printed
+
+
+def test_an_exact_forecast_of_zero_has_no_symmetric_error():
+    forecasts = {"right": [0] * 4 + [8] * 6, "rival": [5] * 4 + [9] * 6}
+    table = pd.DataFrame({"ds": range(10), "y": [0] * 4 + [10] * 6, **forecasts})
+    comparison = rf.compare(table, "sMAPE")
+    assert comparison.table["score"].tolist() == pytest.approx([120 / 9, 80 + 120 / 19])
+    assert "counts no error for 4 forecasts of zero" in str(comparison)
+
+
+def test_the_fair_crps_of_counts_is_never_negative_and_is_counted_once():
+    y = pd.DataFrame(np.random.default_rng(0).poisson(0.2, (40, 6)) * 1.0)
+    y.iloc[:36, 0] = 0
+    options = {"n_origins": 10, "layout": "wide", "n_jobs": 1}
+    runs = (rf.backtest(y, {f"k{k}": rf.Counts()}, samples=k, **options) for k in (3, 7))
+    bt = rf.combine(*runs)
+    assert bt.compare("CRPS").table["ratio"].notna().all()
+    assert "numbers of samples for 120 forecasts" in str(bt.compare())
+
+
+def test_the_confidence_set_has_a_weighted_measure_only_with_the_outcomes(bt):
+    scores = bt.score()
+    assert "Without the outcomes there is no WQL" in str(rf.model_confidence_set(scores, "WQL"))
+    kept = rf.model_confidence_set(scores.assign(y=bt.forecasts["y"]), "WQL")
+    np.testing.assert_allclose(kept.table["mean_score"], bt.compare("WQL").table["score"])
+    with pytest.raises(rf.InputError, match="score it first"):
+        rf.model_confidence_set(bt.forecasts, "WQL")
+
+
+def test_row_numbers_in_another_order_get_a_warning():
+    y = pd.Series([1.0, 2.0, 4.0])
+    with pytest.warns(rf.RollfcWarning, match="row numbers in different orders"):
+        assert rf.mae(y, y[::-1]) == 2

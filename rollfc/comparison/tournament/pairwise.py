@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import nullcontext
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -10,7 +11,14 @@ import pandas as pd
 
 from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import MAX_RESAMPLES, one_of, probability, whole_number
-from rollfc.common.errors import InputError, counted, warn
+from rollfc.common.errors import (
+    InputError,
+    Unavoidable,
+    counted,
+    gathered_warnings,
+    said_once,
+    warn,
+)
 from rollfc.common.types import Frame, Names
 from rollfc.comparison.baseline import check_baseline
 from rollfc.comparison.leads import are_level
@@ -141,7 +149,8 @@ class Tally:
                 "Choose another metric."
             )
         if self.n_missing:
-            warn(f"Left out {counted(self.n_missing, 'forecast')} without a {layout.measure.name}.")
+            count = counted(self.n_missing, "forecast")
+            warn(Unavoidable(f"Left out {count} without a {layout.measure.name}."))
         return _result(self._pairings, layout, self._has_negative)
 
 
@@ -252,12 +261,14 @@ def pairwise_comparison(
         if baseline is not None:
             check_baseline(baseline, layout.models)
         if layout.measure.pooling == "against Naive2" and not by_group:
-            by_group = _owa_by_group(_laid_out(scores, metric, by, unit))
+            with gathered_warnings():  # The main pass counts them.
+                by_group = _owa_by_group(_laid_out(scores, metric, by, unit))
         for matrix in matrices_of_parts(frame, layout):
             measure = by_group.get(matrix.group, layout.measure)
             tally.add(matrix._replace(scores=measure.blended(matrix.scores)), layout)
         tally.n_missing += int(frame[list(layout.measure.parts)].isna().any(axis=1).sum())
-    tournament = tally.tournament(layout)
+    with nullcontext() if isinstance(scores, Chunks) else said_once(scores):
+        tournament = tally.tournament(layout)
     if metric == "auto" and not isinstance(scores, Chunks):
         note_other_leader(tournament, entries_of_table(scores, layout.measure.score, unit))
     return tournament

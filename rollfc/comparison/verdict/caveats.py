@@ -84,16 +84,16 @@ def _about_reversed_pairs(judgement: Judgement) -> str | None:
     return note
 
 
-def _about_capped_series(standings: Standings) -> str | None:
+def _about_capped_series(standings: Standings, with_advice: bool) -> str | None:
     caps = standings.terms.caps
     if caps is None:
         return None
     n_capped = int((caps < 1).sum())
     names = [standings.series_names[i] for i in np.argsort(caps, kind="stable")[:n_capped]]
+    advice = " For a plain mean, name a metric." if with_advice else ""
     return (
         f"{counted(n_capped, 'series')} ({listed(names, 3)}) {'was' if n_capped == 1 else 'were'} "
-        f"weighed down to {LARGEST_MULTIPLE} times the median score. For a plain mean, name a "
-        "metric."
+        f"weighed down to {LARGEST_MULTIPLE} times the median score.{advice}"
     )
 
 
@@ -118,7 +118,7 @@ def _about_carriers(ranking: Ranking, rival: Rival) -> str | None:
     return f"{who} {spoken_share(min(shares[count - 1], 1))} of the lead over {rival.name}."
 
 
-def _about_failures(standings: Standings) -> list[str]:
+def _about_failures(standings: Standings, with_advice: bool) -> list[str]:
     n_forecasts, ranked = standings.n_forecasts, standings.terms.ranked
     notes, failing = [], []
     for index, model in enumerate(standings.models):
@@ -141,18 +141,18 @@ def _about_failures(standings: Standings) -> list[str]:
         notes.append(
             f"All models are judged on the {standings.n_shared:,} forecasts that all of them made."
         )
-    if notes and standings.terms.fill is None:
+    if notes and with_advice and standings.terms.fill is None:
         notes.append("To count failures against a model, name a stand-in with fill= (--fill).")
     return notes
 
 
-def about_the_forecasts(standings: Standings) -> list[str]:
+def about_the_forecasts(standings: Standings, with_advice: bool = True) -> list[str]:
     """Return the notes on how the series were weighed, and on what was left out."""
-    notes = [_about_capped_series(standings), *_about_failures(standings)]
+    notes = [_about_capped_series(standings, with_advice), *_about_failures(standings, with_advice)]
     for reason, count in standings.left_out.items():
         if count:
             notes.append(f"Left out for every model: {counted(count, 'forecast')} {reason}.")
-    return [note for note in (*notes, *standings.about_distributions) if note]
+    return [note for note in (*notes, *standings.about_the_scores) if note]
 
 
 def about_the_lead(ranking: Ranking) -> list[str]:

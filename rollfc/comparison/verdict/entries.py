@@ -10,7 +10,7 @@ import pandas as pd
 
 from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import names_of
-from rollfc.common.errors import InputError, listed
+from rollfc.common.errors import InputError, gathered_warnings, listed
 from rollfc.common.series_keys import SeriesKeys, series_names
 from rollfc.common.types import Frame, Names
 from rollfc.scoring.by_series import SeriesGroups
@@ -100,7 +100,11 @@ class Entries:
         measure = measure_named(metric, self.columns)
         if measure.pooling == "against Naive2":
             place_of_naive2(self.models)
-        if measure.pooling == "over outcomes" and self.scored and "y" not in self.columns:
+        if (
+            measure.pooling == "over outcomes"
+            and measure.score in self.columns
+            and "y" not in self.columns
+        ):
             # Without the outcomes, the mean score gives the same ranking and ratios.
             return [plain_mean_of(measure.score)]
         return [measure]
@@ -124,7 +128,8 @@ class Entries:
             score = score_named(measure.parts[-1])
             if score.needs != "a point":
                 unscaled = score.unscaled or score.name
-                scores = scores_of_measure(chunk, plain_mean_of(unscaled))
+                with gathered_warnings():  # Its warnings are counted already.
+                    scores = scores_of_measure(chunk, plain_mean_of(unscaled))
                 reasons[f"without {score.needs}"] = np.isnan(numbers(scores, unscaled))
         reason = "whose score is undefined"
         if measure.is_scaled and len(measure.parts) == 1:

@@ -117,7 +117,7 @@ def first_standings(entries: Entries, judging: Judging) -> tuple[Standings, list
         if not standings.without_scores or measure == measures[-1]:
             break
         if not standings.n_scored.any():
-            notes = notes or standings.about_distributions
+            notes = notes or standings.about_the_scores
         elif not notes:
             notes.append(
                 f"The {spoken_metric(measure.name)} is not used, as it needs a distribution and "
@@ -131,8 +131,8 @@ def first_standings(entries: Entries, judging: Judging) -> tuple[Standings, list
 def _check_some_are_shared(standings: Standings) -> None:
     if standings.n_series:
         return
-    if standings.about_distributions and not standings.n_scored.any():
-        raise InputError(" ".join([*standings.about_distributions, "Choose another metric."]))
+    if standings.about_the_scores and not standings.n_scored.any():
+        raise InputError(" ".join([*standings.about_the_scores, "Choose another metric."]))
     forecast = "forecast with a weight above zero" if standings.n_shared else "forecast"
     raise InputError(
         f"No {forecast} has a {spoken_metric(standings.terms.measure.name)} from every model. "

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rollfc.common.arrays import FloatArray, IntArray
-from rollfc.common.errors import counted, gathered_warnings
+from rollfc.common.errors import Unavoidable, counted, gathered_warnings
 from rollfc.comparison.score_table import Grid, find_layout
 from rollfc.comparison.unit_sums import RowUnits, UnitSums, pair_sums
 from rollfc.comparison.verdict.entries import Entries, ScoredChunk
@@ -75,15 +75,16 @@ class Standings:
         if entries.new_listener is not None:
             self.listener = entries.new_listener(terms.measure, terms.groups)
 
-        with gathered_warnings() as unsaid:  # The verdict has its own words for what is left out.
+        # The verdict has its own words for undefined scores, and takes the other warnings as notes.
+        with gathered_warnings() as unsaid:
             pieces = [self._add(entries, chunk) for chunk in entries.chunks(terms.measure)]
         self.sums = self.separate_sums = UnitSums.merge([of_all for of_all, _ in pieces])
         if terms.separate is not None:
             self.separate_sums = UnitSums.merge([of_separate for _, of_separate in pieces])
-        self.about_distributions = [
+        self.about_the_scores = [
             message.replace("{}", counted(count, noun), 1)
             for message, (noun, count) in unsaid.items()
-            if count and ("quantiles" in message or "numbers of samples" in message)
+            if count and not isinstance(message, Unavoidable)
         ]
 
     def _add(self, entries: Entries, chunk: Forecasts) -> tuple[UnitSums, UnitSums]:
