@@ -73,9 +73,10 @@ class Leaderboard:
             n_missing=read.scores.isna().sum().to_numpy(),
         )
         if read.trained is not None:
-            trained = (read.trained & read.scores.notna()).loc[self._scores.index]
-            table["n_trained_on"] = trained.sum().to_numpy()
-            notes = [*_about_training(trained), *notes]
+            trained = read.trained.where(read.scores.notna()).loc[self._scores.index]
+            counts = trained.sum(min_count=1)
+            table["n_trained_on"] = counts.to_numpy(float if counts.hasnans else int)
+            notes = [*_about_training(trained == 1), *notes]
         self._ranks = by_model.rank(axis=1).to_numpy()
         order = np.lexsort([-table["skill"], table["model"] != self.leader])
         self.table: pd.DataFrame = table.iloc[order].reset_index(drop=True)
@@ -83,7 +84,9 @@ class Leaderboard:
 
     def _about_the_tasks(self, ratios: np.ndarray) -> list[str]:
         notes, n_tasks = [], len(self._scores)
-        if n_tasks < MANY_SERIES:
+        if n_tasks == 1:
+            notes.append("One task is too few to say much, and others may well give another order.")
+        elif n_tasks < MANY_SERIES:
             notes.append(
                 f"With only {counted(n_tasks, 'task')}, too few to say much, the intervals are too "
                 "narrow, and other tasks may well give another order."

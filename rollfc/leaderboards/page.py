@@ -29,6 +29,12 @@ def _with_interval(table: pd.DataFrame, name: str) -> list[str]:
     ]
 
 
+def _counts(column: "pd.Series[float] | None") -> list[str] | None:
+    if column is None:
+        return None
+    return ["unknown" if pd.isna(count) else f"{count:,.0f}" for count in column]
+
+
 def write_page(
     board: "Leaderboard", findings: str, scores: pd.DataFrame, path: Path, title: str
 ) -> Path:
@@ -65,7 +71,7 @@ def write_page(
             "mean rank": table["mean_rank"],
             "CPU seconds": table["seconds"],
             "tasks missing": table["n_missing"],
-            "tasks trained on": table.get("n_trained_on"),
+            "tasks trained on": _counts(table.get("n_trained_on")),
         }
     )
     by_task = (

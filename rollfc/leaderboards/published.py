@@ -18,6 +18,7 @@ from rollfc.common.types import FilePath
 from rollfc.scoring.measures import known_measure, measure_named
 
 TRAINED = "trained_on_this_dataset"
+DEEPEST_FOLDER = 4
 # Both benchmarks give these as shares, and rollfc gives them in percent.
 _SHARES = ("MAPE", "sMAPE", "WAPE")
 
@@ -63,11 +64,11 @@ def form_of(columns: pd.Index) -> PublishedForm | None:
 
 
 def _csv_files(source: FilePath) -> Iterator[Location]:
-    """Yield the CSV files that a name or a pattern stands for, and those in a folder's folders."""
+    """Yield the CSV files that a name or a pattern stands for, and those below a folder."""
     found = [locate(source)]
     if not is_url(source) and not found[0].exists():
         found = [Path(name) for name in sorted(glob.glob(os.path.expanduser(source)))]
-    for _ in range(2):
+    for _ in range(DEEPEST_FOLDER):
         found = [
             inner
             for place in found

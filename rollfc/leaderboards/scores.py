@@ -1,5 +1,6 @@
 """Each model's score and time on each task, from runs, tables and published results."""
 
+import difflib
 import os
 from collections.abc import Mapping
 from itertools import combinations
@@ -19,7 +20,13 @@ from rollfc.leaderboards.published import TRAINED, form_of, read_published, scor
 from rollfc.panel.side_table import read_table_by_series
 from rollfc.scoring.forecast_table import numbers
 from rollfc.scoring.groups import as_frame
-from rollfc.scoring.measures import OF_COMPETITIONS, is_score, known_measure, measure_named
+from rollfc.scoring.measures import (
+    OF_COMPETITIONS,
+    is_score,
+    known_measure,
+    measure_named,
+    score_named,
+)
 
 # Published scores may be rounded to three digits.
 SAME_SCORE = 0.01
@@ -28,7 +35,7 @@ SAME_SCORE = 0.01
 class TaskScores(NamedTuple):
     """Tables by task and model. A score is NaN where the task lacks the model.
 
-    `trained` marks where a model has seen the task's data, if any source tells that.
+    `trained` is 1 where a model has seen the task's data, and NaN where its source does not tell.
     """
 
     scores: pd.DataFrame
@@ -112,7 +119,8 @@ class _ScoreRows:
                 "A row of the table has no task or no model. Fill it in, or remove it."
             )
         if TRAINED in table:
-            rows[TRAINED] = table[TRAINED].astype(str).str.lower().isin(("true", "yes", "1", "1.0"))
+            has_seen = table[TRAINED].astype(str).str.lower().isin(("true", "yes", "1", "1.0"))
+            rows[TRAINED] = has_seen.astype(float).where(table[TRAINED].notna())
         self.rows.append(rows.astype({"task": str, "model": str}))
         measure = known_measure(metric)
         self.metrics[metric if measure is None else measure.name] = None
@@ -121,6 +129,16 @@ class _ScoreRows:
                 f"The tables have different scores by default: {listed(self.metrics)}. Name one "
                 "that all have with metric (--metric)."
             )
+
+    def _check_tasks_are_published(self, tasks: list[str]) -> None:
+        known = {task for rows in self.rows for task in rows["task"]}
+        for task in tasks:
+            if task not in known:
+                nearest = difflib.get_close_matches(task, known, 3, cutoff=0)
+                raise InputError(
+                    f"The run {task!r} is named like no task of {' or '.join(self.benchmarks)}. "
+                    f"The nearest names are {listed(nearest)}."
+                )
 
     def add_runs(self, runs: Mapping[object, object]) -> None:
         """Add runs, after all tables. Beside tables they are judged by the tables' measure."""
@@ -133,13 +151,15 @@ class _ScoreRows:
                     "Name its column like one, such as MASE."
                 )
             runs = {str(task): run for task, run in runs.items()}
+        if self.benchmarks:
+            self._check_tasks_are_published(list(map(str, runs)))
         rows, metrics, notes = scores_of_runs(runs, metric, as_published=bool(self.benchmarks))
         self.rows.append(rows)
         self.metrics = self.metrics or dict.fromkeys(metrics)
         self.notes += notes
 
 
-def _about_other_designs(rows: pd.DataFrame, scores: pd.DataFrame) -> list[str]:
+def _about_other_designs(rows: pd.DataFrame, scores: pd.DataFrame, metric: str) -> list[str]:
     """Return notes where the same task seems not to be the same for all models."""
     notes = []
     if "fingerprint" in rows:
@@ -150,7 +170,10 @@ def _about_other_designs(rows: pd.DataFrame, scores: pd.DataFrame) -> list[str]:
                 f"{listed(versions.index[versions > 1], 3)}."
             )
     twins = [model for model in scores.columns if plain_name(model) == "seasonalnaive"]
-    for first, second in combinations(twins, 2):
+    # Two programs' seasonal naive points are the same, but their intervals need not be.
+    measure = known_measure(metric)
+    is_of_points = measure is not None and score_named(measure.score).needs == "a point"
+    for first, second in combinations(twins, 2) if is_of_points else ():
         differs = (scores[first] / scores[second] - 1).abs() > SAME_SCORE
         if differs.any():
             notes.append(
@@ -180,19 +203,19 @@ def task_scores(given: object, metric: str) -> TaskScores:
     task_codes, tasks = pd.factorize(rows["task"])
     model_codes, models = pd.factorize(rows["model"])
 
-    def by_task(values: pd.Series, absent: float | bool) -> pd.DataFrame:
-        cells = np.full((len(tasks), len(models)), absent)
+    def by_task(values: pd.Series) -> pd.DataFrame:
+        cells = np.full((len(tasks), len(models)), np.nan)
         cells[task_codes, model_codes] = values
         return pd.DataFrame(cells, tasks, models)
 
-    scores = by_task(rows["score"], np.nan)
-    notes = [*_about_other_designs(rows, scores), *sources.notes]
+    scores = by_task(rows["score"])
+    notes = [*_about_other_designs(rows, scores, next(iter(sources.metrics))), *sources.notes]
     if "fev-bench" in sources.benchmarks:
         notes.append("The seconds of fev-bench's models are wall-clock times on other machines.")
     return TaskScores(
         scores=scores,
-        seconds=by_task(rows["seconds"], np.nan),
-        trained=by_task(rows[TRAINED].eq(True), False) if TRAINED in rows else None,
+        seconds=by_task(rows["seconds"]),
+        trained=by_task(rows[TRAINED]) if TRAINED in rows else None,
         metric=" or ".join(map(spoken_metric, sources.metrics)),
         notes=notes,
     )

@@ -64,7 +64,8 @@ def test_a_run_beside_them_is_scored_as_they_are(fev, panel, metric):
     skill = board.table.set_index("model")["skill"][bt.models]
     np.testing.assert_allclose(skill, 1 - ours / published)
     assert board.baseline == "Seasonal Naive"
-    assert "Seasonal Naive and SeasonalNaive differ on 'a'" in str(board)
+    assert ("Seasonal Naive and SeasonalNaive differ on 'a'" in str(board)) == (metric != "auto")
+    assert board.table.set_index("model")["n_trained_on"][bt.models].isna().all()
 
 
 def test_the_command_takes_them_beside_a_run(fev, panel, cli, tmp_path):
@@ -90,7 +91,8 @@ def test_bad_input(fev, gift_eval, panel):
     plain = pd.DataFrame({"task": "a", "model": ["x", "y"], "error": [1.0, 2.0]})
     for sources, metric, message in (
         ([fev, {"a": points}], "auto", "over the nine deciles"),
-        ([fev, gift_eval], "auto", "different scores by default"),
+        ([fev, {"07": points}], "MASE", "named like no task of fev-bench.*nearest names are '007'"),
+        (fev.parent, "auto", "different scores by default"),
         ([fev, fev], "auto", "has two scores of"),
         (fev, "MSIS", "the results of fev-bench have 'SQL', 'MASE', 'WAPE'"),
         ([plain, {"a": points}], "auto", "no measure that the runs can be judged by"),
