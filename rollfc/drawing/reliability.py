@@ -142,7 +142,8 @@ def histograms(
 
 def size_of_parts(names: Sequence[object]) -> tuple[float, float]:
     """Return the inches that the parts of these groups' scores need."""
-    return 5.5, figure_size(list(names))[1] + 0.3
+    longest = min(max(len(str(name)) for name in names), 30)
+    return 5.0 + 0.07 * longest, figure_size(list(names))[1] + 0.3 + 0.01 * longest
 
 
 def parts(table: pd.DataFrame, title: str, score: str, ax: Axes) -> Axes:
@@ -163,5 +164,6 @@ def parts(table: pd.DataFrame, title: str, score: str, ax: Axes) -> Axes:
         below += f" The best constant scores {table['uncertainty'].max():.3g}."
     ax.set_xlim(0, 1.04 * ax.get_xlim()[1])
     ax.locator_params(axis="x", nbins=5)
+    style.name_the_rows(ax, list(table.index), title, below)
     style.legend(ax, handles, names)
-    return style.name_the_rows(ax, list(table.index), title, below)
+    return ax

@@ -4,6 +4,7 @@ import math
 import textwrap
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
@@ -12,8 +13,9 @@ import pandas as pd
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.transforms import Bbox, ScaledTranslation
 from numpy.typing import NDArray
 
 INK, MUTED, FAINT = "#222222", "#777777", "#e3e3e3"
@@ -152,7 +154,7 @@ def label(ax: Axes, title: str = "", x: str = "", y: str = "", title_width: int 
     )
     ax.set_xlabel(wrapped(x, int(share * 80)), parse_math=False)
     ax.set_ylabel(wrapped(y, max(int(share * 40), 26)), parse_math=False)
-    _place_legend(ax)
+    _arrange_below(ax)
     return ax
 
 
@@ -167,51 +169,73 @@ def name_the_rows(ax: Axes, names: Sequence[object], title: str, below: str) -> 
     crowding = max(widest - 13, 0)
     label(ax, title, title_width=66 - 3 * crowding // 2)
     ax.set_xlabel(wrapped(below, int(_inches(ax) * 10.5) - crowding), parse_math=False)
-    _place_legend(ax)
+    _arrange_below(ax)
     return ax
+
+
+def _inches_of_row_names(ax: Axes) -> float:
+    """Return how far the names of `name_the_rows` push the axes to the right."""
+    if not ax.yaxis_inverted():
+        return 0.0
+    labels = ax.get_yticklabels()
+    lines = (line for text in labels for line in text.get_text().split("\n"))
+    size = float(labels[0].get_fontsize()) if labels else 0.0
+    return max(map(_letters, lines), default=0.0) / LETTERS_PER_INCH * size / 9
 
 
 def legend(ax: Axes, handles: Sequence[Any], names: Sequence[object]) -> None:
     """Below the axes. Texts are set afterwards, as matplotlib hides those that start with "_"."""
-    texts, n_columns, _ = _legend_layout(names, _inches(ax))
+    texts, n_columns, _ = _legend_layout(names, _inches(ax) - _inches_of_row_names(ax))
     box = ax.legend(
         handles, ["x"] * len(names), loc="upper center", ncols=n_columns, frameon=False, fontsize=9
     )
     box.set_gid(_OUR_LEGEND)
     for entry, text in zip(box.get_texts(), texts, strict=True):
         entry.set(text=text, parse_math=False)
-    _place_legend(ax)
+    _arrange_below(ax)
 
 
-def _place_legend(ax: Axes) -> None:
-    """Hang our legend below the x axis' numbers and title, however many lines that has."""
-    box = ax.get_legend()
-    if box is None or box.get_gid() != _OUR_LEGEND:
-        return
+@dataclass(frozen=True)
+class _RoomBelow:
+    """Places axes so many `inches` above the bottom of their cell, wherever that cell is moved."""
+
+    cell: SubplotSpec
+    inches: float
+
+    def __call__(self, ax: Any, renderer: object) -> Bbox:
+        whole = ax.get_position(original=True)
+        room = min(self.inches * ax.figure.dpi / ax.figure.bbox.height, 0.7 * whole.height)
+        return Bbox.from_extents(whole.x0, whole.y0 + room, whole.x1, whole.y1)
+
+    def get_subplotspec(self) -> SubplotSpec:
+        """`tight_layout` asks for this."""
+        return self.cell
+
+
+def _arrange_below(ax: Axes) -> None:
+    """Hang our legend below the x axis' numbers and title, however many lines that has.
+
+    In a user's figure that nothing lays out, the axes shrink to keep all that within their cell.
+    """
     tick: Any = ax.xaxis.majorTicks[0]
     title = ax.xaxis.label
     n_lines = title.get_text().count("\n") + 1  # Dates write their year into an empty line.
     points = tick.get_pad() + tick.get_tick_padding() + float(tick.label1.get_fontsize())
     points += ax.xaxis.labelpad + 1.25 * n_lines * float(title.get_fontsize())
-    depth = points / POINTS_PER_INCH
-    below = ax.transAxes + ScaledTranslation(0, -depth, ax.figure.dpi_scale_trans)
-    box.set_bbox_to_anchor((0.5, 0), below)
-    if ax.figure.figure.get_layout_engine() is None:
-        _, _, height = _legend_layout([text.get_text() for text in box.get_texts()], _inches(ax))
-        _shrink_from_below(ax, depth + height + 0.1)
-
-
-def _shrink_from_below(ax: Axes, inches: float) -> None:
-    """Keep a legend inside its axes' cell, in a user's figure that nothing else lays out."""
-    cell = ax.get_subplotspec()
-    if cell is None:
+    inches = points / POINTS_PER_INCH
+    box = ax.get_legend()
+    if box is not None and box.get_gid() == _OUR_LEGEND:
+        below = ax.transAxes + ScaledTranslation(0, -inches, ax.figure.dpi_scale_trans)
+        box.set_bbox_to_anchor((0.5, 0), below)
+        texts = [text.get_text() for text in box.get_texts()]
+        _, _, height = _legend_layout(texts, _inches(ax) - _inches_of_row_names(ax))
+        inches += height + 0.1
+    elif n_lines == 1:
         return
-    whole = cell.get_position(ax.figure)  # type: ignore[arg-type]
-    now = ax.get_position(original=True)
-    room = min(inches * ax.figure.dpi / ax.figure.bbox.height, 0.7 * whole.height)
-    bottom = max(now.y0, whole.y0 + room)
-    ax.set_position((now.x0, bottom, now.width, now.y1 - bottom))
-    ax.set_in_layout(True)  # So that a later `tight_layout` still takes charge.
+    cell = ax.get_subplotspec()
+    is_free = isinstance(ax.get_axes_locator(), _RoomBelow | None)
+    if cell is not None and is_free and ax.figure.figure.get_layout_engine() is None:
+        ax.set_axes_locator(_RoomBelow(cell, inches))
 
 
 def time_axis(ax: Axes, times: Any) -> NDArray[Any]:

@@ -33,14 +33,17 @@ DRAWINGS = {
 
 
 @pytest.mark.parametrize("draw", DRAWINGS.values(), ids=DRAWINGS)
-@pytest.mark.parametrize("layout", ["own", "constrained", "tight", None])
+@pytest.mark.parametrize("layout", ["own", "constrained", "tight", "afterwards", None])
 def test_legends_keep_clear_of_all_else(bt, draw, layout):
     if layout == "own":
         with matplotlib.rc_context({"font.size": 15}):
             panels = [draw(bt, None)]
     else:
-        grid = pyplot.subplots(2, 2, figsize=(9, 9), layout=layout)[1]
+        engine = None if layout == "afterwards" else layout
+        figure, grid = pyplot.subplots(2, 2, figsize=(11, 9), layout=engine)
         panels = [draw(bt, ax) for ax in grid.flat]
+        if layout == "afterwards":
+            figure.tight_layout()
     figure = panels[0].figure
     figure.canvas.draw()
     legends = [ax.get_legend().get_window_extent() for ax in panels]
