@@ -20,6 +20,8 @@ _LATEX = {
 _KNOWN_SIGNS = "ßæÆœŒøØłŁ°±÷€£§µ\N{MULTIPLICATION SIGN}\N{EN DASH}\N{EM DASH}"
 _KNOWN_ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
 _LAST_KNOWN_LETTER = "\u017f"
+# The Greek letters that name parameters, as Unicode spells them.
+_GREEK = ("alpha", "beta", "gamma", "delta", "theta", "lamda", "mu", "rho", "sigma", "tau", "phi")
 
 
 def literal(text: object) -> str:
@@ -35,6 +37,9 @@ def markdown_text(text: object) -> str:
 def _latex_character(character: str) -> str:
     if character.isascii() or character in _KNOWN_SIGNS:
         return _LATEX.get(character, character)
+    letter = unicodedata.name(character, "").removeprefix("GREEK SMALL LETTER ").lower()
+    if letter in _GREEK:
+        return f"$\\{letter.replace('lamda', 'lambda')}$"
     base, *accents = list(unicodedata.normalize("NFD", character))
     is_accented = base.isascii() and len(accents) == 1 and accents[0] in _KNOWN_ACCENTS
     if is_accented and character <= _LAST_KNOWN_LETTER:

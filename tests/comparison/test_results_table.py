@@ -56,11 +56,12 @@ def test_a_run_in_chunks_gives_what_its_table_gives(bt, monkeypatch, tmp_path):
 
 
 def test_a_hierarchy_goes_from_the_total_down_and_tests_each_level_on_its_series(sales):
-    options = {"hierarchy": "store/item", "target_col": "sales", "n_jobs": 1}
+    options = {"hierarchy": "store * item", "target_col": "sales", "n_jobs": 1}
+    sales = sales[["store", "item", "date", "sales"]].query("store != 'south'")
     whole = sales.groupby(["store", "item"]).filter(lambda rows: len(rows) == 42)
     bt = rf.backtest(whole, [rf.Naive(), rf.Mean()], n_origins=10, **options)
     table = bt.results_table("MASE", by="level").table.query("model == 'Mean'")
-    assert table["level"].tolist() == ["total", "store", "store/item"]
+    assert table["level"].tolist() == ["total", "store", "item", "store/item"]
     pairs = bt.pairwise("MASE", by="level").ratios
     pairs = pairs.query("model == 'Mean' and compare_against == 'Naive'").set_index("level")
     np.testing.assert_allclose(table["pvalue"], pairs["pval"][table["level"]])
@@ -78,10 +79,11 @@ def test_the_formats_mark_the_tests_and_the_set(bt):
     assert "SeasonalNaive & 1.000 \\\\" in results.to_latex()
 
 
-def odd_results():
-    names = ["a_b & 5% #1 $x$", r"\input{x}~^", '[*]<b>|--"`', "Ölçüm ą 模型 α 😀\n", "*"]  # noqa: RUF001
+def odd_results(n_more=0, n_steps=30):
+    names = [f"model {number}" for number in range(n_more)]
+    names += ["a_b & 5% #1 $x$", r"\input{x}~^", '[*]<b>|--"`', "Ölçüm ą 模型 α 😀\n", "*"]  # noqa: RUF001
     keys = pd.MultiIndex.from_product(
-        [names, range(12), range(1, 31)], names=["model", "unique_id", "h"]
+        [names, range(12), range(1, n_steps + 1)], names=["model", "unique_id", "h"]
     )
     scores = np.random.default_rng(0).exponential(size=len(keys))
     return rf.results_table(keys.to_frame(index=False).assign(wis=scores))
@@ -92,7 +94,8 @@ def test_the_latex_compiles_and_fits_the_page_whatever_the_names(tmp_path):
     from rollfc.common.typeset import latex_text
 
     letters = " ".join(latex_text(chr(code)) for code in range(1, 0x250))
-    body = f"{odd_results().to_latex()}\n{{\\raggedright {letters}\\par}}"
+    tables = odd_results().to_latex() + odd_results(55, 2).to_latex()
+    body = f"{tables}\n{{\\raggedright {letters}\\par}}"
     source = f"\\documentclass{{article}}\\begin{{document}}\n{body}\n\\end{{document}}"
     (tmp_path / "t.tex").write_text(source, encoding="utf-8")
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "t.tex"]

@@ -19,7 +19,11 @@ from rollfc.comparison.confidence_set import USUAL_CONFIDENCE
 STRONG_SIGNIFICANCE = 0.01
 # Further columns go on in a block below, so that the table fits a terminal or a page.
 TEXT_WIDTH = 100
-LATEX_WIDTH = 76
+# LaTeX's article has lines of 345 points, 12 points between columns, and about 45 lines.
+LATEX_WIDTH = 330
+LATEX_GAP = 12
+LATEX_ROWS = 36
+LATEX_NAME_WIDTH = 130
 
 
 class _Cell(NamedTuple):
@@ -67,6 +71,24 @@ def _stars(pvalue: float) -> str:
     return "*" if pvalue < SIGNIFICANCE else ""
 
 
+def _points(text: str) -> float:
+    """Return about how wide LaTeX sets a text, in which other than Latin letters become codes."""
+    return sum(45 if ord(sign) > 0x17F else 8 if sign.isupper() else 5.5 for sign in text)
+
+
+def _points_of_name(name: str) -> float:
+    """Return the width of a name that is broken at its spaces if it is long."""
+    widest_word = max(map(_points, name.split(" ")))
+    return min(_points(name), max(LATEX_NAME_WIDTH, widest_word))
+
+
+def _latex_name(name: str) -> str:
+    width = _points_of_name(name)
+    if width == _points(name):
+        return latex_text(name)
+    return rf"\parbox[t]{{{width:.0f}pt}}{{\raggedright {latex_text(name)}\strut}}"
+
+
 def _in_blocks(rows: list[list[str]], per_block: int) -> list[list[list[str]]]:
     """Cut a table into blocks of columns, each with the first column again."""
     n_columns = len(rows[0]) - 1
@@ -107,7 +129,7 @@ class ResultsTable:
     def _heading(self, row: pd.Series[Any]) -> str:
         labels = []
         for name in self.by:
-            value = written_time(row[name])
+            value = f"{row[name]:.12g}" if isinstance(row[name], float) else written_time(row[name])
             labels.append(value if isinstance(row[name], str) else f"{name}={value}")
         return ", ".join(labels) or self.metric
 
@@ -145,12 +167,6 @@ class ResultsTable:
             *self.notes,
         ]
 
-    def _columns_that_fit(self, width: int) -> int:
-        rows = self._rows(_Markup(literal, _text_cell))
-        widest_name = max(len(row[0]) for row in rows)
-        widest_cell = max(len(cell) for row in rows for cell in row[1:])
-        return (width - widest_name) // (widest_cell + 1)
-
     def to_markdown(self) -> str:
         """Return the table in GitHub's Markdown, with its key below it."""
         rows = self._rows(_Markup(markdown_text, _markdown_cell))
@@ -160,13 +176,22 @@ class ResultsTable:
     def to_latex(self) -> str:
         """Return the table as LaTeX that needs no package, with its key below it.
 
-        Columns that do not fit on a page go on in a further `tabular`.
+        Columns and rows that do not fit on a page go on in a further `tabular`.
         """
+        plain = self._rows(_Markup(literal, lambda cell: cell.number))
+        names = max(_points_of_name(row[0]) for row in plain) + LATEX_GAP
+        column = max(_points(text) for row in plain for text in row[1:]) + LATEX_GAP
+        n_columns = int((LATEX_WIDTH - names) / column)
         rows = self._rows(_Markup(latex_text, _latex_cell))
+        for row, (name, *_) in zip(rows, plain, strict=True):
+            row[0] = _latex_name(name)
         tables = []
-        for heading, *body in _in_blocks(rows, self._columns_that_fit(LATEX_WIDTH)):
-            ruled = [[heading], body[:-1], body[-1:]] if self._has_ratios else [[heading], body]
-            tables.append(latex_table(ruled, [False] + [True] * (len(heading) - 1)))
+        for heading, *body in _in_blocks(rows, n_columns):
+            foot = [[body.pop()]] if self._has_ratios else []
+            are_numbers = [False] + [True] * (len(heading) - 1)
+            for start in range(0, len(body), LATEX_ROWS):
+                ruled = [[heading], body[start : start + LATEX_ROWS], *foot]
+                tables.append(latex_table(ruled, are_numbers))
         key = latex_text(" ".join(self._key("in bold")))
         return "\\par\\medskip\n".join([*tables, f"\\noindent{{\\footnotesize {key}\\par}}\n"])
 
@@ -174,7 +199,9 @@ class ResultsTable:
         rows = self._rows(_Markup(literal, _text_cell))
         rows[0][1:] = [f"{heading}   " for heading in rows[0][1:]]  # Above the digits.
         lines = []
-        for block in _in_blocks(rows, self._columns_that_fit(TEXT_WIDTH)):
+        names = max(len(row[0]) for row in rows)
+        column = max(len(text) for row in rows for text in row[1:]) + 1
+        for block in _in_blocks(rows, (TEXT_WIDTH - names) // column):
             widths = [max(map(len, column)) for column in zip(*block, strict=True)]
             for name, *cells in block:
                 aligned = (cell.rjust(size) for cell, size in zip(cells, widths[1:], strict=True))

@@ -125,7 +125,7 @@ def tabulate(
         by=by,
         notes=[
             *_about_the_groups(groups, results),
-            *about_the_forecasts(judgement.standings),
+            *about_the_forecasts(judgement.standings, with_advice=False),
             *notes,
             *judgement.notes,
         ],
