@@ -28,7 +28,7 @@ from benchmarks.common import (
 )
 from benchmarks.designs import ALIKE, BETTER, DESIGNS, KNOWN_TO_FAIL, LONG, SHOCKS, Design
 from rollfc.comparison.reliability.cases import groups_of_cases
-from rollfc.comparison.reliability.faults import find_faults
+from rollfc.comparison.reliability.faults import check_calibration
 from rollfc.scoring.forecast_table import Forecasts
 
 REPEATS, SERIES, HORIZON = sized(1000, 2), sized(4000, 4), 6
@@ -170,8 +170,9 @@ def intervals() -> Iterator[Row]:
 
 def _faults_found(table: pd.DataFrame) -> float:
     """Return 1 if the report's checks name a fault, or NaN if they have too few origins."""
-    faults = find_faults(groups_of_cases(Forecasts(table), ["model"], scaled=False), scaled=False)
-    return np.nan if faults is None else float(bool(faults))
+    groups = groups_of_cases(Forecasts(table), ["model"], scaled=False)
+    findings = check_calibration(groups, scaled=False)
+    return float(bool(findings.faults)) if findings.n_checks else np.nan
 
 
 def _called_miscalibrated(design: Design, seed: int) -> list[float]:

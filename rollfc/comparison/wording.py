@@ -19,6 +19,11 @@ def spoken_measure(measure: Measure) -> str:
     return measure.name
 
 
+def spoken_amount(value: float) -> str:
+    """Write a value of the data as a sentence has it."""
+    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e12 else f"{value:.3g}"
+
+
 def spoken_pvalue(value: float) -> str:
     """Return a p-value as a sentence has it, with a digit more near 0.05."""
     if value < 0.001:

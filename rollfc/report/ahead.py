@@ -6,9 +6,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rollfc.common.errors import counted
+from rollfc.comparison.wording import spoken_amount
 from rollfc.drawing import style
 from rollfc.drawing.fans import fans_over_series, lead_in
-from rollfc.report.examples import amount
 from rollfc.report.figures import Picture, picture, sized
 from rollfc.scoring.forecast_table import quantile_columns
 from rollfc.scoring.score import central_intervals
@@ -32,9 +32,9 @@ def _picture(
     means = rows.loc[rows["model"] == model, "mean"]
     latest = data["y"].dropna().iloc[-len(means) :]
     caption = (
-        f"{'The forecast' if model == MIXED else model} expects {amount(means.mean())} on average "
-        f"over the next {counted(len(means), 'step')}, after {amount(latest.mean())} over the last "
-        f"{len(latest):,}. {remark}"
+        f"{'The forecast' if model == MIXED else model} expects {spoken_amount(means.mean())} on "
+        f"average over the next {counted(len(means), 'step')}, after "
+        f"{spoken_amount(latest.mean())} over the last {len(latest):,}. {remark}"
     )
     legend = [*map(str, rows["model"].unique()), "Outcome", "80% interval"]
     return picture(partial(_draw, rows, data, run, title), sized(legend), caption.strip())

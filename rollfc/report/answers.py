@@ -59,14 +59,14 @@ def answers(comparison: Comparison, panel: bool) -> list[Answer]:
 
 
 def about_intervals(
-    accuracy: pd.DataFrame, leader: str, counts: bool, faults: list[Fault] | None
+    accuracy: pd.DataFrame, leader: str, counts: bool, faults: list[Fault]
 ) -> list[str]:
     """Say where the leader's intervals held a share of the outcomes that is far from their level.
 
     They are called too narrow or too wide only if that is among the sure `faults`. Intervals of
     `counts` hold more than their level, as their ends are outcomes too.
     """
-    sure = {(fault.kind, fault.percent) for fault in faults or [] if fault.group.name == leader}
+    sure = {(fault.kind, fault.percent) for fault in faults if fault.group.name == leader}
     sentences = []
     for _, row in accuracy[accuracy["model"] == leader].iterrows():
         where = f" on the level {row[LEVEL]}" if LEVEL in row else ""
@@ -95,11 +95,13 @@ def _best_of(values: pd.Series, column: str) -> float:
 
 
 def best_cells(table: pd.DataFrame) -> pd.DataFrame:
-    """Mark the best value in each column of measures."""
-    marks = {
-        name: column == (_best_of(column, str(name)) if column.dtype.kind == "f" else math.nan)
-        for name, column in table.items()
-    }
+    """Mark the best value in each column. A measure of fewer forecasts than others' is no best."""
+    has_all = table["n"] == table["n"].max() if "n" in table else table["model"].notna()
+    marks = {}
+    for name, column in table.items():
+        rivals = column.where(has_all) if known_measure(name) else column
+        is_figure = column.dtype.kind == "f"
+        marks[name] = rivals == (_best_of(rivals, str(name)) if is_figure else math.nan)
     return pd.DataFrame(marks)
 
 

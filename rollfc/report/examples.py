@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rollfc.common.errors import counted
-from rollfc.comparison.wording import spoken_share
+from rollfc.comparison.wording import spoken_amount, spoken_share
 from rollfc.drawing import style
 from rollfc.drawing.fans import fans_over_series, lead_in
 from rollfc.report.figures import Picture, picture, sized
@@ -17,11 +17,6 @@ from rollfc.scoring.score import central_intervals
 from rollfc.view.run import RunView
 
 MOST_STEPS, MOST_PATHS = 60, 4
-
-
-def amount(value: float) -> str:
-    """Write a value of the data as a sentence has it."""
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.3g}"
 
 
 def _picked(run: RunView, scores: pd.Series) -> dict[Any, str]:
@@ -54,7 +49,7 @@ def _errors(rows: pd.DataFrame, model: str) -> str:
     errors = (rows["y"] - rows["mean"]).dropna()
     caption = (
         f"Over all {counted(len(errors), 'forecast')}, {model} is off by "
-        f"{amount(errors.abs().mean())} on average, and too low in "
+        f"{spoken_amount(errors.abs().mean())} on average, and too low in "
         f"{spoken_share(float(np.mean(errors > 0)))} of them."
     )
     for percent, (lower, upper) in list(central_intervals(quantile_columns(rows)).items())[-1:]:

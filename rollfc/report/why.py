@@ -15,13 +15,14 @@ from rollfc.common.series_keys import series_name
 from rollfc.comparison.leads import are_level
 from rollfc.comparison.reliability.bands import pit_histogram
 from rollfc.comparison.reliability.cases import GroupOfCases, groups_of_cases
-from rollfc.comparison.reliability.faults import Fault, find_faults, in_words
+from rollfc.comparison.reliability.faults import Fault, check_calibration
 from rollfc.comparison.reliability.parts import ScoreParts
 from rollfc.comparison.verdict.judgement import Judgement
 from rollfc.comparison.verdict.standings import Standings
 from rollfc.drawing import reliability as drawing
 from rollfc.report.figures import SIZE, Picture, picture
 from rollfc.scoring.forecast_table import SCALES, Forecasts, numbers, value_columns
+from rollfc.scoring.groups import group_rows
 from rollfc.scoring.measures import Measure, score_named
 from rollfc.store.base import joined
 from rollfc.view.run import RunView
@@ -33,15 +34,12 @@ MOST_FAULTS_OF_A_MODEL = 3
 
 
 class Why(NamedTuple):
-    """The section's `lines` and `pictures`, and its `remarks` on which forecasts they are about.
-
-    `faults` are None if there are too few origins to find any.
-    """
+    """The section's `lines` and `pictures`, `remarks` on its cases, and the sure `faults`."""
 
     lines: list[str]
     pictures: list[Picture]
     remarks: list[str]
-    faults: list[Fault] | None
+    faults: list[Fault]
 
 
 def _series_to_check(run: RunView, judgement: Judgement, n_models: int) -> tuple[pd.Index, str]:
@@ -54,7 +52,12 @@ def _series_to_check(run: RunView, judgement: Judgement, n_models: int) -> tuple
     counts = run.store.origin_counts
     counts = counts[counts.index.map(series_name).isin(names[is_usual])]
     settings = run.settings
-    n_numbers = counts.sum() * n_models * settings.horizon * (2 + len(settings.quantiles))
+    n_numbers = (
+        counts.sum()
+        * n_models
+        * settings.horizon
+        * (2 + (len(settings.quantiles) or settings.samples))
+    )
     every = math.ceil(n_numbers / MOST_NUMBERS)
     chosen = counts.index[::every]
     kinds = []
@@ -81,15 +84,23 @@ def _scales(frame: pd.DataFrame, measure: Measure) -> FloatArray:
 def _cases(
     run: RunView, judgement: Judgement, series: pd.Index, models: list[str]
 ) -> list[GroupOfCases]:
-    """Return a group for each of the models, in their order."""
+    """Return a group for each of the models, in their order, with the cases that all forecast."""
     frames = []
-    for frame, _ in run.chunks(samples=False):
-        rows = frame[frame["unique_id"].isin(series) & frame["model"].isin(models)]
-        frames.append(rows.assign(abs_scale=_scales(rows, judgement.measure)))
+    paths = []
+    for chunk in run.chunks(samples=not run.settings.quantiles):
+        is_checked = chunk.frame["unique_id"].isin(series) & chunk.frame["model"].isin(models)
+        frame, samples = chunk.take(np.flatnonzero(is_checked))
+        cases = group_rows(frame, ["unique_id", "cutoff", "h"]).codes
+        is_shared = (np.bincount(cases, frame["mean"].isna()) == 0)[cases]
+        scales = _scales(frame, judgement.measure)
+        frames.append(frame.assign(y=frame["y"].where(is_shared), abs_scale=scales))
+        if samples is not None:
+            paths.append(samples)
+    forecasts = Forecasts(joined(frames), np.concatenate(paths) if paths else None)
     terms = judgement.standings.terms
     series_groups = terms.groups if terms.separate is None else terms.separate.groups
     scaled = judgement.measure.is_scaled
-    groups = groups_of_cases(Forecasts(joined(frames)), ["model"], scaled, series_groups)
+    groups = groups_of_cases(forecasts, ["model"], scaled, series_groups)
     return sorted(groups, key=lambda group: models.index(group.name))
 
 
@@ -122,10 +133,8 @@ def _would_lead(run: RunView, judgement: Judgement, faults: list[Fault]) -> list
     return [model for model in shifts if is_ahead[terms.ranked.index(model)]]
 
 
-def _lines(faults: list[Fault] | None, would_lead: list[str]) -> list[str]:
+def _lines(faults: list[Fault], would_lead: list[str]) -> list[str]:
     """Return a line for each model with a fault."""
-    if not faults:
-        return in_words(faults)
     by_model: dict[str, list[str]] = {}
     for fault in faults:
         by_model.setdefault(fault.group.name, []).append(fault.words)
@@ -164,7 +173,7 @@ def _pictures(groups: list[GroupOfCases], measure: Measure) -> list[Picture]:
     pictures = _parts_of_the_scores(groups, measure)
     if pit := pit_histogram(leader):
         caption = (
-            f"Where the outcomes fell between the quantiles of {leader.name}. Ideal forecasts give "
+            f"Where the outcomes fell within the forecasts of {leader.name}. Ideal forecasts give "
             f"flat bars. {drawing.about_bands([pit.scope])}"
         )
         palette = [group.name for group in groups]
@@ -180,11 +189,12 @@ def why_models_win(run: RunView, judgement: Judgement) -> Why:
     models = judgement.ranking[:MOST_MODELS]
     series, remark = _series_to_check(run, judgement, len(models))
     if series.empty:
-        return Why([], [], [], None)
+        return Why([], [], [], [])
     remarks = [remark] if remark else []
     if len(models) < len(judgement.ranking):
         remarks.append(f"The {len(models)} best models are checked.")
     groups = _cases(run, judgement, series, models)
-    faults = find_faults(groups, judgement.measure.is_scaled)
-    lines = _lines(faults, _would_lead(run, judgement, faults or []))
-    return Why(lines, _pictures(groups, judgement.measure), remarks, faults)
+    findings = check_calibration(groups, judgement.measure.is_scaled)
+    lines = _lines(findings.faults, _would_lead(run, judgement, findings.faults))
+    pictures = _pictures(groups, judgement.measure)
+    return Why([*lines, *findings.remarks], pictures, remarks, findings.faults)

@@ -52,7 +52,7 @@ def test_the_claim_across_series_is_that_of_the_bottom_series(bt):
     expected = rf.compare(rows, "MASE", groups=stores).p_series
     for groups in ("store", stores):
         assert bt.compare("MASE", groups=groups).p_series == pytest.approx(expected)
-    assert "Across the 4 groups of series" in str(bt.compare(groups="store"))
+    assert "(the 4 groups of the level" in str(bt.compare(groups="store"))
 
 
 def test_the_lowest_level_with_any_weight_bears_the_claim(bt):

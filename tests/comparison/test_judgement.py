@@ -130,7 +130,7 @@ def test_groups_of_a_run_and_of_the_commands(panel, cli, tmp_path):
         )
     assert verdict in cli("compare", bt.save(tmp_path / "run"), "--groups", "coast").stdout
     cli("report", tmp_path / "run", "--groups", "coast")
-    assert "Across 2 groups" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+    assert "in 2 groups)" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
     refusals = [
         ({"a": 1, "b": 1}, "missing for the series 'c'"),
         ({"a": 1, "b": None, "c": 2}, "missing for the series 'b'"),

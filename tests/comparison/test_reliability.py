@@ -201,6 +201,28 @@ def test_each_kind_of_fault_is_named():
     assert not any(line.startswith("A:") for line in lines)
 
 
+def test_intervals_that_only_lie_aside_are_not_called_narrow():
+    said = str(rf.reliability(moved(ideal(0, horizon=1, common=0), "A", 1000)))
+    assert "too high, by 1,000 on average" in said
+    assert "intervals miss too often on one side" in said
+    assert "narrow" not in said
+
+
+@pytest.mark.parametrize(("spread", "words"), [(1, "No fault is sure"), (0.3, "too narrow")])
+def test_the_intervals_of_samples_are_checked(spread, words):
+    table = ideal(0, horizon=1, common=0).drop(columns=["q0.1", "q0.9"])
+    table = table.loc[table.index.repeat(8)]
+    draws = table.pop("mean") + spread * np.random.default_rng(1).normal(size=len(table))
+    table = table.assign(predicted=draws, sample_id=np.resize(range(8), len(table)))
+    assert words in str(rf.reliability(table))
+
+
+def test_models_with_different_cases_do_not_compare():
+    table = ideal(0)
+    with pytest.warns(rf.RollfcWarning, match="different forecasts"):
+        rf.reliability(pd.concat([table, moved(table[100:], "B", 0)]))
+
+
 def test_one_origin_names_no_fault():
     table = moved(ideal(0, series=300, origins=1), "A", 3)
     assert "too few origins" in str(rf.reliability(table))

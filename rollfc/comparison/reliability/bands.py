@@ -94,18 +94,6 @@ def reliability_curve(group: GroupOfCases, forecast: str) -> ReliabilityCurve | 
     )
 
 
-def _below_levels_of_samples(y: FloatArray, samples: FloatArray, levels: FloatArray) -> FloatArray:
-    """Return how much of each case's PIT lies below each level: [case, level].
-
-    The PIT is spread evenly over the ranks that the outcome shares with any equal samples. For
-    counts that is from F(y - 1) to F(y) (Czado, Gneiting and Held 2009).
-    """
-    n_ranks = np.count_nonzero(~np.isnan(samples), axis=1, keepdims=True) + 1
-    first = np.count_nonzero(samples < y[:, None], axis=1, keepdims=True) / n_ranks
-    last = (np.count_nonzero(samples <= y[:, None], axis=1, keepdims=True) + 1) / n_ranks
-    return np.asarray(np.clip((levels - first) / (last - first), 0, 1))
-
-
 def _below_quantiles(
     y: FloatArray, quantiles: FloatArray, levels: FloatArray, is_scored: BoolArray
 ) -> FloatArray:
@@ -125,12 +113,11 @@ def _below_quantiles(
 
 def pit_histogram(group: GroupOfCases) -> PitHistogram | None:
     """Return where the outcomes fell in their distributions, or None for too few cases."""
-    has_outcome = ~np.isnan(group.y)
     names = [name for name in group.levels if group.is_scored(name).any()]
-    if group.samples is not None and not np.isnan(group.samples).all():
-        is_scored = has_outcome & ~np.isnan(group.samples).all(axis=1)
+    if group.is_sampled.any():
+        is_scored = group.is_sampled
         levels = np.linspace(0, 1, max(_number_of_bins(int(is_scored.sum())), 5) + 1)[1:-1]
-        below = _below_levels_of_samples(group.y, group.samples, levels)
+        below = group.below_levels_of_samples(levels)
     elif names:
         is_scored = np.logical_and.reduce([group.is_scored(name) for name in names])
         levels = np.array([group.levels[name] for name in names])

@@ -52,6 +52,26 @@ class GroupOfCases:
         return np.asarray(~(np.isnan(self.y) | np.isnan(self.forecasts[forecast])))
 
     @cached_property
+    def is_sampled(self) -> BoolArray:
+        """Mark the cases that have an outcome and samples."""
+        if self.samples is None:
+            return np.zeros(self.y.size, dtype=bool)
+        return np.asarray(~(np.isnan(self.y) | np.isnan(self.samples).all(axis=1)))
+
+    def below_levels_of_samples(self, levels: FloatArray) -> FloatArray:
+        """Return how much of each case's PIT lies below each level: [case, level].
+
+        The PIT is spread evenly over the ranks that the outcome shares with any equal samples. For
+        counts that is from F(y - 1) to F(y) (Czado, Gneiting and Held 2009).
+        """
+        assert self.samples is not None
+        y = self.y[:, None]
+        n_ranks = np.count_nonzero(~np.isnan(self.samples), axis=1, keepdims=True) + 1
+        first = np.count_nonzero(self.samples < y, axis=1, keepdims=True) / n_ranks
+        last = (np.count_nonzero(self.samples <= y, axis=1, keepdims=True) + 1) / n_ranks
+        return np.asarray(np.clip((levels - first) / (last - first), 0, 1))
+
+    @cached_property
     def _units(self) -> RowUnits:
         keys = [name for name in key_columns(self.table) if name != "model"]
         return RowUnits.or_in_order(self.table[keys].iloc[self.rows], self.series_groups)

@@ -15,7 +15,7 @@ from rollfc.common.test_result import SIGNIFICANCE
 from rollfc.comparison.cosine_test import Spread
 from rollfc.comparison.reliability.cases import PROBABILITY, GroupOfCases
 from rollfc.comparison.reliability.parts import FEWEST_CASES
-from rollfc.comparison.wording import spoken_share
+from rollfc.comparison.wording import spoken_amount, spoken_pvalue, spoken_share
 from rollfc.scoring.scales import ROUNDING
 from rollfc.scoring.score import central_intervals
 
@@ -29,21 +29,37 @@ FEWEST_SHARES = 4
 
 
 class Fault(NamedTuple):
-    """One check of one group: its `kind`, its `words`, and its p-value, or 1 if it is small.
+    """One check of one group, with its p-value, which is 1 if the fault is too small to matter.
 
-    The `kind` is "bias", "low" or "high" for a quantile, or "narrow" or "wide" for an interval.
-    Those have their level in `percent`, and a bias has the `mean_error` that would cure it.
+    Its `words` name the fault, and the `fact` is what happened. The `kind` is "bias", "low" or
+    "high" for a quantile, or "narrow", "aside" or "wide" for an interval. Those have their level in
+    `percent`, and a bias has the `mean_error` that would cure it.
     """
 
     group: GroupOfCases
     kind: str
     words: str
+    fact: str
     pvalue: float
     percent: float = math.nan
     mean_error: float = 0.0
 
-    def __str__(self) -> str:
-        return f"{self.group.name}: {self.words}."
+
+class Findings(NamedTuple):
+    """The `faults` that are sure among `n_checks`, and `remarks` on what is not."""
+
+    faults: list[Fault]
+    remarks: list[str]
+    n_checks: int
+
+
+class _Quantile(NamedTuple):
+    """How much of each case lies `below` a quantile, and how much `up_to` and with it."""
+
+    level: float
+    below: FloatArray
+    up_to: FloatArray
+    is_scored: BoolArray
 
 
 def _pvalue(effect: float, spreads: list[Spread], deviation: float) -> float:
@@ -72,10 +88,23 @@ def _allowing_for_skew(errors: FloatArray) -> float:
     return deviation * min(standard, corrected, key=abs)
 
 
-def _sides(y: FloatArray, quantiles: FloatArray) -> tuple[BoolArray, BoolArray]:
-    """Mark the outcomes below their quantiles, and those at or below, up to rounding."""
-    slack = ROUNDING * np.abs(y)
-    return y < quantiles - slack, y <= quantiles + slack
+def _quantiles_to_check(group: GroupOfCases) -> dict[float, _Quantile]:
+    """Return a few of the group's quantiles by rising level, or else some from its samples."""
+    present = {level: name for name, level in group.levels.items() if group.is_scored(name).any()}
+    quantiles = {}
+    if present:
+        aims = [0.0, *USUAL_LEVELS, 1.0] + ([] if "mean" in group.forecasts else [0.5])
+        slack = ROUNDING * np.abs(group.y)
+        for level in sorted({min(present, key=lambda level: abs(level - aim)) for aim in aims}):
+            values = group.forecasts[present[level]]
+            below = (group.y < values - slack).astype(float)
+            up_to = (group.y <= values + slack).astype(float)
+            quantiles[level] = _Quantile(level, below, up_to, group.is_scored(present[level]))
+    elif group.is_sampled.any():
+        shares = group.below_levels_of_samples(np.array(USUAL_LEVELS))
+        for level, below in zip(USUAL_LEVELS, shares.T, strict=True):
+            quantiles[level] = _Quantile(level, below, below, group.is_sampled)
+    return quantiles
 
 
 def _bias(group: GroupOfCases, forecast: str, unit: str) -> Iterator[Fault]:
@@ -85,14 +114,16 @@ def _bias(group: GroupOfCases, forecast: str, unit: str) -> Iterator[Fault]:
         mean = float(errors[is_scored].mean())
         spreads = group.spreads_of_totals((errors - mean)[:, None] / is_scored.sum(), is_scored)
         what = "probabilities" if forecast == PROBABILITY else "forecasts"
-        words = f"its {what} are too {'low' if mean > 0 else 'high'}, by {abs(mean):.3g}{unit}"
+        size = f"{spoken_amount(abs(mean))}{unit}"
+        words = f"its {what} are too {'low' if mean > 0 else 'high'}, by {size} on average"
+        fact = f"the outcomes lay {size} {'above' if mean > 0 else 'below'} its {what} on average"
         deviation = float(errors[is_scored].std())
         pvalue = _pvalue(_allowing_for_skew(errors[is_scored]), spreads, deviation)
-        yield Fault(group, "bias", f"{words} on average", pvalue, mean_error=mean)
+        yield Fault(group, "bias", words, fact, pvalue, mean_error=mean)
 
 
 def _share_check(
-    group: GroupOfCases, events: tuple[BoolArray, BoolArray], nominal: float, is_scored: BoolArray
+    group: GroupOfCases, events: tuple[FloatArray, FloatArray], nominal: float, is_scored: BoolArray
 ) -> tuple[float, float]:
     """Test that the `nominal` share lies between those of the strict and of the loose event.
 
@@ -104,7 +135,7 @@ def _share_check(
     event = strict if is_too_large else loose
     share = float(event[is_scored].mean())
     gap = share - nominal if is_too_large else min(share - nominal, 0.0)
-    column = event[:, None].astype(float)
+    column = event[:, None]
     if share * (1 - share) > nominal * (1 - nominal):
         # The rare event has come too often, so the cases show how much its share varies.
         spreads = group.spreads_of_totals((column - share) / is_scored.sum(), is_scored)
@@ -113,67 +144,71 @@ def _share_check(
     return share, _pvalue(gap, spreads, math.sqrt(nominal * (1 - nominal)))
 
 
-def _quantile(group: GroupOfCases, forecast: str) -> Iterator[Fault]:
-    is_scored = group.is_scored(forecast)
+def _quantile(group: GroupOfCases, quantile: _Quantile) -> Iterator[Fault]:
+    level, below, up_to, is_scored = quantile
     if _can_be_checked(group, is_scored):
-        level = group.levels[forecast]
-        events = _sides(group.y, group.forecasts[forecast])
-        share, pvalue = _share_check(group, events, level, is_scored)
+        share, pvalue = _share_check(group, (below, up_to), level, is_scored)
         side, place = ("high", "below") if share > level else ("low", "at or below")
-        words = (
-            f"its {100 * level:g}% quantile is too {side}, with {spoken_share(share)} of the "
-            f"outcomes {place} it"
-        )
-        yield Fault(group, side, words, pvalue, 100 * level)
+        name = f"its {100 * level:g}% quantile"
+        outcomes = f"{spoken_share(share)} of the outcomes"
+        words = f"{name} is too {side}, with {outcomes} {place} it"
+        yield Fault(group, side, words, f"{outcomes} lay {place} {name}", pvalue, 100 * level)
 
 
-def _intervals(group: GroupOfCases, percent: float, ends: tuple[str, str]) -> Iterator[Fault]:
-    is_scored = group.is_scored(ends[0]) & group.is_scored(ends[1])
+def _intervals(
+    group: GroupOfCases, percent: float, lower: _Quantile, upper: _Quantile
+) -> Iterator[Fault]:
+    is_scored = lower.is_scored & upper.is_scored
     if _can_be_checked(group, is_scored):
-        below_lower, up_to_lower = _sides(group.y, group.forecasts[ends[0]])
-        below_upper, up_to_upper = _sides(group.y, group.forecasts[ends[1]])
-        events = below_upper & ~up_to_lower, up_to_upper & ~below_lower
-        share, pvalue = _share_check(group, events, percent / 100, is_scored)
+        strictly_inside = np.maximum(upper.below - lower.up_to, 0)
+        inside = np.maximum(upper.up_to - lower.below, 0)
+        share, pvalue = _share_check(group, (strictly_inside, inside), percent / 100, is_scored)
         kind = "wide" if 100 * share > percent else "narrow"
-        words = (
-            f"its {percent:g}% intervals are too {kind}, as they held {spoken_share(share)} of "
-            "the outcomes"
-        )
-        yield Fault(group, kind, words, pvalue, percent)
+        fault = f"are too {kind}"
+        rarer_miss = min(lower.below[is_scored].mean(), 1 - upper.up_to[is_scored].mean())
+        if kind == "narrow" and rarer_miss < lower.level / 2:
+            # Intervals of the right width miss as often if they lie in the wrong place.
+            kind = "aside"
+            fault = "miss too often on one side"
+        name = f"its {percent:g}% intervals"
+        held = f"held {spoken_share(share)} of the outcomes"
+        words = f"{name} {fault}, as they {held}"
+        yield Fault(group, kind, words, f"{name} {held}", pvalue, percent)
 
 
 def _checks(group: GroupOfCases, unit: str) -> Iterator[Fault]:
     for forecast in group.forecasts.keys() - group.levels.keys():
         yield from _bias(group, forecast, unit)
-    present = {level: name for name, level in group.levels.items() if group.is_scored(name).any()}
-    wanted = [0.0, *USUAL_LEVELS, 1.0] if present else []
-    if present and "mean" not in group.forecasts:
-        wanted.append(0.5)
-    levels = sorted({min(present, key=lambda level: abs(level - aim)) for aim in wanted})
-    for percent, ends in central_intervals({level: present[level] for level in levels}).items():
-        yield from _intervals(group, percent, ends)
-    for level in levels:
-        yield from _quantile(group, present[level])
+    quantiles = _quantiles_to_check(group)
+    for percent, (lower, upper) in central_intervals(quantiles).items():
+        yield from _intervals(group, percent, lower, upper)
+    for quantile in quantiles.values():
+        yield from _quantile(group, quantile)
 
 
-def find_faults(groups: list[GroupOfCases], scaled: bool) -> list[Fault] | None:
-    """Return the faults that are sure, or None if there are too few origins to check any group."""
+def check_calibration(groups: list[GroupOfCases], scaled: bool) -> Findings:
+    """Check the groups' means, quantiles and intervals, allowing for the number of checks."""
     unit = " times the series' usual change" if scaled else ""
     checks = [fault for group in groups for fault in _checks(group, unit)]
     if not checks:
-        return None
+        remark = (
+            "There are too few origins to tell a lasting fault in the forecasts from one shock in "
+            "these periods."
+        )
+        return Findings([], [remark], 0)
     level = SIGNIFICANCE / max(len(checks), FEWEST_SHARES)
-    return [fault for fault in checks if fault.pvalue < level]
-
-
-def in_words(faults: list[Fault] | None) -> list[str]:
-    """Return a line for each fault, or one that says why there is none."""
-    if faults is None:
-        return [
-            "There are too few origins to tell a lasting fault in the forecasts from one shock "
-            "in these periods."
-        ]
-    return [str(fault) for fault in faults] or [
-        "No fault is sure: whatever the forecasts miss on average, or their intervals, could be "
-        "chance."
-    ]
+    faults = [fault for fault in checks if fault.pvalue < level]
+    remarks = []
+    if not faults:
+        has_quantiles = any(fault.kind != "bias" for fault in checks)
+        checked = "means and quantiles" if has_quantiles else "mean errors"
+        remarks.append(f"No fault is sure in the {checked} that were checked.")
+    at_fault = {fault.group.name for fault in faults}
+    others = [fault for fault in checks if fault.group.name not in at_fault]
+    nearest = min(others, key=lambda fault: fault.pvalue, default=None)
+    if nearest is not None and nearest.pvalue < SIGNIFICANCE:
+        remarks.append(
+            f"Worth watching is {nearest.group.name}: {nearest.fact}. That could still be chance "
+            f"({spoken_pvalue(nearest.pvalue)}, where a fault needs {level:.2g})."
+        )
+    return Findings(faults, remarks, len(checks))

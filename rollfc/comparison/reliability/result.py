@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.checks import names_of, one_of
-from rollfc.common.errors import counted, warn
+from rollfc.common.errors import Unavoidable, counted, said_once, warn
 from rollfc.common.types import Frame, Names
 from rollfc.comparison.reliability.cases import GroupOfCases, groups_of_cases
-from rollfc.comparison.reliability.faults import find_faults, in_words
+from rollfc.comparison.reliability.faults import check_calibration
 from rollfc.comparison.reliability.parts import FEWEST_CASES, ScoreParts
+from rollfc.scoring.accuracy import DIFFERENT_FORECASTS
 from rollfc.scoring.by_series import SeriesGroups
 from rollfc.scoring.forecast_table import Forecasts
 from rollfc.scoring.tables.reading import read_forecasts
@@ -27,14 +28,27 @@ FEW_CASES = 30
 MOST_LINES = 40
 
 
+def _have_different_cases(groups: list[GroupOfCases]) -> bool:
+    """Tell whether rival models differ in the number of their outcomes, or in their total."""
+    rivals: dict[str, list[tuple[float, float]]] = {}
+    for group in groups if len(groups) > 1 else ():
+        others = repr([value for name, value in group.labels.items() if name != "model"])
+        is_scored = np.logical_or.reduce([group.is_scored(name) for name in group.forecasts])
+        outcomes = np.abs(group.y[is_scored])
+        rivals.setdefault(others, []).append((outcomes.size, outcomes.sum()))
+    return any(not np.allclose(sums, sums[0], rtol=1e-6, atol=0) for sums in rivals.values())
+
+
 def _about_the_cases(groups: list[GroupOfCases], counts: pd.Series[int], scaled: bool) -> list[str]:
     """Say which cases were left out, and where too few remain. `counts` are by group and row."""
     by_group = counts.to_numpy().reshape(len(groups), -1)
     most = by_group.max(axis=1)
-    notes = []
+    notes: list[str] = []
     if n_left_out := sum(group.y.size for group in groups) - int(most.sum()):
         lacking = "an outcome, a forecast or a scale" if scaled else "an outcome or a forecast"
-        notes.append(f"Left out: {counted(n_left_out, 'case')} without {lacking}.")
+        notes.append(Unavoidable(f"Left out: {counted(n_left_out, 'case')} without {lacking}."))
+    if _have_different_cases(groups):
+        notes.append(DIFFERENT_FORECASTS)
     if n_partial := int((most - by_group.min(axis=1)).sum()):
         notes.append(f"Some quantiles or the mean are missing in {counted(n_partial, 'case')}.")
     has_tiny_row = ((by_group > 0) & (by_group < FEWEST_CASES)).any(axis=1)
@@ -118,10 +132,11 @@ class Reliability:
 
     @cached_property
     def _lines(self) -> list[str]:
-        faults = in_words(find_faults(self._groups, self._scaled))
+        findings = check_calibration(self._groups, self._scaled)
+        faults = [f"{fault.group.name}: {fault.words}." for fault in findings.faults]
         if len(faults) > MOST_LINES:
             faults[MOST_LINES:] = [f"There are {len(faults) - MOST_LINES:,} more faults."]
-        return [*faults, *self.notes]
+        return [*faults, *findings.remarks, *self.notes]
 
     def __repr__(self) -> str:
         table = self.table.to_string(index=False, max_rows=60, float_format="{:.4g}".format)
@@ -171,4 +186,5 @@ def reliability(table: Frame, by: Names | None = "model", scaled: bool = False) 
     >>> rf.reliability(table).table["miscalibration"].tolist()
     [4.0]
     """
-    return Reliability(read_forecasts(table), by, scaled, None)
+    with said_once(table):
+        return Reliability(read_forecasts(table), by, scaled, None)
