@@ -1,4 +1,4 @@
-"""Accuracy tables, from sums that can be gathered a chunk of series at a time."""
+"""Accuracy tables: the measures from their sums, and the warnings that go with them."""
 
 from __future__ import annotations
 
@@ -7,159 +7,41 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import names_of, one_of
 from rollfc.common.errors import Unavoidable, counted, listed, said_once, warn
 from rollfc.common.hierarchy import LEVEL, about_undeclared_sums
-from rollfc.common.series_keys import series_names
 from rollfc.common.types import Frame, Names
-from rollfc.kernels.error_sums import SUMS, sum_errors
+from rollfc.scoring.accuracy_sums import ErrorSums
 from rollfc.scoring.by_series import SeriesWeights, Weights
 from rollfc.scoring.forecast_table import (
     SCALES,
     TIME_KEYS,
     Forecasts,
-    numbers,
     series_columns,
     series_keys,
 )
-from rollfc.scoring.groups import Groups, group_rows, require_columns
+from rollfc.scoring.groups import group_rows
 from rollfc.scoring.measures import (
     LAST_COLUMNS,
     MEASURES,
     NAIVE2,
-    SCORES,
     SYMMETRIC_ERROR,
 )
-from rollfc.scoring.scales import WHY_UNDEFINED, usable_scales
-from rollfc.scoring.score import POINTS, Point, distribution_scores, point_values
+from rollfc.scoring.scales import WHY_UNDEFINED
+from rollfc.scoring.score import POINTS, Point
 from rollfc.scoring.tables.reading import read_and_describe
 from rollfc.scoring.tables.times import with_origins
 
-# Under point="matched", the sums that come from another summary than the mean.
-_MATCHED = {
-    "median": ("absolute", "symmetric", "scaled"),
-    "minus_one_median": ("relative", "absolute_relative"),
-}
 _WHY_UNDEFINED = {
     ("MPE", "MAPE"): "an outcome is zero",
     ("sMAPE",): "an outcome and its forecast are both zero",
     ("WAPE",): "all outcomes are zero",
-}
-# The scores of distributions that measures are means of, apart from coverage.
-_OF_DISTRIBUTIONS = {
-    measure.score
-    for measure in MEASURES
-    if measure.score in SCORES and SCORES[measure.score].needs != "a point"
 }
 DIFFERENT_SIZES = 50
 DIFFERENT_FORECASTS = (
     "The models were scored on different forecasts, so their rows do not compare. The verdict "
     "judges all of them on the same ones."
 )
-
-
-def _error_sums(
-    forecasts: Forecasts, functional: str, groups: Groups, runs: Groups, weights: FloatArray
-) -> dict[str, FloatArray]:
-    frame, sums = forecasts.frame, np.zeros((groups.size, len(SUMS)))
-    absolute, squared = (usable_scales(frame, name) for name in SCALES)
-    latest = np.full(groups.size, -1), np.zeros(groups.size)
-    sum_errors(
-        numbers(frame, "y"),
-        point_values(forecasts, functional),
-        absolute,
-        squared,
-        weights,
-        groups.codes,
-        runs.codes,
-        *latest,
-        sums,
-    )
-    return dict(zip(SUMS, sums.T, strict=True))
-
-
-def _distribution_sums(
-    frame: pd.DataFrame, scores: dict[str, FloatArray], groups: Groups, weights: FloatArray
-) -> dict[str, FloatArray]:
-    """Return each group's weighted sum of each score, and the weight and count behind it."""
-    scales = usable_scales(frame, "abs_scale") if scores else np.empty(0)
-    pooled = {name: values for name, values in scores.items() if name.startswith("coverage")}
-    for name in _OF_DISTRIBUTIONS:
-        score = SCORES[name]
-        if name in scores:
-            pooled[name] = scores[name]
-        elif score.unscaled in scores:
-            pooled[name] = scores[str(score.unscaled)] / scales
-    sums = {}
-    for name, values in pooled.items():
-        is_scored = ~np.isnan(values)
-        terms = {
-            "sum": np.where(is_scored, values, 0.0) * weights,
-            "weight": is_scored * weights,
-            "count": is_scored,
-        }
-        if name == "quantile_loss":
-            terms["outcome"] = np.where(is_scored, np.abs(numbers(frame, "y")), 0.0) * weights
-        for kind, term in terms.items():
-            sums[f"{kind} {name}"] = np.bincount(groups.codes, term).astype(float)
-    return sums
-
-
-class _ErrorSums:
-    def __init__(
-        self,
-        chunks: Iterable[Forecasts],
-        by: list[str],
-        point: Point,
-        weights: SeriesWeights | None = None,
-    ) -> None:
-        self.by, self.point, self.weights = by, point, weights
-        self.keys: list[pd.DataFrame] = []
-        self.sums: list[pd.DataFrame] = []
-        self.sizes: list[float] = []
-        self.has_scales = True
-        for forecasts in chunks:
-            self._add(forecasts)
-
-    def _add(self, forecasts: Forecasts) -> None:
-        frame = forecasts.frame
-        require_columns(frame, self.by, "by")
-        groups = group_rows(frame, self.by)
-        runs = group_rows(frame, [*series_columns(frame), "model"])
-        weights = np.ones(len(frame))
-        if self.weights is not None:
-            names = series_names(frame.iloc[runs.examples], series_columns(frame))
-            weights = self.weights.of(names)[runs.codes]
-        sums = _error_sums(
-            forecasts, "mean" if self.point == "matched" else self.point, groups, runs, weights
-        )
-        for functional, matched in _MATCHED.items() if self.point == "matched" else ():
-            other_sums = _error_sums(forecasts, functional, groups, runs, weights)
-            sums |= {name: other_sums[name] for name in matched}
-        y = numbers(frame, "y")
-        sums["rows"] = np.bincount(groups.codes).astype(float)
-        sums["no_outcome"] = np.bincount(groups.codes, np.isnan(y)).astype(float)
-        scores = distribution_scores(forecasts)
-        if levels := [losses for name, losses in scores.items() if name.startswith("pinball")]:
-            pointless = np.isnan(point_values(forecasts, "mean")) & ~np.isnan(levels).all(axis=0)
-            sums["pointless"] = np.bincount(groups.codes, pointless).astype(float)
-        sums |= _distribution_sums(frame, scores, groups, weights)
-        self.keys.append(frame.iloc[groups.examples][self.by])
-        self.sums.append(pd.DataFrame(sums))
-        self.has_scales = all(name in frame for name in SCALES)
-        if self.weights is None and not set(series_columns(frame)) <= set(self.by):
-            sizes = np.bincount(runs.codes, np.nan_to_num(np.abs(y))) / np.bincount(runs.codes)
-            self.sizes += [sizes[sizes > 0].min(), sizes.max()] if sizes.any() else []
-
-    def totals(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        keys = pd.concat(self.keys, ignore_index=True)
-        sums = pd.concat(self.sums, ignore_index=True)
-        groups = group_rows(keys, self.by)
-        merged = {
-            name: np.bincount(groups.codes, column.to_numpy()) for name, column in sums.items()
-        }
-        return keys.iloc[groups.examples].reset_index(drop=True), pd.DataFrame(merged)
 
 
 def _mean_scores(sums: pd.DataFrame) -> dict[str, pd.Series]:
@@ -199,7 +81,7 @@ def _measures(keys: pd.DataFrame, sums: pd.DataFrame) -> pd.DataFrame:
     has_naive2 = "model" in keys and (keys["model"] == NAIVE2).any()
     columns: dict[str, pd.Series] = {}
     for measure in MEASURES:
-        if measure.name == "CRPS":
+        if measure.name == "CRPS":  # The columns of coverage stand before this one.
             columns |= {name: means[name] for name in means if name.startswith("coverage")}
         if measure.pooling == "against Naive2" and has_naive2:
             parts = (_over_naive2(keys, means[part]) for part in measure.parts)
@@ -237,7 +119,7 @@ def _warn_of_gaps(keys: pd.DataFrame, sums: pd.DataFrame) -> None:
     if pointless := int((_scored(sums) - sums["n"]).sum()):
         warn(
             f"Only WIS and coverage score {counted(pointless, 'forecast')} without a point "
-            "forecast, and so do WQL, SQL and MSIS."
+            "forecast. The same holds for the other measures of quantiles."
         )
     else:
         _warn_of_different_forecasts(keys, sums)
@@ -282,7 +164,7 @@ def _warn_of_undefined(measures: pd.DataFrame, sums: pd.DataFrame, has_scales: b
 
 def summarise_quietly(chunks: Iterable[Forecasts], by: list[str]) -> pd.DataFrame:
     """Return the accuracy table for a figure of one measure, without warnings about the others."""
-    keys, sums = _ErrorSums(chunks, by, "mean").totals()
+    keys, sums = ErrorSums(chunks, by, "mean").totals()
     _warn_of_different_forecasts(keys, sums)
     return pd.concat([keys, _measures(keys, sums)], axis=1)
 
@@ -292,7 +174,7 @@ def summarise(
 ) -> pd.DataFrame:
     """Return the accuracy table. Chunks hold whole series, sorted by series, model and time."""
     one_of("point", point, POINTS)
-    tally = _ErrorSums(chunks, list(dict.fromkeys(names_of(by))), point, weights)
+    tally = ErrorSums(chunks, list(dict.fromkeys(names_of(by))), point, weights)
     if weights is not None:
         weights.check_all_known()
     keys, sums = tally.totals()

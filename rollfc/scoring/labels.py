@@ -24,7 +24,8 @@ def _are_reordered(labels: pd.Index, wanted: pd.Index) -> bool:
 
 
 def _warn_of_other_dates(names: tuple[str, str], first: pd.Index, second: pd.Index) -> None:
-    dates, others = _dates(first), _dates(second)
+    dates = _dates(first)
+    others = _dates(second)
     if dates is None or others is None or len(dates) != len(others) or dates.equals(others):
         return
     for date, other in zip(dates, others, strict=True):
@@ -54,7 +55,8 @@ def paired_by_label(named: dict[str, Any]) -> dict[str, Any]:
     labelled = [name for name in named if isinstance(named[name], pd.Series | pd.DataFrame)]
     paired = dict(named)
     for name in labelled[1:]:
-        first, values = named[labelled[0]], named[name]
+        first = named[labelled[0]]
+        values = named[name]
         if not _are_reordered(values.index, first.index):
             _warn_of_other_dates((labelled[0], name), first.index, values.index)
         elif values.index.dtype.kind in "iuf":
