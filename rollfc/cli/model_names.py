@@ -17,12 +17,11 @@ SHORT_NAMES = {
 }
 HELP = (
     "auto, ets, arima, theta, mean, naive, snaive, naive2, drift, counts, croston, mstl, "
-    "harmonic, pooledar, "
-    "ets(AAdN), arima(0,1,1)(0,1,1), croston(tsb), auto(24,168), harmonic(365.25), "
-    "mstl(MODEL,24,168), pooledar(LAG,...), stl(MODEL), boxcox(MODEL,LAMBDA), regression(MODEL), "
-    "nonnegative(MODEL), ensemble(MODEL,...), median(MODEL,...), recent(MODEL,N), "
-    "ets(damped=true), arima(d=1,max_p=2), statsmodels(SARIMAX,order=(1,0,0)), chronos, "
-    "chronos(NAME), specialdays(MODEL), reconciled(MODEL,METHOD)"
+    "harmonic, pooledar, ets(AAdN), arima(0,1,1)(0,1,1), croston(tsb), auto(24,168), "
+    "harmonic(365.25), mstl(MODEL,24,168), pooledar(LAG,...), stl(MODEL), boxcox(MODEL,LAMBDA), "
+    "regression(MODEL), nonnegative(MODEL), ensemble(MODEL,...), median(MODEL,...), "
+    "recent(MODEL,N), ets(damped=true), arima(d=1,max_p=2), statsmodels(SARIMAX,order=(1,0,0)), "
+    "chronos, chronos(NAME), specialdays(MODEL), reconciled(MODEL,METHOD)"
 )
 _NUMBER = re.compile(r"-?[\d.]+(e-?\d+)?")
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -201,6 +202,7 @@ def model_confidence_set(
     if metric == "auto":
         means = table["mean_score"].to_numpy()
         leaders = table["model"][are_level(means, means[0])].tolist()
-        entries = entries_of_table(frame, measure.score, unit)
-        notes += about_other_leader(entries, measure.score, leaders, "set")
+        with suppress(InputError):  # The verdict checks the outcomes, which the set does not use.
+            entries = entries_of_table(frame, measure.score, unit)
+            notes += about_other_leader(entries, measure.score, leaders, "set")
     return ConfidenceSet(kept, table, confidence, notes)

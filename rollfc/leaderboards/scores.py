@@ -92,7 +92,7 @@ class _ScoreRows:
     def __init__(self, metric: str) -> None:
         self._metric = metric
         self.rows: list[pd.DataFrame] = []
-        self.metrics: dict[str, None] = {}
+        self.metrics: dict[str, str] = {}  # By rollfc's name, as the first source spells it.
         self.benchmarks: dict[str, None] = {}
         self.notes: list[str] = []
 
@@ -107,6 +107,7 @@ class _ScoreRows:
             self._add_table(table)
 
     def _add_table(self, table: pd.DataFrame) -> None:
+        """Add a plain or a published table. All tables must give the same metric."""
         is_plain = all(find_heading(name, table.columns) for name in ("task", "model"))
         form = None if is_plain else form_of(table.columns)
         if form is None:
@@ -123,7 +124,7 @@ class _ScoreRows:
             rows[TRAINED] = has_seen.astype(float).where(table[TRAINED].notna())
         self.rows.append(rows.astype({"task": str, "model": str}))
         measure = known_measure(metric)
-        self.metrics[metric if measure is None else measure.name] = None
+        self.metrics.setdefault(metric if measure is None else measure.name, metric)
         if len(self.metrics) > 1:
             raise InputError(
                 f"The tables have different scores by default: {listed(self.metrics)}. Name one "
@@ -155,7 +156,7 @@ class _ScoreRows:
             self._check_tasks_are_published(list(map(str, runs)))
         rows, metrics, notes = scores_of_runs(runs, metric, as_published=bool(self.benchmarks))
         self.rows.append(rows)
-        self.metrics = self.metrics or dict.fromkeys(metrics)
+        self.metrics = self.metrics or {name: name for name in metrics}
         self.notes += notes
 
 
@@ -216,7 +217,7 @@ def task_scores(given: object, metric: str) -> TaskScores:
         scores=scores,
         seconds=by_task(rows["seconds"]),
         trained=by_task(rows[TRAINED]) if TRAINED in rows else None,
-        metric=" or ".join(map(spoken_metric, sources.metrics)),
+        metric=" or ".join(map(spoken_metric, sources.metrics.values())),
         notes=notes,
     )
 

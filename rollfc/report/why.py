@@ -52,13 +52,9 @@ def _series_to_check(run: RunView, judgement: Judgement, n_models: int) -> tuple
     counts = run.store.origin_counts
     counts = counts[counts.index.map(series_name).isin(names[is_usual])]
     settings = run.settings
-    n_numbers = (
-        counts.sum()
-        * n_models
-        * settings.horizon
-        * (2 + (len(settings.quantiles) or settings.samples))
-    )
-    every = math.ceil(n_numbers / MOST_NUMBERS)
+    numbers_in_a_row = 2 + (len(settings.quantiles) or settings.samples)
+    n_numbers = counts.sum() * n_models * settings.horizon * numbers_in_a_row
+    every = max(math.ceil(n_numbers / MOST_NUMBERS), 1)
     chosen = counts.index[::every]
     kinds = []
     if terms.separate is not None:
@@ -72,6 +68,10 @@ def _series_to_check(run: RunView, judgement: Judgement, n_models: int) -> tuple
         which = f" ({', '.join(kinds)})" if kinds else ""
         remark = f"These checks are of {counted(len(chosen), 'series')}{which}, without weights."
     return chosen, remark
+
+
+def _forecast_names(frame: pd.DataFrame) -> list[str]:
+    return [name for name in value_columns(frame) if name not in ("y", *SCALES)]
 
 
 def _scales(frame: pd.DataFrame, measure: Measure) -> FloatArray:
@@ -91,7 +91,8 @@ def _cases(
         is_checked = chunk.frame["unique_id"].isin(series) & chunk.frame["model"].isin(models)
         frame, samples = chunk.take(np.flatnonzero(is_checked))
         cases = group_rows(frame, ["unique_id", "cutoff", "h"]).codes
-        is_shared = (np.bincount(cases, frame["mean"].isna()) == 0)[cases]
+        is_missing = frame[_forecast_names(frame)].isna().all(axis=1)
+        is_shared = (np.bincount(cases, is_missing) == 0)[cases]
         scales = _scales(frame, judgement.measure)
         frames.append(frame.assign(y=frame["y"].where(is_shared), abs_scale=scales))
         if samples is not None:
@@ -111,7 +112,7 @@ def _shifted(run: RunView, shifts: dict[str, float], measure: Measure) -> Iterat
         moves = by_model[frame["model"].cat.codes.to_numpy()]
         if measure.is_scaled:
             moves = moves * np.nan_to_num(_scales(frame, measure))
-        names = [name for name in value_columns(frame) if name not in ("y", *SCALES)]
+        names = _forecast_names(frame)
         moved = frame.assign(**{name: numbers(frame, name) + moves for name in names})
         yield Forecasts(moved, None if samples is None else samples + moves[:, None])
 

@@ -247,6 +247,15 @@ def test_the_report_says_who_would_lead_without_a_bias(tmp_path, metric):
     assert "would lead" not in lines["both"]
 
 
+def test_a_large_report_checks_some_series_of_its_chunks(tmp_path, monkeypatch):
+    monkeypatch.setattr("rollfc.store.base.CHUNK_NUMBERS", 2000)
+    monkeypatch.setattr("rollfc.report.why.MOST_NUMBERS", 2000)
+    table = ideal(0, horizon=1, common=0)
+    page = report_of(pd.concat([table, moved(table, "high", 2)]), tmp_path)
+    assert "These checks are of 5 series (evenly spaced)" in page
+    assert "high: its forecasts are too high" in page
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("shape", [(1, 100, 6, 0), (30, 24, 3, 0.5), (100, 2, 1, 0.5)])
 def test_the_report_seldom_finds_a_fault_in_ideal_forecasts(shape, tmp_path):

@@ -158,6 +158,7 @@ def _quantile(group: GroupOfCases, quantile: _Quantile) -> Iterator[Fault]:
 def _intervals(
     group: GroupOfCases, percent: float, lower: _Quantile, upper: _Quantile
 ) -> Iterator[Fault]:
+    """Yield the check of the intervals between two quantiles, if there are enough origins."""
     is_scored = lower.is_scored & upper.is_scored
     if _can_be_checked(group, is_scored):
         strictly_inside = np.maximum(upper.below - lower.up_to, 0)

@@ -26,6 +26,7 @@ class Recalibration(NamedTuple):
 
     @classmethod
     def of(cls, group: GroupOfCases, forecast: str) -> "Recalibration":
+        """Regress a group's outcomes on one of its forecasts, where it has both."""
         x = group.forecasts[forecast]
         y = group.y
         is_scored = group.is_scored(forecast)

@@ -53,6 +53,7 @@ class _GroupListener:
 
 
 def _one_pass(entries: Entries, terms: Terms, by: list[str]) -> list[GroupTotals]:
+    """Go through the forecasts once, and join each group's totals from all chunks."""
     listening = replace(entries, new_listener=partial(_GroupListener, by))
     heard = Standings(listening, terms).listener
     assert isinstance(heard, _GroupListener)

@@ -48,8 +48,8 @@ def about_alike_series(ranking: Ranking) -> str | None:
         if inflation > 1 and gains.sum() < SURE_DEVIATE * se:
             n_independent = max(round(n_series / inflation), 1)
             return (
-                f"The series move together: the {n_series:,} vary like "
-                f"about {n_independent:,} independent series. {NAME_THE_GROUPS}"
+                f"The series move together: the {n_series:,} vary like about {n_independent:,} "
+                f"independent series. {NAME_THE_GROUPS}"
             )
     return None
 
@@ -119,6 +119,7 @@ def _about_carriers(ranking: Ranking, rival: Rival) -> str | None:
 
 
 def _about_failures(standings: Standings, with_advice: bool) -> list[str]:
+    """Return the notes on missing forecasts, and on what was done about them."""
     n_forecasts, ranked = standings.n_forecasts, standings.terms.ranked
     notes, failing = [], []
     for index, model in enumerate(standings.models):
