@@ -63,6 +63,8 @@ class Units:
     @classmethod
     def of_origins(cls, counts: FloatArray, timeline: Timeline) -> "Units":
         """Make a unit of each origin. Thin ones, as at a ragged panel's edges, are pooled."""
+        if not counts.any():
+            return cls(np.zeros(counts.size, dtype=np.int64), overlap=1)
         shares = counts / counts.sum()
         n_runs = min(round(effective_number(counts)), MOST_RUNS)
         runs = ((np.cumsum(shares) - shares / 2) * n_runs).astype(np.int64)

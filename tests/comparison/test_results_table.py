@@ -127,6 +127,17 @@ def test_a_column_with_too_few_cases_has_no_test_and_says_why():
     assert table["in_confidence_set"][2]
 
 
+def test_a_group_without_any_score_leaves_the_others_their_results(bt):
+    scores = bt.score()
+    scores.loc[scores["h"] == 2, "scaled_error"] = np.nan
+    with pytest.warns(rf.RollfcWarning, match="In 1 of the 3 columns, there is no score"):
+        table = rf.results_table(scores, "MASE").table
+    assert table["score"].isna().tolist() == [False, True, False] * 4
+    with pytest.warns(rf.RollfcWarning):
+        skill = rf.pairwise_comparison(scores, "MASE", by="h").skill
+    assert skill["h"].unique().tolist() == [1, 3]
+
+
 @pytest.mark.parametrize("command", ["compare", "report"])
 def test_the_commands_write_it(bt, cli, tmp_path, command):
     run = bt.save(tmp_path / "run")
