@@ -41,7 +41,9 @@ _OF_DISTRIBUTIONS = {
 def _error_sums(
     forecasts: Forecasts, functional: str, groups: Groups, runs: Groups, weights: FloatArray
 ) -> dict[str, FloatArray]:
-    frame, sums = forecasts.frame, np.zeros((groups.size, len(SUMS)))
+    """Return each group's weighted sums of the errors of one kind of point forecast."""
+    frame = forecasts.frame
+    sums = np.zeros((groups.size, len(SUMS)))
     absolute, squared = (usable_scales(frame, name) for name in SCALES)
     latest = np.full(groups.size, -1), np.zeros(groups.size)
     sum_errors(
@@ -95,7 +97,9 @@ class ErrorSums:
         point: Point,
         weights: SeriesWeights | None = None,
     ) -> None:
-        self.by, self.point, self.weights = by, point, weights
+        self.by = by
+        self.point = point
+        self.weights = weights
         self.keys: list[pd.DataFrame] = []
         self.sums: list[pd.DataFrame] = []
         self.sizes: list[float] = []
@@ -104,6 +108,7 @@ class ErrorSums:
             self._add(forecasts)
 
     def _add(self, forecasts: Forecasts) -> None:
+        """Keep the sums of one chunk of series, so that its forecasts can be let go."""
         frame = forecasts.frame
         require_columns(frame, self.by, "by")
         groups = group_rows(frame, self.by)
