@@ -155,8 +155,9 @@ def forecast(
     Returns
     -------
     DataFrame or path
-        unique_id, model, ds, h, mean, median, a column such as q0.9 for each quantile, and the
-        data's own id columns. With `out`, the folder, which `pd.read_parquet` reads as that table.
+        unique_id, model, ds, h, mean, median, a column such as q0.9 for each quantile, the data's
+        own id columns, any samples, the cutoff, and in a hierarchy the level. With `out`, the
+        folder, which `pd.read_parquet` reads as that table.
 
     Examples
     --------

@@ -71,7 +71,8 @@ def with_sample_columns(forecasts: pd.DataFrame) -> pd.DataFrame:
         return forecasts
     paths = pd.DataFrame(forecasts["samples"].tolist(), forecasts.index)
     paths = paths.rename(columns=lambda number: f"sample_{number + 1}")
-    return forecasts.drop(columns="samples").join(paths)
+    place = list(forecasts.columns).index("samples")
+    return pd.concat([forecasts.iloc[:, :place], paths, forecasts.iloc[:, place + 1 :]], axis=1)
 
 
 def write_workbook(

@@ -98,15 +98,18 @@ def write_table(
     frame: pd.DataFrame,
     samples: FloatArray | None = None,
     record: dict[str, object] | None = None,
+    place_of_samples: int | None = None,
 ) -> None:
     """Write a frame as a Parquet file with checksums.
 
-    Any `samples` become a column of lists, and a `record` goes into the file's metadata.
+    Any `samples` become a column of lists, by default the last. A `record` goes into the file's
+    metadata.
     """
     columns = {name: _arrow(column) for name, column in frame.items()}
-    if samples is not None:
-        columns["samples"] = pa.FixedSizeListArray.from_arrays(samples.ravel(), samples.shape[1])
     table = pa.table(columns, metadata=record and {"rollfc": json.dumps(record)})
+    if samples is not None:
+        lists = pa.FixedSizeListArray.from_arrays(samples.ravel(), samples.shape[1])
+        table = table.add_column(place_of_samples or len(columns), "samples", lists)
     options = {
         "use_dictionary": [name for name in _REPEATING if name in frame],
         "row_group_size": ROWS_IN_A_GROUP,
@@ -170,6 +173,12 @@ def read_record(path: Location) -> dict[str, Any]:
     """Return the `record` that a file was written with."""
     with _opened(path) as file:
         return dict(json.loads((file.metadata.metadata or {}).get(b"rollfc", "{}")))
+
+
+def column_names(path: Location) -> list[str]:
+    """Return the names of a file's columns."""
+    with _opened(path) as file:
+        return list(file.schema_arrow.names)
 
 
 def is_sound(path: Location) -> bool:

@@ -12,6 +12,7 @@ import pandas as pd
 from rollfc.choosing.counts import CountSeries
 from rollfc.common.arrays import BoolArray, FloatArray
 from rollfc.common.errors import held_remarks
+from rollfc.common.hierarchy import LEVEL
 from rollfc.common.series_keys import heading_key
 from rollfc.files.cells import is_unnamed
 from rollfc.panel.panel import Panel
@@ -39,6 +40,16 @@ def _with_id_columns(forecasts: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     return forecasts
 
 
+def _in_published_layout(forecasts: pd.DataFrame, panel: Panel) -> pd.DataFrame:
+    """Drop what only a backtest has, and add the id columns, the cutoff and any level."""
+    table = _with_id_columns(forecasts.drop(columns=["cutoff", "y", *SCALES]), panel)
+    table["cutoff"] = forecasts["cutoff"]
+    if panel.hierarchy is not None and panel.static is not None:
+        series = forecasts["unique_id"].cat.codes.to_numpy()
+        table[LEVEL] = pd.Categorical(panel.static[LEVEL]).take(series)
+    return table
+
+
 class ForecastPart(NamedTuple):
     """Some `series`' rows of what `rf.forecast` returns, any samples row for row, and troubles."""
 
@@ -46,6 +57,11 @@ class ForecastPart(NamedTuple):
     table: pd.DataFrame
     samples: FloatArray | None
     troubles: Troubles
+
+    @property
+    def place_of_samples(self) -> int:
+        """The number of columns before the samples, which keep the place that they always had."""
+        return [*self.table.columns, "cutoff"].index("cutoff")
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +134,6 @@ class LastOrigin:
         if self.calibration:
             table = self._calibrated(table, panel, counts)
             troubles.count_uncalibrated(self.calibration.lacking(table), start)
-        table = _with_id_columns(table.drop(columns=["cutoff", "y", *SCALES]), panel)
+        table = _in_published_layout(table, panel)
         series = range(piece.first_series, piece.first_series + len(panel.ids))
         write(ForecastPart(series, table, samples, troubles))

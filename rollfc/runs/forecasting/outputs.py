@@ -24,7 +24,10 @@ class ForecastInMemory(Output[ForecastPart, pd.DataFrame]):
 
     def finish(self) -> pd.DataFrame:
         table, samples = self._part.table, self._part.samples
-        return table if samples is None else table.assign(samples=list(samples))
+        if samples is not None:
+            paths = pd.Series(list(samples), table.index)
+            table.insert(self._part.place_of_samples, "samples", paths)
+        return table
 
 
 class ForecastFolder(Output[ForecastPart, None]):
@@ -39,6 +42,7 @@ class ForecastFolder(Output[ForecastPart, None]):
     def __init__(self, folder: Location) -> None:
         self.folder = folder
         self._absolute = folder.resolve()  # A worker may have another working folder.
+        self._has_cutoffs = True
 
     def _path(self, series: range) -> Location:
         return self._absolute / parts.part_name(series)
@@ -53,11 +57,16 @@ class ForecastFolder(Output[ForecastPart, None]):
         for series in set(written).difference(sound):
             self._path(series).unlink()
         warn_of_damage(len(written) - len(sound), self.folder)
+        if sound:  # Parts of format 4 have none, and all parts must have the same columns.
+            self._has_cutoffs = "cutoff" in parts.column_names(self._path(sound[0]))
         return parts.gaps(sound, len(job.all_origins), self.folder)
 
     def write(self, part: ForecastPart) -> Troubles:
         record: dict[str, object] = {"troubles": part.troubles.to_json()}
-        parts.write_table(self._absolute, self._path(part.series), part.table, part.samples, record)
+        place = part.place_of_samples
+        table = part.table if self._has_cutoffs else part.table.iloc[:, :place]
+        path = self._path(part.series)
+        parts.write_table(self._absolute, path, table, part.samples, record, place)
         return part.troubles
 
     def troubles_of_all_parts(self) -> Troubles:
