@@ -40,17 +40,21 @@ def run_forecast(
     future: Data | None,
     calibration: object,
     out: FilePath | None,
+    total: object = None,
     backtested: DataRecord | None = None,
 ) -> Forecasted:
     """Return the forecasts as a table, or the folder `out` once they are in it."""
     if calibration is not None and not isinstance(calibration, Viewable):
         raise InputError(f"calibration takes a Backtest, not {type(calibration).__name__}.")
+    if total not in (None, False, True):
+        raise InputError(f"total must be True or False, not {total!r}.")
     job = ForecastJob(
         request,
         open_future(future, request.reading),
         choice,
         None if calibration is None else view_of(calibration),
         backtested,
+        bool(total),
     )
     if out is None:
         return execute(job, data, ForecastInMemory())
@@ -84,6 +88,7 @@ def forecast(
     target_col: str | None = None,
     out: FilePath | None = None,
     samples: int = 0,
+    total: bool = False,
     **reading: Unpack[LayoutOptions],
 ) -> pd.DataFrame | Path | str:
     """Forecast beyond the last value of each series.
@@ -149,6 +154,11 @@ def forecast(
         resumes. Large Parquet files and lazy frames are then read a batch of series at a time.
     samples : int, default 0
         The number of simulated paths. The column `samples` then holds an array in each row.
+    total : bool, default False
+        Give one row for each series, with the sum over the horizon. Its quantiles come from 1,000
+        paths or as many `samples` as you give, or with `calibration` from the errors of the
+        backtest's own totals. For counts they are whole. `ds` and `h` are those of the last step,
+        and a last column `first_step` has the first.
     **reading
         Options for reading the data, such as `sheet`, `freq` or `absent`. `rf.read` lists them.
 
@@ -163,6 +173,8 @@ def forecast(
     --------
     >>> rf.forecast([1, 2, 3, 4], rf.Drift(), horizon=2)["mean"].tolist()
     [5.0, 6.0]
+    >>> rf.forecast([1, 2, 3, 4], rf.Drift(), horizon=2, total=True)["mean"].tolist()
+    [11.0]
     """
     read_options(reading)  # So that a backtest's argument, such as n_origins, is refused.
     arguments = {
@@ -186,4 +198,4 @@ def forecast(
         "samples": samples,
     }
     request = Request.of(models, arguments | dict(reading))
-    return run_forecast(data, request, choice, future, calibration, out)
+    return run_forecast(data, request, choice, future, calibration, out, total)

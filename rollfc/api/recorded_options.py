@@ -40,7 +40,7 @@ from rollfc.store.older_formats import had_missing_values
 from rollfc.view.run import RunView
 
 # The arguments of rf.forecast that no backtest has.
-_OF_A_FORECAST = ("future", "calibration", "out")
+_OF_A_FORECAST = ("future", "calibration", "out", "total")
 # Up to format 4, `rollfc forecast --run` did not take these from the run.
 _ONCE_LEFT_OUT = ("quantiles", "samples", "engine", "seed", *ON_FAILURE)
 

@@ -30,7 +30,7 @@ from rollfc.runs.forecasting.choice import Choice
 from rollfc.scoring.by_series import Grouping, Weights
 from rollfc.scoring.measures import RUN_TOURNAMENT_DEFAULT
 from rollfc.scoring.score import Point
-from rollfc.scoring.totals import totals_over_horizon
+from rollfc.scoring.totals import summed_over_horizon
 from rollfc.store.base import Store, joined
 from rollfc.store.folder_writer import save_store
 from rollfc.view.calibrated import Calibrated
@@ -145,7 +145,7 @@ class Backtest(Viewable):
             warn(
                 f"The totals' intervals are too narrow for {listed(models)}, whose {STEP_BY_STEP}."
             )
-        return joined(totals_over_horizon(chunk, levels) for chunk in self._view.chunks())
+        return joined(summed_over_horizon(chunk, levels).frame for chunk in self._view.chunks())
 
     def score(self, point: Point = "mean") -> pd.DataFrame:
         """Score each forecast.
@@ -371,7 +371,7 @@ class Backtest(Viewable):
             backtested. Built-in models are made again from the run's record.
         **changes
             Arguments of `rf.forecast` that are to differ from the run's, or that a backtest lacks,
-            such as `horizon`, `future`, `calibration`, `n_jobs` or `out`.
+            such as `horizon`, `future`, `calibration`, `total`, `n_jobs` or `out`.
 
         Returns
         -------

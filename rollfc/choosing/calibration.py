@@ -17,6 +17,9 @@ from rollfc.scoring.forecast_table import quantile_columns
 
 # With so many errors that do not overlap, a series' own count as much as the panel's.
 ERRORS_FOR_HALF = 10
+# One launch or reopening is in the totals of many origins, and would set a series' own quantile.
+# So for totals, that lies at most this many times as far out as the panel's.
+MOST_OVER_THE_PANEL = 2
 
 
 class Keys(NamedTuple):
@@ -45,6 +48,7 @@ class Past:
 
     `chunks()` reads its cases, whose quantiles are at `models_levels`. Its origins are `step` dates
     apart, and reach `last_step` ahead. Every `thinning`-th series gives its errors to the pool.
+    If it `has_totals`, each forecast is a sum over the horizon.
     """
 
     chunks: Callable[[], Iterable[Cases]]
@@ -54,6 +58,7 @@ class Past:
     last_step: int
     step: int
     thinning: int
+    has_totals: bool = False
 
 
 def fewest_errors(levels: Sequence[float]) -> int:
@@ -67,7 +72,7 @@ class Calibrator:
     def __init__(self, past: Past, levels: Sequence[float]) -> None:
         self.past = past
         self.levels = list(levels)
-        self.yardsticks = yardsticks_for(levels, past.models_levels)
+        self.yardsticks = yardsticks_for(levels, past.models_levels, past.has_totals)
         self._pools: dict[Yardstick, LatestErrors] = {}
 
     def quantiles(
@@ -104,6 +109,9 @@ class Calibrator:
         past_keys, errors = self._errors(yardstick, cases)
         by_series = self._latest(yardstick, self._kinds_by_series(past_keys), past_keys, errors)
         n_errors, of_series = by_series.known(self._kinds_by_series(keys), keys.times)
+        if self.past.has_totals:
+            limits = np.nan_to_num(MOST_OVER_THE_PANEL * np.abs(pooled), nan=np.inf)
+            of_series = np.clip(of_series, -limits, limits)
         n_independent = n_errors / self._overlaps(keys)
         trust = (n_independent / (n_independent + ERRORS_FOR_HALF))[:, None]
         blend = pooled + trust * (of_series - pooled)

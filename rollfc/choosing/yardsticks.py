@@ -10,7 +10,7 @@ import pandas as pd
 from rollfc.choosing.counts import are_counts
 from rollfc.common.arrays import FloatArray
 from rollfc.scoring.forecast_table import numbers
-from rollfc.scoring.scales import ROUNDING
+from rollfc.scoring.scales import ROUNDING, usable_scales
 
 # An interval narrower than this share of the series' scale says nothing about the errors.
 NEGLIGIBLE_WIDTH = 1e-3
@@ -67,6 +67,15 @@ class PlainErrors(Yardstick):
 
     def widths(self, forecasts: pd.DataFrame, is_count: np.ndarray) -> Widths:
         ones = np.ones(len(forecasts))
+        return Widths(numbers(forecasts, "mean"), ones, ones)
+
+
+class WholeUnits(Yardstick):
+    """Errors around the mean in units, for counts whose history is flat, as before a first sale."""
+
+    def widths(self, forecasts: pd.DataFrame, is_count: np.ndarray) -> Widths:
+        has_no_scale = np.isnan(usable_scales(forecasts, "abs_scale"))
+        ones = np.where(is_count & has_no_scale, 1.0, np.nan)
         return Widths(numbers(forecasts, "mean"), ones, ones)
 
 
@@ -127,7 +136,9 @@ class ModelsInterval(ModelsQuantile):
         return super().quantiles(forecasts, is_count, factors * [-1, 1])
 
 
-def yardsticks_for(levels: Sequence[float], models_levels: Sequence[float]) -> list[Yardstick]:
+def yardsticks_for(
+    levels: Sequence[float], models_levels: Sequence[float], of_totals: bool
+) -> list[Yardstick]:
     """Return the yardsticks in the order of preference. A forecast takes the first that it has."""
     models_levels = [level for level in models_levels if level != 0.5]
     yardsticks: list[Yardstick] = []
@@ -137,4 +148,7 @@ def yardsticks_for(levels: Sequence[float], models_levels: Sequence[float]) -> l
             yardsticks.append(ModelsQuantile([level], models_levels))
         elif level < mirror:
             yardsticks.append(ModelsInterval([level, mirror], models_levels))
-    return [*yardsticks, SeriesScale(levels), PlainErrors(levels)]
+    yardsticks.append(SeriesScale(levels))
+    if of_totals:
+        yardsticks.append(WholeUnits(levels))
+    return [*yardsticks, PlainErrors(levels)]

@@ -90,6 +90,7 @@ class Forecasting:
     fit_flags: FitFlags
     verdict_flags: VerdictFlags
     reading: ReadingFlags
+    total: bool
 
     def _check_before_work(self, panel: Any, settings: dict[str, Any], n_models: int) -> None:
         """The `panel` is needed only if the forecasts go into a workbook."""
@@ -97,9 +98,8 @@ class Forecasting:
         if self.calibration and not quantiles:
             raise rf.InputError("--calibration needs --quantiles, such as 0.1,0.9.")
         if table_files.is_workbook(self.out_file):
-            n_rows = (
-                len(panel.ids) * settings["horizon"] * (n_models if self.choice == "all" else 1)
-            )
+            n_steps = 1 if self.total else settings["horizon"]
+            n_rows = len(panel.ids) * n_steps * (n_models if self.choice == "all" else 1)
             n_columns = len(quantiles) + (settings.get("samples") or 0)
             check_size_of_sheet(n_rows, n_columns, panel.ids, "Write .csv or .parquet.")
 
@@ -114,7 +114,7 @@ class Forecasting:
         bt = rf.load(folder)
         manifest = view_of(bt).store.manifest
         changes: dict[str, Any] = self.fit_flags.given() | self.reading
-        changes |= {"future": self.future, "out": self.folder}
+        changes |= {"future": self.future, "out": self.folder, "total": self.total}
         if self.calibration:
             changes["calibration"] = bt
         own = None if self.fit_flags.models is None else self.fit_flags.named_models()
@@ -216,5 +216,6 @@ class Forecasting:
             calibration=bt if self.calibration else None,
             out=self.folder,
             samples=samples,
+            total=self.total,
         )
         return ForecastsMade(table, ahead["data"], bt, judging)

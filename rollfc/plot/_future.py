@@ -16,6 +16,7 @@ from rollfc.panel.reading import read_series
 from rollfc.scoring.forecast_table import quantile_columns
 from rollfc.scoring.groups import require_columns
 from rollfc.scoring.score import central_intervals
+from rollfc.scoring.totals import refuse_to_draw_totals
 
 
 def future(
@@ -50,6 +51,7 @@ def future(
     >>> ax = rf.plot.future(rf.forecast(y, rf.Naive(), 6, quantiles=(0.1, 0.9)), y)
     """
     require_columns(forecasts, ["unique_id", "model", "ds", "mean"], "The figure")
+    refuse_to_draw_totals(forecasts)
     ids = forecasts["unique_id"].astype(str)
     name = ids.iloc[0] if series is None else str(series)
     if not (ids == name).any():

@@ -30,6 +30,7 @@ from rollfc.report.html import write_html
 from rollfc.report.why import why_models_win
 from rollfc.scoring.groups import require_columns
 from rollfc.scoring.measures import Measure, plain_mean_of
+from rollfc.scoring.totals import refuse_to_draw_totals
 from rollfc.store.troubles import Troubles
 from rollfc.view.levels import from_the_total_down, tables_by_level
 from rollfc.view.ranked import not_in_the_verdict, ranked_models, ranked_table, what_concerns
@@ -177,6 +178,7 @@ def write_report(
     check_report_path(path)
     if forecasts is not None:
         require_columns(forecasts, ["unique_id", "model", "ds", "mean"], "forecasts")
+        refuse_to_draw_totals(forecasts)
     with _caveats() as caveats:
         contents = _contents(bt, judging, forecasts)
     contents["further_caveats"] += not_in_the_verdict(caveats, contents["verdict"])

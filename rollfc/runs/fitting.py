@@ -1,5 +1,6 @@
 """The fits of a schedule of origins on one panel, shared out among the workers."""
 
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 
@@ -184,6 +185,10 @@ class ScheduledFits:
         results = self._collector(numbers)
         self.run([numbers], results.add)
         return results
+
+    def collect_each_task(self, numbers: range, keep: Callable[[Collector], None]) -> None:
+        """Do the fits of some origins, and hand on each task's results as they come."""
+        self.run([numbers], lambda outcome: keep(self.collected(outcome)))
 
     def collected(self, outcome: Outcome) -> Collector:
         """Return one task's results in the order of the tables' rows."""

@@ -13,6 +13,7 @@ from rollfc.common.locations import Location
 from rollfc.models.across.members import learns_across_series
 from rollfc.panel.panel import Panel
 from rollfc.rolling.origins import boundaries
+from rollfc.rolling.settings import Settings
 from rollfc.runs.checks import check_models
 from rollfc.runs.request import Execution, Request
 from rollfc.runs.sources import SeriesSource
@@ -84,6 +85,11 @@ class Job(ABC, Generic[JobPart]):
     @property
     def models_per_origin(self) -> int:
         return len(self.request.models)
+
+    @property
+    def kept_settings(self) -> Settings:
+        """The settings that tell the size of what is kept of each fit."""
+        return self.request.settings
 
     @abstractmethod
     def summariser(self, times: pd.Index) -> Callable[[Panel], Any]:

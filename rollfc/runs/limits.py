@@ -54,7 +54,8 @@ def check_size_of_results(job: Job[Any], in_memory: bool) -> None:
             f"{levers}."
         )
     n_origins = len(job.all_origins)
-    needed = n_origins * (8 * numbers + _KEY_BYTES * n_models * settings.horizon)
+    kept = job.kept_settings
+    needed = n_origins * n_models * (8 * kept.numbers_per_fit + _KEY_BYTES * kept.horizon)
     # Until the tables take them in, the results across series are held a second time.
     needed += (
         n_origins * 8 * len(models_across_series(job.request.models)) * settings.numbers_per_fit

@@ -97,12 +97,16 @@ class Fingerprint:
 
 @dataclass(frozen=True)
 class ForecastRecord:
-    """The digests of the arguments that only a forecast has, and how it read its input."""
+    """The digests of the arguments that only a forecast has, and how it read its input.
+
+    `total` tells whether its forecasts are sums over the horizon.
+    """
 
     choice: str | None
     future: str | None
     calibration: str | None
     in_batches: bool
+    total: bool = False
 
 
 @dataclass(frozen=True)
@@ -223,6 +227,8 @@ class Manifest:
         for name in _FORECAST_ARGUMENTS:
             if getattr(self.forecast, name, None) != getattr(wanted.forecast, name, None):
                 reasons.append(f"another {name}")
+        if self.forecast and wanted.forecast and self.forecast.total != wanted.forecast.total:
+            reasons.append(f"total={self.forecast.total}, not {wanted.forecast.total}")
         return reasons
 
     def _with_other_weights(self, wanted: Manifest) -> list[str]:
@@ -293,7 +299,8 @@ class Manifest:
         forecast = None
         if "in_batches" in record:
             arguments = {name: stored.get(name) for name in _FORECAST_ARGUMENTS}
-            forecast = ForecastRecord(**arguments, in_batches=record["in_batches"])
+            total = stored.get("total", False)
+            forecast = ForecastRecord(**arguments, in_batches=record["in_batches"], total=total)
         return cls(
             settings=Settings(**settings),
             reading=ReadOptions(**record["reading"], **columns),

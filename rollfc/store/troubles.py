@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rollfc.common.errors import counted, listed
-from rollfc.models.messages import DOUBTS, STOOD_IN
+from rollfc.models.messages import DOUBTS, STEP_BY_STEP, STOOD_IN
 from rollfc.store.base import Store
 
 _MARKED = ", and marked in the table of fits"
@@ -109,6 +109,10 @@ class Troubles:
         """Count forecasts of the future to which calibration could give no quantiles."""
         self._count(_UNCALIBRATED, forecasts.assign(message=""), start)
 
+    def count_fits_without_paths(self, fits: pd.DataFrame, start: PartStart) -> None:
+        """Count the fits behind a total whose samples do not hang together from step to step."""
+        self._count(STEP_BY_STEP, fits[_with_phrase(fits, STEP_BY_STEP)], start)
+
     def _count(self, key: str, fits: pd.DataFrame, start: PartStart) -> None:
         if len(fits):
             self._add(key, _TroubledFits.of(fits, start))
@@ -189,5 +193,10 @@ class Troubles:
                 "The calibration has too few errors for the quantiles of "
                 f"{counted(lacking.counts.total(), 'forecast')}, which are NaN: "
                 f"{lacking.listed_series()}. Backtest at more origins."
+            )
+        if stepwise := self._kinds.get(STEP_BY_STEP):
+            sentences.append(
+                f"The totals' intervals are too narrow for {stepwise.listed_models()}, whose "
+                f"{STEP_BY_STEP}. Calibrate them with a backtest."
             )
         return sentences + [sentence.replace(_MARKED, "") for sentence in self.doubts()]

@@ -88,6 +88,9 @@ def forecast(
             metavar="FOLDER",
         ),
     ] = None,
+    total: Annotated[
+        bool, flag("Give each series' sum over the horizon, with its quantiles.", MODELS, "--total")
+    ] = False,
     *,
     reading: ReadingFlags,
 ) -> None:
@@ -102,8 +105,21 @@ def forecast(
         raise rf.InputError(
             "--report and --figure need the forecasts in memory. Give --out a file."
         )
+    if total and (report or figure):
+        raise rf.InputError(
+            "--report and --figure draw each date's forecast, so leave out --total."
+        )
     forecasting = Forecasting(
-        file, future, choice, calibration, folder, out_file, fit_flags, verdict_flags, reading
+        file,
+        future,
+        choice,
+        calibration,
+        folder,
+        out_file,
+        fit_flags,
+        verdict_flags,
+        reading,
+        total,
     )
     with on_cluster(fit_flags.scheduler):
         if run is None:

@@ -26,6 +26,7 @@ from rollfc.store.older_formats import digests_in_format_4
 from rollfc.view.calibrated import RunsErrors
 from rollfc.view.combined import WithCombination
 from rollfc.view.run import RunView
+from rollfc.view.totals import Totals
 
 
 def names_in_calibration(run: RunView, ours: Mapping[str, ModelRecord]) -> dict[str, str]:
@@ -94,6 +95,7 @@ class FutureCalibration:
 
     `names` say what the backtest calls each of our models, and `renamed_series` any series that it
     calls otherwise. With `weights`, it is the errors of the models' combination that count.
+    With `summed_steps`, it is those of the totals over these steps.
     """
 
     def __init__(
@@ -103,6 +105,7 @@ class FutureCalibration:
         names: dict[str, str],
         renamed_series: dict[str, str],
         weights: pd.DataFrame | None,
+        summed_steps: range | None = None,
     ) -> None:
         if weights is not None:
             run, combined = _with_combination(run, weights.rename(columns=names))
@@ -110,6 +113,8 @@ class FutureCalibration:
         self._run = run
         self._names = names
         self._renamed_series = renamed_series
+        if summed_steps is not None:
+            run = RunView(Totals(run, summed_steps))
         self._errors = RunsErrors(run, levels)
 
     def check_dates(self, times: pd.Index, cutoffs: pd.Index, period: int) -> None:

@@ -17,6 +17,7 @@ from rollfc.files.cells import is_unnamed
 from rollfc.panel.future import last_rows
 from rollfc.panel.panel import Panel
 from rollfc.rolling.across_tasks import warn_of_many_cutoffs
+from rollfc.rolling.settings import Settings
 from rollfc.runs.checks import any_model_takes
 from rollfc.runs.forecasting.calibration import (
     FutureCalibration,
@@ -35,6 +36,9 @@ from rollfc.store.model_record import ModelRecord, records_of
 from rollfc.store.troubles import Troubles
 from rollfc.view.calibrated import models_levels
 from rollfc.view.run import RunView
+
+# The paths that a total's quantiles come from, unless the user gives their number.
+PATHS_FOR_A_TOTAL = 1000
 
 
 def _digest(*tables: pd.DataFrame | None) -> str | None:
@@ -110,6 +114,7 @@ class ForecastJob(Job[ForecastPart]):
 
     If it repeats a backtest, `backtested` is the record of that one's data, whose calendar the new
     data must have. The regressors are then those that were tested, whatever else `future` has.
+    With `total`, each series gets one forecast, of the sum over the horizon.
     """
 
     def __init__(
@@ -119,8 +124,11 @@ class ForecastJob(Job[ForecastPart]):
         choice: AnyChoice | None,
         calibration: RunView | None,
         backtested: DataRecord | None = None,
+        total: bool = False,
     ) -> None:
         self._levels = request.settings.quantiles
+        self._samples_asked_for = request.settings.samples
+        self._total = total
         if calibration is not None:
             if request.settings.samples:
                 raise InputError(
@@ -129,6 +137,9 @@ class ForecastJob(Job[ForecastPart]):
             check_steps(calibration, request.settings)
             # Calibration stretches the models' own quantiles, at the levels that it has seen.
             settings = replace(request.settings, quantiles=models_levels(calibration))
+            request = replace(request, settings=settings)
+        elif total and not request.settings.samples:
+            settings = replace(request.settings, samples=PATHS_FOR_A_TOTAL)
             request = replace(request, settings=settings)
         super().__init__(request)
         self._future = future
@@ -169,7 +180,9 @@ class ForecastJob(Job[ForecastPart]):
         for models, series in choice.portions(self.request.models, len(outline.ids)):
             warn_of_many_cutoffs(ends.last[series & ends.has_values], 1, models, settings)
         calibration = self._calibration(source, records, choice, ends)
-        self._last_origin = LastOrigin(settings, choice, calibration)
+        self._last_origin = LastOrigin(
+            settings, choice, calibration, self._total, keeps_samples=self._samples_asked_for > 0
+        )
 
         self.counts = np.ones(len(outline.ids), dtype=np.int64)
         self.windows = np.minimum(outline.lengths, settings.window or outline.lengths)
@@ -188,7 +201,10 @@ class ForecastJob(Job[ForecastPart]):
         outline, settings = source.outline, self.request.settings
         names = names_in_calibration(self._backtest, records)
         series = series_in_calibration(self._backtest, outline)
-        calibration = FutureCalibration(self._backtest, self._levels, names, series, choice.weights)
+        summed = range(settings.gap + 1, settings.reach + 1) if self._total else None
+        calibration = FutureCalibration(
+            self._backtest, self._levels, names, series, choice.weights, summed
+        )
         longest = int(outline.lengths.argmax())
         times = source.loader(range(longest, longest + 1))().times
         calibration.check_dates(times, ends.last[ends.has_values], settings.period)
@@ -202,6 +218,12 @@ class ForecastJob(Job[ForecastPart]):
     def models_per_origin(self) -> int:
         return super().models_per_origin if self._last_origin.choice.names is None else 1
 
+    @property
+    def kept_settings(self) -> Settings:
+        if not self._total:
+            return super().kept_settings
+        return replace(self.request.settings, horizon=1, samples=self._samples_asked_for)
+
     def whole_manifest(self) -> Manifest:
         names, weights = self._last_origin.choice
         calibration, cells = self._last_origin.calibration, None
@@ -213,9 +235,11 @@ class ForecastJob(Job[ForecastPart]):
             future=_digest(cells),
             calibration=None if calibration is None else calibration.digest(self._attempt.stored),
             in_batches=isinstance(self.source, SeriesInBatches),
+            total=self._total,
         )
         manifest = self.request.manifest(DataRecord.of(self.source.outline), self._attempt.identity)
-        manifest = replace(manifest, forecast=forecast)
+        settings = replace(manifest.settings, samples=self._samples_asked_for)
+        manifest = replace(manifest, settings=settings, forecast=forecast)
         return manifest.with_data_digest(self.source.fingerprint(with_static=True))
 
     def runner_for(self, series: range) -> LastOrigin:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +24,15 @@ from rollfc.runs.forecasting.calibration import FutureCalibration
 from rollfc.runs.forecasting.choice import SettledChoice
 from rollfc.runs.forecasting.future import first_rows_ahead
 from rollfc.runs.request import Execution
-from rollfc.scoring.forecast_table import KNOWN_COLUMNS, SCALES, quantile_columns
+from rollfc.scoring.forecast_table import KNOWN_COLUMNS, SCALES, Forecasts, quantile_columns
+from rollfc.scoring.totals import (
+    FIRST_STEP,
+    in_whole_units,
+    summed_over_horizon,
+    totals_with_yardsticks,
+)
 from rollfc.store.base import joined
+from rollfc.store.collector import Collector
 from rollfc.store.table_maker import sample_rows
 from rollfc.store.troubles import PartStart, Troubles
 from rollfc.streaming.slices import Slice
@@ -64,13 +72,30 @@ class ForecastPart(NamedTuple):
         return [*self.table.columns, "cutoff"].index("cutoff")
 
 
+def _by_series(pieces: list[Forecasts]) -> Forecasts:
+    """Join the forecasts of different series, in the order of the series."""
+    if len(pieces) == 1:
+        return pieces[0]
+    table = joined(piece.frame for piece in pieces)
+    paths = [piece.samples for piece in pieces if piece.samples is not None]
+    order = np.argsort(table["unique_id"].cat.codes.to_numpy(), kind="stable")
+    samples = np.concatenate(paths)[order] if paths else None
+    return Forecasts(table.take(order).reset_index(drop=True), samples)
+
+
 @dataclass(frozen=True, eq=False)
 class LastOrigin:
-    """Forecasts a slice of series, which come with their rows of the future."""
+    """Forecasts a slice of series, which come with their rows of the future.
+
+    With `total`, each fit's steps are summed. Unless it `keeps_samples`, the paths only serve the
+    quantiles of that sum.
+    """
 
     settings: Settings
     choice: SettledChoice
     calibration: FutureCalibration | None
+    total: bool = False
+    keeps_samples: bool = True
 
     def of_series(self, series: range) -> LastOrigin:
         return replace(self, choice=self.choice.of_series(series))
@@ -86,30 +111,47 @@ class LastOrigin:
             if (series & ~has_values).any():
                 yield replace(portion, settings=recording), series & ~has_values
 
+    def _as_asked(self, forecasts: Forecasts, counts: CountSeries | None) -> Forecasts:
+        """Average the models and sum the steps, where that was asked for."""
+        if counts is None:
+            return forecasts
+        forecasts = Forecasts(*self.choice.averaged(*forecasts, counts))
+        if not self.total:
+            return forecasts
+        if self.calibration:
+            return Forecasts(totals_with_yardsticks(forecasts.frame))
+        totals = summed_over_horizon(forecasts, self.settings.quantiles)
+        return totals if self.keeps_samples else Forecasts(totals.frame)
+
     def _fit(
-        self, experiment: Experiment, start: PartStart
-    ) -> tuple[pd.DataFrame, FloatArray | None, Troubles]:
+        self, experiment: Experiment, start: PartStart, counts: CountSeries | None
+    ) -> tuple[Forecasts, Troubles]:
         """Fit to each series the models that were chosen for it."""
         panel, settings = experiment.panel, self.settings
         ends = first_rows_ahead(panel, settings.reach)
         kinds = {"model": pd.CategoricalDtype(list(experiment.models))}
-        tables, samples, troubles = [], [], Troubles()
+        pieces: list[Forecasts] = []
+        troubles = Troubles()
+
+        def keep(fits: ScheduledFits, results: Collector) -> None:
+            forecasts, outcomes = fits.maker.forecasts(results), fits.maker.fits(results)
+            if list(fits.experiment.models) != list(experiment.models):
+                forecasts, outcomes = forecasts.astype(kinds), outcomes.astype(kinds)
+            troubles.add(Troubles.of_fits(outcomes, start))
+            if self.total and settings.samples:
+                troubles.count_fits_without_paths(outcomes, start)
+            if len(forecasts) or not self.total:
+                samples = sample_rows(results) if settings.samples else None
+                pieces.append(self._as_asked(Forecasts(forecasts, samples), counts))
+
         for portion, series in self._portions(experiment):
-            models = portion.models
             schedule = Schedule(panel.spans[0], series.astype(np.int64), ends[series], settings)
             fits = ScheduledFits(portion, schedule)
-            results = fits.collect(range(schedule.size))
-            forecasts, outcomes = fits.maker.forecasts(results), fits.maker.fits(results)
-            if list(models) != list(experiment.models):
-                forecasts, outcomes = forecasts.astype(kinds), outcomes.astype(kinds)
-            tables.append(forecasts)
-            samples.append(sample_rows(results))
-            troubles.add(Troubles.of_fits(outcomes, start))
-        table, paths = joined(tables), np.concatenate(samples)
-        if len(tables) > 1:
-            order = np.argsort(table["unique_id"].cat.codes.to_numpy(), kind="stable")
-            table, paths = table.take(order).reset_index(drop=True), paths[order]
-        return table, paths if settings.samples else None, troubles
+            if self.total:  # Each task's paths are summed at once, as all could fill the memory.
+                fits.collect_each_task(range(schedule.size), partial(keep, fits))
+            else:
+                keep(fits, fits.collect(range(schedule.size)))
+        return _by_series(pieces), troubles
 
     def _calibrated(self, table: pd.DataFrame, panel: Panel, counts: CountSeries) -> pd.DataFrame:
         """Past errors say nothing about a series that has ended, whose quantiles stay zero."""
@@ -127,13 +169,17 @@ class LastOrigin:
             panel = piece.load()
         start = PartStart(piece.first_series, piece.first_origin)
         experiment = Experiment(panel, piece.models, self.settings, execution)
-        table, samples, troubles = self._fit(experiment, start)
-        if self.choice.weights is not None or self.calibration:
+        counts = None
+        if self.choice.weights is not None or self.calibration or self.total:
             counts = CountSeries.of(panel.to_frame())
-            table, samples = self.choice.averaged(table, samples, counts)
-        if self.calibration:
+        (table, samples), troubles = self._fit(experiment, start, counts)
+        if self.calibration and counts:
             table = self._calibrated(table, panel, counts)
             troubles.count_uncalibrated(self.calibration.lacking(table), start)
+        if self.total and counts:
+            table = in_whole_units(table, counts.at_cutoffs(table))
         table = _in_published_layout(table, panel)
+        if self.total:
+            table[FIRST_STEP] = self.settings.gap + 1
         series = range(piece.first_series, piece.first_series + len(panel.ids))
         write(ForecastPart(series, table, samples, troubles))
