@@ -24,5 +24,5 @@ def test_murphy_sweep(benchmark):
 
 
 def test_sign_flips(benchmark):
-    a, b = np.random.default_rng(0).normal(size=(2, 10_000))
+    a, b = np.random.default_rng(0).exponential(size=(2, 10_000))
     assert benchmark(rf.permutation_test, a + 1, b).pvalue == 0.001
