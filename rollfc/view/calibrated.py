@@ -17,7 +17,7 @@ from rollfc.common.spacing import calendar_of_series
 from rollfc.scoring.forecast_table import Forecasts, quantile_level
 from rollfc.view.derived import Chunk, DerivedStore, with_columns
 from rollfc.view.run import RunView
-from rollfc.view.totals import Totals
+from rollfc.view.totals import TotalsOfRun
 
 # Beyond so many forecasts, evenly spaced series stand for the panel in the pool of errors.
 MOST_POOLED = 5_000_000
@@ -60,7 +60,7 @@ class RunsErrors:
             last_step=settings.gap + settings.horizon,
             step=settings.step,
             thinning=math.ceil(n_forecasts / MOST_POOLED),
-            has_totals=isinstance(run.store, Totals),
+            has_totals=isinstance(run.store, TotalsOfRun),
         )
         self.calibrator = Calibrator(past, levels)
         self.calendar = _calendar_of(run.store.data_chunks())

@@ -9,7 +9,7 @@ from rollfc.view.derived import Chunk, DerivedStore
 from rollfc.view.run import RunView
 
 
-class Totals(DerivedStore):
+class TotalsOfRun(DerivedStore):
     """A run with one forecast from each origin: the total of the `steps`, dated by the last."""
 
     def __init__(self, run: RunView, steps: range) -> None:

@@ -35,7 +35,7 @@ def test_it_gives_the_bits_of_a_backtest_at_that_cutoff(priced, route, engine, t
     data = priced.assign(y=priced["y"].where(known)) if route == "empty rows" else priced[known]
     given = {"future": future, "file": tmp_path / "future.csv"}.get(route)
     found = rf.forecast(data, models, 3, future=given, n_jobs=1, **options)
-    pd.testing.assert_frame_equal(found, expected[VALUES], check_exact=True)
+    pd.testing.assert_frame_equal(found, expected[[*VALUES, "cutoff"]], check_exact=True)
 
 
 @pytest.mark.parametrize(
@@ -116,7 +116,7 @@ def test_the_command_goes_from_an_export_to_a_file(cli, panel, tmp_path):
     flags = ("--horizon", 3, "--models", "drift,snaive", "--quantiles", "0.1,0.9")
     piped = cli("forecast", "-", *flags, input=source.read_text())
     table = pd.read_csv(io.StringIO(piped.stdout))
-    assert list(table) == VALUES and len(table) == 9 and "is ahead" in piped.stderr
+    assert list(table) == [*VALUES, "cutoff"] and len(table) == 9 and "is ahead" in piped.stderr
     assert "'=1+1" in set(table["unique_id"])
     more = ("--report", tmp_path / "r.html", "--figure", tmp_path / "f.png")
     assert "is ahead" in cli("forecast", source, *flags, "--out", tmp_path / "f.xlsx", *more).stdout

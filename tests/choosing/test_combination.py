@@ -88,7 +88,7 @@ def test_a_forecast_with_the_weights_is_what_a_backtest_gives_at_that_cutoff():
     ):
         found = rf.forecast(known, MODELS, 1, choice=shuffled, calibration=calibration, **options)
         expected = run.forecasts.query("model == 'Combined' and ds == ds.max()")
-        np.testing.assert_allclose(found.loc[:, "mean":], expected.loc[:, "mean":"q0.9"])
+        np.testing.assert_allclose(found.loc[:, "mean":"q0.9"], expected.loc[:, "mean":"q0.9"])
         assert set(found["model"]) == {"Combined"}
     plain = rf.forecast(known, MODELS, 1, choice=shuffled, calibration=earlier, **options)
     np.testing.assert_allclose(

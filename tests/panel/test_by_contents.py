@@ -155,7 +155,7 @@ def test_its_future_is_read_by_the_datas_ids_and_calendar(
     expected = by_series(later, ids, "sales")
     assert list(zip(ahead["unique_id"], ahead["ds"], strict=True)) == list(expected.index)
     np.testing.assert_allclose(ahead["mean"], expected, atol=0.1)
-    assert list(ahead.columns[6:]) == [HEADINGS[language][ROLES.index(name)] for name in ids]
+    assert list(ahead.columns[6:-1]) == [HEADINGS[language][ROLES.index(name)] for name in ids]
 
 
 @settings(max_examples=150)

@@ -26,7 +26,7 @@ from rollfc.store.older_formats import digests_in_format_4
 from rollfc.view.calibrated import RunsErrors
 from rollfc.view.combined import WithCombination
 from rollfc.view.run import RunView
-from rollfc.view.totals import Totals
+from rollfc.view.totals import TotalsOfRun
 
 
 def names_in_calibration(run: RunView, ours: Mapping[str, ModelRecord]) -> dict[str, str]:
@@ -114,7 +114,7 @@ class FutureCalibration:
         self._names = names
         self._renamed_series = renamed_series
         if summed_steps is not None:
-            run = RunView(Totals(run, summed_steps))
+            run = RunView(TotalsOfRun(run, summed_steps))
         self._errors = RunsErrors(run, levels)
 
     def check_dates(self, times: pd.Index, cutoffs: pd.Index, period: int) -> None:
