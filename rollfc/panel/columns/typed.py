@@ -29,13 +29,24 @@ def _labels(column: pa.ChunkedArray) -> Any:
 
 def _dates(table: Table, names: list[str], options: ReadOptions) -> dict[str, Any]:
     """Dates in columns that may have empty cells, read together so that all get one reading."""
-    texts = np.concatenate([_labels(table.columns[name]) for name in names])
-    filled = ~pd.Series(texts).fillna("").str.casefold().isin(cells.MISSING).to_numpy()
-    rows, title = np.tile(table.rows, len(names))[filled], " or ".join(names)
-    together = Table({title: pa.chunked_array([texts[filled]], pa.string())}, rows, table.from_file)
-    times = parse_times(together, title, options)
-    parsed = pd.Series(times.distinct.take(times.codes), np.flatnonzero(filled))
-    parsed = parsed.reindex(range(texts.size))
+    coded = [encode(table.columns[name]) for name in names]
+    texts = [cells.as_label(value) for _, values in coded for value in values.to_pylist()]
+    starts = np.cumsum([0, *(len(values) for _, values in coded)])
+    codes = np.concatenate(
+        [codes + start for (codes, _), start in zip(coded, starts, strict=False)]
+    )
+    # Each text is parsed once, as the cell in which it stands first.
+    firsts = np.full(len(texts), -1)
+    firsts[codes[::-1]] = np.arange(codes.size)[::-1]
+    is_filled = np.array([text.casefold() not in cells.MISSING for text in texts])
+    filled = np.flatnonzero(is_filled & (firsts >= 0))
+    filled = filled[np.argsort(firsts[filled])]
+    rows = np.asarray(table.rows)[firsts[filled] % len(table.rows)]
+    title = " or ".join(names)
+    column = pa.chunked_array([[texts[place] for place in filled]], pa.string())
+    times = parse_times(Table({title: column}, rows, table.from_file), title, options)
+    by_text = pd.Series(times.distinct.take(times.codes), filled).reindex(range(len(texts)))
+    parsed = by_text.take(codes)
     size = len(table.rows)
     return {
         name: parsed.array[index * size : (index + 1) * size] for index, name in enumerate(names)

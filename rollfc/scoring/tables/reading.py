@@ -108,7 +108,8 @@ def understand(table: object, naming: Naming) -> Understood:
         if column := column_of_models(keys, naming):
             frame = frame.drop(columns="model", errors="ignore").rename(columns={column: "model"})
             notes.append(f"models in {column!r}")
-    frame = frame.assign(**cutoffs_of_folds(frame.drop(columns=list(forecasts)), notes))
+    if "cutoff" not in frame:
+        frame = frame.assign(**cutoffs_of_folds(frame.drop(columns=list(forecasts)), notes))
     unit = [n for n in key_columns(frame) if n not in forecasts and n != "model"]
     parts = [
         *(f"the columns of {tool}" for tool in roles.tools),

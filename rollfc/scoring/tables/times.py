@@ -99,6 +99,23 @@ def cutoffs_before(frame: pd.DataFrame, origin: list[str]) -> pd.Index | None:
     return calendar.advance(firsts, np.full(len(firsts), -1), ends).take(origins)
 
 
+def cutoffs_by_steps(frame: pd.DataFrame, calendar: Calendar | None) -> pd.Index | None:
+    """Return for each row the date `h` steps before its `ds`, or None if no calendar is known.
+
+    Without the `calendar`, it is found from the series that have several dates.
+    """
+    pairs = group_rows(frame, ["ds", "h"])
+    dates = pd.Index(frame["ds"].iloc[pairs.examples])
+    is_dated = isinstance(dates, pd.DatetimeIndex)
+    if calendar is None or (is_dated and calendar.unit == "count"):
+        calendar = _calendar(pd.Index(frame["ds"]), group_rows(frame, ["unique_id"]).codes)
+    if not calendar.step:
+        return None
+    steps = frame["h"].to_numpy(np.int64)[pairs.examples]
+    ends = calendar.unit == "month" and bool(pd.DatetimeIndex(dates).is_month_end.all())
+    return calendar.advance(dates, -steps, ends).take(pairs.codes)
+
+
 def _date_column(frame: pd.DataFrame) -> str | None:
     others = ("cutoff", *TIME_NAMES["cutoff"], *TIME_NAMES["ds"])
     dated = [
@@ -157,4 +174,6 @@ def with_origins(keys: pd.DataFrame) -> pd.DataFrame:
 
 def with_times(keys: pd.DataFrame) -> pd.DataFrame:
     """Keys in any spelling, with `ds` and `cutoff` as far as they tell them."""
-    return with_origins(with_dates(keys.rename(columns=hub_time_names(keys)), [], needed=True))
+    if renamed := hub_time_names(keys):
+        keys = keys.rename(columns=renamed)
+    return with_origins(with_dates(keys, [], needed=True))
