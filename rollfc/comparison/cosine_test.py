@@ -76,11 +76,12 @@ class CosineTest:
         products[:, 1:] *= 2
         correlations = ((memories - 1) / (memories + 1))[:, None] ** np.arange(size)
         variances = correlations @ products.T  # By memory, of the sum and of each transform.
-        self._sum_variances = variances[:, 0]
-        self._cosine_variances = variances[:, 1:]
+        self.sum_variances = variances[:, 0]
+        self.cosine_variances = variances[:, 1:]
 
-        log_determinants = np.log(self._cosine_variances).sum(axis=1)
-        self._log_prior = PRIOR_POWER * np.log(memories) - log_determinants / 2
+        log_determinants = np.log(self.cosine_variances).sum(axis=1)
+        self.log_prior_of_memories = PRIOR_POWER * np.log(memories)
+        self._log_prior = self.log_prior_of_memories - log_determinants / 2
         # The longer the overlap, the likelier it is to outlast any other persistence.
         self._log_prior[0] += np.log(overlap)
 
@@ -95,10 +96,10 @@ class CosineTest:
         n_cosines = len(self.weights)
         scales = sum(
             np.multiply.outer(transform**2, 1 / variances)
-            for transform, variances in zip(transforms, self._cosine_variances.T, strict=True)
+            for transform, variances in zip(transforms, self.cosine_variances.T, strict=True)
         )
         log_scales = np.log(np.maximum(scales, TINY) / n_cosines)
-        log_variances = log_scales + np.log(self._sum_variances * self.size)
+        log_variances = log_scales + np.log(self.sum_variances * self.size)
         log_belief = self._log_prior - n_cosines / 2 * log_scales
         if across_series is not None:
             log_belief += self._log_support(log_variances, across_series)
