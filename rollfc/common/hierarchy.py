@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from rollfc.common.arrays import BoolArray, IntArray
 
 LEVEL, TOTAL, ALL = "level", "total", "*"
+ALL_IN_WORDS = "All"
 # The level of a series that `rf.combine` has joined to a hierarchy.
 OUTSIDE = "outside the hierarchy"
 # The column in which `rf.read` marks the dates that a series of a hierarchy had no row for.
@@ -23,6 +24,25 @@ ABSENT_ROW = "absent_row"
 def is_total(name: object) -> bool:
     """Tell whether a series' name is that of a hierarchy's total, such as "*/*"."""
     return set(str(name).split("/")) == {ALL}
+
+
+def has_sums(names: Iterable[object]) -> bool:
+    """Tell whether some series' names are those of a hierarchy's total and of other series."""
+    names = list(names)
+    return len(names) > 1 and any(map(is_total, names))
+
+
+def readable_names(names: Iterable[object]) -> list[str]:
+    """Return the series' names for a planner: "Total" for "*/*", and "north/All" for "north/*"."""
+    texts = list(map(str, names))
+    if not has_sums(texts):
+        return texts
+
+    def readable(name: str) -> str:
+        keys = [ALL_IN_WORDS if key == ALL else key for key in name.split("/")]
+        return "Total" if is_total(name) else "/".join(keys)
+
+    return [readable(name) if ALL in name else name for name in texts]
 
 
 def levels_from_the_top(levels: pd.Series) -> list[str]:
@@ -37,8 +57,7 @@ def levels_from_the_top(levels: pd.Series) -> list[str]:
 
 def about_undeclared_sums(names: Iterable[object]) -> str | None:
     """Say that a plain table has the total of a hierarchy beside other series, if it has."""
-    names = list(names)
-    if len(names) < 2 or not any(map(is_total, names)):
+    if not has_sums(names):
         return None
     return (
         "The table has the sums of a hierarchy beside their parts, so each value counts several "

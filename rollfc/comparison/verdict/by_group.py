@@ -9,6 +9,7 @@ from rollfc.common.series_keys import series_name
 from rollfc.comparison.verdict.compare import check_several_models, compare_entries
 from rollfc.comparison.verdict.entries import Entries, entries_of, entries_of_table
 from rollfc.comparison.verdict.judgement import first_standings
+from rollfc.comparison.verdict.overrides import on_changed_cells
 from rollfc.comparison.verdict.result import Comparison, grounds_of
 from rollfc.comparison.verdict.rules import Judging
 from rollfc.scoring.forecast_table import Forecasts
@@ -34,9 +35,10 @@ class Verdicts:
     ) -> None:
         self.sentences: list[str] = []
         self._pieces: list[pd.DataFrame] = []
-        self._levels = levels
         self._judging = judging
-        self.entries = self._with_levels(entries_of_table(table, judging.metric, unit))
+        entries = entries_of_table(table, judging.metric, unit)
+        self._levels = entries.levels if levels is None else levels
+        self.entries = on_changed_cells(self._with_levels(entries), judging.metric)
         terms = first_standings(self.entries, judging)[0].terms
         self.metric = terms.measure.name
         self.groups = terms.groups

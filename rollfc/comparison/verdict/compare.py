@@ -7,6 +7,7 @@ from rollfc.common.types import Frame, Names
 from rollfc.comparison.verdict import caveats, sentences
 from rollfc.comparison.verdict.entries import Entries, entries_of_table
 from rollfc.comparison.verdict.judgement import judge
+from rollfc.comparison.verdict.overrides import on_changed_cells
 from rollfc.comparison.verdict.ranking import Ranking
 from rollfc.comparison.verdict.result import Comparison, Grounds
 from rollfc.comparison.verdict.rules import Judging
@@ -15,7 +16,7 @@ from rollfc.scoring.by_series import Grouping, Weights
 
 def compare_entries(entries: Entries, judging: Judging, notes: Sequence[str] = ()) -> Comparison:
     """Judge the entries, test the two claims, and put it into words, with further `notes`."""
-    judgement = judge(entries, judging)
+    judgement = judge(on_changed_cells(entries, judging.metric), judging)
     ranking = Ranking(judgement)
     alike = caveats.about_alike_series(ranking) if ranking.rivals else None
     overtaken = caveats.about_latest_origins(ranking)

@@ -11,6 +11,7 @@ import pandas as pd
 from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, gathered_warnings, listed
+from rollfc.common.hierarchy import LEVEL, has_sums
 from rollfc.common.series_keys import SeriesKeys, series_names
 from rollfc.common.types import Frame, Names
 from rollfc.scoring.by_series import SeriesGroups
@@ -210,6 +211,13 @@ def _value_by_series(keys: pd.DataFrame, column: str) -> pd.Series:
     return values
 
 
+def _levels_in(keys: pd.DataFrame, series: SeriesKeys) -> pd.Series | None:
+    """Return the level of each series, if the table is a hierarchy and tells them."""
+    if LEVEL not in keys or not has_sums(series.ids) or keys[LEVEL].hasnans:
+        return None
+    return _value_by_series(keys, LEVEL).astype(str)
+
+
 def entries_of_table(table: Frame, metric: str, unit: Names | None) -> Entries:
     """Read a table of forecasts or of scores, in any layout that rollfc knows."""
     frame = as_frame(table)
@@ -237,4 +245,5 @@ def entries_of(forecasts: Forecasts, scored: bool, metric: str, unit: Names | No
         scored=scored,
         columns=frame.columns if scored else (),
         unit=None if unit is None else names_of(unit),
+        levels=_levels_in(keys, series),
     )

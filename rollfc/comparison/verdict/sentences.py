@@ -3,10 +3,24 @@
 import math
 
 from rollfc.common.errors import counted
+from rollfc.comparison.verdict.overrides import OVERRIDES, are_plan_and_overrides
 from rollfc.comparison.verdict.ranking import Claim, Ranking
 from rollfc.comparison.wording import spoken_measure, spoken_names, spoken_pvalue, spoken_share
 
 MOST_NAMES = 3
+
+
+def _about_overrides(ranking: Ranking, metric: str) -> str:
+    ratio = ranking.rivals[0].ratio
+    did_help = ranking.leader == OVERRIDES
+    change = "lower" if did_help else "higher"
+    if math.isfinite(ratio):
+        change = f"{spoken_share(1 - 1 / ratio if did_help else ratio - 1)} {change}"
+    cells = counted(ranking.standings.n_shared, "changed cell")
+    return (
+        f"The overrides {'helped' if did_help else 'did harm'}: on the {cells} with an outcome, "
+        f"their {metric} is {change} than the plan's."
+    )
 
 
 def _lead(ranking: Ranking) -> str:
@@ -19,6 +33,8 @@ def _lead(ranking: Ranking) -> str:
         reason = "" if closest.difference == 0 else ", as their difference is only rounding"
         return f"{ranking.leader} is level with {twins} on {metric}{reason}."
 
+    if are_plan_and_overrides(ranking.standings.models):
+        return _about_overrides(ranking, metric)
     if math.isnan(closest.ratio):
         amount = f"{closest.difference:.3g}"
     else:
@@ -34,6 +50,8 @@ def _lead(ranking: Ranking) -> str:
 def _claim(claim: Claim, ranking: Ranking) -> str:
     close = [rival.name for rival in ranking.rivals if rival.name not in claim.beaten]
     pvalue = spoken_pvalue(claim.pvalue)
+    if are_plan_and_overrides(ranking.standings.models):
+        return f"that {'could' if close else 'is unlikely to'} be chance ({pvalue})."
     if not close:
         return f"the lead is unlikely to be chance ({pvalue})."
     ending = f", though it beats {spoken_names(claim.beaten, MOST_NAMES)}" if claim.beaten else ""
@@ -48,7 +66,10 @@ def _series_in_words(ranking: Ranking) -> str:
         kind = "groups" if units.pooled else "series"
         return f"the {units.size:,} {kind} of the level {separate.level}"
     n_lower = int((ranking.rivals[0].gains > 0).sum())
-    words = f"lower on {n_lower:,} of {ranking.standings.n_series:,}"
+    side = "lower"
+    if are_plan_and_overrides(ranking.standings.models) and ranking.leader != OVERRIDES:
+        side = "higher"
+    words = f"{side} on {n_lower:,} of {ranking.standings.n_series:,}"
     return f"{words}, in {counted(units.size, 'group')}" if units.pooled else words
 
 
