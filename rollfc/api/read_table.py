@@ -8,16 +8,19 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 
 from rollfc.api.history import OutcomeHistory, with_history
+from rollfc.api.plans.files import NamedTable, open_tables
+from rollfc.api.plans.reading import read_plans
 from rollfc.common.checks import names_of, probability
 from rollfc.common.errors import InputError, held_remarks, listed
 from rollfc.common.series_keys import heading_key
 from rollfc.common.types import Data, LayoutOptions, Names, TextOptions
 from rollfc.files import cells
 from rollfc.files.cell_table import Table
-from rollfc.files.options import ReadOptions, UsualRoles, read_options
+from rollfc.files.options import ROLES, ReadOptions, UsualRoles, read_options
 from rollfc.files.sources import open_table
 from rollfc.panel.columns.typed import typed_columns
 from rollfc.panel.layouts.roles import is_row_numbers
@@ -25,7 +28,6 @@ from rollfc.scoring.forecast_table import KNOWN_COLUMNS
 from rollfc.scoring.measures import is_score
 from rollfc.scoring.tables.reading import by_model, understand
 from rollfc.scoring.tables.roles import Naming, outcome_column
-from rollfc.scoring.tables.unpacking import unpacked
 
 
 def _refuse_last_row(table: Table) -> None:
@@ -40,12 +42,6 @@ def _refuse_last_row(table: Table) -> None:
     for name, cell in zip(table.columns, row, strict=True):
         if not cell and heading_key(name) in ("ds", "cutoff", "date") and table.sample(name):
             raise InputError(f"{table.place(last, name)} has no date.{table.footer_advice(last)}")
-
-
-def _opened(data: Data, options: ReadOptions) -> Table:
-    if isinstance(data, pd.DataFrame) and (data.columns.nlevels > 1 or "y_test" in data):
-        data = unpacked(data)
-    return open_table(data, options)
 
 
 def _typed(table: Table, options: ReadOptions, labels: list[str]) -> tuple[pd.DataFrame, list[str]]:
@@ -77,6 +73,30 @@ def _options_for_history(options: Mapping[str, Any], history: Data | None) -> di
     return {name: value for name, value in options.items() if name in for_history}
 
 
+def are_read_as_plans(tables: list[NamedTable], options: Mapping[str, Any]) -> bool:
+    """Tell whether tables are those of `rf.forecast`, and no option gives a column another role."""
+    columns = tables[0].table.columns
+    usual = {"cutoff_col": "cutoff", "model_col": "model", "models": None, "level": None}
+    if any(options.get(option) not in (None, name) for option, name in usual.items()):
+        return False
+    named = (options.get("target_col"), options.get("time_col"))
+    return tables[0].is_plan and not any(name in columns and name != "ds" for name in named)
+
+
+def plans_with_options(
+    tables: list[NamedTable], options: Mapping[str, Any], as_one_plan: bool = False
+) -> pd.DataFrame:
+    """Read plans with the arguments of `read_table`. Any named columns are the history's."""
+    history = options.get("history")
+    layout = {name: options[name] for name in options if name in LayoutOptions.__annotations__}
+    for_history = _options_for_history(layout, history)
+    for_history |= {name: options[name] for name in ROLES if options.get(name) not in (None, "ds")}
+    if history is not None and not isinstance(history, OutcomeHistory):
+        history = OutcomeHistory(history)
+    reading = read_options(layout)
+    return read_plans(tables, reading, history, for_history, options.get("period"), as_one_plan)
+
+
 def read_table(
     data: Data,
     target_col: str | None = None,
@@ -90,15 +110,19 @@ def read_table(
     period: int | None = None,
     **options: Unpack[LayoutOptions],
 ) -> pd.DataFrame:
-    """Read a table of forecasts or scores that was made elsewhere.
+    """Read a table of forecasts or scores that was made elsewhere, or your own earlier plans.
 
     Numbers and dates are parsed as `rf.read` parses them, and ids stay text. If any column is
     named, or a history is given, the forecasts come back in rollfc's own layout.
 
+    Plans are the tables, files, workbooks and folders that `rf.forecast` and `rollfc forecast`
+    make. They come back as one table with their cutoffs. What was typed over the forecasts of a
+    workbook becomes a second model, "Overrides". docs/reviewing.md has the rules.
+
     Parameters
     ----------
-    data : path, DataFrame, Series or array
-        The table.
+    data : path, DataFrame, Series, array or list
+        The table. Several plans can be given as a list, a folder or a glob.
     target_col : str, optional
         The column of outcomes, in the table or else in the history.
     id_col : str or list of str, optional
@@ -125,7 +149,7 @@ def read_table(
     -------
     DataFrame
         `attrs["holds"]` is "forecasts" or "scores", and `attrs["description"]` says what was
-        assumed.
+        assumed. A date that the history does not have yet gets the outcome NaN.
 
     Examples
     --------
@@ -134,7 +158,17 @@ def read_table(
     [3.0, 5.0]
     """
     reading = read_options(options)
-    table = _opened(data, reading)
+    tables = open_tables(data, reading)
+    roles = {"target_col": target_col, "id_col": id_col, "time_col": time_col}
+    others = {"cutoff_col": cutoff_col, "model_col": model_col, "models": models, "level": level}
+    if are_read_as_plans(tables, roles | others):
+        plans = plans_with_options(
+            tables, {**options, **roles, "history": history, "period": period}
+        )
+        for name, labels in plans.select_dtypes("category").items():
+            plans[name] = np.asarray(labels)
+        return plans
+    table = tables[0].table if len(tables) == 1 else open_table(data, reading)
     frame, notes = _typed(table, reading, names_of(id_col))
     for_history = _options_for_history(options, history)
     spelled = {heading_key(name): name for name in frame.columns}

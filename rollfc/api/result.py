@@ -438,6 +438,9 @@ class Backtest(Viewable):
     ) -> Path:
         """Write the verdict, its tables and its figures as one HTML file.
 
+        Of a single model, or of a plan and its overrides, it writes a review: how well the
+        forecasts held beside a naive one, and which series need a look.
+
         Parameters
         ----------
         path : str or path

@@ -78,6 +78,8 @@ class Table:
 
     A table that is only a batch of the input is told the `settled_kinds` of columns in all of it,
     and the regressors in which `blank_is_level` because some batch has a value beside a blank.
+
+    In rollfc's own workbook of forecasts, `plan_sheet()` loads the cells that a planner edits.
     """
 
     columns: dict[str, pa.ChunkedArray]
@@ -102,6 +104,7 @@ class Table:
     as_before_format_5: bool = False
     settled_kinds: dict[str, Kind] = field(default_factory=dict)
     blank_is_level: frozenset[str] = frozenset()
+    plan_sheet: Callable[[], list[list[Any]]] | None = None
     _surveys: dict[str, "_ColumnSurvey"] = field(default_factory=dict, repr=False, compare=False)
     # The numbers of distinct rows that were counted, by the surveys of their columns.
     combinations: dict[frozenset["_ColumnSurvey"], int] = field(default_factory=dict, repr=False)

@@ -99,7 +99,8 @@ def _read_arrow(raw: Bytes) -> Table:
     return replace(_from_arrow(table), from_file=True)
 
 
-def _read_listed(filesystem: Any, file: ListedFile, options: ReadOptions) -> Table:
+def read_listed(filesystem: Any, file: ListedFile, options: ReadOptions) -> Table:
+    """Read one of the files of a folder or a glob."""
     try:
         with filesystem.open_input_stream(file.path, compression=None) as stream:
             return _with_rows(_read_content(stream.read(), options))
@@ -112,7 +113,7 @@ def _read_several(name: str | os.PathLike[str], options: ReadOptions) -> Table:
     filesystem, files = list_files(name)
     if are_parquet(filesystem, files):
         return ParquetFiles.of(filesystem, files).whole()
-    return joined_tables(files, [_read_listed(filesystem, file, options) for file in files])
+    return joined_tables(files, [read_listed(filesystem, file, options) for file in files])
 
 
 def _read_parquet(raw: Bytes) -> Table:

@@ -4,7 +4,8 @@ import io
 import re
 import zipfile
 import zlib
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 from xml.etree import ElementTree
 
@@ -17,9 +18,10 @@ from rollfc.files.options import ReadOptions, cure
 
 # A sheet is loaded as a full rectangle. Past this many cells, one in so many must be filled.
 SPARSE_FROM, MOST_PER_FILLED = 1_000_000, 50
-# The sheets of rollfc's own workbook of forecasts. The second only rearranges the first.
+# The sheets of rollfc's own workbook of forecasts. The second rearranges the first for a planner.
 FORECASTS_SHEET, PLAN_SHEET = "forecasts", "plan"
 _FILLED = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+_ERROR = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>.*?<v>([^<]*)</v>')
 
 
 def _sheet_xml(raw: bytes, name: str) -> bytes:
@@ -59,8 +61,19 @@ def _refuse_stray_cells(xml: bytes, name: str) -> None:
         )
 
 
+def cell_name(row: int, column: int) -> str:
+    """Return the name of a cell, such as "B3", from its row and column counted from 0."""
+    from xlsxwriter.utility import xl_rowcol_to_cell
+
+    return str(xl_rowcol_to_cell(int(row), int(column)))
+
+
+def _is_read_as_a_plan(names: list[str], wanted: str | int | None) -> bool:
+    return wanted is None and {FORECASTS_SHEET, PLAN_SHEET} <= set(names)
+
+
 def _choose_sheet(names: list[str], load: Any, wanted: str | int | None) -> Any:
-    if wanted is None and names == [FORECASTS_SHEET, PLAN_SHEET]:
+    if _is_read_as_a_plan(names, wanted):
         return load(FORECASTS_SHEET)
     if wanted is None:
         sheets = [sheet for sheet in map(load, names) if sheet.height]
@@ -84,21 +97,46 @@ def _with_decimal_comma(value: object) -> str:
     return text.replace(".", ",") if isinstance(value, float) else text
 
 
+def _cells_with_errors(xml: bytes) -> Iterator[tuple[int, int, str]]:
+    """Yield the row, the column and the text of each cell such as #DIV/0!, which loads as empty."""
+    for letters, row, error in _ERROR.findall(xml) if b't="e"' in xml else ():
+        yield int(row) - 1, _column_number(letters) - 1, error.decode()
+
+
+@contextmanager
+def _as_input_error() -> Iterator[None]:
+    from python_calamine import CalamineError
+
+    try:
+        yield
+    except CalamineError as error:
+        raise InputError(
+            f"The file is not a workbook that can be read ({error}). Unpack it, or save it as CSV."
+        ) from None
+
+
 def read_workbook(raw: bytes, options: ReadOptions) -> Table:
     """Read one sheet of an Excel or OpenDocument workbook."""
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineWorkbook
 
     def load(name: str) -> Any:
         _refuse_stray_cells(_sheet_xml(raw, name), name)
         return workbook.get_sheet_by_name(name, load_merged_cells=False)
 
-    try:
+    def load_plan() -> list[list[Any]]:
+        with _as_input_error():
+            rows: list[list[Any]] = load(PLAN_SHEET).to_python(skip_empty_area=False)
+        for row, column, error in _cells_with_errors(_sheet_xml(raw, PLAN_SHEET)):
+            if row < len(rows) and column < len(rows[row]):
+                rows[row][column] = error
+        return rows
+
+    with _as_input_error():
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         sheet = _choose_sheet(workbook.sheet_names, load, options.sheet)
         rows = sheet.to_python(skip_empty_area=False)
-    except CalamineError as error:
-        raise InputError(
-            f"The file is not a workbook that can be read ({error}). Unpack it, or save it as CSV."
-        ) from None
     as_text = _with_decimal_comma if options.decimal == "," else cells.as_text
-    return table_from_rows([[as_text(value) for value in row] for row in rows], options)
+    table = table_from_rows([[as_text(value) for value in row] for row in rows], options)
+    if _is_read_as_a_plan(workbook.sheet_names, options.sheet):
+        table.plan_sheet = load_plan
+    return table

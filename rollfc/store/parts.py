@@ -3,6 +3,7 @@
 import base64
 import io
 import json
+import os
 import re
 import secrets
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,7 +16,14 @@ from pyarrow import parquet
 
 from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError
-from rollfc.common.locations import Location, RemotePath, entries, on_filesystem, writing_whole
+from rollfc.common.locations import (
+    Location,
+    RemotePath,
+    entries,
+    locate,
+    on_filesystem,
+    writing_whole,
+)
 from rollfc.store.manifest import FORMAT, FORMAT_VERSION, Manifest
 from rollfc.store.older_formats import migrated
 
@@ -33,6 +41,13 @@ _REPEATING = (*LABELS, "cutoff", "ds", "h", "n_obs")
 _PART = re.compile(r"part-(\d{12})-(\d{12})\.parquet")
 
 
+def is_run_folder(name: str | os.PathLike[str]) -> bool:
+    """Tell whether a path is meant to be a backtest's folder, and not one of forecasts or plans."""
+    location = locate(name)
+    marks = (MANIFEST, ORIGINS, "fits")
+    return location.is_dir() and any((location / mark).exists() for mark in marks)
+
+
 def table_names(manifest: Manifest) -> tuple[str, ...]:
     """Return the tables that a run has, each of which is a subfolder of parts."""
     return ("forecasts", "fits", *(["samples"] if manifest.settings.samples else []))
@@ -46,6 +61,11 @@ def part_path(folder: Location, table: str, numbers: range) -> Location:
 def part_name(numbers: range) -> str:
     """Return the name of the file for a run of origins, or of series."""
     return f"part-{numbers.start:012d}-{numbers.stop:012d}.parquet"
+
+
+def is_part_name(name: str) -> bool:
+    """Tell whether a file is named as a part."""
+    return _PART.fullmatch(name) is not None
 
 
 def parts_in(folder: Location) -> list[range]:

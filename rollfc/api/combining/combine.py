@@ -12,8 +12,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from rollfc.api.combining.lone_table import lone_table_store
 from rollfc.api.combining.record import by_authority, joined_manifest, joined_models
-from rollfc.api.combining.sources import JoinedInput, source_of
+from rollfc.api.combining.sources import JoinedInput, TableInput, source_of, take_as_one_plan
 from rollfc.api.combining.tables import Block, CommonLayout, block_of
 from rollfc.api.result import Backtest
 from rollfc.common.arrays import FloatArray
@@ -164,7 +165,7 @@ def _static(sources: list[JoinedInput], ids: pd.Index) -> pd.DataFrame | None:
     for frame in frames[1:]:
         whole = whole.combine_first(frame)
     whole = whole.reindex(ids.astype(str)).set_axis(ids)
-    if any(source.store and source.store.manifest.reading.hierarchy for source in sources):
+    if any(source.formula for source in sources):
         whole[LEVEL] = whole[LEVEL].fillna(OUTSIDE)
     return whole
 
@@ -174,7 +175,8 @@ def combine(*runs: Backtest | FilePath | Frame) -> Backtest:
 
     They may hold other models of the same series, or the same models at other origins or on other
     series. Forecasts are matched by series, cutoff and date. A table gets its scales from a
-    backtest.
+    backtest. A table that `rf.read_table` gave a history brings that along, so that the report of
+    your plans is their review.
 
     Parameters
     ----------
@@ -195,6 +197,11 @@ def combine(*runs: Backtest | FilePath | Frame) -> Backtest:
     if not runs:
         raise InputError("combine needs at least one backtest, run folder or table.")
     sources = [source_of(run) for run in runs]
+    take_as_one_plan(sources)
+    if isinstance(first := sources[0], TableInput) and len(sources) == 1:
+        store = lone_table_store(first)
+        if store is not None:
+            return Backtest(store)
     layout = _layout(sources)
     if len(blocks := _blocks(sources, layout)) > 1:
         return Backtest(_in_temporary_folder(sources, layout, blocks))

@@ -27,7 +27,7 @@ def by_authority(sources: list[JoinedInput]) -> list[JoinedInput]:
 
     def rank(source: JoinedInput) -> tuple[int, int, str]:
         if source.store is None:
-            return 2, 0, ""
+            return 2, -source.data.n_values, ""
         formula = source.store.manifest.reading.hierarchy
         return (1, 0, "") if formula is None else (0, -len(source.ids), formula)
 
@@ -106,8 +106,10 @@ def joined_manifest(sources: list[JoinedInput], digest: str, **of_tables: Any) -
     fallback = runs[0].fallback if "on_error" in options else None
     if fallback is not None:
         del options["on_error"]
-    if principal.store is not None:
-        options["hierarchy"] = principal.store.manifest.reading.hierarchy
+    options["hierarchy"] = principal.formula
+    if not runs and principal.history is not None:
+        options["period"] = principal.history.panel.period
+        mixed.discard("period")
     settings = {name: options.pop(name) for name in vars(Settings()) if name in options}
     oldest = min((run.first_format for run in runs), default=FORMAT_VERSION)
     return Manifest(

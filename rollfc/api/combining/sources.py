@@ -2,14 +2,19 @@
 
 import os
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rollfc.api.kept_history import KeptHistory, history_behind
+from rollfc.api.plans.hierarchy import formula_of_plans
+from rollfc.api.plans.repeats import PLAN, about_one_plan, are_one_plan
 from rollfc.api.read_table import read_table
 from rollfc.common.arrays import FloatArray, IntArray
-from rollfc.common.errors import InputError
+from rollfc.common.errors import InputError, warn
+from rollfc.common.hierarchy import LEVEL, has_sums
 from rollfc.common.locations import locate
 from rollfc.common.series_keys import series_names
 from rollfc.panel.columns.labels import SINGLE
@@ -17,9 +22,11 @@ from rollfc.scoring.forecast_table import series_columns, value_columns
 from rollfc.scoring.groups import group_rows
 from rollfc.scoring.tables.reading import read_and_describe
 from rollfc.scoring.tables.times import as_times, cutoffs_before, steps_ahead, with_times
+from rollfc.scoring.totals import FIRST_STEP
 from rollfc.store.base import Store
 from rollfc.store.folder_store import FolderStore
 from rollfc.store.manifest import DataRecord
+from rollfc.store.parts import is_run_folder
 from rollfc.view.run import Viewable, view_of
 
 KEYS = ["unique_id", "cutoff", "ds"]
@@ -34,6 +41,8 @@ class JoinedInput(ABC):
     static: pd.DataFrame | None
     data: DataRecord
     store: Store | None = None
+    formula: str | None = None  # Of a hierarchy.
+    history: KeptHistory | None = None  # Only a table has it, as a run has its data.
 
     @abstractmethod
     def tables_of(
@@ -51,14 +60,15 @@ class _RunInput(JoinedInput):
         self.rows = counts[counts > 0].to_numpy() * len(self.models) * manifest.settings.horizon
         self.static = store.static
         self.data = manifest.data
+        self.formula = manifest.reading.hierarchy
 
     def tables_of(self, series: IntArray) -> tuple[pd.DataFrame, FloatArray | None, pd.DataFrame]:
         tables = self._store.tables_of(np.flatnonzero(self._store.origin_counts > 0)[series])
         return tables.forecasts, tables.samples if tables.samples.shape[1] else None, tables.fits
 
 
-class _TableInput(JoinedInput):
-    """`forecasts` has `KEYS`, `model`, `h` and values."""
+class TableInput(JoinedInput):
+    """`forecasts` has `KEYS`, `model`, `h` and values. `series` are its rows' places in `ids`."""
 
     def __init__(
         self,
@@ -67,16 +77,16 @@ class _TableInput(JoinedInput):
         static: pd.DataFrame | None,
         data: DataRecord,
     ) -> None:
-        self.forecasts, self._samples = forecasts, samples
-        self._series, names = pd.factorize(forecasts["unique_id"])
-        self.ids, self.rows = pd.Index(names.tolist()), np.bincount(self._series)
-        self.models = list(forecasts["model"].unique())
+        self.forecasts, self.samples = forecasts, samples
+        self.series, names = pd.factorize(forecasts["unique_id"])
+        self.ids, self.rows = pd.Index(names.tolist()), np.bincount(self.series)
+        self.models = list(map(str, forecasts["model"].unique()))
         self.static = static
         self.data = data
 
     def tables_of(self, series: IntArray) -> tuple[pd.DataFrame, FloatArray | None, None]:
-        rows = np.isin(self._series, series)
-        return self.forecasts[rows], None if self._samples is None else self._samples[rows], None
+        rows = np.isin(self.series, series)
+        return self.forecasts[rows], None if self.samples is None else self.samples[rows], None
 
 
 def _with_dates(frame: pd.DataFrame) -> pd.DataFrame:
@@ -93,13 +103,37 @@ def _with_dates(frame: pd.DataFrame) -> pd.DataFrame:
     for name in (name for name in ("ds", "cutoff") if name in frame):
         if (times := as_times(frame[name])) is None:
             raise InputError(f"Column {name!r} must hold dates or whole numbers, in every row.")
-        frame = frame.assign(**{name: times})
+        if times.dtype != frame[name].dtype:
+            frame = frame.assign(**{name: times})
     if "cutoff" not in frame:
         frame = frame.assign(cutoff=cutoffs_before(frame, series_columns(frame)))
     return frame if "h" in frame else frame.assign(h=steps_ahead(frame))
 
 
+def _static_columns(frame: pd.DataFrame, history: KeptHistory | None) -> pd.DataFrame | None:
+    """Return the labels that are fixed for each series, in the table or else in its history."""
+    series = group_rows(frame, ["unique_id"])
+    others = series_columns(frame.iloc[:1].drop(columns=["unique_id", FIRST_STEP], errors="ignore"))
+    fixed = [name for name in others if group_rows(frame, ["unique_id", name]).size == series.size]
+    examples = frame.iloc[series.examples]
+    static = examples[fixed].astype(object).set_axis(examples["unique_id"].tolist())
+    if history is not None:
+        further = history.static(static.index)
+        static = static.join(further.drop(columns=fixed, errors="ignore"))
+    return None if static.columns.empty else static
+
+
+def _formula_of(static: pd.DataFrame | None, history: KeptHistory | None) -> str | None:
+    """Return the formula of the hierarchy that a table has, if it tells the series' levels."""
+    if static is None or LEVEL not in static or not has_sums(static.index):
+        return None
+    if history is not None and history.panel.hierarchy is not None:
+        return history.panel.source.options.hierarchy
+    return formula_of_plans(static.rename_axis("unique_id").reset_index())
+
+
 def _of_table(table: object) -> JoinedInput:
+    attrs = table.attrs if isinstance(table, pd.DataFrame) else {}
     (frame, samples), words = read_and_describe(table)
     frame = _with_dates(frame)
     labels, static = series_columns(frame), None
@@ -109,12 +143,37 @@ def _of_table(table: object) -> JoinedInput:
         names = pd.Index(series_names(examples, labels) if labels else [SINGLE])
         frame = frame.assign(unique_id=names.take(series.codes))
         static = examples.set_axis(names) if len(labels) > 1 else None
+    history = history_behind(frame, attrs)
+    if labels == ["unique_id"]:
+        static = _static_columns(frame, history)
     if "mean" not in frame and "median" in frame:
         frame = frame.assign(mean=frame["median"])
     kept = [*KEYS, "model", "h", *(name for name in value_columns(frame) if name != "predicted")]
-    return _TableInput(
-        frame[kept].astype({"model": str}), samples, static, DataRecord(words, tuple(labels))
-    )
+    forecasts = pd.DataFrame({name: frame[name] for name in kept}, copy=False)
+    models = pd.Categorical(frame["model"])
+    forecasts["model"] = models.rename_categories(str)
+    data = DataRecord(words, tuple(labels))
+    if history is not None:
+        data = replace(data, description=attrs.get("description", words), n_values=history.size)
+    source = TableInput(forecasts, samples, static, data)
+    source.history = history
+    source.formula = _formula_of(static, history)
+    return source
+
+
+def take_as_one_plan(sources: list[JoinedInput]) -> None:
+    """Give tables' models one name if no two share a forecast, as after a choice by series."""
+    tables = [source for source in sources if isinstance(source, TableInput)]
+    models = pd.Series([name for source in sources for name in source.models])
+    if len(tables) < len(sources) or models.nunique() < 2:
+        return
+    if all(table.history is not None for table in tables) and are_one_plan(
+        pd.concat(table.forecasts[[*KEYS, "model"]] for table in tables)
+    ):
+        warn(f"In these tables, {about_one_plan(models)}.")
+        for table in tables:
+            table.forecasts = table.forecasts.assign(model=PLAN)
+            table.models = [PLAN]
 
 
 def source_of(run: Any) -> JoinedInput:
@@ -123,5 +182,4 @@ def source_of(run: Any) -> JoinedInput:
         return _RunInput(view_of(run).store)
     if not isinstance(run, str | os.PathLike):
         return _of_table(run)
-    location = locate(run)
-    return _RunInput(FolderStore(location)) if location.is_dir() else _of_table(read_table(run))
+    return _RunInput(FolderStore(locate(run))) if is_run_folder(run) else _of_table(read_table(run))

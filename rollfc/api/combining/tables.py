@@ -126,7 +126,8 @@ def _forecasts(
     return grid, paths
 
 
-def _fits(forecasts: pd.DataFrame, recorded: list[pd.DataFrame]) -> pd.DataFrame:
+def fits_of(forecasts: pd.DataFrame, recorded: list[pd.DataFrame]) -> pd.DataFrame:
+    """Return a fit for each origin of the forecasts, with what any run has `recorded` of it."""
     keys = ["unique_id", "model", "cutoff"]
     values = forecasts[["mean", *quantile_columns(forecasts).values()]].notna().any(axis=1)
     made = (
@@ -173,7 +174,7 @@ def _refuse_shared_origins(frames: list[pd.DataFrame]) -> None:
 
 def block_of(sources: list[JoinedInput], series: range, layout: CommonLayout) -> Block:
     """Join what the sources have of a run of the series."""
-    frames, samples, recorded, inputs = [], [], [], []
+    frames, samples, recorded, inputs, histories = [], [], [], [], []
     wanted = layout.ids_as_text[series.start : series.stop]
     for source in sources:
         if not (places := np.flatnonzero(source.ids.astype(str).isin(wanted))).size:
@@ -185,10 +186,12 @@ def block_of(sources: list[JoinedInput], series: range, layout: CommonLayout) ->
             recorded.append(_keyed(fits, layout))
             numbers_there = source.store.origin_counts.index.get_indexer(source.ids[places])
             inputs.append(_keyed(source.store.data_of(numbers_there), layout))
+        elif source.history is not None:
+            histories.append(_keyed(source.history.data(source.ids[places]), layout))
     if sum(len(source.models) for source in sources) > len(layout.models):
         _refuse_shared_origins(frames)
     data = _by_date(inputs) if inputs else None
     forecasts, paths = _forecasts(frames, samples, data, layout)
-    tables = Tables(forecasts, _fits(forecasts, recorded), paths)
-    data = _by_date([forecasts] if data is None else [data, forecasts])
+    tables = Tables(forecasts, fits_of(forecasts, recorded), paths)
+    data = _by_date([*(histories if data is None else [data]), forecasts])
     return Block(tables, data, len(forecasts) - sum(map(len, frames)))

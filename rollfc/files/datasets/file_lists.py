@@ -21,7 +21,8 @@ from rollfc.files.datasets.table_formats import without_records
 
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 # The files that together show a run folder, and those that show a folder of forecasts.
-_MARKS_OF_RESULTS = (("manifest.json", "origins.parquet"), ("_manifest.json", ".lock"))
+_MARKS_OF_A_RUN = ("manifest.json", "origins.parquet")
+_MARKS_OF_FORECASTS = ("_manifest.json", ".lock")
 
 
 class ListedFile(NamedTuple):
@@ -80,14 +81,15 @@ def names_several_files(data: object) -> bool:
         raise InputError(f"Cannot read {str(location)[:200]!r}: {reason}.") from None
 
 
-def _folders_of_results(paths: list[str], base: str) -> tuple[str, ...]:
+def _folders_of_results(paths: list[str], base: str, of_runs_only: bool) -> tuple[str, ...]:
     """Return the folders inside the data's into which rollfc has written a run or its forecasts."""
+    kinds = [_MARKS_OF_A_RUN] if of_runs_only else [_MARKS_OF_A_RUN, _MARKS_OF_FORECASTS]
     held = set(paths)
     folders = {path.rpartition("/")[0] for path in paths} - {base}
     return tuple(
         f"{folder}/"
         for folder in folders
-        if any(held.issuperset(f"{folder}/{name}" for name in marks) for marks in _MARKS_OF_RESULTS)
+        if any(held.issuperset(f"{folder}/{name}" for name in marks) for marks in kinds)
     )
 
 
@@ -106,10 +108,13 @@ def _current_files(
     return [path for path in paths if real[path] in kept]
 
 
-def list_files(name: str | os.PathLike[str]) -> tuple[Any, list[ListedFile]]:
+def list_files(
+    name: str | os.PathLike[str], with_forecast_folders: bool = False
+) -> tuple[Any, list[ListedFile]]:
     """Return the file system and the files of a folder or glob, in the order of their names.
 
-    As in other readers, names that start with a dot or an underscore are not data.
+    As in other readers, names that start with a dot or an underscore are not data. Nor are the
+    folders of rollfc's own results.
     """
     location = locate(name)
     filesystem, base = on_filesystem(location)
@@ -126,7 +131,7 @@ def list_files(name: str | os.PathLike[str]) -> tuple[Any, list[ListedFile]]:
     else:
         base, paths = _local_matches(filesystem, base)
     names = {path: PurePosixPath(path).relative_to(base or "/") for path in sorted(paths)}
-    results = _folders_of_results(paths, base)
+    results = _folders_of_results(paths, base, of_runs_only=with_forecast_folders)
     paths = [
         path for path, name in names.items() if _is_data(name) and not path.startswith(results)
     ]

@@ -1,0 +1,264 @@
+"""What a planner typed over the forecasts in a workbook's sheet `plan`.
+
+The sheet `forecasts` keeps the plan as it was issued, so an override is a cell that differs from
+it. Rows are known by their labels and columns by their headings, wherever they were moved.
+"""
+
+import math
+import re
+from collections import Counter, defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rollfc.api.plans import sheet
+from rollfc.api.plans.files import NamedTable
+from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.common.errors import InputError, counted, first_few, listed, warn
+from rollfc.common.hierarchy import LEVEL, readable_names
+from rollfc.files import cells
+from rollfc.files.workbook import cell_name
+from rollfc.scoring.forecast_table import numbers
+from rollfc.scoring.totals import FIRST_STEP
+
+# Spreadsheets keep fifteen digits.
+SAME_VALUE = 1e-9
+# A column was sorted alone if this share of its changed cells, and at least so many, hold each
+# other's forecasts. Round numbers are also typed, so it takes more of those.
+_MOVED_IF_ROUND = (0.9, 10)
+_MOVED_OTHERWISE = (0.5, 2)
+_PLAIN_NUMBER = re.compile(r"[-+]?(\d+|\d*\.(\d{1,2}|\d{4,}))")
+
+
+class Override(NamedTuple):
+    """The `value` that was typed for a `row` of the forecasts, and its `cell` in words."""
+
+    row: int
+    value: float
+    cell: str
+
+
+def are_same(first: FloatArray, second: FloatArray) -> np.ndarray:
+    """Tell which numbers are equal but for what a spreadsheet does to them."""
+    return np.isclose(first, second, rtol=SAME_VALUE, atol=0, equal_nan=True)
+
+
+class _ExpectedSheet:
+    """The sheet `forecasts` as the sheet `plan` shows it: a line for each series and model.
+
+    `rows` has the forecasts' rows by [line, date], or -1. `headings` are those of the dates.
+    """
+
+    def __init__(self, plan: NamedTable, frame: pd.DataFrame) -> None:
+        # The cells' own text, as parsing may have moved dates to another zone.
+        dates, texts = plan.table.distinct("ds")
+        written = [text.replace("T", " ") for text in texts]
+        self.headings = [sheet.heading_of_date(text, FIRST_STEP in frame) for text in written]
+        lines = frame.groupby(["unique_id", "model"], observed=True, sort=False).ngroup().to_numpy()
+        self.rows = np.full((lines.max() + 1, len(texts)), -1)
+        self.rows[lines, dates] = np.arange(len(frame))
+        self.means = np.where(self.rows >= 0, numbers(frame, "mean")[self.rows], np.nan)
+
+        examples = frame.iloc[self.rows.max(axis=1)]
+        names = examples["unique_id"].tolist()
+        self.grand_total = sheet.label_of_grand_total(set(names))
+        self._levels = examples[LEVEL].tolist() if LEVEL in frame else None
+        self._lines: dict[tuple[str, str], list[int]] = defaultdict(list)
+        labels = zip(names, readable_names(names), examples["model"].tolist(), strict=True)
+        for line, (name, readable, model) in enumerate(labels):
+            for label in {name, readable}:  # Earlier releases wrote the name as it is.
+                self._lines[label, model].append(line)
+
+    def line_of(self, series: str, model: str, level: str) -> int | None:
+        """Return the line with these labels. The level tells a sum from an item named "All"."""
+        lines = self._lines.get((series, model), [])
+        if len(lines) > 1 and self._levels is not None:
+            lines = [line for line in lines if self._levels[line] == level]
+        return lines[0] if len(lines) == 1 else None
+
+
+class _EditedSheet:
+    """The sheet `plan` of a `file`, whose `grid` of cells a planner may have changed."""
+
+    def __init__(self, file: str, grid: list[list[Any]], issued: _ExpectedSheet) -> None:
+        self._file = file
+        self._grid = grid
+        self._issued = issued
+        self._header = self._find_header()
+        self._columns = self._find_columns()
+        # Which column holds each of the plan's dates that the sheet still has.
+        self._dates = {
+            date: self._columns[heading]
+            for date, heading in enumerate(issued.headings)
+            if heading in self._columns
+        }
+        self._rows, self._lines, self._total_rows = self._find_lines()
+
+    def _cell(self, row: int, column: int) -> str:
+        return f"cell {cell_name(row, column)} of the sheet 'plan' in {self._file!r}"
+
+    def _find_header(self) -> int:
+        for row, values in enumerate(self._grid):
+            if sheet.SERIES in values and sheet.MODEL in values:
+                return row
+        raise InputError(
+            f"The sheet 'plan' in {self._file!r} needs the headings {sheet.SERIES!r} and "
+            f"{sheet.MODEL!r}, which were in the cells A1 and B1. Put those columns back."
+        )
+
+    def _find_columns(self) -> dict[str, int]:
+        columns: dict[str, int] = {}
+        dates = set(self._issued.headings)
+        for column, value in enumerate(self._grid[self._header]):
+            # A spreadsheet makes a date of a heading that was typed again.
+            heading = value.strip() if isinstance(value, str) else cells.as_text(value)
+            if not isinstance(value, str):
+                heading = sheet.heading_of_date(heading.replace("T", " "), of_totals=False)
+            if heading in columns and heading in dates:
+                raise InputError(
+                    f"The {self._cell(self._header, column)} repeats the heading {heading!r}. "
+                    "Keep one column for each date."
+                )
+            columns.setdefault(heading, column)
+        return columns
+
+    def _label(self, row: int, heading: str) -> str:
+        column = self._columns.get(heading)
+        return "" if column is None else cells.as_label(self._grid[row][column])
+
+    def _find_lines(self) -> tuple[IntArray, IntArray, list[int]]:
+        """Return the sheet's rows of series, their lines of the plan, and the rows of totals."""
+        row_of_line: dict[int, int] = {}
+        total_rows = []
+        for row in range(self._header + 1, len(self._grid)):
+            series, model = self._label(row, sheet.SERIES), self._label(row, sheet.MODEL)
+            line = self._issued.line_of(series, model, self._label(row, LEVEL))
+            place = (row, self._columns[sheet.SERIES])
+            if line in row_of_line:
+                raise InputError(
+                    f"The {self._cell(*place)} repeats the series {series!r} of row "
+                    f"{row_of_line[line] + 1}. Keep one of the two rows."
+                )
+            if line is not None:
+                row_of_line[line] = row
+            elif series == self._issued.grand_total:
+                total_rows.append(row)
+            elif any(self._grid[row][column] != "" for column in self._dates.values()):
+                raise InputError(
+                    f"The {self._cell(*place)} names the series {series!r} with the model "
+                    f"{model!r}, which the sheet 'forecasts' does not have. Put the row's labels "
+                    "back, or delete the row."
+                )
+        rows = np.array(list(row_of_line.values()), dtype=np.int64)
+        return rows, np.array(list(row_of_line), dtype=np.int64), total_rows
+
+    def _number(self, row: int, column: int) -> float:
+        """Return a cell's number, or NaN if it is empty. Text such as "1.200" could mean two."""
+        value = self._grid[row][column]
+        if type(value) in (float, int):
+            return float(value)
+        text = cells.as_text(value)
+        if not text:
+            return math.nan
+        if isinstance(value, str) and _PLAIN_NUMBER.fullmatch(text):
+            return float(text)
+        raise InputError(
+            f"The {self._cell(row, column)} holds {text[:80]!r}, which is not a number. Type a "
+            "number there, or empty the cell to keep the forecast."
+        )
+
+    def _refuse_if_sorted_alone(
+        self, rows: IntArray, column: int, typed: FloatArray, issued: FloatArray
+    ) -> None:
+        """Refuse changed cells that only hold each other's forecasts."""
+        now, before = (Counter(f"{value:.9g}" for value in values) for values in (typed, issued))
+        n_moved = (now & before).total()
+        are_round = np.array_equal(typed, typed.round(2))
+        share, fewest = _MOVED_IF_ROUND if are_round else _MOVED_OTHERWISE
+        if n_moved >= max(share * typed.size, fewest):
+            raise InputError(
+                f"The {self._cell(int(rows[0]), column)} holds the forecast of another series, as "
+                f"do {n_moved - 1:,} more in its column. Only some columns were sorted. Undo that, "
+                "and sort whole rows."
+            )
+
+    def overrides(self) -> list[Override]:
+        """Return the changed cells, and warn of changes that are no overrides."""
+        typed = np.empty((self._rows.size, len(self._dates)))
+        issued = self._issued.means[self._lines][:, np.array([*self._dates], dtype=np.int64)]
+        found, emptied = [], []
+        for place, (date, column) in enumerate(self._dates.items()):
+            typed[:, place] = [self._number(row, column) for row in self._rows.tolist()]
+            is_changed = ~are_same(typed[:, place], issued[:, place])
+            is_empty = np.isnan(typed[:, place])
+            emptied += [cell_name(row, column) for row in self._rows[is_changed & is_empty]]
+            changed = np.flatnonzero(is_changed & ~is_empty)
+            self._refuse_if_sorted_alone(
+                self._rows[changed], column, typed[changed, place], issued[changed, place]
+            )
+            for index in changed:
+                cell = self._cell(int(self._rows[index]), column)
+                if (row := int(self._issued.rows[self._lines[index], date])) < 0:
+                    raise InputError(f"The {cell} is for a date that was not forecast. Empty it.")
+                found.append(Override(row, float(typed[index, place]), cell))
+        self._warn(emptied, "are empty, so their forecasts stand. For no demand, type 0")
+        self._warn(
+            self._changed_totals(typed),
+            "are totals, which are no overrides. Type into the cells that they add up",
+        )
+        self._warn_of_deletions()
+        return found
+
+    def _changed_totals(self, typed: FloatArray) -> list[str]:
+        """Return the cells of totals that fit neither the issued forecasts nor the typed ones."""
+        issued, changed = self._issued.means, []
+
+        def check(row: int, column: int, *sums: float) -> None:
+            value = self._grid[row][column]
+            if isinstance(value, int | float) and not np.isclose(value, sums, rtol=1e-6).any():
+                changed.append(cell_name(row, column))
+
+        if (column := self._columns.get(sheet.TOTAL)) is not None:
+            sums = np.nansum(issued[self._lines], axis=1), np.nansum(typed, axis=1)
+            values = np.array([self._grid[row][column] for row in self._rows.tolist()], object)
+            totals = pd.to_numeric(values, errors="coerce").astype(float)
+            for index in np.flatnonzero(~are_same(totals, sums[0])):
+                check(int(self._rows[index]), column, sums[0][index], sums[1][index])
+        if len(self._total_rows) == 1:  # Several models have a total each, and are only compared.
+            for place, (date, column) in enumerate(self._dates.items()):
+                before, now = np.nansum(issued[:, date]), np.nansum(typed[:, place])
+                check(self._total_rows[0], column, before, now)
+        return changed
+
+    def _warn(self, names: list[str], words: str) -> None:
+        if names:
+            warn(f"In the sheet 'plan' of {self._file!r}, the cells {first_few(names)} {words}.")
+
+    def _warn_of_deletions(self) -> None:
+        lacking = []
+        if n_rows := len(self._issued.rows) - self._rows.size:
+            lacking.append(counted(n_rows, "row"))
+        if dates := [name for name in self._issued.headings if name not in self._columns]:
+            lacking.append(f"the dates {listed(dates)}")
+        if lacking:
+            warn(
+                f"The sheet 'plan' of {self._file!r} lacks {' and '.join(lacking)}. Their "
+                "forecasts stand as they were issued."
+            )
+
+
+def overrides_in(plan: NamedTable, frame: pd.DataFrame) -> list[Override]:
+    """Return what was typed into a workbook, whose sheet of forecasts was read as `frame`."""
+    if plan.table.plan_sheet is None:
+        return []
+    try:
+        return _EditedSheet(
+            plan.name, plan.table.plan_sheet(), _ExpectedSheet(plan, frame)
+        ).overrides()
+    except InputError as error:
+        if "cutoff" in plan.table.columns:
+            raise
+        # Earlier releases read their workbooks whatever was done to that sheet.
+        warn(f"{error} Until then, this workbook is read without overrides.")
+        return []
