@@ -17,7 +17,7 @@ from rollfc.scoring.by_series import SeriesGroups
 from rollfc.scoring.measures import Measure
 from rollfc.view.run import UNIT, RunView
 
-MOST_PERIODS, MOST_GROUPS = 24, 15
+MOST_PERIODS, MOST_GROUPS, MOST_STATIC = 24, 15, 6
 
 
 class Breakdown(NamedTuple):
@@ -32,6 +32,15 @@ class Breakdown(NamedTuple):
 def _totals_by(labels: Any, scores: FloatArray, weights: FloatArray) -> pd.DataFrame:
     codes, distinct = pd.factorize(labels)
     return pd.DataFrame(model_sums(scores, codes, weights), distinct)
+
+
+def aligned_cutoffs(run: RunView, keys: pd.DataFrame) -> pd.Index:
+    """Return the cutoffs. Undated series are aligned at their ends, unless they were named."""
+    cutoffs = keys["cutoff"]
+    if cutoffs.dtype.kind != "M" and run.store.is_panel and run.settings.cutoffs is None:
+        cutoffs = cutoffs - keys.groupby("unique_id", observed=True)["ds"].transform("max")
+    labels: pd.Index = pd.Index(cutoffs)
+    return labels
 
 
 class BreakdownListener:
@@ -56,7 +65,7 @@ class BreakdownListener:
         self._pieces.append(
             Breakdown(
                 steps=_totals_by(chunk.keys["h"].to_numpy()[shared], scores, weights),
-                cutoffs=_totals_by(self._cutoffs(chunk.keys)[shared], scores, weights),
+                cutoffs=_totals_by(aligned_cutoffs(self._run, chunk.keys)[shared], scores, weights),
                 series=_totals_by(series, scores, weights),
                 means=unweighted.div(np.bincount(series)[unweighted.index], axis=0),
             )
@@ -69,14 +78,6 @@ class BreakdownListener:
         if len(weighted):
             self._pairs.add(Matrix((), weighted, keys), self._layout)
             self._pairs.n_missing += int(np.isnan(weighted).sum())
-
-    def _cutoffs(self, keys: pd.DataFrame) -> pd.Index:
-        """Undated series are aligned at their ends, unless the user named the cutoffs."""
-        run, cutoffs = self._run, keys["cutoff"]
-        if cutoffs.dtype.kind != "M" and run.store.is_panel and run.settings.cutoffs is None:
-            cutoffs = cutoffs - keys.groupby("unique_id", observed=True)["ds"].transform("max")
-        labels: pd.Index = pd.Index(cutoffs)
-        return labels
 
     def tournament(self) -> Tournament:
         return self._pairs.tournament(self._layout)
@@ -114,19 +115,29 @@ def standing(totals: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     return pd.DataFrame({"best model": totals.idxmin(axis=1), "leader / best rival": ratio})
 
 
+def group_labels(column: pd.Series) -> np.ndarray | None:
+    """Return the group of each series, or None if a static column makes no useful groups.
+
+    Numbers of many values are cut into quarters.
+    """
+    groups = column.reset_index(drop=True)
+    if groups.dtype.kind in "fiu" and groups.nunique() > MOST_GROUPS:
+        quarters = pd.qcut(groups, 4, labels=False, duplicates="drop")
+        low, high = (groups.groupby(quarters).transform(end) for end in ("min", "max"))
+        groups = low.map("{:,.9g}".format) + " to " + high.map("{:,.9g}".format)
+    labels = groups.astype(object).fillna("(empty)").astype(str)
+    most = max(len(labels) // 2, min(len(labels), MOST_GROUPS))
+    return labels.to_numpy() if 1 < labels.nunique() <= most else None
+
+
 def by_static(
     static: pd.DataFrame, series: pd.DataFrame, measure: Measure
 ) -> dict[str, pd.DataFrame]:
     """Return the standing in each group of each static column, with the worst group first."""
     tables = {}
     for name, column in static.iloc[series.index].items():
-        groups = column.reset_index(drop=True)
-        if groups.dtype.kind in "fiu" and groups.nunique() > MOST_GROUPS:
-            quarters = pd.qcut(groups, 4, labels=False, duplicates="drop")
-            low, high = (groups.groupby(quarters).transform(end) for end in ("min", "max"))
-            groups = low.map("{:,.9g}".format) + " to " + high.map("{:,.9g}".format)
-        grouped = series.groupby(groups.astype(object).fillna("(empty)").astype(str).to_numpy())
-        if 1 < grouped.ngroups <= max(len(series) // 2, min(len(series), MOST_GROUPS)):
+        if (labels := group_labels(column)) is not None:
+            grouped = series.groupby(labels)
             table = standing(grouped.sum(), measure).assign(series=grouped.size())
             table = table.sort_values("leader / best rival", ascending=False, kind="stable")
             tables[str(name)] = table.rename_axis("group").reset_index()

@@ -8,18 +8,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rollfc.common.checks import check_report_path
 from rollfc.common.errors import InputError, RollfcWarning
 from rollfc.common.hierarchy import LEVEL
+from rollfc.comparison.verdict.judgement import Judgement
 from rollfc.comparison.verdict.result import Comparison, grounds_of
 from rollfc.comparison.verdict.rules import Judging
 from rollfc.comparison.wording import spoken_measure
-from rollfc.report import answers, examples, figures, glossary
+from rollfc.report import answers, examples, figures, glossary, series_charts
 from rollfc.report.ahead import future_forecasts
 from rollfc.report.breakdown import (
     MOST_GROUPS,
+    MOST_STATIC,
     Breakdown,
     BreakdownListener,
     by_static,
@@ -27,6 +30,9 @@ from rollfc.report.breakdown import (
     standing,
 )
 from rollfc.report.html import write_html
+from rollfc.report.review.findings import Review, is_reviewed
+from rollfc.report.review.page import review_contents
+from rollfc.report.series_charts import Charts
 from rollfc.report.why import why_models_win
 from rollfc.scoring.groups import require_columns
 from rollfc.scoring.measures import Measure, plain_mean_of
@@ -36,10 +42,11 @@ from rollfc.view.levels import from_the_total_down, tables_by_level
 from rollfc.view.ranked import not_in_the_verdict, ranked_models, ranked_table, what_concerns
 from rollfc.view.run import RunView
 
-MOST_REASONS, MOST_SERIES, MOST_STATIC = 10, 4000, 6
+MOST_REASONS, MOST_SERIES = 10, 4000
+USUAL_TITLE = "Backtest report"
 # The parts of the page that need a leader, or a rival.
 _OPTIONAL = (
-    *("leader", "metric", "measure", "examples", "ahead", "murphy", "series", "all_series"),
+    *("leader", "metric", "measure", "examples", "charts", "murphy", "series", "all_series"),
     *("answers", "ratios", "where", "groups", "tournament", "heat_map", "no_tournament"),
     *("about_the_measure", "why"),
 )
@@ -78,9 +85,17 @@ def _series_table(bt: RunView, parts: Breakdown, measure: Measure) -> pd.DataFra
     return table.join(standing(means, measure)) if means.shape[1] > 1 else table
 
 
-def _around_the_leader(
-    bt: RunView, comparison: Comparison, forecasts: pd.DataFrame | None
-) -> dict[str, Any]:
+def _charts(bt: RunView, judgement: Judgement, series: pd.DataFrame, totals: pd.Series) -> Charts:
+    """Chart the top of the table of `series`, and those that add most to the leader's score."""
+    largest = totals[totals.index.isin(series.index)].nlargest(series_charts.MOST).index
+    first, second = series.index, largest
+    if judgement.judging.weights is not None:
+        first, second = second, first
+    numbers = pd.unique(np.append(first[: series_charts.FEWEST], second))
+    return series_charts.charts_of(bt, numbers, judgement.ranking[:2], of_plans=False)
+
+
+def _around_the_leader(bt: RunView, comparison: Comparison) -> dict[str, Any]:
     judgement = grounds_of(comparison).ranking.judgement
     ranking, details = judgement.ranking, details_of(judgement)
     parts = details.breakdown(judgement)
@@ -88,16 +103,17 @@ def _around_the_leader(
     measure = judgement.measure
     # One series' mean score is not divided by its own outcomes, or by Naive2's errors on it.
     by_series = measure if measure.pooling in ("mean", "root") else plain_mean_of(measure.score)
+    table = _series_table(bt, parts, measure)
     contents = {
         "leader": comparison.leader,
         "metric": spoken_measure(by_series),
         "measure": spoken_measure(judgement.measure),
         "about_the_measure": glossary.about_the_measure(judgement.measure),
         "examples": examples.past_forecasts(bt, comparison.leader, scores),
-        "ahead": [] if forecasts is None else future_forecasts(bt, forecasts),
         "murphy": figures.murphy_diagrams(bt, ranking),
         "why": why_models_win(bt, judgement),
-        "series": _series_table(bt, parts, measure),
+        "series": table,
+        "charts": _charts(bt, judgement, table, parts.series[comparison.leader]),
         "all_series": len(scores),
     }
     if len(ranking) > 1:
@@ -126,7 +142,7 @@ def _caveats() -> Iterator[list[str]]:
     )
 
 
-def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> dict[str, Any]:
+def _contents(bt: RunView, judging: Judging) -> dict[str, Any]:
     with _caveats() as about_measures:
         by = ["model"] if bt.levels is None else [LEVEL, "model"]
         accuracy = from_the_total_down(bt, bt.accuracy(by, weights=judging.weights))
@@ -140,7 +156,6 @@ def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> 
         ranked = ranked_models(bt, ranking)
         by_level = tables_by_level(bt, accuracy, list(ranked["model"]))
     columns = [*ranked.columns, *by_level]
-    statuses, reasons = _troubles(bt)
     notes = [] if comparison is None else comparison.notes
     contents: dict[str, Any] = dict.fromkeys(_OPTIONAL) | {
         "verdict": verdict,
@@ -154,16 +169,13 @@ def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> 
         },
         "best": answers.best_cells(ranked),
         "accuracy": accuracy.dropna(axis=1, how="all"),
-        "statuses": +statuses,
-        "reasons": reasons.head(MOST_REASONS),
-        "more_reasons": max(len(reasons) - MOST_REASONS, 0),
-        "beware": Troubles(bt.store).doubts(),
+        "beware": [],
         "most_groups": MOST_GROUPS,
         "caveats": (shown := what_concerns(columns, about_measures)),
         "further_caveats": [text for text in about_measures if text not in shown],
     }
     if comparison:
-        contents |= _around_the_leader(bt, comparison, forecasts)
+        contents |= _around_the_leader(bt, comparison)
     if comparison and bt.settings.quantiles:
         counts = bt.share_of_zeros() > 0.1
         faults = contents["why"].faults
@@ -171,18 +183,50 @@ def _contents(bt: RunView, judging: Judging, forecasts: pd.DataFrame | None) -> 
     return contents
 
 
+def _about_the_fits(bt: RunView, beware: list[str], is_shown: bool) -> dict[str, Any]:
+    doubts: dict[str, Any] = {"beware": [*Troubles(bt.store).doubts(), *beware]}
+    if not is_shown:
+        return doubts
+    statuses, reasons = _troubles(bt)
+    return doubts | {
+        "statuses": +statuses,
+        "reasons": reasons.head(MOST_REASONS),
+        "more_reasons": max(len(reasons) - MOST_REASONS, 0),
+    }
+
+
 def write_report(
-    bt: RunView, path: Path, title: str, judging: Judging, forecasts: pd.DataFrame | None
+    bt: RunView,
+    path: Path,
+    title: str,
+    judging: Judging,
+    forecasts: pd.DataFrame | None,
+    review: Review | None = None,
 ) -> Path:
-    """Write the report of a run as one HTML file, and return its path."""
+    """Write the report of a run as one HTML file, and return its path.
+
+    The report of a single model is its `review`, which the caller may have made already.
+    """
     check_report_path(path)
     if forecasts is not None:
         require_columns(forecasts, ["unique_id", "model", "ds", "mean"], "forecasts")
         refuse_to_draw_totals(forecasts)
+    is_review = is_reviewed(bt)
     with _caveats() as caveats:
-        contents = _contents(bt, judging, forecasts)
-    contents["further_caveats"] += not_in_the_verdict(caveats, contents["verdict"])
+        if is_review:
+            contents = review_contents(review or Review(bt, judging))
+        else:
+            contents = _contents(bt, judging)
+        contents["ahead"] = [] if forecasts is None else future_forecasts(bt, forecasts)
+    said = " ".join([contents["verdict"], *contents.get("left_out", [])])
+    further = [*contents.get("further_caveats", []), *not_in_the_verdict(caveats, said)]
+    has_fits = not (is_review and contents["review"].is_of_plans)
+    contents |= _about_the_fits(bt, contents.get("beware", []), is_shown=has_fits)
+    contents["further_caveats"] = further
     manifest = bt.store.whole_manifest()
     contents["settings"] = manifest.shown_settings | manifest.reading.given()
     contents["models"] = {name: model.words for name, model in manifest.models.items()}
-    return write_html("backtest.html", path, title=title, bt=bt, manifest=manifest, **contents)
+    if is_review and title == USUAL_TITLE:
+        title = f"Review of the {'plans' if contents['review'].is_of_plans else 'backtest'}"
+    template = "review.html" if is_review else "backtest.html"
+    return write_html(template, path, title=title, bt=bt, manifest=manifest, **contents)

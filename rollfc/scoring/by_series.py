@@ -33,6 +33,9 @@ class BySeries(Generic[Value]):
                 raise InputError(f"{argument} names the series {name!r} twice.")
             self._values[name] = value
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._values
+
     def values_of(self, names: Sequence[str]) -> list[Value]:
         """Return the value of each of these series, or raise an error that names the others."""
         if lacking := [name for name in names if name not in self._values]:

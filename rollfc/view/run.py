@@ -215,7 +215,8 @@ class RunView:
         """Read the chunks as cases, with what a measure needs."""
         return map(self.cases_of, self.scorable(measure, TIMES))
 
-    def _static_column(self, name: str) -> pd.Series:
+    def static_column(self, name: str) -> pd.Series:
+        """Return the static column that `groups` names, by series."""
         static = self.store.static
         if static is None or name not in static:
             known = "none" if static is None else listed(static.columns)
@@ -230,7 +231,7 @@ class RunView:
         """In a hierarchy, the level of each series that has an origin, and so a say in it."""
         if self.store.manifest.reading.hierarchy is None:
             return None
-        return self._static_column(LEVEL)[self.store.origin_counts > 0]
+        return self.static_column(LEVEL)[self.store.origin_counts > 0]
 
     @property
     def separate_series(self) -> pd.Index:
@@ -248,7 +249,7 @@ class RunView:
             self.models,
             metrics,
             self.store.keys,
-            self._static_column,
+            self.static_column,
             levels=self.levels,
             new_listener=new_listener,
         )

@@ -19,7 +19,7 @@ if (table) {
     head.addEventListener("click", () => {
       const sign = head.getAttribute("aria-sort") === "ascending" ? -1 : 1;
       const text = row => row.cells[column].textContent;
-      const value = row => Number(text(row).replaceAll(",", "").replace("inf", "Infinity")) || 0;
+      const value = row => Number(text(row).replace(/[,%]/g, "").replace("inf", "Infinity")) || 0;
       heads.forEach(other => other.removeAttribute("aria-sort"));
       head.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
       rows.sort((a, b) => sign * (numeric ? value(a) - value(b) || 0 : collator.compare(text(a), text(b))));

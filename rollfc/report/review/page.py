@@ -1,0 +1,142 @@
+"""What the page of a review says, and in which order."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from rollfc.common.errors import written_time
+from rollfc.comparison.verdict.result import grounds_of
+from rollfc.drawing import style
+from rollfc.report import series_charts
+from rollfc.report.breakdown import MOST_GROUPS, MOST_STATIC
+from rollfc.report.figures import Picture, picture
+from rollfc.report.html import Percentage
+from rollfc.report.review import sentences
+from rollfc.report.review.findings import BIAS, COVER, MISS, NAIVE_WAPE, WAPE, Review
+from rollfc.report.why import Why, why_models_win
+
+MOST_NAMED = 10
+PLANS_FOR_CALIBRATION = 12
+MOST_ITEMS, MOST_SUMS, MOST_STEPS = 4000, 200, 60
+_TREND_SIZE = (3.3, 1.9)
+
+
+def _with_percentages(table: pd.DataFrame) -> pd.DataFrame:
+    """Mark those of a table's figures that are in percent."""
+    written = table.copy()
+    for name in (name for name in (WAPE, NAIVE_WAPE, BIAS, COVER, "share") if name in table):
+        written[name] = np.array([Percentage(value, name == BIAS) for value in table[name]], object)
+    return written
+
+
+def _draw_trend(lines: pd.DataFrame, aim: float | None, title: str, ax: Axes) -> None:
+    ax = style.axes(ax)
+    ours, *naive = lines.columns
+    x = np.arange(len(lines))
+    ax.plot(x, lines[ours], color=style.COLOURS[0], marker="o", markersize=4 - len(x) // 12)
+    for name in naive:
+        ax.plot(x, lines[name], color=style.MUTED, linestyle="--")
+    ends = [written_time(cutoff)[:16] for cutoff in lines.index[[0, -1]]]
+    first, last = (tick.label1 for tick in ax.set_xticks([0, x[-1]], ends))
+    first.set_horizontalalignment("left")
+    last.set_horizontalalignment("right")
+    if aim is None:
+        ax.set_ylim(bottom=0)
+    else:
+        ax.axhline(aim, color=style.INK, linewidth=0.8)
+    ax.yaxis.set_major_formatter("{x:g}%")
+    ax.set_title(title, loc="left", fontsize=11)
+
+
+def _trend_pictures(review: Review) -> list[Picture]:
+    trend, interval = review.trend, review.sums.interval
+    if len(trend) < 2:
+        return []
+    has_naive = NAIVE_WAPE in trend and trend[NAIVE_WAPE].notna().any()
+    naive = "The dashed line is the naive forecast." if has_naive else ""
+    panels: list[tuple[list[str], float | None, str, str]] = [
+        ([WAPE, NAIVE_WAPE], None, "Miss (WAPE)", f"Lower is better. {naive}".strip()),
+        ([BIAS], 0, "Bias", "Above the line, the plan was too high."),
+    ]
+    if interval is not None:
+        caption = f"The {interval.name} should be near the line."
+        panels.append(([COVER], interval.percent, "Cover", caption))
+    return [
+        picture(partial(_draw_trend, trend.filter(names), aim, title), _TREND_SIZE, caption)
+        for names, aim, title, caption in panels
+        if trend[names[0]].notna().any()
+    ]
+
+
+def _calibration(review: Review) -> Why | None:
+    """Check the calibration of a lone model, unless its origins are too few to name a fault."""
+    if len(review.run.models) > 1 or (
+        review.is_of_plans and review.n_plans < PLANS_FOR_CALIBRATION
+    ):
+        return None
+    comparison, _ = review.run.verdict(review.judging)
+    if comparison is None:
+        return None
+    return why_models_win(review.run, grounds_of(comparison).ranking.judgement)
+
+
+def _series_sections(review: Review) -> dict[str, Any]:
+    """Return the tables of series, and the charts that a click on a series shows."""
+    items, (biased, _), changes = review.items, review.lasting_bias, review.changes
+    misses = items[items[MISS] > 0].head(MOST_NAMED)[["series", MISS, WAPE, BIAS]]
+    misses.insert(2, "share", 100 * misses[MISS] / items[MISS].sum())
+    sums = review.sums_of_the_hierarchy()
+    listed = [misses, biased.head(MOST_NAMED), changes.head(MOST_NAMED)]
+    # The lists come first, so that each of their series has a chart.
+    ranked = [
+        *listed,
+        items.head(series_charts.FEWEST),
+        sums.head(MOST_NAMED * 3),
+        biased,
+        items,
+        sums,
+    ]
+    numbers = pd.unique(np.concatenate([table.index for table in ranked]).astype(np.int64))
+    models = [review.model, *(name for name in review.run.models if name != review.model)]
+    return {
+        "misses": _with_percentages(misses),
+        "biased": _with_percentages(biased.head(MOST_ITEMS)),
+        "about_bias": sentences.about_lasting_bias(review),
+        "changes": changes.head(MOST_NAMED),
+        "changes_are_by_step": bool(review.sums.changes["by_step"].any()),
+        "has_two_plans": not review.sums.changes.empty,
+        "series": _with_percentages(items.head(MOST_ITEMS)),
+        "all_series": len(items),
+        "sums": _with_percentages(sums.head(MOST_SUMS)),
+        "all_sums": len(sums),
+        "charts": series_charts.charts_of(review.run, numbers, models, of_plans=True),
+    }
+
+
+def review_contents(review: Review) -> dict[str, Any]:
+    """Return what the template of a review shows."""
+    summary = sentences.summary(review)
+    levels, changed_cells = review.by_level(), review.changed_cells()
+    groups = list(review.by_groups().items())[:MOST_STATIC]
+    return _series_sections(review) | {
+        "review": review,
+        "verdict": " ".join(summary),
+        "answers": sentences.cards(review),
+        "summary": summary,
+        "left_out": sentences.left_out(review),
+        "steps": sentences.steps_in_words(review),
+        "trend": _trend_pictures(review),
+        "by_plan": _with_percentages(review.by_plan()),
+        "by_step": _with_percentages(review.by_step().head(MOST_STEPS)),
+        "changed_cells": None if changed_cells is None else _with_percentages(changed_cells),
+        "levels": None if levels is None else _with_percentages(levels),
+        "groups": {name: _with_percentages(table) for name, table in groups},
+        "most_groups": MOST_GROUPS,
+        "accuracy": review.accuracy([]).dropna(axis=1, how="all"),
+        "beside_naive": review.verdict_beside_naive,
+        "why": _calibration(review),
+        "on_overrides": review.verdict_on_overrides,
+    }

@@ -1,0 +1,169 @@
+"""A review in words that a manager reads in a minute."""
+
+import math
+
+from rollfc.common.errors import counted
+from rollfc.comparison.lasting_bias import FEWEST_PLANS
+from rollfc.comparison.wording import spoken_names
+from rollfc.report.answers import Answer
+from rollfc.report.html import Percentage
+from rollfc.report.review.findings import BIAS, COVER, WAPE, Review
+from rollfc.report.review.naive import NAIVE, SEASONAL_NAIVE, has_history
+
+_NAIVE_IN_WORDS = {NAIVE: "the last value", SEASONAL_NAIVE: "the last season"}
+MOST_NAMES = 3
+
+
+def percent(value: float, signed: bool = False) -> str:
+    """Write a figure that is in percent already."""
+    return str(Percentage(value, signed))
+
+
+def _of_naive(review: Review, measure: str) -> str:
+    figures = review.naive_figures[measure]
+    if figures.empty or review.n_without_naive:
+        return ""
+    words = {NAIVE: "Naive", SEASONAL_NAIVE: "Seasonal naive"}
+    return " ".join(
+        f"{words[name]}: {percent(figures[name], signed=measure == BIAS)}."
+        for name in words
+        if name in figures
+    )
+
+
+def _side_of(bias: float) -> str:
+    if not abs(bias) >= 0.05:
+        return ""
+    return "too high" if bias > 0 else "too low"
+
+
+def steps_in_words(review: Review) -> str:
+    """Say on which steps the plans are compared with each other."""
+    last = review.shared_steps
+    if last is None:
+        return "all steps"
+    first = review.run.settings.gap + 1
+    return f"step {last}" if last <= first else f"steps {first} to {last}"
+
+
+def cards(review: Review) -> list[Answer]:
+    """Return the figures at the top of the page."""
+    overall, interval = review.overall, review.sums.interval
+    side = _side_of(overall[BIAS])
+    bias = f"{side.capitalize()}. {_of_naive(review, BIAS)}" if side else _of_naive(review, BIAS)
+    answers = [
+        Answer("Miss (WAPE)", percent(overall[WAPE]), _of_naive(review, WAPE)),
+        Answer("Bias", percent(overall[BIAS], signed=True), bias),
+    ]
+    if interval is not None:
+        aim = f"It should be {interval.percent:g}%."
+        answers.append(Answer(f"Cover of the {interval.name}", percent(overall[COVER]), aim))
+    if len(review.trend) > 1:
+        before, latest = review.trend[WAPE].iloc[-2:]
+        detail = f"After {percent(before)}, on {steps_in_words(review)}."
+        name = "plan" if len(review.trend) == review.n_plans else "plans"
+        answers.append(Answer(f"Miss of the latest {name}", percent(latest), detail))
+    return answers
+
+
+def _about_accuracy(review: Review) -> str:
+    overall = review.overall
+    if not review.n_plans:
+        return "No forecast has an outcome to be judged by."
+    plans = counted(review.n_plans, "plan")
+    scope = f"In {plans} of {counted(len(review.items), 'series')}"
+    if review.level is not None:
+        scope += f" on the level {review.level}"
+    if math.isnan(overall[WAPE]):
+        return f"{scope}, all outcomes were zero, so WAPE and bias are undefined."
+    weighted = "weighted " if review.is_weighted else ""
+    miss = percent(overall[WAPE])
+    sentence = f"{scope}, the forecasts missed by {miss} of the {weighted}outcomes (WAPE)."
+    if side := _side_of(overall[BIAS]):
+        sentence += f" All together they were {percent(abs(overall[BIAS]))} {side} (bias)."
+    if review.sums.interval is not None and not math.isnan(overall[COVER]):
+        held = percent(overall[COVER])
+        sentence += f" The {review.sums.interval.name} covered {held} of the outcomes."
+    return sentence
+
+
+def _about_naive(review: Review) -> str:
+    if not review.n_plans or math.isnan(review.overall[WAPE]):
+        return ""
+    if review.n_without_naive:
+        lacking = f"There is no naive forecast beside {counted(review.n_without_naive, 'forecast')}"
+        if has_history(review.run):
+            return f"{lacking}, as the history has no value up to their cutoffs."
+        return f"{lacking}, as that takes the series' history."
+    wapes = review.naive_figures[WAPE]
+    repeats = [f"{_NAIVE_IN_WORDS[str(name)]} by {percent(wape)}" for name, wape in wapes.items()]
+    repeats[0] = repeats[0].replace(" by ", " would have missed by ")
+    is_better = wapes.iloc[0] < review.overall[WAPE] * (1 - 1e-9)
+    ending = ", so the plans did worse than that" if is_better and len(repeats) == 1 else ""
+    if is_better and not ending:
+        ending = ". The plans did worse than the first of those"
+    return f"Repeating {', and '.join(repeats)}{ending}."
+
+
+def _about_trend(review: Review) -> str:
+    if len(review.trend) < 2:
+        return ""
+    first, latest = review.trend.iloc[0], review.trend.iloc[-1]
+    moves = []
+    for name in (WAPE, BIAS, COVER):
+        if name in first and not math.isnan(first[name] + latest[name]):
+            then, now = (percent(plan[name], signed=name == BIAS) for plan in (first, latest))
+            moves.append(
+                f"{name} stayed at {now}" if then == now else f"{name} went from {then} to {now}"
+            )
+    if not moves:
+        return ""
+    steps = "" if review.shared_steps is None else f", on {steps_in_words(review)}"
+    plan = "plan" if len(review.trend) == review.n_plans else "plans"
+    return f"From the first {plan} to the latest{steps}, {spoken_names(moves)}."
+
+
+def summary(review: Review) -> list[str]:
+    """Return a line on the accuracy, one on the naive forecasts, and one on the trend."""
+    return list(filter(None, [_about_accuracy(review), _about_naive(review), _about_trend(review)]))
+
+
+def left_out(review: Review) -> list[str]:
+    """Return a line for each kind of forecast that is in none of the figures."""
+    sums = review.sums
+    counts = {
+        "whose dates have no outcome yet": sums.n_to_come,
+        "whose outcome is missing": sums.n_without_outcome,
+        "that are missing, as from failed fits": sums.n_failed,
+    }
+    return [
+        f"Left out: {counted(count, 'forecast')} {reason}."
+        for reason, count in counts.items()
+        if count
+    ]
+
+
+def about_lasting_bias(review: Review) -> str:
+    """Say how many series have a bias that lasts, or why that cannot be told."""
+    named, n_tested = review.lasting_bias
+    if not n_tested:
+        return (
+            f"No series is tested for a bias that lasts. That takes {FEWEST_PLANS} plans with an "
+            "outcome, and a history that is not flat."
+        )
+    tested = f"the {counted(n_tested, 'series')} with at least {FEWEST_PLANS} plans"
+    if named.empty:
+        return f"Of {tested}, none has a bias that surely lasts. Few plans show only a large one."
+    names = spoken_names(named["series"], MOST_NAMES)
+    verb = "has" if len(named) == 1 else "have"
+    return f"Of {tested}, {len(named):,} {verb} a bias that lasts: {names}."
+
+
+def about_large_misses(review: Review) -> str:
+    """Name the series with the largest misses, and their share of all."""
+    misses = review.items.set_index("series")["miss"]
+    if len(misses) <= MOST_NAMES or not misses.sum():
+        return ""
+    largest = misses.head(MOST_NAMES)
+    share = percent(100 * largest.sum() / misses.sum())
+    return f"The largest misses are those of {spoken_names(largest.index)}, with {share} of all."
