@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -18,26 +19,25 @@ from rollfc.common.whole_files import replacing
 if TYPE_CHECKING:
     import pandas as pd
 
+    from rollfc.panel.panel import Panel
+
 
 def _csv(frame: pd.DataFrame, file: BinaryIO) -> None:
     for_spreadsheets(frame).to_csv(file, index=False, lineterminator="\n", encoding="utf-8")
 
 
-def _parquet(frame: pd.DataFrame, file: BinaryIO) -> None:
-    frame.to_parquet(file, index=False)
+def _excel(frame: pd.DataFrame, file: BinaryIO, panel: Panel) -> None:
+    from rollfc.cli.plan_sheet import plan_of, write_plan
+    from rollfc.files.workbook import FORECASTS_SHEET
+
+    plan = plan_of(frame, panel)
+    if plan is None:
+        warn("The workbook has no sheet 'plan', as its dates or its series would not fit in one.")
+    add_plan = None if plan is None else partial(write_plan, plan=plan)
+    write_sheets({FORECASTS_SHEET: frame}, file, add_plan)
 
 
-def _excel(frame: pd.DataFrame, file: BinaryIO) -> None:
-    from rollfc.cli.plan_sheet import plan_of
-    from rollfc.files.workbook import FORECASTS_SHEET, PLAN_SHEET
-
-    sheets = {FORECASTS_SHEET: frame}
-    if (plan := plan_of(frame)) is not None:
-        sheets[PLAN_SHEET] = plan
-    write_sheets(sheets, file)
-
-
-_WRITERS = {".csv": _csv, ".parquet": _parquet, ".xlsx": _excel}
+_SUFFIXES = (".csv", ".parquet", ".xlsx")
 
 
 def is_workbook(path: Path | None) -> bool:
@@ -47,20 +47,23 @@ def is_workbook(path: Path | None) -> bool:
 
 def check_target(path: Path) -> None:
     """Refuse, before any work, a path that cannot take a table."""
-    if path.suffix.lower() not in _WRITERS or path.is_dir() or not path.parent.is_dir():
+    if path.suffix.lower() not in _SUFFIXES or path.is_dir() or not path.parent.is_dir():
         raise rf.InputError(
-            f"Cannot write to {str(path)!r}. Give a {', '.join(_WRITERS)} file in a folder that "
+            f"Cannot write to {str(path)!r}. Give a {', '.join(_SUFFIXES)} file in a folder that "
             "exists."
         )
 
 
-def write_table(frame: pd.DataFrame, path: Path) -> None:
-    """Write a table in the format that the path's suffix names."""
+def write_table(frame: pd.DataFrame, path: Path, panel: Panel) -> None:
+    """Write forecasts in the format of the path's suffix. A workbook needs their `panel`."""
     check_target(path)
-    if path.suffix.lower() != ".parquet":
-        frame = with_sample_columns(frame)
     with replacing(path) as file:
-        _WRITERS[path.suffix.lower()](frame, file)
+        if is_workbook(path):
+            _excel(with_sample_columns(frame), file, panel)
+        elif path.suffix.lower() == ".csv":
+            _csv(with_sample_columns(frame), file)
+        else:
+            frame.to_parquet(file, index=False)
 
 
 def with_sample_columns(forecasts: pd.DataFrame) -> pd.DataFrame:

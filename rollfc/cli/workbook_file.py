@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import rollfc as rf
@@ -45,23 +45,28 @@ def _with_dates_that_excel_has(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _write_sheet(writer: pd.ExcelWriter[Any], name: str, frame: pd.DataFrame) -> None:
-    from rollfc.files.workbook import PLAN_SHEET
-
-    is_plan = name == PLAN_SHEET
     frame = _with_dates_that_excel_has(frame)
     sheet = writer.book.add_worksheet(name)
     # Even so it would take "{=1+1}" for a formula.
     sheet.add_write_handler(
         str, lambda worksheet, *cell: worksheet.write_string(*cell) if cell[2] else None
     )
-    frame.to_excel(writer, sheet_name=name, index=False, freeze_panes=(1, int(is_plan)))
+    frame.to_excel(writer, sheet_name=name, index=False, freeze_panes=(1, 0))
     sheet.set_column(0, 3, 20)
-    if is_plan:
-        sheet.set_column(2, frame.shape[1], 17, writer.book.add_format({"num_format": "#,##0.00"}))
+    if "cutoff" in frame:
+        place = list(frame.columns).index("cutoff")
+        sheet.set_column(place, place, 20)
 
 
-def write_sheets(sheets: Mapping[str, pd.DataFrame], file: BinaryIO) -> None:
-    """Write each table as a sheet of its name. One of them is "forecasts"."""
+def write_sheets(
+    sheets: Mapping[str, pd.DataFrame],
+    file: BinaryIO,
+    add_more: Callable[[Any], None] | None = None,
+) -> None:
+    """Write each table as a sheet of its name. One of them is "forecasts".
+
+    `add_more` is given the workbook of xlsxwriter, to add further sheets.
+    """
     import pandas as pd
 
     times = sheets["forecasts"]["ds"]
@@ -71,3 +76,5 @@ def write_sheets(sheets: Mapping[str, pd.DataFrame], file: BinaryIO) -> None:
     with pd.ExcelWriter(file, "xlsxwriter", datetime_format=dates, engine_kwargs=options) as writer:
         for name, frame in sheets.items():
             _write_sheet(writer, name, frame)
+        if add_more is not None:
+            add_more(writer.book)

@@ -143,6 +143,8 @@ def test_the_workbook_has_a_plan_with_totals(cli, tmp_path):
     out = tmp_path / "ahead.xlsx"
     cli("forecast", tmp_path / "s.csv", "--models", "drift", "--horizon", 2, "--out", out)
     plan = pd.read_excel(out, "plan", engine="openpyxl")
+    assert plan["actual 2024-03-01"].tolist() == [33, 3, 30]
+    plan = plan.filter(regex="^(?!actual)")
     assert plan.columns.tolist() == ["series", "model", "2024-04-01", "2024-05-01", "Total"]
     assert plan.drop(columns="model").to_numpy().tolist() == [
         ["Total", 44, 55, 99],

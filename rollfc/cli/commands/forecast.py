@@ -1,13 +1,13 @@
 """The command that goes from a file of series to a file of forecasts."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import rollfc as rf
 from rollfc.cli import flags, table_files
 from rollfc.cli.cluster import on_cluster
 from rollfc.cli.flags import COLUMNS, MODELS, OUTPUT, ReadingFlags, flag
-from rollfc.cli.forecasting import Forecasting
+from rollfc.cli.forecasting import Forecasting, ForecastsMade
 from rollfc.cli.output import Format, save_figure, show, tell
 from rollfc.cli.run_flags import FitFlags, OriginFlags, VerdictFlags
 from rollfc.common.checks import check_report_path
@@ -35,11 +35,12 @@ def _is_folder(out: str | None) -> bool:
     return out is not None and (is_url(out) or not Path(out).suffix)
 
 
-def _hand_over(forecasts: Any, out_file: Path | None, form: Format) -> None:
+def _hand_over(made: ForecastsMade, out_file: Path | None, form: Format) -> None:
+    forecasts = made.forecasts
     if isinstance(forecasts, Path | str):
         tell(f"Saved the forecasts in {locate(forecasts)}")
     elif out_file:
-        table_files.write_table(forecasts, out_file)
+        table_files.write_table(forecasts, out_file, made.data)
         tell(f"Saved {len(forecasts):,} forecasts in {out_file}")
     else:
         show(table_files.with_sample_columns(forecasts), form)
@@ -130,7 +131,7 @@ def forecast(
             if origin_flags != OriginFlags():
                 warn("With --run no backtest is made, so the flags of its origins have no effect.")
             made = forecasting.from_a_run(run, is_drawn=figure is not None)
-    _hand_over(made.forecasts, out_file, form)
+    _hand_over(made, out_file, form)
     if figure:
         save_figure(figure, lambda: rf.plot.future(made.forecasts, made.data))
         tell(f"Saved {figure}")
