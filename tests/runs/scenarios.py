@@ -85,7 +85,8 @@ class Scenario:
     """`table` is the data, and `grid` has the regressors of every series, also on later dates.
 
     `options` are those that `rf.backtest` and `rf.forecast` share, and `reading` are those among
-    them that `rf.read` takes. `origins` are for the backtest alone.
+    them that `rf.read` takes. `origins` are for the backtest alone, and `wants_totals` is
+    for the forecast.
     """
 
     rng: np.random.Generator
@@ -97,6 +98,7 @@ class Scenario:
     reading: dict
     options: dict
     origins: dict
+    wants_totals: bool
 
     @property
     def own_models(self):
@@ -249,7 +251,8 @@ def draw(seed):
     # Drawn apart from the others, so that each seed keeps the rest of its scenario.
     models |= sometimes(np.random.default_rng([3, seed]), 0.25, Naive2=rf.Naive2())
     table = table.reset_index(drop=True)
-    return Scenario(rng, table, grid, keys, is_complete, models, reading, options, origins)
+    totals = bool(np.random.default_rng([4, seed]).random() < 0.3)
+    return Scenario(rng, table, grid, keys, is_complete, models, reading, options, origins, totals)
 
 
 def as_flags(options):

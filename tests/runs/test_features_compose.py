@@ -256,6 +256,8 @@ def test_every_way_gives_the_same_forecast(scenario, file, tmp_path):
         key = scenario.keys[0]
         options["future"] = future[future[key] == future[key].iloc[-1]]
 
+    options["total"] = scenario.wants_totals
+
     def call(**how):
         return forecast(scenario, file, calibration=next(calibrations), **options, **how)
 
@@ -365,6 +367,43 @@ def test_a_forecast_is_the_backtest_at_its_cutoff(scenario):
     pd.testing.assert_frame_equal(
         now[columns], then[columns].reset_index(drop=True), check_exact=True
     )
+
+
+def test_plans_come_back_from_any_file_with_their_outcomes(scenario, tmp_path, cli):
+    rng, table = scenario.rng, scenario.table
+    scenario.models = {"regression(naive)": rf.Regression(rf.Naive())}
+    scenario.options |= {"on_error": "record"}
+    dates, plans, paths = scenario.grid["date"].unique(), [], []
+    if (future := scenario.future()) is not None:
+        future.to_parquet(tmp_path / "future.parquet")
+    for number, cutoff in enumerate(dates[[33, 35, 38]]):
+        known = table[table["date"] <= cutoff]
+        plans.append(forecast(scenario, known, total=scenario.wants_totals).value)
+        known.to_parquet(tmp_path / "known.parquet")
+        paths.append(tmp_path / f"plan{number}{pick(rng, '.csv', '.xlsx', '.parquet', '')}")
+        flags = as_flags(scenario.options | {"models": scenario.models, "out": str(paths[-1])})
+        flags += [] if future is None else ["--future", tmp_path / "future.parquet"]
+        flags += ["--total"] if scenario.wants_totals else []
+        cli("forecast", tmp_path / "known.parquet", *flags, "--n-jobs", 1)
+
+    reading = {name: value for name, value in scenario.reading.items() if name != "hierarchy"}
+    read = answer(rf.read_table, paths, history=table, **reading)
+    assert read.error is None
+    keys = ["unique_id", "cutoff", "ds"]
+    expected = plain(pd.concat(plans)).astype({"unique_id": str}).drop_duplicates(keys)
+    assert len(read.value) == len(expected)
+    np.testing.assert_allclose(read.value["mean"], expected["mean"], rtol=1e-12)
+
+    every = answer(rf.read, table, **scenario.reading).value.astype({"unique_id": str})
+    if scenario.wants_totals:
+        steps = scenario.options["horizon"]
+        every["y"] = every.groupby("unique_id")["y"].transform(lambda y: y.rolling(steps).sum())
+    outcomes = expected[keys].merge(every[["unique_id", "ds", "y"]], how="left")["y"]
+    np.testing.assert_allclose(read.value["y"], outcomes, atol=1e-9)
+
+    run = answer(rf.combine, read.value).value
+    assert answer(run.report, tmp_path / "review.html").error is None
+    assert "as that takes the series" not in (tmp_path / "review.html").read_text()
 
 
 def test_nothing_later_changes_a_forecast(scenario):

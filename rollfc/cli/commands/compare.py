@@ -14,14 +14,13 @@ from rollfc.cli.results_file import ResultsFile, check_results_file, write_resul
 from rollfc.cli.summary import show_levels
 from rollfc.cli.table_files import check_is_no_input
 from rollfc.common.checks import check_report_path
-from rollfc.common.locations import locate
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Files = Annotated[
     list[str],
-    Argument(metavar="FILE...", help="Tables of forecasts or scores, or run folders."),
+    Argument(metavar="FILE...", help="Tables of forecasts or scores, plans, or run folders."),
 ]
 
 
@@ -88,29 +87,39 @@ def compare(
 ) -> None:
     """Compare models on their forecasts or scores, and say who is ahead and how surely.
 
+    Of a single model, such as your earlier plans, it prints the accuracy table and a review.
+
     Example: rollfc compare ets.csv prophet.csv --history sales.csv --report report.html
     """
     from rollfc.cli.forecast_files import read_forecast_files
+    from rollfc.cli.review import run_to_review, show_review
     from rollfc.comparison.results.tabulate import tabulate_table
     from rollfc.comparison.tournament.pairwise import Chunks
     from rollfc.comparison.verdict.by_group import Verdicts
+    from rollfc.store.parts import is_run_folder
 
     if report:
         check_report_path(report)
     check_results_file(results_table)
-    inputs = [file for file in files if locate(file).is_file()]  # A run may hold its report.
-    check_is_no_input([*inputs, reading.get("history"), weights, groups], [report, results_table])
-    runs: list[Any] = [file for file in files if locate(file).is_dir()]
-    tables = [file for file in files if file not in runs]
-    table: Any = read_forecast_files(tables, reading, len(files) == 1) if tables else None
+    runs: list[Any] = [file for file in files if is_run_folder(file)]
+    tables = [file for file in files if file not in runs]  # A run may hold its report.
+    check_is_no_input([*tables, reading.get("history"), weights, groups], [report, results_table])
+    static = [*items(by), *static_for_groups(groups)]
+    table: Any = read_forecast_files(tables, reading, len(files) == 1, static) if tables else None
     sources = [*runs, table] if tables else runs
+    needs_pairs = ratios or baseline or out or results_table or n_bootstrap or unit
+    if not needs_pairs and len(sources) == 1 and (reviewed := run_to_review(sources[0])):
+        del sources, table  # The run has its own copy of any table.
+        judging = judging_of(metric, weights, fill, groups, reading)
+        show_review(reviewed, judging, items(by), form, report)
+        return
     run = rf.combine(*sources) if runs or report else None
     if run is not None and runs:
         from rollfc.common.hierarchy import LEVEL, levels_from_the_top
         from rollfc.view.levels import from_the_total_down
         from rollfc.view.run import view_of
 
-        table = view_of(run).described(run.forecasts, [*items(by), *static_for_groups(groups)])
+        table = view_of(run).described(run.forecasts, static)
     separately = [_column(table, name) for name in items(by) if name.casefold() != "model"]
     keys = [_column(table, name) for name in items(unit)] or None
     judging = judging_of(_column(table, metric), weights, fill, groups, reading)

@@ -8,19 +8,19 @@ from typer import Argument, Option
 import rollfc as rf
 from rollfc.cli import flags
 from rollfc.cli.flags import OUTPUT, ReadingFlags, flag, items
-from rollfc.cli.judging import judging_of
+from rollfc.cli.judging import judging_of, static_for_groups
 from rollfc.cli.results_file import ResultsFile, check_results_file, write_results
 from rollfc.cli.table_files import check_is_no_input
-from rollfc.common.locations import locate
 
 
 @flags.reads(flags.TABLE_FLAGS)
 def report(
     folders: Annotated[
-        list[str], Argument(metavar="DIR...", help="Finished run folders, and forecast tables.")
+        list[str],
+        Argument(metavar="DIR...", help="Finished run folders, plans and forecast tables."),
     ],
     out: Annotated[
-        Path | None, Option(help="The file to write; by default report.html in the first DIR.")
+        Path | None, Option(help="The file to write; by default report.html in the first run.")
     ] = None,
     title: Annotated[str, Option(help="The page's heading.")] = "Backtest report",
     metric: flags.Metric = "auto",
@@ -39,21 +39,30 @@ def report(
 ) -> None:
     """Write the one-file HTML report of a stored run, or of several joined.
 
+    Of a single model, such as your earlier plans with their --history, it writes a review.
+
     Example: rollfc report runs/march --out march.html
     """
     from rollfc.cli.forecast_files import read_forecast_files
+    from rollfc.store.parts import is_run_folder
 
     check_results_file(results_table)
     if results_table is None and (baseline or by):
         raise rf.InputError("--baseline and --by are for --results-table, so give that too.")
     first = folders[0]
-    sources: list[Any] = [path for path in folders if not locate(path).is_file()]
+    sources: list[Any] = [path for path in folders if is_run_folder(path)]
     files = [path for path in folders if path not in sources]
     check_is_no_input([*files, reading.get("history"), weights, groups], [out, results_table])
     if files:
-        sources.append(read_forecast_files(files, reading, alone=len(folders) == 1))
+        sources.append(
+            read_forecast_files(files, reading, len(folders) == 1, static_for_groups(groups))
+        )
     run = rf.load(first) if len(folders) == 1 and not files else rf.combine(*sources)
-    path = out or (Path(first) if Path(first).is_dir() else Path()) / "report.html"
+    del sources  # The run has its own copy of any table.
+    path = (
+        out
+        or (Path(first) if Path(first).is_dir() and first not in files else Path()) / "report.html"
+    )
     judging = vars(judging_of(metric, weights, fill, groups, reading))
     if results_table:
         results = run.results_table(baseline=baseline, by=items(by) if by else "h", **judging)

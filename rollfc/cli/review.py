@@ -1,0 +1,78 @@
+"""The review of a single model in the terminal."""
+
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+import rollfc as rf
+from rollfc.cli.output import Format, conclude, show, tell
+from rollfc.common.errors import held_remarks
+from rollfc.comparison.verdict.overrides import are_plan_and_overrides
+from rollfc.comparison.verdict.rules import Judging
+from rollfc.report.review import sentences
+from rollfc.report.review.findings import Review, is_reviewed
+from rollfc.scoring.measures import is_score
+from rollfc.scoring.tables.reading import by_model, understand
+from rollfc.scoring.tables.roles import Naming
+from rollfc.view.ranked import not_in_the_verdict, what_concerns
+from rollfc.view.run import view_of
+
+_BRIEF = ("WAPE", "bias", "MASE", "RMSSE")
+
+
+def run_to_review(source: str | pd.DataFrame) -> "rf.Backtest | None":
+    """Return a run folder or a table of forecasts as a run, if it has only one model."""
+    if isinstance(source, str):
+        run = rf.load(source)
+        return run if is_reviewed(view_of(run)) else None
+    if source.attrs.get("holds") == "scores" and "mean" not in source:
+        return None
+    if "model" not in source:
+        with held_remarks():  # They come again when the table is judged.
+            models = by_model(understand(source, Naming()))["model"].unique()
+    elif any(map(is_score, source.columns)):
+        return None
+    else:
+        models = source["model"].unique()
+    if len(models) > 1 and not are_plan_and_overrides(list(models)):
+        return None
+    run = rf.combine(source)
+    return run if is_reviewed(view_of(run)) else None
+
+
+def show_review(
+    run: "rf.Backtest", judging: Judging, by: list[str], form: Format, report: Path | None
+) -> None:
+    """Print the accuracy table by the columns `by`, and the review in a few sentences.
+
+    With `report`, the whole review is written there.
+    """
+    view = view_of(run)
+    review = Review(view, judging)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", rf.RollfcWarning)
+        table = review.accuracy(by)
+    keys = list(table.columns[: list(table.columns).index("n")])
+    if form is Format.TABLE:
+        covers = [name for name in table.columns if name.startswith("coverage_")]
+        table = table[[*keys, *_BRIEF, *covers[:3], "n"]].dropna(axis=1, how="all")
+
+    lines = [
+        *sentences.summary(review),
+        sentences.about_large_misses(review),
+        sentences.about_lasting_bias(review),
+        *sentences.left_out(review),
+        *review.verdict_on_overrides,
+    ]
+    text = "\n".join(filter(None, lines))
+    caveats = not_in_the_verdict([str(warning.message) for warning in caught], text)
+    for caveat in what_concerns(table.columns, caveats):
+        warnings.warn(caveat, rf.RollfcWarning, stacklevel=1)
+    show(table, form, fit=True)
+    conclude(text, form)
+    if report:
+        from rollfc.report.page import USUAL_TITLE, write_report
+
+        path = write_report(view, report.expanduser(), USUAL_TITLE, judging, None, review)
+        tell(f"Saved {path}")
