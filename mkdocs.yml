@@ -41,6 +41,7 @@ nav:
   - Tasks:
       - guide.md
       - forecasting.md
+      - reviewing.md
       - retail.md
       - hierarchies.md
       - large-runs.md
