@@ -7,10 +7,9 @@ import pandas as pd
 
 from rollfc.api.plans import sheet
 from rollfc.cli.workbook_file import COLUMNS_OF_A_SHEET, ROWS_OF_A_SHEET
-from rollfc.common.arrays import FloatArray
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import written_time
 from rollfc.common.hierarchy import ALL, ALL_IN_WORDS, LEVEL, levels_from_the_top, readable_names
-from rollfc.files.workbook import PLAN_SHEET, cell_name
 from rollfc.panel.panel import Panel
 from rollfc.panel.time_search import TimeSearch
 from rollfc.scoring.forecast_table import quantile_columns
@@ -19,13 +18,7 @@ from rollfc.scoring.totals import FIRST_STEP
 N_ACTUAL_VALUES = 4
 # The labels, the actual values and the total take fewer columns than this.
 _OTHER_COLUMNS = 100
-_WIDEST_LABEL = 40
-_WIDTH_OF_NUMBERS = 14
-_HINT = {
-    "input_title": "Override",
-    "input_message": "Type a number over the forecast. The sheet 'forecasts' keeps the original.",
-    "error_message": "An override is a number.",
-}
+_BLOCKS = ("labels", "actual", "means", "totals", "quantiles")
 
 
 class PlanSheet(NamedTuple):
@@ -40,6 +33,18 @@ class PlanSheet(NamedTuple):
     totals: pd.DataFrame
     quantiles: pd.DataFrame
     n_sums: int
+
+    def below(self, sums: "PlanSheet") -> "PlanSheet":
+        """Return these rows below those of their sums."""
+        blocks = {
+            name: pd.concat([getattr(sums, name), getattr(self, name)], ignore_index=True)
+            for name in _BLOCKS
+        }
+        return PlanSheet(**blocks, n_sums=len(sums.labels))
+
+    def take(self, rows: IntArray) -> "PlanSheet":
+        """Return the rows in these places."""
+        return self._replace(**{name: getattr(self, name).iloc[rows] for name in _BLOCKS})
 
 
 def _keys(panel: Panel) -> pd.DataFrame:
@@ -86,18 +91,9 @@ def _with_grand_totals(plan: PlanSheet, has_failed: pd.DataFrame) -> PlanSheet:
     totals = added_up(plan.totals).mask(plan.totals.isna().groupby(models, sort=False).any())
     name = sheet.label_of_grand_total(set(series))
     labels = pd.DataFrame({sheet.SERIES: name, sheet.MODEL: means.index})
-    tops = [
-        labels.reindex(columns=plan.labels.columns, fill_value=ALL_IN_WORDS),
-        added_up(plan.actual),
-        means,
-        totals,
-    ]
-    tops.append(pd.DataFrame(np.nan, means.index, plan.quantiles.columns))  # They do not add up.
-    blocks = [
-        pd.concat([top, block], ignore_index=True)
-        for top, block in zip(tops, plan[:5], strict=True)
-    ]
-    return PlanSheet(blocks[0], blocks[1], blocks[2], blocks[3], blocks[4], n_sums=len(means))
+    labels = labels.reindex(columns=plan.labels.columns, fill_value=ALL_IN_WORDS)
+    quantiles = pd.DataFrame(np.nan, means.index, plan.quantiles.columns)  # They do not add up.
+    return plan.below(PlanSheet(labels, added_up(plan.actual), means, totals, quantiles, n_sums=0))
 
 
 def plan_of(forecasts: pd.DataFrame, panel: Panel) -> PlanSheet | None:
@@ -146,76 +142,4 @@ def plan_of(forecasts: pd.DataFrame, panel: Panel) -> PlanSheet | None:
     levels = plan.labels[LEVEL]
     places = pd.Index(levels_from_the_top(levels)).get_indexer(pd.Index(levels))
     is_item = np.isin(series, panel.hierarchy.bottom)
-    order = np.lexsort((places, is_item))
-    blocks = [block.iloc[order] for block in plan[:5]]
-    return PlanSheet(
-        blocks[0], blocks[1], blocks[2], blocks[3], blocks[4], n_sums=int((~is_item).sum())
-    )
-
-
-def _number_format(values: FloatArray) -> str:
-    """Show three digits of a row's largest value."""
-    largest = np.fmax.reduce(np.abs(values), initial=0)
-    return "#,##0" if largest >= 100 else "#,##0.0" if largest >= 10 else "#,##0.00"
-
-
-def write_plan(book: Any, plan: PlanSheet) -> None:
-    """Add the sheet to a workbook of xlsxwriter, as the one that opens first."""
-    worksheet = book.add_worksheet(PLAN_SHEET)
-    formats: dict[tuple[Any, ...], Any] = {}
-
-    def format_of(**properties: Any) -> Any:
-        key = tuple(properties.items())
-        if key not in formats:
-            formats[key] = book.add_format(properties)
-        return formats[key]
-
-    n_labels = plan.labels.shape[1]
-    first_mean = n_labels + plan.actual.shape[1]
-    last_mean = first_mean + plan.means.shape[1] - 1
-    numbers = pd.concat([plan.actual, plan.means, plan.totals, plan.quantiles], axis=1)
-    headings = [*plan.labels.columns, *numbers.columns]
-    # The forecasts stand out, because they are what a planner may change.
-    looks: list[dict[str, Any]] = [{"font_color": "#595959"}] * len(headings)
-    looks[:n_labels] = [{}] * n_labels
-    looks[first_mean : last_mean + 1] = [{"font_color": "#0000C0"}] * plan.means.shape[1]
-    if plan.totals.shape[1]:
-        looks[last_mean + 1] = {"right": 1}
-
-    for column, heading in enumerate(headings):
-        colour = "#005B8E" if first_mean <= column <= last_mean else "#595959"
-        look = format_of(
-            bold=True, font_color="white", bg_color=colour, text_wrap=True, valign="top"
-        )
-        worksheet.write_string(0, column, str(heading), look)
-        width = _WIDTH_OF_NUMBERS
-        if column < n_labels:
-            longest = max(plan.labels.iloc[:, column].str.len().max(), len(str(heading)) + 3)
-            width = min(longest + 2, _WIDEST_LABEL)
-        worksheet.set_column(column, column, width)
-    worksheet.set_row(0, 45)
-
-    for line, (labels, values) in enumerate(
-        zip(plan.labels.to_numpy(), numbers.to_numpy(float), strict=True)
-    ):
-        row = line + 1
-        of_sums = {"bold": True, "bg_color": "#E8EEF4"} if line < plan.n_sums else {}
-        for column, label in enumerate(labels):
-            worksheet.write_string(row, column, label, format_of(**of_sums))
-        digits = _number_format(values[: last_mean + 1 - n_labels])
-        for column, value in enumerate(values.tolist(), n_labels):
-            look = format_of(num_format=digits, **looks[column], **of_sums)
-            if not np.isfinite(value):
-                worksheet.write_blank(row, column, None, look)
-            elif column == last_mean + 1 and plan.totals.shape[1]:  # It follows any override.
-                cells = f"{cell_name(row, first_mean)}:{cell_name(row, last_mean)}"
-                worksheet.write_formula(row, column, f"=SUM({cells})", look, value)
-            else:
-                worksheet.write_number(row, column, value, look)
-
-    n_rows = len(plan.labels)
-    worksheet.autofilter(0, 0, n_rows, len(headings) - 1)
-    worksheet.freeze_panes(1, 1)
-    is_number = {"validate": "decimal", "criteria": "between", "minimum": -1e300, "maximum": 1e300}
-    worksheet.data_validation(1, first_mean, n_rows, last_mean, is_number | _HINT)
-    worksheet.activate()
+    return plan.take(np.lexsort((places, is_item)))._replace(n_sums=int((~is_item).sum()))

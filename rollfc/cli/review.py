@@ -10,7 +10,7 @@ from rollfc.cli.output import Format, conclude, show, tell
 from rollfc.common.errors import held_remarks
 from rollfc.comparison.verdict.overrides import are_plan_and_overrides
 from rollfc.comparison.verdict.rules import Judging
-from rollfc.report.review import sentences
+from rollfc.report.review import sentences, verdicts
 from rollfc.report.review.findings import Review, is_reviewed
 from rollfc.scoring.measures import is_score
 from rollfc.scoring.tables.reading import by_model, understand
@@ -63,7 +63,7 @@ def show_review(
         sentences.about_large_misses(review),
         sentences.about_lasting_bias(review),
         *sentences.left_out(review),
-        *review.verdict_on_overrides,
+        *verdicts.on_overrides(review),
     ]
     text = "\n".join(filter(None, lines))
     caveats = not_in_the_verdict([str(warning.message) for warning in caught], text)

@@ -27,7 +27,8 @@ def _csv(frame: pd.DataFrame, file: BinaryIO) -> None:
 
 
 def _excel(frame: pd.DataFrame, file: BinaryIO, panel: Panel) -> None:
-    from rollfc.cli.plan_sheet import plan_of, write_plan
+    from rollfc.cli.plan_sheet import plan_of
+    from rollfc.cli.plan_writer import write_plan
     from rollfc.files.workbook import FORECASTS_SHEET
 
     plan = plan_of(frame, panel)

@@ -43,10 +43,14 @@ class PlanErrors(NamedTuple):
 
 
 class LastingBias(NamedTuple):
-    """For each series: whether it `is_tested`, `is_biased`, and its plans that missed that way."""
+    """For each series: whether it `is_tested` and `is_biased`, and to which side.
+
+    `n_on_its_side` counts the plans that missed on that side.
+    """
 
     is_tested: BoolArray
     is_biased: BoolArray
+    is_too_high: BoolArray
     n_on_its_side: IntArray
 
 
@@ -156,6 +160,7 @@ def find_lasting_bias(plans: PlanErrors) -> LastingBias:
     """Test each series' mean error, so that chance names any of them in at most 5% of reviews."""
     is_tested = (plans.n_plans >= FEWEST_PLANS) & (plans.scales > 0)
     is_biased = np.zeros(is_tested.size, dtype=bool)
+    is_too_high = np.zeros(is_tested.size, dtype=bool)
     n_on_its_side = np.zeros(is_tested.size, dtype=np.int64)
     if is_tested.any():
         tested = np.flatnonzero(is_tested)
@@ -164,5 +169,6 @@ def find_lasting_bias(plans: PlanErrors) -> LastingBias:
         pvalues = _pvalues(moments, plans.scales[tested], plans.is_sparse[tested])
         lasts = moments.n_on_its_side >= SHARE_ON_ONE_SIDE * plans.n_plans[tested]
         is_biased[tested] = lasts & (pvalues < SIGNIFICANCE / tested.size)
+        is_too_high[tested] = moments.means > 0
         n_on_its_side[tested] = moments.n_on_its_side
-    return LastingBias(is_tested, is_biased, n_on_its_side)
+    return LastingBias(is_tested, is_biased, is_too_high, n_on_its_side)

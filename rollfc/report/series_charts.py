@@ -17,8 +17,9 @@ from rollfc.report.review.sums import Interval
 from rollfc.scoring.forecast_table import numbers
 from rollfc.view.run import RunView
 
-# So many series get a chart in any case, and up to the most while the bytes last.
-FEWEST, MOST = 200, 300
+# The first so many series of a table get a chart in any case. With those that a page names apart,
+# that makes the sure ones. Up to the most get one while the bytes last.
+FEWEST, SURE, MOST = 200, 230, 300
 MOST_BYTES = 2_500_000
 # What one chart shows: forecasts of each model, origins, and values before the first forecast.
 MOST_FORECASTS, MOST_ORIGINS, MOST_SINGLE_STEPS = 200, 8, 60
@@ -177,7 +178,7 @@ def charts_of(run: RunView, series: IntArray, models: list[str], of_plans: bool)
     places: dict[int, int] = {}
     n_bytes = 0
     for number in series.tolist():
-        if n_bytes > MOST_BYTES and len(places) >= FEWEST + 30:
+        if n_bytes > MOST_BYTES and len(places) >= SURE:
             break
         rows, known = rows_of_forecasts[number], rows_of_history[number]
         of_series = {

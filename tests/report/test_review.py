@@ -121,6 +121,15 @@ def test_a_table_whose_outcomes_were_changed_does_not_use_its_history(history, t
     )
 
 
+def test_a_series_that_reports_late_makes_no_plan_of_its_own(history):
+    plans = plans_of(history)
+    is_late = plans[0]["unique_id"] == "north/oil"
+    plans[0].loc[is_late, ["ds", "cutoff"]] -= pd.Timedelta(days=1)
+    by_plan = review_of(plans, history).by_plan()
+    assert by_plan["cutoff"].tolist() == CUTOFFS.strftime("%F").tolist()
+    assert by_plan["forecasts"].iloc[0] == len(plans[0])
+
+
 def named_as_biased(values, forecasts, n_plans):
     """Review weekly plans of four steps, each of which repeats its column of `forecasts`."""
     series, ds = np.indices(values.shape).reshape(2, -1)

@@ -128,6 +128,8 @@ def _with_cutoffs(plan: IssuedPlan, like: pd.Index, history: Panel | None) -> Is
 
 
 def _check_are_alike(plans: list[IssuedPlan]) -> None:
+    """Refuse totals beside single dates, and plans with cutoffs beside ones that cannot get any."""
+
     def kind(frame: pd.DataFrame) -> str:
         if FIRST_STEP not in frame:
             return "a forecast for each date"

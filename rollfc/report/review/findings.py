@@ -1,4 +1,4 @@
-"""The tables of a review, and its verdicts beside a naive forecast and on any overrides."""
+"""The figures and the tables of a review."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,24 +8,25 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.arrays import FloatArray
-from rollfc.common.errors import InputError, warn_of_series, written_time
+from rollfc.common.errors import warn_of_series, written_time
 from rollfc.common.hierarchy import LEVEL, levels_from_the_top, readable_names
 from rollfc.common.series_keys import series_name
 from rollfc.comparison.lasting_bias import find_lasting_bias
-from rollfc.comparison.verdict.compare import compare_entries
-from rollfc.comparison.verdict.overrides import OVERRIDES, are_plan_and_overrides, changed_rows
+from rollfc.comparison.verdict.overrides import OVERRIDES, are_plan_and_overrides
 from rollfc.comparison.verdict.rules import Judging
 from rollfc.report.breakdown import group_labels, in_periods
-from rollfc.report.review.naive import NAIVE, SEASONAL_NAIVE, forecasts_of, naive_forecasts
-from rollfc.report.review.sums import ReviewSums, error_terms
+from rollfc.report.review.naive import NAIVE, SEASONAL_NAIVE
+from rollfc.report.review.sums import ReviewSums
 from rollfc.scoring.by_series import BySeries, SeriesWeights
-from rollfc.scoring.forecast_table import SCALES, Forecasts, numbers
-from rollfc.scoring.measures import Measure, known_measure, measure_named
+from rollfc.scoring.forecast_table import Forecasts
+from rollfc.scoring.measures import known_measure, measure_named
 from rollfc.view.levels import from_the_total_down
-from rollfc.view.run import UNIT, RunView
+from rollfc.view.run import RunView
 
 WAPE, BIAS, COVER, NAIVE_WAPE = "WAPE", "bias", "cover", "naive WAPE"
 MISS = "miss"
+# A cutoff is that of a plan if it has this share of the series that the fullest one has.
+SHARE_FOR_A_PLAN = 0.2
 
 
 def is_reviewed(run: RunView) -> bool:
@@ -41,6 +42,20 @@ def wape_and_bias(sums: pd.DataFrame, prefix: str = "") -> pd.DataFrame:
         assert measure is not None
         columns[name] = measure.value(sums[f"{prefix}{total}"], sums[f"{prefix}outcome"])
     return pd.DataFrame(columns, sums.index)
+
+
+def _with_strays_in_their_plans(by_origin: pd.DataFrame) -> pd.DataFrame:
+    """Add the sums of a cutoff that only a few series have to those of the next plan.
+
+    A series that reports late is forecast from its own last value, which makes no plan of its own.
+    """
+    n_series = by_origin["count"].groupby(level="cutoff").max()
+    plans = n_series.index[n_series >= SHARE_FOR_A_PLAN * n_series.max()]
+    if len(plans) == len(n_series):
+        return by_origin
+    places = plans.searchsorted(by_origin.index.get_level_values("cutoff"))
+    cutoffs = plans.take(np.minimum(places, len(plans) - 1))
+    return by_origin.groupby([cutoffs, by_origin.index.get_level_values("h")]).sum()
 
 
 class _WithOutcomes(RunView):
@@ -61,7 +76,8 @@ class Review:
     """How well the forecasts of a run's one `model` held.
 
     In a hierarchy the figures are of the lowest `level`, as a sum and its parts hold the same
-    values. Tables of series are indexed by the series' numbers in the run.
+    values. Tables of series are indexed by the series' numbers in the run, and so are the
+    `names`, the `weights` and `is_separate`, which is false for a sum.
     """
 
     def __init__(self, run: RunView, judging: Judging) -> None:
@@ -71,20 +87,24 @@ class Review:
         self.is_of_plans = all(record.making == "table" for record in records)
         ids = run.store.origin_counts.index
         self.names = np.array(readable_names(ids), dtype=object)
-        self._is_separate = ids.isin(run.separate_series)
+        self.is_separate = ids.isin(run.separate_series)
         self.level = None if run.levels is None else str(run.levels[run.separate_series[0]])
         self.is_weighted = judging.weights is not None
-        self._weights = self._weights_by_series(judging)
+        self.weights = self._weights_by_series(judging)
         self.judging = judging
         if self.is_weighted:
-            self.judging = replace(judging, weights=pd.Series(self._weights, ids))
+            self.judging = replace(judging, weights=pd.Series(self.weights, ids))
         if judging.metric != "auto":
-            measure_named(judging.metric)
-        self.sums = ReviewSums(run, self.model, self._weights, self._is_separate)
+            measure_named(judging.metric)  # It refuses an unknown name.
+        self.sums = ReviewSums(run, self.model, self.weights, self.is_separate)
         by_series = self.sums.by_series
-        self._weighted = by_series.mul(self._weights[by_series.index], axis=0)
-        self._of_items = self._weighted[self._is_separate[by_series.index]]
+        self._weighted = by_series.mul(self.weights[by_series.index], axis=0)
+        self._of_items = self._weighted[self.is_separate[by_series.index]]
         self.totals = self._of_items.sum().to_frame().T
+        self._by_origin = self.sums.by_origin
+        if self.is_of_plans:
+            self._by_origin = _with_strays_in_their_plans(self._by_origin)
+        self.has_strays = not self._by_origin.index.equals(self.sums.by_origin.index)
 
     def _weights_by_series(self, judging: Judging) -> FloatArray:
         """A list of prices will do: it may have other items too, and a sum needs no weight."""
@@ -94,7 +114,7 @@ class Review:
             return weights
         given = SeriesWeights(judging.weights, store.keys)
         names = np.array([series_name(name) for name in store.origin_counts.index], dtype=object)
-        weights[:] = given.of(list(names[self._is_separate])).mean()
+        weights[:] = given.of(list(names[self.is_separate])).mean()
         is_given = np.array([name in given for name in names])
         weights[is_given] = given.of(list(names[is_given]))
         warn_of_series(
@@ -134,7 +154,7 @@ class Review:
     @cached_property
     def _last_steps(self) -> pd.Series:
         """For each cutoff, the last step that has an outcome."""
-        keys = self.sums.by_origin.index.to_frame(index=False)
+        keys = self._by_origin.index.to_frame(index=False)
         return keys.groupby("cutoff")["h"].max()
 
     @property
@@ -157,21 +177,21 @@ class Review:
 
         A young plan has outcomes only for its first steps, which are the easiest.
         """
-        sums = self.sums.by_origin
+        sums = self._by_origin
         if self.shared_steps is not None:
             sums = sums[sums.index.get_level_values("h") <= self.shared_steps]
         return self.measures(self._by_cutoff(sums))
 
     def by_plan(self) -> pd.DataFrame:
         """Return the figures by cutoff, on all dates that have an outcome."""
-        sums = self._by_cutoff(self.sums.by_origin)
+        sums = self._by_cutoff(self._by_origin)
         table = self.measures(sums)
         table.insert(0, "cutoff", list(map(written_time, sums.index)))
         return table.assign(forecasts=sums["count"].astype(np.int64))
 
     def by_step(self) -> pd.DataFrame:
         """Return the figures by step ahead."""
-        sums = self.sums.by_origin.groupby(level="h").sum()
+        sums = self._by_origin.groupby(level="h").sum()
         table = self.measures(sums).assign(forecasts=sums["count"].astype(np.int64))
         return table.rename_axis("step").reset_index()
 
@@ -229,21 +249,14 @@ class Review:
     @cached_property
     def lasting_bias(self) -> tuple[pd.DataFrame, int]:
         """The series whose bias lasts, from the largest on, and the number that were tested."""
-        found = find_lasting_bias(self.sums.plan_errors)
         plans = self.sums.plan_errors
-        mean_errors = (
-            np.add.reduceat(plans.errors, np.cumsum(plans.n_plans) - plans.n_plans)
-            if plans.errors.size
-            else plans.errors
-        )
-        claims = pd.DataFrame(
-            {
-                "side": np.where(mean_errors > 0, "too high", "too low"),
-                "on_its_side": found.n_on_its_side,
-                "n_plans": plans.n_plans,
-            },
-            self.sums.with_errors,
-        )
+        found = find_lasting_bias(plans)
+        columns = {
+            "side": np.where(found.is_too_high, "too high", "too low"),
+            "on_its_side": found.n_on_its_side,
+            "n_plans": plans.n_plans,
+        }
+        claims = pd.DataFrame(columns, self.sums.with_errors)
         claims = claims[found.is_biased & claims.index.isin(self.items.index)]
         sizes = self._of_items.loc[claims.index, "error"].abs()
         claims = claims.loc[sizes.sort_values(ascending=False, kind="stable").index]
@@ -258,55 +271,11 @@ class Review:
         if self.run.store.manifest.is_joined or self._last_steps.index.dtype.kind == "M":
             # On a shared calendar, a series that has ended is not in the latest plan.
             changes = changes[changes["cutoff"] == changes["cutoff"].max()]
-        sizes = changes["change"] * self._weights[changes.index]
+        sizes = changes["change"] * self.weights[changes.index]
         changes = changes.loc[sizes[sizes > 0].sort_values(ascending=False, kind="stable").index]
         columns = {"before": changes["mean_before"], "now": changes["mean"]}
         table = pd.DataFrame({"series": self.names[changes.index], **columns}, changes.index)
         return table.assign(change=sizes[changes.index])
-
-    def _beside_naive(self, naive: str, rival: str, _: Measure) -> Iterator[Forecasts]:
-        models = pd.CategoricalDtype([self.model, rival])
-        for frame in forecasts_of(self.run, self.model):
-            is_judged = self._is_separate[frame["unique_id"].cat.codes.to_numpy()]
-            is_judged &= frame[["y", "mean"]].notna().all(axis=1).to_numpy()
-            if is_judged.any():
-                ours = frame.loc[is_judged, [*UNIT, "y", "mean", *SCALES]]
-                forecasts = naive_forecasts(self.run, ours)
-                theirs = ours.assign(mean=forecasts.get(naive, forecasts[NAIVE]))
-                both = pd.concat([ours, theirs], ignore_index=True)
-                codes = np.arange(2, dtype=np.int8).repeat(len(ours))
-                yield Forecasts(both.assign(model=pd.Categorical.from_codes(codes, dtype=models)))
-
-    @cached_property
-    def verdict_beside_naive(self) -> list[str]:
-        """The verdict on the model and the better naive forecast, by default on WAPE."""
-        if self.naive_figures.empty:
-            return []
-        naive = str(self.naive_figures.index[0])
-        rival = f"{naive} (benchmark)" if naive == self.model else naive
-        entries = replace(
-            self.run.entries(),
-            chunks=lambda measure: self._beside_naive(naive, rival, measure),
-            models=[self.model, rival],
-            levels=None,
-        )
-        metric = WAPE if self.judging.metric == "auto" else self.judging.metric
-        try:
-            return str(
-                compare_entries(entries, replace(self.judging, metric=metric, fill=None))
-            ).split("\n")
-        except InputError as error:
-            return [f"There is no verdict beside the naive forecast. {error}"]
-
-    @cached_property
-    def verdict_on_overrides(self) -> list[str]:
-        """The lines that say whether any overrides helped."""
-        if not are_plan_and_overrides(self.run.models):
-            return []
-        try:
-            return str(self.run.compare(self.judging)).split("\n")
-        except InputError as error:
-            return [str(error)]
 
     def accuracy(self, by: list[str]) -> pd.DataFrame:
         """Return all measures by the columns `by`, by model and by any level."""
@@ -314,23 +283,3 @@ class Review:
         keys = list(dict.fromkeys([*levels, *by, "model"]))
         table = _WithOutcomes(self.run.store).accuracy(keys, weights=self.judging.weights)
         return from_the_total_down(self.run, table)
-
-    def changed_cells(self) -> pd.DataFrame | None:
-        """Return WAPE and bias with and without any overrides, on the cells that were changed."""
-        if not are_plan_and_overrides(self.run.models):
-            return None
-        pieces = []
-        for chunk in self.run.chunks(samples=False):
-            frame = changed_rows(chunk, "mean", UNIT).frame
-            cases = [frame[name] for name in UNIT]
-            frame = frame[frame["mean"].notna().groupby(cases, observed=True).transform("all")]
-            terms = pd.DataFrame(
-                error_terms(numbers(frame, "y"), numbers(frame, "mean")), frame.index
-            )
-            weights = self._weights[frame["unique_id"].cat.codes.to_numpy()]
-            terms = terms.mul(weights, axis=0).assign(cells=terms["n"], model=frame["model"])
-            pieces.append(self.run.described(frame[["unique_id"]], LEVEL).join(terms))
-        rows = pd.concat(pieces)
-        keys = ["model"] if self.run.levels is None else [LEVEL, "model"]
-        sums = rows[rows["cells"] > 0].groupby(keys, observed=True).sum(numeric_only=True)
-        return wape_and_bias(sums).assign(cells=sums["cells"].astype(np.int64)).reset_index()

@@ -14,11 +14,12 @@ from rollfc.report import series_charts
 from rollfc.report.breakdown import MOST_GROUPS, MOST_STATIC
 from rollfc.report.figures import Picture, picture
 from rollfc.report.html import Percentage
-from rollfc.report.review import sentences
+from rollfc.report.review import sentences, verdicts
 from rollfc.report.review.findings import BIAS, COVER, MISS, NAIVE_WAPE, WAPE, Review
 from rollfc.report.why import Why, why_models_win
 
 MOST_NAMED = 10
+MOST_CHARTED_SUMS = 30
 PLANS_FOR_CALIBRATION = 12
 MOST_ITEMS, MOST_SUMS, MOST_STEPS = 4000, 200, 60
 _TREND_SIZE = (3.3, 1.9)
@@ -33,6 +34,7 @@ def _with_percentages(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _draw_trend(lines: pd.DataFrame, aim: float | None, title: str, ax: Axes) -> None:
+    """Draw a figure by cutoff, any naive one beside it, and a line where it should lie."""
     ax = style.axes(ax)
     ours, *naive = lines.columns
     x = np.arange(len(lines))
@@ -52,6 +54,7 @@ def _draw_trend(lines: pd.DataFrame, aim: float | None, title: str, ax: Axes) ->
 
 
 def _trend_pictures(review: Review) -> list[Picture]:
+    """Draw WAPE, bias and cover from plan to plan."""
     trend, interval = review.trend, review.sums.interval
     if len(trend) < 2:
         return []
@@ -94,7 +97,7 @@ def _series_sections(review: Review) -> dict[str, Any]:
     ranked = [
         *listed,
         items.head(series_charts.FEWEST),
-        sums.head(MOST_NAMED * 3),
+        sums.head(MOST_CHARTED_SUMS),
         biased,
         items,
         sums,
@@ -119,7 +122,7 @@ def _series_sections(review: Review) -> dict[str, Any]:
 def review_contents(review: Review) -> dict[str, Any]:
     """Return what the template of a review shows."""
     summary = sentences.summary(review)
-    levels, changed_cells = review.by_level(), review.changed_cells()
+    levels, changed_cells = review.by_level(), verdicts.changed_cells(review)
     groups = list(review.by_groups().items())[:MOST_STATIC]
     return _series_sections(review) | {
         "review": review,
@@ -136,7 +139,7 @@ def review_contents(review: Review) -> dict[str, Any]:
         "groups": {name: _with_percentages(table) for name, table in groups},
         "most_groups": MOST_GROUPS,
         "accuracy": review.accuracy([]).dropna(axis=1, how="all"),
-        "beside_naive": review.verdict_beside_naive,
+        "beside_naive": verdicts.beside_naive(review),
         "why": _calibration(review),
-        "on_overrides": review.verdict_on_overrides,
+        "on_overrides": verdicts.on_overrides(review),
     }

@@ -1,0 +1,81 @@
+"""The verdicts of a review: on the model beside a naive forecast, and on any overrides."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from rollfc.common.errors import InputError
+from rollfc.common.hierarchy import LEVEL
+from rollfc.comparison.verdict.compare import compare_entries
+from rollfc.comparison.verdict.overrides import are_plan_and_overrides, changed_rows
+from rollfc.report.review.findings import WAPE, Review, wape_and_bias
+from rollfc.report.review.naive import NAIVE, forecasts_of, naive_forecasts
+from rollfc.report.review.sums import error_terms
+from rollfc.scoring.forecast_table import SCALES, Forecasts, numbers
+from rollfc.view.run import UNIT
+
+
+def _with_naive(review: Review, naive: str, models: list[str]) -> Iterator[Forecasts]:
+    """Yield the scored forecasts of the separate series, and below them the `naive` ones."""
+    for frame in forecasts_of(review.run, review.model):
+        is_judged = review.is_separate[frame["unique_id"].cat.codes.to_numpy()]
+        is_judged &= frame[["y", "mean"]].notna().all(axis=1).to_numpy()
+        if not is_judged.any():
+            continue
+        ours = frame.loc[is_judged, [*UNIT, "y", "mean", *SCALES]]
+        forecasts = naive_forecasts(review.run, ours)
+        theirs = ours.assign(mean=forecasts.get(naive, forecasts[NAIVE]))
+        both = pd.concat([ours, theirs], ignore_index=True)
+        codes = np.arange(2, dtype=np.int8).repeat(len(ours))
+        both["model"] = pd.Categorical.from_codes(codes, pd.Index(models))
+        yield Forecasts(both)
+
+
+def beside_naive(review: Review) -> list[str]:
+    """Return the verdict on the model and the better naive forecast, by default on WAPE."""
+    if review.naive_figures.empty:
+        return []
+    naive = str(review.naive_figures.index[0])
+    models = [review.model, f"{naive} (benchmark)" if naive == review.model else naive]
+    entries = replace(
+        review.run.entries(),
+        chunks=lambda _: _with_naive(review, naive, models),
+        models=models,
+        levels=None,
+    )
+    metric = WAPE if review.judging.metric == "auto" else review.judging.metric
+    try:
+        verdict = compare_entries(entries, replace(review.judging, metric=metric, fill=None))
+    except InputError as error:
+        return [f"There is no verdict beside the naive forecast. {error}"]
+    return str(verdict).split("\n")
+
+
+def on_overrides(review: Review) -> list[str]:
+    """Return the lines that say whether any overrides helped."""
+    if not are_plan_and_overrides(review.run.models):
+        return []
+    try:
+        return str(review.run.compare(review.judging)).split("\n")
+    except InputError as error:
+        return [str(error)]
+
+
+def changed_cells(review: Review) -> pd.DataFrame | None:
+    """Return WAPE and bias with and without any overrides, on the cells that were changed."""
+    run = review.run
+    if not are_plan_and_overrides(run.models):
+        return None
+    frame = pd.concat(changed_rows(chunk, "mean", UNIT).frame for chunk in run.chunks(False))
+    frame = run.described(frame.reset_index(drop=True), LEVEL)
+    is_scored = frame["mean"].notna() & frame["y"].notna()
+    cases = [frame[name] for name in UNIT]
+    frame = frame[is_scored.groupby(cases, observed=True).transform("all").astype(bool)]
+
+    terms = pd.DataFrame(error_terms(numbers(frame, "y"), numbers(frame, "mean")), frame.index)
+    terms = terms.mul(review.weights[frame["unique_id"].cat.codes.to_numpy()], axis=0)
+    keys = ["model"] if run.levels is None else [LEVEL, "model"]
+    grouped = terms.groupby([frame[name] for name in keys], observed=True)
+    return wape_and_bias(grouped.sum()).assign(cells=grouped.size()).reset_index()
