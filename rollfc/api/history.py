@@ -18,6 +18,7 @@ from rollfc.files import cells
 from rollfc.files.options import YearRule, read_options
 from rollfc.files.sources import open_table
 from rollfc.kernels.benchmarks import error_scales
+from rollfc.panel.dates.offsets import NO_ZONE
 from rollfc.panel.hierarchy.formula import Formula
 from rollfc.panel.matching_periods import PeriodMatch
 from rollfc.panel.panel import Panel
@@ -70,6 +71,7 @@ class OutcomeHistory:
     def _read(
         self, keys: pd.DataFrame, reading: Mapping[str, object], formula: str | None
     ) -> Panel:
+        """Read the history with the roles that its headings share with the forecasts."""
         table = open_table(self._source, read_options(reading))
         labels = series_columns(keys)
         if not (shared := [name for name in labels if table.find(name)]):
@@ -86,7 +88,32 @@ class OutcomeHistory:
             names = (table.distinct(table.require(name, "id_col"))[1] for name in shared)
             if not any(map(has_sums, names)):
                 roles["hierarchy"] = formula
-        return read_panel(table, roles | dict(reading))
+        return _without_partial_step(read_panel(table, roles | dict(reading)))
+
+
+def _without_partial_step(panel: Panel) -> Panel:
+    """The total of a week that is not over is no outcome yet."""
+    if not panel.source.is_last_step_partial:
+        return panel
+    last = panel.times.max()
+    warn(f"The history's totals of {written_time(last)} are partial, and so are no outcomes yet.")
+    return replace(panel, values=np.where(panel.times == last, np.nan, panel.values))
+
+
+def on_the_historys_clock(frame: pd.DataFrame, zone: str | None, panel: Panel) -> pd.DataFrame:
+    """Beside a history without a zone, times with offsets go by the clock that they show.
+
+    They were parsed into UTC. Their offsets are those of the `zone`, which is None without any.
+    """
+    if zone is None or getattr(panel.times, "tz", None) is not None:
+        return frame
+    zoned = [str(name) for name, column in frame.items() if getattr(column.dtype, "tz", None)]
+    if zoned and zone == NO_ZONE:
+        raise InputError(
+            "The forecasts' times have offsets, and the history's have none. Name the zone of "
+            "the history with timezone (--timezone)."
+        )
+    return frame.assign(**{n: frame[n].dt.tz_convert(zone).dt.tz_localize(None) for n in zoned})
 
 
 def _series_codes(keys: pd.DataFrame, panel: Panel) -> tuple[IntArray, list[str]]:
@@ -105,7 +132,8 @@ def _series_codes(keys: pd.DataFrame, panel: Panel) -> tuple[IntArray, list[str]
         unknown = listed(
             dict.fromkeys(name for name, code in zip(names, codes, strict=True) if code < 0)
         )
-        problem = f"The history has no series {unknown}, only {listed(panel.ids)}."
+        items = panel.ids if panel.hierarchy is None else panel.ids[panel.hierarchy.bottom]
+        problem = f"The history has no series {unknown}, only {listed(items)}."
         if (codes < 0).all():
             raise InputError(f"{problem} Give the two tables the same column of names.")
         advice = ""
@@ -163,6 +191,10 @@ def _on_the_historys_dates(dates: pd.Index, panel: Panel) -> pd.Series | None:
         return None
     their_starts, our_starts = match.starts(ours)
     if their_starts.has_duplicates or our_starts.has_duplicates:  # One has shorter periods.
+        return None
+    # A week is named by its first or its last day. Any other day names another week.
+    into = (pd.DatetimeIndex(theirs) - their_starts).days
+    if panel.calendar.unit == "day" and not into.isin([0, panel.calendar.step - 1]).all():
         return None
     places = our_starts.get_indexer(their_starts)
     if (places < 0).all():
@@ -229,10 +261,12 @@ def with_history(
     reading: Mapping[str, object],
     period: int | None,
     notes: list[str],
+    written_zone: str | None = None,
 ) -> pd.DataFrame:
     """Add `y`, `abs_scale` and `sq_scale`. A scale knows only what came before the forecast.
 
     `reading` are the options for the history, which the table keeps in `attrs["history"]`.
+    `written_zone` is the one whose offsets the forecasts' times were written with.
     """
     keys = _keys_of(frame)
     if "ds" not in keys or (dates := as_times(keys["ds"])) is None:
@@ -240,7 +274,8 @@ def with_history(
             "To find its outcomes, each forecast needs a date. Give time_col (--time-col)."
         )
     panel = history.panel_for(keys, reading)
-    renamed = _dated_as_the_history(_with_series_for_models(frame, panel), panel, notes)
+    renamed = on_the_historys_clock(_with_series_for_models(frame, panel), written_zone, panel)
+    renamed = _dated_as_the_history(renamed, panel, notes)
     if renamed is not frame:
         frame, keys = renamed, _keys_of(renamed)
         dates = as_times(keys["ds"])
@@ -285,5 +320,7 @@ def with_history(
     rows = group_rows(keys, labels).examples
     rows = rows[known[rows]]
     places = pd.Series(series[rows], series_names(keys.iloc[rows], labels))
-    frame.attrs[HISTORY] = KeptHistory(replace(outcomes, period=lag), places)
+    frame.attrs[HISTORY] = kept = KeptHistory(replace(outcomes, period=lag), places)
+    if n_summed > 1:
+        kept.remarks.append(f"Each forecast and each outcome is the total of {n_summed} steps.")
     return frame

@@ -24,14 +24,20 @@ class KeptHistory(str):
 
     pandas copies a table's `attrs` at every step, and writes them into Parquet files. As text, this
     costs nothing there. `places` are those in the panel, by the table's names for the series.
+    `remarks` tell the reader of a report what to know about the outcomes, and `warnings` are
+    those of reading.
     """
 
     panel: Panel
+    remarks: list[str]
+    warnings: list[str]
     _places: pd.Series
 
     def __new__(cls, panel: Panel, places: pd.Series) -> Self:
         kept = super().__new__(cls, panel.description)
         kept.panel = panel
+        kept.remarks = []
+        kept.warnings = []
         kept._places = places.set_axis([SINGLE]) if list(places.index[:1]) == [""] else places
         return kept
 

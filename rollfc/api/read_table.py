@@ -44,8 +44,8 @@ def _refuse_last_row(table: Table) -> None:
             raise InputError(f"{table.place(last, name)} has no date.{table.footer_advice(last)}")
 
 
-def _typed(table: Table, options: ReadOptions, labels: list[str]) -> tuple[pd.DataFrame, list[str]]:
-    """Return the table with its numbers and dates parsed, and the notes of what was assumed."""
+def _typed(table: Table, options: ReadOptions, labels: list[str]) -> tuple[pd.DataFrame, Table]:
+    """Return the table with its numbers and dates parsed, and the cells with what was assumed."""
     table = replace(table, notes=list(table.notes))  # It may be parsed a second time.
     _refuse_last_row(table)
     names = list(table.columns)
@@ -61,7 +61,7 @@ def _typed(table: Table, options: ReadOptions, labels: list[str]) -> tuple[pd.Da
         for name, key in keys.items()
         if (key in KNOWN_COLUMNS or is_score(key)) and key not in (*frame.columns, *kept)
     }
-    return frame.rename(columns=known), table.notes
+    return frame.rename(columns=known), table
 
 
 def _options_for_history(options: Mapping[str, Any], history: Data | None) -> dict[str, Any]:
@@ -169,7 +169,8 @@ def read_table(
             plans[name] = np.asarray(labels)
         return plans
     table = tables[0].table if len(tables) == 1 else open_table(data, reading)
-    frame, notes = _typed(table, reading, names_of(id_col))
+    frame, parsed = _typed(table, reading, names_of(id_col))
+    notes = parsed.notes
     for_history = _options_for_history(options, history)
     spelled = {heading_key(name): name for name in frame.columns}
 
@@ -195,7 +196,7 @@ def read_table(
                 with held_remarks():  # The first reading has had its say.
                     frame, _ = _typed(table, reading, names_of(id_col))
                     frame = by_model(understand(frame, naming))
-            frame = with_history(frame, outcomes, for_history, period, notes)
+            frame = with_history(frame, outcomes, for_history, period, notes, parsed.written_zone)
     elif outcome_column(frame) is None or ("model" in frame and any(map(is_score, frame.columns))):
         holds = "scores"
     else:

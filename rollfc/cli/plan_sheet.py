@@ -121,7 +121,7 @@ def plan_of(forecasts: pd.DataFrame, panel: Panel) -> PlanSheet | None:
     totals = means.sum(axis=1).mask(has_failed.any(axis=1)).to_frame(sheet.TOTAL)
     ends = {level: across(forecasts[name]) for level, name in _outermost(forecasts).items()}
     quantiles = {
-        f"{100 * level:g}% quantile {heading}": grid[:, date]
+        sheet.heading_of_quantile(level, heading): grid[:, date]
         for date, heading in enumerate(headings if 3 * len(dates) <= n_free else [])
         for level, grid in ends.items()
     }

@@ -69,7 +69,7 @@ def show_review(
     caveats = not_in_the_verdict([str(warning.message) for warning in caught], text)
     for caveat in what_concerns(table.columns, caveats):
         warnings.warn(caveat, rf.RollfcWarning, stacklevel=1)
-    show(table, form, fit=True)
+    show(table, form)
     conclude(text, form)
     if report:
         from rollfc.report.page import USUAL_TITLE, write_report

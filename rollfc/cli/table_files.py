@@ -5,9 +5,8 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import rollfc as rf
 from rollfc.cli.output import for_spreadsheets
@@ -27,14 +26,20 @@ def _csv(frame: pd.DataFrame, file: BinaryIO) -> None:
 
 
 def _excel(frame: pd.DataFrame, file: BinaryIO, panel: Panel) -> None:
+    from rollfc.api.plans.sheet import check_sum_of
     from rollfc.cli.plan_sheet import plan_of
     from rollfc.cli.plan_writer import write_plan
-    from rollfc.files.workbook import FORECASTS_SHEET
+    from rollfc.files.workbook import CHECK_SUM, FORECASTS_SHEET
 
     plan = plan_of(frame, panel)
     if plan is None:
         warn("The workbook has no sheet 'plan', as its dates or its series would not fit in one.")
-    add_plan = None if plan is None else partial(write_plan, plan=plan)
+
+    def add_plan(book: Any) -> None:
+        if plan is not None:
+            write_plan(book, plan)
+            book.set_custom_property(CHECK_SUM, check_sum_of(frame["mean"]))
+
     write_sheets({FORECASTS_SHEET: frame}, file, add_plan)
 
 

@@ -89,14 +89,27 @@ class Remarks:
             count_so_far, names_so_far = self.of_series.get(message, (0, []))
             self.of_series[message] = count_so_far + count, [*names_so_far, *names][:MOST_LISTED]
 
+    def texts(self) -> list[str]:
+        """Return the warnings in words."""
+        counts = (
+            message.replace("{}", counted(count, noun), 1)
+            for message, (noun, count) in self.of_counts.items()
+            if count
+        )
+        return [*self.plain, *counts, *self._about_series()]
+
+    def _about_series(self) -> Iterator[str]:
+        for message, (count, names) in self.of_series.items():
+            text = message.replace("{count}", counted(count, "series"), 1)
+            yield text.replace("{names}", listed(names, total=count), 1)
+
     def say(self) -> None:
         for message in self.plain:
             warn(message)
         for message, (noun, count) in self.of_counts.items():
             warn_of(count, noun, message)
-        for message, (count, names) in self.of_series.items():
-            text = message.replace("{count}", counted(count, "series"), 1)
-            warn(text.replace("{names}", listed(names, total=count), 1))
+        for message in self._about_series():
+            warn(message)
 
 
 _held: ContextVar[Remarks | None] = ContextVar("held", default=None)

@@ -60,6 +60,14 @@ class FileStarts(NamedTuple):
         return f"{row - self.first_rows[file]} of {self.names[file]!r}"
 
 
+class EditedPlan(NamedTuple):
+    """The cells of a workbook's sheet `plan`, its further sheets, and any check sum that it has."""
+
+    grid: list[list[Any]]
+    other_sheets: list[str]
+    check_sum: str | None
+
+
 @dataclass
 class Table:
     """The cells of a file or a frame, before they are understood as series.
@@ -104,7 +112,7 @@ class Table:
     as_before_format_5: bool = False
     settled_kinds: dict[str, Kind] = field(default_factory=dict)
     blank_is_level: frozenset[str] = frozenset()
-    plan_sheet: Callable[[], list[list[Any]]] | None = None
+    plan_sheet: Callable[[], EditedPlan] | None = None
     _surveys: dict[str, "_ColumnSurvey"] = field(default_factory=dict, repr=False, compare=False)
     # The numbers of distinct rows that were counted, by the surveys of their columns.
     combinations: dict[frozenset["_ColumnSurvey"], int] = field(default_factory=dict, repr=False)

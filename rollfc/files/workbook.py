@@ -10,9 +10,9 @@ from typing import Any
 from xml.etree import ElementTree
 
 from rollfc.common.errors import InputError, listed
-from rollfc.common.series_keys import heading_key
+from rollfc.common.series_keys import find_heading, heading_key
 from rollfc.files import cells
-from rollfc.files.cell_table import Table
+from rollfc.files.cell_table import EditedPlan, Table
 from rollfc.files.grid import table_from_rows
 from rollfc.files.options import ReadOptions, cure
 
@@ -20,14 +20,16 @@ from rollfc.files.options import ReadOptions, cure
 SPARSE_FROM, MOST_PER_FILLED = 1_000_000, 50
 # The sheets of rollfc's own workbook of forecasts. The second rearranges the first for a planner.
 FORECASTS_SHEET, PLAN_SHEET = "forecasts", "plan"
+# A property of that workbook: the number of forecasts and the sum of their sizes, as issued.
+CHECK_SUM = "rollfc check sum"
+_NO_SUCH_PART = (zipfile.BadZipFile, zlib.error, KeyError, ElementTree.ParseError, StopIteration)
 _FILLED = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 _ERROR = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>.*?<v>([^<]*)</v>')
 
 
 def _sheet_xml(raw: bytes, name: str) -> bytes:
     """Empty for other formats than xlsx, and for damage, which loading reports."""
-    failures = (zipfile.BadZipFile, zlib.error, KeyError, ElementTree.ParseError, StopIteration)
-    with suppress(*failures), zipfile.ZipFile(io.BytesIO(raw)) as archive:
+    with suppress(*_NO_SUCH_PART), zipfile.ZipFile(io.BytesIO(raw)) as archive:
         book, links = (
             ElementTree.fromstring(archive.read(f"xl/{part}"))
             for part in ("workbook.xml", "_rels/workbook.xml.rels")
@@ -69,7 +71,14 @@ def cell_name(row: int, column: int) -> str:
 
 
 def _is_read_as_a_plan(names: list[str], wanted: str | int | None) -> bool:
-    return wanted is None and {FORECASTS_SHEET, PLAN_SHEET} <= set(names)
+    return wanted is None and FORECASTS_SHEET in names and bool(find_heading(PLAN_SHEET, names))
+
+
+def _custom_property(raw: bytes, name: str) -> str | None:
+    with suppress(*_NO_SUCH_PART), zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        properties = ElementTree.fromstring(archive.read("docProps/custom.xml"))
+        return next(element[0].text for element in properties if element.get("name") == name)
+    return None
 
 
 def _choose_sheet(names: list[str], load: Any, wanted: str | int | None) -> Any:
@@ -78,9 +87,12 @@ def _choose_sheet(names: list[str], load: Any, wanted: str | int | None) -> Any:
     if wanted is None:
         sheets = [sheet for sheet in map(load, names) if sheet.height]
         if len(sheets) > 1:
+            advice = ""
+            if names[0] == FORECASTS_SHEET:
+                advice = f" If the sheet {PLAN_SHEET!r} was renamed, give it that name again."
             raise InputError(
                 f"The workbook has the sheets {listed(sheet.name for sheet in sheets)}. Choose "
-                f"one with {cure('sheet')}."
+                f"one with {cure('sheet')}.{advice}"
             )
         return sheets[0] if sheets else load(names[0])
     for name in names:
@@ -123,13 +135,15 @@ def read_workbook(raw: bytes, options: ReadOptions) -> Table:
         _refuse_stray_cells(_sheet_xml(raw, name), name)
         return workbook.get_sheet_by_name(name, load_merged_cells=False)
 
-    def load_plan() -> list[list[Any]]:
+    def load_plan() -> EditedPlan:
+        name = str(find_heading(PLAN_SHEET, workbook.sheet_names))
         with _as_input_error():
-            rows: list[list[Any]] = load(PLAN_SHEET).to_python(skip_empty_area=False)
-        for row, column, error in _cells_with_errors(_sheet_xml(raw, PLAN_SHEET)):
+            rows = load(name).to_python(skip_empty_area=False)
+        for row, column, error in _cells_with_errors(_sheet_xml(raw, name)):
             if row < len(rows) and column < len(rows[row]):
                 rows[row][column] = error
-        return rows
+        others = [other for other in workbook.sheet_names if other not in (name, FORECASTS_SHEET)]
+        return EditedPlan(rows, others, _custom_property(raw, CHECK_SUM))
 
     with _as_input_error():
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(raw))

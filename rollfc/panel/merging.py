@@ -23,10 +23,14 @@ _NIGHT = (23, 0, 1, 2, 3, 4)
 
 
 class Merged(NamedTuple):
-    """The table's `rows`, and for each the row that was `kept` in its place."""
+    """The table's `rows`, and for each the row that was `kept` in its place.
+
+    If it `stops_inside_a_step`, the totals of its last date are partial.
+    """
 
     rows: IntArray
     kept: IntArray
+    stops_inside_a_step: bool = False
 
     def differ(self, values: NDArray[np.float64]) -> bool:
         """Tell whether a column's known values differ among rows that were merged."""
@@ -86,8 +90,11 @@ def _warn_of_likely_ends(dates: pd.DatetimeIndex, calendar: Calendar) -> None:
 
 def _warn_of_partial_totals(
     observations: Observations, calendar: Calendar, options: ReadOptions
-) -> None:
-    """Warn if the rows stop longer before the end of their last step than they usually pause."""
+) -> bool:
+    """Warn if the rows stop longer before the end of their last step than they usually pause.
+
+    Return whether even the latest of all rows does.
+    """
     written = pd.DatetimeIndex(observations.times.distinct)
     dates = (calendar.merged_from or calendar).row_starts(written)
     pauses = np.diff(instants(dates))
@@ -114,6 +121,7 @@ def _warn_of_partial_totals(
         "The last total of {count} that ended earlier ({names}) is partial, and so too low, as the "
         "rows stop inside a step.",
     )
+    return bool(is_partial[lasts == dates[-1]].any())
 
 
 def _warn_of_absent_rows(observations: Observations, groups: IntArray) -> None:
@@ -156,8 +164,9 @@ def merge_duplicates(
         raise _refuse_duplicates(observations, repeated, calendar)
     if spans_dates:
         _warn_of_likely_ends(pd.DatetimeIndex(observations.times.distinct), calendar)
+    stops_inside_a_step = False
     if spans_dates and options.duplicates == "sum":
-        _warn_of_partial_totals(observations, calendar, options)
+        stops_inside_a_step = _warn_of_partial_totals(observations, calendar, options)
 
     groups = np.cumsum(np.append(False, ~repeated))
     if spans_dates and options.duplicates == "sum" and options.absent == "missing":
@@ -176,4 +185,4 @@ def merge_duplicates(
     kept = replace(
         observations.take(np.append(~repeated, True)), values=np.array(values, np.float64)
     )
-    return kept, Merged(observations.sources, kept.sources[groups])
+    return kept, Merged(observations.sources, kept.sources[groups], stops_inside_a_step)

@@ -87,6 +87,8 @@ class Source:
     # The static columns that a hierarchy adds, and those of them that `static` does not name.
     keys_and_level: tuple[str, ...] = ()
     unasked_keys: tuple[str, ...] = ()
+    # Whether rows were added up, and stop before the end of the last step.
+    is_last_step_partial: bool = False
 
     def given(self, option: str) -> Any:
         """Return an option as it was given for this reading, or else for the frame's first one."""

@@ -142,6 +142,7 @@ class _TableReader:
 
     def _series(self) -> Panel:
         table, regular = self.table, self.regular
+        is_partial = regular.merged is not None and regular.merged.stops_inside_a_step
         return Panel(
             ids=self.arranged.observed.series.distinct,
             offsets=regular.offsets,
@@ -149,7 +150,7 @@ class _TableReader:
             times=regular.times,
             period=table.period or regular.calendar.period,
             calendar=regular.calendar,
-            source=self._source,
+            source=replace(self._source, is_last_step_partial=is_partial),
         )
 
     def further_columns(self) -> pd.DataFrame:

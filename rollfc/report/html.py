@@ -31,6 +31,24 @@ class Percentage:
         return f"{rounded:+,.1f}%" if self.signed else f"{rounded:,.1f}%"
 
 
+@dataclass(frozen=True)
+class Amount:
+    """A cell that is written with so many decimals."""
+
+    value: float
+    decimals: int
+
+    @classmethod
+    def alike(cls, values: list[float]) -> "list[Amount]":
+        """Give a column the decimals that show three digits of its middle value."""
+        sizes = sorted(abs(value) for value in values if value and math.isfinite(value))
+        digits = math.floor(math.log10(sizes[len(sizes) // 2])) + 1 if sizes else 3
+        return [cls(value, min(max(3 - digits, 0), 12)) for value in values]
+
+    def __str__(self) -> str:
+        return f"{self.value:,.{self.decimals}f}"
+
+
 def _number(value: object) -> str:
     if isinstance(value, float):
         if math.isnan(value):
@@ -40,7 +58,7 @@ def _number(value: object) -> str:
 
 
 def _is_number(value: object) -> bool:
-    return isinstance(value, numbers.Number | Percentage)
+    return isinstance(value, numbers.Number | Percentage | Amount)
 
 
 def _alignment(table: pd.DataFrame, place: int) -> str:

@@ -32,6 +32,9 @@ class Store(ABC):
     origin_counts: pd.Series  # By series.
     static: pd.DataFrame | None = None  # A row for each series, in their order.
     has_data_in_parts = False
+    # What reading a table with its history had to say, which only a run in memory knows.
+    remarks: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
     @abstractmethod
     def forecasts(

@@ -158,6 +158,53 @@ def test_forecasts_dated_by_the_end_of_the_week_find_its_total():
     assert table["y"].tolist() == weekly[7:9].tolist()
 
 
+def test_sums_that_were_planned_with_an_item_which_the_history_lacks_are_left_out(history):
+    plan = plan_at(history, 24, hierarchy="store * item")
+    with pytest.warns(rf.RollfcWarning, match="has no series '007/tea'|Left out 3 sums"):
+        table = rf.read_table(plan, history=history.drop(range(60, 90)))
+    assert set(table.loc[table["y"].isna(), "unique_id"]) == {"007/tea", "007/*", "*/tea", "*/*"}
+
+
+def test_outcomes_without_a_plan_are_counted(history, tmp_path):
+    table = rf.read_table(plan_at(history.query("item != 'jam'"), 24), history=history)
+    planned = history[history["week"].isin(WEEKS[25:28])]
+    share = planned.query("item == 'jam'")["units"].sum() / planned["units"].sum()
+    words = f"plan had a forecast for {share:.0%} of the outcomes"
+    assert words in table.attrs["description"]
+    assert words in rf.combine(table).report(tmp_path / "review.html").read_text()
+
+
+@pytest.fixture
+def days():
+    return pd.Series(np.arange(70.0), pd.date_range("2024-01-01", periods=70))
+
+
+@pytest.mark.parametrize("lacking", [[], ["cutoff"]])
+def test_weekly_plans_are_not_judged_by_single_days(days, lacking):
+    plan = rf.forecast(days[:49], rf.Naive(), 2, freq="W", duplicates="sum").drop(columns=lacking)
+    with pytest.raises(rf.InputError, match="7 times as long as those of the history"):
+        rf.read_table(plan, history=days)
+    with pytest.raises(rf.InputError, match="the same calendar"):
+        rf.read_table(plan, history=days[6:69], freq="W-SAT", duplicates="sum")
+
+
+def test_a_week_that_is_not_over_has_no_outcome_yet(days, tmp_path):
+    weekly = {"freq": "W", "duplicates": "sum"}
+    plan = rf.forecast(days[:49], rf.Naive(), 2, **weekly)
+    with pytest.warns(rf.RollfcWarning, match="partial"):
+        table = rf.read_table(plan, history=days[:59], **weekly)
+    np.testing.assert_array_equal(table["y"], [days[49:56].sum(), np.nan])
+    assert "are no outcomes yet" in rf.combine(table).report(tmp_path / "review.html").read_text()
+
+
+@pytest.mark.parametrize("columns", [slice(None), ["ds", "mean"]], ids=["plan", "other table"])
+def test_times_with_offsets_meet_a_history_without_a_zone_on_their_own_clock(columns, tmp_path):
+    hours = pd.Series(np.arange(99.0), pd.date_range("2024-01-01", periods=99, freq="h"))
+    plan = rf.forecast(hours[:60].tz_localize("Australia/Melbourne"), rf.Naive(), 3)
+    plan.loc[:, columns].to_csv(tmp_path / "plan.csv", index=False)
+    assert rf.read_table(tmp_path / "plan.csv", history=hours)["y"].tolist() == [60, 61, 62]
+
+
 def test_a_table_with_its_history_can_be_saved(history, tmp_path):
     table = rf.read_table(plan_at(history, 24), history=history)
     table.to_parquet(tmp_path / "table.parquet")
@@ -280,6 +327,35 @@ def test_a_sheet_that_cannot_be_matched_is_refused(history, issue, mishap, words
     mishap(planner := Planner(issue(24, "plan.xlsx")))
     with pytest.raises(rf.InputError, match=words):
         planner.read(history)
+
+
+def test_a_change_of_the_issued_forecasts_is_not_taken_for_an_override(history, issue):
+    planner = Planner(issue(24, "plan.xlsx"))
+    planner.book["forecasts"]["E2"] = 999
+    with pytest.raises(rf.InputError, match="sheet 'forecasts' .* was changed.* cell I3"):
+        planner.read(history)
+
+
+def test_numbers_that_are_typed_elsewhere_are_not_lost_in_silence(history, issue):
+    planner = Planner(issue(24, "plan.xlsx"))
+    planner.book.copy_worksheet(planner.sheet)
+    planner.cell("007/tea", "90% quantile 2024-06-24").value = 99
+    with pytest.warns(rf.RollfcWarning, match="N5 are quantiles|and not 'plan Copy'") as caught:
+        planner.read(history)
+    assert len(caught) == 2
+
+
+def test_one_override_of_the_total_does_not_outweigh_those_of_the_items(history, issue):
+    planner = Planner(issue(24, "plan.xlsx", *HIERARCHY))
+    outcomes = planner.read(history).query("h == 1").set_index("unique_id")["y"]
+    planner.type("Total", 25, 9999)
+    for name in ("007/jam", "007/tea"):
+        planner.type(name, 25, outcomes[name] + 0.01)
+    table = planner.read(history)
+    verdict = str(rf.compare(table))
+    assert verdict.startswith("The overrides helped: on the 2 changed cells")
+    assert "level store/item. It leaves out 1 changed cell on higher levels." in verdict
+    assert rf.combine(table).verdict() == verdict
 
 
 def test_two_planners_copies_are_merged_unless_they_disagree(history, issue):

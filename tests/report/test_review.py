@@ -74,7 +74,7 @@ def test_the_figures_equal_plain_pandas(history, options, is_weighted, chunk_num
     rows = rows.merge(prices) if is_weighted else rows.assign(weight=1.0)
     review = review_of(plans, history, weights=prices if is_weighted else None)
 
-    np.testing.assert_allclose(review.overall, figures(rows))
+    np.testing.assert_allclose(review.overall[:4], figures(rows))
     seasonal = figures(rows.assign(mean=rows["seasonal"]))[:2]
     np.testing.assert_allclose(review.naive_figures.loc["SeasonalNaive"], seasonal)
     assert_figures(review.by_plan(), rows, "cutoff")

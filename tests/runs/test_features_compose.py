@@ -17,7 +17,10 @@ import pytest
 from scenarios import RECONCILED, as_flags, draw, pick
 
 import rollfc as rf
+from rollfc.comparison.verdict.rules import Judging
+from rollfc.report.review.findings import Review
 from rollfc.scoring.measures import measure_named
+from rollfc.view.run import view_of
 
 QUICK_DRAWS = 25
 SLOW_DRAWS = int(os.environ.get("ROLLFC_DRAWS", "325")) - QUICK_DRAWS
@@ -517,6 +520,17 @@ def test_every_method_works_or_refuses_with_a_true_cause(scenario, tmp_path):
     causes = true_causes(run)
     for error in filter(None, (answer(method).error for method in methods)):
         assert any(re.search(words, error) for words in causes), error
+
+
+def test_the_review_of_one_model_has_the_figures_of_the_accuracy_table(scenario, tmp_path):
+    scenario.models = {"regression(mean)": rf.Regression(rf.Mean())}
+    bt = finished_backtest(scenario, scenario.table, out=pick(scenario.rng, None, tmp_path / "run"))
+    review = Review(view_of(bt), Judging())
+    by = "model" if review.level is None else "level"
+    accuracy = answer(bt.accuracy, by).value.set_index(by).loc[review.level or review.model]
+    for measure in ("WAPE", "bias"):
+        assert review.overall[measure] == pytest.approx(accuracy[measure], nan_ok=True)
+    assert answer(bt.report, tmp_path / "review.html").error is None
 
 
 def test_every_part_gives_a_measure_the_same_value(scenario):

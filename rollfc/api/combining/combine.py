@@ -170,6 +170,22 @@ def _static(sources: list[JoinedInput], ids: pd.Index) -> pd.DataFrame | None:
     return whole
 
 
+def _joined_store(sources: list[JoinedInput]) -> base.Store:
+    """Join the sources, in memory if they make one block and else in a temporary folder."""
+    if len(sources) == 1 and isinstance(sources[0], TableInput):
+        store = lone_table_store(sources[0])
+        if store is not None:
+            return store
+    layout = _layout(sources)
+    if len(blocks := _blocks(sources, layout)) > 1:
+        return _in_temporary_folder(sources, layout, blocks)
+    tally = _BlockTotals()
+    tally.add(block := block_of(sources, blocks[0], layout))
+    tables = block.tables._replace(seconds=_seconds(sources, layout.models))
+    static, manifest = _static(sources, layout.ids), tally.manifest(sources, layout)
+    return FrameStore(tables, block.data, static, manifest)
+
+
 def combine(*runs: Backtest | FilePath | Frame) -> Backtest:
     """Join backtests, run folders and forecast tables as one backtest.
 
@@ -198,15 +214,8 @@ def combine(*runs: Backtest | FilePath | Frame) -> Backtest:
         raise InputError("combine needs at least one backtest, run folder or table.")
     sources = [source_of(run) for run in runs]
     take_as_one_plan(sources)
-    if isinstance(first := sources[0], TableInput) and len(sources) == 1:
-        store = lone_table_store(first)
-        if store is not None:
-            return Backtest(store)
-    layout = _layout(sources)
-    if len(blocks := _blocks(sources, layout)) > 1:
-        return Backtest(_in_temporary_folder(sources, layout, blocks))
-    tally = _BlockTotals()
-    tally.add(block := block_of(sources, blocks[0], layout))
-    tables = block.tables._replace(seconds=_seconds(sources, layout.models))
-    static, manifest = _static(sources, layout.ids), tally.manifest(sources, layout)
-    return Backtest(FrameStore(tables, block.data, static, manifest))
+    store = _joined_store(sources)
+    histories = [source.history for source in sources if source.history is not None]
+    store.remarks = list(dict.fromkeys(text for kept in histories for text in kept.remarks))
+    store.warnings = list(dict.fromkeys(text for kept in histories for text in kept.warnings))
+    return Backtest(store)

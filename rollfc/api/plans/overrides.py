@@ -18,8 +18,8 @@ from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError, counted, first_few, listed, warn
 from rollfc.common.hierarchy import LEVEL, readable_names
 from rollfc.files import cells
-from rollfc.files.workbook import cell_name
-from rollfc.scoring.forecast_table import numbers
+from rollfc.files.workbook import PLAN_SHEET, cell_name
+from rollfc.scoring.forecast_table import numbers, quantile_columns
 from rollfc.scoring.totals import FIRST_STEP
 
 # Spreadsheets keep fifteen digits.
@@ -27,7 +27,7 @@ SAME_VALUE = 1e-9
 # A column was sorted alone if this share of its changed cells, and at least so many, hold each
 # other's forecasts. Round numbers are also typed, so it takes more of those.
 _MOVED_IF_ROUND = (0.9, 10)
-_MOVED_OTHERWISE = (0.5, 2)
+_MOVED_OTHERWISE = (0.5, 3)
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+|\d*\.(\d{1,2}|\d{4,}))")
 
 
@@ -58,7 +58,9 @@ class _ExpectedSheet:
         lines = frame.groupby(["unique_id", "model"], observed=True, sort=False).ngroup().to_numpy()
         self.rows = np.full((lines.max() + 1, len(texts)), -1)
         self.rows[lines, dates] = np.arange(len(frame))
-        self.means = np.where(self.rows >= 0, numbers(frame, "mean")[self.rows], np.nan)
+        self._frame = frame
+        self.means = self.across("mean")
+        self.quantiles = quantile_columns(frame)
 
         examples = frame.iloc[self.rows.max(axis=1)]
         names = examples["unique_id"].tolist()
@@ -69,6 +71,10 @@ class _ExpectedSheet:
         for line, (name, readable, model) in enumerate(labels):
             for label in {name, readable}:  # Earlier releases wrote the name as it is.
                 self._lines[label, model].append(line)
+
+    def across(self, name: str) -> FloatArray:
+        """Return a column of the forecasts by [line, date]."""
+        return np.where(self.rows >= 0, numbers(self._frame, name)[self.rows], np.nan)
 
     def line_of(self, series: str, model: str, level: str) -> int | None:
         """Return the line with these labels. The level tells a sum from an item named "All"."""
@@ -144,7 +150,12 @@ class _EditedSheet:
                 row_of_line[line] = row
             elif series == self._issued.grand_total:
                 total_rows.append(row)
-            elif any(self._grid[row][column] != "" for column in self._dates.values()):
+            elif filled := [c for c in self._dates.values() if self._grid[row][c] != ""]:
+                if not series:
+                    raise InputError(
+                        f"The {self._cell(row, filled[0])} is in a row without a series. Move it "
+                        "into the row of its series, or delete it."
+                    )
                 raise InputError(
                     f"The {self._cell(*place)} names the series {series!r} with the model "
                     f"{model!r}, which the sheet 'forecasts' does not have. Put the row's labels "
@@ -202,13 +213,34 @@ class _EditedSheet:
                 if (row := int(self._issued.rows[self._lines[index], date])) < 0:
                     raise InputError(f"The {cell} is for a date that was not forecast. Empty it.")
                 found.append(Override(row, float(typed[index, place]), cell))
-        self._warn(emptied, "are empty, so their forecasts stand. For no demand, type 0")
+        self._warn(
+            emptied,
+            "are empty or hold a formula that was never worked out, so their forecasts "
+            "stand. For no demand, type 0",
+        )
         self._warn(
             self._changed_totals(typed),
             "are totals, which are no overrides. Type into the cells that they add up",
         )
+        self._warn(self._changed_quantiles(), "are quantiles, which are no overrides")
         self._warn_of_deletions()
         return found
+
+    def _numbers_in(self, column: int) -> FloatArray:
+        """Return the cells of the series in a column, with NaN for all that are no numbers."""
+        values = np.array([self._grid[row][column] for row in self._rows.tolist()], object)
+        return np.asarray(pd.to_numeric(values, errors="coerce"), np.float64)
+
+    def _changed_quantiles(self) -> list[str]:
+        changed = []
+        for level, name in self._issued.quantiles.items():
+            issued = self._issued.across(name)[self._lines]
+            for date, heading in enumerate(self._issued.headings):
+                column = self._columns.get(sheet.heading_of_quantile(level, heading))
+                if column is not None:
+                    rows = self._rows[~are_same(self._numbers_in(column), issued[:, date])]
+                    changed += [cell_name(row, column) for row in rows]
+        return changed
 
     def _changed_totals(self, typed: FloatArray) -> list[str]:
         """Return the cells of totals that fit neither the issued forecasts nor the typed ones."""
@@ -221,8 +253,7 @@ class _EditedSheet:
 
         if (column := self._columns.get(sheet.TOTAL)) is not None:
             sums = np.nansum(issued[self._lines], axis=1), np.nansum(typed, axis=1)
-            values = np.array([self._grid[row][column] for row in self._rows.tolist()], object)
-            totals = pd.to_numeric(values, errors="coerce").astype(float)
+            totals = self._numbers_in(column)
             for index in np.flatnonzero(~are_same(totals, sums[0])):
                 check(int(self._rows[index]), column, sums[0][index], sums[1][index])
         if len(self._total_rows) == 1:  # Several models have a total each, and are only compared.
@@ -253,12 +284,25 @@ def overrides_in(plan: NamedTable, frame: pd.DataFrame) -> list[Override]:
     if plan.table.plan_sheet is None:
         return []
     try:
-        return _EditedSheet(
-            plan.name, plan.table.plan_sheet(), _ExpectedSheet(plan, frame)
-        ).overrides()
+        grid, other_sheets, check_sum = plan.table.plan_sheet()
+        overrides = _EditedSheet(plan.name, grid, _ExpectedSheet(plan, frame)).overrides()
     except InputError as error:
         if "cutoff" in plan.table.columns:
             raise
         # Earlier releases read their workbooks whatever was done to that sheet.
         warn(f"{error} Until then, this workbook is read without overrides.")
         return []
+    if overrides and sheet.was_edited(frame["mean"], check_sum):
+        raise InputError(
+            f"The sheet 'forecasts' in {plan.name!r} was changed, so it no longer shows what was "
+            f"issued. It differs from the {overrides[0].cell}. Put the issued value back, and "
+            "type overrides into the sheet 'plan'."
+        )
+    if copies := [name for name in other_sheets if PLAN_SHEET in name.casefold()]:
+        warn(
+            f"Only the sheet 'plan' of {plan.name!r} can hold overrides, and not {listed(copies)}."
+        )
+    negative = [override for override in overrides if override.value < 0]
+    if negative and not (frame["mean"] < 0).any():
+        warn(f"The override in {negative[0].cell} is negative, and no forecast of that plan is.")
+    return overrides

@@ -9,12 +9,18 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rollfc.api.history import OutcomeHistory, with_history
+from rollfc.api.history import OutcomeHistory, on_the_historys_clock, with_history
+from rollfc.api.kept_history import HISTORY
 from rollfc.api.plans.files import NamedTable
+from rollfc.api.plans.fit_with_history import (
+    about_unplanned_values,
+    check_calendar,
+    without_incomplete_sums,
+)
 from rollfc.api.plans.hierarchy import formula_of_plans, levels_of
 from rollfc.api.plans.overrides import Override, overrides_in
 from rollfc.api.plans.repeats import PLAN, IssuedPlan, about_one_plan, are_one_plan, joined_plans
-from rollfc.common.errors import InputError, counted, listed
+from rollfc.common.errors import InputError, counted, held_remarks, listed
 from rollfc.common.hierarchy import LEVEL
 from rollfc.comparison.verdict.overrides import OVERRIDES
 from rollfc.files import cells
@@ -120,6 +126,8 @@ def _with_cutoffs(plan: IssuedPlan, like: pd.Index, history: Panel | None) -> Is
     frame = plan.frame
     for name in (name for name in ("ds", "cutoff") if name in frame):
         frame[name] = like_times(pd.Index(frame[name]), like).astype(like.dtype)
+    if history is not None and (like.dtype.kind == "M") == (history.times.dtype.kind == "M"):
+        check_calendar(plan.name, frame, history)
     if "cutoff" not in frame:
         cutoffs = cutoffs_by_steps(frame, None if history is None else history.calendar)
         if cutoffs is not None:
@@ -195,33 +203,37 @@ def _with_levels(series: pd.DataFrame, history: Panel | None) -> pd.DataFrame:
     return series if levels is None or levels.isna().all() else series.assign(**{LEVEL: levels})
 
 
-def read_plans(
+def _read(
     tables: list[NamedTable],
     options: ReadOptions,
     history: OutcomeHistory | None,
     for_history: Mapping[str, Any],
     period: int | None,
-    as_one_plan: bool = False,
+    as_one_plan: bool,
 ) -> pd.DataFrame:
-    """Return plans as one table of forecasts, with their labels as categories.
-
-    Models that share no forecast become one model if there are overrides, or with `as_one_plan`.
-    The list of `tables` is emptied.
-    """
+    """Do what `read_plans` says, without keeping the warnings."""
     unused: dict[str, None] = {}
     table_notes = dict.fromkeys(note for named in tables for note in named.table.notes)
+    zones = []
     plans = []
     while tables:  # Each table's cells are let go as soon as they are parsed.
-        plans.append(_plan_of(tables.pop(0), options, unused))
+        plans.append(_plan_of(tables[0], options, unused))
+        zones.append(tables.pop(0).table.written_zone)
     pa.default_memory_pool().release_unused()
     series = _series_of(plans)
     panel = None if history is None else _history_panel(history, series, for_history)
+    if panel is not None:
+        plans = [
+            plan._replace(frame=on_the_historys_clock(plan.frame, zone, panel))
+            for plan, zone in zip(plans, zones, strict=True)
+        ]
     like = pd.Index(plans[0].frame["ds"].iloc[:1])
     plans = [_with_cutoffs(plan, like, panel) for plan in plans]
     _check_are_alike(plans)
     _, frame, overrides = joined_plans(plans)
     del plans
-    frame = _with_labels(frame, _with_levels(series, panel))
+    series = _with_levels(series, panel)
+    frame = _with_labels(frame, series)
 
     notes = [f"{counted(len(series), 'series')}"]
     if "cutoff" in frame:
@@ -235,10 +247,37 @@ def read_plans(
         notes.append(f"not used: {listed(unused, 12)}")
     if history is not None:
         frame = with_history(frame, history, for_history, period, notes)
+        kept = frame.attrs[HISTORY]
+        frame = without_incomplete_sums(frame, series, kept)
+        kept.remarks += filter(None, [about_unplanned_values(frame, kept)])
+        notes += [remark[0].lower() + remark[1:-1] for remark in kept.remarks]
     attrs = frame.attrs
     if overrides:
         frame = _with_overrides(frame, overrides)
         notes.append(f"{counted(len(overrides), 'override')}, as the model {OVERRIDES!r}")
     notes += table_notes
     frame.attrs = {**attrs, "holds": "forecasts", "description": "; ".join(notes)}
+    return frame
+
+
+def read_plans(
+    tables: list[NamedTable],
+    options: ReadOptions,
+    history: OutcomeHistory | None,
+    for_history: Mapping[str, Any],
+    period: int | None,
+    as_one_plan: bool = False,
+) -> pd.DataFrame:
+    """Return plans as one table of forecasts, with their labels as categories.
+
+    Models that share no forecast become one model if there are overrides, or with `as_one_plan`.
+    The list of `tables` is emptied. The warnings also stay with any history, for the report.
+    """
+    try:
+        with held_remarks() as remarks:
+            frame = _read(tables, options, history, for_history, period, as_one_plan)
+    finally:
+        remarks.say()
+    if history is not None:
+        frame.attrs[HISTORY].warnings = remarks.texts()
     return frame

@@ -38,7 +38,8 @@ class Verdicts:
         self._judging = judging
         entries = entries_of_table(table, judging.metric, unit)
         self._levels = entries.levels if levels is None else levels
-        self.entries = on_changed_cells(self._with_levels(entries), judging.metric)
+        entries = self._with_levels(entries)
+        self.entries, _ = on_changed_cells(entries, judging.metric)
         terms = first_standings(self.entries, judging)[0].terms
         self.metric = terms.measure.name
         self.groups = terms.groups
@@ -49,7 +50,7 @@ class Verdicts:
 
         if not by:
             check_several_models(self.entries)
-            self._add("", compare_entries(self.entries, judging), scores)
+            self._add("", compare_entries(entries, judging), scores)
         else:
             require_columns(scores, by, "by")
             places = scores[by].reset_index(drop=True)

@@ -16,7 +16,8 @@ from rollfc.scoring.by_series import Grouping, Weights
 
 def compare_entries(entries: Entries, judging: Judging, notes: Sequence[str] = ()) -> Comparison:
     """Judge the entries, test the two claims, and put it into words, with further `notes`."""
-    judgement = judge(on_changed_cells(entries, judging.metric), judging)
+    entries, about_overrides = on_changed_cells(entries, judging.metric)
+    judgement = judge(entries, judging)
     ranking = Ranking(judgement)
     alike = caveats.about_alike_series(ranking) if ranking.rivals else None
     overtaken = caveats.about_latest_origins(ranking)
@@ -28,6 +29,7 @@ def compare_entries(entries: Entries, judging: Judging, notes: Sequence[str] = (
         p_time=ranking.at_other_times.pvalue,
         table=ranking.table(),
         notes=[
+            *about_overrides,
             *doubts,
             *caveats.about_the_lead(ranking),
             *caveats.about_the_forecasts(judgement.standings),

@@ -89,6 +89,8 @@ class Entries:
     # In a hierarchy: the level of each series.
     levels: pd.Series | None = None
     new_listener: NewListener | None = None
+    # Whether the chunks have only one level of the hierarchy that the keys are of.
+    is_one_level: bool = False
 
     def measures_for(self, metric: str) -> list[Measure]:
         """Return the measures to try in turn: the named one, or the automatic choices."""

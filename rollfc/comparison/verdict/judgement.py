@@ -213,7 +213,7 @@ def judge(entries: Entries, judging: Judging) -> Judgement:
         )
     notes += _about_doubtful_metric(standings)
     if entries.levels is None:
-        if caveat := about_undeclared_sums(entries.keys.ids):
+        if not entries.is_one_level and (caveat := about_undeclared_sums(entries.keys.ids)):
             notes.append(caveat)
     elif judging.weights is None and entries.levels.nunique() > 1:
         notes.append(_about_levels(entries.levels, standings))

@@ -1,14 +1,16 @@
 """A plan beside a planner's overrides, which are judged on the cells that were changed."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from rollfc.common.errors import InputError, counted
-from rollfc.common.series_keys import series_name
+from rollfc.common.hierarchy import levels_from_the_top
+from rollfc.common.series_keys import series_name, series_names
 from rollfc.comparison.verdict.entries import Entries, identifying_columns
-from rollfc.scoring.forecast_table import Forecasts, key_columns, numbers, series_keys
+from rollfc.scoring.forecast_table import Forecasts, key_columns, numbers, series_columns
 from rollfc.scoring.groups import group_rows
 from rollfc.scoring.measures import Measure, score_named
 
@@ -34,43 +36,55 @@ def changed_rows(chunk: Forecasts, column: str, unit: list[str] | None = None) -
     return chunk.take(np.flatnonzero(is_changed[cases.codes]))
 
 
-def on_changed_cells(entries: Entries, metric: str) -> Entries:
-    """Narrow a plan and its overrides down to what was changed. Other entries stay as they are.
+def _of_series(chunk: Forecasts, names: Collection[str]) -> Forecasts:
+    keys = identifying_columns(chunk.frame, "")
+    columns = series_columns(keys)
+    series = group_rows(keys, columns)
+    is_kept = np.isin(series_names(keys.iloc[series.examples], columns), list(names))
+    return chunk.take(np.flatnonzero(is_kept[series.codes]))
 
-    A planner types only a point forecast, so the default metric is one of points.
+
+def _n_with_outcomes(chunks: Iterable[Forecasts]) -> int:
+    """Count the cells that have an outcome. A table of scores may not tell which do."""
+    frames = (chunk.frame for chunk in chunks)
+    return sum(frame["y"].count() if "y" in frame else len(frame) for frame in frames) // 2
+
+
+def on_changed_cells(entries: Entries, metric: str) -> tuple[Entries, list[str]]:
+    """Narrow a plan and its overrides down to what was changed, with a note on any left out.
+
+    Other entries stay as they are. A planner types only a point forecast, so the default metric is
+    one of points. Of a hierarchy, the lowest level with a change is judged: with the same weight
+    for each level, one cell of the total would outweigh all items.
     """
     if not are_plan_and_overrides(entries.models):
-        return entries
+        return entries, []
     of_points = [name for name in entries.metrics if score_named(name).needs == "a point"]
-    whole = replace(entries, metrics=of_points or entries.metrics)
+    entries = replace(entries, metrics=of_points or entries.metrics)
 
-    def chunks(measure: Measure) -> Iterator[Forecasts]:
-        for chunk in whole.chunks(measure):
+    def changed(names: Collection[str] | None, measure: Measure) -> Iterator[Forecasts]:
+        for chunk in entries.chunks(measure):
             column = "mean" if "mean" in chunk.frame else measure.parts[0]
             if column in chunk.frame:
-                chunk = changed_rows(chunk, column, whole.unit)
+                chunk = changed_rows(chunk, column, entries.unit)
+            if names is not None and len(chunk.frame):
+                chunk = _of_series(chunk, names)
             if len(chunk.frame):
                 yield chunk
 
-    names: set[str] = set()
-    n_changed = n_known = 0
-    for frame, _ in chunks(whole.measures_for(metric)[0]):
-        n_changed += len(frame) // 2
-        known = frame[frame["y"].notna()] if "y" in frame else frame
-        n_known += len(known)
-        if len(known) and whole.levels is not None:
-            names.update(series_keys(identifying_columns(known, metric)).ids)
-    if not n_known:
-        raise InputError(
-            f"The overrides changed {counted(n_changed, 'cell')}, and none has an outcome yet."
-        )
-    narrowed = replace(whole, chunks=chunks)
-    if whole.levels is None:
-        return narrowed
+    measure = entries.measures_for(metric)[0]
+    chunks = list(changed(None, measure))
+    if not (n_known := _n_with_outcomes(chunks)):
+        cells = counted(sum(len(chunk.frame) for chunk in chunks) // 2, "cell")
+        raise InputError(f"The overrides changed {cells}, and none has an outcome yet.")
+    if entries.levels is None:
+        return replace(entries, chunks=partial(changed, None)), []
 
-    def with_outcomes(measure: Measure) -> Iterator[Forecasts]:
-        for chunk in chunks(measure):
-            yield chunk.take(np.flatnonzero(chunk.frame["unique_id"].astype(str).isin(names)))
-
-    levels = whole.levels[whole.levels.index.map(series_name).isin(names)]
-    return replace(narrowed, levels=levels, chunks=with_outcomes)
+    for level in reversed(levels_from_the_top(entries.levels)):
+        names = list(map(series_name, entries.levels.index[entries.levels == level]))
+        if n_judged := _n_with_outcomes(_of_series(chunk, names) for chunk in chunks):
+            break
+    note = f"This is of the level {level}."
+    if n_others := n_known - n_judged:
+        note += f" It leaves out {counted(n_others, 'changed cell')} on higher levels."
+    return replace(entries, chunks=partial(changed, names), levels=None, is_one_level=True), [note]

@@ -91,13 +91,15 @@ def _about_time(ranking: Ranking) -> str | None:
     if not ranking.standings.has_origins:
         return "Over time: nothing is claimed, as no column 'cutoff' tells the origins."
     units = ranking.design.origins
-    origins = counted(units.size, "origin")
+    of_overrides = are_plan_and_overrides(ranking.standings.models)
+    origins = counted(units.size, "plan" if of_overrides else "origin")
     if units.pooled:
         n_cutoffs = int((ranking.sums.origin_counts > 0).sum())
         origins += f", pooled from {n_cutoffs:,} cutoffs"
     if units.suffice:
         return f"Over time ({origins}): {_claim(ranking.at_other_times, ranking)}"
-    return f"Over time ({origins}): the data cannot tell. {ranking.design.cure()}"
+    cure = "That takes more plans with overrides." if of_overrides else ranking.design.cure()
+    return f"Over time ({origins}): the data cannot tell. {cure}"
 
 
 def findings(ranking: Ranking) -> list[str]:

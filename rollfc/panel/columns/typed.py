@@ -44,7 +44,10 @@ def _dates(table: Table, names: list[str], options: ReadOptions) -> dict[str, An
     rows = np.asarray(table.rows)[firsts[filled] % len(table.rows)]
     title = " or ".join(names)
     column = pa.chunked_array([[texts[place] for place in filled]], pa.string())
-    times = parse_times(Table({title: column}, rows, table.from_file), title, options)
+    together = Table({title: column}, rows, table.from_file)
+    times = parse_times(together, title, options)
+    if together.written_zone is not None:
+        table.written_zone = together.written_zone
     by_text = pd.Series(times.distinct.take(times.codes), filled).reindex(range(len(texts)))
     parsed = by_text.take(codes)
     size = len(table.rows)

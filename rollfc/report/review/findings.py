@@ -24,7 +24,7 @@ from rollfc.view.levels import from_the_total_down
 from rollfc.view.run import RunView
 
 WAPE, BIAS, COVER, NAIVE_WAPE = "WAPE", "bias", "cover", "naive WAPE"
-MISS = "miss"
+SEASONAL_WAPE, MISS = "seasonal naive WAPE", "miss"
 # A cutoff is that of a plan if it has this share of the series that the fullest one has.
 SHARE_FOR_A_PLAN = 0.2
 
@@ -144,6 +144,9 @@ class Review:
             # Only on the same forecasts do the two compare.
             is_whole = np.isclose(sums[f"{NAIVE} n"], sums["n"])
             table[NAIVE_WAPE] = wape_and_bias(sums, f"{NAIVE} ")[WAPE].where(is_whole)
+            if self.naive_figures.index[0] == SEASONAL_NAIVE:
+                seasonal = wape_and_bias(sums, f"{SEASONAL_NAIVE} ")[WAPE]
+                table[SEASONAL_WAPE] = seasonal.where(is_whole)
         return table
 
     @cached_property

@@ -13,24 +13,28 @@ from rollfc.drawing import style
 from rollfc.report import series_charts
 from rollfc.report.breakdown import MOST_GROUPS, MOST_STATIC
 from rollfc.report.figures import Picture, picture
-from rollfc.report.html import Percentage
+from rollfc.report.html import Amount, Percentage
 from rollfc.report.review import sentences, verdicts
-from rollfc.report.review.findings import BIAS, COVER, MISS, NAIVE_WAPE, WAPE, Review
+from rollfc.report.review.findings import BIAS, COVER, MISS, NAIVE_WAPE, SEASONAL_WAPE, WAPE, Review
 from rollfc.report.why import Why, why_models_win
 
 MOST_NAMED = 10
 MOST_CHARTED_SUMS = 30
 PLANS_FOR_CALIBRATION = 12
 MOST_ITEMS, MOST_SUMS, MOST_STEPS = 4000, 200, 60
+_PERCENTAGES = [WAPE, NAIVE_WAPE, SEASONAL_WAPE, BIAS, COVER, "share"]
+_AMOUNTS = [MISS, "before", "now", "change"]
 _TREND_SIZE = (3.3, 1.9)
 
 
-def _with_percentages(table: pd.DataFrame) -> pd.DataFrame:
-    """Mark those of a table's figures that are in percent."""
-    written = table.copy()
-    for name in (name for name in (WAPE, NAIVE_WAPE, BIAS, COVER, "share") if name in table):
-        written[name] = np.array([Percentage(value, name == BIAS) for value in table[name]], object)
-    return written
+def _as_shown(table: pd.DataFrame) -> pd.DataFrame:
+    """Mark a table's percentages, and give all amounts of a column the same decimals."""
+    shown = table.copy()
+    for name in table.columns.intersection(_PERCENTAGES):
+        shown[name] = np.array([Percentage(value, name == BIAS) for value in table[name]], object)
+    for name in table.columns.intersection(_AMOUNTS):
+        shown[name] = np.array(Amount.alike(table[name].tolist()), object)
+    return shown
 
 
 def _draw_trend(lines: pd.DataFrame, aim: float | None, title: str, ax: Axes) -> None:
@@ -58,10 +62,13 @@ def _trend_pictures(review: Review) -> list[Picture]:
     trend, interval = review.trend, review.sums.interval
     if len(trend) < 2:
         return []
-    has_naive = NAIVE_WAPE in trend and trend[NAIVE_WAPE].notna().any()
-    naive = "The dashed line is the naive forecast." if has_naive else ""
+    rival, words = NAIVE_WAPE, "naive"
+    if SEASONAL_WAPE in trend:
+        rival, words = SEASONAL_WAPE, "seasonal naive"
+    has_naive = rival in trend and trend[rival].notna().any()
+    naive = f"The dashed line is the {words} forecast." if has_naive else ""
     panels: list[tuple[list[str], float | None, str, str]] = [
-        ([WAPE, NAIVE_WAPE], None, "Miss (WAPE)", f"Lower is better. {naive}".strip()),
+        ([WAPE, rival], None, "Miss (WAPE)", f"Lower is better. {naive}".strip()),
         ([BIAS], 0, "Bias", "Above the line, the plan was too high."),
     ]
     if interval is not None:
@@ -90,7 +97,7 @@ def _series_sections(review: Review) -> dict[str, Any]:
     """Return the tables of series, and the charts that a click on a series shows."""
     items, (biased, _), changes = review.items, review.lasting_bias, review.changes
     misses = items[items[MISS] > 0].head(MOST_NAMED)[["series", MISS, WAPE, BIAS]]
-    misses.insert(2, "share", 100 * misses[MISS] / items[MISS].sum())
+    misses = misses.assign(share=100 * misses[MISS] / items[MISS].sum())
     sums = review.sums_of_the_hierarchy()
     listed = [misses, biased.head(MOST_NAMED), changes.head(MOST_NAMED)]
     # The lists come first, so that each of their series has a chart.
@@ -105,15 +112,15 @@ def _series_sections(review: Review) -> dict[str, Any]:
     numbers = pd.unique(np.concatenate([table.index for table in ranked]).astype(np.int64))
     models = [review.model, *(name for name in review.run.models if name != review.model)]
     return {
-        "misses": _with_percentages(misses),
-        "biased": _with_percentages(biased.head(MOST_ITEMS)),
+        "misses": _as_shown(misses),
+        "biased": _as_shown(biased.head(MOST_ITEMS)),
         "about_bias": sentences.about_lasting_bias(review),
-        "changes": changes.head(MOST_NAMED),
+        "changes": _as_shown(changes.head(MOST_NAMED)),
         "changes_are_by_step": bool(review.sums.changes["by_step"].any()),
         "has_two_plans": not review.sums.changes.empty,
-        "series": _with_percentages(items.head(MOST_ITEMS)),
+        "series": _as_shown(items.head(MOST_ITEMS)),
         "all_series": len(items),
-        "sums": _with_percentages(sums.head(MOST_SUMS)),
+        "sums": _as_shown(sums.head(MOST_SUMS)),
         "all_sums": len(sums),
         "charts": series_charts.charts_of(review.run, numbers, models, of_plans=True),
     }
@@ -132,11 +139,11 @@ def review_contents(review: Review) -> dict[str, Any]:
         "left_out": sentences.left_out(review),
         "steps": sentences.steps_in_words(review),
         "trend": _trend_pictures(review),
-        "by_plan": _with_percentages(review.by_plan()),
-        "by_step": _with_percentages(review.by_step().head(MOST_STEPS)),
-        "changed_cells": None if changed_cells is None else _with_percentages(changed_cells),
-        "levels": None if levels is None else _with_percentages(levels),
-        "groups": {name: _with_percentages(table) for name, table in groups},
+        "by_plan": _as_shown(review.by_plan()),
+        "by_step": _as_shown(review.by_step().head(MOST_STEPS)),
+        "changed_cells": None if changed_cells is None else _as_shown(changed_cells),
+        "levels": None if levels is None else _as_shown(levels),
+        "groups": {name: _as_shown(table) for name, table in groups},
         "most_groups": MOST_GROUPS,
         "accuracy": review.accuracy([]).dropna(axis=1, how="all"),
         "beside_naive": verdicts.beside_naive(review),

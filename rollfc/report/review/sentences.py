@@ -7,8 +7,9 @@ from rollfc.comparison.lasting_bias import FEWEST_PLANS
 from rollfc.comparison.wording import spoken_names
 from rollfc.report.answers import Answer
 from rollfc.report.html import Percentage
-from rollfc.report.review.findings import BIAS, COVER, WAPE, Review
+from rollfc.report.review.findings import BIAS, COVER, WAPE, Review, wape_and_bias
 from rollfc.report.review.naive import NAIVE, SEASONAL_NAIVE, has_history
+from rollfc.report.review.sums import BESIDE_NAIVE
 
 _NAIVE_IN_WORDS = {NAIVE: "the last value", SEASONAL_NAIVE: "the last season"}
 MOST_NAMES = 3
@@ -60,7 +61,8 @@ def cards(review: Review) -> list[Answer]:
         answers.append(Answer(f"Cover of the {interval.name}", percent(overall[COVER]), aim))
     if len(review.trend) > 1:
         before, latest = review.trend[WAPE].iloc[-2:]
-        detail = f"After {percent(before)}, on {steps_in_words(review)}."
+        steps = "" if review.shared_steps is None else f", on {steps_in_words(review)}"
+        detail = f"After {percent(before)}{steps}."
         name = "plan" if len(review.trend) == review.n_plans else "plans"
         answers.append(Answer(f"Miss of the latest {name}", percent(latest), detail))
     return answers
@@ -83,26 +85,35 @@ def _about_accuracy(review: Review) -> str:
         sentence += f" All together they were {percent(abs(overall[BIAS]))} {side} (bias)."
     if review.sums.interval is not None and not math.isnan(overall[COVER]):
         held = percent(overall[COVER])
-        sentence += f" The {review.sums.interval.name} covered {held} of the outcomes."
+        sentence += f" The {review.sums.interval.name} covered {held} of the {weighted}outcomes."
     return sentence
 
 
 def _about_naive(review: Review) -> str:
     if not review.n_plans or math.isnan(review.overall[WAPE]):
         return ""
-    if review.n_without_naive:
-        lacking = f"There is no naive forecast beside {counted(review.n_without_naive, 'forecast')}"
+    wapes = review.naive_figures[WAPE].sort_index()
+    sentences = []
+    if n_lacking := review.n_without_naive:
+        reason = "that takes the series' history"
         if has_history(review.run):
-            return f"{lacking}, as the history has no value up to their cutoffs."
-        return f"{lacking}, as that takes the series' history."
-    wapes = review.naive_figures[WAPE]
-    repeats = [f"{_NAIVE_IN_WORDS[str(name)]} by {percent(wape)}" for name, wape in wapes.items()]
-    repeats[0] = repeats[0].replace(" by ", " would have missed by ")
-    is_better = wapes.iloc[0] < review.overall[WAPE] * (1 - 1e-9)
-    ending = ", so the plans did worse than that" if is_better and len(repeats) == 1 else ""
-    if is_better and not ending:
-        ending = ". The plans did worse than the first of those"
-    return f"Repeating {', and '.join(repeats)}{ending}."
+            reason = "the history has no value up to their cutoffs"
+        count = counted(n_lacking, "forecast")
+        sentences.append(f"There is no naive forecast beside {count}, as {reason}.")
+    if wapes.empty:
+        return " ".join(sentences)
+
+    ours = wape_and_bias(review.totals, BESIDE_NAIVE)[WAPE].item()
+    if n_lacking:
+        sentences.append(f"The others missed by {percent(ours)}.")
+    sentence = f"Repeating the last value would have missed by {percent(wapes[NAIVE])}"
+    if SEASONAL_NAIVE in wapes:
+        sentence += f", and repeating the last season by {percent(wapes[SEASONAL_NAIVE])}"
+    sentences.append(f"{sentence}.")
+    if wapes.min() < ours * (1 - 1e-9):
+        better = _NAIVE_IN_WORDS[str(wapes.idxmin())]
+        sentences.append(f"So the plans did worse than repeating {better}.")
+    return " ".join(sentences)
 
 
 def _about_trend(review: Review) -> str:
@@ -129,18 +140,19 @@ def summary(review: Review) -> list[str]:
 
 
 def left_out(review: Review) -> list[str]:
-    """Return a line for each kind of forecast that is in none of the figures."""
+    """Return a line for each kind of forecast that is in no figure, and any on the outcomes."""
     sums = review.sums
     counts = {
         "whose dates have no outcome yet": sums.n_to_come,
         "whose outcome is missing": sums.n_without_outcome,
         "that are missing, as from failed fits": sums.n_failed,
     }
-    return [
+    lines = [
         f"Left out: {counted(count, 'forecast')} {reason}."
         for reason, count in counts.items()
         if count
     ]
+    return [*lines, *review.run.store.remarks]
 
 
 def about_lasting_bias(review: Review) -> str:
@@ -153,7 +165,10 @@ def about_lasting_bias(review: Review) -> str:
         )
     tested = f"the {counted(n_tested, 'series')} with at least {FEWEST_PLANS} plans"
     if named.empty:
-        return f"Of {tested}, none has a bias that surely lasts. Few plans show only a large one."
+        return (
+            f"Of {tested}, none has a bias that surely lasts. With few plans, only a large bias "
+            "can be told from chance."
+        )
     names = spoken_names(named["series"], MOST_NAMES)
     verb = "has" if len(named) == 1 else "have"
     return f"Of {tested}, {len(named):,} {verb} a bias that lasts: {names}."

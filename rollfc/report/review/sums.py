@@ -17,6 +17,8 @@ from rollfc.scoring.score import central_intervals
 from rollfc.view.run import RunView
 
 USUAL_INTERVAL = 80
+# What stands before the names of the model's sums over the forecasts that have a naive one.
+BESIDE_NAIVE = "beside naive "
 
 
 class Interval(NamedTuple):
@@ -175,6 +177,9 @@ class ReviewSums:
         outcomes[np.isnan(means)] = np.nan  # A naive forecast counts only beside the model's.
         for name in (NAIVE, SEASONAL_NAIVE):
             terms |= error_terms(outcomes, naive.get(name, naive[NAIVE]), f"{name} ")
+        terms |= error_terms(
+            np.where(np.isnan(naive[NAIVE]), np.nan, outcomes), means, BESIDE_NAIVE
+        )
         return terms if self.interval is None else terms | _cover_terms(frame, self.interval)
 
     def _add(self, frame: pd.DataFrame) -> None:

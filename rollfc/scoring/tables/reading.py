@@ -177,8 +177,9 @@ def read_and_describe(table: object) -> tuple[Forecasts, str]:
     if "y" not in understood.frame:
         raise InputError(
             "The table needs the outcomes in a column 'y' or 'observed', but has "
-            f"{listed(understood.frame.columns, 20)}. Name the outcomes' column with "
-            "rf.read_table(table, target_col=...) (--target-col), or give history= (--history)."
+            f"{listed(understood.frame.columns, 20)}. Give the series themselves with "
+            "rf.read_table(table, history=...) (--history), or name the outcomes' column with "
+            "target_col= (--target-col)."
         )
     wide = list(understood.roles.models) != [None]
     if wide:  # All models share the rows, so these are checked once.
