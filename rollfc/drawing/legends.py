@@ -1,6 +1,7 @@
 """How much room text takes, and legends that hang below their axes and keep clear of all else."""
 
 import math
+import re
 import textwrap
 import unicodedata
 from collections.abc import Sequence
@@ -21,11 +22,26 @@ LINE_INCHES = 0.17
 HANDLE_LETTERS = 9
 Y_AXIS_INCHES = 0.6
 _OUR_LEGEND = "rollfc-legend"
+_BETWEEN_WORDS = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[_/,(=-])")
 
 
 def wrapped(text: object, width: int = 40) -> str:
-    """Break a name into lines of at most `width` characters."""
-    return textwrap.fill(str(text), max(width, 8), break_on_hyphens=False)
+    """Break a name into lines of at most `width` characters.
+
+    A name without spaces is broken between its words, as after "Seasonal" in "SeasonalNaive".
+    """
+    width = max(width, 8)
+
+    def in_lines(name: re.Match[str]) -> str:
+        lines = [""]
+        for word in _BETWEEN_WORDS.split(name[0]):
+            if lines[-1] and len(lines[-1] + word) > width:
+                lines.append("")
+            lines[-1] += word
+        return " ".join(lines)  # No two of them fit on one line, so no space shows.
+
+    spaced = re.sub(rf"\S{{{width + 1},}}", in_lines, str(text))
+    return textwrap.fill(spaced, width, break_on_hyphens=False)
 
 
 def _letters(text: str) -> float:

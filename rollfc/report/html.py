@@ -14,7 +14,7 @@ from markupsafe import Markup, escape
 
 from rollfc.common.whole_files import replacing
 
-_SCRIPTS = ("series_table.js", "series_chart.js")
+_SCRIPTS = ("series_table.js", "series_chart.js", "long_names.js")
 
 
 @dataclass(frozen=True)

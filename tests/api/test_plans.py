@@ -397,6 +397,19 @@ def test_overrides_are_judged_on_the_changed_cells(history, issue, cli, tmp_path
     assert str(verdict) in cli("compare", planner.path, "--history", tmp_path / "sales.csv").stdout
 
 
+def test_the_review_says_if_wape_judges_the_overrides_otherwise(history, issue, cli, tmp_path):
+    planner = Planner(issue(24, "plan.xlsx"))
+    issued = planner.read(history).query("unique_id == '007/tea'")
+    largest = (issued["y"] - issued["mean"]).abs().sum()
+    # One miss as large as nearly all three together is smaller in sum, but larger in square.
+    for row, miss in zip(issued.itertuples(), (0.99 * largest, 0, 0), strict=True):
+        planner.type("007/tea", WEEKS.get_loc(row.ds), row.y + miss)
+    planner.read(history)
+    history.to_csv(tmp_path / "sales.csv", index=False)
+    said = cli("compare", planner.path, "--history", tmp_path / "sales.csv").stdout
+    assert "The overrides did harm" in said and "Their WAPE says the opposite" in said
+
+
 def test_overrides_without_an_outcome_leave_the_review_of_the_plan(history, issue, cli, tmp_path):
     planner = Planner(issue(27, "plan.xlsx"))
     planner.cell("007/tea", "2024-07-29").value = 5

@@ -10,6 +10,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 from scipy import stats
 
 import rollfc as rf
+from rollfc.drawing.legends import wrapped
 
 NAMES = ["WMW AUTOMATIC MODEL WITH A VERY LONG NAME", "Ensemble(AutoETS, AutoARIMA)", "b", "c", "d"]
 
@@ -114,3 +115,8 @@ def test_a_level_needs_its_functional(bt):
     for murphy in (bt.murphy, lambda level: rf.murphy([1, 2], {"f": [2, 1]}, level=level)):
         with pytest.warns(rf.RollfcWarning, match="level=0.9 is not used"):
             murphy(level=0.9)
+
+
+def test_a_long_name_breaks_between_its_words():
+    assert wrapped("SeasonalNaiveWithALongName", 20) == "SeasonalNaiveWith\nALongName"
+    assert wrapped("reconciled(regression(mean),ols)", 25) == "reconciled(regression(\nmean),ols)"

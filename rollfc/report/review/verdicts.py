@@ -1,6 +1,7 @@
 """The verdicts of a review: on the model beside a naive forecast, and on any overrides."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,8 @@ import pandas as pd
 from rollfc.common.errors import InputError
 from rollfc.common.hierarchy import LEVEL
 from rollfc.comparison.verdict.compare import compare_entries
-from rollfc.comparison.verdict.overrides import are_plan_and_overrides, changed_rows
+from rollfc.comparison.verdict.overrides import OVERRIDES, are_plan_and_overrides, changed_rows
+from rollfc.report.html import Percentage
 from rollfc.report.review.findings import WAPE, Review, wape_and_bias
 from rollfc.report.review.naive import NAIVE, forecasts_of, naive_forecasts
 from rollfc.report.review.sums import error_terms
@@ -54,13 +56,24 @@ def beside_naive(review: Review) -> list[str]:
 
 
 def on_overrides(review: Review) -> list[str]:
-    """Return the lines that say whether any overrides helped."""
+    """Return the lines that say whether any overrides helped.
+
+    The review's tables show WAPE, so the first line also tells if that points the other way.
+    """
     if not are_plan_and_overrides(review.run.models):
         return []
     try:
-        return str(review.run.compare(review.judging)).split("\n")
+        verdict = review.run.compare(review.judging)
     except InputError as error:
         return [str(error)]
+    first, *others = str(verdict).split("\n")
+    with suppress(InputError):  # Where all outcomes are zero, there is no WAPE.
+        by_wape = review.run.compare(replace(review.judging, metric=WAPE))
+        if by_wape.leader != verdict.leader:
+            wapes = by_wape.table.set_index("model")["score"]
+            ours, plans = (Percentage(wapes[name]) for name in (OVERRIDES, review.model))
+            first += f" Their WAPE says the opposite: it is {ours}, and the plan's is {plans}."
+    return [first, *others]
 
 
 def changed_cells(review: Review) -> pd.DataFrame | None:

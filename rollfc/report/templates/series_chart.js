@@ -53,7 +53,7 @@ if (chartData) {
       shape(svg, "polygon", { points, fill: colour, stroke: colour, "stroke-width": stretch.length > 1 ? 0 : 8, opacity: 0.18 });
     }
     if (line.kind === "points") line.x.forEach((x, index) => drawLine(svg, [x], [means[index]], point, { stroke: colour, opacity: 1 }));
-    else drawLine(svg, line.x, means, point, { stroke: colour, "stroke-width": line.kind === "line" ? 2.2 : 1.4, opacity: line.kind === "line" ? 1 : 0.45 });
+    else drawLine(svg, line.x, means, point, { stroke: colour, "stroke-dasharray": line.model ? "5 3" : "none", "stroke-width": line.kind === "line" ? 2.2 : 1.4, opacity: line.kind === "line" ? 1 : 0.45 });
   }
 
   function drawing(chart, width) {
