@@ -205,6 +205,17 @@ def test_times_with_offsets_meet_a_history_without_a_zone_on_their_own_clock(col
     assert rf.read_table(tmp_path / "plan.csv", history=hours)["y"].tolist() == [60, 61, 62]
 
 
+@pytest.mark.filterwarnings("ignore:The columns 'price' are not scored")
+def test_a_plan_keeps_its_further_columns_with_their_types(history, tmp_path):
+    history = history.replace({"store": {"007": "7", "=south": "12"}})
+    plan = plan_at(history, 24, samples=2).assign(price=np.arange(18) / 2)
+    plan = pd.concat([plan.assign(scenario="low"), plan.assign(scenario="high", mean=99.0)])
+    plan.to_parquet(tmp_path / "plan.parquet", index=False)
+    assert rf.read_table(tmp_path / "plan.parquet").columns.tolist() == plan.columns.tolist()
+    table = rf.read_table(tmp_path / "plan.parquet", history=history)
+    assert (set(table["store"]), table["price"].max(), table["y"].count()) == ({7, 12}, 8.5, 36)
+
+
 def test_a_table_with_its_history_can_be_saved(history, tmp_path):
     table = rf.read_table(plan_at(history, 24), history=history)
     table.to_parquet(tmp_path / "table.parquet")

@@ -17,6 +17,7 @@ from rollfc.api.plans.files import NamedTable
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError, counted, first_few, listed, warn
 from rollfc.common.hierarchy import LEVEL, readable_names
+from rollfc.comparison.verdict.overrides import OVERRIDES
 from rollfc.files import cells
 from rollfc.files.workbook import PLAN_SHEET, cell_name
 from rollfc.scoring.forecast_table import numbers, quantile_columns
@@ -306,3 +307,29 @@ def overrides_in(plan: NamedTable, frame: pd.DataFrame) -> list[Override]:
     if negative and not (frame["mean"] < 0).any():
         warn(f"The override in {negative[0].cell} is negative, and no forecast of that plan is.")
     return overrides
+
+
+def with_overrides(frame: pd.DataFrame, overrides: list[Override]) -> pd.DataFrame:
+    """Add the overridden plan as a model. An override moves the quantiles as far as the mean."""
+    rows = np.array([override.row for override in overrides])
+    models = frame["model"].iloc[rows]
+    if (is_another := (models != models.iloc[0]).to_numpy()).any():
+        raise InputError(
+            f"The {overrides[0].cell} overrides {models.iloc[0]!r}, and the "
+            f"{overrides[int(is_another.argmax())].cell} another model. Override only one."
+        )
+    if OVERRIDES in frame["model"].cat.categories:
+        raise InputError(f"A model is named {OVERRIDES!r}, as the overrides are. Rename it.")
+    typed = np.array([override.value for override in overrides])
+    moves = typed - numbers(frame, "mean")[rows]
+    changed = {}
+    for name in ("mean", "median", *quantile_columns(frame).values()):
+        if name in frame:
+            values = changed[name] = numbers(frame, name)
+            lowest = np.where((values[rows] >= 0) & (typed >= 0), 0.0, -np.inf)
+            moved = np.maximum(values[rows] + moves, lowest)
+            values[rows] = typed if name == "mean" else moved
+    frame = frame.assign(model=frame["model"].cat.add_categories(OVERRIDES))
+    second = frame.assign(**changed)[frame["model"] == models.iloc[0]]
+    second = second.assign(model=pd.Series(OVERRIDES, second.index, frame["model"].dtype))
+    return pd.concat([frame, second], ignore_index=True)

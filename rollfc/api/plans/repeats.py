@@ -9,8 +9,9 @@ from rollfc.api.plans.files import model_named_by
 from rollfc.api.plans.overrides import Override, are_same
 from rollfc.common.arrays import BoolArray, IntArray
 from rollfc.common.errors import InputError, counted, first_few, listed, warn, written_time
-from rollfc.scoring.forecast_table import numbers
+from rollfc.scoring.forecast_table import TIME_KEYS, key_columns, numbers
 from rollfc.scoring.groups import group_rows
+from rollfc.scoring.totals import FIRST_STEP
 
 # The name of a plan whose series, or whose weeks, were forecast by different models.
 PLAN = "Plan"
@@ -100,6 +101,12 @@ def _warn_of_what_is_left_out(
         )
 
 
+def _has_keys_of_its_own(plans: list[IssuedPlan]) -> bool:
+    """Tell whether there is one table, whose rows a column such as a scenario may tell apart."""
+    keys = plans[0].frame.iloc[:1][key_columns(plans[0].frame)].select_dtypes(exclude="category")
+    return len(plans) == 1 and bool(set(keys.columns) - {*TIME_KEYS, FIRST_STEP})
+
+
 def joined_plans(plans: list[IssuedPlan]) -> IssuedPlan:
     """Join plans, which their cutoffs tell apart. A forecast that comes again counts once.
 
@@ -114,7 +121,7 @@ def joined_plans(plans: list[IssuedPlan]) -> IssuedPlan:
         for plan, start in zip(plans, starts.tolist(), strict=True)
         for override in plan.overrides
     ]
-    if group_rows(frame, _unit(frame)).size == len(frame):
+    if _has_keys_of_its_own(plans) or group_rows(frame, _unit(frame)).size == len(frame):
         return IssuedPlan("", frame, overrides)
 
     files = np.arange(len(plans)).repeat(sizes)
