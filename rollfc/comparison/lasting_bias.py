@@ -26,6 +26,10 @@ _RATIO_IF_INDEPENDENT = 0.5
 # The prior of the memories counts for so many series, while their shares are fitted in rounds.
 _WEIGHT_OF_PRIOR = 1
 _ROUNDS = 200
+# So many series show a shock that they share. One that persists can move their mean errors by
+# about so many of its standard deviations.
+_FEWEST_FOR_A_SHOCK = 30
+_REACH_OF_A_SHOCK = 2
 
 
 class PlanErrors(NamedTuple):
@@ -54,6 +58,22 @@ class LastingBias(NamedTuple):
     n_on_its_side: IntArray
 
 
+def _beyond_a_shared_shock(errors: FloatArray) -> FloatArray:
+    """Return each series' mean error, less what a shock that all series share could explain.
+
+    Such a shock happens once for all series, so they cannot tell how long it persists. `errors`
+    are by [series, plan].
+    """
+    means, spreads = errors.mean(axis=1), errors.std(axis=1)
+    varies = spreads > ROUNDING * np.abs(means)
+    if varies.sum() < _FEWEST_FOR_A_SHOCK:
+        return np.asarray(means)
+    shock = np.median(errors[varies] / spreads[varies, None], axis=0)
+    reach = _REACH_OF_A_SHOCK * shock.std(ddof=1)
+    shared = np.clip(shock.mean(), -reach, reach) * spreads
+    return np.asarray(np.clip(means - shared, np.minimum(means, 0), np.maximum(means, 0)))
+
+
 class _Moments(NamedTuple):
     """What the errors of the tested series tell, in arrays by series or by [series, memory].
 
@@ -80,7 +100,7 @@ class _Moments(NamedTuple):
         variances = np.maximum(variances, TINY + (ROUNDING * means[:, None]) ** 2)
         log_determinants = np.log(test.cosine_variances).sum(axis=1)
         return cls(
-            means=means,
+            means=_beyond_a_shared_shock(errors),
             n_on_its_side=(errors * means[:, None] > 0).sum(axis=1),
             dof=np.full(n_series, float(n_cosines)),
             variances=variances,
