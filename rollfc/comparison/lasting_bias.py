@@ -163,7 +163,7 @@ def _borrowed_dof(ratios: FloatArray, own_dof: FloatArray) -> float:
 
 
 def _pvalues(moments: _Moments, scales: FloatArray, is_sparse: BoolArray) -> FloatArray:
-    """Return each series' p-value of no bias, averaged over the memories that it may have."""
+    """Return each series' p-value of no bias, averaged over its memories, or 1 if it is large."""
     # Where nothing is sold, the errors are the forecasts themselves, which change only slowly.
     beliefs = _beliefs(moments.log_likelihoods, ~is_sparse)
     ratios = moments.variances[:, 0] / scales
@@ -172,8 +172,13 @@ def _pvalues(moments: _Moments, scales: FloatArray, is_sparse: BoolArray) -> Flo
     least = scales * np.where(is_sparse, max(usual, _RATIO_IF_INDEPENDENT), usual)
     variances = np.maximum(moments.variances, least[:, None])
     dof = moments.dof + _borrowed_dof(ratios[~is_sparse], moments.dof[~is_sparse])
-    spread = Spread(np.sqrt(variances * moments.factors), dof[:, None])
-    return np.asarray((beliefs * spread.pvalues(moments.means[:, None])).sum(axis=1))
+    errors = np.sqrt(variances * moments.factors)
+    # Tails are costly, and a mean within one standard error is far from sure.
+    is_far = np.abs(moments.means) > errors.min(axis=1)
+    spread = Spread(errors[is_far], dof[is_far, None])
+    pvalues = np.ones(is_far.size)
+    pvalues[is_far] = (beliefs[is_far] * spread.pvalues(moments.means[is_far, None])).sum(axis=1)
+    return pvalues
 
 
 def find_lasting_bias(plans: PlanErrors) -> LastingBias:

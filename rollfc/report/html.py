@@ -49,6 +49,9 @@ class Amount:
         return f"{self.value:,.{self.decimals}f}"
 
 
+_NUMBERS = (Percentage, Amount, numbers.Number)
+
+
 def _number(value: object) -> str:
     if isinstance(value, float):
         if math.isnan(value):
@@ -58,7 +61,7 @@ def _number(value: object) -> str:
 
 
 def _is_number(value: object) -> bool:
-    return isinstance(value, numbers.Number | Percentage | Amount)
+    return isinstance(value, _NUMBERS)
 
 
 def _alignment(table: pd.DataFrame, place: int) -> str:

@@ -2,7 +2,9 @@
 
 import os
 import re
-from itertools import groupby
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
@@ -62,11 +64,11 @@ def _open_plan(filesystem: Any, files: list[ListedFile], options: ReadOptions) -
     return joined_tables(files, [table]) if files[0].keys else table
 
 
-def _is_plan(filesystem: Any, file: ListedFile, options: ReadOptions) -> bool:
+def _is_plan(filesystem: Any, file: ListedFile, opened: Callable[[str], Table]) -> bool:
     try:
-        if are_parquet(filesystem, [file]):
+        if are_parquet(filesystem, [file]):  # Its footer tells, so a large file is not read.
             return _are_columns_of_a_plan(list(ParquetFiles.of(filesystem, [file]).types))
-        return _are_columns_of_a_plan(list(read_listed(filesystem, file, options).columns))
+        return _are_columns_of_a_plan(list(opened(_plan_of(file)).columns))
     except InputError:  # Whoever reads it says what is wrong.
         return False
 
@@ -75,12 +77,20 @@ def plans_in(folder: str | os.PathLike[str], options: ReadOptions) -> list[Named
     """Open each plan of a folder or a glob by itself, or nothing if the files are no plans."""
     filesystem, files = list_files(folder, with_forecast_folders=True)
     files = [file for file in files if not file.name.lower().endswith(_PAGES_AND_PICTURES)]
-    if not any(_is_plan(filesystem, file, options) for file in files[:1] + files[1:][-1:]):
+    by_plan: dict[str, list[ListedFile]] = defaultdict(list)
+    for file in files:
+        by_plan[_plan_of(file)].append(file)
+
+    @cache
+    def opened(name: str) -> Table:
+        return _open_plan(filesystem, by_plan[name], options)
+
+    # The last file may show plans where the first is a stray one.
+    if not any(_is_plan(filesystem, file, opened) for file in files[:1] + files[-1:]):
         return []
-    plans = []
-    for name, of_plan in groupby(files, _plan_of):
-        table = _open_plan(filesystem, list(of_plan), options)
-        plans.append(NamedTable(str(folder) if name == "." else name, table))
+    names = {name: str(folder) if name == "." else name for name in by_plan}
+    plans = [NamedTable(shown, opened(name)) for name, shown in names.items()]
+    opened.cache_clear()
     return only_plans(plans)
 
 

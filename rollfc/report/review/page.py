@@ -31,7 +31,9 @@ def _as_shown(table: pd.DataFrame) -> pd.DataFrame:
     """Mark a table's percentages, and give all amounts of a column the same decimals."""
     shown = table.copy()
     for name in table.columns.intersection(_PERCENTAGES):
-        shown[name] = np.array([Percentage(value, name == BIAS) for value in table[name]], object)
+        shown[name] = np.array(
+            [Percentage(value, name == BIAS) for value in table[name].tolist()], object
+        )
     for name in table.columns.intersection(_AMOUNTS):
         shown[name] = np.array(Amount.alike(table[name].tolist()), object)
     return shown
