@@ -185,7 +185,8 @@ def _on_the_historys_dates(dates: pd.Index, panel: Panel) -> pd.Series | None:
     if not isinstance(dates, pd.DatetimeIndex) or panel.calendar.unit not in ("day", "month"):
         return None
     written = dates.unique()
-    theirs, ours = like_times(written, panel.times), panel.times.unique()
+    theirs = like_times(written, panel.times)
+    ours = panel.times.unique()
     match = PeriodMatch(panel, theirs, None)
     if theirs.isin(ours).any() or not match.is_needed(ours):
         return None
@@ -204,7 +205,7 @@ def _on_the_historys_dates(dates: pd.Index, panel: Panel) -> pd.Series | None:
 
 
 def _dated_as_the_history(frame: pd.DataFrame, panel: Panel, notes: list[str]) -> pd.DataFrame:
-    """Date the forecasts as the history does, if they name a week by its end, say, and it not."""
+    """Give the forecasts the history's dates, if the two name a week or month by other days."""
     columns = {name: as_times(frame[name]) for name in ("ds", "cutoff") if name in frame}
     dated = {name: times for name, times in columns.items() if times is not None}
     if "ds" not in dated or _on_the_historys_dates(dated["ds"], panel) is None:
@@ -238,7 +239,8 @@ def _last_known_time(panel: Panel) -> Any:
 
 
 def _refuse_without_outcomes(dates: pd.Index, panel: Panel) -> None:
-    first, last = like_times(dates, panel.times).min(), _last_known_time(panel)
+    first = like_times(dates, panel.times).min()
+    last = _last_known_time(panel)
     if first > last:
         raise InputError(
             f"No forecast's date is in the history yet: it ends on {written_time(last)}, and they "

@@ -26,6 +26,7 @@ def _csv(frame: pd.DataFrame, file: BinaryIO) -> None:
 
 
 def _excel(frame: pd.DataFrame, file: BinaryIO, panel: Panel) -> None:
+    """Write the forecasts as a workbook, with the sheet `plan` if that fits."""
     from rollfc.api.plans.sheet import check_sum_of
     from rollfc.cli.plan_sheet import plan_of
     from rollfc.cli.plan_writer import write_plan

@@ -96,6 +96,7 @@ def _charts(bt: RunView, judgement: Judgement, series: pd.DataFrame, totals: pd.
 
 
 def _around_the_leader(bt: RunView, comparison: Comparison) -> dict[str, Any]:
+    """Return the parts of the page that show the leader, and those that set it beside rivals."""
     judgement = grounds_of(comparison).ranking.judgement
     ranking, details = judgement.ranking, details_of(judgement)
     parts = details.breakdown(judgement)
@@ -143,6 +144,7 @@ def _caveats() -> Iterator[list[str]]:
 
 
 def _contents(bt: RunView, judging: Judging) -> dict[str, Any]:
+    """Return what the report of several models shows."""
     with _caveats() as about_measures:
         by = ["model"] if bt.levels is None else [LEVEL, "model"]
         accuracy = from_the_total_down(bt, bt.accuracy(by, weights=judging.weights))
@@ -184,6 +186,7 @@ def _contents(bt: RunView, judging: Judging) -> dict[str, Any]:
 
 
 def _about_the_fits(bt: RunView, beware: list[str], is_shown: bool) -> dict[str, Any]:
+    """Add doubtful fits to what to `beware` of, and the table of failed ones if it `is_shown`."""
     doubts: dict[str, Any] = {"beware": [*Troubles(bt.store).doubts(), *beware]}
     if not is_shown:
         return doubts

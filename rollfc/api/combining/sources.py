@@ -77,9 +77,11 @@ class TableInput(JoinedInput):
         static: pd.DataFrame | None,
         data: DataRecord,
     ) -> None:
-        self.forecasts, self.samples = forecasts, samples
+        self.forecasts = forecasts
+        self.samples = samples
         self.series, names = pd.factorize(forecasts["unique_id"])
-        self.ids, self.rows = pd.Index(names.tolist()), np.bincount(self.series)
+        self.ids = pd.Index(names.tolist())
+        self.rows = np.bincount(self.series)
         self.models = list(map(str, forecasts["model"].unique()))
         self.static = static
         self.data = data

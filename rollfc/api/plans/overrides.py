@@ -199,7 +199,8 @@ class _EditedSheet:
         """Return the changed cells, and warn of changes that are no overrides."""
         typed = np.empty((self._rows.size, len(self._dates)))
         issued = self._issued.means[self._lines][:, np.array([*self._dates], dtype=np.int64)]
-        found, emptied = [], []
+        found = []
+        emptied = []
         for place, (date, column) in enumerate(self._dates.items()):
             typed[:, place] = [self._number(row, column) for row in self._rows.tolist()]
             is_changed = ~are_same(typed[:, place], issued[:, place])
@@ -245,7 +246,8 @@ class _EditedSheet:
 
     def _changed_totals(self, typed: FloatArray) -> list[str]:
         """Return the cells of totals that fit neither the issued forecasts nor the typed ones."""
-        issued, changed = self._issued.means, []
+        issued = self._issued.means
+        changed = []
 
         def check(row: int, column: int, *sums: float) -> None:
             value = self._grid[row][column]

@@ -33,6 +33,7 @@ def _of_naive(review: Review, measure: str) -> str:
 
 
 def _side_of(bias: float) -> str:
+    """Say to which side the forecasts erred, or nothing if the bias is NaN or shows as 0.0%."""
     if not abs(bias) >= 0.05:
         return ""
     return "too high" if bias > 0 else "too low"
@@ -69,6 +70,7 @@ def cards(review: Review) -> list[Answer]:
 
 
 def _about_accuracy(review: Review) -> str:
+    """Give WAPE, bias and cover of all forecasts that have an outcome."""
     overall = review.overall
     if not review.n_plans:
         return "No forecast has an outcome to be judged by."
@@ -90,6 +92,7 @@ def _about_accuracy(review: Review) -> str:
 
 
 def _about_naive(review: Review) -> str:
+    """Give the WAPE of the naive forecasts, and say if one did better than the plans."""
     if not review.n_plans or math.isnan(review.overall[WAPE]):
         return ""
     wapes = review.naive_figures[WAPE].sort_index()
@@ -117,6 +120,7 @@ def _about_naive(review: Review) -> str:
 
 
 def _about_trend(review: Review) -> str:
+    """Say how the figures moved from the first plan to the latest."""
     if len(review.trend) < 2:
         return ""
     first, latest = review.trend.iloc[0], review.trend.iloc[-1]

@@ -183,6 +183,7 @@ class ReviewSums:
         return terms if self.interval is None else terms | _cover_terms(frame, self.interval)
 
     def _add(self, frame: pd.DataFrame) -> None:
+        """Keep the sums of one chunk of whole series, and count the forecasts without a score."""
         has_outcome = frame["y"].notna()
         self._without_outcome.append(frame.loc[~has_outcome, "ds"].value_counts())
         self.n_failed += int((has_outcome & frame["mean"].isna()).sum())
