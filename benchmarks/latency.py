@@ -12,6 +12,7 @@ import numpy as np
 
 from benchmarks.common import Row, alternating, main, median_and_range, sized
 from rollfc.kernels.arima import arma
+from rollfc.kernels.arima.residuals import Centred, whiten
 from rollfc.kernels.ets.passes import EtsProblem, run_pass
 from rollfc.kernels.ets.recursion import ADDITIVE, DAMPED, MULTIPLICATIVE, NONE, SEASONS, Form
 from rollfc.kernels.toolkit import scratch
@@ -63,10 +64,9 @@ def _arma_passes(block: np.ndarray, y: np.ndarray, order: arma.Order) -> float:
     for lag in range(1, arma.widest_factor(order) + 1):
         model.ar.plain[lag] = model.ar.seasonal[lag] = splat(-0.2)
         model.ma.plain[lag] = model.ma.seasonal[lag] = splat(0.3)
-    total = 0.0
+    z, total = Centred(floats_at(y, 0), splat(0.0), False, model.centred), 0.0
     for _ in range(PASSES):
-        arma.apply_ar_to_series(model, order, floats_at(y, 0), splat(0.0), out)
-        total += arma.whiten(model, order, True, out).crosses[0]
+        total += whiten(model, order, z, True, out).crosses[0]
     return total
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import assume, given
@@ -145,11 +146,17 @@ def test_stl_equals_statsmodels(seed, period, extra):
     np.testing.assert_allclose(trend, theirs.trend, atol=tolerance)
 
 
+@numba.njit
+def kpss_of(y):
+    return kpss(scratch.floats_at(y, 0), y.size)
+
+
 @pytest.mark.filterwarnings("ignore")
 @given(seed=seeds, n=st.integers(10, 400))
 def test_kpss_equals_statsmodels(seed, n):
     y = np.random.default_rng(seed).normal(size=n).cumsum()
-    assert kpss(y, n) == pytest.approx(statsmodels_kpss(y, nlags=int(3 * n**0.5 / 13))[0])
+    expected = statsmodels_kpss(y, nlags=int(3 * n**0.5 / 13))[0]
+    assert kpss_of(y) == pytest.approx(expected)
 
 
 def test_a_scratch_block_that_is_too_small_raises():

@@ -3,9 +3,11 @@
 import numba
 import numpy as np
 import pytest
+from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
 from rollfc.kernels.arima import arma
+from rollfc.kernels.arima.residuals import Centred, whiten
 from rollfc.kernels.ets import passes
 from rollfc.kernels.ets.recursion import ADDITIVE, DAMPED, MULTIPLICATIVE, NONE, Form
 from rollfc.kernels.toolkit import jacobian, scratch
@@ -135,23 +137,25 @@ def test_ets_passes_give_the_textbooks_residuals_and_their_derivatives(n, error,
 
 
 @numba.njit
-def conditional_errors(block, y, level, order, period, factors):
+def arma_errors(block, y, level, order, period, factors, exact, as_rows):
     model, out = arma.new_filter(block, y.size, period, order), take_lanes(block, y.size)
     for lag in range(1, arma.widest_factor(order) + 1):
         model.ar.plain[lag], model.ma.plain[lag] = splat(factors[0, lag]), splat(factors[1, lag])
         model.ar.seasonal[lag] = splat(factors[2, lag])
         model.ma.seasonal[lag] = splat(factors[3, lag])
-    arma.apply_ar_to_series(model, order, floats_at(y, 0), splat(level), out)
-    arma.whiten(model, order, False, out)
-    return first_lanes(out, y.size)
+    for t in range(y.size):
+        model.centred[t] = splat(y[t] - level)
+    z = Centred(floats_at(y, 0), splat(level), as_rows, model.centred)
+    factor = whiten(model, order, z, exact, out).scale[0]
+    return first_lanes(out, y.size), factor
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_conditional_errors_are_a_linear_filter(seed):
+def drawn_arma(seed):
+    """Most orders suit one of the loops by factors, and some suit none."""
     rng = np.random.default_rng(seed)
-    order = arma.Order(*rng.integers(0, [6, 6, 3, 5]).tolist())
-    period, y = int(rng.choice([2, 3, 7])), rng.normal(size=rng.integers(20, 60))
-    factors = np.column_stack([np.ones(4), rng.uniform(-0.2, 0.2, (4, 5))])
+    order = arma.Order(*rng.integers(0, [7, 7, 3, 4]).tolist())
+    period, y = int(rng.choice([2, 3, 7])), rng.normal(size=rng.integers(22, 400))
+    factors = np.column_stack([np.ones(4), rng.uniform(-0.16, 0.16, (4, 6))])
     ar, ma = (
         np.convolve(
             factors[i, : order[i] + 1],
@@ -159,7 +163,27 @@ def test_conditional_errors_are_a_linear_filter(seed):
         )
         for i in range(2)
     )
-    x = lfilter(ar, 1, y - 0.6)
-    x[: order.p + period * order.seasonal_p] = 0
-    found = conditional_errors(scratch.allocate(900), y, 0.6, order, period, factors)
-    np.testing.assert_allclose(found, lfilter([1], ma, x), atol=1e-12)
+    return y, (order, period, factors), ar, ma
+
+
+@pytest.mark.parametrize("as_rows", [False, True])
+def test_conditional_errors_are_a_linear_filter(as_rows):
+    for seed in range(300):
+        y, (order, period, factors), ar, ma = drawn_arma(seed)
+        x = lfilter(ar, 1, y - 0.6)
+        x[: order.p + period * order.seasonal_p] = 0
+        block = scratch.allocate(2000)
+        found, _ = arma_errors(block, y, 0.6, order, period, factors, False, as_rows)
+        np.testing.assert_allclose(found, lfilter([1], ma, x), atol=1e-12)
+
+
+@pytest.mark.parametrize("as_rows", [False, True])
+def test_exact_errors_are_those_of_the_covariances_cholesky_factor(as_rows):
+    for seed in range(150):
+        y, model, ar, ma = drawn_arma(seed)
+        weights = lfilter(ma, ar, np.eye(1, 3000)[0])
+        covariances = [weights[lag:] @ weights[: weights.size - lag] for lag in range(y.size)]
+        lower = np.linalg.cholesky(toeplitz(covariances))
+        found, factor = arma_errors(scratch.allocate(2000), y, 0.6, *model, True, as_rows)
+        np.testing.assert_allclose(found, np.linalg.solve(lower, y - 0.6), atol=1e-8)
+        assert factor == pytest.approx(np.exp(np.log(np.diag(lower)).mean()), abs=1e-10)

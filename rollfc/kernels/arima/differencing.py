@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.toolkit.jit import helper, inlined, kernel
-from rollfc.kernels.toolkit.scratch import Floats, copy, floats_at, rewind, take_floats
+from rollfc.kernels.toolkit.scratch import Floats, copy, floats_at, long_dot, rewind, take_floats
 
 KPSS_5_PERCENT = 0.463
 MAX_DIFFERENCES = 2
@@ -46,19 +46,20 @@ def difference(y: Floats, n: int, differencing: Differencing) -> int:
 
 @helper
 def kpss(y: Floats, n: int) -> float:
-    """The KPSS statistic for level stationarity, with trunc(3 sqrt(n) / 13) lags."""
-    mean = 0.0
+    """The KPSS statistic for level stationarity, with trunc(3 sqrt(n) / 13) lags. Centres `y`."""
+    total = 0.0
     for t in range(n):
-        mean += y[t] / n
-    partial = squares = long_run = 0.0
-    lags = int(3.0 * math.sqrt(n) / 13.0)
+        total += y[t]
+    mean = total / n
+    partial = squares = 0.0
     for t in range(n):
-        deviation = y[t] - mean
-        partial += deviation
+        y[t] -= mean
+        partial += y[t]
         squares += partial * partial
-        long_run += deviation * deviation
-        for lag in range(1, min(lags, t) + 1):
-            long_run += 2.0 * (1.0 - lag / (lags + 1.0)) * deviation * (y[t - lag] - mean)
+    lags = int(3.0 * math.sqrt(n) / 13.0)
+    long_run = long_dot(y, y, n)
+    for lag in range(1, lags + 1):
+        long_run += 2.0 * (1.0 - lag / (lags + 1.0)) * long_dot(y, floats_at(y, lag), n - lag)
     return squares / (n * long_run)
 
 

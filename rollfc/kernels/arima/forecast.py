@@ -28,7 +28,8 @@ from rollfc.kernels.toolkit.lanes import splat
 from rollfc.kernels.toolkit.scratch import Floats, floats_at, rewind, take_floats
 
 # The sums of a pass so far: errors, their standardised squares, and their log variances.
-COUNT, SQUARES, LOGS, VARIANCE = range(4)
+# The latest variances wait in a product, as a logarithm takes longer than the rest of a step.
+COUNT, SQUARES, LOGS, PRODUCT, VARIANCE = range(5)
 # Smaller reflections change nothing, and would decay into slow subnormal numbers.
 NEGLIGIBLE = 1e-30
 
@@ -69,6 +70,7 @@ def _new_pass(
             delta[i] -= delta[i - lag]
     u, z, errors = take_floats(block, n), take_floats(block, n), take_floats(block, n)
     sums = take_floats(block, VARIANCE + 1)
+    sums[PRODUCT] = 1.0
     return Pass(model, order, differencing, ar_terms, ma_terms, u, z, delta, sums, errors)
 
 
@@ -101,8 +103,10 @@ def _count(run: Pass, t: int, error: float, variance: float) -> None:
     run.errors[t] = error
     run.sums[COUNT] += 1.0
     run.sums[SQUARES] += error * error / variance
-    if variance != 1.0:
-        run.sums[LOGS] += math.log(variance)
+    run.sums[PRODUCT] *= variance
+    if not 1e-100 < run.sums[PRODUCT] < 1e100:
+        run.sums[LOGS] += math.log(run.sums[PRODUCT])
+        run.sums[PRODUCT] = 1.0
 
 
 @helper
@@ -120,8 +124,10 @@ def _take_in(run: Pass, gaps: GapFilter | None, first: int, end: int) -> None:
             )
             _count(run, t + lost, error, variance)
             change = model.change[1][0] if abs(model.change[1][0]) > NEGLIGIBLE else 0.0
-            run.sums[VARIANCE] -= change * change / variance
-            advance(model, splat(error / variance), splat(-change / variance), max(q, p - t), q)
+            precision = 1.0 / variance
+            if change:  # Otherwise the next step need not wait for the division.
+                run.sums[VARIANCE] -= change * change * precision
+            advance(model, splat(error * precision), splat(-change * precision), max(q, p - t), q)
     else:
         if first == 0:
             for t in range(lost):
@@ -232,7 +238,7 @@ def filter_arima(
             _look_ahead(run, gap_filter, spare, end, horizon, memory, mean, variance)
             for h in range(horizon):
                 ahead[2, row, h] = memory[h]
-            for part in range(VARIANCE):
-                sums[part, row] = run.sums[part]
+            sums[COUNT, row], sums[SQUARES, row] = run.sums[COUNT], run.sums[SQUARES]
+            sums[LOGS, row] = run.sums[LOGS] + math.log(run.sums[PRODUCT])
         for t in range(errors.size):
             errors[t] = run.errors[t]

@@ -18,9 +18,11 @@ from rollfc.kernels.toolkit.optimiser import fold_product, nudged_power
 from rollfc.kernels.toolkit.scratch import Ints, LaneRow, lanes_at, take_ints, take_lanes
 
 # The length of the state and of theta; how much of the covariance is not zero; the unknowns left;
-# and whether the covariance has stopped changing.
-SIZE, THETAS, WIDTH, UNKNOWNS, SETTLED = range(5)
+# the number of `theta_lags`; and whether the covariance has stopped changing.
+SIZE, THETAS, WIDTH, UNKNOWNS, THETA_TERMS, SETTLED = range(6)
 DEPENDS, SETTLED_TRACE = 1e-6, 1e-13
+# The rows of a triangle are so short that a loop for each would cost more than their arithmetic.
+ROWS_AT_A_TIME = 4
 
 
 class GapFilter(NamedTuple):
@@ -31,6 +33,7 @@ class GapFilter(NamedTuple):
     status: Ints
     phi: LaneRow  # phi[i] is the weight of lag i + 1.
     theta: LaneRow
+    theta_lags: Ints  # Those at which the model has a term, in rising order.
     state: LaneRow
     covariance: LaneRow  # Its upper triangle.
     unknowns: LaneRow  # For each, how the state depends on it.
@@ -41,7 +44,7 @@ class GapFilter(NamedTuple):
 
 def gap_vectors(n: int, states: int) -> int:
     """An upper bound on the scratch that `new_gap_filter` takes."""
-    return (2 * states + 8) * (states + 2) + n + 16
+    return (2 * states + 9 + ROWS_AT_A_TIME) * (states + 2) + n + 20
 
 
 @helper
@@ -57,11 +60,12 @@ def new_gap_filter(
         status=take_ints(block, SETTLED + 1),
         phi=take_lanes(block, stride),
         theta=take_lanes(block, stride),
+        theta_lags=take_ints(block, stride),
         state=take_lanes(block, stride),
-        covariance=take_lanes(block, stride * stride),
+        covariance=take_lanes(block, (stride + ROWS_AT_A_TIME) * stride),
         unknowns=take_lanes(block, stride * lost_to(differencing)),
         column=take_lanes(block, stride),
-        gain=take_lanes(block, stride),
+        gain=take_lanes(block, stride + ROWS_AT_A_TIME),
         errors=take_lanes(block, n),
     )
 
@@ -136,7 +140,12 @@ def start_gaps(gaps: GapFilter, model: Filter, order: Order) -> None:
         gaps.phi[i] = -ar[i + 1]
     status = gaps.status
     status[SIZE], status[THETAS], status[WIDTH] = size, q + 1, stationary
-    status[UNKNOWNS], status[SETTLED] = lost, 0
+    status[UNKNOWNS], status[THETA_TERMS], status[SETTLED] = lost, 0, 0
+    for lag in range(q + 1):
+        cycles = min(lag // model.period, order.seasonal_q)
+        if lag - cycles * model.period <= order.q:
+            gaps.theta_lags[status[THETA_TERMS]] = lag
+            status[THETA_TERMS] += 1
 
 
 @helper
@@ -157,20 +166,49 @@ def _eliminate(gaps: GapFilter) -> bool:
     return True
 
 
+@inlined
+def _shift_rows(gaps: GapFilter, first: int, width: int) -> None:
+    """Write four rows of P - g c', shifted by one. What falls below the diagonal is never used."""
+    stride, gain = gaps.stride, lanes_at(gaps.gain, first)
+    a = lanes_at(gaps.covariance, first * stride)
+    b, c = lanes_at(a, stride), lanes_at(a, 2 * stride)
+    d, below = lanes_at(a, 3 * stride), lanes_at(a, 4 * stride)
+    gain_a, gain_b, gain_c, gain_d = -gain[0], -gain[1], -gain[2], -gain[3]
+    for j in range(first, width):
+        column = gaps.column[j]
+        a[j] = fma(gain_a, column, b[j + 1])
+        b[j] = fma(gain_b, column, c[j + 1])
+        c[j] = fma(gain_c, column, d[j + 1])
+        d[j] = fma(gain_d, column, below[j + 1])
+
+
 @helper
-def _move_covariance(gaps: GapFilter) -> None:
+def _move_covariance(gaps: GapFilter, gain_is_best: bool) -> None:
+    """Move the covariance one step on, under the `gain`, and note whether it has settled.
+
+    With the first row c and its corner f, that is P - g c' + (f g - c) g' + theta theta', shifted
+    by one. The best gain is g = c / f, which leaves out the third term.
+    """
     width, stride, gain, theta = gaps.status[WIDTH], gaps.stride, gaps.gain, gaps.theta
-    column, variance, trace = gaps.column, gaps.covariance[0], 0.0
+    column, variance, trace = gaps.column, gaps.covariance[0], splat(0.0)
     for i in range(width):
         column[i] = gaps.covariance[i + 1]
+    for i in range(0, width, ROWS_AT_A_TIME):
+        _shift_rows(gaps, i, width)
+    if not gain_is_best:
+        for i in range(width):
+            row, cross = lanes_at(gaps.covariance, i * stride), fma(gain[i], variance, -column[i])
+            for j in range(i, width):
+                row[j] = fma(cross, gain[j], row[j])
     for i in range(width):
-        row = lanes_at(gaps.covariance, i * stride)
-        below = lanes_at(gaps.covariance, (i + 1) * stride + 1)
-        minus_gain, shock, cross = -gain[i], theta[i], fma(gain[i], variance, -column[i])
-        for j in range(i, width):
-            row[j] = fma(cross, gain[j], fma(minus_gain, column[j], fma(shock, theta[j], below[j])))
-        trace += abs(row[i][0] - shock[0] * shock[0])
-    gaps.status[SETTLED] = trace < SETTLED_TRACE
+        trace += abs(gaps.covariance[i * stride + i])
+    # Most of a seasonal theta is zero, so only its terms are multiplied.
+    lags = gaps.theta_lags
+    for first in range(gaps.status[THETA_TERMS]):
+        row, shock = lanes_at(gaps.covariance, lags[first] * stride), theta[lags[first]]
+        for second in range(first, gaps.status[THETA_TERMS]):
+            row[lags[second]] = fma(shock, theta[lags[second]], row[lags[second]])
+    gaps.status[SETTLED] = trace[0] < SETTLED_TRACE
 
 
 @helper
@@ -190,7 +228,7 @@ def step_gaps(gaps: GapFilter, y: Lanes, may_eliminate: bool) -> bool:
     if not counts:
         status[WIDTH], status[SETTLED] = size, 0
     if not status[SETTLED]:
-        _move_covariance(gaps)
+        _move_covariance(gaps, counts)
     if counts:
         status[WIDTH] = max(status[WIDTH] - 1, status[THETAS])
     for i in range(size):
@@ -210,6 +248,7 @@ def copy_gap_filter(source: GapFilter, target: GapFilter) -> None:
         target.status[i] = source.status[i]
     for i in range(source.stride):
         target.phi[i], target.theta[i] = source.phi[i], source.theta[i]
+        target.theta_lags[i] = source.theta_lags[i]
         target.state[i] = source.state[i]
     for i in range(source.stride * source.stride):
         target.covariance[i] = source.covariance[i]

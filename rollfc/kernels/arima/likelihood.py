@@ -11,12 +11,9 @@ from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.arima.arma import (
     Filter,
     Order,
-    apply_ar,
-    apply_ar_to_series,
     degrees,
     new_filter,
     order_of,
-    whiten,
     widest_factor,
 )
 from rollfc.kernels.arima.gaps import GapFilter, optional_gap_filter, screen_gaps, whiten_gaps
@@ -28,6 +25,7 @@ from rollfc.kernels.arima.regression import (
     REGRESSORS,
     differencing_of,
 )
+from rollfc.kernels.arima.residuals import Centred, whiten
 from rollfc.kernels.toolkit.jacobian import Totals, write_rows_in_place
 from rollfc.kernels.toolkit.jit import helper, inlined, kernel, spliced
 from rollfc.kernels.toolkit.lanes import fma, splat
@@ -168,13 +166,12 @@ def _whiten(
 ) -> Totals:
     work, (order, count), model = problem.work, problem.candidate, problem.work.filter
     if gaps is None:
-        if count == 0 or work.level_only:
-            level = weights[0] * work.regressors[0] if count else splat(0.0)
-            apply_ar_to_series(model, order, work.series, level, out)
-        else:
+        has_regressors = count > 0 and not work.level_only
+        if has_regressors:
             _centre(work, count, weights)
-            apply_ar(model, order, out)
-        return whiten(model, order, problem.exact, out)
+        level = weights[0] * work.regressors[0] if count else splat(0.0)
+        z = Centred(work.series, level, has_regressors, model.centred)
+        return whiten(model, order, z, problem.exact, out)
     _centre(work, count, weights)
     if problem.exact:
         written, factor = whiten_gaps(gaps, model, order, work.n_errors, out)

@@ -70,14 +70,23 @@ def _start_base_and_drift(point: LaneRow) -> tuple[Lanes, Lanes, Lanes, Lanes, L
 def _errors_without_season(problem: EtsProblem, point: LaneRow, out: LaneRow) -> Lanes:
     """Go through a window without gaps.
 
-    This is `observe`, rearranged so that a step waits for two operations of the one before, not
-    three. `base` is the forecast without any season, and `drift` its change if no error comes.
+    This is `observe`, rearranged so that an error waits for only one operation on the one before.
+    The forecast drifts by `to_drift` times `pushes`, which is the damped sum of the errors so far.
     """
     phi, to_base, to_drift, base, drift = _start_base_and_drift(point)
-    crosses = splat(0.0)
-    for t in range(problem.n):
-        error = problem.shifted[t] - base
-        base, drift = fma(to_base, error, base + drift), fma(to_drift, error, phi * drift)
+    y, kept = problem.shifted, 1.0 - to_base
+    error = y[0] - base
+    crosses = write_row(out, 0, error, splat(0.0))
+    if problem.form.trend == NONE:
+        for t in range(1, problem.n):
+            error = fma(kept, error, y[t] - y[t - 1])
+            crosses = write_row(out, t, error, crosses)
+        return crosses
+    pushes = drift / to_drift
+    for t in range(1, problem.n):
+        unforeseen = fma(-to_drift, pushes, y[t] - y[t - 1])
+        pushes = fma(phi, pushes, error)
+        error = fma(kept, error, unforeseen)
         crosses = write_row(out, t, error, crosses)
     return crosses
 
@@ -108,8 +117,9 @@ def _errors_by_recursion(
 def _errors_with_additive_season(
     problem: EtsProblem, point: LaneRow, lane: int, out: LaneRow
 ) -> Lanes:
-    """Do as `_errors_without_season` does with a season, and keep what `_errors_by_delay` needs.
+    """Go through a window without gaps, and keep what `_errors_by_delay` needs.
 
+    This is `observe` in terms of `base`, the forecast without its season, and of its `drift`.
     `lane` is the one that nudges the first seasonal state against the last.
     """
     n, period = problem.n, problem.form.period

@@ -117,15 +117,18 @@ def _start_states(data: ScaledWindow, problem: EtsProblem, point: Floats) -> Non
     for phase in range(form.period):
         point[SEASONS + phase] = seasons[phase] if form.season != NONE else 0.0
     span = min(int(2.0 / point[ALPHA]) + 1, data.n)
-    centre, mean, tilt, spread = 0.5 * (span - 1), 0.0, 0.0, 0.0
-    for t in range(span):
-        y, season = data.bridged[t] - problem.shift, point[SEASONS + t % form.period]
-        adjusted = y / season if form.season == MULTIPLICATIVE else y - season
-        mean += adjusted / span
-        tilt += (t - centre) * adjusted
-        spread += (t - centre) ** 2
+    centre = 0.5 * (span - 1)
+    total = tilt = 0.0
+    for phase in range(form.period):
+        season = point[SEASONS + phase]
+        for t in range(phase, span, form.period):
+            y = data.bridged[t] - problem.shift
+            adjusted = y / season if form.season == MULTIPLICATIVE else y - season
+            total += adjusted
+            tilt += (t - centre) * adjusted
+    spread = span * (span * span - 1.0) / 12.0  # The sum of the squares of t - centre.
     point[TREND] = tilt / spread if form.trend != NONE else 0.0
-    point[LEVEL] = mean - point[TREND] * (centre + 1.0)
+    point[LEVEL] = total / span - point[TREND] * (centre + 1.0)
 
 
 @helper

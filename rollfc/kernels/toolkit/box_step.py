@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from rollfc.common.arrays import FloatArray
-from rollfc.kernels.toolkit.jit import helper
-from rollfc.kernels.toolkit.lanes import WIDTH, fma
+from rollfc.kernels.toolkit.jit import helper, inlined
+from rollfc.kernels.toolkit.lanes import WIDTH, fma, with_lane
 from rollfc.kernels.toolkit.scratch import Floats, lanes_at, take_floats
 
 
@@ -40,27 +40,31 @@ def new_quadratic(block: FloatArray, size: int) -> Quadratic:
 
 
 @helper
-def _load_system(model: Quadratic, size: int, damping: float) -> None:
-    """Set up the damped equations, with the pinned steps moved to the right side."""
-    stride = model.stride
+def _load_right_side(model: Quadratic, size: int) -> None:
+    """Write the equations' right side, to which the pinned steps are moved."""
     for i in range(size):
-        source, row = lanes_at(model.curvature, i * stride), lanes_at(model.system, i * stride)
-        for v in range((size + WIDTH - 1) // WIDTH):
-            row[v] = source[v]
-        diagonal = i * stride + i
-        model.system[diagonal] = model.curvature[diagonal] * (1.0 + damping) + 1e-14
         model.right_side[i] = -model.gradient[i]
     for j in range(size):
         if model.pinned[j] and model.step[j] != 0.0:
             for i in range(size):
-                model.right_side[i] -= model.curvature[j * stride + i] * model.step[j]
+                model.right_side[i] -= model.curvature[j * model.stride + i] * model.step[j]
+
+
+@inlined
+def _damped_diagonal(model: Quadratic, i: int, damping: float) -> float:
+    return model.curvature[i * model.stride + i] * (1.0 + damping) + 1e-14
 
 
 @helper
-def _solve_unpinned(model: Quadratic, size: int) -> None:
+def _solve_unpinned(model: Quadratic, size: int, damping: float) -> None:
     """Gaussian elimination on the upper triangle; a definite matrix needs no pivoting."""
     stride, system, right_side = model.stride, model.system, model.right_side
     vectors = (size + WIDTH - 1) // WIDTH
+    for i in range(size):
+        source, row = lanes_at(model.curvature, i * stride), lanes_at(system, i * stride)
+        for v in range(vectors):
+            row[v] = source[v]
+        system[i * stride + i] = _damped_diagonal(model, i, damping)
     for i in range(size):
         if model.pinned[i]:
             continue
@@ -78,6 +82,28 @@ def _solve_unpinned(model: Quadratic, size: int) -> None:
             model.step[i] *= right_side[i]
             for j in range(i):
                 right_side[j] -= system[j * stride + i] * model.step[i]
+
+
+@helper
+def _solve_in_one_vector(model: Quadratic, size: int, damping: float) -> None:
+    """Solve for the unpinned steps where a row and its right side fit into one vector.
+
+    Gauss and Jordan's elimination then takes one operation for each row, and no way back.
+    """
+    rows, last = lanes_at(model.system, 0), WIDTH - 1
+    for i in range(size):
+        diagonal = _damped_diagonal(model, i, damping)
+        row = lanes_at(model.curvature, i * model.stride)[0]
+        rows[i] = with_lane(with_lane(row, i, diagonal), last, model.right_side[i])
+    for i in range(size):
+        if not model.pinned[i]:
+            pivot_row = rows[i] / model.system[i * WIDTH + i]
+            for j in range(size):
+                rows[j] = fma(-pivot_row, model.system[j * WIDTH + i], rows[j])
+            rows[i] = pivot_row
+    for i in range(size):
+        if not model.pinned[i]:
+            model.step[i] = model.system[i * WIDTH + last]
 
 
 @helper
@@ -117,7 +143,10 @@ def solve_step(model: Quadratic, size: int, damping: float) -> None:
         model.pinned[i] = 1.0 if room <= 0.0 else 0.0
         model.step[i] = 0.0
     while True:
-        _load_system(model, size, damping)
-        _solve_unpinned(model, size)
+        _load_right_side(model, size)
+        if size < WIDTH:
+            _solve_in_one_vector(model, size, damping)
+        else:
+            _solve_unpinned(model, size, damping)
         if not _pin_first_violation(model, size):
             return

@@ -14,10 +14,9 @@ from rollfc.kernels.toolkit.lanes import (
     Lanes,
     but_first,
     fma,
-    high_halves,
-    low_half,
     only_first,
     splat,
+    turned,
 )
 from rollfc.kernels.toolkit.scratch import Floats, LaneRow, floats_at, lanes_at, take_lanes
 
@@ -45,7 +44,7 @@ def new_jacobian(block: FloatArray, n: int, columns: int) -> Jacobian:
         gains=take_lanes(block, passes),
         drifts=take_lanes(block, passes),
         crosses=take_lanes(block, passes),
-        products=take_lanes(block, WIDTH + HALF),
+        products=take_lanes(block, WIDTH),
     )
 
 
@@ -91,21 +90,6 @@ def differentiate(jacobian: Jacobian, index: int, totals: Totals, per_nudge: Lan
 
 
 @helper
-def _low_products(rows: LaneRow, n: int, out: LaneRow) -> None:
-    """Of the first three differences with one another."""
-    a1 = a2 = a3 = b1 = b2 = b3 = splat(0.0)
-    for pair in range(n // 2):
-        t = 2 * pair
-        a, b, one, other = floats_at(rows, t), floats_at(rows, t + 1), rows[t], rows[t + 1]
-        a1, a2, a3 = fma(a[1], one, a1), fma(a[2], one, a2), fma(a[3], one, a3)
-        b1, b2, b3 = fma(b[1], other, b1), fma(b[2], other, b2), fma(b[3], other, b3)
-    a, last = floats_at(rows, n - 1), rows[n - 1] * float(n % 2)
-    out[1] = low_half(fma(a[1], last, a1 + b1))
-    out[2] = low_half(fma(a[2], last, a2 + b2))
-    out[3] = low_half(fma(a[3], last, a3 + b3))
-
-
-@helper
 def _products(left: LaneRow, right: LaneRow, n: int, count: int, out: LaneRow) -> None:
     """Of `count` differences of one pass with all of another's.
 
@@ -129,34 +113,44 @@ def _products(left: LaneRow, right: LaneRow, n: int, count: int, out: LaneRow) -
 
 
 @inlined
-def _write_halves(sums: Lanes, column: int, out: LaneRow) -> None:
-    """Put each half of `sums` in the last lanes of a column's products."""
-    for lane in range(HALF):
-        floats_at(out, column)[HALF + lane] = sums[lane]
-        floats_at(out, column + 1)[HALF + lane] = sums[HALF + lane]
+def _write_ring(sums: Lanes, ring: int, steps: int, out: LaneRow) -> None:
+    """Put the products of each lane with the one `steps` further round into the matrix `out`."""
+    matrix = floats_at(out, 0)
+    for lane in range(1, ring + 1):
+        other = (lane - 1 + steps) % ring + 1
+        matrix[lane * WIDTH + other] = matrix[other * WIDTH + lane] = sums[lane]
 
 
 @helper
-def _upper_products(rows: LaneRow, n: int, count: int, out: LaneRow) -> None:
-    """Of each of `count` differences with itself and those after it, in one sweep.
+def _own_products(rows: LaneRow, n: int, count: int, out: LaneRow) -> None:
+    """Sum the products of a pass's `count` differences with one another.
 
-    The columns from the fourth on need only the last four lanes, so two of them share a vector.
+    In a ring of five lanes, any two are at most two steps apart. So a row times itself, and times
+    itself turned by one and by two steps, holds every product. A ring of seven needs one turn more.
     """
-    s1 = s2 = s3 = s45 = s67 = splat(0.0)
-    if count <= HALF + 1:
+    own = next_to = second = third = splat(0.0)
+    if count > 5:
         for t in range(n):
-            a, b = floats_at(rows, t), rows[t]
-            s1, s2, s3 = fma(a[1], b, s1), fma(a[2], b, s2), fma(a[3], b, s3)
-            s45 = fma(high_halves(a[4], a[5]), high_halves(b, b), s45)
-    else:
-        for t in range(n):
-            a, b = floats_at(rows, t), rows[t]
-            s1, s2, s3 = fma(a[1], b, s1), fma(a[2], b, s2), fma(a[3], b, s3)
-            s45 = fma(high_halves(a[4], a[5]), high_halves(b, b), s45)
-            s67 = fma(high_halves(a[6], a[7]), high_halves(b, b), s67)
-    out[1], out[2], out[3] = s1, s2, s3
-    _write_halves(s45, 4, out)
-    _write_halves(s67, 6, out)
+            row = rows[t]
+            own, next_to = fma(row, row, own), fma(row, turned(row, 7, 1), next_to)
+            second, third = fma(row, turned(row, 7, 2), second), fma(row, turned(row, 7, 3), third)
+        _write_ring(own, 7, 0, out)
+        _write_ring(next_to, 7, 1, out)
+        _write_ring(second, 7, 2, out)
+        _write_ring(third, 7, 3, out)
+        return
+    # Even and odd rows have their own sums, as one would wait for itself.
+    odd_own = odd_next_to = odd_second = splat(0.0)
+    for t in range(0, n, 2):
+        row, odd = rows[t], rows[t + 1] if t + 1 < n else splat(0.0)
+        own, odd_own = fma(row, row, own), fma(odd, odd, odd_own)
+        next_to = fma(row, turned(row, 5, 1), next_to)
+        odd_next_to = fma(odd, turned(odd, 5, 1), odd_next_to)
+        second = fma(row, turned(row, 5, 2), second)
+        odd_second = fma(odd, turned(odd, 5, 2), odd_second)
+    _write_ring(own + odd_own, 5, 0, out)
+    _write_ring(next_to + odd_next_to, 5, 1, out)
+    _write_ring(second + odd_second, 5, 2, out)
 
 
 @helper
@@ -168,10 +162,8 @@ def gauss_newton_curvature(jacobian: Jacobian, size: int, curvature: Floats, str
         for left in range(top + 1):
             if left < top:
                 _products(rows, lanes_at(jacobian.rows, left * n), n, count, products)
-            elif count < HALF:
-                _low_products(rows, n, products)
             else:
-                _upper_products(rows, n, count, products)
+                _own_products(rows, n, count, products)
             gains, drifts, crosses = (
                 jacobian.gains[left],
                 jacobian.drifts[left],

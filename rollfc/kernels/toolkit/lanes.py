@@ -128,28 +128,17 @@ def sqrt(value: Lanes) -> Lanes:
     raise TypeError("sqrt runs only inside kernels")
 
 
+@_operation(_llvm("minnum"))
+def smaller(a: Lanes | float, b: Lanes | float) -> Lanes:
+    """The smaller of the two in each lane. A NaN gives way to the other."""
+    raise TypeError("smaller runs only inside kernels")
+
+
 def _keeping(lanes: range) -> Emitter:
     mask = [lane if lane in lanes else WIDTH for lane in range(WIDTH)]
     return lambda builder, vector: builder.shuffle_vector(
         vector, _VECTOR(None), ir.VectorType(_INDEX, WIDTH)(mask)
     )
-
-
-@_operation(_keeping(range(WIDTH // 2)))
-def low_half(value: Lanes) -> Lanes:
-    """Zero the last four lanes. Where a vector is two registers, they are then never computed."""
-    raise TypeError("low_half runs only inside kernels")
-
-
-def _upper_halves(builder: ir.IRBuilder, left: ir.Value, right: ir.Value) -> ir.Value:
-    mask = [*range(WIDTH // 2, WIDTH), *range(WIDTH + WIDTH // 2, 2 * WIDTH)]
-    return builder.shuffle_vector(left, right, ir.VectorType(_INDEX, WIDTH)(mask))
-
-
-@_operation(_upper_halves)
-def high_halves(left: Lanes | float, right: Lanes | float) -> Lanes:
-    """The last four lanes of `left`, and then the last four of `right`."""
-    raise TypeError("high_halves runs only inside kernels")
 
 
 @_operation(_keeping(range(1)))
@@ -162,6 +151,57 @@ def only_first(value: Lanes | float) -> Lanes:
 def but_first(value: Lanes) -> Lanes:
     """Zero the first lane."""
     raise TypeError("but_first runs only inside kernels")
+
+
+def turned(vector: Lanes, ring: int, steps: int) -> Lanes:
+    """Turn the lanes from 1 to `ring`, so that each gets the value `steps` further round.
+
+    The other lanes stay. `ring` and `steps` must be constants.
+    """
+    raise TypeError("turned runs only inside kernels")
+
+
+@type_callable(turned)
+def _type_turned(_context: object) -> Callable[..., types.Type | None]:
+    def result(vector: types.Type, ring: types.Type, steps: types.Type) -> types.Type | None:
+        are_constants = all(isinstance(number, types.IntegerLiteral) for number in (ring, steps))
+        return LANES if are_constants else None
+
+    return result
+
+
+@lower_builtin(turned, LANES, types.IntegerLiteral, types.IntegerLiteral)
+def _lower_turned(
+    _context: object, builder: ir.IRBuilder, signature: Signature, operands: Operands
+) -> ir.Value:
+    ring, steps = (number.literal_value for number in signature.args[1:])
+    sources = list(range(WIDTH))
+    for lane in range(1, ring + 1):
+        sources[lane] = (lane - 1 + steps) % ring + 1
+    return builder.shuffle_vector(operands[0], operands[0], ir.VectorType(_INDEX, WIDTH)(sources))
+
+
+def with_lane(vector: Lanes, lane: int, value: float) -> Lanes:
+    """Return the vector with one lane replaced.
+
+    Writing that lane through memory would stall the next read of the whole vector.
+    """
+    raise TypeError("with_lane runs only inside kernels")
+
+
+@type_callable(with_lane)
+def _type_with_lane(_context: object) -> Callable[..., types.Type]:
+    return lambda vector, lane, value: LANES
+
+
+@lower_builtin(with_lane, LANES, types.int64, types.float64)
+def _lower_with_lane(
+    _context: object, builder: ir.IRBuilder, _signature: object, operands: Operands
+) -> ir.Value:
+    vector, lane, value = operands
+    chosen = _as_vector(builder, builder.sitofp(lane, ir.DoubleType()))
+    is_chosen = builder.fcmp_ordered("==", _VECTOR(list(map(float, range(WIDTH)))), chosen)
+    return builder.select(is_chosen, _as_vector(builder, value), vector)
 
 
 for _plain, _in_place, _emit in (

@@ -26,7 +26,7 @@ from rollfc.kernels.toolkit.jacobian import (
     new_jacobian,
 )
 from rollfc.kernels.toolkit.jit import helper, inlined
-from rollfc.kernels.toolkit.lanes import WIDTH, Lanes, fma, splat
+from rollfc.kernels.toolkit.lanes import WIDTH, Lanes, fma, splat, with_lane
 from rollfc.kernels.toolkit.scratch import (
     Floats,
     Ints,
@@ -68,7 +68,6 @@ class Optimiser(NamedTuple):
     trial_gradient: Floats
     image: Floats
     probes: LaneRow
-    per_nudge: LaneRow
     jacobian: Jacobian
     model: Quadratic
 
@@ -96,7 +95,6 @@ def new_optimiser(
         trial_gradient=take_floats(block, slots),
         image=take_floats(block, slots + WIDTH),
         probes=take_lanes(block, slots),
-        per_nudge=take_lanes(block, 1),
         jacobian=new_jacobian(block, n, most_free),
         model=new_quadratic(block, most_free),
     )
@@ -141,17 +139,21 @@ def fold_product(product: Lanes, root: Lanes, power: float) -> tuple[Lanes, Lane
 
 
 @helper
-def _set_probes(state: Optimiser, first: int, size: int) -> None:
-    """Put the trial point in all lanes, and nudge free parameters from `first` on in one each."""
+def _set_probes(state: Optimiser, first: int, size: int) -> Lanes:
+    """Put the trial point in all lanes, and nudge free parameters from `first` on in one each.
+
+    Returns one over each lane's nudge, or zero where it has none.
+    """
     for slot in range(state.slots):
         state.probes[slot] = splat(state.trial[slot])
-    state.per_nudge[0] = splat(0.0)
+    nudges = splat(math.inf)
     for lane in range(1, min(NUDGES, size - first) + 1):
         slot = state.free[first + lane - 1]
         value = state.trial[slot]
         nudged = value + NUDGE * max(abs(value), 1.0)
-        floats_at(state.probes, slot)[lane] = nudged
-        floats_at(state.per_nudge, 0)[lane] = 1.0 / (nudged - value)
+        state.probes[slot] = with_lane(splat(value), lane, nudged)
+        nudges = with_lane(nudges, lane, nudged - value)
+    return 1.0 / nudges
 
 
 @helper
@@ -219,11 +221,11 @@ def _evaluator(
     def evaluate(problem: Problem, state: Optimiser, size: int, to_beat: float) -> float:
         squares = math.inf
         for first in range(0, max(size, 1), NUDGES):
-            _set_probes(state, first, size)
+            per_nudge = _set_probes(state, first, size)
             index = first // NUDGES
             rows = lanes_at(state.jacobian.rows, index * state.n)
             totals = residuals(problem, state.probes, first, rows)
-            sums = differentiate(state.jacobian, index, totals, state.per_nudge[0])
+            sums = differentiate(state.jacobian, index, totals, per_nudge)
             squares = sums[0]
             if not squares < to_beat:
                 return math.inf

@@ -16,7 +16,7 @@ from numba.extending import intrinsic
 
 from rollfc.common.arrays import FloatArray
 from rollfc.kernels.toolkit.jit import helper, inlined
-from rollfc.kernels.toolkit.lanes import LANES, WIDTH, Lanes, Operands, Typed
+from rollfc.kernels.toolkit.lanes import LANES, WIDTH, Lanes, Operands, Typed, fma, splat
 
 Item = TypeVar("Item")
 
@@ -132,6 +132,22 @@ def copy(source: Floats, target: Floats, count: int) -> None:
 def rewind(block: FloatArray) -> None:
     """Hand the block out afresh, for the next window."""
     block[0] = 1.0
+
+
+@helper
+def long_dot(left: Floats, right: Floats, count: int) -> float:
+    """Return the inner product of long rows. Sixteen sums run side by side, so that few wait."""
+    whole = count - count % (2 * WIDTH)
+    even = odd = splat(0.0)
+    for first in range(0, whole, 2 * WIDTH):
+        even = fma(eight_from(left, first), eight_from(right, first), even)
+        odd = fma(eight_from(left, first + WIDTH), eight_from(right, first + WIDTH), odd)
+    sums, total = even + odd, 0.0
+    for lane in range(WIDTH):
+        total += sums[lane]
+    for i in range(whole, count):
+        total += left[i] * right[i]
+    return total
 
 
 @inlined

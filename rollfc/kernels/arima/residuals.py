@@ -1,0 +1,321 @@
+"""One pass of a seasonal ARMA model through a window: its errors, exact or conditional.
+
+The errors e solve AR(B) z = MA(B) e. Each must wait for the one before, which takes the processor
+as long as eight other multiply-adds. So one loop applies all four factors, and the other three
+fill the waiting time of the plain moving average:
+
+    w = ar(B) z,    seasonal_ma(B) v = seasonal_ar(B) w,    ma(B) e = v.
+
+The exact likelihood starts with the Chandrasekhar recursions, and hands over to that loop once
+their gain has settled.
+"""
+
+import math
+from typing import NamedTuple
+
+from rollfc.kernels.arima.arma import Filter, Order, advance, degrees, expand, start_recursion
+from rollfc.kernels.toolkit.jacobian import Totals, write_row, write_rows_in_place
+from rollfc.kernels.toolkit.jit import helper, inlined
+from rollfc.kernels.toolkit.lanes import WIDTH, Lanes, fma, splat, sqrt
+from rollfc.kernels.toolkit.optimiser import fold_product, nudged_power
+from rollfc.kernels.toolkit.scratch import Floats, LaneRow, floats_at, lanes_at
+
+# The gain changes with the square of the partial autocorrelation; below this it has settled.
+SETTLED = 1e-11
+# The largest orders of the loop by factors. They are those of the automatic search.
+MOST_LAGS, MOST_CYCLES = 5, 2
+# The exact recursions may stop at any step, so their input is made only this far ahead.
+STEPS_AT_A_TIME = 32
+
+
+class Centred(NamedTuple):
+    """The input z: a `series` less its `level`, or if it `has_regressors`, what `rows` hold.
+
+    All lanes share the series, so it takes an eighth of the room in the processor's cache.
+    """
+
+    series: Floats
+    level: Lanes
+    has_regressors: bool
+    rows: LaneRow
+
+
+class Seasonal(NamedTuple):
+    """The weights of the two seasonal factors, one and two cycles back."""
+
+    ar1: Lanes
+    ar2: Lanes
+    ma1: Lanes
+    ma2: Lanes
+
+
+@inlined
+def _value(z: Centred, t: int) -> Lanes:
+    return z.rows[t] if z.has_regressors else z.series[t] - z.level
+
+
+@helper
+def _autoregress(model: Filter, terms: int, z: Centred, first: int, end: int, x: LaneRow) -> None:
+    """Write x = AR(B) z from `first` to `end`, with zeros before the window.
+
+    `model.ar` has been multiplied out into `terms`.
+    """
+    lags, weights = model.ar.lags, model.ar.weights
+    longest, offset = 0, -z.level
+    for k in range(terms):
+        longest = max(longest, lags[k])
+        offset = fma(-weights[k], z.level, offset)
+    t = first
+    while t < end:
+        if z.has_regressors or t < longest or t + 4 > end:
+            total = _value(z, t)
+            for k in range(terms):
+                if lags[k] <= t:
+                    total = fma(weights[k], _value(z, t - lags[k]), total)
+            x[t] = total
+            t += 1
+            continue
+        # Four steps share each load of a weight.
+        now = floats_at(z.series, t)
+        a, b, c, d = offset + now[0], offset + now[1], offset + now[2], offset + now[3]
+        for k in range(terms):
+            weight, past = weights[k], floats_at(z.series, t - lags[k])
+            a, b = fma(weight, past[0], a), fma(weight, past[1], b)
+            c, d = fma(weight, past[2], c), fma(weight, past[3], d)
+        x[t], x[t + 1], x[t + 2], x[t + 3] = a, b, c, d
+        t += 4
+
+
+class Step(NamedTuple):
+    """What one value does to the three vectors, and the variance of the next innovation."""
+
+    surprise: Lanes
+    reflection: Lanes
+    variance: Lanes
+
+
+@inlined
+def _take_step(x: LaneRow, t: int, ahead: Lanes, change: Lanes, variance: Lanes) -> Step:
+    """Replace x at t by its standardised innovation."""
+    innovation, precision = x[t] - ahead, 1.0 / variance
+    x[t] = innovation * sqrt(precision)
+    reflection = -change * precision
+    return Step(innovation * precision, reflection, fma(reflection, change, variance))
+
+
+@inlined
+def _advance_twice(model: Filter, first: Step, second: Step, width: int) -> None:
+    """Do `advance` for two steps in one sweep, as its loads and stores cost more than its sums."""
+    gain, change, ahead = model.gain, model.change, model.ahead
+    gain_between = fma(first.reflection, change[2], gain[1])
+    for i in range(1, width):
+        old_gain, old_change = gain[i + 1], change[i + 2]
+        ahead_between = fma(old_gain, first.surprise, ahead[i + 2])
+        change_between = fma(first.reflection, old_gain, old_change)
+        ahead[i] = fma(gain_between, second.surprise, ahead_between)
+        change[i] = fma(second.reflection, gain_between, change_between)
+        gain[i] = fma(second.reflection, change_between, gain_between)
+        gain_between = fma(first.reflection, old_change, old_gain)
+    ahead[width] = gain_between * second.surprise
+    change[width] = gain_between * second.reflection
+    gain[width] = gain_between
+
+
+@inlined
+def _count_quiet(quiet: int, step: Step) -> int:
+    return quiet + 1 if step.reflection[0] * step.reflection[0] < SETTLED else 0
+
+
+@helper
+def _chandrasekhar(model: Filter, order: Order, z: Centred, x: LaneRow) -> tuple[int, Lanes]:
+    """Write the standardised innovations to x, until the gain settles.
+
+    Returns the steps taken and the 2n-th root of the product of the innovations' variances.
+    """
+    p, q = degrees(order, model.period)
+    ar_terms = expand(model.ar, order.p, order.seasonal_p, model.period)
+    ma_terms = expand(model.ma, order.q, order.seasonal_q, model.period)
+    variance = start_recursion(model, ar_terms, ma_terms, p, q)
+    gain, change, ahead = model.gain, model.change, model.ahead
+    product = root = splat(1.0)
+    power = 0.5 / model.n
+    t = quiet = ready = 0
+    while t < model.n and (t < p or quiet < q):
+        if t + 1 >= ready:
+            further = min(ready + STEPS_AT_A_TIME, model.n)
+            _autoregress(model, ar_terms, z, ready, further, x)
+            ready = further
+        first = _take_step(x, t, ahead[1], change[1], variance)
+        product, variance = product * variance, first.variance
+        quiet = _count_quiet(quiet, first)
+        if p - t > q or t + 1 == model.n:
+            advance(model, first.surprise, first.reflection, max(q, p - t), q)
+            t += 1
+        else:
+            next_ahead = fma(gain[1], first.surprise, ahead[2])
+            next_change = fma(first.reflection, gain[1], change[2])
+            second = _take_step(x, t + 1, next_ahead, next_change, variance)
+            product, variance = product * variance, second.variance
+            quiet = _count_quiet(quiet, second)
+            _advance_twice(model, first, second, q)
+            t += 2
+        product, root = fold_product(product, root, power)
+    return t, root * nudged_power(product, power)
+
+
+@helper
+def _by_terms(model: Filter, order: Order, z: Centred, start: int, end: int, out: LaneRow) -> None:
+    """Write the errors from `start` to `end`, for any order."""
+    ar_terms = expand(model.ar, order.p, order.seasonal_p, model.period)
+    ma_terms = expand(model.ma, order.q, order.seasonal_q, model.period)
+    _autoregress(model, ar_terms, z, start, end, out)
+    for t in range(start, end):
+        error = out[t]
+        for k in range(ma_terms):
+            if model.ma.lags[k] <= t:
+                error = fma(-model.ma.weights[k], out[t - model.ma.lags[k]], error)
+        out[t] = error
+
+
+@inlined
+def _weight(factor: LaneRow, order: int, lag: int) -> Lanes:
+    return factor[lag] if lag <= order else splat(0.0)
+
+
+@inlined
+def _carry(seasonal: Seasonal, cycles: int, w: Lanes, v: Lanes, carried: LaneRow) -> None:
+    """Note what this step adds to v in the same season of the next two cycles."""
+    if cycles == 1:
+        carried[0] = fma(-seasonal.ma1, v, seasonal.ar1 * w)
+        return
+    carried[0] = fma(-seasonal.ma1, v, fma(seasonal.ar1, w, carried[1]))
+    carried[1] = fma(-seasonal.ma2, v, seasonal.ar2 * w)
+
+
+@helper
+def _start_seasons(
+    model: Filter, order: Order, z: Centred, start: int, errors: LaneRow
+) -> Seasonal:
+    """Carry the two cycles before `start` forward, and return the seasonal weights."""
+    ar, ma, period = model.ar, model.ma, model.period
+    seasonal = Seasonal(
+        _weight(ar.seasonal, order.seasonal_p, 1),
+        _weight(ar.seasonal, order.seasonal_p, 2),
+        _weight(ma.seasonal, order.seasonal_q, 1),
+        _weight(ma.seasonal, order.seasonal_q, 2),
+    )
+    for season in range(period if order.seasonal_p + order.seasonal_q else 0):
+        carried = lanes_at(model.carried, MOST_CYCLES * season)
+        carried[1] = splat(0.0)
+        for cycles_back in range(MOST_CYCLES, 0, -1):
+            t = start + season - cycles_back * period
+            w = v = splat(0.0)
+            for lag in range(min(order.p, t) + 1):
+                w = fma(ar.plain[lag], _value(z, t - lag), w)
+            for lag in range(min(order.q, t) + 1):
+                v = fma(ma.plain[lag], errors[t - lag], v)
+            _carry(seasonal, MOST_CYCLES, w, v, carried)
+    return seasonal
+
+
+@inlined
+def _by_factors(
+    model: Filter,
+    order: Order,
+    seasonal: Seasonal,
+    y: Floats | LaneRow,
+    level: Lanes,
+    start: int,
+    out: LaneRow,
+    size: tuple[int, int],
+) -> Lanes:
+    """Go on from the errors before `start` in `out`, and return the `crosses` of the new rows.
+
+    The input is y less its level. `size` gives the plain errors and the cycles that the loop looks
+    back on. It is a constant, so the branches on it vanish. Weights beyond the order are zero.
+    """
+    lags, cycles = size
+    ar, ma, p, q = model.ar.plain, model.ma.plain, order.p, order.q
+    ar1, ar2, ar3 = _weight(ar, p, 1), _weight(ar, p, 2), _weight(ar, p, 3)
+    ar4, ar5 = _weight(ar, p, 4), _weight(ar, p, 5)
+    ma1, ma2, ma3 = _weight(ma, q, 1), _weight(ma, q, 2), _weight(ma, q, 3)
+    ma4, ma5 = _weight(ma, q, 4), _weight(ma, q, 5)
+    offset = -level * (1.0 + ar1 + ar2 + ar3 + ar4 + ar5)
+    # The latest errors stay in registers: e1 is the one a step back.
+    e1, e2, e3 = out[start - 1], out[start - 2], out[start - 3]
+    e4, e5 = out[start - 4], out[start - 5]
+    # The season's place in `model.carried` is counted in floats, which saves a multiplication.
+    ring, place = floats_at(model.carried, 0), 0
+    stride = MOST_CYCLES * WIDTH
+    ring_size = stride * model.period
+    crosses = splat(0.0)
+    for t in range(start, model.n):
+        w = fma(ar1, y[t - 1], fma(ar2, y[t - 2], offset + y[t]))
+        if p > 2:
+            w = fma(ar3, y[t - 3], w)
+        if p > 3:
+            w = fma(ar4, y[t - 4], fma(ar5, y[t - 5], w))
+        v = w
+        if cycles:
+            carried = lanes_at(ring, place)
+            v += carried[0]
+            _carry(seasonal, cycles, w, v, carried)
+            place = place + stride if place + stride < ring_size else 0
+        if lags > 3:
+            v = fma(-ma4, e4, fma(-ma5, e5, v))
+        if lags > 2:
+            v = fma(-ma3, e3, v)
+        error = fma(-ma1, e1, fma(-ma2, e2, v))
+        e1, e2, e3, e4, e5 = error, e1, e2, e3, e4
+        crosses = write_row(out, t, error, crosses)
+    return crosses
+
+
+@helper
+def _by_shortest_loop(model: Filter, order: Order, z: Centred, start: int, out: LaneRow) -> Lanes:
+    """Call `_by_factors` with the least size that holds the order. Each size is compiled apart."""
+    seasonal = _start_seasons(model, order, z, start, out)
+    lags = order.q
+    cycles = max(order.seasonal_p, order.seasonal_q)
+    if z.has_regressors:
+        if cycles == 0:
+            return _by_factors(model, order, seasonal, z.rows, splat(0.0), start, out, (5, 0))
+        return _by_factors(model, order, seasonal, z.rows, splat(0.0), start, out, (5, 2))
+    y, level = z.series, z.level
+    if cycles == 0:
+        if lags <= 2:
+            return _by_factors(model, order, seasonal, y, level, start, out, (2, 0))
+        if lags == 3:
+            return _by_factors(model, order, seasonal, y, level, start, out, (3, 0))
+        return _by_factors(model, order, seasonal, y, level, start, out, (5, 0))
+    if cycles == 1 and lags <= 2:
+        return _by_factors(model, order, seasonal, y, level, start, out, (2, 1))
+    if lags <= 2:
+        return _by_factors(model, order, seasonal, y, level, start, out, (2, 2))
+    if lags == 3:
+        return _by_factors(model, order, seasonal, y, level, start, out, (3, 2))
+    return _by_factors(model, order, seasonal, y, level, start, out, (5, 2))
+
+
+@inlined
+def _suits_factors(order: Order) -> bool:
+    plain, seasonal = max(order.p, order.q), max(order.seasonal_p, order.seasonal_q)
+    return plain <= MOST_LAGS and seasonal <= MOST_CYCLES
+
+
+@helper
+def whiten(model: Filter, order: Order, z: Centred, exact: bool, out: LaneRow) -> Totals:
+    """Write the rows of a complete window's errors, with the factor that makes a likelihood."""
+    if exact:
+        start, factor = _chandrasekhar(model, order, z, out)
+    else:
+        start = min(degrees(order, model.period)[0], model.n)
+        for t in range(start):
+            out[t] = splat(0.0)
+        factor = splat(math.sqrt(model.n / (model.n - start)))
+    # The loop by factors looks `MOST_LAGS` back, whatever the order, so it cannot start earlier.
+    head = min(max(start, MOST_LAGS), model.n) if _suits_factors(order) else model.n
+    if start < head:
+        _by_terms(model, order, z, start, head, out)
+    crosses = _by_shortest_loop(model, order, z, head, out) if head < model.n else splat(0.0)
+    return Totals(factor, crosses + write_rows_in_place(out, head))
