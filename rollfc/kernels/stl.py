@@ -5,13 +5,28 @@ the whole search. The settings are those of R's `mstl`.
 """
 
 import math
+from typing import NamedTuple
 
 from rollfc.common.arrays import FloatArray, IntArray
-from rollfc.kernels.toolkit.jit import helper, kernel
+from rollfc.kernels.toolkit.jit import helper, inlined, kernel
 from rollfc.kernels.toolkit.scratch import Floats, floats_at, rewind, take_floats
 
 SEASONAL_SPAN = 11
 PASSES = 2
+
+
+class _Room(NamedTuple):
+    """Working rows for a smoother: its input, its output and its weights."""
+
+    rough: Floats
+    smooth: Floats
+    weights: Floats
+
+
+@inlined
+def _tricube(distance: float) -> float:
+    closeness = 1.0 - distance * distance * distance
+    return closeness * closeness * closeness
 
 
 @helper
@@ -23,9 +38,7 @@ def _loess_at(y: Floats, n: int, span: int, linear: bool, position: int) -> floa
     mass = moment = spread = total = tilt = 0.0
     for i in range(left, right):
         offset = float(i - position)
-        distance = abs(offset) / radius
-        closeness = 1.0 - distance * distance * distance
-        weight = closeness * closeness * closeness
+        weight = _tricube(abs(offset) / radius)
         mass += weight
         moment += weight * offset
         spread += weight * offset * offset
@@ -39,15 +52,30 @@ def _loess_at(y: Floats, n: int, span: int, linear: bool, position: int) -> floa
 
 
 @helper
-def _loess(y: Floats, n: int, span: int, linear: bool, out: Floats) -> None:
-    """Smooth at every tenth of a span, and interpolate between."""
+def _loess(y: Floats, n: int, span: int, linear: bool, weights: Floats, out: Floats) -> None:
+    """Smooth at every tenth of an odd span, and interpolate between.
+
+    Away from the ends the weights are always the same. They are symmetric, so the line passes
+    through the mean. `weights` is room for those of one side.
+    """
+    half, mass = span // 2, 1.0
+    for distance in range(1, half if span <= n else 0):
+        weights[distance] = _tricube(distance / half)
+        mass += 2.0 * weights[distance]
     jump, last = (span + 9) // 10, 0
     out[0] = _loess_at(y, n, span, linear, 0)
     while last < n - 1:
         position = min(last + jump, n - 1)
-        out[position] = _loess_at(y, n, span, linear, position)
+        if half <= position < n - half:
+            total = y[position]
+            for distance in range(1, half):
+                total += weights[distance] * (y[position - distance] + y[position + distance])
+            out[position] = total / mass
+        else:
+            out[position] = _loess_at(y, n, span, linear, position)
+        slope = (out[position] - out[last]) / (position - last)
         for i in range(last + 1, position):
-            out[i] = out[last] + (out[position] - out[last]) * (i - last) / (position - last)
+            out[i] = out[last] + slope * (i - last)
         last = position
 
 
@@ -62,15 +90,14 @@ def _moving_average(y: Floats, n: int, span: int, out: Floats) -> None:
 
 
 @helper
-def _smooth_cycles(
-    y: Floats, n: int, period: int, span: int, rough: Floats, smooth: Floats, cycles: Floats
-) -> None:
+def _smooth_cycles(y: Floats, n: int, period: int, span: int, room: _Room, cycles: Floats) -> None:
     """Smooth each season's own values, and extend them by a period at both ends."""
+    rough, smooth, weights = room
     for phase in range(period):
         count = (n - phase + period - 1) // period
         for i in range(count):
             rough[i] = y[phase + i * period]
-        _loess(rough, count, span, False, floats_at(smooth, 1))
+        _loess(rough, count, span, False, weights, floats_at(smooth, 1))
         smooth[0] = _loess_at(rough, count, span, False, -1)
         smooth[count + 1] = _loess_at(rough, count, span, False, count)
         for i in range(count + 2):
@@ -96,19 +123,20 @@ def decompose_windows(
         season, trend = floats_at(seasons, start), floats_at(trends, start)
         cycles = take_floats(block, padded)
         rough, smooth = take_floats(block, padded), take_floats(block, padded)
+        weights = take_floats(block, n)
         for t in range(n):
             trend[t] = 0.0
         for _ in range(PASSES):
             for t in range(n):
                 season[t] = y[t] - y[0] - trend[t]
-            _smooth_cycles(season, n, period, span, rough, smooth, cycles)
+            _smooth_cycles(season, n, period, span, _Room(rough, smooth, weights), cycles)
             _moving_average(cycles, padded, period, rough)
             _moving_average(rough, padded - period + 1, period, smooth)
             _moving_average(smooth, n + 2, 3, rough)
-            _loess(rough, n, period | 1, True, smooth)
+            _loess(rough, n, period | 1, True, weights, smooth)
             for t in range(n):
                 season[t] = cycles[t + period] - smooth[t]
                 rough[t] = y[t] - y[0] - season[t]
-            _loess(rough, n, trend_span, True, trend)
+            _loess(rough, n, trend_span, True, weights, trend)
         for t in range(n):
             trend[t] += y[0]
