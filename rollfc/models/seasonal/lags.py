@@ -67,7 +67,7 @@ class Lags(Family):
             room = len(means) * windows.longest
             block = scratch.allocate((room + width * (MOST_ROWS + 2 * width + 8)) // 4 + 8)
             outputs = np.empty((2, count, horizon))
-            inputs = known, whole, copies.bounds, estimated
+            inputs = known, whole, copies.bounds, estimated, windows.longest
             forecast_by_step(*inputs, self.periods[0], means, terms, block, *outputs)
             forecasts, spreads = outputs * sizes[:, None]
             sd = math.sqrt(math.pi / 2) * spreads.ravel()
