@@ -60,6 +60,18 @@ class Surroundings:
     shortened: Callable[[Sequence[float]], tuple[float, ...]] | None = None
     wants_fitted: bool = True
 
+    @cached_property
+    def days(self) -> IntArray:
+        """The local day of each of the `times`, counted from 1970."""
+        assert self.times is not None
+        return local_days(self.times)
+
+
+def local_days(times: pd.Index) -> IntArray:
+    """Return the day of each time on its own clock, counted from 1970."""
+    local = pd.DatetimeIndex(times).tz_localize(None)
+    return np.asarray(local.to_numpy().astype("datetime64[D]").astype(np.int64))
+
 
 @dataclass(frozen=True, eq=False)
 class Windows:
@@ -88,7 +100,7 @@ class Windows:
     def lengths(self) -> IntArray:
         return self.bounds[:, 1] - self.bounds[:, 0]
 
-    @property
+    @cached_property
     def places(self) -> IntArray:
         """The bounds, as positions in the rows of the surroundings."""
         return self.bounds if self.shifts is None else self.bounds + self.shifts[:, None]

@@ -6,13 +6,20 @@ import numpy as np
 
 from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import counted
-from rollfc.models.calendar.learning import SD_PER_MAD, median_of_known
+from rollfc.kernels.calendar.special_days import SD_PER_MAD
 from rollfc.models.messages import Texts, text_for_each
 from rollfc.models.windows import Copies, Windows
 
 STANDARD_DEVIATIONS = 6.0
 # An outage lasts at least this share of a cycle, and so many steps. What is shorter is noise.
 LEAST_SHARE, FEWEST_STEPS = 1 / 12, 3
+
+
+def _median_of_known(rows: FloatArray) -> FloatArray:
+    """Return the median of each column without its NaNs, or NaN if that is all it has."""
+    ordered, counts = np.sort(rows, axis=0), (~np.isnan(rows)).sum(axis=0)
+    middle = np.array([np.maximum(counts - 1, 0) // 2, counts // 2])
+    return np.asarray(np.take_along_axis(ordered, middle, axis=0).mean(axis=0))
 
 
 def _other_cycles(y: FloatArray, period: int) -> FloatArray:
@@ -27,7 +34,7 @@ def _without_outages(y: FloatArray, periods: tuple[int, ...]) -> FloatArray:
     if np.isnan(changes).all():
         return y
     tolerance = STANDARD_DEVIATIONS * SD_PER_MAD * np.nanmedian(changes)
-    usual = median_of_known(around[0])
+    usual = _median_of_known(around[0])
     others_agree = (np.abs(around[0] - usual) < tolerance / 2).sum(axis=0) >= 2
     has_a_like = (np.abs(np.concatenate(around) - y) <= tolerance).any(axis=0)
     is_odd = others_agree & ~has_a_like & ~np.isnan(y)

@@ -1,16 +1,21 @@
 """The days that windows cover, and the rules by which a day recurs each year."""
 
+from functools import cache, reduce
+
 import numpy as np
-import pandas as pd
 
 from rollfc.common.arrays import IntArray
 from rollfc.common.calendar import DAY, DAY_NAMES, Calendar
 from rollfc.common.spacing import calendar_of_series
-from rollfc.models.windows import Windows
+from rollfc.models.windows import Windows, local_days
 
-# A rule is a number: its kind, its month, and its place in the month, in these digits.
-_KIND, _MONTH = 10_000, 100
+# A rule is a number: its kind, its month, and its place in the month, in these multiples.
+_MONTH = 42
+_KIND = 12 * _MONTH
 _DATE, _WEEKDAY, _DAY_AFTER = range(3)
+N_RULES = 3 * _KIND
+# Dates and weekdays repeat together after 400 years.
+_DAYS_IN_A_CYCLE = 146_097
 _LAST = 5
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "last")
 _MONTHS = (
@@ -33,15 +38,9 @@ def daily_calendar(windows: Windows) -> Calendar | None:
     return calendar if is_daily_or_finer(calendar) else None
 
 
-def _numbered(times: pd.Index) -> IntArray:
-    local = pd.DatetimeIndex(times).tz_localize(None)
-    return np.asarray(local.to_numpy().astype("datetime64[D]").astype(np.int64))
-
-
 def days_of(windows: Windows, row: int) -> IntArray:
     """Return the local day of each value of one window, counted from 1970."""
-    assert windows.surroundings.times is not None
-    return _numbered(windows.surroundings.times[slice(*windows.places[row])])
+    return windows.surroundings.days[slice(*windows.places[row])]
 
 
 def days_ahead(windows: Windows, horizon: int) -> IntArray:
@@ -50,7 +49,7 @@ def days_ahead(windows: Windows, horizon: int) -> IntArray:
     assert calendar is not None and times is not None
     lasts = times[(windows.places[:, 1] - 1).repeat(horizon)]
     steps = np.tile(np.arange(1, horizon + 1), len(windows))
-    return _numbered(calendar.advance(lasts, steps, False)).reshape(-1, horizon)
+    return local_days(calendar.advance(lasts, steps, False)).reshape(-1, horizon)
 
 
 def _in_month(days: IntArray) -> tuple[IntArray, IntArray]:
@@ -69,14 +68,29 @@ def _weekday_rules(days: IntArray, kind: int) -> list[IntArray]:
     ]
 
 
+@cache
+def _rules_of_a_cycle() -> IntArray:
+    days = np.arange(_DAYS_IN_A_CYCLE)
+    month, day = _in_month(days)
+    by_weekday = *_weekday_rules(days, _WEEKDAY), *_weekday_rules(days - 1, _DAY_AFTER)
+    return np.column_stack([_DATE * _KIND + month * _MONTH + day, *by_weekday])
+
+
 def rules_of(days: IntArray) -> IntArray:
-    """Return a row for each way that a day may recur, and -1 where that way does not apply.
+    """Return a column for each way that a day may recur, and -1 where that way does not apply.
 
     The ways are its date, the n-th or the last weekday of its month, and the day after either.
     """
-    month, day = _in_month(days)
-    by_weekday = *_weekday_rules(days, _WEEKDAY), *_weekday_rules(days - 1, _DAY_AFTER)
-    return np.array([_DATE * _KIND + month * _MONTH + day, *by_weekday])
+    return _rules_of_a_cycle().take(days % _DAYS_IN_A_CYCLE, axis=0)
+
+
+def first_rule_on(days: IntArray, rules: IntArray) -> IntArray:
+    """Return for each day the place of the first of `rules` that falls on it, or their number."""
+    if not rules.size:
+        return np.zeros(days.size, dtype=np.int64)
+    place_of_rule = np.full(N_RULES + 1, rules.size)  # The last item is that of the rule -1.
+    place_of_rule[rules] = np.arange(rules.size)
+    return np.asarray(reduce(np.minimum, place_of_rule[rules_of(days)].T))
 
 
 def name_of(rule: int) -> str:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError
 from rollfc.models.calendar import learning
-from rollfc.models.calendar.days import daily_calendar, days_ahead, days_of, name_of, rules_of
+from rollfc.models.calendar.days import daily_calendar, days_ahead, days_of, first_rule_on, name_of
 from rollfc.models.distributions import Distribution, Mapped, Widened
 from rollfc.models.family import fit_all
 from rollfc.models.fits import BatchFitter, Details, Fits
@@ -41,21 +41,27 @@ class _DailyValues:
     regressors: list[FloatArray]
 
     @classmethod
-    def of(cls, windows: Windows, row: int, is_relative: bool) -> _DailyValues:
+    def of(cls, windows: Windows, row: int, is_relative: bool, heeds_exog: bool) -> _DailyValues:
         rows, of_values = slice(*windows.bounds[row]), days_of(windows, row)
         y, places = windows.values[rows], of_values - of_values.min()
-        counts = np.bincount(places, ~np.isnan(y))
-        # The mean of a part of a day would show the time of day.
-        is_whole = counts > 0.9 * np.median(counts[counts > 0])
+        is_known = ~np.isnan(y)
+        counts = np.bincount(places, is_known)
+        is_whole = counts > 0
+        if counts.max() > 1:  # The mean of a part of a day would show the time of day.
+            is_whole = counts > 0.9 * np.median(counts[is_whole])
+        divisors = np.where(is_whole, counts, np.nan)
 
         def daily(column: FloatArray) -> FloatArray:
-            sums = np.bincount(places, np.where(np.isnan(y), 0.0, column))
-            return np.where(is_whole, sums / np.maximum(counts, 1), np.nan)
+            return np.bincount(places, np.where(is_known, column, 0.0)) / divisors
 
         values = daily(y)
         if is_relative:
-            values = np.log(np.maximum(values, max(FLOOR * np.nanmean(y), np.finfo(float).tiny)))
-        regressors = [] if windows.exog is None else list(map(daily, windows.exog[rows].T))
+            values = np.log(
+                np.maximum(values, max(FLOOR * y[is_known].mean(), np.finfo(float).tiny))
+            )
+        regressors = []
+        if heeds_exog and windows.exog is not None:
+            regressors = [daily(column) for column in windows.exog[rows].T]
         if regressors:
             values = _less_regressors(values, regressors)
         every = of_values.min() + np.arange(counts.size)
@@ -96,7 +102,7 @@ def _less_regressors(values: FloatArray, regressors: list[FloatArray]) -> FloatA
 class _Year:
     """What one window shows of the year. Effects are logarithms of factors if it `is_relative`."""
 
-    special: list[learning.SpecialDay]
+    special: learning.RecurringDays
     profile: FloatArray
     is_relative: bool
     heeds_exog: bool
@@ -104,57 +110,51 @@ class _Year:
     @classmethod
     def learned(cls, windows: Windows, row: int, heeds_exog: bool) -> _Year:
         """Find the special days and the year's profile of one window."""
-        if not heeds_exog and windows.exog is not None:
-            windows = replace(windows, exog=None)
-        days = _DailyValues.of(
-            windows, row, bool(windows.extremes[0, row] >= 0) and not windows.additive
-        )
+        is_relative = bool(windows.extremes[0, row] >= 0) and not windows.additive
+        days = _DailyValues.of(windows, row, is_relative, heeds_exog)
         no_profile = np.zeros((7, 365))
         # A regressor such as the temperature describes this very year better than a profile can.
         knows_the_year = days.has_a_yearly_regressor()
         if knows_the_year and days.has_a_flag():
-            return cls([], no_profile, days.is_relative, heeds_exog)
+            return cls(learning.NO_SPECIAL_DAYS, no_profile, days.is_relative, heeds_exog)
         # Regressors may mark the holidays already, and a false find would then count them twice.
-        fewest = 2 if windows.exog is None else 3
+        fewest = 3 if heeds_exog and windows.exog is not None else 2
         departed = learning.departures(days.values)
         rules = learning.find_special_days(days.every, departed, fewest)
-        is_special = np.isin(rules_of(days.every), rules).any(axis=0)
+        is_special = first_rule_on(days.every, rules) < rules.size
         is_shut = days.is_relative & (departed < math.log(SHUT))
         ordinary = np.where(is_special | is_shut, np.nan, days.values)
         profile = no_profile if knows_the_year else learning.find_profile(days.every, ordinary)
-        special = learning.measure_special_days(rules, days.every, days.departures(profile))
+        special = learning.NO_SPECIAL_DAYS
+        if rules.size:
+            special = learning.measure_special_days(rules, days.every, days.departures(profile))
         return cls(special, profile, days.is_relative, heeds_exog)
 
-    @property
+    @cached_property
     def message(self) -> str:
-        names = [name_of(day.rule) for day in self.special[:MOST_NAMED]]
-        more = f" and {n_more} more" if (n_more := len(self.special) - len(names)) else ""
+        names = [name_of(rule) for rule in self.special.rules[:MOST_NAMED].tolist()]
+        n_more = self.special.rules.size - len(names)
+        more = f" and {n_more} more" if n_more else ""
         notes = [f"special days: {', '.join(names)}{more}"] if names else []
         return "; ".join([*notes, "with the year's profile"] if self.profile.any() else notes)
 
-    def special_on(self, days: IntArray) -> FloatArray:
-        """Return the effect of the special days among `days`, and its standard deviation."""
-        rules, effects = rules_of(days), np.zeros((2, days.size))
-        for day in reversed(self.special):
-            effects[:, (rules == day.rule).any(axis=0)] = [[day.effect], [day.spread]]
-        return effects
-
     def effects_on(self, days: IntArray) -> FloatArray:
-        return np.asarray(self.special_on(days)[0] + learning.profile_on(self.profile, days))
+        return np.asarray(self.special.on(days)[0] + learning.profile_on(self.profile, days))
 
     def put_back(self, values: FloatArray, effects: FloatArray) -> FloatArray:
         return values * np.exp(effects) if self.is_relative else values + effects
 
     def taken_out(self, windows: Windows, row: int) -> FloatArray:
         """Return a window without the profile, and with each special day as its neighbours."""
-        windows = windows if self.heeds_exog else replace(windows, exog=None)
-        days = _DailyValues.of(windows, row, self.is_relative)
-        departed, usual = days.departures(self.profile), self.special_on(days.every)[0]
+        y = windows.values[slice(*windows.bounds[row])]
+        if not self.special.rules.size:
+            return self.put_back(y, -learning.profile_on(self.profile, days_of(windows, row)))
+        days = _DailyValues.of(windows, row, self.is_relative, self.heeds_exog)
+        departed, usual = days.departures(self.profile), self.special.on(days.every)[0]
         special = np.where((usual == 0) | np.isnan(departed), usual, departed)
         if self.is_relative:
             special[np.minimum(special, usual) < math.log(SHUT)] = np.nan
         effects = special + learning.profile_on(self.profile, days.every)
-        y = windows.values[slice(*windows.bounds[row])]
         return self.put_back(y, -effects[days.of_values - days.every[0]])
 
 
@@ -168,7 +168,7 @@ class _CalendarFits:
         inner, ahead = self.inner.predict(horizon, future), days_ahead(self.windows, horizon)
         pairs = list(zip(self.years, ahead, strict=True))
         effects = np.concatenate([year.effects_on(days) for year, days in pairs])[:, None]
-        spreads = np.concatenate([year.special_on(days)[1] for year, days in pairs])
+        spreads = np.concatenate([year.special.on(days)[1] for year, days in pairs])
         is_relative = np.repeat([year.is_relative for year in self.years], horizon)
         # How much a special day varied is a least width, as it includes the ordinary noise.
         least = np.where(is_relative, np.minimum(spreads, 1) * inner.median(), spreads) ** 2

@@ -1,0 +1,70 @@
+"""Means of the known values around each day. Where none is near, the mean is zero."""
+
+import math
+from typing import NamedTuple
+
+from rollfc.common.arrays import FloatArray
+from rollfc.kernels.toolkit.jit import helper
+from rollfc.kernels.toolkit.lanes import WIDTH, fma, splat
+from rollfc.kernels.toolkit.scratch import Floats, eight_from, lanes_at, take_floats
+
+# A bell is cut off so many widths from its middle.
+WIDTHS_IN_REACH = 3
+WIDEST_BELL = 20.0
+
+
+class Smoother(NamedTuple):
+    """Working rows: the known values with zeros for the others, ones for them, and a bell."""
+
+    sums: Floats
+    counts: Floats
+    bell: Floats
+
+
+@helper
+def new_smoother(block: FloatArray, n: int) -> Smoother:
+    """Take from the block the room to smooth up to `n` values."""
+    bell_size = 2 * int(WIDTHS_IN_REACH * WIDEST_BELL) + 1
+    size = n + bell_size + WIDTH
+    return Smoother(
+        take_floats(block, size), take_floats(block, size), take_floats(block, bell_size)
+    )
+
+
+@helper
+def smooth_evenly(room: Smoother, values: Floats, n: int, span: int, out: Floats) -> None:
+    """Write the plain mean over an odd `span` of days. `out` may be `values`."""
+    sums, counts = room.sums, room.counts
+    total = count = sums[0] = counts[0] = 0.0
+    for t in range(n):
+        is_known = not math.isnan(values[t])
+        total += values[t] if is_known else 0.0
+        count += is_known
+        sums[t + 1], counts[t + 1] = total, count
+    for t in range(n):
+        first, end = max(t - span // 2, 0), min(t + span // 2 + 1, n)
+        out[t] = (sums[end] - sums[first]) / max(counts[end] - counts[first], 1.0)
+
+
+@helper
+def smooth_by_bell(room: Smoother, values: Floats, n: int, width: float, out: Floats) -> None:
+    """Write the mean under a normal bell of this `width`, for eight days at a time.
+
+    `out` may be `values`. It starts a vector, and has room for a whole number of them.
+    """
+    sums, counts, bell = room
+    reach = int(WIDTHS_IN_REACH * width)
+    for k in range(2 * reach + 1):
+        bell[k] = math.exp(-0.5 * ((k - reach) / width) ** 2)
+    for place in range(n + 2 * reach + WIDTH):
+        sums[place] = counts[place] = 0.0
+    for t in range(n):
+        is_known = not math.isnan(values[t])
+        sums[reach + t] = values[t] if is_known else 0.0
+        counts[reach + t] = is_known
+    for t in range(0, n, WIDTH):
+        total, weight = splat(0.0), splat(1e-300)
+        for k in range(2 * reach + 1):
+            total = fma(bell[k], eight_from(sums, t + k), total)
+            weight = fma(bell[k], eight_from(counts, t + k), weight)
+        lanes_at(out, t)[0] = total / weight

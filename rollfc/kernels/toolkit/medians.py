@@ -1,0 +1,56 @@
+"""Medians without sorting."""
+
+import math
+
+from rollfc.kernels.toolkit.jit import helper
+from rollfc.kernels.toolkit.scratch import Floats
+
+
+@helper
+def select(values: Floats, count: int, rank: int) -> float:
+    """Return the value of a `rank` from 0, and move the smaller ones before it (Hoare 1961)."""
+    first, last = 0, count - 1
+    while first < last:
+        pivot, low, high = values[rank], first, last
+        while low <= high:
+            while values[low] < pivot:
+                low += 1
+            while values[high] > pivot:
+                high -= 1
+            if low <= high:
+                values[low], values[high] = values[high], values[low]
+                low += 1
+                high -= 1
+        if high < rank:
+            first = low
+        if rank < low:
+            last = high
+    return values[rank]
+
+
+@helper
+def middle_pair(values: Floats, count: int) -> tuple[float, float]:
+    """Return the two middle values, which are the same of an odd count. Reorders `values`.
+
+    None of them may be NaN. Without any values, both are NaN.
+    """
+    if count == 0:
+        return math.nan, math.nan
+    upper = select(values, count, count // 2)
+    if count % 2:
+        return upper, upper
+    lower = values[0]
+    for i in range(1, count // 2):
+        lower = max(lower, values[i])
+    return lower, upper
+
+
+@helper
+def median_of_known(values: Floats, count: int, room: Floats) -> float:
+    """Return the median of the values that are not NaN, or NaN if there are none."""
+    n_known = 0
+    for i in range(count):
+        room[n_known] = values[i]
+        n_known += not math.isnan(values[i])
+    lower, upper = middle_pair(room, n_known)
+    return (lower + upper) / 2
