@@ -4,9 +4,20 @@ import math
 
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.toolkit.jit import helper, kernel
-from rollfc.kernels.toolkit.scratch import Floats, floats_at
+from rollfc.kernels.toolkit.lanes import WIDTH, Lanes, fma, larger, splat, with_lane
+from rollfc.kernels.toolkit.logarithm import log
+from rollfc.kernels.toolkit.scratch import (
+    Floats,
+    LaneRow,
+    floats_at,
+    rewind,
+    take_floats,
+    take_lanes,
+)
 
 CLASSIC, SBA, TSB = range(3)
+# The columns of a table of smoothing rates.
+ALPHA, PHI, PRIOR = range(3)
 # However long nothing sold, a sale keeps this share of its usual rate.
 LEAST_RATE = 0.02
 LEFT_TAIL, TIE = 9.0, 1e-12
@@ -117,18 +128,47 @@ def _expose(
 
 
 @helper
+def _eight_rates(rates: FloatArray, first: int, column: int) -> Lanes:
+    """Return a column of `rates` from the row `first` on. The last row fills any spare lanes."""
+    lanes = splat(0.0)
+    for lane in range(WIDTH):
+        lanes = with_lane(lanes, lane, rates[min(first + lane, rates.shape[0] - 1), column])
+    return lanes
+
+
+@helper
 def _smooth(
-    y: Floats, n: int, exposures: Floats, usual: float, alpha: float, phi: float, fitted: Floats
-) -> float:
-    """Write the one-step means, and return the level after them."""
-    level = usual
+    y: Floats,
+    n: int,
+    exposures: Floats,
+    usual: float,
+    rates: FloatArray,
+    first: int,
+    fitted: LaneRow,
+) -> Lanes:
+    """Write the one-step means of eight rows of `rates`, and return the levels after them."""
+    alpha, phi = _eight_rates(rates, first, ALPHA), _eight_rates(rates, first, PHI)
+    level = splat(usual)
     for t in range(n):
-        fitted[t] = max(level, LEAST_RATE * usual) * exposures[t]
+        fitted[t] = larger(level, LEAST_RATE * usual) * exposures[t]
         if not math.isnan(y[t]):
             # A busy season tells more of the level, and a closed day nothing.
-            level += alpha * (y[t] - level * exposures[t]) / (1.0 + alpha * (exposures[t] - 1))
-        level = usual + phi * (level - usual)
+            gain = alpha / fma(alpha, exposures[t] - 1.0, 1.0)
+            level = fma(gain, fma(level, -exposures[t], y[t]), level)
+        level = fma(phi, level - usual, usual)
     return level
+
+
+@helper
+def _judge(y: Floats, n: int, means: LaneRow) -> tuple[Lanes, Lanes]:
+    """Return the Poisson log-likelihoods, and the errors' squares over the means, at least 1."""
+    loglik = squares = expected = splat(0.0)
+    for t in range(n):
+        if not math.isnan(y[t]):
+            loglik += fma(y[t], log(means[t]), -means[t])
+            squares = fma(y[t] - means[t], y[t] - means[t], squares)
+            expected += means[t]
+    return loglik, larger(squares / expected, 1.0)
 
 
 @kernel
@@ -137,7 +177,7 @@ def weigh_smoothings(
     lifts: FloatArray,
     bounds: IntArray,
     rates: FloatArray,
-    room: FloatArray,
+    block: FloatArray,
     factors: FloatArray,
     usual: FloatArray,
     weights: FloatArray,
@@ -145,11 +185,13 @@ def weigh_smoothings(
 ) -> None:
     """A row of `rates` is alpha, phi and a prior weight, which the quasi-likelihood revises.
 
-    `lifts` go with the values, or are empty. `room` has two rows as long as any window.
+    `lifts` go with the values, or are empty.
     """
-    period, means, exposures = factors.shape[1], floats_at(room, 0), floats_at(room, room.shape[1])
+    period, n_rates = factors.shape[1], rates.shape[0]
     for row in range(bounds.shape[0]):
         y, n = floats_at(values, bounds[row, 0]), bounds[row, 1] - bounds[row, 0]
+        rewind(block)
+        means, exposures = take_lanes(block, n), take_floats(block, n)
         window_factors, total, count = floats_at(factors, row * period), 0.0, 0.0
         _shrunk_factors(y, n, period, lifts, bounds[row, 0], window_factors)
         _expose(window_factors, period, lifts, bounds[row, 0], n, exposures)
@@ -157,21 +199,17 @@ def weigh_smoothings(
             if not math.isnan(y[t]):
                 total, count = total + y[t], count + exposures[t]
         usual[row], best, least = total / count, -math.inf, math.inf
-        for k in range(rates.shape[0]):
-            _smooth(y, n, exposures, usual[row], rates[k, 0], rates[k, 1], means)
-            loglik = squares = expected = 0.0
-            for t in range(n):
-                if not math.isnan(y[t]):
-                    loglik += (y[t] * math.log(means[t]) if y[t] > 0 else 0.0) - means[t]
-                    squares, expected = squares + (y[t] - means[t]) ** 2, expected + means[t]
-            weights[row, k] = loglik
-            dispersions[row, k] = squares / expected if squares > expected else 1.0
-            best, least = max(best, loglik), min(least, dispersions[row, k])
+        for first in range(0, n_rates, WIDTH):
+            _smooth(y, n, exposures, usual[row], rates, first, means)
+            logliks, ratios = _judge(y, n, means)
+            for k in range(first, min(first + WIDTH, n_rates)):
+                weights[row, k], dispersions[row, k] = logliks[k - first], ratios[k - first]
+                best, least = max(best, weights[row, k]), min(least, dispersions[row, k])
         total = 0.0
-        for k in range(rates.shape[0]):
-            weights[row, k] = rates[k, 2] * math.exp((weights[row, k] - best) / least)
+        for k in range(n_rates):
+            weights[row, k] = rates[k, PRIOR] * math.exp((weights[row, k] - best) / least)
             total += weights[row, k]
-        for k in range(rates.shape[0]):
+        for k in range(n_rates):
             weights[row, k] /= total
 
 
@@ -182,37 +220,45 @@ def forecast_smoothings(
     bounds: IntArray,
     owners: IntArray,
     rates: FloatArray,
-    room: FloatArray,
+    block: FloatArray,
     factors: FloatArray,
     usual: FloatArray,
     weights: FloatArray,
     dispersions: FloatArray,
     lifts_ahead: FloatArray,
     moments: FloatArray,
+    fitted: FloatArray,
 ) -> None:
     """Add the mixture's first two moments by window and step.
 
-    The last window's fitted values are added to a third row of `room`.
+    The one-step means of a single window are added to `fitted`, which is otherwise empty.
     """
-    period, means, exposures = factors.shape[1], floats_at(room, 0), floats_at(room, room.shape[1])
+    period, n_rates = factors.shape[1], rates.shape[0]
     for row in range(bounds.shape[0]):
         y, n = floats_at(values, bounds[row, 0]), bounds[row, 1] - bounds[row, 0]
+        rewind(block)
+        means, exposures = take_lanes(block, n), take_floats(block, n)
         owner = owners[row]
         window_factors, base = floats_at(factors, owner * period), usual[owner]
         _expose(window_factors, period, lifts, bounds[row, 0], n, exposures)
-        for k in range(rates.shape[0]):
-            alpha, phi, weight = rates[k, 0], rates[k, 1], weights[owner, k]
-            level, doubt = _smooth(y, n, exposures, base, alpha, phi, means), 1.0 / n
-            if row == bounds.shape[0] - 1:
-                for t in range(n):
-                    room[2, t] += weight * means[t]
+        levels = splat(0.0)
+        for k in range(n_rates):
+            lane = k % WIDTH
+            if lane == 0:
+                levels = _smooth(y, n, exposures, base, rates, k, means)
+            weight, phi = weights[owner, k], rates[k, PHI]
+            for t in range(fitted.size):
+                fitted[t] += weight * floats_at(means, t)[lane]
+            level, doubt, lasting = levels[lane], 1.0 / n, rates[k, ALPHA]
             for h in range(moments.shape[2]):
                 factor = window_factors[(n + h) % period] * lifts_ahead[row, h]
                 mean = level * factor
                 variance = dispersions[owner, k] * mean * (1.0 + doubt * factor)
                 moments[0, row, h] += weight * mean
                 moments[1, row, h] += weight * (variance + mean * mean)
-                level, doubt = base + phi * (level - base), doubt + (alpha * phi ** (h + 1)) ** 2
+                level = base + phi * (level - base)
+                lasting *= phi
+                doubt += lasting * lasting
 
 
 @kernel

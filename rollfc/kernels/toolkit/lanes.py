@@ -102,7 +102,9 @@ def _llvm(name: str) -> Emitter:
     return emit
 
 
-def _operation(emit: Emitter) -> Callable[[Compiled], Compiled]:
+def operation(emit: Emitter) -> Callable[[Compiled], Compiled]:
+    """Make a declaration stand, inside kernels, for the code that `emit` writes."""
+
     def register(declaration: Compiled) -> Compiled:
         _define(declaration, declaration.__code__.co_argcount, emit, scalars=True)
         return declaration
@@ -110,28 +112,34 @@ def _operation(emit: Emitter) -> Callable[[Compiled], Compiled]:
     return register
 
 
-@_operation(lambda _builder, vector: vector)
+@operation(lambda _builder, vector: vector)
 def splat(value: float) -> Lanes:
     """`value` in every lane."""
     raise TypeError("splat runs only inside kernels")
 
 
-@_operation(_llvm("fmuladd"))
+@operation(_llvm("fmuladd"))
 def fma(a: Lanes | float, b: Lanes | float, c: Lanes | float) -> Lanes:
     """a * b + c, in one instruction where the processor has it."""
     raise TypeError("fma runs only inside kernels")
 
 
-@_operation(_llvm("sqrt"))
+@operation(_llvm("sqrt"))
 def sqrt(value: Lanes) -> Lanes:
     """The square root of each lane."""
     raise TypeError("sqrt runs only inside kernels")
 
 
-@_operation(_llvm("minnum"))
+@operation(_llvm("minnum"))
 def smaller(a: Lanes | float, b: Lanes | float) -> Lanes:
     """The smaller of the two in each lane. A NaN gives way to the other."""
     raise TypeError("smaller runs only inside kernels")
+
+
+@operation(_llvm("maxnum"))
+def larger(a: Lanes | float, b: Lanes | float) -> Lanes:
+    """The larger of the two in each lane. A NaN gives way to the other."""
+    raise TypeError("larger runs only inside kernels")
 
 
 def _keeping(lanes: range) -> Emitter:
@@ -141,13 +149,13 @@ def _keeping(lanes: range) -> Emitter:
     )
 
 
-@_operation(_keeping(range(1)))
+@operation(_keeping(range(1)))
 def only_first(value: Lanes | float) -> Lanes:
     """Zero all lanes but the first."""
     raise TypeError("only_first runs only inside kernels")
 
 
-@_operation(_keeping(range(1, WIDTH)))
+@operation(_keeping(range(1, WIDTH)))
 def but_first(value: Lanes) -> Lanes:
     """Zero the first lane."""
     raise TypeError("but_first runs only inside kernels")

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from rollfc.common.arrays import BoolArray, FloatArray, IntArray
+from rollfc.models.counts.demand import count_in_windows
 from rollfc.models.counts.smoothed import fit_lifted_counts
 from rollfc.models.distributions import Distribution, standard_quantiles
 from rollfc.models.effects import levels_of
@@ -25,11 +26,14 @@ _LEVELS = np.concatenate([[1e-4, 1e-3, 0.005], np.linspace(0.02, 0.98, 25), [0.9
 def zeros_stand_apart(windows: Windows, are_whole: BoolArray) -> BoolArray:
     """Mark the windows that have zeros, and a clear gap between those and their other values."""
     marks = np.zeros(len(windows), dtype=bool)
-    for row in np.flatnonzero((windows.extremes[0] == 0) & (windows.counts > FEWEST_SIZES)):
+    # Whole numbers are mostly ruled out by counting their small ones, which spares sorting them.
+    n_sizes = count_in_windows(windows, lambda y: y > 0)
+    n_small = count_in_windows(windows, lambda y: (y > 0) & (y < LEAST_COUNT))
+    are_small = are_whole & (n_small >= NEARLY_ALL * n_sizes + 2)
+    for row in np.flatnonzero((windows.extremes[0] == 0) & (n_sizes >= FEWEST_SIZES) & ~are_small):
         y = windows.values[slice(*windows.bounds[row])]
-        if (sizes := y[y > 0]).size >= FEWEST_SIZES:
-            low, median = np.quantile(sizes, [NEARLY_ALL, 0.5])
-            marks[row] = low >= max(SHARE_OF_MEDIAN * median, LEAST_COUNT if are_whole[row] else 0)
+        low, median = np.quantile(y[y > 0], [NEARLY_ALL, 0.5])
+        marks[row] = low >= max(SHARE_OF_MEDIAN * median, LEAST_COUNT if are_whole[row] else 0)
     return marks
 
 

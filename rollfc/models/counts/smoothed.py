@@ -11,6 +11,7 @@ import numpy as np
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError
 from rollfc.kernels.counts import forecast_smoothings, weigh_smoothings
+from rollfc.kernels.toolkit import scratch
 from rollfc.models.counts import demand
 from rollfc.models.counts.lifts import Lifts, redundancy_notes
 from rollfc.models.effects import NEEDS_FUTURE, Effects, numbered
@@ -31,6 +32,10 @@ _RATES = np.array(
 )
 # The level and the regressors' slopes are estimated in turn, so many times.
 _TURNS = 3
+
+
+def _block_for(windows: Windows) -> FloatArray:
+    return scratch.allocate(2 * windows.longest + 2)
 
 
 class _Smoothings(NamedTuple):
@@ -62,20 +67,20 @@ class _SmoothedWindows:
         assert copies.exog is not None
         return copies.values, self.lifts.at(copies.exog, copies.each(self.owners)), copies.bounds
 
-    def _moments(self, lifts_ahead: FloatArray) -> tuple[FloatArray, FloatArray]:
-        sums, room = np.zeros((2, *lifts_ahead.shape)), np.zeros((3, self.windows.longest))
+    def _moments(self, lifts_ahead: FloatArray, fitted: FloatArray) -> FloatArray:
+        sums, block = np.zeros((2, *lifts_ahead.shape)), _block_for(self.windows)
         forecast_smoothings(
-            *self.inputs, self.owners, _RATES, room, *self.smoothings, lifts_ahead, sums
+            *self.inputs, self.owners, _RATES, block, *self.smoothings, lifts_ahead, sums, fitted
         )
-        return sums, room[2]
+        return sums
 
     def fitted(self, row: int) -> FloatArray:
         """Return one window's one-step means since its launch."""
         only = slice(row, row + 1)
         one = replace(self, windows=self.windows.take(only), owners=self.owners[only])
-        return one._moments(np.ones((1, 0)))[1][
-            : one.windows.longest - self.launches[one.owners[0]]
-        ]
+        fitted = np.zeros(one.windows.longest - self.launches[one.owners[0]])
+        one._moments(np.ones((1, 0)), fitted)
+        return fitted
 
     def predict(self, horizon: int, future: FloatArray | None) -> demand.NegativeBinomial:
         lifts_ahead = np.ones((len(self.windows), horizon))
@@ -84,7 +89,7 @@ class _SmoothedWindows:
                 raise InputError(NEEDS_FUTURE)
             rows = future.reshape(lifts_ahead.size, -1)
             lifts_ahead = self.lifts.at(rows, self.owners.repeat(horizon)).reshape(-1, horizon)
-        means, squares = self._moments(lifts_ahead)[0].reshape(2, -1)
+        means, squares = self._moments(lifts_ahead, np.empty(0)).reshape(2, -1)
         alphas, phis, _ = _RATES.T
         carried = alphas[:, None] * phis[:, None] ** np.arange(1, horizon)
         memory = np.append(1.0, self.smoothings.weights[self.owners[0]] @ carried)
@@ -143,7 +148,7 @@ def _weighed(windows: Windows, launches: IntArray, lifts: Lifts | None) -> _Smoo
         np.empty((count, windows.period)), np.empty(count), *np.empty((2, count, len(_RATES)))
     )
     smoothed = _SmoothedWindows(windows, np.arange(count), launches, smoothings, lifts)
-    weigh_smoothings(*smoothed.inputs, _RATES, np.empty((2, windows.longest)), *smoothings)
+    weigh_smoothings(*smoothed.inputs, _RATES, _block_for(windows), *smoothings)
     return smoothed
 
 
