@@ -1,9 +1,21 @@
 """Least squares from sums of products. The last of a row's `width` values is the outcome."""
 
 import math
+from typing import NamedTuple
 
-from rollfc.kernels.toolkit.jit import helper
-from rollfc.kernels.toolkit.scratch import Floats, Ints, dot, floats_at
+from rollfc.common.arrays import FloatArray
+from rollfc.kernels.toolkit.jit import helper, inlined
+from rollfc.kernels.toolkit.lanes import WIDTH, fma, splat
+from rollfc.kernels.toolkit.scratch import (
+    Floats,
+    Ints,
+    LaneRow,
+    copy,
+    dot,
+    floats_at,
+    lanes_at,
+    take_lanes,
+)
 
 # Rows are added so many at a time, which spares most of the loads and stores.
 BUNDLE = 4
@@ -18,22 +30,57 @@ def clear(values: Floats, count: int) -> None:
         values[i] = 0.0
 
 
+class ProductSums(NamedTuple):
+    """Running sums of the products of rows. A row of `width` values takes `vectors` lanes."""
+
+    width: int
+    vectors: int
+    bundle: LaneRow  # The rows that wait to be added.
+    totals: LaneRow  # The lower triangle, and a little beyond.
+
+
 @helper
-def add_bundle(rows: Floats, width: int, products: Floats) -> None:
-    """Add the products of `BUNDLE` rows to the lower triangle, and clear the rows."""
-    second, third = floats_at(rows, width), floats_at(rows, 2 * width)
-    fourth = floats_at(rows, 3 * width)
+def new_product_sums(block: FloatArray, width: int) -> ProductSums:
+    """Take from the block the room to sum the products of rows of `width` values."""
+    vectors = (width + WIDTH - 1) // WIDTH
+    bundle, totals = take_lanes(block, BUNDLE * vectors), take_lanes(block, width * vectors)
+    return ProductSums(width, vectors, bundle, totals)
+
+
+@helper
+def _add_bundle(sums: ProductSums) -> None:
+    width, vectors, first, totals = sums
+    second, third = lanes_at(first, vectors), lanes_at(first, 2 * vectors)
+    fourth = lanes_at(first, 3 * vectors)
+    for j in range(vectors):
+        a, b, c, d = first[j], second[j], third[j], fourth[j]
+        for i in range(j * WIDTH, width):
+            total = fma(floats_at(first, 0)[i], a, totals[i * vectors + j])
+            total = fma(floats_at(second, 0)[i], b, total)
+            total = fma(floats_at(third, 0)[i], c, total)
+            totals[i * vectors + j] = fma(floats_at(fourth, 0)[i], d, total)
+
+
+@inlined
+def room_for_row(sums: ProductSums, count: int) -> LaneRow:
+    """Return where to write the next row, after `count` others."""
+    if count > 0 and count % BUNDLE == 0:
+        _add_bundle(sums)
+    row: LaneRow = lanes_at(sums.bundle, count % BUNDLE * sums.vectors)
+    return row
+
+
+@helper
+def finish_products(sums: ProductSums, count: int, products: Floats) -> None:
+    """Write the lower triangle of the products of `count` rows, and clear the sums."""
+    width, vectors = sums.width, sums.vectors
+    room_for_row(sums, count)
+    for place in range(count % BUNDLE * vectors, BUNDLE * vectors):
+        sums.bundle[place] = splat(0.0)
+    _add_bundle(sums)
     for i in range(width):
-        product_row, a, b, c, d = (
-            floats_at(products, i * width),
-            rows[i],
-            second[i],
-            third[i],
-            fourth[i],
-        )
-        for j in range(i + 1):
-            product_row[j] += (a * rows[j] + b * second[j]) + (c * third[j] + d * fourth[j])
-    clear(rows, BUNDLE * width)
+        copy(floats_at(sums.totals, i * vectors), floats_at(products, i * width), i + 1)
+    clear(floats_at(sums.totals, 0), width * vectors * WIDTH)
 
 
 @helper

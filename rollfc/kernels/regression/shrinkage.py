@@ -9,11 +9,12 @@ import math
 
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.regression.least_squares import (
-    BUNDLE,
     DEPENDENT,
-    add_bundle,
     clear,
     factorise,
+    finish_products,
+    new_product_sums,
+    room_for_row,
     solve,
 )
 from rollfc.kernels.toolkit.jit import helper, kernel
@@ -36,9 +37,9 @@ TUNING_PASSES = 4
 def sum_products(
     columns: FloatArray, weights: FloatArray, block: FloatArray, products: FloatArray
 ) -> None:
-    """Add to the lower triangle the weighted products of the columns about their means."""
+    """Write the lower triangle of the weighted products of the columns about their means."""
     n, width = columns.shape
-    means, bundle = take_floats(block, width), take_floats(block, BUNDLE * width)
+    means, sums = take_floats(block, width), new_product_sums(block, width)
     total = 0.0
     for t in range(n):
         total += weights[t]
@@ -48,18 +49,16 @@ def sum_products(
             share = weights[t] / total
             for j in range(width):
                 means[j] += share * row[j]
-    waiting = 0
+    count = 0
     for t in range(n):
         if weights[t] > 0:
             row = floats_at(columns, t * width)
-            place: Floats = floats_at(bundle, waiting * width)
+            place: Floats = floats_at(room_for_row(sums, count), 0)
             root = math.sqrt(weights[t])
             for j in range(width):
                 place[j] = root * (row[j] - means[j])
-            waiting += 1
-        if waiting == BUNDLE or t == n - 1:
-            add_bundle(bundle, width, floats_at(products, 0))
-            waiting = 0
+            count += 1
+    finish_products(sums, count, floats_at(products, 0))
 
 
 @helper

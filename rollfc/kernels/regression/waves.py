@@ -8,22 +8,36 @@ from typing import NamedTuple
 
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.arima.regression import noise_of
-from rollfc.kernels.regression.least_squares import BUNDLE, add_bundle, clear, factorise, solve
+from rollfc.kernels.regression.least_squares import (
+    ProductSums,
+    factorise,
+    finish_products,
+    new_product_sums,
+    room_for_row,
+    solve,
+)
 from rollfc.kernels.toolkit.jit import helper, kernel
+from rollfc.kernels.toolkit.lanes import WIDTH, fma
 from rollfc.kernels.toolkit.scratch import (
     Floats,
     Ints,
+    LaneRow,
     dot,
     floats_at,
     ints_at,
+    lanes_at,
+    long_dot,
     rewind,
     take_floats,
     take_ints,
+    take_lanes,
 )
 
 # A trend fools plain least squares, so the first pass assumes persistent errors.
 FIRST_PERSISTENCE, MOST_PERSISTENCE, PASSES = 0.8, 0.999, 3
 EXACT = 1e-12
+# Turning a pair is quicker than its sine and cosine. They come afresh before rounding adds up.
+STEPS_BY_TURNING = 32
 
 
 class WaveDesign(NamedTuple):
@@ -39,10 +53,15 @@ class WaveDesign(NamedTuple):
 
 
 @helper
-def _lay_out(design: WaveDesign, exog: Floats, t: int, row: Floats) -> None:
-    row[0], column = 1.0, 1 + design.regressors
+def _lay_out_regressors(design: WaveDesign, exog: Floats, row: Floats) -> None:
     for j in range(design.regressors):
         row[1 + j] = (exog[j] - design.centres[j]) * design.weights[j]
+
+
+@helper
+def _lay_out(design: WaveDesign, exog: Floats, t: int, row: Floats) -> None:
+    row[0], column = 1.0, 1 + design.regressors
+    _lay_out_regressors(design, exog, row)
     for i in range(design.seasons):
         angle = 2.0 * math.pi * (t % design.periods[i]) / design.periods[i]
         turn_cos, turn_sin, cos, sin = math.cos(angle), math.sin(angle), 1.0, 0.0
@@ -67,27 +86,77 @@ def _centre(design: WaveDesign, y: Floats, exog: Floats, n: int, column: Floats)
         design.weights[j] = math.sqrt(squares / count) > noise_of(column, count)
 
 
+class Walk(NamedTuple):
+    """Working rows for going through a window."""
+
+    one_step: Floats  # The row of the time 1, whose pairs turn those of any time into the next.
+    row: Floats
+    last_known: LaneRow
+    sums: ProductSums
+
+
+@helper
+def _new_walk(block: FloatArray, design: WaveDesign, exog: Floats) -> Walk:
+    sums = new_product_sums(block, design.width)
+    walk = Walk(
+        one_step=take_floats(block, design.width),
+        row=take_floats(block, sums.vectors * WIDTH),
+        last_known=take_lanes(block, sums.vectors),
+        sums=sums,
+    )
+    _lay_out(design, exog, 1, walk.one_step)
+    return walk
+
+
+@helper
+def _walk_to(design: WaveDesign, exog: Floats, t: int, walk: Walk) -> None:
+    """Make `walk.row` that of the time t, from that of the time before."""
+    row, regressors = walk.row, floats_at(exog, t * design.regressors)
+    if t % STEPS_BY_TURNING == 0:
+        _lay_out(design, regressors, t, row)
+        return
+    _lay_out_regressors(design, regressors, row)
+    pairs = floats_at(row, 1 + design.regressors)
+    turns = floats_at(walk.one_step, 1 + design.regressors)
+    for k in range((design.width - design.regressors) // 2 - 1):
+        cos, sin, turn_cos, turn_sin = (
+            pairs[2 * k],
+            pairs[2 * k + 1],
+            turns[2 * k],
+            turns[2 * k + 1],
+        )
+        pairs[2 * k] = cos * turn_cos - sin * turn_sin
+        pairs[2 * k + 1] = sin * turn_cos + cos * turn_sin
+
+
 @helper
 def _whitened_products(
-    design: WaveDesign, y: Floats, exog: Floats, n: int, scale: float, rho: float, work: Floats
+    design: WaveDesign,
+    y: Floats,
+    exog: Floats,
+    n: int,
+    scale: float,
+    rho: float,
+    walk: Walk,
+    products: Floats,
 ) -> int:
-    """Each known row less what the last known one foretells. `work` starts with the products."""
-    width, count, last = design.width, 0, 0
-    rows = floats_at(work, width * width)
-    current, before = floats_at(rows, BUNDLE * width), floats_at(rows, (BUNDLE + 1) * width)
-    clear(work, width * (width + BUNDLE + 2))
+    """Sum the products of the known rows, each less what the last known one foretells.
+
+    Returns the number of those rows.
+    """
+    count = last = 0
     for t in range(n):
+        _walk_to(design, exog, t, walk)
         if not math.isnan(y[t]):
-            _lay_out(design, floats_at(exog, t * design.regressors), t, current)
-            current[width - 1] = (y[t] - y[0]) / scale
+            walk.row[design.width - 1] = (y[t] - y[0]) / scale
             kept = rho ** (t - last) if count else 0.0
             weight = math.sqrt((1.0 - rho * rho) / (1.0 - kept * kept))
-            for j in range(width):
-                rows[count % BUNDLE * width + j] = weight * (current[j] - kept * before[j])
-            current, before, last, count = before, current, t, count + 1
-            if count % BUNDLE == 0:
-                add_bundle(rows, width, work)
-    add_bundle(rows, width, work)
+            current, whitened = lanes_at(walk.row, 0), room_for_row(walk.sums, count)
+            for j in range(walk.sums.vectors):
+                whitened[j] = weight * fma(-kept, walk.last_known[j], current[j])
+                walk.last_known[j] = current[j]
+            last, count = t, count + 1
+    finish_products(walk.sums, count, products)
     return count
 
 
@@ -104,12 +173,12 @@ def _add_ridge(design: WaveDesign, ridge: float, products: Floats) -> None:
 
 @helper
 def _persistence(
-    design: WaveDesign, y: Floats, exog: Floats, n: int, scale: float, slopes: Floats, row: Floats
+    design: WaveDesign, y: Floats, exog: Floats, n: int, scale: float, slopes: Floats, walk: Walk
 ) -> float:
     before, products, squares = math.nan, 0.0, 0.0
     for t in range(n):
-        _lay_out(design, floats_at(exog, t * design.regressors), t, row)
-        error = (y[t] - y[0]) / scale - dot(row, slopes, design.width - 1)
+        _walk_to(design, exog, t, walk)
+        error = (y[t] - y[0]) / scale - long_dot(walk.row, slopes, design.width - 1)
         if not math.isnan(error + before):
             products, squares = products + error * before, squares + before * before
         before = error
@@ -185,14 +254,15 @@ def fit_waves(
             floats_at(periods, 0),
             ints_at(most, 0),
         )
-        work = take_floats(block, width * (width + BUNDLE + 2))
+        work = take_floats(block, width * width)
         lower, chosen = take_floats(block, width * width), take_ints(block, width)
         _centre(design, y, x, n, take_floats(block, n))
+        walk = _new_walk(block, design, x)
         rho = FIRST_PERSISTENCE
         for turn in range(PASSES):
             if turn:
-                rho = _persistence(design, y, x, n, scale, window_slopes, work)
-            known = _whitened_products(design, y, x, n, scale, rho, work)
+                rho = _persistence(design, y, x, n, scale, window_slopes, walk)
+            known = _whitened_products(design, y, x, n, scale, rho, walk, work)
             if ridges[window] > 0.0:
                 _add_ridge(design, ridges[window], work)
             for season in range(seasons):

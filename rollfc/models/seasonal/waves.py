@@ -117,7 +117,7 @@ def estimate(windows: Windows, periods: Rising, most_pairs: int, shrunk: bool = 
     slopes, pairs = np.zeros((count, width - 1)), np.zeros((count, len(periods)), dtype=np.int64)
     centres, used = np.zeros((2, count, regressors))
     estimates = Waves(np.array(periods, dtype=np.float64), most, slopes, centres, used, pairs)
-    block = scratch.allocate((windows.longest + width * (2 * width + 8)) // 4 + 8)
+    block = scratch.allocate((windows.longest + (width + 8) * (2 * width + 8)) // 4 + 16)
     ridges = 1.0 / windows.counts if shrunk else np.zeros(count)
     fit_waves(windows.values, exog, windows.bounds, windows.sizes, ridges, block, *estimates)
     windows.refuse(

@@ -52,7 +52,7 @@ class Prices(NamedTuple):
 
 
 def _block(width: int) -> FloatArray:
-    return scratch.allocate(2 * (width + 3) ** 2 // WIDTH + 8)
+    return scratch.allocate(2 * (width + 6) ** 2 // WIDTH + 8)
 
 
 def products_of(table: FloatArray, weights: FloatArray) -> FloatArray:
