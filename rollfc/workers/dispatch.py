@@ -150,6 +150,7 @@ def run_plan(plan: Plan, n_jobs: int, keep: Keep, isolated: bool = False) -> Non
             stack.callback(stop_child)
         if (isolated or not shares_memory) and not _ship(plan, must_travel, may_use_file, stack):
             workers = 1
+        plan.may_be_shared = workers > 1
         if workers > 1 and joblib.cpu_count() > 1 and warms_up:
             compile_side_by_side(plan.models.values(), settings.engine)
         if local:

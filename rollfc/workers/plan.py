@@ -42,6 +42,8 @@ class Plan(ABC):
     leaves_caller_idle = False
     # Whether a model had better be loaded once, and use all cores of this machine itself.
     prefers_one_process = False
+    # Whether other processes may take some of the tasks. Only then must the last ones be short.
+    may_be_shared = True
 
     def __init__(self, models: dict[str, Model], settings: Settings, left: Iterable[range]) -> None:
         self.models, self.settings, self.left = models, settings, deque(left)
@@ -202,7 +204,7 @@ class CostedPlan(Plan):
     def _cut(self, run: range, workers: int, most: int | None, size: float) -> range:
         in_all = self._cumulative[-1] * self.pace
         longest = np.clip(in_all / TASKS_OF_A_LONG_RUN, USUAL_TASK, LONGEST_TASK)
-        share = self.seconds_left / (workers * TASKS_AHEAD)
+        share = self.seconds_left / (workers * TASKS_AHEAD) if self.may_be_shared else longest
         seconds = size * np.clip(share, SHORTEST_TASK, longest)
         reached = np.interp(run.start, self._boundaries, self._cumulative) + seconds / self.pace
         count = min(
