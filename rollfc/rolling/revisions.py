@@ -15,14 +15,18 @@ from rollfc.models.adapters.statsmodels import Statsmodels
 from rollfc.models.arima.families import ARIMA, AutoARIMA
 from rollfc.models.auto.family import Auto
 from rollfc.models.benchmarks import Benchmark, Mean
+from rollfc.models.calendar.special_days import SpecialDays
 from rollfc.models.counts.croston import Croston
 from rollfc.models.counts.smoothed import Counts
 from rollfc.models.ets.families import ETS, AutoETS
 from rollfc.models.family import Family, estimates_seasons, with_inner_models
 from rollfc.models.protocol import Model
 from rollfc.models.seasonal.harmonic import Harmonic
+from rollfc.models.seasonal.mstl import MSTL
 from rollfc.models.theta import Theta
 from rollfc.models.wrappers.box_cox import BoxCox
+from rollfc.models.wrappers.decomposed import Decomposed
+from rollfc.models.wrappers.regression import Regression
 
 # Revisions 1 to 4 are the releases that wrote those versions of the run folder.
 REVISION = 7
@@ -36,11 +40,13 @@ _BASE_DISTRIBUTIONS = 7
 # Since then, series that have not started change no static column and no seed, and the keys of a
 # hierarchy reach no model unasked.
 _ONLY_WHAT_IS_KNOWN = 7
+# Since then, the gaps that are filled for a model that takes none have other last digits.
+_FILLED_GAPS = 7
 _LAST_CHANGED: dict[type, int] = {
     Benchmark: 1,
     **dict.fromkeys((Croston, Global, Sktime, Statsforecast), 4),
     **dict.fromkeys((Auto, AutoETS, Counts, Harmonic, MLForecastModel, Statsmodels), 7),
-    **dict.fromkeys((ARIMA, AutoARIMA, ETS, Theta), 5),
+    **dict.fromkeys((ARIMA, AutoARIMA, Decomposed, ETS, MSTL, Regression, SpecialDays, Theta), 7),
 }
 
 
@@ -61,6 +67,8 @@ def last_changed(
         ]
         if with_gaps and estimates_seasons(model):
             revisions.append(_OPENING_HOURS)
+    elif with_gaps and not model.takes_missing:
+        revisions.append(_FILLED_GAPS)
     if isinstance(model, BoxCox) and _holds(model, Mean):
         revisions.append(_HEAVY_TAILS)
     if isinstance(model, FromBaseFits):

@@ -221,11 +221,11 @@ def test_runs_at_other_origins_and_on_other_series_join(sales, monkeypatch, asse
 
 def test_box_cox_has_changed_since_revision_5_only_around_mean():
     changed = [rf.BoxCox(rf.Mean()), rf.Reconciled(rf.BoxCox(rf.Recent(rf.Mean(), 4)), "ols")]
-    same = [rf.BoxCox(rf.AutoARIMA()), rf.Recent(rf.Mean(), 4)]
+    same = [rf.BoxCox(rf.Drift()), rf.Recent(rf.Mean(), 4)]
     assert [last_changed(model) > 5 for model in changed + same] == [True, True, False, False]
 
 
 def test_revision_7_reaches_the_models_that_hold_a_changed_one():
     changed = [rf.Auto(), rf.MSTL(), rf.BoxCox(rf.Harmonic()), rf.Reconciled(rf.PooledAR(), "ols")]
-    same = [rf.PooledAR(), rf.Croston(), rf.Regression(rf.Theta()), rf.ETS("MAM")]
+    same = [rf.PooledAR(), rf.Croston(), rf.NonNegative(rf.Drift()), rf.SeasonalNaive()]
     assert [last_changed(model) == 7 for model in changed + same] == [True] * 4 + [False] * 4
