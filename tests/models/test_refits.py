@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.optimize
 from scipy.signal import lfilter
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 from statsmodels.tsa.statespace.sarimax import SARIMAX
@@ -11,7 +12,8 @@ import rollfc as rf
 from rollfc.kernels.arima.arma import Order
 from rollfc.kernels.ets import recursion as ets
 from rollfc.models.arima import innovations, likelihoods
-from rollfc.models.ets.refit import refit_with_statsmodels
+from rollfc.models.ets.forms import parse_form
+from rollfc.models.ets.refit import logliks_of, refit_with_statsmodels
 from rollfc.models.maximise import maximise
 
 ORDERS = [(0, 0, 0, 0), (2, 0, 0, 0), (0, 2, 0, 0), (1, 1, 1, 0), (1, 0, 0, 1), (2, 1, 1, 1)]
@@ -44,7 +46,9 @@ def test_the_innovations_likelihood_is_that_of_sarimax(order, compiled, monkeypa
         monkeypatch.setattr(innovations, "_compiled_parts", lambda: None)
     order, columns = Order(*order), regression(sum(order))
     arma = np.random.default_rng(1).uniform(-0.4, 0.4, sum(order))
-    loglik, weights = likelihoods.profile_likelihood(columns, likelihoods.factors(order, arma), 4)
+    models = innovations.models_of(likelihoods.reflections_of(order, arma)[None], order, 4, 160)
+    np.testing.assert_allclose(models.coefficients[0], arma)
+    (loglik,), (weights,) = likelihoods.profile_likelihoods(columns, models)
     model = sarimax(columns, order)
     assert loglik == pytest.approx(model.loglike(np.append(weights, arma)), abs=1e-8)
     assert np.abs(model.score(np.append(weights, arma))[:2]).max() < 1e-6
@@ -79,13 +83,42 @@ def test_an_ets_refit_climbs_from_a_poor_start(season):
 
 
 def test_the_optimiser_stays_in_bounds_and_keeps_a_start_without_a_likelihood():
-    def loglik(point):
-        assert point[0] <= 1
-        return -((point[0] - 2) ** 2)
+    def logliks(points):
+        assert (points <= 1).all()
+        return -((points[:, 0] - 2) ** 2)
 
     start = np.array([0.5])
-    assert maximise(loglik, start, 1, [(0, 1)]) == pytest.approx([1])
-    assert maximise(lambda point: np.nan, start, 1) is start
+    assert maximise(logliks, start, 1, np.array([(0.0, 1.0)])) == pytest.approx([1])
+    assert maximise(lambda points: np.full(len(points), np.nan), start, 1) is start
+
+
+@pytest.mark.parametrize("name", ["ANN", "AAdN", "MAN", "AAA", "MNA", "MAdM"])
+def test_the_shared_ets_model_has_the_likelihood_of_a_new_one(name):
+    form, rng = parse_form(name, 4), np.random.default_rng(0)
+    seasons = [0.9, 1.1, 1.05, 0.95][: form.period]
+    point = np.array([0.3, 0.2, 0.1, 0.9, 10.0, 0.1, *seasons])
+    kinds = {"A": "add", "M": "mul", "N": None}
+    has_trend, has_season, is_damped = name[1] == "A", name[-1] != "N", "d" in name
+    used = np.array([True, has_trend, has_season, is_damped, True, has_trend])
+    parameters = list(np.array([0.3, 0.06, 0.07, 0.9, 10.0, 0.1])[used])
+    if has_season:
+        parameters += seasons[::-1]
+    for n in (30, 55, 19):
+        y = rng.normal(10, 1, n)
+        theirs = ETSModel(y, kinds[name[0]], kinds[name[1]], is_damped, kinds[name[-1]], 4)
+        assert logliks_of(y, form, point[None]) == pytest.approx([theirs.loglike(parameters)])
+
+
+def test_statsmodels_optimiser_is_called_for_every_fit(monkeypatch):
+    calls, optimiser = [], scipy.optimize.fmin_l_bfgs_b
+
+    def counted(*arguments, **options):
+        calls.append(1)
+        return optimiser(*arguments, **options)
+
+    monkeypatch.setattr(scipy.optimize, "fmin_l_bfgs_b", counted)
+    rf.backtest(rf.simulate_hyndman(), [rf.AutoETS(), rf.AutoARIMA()], n_origins=7, n_jobs=1)
+    assert len(calls) == 14
 
 
 def test_overlapping_lags_are_refitted_unless_there_are_gaps():

@@ -148,9 +148,9 @@ def _ar_covariances(model: Filter, terms: int, degree: int, last_lag: int) -> No
 
 
 @helper
-def start_recursion(model: Filter, ar_terms: int, ma_terms: int, p: int, q: int) -> Lanes:
-    """Set the three vectors from the stationary autocovariances, and return the variance."""
-    ar, ma, covariance, size = model.ar, model.ma, model.covariance, max(p, q)
+def autocovariances(model: Filter, ar_terms: int, ma_terms: int, p: int, q: int) -> None:
+    """Write to `model.covariance` the stationary autocovariances up to the longest lag."""
+    ma, covariance, size = model.ma, model.covariance, max(p, q)
     _ar_covariances(model, ar_terms, p, size + q)
     for k in range(-q, size + 1):
         total = splat(0.0)
@@ -162,6 +162,13 @@ def start_recursion(model: Filter, ar_terms: int, ma_terms: int, p: int, q: int)
         for j in range(ma_terms + 1):
             total = fma(ma.weights[j], model.cross_covariance[k + q - ma.lags[j]], total)
         covariance[k] = total
+
+
+@helper
+def start_recursion(model: Filter, ar_terms: int, ma_terms: int, p: int, q: int) -> Lanes:
+    """Set the three vectors from the stationary autocovariances, and return the variance."""
+    autocovariances(model, ar_terms, ma_terms, p, q)
+    ar, covariance, size = model.ar, model.covariance, max(p, q)
     for k in range(1, size + 1):
         earlier, weight_at_lag = covariance[k], splat(0.0)
         for j in range(ar_terms):

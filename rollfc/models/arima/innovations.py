@@ -4,12 +4,15 @@ Its `arma_innovations` spends nine tenths of its time checking roots and extendi
 that the algorithm never reads. The compiled parts are private, so that function is the fallback.
 """
 
-from functools import cache, lru_cache
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rollfc.common.arrays import FloatArray, IntArray
+from rollfc.common.arrays import FloatArray
+from rollfc.kernels.arima.arma import Order, degrees, filter_vectors
+from rollfc.kernels.arima.covariances import describe_arma
+from rollfc.kernels.toolkit import scratch
 
 _PARTS = "darma_transformed_acovf_fast", "darma_innovations_algo_fast", "darma_innovations_filter"
 
@@ -24,44 +27,51 @@ def _compiled_parts() -> list[Any] | None:
         return None
 
 
-@lru_cache(maxsize=16)
-def _lags(size: int) -> tuple[IntArray, IntArray]:
-    """For equation k and unknown j, the lags k - j and k + j. Lag -1 stands for no term."""
-    k, j = np.indices((size, size))
-    return np.maximum(k - j, -1), np.where(j > 0, k + j, -1)
+class Models(NamedTuple):
+    """ARMA models of one order, with a row for each.
 
-
-def autocovariances(ar: FloatArray, ma: FloatArray, size: int) -> FloatArray:
-    """Return `size` autocovariances, from lag 0, of an ARMA process with unit variance.
-
-    Brockwell and Davis (1991), equations 3.3.8 and 3.3.9, solved as one system.
+    `ar` and `ma` are the lag polynomials. `covariances` has a column for each value of the series,
+    of which the algorithm reads only the first few.
     """
-    from scipy.linalg.lapack import dgesv, dtrtrs
 
-    padded, right = np.zeros(2 * size), np.zeros(size)
-    padded[: ar.size] = ar
-    below, mirrored = _lags(size)
-    forward = padded[below]
-    impulse = dtrtrs(forward[: ma.size, : ma.size], ma, lower=1)[0]
-    right[: ma.size] = np.correlate(ma, impulse, "full")[ma.size - 1 :]
-    *_, solution, singular = dgesv(forward + padded[mirrored], right)
-    if singular:
-        raise ValueError("The process is not stationary.")
-    return np.asarray(solution)
+    coefficients: FloatArray
+    ar: FloatArray
+    ma: FloatArray
+    covariances: FloatArray
 
 
-def whiten(columns: FloatArray, ar: FloatArray, ma: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The standardised innovations of each of `columns`, and the variances divided out."""
-    compiled, n, longest = _compiled_parts(), columns.shape[1], max(ar.size, ma.size)
-    if compiled is None or n < 2 * longest:
-        from statsmodels.tsa.innovations.arma_innovations import arma_innovations
+def models_of(reflections: FloatArray, order: Order, period: int, n: int) -> Models:
+    """Return the models that have these rows of reflection coefficients, for `n` values."""
+    count, (p, q) = len(reflections), degrees(order, period)
+    models = Models(
+        np.empty(reflections.shape),
+        np.zeros((count, p + 1)),
+        np.zeros((count, q + 1)),
+        np.zeros((count, max(n, 2 * max(p, q) + 2))),
+    )
+    block = scratch.allocate(filter_vectors(0, max(order), max(p, q)))
+    describe_arma(reflections, np.array([order]), period, block, *models)
+    return models
 
-        white, variances = arma_innovations(columns.T, -ar[1:], ma[1:], normalize=True)
-        return white.T, variances
-    transform, algorithm, innovations_filter = compiled
-    covariances, phi, theta = np.zeros(n), -ar[1:], ma[1:]
-    covariances[: 2 * longest] = autocovariances(ar, ma, 2 * longest)
-    gains, variances = algorithm(n, phi, theta, *transform(ar, ma, covariances))
-    errors = np.array([np.asarray(innovations_filter(row, phi, theta, gains)) for row in columns])
-    variances = np.asarray(variances)
-    return errors / np.sqrt(variances), variances
+
+def whiten(columns: FloatArray, models: Models) -> tuple[FloatArray, FloatArray]:
+    """Return the standardised innovations by model and column, and the variances divided out.
+
+    A model that rounding has given a root on the unit circle yields NaN, or a ValueError.
+    """
+    compiled, n = _compiled_parts(), columns.shape[1]
+    phis, thetas = -models.ar[:, 1:], models.ma[:, 1:]
+    errors, variances = np.empty((len(phis), *columns.shape)), np.empty((len(phis), n))
+    for row, (phi, theta) in enumerate(zip(phis, thetas, strict=True)):
+        if compiled is None or n < 2 * max(phi.size, theta.size) + 2:
+            from statsmodels.tsa.innovations.arma_innovations import arma_innovations
+
+            of_columns, variances[row] = arma_innovations(columns.T, phi, theta)
+            errors[row] = of_columns.T
+            continue
+        transform, algorithm, innovations_filter = compiled
+        transformed = transform(models.ar[row], models.ma[row], models.covariances[row])
+        gains, variances[row] = algorithm(n, phi, theta, *transformed)
+        for place in range(len(columns)):
+            errors[row, place] = innovations_filter(columns[place], phi, theta, gains)
+    return errors / np.sqrt(variances)[:, None], variances

@@ -9,10 +9,11 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rollfc.common.arrays import FloatArray
 from rollfc.kernels.arima.arma import Order
-from rollfc.models.arima.innovations import whiten
+from rollfc.models.arima.innovations import Models, models_of, whiten
 from rollfc.models.maximise import maximise
 
 _SIGNS = -1.0, 1.0, -1.0, 1.0  # Of each factor's coefficients in its lag polynomial.
@@ -23,70 +24,64 @@ def factors(order: Order, arma: FloatArray) -> list[FloatArray]:
     return [arma[end - size : end] for size, end in zip(order, accumulate(order), strict=True)]
 
 
-def _polynomial(plain: FloatArray, seasonal: FloatArray, sign: float, period: int) -> FloatArray:
-    first = np.empty(plain.size + 1)
-    first[0], first[1:] = 1.0, sign * plain
-    if seasonal.size == 0:
-        return first
-    second = np.zeros(seasonal.size * period + 1)
-    second[0], second[period::period] = 1.0, sign * seasonal
-    return np.convolve(first, second)
+def reflections_of(order: Order, arma: FloatArray) -> FloatArray:
+    """Return the reflection coefficients of each factor in turn, by Levinson's steps in reverse."""
+    reflections: list[float] = []
+    for sign, factor in zip(_SIGNS, factors(order, arma), strict=True):
+        weights, of_factor = list(sign * factor), []
+        while weights:
+            last = weights.pop()
+            of_factor.append(last)
+            pairs = zip(weights, reversed(weights), strict=True)
+            weights = [(weight - last * mirrored) / (1 - last**2) for weight, mirrored in pairs]
+        reflections += reversed(of_factor)
+    return np.array(reflections)
 
 
-def profile_likelihood(
-    columns: FloatArray, coefficients: list[FloatArray], period: int
-) -> tuple[float, FloatArray]:
-    """The log-likelihood at the best variance and weights, and those weights.
+def profile_likelihoods(columns: FloatArray, models: Models) -> tuple[FloatArray, FloatArray]:
+    """Return each model's log-likelihood at the best variance and weights, and those weights.
 
     The innovations algorithm whitens every column alike, which leaves plain least squares.
     """
-    ar, ma = (_polynomial(coefficients[i], coefficients[i + 2], _SIGNS[i], period) for i in (0, 1))
-    n, weights = columns.shape[1], np.zeros(len(columns) - 1)
+    n = columns.shape[1]
+    weights: NDArray[Any] = np.zeros((len(models.ar), len(columns) - 1, 1))
     try:
-        white, variances = whiten(columns, ar, ma)
-        errors, regressors = white[0], white[1:]
+        white, variances = whiten(columns, models)
+        errors, regressors = white[:, 0], white[:, 1:]
         if weights.size:
-            weights = np.linalg.solve(regressors @ regressors.T, regressors @ errors)
-            errors = errors - weights @ regressors
+            products = regressors @ white.transpose(0, 2, 1)
+            weights = np.linalg.solve(products[..., 1:], products[..., :1])
+            errors = errors - (weights * regressors).sum(axis=1)
     except ValueError:  # Rounding has put a root on the unit circle.
-        return -math.inf, weights
-    spread = np.log(2 * math.pi * math.e * (errors @ errors) / n)
-    return -0.5 * float(n * spread + np.log(variances).sum()), weights
+        return np.full(len(weights), -math.inf), weights[..., 0]
+    spreads = np.log((2 * math.pi * math.e / n) * (errors * errors).sum(axis=1))
+    return -0.5 * (n * spreads + np.log(variances).sum(axis=1)), weights[..., 0]
 
 
 def innovations_optimum(
     columns: FloatArray, order: Order, period: int, start: FloatArray
 ) -> FloatArray:
-    """Maximise the likelihood of a complete, differenced series by the innovations algorithm."""
-    from statsmodels.tsa.statespace import tools
+    """Maximise the likelihood of a complete, differenced series by the innovations algorithm.
 
-    def constrained(free: FloatArray) -> list[FloatArray]:
-        return [
-            -sign * tools.constrain_stationary_univariate(factor) if factor.size else factor
-            for sign, factor in zip(_SIGNS, factors(order, free), strict=True)
-        ]
-
-    with np.errstate(all="ignore"):
-        free = np.concatenate(
-            [
-                tools.unconstrain_stationary_univariate(-sign * factor) if factor.size else factor
-                for sign, factor in zip(
-                    _SIGNS, factors(order, start[len(columns) - 1 :]), strict=True
-                )
-            ]
-        )
+    As in statsmodels, the optimiser moves free numbers x, which stand for the reflection
+    coefficients x / sqrt(1 + x^2). So every model that it tries is stationary and invertible.
+    """
+    n = columns.shape[1]
     seen: dict[bytes, FloatArray] = {}
 
-    def loglik(point: FloatArray) -> float:
-        coefficients = constrained(point)
-        value, weights = profile_likelihood(columns, coefficients, period)
-        if math.isfinite(value):
-            seen[point.tobytes()] = np.concatenate([weights, *coefficients])
-        return value
+    def logliks(points: FloatArray) -> FloatArray:
+        models = models_of(points / np.hypot(1.0, points), order, period, n)
+        values, weights = profile_likelihoods(columns, models)
+        if math.isfinite(values[0]):
+            seen[points[0].tobytes()] = np.concatenate([weights[0], models.coefficients[0]])
+        return values
 
-    if free.size == 0:
-        loglik(free)
-    return seen.get(maximise(loglik, free, columns.shape[1]).tobytes(), start)
+    with np.errstate(all="ignore"):
+        reflections = reflections_of(order, start[len(columns) - 1 :])
+        free = reflections / np.sqrt(1 - reflections**2)
+        if free.size == 0:
+            logliks(free[None])
+    return seen.get(maximise(logliks, free, n).tobytes(), start)
 
 
 def state_space_model(columns: FloatArray, order: Order, period: int, d: int, big_d: int) -> Any:
@@ -126,5 +121,5 @@ def state_space_optimum(model: Any, start: FloatArray, errors: int) -> FloatArra
         point = np.append(start, variance)
     with np.errstate(all="ignore"):
         free = model.untransform_params(point)
-    optimum = maximise(loglik, free, errors)
+    optimum = maximise(lambda points: np.array([loglik(row) for row in points]), free, errors)
     return start if optimum is free else np.asarray(model.transform_params(optimum)[: start.size])

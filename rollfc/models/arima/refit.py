@@ -67,7 +67,6 @@ def refit(
     import_once(
         "statsmodels.base.model",
         "statsmodels.tsa.innovations.arma_innovations",
-        "statsmodels.tsa.statespace.tools",
     )
     plans, period, gaps = regressions.plans, windows.period, windows.counts < windows.lengths
     # SARIMAX refuses a lag that is in both a plain and a seasonal factor.

@@ -1,11 +1,13 @@
 """Refitting an ETS form with statsmodels."""
 
+import copy
 import math
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rollfc.common.arrays import FloatArray
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.ets import recursion as ets
 from rollfc.kernels.ets.likelihood import (
     HIGHEST_PHI,
@@ -16,7 +18,7 @@ from rollfc.kernels.ets.likelihood import (
 )
 from rollfc.kernels.ets.recursion import ADDITIVE, DAMPED, MULTIPLICATIVE, NONE, Form
 from rollfc.kernels.toolkit import scratch
-from rollfc.models.ets.forms import rates, renormalised
+from rollfc.models.ets.forms import renormalised
 from rollfc.models.maximise import maximise
 
 _KINDS = {NONE: None, ADDITIVE: "add", DAMPED: "add", MULTIPLICATIVE: "mul"}
@@ -56,21 +58,47 @@ def _used_slots(form: Form) -> list[int]:
     return [*(slot for slot in range(ets.SEASONS) if used[slot]), *seasons]
 
 
-def refit_with_statsmodels(z: FloatArray, form: Form, point: FloatArray) -> FloatArray:
-    """statsmodels' optimum from `point`, unless it leaves the admissible region."""
-    model, slots = statsmodels_model(z, form), np.array(_used_slots(form))
+class _Template(NamedTuple):
+    """What all refits of a form share. statsmodels takes longer to make a model than to fit it."""
+
+    model: Any
+    slots: IntArray
+    free: IntArray
+    bounds: FloatArray
+
+
+@lru_cache(maxsize=64)
+def _template(form: Form) -> _Template:
+    slots = np.array(_used_slots(form))
     # The level can stand in for any one season, so the first stays where the kernels put it.
     free = slots[slots != ets.SEASONS]
+    bounds = np.array([_BOUNDS.get(slot, (-math.inf, math.inf)) for slot in free.tolist()])
+    return _Template(statsmodels_model(np.ones(2 * form.period + 2), form), slots, free, bounds)
 
-    def loglik(values: FloatArray) -> float:
-        trial = point.copy()
-        trial[free] = values
-        trial[: ets.LEVEL] = rates(trial)
-        return float(model.loglike(trial[slots]))
 
-    bounds = [_BOUNDS.get(slot, (-math.inf, math.inf)) for slot in free.tolist()]
+def logliks_of(z: FloatArray, form: Form, points: FloatArray) -> FloatArray:
+    """Return statsmodels' log-likelihood of the values `z` at each of the kernels' points."""
+    template = _template(form)
+    model = copy.copy(template.model)
+    model.endog = z
+    model.nobs = z.size
+    with_rates = points.copy()
+    with_rates[:, ets.BETA_SHARE] *= points[:, ets.ALPHA]
+    with_rates[:, ets.GAMMA_SHARE] *= 1.0 - points[:, ets.ALPHA]
+    return np.array([model.loglike(parameters) for parameters in with_rates[:, template.slots]])
+
+
+def refit_with_statsmodels(z: FloatArray, form: Form, point: FloatArray) -> FloatArray:
+    """statsmodels' optimum from `point`, unless it leaves the admissible region."""
+    _, _, free, bounds = _template(form)
+
+    def logliks(values: FloatArray) -> FloatArray:
+        points = point[None].repeat(len(values), axis=0)
+        points[:, free] = values
+        return logliks_of(z, form, points)
+
     start = point[free]
-    optimum = maximise(loglik, start, z.size, bounds)
+    optimum = maximise(logliks, start, z.size, bounds)
     if optimum is start:
         return point
     refitted = point.copy()
