@@ -86,7 +86,7 @@ def _autoregress(model: Filter, terms: int, z: Centred, first: int, end: int, x:
         t += 4
 
 
-class Step(NamedTuple):
+class FilterStep(NamedTuple):
     """What one value does to the three vectors, and the variance of the next innovation."""
 
     surprise: Lanes
@@ -95,16 +95,16 @@ class Step(NamedTuple):
 
 
 @inlined
-def _take_step(x: LaneRow, t: int, ahead: Lanes, change: Lanes, variance: Lanes) -> Step:
+def _take_step(x: LaneRow, t: int, ahead: Lanes, change: Lanes, variance: Lanes) -> FilterStep:
     """Replace x at t by its standardised innovation."""
     innovation, precision = x[t] - ahead, 1.0 / variance
     x[t] = innovation * sqrt(precision)
     reflection = -change * precision
-    return Step(innovation * precision, reflection, fma(reflection, change, variance))
+    return FilterStep(innovation * precision, reflection, fma(reflection, change, variance))
 
 
 @inlined
-def _advance_twice(model: Filter, first: Step, second: Step, width: int) -> None:
+def _advance_twice(model: Filter, first: FilterStep, second: FilterStep, width: int) -> None:
     """Do `advance` for two steps in one sweep, as its loads and stores cost more than its sums."""
     gain, change, ahead = model.gain, model.change, model.ahead
     gain_between = fma(first.reflection, change[2], gain[1])
@@ -122,7 +122,7 @@ def _advance_twice(model: Filter, first: Step, second: Step, width: int) -> None
 
 
 @inlined
-def _count_quiet(quiet: int, step: Step) -> int:
+def _count_quiet(quiet: int, step: FilterStep) -> int:
     return quiet + 1 if step.reflection[0] * step.reflection[0] < SETTLED else 0
 
 

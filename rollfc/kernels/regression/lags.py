@@ -47,7 +47,7 @@ def _running_mean(y: Floats, n: int, count: int, spacing: int, track: Floats) ->
         track[t] /= count if t >= count * spacing else t // spacing + 1
 
 
-class Cases(NamedTuple):
+class LagCases(NamedTuple):
     """The cases of one regression. Each of `width` columns has `MOST_ROWS` places.
 
     The first column holds ones, and the last the outcomes. Cases lie side by side in the lanes.
@@ -61,7 +61,7 @@ class Cases(NamedTuple):
 
 
 @helper
-def _gather(tracks: Tracks, terms: Ints, origins: Ints, n: int, cases: Cases) -> None:
+def _gather(tracks: Tracks, terms: Ints, origins: Ints, n: int, cases: LagCases) -> None:
     """Write all columns but the outcomes, for `n` origins."""
     for i in range(n):
         cases.columns[i] = 1.0
@@ -75,7 +75,7 @@ def _gather(tracks: Tracks, terms: Ints, origins: Ints, n: int, cases: Cases) ->
 
 
 @helper
-def _measure_errors(cases: Cases, n: int, slopes: Floats) -> float:
+def _measure_errors(cases: LagCases, n: int, slopes: Floats) -> float:
     """Write the absolute errors of `n` cases, and return their mean."""
     last = cases.width - 1
     for first in range(0, n, WIDTH):
@@ -87,7 +87,7 @@ def _measure_errors(cases: Cases, n: int, slopes: Floats) -> float:
 
 
 @helper
-def _weighted_products(cases: Cases, n: int, bend: float, products: Floats) -> None:
+def _weighted_products(cases: LagCases, n: int, bend: float, products: Floats) -> None:
     """Write the lower triangle of the columns' products. Errors beyond `bend` weigh less."""
     for first in range(0, n, WIDTH):
         shares = smaller(bend / eight_from(cases.errors, first), 1.0)
@@ -102,7 +102,7 @@ def _weighted_products(cases: Cases, n: int, bend: float, products: Floats) -> N
 
 
 @helper
-def _robust_slopes(cases: Cases, n: int, work: Floats, chosen: Ints) -> float:
+def _robust_slopes(cases: LagCases, n: int, work: Floats, chosen: Ints) -> float:
     """Leave the slopes at the start of `work`, and return the mean absolute error.
 
     They are shrunk a little: more so for many columns, few rows and large errors.
@@ -149,7 +149,7 @@ def forecast_by_step(
     """Slopes come from the first `estimated` values. With too few rows, the first term stands."""
     horizon, count = terms.shape[0], terms.shape[1]
     width, n_tracks = count + 2, means.shape[0]
-    cases = Cases(
+    cases = LagCases(
         width,
         columns=take_floats(block, width * MOST_ROWS),
         errors=take_floats(block, MOST_ROWS),

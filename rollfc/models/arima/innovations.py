@@ -27,7 +27,7 @@ def _compiled_parts() -> list[Any] | None:
         return None
 
 
-class Models(NamedTuple):
+class ArmaModels(NamedTuple):
     """ARMA models of one order, with a row for each.
 
     `ar` and `ma` are the lag polynomials. `covariances` has a column for each value of the series,
@@ -40,10 +40,10 @@ class Models(NamedTuple):
     covariances: FloatArray
 
 
-def models_of(reflections: FloatArray, order: Order, period: int, n: int) -> Models:
+def models_of(reflections: FloatArray, order: Order, period: int, n: int) -> ArmaModels:
     """Return the models that have these rows of reflection coefficients, for `n` values."""
     count, (p, q) = len(reflections), degrees(order, period)
-    models = Models(
+    models = ArmaModels(
         np.empty(reflections.shape),
         np.zeros((count, p + 1)),
         np.zeros((count, q + 1)),
@@ -54,7 +54,7 @@ def models_of(reflections: FloatArray, order: Order, period: int, n: int) -> Mod
     return models
 
 
-def whiten(columns: FloatArray, models: Models) -> tuple[FloatArray, FloatArray]:
+def whiten(columns: FloatArray, models: ArmaModels) -> tuple[FloatArray, FloatArray]:
     """Return the standardised innovations by model and column, and the variances divided out.
 
     A model that rounding has given a root on the unit circle yields NaN, or a ValueError.

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from rollfc.common.arrays import FloatArray
 from rollfc.kernels.arima.arma import Order
-from rollfc.models.arima.innovations import Models, models_of, whiten
+from rollfc.models.arima.innovations import ArmaModels, models_of, whiten
 from rollfc.models.maximise import maximise
 
 _SIGNS = -1.0, 1.0, -1.0, 1.0  # Of each factor's coefficients in its lag polynomial.
@@ -38,7 +38,7 @@ def reflections_of(order: Order, arma: FloatArray) -> FloatArray:
     return np.array(reflections)
 
 
-def profile_likelihoods(columns: FloatArray, models: Models) -> tuple[FloatArray, FloatArray]:
+def profile_likelihoods(columns: FloatArray, models: ArmaModels) -> tuple[FloatArray, FloatArray]:
     """Return each model's log-likelihood at the best variance and weights, and those weights.
 
     The innovations algorithm whitens every column alike, which leaves plain least squares.
