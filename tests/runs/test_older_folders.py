@@ -61,7 +61,10 @@ def test_a_run_of_format_4_resumes(tmp_path):
 def test_an_uneven_hierarchy_of_format_4_goes_on_as_it_began(tmp_path):
     folder = stored("uneven_v4", tmp_path)
     max(folder.glob("fits/*")).unlink()
-    with pytest.warns(rf.RollfcWarning, match="goes on by its rules"):
+    with (
+        pytest.warns(rf.RollfcWarning, match="goes on by its rules"),
+        pytest.warns(rf.RollfcWarning, match="'Regression' computed differently"),
+    ):
         resumed = uneven_hierarchy(folder)
     expected = rf.load(STORED / "uneven_v4").forecasts
     pd.testing.assert_frame_equal(resumed.forecasts, expected, rtol=1e-12)
@@ -85,7 +88,7 @@ def test_a_run_of_format_4_refuses_another_formula(tmp_path):
 
 def test_a_run_of_format_4_is_reused(tmp_path, caplog):
     rf.backtest(order_days(), MODELS, reuse=stored("run_v4", tmp_path), **RUN, **READING)
-    assert caplog.messages[-1] == "Reused 48 fits, and made 24: 24 of new or changed models."
+    assert caplog.messages[-1] == "Reused 24 fits, and made 48: 48 of new or changed models."
 
 
 def test_a_forecast_folder_of_format_4_resumes_with_its_calibration(tmp_path):
