@@ -13,9 +13,9 @@ Item = TypeVar("Item", bound=np.generic)
 _PIECE = 1 << 15
 
 
-def pieces(size: int) -> Iterator[slice]:
+def pieces(size: int, length: int = _PIECE) -> Iterator[slice]:
     """Cut so many rows into pieces."""
-    return (slice(first, first + _PIECE) for first in range(0, size, _PIECE))
+    return (slice(first, first + length) for first in range(0, size, length))
 
 
 def looked_up(values: NDArray[Item], codes: NDArray[Any]) -> NDArray[Item]:

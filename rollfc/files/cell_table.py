@@ -121,6 +121,18 @@ class Table:
         columns = {name: column.filter(rows) for name, column in self.columns.items()}
         return replace(self, columns=columns, rows=np.asarray(self.rows)[rows], _surveys={})
 
+    def excerpt(self, names: list[str], positions: NDArray[np.int64]) -> "Table":
+        """Return a few rows of some columns, which keep the kinds that they have in all rows."""
+        rows = self.rows
+        numbers = rows.start + rows.step * positions if isinstance(rows, range) else rows[positions]
+        return replace(
+            self,
+            columns={name: cells_at(self.columns[name], positions) for name in names},
+            rows=numbers,
+            settled_kinds={name: self.kind(name) for name in names},
+            _surveys={},
+        )
+
     def with_own_notes(self) -> "Table":
         """Return the same cells, for a trial whose notes are not to be kept."""
         return replace(self, notes=[])
@@ -147,8 +159,7 @@ class Table:
 
     def distinct(self, name: str) -> tuple[NDArray[np.int32], list[str]]:
         """Each row's index into the column's distinct cells, and those as text."""
-        codes, values = self.coded(name)
-        return codes, [cells.as_text(value) for value in values.to_pylist()]
+        return self.coded(name)[0], self.distinct_texts(name)
 
     def row_in_words(self, position: int) -> str:
         row = int(self.rows[position])
@@ -193,18 +204,31 @@ class Table:
     def coded(self, name: str, is_last_use: bool = False) -> tuple[NDArray[np.int32], pa.Array]:
         """Return what `encode` gives for a column. At its last use, that memory is let go."""
         survey = self.survey(name)
-        if survey.coded is None and pa.types.is_dictionary(survey.column.type):
+        if pa.types.is_dictionary(survey.column.type) and survey.column.num_chunks != 1:
             # In one chunk, its indices are the codes, and need no memory of their own.
             survey.column = self.columns[name] = pa.chunked_array([survey.column.combine_chunks()])
         coded = survey.coded or encode(survey.column)
+        survey.distinct_values = coded[1]
         give_back_memory(len(self.rows))
-        survey.coded = None if is_last_use else coded
+        # Narrow categories are soon widened again, and would take several times the room.
+        is_narrow = pa.types.is_dictionary(survey.column.type) and survey.column.type.bit_width < 32
+        is_costly = is_narrow and len(self.rows) > _MANY_ROWS
+        survey.coded = None if is_last_use or is_costly else coded
         return coded
+
+    def distinct_values(self, name: str) -> pa.Array:
+        """Return a column's distinct values. They are kept even where the rows' codes are not."""
+        known = self.survey(name).distinct_values
+        return self.coded(name)[1] if known is None else known
+
+    def distinct_texts(self, name: str) -> list[str]:
+        """Return a column's distinct cells as text."""
+        return [cells.as_text(value) for value in self.distinct_values(name).to_pylist()]
 
     def forget_codes(self) -> None:
         """Free the codes that finding the columns' roles has left."""
         for survey in self._surveys.values():
-            survey.coded = None
+            survey.coded = survey.distinct_values = None
 
     def let_go_of(self, names: Iterable[str | None]) -> None:
         """Empty the columns of a large table that have been read. Their headings stay."""
@@ -257,6 +281,7 @@ class _ColumnSurvey:
     def __init__(self, column: pa.ChunkedArray) -> None:
         self.column = column
         self.coded: tuple[NDArray[np.int32], pa.Array] | None = None
+        self.distinct_values: pa.Array | None = None
 
     @cached_property
     def sample(self) -> list[str]:

@@ -83,7 +83,7 @@ def _warn_of_unused_dates(table: Table, arranged: Arrangement | Roles, panel: Pa
     """Warn of any column that could have dated rows which are only counted."""
     options = panel.source.options
     is_settled = options.time_col or options.date_format == "count" or arranged.time == "ds"
-    if panel.times.dtype.kind == "M" or is_settled or len(table.columns) > MOST_COLUMNS:
+    if panel.row_times.dtype.kind == "M" or is_settled or len(table.columns) > MOST_COLUMNS:
         return
     series = set(arranged.values) if len(arranged.values) > 1 else set()
     named = {arranged.time, *panel.other_columns, *map(table.find, names_of(options.id_col or ()))}

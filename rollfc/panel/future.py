@@ -79,7 +79,7 @@ def last_rows(reach: int, panel: Panel) -> Panel:
         panel,
         offsets=offsets,
         values=panel.values[rows],
-        times=panel.times.take(rows),
+        row_times=panel.row_times.take(rows),
         ahead=panel.ahead and panel.ahead.of_rows(rows),
         past=None,
         static=None,
@@ -133,7 +133,7 @@ def extended(panel: Panel, reach: int) -> Panel:
             values=padded(regressors.values, np.nan), unknown=padded(unknown, True)
         )
 
-    longer = replace(panel, offsets=offsets, values=padded(panel.values, np.nan), times=times)
+    longer = replace(panel, offsets=offsets, values=padded(panel.values, np.nan), row_times=times)
     if panel.ended is not None:
         ended = padded(panel.ended, False)
         ended[ahead] = ended[ends - 1].repeat(reach)

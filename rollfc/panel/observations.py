@@ -25,7 +25,7 @@ class WholeInput(NamedTuple):
     last_time: int
 
 
-@dataclass(frozen=True)
+@dataclass
 class Observations:
     """Long-form cells. `sources` indexes the table's cells, which `place` puts into words.
 

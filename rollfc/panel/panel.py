@@ -14,10 +14,14 @@ from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.common.calendar import Calendar, Side, instants
 from rollfc.common.checks import names_of
 from rollfc.common.hierarchy import Hierarchy
+from rollfc.common.pieces import pieces
 from rollfc.common.series_keys import SeriesKeys
 from rollfc.files.cell_table import DatePart, Table
 from rollfc.files.options import ReadOptions, YearRule
 from rollfc.panel.columns.row_keys import lone_labels
+from rollfc.panel.shared_times import RowTimes, SharedTimes
+
+_HASHED_AT_A_TIME = 1 << 20
 
 
 class Columns(NamedTuple):
@@ -137,7 +141,7 @@ class Panel:
     ids: pd.Index
     offsets: NDArray[np.int64]
     values: NDArray[np.float64]
-    times: pd.Index
+    row_times: RowTimes
     period: int
     calendar: Calendar = field(default_factory=lambda: Calendar("count"))
     description: str = ""
@@ -147,6 +151,17 @@ class Panel:
     source: Source = field(default_factory=Source)
     hierarchy: Hierarchy | None = None
     ended: BoolArray | None = None
+
+    @cached_property
+    def times(self) -> pd.Index:
+        """The time of every row. For a few rows, `row_times` can save that memory."""
+        return self.row_times[:] if isinstance(self.row_times, SharedTimes) else self.row_times
+
+    @property
+    def own_times(self) -> pd.Index:
+        """The times of these series, each at least once."""
+        times = self.row_times
+        return times.distinct if isinstance(times, SharedTimes) else times
 
     @property
     def keys(self) -> SeriesKeys:
@@ -172,7 +187,7 @@ class Panel:
     @property
     def times_of_all_series(self) -> pd.Index:
         """The times of all of the data's series, each at least once."""
-        return self.times if self.source.all_times is None else self.source.all_times
+        return self.own_times if self.source.all_times is None else self.source.all_times
 
     @property
     def lengths(self) -> NDArray[np.int64]:
@@ -233,7 +248,7 @@ class Panel:
         """Return how long all series last together, which gives their average spacing."""
         firsts = self.offsets[:-1]
         lasts = self.spans[1] - 1
-        lasting = instants(self.times.take(lasts)) - instants(self.times.take(firsts))
+        lasting = instants(self.row_times.take(lasts)) - instants(self.row_times.take(firsts))
         return Spans(sum(lasting.tolist()), int((lasts - firsts).sum()))
 
     def of_series(self, series: range) -> "Panel":
@@ -253,7 +268,7 @@ class Panel:
             ids=self.ids[series],
             offsets=np.append(0, np.cumsum(lengths)),
             values=self.values[rows],
-            times=self.times[rows],
+            row_times=self.row_times[rows] if isinstance(rows, slice) else self.times[rows],
             ahead=self.ahead and self.ahead.of_rows(rows),
             past=self.past and self.past.of_rows(rows),
             static=None if self.static is None else self.static.iloc[series],
@@ -277,17 +292,16 @@ class Panel:
     def fingerprint(self, with_static: bool = False) -> str:
         """A digest of the data itself, whatever file or frame it came from."""
         digest = hashlib.sha256(repr([str(name) for name in self.ids]).encode())
-        times = self.times
-        if isinstance(times, pd.DatetimeIndex):
-            ticks = (times if times.unit == "us" else times.as_unit("us")).asi8
-        else:
-            ticks = times.to_numpy()
-        values = self.values
-        if (is_missing := np.isnan(values)).any():  # NaN has many bit patterns.
-            values = np.where(is_missing, np.nan, values)
-        columns = (group.values for group in (self.ahead, self.past) if group)
-        for array in (self.offsets, ticks, values, *columns):
-            digest.update(np.ascontiguousarray(array).data)
+        digest.update(np.ascontiguousarray(self.offsets).data)
+        for piece in pieces(self.values.size, _HASHED_AT_A_TIME):
+            digest.update(np.ascontiguousarray(instants(self.row_times[piece])).data)
+        for piece in pieces(self.values.size, _HASHED_AT_A_TIME):
+            values = self.values[piece]
+            if (is_missing := np.isnan(values)).any():  # NaN has many bit patterns.
+                values = np.where(is_missing, np.nan, values)
+            digest.update(np.ascontiguousarray(values).data)
+        for group in filter(None, (self.ahead, self.past)):
+            digest.update(np.ascontiguousarray(group.values).data)
         if self.ended is not None and self.ended.any():
             digest.update(np.ascontiguousarray(self.ended).data)
         if with_static and self.static is not None:

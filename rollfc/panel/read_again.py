@@ -145,7 +145,7 @@ def without_earlier_sums(table: Table, options: ReadOptions) -> Table:
     if options.hierarchy is None or not {ID, LEVEL} <= set(table.columns):
         return table
     codes, levels = table.distinct(LEVEL)
-    if TOTAL not in levels or len(levels) < 2 or not any(map(is_total, table.distinct(ID)[1])):
+    if TOTAL not in levels or len(levels) < 2 or not any(map(is_total, table.distinct_texts(ID))):
         return table
     is_lowest = codes == levels.index(_lowest_of(levels))
     n_sums = counted(int((~is_lowest).sum()), "row")

@@ -16,7 +16,7 @@ from rollfc.common.errors import InputError, held_remarks, listed, warn
 from rollfc.common.hierarchy import ABSENT_ROW, LEVEL
 from rollfc.common.pieces import pieces
 from rollfc.common.types import Data, ReadingOptions
-from rollfc.files.cell_table import Table
+from rollfc.files.cell_table import Table, give_back_memory
 from rollfc.files.options import ReadOptions, cure, read_options
 from rollfc.files.sources import as_input_errors, open_table
 from rollfc.panel import read_again, remembered_dates
@@ -38,7 +38,7 @@ from rollfc.panel.layouts.id_columns import with_file_names
 from rollfc.panel.layouts.roles import is_row_numbers
 from rollfc.panel.panel import Panel, Source
 from rollfc.panel.regressors import OtherColumns, merged_regressor
-from rollfc.panel.regular import in_order, regularise
+from rollfc.panel.regular import regularise
 
 # In a frame of more rows than this, names are categories: as text they would fill the memory.
 MOST_ROWS_OF_TEXT = 20_000_000
@@ -98,8 +98,8 @@ class _TableReader:
             self._source = read_again.with_first_reading(self._source, frame)
         if arranged.time is not None:  # The rest takes as much memory again as these cells.
             table.let_go_of(self.used.difference(*others))
-        observed = replace(in_order(arranged.observed), spare_columns=spare_columns)
-        self.arranged = arranged = arranged._replace(observed=observed)
+        arranged.observed.spare_columns = spare_columns
+        self._is_wide = len(arranged.values) > 1
         self.regular = regularise(arranged.observed, options)
         if formula is not None and ABSENT_ROW in table.columns:
             self.regular = read_again.with_absent_rows_marked(self.regular, table, options)
@@ -108,7 +108,8 @@ class _TableReader:
             self.regular = read_again.with_added_rows_marked(
                 self.regular, frame, self.used, options
             )
-        panel = self._series()
+        give_back_memory(len(table.rows))
+        panel = self._series(arranged.observed.series.distinct)
         gaps = Gaps.of(panel, self.regular)
         refuse_if_all_missing(gaps, arranged.values, bool(spare_columns))
         panel = others.read_into(panel, table, self.regular, options)
@@ -116,6 +117,7 @@ class _TableReader:
         warn_of_doubts(table, arranged, panel, options)
         description = describe(table, arranged.words, self.used, gaps, panel)
         self.parts = panel = replace(panel, description=description)
+        del arranged  # Its codes take as much memory as the values.
         self._summed: Summed | None = None
         if formula is not None and options.as_before_format_5:
             panel = with_former_sums(panel, formula)
@@ -127,11 +129,12 @@ class _TableReader:
         """Tell what the dates after a series' last row stand for in a hierarchy."""
         if "zero" in (self.options.absent, self._source.first_options.get("absent")):
             return "zero"
-        is_wide = len(self.arranged.values) > 1  # It has a cell for every date, which was empty.
-        return "blank" if is_wide and self.options.until != "own" else "ended"
+        # A wide table has a cell for every date, which was empty.
+        return "blank" if self._is_wide and self.options.until != "own" else "ended"
 
     def _sums(self, formula: Formula) -> Panel:
-        is_absent = (self.regular.sources < 0) & np.isnan(self.regular.values)
+        is_absent = self.regular.sources < 0
+        is_absent[is_absent] = np.isnan(self.regular.values[is_absent])
         self._summed = with_sums(self.parts, formula, is_absent, self._tail())
         panel = self._summed.panel
         added = (LEVEL, *formula.keys)
@@ -140,14 +143,14 @@ class _TableReader:
         source = replace(panel.source, keys_and_level=added, unasked_keys=unasked)
         return replace(panel, source=source)
 
-    def _series(self) -> Panel:
+    def _series(self, ids: pd.Index) -> Panel:
         table, regular = self.table, self.regular
         is_partial = regular.merged is not None and regular.merged.stops_inside_a_step
         return Panel(
-            ids=self.arranged.observed.series.distinct,
+            ids=ids,
             offsets=regular.offsets,
             values=regular.values,
-            times=regular.times,
+            row_times=regular.times,
             period=table.period or regular.calendar.period,
             calendar=regular.calendar,
             source=replace(self._source, is_last_step_partial=is_partial),
@@ -164,7 +167,7 @@ class _TableReader:
 
     def _further_columns_of_parts(self) -> pd.DataFrame:
         table, regular, panel = self.table, self.regular, self.parts
-        if len(self.arranged.values) > 1:
+        if self._is_wide:
             static = pd.DataFrame() if panel.static is None else panel.static.astype("category")
             repeated = {name: column.array.repeat(panel.lengths) for name, column in static.items()}
             return pd.DataFrame(repeated, copy=False)
@@ -223,7 +226,9 @@ def read_panel(
     checked = read_options(options)
     if checked.as_before_format_5:
         data = read_again.as_plain_frame(data)
-    return _reader(data, checked, known_ahead).panel
+    panel = _reader(data, checked, known_ahead).panel
+    give_back_memory(panel.values.size)
+    return panel
 
 
 def read_series(

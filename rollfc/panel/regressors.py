@@ -9,8 +9,10 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from rollfc.common.arrays import IntArray
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, warn, warn_of, warn_of_series
+from rollfc.common.pieces import looked_up, pieces
 from rollfc.files.cell_table import Table
 from rollfc.files.cells import as_label
 from rollfc.files.options import ReadOptions
@@ -130,6 +132,20 @@ def _advice_for_a_varying_column(table: Table, name: str, panel: Panel) -> str:
     return advice_for_a_changing_key(formula, name, list(map(str, panel.source.id_cells)))
 
 
+def _rows_with_a_change(table: Table, names: list[str], regular: Regular) -> IntArray:
+    """Return the panel's rows that start a series, or in which a column has a new cell."""
+    sources, found = regular.sources, [regular.offsets[:-1]]
+    for name in names:
+        codes, _ = table.coded(name, is_last_use=True)
+        for piece in pieces(sources.size - 1):
+            own = sources[piece.start : piece.stop + 1]
+            cells = np.where(own < 0, -1, looked_up(codes, own))
+            found.append(
+                np.flatnonzero((cells[1:] != cells[:-1]) & (own[1:] >= 0)) + piece.start + 1
+            )
+    return np.unique(np.concatenate(found))
+
+
 def read_static(
     table: Table, names: list[str], regular: Regular, panel: Panel, options: ReadOptions
 ) -> pd.DataFrame:
@@ -138,19 +154,25 @@ def read_static(
     rows, starts = regular.sources, regular.offsets[:-1]
     if (rows[starts] == rows[regular.offsets[1:] - 1]).all():  # A series in each row.
         return typed_columns(table, names, options).iloc[rows[starts]].set_axis(ids)
-    series, static = np.arange(len(ids)).repeat(np.diff(regular.offsets)), {}
-    for name, column in typed_columns(table, names, options).items():
-        codes = np.append(pd.factorize(column)[0], -1)[rows]
+    # A cell that repeats the one before tells nothing new, so it is not read.
+    changes = _rows_with_a_change(table, names, regular)
+    series = np.searchsorted(regular.offsets, changes, side="right") - 1
+    starts = np.searchsorted(changes, starts)
+    is_given = rows[changes] >= 0
+    positions, cells = np.unique(np.maximum(rows[changes], 0).astype(np.int64), return_inverse=True)
+    static = {}
+    for name, column in typed_columns(table.excerpt(names, positions), names, options).items():
+        codes = np.where(is_given, pd.factorize(column)[0][cells], -1)
         series_codes = np.maximum.reduceat(codes, starts)
         if (differs := (codes >= 0) & (codes != series_codes[series])).any():
-            position = int(differs.argmax())
+            change = int(differs.argmax())
             raise InputError(
                 f"The static column {name!r} varies within the series "
-                f"{str(ids[series[position]])!r}: see {table.row_in_words(rows[position])}. "
+                f"{str(ids[series[change]])!r}: see {table.row_in_words(rows[changes[change]])}. "
                 f"{_advice_for_a_varying_column(table, str(name), panel)}"
             )
-        first = rows[starts]
-        first[series[codes >= 0]] = rows[codes >= 0]
+        first = cells[starts]
+        first[series[codes >= 0]] = cells[codes >= 0]
         static[name] = column.array.take(first)
     return pd.DataFrame(static, index=ids)
 

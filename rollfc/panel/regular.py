@@ -1,7 +1,7 @@
 """Put observations in order on their calendar, one row for every date."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,14 @@ from rollfc.common.arrays import IntArray
 from rollfc.common.calendar import Calendar
 from rollfc.common.errors import InputError, warn_of_series
 from rollfc.common.freq_codes import code_of
-from rollfc.common.pieces import looked_up
+from rollfc.common.pieces import looked_up, pieces
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.columns.row_keys import paired
 from rollfc.panel.frequency import calendar_and_slots, is_finer
 from rollfc.panel.merging import Merged, dated_by_steps, merge_duplicates
 from rollfc.panel.missing_codes import about_a_code, series_with_codes
 from rollfc.panel.observations import Observations, index_type
+from rollfc.panel.shared_times import RowTimes, SharedTimes, times_at
 
 MAX_ADDED_ROWS = 50_000_000
 # One gap may be this long, or this many times the number of distinct dates if that is more.
@@ -28,7 +29,7 @@ class Regular(NamedTuple):
     """Observations with a row for every date. `sources` is -1 in the rows that were added."""
 
     offsets: IntArray
-    times: pd.Index
+    times: RowTimes
     values: NDArray[np.float64]
     sources: IntArray
     calendar: Calendar
@@ -37,53 +38,56 @@ class Regular(NamedTuple):
     merged: Merged | None = None
 
 
-def times_at(distinct: pd.Index, codes: NDArray[Any]) -> pd.Index:
-    """Return each row's time. pandas' `take` would first widen the codes to eight bytes."""
-    if not isinstance(distinct, pd.DatetimeIndex):
-        counts: pd.Index = pd.Index(looked_up(distinct.to_numpy(), codes), copy=False)
-        return counts
-    return pd.DatetimeIndex(looked_up(distinct.asi8, codes), dtype=distinct.dtype, copy=False)
+def _cells(observed: Observations, rows: slice) -> IntArray:
+    """Number the rows' places in a grid of all series by all dates."""
+    cells = observed.series.codes[rows].astype(np.int64)
+    cells *= len(observed.times.distinct)
+    cells += observed.times.codes[rows]
+    return cells
 
 
-def _as_full_grid(observed: Observations, order: IntArray) -> Observations:
-    """Every series has every date, so the codes need not be fetched from all over memory.
+def _is_in_order(observed: Observations) -> bool:
+    for piece in pieces(observed.values.size):
+        cells = _cells(observed, slice(piece.start, piece.stop + 1))
+        if (cells[1:] < cells[:-1]).any():
+            return False
+    return True
 
-    Nor need the sources, if each value has a row of its own.
-    """
-    series, times = (
-        np.arange(len(labels.distinct), dtype=np.int32)
-        for labels in (observed.series, observed.times)
+
+def _order_of(observed: Observations) -> tuple[IntArray, bool]:
+    """Return the rows by series and date, and whether every series has every date once."""
+    n_rows = observed.values.size
+    n_cells = len(observed.series.distinct) * len(observed.times.distinct)
+    if n_cells <= 4 * n_rows:  # Nearly full: dropping rows into their cells beats sorting.
+        slots = np.full(n_cells, -1, dtype=index_type(n_rows))
+        for piece in pieces(n_rows):
+            slots[_cells(observed, piece)] = np.arange(*piece.indices(n_rows))
+        is_filled = slots >= 0
+        if np.count_nonzero(is_filled) == n_rows:
+            return (slots, True) if n_cells == n_rows else (slots[is_filled], False)
+    cells = _cells(observed, slice(None)).astype(index_type(n_cells), copy=False)
+    return np.argsort(cells, kind="stable").astype(index_type(n_rows)), False
+
+
+def put_in_order(observed: Observations) -> None:
+    """Sort the observations by series and date. Each array is let go before the next is copied."""
+    if _is_in_order(observed):
+        return
+    order, is_full = _order_of(observed)
+    sources = observed.sources
+    is_row_by_row = is_full and sources[-1] == order.size - 1
+    observed.sources = order if is_row_by_row else looked_up(sources, order)
+    del sources
+    observed.values = looked_up(observed.values, order)
+    # In a full grid, the codes need not be fetched from all over memory.
+    series = np.arange(len(observed.series.distinct), dtype=np.int32)
+    times = np.arange(len(observed.times.distinct), dtype=np.int32)
+    observed.series = observed.series._replace(
+        codes=series.repeat(times.size) if is_full else looked_up(observed.series.codes, order)
     )
-    return replace(
-        observed,
-        series=observed.series._replace(codes=series.repeat(times.size)),
-        times=observed.times._replace(codes=np.tile(times, series.size)),
-        values=looked_up(observed.values, order),
-        sources=order if observed.sources[-1] == order.size - 1 else observed.sources[order],
+    observed.times = observed.times._replace(
+        codes=np.tile(times, series.size) if is_full else looked_up(observed.times.codes, order)
     )
-
-
-def in_order(observed: Observations) -> Observations:
-    """Sort the observations by series and date."""
-    width = len(observed.times.distinct)
-    cells = len(observed.series.distinct) * width
-    keys = observed.series.codes.astype(index_type(cells))
-    keys *= width
-    keys += observed.times.codes
-    if (keys[1:] >= keys[:-1]).all():
-        return observed
-    if cells <= 4 * keys.size:  # Nearly full: dropping rows into their slots beats sorting.
-        slots = np.full(cells, -1, dtype=keys.dtype)
-        slots[keys] = np.arange(keys.size, dtype=keys.dtype)
-        if np.count_nonzero(slots >= 0) == (n_rows := keys.size):
-            del keys
-            if cells == n_rows:
-                return _as_full_grid(observed, slots)
-            slots = slots[slots >= 0]
-            return observed.take(slots)
-    order = np.argsort(keys, kind="stable").astype(index_type(keys.size))
-    del keys
-    return observed.take(order)
 
 
 def _check_gaps(
@@ -209,9 +213,19 @@ def _warn_of_codes(observed: Observations, starts: IntArray) -> None:
         warn_of_series(observed.series.distinct[series], about_a_code(code))
 
 
+def _times_of_rows(observed: Observations, offsets: IntArray, options: ReadOptions) -> RowTimes:
+    """Return the rows' times. The parts of a hierarchy mostly share them, and need no copies."""
+    codes = observed.times.codes
+    firsts = codes[offsets[:-1]].astype(np.int64)
+    skips_none = (codes[offsets[1:] - 1] - firsts + 1 == np.diff(offsets)).all()
+    if options.hierarchy is not None and skips_none:
+        return SharedTimes(observed.times.distinct, offsets, firsts)
+    return times_at(observed.times.distinct, codes)
+
+
 def regularise(observed: Observations, options: ReadOptions) -> Regular:
     """Put the observations on their calendar, with one row for each date of each series."""
-    observed = in_order(observed)
+    put_in_order(observed)
     calendar, slots, spacing = calendar_and_slots(observed, options)
     slots = (slots - slots[0]) // spacing
     every_date = np.array_equal(slots, np.arange(slots.size))
@@ -236,8 +250,8 @@ def regularise(observed: Observations, options: ReadOptions) -> Regular:
     has_gaps = options.freq != "rows" and moves.size > 0 and moves.max() > 1
     if not has_gaps and not tails.any():
         del moves
-        times = times_at(observed.times.distinct, observed.times.codes)
         offsets = np.append(starts, observed.values.size)
+        times = _times_of_rows(observed, offsets, options)
         return Regular(
             offsets, times, observed.values, observed.sources, calendar, 0, n_merged, merged
         )

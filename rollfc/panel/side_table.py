@@ -29,7 +29,7 @@ FEWEST_OF_THE_ROWS = 0.5
 
 
 def _has_codes(table: Table, name: str) -> bool:
-    return any(re.match(r"0\d|\d+[eE]\d|\d{16}", text) for text in table.distinct(name)[1])
+    return any(re.match(r"0\d|\d+[eE]\d|\d{16}", text) for text in table.distinct_texts(name))
 
 
 def read_table_by_series(source: Data, options: ReadOptions) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """Finding dates in the series of a panel."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -24,29 +26,48 @@ def like_times(times: pd.Index, like: pd.Index) -> pd.Index:
 class TimeSearch:
     """Finds the rows of given times in many series at once.
 
-    `clock` rises within each series; by default it is the panel's times.
+    Its clock is the panel's times. If the series are `aligned` at their ends, it is instead the
+    number of a row from the end of its series' values, which is -1 for the last.
     """
 
-    def __init__(self, panel: Panel, clock: IntArray | None = None) -> None:
+    def __init__(self, panel: Panel, aligned: bool = False) -> None:
         self._panel = panel
-        self.clock = instants(panel.times) if clock is None else clock
-        ranks, distinct = pd.factorize(self.clock, sort=True)
-        self.distinct = np.asarray(distinct)
-        self._keys = np.arange(len(panel.ids)).repeat(panel.lengths) * len(distinct) + ranks
+        self._aligned = aligned
+
+    def clock_at(self, rows: IntArray) -> IntArray:
+        """Return what the clock shows in these rows."""
+        if not self._aligned:
+            return instants(self._panel.row_times.take(rows))
+        series = np.searchsorted(self._panel.offsets, rows, side="right") - 1
+        return np.asarray(rows - self._panel.spans[1][series])
+
+    @cached_property
+    def distinct(self) -> IntArray:
+        """All that the clock shows in any row, in rising order."""
+        if not self._aligned:
+            return np.sort(instants(self._panel.own_times.unique()))
+        offsets, stops = self._panel.offsets, self._panel.spans[1]
+        return np.arange((offsets[:-1] - stops).min(), (offsets[1:] - stops).max())
 
     def _on_clock(self, times: pd.Index | IntArray) -> IntArray:
-        return (
-            instants(like_times(times, self._panel.times)) if isinstance(times, pd.Index) else times
-        )
+        if isinstance(times, pd.Index):
+            return instants(like_times(times, self._panel.own_times))
+        return times
 
     def rows_up_to(self, series: IntArray, times: pd.Index | IntArray) -> IntArray:
-        """Where each series' rows up to and with its time end."""
-        ranks = np.searchsorted(self.distinct, self._on_clock(times), side="right")
-        return np.searchsorted(self._keys, series * self.distinct.size + ranks)
+        """Where each series' rows up to and with its time end. All are halved down together."""
+        series, wanted = np.broadcast_arrays(series, self._on_clock(times))
+        low, high = self._panel.offsets[series], self._panel.offsets[series + 1]
+        while (is_open := low < high).any():
+            middle = (low + high - 1) // 2
+            is_reached = self.clock_at(middle) <= wanted
+            low = np.where(is_open & is_reached, middle + 1, low)
+            high = np.where(is_open & ~is_reached, middle, high)
+        return low
 
     def ends_on(
         self, series: IntArray, ends: IntArray, times: pd.Index | IntArray
     ) -> NDArray[np.bool_]:
         """Whether the last of those rows has the time itself."""
         started = ends > self._panel.offsets[series]
-        return np.asarray(started & (self.clock[ends - 1] == self._on_clock(times)))
+        return np.asarray(started & (self.clock_at(ends - 1) == self._on_clock(times)))

@@ -83,7 +83,7 @@ class Overlap:
         # A new series changes nothing until its first value.
         unchanged |= before_start & (self._old_row_of < 0)
         lost = np.delete(instants(self._earlier["ds"]), self._old_rows)
-        changes = np.append(self._search.clock[~unchanged], lost)
+        changes = np.append(self._search.clock_at(np.flatnonzero(~unchanged)), lost)
         return int(changes.min()) if changes.size else np.inf
 
     def earlier_origins(self, ours: Origins, fits: pd.DataFrame) -> IntArray:

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.arrays import IntArray
-from rollfc.common.calendar import instants
 from rollfc.common.errors import counted, warn, written_time
 from rollfc.models.across.base import AcrossSeries, Trained, share_their_fits
 from rollfc.models.across.history import Forecast, History, Rows
@@ -40,15 +39,13 @@ class CutoffJob(NamedTuple):
 
 def share_their_times(panel: Panel, settings: Settings) -> bool:
     """Tell whether a time means the same in all series. Numbered steps alone do not say so."""
-    is_dated = isinstance(panel.times, pd.DatetimeIndex)
+    is_dated = panel.row_times.dtype.kind == "M"
     return is_dated or settings.cutoffs is not None or panel.hierarchy is not None
 
 
-def _clock(panel: Panel, settings: Settings) -> IntArray:
+def _time_search(panel: Panel, settings: Settings) -> TimeSearch:
     """Series that do not share their times are aligned at their ends."""
-    if share_their_times(panel, settings):
-        return instants(panel.times)
-    return np.arange(panel.values.size) - panel.spans[1].repeat(panel.lengths)
+    return TimeSearch(panel, aligned=not share_their_times(panel, settings))
 
 
 def _groups_sharing_fits(models: dict[str, Model]) -> list[list[str]]:
@@ -88,9 +85,9 @@ class SharedCutoffs:
         self, panel: Panel, schedule: Schedule, models: dict[str, Model], settings: Settings
     ) -> None:
         self.panel, self.schedule, self.settings = panel, schedule, settings
-        self.search = TimeSearch(panel, _clock(panel, settings))
+        self.search = _time_search(panel, settings)
         numbers = schedule.real_origins()
-        times = self.search.clock[schedule.ends[numbers] - 1]
+        times = self.search.clock_at(schedule.ends[numbers] - 1)
         order = np.argsort(times, kind="stable")
         self.times, firsts = np.unique(times[order], return_index=True)
         self._numbers = np.split(numbers[order], firsts[1:])
@@ -141,7 +138,7 @@ class AcrossTask:
 
     @cached_property
     def _search(self) -> TimeSearch:
-        return TimeSearch(self.panel, _clock(self.panel, self.settings))
+        return _time_search(self.panel, self.settings)
 
     def _known(self, place: int, target_ends: IntArray) -> tuple[IntArray, IntArray]:
         """Where each series' known rows start, on a value, and where they end."""
@@ -151,7 +148,7 @@ class AcrossTask:
         if self.settings.window is not None:
             last, now = (
                 np.searchsorted(search.distinct, moment)
-                for moment in (search.clock[ends - 1], cutoff)
+                for moment in (search.clock_at(ends - 1), cutoff)
             )
             since_end = np.where(ends == panel.offsets[1:], now - last, 0)
             starts = np.maximum(starts, ends - self.settings.window + since_end)
@@ -175,8 +172,8 @@ class AcrossTask:
         lengths = (ends - starts)[series]
         steps = np.full(targets.size, reach)
         rows = _ranges(starts[series], lengths)
-        past = {"ds": panel.times.take(rows).array, "y": panel.values[rows]}
-        future = {"ds": panel.times.take(_ranges(ends[targets], steps)).array}
+        past = {"ds": panel.row_times.take(rows).array, "y": panel.values[rows]}
+        future = {"ds": panel.row_times.take(_ranges(ends[targets], steps)).array}
         if panel.ahead is not None:
             ahead = RegressorsAhead(panel, reach).after(targets, ends[targets])
             # Together, so that a category has the same levels in both.
@@ -200,7 +197,9 @@ class AcrossTask:
         targets = np.searchsorted(panel.offsets, origin_ends) - 1
         usable = np.flatnonzero(goes_on & (starts < ends)[targets])
         past, future = self._rows(np.flatnonzero(starts < ends), targets[usable], (starts, ends))
-        has_started = panel.has_values & (self._search.clock[panel.spans[0]] <= self.times[place])
+        has_started = panel.has_values & (
+            self._search.clock_at(panel.spans[0]) <= self.times[place]
+        )
         history = History(
             panel.ids,
             past,

@@ -99,7 +99,7 @@ class Request:
 
     def completed_by(self, outline: Panel) -> Request:
         """Return the request with all that it left to the data."""
-        settings = self.settings_for(outline.times)
+        settings = self.settings_for(outline.own_times)
         if not self.has_period:
             settings = replace(settings, period=outline.period)
         # A frame from `rf.read` brings its hierarchy along, and the options that made it.

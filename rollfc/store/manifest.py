@@ -62,7 +62,7 @@ class DataRecord:
 
     @classmethod
     def of(cls, panel: Panel) -> DataRecord:
-        zone = getattr(panel.times, "tz", None)
+        zone = getattr(panel.own_times, "tz", None)
         return cls(
             panel.description,
             tuple(panel.keys.columns),

@@ -60,7 +60,7 @@ def filled_in(outline: Panel, table: pa.Table) -> Panel:
     return replace(
         outline,
         values=np.array(table["y"].to_numpy()),
-        times=pd.Index(table["ds"].to_pandas()).rename(None).astype(outline.times.dtype),
+        row_times=pd.Index(table["ds"].to_pandas()).rename(None).astype(outline.times.dtype),
         ahead=_columns(table, outline.ahead, AHEAD),
         past=_columns(table, outline.past, PAST),
     )

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.kernels.benchmarks import error_scales
 from rollfc.panel.panel import Panel
+from rollfc.panel.shared_times import RowTimes, SharedTimes
 from rollfc.rolling.origins import Origins
 from rollfc.rolling.outcome import MESSAGE, SKIPPED, SPEC, STATUS, STATUSES
 from rollfc.store.collector import Collector
@@ -78,7 +79,7 @@ class TableMaker(NamedTuple):
     def fits(self, results: Collector) -> pd.DataFrame:
         origins, rows, texts = results.origins, results.rows, list(results.rows.texts)
         model, origin = results.models_and_origins()
-        cutoffs = self.panel.times.take(origins.end - 1)
+        cutoffs = self.panel.row_times.take(origins.end - 1)
         cutoffs = cutoffs if cutoffs.dtype.kind == "M" else cutoffs.astype("Int64")
         loglik, aicc = rows.criteria[:, 0]
         columns = self._keys(origins, model, origin) | {
@@ -106,7 +107,7 @@ class TableMaker(NamedTuple):
         def is_wanted(*names: str) -> bool:
             return wanted is None or any(name in wanted for name in names)
 
-        origins, times, made = results.origins, self.panel.times, _rows_with_forecasts(results)
+        origins, times, made = results.origins, self.panel.row_times, _rows_with_forecasts(results)
         model, origin = (codes[made] for codes in results.models_and_origins())
         ends, horizon = origins.end[origin] + self.gap, results.rows.forecasts.shape[-1]
         keys = self._keys(origins, model, origin)
@@ -148,7 +149,9 @@ def _following(values: Any, ends: IntArray, horizon: int) -> Any:
     return np.lib.stride_tricks.sliding_window_view(values, horizon)[ends].ravel()
 
 
-def _following_times(times: pd.Index, ends: IntArray, horizon: int) -> Any:
+def _following_times(times: RowTimes, ends: IntArray, horizon: int) -> Any:
+    if isinstance(times, SharedTimes):
+        return _following_times(times.distinct, times.places_of(ends), horizon)
     if not isinstance(times, pd.DatetimeIndex):
         return _following(times.to_numpy(), ends, horizon)
     utc = _following(times.to_numpy(f"datetime64[{times.unit}]"), ends, horizon)

@@ -32,7 +32,7 @@ from rollfc.panel.layouts.roles import Roles
 from rollfc.panel.observations import Observations, WholeInput
 from rollfc.panel.panel import Panel, Source, Spans
 from rollfc.panel.regressors import OtherColumns, has_blank_level, is_category
-from rollfc.panel.regular import in_order, last_time_with_a_value, regularise
+from rollfc.panel.regular import last_time_with_a_value, put_in_order, regularise
 from rollfc.store import parts
 from rollfc.store.series_table import filled_in, series_table
 from rollfc.streaming.crew import Crew
@@ -81,7 +81,7 @@ def _without_rows(panel: Panel) -> Panel:
     return replace(
         panel,
         values=np.empty(0),
-        times=panel.times[:0].copy(deep=True),
+        row_times=panel.row_times[:0].copy(deep=True),
         ahead=emptied(panel.ahead),
         past=emptied(panel.past),
     )
@@ -130,7 +130,7 @@ class _BatchOfSeries:
             if is_category(table, name) and has_blank_level(table, name, has_value)
         }
         del table
-        observed = in_order(observed)
+        put_in_order(observed)
         whole = WholeInput(steps_of(observed), last_time_with_a_value(observed))
         return Dates(observed.times.distinct, whole), with_blanks
 

@@ -27,7 +27,7 @@ def is_id_heading(name: str) -> bool:
 
 def labels_of(table: Table, name: str) -> set[str]:
     """Return the distinct labels in a column's filled cells."""
-    return {cells.as_label(text) for text in table.distinct(name)[1]} - {""}
+    return {cells.as_label(text) for text in table.distinct_texts(name)} - {""}
 
 
 def lone_labels(table: Table, names: list[str]) -> dict[str, str]:
@@ -48,7 +48,7 @@ def lone_labels(table: Table, names: list[str]) -> dict[str, str]:
 
 def has_blanks(table: Table, name: str) -> bool:
     """Tell whether a column has an empty cell."""
-    return "" in table.distinct(name)[1]
+    return "" in table.distinct_texts(name)
 
 
 def paired(
@@ -91,7 +91,7 @@ def combinations(table: Table, names: list[str]) -> int:
 
 def _count_combinations(table: Table, names: list[str]) -> int:
     if len(names) < 2:
-        return len(table.coded(names[0])[1]) if names else 1
+        return len(table.distinct_values(names[0])) if names else 1
     coded = [table.coded(name) for name in names]
     if (n_cells := most_combinations(table, names)) > MOST_CELLS_PER_ROW * len(table.rows):
         return row_codes(table, names)[1]
@@ -107,7 +107,7 @@ def _count_combinations(table: Table, names: list[str]) -> int:
 
 def most_combinations(table: Table, names: list[str]) -> int:
     """Return a bound on `combinations` that needs no pass over the rows."""
-    return math.prod(len(table.coded(name)[1]) for name in names)
+    return math.prod(len(table.distinct_values(name)) for name in names)
 
 
 def have_combinations(table: Table, names: list[str], count: int) -> bool:

@@ -61,7 +61,7 @@ def spells_dates(table: Table, name: str) -> bool:
     sample = table.sample(name)
     if not sample or max(map(len, sample)) < len("45306") or not _dates_spelled(sample, name):
         return False
-    texts = [text for text in table.distinct(name)[1] if not cells.is_missing(text)]
+    texts = [text for text in table.distinct_texts(name) if not cells.is_missing(text)]
     if len(texts) < FEWEST_DATES or (spelled := _dates_spelled(texts, name)) is None:
         return False
     reading, stamps = spelled

@@ -131,7 +131,7 @@ def _in_civil_years(
         return texts
     years, months = np.array([pair.groups() for pair in numbers if pair], dtype=np.int64).T
     headings = [parts["year"].name, parts["month"].name]
-    year, month = (table.distinct(name)[1][0] for name in headings)
+    year, month = (table.distinct_texts(name)[0] for name in headings)
     fiscal_years = FiscalYears(table, headings, year, options)
     rule = fiscal_years.rule_of_months(years, months, are_named=not re.search(r"\d$", month))
     if rule is None:
@@ -219,7 +219,9 @@ def _with_joined(table: Table, parts: dict[str, Part], options: ReadOptions) -> 
     }
     table.refuse_repeated(names)
     date_parts = {
-        role: DatePart(part.name, dict(zip(table.distinct(part.name)[1], part.texts, strict=True)))
+        role: DatePart(
+            part.name, dict(zip(table.distinct_texts(part.name), part.texts, strict=True))
+        )
         for role, part in parts.items()
     }
     return replace(table, columns=columns, dates=title, date_parts=date_parts)
@@ -252,11 +254,11 @@ def _column_like(table: Table, role: str, known: DatePart, free: list[str]) -> s
     if name := table.find(known.name):
         return name
     if role == "year":
-        alike = [n for n in free if all(map(cells.is_year, as_years(table.distinct(n)[1], n)))]
+        alike = [n for n in free if all(map(cells.is_year, as_years(table.distinct_texts(n), n)))]
     elif role == "date":
         alike = [n for n in free if holds_days(table, n) and ":" not in table.sample(n)[-1]]
     else:
-        alike = [n for n in free if set(table.distinct(n)[1]) <= known.spellings.keys()]
+        alike = [n for n in free if set(table.distinct_texts(n)) <= known.spellings.keys()]
     return alike[0] if len(alike) == 1 else None
 
 

@@ -69,7 +69,7 @@ def with_former_sums(parts: Panel, formula: Formula) -> Panel:
         ids=nodes.ids,
         offsets=np.append(0, np.cumsum(grid.times.size - firsts)),
         values=values[kept],
-        times=grid.times_of(kept),
+        row_times=grid.times_from(firsts),
         description=f"{parts.description}; with {counted(hierarchy.sums.size, 'sum')}",
         ahead=_regressors(parts.ahead, grid, hierarchy, kept),
         past=_regressors(parts.past, grid, hierarchy, kept),

@@ -11,6 +11,7 @@ from rollfc.common.arrays import BoolArray, IntArray
 from rollfc.common.errors import InputError
 from rollfc.files.options import cure
 from rollfc.panel.panel import Panel
+from rollfc.panel.shared_times import SharedTimes
 
 
 class SideBySide:
@@ -22,8 +23,8 @@ class SideBySide:
 
     def __init__(self, panel: Panel) -> None:
         self.panel = panel
-        self.times = panel.times.unique().sort_values()
-        self.firsts = self.times.get_indexer(panel.times[panel.offsets[:-1]])
+        self.times = panel.own_times.unique().sort_values()
+        self.firsts = self.times.get_indexer(panel.row_times.take(panel.offsets[:-1]))
         self._check_calendar()
         shifts = self.firsts - panel.offsets[:-1]
         self.starts, self.stops = (rows + shifts for rows in panel.spans)
@@ -31,7 +32,7 @@ class SideBySide:
 
     def _check_calendar(self) -> None:
         panel = self.panel
-        lasts = self.times.get_indexer(panel.times[panel.offsets[1:] - 1])
+        lasts = self.times.get_indexer(panel.row_times.take(panel.offsets[1:] - 1))
         skips = np.diff(panel.calendar.ticks(self.times)) != panel.calendar.step
         is_off = lasts - self.firsts + 1 != panel.lengths
         if is_off.any() or (panel.calendar.unit != "count" and skips.any()):
@@ -45,6 +46,12 @@ class SideBySide:
         """Return a row for each of these columns, which is true from that column on."""
         return np.asarray(np.arange(self.times.size) >= firsts[:, None])
 
+    def as_table(self, by_row: NDArray[Any], filler: object = np.nan) -> NDArray[Any]:
+        """Do as `spread`, but return a view of `by_row` if no series lacks any time."""
+        if by_row.size == self.firsts.size * self.times.size:
+            return by_row.reshape(self.firsts.size, -1)
+        return self.spread(by_row, filler)
+
     def spread(self, by_row: NDArray[Any], filler: object = np.nan) -> NDArray[Any]:
         """Return a row for each series, with the `filler` at the times that it lacks."""
         table = np.full((self.firsts.size, self.times.size), filler, dtype=by_row.dtype)
@@ -52,20 +59,20 @@ class SideBySide:
         table[has_row] = by_row
         return table
 
-    def times_of(self, kept: BoolArray) -> pd.Index:
-        """Return the time of each cell that is `kept` of a table, row by row."""
-        columns = np.arange(kept.shape[1], dtype=np.int32)
-        return self.times.take(np.broadcast_to(columns, kept.shape)[kept])
+    def times_from(self, firsts: IntArray) -> SharedTimes:
+        """Return the rows' times of series that go from these columns to the last."""
+        return SharedTimes(self.times, np.append(0, np.cumsum(self.times.size - firsts)), firsts)
 
 
 def on_one_calendar(panel: Panel) -> Panel:
     """With `freq`, give series that label the same step by different dates its first date."""
-    if panel.source.options.freq in (None, "rows") or not isinstance(panel.times, pd.DatetimeIndex):
+    if panel.source.options.freq in (None, "rows") or panel.row_times.dtype.kind != "M":
         return panel
-    codes, distinct = pd.factorize(panel.times)
+    distinct = panel.own_times.unique()
     starts = panel.calendar.starts(panel.calendar.row_starts(pd.DatetimeIndex(distinct)))
     if starts.is_unique:
         return panel
     description = f"{panel.description}; dates moved to the starts of their steps"
     calendar = replace(panel.calendar, labels="start")
-    return replace(panel, times=starts.take(codes), calendar=calendar, description=description)
+    times = starts.take(distinct.get_indexer(panel.times))
+    return replace(panel, row_times=times, calendar=calendar, description=description)

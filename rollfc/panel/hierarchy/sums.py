@@ -6,10 +6,11 @@ What a date adds to the sums is decided by the rows up to that date, and never b
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.common.errors import counted, warn_of_series
@@ -19,7 +20,7 @@ from rollfc.panel.hierarchy.grid import SideBySide, on_one_calendar
 from rollfc.panel.hierarchy.nodes import Nodes, key_cells, nodes_of
 from rollfc.panel.hierarchy.regressors import regressors_of_all_series
 from rollfc.panel.hierarchy.totals import named_totals, unnamed_totals
-from rollfc.panel.panel import Panel
+from rollfc.panel.panel import Columns, Panel
 
 # What the dates after a series' last row are: its end, days without a sale, or late reports.
 Tail = Literal["ended", "zero", "blank"]
@@ -43,7 +44,7 @@ class Summed(NamedTuple):
 
 def _is_over_later(marks: BoolArray) -> BoolArray:
     """Tell for each row whether a marked column is followed by one that is not."""
-    return np.asarray((marks[:, :-1] & ~marks[:, 1:]).any(axis=1))
+    return np.asarray((marks[:, :-1] > marks[:, 1:]).any(axis=1))
 
 
 class _BottomSeries:
@@ -54,21 +55,32 @@ class _BottomSeries:
 
     def __init__(self, panel: Panel, is_absent: BoolArray, tail: Tail) -> None:
         self.grid = grid = SideBySide(panel)
-        self.has_started = grid.marks_from(grid.starts)
-        self.added: FloatArray = grid.spread(panel.values)
+        self.has_ended = self._ends(grid.as_table(is_absent, filler=tail == "ended"))
+        self.added: FloatArray = grid.as_table(panel.values)
+        is_complete = not grid.starts.any() and not self.has_ended.any()
+        if is_complete and self.added.size == panel.values.size:
+            return  # The values are added as they are, so they need no copy.
+        if np.may_share_memory(self.added, panel.values):
+            self.added = self.added.copy()
         if tail == "zero":
             self.added[grid.marks_from(grid.firsts + panel.lengths)] = 0.0
-        self.has_ended = self._ends(grid.spread(is_absent, filler=tail == "ended"))
-        self.added[~self.has_started | self.has_ended] = 0.0
+        self.added[~self.on_sale()] = 0.0
         self.added[:, grid.end :] = np.nan
+
+    def on_sale(self) -> BoolArray:
+        """Mark the dates by which a series has started, and on which it has not ended."""
+        return self.grid.marks_from(self.grid.starts) & ~self.has_ended
 
     def _ends(self, lacks_row: BoolArray) -> BoolArray:
         """Mark the dates on which a series that has started has no row.
 
         A date on which no series has a row, such as one of the future, ends nothing.
         """
-        has_ended = lacks_row & self.has_started
-        is_silent = (has_ended == self.has_started).all(axis=0)
+        if not lacks_row.any():
+            return np.zeros(lacks_row.shape, dtype=bool)
+        has_started = self.grid.marks_from(self.grid.starts)
+        has_ended = lacks_row & has_started
+        is_silent = (has_ended == has_started).all(axis=0)
         is_silent[self.grid.end :] = True
         for column in np.flatnonzero(is_silent[1:]) + 1:
             has_ended[:, column] = has_ended[:, column - 1]
@@ -97,7 +109,11 @@ class _BottomSeries:
             "adds nothing to its sums, and its forecast from there is zero. If an absent row is a "
             f"day without a sale, give {cure('absent', 'zero')}.",
         )
-        n_late = int(np.logical_and.accumulate(is_blank[:, ::-1], axis=1).sum(axis=1).max())
+        n_late = int(
+            np.logical_and.accumulate(is_blank[is_blank[:, -1], ::-1], axis=1)
+            .sum(axis=1)
+            .max(initial=0)
+        )
         warn_of_series(
             ids[is_blank[:, -1]],
             "The latest value of {count} is empty, and is taken for a late report: {names}. The "
@@ -112,37 +128,58 @@ class _BottomSeries:
         )
 
 
+def _rows_from(table: NDArray[Any], firsts: IntArray) -> NDArray[Any]:
+    """Return the rows of a table from these columns on, one after another, in its own memory."""
+    cells, size = table.reshape(-1), 0
+    if not firsts.any():
+        return cells
+    for row, first in zip(table, firsts.tolist(), strict=True):
+        cells[size : size + row.size - first] = row[first:]
+        size += row.size - first
+    return cells[:size]
+
+
+def _blank_before_and_between(values: FloatArray, starts: IntArray, has_ended: BoolArray) -> None:
+    """Make values missing before a series starts, and until it comes back if it ever does."""
+    for series in np.flatnonzero((starts > 0) | has_ended.any(axis=1)).tolist():
+        ended = has_ended[series]
+        comes_back = np.logical_or.accumulate(~ended[::-1])[::-1]
+        values[series, ended & comes_back] = np.nan
+        values[series, : starts[series]] = np.nan
+
+
 def _with_sums(parts: _BottomSeries, nodes: Nodes, values: FloatArray) -> Panel:
     """Return the panel of all series, which end together. `values` has a row for each."""
     grid = parts.grid
     hierarchy = nodes.hierarchy
     panel = parts.grid.panel
     firsts = hierarchy.reduced(np.minimum, grid.starts)
-    has_started = grid.marks_from(firsts)
-    on_sale = parts.has_started & ~parts.has_ended
-    has_ended = has_started & ~hierarchy.has_a_part_in(on_sale)
-    # Until a series comes back its values are missing. If it never does, they are zeros.
-    comes_back = np.logical_or.accumulate(~has_ended[:, ::-1], axis=1)[:, ::-1]
-    values[~has_started | (has_ended & comes_back)] = np.nan
+    has_ended = np.zeros(values.shape, dtype=bool)
+    if parts.has_ended.any():
+        has_ended = grid.marks_from(firsts) & ~hierarchy.has_a_part_in(parts.on_sale())
+    _blank_before_and_between(values, firsts, has_ended)
     firsts[hierarchy.bottom] = grid.firsts
-    kept = grid.marks_from(firsts)
-    ahead, past = (
-        columns and regressors_of_all_series(columns, grid, hierarchy, on_sale, kept)
-        for columns in (panel.ahead, panel.past)
-    )
+
+    def of_all_series(columns: Columns | None) -> Columns | None:
+        if columns is None:
+            return None
+        kept = grid.marks_from(firsts)
+        return regressors_of_all_series(columns, grid, hierarchy, parts.on_sale(), kept)
+
+    times = grid.times_from(firsts)
     return replace(
         panel,
         ids=nodes.ids,
-        offsets=np.append(0, np.cumsum(grid.times.size - firsts)),
-        values=values[kept],
-        times=grid.times_of(kept),
+        offsets=times.offsets,
+        values=_rows_from(values, firsts),
+        row_times=times,
         description=f"{panel.description}; with {counted(hierarchy.sums.size, 'sum')}",
-        ahead=ahead,
-        past=past,
+        ahead=of_all_series(panel.ahead),
+        past=of_all_series(panel.past),
         static=nodes.static,
         source=replace(panel.source, id_cells=nodes.id_cells),
         hierarchy=hierarchy,
-        ended=has_ended[kept],
+        ended=_rows_from(has_ended, firsts),
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.common.errors import warn_of_series
 from rollfc.common.hierarchy import Hierarchy
+from rollfc.common.pieces import pieces
 from rollfc.files.cells import is_total
 
 FIRST_DATES = 20
@@ -104,7 +105,7 @@ def unnamed_totals(
     `ids` and `parts` have a row for each bottom series, and `values` for each series.
     """
     evidence = np.zeros(len(parts))
-    dates = _first_dates_of(parts)
+    dates = np.concatenate([_first_dates_of(parts[rows]) for rows in pieces(len(parts), 1024)])
     own = np.take_along_axis(parts, dates, axis=1)
     for sums in hierarchy.ancestors:
         off = np.abs(values[sums[:, None], dates] - 2 * own)

@@ -162,7 +162,7 @@ class _Arrays:
         table = self._table
         if (column := table.find("freq", "frequency")) is None:
             return table.periods.get(self._start or "")
-        codes = table.distinct(column)[1]
+        codes = table.distinct_texts(column)
         if len(codes) > 1:
             raise InputError(f"Column {column!r} has {listed(codes)}. Run each on its own.")
         return re.sub(r"^(\d*)T$", r"\1min", codes[0])  # As older pandas spelled minutes.

@@ -165,6 +165,6 @@ def months_down(table: Table, options: ReadOptions) -> Arrangement | None:
     if totals := int(np.sum(months == 0)):
         table.notes.append(f"{counted(totals, 'row')} of totals left out")
     order = pd.unique(months[months > 0])
-    rule = _year_rule(table, "", names[0], table.distinct(time)[1], order, options)
+    rule = _year_rule(table, "", names[0], table.distinct_texts(time), order, options)
     dates = civil_months(rule, years[times.codes][:, None], months)
     return _gather(table, time, names, np.where(months == 0, _NO_MONTH, dates), options)

@@ -121,7 +121,7 @@ class BacktestJob(Job[BacktestPart]):
             self._schedule, summary = backtest_schedule(outline, request.settings, as_first_release)
         summary.check(outline.ids, outline.times_of_all_series, request.settings)
         if self._schedule is not None and self.needs_all_series:
-            cutoffs = outline.times[self._schedule.ends[self._schedule.real_origins()] - 1]
+            cutoffs = outline.row_times.take(self._schedule.ends[self._schedule.real_origins()] - 1)
             warn_of_many_cutoffs(cutoffs, summary.counts.max(), request.models, request.settings)
         _warn_of_undeclared_sums(outline)
         self.counts = summary.counts

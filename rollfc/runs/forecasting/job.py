@@ -50,7 +50,7 @@ def _digest(*tables: pd.DataFrame | None) -> str | None:
 
 
 def _check_next_date_is_known(outline: Panel) -> None:
-    is_dated = outline.times.dtype.kind == "M"
+    is_dated = outline.row_times.dtype.kind == "M"
     if is_dated and outline.lengths.max() == 1 and not outline.source.options.freq:
         raise InputError(
             "The data has only one date, so the next date is unknown. Give freq, such as 'M' "
