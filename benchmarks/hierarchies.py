@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tracemalloc
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -24,6 +25,7 @@ from benchmarks.common import (
     sized,
 )
 from rollfc.common.hierarchy import Hierarchy
+from rollfc.models.reconciling.errors import Errors
 from rollfc.models.reconciling.forecasts import BaseForecasts, Pasts
 from rollfc.panel.reading import read_panel
 
@@ -56,7 +58,7 @@ def retail(n_items: int, n_days: int) -> pd.DataFrame:
     return pd.DataFrame(table | {"ds": np.tile(days, items.size), "y": sales.ravel()})
 
 
-def _base(n_items: int, n_times: int) -> BaseForecasts:
+def _base(n_items: int, n_times: int) -> tuple[BaseForecasts, np.ndarray]:
     hierarchy = read_panel(retail(n_items, 3), {"hierarchy": RETAIL}).hierarchy
     assert isinstance(hierarchy, Hierarchy)
     rng = np.random.default_rng(0)
@@ -69,24 +71,23 @@ def _base(n_items: int, n_times: int) -> BaseForecasts:
     means = hierarchy.summing.sum(axis=1)[:, None] * rng.normal(10, 1, (hierarchy.size, 28))
     is_usable = np.ones(hierarchy.size, bool)
     pasts = Pasts(residuals.std(axis=1), means[:, 0], means.min(1), means.max(1), ~is_usable)
-    return BaseForecasts(hierarchy, means, residuals, is_usable, pasts)
+    return BaseForecasts(hierarchy, means, Errors.of(residuals[:, :1]), is_usable, pasts), residuals
 
 
-def _mint(base: BaseForecasts) -> np.ndarray:
-    vars(base).pop("errors", None)  # What an earlier round has worked out must not help.
-    return base.reconcile("mint").means
+def _mint(base: BaseForecasts, residuals: np.ndarray) -> np.ndarray:
+    return replace(base, errors=Errors.of(residuals)).reconcile("mint").means
 
 
 def beside_hierarchicalforecast() -> Iterator[Row]:
     """MinT with 200 residuals and 28 steps, on one core"""
     theirs = peer("hierarchicalforecast.methods").MinTrace("mint_shrink")
-    base = _base(sized(275, 7), 200)
+    base, all_residuals = _base(sized(275, 7), 200)
     order = np.append(base.hierarchy.sums, base.hierarchy.bottom)
-    residuals, summing = base.residuals[order], base.hierarchy.summing[order].toarray()
+    residuals, summing = all_residuals[order], base.hierarchy.summing[order].toarray()
     inputs = {"y_insample": residuals, "y_hat_insample": np.zeros(residuals.shape)}
     calls = {
         "theirs": partial(theirs.fit_predict, S=summing, y_hat=base.means[order], **inputs),
-        "ours": partial(_mint, base),
+        "ours": partial(_mint, base, all_residuals),
     }
     with threadpool_limits(1):
         difference = np.abs(calls["theirs"]()["mean"] / calls["ours"]()[order] - 1).max()
@@ -101,15 +102,15 @@ def beside_hierarchicalforecast() -> Iterator[Row]:
 
 def at_the_size_of_m5() -> Iterator[Row]:
     """One MinT with 1,913 residuals on one core; and once, a backtest of that shape at 2 origins"""
-    base = _base(sized(3049, 7), sized(1913, 90))
+    base, residuals = _base(sized(3049, 7), sized(1913, 90))
     with threadpool_limits(1):
         tracemalloc.start()
-        _mint(base)
+        _mint(base, residuals)
         peak = tracemalloc.get_traced_memory()[1] / 1e9
         tracemalloc.stop()
-        seconds = alternating({"ours": partial(_mint, base)})["ours"]
+        seconds = alternating({"ours": partial(_mint, base, residuals)})["ours"]
     yield {"work": f"MinT of {base.hierarchy.size:,}", "s": median_and_range(seconds), "GB": peak}
-    del base
+    del base, residuals
     command = [sys.executable, "-c", WHOLE_BACKTEST, str(sized(3049, 7)), str(sized(1969, 90))]
     seconds, peak = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
     yield {"work": "backtest, with its input", "s": seconds, "GB": peak}

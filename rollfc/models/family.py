@@ -45,6 +45,10 @@ class Family(Model):
             if isinstance(inner, Family)
         )
 
+    def gives_residuals(self, period: int) -> bool:
+        """Whether its fits of many complete windows can give their residuals."""
+        return False
+
     def fit(self, window: Window) -> Estimate:
         batch = as_batch(window)
         return as_estimate(_fit_family(self, batch), batch)

@@ -39,7 +39,8 @@ class Fits:
 
     `predict(horizon, future)` returns one distribution over all steps of all windows, window by
     window. `future` holds the regressors by window, step and column. `updater` is None for a model
-    that must be refitted at every origin.
+    that must be refitted at every origin. `residuals` gives those of each window, as `describe`
+    would. It is to be used only of a family that says that it `gives_residuals`.
     """
 
     specs: Texts
@@ -49,6 +50,7 @@ class Fits:
     loglik: FloatArray | float = math.nan
     aicc: FloatArray | float = math.nan
     messages: Texts = ""
+    residuals: Callable[[], list[FloatArray]] | None = None
 
     def update(self, longer: Windows, owners: IntArray) -> Fits:
         """Return the fits of `longer` windows with the parameters unchanged.

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, MutableSet
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from numba.core import event
@@ -106,6 +107,26 @@ def import_once(*modules: str) -> None:
                 importlib.import_module(module)
 
 
+_in_use: ContextVar[list[Known] | None] = ContextVar("shared fits", default=None)
+
+
+@contextmanager
+def forgetting_afterwards() -> Iterator[None]:
+    """Forget, at the end of the block, all that was computed once in it.
+
+    Windows know their fits, and fits their windows. Python frees such circles only now and then,
+    and by that time many batches would fill the memory.
+    """
+    filled: list[Known] = []
+    token = _in_use.set(filled)
+    try:
+        yield
+    finally:
+        _in_use.reset(token)
+        for known in filled:
+            known.clear()
+
+
 def compute_once(known: Known, key: object, compute: Callable[[], Result]) -> Result:
     """Return the result that `known` holds for this key, or compute it and add it."""
     result: Result
@@ -120,4 +141,6 @@ def compute_once(known: Known, key: object, compute: Callable[[], Result]) -> Re
             user.used.append(work)
         result = compute()
     known.append((key, result, work))
+    if (filled := _in_use.get()) is not None:
+        filled.append(known)
     return result

@@ -2,22 +2,32 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.models.extrapolation import checked_forecast
-from rollfc.models.family import Family, fit_all
+from rollfc.models.family import Family, fit_all, is_batched
 from rollfc.models.fits import Fits
 from rollfc.models.messages import FAR_OUT, join_messages, text_where
 from rollfc.models.protocol import Model
 from rollfc.models.windows import FAR, NOT_FINITE, Refusal, Windows
 from rollfc.rolling.outcome import MEAN, MEDIAN, QUANTILES, Outcome
+from rollfc.rolling.settings import Settings
 from rollfc.rolling.task import Task
 
 # The values in the windows of one batch, which some models copy several times over.
 MOST_VALUES = 1_000_000
+
+
+def goes_in_batches(model: Model, settings: Settings, wants_residuals: bool) -> bool:
+    """Tell whether a model can give all that is wanted of many windows at once."""
+    if settings.samples or not is_batched(model):
+        return False
+    return not wants_residuals or (
+        isinstance(model, Family) and model.gives_residuals(settings.period)
+    )
 
 
 class Batch:
@@ -64,6 +74,8 @@ class Batch:
         except Refusal as refusal:
             left = origins[~np.isin(origins, refusal.ids) & ~np.isin(self.owner_ids, refusal.ids)]
             return Batch(self.task, left).run(model, index, outcome) if left.size else left
+        if self.task.wants_residuals and fits.residuals is None:
+            return origins[:0]
         rows: IntArray | slice = origins
         if origins[-1] - origins[0] == origins.size - 1:
             rows = slice(origins[0], origins[-1] + 1)
@@ -79,7 +91,11 @@ class Batch:
         far_out = text_where(marks == FAR, FAR_OUT)
         messages = join_messages(fits.messages, forecast.note, beyond, far_out)
         outcome.label_many(index, rows, fits.specs, messages)
-        return origins.compress(marks != NOT_FINITE)
+        is_done = marks != NOT_FINITE
+        if self.task.wants_residuals and fits.residuals is not None:
+            numbers = (self.task.numbers.start + origins).tolist()
+            outcome.residuals.update(compress(zip(numbers, fits.residuals(), strict=True), is_done))
+        return origins.compress(is_done)
 
 
 def portions(whole: Batch, models: list[Model]) -> Iterator[Batch]:

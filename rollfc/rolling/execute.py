@@ -8,22 +8,31 @@ from functools import lru_cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from rollfc.common.arrays import BoolArray
+from rollfc.common.arrays import BoolArray, IntArray
 from rollfc.common.errors import InputError
 from rollfc.models.across.members import made_members
 from rollfc.models.benchmarks import Benchmark
-from rollfc.models.family import is_batched, is_built_in
+from rollfc.models.family import is_built_in
 from rollfc.models.messages import FAR_OUT, join_messages, text_where
 from rollfc.models.protocol import Model
-from rollfc.models.sharing import metered
+from rollfc.models.sharing import forgetting_afterwards, metered
 from rollfc.models.windows import FAR, NOT_FINITE
 from rollfc.rolling import fit_warnings
-from rollfc.rolling.batches import Batch, portions
+from rollfc.rolling.batches import Batch, goes_in_batches, portions
 from rollfc.rolling.fitter import Fitter
 from rollfc.rolling.outcome import FAILED, FALLBACK, MEAN, OK, SKIPPED, STATUS, Outcome
 from rollfc.rolling.task import Task
 
 FitKey = tuple[int, int]  # A model and an origin of the task.
+
+
+def _origins_for_batches(task: Task, is_done: BoolArray) -> IntArray:
+    """Return the origins that are left. A window with gaps gives its residuals only by itself."""
+    origins = np.flatnonzero(~task.origins.skipped & ~is_done)
+    if task.wants_residuals and origins.size:
+        windows = Batch(task, origins).windows
+        return origins.compress(windows.counts == windows.lengths)
+    return origins
 
 
 def _run_batches(
@@ -39,9 +48,12 @@ def _run_batches(
     # Models that have the same origins left share their batches, and so their inner fits.
     by_origins: dict[bytes, dict[int, Model]] = {}
     for index, model in enumerate(task.models.values()):
-        if is_batched(model) and not (task.levels and model.takes_exog):
+        if goes_in_batches(model, task.settings, task.wants_residuals) and not (
+            task.levels and model.takes_exog
+        ):
             by_origins.setdefault(done[index].tobytes(), {})[index] = model
 
+    @forgetting_afterwards()
     def run(batch: Batch, models: Mapping[int, Model]) -> None:
         for index, model in models.items():
             with metered() as work:
@@ -54,8 +66,9 @@ def _run_batches(
                     errors.append(error)
             outcome.seconds[index] += work.seconds_alone(set())
 
-    for chosen in () if task.settings.samples or task.wants_residuals else by_origins.values():
-        if not (origins := np.flatnonzero(~task.origins.skipped & ~done[min(chosen)])).size:
+    for chosen in by_origins.values():
+        origins = _origins_for_batches(task, done[min(chosen)])
+        if not origins.size:
             continue
         whole = Batch(task, origins)
         # The benchmark methods copy nothing and cannot hang, so they need no portions and no watch.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,6 +13,8 @@ from rollfc.common.arrays import BoolArray, FloatArray, IntArray, TextArray
 from rollfc.models.messages import BEYOND_RANGE, FAR_OUT
 from rollfc.models.protocol import Model
 from rollfc.models.reconciling.distributions import SPREAD_LEVELS, Distributions
+from rollfc.models.reconciling.errors import Errors
+from rollfc.models.reconciling.family import WITH_RESIDUALS
 from rollfc.models.reconciling.forecasts import BaseForecasts
 from rollfc.rolling.across_tasks import SharedCutoffs
 from rollfc.rolling.origins import OneOriginEach, Schedule
@@ -66,8 +68,10 @@ class BaseFits:
         ends[series] = self.ends[series]
         return OneOriginEach(starts, ends, self._estimation_ends, self.settings)
 
-    def fit(self, base: Model, plain_name: str | None, wants_residuals: bool) -> None:
+    def fit(self, base: Model, plain_name: str | None, methods: Collection[str]) -> None:
         """Make the `outcome` that is reconciled, and the `plain` one of a model that is not.
+
+        Of the residuals, only what the `methods` and any paths need is kept.
 
         A name seeds the samples. Those that are reconciled must not depend on the run's other
         models, so they are always drawn under the base model's own name.
@@ -75,8 +79,11 @@ class BaseFits:
         names = [plain_name or base.name]
         if self.settings.samples:
             names = list(dict.fromkeys([base.name, *names]))
-        longest = self._windows.longest if wants_residuals else 0
-        self._residuals = np.full((self.series.size, longest), np.nan)
+        has_paths = self.settings.samples > 0
+        wants_residuals = has_paths or any(method in WITH_RESIDUALS for method in methods)
+        n_times = self._windows.longest if wants_residuals else 0
+        self._errors = Errors(self.series.size, n_times, "mint" in methods, has_paths)
+        self._wants_residuals = wants_residuals
         self.outcome = self._empty_outcome()
         self.plain = None if plain_name is None else self._empty_outcome()
 
@@ -89,7 +96,7 @@ class BaseFits:
         models = dict.fromkeys(names, base)
         schedule = self._schedule(self.series)
         self._fit_all(models, self.settings, schedule, wants_residuals, keep)
-        self._set_aside_doubtful_fits(wants_residuals)
+        self._set_aside_doubtful_fits()
 
     def _empty_outcome(self) -> Outcome:
         return Outcome.empty(range(len(self.panel.ids)), 1, self.settings)
@@ -101,8 +108,7 @@ class BaseFits:
 
     def _keep_residuals(self, made: Outcome) -> None:
         for series, residuals in made.residuals.items():
-            latest = residuals[-self._residuals.shape[1] :]
-            self._residuals[self.places[series], -latest.size :] = latest
+            self._errors.keep(self.places[series], residuals)
             self.has_residuals = True
 
     def texts(self, field: int, series: IntArray) -> TextArray:
@@ -125,20 +131,20 @@ class BaseFits:
         follows_regressor = self._has_phrase(BEYOND_RANGE) & (is_sum | leaves_range)
         return self._has_phrase(FAR_OUT) | follows_regressor
 
-    def _set_aside_doubtful_fits(self, wants_residuals: bool) -> None:
+    def _set_aside_doubtful_fits(self) -> None:
         """Count them as failed, so that any fallback stands in. Then mark the `usable` fits."""
         doubtful = self.series[self._doubtful()]
         fallback = self.settings.fallback
         if doubtful.size and fallback is not None:
-            self._fall_back(fallback, doubtful, wants_residuals)
+            self._fall_back(fallback, doubtful)
         self.outcome.blank(0, self.series[self._doubtful()], FAILED, DOUBTED)
         self.outcome.blank(
             0, self.series[self._windows.overdue_sums(self.hierarchy)], FAILED, OVERDUE
         )
         self.usable = np.isin(self.outcome.labels[STATUS, 0, self.series], (OK, FALLBACK))
 
-    def _fall_back(self, fallback: Model, series: IntArray, wants_residuals: bool) -> None:
-        self._residuals[self.places[series]] = np.nan
+    def _fall_back(self, fallback: Model, series: IntArray) -> None:
+        self._errors.forget(self.places[series])
 
         def keep(made: Outcome) -> None:
             origins = np.flatnonzero(made.labels[STATUS, 0] == OK)
@@ -148,7 +154,7 @@ class BaseFits:
 
         settings = replace(self.settings, on_error="record")
         models = {fallback.name: fallback}
-        self._fit_all(models, settings, self._schedule(series), wants_residuals, keep)
+        self._fit_all(models, settings, self._schedule(series), self._wants_residuals, keep)
 
     @cached_property
     def forecasts(self) -> BaseForecasts:
@@ -156,14 +162,11 @@ class BaseFits:
         means = self.outcome.forecasts[MEAN, 0, self.series]
         pasts = self._windows.pasts(self.hierarchy, means)
         means[~self.usable] = pasts.usual_values[~self.usable, None]
-        residuals = self._residuals
-        residuals[~self.usable] = np.nan
-        has_none = np.isnan(residuals).all(axis=1) & (residuals.size > 0)
-        for place in np.flatnonzero(has_none).tolist():
-            changes = self._windows.changes(place)
-            residuals[place, -changes.size :] = changes
+        lacks_residuals = (~self.usable | (self._errors.counts == 0)) & self._wants_residuals
+        for place in np.flatnonzero(lacks_residuals).tolist():
+            self._errors.keep(place, self._windows.changes(place))
         gap = self.settings.gap
-        return BaseForecasts(self.hierarchy, means, residuals, self.usable, pasts, gap)
+        return BaseForecasts(self.hierarchy, means, self._errors, self.usable, pasts, gap)
 
     @cached_property
     def quantiles(self) -> Distributions:

@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from rollfc.choosing.counts import are_counts
 from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.common.hierarchy import Hierarchy
 from rollfc.kernels.benchmarks import error_scales
+from rollfc.kernels.residuals import count_faults
 from rollfc.models.reconciling.forecasts import Pasts
 from rollfc.models.windows import Windows
 from rollfc.panel.panel import Panel
@@ -64,15 +64,16 @@ class BaseWindows:
         lowest, highest = self._extremes[:, :, None]
         return np.asarray(~((means >= lowest) & (means <= highest)).all(axis=1))
 
-    def _holds_so_far(self, holds: BoolArray) -> BoolArray:
-        """Tell for each series whether something holds for all its values up to the cutoff."""
-        faults = np.append(np.flatnonzero(~holds & ~np.isnan(self._values)), holds.size)
-        first_faults = faults[np.searchsorted(faults, self._series_starts)]
-        return np.asarray(first_faults >= self._ends)
+    @cached_property
+    def _faults(self) -> IntArray:
+        """How many of each series' values so far are negative, and how many are not whole."""
+        counts = np.empty((2, self._ends.size), dtype=np.int64)
+        count_faults(self._values, self._series_starts, self._ends, counts)
+        return counts
 
     def are_counts(self) -> BoolArray:
         """Mark the series that have had only whole numbers from zero up."""
-        return self._holds_so_far(are_counts(self._values))
+        return np.asarray(~self._faults.any(axis=0))
 
     def overdue_sums(self, hierarchy: Hierarchy) -> BoolArray:
         """Mark the sums that have long had no value, although some of their parts have."""
@@ -88,7 +89,7 @@ class BaseWindows:
         usual_values = np.full(len(means), np.nan)
         for place in np.flatnonzero(self.are_left_by(means)).tolist():
             usual_values[place] = self._mean_of_last_season(place)
-        was_negative = ~self._holds_so_far(self._values >= 0)[hierarchy.bottom]
+        was_negative = self._faults[0, hierarchy.bottom] > 0
         never_negative = ~hierarchy.has_a_part_in(was_negative)
         lowest, highest = self._extremes
         return Pasts(self._usual_changes(), usual_values, lowest, highest, never_negative)

@@ -82,9 +82,8 @@ class ReconcilingJob:
     def _base_fits(self, cutoff: int) -> BaseFits:
         base = next(iter(self.models.values())).base
         plain = (name for name, model in self.models.items() if not isinstance(model, Reconciled))
-        wants_residuals = bool(self._with_residuals or self.settings.samples)
         fits = BaseFits(self.shared, cutoff, self.fit_all)
-        fits.fit(base, next(plain, None), wants_residuals)
+        fits.fit(base, next(plain, None), [model.method for model in self._with_residuals])
         self._check_residuals(fits)
         return fits
 

@@ -11,12 +11,13 @@ import pandas as pd
 from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.models.across.members import models_across_series, with_stand_ins
 from rollfc.models.across.pooled import PooledAR
-from rollfc.models.family import Family, is_batched, is_built_in
+from rollfc.models.family import Family, is_built_in
 from rollfc.models.protocol import Estimate, Model, Window
 from rollfc.models.windows import Engine, Surroundings
 from rollfc.panel.hierarchy.regressors import RegressorsAhead
 from rollfc.panel.panel import Panel
 from rollfc.rolling.across_tasks import AcrossTask, SharedCutoffs
+from rollfc.rolling.batches import goes_in_batches
 from rollfc.rolling.origins import Origins, Schedule, boundaries
 from rollfc.rolling.outcome import Outcome
 from rollfc.rolling.settings import Settings
@@ -29,7 +30,7 @@ TASKS_OF_A_LONG_RUN = 5000
 TASKS_AHEAD = 4
 # A worker has its next task waiting.
 TASKS_PER_WORKER = 2
-MOST_NUMBERS = 1_000_000
+MOST_NUMBERS, MOST_VALUES = 1_000_000, 2_000_000
 UNKNOWN_COST, UNBATCHED_COST, UPDATE_COST = 1e-3, 3e-4, 2e-6
 
 
@@ -149,7 +150,7 @@ class CostedPlan(Plan):
 
     # The seconds that a task spends on each value, whatever its models.
     cost_per_value = 0.0
-    # Residuals come only from fits that are made one by one.
+    # Most models give residuals only from fits that are made one by one.
     wants_residuals = False
 
     def __init__(
@@ -186,8 +187,7 @@ class CostedPlan(Plan):
         cost = model.cost(n, settings.period, settings.engine)
         if isinstance(model, Ready):
             return UPDATE_COST
-        goes_singly = settings.samples or self.wants_residuals or settings.timeout is not None
-        if is_batched(model) and not goes_singly:
+        if goes_in_batches(model, settings, self.wants_residuals) and settings.timeout is None:
             carries = isinstance(model, Family) and model.carries_state(settings.period)
             update = min(cost or 0.0, UPDATE_COST if carries else 1e-7 * n)
             return (cost or 0.0) / between + update * (between > 1)
@@ -251,6 +251,14 @@ class OriginPlan(CostedPlan):
         windows = schedule.typical_windows()
         super().__init__(schedule.counts, windows, models, settings, left, shares)
 
+    def _cut(self, run: range, workers: int, most: int | None, size: float) -> range:
+        """Limit the values of a task too, since it has copies of them and of their times."""
+        offsets = self.panel.offsets
+        first = int(np.searchsorted(self.boundaries, run.start, "right")) - 1
+        end = int(np.searchsorted(offsets, offsets[first] + MOST_VALUES, "right")) - 1
+        n_origins = max(int(self.boundaries[max(end, first + 1)]) - run.start, 1)
+        return super()._cut(run[:n_origins], workers, most, size)
+
     def _task(self, numbers: range) -> Task:
         origins, panel = self.schedule.origins(numbers), self.panel
         first, last = int(origins.estimation_start[0]), int(origins.end[-1])
@@ -258,7 +266,9 @@ class OriginPlan(CostedPlan):
         exog = None
         if panel.exog is not None:
             exog = panel.exog[first : last + self.settings.reach].copy()
-        times = panel.times[first:last] if isinstance(panel.times, pd.DatetimeIndex) else None
+        times = None
+        if panel.row_times.dtype.kind == "M":
+            times = pd.DatetimeIndex(panel.row_times[first:last], copy=False)
         ids = panel.ids[origins.series[0] : origins.series[-1] + 1].tolist()
         exog_names = tuple(panel.ahead.names) if panel.ahead else ()
         task = Task(

@@ -44,10 +44,19 @@ def spread_over_lanes(form: Form, point: Floats, lanes: LaneRow) -> None:
 
 @helper
 def _smooth_simply(
-    y: Floats, n: int, offset: float, scale: float, alpha: float, level: float, squares: float
+    y: Floats,
+    n: int,
+    offset: float,
+    scale: float,
+    alpha: float,
+    level: float,
+    squares: float,
+    forecasts: FloatArray,
 ) -> tuple[float, float]:
     """Return the last level and the sum of squares. Alone, a level needs a third of the time."""
     for t in range(n):
+        if forecasts.size:
+            forecasts[t] = level
         if not math.isnan(y[t]):
             error = (y[t] - offset) / scale - level
             level, squares = fma(alpha, error, level)[0], squares + error * error
@@ -70,22 +79,28 @@ def filter_ets(
     """Run each window through the estimate in row `owners[i]`; a missing value has no error.
 
     Writes the point that carries on after it, the sums of squared errors and of their log
-    Jacobians, and the one-step forecasts if `fitted` has room. A window that extends the one before
-    it goes on from there.
+    Jacobians, and if `fitted` has room, the one-step forecasts of one window after another.
+    Otherwise a window that extends the one before it goes on from there.
     """
     slots = points.shape[1]
     lanes = take_lanes(block, slots)
     seasons, t, phase, squares, logs = lanes_at(lanes, SEASONS), 0, 0, 0.0, 0.0
+    written = 0
     for row in range(owners.size):
         owner, start, end = owners[row], bounds[row, 0], bounds[row, 1]
         form, offset, scale = form_of(forms, owner), units[owner, 0], units[owner, 1]
-        if row == 0 or owner != owners[row - 1] or start != bounds[row - 1, 0] or end < t:
+        extends = row > 0 and owner == owners[row - 1] and start == bounds[row - 1, 0] and end >= t
+        if fitted.size or not extends:
             spread_over_lanes(form, floats_at(points, owner * slots), lanes)
             t, phase, squares, logs = start, 0, 0.0, 0.0
+        forecasts = fitted[written : written + end - start]
+        written += forecasts.size
         rates, level, trend = smoothing_of(lanes), lanes[LEVEL], lanes[TREND]
-        if form.error == ADDITIVE and count_parameters(form) == 2 and not fitted.size:
+        if form.error == ADDITIVE and count_parameters(form) == 2:
             window, alpha = floats_at(values, t), rates.alpha[0]
-            last, squares = _smooth_simply(window, end - t, offset, scale, alpha, level[0], squares)
+            last, squares = _smooth_simply(
+                window, end - t, offset, scale, alpha, level[0], squares, forecasts
+            )
             level, t = splat(last), end
         while t < end:
             mean = expect(form, rates, level, trend, seasons[phase])[0]
@@ -96,7 +111,7 @@ def filter_ets(
                 squares += ((y - mean) / mean) ** 2
                 logs += math.log(abs(mean))
             if fitted.size:
-                fitted[t - start] = mean
+                forecasts[t - start] = mean
             level, trend, seasons[phase] = observe(
                 form, rates, level, trend, seasons[phase], splat(y)
             )

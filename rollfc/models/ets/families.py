@@ -72,6 +72,9 @@ class ETS(Family):
     def cost(self, n: float, period: int, engine: Engine) -> float:
         return _cost(n, ets_form.parse_form(self.form, period).period, engine, 3)
 
+    def gives_residuals(self, period: int) -> bool:
+        return True
+
     def candidates(self, windows: Windows) -> tuple[Form]:
         """The one form, if every window can take it."""
         form = ets_form.parse_form(self.form, windows.period)
@@ -150,6 +153,9 @@ class AutoETS(Family):
 
     def cost(self, n: float, period: int, engine: Engine) -> float:
         return _cost(n, 1 if self._is_decomposed(period) else period, engine, 12)
+
+    def gives_residuals(self, period: int) -> bool:
+        return not self._is_decomposed(period)
 
     def carries_state(self, period: int) -> bool:
         return not self._is_decomposed(period)

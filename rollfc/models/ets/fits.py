@@ -176,6 +176,18 @@ def _forecast(
     return interleaved([(rows, make(rows)) for rows, make in kinds if rows.size], horizon)
 
 
+def _residuals(windows: Windows, owners: IntArray, estimates: EtsEstimates) -> list[FloatArray]:
+    """Return each window's values less their one-step forecasts."""
+    ends = np.cumsum(windows.lengths)
+    fitted = np.empty(ends[-1])
+    _filter(windows, owners, estimates, fitted)
+    residuals = np.split(fitted, ends[:-1])
+    units, bounds = estimates.units[owners].tolist(), windows.bounds.tolist()
+    for row, (offset, scale), (start, end) in zip(residuals, units, bounds, strict=True):
+        np.subtract(windows.values[start:end], offset + scale * row, out=row)
+    return residuals
+
+
 def _describe(windows: Windows, owners: IntArray, estimates: EtsEstimates, sigma: float) -> Details:
     owner, fitted = owners[0], np.empty(windows.longest)
     _filter(windows, owners, estimates, fitted)
@@ -241,4 +253,5 @@ def ets_fits(
         loglik,
         aicc(loglik, size + 1, n),
         join_messages(windows.gap_notes(), texts_at(estimates.messages, owners)),
+        lambda: _residuals(windows, owners, estimates),
     )

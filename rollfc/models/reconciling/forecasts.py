@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from rollfc.common.arrays import BoolArray, FloatArray
 from rollfc.common.hierarchy import Hierarchy
+from rollfc.models.reconciling.errors import Errors
 from rollfc.models.reconciling.family import WITH_RESIDUALS
-from rollfc.models.reconciling.projection import Errors, Projection, top_down
+from rollfc.models.reconciling.projection import Projection, top_down
 
 # A move of more than so many of a series' usual errors is far beyond its own uncertainty.
 FAR_MOVE = 4.0
@@ -55,20 +55,16 @@ class Pasts(NamedTuple):
 class BaseForecasts:
     """The base model at one cutoff. Arrays have a row for each series of the `hierarchy`.
 
-    `means` are by step, after any `gap`, and `residuals` by time. Where a fit is not `usable`, they
-    are a stand-in's.
+    `means` are by step, after any `gap`. Where a fit is not `usable`, they and the `errors` are a
+    stand-in's.
     """
 
     hierarchy: Hierarchy
     means: FloatArray
-    residuals: FloatArray
+    errors: Errors
     usable: BoolArray
     pasts: Pasts
     gap: int = 0
-
-    @cached_property
-    def errors(self) -> Errors:
-        return Errors.of(self.residuals)
 
     def _far_moves(self, method: str) -> FloatArray:
         """Return the least move that is far, by series and step.

@@ -17,11 +17,9 @@ from rollfc.models.distributions import (
     standard_quantiles,
 )
 from rollfc.models.reconciling.distributions import SDS_BETWEEN_LEVELS, Distributions
+from rollfc.models.reconciling.errors import Errors
 from rollfc.models.reconciling.forecasts import BaseForecasts
-from rollfc.models.reconciling.projection import Errors
 
-# The dependence between the series is that of so many of the latest residuals.
-LATEST_RESIDUALS = 200
 # Series are ordered in blocks whose arrays have at most so many numbers, which take 32 MB.
 NUMBERS_AT_A_TIME = 2**22
 # With fewer paths than steps, the correlations of the steps need this much to have a factor.
@@ -38,7 +36,7 @@ def _normal_scores(values: FloatArray) -> FloatArray:
 
 def _loadings(residuals: FloatArray) -> FloatArray:
     """Return a row for each series, whose products are the correlations of the residuals' ranks."""
-    scores = _normal_scores(residuals[:, -LATEST_RESIDUALS:])
+    scores = _normal_scores(residuals[:, ~np.isnan(residuals).all(axis=0)])
     # Ties, as the many zeros of slow movers give, leave the scores off centre.
     counts = np.maximum(np.sum(~np.isnan(scores), axis=1, keepdims=True), 1)
     shapes = Errors.of(scores - np.nansum(scores, axis=1, keepdims=True) / counts).shapes
@@ -192,7 +190,7 @@ def coherent_paths(
         paths[block] = _moved_draws(samples[bottom[block]], bottom[block], own, reconciled, rng)
         _stop_at_zero(paths[block], base.pasts.never_negative[bottom[block]])
 
-    shocks = _shocks_like(base.residuals[bottom], n_steps * n_paths, rng)
+    shocks = _shocks_like(base.errors.latest[bottom], n_steps * n_paths, rng)
     sds = _over_the_steps(np.concatenate([paths[block].std(axis=2) for block in blocks]))
     wanted_sds = _over_the_steps(_wanted_sds(samples, own, reconciled))
     _loosen_shocks(shocks, sds, wanted_sds[base.hierarchy.ancestors[0, 0]], rng)

@@ -2,59 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 
 from rollfc.common.arrays import BoolArray, FloatArray
 from rollfc.common.hierarchy import Hierarchy
+from rollfc.common.pieces import pieces
+from rollfc.models.reconciling.errors import Errors
 
 # A weight is at least this share of the bottom series' mean weight, whatever the units.
 LEAST_WEIGHT = 1e-12
-# Without any shrinkage, two series that are the same would make the covariance singular.
-LEAST_SHRINKAGE = 1e-6
-ROWS_AT_A_TIME = 1024
-
-
-@dataclass(frozen=True, eq=False)
-class Errors:
-    """Residuals as their mean squares, and `shapes` of unit length, by series and time.
-
-    The products of the shapes are the correlations, not centred. A missing residual is zero there.
-    """
-
-    variances: FloatArray
-    shapes: FloatArray
-
-    @classmethod
-    def of(cls, residuals: FloatArray) -> Errors:
-        is_missing = np.isnan(residuals)
-        times, counts = ~is_missing.all(axis=0), residuals.shape[1] - is_missing.sum(axis=1)
-        shapes = residuals.compress(times, axis=1)
-        shapes[is_missing.compress(times, axis=1)] = 0.0
-        squares = np.einsum("it,it->i", shapes, shapes)
-        shapes /= np.sqrt(np.where(squares > 0, squares, 1.0))[:, None]
-        return cls(squares / np.maximum(counts, 1), shapes)
-
-    def shrinkage(self) -> float:
-        """Return the weight of the diagonal that Schafer and Strimmer's rule gives."""
-        n_times, products = self.shapes.shape[1], self.shapes.T @ self.shapes
-        blocks = np.split(self.shapes, range(ROWS_AT_A_TIME, len(self.shapes), ROWS_AT_A_TIME))
-        fourth_powers = sum(np.sum(np.square(np.square(block))) for block in blocks)
-        squared_correlations = np.sum(products**2) - np.count_nonzero(self.variances)
-        noise = n_times * (np.sum(np.diag(products) ** 2) - fourth_powers) - squared_correlations
-        if n_times < 2 or squared_correlations <= 0:
-            return 1.0
-        return float(np.clip(noise / ((n_times - 1) * squared_correlations), LEAST_SHRINKAGE, 1))
+# The sums' residuals are solved for in so many parts, of which only one is in memory.
+PARTS_OF_THE_TIMES, FEWEST_TIMES_IN_A_PART = 16, 32
 
 
 class Projection:
     """Moves forecasts by W C' (C W C')^-1 C, where C gives each sum less its parts.
 
     W is diag(weights), or with `errors` their covariance shrunk towards it. Then C W C' is a sparse
-    matrix plus one of low rank, to which Woodbury's identity applies. Only the sums that are `used`
-    have a say.
+    matrix A plus L L', where L has a row for each sum and a column for each time. Only the sums
+    that are `used` have a say.
     """
 
     def __init__(
@@ -65,7 +34,6 @@ class Projection:
         errors: Errors | None = None,
     ) -> None:
         from scipy import sparse
-        from scipy.sparse.linalg import splu
 
         self._bottom = bottom = hierarchy.bottom
         sums = hierarchy.sums[used[hierarchy.sums]]
@@ -75,32 +43,52 @@ class Projection:
         self._gaps = identity[sums] - hierarchy.summing[sums] @ identity[bottom]
         usual = weights[bottom].mean() or weights.max() or 1.0
         weights = np.maximum(weights / usual, LEAST_WEIGHT)
-        shrinkage = 1.0 if errors is None else errors.shrinkage()
+        shrinkage = 1.0 if errors is None else errors.shrinkage
         self._diagonal, self._scales = shrinkage * weights, np.sqrt((1 - shrinkage) * weights)
         self._shapes = None if errors is None or shrinkage == 1 else errors.shapes
-        if not sums.size:
-            return
+
+    def _solve(self, gaps: FloatArray) -> tuple[FloatArray, FloatArray | None]:
+        """Return the multipliers (C W C')^-1 gaps, and L' times them if there is an L."""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
         of_gaps = sparse.csc_matrix(self._gaps.multiply(self._diagonal) @ self._gaps.T)
-        self._solve = splu(of_gaps, permc_spec="NATURAL", diag_pivot_thresh=0.0).solve
-        if self._shapes is not None:
-            low_rank = sparse.csr_array(self._gaps.multiply(self._scales)) @ self._shapes
-            self._solved = self._solve(low_rank)
-            self._capacitance = np.eye(low_rank.shape[1]) + low_rank.T @ self._solved
+        solve = splu(of_gaps, permc_spec="NATURAL", diag_pivot_thresh=0.0).solve
+        if self._shapes is None:
+            return solve(gaps), None
+        low_rank = sparse.csr_array(self._gaps.multiply(self._scales)) @ self._shapes
+        n_sums, n_times = low_rank.shape
+        # Woodbury's identity, in whichever of its two forms has the smaller dense matrix.
+        if n_sums < n_times:
+            dense = np.eye(n_sums) + solve(low_rank @ low_rank.T)
+            multipliers = np.linalg.solve(dense, solve(gaps))
+            return multipliers, low_rank.T @ multipliers
+        shared = _solve_capacitance(solve, low_rank, low_rank.T @ solve(gaps))
+        return solve(gaps - low_rank @ shared), shared
 
     def bottom_of(self, base: FloatArray) -> FloatArray:
         """Return the bottom series' forecasts, from those of all series in rows."""
         if not self._gaps.shape[0]:
             return base[self._bottom]
-        gaps = self._gaps @ base
-        multipliers = self._solve(gaps)
-        if self._shapes is None:
-            return np.asarray(
-                (base - self._diagonal[:, None] * (self._gaps.T @ multipliers))[self._bottom]
-            )
-        shared = np.linalg.solve(self._capacitance, self._solved.T @ gaps)
-        pulls = self._gaps.T @ (multipliers - self._solved @ shared)
-        moves = self._diagonal[:, None] * pulls + self._scales[:, None] * (self._shapes @ shared)
+        multipliers, shared = self._solve(self._gaps @ base)
+        moves = self._diagonal[:, None] * (self._gaps.T @ multipliers)
+        if self._shapes is not None and shared is not None:
+            moves += self._scales[:, None] * (self._shapes @ shared)
         return np.asarray((base - moves)[self._bottom])
+
+
+def _solve_capacitance(
+    solve: Callable[[FloatArray], FloatArray], low_rank: FloatArray, right: FloatArray
+) -> FloatArray:
+    """Return (I + L' A^-1 L)^-1 right. That matrix is symmetric, so only half of it is made."""
+    from scipy.linalg import cho_factor, cho_solve
+
+    n_times = low_rank.shape[1]
+    lower = np.zeros((n_times, n_times), order="F")
+    for times in pieces(n_times, max(n_times // PARTS_OF_THE_TIMES, FEWEST_TIMES_IN_A_PART)):
+        lower[times.start :, times] = low_rank[:, times.start :].T @ solve(low_rank[:, times])
+    lower[np.diag_indices(n_times)] += 1.0
+    return np.asarray(cho_solve(cho_factor(lower, lower=True, overwrite_a=True), right))
 
 
 def _scaled_to(
