@@ -14,6 +14,7 @@ from rollfc.comparison.leads import Levels
 from rollfc.comparison.paired_tests import sign_flip_pvalue
 from rollfc.comparison.unit_sums import UnitSums
 from rollfc.comparison.units import Units
+from rollfc.kernels.all_pairs import find_largest_gaps
 
 # A p-value that rests on fewer flips than this is too coarse to be adjusted for many pairs.
 FEW_FLIPS = 10
@@ -34,12 +35,17 @@ class EqualModels:
     """
 
     def __init__(self, totals: FloatArray, spreads: FloatArray) -> None:
-        self.totals = totals
+        self.totals = np.ascontiguousarray(totals)
         self.spreads = spreads
+        self._least_spreads = spreads.min(
+            axis=1, initial=np.inf, where=~np.eye(len(spreads), dtype=bool)
+        )
 
     @classmethod
     def simulate(cls, influences: FloatArray, n_draws: int, seed: int) -> "EqualModels":
         """Draw normal totals with the covariance that the units' `influences` show."""
+        from scipy.linalg.blas import dtrmm
+
         n_units, n_models = influences.shape
         centred = influences - influences.mean(axis=1, keepdims=True)
         covariance = centred.T @ centred
@@ -47,17 +53,17 @@ class EqualModels:
         covariance += np.eye(n_models) * (np.trace(covariance) / n_units or 1.0)
         normal = np.random.default_rng(seed).standard_normal((n_draws, n_models))
         variances = np.add.outer(np.diag(covariance), np.diag(covariance)) - 2 * covariance
-        totals = normal @ np.linalg.cholesky(covariance).T
+        factor = np.linalg.cholesky(covariance)
+        totals = dtrmm(1.0, factor, normal.T, lower=True, overwrite_b=True).T
         return cls(totals, np.sqrt(variances + np.eye(n_models)))
 
     def largest_gaps(self, models: Sequence[int]) -> FloatArray:
         """Return, for each draw, the largest standardised gap between any two of `models`."""
-        totals = np.ascontiguousarray(self.totals[:, models].T)
-        spreads = self.spreads[np.ix_(models, models)]
-        largest = np.zeros(len(self.totals))
-        for first in range(1, len(models)):
-            gaps = np.abs(totals[first] - totals[:first]) / spreads[first, :first, None]
-            largest = np.maximum(largest, gaps.max(axis=0))
+        chosen, largest = np.array(models, dtype=np.int64), np.empty(len(self.totals))
+        candidates = np.empty((2, chosen.size), dtype=np.int64)
+        find_largest_gaps(
+            self.totals, chosen, self.spreads, self._least_spreads, candidates, largest
+        )
         return largest
 
 
@@ -79,5 +85,5 @@ def allow_for_all_pairs(
             pvalues[model] = _small_flip_pvalue(by_unit[:, model] - by_unit[:, leader])
     equal_models = EqualModels.simulate(Levels.of(sums, units).influences, n_draws, seed=0)
     largest = equal_models.largest_gaps(range(pvalues.size))
-    n_extreme = (largest >= normal_deviates(pvalues)[:, None]).sum(axis=1)
+    n_extreme = n_draws - np.searchsorted(np.sort(largest), normal_deviates(pvalues))
     return np.asarray(np.maximum(pvalues, (1 + n_extreme) / (1 + n_draws)))

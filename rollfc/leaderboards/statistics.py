@@ -1,5 +1,7 @@
 """Skill and win rate over tasks, as in fev (Shchur and others 2025), with their intervals."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -26,11 +28,23 @@ def _resampled_weights(n_tasks: int) -> FloatArray:
     return counts / (n_tasks if n_tasks > 1 else np.nan)
 
 
+def _interval(resampled: FloatArray, measure: Callable[[FloatArray], FloatArray]) -> FloatArray:
+    """Return the two quantiles of a rising or falling `measure` of each row's resampled means.
+
+    Only the values on either side of each quantile are measured.
+    """
+    resampled.sort(axis=1)
+    places = np.array(INTERVAL) * (RESAMPLES - 1)
+    below = places.astype(np.int64)
+    lower, upper = measure(resampled[:, below]), measure(resampled[:, below + 1])
+    return np.sort(lower + (places - below) * (upper - lower), axis=1).T
+
+
 def _summary(ratios: FloatArray, wins: FloatArray, weights: FloatArray) -> dict[str, FloatArray]:
     """Both arrays have a row for each task."""
     logs = np.log(ratios)
-    skill_lower, skill_upper = np.quantile(1 - np.exp(weights @ logs), INTERVAL, axis=0)
-    win_rate_lower, win_rate_upper = np.quantile(weights @ wins, INTERVAL, axis=0)
+    skill_lower, skill_upper = _interval(logs.T @ weights.T, lambda means: 1 - np.exp(means))
+    win_rate_lower, win_rate_upper = _interval(wins.T @ weights.T, lambda means: means)
     return {
         "skill": 1 - np.exp(logs.mean(axis=0)),
         "skill_lower": skill_lower,

@@ -1,5 +1,7 @@
 """Signs that series are no independent pieces of evidence: they are copies, or move together."""
 
+from functools import cached_property
+
 import numpy as np
 
 from rollfc.common.arrays import FloatArray
@@ -47,8 +49,8 @@ class Movements:
     def __init__(self) -> None:
         self._timelines: list[Timeline] = []
         self._summed_moves: list[FloatArray] = []
-        self._products: list[FloatArray] = []
-        self._lagged_products: list[FloatArray] = []
+        # By model and model. They grow from a single zero to that shape with the first chunk.
+        self._products = self._lagged_products = np.zeros((1, 1))
 
     def add(self, scores: FloatArray, rows: RowUnits, weights: FloatArray, sums: UnitSums) -> None:
         """Take in a chunk of whole series, whose totals are `sums`."""
@@ -68,9 +70,18 @@ class Movements:
         self._timelines.append(rows.timeline)
         self._summed_moves.append(model_sums(moves, origins, np.ones(len(moves))))
         same_series = np.diff(series)[:, None] == 0
-        with np.errstate(over="ignore"):  # A runaway forecast's squared error is squared again.
-            self._products.append(moves.T @ moves)
-            self._lagged_products.append((moves[1:] * same_series).T @ moves[:-1])
+        # A runaway forecast's squared error is squared again.
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._products = self._products + moves.T @ moves
+            self._lagged_products = self._lagged_products + (moves[1:] * same_series).T @ moves[:-1]
+
+    @cached_property
+    def _moves_of_the_sum(self) -> FloatArray | None:
+        """By origin and model, once all chunks are in. It is None if a forecast ran away."""
+        if not np.isfinite(self._products).all():
+            return None
+        _, origins = Timeline.merge(self._timelines)
+        return sum_rows(np.concatenate(self._summed_moves), origins)
 
     def inflation(self, sums: UnitSums, first: int, second: int) -> float:
         """Return how many times more the gap of two models varies than independent series allow.
@@ -79,19 +90,17 @@ class Movements:
         """
         from scipy.special import chdtri
 
-        contrast = np.zeros(sums.by_series.shape[1])
-        contrast[[first, second]] = 1, -1
-        if not np.isfinite(self._products).all():
+        if self._moves_of_the_sum is None:
             return 1.0
-        _, origins = Timeline.merge(self._timelines)
-        summed_moves = sum_rows(np.concatenate(self._summed_moves), origins) @ contrast
-        if_independent = contrast @ np.sum(self._products, axis=0) @ contrast
+        pair, contrast = [first, second], np.array([1.0, -1.0])
+        summed_moves = self._moves_of_the_sum[:, pair] @ contrast
+        if_independent = contrast @ self._products[np.ix_(pair, pair)] @ contrast
         n_origins = effective_number(sums.origin_counts)
-        rounding = (1e-9 * np.abs(sums.by_series[:, [first, second]]).max()) ** 2
+        rounding = (1e-9 * np.abs(sums.by_series[:, pair]).max()) ** 2
         if n_origins < 1.5 or if_independent <= rounding:
             return 1.0
         # Persistent sequences seem to move together by chance more often (Bartlett 1935).
-        lagged = contrast @ np.sum(self._lagged_products, axis=0) @ contrast
+        lagged = contrast @ self._lagged_products[np.ix_(pair, pair)] @ contrast
         persistence = np.clip(lagged / if_independent + 1 / n_origins, 0, 1) ** 2
         dof = max((n_origins - 1) * (1 - persistence) / (1 + persistence), 1)
         ratio = float(summed_moves @ summed_moves / if_independent)

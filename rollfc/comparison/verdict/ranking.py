@@ -11,11 +11,12 @@ from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import counted
 from rollfc.common.test_result import SIGNIFICANCE
 from rollfc.comparison.largest_gap import allow_for_all_pairs
-from rollfc.comparison.leads import Lead, are_level
+from rollfc.comparison.leads import ROUNDING, Lead, are_level
 from rollfc.comparison.mean_ranks import MeanRanks
 from rollfc.comparison.unit_sums import UnitSums
 from rollfc.comparison.units import Units, effective_number
 from rollfc.comparison.verdict.judgement import Judgement
+from rollfc.kernels.all_pairs import rank_with_ties
 
 PERMUTATIONS = 9999
 CONFIDENCE = 0.95
@@ -56,9 +57,8 @@ def gains_over(sums: UnitSums, leader: int, rival: int) -> FloatArray:
 
 def _ranks_within_series(by_series: FloatArray) -> FloatArray:
     """Models that are level share their ranks."""
-    ranks = np.full(by_series.shape, 0.5)
-    for other in by_series.T[:, :, None]:
-        ranks += np.where(are_level(by_series, other), 0.5, other < by_series)
+    ranks = np.empty(by_series.shape)
+    rank_with_ties(np.ascontiguousarray(by_series), ROUNDING, ranks)
     return ranks
 
 

@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Iterator
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from rollfc.common.arrays import FloatArray
 from rollfc.common.test_result import SIGNIFICANCE
-from rollfc.comparison.leads import are_level
+from rollfc.comparison.leads import ROUNDING, are_level
 from rollfc.comparison.unit_sums import UnitSums
 from rollfc.comparison.verdict.judgement import Judgement, caps_series
-from rollfc.comparison.verdict.rules import capping_weights
+from rollfc.comparison.verdict.rules import LARGEST_MULTIPLE
+from rollfc.kernels.all_pairs import NOT_REVERSED, REVERSED_BY_MISSING, mark_reversed_pairs
 
 FEWEST_ORIGINS = 6
 FEWEST_LATEST = 2
@@ -32,18 +32,26 @@ def reversed_pairs(judgement: Judgement) -> Iterator[ReversedPair]:
     is_capped = caps_series(judgement.judging, judgement.measure)
     if len(judgement.order) < 3 or not (is_capped or standings.partly_shared):
         return
-    for ahead, behind in combinations(judgement.order, 2):
-        totals = sums.by_series[:, [ahead, behind]]
-        counts = sums.series_counts.copy()
-        for more in standings.partly_shared:
-            totals[more.series] += more.totals[:, [ahead, behind], [behind, ahead]]
-            counts[more.series] += more.counts[:, ahead, behind]
-        weights = capping_weights(totals.sum(axis=1), counts) if is_capped else np.ones(counts.size)
-        total_ahead, total_behind = weights @ totals
-        if total_behind < total_ahead and not are_level(total_ahead, total_behind):
-            names = standings.terms.ranked
-            has_more_forecasts = bool((counts != sums.series_counts).any())
-            yield ReversedPair(names[behind], names[ahead], has_more_forecasts)
+    order, n_models = np.array(judgement.order), len(judgement.order)
+    more, none = standings.partly_shared, np.empty((0, n_models, n_models))
+    marks = np.full((n_models, n_models), NOT_REVERSED)
+    mark_reversed_pairs(
+        np.ascontiguousarray(sums.by_series.T),
+        sums.series_counts,
+        order,
+        np.concatenate([np.empty(0, dtype=np.int64), *(chunk.series for chunk in more)]),
+        np.concatenate([none, *(chunk.totals for chunk in more)]),
+        np.concatenate([none, *(chunk.counts for chunk in more)]),
+        float(LARGEST_MULTIPLE) if is_capped else math.inf,
+        ROUNDING,
+        np.empty((4, sums.series_counts.size)),
+        marks,
+    )
+    names = [standings.terms.ranked[place] for place in judgement.order]
+    for ahead, behind in np.argwhere(marks).tolist():
+        yield ReversedPair(
+            names[behind], names[ahead], bool(marks[ahead, behind] == REVERSED_BY_MISSING)
+        )
 
 
 class LateReversal(NamedTuple):
