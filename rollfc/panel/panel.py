@@ -281,10 +281,11 @@ class Panel:
         cells = self.source.id_cells
         return cells if cells.columns.empty else cells.iloc[series]
 
-    def to_frame(self) -> pd.DataFrame:
-        ids = pd.Categorical.from_codes(
-            np.arange(len(self.ids), dtype=np.int32).repeat(self.lengths), self.ids
-        )
+    def to_frame(self, as_categories: bool = True) -> pd.DataFrame:
+        """Return the long table. The series' names are categories, or else of their own type."""
+        names = pd.CategoricalIndex(self.ids, self.ids) if as_categories else self.ids
+        # With the type given, pandas need not look through the names to find it.
+        ids = pd.Series(names.array.repeat(self.lengths), dtype=names.dtype, copy=False)
         return pd.DataFrame(
             {"unique_id": ids, "ds": self.times.array, "y": self.values}, copy=False
         )

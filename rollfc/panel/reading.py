@@ -296,10 +296,7 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
     keys = list(map(str, reader.parts.keys.columns))
     n_absent = reader.regular.added if reader.options.absent == "missing" else 0
     del reader  # Its codes take more memory than the frame will add.
-    frame = panel.to_frame()
-    if len(frame) <= MOST_ROWS_OF_TEXT:
-        names = pd.Series(panel.ids.array.take(frame["unique_id"].cat.codes), copy=False)
-        frame["unique_id"] = names
+    frame = panel.to_frame(as_categories=panel.values.size > MOST_ROWS_OF_TEXT)
     if panel.source.options.holidays is not None and panel.exog is not None:
         further_columns = _add_holidays(frame, panel, further_columns)
     for name, column in further_columns.items():
