@@ -55,9 +55,25 @@ class _Submissions:
         self._client = client
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.futures: set[Any] = set()
-        self._had_workers = count_threads(client) > 0
+        self._threads = count_threads(client)
+        self._counted_at = time.monotonic()
+        self._had_workers = self._threads > 0
         if not self._had_workers and client not in _deserted:
             logging.getLogger("rollfc").warning("Waiting for the cluster's first worker.")
+
+    def threads(self) -> int:
+        """Return the workers' threads. The scheduler is asked only once in a while."""
+        if time.monotonic() - self._counted_at > POLLING:
+            self._threads = count_threads(self._client)
+            self._counted_at = time.monotonic()
+        return self._threads
+
+    def results(self, futures: list[Any]) -> Iterator[Any]:
+        """Fetch the results that are there in one request, and then raise any task's error."""
+        succeeded = [future for future in futures if future.status == "finished"]
+        others = [future for future in futures if future not in succeeded]
+        yield from self._client.gather(succeeded)
+        yield from (future.result() for future in others)
 
     def submit(self, call: Callable[[], Any]) -> None:
         future = self._client.submit(call, pure=False)
@@ -180,7 +196,7 @@ def on_cluster(plan: Plan, workers: int, isolated: bool) -> Generator[Result, No
     with _large_models_on_workers(client, plan.models):
         try:
             while plan.left or submissions.futures:
-                threads = max(count_threads(client), workers)
+                threads = max(submissions.threads(), workers)
                 most = TASKS_PER_WORKER * threads + CLUSTER_BACKLOG
                 while plan.left and len(submissions.futures) < most:
                     parcel = Parcel(plan.next_task(threads), isolated)
@@ -189,7 +205,7 @@ def on_cluster(plan: Plan, workers: int, isolated: bool) -> Generator[Result, No
                         _WatchedParcel(parcel, run, n_submitted) if is_watched else parcel
                     )
                 if finished := submissions.finished():
-                    yield from (future.result() for future in finished)
+                    yield from submissions.results(finished)
                 else:
                     submissions.cancel()
                     yield from _without_the_cluster(plan, client)
