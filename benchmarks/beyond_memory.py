@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -49,16 +49,28 @@ peak = next(int(line.split()[1]) for line in open("/proc/self/status") if line.s
 print((1024 * peak - before) / rows)
 """
 ON_A_CLUSTER = """
-import json, sys, time, joblib, distributed, rollfc as rf
+import json, sys, time, joblib, distributed, numpy as np, rollfc as rf
 with distributed.Client(sys.argv[3]) as client, joblib.parallel_config(backend="dask"):
     models = [rf.SeasonalNaive(), rf.Mean()]
     def cpu():
         workers = sum(client.run(time.process_time).values())
-        return time.process_time(), workers, client.run_on_scheduler(time.process_time)
+        scheduler = client.run_on_scheduler(time.process_time)
+        return np.array([time.process_time(), workers, scheduler, time.perf_counter()])
     rf.backtest([1, 2, 3], models, n_jobs=1)
     before = cpu()
     rf.backtest(sys.argv[1], models, 7, n_origins=4, step=7, out=sys.argv[2])
-    print(json.dumps([after - start for after, start in zip(cpu(), before)]))
+    caller, workers, scheduler, seconds = cpu() - before
+    before = cpu()
+    time.sleep(seconds / 4)
+    *_, idling, waited = cpu() - before
+    print(json.dumps([caller, workers, scheduler, idling * seconds / waited]))
+"""
+CLUSTER = """
+import sys, distributed
+options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
+with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+    print(cluster.scheduler_address, flush=True)
+    sys.stdin.read()
 """
 
 
@@ -159,28 +171,43 @@ def one_more_origin() -> Iterator[Row]:
         }
 
 
+@contextmanager
+def _cluster() -> Iterator[str]:
+    """Start two Dask workers and their scheduler, and yield its address.
+
+    The scheduler has its own process. In this one, it would be charged for watching the memory.
+    """
+    peer("distributed")
+    pipe = subprocess.PIPE
+    with subprocess.Popen([sys.executable, "-c", CLUSTER], stdin=pipe, stdout=pipe) as process:
+        yield process.stdout.readline().decode().strip()
+
+
 def on_a_cluster() -> Iterator[Row]:
-    """15,000 series in monthly files on two Dask processes: the caller's CPU time and memory"""
-    cluster = peer("distributed").LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=60
-    )
-    with cluster, tempfile.TemporaryDirectory() as name:
+    """15,000 series in monthly files on two Dask processes: who spends the CPU time"""
+    with _cluster() as address, tempfile.TemporaryDirectory() as name:
         lengths, out = (len(DAYS) // 2, 2 * len(DAYS)), Path(name) / "run"
         days = pd.date_range(DAYS[0], periods=lengths[1], unit="us")
-        folders = [
-            _in_monthly_files(Path(name) / str(n), sized(15_000, 20), days[:n]) for n in lengths
-        ]
-        measured = np.empty((ROUNDS, 2, 4))
+        n_series = sized(15_000, 20)
+        folders = [_in_monthly_files(Path(name) / str(n), n_series, days[:n]) for n in lengths]
+        measured = np.empty((ROUNDS, 2, 5))
         for turn, size in np.ndindex(ROUNDS, 2):
-            _, peak, printed = _run(ON_A_CLUSTER, folders[size], out, cluster.scheduler_address)
+            _, peak, printed = _run(ON_A_CLUSTER, folders[size], out, address)
             measured[turn, size] = *json.loads(printed), peak
             shutil.rmtree(out)
-    for size, length in enumerate(lengths):
-        caller, workers, scheduler, peak = measured[:, size].T
+    millions = n_series * np.array(lengths) / 1e6
+    further = (measured[:, 1] - measured[:, 0]) / (millions[1] - millions[0])
+    for rows, figures in (
+        *zip(millions, measured.swapaxes(0, 1), strict=True),
+        ("1 more", further),
+    ):
+        caller, workers, scheduler, idling, peak = figures.T
         yield {
-            "days": length,
+            "million rows": rows,
+            "workers, s": median_and_range(workers),
             "caller, s": median_and_range(caller),
             "caller's share, %": median_and_range(100 * caller / (caller + workers)),
-            "scheduler, s": median_and_range(scheduler),
+            "scheduler / workers": median_and_range(scheduler / workers),
+            "the same without its idling": median_and_range((scheduler - idling) / workers),
             "caller's GB": median_and_range(peak),
         }

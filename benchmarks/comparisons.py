@@ -1,18 +1,20 @@
 """The speed of Murphy diagrams, decompositions, tests and tournaments: one core, CPU time."""
 
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 import rollfc as rf
 from benchmarks.common import (
     BENCHMARK_METHODS,
     Row,
     alternating,
+    daily_sales,
     main,
     median_and_range,
     peer,
@@ -137,6 +139,36 @@ def tournaments() -> Iterator[Row]:
         }
 
 
+def _leaderboard_of(n_models: int) -> Callable[[], str]:
+    rng, n_tasks = np.random.default_rng(0), 100
+    scores = np.exp(rng.normal(0, 0.2, (n_tasks, n_models)) + rng.normal(0, 0.1, n_models))
+    names = [f"task {i}" for i in range(n_tasks)], [f"model {i}" for i in range(n_models)]
+    keys = pd.MultiIndex.from_product(names, names=["task", "model"])
+    table = keys.to_frame(index=False).assign(MASE=scores.ravel())
+    return lambda: str(rf.leaderboard(table))
+
+
+def _verdict_on_a_grid(n_models: int) -> Callable[[], str]:
+    models = {f"mean of {n}": rf.Recent(rf.Mean(), n) for n in range(2, n_models + 2)}
+    bt = rf.backtest(daily_sales(20), models, 7, n_origins=20, n_jobs=1)
+    return lambda: str(rf.compare(bt.forecasts))
+
+
+def many_models() -> Iterator[Row]:
+    """A leaderboard over 100 tasks, and a verdict on 20 series: 1,000 models beside 100"""
+    sizes = {"few": sized(100, 3), "many": sized(1000, 6)}
+    for name, make in (("leaderboard", _leaderboard_of), ("grid", _verdict_on_a_grid)):
+        works = {size: make(n_models) for size, n_models in sizes.items()}
+        works["few"]()
+        with threadpool_limits(1):
+            seconds = alternating(works)
+        yield {
+            "work": name,
+            "1,000 models, s": median_and_range(seconds["many"]),
+            "times the time of 100": median_and_range(seconds["many"] / seconds["few"]),
+        }
+
+
 if __name__ == "__main__":
     main(
         murphy_exact,
@@ -146,4 +178,5 @@ if __name__ == "__main__":
         permutations,
         checks,
         tournaments,
+        many_models,
     )

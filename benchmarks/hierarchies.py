@@ -4,10 +4,12 @@ import itertools
 import json
 import subprocess
 import sys
+import tempfile
 import tracemalloc
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from threadpoolctl import threadpool_limits
 import rollfc as rf
 from benchmarks.common import (
     Row,
+    Skipped,
     alternating,
     main,
     median_and_range,
@@ -24,12 +27,12 @@ from benchmarks.common import (
     shared_data,
     sized,
 )
+from benchmarks.workloads import RETAIL
 from rollfc.common.hierarchy import Hierarchy
 from rollfc.models.reconciling.errors import Errors
 from rollfc.models.reconciling.forecasts import BaseForecasts, Pasts
 from rollfc.panel.reading import read_panel
 
-RETAIL = "state/store * category/department/item"
 KEYS = ["store", "item"]
 LEVELS = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
 # The peak memory of a process of its own, in which there is nothing but the backtest.
@@ -41,6 +44,22 @@ models = [rf.ETS("ANN"), rf.Reconciled(rf.ETS("ANN"))]
 rf.backtest(sales, models, 28, n_origins=2, step=28, hierarchy=RETAIL, engine="numba").verdict()
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 print(json.dumps([time.perf_counter() - started, peak]))
+"""
+
+
+# The largest process's peak is added to those of its workers, which is more than they need at once.
+WHOLE_JOB = """
+import json, sys, time, psutil, rollfc as rf
+from benchmarks.workloads import DECILES, RETAIL
+started, options = time.perf_counter(), {"hierarchy": RETAIL, "quantiles": DECILES, "n_jobs": 2}
+bt = rf.backtest(sys.argv[1], rf.Reconciled(rf.Auto()), 28, n_origins=1, **options)
+fitted = time.perf_counter()
+bt.report(sys.argv[1] + ".html")
+def peak_of(process):
+    status = open(f"/proc/{process.pid}/status").read()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1e6
+peaks = [peak_of(process) for process in (psutil.Process(), *psutil.Process().children())]
+print(json.dumps([fitted - started, time.perf_counter() - fitted, peaks[0], sum(peaks)]))
 """
 
 
@@ -114,6 +133,19 @@ def at_the_size_of_m5() -> Iterator[Row]:
     command = [sys.executable, "-c", WHOLE_BACKTEST, str(sized(3049, 7)), str(sized(1969, 90))]
     seconds, peak = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
     yield {"work": "backtest, with its input", "s": seconds, "GB": peak}
+
+
+def a_whole_job() -> Iterator[Row]:
+    """Once, on two cores: Auto, deciles and MinT of M5's shape at one origin, and the report"""
+    if sys.platform != "linux":
+        raise Skipped("it reads the peaks of memory from Linux")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "sales.parquet"
+        retail(sized(3049, 3), sized(1969, 90)).to_parquet(path)
+        command = [sys.executable, "-c", WHOLE_JOB, str(path)]
+        printed = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
+    names = "backtest, s", "report, s", "GB of the calling process", "GB with its workers"
+    yield dict(zip(names, json.loads(printed), strict=True))
 
 
 def slow_movers() -> pd.DataFrame:
@@ -216,4 +248,4 @@ def verdicts() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    main(beside_hierarchicalforecast, at_the_size_of_m5, intervals, verdicts)
+    main(beside_hierarchicalforecast, at_the_size_of_m5, a_whole_job, intervals, verdicts)

@@ -17,6 +17,7 @@ from benchmarks.common import (
     AUTOMATIC,
     ROOT,
     ROUNDS,
+    SECOND_RELEASE,
     TINY,
     Row,
     alternating,
@@ -84,9 +85,9 @@ def _demo(code: Path, cache: Path, fresh: bool) -> None:
 
 
 def start_up() -> Iterator[Row]:
-    """rollfc demo, as a share of the first release's time"""
+    """rollfc demo, as a share of the time of the release 47d8a2a"""
     with tempfile.TemporaryDirectory() as old, tempfile.TemporaryDirectory() as cache:
-        codes = {"old": release_folder(Path(old)), "new": ROOT}
+        codes = {"old": release_folder(Path(old), SECOND_RELEASE), "new": ROOT}
         for label, fresh in (("a later run", False), ("the first run, compiling", True)):
             works = {name: partial(_demo, own, Path(cache), fresh) for name, own in codes.items()}
             for work in () if fresh else works.values():

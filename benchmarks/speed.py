@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import parquet
 
 import rollfc as rf
 from benchmarks import rivals
@@ -44,6 +46,7 @@ from benchmarks.common import (
     timed,
     with_tables,
 )
+from benchmarks.hierarchies import retail
 from benchmarks.workloads import SIMPLE_METHODS, stopwatch
 
 
@@ -123,16 +126,28 @@ def daily_retail() -> Iterator[Row]:
         )
 
 
+def _table(name: str) -> pd.DataFrame:
+    """Return the data that a work of workloads.py names."""
+    kind, _, size = name.rpartition("_")
+    if name == "monthly":
+        return as_panel(competition("M3", "monthly") + competition("Tourism", "monthly"))
+    if kind == "daily":
+        return daily_sales(int(size))
+    if kind == "retail":
+        return retail(sized(int(size), 3), sized(1969, 400))
+    if name == "stallion_by_keys":
+        return shared_data("stallion")[["agency", "sku", "ds", "y"]]
+    folder = "regressors/" if name == "m5_sample" else ""
+    return shared_data(folder + name)[["unique_id", "ds", "y"]]
+
+
 def _beside_a_release(release: str, works: list[str], n_rounds: int = ROUNDS) -> Iterator[Row]:
     """Time each work of workloads.py in a process of that release, and in one of this checkout."""
     with tempfile.TemporaryDirectory() as old_code, tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for data in {work.partition(" ")[2] for work in works}:
-            if data == "monthly":
-                table = as_panel(competition("M3", "monthly") + competition("Tourism", "monthly"))
-            else:
-                table = daily_sales(int(data.removeprefix("daily_")))
-            table.to_parquet(folder / f"{data}.parquet")
+            if data not in ENGINES:
+                _table(data).to_parquet(folder / f"{data}.parquet")
         release_folder(Path(old_code), release)
         with stopwatch(Path(old_code), folder) as old, stopwatch(ROOT, folder) as new:
             for work in works:
@@ -146,6 +161,48 @@ def second_release() -> Iterator[Row]:
     """Long daily series, monthly series, a report and a file, against the release 47d8a2a"""
     fits = ["AutoETS daily_200", "AutoARIMA daily_200", "AutoETS monthly"]
     return _beside_a_release(SECOND_RELEASE, [*fits, "report daily_10000", "read daily_5000"])
+
+
+def the_experiment() -> Iterator[Row]:
+    """Four draws of Hyndman's experiment with each engine, against the release b68e403"""
+    return _beside_a_release(THIRD_RELEASE, [f"experiment {engine}" for engine in ENGINES])
+
+
+def real_series() -> Iterator[Row]:
+    """Auto and AutoARIMA with deciles on real series, against the release b68e403"""
+    names = "m5_sample", "bakery", "transit", "stallion"
+    works = [f"real_{model} {name}" for model in ("Auto", "AutoARIMA") for name in names]
+    return _beside_a_release(THIRD_RELEASE, works)
+
+
+def mint() -> Iterator[Row]:
+    """MinT with deciles around simple smoothing, against the release b68e403"""
+    works = ["MinT retail_28", "MinT retail_300", "MinT stallion_by_keys"]
+    return _beside_a_release(THIRD_RELEASE, works)
+
+
+def sorted_parquet() -> Iterator[Row]:
+    """rf.read of 5,000 series of 1,900 days in Parquet, over pyarrow's time to give a frame"""
+    by_series = daily_sales(5000)
+    orders = {"series": by_series, "date": by_series.sort_values("ds", kind="stable")}
+    n_threads = pa.cpu_count()
+    pa.set_cpu_count(1)
+    with tempfile.TemporaryDirectory() as folder:
+        for order, table in orders.items():
+            table.to_parquet(path := Path(folder) / f"{order}.parquet", index=False)
+            rf.read(path)
+            works = {"ours": partial(rf.read, path), "theirs": partial(_read_with_pyarrow, path)}
+            seconds = alternating(works)
+            yield {
+                "sorted by": order,
+                "pyarrow, s": float(np.median(seconds["theirs"])),
+                "times its time": median_and_range(seconds["ours"] / seconds["theirs"]),
+            }
+    pa.set_cpu_count(n_threads)
+
+
+def _read_with_pyarrow(path: Path) -> pd.DataFrame:
+    return parquet.read_table(path).to_pandas()
 
 
 def ways_through_a_run() -> Iterator[Row]:
@@ -305,6 +362,10 @@ if __name__ == "__main__":
         monthly,
         daily_retail,
         second_release,
+        the_experiment,
+        real_series,
+        mint,
+        sorted_parquet,
         ways_through_a_run,
         other_rivals,
         hourly,

@@ -20,6 +20,8 @@ import pandas as pd
 import rollfc as rf
 
 SIMPLE_METHODS = [rf.SeasonalNaive(), rf.Croston(), rf.ETS("ANN")]
+DECILES = tuple(level / 10 for level in range(1, 10))
+RETAIL = "state/store * category/department/item"
 FAST = {"engine": "numba", "n_jobs": 1}
 
 
@@ -53,10 +55,33 @@ _WAYS: dict[str, Callable[[pd.DataFrame, Path], object]] = {
 }
 
 
+def _hyndman(engine: str) -> object:
+    models = [rf.AutoETS(), rf.AutoARIMA()]
+    draws = (rf.simulate_hyndman(seed=seed) for seed in range(4))
+    return [rf.backtest(y, models, initial=30, engine=engine, n_jobs=1).forecasts for y in draws]
+
+
+def _on_real_series(kind: str, table: pd.DataFrame) -> object:
+    """Backtest with deciles: four weeks at 8 origins, or of monthly series three months."""
+    horizon = 28 if table["ds"].nunique() > 300 else 3
+    options = {"n_origins": 8 if len(table) > 5000 else 1, "step": horizon, "quantiles": DECILES}
+    if kind == "MinT":
+        model = rf.Reconciled(rf.ETS("ANN"))
+        options["hierarchy"] = "agency * sku" if "sku" in table else RETAIL
+        options["n_origins"] = min(options["n_origins"], 8 if "sku" in table else 2)
+    else:
+        model = getattr(rf, kind.removeprefix("real_"))()
+    return rf.backtest(table, model, horizon, **options, **FAST).forecasts
+
+
 def _prepared(name: str, folder: Path) -> Callable[[], object]:
     """Return the work, with what it needs in memory."""
     kind, _, data = name.partition(" ")
     path = folder / f"{data}.parquet"
+    if kind == "experiment":
+        return functools.partial(_hyndman, data)
+    if kind == "MinT" or kind.startswith("real_"):
+        return functools.partial(_on_real_series, kind, pd.read_parquet(path))
     if kind == "read":
         return functools.partial(rf.read, path)
     if kind == "report":
@@ -73,7 +98,7 @@ def _prepared(name: str, folder: Path) -> Callable[[], object]:
 def stopwatch(code: Path, folder: Path) -> Iterator[Callable[[str], float]]:
     """Start a process with the rollfc in `code`, and yield a function that times its work."""
     command, pipe = [sys.executable, __file__, str(folder)], subprocess.PIPE
-    environment = os.environ | {"PYTHONPATH": str(code)}
+    environment = os.environ | {"PYTHONPATH": str(code), "OPENBLAS_NUM_THREADS": "1"}
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment) as process:
 
         def seconds_of(name: str) -> float:
