@@ -11,8 +11,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 import numba
+import numpy as np
 
-from rollfc.kernels.arima import ahead
+from rollfc.kernels import ahead
 from rollfc.kernels.arima.search import search_arima
 from rollfc.kernels.ets.search import search_ets
 from rollfc.kernels.toolkit.jit import awaits_first_build
@@ -20,16 +21,15 @@ from rollfc.models.arima.families import AutoARIMA
 from rollfc.models.auto.family import Auto
 from rollfc.models.ets.families import ETS, AutoETS
 from rollfc.models.family import with_inner_models
-from rollfc.models.protocol import Model
+from rollfc.models.protocol import Model, Window
 from rollfc.models.seasonal.harmonic import Harmonic
 from rollfc.models.windows import Engine
-from rollfc.workers.warm_up import warm_up
 
 _HELPER = """
 import gc, sys
 gc.disable()
 sys.path[:] = sys.argv[1:]
-from rollfc.kernels.arima import ahead
+from rollfc.kernels import ahead
 ahead.build(ahead.FITTING)
 """
 LONGEST_WAIT = 120  # Seconds.
@@ -46,6 +46,11 @@ def _start_helper() -> "subprocess.Popen[bytes]":
     )
 
 
+def _compile_ets(engine: Engine) -> None:
+    """Fit a made-up series around zero, which needs only the kernels that every ETS fit does."""
+    Window(np.sin(np.arange(40.0) ** 2), 1, engine).fit(AutoETS()).distribution(2)
+
+
 def compile_side_by_side(models: Iterable[Model], engine: Engine) -> None:
     """Compile ETS here and ARIMA in a second process, if both are needed and not yet built."""
     # A frozen application's executable is the application, not Python.
@@ -60,8 +65,13 @@ def compile_side_by_side(models: Iterable[Model], engine: Engine) -> None:
         return
     with suppress(OSError, subprocess.TimeoutExpired), _start_helper() as helper:
         try:
-            warm_up([AutoETS()], 1, False, engine)
+            _compile_ets(engine)
             ahead.build(ahead.PREPARING)
+            if engine == "statsmodels":
+                ahead.build(ahead.REFITTING)
+            for kernel, arguments in ahead.SUMMARISING.items():
+                if helper.poll() is None:  # Only time that would be spent waiting goes into these.
+                    ahead.build({kernel: arguments})
             helper.wait(LONGEST_WAIT)
         finally:
             helper.kill()

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import rollfc as rf
-from rollfc.kernels.arima import ahead
+from rollfc.kernels import ahead
 from rollfc.workers import first_run
 
 Y = rf.simulate_hyndman(seed=1)[:60]
@@ -29,14 +29,18 @@ def helpers(monkeypatch):
     started, start = [], first_run._start_helper
     monkeypatch.setattr(first_run, "awaits_first_build", lambda kernel: True)
     monkeypatch.setattr(first_run, "_HELPER", "raise SystemExit(1)")
-    monkeypatch.setattr(first_run, "_start_helper", lambda: started.append(start()) or started[-1])
+    monkeypatch.setattr(
+        first_run, "_start_helper", lambda: started.append(start()) or started[-1]
+    )
     monkeypatch.setattr("joblib.cpu_count", lambda: 2)
     return started
 
 
 def test_the_kernels_built_ahead_are_those_that_a_run_calls():
-    rf.backtest(Y, rf.AutoARIMA(), n_origins=2, n_jobs=1)
-    for kernel, arguments in (ahead.PREPARING | ahead.FITTING).items():
+    bt = rf.backtest(Y, BOTH, n_origins=20, n_jobs=1)
+    bt.accuracy(), bt.compare(), bt.murphy().difference("AutoETS", "AutoARIMA")
+    builds = ahead.PREPARING | ahead.FITTING | ahead.REFITTING | ahead.SUMMARISING
+    for kernel, arguments in builds.items():
         assert ahead.signature(arguments) in kernel.dispatcher.signatures
 
 

@@ -31,7 +31,6 @@ from rollfc.kernels.ets.recursion import (
     form_of,
     is_additive,
 )
-from rollfc.kernels.ets.simple import LONG_WINDOW, scan_rates
 from rollfc.kernels.toolkit.jit import helper, kernel, spliced
 from rollfc.kernels.toolkit.lanes import WIDTH
 from rollfc.kernels.toolkit.optimiser import (
@@ -270,27 +269,12 @@ def _choose(
     return winner
 
 
-@helper
-def _is_simple_smoothing(forms: IntArray) -> bool:
-    form = form_of(forms, 0)
-    return forms.shape[0] == 1 and is_additive(form) and count_parameters(form) == 2
-
-
-@helper
-def _smooth_long_window(
-    block: FloatArray, y: Floats, n: int, scale: float, point: Floats, units: Floats
-) -> None:
-    best, offset = scan_rates(block, y, n, scale), y[n - 1]
-    point[ALPHA], point[PHI], point[LEVEL] = best.rate, 1.0, best.level + (y[0] - offset) / scale
-    units[0], units[1] = offset, scale
-
-
 @kernel
 def search_ets(
     values: FloatArray,
     bounds: IntArray,
     extremes: FloatArray,
-    counts: IntArray,
+    rows: IntArray,
     forms: IntArray,
     ic: int,
     block: FloatArray,
@@ -298,17 +282,12 @@ def search_ets(
     points: FloatArray,
     units: FloatArray,
 ) -> None:
-    """For each window write the best row of `forms`, its point, and its offset and scale."""
+    """For the windows in `rows`, write the best row of `forms`, its point, offset and scale."""
     slots = points.shape[1]
-    for row in range(winners.size):
+    for row in rows:
         rewind(block)
         y, n = floats_at(values, bounds[row, 0]), bounds[row, 1] - bounds[row, 0]
-        point, span = floats_at(points, row * slots), extremes[1, row] - extremes[0, row]
-        varies = span > 0.0
-        if varies and counts[row] == n >= LONG_WINDOW and _is_simple_smoothing(forms):
-            winners[row] = 0
-            _smooth_long_window(block, y, n, span, point, floats_at(units, 2 * row))
-            continue
+        point, varies = floats_at(points, row * slots), extremes[1, row] > extremes[0, row]
         data = _new_data(block, y, n, slots - SEASONS)
         state = new_optimiser(block, data.observed, slots, slots, 1.0, EASING)
         set_bounds(state)

@@ -7,11 +7,12 @@ parameter, which is scanned over its whole range and then more finely around the
 import math
 from typing import NamedTuple
 
-from rollfc.common.arrays import FloatArray
+from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.ets.likelihood import HIGHEST_RATE, LOWEST_RATE
-from rollfc.kernels.toolkit.jit import helper
+from rollfc.kernels.ets.recursion import ALPHA, LEVEL, PHI
+from rollfc.kernels.toolkit.jit import helper, kernel
 from rollfc.kernels.toolkit.lanes import WIDTH, fma, splat
-from rollfc.kernels.toolkit.scratch import Floats, copy, floats_at, lanes_at, take_floats
+from rollfc.kernels.toolkit.scratch import Floats, copy, floats_at, lanes_at, rewind, take_floats
 
 # Shorter windows gain little, because their time goes into the steps between the passes.
 LONG_WINDOW = 500
@@ -114,7 +115,7 @@ def _new_scan(block: FloatArray, y: Floats, n: int, scale: float) -> Scan:
 
 
 @helper
-def scan_rates(block: FloatArray, y: Floats, n: int, scale: float) -> Smoothed:
+def _scan_rates(block: FloatArray, y: Floats, n: int, scale: float) -> Smoothed:
     """Return the best smoothing of y / scale, which has no gaps."""
     scan, coarse = _new_scan(block, y, n, scale), take_floats(block, len(RATES))
     for first in range(0, len(RATES), WIDTH):
@@ -131,3 +132,24 @@ def scan_rates(block: FloatArray, y: Floats, n: int, scale: float) -> Smoothed:
             bottom = _bottom_of_dip(scan, RATES[before], RATES[after])
             best = bottom if bottom.squares < best.squares else best
     return best
+
+
+@kernel
+def smooth_long_windows(
+    values: FloatArray,
+    bounds: IntArray,
+    extremes: FloatArray,
+    rows: IntArray,
+    block: FloatArray,
+    points: FloatArray,
+    units: FloatArray,
+) -> None:
+    """Write the point, offset and scale of the windows in `rows`, which vary and have no gaps."""
+    for row in rows:
+        rewind(block)
+        y, n = floats_at(values, bounds[row, 0]), bounds[row, 1] - bounds[row, 0]
+        offset, scale = y[n - 1], extremes[1, row] - extremes[0, row]
+        best = _scan_rates(block, y, n, scale)
+        points[row, ALPHA], points[row, PHI] = best.rate, 1.0
+        points[row, LEVEL] = best.level + (y[0] - offset) / scale
+        units[row, 0], units[row, 1] = offset, scale

@@ -39,6 +39,8 @@ def find_false_trends(
     Additive errors need no check: a trend that they had to take back would only make them larger.
     """
     suspects = np.flatnonzero((forms[:, 0] == MULTIPLICATIVE) & (forms[:, 1] != NONE))
+    if not suspects.size:  # Then the kernel need not be compiled.
+        return np.zeros(len(windows), dtype=bool)
     marks = np.zeros(len(windows), dtype=np.int64)
     block = scratch.allocate(points.shape[1])
     mark_false_trends(

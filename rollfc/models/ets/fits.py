@@ -10,6 +10,7 @@ from rollfc.kernels.ets import recursion as ets
 from rollfc.kernels.ets.forecast import filter_ets, forecast_ets, simulate_ets
 from rollfc.kernels.ets.recursion import MULTIPLICATIVE, Form
 from rollfc.kernels.ets.search import search_ets
+from rollfc.kernels.ets.simple import LONG_WINDOW, smooth_long_windows
 from rollfc.kernels.toolkit import scratch
 from rollfc.kernels.toolkit.optimiser import EXACT_FIT, optimiser_vectors
 from rollfc.models.criteria import CRITERIA, Criterion, aicc, gaussian_loglik
@@ -33,6 +34,7 @@ from rollfc.models.windows import Windows
 
 # statsmodels' gradient takes a pass for each parameter, and a pass moves every seasonal state.
 MOST_STATSMODELS_WORK = 1e9
+SIMPLE_SMOOTHING = Form(ets.ADDITIVE, ets.NONE, ets.NONE, 1)
 
 
 class EtsEstimates(NamedTuple):
@@ -96,15 +98,24 @@ def _refit(windows: Windows, estimates: EtsEstimates) -> EtsEstimates:
 def _search(windows: Windows, candidates: tuple[Form, ...], ic: Criterion) -> EtsEstimates:
     """Find the candidate with the lowest criterion in each window."""
     count, slots = len(windows), ets.SEASONS + max(form.period for form in candidates)
-    winners = np.empty(count, dtype=np.int64)
+    winners = np.zeros(count, dtype=np.int64)
     points = np.zeros((count, slots))
     units = np.empty((count, 2))
     forms = np.array(candidates)
     block = scratch.allocate(
         optimiser_vectors(windows.longest, slots) + 3 * windows.longest // 4 + 8 * slots + 48
     )
-    inputs = (windows.values, windows.bounds, windows.extremes, windows.counts, forms)
-    search_ets(*inputs, CRITERIA.index(ic), block, winners, points, units)
+    inputs = windows.values, windows.bounds, windows.extremes
+    is_scanned = np.zeros(count, dtype=bool)
+    if candidates == (SIMPLE_SMOOTHING,):
+        is_long = (windows.counts == windows.lengths) & (windows.lengths >= LONG_WINDOW)
+        is_scanned = is_long & (windows.extremes[1] > windows.extremes[0])
+    # A kernel is compiled at its first call, so neither is called without need.
+    if is_scanned.any():
+        smooth_long_windows(*inputs, np.flatnonzero(is_scanned), block, points, units)
+    if not is_scanned.all():
+        rows = np.flatnonzero(~is_scanned)
+        search_ets(*inputs, rows, forms, CRITERIA.index(ic), block, winners, points, units)
     return EtsEstimates(candidates, winners, points, units)
 
 
