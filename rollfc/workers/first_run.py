@@ -28,17 +28,19 @@ from rollfc.models.windows import Engine
 _HELPER = """
 import gc, sys
 gc.disable()
-sys.path[:] = sys.argv[1:]
+sys.path[:] = sys.argv[2:]
 from rollfc.kernels import ahead
 ahead.build(ahead.FITTING)
+if sys.argv[1] == "statsmodels":
+    ahead.build(ahead.REFITTING)
 """
 LONGEST_WAIT = 120  # Seconds.
 
 
-def _start_helper() -> "subprocess.Popen[bytes]":
+def _start_helper(engine: Engine) -> "subprocess.Popen[bytes]":
     folder = numba.config.CACHE_DIR
     return subprocess.Popen(
-        [sys.executable, "-c", _HELPER, *map(str, sys.path)],
+        [sys.executable, "-c", _HELPER, engine, *map(str, sys.path)],
         env=os.environ | ({"NUMBA_CACHE_DIR": folder} if folder else {}),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
@@ -63,12 +65,10 @@ def compile_side_by_side(models: Iterable[Model], engine: Engine) -> None:
         for kernel, families in needs.items()
     ):
         return
-    with suppress(OSError, subprocess.TimeoutExpired), _start_helper() as helper:
+    with suppress(OSError, subprocess.TimeoutExpired), _start_helper(engine) as helper:
         try:
             _compile_ets(engine)
             ahead.build(ahead.PREPARING)
-            if engine == "statsmodels":
-                ahead.build(ahead.REFITTING)
             for kernel, arguments in ahead.SUMMARISING.items():
                 if helper.poll() is None:  # Only time that would be spent waiting goes into these.
                     ahead.build({kernel: arguments})

@@ -30,7 +30,7 @@ def helpers(monkeypatch):
     monkeypatch.setattr(first_run, "awaits_first_build", lambda kernel: True)
     monkeypatch.setattr(first_run, "_HELPER", "raise SystemExit(1)")
     monkeypatch.setattr(
-        first_run, "_start_helper", lambda: started.append(start()) or started[-1]
+        first_run, "_start_helper", lambda engine: started.append(start(engine)) or started[-1]
     )
     monkeypatch.setattr("joblib.cpu_count", lambda: 2)
     return started

@@ -1,8 +1,7 @@
-"""Residuals of a seasonal ARMA model: exact, or conditional on the first observations.
+"""A seasonal ARMA model: its lag polynomials, its autocovariances, and its exact filter.
 
 With x = AR(B) z, started from zeros, the Kalman filter of a stationary ARMA model reduces to the
-Chandrasekhar recursions on three vectors. A step costs O(degree), and once the gain has settled
-the plain moving-average recursion takes over, which touches only the non-zero lags.
+Chandrasekhar recursions on three vectors. A step costs O(degree). `residuals.py` runs them.
 """
 
 from typing import NamedTuple

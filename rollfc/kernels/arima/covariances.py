@@ -2,7 +2,8 @@
 
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.arima.arma import (
-    Polynomial,
+    Filter,
+    Order,
     autocovariances,
     degrees,
     expand,
@@ -16,9 +17,37 @@ from rollfc.kernels.toolkit.scratch import Floats, floats_at
 
 
 @helper
-def _add_terms(polynomial: Polynomial, terms: int, dense: Floats) -> None:
-    for k in range(terms + 1):
-        dense[polynomial.lags[k]] += polynomial.weights[k][0]
+def _set_factors(model: Filter, order: Order, reflections: Floats, coefficients: Floats) -> None:
+    first = 0
+    for part in range(4):
+        polynomial = model.ma if part % 2 else model.ar
+        factor = polynomial.plain if part < 2 else polynomial.seasonal
+        for lag in range(1, order[part] + 1):
+            factor[lag] = splat(reflections[first + lag - 1])
+            raise_order(factor, lag)
+        for lag in range(1, order[part] + 1):
+            coefficients[first + lag - 1] = factor[lag][0] * (1.0 if part % 2 else -1.0)
+        first += order[part]
+
+
+@helper
+def _describe(model: Filter, order: Order, ar: Floats, ma: Floats, covariances: Floats) -> None:
+    p, q = degrees(order, model.period)
+    ar_terms = expand(model.ar, order.p, order.seasonal_p, model.period)
+    ma_terms = expand(model.ma, order.q, order.seasonal_q, model.period)
+    for k in range(ar_terms + 1):
+        ar[model.ar.lags[k]] += model.ar.weights[k][0]
+    for k in range(ma_terms + 1):
+        ma[model.ma.lags[k]] += model.ma.weights[k][0]
+    autocovariances(model, ar_terms, ma_terms, p, q)
+    for lag in range(max(p, q) + 1):
+        covariances[lag] = model.covariance[lag][0]
+    # Beyond the moving average's reach, they follow the autoregression.
+    for lag in range(max(p, q) + 1, 2 * max(p, q) + 2):
+        total = 0.0
+        for k in range(ar_terms):
+            total -= model.ar.weights[k][0] * covariances[lag - model.ar.lags[k]]
+        covariances[lag] = total
 
 
 @kernel
@@ -39,29 +68,14 @@ def describe_arma(
     autocovariances for shocks of unit variance, from lag 0 to twice the longest lag and one more.
     """
     order = order_of(orders, 0)
-    p, q = degrees(order, period)
     model = new_filter(block, 0, period, order)
     for row in range(reflections.shape[0]):
-        first = 0
-        for part in range(4):
-            polynomial = model.ma if part % 2 else model.ar
-            factor = polynomial.plain if part < 2 else polynomial.seasonal
-            for lag in range(1, order[part] + 1):
-                factor[lag] = splat(reflections[row, first + lag - 1])
-                raise_order(factor, lag)
-            for lag in range(1, order[part] + 1):
-                coefficients[row, first + lag - 1] = factor[lag][0] * (1.0 if part % 2 else -1.0)
-            first += order[part]
-        ar_terms = expand(model.ar, order.p, order.seasonal_p, period)
-        ma_terms = expand(model.ma, order.q, order.seasonal_q, period)
-        _add_terms(model.ar, ar_terms, floats_at(ar, row * (p + 1)))
-        _add_terms(model.ma, ma_terms, floats_at(ma, row * (q + 1)))
-        autocovariances(model, ar_terms, ma_terms, p, q)
-        for lag in range(max(p, q) + 1):
-            covariances[row, lag] = model.covariance[lag][0]
-        # Beyond the moving average's reach, they follow the autoregression.
-        for lag in range(max(p, q) + 1, 2 * max(p, q) + 2):
-            total = 0.0
-            for k in range(ar_terms):
-                total -= model.ar.weights[k][0] * covariances[row, lag - model.ar.lags[k]]
-            covariances[row, lag] = total
+        first = row * reflections.shape[1]
+        _set_factors(model, order, floats_at(reflections, first), floats_at(coefficients, first))
+        _describe(
+            model,
+            order,
+            floats_at(ar, row * ar.shape[1]),
+            floats_at(ma, row * ma.shape[1]),
+            floats_at(covariances, row * covariances.shape[1]),
+        )
