@@ -119,12 +119,8 @@ def _walk_to(design: WaveDesign, exog: Floats, t: int, walk: Walk) -> None:
     pairs = floats_at(row, 1 + design.regressors)
     turns = floats_at(walk.one_step, 1 + design.regressors)
     for k in range((design.width - design.regressors) // 2 - 1):
-        cos, sin, turn_cos, turn_sin = (
-            pairs[2 * k],
-            pairs[2 * k + 1],
-            turns[2 * k],
-            turns[2 * k + 1],
-        )
+        cos, sin = pairs[2 * k], pairs[2 * k + 1]
+        turn_cos, turn_sin = turns[2 * k], turns[2 * k + 1]
         pairs[2 * k] = cos * turn_cos - sin * turn_sin
         pairs[2 * k + 1] = sin * turn_cos + cos * turn_sin
 
