@@ -18,8 +18,9 @@ from rollfc.kernels.toolkit.optimiser import fold_product, nudged_power
 from rollfc.kernels.toolkit.scratch import Ints, LaneRow, lanes_at, take_ints, take_lanes
 
 # The length of the state and of theta; how much of the covariance is not zero; the unknowns left;
-# the number of `theta_lags`; and whether the covariance has stopped changing.
-SIZE, THETAS, WIDTH, UNKNOWNS, THETA_TERMS, SETTLED = range(6)
+# the number of `theta_lags`; whether all rows of the covariance but the first are a step behind;
+# and whether the covariance has stopped changing.
+SIZE, THETAS, WIDTH, UNKNOWNS, THETA_TERMS, BEHIND, SETTLED = range(7)
 DEPENDS, SETTLED_TRACE = 1e-6, 1e-13
 # The rows of a triangle are so short that a loop for each would cost more than their arithmetic.
 ROWS_AT_A_TIME = 4
@@ -39,12 +40,14 @@ class GapFilter(NamedTuple):
     unknowns: LaneRow  # For each, how the state depends on it.
     column: LaneRow
     gain: LaneRow
+    earlier_column: LaneRow  # This and the next are those of the step that some rows are behind.
+    earlier_gain: LaneRow
     errors: LaneRow
 
 
 def gap_vectors(n: int, states: int) -> int:
     """An upper bound on the scratch that `new_gap_filter` takes."""
-    return (2 * states + 9 + ROWS_AT_A_TIME) * (states + 2) + n + 20
+    return (2 * states + 12 + ROWS_AT_A_TIME) * (states + 2) + n + 28
 
 
 @helper
@@ -53,7 +56,7 @@ def new_gap_filter(
 ) -> GapFilter:
     """Take from the block a Kalman filter with room for the `largest` order."""
     p, q = degrees(largest, differencing.period)
-    stride = max(p + lost_to(differencing), q + 1) + 1
+    stride = max(p + lost_to(differencing), q + 1) + 2
     return GapFilter(
         differencing,
         stride,
@@ -66,6 +69,8 @@ def new_gap_filter(
         unknowns=take_lanes(block, stride * lost_to(differencing)),
         column=take_lanes(block, stride),
         gain=take_lanes(block, stride + ROWS_AT_A_TIME),
+        earlier_column=take_lanes(block, stride),
+        earlier_gain=take_lanes(block, stride + ROWS_AT_A_TIME),
         errors=take_lanes(block, n),
     )
 
@@ -126,21 +131,23 @@ def start_gaps(gaps: GapFilter, model: Filter, order: Order) -> None:
         theta[model.ma.lags[k]] += model.ma.weights[k]
     stationary, lost = max(p, q + 1), lost_to(gaps.differencing)
     size = max(p + lost, q + 1)
-    for i in range(size + 1):
+    for i in range(size + 2):
         first[i] = model.gain[i] if 0 < i < stationary else splat(0.0)
-        _clear(lanes_at(gaps.covariance, i * stride), size + 1)
+        _clear(lanes_at(gaps.covariance, i * stride), size + 2)
     for i in range(stationary - 1, -1, -1):  # P = T P T' + theta theta', from the last corner.
         for j in range(i, stationary):
             entry = gaps.covariance[(i + 1) * stride + j + 1] + theta[i] * theta[j]
             entry += ar[i + 1] * (ar[j + 1] * variance - first[j + 1]) - ar[j + 1] * first[i + 1]
             gaps.covariance[i * stride + j] = entry
+    gaps.earlier_gain[size] = gaps.earlier_column[size] = splat(0.0)
     _start_unknowns(gaps, model.centred, model.n, ar, p)
     _difference_lanes(ar, size + 1, gaps.differencing)
     for i in range(size):
         gaps.phi[i] = -ar[i + 1]
     status = gaps.status
     status[SIZE], status[THETAS], status[WIDTH] = size, q + 1, stationary
-    status[UNKNOWNS], status[THETA_TERMS], status[SETTLED] = lost, 0, 0
+    status[UNKNOWNS] = lost
+    status[THETA_TERMS] = status[BEHIND] = status[SETTLED] = 0
     for lag in range(q + 1):
         cycles = min(lag // model.period, order.seasonal_q)
         if lag - cycles * model.period <= order.q:
@@ -167,19 +174,62 @@ def _eliminate(gaps: GapFilter) -> bool:
 
 
 @inlined
-def _shift_rows(gaps: GapFilter, first: int, width: int) -> None:
-    """Write four rows of P - g c', shifted by one. What falls below the diagonal is never used."""
-    stride, gain = gaps.stride, lanes_at(gaps.gain, first)
-    a = lanes_at(gaps.covariance, first * stride)
-    b, c = lanes_at(a, stride), lanes_at(a, 2 * stride)
-    d, below = lanes_at(a, 3 * stride), lanes_at(a, 4 * stride)
+def _shift_rows(gaps: GapFilter, first: int, width: int, steps: int) -> None:
+    """Write four rows of P - g c', shifted by one, or do so for two `steps` at once.
+
+    What falls below the diagonal is never used.
+    """
+    stride = gaps.stride
+    gain, earlier = lanes_at(gaps.gain, first), lanes_at(gaps.earlier_gain, first + 1)
     gain_a, gain_b, gain_c, gain_d = -gain[0], -gain[1], -gain[2], -gain[3]
+    early_a, early_b, early_c, early_d = -earlier[0], -earlier[1], -earlier[2], -earlier[3]
+    a = lanes_at(gaps.covariance, first * stride)
+    b, c, d = lanes_at(a, stride), lanes_at(a, 2 * stride), lanes_at(a, 3 * stride)
+    shift = steps * (stride + 1)
     for j in range(first, width):
+        old_a, old_b, old_c, old_d = a[j + shift], b[j + shift], c[j + shift], d[j + shift]
+        if steps == 2:
+            column = gaps.earlier_column[j + 1]
+            old_a, old_b = fma(early_a, column, old_a), fma(early_b, column, old_b)
+            old_c, old_d = fma(early_c, column, old_c), fma(early_d, column, old_d)
         column = gaps.column[j]
-        a[j] = fma(gain_a, column, b[j + 1])
-        b[j] = fma(gain_b, column, c[j + 1])
-        c[j] = fma(gain_c, column, d[j + 1])
-        d[j] = fma(gain_d, column, below[j + 1])
+        a[j], b[j] = fma(gain_a, column, old_a), fma(gain_b, column, old_b)
+        c[j], d[j] = fma(gain_c, column, old_c), fma(gain_d, column, old_d)
+
+
+@helper
+def _add_shock(gaps: GapFilter, steps_ago: int) -> None:
+    """Add theta theta' of this step or of the one before. Most of a seasonal theta is zero."""
+    lags, theta, n_terms = gaps.theta_lags, gaps.theta, gaps.status[THETA_TERMS]
+    for first in range(steps_ago, n_terms):
+        row = lanes_at(gaps.covariance, (lags[first] - steps_ago) * gaps.stride - steps_ago)
+        shock = theta[lags[first]]
+        for second in range(first, n_terms):
+            row[lags[second]] = fma(shock, theta[lags[second]], row[lags[second]])
+
+
+@helper
+def _move_first_row(gaps: GapFilter) -> None:
+    """Move only the row that the next step reads, and leave the others to that step.
+
+    A sweep of the covariance costs more in stores than in sums, so one for two steps is cheaper.
+    """
+    row, below = gaps.covariance, lanes_at(gaps.covariance, gaps.stride + 1)
+    minus_gain = -gaps.gain[0]
+    for j in range(gaps.status[SIZE]):
+        gaps.earlier_gain[j], gaps.earlier_column[j] = gaps.gain[j], row[j + 1]
+        row[j] = fma(minus_gain, row[j + 1], below[j] + gaps.theta[j])
+    gaps.status[BEHIND] = 1
+
+
+@helper
+def _has_settled(gaps: GapFilter, width: int) -> bool:
+    trace = 0.0
+    for i in range(width):
+        trace += abs(gaps.covariance[i * gaps.stride + i][0])
+        if not trace < SETTLED_TRACE:
+            return False
+    return True
 
 
 @helper
@@ -189,26 +239,24 @@ def _move_covariance(gaps: GapFilter, gain_is_best: bool) -> None:
     With the first row c and its corner f, that is P - g c' + (f g - c) g' + theta theta', shifted
     by one. The best gain is g = c / f, which leaves out the third term.
     """
-    width, stride, gain, theta = gaps.status[WIDTH], gaps.stride, gaps.gain, gaps.theta
-    column, variance, trace = gaps.column, gaps.covariance[0], splat(0.0)
+    status, gain, column = gaps.status, gaps.gain, gaps.column
+    width, variance = min(status[WIDTH] + status[BEHIND], status[SIZE]), gaps.covariance[0]
     for i in range(width):
         column[i] = gaps.covariance[i + 1]
     for i in range(0, width, ROWS_AT_A_TIME):
-        _shift_rows(gaps, i, width)
-    if not gain_is_best:
-        for i in range(width):
-            row, cross = lanes_at(gaps.covariance, i * stride), fma(gain[i], variance, -column[i])
-            for j in range(i, width):
-                row[j] = fma(cross, gain[j], row[j])
-    for i in range(width):
-        trace += abs(gaps.covariance[i * stride + i])
-    # Most of a seasonal theta is zero, so only its terms are multiplied.
-    lags = gaps.theta_lags
-    for first in range(gaps.status[THETA_TERMS]):
-        row, shock = lanes_at(gaps.covariance, lags[first] * stride), theta[lags[first]]
-        for second in range(first, gaps.status[THETA_TERMS]):
-            row[lags[second]] = fma(shock, theta[lags[second]], row[lags[second]])
-    gaps.status[SETTLED] = trace[0] < SETTLED_TRACE
+        if status[BEHIND]:
+            _shift_rows(gaps, i, width, 2)
+        else:
+            _shift_rows(gaps, i, width, 1)
+    if status[BEHIND]:
+        _add_shock(gaps, 1)
+    for i in range(0 if gain_is_best else width):
+        row = lanes_at(gaps.covariance, i * gaps.stride)
+        cross = fma(gain[i], variance, -column[i])
+        for j in range(i, width):
+            row[j] = fma(cross, gain[j], row[j])
+    status[BEHIND], status[SETTLED] = 0, _has_settled(gaps, width)
+    _add_shock(gaps, 0)
 
 
 @helper
@@ -227,7 +275,9 @@ def step_gaps(gaps: GapFilter, y: Lanes, may_eliminate: bool) -> bool:
             gain[i] = gaps.covariance[i + 1] * precision
     if not counts:
         status[WIDTH], status[SETTLED] = size, 0
-    if not status[SETTLED]:
+    if counts and not (status[SETTLED] or status[BEHIND]):
+        _move_first_row(gaps)
+    elif not status[SETTLED]:
         _move_covariance(gaps, counts)
     if counts:
         status[WIDTH] = max(status[WIDTH] - 1, status[THETAS])
@@ -250,6 +300,8 @@ def copy_gap_filter(source: GapFilter, target: GapFilter) -> None:
         target.phi[i], target.theta[i] = source.phi[i], source.theta[i]
         target.theta_lags[i] = source.theta_lags[i]
         target.state[i] = source.state[i]
+        target.earlier_gain[i] = source.earlier_gain[i]
+        target.earlier_column[i] = source.earlier_column[i]
     for i in range(source.stride * source.stride):
         target.covariance[i] = source.covariance[i]
 
