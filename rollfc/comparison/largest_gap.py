@@ -59,7 +59,8 @@ class EqualModels:
 
     def largest_gaps(self, models: Sequence[int]) -> FloatArray:
         """Return, for each draw, the largest standardised gap between any two of `models`."""
-        chosen, largest = np.array(models, dtype=np.int64), np.empty(len(self.totals))
+        chosen = np.array(models, dtype=np.int64)
+        largest = np.empty(len(self.totals))
         candidates = np.empty((2, chosen.size), dtype=np.int64)
         find_largest_gaps(
             self.totals, chosen, self.spreads, self._least_spreads, candidates, largest

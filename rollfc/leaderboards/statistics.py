@@ -36,7 +36,8 @@ def _interval(resampled: FloatArray, measure: Callable[[FloatArray], FloatArray]
     resampled.sort(axis=1)
     places = np.array(INTERVAL) * (RESAMPLES - 1)
     below = places.astype(np.int64)
-    lower, upper = measure(resampled[:, below]), measure(resampled[:, below + 1])
+    lower = measure(resampled[:, below])
+    upper = measure(resampled[:, below + 1])
     return np.sort(lower + (places - below) * (upper - lower), axis=1).T
 
 

@@ -134,7 +134,8 @@ def _advice_for_a_varying_column(table: Table, name: str, panel: Panel) -> str:
 
 def _rows_with_a_change(table: Table, names: list[str], regular: Regular) -> IntArray:
     """Return the panel's rows that start a series, or in which a column has a new cell."""
-    sources, found = regular.sources, [regular.offsets[:-1]]
+    sources = regular.sources
+    found = [regular.offsets[:-1]]
     for name in names:
         codes, _ = table.coded(name, is_last_use=True)
         for piece in pieces(sources.size - 1):

@@ -46,7 +46,8 @@ class TimeSearch:
         """All that the clock shows in any row, in rising order."""
         if not self._aligned:
             return np.sort(instants(self._panel.own_times.unique()))
-        offsets, stops = self._panel.offsets, self._panel.spans[1]
+        offsets = self._panel.offsets
+        stops = self._panel.spans[1]
         return np.arange((offsets[:-1] - stops).min(), (offsets[1:] - stops).max())
 
     def _on_clock(self, times: pd.Index | IntArray) -> IntArray:
@@ -57,7 +58,8 @@ class TimeSearch:
     def rows_up_to(self, series: IntArray, times: pd.Index | IntArray) -> IntArray:
         """Where each series' rows up to and with its time end. All are halved down together."""
         series, wanted = np.broadcast_arrays(series, self._on_clock(times))
-        low, high = self._panel.offsets[series], self._panel.offsets[series + 1]
+        low = self._panel.offsets[series]
+        high = self._panel.offsets[series + 1]
         while (is_open := low < high).any():
             middle = (low + high - 1) // 2
             is_reached = self.clock_at(middle) <= wanted

@@ -107,7 +107,9 @@ class TableMaker(NamedTuple):
         def is_wanted(*names: str) -> bool:
             return wanted is None or any(name in wanted for name in names)
 
-        origins, times, made = results.origins, self.panel.row_times, _rows_with_forecasts(results)
+        origins = results.origins
+        times = self.panel.row_times
+        made = _rows_with_forecasts(results)
         model, origin = (codes[made] for codes in results.models_and_origins())
         ends, horizon = origins.end[origin] + self.gap, results.rows.forecasts.shape[-1]
         keys = self._keys(origins, model, origin)

@@ -92,7 +92,8 @@ class Movements:
 
         if self._moves_of_the_sum is None:
             return 1.0
-        pair, contrast = [first, second], np.array([1.0, -1.0])
+        pair = [first, second]
+        contrast = np.array([1.0, -1.0])
         summed_moves = self._moves_of_the_sum[:, pair] @ contrast
         if_independent = contrast @ self._products[np.ix_(pair, pair)] @ contrast
         n_origins = effective_number(sums.origin_counts)

@@ -33,7 +33,8 @@ def reversed_pairs(judgement: Judgement) -> Iterator[ReversedPair]:
     if len(judgement.order) < 3 or not (is_capped or standings.partly_shared):
         return
     order, n_models = np.array(judgement.order), len(judgement.order)
-    more, none = standings.partly_shared, np.empty((0, n_models, n_models))
+    more = standings.partly_shared
+    none = np.empty((0, n_models, n_models))
     marks = np.full((n_models, n_models), NOT_REVERSED)
     mark_reversed_pairs(
         np.ascontiguousarray(sums.by_series.T),

@@ -42,7 +42,8 @@ class ArmaModels(NamedTuple):
 
 def models_of(reflections: FloatArray, order: Order, period: int, n: int) -> ArmaModels:
     """Return the models that have these rows of reflection coefficients, for `n` values."""
-    count, (p, q) = len(reflections), degrees(order, period)
+    count = len(reflections)
+    (p, q) = degrees(order, period)
     models = ArmaModels(
         np.empty(reflections.shape),
         np.zeros((count, p + 1)),
@@ -59,9 +60,12 @@ def whiten(columns: FloatArray, models: ArmaModels) -> tuple[FloatArray, FloatAr
 
     A model that rounding has given a root on the unit circle yields NaN, or a ValueError.
     """
-    compiled, n = _compiled_parts(), columns.shape[1]
-    phis, thetas = -models.ar[:, 1:], models.ma[:, 1:]
-    errors, variances = np.empty((len(phis), *columns.shape)), np.empty((len(phis), n))
+    compiled = _compiled_parts()
+    n = columns.shape[1]
+    phis = -models.ar[:, 1:]
+    thetas = models.ma[:, 1:]
+    errors = np.empty((len(phis), *columns.shape))
+    variances = np.empty((len(phis), n))
     for row, (phi, theta) in enumerate(zip(phis, thetas, strict=True)):
         if compiled is None or n < 2 * max(phi.size, theta.size) + 2:
             from statsmodels.tsa.innovations.arma_innovations import arma_innovations

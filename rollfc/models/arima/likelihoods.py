@@ -28,7 +28,8 @@ def reflections_of(order: Order, arma: FloatArray) -> FloatArray:
     """Return the reflection coefficients of each factor in turn, by Levinson's steps in reverse."""
     reflections: list[float] = []
     for sign, factor in zip(_SIGNS, factors(order, arma), strict=True):
-        weights, of_factor = list(sign * factor), []
+        weights = list(sign * factor)
+        of_factor = []
         while weights:
             last = weights.pop()
             of_factor.append(last)
@@ -47,7 +48,8 @@ def profile_likelihoods(columns: FloatArray, models: ArmaModels) -> tuple[FloatA
     weights: NDArray[Any] = np.zeros((len(models.ar), len(columns) - 1, 1))
     try:
         white, variances = whiten(columns, models)
-        errors, regressors = white[:, 0], white[:, 1:]
+        errors = white[:, 0]
+        regressors = white[:, 1:]
         if weights.size:
             products = regressors @ white.transpose(0, 2, 1)
             weights = np.linalg.solve(products[..., 1:], products[..., :1])

@@ -17,7 +17,8 @@ LEAST_SHARE, FEWEST_STEPS = 1 / 12, 3
 
 def _median_of_known(rows: FloatArray) -> FloatArray:
     """Return the median of each column without its NaNs, or NaN if that is all it has."""
-    ordered, counts = np.sort(rows, axis=0), (~np.isnan(rows)).sum(axis=0)
+    ordered = np.sort(rows, axis=0)
+    counts = (~np.isnan(rows)).sum(axis=0)
     middle = np.array([np.maximum(counts - 1, 0) // 2, counts // 2])
     return np.asarray(np.take_along_axis(ordered, middle, axis=0).mean(axis=0))
 

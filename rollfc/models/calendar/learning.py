@@ -52,7 +52,8 @@ def measure_special_days(rules: IntArray, days: IntArray, departed: FloatArray) 
     """Return the median and standard deviation of each rule's days that no earlier rule has."""
     places = first_rule_on(days, rules)
     is_special = (places < rules.size) & ~np.isnan(departed)
-    places, values = places[is_special], departed[is_special]
+    places = places[is_special]
+    values = departed[is_special]
     counts = np.bincount(places)
     firsts = np.cumsum(counts) - counts
     ordered = values[np.lexsort((values, places))]

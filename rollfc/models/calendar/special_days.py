@@ -42,6 +42,7 @@ class _DailyValues:
 
     @classmethod
     def of(cls, windows: Windows, row: int, is_relative: bool, heeds_exog: bool) -> _DailyValues:
+        """Return one window's mean on each day. A day that lacks some of its values has none."""
         rows, of_values = slice(*windows.bounds[row]), days_of(windows, row)
         y, places = windows.values[rows], of_values - of_values.min()
         is_known = ~np.isnan(y)
@@ -150,7 +151,8 @@ class _Year:
         if not self.special.rules.size:
             return self.put_back(y, -learning.profile_on(self.profile, days_of(windows, row)))
         days = _DailyValues.of(windows, row, self.is_relative, self.heeds_exog)
-        departed, usual = days.departures(self.profile), self.special.on(days.every)[0]
+        departed = days.departures(self.profile)
+        usual = self.special.on(days.every)[0]
         special = np.where((usual == 0) | np.isnan(departed), usual, departed)
         if self.is_relative:
             special[np.minimum(special, usual) < math.log(SHUT)] = np.nan

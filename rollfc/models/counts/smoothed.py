@@ -68,7 +68,8 @@ class _SmoothedWindows:
         return copies.values, self.lifts.at(copies.exog, copies.each(self.owners)), copies.bounds
 
     def _moments(self, lifts_ahead: FloatArray, fitted: FloatArray) -> FloatArray:
-        sums, block = np.zeros((2, *lifts_ahead.shape)), _block_for(self.windows)
+        sums = np.zeros((2, *lifts_ahead.shape))
+        block = _block_for(self.windows)
         forecast_smoothings(
             *self.inputs, self.owners, _RATES, block, *self.smoothings, lifts_ahead, sums, fitted
         )

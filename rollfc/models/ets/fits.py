@@ -193,7 +193,8 @@ def _residuals(windows: Windows, owners: IntArray, estimates: EtsEstimates) -> l
     fitted = np.empty(ends[-1])
     _filter(windows, owners, estimates, fitted)
     residuals = np.split(fitted, ends[:-1])
-    units, bounds = estimates.units[owners].tolist(), windows.bounds.tolist()
+    units = estimates.units[owners].tolist()
+    bounds = windows.bounds.tolist()
     for row, (offset, scale), (start, end) in zip(residuals, units, bounds, strict=True):
         np.subtract(windows.values[start:end], offset + scale * row, out=row)
     return residuals

@@ -79,7 +79,8 @@ class Errors:
         squared_correlations = np.vdot(products, products) - np.count_nonzero(self.variances)
         if n_times < 2 or squared_correlations <= 0:
             return 1.0
-        squares_by_time, fourth_powers = np.zeros(shapes.shape[1]), 0.0
+        squares_by_time = np.zeros(shapes.shape[1])
+        fourth_powers = 0.0
         for first in range(0, len(shapes), ROWS_AT_A_TIME):
             squares = np.square(shapes[first : first + ROWS_AT_A_TIME])
             squares_by_time += squares.sum(axis=0)

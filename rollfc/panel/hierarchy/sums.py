@@ -130,7 +130,8 @@ class _BottomSeries:
 
 def _rows_from(table: NDArray[Any], firsts: IntArray) -> NDArray[Any]:
     """Return the rows of a table from these columns on, one after another, in its own memory."""
-    cells, size = table.reshape(-1), 0
+    cells = table.reshape(-1)
+    size = 0
     if not firsts.any():
         return cells
     for row, first in zip(table, firsts.tolist(), strict=True):
