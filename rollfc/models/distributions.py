@@ -16,6 +16,8 @@ from rollfc.models.sharing import import_once
 SIMULATED_PATHS = 4000
 PATHS_IN_A_TRANSFORM = 1024
 ROWS_IN_CACHE = 32
+# Widening moves no value by more than so many of the new standard deviations.
+MOST_SDS_STRETCHED = 10.0
 ONE_SD = np.array([0.15865525393145707, 0.8413447460685429])
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
 QUADRATURE_LEVELS = np.array([0.5 * math.erfc(-node / math.sqrt(2)) for node in _NODES])
@@ -288,6 +290,7 @@ class Widened(Distribution):
     """A forecast stretched about its median, until its variance is `variance(inner variance)`.
 
     The inner variance is that of the normal with the same central 68%. The mean stays.
+    A median of members can be far narrower there than beyond, so no value moves without limit.
     """
 
     def __init__(self, inner: Distribution, variance: Callable[[FloatArray], FloatArray]) -> None:
@@ -303,10 +306,11 @@ class Widened(Distribution):
 
     def _stretched(self, values: FloatArray, ends: FloatArray) -> FloatArray:
         inner_variance, centre = (np.diff(ends)[:, 0] / 2) ** 2, self.median()[:, None]
-        stretch = np.sqrt(
-            self._variance(inner_variance) / np.where(inner_variance > 0, inner_variance, np.nan)
-        )[:, None]
-        return np.where(np.isnan(stretch), values, centre + stretch * (values - centre))
+        variance = self._variance(inner_variance)
+        stretch = np.sqrt(variance / np.where(inner_variance > 0, inner_variance, np.nan))[:, None]
+        most = MOST_SDS_STRETCHED * np.sqrt(variance)[:, None]
+        stretched = np.clip(centre + stretch * (values - centre), values - most, values + most)
+        return np.where(np.isnan(stretch), values, stretched)
 
     def quantiles(self, levels: FloatArray) -> FloatArray:
         wanted, places = np.unique(np.append(levels, ONE_SD), return_inverse=True)

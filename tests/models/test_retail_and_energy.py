@@ -236,3 +236,12 @@ def test_every_family_has_its_word():
         rf.NonNegative(rf.Drift()),
         rf.PooledAR((1, 12)),
     ]
+
+
+@pytest.mark.parametrize("n", [476, 588, 676])
+def test_auto_continues_an_exact_hourly_line(n):
+    line = 10 + 0.5 * np.arange(n + 24)
+    y = pd.Series(line[:n], pd.date_range("2024-01-01", periods=n, freq="h"))
+    forecast = rf.forecast(y, rf.Auto(), 24, quantiles=(0.1, 0.9))
+    for column in ("mean", "q0.1", "q0.9"):
+        np.testing.assert_allclose(forecast[column], line[n:], rtol=0.02)
