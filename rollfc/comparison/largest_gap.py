@@ -48,6 +48,8 @@ class EqualModels:
 
         n_units, n_models = influences.shape
         centred = influences - influences.mean(axis=1, keepdims=True)
+        # The units do not matter, and a runaway forecast's would overflow. A power of two is exact.
+        centred = np.ldexp(centred, -np.frexp(np.abs(centred).max())[1])
         covariance = centred.T @ centred
         # Few units make models look more alike than they are, which hides how many pairs compete.
         covariance += np.eye(n_models) * (np.trace(covariance) / n_units or 1.0)

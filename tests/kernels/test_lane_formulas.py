@@ -131,3 +131,9 @@ def test_reversed_pairs_are_those_that_the_capping_weights_give(n_series):
         own_counts[0] += more_counts[0, pair[0], pair[1]]
         ahead, behind = capping_weights(own.sum(axis=1), own_counts) @ own
         assert marks[i, j] == (behind < ahead) * (1 + more_counts[0, pair[0], pair[1]])
+
+
+def test_the_largest_gaps_are_the_same_in_units_whose_squares_overflow():
+    influences = np.random.default_rng(3).normal(size=(12, 4))
+    plain, huge = (EqualModels.simulate(influences * unit, 50, seed=0) for unit in (1, 2.0**600))
+    np.testing.assert_array_equal(huge.largest_gaps(range(4)), plain.largest_gaps(range(4)))
