@@ -164,17 +164,17 @@ def read_static(
     static = {}
     for name, column in typed_columns(table.excerpt(names, positions), names, options).items():
         codes = np.where(is_given, pd.factorize(column)[0][cells], -1)
-        series_codes = np.maximum.reduceat(codes, starts)
-        if (differs := (codes >= 0) & (codes != series_codes[series])).any():
+        filled = np.flatnonzero(codes >= 0)
+        first_filled = starts.copy()
+        first_filled[series[filled[::-1]]] = filled[::-1]
+        if (differs := (codes >= 0) & (codes != codes[first_filled[series]])).any():
             change = int(differs.argmax())
             raise InputError(
                 f"The static column {name!r} varies within the series "
                 f"{str(ids[series[change]])!r}: see {table.row_in_words(rows[changes[change]])}. "
                 f"{_advice_for_a_varying_column(table, str(name), panel)}"
             )
-        first = cells[starts]
-        first[series[codes >= 0]] = cells[codes >= 0]
-        static[name] = column.array.take(first)
+        static[name] = column.array.take(cells[first_filled])
     return pd.DataFrame(static, index=ids)
 
 
