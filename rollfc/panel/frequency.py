@@ -23,10 +23,9 @@ def steps_of(observed: Observations) -> Steps:
     if observed.whole is not None:
         return observed.whole.steps
     codes, size = observed.times.codes, len(observed.times.distinct)
+    if observed.is_a_full_grid():
+        return Steps.through(size)._replace(counts=np.full(size - 1, len(observed.series.distinct)))
     jumps = np.diff(codes) * observed.continues()
-    n_series = len(observed.series.distinct)
-    if np.count_nonzero(jumps == 1) == n_series * (size - 1):  # Every series has every date.
-        return Steps.through(size)._replace(counts=np.full(size - 1, n_series))
     counts = np.zeros(size, dtype=np.int64)
     for start in range(0, jumps.size, _PIECE):  # bincount widens its input, so feed it pieces.
         piece = slice(start, start + _PIECE)

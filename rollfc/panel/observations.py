@@ -10,9 +10,12 @@ from numpy.typing import NDArray
 from rollfc.common.arrays import IntArray
 from rollfc.common.calendar import Side
 from rollfc.common.errors import written_time
+from rollfc.common.pieces import pieces
 from rollfc.common.spacing import Steps
 from rollfc.panel.columns.labels import Labels
 from rollfc.panel.dates.parsing import Times
+
+_ROWS_AT_A_TIME = 1 << 16
 
 
 class WholeInput(NamedTuple):
@@ -55,6 +58,20 @@ class Observations:
         is_one_of_many = len(self.series.distinct) > 1 or self.whole is not None
         owner = f", series {str(name)[:80]!r}" if is_one_of_many else ""
         return f"{when} ({self.place(int(self.sources[row]))}{owner})"
+
+    def is_a_full_grid(self) -> bool:
+        """Tell whether the rows are every series in turn, each with every date in order."""
+        n_series, n_dates = len(self.series.distinct), len(self.times.distinct)
+        if self.values.size != n_series * n_dates:
+            return False
+        series = self.series.codes.reshape(n_series, n_dates)
+        times = self.times.codes.reshape(n_series, n_dates)
+        own_series = np.arange(n_series, dtype=series.dtype)[:, None]
+        all_times = np.arange(n_dates, dtype=times.dtype)
+        return all(
+            (times[rows] == all_times).all() and (series[rows] == own_series[rows]).all()
+            for rows in pieces(n_series, _ROWS_AT_A_TIME // n_dates + 1)
+        )
 
     def continues(self) -> NDArray[np.bool_]:
         """For each row but the first, whether it is of the same series as the one before."""

@@ -285,7 +285,7 @@ class Panel:
         """Return the long table. The series' names are categories, or else of their own type."""
         names = pd.CategoricalIndex(self.ids, self.ids) if as_categories else self.ids
         # With the type given, pandas need not look through the names to find it.
-        ids = pd.Series(names.array.repeat(self.lengths), dtype=names.dtype, copy=False)
+        ids = pd.Series(names.repeat(self.lengths).values, dtype=names.dtype, copy=False)
         return pd.DataFrame(
             {"unique_id": ids, "ds": self.times.array, "y": self.values}, copy=False
         )

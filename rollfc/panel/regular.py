@@ -71,7 +71,7 @@ def _order_of(observed: Observations) -> tuple[IntArray, bool]:
 
 def put_in_order(observed: Observations) -> None:
     """Sort the observations by series and date. Each array is let go before the next is copied."""
-    if _is_in_order(observed):
+    if observed.is_a_full_grid() or _is_in_order(observed):
         return
     order, is_full = _order_of(observed)
     sources = observed.sources
@@ -223,18 +223,30 @@ def _times_of_rows(observed: Observations, offsets: IntArray, options: ReadOptio
     return times_at(observed.times.distinct, codes)
 
 
+def _moves_and_starts(observed: Observations, slots: IntArray) -> tuple[IntArray, IntArray]:
+    """Return the steps from each row to the next, and the rows in which the series start.
+
+    From one series to the next counts as one step. `slots` number the distinct dates.
+    """
+    codes = observed.times.codes
+    has_every_date = np.array_equal(slots, np.arange(slots.size))
+    if has_every_date and observed.is_a_full_grid():
+        return np.broadcast_to(np.int64(1), codes.size - 1), np.arange(0, codes.size, slots.size)
+    moves = np.diff(codes if has_every_date else slots.astype(index_type(slots[-1]))[codes])
+    starts = np.append(0, np.flatnonzero(~observed.continues()) + 1)
+    moves[starts[1:] - 1] = 1
+    return moves, starts
+
+
 def regularise(observed: Observations, options: ReadOptions) -> Regular:
     """Put the observations on their calendar, with one row for each date of each series."""
     put_in_order(observed)
     calendar, slots, spacing = calendar_and_slots(observed, options)
     slots = (slots - slots[0]) // spacing
-    every_date = np.array_equal(slots, np.arange(slots.size))
     codes = observed.times.codes
-    moves = np.diff(codes if every_date else slots.astype(index_type(slots[-1]))[codes])
-    starts = np.append(0, np.flatnonzero(~observed.continues()) + 1)
-    moves[starts[1:] - 1] = 1
+    moves, starts = _moves_and_starts(observed, slots)
     _warn_of_codes(observed, starts)
-    n_merged, merged = int(np.count_nonzero(moves == 0)), None
+    n_merged, merged = moves.size - int(np.count_nonzero(moves)), None
     last_slots = slots[codes[np.append(starts[1:], codes.size) - 1]]
     tails = np.zeros_like(last_slots)
     if (options.until == "end" or options.absent == "zero") and options.freq != "rows":
