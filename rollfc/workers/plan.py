@@ -30,7 +30,9 @@ TASKS_OF_A_LONG_RUN = 5000
 TASKS_AHEAD = 4
 # A worker has its next task waiting.
 TASKS_PER_WORKER = 2
-MOST_NUMBERS, MOST_VALUES = 1_000_000, 2_000_000
+MOST_NUMBERS = 1_000_000
+# The values of one task. Residuals come back on top of them, when memory is at its fullest.
+MOST_VALUES, MOST_VALUES_WITH_RESIDUALS = 2_000_000, 400_000
 UNKNOWN_COST, UNBATCHED_COST, UPDATE_COST = 1e-3, 3e-4, 2e-6
 
 
@@ -254,8 +256,9 @@ class OriginPlan(CostedPlan):
     def _cut(self, run: range, workers: int, most: int | None, size: float) -> range:
         """Limit the values of a task too, since it has copies of them and of their times."""
         offsets = self.panel.offsets
+        n_values = MOST_VALUES_WITH_RESIDUALS if self.wants_residuals else MOST_VALUES
         first = int(np.searchsorted(self.boundaries, run.start, "right")) - 1
-        end = int(np.searchsorted(offsets, offsets[first] + MOST_VALUES, "right")) - 1
+        end = int(np.searchsorted(offsets, offsets[first] + n_values, "right")) - 1
         n_origins = max(int(self.boundaries[max(end, first + 1)]) - run.start, 1)
         return super()._cut(run[:n_origins], workers, most, size)
 
