@@ -85,7 +85,7 @@ def recursions() -> Iterator[Row]:
         return partial(_ets_passes, block, y, form, point)
 
     for name, chain, work in (
-        ("ETS(A,Ad,N)", 1.75, ets(ADDITIVE, NONE)),
+        ("ETS(A,Ad,N)", 1.5, ets(ADDITIVE, NONE)),
         ("ETS(A,Ad,A)", 1.75, ets(ADDITIVE, ADDITIVE)),
         ("ETS(M,Ad,M)", 2.75, ets(MULTIPLICATIVE, MULTIPLICATIVE)),
         ("ARMA(1,1)", 1.0, partial(_arma_passes, block, y, arma.Order(1, 1, 0, 0))),
