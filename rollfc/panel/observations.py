@@ -61,7 +61,8 @@ class Observations:
 
     def is_a_full_grid(self) -> bool:
         """Tell whether the rows are every series in turn, each with every date in order."""
-        n_series, n_dates = len(self.series.distinct), len(self.times.distinct)
+        n_series = len(self.series.distinct)
+        n_dates = len(self.times.distinct)
         if self.values.size != n_series * n_dates:
             return False
         series = self.series.codes.reshape(n_series, n_dates)

@@ -246,7 +246,8 @@ def regularise(observed: Observations, options: ReadOptions) -> Regular:
     codes = observed.times.codes
     moves, starts = _moves_and_starts(observed, slots)
     _warn_of_codes(observed, starts)
-    n_merged, merged = moves.size - int(np.count_nonzero(moves)), None
+    n_merged = moves.size - int(np.count_nonzero(moves))
+    merged = None
     last_slots = slots[codes[np.append(starts[1:], codes.size) - 1]]
     tails = np.zeros_like(last_slots)
     if (options.until == "end" or options.absent == "zero") and options.freq != "rows":

@@ -32,7 +32,8 @@ def reversed_pairs(judgement: Judgement) -> Iterator[ReversedPair]:
     is_capped = caps_series(judgement.judging, judgement.measure)
     if len(judgement.order) < 3 or not (is_capped or standings.partly_shared):
         return
-    order, n_models = np.array(judgement.order), len(judgement.order)
+    order = np.array(judgement.order)
+    n_models = order.size
     more = standings.partly_shared
     none = np.empty((0, n_models, n_models))
     marks = np.full((n_models, n_models), NOT_REVERSED)

@@ -15,7 +15,8 @@ from rollfc.models.reconciling.errors import Errors
 # A weight is at least this share of the bottom series' mean weight, whatever the units.
 LEAST_WEIGHT = 1e-12
 # The sums' residuals are solved for in so many parts, of which only one is in memory.
-PARTS_OF_THE_TIMES, FEWEST_TIMES_IN_A_PART = 16, 32
+PARTS_OF_THE_TIMES = 16
+FEWEST_TIMES_IN_A_PART = 32
 
 
 class Projection:
