@@ -26,7 +26,7 @@ from rollfc.models.effects import Effects
 from rollfc.models.extrapolation import checked_forecast
 from rollfc.models.fits import Details, Fits
 from rollfc.models.seasons import filled
-from rollfc.models.sharing import Known, Work, compute_once
+from rollfc.models.sharing import CpuTime, Known, compute_once
 from rollfc.models.views import fit_trimmed, refuse_empty
 from rollfc.models.windows import ENGINES, Engine, Surroundings, Windows
 
@@ -279,7 +279,7 @@ class Window:
             self.additive,
             Surroundings(self.ds, None, self.exog_names),
         )
-        batch.known.append((Window, self, Work()))
+        batch.known.append((Window, self, CpuTime()))
         return batch
 
 

@@ -14,7 +14,7 @@ from numba.core import event
 
 Result = TypeVar("Result")
 # What has been computed on a window: each key, its result, and the work that it took.
-Known = list[tuple[Any, Any, "Work"]]
+Known = list[tuple[Any, Any, "CpuTime"]]
 
 
 def is_built_in_value(value: object) -> bool:
@@ -36,14 +36,14 @@ def are_same(first: Any, second: Any) -> bool:
     return isinstance(first, str | int | float) and first == second
 
 
-class Work:
+class CpuTime:
     """The CPU time of a piece of work itself, and the shared pieces that it `used`."""
 
     def __init__(self) -> None:
         self.seconds = 0.0
-        self.used: list[Work] = []
+        self.used: list[CpuTime] = []
 
-    def seconds_alone(self, charged: MutableSet["Work"]) -> float:
+    def seconds_alone(self, charged: MutableSet["CpuTime"]) -> float:
         """Return its cost if nothing were shared, without what is `charged` already."""
         if self in charged:
             return 0.0
@@ -55,7 +55,7 @@ class _Meter(threading.local):
     """The work that a thread is doing, innermost last. The time of None is not counted."""
 
     def __init__(self) -> None:
-        self.open: list[Work | None] = []
+        self.open: list[CpuTime | None] = []
         self._since = 0.0
 
     def _settle(self) -> None:
@@ -64,7 +64,7 @@ class _Meter(threading.local):
             work.seconds += now - self._since
         self._since = now
 
-    def enter(self, work: Work | None) -> None:
+    def enter(self, work: CpuTime | None) -> None:
         self._settle()
         self.open.append(work)
 
@@ -90,9 +90,9 @@ event.register("numba:compiler_lock", _Compilations())
 
 
 @contextmanager
-def metered() -> Iterator[Work]:
+def metered() -> Iterator[CpuTime]:
     """Measure the CPU time that this thread spends in the block."""
-    _meter.enter(work := Work())
+    _meter.enter(work := CpuTime())
     try:
         yield work
     finally:

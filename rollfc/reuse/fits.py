@@ -205,7 +205,7 @@ class Reuse:
     ) -> Reused:
         """Return what the earlier run has of some origins.
 
-        `across` marks, by model and origin of the whole run, what `jobs_across` has reused.
+        `across` marks, by model and origin of the whole run, what `panel_fits` has reused.
         """
         origins = schedule.origins(numbers)
         series = range(origins.series[0], origins.series[-1] + 1)
@@ -243,10 +243,10 @@ class Reuse:
         new = new.iloc[series].astype(str)
         return bool(old.to_csv(index=False) == new.to_csv(index=False))
 
-    def jobs_across(
-        self, shared: SharedCutoffs, names: list[str], jobs: list[int]
+    def panel_fits(
+        self, shared: SharedCutoffs, names: list[str], panel_fits: list[int]
     ) -> Iterator[Outcome]:
-        """Yield the outcomes of those jobs before whose cutoff no series has changed."""
+        """Yield the outcomes of those panel fits before whose cutoff no series has changed."""
         panel, settings = shared.panel, self.settings
         same_window = self.earlier.manifest.settings.window == settings.window
         is_comparable = share_their_times(panel, settings) and same_window
@@ -256,15 +256,15 @@ class Reuse:
         fits = self.earlier.all_fits.dropna(subset="cutoff")
         old_cutoffs = instants(fits["cutoff"][fits["model"].cat.codes == 0])
         whole = self.at(panel, shared.schedule, range(shared.schedule.size))
-        for job in jobs:
-            models = [names.index(name) for name in shared.jobs[job].models]
-            numbers = shared.numbers(shared.jobs[job].cutoffs)
-            time = shared.times[shared.jobs[job].cutoffs.start]
+        for panel_fit in panel_fits:
+            models = [names.index(name) for name in shared.panel_fits[panel_fit].models]
+            numbers = shared.numbers(shared.panel_fits[panel_fit].cutoffs)
+            time = shared.times[shared.panel_fits[panel_fit].cutoffs.start]
             is_unchanged = time < first_change and np.sum(old_cutoffs == time) == numbers.size
             if is_unchanged and whole.mask[np.ix_(np.array(models), numbers)].all():
                 taken = whole.outcome.part(models, numbers)
                 seconds = self.seconds[models] * numbers.size
-                yield replace(taken, numbers=range(job, job + 1), seconds=seconds)
+                yield replace(taken, numbers=range(panel_fit, panel_fit + 1), seconds=seconds)
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,7 +30,7 @@ from rollfc.rolling.settings import Settings
 from rollfc.rolling.task import Task
 
 
-class CutoffJob(NamedTuple):
+class PanelFit(NamedTuple):
     """One estimate of the `models` that share it, and the `cutoffs` at which it forecasts."""
 
     models: tuple[str, ...]
@@ -79,7 +79,7 @@ def warn_of_many_cutoffs(
 
 
 class SharedCutoffs:
-    """The schedule's origins by their distinct cutoffs, and the jobs that fit them."""
+    """The schedule's origins by their distinct cutoffs, and the panel fits that fit them."""
 
     def __init__(
         self, panel: Panel, schedule: Schedule, models: dict[str, Model], settings: Settings
@@ -92,8 +92,8 @@ class SharedCutoffs:
         self.times, firsts = np.unique(times[order], return_index=True)
         self._numbers = np.split(numbers[order], firsts[1:])
         every, all_cutoffs = settings.refit or self.times.size, range(self.times.size)
-        self.jobs = [
-            CutoffJob(tuple(names), all_cutoffs[start : start + every])
+        self.panel_fits = [
+            PanelFit(tuple(names), all_cutoffs[start : start + every])
             for names in _groups_sharing_fits(models)
             for start in all_cutoffs[::every]
         ]
@@ -110,10 +110,10 @@ def _ranges(starts: IntArray, lengths: IntArray) -> IntArray:
 
 @dataclass(frozen=True, eq=False)
 class AcrossTask:
-    """A job, with the panel from which it cuts one history at a time."""
+    """A panel fit, with the panel from which it cuts one history at a time."""
 
     numbers: range
-    job: CutoffJob
+    panel_fit: PanelFit
     panel: Panel
     times: IntArray
     origin_ends: list[IntArray]
@@ -126,14 +126,14 @@ class AcrossTask:
     def of(
         cls, shared: SharedCutoffs, index: int, models: dict[str, Model], threads: int
     ) -> "AcrossTask":
-        job, settings = shared.jobs[index], shared.settings
+        panel_fit, settings = shared.panel_fits[index], shared.settings
         ends = [
             shared.schedule.ends[shared.numbers(range(cutoff, cutoff + 1))]
-            for cutoff in job.cutoffs
+            for cutoff in panel_fit.cutoffs
         ]
-        times = shared.times[job.cutoffs.start : job.cutoffs.stop]
+        times = shared.times[panel_fit.cutoffs.start : panel_fit.cutoffs.stop]
         return cls(
-            range(index, index + 1), job, shared.panel, times, ends, models, settings, threads
+            range(index, index + 1), panel_fit, shared.panel, times, ends, models, settings, threads
         )
 
     @cached_property
@@ -231,9 +231,9 @@ def _write(
     outcome.label_many(index, rows, made.spec, join_messages(made.messages, note))
 
 
-def at_the_cutoff(job: CutoffJob, panel: Panel, origin_ends: IntArray) -> str:
+def at_the_cutoff(panel_fit: PanelFit, panel: Panel, origin_ends: IntArray) -> str:
     """Return the place of a fit across series, for an error."""
-    return f"{', '.join(job.models)} at the cutoff {written_time(panel.times[origin_ends[0] - 1])}"
+    return f"{', '.join(panel_fit.models)} at the cutoff {written_time(panel.times[origin_ends[0] - 1])}"
 
 
 def run_across(
@@ -241,9 +241,11 @@ def run_across(
     announce: Callable[[FitKey], None] | None = None,
     given_up: Mapping[FitKey, Exception] | None = None,
 ) -> Outcome:
-    """The outcome has the job's models, and the origins of each of its cutoffs in turn."""
+    """The outcome has the panel fit's models, and the origins of each of its cutoffs in turn."""
     models = [
-        model for name in task.job.models if isinstance(model := task.models[name], AcrossSeries)
+        model
+        for name in task.panel_fit.models
+        if isinstance(model := task.models[name], AcrossSeries)
     ]
     edges = np.cumsum([0, *map(len, task.origin_ends)])
     outcome = Outcome.empty(range(edges[-1]), len(models), task.settings)
@@ -267,7 +269,7 @@ def run_across(
                 if place == 0:
                     trained = current
             except Exception as error:
-                where = partial(at_the_cutoff, task.job, task.panel, task.origin_ends[place])
+                where = partial(at_the_cutoff, task.panel_fit, task.panel, task.origin_ends[place])
                 reason = record_or_raise(error, task.settings, where)
         outcome.seconds += work.seconds_alone(set())
         if task.threads > 1:  # The fit has the process to itself, and may have started threads.

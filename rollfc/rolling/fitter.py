@@ -9,7 +9,7 @@ import numpy as np
 from rollfc.models.categories import Encoder
 from rollfc.models.messages import FAR_OUT, join_messages
 from rollfc.models.protocol import Estimate, Model, Window, as_batch, as_window, checked_forecast_of
-from rollfc.models.sharing import Work, metered
+from rollfc.models.sharing import CpuTime, metered
 from rollfc.models.windows import Windows
 from rollfc.rolling.failures import MAX_MESSAGE, reason_of, record_or_raise
 from rollfc.rolling.outcome import FAILED, FALLBACK, MEAN, MEDIAN, OK, QUANTILES, Outcome
@@ -29,7 +29,7 @@ class Fitter:
         self.settings, self.levels = task.settings, np.array(task.settings.quantiles)
         self.names = list(task.models)
         # A scheduled fit serves many origins, and is charged to each model once.
-        self._charged = [weakref.WeakSet[Work]() for _ in self.names]
+        self._charged = [weakref.WeakSet[CpuTime]() for _ in self.names]
         # The kinds of error that the fits have raised.
         self.errors_met: set[type[Exception]] = set()
         self.windows: dict[tuple[Span, Span], tuple[Window, Encoder | None]] = {}

@@ -31,7 +31,7 @@ class Outcome:
     texts: dict[str, int] = field(default_factory=lambda: {"": 0})
     seconds: FloatArray = field(default_factory=lambda: np.zeros(1))  # CPU time by model.
     # Where a task asks for them: its one model's residuals, by the number of the origin.
-    # A job across series counts its origins from zero.
+    # A panel fit across series counts its origins from zero.
     residuals: dict[int, FloatArray] = field(default_factory=dict)
 
     @classmethod

@@ -23,8 +23,8 @@ from rollfc.store.fingerprint import fingerprinted
 from rollfc.store.locks import holding, is_unused
 from rollfc.store.manifest import Manifest
 from rollfc.store.troubles import Troubles
-from rollfc.streaming.crew import Crew
-from rollfc.streaming.slices import Sizes, Slice, SlicePlan, run_slices
+from rollfc.streaming.slices import SeriesSlice, Sizes, SlicePlan, run_slices
+from rollfc.streaming.worker_group import WorkerGroup
 
 
 def execute(job: Job[JobPart], data: object, output: Output[JobPart, Finished]) -> Finished:
@@ -86,23 +86,25 @@ def _warn_of_mixed_revisions(job: Job[JobPart], stored: Manifest) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class _SliceWork(Generic[JobPart]):
-    """Computes a slice and writes its results, here or on a worker of the `crew`."""
+class _ComputeAndWrite(Generic[JobPart]):
+    """Computes a slice and writes its results, here or on a worker of the `worker_group`."""
 
     runner: SliceRunner[JobPart]
     output: Output[JobPart, Any]
-    crew: Crew | None = None
+    worker_group: WorkerGroup | None = None
     progress: bool | None = False
 
-    def __call__(self, piece: Slice, n_jobs: int, isolated: bool) -> tuple[Troubles, Any]:
+    def __call__(
+        self, series_slice: SeriesSlice, n_jobs: int, isolated: bool
+    ) -> tuple[Troubles, Any]:
         troubles = Troubles()
 
         def write(part: JobPart) -> None:
-            if self.crew is not None:
-                self.crew.check_still_wanted()
+            if self.worker_group is not None:
+                self.worker_group.raise_if_superseded()
             troubles.add(self.output.write(part))
 
-        receipt = self.runner.run(piece, Execution(n_jobs, self.progress, isolated), write)
+        receipt = self.runner.run(series_slice, Execution(n_jobs, self.progress, isolated), write)
         return troubles, receipt
 
 
@@ -113,17 +115,17 @@ def _work_off(
     source, request, execution = job.source, job.request, job.request.execution
     if not job.is_sliced:  # This process holds all series, and shares out only their fits.
         every_series = range(len(source.outline.ids))
-        whole = Slice(source.loader(every_series), left, 0, 0, request.models)
-        work = _SliceWork(job.runner_for(every_series), output, progress=execution.progress)
+        whole = SeriesSlice(source.loader(every_series), left, 0, 0, request.models)
+        work = _ComputeAndWrite(job.runner_for(every_series), output, progress=execution.progress)
         return [work(whole, execution.n_jobs, isolated=False)]
 
     assert attempt.scratch is not None
     if isinstance(source, SeriesInBatches):
-        crew = source.crew
+        worker_group = source.worker_group
     else:
-        crew = Crew.assemble(execution.n_jobs, execution.progress, attempt.scratch)
+        worker_group = WorkerGroup.assemble(execution.n_jobs, execution.progress, attempt.scratch)
     plan = SlicePlan(
-        lambda series: _SliceWork(job.runner_for(series), output, crew),
+        lambda series: _ComputeAndWrite(job.runner_for(series), output, worker_group),
         source.loader,
         Sizes(job.counts, job.windows, source.edges),
         request.models,
@@ -131,4 +133,4 @@ def _work_off(
         left,
         job.shares_left(),
     )
-    return run_slices(plan, crew, on_workers=job.can_travel)
+    return run_slices(plan, worker_group, on_workers=job.can_travel)

@@ -18,7 +18,7 @@ from rollfc.rolling.across_tasks import SharedCutoffs
 from rollfc.rolling.origins import Schedule
 from rollfc.rolling.outcome import Outcome
 from rollfc.rolling.settings import Settings
-from rollfc.runs.reconciling import ReconcilingJob
+from rollfc.runs.reconciling import Reconciliation
 from rollfc.runs.request import Execution
 from rollfc.store.across_results import AcrossResults
 from rollfc.store.collector import Collector
@@ -72,20 +72,24 @@ class ScheduledFits:
             run_plan(plan, execution.n_jobs, keep_and_count, execution.isolated)
 
     def _reuse_across(
-        self, shared: SharedCutoffs, results: AcrossResults, jobs: list[int]
+        self, shared: SharedCutoffs, results: AcrossResults, panel_fits: list[int]
     ) -> list[int]:
-        """Take in the jobs that an earlier run has done, and return the others."""
+        """Take in the panel fits that an earlier run has done, and return the others."""
         if self.reuse is None:
-            return jobs
-        names, left = list(self.experiment.models), dict.fromkeys(jobs)
+            return panel_fits
+        names, left = list(self.experiment.models), dict.fromkeys(panel_fits)
         self._reused_across = np.zeros((len(names), self.schedule.size), dtype=bool)
-        stored = [job for job in jobs if set(shared.jobs[job].models) <= set(names)]
-        for outcome in self.reuse.jobs_across(shared, names, stored):
+        stored = [
+            panel_fit
+            for panel_fit in panel_fits
+            if set(shared.panel_fits[panel_fit].models) <= set(names)
+        ]
+        for outcome in self.reuse.panel_fits(shared, names, stored):
             results.keep(outcome)
             del left[outcome.numbers.start]
-            job = shared.jobs[outcome.numbers.start]
-            for name in job.models:
-                self._reused_across[names.index(name), shared.numbers(job.cutoffs)] = True
+            panel_fit = shared.panel_fits[outcome.numbers.start]
+            for name in panel_fit.models:
+                self._reused_across[names.index(name), shared.numbers(panel_fit.cutoffs)] = True
         return list(left)
 
     def _fit_across(
@@ -95,18 +99,20 @@ class ScheduledFits:
         models, settings = models_across_series(self.experiment.models), self.experiment.settings
         shared = SharedCutoffs(self.experiment.panel, self.schedule, models, settings)
         results = stack.enter_context(closing(AcrossResults(shared, out)))
-        jobs = self._reuse_across(shared, results, results.restore())
+        panel_fits = self._reuse_across(shared, results, results.restore())
         reconciling = [
-            j for j in jobs if isinstance(models[shared.jobs[j].models[0]], FromBaseFits)
+            j
+            for j in panel_fits
+            if isinstance(models[shared.panel_fits[j].models[0]], FromBaseFits)
         ]
-        trained = [job for job in jobs if job not in reconciling]
-        size = len(shared.jobs) - len(reconciling)
+        trained = [panel_fit for panel_fit in panel_fits if panel_fit not in reconciling]
+        size = len(shared.panel_fits) - len(reconciling)
         # An ensemble makes no use of the residuals of its members across series.
         has_only_members = set(models).isdisjoint(self.experiment.models)
         plan = CutoffPlan(shared, models, trained, wants_residuals and not has_only_members)
         self._work_off(plan, size, results.keep, "Fits across series")
-        for job in reconciling:
-            results.keep(ReconcilingJob(shared, job, models, self._fit_base).run())
+        for panel_fit in reconciling:
+            results.keep(Reconciliation(shared, panel_fit, models, self._fit_base).run())
         return results
 
     def _fit_base(

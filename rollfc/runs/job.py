@@ -20,7 +20,7 @@ from rollfc.runs.sources import SeriesSource
 from rollfc.store.fingerprint import Identity
 from rollfc.store.manifest import Manifest
 from rollfc.store.troubles import Troubles
-from rollfc.streaming.slices import Slice
+from rollfc.streaming.slices import SeriesSlice
 
 # The results of some origins, as a job hands them to its output.
 JobPart = TypeVar("JobPart")
@@ -44,7 +44,9 @@ class Attempt(NamedTuple):
 class SliceRunner(Protocol[MadePart]):
     """The part of a job that is sent to a worker. It only computes, and decides nothing."""
 
-    def run(self, piece: Slice, execution: Execution, write: Callable[[MadePart], None]) -> Any:
+    def run(
+        self, series_slice: SeriesSlice, execution: Execution, write: Callable[[MadePart], None]
+    ) -> Any:
         """Hand the slice's results to `write`, and return what `Job.conclude` is to hear."""
 
 

@@ -18,10 +18,10 @@ from rollfc.runs.limits import check_size_of_panel
 from rollfc.runs.sources import SeriesInBatches, SeriesInMemory, SeriesSource
 from rollfc.store.manifest import FORMAT_WITH_READING
 from rollfc.streaming import regrouping
-from rollfc.streaming.crew import Crew
 from rollfc.streaming.regrouping import regroup, too_little_disk
 from rollfc.streaming.stored_panel import Batches
 from rollfc.streaming.survey import survey
+from rollfc.streaming.worker_group import WorkerGroup
 from rollfc.workers.dispatch import uses_cluster
 
 
@@ -59,14 +59,16 @@ def _in_batches(files: ParquetFiles, job: Job[Any], attempt: Attempt) -> SeriesI
     if job.needs_all_series or not is_wanted:
         return None
     ends = [(files.filesystem, files.pieces[end].file.path) for end in (0, -1)]
-    crew = Crew.assemble(execution.n_jobs, execution.progress, attempt.scratch, ends)
-    if (surveyed := survey(files, _reading_of(job, attempt), job.known_ahead, crew)) is None:
+    worker_group = WorkerGroup.assemble(execution.n_jobs, execution.progress, attempt.scratch, ends)
+    if (
+        surveyed := survey(files, _reading_of(job, attempt), job.known_ahead, worker_group)
+    ) is None:
         logging.getLogger("rollfc").warning(
             "The input is not a long table of several series, so it is read whole."
         )
         return None
-    batches = Batches(regroup(files, surveyed, crew), surveyed, crew)
-    return SeriesInBatches(batches.store(job.summariser(batches.times)), crew)
+    batches = Batches(regroup(files, surveyed, worker_group), surveyed, worker_group)
+    return SeriesInBatches(batches.store(job.summariser(batches.times)), worker_group)
 
 
 def open_source(data: object, job: Job[Any], attempt: Attempt) -> SeriesSource:

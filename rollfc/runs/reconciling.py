@@ -1,4 +1,4 @@
-"""A job of reconciled models: at each cutoff the base fits of all series, and then each method."""
+"""A panel fit of reconciled models: at each cutoff the base fits of all series, and then each method."""
 
 from __future__ import annotations
 
@@ -54,17 +54,19 @@ def _notes(fits: BaseFits, made: CoherentMeans, series: IntArray) -> Texts:
     )
 
 
-class ReconcilingJob:
-    """The models of one job, which share a base model. `fit_all` does the base fits."""
+class Reconciliation:
+    """The models of one panel fit, which share a base model. `fit_all` does the base fits."""
 
     def __init__(
         self, shared: SharedCutoffs, index: int, models: dict[str, Model], fit_all: FitAll
     ) -> None:
         self.shared, self.index, self.fit_all = shared, index, fit_all
-        self.job, self.settings = shared.jobs[index], shared.settings
-        self.models = {n: m for n in self.job.models if isinstance(m := models[n], FromBaseFits)}
+        self.panel_fit, self.settings = shared.panel_fits[index], shared.settings
+        self.models = {
+            n: m for n in self.panel_fit.models if isinstance(m := models[n], FromBaseFits)
+        }
         self.outcome = Outcome.empty(
-            range(shared.numbers(self.job.cutoffs).size), len(self.models), self.settings
+            range(shared.numbers(self.panel_fit.cutoffs).size), len(self.models), self.settings
         )
         self._with_residuals = [
             model
@@ -131,7 +133,7 @@ class ReconcilingJob:
             with fitting(threads=1):
                 self._write_reconciled(index, rows, series, fits, method, cutoff)
         except Exception as error:
-            where = partial(at_the_cutoff, self.job, self.shared.panel, fits.ends[series])
+            where = partial(at_the_cutoff, self.panel_fit, self.shared.panel, fits.ends[series])
             reason = record_or_raise(error, self.settings, where)
             self.outcome.blank(index, rows, FAILED, reason)
         self.outcome.seconds[index] += fits.outcome.seconds[0] + time.process_time() - started
@@ -156,9 +158,9 @@ class ReconcilingJob:
                 )
 
     def run(self) -> Outcome:
-        """Return the job's models at the origins of each of its cutoffs in turn."""
+        """Return the panel fit's models at the origins of each of its cutoffs in turn."""
         first = 0
-        for cutoff in self.job.cutoffs:
+        for cutoff in self.panel_fit.cutoffs:
             n_origins = self.shared.numbers(range(cutoff, cutoff + 1)).size
             self._at(cutoff, first + np.arange(n_origins))
             first += n_origins

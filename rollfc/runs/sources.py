@@ -15,8 +15,8 @@ from rollfc.panel.panel import Panel
 from rollfc.store import parts
 from rollfc.store.folder_writer import FolderWriter
 from rollfc.store.series_table import series_table
-from rollfc.streaming.crew import Crew
 from rollfc.streaming.stored_panel import StoredPanel
+from rollfc.streaming.worker_group import WorkerGroup
 
 Change = Callable[[Panel], Panel]
 
@@ -80,10 +80,10 @@ def _changed(change: Change, load: Callable[[], Panel]) -> Panel:
 
 @dataclass(eq=False)
 class SeriesInBatches(SeriesSource):
-    """A `stored` panel, with the `crew` that can read it. A `change` is made at each loading."""
+    """A `stored` panel, with the `worker_group` that can read it. A `change` is made at each loading."""
 
     stored: StoredPanel
-    crew: Crew
+    worker_group: WorkerGroup
     change: Change = _itself
 
     def __post_init__(self) -> None:

@@ -23,15 +23,18 @@ from rollfc.store import parts
 class AcrossResults:
     """The forecasts of the models across series, until the tasks take them in.
 
-    They lie model by model, and within a model cutoff by cutoff, so that a job fills one stretch
-    for each of its models. With a `folder`, that is in a temporary file, and each finished job is
+    They lie model by model, and within a model cutoff by cutoff, so that a panel fit fills one stretch
+    for each of its models. With a `folder`, that is in a temporary file, and each finished panel fit is
     also a file of its own.
     """
 
     def __init__(self, shared: SharedCutoffs, folder: Location | None) -> None:
         self._shared, self._folder = shared, folder
         self._across_names = [
-            name for job in shared.jobs if not job.cutoffs.start for name in job.models
+            name
+            for panel_fit in shared.panel_fits
+            if not panel_fit.cutoffs.start
+            for name in panel_fit.models
         ]
         self._texts = Outcome.empty(range(0), 1, shared.settings)
         # By the number of the origin. Only the base of a reconciled model has any, and in memory.
@@ -77,12 +80,12 @@ class AcrossResults:
         self._file.write(results.view(np.uint8).data)
         self._file.flush()
 
-    def _path(self, job: int) -> Location:
+    def _path(self, panel_fit: int) -> Location:
         assert self._folder is not None
-        return parts.part_path(self._folder, parts.ACROSS_SERIES, range(job, job + 1))
+        return parts.part_path(self._folder, parts.ACROSS_SERIES, range(panel_fit, panel_fit + 1))
 
-    def _place(self, job: int, results: NDArray[np.void], texts: list[str]) -> None:
-        models, cutoffs = self._shared.jobs[job]
+    def _place(self, panel_fit: int, results: NDArray[np.void], texts: list[str]) -> None:
+        models, cutoffs = self._shared.panel_fits[panel_fit]
         codes = np.array([self._texts.code(text) for text in texts])
         first = int(self._places[self._shared.numbers(cutoffs)[0]])
         results["labels"][..., SPEC:] = codes[results["labels"][..., SPEC:]]
@@ -90,7 +93,7 @@ class AcrossResults:
             self._put(self._across_names.index(name), first, model_results)
 
     def keep(self, outcome: Outcome) -> None:
-        job, results = outcome.numbers.start, np.empty(outcome.labels[0].size, self._record)
+        panel_fit, results = outcome.numbers.start, np.empty(outcome.labels[0].size, self._record)
         results["forecasts"] = np.moveaxis(outcome.forecasts, 0, 2).reshape(
             results["forecasts"].shape
         )
@@ -110,29 +113,29 @@ class AcrossResults:
             table = pa.table(columns, metadata={"texts": json.dumps(list(outcome.texts))})
             parts.write_atomically(
                 self._folder,
-                self._path(job),
+                self._path(panel_fit),
                 lambda file: parquet.write_table(table, file, write_page_checksum=True),
             )
-        self._place(job, results, list(outcome.texts))
-        numbers = self._shared.numbers(self._shared.jobs[job].cutoffs)
+        self._place(panel_fit, results, list(outcome.texts))
+        numbers = self._shared.numbers(self._shared.panel_fits[panel_fit].cutoffs)
         for row, residuals in outcome.residuals.items():
             self._residuals[int(numbers[row])] = residuals
 
     def restore(self) -> list[int]:
-        """Take in the jobs that an earlier call finished, and return the others."""
+        """Take in the panel fits that an earlier call finished, and return the others."""
         left = []
-        for job in range(len(self._shared.jobs)):
-            if not (self._folder and parts.is_sound(self._path(job))):
-                left.append(job)
+        for panel_fit in range(len(self._shared.panel_fits)):
+            if not (self._folder and parts.is_sound(self._path(panel_fit))):
+                left.append(panel_fit)
                 continue
-            table = parts.read_table(self._path(job))
+            table = parts.read_table(self._path(panel_fit))
             results = np.empty(table.num_rows, self._record)
             results["criteria"] = results["seconds"] = np.nan  # Format 3 has neither.
             for name in table.column_names:
                 results[name] = np.array(table[name].combine_chunks().flatten()).reshape(
                     results[name].shape
                 )
-            self._place(job, results, json.loads(table.schema.metadata[b"texts"]))
+            self._place(panel_fit, results, json.loads(table.schema.metadata[b"texts"]))
         return left
 
     def ready(self, numbers: range) -> dict[str, Outcome]:

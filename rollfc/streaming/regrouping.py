@@ -18,8 +18,8 @@ from rollfc.common.locations import Location, entries, on_filesystem
 from rollfc.files.arrow_columns import without_dictionary
 from rollfc.files.cell_table import Table
 from rollfc.files.datasets.parquet_files import ParquetFiles
-from rollfc.streaming.crew import Crew
 from rollfc.streaming.survey import SECONDS_PER_ROW, Survey, as_keys, distinct_rows
+from rollfc.streaming.worker_group import WorkerGroup
 
 # The rows that a process holds at a time. Batches are part of a run's fingerprint, so a change
 # of their size would keep unfinished runs from resuming.
@@ -137,12 +137,15 @@ def too_little_disk(folder: Location, reason: str) -> InputError:
     )
 
 
-def regroup(files: ParquetFiles, survey: Survey, crew: Crew) -> Regrouped:
-    """Write the input's rows into the crew's scratch folder, batch by batch."""
-    folder, needed = crew.scratch / "regrouped", LEAST_BYTES_PER_ROW * files.n_rows
-    if isinstance(crew.scratch, Path) and (free := shutil.disk_usage(crew.scratch).free) < needed:
+def regroup(files: ParquetFiles, survey: Survey, worker_group: WorkerGroup) -> Regrouped:
+    """Write the input's rows into the workers' scratch folder, batch by batch."""
+    folder, needed = worker_group.scratch / "regrouped", LEAST_BYTES_PER_ROW * files.n_rows
+    if (
+        isinstance(worker_group.scratch, Path)
+        and (free := shutil.disk_usage(worker_group.scratch).free) < needed
+    ):
         reason = f"it takes at least {needed / 1e6:,.1f} MB, and {free / 1e6:,.1f} MB are free"
-        raise too_little_disk(crew.scratch.parents[1], reason)
+        raise too_little_disk(worker_group.scratch.parents[1], reason)
     folder.mkdir(parents=True, exist_ok=True)
     _write_arrow(folder / "series", pa.table({"key": survey.series_keys, "code": survey.series}))
     if survey.times is not None:
@@ -160,5 +163,5 @@ def regroup(files: ParquetFiles, survey: Survey, crew: Crew) -> Regrouped:
     )
     shares = files.shares(math.ceil(files.n_rows / ROWS_IN_A_SHARE))
     calls = [partial(regrouped.write_share, share) for share in shares]
-    crew.run_all(calls, 2 * SECONDS_PER_ROW * files.n_rows, "Regrouping by series")
+    worker_group.run_all(calls, 2 * SECONDS_PER_ROW * files.n_rows, "Regrouping by series")
     return regrouped

@@ -11,17 +11,17 @@ from rollfc.common.errors import Remarks
 from rollfc.models.protocol import Model
 from rollfc.panel.panel import Panel
 from rollfc.rolling.settings import Settings
-from rollfc.streaming.crew import Crew, with_remarks
+from rollfc.streaming.worker_group import WorkerGroup, with_remarks
 from rollfc.workers.dispatch import run_plan
-from rollfc.workers.errands import Errand, Receipt
 from rollfc.workers.plan import CostedPlan
 from rollfc.workers.progress import progress_bar
+from rollfc.workers.tasks import CallResult, CallTask
 
 # Where this process has to read and write, it hands the workers many tasks' worth at a time.
 SIZE_OF_A_SHARED_OUT_SLICE = 30.0
 
 
-class Slice(NamedTuple):
+class SeriesSlice(NamedTuple):
     """Some `origins` of a run, in the panel that `load()` gives.
 
     That panel starts with the run's `first_series`, whose origins start with `first_origin`.
@@ -41,7 +41,7 @@ class Slice(NamedTuple):
 class SliceCall(Protocol):
     """What is done with a slice, with so many workers. It returns little."""
 
-    def __call__(self, piece: Slice, n_jobs: int, isolated: bool) -> Any: ...
+    def __call__(self, series_slice: SeriesSlice, n_jobs: int, isolated: bool) -> Any: ...
 
 
 class Sizes(NamedTuple):
@@ -52,8 +52,10 @@ class Sizes(NamedTuple):
     edges: IntArray
 
 
-def _run_slice(call: SliceCall, piece: Slice, n_jobs: int, isolated: bool) -> tuple[Any, Remarks]:
-    return with_remarks(partial(call, piece, n_jobs, isolated))
+def _run_slice(
+    call: SliceCall, series_slice: SeriesSlice, n_jobs: int, isolated: bool
+) -> tuple[Any, Remarks]:
+    return with_remarks(partial(call, series_slice, n_jobs, isolated))
 
 
 class SlicePlan(CostedPlan):
@@ -84,37 +86,40 @@ class SlicePlan(CostedPlan):
         batch_end = self._batch_starts[np.searchsorted(self._batch_starts, run.start, "right")]
         return super()._cut(run[: batch_end - run.start], workers, most, size)
 
-    def _task(self, numbers: range) -> Errand:
+    def _task(self, numbers: range) -> CallTask:
         self._issued.add(numbers)
         first, stop = np.searchsorted(self.boundaries, [numbers.start, numbers.stop - 1], "right")
         series = range(int(first) - 1, int(stop))
         first_origin = int(self.boundaries[series.start])
-        piece = Slice(self._loader(series), [numbers], series.start, first_origin, self.models)
-        return Errand(
-            numbers, partial(_run_slice, self._call_for(series), piece, self.workers_of_a_task)
+        series_slice = SeriesSlice(
+            self._loader(series), [numbers], series.start, first_origin, self.models
+        )
+        return CallTask(
+            numbers,
+            partial(_run_slice, self._call_for(series), series_slice, self.workers_of_a_task),
         )
 
 
-def run_slices(plan: SlicePlan, crew: Crew, on_workers: bool = True) -> list[Any]:
+def run_slices(plan: SlicePlan, worker_group: WorkerGroup, on_workers: bool = True) -> list[Any]:
     """Return what the calls return, in the order of their origins, and give their warnings.
 
     Unless they can run `on_workers`, this process runs them, and shares out only their fits.
     """
     results: dict[int, tuple[Any, Remarks]] = {}
     size = int(plan.boundaries[-1])
-    with progress_bar(crew.progress, size - sum(map(len, plan.left)), size) as advance:
+    with progress_bar(worker_group.progress, size - sum(map(len, plan.left)), size) as advance:
 
-        def keep(receipt: Receipt) -> None:
+        def keep(receipt: CallResult) -> None:
             results[receipt.numbers.start] = receipt.value
             advance(len(receipt.numbers))
 
-        if on_workers and crew.shares_storage:
-            run_plan(plan, crew.n_jobs, keep)
-        plan.workers_of_a_task = crew.n_jobs
+        if on_workers and worker_group.shares_storage:
+            run_plan(plan, worker_group.n_jobs, keep)
+        plan.workers_of_a_task = worker_group.n_jobs
         while plan.left:
-            errand = plan.next_task(1, size=SIZE_OF_A_SHARED_OUT_SLICE)
-            assert isinstance(errand, Errand)
-            keep(Receipt(errand.numbers, errand.run(False)))
+            task = plan.next_task(1, size=SIZE_OF_A_SHARED_OUT_SLICE)
+            assert isinstance(task, CallTask)
+            keep(CallResult(task.numbers, task.run(False)))
     remarks = Remarks()
     for first in sorted(results):
         remarks.add(results[first][1])

@@ -35,9 +35,9 @@ from rollfc.panel.regressors import OtherColumns, has_blank_level, is_category
 from rollfc.panel.regular import last_time_with_a_value, put_in_order, regularise
 from rollfc.store import parts
 from rollfc.store.series_table import filled_in, series_table
-from rollfc.streaming.crew import Crew
 from rollfc.streaming.regrouping import Regrouped
 from rollfc.streaming.survey import SECONDS_PER_ROW, Survey
+from rollfc.streaming.worker_group import WorkerGroup
 
 Summarise = Callable[[Panel], Any]
 
@@ -202,8 +202,8 @@ class StoredPanel:
 class Batches:
     """Regrouped rows whose dates have been seen, so that the calendar is known."""
 
-    def __init__(self, regrouped: Regrouped, survey: Survey, crew: Crew) -> None:
-        self._regrouped, self._survey, self._crew = regrouped, survey, crew
+    def __init__(self, regrouped: Regrouped, survey: Survey, worker_group: WorkerGroup) -> None:
+        self._regrouped, self._survey, self._worker_group = regrouped, survey, worker_group
         roles = survey.roles
         self._used = {*roles.ids, roles.time, *roles.values}
         self._spare_columns = tuple(n for n in survey.sample.columns if n not in self._used)
@@ -225,7 +225,7 @@ class Batches:
         self._seconds = SECONDS_PER_ROW * float(survey.rows_by_series.sum())
         calls = [batch.look for batch in batches]
         with held_remarks():  # The rows are read again, and will have their say then.
-            seen = crew.run_all(calls, self._seconds, "Finding the calendar")
+            seen = worker_group.run_all(calls, self._seconds, "Finding the calendar")
         self._dates = Dates.joined([dates for dates, _ in seen])
         with_blanks = frozenset(name for _, names in seen for name in names)
         self._batches = [replace(batch, blank_is_level=with_blanks) for batch in batches]
@@ -253,9 +253,9 @@ class Batches:
 
     def store(self, summarise: Summarise) -> StoredPanel:
         """Put each batch on the calendar, and write it as a part of the panel."""
-        (folder := self._crew.scratch / parts.SERIES_PARTS).mkdir(exist_ok=True)
+        (folder := self._worker_group.scratch / parts.SERIES_PARTS).mkdir(exist_ok=True)
         calls = [partial(batch.prepare, self._dates, folder, summarise) for batch in self._batches]
-        prepared = self._crew.run_all(calls, 3 * self._seconds, "Writing the series")
+        prepared = self._worker_group.run_all(calls, 3 * self._seconds, "Writing the series")
         remove_folder(self._regrouped.folder)
         fingerprint = hashlib.sha256("".join(batch.fingerprint for batch in prepared).encode())
         return StoredPanel(

@@ -28,7 +28,7 @@ from rollfc.panel.layouts.roles import Roles, find_roles
 from rollfc.panel.panel import Source
 from rollfc.panel.regressors import OtherColumns
 from rollfc.streaming.column_kinds import kind_in_all_files
-from rollfc.streaming.crew import Crew
+from rollfc.streaming.worker_group import WorkerGroup
 
 SAMPLED_PIECES, SAMPLED_ROWS, SAMPLED_DATES = 32, 200_000, 8
 SHARES_PER_WORKER = 4
@@ -115,7 +115,10 @@ def _time_columns(joined: Table, time: str | None) -> list[str]:
 
 
 def _find_roles(
-    files: ParquetFiles, options: ReadOptions, known_ahead: tuple[str, ...], crew: Crew
+    files: ParquetFiles,
+    options: ReadOptions,
+    known_ahead: tuple[str, ...],
+    worker_group: WorkerGroup,
 ) -> tuple[Table, Roles] | None:
     """Return a sample of a long table with its roles, or None for any other layout."""
 
@@ -135,9 +138,11 @@ def _find_roles(
             as_keys(pa.concat_tables(_plain_cells(c.select(time_columns)) for _, c in pieces))
         )
         dates = dates.take(np.unique(np.linspace(0, len(dates) - 1, SAMPLED_DATES).astype(int)))
-        shares = files.shares(SHARES_PER_WORKER * crew.size)
+        shares = files.shares(SHARES_PER_WORKER * worker_group.size)
         calls = [partial(_rows_on_dates, share, time_columns, dates) for share in shares]
-        for kept in crew.run_all(calls, SECONDS_PER_ROW * files.n_rows, "Finding the id columns"):
+        for kept in worker_group.run_all(
+            calls, SECONDS_PER_ROW * files.n_rows, "Finding the id columns"
+        ):
             pieces += kept
     roles = find_roles(sample := sample_of(pieces), options)
     return (sample, roles) if roles.ids and len(roles.values) == 1 else None
@@ -210,7 +215,7 @@ def _kinds_of(
 
 
 def _settle_kinds(
-    files: ParquetFiles, others: OtherColumns, options: ReadOptions, crew: Crew
+    files: ParquetFiles, others: OtherColumns, options: ReadOptions, worker_group: WorkerGroup
 ) -> dict[str, Kind]:
     """Return the kind of each regressor and static column that the files store as text."""
     names = dict.fromkeys(name for role in others for name in role)
@@ -218,25 +223,31 @@ def _settle_kinds(
     if not texts:
         return {}
     call = partial(_kinds_of, files, texts, others.static, options)
-    (kinds,) = crew.run_all([call], 0.0, "Finding the columns' types")
+    (kinds,) = worker_group.run_all([call], 0.0, "Finding the columns' types")
     return kinds
 
 
 def survey(
-    files: ParquetFiles, options: ReadOptions, known_ahead: tuple[str, ...], crew: Crew
+    files: ParquetFiles,
+    options: ReadOptions,
+    known_ahead: tuple[str, ...],
+    worker_group: WorkerGroup,
 ) -> Survey | None:
     """Survey a long table of several series. Return None for any other table."""
-    if (found := _find_roles(files, options, known_ahead, crew)) is None:
+    if (found := _find_roles(files, options, known_ahead, worker_group)) is None:
         return None
     sample, roles = found
     others = OtherColumns.named(sample, options, {*roles.ids, roles.time, *roles.values})
-    sample.settled_kinds = _settle_kinds(files, others, options, crew)
+    sample.settled_kinds = _settle_kinds(files, others, options, worker_group)
     _require_decimal_mark(sample, [*roles.values, *others.exog, *others.past_exog], options)
     groups = list(filter(None, [roles.ids, _time_columns(sample, roles.time)]))
     calls = [
-        partial(_tally, share, groups) for share in files.shares(SHARES_PER_WORKER * crew.size)
+        partial(_tally, share, groups)
+        for share in files.shares(SHARES_PER_WORKER * worker_group.size)
     ]
-    by_share = crew.run_all(calls, SECONDS_PER_ROW * files.n_rows, "Listing series and dates")
+    by_share = worker_group.run_all(
+        calls, SECONDS_PER_ROW * files.n_rows, "Listing series and dates"
+    )
     series, *dates = (
         _merged(list(tallies)).sort_by(_FIRST_ROW) for tallies in zip(*by_share, strict=True)
     )

@@ -15,8 +15,8 @@ import joblib
 
 from rollfc.common.errors import warn
 from rollfc.workers import shipping
-from rollfc.workers.errands import WORKER_DIED, Parcel, Result, work
 from rollfc.workers.plan import TASKS_PER_WORKER, Plan
+from rollfc.workers.tasks import WORKER_DIED, PickledTask, Result, perform
 
 # An adaptive cluster grows only when tasks are waiting.
 CLUSTER_BACKLOG = 16
@@ -150,14 +150,14 @@ def _large_models_on_workers(client: Any, models: object) -> Iterator[None]:
 
 
 @dataclass(frozen=True, eq=False)
-class _WatchedParcel:
-    """A parcel that finds out whether it has been started before, on a worker that then died.
+class _WatchedTask:
+    """A pickled_task that finds out whether it has been started before, on a worker that then died.
 
     Dask would repeat it as it is, on worker after worker. So it notes its start on the scheduler,
-    under the `run` and its own `number`. After a death, all parcels isolate their fits.
+    under the `run` and its own `number`. After a death, all pickled tasks isolate their fits.
     """
 
-    parcel: Parcel
+    pickled_task: PickledTask
     run: str
     number: int
 
@@ -168,10 +168,10 @@ class _WatchedParcel:
 
         client = get_client()
         if client.get_metadata([self.run, _A_WORKER_DIED], False):
-            return self.parcel.open(isolated=True)
+            return self.pickled_task.open(isolated=True)
         was_started = client.get_metadata([self.run, str(self.number)], False)
         client.set_metadata([self.run, _A_WORKER_DIED if was_started else str(self.number)], True)
-        return self.parcel.open(isolated=was_started)
+        return self.pickled_task.open(isolated=was_started)
 
 
 def _without_the_cluster(plan: Plan, client: Any) -> Generator[Result, None, None]:
@@ -184,7 +184,7 @@ def _without_the_cluster(plan: Plan, client: Any) -> Generator[Result, None, Non
         )
     plan.take_back_unfinished()
     while plan.left and not count_threads(client):
-        yield work(plan.next_task(1), isolated=True)
+        yield perform(plan.next_task(1), isolated=True)
 
 
 def on_cluster(plan: Plan, workers: int, isolated: bool) -> Generator[Result, None, None]:
@@ -199,10 +199,10 @@ def on_cluster(plan: Plan, workers: int, isolated: bool) -> Generator[Result, No
                 threads = max(submissions.threads(), workers)
                 most = TASKS_PER_WORKER * threads + CLUSTER_BACKLOG
                 while plan.left and len(submissions.futures) < most:
-                    parcel = Parcel(plan.next_task(threads), isolated)
+                    pickled_task = PickledTask(plan.next_task(threads), isolated)
                     n_submitted += 1
                     submissions.submit(
-                        _WatchedParcel(parcel, run, n_submitted) if is_watched else parcel
+                        _WatchedTask(pickled_task, run, n_submitted) if is_watched else pickled_task
                     )
                 if finished := submissions.finished():
                     yield from submissions.results(finished)

@@ -13,11 +13,11 @@ import joblib
 from rollfc.common.errors import InputError, warn
 from rollfc.workers import pools
 from rollfc.workers.cluster import dask_client, on_cluster
-from rollfc.workers.errands import WORKER_DIED, Result, work
 from rollfc.workers.first_run import compile_side_by_side
 from rollfc.workers.isolation import stop_child
 from rollfc.workers.plan import CutoffPlan, Plan
 from rollfc.workers.shipping import CannotTravel, Shipped, pickled
+from rollfc.workers.tasks import WORKER_DIED, Result, perform
 from rollfc.workers.warm_up import warm_up
 
 # What a worker spends on imports and on loading the kernels, in seconds.
@@ -49,7 +49,7 @@ def _run_here(plan: Plan, workers: int, keep: Keep, isolated: bool) -> None:
     try:
         while plan.left and (trial == 1 or not _repays_workers(plan, workers, busy)):
             task, started, used = plan.next_task(1, trial), time.perf_counter(), time.process_time()
-            outcome = work(task, isolated)
+            outcome = perform(task, isolated)
             if trial:
                 seconds += (lasted := time.perf_counter() - started)
                 cost += plan.cost(task.numbers)
@@ -127,7 +127,7 @@ def stays_on_this_machine(n_jobs: int) -> bool:
 def run_plan(plan: Plan, n_jobs: int, keep: Keep, isolated: bool = False) -> None:
     """Call `keep` once with the result of each task, in any order.
 
-    Fits run in a child process under a time limit, after a worker's death, and in an errand that is
+    Fits run in a child process under a time limit, after a worker's death, and in a call task that is
     `isolated`.
     """
 
@@ -142,11 +142,11 @@ def run_plan(plan: Plan, n_jobs: int, keep: Keep, isolated: bool = False) -> Non
     workers = 2 if cluster else count_workers(n_jobs)
     local = isinstance(backend, joblib.parallel.LokyBackend) or workers == 1
     shares_memory = workers == 1 or getattr(backend, "supports_sharedmem", False)
-    is_errand, isolated = isolated, isolated or settings.timeout is not None
+    is_call, isolated = isolated, isolated or settings.timeout is not None
     must_travel, may_use_file = isolated or not local, cluster or stays_on_this_machine(n_jobs)
     warms_up = not (cluster and plan.leaves_caller_idle)
     with ExitStack() as stack:
-        if not is_errand:  # The next errand has use for the child.
+        if not is_call:  # The next call task has use for the child.
             stack.callback(stop_child)
         if (isolated or not shares_memory) and not _ship(plan, must_travel, may_use_file, stack):
             workers = 1

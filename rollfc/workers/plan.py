@@ -22,7 +22,7 @@ from rollfc.rolling.origins import Origins, Schedule, boundaries
 from rollfc.rolling.outcome import Outcome
 from rollfc.rolling.settings import Settings
 from rollfc.rolling.task import Task
-from rollfc.workers.errands import TaskOrErrand
+from rollfc.workers.tasks import WorkerTask
 
 # In seconds. Long tasks keep a long run's files few; short ones at the end keep all cores busy.
 SHORTEST_TASK, USUAL_TASK, LONGEST_TASK = 0.05, 1.0, 60.0
@@ -69,7 +69,7 @@ class Plan(ABC):
         """The start of `run` that makes the next task."""
 
     @abstractmethod
-    def _task(self, numbers: range) -> TaskOrErrand: ...
+    def _task(self, numbers: range) -> WorkerTask: ...
 
     @property
     @abstractmethod
@@ -88,7 +88,7 @@ class Plan(ABC):
 
     def next_task(
         self, workers: int, most_origins: int | None = None, size: float = 1.0
-    ) -> TaskOrErrand:
+    ) -> WorkerTask:
         """Cut the next task from the work that is left. `size` scales its usual duration."""
         run = self.left.popleft()
         numbers = self._cut(run, workers, most_origins, size)
@@ -100,7 +100,7 @@ class Plan(ABC):
 
 
 class CutoffPlan(Plan):
-    """The jobs of the models across series, one to a task."""
+    """The panel fits of the models across series, one to a task."""
 
     def __init__(
         self,
@@ -110,8 +110,12 @@ class CutoffPlan(Plan):
         wants_residuals: bool = False,
     ) -> None:
         self.wants_residuals = wants_residuals
-        across = {name: models[name] for job in shared.jobs for name in job.models}
-        super().__init__(across, shared.settings, (range(job, job + 1) for job in left))
+        across = {
+            name: models[name] for panel_fit in shared.panel_fits for name in panel_fit.models
+        }
+        super().__init__(
+            across, shared.settings, (range(panel_fit, panel_fit + 1) for panel_fit in left)
+        )
         self.shared, self.cost_is_known = shared, self.is_built_in
         self.numbers_per_origin = len(shared.panel.ids) * shared.settings.numbers_per_fit
         self.prefers_one_process = any(
@@ -129,7 +133,7 @@ class CutoffPlan(Plan):
     def _cut(self, run: range, workers: int, most: int | None, size: float) -> range:
         return run
 
-    def _task(self, numbers: range) -> TaskOrErrand:
+    def _task(self, numbers: range) -> WorkerTask:
         task = AcrossTask.of(self.shared, numbers.start, self.models, self.threads)
         return replace(task, wants_residuals=self.wants_residuals)
 
@@ -305,7 +309,7 @@ class OriginPlan(CostedPlan):
 
 
 class _CostEstimate(CostedPlan):
-    def _task(self, numbers: range) -> TaskOrErrand:
+    def _task(self, numbers: range) -> WorkerTask:
         raise AssertionError("it is never run")
 
 

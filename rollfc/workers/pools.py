@@ -10,9 +10,9 @@ from contextlib import contextmanager
 import joblib
 
 from rollfc.rolling import fit_warnings
-from rollfc.workers.errands import Parcel, Result, TaskOrErrand, work
 from rollfc.workers.plan import TASKS_PER_WORKER, Plan
 from rollfc.workers.processes import Workers, result_of
+from rollfc.workers.tasks import PickledTask, Result, WorkerTask, perform
 
 # A worker's next task, which is waiting, covers for one half as long in this process.
 LOCAL_TASK_SIZE = 0.5
@@ -91,7 +91,7 @@ def on_this_machine(plan: Plan, workers: int, isolated: bool) -> Results:
         while plan.left or running:
             while plan.left and len(running) < TASKS_PER_WORKER * count:
                 task = plan.next_task(workers)
-                running[processes.submit(Parcel(task, isolated))] = task.numbers
+                running[processes.submit(PickledTask(task, isolated))] = task.numbers
             busy = joins_in and plan.left
             done, _ = futures.wait(running, 0 if busy else None, futures.FIRST_COMPLETED)
             for future in done:
@@ -101,7 +101,7 @@ def on_this_machine(plan: Plan, workers: int, isolated: bool) -> Results:
             if not done:
                 task = plan.next_task(workers, size=LOCAL_TASK_SIZE)
                 with _earliest_error_first(plan, task.numbers, running):
-                    result = work(task, isolated)
+                    result = perform(task, isolated)
                 yield result
     except BaseException:
         processes.kill()
@@ -113,7 +113,7 @@ def on_this_machine(plan: Plan, workers: int, isolated: bool) -> Results:
         _keep_idle(processes, count)
 
 
-def _wave(plan: Plan, workers: int) -> Iterator[TaskOrErrand]:
+def _wave(plan: Plan, workers: int) -> Iterator[WorkerTask]:
     numbers = tasks = 0
     while plan.left and (numbers < WAVE_NUMBERS or tasks < WAVE_TASKS_PER_WORKER * workers):
         task = plan.next_task(workers)
@@ -129,7 +129,9 @@ def on_chosen_backend(plan: Plan, workers: int, isolated: bool) -> Results:
     return_as = "generator_unordered" if backend.supports_return_generator else "list"
     while plan.left:
         parallel = joblib.Parallel(workers, return_as=return_as, batch_size=1, max_nbytes=None)
-        outcomes = parallel(joblib.delayed(work)(task, isolated) for task in _wave(plan, workers))
+        outcomes = parallel(
+            joblib.delayed(perform)(task, isolated) for task in _wave(plan, workers)
+        )
         try:
             for outcome in outcomes:  # noqa: UP028 (`yield from` would close it with the warning)
                 yield outcome

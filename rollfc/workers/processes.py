@@ -20,9 +20,9 @@ import joblib
 from joblib.externals.loky.backend.context import LokyContext
 from joblib.externals.loky.backend.process import LokyProcess
 
-from rollfc.workers.errands import Parcel, Result
 from rollfc.workers.isolation import follow_parent
 from rollfc.workers.shipping import dumps
+from rollfc.workers.tasks import PickledTask, Result
 
 # LightGBM and scikit-learn ask loky how many cores there are.
 _THREAD_LIMITS = (*joblib.parallel.LokyBackend.MAX_NUM_THREADS_VARS, "LOKY_MAX_CPU_COUNT")
@@ -59,10 +59,10 @@ def _freeze_imports() -> None:
     gc.freeze()
 
 
-def _open_parcel(parcel: Parcel) -> Result | bytes:
+def _run_pickled(pickled_task: PickledTask) -> Result | bytes:
     """An exception goes back as our own pickle, as its class may be the user's."""
     try:
-        result = parcel()
+        result = pickled_task()
     except BaseException as error:
         return dumps((error, format_exc()))
     _freeze_imports()
@@ -93,8 +93,8 @@ class Workers:
     def are_alive(self) -> bool:
         return all(process.is_alive() for process in self._context.processes)
 
-    def submit(self, parcel: Parcel) -> "futures.Future[Result | bytes]":
-        return self._executor.submit(_open_parcel, parcel)
+    def submit(self, pickled_task: PickledTask) -> "futures.Future[Result | bytes]":
+        return self._executor.submit(_run_pickled, pickled_task)
 
     def stop(self) -> None:
         self._executor.shutdown()

@@ -256,8 +256,8 @@ def test_this_process_joins_in_only_for_built_in_models(air, eager_workers, monk
         def fit(self, window):
             return rf.Estimate("pid", lambda horizon, exog: [os.getpid()])
 
-    here, work = [], pools.work
-    monkeypatch.setattr(pools, "work", lambda task, _: here.append(task) or work(task, False))
+    here, perform = [], pools.perform
+    monkeypatch.setattr(pools, "perform", lambda task, _: here.append(task) or perform(task, False))
     pools.stop_idle_workers()
     rf.backtest(air, rf.AutoETS(), engine="numba", n_jobs=2)
     assert 0 < sum(len(task.numbers) for task in here) < 50

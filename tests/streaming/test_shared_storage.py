@@ -71,7 +71,7 @@ def test_the_caller_reads_and_writes_no_rows(
 def test_without_shared_storage_the_workers_only_fit(
     on_dask, sales, in_files, tmp_path, monkeypatch, caplog
 ):
-    monkeypatch.setattr("rollfc.streaming.crew.holds_on_every_worker", lambda check: False)
+    monkeypatch.setattr("rollfc.streaming.worker_group.holds_on_every_worker", lambda check: False)
     weights = np.ones(1_000_000)
     with pytest.warns(rf.RollfcWarning, match="far outside"):
         bt = rf.backtest(

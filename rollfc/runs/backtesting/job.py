@@ -33,7 +33,7 @@ from rollfc.store.folder_writer import save_store
 from rollfc.store.manifest import DataRecord, Manifest
 from rollfc.store.table_maker import TableMaker
 from rollfc.store.troubles import Troubles
-from rollfc.streaming.slices import Slice
+from rollfc.streaming.slices import SeriesSlice
 
 
 class BacktestPart(NamedTuple):
@@ -59,12 +59,12 @@ class _BacktestRunner:
     folder: Location | None = None
 
     def run(
-        self, piece: Slice, execution: Execution, write: Callable[[BacktestPart], None]
+        self, series_slice: SeriesSlice, execution: Execution, write: Callable[[BacktestPart], None]
     ) -> IntArray:
         """Fit the slice's origins, hand the results to `write`, and count the reused fits."""
-        panel = piece.load()
+        panel = series_slice.load()
         fits = ScheduledFits(
-            Experiment(panel, piece.models, self.settings, execution),
+            Experiment(panel, series_slice.models, self.settings, execution),
             self.schedule or backtest_schedule(panel, self.settings)[0],
             self.reuse.opened() if isinstance(self.reuse, StoredReuse) else self.reuse,
         )
@@ -73,11 +73,11 @@ class _BacktestRunner:
             write(BacktestPart(outcome.numbers, 0, fits.collected(outcome), fits.maker))
 
         if self.folder is not None:
-            fits.run(piece.origins, write_task, self.folder)
+            fits.run(series_slice.origins, write_task, self.folder)
         else:
-            (numbers,) = piece.origins
-            results = fits.collect(piece.in_own_numbers(numbers))
-            write(BacktestPart(numbers, piece.first_series, results, fits.maker))
+            (numbers,) = series_slice.origins
+            results = fits.collect(series_slice.in_own_numbers(numbers))
+            write(BacktestPart(numbers, series_slice.first_series, results, fits.maker))
         return fits.tally
 
 
@@ -154,7 +154,7 @@ class BacktestJob(Job[BacktestPart]):
             return None
         if isinstance(self._reuse.earlier, FolderStore):
             return StoredReuse.of(self._reuse, self._reuse.earlier.folder)
-        copy = self.source.crew.scratch / "earlier"
+        copy = self.source.worker_group.scratch / "earlier"
         save_store(self._reuse.earlier, copy)
         return StoredReuse.of(self._reuse, copy)
 

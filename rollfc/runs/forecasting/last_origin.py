@@ -35,7 +35,7 @@ from rollfc.store.base import joined
 from rollfc.store.collector import Collector
 from rollfc.store.table_maker import sample_rows
 from rollfc.store.troubles import PartStart, Troubles
-from rollfc.streaming.slices import Slice
+from rollfc.streaming.slices import SeriesSlice
 
 
 def _with_id_columns(forecasts: pd.DataFrame, panel: Panel) -> pd.DataFrame:
@@ -163,12 +163,12 @@ class LastOrigin:
         return table
 
     def run(
-        self, piece: Slice, execution: Execution, write: Callable[[ForecastPart], None]
+        self, series_slice: SeriesSlice, execution: Execution, write: Callable[[ForecastPart], None]
     ) -> None:
         with held_remarks():  # Adding the future has had its say, for all series together.
-            panel = piece.load()
-        start = PartStart(piece.first_series, piece.first_origin)
-        experiment = Experiment(panel, piece.models, self.settings, execution)
+            panel = series_slice.load()
+        start = PartStart(series_slice.first_series, series_slice.first_origin)
+        experiment = Experiment(panel, series_slice.models, self.settings, execution)
         counts = None
         if self.choice.weights is not None or self.calibration or self.total:
             counts = CountSeries.of(panel.to_frame())
@@ -181,5 +181,5 @@ class LastOrigin:
         table = _in_published_layout(table, panel)
         if self.total:
             table[FIRST_STEP] = self.settings.gap + 1
-        series = range(piece.first_series, piece.first_series + len(panel.ids))
+        series = range(series_slice.first_series, series_slice.first_series + len(panel.ids))
         write(ForecastPart(series, table, samples, troubles))

@@ -11,9 +11,9 @@ from rollfc.common.locations import Location
 from rollfc.rolling.settings import Settings
 from rollfc.workers.cluster import count_threads, dask_client, holds_on_every_worker
 from rollfc.workers.dispatch import count_workers, run_plan, stays_on_this_machine, uses_cluster
-from rollfc.workers.errands import Errand, Receipt
 from rollfc.workers.plan import Plan
 from rollfc.workers.progress import progress_bar
+from rollfc.workers.tasks import CallResult, CallTask
 
 Value = TypeVar("Value")
 _MARK = "attempt"
@@ -50,8 +50,8 @@ class _CallPlan(Plan):
     def _cut(self, run: range, workers: int, most: int | None, size: float) -> range:
         return run
 
-    def _task(self, numbers: range) -> Errand:
-        return Errand(numbers, partial(_run_call, self._calls[numbers.start]))
+    def _task(self, numbers: range) -> CallTask:
+        return CallTask(numbers, partial(_run_call, self._calls[numbers.start]))
 
 
 def _can_see(mark: Location, inputs: Sequence[tuple[Any, str]]) -> bool:
@@ -62,7 +62,7 @@ def _can_see(mark: Location, inputs: Sequence[tuple[Any, str]]) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Crew:
+class WorkerGroup:
     """The workers of one attempt at a run, which has a `scratch` folder of its own."""
 
     n_jobs: int
@@ -77,7 +77,7 @@ class Crew:
         progress: bool | None,
         scratch: Location,
         inputs: Sequence[tuple[Any, str]] = (),
-    ) -> "Crew":
+    ) -> "WorkerGroup":
         """Find out whether the workers see the scratch folder, and these files of the input."""
         scratch.mkdir(parents=True, exist_ok=True)
         (scratch / _MARK).write_bytes(b"The workers of this attempt may write.")
@@ -100,7 +100,7 @@ class Crew:
             return max(count_threads(dask_client()), 1)
         return count_workers(self.n_jobs)
 
-    def check_still_wanted(self) -> None:
+    def raise_if_superseded(self) -> None:
         """Stop a worker that has outlived its caller, before it writes into a later attempt."""
         if not (self.scratch / _MARK).is_file():
             raise OSError(f"{self.scratch} is gone: the store was lost, or another call took over.")
@@ -112,7 +112,7 @@ class Crew:
         results: dict[int, tuple[Value, Remarks]] = {}
         with progress_bar(self.progress, 0, len(calls), label) as advance:
 
-            def keep(receipt: Receipt) -> None:
+            def keep(receipt: CallResult) -> None:
                 results[receipt.numbers.start] = receipt.value
                 advance(1)
 

@@ -16,32 +16,32 @@ WORKER_DIED = (
 
 
 @dataclass(frozen=True, eq=False)
-class Errand:
+class CallTask:
     """A task that reads and writes for itself. `run` is told whether to isolate its fits."""
 
     numbers: range
     run: Callable[[bool], Any]
 
 
-class Receipt(NamedTuple):
-    """The little that an errand hands back."""
+class CallResult(NamedTuple):
+    """The little that a call task hands back."""
 
     numbers: range
     value: Any
 
 
-TaskOrErrand: TypeAlias = AnyTask | Errand
-Result: TypeAlias = Outcome | Receipt
+WorkerTask: TypeAlias = AnyTask | CallTask
+Result: TypeAlias = Outcome | CallResult
 
 
-def work(task: TaskOrErrand, isolated: bool) -> Result:
+def perform(task: WorkerTask, isolated: bool) -> Result:
     """Run a task, with its fits in a child process that can be killed if they are `isolated`."""
-    if isinstance(task, Errand):
-        return Receipt(task.numbers, task.run(isolated))
+    if isinstance(task, CallTask):
+        return CallResult(task.numbers, task.run(isolated))
     return run_isolated(task) if isolated else run_any(task)
 
 
-class Parcel:
+class PickledTask:
     """A task on its way to another process.
 
     It is unpickled only when it runs, so a failure there is an error and not a dead worker.
@@ -49,12 +49,12 @@ class Parcel:
 
     __name__ = "rollfc"
 
-    def __init__(self, task: TaskOrErrand, isolated: bool) -> None:
+    def __init__(self, task: WorkerTask, isolated: bool) -> None:
         self._pickle = dumps(task)
         self._isolated = isolated
 
     def open(self, isolated: bool) -> Result:
-        return work(pickle.loads(self._pickle), isolated)
+        return perform(pickle.loads(self._pickle), isolated)
 
     def __call__(self) -> Result:
         return self.open(self._isolated)
