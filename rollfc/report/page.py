@@ -37,7 +37,7 @@ from rollfc.report.why import why_models_win
 from rollfc.scoring.groups import require_columns
 from rollfc.scoring.measures import Measure, plain_mean_of
 from rollfc.scoring.totals import refuse_to_draw_totals
-from rollfc.store.troubles import Troubles
+from rollfc.store.fit_problems import FitProblems
 from rollfc.view.levels import from_the_total_down, tables_by_level
 from rollfc.view.ranked import not_in_the_verdict, ranked_models, ranked_table, what_concerns
 from rollfc.view.run import RunView
@@ -52,7 +52,7 @@ _OPTIONAL = (
 )
 
 
-def _troubles(bt: RunView) -> tuple[Counter[str], pd.DataFrame]:
+def _problems(bt: RunView) -> tuple[Counter[str], pd.DataFrame]:
     """The fits by status, and the commonest reasons of those that were not ok."""
     statuses, pieces = Counter[str](), list[pd.DataFrame]()
     keys = ["model", "status", "message"]
@@ -187,10 +187,10 @@ def _contents(bt: RunView, judging: Judging) -> dict[str, Any]:
 
 def _about_the_fits(bt: RunView, beware: list[str], is_shown: bool) -> dict[str, Any]:
     """Add doubtful fits to what to `beware` of, and the table of failed ones if it `is_shown`."""
-    doubts: dict[str, Any] = {"beware": [*Troubles(bt.store).doubts(), *beware]}
+    doubts: dict[str, Any] = {"beware": [*FitProblems(bt.store).doubts(), *beware]}
     if not is_shown:
         return doubts
-    statuses, reasons = _troubles(bt)
+    statuses, reasons = _problems(bt)
     return doubts | {
         "statuses": +statuses,
         "reasons": reasons.head(MOST_REASONS),

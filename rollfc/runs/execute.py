@@ -20,9 +20,9 @@ from rollfc.runs.request import Execution
 from rollfc.runs.sources import SeriesInBatches
 from rollfc.store import parts
 from rollfc.store.fingerprint import fingerprinted
+from rollfc.store.fit_problems import FitProblems
 from rollfc.store.locks import holding, is_unused
 from rollfc.store.manifest import Manifest
-from rollfc.store.troubles import Troubles
 from rollfc.streaming.slices import SeriesSlice, Sizes, SlicePlan, run_slices
 from rollfc.streaming.worker_group import WorkerGroup
 
@@ -40,14 +40,14 @@ def execute(job: Job[JobPart], data: object, output: Output[JobPart, Finished]) 
         if left and not job.reuses_fits:
             advise_on_the_engine(job, left)
 
-        troubles, receipts = Troubles(), []
+        problems, receipts = FitProblems(), []
         for of_slice, receipt in _work_off(job, output, attempt, left) if left else ():
-            troubles.add(of_slice)
+            problems.add(of_slice)
             receipts.append(receipt)
         if is_resumed:
-            troubles = output.troubles_of_all_parts()
+            problems = output.problems_of_all_parts()
         results = output.finish()
-    job.conclude(receipts, troubles)
+    job.conclude(receipts, problems)
     return results
 
 
@@ -96,22 +96,22 @@ class _ComputeAndWrite(Generic[JobPart]):
 
     def __call__(
         self, series_slice: SeriesSlice, n_jobs: int, isolated: bool
-    ) -> tuple[Troubles, Any]:
-        troubles = Troubles()
+    ) -> tuple[FitProblems, Any]:
+        problems = FitProblems()
 
         def write(part: JobPart) -> None:
             if self.worker_group is not None:
                 self.worker_group.raise_if_superseded()
-            troubles.add(self.output.write(part))
+            problems.add(self.output.write(part))
 
         receipt = self.runner.run(series_slice, Execution(n_jobs, self.progress, isolated), write)
-        return troubles, receipt
+        return problems, receipt
 
 
 def _work_off(
     job: Job[JobPart], output: Output[JobPart, Any], attempt: Attempt, left: list[range]
-) -> list[tuple[Troubles, Any]]:
-    """Do the origins that are `left`, and return the troubles and the receipt of each slice."""
+) -> list[tuple[FitProblems, Any]]:
+    """Do the origins that are `left`, and return the problems and the receipt of each slice."""
     source, request, execution = job.source, job.request, job.request.execution
     if not job.is_sliced:  # This process holds all series, and shares out only their fits.
         every_series = range(len(source.outline.ids))

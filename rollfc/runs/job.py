@@ -18,8 +18,8 @@ from rollfc.runs.checks import check_models
 from rollfc.runs.request import Execution, Request
 from rollfc.runs.sources import SeriesSource
 from rollfc.store.fingerprint import Identity
+from rollfc.store.fit_problems import FitProblems
 from rollfc.store.manifest import Manifest
-from rollfc.store.troubles import Troubles
 from rollfc.streaming.slices import SeriesSlice
 
 # The results of some origins, as a job hands them to its output.
@@ -116,5 +116,5 @@ class Job(ABC, Generic[JobPart]):
         return None
 
     @abstractmethod
-    def conclude(self, receipts: list[Any], troubles: Troubles) -> None:
+    def conclude(self, receipts: list[Any], problems: FitProblems) -> None:
         """Say what there is to say of the whole run. `receipts` are what the runners returned."""

@@ -8,8 +8,8 @@ from typing import Generic, TypeVar
 from rollfc.common.locations import Location
 from rollfc.runs.job import Job, JobPart
 from rollfc.store import parts
+from rollfc.store.fit_problems import FitProblems
 from rollfc.store.manifest import Manifest
-from rollfc.store.troubles import Troubles
 
 Finished = TypeVar("Finished")
 
@@ -29,10 +29,10 @@ class Output(ABC, Generic[JobPart, Finished]):
         return [job.all_origins]
 
     @abstractmethod
-    def write(self, part: JobPart) -> Troubles:
+    def write(self, part: JobPart) -> FitProblems:
         """Keep the results of some origins, and return what went wrong in them."""
 
-    def troubles_of_all_parts(self) -> Troubles:
+    def problems_of_all_parts(self) -> FitProblems:
         """Return what went wrong in a finished folder, whichever attempts wrote it."""
         raise AssertionError("only a folder is resumed")
 

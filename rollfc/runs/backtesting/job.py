@@ -28,11 +28,11 @@ from rollfc.runs.request import Execution, Request
 from rollfc.runs.sources import SeriesInBatches, SeriesSource
 from rollfc.store.base import Store
 from rollfc.store.collector import Collector
+from rollfc.store.fit_problems import FitProblems
 from rollfc.store.folder_store import FolderStore
 from rollfc.store.folder_writer import save_store
 from rollfc.store.manifest import DataRecord, Manifest
 from rollfc.store.table_maker import TableMaker
-from rollfc.store.troubles import Troubles
 from rollfc.streaming.slices import SeriesSlice
 
 
@@ -171,8 +171,8 @@ class BacktestJob(Job[BacktestPart]):
 
         return self._reuse.shares_left(self.source.outline.ids, probe) if self._reuse else None
 
-    def conclude(self, receipts: list[IntArray], troubles: Troubles) -> None:
+    def conclude(self, receipts: list[IntArray], problems: FitProblems) -> None:
         if self.reuses_fits and receipts:
             say_what_was_reused(np.sum(receipts, axis=0))
-        for sentence in (*troubles.failures(), *troubles.doubts()):
+        for sentence in (*problems.failures(), *problems.doubts()):
             warn(sentence)

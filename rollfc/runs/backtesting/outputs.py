@@ -8,11 +8,11 @@ from rollfc.runs.job import Job
 from rollfc.runs.output import Output
 from rollfc.store import parts
 from rollfc.store.base import Store
+from rollfc.store.fit_problems import FitProblems, PartStart
 from rollfc.store.folder_store import FolderStore
 from rollfc.store.folder_writer import FolderWriter, write_parts
 from rollfc.store.manifest import Manifest
 from rollfc.store.memory_store import MemoryStore
-from rollfc.store.troubles import PartStart, Troubles
 
 
 class BacktestInMemory(Output[BacktestPart, Store]):
@@ -23,10 +23,10 @@ class BacktestInMemory(Output[BacktestPart, Store]):
         self._job = job
         return super().remaining(job)
 
-    def write(self, part: BacktestPart) -> Troubles:
+    def write(self, part: BacktestPart) -> FitProblems:
         job = self._job
         self._store = MemoryStore(part.results, part.maker, job.origin_counts, job.manifest)
-        return Troubles(self._store)
+        return FitProblems(self._store)
 
     def finish(self) -> Store:
         return self._store
@@ -53,13 +53,13 @@ class RunFolder(Output[BacktestPart, Store]):
         job.source.keep_in(writer)
         return writer.sweep()
 
-    def write(self, part: BacktestPart) -> Troubles:
+    def write(self, part: BacktestPart) -> FitProblems:
         tables = part.maker.tables(part.results)
         write_parts(self._absolute, part.numbers, tables)
-        return Troubles.of_fits(tables.fits, PartStart(part.first_series, part.numbers.start))
+        return FitProblems.of_fits(tables.fits, PartStart(part.first_series, part.numbers.start))
 
-    def troubles_of_all_parts(self) -> Troubles:
-        return Troubles(self.finish())
+    def problems_of_all_parts(self) -> FitProblems:
+        return FitProblems(self.finish())
 
     def finish(self) -> Store:
         return FolderStore(self.folder)

@@ -31,9 +31,9 @@ from rollfc.runs.forecasting.last_origin import ForecastPart, LastOrigin
 from rollfc.runs.job import Attempt, Job
 from rollfc.runs.request import Request
 from rollfc.runs.sources import SeriesInBatches, SeriesSource
+from rollfc.store.fit_problems import FitProblems
 from rollfc.store.manifest import DataRecord, ForecastRecord, Manifest, may_be_the_same_values
 from rollfc.store.model_record import ModelRecord, records_of
-from rollfc.store.troubles import Troubles
 from rollfc.view.calibrated import models_levels
 from rollfc.view.run import RunView
 
@@ -245,7 +245,7 @@ class ForecastJob(Job[ForecastPart]):
     def runner_for(self, series: range) -> LastOrigin:
         return self._last_origin.of_series(series)
 
-    def conclude(self, receipts: list[Any], troubles: Troubles) -> None:
+    def conclude(self, receipts: list[Any], problems: FitProblems) -> None:
         in_combination = self._last_origin.choice.weights is not None
-        for sentence in troubles.of_last_fits(in_combination):
+        for sentence in problems.of_last_fits(in_combination):
             warn(sentence)

@@ -33,8 +33,8 @@ from rollfc.scoring.totals import (
 )
 from rollfc.store.base import joined
 from rollfc.store.collector import Collector
+from rollfc.store.fit_problems import FitProblems, PartStart
 from rollfc.store.table_maker import sample_rows
-from rollfc.store.troubles import PartStart, Troubles
 from rollfc.streaming.slices import SeriesSlice
 
 
@@ -59,12 +59,12 @@ def _in_published_layout(forecasts: pd.DataFrame, panel: Panel) -> pd.DataFrame:
 
 
 class ForecastPart(NamedTuple):
-    """Some `series`' rows of what `rf.forecast` returns, any samples row for row, and troubles."""
+    """Some `series`' rows of what `rf.forecast` returns, any samples row for row, and problems."""
 
     series: range
     table: pd.DataFrame
     samples: FloatArray | None
-    troubles: Troubles
+    problems: FitProblems
 
     @property
     def place_of_samples(self) -> int:
@@ -125,21 +125,21 @@ class LastOrigin:
 
     def _fit(
         self, experiment: Experiment, start: PartStart, counts: CountSeries | None
-    ) -> tuple[Forecasts, Troubles]:
+    ) -> tuple[Forecasts, FitProblems]:
         """Fit to each series the models that were chosen for it."""
         panel, settings = experiment.panel, self.settings
         ends = first_rows_ahead(panel, settings.reach)
         kinds = {"model": pd.CategoricalDtype(list(experiment.models))}
         pieces: list[Forecasts] = []
-        troubles = Troubles()
+        problems = FitProblems()
 
         def keep(fits: ScheduledFits, results: Collector) -> None:
             forecasts, outcomes = fits.maker.forecasts(results), fits.maker.fits(results)
             if list(fits.experiment.models) != list(experiment.models):
                 forecasts, outcomes = forecasts.astype(kinds), outcomes.astype(kinds)
-            troubles.add(Troubles.of_fits(outcomes, start))
+            problems.add(FitProblems.of_fits(outcomes, start))
             if self.total and settings.samples:
-                troubles.count_fits_without_paths(outcomes, start)
+                problems.count_fits_without_paths(outcomes, start)
             if len(forecasts) or not self.total:
                 samples = sample_rows(results) if settings.samples else None
                 pieces.append(self._as_asked(Forecasts(forecasts, samples), counts))
@@ -151,7 +151,7 @@ class LastOrigin:
                 fits.collect_each_task(range(schedule.size), partial(keep, fits))
             else:
                 keep(fits, fits.collect(range(schedule.size)))
-        return _by_series(pieces), troubles
+        return _by_series(pieces), problems
 
     def _calibrated(self, table: pd.DataFrame, panel: Panel, counts: CountSeries) -> pd.DataFrame:
         """Past errors say nothing about a series that has ended, whose quantiles stay zero."""
@@ -172,14 +172,14 @@ class LastOrigin:
         counts = None
         if self.choice.weights is not None or self.calibration or self.total:
             counts = CountSeries.of(panel.to_frame())
-        (table, samples), troubles = self._fit(experiment, start, counts)
+        (table, samples), problems = self._fit(experiment, start, counts)
         if self.calibration and counts:
             table = self._calibrated(table, panel, counts)
-            troubles.count_uncalibrated(self.calibration.lacking(table), start)
+            problems.count_uncalibrated(self.calibration.lacking(table), start)
         if self.total and counts:
             table = in_whole_units(table, counts.at_cutoffs(table))
         table = _in_published_layout(table, panel)
         if self.total:
             table[FIRST_STEP] = self.settings.gap + 1
         series = range(series_slice.first_series, series_slice.first_series + len(panel.ids))
-        write(ForecastPart(series, table, samples, troubles))
+        write(ForecastPart(series, table, samples, problems))

@@ -10,17 +10,17 @@ from rollfc.runs.forecasting.last_origin import ForecastPart
 from rollfc.runs.job import Job
 from rollfc.runs.output import Output
 from rollfc.store import parts
+from rollfc.store.fit_problems import FitProblems
 from rollfc.store.folder_writer import start_or_resume, warn_of_damage
 from rollfc.store.manifest import Manifest
-from rollfc.store.troubles import Troubles
 
 
 class ForecastInMemory(Output[ForecastPart, pd.DataFrame]):
     """Takes all forecasts as one part."""
 
-    def write(self, part: ForecastPart) -> Troubles:
+    def write(self, part: ForecastPart) -> FitProblems:
         self._part = part
-        return part.troubles
+        return part.problems
 
     def finish(self) -> pd.DataFrame:
         table, samples = self._part.table, self._part.samples
@@ -33,7 +33,7 @@ class ForecastInMemory(Output[ForecastPart, pd.DataFrame]):
 class ForecastFolder(Output[ForecastPart, None]):
     """A folder with a Parquet part for each run of series, which the same call resumes.
 
-    A forecast has no table of fits, so each part keeps its troubles in its metadata.
+    A forecast has no table of fits, so each part keeps its problems in its metadata.
     """
 
     folder: Location
@@ -61,24 +61,24 @@ class ForecastFolder(Output[ForecastPart, None]):
             self._has_cutoffs = "cutoff" in parts.column_names(self._path(sound[0]))
         return parts.gaps(sound, len(job.all_origins), self.folder)
 
-    def write(self, part: ForecastPart) -> Troubles:
-        record: dict[str, object] = {"troubles": part.troubles.to_json()}
+    def write(self, part: ForecastPart) -> FitProblems:
+        record: dict[str, object] = {"troubles": part.problems.to_json()}
         place = part.place_of_samples
         table = part.table if self._has_cutoffs else part.table.iloc[:, :place]
         path = self._path(part.series)
         parts.write_table(self._absolute, path, table, part.samples, record, place)
-        return part.troubles
+        return part.problems
 
-    def troubles_of_all_parts(self) -> Troubles:
-        troubles, n_unexplained = Troubles(), 0
+    def problems_of_all_parts(self) -> FitProblems:
+        problems, n_unexplained = FitProblems(), 0
         for path in map(self._path, parts.parts_in(self.folder)):
             if (record := parts.read_record(path).get("troubles")) is not None:
-                troubles.add(Troubles.from_json(record))
+                problems.add(FitProblems.from_json(record))
             else:  # Format 4 kept none.
                 n_unexplained += parts.read_table(path, ["mean"])["mean"].null_count
         message = "In the parts that were finished before, fits failed for {}."
         warn_of(n_unexplained, "forecast", message)
-        return troubles
+        return problems
 
     def finish(self) -> None:
         return None

@@ -34,7 +34,7 @@ class _Example(NamedTuple):
 
 
 @dataclass
-class _TroubledFits:
+class _FitsWithProblem:
     """The fits with one kind of trouble. Models and series go by their numbers in the run."""
 
     counts: Counter[int]
@@ -43,7 +43,7 @@ class _TroubledFits:
     first: _Example
 
     @classmethod
-    def of(cls, fits: pd.DataFrame, start: PartStart) -> _TroubledFits:
+    def of(cls, fits: pd.DataFrame, start: PartStart) -> _FitsWithProblem:
         series, models = (fits[name].cat for name in ("unique_id", "model"))
         counts, codes = Counter(models.codes.tolist()), series.codes.unique().tolist()
         names = series.categories.take(codes).astype(str)
@@ -55,7 +55,7 @@ class _TroubledFits:
             _Example(start.series + codes[0], next(iter(counts)), start.origin, message),
         )
 
-    def add(self, other: _TroubledFits) -> None:
+    def add(self, other: _FitsWithProblem) -> None:
         self.counts.update(other.counts)
         self.models |= other.models
         self.series |= other.series
@@ -73,11 +73,11 @@ def _with_phrase(fits: pd.DataFrame, phrase: str) -> pd.Series:
     return fits["message"].isin(texts)
 
 
-class Troubles:
+class FitProblems:
     """A tally of the fits that failed, by their status, and of doubtful ones, by their phrase."""
 
     def __init__(self, *stores: Store) -> None:
-        self._kinds: dict[str, _TroubledFits] = {}
+        self._kinds: dict[str, _FitsWithProblem] = {}
         for store in stores:
             for fits in store.failed_fits():
                 self._count_failures(fits, PartStart())
@@ -85,13 +85,13 @@ class Troubles:
                 self._count_doubts(fits, PartStart())
 
     @classmethod
-    def of_fits(cls, fits: pd.DataFrame, start: PartStart) -> Troubles:
-        """Count the troubles in a part of the table of fits."""
-        troubles = cls()
+    def of_fits(cls, fits: pd.DataFrame, start: PartStart) -> FitProblems:
+        """Count the problems in a part of the table of fits."""
+        problems = cls()
         if set(fits["status"].cat.categories) & set(_FAILURES):
-            troubles._count_failures(fits, start)
-        troubles._count_doubts(fits, start)
-        return troubles
+            problems._count_failures(fits, start)
+        problems._count_doubts(fits, start)
+        return problems
 
     def _count_failures(self, fits: pd.DataFrame, start: PartStart) -> None:
         # A reconciled forecast whose base fit failed has a sentence of its own, among the doubts.
@@ -115,16 +115,16 @@ class Troubles:
 
     def _count(self, key: str, fits: pd.DataFrame, start: PartStart) -> None:
         if len(fits):
-            self._add(key, _TroubledFits.of(fits, start))
+            self._add(key, _FitsWithProblem.of(fits, start))
 
-    def _add(self, key: str, kind: _TroubledFits) -> None:
+    def _add(self, key: str, kind: _FitsWithProblem) -> None:
         if key in self._kinds:
             self._kinds[key].add(kind)
         else:
             self._kinds[key] = kind
 
-    def add(self, other: Troubles) -> None:
-        """Take in the troubles of another part, which may come before or after."""
+    def add(self, other: FitProblems) -> None:
+        """Take in the problems of another part, which may come before or after."""
         for key, kind in other._kinds.items():
             self._add(key, kind)
 
@@ -141,15 +141,15 @@ class Troubles:
         }
 
     @classmethod
-    def from_json(cls, record: dict[str, Any]) -> Troubles:
+    def from_json(cls, record: dict[str, Any]) -> FitProblems:
         """Read what `to_json` wrote."""
-        troubles = cls()
+        problems = cls()
         for key, (counts, models, series, first) in record.items():
-            kind = _TroubledFits(
+            kind = _FitsWithProblem(
                 Counter(dict(counts)), dict(models), dict(series), _Example(*first)
             )
-            troubles._add(key, kind)
-        return troubles
+            problems._add(key, kind)
+        return problems
 
     def failures(self) -> list[str]:
         """Return a sentence about the fits that failed, if any did."""
