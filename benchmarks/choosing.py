@@ -17,7 +17,7 @@ from benchmarks.common import (
     shared_data,
     with_tables,
 )
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.view.combined import WithCombination
 from rollfc.view.run import view_of
 
@@ -70,7 +70,9 @@ def combining() -> list[Row]:
         bt = _backtest(name)
         with_quantiles = bt.with_combination()
         # A run without quantiles would learn its weights from the squared errors.
-        without = rf.Backtest(WithCombination.learned(view_of(bt), "Combined", Judging(SQUARED)))
+        without = rf.Backtest(
+            WithCombination.learned(view_of(bt), "Combined", VerdictOptions(SQUARED))
+        )
         rows.append(
             {
                 "data": name,

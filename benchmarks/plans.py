@@ -13,7 +13,7 @@ import pandas as pd
 
 import rollfc as rf
 from benchmarks.common import ROUNDS, Row, main, median_and_range, shared_data, sized
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.report.review.findings import Review
 from rollfc.view.run import view_of
 
@@ -142,7 +142,7 @@ def named_as_biased(
     cutoffs = N_EARLIER_WEEKS - 1 + plan
     columns = {"unique_id": series, "model": "ideal", "ds": cutoffs + step + 1, "h": step + 1}
     plans = pd.DataFrame(columns | {"mean": means[series, cutoffs], "cutoff": cutoffs})
-    review = Review(view_of(rf.combine(rf.read_table(plans, history=history))), Judging())
+    review = Review(view_of(rf.combine(rf.read_table(plans, history=history))), VerdictOptions())
     return set(review.lasting_bias[0]["series"])
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from rollfc.api.forecast import Forecasted
 from rollfc.api.recorded_options import forecast_with_options_of, was_begun_in_format_4
 from rollfc.common.errors import InputError, listed, warn
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.models.across.chronos import networks_in, pin_weights
 from rollfc.models.adapters.recognise import named_models
 from rollfc.models.protocol import Model
@@ -125,7 +125,7 @@ def forecast_as_backtested(
 ) -> Forecasted:
     """Do what `Backtest.forecast` says."""
     manifest = run.store.manifest
-    settled = final_choice(run, choice, Judging(), was_begun_in_format_4(changes.get("out")))
+    settled = final_choice(run, choice, VerdictOptions(), was_begun_in_format_4(changes.get("out")))
     needed = set(manifest.models) if settled is None else names_in(settled)
     if settled is None and (added := manifest.added_models):
         warn(

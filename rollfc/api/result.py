@@ -23,7 +23,7 @@ from rollfc.comparison.reliability.result import Reliability
 from rollfc.comparison.results.result import ResultsTable
 from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.verdict.result import Comparison
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.models.adapters.recognise import Models
 from rollfc.models.messages import STEP_BY_STEP
 from rollfc.runs.forecasting.choice import Choice
@@ -215,11 +215,11 @@ class Backtest(Viewable):
         -------
         Comparison
         """
-        return self._view.compare(Judging(metric, weights, fill, groups))
+        return self._view.compare(VerdictOptions(metric, weights, fill, groups))
 
     def verdict(self) -> str:
         """Return the sentences of `compare()`, or say why there can be none."""
-        return self._view.verdict(Judging())[1]
+        return self._view.verdict(VerdictOptions())[1]
 
     def results_table(
         self,
@@ -245,7 +245,7 @@ class Backtest(Viewable):
         -------
         ResultsTable
         """
-        return results_of(self._view, Judging(metric, weights, fill, groups), baseline, by)
+        return results_of(self._view, VerdictOptions(metric, weights, fill, groups), baseline, by)
 
     def reliability(self, by: Names | None = "model", scaled: bool = False) -> Reliability:
         """Split each score into miscalibration, discrimination and uncertainty.
@@ -280,7 +280,7 @@ class Backtest(Viewable):
         Series
             A model's name for each series. `rf.forecast` takes it as `choice`.
         """
-        names: pd.Series = best_for_a_plan(self._view, Judging(metric, weights)).by_series
+        names: pd.Series = best_for_a_plan(self._view, VerdictOptions(metric, weights)).by_series
         return names
 
     def with_selection(
@@ -299,7 +299,7 @@ class Backtest(Viewable):
         -------
         Backtest
         """
-        return Backtest(WithSelection(self._view, name, Judging(metric, weights)))
+        return Backtest(WithSelection(self._view, name, VerdictOptions(metric, weights)))
 
     def combination(self) -> pd.DataFrame:
         """Learn a weight for each series and model from all errors, by the verdict's metric.
@@ -312,7 +312,7 @@ class Backtest(Viewable):
             A row for each series, which adds up to 1, and a column for each model. `rf.forecast`
             takes it as `choice`.
         """
-        weights: pd.DataFrame = combination_for_a_plan(self._view, Judging()).by_series
+        weights: pd.DataFrame = combination_for_a_plan(self._view, VerdictOptions()).by_series
         return weights
 
     def with_combination(self, name: str = "Combined") -> Backtest:
@@ -329,7 +329,7 @@ class Backtest(Viewable):
         -------
         Backtest
         """
-        return Backtest(WithCombination.learned(self._view, name, Judging()))
+        return Backtest(WithCombination.learned(self._view, name, VerdictOptions()))
 
     def calibrated(self, quantiles: Quantiles) -> Backtest:
         """Correct the quantiles by each model's latest errors at the same step.
@@ -469,7 +469,7 @@ class Backtest(Viewable):
             self._view,
             Path(path).expanduser(),
             title,
-            Judging(metric, weights, fill, groups),
+            VerdictOptions(metric, weights, fill, groups),
             forecasts,
         )
 

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import rollfc as rf
 from rollfc.cli import model_names, table_files
 from rollfc.cli.flags import ReadingFlags
-from rollfc.cli.judging import check_metric_before_work, read_by_series
 from rollfc.cli.output import tell
 from rollfc.cli.run_flags import FitFlags, VerdictFlags
 from rollfc.cli.summary import summarise
+from rollfc.cli.verdict_options import check_metric_before_work, read_by_series
 from rollfc.cli.workbook_file import check_size_of_sheet
 from rollfc.common.errors import held_remarks, listed, warn
 from rollfc.common.locations import is_url
 
 if TYPE_CHECKING:
-    from rollfc.comparison.verdict.rules import Judging
+    from rollfc.comparison.verdict.rules import VerdictOptions
 
 _LEARNED = ("best", "combined")
 
@@ -33,14 +33,16 @@ def _read_choice(choice: str, names: Collection[str], reading: ReadingFlags) -> 
     return model_names.name_among(choice, names, "--choice")
 
 
-def _learn_choice(bt: "rf.Backtest", choice: Any, judging: "Judging", folder: str | None) -> Any:
+def _learn_choice(
+    bt: "rf.Backtest", choice: Any, verdict_options: "VerdictOptions", folder: str | None
+) -> Any:
     """Return the choice as a forecast into any `folder` takes it, and say what was chosen."""
     from rollfc.api.recorded_options import was_begun_in_format_4
     from rollfc.view.final_choice import final_choice
     from rollfc.view.learned_choice import LearnedChoice
     from rollfc.view.run import view_of
 
-    chosen = final_choice(view_of(bt), choice, judging, was_begun_in_format_4(folder))
+    chosen = final_choice(view_of(bt), choice, verdict_options, was_begun_in_format_4(folder))
     if not isinstance(chosen, LearnedChoice):
         return chosen
     if isinstance(chosen.for_new_series, str):
@@ -68,7 +70,7 @@ class ForecastsMade(NamedTuple):
     forecasts: Any
     data: Any
     bt: "rf.Backtest | None"
-    judging: "Judging"
+    verdict_options: "VerdictOptions"
 
 
 def _beside(folder: str) -> str:
@@ -120,7 +122,7 @@ class Forecasting:
         own = None if self.fit_flags.models is None else self.fit_flags.named_models()
         names = bt.models if own is None else list(own)
         choice = _read_choice(self.choice, names, self.reading)
-        judging = self.verdict_flags.judging(bt.models, self.reading)
+        verdict_options = self.verdict_flags.verdict_options(bt.models, self.reading)
 
         data: Any = self.file
         panel = None
@@ -130,13 +132,15 @@ class Forecasting:
             with held_remarks():  # The forecast reads it again, and has its say then.
                 panel = read_panel(data.with_own_notes(), options)
         self._check_before_work(panel, bt.settings | changes, len(names))
-        if self.choice in _LEARNED and len(names) > 1 and judging.is_default:
+        if self.choice in _LEARNED and len(names) > 1 and verdict_options.is_default:
             tell(
                 "The default verdict chooses, as a run does not keep --metric, --weights, --fill "
                 "or --groups. If you judged it with any of those, give them again."
             )
         chosen = (
-            None if self._is_no_choice(names) else _learn_choice(bt, choice, judging, self.folder)
+            None
+            if self._is_no_choice(names)
+            else _learn_choice(bt, choice, verdict_options, self.folder)
         )
         if own is None:
             table = bt.forecast(data, "all" if chosen is None else chosen, **changes)
@@ -144,7 +148,7 @@ class Forecasting:
             if untested := untested_among(manifest, own):
                 warn(f"The run did not backtest {listed(untested)}, and says nothing about it.")
             table = forecast_with_options_of(view_of(bt), data, own, chosen, changes)
-        return ForecastsMade(table, panel, bt, judging)
+        return ForecastsMade(table, panel, bt, verdict_options)
 
     def _is_no_choice(self, names: Collection[str]) -> bool:
         return self.choice == "all" or (self.choice in _LEARNED and len(names) == 1)
@@ -190,7 +194,7 @@ class Forecasting:
         named = fitting["models"]
         samples = fitting.pop("samples", 0)
         chosen = _read_choice(self.choice, named, self.reading)
-        judging = self.verdict_flags.judging(named, self.reading)
+        verdict_options = self.verdict_flags.verdict_options(named, self.reading)
         is_choosing = self.choice in _LEARNED and len(named) > 1
         needs_backtest = is_choosing or self.calibration or is_reported
         ahead: dict[str, Any] = {"data": self.file, "future": self.future}
@@ -199,13 +203,13 @@ class Forecasting:
         self._check_before_work(ahead["data"], fitting | {"samples": samples}, len(named))
         bt = None
         if needs_backtest:
-            check_metric_before_work(judging.metric, fitting)
+            check_metric_before_work(verdict_options.metric, fitting)
             kept_in = self.folder and _beside(self.folder)
             bt = rf.backtest(ahead["data"], out=kept_in, **fitting, **origins, **self.reading)
             with nullcontext() if self.folder or self.out_file else redirect_stdout(sys.stderr):
-                summarise(bt, judging, every_measure=every_measure)
+                summarise(bt, verdict_options, every_measure=every_measure)
         if bt and is_choosing:
-            chosen = _learn_choice(bt, chosen, judging, self.folder)
+            chosen = _learn_choice(bt, chosen, verdict_options, self.folder)
         if self._is_no_choice(named) and self.reading.get("hierarchy"):
             _warn_unless_one_is_reconciled(named)
         table = rf.forecast(
@@ -218,4 +222,4 @@ class Forecasting:
             samples=samples,
             total=self.total,
         )
-        return ForecastsMade(table, ahead["data"], bt, judging)
+        return ForecastsMade(table, ahead["data"], bt, verdict_options)

@@ -9,7 +9,7 @@ import rollfc as rf
 from rollfc.cli.output import Format, conclude, show, tell
 from rollfc.common.errors import held_remarks
 from rollfc.comparison.verdict.overrides import are_plan_and_overrides
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.report.review import sentences, verdicts
 from rollfc.report.review.findings import Review, is_reviewed
 from rollfc.scoring.measures import is_score
@@ -42,14 +42,18 @@ def run_to_review(source: str | pd.DataFrame) -> "rf.Backtest | None":
 
 
 def show_review(
-    run: "rf.Backtest", judging: Judging, by: list[str], form: Format, report: Path | None
+    run: "rf.Backtest",
+    verdict_options: VerdictOptions,
+    by: list[str],
+    form: Format,
+    report: Path | None,
 ) -> None:
     """Print the accuracy table by the columns `by`, and the review in a few sentences.
 
     With `report`, the whole review is written there.
     """
     view = view_of(run)
-    review = Review(view, judging)
+    review = Review(view, verdict_options)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", rf.RollfcWarning)
         table = review.accuracy(by)
@@ -74,5 +78,5 @@ def show_review(
     if report:
         from rollfc.report.page import USUAL_TITLE, write_report
 
-        path = write_report(view, report.expanduser(), USUAL_TITLE, judging, None, review)
+        path = write_report(view, report.expanduser(), USUAL_TITLE, verdict_options, None, review)
         tell(f"Saved {path}")

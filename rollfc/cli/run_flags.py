@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import rollfc as rf
 from rollfc.cli import flags, model_names
 from rollfc.cli.flags import items
-from rollfc.cli.judging import judging_of, static_for_groups
+from rollfc.cli.verdict_options import static_for_groups, verdict_options_of
 
 if TYPE_CHECKING:
-    from rollfc.comparison.verdict.rules import Judging
+    from rollfc.comparison.verdict.rules import VerdictOptions
 
 
 def _policy_or_model(text: str) -> str | rf.Model:
@@ -105,7 +105,9 @@ class VerdictFlags(flags.FlagGroup):
     fill: flags.Fill = None
     groups: flags.GroupsFlag = None
 
-    def judging(self, models: Collection[str], reading: flags.ReadingFlags) -> Judging:
+    def verdict_options(
+        self, models: Collection[str], reading: flags.ReadingFlags
+    ) -> VerdictOptions:
         """Return the verdict's options. This reads the files that --weights and --groups name."""
         fill = model_names.name_among(self.fill, models)
-        return judging_of(self.metric, self.weights, fill, self.groups, reading)
+        return verdict_options_of(self.metric, self.weights, fill, self.groups, reading)

@@ -11,18 +11,18 @@ from rollfc.cli.output import Format, conclude, say, show
 if TYPE_CHECKING:
     import pandas as pd
 
-    from rollfc.comparison.verdict.rules import Judging
+    from rollfc.comparison.verdict.rules import VerdictOptions
 
 
 def _accuracy(
-    bt: rf.Backtest, by: list[str], point: Any, judging: Judging
+    bt: rf.Backtest, by: list[str], point: Any, verdict_options: VerdictOptions
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return the accuracy table, and its caveats."""
     from rollfc.view.run import view_of
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", rf.RollfcWarning)
-        table = view_of(bt).accuracy(by, point, judging.weights)
+        table = view_of(bt).accuracy(by, point, verdict_options.weights)
     return table, [str(warning.message) for warning in caught]
 
 
@@ -32,14 +32,18 @@ def _warn_of(caveats: list[str]) -> None:
 
 
 def show_levels(
-    bt: rf.Backtest, judging: Judging, models: list[str], point: Any = "mean", verdict: str = ""
+    bt: rf.Backtest,
+    verdict_options: VerdictOptions,
+    models: list[str],
+    point: Any = "mean",
+    verdict: str = "",
 ) -> None:
     """Print each suitable measure of a hierarchy, with the levels down and the models across."""
     from rollfc.view.levels import tables_by_level
     from rollfc.view.ranked import not_in_the_verdict, what_concerns
     from rollfc.view.run import view_of
 
-    accuracy, caveats = _accuracy(bt, ["level", "model"], point, judging)
+    accuracy, caveats = _accuracy(bt, ["level", "model"], point, verdict_options)
     tables = tables_by_level(view_of(bt), accuracy, models)
     _warn_of(what_concerns(tables, not_in_the_verdict(caveats, verdict)))
     for measure, table in tables.items():
@@ -50,7 +54,7 @@ def show_levels(
 
 def summarise(
     bt: rf.Backtest,
-    judging: Judging,
+    verdict_options: VerdictOptions,
     by: list[str] | None = None,
     point: Any = "mean",
     form: Format = Format.TABLE,
@@ -64,13 +68,13 @@ def summarise(
 
     run = view_of(bt)
     by = ["model"] if by is None else by
-    comparison, verdict = run.verdict(judging) if len(bt.models) > 1 else (None, "")
+    comparison, verdict = run.verdict(verdict_options) if len(bt.models) > 1 else (None, "")
     is_brief = form is Format.TABLE and not every_measure
     if is_brief and run.levels is not None and set(by) - {"level"} == {"model"}:
         table = ranked_models(run, comparison)
-        show_levels(bt, judging, list(table["model"]), point, verdict)
+        show_levels(bt, verdict_options, list(table["model"]), point, verdict)
     else:
-        table, caveats = _accuracy(bt, by, point, judging)
+        table, caveats = _accuracy(bt, by, point, verdict_options)
         caveats = not_in_the_verdict(caveats, verdict)
         if is_brief:
             table = ranked_table(run, table, by, comparison)

@@ -11,7 +11,7 @@ from rollfc.api.result import Backtest
 from rollfc.common.errors import InputError
 from rollfc.comparison.verdict.compare import compare_entries
 from rollfc.comparison.verdict.result import Comparison
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.comparison.wording import spoken_names
 from rollfc.scoring.forecast_table import Forecasts, quantile_columns
 from rollfc.scoring.measures import Measure, measure_named, score_named
@@ -38,7 +38,7 @@ def _compare_as_published(run: RunView, metric: str) -> Comparison:
                 frame = frame.assign(mean=frame["median"])
             yield Forecasts(frame)
 
-    return compare_entries(replace(run.entries(), chunks=chunks), Judging(metric))
+    return compare_entries(replace(run.entries(), chunks=chunks), VerdictOptions(metric))
 
 
 def scores_of_runs(

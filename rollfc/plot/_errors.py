@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from rollfc.common.errors import InputError, merged_warnings
 from rollfc.common.types import Frame
 from rollfc.comparison.verdict.judgement import first_standings
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.drawing import style
 from rollfc.scoring.accuracy import summarise_quietly
 from rollfc.scoring.forecast_table import Forecasts, quantile_columns
@@ -103,7 +103,7 @@ def cumulative_difference(
     run.store.model_names([first, second])
     measure = measure_named(metric)
     if measure.pooling == "against Naive2":
-        measure = first_standings(run.entries(), Judging(metric))[0].terms.measure
+        measure = first_standings(run.entries(), VerdictOptions(metric))[0].terms.measure
     pieces: list[Any] = []
     with merged_warnings():
         for scores in run.scores_of(measure):

@@ -16,7 +16,7 @@ from rollfc.common.errors import InputError, RollfcWarning
 from rollfc.common.hierarchy import LEVEL
 from rollfc.comparison.verdict.judgement import Judgement
 from rollfc.comparison.verdict.result import Comparison, grounds_of
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.comparison.wording import spoken_measure
 from rollfc.report import answers, examples, figures, glossary, series_charts
 from rollfc.report.ahead import future_forecasts
@@ -89,7 +89,7 @@ def _charts(bt: RunView, judgement: Judgement, series: pd.DataFrame, totals: pd.
     """Chart the top of the table of `series`, and those that add most to the leader's score."""
     largest = totals[totals.index.isin(series.index)].nlargest(series_charts.MOST).index
     first, second = series.index, largest
-    if judgement.judging.weights is not None:
+    if judgement.verdict_options.weights is not None:
         first, second = second, first
     numbers = pd.unique(np.append(first[: series_charts.FEWEST], second))
     return series_charts.charts_of(bt, numbers, judgement.ranking[:2], of_plans=False)
@@ -143,12 +143,12 @@ def _caveats() -> Iterator[list[str]]:
     )
 
 
-def _contents(bt: RunView, judging: Judging) -> dict[str, Any]:
+def _contents(bt: RunView, verdict_options: VerdictOptions) -> dict[str, Any]:
     """Return what the report of several models shows."""
     with _caveats() as about_measures:
         by = ["model"] if bt.levels is None else [LEVEL, "model"]
-        accuracy = from_the_total_down(bt, bt.accuracy(by, weights=judging.weights))
-    comparison, verdict = bt.verdict(judging, partial(BreakdownListener, bt))
+        accuracy = from_the_total_down(bt, bt.accuracy(by, weights=verdict_options.weights))
+    comparison, verdict = bt.verdict(verdict_options, partial(BreakdownListener, bt))
     about_measures = not_in_the_verdict(about_measures, verdict)
     ranking = comparison if len(bt.models) > 1 else None
     by_level = {}
@@ -202,7 +202,7 @@ def write_report(
     bt: RunView,
     path: Path,
     title: str,
-    judging: Judging,
+    verdict_options: VerdictOptions,
     forecasts: pd.DataFrame | None,
     review: Review | None = None,
 ) -> Path:
@@ -217,9 +217,9 @@ def write_report(
     is_review = is_reviewed(bt)
     with _caveats() as caveats:
         if is_review:
-            contents = review_contents(review or Review(bt, judging))
+            contents = review_contents(review or Review(bt, verdict_options))
         else:
-            contents = _contents(bt, judging)
+            contents = _contents(bt, verdict_options)
         contents["ahead"] = [] if forecasts is None else future_forecasts(bt, forecasts)
     said = " ".join([contents["verdict"], *contents.get("left_out", [])])
     further = [*contents.get("further_caveats", []), *not_in_the_verdict(caveats, said)]

@@ -9,7 +9,7 @@ from rollfc.choosing.averaging import combined_forecasts, combined_samples
 from rollfc.choosing.cases import Cases, rows_by_model
 from rollfc.choosing.combination import Combiner
 from rollfc.common.arrays import FloatArray
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.scoring.forecast_table import Forecasts
 from rollfc.store.model_record import ModelRecord
 from rollfc.view.derived import Chunk, WithAddedModel, with_columns
@@ -17,9 +17,9 @@ from rollfc.view.learned_choice import LearnedChoice
 from rollfc.view.run import RunView
 
 
-def combination_weights(run: RunView, judging: Judging) -> LearnedChoice:
+def combination_weights(run: RunView, verdict_options: VerdictOptions) -> LearnedChoice:
     """Return the weights that all of a run's errors give, by series and model."""
-    combiner = Combiner(run.evidence(judging))
+    combiner = Combiner(run.evidence(verdict_options))
     series = run.store.origin_counts.index.rename("unique_id")
     models = pd.Index(run.models, name="model")
     weights = pd.DataFrame(combiner.final_weights(), series, models)
@@ -39,9 +39,9 @@ class WithCombination(WithAddedModel):
         self._counts = run.count_series()
 
     @classmethod
-    def learned(cls, run: RunView, name: str, judging: Judging) -> "WithCombination":
+    def learned(cls, run: RunView, name: str, verdict_options: VerdictOptions) -> "WithCombination":
         """Learn the weights at each origin from the errors whose dates had passed."""
-        return cls(run, name, Combiner(run.evidence(judging)).weights_of_cases)
+        return cls(run, name, Combiner(run.evidence(verdict_options)).weights_of_cases)
 
     def forecasts(
         self, columns: Sequence[str] | None = None, samples: bool = False

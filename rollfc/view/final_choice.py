@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.errors import InputError
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.view.calibrated import Calibrated
 from rollfc.view.combined import WithCombination, combination_weights
 from rollfc.view.derived import WithAddedModel
@@ -33,9 +33,9 @@ def _rule_of(run: RunView, name: str) -> LearnedChoice:
     store = run.store
     while isinstance(store, WithAddedModel | Calibrated):
         if isinstance(store, WithSelection) and store.name == name:
-            return best_by_series(store.run, store.judging)
+            return best_by_series(store.run, store.verdict_options)
         if isinstance(store, WithCombination) and store.name == name:
-            return combination_weights(store.run, Judging())
+            return combination_weights(store.run, VerdictOptions())
         store = store.run.store
     raise InputError(
         f"{name!r} is a rule over the other models, which a saved or joined run does not keep. "
@@ -68,7 +68,9 @@ def _without_added_models(run: RunView, choice: LearnedChoice) -> LearnedChoice:
     return LearnedChoice.of(run, weights.iloc[:-1].set_axis(series), weights.iloc[-1])
 
 
-def final_choice(run: RunView, choice: Any, judging: Judging, by_series: bool = False) -> Any:
+def final_choice(
+    run: RunView, choice: Any, verdict_options: VerdictOptions, by_series: bool = False
+) -> Any:
     """Turn "best", "combined", "all" or an added model's name into what `rf.forecast` takes.
 
     A folder from before format 5 goes on choosing `by_series`, also in a hierarchy.
@@ -79,10 +81,10 @@ def final_choice(run: RunView, choice: Any, judging: Judging, by_series: bool = 
         return None
     if choice == "best":
         choose = best_by_series if by_series else best_for_a_plan
-        return _without_added_models(run, choose(run, judging))
+        return _without_added_models(run, choose(run, verdict_options))
     if choice == "combined":
         choose = combination_weights if by_series else combination_for_a_plan
-        return _without_added_models(run, choose(run, judging))
+        return _without_added_models(run, choose(run, verdict_options))
     if choice in run.store.manifest.added_models:
         return _without_added_models(run, _rule_of(run, choice))
     return choice

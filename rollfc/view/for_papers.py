@@ -11,7 +11,7 @@ from rollfc.common.types import Names
 from rollfc.comparison.reliability.result import Reliability
 from rollfc.comparison.results.result import ResultsTable
 from rollfc.comparison.results.tabulate import grouping_columns, tabulate
-from rollfc.comparison.verdict.rules import Judging, as_one_group
+from rollfc.comparison.verdict.rules import VerdictOptions, as_one_group
 from rollfc.scoring.forecast_table import Forecasts
 from rollfc.scoring.measures import Measure
 from rollfc.store.base import joined
@@ -19,7 +19,7 @@ from rollfc.view.run import RunView
 
 
 def results_of(
-    run: RunView, judging: Judging, baseline: str | None, by: Names | None
+    run: RunView, verdict_options: VerdictOptions, baseline: str | None, by: Names | None
 ) -> ResultsTable:
     """Return the table of results. `by` may name static columns."""
     columns = grouping_columns(by)
@@ -29,7 +29,7 @@ def results_of(
             yield chunk._replace(frame=run.described(chunk.frame, columns))
 
     entries = replace(run.entries(), chunks=chunks)
-    return tabulate(entries, judging, baseline, columns, run.fallback_notes())
+    return tabulate(entries, verdict_options, baseline, columns, run.fallback_notes())
 
 
 def reliability_of(run: RunView, by: Names | None, scaled: bool) -> Reliability:

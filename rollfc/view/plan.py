@@ -6,7 +6,7 @@ import pandas as pd
 from rollfc.choosing.combination import Combiner
 from rollfc.choosing.selection import overall_ranks
 from rollfc.common.arrays import BoolArray
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.view.combined import combination_weights
 from rollfc.view.learned_choice import LearnedChoice
 from rollfc.view.run import RunView
@@ -26,20 +26,20 @@ def _series(run: RunView) -> pd.Index:
     return run.store.origin_counts.index.rename("unique_id")
 
 
-def best_for_a_plan(run: RunView, judging: Judging) -> LearnedChoice:
+def best_for_a_plan(run: RunView, verdict_options: VerdictOptions) -> LearnedChoice:
     """Return the model for each series. All series of a hierarchy get the best candidate."""
     if run.levels is None:
-        return best_by_series(run, judging)
-    ranks = np.where(_candidates(run), overall_ranks(run.evidence(judging)), np.inf)
+        return best_by_series(run, verdict_options)
+    ranks = np.where(_candidates(run), overall_ranks(run.evidence(verdict_options)), np.inf)
     name = run.models[int(ranks.argmin())]
     return LearnedChoice.of(run, pd.Series(name, _series(run), name="model"), name)
 
 
-def combination_for_a_plan(run: RunView, judging: Judging) -> LearnedChoice:
+def combination_for_a_plan(run: RunView, verdict_options: VerdictOptions) -> LearnedChoice:
     """Return weights by series and model. All series of a hierarchy get the same ones."""
     if run.levels is None:
-        return combination_weights(run, judging)
-    shares = Combiner(run.evidence(judging)).panel_weights(among=_candidates(run))
+        return combination_weights(run, verdict_options)
+    shares = Combiner(run.evidence(verdict_options)).panel_weights(among=_candidates(run))
     weights = pd.Series(shares, pd.Index(run.models, name="model"))
     series = _series(run)
     by_series = pd.DataFrame(np.tile(shares, (len(series), 1)), series, weights.index)

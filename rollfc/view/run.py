@@ -30,7 +30,7 @@ from rollfc.comparison.verdict.compare import compare_entries
 from rollfc.comparison.verdict.entries import Entries, NewListener
 from rollfc.comparison.verdict.judgement import caps_series, first_standings
 from rollfc.comparison.verdict.result import Comparison
-from rollfc.comparison.verdict.rules import Judging, as_one_group
+from rollfc.comparison.verdict.rules import VerdictOptions, as_one_group
 from rollfc.comparison.verdict.separate_series import SeparateSeries
 from rollfc.comparison.wording import spoken_names
 from rollfc.scoring.accuracy import summarise
@@ -254,15 +254,17 @@ class RunView:
             new_listener=new_listener,
         )
 
-    def evidence(self, judging: Judging) -> Evidence:
+    def evidence(self, verdict_options: VerdictOptions) -> Evidence:
         """Return the run's errors as the verdict judges them, for choosing and combining."""
-        standings, _ = first_standings(self.entries(), judging)
+        standings, _ = first_standings(self.entries(), verdict_options)
         measure, counts = standings.terms.measure, self.store.origin_counts
         weights = np.ones(len(counts))
         if standings.terms.weights is not None:
             weights[counts > 0] = standings.terms.weights.of(standings.series_names)
         chunks = partial(self.scorable_cases, measure)
-        return Evidence(chunks, len(self.models), measure, weights, caps_series(judging, measure))
+        return Evidence(
+            chunks, len(self.models), measure, weights, caps_series(verdict_options, measure)
+        )
 
     def fallback_notes(self) -> list[str]:
         """Return a note if the fallback stood in for failed fits."""
@@ -272,20 +274,22 @@ class RunView:
         names = [f"{model} ({count:,})" for model, count in counts.items()]
         return [f"The fallback stood in for failed fits of {spoken_names(names)}."] if names else []
 
-    def compare(self, judging: Judging, new_listener: NewListener | None = None) -> Comparison:
-        return compare_entries(self.entries(new_listener), judging, self.fallback_notes())
+    def compare(
+        self, verdict_options: VerdictOptions, new_listener: NewListener | None = None
+    ) -> Comparison:
+        return compare_entries(self.entries(new_listener), verdict_options, self.fallback_notes())
 
     def verdict(
-        self, judging: Judging, new_listener: NewListener | None = None
+        self, verdict_options: VerdictOptions, new_listener: NewListener | None = None
     ) -> tuple[Comparison | None, str]:
         """Return the comparison and its sentences, or None and why there can be none.
 
         With other than the default options, a comparison that cannot be made is an error.
         """
         try:
-            comparison = self.compare(judging, new_listener)
+            comparison = self.compare(verdict_options, new_listener)
         except InputError as error:
-            if not judging.is_default:
+            if not verdict_options.is_default:
                 raise
             return None, f"The models cannot be ranked. {error}"
         return comparison, str(comparison)

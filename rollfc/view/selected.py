@@ -9,7 +9,7 @@ import pandas as pd
 from rollfc.choosing.cases import rows_by_model
 from rollfc.choosing.selection import Selector, best_models
 from rollfc.common.arrays import IntArray
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.rolling.origins import boundaries
 from rollfc.store.model_record import ModelRecord
 from rollfc.view.derived import Chunk, WithAddedModel, with_columns
@@ -17,9 +17,9 @@ from rollfc.view.learned_choice import LearnedChoice
 from rollfc.view.run import RunView
 
 
-def best_by_series(run: RunView, judging: Judging) -> LearnedChoice:
+def best_by_series(run: RunView, verdict_options: VerdictOptions) -> LearnedChoice:
     """Return the name of the model to use for each series, and for one that the run lacks."""
-    chosen, leader = best_models(run.evidence(judging))
+    chosen, leader = best_models(run.evidence(verdict_options))
     series = run.store.origin_counts.index.rename("unique_id")
     names = pd.Series(np.take(run.models, chosen), series, name="model")
     return LearnedChoice.of(run, names, run.models[leader])
@@ -28,13 +28,13 @@ def best_by_series(run: RunView, judging: Judging) -> LearnedChoice:
 class WithSelection(WithAddedModel):
     """A run whose last model repeats, at each origin, the one that was chosen there."""
 
-    def __init__(self, run: RunView, name: str, judging: Judging) -> None:
-        words = f"chosen at each origin, by metric={judging.metric!r}"
-        evidence = run.evidence(judging)
-        if judging.weights is not None:
+    def __init__(self, run: RunView, name: str, verdict_options: VerdictOptions) -> None:
+        words = f"chosen at each origin, by metric={verdict_options.metric!r}"
+        evidence = run.evidence(verdict_options)
+        if verdict_options.weights is not None:
             words += f" and weights {hashlib.sha256(evidence.series_weights.data).hexdigest()[:12]}"
         super().__init__(run, name, ModelRecord(words, making="selection"))
-        self.judging = judging
+        self.verdict_options = verdict_options
         selector = Selector(evidence)
         # In the numbering of a run's origins, a series without any takes one place.
         counts = self.origin_counts.to_numpy()

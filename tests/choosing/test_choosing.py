@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import rollfc as rf
 from rollfc.choosing.records import PanelRecord
 from rollfc.common.calendar import instants
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.view.run import view_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:Too few errors", "ignore:The size of the errors")
@@ -118,7 +118,7 @@ def test_the_panels_order_at_each_cutoff_is_the_verdicts_on_the_errors_known_the
     bt = rf.backtest(data, [*MODELS, fussy], 2, n_origins=10, period=1, n_jobs=1)
     weights = dict(zip(data["unique_id"].unique(), rng.uniform(1, 9, 9), strict=True))
     weights = weights if weighted else None
-    record = PanelRecord(view_of(bt).evidence(Judging(weights=weights)), at_the_end=False)
+    record = PanelRecord(view_of(bt).evidence(VerdictOptions(weights=weights)), at_the_end=False)
     for cutoff in bt.forecasts["cutoff"].unique()[2:]:
         verdict = rf.compare(bt.forecasts[bt.forecasts["ds"] <= cutoff], weights=weights)
         ranks = record.ranks(instants(pd.DatetimeIndex([cutoff])))[0]

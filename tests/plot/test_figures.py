@@ -13,7 +13,7 @@ from matplotlib.text import Text
 
 import rollfc as rf
 from rollfc.comparison.verdict.result import grounds_of
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.report.breakdown import BreakdownListener, details_of
 from rollfc.view.run import view_of
 
@@ -158,27 +158,33 @@ def test_the_report_in_a_browser(bt, tmp_path):
     assert (problems, requests) == ([], [address])
 
 
-@pytest.mark.parametrize("judging", [{}, {"weights": {"a": 5, "b": 1, "c": 0}, "fill": "Naive"}])
+@pytest.mark.parametrize(
+    "verdict_options", [{}, {"weights": {"a": 5, "b": 1, "c": 0}, "fill": "Naive"}]
+)
 @pytest.mark.filterwarnings("ignore:.* failed", "ignore:Left out")
-def test_the_reports_breakdown_adds_up_to_the_verdict(panel, judging, tmp_path):
+def test_the_reports_breakdown_adds_up_to_the_verdict(panel, verdict_options, tmp_path):
     models = {"Naive": rf.Naive(), "odd": lambda y, h: [y[-12]] * h if len(y) % 4 else 1 / 0}
     data = panel.assign(region=np.where(panel["unique_id"] == "a", "north", "south"))
     bt = rf.backtest(data, models, 2, n_origins=8, static="region", n_jobs=1)
-    verdict = bt.compare(**judging)
+    verdict = bt.compare(**verdict_options)
     view = view_of(bt)
     judgement = grounds_of(
-        view.compare(Judging(**judging), partial(BreakdownListener, view))
+        view.compare(VerdictOptions(**verdict_options), partial(BreakdownListener, view))
     ).ranking.judgement
     details = details_of(judgement)
     for totals in details.breakdown(judgement)[:3]:
         np.testing.assert_allclose(totals.sum() / totals.sum().iloc[0], verdict.table["ratio"])
     scores = bt.score().pivot(index=["unique_id", "cutoff", "ds"], columns="model")
     shared = scores["squared_scaled_error"].dropna()
-    weights = shared.index.get_level_values("unique_id").map(judging.get("weights", lambda _: 1))
+    weights = shared.index.get_level_values("unique_id").map(
+        verdict_options.get("weights", lambda _: 1)
+    )
     sums = shared.mul(np.asarray(weights, float), axis=0).sum()
     ratios = details.tournament().ratios.set_index(["model", "compare_against"])
     assert ratios["mean_scores_ratio"]["odd", "Naive"] == pytest.approx(sums["odd"] / sums["Naive"])
-    assert "By region" in bt.report(tmp_path / "r.html", **judging).read_text(encoding="utf-8")
+    assert "By region" in bt.report(tmp_path / "r.html", **verdict_options).read_text(
+        encoding="utf-8"
+    )
 
 
 def test_no_text_of_the_reports_figures_is_cut_off(panel, tmp_path, monkeypatch):

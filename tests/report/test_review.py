@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import rollfc as rf
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.report.review.findings import Review
 from rollfc.view.run import view_of
 
@@ -30,8 +30,11 @@ def plans_of(history, **options):
     return [rf.forecast(data, rf.Recent(rf.Mean(), 9), 8, (0.1, 0.9), **options) for data in known]
 
 
-def review_of(plans, history, **judging):
-    return Review(view_of(rf.combine(rf.read_table(plans, history=history))), Judging(**judging))
+def review_of(plans, history, **verdict_options):
+    return Review(
+        view_of(rf.combine(rf.read_table(plans, history=history))),
+        VerdictOptions(**verdict_options),
+    )
 
 
 def by_hand(plans, history):
@@ -112,7 +115,7 @@ def test_the_command_prints_the_accuracy_of_one_plan_of_chosen_models(history, c
 def test_a_table_whose_outcomes_were_changed_does_not_use_its_history(history, tmp_path):
     table = rf.read_table(plans_of(history), history=history)
     table[["y", "mean", "median", "q0.1", "q0.9"]] *= 3
-    review = Review(view_of(rf.combine(table)), Judging())
+    review = Review(view_of(rf.combine(table)), VerdictOptions())
     rows = by_hand(plans_of(history), history)
     assert np.isnan(review.overall["naive WAPE"])
     assert_figures(review.by_plan()[1:], rows[rows["cutoff"] > CUTOFFS[0]], "cutoff")

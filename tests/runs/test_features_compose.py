@@ -17,7 +17,7 @@ import pytest
 from scenarios import RECONCILED, as_flags, draw, pick
 
 import rollfc as rf
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.report.review.findings import Review
 from rollfc.scoring.measures import measure_named
 from rollfc.view.run import view_of
@@ -525,7 +525,7 @@ def test_every_method_works_or_refuses_with_a_true_cause(scenario, tmp_path):
 def test_the_review_of_one_model_has_the_figures_of_the_accuracy_table(scenario, tmp_path):
     scenario.models = {"regression(mean)": rf.Regression(rf.Mean())}
     bt = finished_backtest(scenario, scenario.table, out=pick(scenario.rng, None, tmp_path / "run"))
-    review = Review(view_of(bt), Judging())
+    review = Review(view_of(bt), VerdictOptions())
     by = "model" if review.level is None else "level"
     accuracy = answer(bt.accuracy, by).value.set_index(by).loc[review.level or review.model]
     for measure in ("WAPE", "bias"):

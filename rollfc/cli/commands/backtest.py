@@ -8,15 +8,15 @@ import rollfc as rf
 from rollfc.cli import flags, table_files
 from rollfc.cli.cluster import on_cluster
 from rollfc.cli.flags import OUTPUT, RUNNING, ReadingFlags, flag, items
-from rollfc.cli.judging import check_metric_before_work
 from rollfc.cli.output import Format, tell
 from rollfc.cli.run_flags import FitFlags, OriginFlags, VerdictFlags
 from rollfc.cli.summary import summarise
+from rollfc.cli.verdict_options import check_metric_before_work
 from rollfc.cli.workbook_file import check_size_of_sheet
 from rollfc.common.checks import check_report_path
 
 if TYPE_CHECKING:
-    from rollfc.comparison.verdict.rules import Judging
+    from rollfc.comparison.verdict.rules import VerdictOptions
 
 
 def _check_before_work(report: Path | None, groups: list[str], point: str, samples: int) -> None:
@@ -59,17 +59,17 @@ def _read_for_a_sheet(file: str, arguments: dict[str, Any]) -> Any:
 
 
 def _save_workbook(
-    bt: "rf.Backtest", judging: "Judging", by: list[str], point: Any, path: Path
+    bt: "rf.Backtest", verdict_options: "VerdictOptions", by: list[str], point: Any, path: Path
 ) -> None:
     from rollfc.view.levels import from_the_total_down, in_one_table, tables_by_level
     from rollfc.view.run import view_of
 
-    _, verdict = view_of(bt).verdict(judging)
+    _, verdict = view_of(bt).verdict(verdict_options)
     with warnings.catch_warnings(action="ignore"):  # The table on the screen came with them.
-        accuracy = from_the_total_down(view_of(bt), bt.accuracy(by, point, judging.weights))
+        accuracy = from_the_total_down(view_of(bt), bt.accuracy(by, point, verdict_options.weights))
         levels = None
         if view_of(bt).levels is not None:
-            by_level = bt.accuracy(["level", "model"], point, judging.weights)
+            by_level = bt.accuracy(["level", "model"], point, verdict_options.weights)
             levels = in_one_table(tables_by_level(view_of(bt), by_level, bt.models))
     if view_of(bt).pools_levels(by):
         verdict += "\nThe sheet 'accuracy' pools the sums with their parts. See 'levels' for each."
@@ -114,14 +114,14 @@ def backtest(
     inputs = [file, verdict_flags.weights, verdict_flags.groups]
     table_files.check_is_no_input(inputs, [workbook, report])
     fitting = fit_flags.arguments(verdict_flags.groups)
-    judging = verdict_flags.judging(fitting["models"], reading)
-    check_metric_before_work(judging.metric, fitting)
+    verdict_options = verdict_flags.verdict_options(fitting["models"], reading)
+    check_metric_before_work(verdict_options.metric, fitting)
     arguments = fitting | origin_flags.arguments() | reading
     data = _read_for_a_sheet(file, arguments) if workbook else file
     with on_cluster(fit_flags.scheduler):
         bt = rf.backtest(data, out=None if workbook else out, reuse=reuse, **arguments)
-    summarise(bt, judging, items(by), point, form, all_measures)
+    summarise(bt, verdict_options, items(by), point, form, all_measures)
     if workbook:
-        _save_workbook(bt, judging, items(by), point, workbook)
+        _save_workbook(bt, verdict_options, items(by), point, workbook)
     if report:
-        tell(f"Saved {bt.report(report, **vars(judging))}")
+        tell(f"Saved {bt.report(report, **vars(verdict_options))}")

@@ -8,11 +8,11 @@ from typer import Argument, Option
 import rollfc as rf
 from rollfc.cli import flags
 from rollfc.cli.flags import OUTPUT, TESTS, FormatFlag, ReadingFlags, Seed, items
-from rollfc.cli.judging import judging_of, static_for_groups
 from rollfc.cli.output import Format, conclude, save_figures, show, tell
 from rollfc.cli.results_file import ResultsFile, check_results_file, write_results
 from rollfc.cli.summary import show_levels
 from rollfc.cli.table_files import check_is_no_input
+from rollfc.cli.verdict_options import static_for_groups, verdict_options_of
 from rollfc.common.checks import check_report_path
 
 if TYPE_CHECKING:
@@ -110,8 +110,8 @@ def compare(
     needs_pairs = ratios or baseline or out or results_table or n_bootstrap or unit
     if not needs_pairs and len(sources) == 1 and (reviewed := run_to_review(sources[0])):
         del sources, table  # The run has its own copy of any table.
-        judging = judging_of(metric, weights, fill, groups, reading)
-        show_review(reviewed, judging, items(by), form, report)
+        verdict_options = verdict_options_of(metric, weights, fill, groups, reading)
+        show_review(reviewed, verdict_options, items(by), form, report)
         return
     run = rf.combine(*sources) if runs or report else None
     if run is not None and runs:
@@ -122,14 +122,14 @@ def compare(
         table = view_of(run).described(run.forecasts, static)
     separately = [_column(table, name) for name in items(by) if name.casefold() != "model"]
     keys = [_column(table, name) for name in items(unit)] or None
-    judging = judging_of(_column(table, metric), weights, fill, groups, reading)
+    verdict_options = verdict_options_of(_column(table, metric), weights, fill, groups, reading)
     levels = None
     if run is not None and runs:  # Their table has the series' names, but not their id columns.
-        judging = judging.by_names(view_of(run).store.keys)
+        verdict_options = verdict_options.by_names(view_of(run).store.keys)
         levels = view_of(run).levels
         if levels is not None and LEVEL in table:
             table[LEVEL] = table[LEVEL].cat.set_categories(levels_from_the_top(levels))
-    verdicts = Verdicts(table, separately, judging, keys, levels)
+    verdicts = Verdicts(table, separately, verdict_options, keys, levels)
     choices: dict[str, Any] = {"test": test, "blocks": blocks}
     tournament = rf.pairwise_comparison(
         Chunks(lambda: [verdicts.weighted], verdicts.groups),
@@ -149,7 +149,9 @@ def compare(
     if run is not None and levels is not None:
         skill = from_the_total_down(view_of(run), skill)
         if form is Format.TABLE and not separately:
-            show_levels(run, judging, list(skill["model"]), verdict=" ".join(verdicts.sentences))
+            show_levels(
+                run, verdict_options, list(skill["model"]), verdict=" ".join(verdicts.sentences)
+            )
     show(tournament.ratios if ratios else skill, form)
     if out:
         save_figures(out, {"tournament": tournament.plot})
@@ -157,7 +159,9 @@ def compare(
     details = [tournament.method, *tournament.notes] if ratios or n_bootstrap or out else []
     conclude("\n".join([*details, *verdicts.sentences]), form)
     if results_table:
-        results = tabulate_table(verdicts.entries, judging, baseline, separately if by else "h")
+        results = tabulate_table(
+            verdicts.entries, verdict_options, baseline, separately if by else "h"
+        )
         write_results(results, results_table)
     if run is not None and report:
-        tell(f"Saved {run.report(report, **vars(judging))}")
+        tell(f"Saved {run.report(report, **vars(verdict_options))}")

@@ -24,7 +24,7 @@ def demo(
 
     Example: rollfc demo --out figures
     """
-    from rollfc.comparison.verdict.rules import Judging
+    from rollfc.comparison.verdict.rules import VerdictOptions
 
     y, models = rf.simulate_hyndman(seed=seed), [rf.AutoETS(), rf.AutoARIMA()]
     bt = rf.backtest(y, models, initial=FIRST_ORIGIN, engine=engine.value, n_jobs=n_jobs)
@@ -36,4 +36,4 @@ def demo(
             "murphy_difference": lambda: murphy.plot_difference("AutoETS", "AutoARIMA"),
         },
     )
-    summarise(bt, Judging(), every_measure=all_measures)
+    summarise(bt, VerdictOptions(), every_measure=all_measures)

@@ -136,4 +136,6 @@ def forecast(
         save_figure(figure, lambda: rf.plot.future(made.forecasts, made.data))
         tell(f"Saved {figure}")
     if made.bt and report:
-        tell(f"Saved {made.bt.report(report, forecasts=made.forecasts, **vars(made.judging))}")
+        tell(
+            f"Saved {made.bt.report(report, forecasts=made.forecasts, **vars(made.verdict_options))}"
+        )

@@ -8,9 +8,9 @@ from typer import Argument, Option
 import rollfc as rf
 from rollfc.cli import flags
 from rollfc.cli.flags import OUTPUT, ReadingFlags, flag, items
-from rollfc.cli.judging import judging_of, static_for_groups
 from rollfc.cli.results_file import ResultsFile, check_results_file, write_results
 from rollfc.cli.table_files import check_is_no_input
+from rollfc.cli.verdict_options import static_for_groups, verdict_options_of
 
 
 @flags.reads(flags.TABLE_FLAGS)
@@ -63,8 +63,10 @@ def report(
         out
         or (Path(first) if Path(first).is_dir() and first not in files else Path()) / "report.html"
     )
-    judging = vars(judging_of(metric, weights, fill, groups, reading))
+    verdict_options = vars(verdict_options_of(metric, weights, fill, groups, reading))
     if results_table:
-        results = run.results_table(baseline=baseline, by=items(by) if by else "h", **judging)
+        results = run.results_table(
+            baseline=baseline, by=items(by) if by else "h", **verdict_options
+        )
         write_results(results, results_table)
-    print(run.report(path, title, **judging))
+    print(run.report(path, title, **verdict_options))

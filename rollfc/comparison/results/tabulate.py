@@ -19,7 +19,7 @@ from rollfc.comparison.verdict.caveats import about_the_forecasts
 from rollfc.comparison.verdict.compare import check_several_models
 from rollfc.comparison.verdict.entries import Entries, entries_of_table
 from rollfc.comparison.verdict.judgement import Judgement, judge
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.comparison.wording import spoken_measure
 from rollfc.scoring.by_series import Grouping, Weights
 from rollfc.scoring.measures import NAIVE2, plain_mean_of
@@ -93,11 +93,15 @@ def _about_the_groups(groups: list[GroupTotals], results: list[pd.DataFrame]) ->
 
 
 def tabulate(
-    entries: Entries, judging: Judging, baseline: str | None, by: list[str], notes: list[str]
+    entries: Entries,
+    verdict_options: VerdictOptions,
+    baseline: str | None,
+    by: list[str],
+    notes: list[str],
 ) -> ResultsTable:
     """Return the results of entries whose chunks have the columns `by`, with further `notes`."""
     check_several_models(entries)
-    judgement = judge(entries, judging)
+    judgement = judge(entries, verdict_options)
     terms = judgement.standings.terms
     if baseline is None and terms.measure.pooling == "against Naive2":
         baseline = NAIVE2
@@ -129,7 +133,7 @@ def tabulate(
             *notes,
             *judgement.notes,
         ],
-        _in_words=in_words if judging.weights is None else f"weighted {in_words}",
+        _in_words=in_words if verdict_options.weights is None else f"weighted {in_words}",
     )
 
 
@@ -139,11 +143,11 @@ def grouping_columns(by: Names | None) -> list[str]:
 
 
 def tabulate_table(
-    entries: Entries, judging: Judging, baseline: str | None, by: Names | None
+    entries: Entries, verdict_options: VerdictOptions, baseline: str | None, by: Names | None
 ) -> ResultsTable:
     """Return the results of a plain table's entries, whose steps may have to be worked out."""
     columns = grouping_columns(by)
-    (chunk,) = entries.chunks(plain_mean_of(judging.metric))
+    (chunk,) = entries.chunks(plain_mean_of(verdict_options.metric))
     notes = []
     if "h" in columns and "h" not in chunk.frame:
         keys = with_origins(chunk.frame)
@@ -156,7 +160,7 @@ def tabulate_table(
             notes.append("The table tells no steps ahead, so all its forecasts are taken together.")
     if entries.unit is not None:
         entries = replace(entries, unit=list(dict.fromkeys([*entries.unit, *columns])))
-    return tabulate(entries, judging, baseline, columns, notes)
+    return tabulate(entries, verdict_options, baseline, columns, notes)
 
 
 def results_table(
@@ -201,4 +205,4 @@ def results_table(
     [1, 2, 1, 2]
     """
     entries = entries_of_table(table, metric, unit)
-    return tabulate_table(entries, Judging(metric, weights, fill, groups), baseline, by)
+    return tabulate_table(entries, VerdictOptions(metric, weights, fill, groups), baseline, by)

@@ -11,7 +11,7 @@ from rollfc.comparison.verdict.entries import Entries, entries_of, entries_of_ta
 from rollfc.comparison.verdict.judgement import first_standings
 from rollfc.comparison.verdict.overrides import on_changed_cells
 from rollfc.comparison.verdict.result import Comparison, grounds_of
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.scoring.forecast_table import Forecasts
 from rollfc.scoring.groups import require_columns
 from rollfc.scoring.score import scores_of_measure
@@ -29,18 +29,18 @@ class Verdicts:
         self,
         table: pd.DataFrame,
         by: list[str],
-        judging: Judging,
+        verdict_options: VerdictOptions,
         unit: list[str] | None,
         levels: pd.Series | None = None,
     ) -> None:
         self.sentences: list[str] = []
         self._pieces: list[pd.DataFrame] = []
-        self._judging = judging
-        entries = entries_of_table(table, judging.metric, unit)
+        self._verdict_options = verdict_options
+        entries = entries_of_table(table, verdict_options.metric, unit)
         self._levels = entries.levels if levels is None else levels
         entries = self._with_levels(entries)
-        self.entries, _ = on_changed_cells(entries, judging.metric)
-        terms = first_standings(self.entries, judging)[0].terms
+        self.entries, _ = on_changed_cells(entries, verdict_options.metric)
+        terms = first_standings(self.entries, verdict_options)[0].terms
         self.metric = terms.measure.name
         self.groups = terms.groups
         (chunk,) = self.entries.chunks(terms.measure)
@@ -50,7 +50,7 @@ class Verdicts:
 
         if not by:
             check_several_models(self.entries)
-            self._add("", compare_entries(entries, judging), scores)
+            self._add("", compare_entries(entries, verdict_options), scores)
         else:
             require_columns(scores, by, "by")
             places = scores[by].reset_index(drop=True)
@@ -73,7 +73,7 @@ class Verdicts:
         # A group has the metric of the whole table, and the weights name other groups' series too.
         entries = replace(entries, metrics=[self.metric], keys=whole.keys)
         try:
-            self._add(label, compare_entries(entries, self._judging), scores)
+            self._add(label, compare_entries(entries, self._verdict_options), scores)
         except InputError as error:
             self.sentences.append(f"{label}{error}")
             self._pieces.append(scores)

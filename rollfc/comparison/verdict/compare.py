@@ -10,14 +10,16 @@ from rollfc.comparison.verdict.judgement import judge
 from rollfc.comparison.verdict.overrides import on_changed_cells
 from rollfc.comparison.verdict.ranking import Ranking
 from rollfc.comparison.verdict.result import Comparison, Grounds
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.scoring.by_series import Grouping, Weights
 
 
-def compare_entries(entries: Entries, judging: Judging, notes: Sequence[str] = ()) -> Comparison:
+def compare_entries(
+    entries: Entries, verdict_options: VerdictOptions, notes: Sequence[str] = ()
+) -> Comparison:
     """Judge the entries, test the two claims, and put it into words, with further `notes`."""
-    entries, about_overrides = on_changed_cells(entries, judging.metric)
-    judgement = judge(entries, judging)
+    entries, about_overrides = on_changed_cells(entries, verdict_options.metric)
+    judgement = judge(entries, verdict_options)
     ranking = Ranking(judgement)
     alike = caveats.about_alike_series(ranking) if ranking.rivals else None
     overtaken = caveats.about_latest_origins(ranking)
@@ -94,4 +96,4 @@ def compare(
     """
     entries = entries_of_table(table, metric, unit)
     check_several_models(entries)
-    return compare_entries(entries, Judging(metric, weights, fill, groups))
+    return compare_entries(entries, VerdictOptions(metric, weights, fill, groups))

@@ -13,7 +13,7 @@ from rollfc.common.hierarchy import about_undeclared_sums, levels_from_the_top
 from rollfc.common.series_keys import series_name, series_names
 from rollfc.comparison.verdict.entries import Entries, identifying_columns
 from rollfc.comparison.verdict.rules import (
-    Judging,
+    VerdictOptions,
     as_one_group,
     best_first,
     can_be_ranked,
@@ -29,9 +29,9 @@ from rollfc.scoring.groups import group_rows
 from rollfc.scoring.measures import NAIVE2, SCALED_FORMS, WIS_PARTS, Measure, blend_for
 
 
-def caps_series(judging: Judging, measure: Measure) -> bool:
+def caps_series(verdict_options: VerdictOptions, measure: Measure) -> bool:
     """Tell whether series with tiny scales are weighed down. A named metric is a plain mean."""
-    return judging.metric == "auto" and measure.is_scaled
+    return verdict_options.metric == "auto" and measure.is_scaled
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Judgement:
     `notes` say why the metric is not the usual one.
     """
 
-    judging: Judging
+    verdict_options: VerdictOptions
     standings: Standings
     uncapped: Standings
     notes: list[str]
@@ -107,10 +107,12 @@ def _add_up(entries: Entries, terms: Terms) -> Standings:
     return Standings(entries, terms._replace(measure=replace(terms.measure, blend=blend)))
 
 
-def first_standings(entries: Entries, judging: Judging) -> tuple[Standings, list[str]]:
+def first_standings(
+    entries: Entries, verdict_options: VerdictOptions
+) -> tuple[Standings, list[str]]:
     """Add up all models under the first metric that scores them all, with notes on that choice."""
-    measures = entries.measures_for(judging.metric)
-    terms = _checked_terms(entries, judging, measures[0])
+    measures = entries.measures_for(verdict_options.metric)
+    terms = _checked_terms(entries, verdict_options, measures[0])
     notes: list[str] = []
     for measure in measures:
         standings = _add_up(entries, terms._replace(measure=measure))
@@ -140,14 +142,14 @@ def _check_some_are_shared(standings: Standings) -> None:
     )
 
 
-def _checked_terms(entries: Entries, judging: Judging, measure: Measure) -> Terms:
-    if judging.fill is not None and judging.fill not in entries.models:
+def _checked_terms(entries: Entries, verdict_options: VerdictOptions, measure: Measure) -> Terms:
+    if verdict_options.fill is not None and verdict_options.fill not in entries.models:
         raise InputError(
-            f"fill must name one of {listed(entries.models, 20)}, not {judging.fill!r}."
+            f"fill must name one of {listed(entries.models, 20)}, not {verdict_options.fill!r}."
         )
     levels = entries.levels
-    weights = judging.weights
-    groups = judging.groups
+    weights = verdict_options.weights
+    groups = verdict_options.groups
     if weights is None and levels is not None:
         weights = level_weights(levels)
     if isinstance(groups, str):
@@ -156,7 +158,7 @@ def _checked_terms(entries: Entries, judging: Judging, measure: Measure) -> Term
         measure,
         entries.models,
         weights=None if weights is None else SeriesWeights(weights, entries.keys),
-        fill=judging.fill,
+        fill=verdict_options.fill,
         groups=None if groups is None else SeriesGroups(groups, entries.keys),
     )
     if levels is None:
@@ -191,22 +193,22 @@ def _about_doubtful_metric(standings: Standings) -> list[str]:
     return []
 
 
-def judge(entries: Entries, judging: Judging) -> Judgement:
+def judge(entries: Entries, verdict_options: VerdictOptions) -> Judgement:
     """Choose the metric and the models that can be ranked, weigh the series, and add up."""
-    standings, notes = first_standings(entries, judging)
+    standings, notes = first_standings(entries, verdict_options)
     ranked = [entries.models[index] for index in np.flatnonzero(can_be_ranked(standings.n_scored))]
     if ranked != entries.models:
         standings = _add_up(entries, standings.terms._replace(ranked=ranked))
     _check_some_are_shared(standings)
 
     uncapped, measure = standings, standings.terms.measure
-    if caps_series(judging, measure):
+    if caps_series(verdict_options, measure):
         caps = capping_weights(standings.sums.by_series.sum(axis=1), standings.sums.series_counts)
         if (caps < 1).any():
             standings = Standings(entries, standings.terms._replace(caps=caps))
 
-    lacks_scales = judging.metric == "auto" and measure.score in SCALED_FORMS
-    if lacks_scales and standings.n_series > 1 and judging.weights is None:
+    lacks_scales = verdict_options.metric == "auto" and measure.score in SCALED_FORMS
+    if lacks_scales and standings.n_series > 1 and verdict_options.weights is None:
         notes.append(
             "There are no scales (abs_scale, sq_scale) to divide by, so larger series count for "
             "more."
@@ -215,6 +217,6 @@ def judge(entries: Entries, judging: Judging) -> Judgement:
     if entries.levels is None:
         if not entries.is_one_level and (caveat := about_undeclared_sums(entries.keys.ids)):
             notes.append(caveat)
-    elif judging.weights is None and entries.levels.nunique() > 1:
+    elif verdict_options.weights is None and entries.levels.nunique() > 1:
         notes.append(_about_levels(entries.levels, standings))
-    return Judgement(judging, standings, uncapped, notes)
+    return Judgement(verdict_options, standings, uncapped, notes)

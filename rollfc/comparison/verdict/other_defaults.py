@@ -5,7 +5,7 @@ from collections.abc import Collection
 from rollfc.common.errors import InputError
 from rollfc.comparison.verdict.entries import Entries
 from rollfc.comparison.verdict.judgement import judge
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.scoring.measures import score_named
 
 
@@ -19,7 +19,7 @@ def about_other_leader(
     if entries.metrics in ([], [score]):
         return []
     try:
-        judgement = judge(entries, Judging())
+        judgement = judge(entries, VerdictOptions())
     except InputError:  # A tournament needs no forecast that all models share; the verdict does.
         return []
     leader = judgement.ranking[0]

@@ -29,7 +29,7 @@ class ReversedPair(NamedTuple):
 def reversed_pairs(judgement: Judgement) -> Iterator[ReversedPair]:
     """Judge each pair alone, on all forecasts that both made. The leader's pairs come first."""
     standings, sums = judgement.uncapped, judgement.uncapped.sums
-    is_capped = caps_series(judgement.judging, judgement.measure)
+    is_capped = caps_series(judgement.verdict_options, judgement.measure)
     if len(judgement.order) < 3 or not (is_capped or standings.partly_shared):
         return
     order = np.array(judgement.order)

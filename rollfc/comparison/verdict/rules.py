@@ -15,7 +15,7 @@ LARGEST_MULTIPLE = 20
 
 
 @dataclass(frozen=True)
-class Judging:
+class VerdictOptions:
     """The user's options for a verdict, as `rf.compare` describes them."""
 
     metric: str = "auto"
@@ -28,7 +28,7 @@ class Judging:
         options = (self.weights, self.fill, self.groups)
         return self.metric == "auto" and all(option is None for option in options)
 
-    def by_names(self, keys: SeriesKeys) -> "Judging":
+    def by_names(self, keys: SeriesKeys) -> "VerdictOptions":
         """Index the weights and the groups by the series' names, if they come by id columns."""
         weights, groups = (
             keys.by_series(self.weights, "weights"),

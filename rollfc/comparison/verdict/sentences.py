@@ -26,7 +26,7 @@ def _about_overrides(ranking: Ranking, metric: str) -> str:
 def _lead(ranking: Ranking) -> str:
     closest = ranking.rivals[0]
     metric = spoken_measure(ranking.judgement.measure)
-    if ranking.judgement.judging.weights is not None:
+    if ranking.judgement.verdict_options.weights is not None:
         metric = f"weighted {metric}"
     if closest.is_level:
         twins = spoken_names(rival.name for rival in ranking.rivals if rival.is_level)

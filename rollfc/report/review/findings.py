@@ -13,7 +13,7 @@ from rollfc.common.hierarchy import LEVEL, levels_from_the_top, readable_names
 from rollfc.common.series_keys import series_name
 from rollfc.comparison.lasting_bias import find_lasting_bias
 from rollfc.comparison.verdict.overrides import OVERRIDES, are_plan_and_overrides
-from rollfc.comparison.verdict.rules import Judging
+from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.report.breakdown import group_labels, in_periods
 from rollfc.report.review.naive import NAIVE, SEASONAL_NAIVE
 from rollfc.report.review.sums import ReviewSums
@@ -80,7 +80,7 @@ class Review:
     `names`, the `weights` and `is_separate`, which is false for a sum.
     """
 
-    def __init__(self, run: RunView, judging: Judging) -> None:
+    def __init__(self, run: RunView, verdict_options: VerdictOptions) -> None:
         self.run = run
         self.model = next((name for name in run.models if name != OVERRIDES), OVERRIDES)
         records = run.store.manifest.models.values()
@@ -89,13 +89,13 @@ class Review:
         self.names = np.array(readable_names(ids), dtype=object)
         self.is_separate = ids.isin(run.separate_series)
         self.level = None if run.levels is None else str(run.levels[run.separate_series[0]])
-        self.is_weighted = judging.weights is not None
-        self.weights = self._weights_by_series(judging)
-        self.judging = judging
+        self.is_weighted = verdict_options.weights is not None
+        self.weights = self._weights_by_series(verdict_options)
+        self.verdict_options = verdict_options
         if self.is_weighted:
-            self.judging = replace(judging, weights=pd.Series(self.weights, ids))
-        if judging.metric != "auto":
-            measure_named(judging.metric)  # It refuses an unknown name.
+            self.verdict_options = replace(verdict_options, weights=pd.Series(self.weights, ids))
+        if verdict_options.metric != "auto":
+            measure_named(verdict_options.metric)  # It refuses an unknown name.
         self.sums = ReviewSums(run, self.model, self.weights, self.is_separate)
         by_series = self.sums.by_series
         self._weighted = by_series.mul(self.weights[by_series.index], axis=0)
@@ -106,13 +106,13 @@ class Review:
             self._by_origin = _with_strays_in_their_plans(self._by_origin)
         self.has_strays = not self._by_origin.index.equals(self.sums.by_origin.index)
 
-    def _weights_by_series(self, judging: Judging) -> FloatArray:
+    def _weights_by_series(self, verdict_options: VerdictOptions) -> FloatArray:
         """A list of prices will do: it may have other items too, and a sum needs no weight."""
         store = self.run.store
         weights = np.ones(len(store.origin_counts))
-        if judging.weights is None:
+        if verdict_options.weights is None:
             return weights
-        given = SeriesWeights(judging.weights, store.keys)
+        given = SeriesWeights(verdict_options.weights, store.keys)
         names = np.array([series_name(name) for name in store.origin_counts.index], dtype=object)
         weights[:] = given.of(list(names[self.is_separate])).mean()
         is_given = np.array([name in given for name in names])
@@ -216,7 +216,7 @@ class Review:
 
     def by_groups(self) -> dict[str, pd.DataFrame]:
         """Return the figures by the user's groups and by each static column, largest miss first."""
-        store, groups = self.run.store, self.judging.groups
+        store, groups = self.run.store, self.verdict_options.groups
         numbers_of_items = self._of_items.index
         labels: dict[str, np.ndarray | None] = {}
         if isinstance(groups, str):
@@ -284,5 +284,5 @@ class Review:
         """Return all measures by the columns `by`, by model and by any level."""
         levels = [LEVEL] if self.run.pools_levels(by) else []
         keys = list(dict.fromkeys([*levels, *by, "model"]))
-        table = _WithOutcomes(self.run.store).accuracy(keys, weights=self.judging.weights)
+        table = _WithOutcomes(self.run.store).accuracy(keys, weights=self.verdict_options.weights)
         return from_the_total_down(self.run, table)

@@ -89,7 +89,7 @@ def _calibration(review: Review) -> Why | None:
         review.is_of_plans and review.n_plans < PLANS_FOR_CALIBRATION
     ):
         return None
-    comparison, _ = review.run.verdict(review.judging)
+    comparison, _ = review.run.verdict(review.verdict_options)
     if comparison is None:
         return None
     return why_models_win(review.run, grounds_of(comparison).ranking.judgement)

@@ -47,9 +47,11 @@ def beside_naive(review: Review) -> list[str]:
         models=models,
         levels=None,
     )
-    metric = WAPE if review.judging.metric == "auto" else review.judging.metric
+    metric = WAPE if review.verdict_options.metric == "auto" else review.verdict_options.metric
     try:
-        verdict = compare_entries(entries, replace(review.judging, metric=metric, fill=None))
+        verdict = compare_entries(
+            entries, replace(review.verdict_options, metric=metric, fill=None)
+        )
     except InputError as error:
         return [f"There is no verdict beside the naive forecast. {error}"]
     return str(verdict).split("\n")
@@ -63,12 +65,12 @@ def on_overrides(review: Review) -> list[str]:
     if not are_plan_and_overrides(review.run.models):
         return []
     try:
-        verdict = review.run.compare(review.judging)
+        verdict = review.run.compare(review.verdict_options)
     except InputError as error:
         return [str(error)]
     first, *others = str(verdict).split("\n")
     with suppress(InputError):  # Where all outcomes are zero, there is no WAPE.
-        by_wape = review.run.compare(replace(review.judging, metric=WAPE))
+        by_wape = review.run.compare(replace(review.verdict_options, metric=WAPE))
         if by_wape.leader != verdict.leader:
             wapes = by_wape.table.set_index("model")["score"]
             ours, plans = (Percentage(wapes[name]) for name in (OVERRIDES, review.model))

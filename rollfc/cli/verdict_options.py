@@ -10,7 +10,7 @@ from rollfc.cli.flags import ReadingFlags
 if TYPE_CHECKING:
     import pandas as pd
 
-    from rollfc.comparison.verdict.rules import Judging
+    from rollfc.comparison.verdict.rules import VerdictOptions
 
 
 def read_by_series(file: str, reading: ReadingFlags) -> pd.DataFrame:
@@ -28,16 +28,16 @@ def static_for_groups(groups: str | None) -> list[str]:
     return [] if groups is None or Path(groups).is_file() else [groups]
 
 
-def judging_of(
+def verdict_options_of(
     metric: str, weights: str | None, fill: str | None, groups: str | None, reading: ReadingFlags
-) -> Judging:
+) -> VerdictOptions:
     """Read --metric, --weights, --fill and --groups."""
-    from rollfc.comparison.verdict.rules import Judging
+    from rollfc.comparison.verdict.rules import VerdictOptions
 
     grouping: str | pd.DataFrame | None = groups
     if groups is not None and not static_for_groups(groups):
         grouping = read_by_series(groups, reading)
-    return Judging(
+    return VerdictOptions(
         metric, None if weights is None else read_by_series(weights, reading), fill, grouping
     )
 
