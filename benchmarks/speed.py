@@ -207,7 +207,7 @@ def _read_with_pyarrow(path: Path) -> pd.DataFrame:
 
 def ways_through_a_run() -> Iterator[Row]:
     """Each way through a run, with cheap models, against the release b68e403"""
-    ways = ("", "_into_a_folder", "_in_batches")
+    ways = ("", "_into_a_folder", "_in_shards")
     works = [f"{verb}{way} daily_2000" for verb in ("backtest", "forecast") for way in ways]
     works += ["pooled daily_2000", "reconciled daily_2000", "hyndman daily_1"]
     works += ["backtest daily_1", "forecast daily_1"]

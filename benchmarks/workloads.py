@@ -41,10 +41,10 @@ def _reconciled(table: pd.DataFrame) -> object:
 _WAYS: dict[str, Callable[[pd.DataFrame, Path], object]] = {
     "backtest": lambda table, _: rf.backtest(table, SIMPLE_METHODS, 28, n_origins=8, **FAST).fits,
     "backtest_into_a_folder": lambda table, _: _into_a_folder(rf.backtest, table, n_origins=8),
-    "backtest_in_batches": lambda _, path: _into_a_folder(rf.backtest, path, n_origins=8),
+    "backtest_in_shards": lambda _, path: _into_a_folder(rf.backtest, path, n_origins=8),
     "forecast": lambda table, _: rf.forecast(table, SIMPLE_METHODS, 28, **FAST),
     "forecast_into_a_folder": lambda table, _: _into_a_folder(rf.forecast, table),
-    "forecast_in_batches": lambda _, path: _into_a_folder(rf.forecast, path),
+    "forecast_in_shards": lambda _, path: _into_a_folder(rf.forecast, path),
     "pooled": lambda table, _: rf.backtest(table, rf.PooledAR(7), 28, n_origins=4, **FAST).fits,
     "reconciled": lambda table, _: _reconciled(table),
     "hyndman": lambda *_: (

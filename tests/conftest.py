@@ -138,8 +138,8 @@ def sales():
 
 
 @pytest.fixture
-def small_batches(monkeypatch):
-    monkeypatch.setattr("rollfc.streaming.regrouping.ROWS_IN_A_BATCH", 100)
+def small_shards(monkeypatch):
+    monkeypatch.setattr("rollfc.streaming.regrouping.ROWS_IN_A_SHARD", 100)
     monkeypatch.setattr("rollfc.streaming.regrouping.ROWS_IN_A_SHARE", 200)
 
 

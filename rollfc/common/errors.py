@@ -72,7 +72,7 @@ _gathered: ContextVar[dict[str, tuple[str, int]] | None] = ContextVar("gathered"
 
 @dataclass
 class Remarks:
-    """Warnings that are held back, so that work in many batches or processes says each once.
+    """Warnings that are held back, so that work in many shards or processes says each once.
 
     The warnings `of_series` have the number of their series, and the first few names.
     """

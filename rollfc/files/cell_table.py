@@ -84,8 +84,8 @@ class Table:
     Columns that are `packed` may be dictionaries only to save memory, and not as categories.
     Cells that are read `as_before_format_5` have the meaning that releases gave them then.
 
-    A table that is only a batch of the input is told the `settled_kinds` of columns in all of it,
-    and the regressors in which `blank_is_level` because some batch has a value beside a blank.
+    A table that is only a shard of the input is told the `settled_kinds` of columns in all of it,
+    and the regressors in which `blank_is_level` because some shard has a value beside a blank.
 
     In rollfc's own workbook of forecasts, `plan_sheet()` loads the cells that a planner edits.
     """

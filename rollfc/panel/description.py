@@ -15,7 +15,7 @@ from rollfc.panel.row_periods import about_periods
 
 
 class Gaps(NamedTuple):
-    """Counts of a panel's values, which add up over batches of series."""
+    """Counts of a panel's values, which add up over shards of series."""
 
     n_values: int
     n_missing: int

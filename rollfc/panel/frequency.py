@@ -96,7 +96,7 @@ def _infer_calendar(observed: Observations, steps: Steps, options: ReadOptions) 
     off_grid = real & misfits(codes[:-1], codes[1:])
     at_fault = off_grid if off_grid.any() or share >= 0.5 else real & (moves != step)
     if not at_fault.any() and observed.whole is not None:
-        return calendar  # Another batch has the date at fault, and will name it.
+        return calendar  # Another shard has the date at fault, and will name it.
     raise _refuse_irregular_dates(observed, int(at_fault.argmax()), calendar)
 
 

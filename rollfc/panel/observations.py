@@ -19,7 +19,7 @@ _ROWS_AT_A_TIME = 1 << 16
 
 
 class WholeInput(NamedTuple):
-    """What decides the calendar, where the observations are only one batch of the series.
+    """What decides the calendar, where the observations are only one shard of the series.
 
     The `steps` of all series, and the `last_time` that has a value, index the distinct times.
     """

@@ -268,7 +268,7 @@ def regularise(observed: Observations, options: ReadOptions) -> Regular:
         return Regular(
             offsets, times, observed.values, observed.sources, calendar, 0, n_merged, merged
         )
-    if moves.size:  # A batch of series may be a single row.
+    if moves.size:  # A shard of series may be a single row.
         _check_gaps(observed, moves, starts, calendar, options)
     filler = 0.0 if options.absent == "zero" else np.nan
     filled = _fill(observed, moves, tails, starts, calendar, filler)

@@ -17,7 +17,7 @@ from rollfc.runs.limits import check_size_of_results
 from rollfc.runs.opening import open_source
 from rollfc.runs.output import Finished, Output
 from rollfc.runs.request import Execution
-from rollfc.runs.sources import SeriesInBatches
+from rollfc.runs.sources import SeriesInShards
 from rollfc.store import parts
 from rollfc.store.fingerprint import fingerprinted
 from rollfc.store.fit_problems import FitProblems
@@ -65,7 +65,7 @@ def _attempt(job: Job[JobPart], output: Output[JobPart, Any]) -> Iterator[Attemp
                 yield Attempt(identity, folder, scratch)
             else:
                 stored = parts.read_manifest(folder, output.manifest_name)
-                yield Attempt(identity, folder, scratch, stored, output.was_in_batches(stored))
+                yield Attempt(identity, folder, scratch, stored, output.was_in_shards(stored))
 
 
 def _warn_of_mixed_revisions(job: Job[JobPart], stored: Manifest) -> None:
@@ -120,7 +120,7 @@ def _work_off(
         return [work(whole, execution.n_jobs, isolated=False)]
 
     assert attempt.scratch is not None
-    if isinstance(source, SeriesInBatches):
+    if isinstance(source, SeriesInShards):
         worker_group = source.worker_group
     else:
         worker_group = WorkerGroup.assemble(execution.n_jobs, execution.progress, attempt.scratch)

@@ -38,7 +38,7 @@ class Attempt(NamedTuple):
     folder: Location | None = None
     scratch: Location | None = None
     stored: Manifest | None = None
-    was_in_batches: bool | None = None
+    was_in_shards: bool | None = None
 
 
 class SliceRunner(Protocol[MadePart]):
@@ -95,7 +95,7 @@ class Job(ABC, Generic[JobPart]):
 
     @abstractmethod
     def summariser(self, times: pd.Index) -> Callable[[Panel], Any]:
-        """Return what is to be learnt of each batch while it is stored, given the data's times."""
+        """Return what is to be learnt of each shard while it is stored, given the data's times."""
 
     def prepare(self, source: SeriesSource, attempt: Attempt) -> None:
         """Complete the request from the data, and refuse it before any fit if it cannot work."""

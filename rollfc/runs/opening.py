@@ -1,4 +1,4 @@
-"""Opening the data of a run: whole, or a batch of series at a time."""
+"""Opening the data of a run: whole, or a shard of series at a time."""
 
 import logging
 import os
@@ -15,11 +15,11 @@ from rollfc.files.options import ReadOptions
 from rollfc.panel.reading import read_panel
 from rollfc.runs.job import Attempt, Job
 from rollfc.runs.limits import check_size_of_panel
-from rollfc.runs.sources import SeriesInBatches, SeriesInMemory, SeriesSource
+from rollfc.runs.sources import SeriesInMemory, SeriesInShards, SeriesSource
 from rollfc.store.manifest import FORMAT_WITH_READING
 from rollfc.streaming import regrouping
 from rollfc.streaming.regrouping import regroup, too_little_disk
-from rollfc.streaming.stored_panel import Batches
+from rollfc.streaming.stored_panel import Shards
 from rollfc.streaming.survey import survey
 from rollfc.streaming.worker_group import WorkerGroup
 from rollfc.workers.dispatch import uses_cluster
@@ -50,12 +50,12 @@ def _reading_of(job: Job[Any], attempt: Attempt) -> ReadOptions:
     return replace(job.request.reading, as_before_format_5=is_older)
 
 
-def _in_batches(files: ParquetFiles, job: Job[Any], attempt: Attempt) -> SeriesInBatches | None:
-    """Store the files as batches of series, or return None if they are to be read whole."""
+def _in_shards(files: ParquetFiles, job: Job[Any], attempt: Attempt) -> SeriesInShards | None:
+    """Store the files as shards of series, or return None if they are to be read whole."""
     assert attempt.scratch is not None
     execution = job.request.execution
-    is_large = files.n_rows > regrouping.ROWS_IN_A_BATCH
-    is_wanted = is_large or attempt.was_in_batches or uses_cluster(execution.n_jobs)
+    is_large = files.n_rows > regrouping.ROWS_IN_A_SHARD
+    is_wanted = is_large or attempt.was_in_shards or uses_cluster(execution.n_jobs)
     if job.needs_all_series or not is_wanted:
         return None
     ends = [(files.filesystem, files.pieces[end].file.path) for end in (0, -1)]
@@ -67,20 +67,20 @@ def _in_batches(files: ParquetFiles, job: Job[Any], attempt: Attempt) -> SeriesI
             "The input is not a long table of several series, so it is read whole."
         )
         return None
-    batches = Batches(regroup(files, surveyed, worker_group), surveyed, worker_group)
-    return SeriesInBatches(batches.store(job.summariser(batches.times)), worker_group)
+    shards = Shards(regroup(files, surveyed, worker_group), surveyed, worker_group)
+    return SeriesInShards(shards.store(job.summariser(shards.times)), worker_group)
 
 
 def open_source(data: object, job: Job[Any], attempt: Attempt) -> SeriesSource:
-    """Read the data. Only a run into a folder can be in batches, and it goes on as it began."""
+    """Read the data. Only a run into a folder can be in shards, and it goes on as it began."""
     files = _files_of(data)
     _check_size(files, job)
-    if attempt.folder and attempt.scratch and attempt.was_in_batches is not False:
+    if attempt.folder and attempt.scratch and attempt.was_in_shards is not False:
         try:
             if is_copied := files is None and is_lazy(data):
                 files = as_files(data, attempt.scratch / "input")
                 _check_size(files, job)
-            if files and (source := _in_batches(files, job, attempt)):
+            if files and (source := _in_shards(files, job, attempt)):
                 return source
         except OSError as error:
             if is_full_disk(error):

@@ -20,7 +20,7 @@ class Output(ABC, Generic[JobPart, Finished]):
     folder: Location | None = None
     manifest_name = parts.MANIFEST
 
-    def was_in_batches(self, stored: Manifest) -> bool | None:
+    def was_in_shards(self, stored: Manifest) -> bool | None:
         """Tell how the attempt that left this manifest read its data, if that can be told."""
         return None
 

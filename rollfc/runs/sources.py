@@ -1,4 +1,4 @@
-"""Where the series of a run lie: in memory, or on disk in batches."""
+"""Where the series of a run lie: in memory, or on disk in shards."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ Change = Callable[[Panel], Panel]
 class SeriesSource(ABC):
     """All series of a run.
 
-    The `outline` has their ids, lengths, calendar and columns, but may lack their rows. A batch
+    The `outline` has their ids, lengths, calendar and columns, but may lack their rows. A shard
     starts at each of the series `edges`, and the last edge is the number of series.
     """
 
@@ -33,7 +33,7 @@ class SeriesSource(ABC):
 
     @abstractmethod
     def loader(self, series: range) -> Callable[[], Panel]:
-        """Return a call that gives some series of one batch, and that can go to a worker."""
+        """Return a call that gives some series of one shard, and that can go to a worker."""
 
     @abstractmethod
     def changed(self, change: Change) -> SeriesSource:
@@ -53,7 +53,7 @@ def _itself(panel: Panel) -> Panel:
 
 
 class SeriesInMemory(SeriesSource):
-    """One batch, which is the whole `panel`."""
+    """One shard, which is the whole `panel`."""
 
     def __init__(self, outline: Panel, panel: Panel) -> None:
         self.outline = outline
@@ -79,7 +79,7 @@ def _changed(change: Change, load: Callable[[], Panel]) -> Panel:
 
 
 @dataclass(eq=False)
-class SeriesInBatches(SeriesSource):
+class SeriesInShards(SeriesSource):
     """A `stored` panel, with the `worker_group` that can read it. A `change` is made at each loading."""
 
     stored: StoredPanel
@@ -92,13 +92,13 @@ class SeriesInBatches(SeriesSource):
 
     @property
     def summaries(self) -> list[Any]:
-        """What the job's summariser made of each batch while that was being stored."""
+        """What the job's summariser made of each shard while that was being stored."""
         return self.stored.summaries
 
     def loader(self, series: range) -> Callable[[], Panel]:
         return partial(_changed, self.change, self.stored.loader(series))
 
-    def changed(self, change: Change) -> SeriesInBatches:
+    def changed(self, change: Change) -> SeriesInShards:
         assert self.change is _itself
         return replace(self, change=change)
 

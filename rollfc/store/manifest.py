@@ -105,6 +105,7 @@ class ForecastRecord:
     choice: str | None
     future: str | None
     calibration: str | None
+    # Whether the input was read in shards. The name is the key in stored manifests.
     in_batches: bool
     total: bool = False
 

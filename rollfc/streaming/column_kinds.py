@@ -1,6 +1,6 @@
 """Whether a column of text holds numbers, dates or names, decided once for the whole input.
 
-One batch would decide for itself: a store's promotion codes may all be digits, or all be empty.
+One shard would decide for itself: a store's promotion codes may all be digits, or all be empty.
 """
 
 from functools import partial

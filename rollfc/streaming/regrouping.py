@@ -1,4 +1,4 @@
-"""From files in any order to a folder for each batch of whole series, by pyarrow's partitioning."""
+"""From files in any order to a folder for each shard of whole series, by pyarrow's partitioning."""
 
 import math
 import shutil
@@ -21,21 +21,21 @@ from rollfc.files.datasets.parquet_files import ParquetFiles
 from rollfc.streaming.survey import SECONDS_PER_ROW, Survey, as_keys, distinct_rows
 from rollfc.streaming.worker_group import WorkerGroup
 
-# The rows that a process holds at a time. Batches are part of a run's fingerprint, so a change
+# The rows that a process holds at a time. Shards are part of a run's fingerprint, so a change
 # of their size would keep unfinished runs from resuming.
-ROWS_IN_A_BATCH = 2_000_000
+ROWS_IN_A_SHARD = 2_000_000
 ROWS_IN_A_SHARE = 4_000_000
 # Compressed, a row's number and its codes take at least this much.
 LEAST_BYTES_PER_ROW = 4
-_SERIES, _TIME, _ROW, _BATCH = " series", " time", " row", "batch number"
+_SERIES, _TIME, _ROW, _SHARD = " series", " time", " row", "shard number"
 
 
-def _batch_edges(survey: Survey) -> IntArray:
-    """Return the number of each batch's first series, and last the number of series."""
+def _shard_edges(survey: Survey) -> IntArray:
+    """Return the number of each shard's first series, and last the number of series."""
     rows, options = survey.rows_by_series, survey.source.options
     if survey.times is not None and (options.absent == "zero" or options.until == "end"):
         rows = np.maximum(rows, len(survey.times.distinct))
-    _, firsts = np.unique((np.cumsum(rows) - rows) // ROWS_IN_A_BATCH, return_index=True)
+    _, firsts = np.unique((np.cumsum(rows) - rows) // ROWS_IN_A_SHARD, return_index=True)
     return np.append(firsts, rows.size)
 
 
@@ -59,7 +59,7 @@ def _look_up(columns: pa.Table, codes_by_key: pa.Table) -> NDArray[np.int32]:
 
 @dataclass(frozen=True, eq=False)
 class Regrouped:
-    """The input's rows in a `folder` for each batch, with codes for their series and times."""
+    """The input's rows in a `folder` for each shard, with codes for their series and times."""
 
     files: ParquetFiles
     folder: Location
@@ -71,8 +71,8 @@ class Regrouped:
     def _coded(self, rows: range, columns: pa.Table, keys: dict[str, pa.Table]) -> pa.Table:
         coded = {_ROW: np.arange(rows.start, rows.stop)}
         series = _look_up(columns.select(self.id_columns), keys[_SERIES])
-        batches = np.arange(self.edges.size - 1, dtype=np.int32).repeat(np.diff(self.edges))
-        codes = {_SERIES: series, _BATCH: batches[series]}
+        shards = np.arange(self.edges.size - 1, dtype=np.int32).repeat(np.diff(self.edges))
+        codes = {_SERIES: series, _SHARD: shards[series]}
         if self.time_columns:
             codes[_TIME] = _look_up(columns.select(self.time_columns), keys[_TIME])
         kept = {n: columns[n].cast(without_dictionary(columns[n].type)) for n in self.kept_columns}
@@ -83,15 +83,15 @@ class Regrouped:
         first_row, form = tables[0][_ROW][0].as_py(), dataset.IpcFileFormat()
         whole = pa.concat_tables(tables).combine_chunks()
         tables.clear()
-        # Rows that come by batch need only one file to be open at a time.
-        whole = whole.take(pc.sort_indices(whole[_BATCH]))
+        # Rows that come by shard need only one file to be open at a time.
+        whole = whole.take(pc.sort_indices(whole[_SHARD]))
         dataset.write_dataset(
             whole,
             path,
             filesystem=filesystem,
             format=form,
             file_options=form.make_write_options(compression="lz4"),
-            partitioning=[_BATCH],
+            partitioning=[_SHARD],
             basename_template=f"{first_row:015d}-{{i}}.arrow",
             existing_data_behavior="overwrite_or_ignore",
             create_dir=getattr(self.folder, "is_in_object_store", False) is False,
@@ -101,7 +101,7 @@ class Regrouped:
         )
 
     def write_share(self, share: ParquetFiles) -> None:
-        """Hand out the rows of some files to their batches."""
+        """Hand out the rows of some files to their shards."""
         roles = (_SERIES, _TIME) if self.time_columns else (_SERIES,)
         keys = {role: _read_arrow(self.folder / role.strip()) for role in roles}
         names = list(dict.fromkeys([*self.id_columns, *self.time_columns, *self.kept_columns]))
@@ -112,9 +112,9 @@ class Regrouped:
             waiting.append(self._coded(rows, columns, keys))
         self._write(waiting)
 
-    def read(self, batch: int) -> tuple[Table, NDArray[np.int32], NDArray[np.int32] | None]:
-        """Return a batch's rows in the input's order, with the codes of their series and times."""
-        paths = sorted(entries(self.folder / str(batch)), key=lambda path: path.name)
+    def read(self, shard: int) -> tuple[Table, NDArray[np.int32], NDArray[np.int32] | None]:
+        """Return a shard's rows in the input's order, with the codes of their series and times."""
+        paths = sorted(entries(self.folder / str(shard)), key=lambda path: path.name)
         whole = pa.concat_tables(map(_read_arrow, paths))
         if (np.diff(whole[_ROW].to_numpy()) < 0).any():
             whole = whole.sort_by(_ROW)
@@ -125,7 +125,7 @@ class Regrouped:
             ):
                 cells[name] = cells[name].dictionary_encode()
         table = self.files.as_table(pa.table(cells), whole[_ROW].to_numpy())
-        series = whole[_SERIES].to_numpy() - np.int32(self.edges[batch])
+        series = whole[_SERIES].to_numpy() - np.int32(self.edges[shard])
         return table, series, whole[_TIME].to_numpy() if self.time_columns else None
 
 
@@ -138,7 +138,7 @@ def too_little_disk(folder: Location, reason: str) -> InputError:
 
 
 def regroup(files: ParquetFiles, survey: Survey, worker_group: WorkerGroup) -> Regrouped:
-    """Write the input's rows into the workers' scratch folder, batch by batch."""
+    """Write the input's rows into the workers' scratch folder, shard by shard."""
     folder, needed = worker_group.scratch / "regrouped", LEAST_BYTES_PER_ROW * files.n_rows
     if (
         isinstance(worker_group.scratch, Path)
@@ -156,7 +156,7 @@ def regroup(files: ParquetFiles, survey: Survey, worker_group: WorkerGroup) -> R
     regrouped = Regrouped(
         replace(files, pieces=[]),
         folder,
-        _batch_edges(survey),
+        _shard_edges(survey),
         survey.roles.ids,
         list(survey.source.time_columns),
         list(kept),

@@ -45,7 +45,7 @@ class SliceCall(Protocol):
 
 
 class Sizes(NamedTuple):
-    """The origins and a typical window of each series, and the series that start the batches."""
+    """The origins and a typical window of each series, and the series that start the shards."""
 
     counts: IntArray
     windows: IntArray
@@ -59,7 +59,7 @@ def _run_slice(
 
 
 class SlicePlan(CostedPlan):
-    """Ranges of origins within one batch. `call_for` and `loader` take a range of series."""
+    """Ranges of origins within one shard. `call_for` and `loader` take a range of series."""
 
     leaves_caller_idle = True
     cost_per_value = 5e-8
@@ -76,15 +76,15 @@ class SlicePlan(CostedPlan):
     ) -> None:
         super().__init__(sizes.counts, sizes.windows, models, settings, left, shares)
         self._call_for, self._loader = call_for, loader
-        self._batch_starts = self.boundaries[sizes.edges]
+        self._shard_starts = self.boundaries[sizes.edges]
         self._issued: set[range] = set()
         self.workers_of_a_task = 1
 
     def _cut(self, run: range, workers: int, most: int | None, size: float) -> range:
         if run in self._issued:  # A worker that died may have written this part already.
             return run
-        batch_end = self._batch_starts[np.searchsorted(self._batch_starts, run.start, "right")]
-        return super()._cut(run[: batch_end - run.start], workers, most, size)
+        shard_end = self._shard_starts[np.searchsorted(self._shard_starts, run.start, "right")]
+        return super()._cut(run[: shard_end - run.start], workers, most, size)
 
     def _task(self, numbers: range) -> CallTask:
         self._issued.add(numbers)

@@ -49,23 +49,23 @@ class Dates(NamedTuple):
     whole: WholeInput
 
     @classmethod
-    def joined(cls, batches: Sequence[Dates]) -> Dates:
+    def joined(cls, shards: Sequence[Dates]) -> Dates:
         distinct = (
-            batches[0].distinct.append([b.distinct for b in batches[1:]]).unique().sort_values()
+            shards[0].distinct.append([b.distinct for b in shards[1:]]).unique().sort_values()
         )
         pairs, counts, last_time = [], [], 0
-        for batch in batches:
-            places, steps = distinct.get_indexer(batch.distinct), batch.whole.steps
+        for shard in shards:
+            places, steps = distinct.get_indexer(shard.distinct), shard.whole.steps
             pairs.append(places[steps.earlier] * len(distinct) + places[steps.later])
             counts.append(steps.counts)
-            last_time = max(last_time, int(places[batch.whole.last_time]))
+            last_time = max(last_time, int(places[shard.whole.last_time]))
         moves, which = np.unique(np.concatenate(pairs), return_inverse=True)
         totals = np.bincount(which, np.concatenate(counts), moves.size).astype(np.int64)
         return cls(distinct, WholeInput(Steps(*np.divmod(moves, len(distinct)), totals), last_time))
 
 
 class _Prepared(NamedTuple):
-    """What is kept in memory of a batch that has been written. Its `outline` has no rows."""
+    """What is kept in memory of a shard that has been written. Its `outline` has no rows."""
 
     outline: Panel
     gaps: Gaps
@@ -88,8 +88,8 @@ def _without_rows(panel: Panel) -> Panel:
 
 
 @dataclass(frozen=True, eq=False)
-class _BatchOfSeries:
-    """One batch of regrouped rows. `written_times` are the input's, before any time zone.
+class _ShardOfSeries:
+    """One shard of regrouped rows. `written_times` are the input's, before any time zone.
 
     `kinds` and `blank_is_level` are what the whole input showed of the `others`, and `labels` what
     it showed of the times.
@@ -121,7 +121,7 @@ class _BatchOfSeries:
         return table, replace(observed, spare_columns=self.spare_columns)
 
     def look(self) -> tuple[Dates, set[str]]:
-        """Return what the batch adds to the calendar, and its categories with a blank level."""
+        """Return what the shard adds to the calendar, and its categories with a blank level."""
         table, observed = self._read()
         has_value = ~np.isnan(observed.values)
         with_blanks = {
@@ -170,9 +170,9 @@ class StoredSlice:
 
 @dataclass(frozen=True, eq=False)
 class StoredPanel:
-    """A part in `folder` for each batch, which starts at one of the series `edges`.
+    """A part in `folder` for each shard, which starts at one of the series `edges`.
 
-    The `outline` is the panel without its rows. `summaries` has one for each batch.
+    The `outline` is the panel without its rows. `summaries` has one for each shard.
     """
 
     outline: Panel
@@ -182,9 +182,9 @@ class StoredPanel:
     summaries: list[Any]
 
     def loader(self, series: range) -> StoredSlice:
-        """Return a small object that reads some series, which must be of one batch."""
-        batch = int(np.searchsorted(self.edges, series.start, side="right")) - 1
-        in_part, offsets = range(*self.edges[batch : batch + 2]), self.outline.offsets
+        """Return a small object that reads some series, which must be of one shard."""
+        shard = int(np.searchsorted(self.edges, series.start, side="right")) - 1
+        in_part, offsets = range(*self.edges[shard : shard + 2]), self.outline.offsets
         rows = range(*(offsets[[series.start, series.stop]] - offsets[in_part.start]))
         return StoredSlice(
             self.outline.of_series(series), self.folder / parts.part_name(in_part), rows
@@ -199,7 +199,7 @@ class StoredPanel:
         return replace(self, folder=folder)
 
 
-class Batches:
+class Shards:
     """Regrouped rows whose dates have been seen, so that the calendar is known."""
 
     def __init__(self, regrouped: Regrouped, survey: Survey, worker_group: WorkerGroup) -> None:
@@ -207,8 +207,8 @@ class Batches:
         roles = survey.roles
         self._used = {*roles.ids, roles.time, *roles.values}
         self._spare_columns = tuple(n for n in survey.sample.columns if n not in self._used)
-        batches = [
-            _BatchOfSeries(
+        shards = [
+            _ShardOfSeries(
                 regrouped,
                 number,
                 survey.ids[first:stop],
@@ -223,18 +223,18 @@ class Batches:
             for number, (first, stop) in enumerate(pairwise(regrouped.edges))
         ]
         self._seconds = SECONDS_PER_ROW * float(survey.rows_by_series.sum())
-        calls = [batch.look for batch in batches]
+        calls = [shard.look for shard in shards]
         with held_remarks():  # The rows are read again, and will have their say then.
             seen = worker_group.run_all(calls, self._seconds, "Finding the calendar")
         self._dates = Dates.joined([dates for dates, _ in seen])
         with_blanks = frozenset(name for _, names in seen for name in names)
-        self._batches = [replace(batch, blank_is_level=with_blanks) for batch in batches]
+        self._shards = [replace(shard, blank_is_level=with_blanks) for shard in shards]
         self.times = self._dates.distinct
 
     def _outline(self, prepared: list[_Prepared]) -> Panel:
-        survey, outlines = self._survey, [batch.outline for batch in prepared]
+        survey, outlines = self._survey, [shard.outline for shard in prepared]
         statics = [outline.static for outline in outlines if outline.static is not None]
-        spans = Spans(*map(sum, zip(*(batch.spans for batch in prepared), strict=True)))
+        spans = Spans(*map(sum, zip(*(shard.spans for shard in prepared), strict=True)))
         outline = replace(
             outlines[0],
             ids=survey.ids,
@@ -243,7 +243,7 @@ class Batches:
             source=replace(survey.source, all_times=self.times, all_spans=spans),
         )
         gaps, roles = (
-            Gaps(*np.sum([batch.gaps for batch in prepared], axis=0).tolist()),
+            Gaps(*np.sum([shard.gaps for shard in prepared], axis=0).tolist()),
             survey.roles,
         )
         refuse_if_all_missing(gaps, roles.values, bool(self._spare_columns))
@@ -252,16 +252,16 @@ class Batches:
         return replace(outline, description=words)
 
     def store(self, summarise: Summarise) -> StoredPanel:
-        """Put each batch on the calendar, and write it as a part of the panel."""
+        """Put each shard on the calendar, and write it as a part of the panel."""
         (folder := self._worker_group.scratch / parts.SERIES_PARTS).mkdir(exist_ok=True)
-        calls = [partial(batch.prepare, self._dates, folder, summarise) for batch in self._batches]
+        calls = [partial(shard.prepare, self._dates, folder, summarise) for shard in self._shards]
         prepared = self._worker_group.run_all(calls, 3 * self._seconds, "Writing the series")
         remove_folder(self._regrouped.folder)
-        fingerprint = hashlib.sha256("".join(batch.fingerprint for batch in prepared).encode())
+        fingerprint = hashlib.sha256("".join(shard.fingerprint for shard in prepared).encode())
         return StoredPanel(
             self._outline(prepared),
             folder,
             self._regrouped.edges,
             fingerprint.hexdigest(),
-            [batch.summary for batch in prepared],
+            [shard.summary for shard in prepared],
         )

@@ -195,7 +195,7 @@ def _require_decimal_mark(sample: Table, names: list[str], options: ReadOptions)
         ):
             parse_numbers(sample, [name], options)  # A cell that is no number is the truer cause.
             raise InputError(
-                f"Column {name!r} holds its numbers as text, and one batch of series cannot tell "
+                f"Column {name!r} holds its numbers as text, and one shard of series cannot tell "
                 f"how the others spell them. Store them as numbers, or give {cure('decimal', '.')}."
             )
 

@@ -130,7 +130,7 @@ def first_row_groups(data):
         (lambda rows: rows, lambda data: data.filter(dataset.field("shop") == "south")),
     ],
 )
-def test_a_dataset_is_what_its_table_is(change, narrow, tmp_path, small_batches):
+def test_a_dataset_is_what_its_table_is(change, narrow, tmp_path, small_shards):
     data = narrow(dataset.dataset(two_files(tmp_path / "in", change)))
     assert rows_of(rf.read(data)) == rows_of(rf.read(data.to_table()))
     assert_same_run_with_out(lambda: data, tmp_path)
@@ -144,7 +144,7 @@ def test_a_dask_series_keeps_its_index(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:The data has 1 missing")
 def test_parts_may_differ_between_whole_numbers_and_floats(tmp_path, monkeypatch):
-    monkeypatch.setattr("rollfc.streaming.regrouping.ROWS_IN_A_BATCH", 20)
+    monkeypatch.setattr("rollfc.streaming.regrouping.ROWS_IN_A_SHARD", 20)
     frame = dd.from_pandas(TABLE.assign(y=TABLE["y"].mask(TABLE.index == 30, -1)), npartitions=2)
     assert_same_run_with_out(lambda: frame.assign(y=frame["y"].where(frame["y"] >= 0)), tmp_path)
     folder = two_files(tmp_path / "in", lambda rows: rows.astype({"y": float, "ds": "M8[ms]"}))
@@ -201,7 +201,7 @@ UUIDS = [uuid.UUID(int=number << 120 | 0xFEDC) for number in (0x91, 0xC4)]
     ids=["uuid", "sixteen bytes", "text", "bytes"],
 )
 def test_ids_of_bytes(kind, cells, names, tmp_path, monkeypatch):
-    monkeypatch.setattr("rollfc.streaming.regrouping.ROWS_IN_A_BATCH", 20)
+    monkeypatch.setattr("rollfc.streaming.regrouping.ROWS_IN_A_SHARD", 20)
     ids = pa.array([cell for cell in cells for _ in MONTHS], kind)
     table = pa.table(TABLE).set_column(0, "meter", ids)
     parquet.write_table(table, tmp_path / "in.parquet")
@@ -220,7 +220,7 @@ STARTS = [MONTHS[0]] * 2
 
 
 def test_arrays_with_regressors_and_static_features(tmp_path, monkeypatch):
-    monkeypatch.setattr("rollfc.streaming.regrouping.ROWS_IN_A_BATCH", 1)
+    monkeypatch.setattr("rollfc.streaming.regrouping.ROWS_IN_A_SHARD", 1)
     prices = [np.arange(24.0) + shift for shift in (0, 100)]
     table = as_arrays(timestamp=[list(MONTHS)] * 2, price=prices, area=[3.5, 4.5], tags=[["a"], []])
     parquet.write_table(table, tmp_path / "in.parquet")

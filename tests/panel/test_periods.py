@@ -582,7 +582,7 @@ def test_a_column_named_holiday_is_kept():
 
 @partial_totals
 @pytest.mark.parametrize("kind", ["hours from 1", "offsets", "fiscal", "weeks", "retail"])
-def test_batches_have_the_periods_of_the_whole(kind, tmp_path, small_batches):
+def test_shards_have_the_periods_of_the_whole(kind, tmp_path, small_shards):
     hours = pd.Series(pd.date_range("2024-03-01", periods=24 * 20, freq="h", tz="America/Denver"))
     table, options = {
         "fiscal": (fiscal_table(), {"year_starts": 4}),

@@ -149,10 +149,10 @@ def test_a_lone_series_without_a_name_is_any_other_lone_one(ours, theirs):
     assert rf.forecast(history, BY_PRICE, 1, future=future)["mean"][0] == pytest.approx(14)
 
 
-@pytest.mark.parametrize("in_batches", [False, True])
+@pytest.mark.parametrize("in_shards", [False, True])
 @pytest.mark.parametrize(("ours", "theirs"), [("north", "south"), (7, 8)])
-def test_the_future_of_another_store_is_warned_of(tmp_path, monkeypatch, in_batches, ours, theirs):
-    monkeypatch.setattr("rollfc.streaming.regrouping.ROWS_IN_A_BATCH", 30)
+def test_the_future_of_another_store_is_warned_of(tmp_path, monkeypatch, in_shards, ours, theirs):
+    monkeypatch.setattr("rollfc.streaming.regrouping.ROWS_IN_A_SHARD", 30)
     items = (priced_at_double(unique_id=item, store=ours) for item in ("jam", "tea"))
     history, future = map(pd.concat, zip(*items, strict=True))
     history.to_parquet(file := tmp_path / "history.parquet")
@@ -160,7 +160,7 @@ def test_the_future_of_another_store_is_warned_of(tmp_path, monkeypatch, in_batc
     assert rf.forecast(file, BY_PRICE, 1, future=future, **options)["mean"][0] == pytest.approx(14)
     options |= {
         "future": future.assign(store=theirs),
-        "out": tmp_path / "f" if in_batches else None,
+        "out": tmp_path / "f" if in_shards else None,
     }
     with pytest.warns(rf.RollfcWarning, match=f"'{theirs}' in the column 'store'.*only '{ours}'"):
         rf.forecast(file, BY_PRICE, 1, **options)

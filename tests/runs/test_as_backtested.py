@@ -158,17 +158,15 @@ def test_dates_in_several_columns_stay_in_those():
     assert ahead["ds"][0] == pd.Timestamp("2022-07-01")
 
 
-@pytest.mark.parametrize("in_batches", [False, True])
-def test_a_second_item_is_not_merged_into_a_shops_only_one(
-    shops, tmp_path, monkeypatch, in_batches
-):
-    monkeypatch.setattr("rollfc.streaming.regrouping.ROWS_IN_A_BATCH", 200)
+@pytest.mark.parametrize("in_shards", [False, True])
+def test_a_second_item_is_not_merged_into_a_shops_only_one(shops, tmp_path, monkeypatch, in_shards):
+    monkeypatch.setattr("rollfc.streaming.regrouping.ROWS_IN_A_SHARD", 200)
     old = shops.assign(item=np.where(shops["shop"] == "a", "tea", "jam"))
     bt = rf.backtest(old, rf.Naive(), freq="W", duplicates="sum", **RUN)
     new = pd.concat([old, old[old["shop"] == "a"].assign(item="jam", units=100.0)])
     new.to_parquet(file := tmp_path / "new.parquet")
     with pytest.raises(rf.InputError, match=r"differ in 'item'.*id_col=\['shop', 'item'\]"):
-        bt.forecast(file, out=tmp_path / "ahead" if in_batches else None)
+        bt.forecast(file, out=tmp_path / "ahead" if in_shards else None)
     ahead = bt.forecast(file, id_col=["shop", "item"]).groupby("unique_id", observed=True)
     assert ahead["mean"].first()["a/jam"] == 700
 

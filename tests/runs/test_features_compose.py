@@ -103,7 +103,7 @@ def file(scenario, tmp_path):
 def patched(**constants):
     modules = {
         "MOST_NUMBERS": "workers.plan",
-        "ROWS_IN_A_BATCH": "streaming.regrouping",
+        "ROWS_IN_A_SHARD": "streaming.regrouping",
         "START_UP": "workers.dispatch",
     }
     with pytest.MonkeyPatch.context() as patch:
@@ -125,21 +125,21 @@ def check_every_way(scenario, call, expected, folder, origins_in_a_part):
     numbers_per_origin = len(scenario.models) * numbers_per_fit
     few_origins = int(rng.integers(*origins_in_a_part)) * numbers_per_origin
     # Models that need all series have the data read whole, whatever its size.
-    batch_sizes = [1, 10**6][: 1 if scenario.needs_all_series else 2]
-    for batch_size in batch_sizes:
-        with patched(MOST_NUMBERS=few_origins, ROWS_IN_A_BATCH=batch_size):
-            assert_same_answer(call(out=folder / str(batch_size)), expected)
+    shard_sizes = [1, 10**6][: 1 if scenario.needs_all_series else 2]
+    for shard_size in shard_sizes:
+        with patched(MOST_NUMBERS=few_origins, ROWS_IN_A_SHARD=shard_size):
+            assert_same_answer(call(out=folder / str(shard_size)), expected)
 
-    interrupted = pick(rng, *batch_sizes)
+    interrupted = pick(rng, *shard_sizes)
     for part in sorted((folder / str(interrupted)).rglob("part-*")):
         if rng.random() < 0.3:
             part.unlink()
-    with patched(ROWS_IN_A_BATCH=interrupted):
+    with patched(ROWS_IN_A_SHARD=interrupted):
         assert_same_answer(call(out=folder / str(interrupted)), expected)
 
     at_once = dict.fromkeys(("numba", "statsmodels", "learners"), 0.0)
     out = pick(rng, None, folder / "workers")
-    with patched(MOST_NUMBERS=few_origins, ROWS_IN_A_BATCH=pick(rng, 70, 10**6), START_UP=at_once):
+    with patched(MOST_NUMBERS=few_origins, ROWS_IN_A_SHARD=pick(rng, 70, 10**6), START_UP=at_once):
         assert_same_answer(call(out=out, n_jobs=2), expected)
 
 
@@ -212,7 +212,7 @@ def test_a_run_that_reuses_another_is_a_fresh_one(scenario, file, tmp_path, monk
     with monkeypatch.context() as patch:
         patch.setenv("OUTAGE", "1")
         earlier = finished_backtest(scenario, tmp_path / "old.parquet", **last_weeks_run)
-    with patched(ROWS_IN_A_BATCH=70):
+    with patched(ROWS_IN_A_SHARD=70):
         reusing = backtest(scenario, file, reuse=earlier, out=pick(rng, None, tmp_path / "new"))
     assert_same_answer(reusing, backtest(scenario, file))
 

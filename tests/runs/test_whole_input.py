@@ -13,7 +13,7 @@ DAYS = pd.date_range("2024-01-01", periods=32, unit="us")
 
 @pytest.fixture
 def one_series_at_a_time(monkeypatch):
-    monkeypatch.setattr("rollfc.streaming.regrouping.ROWS_IN_A_BATCH", 1)
+    monkeypatch.setattr("rollfc.streaming.regrouping.ROWS_IN_A_SHARD", 1)
     monkeypatch.setattr("rollfc.workers.plan.MOST_NUMBERS", 1)
 
 
@@ -49,7 +49,7 @@ def test_a_blank_is_a_level_in_the_future_of_a_shop_that_never_had_one(tmp_path)
     assert ahead["mean"].tolist() == pytest.approx([20, 10, 20, average, average, average])
 
 
-def test_a_static_column_is_text_in_every_batch_if_one_cell_is_no_number(tmp_path):
+def test_a_static_column_is_text_in_every_shard_if_one_cell_is_no_number(tmp_path):
     table = shops(a=list("xyz"), b=list("xyz"), c=list("xyz"))
     table["size"] = table["shop"].map({"a": "10", "b": "20", "c": "large"})
     with pytest.warns(rf.RollfcWarning, match="'size' stays text"):
@@ -59,23 +59,23 @@ def test_a_static_column_is_text_in_every_batch_if_one_cell_is_no_number(tmp_pat
     assert bt.accuracy("size")["size"].tolist() == ["10", "20", "large"]
 
 
-@pytest.mark.parametrize("in_batches", [False, True])
-def test_a_future_that_lacks_a_series_is_refused_before_any_part_is_written(tmp_path, in_batches):
+@pytest.mark.parametrize("in_shards", [False, True])
+def test_a_future_that_lacks_a_series_is_refused_before_any_part_is_written(tmp_path, in_shards):
     table = shops(a=list("xyz"), b=list("xyz"), c=list("xyz"))
     future = pd.DataFrame(
         {"shop": "a", "date": pd.date_range("2024-02-02", periods=2), "offer": "x"}
     )
-    data = in_a_file(table, tmp_path) if in_batches else table
+    data = in_a_file(table, tmp_path) if in_shards else table
     with pytest.raises(rf.InputError, match="missing for 4 forecasts of the series 'b', 'c'"):
         rf.forecast(data, rf.Regression(rf.Mean()), future=future, out=tmp_path / "ahead", **RUN)
     assert not (tmp_path / "ahead").exists()
 
 
-@pytest.mark.parametrize("in_batches", [False, True])
-def test_made_up_dates_have_the_spacing_of_all_series(tmp_path, in_batches):
+@pytest.mark.parametrize("in_shards", [False, True])
+def test_made_up_dates_have_the_spacing_of_all_series(tmp_path, in_shards):
     days = np.array([0, 1, 4, 6, 0, 9, 20, 30]) * np.timedelta64(1, "D")
     table = pd.DataFrame({"shop": list("aaaabbbb"), "date": DAYS[0] + days, "sales": 1.0})
-    data = in_a_file(table, tmp_path) if in_batches else table
+    data = in_a_file(table, tmp_path) if in_shards else table
     with pytest.warns(rf.RollfcWarning, match="made up|ended"):
         folder = rf.forecast(data, rf.Naive(), freq="rows", out=tmp_path / "ahead", **RUN)
     assert (pd.read_parquet(folder)["ds"] - DAYS[0]).dt.days.tolist() == [12, 18, 36, 42]

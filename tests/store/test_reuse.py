@@ -24,13 +24,13 @@ def files_of(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-@pytest.mark.parametrize("earlier_in", ["memory", "folder", "batches"])
-@pytest.mark.parametrize("now_in", ["memory", "folder", "batches"])
+@pytest.mark.parametrize("earlier_in", ["memory", "folder", "shards"])
+@pytest.mark.parametrize("now_in", ["memory", "folder", "shards"])
 def test_only_what_differs_is_fitted(
-    sales, in_files, tmp_path, caplog, assert_same, small_batches, earlier_in, now_in
+    sales, in_files, tmp_path, caplog, assert_same, small_shards, earlier_in, now_in
 ):
     def run(table, models, name, place, **options):
-        data = in_files(table, f"{name}-input") if place == "batches" else table
+        data = in_files(table, f"{name}-input") if place == "shards" else table
         return rf.backtest(
             data,
             models,

@@ -15,7 +15,7 @@ import rollfc as rf
 from rollfc.common.locations import locate
 from rollfc.store.locks import holding
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("small_batches", "eager_workers")]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("small_shards", "eager_workers")]
 RUN = {"horizon": 3, "target_col": "sales", "engine": "numba"}
 MODELS = [rf.Theta(), rf.Mean()]
 
@@ -107,7 +107,7 @@ def test_a_killed_worker_costs_no_bit(request, sales, in_files, tmp_path, assert
 KILLED_CALLER = """
 import os, sys, numpy as np, rollfc as rf
 from rollfc.streaming import regrouping
-regrouping.ROWS_IN_A_BATCH = 100
+regrouping.ROWS_IN_A_SHARD = 100
 def last(y, horizon):
     if os.environ.get("DIE") and y.size < 30:
         os.kill(os.getpid(), 9)

@@ -87,20 +87,20 @@ def typed_columns(
     ]
     parsed: dict[str, Any] = {}
     spellings = {name: _spelling(table, name) for name in dated}
-    batches = [
+    groups = [
         [name for name in dated if spellings[name] == spelling]
         for spelling in set(spellings.values())
     ]
-    for batch in (*batches, *([numeric] if strict else [[name] for name in numeric])):
+    for group in (*groups, *([numeric] if strict else [[name] for name in numeric])):
         try:
-            if batch and batch[0] in dated:
-                parsed |= _dates(table, batch, options)
+            if group and group[0] in dated:
+                parsed |= _dates(table, group, options)
             else:
-                parsed |= dict(zip(batch, parse_numbers(table, batch, options), strict=True))
+                parsed |= dict(zip(group, parse_numbers(table, group, options), strict=True))
         except InputError as error:
             if strict:
                 raise
-            warn(f"Column {batch[0]!r} stays text. {error}")
+            warn(f"Column {group[0]!r} stays text. {error}")
     for name in names:
         if name not in parsed:
             column = table.columns[name]

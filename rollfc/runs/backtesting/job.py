@@ -25,7 +25,7 @@ from rollfc.runs.checks import any_model_takes
 from rollfc.runs.fitting import Experiment, ScheduledFits
 from rollfc.runs.job import Attempt, Job
 from rollfc.runs.request import Execution, Request
-from rollfc.runs.sources import SeriesInBatches, SeriesSource
+from rollfc.runs.sources import SeriesInShards, SeriesSource
 from rollfc.store.base import Store
 from rollfc.store.collector import Collector
 from rollfc.store.fit_problems import FitProblems
@@ -113,7 +113,7 @@ class BacktestJob(Job[BacktestPart]):
         super().prepare(source, attempt)
         outline, request = source.outline, self.request
         self._folder = attempt.folder
-        if isinstance(source, SeriesInBatches):
+        if isinstance(source, SeriesInShards):
             self.is_sliced = True
             summary = OriginSummary.joined(source.summaries)
         else:
@@ -149,7 +149,7 @@ class BacktestJob(Job[BacktestPart]):
     @cached_property
     def _reuse_for_workers(self) -> StoredReuse | None:
         """A worker opens the earlier run from a folder, so one in memory is saved first."""
-        assert isinstance(self.source, SeriesInBatches)
+        assert isinstance(self.source, SeriesInShards)
         if self._reuse is None:
             return None
         if isinstance(self._reuse.earlier, FolderStore):

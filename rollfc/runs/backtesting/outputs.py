@@ -41,7 +41,7 @@ class RunFolder(Output[BacktestPart, Store]):
         self.folder = folder
         self._absolute = folder.resolve()  # A worker may have another working folder.
 
-    def was_in_batches(self, stored: Manifest) -> bool | None:
+    def was_in_shards(self, stored: Manifest) -> bool | None:
         if (self.folder / parts.SERIES).is_file():
             return False
         return True if parts.parts_in(self.folder / parts.SERIES_PARTS) else None

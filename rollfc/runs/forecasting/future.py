@@ -39,7 +39,7 @@ from rollfc.panel.layouts.roles import is_row_numbers
 from rollfc.panel.panel import Columns, Panel
 from rollfc.panel.regressors import merged_regressor
 from rollfc.panel.side_table import DatedTable
-from rollfc.runs.sources import SeriesInBatches, SeriesSource
+from rollfc.runs.sources import SeriesInShards, SeriesSource
 
 
 def open_future(future: Data | None, reading: ReadOptions) -> Table | None:
@@ -172,15 +172,15 @@ class SeriesEnds(NamedTuple):
         return cls(longer.times[lasts], later, n_unknown, first_unknown, longer.has_values)
 
     @classmethod
-    def joined(cls, batches: list[SeriesEnds]) -> SeriesEnds:
-        first, *others = batches
-        unknown = (batch.first_unknown for batch in batches if batch.first_unknown is not None)
+    def joined(cls, shards: list[SeriesEnds]) -> SeriesEnds:
+        first, *others = shards
+        unknown = (shard.first_unknown for shard in shards if shard.first_unknown is not None)
         return cls(
-            first.last.append([batch.last for batch in others]),
-            first.later.append([batch.later for batch in others]),
-            np.concatenate([batch.n_unknown for batch in batches]),
+            first.last.append([shard.last for shard in others]),
+            first.later.append([shard.later for shard in others]),
+            np.concatenate([shard.n_unknown for shard in shards]),
             next(unknown, None),
-            np.concatenate([batch.has_values for batch in batches]),
+            np.concatenate([shard.has_values for shard in shards]),
         )
 
 
@@ -190,7 +190,7 @@ def into_the_future(
     """Return the series with `reach` more rows each, and where they end.
 
     It refuses them all, before any is forecast, if one lacks a regressor on one of those rows.
-    Batches are not read for that: their summaries must be their `last_rows`.
+    Shards are not read for that: their summaries must be their `last_rows`.
     """
     outline, future = source.outline, None
     regressors = without_holidays(outline).ahead
@@ -200,12 +200,12 @@ def into_the_future(
         future = _FutureRegressors(table, outline, regressors)
     with_future = partial(_with_future, reach, future)
     longer = source.changed(with_future)
-    if isinstance(source, SeriesInBatches):
+    if isinstance(source, SeriesInShards):
         with held_remarks() as remarks:  # So that each is said once.
             tails = (replace(tail, source=outline.source) for tail in source.summaries)
-            batches = [SeriesEnds.of(reach, few_steps, with_future(tail)) for tail in tails]
+            shards = [SeriesEnds.of(reach, few_steps, with_future(tail)) for tail in tails]
         remarks.say()
-        ends = SeriesEnds.joined(batches)
+        ends = SeriesEnds.joined(shards)
     else:
         ends = SeriesEnds.of(reach, few_steps, longer.loader(range(len(outline.ids)))())
     if regressors is not None and ends.n_unknown.any():

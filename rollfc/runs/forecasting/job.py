@@ -30,7 +30,7 @@ from rollfc.runs.forecasting.future import SeriesEnds, into_the_future
 from rollfc.runs.forecasting.last_origin import ForecastPart, LastOrigin
 from rollfc.runs.job import Attempt, Job
 from rollfc.runs.request import Request
-from rollfc.runs.sources import SeriesInBatches, SeriesSource
+from rollfc.runs.sources import SeriesInShards, SeriesSource
 from rollfc.store.fit_problems import FitProblems
 from rollfc.store.manifest import DataRecord, ForecastRecord, Manifest, may_be_the_same_values
 from rollfc.store.model_record import ModelRecord, records_of
@@ -234,7 +234,7 @@ class ForecastJob(Job[ForecastPart]):
             choice=_digest(None if names is None else pd.DataFrame(names), weights),
             future=_digest(cells),
             calibration=None if calibration is None else calibration.digest(self._attempt.stored),
-            in_batches=isinstance(self.source, SeriesInBatches),
+            in_batches=isinstance(self.source, SeriesInShards),
             total=self._total,
         )
         manifest = self.request.manifest(DataRecord.of(self.source.outline), self._attempt.identity)

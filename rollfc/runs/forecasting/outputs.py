@@ -47,7 +47,7 @@ class ForecastFolder(Output[ForecastPart, None]):
     def _path(self, series: range) -> Location:
         return self._absolute / parts.part_name(series)
 
-    def was_in_batches(self, stored: Manifest) -> bool | None:
+    def was_in_shards(self, stored: Manifest) -> bool | None:
         return None if stored.forecast is None else stored.forecast.in_batches
 
     def remaining(self, job: Job[ForecastPart]) -> list[range]:

@@ -1,4 +1,4 @@
-"""Input that is read a batch of series at a time gives what the same data in memory gives."""
+"""Input that is read a shard of series at a time gives what the same data in memory gives."""
 
 import errno
 import shutil
@@ -14,7 +14,7 @@ from pyarrow import dataset
 
 import rollfc as rf
 
-pytestmark = pytest.mark.usefixtures("small_batches")
+pytestmark = pytest.mark.usefixtures("small_shards")
 RUN = {"horizon": 3, "target_col": "sales", "engine": "numba", "n_jobs": 1}
 MODELS = [rf.SeasonalNaive(), rf.Mean()]
 
@@ -62,7 +62,7 @@ def as_text(table):
 
 
 def weekly_but_one(table):
-    """A batch that has only these series would take the calendar for weekly."""
+    """A shard that has only these series would take the calendar for weekly."""
     return table[(table["store"] == "west") | (table["date"].dt.day_of_week == 0)]
 
 
@@ -131,7 +131,7 @@ def test_summaries_read_the_series_in_parts(sales, in_files, tmp_path, assert_sa
     assert_same(rf.load(parts.save(tmp_path / "copy")), whole)
 
 
-def test_a_run_in_batches_resumes_and_knows_its_data(sales, in_files, tmp_path, assert_same):
+def test_a_run_in_shards_resumes_and_knows_its_data(sales, in_files, tmp_path, assert_same):
     calls, files = [], in_files(sales)
 
     def last(y, horizon):
@@ -237,9 +237,9 @@ def as_read(table):
 
 
 @pytest.mark.filterwarnings("ignore::rollfc.RollfcWarning")
-@pytest.mark.parametrize("in_batches", [False, True])
+@pytest.mark.parametrize("in_shards", [False, True])
 @pytest.mark.parametrize("how", ["samples", "best", "combined", "calibrated", "future", "across"])
-def test_forecasts_into_a_folder(sales, in_files, tmp_path, monkeypatch, how, in_batches):
+def test_forecasts_into_a_folder(sales, in_files, tmp_path, monkeypatch, how, in_shards):
     monkeypatch.setattr("rollfc.workers.plan.MOST_NUMBERS", 60)
     bt = rf.backtest(sales, MODELS, n_origins=20, quantiles=(0.1, 0.9), **RUN)
     future = pd.DataFrame(
@@ -255,7 +255,7 @@ def test_forecasts_into_a_folder(sales, in_files, tmp_path, monkeypatch, how, in
     }[how]
     expected, data = (
         as_read(rf.forecast(sales, **options)),
-        in_files(sales) if in_batches else sales,
+        in_files(sales) if in_shards else sales,
     )
     for _ in range(2):
         assert rf.forecast(data, out=tmp_path / "ahead", **options) == tmp_path / "ahead"
@@ -306,7 +306,7 @@ def test_numbers_as_text_need_their_decimal_mark(sales, in_files, tmp_path, asse
 
 
 @pytest.mark.filterwarnings("ignore:1 series ended")
-def test_holidays_reach_the_batches(sales, in_files, tmp_path, assert_same):
+def test_holidays_reach_the_shards(sales, in_files, tmp_path, assert_same):
     model, options = (
         rf.Regression(rf.Mean()),
         {"holidays": "US", "target_col": "sales", "n_jobs": 1},
