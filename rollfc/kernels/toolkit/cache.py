@@ -1,9 +1,11 @@
-"""Numba's disk cache, made safe for kernels that span files."""
+"""Numba's disk cache, made safe for kernels that span files.
+
+A *build* is the machine code of one kernel. The names of its files hold a digest of the source that
+it was compiled from, so an edit of a helper in another file leads to a new build.
+"""
 
 import hashlib
 import re
-import sys
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -14,17 +16,22 @@ from numba.core.dispatcher import Dispatcher
 
 from rollfc.kernels.toolkit import internals
 
+# An import of kernel code. The groups are the module, and the names that follow on the same line.
+# It matches no indented, relative or plain `import`, and sees no name inside brackets. An edit of
+# a module that is imported only in one of those ways would leave old machine code in use.
 _IMPORT = re.compile(r"^from (rollfc\.kernels[\w.]*) import (\w+(?:, \w+)*)?", re.MULTILINE)
 
 
 def _gather_sources(module: str, sources: dict[str, bytes]) -> None:
-    """Add the source of a module, and of every module of kernels that it imports."""
+    """Add to `sources` the text of a module, and of all kernel modules that its imports reach."""
     path = Path(__file__).parents[3].joinpath(*module.split(".")).with_suffix(".py")
     if module not in sources and path.is_file():
         sources[module] = path.read_bytes()
         for parent, names in _IMPORT.findall(sources[module].decode()):
-            for imported in (parent, *(f"{parent}.{name}" for name in names.split(", ") if name)):
-                _gather_sources(imported, sources)
+            _gather_sources(parent, sources)
+            for name in names.split(", "):
+                if name:  # It may be a module too. If not, it has no file and adds nothing.
+                    _gather_sources(f"{parent}.{name}", sources)
 
 
 @cache
@@ -41,17 +48,11 @@ def build_digest(module: str) -> str:
     return hashlib.sha256(b"".join(sources.values()) + processor.encode()).hexdigest()[:8]
 
 
-def holds_build(folder: str, function: Callable[..., object]) -> bool:
-    """Return whether a cache folder has an index of this Python's builds of a function."""
-    python = f"py{sys.version_info.major}{sys.version_info.minor}"
-    name = function.__qualname__.rpartition(".")[2]
-    return any(Path(folder).glob(f"*.{name}-*.{python}*.nbi"))
-
-
 def keep_on_disk(dispatcher: Dispatcher) -> str | None:
     """Do what `cache=True` does, and return the folder to which new builds go.
 
     If no folder is writable, the builds that exist are read, and each process compiles the others.
+    The result is then None. It is also None where Numba's own cache cannot be replaced by ours.
     """
     function = dispatcher.py_func
     function.__qualname__ += f"_{build_digest(function.__module__)}"

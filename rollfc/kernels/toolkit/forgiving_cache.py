@@ -10,18 +10,21 @@ from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache
 from numba.core.compiler import CompileResult
 
-from rollfc.kernels.toolkit.cache import holds_build
+from rollfc.kernels.toolkit.internals import holds_build
 
 
 class ForgivingCache(FunctionCache):
-    """Numba raises on a damaged file or a full disk, which would be recorded as a failed fit."""
+    """A cache for which a damaged file or a full disk only costs a compilation.
+
+    Numba's own cache raises an error then, which would be recorded as a failed fit.
+    """
 
     def load_overload(self, signature: object, context: BaseContext) -> CompileResult | None:
         try:
             return super().load_overload(signature, context)
         except Exception:  # Unpickling a damaged file can raise anything.
             with suppress(OSError):
-                self.flush()
+                self.flush()  # This empties the index, so that the new build can be saved.
             return None
 
     def save_overload(self, signature: object, compiled: CompileResult) -> None:
@@ -30,7 +33,10 @@ class ForgivingCache(FunctionCache):
 
 
 def _for_reading(locator_class: type) -> type:
-    """Make one of Numba's locators accept a folder that it cannot write, if the build is there."""
+    """Return a subclass of a locator that accepts a read-only folder, if the build is there.
+
+    A locator is Numba's name for one way to find a cache folder. It tries them in turn.
+    """
 
     class ReadingLocator(locator_class):
         def ensure_cache_path(self) -> None:
@@ -39,12 +45,16 @@ def _for_reading(locator_class: type) -> type:
         @classmethod
         def from_function(cls, function: Callable[..., object], file: str) -> object:
             locator = super().from_function(function, file)
-            return locator if locator and holds_build(locator.get_cache_path(), function) else None
+            if locator and holds_build(locator.get_cache_path(), function):
+                return locator
+            return None
 
     return ReadingLocator
 
 
 class _ReadOnlyFiles(FunctionCache._impl_class):
+    """Numba's handling of cache files, with locators that do not need to write."""
+
     _locator_classes = tuple(map(_for_reading, FunctionCache._impl_class._locator_classes))
 
 

@@ -1,4 +1,9 @@
-"""How kernels are compiled.
+"""The decorators that compile kernels and the functions that they call.
+
+- `kernel`: Python calls it, with positional arguments only. Its machine code is kept on disk.
+- `helper`: only compiled code calls it.
+- `inlined`: a helper whose code the compiler, LLVM, always copies into the caller.
+- `spliced`: a helper that Numba copies into the caller, before it compiles either.
 
 There is no `fastmath`: it lets a fresh and a cached build of one function round differently,
 and results must not depend on which of the two a worker runs.
@@ -18,17 +23,19 @@ from numpy.typing import NDArray
 
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.toolkit import internals
-from rollfc.kernels.toolkit.cache import holds_build, keep_on_disk
+from rollfc.kernels.toolkit.cache import keep_on_disk
 
 Compiled = TypeVar("Compiled", bound=Callable[..., object])
 
+# With NumPy's error model, a division by zero gives infinity or NaN, and raises nothing.
 _OPTIONS: dict[str, object] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_HELPER = dict(_OPTIONS)
+_HELPER_OPTIONS = dict(_OPTIONS)
 if internals.CAN_LINK_HELPERS:
     from rollfc.kernels.toolkit.linking import HelperCompiler
 
-    _HELPER["pipeline_class"] = HelperCompiler
+    _HELPER_OPTIONS["pipeline_class"] = HelperCompiler
 
+# The type of items that each annotation of an array stands for.
 _ITEM_TYPES = {
     FloatArray: np.dtype(np.float64),
     IntArray: np.dtype(np.int64),
@@ -37,7 +44,7 @@ _ITEM_TYPES = {
 
 
 class _CompilationNotice(event.Listener):
-    """Log, at the first long compilation of a process, that the wait has a reason."""
+    """A listener that logs the reason for the wait, once, when ETS or ARIMA is compiled."""
 
     was_logged = False
 
@@ -89,23 +96,31 @@ class Kernel:
         name: str,
         item_type: np.dtype[np.generic],
     ) -> object:
+        """Call the kernel with a wide copy of the integers at `position`, and copy changes back.
+
+        Raise TypeError if that array is of another wrong type.
+        """
         narrow = arguments[position]
         if narrow.dtype.kind != "i" or item_type.kind != "i":
             raise TypeError(
                 f"The kernel {self.dispatcher.py_func.__name__} takes an array of {item_type} "
                 f"as `{name}`, and got one of {narrow.dtype}."
             )
-        wide = arguments[position] = narrow.astype(item_type)
+        wide = narrow.astype(item_type)
+        arguments[position] = wide
         result = self(*arguments)
         if not np.array_equal(wide, narrow):  # The kernel wrote its results there.
             narrow[...] = wide
         return result
 
     def awaits_first_build(self) -> bool:
-        """Return whether it is compiled neither here nor in a folder that others could fill."""
+        """Return whether neither this process nor the cache folder has a build of the kernel.
+
+        Without a folder to write to it is False, as no other process could then supply the build.
+        """
         if self.dispatcher.signatures or self._cache_folder is None:
             return False
-        return not holds_build(self._cache_folder, self.dispatcher.py_func)
+        return not internals.holds_build(self._cache_folder, self.dispatcher.py_func)
 
 
 def kernel(function: Compiled) -> Compiled:
@@ -120,12 +135,12 @@ def awaits_first_build(function: object) -> bool:
 
 def helper(function: Compiled) -> Compiled:
     """Make a function callable from kernels."""
-    return cast(Compiled, register_jitable(**_HELPER)(function))
+    return cast(Compiled, register_jitable(**_HELPER_OPTIONS)(function))
 
 
 def inlined(function: Compiled) -> Compiled:
-    """Make a helper for the body of a hot loop."""
-    return cast(Compiled, register_jitable(forceinline=True, **_HELPER)(function))
+    """Make a helper that is always inlined, for the body of a hot loop."""
+    return cast(Compiled, register_jitable(forceinline=True, **_HELPER_OPTIONS)(function))
 
 
 def spliced(function: Compiled) -> Compiled:

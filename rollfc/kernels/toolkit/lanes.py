@@ -2,6 +2,10 @@
 
 `Lanes` is an LLVM vector with arithmetic operators, so a kernel reads like its scalar formula and
 is vectorised by construction: one AVX-512 register, two of AVX2, or four of SSE2 or NEON.
+
+The functions on lanes, such as `fma`, are only declarations, which raise if Python calls them.
+Numba learns each from two pieces. A *typer* gives the type of the result from the types of the
+arguments, or None if it does not apply. A *lowering* writes (emits) the LLVM instructions.
 """
 
 from __future__ import annotations
@@ -57,11 +61,14 @@ _INDEX = ir.IntType(32)
 
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
+    """How Numba stores the lanes: as one LLVM vector of doubles."""
+
     def __init__(self, manager: object, numba_type: LanesType) -> None:
         super().__init__(manager, numba_type, _VECTOR)
 
 
 def _as_vector(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+    """Return a vector as it is, or emit code that repeats a float in every lane."""
     if value.type == _VECTOR:
         return value
     first = builder.insert_element(_VECTOR(ir.Undefined), value, _INDEX(0))
@@ -69,13 +76,17 @@ def _as_vector(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
 
 
 def _define(
-    function: Callable[..., object], arity: int, emit: Emitter, scalars: bool = False
+    function: Callable[..., object], arity: int, emit: Emitter, with_floats_alone: bool = False
 ) -> None:
-    """Teach Numba `function` on any mix of lanes and floats; on floats alone only if `scalars`."""
+    """Teach Numba `function`, of `arity` operands, for any mix of lanes and floats.
+
+    Floats alone are covered only `with_floats_alone`, so that `1.0 + 2.0` stays a float.
+    `emit` gets every operand as a vector.
+    """
 
     def result(*operands: types.Type) -> LanesType | None:
         known = all(operand in (LANES, types.float64) for operand in operands)
-        return LANES if known and (scalars or LANES in operands) else None
+        return LANES if known and (with_floats_alone or LANES in operands) else None
 
     # Numba binds arguments by the typer's signature, which therefore cannot be variadic.
     typers = (lambda a: result(a), lambda a, b: result(a, b), lambda a, b, c: result(a, b, c))
@@ -86,12 +97,15 @@ def _define(
     ) -> ir.Value:
         return emit(builder, *(_as_vector(builder, operand) for operand in operands))
 
-    for mix in range(0 if scalars else 1, 2**arity):
+    # Bit i of `mix` is set where operand i is a vector.
+    for mix in range(0 if with_floats_alone else 1, 2**arity):
         operand_types = [LANES if mix >> i & 1 else types.float64 for i in range(arity)]
         lower_builtin(function, *operand_types)(lower)
 
 
 def _llvm(name: str) -> Emitter:
+    """Return an emitter that calls LLVM's built-in function of this name on vectors."""
+
     def emit(builder: ir.IRBuilder, *operands: ir.Value) -> ir.Value:
         signature = ir.FunctionType(_VECTOR, [_VECTOR] * len(operands))
         declared = cgutils.get_or_insert_function(
@@ -103,10 +117,10 @@ def _llvm(name: str) -> Emitter:
 
 
 def operation(emit: Emitter) -> Callable[[Compiled], Compiled]:
-    """Make a declaration stand, inside kernels, for the code that `emit` writes."""
+    """Return a decorator that makes a declaration stand, in kernels, for what `emit` writes."""
 
     def register(declaration: Compiled) -> Compiled:
-        _define(declaration, declaration.__code__.co_argcount, emit, scalars=True)
+        _define(declaration, declaration.__code__.co_argcount, emit, with_floats_alone=True)
         return declaration
 
     return register
@@ -114,35 +128,37 @@ def operation(emit: Emitter) -> Callable[[Compiled], Compiled]:
 
 @operation(lambda _builder, vector: vector)
 def splat(value: float) -> Lanes:
-    """`value` in every lane."""
+    """Return `value` in every lane."""
     raise TypeError("splat runs only inside kernels")
 
 
 @operation(_llvm("fmuladd"))
 def fma(a: Lanes | float, b: Lanes | float, c: Lanes | float) -> Lanes:
-    """a * b + c, in one instruction where the processor has it."""
+    """Return a * b + c, in one instruction where the processor has it (fused multiply-add)."""
     raise TypeError("fma runs only inside kernels")
 
 
 @operation(_llvm("sqrt"))
 def sqrt(value: Lanes) -> Lanes:
-    """The square root of each lane."""
+    """Return the square root of each lane."""
     raise TypeError("sqrt runs only inside kernels")
 
 
 @operation(_llvm("minnum"))
 def smaller(a: Lanes | float, b: Lanes | float) -> Lanes:
-    """The smaller of the two in each lane. A NaN gives way to the other."""
+    """Return the smaller of the two in each lane. If one is NaN, it is the other."""
     raise TypeError("smaller runs only inside kernels")
 
 
 @operation(_llvm("maxnum"))
 def larger(a: Lanes | float, b: Lanes | float) -> Lanes:
-    """The larger of the two in each lane. A NaN gives way to the other."""
+    """Return the larger of the two in each lane. If one is NaN, it is the other."""
     raise TypeError("larger runs only inside kernels")
 
 
 def _keeping(lanes: range) -> Emitter:
+    """Return an emitter that keeps these lanes of a vector, and sets the others to zero."""
+    # A shuffle numbers the lanes of two vectors in a row. WIDTH picks from the second, of zeros.
     mask = [lane if lane in lanes else WIDTH for lane in range(WIDTH)]
     return lambda builder, vector: builder.shuffle_vector(
         vector, _VECTOR(None), ir.VectorType(_INDEX, WIDTH)(mask)
@@ -151,20 +167,21 @@ def _keeping(lanes: range) -> Emitter:
 
 @operation(_keeping(range(1)))
 def only_first(value: Lanes | float) -> Lanes:
-    """Zero all lanes but the first."""
+    """Return the first lane, with zeros in the others."""
     raise TypeError("only_first runs only inside kernels")
 
 
 @operation(_keeping(range(1, WIDTH)))
 def but_first(value: Lanes) -> Lanes:
-    """Zero the first lane."""
+    """Return all lanes but the first, which is zero."""
     raise TypeError("but_first runs only inside kernels")
 
 
 def turned(vector: Lanes, ring: int, steps: int) -> Lanes:
-    """Turn the lanes from 1 to `ring`, so that each gets the value `steps` further round.
+    """Return the vector with lanes 1 to `ring` rotated, so each has the value `steps` further on.
 
-    The other lanes stay. `ring` and `steps` must be constants.
+    With a ring of 5 and 1 step, (a b c d e f g h) becomes (a c d e f b g h).
+    `ring` and `steps` must be constants.
     """
     raise TypeError("turned runs only inside kernels")
 
@@ -208,10 +225,12 @@ def _lower_with_lane(
 ) -> ir.Value:
     vector, lane, value = operands
     chosen = _as_vector(builder, builder.sitofp(lane, ir.DoubleType()))
-    is_chosen = builder.fcmp_ordered("==", _VECTOR(list(map(float, range(WIDTH)))), chosen)
+    lane_numbers = _VECTOR(list(map(float, range(WIDTH))))
+    is_chosen = builder.fcmp_ordered("==", lane_numbers, chosen)
     return builder.select(is_chosen, _as_vector(builder, value), vector)
 
 
+# The operators of `Lanes`.
 for _plain, _in_place, _emit in (
     (operator.add, operator.iadd, ir.IRBuilder.fadd),
     (operator.sub, operator.isub, ir.IRBuilder.fsub),

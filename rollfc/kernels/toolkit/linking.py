@@ -12,6 +12,8 @@ from numba.core.compiler import Compiler, CompileResult
 
 
 class _ForLinking(JITCodeLibrary):
+    """A library of intermediate code that is neither optimised nor turned into machine code."""
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -20,7 +22,11 @@ class _ForLinking(JITCodeLibrary):
 
 
 def _no_executable(*_: object) -> object:
-    """Numba files a function under its entry point, which may be any built-in that is new."""
+    """Return a stand-in for the entry point of a helper, which has no machine code.
+
+    Numba uses the entry point as the function's key. Any built-in function will do if it is a new
+    object, as a method of a new list is.
+    """
     return [].copy
 
 

@@ -1,4 +1,8 @@
-"""The logarithm of eight numbers at once, which the C library would take one by one."""
+"""The logarithm of eight numbers at once, which the C library would take one by one.
+
+Each value is split into m 2^k, with m between sqrt(1/2) and sqrt(2), by integer arithmetic on its
+bits. Then log(value) = k log(2) + log(m), and a short series gives log(m).
+"""
 
 import math
 import struct
@@ -10,13 +14,18 @@ from rollfc.kernels.toolkit.lanes import WIDTH, Lanes, fma, operation, splat
 
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)
 _FRACTION_BITS = 52
-(_ROOT_OF_A_HALF,) = struct.unpack("q", struct.pack("d", math.sqrt(0.5)))
-# The terms after so many are below the rounding of a double.
+# The 64 bits of sqrt(1/2), read as an integer.
+(_BITS_OF_ROOT_HALF,) = struct.unpack("q", struct.pack("d", math.sqrt(0.5)))
+# The series in `log` stops at this term. The later ones are below the rounding of a double.
 _TERMS = 10
 
 
 def _emit_exponent_bits(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
-    from_the_root = builder.sub(builder.bitcast(vector, _BITS), _BITS([_ROOT_OF_A_HALF] * WIDTH))
+    """Emit code for the k of value = m 2^k, shifted to where a double keeps its exponent.
+
+    Subtracting the bits of sqrt(1/2) makes k step up at m = sqrt(2), and not at m = 2.
+    """
+    from_the_root = builder.sub(builder.bitcast(vector, _BITS), _BITS([_BITS_OF_ROOT_HALF] * WIDTH))
     return builder.and_(from_the_root, _BITS([-1 << _FRACTION_BITS] * WIDTH))
 
 
@@ -33,13 +42,13 @@ def _emit_fraction(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
 
 @operation(_emit_exponent)
 def _exponent(value: Lanes) -> Lanes:
-    """The k of value = m 2^k, where m lies between the roots of a half and of two."""
+    """Return the k of value = m 2^k."""
     raise TypeError("_exponent runs only inside kernels")
 
 
 @operation(_emit_fraction)
 def _fraction(value: Lanes) -> Lanes:
-    """The m of value = m 2^k."""
+    """Return the m of value = m 2^k."""
     raise TypeError("_fraction runs only inside kernels")
 
 

@@ -8,10 +8,16 @@ from rollfc.kernels.toolkit.scratch import Floats
 
 @helper
 def select(values: Floats, count: int, rank: int) -> float:
-    """Return the value of a `rank` from 0, and move the smaller ones before it (Hoare 1961)."""
-    first, last = 0, count - 1
+    """Return the value of this `rank`, where the smallest has rank 0 (Hoare's quickselect, 1961).
+
+    It reorders `values`, so that none before the place `rank` is larger than that value.
+    """
+    first = 0
+    last = count - 1
     while first < last:
-        pivot, low, high = values[rank], first, last
+        pivot = values[rank]
+        low = first
+        high = last
         while low <= high:
             while values[low] < pivot:
                 low += 1
@@ -30,9 +36,9 @@ def select(values: Floats, count: int, rank: int) -> float:
 
 @helper
 def middle_pair(values: Floats, count: int) -> tuple[float, float]:
-    """Return the two middle values, which are the same of an odd count. Reorders `values`.
+    """Return the lower and the upper middle value, which are equal if `count` is odd.
 
-    None of them may be NaN. Without any values, both are NaN.
+    It reorders `values`, none of which may be NaN. Without any values, both results are NaN.
     """
     if count == 0:
         return math.nan, math.nan
@@ -47,7 +53,10 @@ def middle_pair(values: Floats, count: int) -> tuple[float, float]:
 
 @helper
 def median_of_known(values: Floats, count: int, room: Floats) -> float:
-    """Return the median of the values that are not NaN, or NaN if there are none."""
+    """Return the median of the values that are not NaN, or NaN if there are none.
+
+    `room` is working space for `count` values, and may be `values` itself.
+    """
     n_known = 0
     for i in range(count):
         room[n_known] = values[i]

@@ -11,28 +11,37 @@ from rollfc.kernels.toolkit.scratch import LaneRow
 
 @helper
 def raise_order(c: LaneRow, k: int) -> None:
-    """Levinson's step: c[1:k] of order k - 1 and the reflection in c[k] become order k."""
+    """Turn a polynomial of order k - 1 into one of order k, in place (Levinson's step).
+
+    c[1:k] holds the old coefficients, and c[k] the k-th reflection. Each c[j] gains c[k] c[k - j].
+    """
     reflection = c[k]
     for low in range(1, k // 2 + 1):
-        a, b = c[low], c[k - low]
+        a = c[low]
+        b = c[k - low]
         c[low] = fma(reflection, b, a)
         c[k - low] = fma(reflection, a, b)
 
 
 @helper
 def lower_order(c: LaneRow, k: int) -> None:
-    """Undo `raise_order`, which leaves the k-th reflection in c[k]."""
+    """Undo `raise_order` in place: c[1:k] becomes of order k - 1, and c[k] is the reflection."""
     reflection = -c[k]
     gain = 1.0 / fma(reflection, c[k], 1.0)
     for low in range(1, k // 2 + 1):
-        a, b = c[low], c[k - low]
+        a = c[low]
+        b = c[k - low]
         c[low] = fma(reflection, b, a) * gain
         c[k - low] = fma(reflection, a, b) * gain
 
 
 @helper
 def roots_outside(c: LaneRow, degree: int, radius: float) -> bool:
-    """Whether every root of the first lane's polynomial is beyond `radius`. Overwrites `c`."""
+    """Return whether every root of the first lane's polynomial is beyond `radius`.
+
+    Multiplying c[k] by radius^k divides the roots by `radius`, so the test for the unit circle then
+    applies. It overwrites `c`.
+    """
     power = 1.0
     for k in range(1, degree + 1):
         power *= radius

@@ -1,4 +1,4 @@
-"""Asking for memory before it is needed."""
+"""A hint that makes the processor load memory into its cache before a kernel reads it."""
 
 from llvmlite import ir
 from numba import types
@@ -16,7 +16,8 @@ def prefetch(_context: object, row: types.Type) -> Typed:
     def emit(
         context: BaseContext, builder: ir.IRBuilder, _signature: object, operands: Operands
     ) -> ir.Value:
-        word, address = cgutils.int32_t, builder.bitcast(operands[0], cgutils.voidptr_t)
+        word = cgutils.int32_t
+        address = builder.bitcast(operands[0], cgutils.voidptr_t)
         signature = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
         declared = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
         builder.call(declared, [address, word(0), word(3), word(1)])  # Read, keep near, data.

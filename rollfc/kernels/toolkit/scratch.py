@@ -1,5 +1,9 @@
 """Working memory for kernels: one block from Python, cut into typed rows.
 
+Kernels allocate nothing. Python makes a block with `allocate`, and the kernel takes rows from it
+with `take_floats`, `take_ints` and `take_lanes`. Taking too much raises an error, but indexing a
+row is not checked.
+
 The rows are bare pointers. Unlike arrays they travel in one register and need no test for
 negative indices, which both shortens compilation and keeps the hot loops tight.
 """
@@ -36,7 +40,11 @@ Intrinsic = Callable[[object, int], Any]
 
 
 def allocate(vectors: int) -> FloatArray:
-    """A block with room for `vectors` lanes. Its first item counts the items handed out."""
+    """Return a block with room for `vectors` vectors of eight doubles.
+
+    Its first item is the offset at which the free room begins. Each row that is taken starts on a
+    vector boundary, so it uses up a whole number of vectors.
+    """
     block = np.empty((vectors + 2) * WIDTH)
     block[0] = 1
     return block
@@ -65,6 +73,9 @@ def _pointer_cast(item_type: types.Type, stored_as: types.Type) -> Intrinsic:
     return cast(Intrinsic, intrinsic(typer))
 
 
+# `floats_at(source, offset)` is like `source.ravel()[offset:]`, without a copy. The offset counts
+# the items of the source: `floats_at(lane_row, t)[k]` is lane k of vector t, and
+# `lanes_at(floats, 8)[0]` holds the floats 8 to 15.
 floats_at = _pointer_cast(types.float64, stored_as=types.float64)
 ints_at = _pointer_cast(types.int64, stored_as=types.int64)
 lanes_at = _pointer_cast(LANES, stored_as=types.float64)
@@ -72,6 +83,8 @@ _ints_in_block = _pointer_cast(types.int64, stored_as=types.float64)
 
 
 def _type_eight_from(_context: object, row: types.Type, offset: types.Type) -> Typed:
+    """Return the signature of `eight_from`, and the emitter of its unaligned load."""
+
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, operands: Operands
     ) -> ir.Value:
@@ -88,9 +101,10 @@ eight_from = cast(Callable[[Floats, int], Lanes], intrinsic(_type_eight_from))
 
 @helper
 def _reserve(block: FloatArray, items: int) -> int:
-    """The offset of `items` zeros that start on a vector boundary."""
+    """Reserve `items` zeros that start on a vector boundary, and return their offset."""
     start = int(block[0])
-    start += -(int(np.int64(block.ctypes.data)) // block.itemsize + start) % WIDTH
+    address_in_items = int(np.int64(block.ctypes.data)) // block.itemsize
+    start += -(address_in_items + start) % WIDTH  # Up to the next multiple of WIDTH in memory.
     if start + items > block.size:
         raise IndexError("a kernel's scratch block is too small")
     block[0] = start + items
@@ -130,19 +144,24 @@ def copy(source: Floats, target: Floats, count: int) -> None:
 
 @helper
 def rewind(block: FloatArray) -> None:
-    """Hand the block out afresh, for the next window."""
+    """Free the whole block for the next window. The rows taken so far become invalid."""
     block[0] = 1.0
 
 
 @helper
 def long_dot(left: Floats, right: Floats, count: int) -> float:
-    """Return the inner product of long rows. Sixteen sums run side by side, so that few wait."""
+    """Return the inner product of the first `count` values, quickly if they are many.
+
+    Sixteen sums run side by side, so that an addition seldom waits for the one before. The order of
+    the additions, and so the rounding, differs from that of `dot`.
+    """
     whole = count - count % (2 * WIDTH)
     even = odd = splat(0.0)
     for first in range(0, whole, 2 * WIDTH):
         even = fma(eight_from(left, first), eight_from(right, first), even)
         odd = fma(eight_from(left, first + WIDTH), eight_from(right, first + WIDTH), odd)
-    sums, total = even + odd, 0.0
+    sums = even + odd
+    total = 0.0
     for lane in range(WIDTH):
         total += sums[lane]
     for i in range(whole, count):
