@@ -1,4 +1,12 @@
-"""Least squares from sums of products. The last of a row's `width` values is the outcome."""
+"""Least squares from sums of products, by Cholesky's method.
+
+A row of data has `width` values, of which the last is the outcome. `products` is the matrix X'X of
+such rows, and `lower` is a Cholesky factor. Both are flat, with item (i, j) at `i * width + j`, and
+only their lower triangles are used.
+
+To sum the products, write each row where `room_for_row` says, and then call `finish_products`.
+`factorise` and `solve` then give the slopes for any choice of the columns.
+"""
 
 import math
 from typing import NamedTuple
@@ -31,29 +39,35 @@ def clear(values: Floats, count: int) -> None:
 
 
 class ProductSums(NamedTuple):
-    """Running sums of the products of rows. A row of `width` values takes `vectors` lanes."""
+    """Running sums of the products of rows. A row of `width` values takes `vectors` vectors."""
 
     width: int
     vectors: int
     bundle: LaneRow  # The rows that wait to be added.
-    totals: LaneRow  # The lower triangle, and a little beyond.
+    totals: LaneRow  # `width` rows. Each is summed up to the vector that holds its diagonal.
 
 
 @helper
 def new_product_sums(block: FloatArray, width: int) -> ProductSums:
     """Take from the block the room to sum the products of rows of `width` values."""
     vectors = (width + WIDTH - 1) // WIDTH
-    bundle, totals = take_lanes(block, BUNDLE * vectors), take_lanes(block, width * vectors)
+    bundle = take_lanes(block, BUNDLE * vectors)
+    totals = take_lanes(block, width * vectors)
     return ProductSums(width, vectors, bundle, totals)
 
 
 @helper
 def _add_bundle(sums: ProductSums) -> None:
+    """Add the products of the four waiting rows to the totals."""
     width, vectors, first, totals = sums
-    second, third = lanes_at(first, vectors), lanes_at(first, 2 * vectors)
+    second = lanes_at(first, vectors)
+    third = lanes_at(first, 2 * vectors)
     fourth = lanes_at(first, 3 * vectors)
     for j in range(vectors):
-        a, b, c, d = first[j], second[j], third[j], fourth[j]
+        a = first[j]
+        b = second[j]
+        c = third[j]
+        d = fourth[j]
         for i in range(j * WIDTH, width):
             total = fma(floats_at(first, 0)[i], a, totals[i * vectors + j])
             total = fma(floats_at(second, 0)[i], b, total)
@@ -63,7 +77,7 @@ def _add_bundle(sums: ProductSums) -> None:
 
 @inlined
 def room_for_row(sums: ProductSums, count: int) -> LaneRow:
-    """Return where to write the next row, after `count` others."""
+    """Return where to write the next row, after `count` others. A full bundle is added first."""
     if count > 0 and count % BUNDLE == 0:
         _add_bundle(sums)
     row: LaneRow = lanes_at(sums.bundle, count % BUNDLE * sums.vectors)
@@ -73,8 +87,10 @@ def room_for_row(sums: ProductSums, count: int) -> LaneRow:
 @helper
 def finish_products(sums: ProductSums, count: int, products: Floats) -> None:
     """Write the lower triangle of the products of `count` rows, and clear the sums."""
-    width, vectors = sums.width, sums.vectors
-    room_for_row(sums, count)
+    width = sums.width
+    vectors = sums.vectors
+    room_for_row(sums, count)  # This adds the bundle if it is full.
+    # Fill the last bundle up with rows of zeros.
     for place in range(count % BUNDLE * vectors, BUNDLE * vectors):
         sums.bundle[place] = splat(0.0)
     _add_bundle(sums)
@@ -85,28 +101,37 @@ def finish_products(sums: ProductSums, count: int, products: Floats) -> None:
 
 @helper
 def factorise(products: Floats, width: int, chosen: Ints, count: int, lower: Floats) -> None:
-    """The Cholesky factor of `count` chosen columns and then the outcome.
+    """Write to `lower` the Cholesky factor of the `count` chosen columns and then the outcome.
 
-    A dependent column is zero there. The outcome's row holds the root of what each one explains.
+    Its row i belongs to the column chosen[i], and its row `count` to the outcome. A column that
+    depends on the earlier ones gets zeros, from its diagonal down. In the outcome's row, the square
+    of item j is the sum of squares that column j explains beyond the earlier ones. The square of
+    the last item is the residual sum of squares.
     """
     for i in range(count + 1):
-        row, column = floats_at(lower, i * width), chosen[i] if i < count else width - 1
+        row = floats_at(lower, i * width)
+        column = chosen[i] if i < count else width - 1
         for j in range(i):
-            pivot, other = lower[j * width + j], chosen[j]
+            pivot = lower[j * width + j]
+            other = chosen[j]
             product = products[max(column, other) * width + min(column, other)]
-            left = product - dot(row, floats_at(lower, j * width), j)
-            row[j] = left / pivot if pivot > 0 else 0.0
+            rest = product - dot(row, floats_at(lower, j * width), j)
+            row[j] = rest / pivot if pivot > 0 else 0.0
         squares = products[column * width + column]
-        left = squares - dot(row, row, i)
-        row[i] = math.sqrt(left) if left > DEPENDENT * squares else 0.0
+        rest = squares - dot(row, row, i)
+        row[i] = math.sqrt(rest) if rest > DEPENDENT * squares else 0.0
 
 
 @helper
 def solve(lower: Floats, width: int, chosen: Ints, count: int, slopes: Floats) -> None:
-    """Write the slope of each of the `width - 1` columns; zero for those not chosen."""
+    """Write the slope of each of the `width - 1` columns, from the factor that `factorise` wrote.
+
+    The slope is zero for a column that is not chosen, or that depends on earlier ones.
+    """
     clear(slopes, width - 1)
     for i in range(count - 1, -1, -1):
-        left, pivot = lower[count * width + i], lower[i * width + i]
+        rest = lower[count * width + i]
+        pivot = lower[i * width + i]
         for j in range(i + 1, count):
-            left -= lower[j * width + i] * slopes[chosen[j]]
-        slopes[chosen[i]] = left / pivot if pivot > 0 else 0.0
+            rest -= lower[j * width + i] * slopes[chosen[j]]
+        slopes[chosen[i]] = rest / pivot if pivot > 0 else 0.0

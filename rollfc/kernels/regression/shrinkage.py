@@ -1,8 +1,12 @@
 """A regression in which each group of columns must earn its place, and is shrunk.
 
 The slopes of a group have a normal prior around zero, whose variance is `priors[group]` times that
-of the noise. A group's *gain* is what it adds to the logarithm of the marginal likelihood. Group g
-has the columns from `edges[g]` to `edges[g + 1]`, and the last column is the outcome.
+of the noise. A prior of zero leaves the group out. A group's *gain* is what it adds to the
+logarithm of the marginal likelihood, and its *price* is the gain that it must exceed to get in.
+
+Call `sum_products`, `admit_groups` and `shrink_groups`, in that order. Group g has the columns from
+`edges[g]` to `edges[g + 1]`, the last column is the outcome, and `n` is the effective number of
+rows. Inside, matrices are flat, so the diagonal item j is at `j * (width + 1)`.
 """
 
 import math
@@ -28,8 +32,12 @@ from rollfc.kernels.toolkit.scratch import (
     take_ints,
 )
 
-# The priors that are tried, as multiples of the variance of one slope's estimate.
-NARROWEST_PRIOR, PRIOR_STEP, N_PRIORS = 1 / 16, 4.0, 12
+# The priors that are tried, as multiples of the variance of one slope's estimate: the first, the
+# factor from each to the next, and their number.
+NARROWEST_PRIOR = 1 / 16
+PRIOR_STEP = 4.0
+N_PRIORS = 12
+# How often `shrink_groups` estimates the slopes and then the priors.
 TUNING_PASSES = 4
 
 
@@ -39,7 +47,8 @@ def sum_products(
 ) -> None:
     """Write the lower triangle of the weighted products of the columns about their means."""
     n, width = columns.shape
-    means, sums = take_floats(block, width), new_product_sums(block, width)
+    means = take_floats(block, width)
+    sums = new_product_sums(block, width)
     total = 0.0
     for t in range(n):
         total += weights[t]
@@ -65,8 +74,13 @@ def sum_products(
 def _gain(
     products: Floats, width: int, group: Ints, size: int, prior: float, n: float, room: Floats
 ) -> float:
-    """Return the gain of the `size` columns in `group`, with this prior."""
+    """Return the gain of the `size` columns in `group`, with this prior.
+
+    With those columns X, it is -n/2 log(unexplained) - 1/2 log det(I + prior X'X). `unexplained` is
+    the penalised sum of squares of their ridge regression, as a share of the outcome's squares.
+    """
     lower: Floats = floats_at(room, width)
+    # The prior is added to the diagonal only for the factorisation. `room` keeps the old items.
     for i in range(size):
         room[i] = products[group[i] * (width + 1)]
         products[group[i] * (width + 1)] += 1.0 / prior
@@ -83,25 +97,34 @@ def _gain(
 def _best_prior(
     products: Floats, width: int, first: int, size: int, n: float, group: Ints, room: Floats
 ) -> tuple[float, float]:
-    """Return the highest gain of the columns from `first` on, and the prior that gives it."""
+    """Return the highest gain of the `size` columns from `first` on, and the prior that gives it.
+
+    They are minus infinity and 0 if the columns or the outcome have no variation left. `group` and
+    `room` are working space.
+    """
     squares = 0.0
     for i in range(size):
         group[i] = first + i
         squares += products[(first + i) * (width + 1)] / size
-    best_gain, best_prior = -math.inf, 0.0
+    best_gain = -math.inf
+    best_prior = 0.0
     if squares > DEPENDENT * n and products[width * width - 1] > 0:
         prior = NARROWEST_PRIOR / squares
         for _ in range(N_PRIORS):
             gain = _gain(products, width, group, size, prior, n, room)
             if gain > best_gain:
-                best_gain, best_prior = gain, prior
+                best_gain = gain
+                best_prior = prior
             prior *= PRIOR_STEP
     return best_gain, best_prior
 
 
 @helper
 def _admit(products: Floats, width: int, first: int, stop: int, prior: float, room: Floats) -> None:
-    """Take out of all products what these columns explain."""
+    """Take out of `products`, in place, what the columns first:stop explain under this prior.
+
+    Each column is one step of Gaussian elimination, with 1 / prior added to its pivot.
+    """
     for column in range(first, stop):
         for j in range(width):
             room[j] = products[max(column, j) * width + min(column, j)]
@@ -117,6 +140,7 @@ def _admit(products: Floats, width: int, first: int, stop: int, prior: float, ro
 def _lower_prices(
     owners: IntArray, owner: int, later_prices: FloatArray, prices: FloatArray
 ) -> None:
+    """Lower the price of each group of this `owner` to its later price, if that is less."""
     for g in range(owners.size):
         if owners[g] == owner:
             prices[g] = min(prices[g], later_prices[g])
@@ -135,30 +159,38 @@ def admit_groups(
 ) -> None:
     """Admit the groups one by one, the best first, while a gain exceeds its price.
 
+    An admitted group gets its best prior in `priors`, and those that stay out keep their zero.
     Groups that have a prior already come first, and then those with a price of minus infinity.
-    Once a group is in, the others of its owner cost at most their `later_prices`. Those that stay
-    out keep their prior of zero.
+
+    Groups with the same number in `owners` belong together, as the terms of one regressor do. Once
+    one is in, the others cost at most their `later_prices`. `prices` is changed to match.
     """
     width = products.shape[0]
-    left, room = take_floats(block, width * width), take_floats(block, width * (width + 1))
+    unexplained = take_floats(block, width * width)
+    room = take_floats(block, width * (width + 1))
     group = take_ints(block, width)
-    copy(floats_at(products, 0), left, width * width)
+    copy(floats_at(products, 0), unexplained, width * width)
     for g in range(owners.size):
         if priors[g] > 0:
-            _admit(left, width, edges[g], edges[g + 1], priors[g], room)
+            _admit(unexplained, width, edges[g], edges[g + 1], priors[g], room)
             _lower_prices(owners, owners[g], later_prices, prices)
     for _ in range(owners.size):
-        best, best_surplus, best_prior = -1, 0.0, 0.0
+        best = -1
+        best_surplus = 0.0
+        best_prior = 0.0
         for g in range(owners.size):
+            # No group can win if its price is infinite, or the best surplus already is.
             if priors[g] == 0 and max(best_surplus, prices[g]) < math.inf:
                 size = edges[g + 1] - edges[g]
-                gain, prior = _best_prior(left, width, edges[g], size, n, group, room)
+                gain, prior = _best_prior(unexplained, width, edges[g], size, n, group, room)
                 if prior > 0 and gain - prices[g] > best_surplus:
-                    best, best_surplus, best_prior = g, gain - prices[g], prior
+                    best = g
+                    best_surplus = gain - prices[g]
+                    best_prior = prior
         if best < 0:
             return
         priors[best] = best_prior
-        _admit(left, width, edges[best], edges[best + 1], best_prior, room)
+        _admit(unexplained, width, edges[best], edges[best + 1], best_prior, room)
         _lower_prices(owners, owners[best], later_prices, prices)
 
 
@@ -188,12 +220,18 @@ def shrink_groups(
 ) -> float:
     """Tune the priors of all groups together (MacKay 1992), and return the noise's variance.
 
-    It writes the slopes, and each group's effective degrees of freedom. The slopes' covariance is
-    `roots` times its transpose, times the noise's variance.
+    It also writes the slopes, and each group's effective degrees of freedom. The slopes' covariance
+    is `roots` times its transpose, times the noise's variance. `priors` must be positive. Each pass
+    fits the ridge regression, and then sets for each group, in place,
+
+        freedom = sum over its slopes of (1 - variance of the slope / variance of its prior);
+        prior = sum of its squared slopes / (noise * freedom).
     """
     width = products.shape[0]
-    size, noise = width - 1, 0.0
-    penalised, lower = take_floats(block, width * width), take_floats(block, width * width)
+    size = width - 1
+    noise = 0.0
+    penalised = take_floats(block, width * width)
+    lower = take_floats(block, width * width)
     columns = take_ints(block, width)
     for _ in range(TUNING_PASSES):
         copy(floats_at(products, 0), penalised, width * width)
@@ -206,7 +244,8 @@ def shrink_groups(
         _invert_transposed(lower, width, roots)
         noise = max(lower[width * width - 1] ** 2, DEPENDENT * products[size, size]) / n
         for g in range(priors.size):
-            freedom, squares = 0.0, 0.0
+            freedom = 0.0
+            squares = 0.0
             for j in range(edges[g], edges[g + 1]):
                 root: Floats = floats_at(roots, j * size)
                 freedom += 1.0 - dot(root, root, size) / priors[g]

@@ -1,4 +1,7 @@
-"""Exponential smoothing of many columns at once, and the surprises that it leaves."""
+"""Exponential smoothing of many columns at once, and the errors of forecasts made from it.
+
+The arrays have a row for each time. A *surprise* is a value less its forecast from earlier rows.
+"""
 
 import math
 
@@ -11,31 +14,33 @@ from rollfc.kernels.toolkit.scratch import Floats, floats_at
 def _smooth(
     columns: FloatArray, outcomes: FloatArray, rate: float, spacing: int, smoothed: FloatArray
 ) -> None:
+    """Do the work of `smooth_columns`, in a form that another kernel can call."""
     n, width = columns.shape
     for phase in range(min(spacing, n)):
         seen = 0
         for t in range(phase, n, spacing):
             row: Floats = floats_at(columns, t * width)
-            now: Floats = floats_at(smoothed, t * width)
+            current: Floats = floats_at(smoothed, t * width)
             before: Floats = floats_at(smoothed, max(t - spacing, phase) * width)
             if math.isnan(outcomes[t]):
                 for j in range(width):
-                    now[j] = before[j] if seen else 0.0
+                    current[j] = before[j] if seen else 0.0
                 continue
             seen += 1
             # The first few values are averaged, so that the very first does not linger.
             share = max(rate, 1.0 / seen)
             for j in range(width):
-                now[j] = before[j] + share * (row[j] - before[j]) if seen > 1 else row[j]
+                current[j] = before[j] + share * (row[j] - before[j]) if seen > 1 else row[j]
 
 
 @kernel
 def smooth_columns(
     columns: FloatArray, outcomes: FloatArray, rate: float, spacing: int, smoothed: FloatArray
 ) -> None:
-    """Smooth each column over the rows that are `spacing` apart.
+    """Write each column, smoothed exponentially over the rows that are `spacing` apart.
 
-    Rows whose outcome is missing are passed over. Before the first other row, the result is zero.
+    A row whose outcome is missing repeats the result of `spacing` rows before. If there is no
+    earlier row with an outcome in its phase, the result is zero.
     """
     _smooth(columns, outcomes, rate, spacing, smoothed)
 
@@ -51,7 +56,11 @@ def subtract_forecasts(
     room: FloatArray,
     surprises: FloatArray,
 ) -> None:
-    """Subtract from `surprises` a weighted sum of earlier smoothed values of the `columns`."""
+    """Subtract from `surprises` each column's forecast from its own earlier smoothed values.
+
+    The forecast of row t is the sum over k of weights[k] * smoothed_k[t - lags[k]], where
+    smoothed_k has rates[k] and spacings[k]. `room` is working space of the shape of `columns`.
+    """
     n, width = columns.shape
     for k in range(weights.size):
         if k == 0 or rates[k] != rates[k - 1] or spacings[k] != spacings[k - 1]:
