@@ -1,4 +1,8 @@
-"""Compiling kernels before there is data to call them with."""
+"""Compiling kernels before there is data to call them with.
+
+Numba normally learns the types of a kernel's arguments from its first call. Here they are written
+out, so that a first run can compile in a second process, or while it waits for that.
+"""
 
 from collections.abc import Callable
 from typing import cast
@@ -18,10 +22,14 @@ from rollfc.kernels.pairwise import grouped_sums
 from rollfc.kernels.toolkit.jit import Kernel
 from rollfc.kernels.windows import mark_far_out
 
+# Kernels, each with a word for the type of each argument:
+#   f0, i0      a float, an integer
+#   f1, i2, ... a contiguous array of floats or of integers, with so many dimensions
+#   flag, none  a bool, None
+#   i1*3        a tuple of three i1
 Builds = dict[Callable[..., object], str]
 
-# Arguments without gaps: floats or integers with their dimensions, a flag, or nothing.
-# A tuple has its length after a star.
+# What the ARIMA search needs before it starts, and then to fit, for windows without gaps.
 PREPARING: Builds = {
     choose_differences: "f1 i2 f1 i0 f1 i2",
     prepare_regressions: "f1 f2 i2 i1 i0 none f1 i2 f1 f3 f2 f2 f1",
@@ -45,7 +53,7 @@ SUMMARISING: Builds = {
 
 
 def signature(arguments: str) -> tuple[types.Type, ...]:
-    """Return the Numba types that the line of a kernel's arguments stands for."""
+    """Return the Numba types of a line of arguments, such as "f1 i2 flag"."""
     kinds = {"none": types.none, "flag": types.boolean, "i0": types.int64, "f0": types.float64}
     for letter, item in (("f", types.float64), ("i", types.int64)):
         kinds |= {f"{letter}{ndim}": types.Array(item, ndim, "C") for ndim in (1, 2, 3)}

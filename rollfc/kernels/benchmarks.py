@@ -1,6 +1,6 @@
 """The benchmark methods and the scales of errors, for any number of windows in one call.
 
-Windows are slices start:end of one flat array, and missing values in them are passed over.
+Each window is a range start:end of one flat array, and missing values in it are passed over.
 """
 
 import math
@@ -8,6 +8,7 @@ import math
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.toolkit.jit import helper, kernel
 
+# The methods. LAGGED is the naive one at lag 1, and the seasonal naive one at the period.
 MEAN, LAGGED, DRIFT = range(3)
 # Changes below this share of the values are what sums and conversions of units leave behind.
 ROUNDING = 1e-12
@@ -15,7 +16,8 @@ ROUNDING = 1e-12
 
 @helper
 def _mean_and_count(y: FloatArray, start: int, end: int) -> tuple[float, int]:
-    total, count = 0.0, 0
+    total = 0.0
+    count = 0
     for t in range(start, end):
         if not math.isnan(y[t]):
             total += y[t]
@@ -24,8 +26,11 @@ def _mean_and_count(y: FloatArray, start: int, end: int) -> tuple[float, int]:
 
 
 @helper
-def _latest(y: FloatArray, start: int, position: int, lag: int) -> int:
-    """The last of position, position - lag, ... with a value; below `start` if there is none."""
+def _latest_known(y: FloatArray, start: int, position: int, lag: int) -> int:
+    """Return the first of position, position - lag, ... at which the value is known.
+
+    The result is below `start` if there is none.
+    """
     while position >= start and math.isnan(y[position]):
         position -= lag
     return position
@@ -33,18 +38,28 @@ def _latest(y: FloatArray, start: int, position: int, lag: int) -> int:
 
 @helper
 def _slope_and_span(y: FloatArray, start: int, end: int) -> tuple[float, int]:
-    last = _latest(y, start, end - 1, 1)
+    """Return the slope from the first known value to the last, and the steps between them.
+
+    With fewer than two known values, they are NaN and 0.
+    """
+    last = _latest_known(y, start, end - 1, 1)
     while start < last and math.isnan(y[start]):
         start += 1
-    return ((y[last] - y[start]) / (last - start), last - start) if last > start else (math.nan, 0)
+    if last > start:
+        return (y[last] - y[start]) / (last - start), last - start
+    return math.nan, 0
 
 
 @helper
 def _deviation(
-    y: FloatArray, start: int, end: int, lag: int, centre: float, estimated: int
+    y: FloatArray, start: int, end: int, lag: int, centre: float, n_parameters: int
 ) -> float:
-    """The root mean square about `centre` of the lag differences, or of y itself at lag 0."""
-    squares, count = 0.0, -estimated
+    """Return the standard deviation about `centre` of y[t] - y[t - lag], or of y[t] at lag 0.
+
+    It divides by the count less `n_parameters`, and is NaN unless that is positive.
+    """
+    squares = 0.0
+    count = -n_parameters
     for t in range(start + lag, end):
         residual = y[t] - (y[t - lag] if lag else 0.0) - centre
         if not math.isnan(residual):
@@ -64,14 +79,25 @@ def forecast_benchmark(
     deviations: FloatArray,
     counts: IntArray,
 ) -> None:
-    """Write a row of forecasts for each window, and of standard errors unless that is empty.
+    """Write each window's forecasts to `means`, and their standard errors to `deviations`.
 
-    Parameters come from the first `estimated` values, and `counts` receives the values behind them.
+    Both are by window and step. `deviations` may be empty, and is then skipped. Parameters come
+    from the first `estimated` values of each window. With sigma^2 as the unit of variance:
+
+        method  forecast                       variance                     count
+        MEAN    the mean                       1 + 1 / count                known values
+        LAGGED  the value `steps` lags before  steps                        0
+        DRIFT   that, plus steps * slope       steps * (1 + steps / count)  the slope's span
+
+    `counts` receives the last column. `lag` is 0 for MEAN, and 1 for DRIFT.
     """
     for row in range(estimated.size):
-        start, end = bounds[row, 0], bounds[row, 1]
+        start = bounds[row, 0]
+        end = bounds[row, 1]
         estimation_end = min(start + estimated[row], end)
-        parameter, count, sigma = 0.0, 0, 0.0
+        parameter = 0.0
+        count = 0
+        sigma = 0.0
         if method == MEAN:
             parameter, count = _mean_and_count(y, start, estimation_end)
         elif method == DRIFT:
@@ -80,9 +106,11 @@ def forecast_benchmark(
         if deviations.size:
             sigma = _deviation(y, start, estimation_end, lag, parameter, int(method != LAGGED))
         for h in range(means.shape[1]):
-            mean, variance = parameter, 1.0 + 1.0 / count
+            mean = parameter
+            variance = 1.0 + 1.0 / count
             if method != MEAN:
-                source = _latest(y, start, end + h % lag - lag, lag)
+                # The latest known value that lies a whole number of lags before the target.
+                source = _latest_known(y, start, end + h % lag - lag, lag)
                 steps = (end + h - source) / lag
                 mean = y[source] + steps * parameter if source >= start else math.nan
                 variance = steps * (1.0 + steps / count) if method == DRIFT else steps
@@ -100,15 +128,22 @@ def error_scales(
     absolute: FloatArray,
     squared: FloatArray,
 ) -> None:
-    """The mean absolute and mean squared lag differences; zero if they are only rounding.
+    """Write each window's mean absolute and mean squared difference y[t] - y[t - lag].
 
-    Ends rise within each series.
+    They are zero if the differences are only rounding, and NaN if there are none. Neighbouring
+    windows with the same start must have rising ends, because each continues the sums of the one
+    before.
     """
     total = squares = size = 0.0
-    count = t = 0
+    count = 0
+    t = 0
     for row in range(ends.size):
         if row == 0 or starts[row] != starts[row - 1]:
-            total, squares, size, count, t = 0.0, 0.0, 0.0, 0, starts[row] + lag
+            total = 0.0
+            squares = 0.0
+            size = 0.0
+            count = 0
+            t = starts[row] + lag
         while t < ends[row]:
             difference = y[t] - y[t - lag]
             if not math.isnan(difference):
@@ -117,5 +152,6 @@ def error_scales(
                 size += abs(y[t])
                 count += 1
             t += 1
-        changes = 1.0 if total > ROUNDING * size else 0.0
-        absolute[row], squared[row] = changes * total / count, changes * squares / count
+        one_if_changing = 1.0 if total > ROUNDING * size else 0.0
+        absolute[row] = one_if_changing * total / count
+        squared[row] = one_if_changing * squares / count

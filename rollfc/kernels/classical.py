@@ -11,17 +11,25 @@ from rollfc.kernels.toolkit.scratch import Floats, dot, floats_at, rewind, take_
 def classical_season(
     y: Floats, n: int, mean: float, period: int, differences: Floats, ratios: Floats
 ) -> None:
-    """Average y against its centred moving mean, or its overall mean if that leaves gaps."""
+    """Write the season of y in two forms: as `differences` from the level, and as `ratios` to it.
+
+    Both must start as `period` zeros, one for each phase t % period. They end with means of 0 and
+    of 1. The level is the centred moving mean over a period. If y is too short to have that at
+    every phase, the level is the overall `mean`.
+    """
     half = period // 2
     centred = n >= period + 2 * half
-    first, last = (half, n - half) if centred else (0, n)
+    first = half if centred else 0
+    last = n - half if centred else n
     for t in range(first, last):
         level = mean
         if centred:
+            # With an even period, the two outer values count half.
             level = 0.0 if period % 2 else -0.5 * (y[t - half] + y[t + half])
             for i in range(t - half, t + half + 1):
                 level += y[i]
             level /= period
+        # How many times in first:last have the phase of t: before it, after it, and itself.
         count = (t - first) // period + (last - 1 - t) // period + 1
         differences[t % period] += (y[t] - level) / count
         ratios[t % period] += y[t] / level / count
@@ -36,8 +44,13 @@ def classical_season(
 
 @helper
 def _is_seasonal(centred: Floats, n: int, period: int, critical_value: float) -> bool:
-    """Whether the autocorrelation at the period exceeds so many of Bartlett's standard errors."""
-    total, variance = dot(centred, centred, n), 1.0
+    """Return whether the autocorrelation at the period exceeds `critical_value` standard errors.
+
+    Its sign does not matter. The variance is Bartlett's: (1 + 2 sum r_k^2) / n, over the shorter
+    lags.
+    """
+    total = dot(centred, centred, n)
+    variance = 1.0
     for lag in range(1, period):
         variance += 2.0 * (dot(centred, floats_at(centred, lag), n - lag) / total) ** 2
     correlation = dot(centred, floats_at(centred, period), n - period) / total
@@ -54,12 +67,18 @@ def significant_seasons(
     differences: FloatArray,
     ratios: FloatArray,
 ) -> None:
-    """Add the season of each of `rows` to its row of zeros, if it is significant."""
+    """Write the classical season of each of the windows `rows`, if it is significant.
+
+    `differences` and `ratios` are by window and phase. They must start as zeros, which the other
+    windows keep. The windows must have no gaps.
+    """
     period = ratios.shape[1]
     for row in rows:
         rewind(block)
-        y, n = floats_at(values, bounds[row, 0]), bounds[row, 1] - bounds[row, 0]
-        centred, mean = take_floats(block, n), 0.0
+        y = floats_at(values, bounds[row, 0])
+        n = bounds[row, 1] - bounds[row, 0]
+        centred = take_floats(block, n)
+        mean = 0.0
         for t in range(n):
             mean += y[t] / n
         for t in range(n):

@@ -1,4 +1,11 @@
-"""Intermittent demand: Croston's methods, a smoothed mean, and negative binomial quantiles."""
+"""Intermittent demand: Croston's methods, a smoothed mean, and negative binomial quantiles.
+
+The smoothed mean is that of the model `Counts`. The mean of a step is a level times the step's
+*exposure*, which is its seasonal factor times its *lift*, the factor that regressors give. The
+level is smoothed exponentially, and returns towards the *usual* level: the window's total over its
+total exposure. `weigh_smoothings` weighs several smoothing rates, and `forecast_smoothings` mixes
+their forecasts. A *dispersion* is a variance over a mean.
+"""
 
 import math
 
@@ -15,24 +22,36 @@ from rollfc.kernels.toolkit.scratch import (
     take_lanes,
 )
 
+# Croston's method, Syntetos and Boylan's correction, and Teunter, Syntetos and Babai's variant.
 CLASSIC, SBA, TSB = range(3)
-# The columns of a table of smoothing rates.
+# The columns of `rates`: the smoothing rate, the damping, and the prior weight of that pair.
 ALPHA, PHI, PRIOR = range(3)
-# However long nothing sold, a sale keeps this share of its usual rate.
+# However long nothing sold, a one-step mean uses a level of at least this share of the usual one.
 LEAST_RATE = 0.02
-LEFT_TAIL, TIE = 9.0, 1e-12
+# Counts more than so many standard deviations below the mean are taken to have no probability.
+LEFT_TAIL = 9.0
+# A cumulative probability this close below a quantile's level counts as reaching it.
+TIE = 1e-12
 
 
 @kernel
 def find_launches(values: FloatArray, bounds: IntArray, launches: IntArray) -> None:
-    """The zeros before the first demand are no demand if they outlast every later run of zeros."""
+    """Write for each window how many leading values come before the product's launch.
+
+    Those are the values before the first demand, if they outlast every later run of zeros.
+    Otherwise they may be ordinary steps without demand, and the result is 0.
+    """
     for row in range(bounds.shape[0]):
-        start, first, run, longest = bounds[row, 0], -1, 0, 0
+        start = bounds[row, 0]
+        first = -1  # The position of the first demand, once it is found.
+        run = 0
+        longest = 0
         for t in range(start, bounds[row, 1]):
             if first >= 0 and longest >= first - start:
                 break
             if values[t] > 0:
-                first, run = t if first < 0 else first, 0
+                first = t if first < 0 else first
+                run = 0
             elif first >= 0 and values[t] == 0:
                 run += 1
                 longest = max(longest, run)
@@ -49,18 +68,36 @@ def croston(
     moments: FloatArray,
     fitted: FloatArray,
 ) -> None:
-    """Write the next mean, and the errors' squares over the means. `fitted` may be empty.
+    """Write each window's forecast to moments[0], and its dispersion to moments[1].
 
-    Where one of `first_intervals` is zero, it is the wait for the first demand.
+    The dispersion is the sum of the squared one-step errors over the sum of the one-step means.
+    Before there is any error, it is the size of the demand. `first_intervals` start the smoothed
+    interval. Where one is zero, the wait for the first demand is used. `fitted` receives the
+    one-step means of a single window, or is empty.
     """
-    size = interval = chance = mean = squares = total = 0.0
-    t = waited = 0
+    size = 0.0  # The smoothed size of a demand. It is zero until the first one.
+    interval = 0.0  # The smoothed number of steps from one demand to the next.
+    probability = 0.0  # The smoothed probability of a demand, for TSB.
+    mean = 0.0
+    squares = 0.0  # The sum of the squared one-step errors.
+    total = 0.0  # The sum of the one-step means.
+    t = 0
+    waited = 0  # The known values since the last demand.
     for row in range(bounds.shape[0]):
-        start, end = bounds[row, 0], bounds[row, 1]
-        first = first_intervals[row]
-        if row == 0 or start != bounds[row - 1, 0] or end < t or first != first_intervals[row - 1]:
+        start = bounds[row, 0]
+        end = bounds[row, 1]
+        first_interval = first_intervals[row]
+        # A window that only extends the one before continues from that one's state.
+        if (
+            row == 0
+            or start != bounds[row - 1, 0]
+            or end < t
+            or first_interval != first_intervals[row - 1]
+        ):
             size = interval = mean = squares = total = 0.0
-            chance, t, waited = 1.0 / first if first else math.nan, start, 0
+            probability = 1.0 / first_interval if first_interval else math.nan
+            t = start
+            waited = 0
         while t < end:
             y = values[t]
             if fitted.size:
@@ -69,32 +106,38 @@ def croston(
             if math.isnan(y):
                 continue
             if size:
-                squares, total = squares + (y - mean) ** 2, total + mean
+                squares = squares + (y - mean) ** 2
+                total = total + mean
             waited += 1
             sold = 1.0 if y > 0 else 0.0
-            chance = sold if math.isnan(chance) else chance + alpha * (sold - chance)
+            probability = (
+                sold if math.isnan(probability) else probability + alpha * (sold - probability)
+            )
             if y > 0:
                 if size:
-                    size, interval = (
-                        size + alpha * (y - size),
-                        interval + alpha * (waited - interval),
-                    )
+                    size = size + alpha * (y - size)
+                    interval = interval + alpha * (waited - interval)
                 else:
-                    size, interval = y, first if first else float(waited)
+                    size = y
+                    interval = first_interval if first_interval else float(waited)
                 waited = 0
             if size:
-                mean = size * chance if method == TSB else size / interval
+                mean = size * probability if method == TSB else size / interval
                 mean *= 1.0 - alpha / 2 if method == SBA else 1.0
-        moments[0, row], moments[1, row] = mean, squares / total if total else size
+        moments[0, row] = mean
+        moments[1, row] = squares / total if total else size
 
 
 @helper
-def _shrunk_factors(
+def _write_seasonal_factors(
     y: Floats, n: int, period: int, lifts: FloatArray, start: int, factors: Floats
 ) -> None:
-    """Each season's mean over the whole mean, drawn to 1 by as much as noise could explain.
+    """Write each season's mean over the whole mean, shrunk towards 1 by what noise could explain.
 
-    Means are for a lift of one, so that a regressor's effect is not taken for a season.
+    Means are for a lift of one, so that a regressor's effect is not taken for a season. As in an
+    analysis of variance, `between` is the sum of squares between the seasons, and `noise` the
+    variance within them. With fewer than two periods, all factors are 1. The window's lifts begin
+    at `start`.
     """
     count = exposure = total = squares = between = 0.0
     for phase in range(period):
@@ -102,22 +145,27 @@ def _shrunk_factors(
         for t in range(phase, n, period):
             if not math.isnan(y[t]):
                 lift = lifts[start + t] if lifts.size else 1.0
-                phase_total, phase_exposure = phase_total + y[t], phase_exposure + lift
-                count, squares = count + 1, squares + y[t] * y[t] / lift
+                phase_total = phase_total + y[t]
+                phase_exposure = phase_exposure + lift
+                count = count + 1
+                squares = squares + y[t] * y[t] / lift
         factors[phase] = phase_total / phase_exposure
-        exposure, total = exposure + phase_exposure, total + phase_total
+        exposure = exposure + phase_exposure
+        total = total + phase_total
         between += phase_total * phase_total / phase_exposure
     noise = max(squares - between, 0.0) / (count - period)
     between -= total * total / exposure
     # What the seasons explain by chance, and two standard deviations of that.
-    chance = noise * (period - 1 + 2.0 * math.sqrt(2.0 * (period - 1)))
-    kept = 1.0 - chance / between if between > chance and n >= 2 * period and total else 0.0
+    by_chance = noise * (period - 1 + 2.0 * math.sqrt(2.0 * (period - 1)))
+    kept = 0.0
+    if between > by_chance and n >= 2 * period and total:
+        kept = 1.0 - by_chance / between
     for phase in range(period):
         factors[phase] = 1.0 + kept * (factors[phase] * exposure / total - 1.0) if kept else 1.0
 
 
 @helper
-def _expose(
+def _write_exposures(
     factors: Floats, period: int, lifts: FloatArray, start: int, n: int, exposures: Floats
 ) -> None:
     """Write what each step multiplies the level by: its season, and any regressors' lift."""
@@ -146,8 +194,15 @@ def _smooth(
     first: int,
     fitted: LaneRow,
 ) -> Lanes:
-    """Write the one-step means of eight rows of `rates`, and return the levels after them."""
-    alpha, phi = _eight_rates(rates, first, ALPHA), _eight_rates(rates, first, PHI)
+    """Write the one-step means for eight rows of `rates`, and return their final levels.
+
+    The rows are those from `first` on, one in each lane. With the exposure e, each step does
+
+        level += alpha / (1 + alpha (e - 1)) * (y - level e), unless y is missing;
+        level = usual + phi (level - usual).
+    """
+    alpha = _eight_rates(rates, first, ALPHA)
+    phi = _eight_rates(rates, first, PHI)
     level = splat(usual)
     for t in range(n):
         fitted[t] = larger(level, LEAST_RATE * usual) * exposures[t]
@@ -160,8 +215,11 @@ def _smooth(
 
 
 @helper
-def _judge(y: Floats, n: int, means: LaneRow) -> tuple[Lanes, Lanes]:
-    """Return the Poisson log-likelihoods, and the errors' squares over the means, at least 1."""
+def _logliks_and_dispersions(y: Floats, n: int, means: LaneRow) -> tuple[Lanes, Lanes]:
+    """Return each lane's Poisson log-likelihood, up to a constant, and its dispersion.
+
+    The dispersion is the sum of the squared errors over the sum of the means, and at least 1.
+    """
     loglik = squares = expected = splat(0.0)
     for t in range(n):
         if not math.isnan(y[t]):
@@ -183,31 +241,45 @@ def weigh_smoothings(
     weights: FloatArray,
     dispersions: FloatArray,
 ) -> None:
-    """A row of `rates` is alpha, phi and a prior weight, which the quasi-likelihood revises.
+    """Write each window's seasonal `factors` and `usual` level, and weigh the rows of `rates`.
 
-    `lifts` go with the values, or are empty.
+    `weights` and `dispersions` are by window and row of `rates`. A window's weights add up to 1,
+    and are in proportion to prior * exp(log-likelihood / least dispersion), a quasi-likelihood.
+    `lifts` has an item for each of the values, or is empty.
     """
-    period, n_rates = factors.shape[1], rates.shape[0]
+    period = factors.shape[1]
+    n_rates = rates.shape[0]
     for row in range(bounds.shape[0]):
-        y, n = floats_at(values, bounds[row, 0]), bounds[row, 1] - bounds[row, 0]
+        y = floats_at(values, bounds[row, 0])
+        n = bounds[row, 1] - bounds[row, 0]
         rewind(block)
-        means, exposures = take_lanes(block, n), take_floats(block, n)
-        window_factors, total, count = floats_at(factors, row * period), 0.0, 0.0
-        _shrunk_factors(y, n, period, lifts, bounds[row, 0], window_factors)
-        _expose(window_factors, period, lifts, bounds[row, 0], n, exposures)
+        means = take_lanes(block, n)
+        exposures = take_floats(block, n)
+        window_factors = floats_at(factors, row * period)
+        total = 0.0
+        exposure = 0.0
+        _write_seasonal_factors(y, n, period, lifts, bounds[row, 0], window_factors)
+        _write_exposures(window_factors, period, lifts, bounds[row, 0], n, exposures)
         for t in range(n):
             if not math.isnan(y[t]):
-                total, count = total + y[t], count + exposures[t]
-        usual[row], best, least = total / count, -math.inf, math.inf
+                total = total + y[t]
+                exposure = exposure + exposures[t]
+        usual[row] = total / exposure
+        best_loglik = -math.inf
+        least_dispersion = math.inf
         for first in range(0, n_rates, WIDTH):
             _smooth(y, n, exposures, usual[row], rates, first, means)
-            logliks, ratios = _judge(y, n, means)
+            logliks, ratios = _logliks_and_dispersions(y, n, means)
             for k in range(first, min(first + WIDTH, n_rates)):
-                weights[row, k], dispersions[row, k] = logliks[k - first], ratios[k - first]
-                best, least = max(best, weights[row, k]), min(least, dispersions[row, k])
+                weights[row, k] = logliks[k - first]  # Turned into a weight below.
+                dispersions[row, k] = ratios[k - first]
+                best_loglik = max(best_loglik, weights[row, k])
+                least_dispersion = min(least_dispersion, dispersions[row, k])
         total = 0.0
         for k in range(n_rates):
-            weights[row, k] = rates[k, PRIOR] * math.exp((weights[row, k] - best) / least)
+            weights[row, k] = rates[k, PRIOR] * math.exp(
+                (weights[row, k] - best_loglik) / least_dispersion
+            )
             total += weights[row, k]
         for k in range(n_rates):
             weights[row, k] /= total
@@ -229,54 +301,73 @@ def forecast_smoothings(
     moments: FloatArray,
     fitted: FloatArray,
 ) -> None:
-    """Add the mixture's first two moments by window and step.
+    """Add the mixture's mean to moments[0], and its mean square to moments[1], by window and step.
 
-    The one-step means of a single window are added to `fitted`, which is otherwise empty.
+    A window uses the results of `weigh_smoothings` for the window in `owners`. The one-step means
+    of a single window are added to `fitted`, which is otherwise empty.
+
+    The variance at a step is dispersion * mean * (1 + uncertainty * exposure). The `uncertainty` is
+    that of the level. It starts at 1 / n, and grows by (alpha phi^j)^2 after the j-th step.
     """
-    period, n_rates = factors.shape[1], rates.shape[0]
+    period = factors.shape[1]
+    n_rates = rates.shape[0]
     for row in range(bounds.shape[0]):
-        y, n = floats_at(values, bounds[row, 0]), bounds[row, 1] - bounds[row, 0]
+        y = floats_at(values, bounds[row, 0])
+        n = bounds[row, 1] - bounds[row, 0]
         rewind(block)
-        means, exposures = take_lanes(block, n), take_floats(block, n)
+        means = take_lanes(block, n)
+        exposures = take_floats(block, n)
         owner = owners[row]
-        window_factors, base = floats_at(factors, owner * period), usual[owner]
-        _expose(window_factors, period, lifts, bounds[row, 0], n, exposures)
+        window_factors = floats_at(factors, owner * period)
+        base = usual[owner]
+        _write_exposures(window_factors, period, lifts, bounds[row, 0], n, exposures)
         levels = splat(0.0)
         for k in range(n_rates):
             lane = k % WIDTH
-            if lane == 0:
+            if lane == 0:  # One run smooths with this row of rates and the next seven.
                 levels = _smooth(y, n, exposures, base, rates, k, means)
-            weight, phi = weights[owner, k], rates[k, PHI]
+            weight = weights[owner, k]
+            phi = rates[k, PHI]
             for t in range(fitted.size):
                 fitted[t] += weight * floats_at(means, t)[lane]
-            level, doubt, lasting = levels[lane], 1.0 / n, rates[k, ALPHA]
+            level = levels[lane]
+            uncertainty = 1.0 / n
+            shock_weight = rates[k, ALPHA]
             for h in range(moments.shape[2]):
                 factor = window_factors[(n + h) % period] * lifts_ahead[row, h]
                 mean = level * factor
-                variance = dispersions[owner, k] * mean * (1.0 + doubt * factor)
+                variance = dispersions[owner, k] * mean * (1.0 + uncertainty * factor)
                 moments[0, row, h] += weight * mean
                 moments[1, row, h] += weight * (variance + mean * mean)
                 level = base + phi * (level - base)
-                lasting *= phi
-                doubt += lasting * lasting
+                shock_weight *= phi
+                uncertainty += shock_weight * shock_weight
 
 
 @kernel
 def count_quantiles(
     means: FloatArray, excesses: FloatArray, levels: FloatArray, quantiles: FloatArray
 ) -> None:
-    """At rising `levels`, where the variance is the mean times 1 + excess."""
+    """Write the quantiles of negative binomials, with a row for each and a column for each level.
+
+    The variance is mean * (1 + excess), and the `levels` must rise. The probabilities are added up
+    from the left tail on, with P(k + 1) = P(k) * probability * (shape + k) / (k + 1).
+    """
     for row in range(means.size):
-        mean, excess = means[row], excesses[row]
-        shape, odds = mean / excess, excess / (1.0 + excess)
+        mean = means[row]
+        excess = excesses[row]
+        shape = mean / excess
+        probability = excess / (1.0 + excess)
         k = float(max(math.floor(mean - LEFT_TAIL * math.sqrt(mean * (1.0 + excess))), 0))
         log_mass = -shape * math.log1p(excess)
         if k:
-            ways = math.lgamma(shape + k) - math.lgamma(shape) - math.lgamma(k + 1.0)
-            log_mass += ways + k * math.log(odds)
-        mass = total = math.exp(log_mass)
+            log_ways = math.lgamma(shape + k) - math.lgamma(shape) - math.lgamma(k + 1.0)
+            log_mass += log_ways + k * math.log(probability)
+        mass = math.exp(log_mass)  # P(k)
+        total = mass  # The probability of k or fewer.
         for j in range(levels.size):
             while total < levels[j] - TIE and (k < mean or mass > 1e-18):
-                mass *= odds * (shape + k) / (k + 1.0)
-                total, k = total + mass, k + 1.0
+                mass *= probability * (shape + k) / (k + 1.0)
+                total = total + mass
+                k = k + 1.0
             quantiles[row, j] = k

@@ -6,25 +6,27 @@ from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.toolkit.jit import kernel
 from rollfc.kernels.toolkit.scratch import floats_at
 
+# The columns of the sums. With the error e = y - forecast, each comment says what a row adds.
 SUMS = (
-    "n",
-    "n_scaled",
-    "weight",
-    "error",
-    "absolute",
-    "squared",
-    "outcome",
-    "relative",
-    "absolute_relative",
-    "symmetric",
-    "scaled",
-    "scaled_weight",
-    "squared_scaled",
-    "squared_scaled_weight",
-    "pairs",
-    "pair_sum",
-    "pair_product",
+    "n",  # 1
+    "n_scaled",  # 1, if it has both scales
+    "weight",  # 1, times its weight, as for all that follow
+    "error",  # e
+    "absolute",  # |e|
+    "squared",  # e^2
+    "outcome",  # |y|
+    "relative",  # e / y
+    "absolute_relative",  # |e / y|
+    "symmetric",  # |e| / (|y| + |forecast|)
+    "scaled",  # |e| / absolute scale
+    "scaled_weight",  # 1, if it has that scale
+    "squared_scaled",  # e^2 / squared scale
+    "squared_scaled_weight",  # 1, if it has that scale
+    "pairs",  # 1, if the group's previous row is of the same series
+    "pair_sum",  # e + that row's e
+    "pair_product",  # e * that row's e
 )
+# Their places, in the same order.
 N, N_SCALED, WEIGHT, ERROR, ABSOLUTE, SQUARED, OUTCOME, RELATIVE, ABSOLUTE_RELATIVE = range(9)
 SYMMETRIC, SCALED, SCALED_WEIGHT, SQUARED_SCALED, SQUARED_SCALED_WEIGHT = range(9, 14)
 PAIRS, PAIR_SUM, PAIR_PRODUCT = range(14, len(SUMS))
@@ -43,21 +45,26 @@ def sum_errors(
     latest_error: FloatArray,
     sums: FloatArray,
 ) -> None:
-    """Add each scored row to its group's `SUMS`, all but the two counts with its weight.
+    """Add each row that has an error to its group's row of `sums`, whose columns are `SUMS`.
 
-    A row whose scale is NaN adds no scaled error. Any other zero denominator spoils its sum.
-    Within a group, rows come series by series and in time order. `latest_*` remember each
-    group's previous row, for the lag-1 products.
+    A row whose scale is NaN or zero adds no scaled error. Any other zero denominator makes its sum
+    infinite or NaN. Within a group, rows must come series by series and in time order.
+    `latest_series` and `latest_error` remember each group's previous row, for the lag-1
+    autocorrelation.
     """
     for row in range(y.size):
-        error, group = y[row] - forecasts[row], groups[row]
+        error = y[row] - forecasts[row]
+        group = groups[row]
         if math.isnan(error):
             continue
-        size, outcome, weight = abs(error), abs(y[row]), weights[row]
-        absolute, squared = absolute_scales[row] > 0.0, squared_scales[row] > 0.0
+        size = abs(error)
+        outcome = abs(y[row])
+        weight = weights[row]
+        has_absolute_scale = absolute_scales[row] > 0.0
+        has_squared_scale = squared_scales[row] > 0.0
         totals = floats_at(sums, group * len(SUMS))
         totals[N] += 1.0
-        totals[N_SCALED] += 1.0 if absolute and squared else 0.0
+        totals[N_SCALED] += 1.0 if has_absolute_scale and has_squared_scale else 0.0
         if weight == 0.0:
             continue
         totals[WEIGHT] += weight
@@ -68,14 +75,15 @@ def sum_errors(
         totals[RELATIVE] += weight * (error / y[row])
         totals[ABSOLUTE_RELATIVE] += weight * abs(error / y[row])
         totals[SYMMETRIC] += weight * (size / (outcome + abs(forecasts[row])))
-        if absolute:
+        if has_absolute_scale:
             totals[SCALED] += weight * (size / absolute_scales[row])
             totals[SCALED_WEIGHT] += weight
-        if squared:
+        if has_squared_scale:
             totals[SQUARED_SCALED] += weight * (error * error / squared_scales[row])
             totals[SQUARED_SCALED_WEIGHT] += weight
         if latest_series[group] == series[row]:
             totals[PAIRS] += weight
             totals[PAIR_SUM] += weight * (error + latest_error[group])
             totals[PAIR_PRODUCT] += weight * (error * latest_error[group])
-        latest_series[group], latest_error[group] = series[row], error
+        latest_series[group] = series[row]
+        latest_error[group] = error

@@ -1,4 +1,8 @@
-"""Guerrero's (1993) choice of the Box-Cox lambda."""
+"""Guerrero's (1993) choice of the Box-Cox lambda.
+
+A window is cut into groups of consecutive values. The best lambda is the one for which
+sd / mean^(1 - lambda) varies least from group to group.
+"""
 
 import math
 
@@ -6,14 +10,20 @@ from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.toolkit.jit import helper, kernel
 from rollfc.kernels.toolkit.scratch import Floats, floats_at, rewind, take_floats
 
-LOWEST_LAMBDA, HIGHEST_LAMBDA = -1.0, 2.0
+LOWEST_LAMBDA = -1.0
+HIGHEST_LAMBDA = 2.0
+# The shorter share of a golden section, about 0.382.
 GOLDEN = 0.5 * (3.0 - math.sqrt(5.0))
+# The search ends when it has narrowed lambda down to this width.
 TOLERANCE = 1e-7
 
 
 @helper
 def _variation(lam: float, log_means: Floats, deviations: Floats, groups: int) -> float:
-    """One plus the squared coefficient of variation of sd / mean^(1 - lambda)."""
+    """Return one plus the squared coefficient of variation of sd / mean^(1 - lambda).
+
+    A factor that all groups share cancels, so the means are taken relative to the first group's.
+    """
     total = squares = 0.0
     for group in range(groups):
         ratio = deviations[group] * math.exp((lam - 1.0) * (log_means[group] - log_means[0]))
@@ -24,8 +34,14 @@ def _variation(lam: float, log_means: Floats, deviations: Floats, groups: int) -
 
 @helper
 def _describe_groups(y: Floats, n: int, length: int, log_means: Floats, deviations: Floats) -> int:
-    """Of the last whole runs of `length` values without a gap. Returns 0 if none varies."""
-    groups, varies = 0, False
+    """Write each group's log mean and deviation, and return how many groups there are.
+
+    The groups have `length` values, and the last ends with the window. Those with a gap are left
+    out. The result is 0 if no group varies. A deviation is the root of the sum of squares about the
+    mean.
+    """
+    groups = 0
+    varies = False
     for start in range(n % length, n, length):
         mean = squares = 0.0
         for t in range(start, start + length):
@@ -33,8 +49,10 @@ def _describe_groups(y: Floats, n: int, length: int, log_means: Floats, deviatio
         for t in range(start, start + length):
             squares += (y[t] - y[start] - mean) ** 2
         if not math.isnan(mean):
-            log_means[groups], deviations[groups] = math.log(y[start] + mean), math.sqrt(squares)
-            groups, varies = groups + 1, varies or squares > 0.0
+            log_means[groups] = math.log(y[start] + mean)
+            deviations[groups] = math.sqrt(squares)
+            groups = groups + 1
+            varies = varies or squares > 0.0
     return groups if varies else 0
 
 
@@ -42,20 +60,29 @@ def _describe_groups(y: Floats, n: int, length: int, log_means: Floats, deviatio
 def choose_lambdas(
     values: FloatArray, bounds: IntArray, length: int, block: FloatArray, lambdas: FloatArray
 ) -> None:
-    """The lambda that makes the spread most alike over runs of `length`, by golden section."""
+    """Write each window's lambda, found by golden-section search on groups of `length` values.
+
+    It is 1 if there are fewer than two groups to compare.
+    """
     for row in range(lambdas.size):
         rewind(block)
-        y, n = floats_at(values, bounds[row, 0]), bounds[row, 1] - bounds[row, 0]
-        log_means, deviations = take_floats(block, n), take_floats(block, n)
+        y = floats_at(values, bounds[row, 0])
+        n = bounds[row, 1] - bounds[row, 0]
+        log_means = take_floats(block, n)
+        deviations = take_floats(block, n)
         groups = _describe_groups(y, n, length, log_means, deviations)
-        near, far = LOWEST_LAMBDA, HIGHEST_LAMBDA
+        # `best` lies between `near` and `far`, and closer to `near`. Either end may be the lower.
+        near = LOWEST_LAMBDA
+        far = HIGHEST_LAMBDA
         best = near + GOLDEN * (far - near)
         least = _variation(best, log_means, deviations, groups)
         while groups > 1 and abs(far - near) > TOLERANCE:
             trial = best + GOLDEN * (far - best)
             variation = _variation(trial, log_means, deviations, groups)
             if variation < least:
-                near, best, least = best, trial, variation
+                near = best
+                best = trial
+                least = variation
             else:
                 near, far = trial, near
         lambdas[row] = best if groups > 1 else 1.0

@@ -7,13 +7,15 @@ same fitted value.
 from rollfc.common.arrays import FloatArray
 from rollfc.kernels.toolkit.jit import helper, kernel
 
-# Sums of a level are exact only to rounding. Less weight than this is none.
+# Multiples of a quantile's level are exact only to rounding. A weight below this counts as none.
 NO_WEIGHT = 1e-9
+# How often `_pool_falling_runs` thins the blocks out, before `_pool_the_rest` finishes.
 QUICK_PASSES = 4
 
 
 @helper
 def _end_of_ties(x: FloatArray, start: int) -> int:
+    """Return the end of the run of forecasts that equal x[start]."""
     end = start + 1
     while end < x.size and x[end] == x[start]:
         end += 1
@@ -22,7 +24,7 @@ def _end_of_ties(x: FloatArray, start: int) -> int:
 
 @helper
 def _pool_ties(x: FloatArray, y: FloatArray, totals: FloatArray, counts: FloatArray) -> int:
-    """Make a block of each distinct forecast, and return how many there are."""
+    """Make a block of the outcomes of each distinct forecast, and return how many there are."""
     block = -1
     total = count = 0.0
     for case in range(x.size):
@@ -42,6 +44,7 @@ def _pool_falling_runs(totals: FloatArray, counts: FloatArray, n_blocks: int) ->
     On noisy outcomes a pass halves their number, without a jump that the processor must guess.
     """
     pooled = 0
+    # Means are compared by cross-multiplying. A rise starts a new pool, so it drops the sums.
     total = earlier_total = totals[0]
     count = earlier_count = counts[0]
     for block in range(1, n_blocks):

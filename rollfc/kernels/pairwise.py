@@ -18,14 +18,18 @@ def shared_sums(
         row_scores = scores[row]
         for i in range(row_scores.size):
             if not math.isnan(row_scores[i]):
-                score, totals = row_scores[i] * weights[row], sums[blocks[row], i]
+                score = row_scores[i] * weights[row]
+                totals = sums[blocks[row], i]
                 for j in range(row_scores.size):
                     totals[j] += 0.0 if math.isnan(row_scores[j]) else score
 
 
 @kernel
 def shared_wins(scores: FloatArray, counts: FloatArray, wins: FloatArray) -> None:
-    """Count the forecasts that i and j share, and those where i scored lower, ties as halves."""
+    """Add to counts[i, j] the forecasts that models i and j both made, and to `wins` those i won.
+
+    The lower score wins, and a tie counts half for each.
+    """
     width = scores.shape[1]
     for i in range(width):
         for j in range(i, width):

@@ -1,4 +1,7 @@
-"""One autoregression for many series. Each is `values[bounds[i]:bounds[i + 1]]`."""
+"""The loops of one autoregression that is fitted to many series together.
+
+Series i is `values[bounds[i]:bounds[i + 1]]`. The `lags` rise, so the last is the longest.
+"""
 
 import math
 
@@ -10,38 +13,51 @@ from rollfc.kernels.toolkit.jit import kernel
 def standardise(
     values: FloatArray, bounds: IntArray, centres: FloatArray, scales: FloatArray
 ) -> None:
-    """Replace each series by its distance from its mean, in units of its mean absolute change."""
+    """Replace each series by its distance from its mean, in units of its mean absolute change.
+
+    The means go to `centres`, and the units to `scales`. A series that never changes becomes NaN,
+    and gets a scale of 0.
+    """
     for series in range(centres.size):
-        total = count = change = changes = 0.0
+        total = count = total_change = n_changes = 0.0
         last = math.nan
         for t in range(bounds[series], bounds[series + 1]):
             if not math.isnan(values[t]):
-                total, count = total + values[t], count + 1
+                total = total + values[t]
+                count = count + 1
                 if not math.isnan(last):
-                    change, changes = change + abs(values[t] - last), changes + 1
+                    total_change = total_change + abs(values[t] - last)
+                    n_changes = n_changes + 1
                 last = values[t]
-        centres[series], scales[series] = total / count, change / changes if change else 0.0
+        centres[series] = total / count
+        scales[series] = total_change / n_changes if total_change else 0.0
         for t in range(bounds[series], bounds[series + 1]):
-            values[t] = (values[t] - centres[series]) / scales[series] if change else math.nan
+            values[t] = (values[t] - centres[series]) / scales[series] if total_change else math.nan
 
 
 @kernel
 def add_products(
     values: FloatArray, bounds: IntArray, lags: IntArray, row: FloatArray, products: FloatArray
 ) -> int:
-    """Sum the products of a value, its lags and a one, over the rows without a gap; count those."""
-    width, count = row.size, 0
+    """Add each complete row's outer product to `products`, and return the number of those rows.
+
+    The row of a time t is (y[t], y[t - lags[0]], ..., y[t - lags[-1]], 1). It is complete if it has
+    no NaN. `row` is working space for it.
+    """
+    width = row.size
+    count = 0
     row[width - 1] = 1.0
     for series in range(bounds.size - 1):
         for t in range(bounds[series] + lags[lags.size - 1], bounds[series + 1]):
-            total = row[0] = values[t]
+            total = row[0] = values[t]  # The total only serves to find a NaN in the row.
             for j in range(lags.size):
                 row[j + 1] = values[t - lags[j]]
                 total += row[j + 1]
             if not math.isnan(total):
                 count += 1
                 for i in range(width):
-                    product_row, factor = products[i], row[i]
+                    product_row = products[i]
+                    factor = row[i]
                     for j in range(width):
                         product_row[j] += factor * row[j]
     return count
@@ -58,13 +74,20 @@ def run_on(
     ahead: FloatArray,
     squares: FloatArray,
 ) -> None:
-    """Forecast the `chosen` series, and write the sum and the count of their squared errors.
+    """Write the forecasts of the `chosen` series to `ahead`, by series and step.
 
-    A gap takes its own forecast, and what lies before a series its first value.
+    `weights` has a slope for each lag, and then the constant. squares[0] receives each series' sum
+    of squared one-step errors, and squares[1] their count.
+
+    `path` is working space for one series, after `depth` earlier values and before its forecasts.
+    Those earlier values repeat the first, or are 0 if that is missing. A gap is filled by its own
+    forecast.
     """
-    depth, horizon = lags[lags.size - 1], ahead.shape[1]
+    depth = lags[lags.size - 1]
+    horizon = ahead.shape[1]
     for row in range(chosen.size):
-        start, n = bounds[chosen[row]], bounds[chosen[row] + 1] - bounds[chosen[row]]
+        start = bounds[chosen[row]]
+        n = bounds[chosen[row] + 1] - bounds[chosen[row]]
         first = 0.0 if math.isnan(values[start]) else values[start]
         for t in range(depth):
             path[t] = first
@@ -77,6 +100,8 @@ def run_on(
             path[depth + t] = expected if math.isnan(value) else value
             if t >= n:
                 ahead[row, t - n] = expected
-            elif t >= depth and not math.isnan(value):
-                total, count = total + (value - expected) ** 2, count + 1
-        squares[0, row], squares[1, row] = total, count
+            elif t >= depth and not math.isnan(value):  # All its lags lie within the series.
+                total = total + (value - expected) ** 2
+                count = count + 1
+        squares[0, row] = total
+        squares[1, row] = count

@@ -1,4 +1,4 @@
-"""Passes over the long rows of a hierarchy, which need no temporary copies of them."""
+"""Loops over the residuals and values of a hierarchy's series, which avoid temporary copies."""
 
 import math
 
@@ -11,14 +11,17 @@ from rollfc.kernels.toolkit.scratch import floats_at, long_dot
 
 @kernel
 def standardise_residuals(residuals: FloatArray, shape: FloatArray) -> tuple[float, int]:
-    """Write the residuals over their length to the end of `shape`, with zeros where none is.
+    """Write the residuals, scaled to a sum of squares of 1, to the end of `shape`.
 
-    Returns their sum of squares and their number.
+    Missing residuals become zeros, as do the places before the first. It returns the sum of squares
+    before scaling, and the number of known residuals.
     """
-    n, count = residuals.size, 0
+    n = residuals.size
+    count = 0
     for t in range(shape.size - n):
         shape[t] = 0.0
-    source, latest = floats_at(residuals, 0), floats_at(shape, shape.size - n)
+    source = floats_at(residuals, 0)
+    latest = floats_at(shape, shape.size - n)
     for t in range(n):
         is_known = not math.isnan(source[t])
         latest[t] = source[t] if is_known else 0.0
@@ -32,11 +35,15 @@ def standardise_residuals(residuals: FloatArray, shape: FloatArray) -> tuple[flo
 
 @kernel
 def count_faults(values: FloatArray, starts: IntArray, ends: IntArray, counts: IntArray) -> None:
-    """Write for each span how many of its values are negative, and how many are not whole."""
+    """Count the negative values of each range starts[i]:ends[i], and those that are not whole.
+
+    The two numbers go to counts[0, i] and counts[1, i].
+    """
     for span in range(starts.size):
         y = floats_at(values, starts[span])
-        n_negative = n_broken = 0
+        n_negative = n_fractional = 0
         for t in range(ends[span] - starts[span]):
             n_negative += y[t] < 0
-            n_broken += y[t] > np.floor(y[t])
-        counts[0, span], counts[1, span] = n_negative, n_broken
+            n_fractional += y[t] > np.floor(y[t])
+        counts[0, span] = n_negative
+        counts[1, span] = n_fractional

@@ -21,23 +21,36 @@ def mix_in(hashes: Bits, column: Bits) -> None:
 def has_suspect_rows(
     hashes: Bits, series: IntArray, models: IntArray, y: FloatArray, room: int, slots: IntArray
 ) -> bool:
-    """False if no two rows share a hash and a model, or a hash but not the outcome.
+    """Return whether two rows may repeat a forecast, or disagree about an outcome.
 
-    A slot holds a row's number, from 1, and a bit for each model seen. The first try is within
-    the series' own `room`, which is in the processor's cache while the table stays with it.
+    False is certain: no two rows share a hash and a model, or a hash but not the outcome. True
+    calls for an exact check, since hashes can collide, models 64 apart share a bit, and the search
+    gives up when 7/8 of the slots are used.
+
+    `slots` is a hash table of zeros, whose length is a power of two. A slot holds the number, from
+    1, of the first row with its hash, and a bit for each model seen. Each series has `room` slots
+    in which its rows are tried first. Those stay in the processor's cache while the rows are of one
+    series.
     """
-    size, used = slots.shape[0], 0
+    size = slots.shape[0]
+    used = 0
     for row in range(hashes.size):
         bits = np.int64(hashes[row] >> np.uint64(1))
-        slot, tries = (series[row] * room + (((bits >> 31) * room) >> 32)) & (size - 1), 0
+        series_start = series[row] * room
+        within_series = ((bits >> 31) * room) >> 32  # The top 32 bits, scaled to 0:room.
+        slot = (series_start + within_series) & (size - 1)
+        tries = 0
         while slots[slot, 0] and hashes[slots[slot, 0] - 1] != hashes[row]:
             tries += 1
+            # First try the neighbours. Then jump by an odd stride, which reaches every slot.
             slot = (slot + (1 if tries < 8 else bits | 1)) & (size - 1)
         if not slots[slot, 0]:
-            slots[slot, 0], used = row + 1, used + 1
-        first, model = y[slots[slot, 0] - 1], 1 << (models[row] & 63)
-        differs = first != y[row] and y[row] == y[row]
-        if slots[slot, 1] & model or differs or 8 * used > 7 * size:
+            slots[slot, 0] = row + 1
+            used = used + 1
+        first_outcome = y[slots[slot, 0] - 1]
+        model_bit = 1 << (models[row] & 63)
+        differs = first_outcome != y[row] and y[row] == y[row]  # The last is false for NaN.
+        if slots[slot, 1] & model_bit or differs or 8 * used > 7 * size:
             return True
-        slots[slot, 1] |= model
+        slots[slot, 1] |= model_bit
     return False

@@ -1,4 +1,8 @@
-"""The quantiles of a moving range of values, from a Fenwick tree over their ranks."""
+"""The quantiles of a moving range of values, from a Fenwick tree over their ranks.
+
+The tree counts which ranks are in the range. Node k, from 1, holds the count of the `k & -k` ranks
+just below k. So adding a value, removing one and finding the j-th smallest take log n steps each.
+"""
 
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.toolkit.jit import helper, kernel
@@ -15,8 +19,9 @@ def _count_in(tree: IntArray, size: int, rank: int, change: int) -> None:
 
 @helper
 def _rank_of(tree: IntArray, size: int, place: int) -> int:
-    """Return the rank, among all values, of the one at `place` (from 1) among those counted in."""
-    rank, stride = 0, 1
+    """Return the rank, in the whole group, of the `place`-th smallest value in the tree, from 1."""
+    rank = 0
+    stride = 1
     while 2 * stride <= size:
         stride *= 2
     while stride:
@@ -38,14 +43,18 @@ def running_quantiles(
     tree: IntArray,
     quantiles: FloatArray,
 ) -> None:
-    """Fill row i of `quantiles` from the n entries starts[i]:stops[i], at position (n + 1) level.
+    """Write to row i of `quantiles` those of the entries starts[i]:stops[i], at the `levels`.
 
-    Group g is bounds[g]:bounds[g + 1], both of the entries and of their `ordered` values; `ranks`
-    says where each entry is among those. A range lies within a group, and ranges only move forward.
+    Among n sorted entries, a quantile is interpolated at the position (n + 1) * level, from 1.
+
+    Group g is bounds[g]:bounds[g + 1], both of the entries and of `ordered`, which has their values
+    sorted within each group. Entry e has the value ordered[ranks[e]]. A range lies within a group,
+    and ranges only move forward. `tree` is working space, one longer than the largest group.
     """
     row = 0
     for group in range(bounds.size - 1):
-        first, size = bounds[group], bounds[group + 1] - bounds[group]
+        first = bounds[group]
+        size = bounds[group + 1] - bounds[group]
         for node in range(size + 1):
             tree[node] = 0
         start = stop = first
@@ -54,7 +63,8 @@ def running_quantiles(
                 _count_in(tree, size, ranks[entry] - first, 1)
             for entry in range(start, starts[row]):
                 _count_in(tree, size, ranks[entry] - first, -1)
-            start, stop = starts[row], stops[row]
+            start = starts[row]
+            stop = stops[row]
             n = stop - start
             for column in range(levels.size):
                 position = min(max((n + 1) * levels[column], 1.0), n)

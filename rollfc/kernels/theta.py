@@ -1,4 +1,4 @@
-"""The passes of the Theta method around its exponential smoothing."""
+"""The loops of the Theta method other than its exponential smoothing: the season and the line."""
 
 import math
 
@@ -11,11 +11,16 @@ from rollfc.kernels.toolkit.scratch import floats_at
 def remove_seasons(
     values: FloatArray, bounds: IntArray, factors: FloatArray, effects: FloatArray, out: FloatArray
 ) -> None:
-    """(y - effect) / factor. A window's row of each repeats from its first value."""
-    period, done = factors.shape[1], 0
+    """Write (value - effect) / factor to `out`, at the positions of each window's values.
+
+    `effects` and `factors` are by window and phase, where a window's first value has phase 0.
+    """
+    period = factors.shape[1]
+    done = 0
     for row in range(bounds.shape[0]):
-        # Windows that share a segment share their season, so each value is done once.
-        first, done = max(bounds[row, 0], done), max(bounds[row, 1], done)
+        # Windows that overlap have the same season, so each value is done only once.
+        first = max(bounds[row, 0], done)
+        done = max(bounds[row, 1], done)
         phase = (first - bounds[row, 0]) % period
         for t in range(first, done):
             out[t] = (values[t] - effects[row, phase]) / factors[row, phase]
@@ -24,16 +29,23 @@ def remove_seasons(
 
 @kernel
 def line_slopes(values: FloatArray, bounds: IntArray, slopes: FloatArray) -> None:
-    """Of the least-squares line through each window, which starts with a value."""
+    """Write the slope of the least-squares line through each window's known values.
+
+    A window's first value must be known.
+    """
     for row in range(slopes.size):
-        y, n = floats_at(values, bounds[row, 0]), bounds[row, 1] - bounds[row, 0]
+        y = floats_at(values, bounds[row, 0])
+        n = bounds[row, 1] - bounds[row, 0]
         count = total = 0
         for t in range(n):
             if not math.isnan(y[t]):
-                count, total = count + 1, total + t
-        centre, tilt, spread = total / count, 0.0, 0.0
+                count = count + 1
+                total = total + t
+        centre = total / count
+        products = 0.0
+        squares = 0.0
         for t in range(n):
             if not math.isnan(y[t]):
-                tilt += (t - centre) * (y[t] - y[0])
-                spread += (t - centre) * (t - centre)
-        slopes[row] = tilt / spread
+                products += (t - centre) * (y[t] - y[0])
+                squares += (t - centre) * (t - centre)
+        slopes[row] = products / squares
