@@ -1,4 +1,4 @@
-"""The four benchmark methods."""
+"""The four benchmark methods: mean, naive, seasonal naive and drift."""
 
 from __future__ import annotations
 
@@ -17,15 +17,19 @@ from rollfc.models.windows import Engine, Windows
 
 
 class Benchmark(Family):
-    """What the four benchmark methods share: one kernel, told the method and its lag."""
+    """The base of the four benchmark methods, which share one kernel."""
 
     takes_missing = True
+    # The kernel's code for the method.
     _method: ClassVar[int]
+    # What a window must hold, in the words of a refusal.
     _needs: ClassVar[str] = "a value"
+    # The name of the estimated parameter, if there is one.
     _parameter: ClassVar[str | None] = None
 
     @abstractmethod
-    def _lag(self, period: int) -> int: ...
+    def _lag(self, period: int) -> int:
+        """Return how many steps back the value lies that a forecast builds on, or 0 if none."""
 
     def cost(self, n: float, period: int, engine: Engine) -> float:
         return 5e-8 + 2e-10 * n
@@ -34,11 +38,17 @@ class Benchmark(Family):
         return self._fits(windows, windows.lengths)
 
     def _fits(self, windows: Windows, estimated: IntArray) -> Fits:
-        """Parameters come from the first `estimated` values of each window."""
-        lag, count = self._lag(windows.period), len(windows)
+        """Return fits whose parameters come from the first `estimated` values of each window."""
+        lag = self._lag(windows.period)
+        count = len(windows)
 
         def forecast(horizon: int, spread: bool) -> tuple[FloatArray, FloatArray, IntArray]:
-            mean, sd = np.empty((count, horizon)), np.empty((count * spread, horizon))
+            """Return the means, the standard errors, and the counts behind the parameters.
+
+            Each has a row for each window, but the standard errors have none unless `spread`.
+            """
+            mean = np.empty((count, horizon))
+            sd = np.empty((count if spread else 0, horizon))
             used = np.empty(count, dtype=np.int64)
             kernels.forecast_benchmark(
                 self._method, lag, windows.values, windows.bounds, estimated, mean, sd, used
@@ -47,6 +57,7 @@ class Benchmark(Family):
 
         def normal(horizon: int) -> Normal:
             mean, sd, used = forecast(horizon, spread=True)
+            # A shock comes back in full after every `lag` steps.
             memory = (np.arange(horizon) % lag == 0).astype(float) if lag else None
             dof = (used - 1).repeat(horizon) if self._method == kernels.MEAN else None
             return Normal(mean.ravel(), sd.ravel(), memory, dof)
@@ -59,7 +70,9 @@ class Benchmark(Family):
             return Lazy(mean.ravel(), lambda: normal(horizon))
 
         def describe() -> Details:
-            y, ((first, second),) = windows.values[slice(*windows.bounds[0])], forecast(2, False)[0]
+            y = windows.values[slice(*windows.bounds[0])]
+            # The kernel does not return its parameter, but the first two forecasts show it.
+            ((first, second),) = forecast(2, spread=False)[0]
             value = {kernels.MEAN: first, kernels.DRIFT: second - first}.get(self._method, 0.0)
             fitted = np.full(y.size, value)
             if lag:
@@ -84,7 +97,8 @@ class Mean(Benchmark):
     [3.0]
     """
 
-    _method, _parameter = kernels.MEAN, "mean"
+    _method = kernels.MEAN
+    _parameter = "mean"
 
     def _lag(self, period: int) -> int:
         return 0
@@ -116,7 +130,8 @@ class SeasonalNaive(Benchmark):
     [2.0, 6.0, 2.0]
     """
 
-    _method, _needs = kernels.LAGGED, "a value for every season"
+    _method = kernels.LAGGED
+    _needs = "a value for every season"
     _seasons = "one"
 
     def _lag(self, period: int) -> int:
@@ -133,7 +148,9 @@ class Drift(Benchmark):
     [7.0, 9.0]
     """
 
-    _method, _needs, _parameter = kernels.DRIFT, "two values", "drift"
+    _method = kernels.DRIFT
+    _needs = "two values"
+    _parameter = "drift"
 
     def _lag(self, period: int) -> int:
         return 1

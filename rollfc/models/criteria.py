@@ -1,4 +1,4 @@
-"""The kernels' likelihood and criterion, for arrays."""
+"""The normal log-likelihood and the AICc, as the kernels define them, for NumPy arrays."""
 
 import math
 from typing import Literal

@@ -42,9 +42,11 @@ def _value_of(node: ast.expr) -> Any:
         case ast.List(elts=items):
             return list(map(_value_of, items))
         case ast.Dict(keys=keys, values=values):
+            # The key of a `**` entry is None.
             pairs = zip(keys, values, strict=True)
             return {key and _value_of(key): _value_of(value) for key, value in pairs}
         case ast.Call(func=ast.Attribute(value=ast.Name(id="np"), attr=name), args=[number]):
+            # NumPy 2 writes its numbers as calls, such as np.float64(0.5).
             return np.dtype(name).type(ast.literal_eval(number))
         case ast.Call(func=ast.Name(id="Statsmodels"), args=[class_name]):
             return Statsmodels(statsmodels_class(ast.unparse(class_name)), **_keywords_of(node))
@@ -54,6 +56,7 @@ def _value_of(node: ast.expr) -> Any:
 
 
 def _keywords_of(call: ast.Call) -> dict[str, Any]:
+    """Return the keyword arguments of a call, with those of any `**{...}` among them."""
     keywords: dict[str, Any] = {}
     for keyword in call.keywords:
         value = _value_of(keyword.value)
@@ -62,14 +65,16 @@ def _keywords_of(call: ast.Call) -> dict[str, Any]:
 
 
 def _family(name: str, fields: dict[str, Any]) -> Model:
+    """Make the public family of this name from its fields. Raise ValueError if there is none."""
     family: Any = getattr(rf, name, None)
     is_family = inspect.isclass(family) and issubclass(family, Model)
     if not (is_family and dataclasses.is_dataclass(family)):
         raise ValueError(f"{name} is no family")
     if family is Chronos:
+        # Its field is called `network`, but its argument `name`.
         return Chronos(*fields.values())
     model: Model = getattr(rf, name)(**fields)
     if isinstance(model, Ensemble) and fields.get("weights"):
-        # They already add up to 1, and dividing by their sum again could change their last bits.
+        # The weights add up to 1 already. Dividing by their sum again could change their last bits.
         vars(model)["weights"] = fields["weights"]
     return model

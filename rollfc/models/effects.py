@@ -18,8 +18,11 @@ NEEDS_FUTURE = "the model has regressors, so the forecast needs their future val
 class Effects:
     """What each regressor adds to one window's fit, compared with standing at its baseline.
 
-    `in_window(baselines)` has a row for each value and a column for each regressor. Effects on
-    future rows are differences of forecasts, unless `ahead(future, baselines)` knows better.
+    - `in_window(baselines)` takes a baseline for each regressor. It returns the effects, with a
+      row for each value and a column for each regressor.
+    - `is_linear` says that an effect is proportional to the distance from the baseline.
+    - `ahead(future, baselines)` returns the effects on future rows. If it is None, those are found
+      as differences of forecasts.
     """
 
     in_window: Callable[[FloatArray], FloatArray]
@@ -28,21 +31,24 @@ class Effects:
 
     @classmethod
     def of_slopes(cls, slopes: FloatArray, windows: Windows) -> Effects | None:
-        """Return the effects of a linear regression in the only window, if it has regressors."""
+        """Return the effects of a linear regression in a batch of one, or None without `exog`."""
         if windows.exog is None:
             return None
         exog = windows.exog[slice(*windows.bounds[0])]
         return cls(lambda baselines: (exog - baselines) * slopes, is_linear=True)
 
     def mapped(self, function: Callable[[FloatArray], FloatArray], is_linear: bool) -> Effects:
-        """Return the effects as a model around this one sees them, which `is_linear` or not."""
+        """Return the effects in the window passed through `function`, for a model around this one.
+
+        `is_linear` says whether the function is linear. `ahead` is not kept.
+        """
         return Effects(
             lambda baselines: function(self.in_window(baselines)), self.is_linear and is_linear
         )
 
 
 def usual_values(exog: FloatArray) -> FloatArray:
-    """Return zero for each regressor whose range holds it, and the median for the others."""
+    """Return a baseline for each regressor: zero if its range holds zero, and else its median."""
     holds_zero = (exog.min(axis=0) <= 0) & (exog.max(axis=0) >= 0)
     return np.where(holds_zero, 0.0, np.median(exog, axis=0))
 
@@ -86,7 +92,10 @@ def counted_regressors(windows: Windows) -> str:
 
 
 def levels_of(fitted: FloatArray | None, y: FloatArray) -> FloatArray:
-    """Return what effects act on: the fitted values, or else `y`, or else a line through a gap."""
+    """Return the levels that effects act on: the fitted values, or `y` where there are none.
+
+    Where both are missing, the levels are interpolated.
+    """
     levels = y if fitted is None else np.where(np.isnan(fitted), y, fitted)
     known = np.flatnonzero(~np.isnan(levels))
     return np.interp(np.arange(levels.size), known, levels[known]) if known.size else levels

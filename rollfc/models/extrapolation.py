@@ -1,4 +1,8 @@
-"""Regressors that go where the window has never been."""
+"""Checking for future values of regressors that lie far outside their range in the window.
+
+Distances are measured in widths of that range. A value that is far out brings a message. One that
+is wildly far out, and makes the forecast absurd, fails the fit.
+"""
 
 from collections.abc import Callable
 from itertools import compress
@@ -13,8 +17,9 @@ from rollfc.models.effects import labels_of
 from rollfc.models.messages import BEYOND_RANGE, Texts, text_for_each
 from rollfc.models.windows import Windows
 
-# Far is so many widths of the range, and more in a window too short to have shown that range.
-WIDTHS = 2
+# A value is far out beyond FAR_WIDTHS + FEW_VALUES / n widths, for a window of length n. The second
+# term allows for a window that is too short to have shown the whole range.
+FAR_WIDTHS = 2
 FEW_VALUES = 24
 # So many widths away, a value is taken for a mistake if the forecast follows it.
 WILD_WIDTHS = 1000
@@ -38,24 +43,27 @@ def widths_of(lowest: FloatArray, highest: FloatArray) -> FloatArray:
 def _widths_beyond(windows: Windows, future: FloatArray) -> FloatArray:
     """Return for each window and regressor how many widths of its range the future lies outside.
 
-    A regressor that was constant has no estimated effect to carry too far.
+    `future` is by window, step and regressor. A future within the range gives zero or less. So does
+    a regressor that was constant, as it has no estimated effect to carry too far.
     """
     assert windows.exog is not None
-    # One more row lets the last window end where the regressors do.
+    # `reduceat` reduces from each edge to the next, so every second result is that of a window.
+    # An edge must be a valid row. One more row lets a window end where the regressors do.
+    edges = windows.bounds.ravel()
     exog = np.concatenate([windows.exog, windows.exog[-1:]])
-    lowest, highest = (
-        extreme.reduceat(exog, windows.bounds.ravel())[::2] for extreme in (np.minimum, np.maximum)
-    )
+    lowest = np.minimum.reduceat(exog, edges)[::2]
+    highest = np.maximum.reduceat(exog, edges)[::2]
     beyond = np.maximum(future.max(axis=1) - highest, lowest - future.min(axis=1))
     widths = widths_of(lowest, highest)
     return np.asarray(beyond / np.where(widths > 0, widths, np.inf))
 
 
 def _refuse_wild(windows: Windows, future: FloatArray, is_absurd: BoolArray | bool) -> None:
-    """Fail each window whose forecast is absurd while a regressor lies wildly out of range."""
+    """Refuse each window whose forecast is absurd while a regressor lies wildly out of range."""
     widths = _widths_beyond(windows, future)
 
     def reason(row: int) -> str:
+        """Return the message about the wildest future value of one window."""
         assert windows.exog is not None
         regressor = int(widths[row].argmax())
         seen = windows.exog[slice(*windows.bounds[row]), regressor]
@@ -87,13 +95,13 @@ def checked_forecast(
     except InputError:  # An absurd forecast may not even be finite.
         _refuse_wild(windows, future, is_absurd=True)
         raise
-    is_far = _widths_beyond(windows, future) > WIDTHS + FEW_VALUES / windows.lengths[:, None]
+    is_far = _widths_beyond(windows, future) > FAR_WIDTHS + FEW_VALUES / windows.lengths[:, None]
     if not is_far.any():
         return forecast, ""
     _refuse_wild(windows, future, windows.marks(forecast.mean, forecast.median()) > 0)
 
-    def note(*flags: bool) -> str:
-        far = list(compress(labels_of(windows), flags))
+    def note(*is_far_by_regressor: bool) -> str:
+        far = list(compress(labels_of(windows), is_far_by_regressor))
         return f"{BEYOND_RANGE}: {first_few(far)}" if far else ""
 
     return forecast, text_for_each(note, *is_far.T)

@@ -1,4 +1,9 @@
-"""The built-in families, which fit many windows in one call; `fit` is a batch of one."""
+"""The base class of the built-in models, and `fit_all`, which fits any model to a batch.
+
+A family implements `fit_many`, and `fit_all` does the work that all families need around it. It
+refuses empty windows, cuts off missing ends, leaves out seasons that never have a value, and reuses
+a fit that was already made. `Family.fit` does the same for a batch of one.
+"""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
@@ -23,22 +28,27 @@ from rollfc.models.windows import Windows
 class Family(Model):
     """A built-in model, which fits many windows in one call.
 
-    `fit_many` passes over gaps. Unless `takes_missing`, its windows have none at their ends.
+    `fit_many` must cope with missing values inside a window. Unless the family sets
+    `takes_missing`, each window that it gets starts and ends with a value.
     """
 
-    # A family that estimates seasons must not see those that never have a value.
+    # How many seasonal patterns it estimates. If any, it is fitted without the seasons that never
+    # have a value, such as the hours in which a shop is shut.
     _seasons: ClassVar[SeasonCount] = None
 
     @abstractmethod
     def fit_many(self, windows: Windows) -> Fits:
-        """Select and estimate in each window, from that window alone."""
+        """Select and estimate the model in each window, from that window alone."""
 
     def inner_models(self) -> tuple[Model, ...]:
-        """The models that the user put inside this one."""
+        """Return the models that the user put inside this one."""
         return ()
 
     def carries_state(self, period: int) -> bool:
-        """Whether an update goes on from the last one, and does not go over the window again."""
+        """Return whether an update goes on from the state that the last one left.
+
+        If not, each update goes over its whole window again, which takes more time and memory.
+        """
         return all(
             inner.carries_state(period)
             for inner in self.inner_models()
@@ -46,7 +56,7 @@ class Family(Model):
         )
 
     def gives_residuals(self, period: int) -> bool:
-        """Whether its fits of many complete windows can give their residuals."""
+        """Return whether its fits of a batch without gaps have `Fits.residuals`."""
         return False
 
     def fit(self, window: Window) -> Estimate:
@@ -65,12 +75,12 @@ def with_inner_models(models: Iterable[Model]) -> Iterator[Model]:
 
 
 def _fits_as_family(model: Model) -> bool:
-    """A subclass with its own `fit` is no longer the family."""
+    """Return whether the model is a `Family` whose `fit` no subclass has replaced."""
     return isinstance(model, Family) and type(model).fit is Family.fit
 
 
 def is_batched(model: Model) -> bool:
-    """Whether `fit_all` takes more than one window."""
+    """Return whether `fit_all` can fit this model to more than one window at a time."""
     return (
         isinstance(model, Family)
         and _fits_as_family(model)
@@ -79,7 +89,7 @@ def is_batched(model: Model) -> bool:
 
 
 def is_built_in(model: Model) -> bool:
-    """Whether none of its code is the user's, or another library's."""
+    """Return whether the model and all models inside it are rollfc's own families."""
     return (
         isinstance(model, Family)
         and is_built_in_value(model)
@@ -88,26 +98,31 @@ def is_built_in(model: Model) -> bool:
 
 
 def estimates_seasons(family: Family) -> bool:
-    """Whether it is fitted without the seasons that never have a value."""
+    """Return whether a family has seasons, and so is fitted without those that have no value."""
     return family._seasons is not None
 
 
 def _fit_family(family: Family, windows: Windows) -> Fits:
+    """Prepare the windows and call `fit_many`, unless the batch already has this family's fits."""
+
     def fit(batch: Windows, rows: object = None) -> Fits:
         return fit_opening_hours(batch, family.fit_many, family._seasons)
 
-    def fitted() -> Fits:
+    def check_and_fit() -> Fits:
         family.check(windows.period)
         if not family.takes_missing:
             return fit_trimmed(windows, fit)
         refuse_empty(windows)
         return fit(windows)
 
-    return compute_once(windows.known, family, fitted)
+    return compute_once(windows.known, family, check_and_fit)
 
 
 def fit_all(model: Model, windows: Windows) -> Fits:
-    """Fit any model, only once however many models are built on it."""
+    """Fit any model to a batch, only once however many models are built on it.
+
+    Unless the model `is_batched`, the batch must hold a single window.
+    """
     if isinstance(model, Family) and _fits_as_family(model):
         return _fit_family(model, windows)
     return as_fits(as_window(windows).fit(model))

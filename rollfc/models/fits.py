@@ -1,4 +1,8 @@
-"""A model fitted to many windows at once."""
+"""The result of fitting one model to a batch of windows, and how it is updated.
+
+An *update* fits a window that has grown, with the parameters of an earlier fit. That earlier window
+is its *owner*. Throughout the models, `owners` holds the row of each longer window's owner.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +19,10 @@ from rollfc.models.windows import Windows
 
 @dataclass(frozen=True)
 class Details:
-    """The parameters, fitted values and effects, which are worked out only for a single window."""
+    """The parameters, fitted values and effects of a fit, which only a batch of one can give.
+
+    `effects` tells what the regressors add. The other fields are those of an `Estimate`.
+    """
 
     params: Mapping[str, float] = field(default_factory=dict)
     fitted: FloatArray | None = None
@@ -24,7 +31,7 @@ class Details:
     effects: Effects | None = None
 
     def rearranged(self, arrange: Callable[[FloatArray], FloatArray]) -> Details:
-        """Return the details with all that has a row for each value passed through `arrange`."""
+        """Return the details with `arrange` applied to each array that has a row per value."""
         return replace(
             self,
             fitted=None if self.fitted is None else arrange(self.fitted),
@@ -35,12 +42,15 @@ class Details:
 
 @dataclass(frozen=True, eq=False)
 class Fits:
-    """What an `Estimate` is for one window, for many. Texts and criteria may be one for all.
+    """One model's fits to a batch of windows. It is the batch form of an `Estimate`.
 
-    `predict(horizon, future)` returns one distribution over all steps of all windows, window by
-    window. `future` holds the regressors by window, step and column. `updater` is None for a model
-    that must be refitted at every origin. `residuals` gives those of each window, as `describe`
-    would. It is to be used only of a family that says that it `gives_residuals`.
+    - `specs`, `loglik`, `aicc` and `messages` have an item for each window, or one for all.
+    - `predict(horizon, future)` returns one distribution over all steps of all windows, window by
+      window. `future` holds the regressors by window, step and column, or is None.
+    - `describe()` returns the `Details` of a batch of one.
+    - `updater` does the work of `update`. It is None if the model must be refitted at every origin.
+    - `residuals()` returns each window's residuals, as `describe` would give them. Use it only if
+      the family says that it `gives_residuals`.
     """
 
     specs: Texts
@@ -61,25 +71,32 @@ class Fits:
         return self.updater(longer, owners)
 
     def continuing(self, owners: IntArray) -> Continuation:
-        """Return the update of these rows, in a form that can stand wherever a fit is asked for."""
+        """Return a function that updates these fits, to pass in place of one that fits anew."""
         return Continuation(self, owners)
 
     def with_update(self, updater: Callable[[Windows, IntArray], Fits]) -> Fits:
-        """Attach the update of a model around this one, unless this one cannot be updated."""
+        """Return the fits with another `updater`, that of a model around this one.
+
+        Fits that cannot be updated stay so.
+        """
         return replace(self, updater=updater if self.updater else None)
 
     def with_message(self, message: Texts) -> Fits:
-        """Attach a message to these fits alone."""
+        """Return the fits with a message in front of their own. Updates do not keep it."""
         return replace(self, messages=join_messages(message, self.messages))
 
     def with_lasting_message(self, message: Texts) -> Fits:
-        """Attach a message that later updates of these fits keep."""
+        """Return the fits with a message in front of their own, which updates keep too."""
         return self.with_message(message).with_update(_LastingMessage(self, message).update)
 
 
 @dataclass(frozen=True, eq=False)
 class Continuation:
-    """Updates `earlier` fits where a model would be fitted, so one wrapper serves for both."""
+    """A function that is called like a fitter, but updates the `earlier` fits.
+
+    A wrapper changes the windows, hands them to a fitter, and changes the results back. Given this
+    in place of the fitter, the same code makes the wrapper's update.
+    """
 
     earlier: Fits
     owners: IntArray
@@ -91,6 +108,8 @@ class Continuation:
 
 @dataclass(frozen=True, eq=False)
 class _LastingMessage:
+    """The updater of fits whose `message` goes on to each of their updates."""
+
     inner: Fits
     message: Texts
 

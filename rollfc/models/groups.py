@@ -24,10 +24,18 @@ def _scattered(rows: list[IntArray], values: Sequence[Texts | FloatArray | float
 
 
 class _Interleaved(Distribution):
+    """The forecasts of groups of windows, as one forecast in the order of the whole batch.
+
+    `rows` has each group's rows in the batch. With the rows [1, 2] and [0], and a horizon of 2:
+
+        positions in the batch   2 3 4 5  0 1     of the groups' steps, laid end to end
+        _order                   4 5  0 1 2 3     where each of the batch's steps is found there
+    """
+
     def __init__(self, rows: list[IntArray], forecasts: list[Distribution], horizon: int) -> None:
-        cells = np.concatenate(rows)[:, None] * horizon + np.arange(horizon)
+        positions = np.concatenate(rows)[:, None] * horizon + np.arange(horizon)
         self._forecasts = forecasts
-        self._order = np.argsort(cells.ravel(), kind="stable")
+        self._order = np.argsort(positions.ravel(), kind="stable")
         super().__init__(self._in_order([forecast.mean for forecast in forecasts]))
         notes = [forecast.note for forecast in forecasts]
         if any(not isinstance(note, str) or note for note in notes):
@@ -52,7 +60,7 @@ def interleaved(groups: list[tuple[IntArray, Distribution]], horizon: int) -> Di
 
 @dataclass(frozen=True, eq=False)
 class _GroupedFits:
-    """For each group, its rows in the batch and its fits."""
+    """The fits of a batch's groups. `rows` has each group's rows in the batch, in rising order."""
 
     rows: list[IntArray]
     fits: list[Fits]
@@ -65,13 +73,17 @@ class _GroupedFits:
         return _Interleaved(self.rows, forecasts, horizon)
 
     def update(self, longer: Windows, owners: IntArray) -> Fits:
+        """Update each longer window with the fits of the group that holds its owner."""
+
         def update_group(group: int, windows: Windows, rows: IntArray) -> Fits:
-            return self.fits[group].update(windows, np.searchsorted(self.rows[group], owners[rows]))
+            owners_in_group = np.searchsorted(self.rows[group], owners[rows])
+            return self.fits[group].update(windows, owners_in_group)
 
         group_of_row = _scattered(self.rows, range(len(self.rows))).astype(np.int64)
         return fit_by_group(longer, group_of_row[owners], update_group)
 
     def joined(self) -> Fits:
+        """Return the groups' fits as the fits of the whole batch."""
         return Fits(
             specs=_scattered(self.rows, [fits.specs for fits in self.fits]),
             predict=self.predict,
@@ -85,10 +97,15 @@ class _GroupedFits:
 def fit_by_group(
     windows: Windows, keys: IntArray | BoolArray, fit: Callable[[int, Windows, IntArray], Fits]
 ) -> Fits:
-    """Call `fit(key, group, rows)` on the windows of each key, and join the fits in their order."""
+    """Fit the windows of each key as a group, and return the fits in the order of the batch.
+
+    `keys` has an item for each window. `fit(key, group, rows)` gets the key as an integer, the
+    windows that have it, and their rows in the batch.
+    """
     if (keys == keys[0]).all():
         return fit(int(keys[0]), windows, np.arange(len(windows)))
-    rows, fits = [], []
+    rows = []
+    fits = []
     for key in np.unique(keys):
         group_rows = np.flatnonzero(keys == key)
         rows.append(group_rows)
@@ -98,7 +115,10 @@ def fit_by_group(
 
 @dataclass(frozen=True, eq=False)
 class _WithinRows:
-    """A fitter of a whole batch's rows, for a group whose own rows start again from zero."""
+    """A fitter for one group of a batch, which turns rows of the group into rows of the batch.
+
+    `fit` expects rows of the batch, and `batch_rows` are those of the group's windows.
+    """
 
     fit: GroupFitter
     batch_rows: IntArray

@@ -1,4 +1,4 @@
-"""Asking statsmodels' optimiser to improve on the kernels' optimum."""
+"""Maximising a likelihood with statsmodels' optimiser, starting from the kernels' optimum."""
 
 import math
 import threading
@@ -10,9 +10,11 @@ import numpy as np
 
 from rollfc.common.arrays import FloatArray
 
-# Per observation. The gradient is a forward difference, too noisy to resolve less than this.
+# The search ends at this gradient per observation. A forward difference is too noisy for less.
 GRADIENT_TOLERANCE = 1e-4
+# The step of the forward differences, relative to the parameter's size or to 1 if that is larger.
 NUDGE = 1e-7
+# Messages of fits that keep the kernels' estimates although the engine is statsmodels.
 KERNELS_STAND = "fitted by the kernels"
 TOO_COSTLY = f"{KERNELS_STAND}: statsmodels would take too long over a model this large"
 
@@ -20,18 +22,26 @@ TOO_COSTLY = f"{KERNELS_STAND}: statsmodels would take too long over a model thi
 def _with_nudged_copies(
     point: FloatArray, highest: FloatArray | None
 ) -> tuple[FloatArray, FloatArray]:
-    """Return the point and then a copy for each parameter with that one nudged, and the nudges."""
+    """Return the points that a gradient by differences needs, and each parameter's nudge.
+
+    Row 0 is `point` itself, and row 1 + i has parameter i nudged. A nudge goes downwards if it
+    would otherwise pass `highest`.
+    """
     nudges = NUDGE * np.maximum(np.abs(point), 1.0)
     if highest is not None:
         nudges[point + nudges > highest] *= -1
     points = np.empty((point.size + 1, point.size))
     points[:] = point
+    # In the flat array, these items are the diagonal of the rows after the first.
     points.ravel()[point.size :: point.size + 1] += nudges
     return points, nudges
 
 
 class _Optimisers(threading.local):
-    """statsmodels' optimiser is a method of its models. A model without data serves every fit."""
+    """statsmodels' optimiser, with a separate one for each thread.
+
+    It is a method of statsmodels' models, and one model without data serves every fit.
+    """
 
     @cached_property
     def fit(self) -> Callable[..., Any]:
@@ -50,9 +60,10 @@ def maximise(
     count: int,
     bounds: FloatArray | None = None,
 ) -> FloatArray:
-    """The optimum of a likelihood of `count` observations, or `start` itself if none is better.
+    """Return the parameters that maximise a likelihood, or `start` itself if none are better.
 
-    `logliks` takes a row for each point, so that all those of a gradient can share their work.
+    `logliks` takes a row of parameters for each point, and returns the log-likelihood of `count`
+    observations at each. So all the points of a gradient can share their work.
     `bounds` has the lowest and the highest value in a row for each parameter.
 
     The models' own `fit` methods spend most of their time on names, tables and SciPy's general
@@ -62,6 +73,7 @@ def maximise(
         return start
 
     def with_gradient(point: FloatArray) -> tuple[float, FloatArray]:
+        """Return the log-likelihood per observation, and its gradient."""
         points, nudges = _with_nudged_copies(point, None if bounds is None else bounds[:, 1])
         values = logliks(points)
         gradient = (values[1:] - values[0]) / (nudges * count)
@@ -69,7 +81,8 @@ def maximise(
             return -math.inf, np.zeros(point.size)
         return float(values[0]) / count, gradient
 
-    # From the optimum its line search may find no way up, which it would call not converging.
+    # Started at the optimum, the line search may find no way up. statsmodels would warn that it
+    # did not converge, so that warning is off.
     with np.errstate(all="ignore"):
         result = _of_this_thread.fit(
             start,

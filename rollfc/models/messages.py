@@ -1,4 +1,8 @@
-"""What fits say: one text for all windows of a batch, or an array with a text for each."""
+"""The messages and specifications of fits, and functions that build them for a whole batch.
+
+`Texts` is either one text for all windows of a batch, or an array with a text for each. An empty
+text means that there is no message.
+"""
 
 from collections.abc import Callable
 from typing import cast
@@ -23,6 +27,7 @@ CLIPPED_LEVELS = "the network has quantiles only from"
 FALSE_TREND = "much of the forecast comes from a trend that the window does not show"
 # Totals over the horizon warn of a fit with this message.
 STEP_BY_STEP = "samples are drawn step by step, not as paths"
+# For each doubtful phrase, what the run's warning says of the fits that have it.
 DOUBTS = {
     CLIPPED_LEVELS: "gave the network's outermost quantile in place of one that lies further out",
     FEW_WINDOWS: "had too few past errors for their conformal intervals, which are too narrow",
@@ -38,14 +43,20 @@ DOUBTS = {
 
 
 def _joined(*messages: str) -> str:
-    parts = (part for message in messages if message for part in message.split("; "))
-    return "; ".join(dict.fromkeys(parts))
+    """Join messages with semicolons, keeping only the first of any repeated clause."""
+    clauses = (clause for message in messages if message for clause in message.split("; "))
+    return "; ".join(dict.fromkeys(clauses))
 
 
 def text_for_each(write: Callable[..., Texts], *columns: Texts | NDArray[np.generic]) -> Texts:
-    """Call `write` on each window's values in `columns`, once for windows that are alike."""
+    """Return the text that `write` makes for each window, from its item of each of `columns`.
+
+    A column has an item for each window, or one for all. `write` is called only once for windows
+    with the same items.
+    """
     if all(np.ndim(column) == 0 for column in columns):
         return write(*columns)
+    # A tuple of arguments for each window.
     keys = list(zip(*(column.tolist() for column in np.broadcast_arrays(*columns)), strict=True))
     written = {key: write(*key) for key in set(keys)}
     if len(set(written.values())) == 1:
@@ -60,8 +71,10 @@ def as_texts(texts: list[str]) -> Texts:
 
 def text_where(mask: BoolArray, text: str) -> Texts:
     """Return `text` for the windows that `mask` marks, and no text for the others."""
-    if mask.all() or not mask.any():
-        return text if mask.any() else ""
+    if not mask.any():
+        return ""
+    if mask.all():
+        return text
     return np.array(["", text], dtype=object)[mask.astype(np.intp)]
 
 

@@ -1,4 +1,4 @@
-"""The benchmark of the M4 competition."""
+"""Naive2, the benchmark of the M4 competition: the naive forecast of the adjusted series."""
 
 from __future__ import annotations
 
@@ -22,6 +22,10 @@ _ADDED = "the season is added and not multiplied, as the values are not all abov
 
 
 def _season(windows: Windows) -> ClassicalSeason:
+    """Return each window's classical season, where the competition's test finds one.
+
+    It is multiplicative if the values and the factors allow that, and else additive.
+    """
     is_long_enough = (windows.period > 1) & (windows.lengths >= FEWEST_PERIODS * windows.period)
     season = ClassicalSeason.in_both_forms(windows, is_long_enough, CRITICAL_VALUE)
     lowest = windows.extremes[0]
@@ -32,7 +36,7 @@ def _season(windows: Windows) -> ClassicalSeason:
 
 
 def _fits(windows: Windows, season: ClassicalSeason, naive: Fits) -> Fits:
-    """Put the season back into the naive fits of the adjusted windows."""
+    """Return the `naive` fits of the adjusted windows, with the season put back."""
 
     def predict(horizon: int, future: FloatArray | None) -> Mapped:
         rows = np.arange(len(windows))[:, None]

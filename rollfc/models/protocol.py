@@ -1,4 +1,9 @@
-"""What every model family provides: `Model.fit` turns a `Window` into an `Estimate`."""
+"""What every model provides: `Model.fit` turns a `Window` into an `Estimate`.
+
+The built-in families work on batches instead, with `Windows` and `Fits`. The functions `as_batch`,
+`as_window`, `as_fits` and `as_estimate` convert between the two forms, for a batch of one window.
+So a user's model can stand inside a built-in one, and the other way round.
+"""
 
 from __future__ import annotations
 
@@ -98,6 +103,7 @@ class Model(ABC):
         return None
 
     def _copes_with_gaps(self) -> bool:
+        """Return whether `fit` can be given missing values, without interpolating them first."""
         return self.takes_missing
 
 
@@ -146,6 +152,7 @@ class Estimate:
     dof: int = 0
     update: Callable[[Window], Estimate] | None = None
     message: str = ""
+    # What the regressors add to the fit. Only the built-in families set it.
     _effects: Effects | None = field(default=None, init=False, repr=False)
 
     def distribution(self, horizon: int, exog: FloatArray | None = None) -> Distribution:
@@ -210,6 +217,7 @@ class Window:
     additive: bool = False
     ds: pd.DatetimeIndex | None = None
     exog_names: tuple[str, ...] = ()
+    # The fits and updates that were already made on this window.
     _known: Known = field(default_factory=list, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -220,10 +228,9 @@ class Window:
         one_of("engine", self.engine, ENGINES)
         if self.ds is not None and len(self.ds) != y.size:
             raise InputError(f"ds has {len(self.ds):,} dates for {y.size:,} values.")
+        ds = self.ds if isinstance(self.ds, pd.DatetimeIndex | None) else pd.DatetimeIndex(self.ds)
         checked = {
-            "ds": self.ds
-            if isinstance(self.ds, pd.DatetimeIndex | None)
-            else pd.DatetimeIndex(self.ds),
+            "ds": ds,
             "y": y,
             "period": seasonal_period(self.period),
             "periods": seasonal_periods(self.periods),
@@ -266,29 +273,33 @@ class Window:
 
     @cached_property
     def _batch(self) -> Windows:
+        """This window as a batch of one."""
         exog = None if self.exog is None else regressor_rows(self.exog, self.y.size)
-        bounds, ids = np.array([[0, self.y.size]]), np.zeros(1, dtype=np.int64)
         batch = Windows(
-            np.array(self.y),
-            bounds,
-            ids,
-            self.period,
-            self.engine,
-            exog,
-            self.periods,
-            self.additive,
-            Surroundings(self.ds, None, self.exog_names),
+            values=np.array(self.y),
+            bounds=np.array([[0, self.y.size]]),
+            ids=np.zeros(1, dtype=np.int64),
+            period=self.period,
+            engine=self.engine,
+            exog=exog,
+            periods=self.periods,
+            additive=self.additive,
+            surroundings=Surroundings(times=self.ds, exog_names=self.exog_names),
         )
+        # `as_window(batch)` then finds this very window, with the fits that were made on it.
         batch.known.append((Window, self, CpuTime()))
         return batch
 
 
 def regressor_rows(exog: ArrayLike | None, rows: int, columns: int | None = None) -> FloatArray:
-    """A fresh array of finite regressors, of the given shape."""
+    """Return a copy of the regressors as a matrix of `rows` by `columns` finite numbers.
+
+    Raise `InputError` if they are anything else. If `columns` is None, any number will do.
+    """
     values = np.array(float_array("exog", exog), order="C")
     values = values[:, None] if values.ndim == 1 else values
-    fitting = values.ndim == 2 and len(values) == rows and columns in (None, values.shape[1])
-    if not (fitting and np.isfinite(values).all()):
+    has_shape = values.ndim == 2 and len(values) == rows and columns in (None, values.shape[1])
+    if not (has_shape and np.isfinite(values).all()):
         raise InputError(
             f"exog needs {rows} rows of {columns or 'some'} finite numbers, and has shape "
             f"{values.shape}."
@@ -302,26 +313,28 @@ def as_batch(window: Window) -> Windows:
 
 
 def as_window(batch: Windows) -> Window:
-    """The only window of a batch."""
+    """Return the only window of a batch as a `Window`, the same object at each call."""
 
-    def made() -> Window:
+    def make_window() -> Window:
         ((start, end),) = batch.bounds
         exog = None if batch.exog is None else batch.exog[start:end]
-        times, names = batch.surroundings.times, batch.surroundings.exog_names
+        times = batch.surroundings.times
+        names = batch.surroundings.exog_names
         window = Window(
-            batch.values[start:end],
-            batch.period,
-            batch.engine,
-            exog,
-            batch.periods,
-            batch.additive,
-            None if times is None else times[slice(*batch.places[0])],
-            () if exog is None else names,
+            y=batch.values[start:end],
+            period=batch.period,
+            engine=batch.engine,
+            exog=exog,
+            periods=batch.periods,
+            additive=batch.additive,
+            ds=None if times is None else times[slice(*batch.places[0])],
+            exog_names=() if exog is None else names,
         )
+        # Fill the cached property, so that `as_batch(window)` leads back to this very batch.
         vars(window)["_batch"] = batch
         return window
 
-    return compute_once(batch.known, Window, made)
+    return compute_once(batch.known, Window, make_window)
 
 
 def as_estimate(fits: Fits, batch: Windows) -> Estimate:
@@ -330,33 +343,30 @@ def as_estimate(fits: Fits, batch: Windows) -> Estimate:
 
     def predict(horizon: int, exog: FloatArray | None) -> Distribution:
         horizon = whole_number("horizon", horizon)
-        known = exog is not None and columns is not None
-        return fits.predict(
-            horizon, regressor_rows(exog, horizon, columns)[None] if known else None
-        )
+        if exog is None or columns is None:
+            return fits.predict(horizon, None)
+        return fits.predict(horizon, regressor_rows(exog, horizon, columns)[None])
 
     def update(window: Window) -> Estimate:
         longer = as_batch(window)
         longer_columns = None if longer.exog is None else longer.exog.shape[1]
-        if longer.longest < batch.longest or (longer.period, longer_columns) != (
-            batch.period,
-            columns,
-        ):
+        is_shorter = longer.longest < batch.longest
+        if is_shorter or longer.period != batch.period or longer_columns != columns:
             raise InputError("an update needs the same window, period and regressors, grown")
         return as_estimate(fits.update(longer, np.zeros(1, dtype=np.int64)), longer)
 
     details = fits.describe()
     estimate = Estimate(
-        str(fits.specs),
-        predict,
-        details.params,
-        float(np.ravel(fits.loglik)[0]),
-        float(np.ravel(fits.aicc)[0]),
-        details.fitted,
-        details.innovations,
-        details.dof,
-        update if fits.updater else None,
-        str(fits.messages),
+        spec=str(fits.specs),
+        predict=predict,
+        params=details.params,
+        loglik=float(np.ravel(fits.loglik)[0]),
+        aicc=float(np.ravel(fits.aicc)[0]),
+        fitted=details.fitted,
+        innovations=details.innovations,
+        dof=details.dof,
+        update=update if fits.updater else None,
+        message=str(fits.messages),
     )
     object.__setattr__(estimate, "_effects", details.effects)
     return estimate
@@ -376,28 +386,32 @@ def checked_forecast_of(
 
 
 def effects_of(estimate: Estimate) -> Effects | None:
-    """Return what the regressors add to the estimate of a built-in family."""
+    """Return what the regressors add to an estimate, or None if its model does not tell."""
     return estimate._effects
 
 
 def as_fits(estimate: Estimate) -> Fits:
     """Return an `Estimate` as the fits of a batch of one window."""
 
+    def predict(horizon: int, future: FloatArray | None) -> Distribution:
+        return estimate.distribution(horizon, None if future is None else future[0])
+
+    def describe() -> Details:
+        return Details(
+            estimate.params, estimate.fitted, estimate.innovations, estimate.dof, estimate._effects
+        )
+
     def update(longer: Windows, owners: IntArray) -> Fits:
         return as_fits(as_window(longer).update(estimate))
 
     return Fits(
-        estimate.spec,
-        lambda horizon, future: estimate.distribution(
-            horizon, None if future is None else future[0]
-        ),
-        lambda: Details(
-            estimate.params, estimate.fitted, estimate.innovations, estimate.dof, estimate._effects
-        ),
-        update if estimate.update else None,
-        estimate.loglik,
-        estimate.aicc,
-        estimate.message,
+        specs=estimate.spec,
+        predict=predict,
+        describe=describe,
+        updater=update if estimate.update else None,
+        loglik=estimate.loglik,
+        aicc=estimate.aicc,
+        messages=estimate.message,
     )
 
 
@@ -408,19 +422,25 @@ def _checked(estimate: object) -> Estimate:
 
 
 def _fit(fit: Callable[[Window], Estimate], window: Window, copes_with_gaps: bool) -> Estimate:
-    """Fit, and later update, with gaps interpolated for a model that cannot pass over them."""
+    """Call `fit` on a window, and return its checked estimate.
+
+    Unless the model `copes_with_gaps`, missing values at the ends are cut off and the others are
+    interpolated. Later updates of the estimate treat their windows in the same way.
+    """
     missing = np.isnan(window.y)
     if missing.all():
         refuse_empty(as_batch(window))
     if copes_with_gaps:
         return _checked(fit(window))
     if not missing.any():
-        inner = estimate = _checked(fit(window))
+        inner = _checked(fit(window))
+        estimate = inner
     else:
-        span = as_batch(window).trimmed()
-        inner = _checked(fit(as_window(filled(span))))
-        fits = as_fits(inner).with_message(span.gap_notes("interpolated"))
+        trimmed = as_batch(window).trimmed()
+        inner = _checked(fit(as_window(filled(trimmed))))
+        fits = as_fits(inner).with_message(trimmed.gap_notes("interpolated"))
+        # The fit is made. `fit_trimmed` only lines its results up with the untrimmed window.
         estimate = as_estimate(fit_trimmed(as_batch(window), lambda *_: fits), as_batch(window))
     if (update := inner.update) is None:
         return estimate
-    return replace(estimate, update=lambda longer: _fit(update, longer, False))
+    return replace(estimate, update=lambda longer: _fit(update, longer, copes_with_gaps=False))

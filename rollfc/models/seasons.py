@@ -10,23 +10,30 @@ from rollfc.kernels.stl import SEASONAL_SPAN, decompose_windows
 from rollfc.kernels.toolkit import scratch
 from rollfc.models.windows import Copies, Windows
 
+# Filling gaps and estimating the season depend on each other, so they take turns so many times.
 FILLING_PASSES = 6
 
 
 def can_decompose(n: IntArray | int, period: int) -> BoolArray:
-    """Return whether `n` values hold more than two of a seasonal period."""
+    """Return whether there is a seasonal period, and `n` values hold more than two cycles of it."""
     return np.asarray((period > 1) & (n > 2 * period))
 
 
 def decompose(
     values: FloatArray, bounds: IntArray, period: int, span: int = SEASONAL_SPAN
 ) -> tuple[FloatArray, FloatArray]:
-    """The season and the trend of windows that lie apart; zeros where one is too short."""
-    season, trend = np.zeros(values.size), np.zeros(values.size)
+    """Return the STL season and trend of each window, laid out like `values`.
+
+    The windows in `bounds` must not overlap. Both results are zero in a window that is too short.
+    `span` is the number of cycles that the seasonal smoother takes in.
+    """
+    season = np.zeros(values.size)
+    trend = np.zeros(values.size)
     lengths = bounds[:, 1] - bounds[:, 0]
-    if (long := can_decompose(lengths, period)).any():
+    is_long_enough = can_decompose(lengths, period)
+    if is_long_enough.any():
         block = scratch.allocate(int(lengths.max()) + period + 8)
-        decompose_windows(values, bounds[long], period, span, block, season, trend)
+        decompose_windows(values, bounds[is_long_enough], period, span, block, season, trend)
     return season, trend
 
 
@@ -34,54 +41,65 @@ def strength(copies: Copies, component: FloatArray, remainder: FloatArray) -> Fl
     """Return 1 - var(remainder) / var(component + remainder) in each window, and at least 0."""
 
     def squares(values: FloatArray) -> FloatArray:
-        return copies.sums(
-            (values - copies.each(copies.sums(values) / copies.windows.lengths)) ** 2
-        )
+        """Return each window's sum of squares about its mean."""
+        means = copies.sums(values) / copies.windows.lengths
+        return copies.sums((values - copies.each(means)) ** 2)
 
     total = squares(component + remainder)
-    return np.where(total > 0, np.maximum(1 - squares(remainder) / np.where(total, total, 1), 0), 0)
+    explained = 1 - squares(remainder) / np.where(total, total, 1)
+    return np.where(total > 0, np.maximum(explained, 0), 0)
 
 
 def filled(windows: Windows) -> Windows:
-    """Interpolate linearly, on the seasonally adjusted series where there are seasons enough.
+    """Return the windows with their missing values interpolated.
 
-    In a batch of several, each window must start and end with a value.
+    The interpolation is linear. In a window of more than two cycles, it is done on the seasonally
+    adjusted values, and the season is added back. In a batch of several, each window must start and
+    end with a value, or a line would be drawn from one window to the next.
     """
     if not windows.have_gaps:
         return windows
     copies = Copies(windows)
-    y, bounds = copies.values, copies.bounds[windows.counts < windows.lengths]
-    gaps, known = np.flatnonzero(np.isnan(y)), np.flatnonzero(~np.isnan(y))
-    values, straight = y.copy(), np.interp(gaps, known, y[known])
+    y = copies.values
+    bounds_with_gaps = copies.bounds[windows.counts < windows.lengths]
+    gaps = np.flatnonzero(np.isnan(y))
+    known = np.flatnonzero(~np.isnan(y))
+    values = y.copy()
+    straight = np.interp(gaps, known, y[known])
     values[gaps] = straight
-    for _ in range(FILLING_PASSES * bool(can_decompose(windows.longest, windows.period))):
-        season, _trend = decompose(values, bounds, windows.period)
+    n_passes = FILLING_PASSES if can_decompose(windows.longest, windows.period) else 0
+    for _ in range(n_passes):
+        season, _trend = decompose(values, bounds_with_gaps, windows.period)
         values[gaps] = np.interp(gaps, known, (y - season)[known]) + season[gaps]
-    # A filled value must not rule out multiplicative models.
+    # A window of positive values must stay so, or filling would rule out multiplicative models.
     crossed = (values[gaps] <= 0) & copies.each(windows.extremes[0] > 0)[gaps]
     values[gaps[crossed]] = straight[crossed]
     return copies.holding(values)
 
 
 class Seasons(NamedTuple):
-    """A season for each period, and what is left beside them and the trend."""
+    """A season for each period, and the remainder after the seasons and the trend, by value."""
 
     seasons: list[FloatArray]
     remainder: FloatArray
 
 
 def spans(count: int) -> list[int]:
-    """The seasonal windows of R's `mstl`, shortest period first."""
+    """Return the seasonal smoothers' spans for `count` rising periods, as in R's `mstl`."""
     return [SEASONAL_SPAN + 4 * place for place in range(count)]
 
 
 def decompose_all(copies: Copies, periods: Sequence[int]) -> Seasons:
-    """MSTL (Bandara, Hyndman and Bergmeir 2021): STL for each period in turn, twice over."""
-    left = filled(copies.holding(copies.values, period=periods[0])).values
-    seasons = [np.zeros(left.size) for _ in periods]
+    """Return the seasons of the copied windows by MSTL (Bandara, Hyndman and Bergmeir 2021).
+
+    Gaps are filled first. STL then estimates each period's season in turn, from the values less the
+    other seasons. With several periods, that is done twice over.
+    """
+    adjusted = filled(copies.holding(copies.values, period=periods[0])).values
+    seasons = [np.zeros(adjusted.size) for _ in periods]
     for _ in range(min(len(periods), 2)):
         for place, (period, span) in enumerate(zip(periods, spans(len(periods)), strict=True)):
-            left = left + seasons[place]
-            seasons[place], trend = decompose(left, copies.bounds, period, span)
-            left -= seasons[place]
-    return Seasons(seasons, left - trend)
+            adjusted = adjusted + seasons[place]
+            seasons[place], trend = decompose(adjusted, copies.bounds, period, span)
+            adjusted -= seasons[place]
+    return Seasons(seasons, adjusted - trend)

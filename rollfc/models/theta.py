@@ -1,4 +1,4 @@
-"""The Theta method."""
+"""The Theta method: simple exponential smoothing with a drift, on the adjusted series."""
 
 from __future__ import annotations
 
@@ -18,40 +18,52 @@ from rollfc.models.seasonal.classical import LEAST_FACTOR, ClassicalSeason
 from rollfc.models.seasons import can_decompose
 from rollfc.models.windows import Copies, Engine, Windows
 
+# The critical value of the test for a season: the normal quantile of a two-sided 90% interval.
 Z_90_PERCENT = 1.6448536269514722
 _SMOOTHING = ETS("ANN")
 
 
 def _classical_season(windows: Windows) -> ClassicalSeason:
+    """Return each window's significant season: multiplicative if possible, and else additive."""
     is_long_enough = can_decompose(windows.lengths, windows.period)
     season = ClassicalSeason.in_both_forms(windows, is_long_enough, Z_90_PERCENT)
     has_factors = (windows.extremes[0] > 0) & (season.factors.min(axis=1) >= LEAST_FACTOR)
     return season.in_one_form(has_factors & (not windows.additive))
 
 
-def _trail(alpha: FloatArray, n: IntArray) -> FloatArray:
-    """How far a smoothed level trails a line of unit slope after n observations."""
+def _level_lag(alpha: FloatArray, n: IntArray) -> FloatArray:
+    """Return how far a smoothed level lags behind a line of unit slope after n observations.
+
+    That is (1 - (1 - alpha)^n) / alpha.
+    """
     return np.asarray(-np.expm1(n * np.log1p(-alpha)) / alpha)
 
 
 def _fits(
     windows: Windows, season: ClassicalSeason, drift: FloatArray, alpha: FloatArray, inner: Fits
 ) -> Fits:
-    rows, lengths = np.arange(len(windows))[:, None], windows.lengths[:, None]
+    """Return Theta's fits, by adding the drift and the season to the smoothing's fits `inner`.
+
+    `drift` and `alpha` have an item for each window. With the smoothed level l of n values, the
+    forecast h steps ahead is (l + drift (h - 1 + _level_lag(alpha, n))) factor + effect.
+    """
+    rows = np.arange(len(windows))[:, None]
+    lengths = windows.lengths[:, None]
 
     def predict(horizon: int, future: FloatArray | None) -> Mapped:
         steps = np.arange(horizon)
         factor, effect = season.values_at(rows, lengths + steps)
-        shift = drift[:, None] * (steps + _trail(alpha[:, None], lengths)) * factor + effect
+        shift = drift[:, None] * (steps + _level_lag(alpha[:, None], lengths)) * factor + effect
         stretch = np.reshape(factor, (-1, 1))
         return Mapped(
             inner.predict(horizon, None), lambda values: values * stretch + shift.reshape(-1, 1)
         )
 
     def describe() -> Details:
-        details, times = inner.describe(), np.arange(windows.longest)
+        details = inner.describe()
+        times = np.arange(windows.longest)
         factors, effects = season.values_at(0, times)
-        fitted = (drift * _trail(alpha, times) + np.asarray(details.fitted)) * factors + effects
+        fitted = (drift * _level_lag(alpha, times) + np.asarray(details.fitted)) * factors + effects
         return Details({**details.params, "drift": drift.item()}, fitted, dof=1)
 
     def update(longer: Windows, owners: IntArray) -> Fits:
@@ -88,7 +100,8 @@ class Theta(Family):
         return _SMOOTHING.cost(n, 1, engine) + 1e-7 * n
 
     def fit_many(self, windows: Windows) -> Fits:
-        season, slopes = _classical_season(windows), np.empty(len(windows))
+        season = _classical_season(windows)
+        slopes = np.empty(len(windows))
         adjusted = season.adjusted(Copies(windows))
         estimates = estimate(adjusted, _SMOOTHING.candidates(adjusted))
         line_slopes(adjusted.values, adjusted.bounds, slopes)

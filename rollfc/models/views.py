@@ -1,6 +1,8 @@
-"""Showing a model other windows than those given: trimmed, shortened, or with other settings.
+"""Fitting a model to a changed view of the windows: trimmed, shortened, mended or reconfigured.
 
-Each update of the fits shows the model its longer windows in the same way.
+Each `fit_...` function changes the windows, calls the given fitter on them, and returns fits that
+refer to the original windows. The small class before it holds what those fits need later. Above
+all, an update must change its longer windows in the same way.
 """
 
 from collections.abc import Callable
@@ -23,19 +25,25 @@ def refuse_empty(windows: Windows) -> None:
 
 
 def _padded(details: Details, before: int, after: int) -> Details:
+    """Return the details with rows of NaN for values that were left out `before` and `after`."""
+
     def pad(rows: FloatArray) -> FloatArray:
         widths = [(before, after), (0, 0)][: np.ndim(rows)]
         return np.pad(rows, widths, constant_values=np.nan)
 
     padded = details.rearranged(pad)
-    if details.effects and padded.effects and not after:  # The future follows the same row.
+    # `ahead` still holds if nothing is added at the end, as the future then follows the same row.
+    if details.effects and padded.effects and not after:
         return replace(padded, effects=replace(padded.effects, ahead=details.effects.ahead))
     return padded
 
 
 @dataclass(frozen=True, eq=False)
 class _Trimmed:
-    """The fits of windows without their missing ends, of which `n_trailing` values come last."""
+    """The `inner` fits of trimmed windows, as fits of the whole `windows`.
+
+    Every one of those ends with `n_trailing` missing values.
+    """
 
     inner: Fits
     windows: Windows
@@ -43,12 +51,18 @@ class _Trimmed:
 
     @property
     def n_left_out(self) -> IntArray:
+        """Each window's number of missing values at both ends together."""
         return self.windows.lengths - self.windows.trimmed().lengths
 
     def predict(self, horizon: int, future: FloatArray | None) -> Distribution:
-        """Forecast across the missing values at the end, rather than invent them."""
-        windows, steps = self.windows, self.n_trailing + horizon
+        """Forecast from the last value, and drop the steps that are still inside the window.
+
+        So the missing values at the end are not invented, and the intervals allow for them.
+        """
+        windows = self.windows
+        steps = self.n_trailing + horizon
         if windows.exog is not None and future is not None:
+            # The regressors of the missing values, by window, step and column.
             past = windows.exog[windows.bounds[:, 1:] + np.arange(-self.n_trailing, 0)]
             future = np.concatenate([past, future], axis=1)
         cells = np.arange(len(windows) * steps).reshape(len(windows), -1)
@@ -77,11 +91,15 @@ def fit_trimmed(windows: Windows, fit: GroupFitter) -> Fits:
         return fits.with_update(view.update)
 
     refuse_empty(windows)
-    return fit_by_group(windows, windows.bounds[:, 1] - windows.trimmed().bounds[:, 1], fit_group)
+    # One forecast has one horizon, so the windows are grouped by the missing values at their ends.
+    trailing_counts = windows.bounds[:, 1] - windows.trimmed().bounds[:, 1]
+    return fit_by_group(windows, trailing_counts, fit_group)
 
 
 @dataclass(frozen=True, eq=False)
 class _WithSettings:
+    """The `inner` fits of windows with other `settings`."""
+
     inner: Fits
     settings: WindowSettings
 
@@ -99,6 +117,8 @@ def fit_with_settings(
 
 @dataclass(frozen=True, eq=False)
 class _WithoutFirst:
+    """The `inner` fits of windows without their first `n_skipped` values."""
+
     inner: Fits
     n_skipped: IntArray
 
@@ -122,6 +142,8 @@ Mending = Callable[[Windows], tuple[Windows, Texts]]
 
 @dataclass(frozen=True, eq=False)
 class _Mended:
+    """The `inner` fits of windows whose values `mend` has changed."""
+
     inner: Fits
     mend: Mending
 
@@ -130,7 +152,7 @@ class _Mended:
 
 
 def fit_mended(windows: Windows, mend: Mending, fit: BatchFitter) -> Fits:
-    """Fit the windows with some of their values replaced, and say so."""
+    """Fit the windows that `mend` returns, and add its messages to the fits."""
     mended, notes = mend(windows)
     inner = fit(mended)
     return inner.with_message(notes).with_update(_Mended(inner, mend).update)

@@ -1,4 +1,8 @@
-"""Many windows at once: slices of one flat array, as the kernels take them."""
+"""A batch of windows, held as ranges of one flat array, which is how the kernels take them.
+
+Windows of the same series overlap in that array, so a batch needs no copy of their values. A model
+that changes the values of each window in its own way first separates them with `Copies`.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +24,9 @@ from rollfc.models.sharing import Known
 
 Engine = Literal["statsmodels", "numba"]
 ENGINES = ("statsmodels", "numba")
-FAR, NOT_FINITE = 1, 2
+# What `Windows.marks` gives a window whose forecast is far out, or is not finite.
+FAR = 1
+NOT_FINITE = 2
 
 
 Item = TypeVar("Item", bound=np.generic)
@@ -38,19 +44,25 @@ class WindowSettings(TypedDict, total=False):
 
 
 class Refusal(InputError):
-    """Some windows cannot be fitted. The message is that of the first of `ids`."""
+    """The error that some windows of a batch cannot be fitted.
+
+    `ids` holds their `Windows.ids`. The message gives the reason for the first of them.
+    """
 
     ids: IntArray
 
 
 @dataclass(frozen=True, eq=False)
 class Surroundings:
-    """What windows know beside their numbers.
+    """What a batch knows beside its numbers, such as dates and names.
 
-    `times` are the dates of the rows that they were cut from, on the `calendar`. `members` are
-    the forecasts of models across series, for the ensembles that hold them. Where the steps
-    outside opening hours are left out, `shortened` gives seasonal periods in the steps that remain.
-    Unless someone `wants_fitted` values, a model may save the work of finding them.
+    - `times` are the dates of the rows that the windows were cut from, or None without dates.
+    - `calendar` is that of the `times`. If it is None, a model that needs it infers it from them.
+    - `exog_names` has a name for each regressor, or is empty.
+    - `members` are the forecasts of models across series, for the ensembles that hold them.
+    - `shortened` is set where the steps outside opening hours are left out. It gives seasonal
+      periods in the steps that remain.
+    - `wants_fitted` is False if nobody needs fitted values, so that a model may save that work.
     """
 
     times: pd.DatetimeIndex | None = None
@@ -68,17 +80,23 @@ class Surroundings:
 
 
 def local_days(times: pd.Index) -> IntArray:
-    """Return the day of each time on its own clock, counted from 1970."""
+    """Return the day of each time in its own time zone, counted from 1 January 1970."""
     local = pd.DatetimeIndex(times).tz_localize(None)
     return np.asarray(local.to_numpy().astype("datetime64[D]").astype(np.int64))
 
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """A row of `bounds` is a window's start and end in `values` and `exog`.
+    """A batch of windows, each of which is a range of `values` and of the rows of `exog`.
 
-    `ids` name the windows in a refusal. A position in `values` plus the window's one of `shifts`
-    is that in the surroundings' rows. The other fields are those of a `Window`.
+    - `bounds` has a row for each window, with its start and its end (exclusive). A window's "row"
+      is its position in the batch.
+    - `ids` name the windows in a `Refusal`. Unlike rows, they stay the same in a smaller batch.
+    - `shifts` has a number for each window. Added to a position in `values`, it gives the position
+      in the original rows, which `surroundings` refers to. None means that the two are the same.
+    - `known` holds what was already computed on this batch, for `sharing.compute_once`.
+
+    The other fields are those of a `Window`.
     """
 
     values: FloatArray
@@ -102,33 +120,40 @@ class Windows:
 
     @cached_property
     def places(self) -> IntArray:
-        """The bounds, as positions in the rows of the surroundings."""
+        """The bounds, as positions in the original rows, such as those of `surroundings.times`."""
         return self.bounds if self.shifts is None else self.bounds + self.shifts[:, None]
 
     @cached_property
     def longest(self) -> int:
+        """The length of the longest window, and so of the only one in a batch of one."""
         return int(self.lengths.max())
 
     @cached_property
     def _survey(self) -> tuple[FloatArray, IntArray]:
-        extremes, seen = np.empty((2, len(self))), np.empty((3, len(self)), dtype=np.int64)
+        """Two arrays that summarise the values that are not missing, with a column per window.
+
+        The first has the lowest and the highest value. The second has the number of values, the
+        position of the first, and the position after the last.
+        """
+        extremes = np.empty((2, len(self)))
+        seen = np.empty((3, len(self)), dtype=np.int64)
         survey_windows(self.values, self.bounds, extremes, seen)
         return extremes, seen
 
     @property
     def extremes(self) -> FloatArray:
-        """The lowest values, and the highest."""
+        """Each window's lowest value in row 0, and its highest in row 1."""
         return self._survey[0]
 
     @property
     def sizes(self) -> FloatArray:
-        """The largest absolute values, or 1 where all are zero."""
+        """Each window's largest absolute value, or 1 if all its values are zero."""
         sizes = np.abs(self.extremes).max(axis=0)
         return np.where(sizes > 0, sizes, 1.0)
 
     @property
     def counts(self) -> IntArray:
-        """The numbers of values that are not missing."""
+        """Each window's number of values that are not missing."""
         counts: IntArray = self._survey[1][0]
         return counts
 
@@ -137,7 +162,10 @@ class Windows:
         return bool((self.counts < self.lengths).any())
 
     def by_gaps(self) -> Iterator[tuple[IntArray, bool | None]]:
-        """The rows of the complete windows with None, and of the others with True."""
+        """Yield (rows, None) for the complete windows, then (rows, True) for those with gaps.
+
+        An empty group is left out. The second item is the `gaps` argument of the ARIMA kernels.
+        """
         complete = self.counts == self.lengths
         for mask, gaps in ((complete, None), (~complete, True)):
             if mask.any():
@@ -150,7 +178,7 @@ class Windows:
         return missing_notes(self.lengths - self.counts, fate)
 
     def trimmed(self) -> Windows:
-        """Return each window from its first value to its last."""
+        """Return the windows without the missing values at their starts and ends."""
         bounds = np.ascontiguousarray(self._survey[1][1:].T)
         return self if np.array_equal(bounds, self.bounds) else replace(self, bounds=bounds)
 
@@ -165,14 +193,18 @@ class Windows:
         return replace(self, bounds=self.bounds[rows], ids=self.ids[rows], shifts=shifts)
 
     def refuse(self, mask: BoolArray, reason: Callable[[int], str]) -> None:
-        """Raise if `mask` marks any window. `reason` words it for a row."""
+        """Raise a `Refusal` of any windows that `mask` marks. `reason(row)` gives its text."""
         if mask.any():
             refusal = Refusal(reason(int(mask.argmax())))
             refusal.ids = self.ids[mask]
             raise refusal
 
     def marks(self, *forecasts: FloatArray) -> IntArray:
-        """Mark each window `FAR` or `NOT_FINITE` if one of its forecasts is that, and else 0."""
+        """Return for each window `NOT_FINITE` or `FAR` if any forecast is that, and else 0.
+
+        `FAR` means far outside the window's values. Each of `forecasts` holds all steps of the
+        first window, then those of the second, and so on.
+        """
         marks = np.zeros(len(self), dtype=np.int64)
         for forecast in forecasts:
             by_window = np.require(forecast, np.float64, ["C", "W"]).reshape(len(self), -1)
@@ -186,34 +218,54 @@ def missing_notes(counts: IntArray, fate: str) -> Texts:
 
 
 class Copies:
-    """Windows laid out one after another, so that each may be transformed in its own way.
+    """Copies of windows, laid end to end, so that each may be transformed in its own way.
 
-    Neighbours with the same one of `owners` start alike and grow, so they share a segment.
+    Each copy is a *segment* of `values`, and `bounds` gives the windows' ranges there. `times`
+    gives each value's position within its segment.
+
+    In an update, neighbouring windows with the same one of `owners` and the same start are
+    transformed alike, and each extends the one before. They share one segment, which is a copy of
+    the last:
+
+        windows.bounds   [0, 3]  [0, 4]  [2, 6]
+        owners            0       0       1
+        bounds           [0, 3]  [0, 4]  [4, 8]
+
+        values           v0 v1 v2 v3  v2 v3 v4 v5
+        times             0  1  2  3   0  1  2  3
     """
 
     def __init__(self, windows: Windows, owners: IntArray | None = None) -> None:
         self.windows = windows
-        lasts = np.ones(len(windows), dtype=bool)
+        ends_segment = np.ones(len(windows), dtype=bool)
         if owners is not None:
-            lasts[:-1] = (np.diff(owners) != 0) | (np.diff(windows.bounds[:, 0]) != 0)
-        self._lasts, self._lengths = lasts, windows.lengths[lasts]
+            ends_segment[:-1] = (np.diff(owners) != 0) | (np.diff(windows.bounds[:, 0]) != 0)
+        self._ends_segment = ends_segment
+        # The length of each segment, and its start among the copies.
+        self._lengths = windows.lengths[ends_segment]
         self._offsets = np.cumsum(self._lengths) - self._lengths
-        starts = self._offsets[np.cumsum(lasts) - lasts]
+        segment_of_window = np.cumsum(ends_segment) - ends_segment
+        starts = self._offsets[segment_of_window]
         self.bounds = np.column_stack([starts, starts + windows.lengths])
         self.times = np.arange(self._lengths.sum()) - self._offsets.repeat(self._lengths)
+        # The position in `windows.values` that each value is copied from.
         self._sources = self.times + self.each(windows.bounds[:, 0])
         self.values: FloatArray = windows.values[self._sources]
 
     @cached_property
     def exog(self) -> FloatArray | None:
+        """The regressors, with a row for each of the copied values, or None."""
         return None if self.windows.exog is None else self.windows.exog[self._sources]
 
     def each(self, by_window: NDArray[Item]) -> NDArray[Item]:
-        """Repeat each window's entry once for each of its values."""
-        return by_window[self._lasts].repeat(self._lengths, axis=0)
+        """Turn an entry for each window into an entry for each of the copied values.
+
+        Windows that share a segment get the entry of the last of them.
+        """
+        return by_window[self._ends_segment].repeat(self._lengths, axis=0)
 
     def sums(self, values: FloatArray | BoolArray) -> FloatArray:
-        """The total of each segment."""
+        """Return the total of each segment, for `values` that are laid out like the copies."""
         return np.asarray(np.add.reduceat(values, self._offsets, dtype=np.float64))
 
     def holding(self, values: FloatArray, **changes: Unpack[WindowSettings]) -> Windows:
