@@ -17,16 +17,16 @@ class Wrapper(Family):
     _takes_any_model = False
 
     def __post_init__(self) -> None:
-        inner = (
-            as_model(self.model)
-            if self._takes_any_model
-            else local_model(self.model, type(self).__name__)
-        )
+        if self._takes_any_model:
+            inner = as_model(self.model)
+        else:
+            inner = local_model(self.model, type(self).__name__)
         object.__setattr__(self, "model", inner)
         object.__setattr__(self, "takes_exog", self._inner.takes_exog)
 
     @property
     def _inner(self) -> Model:
+        """The same as `model`, but typed as the `Model` that `__post_init__` has made of it."""
         return as_model(self.model)
 
     def inner_models(self) -> tuple[Model, ...]:

@@ -1,4 +1,10 @@
-"""Forecasts made on the Box-Cox scale."""
+"""Fitting a model on the Box-Cox scale, and transforming its forecasts back.
+
+Quantiles and paths go back through the inverse transform as they are. The mean does not: it is the
+expectation of the inverse, found by Gauss-Hermite quadrature. A *node* is the inner forecast's
+quantile at one of the quadrature's levels. Much of this file deals with tails that are so heavy
+that this expectation is infinite.
+"""
 
 from __future__ import annotations
 
@@ -36,20 +42,29 @@ LARGEST_SHARE_OF_THE_TAIL = 0.01
 
 
 def guerrero(windows: Windows) -> FloatArray:
-    """The lambda that makes sd / mean^(1 - lambda) most alike over periods (Guerrero 1993)."""
-    lambdas, block = np.empty(len(windows)), scratch.allocate(windows.longest + 4)
+    """Return for each window the lambda of Guerrero's (1993) method.
+
+    It makes sd / mean^(1 - lambda) most alike over the window's seasonal cycles.
+    """
+    lambdas = np.empty(len(windows))
+    block = scratch.allocate(windows.longest + 4)
     choose_lambdas(windows.values, windows.bounds, max(windows.period, 2), block, lambdas)
     return lambdas
 
 
 class _Transform(NamedTuple):
-    """((y / unit)^lam - 1) / lam, with arrays that broadcast against the values."""
+    """The transform z = ((y / unit)^lam - 1) / lam, or log(y / unit) where lam is 0.
+
+    Where lam is negative, the inverse stops at `ceiling`. The arrays have an item for each window,
+    or are `rearranged` to broadcast against the values.
+    """
 
     lam: FloatArray
     unit: FloatArray
     ceiling: FloatArray
 
     def rearranged(self, arrange: Callable[[FloatArray], FloatArray]) -> _Transform:
+        """Return the transform with `arrange` applied to each of its arrays."""
         return _Transform(*map(arrange, self))
 
     def forward(self, y: FloatArray) -> FloatArray:
@@ -59,26 +74,31 @@ class _Transform(NamedTuple):
 
     @property
     def top(self) -> FloatArray:
+        """The ceiling on the transformed scale. It is infinite unless lam is negative."""
         return np.where(self.lam < 0, self.forward(self.ceiling), math.inf)
 
     def inverse(self, z: FloatArray) -> FloatArray:
+        """Return y for each z, kept at zero or above, and below any ceiling."""
         with np.errstate(all="ignore"):
             logs = np.log1p(np.maximum(self.lam * np.minimum(z, self.top), -1.0)) / self.lam
             return self.unit * np.exp(np.where(self.lam == 0, z, logs))
 
 
 def _diverges(values: FloatArray) -> BoolArray:
-    """Tell where the highest node gives too much of the expectation. No value is negative."""
+    """Mark the steps whose expectation comes too much from the highest node.
+
+    `values` has a row for each step and a column for each node. None of them may be negative.
+    """
     of_the_tail = expectation(np.where(QUADRATURE_LEVELS[-1] == QUADRATURE_LEVELS, values, 0.0))
     is_large = of_the_tail > LARGEST_SHARE_OF_THE_TAIL * expectation(values)
     return np.asarray(is_large | np.isinf(of_the_tail))
 
 
 def _nodes_for_the_mean(inner: Distribution, transform: _Transform) -> FloatArray:
-    """Return the quantiles for the quadrature, or a normal's where a heavy tail would decide it.
+    """Return the nodes of each step, or a normal's where a heavy tail would decide the mean.
 
-    The exponential of Student's t has no mean. With few degrees of freedom, one quantile far out
-    would make the forecast 1e100.
+    That normal has the same median and central 68% interval. The exponential of Student's t has no
+    mean. With few degrees of freedom, one quantile far out would make the forecast 1e100.
     """
     nodes = inner.quantiles(QUADRATURE_LEVELS)
     diverges = _diverges(transform.inverse(nodes)) | _diverges((nodes - inner.mean[:, None]) ** 2)
@@ -91,14 +111,23 @@ def _nodes_for_the_mean(inner: Distribution, transform: _Transform) -> FloatArra
 
 
 def _back_transform(windows: Windows, inner: Distribution, by_window: _Transform) -> Distribution:
-    """The mean is the expectation of the inverse, by Gauss-Hermite quadrature over quantiles."""
+    """Return the `inner` forecast on the data's scale, with its mean adjusted for bias.
+
+    Windows whose median passes the ceiling are refused. The mean comes from the quadrature, with
+    two exceptions. If the inner model gives no spread, it is the median m. If the highest node
+    passes the ceiling, it is the second-order approximation from the inner variance v:
+
+        m (1 + (1 - lam) v / (2 (m / unit)^(2 lam)))
+    """
     steps = inner.mean.size // len(windows)
     transform = by_window.rearranged(lambda values: values.repeat(steps)[:, None])
 
     def in_any_step(mask: BoolArray) -> BoolArray:
+        """Mark the windows for which `mask` marks any step."""
         return np.asarray(mask.reshape(len(windows), -1).any(axis=1))
 
-    median, top = inner.median()[:, None], transform.top
+    median = inner.median()[:, None]
+    top = transform.top
     windows.refuse(
         in_any_step(median > top),
         lambda row: (
@@ -108,19 +137,21 @@ def _back_transform(windows: Windows, inner: Distribution, by_window: _Transform
     )
     nodes = _nodes_for_the_mean(inner, transform)
     centre = transform.inverse(median)
-    mean, unbounded = expectation(transform.inverse(nodes)), nodes[:, -1] > top[:, 0]
+    mean = expectation(transform.inverse(nodes))
+    unbounded = nodes[:, -1] > top[:, 0]
     if unbounded.any():
         variance = expectation((nodes - inner.mean[:, None]) ** 2)[:, None]
         relative = variance / np.exp(2 * transform.lam * np.log(centre / transform.unit))
         adjusted = centre * (1 + 0.5 * (1 - transform.lam) * relative)
         mean = np.where(unbounded, np.minimum(adjusted, transform.ceiling)[:, 0], mean)
-    unknown = in_any_step(np.isnan(nodes))
-    forecast = Mapped(inner, transform.inverse, np.where(unknown.repeat(steps), centre[:, 0], mean))
+    lacks_spread = in_any_step(np.isnan(nodes))
+    mean = np.where(lacks_spread.repeat(steps), centre[:, 0], mean)
+    forecast = Mapped(inner, transform.inverse, mean)
     capped = f"{CAPPED}: the mean is second-order, and values stop at {CEILING:g} times the largest"
     forecast.note = join_messages(
         inner.note,
-        text_where(unknown, "the mean is not bias-adjusted: the model gives no spread"),
-        text_where(in_any_step(unbounded) & ~unknown, capped),
+        text_where(lacks_spread, "the mean is not bias-adjusted: the model gives no spread"),
+        text_where(in_any_step(unbounded) & ~lacks_spread, capped),
     )
     return forecast
 
@@ -128,14 +159,18 @@ def _back_transform(windows: Windows, inner: Distribution, by_window: _Transform
 def _refuse_unless_positive(
     windows: Windows, zero_is_fine: BoolArray | bool, lam: float | str
 ) -> None:
-    lowest, fine = windows.extremes[0], np.broadcast_to(zero_is_fine, len(windows))
-    windows.refuse(
-        (lowest < 0) | ((lowest == 0) & ~fine),
-        lambda row: (
-            f"BoxCox(lam={lam!r}) needs {'non-negative' if fine[row] else 'positive'} values, and "
+    """Refuse the windows that hold a negative value, or a zero unless `zero_is_fine`."""
+    lowest = windows.extremes[0]
+    fine = np.broadcast_to(zero_is_fine, len(windows))
+
+    def reason(row: int) -> str:
+        needed = "non-negative" if fine[row] else "positive"
+        return (
+            f"BoxCox(lam={lam!r}) needs {needed} values, and "
             f"the window holds {lowest[row]:g}. Shift the series or leave BoxCox out"
-        ),
-    )
+        )
+
+    windows.refuse((lowest < 0) | ((lowest == 0) & ~fine), reason)
 
 
 def _effects_in_units(transform: _Transform, levels: FloatArray, effects: FloatArray) -> FloatArray:
@@ -143,9 +178,13 @@ def _effects_in_units(transform: _Transform, levels: FloatArray, effects: FloatA
     return transform.inverse(levels[:, None]) - transform.inverse(levels[:, None] - effects)
 
 
-def _transformed(
+def _fit_transformed(
     copies: Copies, transform: _Transform, lam: float | str, fit: Callable[[Windows], Fits]
 ) -> Fits:
+    """Fit the transformed windows, and return fits that forecast on the data's scale.
+
+    `lam` is the user's argument, which a refusal quotes.
+    """
     z = transform.rearranged(copies.each).forward(copies.values)
     inner = fit(copies.holding(z, additive=True))
 
@@ -153,6 +192,7 @@ def _transformed(
         return _back_transform(copies.windows, inner.predict(horizon, future), transform)
 
     def describe() -> Details:
+        """Return the details on the data's scale. Only the innovations stay transformed."""
         details = inner.describe()
         details = replace(details, params={"lambda": transform.lam.item(), **details.params})
         if details.effects:
@@ -167,7 +207,7 @@ def _transformed(
     def update(longer: Windows, owners: IntArray) -> Fits:
         kept = transform.rearranged(lambda values: values[owners])
         _refuse_unless_positive(longer, kept.lam > 0, lam)
-        return _transformed(Copies(longer, owners), kept, lam, inner.continuing(owners))
+        return _fit_transformed(Copies(longer, owners), kept, lam, inner.continuing(owners))
 
     specs = prefixed(text_for_each("BoxCox({:.2f}) + ".format, transform.lam), inner.specs)
     return replace(inner, specs=specs, predict=predict, describe=describe).with_update(update)
@@ -204,17 +244,17 @@ class BoxCox(Wrapper):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.lam != "auto" and not (
-            isinstance(self.lam, numbers.Real) and math.isfinite(self.lam)
-        ):
+        is_number = isinstance(self.lam, numbers.Real) and math.isfinite(self.lam)
+        if self.lam != "auto" and not is_number:
             raise InputError(f"lam must be a number or 'auto', not {self.lam!r}.")
 
     def fit_many(self, windows: Windows) -> Fits:
-        _refuse_unless_positive(windows, self.lam != "auto" and self.lam > 0, self.lam)
+        zero_is_fine = self.lam != "auto" and self.lam > 0
+        _refuse_unless_positive(windows, zero_is_fine, self.lam)
         lam = guerrero(windows) if self.lam == "auto" else np.full(len(windows), float(self.lam))
         # Where y^lam is tiny, subtracting 1 would round the data away, so the unit changes first.
         unit = np.where(lam * np.log10(windows.sizes) < -6, windows.sizes, 1.0)
         transform = _Transform(lam, unit, CEILING * windows.extremes[1])
-        return _transformed(
+        return _fit_transformed(
             Copies(windows), transform, self.lam, lambda values: fit_all(self._inner, values)
         )

@@ -20,45 +20,55 @@ from rollfc.models.windows import Copies, Windows
 from rollfc.models.wrappers.base import Wrapper
 
 
-def _carried_forward(
+def _add_seasons(
     inner: Distribution,
     decomposition: Seasons,
     copies: Copies,
     periods: Sequence[int],
     horizon: int,
 ) -> Distribution:
-    """Each season repeats its last cycle, whose errors widen the intervals.
+    """Return the `inner` forecast plus the last cycle of each season, with wider intervals.
 
-    A season averaged over k cycles hides 1 / k of the noise, and brings 1 / k of it back.
+    A season that is averaged over k cycles hides 1 / k of the noise's variance from the inner
+    model, and brings 1 / k of it into the forecast. So each season multiplies that variance by (k +
+    1) / (k - 1). The noise is taken to be the inner variance, but at most twice the remainder's
+    mean square.
     """
-    ends, steps, windows = copies.bounds[:, 1:], np.arange(horizon), copies.windows
-    cycles = zip(decomposition.seasons, periods, strict=True)
-    ahead = np.reshape(
-        sum(season[ends - period + steps % period] for season, period in cycles), (-1, 1)
+    ends = copies.bounds[:, 1:]
+    steps = np.arange(horizon)
+    windows = copies.windows
+    # A window's last cycle starts at `end - period`. Each array is by window and step.
+    repeated_cycles = (
+        season[ends - period + steps % period]
+        for season, period in zip(decomposition.seasons, periods, strict=True)
     )
-    averaged = (
+    ahead = np.reshape(sum(repeated_cycles), (-1, 1))
+    cycles_averaged = (
         np.minimum(windows.lengths / period, span / 2)
         for period, span in zip(periods, spans(len(periods)), strict=True)
     )
-    excess = np.repeat(math.prod((k + 1) / (k - 1) for k in averaged) - 1, horizon)
-    most = np.repeat(2 * copies.sums(decomposition.remainder**2) / windows.lengths, horizon)
-    wider = Widened(inner, lambda variance: variance + excess * np.minimum(variance, most))
+    excess = np.repeat(math.prod((k + 1) / (k - 1) for k in cycles_averaged) - 1, horizon)
+    most_noise = np.repeat(2 * copies.sums(decomposition.remainder**2) / windows.lengths, horizon)
+    wider = Widened(inner, lambda variance: variance + excess * np.minimum(variance, most_noise))
     return Mapped(wider, lambda rows: rows + ahead)
 
 
 def with_seasons(
     windows: Windows, periods: Sequence[int], label: str, fit: Callable[[Windows], Fits]
 ) -> Fits:
-    """Fit the seasonally adjusted windows, which must hold more than two of each period."""
+    """Fit the seasonally adjusted windows, and return fits that add the seasons back.
+
+    Each window must hold more than two cycles of each period. `label` goes in front of the
+    specification. An update estimates the seasons again, and keeps only the inner model's
+    parameters.
+    """
     copies = Copies(windows)
     decomposition = decompose_all(copies, periods)
     season = sum(decomposition.seasons)
     inner = fit(copies.holding(copies.values - season, period=1, periods=()))
 
     def predict(horizon: int, future: FloatArray | None) -> Distribution:
-        return _carried_forward(
-            inner.predict(horizon, future), decomposition, copies, periods, horizon
-        )
+        return _add_seasons(inner.predict(horizon, future), decomposition, copies, periods, horizon)
 
     def describe() -> Details:
         details = inner.describe()
@@ -67,7 +77,7 @@ def with_seasons(
     def update(longer: Windows, owners: IntArray) -> Fits:
         return with_seasons(longer, periods, label, inner.continuing(owners))
 
-    # The adjusted series' likelihood does not pay for the season, so it compares with nothing.
+    # The inner likelihood ignores that a season was estimated, so it compares with no other.
     return replace(
         inner,
         specs=prefixed(f"{label} + ", inner.specs),
@@ -79,6 +89,7 @@ def with_seasons(
 
 
 def _without_season(windows: Windows, fit: BatchFitter) -> Fits:
+    """Fit windows that cannot be decomposed as they are, with a period of 1."""
     inner = fit(replace(windows, period=1, periods=()))
     note = "no season: the window holds no more than two periods" if windows.period > 1 else ""
 

@@ -1,4 +1,4 @@
-"""The weighted average of several models."""
+"""Blending the forecasts of several models, by their weighted average or their median."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ from rollfc.models.messages import join_messages, text_for_each
 from rollfc.models.protocol import Model
 from rollfc.models.windows import Engine, Windows
 
+# Combines an array from each member into one array of the same shape.
 Blend = Callable[[Sequence[FloatArray]], FloatArray]
 
 
@@ -38,7 +39,8 @@ class Blended(Distribution):
 
     def __init__(self, members: list[Distribution], blend: Blend) -> None:
         super().__init__(blend([member.mean for member in members]))
-        self._members, self._blend = members, blend
+        self._members = members
+        self._blend = blend
         self.note = join_messages(*(member.note for member in members))
 
     def median(self) -> FloatArray:
@@ -57,9 +59,15 @@ class Blended(Distribution):
 def _blended_effects(
     members: list[Details], takes_exog: Sequence[bool], blend: Blend
 ) -> Effects | None:
-    """A member without regressors adds nothing. One that hides its effects hides the blend's."""
-    pairs = zip(members, takes_exog, strict=True)
-    if not any(takes_exog) or any(takes and not member.effects for member, takes in pairs):
+    """Return what the regressors add to the blend, or None if that cannot be told.
+
+    A member that takes no regressors adds nothing. If one takes them but does not tell their
+    effects, those of the blend are unknown too. A median is not linear, so its effect is the median
+    of the fitted values less the median of what they would be without the effect.
+    """
+    if not any(takes_exog):
+        return None
+    if any(takes and not member.effects for member, takes in zip(members, takes_exog, strict=True)):
         return None
     is_median = blend is median_blend
     fitted = [member.fitted[:, None] for member in members if member.fitted is not None]
@@ -67,11 +75,14 @@ def _blended_effects(
         return None
 
     def in_window(baselines: FloatArray) -> FloatArray:
-        parts = [m.effects.in_window(baselines) if m.effects else 0.0 for m in members]
-        effects = np.broadcast_arrays(*parts)
+        by_member = [
+            member.effects.in_window(baselines) if member.effects else 0.0 for member in members
+        ]
+        effects = np.broadcast_arrays(*by_member)
         if not is_median:
             return blend(effects)
-        return blend(fitted) - blend([a - b for a, b in zip(fitted, effects, strict=True)])
+        pairs = zip(fitted, effects, strict=True)
+        return blend(fitted) - blend([values - effect for values, effect in pairs])
 
     are_linear = all(member.effects.is_linear for member in members if member.effects)
     return Effects(in_window, is_linear=are_linear and not is_median)
@@ -86,7 +97,8 @@ def blended(
 ) -> Fits:
     """Return the fits of a model whose forecasts are a blend of its members'.
 
-    If there are regressors, `takes_exog` marks the members that use them.
+    `join` makes one distribution of the members' forecasts. If there are regressors, `takes_exog`
+    marks the members that use them.
     """
 
     def predict(horizon: int, future: FloatArray | None) -> Distribution:
@@ -105,10 +117,11 @@ def blended(
         updated = [member.update(longer, owners) for member in members]
         return blended(updated, label, blend, join, takes_exog)
 
+    def spec_of(*member_specs: str) -> str:
+        return f"{label}({', '.join(member_specs)})"
+
     return Fits(
-        text_for_each(
-            lambda *specs: f"{label}({', '.join(specs)})", *(member.specs for member in members)
-        ),
+        text_for_each(spec_of, *(member.specs for member in members)),
         predict,
         describe,
         update if all(member.updater for member in members) else None,

@@ -14,29 +14,37 @@ from rollfc.models.fits import Fits
 from rollfc.models.windows import Windows
 from rollfc.models.wrappers.base import Wrapper
 
-# Equal steps of a normal score, which a kink upsets less than it does Gauss-Hermite nodes.
+# A quadrature over quantiles, at equal steps of a normal score. The kink of max(x, 0) upsets it
+# less than it does Gauss-Hermite quadrature.
 _SCORES = np.linspace(-4, 4, 33)
 _LEVELS = np.array([0.5 * math.erfc(-score / math.sqrt(2)) for score in _SCORES])
 _WEIGHTS = np.exp(-0.5 * _SCORES**2) / np.exp(-0.5 * _SCORES**2).sum()
-_PARTS = (slice(13), slice(13, None))  # The first ends one standard deviation below the median.
+# The levels up to one standard deviation below the median, and the rest, which may not be needed.
+_LEVEL_RANGES = (slice(13), slice(13, None))
 
 
 def clipped_at_zero(inner: Distribution) -> Distribution:
-    """The mean gains what the clipping moves. Without a spread it is clipped itself."""
-    moved = np.zeros(inner.mean.size)
-    for part in _PARTS:
-        below = np.maximum(-inner.quantiles(_LEVELS[part]), 0)
+    """Return the distribution of max(x, 0), for the forecast x.
+
+    Its mean is E x + E max(-x, 0), where the second term comes from the quantiles. A forecast
+    without quantiles just has its mean clipped.
+    """
+    gain = np.zeros(inner.mean.size)
+    for level_range in _LEVEL_RANGES:
+        below = np.maximum(-inner.quantiles(_LEVELS[level_range]), 0)
         # Column by column: a matrix product would round differently in batches of other sizes.
-        for weight, column in zip(_WEIGHTS[part], below.T, strict=True):
-            moved += weight * column
+        for weight, column in zip(_WEIGHTS[level_range], below.T, strict=True):
+            gain += weight * column
         if not (below[:, -1] > 0).any():  # Then no higher quantile is below zero either.
             break
-    moved = np.nan_to_num(moved)
-    return Mapped(inner, lambda values: np.maximum(values, 0.0), np.maximum(inner.mean + moved, 0))
+    gain = np.nan_to_num(gain)
+    return Mapped(inner, lambda values: np.maximum(values, 0.0), np.maximum(inner.mean + gain, 0))
 
 
 @dataclass(frozen=True, eq=False)
 class _AtLeastZero:
+    """The forecasts and updates of the `inner` fits, clipped at zero."""
+
     inner: Fits
 
     def predict(self, horizon: int, future: FloatArray | None) -> Distribution:
@@ -68,7 +76,8 @@ class NonNegative(Wrapper):
     [0.0]
     """
 
-    takes_missing = _takes_any_model = True
+    takes_missing = True
+    _takes_any_model = True
 
     def fit_many(self, windows: Windows) -> Fits:
         return at_least_zero(fit_all(self._inner, windows))

@@ -1,4 +1,4 @@
-"""A model on the end of a long window."""
+"""Fitting a model to only the latest values of each window."""
 
 from __future__ import annotations
 
@@ -44,5 +44,5 @@ class Recent(Wrapper):
         return super().cost(min(n, self.n), period, engine)
 
     def fit_many(self, windows: Windows) -> Fits:
-        earlier = np.maximum(windows.lengths - self.n, 0)
-        return fit_without_first(windows, earlier, lambda latest: fit_all(self._inner, latest))
+        n_skipped = np.maximum(windows.lengths - self.n, 0)
+        return fit_without_first(windows, n_skipped, lambda latest: fit_all(self._inner, latest))

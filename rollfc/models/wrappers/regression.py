@@ -1,4 +1,4 @@
-"""Regressors for a model that takes none."""
+"""Giving regressors to a model that takes none, by a linear regression before its fit."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from rollfc.models.seasonal.periods import proposed
 from rollfc.models.windows import Windows
 from rollfc.models.wrappers.base import Wrapper
 
+# The most Fourier pairs for each period. They only keep the season out of the regressors' slopes.
 MOST_PAIRS = 6
 
 
@@ -44,13 +45,16 @@ class Regression(Wrapper):
         object.__setattr__(self, "takes_exog", True)
 
     def fit_many(self, windows: Windows) -> Fits:
-        inner, periods = partial(fit_all, self._inner), proposed(None, windows)
+        inner = partial(fit_all, self._inner)
+        periods = proposed(None, windows)
         if windows.exog is None:
             return inner(windows).with_lasting_message("there are no regressors")
 
-        def fit(count: int, group: Windows, rows: object) -> Fits:
-            estimates = waves.estimate(group, periods[:count], MOST_PAIRS).without_waves()
+        def fit(n_periods: int, group: Windows, rows: object) -> Fits:
+            # Only the regressors' effect is taken out. The season is left to the inner model.
+            estimates = waves.estimate(group, periods[:n_periods], MOST_PAIRS).without_waves()
             return waves.with_waves(group, estimates, "Regression + ", inner)
 
-        least = [waves.LEAST_CYCLES * period for period in periods]
-        return fit_by_group(windows, np.searchsorted(least, windows.lengths, side="right"), fit)
+        least_lengths = [waves.LEAST_CYCLES * period for period in periods]
+        n_usable_periods = np.searchsorted(least_lengths, windows.lengths, side="right")
+        return fit_by_group(windows, n_usable_periods, fit)
