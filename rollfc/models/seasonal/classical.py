@@ -16,7 +16,11 @@ LEAST_FACTOR = 0.1
 
 
 class ClassicalSeason(NamedTuple):
-    """y = factors * adjusted + effects; a window's rows repeat from its first value."""
+    """The seasons of a batch's windows, such that y = factors * adjusted + effects.
+
+    Both arrays have a row for each window and a column for each season, starting with the season of
+    the window's first value. If no window was tested for a season, they have a single column.
+    """
 
     factors: FloatArray
     effects: FloatArray
@@ -32,7 +36,9 @@ class ClassicalSeason(NamedTuple):
         """
         lowest, highest = windows.extremes
         rows = np.flatnonzero(is_long_enough & (lowest < highest))
-        effects, factors = np.zeros((2, len(windows), windows.period if rows.size else 1))
+        shape = (len(windows), windows.period if rows.size else 1)
+        effects = np.zeros(shape)
+        factors = np.zeros(shape)
         if rows.size:
             whole = filled(windows)
             block = scratch.allocate(windows.longest + 2)
@@ -42,7 +48,7 @@ class ClassicalSeason(NamedTuple):
         return cls(factors, effects)
 
     def in_one_form(self, is_multiplicative: BoolArray) -> "ClassicalSeason":
-        """Keep the factors of the marked windows, and the effects of the others."""
+        """Return the season with only factors for the marked windows, and effects for the rest."""
         marks = is_multiplicative[:, None]
         return ClassicalSeason(
             np.where(marks, self.factors, 1.0), np.where(marks, 0.0, self.effects)
@@ -58,6 +64,7 @@ class ClassicalSeason(NamedTuple):
         """Return the factors and the effects of these windows, at times from their starts."""
         if self.factors.shape[1] == 1:
             return 1.0, 0.0
+        # Positions in the flattened arrays. `rows` and `times` broadcast against each other.
         places = rows * self.factors.shape[1] + times % self.factors.shape[1]
         return self.factors.take(places), self.effects.take(places)
 

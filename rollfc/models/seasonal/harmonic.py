@@ -1,4 +1,4 @@
-"""Dynamic harmonic regression."""
+"""Dynamic harmonic regression: Fourier terms for the seasons, and ARIMA for the errors."""
 
 from __future__ import annotations
 
@@ -14,12 +14,13 @@ from rollfc.models.views import fit_with_settings
 from rollfc.models.windows import Engine, Windows
 from rollfc.models.wrappers.recent import Recent
 
+# The most pairs of a cosine and a sine for each period.
 MOST_PAIRS = 24
-# The errors' model has a few parameters, which so many of the latest values settle.
+# The errors' model sees only so many of the latest values, which settle its few parameters.
 MOST_ERRORS = 3000
 
 
-def _errors(windows: Windows) -> Fits:
+def _fit_errors(windows: Windows) -> Fits:
     return fit_all(Recent(AutoARIMA(), MOST_ERRORS), windows)
 
 
@@ -56,21 +57,25 @@ class Harmonic(Family):
 
     def fit_many(self, windows: Windows) -> Fits:
         periods = seasons.proposed(self.periods, windows)
-        least = [waves.LEAST_CYCLES * period for period in periods]
-        seasons.refuse_short(windows, "Harmonic", periods, least)
+        least_lengths = [waves.LEAST_CYCLES * period for period in periods]
+        seasons.refuse_short(windows, "Harmonic", periods, least_lengths)
 
         def fit(usable: seasons.Rising, group: Windows) -> Fits:
             def label(*pairs: int) -> str:
-                parts = (f"{seasons.written([p])}: {k}" for p, k in zip(usable, pairs, strict=True))
-                return f"Harmonic[{', '.join(parts)}] + "
+                entries = (
+                    f"{seasons.written([period])}: {n_pairs}"
+                    for period, n_pairs in zip(usable, pairs, strict=True)
+                )
+                return f"Harmonic[{', '.join(entries)}] + "
 
             estimates, unseen = waves.estimate_with_unseen(group, usable, MOST_PAIRS)
             labels = text_for_each(label, *estimates.pairs.T)
-            return waves.with_waves(group, estimates, labels, _errors, unseen)
+            return waves.with_waves(group, estimates, labels, _fit_errors, unseen)
 
+        # The Fourier terms take the seasons, so the errors' model gets no period.
         return fit_with_settings(
             windows,
-            lambda plain: seasons.by_periods(plain, periods, least, fit),
+            lambda plain: seasons.by_periods(plain, periods, least_lengths, fit),
             period=1,
             periods=(),
             engine="numba",

@@ -14,8 +14,10 @@ from rollfc.models.windows import Engine, Windows
 from rollfc.models.wrappers.base import Wrapper
 from rollfc.models.wrappers.decomposed import with_seasons
 
-# A year of hours, taken from two or three cycles, is mostly the weather of those years.
-LONG_PERIOD, CYCLES_OF_A_LONG_PERIOD = 1000, 5
+# A period above LONG_PERIOD needs more cycles before it is used by default. A yearly season of
+# hourly data that is taken from two or three cycles is mostly the weather of those years.
+LONG_PERIOD = 1000
+CYCLES_OF_A_LONG_PERIOD = 5
 
 
 @dataclass(frozen=True)
@@ -61,14 +63,16 @@ class MSTL(Wrapper):
         return None if inner is None else inner + 1e-6 * n
 
     def fit_many(self, windows: Windows) -> Fits:
+        # Rounding may make two periods the same, and then only one is kept.
         periods = tuple(dict.fromkeys(map(round, seasons.proposed(self.periods, windows))))
-        least = [2 * period + 1 for period in periods]
+        least_lengths = [2 * period + 1 for period in periods]
         if self.periods is None and len(periods) > 1 and periods[-1] > LONG_PERIOD:
-            least[-1] = CYCLES_OF_A_LONG_PERIOD * periods[-1]
-        seasons.refuse_short(windows, "MSTL", periods, least)
+            least_lengths[-1] = CYCLES_OF_A_LONG_PERIOD * periods[-1]
+        seasons.refuse_short(windows, "MSTL", periods, least_lengths)
 
         def fit(usable: seasons.Rising, group: Windows) -> Fits:
-            label, inner = f"MSTL[{seasons.written(usable)}]", partial(fit_all, self._inner)
+            label = f"MSTL[{seasons.written(usable)}]"
+            inner = partial(fit_all, self._inner)
             return with_seasons(group, list(map(int, usable)), label, inner)
 
-        return seasons.by_periods(windows, periods, least, fit)
+        return seasons.by_periods(windows, periods, least_lengths, fit)

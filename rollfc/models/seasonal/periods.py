@@ -11,7 +11,9 @@ from rollfc.models.fits import Fits
 from rollfc.models.groups import fit_by_group
 from rollfc.models.windows import Windows
 
+# Seasonal periods as the user gives them. None leaves the choice to `proposed`.
 Periods = Sequence[float] | float | None
+# Seasonal periods in rising order.
 Rising = tuple[float, ...]
 
 
@@ -21,7 +23,12 @@ def checked(periods: Periods) -> Rising | None:
 
 
 def proposed(requested: Any, windows: Windows) -> Rising:
-    """Return the user's periods, or else the calendar's if the run's period is one of them."""
+    """Return the periods to fit with, before it is known whether the windows are long enough.
+
+    They are the `requested` ones, in open steps if the steps outside opening hours are left out.
+    With None, they are the calendar's if the run's period is one of them, and else the run's period
+    alone. A period of 1 gives none.
+    """
     if requested is not None:
         return (windows.surroundings.shortened or tuple)(requested)
     if windows.period in map(round, windows.periods):
@@ -37,29 +44,36 @@ def written(periods: Sequence[float]) -> str:
 def by_periods(
     windows: Windows,
     periods: Rising,
-    least: Sequence[float],
+    least_lengths: Sequence[float],
     fit: Callable[[Rising, Windows], Fits],
 ) -> Fits:
-    """Fit each window with the periods for which it holds the `least` number of values."""
+    """Fit each window with the periods that it is long enough for, and note any left out.
+
+    `least_lengths` has the length that each period needs, in rising order. `fit(usable, group)`
+    fits the windows that can use the same periods.
+    """
 
     def fit_group(count: int, group: Windows, rows: IntArray) -> Fits:
         left_out = f"period {written(periods[count:])} left out: the window is too short"
-        return fit(periods[:count], group).with_lasting_message(
-            left_out if 0 < count < len(periods) else ""
-        )
+        message = left_out if 0 < count < len(periods) else ""
+        return fit(periods[:count], group).with_lasting_message(message)
 
-    return fit_by_group(windows, np.searchsorted(least, windows.lengths, side="right"), fit_group)
+    n_usable_periods = np.searchsorted(least_lengths, windows.lengths, side="right")
+    return fit_by_group(windows, n_usable_periods, fit_group)
 
 
-def refuse_short(windows: Windows, name: str, periods: Rising, least: Sequence[float]) -> None:
-    """Refuse the windows that are too short for even the first period."""
+def refuse_short(
+    windows: Windows, name: str, periods: Rising, least_lengths: Sequence[float]
+) -> None:
+    """Refuse the windows that are too short for even the first period, or all if there is none."""
 
     def reason(row: int) -> str:
         if not periods:
             return f"{name} needs a seasonal period, and there is none. Give periods"
+        needed = np.ceil(least_lengths[0])
         return (
-            f"the window is too short for any period: {name} needs {np.ceil(least[0]):.0f} values "
+            f"the window is too short for any period: {name} needs {needed:.0f} values "
             f"for period {written(periods[:1])}, and it holds {windows.lengths[row]}"
         )
 
-    windows.refuse(windows.lengths < (least[0] if periods else np.inf), reason)
+    windows.refuse(windows.lengths < (least_lengths[0] if periods else np.inf), reason)

@@ -1,7 +1,13 @@
 """Seasons that a window's values do not determine, and the lines that stand in for them.
 
-Fourier terms that were fitted to June, July and August can take any value in September. The sign
-of this is a high leverage: the variance of the terms' sum, over that of a single value.
+Fourier terms that were fitted to June, July and August can take any value in September. The sign of
+this is a high *leverage*: the variance of the terms' fitted sum, over that of a single value. For
+the terms x at some time, and the matrix X of the terms at the times with a value, it is
+
+    x' (X'X)^-1 x
+
+Where it is high, the fitted season is replaced by a line between the nearest times where it is not.
+Times count from the window's start, and a *phase* is a position within a period.
 """
 
 import math
@@ -20,38 +26,43 @@ MOST_LEVERAGE = 2.0
 EDGE_LEVERAGE = 1.1
 # Added for each value, so that terms which no value determines get a huge but finite variance.
 JITTER = 1e-10
+# The terms of a long window would take much memory, so they are made for so many times at once.
 TIMES_IN_A_BLOCK = 4096
 
 
 def _has_every_phase(times: IntArray, period: float) -> bool:
+    """Return whether the times fall in each of the int(period) equal sections of the period."""
     steps = int(period)
     phases = (times % period * steps / period).astype(np.int64)
     return bool(np.bincount(phases, minlength=steps).all())
 
 
 def _blocks(times: IntArray) -> list[IntArray]:
-    """Split the times, since the terms of a long window would take much memory."""
+    """Split the times into blocks of at most `TIMES_IN_A_BLOCK`."""
     return np.array_split(times, 1 + times.size // TIMES_IN_A_BLOCK)
 
 
 def _frequencies(periods: FloatArray, pairs: IntArray) -> FloatArray:
+    """Return the frequency of each Fourier pair: k / period, for k = 1 to that period's `pairs`."""
     return np.concatenate(
         [np.arange(1, count + 1) / period for period, count in zip(periods, pairs, strict=True)]
     )
 
 
 def _terms(frequencies: FloatArray, times: IntArray) -> FloatArray:
+    """Return a row for each time: a one, the cosine at each frequency, and the sine at each."""
     angles = 2 * np.pi * np.outer(times, frequencies)
     return np.column_stack([np.ones(times.size), np.cos(angles), np.sin(angles)])
 
 
 def _leverages(frequencies: FloatArray, whitener: FloatArray, times: IntArray) -> FloatArray:
+    """Return the leverage at each time, which is the sum of squares of its whitened terms."""
     whitened = (_terms(frequencies, block) @ whitener for block in _blocks(times))
     return np.concatenate([np.square(block).sum(axis=1) for block in whitened])
 
 
 def _whitener(frequencies: FloatArray, known: IntArray) -> FloatArray:
-    """Return the matrix that makes the terms orthonormal over the `known` times."""
+    """Return a matrix W that makes the terms orthonormal at the `known` times: WW' = (X'X)^-1."""
     products = JITTER * known.size * np.eye(1 + 2 * frequencies.size)
     for block in _blocks(known):
         terms = _terms(frequencies, block)
@@ -62,7 +73,8 @@ def _whitener(frequencies: FloatArray, known: IntArray) -> FloatArray:
 def _lines(values: FloatArray, seen: BoolArray, stride: int, reach: int) -> FloatArray:
     """Interpolate between the nearest seen values that lie whole strides before and after.
 
-    The result is NaN where either is more than `reach` steps away.
+    The result is laid out like `values`. It is NaN where either of those values is lacking, or is
+    more than `reach` steps away.
     """
     lines = np.full(values.size, np.nan)
     for phase in range(stride):
@@ -83,10 +95,12 @@ def _lines(values: FloatArray, seen: BoolArray, stride: int, reach: int) -> Floa
 
 @dataclass(frozen=True, eq=False)
 class UnseenSeasons:
-    """Tells at which times one window's Fourier terms are undetermined, and what stands in.
+    """The times at which one window's Fourier terms are undetermined, and what stands in there.
 
-    `incomplete` marks those of `periods` that have terms, and a phase without a value. `known` are
-    the times with a value, and `highest_known` is their highest leverage.
+    - `pairs` has the number of Fourier pairs for each of `periods`.
+    - `incomplete` marks the periods that have terms, and also a phase without a value.
+    - `known` are the times with a value, and `highest_known` is their highest leverage.
+    - `whitener` is the result of `_whitener` for the known times.
     """
 
     periods: FloatArray
@@ -106,15 +120,18 @@ class UnseenSeasons:
 
         Their terms may hold the pattern of a shorter period, and the line then keeps to its phase.
         So noon on an unseen Sunday lies between noon on Saturday and noon on Monday.
+        `season_at(times)` gives the sum of those terms, as they were fitted.
         """
         periods = self.periods[self.incomplete]
         pairs = self.pairs[self.incomplete]
         shortest_wave = (periods / pairs).min()
+        # The shorter periods whose pattern these terms are fine enough to hold.
         held = self.periods[(shortest_wave <= self.periods) & (self.periods < periods[-1])]
         reach = math.ceil(periods[-1])
         span = np.arange(times.min() - reach, times.max() + reach + 1)
         season = season_at(span)
         seen = ~self.includes(span)
+        # Start from the mean season. Each longer stride then takes over wherever it has a line.
         bridged = np.full(times.size, season_at(self.known).mean())
         for stride in (1, *map(round, held.tolist())):
             lines = _lines(season, seen, stride, reach)[times - span[0]]
@@ -123,7 +140,7 @@ class UnseenSeasons:
 
 
 def find_unseen(y: FloatArray, periods: FloatArray, pairs: IntArray) -> UnseenSeasons | None:
-    """Return the seasons that `y` leaves undetermined with these Fourier `pairs`, if any."""
+    """Return the seasons that `y` leaves undetermined with these Fourier `pairs`, or None."""
     known = np.flatnonzero(~np.isnan(y))
     complete = np.array([_has_every_phase(known, period) for period in periods.tolist()])
     incomplete = ~complete & (pairs > 0)

@@ -1,4 +1,9 @@
-"""Taking regressors and Fourier terms out of windows, and putting them back into forecasts."""
+"""Taking regressors and Fourier terms out of windows, and putting them back into forecasts.
+
+The *waves* are the Fourier terms. They come in *pairs* of a cosine and a sine, and the k-th pair of
+a period repeats k times within it. `estimate` runs the regression, and `with_waves` fits another
+model to what the regression leaves. `Harmonic` and `Regression` are both built from these two.
+"""
 
 import math
 from collections.abc import Callable
@@ -21,14 +26,24 @@ from rollfc.models.seasonal.periods import Rising
 from rollfc.models.seasonal.unseen import UnseenSeasons, find_unseen
 from rollfc.models.windows import Copies, Windows
 
+# A period is used only if the window holds so many cycles of it.
 LEAST_CYCLES = 1.5
 BRIDGED = "seasons that the window never saw lie on a line between the nearest that it saw"
 
 
 class Waves(NamedTuple):
-    """The estimates of a regression on Fourier terms.
+    """The estimates of a regression on regressors and Fourier terms, for each window of a batch.
 
-    `most` pairs were tried for each of `periods`. The others have a row for each window.
+    `most` has the number of pairs that were tried for each of `periods`. The other fields have a
+    row for each window:
+
+    - `slopes` starts with a zero for the constant, which is left to the inner model. The regressors
+      follow, and then `most` pairs for each period. Pairs that were not chosen have zeros.
+    - `centres` has the regressors' means, which are subtracted from them.
+    - `used` is 1 for a regressor that is in the regression, and 0 for one that adds nothing.
+    - `pairs` has the number of pairs that were chosen for each period.
+
+    The kernels take the fields in this order.
     """
 
     periods: FloatArray
@@ -38,23 +53,34 @@ class Waves(NamedTuple):
     used: FloatArray
     pairs: IntArray
 
+    @property
+    def n_regressors(self) -> int:
+        return int(self.used.shape[1])
+
     def values_at(self, exog: FloatArray | None, times: IntArray, owners: IntArray) -> FloatArray:
-        """Return the regression's value at each time, by the slopes of the window in `owners`."""
-        values, row = np.empty(times.size), np.empty(self.slopes.shape[1])
+        """Return the regression's value at each time, by the slopes of the window in `owners`.
+
+        Times count from the window's start. `exog` and `owners` have a row for each time.
+        """
+        values = np.empty(times.size)
+        row = np.empty(self.slopes.shape[1])
         regressors = np.empty((0, 0)) if exog is None else np.ascontiguousarray(exog)
-        wave_values(regressors, times, owners, *self[:-1], row, values)
+        estimates = self.periods, self.most, self.slopes, self.centres, self.used
+        wave_values(regressors, times, owners, *estimates, row, values)
         return values
 
     def without_waves(self) -> "Waves":
-        slopes = self.slopes[:, : 1 + self.used.shape[1]].copy()
+        """Return the estimates with only the regressors' slopes, and no Fourier terms."""
+        slopes = self.slopes[:, : 1 + self.n_regressors].copy()
         return self._replace(
             periods=np.empty(0), most=self.most[:0], slopes=slopes, pairs=self.pairs[:, :0]
         )
 
     def season_at(self, owner: int, chosen: BoolArray, times: IntArray) -> FloatArray:
         """Return the sum of one window's Fourier terms of the `chosen` periods at each time."""
+        # A regression of one window without regressors, with zeros for the other periods' pairs.
         slopes = np.zeros((1, 1 + 2 * self.most.sum()))
-        slopes[0, 1:] = self.slopes[owner, 1 + self.used.shape[1] :] * chosen.repeat(2 * self.most)
+        slopes[0, 1:] = self.slopes[owner, 1 + self.n_regressors :] * chosen.repeat(2 * self.most)
         nothing = np.empty((1, 0))
         alone = self._replace(slopes=slopes, centres=nothing, used=nothing)
         return alone.values_at(None, times, np.zeros(times.size, dtype=np.int64))
@@ -73,12 +99,16 @@ def _unseen_seasons(windows: Windows, estimates: Waves) -> dict[int, UnseenSeaso
 
 @dataclass(frozen=True, eq=False)
 class _BridgedWaves:
-    """A regression in which lines stand in for the seasons that a window never saw."""
+    """A regression in which lines stand in for the seasons that a window never saw.
+
+    `unseen` holds those seasons by the window's row, for the windows that have any.
+    """
 
     waves: Waves
     unseen: dict[int, UnseenSeasons]
 
     def notes(self, owners: IntArray) -> Texts:
+        """Return a message for each of these windows that has unseen seasons."""
         return text_where(np.isin(owners, list(self.unseen)), BRIDGED) if self.unseen else ""
 
     def values_at(
@@ -92,6 +122,7 @@ class _BridgedWaves:
         variances = np.zeros(times.size)
         if not self.unseen:
             return values, variances
+        # Once sorted, the positions that belong to one window can be found by bisection.
         by_owner = np.argsort(owners, kind="stable")
         sorted_owners = owners[by_owner]
         for owner, unseen in self.unseen.items():
@@ -108,14 +139,19 @@ class _BridgedWaves:
 def estimate(windows: Windows, periods: Rising, most_pairs: int, shrunk: bool = False) -> Waves:
     """Regress each window on its regressors and on the Fourier pairs that AICc chooses.
 
-    If `shrunk`, each pair's slopes are drawn towards zero with the weight of one value.
+    If `shrunk`, each pair's slopes are drawn towards zero with the weight of one value. Windows
+    with too few values for their regressors are refused.
     """
-    count, exog = len(windows), regressors_of(windows)
+    count = len(windows)
+    exog = regressors_of(windows)
     regressors = exog.shape[1]
     most = np.array([min(int(period // 2), most_pairs) for period in periods], dtype=np.int64)
+    # The kernel's columns: the constant, the regressors, the pairs, and the values themselves.
     width = 2 + regressors + 2 * int(most.sum())
-    slopes, pairs = np.zeros((count, width - 1)), np.zeros((count, len(periods)), dtype=np.int64)
-    centres, used = np.zeros((2, count, regressors))
+    slopes = np.zeros((count, width - 1))
+    pairs = np.zeros((count, len(periods)), dtype=np.int64)
+    centres = np.zeros((count, regressors))
+    used = np.zeros((count, regressors))
     estimates = Waves(np.array(periods, dtype=np.float64), most, slopes, centres, used, pairs)
     block = scratch.allocate((windows.longest + (width + 8) * (2 * width + 8)) // 4 + 16)
     ridges = 1.0 / windows.counts if shrunk else np.zeros(count)
@@ -157,14 +193,17 @@ def with_waves(
 ) -> Fits:
     """Fit what the regression leaves, and add the regression back to the forecasts.
 
-    The intervals widen for the slopes that were estimated. Lines stand in for `unseen` seasons.
+    To allow for k slopes estimated from n values, the variance grows by (n + k) / (n - k). Lines
+    stand in for `unseen` seasons. `labels` go in front of the inner specifications.
     """
     regression = _BridgedWaves(estimates, unseen or {})
-    size, n = estimates.used.sum(axis=1) + 2 * estimates.pairs.sum(axis=1), windows.counts
-    inflation = (n + size) / np.maximum(n - size, 1)
+    n_slopes = estimates.used.sum(axis=1) + 2 * estimates.pairs.sum(axis=1)
+    n = windows.counts
+    inflation = (n + n_slopes) / np.maximum(n - n_slopes, 1)
     notes = unused_notes(estimates.used, windows)
 
-    def fits(batch: Windows, owners: IntArray, fit: BatchFitter) -> Fits:
+    def fit_remainder(batch: Windows, owners: IntArray, fit: BatchFitter) -> Fits:
+        """Fit or update a batch, whose windows use the rows `owners` of the estimates."""
         copies = Copies(batch, owners)
         explained, _ = regression.values_at(copies.exog, copies.times, copies.each(owners))
         inner = fit(copies.holding(copies.values - explained, exog=None))
@@ -172,31 +211,31 @@ def with_waves(
         def predict(horizon: int, future: FloatArray | None) -> Distribution:
             if batch.exog is not None and future is None:
                 raise InputError(NEEDS_FUTURE)
+            # The next three have a row for each step of each window.
             times = (batch.lengths[:, None] + np.arange(horizon)).ravel()
             rows = owners.repeat(horizon)
             exog = None if future is None else future.reshape(times.size, -1)
-            ahead, added = regression.values_at(exog, times, rows)
+            ahead, added_variance = regression.values_at(exog, times, rows)
             wider = Widened(
-                inner.predict(horizon, None), lambda variance: variance * inflation[rows] + added
+                inner.predict(horizon, None),
+                lambda variance: variance * inflation[rows] + added_variance,
             )
             return Mapped(wider, lambda values: values + ahead[:, None])
 
         def describe() -> Details:
-            details, slopes = (
-                inner.describe(),
-                estimates.slopes[owners[0], 1:][: estimates.used.shape[1]],
-            )
+            details = inner.describe()
+            slopes = estimates.slopes[owners[0], 1:][: estimates.n_regressors]
             params = {**details.params, **numbered(slopes)}
             fitted = None if details.fitted is None else details.fitted + explained
             effects = Effects.of_slopes(slopes, batch)
             return replace(details, params=params, fitted=fitted, effects=effects)
 
         def update(longer: Windows, rows: IntArray) -> Fits:
-            return fits(longer, owners[rows], inner.continuing(rows))
+            return fit_remainder(longer, owners[rows], inner.continuing(rows))
 
-        whole = replace(inner, predict=predict, describe=describe, loglik=math.nan, aicc=math.nan)
-        whole = whole.with_message(regression.notes(owners))
-        whole = replace(whole, specs=prefixed(texts_at(labels, owners), inner.specs))
-        return whole.with_message(texts_at(notes, owners)).with_update(update)
+        fits = replace(inner, predict=predict, describe=describe, loglik=math.nan, aicc=math.nan)
+        fits = fits.with_message(regression.notes(owners))
+        fits = replace(fits, specs=prefixed(texts_at(labels, owners), inner.specs))
+        return fits.with_message(texts_at(notes, owners)).with_update(update)
 
-    return fits(windows, np.arange(len(windows)), fit)
+    return fit_remainder(windows, np.arange(len(windows)), fit)
