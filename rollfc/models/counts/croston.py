@@ -16,17 +16,21 @@ from rollfc.models.fits import Details, Fits
 from rollfc.models.messages import join_messages
 from rollfc.models.windows import Engine, Windows
 
+# In the order of the kernel's codes.
 _METHODS = ("classic", "sba", "tsb")
-# Amounts that are not whole are counted in this share of their dispersion.
-FINE = 0.05
+# The negative binomial counts units. For values that are not whole, a unit is this share of their
+# dispersion.
+UNIT_SHARE = 0.05
+# With fewer demands than this, the smoothing starts from their mean interval.
 FEW_DEMANDS = 10
 
 
 def _first_intervals(windows: Windows) -> FloatArray:
-    """Return the mean interval where demands are few, and else zero.
+    """Return for each window the interval between demands that the smoothing starts from.
 
-    The textbook starts from the wait for the first demand. That tells only when the records
-    began, and a few demands do not wash it out.
+    It is the mean interval where demands are few. Elsewhere it is zero, which makes the kernel
+    start from the wait for the first demand, as the textbook does. That wait tells only when the
+    records began, and a few demands do not wash it out.
     """
     demands = demand.count_in_windows(windows, lambda values: values > 0)
     return np.where((demands > 0) & (demands < FEW_DEMANDS), windows.counts / demands.clip(1), 0.0)
@@ -81,16 +85,22 @@ class Croston(Family):
         return self._fits(windows, launches, _first_intervals(windows.without_first(launches)))
 
     def _fits(self, windows: Windows, launches: IntArray, first_intervals: FloatArray) -> Fits:
+        """Smooth each window without its first `launches` values, and return the fits.
+
+        The *dispersion* is the sum of the squared one-step errors over the sum of the one-step
+        means. The variance h steps ahead is mean * dispersion * (1 + alpha^2 (h - 1)).
+        """
         demand.refuse_negative(windows, "Croston")
         moments = np.empty((2, len(windows)))
-        inputs = windows.values, windows.without_first(launches).bounds, _METHODS.index(self.method)
-        croston(*inputs, self.alpha, first_intervals, moments, np.empty(0))
+        bounds = windows.without_first(launches).bounds
+        inputs = windows.values, bounds, _METHODS.index(self.method), self.alpha, first_intervals
+        croston(*inputs, moments, np.empty(0))  # Without room for fitted values, it writes none.
         means, dispersions = moments
 
         def predict(horizon: int, future: FloatArray | None) -> demand.NegativeBinomial:
             variances = (means * dispersions)[:, None] * (1 + self.alpha**2 * np.arange(horizon))
-            fine = FINE * np.maximum(dispersions, 1e-12 * windows.sizes)
-            units = np.where(demand.are_whole(windows), 1.0, fine)
+            small_units = UNIT_SHARE * np.maximum(dispersions, 1e-12 * windows.sizes)
+            units = np.where(demand.are_whole(windows), 1.0, small_units)
             # The level is an average with the variance alpha / (2 - alpha), which all steps share.
             memory = np.append(1.0, np.full(horizon - 1, self.alpha / (2 - self.alpha)))
             return demand.NegativeBinomial(
@@ -99,7 +109,7 @@ class Croston(Family):
 
         def describe() -> Details:
             fitted = np.full(windows.longest, np.nan)
-            croston(*inputs, self.alpha, first_intervals, moments, fitted[launches[0] :])
+            croston(*inputs, moments, fitted[launches[0] :])
             return Details({"alpha": self.alpha, "dispersion": dispersions.item()}, fitted)
 
         return Fits(

@@ -1,4 +1,8 @@
-"""What the families for demand share: the launch, and the negative binomial."""
+"""What the families for demand share: the negative binomial, and finding a product's launch.
+
+A window often starts with zeros from before the product was sold. They are left out if they last
+longer than every later run of zeros. `launches` holds the number of values left out of each window.
+"""
 
 from collections.abc import Callable
 
@@ -11,16 +15,19 @@ from rollfc.models.distributions import Distribution, Normal, in_the_order_of
 from rollfc.models.messages import Texts, text_for_each
 from rollfc.models.windows import Windows
 
-# Less excess variance than this is a Poisson's, as nearly as lgamma can tell.
+# The least value of variance / mean - 1. It gives a Poisson, as nearly as lgamma can tell.
 LEAST_EXCESS = 1e-5
-# Summing a wider distribution takes too long, and a shifted gamma is then close.
+# Quantiles come from summing probabilities, up to this width in units. Summing a wider
+# distribution takes too long, and a gamma with the same mean and variance is then close.
 WIDEST_SUMMED = 300.0
 
 
 class NegativeBinomial(Distribution):
-    """Counts of a `unit`. A variance below the mean gives the Poisson.
+    """A negative binomial forecast of whole multiples of `unit`, by its mean and variance.
 
-    Sampled paths hang together like those of a `Normal` with this `memory`.
+    The number of units has the mean `_counts`, and the variance `_counts * (1 + _excess)`. A
+    variance below that mean gives the Poisson. Sampled paths hang together like those of a `Normal`
+    with this `memory`.
     """
 
     def __init__(
@@ -32,7 +39,8 @@ class NegativeBinomial(Distribution):
     ) -> None:
         super().__init__(mean)
         self._unit = np.broadcast_to(unit, mean.shape)[:, None]
-        self._counts, self._memory = mean / unit, memory
+        self._counts = mean / unit
+        self._memory = memory
         ratio = variance / np.where(mean > 0, mean * unit, np.inf)
         self._excess = np.maximum(ratio - 1, LEAST_EXCESS)
 
@@ -40,7 +48,10 @@ class NegativeBinomial(Distribution):
         return self.quantiles(np.array([0.5]))[:, 0]
 
     def quantiles(self, levels: FloatArray) -> FloatArray:
-        ratio, counts = 1 + self._excess, np.empty((self.mean.size, levels.size))
+        ratio = 1 + self._excess
+        counts = np.empty((self.mean.size, levels.size))
+        # The width is the standard deviation, or a measure of the tail's length if that is larger.
+        # NaN counts as wide, and so never reaches the kernel.
         wide = ~(np.maximum(np.sqrt(self._counts * ratio), ratio / 10) <= WIDEST_SUMMED)
         count_quantiles(np.where(wide, 0.0, self._counts), self._excess, np.array(levels), counts)
         if wide.any():
@@ -51,7 +62,9 @@ class NegativeBinomial(Distribution):
         return np.asarray(counts * self._unit)
 
     def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
-        excess, size = self._excess[:, None], (self.mean.size, count)
+        excess = self._excess[:, None]
+        size = (self.mean.size, count)
+        # A negative binomial is a Poisson whose rate has a gamma distribution.
         rates = rng.gamma(self._counts[:, None] / excess, excess, size)
         guide = Normal(np.zeros(self.mean.size), 1.0, self._memory).sample(count, rng)
         return in_the_order_of(guide, np.sort(rng.poisson(rates) * self._unit, axis=1))
@@ -68,7 +81,9 @@ def refuse_negative(windows: Windows, name: str) -> None:
 
 def count_in_windows(windows: Windows, mark: Callable[[FloatArray], BoolArray]) -> IntArray:
     """Return for each window the number of its values that `mark` marks."""
-    first, stop = windows.bounds[:, 0].min(), windows.bounds[:, 1].max()
+    first = windows.bounds[:, 0].min()
+    stop = windows.bounds[:, 1].max()
+    # The running count of marked values, at each window's start and at its end.
     so_far = np.append(0, np.cumsum(mark(windows.values[first:stop])))[windows.bounds - first]
     return np.asarray(so_far[:, 1] - so_far[:, 0])
 

@@ -1,4 +1,8 @@
-"""What regressors multiply a count's mean by: a Poisson regression around a moving level."""
+"""Estimating the lifts of `Counts`, which are the factors by which regressors multiply the mean.
+
+A promotion that doubles sales has a lift of 2. The lifts come from a Poisson regression, in which
+the smoothed level and the season are taken as known.
+"""
 
 from __future__ import annotations
 
@@ -17,18 +21,25 @@ from rollfc.models.windows import Windows
 # The prior's standard deviation of the logarithm of a lift, across a regressor's whole range.
 # It keeps the slope of a closure, when nothing ever sells, finite.
 PRIOR_SD = 3.0
-NEWTON_STEPS, LONGEST_STEP, LARGEST_EXPONENT = 30, 2.0, 30.0
+# Newton's method takes at most so many steps, and none changes a slope by more than LONGEST_STEP.
+NEWTON_STEPS = 30
+LONGEST_STEP = 2.0
+# The logarithm of a lift is clipped to plus or minus this.
+LARGEST_EXPONENT = 30.0
 
 
 def _poisson_slopes(y: FloatArray, base: FloatArray, design: FloatArray) -> FloatArray:
-    """Fit E y = base exp(constant + design slopes) by Newton's method, and return the slopes."""
+    """Fit E y = base exp(constant + design slopes) by Newton's method, and return the slopes.
+
+    Each slope has a normal prior around zero. The constant is practically free.
+    """
     design = np.column_stack([np.ones(y.size), design])
-    prior = np.append(1e-9, np.full(design.shape[1] - 1, PRIOR_SD**-2))
+    precisions = np.append(1e-9, np.full(design.shape[1] - 1, PRIOR_SD**-2))
     slopes = np.zeros(design.shape[1])
     for _ in range(NEWTON_STEPS):
         means = base * np.exp(design @ slopes)
-        curvature = design.T @ (design * means[:, None]) + np.diag(prior)
-        step = np.linalg.solve(curvature, design.T @ (y - means) - prior * slopes)
+        curvature = design.T @ (design * means[:, None]) + np.diag(precisions)
+        step = np.linalg.solve(curvature, design.T @ (y - means) - precisions * slopes)
         slopes += step / max(np.abs(step).max() / LONGEST_STEP, 1.0)
         if np.abs(step).max() < 1e-8:
             break
@@ -37,9 +48,11 @@ def _poisson_slopes(y: FloatArray, base: FloatArray, design: FloatArray) -> Floa
 
 @dataclass(frozen=True, eq=False)
 class Lifts:
-    """A lift is exp((regressors - centres) slopes) / usual. All have a row for each window.
+    """The regressors' estimated effects: lift = exp((regressors - centres) . slopes) / usual.
 
-    `usual` makes the lifts one on average, so that a smoothing rate means the same with them.
+    `centres` and `slopes` have a row for each window and a column for each regressor. `usual` has
+    an item for each window. It makes the lifts one on average, so that a smoothing rate means the
+    same with them as without.
     """
 
     centres: FloatArray
@@ -48,16 +61,18 @@ class Lifts:
 
     @classmethod
     def none(cls, windows: Windows) -> Lifts:
-        """Return lifts of one, around the regressors' usual values."""
+        """Return lifts of one, centred on the regressors' medians, for estimation to start from."""
         assert windows.exog is not None
-        centres = np.array([np.median(windows.exog[a:b], axis=0) for a, b in windows.bounds])
+        centres = np.array(
+            [np.median(windows.exog[start:end], axis=0) for start, end in windows.bounds]
+        )
         return cls(centres, np.zeros(centres.shape), np.ones(len(centres)))
 
     @classmethod
     def known(cls, windows: Windows) -> Lifts:
         """Return the lifts whose logarithms are the windows' only regressor."""
         assert windows.exog is not None
-        usual = np.array([np.exp(windows.exog[a:b]).mean() for a, b in windows.bounds])
+        usual = np.array([np.exp(windows.exog[start:end]).mean() for start, end in windows.bounds])
         return cls(np.zeros((usual.size, 1)), np.ones((usual.size, 1)), usual)
 
     def at(self, exog: FloatArray, owners: IntArray) -> FloatArray:
@@ -67,17 +82,23 @@ class Lifts:
         return np.asarray(lifts / self.usual[owners])
 
     def improved(self, windows: Windows, fitted: list[FloatArray]) -> Lifts:
-        """Estimate the slopes again, given the one-step means that these lifts led to."""
+        """Return lifts with new slopes, given each window's one-step means under these lifts.
+
+        A regressor that is constant gets a slope of zero, as do all in a window without any demand.
+        """
         assert windows.exog is not None
-        slopes, usual = np.zeros(self.slopes.shape), np.ones(len(windows))
+        slopes = np.zeros(self.slopes.shape)
+        usual = np.ones(len(windows))
         for row, (start, end) in enumerate(windows.bounds):
             known = ~np.isnan(windows.values[start:end]) & (fitted[row] > 0)
-            y, exog = windows.values[start:end][known], windows.exog[start:end][known]
+            y = windows.values[start:end][known]
+            exog = windows.exog[start:end][known]
             if not y.any():
                 continue
             ranges = widths_of(exog.min(axis=0), exog.max(axis=0))
             varies = ranges > 0
             if varies.any():
+                # The means without the present lifts. The regressors are scaled to a range of 1.
                 base = fitted[row][known] / self.at(exog, np.full(y.size, row))
                 design = (exog - self.centres[row])[:, varies] / ranges[varies]
                 slopes[row, varies] = _poisson_slopes(y, base, design) / ranges[varies]
@@ -86,14 +107,18 @@ class Lifts:
 
 
 def _redundant(exog: FloatArray) -> list[int]:
-    """Return the regressors that are constant, or that those before them add up to."""
+    """Return the numbers of the regressors that are constant, or are combinations of earlier ones.
+
+    This is Gram-Schmidt: each regressor that is kept is projected out of all columns, in place. A
+    later one is redundant if almost nothing is left of it.
+    """
     left = exog - exog.mean(axis=0)
-    least_squares = DEPENDENT * (left**2).sum(axis=0)
+    thresholds = DEPENDENT * (left**2).sum(axis=0)
     widths = widths_of(exog.min(axis=0), exog.max(axis=0))
     redundant = []
     for regressor, column in enumerate(left.T):
         squares = column @ column
-        if squares <= least_squares[regressor] or widths[regressor] == 0:
+        if squares <= thresholds[regressor] or widths[regressor] == 0:
             redundant.append(regressor)
         else:
             left -= np.outer(column, column @ left / squares)
@@ -107,5 +132,6 @@ def redundancy_notes(windows: Windows) -> Texts:
     notes = []
     for start, end in windows.bounds:
         names = first_few([labels[regressor] for regressor in _redundant(windows.exog[start:end])])
-        notes.append(names and f"constant in this window, or repeating other regressors: {names}")
+        note = f"constant in this window, or repeating other regressors: {names}"
+        notes.append(note if names else "")
     return as_texts(notes)
