@@ -1,4 +1,17 @@
-"""The days that windows cover, and the rules by which a day recurs each year."""
+"""The days that windows cover, and the rules by which a day recurs each year.
+
+A day is an integer, counted from 1 January 1970. A *rule* is an integer too:
+
+    kind * _KIND + month * _MONTH + place
+
+Months count from 0. There are three kinds, which differ in the meaning of the place:
+
+    _DATE        25 December                       the day of the month, from 0
+    _WEEKDAY     the fourth Thursday of November   7 * ordinal + weekday
+    _DAY_AFTER   the day after such a weekday      the same, of the day before
+
+The weekday is 0 for Monday. The ordinal is 0 for the first, and `_LAST` for the last of the month.
+"""
 
 from functools import cache, reduce
 
@@ -9,10 +22,12 @@ from rollfc.common.calendar import DAY, DAY_NAMES, Calendar
 from rollfc.common.spacing import calendar_of_series
 from rollfc.models.windows import Windows, local_days
 
-# A rule is a number: its kind, its month, and its place in the month, in these multiples.
+# The rules of one kind in a month: six ordinals of seven weekdays, which is room for 31 dates too.
 _MONTH = 42
 _KIND = 12 * _MONTH
-_DATE, _WEEKDAY, _DAY_AFTER = range(3)
+_DATE = 0
+_WEEKDAY = 1
+_DAY_AFTER = 2
 N_RULES = 3 * _KIND
 # Dates and weekdays repeat together after 400 years.
 _DAYS_IN_A_CYCLE = 146_097
@@ -26,11 +41,12 @@ _MONTHS = (
 
 def is_daily_or_finer(calendar: Calendar) -> bool:
     """Tell whether a calendar's steps are a day apart or less."""
-    return calendar.step <= {"day": 1, "workday": 1, "microsecond": DAY}.get(calendar.unit, 0)
+    units_in_a_day = {"day": 1, "workday": 1, "microsecond": DAY}.get(calendar.unit, 0)
+    return calendar.step <= units_in_a_day
 
 
 def daily_calendar(windows: Windows) -> Calendar | None:
-    """Return the windows' calendar if they have dates that are a day apart or less."""
+    """Return the windows' calendar if their dates are a day apart or less, and else None."""
     times = windows.surroundings.times
     if times is None:
         return None
@@ -44,12 +60,13 @@ def days_of(windows: Windows, row: int) -> IntArray:
 
 
 def days_ahead(windows: Windows, horizon: int) -> IntArray:
-    """Return the day of each step after each window."""
-    calendar, times = daily_calendar(windows), windows.surroundings.times
+    """Return the local day of each step ahead, with a row for each window."""
+    calendar = daily_calendar(windows)
+    times = windows.surroundings.times
     assert calendar is not None and times is not None
-    lasts = times[(windows.places[:, 1] - 1).repeat(horizon)]
+    cutoffs = times[(windows.places[:, 1] - 1).repeat(horizon)]
     steps = np.tile(np.arange(1, horizon + 1), len(windows))
-    return local_days(calendar.advance(lasts, steps, False)).reshape(-1, horizon)
+    return local_days(calendar.advance(cutoffs, steps, month_ends=False)).reshape(-1, horizon)
 
 
 def _in_month(days: IntArray) -> tuple[IntArray, IntArray]:
@@ -59,33 +76,43 @@ def _in_month(days: IntArray) -> tuple[IntArray, IntArray]:
 
 
 def _weekday_rules(days: IntArray, kind: int) -> list[IntArray]:
+    """Return each day's rule as the n-th such weekday of its month, and its rule as the last.
+
+    The second is -1 for a day that is not the last such weekday.
+    """
     month, day = _in_month(days)
-    first_of_its_name = kind * _KIND + month * _MONTH + (days + 3) % 7
+    weekday = (days + 3) % 7  # Day 0 was a Thursday.
+    rule_of_first = kind * _KIND + month * _MONTH + weekday
     is_last = _in_month(days + 7)[0] != month
     return [
-        first_of_its_name + 7 * (day // 7),
-        np.where(is_last, first_of_its_name + 7 * _LAST, -1),
+        rule_of_first + 7 * (day // 7),
+        np.where(is_last, rule_of_first + 7 * _LAST, -1),
     ]
 
 
 @cache
 def _rules_of_a_cycle() -> IntArray:
+    """Return the table that `rules_of` looks up, with a row for each day of 400 years."""
     days = np.arange(_DAYS_IN_A_CYCLE)
     month, day = _in_month(days)
-    by_weekday = *_weekday_rules(days, _WEEKDAY), *_weekday_rules(days - 1, _DAY_AFTER)
-    return np.column_stack([_DATE * _KIND + month * _MONTH + day, *by_weekday])
+    by_weekday = _weekday_rules(days, _WEEKDAY)
+    by_day_before = _weekday_rules(days - 1, _DAY_AFTER)
+    return np.column_stack([_DATE * _KIND + month * _MONTH + day, *by_weekday, *by_day_before])
 
 
 def rules_of(days: IntArray) -> IntArray:
-    """Return a column for each way that a day may recur, and -1 where that way does not apply.
+    """Return a row for each day, with the five rules that may fall on it, or -1 for none.
 
-    The ways are its date, the n-th or the last weekday of its month, and the day after either.
+    They are its date, the n-th and the last weekday of its month, and the day after either.
     """
     return _rules_of_a_cycle().take(days % _DAYS_IN_A_CYCLE, axis=0)
 
 
 def first_rule_on(days: IntArray, rules: IntArray) -> IntArray:
-    """Return for each day the place of the first of `rules` that falls on it, or their number."""
+    """Return for each day the index in `rules` of the first rule that falls on it.
+
+    A day on which none falls gets `rules.size`.
+    """
     if not rules.size:
         return np.zeros(days.size, dtype=np.int64)
     place_of_rule = np.full(N_RULES + 1, rules.size)  # The last item is that of the rule -1.
@@ -95,7 +122,9 @@ def first_rule_on(days: IntArray, rules: IntArray) -> IntArray:
 
 def name_of(rule: int) -> str:
     """Return a rule in words, such as "the fourth Thursday of November"."""
-    kind, month, place = rule // _KIND, _MONTHS[rule % _KIND // _MONTH], rule % _MONTH
+    kind = rule // _KIND
+    month = _MONTHS[rule % _KIND // _MONTH]
+    place = rule % _MONTH
     if kind == _DATE:
         return f"{place + 1} {month}"
     weekday = f"the {_ORDINALS[place // 7]} {DAY_NAMES[place % 7]} of {month}"

@@ -1,4 +1,9 @@
-"""Learning special days and the year's profile from one series of consecutive days."""
+"""Learning special days and the year's profile from one series of consecutive days.
+
+A day's *departure* is its value less the median of the same weekday in the weeks around it. A day
+is *special* if its departures stand out year after year. The *profile* is the smooth pattern of the
+year, by weekday and day of the year. Days and rules are the integers that `days.py` describes.
+"""
 
 from typing import NamedTuple
 
@@ -21,9 +26,10 @@ def departures(values: FloatArray) -> FloatArray:
 
 
 class RecurringDays(NamedTuple):
-    """Days that recur by `rules`, each with its typical departure and how much that varies.
+    """The special days of a series, with an item in each array for each of the `rules`.
 
-    Where two rules fall on the same day, the earlier one holds.
+    `effects` are the medians of their departures, and `spreads` the standard deviations. Where two
+    rules fall on the same day, the earlier one holds.
     """
 
     rules: IntArray
@@ -40,36 +46,52 @@ NO_SPECIAL_DAYS = RecurringDays(np.empty(0, dtype=np.int64), np.empty(0), np.emp
 
 
 def find_special_days(days: IntArray, departed: FloatArray, fewest: int) -> IntArray:
-    """Return the rules of days that stood out in the `fewest` years or more, the clearest first."""
+    """Return the rules of the days that stood out in `fewest` years or more, the clearest first.
+
+    `departed` has the departure of each of the `days`.
+    """
+    # The kernel also looks at the days beside a special day, so it needs one more at each end.
     rules = rules_of(np.arange(days[0] - 1, days[-1] + 2))
     block = scratch.allocate(days.size + N_RULES // 2 + 100)
     finds = np.empty(days.size + 1, dtype=np.int64)
     search_rules(departed, rules, N_RULES, fewest, block, finds)
+    # The first item is the number of rules that were found, and the rules follow.
     return finds[1 : 1 + finds[0]].copy()
 
 
 def measure_special_days(rules: IntArray, days: IntArray, departed: FloatArray) -> RecurringDays:
-    """Return the median and standard deviation of each rule's days that no earlier rule has."""
+    """Return the rules with the median and the standard deviation of their days' departures.
+
+    A day counts only for the first rule that falls on it.
+    """
     places = first_rule_on(days, rules)
     is_special = (places < rules.size) & ~np.isnan(departed)
     places = places[is_special]
     values = departed[is_special]
+    # Sorted by rule and then by value, each rule has `counts` values from `firsts` on. Its median
+    # is the mean of the middle two, which are the same one if the count is odd.
     counts = np.bincount(places)
     firsts = np.cumsum(counts) - counts
     ordered = values[np.lexsort((values, places))]
     medians = (ordered[firsts + (counts - 1) // 2] + ordered[firsts + counts // 2]) / 2
-    deviations = values - (np.bincount(places, values) / counts)[places]
-    return RecurringDays(rules, medians, np.sqrt(np.bincount(places, deviations**2) / (counts - 1)))
+    means = np.bincount(places, values) / counts
+    deviations = values - means[places]
+    spreads = np.sqrt(np.bincount(places, deviations**2) / (counts - 1))
+    return RecurringDays(rules, medians, spreads)
 
 
 def day_of_year(days: IntArray) -> IntArray:
-    """Return each day's place among 365, in a year of average length."""
+    """Return each day's place in the year, from 0 to 364, as if all years had 365.25 days."""
     quarters_of_days = 4 * days % int(4 * YEAR)  # Remainders of integers are much the quicker.
     return np.asarray(quarters_of_days * (DAYS / YEAR / 4)).astype(np.int64)
 
 
 def find_profile(days: IntArray, values: FloatArray) -> FloatArray:
-    """Return the profile by weekday and day of the year, as far as other years foretell each."""
+    """Return the year's profile, by weekday (`day % 7`) and by `day_of_year`.
+
+    Its features are kept only as far as the other years predict them in each year. With less than
+    two years of days, it is all zeros.
+    """
     profile = np.zeros((7, DAYS))
     if days.size >= 2 * DAYS:
         block = scratch.allocate(days.size + DAYS)

@@ -1,4 +1,13 @@
-"""Windows that have values only in some hours or on some days, without the others."""
+"""Fitting windows that have values only in some hours or on some days, without the others.
+
+A shop's hourly sales may be missing every night. A model cannot estimate a season that never has a
+value, so those steps are cut out, and the periods shrink to match. With eight open hours a day, the
+model sees a period of 8 in place of 24. Its forecasts are then spread over all steps again.
+
+Here a *cycle* is a seasonal period of whole steps, and a *season* is one position in it. A season
+is *shut* if it never has a value, and else *open*. A window's *pattern* marks the open seasons of
+one cycle, and repeats from the window's first step.
+"""
 
 from __future__ import annotations
 
@@ -15,9 +24,10 @@ from rollfc.models.fits import BatchFitter, Details, Fits
 from rollfc.models.groups import fit_by_group
 from rollfc.models.windows import Copies, Windows
 
-# How many seasons a family estimates.
+# How many seasonal periods a family estimates a pattern for.
 SeasonCount = Literal[None, "one", "several"]
 
+# A window must hold so many cycles before any of their seasons counts as shut.
 LEAST_CYCLES = 3
 # A season counts as shut if gaps at random would leave one empty with less than this chance.
 BY_CHANCE = 0.01
@@ -25,17 +35,23 @@ NOTE = "seasons without any value are left out, and get the forecast of the next
 
 
 def _cycles(windows: Windows) -> list[int]:
-    """The run's period, and the calendar's multiples of it."""
+    """Return the run's period, and then the calendar's periods that are multiples of it."""
     longer = [int(p) for p in windows.periods if p > windows.period and p % windows.period == 0]
     return [windows.period, *longer]
 
 
 def _open_seasons(y: FloatArray, cycles: list[int]) -> BoolArray:
-    """Mark the seasons that have values, in the longest cycle that shows shut ones for sure."""
-    is_open, known = np.ones(1, dtype=bool), np.flatnonzero(~np.isnan(y))
+    """Return a window's pattern, for the longest cycle that surely shows further shut seasons.
+
+    `cycles` are in rising order. If none has a shut season, the pattern is a single True.
+    """
+    is_open = np.ones(1, dtype=bool)
+    known = np.flatnonzero(~np.isnan(y))
     for cycle in cycles:
         seen = np.bincount(known % cycle, minlength=cycle) > 0
         if y.size >= LEAST_CYCLES * cycle and (seen != np.resize(is_open, cycle)).any():
+            # If values were missing at random as often as in the seen seasons, a season would be
+            # empty with the chance gap_share^(number of cycles), and there are `cycle` seasons.
             gap_share = 1 - known.size / np.resize(seen, y.size).sum()
             if cycle * gap_share ** (y.size // cycle) < BY_CHANCE:
                 is_open = seen
@@ -44,9 +60,11 @@ def _open_seasons(y: FloatArray, cycles: list[int]) -> BoolArray:
 
 @dataclass(frozen=True)
 class _Openings:
-    """The open steps in each of some `cycles`, and the `share` of all steps that are open.
+    """The number of open steps in each of some `cycles`, and the open `share` of all steps.
 
-    A cycle has one open step, and so no season, if its open seasons are not all open as often.
+    For eight hours on five days a week, the cycles (24, 168) have the open steps (8, 40). A cycle
+    whose open seasons are not all open equally often has no fixed length in open steps. It gets 1,
+    which means no season.
     """
 
     cycles: tuple[int, ...]
@@ -55,15 +73,20 @@ class _Openings:
 
     @classmethod
     def of(cls, is_open: BoolArray, cycles: list[int]) -> _Openings:
+        """Count the open steps of the pattern `is_open` in each of the cycles."""
         open_steps = []
         for cycle in cycles:
+            # How often each season is open, until the pattern and the cycle start together again.
             by_season = np.resize(is_open, math.lcm(cycle, is_open.size)).reshape(-1, cycle).sum(0)
             times_open = by_season[by_season > 0]
             open_steps.append(times_open.size if times_open.min() == times_open.max() else 1)
         return cls(tuple(cycles), tuple(open_steps), float(is_open.mean()))
 
     def shortened(self, periods: Sequence[float]) -> tuple[float, ...]:
-        """Return seasonal periods as numbers of open steps."""
+        """Return seasonal periods as numbers of open steps, in rising order, without any below 2.
+
+        A period that is not one of the cycles shrinks by the open share.
+        """
         known: dict[float, int] = dict(zip(self.cycles, self.open_steps, strict=True))
         lengths = (float(known.get(period, period * self.share)) for period in periods)
         return tuple(sorted({length for length in lengths if length >= 2}))
@@ -71,7 +94,7 @@ class _Openings:
 
 @dataclass(frozen=True, eq=False)
 class _OpenFits:
-    """`patterns` mark each window's open seasons, and repeat from its first step."""
+    """The `inner` fits of the open steps, as fits of the whole `windows`, each with its pattern."""
 
     windows: Windows
     patterns: list[BoolArray]
@@ -79,17 +102,29 @@ class _OpenFits:
     inner: Fits
 
     def predict(self, horizon: int, future: FloatArray | None) -> Distribution:
+        """Forecast the open steps, and give each shut step the forecast of the next open one.
+
+        The inner model counts only open steps. For one window:
+
+            is_open       True  False  False  True  True
+            inner step    0     1      1      1     2
+        """
         steps = self.windows.lengths[:, None] + np.arange(horizon)
-        is_open = np.array([p[s % p.size] for p, s in zip(self.patterns, steps, strict=True)])
+        by_window = zip(self.patterns, steps, strict=True)
+        is_open = np.array([pattern[times % pattern.size] for pattern, times in by_window])
         if future is not None:
+            # Move the regressors of the open steps to the front, where the inner model reads them.
             open_first = np.argsort(~is_open, axis=1, kind="stable")
             future = np.take_along_axis(future, open_first[:, :, None], axis=1)
-        open_before = np.cumsum(is_open, axis=1) - is_open
-        cells = (horizon * np.arange(len(steps))[:, None] + open_before).ravel()
+        inner_steps = np.cumsum(is_open, axis=1) - is_open
+        window_starts = horizon * np.arange(len(steps))[:, None]
+        cells = (window_starts + inner_steps).ravel()
         return Mapped(self.inner.predict(horizon, future), lambda values: values[cells])
 
     def describe(self) -> Details:
-        details, is_open = self.inner.describe(), np.resize(self.patterns[0], self.windows.longest)
+        """Return the details of the only window, with NaN at its shut steps."""
+        details = self.inner.describe()
+        is_open = np.resize(self.patterns[0], self.windows.longest)
 
         def spread_out(rows: FloatArray) -> FloatArray:
             every_step = np.full((is_open.size, *np.shape(rows)[1:]), np.nan)
@@ -106,8 +141,11 @@ class _OpenFits:
 def _fit_open(
     windows: Windows, patterns: list[BoolArray], openings: _Openings, fit: BatchFitter
 ) -> Fits:
+    """Fit the open steps of windows that have the same `openings`, and return fits of all steps."""
     masks = [np.resize(pattern, n) for pattern, n in zip(patterns, windows.lengths, strict=True)]
-    copies, kept, ends = Copies(windows), np.concatenate(masks), np.cumsum([m.sum() for m in masks])
+    copies = Copies(windows)
+    kept = np.concatenate(masks)
+    ends = np.cumsum([mask.sum() for mask in masks])
     inner = fit(
         replace(
             windows,
@@ -128,13 +166,16 @@ def _fit_open(
 def fit_opening_hours(windows: Windows, fit: BatchFitter, seasons: SeasonCount) -> Fits:
     """Fit each window without the seasons in which it has no value, and with shorter periods.
 
-    A model of one season can pass over whole cycles without values, so those stay as gaps.
+    A model of one period is checked only against that period. It can pass over whole cycles
+    without values, such as Sundays in hourly data, so those stay as gaps. The windows are fitted as
+    they are if the model has no `seasons`, or if their shut steps are already left out.
     """
     if not (seasons and windows.have_gaps) or windows.period < 2 or windows.surroundings.shortened:
         return fit(windows)
     cycles = _cycles(windows) if seasons == "several" else [windows.period]
     patterns = [_open_seasons(windows.values[start:end], cycles) for start, end in windows.bounds]
     openings = [_Openings.of(pattern, cycles) for pattern in patterns]
+    # Windows with equal openings get the same periods, and so can be fitted together.
     kinds = list(dict.fromkeys(openings))
 
     def fit_group(kind: int, group: Windows, rows: IntArray) -> Fits:

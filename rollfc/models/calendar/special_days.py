@@ -1,4 +1,13 @@
-"""Forecasts that know the days and the profile of the year."""
+"""Fitting a model without the special days and the year's profile, and putting them back after.
+
+Each window is first reduced to one value for each day (`_DailyValues`). Its special days and its
+profile are learned from those (`_Year`), with the functions and terms of `learning.py`. Both are
+taken out of the window, the inner model is fitted, and both are put into its forecasts
+(`_CalendarFits`).
+
+The effects are *relative* if the window has no negative value and is not transformed already. They
+are then learned on the logarithms, and multiply the values. Otherwise they are added.
+"""
 
 from __future__ import annotations
 
@@ -21,30 +30,40 @@ from rollfc.models.windows import Copies, Engine, Windows
 from rollfc.models.wrappers.base import Wrapper
 
 NEEDS_DAYS = "SpecialDays needs dates that are a day apart or less"
-# Before the logarithm, days are raised to this share of the mean, so that a zero has one.
+# Before the logarithm, days are raised to this share of the mean, so that zeros stay finite.
 FLOOR = 0.002
 # A day below this share of its neighbours says nothing of what an ordinary day would have been.
 SHUT = 0.05
 # A regressor follows the year if its own profile has this share of its variance.
 YEARLY = 0.25
+# The fit's message names at most so many special days.
 MOST_NAMED = 12
 
 
 @dataclass(frozen=True, eq=False)
 class _DailyValues:
-    """One window as a value for each day: a logarithm if it `is_relative`, less its regressors."""
+    """One window, reduced to a value for each day.
 
-    of_values: IntArray
-    every: IntArray
+    - `day_of_value` has the day of each of the window's own values.
+    - `days` are all days from the window's first to its last. The other arrays go with them.
+    - `values` are the daily means, or their logarithms if it `is_relative`, less what the
+      `regressors` explain. A day without enough values has NaN.
+    - `regressors` has the daily means of each regressor. It is empty if they are not heeded.
+    """
+
+    day_of_value: IntArray
+    days: IntArray
     values: FloatArray
     is_relative: bool
     regressors: list[FloatArray]
 
     @classmethod
     def of(cls, windows: Windows, row: int, is_relative: bool, heeds_exog: bool) -> _DailyValues:
-        """Return one window's mean on each day. A day that lacks some of its values has none."""
-        rows, of_values = slice(*windows.bounds[row]), days_of(windows, row)
-        y, places = windows.values[rows], of_values - of_values.min()
+        """Return the daily values of the window in `row`."""
+        rows = slice(*windows.bounds[row])
+        day_of_value = days_of(windows, row)
+        y = windows.values[rows]
+        places = day_of_value - day_of_value.min()
         is_known = ~np.isnan(y)
         counts = np.bincount(places, is_known)
         is_whole = counts > 0
@@ -52,21 +71,20 @@ class _DailyValues:
             is_whole = counts > 0.9 * np.median(counts[is_whole])
         divisors = np.where(is_whole, counts, np.nan)
 
-        def daily(column: FloatArray) -> FloatArray:
+        def daily_means(column: FloatArray) -> FloatArray:
             return np.bincount(places, np.where(is_known, column, 0.0)) / divisors
 
-        values = daily(y)
+        values = daily_means(y)
         if is_relative:
-            values = np.log(
-                np.maximum(values, max(FLOOR * y[is_known].mean(), np.finfo(float).tiny))
-            )
+            floor = max(FLOOR * y[is_known].mean(), np.finfo(float).tiny)
+            values = np.log(np.maximum(values, floor))
         regressors = []
         if heeds_exog and windows.exog is not None:
-            regressors = [daily(column) for column in windows.exog[rows].T]
+            regressors = [daily_means(column) for column in windows.exog[rows].T]
         if regressors:
             values = _less_regressors(values, regressors)
-        every = of_values.min() + np.arange(counts.size)
-        return cls(of_values, every, values, is_relative, regressors)
+        days = day_of_value.min() + np.arange(counts.size)
+        return cls(day_of_value, days, values, is_relative, regressors)
 
     def has_a_flag(self) -> bool:
         """Tell whether a regressor marks some days, as a table of holidays does."""
@@ -75,22 +93,28 @@ class _DailyValues:
     def has_a_yearly_regressor(self) -> bool:
         """Tell whether a regressor follows the year, as the temperature does."""
         return any(
-            learning.find_profile(self.every, column).var() > YEARLY * np.nanvar(column)
+            learning.find_profile(self.days, column).var() > YEARLY * np.nanvar(column)
             for column in self.regressors
             if not _is_flag(column)
         )
 
     def departures(self, profile: FloatArray) -> FloatArray:
-        return learning.departures(self.values - learning.profile_on(profile, self.every))
+        """Return each day's departure from its weekday, after the profile is taken out."""
+        return learning.departures(self.values - learning.profile_on(profile, self.days))
 
 
 def _is_flag(column: FloatArray) -> bool:
+    """Tell whether a regressor has the same value on most days, but not on all."""
     known = column[~np.isnan(column)]
     return bool(0.5 < np.mean(known == np.median(known)) < 1)
 
 
 def _less_regressors(values: FloatArray, regressors: list[FloatArray]) -> FloatArray:
-    """What a regressor explains is left to the model, so that it does not count twice."""
+    """Return the daily values less the regressors' linear effect.
+
+    The slopes come from regressing the departures of the values on those of the regressors. What a
+    regressor explains is left to the inner model, so that it does not count twice.
+    """
     target = learning.departures(values)
     known = ~np.isnan(target)
     design = np.column_stack([learning.departures(column) for column in regressors])[known]
@@ -101,7 +125,11 @@ def _less_regressors(values: FloatArray, regressors: list[FloatArray]) -> FloatA
 
 @dataclass(frozen=True, eq=False)
 class _Year:
-    """What one window shows of the year. Effects are logarithms of factors if it `is_relative`."""
+    """The special days and the year's profile of one window.
+
+    Their effects are logarithms of factors if it `is_relative`. If it `heeds_exog`, they were
+    learned from the values less what the regressors explain.
+    """
 
     special: learning.RecurringDays
     profile: FloatArray
@@ -112,83 +140,102 @@ class _Year:
     def learned(cls, windows: Windows, row: int, heeds_exog: bool) -> _Year:
         """Find the special days and the year's profile of one window."""
         is_relative = bool(windows.extremes[0, row] >= 0) and not windows.additive
-        days = _DailyValues.of(windows, row, is_relative, heeds_exog)
+        daily = _DailyValues.of(windows, row, is_relative, heeds_exog)
         no_profile = np.zeros((7, 365))
         # A regressor such as the temperature describes this very year better than a profile can.
-        knows_the_year = days.has_a_yearly_regressor()
-        if knows_the_year and days.has_a_flag():
-            return cls(learning.NO_SPECIAL_DAYS, no_profile, days.is_relative, heeds_exog)
+        knows_the_year = daily.has_a_yearly_regressor()
+        if knows_the_year and daily.has_a_flag():
+            return cls(learning.NO_SPECIAL_DAYS, no_profile, daily.is_relative, heeds_exog)
         # Regressors may mark the holidays already, and a false find would then count them twice.
         fewest = 3 if heeds_exog and windows.exog is not None else 2
-        departed = learning.departures(days.values)
-        rules = learning.find_special_days(days.every, departed, fewest)
-        is_special = first_rule_on(days.every, rules) < rules.size
-        is_shut = days.is_relative & (departed < math.log(SHUT))
-        ordinary = np.where(is_special | is_shut, np.nan, days.values)
-        profile = no_profile if knows_the_year else learning.find_profile(days.every, ordinary)
+        departed = learning.departures(daily.values)
+        rules = learning.find_special_days(daily.days, departed, fewest)
+        is_special = first_rule_on(daily.days, rules) < rules.size
+        is_shut = daily.is_relative & (departed < math.log(SHUT))
+        ordinary = np.where(is_special | is_shut, np.nan, daily.values)
+        profile = no_profile if knows_the_year else learning.find_profile(daily.days, ordinary)
         special = learning.NO_SPECIAL_DAYS
         if rules.size:
-            special = learning.measure_special_days(rules, days.every, days.departures(profile))
-        return cls(special, profile, days.is_relative, heeds_exog)
+            special = learning.measure_special_days(rules, daily.days, daily.departures(profile))
+        return cls(special, profile, daily.is_relative, heeds_exog)
 
     @cached_property
     def message(self) -> str:
+        """The fit's message about what was found. It is empty if nothing was."""
         names = [name_of(rule) for rule in self.special.rules[:MOST_NAMED].tolist()]
         n_more = self.special.rules.size - len(names)
         more = f" and {n_more} more" if n_more else ""
         notes = [f"special days: {', '.join(names)}{more}"] if names else []
-        return "; ".join([*notes, "with the year's profile"] if self.profile.any() else notes)
+        if self.profile.any():
+            notes.append("with the year's profile")
+        return "; ".join(notes)
 
     def effects_on(self, days: IntArray) -> FloatArray:
+        """Return the effect on each of these days: that of any special day plus the profile."""
         return np.asarray(self.special.on(days)[0] + learning.profile_on(self.profile, days))
 
     def put_back(self, values: FloatArray, effects: FloatArray) -> FloatArray:
+        """Return the values with the effects applied. Negated effects take them out."""
         return values * np.exp(effects) if self.is_relative else values + effects
 
     def taken_out(self, windows: Windows, row: int) -> FloatArray:
-        """Return a window without the profile, and with each special day as its neighbours."""
+        """Return one window's values without the profile, and with special days made ordinary.
+
+        A special day loses its own departure, and not the typical one, so that it ends up like its
+        neighbours. One that is nearly shut becomes missing, if the effects are relative.
+        """
         y = windows.values[slice(*windows.bounds[row])]
         if not self.special.rules.size:
             return self.put_back(y, -learning.profile_on(self.profile, days_of(windows, row)))
-        days = _DailyValues.of(windows, row, self.is_relative, self.heeds_exog)
-        departed = days.departures(self.profile)
-        usual = self.special.on(days.every)[0]
+        daily = _DailyValues.of(windows, row, self.is_relative, self.heeds_exog)
+        departed = daily.departures(self.profile)
+        usual = self.special.on(daily.days)[0]
+        # `usual` is zero on ordinary days. It also stands in where the departure is unknown.
         special = np.where((usual == 0) | np.isnan(departed), usual, departed)
         if self.is_relative:
             special[np.minimum(special, usual) < math.log(SHUT)] = np.nan
-        effects = special + learning.profile_on(self.profile, days.every)
-        return self.put_back(y, -effects[days.of_values - days.every[0]])
+        effects = special + learning.profile_on(self.profile, daily.days)
+        return self.put_back(y, -effects[daily.day_of_value - daily.days[0]])
 
 
 @dataclass(frozen=True, eq=False)
 class _CalendarFits:
+    """The `inner` fits of adjusted windows, as fits of the `windows`, each with its `_Year`."""
+
     windows: Windows
     years: list[_Year]
     inner: Fits
 
     def predict(self, horizon: int, future: FloatArray | None) -> Distribution:
-        inner, ahead = self.inner.predict(horizon, future), days_ahead(self.windows, horizon)
+        """Return the inner forecast with the effects of the days ahead, wider on special days."""
+        inner = self.inner.predict(horizon, future)
+        ahead = days_ahead(self.windows, horizon)
         pairs = list(zip(self.years, ahead, strict=True))
         effects = np.concatenate([year.effects_on(days) for year, days in pairs])[:, None]
         spreads = np.concatenate([year.special.on(days)[1] for year, days in pairs])
         is_relative = np.repeat([year.is_relative for year in self.years], horizon)
-        # How much a special day varied is a least width, as it includes the ordinary noise.
-        least = np.where(is_relative, np.minimum(spreads, 1) * inner.median(), spreads) ** 2
-        wider = Widened(inner, lambda variance: np.maximum(variance, least))
+        # How much a special day varied includes the ordinary noise. So it is a lower limit of the
+        # variance, and is not added to it.
+        least_variance = (
+            np.where(is_relative, np.minimum(spreads, 1) * inner.median(), spreads) ** 2
+        )
+        wider = Widened(inner, lambda variance: np.maximum(variance, least_variance))
         factors = np.exp(np.where(is_relative[:, None], effects, 0.0))
         shifts = np.where(is_relative[:, None], 0.0, effects)
         return Mapped(wider, lambda values: values * factors + shifts)
 
     def describe(self) -> Details:
-        details, year = self.inner.describe(), self.years[0]
-        of_days = year.effects_on(days_of(self.windows, 0))
+        """Return the details of the only window, with the calendar's effects put back."""
+        details = self.inner.describe()
+        year = self.years[0]
+        calendar_effects = year.effects_on(days_of(self.windows, 0))
         if details.effects and year.is_relative:
-            factors = np.exp(of_days)[:, None]
+            factors = np.exp(calendar_effects)[:, None]
             scaled = details.effects.mapped(lambda effects: effects * factors, is_linear=True)
             details = replace(details, effects=scaled)
         if details.fitted is None:
             return details
-        return replace(details, fitted=year.put_back(details.fitted, of_days))
+        return replace(details, fitted=year.put_back(details.fitted, calendar_effects))
 
     def update(self, longer: Windows, owners: IntArray) -> Fits:
         years = [self.years[owner] for owner in owners]
@@ -196,6 +243,7 @@ class _CalendarFits:
 
 
 def _fit_adjusted(windows: Windows, years: list[_Year], fit: BatchFitter) -> Fits:
+    """Fit each window with its one of `years` taken out, and return fits that put it back."""
     values = np.concatenate([year.taken_out(windows, row) for row, year in enumerate(years)])
     inner = fit(Copies(windows).holding(values))
     view = _CalendarFits(windows, years, inner)
@@ -208,15 +256,18 @@ def _fit_adjusted(windows: Windows, years: list[_Year], fit: BatchFitter) -> Fit
 def with_calendar(windows: Windows, fit: BatchFitter, heeds_exog: bool = True) -> Fits:
     """Fit the windows less their special days and their year's profile, if they show any.
 
-    If it `heeds_exog`, what the regressors explain is left to the model.
+    The forecasts get both back. Windows without daily or finer dates, or of less than a year, are
+    fitted as they are. With `heeds_exog`, what the regressors explain is left to the inner model.
     """
     if daily_calendar(windows) is None:
         return fit(windows)
     years: dict[int, _Year] = {}
     for row in range(len(windows)):
         days = days_of(windows, row)
-        if days[-1] - days[0] >= 365 and (year := _Year.learned(windows, row, heeds_exog)).message:
-            years[row] = year
+        if days[-1] - days[0] >= 365:
+            year = _Year.learned(windows, row, heeds_exog)
+            if year.message:  # It has found special days or a profile.
+                years[row] = year
 
     def fit_group(has_calendar: int, group: Windows, rows: IntArray) -> Fits:
         if has_calendar:
