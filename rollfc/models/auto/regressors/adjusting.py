@@ -50,7 +50,11 @@ def _taken_out(
 def without_effects(
     traits: Traits, windows: Windows, learned: list[Learned]
 ) -> tuple[Windows, Texts]:
-    """Return the windows less the effects on their size. Any rate is the only regressor left."""
+    """Return the windows less the effects on their size, and notes of values that became missing.
+
+    The windows lose their regressors. If a rate was learned, its logarithm is their only one.
+    All of `learned` must have the same kinds of curve.
+    """
     if not learned[0].curves:
         return replace(windows, exog=None), ""
     values = []

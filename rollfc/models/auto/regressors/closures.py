@@ -25,6 +25,7 @@ from rollfc.models.messages import as_texts, prefixed
 from rollfc.models.views import fit_trimmed
 from rollfc.models.windows import Copies, Windows
 
+# Closures are looked for only in a window that has so many values other than zero.
 FEWEST_OPEN = 3
 
 # For the id of a window, the regressors that mark its closures.
@@ -32,7 +33,10 @@ Closing = Mapping[int, set[int]]
 
 
 class Closure(NamedTuple):
-    """The series is zero where a regressor has this `value`, or lies beyond it on this `side`."""
+    """A sign of closure: the series is zero where a regressor has this `value`, or lies beyond it.
+
+    `regressor` is a column of `exog`. `side` is 1 if beyond means above, and -1 if it means below.
+    """
 
     regressor: int
     value: float
@@ -40,6 +44,7 @@ class Closure(NamedTuple):
 
 
 def _are_closed(closures: list[Closure], exog: FloatArray) -> BoolArray:
+    """Mark the rows of `exog` in which any of the closures applies."""
     marks = np.zeros(len(exog), dtype=bool)
     for regressor, value, side in closures:
         marks |= side * (exog[:, regressor] - value) >= 0
@@ -47,6 +52,7 @@ def _are_closed(closures: list[Closure], exog: FloatArray) -> BoolArray:
 
 
 def _run_lengths(marks: BoolArray) -> IntArray:
+    """Return the length of each unbroken run of marks."""
     edges = np.flatnonzero(np.diff(marks, prepend=False, append=False))
     return np.asarray(edges[1::2] - edges[::2])
 
@@ -57,12 +63,16 @@ def _surprise(is_marked: BoolArray, is_zero: BoolArray) -> float:
     Zeros come in runs, so a stretch is one piece of evidence however long it is.
     """
     lengths, counts = np.unique(_run_lengths(is_marked), return_counts=True)
+    # A stretch of length k has m - k + 1 places in a run of m zeros. Add those up for each length.
     n_places = np.maximum(_run_lengths(is_zero) - lengths[:, None] + 1, 0).sum(axis=1)
     return float(-(counts * np.log(n_places / is_zero.size)).sum())
 
 
 def find_closures(y: FloatArray, exog: FloatArray) -> list[Closure]:
-    """Return the regressors at whose lowest or highest value the series has always been zero."""
+    """Return a closure for each lowest or highest value of a regressor that always met a zero.
+
+    It is left out if that could be chance. A window with unexplained zeros needs more evidence.
+    """
     is_known = ~np.isnan(y)
     is_zero = y[is_known] == 0
     exog = exog[is_known]
@@ -77,7 +87,9 @@ def find_closures(y: FloatArray, exog: FloatArray) -> list[Closure]:
             if is_zero[is_marked].all() and (is_flag or is_marked.sum() > 1):
                 surprises[Closure(regressor, float(value), side)] = _surprise(is_marked, is_zero)
     has_other_zeros = (is_zero & ~_are_closed(list(surprises), exog)).any()
-    price = entry_price(exog.shape[1]) + PRICE_OF_A_TERM * has_other_zeros
+    price = entry_price(exog.shape[1])
+    if has_other_zeros:
+        price += PRICE_OF_A_TERM
     return [closure for closure, surprise in surprises.items() if surprise > price]
 
 
@@ -99,7 +111,12 @@ class _WithClosures:
     def _with_zeros(
         self, exog: FloatArray, baselines: FloatArray, if_open: FloatArray, effects: FloatArray
     ) -> FloatArray:
-        """Return the whole effects, from the forecasts and the effects of a series that is open."""
+        """Return each regressor's effect with the closures included, by row and regressor.
+
+        `if_open` and `effects` are the fitted values and the effects of a series that never
+        closes. An effect is the fitted value less what it would be with that regressor at its
+        baseline. Either of the two is zero if its row is closed.
+        """
         closures = self.closures[0]
         would_close = [_are_closed(closures, rows) for rows in at_baseline(exog, baselines)]
         without = np.where(np.column_stack(would_close), 0.0, if_open[:, None] - effects)
@@ -121,15 +138,18 @@ class _WithClosures:
         params = dict(details.params)
         for regressor, _, side in self.closures[0]:
             slope = -side * if_open.mean() / np.ptp(exog[:, regressor])
-            params[f"exog{regressor + 1}"] = params[f"exog{regressor + 1}"] or float(slope)
+            name = f"exog{regressor + 1}"
+            params[name] = params[name] or float(slope)  # A slope of the open steps comes first.
         fitted = None if details.fitted is None else np.where(is_closed, 0.0, details.fitted)
         return replace(details, params=params, fitted=fitted, effects=Effects(in_window))
 
     def update(self, longer: Windows, owners: IntArray) -> Fits:
+        """Update with the same closures. Refuse a window whose closed steps are not all zero."""
         closures = [self.closures[owner] for owner in owners]
         pairs = zip(each_window(longer), closures, strict=True)
-        is_belied = [np.nan_to_num(y[_are_closed(found, exog)]).any() for (y, exog), found in pairs]
-        longer.refuse(np.array(is_belied), lambda _: "a closed step has a value")
+        closed_values = (y[_are_closed(found, exog)] for (y, exog), found in pairs)
+        is_contradicted = [np.nan_to_num(values).any() for values in closed_values]
+        longer.refuse(np.array(is_contradicted), lambda _: "a closed step has a value")
         return _fit_open_steps(longer, closures, self.inner.continuing(owners))
 
 
@@ -141,6 +161,7 @@ def _note(closures: list[Closure], labels: list[str]) -> str:
 
 
 def _fit_open_steps(windows: Windows, closures: list[list[Closure]], fit: GroupFitter) -> Fits:
+    """Fit the windows with their closed steps as gaps, and forecast such steps as zero."""
     pairs = zip(each_window(windows), closures, strict=True)
     values = [np.where(_are_closed(found, exog), np.nan, y) for (y, exog), found in pairs]
     inner = fit(Copies(windows).holding(np.concatenate(values)), np.arange(len(windows)))

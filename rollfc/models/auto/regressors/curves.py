@@ -1,4 +1,9 @@
-"""The learned effects of one window, at values of the regressors that it may never have seen."""
+"""The learned effects of one window, at values of the regressors that it may never have seen.
+
+An effect is *held back* in two ways. Each regressor is clipped to its range in the window, plus a
+margin. The sum of the effects is clipped in the same way to the range that it had. Margins are
+measured in *widths*: the highest value of a range less the lowest.
+"""
 
 from __future__ import annotations
 
@@ -12,8 +17,8 @@ from rollfc.models.auto.regressors.evidence import Shrunk, weighted_sum
 from rollfc.models.auto.regressors.terms import TermColumns
 from rollfc.models.extrapolation import WILD_WIDTHS, widths_of
 
-# An effect goes on for this share of the range beyond it. The margin grows by twice a line across
-# the window, so that a regressor that trends may keep its pace.
+# An effect goes on for `MARGIN` widths beyond the range. For each length of the window that a row
+# lies ahead, the margin grows by `PACE` widths, so that a regressor that trends may keep its pace.
 MARGIN = 0.25
 PACE = 2.0
 # Outside the range, this share of the effect is in doubt, for up to one more width of the range.
@@ -21,14 +26,19 @@ DOUBTED = 0.5
 DOUBTED_WIDTHS = 1.0
 # A value is a stray if it lies so many widths beyond the others, and either comes once or is wild.
 STRAY_WIDTHS = 10.0
+# The others are the distinct values without this share at each end, and at least one.
 OUTERMOST = 0.01
+# A regressor with fewer distinct values has no strays.
 FEWEST_DISTINCT = 10
 # Effects that were never seen together may jointly go so many widths beyond what the window saw.
 JOINT_MARGIN = 1.0
 
 
 def _range_without_strays(column: FloatArray) -> tuple[float, float]:
-    """One mistyped value would squeeze all the others into a point."""
+    """Return the lowest and the highest value of a regressor, apart from any strays.
+
+    One mistyped value would squeeze all the others into a point.
+    """
     distinct, counts = np.unique(column, return_counts=True)
     if distinct.size >= FEWEST_DISTINCT:
         n_outer = max(int(OUTERMOST * distinct.size), 1)
@@ -41,7 +51,10 @@ def _range_without_strays(column: FloatArray) -> tuple[float, float]:
 
 
 class Ranges(NamedTuple):
-    """Where the regressors lay at the known values among a window's first `n`."""
+    """The range and the mean of each regressor, in the rows of a window whose value is known.
+
+    `n` is the length of the window. Any later row is in its future.
+    """
 
     lows: FloatArray
     highs: FloatArray
@@ -50,6 +63,7 @@ class Ranges(NamedTuple):
 
     @classmethod
     def of(cls, exog: FloatArray, is_known: BoolArray) -> Ranges:
+        """Measure the ranges in the rows that `is_known` marks."""
         # A flag of closures varies only where values are missing, and may still act later.
         seen = [column[is_known] if np.ptp(column[is_known]) else column for column in exog.T]
         lows, highs = np.array(list(map(_range_without_strays, seen))).T
@@ -65,17 +79,22 @@ class Ranges(NamedTuple):
         steps_on = np.maximum(np.arange(1, n_rows + 1) - self.n, 0)
         return np.asarray(MARGIN + PACE * steps_on[:, None] / self.n)
 
-    def held(self, exog: FloatArray, margins: FloatArray | float) -> FloatArray:
+    def clipped(self, exog: FloatArray, margins: FloatArray | float) -> FloatArray:
+        """Return the regressors clipped to their ranges, plus `margins` widths at each end."""
         reach = margins * (self.highs - self.lows)
         return np.asarray(np.clip(exog, self.lows - reach, self.highs + reach))
 
     def design(
         self, exog: FloatArray, first: int = 0, margins: FloatArray | float | None = None
     ) -> TermColumns:
-        """Return the design of the rows from `first` on. The earlier ones serve as their past."""
-        held = self.held(exog, self.margins(len(exog)) if margins is None else margins)
+        """Return the source of the terms' columns, for the rows from `first` on.
+
+        The regressors are clipped, centred, and divided by their widths. The earlier rows serve as
+        their past. With None, the margins are those of the method `margins`.
+        """
+        clipped = self.clipped(exog, self.margins(len(exog)) if margins is None else margins)
         widths = np.where(self.highs > self.lows, self.highs - self.lows, 1.0)
-        return TermColumns((held - self.centres) / widths, first)
+        return TermColumns((clipped - self.centres) / widths, first)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,35 +122,43 @@ class Curve:
     def _columns(
         self, exog: FloatArray, first: int, margins: FloatArray | float | None = None
     ) -> FloatArray:
+        """Return the terms' columns, less their means in the window."""
         return self.ranges.design(exog, first, margins).columns(self.fit.terms) - self.usual
 
-    def _held(self, effects: FloatArray, first: int) -> FloatArray:
+    def _clipped_jointly(self, effects: FloatArray, first: int) -> FloatArray:
+        """Return the joint effects clipped to the range that was `seen`, plus a growing margin."""
         low, high = self.seen
+        # The margin grows as that of a regressor does, but starts from `JOINT_MARGIN`.
         margins = self.ranges.margins(first + effects.size)[first:, 0] - MARGIN + JOINT_MARGIN
         return np.asarray(
             np.clip(effects, low - margins * (high - low), high + margins * (high - low))
         )
 
     def at(self, exog: FloatArray, first: int = 0) -> FloatArray:
+        """Return the joint effect in each row from `first` on."""
         effects = weighted_sum(self._columns(exog, first), self.fit.slopes)
-        return self._held(effects, first) + self.offset
+        return self._clipped_jointly(effects, first) + self.offset
 
     def doubt(self, exog: FloatArray, first: int) -> FloatArray:
-        """Return the effect's standard deviation: from its slopes, and from leaving the range."""
+        """Return the effect's standard deviation in each row from `first` on.
+
+        Its variance has three sources: the uncertain slopes, what the joint clipping cuts off, and
+        what the effect would add if it were carried on beyond the regressors' ranges.
+        """
         columns = self._columns(exog, first)
         effects = weighted_sum(columns, self.fit.slopes)
         variance = (np.einsum("ij,jk->ik", columns, self.fit.roots) ** 2).sum(axis=1)
-        variance += (DOUBTED * (effects - self._held(effects, first))) ** 2
-        if (self.ranges.held(exog[first:], 0.0) != exog[first:]).any():
-            carried_on = self._columns(exog, first, self.ranges.margins(len(exog)) + DOUBTED_WIDTHS)
-            beyond = carried_on - self._columns(exog, first, 0.0)
+        variance += (DOUBTED * (effects - self._clipped_jointly(effects, first))) ** 2
+        if (self.ranges.clipped(exog[first:], margins=0.0) != exog[first:]).any():
+            wider = self.ranges.margins(len(exog)) + DOUBTED_WIDTHS
+            beyond = self._columns(exog, first, wider) - self._columns(exog, first, margins=0.0)
             variance += (DOUBTED * weighted_sum(beyond, self.fit.slopes)) ** 2
         return np.asarray(np.sqrt(variance))
 
     def held_back(self, exog: FloatArray, first: int) -> list[int]:
         """Return the regressors whose effect, alone or jointly, stops short of their values."""
         margins = self.ranges.margins(len(exog))[first:]
-        is_held = (self.ranges.held(exog[first:], margins) != exog[first:]).any(axis=0)
+        is_held = (self.ranges.clipped(exog[first:], margins) != exog[first:]).any(axis=0)
         effects = weighted_sum(self._columns(exog, first), self.fit.slopes)
-        are_all_held = (self._held(effects, first) != effects).any()
+        are_all_held = (self._clipped_jointly(effects, first) != effects).any()
         return [j for j in self.fit.regressors if is_held[j] or are_all_held]

@@ -1,4 +1,4 @@
-"""One window's fitted values with the effects put back, and each regressor's part in them."""
+"""One window's fitted values with the effects put back, and each regressor's share in them."""
 
 from __future__ import annotations
 
@@ -13,17 +13,19 @@ from rollfc.models.effects import Effects, at_baseline, levels_of, numbered
 from rollfc.models.fits import Details
 
 
-class _Parts(NamedTuple):
-    """The `levels` that the effects on the size are put back into.
+class _FittedValues(NamedTuple):
+    """One window's fitted values, as a function of its regressors.
 
-    `of_the_rate` is what those levels owe to the whole rate of counts, or chance of a zero.
+    `exog` holds the true regressors. The `levels` are the fitted values before the effects on the
+    size are put back. `from_rate` is what those levels owe to the whole rate of counts, or to the
+    whole chance of a zero.
     """
 
     traits: Traits
     learned: Learned
     exog: FloatArray
     levels: FloatArray
-    of_the_rate: FloatArray
+    from_rate: FloatArray
 
     def fitted_with(self, rows: FloatArray) -> FloatArray:
         """Return what the fitted values would be with these rows of regressors."""
@@ -31,17 +33,18 @@ class _Parts(NamedTuple):
         values = self.levels
         if learned.rate:
             change = np.expm1(learned.rate.at(rows) - learned.rate.at(self.exog))
-            values = values + self.of_the_rate * change
+            values = values + self.from_rate * change
         if learned.size:
             values = learned.scale.moved(values, learned.size.at(rows))
         return np.maximum(values, 0.0) if self.traits.non_negative else values
 
     def _each_at(self, values: FloatArray) -> dict[int, FloatArray]:
-        """Return for each regressor in use the rows in which it stands at its one of `values`."""
+        """Return for each regressor j in use a copy of `exog` whose column j is `values[j]`."""
         used = {regressor for curve in self.learned.curves for regressor in curve.fit.regressors}
         return {j: rows for j, rows in enumerate(at_baseline(self.exog, values)) if j in used}
 
     def effects(self, baselines: FloatArray) -> FloatArray:
+        """Return by row and regressor what the fitted value gains over that at the baseline."""
         whole = self.fitted_with(self.exog)
         effects = np.zeros(self.exog.shape)
         for regressor, rows in self._each_at(baselines).items():
@@ -73,18 +76,18 @@ def described(
     """Return the details of a window, from those of its fit without the effects."""
     size = np.zeros(y.size) if learned.size is None else learned.size.at(exog)
     adjusted = learned.scale.moved(y, -size)
-    of_the_rate = np.zeros(y.size)
-    if inner.effects:  # Its only regressor is the logarithm of the rate.
-        of_the_rate = np.nan_to_num(inner.effects.in_window(np.array([-np.inf]))[:, 0])
+    from_rate = np.zeros(y.size)
+    if inner.effects:
+        # Its only regressor is the logarithm of the rate, so this baseline is a rate of zero.
+        from_rate = np.nan_to_num(inner.effects.in_window(np.array([-np.inf]))[:, 0])
     if not traits.shuts:  # A zero may be the regressors' work, and then tells nothing of the level.
         adjusted = np.where(y == 0, np.nan, adjusted)
-    parts = _Parts(
-        traits, learned, exog, np.nan_to_num(levels_of(inner.fitted, adjusted)), of_the_rate
-    )
+    levels = np.nan_to_num(levels_of(inner.fitted, adjusted))
+    values = _FittedValues(traits, learned, exog, levels, from_rate)
     fitted = inner.fitted
     innovations = inner.innovations
     if learned.size and fitted is not None:
-        fitted = np.where(np.isnan(fitted), np.nan, parts.fitted_with(exog))
+        fitted = np.where(np.isnan(fitted), np.nan, values.fitted_with(exog))
         innovations = None
-    params = {**inner.params, **numbered(parts.slopes())}
-    return Details(params, fitted, innovations, inner.dof, Effects(parts.effects))
+    params = {**inner.params, **numbered(values.slopes())}
+    return Details(params, fitted, innovations, inner.dof, Effects(values.effects))

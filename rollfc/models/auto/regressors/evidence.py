@@ -1,4 +1,12 @@
-"""Which terms a window gives evidence for, and their shrunk slopes."""
+"""Choosing the terms that a window gives evidence for, and estimating their shrunk slopes.
+
+The slopes of a term have a normal prior around zero. The term's *prior* here is one number: the
+variance of that normal, as a multiple of the noise's variance. A prior of zero leaves the term out.
+Given the priors, the slopes are those of a ridge regression with the penalty 1 / prior.
+
+Terms are admitted one by one, the best first, while their gain in the logarithm of the marginal
+likelihood exceeds their price. The arithmetic is in `kernels/regression/shrinkage.py`.
+"""
 
 from __future__ import annotations
 
@@ -20,8 +28,9 @@ from rollfc.models.auto.regressors.terms import MANY_MOVES, SEASON, Term, TermCo
 PRICE_OF_A_REGRESSOR = 3.5
 PRICE_OF_A_TERM = 2.0
 # Levels shift on their own too, so a regressor that moved only once pays so many times more.
+# The surcharge falls with the square of the number of moves.
 SURCHARGE_FOR_ONE_MOVE = 3.0
-# There are several later lags to be lucky with.
+# A lag of more than one step pays this on top, as there are several such lags to be lucky with.
 SURCHARGE_FOR_A_DELAY = 2.0
 
 
@@ -31,9 +40,10 @@ def entry_price(n_regressors: int) -> float:
 
 
 class Prices(NamedTuple):
-    """The gain that regressors need for their first term, where it is more than any term needs.
+    """The gains that regressors need in order to be admitted.
 
-    The lines of the `pooled` ones may also earn their place together.
+    `entry` has the price of a regressor's first term. One that is not in it pays `PRICE_OF_A_TERM`.
+    The straight lines of the `pooled` regressors may also earn their place together, as one term.
     """
 
     entry: Mapping[int, float]
@@ -41,6 +51,7 @@ class Prices(NamedTuple):
 
     @classmethod
     def for_newcomers(cls, design: TermColumns, regressors: Sequence[int]) -> Prices:
+        """Return the prices for regressors without a place yet. Those that seldom move pay more."""
         usual = entry_price(len(regressors))
         moves = {regressor: max(design.n_moves(regressor), 1) for regressor in regressors}
         entry = {j: usual * (1 + SURCHARGE_FOR_ONE_MOVE / count**2) for j, count in moves.items()}
@@ -48,10 +59,12 @@ class Prices(NamedTuple):
 
     @classmethod
     def for_admitted(cls, regressors: Sequence[int]) -> Prices:
+        """Return the prices for regressors that have a place already, and so pay no entry."""
         return cls({}, set(regressors))
 
 
-def _block(width: int) -> FloatArray:
+def _scratch_block(width: int) -> FloatArray:
+    """Allocate the working memory that the kernels need for a table of `width` columns."""
     return scratch.allocate(2 * (width + 6) ** 2 // WIDTH + 8)
 
 
@@ -59,11 +72,12 @@ def products_of(table: FloatArray, weights: FloatArray) -> FloatArray:
     """Return the lower triangle of the columns' weighted products about their means."""
     width = table.shape[1]
     products = np.zeros((width, width))
-    sum_products(table, weights, _block(width), products)
+    sum_products(table, weights, _scratch_block(width), products)
     return products
 
 
-def _edges(terms: Sequence[Term]) -> IntArray:
+def _column_edges(terms: Sequence[Term]) -> IntArray:
+    """Return each term's first column, and then the total: [0, 1, 5] for widths of 1 and 4."""
     return np.cumsum([0, *(term.width for term in terms)], dtype=np.int64)
 
 
@@ -73,14 +87,18 @@ def in_columns(terms: Sequence[Term], marks: Sequence[bool] | BoolArray) -> Bool
 
 
 def weighted_sum(columns: FloatArray, slopes: FloatArray) -> FloatArray:
-    """Sum row by row: a matrix product would round differently with other numbers of rows."""
+    """Return `columns @ slopes`, summed row by row.
+
+    A matrix product would round differently with other numbers of rows.
+    """
     return np.asarray((columns * slopes).sum(axis=1))
 
 
 class Shrunk(NamedTuple):
-    """Terms with their slopes, whose covariance is `roots` times its transpose.
+    """A fitted regression: the admitted `terms`, and a shrunk slope for each of their columns.
 
-    `freedoms` are the terms' effective degrees of freedom, and `noise` is a variance.
+    The slopes' covariance is `roots` times its transpose. `freedoms` has the effective degrees of
+    freedom of each term, and `noise` is the variance of the errors.
     """
 
     terms: list[Term]
@@ -91,10 +109,11 @@ class Shrunk(NamedTuple):
 
     @property
     def regressors(self) -> list[int]:
+        """The regressors that have a term, in rising order. The season is none of them."""
         return sorted({term.regressor for term in self.terms} - {SEASON})
 
     def of(self, regressors: Collection[int]) -> Shrunk:
-        """Return the part that belongs to these regressors."""
+        """Return the fit with only the terms of these regressors. Nothing is estimated again."""
         is_kept = [term.regressor in regressors for term in self.terms]
         columns = in_columns(self.terms, is_kept)
         terms = list(compress(self.terms, is_kept))
@@ -103,7 +122,11 @@ class Shrunk(NamedTuple):
 
 
 class TermEvidence(NamedTuple):
-    """The products of some terms' columns and of the outcome, worth `n` independent values."""
+    """All that a regression on some `terms` needs to know of the data.
+
+    `products` comes from `products_of`, for the terms' columns with the outcome as the last one.
+    The rows behind it are worth `n` independent values.
+    """
 
     terms: list[Term]
     products: FloatArray
@@ -112,15 +135,21 @@ class TermEvidence(NamedTuple):
     def _products_of(self, columns: IntArray) -> FloatArray:
         """Return the products of these columns, in this order, and of the outcome."""
         kept = np.append(columns, len(self.products) - 1)
+        # Only the lower triangle is filled, so the larger of two indices is the row.
         return np.ascontiguousarray(
             self.products[np.maximum.outer(kept, kept), np.minimum.outer(kept, kept)]
         )
 
     def _admit(self, priors: FloatArray, prices: FloatArray, later_prices: FloatArray) -> None:
-        """Give a prior to each further term whose gain exceeds its price."""
+        """Write into `priors` the prior of each further term whose gain exceeds its price.
+
+        Once a regressor has a term, its other terms cost at most their `later_prices`.
+        """
         owners = np.array([term.regressor for term in self.terms], dtype=np.int64)
-        inputs = self.products, self.n, _edges(self.terms), owners, prices.copy(), later_prices
-        admit_groups(*inputs, _block(len(self.products)), priors)
+        edges = _column_edges(self.terms)
+        prices = prices.copy()  # The kernel lowers them in place.
+        block = _scratch_block(len(self.products))
+        admit_groups(self.products, self.n, edges, owners, prices, later_prices, block, priors)
 
     def _pooled_prior(self, priors: FloatArray, is_pooled: BoolArray) -> float:
         """Return the one prior with which the pooled terms earn a place beside the others, or zero.
@@ -128,31 +157,38 @@ class TermEvidence(NamedTuple):
         While many regressors are left out, each of them is noise that hides the others.
         """
         is_in = priors > 0
+        # In this smaller regression the admitted terms come first, and the pool is one last term.
         columns = [np.flatnonzero(in_columns(self.terms, marks)) for marks in (is_in, is_pooled)]
         products = self._products_of(np.concatenate(columns))
-        edges = _edges(list(compress(self.terms, is_in)))
+        edges = _column_edges(list(compress(self.terms, is_in)))
         edges = np.append(edges, len(products) - 1)
         priors = np.append(priors[is_in], 0.0)
         prices = np.full(priors.size, PRICE_OF_A_REGRESSOR + PRICE_OF_A_TERM)
-        inputs = products, self.n, edges, np.arange(priors.size), prices, prices
-        admit_groups(*inputs, _block(len(products)), priors)
+        owners = np.arange(priors.size)
+        block = _scratch_block(len(products))
+        admit_groups(products, self.n, edges, owners, prices, prices, block, priors)
         return float(priors[-1])
 
     def priors(self, asked: Prices, n_settled: int = 0) -> FloatArray:
-        """Return each term's prior, or zero if it earns no place.
+        """Choose the terms, and return each one's prior, or zero if it earns no place.
 
         The season, the trend and the first `n_settled` terms are free.
         """
         terms = self.terms
-        priors = np.zeros(len(self.terms))
+        priors = np.zeros(len(terms))
+        # First the free terms are admitted, and no others.
         is_free = [term.regressor == SEASON or at < n_settled for at, term in enumerate(terms)]
         free_first = np.where(is_free, -np.inf, np.inf)
         self._admit(priors, free_first, free_first)
         if priors.any():
-            self.shrunk(priors)  # Shrunk too far, they would leave something for others to claim.
-        surcharges = np.array([SURCHARGE_FOR_A_DELAY * (t.form.memory.lag > 1) for t in terms])
+            # Tune their priors. Shrunk too far, they would leave something for others to claim.
+            self.shrunk(priors)
+        # Then the other terms compete, one by one.
+        is_delayed = [term.form.memory.lag > 1 for term in terms]
+        surcharges = np.where(is_delayed, SURCHARGE_FOR_A_DELAY, 0.0)
         prices = surcharges + [asked.entry.get(term.regressor, PRICE_OF_A_TERM) for term in terms]
         self._admit(priors, prices, surcharges + PRICE_OF_A_TERM)
+        # Last, the straight lines that are still out may earn a place together.
         is_pooled = np.array([t.form == TermForm() and t.regressor in asked.pooled for t in terms])
         is_pooled &= priors == 0
         if is_pooled.sum() > 1:
@@ -160,7 +196,7 @@ class TermEvidence(NamedTuple):
         return priors
 
     def shrunk(self, priors: FloatArray) -> Shrunk:
-        """Estimate the terms that have a prior, and leave the tuned priors in place of those."""
+        """Return the fit of the terms that have a prior, and tune those `priors` in place."""
         is_in = priors > 0
         terms = list(compress(self.terms, is_in))
         products = self._products_of(np.flatnonzero(in_columns(self.terms, is_in)))
@@ -169,7 +205,8 @@ class TermEvidence(NamedTuple):
         slopes = np.empty(size)
         roots = np.empty((size, size))
         freedoms = np.empty(len(terms))
-        outputs = tuned, slopes, roots, freedoms
-        noise = shrink_groups(products, self.n, _edges(terms), _block(size + 1), *outputs)
+        edges = _column_edges(terms)
+        block = _scratch_block(size + 1)
+        noise = shrink_groups(products, self.n, edges, block, tuned, slopes, roots, freedoms)
         priors[is_in] = tuned
         return Shrunk(terms, slopes, roots * math.sqrt(noise), freedoms, noise)

@@ -17,11 +17,7 @@ from rollfc.models.auto.regressors.scales import Scale
 from rollfc.models.auto.traits import Traits
 from rollfc.models.counts.demand import zeros_before_launch
 from rollfc.models.distributions import Distribution, Mapped, Widened, with_note
-from rollfc.models.effects import (
-    NEEDS_FUTURE,
-    at_baseline,
-    labels_of,
-)
+from rollfc.models.effects import NEEDS_FUTURE, at_baseline, labels_of
 from rollfc.models.fits import BatchFitter, Details, Fits, GroupFitter
 from rollfc.models.groups import fit_by_group
 from rollfc.models.messages import Texts, as_texts, join_messages, prefixed, texts_at
@@ -33,6 +29,8 @@ HELD_BACK = "beyond the window's range, so the effect is held back and the inter
 
 
 def _put_back(inner: Distribution, scale: Scale, effects: FloatArray) -> Distribution:
+    """Return the forecast with the `effects`, one for each step, added on their scale."""
+
     def moved(values: FloatArray) -> FloatArray:
         return scale.moved(values, effects[:, None])
 
@@ -45,7 +43,11 @@ def _put_back(inner: Distribution, scale: Scale, effects: FloatArray) -> Distrib
 
 @dataclass(frozen=True, eq=False)
 class _WithEffects:
-    """The `inner` fits of windows that are alike in which curves they have, and on what scale."""
+    """The `inner` fits of windows without their effects, and what was `learned` from each window.
+
+    The windows are alike in whether they have a curve of the size or of the rate, and in their
+    scale. So the first of `learned` can speak for all.
+    """
 
     traits: Traits
     windows: Windows
@@ -56,20 +58,29 @@ class _WithEffects:
     def _widened(
         self, forecast: Distribution, scale: Scale, doubts: FloatArray, stretches: FloatArray
     ) -> Distribution:
-        """Stretch the intervals, and add the variance of effects with these doubts on the scale."""
+        """Return the forecast with its intervals stretched, and widened for uncertain effects.
+
+        `doubts` are the effects' standard deviations on the `scale`. Like the `stretches`, they
+        have an entry for each step of each window.
+        """
         centre = forecast.mean
         lowest, highest = self.windows.extremes
         spread = (scale.moved(centre, doubts) - scale.moved(centre, -doubts)) / 2
         # A doubt of a few logarithms would otherwise stand for values beyond all reason.
-        spread = np.minimum(spread, (highest - lowest).repeat(centre.size // lowest.size) / 2)
+        horizon = centre.size // lowest.size
+        spread = np.minimum(spread, (highest - lowest).repeat(horizon) / 2)
         return Widened(forecast, lambda variance: variance * stretches**2 + spread**2)
 
     def _forecast(self, horizon: int, timelines: list[FloatArray]) -> Distribution:
-        """Forecast from each window's regressors, which go on for `horizon` rows after it."""
+        """Return the forecast with the effects put back.
+
+        A window's *timeline* is its own rows of regressors, followed by `horizon` future rows.
+        """
         cases = list(zip(self.learned, timelines, self.windows.lengths.tolist(), strict=True))
         sizes = [(learned.size, exog, n) for learned, exog, n in cases if learned.size]
         rates = [(learned.rate, exog, n) for learned, exog, n in cases if learned.rate]
         stretches = np.concatenate([learned.stretches(exog, n) for learned, exog, n in cases])
+        # A rate is not put back here. The inner model takes it as its only regressor.
         log_lifts = np.array([rate.at(exog, n) for rate, exog, n in rates])
         forecast = self.inner.predict(horizon, log_lifts[:, :, None] if rates else None)
         if self.traits.counts and rates:
@@ -87,6 +98,7 @@ class _WithEffects:
         return clipped_at_zero(forecast) if self.traits.non_negative else forecast
 
     def _held_back_note(self, learned: Learned, timeline: FloatArray, n: int) -> str:
+        """Return a note that names the regressors whose future effect is held back, or ""."""
         held = {regressor for curve in learned.curves for regressor in curve.held_back(timeline, n)}
         labels = labels_of(self.windows)
         return f"{HELD_BACK}: {first_few([labels[j] for j in sorted(held)])}" if held else ""
@@ -103,7 +115,10 @@ class _WithEffects:
         return with_note(forecast, join_messages(forecast.note, as_texts(notes)))
 
     def _effects_ahead(self, future: FloatArray, baselines: FloatArray) -> FloatArray:
-        """A lagged effect comes from the window's last rows too, so those are changed as well."""
+        """Return by step and regressor the forecast, less that with the regressor at its baseline.
+
+        A lagged effect comes from the window's last rows too, so those are changed as well.
+        """
         ((_, exog),) = each_window(self.windows)
         timeline = np.concatenate([exog, future])
         whole = self._forecast(len(future), [timeline]).mean
@@ -119,6 +134,7 @@ class _WithEffects:
         return replace(details, effects=replace(details.effects, ahead=self._effects_ahead))
 
     def update(self, longer: Windows, owners: IntArray) -> Fits:
+        """Update the inner fits, and keep the effects as they were learned."""
         learned = [self.learned[owner] for owner in owners]
         if self.traits.non_negative and learned[0].size:
             longer.refuse(longer.extremes[0] < 0, lambda _: "a value is negative")
@@ -129,6 +145,7 @@ class _WithEffects:
 def _fit_adjusted(
     traits: Traits, windows: Windows, learned: list[Learned], messages: Texts, fit: GroupFitter
 ) -> Fits:
+    """Fit the windows without their `learned` effects, and return fits that put those back."""
     adjusted, notes = without_effects(traits, windows, learned)
     inner = fit_trimmed(adjusted, fit)
     view = _WithEffects(traits, windows, learned, messages, inner)
@@ -148,11 +165,13 @@ def with_effects(traits: Traits, windows: Windows, closing: Closing, fit: BatchF
     if windows.exog is None:
         return fit(windows)
     # The models of demand start at the launch, however late that is.
-    launches = zeros_before_launch(windows) * (traits.counts or traits.sparse)
-    learned = [
-        learn(traits, np.where(np.arange(y.size) < launch, np.nan, y), exog, windows.periods)
-        for (y, exog), launch in zip(each_window(windows), launches, strict=True)
-    ]
+    is_demand = traits.counts or traits.sparse
+    launches = np.where(is_demand, zeros_before_launch(windows), 0)
+    learned = []
+    for (y, exog), launch in zip(each_window(windows), launches, strict=True):
+        since_launch = np.where(np.arange(y.size) < launch, np.nan, y)
+        learned.append(learn(traits, since_launch, exog, windows.periods))
+    # Windows are fitted together if they have the same kinds of curve, on the same scale.
     kinds = [(one.size is None, one.scale, one.rate is None) for one in learned]
     distinct = list(dict.fromkeys(kinds))
 

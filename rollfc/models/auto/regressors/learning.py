@@ -1,4 +1,4 @@
-"""What one window shows of its regressors."""
+"""Learning the effects of the regressors in one window, in the way that suits its traits."""
 
 from __future__ import annotations
 
@@ -18,16 +18,19 @@ from rollfc.models.auto.regressors.terms import NOW, Term
 from rollfc.models.auto.traits import Traits
 from rollfc.models.seasonal.periods import Rising
 
+# Effects are learned from at least so many known values, and from at most the last so many rows.
 FEWEST_VALUES = 10
 MOST_VALUES = 10_000
 # From this share of zeros on, effects multiply.
 MANY_ZEROS = 0.05
+# The bounds of the factor by which regressors may change the size of errors.
 LEAST_STRETCH = 0.5
 MOST_STRETCH = 3.0
 TOO_SHORT = "regressors left out: the window is too short for them"
 
 
-def _manner(terms: list[Term]) -> str:
+def _forms_in_words(terms: list[Term]) -> str:
+    """Return how a regressor acts, such as " (bent, lagged)", or "" for a plain line."""
     ways = {
         "bent": any(term.bends for term in terms),
         "lagged": any(term.form.memory != NOW for term in terms),
@@ -39,11 +42,12 @@ def _manner(terms: list[Term]) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Learned:
-    """The curves of the regressors that earned a place.
+    """The curves of the regressors that earned a place. A curve is None if none did for it.
 
     The effects on the `size` add up on a `scale`. They are taken out of the values and put back.
     The `rate` is the logarithm of what multiplies the mean of counts, or the chance of a zero.
-    The `spread` is the share by which errors are larger than usual.
+    The `spread` is the share by which errors are larger than usual. `ranges` is None if the window
+    was too short to learn from.
     """
 
     ranges: Ranges | None = None
@@ -54,6 +58,7 @@ class Learned:
 
     @property
     def curves(self) -> list[Curve]:
+        """Those of `size` and `rate` that were found. The `spread` moves no point forecast."""
         return [curve for curve in (self.size, self.rate) if curve]
 
     def stretches(self, exog: FloatArray, first: int) -> FloatArray:
@@ -79,19 +84,23 @@ class Learned:
         constant: list[str] = []
         for regressor, name in enumerate(names):
             if own := [term for term in terms if term.regressor == regressor]:
-                used.append(name + _manner(own))
+                used.append(name + _forms_in_words(own))
             elif regressor not in closing:
-                (useless if regressor in varying else constant).append(name)
-        parts = {
+                left_out = useless if regressor in varying else constant
+                left_out.append(name)
+        fates = {
             "regressors used": used,
             "left out, as adding nothing in this window": useless,
             "left out, as constant in this window": constant,
         }
-        return "; ".join(f"{fate}: {first_few(found)}" for fate, found in parts.items() if found)
+        return "; ".join(f"{fate}: {first_few(found)}" for fate, found in fates.items() if found)
 
 
 def _scales(traits: Traits) -> list[Scale]:
-    """Roots come first where they can, as they lie between the other two."""
+    """Return the scales on which the effects may add up. Regressors are screened on the first.
+
+    Roots come first where they can, as they lie between the other two.
+    """
     if traits.shuts:
         return [Scale.LOGS]  # Only a factor leaves the zeros as they are.
     if traits.far_from_zero:
@@ -100,19 +109,24 @@ def _scales(traits: Traits) -> list[Scale]:
 
 
 def _kept_above_the_lowest(size: Curve, scale: Scale, y: FloatArray, exog: FloatArray) -> Curve:
-    """Shift the effect until no value falls below the lowest without it, and so none below zero."""
+    """Return the curve shifted so that taking it out leaves no value below the window's lowest.
+
+    So no value becomes negative.
+    """
     values = scale.of(y)
     shortfall = np.nanmin(values) - np.nanmin(values - size.at(exog))
     return replace(size, offset=-max(float(shortfall), 0.0))
 
 
 def _with_a_mean_of_one(lift: Curve, exog: FloatArray) -> Curve:
+    """Return the curve of a lift's logarithm, shifted so that the lift's mean over `exog` is 1."""
     return replace(lift, offset=-float(np.log(np.exp(lift.at(exog)).mean())))
 
 
 def learn(traits: Traits, y: FloatArray, exog: FloatArray, periods: Rising) -> Learned:
     """Find the regressors that help to forecast this window, and their shrunk effects."""
-    first = max(int(np.flatnonzero(~np.isnan(y))[-1]) + 1 - MOST_VALUES, 0)
+    last_known = int(np.flatnonzero(~np.isnan(y))[-1])
+    first = max(last_known + 1 - MOST_VALUES, 0)
     recent = y[first:]
     is_known = ~np.isnan(y) & (np.arange(y.size) >= first)
     if is_known.sum() < FEWEST_VALUES:
@@ -120,9 +134,11 @@ def learn(traits: Traits, y: FloatArray, exog: FloatArray, periods: Rising) -> L
     ranges = Ranges.of(exog, is_known)
     regressors = ranges.varying
     design = ranges.design(exog, first)
+    # Without nested periods, the first one serves if the window holds more than two of it.
     seasons = traits.nested(periods) or periods[: min(traits.twice, 1)]
 
     def curve(fit: Shrunk | None) -> Curve | None:
+        """Return the curve of a fit, or None for no fit."""
         if fit is None:
             return None
         return Curve.of(ranges, fit, design.columns(fit.terms)[is_known[first:]])
@@ -139,8 +155,11 @@ def learn(traits: Traits, y: FloatArray, exog: FloatArray, periods: Rising) -> L
         # Only a factor leaves zeros as they are. In usual amounts, the values vary as counts do.
         usual_amount = np.mean(y[y > 0]) if (y > 0).any() else 1.0
         lift = rate_of(recent / usual_amount)
-        return Learned(ranges, lift and _with_a_mean_of_one(lift, exog), Scale.LOGS)
-    chance = rate_of(np.where(np.isnan(recent), np.nan, recent == 0)) if traits.shuts else None
+        size = None if lift is None else _with_a_mean_of_one(lift, exog)
+        return Learned(ranges, size, Scale.LOGS)
+    chance = None
+    if traits.shuts:
+        chance = rate_of(np.where(np.isnan(recent), np.nan, recent == 0))
     sizes = learn_sizes(design, recent, regressors, seasons, _scales(traits))
     if sizes is None:
         return Learned(ranges, rate=chance)

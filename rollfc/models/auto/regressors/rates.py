@@ -1,7 +1,12 @@
-"""What regressors multiply the rate of small counts by, or the chance of a zero.
+"""Learning what regressors multiply the rate of small counts by, or the chance of a zero.
 
-The mean is a *lift*, the exponential of the terms, times a level that follows the values less their
-lifts. The slopes come from Gauss-Newton steps on the negative binomial's quasi-likelihood.
+The mean is a *lift*, the exponential of the terms, times a level that follows the values without
+their lifts:
+
+    mean[t] = lift[t] * S(y)[t - 1] / S(lift)[t - 1]
+
+S is an exponential smoothing, plus a small share of the mean over the window. The slopes come from
+Gauss-Newton steps on the negative binomial's quasi-likelihood.
 """
 
 from __future__ import annotations
@@ -29,9 +34,12 @@ from rollfc.models.auto.regressors.terms import (
     smoothed,
 )
 
+# The level is smoothed exponentially at this rate.
 LEVEL_RATE = 0.1
 # The level holds this share of the window's mean, so that a sale after many zeros stays possible.
 SHARE_OF_THE_MEAN = 0.1
+# Limits of the Gauss-Newton steps. A step's length is the range of its changes to the log lifts.
+# A step above the longest is cut to that, and one below the shortest ends the search.
 MOST_STEPS = 12
 LONGEST_STEP = 2.0
 SHORTEST_STEP = 0.02
@@ -42,7 +50,7 @@ MANY_EVENTS = 30
 
 
 class _Means(NamedTuple):
-    """The forecasts of the values from the second on, and the terms' logarithms behind them."""
+    """The values `y`, the logarithms of their lifts, and their one-step forecasts, the `means`."""
 
     y: FloatArray
     log_lifts: FloatArray
@@ -50,28 +58,36 @@ class _Means(NamedTuple):
 
     @classmethod
     def of(cls, y: FloatArray, log_lifts: FloatArray) -> _Means:
+        """Work out the means under these lifts. The first value has no past, and gets NaN."""
         lifts = np.exp(log_lifts - log_lifts.max())
         recent = smoothed(np.column_stack([y, lifts]), y, LEVEL_RATE, 1)
         overall = SHARE_OF_THE_MEAN * np.array([np.nanmean(y), lifts[~np.isnan(y)].mean()])
-        demand, lifted = (recent + overall).T
-        return cls(y, log_lifts, np.append(np.nan, (demand / lifted)[:-1] * lifts[1:]))
+        smooth_values, smooth_lifts = (recent + overall).T
+        levels = smooth_values / smooth_lifts
+        return cls(y, log_lifts, np.append(np.nan, levels[:-1] * lifts[1:]))
 
     @property
     def _pairs(self) -> tuple[FloatArray, FloatArray]:
+        """The values and their means, in the rows where both are known."""
         is_known = ~np.isnan(self.y + self.means)
         return self.y[is_known], self.means[is_known]
 
     def excess(self) -> float:
-        """Return the share of the squared mean that the variance has beyond the Poisson's."""
+        """Return the overdispersion e in: variance = mean + e * mean^2. It is kept above zero."""
         y, means = self._pairs
         return max(float(((y - means) ** 2 - means).sum() / (means**2).sum()), 1e-6)
 
     def likelihood(self, excess: float) -> float:
+        """Return the negative binomial's log-likelihood, less all that the means do not change."""
         y, means = self._pairs
         return float((y * np.log(means) - (y + 1 / excess) * np.log1p(excess * means)).sum())
 
     def evidence(self, terms: list[Term], columns: FloatArray) -> TermEvidence:
-        """Return the straight-line approximation of the model around these means."""
+        """Return the weighted regression of one Gauss-Newton step from these means.
+
+        Its columns are the derivatives of log(mean) by the slopes. Its outcome is the log lift,
+        treated as such a column, plus (y - mean) / mean. A row's weight is mean^2 / variance.
+        """
         y = self.y
         lifts = np.exp(self.log_lifts - self.log_lifts.max())
         is_known = ~np.isnan(y)
@@ -79,7 +95,8 @@ class _Means(NamedTuple):
         lifted = np.column_stack([table * lifts[:, None], lifts])
         recent = smoothed(lifted, y, LEVEL_RATE, 1)
         recent += SHARE_OF_THE_MEAN * lifted[is_known].mean(axis=0)
-        # What a column has been of late is in the level already.
+        # What a column has been of late is in the level already. So each loses its recent mean,
+        # weighted by the lifts: S(column * lift) / S(lift), where S(lift) is the last of `recent`.
         table[1:] -= recent[:-1, :-1] / recent[:-1, -1:]
         table[:, -1] += (y - self.means) / self.means
         weights = np.nan_to_num(self.means / (1 + self.excess() * self.means)) * is_known
@@ -89,6 +106,10 @@ class _Means(NamedTuple):
 def _converged(
     design: TermColumns, start: _Means, evidence: TermEvidence, priors: FloatArray
 ) -> Shrunk:
+    """Return the fit of the terms that have a prior, after Gauss-Newton steps from `start`.
+
+    `evidence` is that of all terms at `start`.
+    """
     fit = evidence.shrunk(priors)
     state = start
     columns = design.columns(fit.terms)
@@ -104,6 +125,7 @@ def _converged(
 
 
 def _means_of(design: TermColumns, y: FloatArray, fit: Shrunk | None) -> _Means:
+    """Return the means under the lifts of a fit, or under no lifts for None."""
     if fit is None:
         return _Means.of(y, np.zeros(y.size))
     return _Means.of(y, weighted_sum(design.columns(fit.terms), fit.slopes))
@@ -112,7 +134,10 @@ def _means_of(design: TermColumns, y: FloatArray, fit: Shrunk | None) -> _Means:
 def _extended(
     design: TermColumns, y: FloatArray, fit: Shrunk | None, offered: list[Term], prices: Prices
 ) -> Shrunk | None:
-    """Return the fit with those of the terms on offer that earn a place."""
+    """Return the fit with those of the `offered` terms added that earn a place.
+
+    If none does, return `fit` itself. None stands for a fit without terms.
+    """
     settled = fit.terms if fit else []
     taken = {(term.regressor, term.form) for term in settled}
     terms = settled + [term for term in offered if (term.regressor, term.form) not in taken]
@@ -144,7 +169,7 @@ def _confirmed(design: TermColumns, y: FloatArray, fit: Shrunk, prices: Prices) 
 def learn_rates(
     design: TermColumns, y: FloatArray, regressors: Sequence[int], periods: Sequence[float]
 ) -> Shrunk | None:
-    """Return the effects on the logarithm of the mean, of the regressors that earn a place.
+    """Return the effects on the logarithm of the mean, or None if no regressor earns a place.
 
     The terms come in stages, the plainest first. Far from the final means, the approximation errs,
     and finer terms would be admitted to mend that.
@@ -154,14 +179,18 @@ def learn_rates(
     prices = Prices.for_newcomers(design, regressors)
     lines = [Term(regressor, TermForm()) for regressor in regressors]
     has_many_events = np.count_nonzero(y > 0) >= MANY_EVENTS
-    main_terms = candidate_terms(design, regressors, periods, False) if has_many_events else []
+    main_terms: list[Term] = []
+    if has_many_events:
+        main_terms = candidate_terms(design, regressors, periods, in_detail=False)
     fit = None
     for offered in (season_terms(periods), lines, main_terms):
         fit = _extended(design, y, fit, offered, prices)
     confirmed = _confirmed(design, y, fit, prices) if fit else []
     if fit is None or not confirmed:
         return None
-    finer_terms = candidate_terms(design, confirmed, periods, True) if has_many_events else []
+    finer_terms: list[Term] = []
+    if has_many_events:
+        finer_terms = candidate_terms(design, confirmed, periods, in_detail=True)
     fit = fit.of({SEASON, *confirmed})
     fit = _extended(design, y, fit, finer_terms, Prices.for_admitted(confirmed))
-    return fit and fit.of(confirmed)
+    return None if fit is None else fit.of(confirmed)

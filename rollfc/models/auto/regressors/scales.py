@@ -28,6 +28,7 @@ class Scale(Enum):
             return y * np.exp(effects)
         if self is Scale.VALUES:
             return y + effects
+        # Roots keep their sign, so that the result rises with `y` below zero too.
         roots = np.sign(y) * np.sqrt(np.abs(y)) + effects
         return np.asarray(roots * np.abs(roots))
 

@@ -37,13 +37,14 @@ from rollfc.models.auto.regressors.terms import (
     smoothed,
 )
 
+# The smoothing rates of the copies that follow the level, and of those that follow a season.
 LEVEL_RATES = (1.0, 0.3, 0.05)
 SEASON_RATE = 0.3
 # Looking back over a cycle costs its rows, so the window must hold so many cycles, and rows more.
 CYCLES_TO_LOOK_BACK = 4
 ROWS_TO_SPARE = 60
 # Surprises beyond so many times their mean size count only linearly (Huber).
-BEND = 2.0
+HUBER_LIMIT = 2.0
 # The forecast from the past and the slopes are estimated in turn, so many times.
 TURNS = 2
 # A term that the others have left with fewer degrees of freedom than this is dropped again.
@@ -53,7 +54,15 @@ ROUNDING = 1e-10
 
 
 class _PastCopies(NamedTuple):
-    """The smoothed copies of a series that forecast it, `reach` steps ahead."""
+    """Which smoothed copies of a series' past serve to forecast it, `reach` steps ahead.
+
+    Copy k is the series smoothed at `rates[k]` over the rows that are `spacings[k]` apart, and then
+    delayed by `lags[k]` rows. With a period of 7 and a reach of 1:
+
+        rates     1.0  0.3  0.05  0.3  0.3
+        spacings  1    1    1     7    7
+        lags      1    1    1     7    8
+    """
 
     rates: FloatArray
     spacings: IntArray
@@ -62,6 +71,7 @@ class _PastCopies(NamedTuple):
 
     @classmethod
     def of(cls, n: int, periods: Sequence[float], reach: int) -> _PastCopies:
+        """Choose the copies of the level, and two for each period that `n` values allow."""
         copies = [(rate, 1, reach) for rate in LEVEL_RATES]
         for period in map(round, periods):
             if n >= max(CYCLES_TO_LOOK_BACK * period, period + ROWS_TO_SPARE):
@@ -69,25 +79,31 @@ class _PastCopies(NamedTuple):
         rates, spacings, lags = zip(*copies, strict=True)
         return cls(np.array(rates), np.array(spacings), np.array(lags), reach)
 
-    def beside(self, series: FloatArray) -> FloatArray:
-        """Return the copies, and the series as the last column."""
+    def table_of(self, series: FloatArray) -> FloatArray:
+        """Return the copies as columns, each NaN within its lag, and the series as the last."""
         table = np.full((series.size, self.rates.size + 1), np.nan)
-        for k, (rate, spacing, lag) in enumerate(zip(*self[:3], strict=True)):
+        copies = zip(self.rates, self.spacings, self.lags, strict=True)
+        for k, (rate, spacing, lag) in enumerate(copies):
             table[lag:, k] = smoothed(series, series, rate, spacing)[:-lag]
         table[:, -1] = series
         return table
 
 
 def _robust_weights(errors: FloatArray, is_usable: BoolArray) -> FloatArray:
+    """Return Huber's weight for each usable row, and zero for the others."""
     sizes = np.abs(errors[is_usable] - errors[is_usable].mean())
-    bend = BEND * sizes.mean()
+    limit = HUBER_LIMIT * sizes.mean()
     weights = np.zeros(errors.size)
-    weights[is_usable] = bend / np.maximum(sizes, bend) if bend > 0 else 1.0
+    weights[is_usable] = limit / np.maximum(sizes, limit) if limit > 0 else 1.0
     return weights
 
 
 class _Forecaster(NamedTuple):
-    """The `slopes` of a series on its past, the rows' `weights`, and the errors' sizes."""
+    """A robust regression of a series on the smoothed copies of its past.
+
+    `slopes` has an entry for each copy. `weights` and `error_sizes` have one for each row. They are
+    zero and NaN in a row that lacks its value or one of the copies.
+    """
 
     slopes: FloatArray
     weights: FloatArray
@@ -95,10 +111,12 @@ class _Forecaster(NamedTuple):
 
     @classmethod
     def of(cls, past: _PastCopies, series: FloatArray) -> _Forecaster:
-        table = past.beside(series)
+        """Fit the regression by least squares, with new weights after each turn."""
+        table = past.table_of(series)
         is_usable = np.asarray(~np.isnan(table).any(axis=1))
         weights = is_usable.astype(np.float64)
         for _ in range(TURNS):
+            # The normal equations. The last row of `lower` has the products with the series.
             lower = products_of(table, weights)
             squares = lower[:-1, :-1] + np.tril(lower[:-1, :-1], -1).T
             ridge = ROUNDING * series.size * np.eye(len(squares))
@@ -109,7 +127,11 @@ class _Forecaster(NamedTuple):
 
 
 class _SurpriseRegression:
-    """The regression of a window's values on one scale, in units of their standard deviation."""
+    """The regression of a window's surprises on those of the terms, on one scale.
+
+    The `outcomes` are the values on that scale, centred and divided by their standard deviation,
+    the `unit`. All slopes and effects here are in that unit.
+    """
 
     def __init__(self, design: TermColumns, y: FloatArray, scale: Scale) -> None:
         self.design = design
@@ -124,10 +146,23 @@ class _SurpriseRegression:
     def _evidence(
         self, terms: list[Term], table: FloatArray, past: _PastCopies, explained: FloatArray
     ) -> TermEvidence:
+        """Return the evidence of the surprises in `table`: the terms' columns, then the outcomes.
+
+        The forecast from the past is fitted to the outcomes less what is `explained` so far.
+        """
         forecaster = _Forecaster.of(past, self.outcomes - explained)
         surprises = table.copy()
         room = np.empty(table.shape)
-        subtract_forecasts(table, self.outcomes, *past[:3], forecaster.slopes, room, surprises)
+        subtract_forecasts(
+            table,
+            self.outcomes,
+            past.rates,
+            past.spacings,
+            past.lags,
+            forecaster.slopes,
+            room,
+            surprises,
+        )
         # The errors of forecasts several steps ahead overlap, so each is worth less.
         worth = 1 / math.sqrt(past.reach)
         products = products_of(surprises, worth * forecaster.weights)
@@ -136,10 +171,11 @@ class _SurpriseRegression:
         return TermEvidence(terms, products, n)
 
     def explained_by(self, fit: Shrunk) -> FloatArray:
+        """Return the sum of a fit's terms in each row."""
         return weighted_sum(self.design.columns(fit.terms), fit.slopes)
 
-    def plainly_explained(self, season: list[Term]) -> FloatArray:
-        """Return the season and the trend, as if errors did not persist.
+    def season_and_trend(self, season: list[Term]) -> FloatArray:
+        """Return the season and the trend in each row, estimated as if errors did not persist.
 
         With those still in it, the series would mislead the first forecast from its past.
         """
@@ -151,18 +187,20 @@ class _SurpriseRegression:
     def select(
         self, terms: list[Term], past: _PastCopies, prices: Prices, explained: FloatArray
     ) -> Shrunk:
-        """Return the terms that earn a place, starting from what is `explained` so far."""
+        """Return the fit of the terms that earn a place, starting from what is `explained`."""
         table = np.column_stack([self.design.columns(terms), self.outcomes])
         is_season = np.array([term.regressor == SEASON for term in terms])
         for _ in range(TURNS):
             evidence = self._evidence(terms, table, past, explained)
             priors = evidence.priors(prices)
             fit = evidence.shrunk(priors)
+            # `is_idle` has an entry for each term of the fit, and `priors` for each on offer.
             is_idle = (fit.freedoms < LEAST_FREEDOM) & ~is_season[priors > 0]
             if is_idle.any():
                 priors[np.flatnonzero(priors)[is_idle]] = 0.0
                 fit = evidence.shrunk(priors)
-            explained = weighted_sum(table[:, :-1][:, in_columns(terms, priors > 0)], fit.slopes)
+            is_admitted = in_columns(terms, priors > 0)
+            explained = weighted_sum(table[:, :-1][:, is_admitted], fit.slopes)
         return fit
 
     def likelihood(self, fit: Shrunk, past: _PastCopies) -> float:
@@ -177,7 +215,11 @@ class _SurpriseRegression:
         return float(self.scale.log_stretch(usable) - math.log(error) - price)
 
     def spread(self, fit: Shrunk, past: _PastCopies, season: list[Term]) -> Shrunk | None:
-        """Return what the regressors add to the size of an error, as a share of its mean."""
+        """Return what the regressors add to the size of an error, as a share of its mean.
+
+        Return None if there are too few errors, if they are only rounding, or if no regressor
+        earns a place.
+        """
         sizes = _Forecaster.of(past, self.outcomes - self.explained_by(fit)).error_sizes
         is_known = ~np.isnan(sizes)
         usual = np.nanmean(sizes)
@@ -217,20 +259,22 @@ def learn_sizes(
     periods: Sequence[float],
     scales: Sequence[Scale],
 ) -> SizeEffects | None:
-    """Return the effects of the regressors that earn a place, and the scale that suits them best.
+    """Return the effects of the regressors that earn a place, on the scale that suits them best.
 
     The regressors are screened by their main terms on the first of `scales`. Those that pass are
-    then estimated in detail.
+    then estimated in detail. Return None if none earns a place.
     """
     first = _SurpriseRegression(design, y, scales[0])
     n = int(np.count_nonzero(~np.isnan(first.outcomes)))
     season = [TREND, *season_terms(periods)]
+    # Screen all regressors by their main terms, one step ahead.
     terms = season + candidate_terms(design, regressors, periods, in_detail=False)
     next_step = _PastCopies.of(n, periods, reach=1)
     prices = Prices.for_newcomers(design, regressors)
-    screened = first.select(terms, next_step, prices, first.plainly_explained(season))
+    screened = first.select(terms, next_step, prices, first.season_and_trend(season))
     if not screened.regressors:
         return None
+    # Offer the finer terms to those that passed, as far ahead as the effects are to help.
     terms = season + candidate_terms(design, screened.regressors, periods, in_detail=True)
     past = _PastCopies.of(n, periods, _reach(n, periods))
     explained = first.explained_by(screened)
@@ -238,6 +282,7 @@ def learn_sizes(
     detailed = first.select(terms, past, admitted, explained)
     if not detailed.regressors:
         return None
+    # Try the chosen terms on the other scales, and keep the scale with the highest likelihood.
     best = first
     fit = detailed
     explained = first.explained_by(detailed)
@@ -247,6 +292,7 @@ def learn_sizes(
         if rival.regressors and other.likelihood(rival, past) > best.likelihood(fit, past):
             best = other
             fit = rival
+    # Leave the season and the trend to the members, and undo the division by the unit.
     effects = fit.of(fit.regressors)
     effects = effects._replace(slopes=effects.slopes * best.unit, roots=effects.roots * best.unit)
     return SizeEffects(effects, best.scale, best.spread(fit, past, season))
