@@ -1,4 +1,18 @@
-"""The median of the families that suit each window."""
+"""`Auto`, and the order of the steps in its fit.
+
+Each step changes the windows, has the next step fit them, and undoes the change in the forecast.
+From the outside in:
+
+1. `Auto.fit_many` leaves out the zeros before a product's launch.
+2. `_fit_launched` sets aside the zeros that a regressor marks, and finds each window's `Traits`.
+3. `_fit_by_kind` takes out the effects of regressors. Small counts and sparse demand then go to
+   a single model. Other windows lose their special days and the year's profile, and go on.
+4. `_fit_ordinary_days` separates the zeros that stand apart from the other values, the *sizes*.
+5. `_fit_sizes` leaves out the steps outside opening hours, and finds the traits of what is left.
+6. `_fit_members` mends outages and a few gaps, and takes the median of the members.
+
+In this file the innermost step comes first.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +26,7 @@ from rollfc.common.arrays import IntArray
 from rollfc.models.auto.outages import without_outages
 from rollfc.models.auto.regressors.closures import Closing, with_closures
 from rollfc.models.auto.regressors.fits import with_effects
-from rollfc.models.auto.rule import demand_model, members, needs_long_memory
+from rollfc.models.auto.rule import demand_model, has_long_season, members
 from rollfc.models.auto.runaways import median_of_members, within_reach
 from rollfc.models.auto.shutdowns import with_shutdowns
 from rollfc.models.auto.spread import with_corrected_spread
@@ -35,7 +49,7 @@ from rollfc.models.wrappers.non_negative import at_least_zero
 
 
 def _median_of(models: list[Model], windows: Windows) -> Fits:
-    """`Naive` stands in for a window that the members refuse."""
+    """Fit the median of the models. `Naive` stands in for a window that any of them refuses."""
 
     def together(group: Windows, rows: IntArray) -> Fits:
         fits = [fit_all(model, group) for model in models]
@@ -48,14 +62,20 @@ def _median_of(models: list[Model], windows: Windows) -> Fits:
 
 
 def _by_traits(windows: Windows, fit: Callable[[Traits, Windows], Fits]) -> Fits:
-    kinds, which = np.unique(traits_of(windows), axis=0, return_inverse=True)
-    return fit_by_group(
-        windows, which.ravel(), lambda kind, group, _: fit(Traits(*kinds[kind].tolist()), group)
-    )
+    """Group the windows by their traits, fit each group with `fit`, and join the fits."""
+    kinds, kind_of_window = np.unique(traits_of(windows), axis=0, return_inverse=True)
+
+    def fit_group(kind: int, group: Windows, rows: IntArray) -> Fits:
+        return fit(Traits(*kinds[kind].tolist()), group)
+
+    return fit_by_group(windows, kind_of_window.ravel(), fit_group)
 
 
 def _fit_interpolated(windows: Windows, fit: BatchFitter) -> Fits:
-    """Passing over gaps takes several times as long, and a few of them change next to nothing."""
+    """Fit the windows with their gaps interpolated.
+
+    Passing over gaps takes several times as long, and a few of them change next to nothing.
+    """
 
     def interpolate(trimmed: Windows) -> tuple[Windows, Texts]:
         return filled(trimmed), trimmed.gap_notes("interpolated")
@@ -64,25 +84,27 @@ def _fit_interpolated(windows: Windows, fit: BatchFitter) -> Fits:
 
 
 def _fit_members(traits: Traits, windows: Windows) -> Fits:
+    """Fit the median of the members that suit these traits, and correct its intervals."""
     periods = windows.periods
     models = members(traits, periods)
     nested = traits.nested(periods)
-    has_long_season = bool(nested) and nested[0] >= MAX_PERIOD
     fit: BatchFitter = partial(_median_of, models)
     if traits.few_gaps:
         fit = partial(_fit_interpolated, fit=fit)
-    fits = (
-        fit_mended(windows, partial(without_outages, nested), fit)
-        if has_long_season
-        else fit(windows)
-    )
-    # `Lags` measures its own errors robustly.
-    by_shape = not (needs_long_memory(traits, periods) and nested and traits.long)
-    fits = fits if traits.short else with_corrected_spread(fits, windows, by_shape)
+    if nested and nested[0] >= MAX_PERIOD:
+        fits = fit_mended(windows, partial(without_outages, nested), fit)
+    else:
+        fits = fit(windows)
+    if not traits.short:
+        # `Lags` measures its own errors robustly, so their shape needs no correction.
+        relies_on_lags = has_long_season(traits, periods) and nested and traits.long
+        fits = with_corrected_spread(fits, windows, by_shape=not relies_on_lags)
     return at_least_zero(fits) if traits.non_negative else fits
 
 
 def _fit_sizes(windows: Windows) -> Fits:
+    """Fit the members to the steps within opening hours, by the traits of those steps."""
+
     def fit(batch: Windows) -> Fits:
         # The members are given periods that count open steps already.
         as_they_are = Surroundings(shortened=tuple)
@@ -94,12 +116,14 @@ def _fit_sizes(windows: Windows) -> Fits:
 
 
 def _fit_ordinary_days(traits: Traits, windows: Windows) -> Fits:
+    """Fit windows that have no special days left, with a chance of zero if the series shuts."""
     if not traits.shuts:
         return _fit_sizes(windows)
     return with_shutdowns(windows, max(traits.nested(windows.periods), default=1), _fit_sizes)
 
 
 def _fit_by_kind(closing: Closing, traits: Traits, windows: Windows) -> Fits:
+    """Fit windows of the same traits: take out the effects, and fit demand or the members."""
     fit: BatchFitter
     if traits.counts or traits.sparse:
         fit = partial(_median_of, [demand_model(traits)])
@@ -109,6 +133,8 @@ def _fit_by_kind(closing: Closing, traits: Traits, windows: Windows) -> Fits:
 
 
 def _fit_launched(windows: Windows) -> Fits:
+    """Fit windows that start at their launch: set closures aside, and group them by traits."""
+
     def fit_open_steps(closing: Closing, open_steps: Windows) -> Fits:
         return _by_traits(open_steps, partial(_fit_by_kind, closing))
 
@@ -117,12 +143,17 @@ def _fit_launched(windows: Windows) -> Fits:
 
 @dataclass(frozen=True, eq=False)
 class _UpdateOrRefit:
-    """New values may rule out what was chosen, as a zero does a logarithm. Then choose again."""
+    """The `inner` fits, with an update that refits the windows which their own update refuses.
+
+    New values may rule out what was chosen, as a zero does a logarithm. The `family` then chooses
+    again.
+    """
 
     family: Family
     inner: Fits
 
     def attach(self) -> Fits:
+        """Return the inner fits with this update in place of their own."""
         return replace(self.inner, updater=self.update)
 
     def update(self, longer: Windows, owners: IntArray) -> Fits:
@@ -171,8 +202,10 @@ class Auto(Family):
         periods = seasons.proposed(self.periods, windows)
 
         def since_launch(batch: Windows) -> Fits:
-            launches = zeros_before_launch(batch) * (batch.extremes[0] == 0)
-            launches *= batch.lengths - launches >= FEWEST_VALUES  # Else it counts as sparse.
+            lowest = batch.extremes[0]
+            launches = np.where(lowest == 0, zeros_before_launch(batch), 0)
+            # If too few values would be left, the window keeps its zeros and counts as sparse.
+            launches[batch.lengths - launches < FEWEST_VALUES] = 0
             fits = fit_without_first(batch, launches, _fit_launched)
             return fits.with_lasting_message(launch_notes(launches))
 

@@ -1,4 +1,4 @@
-"""Which families suit a window."""
+"""The rule that chooses `Auto`'s members from a window's traits."""
 
 from rollfc.models.arima.families import AutoARIMA
 from rollfc.models.auto.traits import Traits
@@ -16,7 +16,10 @@ from rollfc.models.wrappers.box_cox import BoxCox
 from rollfc.models.wrappers.decomposed import Decomposed
 from rollfc.models.wrappers.recent import Recent
 
-CYCLES_FOR_MSTL, VALUES_FOR_ONE_SEASON = 12, 2000
+# In a long window with a long season, MSTL sees only the last so many cycles of the longest period.
+CYCLES_FOR_MSTL = 12
+# Without a long season, ETS, ARIMA, Theta and Drift see only the last so many values.
+VALUES_FOR_ONE_SEASON = 2000
 
 
 def demand_model(traits: Traits) -> Model:
@@ -24,7 +27,7 @@ def demand_model(traits: Traits) -> Model:
     return LiftedCounts() if traits.counts else Croston("tsb")
 
 
-def needs_long_memory(traits: Traits, periods: Rising) -> bool:
+def has_long_season(traits: Traits, periods: Rising) -> bool:
     """Tell whether a season is beyond ETS and ARIMA: a long one, or a week that holds the days."""
     seasons = periods[: traits.twice]
     if len(seasons) > 1 and seasons[1] % seasons[0] == 0:
@@ -33,29 +36,37 @@ def needs_long_memory(traits: Traits, periods: Rising) -> bool:
 
 
 def members(traits: Traits, periods: Rising) -> list[Model]:
-    """Members that differ in method and in scale, so that their errors differ too."""
+    """Return the models whose median is the forecast of a window with these traits.
+
+    They differ in method and in scale, so that their errors differ too. docs/auto.md has the rule
+    as a table.
+    """
 
     def on_roots(model: Model) -> Model:
+        """Return the model on square roots, or as it is if there are negative values."""
         return BoxCox(model, 0.5) if traits.non_negative else model
 
     def on_logs(model: Model) -> Model:
+        """Return the model on logarithms, or as `on_roots` does if values come near zero."""
         return BoxCox(model, 0) if traits.far_from_zero else on_roots(model)
 
     if traits.short:
         return [Naive()]
     seasons = periods[: traits.twice]
     nested = traits.nested(periods)
-    if needs_long_memory(traits, periods):
+    if has_long_season(traits, periods):
         if not (traits.long and nested):
             return [on_logs(Harmonic(seasons)), on_roots(MSTL(periods=seasons)), on_logs(Theta())]
         stl = Recent(on_logs(MSTL(AutoARIMA(), nested)), CYCLES_FOR_MSTL * nested[-1])
         if traits.non_negative:
             return [Lags(nested), stl, on_logs(Lags(nested))]
         return [Lags(nested), stl]
-    chosen = [on_roots(AutoETS()), on_roots(AutoARIMA()), on_logs(Theta())]
-    chosen = [Recent(model, VALUES_FOR_ONE_SEASON) for model in (*chosen, Decomposed(Drift()))]
+    standard = [on_roots(AutoETS()), on_roots(AutoARIMA()), on_logs(Theta())]
+    chosen: list[Model] = [Recent(model, VALUES_FOR_ONE_SEASON) for model in standard]
     if traits.long and nested:
-        chosen[-1] = on_roots(Lags(nested))
+        chosen.append(on_roots(Lags(nested)))
+    else:
+        chosen.append(Recent(Decomposed(Drift()), VALUES_FOR_ONE_SEASON))
     if len(seasons) > 1:
         chosen.append(on_roots(Harmonic(seasons)))
     return chosen

@@ -1,4 +1,8 @@
-"""Keeping `Auto`'s forecasts within reach of the window: runaway members, and a last resort."""
+"""Two guards against forecasts that *run away*: that are not finite, or far outside the window.
+
+`median_of_members` drops a member that runs away. As a last resort, `within_reach` lets `Naive`
+stand in at each step where the final forecast does. `Windows.marks` decides what is far.
+"""
 
 from __future__ import annotations
 
@@ -24,11 +28,15 @@ NAIVE_STANDS_IN = "Naive stands in where the forecast ran away"
 
 
 def _has_run_away(windows: Windows, forecast: Distribution) -> BoolArray:
+    """Mark the windows whose mean or median is far out, or not finite, at any step."""
     return np.asarray(windows.marks(forecast.mean, forecast.median()) > 0)
 
 
 def _median_of_known(arrays: Sequence[FloatArray] | FloatArray) -> FloatArray:
-    """A member that has no spread, as `Drift` without two values in a row, leaves the others'."""
+    """Return the median over the members, without those that are NaN.
+
+    So a member that has no spread, as `Drift` without two values in a row, leaves the others'.
+    """
     values = np.asarray(arrays)
     medians = np.asarray(np.median(values, axis=0))
     if np.isnan(medians).any():
@@ -38,12 +46,15 @@ def _median_of_known(arrays: Sequence[FloatArray] | FloatArray) -> FloatArray:
 
 
 def _median_of_kept(is_kept: BoolArray, arrays: Sequence[FloatArray]) -> FloatArray:
-    """Return the median of the members that are kept, which have a row each in `is_kept`.
+    """Return the median of the members that are kept, in the shape of one of their `arrays`.
 
-    Its columns are the windows, or all their steps.
+    `is_kept` has a row for each member. It has a column for each window, or for each step of each
+    window.
     """
+    # The axes are the member, the column of `is_kept`, and all values that this column decides.
     values = np.array(arrays).reshape(*is_kept.shape, -1)
     medians = np.empty(values.shape[1:])
+    # The columns that keep the same members are done together.
     for members in np.unique(is_kept, axis=1).T:
         are_alike = (members == is_kept.T).all(axis=1)
         medians[are_alike] = _median_of_known(values[members][:, are_alike])
@@ -55,7 +66,8 @@ def _without_runaways(
 ) -> Distribution:
     """Join the members' forecasts. Any that ran away is left out, and named in the note."""
     is_dropped = np.array([_has_run_away(windows, forecast) for forecast in forecasts])
-    is_dropped &= ~is_dropped.all(axis=0)  # Then the last resort takes over.
+    # Where all members ran away they are all kept, and `within_reach` takes over.
+    is_dropped &= ~is_dropped.all(axis=0)
     if not is_dropped.any():
         return with_disagreement(forecasts, _median_of_known)
 
@@ -88,26 +100,29 @@ class _WithinReach:
     windows: Windows
 
     def predict(self, horizon: int, future: FloatArray | None) -> Distribution:
+        """Return the inner forecast, with `Naive` and a note where it ran away."""
         windows = self.windows
         forecast = self.inner.predict(horizon, future)
-        is_lost = _has_run_away(windows, forecast)
-        if not is_lost.any():
+        ran_away = _has_run_away(windows, forecast)
+        if not ran_away.any():
             return forecast
         naive = fit_all(Naive(), replace(windows, exog=None)).predict(horizon, None)
+        # With each window repeated for each of its steps, the steps are judged one by one.
         rows = np.arange(len(windows)).repeat(horizon)
-        is_far = _has_run_away(windows.take(rows), forecast) & is_lost[rows]
+        is_far = _has_run_away(windows.take(rows), forecast) & ran_away[rows]
         is_non_negative = windows.extremes[0, rows] >= 0
+        # Each step keeps exactly one of the candidates, so the median only picks that one.
+        candidates = [forecast, clipped_at_zero(naive), naive]
         is_kept = np.array([~is_far, is_far & is_non_negative, is_far & ~is_non_negative])
-        either = Blended(
-            [forecast, clipped_at_zero(naive), naive], partial(_median_of_kept, is_kept)
-        )
-        return with_note(either, join_messages(forecast.note, text_where(is_lost, NAIVE_STANDS_IN)))
+        picked = Blended(candidates, partial(_median_of_kept, is_kept))
+        notes = join_messages(forecast.note, text_where(ran_away, NAIVE_STANDS_IN))
+        return with_note(picked, notes)
 
     def update(self, longer: Windows, owners: IntArray) -> Fits:
         return within_reach(self.inner.update(longer, owners), longer)
 
 
 def within_reach(fits: Fits, windows: Windows) -> Fits:
-    """Let `Naive` stand in for a forecast that is far outside its window all the same."""
+    """Return the fits with `Naive` standing in at each step whose forecast runs away."""
     guarded = _WithinReach(fits, windows)
     return replace(fits, predict=guarded.predict).with_update(guarded.update)

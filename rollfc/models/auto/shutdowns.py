@@ -1,4 +1,9 @@
-"""Zeros that are closures or stock-outs: their chance, and the size of the other values."""
+"""Forecasting a series whose zeros lie far below its other values, as from closures or stock-outs.
+
+Two models are fitted. One forecasts the *sizes*, which are the values other than zero. The other
+forecasts the chance of a zero. The forecast is zero with that chance, and otherwise a size.
+Zeros that a regressor marks for certain are set aside earlier, in `regressors/closures.py`.
+"""
 
 from __future__ import annotations
 
@@ -17,9 +22,14 @@ from rollfc.models.messages import prefixed
 from rollfc.models.views import fit_trimmed, fit_with_settings
 from rollfc.models.windows import Copies, Windows
 
+# Zeros are modelled apart only in a window that has so many values above zero.
 FEWEST_SIZES = 30
-# Zeros stand apart if nearly all other values exceed this share of their median, and this count.
-NEARLY_ALL, SHARE_OF_MEDIAN, LEAST_COUNT = 0.02, 0.2, 4
+# Zeros stand apart if this low quantile of the other values reaches the share of their median.
+# Among whole numbers it must also reach the count.
+LOW_QUANTILE = 0.02
+SHARE_OF_MEDIAN = 0.2
+LEAST_COUNT = 4
+# The levels at which the sizes' quantiles are worked out. Others are interpolated.
 _LEVELS = np.concatenate([[1e-4, 1e-3, 0.005], np.linspace(0.02, 0.98, 25), [0.995, 0.999, 0.9999]])
 
 
@@ -29,34 +39,44 @@ def zeros_stand_apart(windows: Windows, are_whole: BoolArray) -> BoolArray:
     # Whole numbers are mostly ruled out by counting their small ones, which spares sorting them.
     n_sizes = count_in_windows(windows, lambda y: y > 0)
     n_small = count_in_windows(windows, lambda y: (y > 0) & (y < LEAST_COUNT))
-    are_small = are_whole & (n_small >= NEARLY_ALL * n_sizes + 2)
+    are_small = are_whole & (n_small >= LOW_QUANTILE * n_sizes + 2)
     for row in np.flatnonzero((windows.extremes[0] == 0) & (n_sizes >= FEWEST_SIZES) & ~are_small):
         y = windows.values[slice(*windows.bounds[row])]
-        low, median = np.quantile(y[y > 0], [NEARLY_ALL, 0.5])
+        low, median = np.quantile(y[y > 0], [LOW_QUANTILE, 0.5])
         marks[row] = low >= max(SHARE_OF_MEDIAN * median, LEAST_COUNT if are_whole[row] else 0)
     return marks
 
 
 class _OrZero(Distribution):
-    """Zero with a `chance`, and else a value of `sizes`."""
+    """A forecast that is zero with a `chance` at each step, and otherwise a value of `sizes`."""
 
     def __init__(self, sizes: Distribution, chance: FloatArray) -> None:
         super().__init__((1 - chance) * sizes.mean)
-        self._sizes, self._chance, self.note = sizes, chance[:, None], sizes.note
+        self._sizes = sizes
+        self._chance = chance[:, None]
+        self.note = sizes.note
 
     @cached_property
     def _grid(self) -> FloatArray:
+        """The sizes' quantiles, with a row for each step and a column for each of `_LEVELS`."""
         return self._sizes.quantiles(_LEVELS)
 
     def median(self) -> FloatArray:
         return self.quantiles(np.array([0.5]))[:, 0]
 
     def quantiles(self, levels: FloatArray) -> FloatArray:
+        """Return zero up to the chance c, and then the sizes' quantile at (level - c) / (1 - c).
+
+        That level differs from step to step, so it is interpolated in the grid, on the scale of
+        normal quantiles.
+        """
         among_sizes = (levels - self._chance) / np.maximum(1 - self._chance, 1e-12)
         scores = standard_quantiles(np.clip(among_sizes, _LEVELS[0], _LEVELS[-1]))
+        # A place of 3.25 lies a quarter of the way from column 3 of the grid to column 4.
         places = np.interp(scores, standard_quantiles(_LEVELS), np.arange(_LEVELS.size))
         below = np.minimum(places.astype(np.int64), _LEVELS.size - 2)
-        lower, upper = (np.take_along_axis(self._grid, at, axis=1) for at in (below, below + 1))
+        lower = np.take_along_axis(self._grid, below, axis=1)
+        upper = np.take_along_axis(self._grid, below + 1, axis=1)
         return np.where(among_sizes > 0, lower + (upper - lower) * (places - below), 0.0)
 
     def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
@@ -65,23 +85,29 @@ class _OrZero(Distribution):
 
 
 @dataclass(frozen=True, eq=False)
-class _Split:
+class _SizesAndZeros:
+    """The fits of the `sizes`, and those of `zeros`: a series that is 1 at each zero, else 0."""
+
     sizes: Fits
     zeros: Fits
-    values: FloatArray  # Those of the sizes.
+    values: FloatArray  # The values that `sizes` was fitted to, with NaN for each zero.
 
     def predict(self, horizon: int, future: FloatArray | None) -> Distribution:
         chance = np.clip(self.zeros.predict(horizon, future).mean, 0, 1)
         return _OrZero(self.sizes.predict(horizon, None), chance)
 
     def describe(self) -> Details:
+        """Return the one window's fitted values, and what regressors add through the chance."""
         of_zeros = self.zeros.describe()
         sizes = self.sizes.describe().fitted
         chances = of_zeros.fitted
         if sizes is None or chances is None:
             return Details()
+        # The mean is size * (1 - chance), so what raises the chance lowers the mean.
         losses = -(levels_of(sizes, self.values) / np.maximum(chances, 1.0))[:, None]
-        effects = of_zeros.effects and of_zeros.effects.mapped(lambda rises: rises * losses, False)
+        effects = None
+        if of_zeros.effects:
+            effects = of_zeros.effects.mapped(lambda rises: rises * losses, is_linear=False)
         return Details(fitted=np.where(chances >= 1, 0.0, sizes * (1 - chances)), effects=effects)
 
     def update(self, longer: Windows, owners: IntArray) -> Fits:
@@ -90,16 +116,17 @@ class _Split:
 
 
 def _fit_both(windows: Windows, fit_sizes: BatchFitter, fit_zeros: BatchFitter) -> Fits:
+    """Fit the windows with their zeros as gaps, fit the chance of a zero, and join the two."""
     copies = Copies(windows)
     y = copies.values
     without_zeros = np.where(y == 0, np.nan, y)
     sizes = fit_sizes(copies.holding(without_zeros))
     zeros = fit_zeros(copies.holding(np.where(np.isnan(y), np.nan, y == 0)))
-    split = _Split(sizes, zeros, without_zeros)
-    fits = replace(sizes, predict=split.predict, describe=split.describe)
+    both = _SizesAndZeros(sizes, zeros, without_zeros)
+    fits = replace(sizes, predict=both.predict, describe=both.describe)
     fits = replace(fits, specs=prefixed("Zero or ", sizes.specs))
     note = "zeros count as closures or stock-outs: they have a chance, and no part in the size"
-    return fits.with_message(note).with_update(split.update)
+    return fits.with_message(note).with_update(both.update)
 
 
 def with_shutdowns(windows: Windows, period: int, fit: BatchFitter) -> Fits:

@@ -1,4 +1,4 @@
-"""What `Auto` sees in a window."""
+"""The traits of a window, from which `Auto` chooses its method."""
 
 from typing import NamedTuple
 
@@ -10,64 +10,76 @@ from rollfc.models.counts.demand import are_whole
 from rollfc.models.seasonal.periods import Rising
 from rollfc.models.windows import Copies, Windows
 
-FEWEST_VALUES, MANY_VALUES = 6, 400
+# A window is short with fewer values than the first, and long with at least the second.
+FEWEST_VALUES = 6
+MANY_VALUES = 400
 # Demand is sparse where most values are zero, or where the season does not foretell the zeros.
-MOSTLY, SURPRISES = 0.75, 0.15
+MOSTLY = 0.75
+SURPRISES = 0.15
 # Zeros keep a schedule if they surprise less than this share of what chance would.
 SCHEDULED = 0.4
+# Counts are small if their mean is at most this.
 SMALL_COUNT = 5
+# Gaps are few if they are at most this share of the window.
 FEW_GAPS = 0.05
 # A logarithm would blow up dips below this share of the highest value.
 DEEPEST_DIP = 0.01
 
 
 class Traits(NamedTuple):
-    """What decides `Auto`'s members.
+    """What decides how `Auto` fits a window. Windows with the same traits are fitted together.
 
-    A series that `shuts` has zeros that stand apart from its other values.
-    `twice` and `thrice` count the seasonal periods of which the window holds so many cycles.
+    All but the last two are flags of 0 or 1.
     """
 
-    short: int
-    counts: int
-    sparse: int
-    shuts: int
+    short: int  # It has so few values that `Naive` is the only member.
+    counts: int  # It has whole numbers that are small or sparse, and does not shut.
+    sparse: int  # Its zeros are many or come by surprise, and it does not shut.
+    shuts: int  # Its zeros stand apart from its other values: see `shutdowns.py`.
     non_negative: int
-    far_from_zero: int
+    far_from_zero: int  # Its logarithm is safe to take.
     long: int
-    few_gaps: int
-    twice: int
-    thrice: int
+    few_gaps: int  # It is long and has gaps, which are few enough to interpolate.
+    twice: int  # The number of seasonal periods of which it holds more than two cycles.
+    thrice: int  # The same for more than three cycles.
 
     def nested(self, periods: Rising) -> tuple[int, ...]:
-        """Return the periods that are seen thrice, and are multiples of the first."""
+        """Return those of the `thrice` periods that, once rounded, are multiples of the first."""
         whole = [round(period) for period in periods[: self.thrice]]
         return tuple(period for period in whole if period % whole[0] == 0)
 
 
 def traits_of(windows: Windows) -> IntArray:
-    """A row of `Traits` for each window."""
-    copies, (lowest, highest), n = Copies(windows), windows.extremes, windows.counts
+    """Return a row for each window, whose columns are the fields of `Traits`."""
+    copies = Copies(windows)
+    lowest, highest = windows.extremes
+    n = windows.counts
     y = copies.values
+    # Each value is paired with the one a cycle before, if the same window has that. A pair is a
+    # surprise if just one of its values is zero. `surprises` and `zeros` are shares, by window.
     before = y[np.maximum(np.arange(y.size) - windows.period, 0)]
-    both = (copies.times >= windows.period) & ~np.isnan(y + before)
-    surprises = copies.sums(both & ((y == 0) != (before == 0))) / np.maximum(copies.sums(both), 1)
-    zeros, whole = copies.sums(y == 0) / n, are_whole(windows)
+    is_paired = (copies.times >= windows.period) & ~np.isnan(y + before)
+    n_surprises = copies.sums(is_paired & ((y == 0) != (before == 0)))
+    surprises = n_surprises / np.maximum(copies.sums(is_paired), 1)
+    zeros = copies.sums(y == 0) / n
+    whole = are_whole(windows)
     # By chance alone, a zero and a value would meet in a share 2 zeros (1 - zeros) of the pairs.
     is_scheduled = (surprises < SCHEDULED * 2 * zeros * (1 - zeros)) & (windows.period > 1)
     is_scheduled &= n * (1 - zeros) >= FEWEST_SIZES
     shuts = zeros_stand_apart(windows, whole) & ((zeros < MOSTLY) | is_scheduled)
     sparse = (lowest == 0) & (((zeros >= MOSTLY) & ~is_scheduled) | (surprises >= SURPRISES))
     small = (lowest >= 0) & (copies.sums(np.nan_to_num(y)) <= SMALL_COUNT * n)
-    columns = (
-        n < FEWEST_VALUES,
-        (sparse | small) & whole & ~shuts,
-        sparse & ~shuts,
-        shuts,
-        lowest >= 0,
-        (lowest > 0) & (lowest > DEEPEST_DIP * highest),
-        n >= MANY_VALUES,
-        (n >= MANY_VALUES) & (n < windows.lengths) & (n >= (1 - FEW_GAPS) * windows.lengths),
-        *(np.searchsorted(cycles * np.ceil(windows.periods), n) for cycles in (2, 3)),
-    )
-    return np.column_stack(columns).astype(np.int64)
+    is_long = n >= MANY_VALUES
+    columns = {
+        "short": n < FEWEST_VALUES,
+        "counts": (sparse | small) & whole & ~shuts,
+        "sparse": sparse & ~shuts,
+        "shuts": shuts,
+        "non_negative": lowest >= 0,
+        "far_from_zero": (lowest > 0) & (lowest > DEEPEST_DIP * highest),
+        "long": is_long,
+        "few_gaps": is_long & (n < windows.lengths) & (n >= (1 - FEW_GAPS) * windows.lengths),
+        "twice": np.searchsorted(2 * np.ceil(windows.periods), n),
+        "thrice": np.searchsorted(3 * np.ceil(windows.periods), n),
+    }
+    return np.column_stack([columns[name] for name in Traits._fields]).astype(np.int64)
