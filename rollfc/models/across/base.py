@@ -15,7 +15,7 @@ class Trained(NamedTuple):
     """A model across series after its fit.
 
     `forecast` takes the history that was learnt from, or a later one if `updates` is true. It
-    returns a forecast for each of the models that share this fit.
+    returns a forecast for each of the models that share this fit, under its `forecast_key`.
     """
 
     forecast: Callable[[History], dict[str, Forecast]]
@@ -25,7 +25,8 @@ class Trained(NamedTuple):
 class AcrossSeries(Model):
     """A model that is fitted once for each cutoff. Models with the same `source` share that fit."""
 
-    takes_past_exog = takes_static = False
+    takes_past_exog = False  # Whether it uses regressors that are not known ahead.
+    takes_static = False  # Whether it uses columns that have one value for each series.
 
     @abstractmethod
     def train(self, history: History) -> Trained:

@@ -27,12 +27,16 @@ from rollfc.models.messages import CLIPPED_LEVELS, STEP_BY_STEP, join_messages
 from rollfc.models.protocol import Model
 from rollfc.models.sharing import metered
 
+# The network forecasts so many series in one call.
 SERIES_IN_A_BATCH = 256
 
 
 @lru_cache(maxsize=3)
 def _pipeline(name: str, weights: str | None) -> Any:
-    """It is loaded where it runs, and only once, which is no cost of any one fit."""
+    """Return the library's pipeline of a network, with its pinned `weights` unless they are None.
+
+    It is loaded where it runs, and only once. `metered` keeps that time out of the cost of a fit.
+    """
     with metered():
         from chronos import BaseChronosPipeline
 
@@ -50,6 +54,7 @@ def _pipeline(name: str, weights: str | None) -> Any:
 
 
 def _advice_on(error: Exception) -> str:
+    """Return a sentence of advice if the library is too old for the network, or else ""."""
     import chronos
 
     is_too_old = "chronos3" in str(error) and not hasattr(chronos, "Chronos3Pipeline")
@@ -57,7 +62,10 @@ def _advice_on(error: Exception) -> str:
 
 
 def _is_bolt(network: str) -> bool:
-    """Tell it by a folder's configuration, or else by the name without its publisher."""
+    """Tell whether a network is a Chronos-Bolt, without loading it.
+
+    A folder's configuration decides, or else the name without its publisher.
+    """
     try:
         settings = json.loads(Path(network, "config.json").read_text("utf-8"))
         kind = settings["chronos_pipeline_class"]
@@ -68,6 +76,7 @@ def _is_bolt(network: str) -> bool:
 
 @contextmanager
 def _torch_threads(count: int) -> Iterator[None]:
+    """Let torch use `count` threads within the block."""
     import torch
 
     before = torch.get_num_threads()
@@ -79,12 +88,17 @@ def _torch_threads(count: int) -> Iterator[None]:
 
 
 def _by_series(rows: Rows, name: str) -> list[np.ndarray]:
+    """Return a column as an array for each series: floats in single precision, all else as text."""
     column = rows.columns[name]
     values = np.asarray(column, np.float32 if column.dtype.kind == "f" else str)
     return np.split(values, np.cumsum(rows.lengths)[:-1])
 
 
 def _inputs(history: History, regressors: list[str]) -> list[Any]:
+    """Return the pipeline's input for each series that is to be forecast.
+
+    That is a tensor of its values or, with `regressors`, a dict of its values and of theirs.
+    """
     import torch
 
     targets = _by_series(history.past, "y")
@@ -107,14 +121,14 @@ def _predict(pipeline: Any, inputs: list[Any], steps: int, levels: list[float]) 
     # By default Chronos-3 mixes the series of a batch. Which those are depends on later data.
     can_mix = "cross_learning" in inspect.signature(pipeline.predict).parameters
     options = {"cross_learning": False} if can_mix else {}
-    batches = []
+    by_series = []
     for first in range(0, len(inputs), SERIES_IN_A_BATCH):
         batch = inputs[first : first + SERIES_IN_A_BATCH]
         quantiles, _ = pipeline.predict_quantiles(
             batch, prediction_length=steps, quantile_levels=levels, **options
         )
-        batches += [np.asarray(series.double()).reshape(steps, -1) for series in quantiles]
-    return np.array(batches)
+        by_series += [np.asarray(series.double()).reshape(steps, -1) for series in quantiles]
+    return np.array(by_series)
 
 
 @dataclass(frozen=True, init=False)
@@ -170,36 +184,44 @@ class Chronos(AcrossSeries):
             )
 
     def _forecast(self, history: History) -> dict[str, Forecast]:
+        """Return the network's forecast. One pass gives the median, quantiles and samples."""
         pipeline = _pipeline(self.network, self._weights)
         if not hasattr(pipeline, "quantiles"):
             raise InputError(f"{self.network!r} is not Chronos-2, Chronos-3 or Chronos-Bolt")
-        trained = list(pipeline.quantiles)
+        trained_levels = list(pipeline.quantiles)
         regressors = [name for name in history.past.columns if name not in ("ds", "y")]
         if regressors and self.takes_exog and "Bolt" in type(pipeline).__name__:
             raise InputError(f"{self.network!r} is a Chronos-Bolt, which takes no regressors")
-        levels = [0.5, *history.quantiles, *(trained if history.samples else ())]
-        within = np.clip(levels, trained[0], trained[-1])
+        # The median and the wanted quantiles come first. Samples are drawn from the rest.
+        levels = [0.5, *history.quantiles, *(trained_levels if history.samples else ())]
+        lowest = trained_levels[0]
+        highest = trained_levels[-1]
+        clipped = np.clip(levels, lowest, highest)
         with _torch_threads(history.threads):
             inputs = _inputs(history, regressors if self.takes_exog else [])
-            values = _predict(pipeline, inputs, history.steps, within.tolist())
-        notes, samples, n_wanted = [], None, 1 + len(history.quantiles)
-        if (within != levels).any():
-            notes.append(f"{CLIPPED_LEVELS} {trained[0]:g} to {trained[-1]:g}")
+            values = _predict(pipeline, inputs, history.steps, clipped.tolist())
+        notes = []
+        samples = None
+        n_wanted = 1 + len(history.quantiles)
+        if (clipped != levels).any():
+            notes.append(f"{CLIPPED_LEVELS} {lowest:g} to {highest:g}")
         if history.samples:
-            grid, rng = (
-                values[..., n_wanted:].reshape(-1, len(trained)),
-                np.random.default_rng(history.seed),
-            )
-            samples = drawn_from_quantiles(grid, np.array(trained), history.samples, rng)
+            grid = values[..., n_wanted:].reshape(-1, len(trained_levels))
+            rng = np.random.default_rng(history.seed)
+            samples = drawn_from_quantiles(grid, np.array(trained_levels), history.samples, rng)
             samples = samples.reshape(*values.shape[:2], -1)
             notes.append(STEP_BY_STEP)
-            notes.append(f"samples stop at the outer quantiles {trained[0]:g} and {trained[-1]:g}")
-        median, spec = values[..., 0], Path(self.network).name
-        return {
-            "": Forecast(
-                median, median, values[..., 1:n_wanted], spec, join_messages(*notes), samples
-            )
-        }
+            notes.append(f"samples stop at the outer quantiles {lowest:g} and {highest:g}")
+        median = values[..., 0]
+        forecast = Forecast(
+            mean=median,
+            median=median,
+            quantiles=values[..., 1:n_wanted],
+            spec=Path(self.network).name,
+            messages=join_messages(*notes),
+            samples=samples,
+        )
+        return {"": forecast}
 
     def train(self, history: History) -> Trained:
         return Trained(self._forecast)

@@ -44,7 +44,9 @@ class Global(AcrossSeries):
 
     f: Callable[[pd.DataFrame, pd.DataFrame], Frame] | LibraryModel
     fit_options: dict[str, object] | None = field(default=None, repr=False, compare=False)
-    takes_exog = takes_past_exog = takes_static = True
+    takes_exog = True
+    takes_past_exog = True
+    takes_static = True
 
     def __init__(
         self, f: Callable[[pd.DataFrame, pd.DataFrame], Frame] | LibraryModel, **fit_options: object
@@ -72,8 +74,12 @@ class Global(AcrossSeries):
         """Return the arguments that a `functools.partial` has fixed."""
         return dict(getattr(self.f, "keywords", {}))
 
-    def _returned(self, history: History) -> object:
-        """Call the function, and again with a hierarchy's keys if it looks for one of them."""
+    def _call_function(self, history: History) -> object:
+        """Return what the user's function returns for this history.
+
+        If it fails with an error that names a key of the hierarchy, it is called again with those
+        keys in its frames.
+        """
         function: Any = self.f
         future = history.frame(history.future)
         future.attrs.update(quantiles=history.quantiles, period=history.period)
@@ -82,27 +88,36 @@ class Global(AcrossSeries):
         except (KeyError, AttributeError, NameError) as error:
             if not any(key in str(error) for key in history.unasked_keys):
                 raise
-        return self._returned(history.with_keys(history.unasked_keys))
+        return self._call_function(history.with_keys(history.unasked_keys))
 
-    def _call(self, history: History) -> dict[str, Forecast]:
-        returned = self._returned(history)
+    def _forecast(self, history: History) -> dict[str, Forecast]:
+        """Call the user's function, and turn the frame that it returns into a `Forecast`.
+
+        The median is the column "median", or else "q0.5", or else the mean.
+        """
+        returned = self._call_function(history)
         if isinstance(returned, pd.DataFrame):
             returned = returned.rename(columns=_tidy_name)
         levels = [f"q{level}" for level in history.quantiles]
         values = history.matched(returned, ["mean", "median", "q0.5", *levels])
         mean, median, middle = np.moveaxis(values[..., :3], 2, 0)
-        median = np.where(np.isnan(median), np.where(np.isnan(middle), mean, middle), median)
-        lacking = np.isnan(values[:, history.gap :, 3:]).any(axis=(1, 2))
+        quantiles = values[..., 3:]
+        median = np.where(np.isnan(median), middle, median)
+        median = np.where(np.isnan(median), mean, median)
+        lacking = np.isnan(quantiles[:, history.gap :]).any(axis=(1, 2))
         note = text_where(np.asarray(lacking), "the model did not give every quantile")
-        return {"": Forecast(mean, median, values[..., 3:], self.name, note)}
+        return {"": Forecast(mean, median, quantiles, self.name, note)}
 
     def train(self, history: History) -> Trained:
         if is_sktime(self.f):
             return train_sktime(self.f, self.name, history)
-        return Trained(self._call, updates=False)
+        return Trained(self._forecast, updates=False)
 
 
 def _tidy_name(name: object) -> object:
-    """q0.30000000000000004 is q0.3."""
-    level = str(name).removeprefix("q0.")
-    return f"q{round(float(f'0.{level}'), 12)}" if level != name and level.isdigit() else name
+    """Return a column's name with any level rounded, so that q0.30000000000000004 is q0.3."""
+    digits = str(name).removeprefix("q0.")
+    if digits == name or not digits.isdigit():
+        return name
+    rounded = round(float(f"0.{digits}"), 12)
+    return f"q{rounded}"

@@ -14,7 +14,11 @@ from rollfc.models.messages import Texts
 
 
 class Rows(NamedTuple):
-    """Long rows, series by series: `lengths` of each of the panel's `series`."""
+    """The columns of a long table, in which the rows of each series follow one another.
+
+    `series` has the rising numbers of those series in the panel, and `lengths` their numbers of
+    rows.
+    """
 
     series: IntArray
     lengths: IntArray
@@ -22,9 +26,11 @@ class Rows(NamedTuple):
 
 
 class Forecast(NamedTuple):
-    """Arrays by series of the future and step; `quantiles` and `samples` have one axis more.
+    """One model's forecasts at one cutoff, for the series of a history's future.
 
-    Where they are wanted, a model may give the `residuals` of each series' past.
+    `mean` and `median` have a row for each series and a column for each step. `quantiles` and
+    `samples` have a third axis, of levels or of paths. Where they are wanted, a model may give the
+    `residuals` of each series' past.
     """
 
     mean: FloatArray
@@ -40,11 +46,14 @@ class Forecast(NamedTuple):
 class History:
     """All that a model across series may see at one cutoff.
 
-    `past` has ds, y and all regressors, and `future` ds and those that are known ahead.
+    `past` has the columns ds, y and all regressors. `future` has ds and the regressors that are
+    known ahead, for only the series that are to be forecast, the *targets*. `ids` and `static` have
+    an entry for every series of the panel.
 
-    The future's first `gap` steps are not scored. `threads` is how many a fit may use.
-    Only reconciling `wants_residuals`. The `unasked_keys` of a hierarchy are among the static
-    columns, but no frame has them until a model asks.
+    The future's first `gap` steps are not scored. `quantiles` are the wanted levels, `samples` is
+    the number of paths, and `threads` is how many a fit may use. Only reconciling
+    `wants_residuals`. The `unasked_keys` of a hierarchy are among the static columns, but no frame
+    has them until a model asks.
     """
 
     ids: pd.Index
@@ -63,6 +72,7 @@ class History:
 
     @property
     def steps(self) -> int:
+        """The number of steps to forecast, with those of the gap."""
         return int(self.future.lengths[0])
 
     @cached_property
@@ -72,6 +82,7 @@ class History:
 
     @property
     def regressors(self) -> list[str]:
+        """The names of the regressors that are known ahead."""
         return [name for name in self.future.columns if name != "ds"]
 
     @property
@@ -86,7 +97,7 @@ class History:
         return self if unasked == self.unasked_keys else replace(self, unasked_keys=unasked)
 
     def of_targets(self, wanted: BoolArray) -> "History":
-        """Return the same history, with the future of only some of its series."""
+        """Return the same history, with the future of only the targets that `wanted` marks."""
         series, lengths, columns = self.future
         rows = wanted.repeat(lengths)
         kept = {name: column[rows] for name, column in columns.items()}
@@ -98,57 +109,65 @@ class History:
         return [by_series[series] for series in self.targets]
 
     def frame(self, rows: Rows) -> pd.DataFrame:
-        """A fresh long frame, with the static columns."""
-        owners = rows.series.repeat(rows.lengths)
-        columns = {"unique_id": self.ids.take(owners).array, **rows.columns}
+        """Return the past or the future as a new long frame, with unique_id and static columns."""
+        series_of_row = rows.series.repeat(rows.lengths)
+        columns = {"unique_id": self.ids.take(series_of_row).array, **rows.columns}
         if self.static is not None:
-            columns |= {name: self.static[name].array.take(owners) for name in self.static_names}
+            columns |= {
+                name: self.static[name].array.take(series_of_row) for name in self.static_names
+            }
         return pd.DataFrame(columns)
 
-    def _cell(self, cell: int) -> str:
-        name = self.ids[self.future.series[cell // self.steps]]
-        return f"series {str(name)!r} at {self.future.columns['ds'][cell]}"
+    def _row_in_words(self, row: int) -> str:
+        """Return the series and the date of a row of the future, for an error."""
+        name = self.ids[self.future.series[row // self.steps]]
+        return f"series {str(name)!r} at {self.future.columns['ds'][row]}"
 
-    def _cells(self, returned: pd.DataFrame) -> IntArray:
-        """The future's row for each row of a model's frame; -1 where there is none."""
-        ids, dates = self.ids.take(self.future.series), pd.Index(self.future.columns["ds"])
+    def _future_rows_of(self, returned: pd.DataFrame) -> IntArray:
+        """Return the future's row for each row of a model's frame, or -1 where there is none."""
+        ids = self.ids.take(self.future.series)
+        dates = pd.Index(self.future.columns["ds"])
+        # Number the future's series and its distinct dates. A returned row gets -1 for any other.
         series = ids.get_indexer(pd.Index(returned["unique_id"]))
-        codes, distinct = pd.factorize(dates)
+        future_times, distinct = pd.factorize(dates)
         times = pd.Index(distinct).get_indexer(pd.Index(returned["ds"]))
-        keys = pd.Index(np.arange(len(ids)).repeat(self.steps) * len(distinct) + codes)
-        cells = keys.get_indexer(pd.Index(series * len(distinct) + times))
-        return np.where((series < 0) | (times < 0), -1, cells)
+        # One key then stands for both: series * n_dates + time.
+        n_dates = len(distinct)
+        future_keys = pd.Index(np.arange(len(ids)).repeat(self.steps) * n_dates + future_times)
+        rows = future_keys.get_indexer(pd.Index(series * n_dates + times))
+        return np.where((series < 0) | (times < 0), -1, rows)
 
     def matched(self, returned: object, columns: list[str]) -> FloatArray:
-        """Return `columns` of a model's frame by series and step, with NaN for a column it lacks.
+        """Return `columns` of a model's frame by series, step and column; NaN for any it lacks.
 
-        Rows are matched by series and date, so their order does not matter.
+        Rows are matched by series and date, so their order does not matter. Raise `InputError` if
+        the first of `columns` is absent, or if a row is extra, repeated, or missing after the gap.
         """
         returned = returned.to_pandas() if hasattr(returned, "to_pandas") else returned
         if not isinstance(returned, pd.DataFrame):
             raise InputError(f"the model must return a frame, not {type(returned).__name__}")
-        returned = (
-            returned.reset_index()
-            if any(returned.index.names) and "unique_id" not in returned
-            else returned
-        )
+        if any(returned.index.names) and "unique_id" not in returned:
+            returned = returned.reset_index()
         if absent := [name for name in ("unique_id", "ds", columns[0]) if name not in returned]:
             raise InputError(f"the returned frame lacks the column {absent[0]!r}")
-        cells, size = self._cells(returned), self.future.series.size * self.steps
-        if (extra := cells < 0).any():
+        future_rows = self._future_rows_of(returned)
+        size = self.future.series.size * self.steps
+        extra = future_rows < 0
+        if extra.any():
             name, date = returned[["unique_id", "ds"]].iloc[int(extra.argmax())]
             raise InputError(
                 f"the returned frame has {counted(int(extra.sum()), 'extra row')} that future does "
                 f"not have, first series {name!r} at {date}"
             )
-        counts = np.bincount(cells, minlength=size)
+        counts = np.bincount(future_rows, minlength=size)
         scored = np.arange(size) % self.steps >= self.gap
         for fault, mask in (("repeated", counts > 1), ("missing", (counts == 0) & scored)):
             if mask.any():
                 rows = counted(int(mask.sum()), f"{fault} row")
-                raise InputError(
-                    f"the returned frame has {rows}, first {self._cell(int(mask.argmax()))}"
-                )
+                first = self._row_in_words(int(mask.argmax()))
+                raise InputError(f"the returned frame has {rows}, first {first}")
         values = np.full((size, len(columns)), np.nan)
-        values[cells] = returned.reindex(columns=columns).to_numpy(np.float64, na_value=np.nan)
+        values[future_rows] = returned.reindex(columns=columns).to_numpy(
+            np.float64, na_value=np.nan
+        )
         return values.reshape(-1, self.steps, len(columns))

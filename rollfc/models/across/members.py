@@ -21,9 +21,11 @@ from rollfc.models.windows import Engine, Windows
 
 
 class MadeForecasts(NamedTuple):
-    """A model's results at the origins that end at `ends`.
+    """The finished forecasts of a model across series, at the origins whose windows end at `ends`.
 
-    The `summaries` are the mean, the median and each of the `levels`, by origin and kept step.
+    The first axis of `summaries` has the mean, the median and each of the `levels`. The others are
+    the origin and the step, without the steps of a gap. `samples` is by origin, step and path. The
+    last three fields have an entry for each origin.
     """
 
     ends: IntArray
@@ -36,12 +38,19 @@ class MadeForecasts(NamedTuple):
 
 
 class _LookedUp(Distribution):
-    """It has quantiles only at the run's levels. The steps of a gap repeat the first kept one."""
+    """The finished forecasts at some `origins`, as a distribution.
+
+    It has quantiles only at the run's levels, and samples only for the first of the origins.
+    """
 
     def __init__(self, made: MadeForecasts, origins: IntArray, horizon: int) -> None:
-        steps = np.maximum(np.arange(-horizon, 0) + made.summaries.shape[2], 0)
+        # The steps of a gap were not kept, so they repeat the first one that was. With a horizon
+        # of 5 and 3 kept steps, `steps` is [0, 0, 0, 1, 2].
+        n_kept = made.summaries.shape[2]
+        steps = np.maximum(np.arange(-horizon, 0) + n_kept, 0)
         self._summaries = made.summaries[:, origins][..., steps].reshape(len(made.summaries), -1)
-        self._samples, self._levels = made.samples[origins[0], steps], made.levels
+        self._samples = made.samples[origins[0], steps]
+        self._levels = made.levels
         super().__init__(self._summaries[0])
 
     def median(self) -> FloatArray:
@@ -68,9 +77,11 @@ class MadeMember(Family):
         return 1e-6
 
     def fit_many(self, windows: Windows) -> Fits:
+        """Return fits that look up each window's forecast by the place where it ends."""
         made: MadeForecasts = windows.surroundings.members[self.key]
+        origins = np.searchsorted(made.ends, windows.places[:, 1])
         # A window that is only estimated on, and then updated, may belong to another task.
-        origins = np.minimum(np.searchsorted(made.ends, windows.places[:, 1]), made.ends.size - 1)
+        origins = np.minimum(origins, made.ends.size - 1)
 
         def predict(horizon: int, future: FloatArray | None) -> Distribution:
             windows.refuse(made.failed[origins], lambda row: str(made.messages[origins[row]]))
@@ -95,6 +106,7 @@ def made_members(model: Model) -> list[MadeMember]:
 
 
 def _key_of(member: Model, across: dict[str, Model]) -> str | None:
+    """Return the key in `across` of the same model as `member`, or None."""
     return next((key for key, model in across.items() if are_same(model, member)), None)
 
 
@@ -104,7 +116,7 @@ def models_across_series(models: dict[str, Model]) -> dict[str, Model]:
     A model that another reconciles counts as one, so that it is fitted only once.
     """
     across: dict[str, Model] = {
-        n: model for n, model in models.items() if isinstance(model, AcrossSeries)
+        name: model for name, model in models.items() if isinstance(model, AcrossSeries)
     }
     every = with_inner_models(models.values())
     bases = [model.base for model in every if isinstance(model, FromBaseFits)]
@@ -127,7 +139,8 @@ def with_stand_ins(model: Model, across: dict[str, Model]) -> Model:
     inner = [with_stand_ins(member, across) for member in model.inner_models()]
     # A copy, as constructing it again would normalise an ensemble's weights once more.
     changed = copy(model)
-    vars(changed).update(
-        {"members": tuple(inner)} if "members" in vars(model) else {"model": inner[0]}
-    )
+    if "members" in vars(model):
+        vars(changed).update(members=tuple(inner))
+    else:
+        vars(changed).update(model=inner[0])
     return changed

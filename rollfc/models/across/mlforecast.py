@@ -1,4 +1,9 @@
-"""The regressors of an MLForecast as models."""
+"""The regressors of an MLForecast as models.
+
+In the files on mlforecast, a *regressor* is often one of the estimators in its `models`, such as
+LightGBM's, and not a column of the data. `mlforecast_fit.py` fits and forecasts, and
+`mlforecast_series.py` decides which series can take part.
+"""
 
 import inspect
 from dataclasses import dataclass
@@ -20,12 +25,8 @@ def is_mlforecast(candidate: object) -> bool:
 
 def check_fit_options(forecaster: Any, options: dict[str, object]) -> None:
     """Refuse arguments that the MLForecast's `fit` does not take, or that rollfc sets."""
-    known = set(inspect.signature(forecaster.fit).parameters) - {
-        "df",
-        "id_col",
-        "time_col",
-        "target_col",
-    }
+    set_by_rollfc = {"df", "id_col", "time_col", "target_col"}
+    known = set(inspect.signature(forecaster.fit).parameters) - set_by_rollfc
     if unknown := [name for name in options if name not in known]:
         raise InputError(
             f"An MLForecast's fit takes {listed(sorted(known), 20)}, not {listed(unknown)}."
@@ -39,7 +40,8 @@ class MLForecastModel(AcrossSeries):
     forecaster: Any
     regressor: str
     fit_options: dict[str, Any] | None = None
-    takes_exog = takes_static = True
+    takes_exog = True
+    takes_static = True
 
     @property
     def name(self) -> str:
@@ -51,6 +53,10 @@ class MLForecastModel(AcrossSeries):
 
     @property
     def source(self) -> Any:
+        """The object by whose identity the regressors of one MLForecast share a fit.
+
+        Each `rf.Global` with options has its own dict of them, and so gets its own fit.
+        """
         return self.fit_options or self.forecaster
 
     @property

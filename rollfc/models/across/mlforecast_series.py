@@ -36,7 +36,8 @@ class Needs(NamedTuple):
     """What an MLForecast asks of a series.
 
     Lags and differences leave its first `warm_up` rows without features. The transforms of the
-    target refuse a series that is shorter than `to_transform`.
+    target refuse a series that is shorter than `to_transform`, which is 0 if they refuse none of
+    those at hand. If it `is_pooled`, a feature is computed over several series.
     """
 
     warm_up: int
@@ -45,11 +46,15 @@ class Needs(NamedTuple):
 
     @property
     def n_values(self) -> int:
+        """The fewest values that a series must have."""
         return max(self.warm_up, self.to_transform)
 
     @classmethod
     def of(cls, forecaster: Any, frame: pd.DataFrame, options: dict[str, Any]) -> "Needs":
-        """Try the forecaster on the longest series, because any transform may be the user's own."""
+        """Find the needs by trying the forecaster on the longest series.
+
+        They cannot be read from its settings, because any transform may be the user's own.
+        """
         lengths = frame["unique_id"].value_counts()
         longest = frame[frame["unique_id"] == lengths.index[0]]
         on_trial = copy.deepcopy(forecaster)
@@ -75,6 +80,7 @@ class Needs(NamedTuple):
             )
         to_transform = 0
         if forecaster.ts.target_transforms and not is_enough(int(lengths[lengths > 0].min())):
+            # Search for the shortest length at which `is_enough` turns True.
             to_transform = bisect_left(range(len(longest)), True, lo=1, key=is_enough)
         return cls(len(longest) - n_usable, to_transform, has_pooled_features(forecaster))
 
@@ -87,19 +93,22 @@ class Admission(NamedTuple):
 
 
 def _lengths(history: History, frame: pd.DataFrame) -> IntArray:
-    """A series that has ended has fewer rows in the frame than in the past."""
+    """Return the number of rows in `frame` of each of the past's series.
+
+    A series that has ended has fewer rows in the frame than in the past.
+    """
     counts = frame["unique_id"].value_counts()
     return np.asarray(counts.reindex(history.ids.take(history.past.series)), dtype=np.int64)
 
 
-def _moves_on(history: History) -> BoolArray:
+def _ends_with_the_latest(history: History) -> BoolArray:
     """Mark the series that can be forecast step by step together with the latest ones."""
     past = history.past
     ends = past.columns["ds"][np.cumsum(past.lengths) - 1]
-    moves_on = np.asarray(ends == ends[history.targets].max())
+    is_current = np.asarray(ends == ends[history.targets].max())
     if history.regressors:  # Only those that are to be forecast have future values.
-        moves_on &= np.isin(past.series, history.future.series)
-    return moves_on
+        is_current &= np.isin(past.series, history.future.series)
+    return is_current
 
 
 def admit(history: History, frame: pd.DataFrame, needs: Needs) -> Admission:
@@ -108,10 +117,10 @@ def admit(history: History, frame: pd.DataFrame, needs: Needs) -> Admission:
     notes = text_where(~is_long[history.targets], f"the features need {needs.n_values} values")
     if not needs.is_pooled:
         return Admission(is_long, notes)
-    moves_on = _moves_on(history)
-    taken = is_long & moves_on
+    is_current = _ends_with_the_latest(history)
+    taken = is_long & is_current
     ends_early = "features across series need all series to end together, and this ends earlier"
-    notes = join_messages(notes, text_where(~moves_on[history.targets], ends_early))
+    notes = join_messages(notes, text_where(~is_current[history.targets], ends_early))
     if n_left_out := int(np.sum(~taken)):
         left_out = f"the features across series leave out {n_left_out:,} young or ended series"
         notes = join_messages(notes, text_where(taken[history.targets], left_out))

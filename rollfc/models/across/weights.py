@@ -1,4 +1,4 @@
-"""What tells one network's weights from another's that has the same name or folder."""
+"""Identifying a network's weights, which may change while its name or folder stays the same."""
 
 import hashlib
 from pathlib import Path
@@ -8,6 +8,7 @@ _FILES_OF_A_NETWORK = ("*config.json", "*.index.json", "*.safetensors", "*model*
 
 
 def _digest_of_folder(folder: Path) -> str:
+    """Return a digest of the names and contents of the files that make up a network."""
     paths = {path for pattern in _FILES_OF_A_NETWORK for path in folder.glob(pattern)}
     digest = hashlib.sha256()
     for path in sorted(paths):
