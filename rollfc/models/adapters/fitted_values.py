@@ -1,4 +1,4 @@
-"""Another library's fitted values, which it may lack, or take long to work out."""
+"""Asking another library for fitted values, which it may lack, or take long to work out."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,7 +12,11 @@ from rollfc.models.protocol import Estimate, Window, as_batch
 def with_fitted_values(
     estimate: Estimate, window: Window, in_sample: Callable[[], ArrayLike]
 ) -> Estimate:
-    """Add what `in_sample` returns, if it is wanted. A failure there costs no forecast."""
+    """Return the estimate with the fitted values that `in_sample` returns, if they are wanted.
+
+    A failure there costs no forecast. It becomes the estimate's message, unless the library only
+    says that it has no such values.
+    """
     if not as_batch(window).surroundings.wants_fitted:
         return estimate
     try:

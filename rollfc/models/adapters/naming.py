@@ -18,7 +18,10 @@ Made = TypeVar("Made")
 
 
 def changed_settings(model: Model) -> dict[str, object]:
-    """Return the arguments of a model that are not the defaults."""
+    """Return the arguments of a model that are not the defaults.
+
+    A model that has a method `shown_settings` gives its own answer.
+    """
     if settings := getattr(model, "shown_settings", None):
         return dict(settings())
     described: Any = model
@@ -36,6 +39,7 @@ def with_arguments(model: Model, settings: Mapping[str, object]) -> str:
 
 
 def _written(value: object) -> str:
+    """Return a setting's value as a name shows it, such as (0,1,1) for a tuple."""
     if isinstance(value, Model):
         return name_with_settings(value)
     if isinstance(value, list | tuple):
@@ -46,7 +50,10 @@ def _written(value: object) -> str:
 
 
 def _with_settings(name: str, settings: Mapping[str, object]) -> str:
-    """A model inside another needs no keyword."""
+    """Return a name followed by any settings in brackets.
+
+    A model inside another needs no keyword.
+    """
     arguments = [
         _written(value) if isinstance(value, Model) else f"{key}={_written(value)}"
         for key, value in settings.items()
@@ -60,14 +67,22 @@ def name_with_settings(model: Model) -> str:
 
 
 def _name_in_grid(family: object, settings: dict[str, object]) -> str:
-    """A model of statsmodels goes by its own class, which a `partial` may hold."""
-    classes = [
-        value
-        for value in (*getattr(family, "args", ()), settings.get("cls"))
-        if isinstance(value, type)
-    ]
+    """Return the name of the model that `family(**settings)` makes.
+
+    A model of statsmodels goes by its own class, which a `partial` may hold.
+    """
+    candidates = (*getattr(family, "args", ()), settings.get("cls"))
+    classes = [value for value in candidates if isinstance(value, type)]
     maker = classes[0] if classes else getattr(family, "func", family)
-    return _with_settings(_written(maker), {k: v for k, v in settings.items() if v is not maker})
+    shown = {key: value for key, value in settings.items() if value is not maker}
+    return _with_settings(_written(maker), shown)
+
+
+def _values_to_try(option: object) -> list[object]:
+    """Return the values of one option of a grid. A text or a mapping is a single value."""
+    if isinstance(option, Iterable) and not isinstance(option, str | Mapping):
+        return list(option)
+    return [option]
 
 
 def grid(family: Callable[..., Made], **options: object) -> dict[str, Made]:
@@ -92,15 +107,11 @@ def grid(family: Callable[..., Made], **options: object) -> dict[str, Made]:
     """
     if not callable(family):
         raise InputError(f"grid takes a class such as rf.ARIMA, not {family!r}.")
-    choices = {
-        key: list(values)
-        if isinstance(values, Iterable) and not isinstance(values, str | Mapping)
-        else [values]
-        for key, values in options.items()
-    }
+    choices = {key: _values_to_try(option) for key, option in options.items()}
     if empty := [key for key, values in choices.items() if not values]:
         raise InputError(f"The grid has no value for {listed(empty)}. Give at least one.")
-    if (size := math.prod(map(len, choices.values()))) > MOST_MODELS:
+    size = math.prod(map(len, choices.values()))
+    if size > MOST_MODELS:
         raise InputError(
             f"The grid has {size:,} models, past the limit of {MOST_MODELS:,}. Try fewer values "
             f"of {listed(choices)}."

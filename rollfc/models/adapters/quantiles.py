@@ -9,15 +9,20 @@ from rollfc.common.arrays import FloatArray
 from rollfc.models.distributions import Distribution
 from rollfc.models.messages import STEP_BY_STEP, join_messages
 
+# Samples are interpolated between the quantiles at these evenly spaced levels.
 _SAMPLING_LEVELS = (np.arange(200) + 0.5) / 200
 
 
 class NoQuantiles(Exception):
-    """The model has none to give, for the reason in the message."""
+    """Raised when a model cannot give quantiles. The message says why."""
 
 
 class FromQuantiles(Distribution):
-    """Quantiles stay as the library gives them, also if they cross or miss the point forecast."""
+    """A forecast whose `quantiles` are a function of the levels, which may raise `NoQuantiles`.
+
+    They stay as the library gives them, also if they cross or miss the point forecast. Samples are
+    drawn from them, for each step on its own.
+    """
 
     def __init__(self, mean: ArrayLike, quantiles: Callable[[FloatArray], ArrayLike]) -> None:
         super().__init__(mean)
@@ -38,7 +43,10 @@ class FromQuantiles(Distribution):
 def drawn_from_quantiles(
     quantiles: FloatArray, levels: FloatArray, count: int, rng: np.random.Generator
 ) -> FloatArray:
-    """Return `count` independent draws for each row of quantiles."""
+    """Return `count` independent draws for each row of quantiles, whose columns are the `levels`.
+
+    Draws are interpolated between the quantiles, and stop at the outermost ones.
+    """
     return np.array(
         [np.interp(rng.random(count), levels, row) for row in np.sort(quantiles, axis=1)]
     )

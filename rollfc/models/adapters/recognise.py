@@ -1,6 +1,7 @@
-"""Plain functions, statsforecast models and sktime forecasters as models.
+"""Recognising what a user passes as a model, and turning it into a `Model` with a name.
 
-The two libraries are recognised by their methods, so neither is imported.
+Models of statsforecast, sktime and mlforecast are recognised by their methods and attributes, so
+none of those libraries is imported.
 """
 
 from collections import Counter
@@ -49,7 +50,7 @@ class Function(Model):
 
 
 def _regressors_of(model_like: Any) -> list[Model]:
-    """Return the models of an MLForecast, bare or in `rf.Global`; or none for anything else."""
+    """Return the models of an MLForecast, bare or in `rf.Global`; or [] for anything else."""
     if isinstance(model_like, Global) and is_mlforecast(model_like.f):
         return models_of_mlforecast(model_like.f, model_like.fit_options)
     return models_of_mlforecast(model_like) if is_mlforecast(model_like) else []
@@ -57,14 +58,16 @@ def _regressors_of(model_like: Any) -> list[Model]:
 
 def as_model(model_like: Any) -> Model:
     """Return a model, a function or another library's forecaster as a `Model`."""
-    if len(regressors := _regressors_of(model_like)) > 1:
+    regressors = _regressors_of(model_like)
+    if len(regressors) > 1:
         raise InputError(
             f"This MLForecast holds {listed(model.name for model in regressors)}, where one model "
             "is needed. Make an MLForecast for each."
         )
-    if regressors or isinstance(model_like, Model):
-        model: Model = regressors[0] if regressors else model_like
-        return model
+    if regressors:
+        return regressors[0]
+    if isinstance(model_like, Model):
+        return model_like
     if is_of_statsmodels(model_like):
         made = getattr(model_like, "model", model_like)
         name = made.__name__ if isinstance(made, type) else type(made).__name__
@@ -89,8 +92,12 @@ def as_model(model_like: Any) -> Model:
 
 
 def local_model(model_like: Any, place: str) -> Model:
-    """Return a `Model` that is fitted to one window at a time. `place` is for the error."""
-    if learns_across_series(model := as_model(model_like)):
+    """Return a `Model` as `as_model` does, but refuse one that needs all series at once.
+
+    `place` says in the error where such a model cannot be used.
+    """
+    model = as_model(model_like)
+    if learns_across_series(model):
         raise InputError(
             f"{model.name} learns from all series at once, so it cannot be used in {place}."
         )
@@ -98,17 +105,21 @@ def local_model(model_like: Any, place: str) -> Model:
 
 
 def _named(name: str | None, model_like: Any) -> list[tuple[str | None, Model]]:
-    """An MLForecast holds a model for each of its regressors, and a dict has its own names."""
+    """Return a pair of a name and a `Model` for each model that `model_like` holds.
+
+    The name is None if the user gave none. An MLForecast holds a model for each of its regressors,
+    and a dict has its own names.
+    """
     if isinstance(model_like, Mapping):
         return [pair for key, model in model_like.items() for pair in _named(str(key), model)]
     models = _regressors_of(model_like) or [as_model(model_like)]
-    return [
-        (f"{name}/{model.name}" if name and len(models) > 1 else name, model) for model in models
-    ]
+    if name and len(models) > 1:
+        return [(f"{name}/{model.name}", model) for model in models]
+    return [(name, model) for model in models]
 
 
 def named_models(requested: Any) -> dict[str, Model]:
-    """Models by name, from a mapping, a list, or one model.
+    """Return the models by name, from a mapping, a list, or one model.
 
     Where several in a list would have one name, each gets a name that shows its settings.
     """
@@ -116,11 +127,11 @@ def named_models(requested: Any) -> dict[str, Model]:
     pairs = [pair for entry in entries for pair in _named(None, entry)]
     if not pairs:
         raise InputError("models is empty. Pass at least one, such as [rf.AutoETS()].")
-    plain = Counter(model.name if name is None else name for name, model in pairs)
+    name_counts = Counter(model.name if name is None else name for name, model in pairs)
     named: dict[str, Model] = {}
     for name, model in pairs:
         if name is None:
-            name = name_with_settings(model) if plain[model.name] > 1 else model.name
+            name = name_with_settings(model) if name_counts[model.name] > 1 else model.name
         if name in named:
             raise InputError(
                 f"Two models are named {name!r}. Name them in a dict: {{'a': model, 'b': model}}."

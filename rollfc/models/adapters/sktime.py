@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.arrays import FloatArray
-from rollfc.models.across.sktime import check_forecasts_values
+from rollfc.models.across.sktime import check_forecasts_values, has_capability
 from rollfc.models.adapters.dates import regular_index
 from rollfc.models.adapters.fitted_values import with_fitted_values
 from rollfc.models.adapters.quantiles import FromQuantiles
@@ -23,8 +23,8 @@ class Sktime(Model):
 
     def __post_init__(self) -> None:
         check_forecasts_values(self.forecaster)
-        uses = self.forecaster.get_tag("capability:exogenous", False, raise_error=False)
-        object.__setattr__(self, "takes_exog", bool(uses))
+        takes_exog = has_capability(self.forecaster, "capability:exogenous")
+        object.__setattr__(self, "takes_exog", takes_exog)
 
     @property
     def name(self) -> str:
@@ -32,34 +32,39 @@ class Sktime(Model):
 
     @property
     def has_fitted_values(self) -> bool:
-        return bool(self.forecaster.get_tag("capability:insample", False, raise_error=False))
+        return has_capability(self.forecaster, "capability:insample")
 
     def shown_settings(self) -> dict[str, object]:
         """Return the settings that tell it from a forecaster of its class with the defaults."""
-        defaults, settings = (
-            self.forecaster.get_param_defaults(),
-            self.forecaster.get_params(deep=False),
-        )
+        defaults = self.forecaster.get_param_defaults()
+        settings = self.forecaster.get_params(deep=False)
         return {
             key: value for key, value in settings.items() if repr(value) != repr(defaults.get(key))
         }
 
     def fit(self, window: Window) -> Estimate:
-        def table(values: FloatArray | None, index: pd.Index) -> Any:
+        """Return an estimate that fits a copy of the forecaster whenever it is asked to forecast.
+
+        Some forecasters need the horizon in order to fit, so fitting waits for it. Fitted values,
+        if they are wanted, take a fit of their own.
+        """
+
+        def exog_frame(values: FloatArray | None, index: pd.Index) -> Any:
+            """Return regressors as a frame, or None if there are none or it takes none."""
             if values is None or not self.takes_exog:
                 return None
             return pd.DataFrame(values, index, list(window.exog_names) or None)
 
         def predict(horizon: int, exog: FloatArray | None) -> Distribution:
-            # Some forecasters need the horizon in order to fit, so fitting waits for it.
-            size, steps = window.y.size, list(range(1, horizon + 1))
+            size = window.y.size
+            steps = list(range(1, horizon + 1))
             index = regular_index(window.ds, size, horizon)
-            series, future = pd.Series(np.array(window.y), index[:size]), table(exog, index[size:])
-            fitted = self.forecaster.clone().fit(
-                series, X=table(window.exog, index[:size]), fh=steps
-            )
+            series = pd.Series(np.array(window.y), index[:size])
+            future = exog_frame(exog, index[size:])
+            past = exog_frame(window.exog, index[:size])
+            fitted = self.forecaster.clone().fit(series, X=past, fh=steps)
             mean = fitted.predict(X=future).to_numpy()
-            if not fitted.get_tag("capability:pred_int", False, raise_error=False):
+            if not has_capability(fitted, "capability:pred_int"):
                 return Distribution(mean)
             return FromQuantiles(
                 mean, lambda levels: fitted.predict_quantiles(X=future, alpha=levels.tolist())
@@ -69,8 +74,8 @@ class Sktime(Model):
             size = window.y.size
             index = regular_index(window.ds, size)
             series = pd.Series(np.array(window.y), index)
-            past = table(window.exog, index)
-            steps = list(range(1 - size, 1))
+            past = exog_frame(window.exog, index)
+            steps = list(range(1 - size, 1))  # For sktime, step 0 is the window's last value.
             fitted = self.forecaster.clone().fit(series, X=past, fh=steps)
             return fitted.predict(X=past).reindex(index)
 

@@ -17,7 +17,7 @@ from rollfc.models.protocol import Estimate, Model, Window
 
 
 def _uses_exog(model: Any) -> bool:
-    """The library's tag is not the whole truth.
+    """Tell whether a model may use regressors. Its tag `uses_exog` is not the whole truth.
 
     MSTL hands regressors to the model inside it, AutoMFLES to the MFLES that it searches, and a
     user's own class may use them without any tag.
@@ -31,7 +31,11 @@ def _uses_exog(model: Any) -> bool:
 
 
 def _quantiles(model: Any, forecast: Callable[..., Any], levels: FloatArray) -> FloatArray:
-    """Return a column for each level, from the ends of the model's central intervals."""
+    """Return a column for each level, from the ends of the model's central intervals.
+
+    statsforecast names an interval by its coverage in percent: the level 0.1 is "lo-80". The level
+    0.5 gets the mean. Raise `NoQuantiles` if the model has no intervals.
+    """
     widths = [round(abs(200 * level - 100), 10) for level in levels.tolist()]
     try:
         bounds = forecast(level=sorted(set(widths) - {0}) or None)
@@ -41,10 +45,10 @@ def _quantiles(model: Any, forecast: Callable[..., Any], levels: FloatArray) -> 
         if getattr(model, "only_conformal_intervals", False) and not model.prediction_intervals:
             raise NoQuantiles("the model needs prediction_intervals") from None
         raise
-    keys = [
-        f"{'lo' if level < 0.5 else 'hi'}-{width}" if width else "mean"
-        for level, width in zip(levels, widths, strict=True)
-    ]
+    keys = []
+    for level, width in zip(levels, widths, strict=True):
+        side = "lo" if level < 0.5 else "hi"
+        keys.append(f"{side}-{width}" if width else "mean")
     if not set(keys) <= set(bounds):
         raise NoQuantiles("the model gives no intervals")
     return np.column_stack([bounds[key] for key in keys])
@@ -65,7 +69,10 @@ class Statsforecast(Model):
 
     @property
     def has_fitted_values(self) -> bool:
-        """Some models have the method for them only to say that it is not implemented."""
+        """Whether the model can give fitted values.
+
+        Some models have the method for them only to say that it is not implemented.
+        """
         if not hasattr(self.model, "predict_in_sample"):
             return False
         try:
@@ -85,16 +92,20 @@ class Statsforecast(Model):
         }
 
     def fit(self, window: Window) -> Estimate:
-        def past(seen: Window) -> FloatArray | None:
+        """Fit a copy of the model. If it has `forward`, the estimate is updated with that."""
+
+        def past_exog(seen: Window) -> FloatArray | None:
             return np.array(seen.exog) if seen.exog is not None else None
 
         # As in its own backtest, every model gets the regressors, and most pass over them.
         has_exog = window.exog is not None
-        fitted = self.model.new().fit(np.array(window.y), X=past(window))
+        fitted = self.model.new().fit(np.array(window.y), X=past_exog(window))
 
         def update(longer: Window) -> Estimate:
             def forward(X: Any, **options: Any) -> Any:  # noqa: N803
-                return fitted.forward(np.array(longer.y), X=past(longer), X_future=X, **options)
+                return fitted.forward(
+                    np.array(longer.y), X=past_exog(longer), X_future=X, **options
+                )
 
             def in_sample() -> Any:
                 # It forecasts as well, so it needs some row of regressors. That is not used here.
@@ -115,6 +126,8 @@ class Statsforecast(Model):
         has_exog: bool,
         update: Callable[[Window], Estimate] | None,
     ) -> Estimate:
+        """Return the estimate whose forecasts come from `forecast(h=..., X=..., level=...)`."""
+
         def predict(horizon: int, exog: FloatArray | None) -> Distribution:
             ahead = partial(forecast, h=horizon, X=exog if has_exog else None)
             return FromQuantiles(ahead()["mean"], partial(_quantiles, self.model, ahead))

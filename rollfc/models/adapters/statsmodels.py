@@ -20,6 +20,7 @@ from rollfc.models.adapters.statsmodels_results import estimate_of
 from rollfc.models.distributions import Distribution
 from rollfc.models.protocol import Estimate, Model, Window
 
+# The names under which statsmodels' classes take their seasonal period.
 _PERIOD_ARGUMENTS = ("seasonal_periods", "period")
 # The classes that go by their name alone, and their modules in statsmodels.tsa.
 KNOWN_CLASSES = {
@@ -155,7 +156,10 @@ class Statsmodels(Model):
         return bool(periods and has_season and lacks_period)
 
     def _endog(self, window: Window) -> FloatArray | pd.Series:
-        """An array is quickest. But a period may come from dates."""
+        """Return the window's values for statsmodels, with dates only if it may need them.
+
+        An array is quickest. But a period may come from dates.
+        """
         y = np.array(window.y)
         if not self._needs_dates():
             return y
@@ -165,17 +169,21 @@ class Statsmodels(Model):
         return pd.Series(y, index)
 
     def _with_index(self, result: Any) -> Any:
-        """ETS gives intervals only if its data has an index, which slows down all else."""
+        """Return a result with the same parameters, on data that has an index.
+
+        ETS gives intervals only if its data has an index, which slows down all else.
+        """
         if isinstance(result.fittedvalues, pd.Series):
             return result
-        return self.cls(pd.Series(np.ravel(result.model.endog)), **self.options).smooth(
-            result.params
-        )
+        indexed = pd.Series(np.ravel(result.model.endog))
+        return self.cls(indexed, **self.options).smooth(result.params)
 
     def _exog(self, exog: FloatArray | None, first: int = 0) -> dict[str, FloatArray]:
+        """Return the argument `exog` with the rows from `first` on, or {} if there is none."""
         return {"exog": np.array(exog[first:])} if self.takes_exog and exog is not None else {}
 
     def _fit_arguments(self) -> dict[str, object]:
+        """Return the user's arguments of `fit`, over defaults that keep it from printing."""
         arguments = _quiet(self.cls) | self.fit_options
         if is_a(self.cls, "STLForecast"):
             of_inner_fit: Any = arguments.get("fit_kwargs") or {}
@@ -188,6 +196,7 @@ class Statsmodels(Model):
         size = window.y.size
 
         def update(longer: Window) -> Estimate:
+            """Append the new values to the first result, with its parameters unchanged."""
             if longer.y.size == size:
                 return self._estimate(result, longer, update)
             appended = result.append(self._endog(longer)[size:], **self._exog(longer.exog, size))
@@ -198,6 +207,7 @@ class Statsmodels(Model):
     def _estimate(
         self, result: Any, window: Window, update: Callable[[Window], Estimate] | None
     ) -> Estimate:
+        """Return a result's estimate, which passes on future regressors only if the fit had any."""
         estimate = estimate_of(self.name, result, window.y, self._with_index)
         has_exog = self.takes_exog and window.exog is not None
 

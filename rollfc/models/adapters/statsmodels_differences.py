@@ -1,4 +1,8 @@
-"""SARIMAX with `simple_differencing`, which fits and forecasts the differences of a series."""
+"""Forecasts of a series from SARIMAX with `simple_differencing`, which forecasts its differences.
+
+The differences are summed up again. Their errors are correlated, so the intervals need the whole
+covariance of those errors, which is worked out from the state-space form.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +23,10 @@ def difference_weights(model: Any) -> FloatArray:
     if not getattr(model, "simple_differencing", False):
         return weights
     _, n_seasonal, _, period = model.seasonal_order
-    for lag in [1] * model.order[1] + [period] * n_seasonal:
+    n_ordinary = model.order[1]
+    lags = [1] * n_ordinary + [period] * n_seasonal
+    for lag in lags:
+        # Multiply the polynomial of the weights by (1 - B^lag), where B is one step back.
         weights = np.pad(weights, (0, lag)) - np.pad(weights, (lag, 0))
     return weights
 
@@ -31,6 +38,8 @@ def _summed_up(differences: FloatArray, weights: FloatArray, past: FloatArray) -
     values[:depth] = past[-depth:, None]
     for step, difference in enumerate(differences):
         earlier = values[step : step + depth]
+        # A difference is the value plus weights[k] times the value k steps before, for k >= 1.
+        # `earlier` has the oldest value first, so those weights are reversed.
         values[step + depth] = difference - weights[:0:-1] @ earlier
     return values[depth:]
 
@@ -41,7 +50,7 @@ def _at(matrices: FloatArray, step: int) -> FloatArray:
 
 
 def _error_covariance(prediction: Any) -> FloatArray:
-    """Return the covariance between the errors of a state-space forecast, step by step."""
+    """Return the covariance matrix of a state-space forecast's errors at its steps."""
     system = prediction.prediction_results
     covariance = np.diag(np.ravel(prediction.var_pred_mean))
     # Column j is the covariance of the present state with the error at the earlier step j.
@@ -73,6 +82,7 @@ class SummedForecast(Distribution):
         covariance = _error_covariance(self._result.get_forecast(horizon, exog=self._exog))
         # Row i has the weight of each difference's error in the error of the value at step i.
         sums = _summed_up(np.eye(horizon), self._weights, np.zeros(self._weights.size))
+        # The variances are the diagonal of sums @ covariance @ sums.T.
         variances = np.sum(sums @ covariance * sums, axis=1)
         return Normal(self.mean, np.sqrt(variances)).quantiles(levels)
 

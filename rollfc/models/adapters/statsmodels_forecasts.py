@@ -22,13 +22,18 @@ def is_a(cls: type, name: str) -> bool:
 def _from_intervals(
     interval: Callable[[float], Any], mean: FloatArray, levels: FloatArray
 ) -> FloatArray:
-    """`interval(alpha)` has the two ends of the central interval that leaves out `alpha`."""
-    columns = [
-        mean
-        if level == 0.5
-        else np.asarray(interval(2 * min(level, 1 - level)))[:, int(level > 0.5)]
-        for level in levels.tolist()
-    ]
+    """Return a column of quantiles for each level, from the ends of central intervals.
+
+    `interval(alpha)` has the two ends of the one that leaves out `alpha`. The level 0.5 gets the
+    mean.
+    """
+    columns = []
+    for level in levels.tolist():
+        if level == 0.5:
+            columns.append(mean)
+        else:
+            ends = np.asarray(interval(2 * min(level, 1 - level)))
+            columns.append(ends[:, 1] if level > 0.5 else ends[:, 0])
     return np.column_stack(columns)
 
 
@@ -54,6 +59,7 @@ class ResultForecast(FromQuantiles):
         super().__init__(self._own_mean(), self._own_quantiles)
 
     def _own_mean(self) -> Any:
+        """Return the result's point forecast. Raise `InputError` if it cannot forecast."""
         refusal = InputError(
             f"statsmodels cannot forecast with {type(self._result.model).__name__}"
         )
@@ -65,6 +71,7 @@ class ResultForecast(FromQuantiles):
             raise refusal from None
 
     def _seeded(self, rng: np.random.Generator) -> dict[str, object]:
+        """Return the argument by which this version of statsmodels takes its random numbers."""
         arguments = inspect.signature(self._result.simulate).parameters
         if "rng" in arguments:
             return {"rng": rng}
@@ -96,6 +103,7 @@ class ResultForecast(FromQuantiles):
         return Normal(self.mean, np.asarray(errors)).quantiles(levels)
 
     def _simulated(self, count: int, **options: object) -> FloatArray:
+        """Return `count` paths from the end of the data, with a row for each step."""
         paths = self._result.simulate(self._horizon, anchor="end", repetitions=count, **options)
         return np.asarray(paths).reshape(-1, count)
 
@@ -106,16 +114,19 @@ class ResultForecast(FromQuantiles):
 
 
 class HoltWintersForecast(ResultForecast):
-    """Its `simulate` overlooks two options that its `forecast` follows.
+    """The forecast of a Holt-Winters result, with paths that agree with its point forecast.
 
-    It takes a Box-Cox exponent of zero for no transform at all, and it removes no bias.
+    statsmodels' `simulate` overlooks two options that its `forecast` follows. It takes a Box-Cox
+    exponent of zero for no transform at all, and it removes no bias.
     """
 
     def _is_on_log_scale(self) -> bool:
+        """Tell whether the model is one of logarithms, which `simulate` does not undo."""
         settings = self._result.params
         return bool(settings["lamda"] == 0 and not settings["use_boxcox"])
 
     def _from_shocks(self, shocks: FloatArray) -> FloatArray:
+        """Return the paths that these shocks give, by step and path, in the series' own units."""
         paths = self._simulated(shocks.shape[1], random_errors=shocks)
         return np.exp(paths) if self._is_on_log_scale() else paths
 

@@ -27,6 +27,7 @@ def _with_states(result: Any) -> Any:
 
 
 def _fitted_values(result: Any, y: FloatArray) -> FloatArray | None:
+    """Return a fitted value or NaN for each of `y`, or None if the result has none at all."""
     fitted = getattr(result, "fittedvalues", None)
     if fitted is None:
         return None
@@ -67,7 +68,10 @@ def _with_season(adjusted: Estimate, season: FloatArray, period: int) -> Estimat
 def estimate_of(
     name: str, result: Any, y: FloatArray, with_index: Callable[[Any], Any]
 ) -> Estimate:
-    """Return the estimate of the series `y`. `with_index` is for `ResultForecast`."""
+    """Return the `Estimate` of the series `y`, from the result of a fit to it.
+
+    `with_index` returns the same result on data that has an index, for `ResultForecast`.
+    """
     if is_a(type(result), "STLForecastResults"):
         season = np.asarray(result.result.seasonal)
         adjusted = estimate_of(name, result.model_result, y - season, with_index)
