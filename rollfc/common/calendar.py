@@ -1,4 +1,9 @@
-"""The calendar of a set of dates: their spacing, their season, and the period of each row."""
+"""The calendar of a set of dates: their spacing, their season, and the period of each row.
+
+A *tick* is a time counted in whole units of a calendar, such as months since January 1970. A *step*
+is the distance between two rows: a quarterly calendar has the unit "month" and the step 3. A row's
+*period* is the span of time that it covers. `Calendar.period`, however, is the seasonal period.
+"""
 
 from __future__ import annotations
 
@@ -18,13 +23,17 @@ Unit = Literal["count", "month", "day", "workday", "microsecond"]
 Side = Literal["start", "end"]
 Days = NDArray[np.datetime64]
 
-SECOND, DAY = 10**6, 86_400 * 10**6
+# Lengths of time, in microseconds.
+SECOND = 10**6
+DAY = 86_400 * 10**6
 HOUR = 3600 * SECOND
 ONE_DAY = np.timedelta64(1, "D")
 ONE_MONTH = np.timedelta64(1, "M")
 DAY_NAMES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 SHORT_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# Which days of the week, from Monday on, are the usual workdays.
 WEEKDAYS = (True,) * 5 + (False,) * 2
+# The name and the seasonal period of each common unit and step.
 _NAMED: dict[tuple[Unit, int], tuple[str, int]] = {
     ("month", 12): ("yearly", 1),
     ("month", 6): ("half-yearly", 2),
@@ -40,7 +49,10 @@ _NAMED: dict[tuple[Unit, int], tuple[str, int]] = {
 
 @dataclass(frozen=True)
 class Calendar:
-    """Observations lie `step` units apart.
+    """The spacing of a series' rows, which lie `step` units apart.
+
+    The unit "count" is for times that are plain numbers. The unit "workday" counts only the days of
+    the week that are marked in `workdays`, which starts with Monday.
 
     Days follow the local clock. Shorter steps follow real time, unless they are on the
     `local_clock`, as readings at 0, 6, 12 and 18 o'clock are.
@@ -48,7 +60,7 @@ class Calendar:
     Steps start on a Monday, in January or on the hour of UTC, unless an `anchor` moves them by so
     many units. `labels` tells which end of its period a row's date names, where that is known. A
     date without a time names a whole day, so a week that ends on a Saturday includes it. Months may
-    be those of a `retail` calendar. If finer rows were added up, they lay on `merged_from`.
+    be those of a `retail` calendar. If finer rows were added up, `merged_from` is their calendar.
     """
 
     unit: Unit
@@ -62,6 +74,7 @@ class Calendar:
 
     @property
     def name(self) -> str:
+        """The spacing in words, such as "monthly" or "every 15 min"."""
         if (self.unit, self.step) in _NAMED:
             return _NAMED[self.unit, self.step][0]
         if self.unit == "count":
@@ -75,15 +88,21 @@ class Calendar:
 
     @property
     def period(self) -> int:
+        """The usual seasonal period in steps, such as 12 for months; 1 if there is none."""
         if (self.unit, self.step) in _NAMED:
             return _NAMED[self.unit, self.step][1]
+        # The units in one season: a year of months, a week of workdays, or else a day.
         cycle = {"month": 12, "workday": sum(self.workdays), "microsecond": DAY}.get(self.unit, 1)
         if self.unit == "microsecond" and self.step < 60 * SECOND:
             cycle = 60 * SECOND
         return cycle // self.step if cycle % self.step == 0 else 1
 
     def ticks(self, times: pd.Index) -> IntArray:
-        """Return the whole units since an epoch."""
+        """Return each time as a whole number of the calendar's units.
+
+        Months and microseconds count from the start of 1970, and days from the Monday before it.
+        Workdays count from the first of `times`, so ticks of separate calls cannot be compared.
+        """
         if not isinstance(times, pd.DatetimeIndex):
             return np.asarray(times, dtype=np.int64)
         if self.unit == "microsecond":
@@ -145,7 +164,7 @@ class Calendar:
         return (self.ticks(times) - (self.anchor or 0)) % cycle
 
     def _days_after(self, times: pd.DatetimeIndex, units: IntArray) -> Days:
-        """Return the first day of the day, workday or month that lies so many after each time's."""
+        """Return the first day of the day, workday or month that lies `units` after each time's."""
         days = _days_of(times)
         if self.unit == "workday":
             return np.asarray(np.busday_offset(days, units, roll="forward", weekmask=self.workdays))
@@ -162,15 +181,23 @@ class Calendar:
 
     @property
     def periods(self) -> tuple[float, ...]:
-        """The steps in a day, a week and a year, where they are two or more."""
-        days = {"day": 1.0, "microsecond": 1 / DAY, "workday": 7 / sum(self.workdays)}
-        if self.unit not in days:
+        """The number of steps in a day, a week and a year, where that is from 2 to `MAX_PERIOD`.
+
+        Months have only their seasonal period, if it is above 1.
+        """
+        days_in_unit = {"day": 1.0, "microsecond": 1 / DAY, "workday": 7 / sum(self.workdays)}
+        if self.unit not in days_in_unit:
             return (float(self.period),) if self.period > 1 else ()
-        lengths = (round(span / (days[self.unit] * self.step), 6) for span in (1, 7, 365.25))
+        days_in_step = days_in_unit[self.unit] * self.step
+        lengths = (round(days / days_in_step, 6) for days in (1, 7, 365.25))
         return tuple(length for length in lengths if 2 <= length <= MAX_PERIOD)
 
     def advance(self, times: pd.Index, steps: IntArray, month_ends: bool) -> pd.Index:
-        """The dates that lie `steps` after `times`."""
+        """Return each of `times` moved forward by its number of `steps`.
+
+        A move by civil months keeps the day of the month, as far as the new month has it. With
+        `month_ends`, it lands on the month's last day.
+        """
         units = steps * self.step
         if not isinstance(times, pd.DatetimeIndex):
             return times + units
@@ -189,6 +216,7 @@ class Calendar:
         return _in_zone(wall + (moved - days), times)
 
     def _shifted(self, times: pd.DatetimeIndex, microseconds: IntArray) -> pd.DatetimeIndex:
+        """Add microseconds to times, on the local clock if the calendar follows that."""
         shifts = microseconds.astype("timedelta64[us]")
         if self.local_clock:
             return _in_zone(times.tz_localize(None).to_numpy() + shifts, times)
@@ -196,16 +224,24 @@ class Calendar:
 
 
 def _days_of(times: pd.DatetimeIndex) -> Days:
+    """Return the date of each time on its local clock."""
     return times.tz_localize(None).to_numpy().astype("datetime64[D]")
 
 
 def _at_midnight(days: Days, like: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Return the first instant of each day, in the time zone and resolution of `like`."""
     return _in_zone(days.astype(f"datetime64[{like.unit}]"), like)
 
 
 def _in_zone(wall: NDArray[np.datetime64], like: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Place times of the wall clock in the time zone of `like`.
+
+    A time that occurs twice counts as summer time. One that the clocks skip moves forward.
+    """
     summer = np.ones(len(wall), dtype=bool)
-    return pd.DatetimeIndex(wall).tz_localize(like.tz, summer, "shift_forward")
+    return pd.DatetimeIndex(wall).tz_localize(
+        like.tz, ambiguous=summer, nonexistent="shift_forward"
+    )
 
 
 def instants(times: pd.Index | pd.Series) -> IntArray:

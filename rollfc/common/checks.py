@@ -1,4 +1,4 @@
-"""The checks of plain arguments."""
+"""Checks of plain arguments. Each raises an InputError that says what is wrong."""
 
 import math
 import numbers
@@ -72,7 +72,10 @@ def float_array(name: str, values: object) -> NDArray[np.float64]:
 def vector(
     name: str, values: object, size: int | None = None, gaps: bool = False
 ) -> NDArray[np.float64]:
-    """A fresh one-dimensional array of finite numbers, or also NaN if it may have `gaps`."""
+    """Return the argument `name` as a new one-dimensional array of finite floats, or raise.
+
+    With `gaps`, it may hold NaN too. With a `size`, it must have that many values.
+    """
     array = np.array(float_array(name, values))
     if array.ndim != 1 or array.size == 0:
         raise InputError(
@@ -96,7 +99,7 @@ def seasonal_period(value: object) -> int:
 
 
 def seasonal_periods(requested: object) -> tuple[float, ...]:
-    """Rising periods, which need not be whole."""
+    """Return the distinct seasonal periods in rising order, or raise. They need not be whole."""
     periods = names_of(requested)
     for period in periods:
         if not (isinstance(period, numbers.Real) and 2 <= float(period) <= MAX_PERIOD):

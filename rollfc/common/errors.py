@@ -1,4 +1,12 @@
-"""What rollfc raises and warns with, and the wording of counts and lists in it."""
+"""rollfc's exception and warning, and the wording of counts and lists in their messages.
+
+Code warns through `warn`, `warn_of` (a count of things) or `warn_of_series`. Context managers
+change what those do within a block, so that the user does not get one warning many times:
+
+- `held_remarks` collects all warnings, to be given later or dropped.
+- `gathered_warnings` collects only those of `warn_of`. `merged_warnings` gives them at its end.
+- `said_once` leaves out the `Unavoidable` warnings that a run or table has already given.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +18,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
+# A message lists this many names, and counts the rest.
 MOST_LISTED = 6
 
 
@@ -39,12 +48,17 @@ class Unavoidable(str):
 
 @dataclass
 class _OneCall:
-    """The `Unavoidable` warnings that were `said` of a run or table, and those that apply now."""
+    """The state of one `said_once` block.
+
+    `said` has the `Unavoidable` warnings that were ever given for its run or table. `notes` has
+    those that came up in this block, whether or not they were given.
+    """
 
     said: set[str]
     notes: list[str]
 
 
+# The `Unavoidable` warnings that were given for each run or table, by its id().
 _said_by_owner: dict[int, set[str]] = {}
 _call: ContextVar[_OneCall | None] = ContextVar("call", default=None)
 
@@ -72,9 +86,11 @@ _gathered: ContextVar[dict[str, tuple[str, int]] | None] = ContextVar("gathered"
 
 @dataclass
 class Remarks:
-    """Warnings that are held back, so that work in many shards or processes says each once.
+    """Warnings that are held back, so that work in many shards or processes gives each once.
 
-    The warnings `of_series` have the number of their series, and the first few names.
+    All three fields go by the message. `plain` is an ordered set of those from `warn`. `of_counts`
+    has the noun and the count from `warn_of`. `of_series` has the number of series and their first
+    few names from `warn_of_series`.
     """
 
     plain: dict[str, None] = field(default_factory=dict)
@@ -82,9 +98,11 @@ class Remarks:
     of_series: dict[str, tuple[int, list[object]]] = field(default_factory=dict)
 
     def add(self, other: Remarks) -> None:
+        """Merge `other` into these remarks, adding up the counts of equal messages."""
         self.plain |= other.plain
         for message, (noun, count) in other.of_counts.items():
-            self.of_counts[message] = noun, count + self.of_counts.get(message, (noun, 0))[1]
+            _, count_so_far = self.of_counts.get(message, (noun, 0))
+            self.of_counts[message] = noun, count + count_so_far
         for message, (count, names) in other.of_series.items():
             count_so_far, names_so_far = self.of_series.get(message, (0, []))
             self.of_series[message] = count_so_far + count, [*names_so_far, *names][:MOST_LISTED]
@@ -99,11 +117,13 @@ class Remarks:
         return [*self.plain, *counts, *self._about_series()]
 
     def _about_series(self) -> Iterator[str]:
+        """Yield the messages about series, with their counts and names filled in."""
         for message, (count, names) in self.of_series.items():
             text = message.replace("{count}", counted(count, "series"), 1)
             yield text.replace("{names}", listed(names, total=count), 1)
 
     def say(self) -> None:
+        """Give all the warnings."""
         for message in self.plain:
             warn(message)
         for message, (noun, count) in self.of_counts.items():
@@ -117,8 +137,12 @@ _held: ContextVar[Remarks | None] = ContextVar("held", default=None)
 
 @contextmanager
 def held_remarks() -> Iterator[Remarks]:
-    """Hold back all of rollfc's warnings within the block."""
-    token = _held.set(remarks := Remarks())
+    """Hold back all of rollfc's warnings within the block, and yield them as `Remarks`.
+
+    They are lost unless the caller passes them on, as with `Remarks.say`.
+    """
+    remarks = Remarks()
+    token = _held.set(remarks)
     try:
         yield remarks
     finally:
@@ -146,11 +170,12 @@ def warn(message: str) -> None:
         call.notes.append(message)
         if message in call.said:
             return
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(
-        ("rollfc.", "contextlib", "functools")
-    ):
-        frame, level = frame.f_back, level + 1
+    frame = sys._getframe()
+    level = 1
+    inner_modules = ("rollfc.", "contextlib", "functools")
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(inner_modules):
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, RollfcWarning, stacklevel=level)
     if call is not None:
         call.said.add(message)
@@ -159,10 +184,12 @@ def warn(message: str) -> None:
 def warn_of(count: int, noun: str, message: str) -> None:
     """Warn, if there are any, of `count` things; "{}" in the message stands for them."""
     if (gathered := _gathered.get()) is not None:
-        gathered[message] = noun, count + gathered.get(message, (noun, 0))[1]
+        _, count_so_far = gathered.get(message, (noun, 0))
+        gathered[message] = noun, count + count_so_far
     elif (held := _held.get()) is not None:
         held.add(Remarks(of_counts={message: (noun, count)}))
     elif count:
+        # The message keeps its class, which may be `Unavoidable`.
         warn(type(message)(message.replace("{}", counted(count, noun), 1)))
 
 
@@ -193,11 +220,15 @@ def written_time(time: object) -> str:
 
 def counted(count: int, noun: str) -> str:
     """Return a count with its noun: "3 rows", "1 row" or "2 series"."""
-    return f"{count:,} {noun}{'' if count == 1 or noun.endswith('series') else 's'}"
+    ending = "" if count == 1 or noun.endswith("series") else "s"
+    return f"{count:,} {noun}{ending}"
 
 
 def listed(names: Iterable[object], most: int = MOST_LISTED, total: int | None = None) -> str:
-    """Quoted names for a message, cut short when there are many. They may be few of a `total`."""
+    """Return quoted names for a message, cut short after `most`: "'a', 'b' and 3 more".
+
+    If `names` are only the first few, `total` is the number of all.
+    """
     return first_few([repr(str(name)[:80]) for name in names], most, total)
 
 

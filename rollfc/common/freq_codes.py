@@ -5,6 +5,7 @@ import re
 from rollfc.common.calendar import HOUR, SECOND, SHORT_MONTHS, Calendar, Unit
 from rollfc.common.errors import InputError
 
+# The unit and the step that each code's letters stand for.
 _LENGTHS: dict[str, tuple[Unit, int]] = {
     "y": ("month", 12),
     "a": ("month", 12),
@@ -18,10 +19,16 @@ _LENGTHS: dict[str, tuple[Unit, int]] = {
     "s": ("microsecond", SECOND),
 }
 _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
-# Business months (BME) hold the same days as others, and only have other dates.
+# A code in lower case, such as "m", "15min", "w-sat" or "2qs-apr".
 _CODE = re.compile(
-    r"(?P<multiple>[1-9]\d{0,5})?(?:b(?=[yaqm]))?(?P<letters>min|[yaqmwdbhs])"
-    r"(?:(?<=[yaqm])(?P<side>[se]))?(?:-(?P<anchor>[a-z]{3}))?"
+    r"(?P<multiple>[1-9]\d{0,5})?"
+    # The b of business months (BME) is ignored: they hold the same days, and only have other dates.
+    r"(?:b(?=[yaqm]))?"
+    r"(?P<letters>min|[yaqmwdbhs])"
+    # Only years, quarters and months have a side: s for their start, or e for their end.
+    r"(?:(?<=[yaqm])(?P<side>[se]))?"
+    # A weekday or a month, on which a step ends. With the side s, it starts there.
+    r"(?:-(?P<anchor>[a-z]{3}))?"
 )
 
 

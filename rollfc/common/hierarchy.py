@@ -1,4 +1,8 @@
-"""Which series are the sums of which."""
+"""The structure of a hierarchy: which series are the sums of which, and how sums are named.
+
+A series' name joins its keys with "/". A sum has "*" for each key that it adds up over, so
+"north/*" is the sum of all series in the north. The *parts* of a sum are its bottom series.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,11 @@ from numpy.typing import NDArray
 
 from rollfc.common.arrays import BoolArray, IntArray
 
-LEVEL, TOTAL, ALL = "level", "total", "*"
+# The column that names each series' level, and the name of the top level.
+LEVEL = "level"
+TOTAL = "total"
+# The key of a sum over all values of that key, and how a planner reads it.
+ALL = "*"
 ALL_IN_WORDS = "All"
 # The level of a series that `rf.combine` has joined to a hierarchy.
 OUTSIDE = "outside the hierarchy"
@@ -56,7 +64,7 @@ def levels_from_the_top(levels: pd.Series) -> list[str]:
 
 
 def about_undeclared_sums(names: Iterable[object]) -> str | None:
-    """Say that a plain table has the total of a hierarchy beside other series, if it has."""
+    """Return a warning's text if the names include a total beside other series, and else None."""
     if not has_sums(names):
         return None
     return (
@@ -67,10 +75,18 @@ def about_undeclared_sums(names: Iterable[object]) -> str | None:
 
 @dataclass(frozen=True, eq=False)
 class Hierarchy:
-    """Series are numbered as in their panel. Those that are no sums are the `bottom`.
+    """The sums of a panel's `size` series, which are numbered as in that panel.
 
-    `ancestors` has a row for each level of sums, the total first, with the sum that each bottom
-    series is a part of. The rows `chain` lead down from the total, one key at a time.
+    `bottom` has the numbers of the series that are no sums. `ancestors` has a row for each level of
+    sums, the total first, and a column for each bottom series. It holds the number of the sum that
+    the bottom series is a part of. `chain` lists the rows that lead down from the total, one key at
+    a time.
+
+    For the series */*, north/*, south/*, north/a, north/b and south/c, in that order:
+
+        bottom    = [3, 4, 5]
+        ancestors = [[0, 0, 0],
+                     [1, 1, 2]]
     """
 
     bottom: IntArray
@@ -80,22 +96,28 @@ class Hierarchy:
 
     @cached_property
     def summing(self) -> Any:
-        """The sparse matrix that turns the bottom series into all series."""
+        """The sparse matrix, of shape (size, bottom.size), that turns bottom series into all."""
         from scipy.sparse import csr_array
 
         rows = np.append(self.ancestors.ravel(), self.bottom)
+        # Each level, and then the bottom itself, has one entry for each bottom series in turn.
         columns = np.arange(rows.size) % self.bottom.size
         return csr_array((np.ones(rows.size), (rows, columns)), (self.size, self.bottom.size))
 
     @cached_property
     def sums(self) -> IntArray:
+        """The numbers of the series that are sums, in rising order."""
         return np.unique(self.ancestors)
 
     def reduced(self, combine: np.ufunc, bottom: NDArray[Any]) -> NDArray[Any]:
-        """Return a row for each series from one for each bottom series, such as their lowest."""
+        """Return a row for each series, given a row for each bottom series.
+
+        A sum gets the rows of its parts, reduced with `combine`: np.minimum gives their lowest.
+        """
         rows = np.empty((self.size, *bottom.shape[1:]), dtype=bottom.dtype)
         rows[self.bottom] = bottom
         for sums in self.ancestors:
+            # Put the parts of each sum of this level side by side, and reduce each such run.
             order = np.argsort(sums, kind="stable")
             distinct, firsts = np.unique(sums[order], return_index=True)
             rows[distinct] = combine.reduceat(bottom[order], firsts)
@@ -106,14 +128,23 @@ class Hierarchy:
         return np.asarray(self.summing.astype(bool) @ marks)
 
     def shared_by_parts(self, column: pd.Series) -> pd.Series:
-        """Extend a value of each bottom series to all. A sum has one if all its parts agree."""
+        """Return a value for each series, given one for each bottom series.
+
+        A sum gets the value that all its parts share, or a missing value if they differ.
+        """
         codes = pd.factorize(column)[0]
         differ = self.reduced(np.minimum, codes) < self.reduced(np.maximum, codes)
-        examples = self.reduced(np.maximum, np.arange(codes.size))
-        return column.reset_index(drop=True).reindex(np.where(differ, -1, examples))
+        last_parts = self.reduced(np.maximum, np.arange(codes.size))
+        # No row has the label -1, so it gives a missing value.
+        return column.reset_index(drop=True).reindex(np.where(differ, -1, last_parts))
 
     def among(self, kept: BoolArray) -> Hierarchy:
-        """Return the hierarchy of some series, among which are all sums of the kept bottom ones."""
-        numbers, parts = np.cumsum(kept) - 1, kept[self.bottom]
-        bottom, ancestors = numbers[self.bottom[parts]], numbers[self.ancestors[:, parts]]
+        """Return the hierarchy of the `kept` series, which are numbered anew.
+
+        Every sum of a kept bottom series must be kept too.
+        """
+        new_numbers = np.cumsum(kept) - 1
+        is_kept_bottom = kept[self.bottom]
+        bottom = new_numbers[self.bottom[is_kept_bottom]]
+        ancestors = new_numbers[self.ancestors[:, is_kept_bottom]]
         return Hierarchy(bottom, ancestors, self.chain, int(kept.sum()))

@@ -51,6 +51,7 @@ class RemotePath:
         return self
 
     def _kind(self) -> str:
+        """Return pyarrow's word for what lies here, such as "File", "Directory" or "NotFound"."""
         return str(self.filesystem.get_file_info(self.path).type.name)
 
     def exists(self) -> bool:
@@ -77,6 +78,7 @@ class RemotePath:
             return bytes(stream.read())
 
     def write_bytes(self, content: bytes) -> None:
+        """Write the file so that it appears whole or not at all."""
         partial = "" if self.is_in_object_store else f".{secrets.token_hex(6)}.partial"
         with self.filesystem.open_output_stream(self.path + partial, compression=None) as stream:
             stream.write(content)
@@ -109,10 +111,11 @@ def _with_default_region(url: str) -> str:
 
 
 def _spellings_to_try(url: str) -> list[str]:
-    """Without a region in the URL, pyarrow asks Amazon for that of the bucket.
+    """Return the forms of a URL to try in turn: without and with the environment's S3 region.
 
-    That is right for a bucket of Amazon's, wherever this machine is. The environment's region is
-    for another server, of which Amazon knows nothing, and for a machine that cannot ask.
+    Without a region in the URL, pyarrow asks Amazon for that of the bucket. That is right for a
+    bucket of Amazon's, wherever this machine is. The environment's region is for another server, of
+    which Amazon knows nothing, and for a machine that cannot ask.
     """
     endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
     if endpoint or "endpoint_override=" in url:
@@ -125,6 +128,7 @@ def _opened_url(url: str) -> tuple[Any, str]:
     import pyarrow as pa
     from pyarrow.fs import FileSystem
 
+    # Drop the "key:secret@" after the scheme, and the options from "?" on.
     without_keys = re.sub(r"(?<=://)[^/]*@|\?.*", "", url)
     if url.startswith(("http://", "https://")):
         raise InputError(f"Cannot open {without_keys!r}: download the file first")
@@ -197,7 +201,8 @@ def remove_folder(folder: Location) -> None:
 def writing_whole(path: Location, partial: Location) -> Iterator[BinaryIO]:
     """Yield a file that appears at `path` whole or not at all. On a disk it is first `partial`."""
     if isinstance(path, RemotePath):
-        yield (buffer := io.BytesIO())
+        buffer = io.BytesIO()
+        yield buffer
         path.write_bytes(buffer.getvalue())
     else:
         with replacing(path, Path(str(partial))) as file:

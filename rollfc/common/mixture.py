@@ -1,4 +1,4 @@
-"""What a sum has in a category whose level differs among its parts."""
+"""The value of a categorical column in a hierarchy's sum, whose parts may have different levels."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ class Mixture(str):
 
     @classmethod
     def of(cls, counts: Mapping[str, int]) -> Mixture:
-        """Return the mixture of so many parts at each level."""
+        """Return the mixture that has `counts[level]` parts at each level."""
         n_parts = sum(counts.values())
         shares = {name: Fraction(counts[name], n_parts) for name in sorted(counts) if counts[name]}
         mixture = cls(", ".join(f"{share} {name}" for name, share in shares.items()))
@@ -25,7 +25,7 @@ class Mixture(str):
 
 
 def shares_in(level: str) -> dict[str, float]:
-    """Return the levels that make up a mixture. A plain level is made up of itself."""
+    """Return the share of each level in a mixture. A plain level has only itself, with 1."""
     return level.shares if isinstance(level, Mixture) else {level: 1.0}
 
 

@@ -1,4 +1,4 @@
-"""Which code is the user's own, and may change from one call to the next."""
+"""Telling the user's own code, which may change between calls, from installed code."""
 
 import site
 import sys
@@ -9,7 +9,7 @@ from pathlib import Path
 
 @cache
 def is_users_file(path: str) -> bool:
-    """Whether it is Python source outside the standard library and the installed packages."""
+    """Tell whether a file is Python source outside the standard library and installed packages."""
     installed = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
     file = Path(path).resolve()
     inside = any(file.is_relative_to(Path(folder).resolve()) for folder in installed)
@@ -17,7 +17,10 @@ def is_users_file(path: str) -> bool:
 
 
 def is_users_module(name: str | None) -> bool:
-    """A script, a notebook, or a module of the user's."""
+    """Tell whether a module is a script, a notebook or a file of the user's.
+
+    A module that has no name, or is not imported, counts as the user's too.
+    """
     if name is None or name == "__main__" or name not in sys.modules:
         return True
     file = getattr(sys.modules[name], "__dict__", {}).get("__file__")

@@ -1,4 +1,8 @@
-"""Months of four or five whole weeks, as in the 4-4-5 calendar of retailers."""
+"""Months of four or five whole weeks, as in the 4-4-5 calendar of retailers.
+
+The calendar of some dates is found by trying the possible ones in turn, the most usual first.
+*Civil* months are those of the ordinary calendar.
+"""
 
 import functools
 from collections.abc import Iterator
@@ -13,22 +17,28 @@ from rollfc.common.arrays import IntArray
 _PATTERNS = ((4, 4, 5), (4, 5, 4), (5, 4, 4))
 # The months in which a year may start, from January as 0, the commonest first.
 _FIRST_MONTHS = (0, 1, 6, 9, 3, 8, 2, 4, 5, 7, 10, 11)
-# The year before ends on the weekday nearest to the end of a month, or on its last such weekday.
+# With a shift of -3, a year ends on the weekday nearest to the end of a month. With -6, it ends on
+# the month's last such weekday.
 _USUAL_SHIFTS = (-3, -6)
+# The search tries shifts of up to this many days.
 _WIDEST_SHIFT = 18
+# Fewer dates are never taken for retail months.
 FEWEST_DATES = 5
 
 
 class RetailMonths(NamedTuple):
     """A calendar whose months start on one weekday. Days and months are counted from 1970.
 
-    A year starts in the `first_month`, on the first such weekday from `shift` days after the 1st
-    on. If it `has_long_years`, so do all others, which takes a 53rd week every five or six years.
-    Otherwise every year has 52 weeks.
+    `weeks` has the lengths of the three months of each quarter. One year starts in the civil month
+    `first_month`: on the first such weekday that lies at least `shift` days after the 1st. A
+    negative `shift` lets it start in the month before.
+
+    If the calendar `has_long_years`, all other years start by the same rule, which takes a 53rd
+    week every five or six years. Otherwise every year has 52 weeks.
     """
 
     weeks: tuple[int, int, int]
-    day_of_week: int  # The remainder of a month's first day when divided by 7.
+    day_of_week: int  # The remainder of a month's first day when divided by 7; 0 is Thursday.
     first_month: int
     shift: int
     has_long_years: bool
@@ -45,6 +55,7 @@ class RetailMonths(NamedTuple):
             year_starts = self._start_near(self.first_month + 12 * years)
         else:
             year_starts = self._start_near(np.array(self.first_month)) + 364 * years
+        # The weeks of a year before each of its months: 0, 4, 8, 13, 17, ... for 4-4-5.
         weeks_before = np.cumsum([0, *self.weeks * 4])
         return np.asarray(year_starts + 7 * weeks_before[into_year])
 
@@ -58,6 +69,7 @@ class RetailMonths(NamedTuple):
         return np.asarray(months[np.searchsorted(self.first_days(months), days, "right") - 1])
 
     def _start_near(self, months: IntArray) -> IntArray:
+        """Return the day on which a year would start that begins in each of these civil months."""
         earliest = months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
         earliest = earliest + self.shift
         return np.asarray(earliest + (self.day_of_week - earliest) % 7)
@@ -82,6 +94,7 @@ def _candidates(first_day: int) -> Iterator[RetailMonths]:
 
 @functools.lru_cache(maxsize=64)
 def _first_that_fits(first_days: tuple[int, ...]) -> RetailMonths | None:
+    """Return the first candidate in which a month starts on each of these days, or None."""
     days = np.array(first_days)
     months = _civil_months(days + 15)  # The civil month that most of each one lies in.
     for calendar in _candidates(first_days[0]):
@@ -92,7 +105,10 @@ def _first_that_fits(first_days: tuple[int, ...]) -> RetailMonths | None:
 
 
 def retail_months_starting_on(days: IntArray) -> RetailMonths | None:
-    """Return the most usual calendar in which a month starts on each of these rising days."""
+    """Return the most usual calendar in which a month starts on each of these rising days.
+
+    Return None if there is none, or if the days are too few or too regular to show one.
+    """
     moves = np.diff(days)
     if days.size < FEWEST_DATES or (moves % 7).any() or moves.min() < 28:
         return None

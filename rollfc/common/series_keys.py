@@ -12,8 +12,9 @@ import pandas as pd
 
 from rollfc.common.errors import InputError, listed
 
-# Matching by contents tries every order of the columns, up to so many, on so many distinct rows.
+# Matching by cells tries every ordered choice of n columns, unless there are more than this.
 MOST_ORDERS = 720
+# Each choice is judged on at most this many distinct rows.
 MOST_ROWS = 2000
 Argument = TypeVar("Argument")
 
@@ -34,17 +35,21 @@ def series_names(rows: pd.DataFrame, columns: Sequence[str]) -> list[str]:
 
 
 def heading_key(name: str) -> str:
-    """Return a column's name without its case and spacing."""
+    """Return a heading in the form that is compared: "Unique ID" gives "unique_id"."""
     return re.sub(r"[\s_-]+", "_", name.strip().casefold())
 
 
 def heading_words(name: str) -> list[str]:
-    """Return the words of a heading in lower case, also of one that is written like WeekEnding."""
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+    """Return the words of a heading in lower case: "WeekEnding" gives "week" and "ending"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)  # Between a small letter and a capital.
+    return re.findall(r"[^\W\d_]+", spaced.casefold())  # Runs of letters, in any alphabet.
 
 
 def find_heading(name: object, headings: Iterable[str]) -> str | None:
-    """Return the heading that is `name`, or else the first that is but for case and spacing."""
+    """Return the heading that is `name`, or else the first that differs only in case and spacing.
+
+    Return None if there is neither.
+    """
     headings = list(headings)
     if str(name) in headings:
         return str(name)
@@ -61,7 +66,8 @@ class SeriesKeys:
     def naming_columns(self, table: pd.DataFrame, argument: str) -> list[str]:
         """Return the columns of another table that name these series, in the data's own order.
 
-        They are found by their headings, and else by their cells. No columns name no series.
+        They are found by their headings, and else by their cells. The list is empty if none are
+        found. `argument` is what messages call the table.
         """
         by_heading = [find_heading(name, table.columns) for name in self.columns]
         if by_heading and all(by_heading):
@@ -73,21 +79,29 @@ class SeriesKeys:
     def _naming_columns_by_cells(
         self, table: pd.DataFrame, by_heading: list[str | None], argument: str
     ) -> list[str]:
+        """Return the columns whose joined cells name the most known series; [] if none name any.
+
+        `by_heading` has, for each of the data's id columns, the table's column of that heading or
+        None. Raise if several choices are equally good but give the rows different names.
+        """
         labels = [name for name in table.columns if _could_be_labels(table[name])]
         orders: list[tuple[str, ...]] = [(name,) for name in labels]
-        for size in [len(self.columns)] if len(self.columns) > 1 else range(2, len(labels) + 1):
+        # Ids that came in one column may have been joined from any number of columns.
+        sizes = [len(self.columns)] if len(self.columns) > 1 else range(2, len(labels) + 1)
+        for size in sizes:
             if math.perm(len(labels), size) <= MOST_ORDERS:
                 orders += permutations(labels, size)
         known = {series_name(series) for series in self.ids}
-        fits = {}
+        n_named = {}
         for order in orders:
             is_against_headings = len(order) == len(by_heading) and any(
                 heading not in (None, name) for heading, name in zip(by_heading, order, strict=True)
             )
             if not is_against_headings:
                 names = series_names(table[list(order)].drop_duplicates()[:MOST_ROWS], order)
-                fits[order] = len(known.intersection(names))
-        best = [order for order, fit in fits.items() if fit == max(fits.values()) > 0]
+                n_named[order] = len(known.intersection(names))
+        most = max(n_named.values(), default=0)
+        best = [order for order, count in n_named.items() if count > 0 and count == most]
         readings = {tuple(series_names(table[:MOST_ROWS], order)) for order in best}
         if len(readings) > 1:
             raise InputError(
@@ -98,7 +112,11 @@ class SeriesKeys:
         return list(best[0]) if best else []
 
     def indexed(self, table: pd.DataFrame, argument: str) -> pd.DataFrame:
-        """Return a table with a row for each series, indexed by the series' names."""
+        """Return a table with a row for each series, indexed by the series' names.
+
+        An unnamed index is taken to hold the names already, unless it is a RangeIndex and some
+        columns name the series.
+        """
         if any(name is not None for name in table.index.names) or table.index.nlevels > 1:
             table = table.reset_index(allow_duplicates=True)
         elif not isinstance(table.index, pd.RangeIndex) or not self.naming_columns(table, argument):
@@ -111,7 +129,7 @@ class SeriesKeys:
     def by_series(self, values: Argument, argument: str) -> Argument | pd.Series:
         """Index weights, groups or a choice by the series' names, if they come by id columns.
 
-        A table gives its last column that names no series.
+        A table gives its last column that names no series. Other values are returned as they are.
         """
         if isinstance(values, pd.Series) and values.index.nlevels > 1 and all(values.index.names):
             return self.indexed(values.to_frame(argument), argument)[argument]
@@ -124,6 +142,7 @@ class SeriesKeys:
 
 
 def _could_be_labels(column: pd.Series) -> bool:
+    """Tell whether a column could name series: it has no dates, and any floats in it are whole."""
     if column.dtype.kind == "f":
         return not np.any(column.to_numpy(dtype=float, na_value=np.nan) % 1)
     return column.dtype.kind != "M"

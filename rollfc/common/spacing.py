@@ -1,4 +1,8 @@
-"""Finding the calendar that dates lie on, from the moves between them."""
+"""Finding the calendar that dates lie on, from the moves between them.
+
+A *move* leads from one row of a series to its next row. `find_unit` settles the unit, and the sizes
+of the moves in that unit then give the step.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,7 +17,11 @@ from rollfc.common.retail_months import retail_months_starting_on
 
 
 class Steps(NamedTuple):
-    """The distinct moves from one row of a series to the next, as indices of dates."""
+    """The distinct moves from one row of a series to the next.
+
+    Move i leads from the date `earlier[i]` to the date `later[i]`, and occurs `counts[i]` times.
+    Both are indices into the distinct dates, which are in rising order.
+    """
 
     earlier: IntArray
     later: IntArray
@@ -21,15 +29,16 @@ class Steps(NamedTuple):
 
     @classmethod
     def through(cls, n_dates: int) -> "Steps":
-        """Return the moves of one series that has each of so many dates."""
+        """Return the moves of one series that has a row on each of `n_dates` dates."""
         earlier = np.arange(n_dates - 1)
         return cls(earlier, earlier + 1, np.ones_like(earlier))
 
     def sizes(self, ticks: IntArray) -> IntArray:
+        """Return the size of each move, given the tick of each distinct date."""
         return ticks[self.later] - ticks[self.earlier]
 
     def commonest(self, ticks: IntArray) -> tuple[int, float]:
-        """The commonest size of a move, and its share of all moves."""
+        """Return the commonest size of a move, and its share of all moves."""
         sizes, which = np.unique(self.sizes(ticks), return_inverse=True)
         totals = np.bincount(which, self.counts)
         return int(sizes[totals.argmax()]), float(totals.max() / totals.sum())
@@ -61,12 +70,18 @@ def calendar_of_rows(
 
 
 def are_whole_months(days: IntArray, months: IntArray) -> NDArray[np.bool_]:
-    """The slack admits month ends, last working days and first Mondays."""
+    """Mark the moves whose `days` are within five days of their number of `months`, if above 0.
+
+    The slack admits month ends, last working days and first Mondays.
+    """
     return (months > 0) & (np.abs(days - 365.2425 / 12 * months) <= 5)
 
 
 def _time_of_day(times: pd.DatetimeIndex) -> IntArray:
-    """Where clocks skip midnight, as in Santiago or Cairo, the day's first instant counts as it."""
+    """Return the microseconds since midnight on the local clock.
+
+    Where clocks skip midnight, as in Santiago or Cairo, the day's first instant counts as midnight.
+    """
     clock = np.asarray(times.tz_localize(None).as_unit("us").asi8)
     if times.tz is None:
         return np.asarray(clock % DAY)
@@ -80,15 +95,22 @@ def _follows_local_clock(times: pd.DatetimeIndex, steps: Steps) -> bool:
         return False
     local = instants(times.tz_localize(None))
     real = instants(times)
-    local_step, real_step = (np.gcd.reduce(steps.sizes(ticks)) for ticks in (local, real))
+    local_step = np.gcd.reduce(steps.sizes(local))
+    real_step = np.gcd.reduce(steps.sizes(real))
     if local_step == real_step:  # No clock change lies in the data, but one may lie ahead.
-        local_step, real_step = (np.gcd.reduce(np.append(ticks, DAY)) for ticks in (local, real))
+        # So compare the coarsest grids that hold both the times themselves and every midnight.
+        local_step = np.gcd.reduce(np.append(local, DAY))
+        real_step = np.gcd.reduce(np.append(real, DAY))
         return bool(local_step > max(real_step, HOUR) and steps.sizes(local).min() < DAY)
     return bool(max(real_step, HOUR) < local_step < DAY)
 
 
 def _retail_calendar(times: pd.DatetimeIndex, labels: Side | None) -> Calendar | None:
-    """Return months of whole weeks if the dates are their first or their last days."""
+    """Return a calendar of retail months whose first or last days are these dates, or None.
+
+    Without `labels`, both ends are tried. A usual calendar wins. Between equals, Mondays count as
+    first days and other weekdays as last days.
+    """
     days = times.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
     sides: list[Side] = ["start", "end"] if times[0].day_name() == "Monday" else ["end", "start"]
     calendars = []
@@ -116,12 +138,15 @@ def find_unit(
     days = steps.sizes(day_ticks)
     months = steps.sizes(Calendar("month").ticks(times))
     # A stray date among months is reported as that, not as a daily series full of holes.
-    monthly = np.average(are_whole_months(days, months), weights=steps.counts)
-    if monthly > 0.7 and not (days.size > 2 and (days == 28).all()):
+    monthly_share = np.average(are_whole_months(days, months), weights=steps.counts)
+    is_four_weekly = days.size > 2 and (days == 28).all()
+    if monthly_share > 0.7 and not is_four_weekly:
         return Calendar("month")
+    # The days of the week, from Monday on, that have any row.
     open_days = np.bincount(day_ticks % 7, minlength=7) > 0
     span = day_ticks[-1] - day_ticks[0]
     weekends_off = tuple(open_days) == WEEKDAYS and span >= 7
+    # Another working week, of five or six days, needs four weeks of daily rows to show it.
     if weekends_off or (
         5 <= open_days.sum() < 7 and span >= 28 and steps.commonest(day_ticks)[0] == 1
     ):

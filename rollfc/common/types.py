@@ -1,4 +1,4 @@
-"""What the public functions take."""
+"""The types of the public functions' arguments."""
 
 import datetime
 import os
@@ -59,7 +59,7 @@ IdColumns: TypeAlias = Names | Literal[False] | None
 
 
 class TextOptions(TypedDict, total=False):
-    """How cells are read. docs/input.md describes each."""
+    """The options that say how cells are read. docs/input.md describes each."""
 
     sheet: str | int | None
     encoding: str | None
@@ -75,7 +75,7 @@ class TextOptions(TypedDict, total=False):
 
 
 class LayoutOptions(TextOptions, total=False):
-    """How cells become series."""
+    """The options that say how cells become series, with those for reading the cells."""
 
     layout: Literal["long", "wide", "rows"] | None
     freq: str | None

@@ -1,8 +1,9 @@
-"""Users' text for a terminal, for Markdown and for LaTeX, in each of which it stays text."""
+"""Escaping users' text for a terminal, Markdown and LaTeX, and setting tables in the last two."""
 
 import re
 import unicodedata
 
+# One control character, such as a newline or escape, or one that changes the direction of text.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _LATEX = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
@@ -25,16 +26,18 @@ _GREEK = ("alpha", "beta", "gamma", "delta", "theta", "lamda", "mu", "rho", "sig
 
 
 def literal(text: object) -> str:
-    """Control characters are spelled out, so that a name cannot steer the terminal."""
+    """Return text with its control characters spelled out, so that it cannot steer a terminal."""
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
 
 
 def markdown_text(text: object) -> str:
     """Return text for a cell of a table in GitHub's Markdown."""
+    # Put a backslash before each sign that Markdown could take for markup, such as * or |.
     return re.sub(r"([\\`*_\[\]<>|&~$!])", r"\\\1", literal(text))
 
 
 def _latex_character(character: str) -> str:
+    """Return LaTeX that prints one character without any package."""
     if character.isascii() or character in _KNOWN_SIGNS:
         return _LATEX.get(character, character)
     letter = unicodedata.name(character, "").removeprefix("GREEK SMALL LETTER ").lower()

@@ -11,7 +11,11 @@ from typing import BinaryIO
 
 @contextmanager
 def replacing(path: Path, partial: Path | None = None) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once all of it is on the disk."""
+    """Yield a file that takes the place of `path` once all of it is on the disk.
+
+    Until then it lies at `partial`, which by default is a hidden file beside the target. If the
+    block fails, that file is removed, and `path` stays as it was.
+    """
     if path.exists() and not path.is_file():  # A pipe or a device must stay what it is.
         with path.open("wb") as stream:
             yield stream
