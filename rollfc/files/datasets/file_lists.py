@@ -26,7 +26,10 @@ _MARKS_OF_FORECASTS = ("_manifest.json", ".lock")
 
 
 class ListedFile(NamedTuple):
-    """A file's path, its `name` in messages, and the Hive partitions that it lies in."""
+    """A file's path, its `name` in messages, and the `keys` of its Hive partitions.
+
+    A file in the folder store=7 has the key "store" with the value "7".
+    """
 
     path: str
     name: str
@@ -34,17 +37,23 @@ class ListedFile(NamedTuple):
 
 
 def _hive_keys(relative: str) -> dict[str, str | None]:
-    """They stay text, so that the store 007 keeps its name."""
+    """Return the keys in the folders of a path: {"store": "007"} for "store=007/0.parquet".
+
+    The values stay text, so that the store 007 keeps its name. Hive's mark of no value gives None.
+    """
     pairs = (folder.partition("=") for folder in relative.split("/")[:-1] if "=" in folder)
     return {unquote(key): None if text == _HIVE_NULL else unquote(text) for key, _, text in pairs}
 
 
 def _glob_pattern(path: str) -> re.Pattern[str]:
+    """Return a regular expression for the paths that a glob matches, and for all below them.
+
+    "*" stays within one name, and "**" crosses folders: "a/**/*.csv" matches "a/b/c/d.csv".
+    """
     wildcards = {"**/": "(.*/)?", "**": ".*", "*": "[^/]*"}
-    pieces = re.split(r"(\*\*/|\*\*|\*)", path)
-    return re.compile(
-        "".join(wildcards.get(piece, re.escape(piece)) for piece in pieces) + "(/.*)?"
-    )
+    pieces = re.split(r"(\*\*/|\*\*|\*)", path)  # The wildcards, and the text between them.
+    pattern = "".join(wildcards.get(piece, re.escape(piece)) for piece in pieces)
+    return re.compile(pattern + "(/.*)?")
 
 
 def _local_matches(filesystem: Any, pattern: str) -> tuple[str, list[str]]:
@@ -62,6 +71,10 @@ def _local_matches(filesystem: Any, pattern: str) -> tuple[str, list[str]]:
 
 
 def _is_data(relative: PurePosixPath) -> bool:
+    """Tell whether a file is neither hidden nor left by another program.
+
+    A leading dot or underscore hides a file or folder, unless it is a partition such as _day=1.
+    """
     is_hidden = any(part[0] in "._" and "=" not in part for part in relative.parts)
     return not (is_hidden or is_left_by_other_programs(relative.name))
 
@@ -71,6 +84,7 @@ def names_several_files(data: object) -> bool:
     if not isinstance(data, str | os.PathLike) or data == "-":
         return False
     location = locate(data)
+    # A URL has only the wildcard *. A local path has ? and [ too.
     wildcards = r"\*" if is_url(data) else r"[*?\[]"
     try:
         return location.is_dir() or (
@@ -96,7 +110,10 @@ def _folders_of_results(paths: list[str], base: str, of_runs_only: bool) -> tupl
 def _current_files(
     filesystem: Any, base: str, paths: list[str], listing: list[str] | None, is_local: bool
 ) -> list[str]:
-    """Look for table formats also where a link leads, which may be the inside of a table."""
+    """Return `paths` without the records of table formats, or raise if one may be out of date.
+
+    Local links are followed first, as one may lead to the inside of a table.
+    """
     if not is_local:
         return without_records(filesystem, base, paths, listing)
     real_folder = functools.cache(lambda folder: Path(folder).resolve().as_posix())
@@ -114,7 +131,7 @@ def list_files(
     """Return the file system and the files of a folder or glob, in the order of their names.
 
     As in other readers, names that start with a dot or an underscore are not data. Nor are the
-    folders of rollfc's own results.
+    folders of rollfc's own results, except that `with_forecast_folders` keeps those of forecasts.
     """
     location = locate(name)
     filesystem, base = on_filesystem(location)
@@ -122,7 +139,8 @@ def list_files(
         return filesystem, [ListedFile(base, location.name, {})]
     listing = None
     if location.is_dir():
-        paths = listing = files_under(filesystem, base)
+        listing = files_under(filesystem, base)
+        paths = listing
     elif isinstance(location, RemotePath):
         pattern = _glob_pattern(base)
         base = base.partition("*")[0].rpartition("/")[0]
@@ -135,10 +153,8 @@ def list_files(
     paths = [
         path for path, name in names.items() if _is_data(name) and not path.startswith(results)
     ]
-    files = [
-        ListedFile(path, str(names[path]), _hive_keys(str(names[path])))
-        for path in _current_files(filesystem, base, paths, listing, isinstance(location, Path))
-    ]
+    paths = _current_files(filesystem, base, paths, listing, is_local=isinstance(location, Path))
+    files = [ListedFile(path, str(names[path]), _hive_keys(str(names[path]))) for path in paths]
     if not files:
         raise InputError(f"There is no file in {str(location)[:200]!r}. Check the path.")
     return filesystem, files

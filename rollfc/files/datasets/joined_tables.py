@@ -19,7 +19,7 @@ def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _one_below_another(columns: list[pa.ChunkedArray]) -> pa.ChunkedArray:
-    """Where the files differ in a column's type, it is read again from its text."""
+    """Stack one column of several files. If no type holds all their cells, they become text."""
     plain = [column.cast(without_dictionary(column.type)) for column in columns]
     try:
         tables = [pa.table({"cells": column}) for column in plain]
@@ -44,7 +44,7 @@ def joined_tables(files: Sequence[ListedFile], tables: Sequence[Table]) -> Table
     """Join tables that have the same headings, in any order and case."""
     by_file = [_with_keys(table, file) for table, file in zip(tables, files, strict=True)]
     names = list(by_file[0])
-    parts: dict[str, list[pa.ChunkedArray]] = {name: [] for name in names}
+    to_stack: dict[str, list[pa.ChunkedArray]] = {name: [] for name in names}
     for file, columns in zip(files, by_file, strict=True):
         by_key = {heading_key(name): name for name in columns}
         differing = [name for name in names if heading_key(name) not in by_key]
@@ -56,16 +56,17 @@ def joined_tables(files: Sequence[ListedFile], tables: Sequence[Table]) -> Table
                 "that belong together with a pattern such as '*.csv'."
             )
         for name in names:
-            parts[name].append(columns[name if name in columns else by_key[heading_key(name)]])
+            to_stack[name].append(columns[name if name in columns else by_key[heading_key(name)]])
     # Each file's rows keep their own numbers, counted from where the file before it ends.
     starts = np.cumsum([0, *(table.rows[-1] + 1 for table in tables[:-1])])
     rows = [np.asarray(table.rows) + start for table, start in zip(tables, starts, strict=True)]
     separators = {table.separator for table in tables}
     return Table(
-        {name: _one_below_another(columns) for name, columns in parts.items()},
+        {name: _one_below_another(columns) for name, columns in to_stack.items()},
         np.concatenate(rows),
         from_file=True,
-        separator=separators.pop() if len(separators) == 1 else ";",  # Then any comma is in doubt.
+        # Mixed separators count as ";", with which a comma in a number may be a decimal mark.
+        separator=separators.pop() if len(separators) == 1 else ";",
         notes=list(dict.fromkeys(note for table in tables for note in table.notes)),
         period=tables[0].period,
         files=FileStarts(starts, [file.name for file in files], may_name_series=True),

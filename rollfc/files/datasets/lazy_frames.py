@@ -33,7 +33,10 @@ def _is_dask(data: object) -> bool:
 
 
 def _is_stream(data: object) -> bool:
-    """Frames and columns in memory offer the stream too, but they also offer an array."""
+    """Tell whether data offers Arrow's stream, and is not already in memory.
+
+    Frames and columns in memory offer the stream too, but they also offer an array.
+    """
     is_in_memory = _has(data, "__array__") or _has(data, "to_arrow", "to_pandas", "to_numpy")
     return _has(data, "__arrow_c_stream__") and not is_in_memory
 
@@ -53,22 +56,27 @@ def _is_just_its_files(dataset: Any, fragments: list[Any], files: ParquetFiles) 
         is_passed_over = field.name in in_files and field.name not in stored
         if not (is_a_key or is_passed_over or stored.get(field.name) == field.type):
             return False
-    return sum(group.num_rows for part in fragments for group in part.row_groups) == files.n_rows
+    n_rows: int = sum(group.num_rows for fragment in fragments for group in fragment.row_groups)
+    return n_rows == files.n_rows
 
 
 def files_of_dataset(data: Any) -> ParquetFiles | None:
-    """Return a dataset's files, if reading those gives what its `to_table()` would."""
+    """Return a pyarrow dataset's Parquet files, if reading them gives what `to_table()` would.
+
+    Return None otherwise, and for any other kind of data.
+    """
     file_format = getattr(data, "format", None) if _is_dataset(data) else None
     if getattr(file_format, "default_extname", "") != "parquet":
         return None
     from pyarrow.dataset import get_partition_keys
 
-    # One with a filter has no fragments to give. Any fault in the files is for it to report.
+    # A dataset with a filter refuses to list its fragments. Faults in the files are passed over
+    # too, as the dataset reports them when it is computed.
     with suppress(ValueError, OSError, pa.ArrowException):
         fragments = list(data.get_fragments())
         listed = [
-            ListedFile(part.path, part.path, get_partition_keys(part.partition_expression))
-            for part in fragments
+            ListedFile(file.path, file.path, get_partition_keys(file.partition_expression))
+            for file in fragments
         ]
         if listed and data.filesystem is not None:
             files = ParquetFiles.of(data.filesystem, listed, data.schema.names)
@@ -103,6 +111,7 @@ def computed(data: Any) -> object:
 
 
 def _in_large_tables(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
+    """Join record batches into tables of at least `ROWS_AT_A_TIME` rows, except for the last."""
     waiting: list[pa.RecordBatch] = []
     n_rows = 0
     for batch in batches:
@@ -122,6 +131,7 @@ def _write_tables(tables: Iterable[pa.Table], filesystem: Any, folder: str) -> N
 
 
 def _compute_into(data: Any, folder: Location) -> None:
+    """Compute a lazy frame into the files 0.parquet, 1.parquet and so on in `folder`."""
     filesystem, path = on_filesystem(folder)
     if _is_dataset(data):
         batches = data.to_batches(
@@ -144,6 +154,7 @@ def _compute_into(data: Any, folder: Location) -> None:
 
 
 def _write_partition(frame: Any, filesystem: Any, path: str) -> None:
+    """Write one partition of a Dask frame, without an index that only numbers the rows."""
     if frame.ndim == 1:
         frame = frame.to_frame("y")
     keeps_index = frame.index.name is not None or frame.index.dtype.kind not in "iu"

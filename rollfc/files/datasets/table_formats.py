@@ -1,6 +1,7 @@
 """Delta Lake, Iceberg and Hudi, whose folders keep files that are no longer part of the table.
 
-Their files are read as plain Parquet only if the table's own record shows that all are current.
+Each format keeps a *record* of its current files in a subfolder, such as _delta_log. The files are
+read as plain Parquet only if that record shows that all of them are current.
 """
 
 import json
@@ -17,11 +18,16 @@ from pyarrow import parquet
 from rollfc.common.errors import InputError
 from rollfc.common.locations import files_under
 
+# A commit of Delta Lake, named by its version in 20 digits: "00000000000000000007.json".
 _COMMIT = re.compile(r"(\d{20})\.json")
+# Its checkpoint, whole or one of several files: "00000000000000000010.checkpoint.parquet".
 _CHECKPOINT = re.compile(r"(\d{20})\.checkpoint(\.\d+\.\d+)?\.parquet")
+# A version of Iceberg's record, which may be gzipped: "v3.metadata.json" or
+# "00003-1f.metadata.json".
 _ICEBERG_RECORD = re.compile(r"v?(\d+).*\.metadata\.json(\.gz)?")
+# Where a path enters a record of any of the formats, as in "sales/_delta_log/...".
 _RECORD_IN_A_PATH = re.compile(r"/(_delta_log|\.hoodie)/|/metadata/[^/]*\.metadata\.json")
-# A record that cannot be understood shows nothing.
+# What a damaged record may raise. Its files then count as possibly out of date.
 _DAMAGE = (
     OSError,
     ValueError,
@@ -39,6 +45,7 @@ def _content(filesystem: Any, path: str) -> bytes:
 
 
 def _by_version(paths: list[str], pattern: re.Pattern[str]) -> dict[int, list[str]]:
+    """Group the paths whose names match `pattern` by the version number in its first group."""
     by_version: dict[int, list[str]] = {}
     for path in paths:
         if match := pattern.fullmatch(PurePosixPath(path).name):
@@ -47,7 +54,10 @@ def _by_version(paths: list[str], pattern: re.Pattern[str]) -> dict[int, list[st
 
 
 def _whole_files(additions: list[Any]) -> set[str]:
-    """A file with a deletion vector still holds the rows that were deleted."""
+    """Return the paths of the files that Delta Lake added, unless they have a deletion vector.
+
+    Such a file still holds the rows that were deleted.
+    """
     return {unquote(add["path"]) for add in additions if add and not add.get("deletionVector")}
 
 
@@ -86,10 +96,11 @@ def _are_current_in_iceberg(filesystem: Any, root: str, names: Collection[str]) 
 
 
 def _are_never_known(filesystem: Any, root: str, names: Collection[str]) -> bool:
+    """Return False: Hudi's record is not read, so its files are never known to be current."""
     return False
 
 
-# For the folder of each format's record: its name, and the test of some files.
+# By the folder of its record: each format's name, and the test of whether some files are current.
 _FORMATS: dict[str, tuple[str, Callable[[Any, str, Collection[str]], bool]]] = {
     "_delta_log": ("a Delta Lake", _are_current_in_delta),
     "metadata": ("an Iceberg", _are_current_in_iceberg),
@@ -98,7 +109,7 @@ _FORMATS: dict[str, tuple[str, Callable[[Any, str, Collection[str]], bool]]] = {
 
 
 def _record_in(filesystem: Any, folder: str) -> str | None:
-    """Return the folder of a table's record, if there is one in this `folder`."""
+    """Return the name of the subfolder that holds a table's record, or None if there is none."""
     for record in _FORMATS:
         with suppress(OSError):  # A folder above the data may be closed to this user.
             if filesystem.get_file_info(f"{folder}/{record}").type.name != "Directory":
@@ -110,7 +121,11 @@ def _record_in(filesystem: Any, folder: str) -> str | None:
 
 
 def _possible_roots(base: str, paths: list[str], listing: list[str] | None) -> set[str]:
-    """Return the folders above the files. A store's `listing` spares a request for most of them."""
+    """Return the folders that may be the root of a table: those above the files and `base`.
+
+    With a store's `listing`, a folder under `base` counts only if the listing shows a record in it.
+    That spares a request for most of them.
+    """
     if listing is None:
         folders = {PurePosixPath(path).parent for path in paths}
         below = {str(above) for folder in folders for above in (folder, *folder.parents)}
