@@ -1,4 +1,4 @@
-"""Arrow's many types, as the few that reading works with."""
+"""Reducing Arrow's many types to the few that reading works with."""
 
 import uuid
 
@@ -39,7 +39,11 @@ def _uuids_as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def plain_column(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Return a column in a type that Arrow's functions take."""
+    """Return a column in a type that Arrow's functions take.
+
+    pandas' periods become their first instants, and UUIDs become text. Only text stays a
+    dictionary.
+    """
     inner = without_dictionary(column.type)
     extension = getattr(inner, "extension_name", None)
     if extension == "pandas.period":

@@ -1,4 +1,9 @@
-"""A table as it was found: named Arrow columns that remember their row numbers."""
+"""A table as it was found: named Arrow columns that remember their row numbers.
+
+A row's *position* is its index in the columns. Its *number* is the one that it has in its source,
+which messages quote. A column's *codes* give each row's index into the column's distinct values, so
+that each value needs parsing only once. Its *kind* is what most of its cells look like.
+"""
 
 import re
 from collections import Counter
@@ -22,10 +27,14 @@ from rollfc.files.month_names import in_english, may_name_months
 from rollfc.files.options import YearRule, cure
 
 MAX_COLUMNS = 250_000
+# The most characters in a cell.
 MAX_CELL = 10_000
+# How many cells decide a column's kind, and how many do where those leave a doubt.
 SAMPLE_SIZE = 40
 LARGER_SAMPLE_SIZE = 1000
+# Above this many rows, a table frees memory as early as it can.
 _MANY_ROWS = 3_000_000
+# What marks a heading that an earlier column has too, as in "Flag (repeat 1)".
 _REPEAT = " (repeat "
 
 Kind = Literal["number", "date", "text", "empty"]
@@ -39,9 +48,11 @@ class DatePart(NamedTuple):
 
 
 class FileStarts(NamedTuple):
-    """The files that a table was read from, and the number of each one's first row.
+    """The files that a table was read from, and where each one's row numbers start.
 
-    Exports `may_name_series` by their files' names. The parts of a Parquet dataset do not.
+    The table numbers its rows through all files: a row's number is that within its file, plus the
+    file's entry in `first_rows`. Exports `may_name_series` by their files' names. The files of a
+    Parquet dataset do not.
     """
 
     first_rows: NDArray[np.int64]
@@ -49,13 +60,15 @@ class FileStarts(NamedTuple):
     may_name_series: bool = False
 
     def stems_of(self, rows: range | NDArray[np.int64]) -> pa.ChunkedArray:
-        """Return the name of each row's file, without its suffix."""
+        """Return the name of each row's file, without its suffix unless two would then be equal."""
+        # Drop an extension of two to seven characters, and ".gz": "north.csv.gz" gives "north".
         stems = [re.sub(r"(\.[a-zA-Z]\w{1,6})?(\.gz)?$", "", name) for name in self.names]
         stems = stems if len(set(stems)) == len(stems) else self.names
         files = np.searchsorted(self.first_rows, rows, side="right").astype(np.int32) - 1
         return pa.chunked_array([pa.DictionaryArray.from_arrays(files, pa.array(stems))])
 
     def place(self, row: int) -> str:
+        """Return a row's number within its file, and that file, as in "7 of 'north.csv'"."""
         file = int(np.searchsorted(self.first_rows, row, side="right")) - 1
         return f"{row - self.first_rows[file]} of {self.names[file]!r}"
 
@@ -70,54 +83,54 @@ class EditedPlan(NamedTuple):
 
 @dataclass
 class Table:
-    """The cells of a file or a frame, before they are understood as series.
-
-    `rows` numbers the rows as their source does. `notes` collects what reading assumed.
-
-    `footer` counts the rows left out at the end. `dates` names a column that was joined from the
-    `date_parts`, which go by their roles. `dayfirst`, `period`, `labels`, the `year_rule` and the
-    `written_zone` of times with offsets are set where reading has found them. Columns that held
-    pandas' `periods` have their first days, and are listed with the codes of their frequencies.
-
-    The columns `known_ahead` are in a table of the future too, so they are not the values.
-    Nor are the `partition_keys` of a folder, or the `file_column` with the names of its files.
-    Columns that are `packed` may be dictionaries only to save memory, and not as categories.
-    Cells that are read `as_before_format_5` have the meaning that releases gave them then.
-
-    A table that is only a shard of the input is told the `settled_kinds` of columns in all of it,
-    and the regressors in which `blank_is_level` because some shard has a value beside a blank.
-
-    In rollfc's own workbook of forecasts, `plan_sheet()` loads the cells that a planner edits.
-    """
+    """The cells of a file or a frame, before they are understood as series."""
 
     columns: dict[str, pa.ChunkedArray]
+    # The number of each row in its source.
     rows: range | NDArray[np.int64]
     from_file: bool = False
     separator: str | None = None
+    # What reading assumed, in words for the user.
     notes: list[str] = field(default_factory=list)
+    # How many rows were left out at the end.
     footer: int = 0
+    # The name of a column that was joined from the `date_parts`, which go by their roles.
     dates: str | None = None
     date_parts: dict[str, DatePart] = field(default_factory=dict)
+    # These five are set where reading has found them: the order of day and month, the seasonal
+    # period, the end of its period that a date names, what the years stand for, and the zone of
+    # times that were written with offsets.
     dayfirst: bool | None = None
     period: int | None = None
     labels: Side | None = None
     year_rule: YearRule | None = None
     written_zone: str | None = None
+    # The frequency's code for each column that held pandas' periods. It holds their first days.
     periods: dict[str, str] = field(default_factory=dict)
+    # Columns that a table of the future has too, so that they are not the values.
     known_ahead: tuple[str, ...] = ()
     files: FileStarts | None = None
+    # The column with the names of a folder's files, and those that the names of its subfolders
+    # give. They are not the values either.
     file_column: str | None = None
     partition_keys: tuple[str, ...] = ()
+    # Columns that may be dictionaries only to save memory, and not because they are categories.
     packed: frozenset[str] = frozenset()
+    # Whether cells have the meaning that releases gave them before format 5 of the run folder.
     as_before_format_5: bool = False
+    # For a shard or an excerpt: the kinds that its columns have in the whole input.
     settled_kinds: dict[str, Kind] = field(default_factory=dict)
+    # For a shard: the regressors in which a blank is a level, because some shard has a value
+    # beside a blank.
     blank_is_level: frozenset[str] = frozenset()
+    # In rollfc's own workbook of forecasts, this loads the cells that a planner edits.
     plan_sheet: Callable[[], EditedPlan] | None = None
     _surveys: dict[str, "_ColumnSurvey"] = field(default_factory=dict, repr=False, compare=False)
-    # The numbers of distinct rows that were counted, by the surveys of their columns.
+    # How many distinct rows each set of columns has, once counted. The key is their surveys.
     combinations: dict[frozenset["_ColumnSurvey"], int] = field(default_factory=dict, repr=False)
 
     def take(self, rows: NDArray[np.bool_]) -> "Table":
+        """Return the rows that the mask `rows` marks. They keep their numbers."""
         columns = {name: column.filter(rows) for name, column in self.columns.items()}
         return replace(self, columns=columns, rows=np.asarray(self.rows)[rows], _surveys={})
 
@@ -138,15 +151,26 @@ class Table:
         return replace(self, notes=[])
 
     def footer_advice(self, position: int) -> str:
-        """The cure for a bad cell, if its row is among the last few or below an empty row."""
+        """Return the sentence that advises `skip_footer` for a bad cell, or "" if that is no cure.
+
+        It applies to a single file, if the row is among the last five or lies below an empty row in
+        the second half of the table.
+        """
         if self.files is not None:
             return ""
+        # Empty rows were left out, so they show as gaps in the numbers of the rows up to this one.
         near = np.asarray(self.rows[max(position - SAMPLE_SIZE, 0) : position + 1])
-        (breaks,) = np.nonzero(np.diff(near) > 1)
-        set_off = 0 < breaks.size < near.size / 3 and len(self.rows) - position < position
-        start = position - (near.size - 2 - int(breaks[0])) if set_off else position
+        (gaps,) = np.nonzero(np.diff(near) > 1)
+        has_few_gaps = 0 < gaps.size < near.size / 3  # With more, they only space out the data.
+        set_off = has_few_gaps and len(self.rows) - position < position
+        start = position  # Where the footer would start.
+        if set_off:
+            first_of_near = position - (near.size - 1)
+            start = first_of_near + int(gaps[0]) + 1
+        # A row that starts with a date is data, even below an empty row.
         if set_off and any(map(cells.is_period, self.row(start)[:1])):
-            start, set_off = position, False
+            start = position
+            set_off = False
         if not self.from_file or (len(self.rows) - start > 5 and not set_off):
             return ""
         total = any(cells.is_total(text, whole=False) for text in self.row(position))
@@ -155,21 +179,27 @@ class Table:
         return f" {what} leave it out with {cure('skip_footer', below)}."
 
     def row(self, position: int) -> list[str]:
+        """Return the cells of one row, as text."""
         return [cells.as_text(column[position].as_py()) for column in self.columns.values()]
 
     def distinct(self, name: str) -> tuple[NDArray[np.int32], list[str]]:
-        """Each row's index into the column's distinct cells, and those as text."""
+        """Return each row's index into the column's distinct cells, and those cells as text."""
         return self.coded(name)[0], self.distinct_texts(name)
 
     def row_in_words(self, position: int) -> str:
+        """Return "row 7" for a message, or "row 7 of 'north.csv'" if files were joined."""
         row = int(self.rows[position])
         return f"row {row if self.files is None else self.files.place(row)}"
 
     def place(self, position: int, name: str) -> str:
+        """Return a cell's place for the start of a message, as in "Row 7, column 'y'"."""
         return f"R{self.row_in_words(position)[1:]}, column {name!r}"
 
     def find(self, *names: object) -> str | None:
-        """The first of `names` that is a column, whatever its case and spacing."""
+        """Return the heading of the first of `names` that is a column, in any case and spacing.
+
+        Return None if none of them is.
+        """
         return next(filter(None, (find_heading(name, self.columns) for name in names)), None)
 
     def require(self, name: object, option: str) -> str:
@@ -183,7 +213,9 @@ class Table:
     def refuse_repeated(self, used: Iterable[str | None]) -> None:
         """Refuse a heading that several columns have, if one of those columns is used."""
         repeated = {name.partition(_REPEAT)[0] for name in self.columns if _REPEAT in name}
-        for name in sorted(filter(None, used)) if repeated else ():
+        if not repeated:
+            return
+        for name in sorted(filter(None, used)):
             if (heading := name.partition(_REPEAT)[0]) in repeated:
                 raise InputError(f"Two columns are named {heading!r}. Rename or remove one.")
 
@@ -202,15 +234,20 @@ class Table:
         return kind
 
     def coded(self, name: str, is_last_use: bool = False) -> tuple[NDArray[np.int32], pa.Array]:
-        """Return what `encode` gives for a column. At its last use, that memory is let go."""
+        """Return a column's codes and its distinct values, as `encode` gives them.
+
+        They are kept for the next call. With `is_last_use` the codes are not, which frees memory.
+        """
         survey = self.survey(name)
         if pa.types.is_dictionary(survey.column.type) and survey.column.num_chunks != 1:
             # In one chunk, its indices are the codes, and need no memory of their own.
-            survey.column = self.columns[name] = pa.chunked_array([survey.column.combine_chunks()])
+            survey.column = pa.chunked_array([survey.column.combine_chunks()])
+            self.columns[name] = survey.column
         coded = survey.coded or encode(survey.column)
         survey.distinct_values = coded[1]
         give_back_memory(len(self.rows))
-        # Narrow categories are soon widened again, and would take several times the room.
+        # Codes of 32 bits take several times the room of a dictionary's narrower indices, and are
+        # quickly made again from those.
         is_narrow = pa.types.is_dictionary(survey.column.type) and survey.column.type.bit_width < 32
         is_costly = is_narrow and len(self.rows) > _MANY_ROWS
         survey.coded = None if is_last_use or is_costly else coded
@@ -228,13 +265,15 @@ class Table:
     def forget_codes(self) -> None:
         """Free the codes that finding the columns' roles has left."""
         for survey in self._surveys.values():
-            survey.coded = survey.distinct_values = None
+            survey.coded = None
+            survey.distinct_values = None
 
     def let_go_of(self, names: Iterable[str | None]) -> None:
         """Empty the columns of a large table that have been read. Their headings stay."""
-        for name in filter(None, names) if len(self.rows) > _MANY_ROWS else ():
-            self.columns[name] = pa.chunked_array([pa.nulls(len(self.rows))])
-            self._surveys.pop(name, None)
+        if len(self.rows) > _MANY_ROWS:
+            for name in filter(None, names):
+                self.columns[name] = pa.chunked_array([pa.nulls(len(self.rows))])
+                self._surveys.pop(name, None)
         self.combinations.clear()
         give_back_memory(len(self.rows))
 
@@ -242,12 +281,16 @@ class Table:
         """Return what has been learnt of a column. A column that is replaced gets a new one."""
         survey = self._surveys.get(name)
         if survey is None or survey.column is not self.columns[name]:
-            survey = self._surveys[name] = _ColumnSurvey(self.columns[name])
+            survey = _ColumnSurvey(self.columns[name])
+            self._surveys[name] = survey
         return survey
 
 
 def give_back_memory(n_rows: int) -> None:
-    """Arrow keeps freed memory for itself, where NumPy cannot use it."""
+    """Make Arrow return its freed memory to the system, if the table has many rows.
+
+    Arrow otherwise keeps that memory for itself, where NumPy cannot use it.
+    """
     if n_rows > _MANY_ROWS:
         pa.default_memory_pool().release_unused()
 
@@ -266,6 +309,7 @@ def kind_of_cells(sample: list[str], larger_sample: Callable[[], list[str]]) -> 
     if not kinds:
         return "empty"
     commonest: Kind = max(("number", "date", "text"), key=kinds.count)
+    # Dates whose months are named in another language look like text at first.
     if commonest == "text" and 2 * sum(map(may_name_months, sample)) > len(sample):
         kinds = [cells.kind(text) for text in in_english(list(dict.fromkeys(larger_sample())))]
         return "date" if kinds.count("date") > kinds.count("text") else "text"
@@ -285,6 +329,7 @@ class _ColumnSurvey:
 
     @cached_property
     def sample(self) -> list[str]:
+        """The filled cells among a few from all along the column, as text."""
         picked = cells_at(self.column, sampled_rows(len(self.column)))
         # In a column that is nearly empty, only its distinct values find the filled cells.
         return filled_texts(picked) or filled_texts(encode(self.column)[1][:SAMPLE_SIZE])
@@ -312,26 +357,36 @@ def is_numeric(column: pa.ChunkedArray) -> bool:
 
 
 def encode(column: pa.ChunkedArray) -> tuple[NDArray[np.int32], pa.Array]:
-    """Each row's index into the column's distinct values, and those values; null is one of them."""
+    """Return each row's index into the column's distinct values, and those values.
+
+    Null counts as a value. Values that a dictionary lists but no row has are left out.
+    """
     if pa.types.is_nested(column.type) or isinstance(column.type, pa.BaseExtensionType):
         texts = [None if value is None else str(value) for value in column.to_pylist()]
         column = pa.chunked_array([texts], pa.string())  # Arrow cannot compare lists or records.
     if pa.types.is_dictionary(column.type) and column.null_count:
         column = column.cast(column.type.value_type)
-    if was_encoded_here := not pa.types.is_dictionary(column.type):
+    was_encoded_here = not pa.types.is_dictionary(column.type)
+    if was_encoded_here:
         column = pc.dictionary_encode(column, null_encoding="encode")
     encoded = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     codes = encoded.indices.to_numpy().astype(np.int32, copy=False)
     values = encoded.dictionary
-    if was_encoded_here or (used := occurring(codes, len(values))).all():
+    if was_encoded_here:
         return codes, values
-    return looked_up(np.cumsum(used, dtype=np.int32) - np.int32(1), codes), values.filter(used)
+    used = occurring(codes, len(values))
+    if used.all():
+        return codes, values
+    # Number the used values anew: used = [True, False, True] turns the codes 0 and 2 into 0 and 1.
+    new_codes = np.cumsum(used, dtype=np.int32) - np.int32(1)
+    return looked_up(new_codes, codes), values.filter(used)
 
 
 def cells_at(column: pa.ChunkedArray, rows: NDArray[np.int64]) -> pa.ChunkedArray:
     """Return a few cells of a column. Arrow's own `take` would first join all its chunks."""
     if column.num_chunks < 2 or not rows.size:
         return column.take(rows)
+    # Sort the rows, take from each of Arrow's chunks those that lie in it, and undo the sorting.
     starts = np.cumsum([0, *map(len, column.chunks)])
     order = np.argsort(rows, kind="stable")
     by_chunk = np.split(rows[order], np.searchsorted(rows[order], starts[1:-1]))
@@ -344,7 +399,7 @@ def cells_at(column: pa.ChunkedArray, rows: NDArray[np.int64]) -> pa.ChunkedArra
 
 
 def first_row(codes: NDArray[Any], flagged: NDArray[np.bool_]) -> int:
-    """The first row whose distinct value is flagged."""
+    """Return the position of the first row whose distinct value is `flagged`."""
     return int(flagged[codes].argmax())
 
 
@@ -360,7 +415,8 @@ def check_width(count: int) -> None:
 def column_names(header: list[str]) -> list[str]:
     """Return trimmed names, with `column 3` for one that has none, and repeated ones marked."""
     check_width(len(header))
-    names, seen = [], Counter[str]()
+    names = []
+    seen = Counter[str]()
     for number, heading in enumerate(header, 1):
         name = heading.strip() or f"column {number}"
         names.append(f"{name}{_REPEAT}{seen[name]})" if seen[name] else name)

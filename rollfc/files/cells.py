@@ -1,4 +1,8 @@
-"""What a single cell looks like. Only for finding the layout: parsing sees whole columns."""
+"""What a single cell looks like: a number, a date, text or nothing.
+
+This serves only to find a table's layout. The values are parsed later, a whole column at a time.
+Start with `kind`.
+"""
 
 import datetime
 import re
@@ -12,19 +16,30 @@ MISSING = frozenset(
     | {"missing", "-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "..", "...", "?", ":", "\\n"}
     | {"***", "****", "*****", "[x]", "[c]", "[z]", "[u]", "[w]"}
 )
-# What statistical offices put after a value, or after ":": provisional, estimated, a break.
-FLAG = r"(?:\s+[bcdefiprsuvz][cdefiprsuvz]?[defpsu]?|\s+n|\s*[(\[][a-zA-Z][)\]]|[prE]|\s*\*+)"
+# What statistical offices put after a value to call it provisional, estimated or a break.
+FLAG = (
+    r"(?:\s+[bcdefiprsuvz][cdefiprsuvz]?[defpsu]?"  # Up to three letters: "180.0 p", "12 bep".
+    r"|\s+n"  # "12 n".
+    r"|\s*[(\[][a-zA-Z][)\]]"  # Any letter in brackets: "12 (p)", "12[x]".
+    r"|[prE]"  # One of these without a space: "12p".
+    r"|\s*\*+)"  # Stars: "12**".
+)
+# A colon for a missing value, with a flag that says why: ": c".
 FLAGGED_GAP = r":\s*[a-z@C]{1,3}"
+# The sign or the code of a currency: "€", "US$", "CHF" or "kr.".
 CURRENCY = (
     "(?:US|[ACR])?[$€£¥₹₩₽₺₪¢]|USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|CNY|SEK|NOK|DKK|PLN|kr\\.?|zł|Kč"
 )
 SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
+# What may group the digits of a number, beside points and commas: 1 234 or 1'234.
 GROUPING = SPACES + "'\N{RIGHT SINGLE QUOTATION MARK}"
 # The day on which clocks go back has 25 hours.
 LAST_HOUR = 25
+# Years in two digits run up to this one: 45 is 2045, and 46 is 1946.
 LAST_TWO_DIGIT_YEAR = 2045
 MINUS = "\N{MINUS SIGN}\N{EN DASH}"
 
+# Turns special spaces into plain ones, and removes characters that have no width.
 _INVISIBLE = str.maketrans(SPACES, " " * len(SPACES), "\N{ZERO WIDTH SPACE}\ufeff")
 
 _MONTH_NAMES = (
@@ -43,46 +58,84 @@ _MONTH_NAMES = (
 )
 MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 
+# What may stand before and after the digits: signs, brackets, "%", spaces and currencies.
 _SIGNS = rf"(?:[-+()%{MINUS}{SPACES}]|{CURRENCY})*"
+# A number in any country's spelling, or infinity, with such signs and a flag: "1.234,5 €",
+# "(1,200)", "1e-3", "-inf" or "12.5% p". Whether its points and commas make sense is not checked.
 _NUMBER = re.compile(
     rf"{_SIGNS}(?:[.,]?\d[\d.,{GROUPING}]*(?:[eE][-+]?\d+)?|(?i:inf(?:inity)?)){_SIGNS}{FLAG}?"
 )
 # The commonest cells are known by these, before any of the slower patterns is tried.
+# A plain number is like "-12.5". A plain date is like "2024-01-31" or "2024-01-31T09:30:00+01:00".
 _PLAIN_NUMBER = re.compile(r"-?\d{1,40}(?:\.\d{1,30})?")
 _PLAIN_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T][\d:.]+(?: ?[-+]\d{4}|\+\d\d:\d\d|Z)?)?")
 _MONTH = "|".join(MONTHS)
+# The shape of a date or a period. Whether such a date exists is not checked.
 _DATE = re.compile(
+    # A day in digits, with any weekday before it and time after it: "Wed, 31.01.2024 9:30".
     r"(?:[a-z]{3,9},? )?(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d))"
     r"(?:[t, ]+\d\d?:.*)?"
-    r"|\d{4}[-/](?:\d\d?|(?:19|20)\d\d)|\d\d?[-/]\d{4}|\d{8}t\d{4,6}z?"
-    r"|\d{4}[-/ :.]*[qktmwuvhs]\d\d?(?:-\d)?|\d{4}m\d\dd\d\d|[qktmwh]\d\d?[-/ ']+\d{2,4}|q\d{5}"
+    # A year with a month, or with a second year: "2024-01", "2023/2024".
+    r"|\d{4}[-/](?:\d\d?|(?:19|20)\d\d)"
+    # A month before its year: "01/2024".
+    r"|\d\d?[-/]\d{4}"
+    # A day and a time without punctuation: "20240131T0930Z".
+    r"|\d{8}t\d{4,6}z?"
+    # A year, a letter for the kind of period, and its number: "2024Q1", "2024-W05-3".
+    r"|\d{4}[-/ :.]*[qktmwuvhs]\d\d?(?:-\d)?"
+    # A day with such letters: "2024M01D31".
+    r"|\d{4}m\d\dd\d\d"
+    # Such a period before its year: "Q1 2024", "W05/24", "Q12024".
+    r"|[qktmwh]\d\d?[-/ ']+\d{2,4}|q\d{5}"
+    # A month's name with a number after it: "Jan-24", "31st Jan 2024", "Wed, January 31, 2024".
     rf"|(?:[a-z]{{3,9}},? )?(?:\d+(?:st|nd|rd|th)?[-/ .]*)?(?:{_MONTH})"
     r"[-/ .,']*\d+(?:st|nd|rd|th)?(?:[-/ ,]+\d.*)?"
+    # A month's name at the end: "2024 Jan".
     rf"|\d{{2,4}}[-/ ]*(?:{_MONTH})",
     re.IGNORECASE,
 )
 
+# A year or a period, which is the one group, with what tables put around it.
 _DECORATED = re.compile(
-    r"(?:[fcs]?y|yr|year|[xf])?[ _]?((?:1[6-9]|2[01])\d\d(?:[-/ .]*[a-z]*\d*)??)"
+    # A prefix: "CY2010", "Year 2010", "X2010".
+    r"(?:[fcs]?y|yr|year|[xf])?[ _]?"
+    # A year from 1600 to 2199, and any period within it: "2023 Q1".
+    r"((?:1[6-9]|2[01])\d\d(?:[-/ .]*[a-z]*\d*)??)"
+    # A footnote: "2010 [YR2010]", "2010 (p)", "2010*", "2010¹", "2010e", "2010 1)".
     r"(?: ?\[.*\]| ?\(.*\)| ?\*+| ?[¹²³]| ?[pre]| \d\))?",
     re.IGNORECASE,
 )
+# Two years: "2001-02" or "2001/2002". The groups are the first, and the halves of the second.
 _SPAN = re.compile(r"(\d{4})[-/](\d\d)?(\d\d)")
+# A fiscal year in two or four digits, which are the group: "FY21", "FY 2021" or "fy'21".
 _FISCAL_YEAR = re.compile(r"(?i)\bfy ?'?(\d{4}|\d\d)(?!\d)")
+# Two years, with any quarter before or after them: "Q1 2021-22" or "2021/22 Q1".
 _SPAN_AND_QUARTER = re.compile(r"(?i)(?P<before>q\d)? ?(?P<span>\d{4}[-/]\d+) ?(?P<after>q\d)?")
+# A time of day: "09:30:15", "9h30", "9:30 p.m." or "9:30 Uhr". The groups are the hour, the minute,
+# the second, and the a or p of the half of the day.
 _CLOCK = re.compile(
     r"(\d\d?)[:h](\d\d)(?::(\d\d)(?:\.0*)?)? ?(?:([ap])\.?m\.?|uhr|h)?", re.IGNORECASE
 )
+# A range, whose start and end are the groups. Each may have a remark in brackets, such as "(CET)".
 _RANGE = re.compile(
-    r"(.+?)(?: \([^()]*\))?(?: (?:[-~\N{EN DASH}]|[^\W\d]{1,4}) |(?<=:\d\d)[-\N{EN DASH}]|"
-    r"(?<=.{10})/)(\d.+?)(?: \([^()]*\))?"
+    r"(.+?)(?: \([^()]*\))?"
+    # Between them, a dash, a tilde or a short word in spaces: "2024-01-01 to 2024-01-07".
+    r"(?: (?:[-~\N{EN DASH}]|[^\W\d]{1,4}) "
+    # Or a bare dash after a time: "09:00-10:00".
+    r"|(?<=:\d\d)[-\N{EN DASH}]"
+    # Or a slash after at least ten characters: "2024-01-01/2024-01-07".
+    r"|(?<=.{10})/)"
+    r"(\d.+?)(?: \([^()]*\))?"
 )
 # A spreadsheet runs a cell that starts like this as a formula, unless an apostrophe comes first.
+# It matches -, =, + or @ after any spaces, as in "=A1", and a leading tab or carriage return.
 FORMULA_START = re.compile(r"\s*[-=+@]|[\t\r]")
+# The usual headings of a column of times.
 TIME_WORDS = (
     *("date", "datetime", "timestamp", "time", "period", "month", "quarter", "week", "year", "day"),
     *("datum", "fecha", "t", "index"),
 )
+# A word for a total: "Total", "Grand total", "Subtotals", "Sum" or "Gesamt".
 _TOTAL = re.compile(r"\s*((grand|sub) ?)?(totals?|sum|summe|gesamt)\b", re.IGNORECASE)
 
 
@@ -110,13 +163,17 @@ def as_text(value: object) -> str:
 
 
 def as_label(value: object) -> str:
-    """Names that look the same are the same: one kind of space, one way to write an accent."""
+    """Return a cell as a name, written so that names which look the same are equal.
+
+    It has one kind of space, and one way to write an accent. An apostrophe that only keeps a
+    spreadsheet from running it as a formula is dropped.
+    """
     text = value.strip() if isinstance(value, str) else as_text(value)
     if text.startswith("'") and FORMULA_START.match(text, 1):
         text = text[1:].strip()
-    return (
-        text if text.isascii() else unicodedata.normalize("NFC", text).translate(_INVISIBLE).strip()
-    )
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", text).translate(_INVISIBLE).strip()
 
 
 def is_missing(text: str) -> bool:
@@ -126,7 +183,7 @@ def is_missing(text: str) -> bool:
 
 
 def is_total(label: str, whole: bool = True) -> bool:
-    """Return whether a label names a total, or only starts like one unless `whole`."""
+    """Return whether a label is a word for a total. Unless `whole`, it need only start with one."""
     return (_TOTAL.fullmatch if whole else _TOTAL.match)(label.rstrip(": ")) is not None
 
 
@@ -145,12 +202,17 @@ def range_start(text: str) -> str:
 
 
 def clock_seconds(text: str) -> int | None:
-    """Return the seconds from midnight to a clock time, or to the start of a range of them."""
+    """Return the seconds from midnight to a clock time, or to the start of a range of them.
+
+    Return None for any other text.
+    """
     if not (match := _CLOCK.fullmatch(range_start(text.strip()))):
         return None
     hour, minute, second = (int(number or 0) for number in match.groups()[:3])
     if half_of_day := match[4]:
-        hour = hour % 12 + 12 * (half_of_day.lower() == "p")
+        hour %= 12
+        if half_of_day.lower() == "p":
+            hour += 12
     is_valid = hour <= LAST_HOUR and minute < 60 and second < 60
     return 3600 * hour + 60 * minute + second if is_valid else None
 
@@ -162,27 +224,30 @@ def first_year_of_span(text: str) -> int | None:
 
 
 def _in_four_digits(year: re.Match[str]) -> str:
-    century = (
-        "" if len(year[1]) == 4 else "20" if int(year[1]) <= LAST_TWO_DIGIT_YEAR % 100 else "19"
-    )
-    return century + year[1]
+    """Return the year of a match of `_FISCAL_YEAR` with its century."""
+    digits = year[1]
+    if len(digits) == 4:
+        return digits
+    century = "20" if int(digits) <= LAST_TWO_DIGIT_YEAR % 100 else "19"
+    return century + digits
 
 
 def _without_fiscal_marks(text: str) -> str:
-    """Spell "Q1 FY21" and "2021-22 Q1" as a year and its quarter are usually spelled."""
+    """Turn "Q1 FY21" into "Q1 2021", and "2021-22 Q1" into "2021 Q1". Other text stays."""
     text = _FISCAL_YEAR.sub(_in_four_digits, text)
-    quarter = _SPAN_AND_QUARTER.fullmatch(text)
-    if (
-        quarter
-        and (quarter["before"] or quarter["after"])
-        and (year := first_year_of_span(quarter["span"]))
-    ):
-        return f"{year} {quarter['before'] or quarter['after']}"
-    return text
+    match = _SPAN_AND_QUARTER.fullmatch(text)
+    if match is None:
+        return text
+    quarter = match["before"] or match["after"]
+    year = first_year_of_span(match["span"])
+    return f"{year} {quarter}" if quarter and year else text
 
 
 def undecorated(text: str) -> str:
-    """A year or period without its prefix, footnote or end: FY2010, 2010 [YR2010], 2023 Q1 (p)."""
+    """Return a year or period without its prefix, its footnote or the end of its range.
+
+    "FY2010" and "2010 [YR2010]" give "2010", and "2023 Q1 (p)" gives "2023 Q1".
+    """
     if _PLAIN_DATE.fullmatch(text):
         return text
     text = _without_fiscal_marks(range_start(text.strip()).replace("\N{EN DASH}", "-"))
@@ -203,16 +268,21 @@ def is_date_in_digits(text: str) -> bool:
 
 
 def is_period(text: str) -> bool:
-    """Whether it names a date or a year, however decorated."""
+    """Return whether a cell names a date or a year, even with a prefix or a footnote."""
     plain = undecorated(text)
     return is_year(plain) or kind(plain) == "date"
 
 
 def numbering(names: list[str]) -> str | None:
-    """The prefix of headings that count up one by one, such as d_1, d_2, d_3."""
+    """Return the prefix of three or more headings that count up by one: "d_" for d_1, d_2, d_3.
+
+    Bare numbers give "". Headings that do not count up give None.
+    """
     parts = [re.fullmatch(r"(\D*)(\d{1,9})", name.strip()) for name in names]
+    # If they count up, all have the same prefix, and the same difference of number and position.
     offsets = [(part[1], int(part[2]) - index) for index, part in enumerate(parts) if part]
-    return offsets[0][0] if len(offsets) == len(names) > 2 and len(set(offsets)) == 1 else None
+    counts_up = len(names) > 2 and len(offsets) == len(names) and len(set(offsets)) == 1
+    return offsets[0][0] if counts_up else None
 
 
 def kind(text: str) -> Literal["number", "date", "text", "empty"]:
@@ -233,7 +303,11 @@ def kind(text: str) -> Literal["number", "date", "text", "empty"]:
 
 
 def are_dates(texts: list[str]) -> bool:
-    """Whether cells spell a run of dates, as a header does when time runs across the table."""
+    """Return whether cells spell a run of dates, as a header's do when time runs across.
+
+    Bare numbers could be values, so they count only in order: dates such as 202401, or three or
+    more years in small or regular steps.
+    """
     if len(texts) < 2:
         return False
     texts = [undecorated(text) for text in texts]

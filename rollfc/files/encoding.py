@@ -1,4 +1,4 @@
-"""From a file's bytes to UTF-8."""
+"""Detecting the encoding of a file's bytes, and converting them to UTF-8."""
 
 import codecs
 import mmap
@@ -11,6 +11,7 @@ from rollfc.files.options import cure
 
 Bytes = bytes | mmap.mmap
 
+# Byte order marks. That of UTF-32 LE starts as that of UTF-16 LE does, so it must come first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -29,29 +30,38 @@ _CODE_PAGES = [
     "gbk",
     "cp949",
 ]
+# How many of a file's first bytes are searched for signs of its encoding.
 _SAMPLE = 1 << 23
 
 
 def _code_page(raw: bytes) -> str:
+    """Guess the code page of text that is not Unicode, with cp1252 as the default."""
     # Accents among ASCII letters are too little for statistics, and nearly always Western.
+    # Other scripts show as three or more bytes in a row that are not ASCII.
     if not re.search(rb"[\x80-\xff]{3}", raw[:_SAMPLE]):
         return "cp1252"
     from charset_normalizer import from_bytes
 
+    # Only the lines that have a byte outside ASCII tell anything.
     foreign = b" ".join(re.findall(rb"[^\n]*[\x80-\xff][^\n]*", raw[: 1 << 16]))
     guess = from_bytes(foreign, cp_isolation=_CODE_PAGES).best()
     return guess.encoding if guess else "cp1252"
 
 
 def _row_at(raw: bytes, position: int) -> int:
+    """Return the number of the line, from 1, that holds the byte at `position`."""
     return raw.count(b"\n", 0, position) + 1
 
 
 def _refuse_damaged_utf8(raw: bytes, position: int) -> None:
-    """Read as a code page, one stray byte would garble every other accent in the file."""
+    """Raise if text that fails to decode at `position` is mostly sound UTF-8 beyond ASCII.
+
+    Read as a code page, one stray byte would garble every other accent in the file.
+    """
     text = raw[:_SAMPLE].decode(errors="replace")
     broken = text.count("\N{REPLACEMENT CHARACTER}")
-    if len(text) - len(text.encode("ascii", "ignore")) > 3 * broken:
+    not_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    if not_ascii > 3 * broken:
         raise InputError(
             f"The file is UTF-8, but row {_row_at(raw, position)} holds a byte that is not. "
             "Correct it."
@@ -59,14 +69,17 @@ def _refuse_damaged_utf8(raw: bytes, position: int) -> None:
 
 
 def _detect_encoding(raw: bytes) -> str:
+    """Return the encoding of a file, and warn if it is a guessed code page."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
+    # In UTF-16, every second byte of ASCII text is zero.
     for position, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if raw[position:400:2].count(0) > 0.5 * len(raw[position:400:2]):
             return encoding
     try:
-        raw.isascii() or raw.decode()
+        if not raw.isascii():
+            raw.decode()
     except UnicodeDecodeError as error:
         _refuse_damaged_utf8(raw, error.start)
         encoding = _code_page(raw)
@@ -80,6 +93,7 @@ def _detect_encoding(raw: bytes) -> str:
 
 
 def _is_plain(raw: Bytes) -> bool:
+    """Tell whether bytes are ASCII that needs none of the checks and repairs of `as_utf8`."""
     codes = np.frombuffer(raw, dtype=np.uint8)
     return (
         bool(codes.min() > 0 and codes.max() < 128 and codes[-1] != 0x1A)
@@ -88,7 +102,10 @@ def _is_plain(raw: Bytes) -> bool:
 
 
 def as_utf8(content: Bytes, requested: str | None) -> Bytes:
-    """Return the bytes as UTF-8, from the `requested` encoding or a detected one."""
+    """Return the bytes as UTF-8, from the `requested` encoding or a detected one.
+
+    A byte order mark and a last Ctrl-Z are removed, and line ends of CR CR LF are mended.
+    """
     if requested is None and _is_plain(content):
         return content  # A large file stays mapped, and is never copied.
     raw = content[:]

@@ -15,6 +15,11 @@ from rollfc.files.options import ReadOptions, cure
 
 
 def _ragged_columns(grid: list[list[str]], start: Start) -> list[pa.ChunkedArray]:
+    """Return the data's rows as columns of text, padding short rows with empty cells.
+
+    Raise if a row has a filled cell beyond the header. If R left its row numbers without a heading,
+    an empty one is inserted into `grid`, in place.
+    """
     body = grid[start.data :]
     width = max(map(len, body))
     check_width(width)
@@ -39,7 +44,7 @@ def _ragged_columns(grid: list[list[str]], start: Start) -> list[pa.ChunkedArray
 
 
 def _per_cell(column: pa.ChunkedArray, function: Callable[[pa.Array], pa.Array]) -> pa.ChunkedArray:
-    """A function of text for each row, worked out once for each distinct value if it is coded."""
+    """Apply `function` to a column. In a dictionary, it runs only on the distinct values."""
     if not pa.types.is_dictionary(column.type):
         return function(column)
     return pa.chunked_array(
@@ -48,6 +53,10 @@ def _per_cell(column: pa.ChunkedArray, function: Callable[[pa.Array], pa.Array])
 
 
 def _distinct_or_all(column: pa.ChunkedArray) -> pa.Array:
+    """Return a dictionary column's values, and any other column as it is.
+
+    All chunks must share one dictionary.
+    """
     return column.chunk(0).dictionary if pa.types.is_dictionary(column.type) else column
 
 
@@ -58,7 +67,10 @@ def _is_blank(texts: pa.Array) -> pa.Array:
 
 
 def _filled_rows(columns: list[pa.ChunkedArray], keep_inner: bool) -> Any:
-    """Which rows hold anything; None if all do."""
+    """Mark the rows that hold anything, or return None if some column has no blank cell.
+
+    With `keep_inner`, the empty rows between filled ones are marked too, as missing values.
+    """
     blank = None
     for column in columns:
         if not pc.any(_is_blank(_distinct_or_all(column))).as_py():
@@ -74,30 +86,37 @@ def _filled_rows(columns: list[pa.ChunkedArray], keep_inner: bool) -> Any:
 
 
 def _without_last(table: Table, count: int) -> Table:
+    """Return the table without its last `count` rows, which are added to its footer."""
     end = len(table.rows) - count
     columns = {name: column[:end] for name, column in table.columns.items()}
     return replace(table, columns=columns, rows=table.rows[:end], footer=table.footer + count)
 
 
 def _footer_rows(table: Table) -> int:
-    """The last rows that hold neither number nor date, from an empty row on."""
-    size = start = len(table.rows)
+    """Count the rows of notes at the end: below an empty row, and without a number or a date."""
+    size = len(table.rows)
+    # Go up to the last row with a number or a date.
+    start = size
     while start > max(size - 20 * TOP_ROWS, 2) and not has_values(table.row(start - 1)):
         start -= 1
     if start == size or not has_values(table.row(start - 1)):
         return 0
+    # Empty rows were left out, so they show as larger steps in the rows' numbers.
     double_spaced = table.rows[start - 1] - table.rows[start - 2] > 1
+    usual_step = 2 if double_spaced else 1
     for position in range(start, size):
-        if table.rows[position] - table.rows[position - 1] > 1 + double_spaced:
+        if table.rows[position] - table.rows[position - 1] > usual_step:
             return size - position
     return 0
 
 
 def _check_cells(table: Table) -> None:
+    """Raise if a cell has more than `MAX_CELL` characters."""
     for name, column in table.columns.items():
-        if is_numeric(column) or (
-            pc.max(pc.binary_length(_distinct_or_all(column))).as_py() <= MAX_CELL
-        ):
+        if is_numeric(column):
+            continue
+        # No cell has more characters than bytes, and bytes are quicker to count.
+        if pc.max(pc.binary_length(_distinct_or_all(column))).as_py() <= MAX_CELL:
             continue
         lengths = _per_cell(column, pc.utf8_length).to_numpy()
         if lengths.max() > MAX_CELL:
@@ -110,9 +129,10 @@ def _check_cells(table: Table) -> None:
 def table_from_grid(
     top: list[list[str]], start: Start, columns: list[pa.ChunkedArray] | None, options: ReadOptions
 ) -> Table:
-    """Name the columns and leave out empty ones, empty rows and the footer.
+    """Return a table with named columns, and without empty rows or a footer.
 
-    Without `columns`, `top` is the whole grid.
+    `top` has the first rows, and `columns` all the data. Without `columns`, `top` is the whole
+    grid. Columns with neither a name nor a filled cell are left out.
     """
     if not any(cell.strip() for row in top[start.data :] for cell in row):
         raise InputError("The file has no rows of data. Check that the export is complete.")
@@ -131,20 +151,20 @@ def table_from_grid(
         columns = [column.filter(filled) for column in columns]
     if options.skip_footer >= len(rows):
         raise InputError(f"skip_footer leaves none of the {counted(len(rows), 'row')}.")
-    table = Table(dict(zip(names, columns, strict=True)), rows, True)
+    table = Table(dict(zip(names, columns, strict=True)), rows, from_file=True)
     _check_cells(table)
     table = _without_last(table, options.skip_footer)
     above = start.data if start.header is None else start.header
-    left_out = {
-        "title row": (top[:above], "above the table"),
-        "row": ([] if start.names else top[above + 1 : start.data], "of metadata under the header"),
-    }
-    for noun, (lines, place) in left_out.items():
+    metadata = [] if start.names else top[above + 1 : start.data]
+    for lines, noun, place in (
+        (top[:above], "title row", "above the table"),
+        (metadata, "row", "of metadata under the header"),
+    ):
         if count := sum(any(map(str.strip, row)) for row in lines):
             table.notes.append(f"{counted(count, noun)} {place} left out")
-    if notes := _footer_rows(table):
-        table.notes.append(f"{counted(notes, 'row')} of notes below the table left out")
-    return _without_last(table, notes)
+    if n_notes := _footer_rows(table):
+        table.notes.append(f"{counted(n_notes, 'row')} of notes below the table left out")
+    return _without_last(table, n_notes)
 
 
 def table_from_rows(grid: list[list[str]], options: ReadOptions) -> Table:

@@ -13,7 +13,9 @@ from rollfc.files import cells
 from rollfc.files.arrow_columns import plain_column
 from rollfc.files.cell_table import Table, column_names
 
-# The header of a CSV file may start with a bracket too, but hardly in these ways.
+# The start of JSON: "{" before a quote or "}", or else "[" before a bracket, "{", null, NaN, or a
+# string or number with its comma. It matches '{"y": 1}' and '[1.5, 2]'. The header of a CSV file
+# may start with a bracket too, as '[Date],[Sales]' does, but hardly in these ways.
 _START = re.compile(rb'\s*(\{\s*["}]|\[\s*([{\[\]]|"[^"]*"\s*,|-?\d[-+.\deE]*\s*,|null|NaN))')
 _BETWEEN = re.compile(r"\s*")
 
@@ -53,6 +55,7 @@ def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def _columns_of_rows(rows: list[Any]) -> dict[str, list[Any]]:
+    """Return the columns of a list of records, of plain values, or of lists of one length."""
     if all(isinstance(row, dict) for row in rows):
         records = [_flat(row) for row in rows]
         names = dict.fromkeys(name for record in records for name in record)
@@ -71,11 +74,21 @@ def _with_index(columns: dict[str, list[Any]], index: list[Any]) -> dict[str, li
 
 
 def _are_labels_of_rows(labels: Iterable[str]) -> bool:
+    """Tell whether all keys are numbers or dates, and so label rows rather than columns."""
     return all(cells.kind(label) in ("number", "date") for label in labels)
 
 
 def _columns_of_object(document: dict[str, Any]) -> dict[str, list[Any]]:
-    """Read the forms that pandas writes, records under one key, or else a single record."""
+    """Return the columns of a document that is one JSON object.
+
+    These forms are tried in turn, and any other object is a single record:
+
+        {"columns": ["y"], "data": [[3], [5]]}      pandas' orient "split"
+        {"rows": [{"y": 3}, {"y": 5}]}              records under one key, as in orient "table"
+        {"y": [3, 5]}                               a list for each column
+        {"0": {"y": 3}, "1": {"y": 5}}              orient "index"
+        {"y": {"0": 3, "1": 5}}                     orient "columns"
+    """
     if isinstance(document.get("columns"), list) and isinstance(document.get("data"), list):
         columns = list(_columns_of_rows(document["data"]).values())
         if len(columns) == len(document["columns"]):
@@ -84,6 +97,7 @@ def _columns_of_object(document: dict[str, Any]) -> dict[str, list[Any]]:
     flat = _flat(document)
     lists = {name: value for name, value in flat.items() if isinstance(value, list)}
     tables = [name for name, rows in lists.items() if rows and isinstance(rows[0], dict)]
+    # In pandas' orient "table", these records only describe the columns.
     tables = [name for name in tables if name != "schema.fields"]
     if len(tables) > 1:
         raise InputError(
@@ -104,11 +118,12 @@ def _columns_of_object(document: dict[str, Any]) -> dict[str, list[Any]]:
 
 
 def _as_array(values: list[Any]) -> pa.Array:
-    """Cells of several types, such as numbers beside "NaN", become text."""
+    """Return cells as an Arrow array. Mixed types, such as numbers beside "NaN", become text."""
     try:
         return pa.array(values)
     except (pa.ArrowException, OverflowError, UnicodeError):
         if all(value is None or isinstance(value, list) for value in values):
+            # Convert the items of all lists as one array, and cut that into lists again.
             offsets = np.cumsum([0, *(len(value or ()) for value in values)])
             inner = _as_array([cell for value in values for cell in value or ()])
             return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), inner)

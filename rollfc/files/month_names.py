@@ -8,36 +8,46 @@ from collections.abc import Iterator, Sequence
 from rollfc.common.calendar import SHORT_MONTHS
 from rollfc.files.cells import MONTHS
 
-# Loading all of the Unicode locale data would take seconds.
+# The languages that are tried, in turn. Loading all of the Unicode locale data would take seconds.
 _LANGUAGES = (
     *("de", "de_AT", "fr", "es", "it", "pt", "nl", "sv", "da", "nb", "fi", "pl", "cs", "sk", "hu"),
     *("ro", "tr", "el", "ru", "uk", "bg", "hr", "sl", "sr_Latn", "lt", "lv", "et", "ca", "id"),
     *("vi", "th", "ja", "zh", "ko", "ar", "he", "hi"),
 )
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
-# Q1, K1, T1, 1Q, Qtr 1, Quarter 1, 1. Quartal, 1er trimestre, II kw., and the like.
+# A word or a letter for "quarter", in lower case: "q", "qtr", "quartal", "kw" or "trimestre".
 _QUARTER_WORD = r"(?:q|k|t|qtr|qu?art\w*|[kc][vw](?:art\w*)?|trim\w*|季度|四半期|분기|кв\w*)"
+# Its number, from 1 to 4: "2", "02" or "ii".
 _QUARTER_NUMBER = r"0?([1-4]|i{1,3}|iv)"
 _QUARTER = re.compile(
+    # The word first, with the number in group 1: "q1", "qtr 1" or "quarter 1".
     rf"{_QUARTER_WORD}[-_. ]*{_QUARTER_NUMBER}"
+    # The number first, in group 2: "1q", "1. quartal", "1er trimestre" or "ii kw".
     rf"|第?{_QUARTER_NUMBER}(?:st|nd|rd|th|er?|[.º°]+)?[-_ ]*{_QUARTER_WORD}"
 )
 
 
+# A run of anything but spaces, digits and the punctuation of dates: "maio" in "5-maio-1980".
 _WORD = re.compile(r"[^\s\d.,/':-]+")
-# What stands between the parts of a date, or after its year, as in "5 de mayo de 1980".
+# A small word between the parts of a date, or after its year: "de" in "5 de mayo de 1980", and "r."
+# in "maj 1980 r.".
 _FILLER = re.compile(r"(?<=\s)(?:del?|r|m|g|roku|года|г|р)\b\.?", re.IGNORECASE)  # noqa: RUF001
+# A year from 1600 to 2199 ("maio 1980"), or two last digits after a word and a mark ("maio/80").
 _YEAR = re.compile(r"(?<!\d)(?:1[6-9]|2[01])\d\d(?!\d)|\D[-/.']\d\d$")
+# A year, a month and any day, as East Asia writes them: "2024年1月" or "2024년 1월 31일".
 _EAST_ASIAN = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월](?: ?(\d\d?) ?[日일])?")
+# A text of more characters is not taken for a date.
 _LONGEST_DATE = 50
 
 
 def _plain(name: str) -> str:
+    """Return a name in the form in which names are compared: lower case, without outer dots."""
     return unicodedata.normalize("NFC", name).strip(" .").casefold()
 
 
 @functools.cache
 def _months_of(language: str) -> dict[str, int]:
+    """Return the number of the month for each full or short name that a language has."""
     from babel.dates import get_month_names
 
     return {
@@ -53,6 +63,7 @@ def _months_of(language: str) -> dict[str, int]:
 
 
 def _vocabularies() -> Iterator[dict[str, int]]:
+    """Yield the months by their names: the usual ones first, and then each language in turn."""
     yield MONTHS
     yield from map(_months_of, _LANGUAGES)
 
@@ -61,18 +72,23 @@ def months_named(texts: Sequence[str], n_others: int = 0, fewest: int = 4) -> li
     """Return the month that each text names, or 0, in the one language that explains the most.
 
     One word may be different months in two languages. Short words such as "Set" and "Led" are
-    months somewhere too, so a less usual language has to explain most of the texts. Those take
-    long to load, and are not tried if `n_others` texts that are known to be no months rule it out,
-    or if there are not even the `fewest` texts.
+    months somewhere too, so a less usual language must find seven months, or one for each text if
+    there are fewer.
+
+    Those languages take long to load. They are not tried for fewer texts than `fewest`, or if too
+    few remain without the `n_others` texts that are known to be no months.
     """
     names = [_plain(text) for text in texts]
-    best, n_needed = [0] * len(names), min(len(names), 7)
+    best = [0] * len(names)
+    n_needed = min(len(names), 7)
     is_too_short = len(names) < fewest or len(names) - n_others < n_needed
     for vocabulary in _vocabularies():
         months = [vocabulary.get(name, 0) for name in names]
-        n_months, n_best = len(set(months) - {0}), len(set(best) - {0})
+        n_months = len(set(months) - {0})
+        n_best = len(set(best) - {0})
         if n_months > n_best and (vocabulary is MONTHS or n_months >= n_needed):
             best = months
+        # More than twelve distinct numbers are all the months, and the 0 of other texts.
         if all(best) or len(set(best)) > 12 or is_too_short:
             break
     return best
@@ -92,6 +108,7 @@ def may_name_months(text: str) -> bool:
 
 
 def _in_digits(date: re.Match[str]) -> str:
+    """Write a match of `_EAST_ASIAN` as "2024-01" or "2024-01-31"."""
     return "-".join(number.zfill(2) for number in date.groups() if number)
 
 
@@ -124,6 +141,7 @@ def quarters_named(texts: Sequence[str]) -> list[int]:
         number = (match[1] or match[2]) if match else "0"
         quarters.append(_ROMAN.get(number) or int(number))
     # Keys and treatments are numbered K1 or T1 too, but there are seldom just four of them.
+    # So such names count only if there are four, and the fourth quarter is among the texts.
     lettered = {name for name in map(_plain, texts) if re.fullmatch(r"[kt]\W?\d+", name)}
     return quarters if not lettered or len(lettered) == max(quarters) == 4 else [0] * len(texts)
 

@@ -22,8 +22,10 @@ OTHER_COLUMNS = ("exog", "past_exog", "static")
 class YearRule(NamedTuple):
     """What the years of a table stand for, where they are not the civil ones.
 
-    They start in the `first_month`, from 1. If the table `counts_months`, its month 1 is that one.
-    Weeks are counted on from the `first_year_of_weeks`, with a 53rd in each of the `long_years`.
+    A year starts in the `first_month`, with January as 1. If it `is_named_by_end`, the year from
+    April 2020 to March 2021 is called 2021. If the table `counts_months`, its month 1 is the
+    `first_month`. Weeks are counted on from the `first_year_of_weeks`, with a 53rd in each of the
+    `long_years`.
     """
 
     first_month: int = 1
@@ -34,7 +36,7 @@ class YearRule(NamedTuple):
 
     @classmethod
     def from_record(cls, record: Sequence[Any] | None) -> "YearRule | None":
-        """Return the rule that JSON has made a list of."""
+        """Rebuild a rule from the list that it became in JSON. None stays None."""
         return None if record is None else cls(*record)._replace(long_years=tuple(record[-1]))
 
 
@@ -51,6 +53,7 @@ class UsualRoles(NamedTuple):
 
 
 def _month_number(month: object) -> int:
+    """Return the option `year_starts` as an int from 1 to 12, or raise."""
     if isinstance(month, bool) or not isinstance(month, int | np.integer) or not 1 <= month <= 12:
         raise InputError(f"year_starts must be the number of a month, 1 to 12, not {month!r}.")
     return int(month)
@@ -60,9 +63,11 @@ def _month_number(month: object) -> int:
 class ReadOptions:
     """The user's options for reading.
 
-    None means: work it out from the data. docs/input.md describes each. The user cannot give the
-    last two. The columns in `usual_roles` keep their roles wherever a table has them. A folder
-    that an earlier release began needs its data read `as_before_format_5`, to know it again.
+    None means: work it out from the data. docs/input.md describes each.
+
+    The user cannot give the last two. The columns in `usual_roles` keep their roles wherever a
+    table has them. `as_before_format_5` reads the data by the rules of an earlier release, so that
+    a run folder which that release began still recognises its data.
     """
 
     id_col: Any = None
@@ -134,13 +139,19 @@ class ReadOptions:
         return {key: value for key, value in self.as_arguments().items() if value != defaults[key]}
 
     def with_usual_times(self, headings: Collection[str]) -> "ReadOptions":
-        """Name the columns that had a backtest's dates, if a table has them among its headings."""
+        """Return the options with `time_col` set to the columns that had a backtest's dates.
+
+        Nothing changes if `time_col` is given, or if one of them is not among the `headings`.
+        """
         times = self.usual_roles.times
         has_them = times and all(find_heading(name, headings) for name in times)
         return replace(self, time_col=list(times)) if has_them and self.time_col is None else self
 
     def for_another_table(self) -> "ReadOptions":
-        """Keep how cells are spelled, but not where a table lies in its file or what it holds."""
+        """Return the options that also apply to another table, such as that of the future.
+
+        They say how cells are spelled, but not where a table lies in its file or what it holds.
+        """
         kept = ["encoding", "sep", "decimal", "na_values", "dayfirst", "date_format", "timezone"]
         kept += ["year_starts", "labels", "as_before_format_5"]
         return ReadOptions(**{name: getattr(self, name) for name in kept})
@@ -151,7 +162,7 @@ _OPTIONS = [entry.name for entry in fields(ReadOptions) if entry.name not in _NO
 
 
 def keeps_former_rule(options: ReadOptions, what_it_did: str) -> bool:
-    """Tell whether to read the data as an earlier release did, and if so say what that means."""
+    """Tell whether to read the data as an earlier release did, and if so warn of `what_it_did`."""
     if options.as_before_format_5:
         warn(
             f"An earlier release began this folder, and {what_it_did}. The run goes on by its "
@@ -175,7 +186,10 @@ def read_options(options: Mapping[str, Any] | ReadOptions) -> ReadOptions:
 
 
 def cure(option: str, value: object = "NAME") -> str:
-    """An option as Python and the command line spell it."""
+    """Return an option as a message advises it, for Python and the command line.
+
+    For example, cure("skip_rows", 2) gives "skip_rows=2 (--skip-rows 2)".
+    """
     flag = f"--{option.replace('_', '-')}"
     if (option, value) == ("id_col", False):
         return "id_col=False (--id-col none)"

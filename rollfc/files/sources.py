@@ -31,15 +31,20 @@ from rollfc.files.encoding import Bytes
 from rollfc.files.options import ReadOptions
 from rollfc.files.workbook import read_workbook
 
+# A gzip file may unpack to this many times its size, or to 256 MB if that is more.
 MAX_EXPANSION = 100
+# A local file of more bytes than this is mapped into memory instead of being read.
 _MAPPED_FROM = 1 << 23
+# The bytes that each format starts with.
 _FEATHER_MARK = b"ARROW1"
-_FIRST_FEATHER_MARK = b"FEA1"
+_FIRST_FEATHER_MARK = b"FEA1"  # Version 1 of Feather.
 _ARROW_STREAM_MARK = b"\xff\xff\xff\xff"
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # A zip archive (xlsx, ods), and xls.
+_GZIP_MARK = b"\x1f\x8b"
 
 
 def _read_bytes(source: Any) -> Bytes:
+    """Return the content of an open file, of "-" (standard input), of a path or of a URL."""
     if hasattr(source, "read"):
         content = source.read()
         return content.encode() if isinstance(content, str) else bytes(content)
@@ -58,13 +63,16 @@ def _read_bytes(source: Any) -> Bytes:
 
 
 def _decompress(raw: bytes) -> bytes:
+    """Unpack gzip, or raise if it is damaged or grows beyond reason."""
     limit = max(MAX_EXPANSION * len(raw), 1 << 28)
     try:
         with gzip.open(io.BytesIO(raw)) as stream:
-            pieces, size = [], 0
+            pieces = []
+            size = 0
             while piece := stream.read(1 << 24):
                 pieces.append(piece)
-                if (size := size + len(piece)) > limit:
+                size += len(piece)
+                if size > limit:
                     raise InputError(
                         f"The gzip file grows past {limit >> 20:,} MB, over {MAX_EXPANSION} times "
                         "its size. If that is right, unpack it first."
@@ -75,7 +83,8 @@ def _decompress(raw: bytes) -> bytes:
 
 
 def _read_content(raw: Bytes, options: ReadOptions) -> Table:
-    if raw[:2] == b"\x1f\x8b":
+    """Read a file's bytes with the reader that their start calls for, whatever the file's name."""
+    if raw[:2] == _GZIP_MARK:
         raw = _decompress(raw[:])
     if not re.search(rb"\S", raw):
         raise InputError("The file is empty. Check that the export is complete.")
@@ -89,6 +98,7 @@ def _read_content(raw: Bytes, options: ReadOptions) -> Table:
 
 
 def _read_arrow(raw: Bytes) -> Table:
+    """Read a Feather file or an Arrow stream."""
     stream = pa.BufferReader(pa.py_buffer(raw))
     try:
         is_stream = raw[:4] == _ARROW_STREAM_MARK
@@ -118,7 +128,8 @@ def _read_several(name: str | os.PathLike[str], options: ReadOptions) -> Table:
 
 def _read_parquet(raw: Bytes) -> Table:
     try:
-        schema = parquet.read_schema(stream := pa.BufferReader(pa.py_buffer(raw)))
+        stream = pa.BufferReader(pa.py_buffer(raw))
+        schema = parquet.read_schema(stream)
         # As dictionaries, the names of series take four bytes a row.
         packed = [f.name for f in schema if is_text(f.type) and not pa.types.is_dictionary(f.type)]
         table = _from_arrow(parquet.ParquetFile(stream, read_dictionary=packed).read())
@@ -128,17 +139,19 @@ def _read_parquet(raw: Bytes) -> Table:
 
 
 def _from_arrow(table: pa.Table) -> Table:
+    """Return an Arrow table's cells. It goes through pandas if it has an index to restore."""
+    # pandas records a stored index by its column's name, and a RangeIndex as a dict.
     indexes = (table.schema.pandas_metadata or {}).get("index_columns", ())
     if any(isinstance(index, str) or index.get("name") for index in indexes):
         return _from_pandas(table.to_pandas())
-    columns = dict(
-        zip(column_names(table.column_names), map(plain_column, table.columns), strict=True)
-    )
+    names = column_names(table.column_names)
+    columns = dict(zip(names, map(plain_column, table.columns), strict=True))
     periods = periods_among(dict(zip(columns, table.schema.types, strict=True)))
     return Table(columns, range(table.num_rows), periods=periods)
 
 
 def _arrow_column(values: Any) -> pa.ChunkedArray:
+    """Convert a pandas column or index to Arrow. Periods become their first instants."""
     try:
         if isinstance(values.dtype, pd.PeriodDtype):
             values = pd.PeriodIndex(values).to_timestamp()
@@ -152,16 +165,20 @@ def _arrow_column(values: Any) -> pa.ChunkedArray:
 
 
 def _from_pandas(frame: pd.DataFrame) -> Table:
+    """Return a frame's cells, with the levels of its index as the first columns.
+
+    A level is left out if it only counts rows, or if a column has its name. Headings of several
+    levels are joined by "/".
+    """
     index = frame.index
     # A plain unnamed index of numbers only counts rows.
     counts_rows = index.nlevels == 1 and index.name is None and pd.api.types.is_numeric_dtype(index)
-    levels = (
-        [] if counts_rows else [index.get_level_values(level) for level in range(index.nlevels)]
-    )
+    n_levels = 0 if counts_rows else index.nlevels
+    levels = [index.get_level_values(level) for level in range(n_levels)]
     levels = [level for level in levels if level.name is None or level.name not in frame.columns]
-    labels = (
-        frame.columns.to_timestamp() if isinstance(frame.columns, pd.PeriodIndex) else frame.columns
-    )
+    labels = frame.columns
+    if isinstance(labels, pd.PeriodIndex):
+        labels = labels.to_timestamp()
     header = [
         "/".join(map(cells.as_text, label)) if isinstance(label, tuple) else cells.as_text(label)
         for label in labels
@@ -188,6 +205,10 @@ def _frame_of_dict(columns: dict[Any, Any]) -> pd.DataFrame:
 
 
 def _as_frame(data: Any) -> pd.DataFrame:
+    """Return a Series, a dict, a list of records or a one-dimensional array as a frame.
+
+    A single series becomes the column y.
+    """
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, pd.Series):
@@ -222,6 +243,7 @@ def as_input_errors() -> Iterator[None]:
 
 
 def _with_rows(table: Table) -> Table:
+    """Return the table, or raise if it has no rows or no columns."""
     if not len(table.rows) or not table.columns:
         raise InputError("The data has no rows.")
     return table

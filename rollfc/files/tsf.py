@@ -1,4 +1,13 @@
-"""The .tsf format of the Monash archive: a line for each series, below a list of its attributes."""
+"""The .tsf format of the Monash archive: a line for each series, below a list of its attributes.
+
+Colons divide a line into the attributes and the values:
+
+    @attribute series_name string
+    @attribute start_timestamp date
+    @frequency monthly
+    @data
+    T1:2020-01-01 00-00-00:3,5,4
+"""
 
 import re
 from typing import Any
@@ -28,10 +37,13 @@ _FREQUENCIES = {
 
 def is_tsf(top: bytes) -> bool:
     """Return whether a file starts as one in the format of the Monash archive does."""
+    # Any lines of "#" comments, and then "@relation" or "@attribute".
     return re.match(rb"(?:\s*#[^\n]*\n)*\s*@(relation|attribute)\b", top) is not None
 
 
 def _spacing(frequency: str) -> tuple[int, str, int | None]:
+    """Return the step, its NumPy unit and the seasonal period (or None) of a @frequency."""
+    # A count of seconds, minutes or hours, such as "10_minutes".
     if match := re.fullmatch(r"(\d+)_([smh])(?:econd|inute|our)s?", frequency):
         return int(match[1]), match[2], None
     if frequency not in _FREQUENCIES:
@@ -42,8 +54,14 @@ def _spacing(frequency: str) -> tuple[int, str, int | None]:
 def _dates(
     starts: list[str], lengths: NDArray[np.int64], steps: NDArray[np.int64], frequency: str
 ) -> Any:
+    """Return the date of every value of all series.
+
+    `starts` and `lengths` have an entry for each series. `steps` has one for each value: its place
+    in its own series, from 0.
+    """
     step, unit, _ = _spacing(frequency)
     try:
+        # The format writes "2020-01-31 23-00-00", where NumPy wants "2020-01-31T23:00:00".
         texts = [f"{text[:10]}T{text[11:].replace('-', ':') or '00'}" for text in starts]
         first = np.array(texts, "datetime64[us]")
     except ValueError as error:
@@ -52,14 +70,17 @@ def _dates(
     if unit != "M":
         return first.repeat(lengths) + moves
     months = first.astype("datetime64[M]")
-    moved, into = months.repeat(lengths) + moves, (first - months).repeat(lengths)
-    return np.minimum(moved + into, (moved + ONE_MONTH) - ONE_DAY)
+    moved = months.repeat(lengths) + moves
+    into_month = (first - months).repeat(lengths)
+    # Each date keeps the start's day of the month, as far as its own month has that day.
+    return np.minimum(moved + into_month, (moved + ONE_MONTH) - ONE_DAY)
 
 
 def read_tsf(raw: bytes) -> Table:
     """Read a file in the format of the Monash archive as a long table."""
     lines = [(n, line.strip()) for n, line in enumerate(raw.decode().splitlines(), 1)]
     declared = [line.split() for _, line in lines if line.startswith("@")]
+    # The name and the type of each attribute.
     attributes = [words[1:] for words in declared if words[0] == "@attribute" and words[2:]]
     frequency = next((" ".join(words[1:]) for words in declared if words[0] == "@frequency"), "")
     rows = {n: line.split(":") for n, line in lines if line and line[0] not in "#@"}
@@ -74,19 +95,21 @@ def read_tsf(raw: bytes) -> Table:
     *fields, texts = map(list, zip(*rows.values(), strict=True))
     values = pc.split_pattern(pa.array(texts), ",")
     lengths = pc.list_value_length(values).to_numpy()
-    owners = np.arange(len(rows), dtype=np.int32).repeat(lengths)
-    steps = np.arange(owners.size) - (np.cumsum(lengths) - lengths)[owners]
-    columns = {"unique_id": pa.array(owners + 1), "ds": pa.array(steps), "y": values.flatten()}
+    # For the lengths [2, 3], the values have the series [0, 0, 1, 1, 1] and the steps [0, 1, 0, 1,
+    # 2].
+    series = np.arange(len(rows), dtype=np.int32).repeat(lengths)
+    steps = np.arange(series.size) - (np.cumsum(lengths) - lengths)[series]
+    columns = {"unique_id": pa.array(series + 1), "ds": pa.array(steps), "y": values.flatten()}
     names = column_names([words[0] for words in attributes])
     period = _spacing(frequency)[2] if frequency else None
-    for index, (name, (_, kind, *_rest), field_cells) in enumerate(
-        zip(names, attributes, fields, strict=True)
-    ):
+    kinds = [words[1] for words in attributes]
+    for index, (name, kind, field_cells) in enumerate(zip(names, kinds, fields, strict=True)):
         if kind == "date" and frequency:
-            columns["ds"], period = pa.array(_dates(field_cells, lengths, steps, frequency)), None
+            columns["ds"] = pa.array(_dates(field_cells, lengths, steps, frequency))
+            period = None
         else:
             codes, labels = pd.factorize(np.array(field_cells, dtype=object))
-            coded = pa.DictionaryArray.from_arrays(codes.astype(np.int32)[owners], list(labels))
+            coded = pa.DictionaryArray.from_arrays(codes.astype(np.int32)[series], list(labels))
             columns["unique_id" if index == 0 else name] = coded
     whole = {name: pa.chunked_array([column]) for name, column in columns.items()}
-    return Table(whole, np.array(list(rows))[owners], True, ",", period=period)
+    return Table(whole, np.array(list(rows))[series], from_file=True, separator=",", period=period)

@@ -1,4 +1,8 @@
-"""One sheet of a workbook."""
+"""Reading one sheet of an Excel or OpenDocument workbook.
+
+python-calamine loads the cells. The XML inside an xlsx file is read directly for three things: the
+extent of a sheet before it is loaded, the cells that hold errors, and rollfc's check sum.
+"""
 
 import io
 import re
@@ -16,24 +20,33 @@ from rollfc.files.cell_table import EditedPlan, Table
 from rollfc.files.grid import table_from_rows
 from rollfc.files.options import ReadOptions, cure
 
-# A sheet is loaded as a full rectangle. Past this many cells, one in so many must be filled.
-SPARSE_FROM, MOST_PER_FILLED = 1_000_000, 50
+# A sheet is loaded as a full rectangle. Past `SPARSE_FROM` cells, at least one in
+# `MOST_PER_FILLED` must be filled.
+SPARSE_FROM = 1_000_000
+MOST_PER_FILLED = 50
 # The sheets of rollfc's own workbook of forecasts. The second rearranges the first for a planner.
-FORECASTS_SHEET, PLAN_SHEET = "forecasts", "plan"
+FORECASTS_SHEET = "forecasts"
+PLAN_SHEET = "plan"
 # A property of that workbook: the number of forecasts and the sum of their sizes, as issued.
 CHECK_SUM = "rollfc check sum"
+# What looking into the archive raises if it is no xlsx file, is damaged, or lacks the entry.
 _NO_SUCH_PART = (zipfile.BadZipFile, zlib.error, KeyError, ElementTree.ParseError, StopIteration)
+# The opening tag of a cell with content, such as <c r="B3" t="s">, but not the empty <c r="B3"/>.
+# The groups are the column's letters and the row.
 _FILLED = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+# A cell with an error, such as <c r="B3" t="e"><v>#DIV/0!</v>. The third group is the error.
 _ERROR = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>.*?<v>([^<]*)</v>')
 
 
 def _sheet_xml(raw: bytes, name: str) -> bytes:
-    """Empty for other formats than xlsx, and for damage, which loading reports."""
+    """Return the XML of the sheet `name` in an xlsx file.
+
+    It is empty for other formats, and for a damaged file, which loading reports.
+    """
     with suppress(*_NO_SUCH_PART), zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        book, links = (
-            ElementTree.fromstring(archive.read(f"xl/{part}"))
-            for part in ("workbook.xml", "_rels/workbook.xml.rels")
-        )
+        # The book gives each sheet a key, and the links say which file that key stands for.
+        book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
         sheet = next(
             element for element in book.iterfind(".//{*}sheet") if element.get("name") == name
         )
@@ -44,18 +57,25 @@ def _sheet_xml(raw: bytes, name: str) -> bytes:
 
 
 def _column_number(letters: bytes) -> int:
+    """Return the number of a column from its letters: 1 for A, and 27 for AA."""
     return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
 def _refuse_stray_cells(xml: bytes, name: str) -> None:
-    count, lowest, rightmost = 0, (0, b""), (0, b"A", b"")
+    """Raise if a few far cells would make a sheet load as a huge, nearly empty rectangle."""
+    count = 0
+    lowest = (0, b"")  # The row and the letters of the lowest cell.
+    rightmost = (0, b"A", b"")  # The number of letters comes first, so that AA sorts after Z.
     for match in _FILLED.finditer(xml):
-        count, (letters, row) = count + 1, match.groups()
+        count += 1
+        letters, row = match.groups()
         lowest = max(lowest, (int(row), letters))
         rightmost = max(rightmost, (len(letters), letters, row))
-    area = lowest[0] * _column_number(rightmost[1])
+    lowest_row, lowest_letters = lowest
+    _, rightmost_letters, rightmost_row = rightmost
+    area = lowest_row * _column_number(rightmost_letters)
     if area > max(SPARSE_FROM, MOST_PER_FILLED * count):
-        corners = (lowest[1] + b"%d" % lowest[0], rightmost[1] + rightmost[2])
+        corners = (lowest_letters + b"%d" % lowest_row, rightmost_letters + rightmost_row)
         raise InputError(
             f"The sheet {name!r} has {count:,} filled cells, but reaches to "
             f"{b' and '.join(dict.fromkeys(corners)).decode()}. Delete the stray cells that lie "
@@ -71,10 +91,12 @@ def cell_name(row: int, column: int) -> str:
 
 
 def _is_read_as_a_plan(names: list[str], wanted: str | int | None) -> bool:
+    """Tell whether no sheet is `wanted`, and the sheets include those of rollfc's own workbook."""
     return wanted is None and FORECASTS_SHEET in names and bool(find_heading(PLAN_SHEET, names))
 
 
 def _custom_property(raw: bytes, name: str) -> str | None:
+    """Return the text of a custom property of an xlsx file, or None if it has no such property."""
     with suppress(*_NO_SUCH_PART), zipfile.ZipFile(io.BytesIO(raw)) as archive:
         properties = ElementTree.fromstring(archive.read("docProps/custom.xml"))
         return next(element[0].text for element in properties if element.get("name") == name)
@@ -82,6 +104,10 @@ def _custom_property(raw: bytes, name: str) -> str | None:
 
 
 def _choose_sheet(names: list[str], load: Any, wanted: str | int | None) -> Any:
+    """Load and return the sheet that is `wanted`, by its name or else by its number from 0.
+
+    With None, that is the forecasts of rollfc's own workbook, or else the only sheet that has rows.
+    """
     if _is_read_as_a_plan(names, wanted):
         return load(FORECASTS_SHEET)
     if wanted is None:
@@ -104,19 +130,25 @@ def _choose_sheet(names: list[str], load: Any, wanted: str | int | None) -> Any:
 
 
 def _with_decimal_comma(value: object) -> str:
-    """Spell a true number as the cells of text are spelled, or 1.125 would be read as 1125."""
+    """Return a cell as text, with a decimal comma if it is a float.
+
+    True numbers must be spelled as the cells of text are, or 1.125 would be read as 1125.
+    """
     text = cells.as_text(value)
     return text.replace(".", ",") if isinstance(value, float) else text
 
 
 def _cells_with_errors(xml: bytes) -> Iterator[tuple[int, int, str]]:
     """Yield the row, the column and the text of each cell such as #DIV/0!, which loads as empty."""
-    for letters, row, error in _ERROR.findall(xml) if b't="e"' in xml else ():
+    if b't="e"' not in xml:
+        return
+    for letters, row, error in _ERROR.findall(xml):
         yield int(row) - 1, _column_number(letters) - 1, error.decode()
 
 
 @contextmanager
 def _as_input_error() -> Iterator[None]:
+    """Turn calamine's errors within the block into an InputError."""
     from python_calamine import CalamineError
 
     try:
