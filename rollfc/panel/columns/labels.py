@@ -1,4 +1,4 @@
-"""The names of series."""
+"""Make the names of the series from a table's id columns."""
 
 from typing import Any, NamedTuple
 
@@ -15,8 +15,10 @@ from rollfc.files.cell_table import Table, cells_at, first_row
 from rollfc.files.options import cure
 from rollfc.panel.columns.row_keys import paired
 
+# The name of the only series in a table without id columns.
 SINGLE = "series"
-# Such a name is its own label: ASCII, without an apostrophe or a space at its start or end.
+# A name that `as_label` would leave as it is: printable ASCII, with no space at either end and no
+# apostrophe at its start. "Store 1" matches, but " Store 1" and "'=A1" do not.
 _PLAIN_NAME = r"^[!-&(-~]([ -~]*[!-~])?$"
 
 
@@ -28,27 +30,34 @@ class Labels(NamedTuple):
 
 
 def sorted_labels(codes: NDArray[Any], names: Any) -> Labels:
-    """Return labels whose codes follow the sorted order of their names."""
+    """Return labels from `codes` into `names`, numbered anew in the sorted order of the names.
+
+    Equal names get the same code.
+    """
     ranks, distinct = pd.Index(names).factorize(sort=True)
     is_sorted = codes.dtype == np.int32 and np.array_equal(ranks, np.arange(ranks.size))
     return Labels(codes if is_sorted else looked_up(ranks.astype(np.int32), codes), distinct)
 
 
-def _warn_of_twins(names: pd.Index, column: str) -> None:
+def _warn_of_similar_names(names: pd.Index, column: str) -> None:
+    """Warn of names that differ only in case, spaces or a final dot."""
     if names.dtype.kind in "iu":
         return
     lowered = pc.utf8_lower(pc.utf8_normalize(pa.array(names), "NFKC"))
     plain = pd.Index(pc.utf8_rtrim(pc.replace_substring(lowered, " ", ""), ".").to_pandas())
-    if (twinned := plain.duplicated(keep=False)).any():
-        twins = names[twinned][np.argsort(plain[twinned], kind="stable")]
+    if (is_similar := plain.duplicated(keep=False)).any():
+        similar = names[is_similar][np.argsort(plain[is_similar], kind="stable")]
         warn(
             f"Names in {column!r} differ only in case, spaces or a final dot, and are kept as "
-            f"separate series: {listed(twins)}. If they are the same, spell them alike."
+            f"separate series: {listed(similar)}. If they are the same, spell them alike."
         )
 
 
 def _as_names(table: Table, values: pa.Array | pa.ChunkedArray) -> list[str] | list[int]:
-    """Whole numbers in a frame stay numbers. In a file, 007 is text."""
+    """Return cells as names of series, in which cells that look the same are the same.
+
+    Whole numbers in a frame stay numbers. In a file they are text, so that 007 keeps its zeros.
+    """
     if not table.from_file and pa.types.is_integer(values.type):
         return list(values.to_pylist())
     if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
@@ -61,7 +70,8 @@ def _as_names(table: Table, values: pa.Array | pa.ChunkedArray) -> list[str] | l
     return [cells.as_label(name) for name in names]
 
 
-def _one_column(table: Table, name: str) -> Labels:
+def _labels_of_column(table: Table, name: str) -> Labels:
+    """Return the labels in one id column, or refuse it if a cell is empty."""
     codes, values = table.coded(name, is_last_use=True)
     names = _as_names(table, values)
     if (blank := np.array([value in (None, "") for value in names])).any():
@@ -73,7 +83,7 @@ def _one_column(table: Table, name: str) -> Labels:
     labels = sorted_labels(codes, names)
     if merged := len(names) - len(labels.distinct):
         table.notes.append(f"{counted(merged, 'spelling')} in {name!r} merged, as they look alike")
-    _warn_of_twins(labels.distinct, name)
+    _warn_of_similar_names(labels.distinct, name)
     return labels
 
 
@@ -83,12 +93,15 @@ def labels_in_rows(table: Table, name: str, rows: NDArray[np.int64]) -> pd.Index
 
 
 def parse_labels(table: Table, names: list[str]) -> Labels:
-    """Several columns make names such as `north/tea`; none makes a single series."""
+    """Return each row's series, as the id columns `names` call it.
+
+    Several columns make names such as `north/tea`. No column makes a single series.
+    """
     if not names:
         return Labels(np.zeros(len(table.rows), dtype=np.int32), pd.Index([SINGLE]))
-    labels = _one_column(table, names[0])
+    labels = _labels_of_column(table, names[0])
     for name in names[1:]:
-        more = _one_column(table, name)
+        more = _labels_of_column(table, name)
         codes, pairs = paired(labels.codes, len(labels.distinct), more.codes, len(more.distinct))
         left, right = np.divmod(pairs, len(more.distinct))
         parts = zip(labels.distinct[left].tolist(), more.distinct[right].tolist(), strict=True)

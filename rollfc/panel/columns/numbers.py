@@ -1,4 +1,7 @@
-"""Numbers as people write them. The decimal mark is decided once, from all the cells."""
+"""Parse numbers as people write them, such as "1.234,5", "$12" or "(40)".
+
+The decimal mark is decided once, from all the cells of the columns that are read together.
+"""
 
 import re
 from typing import Any
@@ -14,41 +17,65 @@ from rollfc.files.cell_table import Table, first_row, is_numeric
 from rollfc.files.cells import CURRENCY, FLAG, FLAGGED_GAP, GROUPING, MINUS, MISSING, SPACES
 from rollfc.files.options import ReadOptions, cure
 
-_PIECE = 1 << 18
-_EITHER_WAY = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
+_ROWS_AT_A_TIME = 1 << 18
+# A number whose only mark could be decimal or separate thousands: one to three digits, the first
+# not 0, then the mark and exactly three more. "1,234" matches, but "0,234" and "1,23" do not.
+_AMBIGUOUS = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
 
 
-def _pattern(decimal: str) -> str:
-    group = f"[{',' if decimal == '.' else '.'}{GROUPING}]"
-    whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}})"
-    return rf"^-?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?$"
+def _group_separator(decimal: str) -> str:
+    """Return a pattern for a separator of thousands: the other mark, a space or an apostrophe."""
+    other_mark = "," if decimal == "." else "."
+    return f"[{other_mark}{GROUPING}]"
+
+
+def _number_pattern(decimal: str) -> str:
+    """Return a pattern for a cell that is one number with this decimal mark, such as "-1,234.5"."""
+    separator = _group_separator(decimal)
+    # "1,234,567". Groups before the last may have two digits, as in the Indian "12,34,567".
+    grouped = rf"[1-9]\d{{0,2}}({separator}\d{{2,3}})*{separator}\d{{3}}"
+    with_whole_part = rf"(\d+|{grouped})([{decimal}]\d*)?"  # "12", "12." or "1,234.5"
+    only_fraction = rf"[{decimal}]\d+"  # ".5"
+    exponent = r"[eE][-+]?\d+"  # "e-3"
+    return rf"^-?({with_whole_part}|{only_fraction})({exponent})?$"
 
 
 def _matches(texts: pa.Array, pattern: str) -> NDArray[np.bool_]:
+    """Mark the texts in which the pattern is found. A null never matches."""
     return np.asarray(pc.fill_null(pc.match_substring_regex(texts, pattern), False))
 
 
 class _Cells:
-    """The cells of several text columns, one column after another; or `codes` into them."""
+    """The cells of several text columns, one column after another.
+
+    At first `texts` has every cell. `_parse_text` replaces it by the distinct cells, and sets
+    `codes` to each cell's index into those.
+    """
 
     codes: NDArray[np.int32]
 
     def __init__(self, table: Table, names: list[str]) -> None:
-        self.table, self.names = table, names
+        self.table = table
+        self.names = names
         chunks = [chunk for name in names for chunk in table.columns[name].cast(pa.string()).chunks]
         self.texts = pa.chunked_array(chunks, pa.string())
 
     def describe(self, flagged: NDArray[np.bool_]) -> tuple[str, int]:
+        """Return words for the first cell whose distinct text is `flagged`, and that cell's row."""
         cell = first_row(self.codes, flagged)
-        code, (column, row) = int(self.codes[cell]), divmod(cell, len(self.table.rows))
-        return (
-            f"{self.table.place(row, self.names[column])} holds {self.texts[code].as_py()[:80]!r}",
-            row,
-        )
+        code = int(self.codes[cell])
+        column, row = divmod(cell, len(self.table.rows))
+        place = self.table.place(row, self.names[column])
+        return f"{place} holds {self.texts[code].as_py()[:80]!r}", row
 
 
 def _strip_flags(table: Table, texts: pa.Array) -> pa.Array:
+    """Return the texts without the flags of statistical offices, and note those in the table.
+
+    "12.5 p" and "12.5*" become "12.5". A flagged gap, such as ": c", becomes null.
+    """
     texts = pc.if_else(_matches(texts, f"^{FLAGGED_GAP}$"), None, texts)
+    # A flag counts only after a digit, and at the end of the cell.
     flags = pc.struct_field(pc.extract_regex(texts, rf"\d(?P<flag>{FLAG})$"), "flag").drop_null()
     if not len(flags):
         return texts
@@ -58,10 +85,14 @@ def _strip_flags(table: Table, texts: pa.Array) -> pa.Array:
 
 
 def _strip_signs(source: _Cells, options: ReadOptions) -> pa.Array:
-    """Digits, marks and a leading minus; null where the value is missing."""
+    """Return the texts without flags and units, with any minus in front, and null where missing.
+
+    A single column is refused if it mixes units, such as $ and %.
+    """
     texts = pc.utf8_trim_whitespace(source.texts)
     spellings = [*MISSING, *(str(value).casefold() for value in names_of(options.na_values))]
     texts = pc.if_else(pc.is_in(pc.utf8_lower(texts), pa.array(spellings)), None, texts)
+    # The pattern finds anything but digits, marks and a leading minus, as in "$5" or "5-".
     if not _matches(texts, r"[^-\d.,]|.-").any():
         return texts
     texts = _strip_flags(source.table, texts)
@@ -71,28 +102,35 @@ def _strip_signs(source: _Cells, options: ReadOptions) -> pa.Array:
             f"Column {source.names[0]!r} mixes {listed(units)}. Convert the values to one unit."
         )
     for pattern, replacement in (
-        (f"[{SPACES}]*({CURRENCY}|%)[{SPACES}]*", ""),
-        (f"[{MINUS}]", "-"),
-        (r"^\(\s*([^-()]*?)\s*\)$", r"-\1"),
-        (r"^([^-]+)-$", r"-\1"),
-        (r"^\+", ""),
-        (r"^-\s+", "-"),
+        (f"[{SPACES}]*({CURRENCY}|%)[{SPACES}]*", ""),  # A unit: "$ 5" and "5 %" become "5".
+        (f"[{MINUS}]", "-"),  # A typographic minus or an en dash becomes a plain minus.
+        (r"^\(\s*([^-()]*?)\s*\)$", r"-\1"),  # An accountant's brackets: "(5)" becomes "-5".
+        (r"^([^-]+)-$", r"-\1"),  # A minus at the end: "5-" becomes "-5".
+        (r"^\+", ""),  # "+5" becomes "5".
+        (r"^-\s+", "-"),  # "- 5" becomes "-5".
     ):
         texts = pc.replace_substring_regex(texts, pattern, replacement)
     return texts
 
 
 def _decimal_mark(source: _Cells, texts: pa.Array) -> str:
-    as_point = _matches(texts, _pattern("."))
-    as_comma = _matches(texts, _pattern(","))
+    """Return the decimal mark, "." or ",", that fits more of the distinct cells.
+
+    Cells such as "1,234" and "1.234" fit both. If no other cell tells, the mark is "." in a file
+    that is separated by commas. It is also "." if no cell has a comma and the separator is not ";".
+    Otherwise the user must choose.
+    """
+    as_point = _matches(texts, _number_pattern("."))
+    as_comma = _matches(texts, _number_pattern(","))
     points = int((as_point & ~as_comma).sum())
     commas = int((as_comma & ~as_point).sum())
     if points or commas:
         return "." if points >= commas else ","
-    unclear = _matches(texts, _EITHER_WAY)
+    unclear = _matches(texts, _AMBIGUOUS)
     if not unclear.any():
         return "."
-    separator, has_comma = source.table.separator, bool(_matches(texts, ",").any())
+    separator = source.table.separator
+    has_comma = bool(_matches(texts, ",").any())
     if separator == "," or (separator != ";" and not has_comma):
         if has_comma:
             source.table.notes.append("commas inside numbers read as thousands separators")
@@ -103,14 +141,14 @@ def _decimal_mark(source: _Cells, texts: pa.Array) -> str:
     )
 
 
-def _refuse_cells(
+def _unreadable_cells_error(
     source: _Cells, texts: pa.Array, unreadable: NDArray[np.bool_], decimal: str
 ) -> InputError:
     """Return the error for cells that are no numbers, with the advice that fits them."""
     cell, row = source.describe(unreadable)
     is_empty = np.asarray(texts.is_null())
     other_mark = "," if decimal == "." else "."
-    fits_other_mark = _matches(texts, _pattern(other_mark))
+    fits_other_mark = _matches(texts, _number_pattern(other_mark))
     if (unreadable | is_empty).all() and not fits_other_mark.any() and unreadable.sum() > 1:
         return InputError(f"{cell}, and no cell there is a number. The values have to be numbers.")
     if (fits_other_mark | is_empty).all():
@@ -126,21 +164,27 @@ def _refuse_cells(
 
 
 def _parse_text(source: _Cells, options: ReadOptions) -> Any:
-    # Cells repeat, and each rule below is a pass over all of them.
+    """Return all cells as one Arrow array of floats, or refuse a cell that is no number."""
+    # Cells repeat, and each rule below is a pass over them, so only the distinct ones are parsed.
     coded = pc.dictionary_encode(source.texts, null_encoding="encode").combine_chunks()
-    source.texts, source.codes = pa.chunked_array([coded.dictionary]), coded.indices.to_numpy()
+    source.texts = pa.chunked_array([coded.dictionary])
+    source.codes = coded.indices.to_numpy()
     texts = _strip_signs(source, options)
     decimal = options.decimal or _decimal_mark(source, texts)
-    number_or_infinite = f"{_pattern(decimal)}|^-?(?i:inf|infinity)$"
+    # "inf" and "-Infinity" pass in any case of letters, so that they get an error of their own.
+    number_or_infinite = f"{_number_pattern(decimal)}|^-?(?i:inf|infinity)$"
     readable = _matches(texts, number_or_infinite) | np.asarray(texts.is_null())
     if not readable.all():
-        raise _refuse_cells(source, texts, ~readable, decimal)
-    texts = pc.replace_substring_regex(texts, f"[{',' if decimal == '.' else '.'}{GROUPING}]", "")
+        raise _unreadable_cells_error(source, texts, ~readable, decimal)
+    texts = pc.replace_substring_regex(texts, _group_separator(decimal), "")
     return pc.replace_substring(texts, ",", ".").cast(pa.float64()).take(source.codes)
 
 
 def _read_plain(table: Table, name: str, row: NDArray[np.float64], options: ReadOptions) -> bool:
-    """The quick way, for a column of plain numbers and empty cells. Says whether it is one."""
+    """Fill `row` from a column of plain numbers and empty cells, and tell whether it was one.
+
+    This is the quick way. It is not tried if the decimal mark may be a comma, or with `na_values`.
+    """
     if options.decimal == "," or table.separator == ";" or names_of(options.na_values):
         return False
     texts = table.columns[name].cast(pa.string())
@@ -152,15 +196,18 @@ def _read_plain(table: Table, name: str, row: NDArray[np.float64], options: Read
 
 
 def parse_numbers(table: Table, names: list[str], options: ReadOptions) -> NDArray[np.float64]:
-    """A row of finite or missing values for each of the named columns."""
+    """Return the named columns as floats, in the shape (columns, rows), with NaN where missing.
+
+    A cell that is infinite or no number is refused.
+    """
     values = np.empty((len(names), len(table.rows)))
-    written = []
+    written = []  # The indices of the columns that are parsed from text.
     for index, name in enumerate(names):
         column = table.columns[name]
         if is_numeric(column):
-            for first in range(0, len(column), _PIECE):
-                piece = column.slice(first, _PIECE).cast(pa.float64(), safe=False)
-                values[index, first : first + _PIECE] = piece.to_numpy()
+            for first in range(0, len(column), _ROWS_AT_A_TIME):
+                piece = column.slice(first, _ROWS_AT_A_TIME).cast(pa.float64(), safe=False)
+                values[index, first : first + _ROWS_AT_A_TIME] = piece.to_numpy()
         elif pa.types.is_temporal(column.type) or pa.types.is_nested(column.type):
             raise InputError(
                 f"Column {name!r} holds {column.type} values, not numbers. Give "
@@ -173,7 +220,7 @@ def parse_numbers(table: Table, names: list[str], options: ReadOptions) -> NDArr
         for place, index in enumerate(written):
             values[index] = parsed.slice(place * len(table.rows), len(table.rows)).to_numpy()
     for code in names_of(options.na_values):
-        if re.fullmatch(r"-?\d+(\.\d*)?", str(code)):
+        if re.fullmatch(r"-?\d+(\.\d*)?", str(code)):  # A plain number, such as -999 or -99.9.
             values[values == float(code)] = np.nan
     if (infinite := np.isinf(values)).any():
         column, row = divmod(int(infinite.argmax()), len(table.rows))

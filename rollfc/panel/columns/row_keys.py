@@ -1,4 +1,4 @@
-"""How far some columns tell a table's rows apart."""
+"""Count how well some columns tell a table's rows apart, to find those that name the series."""
 
 import math
 import re
@@ -13,8 +13,9 @@ from rollfc.files import cells
 from rollfc.files.arrow_columns import is_text
 from rollfc.files.cell_table import Table, is_numeric
 
-# Up to this size, a grid of all pairs of codes is quicker than a hash table.
+# A grid of all pairs of codes is quicker than a hash table up to so many cells for each row.
 MOST_CELLS_PER_ROW = 4
+# One of these words, alone or as the last word of a heading: "sku" or "store_id", but not "paid".
 _ID_WORDS = re.compile(
     r"(.*_)?(id|code|key|name|series|item|sku|store|shop|product|region|location|country|symbol|ticker)"
 )
@@ -31,7 +32,7 @@ def labels_of(table: Table, name: str) -> set[str]:
 
 
 def lone_labels(table: Table, names: list[str]) -> dict[str, str]:
-    """Return the label of each of the columns that looks like names of series, but has only one."""
+    """Return the only label, by column, of those that could name series but do not vary."""
     found = {}
     for name in names:
         column = table.columns[name]
@@ -56,25 +57,29 @@ def paired(
 ) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
     """Return each row's index into the distinct pairs of two codes, and those pairs.
 
-    A pair is first * n_second + second.
+    The codes are below `n_first` and `n_second`. A pair is the one number first * n_second +
+    second, so `divmod` by `n_second` gives its codes back. The pairs need not be sorted.
     """
     if n_first * n_second > min(MOST_CELLS_PER_ROW * first.size, 2**31 - 1):
         codes, pairs = pd.factorize(first.astype(np.int64) * n_second + second)
         return codes.astype(np.int32), np.asarray(pairs, np.int64)
     keys = first * np.int32(n_second)
     keys += second
-    if not (occurs := occurring(keys, n_first * n_second)).all():
+    occurs = occurring(keys, n_first * n_second)
+    if not occurs.all():  # Number the pairs anew, without those that no row has.
         keys = looked_up(np.cumsum(occurs, dtype=np.int32) - np.int32(1), keys)
     return keys, np.flatnonzero(occurs)
 
 
 def row_codes(table: Table, names: list[str]) -> tuple[NDArray[np.int32], int]:
-    """Return a code for each row that is the same where these columns are, and their number."""
-    codes, count = np.zeros(len(table.rows), dtype=np.int32), 1
+    """Return a code for each row, equal where these columns are equal, and the number of codes."""
+    codes = np.zeros(len(table.rows), dtype=np.int32)
+    count = 1
     for name in names:
         more, values = table.coded(name)
         if count == 1:
-            codes, count = more, len(values)
+            codes = more
+            count = len(values)
         else:
             codes, pairs = paired(codes, count, more, len(values))
             count = pairs.size
@@ -82,7 +87,7 @@ def row_codes(table: Table, names: list[str]) -> tuple[NDArray[np.int32], int]:
 
 
 def combinations(table: Table, names: list[str]) -> int:
-    """Count the distinct rows of these columns."""
+    """Count the distinct rows of these columns. The table keeps the count for the next call."""
     key = frozenset(table.survey(name) for name in names)
     if key not in table.combinations:
         table.combinations[key] = _count_combinations(table, names)
@@ -90,14 +95,18 @@ def combinations(table: Table, names: list[str]) -> int:
 
 
 def _count_combinations(table: Table, names: list[str]) -> int:
+    """Count the distinct rows, by marking them in a grid of all combinations if that is small."""
     if len(names) < 2:
         return len(table.distinct_values(names[0])) if names else 1
     coded = [table.coded(name) for name in names]
-    if (n_cells := most_combinations(table, names)) > MOST_CELLS_PER_ROW * len(table.rows):
+    n_cells = most_combinations(table, names)
+    if n_cells > MOST_CELLS_PER_ROW * len(table.rows):
         return row_codes(table, names)[1]
+    first_codes, _ = coded[0]
     occurs = np.zeros(n_cells, dtype=bool)
     for piece in pieces(len(table.rows)):
-        keys = coded[0][0][piece].astype(np.intp)
+        # A row's place in the grid, which has an axis for each column.
+        keys = first_codes[piece].astype(np.intp)
         for codes, values in coded[1:]:
             keys *= len(values)
             keys += codes[piece]
@@ -106,7 +115,7 @@ def _count_combinations(table: Table, names: list[str]) -> int:
 
 
 def most_combinations(table: Table, names: list[str]) -> int:
-    """Return a bound on `combinations` that needs no pass over the rows."""
+    """Return an upper bound on `combinations`: the product of the counts of distinct values."""
     return math.prod(len(table.distinct_values(name)) for name in names)
 
 
@@ -120,7 +129,10 @@ def telling_apart(table: Table, names: list[str]) -> list[str]:
     chosen: list[str] = []
     count = 1
     for name in names:
-        if count < len(table.rows) and (more := combinations(table, [*chosen, name])) > count:
+        if count >= len(table.rows):  # Every row is told apart already.
+            break
+        more = combinations(table, [*chosen, name])
+        if more > count:
             chosen.append(name)
             count = more
     return chosen
