@@ -1,4 +1,4 @@
-"""The sums as the releases before format 5 made them, so that their folders go on as they began.
+"""Add up the sums as the releases before format 5 did, so that their run folders can resume.
 
 A folder records the digest of its data with the sums. Those releases took every date after a
 series' last value for a zero, and gave a sum only the regressors that its parts always shared.
@@ -21,7 +21,11 @@ from rollfc.panel.panel import Columns, Panel
 def _regressors(
     columns: Columns | None, grid: SideBySide, hierarchy: Hierarchy, kept: BoolArray
 ) -> Columns | None:
-    """Give a sum the regressors that its parts agree on throughout, and a constant for the rest."""
+    """Return the regressors of all series, in the cells of (series, dates) that are `kept`.
+
+    A sum gets those on which its parts agree throughout, as `reaches` records, and a constant for
+    the rest.
+    """
     if columns is None:
         return None
     is_ahead = columns is grid.panel.ahead
@@ -80,7 +84,11 @@ def with_former_sums(parts: Panel, formula: Formula) -> Panel:
 
 
 def with_former_future_of_sums(panel: Panel, columns: Columns, wanted: IntArray) -> Columns:
-    """Give the sums the lowest future value among their parts, of the regressors that they have."""
+    """Fill in the sums' future regressors in `columns`, in place, and return those.
+
+    `wanted` has the future rows, in the shape (series, steps). A sum gets the lowest value among
+    its parts for a regressor that `reaches` it, and keeps its constant for any other.
+    """
     hierarchy = panel.hierarchy
     assert hierarchy is not None
     assert columns.unknown is not None

@@ -1,4 +1,4 @@
-"""The series of a hierarchy side by side, on the dates that they share."""
+"""Lay the series of a hierarchy side by side, on the dates that they share."""
 
 from dataclasses import replace
 from typing import Any
@@ -15,10 +15,15 @@ from rollfc.panel.shared_times import SharedTimes
 
 
 class SideBySide:
-    """Lays out a panel's rows as tables, with a column for each of the `times` that any series has.
+    """A panel's rows as a grid, with a row for each series and a column for each of the `times`.
 
-    All positions are such columns. A series' rows begin at `firsts`, and its values lie from
-    `starts` up to `stops`. No series has a value from the `end` on.
+    All positions are columns of that grid. A series' rows begin at `firsts`, and its values lie
+    from `starts` up to `stops`. No series has a value from the `end` on. In this example, "." is no
+    row:
+
+        column      0    1    2    3      firsts  starts  stops
+        series A    5    6    7   nan       0       0       3
+        series B    .   nan   8    .        1       2       3      end = 3
     """
 
     def __init__(self, panel: Panel) -> None:
@@ -26,11 +31,13 @@ class SideBySide:
         self.times = panel.own_times.unique().sort_values()
         self.firsts = self.times.get_indexer(panel.row_times.take(panel.offsets[:-1]))
         self._check_calendar()
-        shifts = self.firsts - panel.offsets[:-1]
-        self.starts, self.stops = (rows + shifts for rows in panel.spans)
+        shifts = self.firsts - panel.offsets[:-1]  # From a row of the panel to its column.
+        self.starts = panel.spans[0] + shifts
+        self.stops = panel.spans[1] + shifts
         self.end = int(self.stops.max())
 
     def _check_calendar(self) -> None:
+        """Refuse the panel if a series skips one of the `times`, or they are not a step apart."""
         panel = self.panel
         lasts = self.times.get_indexer(panel.row_times.take(panel.offsets[1:] - 1))
         skips = np.diff(panel.calendar.ticks(self.times)) != panel.calendar.step
@@ -43,7 +50,7 @@ class SideBySide:
             )
 
     def marks_from(self, firsts: IntArray) -> BoolArray:
-        """Return a row for each of these columns, which is true from that column on."""
+        """Return a table of the grid's width whose row i is true from column `firsts[i]` on."""
         return np.asarray(np.arange(self.times.size) >= firsts[:, None])
 
     def as_table(self, by_row: NDArray[Any], filler: object = np.nan) -> NDArray[Any]:
@@ -53,7 +60,7 @@ class SideBySide:
         return self.spread(by_row, filler)
 
     def spread(self, by_row: NDArray[Any], filler: object = np.nan) -> NDArray[Any]:
-        """Return a row for each series, with the `filler` at the times that it lacks."""
+        """Return an array of the panel's rows as a new grid, with `filler` in all other cells."""
         table = np.full((self.firsts.size, self.times.size), filler, dtype=by_row.dtype)
         has_row = self.marks_from(self.firsts) & ~self.marks_from(self.firsts + self.panel.lengths)
         table[has_row] = by_row
@@ -65,7 +72,11 @@ class SideBySide:
 
 
 def on_one_calendar(panel: Panel) -> Panel:
-    """With `freq`, give series that label the same step by different dates its first date."""
+    """Return the panel with each row dated by the start of its step, if the series need that.
+
+    They do if `freq` was given and they name one step by different dates, such as a week by its
+    Monday and by its Friday.
+    """
     if panel.source.options.freq in (None, "rows") or panel.row_times.dtype.kind != "M":
         return panel
     distinct = panel.own_times.unique()

@@ -1,4 +1,8 @@
-"""The series of a hierarchy: their keys, their names and their levels."""
+"""List all series of a hierarchy, with their keys, their names and their levels.
+
+A sum has "*" for each key that it adds up over. With the formula "region/store", the series
+"north/a" is a part of the sums "north/*" and "*/*".
+"""
 
 import shlex
 from itertools import pairwise
@@ -16,7 +20,11 @@ from rollfc.panel.panel import Panel
 
 
 class Nodes(NamedTuple):
-    """All series in the order of their `ids`. The tables have a row for each."""
+    """The bottom series and their sums, in the order of their sorted `ids`.
+
+    `id_cells` and `static` have a row for each. `static` has the level and the keys, and then the
+    data's static columns, in which a sum has a value only if all its parts agree.
+    """
 
     ids: pd.Index
     id_cells: pd.DataFrame
@@ -37,6 +45,7 @@ def key_cells(panel: Panel, formula: Formula) -> pd.DataFrame:
 
 
 def _check_keys(keys: pd.DataFrame, ids: pd.Index) -> None:
+    """Refuse a key that is empty or "*" for some series."""
     for name, cells in keys.items():
         for fault, words in (("", "is empty"), (ALL, f"is {ALL!r}, which stands for a sum,")):
             if (is_faulty := (cells == fault).to_numpy()).any():
@@ -47,9 +56,12 @@ def _check_keys(keys: pd.DataFrame, ids: pd.Index) -> None:
 
 
 def _check_nesting(keys: pd.DataFrame, formula: Formula) -> None:
-    for outer, inner in (pair for chain in formula.chains for pair in pairwise(chain)):
+    """Refuse a value of an inner key that lies in several of the outer: a store in two regions."""
+    nestings = [pair for chain in formula.chains for pair in pairwise(chain)]
+    for outer, inner in nestings:
         pairs = keys[[outer, inner]].drop_duplicates()
-        if len(repeated := pairs.loc[pairs[inner].duplicated(), inner]):
+        repeated = pairs.loc[pairs[inner].duplicated(), inner]
+        if len(repeated):
             name = repeated.iloc[0]
             raise InputError(
                 f"The {inner} {name!r} lies in more than one {outer}: "
@@ -60,6 +72,7 @@ def _check_nesting(keys: pd.DataFrame, formula: Formula) -> None:
 
 
 def _cure_by_crossing(formula: Formula, key: str) -> str:
+    """Return the option, as a message spells it, that crosses `key` with the keys inside it."""
     crossed = str(formula.crossed_below(key))
     return f"hierarchy={crossed!r} (--hierarchy {shlex.quote(crossed)})"
 
@@ -77,7 +90,7 @@ def advice_for_a_changing_key(formula: Formula, key: str, id_columns: list[str])
 
 
 def nodes_of(panel: Panel, formula: Formula) -> Nodes:
-    """Return the panel's series and all their sums."""
+    """Return the panel's series and all their sums, or refuse keys that do not fit the formula."""
     keys = key_cells(panel, formula)
     id_columns = list(map(str, panel.source.id_cells))
     _check_keys(keys, panel.ids)
@@ -87,12 +100,17 @@ def nodes_of(panel: Panel, formula: Formula) -> Nodes:
     # Series that have one name of their own keep it. Others are named by all their keys.
     has_own_names = len(id_columns) == 1 and id_columns[0] not in formula.keys
     naming = list(formula.keys) if has_own_names else list(map(str, keys))
-    naming = id_columns if set(naming) == set(id_columns) else naming
+    if set(naming) == set(id_columns):
+        naming = id_columns  # The same columns, in the order that the data's names have.
+    # If the formula's keys tell all series apart, its last level is the bottom, and has no sums.
     keys_suffice = not keys[list(formula.keys)].duplicated().any()
     levels = formula.levels[:-1] if keys_suffice else formula.levels
 
+    # Make a table of the sums of each level, and stack them above the bottom series. `places` has,
+    # for each level, the row in that stack of the sum that each bottom series belongs to.
     tables: list[pd.DataFrame] = []
-    places, columns = [], list(map(str, keys))
+    places = []
+    columns = list(map(str, keys))
     for level in levels:
         starred = keys.assign(**{name: ALL for name in columns if name not in level})
         place = starred.groupby(list(starred), sort=False).ngroup().to_numpy()
@@ -100,7 +118,8 @@ def nodes_of(panel: Panel, formula: Formula) -> Nodes:
         tables.append(starred.drop_duplicates().assign(**{LEVEL: "/".join(level) or TOTAL}))
     tables.append(keys.assign(**{LEVEL: "/".join(formula.keys if keys_suffice else columns)}))
     table = pd.concat(tables, ignore_index=True)
-    names, n_sums = series_names(table, naming), len(table) - len(keys)
+    names = series_names(table, naming)
+    n_sums = len(table) - len(keys)
     if has_own_names:
         names[n_sums:] = keys[id_columns[0]].tolist()
         table[id_columns[0]] = names
@@ -110,13 +129,20 @@ def nodes_of(panel: Panel, formula: Formula) -> Nodes:
             "out of its keys."
         )
 
+    # Sort by name. `numbers` turns a row of the stack into the series' number in the new panel.
     order = np.argsort(np.array(names, dtype=object), kind="stable")
-    numbers, ids, table = order.argsort(), pd.Index(names).take(order), table.iloc[order]
+    numbers = order.argsort()
+    ids = pd.Index(names).take(order)
+    table = table.iloc[order]
+    # The levels that lead down from the total, adding one key at a time in the formula's order.
     chain = tuple(i for i, level in enumerate(levels) if level == formula.keys[: len(level)])
-    hierarchy = Hierarchy(numbers[n_sums:], numbers[np.array(places)], chain, len(names))
+    hierarchy = Hierarchy(
+        bottom=numbers[n_sums:], ancestors=numbers[np.array(places)], chain=chain, size=len(names)
+    )
     static = table[[LEVEL, *formula.keys]].set_axis(ids)
-    for name, column in () if panel.static is None else panel.static.items():
-        if name not in static:
-            static[name] = hierarchy.shared_by_parts(column).array
+    if panel.static is not None:
+        for name, column in panel.static.items():
+            if name not in static:
+                static[name] = hierarchy.shared_by_parts(column).array
     id_cells = table[id_columns if has_own_names else naming].reset_index(drop=True)
     return Nodes(ids, id_cells, static, hierarchy)

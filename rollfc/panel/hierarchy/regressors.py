@@ -1,7 +1,9 @@
-"""The regressors of a sum: on each date, the average of the parts that are on sale.
+"""Give each sum its regressors: on each date, the average of the parts that are on sale.
 
-A part is on sale from its first value on, except where it has ended. Which parts start or end
-after a cutoff is not known by then, so a forecast averages those that are on sale at its cutoff.
+A part is on sale from its first value on, except where it has ended. Which parts start or end after
+a cutoff is not known by then, so a forecast averages those that are on sale at its cutoff.
+
+The average of a category is a mixture: a new level such as "1/3 flyer, 2/3 plain".
 """
 
 from __future__ import annotations
@@ -19,18 +21,25 @@ from rollfc.panel.panel import Columns, Panel
 def _mixture_codes(
     hierarchy: Hierarchy, parts: FloatArray, is_mixed: BoolArray, levels: list[str]
 ) -> FloatArray:
-    """Return the code of each sum's mixture where `is_mixed`. New ones are added to `levels`."""
+    """Return the code of a mixture for each cell that `is_mixed`, and add new ones to `levels`.
+
+    `parts` has a category's codes in the shape (bottom series, dates). `is_mixed` has the shape
+    (all series, dates), and marks where the parts of a sum differ.
+    """
     summing = hierarchy.summing[is_mixed.any(axis=1)]
     is_mixed = is_mixed[is_mixed.any(axis=1)]
     codes = np.unique(parts[~np.isnan(parts)]).astype(np.int64)
 
     def counts_of(code: int) -> IntArray:
+        """Return for each mixed cell how many of its parts have this level."""
         return np.asarray((summing @ (parts == code))[is_mixed], dtype=np.int64)
 
-    # Cells with the same counts get the same number, without a table of all cells by all levels.
+    # Cells with the same counts at all levels get the same number in `kinds`. Taking one level at a
+    # time avoids a table of all cells by all levels. A count is at most len(parts).
     kinds = np.zeros(int(is_mixed.sum()), dtype=np.int64)
     for code in codes:
         kinds = pd.factorize(kinds * (len(parts) + 1) + counts_of(code))[0]
+    # Each kind's mixture is made from its first cell.
     examples = np.unique(kinds, return_index=True)[1]
     names = [levels[code] for code in codes]
     counts = np.column_stack([counts_of(code)[examples] for code in codes])
@@ -42,10 +51,11 @@ def _mixture_codes(
 
 
 def averaged(hierarchy: Hierarchy, parts: FloatArray, levels: list[str] | None) -> FloatArray:
-    """Return a row for each series, from one for each bottom series. NaN does not count.
+    """Return a regressor for all series, from `parts`, which has a row for each bottom series.
 
-    Numbers give their mean, and the codes of a category with these `levels` a mixture. A value
-    that all parts share is kept to the last bit.
+    A sum gets the mean of its parts, without those that are NaN. If `levels` are given, the values
+    are a category's codes: a sum then gets a mixture, which is appended to `levels` if it is new. A
+    value that all parts share is kept to the last bit.
     """
     values = hierarchy.reduced(np.fmin, parts)
     differ = values < hierarchy.reduced(np.fmax, parts)
@@ -60,6 +70,7 @@ def averaged(hierarchy: Hierarchy, parts: FloatArray, levels: list[str] | None) 
 
 
 def _carried_forward(table: FloatArray) -> FloatArray:
+    """Return the table with each NaN replaced by the last value before it in its row, or by 0."""
     if not np.isnan(table).any():
         return table
     return np.array(pd.DataFrame(table.T).ffill().fillna(0.0).to_numpy().T)
@@ -68,7 +79,11 @@ def _carried_forward(table: FloatArray) -> FloatArray:
 def regressors_of_all_series(
     columns: Columns, grid: SideBySide, hierarchy: Hierarchy, on_sale: BoolArray, kept: BoolArray
 ) -> Columns:
-    """Return the parts' regressors and those of their sums, in the cells that are `kept`."""
+    """Return the regressors of the bottom series and of their sums.
+
+    `on_sale` has the shape (bottom series, dates). `kept` has the shape (all series, dates), and
+    marks the cells that become rows of the panel.
+    """
     is_ahead = columns is grid.panel.ahead
     values = np.empty((int(kept.sum()), len(columns.names)))
     levels = columns.with_own_levels().levels
@@ -79,11 +94,11 @@ def regressors_of_all_series(
         table = averaged(hierarchy, np.where(on_sale, parts, np.nan), levels.get(index))
         table[hierarchy.bottom] = parts
         values[:, index] = (_carried_forward(table) if is_ahead else table)[kept]
-    unknown = _unknown(columns, grid, hierarchy, on_sale)[kept] if is_ahead else None
+    unknown = _mark_unknown(columns, grid, hierarchy, on_sale)[kept] if is_ahead else None
     return columns._replace(values=values, levels=levels, unknown=unknown)
 
 
-def _unknown(
+def _mark_unknown(
     columns: Columns, grid: SideBySide, hierarchy: Hierarchy, on_sale: BoolArray
 ) -> BoolArray:
     """Mark the dates after the last value for which a series, or a part of it, lacks regressors."""
@@ -93,18 +108,20 @@ def _unknown(
     return hierarchy.has_a_part_in(is_lacking)
 
 
-def _rows_of_all_series(panel: Panel, rows_after: int) -> IntArray:
-    """Return each series' row of one date. All end together, so it is counted from their ends.
+def _rows_of_one_date(panel: Panel, rows_after: int) -> IntArray:
+    """Return each series' row on the date that has `rows_after` more dates after it.
 
-    For a series whose rows begin later, that is a row of the series before it.
+    All series end together, so the row is counted from their ends. For a series whose rows begin
+    later, the result lies before its first row.
     """
     return panel.offsets[1:] - rows_after - 1
 
 
 def _averaged_after(panel: Panel, columns: Columns, cutoffs: IntArray, reach: int) -> FloatArray:
-    """Return the regressors after each series' row in `cutoffs`, by series, step and column.
+    """Return the regressors of `reach` steps after a cutoff, shaped (series, step, column).
 
-    They are NaN for a series with nothing on sale. The `columns` get any new mixtures as levels.
+    `cutoffs` has each series' row of that date. The average is over the parts that are on sale
+    there, and is NaN for a series with none. The `columns` get any new mixtures as levels.
     """
     hierarchy = panel.hierarchy
     assert hierarchy is not None
@@ -120,9 +137,10 @@ def _averaged_after(panel: Panel, columns: Columns, cutoffs: IntArray, reach: in
 
 
 def with_future_of_sums(panel: Panel, columns: Columns, wanted: IntArray) -> Columns:
-    """Give the sums their parts' regressors. `wanted` has a row of future rows for each series.
+    """Return the regressors with the sums' future rows filled in from their parts.
 
-    A series that has ended needs none, and keeps its last ones.
+    `wanted` has the future rows, in the shape (series, steps). A series that has ended needs no
+    regressors, and keeps its last ones. The arrays of `columns` are changed in place.
     """
     assert panel.hierarchy is not None
     assert panel.ended is not None
@@ -152,22 +170,29 @@ class RegressorsAhead:
         self._of_sums: dict[int, FloatArray | None] = {}
 
     def _of_sums_at(self, rows_after: int) -> FloatArray | None:
-        """Return the sums' regressors after one cutoff, or None if their own rows have them."""
+        """Return the sums' regressors after one cutoff, or None if their own rows have them.
+
+        The cutoff is the date with `rows_after` more dates after it. The result has the shape
+        (sums, step, column), and is kept for the next call.
+        """
         panel = self._panel
         hierarchy = self._panel.hierarchy
         assert hierarchy is not None
         if rows_after not in self._of_sums:
-            cutoffs = _rows_of_all_series(panel, rows_after)
+            cutoffs = _rows_of_one_date(panel, rows_after)
             rows = cutoffs[hierarchy.bottom, None] + np.arange(self._reach + 1)
             on_sale = panel.is_on_sale(hierarchy.bottom[:, None], rows)
             self._of_sums[rows_after] = None
-            if (on_sale != on_sale[:, :1]).any():
+            if (on_sale != on_sale[:, :1]).any():  # Some part starts or ends within the reach.
                 values = _averaged_after(panel, self._columns, cutoffs, self._reach)
                 self._of_sums[rows_after] = values[hierarchy.sums]
         return self._of_sums[rows_after]
 
     def after(self, series: IntArray, ends: IntArray) -> Columns:
-        """Return `reach` rows for each origin, which is that of one of the `series` at its end."""
+        """Return the regressors of the `reach` steps after each origin, one origin after another.
+
+        Origin i is in `series[i]`, and `ends[i]` is the panel's first row after its window.
+        """
         panel = self._panel
         values = self._columns.values[ends[:, None] + np.arange(self._reach)]
         if panel.hierarchy is not None and panel.ended is not None:

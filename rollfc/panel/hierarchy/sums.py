@@ -1,4 +1,8 @@
-"""The values of a hierarchy's sums, from parts that start late, end early or report late.
+"""Add up a hierarchy's sums, from parts that may start late, end early or report late.
+
+A part adds zero before its first value. It has ended on a date for which it has no row (but see
+`Tail`), and adds zero there too. A row with an empty value is blank, as a late report is, and makes
+its sums missing.
 
 What a date adds to the sums is decided by the rows up to that date, and never by later ones.
 """
@@ -33,8 +37,12 @@ class Summed(NamedTuple):
     is_part: BoolArray
 
     def rows_in(self, parts: Panel) -> IntArray:
-        """Return for each of the panel's rows its row among the data's series, or -1."""
+        """Return for each of the panel's rows its row in `parts`, the panel before the sums.
+
+        It is -1 in the rows of sums, and in those that were added at the end of a bottom series.
+        """
         assert self.panel.hierarchy is not None
+        # All rows of a bottom series have moved as far as its first one.
         shifts = self.panel.offsets[self.panel.hierarchy.bottom] - parts.offsets[:-1][self.is_part]
         old = np.flatnonzero(self.is_part.repeat(parts.lengths))
         rows = np.full(self.panel.values.size, -1)
@@ -42,20 +50,22 @@ class Summed(NamedTuple):
         return rows
 
 
-def _is_over_later(marks: BoolArray) -> BoolArray:
+def _is_marked_then_unmarked(marks: BoolArray) -> BoolArray:
     """Tell for each row whether a marked column is followed by one that is not."""
     return np.asarray((marks[:, :-1] > marks[:, 1:]).any(axis=1))
 
 
 class _BottomSeries:
-    """The bottom series side by side: where each `has_ended`, and what it adds to its sums.
+    """The bottom series side by side, in tables of shape (series, dates).
 
-    `added` is zero before a series starts and where it has ended, and NaN where it is blank.
+    `has_ended` marks the dates on which a series has ended. `added` is what it adds to its sums:
+    zero before it starts and where it has ended, and NaN where it is blank.
     """
 
     def __init__(self, panel: Panel, is_absent: BoolArray, tail: Tail) -> None:
-        self.grid = grid = SideBySide(panel)
-        self.has_ended = self._ends(grid.as_table(is_absent, filler=tail == "ended"))
+        grid = SideBySide(panel)
+        self.grid = grid
+        self.has_ended = self._mark_ended(grid.as_table(is_absent, filler=tail == "ended"))
         self.added: FloatArray = grid.as_table(panel.values)
         is_complete = not grid.starts.any() and not self.has_ended.any()
         if is_complete and self.added.size == panel.values.size:
@@ -71,28 +81,29 @@ class _BottomSeries:
         """Mark the dates by which a series has started, and on which it has not ended."""
         return self.grid.marks_from(self.grid.starts) & ~self.has_ended
 
-    def _ends(self, lacks_row: BoolArray) -> BoolArray:
+    def _mark_ended(self, lacks_row: BoolArray) -> BoolArray:
         """Mark the dates on which a series that has started has no row.
 
-        A date on which no series has a row, such as one of the future, ends nothing.
+        A date ends nothing if no series has a row for it, or if it lies after the last value of
+        all. It gets the marks of the date before.
         """
         if not lacks_row.any():
             return np.zeros(lacks_row.shape, dtype=bool)
         has_started = self.grid.marks_from(self.grid.starts)
         has_ended = lacks_row & has_started
-        is_silent = (has_ended == has_started).all(axis=0)
-        is_silent[self.grid.end :] = True
-        for column in np.flatnonzero(is_silent[1:]) + 1:
+        has_no_rows = (has_ended == has_started).all(axis=0)
+        has_no_rows[self.grid.end :] = True
+        for column in np.flatnonzero(has_no_rows[1:]) + 1:
             has_ended[:, column] = has_ended[:, column - 1]
         return has_ended
 
-    def say_how_they_are_added_up(self) -> None:
+    def warn_of_incomplete_series(self) -> None:
         """Warn of the series that start late, end, come back, report late or have gaps."""
         grid = self.grid
         ids = grid.panel.ids
         is_blank = np.isnan(self.added[:, : grid.end])
         has_ended = self.has_ended[:, grid.end - 1]
-        has_come_back = _is_over_later(self.has_ended)
+        has_come_back = _is_marked_then_unmarked(self.has_ended)
         warn_of_series(
             ids[grid.starts > grid.starts.min()],
             "{count} started later than others, and until then count as zero in the sums: {names}.",
@@ -109,27 +120,29 @@ class _BottomSeries:
             "adds nothing to its sums, and its forecast from there is zero. If an absent row is a "
             f"day without a sale, give {cure('absent', 'zero')}.",
         )
-        n_late = int(
-            np.logical_and.accumulate(is_blank[is_blank[:, -1], ::-1], axis=1)
-            .sum(axis=1)
-            .max(initial=0)
-        )
+        # Count the blanks at the end of each late series, going backwards up to its last value.
+        is_late = is_blank[:, -1]
+        n_last_blanks = np.logical_and.accumulate(is_blank[is_late, ::-1], axis=1).sum(axis=1)
+        n_late = int(n_last_blanks.max(initial=0))
         warn_of_series(
-            ids[is_blank[:, -1]],
+            ids[is_late],
             "The latest value of {count} is empty, and is taken for a late report: {names}. The "
             f"total lacks its last {counted(n_late, 'value')} too, and is forecast from earlier "
             "ones. If such a series has ended, remove its empty rows, or for a wide table give "
             f"{cure('until', 'own')}.",
         )
         warn_of_series(
-            ids[_is_over_later(is_blank)],
+            ids[_is_marked_then_unmarked(is_blank)],
             "Values are missing inside {count}, so their sums are missing on those dates too: "
             f"{{names}}. If absent dates mean zero, give {cure('absent', 'zero')}.",
         )
 
 
-def _rows_from(table: NDArray[Any], firsts: IntArray) -> NDArray[Any]:
-    """Return the rows of a table from these columns on, one after another, in its own memory."""
+def _flatten_in_place(table: NDArray[Any], firsts: IntArray) -> NDArray[Any]:
+    """Return `table[i, firsts[i]:]` for each row i, joined into one flat array.
+
+    The result reuses the table's memory, so the table is spoilt.
+    """
     cells = table.reshape(-1)
     size = 0
     if not firsts.any():
@@ -141,7 +154,10 @@ def _rows_from(table: NDArray[Any], firsts: IntArray) -> NDArray[Any]:
 
 
 def _blank_before_and_between(values: FloatArray, starts: IntArray, has_ended: BoolArray) -> None:
-    """Make values missing before a series starts, and until it comes back if it ever does."""
+    """Set `values` to NaN before a series starts, and where it has ended but comes back later.
+
+    The tables have the shape (series, dates). After its final end, a series keeps its zeros.
+    """
     for series in np.flatnonzero((starts > 0) | has_ended.any(axis=1)).tolist():
         ended = has_ended[series]
         comes_back = np.logical_or.accumulate(~ended[::-1])[::-1]
@@ -149,17 +165,21 @@ def _blank_before_and_between(values: FloatArray, starts: IntArray, has_ended: B
         values[series, : starts[series]] = np.nan
 
 
-def _with_sums(parts: _BottomSeries, nodes: Nodes, values: FloatArray) -> Panel:
-    """Return the panel of all series, which end together. `values` has a row for each."""
+def _panel_of_all_series(parts: _BottomSeries, nodes: Nodes, values: FloatArray) -> Panel:
+    """Return the panel of the bottom series and their sums, which all have the same last date.
+
+    `values` has the shape (all series, dates), and is overwritten.
+    """
     grid = parts.grid
     hierarchy = nodes.hierarchy
     panel = parts.grid.panel
+    # A sum starts with its earliest part, and has ended where none of its parts is on sale.
     firsts = hierarchy.reduced(np.minimum, grid.starts)
     has_ended = np.zeros(values.shape, dtype=bool)
     if parts.has_ended.any():
         has_ended = grid.marks_from(firsts) & ~hierarchy.has_a_part_in(parts.on_sale())
     _blank_before_and_between(values, firsts, has_ended)
-    firsts[hierarchy.bottom] = grid.firsts
+    firsts[hierarchy.bottom] = grid.firsts  # A bottom series keeps the empty rows at its start.
 
     def of_all_series(columns: Columns | None) -> Columns | None:
         if columns is None:
@@ -172,7 +192,7 @@ def _with_sums(parts: _BottomSeries, nodes: Nodes, values: FloatArray) -> Panel:
         panel,
         ids=nodes.ids,
         offsets=times.offsets,
-        values=_rows_from(values, firsts),
+        values=_flatten_in_place(values, firsts),
         row_times=times,
         description=f"{panel.description}; with {counted(hierarchy.sums.size, 'sum')}",
         ahead=of_all_series(panel.ahead),
@@ -180,7 +200,7 @@ def _with_sums(parts: _BottomSeries, nodes: Nodes, values: FloatArray) -> Panel:
         static=nodes.static,
         source=replace(panel.source, id_cells=nodes.id_cells),
         hierarchy=hierarchy,
-        ended=_rows_from(has_ended, firsts),
+        ended=_flatten_in_place(has_ended, firsts),
     )
 
 
@@ -193,9 +213,10 @@ def _warn_of_totals(ids: pd.Index) -> None:
 
 
 def with_sums(panel: Panel, formula: Formula, is_absent: BoolArray, tail: Tail) -> Summed:
-    """Add every sum of the hierarchy as a series. `is_absent` marks the rows that the data lacked.
+    """Return the panel with every sum of the hierarchy added as a series.
 
-    Series without a value are left out, and so are those that are sums already.
+    `is_absent` marks the rows that the data lacked, and `tail` says what the dates after a series'
+    last row stand for. Series without a value are left out, and so are those that are sums already.
     """
     is_part = panel.has_values.copy()
     warn_of_series(
@@ -203,26 +224,28 @@ def with_sums(panel: Panel, formula: Formula, is_absent: BoolArray, tail: Tail) 
         "Left out {count} without any value yet, and so without a forecast: {names}.",
     )
 
-    def parts_left() -> _BottomSeries:
+    def remaining_parts() -> _BottomSeries:
         rows = slice(None) if is_part.all() else is_part.repeat(panel.lengths)
         return _BottomSeries(on_one_calendar(panel.only(is_part)), is_absent[rows], tail)
 
-    def without(is_total: BoolArray) -> _BottomSeries:
+    def leave_out(is_total: BoolArray) -> _BottomSeries:
+        """Take these totals out of `is_part` with a warning, and return the parts that remain."""
         _warn_of_totals(panel.ids[is_part][is_total])
         is_part[is_part] = ~is_total
-        return parts_left()
+        return remaining_parts()
 
-    parts = parts_left()
+    parts = remaining_parts()
     keys = key_cells(parts.grid.panel, formula)
     if (is_total := named_totals(parts.grid.panel.ids, keys, parts.added)).any():
-        parts = without(is_total)
+        parts = leave_out(is_total)
+    # Leaving out one total changes the sums, which may then reveal another.
     while True:
         nodes = nodes_of(parts.grid.panel, formula)
         values = nodes.hierarchy.summing @ parts.added
         is_total = unnamed_totals(parts.grid.panel.ids, nodes.hierarchy, parts.added, values)
         if not is_total.any():
             break
-        parts = without(is_total)
-    parts.say_how_they_are_added_up()
+        parts = leave_out(is_total)
+    parts.warn_of_incomplete_series()
     del parts.added  # As large as the data, and no longer needed.
-    return Summed(_with_sums(parts, nodes, values), is_part)
+    return Summed(_panel_of_all_series(parts, nodes, values), is_part)
