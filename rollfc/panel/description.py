@@ -1,4 +1,4 @@
-"""What was understood of a table, in one line."""
+"""Say in one line what was understood of a table, and warn of its missing values."""
 
 import logging
 from collections.abc import Iterable
@@ -15,7 +15,13 @@ from rollfc.panel.row_periods import about_periods
 
 
 class Gaps(NamedTuple):
-    """Counts of a panel's values, which add up over shards of series."""
+    """The counts of a panel's rows and of its gaps, which add up over shards.
+
+    - `n_values` counts all rows, and `n_missing` those that are NaN.
+    - `n_added` counts the rows that were added for absent dates.
+    - `n_merged` counts the duplicate rows that went into others.
+    - `n_padding` counts the empty rows before a series' first value or after its last.
+    """
 
     n_values: int
     n_missing: int
@@ -31,7 +37,8 @@ class Gaps(NamedTuple):
         return cls(panel.values.size, missing, regular.added, regular.n_merged, padding)
 
 
-def _in_words(gaps: Gaps, options: ReadOptions) -> str:
+def _describe_gaps(gaps: Gaps, options: ReadOptions) -> str:
+    """Return the gaps in words, and warn if values are missing inside the series."""
     absent = gaps.n_added if options.absent == "missing" else 0
     if options.until == "end":  # Those dates are counted as padding.
         absent = min(absent, max(gaps.n_missing - gaps.n_padding, 0))
@@ -41,7 +48,7 @@ def _in_words(gaps: Gaps, options: ReadOptions) -> str:
         (empty, "missing value", ""),
         (gaps.n_merged, "duplicate row", f" merged by {options.duplicates}"),
     )
-    words = [counted(count, noun) + fate for count, noun, fate in kinds if count]
+    words = [counted(count, noun) + treatment for count, noun, treatment in kinds if count]
     if empty or absent:
         sales = f" For sales data, give {cure('absent', 'zero')}." if absent else ""
         warn(f"The data has {' and '.join(words)}. Missing outcomes are not scored.{sales}")
@@ -66,15 +73,16 @@ def refuse_if_all_missing(gaps: Gaps, value_columns: list[str], has_spare_column
 def describe(
     table: Table, layout: str, used: Iterable[str | None], gaps: Gaps, panel: Panel
 ) -> str:
-    """Say in words what was read, and warn of values that are missing.
+    """Return in words what was read, and warn of values that are missing.
 
-    `layout` is the layout in words, and `used` are the columns that it took.
+    `layout` is the layout in words, and `used` are the columns that it took. For a file, the
+    description is also logged.
     """
     parts = [
         f"{counted(len(panel.ids), 'series')}, {counted(gaps.n_values, 'value')}",
         layout,
         f"{panel.calendar.name}, period {panel.period}",
-        _in_words(gaps, panel.source.options),
+        _describe_gaps(gaps, panel.source.options),
     ]
     if panel.static is not None:
         parts.append(f"described by {listed(panel.static.columns)}")

@@ -1,4 +1,4 @@
-"""Signs that a table was misread, which are warned of once it has been read."""
+"""Warn of signs that a table was misread, once it has been read."""
 
 import re
 
@@ -19,13 +19,21 @@ from rollfc.panel.layouts.roles import Roles
 from rollfc.panel.panel import Panel
 from rollfc.panel.row_periods import warn_of_unknown_weeks
 
+# More names than this are not the steps of one year or day. A day has 96 quarters of an hour, and
+# 100 when the clocks go back.
 MOST_IN_A_CYCLE = 100
+# Quarters, months, and periods of four weeks.
 _PARTS_OF_A_YEAR = (4, 12, 13)
+# A year from 1900 to 2099 with no digit beside it. It is found in "2024_01", but not in "202401".
 _YEAR = re.compile(r"(?<!\d)(19|20)\d\d")
 
 
 def _are_a_cycle(names: list[str], calendar: str, may_be_numbers: bool) -> bool:
-    """Tell whether the series' names are the months of a year, or the times of a day."""
+    """Tell whether the series' names are the months or quarters of a year, or the times of a day.
+
+    `calendar` is the name of the series' calendar. If the names `may_be_numbers`, then 1 to 12
+    count as months, for instance, and 0 to 23 as hours.
+    """
     are_numbers = may_be_numbers and all(map(str.isdecimal, names))
     numbers = sorted(map(int, names)) if are_numbers else []
     if calendar == "yearly":
@@ -38,11 +46,16 @@ def _are_a_cycle(names: list[str], calendar: str, may_be_numbers: bool) -> bool:
     )
 
 
-def _warn_of_a_folded_calendar(
+def _warn_of_times_read_as_series(
     arranged: Arrangement | Roles, panel: Panel, options: ReadOptions
 ) -> None:
+    """Warn if the series look like pieces of one series, such as 12 yearly ones named Jan to Dec.
+
+    Nothing is said if the user gave the id columns or the layout.
+    """
     if options.id_col or options.layout or arranged.time is None:
         return
+    # Without id columns, the series' own names are checked, under the column None.
     named_by = dict(panel.source.id_cells.items())
     for column, names in (named_by or {None: panel.ids.to_series()}).items():
         distinct = names.unique()[: MOST_IN_A_CYCLE + 1].tolist()
@@ -62,12 +75,17 @@ def _warn_of_a_folded_calendar(
 
 
 def _look_like_dates(texts: list[str]) -> bool:
-    """Tell whether cells share one pattern, with a year and further numbers in it."""
+    """Tell whether three or more distinct cells share one pattern, and each has a year in it."""
+    # Each run of digits becomes 0, and each run of letters or underscores a: "Jan 2024" is "a 0".
     patterns = {re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", text)) for text in texts}
     return len(patterns) == 1 and len(set(texts)) > 2 and all(map(_YEAR.search, texts))
 
 
 def _may_hold_dates(table: Table, name: str, is_values: bool) -> bool:
+    """Tell whether a column's cells or its heading suggest dates.
+
+    `is_values` says that it was read as a series, in a wide table without a time column.
+    """
     sample = table.sample(name)
     if table.kind(name) == "number":
         return spells_dates(table, name) or (is_values and is_only_about_time(name))
@@ -80,7 +98,7 @@ def _may_hold_dates(table: Table, name: str, is_values: bool) -> bool:
 
 
 def _warn_of_unused_dates(table: Table, arranged: Arrangement | Roles, panel: Panel) -> None:
-    """Warn of any column that could have dated rows which are only counted."""
+    """Warn of each column that looks like dates, if the rows were read without any dates."""
     options = panel.source.options
     is_settled = options.time_col or options.date_format == "count" or arranged.time == "ds"
     if panel.row_times.dtype.kind == "M" or is_settled or len(table.columns) > MOST_COLUMNS:
@@ -89,7 +107,8 @@ def _warn_of_unused_dates(table: Table, arranged: Arrangement | Roles, panel: Pa
     named = {arranged.time, *panel.other_columns, *map(table.find, names_of(options.id_col or ()))}
     for name in table.columns:
         is_taken = name in named or (name in arranged.values and name not in series)
-        if is_taken or not _may_hold_dates(table, name, name in series and arranged.time is None):
+        is_values = name in series and arranged.time is None
+        if is_taken or not _may_hold_dates(table, name, is_values):
             continue
         sample = table.sample(name)
         if table.kind(name) == "number":
@@ -107,8 +126,8 @@ def _warn_of_unused_dates(table: Table, arranged: Arrangement | Roles, panel: Pa
 def warn_of_doubts(
     table: Table, arranged: Arrangement | Roles, panel: Panel, options: ReadOptions
 ) -> None:
-    """Warn of all that suggests another reading of the table than the one that it got."""
-    _warn_of_a_folded_calendar(arranged, panel, options)
+    """Warn of everything that suggests that the table was meant to be read in another way."""
+    _warn_of_times_read_as_series(arranged, panel, options)
     _warn_of_unused_dates(table, arranged, panel)
     warn_of_unknown_weeks(panel)
     warn_of_years_without_holidays(panel)

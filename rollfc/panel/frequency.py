@@ -1,4 +1,9 @@
-"""The calendar that a set of sorted observations lies on."""
+"""Find the calendar that sorted observations lie on, or make the one that `freq` names.
+
+A move is the distance from one row of a series to its next. A tick is a date as a whole number of
+the calendar's units, such as days or months. Without `freq`, the commonest move becomes the
+calendar's step, and every other move must be a whole number of steps.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -15,22 +20,32 @@ from rollfc.common.spacing import Steps, are_whole_months, calendar_of_rows, fin
 from rollfc.files.options import ReadOptions, cure, keeps_former_rule
 from rollfc.panel.observations import Observations
 
-_PIECE = 1 << 19
+_ROWS_AT_A_TIME = 1 << 19
 
 
 def steps_of(observed: Observations) -> Steps:
-    """Count the moves from each row of a series to its next."""
+    """Return the distinct moves from a row of a series to its next, and how often each occurs.
+
+    For a shard, they are those of the whole input.
+    """
     if observed.whole is not None:
         return observed.whole.steps
-    codes, size = observed.times.codes, len(observed.times.distinct)
+    codes = observed.times.codes
+    size = len(observed.times.distinct)
     if observed.is_a_full_grid():
         return Steps.through(size)._replace(counts=np.full(size - 1, len(observed.series.distinct)))
+    # How many distinct dates each move goes forward. It is 0 from one series to the next.
     jumps = np.diff(codes) * observed.continues()
+    # Moves to the very next date need no sorting: they are counted by their earlier date.
     counts = np.zeros(size, dtype=np.int64)
-    for start in range(0, jumps.size, _PIECE):  # bincount widens its input, so feed it pieces.
-        piece = slice(start, start + _PIECE)
+    for start in range(
+        0, jumps.size, _ROWS_AT_A_TIME
+    ):  # bincount widens its input, so feed it pieces.
+        piece = slice(start, start + _ROWS_AT_A_TIME)
         counts += np.bincount(codes[:-1][piece][jumps[piece] == 1], minlength=size)
-    adjacent, far = np.flatnonzero(counts), np.flatnonzero(jumps > 1)
+    adjacent = np.flatnonzero(counts)
+    # Each longer move is counted as one number, earlier * size + later.
+    far = np.flatnonzero(jumps > 1)
     pairs, repeats = np.unique(
         codes[far].astype(np.int64) * size + codes[far + 1], return_counts=True
     )
@@ -40,6 +55,7 @@ def steps_of(observed: Observations) -> Steps:
 
 
 def _unit_of(observed: Observations, steps: Steps, options: ReadOptions) -> Calendar:
+    """Return a calendar with the coarsest unit that fits the moves, and a step of 1."""
     times = observed.times.distinct
     calendar = find_unit(times, steps, observed.labels)
     if calendar.retail and keeps_former_rule(options, "took retail months for civil ones"):
@@ -47,8 +63,8 @@ def _unit_of(observed: Observations, steps: Steps, options: ReadOptions) -> Cale
     return replace(calendar, labels=calendar.labels or observed.labels)
 
 
-def _refuse_irregular_dates(observed: Observations, row: int, commonest: Calendar) -> InputError:
-    """Return the error for the move after `row`, with the cures that could apply."""
+def _irregular_dates_error(observed: Observations, row: int, commonest: Calendar) -> InputError:
+    """Return the error for the move after `row`, with the advice that could apply."""
     cures = ["Correct the date."]
     are_days_in_utc = commonest.unit == "microsecond" and commonest.step >= DAY
     code = "D" if are_days_in_utc and commonest.step <= DAY + HOUR else code_of(commonest)
@@ -72,7 +88,12 @@ def _refuse_irregular_dates(observed: Observations, row: int, commonest: Calenda
 
 
 def _infer_calendar(observed: Observations, steps: Steps, options: ReadOptions) -> Calendar:
-    """Return the calendar of the commonest move, or refuse dates that do not lie on it."""
+    """Return the calendar of the commonest move, or refuse dates that do not lie on it.
+
+    That move must be at least half of all moves. But sales without their zeros skip many dates: if
+    absent dates are zeros and it is under 80% of the moves, the step is their greatest common
+    divisor.
+    """
     if steps.counts.size == 0:
         return Calendar("count")
     calendar = _unit_of(observed, steps, options)
@@ -82,37 +103,45 @@ def _infer_calendar(observed: Observations, steps: Steps, options: ReadOptions) 
         return replace(calendar, step=int(np.gcd.reduce(steps.sizes(ticks))))
     calendar = replace(calendar, step=step)
 
-    def misfits(earlier: Any, later: Any) -> NDArray[np.bool_]:
+    def is_off_grid(earlier: Any, later: Any) -> NDArray[np.bool_]:
+        """Mark the moves between these dates that are not one or more whole steps."""
         sizes = ticks[later] - ticks[earlier]
         if calendar.unit == "month" and calendar.retail is None:
             days = Calendar("day").ticks(observed.times.distinct)
             sizes = sizes * are_whole_months(days[later] - days[earlier], sizes)
         return np.asarray((sizes % max(step, 1) != 0) | (sizes == 0))
 
-    if share >= 0.5 and not misfits(steps.earlier, steps.later).any():
+    if share >= 0.5 and not is_off_grid(steps.earlier, steps.later).any():
         return calendar
+
+    # The dates are irregular. Find the first row at fault, for the message.
     codes = observed.times.codes
-    moves, real = np.diff(ticks[codes]), observed.continues() & (np.diff(codes) > 0)
-    off_grid = real & misfits(codes[:-1], codes[1:])
-    at_fault = off_grid if off_grid.any() or share >= 0.5 else real & (moves != step)
+    moves = np.diff(ticks[codes])
+    is_move = observed.continues() & (np.diff(codes) > 0)
+    off_grid = is_move & is_off_grid(codes[:-1], codes[1:])
+    at_fault = off_grid if off_grid.any() or share >= 0.5 else is_move & (moves != step)
     if not at_fault.any() and observed.whole is not None:
         return calendar  # Another shard has the date at fault, and will name it.
-    raise _refuse_irregular_dates(observed, int(at_fault.argmax()), calendar)
+    raise _irregular_dates_error(observed, int(at_fault.argmax()), calendar)
 
 
 def _on_the_local_clock(
     calendar: Calendar, rows: Calendar, times: pd.DatetimeIndex, options: ReadOptions
 ) -> Calendar:
-    """Let steps of hours start where the local clock would have them, and not where UTC would."""
+    """Return the calendar with its steps starting by the local clock, and not by UTC.
+
+    In India, for instance, a local hour starts at half past a UTC hour. `rows` is the calendar of
+    the rows that go into the steps.
+    """
     calendar = replace(calendar, local_clock=rows.local_clock)
-    offsets = instants(times.tz_localize(None)) - instants(times)
-    if rows.local_clock or not is_finer(rows, calendar) or not (offsets % calendar.step).any():
+    utc_offsets = instants(times.tz_localize(None)) - instants(times)
+    if rows.local_clock or not is_finer(rows, calendar) or not (utc_offsets % calendar.step).any():
         return calendar
     if keeps_former_rule(options, "began steps of hours by the clock of UTC"):
         return calendar
     if calendar.step > HOUR:
         return replace(calendar, local_clock=True)
-    return replace(calendar, anchor=int(-offsets[0] % calendar.step))
+    return replace(calendar, anchor=int(-utc_offsets[0] % calendar.step))
 
 
 def is_finer(rows: Calendar, calendar: Calendar) -> bool:
@@ -121,10 +150,16 @@ def is_finer(rows: Calendar, calendar: Calendar) -> bool:
 
 
 def _labels_by_anchor(calendar: Calendar, times: pd.DatetimeIndex) -> Side | None:
-    """Saturdays in the calendar W-SAT are the ends of their weeks, and Sundays are the starts."""
+    """Return the end of their periods that the dates name, judging by the calendar's anchor.
+
+    Saturdays in the calendar W-SAT are the ends of their weeks, and Sundays are the starts. The
+    result is None without an anchor, or if the dates are neither.
+    """
     covered = calendar.days_covered(times)
+    if calendar.anchor is None:
+        return None
     sides: tuple[Side, ...] = ("start", "end")
-    for side in sides if calendar.anchor is not None else ():
+    for side in sides:
         if np.array_equal(replace(calendar, labels=side).days_covered(times), covered):
             return side
     return None
@@ -136,7 +171,7 @@ def _named_calendar(observed: Observations, options: ReadOptions) -> Calendar:
     calendar = named_calendar(str(options.freq))
     if calendar.unit == "month" and calendar.anchor is None and options.year_starts is not None:
         calendar = replace(calendar, anchor=options.year_starts - 1)
-    # The steps of each series take a pass over all rows.
+    # Counting the moves takes a pass over all rows, so it is done only where they matter.
     needs_steps = observed.labels == "end" or (calendar.unit == "microsecond" and times.tz)
     rows = calendar_of_rows(times, observed.labels, steps_of(observed) if needs_steps else None)
     if len(times) == 1 and rows.unit == "day":
@@ -156,7 +191,11 @@ def _named_calendar(observed: Observations, options: ReadOptions) -> Calendar:
 def calendar_and_slots(
     observed: Observations, options: ReadOptions
 ) -> tuple[Calendar, IntArray, int]:
-    """The calendar, a number for each distinct date, and how far apart neighbours' numbers are."""
+    """Return the calendar, a slot for each distinct date, and the size of one step in slots.
+
+    A slot is a whole number that places a date on the calendar. With `freq`, dates that lie in the
+    same step share their slot.
+    """
     distinct = observed.times.distinct
     if options.freq == "rows":
         return Calendar("count"), np.arange(len(distinct)), 1

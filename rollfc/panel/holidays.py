@@ -1,4 +1,4 @@
-"""A country's holidays, as a regressor that is known ahead."""
+"""Add a country's holidays to a panel, as a regressor that is known ahead."""
 
 import functools
 import math
@@ -17,9 +17,11 @@ from rollfc.files.options import cure, keeps_former_rule
 from rollfc.panel.panel import Columns, Panel
 
 HOLIDAY = "holiday"
-# A region is suggested where the usual one has so many times the holidays of the whole country.
+# A region is suggested if the median one has over so many times the whole country's holidays.
 MORE_IN_REGIONS = 1.3
+# That median is taken over at most so many regions.
 REGIONS_COMPARED = 9
+# A day off in lieu is taken to replace a holiday only if it lies at most so far from it.
 _LONGEST_MOVE = np.timedelta64(7, "D")
 
 
@@ -31,7 +33,7 @@ class _Place(NamedTuple):
     regions: tuple[str, ...]
 
     def days(self, years: range, with_observed: bool = True) -> Days:
-        """Return the holidays, and perhaps the days on which they are observed."""
+        """Return the sorted holidays, and `with_observed` also the days off in lieu of them."""
         import holidays
 
         table = holidays.country_holidays(self.country, self.region, years, observed=with_observed)
@@ -59,7 +61,11 @@ def _place_named(name: str) -> _Place:
 
 
 def _one_day_for_each(place: _Place, years: range) -> Days:
-    """Return each holiday once: on its own date, unless the law moves it away from there."""
+    """Return one day for each holiday, so that a day off in lieu does not count a second time.
+
+    That is the holiday's own date. If the law moves the holiday, so that its own date is no day
+    off, it is the nearest day in lieu.
+    """
     own_dates = place.days(years, with_observed=False)
     days_off = place.days(years)
     in_lieu = np.setdiff1d(days_off, own_dates)
@@ -71,12 +77,14 @@ def _one_day_for_each(place: _Place, years: range) -> Days:
 
 
 def _years_of(first_days: Days, days_after: Days) -> range:
+    """Return the years that some periods touch, from their first days and the days after them."""
     ends = np.array([first_days.min(), days_after.max() - np.timedelta64(1, "D")])
     first, last = ends.astype("datetime64[Y]").astype(np.int64) + 1970
     return range(first, last + 1)
 
 
 def _dates_of(times: pd.Index) -> pd.DatetimeIndex:
+    """Return the times as dates, or refuse them if they are only numbered steps."""
     if not isinstance(times, pd.DatetimeIndex):
         raise InputError("holidays needs dates, and the data has only numbered steps.")
     return times
@@ -90,9 +98,10 @@ def years_of_panel(panel: Panel) -> range:
     return range(_dates_of(times).min().year, _dates_of(times).max().year + 1)
 
 
-def _counts(panel: Panel, place: _Place) -> NDArray[np.float64]:
+def _holidays_per_row(panel: Panel, place: _Place) -> NDArray[np.float64]:
     """Count the holidays in each row. In rows of a day or less, a day off in lieu counts too."""
     times = _dates_of(panel.times)
+    # Series share their dates, so each distinct date is looked at only once.
     coded = pa.array(times.asi8).dictionary_encode()
     distinct = pd.DatetimeIndex(coded.dictionary.to_numpy(), dtype=times.dtype)
     first_days, days_after = panel.calendar.days_covered(distinct)
@@ -108,23 +117,23 @@ def _counts(panel: Panel, place: _Place) -> NDArray[np.float64]:
     return looked_up(counts.astype(np.float64), coded.indices.to_numpy())
 
 
-def _in_runs(years: list[int]) -> str:
+def _years_in_words(years: list[int]) -> str:
     """Write rising years as "2001 to 2005, 2008"."""
     runs = np.split(np.array(years), np.flatnonzero(np.diff(years) > 1) + 1)
     return ", ".join(f"{run[0]} to {run[-1]}" if run.size > 1 else str(run[0]) for run in runs)
 
 
 def warn_of_years_without_holidays(panel: Panel, years: range | None = None) -> None:
-    """Warn of those `years`, by default the panel's, of which the package knows nothing."""
+    """Warn of the `years`, by default the panel's, for which the package has no holidays."""
     if (name := panel.source.options.holidays) is None:
         return
     years = years_of_panel(panel) if years is None else years
     known = _place_named(str(name)).days(years).astype("datetime64[Y]").astype(np.int64) + 1970
     if lacking := np.setdiff1d(years, known).astype(int).tolist():
         warn(
-            f"The package 'holidays' has no holidays of {name} in {_in_runs(lacking)}, so every "
-            "day there counts as a working day. Leave out those years, or give the holidays as a "
-            "regressor of your own."
+            f"The package 'holidays' has no holidays of {name} in {_years_in_words(lacking)}, so "
+            "every day there counts as a working day. Leave out those years, or give the holidays "
+            "as a regressor of your own."
         )
 
 
@@ -137,17 +146,19 @@ def suggest_a_region(panel: Panel) -> None:
         return
     year = years_of_panel(panel)[-1]
     regions = place.regions[:: math.ceil(len(place.regions) / REGIONS_COMPARED)]
-    n_own, *by_region = (
-        place._replace(region=region).days(range(year, year + 1), with_observed=False).size
-        for region in (None, *regions)
-    )
-    usual = int(np.argsort(by_region, kind="stable")[len(by_region) // 2])
-    if by_region[usual] > MORE_IN_REGIONS * n_own:
-        example = f"{place.country}-{regions[usual]}"
+
+    def n_holidays(region: str | None) -> int:
+        return place._replace(region=region).days(range(year, year + 1), with_observed=False).size
+
+    n_national = n_holidays(None)
+    by_region = [n_holidays(region) for region in regions]
+    median = int(np.argsort(by_region, kind="stable")[len(by_region) // 2])
+    if by_region[median] > MORE_IN_REGIONS * n_national:
+        example = f"{place.country}-{regions[median]}"
         warn(
-            f"All of {place.country} shares only {n_own} holidays in {year}, where a region has "
-            f"about {by_region[usual]}. Name yours, as in {cure('holidays', example)}. The regions "
-            f"are {listed(place.regions, 60)}."
+            f"All of {place.country} shares only {n_national} holidays in {year}, where a region "
+            f"has about {by_region[median]}. Name yours, as in {cure('holidays', example)}. The "
+            f"regions are {listed(place.regions, 60)}."
         )
 
 
@@ -160,7 +171,7 @@ def with_holidays(panel: Panel) -> Panel:
             f"holidays adds the regressor {HOLIDAY!r}, and the data has a column of that name in "
             "use. Rename that, or leave one of them out."
         )
-    counts = _counts(panel, _place_named(str(name)))
+    counts = _holidays_per_row(panel, _place_named(str(name)))
     if (others := panel.ahead) is None:
         return replace(panel, ahead=Columns([HOLIDAY], counts[:, None], {}))
     values = np.empty((counts.size, len(others.names) + 1))

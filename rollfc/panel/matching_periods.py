@@ -1,4 +1,8 @@
-"""Which of the data's periods each row of another table, such as the future's, belongs to."""
+"""Find the period of the data that each row of another table, such as the future's, belongs to.
+
+Two tables may name one period by different dates: a month by its first day or its last, and an hour
+by its start or its end. `labels` always means which of the two ends a table's dates name.
+"""
 
 from dataclasses import replace
 
@@ -19,20 +23,26 @@ _DAY_ENDS = "24:00:00"
 
 
 def side_of_own_rows(table: Table, panel: Panel) -> Side | None:
-    """Return the end that a table's dates name, if its cells or headings tell it.
+    """Return which end of their periods another table's dates name, or None if it does not tell.
 
-    Beside data whose hours run from 1 to 24, an hour 0 shows that these are counted otherwise.
+    Its cells or headings may tell it. Also, if the data's hours run from 1 to 24, then an hour 0 in
+    the table shows that it names the starts.
     """
     if panel.source.options.as_before_format_5:
         return None
-    ours, theirs = (parts.get("clock") for parts in (panel.source.date_parts, table.date_parts))
+    ours = panel.source.date_parts.get("clock")
+    theirs = table.date_parts.get("clock")
     if table.labels is None and ours and theirs and _DAY_ENDS in ours.spellings.values():
         return "start" if _DAY_STARTS in theirs.spellings.values() else None
     return table.labels
 
 
-def on_the_datas_clock(times: pd.Index, panel: Panel, argument: str) -> pd.Index:
-    """Return distinct times like the data's, whose clock may be one that offsets told."""
+def on_the_clock_of_the_data(times: pd.Index, panel: Panel, argument: str) -> pd.Index:
+    """Return another table's distinct times in the time zone of the panel's times.
+
+    If the data was written with offsets from UTC, times of day without one are taken to be in that
+    `written_zone`. `argument` is the table's name in messages.
+    """
     zone = panel.source.written_zone
     options = panel.source.options
     if not (zone and isinstance(times, pd.DatetimeIndex)) or times.is_normalized:
@@ -46,14 +56,17 @@ def on_the_datas_clock(times: pd.Index, panel: Panel, argument: str) -> pd.Index
             f"The times of {argument} have no offset, so they are read by the clock on which the "
             f"data was written, {zone}. If they are in UTC, write them with a Z."
         )
-        times = times.tz_localize(zone, np.ones(len(times), dtype=bool), "shift_forward")
+        times = times.tz_localize(
+            zone, ambiguous=np.ones(len(times), dtype=bool), nonexistent="shift_forward"
+        )
     return like_times(times, panel.times)
 
 
 class PeriodMatch:
-    """Gives the rows of the data and of another table the starts of the data's periods.
+    """A match of another table's rows with the data's, by the starts of their periods.
 
-    The other table has the `times`, and tells itself which end they name if `labels` is given.
+    `times` has the time of each of the other table's rows. `labels` is the end of their periods
+    that they name, or None if that table does not tell.
     """
 
     def __init__(self, panel: Panel, times: pd.Index, labels: Side | None) -> None:
@@ -65,21 +78,25 @@ class PeriodMatch:
         self._times = times
         self._labels = labels
         # Nothing is known of a week or a month without labels, but a time is a start.
-        self._datas_labels = self._rows.labels
+        self._labels_of_data = self._rows.labels
         if self._rows.unit == "microsecond":
-            self._datas_labels = self._rows.labels or "start"
+            self._labels_of_data = self._rows.labels or "start"
 
     def is_needed(self, wanted_times: pd.Index) -> bool:
         """Tell whether the two tables may name one period by different dates."""
         if self._calendar.unit == "count":
             return False
-        sides = {self._labels, self._datas_labels} - {None}
+        sides = {self._labels, self._labels_of_data} - {None}
         # One export dates a month by its first day, and another by its last.
         has_other_days = self._calendar.unit == "month" and not wanted_times.isin(self._times).all()
         return self._has_freq or len(sides) > 1 or has_other_days
 
     def _calendar_of_other_rows(self) -> Calendar:
-        """Rows that are spaced as the data's were are like those, unless their table tells."""
+        """Return the calendar on which the other table's rows lie.
+
+        If they are spaced as the data's rows were, they get the calendar of those. Their own
+        `labels` then count only if the data's are known too.
+        """
         rows = self._rows
         distinct = pd.DatetimeIndex(self._times).unique().sort_values()
         own = calendar_of_rows(distinct, self._labels or rows.labels)
@@ -93,10 +110,12 @@ class PeriodMatch:
             )
         if not is_alike:
             return replace(own, labels=self._labels)
-        return replace(rows, labels=self._datas_labels and (self._labels or self._datas_labels))
+        if self._labels_of_data is None:
+            return replace(rows, labels=None)
+        return replace(rows, labels=self._labels or self._labels_of_data)
 
     def starts(self, wanted_times: pd.Index) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
-        """Return the start of a period for each of the other table's rows, and of the data's."""
+        """Return the start of the data's period for each of `times`, and of `wanted_times`."""
         calendar = self._calendar
         wanted = calendar.row_starts(pd.DatetimeIndex(wanted_times))
         if calendar.labels is not None and len(wanted):  # Then the steps begin where the rows do.

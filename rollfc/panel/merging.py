@@ -1,4 +1,9 @@
-"""Rows of one series and date, merged into one."""
+"""Merge the rows of a series that lie in the same step of the calendar.
+
+Such rows have the same date, or they are finer than the calendar that `freq` names, as days are in
+a monthly one. The observations are sorted, and `repeated[i]` says that row i + 1 lies in the same
+series and step as row i.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,15 +22,17 @@ from rollfc.panel.observations import Observations
 
 # Rows are evenly spaced if this share of the moves between them is of one size.
 EVENLY_SPACED = 0.9
-# A whole total has at least this share of the usual rows, as February has of January's days.
-WHOLE = 0.9
-_NIGHT = (23, 0, 1, 2, 3, 4)
+# A complete total has at least this share of the usual rows, as February has of January's days.
+COMPLETE_SHARE = 0.9
+# The hours that may occur twice when clocks go back.
+_HOURS_OF_THE_NIGHT = (23, 0, 1, 2, 3, 4)
 
 
 class Merged(NamedTuple):
-    """The table's `rows`, and for each the row that was `kept` in its place.
+    """A record of which of the table's rows were merged.
 
-    If it `stops_inside_a_step`, the totals of its last date are partial.
+    Row `rows[i]` went into row `kept[i]`, which is the last of its group. A row that stayed alone
+    is kept for itself. If the data `stops_inside_a_step`, the totals of its last date are partial.
     """
 
     rows: IntArray
@@ -46,15 +53,20 @@ class Merged(NamedTuple):
 
 
 def _may_be_a_repeated_hour(time: object, repeated: NDArray[np.bool_]) -> bool:
-    """Clocks go back at night, and so seldom that few rows repeat."""
-    is_at_night = isinstance(time, pd.Timestamp) and time.tz is None and time.hour in _NIGHT
+    """Tell whether a duplicate time could come from the clocks going back.
+
+    They do so at night, and so seldom that few rows repeat.
+    """
+    is_at_night = (
+        isinstance(time, pd.Timestamp) and time.tz is None and time.hour in _HOURS_OF_THE_NIGHT
+    )
     return is_at_night and repeated.mean() < 0.25
 
 
-def _refuse_duplicates(
+def _duplicates_error(
     observations: Observations, repeated: NDArray[np.bool_], calendar: Calendar
 ) -> InputError:
-    """Return the error for the first row that is `repeated`, with the cures that could apply."""
+    """Return the error for the first row that is `repeated`, with the advice that could apply."""
     row = int(repeated.argmax())
     earlier = observations.describe(row)
     later = observations.describe(row + 1)
@@ -76,11 +88,14 @@ def _refuse_duplicates(
 
 
 def _warn_of_likely_ends(dates: pd.DatetimeIndex, calendar: Calendar) -> None:
-    """Warn of times that would fill whole steps if they were the ends of their periods."""
+    """Warn of times that would fill whole steps if they were the ends of their periods.
+
+    An example is hours from 01:00 on the first day to 00:00 after the last, merged into days.
+    """
     rows = calendar.merged_from
     if rows is None or rows.unit != "microsecond" or rows.labels is not None:
         return
-    edges = rows.advance(dates[:1], np.array([-1]), False).append(dates[-1:])
+    edges = rows.advance(dates[:1], np.array([-1]), month_ends=False).append(dates[-1:])
     if (calendar.starts(pd.DatetimeIndex(edges)) == edges).all():
         warn(
             f"The times run from {dates[0]} to {dates[-1]}, as the ends of periods would. They are "
@@ -91,23 +106,26 @@ def _warn_of_likely_ends(dates: pd.DatetimeIndex, calendar: Calendar) -> None:
 def _warn_of_partial_totals(
     observations: Observations, calendar: Calendar, options: ReadOptions
 ) -> bool:
-    """Warn if the rows stop longer before the end of their last step than they usually pause.
+    """Warn of series whose last total is partial, and return whether that of the latest date is.
 
-    Return whether even the latest of all rows does.
+    A total is partial if the time from its last row to the end of its step is longer than the usual
+    pause between two dates.
     """
     written = pd.DatetimeIndex(observations.times.distinct)
     dates = (calendar.merged_from or calendar).row_starts(written)
     pauses = np.diff(instants(dates))
     usual_pause = np.quantile(pauses, 0.95, method="higher")
-    # Where a date without a row is a zero, a series goes on until the export ends.
     is_last = np.append(~observations.continues(), True)
     lasts = dates.take(observations.times.codes[is_last])
-    if options.absent == "zero":
+    if options.absent == "zero":  # Then every series goes on until the export ends.
         lasts = lasts.where(lasts == dates[-1], dates[-1])
-    ends = calendar.advance(calendar.starts(lasts), np.ones(len(lasts), dtype=np.int64), False)
+    ends = calendar.advance(
+        calendar.starts(lasts), np.ones(len(lasts), dtype=np.int64), month_ends=False
+    )
     # The slack is for the clocks' changes, and for months of different length.
     is_partial = instants(ends) - instants(lasts) > 1.05 * usual_pause
-    last_end = calendar.advance(calendar.starts(dates[-1:]), np.ones(1, dtype=np.int64), False)[0]
+    last_start = calendar.starts(dates[-1:])
+    last_end = calendar.advance(last_start, np.ones(1, dtype=np.int64), month_ends=False)[0]
     names = observations.series.distinct
     is_in_last_step = np.asarray(ends == last_end)
     warn_of_series(
@@ -125,19 +143,24 @@ def _warn_of_partial_totals(
 
 
 def _warn_of_absent_rows(observations: Observations, groups: IntArray) -> None:
-    """Warn of totals inside a series that have clearly fewer of evenly spaced rows than usual."""
+    """Warn of totals that are made of clearly fewer rows than is usual in their series.
+
+    `groups` numbers the total that each row goes into. Only evenly spaced rows are judged, and a
+    series' first and last totals are not.
+    """
     steps = steps_of(observations)
-    if (
-        not steps.counts.size
-        or steps.commonest(instants(observations.times.distinct))[1] < EVENLY_SPACED
-    ):
+    if not steps.counts.size:
+        return
+    _, share_of_commonest = steps.commonest(instants(observations.times.distinct))
+    if share_of_commonest < EVENLY_SPACED:
         return
     if (observations.continues() & (np.diff(observations.times.codes) == 0)).any():
-        return  # They are events, of which there may be few.
+        return  # Rows that share a time are events, of which a step may have few.
+    # From here on, each array has an entry for each total.
     n_rows = pd.Series(np.bincount(groups))
     series = observations.series.codes[np.cumsum(n_rows) - 1]
     is_inside = np.append(False, np.diff(series) == 0) & np.append(np.diff(series) == 0, False)
-    is_short = n_rows < WHOLE * n_rows.groupby(series).transform("median")
+    is_short = n_rows < COMPLETE_SHARE * n_rows.groupby(series).transform("median")
     warn_of(
         int((is_short & is_inside).sum()),
         "total",
@@ -147,7 +170,7 @@ def _warn_of_absent_rows(observations: Observations, groups: IntArray) -> None:
 
 
 def dated_by_steps(observations: Observations, calendar: Calendar) -> Observations:
-    """Give each row the first date of the step that it goes into."""
+    """Return the observations with each row dated by the start of the step that it goes into."""
     dates = calendar.dates_of_merged_rows(pd.DatetimeIndex(observations.times.distinct))
     return replace(observations, times=ranked(observations.times.codes, dates))
 
@@ -159,9 +182,13 @@ def merge_duplicates(
     calendar: Calendar,
     options: ReadOptions,
 ) -> tuple[Observations, Merged]:
-    """Merge each row that is `repeated` by the next. Some total in the data may span dates."""
+    """Return the observations with one row for each series and step, and a record of the merging.
+
+    The option `duplicates` says how the values are combined, or that duplicates are refused.
+    `spans_dates` says that rows of different dates are merged somewhere in the whole input.
+    """
     if options.duplicates == "error":
-        raise _refuse_duplicates(observations, repeated, calendar)
+        raise _duplicates_error(observations, repeated, calendar)
     if spans_dates:
         _warn_of_likely_ends(pd.DatetimeIndex(observations.times.distinct), calendar)
     stops_inside_a_step = False

@@ -1,4 +1,4 @@
-"""A long list of series, date and value, which remembers the cell that each came from."""
+"""The observations of a table: a long list of series, date and value, with where each came from."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -19,9 +19,10 @@ _ROWS_AT_A_TIME = 1 << 16
 
 
 class WholeInput(NamedTuple):
-    """What decides the calendar, where the observations are only one shard of the series.
+    """The facts about all series that a shard needs, so that every shard gets the same calendar.
 
-    The `steps` of all series, and the `last_time` that has a value, index the distinct times.
+    `steps` counts the moves between dates in all series, and `last_time` is the latest time that
+    has a value. Both index the distinct times.
     """
 
     steps: Steps
@@ -30,10 +31,12 @@ class WholeInput(NamedTuple):
 
 @dataclass
 class Observations:
-    """Long-form cells. `sources` indexes the table's cells, which `place` puts into words.
+    """A row for each value of a table. The rows may be unsorted, and may repeat or skip dates.
 
-    `labels` tells which end of its period a time names. The `spare_columns` have no role, and
-    so could name series.
+    - `sources` tells where in the table each row came from, and `place` puts that into words.
+    - `labels` tells which end of its period a time names, if that is known.
+    - `whole` is given if these rows are only one shard of the input.
+    - `spare_columns` are the table's columns without a role, which could have named series.
     """
 
     series: Labels
@@ -53,6 +56,7 @@ class Observations:
         )
 
     def describe(self, row: int) -> str:
+        """Return words for a row: its time, its place in the table, and its series if needed."""
         when = written_time(self.times.distinct[self.times.codes[row]])
         name = self.series.distinct[self.series.codes[row]]
         is_one_of_many = len(self.series.distinct) > 1 or self.whole is not None
@@ -75,7 +79,7 @@ class Observations:
         )
 
     def continues(self) -> NDArray[np.bool_]:
-        """For each row but the first, whether it is of the same series as the one before."""
+        """Mark for each row but the first whether it is of the same series as the one before."""
         return np.asarray(self.series.codes[1:] == self.series.codes[:-1])
 
 

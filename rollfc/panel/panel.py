@@ -1,4 +1,4 @@
-"""Many regular series in flat arrays."""
+"""The `Panel`, which holds many regular series in flat arrays, and the records that it carries."""
 
 import hashlib
 from collections.abc import Mapping
@@ -21,15 +21,18 @@ from rollfc.files.options import ReadOptions, YearRule
 from rollfc.panel.columns.row_keys import lone_labels
 from rollfc.panel.shared_times import RowTimes, SharedTimes
 
-_HASHED_AT_A_TIME = 1 << 20
+_ROWS_HASHED_AT_A_TIME = 1 << 20
 
 
 class Columns(NamedTuple):
-    """Regressors, row for row with the values.
+    """A group of regressors, with a row for each of the panel's rows.
 
-    `levels` are the names behind the codes in those columns that are categories. `unknown` marks
-    the rows that were carried forward. In the columns `blank_is_level`, an empty cell is a level.
-    Only a hierarchy from before format 5 has `reaches`, which tells what regressors each sum gets.
+    - `values` has the shape (rows, names). A category is stored as codes.
+    - `levels` has the names behind those codes, by the index of the column.
+    - `unknown` marks the rows that lack a real value, such as those that were carried forward.
+    - `reaches`, of shape (series, names), tells which regressors each sum gets. Only a hierarchy
+      from before format 5 has it.
+    - `blank_is_level` names the categories in which an empty cell is a level, and not missing.
     """
 
     names: list[str]
@@ -57,15 +60,19 @@ class Spans(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """How the data was read, so that other tables can be read alike.
+    """How the data was read, so that other tables can be read in the same way.
 
-    `id_cells` has the id columns as they came, with a row for each series. The dates were in the
-    `time_columns`, among all `columns`, and perhaps in `date_parts`. If one column held all the
-    values, it is the `value_column`. `lone_labels` has the one label, by column, of what could have
-    named series if it had varied, such as the store in a table of one store's items.
-    `options` hold what reading found out too, such as the order of day and month. The
-    `year_rule` tells what its years stood for, and `first_time` is its earliest, as it was written.
-    `labels` is the end of a period that the dates name, if the data or the user told that.
+    - `id_cells` has the id columns as they came, with a row for each series.
+    - `columns` are all of the table's headings, and `time_columns` those that had the dates.
+    - `date_parts` describes the columns, such as year and month, that the dates were joined from.
+    - `options` include what reading found out, such as the order of day and month.
+    - `value_column` is the column of the values, or None if there were several.
+    - `lone_labels` has the only label of each column that could have named series if it had
+      varied, such as the store in a table of one store's items.
+    - `year_rule` tells what the years stood for, if they were not civil years.
+    - `written_zone` is the time zone of times that were written with offsets from UTC.
+    - `first_time` is the earliest time, before any merging of rows changed it.
+    - `labels` is the end of its period that a date names, if the data or the user told that.
     """
 
     id_cells: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -85,7 +92,7 @@ class Source:
     first_time_columns: tuple[str, ...] = ()
     first_holidays: str | None = None
     first_rows: Calendar | None = None
-    # If the panel is only some of the data's series: what the dates of all of them show.
+    # If the panel has only some of the data's series: the times and `total_spans` of all of them.
     all_times: pd.Index | None = None
     all_spans: Spans | None = None
     # The static columns that a hierarchy adds, and those of them that `static` does not name.
@@ -107,6 +114,7 @@ class Source:
         values: list[str],
         options: ReadOptions,
     ) -> "Source":
+        """Return the record of a table whose `time` column and columns of `values` are known."""
         if options.dayfirst is None:
             options = replace(options, dayfirst=table.dayfirst)
         time_columns = [part.name for part in table.date_parts.values()] or names_of(time)
@@ -115,27 +123,30 @@ class Source:
         is_long = time is not None and len(values) == 1
         others = [name for name in table.columns if name not in taken] if is_long else []
         return cls(
-            id_cells,
-            tuple(time_columns),
-            table.date_parts,
-            tuple(table.columns),
-            options,
-            values[0] if len(values) == 1 else None,
-            lone_labels(table, others),
-            table.year_rule,
-            table.written_zone,
+            id_cells=id_cells,
+            time_columns=tuple(time_columns),
+            date_parts=table.date_parts,
+            columns=tuple(table.columns),
+            options=options,
+            value_column=values[0] if len(values) == 1 else None,
+            lone_labels=lone_labels(table, others),
+            year_rule=table.year_rule,
+            written_zone=table.written_zone,
             labels=table.labels,
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """Series i is values[offsets[i]:offsets[i + 1]], without a skipped date; NaN is missing.
+    """Many series, one after another in flat arrays, with a row for every date.
 
-    Regressors are known `ahead`, or only for the `past`. `static` has a row for each series.
+    Series i is named ids[i], and has the rows offsets[i]:offsets[i + 1] of `values` and
+    `row_times`. NaN is a missing value. `period` is the number of rows in a season.
 
-    In a `hierarchy`, all series have rows up to the same date. `ended` marks those that the data
-    lacked: from such a cutoff, the series' forecast is zero.
+    Regressors are either known `ahead`, or only for the `past`. `static` has a row for each series.
+
+    In a `hierarchy`, all series have rows up to the same date. `ended` marks the rows that the data
+    lacked after a series had started. From such a cutoff, the series' forecast is zero.
     """
 
     ids: pd.Index
@@ -165,14 +176,17 @@ class Panel:
 
     @property
     def keys(self) -> SeriesKeys:
+        """The series' names with the headings of their id columns, to match other tables by."""
         return SeriesKeys(self.ids, list(self.source.id_cells.columns))
 
     @property
     def exog(self) -> NDArray[np.float64] | None:
+        """The values of the regressors that are known ahead, or None if there are none."""
         return None if self.ahead is None else self.ahead.values
 
     @property
     def levels(self) -> dict[int, list[str]]:
+        """The levels of the categories in `exog`, by the index of their column."""
         return {} if self.ahead is None else self.ahead.levels
 
     @property
@@ -181,12 +195,13 @@ class Panel:
 
     @property
     def other_columns(self) -> list[str]:
+        """The names of all regressors and static columns."""
         regressors = [name for group in (self.ahead, self.past) if group for name in group.names]
         return regressors + ([] if self.static is None else list(self.static.columns))
 
     @property
     def times_of_all_series(self) -> pd.Index:
-        """The times of all of the data's series, each at least once."""
+        """The times of all of the data's series, even those not in this panel. They may repeat."""
         return self.own_times if self.source.all_times is None else self.source.all_times
 
     @property
@@ -195,9 +210,10 @@ class Panel:
 
     @cached_property
     def spans(self) -> tuple[IntArray, IntArray]:
-        """Where each series' values start and stop, without the empty ones at its ends.
+        """The row of each series' first value, and the row after its last value.
 
-        The series of a hierarchy stop together, even those whose latest values are still empty.
+        A series without any value spans all its rows. The series of a hierarchy stop together, even
+        those whose latest values are still empty.
         """
         starts, stops = self._own_spans()
         if self.hierarchy is not None:
@@ -211,13 +227,16 @@ class Panel:
 
     @cached_property
     def reported_values(self) -> FloatArray:
-        """The values without the zeros after a series' end, which tell that it never comes back."""
+        """The values, with NaN in every row that is marked as `ended`.
+
+        In such rows `values` has zeros only if the series never comes back, and so gives that away.
+        """
         if self.ended is None or not self.ended.any():
             return self.values
         return np.where(self.ended, np.nan, self.values)
 
     def has_ended_by(self, ends: IntArray) -> BoolArray:
-        """Tell for windows that end before these rows whether their series has ended."""
+        """Tell for each window whether its series has ended in its last row, `ends` - 1."""
         return np.zeros(ends.size, dtype=bool) if self.ended is None else self.ended[ends - 1]
 
     def is_on_sale(self, series: IntArray, rows: IntArray) -> BoolArray:
@@ -229,13 +248,23 @@ class Panel:
         return has_started if self.ended is None else has_started & ~self.ended[np.maximum(rows, 0)]
 
     def _own_spans(self) -> tuple[IntArray, IntArray]:
-        starts, stops = self.offsets[:-1], self.offsets[1:]
+        """Return `spans` as each series has them alone, without regard to a hierarchy.
+
+        A run is a stretch of rows without NaN, and may go on from one series into the next. A
+        series spans from the first run that overlaps it to the last, cut to its own rows.
+        """
+        starts = self.offsets[:-1]
+        stops = self.offsets[1:]
         if not (np.isnan(self.values[starts]).any() or np.isnan(self.values[stops - 1]).any()):
             return starts, stops
         # Only the rows where a run of values starts or stops are searched, and those are few.
         is_filled = np.concatenate([[False], ~np.isnan(self.values), [False]])
         changes = np.flatnonzero(is_filled[1:] != is_filled[:-1])
-        run_starts, run_stops = np.append(changes[::2], is_filled.size), np.append(changes[1::2], 0)
+        # The appended entries keep `first` and `last` valid as indices where they find no run.
+        run_starts = np.append(changes[::2], is_filled.size)
+        run_stops = np.append(changes[1::2], 0)
+        # For each series: the first run that stops after its start, and the last that starts
+        # before its stop.
         first = np.searchsorted(run_stops[:-1], starts, side="right")
         last = np.searchsorted(run_starts, stops) - 1
         has_values = first <= last
@@ -245,23 +274,27 @@ class Panel:
         )
 
     def total_spans(self) -> Spans:
-        """Return how long all series last together, which gives their average spacing."""
+        """Return the summed durations and steps of all series, which give their average spacing."""
         firsts = self.offsets[:-1]
         lasts = self.spans[1] - 1
-        lasting = instants(self.row_times.take(lasts)) - instants(self.row_times.take(firsts))
-        return Spans(sum(lasting.tolist()), int((lasts - firsts).sum()))
+        durations = instants(self.row_times.take(lasts)) - instants(self.row_times.take(firsts))
+        return Spans(sum(durations.tolist()), int((lasts - firsts).sum()))
 
     def of_series(self, series: range) -> "Panel":
-        """Return the panel of a run of its series."""
+        """Return the panel of a range of its series."""
         kept = slice(series.start, series.stop)
         rows = slice(self.offsets[series.start], self.offsets[series.stop])
-        return self._part(kept, rows)
+        return self._subset(kept, rows)
 
     def only(self, wanted: BoolArray) -> "Panel":
         """Return the panel of the series that are `wanted`."""
-        return self if wanted.all() else self._part(wanted, wanted.repeat(self.lengths))
+        return self if wanted.all() else self._subset(wanted, wanted.repeat(self.lengths))
 
-    def _part(self, series: slice | BoolArray, rows: slice | BoolArray) -> "Panel":
+    def _subset(self, series: slice | BoolArray, rows: slice | BoolArray) -> "Panel":
+        """Return the panel of some `series`, whose rows are `rows`.
+
+        The hierarchy is dropped unless all series are kept.
+        """
         lengths = self.offsets[1:][series] - self.offsets[:-1][series]
         return replace(
             self,
@@ -291,12 +324,12 @@ class Panel:
         )
 
     def fingerprint(self, with_static: bool = False) -> str:
-        """A digest of the data itself, whatever file or frame it came from."""
+        """Return a digest of the data itself, whatever file or frame it came from."""
         digest = hashlib.sha256(repr([str(name) for name in self.ids]).encode())
         digest.update(np.ascontiguousarray(self.offsets).data)
-        for piece in pieces(self.values.size, _HASHED_AT_A_TIME):
+        for piece in pieces(self.values.size, _ROWS_HASHED_AT_A_TIME):
             digest.update(np.ascontiguousarray(instants(self.row_times[piece])).data)
-        for piece in pieces(self.values.size, _HASHED_AT_A_TIME):
+        for piece in pieces(self.values.size, _ROWS_HASHED_AT_A_TIME):
             values = self.values[piece]
             if (is_missing := np.isnan(values)).any():  # NaN has many bit patterns.
                 values = np.where(is_missing, np.nan, values)

@@ -1,7 +1,8 @@
-"""A frame that `rf.read` returned, read again with the keys and the hierarchy that it came with.
+"""Read a frame that `rf.read` returned, with the id columns and the hierarchy that it came with.
 
 The frame's `attrs` say which those were. But `attrs` outlive most changes to a frame, so each of
-their claims is checked against its cells.
+their claims is checked against its cells. "Keys" are the id columns, and "first" refers to the
+reading that made the frame.
 """
 
 from collections.abc import Collection, Iterable
@@ -42,6 +43,8 @@ def attrs_of(
     given = as_recorded(options.given())
     for name in ("hierarchy", "holidays", *OTHER_COLUMNS):  # A run says for itself what it uses.
         given.pop(name, None)
+    # If the data had empty values too, the absent dates cannot be told from those.
+    are_all_missing_absent = n_absent == int(np.isnan(panel.values).sum())
     return {
         "period": panel.period,
         "description": panel.description,
@@ -53,13 +56,12 @@ def attrs_of(
         "holidays": source.options.holidays,
         "has_absent_dates": n_absent > 0,
         DATES: record_of_dates(panel),
-        # It is zero if the data had empty values too, which cannot be told from those.
-        "n_missing_as_absent": n_absent * (n_absent == int(np.isnan(panel.values).sum())),
+        "n_missing_as_absent": n_absent if are_all_missing_absent else 0,
     }
 
 
 def with_first_reading(source: Source, frame: pd.DataFrame) -> Source:
-    """Return how a frame was read, with what only its first reading knew."""
+    """Return the `source` of a frame, completed with what only its first reading knew."""
     first_values = frame.attrs["value_column"] if source.value_column == "y" else None
     first_times = frame.attrs["time_columns"] if source.time_columns == ("ds",) else ()
     return replace(
@@ -72,9 +74,11 @@ def with_first_reading(source: Source, frame: pd.DataFrame) -> Source:
 
 
 def first_of_two_steps(source: Source) -> dict[str, Any] | None:
-    """Return the options that made a frame, if no single reading does what they and later ones did.
+    """Return the options of a frame's first reading if it must be repeated as a step of its own.
 
-    The weekly mean of days that were filled with zeros, for instance, is not that of the rows.
+    That is so if no single reading does what the first and the later one did together. The weekly
+    mean of days that were filled with zeros, for instance, is not that of the rows. Otherwise the
+    result is None.
     """
     later = as_recorded(source.options.given())
     first = {name: value for name, value in source.first_options.items() if name in VALUE_OPTIONS}
@@ -84,7 +88,7 @@ def first_of_two_steps(source: Source) -> dict[str, Any] | None:
 
 
 def options_applied_to(data: object) -> dict[str, Any]:
-    """Return the options with which `rf.read` made the data, if it did."""
+    """Return the options with which `rf.read` made the data. For other data, they are empty."""
     return dict(data.attrs["options"]) if was_read(data) else {}
 
 
@@ -119,8 +123,8 @@ def has_sums(frame: pd.DataFrame) -> bool:
     return bool(frame.attrs["hierarchy"]) and LEVEL in frame and frame[LEVEL].nunique() > 1
 
 
-def _lowest_of(levels: Iterable[object]) -> str:
-    """A level is named by its keys, so the lowest has the most."""
+def _lowest_level(levels: Iterable[object]) -> str:
+    """Return the lowest of a hierarchy's levels, the one with the most keys in its name."""
     named = [str(level) for level in levels if level != TOTAL]
     return max(named, key=lambda level: level.count("/"))
 
@@ -132,22 +136,23 @@ def without_level(options: ReadOptions) -> ReadOptions:
 
 def bottom_of(frame: pd.DataFrame, options: ReadOptions) -> tuple[pd.DataFrame, ReadOptions]:
     """Return the rows of a hierarchy's lowest level, and the options that add them up again."""
-    is_lowest = frame[LEVEL] == _lowest_of(frame[LEVEL].dropna().unique())
+    is_lowest = frame[LEVEL] == _lowest_level(frame[LEVEL].dropna().unique())
     options = replace(options, hierarchy=options.hierarchy or frame.attrs["hierarchy"])
     return frame[is_lowest].drop(columns=LEVEL), options
 
 
 def without_earlier_sums(table: Table, options: ReadOptions) -> Table:
-    """Leave out the sums of `rf.read` where a formula is given, and no `attrs` tell of them.
+    """Return the table without any sums that `rf.read` added, if a hierarchy is to be added up.
 
-    A merge or a file loses the `attrs`. The sums are then known by their `level` and their names.
+    This serves a frame that has lost its `attrs`, in a merge or in a file. The sums are then known
+    by their `level` and their names.
     """
     if options.hierarchy is None or not {ID, LEVEL} <= set(table.columns):
         return table
     codes, levels = table.distinct(LEVEL)
     if TOTAL not in levels or len(levels) < 2 or not any(map(is_total, table.distinct_texts(ID))):
         return table
-    is_lowest = codes == levels.index(_lowest_of(levels))
+    is_lowest = codes == levels.index(_lowest_level(levels))
     n_sums = counted(int((~is_lowest).sum()), "row")
     warn(
         f"The data has {n_sums} of sums. They are left out, and its lowest level is added up anew."
@@ -167,7 +172,8 @@ def holds_the_series(frame: pd.DataFrame, panel: Panel) -> bool:
     return same_names and np.allclose(values, panel.values, rtol=1e-9, atol=0, equal_nan=True)
 
 
-def _spell_the_names(frame: pd.DataFrame, keys: list[str]) -> bool:
+def _keys_spell_the_names(frame: pd.DataFrame, keys: list[str]) -> bool:
+    """Tell whether joining the columns `keys` gives the frame's unique_id in every row."""
     series = frame[list(dict.fromkeys([ID, *keys]))].drop_duplicates()
     return series_names(series, keys) == [series_name(name) for name in series[ID].tolist()]
 
@@ -177,11 +183,14 @@ def has_keys_in_another_order(frame: pd.DataFrame, keys: list[str]) -> bool:
     own = list(frame.attrs["id_columns"])
     if own == keys or sorted(own) != sorted(keys) or frame.attrs["hierarchy"]:
         return False
-    return set(own) <= set(frame.columns) and _spell_the_names(frame, own)
+    return set(own) <= set(frame.columns) and _keys_spell_the_names(frame, own)
 
 
 def with_keys(frame: pd.DataFrame, options: ReadOptions) -> tuple[pd.DataFrame, ReadOptions]:
-    """Name the series by their first id columns again, unless the user or the frame differ."""
+    """Return the frame and the options with which its first id columns name the series again.
+
+    Both stay as they are if the user names other id columns, or if the frame no longer fits them.
+    """
     keys = list(frame.attrs["id_columns"])
     if not keys or (options.id_col is not None and names_of(options.id_col) != keys):
         return frame, options
@@ -189,15 +198,16 @@ def with_keys(frame: pd.DataFrame, options: ReadOptions) -> tuple[pd.DataFrame, 
         return frame.assign(**{keys[0]: frame[ID]}), replace(options, id_col=keys)
     # In a hierarchy, a name may hold more keys than the id columns.
     was_summed = bool(frame.attrs["hierarchy"] and options.hierarchy)
-    if set(keys) <= set(frame.columns) and (was_summed or _spell_the_names(frame, keys)):
+    if set(keys) <= set(frame.columns) and (was_summed or _keys_spell_the_names(frame, keys)):
         return frame, replace(options, id_col=keys)
     return frame, options
 
 
 def _rows_without_cells(frame: pd.DataFrame, used: Collection[str | None]) -> BoolArray | None:
-    """Mark the rows in which every column is empty that is ever empty, but for those `used`.
+    """Mark the rows that are empty in every column that has any empty cell, except those `used`.
 
-    One of those must hold numbers, because an empty text may just be a level. Else it is None.
+    Return None unless one of those columns holds numbers, because an empty text may just be a
+    level.
     """
     others = frame.drop(columns=[name for name in frame if name in used])
     others = others.loc[:, others.isna().any()]
@@ -209,13 +219,16 @@ def _rows_without_cells(frame: pd.DataFrame, used: Collection[str | None]) -> Bo
 def with_added_rows_marked(
     regular: Regular, frame: pd.DataFrame, used: Collection[str | None], options: ReadOptions
 ) -> Regular:
-    """Mark the rows that `rf.read` added for absent dates as added.
+    """Return `regular` with a source of -1 in the rows that `rf.read` added for absent dates.
 
-    They have no regressors, and in a hierarchy they end a series.
+    Such rows have no regressors, and in a hierarchy they end a series. They are known by their
+    empty cells in the other columns, or else by the count in the `attrs`. If neither tells, none is
+    marked.
     """
     # A hierarchy's frame has a column that says which of its empty rows were added.
     has_unmarked_rows = frame.attrs["has_absent_dates"] and not frame.attrs["hierarchy"]
     is_missing = np.isnan(regular.values) & has_unmarked_rows
+    # The rows whose value is one that `rf.read` could have filled in.
     is_filler = is_missing
     if frame.attrs["options"].get("absent") == "zero" or frame.attrs["hierarchy"]:
         is_filler = is_missing | (regular.values == 0)
@@ -235,7 +248,10 @@ def with_added_rows_marked(
 
 
 def with_absent_rows_marked(regular: Regular, table: Table, options: ReadOptions) -> Regular:
-    """Make the rows that `rf.read` added to a hierarchy absent again, unless they got a value."""
+    """Return `regular` with the rows that the column `absent_row` marks as absent again.
+
+    `rf.read` added those rows to a hierarchy. One that has since got a value other than zero stays.
+    """
     codes, texts = table.distinct(ABSENT_ROW)
     is_marked = np.array([text.casefold() in ("true", "1") for text in texts])[codes]
     has_no_value = (regular.sources >= 0) & (np.nan_to_num(regular.values) == 0)

@@ -1,4 +1,7 @@
-"""From anything that holds series to a `Panel`."""
+"""Read a file, a frame or an array as a `Panel`, or as the long frame that `rf.read` returns.
+
+`_TableReader.__init__` runs the stages of reading in their order.
+"""
 
 from __future__ import annotations
 
@@ -45,32 +48,43 @@ MOST_ROWS_OF_TEXT = 20_000_000
 
 
 def _id_cells(table: Table, arranged: Arrangement) -> pd.DataFrame:
+    """Return the cells of the id columns, with a row for each series."""
     series = arranged.observed.series
     if len(arranged.ids) < 2:
         return pd.DataFrame(dict.fromkeys(arranged.ids, series.distinct))
+    # Find one row of the table for each series.
     rows = np.empty(len(series.distinct), dtype=arranged.observed.sources.dtype)
     seen = np.zeros(rows.size, dtype=bool)
     for piece in pieces(series.codes.size):
         codes = series.codes[piece].astype(np.intp)
-        rows[codes], seen[codes] = arranged.observed.sources[piece], True
-        if seen[-1] and seen.all():  # Rows by date soon show every series.
+        rows[codes] = arranged.observed.sources[piece]
+        seen[codes] = True
+        if seen[-1] and seen.all():  # A table that is sorted by date soon shows every series.
             break
     return pd.DataFrame({name: labels_in_rows(table, name, rows) for name in arranged.ids})
 
 
 class _TableReader:
-    """One table on its way to a `panel`, through the stages that `rf.read` needs again."""
+    """The reading of one table, which keeps the stages that `rf.read` needs for its other columns.
+
+    - `panel` is the result, and `without_sums` is the same before sums and holidays were added.
+    - `table` has the cells, and `used` names the columns that gave series, dates or values.
+    - `regular` tells which of the table's rows each row of `without_sums` came from.
+    """
 
     def __init__(self, data: object, options: ReadOptions, known_ahead: Sequence[str] = ()) -> None:
+        # A frame from `rf.read` brings along how it was read the first time.
         frame = data if read_again.was_read(data) else None
         labels = None
         if frame is not None:
             read_again.check_absent_dates(frame, options)
             data, options = read_again.with_keys(frame, options)
             data = remembered_dates.on_the_written_clock(data, options)
-            labels, options = remembered_dates.labels_of(frame, options)
+            labels, options = remembered_dates.remembered_labels(frame, options)
+
+        # Open the table, and prepare its columns.
         table = read_again.without_earlier_sums(open_table(data, options), options)
-        self._asked_for = names_of(options.static)
+        self._requested_static = names_of(options.static)
         if options.hierarchy is not None:  # `static` may name the level, which is yet to be added.
             options = read_again.without_level(options)
         columns = dict(table.columns)
@@ -79,7 +93,10 @@ class _TableReader:
         table, options = unpacked_arrays(table, options)
         self.options = options
         table = pick_frequency(join_date_columns(table, options), options)
-        self.table = table = with_file_names(table)
+        table = with_file_names(table)
+        self.table = table
+
+        # Find the role of each column, and parse the series, dates and values.
         formula = formula_of(table, options)
         arranged = arrange(table, options)
         self.used = {*arranged.ids, arranged.time, *arranged.values}
@@ -91,6 +108,8 @@ class _TableReader:
         spare_columns = tuple(name for name in table.columns if name not in self.used)
         if table.file_column and table.file_column not in self.used.union(*others):
             del table.columns[table.file_column]
+
+        # Record how the table was read, while its cells are still there.
         id_cells = _id_cells(table, arranged)
         self._source = Source.of(table, id_cells, arranged.time, arranged.values, options)
         self._source = replace(self._source, first_time=arranged.observed.times.distinct[0])
@@ -98,6 +117,8 @@ class _TableReader:
             self._source = read_again.with_first_reading(self._source, frame)
         if arranged.time is not None:  # The rest takes as much memory again as these cells.
             table.let_go_of(self.used.difference(*others))
+
+        # Put the rows on their calendar.
         arranged.observed.spare_columns = spare_columns
         self._is_wide = len(arranged.values) > 1
         self.regular = regularise(arranged.observed, options)
@@ -109,42 +130,51 @@ class _TableReader:
                 self.regular, frame, self.used, options
             )
         give_back_memory(len(table.rows))
-        panel = self._series(arranged.observed.series.distinct)
+
+        # Make the panel with its other columns, check it and describe it.
+        panel = self._panel_of_values(arranged.observed.series.distinct)
         gaps = Gaps.of(panel, self.regular)
         refuse_if_all_missing(gaps, arranged.values, bool(spare_columns))
         panel = others.read_into(panel, table, self.regular, options)
         table.refuse_repeated([*self.used, *panel.other_columns])
         warn_of_doubts(table, arranged, panel, options)
         description = describe(table, arranged.words, self.used, gaps, panel)
-        self.parts = panel = replace(panel, description=description)
+        panel = replace(panel, description=description)
+        self.without_sums = panel
         del arranged  # Its codes take as much memory as the values.
+
+        # Add any sums and holidays.
         self._summed: Summed | None = None
         if formula is not None and options.as_before_format_5:
             panel = with_former_sums(panel, formula)
         elif formula is not None:
-            panel = self._sums(formula)
+            panel = self._add_sums(formula)
         self.panel = with_holidays(panel)
 
     def _tail(self) -> Tail:
-        """Tell what the dates after a series' last row stand for in a hierarchy."""
+        """Return what the dates after a series' last row stand for in a hierarchy."""
         if "zero" in (self.options.absent, self._source.first_options.get("absent")):
             return "zero"
         # A wide table has a cell for every date, which was empty.
         return "blank" if self._is_wide and self.options.until != "own" else "ended"
 
-    def _sums(self, formula: Formula) -> Panel:
+    def _add_sums(self, formula: Formula) -> Panel:
+        """Return the panel with the sums of a hierarchy, and keep them for `further_columns`."""
+        # A row is absent if it was added to the data, and not filled with a zero.
         is_absent = self.regular.sources < 0
         is_absent[is_absent] = np.isnan(self.regular.values[is_absent])
-        self._summed = with_sums(self.parts, formula, is_absent, self._tail())
+        self._summed = with_sums(self.without_sums, formula, is_absent, self._tail())
         panel = self._summed.panel
         added = (LEVEL, *formula.keys)
-        asked = {self.table.find(name) or name for name in self._asked_for}
+        asked = {self.table.find(name) or name for name in self._requested_static}
         unasked = tuple(name for name in added if name not in asked)
         source = replace(panel.source, keys_and_level=added, unasked_keys=unasked)
         return replace(panel, source=source)
 
-    def _series(self, ids: pd.Index) -> Panel:
-        table, regular = self.table, self.regular
+    def _panel_of_values(self, ids: pd.Index) -> Panel:
+        """Return the panel of the values alone, without regressors or static columns."""
+        table = self.table
+        regular = self.regular
         is_partial = regular.merged is not None and regular.merged.stops_inside_a_step
         return Panel(
             ids=ids,
@@ -157,16 +187,23 @@ class _TableReader:
         )
 
     def further_columns(self) -> pd.DataFrame:
-        """Return the table's columns that have no role, row for row with the panel."""
-        columns, panel = self._further_columns_of_parts(), self.panel
+        """Return the columns other than series, date and value, row for row with `panel`."""
+        columns = self._further_columns_without_sums()
+        panel = self.panel
         if self._summed is None or panel.static is None:
             return columns
-        columns = columns.reset_index(drop=True).reindex(self._summed.rows_in(self.parts))
+        columns = columns.reset_index(drop=True).reindex(self._summed.rows_in(self.without_sums))
         static = {name: column.array.repeat(panel.lengths) for name, column in panel.static.items()}
         return columns.assign(**{str(name): column for name, column in static.items()})
 
-    def _further_columns_of_parts(self) -> pd.DataFrame:
-        table, regular, panel = self.table, self.regular, self.parts
+    def _further_columns_without_sums(self) -> pd.DataFrame:
+        """Return the columns other than series, date and value, row for row with `without_sums`.
+
+        A wide table has only its static columns to give.
+        """
+        table = self.table
+        regular = self.regular
+        panel = self.without_sums
         if self._is_wide:
             static = pd.DataFrame() if panel.static is None else panel.static.astype("category")
             repeated = {name: column.array.repeat(panel.lengths) for name, column in static.items()}
@@ -189,7 +226,11 @@ class _TableReader:
 def _reader_of_sums(
     frame: pd.DataFrame, options: ReadOptions, known_ahead: Sequence[str]
 ) -> _TableReader:
-    """Read a frame with the sums that `rf.read` added as that hierarchy, if it still is one."""
+    """Read a frame to which `rf.read` added the sums of a hierarchy.
+
+    Its lowest level is added up again. If that does not give the frame's sums, and the options name
+    no hierarchy, all its series are read as plain ones instead.
+    """
     bottom, summing = read_again.bottom_of(frame, options)
     if options.hierarchy is not None:
         reader = _TableReader(bottom, summing, known_ahead)
@@ -197,6 +238,7 @@ def _reader_of_sums(
         if is_same_formula and not read_again.holds_the_series(frame, reader.panel):
             warn("The frame's sums are not those of its lowest level, so they are added up anew.")
         return reader
+    # This reading is a trial, so its warnings are held back until it has succeeded.
     is_hierarchy = False
     with held_remarks() as remarks, suppress(InputError):
         reader = _TableReader(bottom, summing, known_ahead)
@@ -208,6 +250,7 @@ def _reader_of_sums(
 
 
 def _reader(data: object, options: ReadOptions, known_ahead: Sequence[str] = ()) -> _TableReader:
+    """Read the data, and return the reader with its stages."""
     with as_input_errors():
         if read_again.was_read(data) and read_again.has_sums(data):
             return _reader_of_sums(data, options, known_ahead)
@@ -234,7 +277,10 @@ def read_panel(
 def read_series(
     data: object, name: object, period: int | None, options: Mapping[str, object]
 ) -> Panel:
-    """The panel of one series: the only one, or the one called `name`."""
+    """Return the panel of one series: the only one, or the one called `name`.
+
+    A `period` replaces the one that reading found.
+    """
     panel = read_panel(data, options)
     names = [str(series) for series in panel.ids]
     if (name is None and len(names) > 1) or (name is not None and str(name) not in names):
@@ -292,8 +338,9 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
     """
     checked = read_options(options).with_lists()
     reader = _reader(data, checked)
-    panel, further_columns = reader.panel, reader.further_columns()
-    keys = list(map(str, reader.parts.keys.columns))
+    panel = reader.panel
+    further_columns = reader.further_columns()
+    keys = list(map(str, reader.without_sums.keys.columns))
     n_absent = reader.regular.added if reader.options.absent == "missing" else 0
     del reader  # Its codes take more memory than the frame will add.
     frame = panel.to_frame(as_categories=panel.values.size > MOST_ROWS_OF_TEXT)
@@ -303,10 +350,11 @@ def read(data: Data, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
         frame[f"{name} (original)" if name in frame else name] = column.array
     if len(keys) > 1 and set(keys) & {"unique_id", "ds", "y"}:
         keys = []
-    for key in keys if len(keys) > 1 else ():
-        if key not in frame:
-            by_series = pd.Categorical(panel.source.id_cells[key])
-            frame[key] = by_series.repeat(panel.lengths)
+    if len(keys) > 1:  # A single id column is unique_id itself.
+        for key in keys:
+            if key not in frame:
+                by_series = pd.Categorical(panel.source.id_cells[key])
+                frame[key] = by_series.repeat(panel.lengths)
     if panel.ended is not None and panel.ended.any():
         frame[ABSENT_ROW] = panel.ended
     frame.attrs.update(read_again.attrs_of(panel, checked, keys, n_absent))

@@ -1,4 +1,8 @@
-"""Columns beside the values: regressors row for row, and static columns series by series."""
+"""Read the columns beside the values: regressors row for row, and static columns by series.
+
+A regressor is a number or a category. A category is stored as codes into its levels, which are its
+distinct names.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -35,6 +39,7 @@ def is_category(table: Table, name: str) -> bool:
 
 
 def _levels(table: Table, name: str) -> Labels:
+    """Return the sorted levels of a category, and each row's code."""
     codes, values = table.coded(name, is_last_use=True)
     return sorted_labels(codes, [as_label(value) for value in values.to_pylist()])
 
@@ -44,19 +49,21 @@ def _are_blank(levels: Labels) -> NDArray[np.bool_]:
 
 
 def has_blank_level(table: Table, name: str, read: NDArray[np.bool_]) -> bool:
-    """Tell whether a category has an empty cell in one of the rows that are `read`."""
+    """Tell whether a category has an empty cell in one of the rows that `read` marks."""
     return bool((_are_blank(_levels(table, name)) & read).any())
 
 
-def _codes(
+def _category_codes(
     table: Table, name: str, read: NDArray[np.bool_]
 ) -> tuple[NDArray[np.float64], list[str], bool]:
-    """Return a category's codes and levels, and whether an empty cell is one of those.
+    """Return a category's codes and levels, and whether an empty cell is one of the levels.
 
-    It is one only if some row that is `read` has it. Otherwise it stands for an unknown level.
+    `read` marks the table's rows that have an outcome. An empty cell is a level if one of those has
+    it, in this shard or another. Otherwise it stands for an unknown level, and its code is NaN.
     """
     levels = _levels(table, name)
-    codes, is_blank = levels.codes.astype(np.float64), _are_blank(levels)
+    codes = levels.codes.astype(np.float64)
+    is_blank = _are_blank(levels)
     count = int((is_blank & read).sum())
     warn_of(count, "empty cell", f"The regressor {name!r} has {{}}, taken as one more level.")
     blank_is_level = count > 0 or name in table.blank_is_level
@@ -68,7 +75,11 @@ def _codes(
 def merged_regressor(
     name: str, values: NDArray[np.float64], merged: Merged, has_levels: bool
 ) -> NDArray[np.float64]:
-    """Give merged rows the mean of a number, and warn of any regressor that differs among them."""
+    """Return a regressor with the mean of merged rows in each kept row, and warn if they differ.
+
+    A category (`has_levels`) keeps the level of the last row. Where nothing changes, the result is
+    `values` itself.
+    """
     if not merged.differ(values):
         return values
     fate = "the last one's level" if has_levels else "their mean"
@@ -78,13 +89,14 @@ def merged_regressor(
 
 def read_columns(table: Table, names: list[str], regular: Regular, options: ReadOptions) -> Columns:
     """Read regressors onto the calendar, with NaN where a cell is empty or a row was added."""
-    by_row, levels = np.empty((len(names), len(table.rows))), {}
+    by_row = np.empty((len(names), len(table.rows)))
+    levels = {}
     read = np.zeros(len(table.rows), dtype=bool)
     read[regular.sources[(regular.sources >= 0) & ~np.isnan(regular.values)]] = True
     with_blank_level = set()
     for index, name in enumerate(names):
         if is_category(table, name):
-            by_row[index], levels[index], blank_is_level = _codes(table, name, read)
+            by_row[index], levels[index], blank_is_level = _category_codes(table, name, read)
             if blank_is_level:
                 with_blank_level.add(name)
     if numeric := [index for index in range(len(by_row)) if index not in levels]:
@@ -98,6 +110,7 @@ def read_columns(table: Table, names: list[str], regular: Regular, options: Read
 
 
 def _warn_of_codes(columns: Columns, panel: Panel) -> None:
+    """Warn of numbers such as -999 in the regressors, which may stand for missing values."""
     for index, name in enumerate(columns.names):
         if index not in columns.levels:
             found = series_with_codes(columns.values[:, index], panel.offsets[:-1])
@@ -106,7 +119,11 @@ def _warn_of_codes(columns: Columns, panel: Panel) -> None:
 
 
 def known_throughout(table: Table, columns: Columns, regular: Regular, panel: Panel) -> Columns:
-    """Where the outcome is missing too, a regressor hardly matters, and is carried forward."""
+    """Return regressors without gaps, or refuse one that is missing beside a known outcome.
+
+    Where the outcome is missing too, or the row was added, a regressor hardly matters. It is
+    carried forward there, and the row is marked as `unknown`.
+    """
     empty = np.isnan(columns.values)
     lacking = empty & ((regular.sources >= 0) & ~np.isnan(regular.values))[:, None]
     if lacking.any():
@@ -118,8 +135,9 @@ def known_throughout(table: Table, columns: Columns, regular: Regular, panel: Pa
     if not empty.any():
         return columns
     unknown = np.asarray(empty.any(axis=1))
-    totals = np.append(0, np.cumsum(unknown))
-    carried = int((totals[panel.spans[1]] - totals[panel.spans[0]]).sum())
+    # Count only the rows between a series' first and last value.
+    n_before = np.append(0, np.cumsum(unknown))
+    carried = int((n_before[panel.spans[1]] - n_before[panel.spans[0]]).sum())
     warn_of(carried, "date", "Regressors were carried forward over {} without a value.")
     values = np.array(pd.DataFrame(columns.values).ffill().fillna(0.0), order="C")
     return columns._replace(values=values, unknown=unknown)
@@ -139,33 +157,40 @@ def _rows_with_a_change(table: Table, names: list[str], regular: Regular) -> Int
     for name in names:
         codes, _ = table.coded(name, is_last_use=True)
         for piece in pieces(sources.size - 1):
+            # One row more, to compare the piece's last row with its next. Added rows are -1.
             own = sources[piece.start : piece.stop + 1]
             cells = np.where(own < 0, -1, looked_up(codes, own))
-            found.append(
-                np.flatnonzero((cells[1:] != cells[:-1]) & (own[1:] >= 0)) + piece.start + 1
-            )
+            is_change = (cells[1:] != cells[:-1]) & (own[1:] >= 0)
+            found.append(np.flatnonzero(is_change) + piece.start + 1)
     return np.unique(np.concatenate(found))
 
 
 def read_static(
     table: Table, names: list[str], regular: Regular, panel: Panel, options: ReadOptions
 ) -> pd.DataFrame:
-    """A row for each series. Empty cells take the series' own value."""
+    """Return the static columns with a row for each series, or refuse one that varies in a series.
+
+    Empty cells are ignored, so it is enough that one row of a series has the value.
+    """
     ids = panel.ids
-    rows, starts = regular.sources, regular.offsets[:-1]
-    if (rows[starts] == rows[regular.offsets[1:] - 1]).all():  # A series in each row.
+    rows = regular.sources
+    starts = regular.offsets[:-1]
+    if (rows[starts] == rows[regular.offsets[1:] - 1]).all():  # Each series is one table row.
         return typed_columns(table, names, options).iloc[rows[starts]].set_axis(ids)
     # A cell that repeats the one before tells nothing new, so it is not read.
     changes = _rows_with_a_change(table, names, regular)
+    first_changes = np.searchsorted(changes, starts)  # One for each series.
+    # For each change: its series, whether the table has its row, and in `cells` the place of that
+    # row among the `positions` that are read.
     series = np.searchsorted(regular.offsets, changes, side="right") - 1
-    starts = np.searchsorted(changes, starts)
     is_given = rows[changes] >= 0
     positions, cells = np.unique(np.maximum(rows[changes], 0).astype(np.int64), return_inverse=True)
     static = {}
     for name, column in typed_columns(table.excerpt(names, positions), names, options).items():
         codes = np.where(is_given, pd.factorize(column)[0][cells], -1)
         filled = np.flatnonzero(codes >= 0)
-        first_filled = starts.copy()
+        # Each series' first change with a value. Written backwards, the earliest is written last.
+        first_filled = first_changes.copy()
         first_filled[series[filled[::-1]]] = filled[::-1]
         if (differs := (codes >= 0) & (codes != codes[first_filled[series]])).any():
             change = int(differs.argmax())
@@ -193,14 +218,15 @@ class OtherColumns(NamedTuple):
         used: Collection[str | None],
         describing: Sequence[str] = (),
     ) -> "OtherColumns":
-        """Find the columns that the options name. The layout has `used` some, and found others.
+        """Return the columns that the options name, by their roles.
 
-        Without `exog`, the regressors are the columns that a table of the future has too.
+        Without `exog`, the regressors are the columns that a table of the future has too, except
+        those that the layout has `used`. Without `static`, the static columns are those that the
+        layout found to be `describing` the series.
         """
-        past, static, exog = (
-            [table.require(name, option) for name in names_of(getattr(options, option))]
-            for option in ("past_exog", "static", "exog")
-        )
+        past = [table.require(name, "past_exog") for name in names_of(options.past_exog)]
+        static = [table.require(name, "static") for name in names_of(options.static)]
+        exog = [table.require(name, "exog") for name in names_of(options.exog)]
         taken = {*used, *past, *static}
         shared = filter(None, map(table.find, table.known_ahead))
         exog = exog or [n for n in shared if n not in taken and not is_row_numbers(table, n)]

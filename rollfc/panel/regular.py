@@ -1,4 +1,13 @@
-"""Put observations in order on their calendar, one row for every date."""
+"""Put observations in order on their calendar, with one row for every date.
+
+`regularise` is the entry. These arrays go through the file:
+
+- `slots` has the number of the calendar's step for each distinct date, from 0.
+- `moves[i]` is the number of steps from row i to row i + 1. It is 0 for a duplicate, and more than
+  1 over a gap. From one series to the next, it is 1.
+- `starts` has the first row of each series.
+- `tails` has, for each series, the number of rows to add after its last one.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -20,13 +29,20 @@ from rollfc.panel.missing_codes import about_a_code, series_with_codes
 from rollfc.panel.observations import Observations, index_type
 from rollfc.panel.shared_times import RowTimes, SharedTimes, times_at
 
+# Data that needs more rows than this for its absent dates is refused.
 MAX_ADDED_ROWS = 50_000_000
-# One gap may be this long, or this many times the number of distinct dates if that is more.
-MAX_GAP, MAX_GAP_SHARE = 500, 3
+# Without `freq`, one gap may have MAX_GAP steps, or MAX_GAP_SHARE times the number of distinct
+# dates if that is more.
+MAX_GAP = 500
+MAX_GAP_SHARE = 3
 
 
 class Regular(NamedTuple):
-    """Observations with a row for every date. `sources` is -1 in the rows that were added."""
+    """Observations with a row for every date. Series i has the rows offsets[i]:offsets[i + 1].
+
+    `sources` tells where in the table each row came from, and is -1 in the rows that were added.
+    `added` counts those. `n_merged` counts the rows that went into others, as `merged` records.
+    """
 
     offsets: IntArray
     times: RowTimes
@@ -38,8 +54,8 @@ class Regular(NamedTuple):
     merged: Merged | None = None
 
 
-def _cells(observed: Observations, rows: slice) -> IntArray:
-    """Number the rows' places in a grid of all series by all dates."""
+def _grid_cells(observed: Observations, rows: slice) -> IntArray:
+    """Return the rows' places in a grid of all series by all dates: series * n_dates + date."""
     cells = observed.series.codes[rows].astype(np.int64)
     cells *= len(observed.times.distinct)
     cells += observed.times.codes[rows]
@@ -48,33 +64,37 @@ def _cells(observed: Observations, rows: slice) -> IntArray:
 
 def _is_in_order(observed: Observations) -> bool:
     for piece in pieces(observed.values.size):
-        cells = _cells(observed, slice(piece.start, piece.stop + 1))
+        cells = _grid_cells(observed, slice(piece.start, piece.stop + 1))
         if (cells[1:] < cells[:-1]).any():
             return False
     return True
 
 
 def _order_of(observed: Observations) -> tuple[IntArray, bool]:
-    """Return the rows by series and date, and whether every series has every date once."""
+    """Return the order by series and date, and whether every series has every date once."""
     n_rows = observed.values.size
     n_cells = len(observed.series.distinct) * len(observed.times.distinct)
     if n_cells <= 4 * n_rows:  # Nearly full: dropping rows into their cells beats sorting.
-        slots = np.full(n_cells, -1, dtype=index_type(n_rows))
+        grid = np.full(n_cells, -1, dtype=index_type(n_rows))
         for piece in pieces(n_rows):
-            slots[_cells(observed, piece)] = np.arange(*piece.indices(n_rows))
-        is_filled = slots >= 0
-        if np.count_nonzero(is_filled) == n_rows:
-            return (slots, True) if n_cells == n_rows else (slots[is_filled], False)
-    cells = _cells(observed, slice(None)).astype(index_type(n_cells), copy=False)
+            grid[_grid_cells(observed, piece)] = np.arange(*piece.indices(n_rows))
+        is_filled = grid >= 0
+        if np.count_nonzero(is_filled) == n_rows:  # No two rows share a cell.
+            return (grid, True) if n_cells == n_rows else (grid[is_filled], False)
+    cells = _grid_cells(observed, slice(None)).astype(index_type(n_cells), copy=False)
     return np.argsort(cells, kind="stable").astype(index_type(n_rows)), False
 
 
 def put_in_order(observed: Observations) -> None:
-    """Sort the observations by series and date. Each array is let go before the next is copied."""
+    """Sort the observations by series and date, in place.
+
+    To save memory, each array is let go before the next is copied.
+    """
     if observed.is_a_full_grid() or _is_in_order(observed):
         return
     order, is_full = _order_of(observed)
     sources = observed.sources
+    # If the sources are simply 0, 1, 2 and so on, the order itself is the sorted sources.
     is_row_by_row = is_full and sources[-1] == order.size - 1
     observed.sources = order if is_row_by_row else looked_up(sources, order)
     del sources
@@ -97,7 +117,14 @@ def _check_gaps(
     calendar: Calendar,
     options: ReadOptions,
 ) -> None:
-    row, added = int(moves.argmax()), int(moves.sum(dtype=np.float64)) - moves.size
+    """Refuse gaps that are too long to fill, and a series with a lower frequency than the others.
+
+    A series has a lower frequency if it has more than four rows, and all its moves are multiples of
+    some number above 1. That is checked only without `freq`, and if absent dates are missing
+    values.
+    """
+    row = int(moves.argmax())
+    added = int(moves.sum(dtype=np.float64)) - moves.size
     longest = max(MAX_GAP, MAX_GAP_SHARE * len(observed.times.distinct))
     code = code_of(calendar)
     if added > MAX_ADDED_ROWS or (moves[row] > longest and options.freq is None):
@@ -111,6 +138,7 @@ def _check_gaps(
             f"{observed.describe(row)}. Filling the gaps would pass the limit of {limit}. {advice}"
         )
     if options.freq is None and options.absent == "missing":
+        # A move between two series becomes 0, which changes no greatest common divisor.
         inner = np.append(moves * observed.continues(), moves.dtype.type(0))
         coarser = (np.gcd.reduceat(inner, starts) > 1) & (np.diff(starts, append=inner.size) > 4)
         if coarser.any():
@@ -131,26 +159,39 @@ def _fill(
     calendar: Calendar,
     filler: float,
 ) -> Regular:
-    """Add a row for each date that a move skips, and `tails` more after each series' last."""
+    """Return the observations with a row of `filler` for each skipped date, and for the `tails`.
+
+    For example, series A has the dates 0, 1 and 3, and series B the dates 1 and 2 with a tail of 1:
+
+        moves       1 2 1 1     from each observation to the next
+        positions   0 1 3 4 5   the row of each observation in the result
+        gaps        2 6         the rows that are added
+        before      1 4         the observation before each added row
+        steps       1 1         how far each added row lies after that observation
+    """
     size = int(moves.sum(dtype=np.int64) + tails.sum()) + 1
     positions = np.zeros(moves.size + 1, dtype=index_type(size))
     positions[1:] = moves
     positions[starts[1:]] += tails[:-1]
     np.cumsum(positions, dtype=positions.dtype, out=positions)
-    values, sources = np.full(size, filler), np.full(size, -1, dtype=observed.sources.dtype)
-    values[positions], sources[positions] = observed.values, observed.sources
+    values = np.full(size, filler)
+    sources = np.full(size, -1, dtype=observed.sources.dtype)
+    values[positions] = observed.values
+    sources[positions] = observed.sources
     gaps = np.flatnonzero(sources < 0).astype(positions.dtype)
-    before, distinct = np.searchsorted(positions, gaps) - 1, observed.times.distinct
+    before = np.searchsorted(positions, gaps) - 1
+    distinct = observed.times.distinct
     month_ends = calendar.unit == "month" and bool(pd.DatetimeIndex(distinct).is_month_end.all())
-    # Many series lack the same dates, which are made only once.
+    # Many series lack the same dates, so each pair of an earlier date and steps is made only once.
     steps = gaps - positions[before]
     width = int(steps.max()) + 1
     which, pairs = paired(observed.times.codes[before], len(distinct), steps, width)
     del before, steps
-    invented = calendar.advance(distinct.take(pairs // width), pairs % width, month_ends)
+    new_dates = calendar.advance(distinct.take(pairs // width), pairs % width, month_ends)
     codes = np.empty(size, dtype=positions.dtype)
-    codes[positions], codes[gaps] = observed.times.codes, len(distinct) + which
-    times = times_at(distinct.append(invented), codes)
+    codes[positions] = observed.times.codes
+    codes[gaps] = len(distinct) + which
+    times = times_at(distinct.append(new_dates), codes)
     return Regular(
         np.append(positions[starts], size).astype(np.int64),
         times,
@@ -162,14 +203,17 @@ def _fill(
 
 
 def last_time_with_a_value(observed: Observations) -> int:
-    """Return the index of that time among the distinct ones."""
+    """Return the latest time at which any series has a value, as an index of the distinct ones."""
     if observed.whole is not None:
         return observed.whole.last_time
     return int(observed.times.codes.max(initial=0, where=~np.isnan(observed.values)))
 
 
-def _tails(observed: Observations, tails: IntArray, options: ReadOptions) -> IntArray:
-    """Return which of the `tails` are added: the rows from each series' end to the last date."""
+def _tails_to_add(observed: Observations, tails: IntArray, options: ReadOptions) -> IntArray:
+    """Return the `tails` if until="end" asks for them, and otherwise zeros.
+
+    Without `until` and without a hierarchy, warn of the series whose tails are left out.
+    """
     if options.until == "end":
         if tails.sum() > MAX_ADDED_ROWS:
             raise InputError(
@@ -177,7 +221,7 @@ def _tails(observed: Observations, tails: IntArray, options: ReadOptions) -> Int
                 f"{MAX_ADDED_ROWS:,}. Leave out the series that ended long ago."
             )
         return np.asarray(tails)
-    if options.until is None and options.hierarchy is None:  # That adds its own zeros.
+    if options.until is None and options.hierarchy is None:  # A hierarchy adds its own zeros.
         warn_of_series(
             observed.series.distinct[tails > 0],
             "{count} ended before the last date: {names}. No zeros are added after a series' "
@@ -200,7 +244,11 @@ def _has_totals_over_dates(
 def _with_final_dates(
     observed: Observations, calendar: Calendar, spans_dates: bool
 ) -> tuple[Observations, Calendar]:
-    """Date the rows by the starts of their steps if their own dates no longer tell their period."""
+    """Return the observations and their calendar with the dates that the panel will have.
+
+    Rows are dated by the starts of their steps if their own dates no longer tell their period. That
+    is so for totals over several dates, and for finer rows that are dated by their ends.
+    """
     rows = calendar.merged_from
     has_finer_ends = rows is not None and rows.labels == "end" and is_finer(rows, calendar)
     if spans_dates or has_finer_ends:
@@ -209,6 +257,7 @@ def _with_final_dates(
 
 
 def _warn_of_codes(observed: Observations, starts: IntArray) -> None:
+    """Warn of numbers such as -999 among the values, which may stand for missing ones."""
     for code, series in series_with_codes(observed.values, starts).items():
         warn_of_series(observed.series.distinct[series], about_a_code(code))
 
@@ -224,10 +273,7 @@ def _times_of_rows(observed: Observations, offsets: IntArray, options: ReadOptio
 
 
 def _moves_and_starts(observed: Observations, slots: IntArray) -> tuple[IntArray, IntArray]:
-    """Return the steps from each row to the next, and the rows in which the series start.
-
-    From one series to the next counts as one step. `slots` number the distinct dates.
-    """
+    """Return the steps from each row to the next, and the rows in which the series start."""
     codes = observed.times.codes
     has_every_date = np.array_equal(slots, np.arange(slots.size))
     if has_every_date and observed.is_a_full_grid():
@@ -239,7 +285,10 @@ def _moves_and_starts(observed: Observations, slots: IntArray) -> tuple[IntArray
 
 
 def regularise(observed: Observations, options: ReadOptions) -> Regular:
-    """Put the observations on their calendar, with one row for each date of each series."""
+    """Put the observations on their calendar, with one row for each date of each series.
+
+    `observed` is sorted in place.
+    """
     put_in_order(observed)
     calendar, slots, spacing = calendar_and_slots(observed, options)
     slots = (slots - slots[0]) // spacing
@@ -258,7 +307,7 @@ def regularise(observed: Observations, options: ReadOptions) -> Regular:
         moves = moves[moves != 0]
         starts = np.append(0, np.flatnonzero(~observed.continues()) + 1)
     observed, calendar = _with_final_dates(observed, calendar, spans_dates)
-    tails = _tails(observed, tails, options)
+    tails = _tails_to_add(observed, tails, options)
 
     has_gaps = options.freq != "rows" and moves.size > 0 and moves.max() > 1
     if not has_gaps and not tails.any():
@@ -266,9 +315,15 @@ def regularise(observed: Observations, options: ReadOptions) -> Regular:
         offsets = np.append(starts, observed.values.size)
         times = _times_of_rows(observed, offsets, options)
         return Regular(
-            offsets, times, observed.values, observed.sources, calendar, 0, n_merged, merged
+            offsets,
+            times,
+            observed.values,
+            observed.sources,
+            calendar,
+            n_merged=n_merged,
+            merged=merged,
         )
-    if moves.size:  # A shard of series may be a single row.
+    if moves.size:  # A shard may be a single row.
         _check_gaps(observed, moves, starts, calendar, options)
     filler = 0.0 if options.absent == "zero" else np.nan
     filled = _fill(observed, moves, tails, starts, calendar, filler)

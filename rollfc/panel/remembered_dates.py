@@ -15,8 +15,10 @@ from rollfc.files.options import ReadOptions, YearRule, as_recorded
 from rollfc.panel.dates.offsets import in_written_zone
 from rollfc.panel.panel import Panel, Source
 
+# The key of the record in `attrs`.
 DATES = "dates"
-# pandas copies `attrs` at every step, so the spellings of days are not kept.
+# pandas copies `attrs` at every step, so a part of a date with more spellings than this, such as
+# a column of days, is kept without them.
 MOST_SPELLINGS = 100
 
 
@@ -31,7 +33,7 @@ def _spacing(calendar: Calendar, time: object) -> str:
 
 
 def record_of_dates(panel: Panel) -> dict[str, Any]:
-    """Return what is to be remembered, in the plain types that a Parquet file can keep."""
+    """Return how a panel's dates were written, in the plain types that a Parquet file can keep."""
     source = panel.source
     rows = panel.calendar.merged_from or source.first_rows
     parts = {
@@ -52,10 +54,12 @@ def record_of_dates(panel: Panel) -> dict[str, Any]:
     return record
 
 
-def labels_of(frame: pd.DataFrame, options: ReadOptions) -> tuple[Side | None, ReadOptions]:
+def remembered_labels(frame: pd.DataFrame, options: ReadOptions) -> tuple[Side | None, ReadOptions]:
     """Return which end of its period a frame's dates name, and the options that are left to apply.
 
-    `labels` that made the frame spoke of the first dates, and not of the totals made of those.
+    The end is None if it is not remembered, or if the dates have been changed since. Where it is
+    known, an option `labels` that repeats the first reading's is dropped. That spoke of the
+    original dates, and not of the totals that were made of those.
     """
     record = frame.attrs.get(DATES, {})
     labels: Side | None = record.get("labels")
@@ -64,12 +68,12 @@ def labels_of(frame: pd.DataFrame, options: ReadOptions) -> tuple[Side | None, R
     times = pd.DatetimeIndex(frame["ds"].dropna().unique()).sort_values()
     if times.empty or _spacing(calendar_of_rows(times, labels), times[0]) != record["spacing"]:
         return None, options
-    is_spent = options.labels == frame.attrs["options"].get("labels")
-    return labels, replace(options, labels=None) if is_spent else options
+    was_applied = options.labels == frame.attrs["options"].get("labels")
+    return labels, replace(options, labels=None) if was_applied else options
 
 
 def on_the_written_clock(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
-    """Return times that were written with offsets to their own clock, if the options need it."""
+    """Return the frame with its UTC times back in the zone of their offsets, if options need it."""
     zone = frame.attrs.get(DATES, {}).get("written_zone")
     if zone is None or "ds" not in frame or str(getattr(frame["ds"].dtype, "tz", None)) != "UTC":
         return frame
@@ -77,12 +81,12 @@ def on_the_written_clock(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFr
 
 
 def year_rule_of(frame: pd.DataFrame) -> YearRule | None:
-    """Return what the years stood for in the data that a frame was made of."""
+    """Return what the years stood for in the data that a frame was made of, or None if civil."""
     return YearRule.from_record(frame.attrs.get(DATES, {}).get("year_rule"))
 
 
 def with_first_dates(source: Source, frame: pd.DataFrame) -> Source:
-    """Return how a frame was read, with how its dates were written before that."""
+    """Return the `source` of a frame, completed with how its dates were first written."""
     record = frame.attrs.get(DATES)
     if record is None or source.time_columns != ("ds",):
         return source

@@ -1,4 +1,8 @@
-"""Saying which period each row was taken to stand for, where that changes a result."""
+"""Tell the user which period each row was taken to stand for, where that changes a result.
+
+A weekly row dated by a Saturday, for instance, may start or end on that day. This matters when rows
+are merged into longer steps, and when holidays are counted.
+"""
 
 import pandas as pd
 
@@ -17,6 +21,7 @@ def _is_longer_than_a_day(calendar: Calendar) -> bool:
 
 
 def _about_merged_rows(rows: Calendar) -> list[str]:
+    """Return a phrase on how rows of this calendar were assigned to steps, or an empty list."""
     if rows.unit == "microsecond" and rows.labels is None and rows.step >= 60 * SECOND:
         return ["each time taken as the start of its period, without labels to say otherwise"]
     if rows.unit == "microsecond" and rows.labels is not None:
@@ -28,7 +33,7 @@ def _about_merged_rows(rows: Calendar) -> list[str]:
 
 
 def about_periods(panel: Panel) -> list[str]:
-    """Return the parts of the description that tell what the rows stand for."""
+    """Return the phrases of the description that tell what the rows stand for."""
     calendar = panel.calendar
     options = panel.source.options
     times = panel.times_of_all_series[:1]
@@ -54,7 +59,7 @@ def about_periods(panel: Panel) -> list[str]:
 
 
 def _what_a_guess_changes(panel: Panel) -> str | None:
-    """Return what follows from the guess which days a row of weeks has, if anything does."""
+    """Return in words what depends on guessing the days of a week or retail month, or None."""
     calendar = panel.calendar
     rows = calendar.merged_from or calendar
     has_holidays = panel.source.options.holidays is not None
@@ -70,7 +75,11 @@ def _what_a_guess_changes(panel: Panel) -> str | None:
 
 
 def warn_of_unknown_weeks(panel: Panel) -> None:
-    """Warn if it matters which days a week has, and its date is no Monday that would suggest it."""
+    """Warn if the days of a week or a retail month had to be guessed, and the guess matters.
+
+    A week that is dated by a Monday is not in doubt. A retail month is in doubt only if it is dated
+    by a Sunday.
+    """
     time = panel.source.first_time
     if panel.source.labels is not None or not isinstance(time, pd.Timestamp):
         return

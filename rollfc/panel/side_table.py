@@ -1,4 +1,4 @@
-"""A table beside the data, such as the future's regressors, read by the data's ids and calendar."""
+"""Read a table beside the data, such as the future's regressors, by the data's ids and dates."""
 
 import re
 from dataclasses import replace
@@ -21,15 +21,20 @@ from rollfc.panel.dates.joining import join_as_in_the_data
 from rollfc.panel.dates.parsing import at_local_midnights, parse_times
 from rollfc.panel.layouts.roles import is_row_numbers
 from rollfc.panel.layouts.time_column import find_time
-from rollfc.panel.matching_periods import PeriodMatch, on_the_datas_clock, side_of_own_rows
+from rollfc.panel.matching_periods import PeriodMatch, on_the_clock_of_the_data, side_of_own_rows
 from rollfc.panel.merging import Merged
 from rollfc.panel.panel import Panel
 
+# A step is only partly covered if it has under this share of the rows of the fullest step.
 FEWEST_OF_THE_ROWS = 0.5
+# The start of a cell that would be spelled differently as a number: a leading zero ("007"), an
+# exponent ("1e5"), or 16 digits, which a float may not hold exactly.
+_CODE = re.compile(r"0\d|\d+[eE]\d|\d{16}")
 
 
 def _has_codes(table: Table, name: str) -> bool:
-    return any(re.match(r"0\d|\d+[eE]\d|\d{16}", text) for text in table.distinct_texts(name))
+    """Tell whether a column has a cell that must stay text, although it looks like a number."""
+    return any(_CODE.match(text) for text in table.distinct_texts(name))
 
 
 def read_table_by_series(source: Data, options: ReadOptions) -> pd.DataFrame:
@@ -46,10 +51,13 @@ def read_table_by_series(source: Data, options: ReadOptions) -> pd.DataFrame:
 
 
 class DatedTable:
-    """A table with a row for each date, and for each series unless all share it.
+    """A table whose rows are matched with the data's by date, and by series if it names any.
 
-    Its `values` are columns that neither name a series nor hold a date. `argument` is its name in
+    `values` are its columns that neither name a series nor hold a date. `argument` is its name in
     messages. It is matched with all of the data's series, so the `panel` may be only their outline.
+
+    `time` is its column of dates. `id_columns` name its series, and are empty if all series share
+    the rows.
     """
 
     def __init__(self, table: Table, panel: Panel, values: list[str], argument: str) -> None:
@@ -61,17 +69,19 @@ class DatedTable:
         table = join_as_in_the_data(replace(table), source.date_parts, source.year_rule, options)
         self.table = table
         self.time = self._time_column(values, options)
+        taken = (self.time, *values)
         others = [
-            n
-            for n in table.columns
-            if n not in (self.time, *values) and not is_row_numbers(table, n)
+            name for name in table.columns if name not in taken and not is_row_numbers(table, name)
         ]
         labels = typed_columns(table, others, options, labels=others)
         self.id_columns, names_of_ids = self._match_series(labels)
+        # `_names` are the table's distinct series. `_series` indexes them for each of its rows, and
+        # `_series_of_ids` for each of the data's series, with -1 where the table lacks one.
         self._series, self._names = pd.factorize(pd.Index(series_names(labels, self.id_columns)))
         self._series_of_ids = self._names.get_indexer(pd.Index(names_of_ids))
         self._times = self._parse_times(options)
-        # If `labels` told how years are named, it was no word of this table's own.
+        # Here the option `labels` only tells how years are named. If it is set, the table's labels
+        # come from it, and say nothing about the table's own rows.
         labels_of_rows = None if options.labels else side_of_own_rows(table, panel)
         self._periods = PeriodMatch(panel, self._times, labels_of_rows)
         self._warn_of_other_labels()
@@ -82,7 +92,9 @@ class DatedTable:
         return self._names[~np.isin(np.arange(len(self._names)), self._series_of_ids)]
 
     def _options_for_dates(self, table: Table, values: list[str]) -> ReadOptions:
-        source, times = self._panel.source, self._panel.times
+        """Return the options with which the table's dates are read as the data's were."""
+        source = self._panel.source
+        times = self._panel.times
         options = source.options.for_another_table()
         headings = source.time_columns
         if source.first_time_columns and all(map(table.find, source.first_time_columns)):
@@ -91,6 +103,7 @@ class DatedTable:
         time_columns = [table.find(name) for name in headings]
         has_them = time_columns and all(time_columns)
         zone = getattr(times, "tz", None)
+        zone_name = None if zone is None or source.written_zone else str(zone)
         rule = source.year_rule
         return replace(
             options,
@@ -98,8 +111,7 @@ class DatedTable:
             exog=values,
             time_col=list(filter(None, time_columns)) if has_them else None,
             date_format=options.date_format if times.dtype.kind == "M" else "count",
-            timezone=options.timezone
-            or (None if zone is None or source.written_zone else str(zone)),
+            timezone=options.timezone or zone_name,
             freq=source.given("freq"),
             year_starts=source.given("year_starts"),
             labels="end" if rule is not None and rule.is_named_by_end else None,
@@ -107,11 +119,13 @@ class DatedTable:
         )
 
     def _time_column(self, values: list[str], options: ReadOptions) -> str:
+        """Return the table's column of dates, or refuse a table that has none."""
         table = self.table
         taken = (*values, *options.id_col)
         kinds = {name: table.kind(name) for name in table.columns if name not in taken}
         time = table.dates or table.find(*options.time_col or ())
-        if not (time := time or find_time(table, kinds, replace(options, date_format=None))):
+        time = time or find_time(table, kinds, replace(options, date_format=None))
+        if not time:
             raise InputError(
                 f"{self._argument} needs a column of dates, but has {listed(table.columns)}. Head "
                 f"it as the data does, {listed(self._panel.source.time_columns or ['ds'])}."
@@ -119,7 +133,10 @@ class DatedTable:
         return time
 
     def _match_series(self, labels: pd.DataFrame) -> tuple[list[str], list[str]]:
-        """Return the columns that name series here, and what they call each of the data's."""
+        """Return the table's id columns, and the name that they give to each of the data's series.
+
+        Without id columns every name is "", so that all series match all rows.
+        """
         panel = self._panel
         if columns := panel.keys.naming_columns(labels, self._argument):
             ours = [series_name(series) for series in panel.ids]
@@ -135,7 +152,10 @@ class DatedTable:
         return list(map(str, shared.values())), series_names(panel.source.id_cells, list(shared))
 
     def _warn_of_other_labels(self) -> None:
-        """Warn of another store's table. It is not refused, as it may be "plan" beside "actual"."""
+        """Warn if the data has a single label in a column, and this table has only others there.
+
+        It may be another store's table. It is not refused, as it may be "plan" beside "actual".
+        """
         for name, ours in self._panel.source.lone_labels.items():
             column = self.table.find(name)
             theirs = labels_of(self.table, column) if column else set()
@@ -147,6 +167,7 @@ class DatedTable:
                 )
 
     def _parse_times(self, options: ReadOptions) -> pd.Index:
+        """Return the time of each of the table's rows, in the time zone of the data."""
         series = self._series.astype(np.int32)
         try:
             times = parse_times(self.table, self.time, options, series)
@@ -157,25 +178,32 @@ class DatedTable:
             times = parse_times(self.table, self.time, plain, series)
         if self._panel.calendar.unit != "microsecond":
             times = at_local_midnights(times, self.table)
-        return on_the_datas_clock(times.distinct, self._panel, self._argument).take(times.codes)
+        return on_the_clock_of_the_data(times.distinct, self._panel, self._argument).take(
+            times.codes
+        )
 
     def rows_for(self, panel: Panel, wanted: IntArray) -> tuple[IntArray, Merged | None]:
-        """Return the table's row for the `wanted` rows of a panel of any of the series, or -1.
+        """Return the table's row for each `wanted` row of a panel, and a record of any merging.
 
-        If the data's rows were merged, so are the table's, as the second result tells.
+        The panel may have any of the data's series. A row that the table lacks is -1. If the data's
+        rows were merged, the table may have several rows for one step too. The last of them is then
+        returned, and the record tells which belong together. Otherwise the record is None.
         """
         series = np.searchsorted(panel.offsets, wanted, side="right") - 1
         wanted_series = self._series_of_ids[self._panel.ids.get_indexer(panel.ids)][series]
-        times, wanted_times = self._times, panel.times.take(wanted)
+        times = self._times
+        wanted_times = panel.times.take(wanted)
         if self._periods.is_needed(wanted_times):
             times, wanted_times = self._periods.starts(wanted_times)
 
+        # A row's key is its series and its time. Of rows with one key, the latest is kept.
         order = np.argsort(instants(self._times), kind="stable")
         keys = pd.MultiIndex.from_arrays([self._series[order], instants(times)[order]])
-        is_kept, merged = ~keys.duplicated(keep="last"), None
+        is_kept = ~keys.duplicated(keep="last")
+        merged = None
         if not is_kept.all():
             self._refuse_repeats(int(order[is_kept.argmin()]))
-            merged = Merged(order, order[is_kept][keys[is_kept].get_indexer(keys)])
+            merged = Merged(rows=order, kept=order[is_kept][keys[is_kept].get_indexer(keys)])
         places = keys[is_kept].get_indexer(
             pd.MultiIndex.from_arrays([wanted_series, instants(wanted_times)])
         )
@@ -185,7 +213,7 @@ class DatedTable:
         return rows, merged
 
     def _warn_of_partial_steps(self, merged: Merged, used: IntArray) -> None:
-        """Warn of means over far fewer rows than others are, as at the table's end."""
+        """Warn of `used` steps that have far fewer rows than others, as at the table's end."""
         n_rows = np.bincount(merged.kept)
         warn_of(
             int((n_rows[used] < FEWEST_OF_THE_ROWS * n_rows.max()).sum()),
@@ -195,10 +223,14 @@ class DatedTable:
         )
 
     def _refuse_repeats(self, row: int) -> None:
+        """Refuse the table because `row` shares its series and step with another, unless allowed.
+
+        Rows may be merged if the data was read with `duplicates`, and it is clear which series they
+        are of.
+        """
         panel = self._panel
-        if panel.source.given("duplicates") is not None and (
-            self.id_columns or len(panel.ids) == 1
-        ):
+        is_series_clear = bool(self.id_columns) or len(panel.ids) == 1
+        if panel.source.given("duplicates") is not None and is_series_clear:
             return
         cells = [self._names[self._series[row]], written_time(self._times[row])]
         raise InputError(

@@ -1,4 +1,4 @@
-"""Finding dates in the series of a panel."""
+"""Find the rows of given dates in the series of a panel."""
 
 from functools import cached_property
 
@@ -19,15 +19,17 @@ def like_times(times: pd.Index, like: pd.Index) -> pd.Index:
     if not isinstance(times, pd.DatetimeIndex) or not isinstance(like, pd.DatetimeIndex):
         return times
     if times.tz is None and like.tz is not None:
-        return times.tz_localize(like.tz, np.ones(len(times), dtype=bool), "shift_forward")
+        is_summer_time = np.ones(len(times), dtype=bool)
+        return times.tz_localize(like.tz, ambiguous=is_summer_time, nonexistent="shift_forward")
     return times.tz_localize(None) if like.tz is None else times.tz_convert(like.tz)
 
 
 class TimeSearch:
-    """Finds the rows of given times in many series at once.
+    """A search for the rows of given times, in many series at once.
 
-    Its clock is the panel's times. If the series are `aligned` at their ends, it is instead the
-    number of a row from the end of its series' values, which is -1 for the last.
+    It compares times as whole numbers, on what is here called its clock. That shows a date as
+    microseconds, and a counted time as it is. If the series are `aligned` at their ends, the clock
+    instead counts rows from the end of each series' values, so that the last value is at -1.
     """
 
     def __init__(self, panel: Panel, aligned: bool = False) -> None:
@@ -43,7 +45,7 @@ class TimeSearch:
 
     @cached_property
     def distinct(self) -> IntArray:
-        """All that the clock shows in any row, in rising order."""
+        """The distinct times of all rows, as the clock shows them, in rising order."""
         if not self._aligned:
             return np.sort(instants(self._panel.own_times.unique()))
         offsets = self._panel.offsets
@@ -51,12 +53,17 @@ class TimeSearch:
         return np.arange((offsets[:-1] - stops).min(), (offsets[1:] - stops).max())
 
     def _on_clock(self, times: pd.Index | IntArray) -> IntArray:
+        """Return an index of times as the clock shows them. An array is on the clock already."""
         if isinstance(times, pd.Index):
             return instants(like_times(times, self._panel.own_times))
         return times
 
     def rows_up_to(self, series: IntArray, times: pd.Index | IntArray) -> IntArray:
-        """Where each series' rows up to and with its time end. All are halved down together."""
+        """Return for each series the row after its last one at or before the given time.
+
+        If the series starts later, that is its first row. `series` and `times` are broadcast
+        against each other, and one binary search serves all pairs together.
+        """
         series, wanted = np.broadcast_arrays(series, self._on_clock(times))
         low = self._panel.offsets[series]
         high = self._panel.offsets[series + 1]
@@ -70,6 +77,6 @@ class TimeSearch:
     def ends_on(
         self, series: IntArray, ends: IntArray, times: pd.Index | IntArray
     ) -> NDArray[np.bool_]:
-        """Whether the last of those rows has the time itself."""
+        """Tell whether the row before each of the `ends` from `rows_up_to` has exactly its time."""
         started = ends > self._panel.offsets[series]
         return np.asarray(started & (self.clock_at(ends - 1) == self._on_clock(times)))
