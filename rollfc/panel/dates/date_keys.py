@@ -1,4 +1,4 @@
-"""Columns of numbers that spell dates, such as a warehouse's key 20240131."""
+"""Tell whether a column of numbers spells dates, such as a warehouse's key 20240131."""
 
 import numpy as np
 import pandas as pd
@@ -10,16 +10,20 @@ from rollfc.panel.dates import spellings as date_spellings
 from rollfc.panel.dates.readings import regularity
 from rollfc.panel.dates.spellings import Stamps
 
+# Fewer distinct numbers than this are not taken for dates.
 FEWEST_DATES = 3
 # Numbers that could be dates by chance have to fill this share of their calendar.
 LEAST_FILLED = 0.5
+# The words of a heading that speak of time, in several languages.
 _WORDS = {
     *cells.TIME_WORDS,
     *("ds", "dt", "dato", "yyyymm", "yyyymmdd", "yearmonth", "yearweek", "epoch", "ts"),
     *("monat", "woche", "zeit", "periode", "période", "jour", "mois", "semaine"),
     *("mes", "mês", "mese", "semana", "periodo", "período", "maand"),
 } - {"t", "index"}
+# One of these is enough to name dates, whatever else the heading says.
 _WORDS_FOR_DATES = {"date", "datetime", "timestamp", "datum", "fecha"}
+# A heading may have these too, and still be only about time.
 _BESIDE_THOSE_WORDS = {"key", "id", "no", "of", "start", "starting", "end", "ending", "fiscal"}
 
 
@@ -35,11 +39,12 @@ def is_only_about_time(heading: str) -> bool:
 
 
 def _names_dates(heading: str) -> bool:
+    """Tell whether a heading says that its column holds dates, as "Month" and "Order date" do."""
     return is_only_about_time(heading) or not _WORDS_FOR_DATES.isdisjoint(heading_words(heading))
 
 
 def _dates_spelled(texts: list[str], heading: str) -> tuple[str, Stamps] | None:
-    """Return the first reading, by its name, in which every one of these numbers is a date."""
+    """Return the name and the dates of the first reading that fits all these numbers, or None."""
     if (separated := date_spellings.with_separators(texts)) is not None:
         dates, seconds, _ = date_spellings.split_times(separated)
         readings = date_spellings.from_texts(dates, seconds)

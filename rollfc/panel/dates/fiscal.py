@@ -1,4 +1,13 @@
-"""Years that do not start in January, and the civil dates of their months and quarters."""
+"""Find out whether a table's years are fiscal ones, and turn their months into civil dates.
+
+A `YearRule` says in which month the years start, and whether they are named by their start or their
+end. It comes from the option `year_starts`, or from the order of the rows: 2021-04 to 2021-12,
+followed by 2021-01, shows a year that starts in April. Where a heading such as "FY" only suggests a
+fiscal year, a warning asks the user.
+
+Months are *named* if they are written as words, such as "Apr". They are *counted* if month 1 is the
+first of the fiscal year, and not January.
+"""
 
 import calendar
 import re
@@ -16,6 +25,8 @@ from rollfc.panel.dates.sides import side_in_heading
 
 # Months are in order if at least this share of them follow the one before.
 ORDERED = 0.9
+# A word for a fiscal year or period: "fy", "fp", "fye", "fiscalyear", or a German, Dutch or
+# Japanese one.
 _FISCAL = re.compile(r"f[yp]e?|fiscal\w*|financial\w*|geschäftsjahr|wirtschaftsjahr|boekjaar|年度")
 
 
@@ -32,14 +43,17 @@ def civil_months(rule: YearRule, years: IntArray, months: IntArray) -> IntArray:
 
 
 def _share_in_order(first_month: int, years: IntArray, months: IntArray) -> float:
-    """Return the share of months that follow the one before, with the oldest or newest first."""
+    """Return the share of months that follow the one before, if years start in `first_month`.
+
+    Either the oldest or the newest may come first, and the step may be several months.
+    """
     moves = np.diff(civil_months(YearRule(first_month), years, months))
     step = max(int(np.gcd.reduce(moves)), 1)
     return float(max(np.mean(moves == step), np.mean(moves == -step))) if moves.size else 0.0
 
 
 def _first_month_by_order(years: IntArray, months: IntArray) -> int | None:
-    """Return the month in which a year must start for these distinct months to be in order."""
+    """Return the month in which years must start for these months to be in order, or None."""
     # Where several would do, January comes first, and then the month that the rows start with.
     candidates = dict.fromkeys([1, int(months[0]), int(months[-1]), *range(2, 13)])
     shares = {month: _share_in_order(month, years, months) for month in candidates}
@@ -56,7 +70,7 @@ def _in_words(rule: YearRule) -> str:
 
 
 class FiscalYears:
-    """Decides what the years of a column stand for, and notes that in the table.
+    """The choice of a `YearRule` for a column of years. A rule that it adopts is set in the table.
 
     `headings` are those of the year's column and of any other that holds a part of the date.
     `example` is one of the cells with a year.
@@ -68,6 +82,7 @@ class FiscalYears:
         self._table = table
         self._headings = headings
         self._options = options
+        # Whether a run of digits, "/" and "-" in the cell names two years, as in "FY 2021-22".
         self._spans_years = any(map(cells.first_year_of_span, re.findall(r"[\d/-]+", example)))
         self._is_called_fiscal = says_fiscal([*headings, example])
         usual = options.usual_roles
@@ -77,10 +92,15 @@ class FiscalYears:
             self._adopt(usual.year_rule)
 
     def _rule(self, first_month: int, counts_months: bool) -> YearRule:
+        """Return a rule. Years are named by their end if `labels` or their heading says so.
+
+        A span such as 2021-22 never is, as it has been read as its first year.
+        """
         side = self._options.labels or side_in_heading(self._headings[0])
         return YearRule(first_month, side == "end" and not self._spans_years, counts_months)
 
     def _adopt(self, rule: YearRule) -> YearRule:
+        """Set the rule in the table, with a note if its years are fiscal ones, and return it."""
         self._table.year_rule = rule
         if rule.first_month != 1:
             self._table.notes.append(_in_words(rule))
@@ -100,7 +120,7 @@ class FiscalYears:
         if first_month is None and self._is_called_fiscal:
             self._table.notes.append("fiscal years taken to start in January")
             if self._options.holidays or not are_whole_years:
-                self._ask("It is taken to start in January")
+                self._warn_may_be_fiscal("It is taken to start in January")
         if first_month in (None, 1):
             return None
         return self._adopt(self._rule(int(first_month or 1), counts_months=True))
@@ -118,7 +138,9 @@ class FiscalYears:
             return self._rule_by_order(int(by_order or 1))
         # Within a single year, such an order may also come from series that start at other times.
         if is_in_parts and (by_order not in (None, 1) or (is_fiscal and are_named)):
-            self._ask("Its months are put in the order from January to December", by_order)
+            self._warn_may_be_fiscal(
+                "Its months are put in the order from January to December", by_order
+            )
         elif is_fiscal:
             return self.rule_of_counted_periods()
         return None
@@ -126,7 +148,10 @@ class FiscalYears:
     def _rule_as_given(
         self, first_month: int, by_order: int | None, are_named: bool
     ) -> YearRule | None:
-        """Return the rule for a year that starts in the user's month."""
+        """Return the rule for years from the user's `first_month`, or None if the dates are civil.
+
+        `by_order` is the first month that the order of the rows shows, if it shows one.
+        """
         # In one cell, "2021-04" or "Apr 2021" is a date, unless something shows that it is not.
         is_a_date = len(self._headings) == 1 and by_order in (None, 1)
         is_a_date = is_a_date and (not self._is_called_fiscal or (are_named and by_order == 1))
@@ -143,6 +168,10 @@ class FiscalYears:
         return self._adopt(self._rule(first_month, counts_months=is_counted and not are_named))
 
     def _rule_by_order(self, first_month: int) -> YearRule | None:
+        """Adopt and return the rule that the order of the rows shows, and ask to have it confirmed.
+
+        Spans such as 2021-22 need no confirmation. Return None for a run folder of an older format.
+        """
         if keeps_former_rule(self._options, "took the fiscal years for civil ones"):
             return None
         rule = self._adopt(self._rule(first_month, counts_months=False))
@@ -154,7 +183,8 @@ class FiscalYears:
             )
         return rule
 
-    def _ask(self, consequence: str, likely_month: int | None = None) -> None:
+    def _warn_may_be_fiscal(self, consequence: str, likely_month: int | None = None) -> None:
+        """Warn that the year may be a fiscal one. `consequence` says how it is read meanwhile."""
         month = 4 if likely_month in (None, 1) else likely_month
         warn(
             f"The year in {listed(self._headings)} may be a fiscal one. {consequence}. Give the "

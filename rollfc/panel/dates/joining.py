@@ -1,4 +1,8 @@
-"""Dates that are spread over several columns, as one."""
+"""Join a date that is spread over several columns, such as year, month and day, into one column.
+
+`join_date_columns` is the way in. It finds the columns (see `parts.py`), and joins their cells into
+texts such as "2024-01-31 13:00:00". `parsing.py` later reads those like any other dates.
+"""
 
 import re
 from dataclasses import replace
@@ -18,11 +22,15 @@ from rollfc.panel.dates.fiscal import FiscalYears, civil_months
 from rollfc.panel.dates.parts import ROLES, Part, as_days, as_part, as_year, as_years, holds_days
 from rollfc.panel.dates.sides import side_of_clock_times
 
+# The limit on the number of columns that are searched one by one for dates or their parts.
 MOST_COLUMNS = 500
 
 
 class _PartSearch:
-    """Looks among the `free` columns for each finer part of a date in turn."""
+    """A search among the `free` columns for the parts of a date, from the year down to the minute.
+
+    If the user `named` these columns as the date, less evidence is needed.
+    """
 
     def __init__(self, table: Table, free: list[str], options: ReadOptions, named: bool) -> None:
         self._table = table
@@ -32,7 +40,11 @@ class _PartSearch:
         self.parts: dict[str, Part] = {}
 
     def find_all(self, date: str | None) -> dict[str, Part]:
-        """Return the parts by their roles, from the coarsest on, starting from `date` if given."""
+        """Return the parts that are found, by their roles, with the coarsest first.
+
+        `date` names a column of years or days to start from. With None, such a column is looked
+        for.
+        """
         date = date or self._date_column()
         if date is not None and (year := as_year(self._table, date)):
             self.parts["year"] = year
@@ -56,23 +68,26 @@ class _PartSearch:
         return self.parts
 
     def _date_column(self) -> str | None:
+        """Return the free column that most likely holds the days, or None if none holds any."""
         dated = [name for name in self._free if holds_days(self._table, name)]
         if len(dated) > 1:  # One that never changes is the day of the export.
             dated = [name for name in dated if combinations(self._table, [name]) > 1] or dated
-            dated = [
-                name for name in dated if heading_key(name) in ("ds", *cells.TIME_WORDS)
-            ] or dated
+            headed = [name for name in dated if heading_key(name) in ("ds", *cells.TIME_WORDS)]
+            dated = headed or dated
         return dated[0] if dated else None
 
     def _has_times(self, date: str) -> bool:
         """Tell whether a column of dates has times of day, so that no other can add those."""
         texts = map(cells.as_text, self._table.coded(date)[1][:50].to_pylist())
+        # A clock time with a digit other than 0: "09:00", "00:30" or "00:05", but not "00:00:00".
         return any(re.search(r"[1-9]\d?:\d|:[1-9]|:\d[1-9]", text[8:]) for text in texts)
 
     def _find(self, role: str) -> bool:
+        """Add the best unused column for this role to `parts`, and tell whether there was one."""
         used = [part.name for part in self.parts.values()]
         names = (name for name in self._free if name not in used)
-        # Any number can be a day or an hour. Months, weeks and quarters have to be told apart.
+        # Any number can be a day or an hour. Months and weeks have to be told apart. Quarters are
+        # tried after those, and must be 1 to 4.
         takes_any = self._named_by_user and role in ("day", "clock", "minute", "quarter")
         parts = (as_part(self._table, name, role, takes_any) for name in names)
         fitting = [part for part in parts if part and self._fits(part, role, used)]
@@ -85,16 +100,18 @@ class _PartSearch:
         return True
 
     def _fits(self, part: Part, role: str, coarser: list[str]) -> bool:
-        """Tell whether a column that could be this part does divide the coarser ones."""
+        """Tell whether a column that could be this part does divide the `coarser` ones.
+
+        Plain numbers need the most evidence. They must fill much of the grid with the coarser
+        parts, occur about equally often, and be needed to tell rows apart.
+        """
         table = self._table
         if self._named_by_user or (role != "clock" and not part.plain):
             return True
         if heading_key(part.name) == "time" and not part.plain:
             return True
-        n_coarser, n_finer = (
-            combinations(table, coarser),
-            combinations(table, [*coarser, part.name]),
-        )
+        n_coarser = combinations(table, coarser)
+        n_finer = combinations(table, [*coarser, part.name])
         # Durations and opening times are clock times too, but they do not fill a day's grid.
         fills_grid = n_finer > max(n_coarser, n_coarser * len(part.texts) / 3)
         if not part.plain:
@@ -112,7 +129,10 @@ class _PartSearch:
 
 
 def _start_of_intervals(clocks: list[Part]) -> Part:
-    """Of a start and an end in either order, take the start."""
+    """Return the first column of clock times, or the second if that has the intervals' starts.
+
+    From a start to its end is less than half a day, so from an end to the start is more.
+    """
 
     def seconds(part: Part) -> np.ndarray:
         return np.array([cells.clock_seconds(text) or 0 for text in part.texts])[part.codes]
@@ -125,22 +145,29 @@ def _start_of_intervals(clocks: list[Part]) -> Part:
 def _in_civil_years(
     texts: list[str], table: Table, parts: dict[str, Part], options: ReadOptions
 ) -> list[str]:
-    """Return distinct months such as "2021-04", in the order of the rows, by their civil years."""
+    """Return distinct months such as "2021-04", with any fiscal years turned into civil ones.
+
+    The `texts` are in the order of the rows, which may show the month in which a year starts.
+    """
+    # A year and a month from 01 to 12: "2021-04".
     numbers = [re.fullmatch(r"(\d{4})-(0[1-9]|1[0-2])", text) for text in texts]
     if not all(numbers):  # Parsing will name the faulty cell.
         return texts
     years, months = np.array([pair.groups() for pair in numbers if pair], dtype=np.int64).T
     headings = [parts["year"].name, parts["month"].name]
-    year, month = (table.distinct_texts(name)[0] for name in headings)
-    fiscal_years = FiscalYears(table, headings, year, options)
-    rule = fiscal_years.rule_of_months(years, months, are_named=not re.search(r"\d$", month))
+    year_cell, month_cell = (table.distinct_texts(name)[0] for name in headings)
+    fiscal_years = FiscalYears(table, headings, year_cell, options)
+    rule = fiscal_years.rule_of_months(years, months, are_named=not re.search(r"\d$", month_cell))
     if rule is None:
         return texts
     return [str(month) for month in civil_months(rule, years, months).astype("datetime64[M]")]
 
 
 def _from_hour_zero(parts: dict[str, Part], options: ReadOptions) -> dict[str, Part]:
-    """Beside minutes, the hours 1 to 24 are counted: minute 15 of hour 1 is 00:15."""
+    """Return the parts with hours 1 to 24 turned into 0 to 23, if minutes stand beside them.
+
+    Such hours are counted: minute 15 of hour 1 is 00:15.
+    """
     if "minute" not in parts:
         return parts
     clock = parts["clock"]
@@ -152,9 +179,13 @@ def _from_hour_zero(parts: dict[str, Part], options: ReadOptions) -> dict[str, P
 
 
 def _joined(table: Table, parts: dict[str, Part], options: ReadOptions) -> pa.ChunkedArray:
-    """Spell each distinct date once."""
-    codes, texts = np.zeros(1, dtype=np.int64), [""]
+    """Return the column of joined texts. Each distinct date is spelled only once."""
+    # `codes` gives each row's index into `texts`, the distinct dates as far as they are joined. At
+    # first, all rows share one empty text.
+    codes = np.zeros(1, dtype=np.int64)
+    texts = [""]
     for role, part in parts.items():
+        # A pair of codes is one number, which `divmod` takes apart again.
         codes, pairs = pd.factorize(codes * len(part.texts) + part.codes)
         texts = [
             _followed_by(texts[earlier], part.texts[later], role)
@@ -166,6 +197,7 @@ def _joined(table: Table, parts: dict[str, Part], options: ReadOptions) -> pa.Ch
 
 
 def _followed_by(start: str, text: str, role: str) -> str:
+    """Return the `start` of a date with one more part: "2024-01" and "31" make "2024-01-31"."""
     if role == "minute":
         return f"{start.removesuffix(':00:00')}:{text}"
     separator = "-" if role in ("month", "quarter", "week", "day") else " "
@@ -173,6 +205,10 @@ def _followed_by(start: str, text: str, role: str) -> str:
 
 
 def _parts_named_by_user(table: Table, names: list[str], options: ReadOptions) -> dict[str, Part]:
+    """Return the parts in the columns that `time_col` names, and raise if they make no date.
+
+    With a `date_format`, the cells are taken as they are, in the order given.
+    """
     if options.date_format:
         return {f"field {i}": Part(name, *table.distinct(name)) for i, name in enumerate(names)}
     parts = _PartSearch(table, names, options, named=True).find_all(None)
@@ -195,6 +231,7 @@ def _free_columns(table: Table, options: ReadOptions) -> list[str]:
 
 
 def _parts_found(table: Table, options: ReadOptions) -> dict[str, Part]:
+    """Search for the parts of a date, and return them by their roles. The result may be empty."""
     date = table.find(*names_of(options.time_col) or ["ds"])
     # Rows that are to be merged on the date that the user named need no finer one.
     is_settled = options.time_col is not None and (date is None or options.duplicates != "error")
@@ -212,30 +249,31 @@ def _with_joined(table: Table, parts: dict[str, Part], options: ReadOptions) -> 
     title = " + ".join(names)
     first = next(name for name in table.columns if name in names)
     joined = _joined(table, parts, options)
-    columns = {
-        title if name == first else name: joined if name == first else column
-        for name, column in table.columns.items()
-        if name == first or name not in names
-    }
+    columns = {}
+    for name, column in table.columns.items():
+        if name == first:
+            columns[title] = joined
+        elif name not in names:
+            columns[name] = column
     table.refuse_repeated(names)
-    date_parts = {
-        role: DatePart(
-            part.name, dict(zip(table.distinct_texts(part.name), part.texts, strict=True))
-        )
-        for role, part in parts.items()
-    }
+    date_parts = {}
+    for role, part in parts.items():
+        spellings = dict(zip(table.distinct_texts(part.name), part.texts, strict=True))
+        date_parts[role] = DatePart(part.name, spellings)
     return replace(table, columns=columns, dates=title, date_parts=date_parts)
 
 
 def join_date_columns(table: Table, options: ReadOptions) -> Table:
-    """Make one column of year, month, day, hour and the like, in the place of the first."""
+    """Return the table with its columns of year, month, day, hour and the like joined into one.
+
+    The new column takes the place of the first. A table without such columns is returned as it is.
+    """
     options = options.with_usual_times(table.columns)
     named = [table.require(name, "time_col") for name in names_of(options.time_col)]
-    parts = (
-        _parts_named_by_user(table, named, options)
-        if len(named) > 1
-        else _parts_found(table, options)
-    )
+    if len(named) > 1:
+        parts = _parts_named_by_user(table, named, options)
+    else:
+        parts = _parts_found(table, options)
     if len(parts) < 2:
         return table
     names = [part.name for part in parts.values()]
@@ -269,7 +307,8 @@ def join_as_in_the_data(
 
     A few rows of the future do not show that numbers are months, but the data has shown it.
     """
-    free, parts = _free_columns(table, options), {}
+    free = _free_columns(table, options)
+    parts = {}
     for role, part in known.items():
         if (name := _column_like(table, role, part, free)) is None:
             break
@@ -278,6 +317,7 @@ def join_as_in_the_data(
         fallbacks = by_itself.texts if by_itself else as_days(texts)
         if role == "year":
             fallbacks = as_years(texts, "year")
+        # A cell is spelled as it was in the data. Only one that the data lacked takes its fallback.
         parts[role] = Part(name, codes, list(map(part.spellings.get, texts, fallbacks)))
     if known and len(parts) == len(known):
         return _with_joined(replace(table, year_rule=year_rule), parts, options)

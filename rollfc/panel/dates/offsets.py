@@ -1,6 +1,7 @@
-"""Times that are written with their offset from UTC, or with the short name of their zone.
+"""Read times that are written with their offset from UTC, or with the short name of their zone.
 
 They are kept in UTC, unless a result depends on the local day. Then they follow the written clock.
+In this file, a `clock` is the times as they are written, without their offsets.
 """
 
 import re
@@ -55,7 +56,7 @@ _HOURS_OF_NAMES = {
     "akdt": -8,
     "hst": -10,
 }
-# Such a name is settled by that of the same zone's other season.
+# Such a name is settled by that of the same zone's other season: beside CDT, CST is Chicago's.
 _HOURS_BESIDE = {"cdt": {"cst": -6}, "gmt": {"bst": 1}, "adt": {"ast": -4, "adt": -3}}
 # One zone for each common way to change the clocks.
 _ZONES = (
@@ -65,11 +66,12 @@ _ZONES = (
     *("Australia/Sydney", "Australia/Adelaide", "Pacific/Auckland", "Asia/Jerusalem"),
     *("Africa/Cairo", "Europe/Moscow", "Europe/Istanbul", "Asia/Tehran"),
 )
+# A sign, hours and perhaps minutes, perhaps after "utc" or "gmt": "+01:00", "-0530", "utc+2".
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+])(\d\d?):?(\d\d)?")
 
 
 def _names_in(zone: str, clock: pd.DatetimeIndex) -> dict[str, float]:
-    """Return the hours of the short names that a zone has in winter and summer of these years."""
+    """Return a zone's short names in January and July of these years, with their hours from UTC."""
     days = [
         pd.Timestamp(year, month, 15).tz_localize(checked_zone(zone))
         for year in clock.year.unique()
@@ -79,6 +81,7 @@ def _names_in(zone: str, clock: pd.DatetimeIndex) -> dict[str, float]:
 
 
 def _seconds(written: str, hours_of_names: dict[str, float]) -> float:
+    """Return the seconds by which one offset or short name is ahead of UTC, or NaN if unknown."""
     if offset := _OFFSET.fullmatch(written):
         seconds = 3600 * int(offset[2]) + 60 * int(offset[3] or 0)
         return -seconds if offset[1] == "-" else seconds
@@ -97,7 +100,10 @@ def seconds_ahead(written: pd.Series, clock: pd.DatetimeIndex, zone: str | None)
 
 
 def _zone_of(times: pd.DatetimeIndex, offsets: Numbers) -> str:
-    """Return a zone that has these offsets at these times."""
+    """Return a zone that has these offsets at these times, or `NO_ZONE` if none of `_ZONES` has.
+
+    If the offset never changes, it is itself the zone, such as "+01:00".
+    """
     if np.ptp(offsets) == 0:
         hours, minutes = divmod(int(abs(offsets[0])) // 60, 60)
         return f"{'-' if offsets[0] < 0 else '+'}{hours:02}:{minutes:02}"
@@ -116,6 +122,7 @@ def needs_only_days(options: ReadOptions) -> bool:
 
 
 def _needs_local_clock(options: ReadOptions) -> bool:
+    """Tell whether steps of over an hour, or holidays, need a local time that no option names."""
     calendar = calendar_asked_for(options.freq)
     has_long_steps = calendar is not None and calendar.step > HOUR
     is_needed = needs_only_days(options) or has_long_steps or options.holidays is not None
@@ -139,7 +146,11 @@ def in_written_zone(times: pd.DatetimeIndex, zone: str, options: ReadOptions) ->
 def with_offsets(
     clock: pd.DatetimeIndex, offsets: Numbers, table: Table, options: ReadOptions
 ) -> pd.DatetimeIndex:
-    """Return the times of a written `clock` that is `offsets` seconds ahead of UTC."""
+    """Return the times of a written `clock` that is `offsets` seconds ahead of UTC.
+
+    They are in UTC, unless the options need local time. Without a `timezone`, offsets other than
+    zero also set the table's `written_zone`.
+    """
     times = (clock - pd.to_timedelta(offsets, unit="s")).as_unit("us").tz_localize("UTC")
     if options.timezone is not None or not offsets.any():
         return times

@@ -1,4 +1,9 @@
-"""A column of dates: the one reading that fits all of it."""
+"""Read a column of cells as dates or as counted steps, by the one reading that fits all of it.
+
+`parse_times` is the way in. Only the distinct cells are parsed, and each row keeps an index into
+them. Columns of a date type and ISO texts are converted at once. Other cells are read by the user's
+`date_format`, or else as numbers or as words, with the readings of `spellings.py`.
+"""
 
 import re
 from contextlib import suppress
@@ -23,7 +28,9 @@ from rollfc.panel.dates.readings import DateColumn
 from rollfc.panel.dates.sides import SECONDS_IN_A_DAY, settle_labels, side_of_clock_times
 from rollfc.panel.dates.spellings import Stamps
 
+# A heading that speaks of weeks, in English or German: "YearWeek", "Woche", "KW".
 _WEEK = re.compile(r"(?i)week|woche|\b(wk|kw)\b")
+# The readings of `spellings.py` in which a cell names a whole period, and which period that is.
 _PERIODS_OF_READINGS: dict[str, Period] = {
     "years": "year",
     "years and months": "month",
@@ -42,7 +49,7 @@ class Times(NamedTuple):
 
 
 def ranked(codes: NDArray[np.int32], values: pd.Index) -> Times:
-    """Return times whose codes follow the order of the distinct values."""
+    """Return `Times` for rows whose `codes` index `values`, which may be unsorted and repeat."""
     ranks, distinct = values.factorize(sort=True)
     in_order = np.array_equal(ranks, np.arange(len(values)))
     return Times(
@@ -53,13 +60,17 @@ def ranked(codes: NDArray[np.int32], values: pd.Index) -> Times:
 def _first_days(
     column: DateColumn, period: Period | None, stamps: Stamps, options: ReadOptions
 ) -> pd.DatetimeIndex:
-    """Return the dates of a column whose cells may each name a whole `period`."""
+    """Return a column's dates: the first day of each `period`, or the `stamps` if that is None.
+
+    With a period, this also sets whether the column `is_dated_by_starts`.
+    """
     table = column.table
     if period is None:
         return pd.DatetimeIndex(stamps)
     placed = placed_periods(table, column.name, period, column.texts, stamps, options)
     # A month may also be the last of a quarter, and a week may come with its day.
     names_its_end = period == "month" and table.year_rule is None
+    # After the year, the pattern finds a week's number and a weekday: "W05-3" in "2011-W05-3".
     has_weekdays = period == "week" and re.search(r"\D\d\d?-[1-7]$", column.texts[0][4:])
     column.is_dated_by_starts = not (names_its_end or has_weekdays)
     return pd.DatetimeIndex(placed)
@@ -70,7 +81,8 @@ def _from_numbers(column: DateColumn, options: ReadOptions) -> pd.Index:
     values = np.asarray(
         pd.to_numeric(pd.Series(column.texts).str.replace(",", "."), errors="coerce"), dtype=float
     )
-    if not (finite := np.isfinite(values)).all():
+    finite = np.isfinite(values)
+    if not finite.all():
         raise column.refuse(~finite, "which is not a number like the others. Correct it.")
     # In a frame, whole numbers under `ds` are its owner's keys, and results should join on them.
     own_keys = not column.table.from_file and column.name == "ds" and not (values % 1).any()
@@ -100,9 +112,11 @@ def _from_numbers(column: DateColumn, options: ReadOptions) -> pd.Index:
                 f"where the others are {reading}. Correct it, or give "
                 f"{cure('date_format', 'count')}.",
             )
-    if (fractions := (values % 1 != 0) | (np.abs(values) > 2**53)).any():
+    # Beyond 2**53, a float cannot hold every whole number.
+    cannot_be_counts = (values % 1 != 0) | (np.abs(values) > 2**53)
+    if cannot_be_counts.any():
         raise column.refuse(
-            fractions, f"which is neither a date nor a count. Give {cure('time_col')}."
+            cannot_be_counts, f"which is neither a date nor a count. Give {cure('time_col')}."
         )
     return pd.Index(values.astype(np.int64))
 
@@ -111,6 +125,7 @@ def in_format(texts: list[str], date_format: str) -> pd.DatetimeIndex:
     """Parse texts by a strptime format. Those that do not match become NaT."""
     texts = [cells.range_start(text) for text in texts]
     if "%y" in date_format:
+        # Give each lone digit a leading zero, as %y needs two digits: "1/2/3" becomes "01/02/03".
         texts = [re.sub(r"\b(\d)\b", r"0\1", text) for text in texts]
     try:
         dates = pd.to_datetime(texts, format=date_format, errors="coerce", utc="%z" in date_format)
@@ -122,7 +137,10 @@ def in_format(texts: list[str], date_format: str) -> pd.DatetimeIndex:
 def _with_zones(
     column: DateColumn, clock: pd.DatetimeIndex, zones: pd.Series, options: ReadOptions
 ) -> pd.DatetimeIndex:
-    """Return the times of a `clock` beside which offsets or the names of `zones` are written."""
+    """Return the times of a written `clock`, given the offset or short name of each in `zones`.
+
+    Raise if a zone is missing. An unknown name raises too, unless only the days are needed.
+    """
     if zones.hasnans:
         raise column.refuse(
             zones.isna().to_numpy(), "without the time zone that the others have. Add it."
@@ -140,18 +158,23 @@ def _with_zones(
 
 
 def _by_format(column: DateColumn, date_format: str, options: ReadOptions) -> pd.DatetimeIndex:
+    """Return the dates by the user's strptime format, and raise if a cell does not match it."""
     parsed = in_format(column.texts, date_format)
     if parsed.hasnans:
         raise column.refuse(np.asarray(parsed.isna()), f"which does not match {date_format!r}.")
     if not date_format.endswith("%z"):
         return parsed
     starts = pd.Series([cells.range_start(text).casefold() for text in column.texts])
-    offsets = seconds_ahead(starts.str.extract(r"(z|[-+]\d\d:?\d\d)$")[0].fillna("z"), parsed, None)
+    # pandas has turned the times into UTC. The offset at the end of each text ("z", "+0100" or
+    # "-05:00") gives back the clock that was written.
+    written_offsets = starts.str.extract(r"(z|[-+]\d\d:?\d\d)$")[0].fillna("z")
+    offsets = seconds_ahead(written_offsets, parsed, zone=None)
     clock = parsed.tz_localize(None) + pd.to_timedelta(offsets, unit="s")
     return with_offsets(clock.as_unit("us"), offsets, column.table, options)
 
 
 def _period_of(reading: str, dates: pd.Series) -> Period | None:
+    """Return the kind of period that each cell names in this reading, or None if there is none."""
     if reading != "periods":
         return _PERIODS_OF_READINGS.get(reading)
     letters = date_spellings.letters_of_periods(dates)
@@ -187,7 +210,9 @@ def _from_text(column: DateColumn, options: ReadOptions) -> pd.Index:
     if options.date_format not in (None, "count"):
         return _by_format(column, str(options.date_format), options)
     plain = [cells.undecorated(text) for text in column.texts]
-    if changed := next((a for a, b in zip(column.texts, plain, strict=True) if a != b), None):
+    pairs = zip(column.texts, plain, strict=True)
+    changed = next((text for text, plain_text in pairs if text != plain_text), None)
+    if changed:
         column.note(f"{changed!r} read as {cells.undecorated(changed)!r}")
     column.texts = plain
     if (years := date_spellings.fiscal_years(plain)) is not None:
@@ -199,8 +224,8 @@ def _from_text(column: DateColumn, options: ReadOptions) -> pd.Index:
     return _from_words(column, options)
 
 
-def _iso(values: pa.Array) -> pd.Index | None:
-    """The quick way, for plain ISO dates and times."""
+def _from_iso(values: pa.Array) -> pd.Index | None:
+    """Convert plain ISO dates and times quickly with Arrow. Return None if a cell is not one."""
     if values.null_count:
         return None
     for unit in ("us", "ns"):  # Some programs write nine decimals of a second.
@@ -230,7 +255,9 @@ def in_timezone(
 
 
 def parse_headings(table: Table, headings: list[str], options: ReadOptions) -> Times:
-    """Read the headings of columns as dates."""
+    """Read the headings of columns as dates, and set the table's `labels` by them."""
+    # They become the one column of a small table, so that a message gives a column's number as its
+    # row.
     first = list(table.columns).index(headings[0]) + 1
     columns = {"header": pa.chunked_array([headings])}
     header = Table(columns, range(first, first + len(headings)), notes=table.notes)
@@ -240,13 +267,19 @@ def parse_headings(table: Table, headings: list[str], options: ReadOptions) -> T
 
 
 def at_local_midnights(times: Times, table: Table) -> Times:
-    """Days stored in UTC move by an hour when the clocks change. They are dates all the same."""
+    """Return local midnights that were stored in UTC as plain dates, and other times as they are.
+
+    Such times move by an hour when the clocks change: midnight in Berlin is 23:00 in winter, and
+    22:00 in summer. So they are known by having just two times of day, an hour apart.
+    """
     dates = times.distinct
     if not isinstance(dates, pd.DatetimeIndex) or str(dates.tz) not in ("None", "UTC"):
         return times
-    hour, stamps = np.timedelta64(1, "h"), dates.tz_localize(None).to_numpy()
+    hour = np.timedelta64(1, "h")
+    stamps = dates.tz_localize(None).to_numpy()
+    # Three hours later, the midnight of a zone up to three hours east lies in its own day.
     hours = np.unique((stamps + 3 * hour - (stamps + 3 * hour).astype("datetime64[D]")) / hour)
-    # From three hours east to nine west. Elsewhere, the zone has to be named.
+    # `hours` up to 12 reach from three hours east to nine west. Elsewhere, the zone must be named.
     if hours.size != 2 or np.ptp(hours) != 1 or hours[1] > 12 or np.diff(stamps).min() < 23 * hour:
         return times
     table.notes.append("times that move by an hour with the clocks read as local dates")
@@ -255,7 +288,10 @@ def at_local_midnights(times: Times, table: Table) -> Times:
 
 
 def times_as_written(table: Table, name: str, options: ReadOptions) -> Times:
-    """Read a column as dates or counted times, without putting them into the user's zone."""
+    """Read a column as dates or counted times, without putting them into the user's zone.
+
+    This also sets the table's `labels`: which end of its period a date names.
+    """
     codes, values = table.coded(name, is_last_use=True)
     if pa.types.is_duration(values.type):
         raise InputError(f"Column {name!r} holds durations, not dates. Add a start date to them.")
@@ -265,9 +301,9 @@ def times_as_written(table: Table, name: str, options: ReadOptions) -> Times:
     if pa.types.is_timestamp(values.type) and not values.null_count:
         distinct = pd.DatetimeIndex(values.to_pandas())
     elif not (options.date_format or is_numeric(values)):
-        distinct = _iso(values)
+        distinct = _from_iso(values)
     if distinct is not None:
-        settle_labels(table, name, options, None)
+        settle_labels(table, name, options, in_cells=None)
         if name in table.periods and not options.as_before_format_5:
             table.labels = "start"
         return ranked(codes, distinct)
@@ -283,5 +319,9 @@ def times_as_written(table: Table, name: str, options: ReadOptions) -> Times:
 def parse_times(
     table: Table, name: str, options: ReadOptions, series: NDArray[np.int32] | None = None
 ) -> Times:
-    """Read a column as dates or counted times. Each row's `series` helps to settle doubts."""
+    """Read a column as dates or counted times, in the user's time zone if one is given.
+
+    `series` has the code of each row's series. It settles the hour that comes twice when the clocks
+    go back.
+    """
     return in_timezone(table, name, times_as_written(table, name, options), options, series)

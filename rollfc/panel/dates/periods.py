@@ -1,4 +1,8 @@
-"""Dates that name a whole year, quarter, month or week, placed in the data's own kind of year."""
+"""Date the cells that name a whole year, quarter, month or week, by the data's own kind of year.
+
+They have first been read as civil years and ISO weeks. Here they are moved if the years are fiscal
+ones, or if the weeks are not ISO's. A *long* year is one with a 53rd week.
+"""
 
 import re
 from typing import Literal
@@ -26,6 +30,7 @@ def _years_and_months(stamps: Stamps) -> tuple[IntArray, IntArray]:
 
 
 def _in_years_of(rule: YearRule | None, stamps: Stamps) -> Stamps:
+    """Return the civil dates of months that were read as if the rule's years were civil ones."""
     if rule is None:
         return stamps
     months = civil_months(rule, *_years_and_months(stamps))
@@ -40,7 +45,9 @@ def _counted_on(rule: YearRule, years: IntArray, weeks: IntArray) -> Stamps:
     first_year = int(rule.first_year_of_weeks or 0)
     first_month = civil_months(rule, np.array([first_year]), np.array([1]))
     first_day = first_month.astype("datetime64[M]").astype("datetime64[D]")
+    # The first Monday from three days before is the nearest one.
     monday = np.busday_offset(first_day - np.timedelta64(3, "D"), 0, "forward", weekmask="Mon")
+    # Each long year since the first year adds one week.
     n_long = np.searchsorted(rule.long_years, years) - np.searchsorted(rule.long_years, first_year)
     n_weeks = 52 * (years - first_year) + n_long + weeks - 1
     return np.asarray(monday + (7 * n_weeks).astype("timedelta64[D]"), "datetime64[us]")
@@ -49,7 +56,11 @@ def _counted_on(rule: YearRule, years: IntArray, weeks: IntArray) -> Stamps:
 def _placed_weeks(
     texts: list[str], stamps: Stamps, rule: YearRule | None, table: Table, options: ReadOptions
 ) -> Stamps:
-    """Keep ISO's weeks, unless the year is a fiscal one or has a 53rd week that ISO's lacks."""
+    """Return the dates of weeks, which the `stamps` give as ISO weeks.
+
+    Those are kept, unless the year is a fiscal one or has a 53rd week that ISO's lacks. The weeks
+    are then counted on from the first year, and the rule for that is set in the table.
+    """
     years, weeks = date_spellings.years_and_weeks(texts)
     is_beyond_iso = (weeks == 53) & (np.asarray(pd.DatetimeIndex(stamps).isocalendar().week) == 1)
     if rule is None and not is_beyond_iso.any():
@@ -69,7 +80,8 @@ def _placed_weeks(
     if rule.first_year_of_weeks is None:
         rule = rule._replace(first_year_of_weeks=int(years.min()))
     long_years = np.union1d(rule.long_years, long_years).astype(int)
-    table.year_rule = rule = rule._replace(long_years=tuple(long_years.tolist()))
+    rule = rule._replace(long_years=tuple(long_years.tolist()))
+    table.year_rule = rule
     table.notes.append(f"weeks counted on from week 1 of {rule.first_year_of_weeks}, not as ISO's")
     since_monday = stamps - date_spellings.iso_weeks(years.astype(float), weeks.astype(float))
     return np.asarray(_counted_on(rule, years, weeks) + since_monday)
@@ -88,6 +100,7 @@ def placed_periods(
     example = next(iter(parts[0].spellings)) if parts else table.sample(name)[0]
     years = FiscalYears(table, [part.name for part in parts] or [name], example, options)
     if period == "month":
+        # Three letters in a row are the name of a month: "Apr 2021", but not "2021M04".
         are_named = re.search(r"[^\W\d]{3}", texts[0]) is not None
         return _in_years_of(years.rule_of_months(*_years_and_months(stamps), are_named), stamps)
     usual = options.usual_roles.year_rule

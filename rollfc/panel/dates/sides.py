@@ -1,4 +1,4 @@
-"""Which end of its period a row's date names, where the table tells it."""
+"""Find whether a row's date names the start or the end of its period: its *side*."""
 
 import re
 
@@ -11,17 +11,22 @@ from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions, keeps_former_rule
 
 SECONDS_IN_A_DAY = 86_400
+# A word for a period, which may be joined to the word for its side, as in "weekending".
 _PERIOD = r"(?:week|wk|hour|hr|month|quarter|period|year|interval|wochen|monats|perioden)?"
+# The words of a heading that name each side. Each pattern must match a whole word.
 _WORDS: dict[Side, re.Pattern[str]] = {
+    # "start", "weekbeginning", "startdate", "monatsanfang", or a word such as "début" or "from".
     "start": re.compile(
         rf"{_PERIOD}(?:start(?:s|ed|ing)?|begin(?:s|n|ning)?|commencing|anfang)(?:date|time)?"
         r"|d[ée]but|in[ií]cio|inizio|from|von"
     ),
+    # "end", "hourending", "enddate", "monatsende", or a word such as "fin" or "eom" (end of month).
     # A weekend is no end of a period, in English or in German.
     "end": re.compile(
         rf"(?!weekend$|wochenende$){_PERIOD}end(?:s|e|ed|ing)?(?:date|time)?|fin|fim|bis|eom|fye"
     ),
 }
+# These count only as the whole heading: week commencing (w/c), week ending (w/e), hour ending.
 _WHOLE_HEADINGS: dict[str, Side] = {
     "w c": "start",
     "wc": "start",
@@ -41,20 +46,21 @@ def side_in_heading(heading: str) -> Side | None:
 
 
 def side_of_clock_times(seconds: NDArray[np.float64]) -> Side | None:
-    """Times that reach 24:00, and never show 00:00, are the ends of their intervals."""
+    """Return "end" if times of day reach 24:00 and never show 00:00, and otherwise None."""
     return "end" if seconds.max() >= SECONDS_IN_A_DAY and seconds.min() > 0 else None
 
 
 def settle_labels(table: Table, name: str, options: ReadOptions, in_cells: Side | None) -> None:
-    """Note in the table which end the dates of a column name.
+    """Set `table.labels` to the side that the dates in the column `name` stand for.
 
-    The user's word comes first, then what the cells show, and then the headings. What the table
-    knew before comes last.
+    The user's option comes first, then what the cells show (`in_cells`), and then the headings.
+    What the table knew before comes last.
     """
     parts = table.date_parts
     # Beside a column of times, the heading of the days says nothing about the rows.
     headings = [parts["clock"].name] if "clock" in parts else [p.name for p in parts.values()]
-    told = in_cells or next(filter(None, map(side_in_heading, reversed(headings or [name]))), None)
+    finest_first = reversed(headings or [name])
+    told = in_cells or next(filter(None, map(side_in_heading, finest_first)), None)
     has_effect = told is not None and (options.freq or options.holidays)
     if has_effect and keeps_former_rule(options, f"did not see that the dates name the {told}"):
         told = None

@@ -1,4 +1,7 @@
-"""Years, quarters and months in one column or one header, of which `freq` picks one kind."""
+"""Keep one frequency of a table that mixes several, such as months with their yearly totals.
+
+The periods may stand in one column or in the header. The option `freq` says which to keep.
+"""
 
 import re
 from dataclasses import replace
@@ -13,22 +16,36 @@ from rollfc.files.cell_table import Table
 from rollfc.files.options import ReadOptions, cure
 
 _MONTH = "|".join(cells.MONTHS)
+# How the periods of each frequency are spelled, by its code.
 _KINDS = {
+    # 2024
     "Y": r"\d{4}",
+    # 2024-H1, 2024 S2
     "6M": r"\d{4}[-/ ]*[hs][12]",
+    # 2024-Q1, 2024K01, Q1 2024
     "Q": r"\d{4}[-/ :.]*[qkt]0?[1-4]|q[1-4][-/ ]*\d{4}",
+    # 2024-01, 2024M01, 2024 Jan, Jan-2024
     "M": rf"\d{{4}}(?:[-/]|[-/ ]*m)\d\d?|\d{{4}}[-/ ]*(?:{_MONTH})|(?:{_MONTH})[-/ ]*\d{{4}}",
+    # 2024-W05
     "W": r"\d{4}[-/ ]*w\d\d?",
+    # 2024-01-31
     "D": r"\d{4}-\d\d-\d\d",
 }
+# One group for each kind, so the number of the group that matched tells the kind.
 _ANY = re.compile("|".join(f"({pattern})" for pattern in _KINDS.values()), re.IGNORECASE)
 
 
-def _others(texts: list[str], where: str, table: Table, options: ReadOptions) -> np.ndarray | None:
-    """Marks the periods of other frequencies than the chosen one; None if there is one kind."""
+def _of_other_frequencies(
+    texts: list[str], where: str, table: Table, options: ReadOptions
+) -> np.ndarray | None:
+    """Mark the texts that are periods of another frequency than `freq`. None means there is no mix.
+
+    Raise if there is a mix, and `freq` chooses none of it. `where` names the place for that error.
+    """
     matches = (_ANY.fullmatch(cells.undecorated(text)) for text in texts)
     kinds = np.array([list(_KINDS)[(m.lastindex or 1) - 1] if m else "" for m in matches])
-    counts = {kind: count for kind in _KINDS if (count := int(np.sum(kinds == kind)))}
+    all_counts = {kind: int(np.sum(kinds == kind)) for kind in _KINDS}
+    counts = {kind: count for kind, count in all_counts.items() if count}
     # One odd cell is a fault, unless it is the total of a file's only year.
     if len(counts) < 2 or (sorted(counts.values())[-2] < 2 and "Y" not in counts):
         return None
@@ -49,20 +66,24 @@ def _others(texts: list[str], where: str, table: Table, options: ReadOptions) ->
 def pick_frequency(table: Table, options: ReadOptions) -> Table:
     """Keep one frequency of a table that stacks several, such as months and years."""
     names = list(table.columns)
-    if (others := _others(names, "The header", table, options)) is not None:
+    if (others := _of_other_frequencies(names, "The header", table, options)) is not None:
         kept = {
             name: table.columns[name]
             for name, is_other in zip(names, others, strict=True)
             if not is_other
         }
         return replace(table, columns=kept)
-    for name in (
-        [table.dates or table.find(*names_of(options.time_col))] if options.time_col else names[:30]
-    ):
+    if options.time_col:
+        candidates = [table.dates or table.find(*names_of(options.time_col))]
+    else:
+        candidates = [*names[:30]]
+    for name in candidates:
         if name and table.kind(name) == "date" and "string" in str(table.columns[name].type):
             if all(len(text) >= len("2000-01-01") for text in table.sample(name)):
                 continue  # Full dates throughout, which a large file need not be searched for.
             codes, texts = table.distinct(name)
-            if (others := _others(texts, f"Column {name!r}", table, options)) is not None:
+            if (
+                others := _of_other_frequencies(texts, f"Column {name!r}", table, options)
+            ) is not None:
                 return table.take(~others[codes])
     return table
