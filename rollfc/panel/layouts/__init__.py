@@ -1,4 +1,17 @@
-"""Every way to lay series out in a table, each as the same observations."""
+"""Recognise how a table lays out its series, and turn it into one long list of observations.
+
+Start with `arrange`, below. It tries each layout in turn, and each gives an `Arrangement`
+(`arrangement.py`). The layouts are:
+
+- `seasons.py`: a grid of years by months or quarters.
+- `hours.py`: a row for each day, and a column for each hour.
+- `rows.py`: a series in each row, under dates or numbered steps.
+- `columns.py`: time runs down the rows. This is the usual case. A *long* table has one column of
+  values, and id columns that name the series. A *wide* one has a column for each series.
+
+For the last, `roles.py` finds what each column holds, with `time_column.py`, `id_columns.py` and
+`constants.py`. A table whose cells hold whole arrays is first made long by `arrays.py`.
+"""
 
 from collections.abc import Callable
 
@@ -25,4 +38,5 @@ LAYOUTS: tuple[Layout, ...] = (
 
 def arrange(table: Table, options: ReadOptions) -> Arrangement:
     """Return the table's observations, by the first layout that fits it."""
-    return next(arrangement for layout in LAYOUTS if (arrangement := layout(table, options)))
+    arrangements = (layout(table, options) for layout in LAYOUTS)
+    return next(filter(None, arrangements))

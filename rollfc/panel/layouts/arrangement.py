@@ -1,4 +1,4 @@
-"""What a layout makes of a table, and the steps that the layouts share."""
+"""Define the result of a layout, `Arrangement`, and the steps that the layouts share."""
 
 import re
 from typing import Any, NamedTuple
@@ -16,7 +16,10 @@ from rollfc.panel.columns.labels import Labels
 from rollfc.panel.dates.parsing import Times
 from rollfc.panel.observations import Observations, index_type
 
+# The cells that are handled at a time, which keeps temporary arrays small.
 _PIECE = 1 << 20
+# The `heading_key` of a column that sums up others: "total", "annual_average", "ytd", "year",
+# "change", or anything that starts with "%".
 _SUMMARY = re.compile(
     r"(year(ly)?_|annual_|grand_)?(totals?|sum|summe|gesamt|avg|ave|average|mean|min|max|ytd|count)"
     r"|ann|annual|year|jahr|change|growth|%.*"
@@ -24,9 +27,11 @@ _SUMMARY = re.compile(
 
 
 class Arrangement(NamedTuple):
-    """What a layout made of a table.
+    """The observations that a layout found in a table, and the columns that they came from.
 
-    `words` say what was understood. `describing` columns hold one value for each series.
+    `words` say what was understood, for the description. `ids`, `time` and `values` are names of
+    columns, and `time` is None if no column has the dates. `describing` columns hold one value for
+    each series.
     """
 
     observed: Observations
@@ -43,7 +48,7 @@ def is_summary(name: str) -> bool:
 
 
 def names_columns(options: ReadOptions) -> bool:
-    """Whether the options rule out a layout with time across the table."""
+    """Tell whether the options ask for a long table or name its columns, so time is not across."""
     roles = (options.time_col, options.target_col, options.exog, options.past_exog)
     return options.layout == "long" or any(map(names_of, roles))
 
@@ -56,7 +61,7 @@ def requested_ids(table: Table, options: ReadOptions) -> list[str]:
 def observations(
     table: Table, series: Labels, times: Times, values: NDArray[np.float64], rows: Any = None
 ) -> Observations:
-    """Gather series, times and values.
+    """Return the `Observations` of these series, times and values, which have equal lengths.
 
     `rows` are the table's rows that the values come from; by default each in turn.
     """
@@ -70,29 +75,36 @@ def without_padding(observed: Observations, table: Table) -> Observations:
     filled = ~np.isnan(observed.values)
     if filled.all():
         return observed
-    codes, times, count = observed.series.codes, observed.times.codes, len(observed.series.distinct)
+    codes = observed.series.codes
+    times = observed.times.codes
+    count = len(observed.series.distinct)
+    # For each series, the codes of the first and the last time at which it has a value.
     first = np.full(count, len(observed.times.distinct), dtype=np.int32)
     last = np.full(count, -1, dtype=np.int32)
     pieces = [slice(start, start + _PIECE) for start in range(0, filled.size, _PIECE)]
     for piece in pieces:
         np.minimum.at(first, codes[piece][filled[piece]], times[piece][filled[piece]])
         np.maximum.at(last, codes[piece][filled[piece]], times[piece][filled[piece]])
-    first[last < 0], last[last < 0] = 0, len(observed.times.distinct)
-    alive = np.concatenate(
+    # A series without any value keeps all its cells.
+    first[last < 0] = 0
+    last[last < 0] = len(observed.times.distinct)
+    is_in_span = np.concatenate(
         [
             (times[piece] >= first[codes[piece]]) & (times[piece] <= last[codes[piece]])
             for piece in pieces
         ]
     )
-    if padding := int(np.count_nonzero(~alive)):
+    if padding := int(np.count_nonzero(~is_in_span)):
         table.notes.append(f"{counted(padding, 'empty cell')} outside the series' spans left out")
-    return observed.take(alive)
+    return observed.take(is_in_span)
 
 
 def refuse_total_row(table: Table, ids: list[str]) -> None:
     """Refuse a last row that is a total of the series above it."""
     last = len(table.rows) - 1
-    for name in ids if table.from_file and last > 1 else ():
+    if not table.from_file or last <= 1:
+        return
+    for name in ids:
         label = cells.as_text(table.columns[name][last].as_py())
         if cells.is_total(label):
             codes, _ = table.distinct(name)

@@ -1,4 +1,15 @@
-"""A series in each row as arrays, as fev and GluonTS store them, unpacked into a long table."""
+"""Unpack a table whose cells hold whole series as arrays, as fev and GluonTS store them.
+
+The result is a long table, which is then read like any other:
+
+    id  start       target            id  start       target
+    a   2024-01-01  [5, 6]     ->     a   2024-01-01  5
+    b   2024-03-01  [7]               a   2024-01-02  6
+                                      b   2024-03-01  7
+
+The times come from an array of their own, or from a start and a frequency. Otherwise the steps are
+only counted.
+"""
 
 import re
 from dataclasses import replace
@@ -20,6 +31,7 @@ from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.columns.row_keys import combinations, is_id_heading, telling_apart
 from rollfc.panel.dates.parsing import times_as_written
 
+# The usual headings of the values, of an array of times, and of a series' first date.
 _TARGETS = ("y", "target", "value", "values")
 _TIMES = ("ds", "timestamp", "timestamps", "date", "dates", "time", "times")
 _STARTS = ("start", "start_timestamp", "start_date", "start_time")
@@ -40,10 +52,12 @@ def _firsts(lengths: IntArray) -> IntArray:
 
 
 def _cells_in(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Return the cells of all arrays in a column, laid end to end."""
     return plain_column(pc.list_flatten(column))
 
 
 def _kind_of_cells(column: pa.ChunkedArray) -> Kind:
+    """Return what most cells in a column's arrays are, however deeply those are nested."""
     while is_array(column.type):
         column = _cells_in(column)
     return Table({"cells": column}, range(len(column))).kind("cells") if len(column) else "empty"
@@ -62,7 +76,7 @@ def _split(name: str, column: pa.ChunkedArray) -> dict[str, pa.ChunkedArray]:
 
 
 def _with_plain_arrays(table: Table) -> dict[str, pa.ChunkedArray]:
-    """Return the columns, with one for each of the arrays that a cell holds several of."""
+    """Return the columns, with each column of nested arrays split into columns of plain arrays."""
     columns: dict[str, pa.ChunkedArray] = {}
     for name, column in table.columns.items():
         if is_array(column.type) and is_array(column.type.value_type):
@@ -87,10 +101,14 @@ def holds_arrays(table: Table, options: ReadOptions) -> bool:
 
 
 class _Arrays:
-    """The columns of a table of arrays by their roles, and the rows that each series will take."""
+    """A table of arrays, with the roles of its columns and the rows that each series will take.
+
+    `values` names the column of the values.
+    """
 
     def __init__(self, table: Table, options: ReadOptions) -> None:
-        self._table = table = replace(table, columns=_with_plain_arrays(table), _surveys={})
+        table = replace(table, columns=_with_plain_arrays(table), _surveys={})
+        self._table = table
         self._options = options
         self._arrays = [name for name, column in table.columns.items() if is_array(column.type)]
         self._scalars = [name for name in table.columns if name not in self._arrays]
@@ -107,10 +125,12 @@ class _Arrays:
         # Regressors that are known ahead are longer than the values.
         self._lengths = np.max([_lengths(table.columns[name]) for name in self._by_step], axis=0)
         # For each row of the long table: the row that it comes from, and its place in the arrays.
-        self._owners = np.arange(self._lengths.size).repeat(self._lengths)
-        self._steps = np.arange(self._owners.size) - _firsts(self._lengths)[self._owners]
+        # The lengths [2, 3] give the source rows [0, 0, 1, 1, 1] and the steps [0, 1, 0, 1, 2].
+        self._source_rows = np.arange(self._lengths.size).repeat(self._lengths)
+        self._steps = np.arange(self._source_rows.size) - _firsts(self._lengths)[self._source_rows]
 
     def _array_of_times(self) -> str | None:
+        """Return the column of arrays that has the times, by its heading or its cells, or None."""
         named = self._table.find(*names_of(self._options.time_col) or _TIMES)
         dated = (name for name, kind in self._kinds.items() if kind == "date")
         return named if named in self._arrays else next(dated, None)
@@ -150,12 +170,16 @@ class _Arrays:
         return False
 
     def _unpacked(self, name: str) -> pa.ChunkedArray:
+        """Return a column's arrays end to end, with empty cells after any that is too short."""
         column = self._table.columns[name]
         lengths = _lengths(column)
         if np.array_equal(lengths, self._lengths):
             return _cells_in(column)
-        places = _firsts(lengths)[self._owners] + self._steps
-        return _cells_in(column).take(pa.array(places, mask=self._steps >= lengths[self._owners]))
+        places = _firsts(lengths)[self._source_rows] + self._steps
+        # A step past the end of its own array is masked, and so takes an empty cell.
+        return _cells_in(column).take(
+            pa.array(places, mask=self._steps >= lengths[self._source_rows])
+        )
 
     def stored_freq(self) -> str | None:
         """Return the spacing that the table tells, in a column of its own or by its starts."""
@@ -165,7 +189,8 @@ class _Arrays:
         codes = table.distinct_texts(column)
         if len(codes) > 1:
             raise InputError(f"Column {column!r} has {listed(codes)}. Run each on its own.")
-        return re.sub(r"^(\d*)T$", r"\1min", codes[0])  # As older pandas spelled minutes.
+        # Older pandas spelled minutes as T: "15T" becomes "15min".
+        return re.sub(r"^(\d*)T$", r"\1min", codes[0])
 
     def _spacing(self, start: str) -> Calendar | None:
         """Return the calendar of the values after a start, or None if they are only counted."""
@@ -181,6 +206,7 @@ class _Arrays:
         return calendar_asked_for(freq)
 
     def _times_from(self, start: str) -> pa.ChunkedArray | None:
+        """Return each step's date, counted on from the column `start`, or None for freq="rows"."""
         if (calendar := self._spacing(start)) is None:
             return None
         starts = times_as_written(self._table, start, self._options)
@@ -188,7 +214,9 @@ class _Arrays:
             raise InputError(f"Column {start!r} holds numbers, which are no dates to start at.")
         firsts = starts.distinct.as_unit("us")
         month_ends = calendar.unit == "month" and bool(firsts.is_month_end.all())
-        times = calendar.advance(firsts.take(starts.codes[self._owners]), self._steps, month_ends)
+        times = calendar.advance(
+            firsts.take(starts.codes[self._source_rows]), self._steps, month_ends
+        )
         return pa.chunked_array([pa.array(times)])
 
     def ids(self) -> list[str]:
@@ -202,17 +230,22 @@ class _Arrays:
         return ids if has_own_dates or combinations(table, ids) == len(table.rows) else []
 
     def as_long_table(self, numbered_in: str | None) -> Table:
-        """Return a row for each step. Its `dates` are the column of times, or of counted steps."""
+        """Return a table with a row for each step. Its `dates` name the column of times or steps.
+
+        `numbered_in` is the heading of a new column that numbers the series from 1, or None.
+        """
         table = self._table
         columns = {}
         if numbered_in is not None:
-            columns[numbered_in] = pa.chunked_array([self._owners + 1])
+            columns[numbered_in] = pa.chunked_array([self._source_rows + 1])
         for name, column in table.columns.items():
             if name in self._by_step:
                 columns[name] = self._unpacked(name)
             else:
                 fixed = _split(name, column) if name in self._arrays else {name: column}
-                columns |= {key: _repeated(cells, self._owners) for key, cells in fixed.items()}
+                columns |= {
+                    key: _repeated(cells, self._source_rows) for key, cells in fixed.items()
+                }
         time = self._time
         if self._start is not None and (dates := self._times_from(self._start)) is not None:
             time = self._start
@@ -221,17 +254,20 @@ class _Arrays:
             time = _STEP
             columns[time] = pa.chunked_array([self._steps])
         repacked = {n for n in self._scalars if table.columns[n].type != columns[n].type}
-        rows = np.asarray(table.rows)[self._owners]
+        rows = np.asarray(table.rows)[self._source_rows]
         return replace(
             table, columns=columns, rows=rows, dates=time, packed=table.packed | repacked
         )
 
 
-def _repeated(column: pa.ChunkedArray, owners: IntArray) -> pa.ChunkedArray:
-    """Text is repeated as a dictionary, which takes four bytes a row."""
+def _repeated(column: pa.ChunkedArray, source_rows: IntArray) -> pa.ChunkedArray:
+    """Return the column's cell in each of `source_rows`.
+
+    Text is repeated as a dictionary, which takes four bytes a row.
+    """
     if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
         column = column.dictionary_encode()
-    return column.take(owners)
+    return column.take(source_rows)
 
 
 def unpacked_arrays(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
@@ -247,8 +283,10 @@ def unpacked_arrays(table: Table, options: ReadOptions) -> tuple[Table, ReadOpti
         options = replace(options, date_format="count")
     elif options.freq is None and arrays.stored_freq() == "B":  # A few days would not show it.
         options = replace(options, freq="B")
-    ids = [_ROW] if is_numbered else ids or False
-    return long, replace(options, id_col=ids, time_col=long.dates, target_col=arrays.values)
+    if is_numbered:
+        ids = [_ROW]
+    id_col = ids or False  # False says that there is one series, so no ids are guessed.
+    return long, replace(options, id_col=id_col, time_col=long.dates, target_col=arrays.values)
 
 
 def unpacked_regressors(table: Table, options: ReadOptions) -> Table:

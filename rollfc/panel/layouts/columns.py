@@ -1,4 +1,4 @@
-"""Time down the rows: long tables, SDMX among them, and a series in each column."""
+"""Read tables in which time runs down the rows: long ones, SDMX among them, and wide ones."""
 
 import re
 from dataclasses import replace
@@ -35,14 +35,17 @@ def times_of_rows(
 
 
 def _warn_of_a_sum(table: Table, values: NDArray[np.float64]) -> None:
-    above, last = values[:-1], len(table.rows) - 1
+    """Warn if the last value is the sum of those above it, as in a row of totals."""
+    above = values[:-1]
+    last = len(table.rows) - 1
     if np.count_nonzero(above) > 4 and np.isclose(np.nansum(above), values[-1], rtol=1e-9, atol=0):
         warn(f"Row {table.rows[last]} is the sum of the rows above.{table.footer_advice(last)}")
 
 
 def in_columns(table: Table, options: ReadOptions) -> Arrangement:
     """Read a long table, or a wide one with a series in each column."""
-    ids, time, names = roles = find_roles(table, options)
+    roles = find_roles(table, options)
+    ids, time, names = roles
     series = parse_labels(table, ids)
     times = times_of_rows(table, time, series.codes, options)
     table.forget_codes()
@@ -55,6 +58,7 @@ def in_columns(table: Table, options: ReadOptions) -> Arrangement:
     if width == 1:
         observed = observations(table, series, times, values[0])
     else:
+        # Each column is a series. The columns are laid end to end, so the rows' times repeat.
         series = sorted_labels(np.repeat(np.arange(width), height), names)
         times = times._replace(codes=np.tile(times.codes, width))
         rows = np.tile(np.arange(height, dtype=np.int32), width)
@@ -62,12 +66,19 @@ def in_columns(table: Table, options: ReadOptions) -> Arrangement:
     return Arrangement(observed, roles.in_words(), ids, time, names)
 
 
+def _sdmx_column(table: Table, code: str) -> str | None:
+    """Return the column headed by `code`, alone or with a label: "OBS_VALUE: Observation value"."""
+    return next((name for name in table.columns if re.fullmatch(f"{code}(:.*)?", name)), None)
+
+
 def sdmx(table: Table, options: ReadOptions) -> Arrangement | None:
-    """SDMX-CSV: the dimensions come before TIME_PERIOD, and the attributes after OBS_VALUE."""
-    time, value = (
-        next((name for name in table.columns if re.fullmatch(f"{word}(:.*)?", name)), None)
-        for word in ("TIME_PERIOD", "OBS_VALUE")
-    )
+    """Read SDMX-CSV, the long table of statistical offices, or return None for another table.
+
+    Its *dimensions*, which name the series, come before TIME_PERIOD. Its attributes come after
+    OBS_VALUE, and are not taken for names.
+    """
+    time = _sdmx_column(table, "TIME_PERIOD")
+    value = _sdmx_column(table, "OBS_VALUE")
     if time is None or value is None or options.time_col:
         return None
     names = list(table.columns)
@@ -78,6 +89,9 @@ def sdmx(table: Table, options: ReadOptions) -> Arrangement | None:
         naming = telling_apart(table, dimensions)
         # If the columns were moved, the dimensions are found as in any other table.
         are_all_there = have_combinations(table, [time, *naming], len(table.rows))
-        ids = naming or (False if are_all_there or options.duplicates != "error" else None)
+        if naming:
+            ids = naming
+        elif are_all_there or options.duplicates != "error":
+            ids = False  # The table is one series.
     named = replace(options, id_col=ids, time_col=time, target_col=options.target_col or value)
     return in_columns(table, named)

@@ -1,4 +1,4 @@
-"""Columns of one constant number, such as a gauge's number or its height, beside the values."""
+"""Leave out columns of one constant number, such as a gauge's number or height, from the values."""
 
 import re
 
@@ -11,9 +11,11 @@ from rollfc.files.options import ReadOptions, cure, keeps_former_rule
 from rollfc.panel.columns.numbers import parse_numbers
 from rollfc.panel.columns.row_keys import is_id_heading, labels_of
 
+# In a table of fewer rows, no column is left out for being constant.
 FEWEST_ROWS = 4
 # Beside several series, a constant is none of them if it is so many times their largest value.
 FAR = 10
+# A constant whose heading ends with one of these words describes the series.
 _DESCRIBING = {
     *("id", "no", "nr", "num", "number", "nummer", "code", "key", "station", "site", "gauge"),
     *("meter", "sensor", "account", "zip", "fips", "version", "year"),
@@ -31,6 +33,7 @@ def _is_a_label(table: Table, name: str, time: str | None) -> bool:
     cell = table.sample(name)[0]
     columns = list(table.columns)
     is_before_dates = time is not None and columns.index(name) < columns.index(time)
+    # A code has a leading zero, as "0412" has, or is a whole number to the left of the dates.
     is_code = re.match(r"0\d", cell) or (is_before_dates and cell.isdigit() and cell != "0")
     return bool(is_code or is_id_heading(name) or _DESCRIBING & set(heading_words(name)[-1:]))
 
@@ -38,7 +41,11 @@ def _is_a_label(table: Table, name: str, time: str | None) -> bool:
 def _unlike_the_series(
     table: Table, constants: list[str], series: list[str], options: ReadOptions
 ) -> list[str]:
-    """Return the constants that no flat series would be: zero, or as large as the others, may."""
+    """Return the constant columns whose number is too unlike the `series` to be a flat series.
+
+    Beside one series, that is a number outside its range. Beside several, it is one that is `FAR`
+    times their largest value. Zero may always be a series.
+    """
     try:
         values = parse_numbers(table.with_own_notes(), [*constants, *series], options)
     except InputError:  # Reading the values will say so.
@@ -56,9 +63,10 @@ def _unlike_the_series(
 def without_constants(
     table: Table, numeric: list[str], time: str | None, is_wide: bool, options: ReadOptions
 ) -> list[str]:
-    """Return the columns of numbers that could hold values.
+    """Return the `numeric` columns without the constant ones that are not values.
 
-    If the table `is_wide`, each of those will be a series.
+    If the table `is_wide`, each column that is returned will be a series. What is left out is told
+    in a note or a warning.
     """
     if len(numeric) < 2 or len(table.rows) < FEWEST_ROWS or options.layout == "wide":
         return numeric

@@ -1,4 +1,7 @@
-"""A row for each day, with a column for each hour or for each part of an hour."""
+"""Read tables with a row for each day, and a column for each hour or part of an hour.
+
+The table is *melted* into a long one, with a row for each day and time, which `columns.py` reads.
+"""
 
 import re
 from dataclasses import replace
@@ -20,7 +23,9 @@ from rollfc.panel.layouts.arrangement import Arrangement
 from rollfc.panel.layouts.columns import in_columns
 from rollfc.panel.layouts.time_column import find_time
 
+# Fewer headings such as 13:00 than this are not taken for the times of a day.
 FEWEST_CLOCK_TIMES = 4
+# The heading of the values in the melted table.
 _VALUES = "the values"
 
 
@@ -28,6 +33,7 @@ def _numbered_through_a_day(table: Table) -> dict[str, int]:
     """Return the headings such as H1 to H24, each with its seconds from midnight."""
     numbers = {}
     for name in table.columns:
+        # A number of up to three digits, perhaps after letters or before "h": "HE 1", "7", "13h".
         match = re.fullmatch(r"([^\W\d]*)[-_. ]*(\d{1,3})h?", name)
         # In a frame, plain numbers are what pandas calls columns that have no names.
         if match and (heading_says(match[1], "clock") or (table.from_file and not match[1])):
@@ -37,6 +43,7 @@ def _numbered_through_a_day(table: Table) -> dict[str, int]:
 
 
 def _times_of_day(table: Table) -> dict[str, int]:
+    """Return the headings that are times of day, each with its seconds from midnight, if any."""
     clock_times = {name: cells.clock_seconds(name) for name in table.columns}
     seconds = {name: value for name, value in clock_times.items() if value is not None}
     if len(seconds) < FEWEST_CLOCK_TIMES:
@@ -48,14 +55,13 @@ def _times_of_day(table: Table) -> dict[str, int]:
 
 
 def _days_in(table: Table, date: str, options: ReadOptions) -> Times | None:
-    """Return the column's dates if they are days, rather than months or times of day."""
+    """Return the column's dates if they are days, and None for months, times of day or counts."""
     times = parse_times(table.with_own_notes(), date, replace(options, timezone=None))
     days = times.distinct
     if not isinstance(days, pd.DatetimeIndex) or not days.is_normalized:
         return None
-    return (
-        times if len(days) < 2 or np.diff(days.to_numpy()).min() == np.timedelta64(1, "D") else None
-    )
+    are_daily = len(days) < 2 or np.diff(days.to_numpy()).min() == np.timedelta64(1, "D")
+    return times if are_daily else None
 
 
 def _melted(
@@ -63,11 +69,12 @@ def _melted(
 ) -> tuple[Table, np.ndarray]:
     """Return the table with a row for each time, and the row that each one came from."""
     names = sorted(seconds, key=seconds.__getitem__)
-    values = parse_numbers(table, names, options).T
+    values = parse_numbers(table, names, options).T  # Rows of the table by times of day.
     # Only the days of a clock change lack an hour, or have a 25th.
     may_be_absent = [
         bool(options.timezone) or seconds[name] >= 86_400 + min(seconds.values()) for name in names
     ]
+    # The place of each cell that is kept: all but the empty ones at times that may not exist.
     rows, columns = np.nonzero(~(np.isnan(values) & may_be_absent))
     midnights = pd.DatetimeIndex(days.distinct).tz_localize(None).to_numpy("datetime64[us]")
     since_midnight = np.array([seconds[name] for name in names], "timedelta64[s]")
@@ -80,13 +87,18 @@ def _melted(
 
 
 def hours_across(table: Table, options: ReadOptions) -> Arrangement | None:
-    """Join the times of each day into one series, for each series that other columns name."""
-    if options.layout or options.target_col or not (seconds := _times_of_day(table)):
+    """Read a table with a row for each day and a column for each time of day, or return None.
+
+    The times of all days are joined into one series, for each series that other columns name.
+    """
+    if options.layout or options.target_col:
+        return None
+    seconds = _times_of_day(table)
+    if not seconds:
         return None
     kinds = {name: table.kind(name) for name in table.columns if name not in seconds}
-    date = (
-        table.dates or table.find(*names_of(options.time_col)) or find_time(table, kinds, options)
-    )
+    named = table.dates or table.find(*names_of(options.time_col))
+    date = named or find_time(table, kinds, options)
     if date is None or (days := _days_in(table, date, options)) is None:
         return None
     melted, rows = _melted(table, date, days, seconds, options)
@@ -101,6 +113,7 @@ def hours_across(table: Table, options: ReadOptions) -> Arrangement | None:
     words = f"dates in {date!r} and the header, {listed(seconds, 3)} joined into one series"
     if long.ids:
         words = f"series in {listed(long.ids)}, {words}"
+    # Messages are to name the rows of the user's table, and not those of the melted one.
     observations = replace(
         long.observed, sources=rows[long.observed.sources], place=table.row_in_words, labels=labels
     )

@@ -1,4 +1,8 @@
-"""Which columns name the series."""
+"""Guess the id columns of a long table: those that name its series.
+
+A series has each date only once. So `find_ids` adds likely columns until they and the date tell all
+rows apart, and then drops those that were not needed.
+"""
 
 from dataclasses import replace
 
@@ -15,21 +19,28 @@ from rollfc.panel.dates.parts import tells_time_of_year_or_day
 
 # Guessed series with fewer dates than this, on average, are orders or customers.
 FEWEST_DATES = 3
+# The heading of the column that is added for the names of a folder's files.
 FILE = "file"
 # Files hold series of their own if a date is in at least so many of them, on average.
 FILES_FOR_EACH_DATE = 1.4
 
 
-def _refuse_order_lines(table: Table, chosen: list[str], time: str) -> None:
-    """Rows that are to be merged leave no way to tell which columns name a series."""
+def _refuse_doubtful_ids(table: Table, chosen: list[str], time: str) -> None:
+    """Raise unless the `chosen` columns plainly name series, in a table whose rows are merged.
+
+    Such rows may share a date within a series, as the lines of orders do. So repeated dates cannot
+    show which columns name a series.
+    """
     is_plain = len(chosen) == 1 or all(map(is_id_heading, chosen))
-    are_fleeting = combinations(table, [*chosen, time]) < FEWEST_DATES * combinations(table, chosen)
-    are_fleeting &= combinations(table, [time]) > 2 * FEWEST_DATES
-    if not is_plain or are_fleeting or any(has_blanks(table, name) for name in chosen):
+    have_few_dates = combinations(table, [*chosen, time]) < FEWEST_DATES * combinations(
+        table, chosen
+    )
+    have_few_dates &= combinations(table, [time]) > 2 * FEWEST_DATES
+    if not is_plain or have_few_dates or any(has_blanks(table, name) for name in chosen):
         raise InputError(
             f"Several rows share a date, and {listed(chosen)} may or may not name series. Give "
             f"those that do, with {cure('id_col')}; or total all rows into one series, with "
-            f"{cure('id_col', False)}."
+            f"{cure('id_col', value=False)}."
         )
 
 
@@ -37,7 +48,7 @@ def _without_repeated_hours(table: Table, time: str, options: ReadOptions) -> Ta
     """Leave out the times that one series may have twice, because the clocks went back."""
     if options.timezone is None:
         return table
-    with held_remarks():  # The dates are read again, and have their say then.
+    with held_remarks():  # The dates are read again later, and give their warnings then.
         times = times_as_written(table.with_own_notes(), time, options)
     if not isinstance(times.distinct, pd.DatetimeIndex) or times.distinct.tz is not None:
         return table
@@ -59,6 +70,7 @@ def _candidates(
     )
     leading = [*leading, *table.partition_keys]
     codes = [name for name in leading if has_values and name in kinds and heading_key(name) != "y"]
+    # A candidate has two rows for each label on average, and does not merely tell the time.
     return [
         name
         for name in dict.fromkeys([*headed, *texts, *codes])
@@ -111,7 +123,11 @@ def warn_of_merged_files(
 def find_ids(
     table: Table, kinds: dict[str, Kind], time: str | None, options: ReadOptions
 ) -> list[str]:
-    """Return the columns that tell apart rows of one date, or that plainly name a series."""
+    """Return the columns that tell apart rows of one date, or that plainly name a series.
+
+    `kinds` has the columns that have no role yet. An empty list means that there is one series, or
+    that the table is wide.
+    """
     candidates = _candidates(table, kinds, time, options)
     if time is None:
         return [name for name in candidates if is_id_heading(name)] or candidates[:1]
@@ -128,5 +144,5 @@ def find_ids(
     if len(chosen) > 1:
         chosen = _without_those_that_vary(table, chosen, time)
     if chosen and options.duplicates != "error":
-        _refuse_order_lines(table, chosen, time)
+        _refuse_doubtful_ids(table, chosen, time)
     return sorted(chosen, key=list(table.columns).index)

@@ -1,4 +1,8 @@
-"""Which columns hold the series' names, the dates and the values."""
+"""Find the *roles* of the columns: which hold the series' names, the dates and the values.
+
+This is for tables in which time runs down the rows. What the options name is taken, and the rest is
+guessed: first the dates, then the id columns, and last the values.
+"""
 
 import re
 from dataclasses import replace
@@ -18,6 +22,7 @@ from rollfc.panel.layouts.time_column import find_time
 
 _VALUE_WORDS = ("value", "values", "target", "obs_value")
 # Columns with such names measure different things of one series, so they are not a wide table.
+# The word ends the `heading_key`, but for a number: "price", "net_sales", "temp_2".
 _MEASURE_WORDS = re.compile(
     r"(.*_)?(sales|revenue|price|cost|units|quantity|qty|amount|demand|profit|volume|value|count|"
     r"temp|temperature|promo|promotion|discount|orders|visits|open|close)_?\d*"
@@ -25,13 +30,17 @@ _MEASURE_WORDS = re.compile(
 
 
 class Roles(NamedTuple):
-    """One column of values is the long layout; of several, each is a series."""
+    """The id columns, the column of dates (None if there is none), and the columns of values.
+
+    A long table has one column of values. If there are several, each is a series.
+    """
 
     ids: list[str]
     time: str | None
     values: list[str]
 
     def in_words(self) -> str:
+        """Return the roles as a phrase for the description of the data."""
         words = [f"series in {listed(self.ids)}"] if self.ids else []
         words.append(f"dates in {self.time!r}" if self.time else "no dates")
         values = "values in" if len(self.values) == 1 else "a series in each of"
@@ -44,7 +53,8 @@ def is_row_numbers(table: Table, name: str) -> bool:
     return first and cells.is_unnamed(name) and all(text.isdigit() for text in table.sample(name))
 
 
-def _refuse_without_values(table: Table, options: ReadOptions) -> InputError:
+def _no_values_error(table: Table, options: ReadOptions) -> InputError:
+    """Return the error for a table that has no column left to be the values."""
     advice = "Check the export."
     if names_of(options.exog) or names_of(options.past_exog) or names_of(options.static):
         advice = f"Name it with {cure('target_col')}, and give it no other role."
@@ -60,7 +70,11 @@ def _has_measures(names: list[str]) -> bool:
 def _find_values(
     table: Table, kinds: dict[str, Kind], time: str | None, long: bool, options: ReadOptions
 ) -> list[str]:
-    """Return the one column of values, or those of a wide table's series."""
+    """Return the one column of values, or those of a wide table's series.
+
+    Raise if the table needs one such column, because it is `long` or a heading such as "price"
+    names a measure, and more than one could be it.
+    """
     numeric = [name for name, kind in kinds.items() if kind == "number"]
     if len(numeric) > 1 and is_row_numbers(table, numeric[0]) and not cells.is_unnamed(numeric[1]):
         numeric.pop(0)
@@ -69,7 +83,7 @@ def _find_values(
             if (heading := table.find(word)) in (kinds if word == "y" else numeric):
                 return [str(heading)]
     if not kinds:
-        raise _refuse_without_values(table, options)
+        raise _no_values_error(table, options)
     if not numeric:
         return list(kinds)[-1:]  # Parsing it names the first cell that is no number.
     needs_one = long or (_has_measures(numeric) and options.layout != "wide")
@@ -84,7 +98,10 @@ def _find_values(
 
 
 def _with_usual_roles(table: Table, options: ReadOptions) -> ReadOptions:
-    """Name the columns that a backtest found, as new data could lead to another guess."""
+    """Return the options with the columns that a backtest found, where the user named none.
+
+    New data could otherwise lead to another guess.
+    """
     ids = options.usual_roles.ids
     values = options.usual_roles.values
     options = options.with_usual_times(table.columns)
@@ -96,7 +113,7 @@ def _with_usual_roles(table: Table, options: ReadOptions) -> ReadOptions:
 
 
 def _refuse_further_ids(table: Table, roles: Roles, options: ReadOptions) -> None:
-    """Refuse rows of one date that a column tells apart which named no series in the backtest.
+    """Raise if rows of one date differ in a column that named no series in the backtest.
 
     Merging would add a store's new item to its only old one, and splitting would undo a total.
     """
@@ -135,11 +152,13 @@ def _roles_of(table: Table, options: ReadOptions) -> Roles:
     values = [table.require(name, "target_col") for name in names_of(options.target_col)]
     taken = [*ids, *regressors, *names_of(time), *values]
     # A part of the series' name may describe it too.
-    if len(set(roles := [*taken, *set(static).difference(ids)])) < len(roles):
-        raise InputError(f"A column can have only one role, but {listed(roles)} repeats one.")
+    with_roles = [*taken, *set(static).difference(ids)]
+    if len(set(with_roles)) < len(with_roles):
+        raise InputError(f"A column can have only one role, but {listed(with_roles)} repeats one.")
     kinds = {name: table.kind(name) for name in table.columns if name not in taken}
 
     def unclaimed(*claimed: str | None) -> dict[str, Kind]:
+        """Return the columns that have no role so far and are not `claimed`, with their kinds."""
         return {name: kind for name, kind in kinds.items() if name not in (time, *ids, *claimed)}
 
     guess_ids = not ids and options.id_col is not False and len(table.columns) > 1

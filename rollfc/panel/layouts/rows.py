@@ -1,4 +1,4 @@
-"""A series in each row, under dates or under numbered steps."""
+"""Read tables with a series in each row, whose headings are dates or numbered steps."""
 
 import re
 
@@ -28,14 +28,20 @@ from rollfc.panel.layouts.arrangement import (
     without_padding,
 )
 
+# What stands before the number in a heading that counts time: "d_1", "week 1", "t1".
 _STEP = r"d|day|w|wk|week|m|month|q|quarter|y|year|h|hour|t|time|p|period|step"
+# What stands before the number of a column that had no name: "V1", "X1", "column 1", or nothing.
 _NAMELESS = "v|x|f|column|"
 _WEEKDAYS = "mon tue wed thu fri sat sun"
 
 
-def _gather(
+def _arrange_rows(
     table: Table, ids: list[str], names: list[str], times: Times, options: ReadOptions
 ) -> Arrangement:
+    """Return each row as a series, with its values in the columns `names`, which are at `times`.
+
+    Without `ids`, several rows are named by their numbers, from 1.
+    """
     height = len(table.rows)
     series = parse_labels(table, ids)
     if not ids and height > 1:
@@ -44,6 +50,7 @@ def _gather(
     # Laid out by series and date at once, as sorting the cells later would take their size again.
     rows = np.argsort(series.codes, kind="stable").astype(np.int32)
     values = parse_numbers(table, names, options).T[rows].ravel()
+    # Each array has an entry for each cell: all columns of one row, and then those of the next.
     observed = observations(
         table,
         series._replace(codes=series.codes[rows].repeat(len(names))),
@@ -58,6 +65,7 @@ def _gather(
 
 
 def _are_dates(headings: list[str]) -> bool:
+    """Tell whether headings are a run of dates, also if they are numbers such as 01.2021."""
     separated = with_separators(headings) if len(headings) > 2 else None
     return cells.are_dates(headings) or bool(separated and cells.are_dates(separated))
 
@@ -76,7 +84,8 @@ def dates_across(table: Table, options: ReadOptions) -> Arrangement | None:
         return None
     if len(dated) < len(names) and table.kind(names[0]) == "date":
         return None
-    first, others = names.index(dated[0]), set(names).difference(dated)
+    first = names.index(dated[0])
+    others = set(names).difference(dated)
     for name in names[first:]:
         if name in others and not is_summary(name) and table.kind(name) == "number":
             raise InputError(
@@ -93,13 +102,16 @@ def dates_across(table: Table, options: ReadOptions) -> Arrangement | None:
             "The dates run across the header, but no column names the series. Add one, or number "
             f"them with {cure('layout', 'rows')}."
         )
-    observed = _gather(table, ids, dated, parse_headings(table, dated, options), options)
-    return observed._replace(words=f"{observed.words}, dates across the header")
+    arranged = _arrange_rows(table, ids, dated, parse_headings(table, dated, options), options)
+    return arranged._replace(words=f"{arranged.words}, dates across the header")
 
 
 def _numbered_run(names: list[str]) -> list[str]:
-    """The longest run of headings that count up."""
-    longest, start = list[str](), 0
+    """Return the longest run of three or more headings that count up, such as d_1, d_2, d_3."""
+    longest: list[str] = []
+    start = 0
+    # Look at three headings at a time. Where they do not count up, the run ends before the third,
+    # and the next run may start at the second.
     for stop in range(3, len(names) + 2):
         if stop > len(names) or cells.numbering(names[stop - 3 : stop]) is None:
             longest = max(longest, names[start : stop - 1], key=len)
@@ -108,6 +120,7 @@ def _numbered_run(names: list[str]) -> list[str]:
 
 
 def _tells_time(table: Table, name: str) -> bool:
+    """Tell whether a column says when each row is: by dates, periods, clock times or weekdays."""
     texts = [text.casefold() for text in table.sample(name)]
     return (
         table.kind(name) == "date"
@@ -116,6 +129,7 @@ def _tells_time(table: Table, name: str) -> bool:
         or tells_time_of_year_or_day(table, name)
         or all(re.fullmatch("q[1-4]", text) for text in texts or [""])
         or all(text[:3] in _WEEKDAYS.split() for text in texts or [""])
+        # A word for a period and its number: "week 3", "day-12".
         or all(re.fullmatch(r"(day|wk|week|month|period)\W*\d+", text) for text in texts or [""])
     )
 
@@ -123,6 +137,11 @@ def _tells_time(table: Table, name: str) -> bool:
 def _runs_along_rows(
     table: Table, labels: list[str], steps: list[str], options: ReadOptions
 ) -> bool:
+    """Tell whether time runs along the rows, through the numbered columns `steps`.
+
+    It does if the `labels` columns give each row its own name and do not tell time. Raise if they
+    do so, but the headings, such as "store1", could as well name series.
+    """
     prefix = heading_key(cells.numbering(steps) or "").strip("_.")
     # M4 numbers its first column too, and calls its quarterly series Q1, Q2 and so on.
     own_heading = prefix == "v" and labels[:1] == ["V1"] and table.kind("V1") == "text"
@@ -146,7 +165,8 @@ def steps_across(table: Table, options: ReadOptions) -> Arrangement | None:
     """Read a series in each row under numbered headings, as in M4 and M5, or return None."""
     if names_columns(options) or options.layout == "wide":
         return None
-    ids, names = requested_ids(table, options), list(table.columns)
+    ids = requested_ids(table, options)
+    names = list(table.columns)
     taken = {*ids, *(table.find(name) for name in names_of(options.static))}
     steps = _numbered_run(names)
     while steps and (steps[0] in taken or table.kind(steps[0]) in ("text", "date")):
@@ -163,7 +183,6 @@ def steps_across(table: Table, options: ReadOptions) -> Arrangement | None:
         ids = telling_apart(table, [name for name in labels if not has_blanks(table, name)])
         ids = ids or labels[:1]
     times = Times(np.arange(len(steps), dtype=np.int32), pd.Index(np.arange(len(steps))))
-    observed = _gather(table, ids, steps, times, options)
-    return observed._replace(
-        words=f"{observed.words}, no dates, values in {steps[0]!r} to {steps[-1]!r}"
-    )
+    arranged = _arrange_rows(table, ids, steps, times, options)
+    words = f"{arranged.words}, no dates, values in {steps[0]!r} to {steps[-1]!r}"
+    return arranged._replace(words=words)

@@ -1,4 +1,4 @@
-"""Grids of years by months or quarters, either way round."""
+"""Read grids of years by months or quarters, with either of the two across the header."""
 
 from dataclasses import replace
 
@@ -30,35 +30,47 @@ from rollfc.panel.layouts.arrangement import (
 
 # A grid of seasons has no more headings than this, even with totals and notes.
 MOST_COLUMNS = 100
+# Stands for the month of a cell in a row of totals.
 _NO_MONTH = np.iinfo(np.int64).min
 
 
-def _gather(
+def _arrange_grid(
     table: Table, time: str, names: list[str], months: IntArray, options: ReadOptions
 ) -> Arrangement:
-    """`months` has a row for each of `names`, and counts from 1970. `_NO_MONTH` is left out."""
-    ids, columns = requested_ids(table, options), list(table.columns)
+    """Return the cells of the columns `names` as series, each cell dated by its entry in `months`.
+
+    `months` has the shape (columns in `names`, rows of the table), and counts from January 1970.
+    Cells with `_NO_MONTH` are left out. `time` is the column with the rows' years or months.
+    """
+    ids = requested_ids(table, options)
+    columns = list(table.columns)
     if options.id_col is None:
         labels = [name for name in columns[: columns.index(names[0])] if name != time]
         # Text after the values is mostly a remark, unless the rows need it to be told apart.
         if combinations(table, [time, *labels]) < len(table.rows):
             labels = [name for name in columns if name != time and name not in names]
         ids = telling_apart(table, [name for name in labels if table.kind(name) == "text"])
-    series, values = parse_labels(table, ids), parse_numbers(table, names, options)
+    series = parse_labels(table, ids)
+    values = parse_numbers(table, names, options)
     stamps = months.ravel().astype("datetime64[M]").astype("datetime64[us]")
     dated = np.flatnonzero(months.ravel() != _NO_MONTH)
     table.labels = "start"
+    # The flat arrays hold one column after another, so the remainder is the row.
     rows = dated % len(table.rows)
     times = ranked(np.arange(dated.size, dtype=np.int32), pd.DatetimeIndex(stamps[dated]))
     series = series._replace(codes=series.codes[rows])
     observed = observations(table, series, times, values.ravel()[dated], rows)
-    words = f"series in {listed(ids)}, " * bool(ids)
+    words = f"series in {listed(ids)}, " if ids else ""
     words += f"dates in {time!r} and the header, {listed(names, 3)} joined into one series"
     return Arrangement(without_padding(observed, table), words, ids, time, names)
 
 
 def _first_month_of(months: IntArray) -> int:
-    """Return April for months from April to March or back, and January for any other order."""
+    """Return the month in which the year starts, as the order of the grid's months shows it.
+
+    Months from April to March, or back from March to April, give 4. Months that are in no even
+    order, or do not run across a new year, give 1.
+    """
     for order in (months, months[::-1]):
         moves = np.diff(order) % 12
         if moves.size > 1 and (moves == moves[0]).all() and moves[0] <= 3:
@@ -74,7 +86,11 @@ def _year_rule(
     months: IntArray,
     options: ReadOptions,
 ) -> YearRule:
-    """Return what the grid's years stand for. The `seasons` are how its `months` are written."""
+    """Return the rule that says what the grid's years stand for.
+
+    `years` is the heading of their column, if any, and `example` is one of them as it is written.
+    The `seasons` are the texts of the months or quarters, and `months` their numbers, in order.
+    """
     first_month = _first_month_of(months)
     are_counted = not any(months_named(seasons)) and first_month == 1
     fiscal_years = FiscalYears(table, [years], example, options)
@@ -84,23 +100,28 @@ def _year_rule(
 
 
 def _as_civil(options: ReadOptions) -> ReadOptions:
-    """The years are first read by themselves, and placed once their months are known."""
+    """Return options that read years as civil ones. They are placed once their months are known."""
     return replace(options, year_starts=1, timezone=None)
 
 
 def _years(dates: pd.Index) -> IntArray | None:
+    """Return the year of each date, or None unless all dates are the first day of a year."""
     whole = isinstance(dates, pd.DatetimeIndex) and dates.is_year_start.all()
     return np.asarray(pd.DatetimeIndex(dates).year, np.int64) if whole else None
 
 
 def months_across(table: Table, options: ReadOptions) -> Arrangement | None:
-    """Quarters, totals and the like beside the months are not used."""
+    """Read a table with years in its rows and months or quarters as headings, or return None.
+
+    Quarters, totals and the like beside the months are not used.
+    """
     columns = list(table.columns)
     if options.layout in ("long", "wide") or options.target_col or len(columns) > MOST_COLUMNS:
         return None
+    candidates = map(table.find, names_of(options.time_col)) if options.time_col else columns
     dated = (
         name
-        for name in (map(table.find, names_of(options.time_col)) if options.time_col else columns)
+        for name in candidates
         if name and all(map(cells.is_period, table.sample(name)[:2] or [""]))
     )
     if (time := next(dated, None)) is None:
@@ -122,11 +143,15 @@ def months_across(table: Table, options: ReadOptions) -> Arrangement | None:
     months = np.array(list(month_of.values()))
     rule = _year_rule(table, time, table.sample(time)[0], names, months, options)
     dates = civil_months(rule, years[times.codes], months[:, None])
-    return _gather(table, time, names, dates, options)
+    return _arrange_grid(table, time, names, dates, options)
 
 
 def _months_in(table: Table, name: str) -> NDArray[np.int64] | None:
-    """Each row's month, and 0 in a row of totals; None if the column holds anything else."""
+    """Return each row's month, with 0 in a row of totals, or None if this is no column of months.
+
+    A quarter counts as its first month. Raise if most cells are months, but one is neither a month
+    nor a total.
+    """
     codes, texts = table.distinct(name)
     if len(texts) > MOST_COLUMNS:
         return None
@@ -167,4 +192,4 @@ def months_down(table: Table, options: ReadOptions) -> Arrangement | None:
     order = pd.unique(months[months > 0])
     rule = _year_rule(table, "", names[0], table.distinct_texts(time), order, options)
     dates = civil_months(rule, years[times.codes][:, None], months)
-    return _gather(table, time, names, np.where(months == 0, _NO_MONTH, dates), options)
+    return _arrange_grid(table, time, names, np.where(months == 0, _NO_MONTH, dates), options)

@@ -1,4 +1,4 @@
-"""Which column holds the dates."""
+"""Guess which column of a table holds the dates. `find_time` is the way in."""
 
 import re
 
@@ -18,29 +18,31 @@ from rollfc.panel.dates.parsing import in_format
 
 
 def _counts_time(table: Table, name: str) -> bool:
-    """Whether a column of numbers is mostly evenly spaced, or spells dates."""
+    """Tell whether a column's numbers spell dates, count up, or are evenly spaced Excel days."""
     distinct = table.coded(name)[1][:500].to_pylist()
     texts = [cells.undecorated(cells.as_text(value)) for value in distinct]
     values = np.sort(np.asarray(pd.to_numeric(pd.Series(texts), errors="coerce"), dtype=float))
     if values.size < 3 or np.isnan(values).any():
         return False
+    # The readings of a year with more digits after it, such as 202401 or 20240131.
     spelled = [
         stamps
         for reading, stamps in date_spellings.from_numbers(values)
         if reading.startswith(("years ", "years,"))
     ]
     steps = np.diff(values)
-    counts = bool(np.mean(steps == 1) > 0.9 and not np.any(values % 1))
-    years = date_spellings.FIRST_YEAR <= values[0] <= date_spellings.LAST_YEAR
+    counts_up = bool(np.mean(steps == 1) > 0.9 and not np.any(values % 1))
+    starts_at_a_year = date_spellings.FIRST_YEAR <= values[0] <= date_spellings.LAST_YEAR
     is_even = np.ptp(steps) <= 3 or set(steps) <= {28, 35, 42}  # Months may be of whole weeks.
-    excel = date_spellings.EXCEL_DAYS[0] <= values[0] and bool(is_even)
-    if any(not np.isnat(stamps).any() for stamps in spelled) or (counts and years):
+    are_excel_days = date_spellings.EXCEL_DAYS[0] <= values[0] and bool(is_even)
+    if any(not np.isnat(stamps).any() for stamps in spelled) or (counts_up and starts_at_a_year):
         return True
-    return table.from_file and (counts or excel)  # In a frame, a straight line is a series.
+    # In a frame, a straight line is a series.
+    return table.from_file and (counts_up or are_excel_days)
 
 
 def _counts_years(table: Table, name: str) -> bool:
-    """Whether a column holds years that follow each other."""
+    """Tell whether a column holds years that follow each other."""
     if not all(map(cells.is_year, table.sample(name)[:5] or [""])):
         return False
     codes, texts = table.distinct(name)
@@ -62,7 +64,10 @@ def _column_in_format(table: Table, names: list[str], date_format: str) -> str |
 
 
 def _is_fixed_for_each_series(table: Table, key: str) -> bool:
-    """The day on which each item was launched is a date too, but the same in all its rows."""
+    """Tell whether the column `key` has one value for each label of some column of names.
+
+    The day on which each item was launched is a date too, but the same in all its rows.
+    """
     labels = (
         name
         for name in table.columns
@@ -78,7 +83,7 @@ def _is_fixed_for_each_series(table: Table, key: str) -> bool:
 def _better_date_key(
     table: Table, kinds: dict[str, Kind], time: str | None, options: ReadOptions
 ) -> str | None:
-    """Return a column of numbers that spell dates, if they tell more than the column `time`."""
+    """Return a column of numbers that spell dates, if they tell more than `time`, or else None."""
     numeric = [name for name, kind in kinds.items() if kind == "number"]
     # A date that never changes is the day of the export.
     if time is not None and kinds[time] == "date" and len(set(table.sample(time))) > 1:
@@ -118,7 +123,10 @@ def find_time(table: Table, kinds: dict[str, Kind], options: ReadOptions) -> str
 
 
 def _column_of_dates(table: Table, kinds: dict[str, Kind]) -> str | None:
-    """Find the dates by their cells, then by their heading, and last among leading numbers."""
+    """Return the column of dates, or None. Raise if several columns could equally be it.
+
+    It is looked for by its cells, then by its heading, and last among years and leading numbers.
+    """
     dated = [name for name, kind in kinds.items() if kind == "date"]
     if len(dated) > 1:  # One that never changes is the day of the export.
         dated = [name for name in dated if combinations(table, [name]) > 1] or dated
@@ -135,19 +143,21 @@ def _column_of_dates(table: Table, kinds: dict[str, Kind]) -> str | None:
         return named
     for name in (name for name, kind in list(kinds.items())[:2] if kind == "text"):
         texts = table.sample(name)
+        # The pattern is two short numbers, such as "24-01" or "1/24".
         if all(cells.is_period(text) or re.fullmatch(r"\d\d?[-/]\d\d", text) for text in texts):
             return name
     numeric = [name for name, kind in kinds.items() if kind == "number" and name != "y"]
-    if (
-        len(numeric) < MOST_COLUMNS
-        and len(years := [n for n in numeric if _counts_years(table, n)]) == 1
-    ):
-        return years[0]
+    if len(numeric) < MOST_COLUMNS:
+        years = [name for name in numeric if _counts_years(table, name)]
+        if len(years) == 1:
+            return years[0]
     candidates = [
         name
         for name, kind in list(kinds.items())[:2]
         if kind == "number" and name != list(table.columns)[-1]
     ]
+    # A column without a name may only number the rows. Only then are two columns tried, the second
+    # first.
     if not any(map(cells.is_unnamed, candidates)):
         candidates = candidates[:1]
     others = (name for name in reversed(candidates) if heading_key(name) != "y")
