@@ -1,6 +1,7 @@
-"""Whether a column of text holds numbers, dates or names, decided once for the whole input.
+"""Decide once, for the whole input, whether a column of text holds numbers, dates or names.
 
-One shard would decide for itself: a store's promotion codes may all be digits, or all be empty.
+Shards could disagree if each decided for itself: a store's promotion codes may all be digits, or
+all be empty.
 """
 
 from functools import partial
@@ -25,13 +26,13 @@ def _cells_at(files: ParquetFiles, name: str, rows: np.ndarray) -> pa.Table:
     for piece in files.pieces:
         if ((piece.first_row <= rows) & (rows < piece.first_row + piece.n_rows)).any():
             for span, column in files.read(piece, [name]):
-                picked.append(
-                    column.take(rows[(span.start <= rows) & (rows < span.stop)] - span.start)
-                )
+                in_span = rows[(span.start <= rows) & (rows < span.stop)]
+                picked.append(column.take(in_span - span.start))
     return pa.table({name: pa.concat_tables(picked)[name].cast(pa.string())})
 
 
 def _first_distinct_cells(files: ParquetFiles, name: str) -> pa.Table:
+    """Return a column's first few distinct cells, to find filled ones if it is nearly empty."""
     distinct: dict[str | None, None] = {}
     for _, column in files.scan([name]):
         distinct |= dict.fromkeys(column[name].cast(pa.string()).unique()[:SAMPLE_SIZE].to_pylist())

@@ -1,4 +1,8 @@
-"""Tasks that read a slice of the series, fit it, and write their own parts."""
+"""Plan and run tasks that load a slice of the series, fit it, and write their own parts.
+
+All origins of all series are numbered in one sequence. A task is a range of those numbers within
+one shard, and its slice is the range of series that have those origins.
+"""
 
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -17,14 +21,16 @@ from rollfc.workers.plan import CostedPlan
 from rollfc.workers.progress import progress_bar
 from rollfc.workers.tasks import CallResult, CallTask
 
-# Where this process has to read and write, it hands the workers many tasks' worth at a time.
+# Where this process has to read and write, a slice is so many times a usual task, as its fits are
+# shared out among all workers.
 SIZE_OF_A_SHARED_OUT_SLICE = 30.0
 
 
 class SeriesSlice(NamedTuple):
-    """Some `origins` of a run, in the panel that `load()` gives.
+    """A range of series that `load()` gives as a panel, and the `origins` to be done in it.
 
-    That panel starts with the run's `first_series`, whose origins start with `first_origin`.
+    The `origins` are numbered as in the whole run. `first_series` is the run's number of the
+    panel's first series, and `first_origin` that of its first origin.
     """
 
     load: Callable[[], Panel]
@@ -39,13 +45,21 @@ class SeriesSlice(NamedTuple):
 
 
 class SliceCall(Protocol):
-    """What is done with a slice, with so many workers. It returns little."""
+    """The work that is done on a slice, with `n_jobs` workers for its fits.
+
+    It writes its own results, and returns only a small receipt. With `isolated`, the fits run in a
+    child process that can be killed.
+    """
 
     def __call__(self, series_slice: SeriesSlice, n_jobs: int, isolated: bool) -> Any: ...
 
 
 class Sizes(NamedTuple):
-    """The origins and a typical window of each series, and the series that start the shards."""
+    """The sizes of the series, from which a plan estimates the cost of its tasks.
+
+    For each series, `counts` has its number of origins, and `windows` the length of a typical
+    window. `edges` has each shard's first series, and last the number of series.
+    """
 
     counts: IntArray
     windows: IntArray
@@ -59,7 +73,11 @@ def _run_slice(
 
 
 class SlicePlan(CostedPlan):
-    """Ranges of origins within one shard. `call_for` and `loader` take a range of series."""
+    """A plan whose tasks are ranges of origins that never cross the edge of a shard.
+
+    For a range of series, `loader` gives the function that loads them, and `call_for` the work to
+    do on them. `workers_of_a_task` is the `n_jobs` that this work gets.
+    """
 
     leaves_caller_idle = True
     cost_per_value = 5e-8
@@ -75,35 +93,39 @@ class SlicePlan(CostedPlan):
         shares: FloatArray | None = None,
     ) -> None:
         super().__init__(sizes.counts, sizes.windows, models, settings, left, shares)
-        self._call_for, self._loader = call_for, loader
+        self._call_for = call_for
+        self._loader = loader
+        # `boundaries` has each series' first origin, so these are the first origins of the shards.
         self._shard_starts = self.boundaries[sizes.edges]
         self._issued: set[range] = set()
         self.workers_of_a_task = 1
 
     def _cut(self, run: range, workers: int, most: int | None, size: float) -> range:
+        """Return the start of `run` for the next task. A range issued before stays whole."""
         if run in self._issued:  # A worker that died may have written this part already.
             return run
         shard_end = self._shard_starts[np.searchsorted(self._shard_starts, run.start, "right")]
         return super()._cut(run[: shard_end - run.start], workers, most, size)
 
     def _task(self, numbers: range) -> CallTask:
+        """Return the task for these origins, whose slice has all series that they belong to."""
         self._issued.add(numbers)
+        # The search gives one more than the series of the first origin, and of the last.
         first, stop = np.searchsorted(self.boundaries, [numbers.start, numbers.stop - 1], "right")
         series = range(int(first) - 1, int(stop))
         first_origin = int(self.boundaries[series.start])
         series_slice = SeriesSlice(
             self._loader(series), [numbers], series.start, first_origin, self.models
         )
-        return CallTask(
-            numbers,
-            partial(_run_slice, self._call_for(series), series_slice, self.workers_of_a_task),
-        )
+        run = partial(_run_slice, self._call_for(series), series_slice, self.workers_of_a_task)
+        return CallTask(numbers, run)
 
 
 def run_slices(plan: SlicePlan, worker_group: WorkerGroup, on_workers: bool = True) -> list[Any]:
-    """Return what the calls return, in the order of their origins, and give their warnings.
+    """Run the plan's tasks, give their warnings, and return their receipts in the origins' order.
 
-    Unless they can run `on_workers`, this process runs them, and shares out only their fits.
+    Unless they can run `on_workers` and those share the storage, this process runs them, and shares
+    out only their fits.
     """
     results: dict[int, tuple[Any, Remarks]] = {}
     size = int(plan.boundaries[-1])
@@ -115,10 +137,12 @@ def run_slices(plan: SlicePlan, worker_group: WorkerGroup, on_workers: bool = Tr
 
         if on_workers and worker_group.shares_storage:
             run_plan(plan, worker_group.n_jobs, keep)
+        # Tasks are left only if the workers could not take them.
         plan.workers_of_a_task = worker_group.n_jobs
         while plan.left:
             task = plan.next_task(1, size=SIZE_OF_A_SHARED_OUT_SLICE)
             assert isinstance(task, CallTask)
+            # The argument is `isolated`.
             keep(CallResult(task.numbers, task.run(False)))
     remarks = Remarks()
     for first in sorted(results):

@@ -1,4 +1,10 @@
-"""A panel that lies on disk in parts, from which a worker reads only its own series."""
+"""Store the regrouped shards as a panel on disk, from which a worker reads only its own series.
+
+The calendar depends on all series, so each shard is read twice. The first pass, when `Shards` is
+made, gathers the dates and the steps between them. The second, `Shards.store`, puts each shard on
+the calendar and writes it as a part. Only an *outline* stays in memory: a `Panel` that has the
+names and lengths of the series, but none of their rows.
+"""
 
 from __future__ import annotations
 
@@ -39,6 +45,7 @@ from rollfc.streaming.regrouping import Regrouped
 from rollfc.streaming.survey import SECONDS_PER_ROW, Survey
 from rollfc.streaming.worker_group import WorkerGroup
 
+# What the job wants to know of each shard. It is called while the shard is in memory.
 Summarise = Callable[[Panel], Any]
 
 
@@ -50,21 +57,27 @@ class Dates(NamedTuple):
 
     @classmethod
     def joined(cls, shards: Sequence[Dates]) -> Dates:
-        distinct = (
-            shards[0].distinct.append([b.distinct for b in shards[1:]]).unique().sort_values()
-        )
-        pairs, counts, last_time = [], [], 0
+        """Return the dates of all shards together, with the counts of their steps added up."""
+        others = [shard.distinct for shard in shards[1:]]
+        distinct = shards[0].distinct.append(others).unique().sort_values()
+        pairs = []
+        counts = []
+        last_time = 0
         for shard in shards:
-            places, steps = distinct.get_indexer(shard.distinct), shard.whole.steps
+            # A shard's steps index its own times. `places` turns those into indices of all times.
+            places = distinct.get_indexer(shard.distinct)
+            steps = shard.whole.steps
+            # A step's two indices are packed into one number, so that equal steps can be found.
             pairs.append(places[steps.earlier] * len(distinct) + places[steps.later])
             counts.append(steps.counts)
             last_time = max(last_time, int(places[shard.whole.last_time]))
         moves, which = np.unique(np.concatenate(pairs), return_inverse=True)
         totals = np.bincount(which, np.concatenate(counts), moves.size).astype(np.int64)
-        return cls(distinct, WholeInput(Steps(*np.divmod(moves, len(distinct)), totals), last_time))
+        earlier, later = np.divmod(moves, len(distinct))
+        return cls(distinct, WholeInput(Steps(earlier, later, totals), last_time))
 
 
-class _Prepared(NamedTuple):
+class _WrittenShard(NamedTuple):
     """What is kept in memory of a shard that has been written. Its `outline` has no rows."""
 
     outline: Panel
@@ -75,6 +88,8 @@ class _Prepared(NamedTuple):
 
 
 def _without_rows(panel: Panel) -> Panel:
+    """Return the outline of a panel. Its empty arrays are copies, so they keep no rows alive."""
+
     def emptied(columns: Any) -> Any:
         return columns and columns._replace(values=columns.values[:0].copy(), unknown=None)
 
@@ -89,10 +104,14 @@ def _without_rows(panel: Panel) -> Panel:
 
 @dataclass(frozen=True, eq=False)
 class _ShardOfSeries:
-    """One shard of regrouped rows. `written_times` are the input's, before any time zone.
+    """One shard of regrouped rows, with all that a worker needs to read it.
 
-    `kinds` and `blank_is_level` are what the whole input showed of the `others`, and `labels` what
-    it showed of the times.
+    `ids` names its own series. `written_times` are the distinct times of the whole input, before
+    any time zone is applied, or None if the rows are only counted.
+
+    The rest is what the whole input showed: the `kinds` of the `others` that are stored as text,
+    the categories in which a `blank_is_level`, and the end of a period that the times name
+    (`labels`).
     """
 
     regrouped: Regrouped
@@ -108,6 +127,7 @@ class _ShardOfSeries:
     blank_is_level: frozenset[str] = frozenset()
 
     def _read(self) -> tuple[Table, Observations]:
+        """Return the shard's cells, and the observations that are parsed from them."""
         table, series, codes = self.regrouped.read(self.number)
         table = replace(table, settled_kinds=self.kinds, blank_is_level=self.blank_is_level)
         table.labels = self.labels
@@ -120,7 +140,7 @@ class _ShardOfSeries:
         observed = observations(table, Labels(series, self.ids), times, values)
         return table, replace(observed, spare_columns=self.spare_columns)
 
-    def look(self) -> tuple[Dates, set[str]]:
+    def find_dates(self) -> tuple[Dates, set[str]]:
         """Return what the shard adds to the calendar, and its categories with a blank level."""
         table, observed = self._read()
         has_value = ~np.isnan(observed.values)
@@ -134,8 +154,10 @@ class _ShardOfSeries:
         whole = WholeInput(steps_of(observed), last_time_with_a_value(observed))
         return Dates(observed.times.distinct, whole), with_blanks
 
-    def prepare(self, dates: Dates, folder: Location, summarise: Summarise) -> _Prepared:
+    def write_part(self, dates: Dates, folder: Location, summarise: Summarise) -> _WrittenShard:
+        """Put the shard on the calendar of all `dates`, and write it as a part in `folder`."""
         table, observed = self._read()
+        # Number the shard's times as those of the whole input.
         places = dates.distinct.get_indexer(observed.times.distinct).astype(np.int32)
         times = Times(places[observed.times.codes], dates.distinct)
         regular = regularise(replace(observed, times=times, whole=dates.whole), self.options)
@@ -147,7 +169,7 @@ class _ShardOfSeries:
         panel = with_holidays(replace(panel, source=Source(options=self.options)))
         series = range(*self.regrouped.edges[self.number : self.number + 2])
         parts.write_table(folder, folder / parts.part_name(series), series_table(panel))
-        return _Prepared(
+        return _WrittenShard(
             _without_rows(panel),
             Gaps.of(panel, regular),
             panel.fingerprint(with_static=True),
@@ -158,7 +180,10 @@ class _ShardOfSeries:
 
 @dataclass(frozen=True, eq=False)
 class StoredSlice:
-    """Some series of a part: their `outline`, and their `rows` in its file."""
+    """A loader of some series of a part: calling it returns their panel.
+
+    It holds only their `outline`, and the range of their `rows` in the file at `path`.
+    """
 
     outline: Panel
     path: Location
@@ -170,9 +195,11 @@ class StoredSlice:
 
 @dataclass(frozen=True, eq=False)
 class StoredPanel:
-    """A part in `folder` for each shard, which starts at one of the series `edges`.
+    """A panel on disk, with a part in `folder` for each shard.
 
-    The `outline` is the panel without its rows. `summaries` has one for each shard.
+    Shard i has the series from `edges[i]` up to `edges[i + 1]`. The `outline` is the panel without
+    its rows. The `fingerprint` is a digest of the shards' data, and `summaries` has what
+    `Summarise` gave for each shard.
     """
 
     outline: Panel
@@ -184,14 +211,16 @@ class StoredPanel:
     def loader(self, series: range) -> StoredSlice:
         """Return a small object that reads some series, which must be of one shard."""
         shard = int(np.searchsorted(self.edges, series.start, side="right")) - 1
-        in_part, offsets = range(*self.edges[shard : shard + 2]), self.outline.offsets
-        rows = range(*(offsets[[series.start, series.stop]] - offsets[in_part.start]))
-        return StoredSlice(
-            self.outline.of_series(series), self.folder / parts.part_name(in_part), rows
-        )
+        in_part = range(*self.edges[shard : shard + 2])
+        offsets = self.outline.offsets
+        # The offsets count the rows of the whole panel, but a part's file counts only its own.
+        part_start = offsets[in_part.start]
+        rows = range(offsets[series.start] - part_start, offsets[series.stop] - part_start)
+        path = self.folder / parts.part_name(in_part)
+        return StoredSlice(self.outline.of_series(series), path, rows)
 
     def moved_to(self, folder: Location) -> StoredPanel:
-        """Move the parts into another folder."""
+        """Move the parts into another folder, and return the panel that reads them there."""
         folder.mkdir(exist_ok=True)
         for series in parts.parts_in(self.folder):
             part: Any = self.folder / parts.part_name(series)
@@ -200,10 +229,15 @@ class StoredPanel:
 
 
 class Shards:
-    """Regrouped rows whose dates have been seen, so that the calendar is known."""
+    """All shards of the input, ready to be stored on one calendar.
+
+    Making this object reads every shard once, on the workers. `times` then has all distinct times.
+    """
 
     def __init__(self, regrouped: Regrouped, survey: Survey, worker_group: WorkerGroup) -> None:
-        self._regrouped, self._survey, self._worker_group = regrouped, survey, worker_group
+        self._regrouped = regrouped
+        self._survey = survey
+        self._worker_group = worker_group
         roles = survey.roles
         self._used = {*roles.ids, roles.time, *roles.values}
         self._spare_columns = tuple(n for n in survey.sample.columns if n not in self._used)
@@ -223,18 +257,23 @@ class Shards:
             for number, (first, stop) in enumerate(pairwise(regrouped.edges))
         ]
         self._seconds = SECONDS_PER_ROW * float(survey.rows_by_series.sum())
-        calls = [shard.look for shard in shards]
-        with held_remarks():  # The rows are read again, and will have their say then.
+        calls = [shard.find_dates for shard in shards]
+        with held_remarks():  # `store` reads the rows again, and gives their warnings then.
             seen = worker_group.run_all(calls, self._seconds, "Finding the calendar")
         self._dates = Dates.joined([dates for dates, _ in seen])
         with_blanks = frozenset(name for _, names in seen for name in names)
         self._shards = [replace(shard, blank_is_level=with_blanks) for shard in shards]
         self.times = self._dates.distinct
 
-    def _outline(self, prepared: list[_Prepared]) -> Panel:
-        survey, outlines = self._survey, [shard.outline for shard in prepared]
+    def _outline(self, written: list[_WrittenShard]) -> Panel:
+        """Return the whole panel's outline, with its description and any warnings about the data.
+
+        Raise if all values are missing.
+        """
+        survey = self._survey
+        outlines = [shard.outline for shard in written]
         statics = [outline.static for outline in outlines if outline.static is not None]
-        spans = Spans(*map(sum, zip(*(shard.spans for shard in prepared), strict=True)))
+        spans = Spans(*map(sum, zip(*(shard.spans for shard in written), strict=True)))
         outline = replace(
             outlines[0],
             ids=survey.ids,
@@ -242,26 +281,27 @@ class Shards:
             static=pd.concat(statics) if statics else None,
             source=replace(survey.source, all_times=self.times, all_spans=spans),
         )
-        gaps, roles = (
-            Gaps(*np.sum([shard.gaps for shard in prepared], axis=0).tolist()),
-            survey.roles,
-        )
+        gaps = Gaps(*np.sum([shard.gaps for shard in written], axis=0).tolist())
+        roles = survey.roles
         refuse_if_all_missing(gaps, roles.values, bool(self._spare_columns))
         warn_of_doubts(survey.sample, roles, outline, survey.source.options)
         words = describe(survey.sample, roles.in_words(), self._used, gaps, outline)
         return replace(outline, description=words)
 
     def store(self, summarise: Summarise) -> StoredPanel:
-        """Put each shard on the calendar, and write it as a part of the panel."""
-        (folder := self._worker_group.scratch / parts.SERIES_PARTS).mkdir(exist_ok=True)
-        calls = [partial(shard.prepare, self._dates, folder, summarise) for shard in self._shards]
-        prepared = self._worker_group.run_all(calls, 3 * self._seconds, "Writing the series")
+        """Put each shard on the calendar, write it as a part, and delete the regrouped rows."""
+        folder = self._worker_group.scratch / parts.SERIES_PARTS
+        folder.mkdir(exist_ok=True)
+        calls = [
+            partial(shard.write_part, self._dates, folder, summarise) for shard in self._shards
+        ]
+        written = self._worker_group.run_all(calls, 3 * self._seconds, "Writing the series")
         remove_folder(self._regrouped.folder)
-        fingerprint = hashlib.sha256("".join(shard.fingerprint for shard in prepared).encode())
+        fingerprint = hashlib.sha256("".join(shard.fingerprint for shard in written).encode())
         return StoredPanel(
-            self._outline(prepared),
+            self._outline(written),
             folder,
             self._regrouped.edges,
             fingerprint.hexdigest(),
-            [shard.summary for shard in prepared],
+            [shard.summary for shard in written],
         )

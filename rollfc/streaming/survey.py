@@ -1,4 +1,12 @@
-"""Deciding the roles of the columns, the series and the dates once, for the whole input."""
+"""Decide the roles of the columns, the series and the dates once, for the whole input.
+
+The roles are found in a sample of rows. One pass over the id and time columns then makes a *tally*
+of each: a table of the distinct rows of those columns, with how often each occurs and where it
+first does. Only the tallies are parsed into names and dates.
+
+A *key* is the raw cells of such a distinct row as one value. By their keys, regrouping finds each
+row's series and date without parsing again.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -30,22 +38,31 @@ from rollfc.panel.regressors import OtherColumns
 from rollfc.streaming.column_kinds import kind_in_all_files
 from rollfc.streaming.worker_group import WorkerGroup
 
-SAMPLED_PIECES, SAMPLED_ROWS, SAMPLED_DATES = 32, 200_000, 8
+# The sample has up to `SAMPLED_ROWS` rows in all, from the starts of so many pieces.
+SAMPLED_PIECES = 32
+SAMPLED_ROWS = 200_000
+# If the id columns must be guessed, the sample also gets every row of so many dates.
+SAMPLED_DATES = 8
 SHARES_PER_WORKER = 4
+# The estimated time of one pass over a row, by which a plan judges whether to start workers.
 SECONDS_PER_ROW = 1e-7
-_COUNT, _FIRST_ROW = " count", " first row"  # Trimmed headings never start with a space.
+# The last two columns of a tally. Trimmed headings never start with a space, so none can clash.
+_COUNT = " count"
+_FIRST_ROW = " first row"
 
 
 def _plain_cells(columns: pa.Table) -> pa.Table:
+    """Return the columns with any dictionary encoding undone."""
     types = [(field.name, without_dictionary(field.type)) for field in columns.schema]
     return columns.cast(pa.schema(types))
 
 
 def distinct_rows(columns: pa.Table) -> tuple[NDArray[np.int32], IntArray, pa.Table]:
-    """Return each row's index into the distinct rows, where each of those is first, and them."""
+    """Return each row's index into the distinct rows, where each first occurs, and their cells."""
     cells = dict(zip(columns.column_names, columns.columns, strict=True))
     codes, count = row_codes(Table(cells, range(columns.num_rows)), columns.column_names)
     firsts = np.empty(count, dtype=np.int64)
+    # Of several writes to one place the last stays, so going backwards leaves the first row.
     firsts[codes[::-1]] = np.arange(codes.size)[::-1]
     return codes, firsts, _plain_cells(columns.take(firsts))
 
@@ -66,6 +83,7 @@ def as_keys(cells: pa.Table) -> pa.Array:
 
 
 def _merged(tallies: list[pa.Table]) -> pa.Table:
+    """Return one tally for several, with the counts added up and the earliest first rows."""
     names = tallies[0].column_names
     grouped = pa.concat_tables(tallies).group_by(names[:-2], use_threads=False)
     merged = grouped.aggregate([(_COUNT, "sum"), (_FIRST_ROW, "min")])
@@ -73,26 +91,31 @@ def _merged(tallies: list[pa.Table]) -> pa.Table:
 
 
 def _tally(files: ParquetFiles, groups: list[list[str]]) -> list[pa.Table]:
-    """For each group of columns, its distinct rows with their counts and first rows."""
+    """Return a tally for each group of columns: its distinct rows, their counts and first rows."""
     tallies: list[list[pa.Table]] = [[] for _ in groups]
     for rows, columns in files.scan([name for names in groups for name in names]):
         for names, so_far in zip(groups, tallies, strict=True):
             codes, firsts, cells = distinct_rows(columns.select(names))
             cells = cells.append_column(_COUNT, pa.array(np.bincount(codes)))
             so_far.append(cells.append_column(_FIRST_ROW, pa.array(firsts + rows.start)))
+            # Merge from time to time, so that rows which come again do not fill the memory.
             if sum(map(len, so_far)) > 8 * len(so_far[0]):
                 so_far[:] = [_merged(so_far)]
     return [_merged(so_far) for so_far in tallies]
 
 
 def _joined_rows(files: ParquetFiles, pieces: list[tuple[IntArray, pa.Table]]) -> Table:
+    """Return one table of the sampled rows, in the input's order and with each row only once.
+
+    Each of the `pieces` holds some rows' numbers in the input, and their cells.
+    """
     rows, places = np.unique(np.concatenate([rows for rows, _ in pieces]), return_index=True)
     columns = pa.concat_tables([_plain_cells(columns) for _, columns in pieces])
     return files.as_table(columns.take(places), rows)
 
 
 def _heads(files: ParquetFiles) -> list[tuple[IntArray, pa.Table]]:
-    """The first rows of some pieces, from all along the input."""
+    """Return the first rows of some pieces from all along the input, as their numbers and cells."""
     places = np.unique(np.linspace(0, len(files.pieces) - 1, SAMPLED_PIECES).astype(int))
     size = SAMPLED_ROWS // places.size
     heads = (next(files.read(files.pieces[place], list(files.types), size)) for place in places)
@@ -102,6 +125,7 @@ def _heads(files: ParquetFiles) -> list[tuple[IntArray, pa.Table]]:
 def _rows_on_dates(
     files: ParquetFiles, time_columns: list[str], keys: pa.Array
 ) -> list[tuple[IntArray, pa.Table]]:
+    """Return the numbers and cells of all rows whose date has one of these `keys`."""
     kept = []
     for rows, columns in files.scan(list(files.types)):
         codes, _, cells = distinct_rows(columns.select(time_columns))
@@ -111,6 +135,7 @@ def _rows_on_dates(
 
 
 def _time_columns(joined: Table, time: str | None) -> list[str]:
+    """Return the input's own columns that hold the dates: their parts, or else `time`, or none."""
     return [part.name for part in joined.date_parts.values()] or names_of(time)
 
 
@@ -127,33 +152,37 @@ def _find_roles(
         rows.as_before_format_5 = options.as_before_format_5
         return join_date_columns(rows, options)
 
-    with held_remarks():  # They are said of the last sample.
-        sample = sample_of(pieces := _heads(files))
+    with held_remarks():  # Warnings are given only for the final sample, below.
+        pieces = _heads(files)
+        sample = sample_of(pieces)
         if holds_arrays(sample, options) or any(layout(sample, options) for layout in LAYOUTS[:-1]):
             return None
         time_columns = _time_columns(sample, find_roles(sample, options).time)
     if time_columns and options.id_col is None and not sample.find("unique_id"):
         # Only all the rows of a date show which columns tell its series apart.
-        dates = pc.unique(
-            as_keys(pa.concat_tables(_plain_cells(c.select(time_columns)) for _, c in pieces))
-        )
+        time_cells = (_plain_cells(columns.select(time_columns)) for _, columns in pieces)
+        dates = pc.unique(as_keys(pa.concat_tables(time_cells)))
         dates = dates.take(np.unique(np.linspace(0, len(dates) - 1, SAMPLED_DATES).astype(int)))
         shares = files.shares(SHARES_PER_WORKER * worker_group.size)
         calls = [partial(_rows_on_dates, share, time_columns, dates) for share in shares]
-        for kept in worker_group.run_all(
-            calls, SECONDS_PER_ROW * files.n_rows, "Finding the id columns"
-        ):
+        seconds = SECONDS_PER_ROW * files.n_rows
+        for kept in worker_group.run_all(calls, seconds, "Finding the id columns"):
             pieces += kept
-    roles = find_roles(sample := sample_of(pieces), options)
+    sample = sample_of(pieces)
+    roles = find_roles(sample, options)
     return (sample, roles) if roles.ids and len(roles.values) == 1 else None
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """What the whole input holds.
+    """What the whole input holds: the roles of its columns, its series and its dates.
 
-    Each of the distinct `series_keys` belongs to one of `series`, which index the `ids`. The
-    `time_keys` are in the order of the `times`' codes. `sample` is a table of some rows.
+    `sample` is a table of some rows, which also carries what reading noted and settled. `ids` names
+    the series, and `rows_by_series` counts the rows of each.
+
+    `series_keys[i]` belongs to the series `ids[series[i]]`. Likewise, `time_keys[i]` stands for the
+    time `times.distinct[times.codes[i]]`. Several keys may spell the same series or time. Without a
+    column of times, `time_keys` and `times` are None.
     """
 
     roles: Roles
@@ -169,6 +198,7 @@ class Survey:
 
 
 def _as_table(files: ParquetFiles, tally: pa.Table, notes: list[str]) -> Table:
+    """Return a tally's distinct rows as a table whose messages name the first row of each."""
     cells = tally.drop_columns([_COUNT, _FIRST_ROW])
     return replace(files.as_table(cells, tally[_FIRST_ROW].to_numpy()), notes=notes)
 
@@ -187,7 +217,10 @@ def _parse_dates(table: Table, sample: Table, options: ReadOptions) -> Times:
 
 
 def _require_decimal_mark(sample: Table, names: list[str], options: ReadOptions) -> None:
-    for name in names if options.decimal is None else ():
+    """Raise if one of these columns stores numbers as text, and `decimal` is not given."""
+    if options.decimal is not None:
+        return
+    for name in names:
         if (
             is_text(sample.columns[name].type)
             and sample.kind(name) == "number"
@@ -203,7 +236,10 @@ def _require_decimal_mark(sample: Table, names: list[str], options: ReadOptions)
 def _kinds_of(
     files: ParquetFiles, names: list[str], static: list[str], options: ReadOptions
 ) -> dict[str, Kind]:
-    """A `static` column stays text unless all its cells are of the kind that most are."""
+    """Return the kind of each of these columns of text, judged in the whole input.
+
+    A `static` column stays text unless all its cells are of the kind that most are.
+    """
     kinds = {name: kind_in_all_files(files, name) for name in names}
     for name in names:
         if name in static and kinds[name] != "text":
@@ -241,13 +277,11 @@ def survey(
     sample.settled_kinds = _settle_kinds(files, others, options, worker_group)
     _require_decimal_mark(sample, [*roles.values, *others.exog, *others.past_exog], options)
     groups = list(filter(None, [roles.ids, _time_columns(sample, roles.time)]))
-    calls = [
-        partial(_tally, share, groups)
-        for share in files.shares(SHARES_PER_WORKER * worker_group.size)
-    ]
-    by_share = worker_group.run_all(
-        calls, SECONDS_PER_ROW * files.n_rows, "Listing series and dates"
-    )
+    shares = files.shares(SHARES_PER_WORKER * worker_group.size)
+    calls = [partial(_tally, share, groups) for share in shares]
+    seconds = SECONDS_PER_ROW * files.n_rows
+    by_share = worker_group.run_all(calls, seconds, "Listing series and dates")
+    # One tally of the series, and a list with one of the dates if there are any.
     series, *dates = (
         _merged(list(tallies)).sort_by(_FIRST_ROW) for tallies in zip(*by_share, strict=True)
     )
@@ -256,20 +290,21 @@ def survey(
     labels = parse_labels(names, roles.ids)
     examples = np.unique(labels.codes, return_index=True)[1]
     id_cells = pd.DataFrame({name: labels_in_rows(names, name, examples) for name in roles.ids})
-    times = time_keys = None
+    times = None
+    time_keys = None
     if dates:
         times = _parse_dates(_as_table(files, dates[0], []), sample, options)
         time_keys = as_keys(dates[0].select(groups[1]))
     source = Source.of(sample, id_cells, roles.time, roles.values, options)
     return Survey(
-        roles,
-        others,
-        sample,
-        source if times is None else replace(source, first_time=times.distinct[0]),
-        labels.distinct,
-        np.bincount(labels.codes, series[_COUNT].to_numpy()).astype(np.int64),
-        as_keys(series.select(roles.ids)),
-        labels.codes,
-        time_keys,
-        times,
+        roles=roles,
+        others=others,
+        sample=sample,
+        source=source if times is None else replace(source, first_time=times.distinct[0]),
+        ids=labels.distinct,
+        rows_by_series=np.bincount(labels.codes, series[_COUNT].to_numpy()).astype(np.int64),
+        series_keys=as_keys(series.select(roles.ids)),
+        series=labels.codes,
+        time_keys=time_keys,
+        times=times,
     )

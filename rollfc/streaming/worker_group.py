@@ -1,4 +1,7 @@
-"""Who reads and writes: the workers if they share the storage, and else this process."""
+"""Run tasks that read and write files: on the workers if they see the storage, and else here.
+
+An *attempt* is one call that starts or resumes a run.
+"""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -16,6 +19,8 @@ from rollfc.workers.progress import progress_bar
 from rollfc.workers.tasks import CallResult, CallTask
 
 Value = TypeVar("Value")
+# A file in the scratch folder. A worker that sees it shares the storage, and its attempt still
+# runs.
 _MARK = "attempt"
 
 
@@ -26,13 +31,18 @@ def with_remarks(call: Callable[[], Value]) -> tuple[Value, Remarks]:
 
 
 def _run_call(call: Callable[[], Value], isolated: bool) -> tuple[Value, Remarks]:
+    """Run a call as a task. It fits no model, so it ignores the `isolated` that tasks get."""
     return with_remarks(call)
 
 
 class _CallPlan(Plan):
-    """A task for each call, which together take so many `seconds`."""
+    """A plan with one task for each call. Together they are expected to take so many `seconds`.
 
-    cost_is_known = leaves_caller_idle = True
+    The numbers that other plans give to origins are here the indices of the calls.
+    """
+
+    cost_is_known = True
+    leaves_caller_idle = True
     numbers_per_origin = 1
 
     def __init__(self, calls: Sequence[Callable[[], Any]], seconds: float) -> None:
@@ -55,6 +65,7 @@ class _CallPlan(Plan):
 
 
 def _can_see(mark: Location, inputs: Sequence[tuple[Any, str]]) -> bool:
+    """Tell whether this process sees the `mark`, and each input file (a filesystem and a path)."""
     try:
         return mark.is_file() and all(system.get_file_info(path).is_file for system, path in inputs)
     except OSError:
@@ -63,7 +74,11 @@ def _can_see(mark: Location, inputs: Sequence[tuple[Any, str]]) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class WorkerGroup:
-    """The workers of one attempt at a run, which has a `scratch` folder of its own."""
+    """The workers of one attempt at a run, which has a `scratch` folder of its own.
+
+    `shares_storage` tells whether all of them see that folder and the input. If they do not, the
+    calling process does all reading and writing.
+    """
 
     n_jobs: int
     progress: bool | None
@@ -78,14 +93,16 @@ class WorkerGroup:
         scratch: Location,
         inputs: Sequence[tuple[Any, str]] = (),
     ) -> "WorkerGroup":
-        """Find out whether the workers see the scratch folder, and these files of the input."""
+        """Make the scratch folder, and return a group that knows whether its workers see it.
+
+        The workers of a cluster must also see the `inputs`, each a filesystem and a file's path.
+        """
         scratch.mkdir(parents=True, exist_ok=True)
         (scratch / _MARK).write_bytes(b"The workers of this attempt may write.")
         if not uses_cluster(n_jobs):
             return cls(n_jobs, progress, scratch, stays_on_this_machine(n_jobs))
-        if not (
-            shares_storage := holds_on_every_worker(partial(_can_see, scratch / _MARK, inputs))
-        ):
+        shares_storage = holds_on_every_worker(partial(_can_see, scratch / _MARK, inputs))
+        if not shares_storage:
             logging.getLogger("rollfc").warning(
                 "Not every worker sees the input and the folder, so this process reads and writes."
             )
@@ -101,14 +118,20 @@ class WorkerGroup:
         return count_workers(self.n_jobs)
 
     def raise_if_superseded(self) -> None:
-        """Stop a worker that has outlived its caller, before it writes into a later attempt."""
+        """Raise if this attempt's scratch folder is gone.
+
+        That stops a worker that has outlived its caller, before it writes into a later attempt.
+        """
         if not (self.scratch / _MARK).is_file():
             raise OSError(f"{self.scratch} is gone: the store was lost, or another call took over.")
 
     def run_all(
         self, calls: Sequence[Callable[[], Value]], seconds: float, label: str
     ) -> list[Value]:
-        """Return the values of the calls, and give their warnings. They take about `seconds`."""
+        """Run the calls, give their warnings, and return their values in the order of the calls.
+
+        `seconds` estimates the time of all calls together. `label` is the progress bar's.
+        """
         results: dict[int, tuple[Value, Remarks]] = {}
         with progress_bar(self.progress, 0, len(calls), label) as advance:
 
@@ -117,7 +140,8 @@ class WorkerGroup:
                 advance(1)
 
             run_plan(_CallPlan(calls, seconds), self.n_jobs if self.shares_storage else 1, keep)
-        in_order, remarks = [results[index] for index in range(len(calls))], Remarks()
+        in_order = [results[index] for index in range(len(calls))]
+        remarks = Remarks()
         for _, later in in_order:
             remarks.add(later)
         remarks.say()
