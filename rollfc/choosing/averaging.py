@@ -10,15 +10,17 @@ from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.scoring.forecast_table import quantile_columns
 
 COMBINED = "Combined"
-# Models with distributions of counts speak for the others, unless their weight is below this share
-# of what equal weights would give them.
+# For a series of counts, only the models that give whole quantiles are averaged, provided that
+# their weight is above this share of what equal weights would give them.
 LEAST_OF_EQUAL_SHARE = 0.5
 
 
 def _average(forecasts: FloatArray, weights: FloatArray) -> FloatArray:
-    """Average [model, case, value] with weights by [case, model].
+    """Return the weighted average over the models: [case, value].
 
-    The models' median stands in for a model that lacks a value, and for weights that are NaN.
+    `forecasts` are by [model, case, value], and `weights` by [case, model]. The models' median
+    stands in for a model that lacks any value of a case, and is the result where the weights are
+    NaN.
     """
     is_missing = np.asarray(np.isnan(forecasts).any(axis=2, keepdims=True))
     forecasts = np.where(is_missing, np.nan, forecasts)
@@ -36,15 +38,17 @@ def _average_of_quantiles(
 ) -> FloatArray:
     """Average quantiles level by level, and keep those of counts whole and not negative.
 
-    A normal distribution fits rare demand so badly that mixing in its quantiles does harm.
+    The shapes are those of `_average`, and `is_count` is by case. For counts, the models that give
+    whole quantiles take all the weight, unless they have too little of it. A normal distribution
+    fits rare demand so badly that mixing in its quantiles does harm.
     """
     n_models = len(quantiles)
-    gives_counts = are_counts(quantiles).all(axis=2).T & is_count[:, None]
-    of_counts = np.where(gives_counts, np.nan_to_num(weights, nan=1 / n_models), 0.0)
-    their_weight = of_counts.sum(axis=1)
-    speak_for_all = their_weight > LEAST_OF_EQUAL_SHARE * gives_counts.mean(axis=1)
+    gives_counts = are_counts(quantiles).all(axis=2).T & is_count[:, None]  # [case, model]
+    count_weights = np.where(gives_counts, np.nan_to_num(weights, nan=1 / n_models), 0.0)
+    count_total = count_weights.sum(axis=1)
+    only_counts = count_total > LEAST_OF_EQUAL_SHARE * gives_counts.mean(axis=1)
     weights = weights.copy()
-    weights[speak_for_all] = of_counts[speak_for_all] / their_weight[speak_for_all, None]
+    weights[only_counts] = count_weights[only_counts] / count_total[only_counts, None]
     average = _average(quantiles, weights)
     average[is_count] = np.maximum(average[is_count].round(), 0)
     return average
@@ -64,13 +68,18 @@ def combined_forecasts(
     if len(columns) > 1:
         quantiles = _average_of_quantiles(frame[columns].to_numpy()[rows], weights, is_count)
         combined[columns] = quantiles
+        # The median that was averaged with the quantiles fits among them, so it is preferred.
         medians = np.where(np.isnan(quantiles[:, :1]), medians, quantiles[:, :1])
     combined[["median"]] = medians
     return combined
 
 
 def combined_samples(samples: FloatArray, weights: FloatArray, is_count: np.ndarray) -> FloatArray:
-    """Average [model, case, path] rank by rank, since averaging paths would shrink their spread."""
+    """Return the average of samples by [model, case, path] as paths by [case, path].
+
+    Averaging the paths themselves would shrink their spread. So the sorted samples are averaged,
+    like quantiles. Each path then gets the value of the rank that it has in the plain average.
+    """
     ordered = _average_of_quantiles(np.sort(samples, axis=2), weights, is_count)
     ranks = _average(samples, weights).argsort(axis=1, kind="stable").argsort(axis=1)
     return np.take_along_axis(ordered, ranks, axis=1)

@@ -1,4 +1,15 @@
-"""Quantiles from each model's latest errors at the same step."""
+"""Calibration: quantiles of forecasts from each model's latest errors at the same step.
+
+A *yardstick* gives each forecast a centre and a width, which standardise its error. A quantile of
+the earlier standardised errors is a *factor*, and the calibrated quantile is
+
+    centre + factor * width.
+
+The factor blends that of the series' own errors with that of the *pool*, which holds the errors of
+the panel's series. With n independent errors of its own, a series has
+
+    factor = pooled + trust * (own - pooled),  where trust = n / (n + ERRORS_FOR_HALF).
+"""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -18,12 +29,15 @@ from rollfc.scoring.forecast_table import quantile_columns
 # With so many errors that do not overlap, a series' own count as much as the panel's.
 ERRORS_FOR_HALF = 10
 # One launch or reopening is in the totals of many origins, and would set a series' own quantile.
-# So for totals, that lies at most this many times as far out as the panel's.
+# So for totals, that quantile lies at most this many times as far out as the panel's.
 MOST_OVER_THE_PANEL = 2
 
 
 class Keys(NamedTuple):
-    """For each forecast: the codes of its series and model, its step, and a time."""
+    """For each forecast: the codes of its series and model, its step, and a time.
+
+    The time is the cutoff for a forecast that is to be calibrated, and the due date for an error.
+    """
 
     series: IntArray
     models: IntArray
@@ -32,10 +46,13 @@ class Keys(NamedTuple):
 
     @classmethod
     def of(cls, cases: Cases, times: IntArray) -> "Keys":
-        """Return the keys of a chunk's rows, with one of each case's times."""
+        """Return the keys of a chunk's rows. `times` is `cases.issued` or `cases.due`."""
         models = np.asarray(cases.frame["model"].cat.codes, np.int64)
         return cls(
-            cases.by_row(cases.series), models, cases.by_row(cases.steps), cases.by_row(times)
+            series=cases.by_row(cases.series),
+            models=models,
+            steps=cases.by_row(cases.steps),
+            times=cases.by_row(times),
         )
 
     def take(self, rows: np.ndarray) -> "Keys":
@@ -44,30 +61,26 @@ class Keys(NamedTuple):
 
 @dataclass(frozen=True)
 class Past:
-    """The backtest that calibration learns from.
+    """The backtest that calibration learns from."""
 
-    `chunks()` reads its cases, whose quantiles are at `models_levels`. Its origins are `step` dates
-    apart, and reach `last_step` ahead. Every `thinning`-th series gives its errors to the pool.
-    If it `has_totals`, each forecast is a sum over the horizon.
-    """
-
-    chunks: Callable[[], Iterable[Cases]]
+    chunks: Callable[[], Iterable[Cases]]  # Reads the cases anew at each call.
     counts: CountSeries
-    models_levels: Sequence[float]
+    models_levels: Sequence[float]  # The levels of the models' own quantiles.
     n_models: int
-    last_step: int
-    step: int
-    thinning: int
-    has_totals: bool = False
+    last_step: int  # The furthest step ahead.
+    step: int  # The number of dates from one origin to the next.
+    thinning: int  # Only every so many series give their errors to the pool.
+    has_totals: bool = False  # Whether each forecast is a sum over the horizon.
 
 
 def fewest_errors(levels: Sequence[float]) -> int:
     """Return how many errors the levels need. The lowest of n is the quantile at 1 / (n + 1)."""
-    return max(math.ceil(1 / min(levels[0], 1 - levels[-1]) - 1 - 1e-9), 1)
+    tail = min(levels[0], 1 - levels[-1])
+    return max(math.ceil(1 / tail - 1 - 1e-9), 1)
 
 
 class Calibrator:
-    """Gives forecasts their quantiles at `levels`, from the errors known at their cutoffs."""
+    """The maker of quantiles at `levels`, from the errors known at each forecast's cutoff."""
 
     def __init__(self, past: Past, levels: Sequence[float]) -> None:
         self.past = past
@@ -80,7 +93,9 @@ class Calibrator:
     ) -> FloatArray:
         """Return the quantiles by [forecast, level], or NaN where too few errors were known.
 
-        `keys` have the cutoffs as their times. `cases` hold the series' own earlier errors.
+        `keys` have the cutoffs as their times. `cases` hold the series' own earlier errors. If they
+        are None, only the pool is used. Each quantile comes from the first yardstick that has a
+        width for its forecast.
         """
         quantiles = np.full((len(forecasts), len(self.levels)), np.nan)
         is_served = np.zeros(quantiles.shape, dtype=bool)
@@ -100,26 +115,32 @@ class Calibrator:
         return np.sort(quantiles, axis=1)  # Each level has its own factor, so they could cross.
 
     def _factors(self, yardstick: Yardstick, keys: Keys, cases: Cases | None) -> FloatArray:
-        """Blend the quantiles of a series' own errors with those of the panel's."""
+        """Return the factors by [forecast, error level], blended from the series and the pool.
+
+        Where only one of the two has enough errors, it is used alone. Where neither has, the factor
+        is NaN.
+        """
         pooled = np.full((keys.series.size, yardstick.error_levels.size), np.nan)
         if yardstick.pools_series:
-            _, pooled = self._pool(yardstick).known(self._kinds(keys), keys.times)
+            _, pooled = self._pool(yardstick).known(self._pool_groups(keys), keys.times)
         if cases is None:
             return pooled
         past_keys, errors = self._errors(yardstick, cases)
-        by_series = self._latest(yardstick, self._kinds_by_series(past_keys), past_keys, errors)
-        n_errors, of_series = by_series.known(self._kinds_by_series(keys), keys.times)
+        own_errors = self._latest(yardstick, self._series_groups(past_keys), past_keys, errors)
+        n_errors, own = own_errors.known(self._series_groups(keys), keys.times)
         if self.past.has_totals:
             limits = np.nan_to_num(MOST_OVER_THE_PANEL * np.abs(pooled), nan=np.inf)
-            of_series = np.clip(of_series, -limits, limits)
+            own = np.clip(own, -limits, limits)
         n_independent = n_errors / self._overlaps(keys)
         trust = (n_independent / (n_independent + ERRORS_FOR_HALF))[:, None]
-        blend = pooled + trust * (of_series - pooled)
-        return np.asarray(np.where(np.isnan(blend), np.fmax(pooled, of_series), blend))
+        blend = pooled + trust * (own - pooled)
+        return np.asarray(np.where(np.isnan(blend), np.fmax(pooled, own), blend))
 
     def _pool(self, yardstick: Yardstick) -> LatestErrors:
+        """Return the panel's errors by model and step. They are read once for each yardstick."""
         if yardstick not in self._pools:
-            all_keys, all_errors = [], []
+            all_keys = []
+            all_errors = []
             for cases in self.past.chunks():
                 keys, errors = self._errors(yardstick, cases)
                 is_pooled = keys.series % self.past.thinning == 0
@@ -127,28 +148,37 @@ class Calibrator:
                 all_errors.append(errors[is_pooled])
             keys = Keys(*map(np.concatenate, zip(*all_keys, strict=True)))
             errors = np.concatenate(all_errors)
-            self._pools[yardstick] = self._latest(yardstick, self._kinds(keys), keys, errors)
+            self._pools[yardstick] = self._latest(yardstick, self._pool_groups(keys), keys, errors)
         return self._pools[yardstick]
 
     def _errors(self, yardstick: Yardstick, cases: Cases) -> tuple[Keys, FloatArray]:
+        """Return the keys of a chunk's rows with their due dates, and their standardised errors."""
         is_count = self.past.counts.at_cutoffs(cases.frame)
         return Keys.of(cases, cases.due), yardstick.errors(cases.frame, is_count)
 
     def _latest(
         self, yardstick: Yardstick, groups: IntArray, keys: Keys, errors: FloatArray
     ) -> LatestErrors:
-        levels, fewest = yardstick.error_levels, fewest_errors(self.levels)
+        """Return the lookup of each group's latest errors. `keys` have the due dates."""
+        levels = yardstick.error_levels
+        fewest = fewest_errors(self.levels)
         return LatestErrors(groups, keys.times, self._overlaps(keys), errors, levels, fewest)
 
     def _overlaps(self, keys: Keys) -> IntArray:
+        """Return over how many origins each forecast reaches, counting its own.
+
+        With origins 2 dates apart, that is 1 for steps 1 and 2, and 2 for steps 3 and 4.
+        """
         return np.ceil(keys.steps / self.past.step).astype(np.int64)
 
-    def _kinds(self, keys: Keys) -> IntArray:
-        """Number each model and step."""
+    def _pool_groups(self, keys: Keys) -> IntArray:
+        """Return a distinct number for each pair of model and step."""
         return keys.models * (self.past.last_step + 1) + keys.steps
 
-    def _kinds_by_series(self, keys: Keys) -> IntArray:
-        return keys.series * self.past.n_models * (self.past.last_step + 1) + self._kinds(keys)
+    def _series_groups(self, keys: Keys) -> IntArray:
+        """Return a distinct number for each series, model and step."""
+        first_of_series = keys.series * self.past.n_models * (self.past.last_step + 1)
+        return first_of_series + self._pool_groups(keys)
 
 
 def with_quantiles(

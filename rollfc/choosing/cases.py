@@ -13,22 +13,33 @@ from rollfc.scoring.forecast_table import Forecasts, numbers
 from rollfc.scoring.measures import Measure
 from rollfc.scoring.score import measure_scores
 
+# The columns that, with the series, identify a case.
 TIMES = ["cutoff", "ds", "h"]
 # A time by which every error is known.
 FOREVER = np.iinfo(np.int64).max
 
 
 def rows_by_model(frame: pd.DataFrame, n_models: int) -> IntArray:
-    """Return the row numbers of a table in which every model has the same cases: [model, case]."""
+    """Return the row numbers of a table in which every model has the same cases: [model, case].
+
+    For rows of the models A, A, B, B, A, B, that is [[0, 1, 4], [2, 3, 5]].
+    """
     order = np.argsort(frame["model"].cat.codes.to_numpy(), kind="stable")
     return order.reshape(n_models, -1)
 
 
 class Cases:
-    """A case is one series, cutoff and step. Its error is known from the date when it is `due`.
+    """A chunk of forecasts by case. A case is one series, cutoff and step, which all models share.
 
-    `issued` is its cutoff. For both times, undated series are aligned at their ends, unless they
-    have `shared_times`.
+    `rows` has the rows of `frame` by [model, case]. These arrays have one entry for each case:
+
+        series   the code of its series
+        steps    its step ahead
+        issued   its cutoff
+        due      the date that is forecast, from which its error is known
+
+    Both times are whole numbers (see `instants`). Undated series are aligned at their ends, so that
+    the last date due in each is 0, unless they have `shared_times`.
     """
 
     def __init__(self, chunk: Forecasts, n_models: int, shared_times: bool) -> None:
@@ -74,7 +85,19 @@ class Cases:
 
 
 class Ledger:
-    """Entries sorted by group, and within each group by time. `order` is what sorts them."""
+    """An index of entries by group and time, which finds those that were known at any time.
+
+    `order` sorts the entries by group, and within each group by time. All positions that the ledger
+    returns refer to that order. An entry's key joins its group with the rank of its time, so that
+    one binary search serves all groups. For example, with three distinct times and after sorting:
+
+        position   0   1   2   3   4
+        group      0   0   0   1   1
+        time      10  20  30  10  20
+        key        0   1   2   4   5     = group * (3 + 1) + rank of the time
+
+    At time 15, group 1 knows one entry, and its known entries stop before position 4.
+    """
 
     def __init__(self, groups: IntArray, times: IntArray) -> None:
         ranks, self._times = pd.factorize(times, sort=True)
@@ -85,12 +108,16 @@ class Ledger:
 
     @cached_property
     def date_stops(self) -> IntArray:
-        """Where the entries of each group and date stop."""
+        """The position after the last entry of each group and date."""
         return np.flatnonzero(np.diff(self._keys, append=-1) != 0) + 1
 
     def known(self, groups: IntArray, times: IntArray) -> tuple[IntArray, IntArray]:
-        """Return how many entries each group has up to and with its time, and where they stop."""
+        """Return how many entries each group has up to and with its time, and where they stop.
+
+        The known entries are at the positions `stop - count` to `stop - 1`.
+        """
         first_keys = groups * (self._times.size + 1)
         n_dates = np.searchsorted(self._times, times, "right")
         stops = np.searchsorted(self._keys, first_keys + n_dates)
-        return stops - np.searchsorted(self._keys, first_keys), stops
+        starts = np.searchsorted(self._keys, first_keys)
+        return stops - starts, stops

@@ -16,9 +16,10 @@ def are_counts(values: FloatArray) -> np.ndarray:
 
 
 class CountSeries:
-    """A series is one of counts for as long as all its values have been counts.
+    """The span of time in which each series is one of counts.
 
-    The `chunks` of the data have unique_id, ds and y, with the same categories as the forecasts.
+    It starts at the series' first known value, and stops at its first value that is no count. The
+    `chunks` of the data have unique_id, ds and y, with the same categories as the forecasts.
     """
 
     def __init__(self, chunks: Iterable[pd.DataFrame], n_series: int) -> None:
@@ -26,7 +27,8 @@ class CountSeries:
         self._stops = self._starts.copy()
         for data in chunks:
             series = data["unique_id"].cat.codes.to_numpy()
-            times, values = instants(data["ds"]), data["y"].to_numpy(np.float64)
+            times = instants(data["ds"])
+            values = data["y"].to_numpy(np.float64)
             is_known = ~np.isnan(values)
             is_other = is_known & ~are_counts(values)
             np.minimum.at(self._starts, series[is_known], times[is_known])
@@ -34,6 +36,7 @@ class CountSeries:
 
     @classmethod
     def of(cls, data: pd.DataFrame) -> "CountSeries":
+        """Return the spans of data that is all in one table."""
         return cls([data], len(data["unique_id"].cat.categories))
 
     def at_cutoffs(self, forecasts: pd.DataFrame) -> np.ndarray:

@@ -1,4 +1,8 @@
-"""Whether a backtest's errors come from the same times of day and of the week as a forecast's."""
+"""Whether a backtest's errors come from the same times of day and of the week as a forecast's.
+
+A *phase* is a place in the day or the week, such as 08:00 or Monday. Calibration pools errors by
+step, which misleads if one step falls on several phases whose errors differ in size.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,6 +17,7 @@ from rollfc.common.errors import counted, listed
 
 # Errors differ by phase if one phase's are so many times another's, and chance is no explanation.
 NOTABLE_RATIO = 2
+# The level of the Kruskal-Wallis test that rules out chance.
 FALSE_ALARMS = 0.001
 CURE = (
     "Backtest from origins at the same phase of the day or week as the forecast, with step= or "
@@ -32,6 +37,7 @@ def _times_of_day(times: pd.DatetimeIndex) -> pd.Index:
 
 
 def _cycles(calendar: Calendar) -> list[Cycle]:
+    """Return the cycles to check: the week for daily data, and also the day for finer data."""
     week = Cycle("day of the week", pd.DatetimeIndex.day_name)
     if calendar.unit == "microsecond":
         return [Cycle("time of day", _times_of_day), week]
@@ -40,6 +46,7 @@ def _cycles(calendar: Calendar) -> list[Cycle]:
 
 
 def _differ_by_phase(sizes: FloatArray, phases: pd.Index) -> bool:
+    """Tell whether the sizes of errors differ by phase, both notably and significantly."""
     from scipy.stats import kruskal
 
     groups = [group.to_numpy() for _, group in pd.Series(sizes).groupby(phases.to_numpy())]
@@ -50,32 +57,37 @@ def _differ_by_phase(sizes: FloatArray, phases: pd.Index) -> bool:
 
 
 class Phases:
-    """A backtest's cutoffs, and the size of its errors on each date beside the usual one."""
+    """The checks of a backtest's phases, which give the texts of warnings.
+
+    It keeps the cutoffs, and the mean size of the errors on each date. Each error's size is
+    relative to the mean size for its series, model and step.
+    """
 
     def __init__(self, calibrator: Calibrator, calendar: Calendar) -> None:
         self._cycles = _cycles(calendar)
         if not self._cycles:
             return
-        cutoffs, sums = [], []
+        cutoffs = []
+        sums = []
         for cases in calibrator.past.chunks():
             frame = cases.frame
             is_count = calibrator.past.counts.at_cutoffs(frame)
+            # Standardise each error by the first yardstick that can, among those that are pooled.
             errors = np.full(len(frame), np.nan)
             for yardstick in calibrator.yardsticks:
                 if yardstick.pools_series:
                     errors = np.where(np.isnan(errors), yardstick.errors(frame, is_count), errors)
             sizes = pd.Series(np.abs(errors), frame.index)
             by_kind = sizes.groupby([frame["unique_id"], frame["model"], frame["h"]], observed=True)
-            sums.append(
-                (sizes / by_kind.transform("mean")).groupby(frame["ds"]).agg(["sum", "count"])
-            )
+            sizes /= by_kind.transform("mean")
+            sums.append(sizes.groupby(frame["ds"]).agg(["sum", "count"]))
             cutoffs.append(frame["cutoff"].drop_duplicates())
         totals = pd.concat(sums).groupby(level=0).sum()
         self._sizes = (totals["sum"] / totals["count"]).dropna()
         self._cutoffs = pd.DatetimeIndex(pd.concat(cutoffs).unique())
 
     def about_mixing(self) -> str | None:
-        """Warn if errors of different phases are pooled, although they differ in size."""
+        """Return a warning if errors of phases that differ in size are pooled, or else None."""
         for cycle in self._cycles:
             is_mixed = cycle.phases_of(self._cutoffs).nunique() > 1
             phases = cycle.phases_of(pd.DatetimeIndex(self._sizes.index))
@@ -87,11 +99,12 @@ class Phases:
         return None
 
     def about_cutoffs(self, cutoffs: pd.Series) -> str | None:
-        """Warn if forecasts start at a phase that no origin of the backtest had."""
+        """Return a warning if a cutoff is at a phase that the backtest never had, or else None."""
         for cycle in self._cycles:
             seen = cycle.phases_of(self._cutoffs).unique()
             wanted = cycle.phases_of(pd.DatetimeIndex(cutoffs.unique()))
-            if len(unseen := wanted.difference(seen)):
+            unseen = wanted.difference(seen)
+            if len(unseen):
                 return (
                     f"The forecasts start at another {cycle.phase_name} ({listed(unseen)}) than "
                     f"the backtest's {counted(len(self._cutoffs), 'origin')} ({listed(seen)}), so "

@@ -35,9 +35,11 @@ class Evidence:
 
 
 class SeriesRecords:
-    """Each series' running total of each model's scores, with a row for each date that is due.
+    """Each series' running total of each model's scores.
 
-    A missing forecast counts as the worst of the others.
+    There is a row for each series and each date on which a score of it is due. `series` and `due`
+    label the rows, and `totals` is by [row, model]. A missing forecast counts as the worst of the
+    others.
     """
 
     def __init__(self, cases: Cases, measure: Measure) -> None:
@@ -49,11 +51,14 @@ class SeriesRecords:
         self.series = running.index.get_level_values(0).to_numpy(np.int64)
         self.due = running.index.get_level_values(1).to_numpy(np.int64)
         self.totals = running.to_numpy(np.float64)
-        self._ledger = Ledger(self.series, self.due)
+        self._ledger = Ledger(self.series, self.due)  # The rows are already in its order.
         self._mean_step = float(np.mean(np.unique(cases.steps)))
 
     def known(self, series: IntArray, times: IntArray) -> tuple[FloatArray, FloatArray]:
-        """Return each series' totals at its time, and how many independent errors they hold."""
+        """Return each series' totals at its time, and how many independent errors they hold.
+
+        The totals are by [series asked for, model], and are zero before any score is known.
+        """
         n_dates, stops = self._ledger.known(series, times)
         totals = np.zeros((series.size, self.totals.shape[1]))
         totals[n_dates > 0] = self.totals[stops[n_dates > 0] - 1]
@@ -61,27 +66,30 @@ class SeriesRecords:
         return totals, n_dates / self._mean_step
 
 
-class _News(NamedTuple):
-    """Scores that became known, added up by series and by the first decision that they inform."""
+class _NewScores(NamedTuple):
+    """Scores added up, with a row for each series and the first decision that knows them."""
 
     decisions: IntArray
     series: IntArray
-    totals: FloatArray
-    counts: FloatArray
+    totals: FloatArray  # The weighted sums of the scores: [row, model].
+    counts: FloatArray  # The weighted number of cases in those sums.
 
 
 class PanelRecord:
     """The order that the verdict would give the models, from the errors known at a time.
 
-    It is worked out for every cutoff of the run, or only `at_the_end`.
+    A *decision* is a time at which the models are ranked. There is one at every cutoff of the run.
+    With `at_the_end` there is only one, which knows all errors. Models with too few scores to be
+    ranked come last.
     """
 
     def __init__(self, evidence: Evidence, at_the_end: bool) -> None:
         self._evidence = evidence
         self._times, n_scored = self._count_scores(at_the_end)
         self._ranks = np.full(n_scored.shape, np.nan)
-        ranked = np.array([can_be_ranked(counts) for counts in n_scored])
-        # Models are judged on the forecasts that all ranked ones made. That set seldom changes.
+        ranked = np.array([can_be_ranked(counts) for counts in n_scored])  # [decision, model]
+        # Models are judged on the forecasts that all ranked ones made. The set of ranked models
+        # seldom changes, so the totals are computed once for each distinct set.
         for models in np.unique(ranked[n_scored.any(axis=1)], axis=0):
             totals = self._running_totals(models)
             for decision in np.flatnonzero((ranked == models).all(axis=1)):
@@ -91,37 +99,49 @@ class PanelRecord:
                     self._ranks[decision, order] = np.arange(order.size)
 
     def ranks(self, times: IntArray) -> FloatArray:
-        """Return each model's rank at each time, from 0; NaN while no shared error is known."""
+        """Return the ranks by [time, model], from 0; NaN while no shared error is known.
+
+        The `times` must be those of decisions.
+        """
         return self._ranks[np.searchsorted(self._times, times)]
 
     def _count_scores(self, at_the_end: bool) -> tuple[IntArray, IntArray]:
-        """Return the times of the decisions, and how many scores of each model each one knows."""
-        cutoffs, counts = [], []
+        """Return the decisions' times, and the numbers of scores known by [decision, model]."""
+        cutoffs = []
+        counts = []
         for cases in self._evidence.chunks():
             cutoffs.append(np.unique(cases.issued))
             is_scored = ~np.isnan(cases.scores(self._evidence.measure))
             counts.append(pd.DataFrame(is_scored).groupby(cases.due).sum())
         times = np.array([FOREVER]) if at_the_end else np.unique(np.concatenate(cutoffs))
         running = pd.concat(counts).groupby(level=0).sum().cumsum()
-        from_none = np.vstack([np.zeros(running.shape[1], dtype=np.int64), running])
-        return times, from_none[np.searchsorted(running.index, times, "right")]
+        # A first row of zeros serves the decisions before any score is due.
+        padded = np.vstack([np.zeros(running.shape[1], dtype=np.int64), running])
+        return times, padded[np.searchsorted(running.index, times, "right")]
 
-    def _news(self, cases: Cases, models: np.ndarray) -> _News:
+    def _new_scores(self, cases: Cases, models: np.ndarray) -> _NewScores:
+        """Add up a chunk's scores of the `models` (a mask), on the cases that all of them have."""
         scores = cases.scores(self._evidence.measure)[:, models]
         weights = self._evidence.series_weights[cases.series] * ~np.isnan(scores).any(axis=1)
         n_series = self._evidence.series_weights.size
+        # One key joins a case's series with the first decision at or after its due date.
         keys = np.searchsorted(self._times, cases.due) * n_series + cases.series
         distinct, codes = np.unique(keys, return_inverse=True)
         decisions, series = np.divmod(distinct, n_series)
         counts = np.bincount(codes, weights).astype(float)
-        return _News(decisions, series, model_sums(scores, codes, weights), counts)
+        return _NewScores(decisions, series, model_sums(scores, codes, weights), counts)
 
     def _running_totals(self, models: np.ndarray) -> FloatArray:
-        """Return the weighted totals of these models at each decision; NaN before there are any."""
-        pieces = [self._news(cases, models) for cases in self._evidence.chunks()]
-        news = _News(*(np.concatenate(arrays) for arrays in zip(*pieces, strict=True)))
-        order = np.argsort(news.decisions, kind="stable")
-        edges = np.searchsorted(news.decisions[order], np.arange(self._times.size + 1))
+        """Return the weighted totals by [decision, model], or NaN before there are any.
+
+        `models` is a mask, and only its models have a column. The totals are kept by series,
+        because the cap on a series' weight changes as its scores come in.
+        """
+        pieces = [self._new_scores(cases, models) for cases in self._evidence.chunks()]
+        added = _NewScores(*(np.concatenate(arrays) for arrays in zip(*pieces, strict=True)))
+        # The rows that are new at decision d are order[edges[d]:edges[d + 1]].
+        order = np.argsort(added.decisions, kind="stable")
+        edges = np.searchsorted(added.decisions[order], np.arange(self._times.size + 1))
 
         by_series = np.zeros((self._evidence.series_weights.size, int(models.sum())))
         counts = np.zeros(len(by_series))
@@ -129,8 +149,8 @@ class PanelRecord:
         totals = np.full((self._times.size, by_series.shape[1]), np.nan)
         for decision in range(self._times.size):
             new = order[edges[decision] : edges[decision + 1]]
-            by_series[news.series[new]] += news.totals[new]
-            counts[news.series[new]] += news.counts[new]
+            by_series[added.series[new]] += added.totals[new]
+            counts[added.series[new]] += added.counts[new]
             if self._evidence.caps_series:
                 caps = capping_weights(by_series.sum(axis=1), counts)
             if counts.any():

@@ -15,10 +15,16 @@ STANDARD_ERRORS = 2.0
 def _with_clear_favourites(
     ranks: FloatArray, evidence: Evidence, cases: Cases, series: IntArray, times: IntArray
 ) -> FloatArray:
-    """Put a series' own best model first, where it is clearly better there than the leader."""
+    """Return the ranks with a series' own best model first, where it clearly beats the leader.
+
+    `ranks` are by [row, model], with a row for each of the `series` at its time. The series' own
+    best model gets the rank -1 if log(leader's total / its total) > STANDARD_ERRORS * power /
+    sqrt(n), where the totals are the series' own, from n independent errors.
+    """
     totals, n_independent = SeriesRecords(cases, evidence.measure).known(series, times)
     rows = np.arange(series.size)
-    leader, favourite = ranks.argmin(axis=1), totals.argmin(axis=1)
+    leader = ranks.argmin(axis=1)
+    favourite = totals.argmin(axis=1)
     margin = np.exp(-STANDARD_ERRORS * evidence.power / np.sqrt(np.maximum(n_independent, 1e-9)))
     is_clear = totals[rows, favourite] < margin * totals[rows, leader]
     ranks = ranks.copy()
@@ -29,6 +35,7 @@ def _with_clear_favourites(
 def _distances_from_the_others(cases: Cases) -> FloatArray:
     """Return how far each model's forecast lies from the others', from 0 to 1: [origin, model]."""
     means = cases.column("mean")
+    # By [model, case], the sum of the distances to all other models' forecasts.
     apart = np.array([np.nansum(np.abs(means - forecasts), axis=0) for forecasts in means])
     distances = np.add.reduceat(apart, cases.first_of_origins, axis=1).T
     relative = distances / np.maximum(distances.max(axis=1, keepdims=True), 1e-300)
@@ -36,7 +43,7 @@ def _distances_from_the_others(cases: Cases) -> FloatArray:
 
 
 class Selector:
-    """Chooses a model at each origin, from the errors whose dates had passed."""
+    """The choice of a model at each origin, from the errors whose dates had passed."""
 
     def __init__(self, evidence: Evidence) -> None:
         if evidence.measure.pooling == "against Naive2":
@@ -83,5 +90,6 @@ def best_models(evidence: Evidence) -> tuple[IntArray, int]:
             ranks, evidence, cases, series, np.full(series.size, FOREVER)
         )
         failed = np.isnan(cases.column("mean")[:, lasts]).T
+        # The penalty is larger than any difference of ranks, and keeps the order if all failed.
         chosen[series] = (ranks + failed * (evidence.n_models + 1)).argmin(axis=1)
     return chosen, leader

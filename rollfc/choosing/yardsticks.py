@@ -1,4 +1,10 @@
-"""What calibration measures an error by: the model's own interval, or else the series' scale."""
+"""What calibration measures an error by: the model's own interval, or else the series' scale.
+
+A *yardstick* gives each forecast a centre, and a width below and above it. An error in units of
+that width is *standardised*, so that errors of other dates and series can be compared with it. A
+quantile of earlier standardised errors is a *factor*, which gives centre + factor * width as a
+quantile of the forecast. `yardsticks_for` puts the yardsticks in their order of preference.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -36,7 +42,11 @@ class Widths(NamedTuple):
 
 
 class Yardstick(ABC):
-    """One way to give quantiles at `levels`, from the `error_levels` of standardised errors."""
+    """One way to standardise errors, and to turn their quantiles into those of forecasts.
+
+    It gives a forecast's quantiles at `levels`. For that it needs the quantiles of the standardised
+    errors at `error_levels`, which are the same levels unless a subclass sets others.
+    """
 
     # Whether errors of different series are comparable under it.
     pools_series = True
@@ -47,16 +57,16 @@ class Yardstick(ABC):
 
     @abstractmethod
     def widths(self, forecasts: pd.DataFrame, is_count: np.ndarray) -> Widths:
-        """Return the widths of each row of a forecast table."""
+        """Return the widths of each row of a forecast table, with NaN where it has none."""
 
     def errors(self, forecasts: pd.DataFrame, is_count: np.ndarray) -> FloatArray:
-        """Return the errors whose quantiles are needed."""
+        """Return the standardised error of each row of a forecast table."""
         return self.widths(forecasts, is_count).standardised(numbers(forecasts, "y"))
 
     def quantiles(
         self, forecasts: pd.DataFrame, is_count: np.ndarray, factors: FloatArray
     ) -> FloatArray:
-        """Return the quantiles, from those of the earlier errors."""
+        """Return the quantiles by [forecast, level], from factors by [forecast, error level]."""
         return self.widths(forecasts, is_count).at(factors)
 
 
@@ -83,7 +93,8 @@ class SeriesScale(Yardstick):
     """Errors around the mean over the scale of MASE, for models without quantiles."""
 
     def widths(self, forecasts: pd.DataFrame, is_count: np.ndarray) -> Widths:
-        means, scales = numbers(forecasts, "mean"), numbers(forecasts, "abs_scale")
+        means = numbers(forecasts, "mean")
+        scales = numbers(forecasts, "abs_scale")
         scales[scales <= ROUNDING * np.abs(means)] = np.nan
         return Widths(means, scales, scales)
 
@@ -96,6 +107,7 @@ class ModelsQuantile(Yardstick):
 
     def __init__(self, levels: Sequence[float], models_levels: Sequence[float]) -> None:
         super().__init__(levels)
+        # A level is as near as its tail probability is: 0.1 and 0.9 both have a tail of 0.1.
         tail = min(levels[0], 1 - levels[0])
         nearest_first = sorted(models_levels, key=lambda level: abs(min(level, 1 - level) - tail))
         # A model with quantiles on one side only lends that width to the other side.
@@ -116,12 +128,17 @@ class ModelsQuantile(Yardstick):
         self, forecasts: pd.DataFrame, is_count: np.ndarray, factors: FloatArray
     ) -> FloatArray:
         quantiles = super().quantiles(forecasts, is_count, factors)
+        # Counts stay whole if the model's own quantiles were.
         were_whole = is_count & are_counts(forecasts[self._columns].to_numpy()).all(axis=1)
         return np.where(were_whole[:, None], quantiles.round(), quantiles)
 
 
 class ModelsInterval(ModelsQuantile):
-    """The same for the two ends of a central interval, which are widened by one factor."""
+    """Absolute errors over the model's own widths, for both ends of a central interval at once.
+
+    One factor widens both sides. For the levels 0.1 and 0.9, it is the 0.8 quantile of the absolute
+    standardised errors.
+    """
 
     def __init__(self, levels: Sequence[float], models_levels: Sequence[float]) -> None:
         super().__init__(levels, models_levels)
@@ -142,12 +159,13 @@ def yardsticks_for(
     """Return the yardsticks in the order of preference. A forecast takes the first that it has."""
     models_levels = [level for level in models_levels if level != 0.5]
     yardsticks: list[Yardstick] = []
-    for level in levels if models_levels else ():
-        mirror = round(1 - level, 12)
-        if mirror == level or mirror not in levels:
-            yardsticks.append(ModelsQuantile([level], models_levels))
-        elif level < mirror:
-            yardsticks.append(ModelsInterval([level, mirror], models_levels))
+    if models_levels:
+        for level in levels:
+            mirror = round(1 - level, 12)
+            if mirror == level or mirror not in levels:
+                yardsticks.append(ModelsQuantile([level], models_levels))
+            elif level < mirror:
+                yardsticks.append(ModelsInterval([level, mirror], models_levels))
     yardsticks.append(SeriesScale(levels))
     if of_totals:
         yardsticks.append(WholeUnits(levels))
