@@ -1,4 +1,4 @@
-"""Autocorrelation, and whether residuals have any."""
+"""The autocorrelations of a series, and the Ljung-Box test of whether residuals have any."""
 
 from __future__ import annotations
 
@@ -15,7 +15,10 @@ FEWEST_VALUES = 4
 
 
 def _observed_span(values: ArrayLike) -> FloatArray:
-    """A model has no residuals where it starts, so missing values at the ends are no gaps."""
+    """Return the values from the first known one to the last, or raise if too few or all equal.
+
+    A model has no residuals where it starts, so missing values at the ends do not count as gaps.
+    """
     series = vector("values", values, gaps=True)
     known = np.flatnonzero(~np.isnan(series))
     if known.size < FEWEST_VALUES or np.ptp(series[known]) == 0:
@@ -100,11 +103,14 @@ def ljung_box(
     from scipy.special import chdtrc
     from statsmodels.tsa.stattools import q_stat
 
-    series, dof = _observed_span(residuals), whole_number("dof", dof, 0)
+    series = _observed_span(residuals)
+    dof = whole_number("dof", dof, 0)
     n = int(np.count_nonzero(~np.isnan(series)))
     if lags is None:
-        lags = min(2 * period if whole_number("period", period) > 1 else 10, n // 5)
-        lags = lags if lags > dof else dof + 3
+        usual = 2 * period if whole_number("period", period) > 1 else 10
+        lags = min(usual, n // 5)
+        if lags <= dof:
+            lags = dof + 3
     if not dof < whole_number("lags", lags) < n:
         raise InputError(
             f"lags must exceed dof={dof} and stay below the {n} residuals, and is {lags}."

@@ -1,4 +1,4 @@
-"""Trend, season and remainder."""
+"""The STL decomposition of one series into trend, season and remainder."""
 
 from __future__ import annotations
 
@@ -78,27 +78,27 @@ def stl(
     from statsmodels.tsa.seasonal import STL
 
     panel = read_series(data, series, period, reading)
-    y, period = panel.values, panel.period
+    y = panel.values
+    period = panel.period
     if not can_decompose(int(np.count_nonzero(~np.isnan(y))), period):
         raise InputError(
             f"STL needs a period above 1 and more than two periods of data, not {y.size} values "
             f"at period {period}."
         )
     warn_of(int(np.isnan(y).sum()), "missing value", "STL runs on the series with {} interpolated.")
-    whole = Copies(filled(as_batch(Window(y, period))))
-    parts = STL(whole.values, period=period, seasonal=SEASONAL_SPAN, seasonal_deg=0).fit(
-        inner_iter=PASSES
-    )
+    gapless = Copies(filled(as_batch(Window(y, period))))
+    model = STL(gapless.values, period=period, seasonal=SEASONAL_SPAN, seasonal_deg=0)
+    fitted = model.fit(inner_iter=PASSES)
     columns = {
         "ds": panel.times,
         "y": y,
-        "trend": parts.trend,
-        "season": parts.seasonal,
-        "remainder": y - parts.trend - parts.seasonal,
+        "trend": fitted.trend,
+        "season": fitted.seasonal,
+        "remainder": y - fitted.trend - fitted.seasonal,
     }
     return Decomposition(
         pd.DataFrame(columns),
         period,
-        strength(whole, parts.trend, parts.resid).item(),
-        strength(whole, parts.seasonal, parts.resid).item(),
+        strength(gapless, fitted.trend, fitted.resid).item(),
+        strength(gapless, fitted.seasonal, fitted.resid).item(),
     )
