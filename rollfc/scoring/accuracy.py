@@ -1,4 +1,8 @@
-"""Accuracy tables: the measures from their sums, and the warnings that go with them."""
+"""Accuracy tables: the measures from their sums, and the warnings that go with them.
+
+Throughout, `keys` and `sums` have a row for each group of forecasts. `keys` names the group, and
+`sums` has the columns that `accuracy_sums.py` describes.
+"""
 
 from __future__ import annotations
 
@@ -32,11 +36,13 @@ from rollfc.scoring.score import POINTS, Point
 from rollfc.scoring.tables.reading import read_and_describe
 from rollfc.scoring.tables.times import with_origins
 
+# The measures that can be NaN although forecasts were scored, and the reason.
 _WHY_UNDEFINED = {
     ("MPE", "MAPE"): "an outcome is zero",
     ("sMAPE",): "an outcome and its forecast are both zero",
     ("WAPE",): "all outcomes are zero",
 }
+# A warning says that large series dominate, if one is over so many times the size of another.
 DIFFERENT_SIZES = 50
 DIFFERENT_FORECASTS = (
     "The models were scored on different forecasts, so their rows do not compare. The verdict "
@@ -48,6 +54,8 @@ def _mean_scores(sums: pd.DataFrame) -> dict[str, pd.Series]:
     """Return each group's mean of each score, by the score's name."""
     means = sums.div(sums["weight"], axis=0)
     mean_error = means["error"]
+    # For ACF1, with the mean error m: `variation` is the sum of (e[t] - m)^2, and `lagged` that of
+    # (e[t] - m) (e[t-1] - m). Both are multiplied out, so that plain sums give them.
     variation = sums["squared"] - mean_error * sums["error"]
     lagged = sums["pair_product"] - mean_error * sums["pair_sum"] + sums["pairs"] * mean_error**2
     do_errors_vary = (sums["pairs"] > 0) & (variation > 1e-12 * sums["squared"])
@@ -95,12 +103,13 @@ def _measures(keys: pd.DataFrame, sums: pd.DataFrame) -> pd.DataFrame:
     return table.where(np.isfinite(table))
 
 
-def _scored(sums: pd.DataFrame) -> pd.Series:
-    """Quantiles without a point forecast count too."""
-    return (sums["n"] + sums.get("pointless", 0)).astype("int64").rename("n")
+def _n_scored(sums: pd.DataFrame) -> pd.Series:
+    """Return each group's number of scored forecasts, including those with only quantiles."""
+    return (sums["n"] + sums.get("no_point", 0)).astype("int64").rename("n")
 
 
 def _warn_of_different_forecasts(keys: pd.DataFrame, sums: pd.DataFrame) -> None:
+    """Warn if models whose rows would be compared were scored on different forecasts."""
     if "model" not in keys:
         return
     # Equal forecasts give equal counts and equal sums of outcomes.
@@ -111,31 +120,32 @@ def _warn_of_different_forecasts(keys: pd.DataFrame, sums: pd.DataFrame) -> None
 
 
 def _warn_of_gaps(keys: pd.DataFrame, sums: pd.DataFrame) -> None:
+    """Warn of the forecasts that lack an outcome, a point forecast or a distribution."""
     if no_outcome := int(sums["no_outcome"].sum()):
         count = counted(no_outcome, "forecast")
         warn(Unavoidable(f"Not scored: {count} whose outcome is missing."))
-    if no_forecast := int((sums["rows"] - _scored(sums)).sum()) - no_outcome:
+    if no_forecast := int((sums["rows"] - _n_scored(sums)).sum()) - no_outcome:
         warn(f"Not scored: {counted(no_forecast, 'missing forecast')}, as from failed fits.")
-    if pointless := int((_scored(sums) - sums["n"]).sum()):
+    if no_point := int((_n_scored(sums) - sums["n"]).sum()):
         warn(
-            f"Only WIS and coverage score {counted(pointless, 'forecast')} without a point "
+            f"Only WIS and coverage score {counted(no_point, 'forecast')} without a point "
             "forecast. The same holds for the other measures of quantiles."
         )
     else:
         _warn_of_different_forecasts(keys, sums)
     for name in ("wis", "crps"):
-        if f"count {name}" in sums and (
-            lacking := int((sums["n"] - sums[f"count {name}"]).clip(lower=0).sum())
-        ):
-            warn(
-                f"{name.upper()} leaves out {counted(lacking, 'forecast')} without a distribution."
-            )
+        if f"count {name}" not in sums:
+            continue
+        if lacking := int((sums["n"] - sums[f"count {name}"]).clip(lower=0).sum()):
+            count = counted(lacking, "forecast")
+            warn(f"{name.upper()} leaves out {count} without a distribution.")
 
 
 def _warn_of_undefined(measures: pd.DataFrame, sums: pd.DataFrame, has_scales: bool) -> None:
     """Say why a measure is NaN, and which forecasts the scaled ones leave out."""
 
     def and_also(*names: str) -> str:
+        """Return a sentence that names those of these measures that the table has, if any."""
         present = [name for name in names if name in measures]
         return f" That also holds for {', '.join(present)}." if present else ""
 
@@ -189,8 +199,8 @@ def summarise(
         )
         warn(Unavoidable(message))
     last = [measure.name for measure in LAST_COLUMNS if measure.name in measures]
-    table = pd.concat([keys, _scored(sums), measures.drop(columns=last)], axis=1)
-    missing = (sums["rows"] - _scored(sums)).astype("int64")
+    table = pd.concat([keys, _n_scored(sums), measures.drop(columns=last)], axis=1)
+    missing = (sums["rows"] - _n_scored(sums)).astype("int64")
     if missing.any():
         table["n_missing"] = missing
     return pd.concat([table, measures[last]], axis=1)
@@ -235,6 +245,7 @@ def accuracy(
     (frame, samples), words = read_and_describe(table)
     keys = with_origins(frame)
     times = [name for name in TIME_KEYS if name in keys]
+    # ACF1 pairs each error with the one before it, so the rows must be in the order of time.
     order = np.argsort(
         group_rows(keys, [*series_columns(keys), "model", *times]).codes, kind="stable"
     )

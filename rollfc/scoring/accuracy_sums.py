@@ -1,4 +1,16 @@
-"""The sums behind the accuracy table, which can be gathered a chunk of series at a time."""
+"""The sums behind the accuracy table, which can be gathered a chunk of series at a time.
+
+The table of sums has a row for each group of forecasts. Its columns are the `SUMS` of the errors of
+point forecasts (see `kernels/error_sums.py`), and these:
+
+    rows           the number of rows, scored or not
+    no_outcome     the number of rows whose outcome is missing
+    no_point       the number of rows that have scored quantiles, but no point forecast
+    sum NAME       the weighted sum of NAME, which is a score of distributions
+    weight NAME    the weight of the rows that have that score
+    count NAME     the number of those rows
+    outcome NAME   the weighted sum of their absolute outcomes, only for the quantile loss
+"""
 
 from __future__ import annotations
 
@@ -39,13 +51,18 @@ _OF_DISTRIBUTIONS = {
 
 
 def _error_sums(
-    forecasts: Forecasts, functional: str, groups: Groups, runs: Groups, weights: FloatArray
+    forecasts: Forecasts, functional: str, groups: Groups, tracks: Groups, weights: FloatArray
 ) -> dict[str, FloatArray]:
-    """Return each group's weighted sums of the errors of one kind of point forecast."""
+    """Return each group's weighted sums of the errors of one kind of point forecast.
+
+    `tracks` groups the rows by series and model. ACF1 pairs errors only within a track.
+    """
     frame = forecasts.frame
     sums = np.zeros((groups.size, len(SUMS)))
     absolute, squared = (usable_scales(frame, name) for name in SCALES)
-    latest = np.full(groups.size, -1), np.zeros(groups.size)
+    # The kernel remembers each group's previous row in these two.
+    latest_track = np.full(groups.size, -1)
+    latest_error = np.zeros(groups.size)
     sum_errors(
         numbers(frame, "y"),
         point_values(forecasts, functional),
@@ -53,8 +70,9 @@ def _error_sums(
         squared,
         weights,
         groups.codes,
-        runs.codes,
-        *latest,
+        tracks.codes,
+        latest_track,
+        latest_error,
         sums,
     )
     return dict(zip(SUMS, sums.T, strict=True))
@@ -88,7 +106,12 @@ def _distribution_sums(
 
 
 class ErrorSums:
-    """The sums of errors and scores in each group of `by`, and the `sizes` of the series."""
+    """The sums of errors and scores in each group of `by`.
+
+    `keys` and `sums` hold a table for each chunk, and `totals` merges them. `sizes` has the
+    smallest positive and the largest mean absolute outcome among each chunk's series. It stays
+    empty if there are weights, or if `by` keeps the series apart.
+    """
 
     def __init__(
         self,
@@ -112,33 +135,37 @@ class ErrorSums:
         frame = forecasts.frame
         require_columns(frame, self.by, "by")
         groups = group_rows(frame, self.by)
-        runs = group_rows(frame, [*series_columns(frame), "model"])
+        tracks = group_rows(frame, [*series_columns(frame), "model"])
         weights = np.ones(len(frame))
         if self.weights is not None:
-            names = series_names(frame.iloc[runs.examples], series_columns(frame))
-            weights = self.weights.of(names)[runs.codes]
-        sums = _error_sums(
-            forecasts, "mean" if self.point == "matched" else self.point, groups, runs, weights
-        )
-        for functional, matched in _MATCHED.items() if self.point == "matched" else ():
-            other_sums = _error_sums(forecasts, functional, groups, runs, weights)
-            sums |= {name: other_sums[name] for name in matched}
+            names = series_names(frame.iloc[tracks.examples], series_columns(frame))
+            weights = self.weights.of(names)[tracks.codes]
+        if self.point == "matched":
+            sums = _error_sums(forecasts, "mean", groups, tracks, weights)
+            for functional, matched in _MATCHED.items():
+                other_sums = _error_sums(forecasts, functional, groups, tracks, weights)
+                sums |= {name: other_sums[name] for name in matched}
+        else:
+            sums = _error_sums(forecasts, self.point, groups, tracks, weights)
         y = numbers(frame, "y")
         sums["rows"] = np.bincount(groups.codes).astype(float)
         sums["no_outcome"] = np.bincount(groups.codes, np.isnan(y)).astype(float)
         scores = distribution_scores(forecasts)
-        if levels := [losses for name, losses in scores.items() if name.startswith("pinball")]:
-            pointless = np.isnan(point_values(forecasts, "mean")) & ~np.isnan(levels).all(axis=0)
-            sums["pointless"] = np.bincount(groups.codes, pointless).astype(float)
+        pinballs = [losses for name, losses in scores.items() if name.startswith("pinball")]
+        if pinballs:
+            no_point = np.isnan(point_values(forecasts, "mean")) & ~np.isnan(pinballs).all(axis=0)
+            sums["no_point"] = np.bincount(groups.codes, no_point).astype(float)
         sums |= _distribution_sums(frame, scores, groups, weights)
         self.keys.append(frame.iloc[groups.examples][self.by])
         self.sums.append(pd.DataFrame(sums))
         self.has_scales = all(name in frame for name in SCALES)
         if self.weights is None and not set(series_columns(frame)) <= set(self.by):
-            sizes = np.bincount(runs.codes, np.nan_to_num(np.abs(y))) / np.bincount(runs.codes)
-            self.sizes += [sizes[sizes > 0].min(), sizes.max()] if sizes.any() else []
+            sizes = np.bincount(tracks.codes, np.nan_to_num(np.abs(y))) / np.bincount(tracks.codes)
+            if sizes.any():
+                self.sizes += [sizes[sizes > 0].min(), sizes.max()]
 
     def totals(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return the keys and the sums over all chunks, each with a row for each group."""
         keys = pd.concat(self.keys, ignore_index=True)
         sums = pd.concat(self.sums, ignore_index=True)
         groups = group_rows(keys, self.by)

@@ -16,7 +16,11 @@ Scores: TypeAlias = Any
 
 
 def aligned(**named: ArrayLike) -> list[FloatArray]:
-    """The arrays in one shape, which one of them must have: (n,) against (n, 1) is a mistake."""
+    """Return the arguments as float arrays of one shape, or raise if they do not fit together.
+
+    One of them must already have that shape, because (n,) against (n, 1) is a mistake. pandas
+    objects are first paired by their labels. Infinite values are refused.
+    """
     arrays = [float_array(name, values) for name, values in paired_by_label(named).items()]
     shapes = [array.shape for array in arrays]
     try:

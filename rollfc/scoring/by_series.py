@@ -37,7 +37,7 @@ class BySeries(Generic[Value]):
         return name in self._values
 
     def values_of(self, names: Sequence[str]) -> list[Value]:
-        """Return the value of each of these series, or raise an error that names the others."""
+        """Return the value of each of these series, or raise an error that names any without."""
         if lacking := [name for name in names if name not in self._values]:
             raise InputError(
                 f"{self._argument} is missing for the series {listed(lacking)}; it names "
@@ -73,7 +73,11 @@ class SeriesWeights(BySeries[float]):
         self._ids = keys.ids
 
     def check_all_known(self) -> None:
-        """Refuse names that are no series. A series without a weight is the likelier fault."""
+        """Raise if the weights name something that is no series.
+
+        Call it after the weights were looked up, since a series without a weight is the likelier
+        fault and should be reported first.
+        """
         if unknown := self.unknown_series(self._ids):
             raise InputError(
                 f"weights names {counted(len(unknown), 'unknown series')}: {listed(unknown)}."

@@ -1,4 +1,9 @@
-"""rollfc's own layout, a row for each forecast, and what its columns are called."""
+"""rollfc's own layout of forecasts, a row for each, and what its columns are called.
+
+The *value* columns hold the outcome `y`, the point forecasts such as `mean`, the quantiles such as
+`q0.9`, and the scales. All other columns are *keys*, which identify a forecast: usually
+`unique_id`, `model`, `cutoff`, `ds` and `h`.
+"""
 
 import re
 from typing import NamedTuple
@@ -20,6 +25,7 @@ ALIASES = {
     "sample_id": ("sample",),
     "model": ("model_id",),
 }
+# The divisors of absolute and of squared errors, as in MASE and RMSSE.
 SCALES = ("abs_scale", "sq_scale")
 TIME_KEYS = ("cutoff", "ds", "h", "horizon")
 # What the forecast hubs call the two times.
@@ -27,7 +33,9 @@ TIME_NAMES = {
     "cutoff": ("forecast_date", "reference_date", "origin_date"),
     "ds": ("target_end_date",),
 }
+# Other headings of a column of dates.
 DATE_WORDS = ("date", "datetime", "timestamp", "time", "period", "year", "quarter", "month", "week")
+# Headings of a column that numbers the origins.
 FOLDS = ("fold", ".id", "split", "window", "origin")
 KNOWN_COLUMNS = (
     *ALIASES,
@@ -37,6 +45,7 @@ KNOWN_COLUMNS = (
     *TIME_KEYS,
     "unique_id",
 )
+# Such as q0.9, q.9 or q1e-05.
 _QUANTILE = re.compile(r"q(0?\.\d+|\d(\.\d+)?e-\d+)")
 
 
@@ -54,7 +63,7 @@ class Forecasts(NamedTuple):
 
 
 def tidy_level(level: float) -> float:
-    """Levels that are equal up to rounding, also in single precision, become equal."""
+    """Round a level, so that levels which differ by rounding, even in float32, become equal."""
     short = round(level, 4)
     return short if 0 < short < 1 and abs(level - short) < 1e-7 else round(level, 12)
 
@@ -66,20 +75,23 @@ def quantile_level(name: object) -> float | None:
 
 def quantile_columns(frame: pd.DataFrame) -> dict[float, str]:
     """Return the names of a table's quantile columns, by rising level."""
-    by_level = {
-        level: name for name in frame.columns if (level := quantile_level(name)) is not None
-    }
+    by_level = {}
+    for name in frame.columns:
+        level = quantile_level(name)
+        if level is not None:
+            by_level[level] = name
     return dict(sorted(by_level.items()))
 
 
 def hub_time_names(frame: pd.DataFrame) -> dict[str, str]:
-    """The columns to rename to `cutoff` and `ds`."""
-    aliases_used = {
-        name: next((alias for alias in aliases if alias in frame), None)
-        for name, aliases in TIME_NAMES.items()
-        if name not in frame
-    }
-    return {alias: name for name, alias in aliases_used.items() if alias}
+    """Return the renaming of a forecast hub's columns to `cutoff` and `ds`, if they are absent."""
+    renaming = {}
+    for name, aliases in TIME_NAMES.items():
+        if name not in frame:
+            present = [alias for alias in aliases if alias in frame]
+            if present:
+                renaming[present[0]] = name
+    return renaming
 
 
 def value_columns(frame: pd.DataFrame) -> list[str]:
@@ -95,7 +107,11 @@ def key_columns(frame: pd.DataFrame) -> list[str]:
 
 
 def series_columns(frame: pd.DataFrame) -> list[str]:
-    """The columns that name a series: `unique_id`, or whatever is neither time nor model."""
+    """Return the columns that name a series.
+
+    That is `unique_id` if the table has it, and otherwise every key that is neither a time nor the
+    model.
+    """
     if "unique_id" in frame:
         return ["unique_id"]
     times = (*TIME_KEYS, *FOLDS) if "cutoff" in frame and "ds" in frame else TIME_KEYS
@@ -120,7 +136,8 @@ def numbers(frame: pd.DataFrame, name: str) -> FloatArray:
             values = column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
     except (TypeError, ValueError) as error:
         raise InputError(f"Column {name!r} must hold numbers: {error}.") from None
-    if (infinite := np.isinf(values)).any():
+    infinite = np.isinf(values)
+    if infinite.any():
         raise InputError(
             f"Column {name!r} is infinite in row {frame.index[int(infinite.argmax())]}. Correct "
             "it, or make it NaN."

@@ -11,7 +11,11 @@ from rollfc.common.errors import InputError, listed
 
 
 class Groups(NamedTuple):
-    """Each row's group, and for each group one of its rows."""
+    """The groups of a table's rows, numbered from 0.
+
+    `codes` has each row's group, and `examples` has one row of each group. For a column with the
+    cells b, a, b, the codes are [1, 0, 1] and the examples are [1, 2].
+    """
 
     codes: IntArray
     examples: IntArray
@@ -26,7 +30,8 @@ class Groups(NamedTuple):
         return np.split(order, np.cumsum(np.bincount(self.codes))[:-1])
 
 
-def _flat(name: object) -> object:
+def _flat_name(name: object) -> object:
+    """Join the levels of a column's name: ("y", 0.1) becomes "y/0.1". Other names stay."""
     return "/".join(str(part) for part in name if part != "") if isinstance(name, tuple) else name
 
 
@@ -38,7 +43,7 @@ def as_frame(table: object) -> pd.DataFrame:
             f"Expected a table (pandas, polars or pyarrow), not {type(table).__name__}."
         )
     if frame.columns.nlevels > 1 or any(isinstance(name, tuple) for name in frame.columns):
-        frame = frame.set_axis([_flat(name) for name in frame.columns], axis=1)
+        frame = frame.set_axis([_flat_name(name) for name in frame.columns], axis=1)
     if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) and frame.index.name is None:
         frame = frame if "ds" in frame else frame.rename_axis("ds")
     if any(name is not None and name not in frame for name in frame.index.names):
@@ -46,10 +51,8 @@ def as_frame(table: object) -> pd.DataFrame:
     if frame.empty:
         raise InputError("The table has no rows.")
     if frame.columns.has_duplicates:
-        raise InputError(
-            f"Two columns are named {listed(frame.columns[frame.columns.duplicated()])}. Rename "
-            "one."
-        )
+        repeated = frame.columns[frame.columns.duplicated()]
+        raise InputError(f"Two columns are named {listed(repeated)}. Rename one.")
     return frame
 
 
@@ -63,7 +66,10 @@ def require_columns(frame: pd.DataFrame, names: Sequence[str], argument: str) ->
 
 
 def _has_one_name(column: pd.Series) -> bool:
-    """Tell at a glance whether all cells are one text or category, as a lone model's name is."""
+    """Tell quickly whether all cells are one text or category, as a lone model's name is.
+
+    It is only a shortcut: False does not prove that the cells differ.
+    """
     if isinstance(column.dtype, pd.CategoricalDtype):
         return len(column.cat.categories) == 1 and not column.hasnans
     cells = column.to_numpy() if column.dtype == object else np.empty(0, dtype=object)
@@ -76,14 +82,20 @@ def _has_one_name(column: pd.Series) -> bool:
 
 
 def _ranks(column: pd.Series) -> tuple[IntArray, int]:
+    """Return each cell's rank in sorted order, and a bound above all ranks. Missing cells get 0."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         ranks = np.add(column.cat.codes.to_numpy(), 1, dtype=np.int64)
         return ranks, len(column.cat.categories) + 1
     codes, distinct = pd.factorize(column, sort=True)
-    return np.asarray(codes + 1, np.int64), len(distinct) + 1  # Missing values make group 0.
+    return np.asarray(codes + 1, np.int64), len(distinct) + 1  # The code of missing cells is -1.
 
 
 def _compact(keys: IntArray, span: int) -> tuple[IntArray, int]:
+    """Renumber keys below `span` as 0, 1, 2 ... in order. Return them, and how many are distinct.
+
+    For example, [7, 2, 7, 4] gives [2, 0, 2, 1] and 3. A small span is served by a table of all
+    possible keys, which needs no sorting.
+    """
     if span > 4 * keys.size:
         codes, distinct = pd.factorize(keys, sort=True)
         return np.asarray(codes, np.int64), len(distinct)
@@ -93,8 +105,13 @@ def _compact(keys: IntArray, span: int) -> tuple[IntArray, int]:
 
 
 def group_rows(frame: pd.DataFrame, columns: Sequence[str]) -> Groups:
-    """Number the groups of rows that agree in these columns, in sorted order."""
-    keys, span = np.zeros(len(frame), dtype=np.int64), 1
+    """Number the groups of rows that agree in these columns, in sorted order.
+
+    A row's ranks in the columns are joined into one key, like the digits of a number. All keys lie
+    below `span`. They are renumbered without gaps at the end, and whenever they might overflow.
+    """
+    keys = np.zeros(len(frame), dtype=np.int64)
+    span = 1
     varying = [name for name in columns if not _has_one_name(frame[name])]
     if not varying and len(frame):
         return Groups(keys, np.array([len(frame) - 1]))
@@ -102,7 +119,8 @@ def group_rows(frame: pd.DataFrame, columns: Sequence[str]) -> Groups:
         ranks, count = _ranks(frame[name])
         if span * count >= 2**62:
             keys, span = _compact(keys, span)
-        keys, span = ranks if span == 1 else keys * count + ranks, span * count
+        keys = ranks if span == 1 else keys * count + ranks
+        span = span * count
     codes, count = _compact(keys, span)
     examples = np.empty(count, dtype=np.int64)
     examples[codes] = np.arange(codes.size)

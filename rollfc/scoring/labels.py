@@ -1,4 +1,4 @@
-"""pandas objects that are given where arrays are paired, and whose labels do not agree."""
+"""Pairing pandas objects by their labels, where a function pairs its arrays by position."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from rollfc.common.errors import warn, written_time
 
 
 def _dates(labels: pd.Index) -> pd.Index | None:
-    """Return the dates among the labels of rows, if they have any."""
+    """Return the dates among the labels of rows, or None if they have none."""
     for level in range(labels.nlevels):
         values = labels.get_level_values(level)
         if isinstance(values, pd.DatetimeIndex | pd.PeriodIndex):
@@ -24,6 +24,7 @@ def _are_reordered(labels: pd.Index, wanted: pd.Index) -> bool:
 
 
 def _warn_of_other_dates(names: tuple[str, str], first: pd.Index, second: pd.Index) -> None:
+    """Warn if two arguments of equal length have different dates, and name the first such pair."""
     dates = _dates(first)
     others = _dates(second)
     if dates is None or others is None or len(dates) != len(others) or dates.equals(others):
@@ -49,8 +50,9 @@ def _are_the_same(date: Any, other: Any) -> bool:
 def paired_by_label(named: dict[str, Any]) -> dict[str, Any]:
     """Return the arguments, with each pandas object in the order of the first one's labels.
 
-    That takes the same dates or names in each. Other dates, and row numbers, are left as they are,
-    with a warning: they may be meant, as when a series is its own forecast one step later.
+    An object is reordered only if it has the same dates or names. Other dates, and row numbers, are
+    left as they are, with a warning: they may be meant, as when a series is its own forecast one
+    step later.
     """
     labelled = [name for name in named if isinstance(named[name], pd.Series | pd.DataFrame)]
     paired = dict(named)

@@ -20,6 +20,7 @@ Loss = Callable[[FloatArray, FloatArray], FloatArray]
 
 
 def _defined(value: Scores, reason: str) -> Scores:
+    """Return the value with NaN wherever it is not finite, and then warn with the `reason`."""
     finite = np.isfinite(value)
     if not finite.all():
         warn(f"The measure is undefined, and given as NaN: {reason}.")
@@ -29,6 +30,10 @@ def _defined(value: Scores, reason: str) -> Scores:
 def _mean(
     loss: Loss, y: ArrayLike, f: ArrayLike, axis: int | None, reason: str = "no case is scored"
 ) -> Scores:
+    """Return the mean of a loss over the cases that have both an outcome and a forecast.
+
+    `reason` explains, in a warning, why the mean may be undefined.
+    """
     outcomes, forecasts = aligned(y=y, f=f)
     if outcomes.size == 0:
         raise InputError("y and f are empty.")
@@ -274,6 +279,7 @@ def wape(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Scores:
     """
 
     def share(y: FloatArray, f: FloatArray) -> FloatArray:
+        """Return each absolute error in percent of the mean absolute outcome."""
         scored = ~np.isnan(y - f)
         total = np.sum(np.abs(y), axis, where=scored, keepdims=True)
         size = total / scored.sum(axis, keepdims=True)
@@ -283,11 +289,14 @@ def wape(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Scores:
 
 
 def _scaled(error: Scores, train: ArrayLike, period: int, power: int) -> Scores:
-    values, lag = vector("train", train, gaps=True), whole_number("period", period)
+    """Return an error over its scale, the mean of |train[t] - train[t - period]| ** power."""
+    values = vector("train", train, gaps=True)
+    lag = whole_number("period", period)
     changes = np.abs(values[lag:] - values[:-lag]) ** power
     with np.errstate(divide="ignore", invalid="ignore"):
         scale = np.nansum(changes) / np.count_nonzero(~np.isnan(changes))
-        scale *= scale > (ROUNDING * np.fmax.reduce(np.abs(values))) ** power
+        rounding_error = (ROUNDING * np.fmax.reduce(np.abs(values))) ** power
+        scale *= scale > rounding_error  # A scale that is only rounding error becomes zero.
         return _defined(error / scale, "the training data has no change over a period")
 
 
@@ -325,7 +334,7 @@ def mase(
     >>> round(float(rf.mase([10, 20], [8, 24], train=[2, 4, 6])), 2)
     1.5
     """
-    return _scaled(mae(y, f, axis), train, period, 1)
+    return _scaled(mae(y, f, axis), train, period, power=1)
 
 
 def rmsse(
@@ -364,4 +373,4 @@ def rmsse(
     >>> round(float(rf.rmsse([10, 20], [8, 24], train=[2, 4, 6])), 2)
     1.58
     """
-    return np.sqrt(_scaled(mse(y, f, axis), train, period, 2))
+    return np.sqrt(_scaled(mse(y, f, axis), train, period, power=2))

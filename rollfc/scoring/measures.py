@@ -15,6 +15,8 @@ import numpy as np
 from rollfc.common.errors import InputError, listed
 
 ForecastKind = Literal["a point", "probabilities", "quantiles", "the 95% interval", "samples"]
+# How the mean score becomes a measure: as it is, by its square root, or over the mean absolute
+# outcome. The last is for OWA, which divides by the mean scores of Naive2.
 Pooling = Literal["mean", "root", "over outcomes", "against Naive2"]
 
 NAIVE2 = "Naive2"
@@ -26,7 +28,8 @@ class Score:
     """A loss of one forecast, which `needs` some kind of forecast.
 
     A score of a point forecast grows with a `power` of the error, and is lowest for one `point` of
-    the distribution. A scaled score is the `unscaled` one over the column `scale`.
+    the distribution. A scaled score is the `unscaled` one over the column `scale`. `sentence`
+    explains the score to users.
     """
 
     name: str
@@ -38,7 +41,7 @@ class Score:
     scale: str | None = None
 
     def scaled_as(self, name: str) -> "Score":
-        """Return this score over the series' usual change."""
+        """Return the scaled form of this score, which divides it by the series' usual change."""
         sentence = (
             f"{self.sentence} It is scaled by each series' usual change from one season to the "
             "next, so that large and small series count alike."
@@ -60,25 +63,25 @@ _WIS = Score(
     "wis",
     "The weighted interval score (WIS) judges a forecast together with its intervals. It grows "
     "when an interval is wide, and when the outcome falls outside it.",
-    "quantiles",
+    needs="quantiles",
 )
 _CRPS = Score(
     "crps",
     "The continuous ranked probability score (CRPS) is how far the simulated values lie from the "
     "outcome, less an allowance for their own spread.",
-    "samples",
+    needs="samples",
 )
 _QUANTILE_LOSS = Score(
     "quantile_loss",
     "The quantile loss is the miss of each quantile, which counts for more on the side where the "
     "outcome should seldom fall.",
-    "quantiles",
+    needs="quantiles",
 )
 _INTERVAL_SCORE = Score(
     "interval_score_95",
     "The interval score is the width of the 95% interval, plus 40 times any distance of the "
     "outcome outside it.",
-    "the 95% interval",
+    needs="the 95% interval",
 )
 # In the order of the columns of `rf.score`.
 SCORES = {
@@ -96,7 +99,7 @@ SCORES = {
         Score(
             "brier_score",
             "The Brier score is the square of the gap between a probability and what happened.",
-            "probabilities",
+            needs="probabilities",
             point="mean",
         ),
         _WIS,
@@ -114,11 +117,13 @@ SCORES = {
         _INTERVAL_SCORE.scaled_as("scaled_interval_score_95"),
     )
 }
+# The name of each score's scaled form, by the score's own name.
 SCALED_FORMS = {score.unscaled: name for name, score in SCORES.items() if score.unscaled}
 WIS_PARTS = ("dispersion", "overprediction", "underprediction")
+# The score whose mean is the OWA: the blend of a forecast's symmetric and scaled errors.
 _OWA_TERM = "owa_term"
 _COVERAGE = r"(interval_|quantile_)?coverage(_(?P<percent>[-\d.e]+)|_deviation)?"
-# Ours, and those of scoringutils, old and new.
+# The names of our scores, and of those of scoringutils in its old and new versions.
 _SCORE_NAMES = re.compile(
     "|".join([*SCORES, *WIS_PARTS, _OWA_TERM, _COVERAGE])
     + r"|log_score|dss|bias|mad|ape|error|(ae|se)_(median|mean|point)"
@@ -132,7 +137,10 @@ def is_score(name: object) -> bool:
 
 
 def score_named(name: str) -> Score:
-    """Return a score's entry. One that has none belongs to some quantiles, or is a user's own."""
+    """Return a score's entry in `SCORES`, or a stand-in for a name that is not there.
+
+    Such a score belongs to some quantiles, as `pinball_0.9` does, or is a user's own.
+    """
     return SCORES.get(name) or Score(name, needs="quantiles")
 
 
@@ -208,7 +216,7 @@ _GENERAL = (
         "RMSE",
         "squared_error",
         "Root mean squared error: a typical miss, in which large misses count for more.",
-        "root",
+        pooling="root",
     ),
     Measure("MAE", "absolute_error", "Mean absolute error: the average size of a miss."),
     Measure(
@@ -232,7 +240,7 @@ _GENERAL = (
         "RMSSE",
         "squared_scaled_error",
         "Root mean squared scaled error: like MASE, but large misses count for more.",
-        "root",
+        pooling="root",
     ),
     Measure(
         "ACF1",
@@ -250,7 +258,7 @@ _GENERAL = (
         "WAPE",
         "absolute_error",
         "Weighted absolute percentage error: all misses together, in percent of all outcomes.",
-        "over outcomes",
+        pooling="over outcomes",
         factor=100.0,
     ),
     Measure("WIS", "wis", "Weighted interval score, in the data's own units."),
@@ -260,16 +268,17 @@ _BIAS = Measure(
     "bias",
     "error",
     "All forecasts less all outcomes, in percent of the outcomes. It is best at zero.",
-    "over outcomes",
+    pooling="over outcomes",
     factor=-100.0,
     best_value=0.0,
 )
+# The measures by which forecasting competitions and benchmarks rank.
 OF_COMPETITIONS = (
     Measure(
         "WQL",
         "quantile_loss",
         "Weighted quantile loss: the losses of all quantiles, as a share of all outcomes.",
-        "over outcomes",
+        pooling="over outcomes",
     ),
     Measure(
         "SQL",
@@ -285,7 +294,7 @@ OF_COMPETITIONS = (
         "OWA",
         _OWA_TERM,
         f"Overall weighted average: the mean of sMAPE and MASE, each over that of {NAIVE2}.",
-        "against Naive2",
+        pooling="against Naive2",
     ),
 )
 LAST_COLUMNS = (_BIAS, *OF_COMPETITIONS)
@@ -293,8 +302,8 @@ MEASURES = (*_GENERAL, *LAST_COLUMNS)
 _BY_LOWER_NAME = {measure.name.lower(): measure for measure in MEASURES}
 _BY_LOWER_NAME["mad"] = Measure("MAD", "absolute_error", _BY_LOWER_NAME["mae"].sentence)
 
-# The defaults. The first that the forecasts allow is taken.
-# Each of the verdict's is consistent for what was forecast, and is scaled for several series.
+# The default metrics. The first that the forecasts allow is taken.
+# The verdict's are consistent for what was forecast, and are scaled for several series.
 VERDICT_DEFAULTS = ("wis", "crps", "brier_score", "squared_error", "absolute_error")
 # The tournament and the confidence set follow scoringutils.
 TOURNAMENT_DEFAULTS = (
@@ -326,6 +335,10 @@ def plain_mean_of(score: str) -> Measure:
 
 
 def _coverage(name: str) -> Measure | None:
+    """Return the measure for a name such as coverage_80, or None if it is no name of coverage.
+
+    Its best value is the level in the name, or NaN if the name has no plain percentage.
+    """
     match = re.fullmatch(_COVERAGE, name, re.IGNORECASE)
     if match is None:
         return None
@@ -340,7 +353,7 @@ def _coverage(name: str) -> Measure | None:
 
 
 def known_measure(name: object) -> Measure | None:
-    """Return the measure that a column of an accuracy table holds, whatever the name's case."""
+    """Return the measure in an accuracy table's column of this name, in any case, or else None."""
     return _BY_LOWER_NAME.get(str(name).lower()) or _coverage(str(name))
 
 
@@ -362,7 +375,7 @@ def measure_named(metric: str, columns: Container[object] = ()) -> Measure:
 
 
 def what_it_lacks(measure: Measure, available: Collection[object]) -> str:
-    """Say what the forecasts lack for a measure, given the scores and scales that they have."""
+    """Return a sentence on what a measure needs, given the `available` scores and scales."""
     score = score_named(measure.parts[-1])
     if score.unscaled in available and score.scale not in available:
         return (
@@ -376,7 +389,8 @@ def what_it_lacks(measure: Measure, available: Collection[object]) -> str:
         "the 95% interval": "the quantiles 0.025 and 0.975",
         "samples": "samples, as from a backtest with samples=1000",
     }[score.needs]
-    scales = f", and the scales in {score.scale!r}" if score.scale not in (None, *available) else ""
+    lacks_scales = score.scale not in (None, *available)
+    scales = f", and the scales in {score.scale!r}" if lacks_scales else ""
     return f"{measure.name} needs {needs}{scales}."
 
 

@@ -13,10 +13,16 @@ from rollfc.common.errors import InputError, warn_of
 from rollfc.scoring.arrays import Scores
 
 Functional = Literal["mean", "median", "minus_one_median"]
+# A functional is a summary of a distribution that serves as a point forecast.
 FUNCTIONALS = ("mean", "median", "minus_one_median")
 
 
 def _minus_one_median(samples: FloatArray) -> Scores:
+    """Return the median along the last axis, with each sample x weighted by 1 / |x|.
+
+    Zeros get no weight, so the result is NaN if all samples are zero. It warns of that, and of
+    samples on both sides of zero.
+    """
     ordered = np.sort(samples, axis=-1)
     straddling = int(np.sum((ordered[..., 0] < 0) & (ordered[..., -1] > 0)))
     warn_of(
@@ -25,12 +31,12 @@ def _minus_one_median(samples: FloatArray) -> Scores:
         "The samples of {} straddle zero, which pulls the (-1)-median towards it.",
     )
     inverse = np.divide(1.0, np.abs(ordered), out=np.zeros_like(ordered), where=ordered != 0)
-    weights = inverse.cumsum(axis=-1)
-    zeros = int(np.sum(weights[..., -1] == 0))
+    running_weights = inverse.cumsum(axis=-1)
+    zeros = int(np.sum(running_weights[..., -1] == 0))
     warn_of(zeros, "forecast", "The (-1)-median of {} is NaN: all samples are zero.")
-    middle = (weights >= 0.5 * weights[..., -1:]).argmax(axis=-1, keepdims=True)
+    middle = (running_weights >= 0.5 * running_weights[..., -1:]).argmax(axis=-1, keepdims=True)
     medians = np.take_along_axis(ordered, middle, axis=-1)[..., 0]
-    return np.where(weights[..., -1] > 0, medians, np.nan)[()]
+    return np.where(running_weights[..., -1] > 0, medians, np.nan)[()]
 
 
 def point_forecast(samples: ArrayLike, kind: Functional = "mean", axis: int = 0) -> Scores:

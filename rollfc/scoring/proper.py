@@ -48,6 +48,7 @@ def pinball(y: ArrayLike, quantile: ArrayLike, level: ArrayLike) -> Scores:
 
 
 def _interval(y: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> list[FloatArray]:
+    """Return the outcomes and both ends as aligned arrays, or raise if the ends are crossed."""
     arrays = aligned(y=y, lower=lower, upper=upper)
     if (arrays[1] > arrays[2]).any():
         raise InputError(
@@ -158,32 +159,36 @@ def wis(y: ArrayLike, quantiles: ArrayLike, levels: ArrayLike, parts: bool = Fal
     1.0
     """
     y, quantiles = _with_a_row_for_each(y, "quantiles", quantiles)
-    level, forecast = vector("levels", levels), float_array("quantiles", quantiles)
+    level = vector("levels", levels)
+    forecast = float_array("quantiles", quantiles)
     if forecast.shape[-1:] != level.shape:
         raise InputError(
             f"The last axis of quantiles {forecast.shape} must run over the {level.size} levels."
         )
-    outcome, is_present = float_array("y", y)[..., None], ~np.isnan(forecast)
+    outcome = float_array("y", y)[..., None]
+    is_present = ~np.isnan(forecast)
 
     def twice_mean(values: FloatArray) -> Scores:
+        """Return twice the mean over the levels that each forecast has."""
         with np.errstate(invalid="ignore"):
             return 2 * np.where(is_present, values, 0.0).sum(axis=-1) / is_present.sum(axis=-1)
 
     total = twice_mean(pinball(outcome, forecast, level))
     if not parts:
         return total
+    # mirrors[i, j] tells whether levels i and j add up to 1. `symmetric` is 1 for a forecast that
+    # has the mirror of each of its levels, and else NaN, which makes its parts NaN.
     mirrors = np.isclose(level[:, None], 1 - level)
     symmetric = np.where((is_present == (is_present @ mirrors)).all(axis=-1), 1.0, np.nan)
-    lower_side = 0.5 - 0.5 * np.sign(level - 0.5)
+    lower_side = 0.5 - 0.5 * np.sign(level - 0.5)  # 1 below the median, 0.5 at it, and 0 above it.
     excess = forecast - outcome
     components = {
         "dispersion": (1 - 2 * lower_side) * np.minimum(level, 1 - level) * excess,
         "overprediction": lower_side * np.maximum(excess, 0),
         "underprediction": (1 - lower_side) * np.maximum(-excess, 0),
     }
-    return {"wis": total} | {
-        name: symmetric * twice_mean(terms) for name, terms in components.items()
-    }
+    means = {name: symmetric * twice_mean(terms) for name, terms in components.items()}
+    return {"wis": total} | means
 
 
 def crps(y: ArrayLike, samples: ArrayLike, axis: int = -1) -> Scores:
@@ -220,6 +225,8 @@ def crps(y: ArrayLike, samples: ArrayLike, axis: int = -1) -> Scores:
         axis = -1
     draws = np.sort(np.moveaxis(np.atleast_1d(float_array("samples", samples)), axis, -1), axis=-1)
     outcome, _ = aligned(y=y, **{"each sample": draws[..., 0]})
+    # The CRPS of k draws is twice their mean pinball loss, if the i-th smallest is taken as the
+    # quantile at (i - 0.5) / k. That needs no pairs of draws. Missing draws were sorted last.
     errors = draws - outcome[..., None]
     count = (~np.isnan(draws)).sum(axis=-1, keepdims=True)
     with np.errstate(invalid="ignore", divide="ignore"):

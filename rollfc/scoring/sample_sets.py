@@ -43,8 +43,8 @@ def functional_of_samples(samples: FloatArray, functional: str, level: float) ->
     return values
 
 
-def with_unequal_numbers(forecasts: Forecasts) -> BoolArray:
-    """Mark the rows for whose outcome another model has another number of samples, and warn."""
+def mark_unequal_samples(forecasts: Forecasts) -> BoolArray:
+    """Mark the rows of the cases whose models have different numbers of samples, and warn."""
     frame, samples = forecasts
     assert samples is not None
     counts = np.count_nonzero(~np.isnan(samples), axis=1)
@@ -75,10 +75,11 @@ def comparable_crps(forecasts: Forecasts) -> FloatArray:
     assert samples is not None
     y = numbers(frame, "y")
     scores: FloatArray = proper.crps(y, samples)
-    rows = np.flatnonzero(with_unequal_numbers(forecasts) & ~np.isnan(y))
+    rows = np.flatnonzero(mark_unequal_samples(forecasts) & ~np.isnan(y))
     distances = np.abs(samples[rows] - y[rows, None])
     counts = np.count_nonzero(~np.isnan(distances), axis=1)
+    # This is the term that the plain form subtracts. The fair form takes k / (k - 1) times it.
     half_spreads = np.nansum(distances, axis=1) / counts - scores[rows]
-    # It is zero where all samples but one equal the outcome, and rounding must not go below that.
+    # The fair score is zero if all samples but one equal the outcome. Rounding must not go lower.
     scores[rows] = np.maximum(scores[rows] - half_spreads / np.maximum(counts - 1, 1), 0)
     return scores

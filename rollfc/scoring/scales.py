@@ -14,14 +14,20 @@ WHY_UNDEFINED = (
 
 
 def usable_scales(frame: pd.DataFrame, name: str) -> FloatArray:
-    """Return a column of scales, with NaN where one is zero or is only rounding error."""
+    """Return a column of scales, with NaN where one is zero or is only rounding error.
+
+    Rounding error is judged by the largest outcome of the series. A column that the table lacks is
+    all NaN.
+    """
     if name not in frame:
         return np.full(len(frame), np.nan)
-    scales, sizes = numbers(frame, name), numbers(frame, "y")
+    scales = numbers(frame, name)
+    sizes = numbers(frame, "y")
     np.abs(scales, out=scales)
     np.abs(sizes, out=sizes)
     power = 2 if name == "sq_scale" else 1
     scales[scales == 0] = np.nan
+    # Grouping by series is needed only if a scale is tiny beside the table's largest outcome.
     if (scales <= (ROUNDING * np.fmax.reduce(sizes, initial=0)) ** power).any():
         series = group_rows(frame, series_columns(frame))
         largest = np.zeros(series.size)

@@ -1,4 +1,8 @@
-"""A row of scores for each forecast."""
+"""The scores of each row of a forecast table.
+
+Several functions take `wanted`, the name of the one score that the caller needs, so that they can
+skip work. None asks for all scores.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +27,7 @@ from rollfc.scoring.measures import (
     what_it_lacks,
 )
 from rollfc.scoring.point import FUNCTIONALS, point_forecast
-from rollfc.scoring.sample_sets import comparable_crps, with_unequal_numbers
+from rollfc.scoring.sample_sets import comparable_crps, mark_unequal_samples
 from rollfc.scoring.scales import WHY_UNDEFINED, usable_scales
 from rollfc.scoring.tables.quantile_sets import count_crossed, on_shared_levels
 from rollfc.scoring.tables.reading import read_and_describe
@@ -35,7 +39,8 @@ ZERO_FOR_ZERO = (
     "The sMAPE counts no error for {} of zero whose outcome was zero. The accuracy table has NaN "
     "there."
 )
-# These columns come last. Where one is undefined, a column before it is too, and says why.
+# These columns come last. They need no warning of their own: where one is undefined, an earlier
+# column is too, and its warning says why.
 _OF_COMPETITIONS = (
     SYMMETRIC_ERROR,
     "quantile_loss",
@@ -45,7 +50,11 @@ _OF_COMPETITIONS = (
 
 
 def point_values(forecasts: Forecasts, functional: str) -> FloatArray:
-    """Return each row's point forecast of one kind, such as "median"."""
+    """Return each row's point forecast of one kind, such as "median".
+
+    The median stands in for an absent mean. A table without any point forecasts gives NaN. The
+    (-1)-median can come from samples. Any other absent kind is an error.
+    """
     frame, samples = forecasts
     if functional in frame:
         return numbers(frame, functional)
@@ -60,7 +69,7 @@ def point_values(forecasts: Forecasts, functional: str) -> FloatArray:
 
 
 def is_binary(frame: pd.DataFrame) -> bool:
-    """Whether the forecasts are probabilities of events."""
+    """Tell whether the forecasts are probabilities of events, whose outcomes are 0 or 1."""
     if "predicted" not in frame:
         return False
     y = numbers(frame, "y")
@@ -77,6 +86,7 @@ def _divided(name: str, values: FloatArray, sizes: FloatArray, reason: str | Non
 
 
 def _point_score(forecasts: Forecasts, score: Score, point: Point) -> FloatArray:
+    """Return one score of each row's point forecast."""
     frame = forecasts.frame
     y = numbers(frame, "y")
     forecast = point_values(forecasts, score.point if point == "matched" else point)
@@ -93,21 +103,25 @@ def _point_score(forecasts: Forecasts, score: Score, point: Point) -> FloatArray
 
 
 def _point_scores(forecasts: Forecasts, point: Point, wanted: str | None) -> dict[str, FloatArray]:
+    """Return the scores of point forecasts that the table allows, by name: all, or the `wanted`."""
     frame = forecasts.frame
     if not set(FUNCTIONALS) & set(frame):
         return {}
-    scores = {
-        name: _point_score(forecasts, score, point)
-        for name, score in SCORES.items()
-        if score.needs == "a point" and wanted in (None, name) and (score.scale or "y") in frame
-    }
+    scores = {}
+    for name, score in SCORES.items():
+        needed_column = score.scale or "y"
+        if score.needs == "a point" and wanted in (None, name) and needed_column in frame:
+            scores[name] = _point_score(forecasts, score, point)
     if wanted in (None, "brier_score") and is_binary(frame):
         scores["brier_score"] = proper.brier(numbers(frame, "y"), numbers(frame, "predicted"))
     return scores
 
 
 def central_intervals(levels: dict[float, Any]) -> dict[float, tuple[Any, Any]]:
-    """Return the pairs of quantiles that lie symmetrically about the median, by percentage."""
+    """Return the pairs of quantiles that lie symmetrically about the median, by percentage.
+
+    The narrowest comes first. For example, {0.1: a, 0.5: b, 0.9: c} gives {80.0: (a, c)}.
+    """
     return {
         round(100 * (1 - 2 * level), 8): (levels[level], levels[round(1 - level, 12)])
         for level in sorted(levels, reverse=True)
@@ -116,10 +130,14 @@ def central_intervals(levels: dict[float, Any]) -> dict[float, tuple[Any, Any]]:
 
 
 def _quantile_scores(y: FloatArray, quantiles: dict[float, FloatArray]) -> dict[str, FloatArray]:
-    """Of each central interval and each level. Crossed quantiles are scored as they are."""
+    """Return the score and coverage of each central interval, and each level's pinball loss.
+
+    Crossed quantiles are scored as they are.
+    """
     losses = {level: proper.pinball(y, values, level) for level, values in quantiles.items()}
     scores = {}
     for percent, (lower, upper) in central_intervals({level: level for level in quantiles}).items():
+        # The interval score is the sum of the two pinball losses over the lower level.
         total = losses[lower] + losses[upper]
         inside = (quantiles[lower] <= y) & (y <= quantiles[upper])
         scores[f"interval_score_{percent:g}"] = total / lower
@@ -140,7 +158,8 @@ def distribution_scores(forecasts: Forecasts, wanted: str | None = None) -> dict
             scores["wis"] = proper.wis(y, matrix, levels)
         else:
             scores |= proper.wis(y, matrix, levels, parts=True) | _quantile_scores(y, quantiles)
-        # The WIS adds the median as a last level, if that was not asked for.
+        # The quantile loss is the WIS of the table's own levels. The WIS adds the median as a last
+        # level, if it is not among them.
         n_asked = len(quantiles)
         if n_asked == len(levels):
             scores["quantile_loss"] = scores["wis"].copy()
@@ -177,22 +196,24 @@ def _scores(forecasts: Forecasts, point: Point, wanted: str | None) -> dict[str,
             is_exact_zero = (scores[wanted] == 0) & (numbers(forecasts.frame, "y") == 0)
             warn_of(int(is_exact_zero.sum()), "forecast", ZERO_FOR_ZERO)
         if forecasts.samples is not None:
-            with_unequal_numbers(forecasts)
+            mark_unequal_samples(forecasts)  # Only for its warning.
         return scores
-    unscaled = None if wanted is None else score_named(wanted).unscaled or wanted
-    return scores | _with_scaled_forms(
-        distribution_scores(forecasts, unscaled), forecasts.frame, wanted
-    )
+    unscaled = None
+    if wanted is not None:
+        unscaled = score_named(wanted).unscaled or wanted
+    of_distributions = distribution_scores(forecasts, unscaled)
+    return scores | _with_scaled_forms(of_distributions, forecasts.frame, wanted)
 
 
 def _beside_keys(frame: pd.DataFrame, scores: dict[str, FloatArray]) -> pd.DataFrame:
+    """Return a table of the frame's key columns, followed by the scores."""
     keys = frame[[name for name in key_columns(frame) if name not in scores]]
     return pd.concat([keys, pd.DataFrame(scores, index=keys.index, copy=False)], axis=1)
 
 
 def score_forecasts(forecasts: Forecasts, point: Point = "mean") -> pd.DataFrame:
     """Return the columns that identify each forecast, and all of its scores."""
-    scores = _scores(forecasts, point, None)
+    scores = _scores(forecasts, point, wanted=None)
     last = {name: scores.pop(name) for name in _OF_COMPETITIONS if name in scores}
     return _beside_keys(forecasts.frame, scores | last)
 

@@ -32,17 +32,19 @@ def summed_over_horizon(chunk: Forecasts, levels: Sequence[float]) -> Forecasts:
     """
     frame, samples = chunk
     firsts = _first_rows(frame)
-    steps = np.diff(firsts, append=len(frame))
-    last = frame.iloc[firsts + steps - 1].reset_index(drop=True)
+    n_steps = np.diff(firsts, append=len(frame))
+    # A total takes its keys from its last step.
+    last = frame.iloc[firsts + n_steps - 1].reset_index(drop=True)
     totals = last[["unique_id", "model", "cutoff", "ds", "h"]].assign(
-        **{name: np.add.reduceat(numbers(frame, name), firsts) for name in ("y", "mean")}
+        y=np.add.reduceat(numbers(frame, "y"), firsts),
+        mean=np.add.reduceat(numbers(frame, "mean"), firsts),
     )
     if samples is not None:
         samples = np.add.reduceat(samples, firsts)
         names = ["median", *(f"q{level}" for level in levels)]
         quantiles = np.quantile(samples, [0.5, *levels], axis=1)
         totals = totals.assign(**dict(zip(names, quantiles, strict=True)))
-    scales = {"abs_scale": last["abs_scale"] * steps, "sq_scale": last["sq_scale"] * steps**2}
+    scales = {"abs_scale": last["abs_scale"] * n_steps, "sq_scale": last["sq_scale"] * n_steps**2}
     return Forecasts(totals.assign(**scales), samples)
 
 
@@ -53,7 +55,7 @@ def totals_with_yardsticks(frame: pd.DataFrame) -> pd.DataFrame:
     needs no paths, so any backtest can calibrate totals. A flat history gets none, because its
     intervals have no width that a first sale could be measured by.
     """
-    totals = summed_over_horizon(Forecasts(frame), ()).frame
+    totals = summed_over_horizon(Forecasts(frame), levels=()).frame
     firsts = _first_rows(frame)
     medians = numbers(frame, "median")
     totals.insert(list(totals.columns).index("mean") + 1, "median", totals["mean"])
