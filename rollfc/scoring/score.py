@@ -29,7 +29,7 @@ from rollfc.scoring.measures import (
 from rollfc.scoring.point import FUNCTIONALS, point_forecast
 from rollfc.scoring.sample_sets import comparable_crps, mark_unequal_samples
 from rollfc.scoring.scales import WHY_UNDEFINED, usable_scales
-from rollfc.scoring.tables.quantile_sets import count_crossed, on_shared_levels
+from rollfc.scoring.tables.quantile_sets import on_shared_levels, warn_of_crossed
 from rollfc.scoring.tables.reading import read_and_describe
 
 Point = Literal["mean", "median", "minus_one_median", "matched"]
@@ -152,7 +152,7 @@ def distribution_scores(forecasts: Forecasts, wanted: str | None = None) -> dict
     scores: dict[str, FloatArray] = {}
     quantiles = {level: numbers(frame, name) for level, name in quantile_columns(frame).items()}
     if quantiles:
-        count_crossed(frame, quantiles)
+        warn_of_crossed(frame, quantiles)
         levels, matrix = on_shared_levels(frame, quantiles)
         if wanted in ("wis", "crps", "quantile_loss"):
             scores["wis"] = proper.wis(y, matrix, levels)

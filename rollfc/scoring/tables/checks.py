@@ -1,4 +1,9 @@
-"""The one check that a forecast table passes before any score."""
+"""The one check that a forecast table passes before any score.
+
+It refuses repeated forecasts, and models that have different outcomes for one forecast. The exact
+check groups the rows by their keys. A large table first gets a quicker test, which can prove it
+sound but cannot say what is wrong.
+"""
 
 from typing import Any
 
@@ -13,14 +18,17 @@ from rollfc.kernels.row_hashes import has_suspect_rows, mix_in
 from rollfc.scoring.forecast_table import TIME_NAMES, key_columns, numbers
 from rollfc.scoring.groups import Groups, describe_row, group_rows
 
-# Outcomes may have passed through single precision.
+# Outcomes within this relative distance are the same. They may have passed through float32.
 SAME_OUTCOME = 1e-6
 # From so many rows on, hashes first show whether there is anything to find.
 HASHED_FROM = 200_000
 
 
 def _codes(column: pd.Series) -> IntArray:
-    """Equal for equal cells. Text is looked up once for each run of it."""
+    """Return a whole number for each cell, which is equal for equal cells.
+
+    Text in Arrow's storage is looked up only once for each stretch of equal cells.
+    """
     if isinstance(column.dtype, pd.CategoricalDtype):
         return np.asarray(column.cat.codes, np.int64)
     if (
@@ -33,14 +41,13 @@ def _codes(column: pd.Series) -> IntArray:
         return np.asarray(pd.factorize(column)[0], np.int64)
     texts = pa.array(column)
     changes = np.asarray(pc.not_equal(texts[1:], texts[:-1]))
-    heads = np.flatnonzero(np.append(True, changes))
-    return np.asarray(
-        pd.factorize(column.iloc[heads])[0].repeat(np.diff(heads, append=len(column)))
-    )
+    starts = np.flatnonzero(np.append(True, changes))
+    codes = pd.factorize(column.iloc[starts])[0]
+    return np.asarray(codes.repeat(np.diff(starts, append=len(column))))
 
 
-def _rise_from_row_to_row(frame: pd.DataFrame, keys: list[str]) -> bool:
-    """Tell whether the rows are sorted by their keys, with no two alike."""
+def _keys_rise_strictly(frame: pd.DataFrame, keys: list[str]) -> bool:
+    """Tell whether the rows are sorted by the codes of their keys, with no two alike."""
     is_tied = np.ones(len(frame) - 1, dtype=bool)  # With the next row, in the keys so far.
     for name in keys:
         codes = _codes(frame[name])
@@ -51,45 +58,74 @@ def _rise_from_row_to_row(frame: pd.DataFrame, keys: list[str]) -> bool:
 
 
 def _is_surely_sound(frame: pd.DataFrame, keys: list[str], y: FloatArray) -> bool:
+    """Tell quickly whether no forecast is repeated and no outcomes disagree.
+
+    False only means that the exact check is needed.
+    """
     models = _codes(frame["model"]) if "model" in frame else np.zeros(len(frame), dtype=np.int64)
-    if not np.ptp(models) and _rise_from_row_to_row(frame, keys):
+    if not np.ptp(models) and _keys_rise_strictly(frame, keys):
         return True
-    hashes, series = np.zeros(len(frame), dtype=np.uint64), np.zeros(len(frame), dtype=np.int64)
+    hashes = np.zeros(len(frame), dtype=np.uint64)
+    series = np.zeros(len(frame), dtype=np.int64)
     for name in keys:
-        if name != "h" or not {"cutoff", "ds"} <= set(keys):
-            codes = _codes(frame[name])
-            mix_in(hashes, _frozen(codes.view(np.uint64)))
-            series = codes if name == "unique_id" else series
-    size = 1 << int(1.5 * len(frame) / min(int(np.ptp(models)) + 1, 64)).bit_length()
-    room = max(size // (int(np.ptp(series)) + 1), 1)
-    slots = np.zeros((size, 2), dtype=np.int64)
-    return not has_suspect_rows(hashes, _frozen(series), _frozen(models), _frozen(y), room, slots)
+        if name == "h" and {"cutoff", "ds"} <= set(keys):
+            continue  # The step follows from the two dates.
+        codes = _codes(frame[name])
+        mix_in(hashes, _read_only(codes.view(np.uint64)))
+        if name == "unique_id":
+            series = codes
+    # The hash table needs a slot for each forecast, in which up to 64 models have a bit each. Its
+    # size is the power of two above 1.5 times the expected number of forecasts.
+    n_models = min(int(np.ptp(models)) + 1, 64)
+    n_slots = 1 << int(1.5 * len(frame) / n_models).bit_length()
+    n_series = int(np.ptp(series)) + 1
+    room = max(n_slots // n_series, 1)  # The slots of one series.
+    slots = np.zeros((n_slots, 2), dtype=np.int64)
+    return not has_suspect_rows(
+        hashes, _read_only(series), _read_only(models), _read_only(y), room, slots
+    )
 
 
-def _frozen(values: Any) -> Any:
-    """pandas hands out some arrays read-only, and a kernel is compiled anew for each mix."""
+def _read_only(values: Any) -> Any:
+    """Return a contiguous, read-only view of an array.
+
+    pandas hands out only some arrays read-only, and a kernel is compiled anew for each mix of
+    read-only and writable arguments.
+    """
     view = np.ascontiguousarray(values).view()
     view.flags.writeable = False
     return view
 
 
-def _differing(y: FloatArray, groups: Groups) -> tuple[BoolArray, IntArray]:
-    """Marks the rows whose outcome is not that of another row of their group, and gives that."""
-    known, others = np.flatnonzero(~np.isnan(y)), groups.examples.copy()
+def _differing_outcomes(y: FloatArray, groups: Groups) -> tuple[BoolArray, IntArray]:
+    """Compare each row's outcome with the first known one of its group.
+
+    Return a mask of the rows that differ, and for each row the row that it was compared with.
+    """
+    known = np.flatnonzero(~np.isnan(y))
+    others = groups.examples.copy()
+    # The last write to a group stays, so writing in reverse leaves its first known row.
     others[groups.codes[known[::-1]]] = known[::-1]
     other_outcomes = y[others[groups.codes]]
     return np.abs(y - other_outcomes) > SAME_OUTCOME * np.abs(other_outcomes), others[groups.codes]
 
 
-def _identify_forecasts(keys: list[str], y: FloatArray, by_model_and_keys: Groups) -> bool:
-    """A table may have no such columns: then most of a model's rows with equal keys differ in y."""
+def _keys_identify_forecasts(keys: list[str], y: FloatArray, by_model_and_keys: Groups) -> bool:
+    """Tell whether the keys are meant to identify forecasts, so that repeated keys are an error.
+
+    They are if they include the date. Otherwise the table may have no identifying columns. That is
+    assumed if at least half of the groups with equal model and keys have several outcomes, or if
+    all outcomes are equal.
+    """
     if {"ds", *TIME_NAMES["ds"]} & set(keys):
         return True
-    varied = np.unique(by_model_and_keys.codes[_differing(y, by_model_and_keys)[0]]).size
-    return bool(keys) and varied < by_model_and_keys.size / 2 and np.unique(y).size > 1
+    differs = _differing_outcomes(y, by_model_and_keys)[0]
+    n_varied = np.unique(by_model_and_keys.codes[differs]).size
+    return bool(keys) and n_varied < by_model_and_keys.size / 2 and np.unique(y).size > 1
 
 
 def _refuse_repeats(frame: pd.DataFrame, keys: list[str], by_model_and_keys: Groups) -> None:
+    """Raise an error that names the first repeated forecast and its two rows."""
     row = int(pd.Series(by_model_and_keys.codes).duplicated().argmax())
     first = int((by_model_and_keys.codes == by_model_and_keys.codes[row]).argmax())
     raise InputError(
@@ -102,7 +138,7 @@ def _refuse_repeats(frame: pd.DataFrame, keys: list[str], by_model_and_keys: Gro
 def check_forecasts(frame: pd.DataFrame, model: str = "") -> None:
     """Refuse two rows of one model for one forecast, and models with different outcomes for it.
 
-    A table with a column for each model has no `model` column, and one of them is named.
+    A table with a column for each model has no `model` column. Its messages name `model` instead.
     """
     keys = [name for name in key_columns(frame) if name != "model"]
     if not keys:
@@ -113,10 +149,10 @@ def check_forecasts(frame: pd.DataFrame, model: str = "") -> None:
     frame = frame if "model" in frame else frame.assign(model=model)
     by_model_and_keys = group_rows(frame, ["model", *keys])
     if by_model_and_keys.size < len(frame):
-        if _identify_forecasts(keys, y, by_model_and_keys):
+        if _keys_identify_forecasts(keys, y, by_model_and_keys):
             _refuse_repeats(frame, ["model", *keys], by_model_and_keys)
         return
-    differs, others = _differing(y, group_rows(frame, keys))
+    differs, others = _differing_outcomes(y, group_rows(frame, keys))
     if differs.any():
         row = int(differs.argmax())
         first, second = (

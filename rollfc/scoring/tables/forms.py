@@ -7,26 +7,32 @@ from rollfc.scoring.forecast_table import tidy_level
 
 
 class TableForm(NamedTuple):
-    """Patterns of column names. Their groups say what a column holds:
+    """One tool's names of columns, as regular expressions.
 
-    `model`; a `median`; or a quantile, by its `level` or `centile`, or as one `side` of an
-    interval of some `percent` or `coverage`. With none of these it is the point forecast.
+    The named groups of a pattern in `forecasts` say what a column holds:
 
-    `others` are not used. `level_column` tells the coverage of the intervals. Names that are
-    `loose` could as well be those of models, so their cells have to rise with their levels.
+        model               the name of the model
+        median              the median
+        level, centile      a quantile, by its level as 0.9 or as 90
+        side                the lower or upper end of an interval
+        coverage, percent   the level of that interval, as 0.8 or as 80
+
+    A pattern with no group but `model` stands for the point forecast. Names that are `loose` could
+    as well be those of models, so their cells have to rise with their levels.
     """
 
     tool: str
     forecasts: tuple[str, ...]
-    outcome: str | None = None
-    model_column: str | None = None
-    others: str = "(?!)"
-    usual_percent: float | None = None
-    level_column: str | None = None
+    outcome: str | None = None  # The pattern of the column of outcomes.
+    model_column: str | None = None  # The column that names the models.
+    others: str = "(?!)"  # The pattern of columns that are not used. The default matches nothing.
+    usual_percent: float | None = None  # The tool's default level of intervals.
+    level_column: str | None = None  # The column that states the level of the intervals.
     loose: bool = False
 
 
 _NUMBER = r"\d+(?:\.\d+)?"
+# An optional name of a model in front, as in ets_q90.
 _OF_MODEL = r"(?:(?P<model>.+?)[-_ ])??"
 _SIDE = r"(?P<side>(?i:lower|upper|low|high|lo|hi))"
 FORMS = (
@@ -96,7 +102,9 @@ FORMS = (
 class Meaning(NamedTuple):
     """What one of another tool's columns holds.
 
-    `column` is ours: mean, median or such as q0.9; None for a bound of an unknown level.
+    `model` is None if the name has none. `column` is our name for it: mean, median or such as q0.9.
+    It is None if the level is unknown or impossible. `assumed` marks the end of an interval whose
+    level neither its name nor the caller gave.
 
     `rank` orders a model's quantiles, also where their levels are unknown.
     """
@@ -108,28 +116,40 @@ class Meaning(NamedTuple):
     rank: float = 0.5
 
 
-def _level(parts: dict[str, str], percent: float | None) -> float | None:
-    if "side" not in parts:
-        return float(parts["level"]) if "level" in parts else float(parts["centile"]) / 100
-    width = float(parts["coverage"]) * 100 if "coverage" in parts else parts.get("percent", percent)
-    sign = -1 if parts["side"].lower().startswith("lo") else 1
+def _level(captured: dict[str, str], percent: float | None) -> float | None:
+    """Return the level of a quantile from the groups that its name matched, or None if unknown.
+
+    `percent` is the level of an interval whose name has none. An 80% interval ends at 0.1 and 0.9.
+    """
+    if "side" not in captured:
+        if "level" in captured:
+            return float(captured["level"])
+        return float(captured["centile"]) / 100
+    width = captured.get("percent", percent)
+    if "coverage" in captured:
+        width = float(captured["coverage"]) * 100
+    sign = -1 if captured["side"].lower().startswith("lo") else 1
     return None if width is None else 0.5 + sign * float(width) / 200
 
 
 def meaning(name: str, percent: float | None) -> Meaning | None:
-    """Return what a column of this name holds. `percent` serves intervals whose name has none."""
+    """Return what a column of this name holds, or None if no form matches the name.
+
+    The first form that matches counts. `percent` serves intervals whose name has no level.
+    """
     for form in FORMS:
-        match = next(
-            filter(None, (re.fullmatch(pattern, name) for pattern in form.forecasts)), None
-        )
+        matches = (re.fullmatch(pattern, name) for pattern in form.forecasts)
+        match = next(filter(None, matches), None)
         if match is None:
             continue
-        parts = match.groupdict()
-        model = parts.pop("model", None)
-        if not parts or "median" in parts:
-            return Meaning(form, model, "median" if parts else "mean")
-        level = _level(parts, percent or form.usual_percent)
+        captured = match.groupdict()
+        model = captured.pop("model", None)
+        if not captured or "median" in captured:
+            return Meaning(form, model, "median" if captured else "mean")
+        level = _level(captured, percent or form.usual_percent)
         column = None if level is None or not 0 < level < 1 else f"q{tidy_level(level)}"
-        is_assumed = list(parts) == ["side"] and percent is None
-        return Meaning(form, model, column, is_assumed, _level(parts, percent or 80) or 0.5)
+        is_assumed = list(captured) == ["side"] and percent is None
+        # Where the level is unknown, any will do to put the lower end before the upper one.
+        rank = _level(captured, percent or 80) or 0.5
+        return Meaning(form, model, column, is_assumed, rank)
     return None

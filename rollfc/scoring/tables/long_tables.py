@@ -10,22 +10,23 @@ from rollfc.scoring.groups import as_frame, describe_row, group_rows
 
 
 def _spread(frame: pd.DataFrame, across: str) -> tuple[pd.DataFrame, FloatArray, pd.Series]:
-    """One row for each forecast, a matrix of its predictions, and the values of `across`."""
+    """Join the rows of each forecast, which differ in the column `across`.
+
+    Return a table with one row for each forecast, its predictions by [forecast, value of `across`]
+    with NaN where there is none, and those values in sorted order.
+    """
     keys = [name for name in key_columns(frame) if name != across]
-    rows, columns = group_rows(frame, keys), group_rows(frame, [across])
+    rows = group_rows(frame, keys)
+    columns = group_rows(frame, [across])
     repeated = pd.Series(rows.codes * columns.size + columns.codes).duplicated().to_numpy()
     if repeated.any():
-        raise InputError(
-            "Duplicate prediction for "
-            f"{describe_row(frame, [*keys, across], int(repeated.argmax()))}. Remove one."
-        )
+        where = describe_row(frame, [*keys, across], int(repeated.argmax()))
+        raise InputError(f"Duplicate prediction for {where}. Remove one.")
     y = numbers(frame, "y")
     differs = ~np.isclose(y, y[rows.examples][rows.codes], rtol=0, atol=0, equal_nan=True)
     if differs.any():
-        raise InputError(
-            f"The forecast {describe_row(frame, keys, int(differs.argmax()))} has two different "
-            "outcomes."
-        )
+        where = describe_row(frame, keys, int(differs.argmax()))
+        raise InputError(f"The forecast {where} has two different outcomes.")
     matrix = np.full((rows.size, columns.size), np.nan)
     matrix[rows.codes, columns.codes] = numbers(frame, "predicted")
     single = frame.iloc[rows.examples].drop(columns=["predicted", across]).reset_index(drop=True)
@@ -33,7 +34,10 @@ def _spread(frame: pd.DataFrame, across: str) -> tuple[pd.DataFrame, FloatArray,
 
 
 def _by_output_type(frame: pd.DataFrame) -> pd.DataFrame:
-    """Hubs keep several kinds of forecast in one table; take the quantiles, or else the samples."""
+    """Keep only the rows of quantiles, or else of samples, in a table that labels its kinds.
+
+    Forecast hubs keep several kinds of forecast in one table. Any other table is returned as it is.
+    """
     column = "output_type" if "output_type" in frame else "type"
     kinds = [kind for kind in ("quantile", "sample") if np.any(frame.get(column) == kind)]
     if not kinds:

@@ -18,7 +18,11 @@ _MODEL_WORDS = re.compile(
 
 
 def _has_one_outcome_for_all(keys: pd.DataFrame, name: str, outcomes: FloatArray) -> bool:
-    """Tell whether the rows that differ only in this column have the same outcome."""
+    """Tell whether the rows that differ only in the column `name` nearly always share an outcome.
+
+    Over a quarter of the rows must be such repeats, and the outcomes must vary. Outcomes of zero
+    are not counted, because different series may well share them.
+    """
     forecasts = group_rows(keys, [other for other in keys.columns if other != name])
     is_repeat = np.arange(len(keys)) != forecasts.examples[forecasts.codes]
     is_telling = is_repeat & ~np.isnan(outcomes) & (outcomes != 0)
@@ -28,7 +32,11 @@ def _has_one_outcome_for_all(keys: pd.DataFrame, name: str, outcomes: FloatArray
 
 
 def column_of_models(keys: pd.DataFrame, naming: Naming) -> str | None:
-    """Return a column of text that names models, by its heading or by the outcomes under it."""
+    """Return a column of text that names the models, or None if there is none.
+
+    Columns with a heading such as "method" are tried first. If the table has outcomes, they must
+    repeat under each value of the column. Without outcomes, only the heading decides.
+    """
     texts = [
         name
         for name in key_columns(keys)
@@ -37,13 +45,13 @@ def column_of_models(keys: pd.DataFrame, naming: Naming) -> str | None:
         and as_times(keys[name].iloc[:1]) is None
     ]
     for name in sorted(texts, key=lambda name: not _MODEL_WORDS.fullmatch(name)):
-        is_headed = _MODEL_WORDS.fullmatch(name) is not None
-        if keys[name].nunique() < 2 or (IDENTIFYING.fullmatch(name) and not is_headed):
+        has_model_heading = _MODEL_WORDS.fullmatch(name) is not None
+        if keys[name].nunique() < 2 or (IDENTIFYING.fullmatch(name) and not has_model_heading):
             continue
         if "y" not in keys:
-            return name if is_headed else None
+            return name if has_model_heading else None
         if _has_one_outcome_for_all(keys[key_columns(keys)], name, numbers(keys, "y")):
-            if not is_headed:
+            if not has_model_heading:
                 warn(
                     f"The same outcomes repeat under each value of {name!r}, so it is taken to "
                     "name the models. Say so with rf.read_table(table, model_col=...) "

@@ -1,4 +1,9 @@
-"""Forecast tables from anywhere, brought to rollfc's own layout."""
+"""Forecast tables from anywhere, brought to rollfc's own layout.
+
+`understand` finds what each column holds, and `by_model` puts the models one below the other.
+`read_and_describe` does both, and checks the result. A table is *wide* if the headings of its
+forecast columns name the models.
+"""
 
 from typing import Any, NamedTuple
 
@@ -22,11 +27,12 @@ from rollfc.scoring.tables.roles import ForecastColumns, Naming, Sources, find_r
 from rollfc.scoring.tables.times import cutoffs_of_folds, steps_ahead, with_dates
 from rollfc.scoring.tables.unpacking import unpacked
 
+# The name of a model that its table does not name.
 LONE_MODEL = "forecast"
 
 
 class Understood(NamedTuple):
-    """The table with our names for its keys and outcomes, and where its forecasts are."""
+    """A table with our names for keys and outcomes, its forecast columns, and a description."""
 
     frame: pd.DataFrame
     roles: ForecastColumns
@@ -34,31 +40,46 @@ class Understood(NamedTuple):
 
 
 def _renamed(frame: pd.DataFrame, naming: Naming, notes: list[str]) -> pd.DataFrame:
-    columns = {"y": naming.target_col, "ds": naming.time_col, "cutoff": naming.cutoff_col}
-    columns["model"] = naming.model_col
+    """Return the table with our names for the columns that the user named, or that have an alias.
+
+    A column that already has such a name gets " (original)" after it. The user's id columns are
+    joined into `unique_id`. What was found is appended to `notes`.
+    """
+    columns = {
+        "y": naming.target_col,
+        "ds": naming.time_col,
+        "cutoff": naming.cutoff_col,
+        "model": naming.model_col,
+    }
     named = [*filter(None, columns.values()), *naming.id_col]
     require_columns(frame, named, "An option")
     columns["y"] = columns["y"] or outcome_column(frame)
     aliases = ALIASES | {"model": (*ALIASES["model"], *(form.model_column or "" for form in FORMS))}
     for name in ("model", "quantile_level", "sample_id"):
         if not columns.get(name) and name not in frame:
-            columns[name] = next(
-                (alias for alias in aliases[name] if alias and alias in frame), None
-            )
+            present = (alias for alias in aliases[name] if alias and alias in frame)
+            columns[name] = next(present, None)
     if columns["y"]:
         notes.append(f"outcomes in {columns['y']!r}")
     moved = {heading: name for name, heading in columns.items() if heading and heading != name}
     aside = {name: f"{name} (original)" for name in moved.values() if name not in moved}
     frame = frame.rename(columns=aside | moved) if moved else frame
     if naming.id_col and naming.id_col != ("unique_id",):
-        parts = {name: frame[name].astype(str) for name in naming.id_col}
-        frame = frame.assign(**parts | {"unique_id": series_names(frame, list(naming.id_col))})
+        id_texts = {name: frame[name].astype(str) for name in naming.id_col}
+        frame = frame.assign(**id_texts | {"unique_id": series_names(frame, list(naming.id_col))})
     return frame
 
 
 def _name_of(model: str | None, sources: Sources, alone: bool) -> str:
+    """Return the name of a model, which is `model` unless that is None.
+
+    An unnamed model takes the heading of its point forecast, if it is not `alone` in the table or
+    that heading is "pred". Otherwise it is called `LONE_MODEL`.
+    """
     point = sources.get("mean") or sources.get("predicted") or LONE_MODEL
-    return model or (point if point == "pred" or not alone else LONE_MODEL)
+    if model:
+        return model
+    return point if point == "pred" or not alone else LONE_MODEL
 
 
 def _only_named_models(
@@ -75,7 +96,8 @@ def _only_named_models(
             f"models names {listed(unknown)}, but the table's forecasts are in "
             f"{listed(sorted(known.intersection(frame.columns)), 20)}."
         )
-    chosen, unused = {}, list(roles.unused)
+    chosen = {}
+    unused = list(roles.unused)
     for model, sources in roles.models.items():
         if spellings[model].intersection(naming.models):
             chosen[model] = sources
@@ -110,16 +132,16 @@ def understand(table: object, naming: Naming) -> Understood:
             notes.append(f"models in {column!r}")
     if "cutoff" not in frame:
         frame = frame.assign(**cutoffs_of_folds(frame.drop(columns=list(forecasts)), notes))
-    unit = [n for n in key_columns(frame) if n not in forecasts and n != "model"]
-    parts = [
+    identifying = [name for name in key_columns(frame) if name not in forecasts and name != "model"]
+    phrases = [
         *(f"the columns of {tool}" for tool in roles.tools),
         *notes,
         "models named in a column" if "model" in frame and alone else f"models {listed(names, 12)}",
         f"quantiles {listed(levels, 12)}" if levels else "",
-        f"a forecast is identified by {listed(unit, 12) or 'its row'}",
+        f"a forecast is identified by {listed(identifying, 12) or 'its row'}",
         f"not used: {listed(roles.unused, 12)}" if roles.unused else "",
     ]
-    return Understood(frame, roles, "; ".join(filter(None, parts)))
+    return Understood(frame, roles, "; ".join(filter(None, phrases)))
 
 
 def _keys(understood: Understood) -> pd.DataFrame:
@@ -133,17 +155,23 @@ def _keys(understood: Understood) -> pd.DataFrame:
 
 
 def _with_steps(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the table with the steps ahead in `h`, if it lacks them and has both dates."""
     dated = "cutoff" in frame and "ds" in frame and "h" not in frame
     return frame.assign(h=steps_ahead(frame)) if dated else frame
 
 
 def _values(frame: pd.DataFrame, sources: Sources, wide: bool) -> dict[str, pd.Series]:
-    """A model's columns. One point forecast stands for the other, as far as it must."""
+    """Return one model's forecast columns under our names, with stand-ins for absent points.
+
+    The quantile at 0.5 stands in for the median. Failing that, the mean does, if the table is wide
+    or has the mean under another heading. In a wide table, the median also stands in for the mean.
+    """
     values = {name: frame[heading] for name, heading in sources.items()}
     if "predicted" in values and (wide or len(values) > 1):
         values["mean"] = values.pop("predicted")
-    foreign = wide or sources.get("mean", "mean") != "mean"
-    for name in ("q0.5", "mean") if foreign else ("q0.5",):
+    is_foreign = wide or sources.get("mean", "mean") != "mean"
+    median_stand_ins = ("q0.5", "mean") if is_foreign else ("q0.5",)
+    for name in median_stand_ins:
         if name in values:
             values.setdefault("median", values[name])
     if wide and "median" in values:
@@ -152,22 +180,28 @@ def _values(frame: pd.DataFrame, sources: Sources, wide: bool) -> dict[str, pd.S
 
 
 def by_model(understood: Understood, lone_name: str | None = None) -> pd.DataFrame:
-    """Return the table with its models one below the other, not yet checked."""
-    frame, models, keys = understood.frame, understood.roles.models, _keys(understood)
+    """Return the table with its models one below the other, not yet checked.
+
+    `lone_name` is the name for a single model that the table does not name.
+    """
+    frame = understood.frame
+    models = understood.roles.models
+    keys = _keys(understood)
     if list(models) == [None]:
         columns: dict[Any, Any] = dict(keys.items())
-        columns.setdefault("model", lone_name or _name_of(None, models[None], True))
-        columns |= _values(frame, models[None], False)
+        columns.setdefault("model", lone_name or _name_of(None, models[None], alone=True))
+        columns |= _values(frame, models[None], wide=False)
         return pd.DataFrame(columns, index=frame.index, copy=False)
     if not [name for name in key_columns(keys) if name != "model"]:
+        # Once the models are stacked, only its row number can identify a forecast.
         keys = keys.assign(ds=np.arange(len(keys)))
     keys = _with_steps(keys)
     pieces = []
     for model, sources in models.items():
-        name: Any = _name_of(model, sources, False)
+        name: Any = _name_of(model, sources, alone=False)
         if "model" in keys:
             name = keys["model"] if len(models) == 1 else keys["model"].astype(str) + f"/{name}"
-        pieces.append(keys.assign(model=name, **_values(frame, sources, True)))
+        pieces.append(keys.assign(model=name, **_values(frame, sources, wide=True)))
     return pd.concat(pieces, ignore_index=True)
 
 
@@ -183,12 +217,16 @@ def read_and_describe(table: object) -> tuple[Forecasts, str]:
         )
     wide = list(understood.roles.models) != [None]
     if wide:  # All models share the rows, so these are checked once.
-        check_forecasts(_keys(understood), str(next(filter(None, understood.roles.models))))
-    frame, samples = by_model(understood), None
+        first_model = next(filter(None, understood.roles.models))
+        check_forecasts(_keys(understood), str(first_model))
+    frame = by_model(understood)
+    samples = None
     if "predicted" in frame:
         frame, samples = from_long(frame)
-    if "median" not in frame and 0.5 in (levels := quantile_columns(frame)):
-        frame = frame.assign(median=frame[levels[0.5]])
+    if "median" not in frame:
+        levels = quantile_columns(frame)
+        if 0.5 in levels:
+            frame = frame.assign(median=frame[levels[0.5]])
     if not wide:
         check_forecasts(frame)
     return Forecasts(_with_steps(frame), samples), understood.words

@@ -1,4 +1,9 @@
-"""Which columns of a forecast table hold the outcomes and the models, and which only identify."""
+"""Which columns of a forecast table hold the outcomes and the models, and which only identify.
+
+`find_roles` first takes the columns whose names tell what they hold, in rollfc's spelling or in
+that of a tool in `forms.py`. Any other column of numbers may be a model's point forecasts, or a
+*label* such as a store's number. Its name, place and values decide that.
+"""
 
 import re
 from dataclasses import dataclass
@@ -20,21 +25,28 @@ from rollfc.scoring.point import FUNCTIONALS
 from rollfc.scoring.tables.forms import FORMS, Meaning, meaning
 from rollfc.scoring.tables.times import ROW_NUMBERS
 
+# Headings of labels, such as store_id.
 IDENTIFYING = re.compile(
     r"(.*[_. ])?(id|no|nr|num|nbr|number|code|key|index|idx|store|shop|sku|item|product|series|"
     r"region|location|level|step|lead|run|seed|day|hour)",
     re.IGNORECASE,
 )
+# Columns that have a fixed meaning, and so are never a model's.
 RESERVED = {"y", "model", "quantile_level", "sample_id", "output_type_id", *TIME_KEYS, *SCALES}
 _NAME_THEM = "If they are models, give rf.read_table(table, models=...) (--models)."
 _DISTRIBUTION = r"[\w.]+[(\[].*[)\]]"
+# The share of cases in which a pattern must hold to be believed.
 MOSTLY = 0.95
-Sources = dict[str, str]  # Our name for a column, and the table's.
+# One model's columns: the table's heading by our name, as in {"q0.9": "ETS-hi-80"}.
+Sources = dict[str, str]
 
 
 @dataclass(frozen=True)
 class Naming:
-    """What the user said of the columns. `level` is that of intervals whose name has none."""
+    """What the user said of the columns, as the arguments of `rf.read_table`.
+
+    `level` is the percentage of intervals whose name has none.
+    """
 
     target_col: str | None = None
     id_col: tuple[str, ...] = ()
@@ -46,7 +58,11 @@ class Naming:
 
 
 class ForecastColumns(NamedTuple):
-    """The columns of each model; None is the table's one model, or those in its column `model`."""
+    """The columns of each model, the columns that are not used, and the tools that were seen.
+
+    In `models`, the key None stands for the columns whose headings name no model. They belong to
+    the table's one model, or to those in its column `model`.
+    """
 
     models: dict[str | None, Sources]
     unused: list[str]
@@ -58,11 +74,20 @@ def _is_numeric(column: pd.Series) -> bool:
 
 
 def _outcome_of_mlforecast(frame: pd.DataFrame) -> str | None:
-    """It follows the cutoff, and is the only number there without intervals."""
+    """Return the column of outcomes in mlforecast's output, or None for another table.
+
+    It comes right after the cutoff. Of the numeric columns from there on, it is the only one that
+    is neither the end of an interval nor a model with such intervals.
+    """
     names = list(frame.columns)
     rest = names[names.index("cutoff") + 1 :] if "cutoff" in names else []
-    bounded = {column.model for name in rest if (column := meaning(name, None))}
-    plain = [n for n in rest if n not in bounded and not meaning(n, None) and _is_numeric(frame[n])]
+    meanings = {name: meaning(name, percent=None) for name in rest}
+    bounded = {column.model for column in meanings.values() if column}
+    plain = [
+        name
+        for name in rest
+        if name not in bounded and not meanings[name] and _is_numeric(frame[name])
+    ]
     return rest[0] if bounded and plain == rest[:1] else None
 
 
@@ -78,38 +103,48 @@ def outcome_column(frame: pd.DataFrame) -> str | None:
 
 
 def _is_like_outcomes(frame: pd.DataFrame, name: str) -> bool:
+    """Tell whether a column's median lies in or near the range of the outcomes.
+
+    Without numeric outcomes, any column passes. A long table is judged by a sample of its rows.
+    """
     if "y" not in frame or not _is_numeric(frame["y"]):
         return True
-    low, high = frame["y"].min(), frame["y"].max()
+    low = frame["y"].min()
+    high = frame["y"].max()
     middle = frame[name].iloc[:: max(len(frame) // 10_000, 1)].median()
     slack = max(high - low, min(abs(low), abs(high))) / 2
     return bool(low - slack <= middle <= high + slack)
 
 
-def _identifies(frame: pd.DataFrame, name: str) -> bool:
-    """Whether a column of numbers names a series, a fold or a row, and so is no model."""
-    column, names = frame[name], list(frame.columns)
+def _is_label(frame: pd.DataFrame, name: str) -> bool:
+    """Tell whether a column of numbers names a series, a fold or a row, and so is no model."""
+    column = frame[name]
+    names = list(frame.columns)
     if name in FOLDS or name.lower() in (*DATE_WORDS, *ALIASES["y"]) or ROW_NUMBERS.fullmatch(name):
         return True
     if np.any(column.iloc[:: max(len(frame) // 10_000, 1)].fillna(0) % 1):
-        return False
+        return False  # It has fractions.
     if IDENTIFYING.fullmatch(name):
         return True
     times = [names.index(key) for key in ("ds", "cutoff") if key in names]
     if times and "y" in names and names.index(name) < min(*times, names.index("y")):
-        return True
+        return True  # It stands before the dates and the outcomes.
     # Else it has to look like a label, and lie far from the outcomes.
     values = np.sort(column.dropna().unique())
-    series = frame["unique_id"].nunique() if "unique_id" in frame else 1
-    counts = values.size > 2 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
-    labels = values.size <= series < len(frame) / 2 or counts
-    return bool(labels and values.any() and not _is_like_outcomes(frame, name))
+    n_series = frame["unique_id"].nunique() if "unique_id" in frame else 1
+    is_numbering = values.size > 2 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
+    has_few_values = values.size <= n_series < len(frame) / 2
+    looks_like_label = has_few_values or is_numbering
+    return bool(looks_like_label and values.any() and not _is_like_outcomes(frame, name))
 
 
 def _stated_percent(frame: pd.DataFrame) -> float | None:
-    """Return the level of the intervals where a column states it."""
+    """Return the level of the intervals in percent if a column states it, or else None."""
     for form in FORMS:
-        if form.level_column in frame and _is_numeric(column := frame[str(form.level_column)]):
+        if form.level_column not in frame:
+            continue
+        column = frame[str(form.level_column)]
+        if _is_numeric(column):
             if column.nunique() > 1:
                 raise InputError(f"Column {form.level_column!r} has several levels. Keep one.")
             return 100 * float(column.max())
@@ -117,17 +152,29 @@ def _stated_percent(frame: pd.DataFrame) -> float | None:
 
 
 def _are_quantiles(frame: pd.DataFrame, meanings: dict[str, Meaning]) -> bool:
-    """Tell whether columns rise with their levels in nearly every row, as models would not."""
+    """Tell whether columns rise with their levels in nearly every row, as models would not.
+
+    A single column has nothing to rise from. It counts as a quantile only if it names no model.
+    """
     if len(meanings) < 2:
         return any(column.model is None for column in meanings.values())
     values = frame[sorted(meanings, key=lambda name: meanings[name].rank)].dropna().to_numpy()
     return bool(values.size and np.mean(np.diff(values) >= 0) >= MOSTLY)
 
 
-def _of_forms(frame: pd.DataFrame, naming: Naming) -> dict[str, Meaning]:
+def _meanings_by_form(frame: pd.DataFrame, naming: Naming) -> dict[str, Meaning]:
+    """Return the meaning of each numeric column whose name matches a tool's form.
+
+    Loose matches are dropped if the user named one as a model, or if they do not behave like
+    quantiles. It warns of intervals whose level the table does not tell.
+    """
     percent = naming.level or _stated_percent(frame)
-    numeric = (name for name in frame.columns if _is_numeric(frame[name]))
-    meanings = {name: column for name in numeric if (column := meaning(name, percent))}
+    meanings: dict[str, Meaning] = {}
+    for name in frame.columns:
+        if _is_numeric(frame[name]):
+            found = meaning(name, percent)
+            if found:
+                meanings[name] = found
     for model in {column.model for column in meanings.values()}:
         loose = {
             name: column
@@ -146,8 +193,11 @@ def _of_forms(frame: pd.DataFrame, naming: Naming) -> dict[str, Meaning]:
     return meanings
 
 
-def _without_repeats(meanings: dict[str, Meaning]) -> dict[str, Meaning]:
-    """Leave out the columns that a tool writes beside its forecasts, whatever they look like."""
+def _without_side_columns(meanings: dict[str, Meaning]) -> dict[str, Meaning]:
+    """Drop the loose matches that a recognised tool writes beside its forecasts.
+
+    Prophet's trend_lower, for example, only looks like a quantile of a model named trend.
+    """
     others = {column.form.others for column in meanings.values()}
     return {
         name: column
@@ -157,12 +207,14 @@ def _without_repeats(meanings: dict[str, Meaning]) -> dict[str, Meaning]:
 
 
 def _describes_distributions(column: pd.Series) -> bool:
+    """Tell whether a column holds distributions as fable prints them, such as N(191, 25)."""
     return column.dtype.kind == "O" and bool(re.fullmatch(_DISTRIBUTION, str(column.iloc[0])))
 
 
 def _rollfc_columns(frame: pd.DataFrame) -> Sources:
-    """Those in rollfc's own spelling, and the prediction of a long table."""
+    """Return the forecast columns in rollfc's own spelling, and the prediction of a long table."""
     sources = {name: name for name in frame.columns if name in FUNCTIONALS or quantile_level(name)}
+    # yhat is left to Prophet's form.
     named = (
         name for name in ("predicted", *ALIASES["predicted"]) if name in frame and name != "yhat"
     )
@@ -174,10 +226,14 @@ def _rollfc_columns(frame: pd.DataFrame) -> Sources:
 def _further_models(
     frame: pd.DataFrame, plain: list[str], lone: Sources, naming: Naming
 ) -> list[str]:
-    """Of the numbers that nothing explains, those that are forecasts."""
+    """Return those of the `plain` columns that hold point forecasts of further models.
+
+    `plain` are the numeric columns that no name explains, and `lone` are the forecast columns that
+    name no model. It warns of columns that might be models but are not taken.
+    """
     if naming.models:
         return [name for name in plain if name in naming.models]
-    candidates = [name for name in plain if not _identifies(frame, name)]
+    candidates = [name for name in plain if not _is_label(frame, name)]
     if not lone:
         after = list(frame.columns)[list(frame.columns).index("y") :] if "y" in frame else []
         named = {*FOLDS, *DATE_WORDS, *filter(IDENTIFYING.fullmatch, plain), *candidates}
@@ -198,7 +254,7 @@ def _further_models(
 
 def find_roles(frame: pd.DataFrame, naming: Naming) -> ForecastColumns:
     """Find the columns that hold each model's forecasts, and those that are not used."""
-    known = _without_repeats(_of_forms(frame, naming))
+    known = _without_side_columns(_meanings_by_form(frame, naming))
     sources: dict[str | None, Sources] = {None: _rollfc_columns(frame)}
     unused = [name for name, column in known.items() if column.column is None]
     for name, column in known.items():
@@ -207,13 +263,17 @@ def find_roles(frame: pd.DataFrame, naming: Naming) -> ForecastColumns:
     forms = list(dict.fromkeys(column.form for column in known.values()))
     if "target_name" in frame and frame["target_name"].nunique() == 1:  # Chronos repeats it.
         unused.append("target_name")
-    unused += [n for n in frame.columns if any(re.fullmatch(form.others, n) for form in forms)]
+    for name in frame.columns:
+        if any(re.fullmatch(form.others, name) for form in forms):
+            unused.append(name)
     if any(form.tool == "fable" for form in forms):
         unused += [
             name
             for name in frame.columns
             if name != "model" and _describes_distributions(frame[name])
         ]
+
+    # The remaining numbers may be point forecasts. Those named like a model with quantiles are.
     taken = {*RESERVED, *naming.id_col, *unused, *known, *sources[None].values()}
     plain = [name for name in frame.columns if name not in taken and _is_numeric(frame[name])]
     bounded = [name for name in plain if name in sources]
@@ -228,9 +288,17 @@ def find_roles(frame: pd.DataFrame, naming: Naming) -> ForecastColumns:
             f"as 'q0.9', or one for each model, but has {listed(frame.columns, 20)}. Name them "
             "with rf.read_table(table, models=...) (--models)."
         )
-    # A fraction that is no forecast does not identify one either.
+
+    # Numbers that are neither forecasts nor labels must not be left to serve as keys.
     if naming.models or len(sources) > 1 or None not in sources:
-        unused += [n for n in plain if n not in sources and not _identifies(frame, n)]
-    order = {name: place for place, name in enumerate(frame.columns)}
-    ranked = sorted(sources.items(), key=lambda item: min(map(order.__getitem__, item[1].values())))
-    return ForecastColumns(dict(ranked), list(dict.fromkeys(unused)), [form.tool for form in forms])
+        unused += [name for name in plain if name not in sources and not _is_label(frame, name)]
+    places = {name: place for place, name in enumerate(frame.columns)}
+
+    def first_place(model: str | None) -> int:
+        return min(places[heading] for heading in sources[model].values())
+
+    return ForecastColumns(
+        models={model: sources[model] for model in sorted(sources, key=first_place)},
+        unused=list(dict.fromkeys(unused)),
+        tools=[form.tool for form in forms],
+    )
