@@ -1,7 +1,20 @@
 """A seasonal ARMA model: its lag polynomials, its autocovariances, and its exact filter.
 
-With x = AR(B) z, started from zeros, the Kalman filter of a stationary ARMA model reduces to the
-Chandrasekhar recursions on three vectors. A step costs O(degree). `residuals.py` runs them.
+The notation of the whole package is as follows. B is the lag operator, z is the differenced series
+less its regression, and e are shocks of unit variance. The model is
+
+    AR(B) z = MA(B) e,    AR(B) = ar(B) seasonal_ar(B),    MA(B) = ma(B) seasonal_ma(B).
+
+Each of the four *factors* is stored as 1 + w1 B + w2 B^2 + ..., in powers of B^period if it is
+seasonal. So the autoregressive *weights* w are the usual coefficients with the opposite sign.
+A bare `p` or `q` is the longest lag of AR or MA, while `order.p` and `order.q` are those of the
+plain factors.
+
+The exact likelihood needs the *innovations*: the errors of the best one-step predictions from the
+window's own past. They are the same for z and for x = AR(B) z, started from zeros. For x, the
+Kalman filter reduces to the Chandrasekhar recursions, which update three vectors and no matrix.
+So a step costs O(longest lag). `start_recursion` sets the vectors, and `advance` moves them on.
+`residuals.py` and `forecast.py` run them through a window.
 """
 
 from typing import NamedTuple
@@ -11,11 +24,16 @@ from rollfc.kernels.toolkit.jit import helper, inlined
 from rollfc.kernels.toolkit.lanes import Lanes, fma, splat
 from rollfc.kernels.toolkit.polynomial import lower_order, raise_order
 from rollfc.kernels.toolkit.scratch import (
+    Floats,
     Ints,
     LaneRow,
     take_ints,
     take_lanes,
 )
+
+# The four factors of a model are numbered as in `Order`: ar, ma, seasonal ar and seasonal ma.
+# So the odd ones are moving averages, and the first two are plain.
+FACTORS = 4
 
 
 class Order(NamedTuple):
@@ -28,10 +46,19 @@ class Order(NamedTuple):
 
 
 class Polynomial(NamedTuple):
-    """1 + sum of weights[k] B^lags[k], longest lag first: the product of two dense factors."""
+    """AR(B) or MA(B), both as its two factors and multiplied out.
 
-    plain: LaneRow
-    seasonal: LaneRow
+    `expand` writes the product, which is the sum of weights[k] B^lags[k]. It keeps only the terms
+    that the order allows, and the leading 1 comes last. For (1 + a B)(1 + s B^12), that is
+
+        lags       13    12    1    0
+        weights    s a    s    a    1
+
+    A lag can occur twice, if the plain order reaches the period.
+    """
+
+    plain: LaneRow  # plain[k] is the weight of lag k.
+    seasonal: LaneRow  # seasonal[k] is the weight of k cycles back.
     lags: Ints
     weights: LaneRow
 
@@ -39,34 +66,42 @@ class Polynomial(NamedTuple):
 class Filter(NamedTuple):
     """The lag polynomials of an ARMA model, and the working rows of its likelihood."""
 
-    n: int
+    n: int  # The number of values.
     period: int
     ar: Polynomial
     ma: Polynomial
-    centred: LaneRow  # The input, z.
+    centred: LaneRow  # Room for the input: the series less its regression.
+    # The steps to the autocovariances, which `autocovariances` explains.
     dense_ar: LaneRow
     ar_covariance: LaneRow
     cross_covariance: LaneRow
     covariance: LaneRow
-    gain: LaneRow  # gain[i]: covariance of this innovation with x, i steps on.
-    change: LaneRow  # The rank-one change in the state's covariance.
-    ahead: LaneRow  # ahead[i]: prediction of x, i steps on.
+    # The three vectors of the Chandrasekhar recursions, before the step at time t. They start at 1.
+    gain: LaneRow  # gain[i] is the covariance of the innovation at t with x[t + i].
+    change: LaneRow  # The step takes change change' / variance off the state's covariance.
+    ahead: LaneRow  # ahead[i] is the prediction of x[t + i - 1].
     carried: LaneRow  # For each season, what its past adds to the next two cycles.
 
 
 def filter_vectors(n: int, widest: int, degree: int) -> int:
-    """An upper bound on the scratch that `new_filter` takes."""
+    """Return an upper bound on the vectors of scratch that `new_filter` takes.
+
+    `widest` is the largest of the four orders, and `degree` is the longest lag.
+    """
     return n + 13 * (degree + 2) + 3 * (widest + 2) ** 2 + 32
 
 
 @helper
 def _new_polynomial(block: FloatArray, widest: int) -> Polynomial:
+    """Take from the block a polynomial whose factors have orders up to `widest`."""
     size = widest + 1
-    plain, seasonal = take_lanes(block, size), take_lanes(block, size)
-    plain[0] = seasonal[0] = splat(1.0)
-    return Polynomial(
-        plain, seasonal, take_ints(block, size * size), take_lanes(block, size * size)
-    )
+    plain = take_lanes(block, size)
+    seasonal = take_lanes(block, size)
+    plain[0] = splat(1.0)
+    seasonal[0] = splat(1.0)
+    lags = take_ints(block, size * size)
+    weights = take_lanes(block, size * size)
+    return Polynomial(plain, seasonal, lags, weights)
 
 
 @inlined
@@ -77,7 +112,7 @@ def order_of(orders: IntArray, row: int) -> Order:
 
 @helper
 def degrees(order: Order, period: int) -> tuple[int, int]:
-    """The longest autoregressive and moving-average lags."""
+    """Return p and q, the longest lags of AR(B) and MA(B)."""
     return order.p + period * order.seasonal_p, order.q + period * order.seasonal_q
 
 
@@ -110,8 +145,31 @@ def new_filter(block: FloatArray, n: int, period: int, largest: Order) -> Filter
 
 
 @helper
+def factor_of(model: Filter, index: int) -> LaneRow:
+    """Return the weights of one of the four `FACTORS`."""
+    polynomial = model.ma if index % 2 else model.ar
+    return polynomial.plain if index < 2 else polynomial.seasonal
+
+
+@helper
+def write_arma_coefficients(model: Filter, order: Order, out: Floats) -> None:
+    """Write the first lane's ar, ma, seasonal ar and seasonal ma coefficients, without spaces.
+
+    They get the usual signs, so an autoregressive coefficient is minus its weight.
+    """
+    position = 0
+    for index in range(FACTORS):
+        for lag in range(1, order[index] + 1):
+            out[position] = factor_of(model, index)[lag][0] * (1.0 if index % 2 else -1.0)
+            position += 1
+
+
+@helper
 def expand(polynomial: Polynomial, plain: int, seasonal: int, period: int) -> int:
-    """Multiply the two factors out, and return the number of terms after the leading 1."""
+    """Multiply the two factors out, and return the number of terms other than the leading 1.
+
+    `plain` and `seasonal` are the orders of the factors.
+    """
     count = 0
     for season in range(seasonal, -1, -1):
         for lag in range(plain, -1, -1):
@@ -123,17 +181,25 @@ def expand(polynomial: Polynomial, plain: int, seasonal: int, period: int) -> in
 
 @helper
 def _ar_covariances(model: Filter, terms: int, degree: int, last_lag: int) -> None:
-    """Autocovariances of the purely autoregressive process, by Levinson's recursion in reverse."""
-    dense, covariance, ar = model.dense_ar, model.ar_covariance, model.ar
+    """Write to `model.ar_covariance` the autocovariances of a, where AR(B) a = e.
+
+    Levinson's recursion in reverse turns the weights into reflection coefficients r, and the
+    variance is 1 / product(1 - r^2). Going forward again gives the weights w of each order k, and
+    with them the Yule-Walker equation covariance[k] = -sum(w[j] covariance[k - j]). From lag
+    `degree` to `last_lag`, w are the model's own weights.
+    """
+    dense = model.dense_ar
+    covariance = model.ar_covariance
+    ar = model.ar
     for k in range(degree + 1):
         dense[k] = splat(0.0)
     for k in range(terms):
         dense[ar.lags[k]] += ar.weights[k]
-    explained = splat(1.0)
+    unexplained = splat(1.0)
     for k in range(degree, 0, -1):
-        explained *= fma(-dense[k], dense[k], 1.0)
+        unexplained *= fma(-dense[k], dense[k], 1.0)
         lower_order(dense, k)
-    covariance[0] = 1.0 / explained
+    covariance[0] = 1.0 / unexplained
     for k in range(1, last_lag + 1):
         total = splat(0.0)
         if k < degree:
@@ -148,8 +214,19 @@ def _ar_covariances(model: Filter, terms: int, degree: int, last_lag: int) -> No
 
 @helper
 def autocovariances(model: Filter, ar_terms: int, ma_terms: int, p: int, q: int) -> None:
-    """Write to `model.covariance` the stationary autocovariances up to the longest lag."""
-    ma, covariance, size = model.ma, model.covariance, max(p, q)
+    """Write to `model.covariance` the autocovariances of z, from lag 0 to max(p, q).
+
+    `ar_terms` and `ma_terms` are what `expand` returned. Let AR(B) a = e, so that z = MA(B) a. Then
+
+        ar_covariance[k]        = cov(a[t + k], a[t]),
+        cross_covariance[k + q] = cov(a[t + k], z[t]),    from k = -q on,
+        covariance[k]           = cov(z[t + k], z[t]),
+
+    and each line comes from applying MA(B) to the line above.
+    """
+    ma = model.ma
+    covariance = model.covariance
+    size = max(p, q)
     _ar_covariances(model, ar_terms, p, size + q)
     for k in range(-q, size + 1):
         total = splat(0.0)
@@ -165,30 +242,56 @@ def autocovariances(model: Filter, ar_terms: int, ma_terms: int, p: int, q: int)
 
 @helper
 def start_recursion(model: Filter, ar_terms: int, ma_terms: int, p: int, q: int) -> Lanes:
-    """Set the three vectors from the stationary autocovariances, and return the variance."""
+    """Set the three vectors for time 0, and return the variance of the first innovation.
+
+    Nothing has been seen, so the predictions are zero and the first innovation is z[0] itself. Then
+    gain[k] = cov(x[k], z[0]), which is the sum of weight * covariance[k - lag] over the terms of
+    AR(B) with lags up to k. change[k] is the same sum without the term at lag k.
+    """
     autocovariances(model, ar_terms, ma_terms, p, q)
-    ar, covariance, size = model.ar, model.covariance, max(p, q)
+    ar = model.ar
+    covariance = model.covariance
+    size = max(p, q)
     for k in range(1, size + 1):
-        earlier, weight_at_lag = covariance[k], splat(0.0)
+        total = covariance[k]
+        weight_at_lag = splat(0.0)
         for j in range(ar_terms):
             if ar.lags[j] < k:
-                earlier = fma(ar.weights[j], covariance[k - ar.lags[j]], earlier)
+                total = fma(ar.weights[j], covariance[k - ar.lags[j]], total)
             elif ar.lags[j] == k:
                 weight_at_lag += ar.weights[j]
-        model.change[k], model.gain[k] = earlier, fma(weight_at_lag, covariance[0], earlier)
+        model.change[k] = total
+        model.gain[k] = fma(weight_at_lag, covariance[0], total)
         model.ahead[k] = splat(0.0)
-    model.change[size + 1] = model.ahead[size + 1] = splat(0.0)
+    # `advance` reads one item beyond the end.
+    model.change[size + 1] = splat(0.0)
+    model.ahead[size + 1] = splat(0.0)
     return covariance[0]
 
 
 @inlined
 def advance(model: Filter, surprise: Lanes, reflection: Lanes, width: int, q: int) -> None:
-    """One step of the three vectors."""
-    gain, change, ahead = model.gain, model.change, model.ahead
+    """Move the three vectors one step on, in place.
+
+    With surprise = innovation / variance and reflection = -change[1] / variance, the step is
+
+        ahead[i]  = ahead[i + 1]  + surprise   * gain[i]
+        change[i] = change[i + 1] + reflection * gain[i]
+        gain[i]   = gain[i]       + reflection * change[i + 1]
+
+    with the old values on the right. The caller multiplies the variance by 1 - reflection^2. Only
+    the first `width` = max(q, p - t) items matter, as x is a pure moving average from time p on.
+    """
+    gain = model.gain
+    change = model.change
+    ahead = model.ahead
     for i in range(1, width + 1):
-        old_gain, next_change = gain[i], change[i + 1]
+        old_gain = gain[i]
+        next_change = change[i + 1]
         ahead[i] = fma(old_gain, surprise, ahead[i + 1])
         change[i] = fma(reflection, old_gain, next_change)
         gain[i] = fma(reflection, next_change, old_gain)
     if width > q:
-        change[width] = ahead[width] = splat(0.0)  # Zero in theory; drop the rounding.
+        # The vectors get shorter by one. These items are zero in theory, so drop their rounding.
+        change[width] = splat(0.0)
+        ahead[width] = splat(0.0)

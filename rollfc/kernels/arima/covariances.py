@@ -1,14 +1,17 @@
-"""What statsmodels' innovations algorithm needs to know of an ARMA model."""
+"""The lag polynomials and autocovariances that statsmodels' innovations algorithm needs."""
 
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.arima.arma import (
+    FACTORS,
     Filter,
     Order,
     autocovariances,
     degrees,
     expand,
+    factor_of,
     new_filter,
     order_of,
+    write_arma_coefficients,
 )
 from rollfc.kernels.toolkit.jit import helper, kernel
 from rollfc.kernels.toolkit.lanes import splat
@@ -17,21 +20,20 @@ from rollfc.kernels.toolkit.scratch import Floats, floats_at
 
 
 @helper
-def _set_factors(model: Filter, order: Order, reflections: Floats, coefficients: Floats) -> None:
+def _load_reflections(model: Filter, order: Order, reflections: Floats) -> None:
+    """Set the four factors from their reflection coefficients, which follow without spaces."""
     first = 0
-    for part in range(4):
-        polynomial = model.ma if part % 2 else model.ar
-        factor = polynomial.plain if part < 2 else polynomial.seasonal
-        for lag in range(1, order[part] + 1):
+    for index in range(FACTORS):
+        factor = factor_of(model, index)
+        for lag in range(1, order[index] + 1):
             factor[lag] = splat(reflections[first + lag - 1])
             raise_order(factor, lag)
-        for lag in range(1, order[part] + 1):
-            coefficients[first + lag - 1] = factor[lag][0] * (1.0 if part % 2 else -1.0)
-        first += order[part]
+        first += order[index]
 
 
 @helper
 def _describe(model: Filter, order: Order, ar: Floats, ma: Floats, covariances: Floats) -> None:
+    """Add the weights of AR(B) and MA(B) to `ar` and `ma` by lag, and write the autocovariances."""
     p, q = degrees(order, model.period)
     ar_terms = expand(model.ar, order.p, order.seasonal_p, model.period)
     ma_terms = expand(model.ma, order.q, order.seasonal_q, model.period)
@@ -61,17 +63,19 @@ def describe_arma(
     ma: FloatArray,
     covariances: FloatArray,
 ) -> None:
-    """Describe the models of the first of `orders` that have each row of `reflections`.
+    """Write the coefficients, polynomials and autocovariances for each row of `reflections`.
 
-    `coefficients` get the ar, ma, seasonal ar and seasonal ma coefficients with their usual signs.
-    `ar` and `ma` start as zeros, and get the two lag polynomials. `covariances` get the
+    All these models have the order in the first row of `orders`, and each output has a row for
+    each. `coefficients` get the ar, ma, seasonal ar and seasonal ma coefficients with their usual
+    signs. `ar` and `ma` start as zeros, and get the two lag polynomials. `covariances` get the
     autocovariances for shocks of unit variance, from lag 0 to twice the longest lag and one more.
     """
     order = order_of(orders, 0)
     model = new_filter(block, 0, period, order)
     for row in range(reflections.shape[0]):
         first = row * reflections.shape[1]
-        _set_factors(model, order, floats_at(reflections, first), floats_at(coefficients, first))
+        _load_reflections(model, order, floats_at(reflections, first))
+        write_arma_coefficients(model, order, floats_at(coefficients, first))
         _describe(
             model,
             order,

@@ -1,4 +1,4 @@
-"""Differences of a window, and how many it needs."""
+"""Differencing a window, and choosing its number of plain differences by KPSS tests."""
 
 import math
 from typing import NamedTuple
@@ -7,8 +7,8 @@ from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.toolkit.jit import helper, inlined, kernel
 from rollfc.kernels.toolkit.scratch import Floats, copy, floats_at, long_dot, rewind, take_floats
 
-KPSS_5_PERCENT = 0.463
-MAX_DIFFERENCES = 2
+KPSS_5_PERCENT = 0.463  # The critical value of the test for level stationarity.
+MAX_DIFFERENCES = 2  # The most plain ones.
 # Variation below this share of the largest value is rounding.
 ROUNDING = 1e-13
 
@@ -23,13 +23,13 @@ class Differencing(NamedTuple):
 
 @inlined
 def lost_to(differencing: Differencing) -> int:
-    """The number of observations that differencing uses up."""
+    """Return the number of observations that differencing uses up."""
     return differencing.plain + differencing.seasonal * differencing.period
 
 
 @inlined
 def lag_of(differencing: Differencing, step: int) -> int:
-    """The lag of each of the differences in turn."""
+    """Return the lag of the difference that is taken at `step`. The seasonal ones come first."""
     return differencing.period if step < differencing.seasonal else 1
 
 
@@ -46,12 +46,17 @@ def difference(y: Floats, n: int, differencing: Differencing) -> int:
 
 @helper
 def kpss(y: Floats, n: int) -> float:
-    """The KPSS statistic for level stationarity, with trunc(3 sqrt(n) / 13) lags. Centres `y`."""
+    """Return the KPSS statistic for level stationarity, and centre `y` in place.
+
+    It is the sum of the squared partial sums of y, over n^2 times the long-run variance. That
+    variance takes trunc(3 sqrt(n) / 13) autocovariances, with Bartlett's weights.
+    """
     total = 0.0
     for t in range(n):
         total += y[t]
     mean = total / n
-    partial = squares = 0.0
+    partial = 0.0
+    squares = 0.0
     for t in range(n):
         y[t] -= mean
         partial += y[t]
@@ -67,13 +72,20 @@ def kpss(y: Floats, n: int) -> float:
 def _known_differences(
     y: Floats, n: int, differencing: Differencing, size: float, out: Floats
 ) -> tuple[int, bool]:
-    """Write the differences that touch no gap, over `size`. Their count, and whether they vary."""
+    """Write to `out` the differences that touch no gap, divided by `size`.
+
+    Return their count, and whether they vary by more than rounding.
+    """
     copy(y, out, n)
-    count, low, high = 0, math.inf, -math.inf
+    count = 0
+    low = math.inf
+    high = -math.inf
     for t in range(difference(out, n, differencing)):
         if not math.isnan(out[t]):
             out[count] = out[t] / size
-            low, high, count = min(low, out[count]), max(high, out[count]), count + 1
+            low = min(low, out[count])
+            high = max(high, out[count])
+            count += 1
     return count, high - low > ROUNDING
 
 
@@ -86,16 +98,27 @@ def choose_differences(
     block: FloatArray,
     differences: IntArray,
 ) -> None:
-    """Beside each seasonal difference write the plain ones: more while KPSS rejects at 5%."""
+    """Choose each window's plain differences: one more while KPSS rejects stationarity at 5%.
+
+    A row of `bounds` is a window's start and end in `values`, and `sizes` are the windows' largest
+    absolute values. A row of `differences` is (plain, seasonal). The seasonal number is given, and
+    the tests come after it. It is set to zero for a constant window or a straight line.
+    """
     for row in range(sizes.size):
         rewind(block)
-        y, n = floats_at(values, bounds[row, 0]), bounds[row, 1] - bounds[row, 0]
-        left, plain, seasonal = take_floats(block, n), 0, differences[row, 1]
+        y = floats_at(values, bounds[row, 0])
+        n = bounds[row, 1] - bounds[row, 0]
+        left = take_floats(block, n)
+        plain = 0
+        seasonal = differences[row, 1]
+        # First without any difference, as `plain` is still 0, and then with one.
         _, varies = _known_differences(y, n, Differencing(plain, plain, period), sizes[row], left)
         steps, bends = _known_differences(y, n, Differencing(1, 0, period), sizes[row], left)
-        # KPSS would miss a short straight line.
+        # A constant needs no difference. A straight line without gaps needs one, which KPSS would
+        # miss if the line is short.
         if not varies or (steps == n - 1 and steps > 1 and not bends):
-            differences[row, 0], differences[row, 1] = int(varies), 0
+            differences[row, 0] = int(varies)
+            differences[row, 1] = 0
             continue
         while plain < MAX_DIFFERENCES:
             differencing = Differencing(plain, seasonal, period)

@@ -1,9 +1,26 @@
 """The likelihood of an ARIMA model on a window with missing values.
 
-A gap breaks both differencing and the Chandrasekhar recursions, so this is the full Kalman filter,
-in Harvey's form with the differences inside the autoregression. The values before the window are
-unknowns without a prior. Each is eliminated by the first observation that depends on it, which
-leaves the likelihood of the differences where nothing is missing.
+A gap breaks both differencing and the Chandrasekhar recursions, so this is the full Kalman filter.
+It runs on the levels y, in Harvey's form, with the differences inside the autoregression:
+
+    y[t] = phi[0] y[t - 1] + phi[1] y[t - 2] + ... + theta[0] e[t] + theta[1] e[t - 1] + ...
+
+state[0] predicts the next value, and state[i] is what the past adds to the equation i steps later.
+P is the covariance of the state's error. Call its corner f = P[0, 0], and the rest of its first row
+c[i] = P[0, i + 1]. With a gain g, one step is
+
+    state[i] = state[i + 1] + phi[i] y + g[i] (y - state[0])
+    P[i, j]  = P[i + 1, j + 1] - g[i] c[j] + (f g[i] - c[i]) g[j] + theta[i] theta[j]
+
+There are three kinds of step, which differ in their gain:
+
+- An ordinary value takes the best gain, g = c / f. Its error *counts* in the likelihood.
+- A missing value is replaced by its prediction, and g = -phi carries its uncertainty forward.
+- The earliest differences reach back before the window, so they are *unknowns* without a prior.
+  Each is eliminated by the first value that depends on it, and that value's error does not count.
+  Where nothing is missing, this leaves the likelihood of the differences.
+
+Start reading at `step_gaps`.
 """
 
 import math
@@ -17,11 +34,18 @@ from rollfc.kernels.toolkit.lanes import Lanes, fma, splat, sqrt
 from rollfc.kernels.toolkit.optimiser import fold_product, nudged_power
 from rollfc.kernels.toolkit.scratch import Ints, LaneRow, lanes_at, take_ints, take_lanes
 
-# The length of the state and of theta; how much of the covariance is not zero; the unknowns left;
-# the number of `theta_lags`; whether all rows of the covariance but the first are a step behind;
-# and whether the covariance has stopped changing.
-SIZE, THETAS, WIDTH, UNKNOWNS, THETA_TERMS, BEHIND, SETTLED = range(7)
-DEPENDS, SETTLED_TRACE = 1e-6, 1e-13
+# The slots of `GapFilter.status`.
+SIZE = 0  # The length of the state.
+THETAS = 1  # The length of theta, which is q + 1.
+WIDTH = 2  # The number of rows and columns of the covariance that need not be zero.
+UNKNOWNS = 3  # The number of unknowns that are left.
+THETA_TERMS = 4  # The number of `theta_lags`.
+BEHIND = 5  # Whether all rows of the covariance but the first are a step behind.
+SETTLED = 6  # Whether the covariance has stopped changing.
+# A value depends on an unknown if that has a larger weight in it than this.
+DEPENDS = 1e-6
+# The covariance has settled once its trace, without the newest shock, is below this.
+SETTLED_TRACE = 1e-13
 # The rows of a triangle are so short that a loop for each would cost more than their arithmetic.
 ROWS_AT_A_TIME = 4
 
@@ -30,23 +54,23 @@ class GapFilter(NamedTuple):
     """The state of the Kalman filter that passes over missing values."""
 
     differencing: Differencing
-    stride: int
+    stride: int  # The distance between the rows of `covariance`, and those of `unknowns`.
     status: Ints
-    phi: LaneRow  # phi[i] is the weight of lag i + 1.
-    theta: LaneRow
-    theta_lags: Ints  # Those at which the model has a term, in rising order.
-    state: LaneRow
-    covariance: LaneRow  # Its upper triangle.
-    unknowns: LaneRow  # For each, how the state depends on it.
-    column: LaneRow
-    gain: LaneRow
-    earlier_column: LaneRow  # This and the next are those of the step that some rows are behind.
+    phi: LaneRow  # phi[i] is the coefficient of y at lag i + 1.
+    theta: LaneRow  # theta[i] is the weight of the shock at lag i, and theta[0] is 1.
+    theta_lags: Ints  # The lags at which theta has a term, in rising order.
+    state: LaneRow  # state[0] is the prediction of the next value.
+    covariance: LaneRow  # P[i, j] is at i * stride + j. Only the upper triangle is valid.
+    unknowns: LaneRow  # A row for each unknown, with its weight in each item of the state.
+    column: LaneRow  # c
+    gain: LaneRow  # g
+    earlier_column: LaneRow  # This and the next are c and g of the step that rows are `BEHIND`.
     earlier_gain: LaneRow
-    errors: LaneRow
+    errors: LaneRow  # Room for the errors of a window.
 
 
 def gap_vectors(n: int, states: int) -> int:
-    """An upper bound on the scratch that `new_gap_filter` takes."""
+    """Return an upper bound on the vectors of scratch that `new_gap_filter` takes."""
     return (2 * states + 12 + ROWS_AT_A_TIME) * (states + 2) + n + 28
 
 
@@ -79,7 +103,10 @@ def new_gap_filter(
 def optional_gap_filter(
     gaps: bool | None, block: FloatArray, n: int, differencing: Differencing, largest: Order
 ) -> GapFilter | None:
-    """Numba drops the branches that None rules out, so complete windows compile none of this."""
+    """Return a new gap filter, or None if `gaps` is None, as it is for complete windows.
+
+    Numba drops the branches that None rules out, so complete windows compile none of the filter.
+    """
     if gaps is None:
         return None
     return new_gap_filter(block, n, differencing, largest)
@@ -93,7 +120,11 @@ def _clear(row: LaneRow, count: int) -> None:
 
 @helper
 def _difference_lanes(row: LaneRow, count: int, differencing: Differencing) -> None:
-    """In place, with zeros before the start."""
+    """Difference the first `count` items in place, with zeros before the start.
+
+    Each item keeps its place. For the weights of a polynomial, this multiplies it by the
+    differences.
+    """
     for step in range(differencing.plain + differencing.seasonal):
         lag = lag_of(differencing, step)
         for t in range(count - 1, lag - 1, -1):
@@ -102,8 +133,14 @@ def _difference_lanes(row: LaneRow, count: int, differencing: Differencing) -> N
 
 @helper
 def _start_unknowns(gaps: GapFilter, y: LaneRow, n: int, polynomial: LaneRow, p: int) -> None:
-    """Their first guess, which stands for a season that is never seen, is the value before."""
-    lost, guess = lost_to(gaps.differencing), gaps.gain
+    """Set the weights of the unknowns, and start the state at a first guess of them.
+
+    Unknown t is the difference at time t. It enters the state through `polynomial`, which is AR(B),
+    shifted by t. The guess comes from the first values of y, where a missing one repeats the value
+    before. It matters only for a season that is never seen, whose unknown is never eliminated.
+    """
+    lost = lost_to(gaps.differencing)
+    guess = gaps.gain  # This row is free until the first step.
     for t in range(lost):
         guess[t] = y[t] if t == 0 or (t < n and not math.isnan(y[t][0])) else guess[t - 1]
     _difference_lanes(guess, lost, gaps.differencing)
@@ -117,37 +154,50 @@ def _start_unknowns(gaps: GapFilter, y: LaneRow, n: int, polynomial: LaneRow, p:
 
 @helper
 def start_gaps(gaps: GapFilter, model: Filter, order: Order) -> None:
-    """Put the filter before the first value of `model.centred`."""
+    """Set the filter up for the factors in `model`, before the first value of `model.centred`."""
     p, q = degrees(order, model.period)
     ar_terms = expand(model.ar, order.p, order.seasonal_p, model.period)
     ma_terms = expand(model.ma, order.q, order.seasonal_q, model.period)
     variance = start_recursion(model, ar_terms, ma_terms, p, q)
-    ar, theta, first, stride = gaps.phi, gaps.theta, gaps.column, gaps.stride
+    ar = gaps.phi  # It holds the weights of AR(B) by lag, until they are turned into phi below.
+    theta = gaps.theta
+    first = gaps.column  # The first row of P, without its corner `variance`.
+    stride = gaps.stride
     _clear(ar, stride)
     _clear(theta, stride)
     for k in range(ar_terms + 1):
         ar[model.ar.lags[k]] += model.ar.weights[k]
     for k in range(ma_terms + 1):
         theta[model.ma.lags[k]] += model.ma.weights[k]
-    stationary, lost = max(p, q + 1), lost_to(gaps.differencing)
+    stationary = max(p, q + 1)  # The length of the state without the differences.
+    lost = lost_to(gaps.differencing)
     size = max(p + lost, q + 1)
     for i in range(size + 2):
         first[i] = model.gain[i] if 0 < i < stationary else splat(0.0)
         _clear(lanes_at(gaps.covariance, i * stride), size + 2)
-    for i in range(stationary - 1, -1, -1):  # P = T P T' + theta theta', from the last corner.
+    # The stationary P solves P = T P T' + theta theta', where T moves the state one step on. Given
+    # the first row, each entry follows from the next one on its diagonal. So start at the last row.
+    for i in range(stationary - 1, -1, -1):
         for j in range(i, stationary):
             entry = gaps.covariance[(i + 1) * stride + j + 1] + theta[i] * theta[j]
             entry += ar[i + 1] * (ar[j + 1] * variance - first[j + 1]) - ar[j + 1] * first[i + 1]
             gaps.covariance[i * stride + j] = entry
-    gaps.earlier_gain[size] = gaps.earlier_column[size] = splat(0.0)
+    gaps.earlier_gain[size] = splat(0.0)
+    gaps.earlier_column[size] = splat(0.0)
     _start_unknowns(gaps, model.centred, model.n, ar, p)
+    # Multiply AR(B) by the differences. Its weights after the leading 1 are then -phi.
     _difference_lanes(ar, size + 1, gaps.differencing)
     for i in range(size):
         gaps.phi[i] = -ar[i + 1]
     status = gaps.status
-    status[SIZE], status[THETAS], status[WIDTH] = size, q + 1, stationary
+    status[SIZE] = size
+    status[THETAS] = q + 1
+    status[WIDTH] = stationary
     status[UNKNOWNS] = lost
-    status[THETA_TERMS] = status[BEHIND] = status[SETTLED] = 0
+    status[THETA_TERMS] = 0
+    status[BEHIND] = 0
+    status[SETTLED] = 0
+    # theta has terms only at whole cycles, and at the `order.q` lags after each.
     for lag in range(q + 1):
         cycles = min(lag // model.period, order.seasonal_q)
         if lag - cycles * model.period <= order.q:
@@ -157,17 +207,23 @@ def start_gaps(gaps: GapFilter, model: Filter, order: Order) -> None:
 
 @helper
 def _eliminate(gaps: GapFilter) -> bool:
-    """Spend this observation on the unknown that it depends on most, if there is one."""
-    pivot, most, last = -1, DEPENDS, gaps.status[UNKNOWNS] - 1
+    """Spend the next value on the unknown that it depends on most. Return whether there is one.
+
+    That unknown is removed, and the gain is set so that it drops out of the state.
+    """
+    pivot = -1
+    most = DEPENDS
+    last = gaps.status[UNKNOWNS] - 1
     for index in range(last + 1):
         if abs(gaps.unknowns[index * gaps.stride][0]) > most:
-            pivot, most = index, abs(gaps.unknowns[index * gaps.stride][0])
+            pivot = index
+            most = abs(gaps.unknowns[index * gaps.stride][0])
     if pivot < 0:
         return False
     spent = lanes_at(gaps.unknowns, pivot * gaps.stride)
     for i in range(gaps.status[SIZE]):
         gaps.gain[i] = spent[i + 1] / spent[0]
-    for i in range(gaps.status[SIZE]):
+    for i in range(gaps.status[SIZE]):  # The last unknown takes the place of the spent one.
         spent[i] = gaps.unknowns[last * gaps.stride + i]
     gaps.status[UNKNOWNS] = last
     return True
@@ -175,33 +231,57 @@ def _eliminate(gaps: GapFilter) -> bool:
 
 @inlined
 def _shift_rows(gaps: GapFilter, first: int, width: int, steps: int) -> None:
-    """Write four rows of P - g c', shifted by one, or do so for two `steps` at once.
+    """Write P[i, j] = P[i + 1, j + 1] - g[i] c[j] for the four rows from `first` on.
 
-    What falls below the diagonal is never used.
+    If `steps` is 2, the step that the rows are behind is done in the same sweep. The rows are
+    called a to d. What falls below the diagonal is never used.
     """
     stride = gaps.stride
-    gain, earlier = lanes_at(gaps.gain, first), lanes_at(gaps.earlier_gain, first + 1)
-    gain_a, gain_b, gain_c, gain_d = -gain[0], -gain[1], -gain[2], -gain[3]
-    early_a, early_b, early_c, early_d = -earlier[0], -earlier[1], -earlier[2], -earlier[3]
+    gain = lanes_at(gaps.gain, first)
+    earlier = lanes_at(gaps.earlier_gain, first + 1)
+    gain_a = -gain[0]
+    gain_b = -gain[1]
+    gain_c = -gain[2]
+    gain_d = -gain[3]
+    early_a = -earlier[0]
+    early_b = -earlier[1]
+    early_c = -earlier[2]
+    early_d = -earlier[3]
     a = lanes_at(gaps.covariance, first * stride)
-    b, c, d = lanes_at(a, stride), lanes_at(a, 2 * stride), lanes_at(a, 3 * stride)
-    shift = steps * (stride + 1)
+    b = lanes_at(a, stride)
+    c = lanes_at(a, 2 * stride)
+    d = lanes_at(a, 3 * stride)
+    shift = steps * (stride + 1)  # From P[i, j] to P[i + steps, j + steps].
     for j in range(first, width):
-        old_a, old_b, old_c, old_d = a[j + shift], b[j + shift], c[j + shift], d[j + shift]
+        old_a = a[j + shift]
+        old_b = b[j + shift]
+        old_c = c[j + shift]
+        old_d = d[j + shift]
         if steps == 2:
             column = gaps.earlier_column[j + 1]
-            old_a, old_b = fma(early_a, column, old_a), fma(early_b, column, old_b)
-            old_c, old_d = fma(early_c, column, old_c), fma(early_d, column, old_d)
+            old_a = fma(early_a, column, old_a)
+            old_b = fma(early_b, column, old_b)
+            old_c = fma(early_c, column, old_c)
+            old_d = fma(early_d, column, old_d)
         column = gaps.column[j]
-        a[j], b[j] = fma(gain_a, column, old_a), fma(gain_b, column, old_b)
-        c[j], d[j] = fma(gain_c, column, old_c), fma(gain_d, column, old_d)
+        a[j] = fma(gain_a, column, old_a)
+        b[j] = fma(gain_b, column, old_b)
+        c[j] = fma(gain_c, column, old_c)
+        d[j] = fma(gain_d, column, old_d)
 
 
 @helper
 def _add_shock(gaps: GapFilter, steps_ago: int) -> None:
-    """Add theta theta' of this step or of the one before. Most of a seasonal theta is zero."""
-    lags, theta, n_terms = gaps.theta_lags, gaps.theta, gaps.status[THETA_TERMS]
+    """Add theta theta' to the covariance, for this step's shock or for that of the step before.
+
+    The earlier one has since been shifted by a row and a column. Only the `theta_lags` are visited,
+    as most of a seasonal theta is zero.
+    """
+    lags = gaps.theta_lags
+    theta = gaps.theta
+    n_terms = gaps.status[THETA_TERMS]
     for first in range(steps_ago, n_terms):
+        # row[lag] is P[lags[first] - steps_ago, lag - steps_ago].
         row = lanes_at(gaps.covariance, (lags[first] - steps_ago) * gaps.stride - steps_ago)
         shock = theta[lags[first]]
         for second in range(first, n_terms):
@@ -210,20 +290,24 @@ def _add_shock(gaps: GapFilter, steps_ago: int) -> None:
 
 @helper
 def _move_first_row(gaps: GapFilter) -> None:
-    """Move only the row that the next step reads, and leave the others to that step.
+    """Move only the first row of the covariance one step on, under the best gain.
 
-    A sweep of the covariance costs more in stores than in sums, so one for two steps is cheaper.
+    The next step reads no other row, and then moves the others by two steps. A sweep of the
+    covariance costs more in stores than in sums, so one for two steps is cheaper.
     """
-    row, below = gaps.covariance, lanes_at(gaps.covariance, gaps.stride + 1)
+    row = gaps.covariance
+    below = lanes_at(gaps.covariance, gaps.stride + 1)  # below[j] is P[1, j + 1].
     minus_gain = -gaps.gain[0]
     for j in range(gaps.status[SIZE]):
-        gaps.earlier_gain[j], gaps.earlier_column[j] = gaps.gain[j], row[j + 1]
+        gaps.earlier_gain[j] = gaps.gain[j]
+        gaps.earlier_column[j] = row[j + 1]
         row[j] = fma(minus_gain, row[j + 1], below[j] + gaps.theta[j])
     gaps.status[BEHIND] = 1
 
 
 @helper
 def _has_settled(gaps: GapFilter, width: int) -> bool:
+    """Return whether the trace of the covariance is next to zero, so that the past is known."""
     trace = 0.0
     for i in range(width):
         trace += abs(gaps.covariance[i * gaps.stride + i][0])
@@ -234,13 +318,16 @@ def _has_settled(gaps: GapFilter, width: int) -> bool:
 
 @helper
 def _move_covariance(gaps: GapFilter, gain_is_best: bool) -> None:
-    """Move the covariance one step on, under the `gain`, and note whether it has settled.
+    """Move the whole covariance one step on, under the `gain`, and note whether it has settled.
 
-    With the first row c and its corner f, that is P - g c' + (f g - c) g' + theta theta', shifted
-    by one. The best gain is g = c / f, which leaves out the third term.
+    Rows that are a step behind catch up. The best gain, g = c / f, makes the term (f g - c) g'
+    zero.
     """
-    status, gain, column = gaps.status, gaps.gain, gaps.column
-    width, variance = min(status[WIDTH] + status[BEHIND], status[SIZE]), gaps.covariance[0]
+    status = gaps.status
+    gain = gaps.gain
+    column = gaps.column
+    width = min(status[WIDTH] + status[BEHIND], status[SIZE])
+    variance = gaps.covariance[0]
     for i in range(width):
         column[i] = gaps.covariance[i + 1]
     for i in range(0, width, ROWS_AT_A_TIME):
@@ -250,20 +337,30 @@ def _move_covariance(gaps: GapFilter, gain_is_best: bool) -> None:
             _shift_rows(gaps, i, width, 1)
     if status[BEHIND]:
         _add_shock(gaps, 1)
-    for i in range(0 if gain_is_best else width):
+    for i in range(0 if gain_is_best else width):  # The term (f g - c) g'.
         row = lanes_at(gaps.covariance, i * gaps.stride)
         cross = fma(gain[i], variance, -column[i])
         for j in range(i, width):
             row[j] = fma(cross, gain[j], row[j])
-    status[BEHIND], status[SETTLED] = 0, _has_settled(gaps, width)
+    status[BEHIND] = 0
+    status[SETTLED] = _has_settled(gaps, width)
     _add_shock(gaps, 0)
 
 
 @helper
 def step_gaps(gaps: GapFilter, y: Lanes, may_eliminate: bool) -> bool:
-    """Take in one value, or NaN. Returns whether its error belongs in the likelihood."""
-    status, gain, state = gaps.status, gaps.gain, gaps.state
-    size, expected, missing = status[SIZE], state[0], math.isnan(y[0])
+    """Move the filter past one value, or NaN. Return whether its error counts in the likelihood.
+
+    Unless it `may_eliminate`, the unknowns are neither read nor moved, which suffices for a
+    forecast.
+    """
+    status = gaps.status
+    gain = gaps.gain
+    state = gaps.state
+    size = status[SIZE]
+    expected = state[0]
+    missing = math.isnan(y[0])
+    # Choose the gain. If this value is spent on an unknown, `_eliminate` has set it.
     counts = not missing and not (may_eliminate and _eliminate(gaps))
     if missing:
         y = expected
@@ -273,14 +370,17 @@ def step_gaps(gaps: GapFilter, y: Lanes, may_eliminate: bool) -> bool:
         precision = 1.0 / gaps.covariance[0]
         for i in range(size):
             gain[i] = gaps.covariance[i + 1] * precision
+    # Move the covariance. Only a value that counts keeps it narrow or settled.
     if not counts:
-        status[WIDTH], status[SETTLED] = size, 0
+        status[WIDTH] = size
+        status[SETTLED] = 0
     if counts and not (status[SETTLED] or status[BEHIND]):
         _move_first_row(gaps)
     elif not status[SETTLED]:
         _move_covariance(gaps, counts)
     if counts:
         status[WIDTH] = max(status[WIDTH] - 1, status[THETAS])
+    # Move the state, and with it the weights of the unknowns.
     for i in range(size):
         state[i] = fma(gain[i], y - expected, fma(gaps.phi[i], y, state[i + 1]))
     for index in range(status[UNKNOWNS] if may_eliminate else 0):
@@ -293,11 +393,12 @@ def step_gaps(gaps: GapFilter, y: Lanes, may_eliminate: bool) -> bool:
 
 @helper
 def copy_gap_filter(source: GapFilter, target: GapFilter) -> None:
-    """All that a forecast needs."""
+    """Copy all that a forecast needs of a filter, which leaves out the unknowns."""
     for i in range(SETTLED + 1):
         target.status[i] = source.status[i]
     for i in range(source.stride):
-        target.phi[i], target.theta[i] = source.phi[i], source.theta[i]
+        target.phi[i] = source.phi[i]
+        target.theta[i] = source.theta[i]
         target.theta_lags[i] = source.theta_lags[i]
         target.state[i] = source.state[i]
         target.earlier_gain[i] = source.earlier_gain[i]
@@ -310,12 +411,20 @@ def copy_gap_filter(source: GapFilter, target: GapFilter) -> None:
 def whiten_gaps(
     gaps: GapFilter, model: Filter, order: Order, most: int, out: LaneRow
 ) -> tuple[int, Lanes]:
-    """Write at most `most` standardised errors. Their count, and the likelihood's factor."""
+    """Write to `out` at most `most` standardised one-step errors of `model.centred`.
+
+    Return their count, and the factor that turns their squares into the exact likelihood. That is
+    the product of their variances to the power 1 / (2 most).
+    """
     start_gaps(gaps, model, order)
-    product, root, power, count = splat(1.0), splat(1.0), 0.5 / most, 0
+    product = splat(1.0)
+    root = splat(1.0)
+    power = 0.5 / most
+    count = 0
     for t in range(model.n):
-        error, variance = model.centred[t] - gaps.state[0], gaps.covariance[0]
-        if step_gaps(gaps, model.centred[t], True) and count < most:
+        error = model.centred[t] - gaps.state[0]
+        variance = gaps.covariance[0]
+        if step_gaps(gaps, model.centred[t], may_eliminate=True) and count < most:
             out[count] = error / sqrt(variance)
             product, root = fold_product(product * variance, root, power)
             count += 1
@@ -324,13 +433,21 @@ def whiten_gaps(
 
 @helper
 def screen_gaps(gaps: GapFilter, model: Filter, order: Order, n: int, out: LaneRow) -> Lanes:
-    """Conditional residuals, with each difference that touches a gap replaced by its forecast."""
-    z, errors, lost = model.centred, gaps.errors, lost_to(gaps.differencing)
+    """Write to `out` the conditional errors of `model.centred`, which is differenced in place.
+
+    They are a cheap stand-in for the exact ones. A difference that touches a gap is replaced by its
+    forecast, and has no error. `out` is filled up to `n` with zeros, and the factor that is
+    returned scales the sum of squares up to `n` errors.
+    """
+    z = model.centred
+    errors = gaps.errors
+    lost = lost_to(gaps.differencing)
     ar_terms = expand(model.ar, order.p, order.seasonal_p, model.period)
     ma_terms = expand(model.ma, order.q, order.seasonal_q, model.period)
     _difference_lanes(z, model.n, gaps.differencing)
     _clear(out, n)
-    count, first = 0, lost + degrees(order, model.period)[0]
+    count = 0
+    first = lost + degrees(order, model.period)[0]  # The first time with p differences before it.
     for t in range(lost, model.n):
         expected = splat(0.0)
         for k in range(ar_terms if t >= first else 0):
@@ -342,6 +459,8 @@ def screen_gaps(gaps: GapFilter, model: Filter, order: Order, n: int, out: LaneR
         if math.isnan(z[t][0]):
             z[t] = expected
         elif t >= first and count < n:
-            out[count] = errors[t] = z[t] - expected
+            error = z[t] - expected
+            out[count] = error
+            errors[t] = error
             count += 1
     return splat(math.sqrt(n / count))

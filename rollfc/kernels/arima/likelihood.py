@@ -1,7 +1,17 @@
-"""Estimation of one regression with seasonal ARMA errors.
+"""Estimation of one regression with seasonal ARMA errors, by maximum likelihood.
 
-A point holds four runs of `widest` reflection coefficients (ar, ma, seasonal ar, seasonal ma) and
-then the regression's. Unused slots are zero, so a fitted point is a valid start for any order.
+The optimiser minimises a sum of squared errors, and a *climb* is its way from one start to an
+optimum. The errors are exact, or *conditional*: the first p of them are taken to be zero, which is
+cheaper.
+
+A *point* holds the parameters. It has `widest` slots for each of the four factors, and then the
+regression's weights. For `widest` = 2 and one regressor, that is
+
+    ar1 ar2 | ma1 ma2 | sar1 sar2 | sma1 sma2 | weight
+
+The factors are written in reflection coefficients (see `toolkit/polynomial.py`). So a model is
+stationary and invertible if each of those lies between -1 and 1. Unused slots are zero, so a fitted
+point is a valid start for any order.
 """
 
 import math
@@ -9,12 +19,15 @@ from typing import NamedTuple
 
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.arima.arma import (
+    FACTORS,
     Filter,
     Order,
     degrees,
+    factor_of,
     new_filter,
     order_of,
     widest_factor,
+    write_arma_coefficients,
 )
 from rollfc.kernels.arima.gaps import GapFilter, optional_gap_filter, screen_gaps, whiten_gaps
 from rollfc.kernels.arima.regression import (
@@ -48,18 +61,25 @@ from rollfc.kernels.toolkit.scratch import (
     take_floats,
 )
 
-FACTORS = 4
+# The bound on a reflection coefficient. At 1 there would be a unit root.
 MAX_REFLECTION = 0.9999
+# The automatic search rejects a model with a root of smaller modulus, as R does.
 MIN_ROOT = 1.01
 # A climb whose next step promises less log-likelihood than this will not move a root from
 # within this radius to beyond `MIN_ROOT`.
-NEARLY_OVER, SURELY_TOO_CLOSE = 0.1, 1.009
-# The likelihood is flat across an MA unit root, so a step that landed there would never leave.
+NEARLY_OVER = 0.1
+SURELY_TOO_CLOSE = 1.009
+# The share of the way to a bound that one step may go. The likelihood is flat across an MA unit
+# root, so a step that landed there would never leave.
 REACH = 0.8
+# What a good step multiplies the optimiser's damping by.
 EASING = 0.15
 # First AR and MA reflections of the extra starts. ARMA likelihoods have rival optima where the two
 # factors nearly cancel, at either end of the spectrum.
 EXTRA_STARTS = ((-0.8, -0.6), (0.8, 0.6), (-0.5, 0.5), (0.3, -0.7))
+# The two starts that come before the first of `EXTRA_STARTS`.
+WHITE_NOISE_START = -2
+CONDITIONAL_START = -1
 # Values times the longest moving-average lag: what one exact pass may cost.
 LONG_WORK = 2_000_000
 
@@ -75,14 +95,14 @@ class Workspace(NamedTuple):
     """One window's prepared data, and the filters that all its candidates share."""
 
     series: Floats
-    regressors: Floats  # One regressor after another.
-    all_regressors: int
-    level_only: bool  # Whether the one regressor is a constant.
-    widest: int
-    least_squares: Floats
+    regressors: Floats  # One regressor after another, each as long as the series.
+    all_regressors: int  # Their number, with the constant.
+    level_only: bool  # Whether there is just one regressor, and all its values are equal.
+    widest: int  # The number of slots that each factor has in a point.
+    least_squares: Floats  # The regression's weights. `write_coefficients` overwrites them.
     filter: Filter
-    gaps: GapFilter | None
-    n_errors: int
+    gaps: GapFilter | None  # None for a complete window.
+    n_errors: int  # The number of errors in the likelihood.
 
 
 class ArimaProblem(NamedTuple):
@@ -105,20 +125,27 @@ def new_workspace(
     largest: Order,
     gaps: bool | None,
 ) -> tuple[Workspace, Optimiser]:
-    """Take from the block the workspace and the optimiser for the window in `row`."""
-    widest, count, n = widest_factor(largest), plans[row, REGRESSORS], plans[row, LENGTH]
+    """Take from the block the workspace and the optimiser for the window in `row`.
+
+    They have room for every order up to `largest`. `regression.py` describes `plans` and `packed`.
+    """
+    widest = widest_factor(largest)
+    count = plans[row, REGRESSORS]
+    n = plans[row, LENGTH]
     slots = FACTORS * widest + count
     most_free = largest.p + largest.q + largest.seasonal_p + largest.seasonal_q + count
     state = new_optimiser(block, plans[row, COUNT], slots, most_free, REACH, EASING)
     for slot in range(slots):
         state.upper[slot] = MAX_REFLECTION if slot < FACTORS * widest else math.inf
         state.lower[slot] = -state.upper[slot]
-    model, series = new_filter(block, n, period, largest), floats_at(packed, plans[row, OFFSET])
+    model = new_filter(block, n, period, largest)
+    series = floats_at(packed, plans[row, OFFSET])
     gap_filter = optional_gap_filter(gaps, block, n, differencing_of(plans, row, period), largest)
     regressors = floats_at(series, n)
     level_only = count == 1
-    for t in range(n if level_only else 0):
-        level_only &= regressors[t] == regressors[0]
+    if level_only:
+        for t in range(n):
+            level_only &= regressors[t] == regressors[0]
     work = Workspace(
         series, regressors, count, level_only, widest, weights, model, gap_filter, state.n
     )
@@ -126,23 +153,18 @@ def new_workspace(
 
 
 @helper
-def _factor_of(work: Workspace, part: int) -> LaneRow:
-    polynomial = work.filter.ma if part % 2 else work.filter.ar
-    return polynomial.plain if part < 2 else polynomial.seasonal
-
-
-@helper
 def _set_factors(work: Workspace, order: Order, parameters: LaneRow) -> None:
-    for part in range(FACTORS):
-        factor = _factor_of(work, part)
-        for lag in range(1, order[part] + 1):
-            factor[lag] = parameters[part * work.widest + lag - 1]
+    """Set the filter's four factors from the reflection coefficients of a point, lane by lane."""
+    for index in range(FACTORS):
+        factor = factor_of(work.filter, index)
+        for lag in range(1, order[index] + 1):
+            factor[lag] = parameters[index * work.widest + lag - 1]
             raise_order(factor, lag)
 
 
 @helper
 def _load_factors(work: Workspace, state: Optimiser, point: Floats, order: Order) -> None:
-    """Put the polynomials of a point in the filter."""
+    """Set the filter's four factors from one point, with the same values in all lanes."""
     for slot in range(state.slots):
         state.probes[slot] = splat(point[slot])
     _set_factors(work, order, state.probes)
@@ -150,7 +172,10 @@ def _load_factors(work: Workspace, state: Optimiser, point: Floats, order: Order
 
 @helper
 def _centre(work: Workspace, count: int, weights: LaneRow) -> None:
-    centred, n = work.filter.centred, work.filter.n
+    """Write to `work.filter.centred` the series less its first `count` weighted regressors."""
+    centred = work.filter.centred
+    n = work.filter.n
+    # The first sweep also copies the series. Without regressors, it adds zero times the series.
     weight, first = (-weights[0], work.regressors) if count else (splat(0.0), work.series)
     for t in range(n):
         centred[t] = fma(weight, first[t], work.series[t])
@@ -164,8 +189,16 @@ def _centre(work: Workspace, count: int, weights: LaneRow) -> None:
 def _whiten(
     gaps: GapFilter | None, problem: ArimaProblem, weights: LaneRow, out: LaneRow
 ) -> Totals:
-    work, (order, count), model = problem.work, problem.candidate, problem.work.filter
+    """Write to `out` the errors under the filter's factors and the regression's `weights`.
+
+    Return the totals of the pass. `gaps` is `problem.work.gaps`. It is an argument of its own, as
+    Numba drops the branch that None rules out only for arguments.
+    """
+    work = problem.work
+    order, count = problem.candidate
+    model = problem.work.filter
     if gaps is None:
+        # A mere level is taken off inside the loops, which saves writing the centred series.
         has_regressors = count > 0 and not work.level_only
         if has_regressors:
             _centre(work, count, weights)
@@ -183,25 +216,33 @@ def _whiten(
 
 @helper
 def _residuals(problem: ArimaProblem, parameters: LaneRow, first: int, out: LaneRow) -> Totals:
+    """Run one pass for the optimiser: write the errors at `parameters`, and return the totals.
+
+    All passes are alike here, so it does not matter which parameter is nudged `first`.
+    """
     work = problem.work
     _set_factors(work, problem.candidate.order, parameters)
     return _whiten(work.gaps, problem, lanes_at(parameters, FACTORS * work.widest), out)
 
 
 @helper
-def _box_suffices(problem: ArimaProblem, point: Floats) -> None:
-    """Every point of the box is stationary and invertible."""
+def _needs_no_constraint(problem: ArimaProblem, point: Floats) -> None:
+    """Leave the point as it is: within its bounds, every point is stationary and invertible."""
 
 
 @helper
 def roots_are_clear(
     work: Workspace, state: Optimiser, point: Floats, order: Order, least: float
 ) -> bool:
-    """Whether no root of the multiplied-out polynomials is within the radius `least`."""
+    """Return whether all roots of a point's AR(B) and MA(B) lie beyond the radius `least`.
+
+    This overwrites the filter's factors.
+    """
     _load_factors(work, state, point, order)
-    for part in range(FACTORS):
-        radius = least if part < 2 else math.pow(least, float(work.filter.period))
-        if not roots_outside(_factor_of(work, part), order[part], radius):
+    for index in range(FACTORS):
+        # A seasonal factor is a polynomial in B^period, which raises its roots to that power.
+        radius = least if index < 2 else math.pow(least, float(work.filter.period))
+        if not roots_outside(factor_of(work.filter, index), order[index], radius):
             return False
     return True
 
@@ -210,11 +251,14 @@ def roots_are_clear(
 def _is_rejected(
     problem: ArimaProblem, state: Optimiser, size: int, squares: float, fall: float
 ) -> bool:
-    """Tell whether the climb is nearly over, with a root too close both here and after the step.
+    """Return whether a climb can stop early, because its optimum will be rejected anyway.
 
-    Such passes are the slowest, because their gain does not settle.
+    That is so if it is nearly over, with a root too close both here and after the next step. `fall`
+    is what that step is expected to take off `squares`. Such passes are the slowest, because their
+    gain does not settle.
     """
-    work, order = problem.work, problem.candidate.order
+    work = problem.work
+    order = problem.candidate.order
     if not problem.needs_clear_roots or 0.5 * state.n * fall / squares > NEARLY_OVER:
         return False
     return not (
@@ -223,11 +267,12 @@ def _is_rejected(
     )
 
 
-_minimise = minimiser(_residuals, _box_suffices, _is_rejected)
+_minimise = minimiser(_residuals, _needs_no_constraint, _is_rejected)
 
 
 @helper
 def _choose_free(state: Optimiser, candidate: Candidate, widest: int) -> int:
+    """Free the candidate's slots, zero the others, and return the number of free ones."""
     size = 0
     for slot in range(state.slots):
         if slot < FACTORS * widest:
@@ -260,42 +305,46 @@ def start_at_white_noise(work: Workspace, state: Optimiser) -> None:
 
 @helper
 def write_coefficients(work: Workspace, state: Optimiser, order: Order, arma: Floats) -> None:
-    """Write ar, ma, seasonal ar and seasonal ma with the usual signs, and the regression's."""
+    """Write the estimates at `state.point` to the kernel's outputs.
+
+    `arma` gets the ARMA coefficients, and `work.least_squares` gets the regression's weights.
+    """
     _load_factors(work, state, state.point, order)
-    position = 0
-    for part in range(FACTORS):
-        for lag in range(1, order[part] + 1):
-            arma[position] = _factor_of(work, part)[lag][0] * (1.0 if part % 2 else -1.0)
-            position += 1
+    write_arma_coefficients(work.filter, order, arma)
     for j in range(work.all_regressors):
         work.least_squares[j] = state.point[FACTORS * work.widest + j]
 
 
 @spliced
 def _fit_order(work: Workspace, state: Optimiser, order: Order, block: FloatArray) -> None:
-    """The starts are white noise, the conditional least-squares estimate, and `EXTRA_STARTS`.
+    """Estimate one order from several starts, and leave the best optimum in `state.point`.
 
-    On a very long window, conditional sums compare them, and only the best is finished exactly.
+    The first start is white noise. A model with moving-average terms also starts from the
+    conditional least-squares estimate, and from `EXTRA_STARTS`. On a very long window, conditional
+    sums compare the starts, and only the best is finished exactly.
     """
     exact = state.n * degrees(order, work.filter.period)[1] < LONG_WORK
-    candidate, best = Candidate(order, work.all_regressors), -math.inf
+    candidate = Candidate(order, work.all_regressors)
+    best = -math.inf
     best_point = take_floats(block, state.slots)
-    for start in range(-2, len(EXTRA_STARTS) if order.q + order.seasonal_q else -1):
+    stop = len(EXTRA_STARTS) if order.q + order.seasonal_q else WHITE_NOISE_START + 1
+    for start in range(WHITE_NOISE_START, stop):
         start_at_white_noise(work, state)
-        if start == -1:
-            improve(ArimaProblem(work, candidate, False, False), state, ROUGH)
-            for slot in range(FACTORS * work.widest):
+        if start == CONDITIONAL_START:
+            conditional = ArimaProblem(work, candidate, exact=False, needs_clear_roots=False)
+            improve(conditional, state, ROUGH)
+            for slot in range(FACTORS * work.widest):  # Move away from the bounds.
                 state.point[slot] = min(max(state.point[slot], -0.98), 0.98)
         elif start >= 0:
-            for part in range(FACTORS):
-                state.point[part * work.widest] = EXTRA_STARTS[start][part % 2]
-        loglik = improve(ArimaProblem(work, candidate, exact, False), state, FINE)
+            for index in range(FACTORS):
+                state.point[index * work.widest] = EXTRA_STARTS[start][index % 2]
+        loglik = improve(ArimaProblem(work, candidate, exact, needs_clear_roots=False), state, FINE)
         if loglik > best + ROUGH:
             best = loglik
             copy(state.point, best_point, state.slots)
     copy(best_point, state.point, state.slots)
     if not exact:
-        improve(ArimaProblem(work, candidate, True, False), state, FINE)
+        improve(ArimaProblem(work, candidate, exact=True, needs_clear_roots=False), state, FINE)
 
 
 @kernel
@@ -310,14 +359,17 @@ def fit_arima(
     arma: FloatArray,
     weights: FloatArray,
 ) -> None:
-    """Estimate the order (p, q, P, Q) of each of `rows`. `weights` start at least squares."""
+    """Estimate for each window in `rows` the order (p, q, P, Q) in its row of `orders`.
+
+    `arma` gets the ar, ma, seasonal ar and seasonal ma coefficients. `weights` hold the
+    regression's: by least squares on entry, and by maximum likelihood on return. `gaps` is None if
+    the windows are complete. A window that its regression fits exactly is left as it is.
+    """
     for row in rows:
         if not plans[row, EXACT]:
             rewind(block)
-            order, window_weights = (
-                order_of(orders, row),
-                floats_at(weights, row * weights.shape[1]),
-            )
+            order = order_of(orders, row)
+            window_weights = floats_at(weights, row * weights.shape[1])
             work, state = new_workspace(
                 block, plans, row, packed, window_weights, period, order, gaps
             )
