@@ -53,13 +53,18 @@ def _smooth_simply(
     squares: float,
     forecasts: FloatArray,
 ) -> tuple[float, float]:
-    """Return the last level and the sum of squares. Alone, a level needs a third of the time."""
+    """Run simple exponential smoothing over `n` values, and return its level and sum of squares.
+
+    It goes on from the given `level` and `squares`, and writes the one-step `forecasts` if there is
+    room. This takes a third of the time of the general recursion.
+    """
     for t in range(n):
         if forecasts.size:
             forecasts[t] = level
         if not math.isnan(y[t]):
             error = (y[t] - offset) / scale - level
-            level, squares = fma(alpha, error, level)[0], squares + error * error
+            level = fma(alpha, error, level)[0]
+            squares = squares + error * error
     return level, squares
 
 
@@ -76,32 +81,53 @@ def filter_ets(
     sums: FloatArray,
     fitted: FloatArray,
 ) -> None:
-    """Run each window through the estimate in row `owners[i]`; a missing value has no error.
+    """Run each window i through the estimate in row `owners[i]`. A missing value has no error.
 
-    Writes the point that carries on after it, the sums of squared errors and of their log
-    Jacobians, and if `fitted` has room, the one-step forecasts of one window after another.
-    Otherwise a window that extends the one before it goes on from there.
+    `forms`, `points` and `units` have a row for each estimate. The outputs are in its units:
+
+        finals[i]    the point after the window's last value, from which forecasts start
+        sums[0, i]   the sum of the squared errors, which are relative for a multiplicative error
+        sums[1, i]   for a multiplicative error the sum of log |forecast|, and otherwise zero
+        fitted       the one-step forecasts of one window after another; pass it empty to skip them
+
+    If `fitted` is empty, a window that extends the one before it goes on from there.
     """
     slots = points.shape[1]
     lanes = take_lanes(block, slots)
-    seasons, t, phase, squares, logs = lanes_at(lanes, SEASONS), 0, 0, 0.0, 0.0
-    written = 0
+    seasons = lanes_at(lanes, SEASONS)
+    # These four, and the states in `lanes`, carry over to a window that extends the one before.
+    t = 0
+    phase = 0
+    squares = 0.0
+    logs = 0.0
+    written = 0  # The number of forecasts in `fitted`.
     for row in range(owners.size):
-        owner, start, end = owners[row], bounds[row, 0], bounds[row, 1]
-        form, offset, scale = form_of(forms, owner), units[owner, 0], units[owner, 1]
+        owner = owners[row]
+        start = bounds[row, 0]
+        end = bounds[row, 1]
+        form = form_of(forms, owner)
+        offset = units[owner, 0]
+        scale = units[owner, 1]
         extends = row > 0 and owner == owners[row - 1] and start == bounds[row - 1, 0] and end >= t
         if fitted.size or not extends:
             spread_over_lanes(form, floats_at(points, owner * slots), lanes)
-            t, phase, squares, logs = start, 0, 0.0, 0.0
+            t = start
+            phase = 0
+            squares = 0.0
+            logs = 0.0
         forecasts = fitted[written : written + end - start]
         written += forecasts.size
-        rates, level, trend = smoothing_of(lanes), lanes[LEVEL], lanes[TREND]
-        if form.error == ADDITIVE and count_parameters(form) == 2:
-            window, alpha = floats_at(values, t), rates.alpha[0]
+        rates = smoothing_of(lanes)
+        level = lanes[LEVEL]
+        trend = lanes[TREND]
+        if form.error == ADDITIVE and count_parameters(form) == 2:  # Only alpha and the level.
+            window = floats_at(values, t)
+            alpha = rates.alpha[0]
             last, squares = _smooth_simply(
                 window, end - t, offset, scale, alpha, level[0], squares, forecasts
             )
-            level, t = splat(last), end
+            level = splat(last)
+            t = end
         while t < end:
             mean = expect(form, rates, level, trend, seasons[phase])[0]
             y = mean if math.isnan(values[t]) else (values[t] - offset) / scale
@@ -115,21 +141,30 @@ def filter_ets(
             level, trend, seasons[phase] = observe(
                 form, rates, level, trend, seasons[phase], splat(y)
             )
-            t, phase = t + 1, phase + 1 if phase + 1 < form.period else 0
-        lanes[LEVEL], lanes[TREND] = level, trend
+            t = t + 1
+            phase = phase + 1 if phase + 1 < form.period else 0
+        lanes[LEVEL] = level
+        lanes[TREND] = trend
         for slot in range(SEASONS):
             finals[row, slot] = lanes[slot][0]
         for ahead in range(form.period):
             finals[row, SEASONS + ahead] = seasons[(phase + ahead) % form.period][0]
-        sums[0, row], sums[1, row] = squares, logs
+        sums[0, row] = squares
+        sums[1, row] = logs
 
 
 @helper
 def _run_ahead(form: Form, point: Floats, lanes: LaneRow, paths: LaneRow, steps: int) -> None:
-    """Replace the shocks in `paths` by the values that they lead to."""
+    """Replace the shocks in `paths` by the values that they lead to, starting from `point`.
+
+    Each lane is a path of its own. `lanes` is working room for the point.
+    """
     spread_over_lanes(form, point, lanes)
-    rates, seasons = smoothing_of(lanes), lanes_at(lanes, SEASONS)
-    level, trend, phase = lanes[LEVEL], lanes[TREND], 0
+    rates = smoothing_of(lanes)
+    seasons = lanes_at(lanes, SEASONS)
+    level = lanes[LEVEL]
+    trend = lanes[TREND]
+    phase = 0
     for t in range(steps):
         mean = expect(form, rates, level, trend, seasons[phase])
         paths[t] = fma(mean, paths[t], mean) if form.error == MULTIPLICATIVE else mean + paths[t]
@@ -146,26 +181,38 @@ def simulate_ets(
     block: FloatArray,
     paths: FloatArray,
 ) -> None:
-    """Write future values by window, step and path, from standard normal `shocks`."""
-    (steps, count), slots = shocks.shape, points.shape[1]
-    lanes, batch = take_lanes(block, slots), take_lanes(block, steps)
+    """Write simulated future values to `paths`, by window, step and path.
+
+    `shocks` are standard normal, by step and path. All windows share them, each times its own
+    sigma.
+    """
+    steps, count = shocks.shape
+    slots = points.shape[1]
+    lanes = take_lanes(block, slots)
+    lane_paths = take_lanes(block, steps)  # Eight paths at a time, one in each lane.
     for row in range(sigmas.size):
         for first in range(0, count, WIDTH):
             used = min(WIDTH, count - first)
             for t in range(steps):
                 for lane in range(used):
-                    floats_at(batch, t)[lane] = sigmas[row] * shocks[t, first + lane]
-            _run_ahead(form_of(forms, row), floats_at(points, row * slots), lanes, batch, steps)
+                    floats_at(lane_paths, t)[lane] = sigmas[row] * shocks[t, first + lane]
+            form = form_of(forms, row)
+            _run_ahead(form, floats_at(points, row * slots), lanes, lane_paths, steps)
             for t in range(steps):
                 for lane in range(used):
-                    paths[row, t, first + lane] = floats_at(batch, t)[lane]
+                    paths[row, t, first + lane] = floats_at(lane_paths, t)[lane]
 
 
 @inlined
-def _toward_most_change(
+def _write_steepest_shocks(
     form: Form, point: Floats, mean: Floats, memory: Floats, h: int, response: Floats
 ) -> None:
-    """The unit vector of relative shocks, up to step h, that moves the outcome at h most."""
+    """Write to `response` the unit vector of relative shocks that moves the outcome at h most.
+
+    That is the direction of the gradient. A relative shock at step t is an additive one of mean[t]
+    times its size, and memory[h - t] of that is left at h. A multiplicative season also rescales it
+    from the season of t to that of h.
+    """
     norm = 0.0
     for t in range(h + 1):
         response[t] = memory[h - t] * mean[t]
@@ -186,32 +233,48 @@ def forecast_ets(
     medians: FloatArray,
     memories: FloatArray,
 ) -> None:
-    """Write the mean, the median, and the weight of an additive shock 0, 1, ... steps later.
+    """Write the means, medians and memories of the forecasts, by window and step.
+
+    The mean is the path without shocks. memory[h] is the weight of an additive shock h steps later:
+    1 for h = 0, and then alpha + beta (phi + ... + phi^h), plus gamma at whole cycles.
 
     Relative shocks compound, which skews the distribution. To second order the median lies below
     the mean by half the second derivative along the shocks that move the outcome most.
     """
-    steps, slots = means.shape[1], points.shape[1]
-    lanes, paths = take_lanes(block, slots), take_lanes(block, steps)
-    response, both_ways = take_floats(block, steps), take_lanes(block, 1)
-    floats_at(both_ways, 0)[0], floats_at(both_ways, 0)[1] = 1.0, -1.0
+    steps = means.shape[1]
+    slots = points.shape[1]
+    lanes = take_lanes(block, slots)
+    paths = take_lanes(block, steps)
+    response = take_floats(block, steps)
+    # The first lane takes the shocks upwards, and the second downwards.
+    both_ways = take_lanes(block, 1)
+    floats_at(both_ways, 0)[0] = 1.0
+    floats_at(both_ways, 0)[1] = -1.0
     for row in range(sigmas.size):
-        form, point = form_of(forms, row), floats_at(points, row * slots)
-        mean, memory = floats_at(means, row * steps), floats_at(memories, row * steps)
-        alpha, damped = point[ALPHA], 0.0
-        beta, gamma = alpha * point[BETA_SHARE], (1.0 - alpha) * point[GAMMA_SHARE]
+        form = form_of(forms, row)
+        point = floats_at(points, row * slots)
+        mean = floats_at(means, row * steps)
+        memory = floats_at(memories, row * steps)
+        alpha = point[ALPHA]
+        damped = 0.0  # phi + phi^2 + ... + phi^h
+        beta = alpha * point[BETA_SHARE]
+        gamma = (1.0 - alpha) * point[GAMMA_SHARE]
         for h in range(steps):
             seasonal = gamma if h % form.period == 0 else 0.0
             memory[h] = alpha + beta * damped + seasonal if h else 1.0
-            paths[h], damped = splat(0.0), point[PHI] * (1.0 + damped)
+            paths[h] = splat(0.0)
+            damped = point[PHI] * (1.0 + damped)
         _run_ahead(form, point, lanes, paths, steps)
         for h in range(steps):
-            mean[h] = medians[row, h] = paths[h][0]
+            without_shocks = paths[h][0]
+            mean[h] = without_shocks
+            medians[row, h] = without_shocks
         for h in range(1, steps if form.error == MULTIPLICATIVE else 0):
-            _toward_most_change(form, point, mean, memory, h, response)
+            _write_steepest_shocks(form, point, mean, memory, h, response)
             for t in range(h + 1):
                 paths[t] = both_ways[0] * (sigmas[row] * response[t])
             _run_ahead(form, point, lanes, paths, h + 1)
+            # Half the second difference along those shocks, as a share of the mean.
             lift = 0.5 * (paths[h][0] + paths[h][1]) / mean[h] - 1.0
             # As a ratio the correction is exact for a lognormal, and cannot cross zero.
             if 0.0 < lift < math.inf:

@@ -1,4 +1,9 @@
-"""The ETS likelihood as a least-squares problem, and its admissible region."""
+"""The ETS likelihood as a least-squares problem, and its admissible region.
+
+`minimise` is the toolkit's optimiser, built for the passes of `passes.py`. It keeps the parameters
+within their bounds, and *admissible* or *forecastable*: the weight of old values in a forecast
+must die away.
+"""
 
 import math
 
@@ -23,19 +28,32 @@ from rollfc.kernels.toolkit.optimiser import Optimiser, loglik_between, minimise
 from rollfc.kernels.toolkit.polynomial import roots_outside
 from rollfc.kernels.toolkit.scratch import Floats, LaneRow, floats_at, take_lanes
 
-LOWEST_RATE, HIGHEST_RATE = 1e-4, 0.9999
-LOWEST_PHI, HIGHEST_PHI = 0.8, 0.98
+# The bounds on alpha and on the shares of beta and gamma, and those on phi.
+LOWEST_RATE = 1e-4
+HIGHEST_RATE = 0.9999
+LOWEST_PHI = 0.8
+HIGHEST_PHI = 0.98
 # Two points are at the same optimum if they are this close in each rate, and in log-likelihood.
-SAME_RATES, SAME_OPTIMUM = 0.1, 0.3
+SAME_RATES = 0.1
+SAME_OPTIMUM = 0.3
+# How often the range of beta's share is halved, to find the edge of the admissible region.
+BISECTIONS = 14
 
 
 @helper
 def _is_forecastable(form: Form, point: Floats, beta_share: float, polynomial: LaneRow) -> bool:
-    """Whether the equivalent ARIMA model, (1 - phi B)(1 - B^m) y = polynomial(B) e, inverts."""
+    """Return whether the point is admissible, with `beta_share` in place of its own.
+
+    It is if the equivalent ARIMA model, (1 - phi B)(1 - B^m) y = polynomial(B) e, is invertible.
+    Here B is the lag operator and m the period. `polynomial` is working room for m + 2 weights.
+    """
     if form.trend == NONE or form.season == NONE:
         return True  # The bounds on the rates already ensure it.
-    m, alpha, phi = form.period, point[ALPHA], point[PHI]
-    beta, gamma = alpha * beta_share, (1.0 - alpha) * point[GAMMA_SHARE]
+    m = form.period
+    alpha = point[ALPHA]
+    phi = point[PHI]
+    beta = alpha * beta_share
+    gamma = (1.0 - alpha) * point[GAMMA_SHARE]
     for lag in range(1, m + 1):
         polynomial[lag] = splat(alpha * (1.0 - phi) + beta * phi)
     polynomial[1] += phi * (alpha - 1.0)
@@ -46,11 +64,12 @@ def _is_forecastable(form: Form, point: Floats, beta_share: float, polynomial: L
 
 @helper
 def _make_forecastable(problem: EtsProblem, point: Floats) -> None:
-    """Lower beta to the edge of the admissible region, if it is beyond."""
+    """Lower beta in place to the edge of the admissible region, if it is beyond."""
     if _is_forecastable(problem.form, point, point[BETA_SHARE], problem.seasons):
         return
-    inside, outside = LOWEST_RATE, point[BETA_SHARE]
-    for _ in range(14):
+    inside = LOWEST_RATE
+    outside = point[BETA_SHARE]
+    for _ in range(BISECTIONS):
         middle = 0.5 * (inside + outside)
         if _is_forecastable(problem.form, point, middle, problem.seasons):
             inside = middle
@@ -60,20 +79,24 @@ def _make_forecastable(problem: EtsProblem, point: Floats) -> None:
 
 
 @helper
-def _is_known(
+def _reaches_known_optimum(
     problem: EtsProblem, state: Optimiser, size: int, squares: float, fall: float
 ) -> bool:
-    """Tell whether the next step all but reaches an optimum that an earlier start has found."""
-    known_squares, known = problem.known[0], floats_at(problem.known, 1)
+    """Return whether the next step all but reaches a better optimum that an earlier start found.
+
+    The optimiser then stops, as going on would only find that optimum again.
+    """
+    known_squares = problem.known[0]
+    known = floats_at(problem.known, 1)
     if not known_squares < squares:
         return False
-    for slot in range(LEVEL):
+    for slot in range(LEVEL):  # The three rates and phi.
         if abs(known[slot] - state.trial[slot]) > SAME_RATES:
             return False
     return loglik_between(state, size, known, squares) < SAME_OPTIMUM
 
 
-minimise = minimiser(run_pass, _make_forecastable, _is_known)
+minimise = minimiser(run_pass, _make_forecastable, _reaches_known_optimum)
 
 
 @kernel
@@ -88,15 +111,21 @@ def is_forecastable(forms: IntArray, point: FloatArray, block: FloatArray) -> bo
 def set_bounds(state: Optimiser) -> None:
     """Bound the smoothing rates and the damping. The initial states are free."""
     for slot in range(state.slots):
-        state.lower[slot], state.upper[slot] = -math.inf, math.inf
-    for slot in range(PHI):
-        state.lower[slot], state.upper[slot] = LOWEST_RATE, HIGHEST_RATE
-    state.lower[PHI], state.upper[PHI] = LOWEST_PHI, HIGHEST_PHI
+        state.lower[slot] = -math.inf
+        state.upper[slot] = math.inf
+    for slot in range(PHI):  # The three rates.
+        state.lower[slot] = LOWEST_RATE
+        state.upper[slot] = HIGHEST_RATE
+    state.lower[PHI] = LOWEST_PHI
+    state.upper[PHI] = HIGHEST_PHI
 
 
 @helper
 def choose_free(state: Optimiser, form: Form) -> int:
-    """Free the form's slots, switch off the others, and return the number of free ones."""
+    """Free the form's slots, switch off the others, and return the number of free ones.
+
+    The last seasonal state is never free, as it follows from the others.
+    """
     size = 0
     for slot in range(SEASONS + form.period - 1):
         if (

@@ -1,4 +1,20 @@
-"""One pass of an ETS form through a window: its errors, and how seven nudges change them."""
+"""One pass of an ETS form through a window: its errors, and how seven nudges change them.
+
+The optimiser gives a point in the first lane, and in each other lane a copy with one parameter
+nudged. A form with more than seven free parameters takes several passes. A pass writes a *row* for
+each value that is not missing: the error in the first lane, and its change in each other lane.
+`crosses` is the sum of each row times its error (see `toolkit/jacobian.py`).
+
+Start reading at `run_pass`. `_errors_by_recursion` is the plain way to get the errors. The other
+`_errors_` functions are faster ways for complete windows. They write the states as
+
+    base = level + phi * trend,    drift = phi^2 * trend,
+
+so that `base` is the forecast without its season. After an error e, `observe` then becomes
+
+    base  = base + drift + to_base * e,    to_base  = alpha + phi * beta,
+    drift = phi * drift + to_drift * e,    to_drift = phi^2 * beta.
+"""
 
 import math
 from typing import NamedTuple
@@ -26,16 +42,16 @@ class EtsProblem(NamedTuple):
     """What the optimiser fits: one form on one window's standardised values."""
 
     form: Form
-    n: int
-    observed: int
+    n: int  # The length of the window.
+    observed: int  # The number of its values that are not missing.
     y: Floats  # A missing value is taken to be its forecast, and has no residual.
     # Taken off y, and off the level, so that small movements of a large level keep their digits.
     shift: float
-    shifted: Floats
+    shifted: Floats  # y - shift
     present: Floats  # y without its missing values.
-    geometric_mean: float
-    seasons: LaneRow
-    errors: Floats  # Those of the first pass.
+    geometric_mean: float  # Of `present`. Only relative errors need it.
+    seasons: LaneRow  # Working room for the seasonal states.
+    errors: Floats  # Those of the first pass, which `_errors_by_delay` uses again.
     # Item n - t is how a nudge of the first seasonal state alone changes the error at t. Item 0 is
     # the size of that nudge. The items beyond n stay zero, and stand for the time before the start.
     responses: Floats
@@ -44,12 +60,13 @@ class EtsProblem(NamedTuple):
 
 @helper
 def season_total(form: Form) -> float:
-    """What the seasonal states add up to, which leaves all but the last free."""
+    """Return what the seasonal states add up to, which leaves all but the last free."""
     return float(form.period) if form.season == MULTIPLICATIVE else 0.0
 
 
 @helper
 def _normalise_seasons(form: Form, point: LaneRow, seasons: LaneRow) -> None:
+    """Copy the point's free seasonal states to `seasons`, and set the last to give their total."""
     last = splat(season_total(form))
     for phase in range(form.period - 1):
         seasons[phase] = point[SEASONS + phase]
@@ -59,22 +76,29 @@ def _normalise_seasons(form: Form, point: LaneRow, seasons: LaneRow) -> None:
 
 @inlined
 def _start_base_and_drift(point: LaneRow) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
-    """Return phi, the shares of an error that go to the base and the drift, and their starts."""
+    """Return phi, `to_base`, `to_drift`, and the base and the drift of the first forecast."""
     rates = smoothing_of(point)
-    phi, trend = rates.phi, point[TREND]
-    to_base, to_drift = fma(phi, rates.beta, rates.alpha), phi * phi * rates.beta
+    phi = rates.phi
+    trend = point[TREND]
+    to_base = fma(phi, rates.beta, rates.alpha)
+    to_drift = phi * phi * rates.beta
     return phi, to_base, to_drift, fma(phi, trend, point[LEVEL]), phi * phi * trend
 
 
 @helper
 def _errors_without_season(problem: EtsProblem, point: LaneRow, out: LaneRow) -> Lanes:
-    """Go through a window without gaps.
+    """Write the rows of a form without a season on a complete window. Return their `crosses`.
 
-    This is `observe`, rearranged so that an error waits for only one operation on the one before.
-    The forecast drifts by `to_drift` times `pushes`, which is the damped sum of the errors so far.
+    Putting base = y - e into the recursion leaves
+
+        e[t] = (1 - to_base) e[t - 1] + (y[t] - y[t - 1]) - drift[t - 1],
+
+    so an error waits for only one operation on the one before. The drift is `to_drift` times
+    `pushes`, which is the damped sum of the errors so far.
     """
     phi, to_base, to_drift, base, drift = _start_base_and_drift(point)
-    y, kept = problem.shifted, 1.0 - to_base
+    y = problem.shifted
+    kept = 1.0 - to_base
     error = y[0] - base
     crosses = write_row(out, 0, error, splat(0.0))
     if problem.form.trend == NONE:
@@ -93,15 +117,25 @@ def _errors_without_season(problem: EtsProblem, point: LaneRow, out: LaneRow) ->
 
 @inlined
 def _errors_by_recursion(
-    problem: EtsProblem, season_kind: int, has_gaps: bool, point: LaneRow, out: LaneRow
+    problem: EtsProblem, season_kind: int, point: LaneRow, out: LaneRow, has_gaps: bool
 ) -> Lanes:
-    """Go through any window. A constant `season_kind` or `has_gaps` saves the loop a branch."""
+    """Write the rows of any form on any window, and return their `crosses`.
+
+    `season_kind` is the form's season. Where it or `has_gaps` is a constant, the loop saves a
+    branch.
+    """
     form = Form(ADDITIVE, problem.form.trend, season_kind, problem.form.period)
-    rates, seasons = smoothing_of(point), problem.seasons
+    rates = smoothing_of(point)
+    seasons = problem.seasons
     _normalise_seasons(form, point, seasons)
-    level, trend, crosses, phase, count = point[LEVEL], point[TREND], splat(0.0), 0, 0
+    level = point[LEVEL]
+    trend = point[TREND]
+    crosses = splat(0.0)
+    phase = 0
+    count = 0
     for t in range(problem.n):
-        y, season = splat(problem.shifted[t]), seasons[phase]
+        y = splat(problem.shifted[t])
+        season = seasons[phase]
         mean = expect(form, rates, level, trend, season)
         if has_gaps and math.isnan(problem.y[t]):
             y = mean
@@ -117,13 +151,15 @@ def _errors_by_recursion(
 def _errors_with_additive_season(
     problem: EtsProblem, point: LaneRow, lane: int, out: LaneRow
 ) -> Lanes:
-    """Go through a window without gaps, and keep what `_errors_by_delay` needs.
+    """Write the first pass's rows for an additive season without gaps. Return their `crosses`.
 
-    This is `observe` in terms of `base`, the forecast without its season, and of its `drift`.
+    It also keeps the `errors` and `responses` that `_errors_by_delay` needs for the other passes.
     `lane` is the one that nudges the first seasonal state against the last.
     """
-    n, period = problem.n, problem.form.period
-    seasons, responses = problem.seasons, problem.responses
+    n = problem.n
+    period = problem.form.period
+    seasons = problem.seasons
+    responses = problem.responses
     _normalise_seasons(problem.form, point, seasons)
     phi, to_base, to_drift, base, drift = _start_base_and_drift(point)
     gamma = smoothing_of(point).gamma
@@ -133,7 +169,8 @@ def _errors_with_additive_season(
         for phase in range(min(period, n - first)):
             t = first + phase
             error = (problem.shifted[t] - seasons[phase]) - base
-            base, drift = fma(to_base, error, base + drift), fma(to_drift, error, phi * drift)
+            base = fma(to_base, error, base + drift)
+            drift = fma(to_drift, error, phi * drift)
             seasons[phase] = fma(gamma, error, seasons[phase])
             crosses = write_row(out, t, error, crosses)
             problem.errors[t] = error[0]
@@ -144,56 +181,88 @@ def _errors_with_additive_season(
 
 @helper
 def _errors_by_delay(problem: EtsProblem, point: LaneRow, first_phase: int, out: LaneRow) -> Lanes:
-    """Write the rows of a pass that nudges only seasonal states, without a recursion.
+    """Write the rows of a pass that nudges only seasonal states, and return their `crosses`.
 
-    With an additive season and no gaps, every step is the same linear map. So the errors respond
-    to each seasonal state as they do to the first, only later.
+    This needs no recursion. With an additive season and no gaps, every step is the same linear map.
+    So the errors respond to each seasonal state as they do to the first, only later. If R(t) is the
+    response to the first state, a nudge of state k against the last changes the error at t by
+
+        R(t - k) - R(t - last_phase).
+
+    Lane 1 nudges the state `first_phase`, lane 2 the next, and so on. `responses` holds R backwards
+    in time, so a single load of eight neighbours gives each lane its own delay.
     """
-    n, last_phase, responses = problem.n, problem.form.period - 1, problem.responses
-    nudges = crosses = splat(0.0)
+    n = problem.n
+    last_phase = problem.form.period - 1
+    responses = problem.responses
+    # Find each lane's nudge, as a multiple of the one that `responses` belong to.
+    nudges = splat(0.0)
+    crosses = splat(0.0)
     for phase in range(first_phase, min(first_phase + NUDGES, last_phase)):
         nudges += but_first(differences(point[SEASONS + phase]))
     nudges /= responses[0]
     for t in range(n):
         delayed = eight_from(responses, n - t + first_phase - 1) - responses[n - t + last_phase]
-        out[t] = row = fma(nudges, delayed, only_first(problem.errors[t]))
+        row = fma(nudges, delayed, only_first(problem.errors[t]))
+        out[t] = row
         crosses = fma(row, problem.errors[t], crosses)
     return crosses
 
 
 @helper
 def _make_relative(problem: EtsProblem, out: LaneRow) -> Totals:
-    """Divide the errors by their forecasts, and change their differences to first order."""
-    y, crosses, changes = problem.present, splat(0.0), splat(0.0)
-    count, product, logarithm = problem.observed, 1.0, 0.0
+    """Turn the rows in `out` into those of relative errors, and return the totals of the pass.
+
+    The relative error is r = e / forecast. A change d in e is a change -d in the forecast, so to
+    first order it changes r by (1 + r) d / forecast.
+
+    Up to a constant, the log-likelihood is -n/2 log(sum of r^2) - sum of log(forecast). That is
+    again -n/2 log(sum of squares), if each r is multiplied by the geometric mean of the forecasts.
+    The totals hold that factor. A nudge multiplies it by 1 - mean(d / forecast).
+    """
+    y = problem.present
+    crosses = splat(0.0)
+    changes = splat(0.0)
+    count = problem.observed
+    # The ratios y / forecast gather in a product, whose logarithm is taken before it overflows.
+    product = 1.0
+    logarithm = 0.0
     for t in range(count):
         mean = y[t] - floats_at(out, t)[0]
         inverse = 1.0 / mean
         shares = out[t] * inverse
-        out[t] = row = fma(but_first(shares), shares[0], shares)
-        crosses, changes = fma(row, shares[0], crosses), changes + shares
+        row = fma(but_first(shares), shares[0], shares)
+        out[t] = row
+        crosses = fma(row, shares[0], crosses)
+        changes = changes + shares
         product *= y[t] * inverse
         if not 1e-100 < product < 1e100:
             # A relative error needs a positive forecast. Any other ends up here, as y is positive.
             if not mean > 0.0:
                 return Totals(splat(math.nan), crosses)
-            product, logarithm = 1.0, logarithm + math.log(product)
-    # The Jacobian of relative errors is the forecasts' geometric mean. It comes from y / forecast.
+            logarithm += math.log(product)
+            product = 1.0
+    # The geometric mean of the forecasts is that of y, over that of y / forecast.
     factor = problem.geometric_mean * math.exp(-(logarithm + math.log(product)) / count)
     return Totals(factor * (1.0 - but_first(changes) / float(count)), crosses)
 
 
 @helper
 def run_pass(problem: EtsProblem, point: LaneRow, first: int, out: LaneRow) -> Totals:
-    """Write the rows of the pass that nudges the free parameters from the place `first` on."""
+    """Write to `out` the rows of one pass for the optimiser, and return its totals.
+
+    Lanes 1 to 7 of `point` nudge the free parameters from number `first` on. The pass with `first`
+    0 always comes before the others.
+    """
     form = problem.form
+    # The number of free parameters that come before the first seasonal state.
     before_seasons = count_parameters(form) - (form.period - 1)
     if problem.observed < problem.n:
-        crosses = _errors_by_recursion(problem, form.season, True, point, out)
+        crosses = _errors_by_recursion(problem, form.season, point, out, has_gaps=True)
     elif form.season == NONE:
         crosses = _errors_without_season(problem, point, out)
     elif form.season == MULTIPLICATIVE:
-        crosses = _errors_by_recursion(problem, MULTIPLICATIVE, False, point, out)
+        crosses = _errors_by_recursion(problem, MULTIPLICATIVE, point, out, has_gaps=False)
     elif first == 0:
         crosses = _errors_with_additive_season(problem, point, before_seasons + 1, out)
     else:

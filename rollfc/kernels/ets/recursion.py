@@ -1,8 +1,11 @@
-"""The ETS recursions.
+"""The ETS recursions: `expect` forecasts one step, and `observe` updates the states.
 
-They are statsmodels': a multiplicative season is updated with the new level. A point holds the
-slots named below, with beta and gamma as shares of their upper bounds alpha and 1 - alpha, then
-one seasonal state for each of the next `period` observations.
+They are statsmodels': a multiplicative season is updated with the new level. A form without a
+trend or a season runs the same equations, with that state and its rate at zero. Without damping,
+phi is 1.
+
+A *point* holds a model's parameters and its states, in the slots named below. It has beta and
+gamma as shares of their upper bounds alpha and 1 - alpha, so that each slot has fixed bounds.
 """
 
 from typing import NamedTuple
@@ -12,8 +15,20 @@ from rollfc.kernels.toolkit.jit import helper, inlined
 from rollfc.kernels.toolkit.lanes import Lanes, fma
 from rollfc.kernels.toolkit.scratch import LaneRow
 
-ALPHA, BETA_SHARE, GAMMA_SHARE, PHI, LEVEL, TREND, SEASONS = range(7)
-NONE, ADDITIVE, MULTIPLICATIVE, DAMPED = range(4)
+# The slots of a point.
+ALPHA = 0
+BETA_SHARE = 1  # beta / alpha
+GAMMA_SHARE = 2  # gamma / (1 - alpha)
+PHI = 3
+LEVEL = 4
+TREND = 5
+SEASONS = 6  # From here on, one seasonal state for each of the next `period` observations.
+
+# The codes of a form's error, trend and season.
+NONE = 0
+ADDITIVE = 1
+MULTIPLICATIVE = 2
+DAMPED = 3
 
 
 class Form(NamedTuple):
@@ -44,14 +59,16 @@ def form_of(forms: IntArray, row: int) -> Form:
 @inlined
 def smoothing_of(point: LaneRow) -> Smoothing:
     """Return the rates at a point, which holds beta and gamma as shares of their limits."""
-    alpha, gamma_share = point[ALPHA], point[GAMMA_SHARE]
-    beta, gamma = alpha * point[BETA_SHARE], (1.0 - alpha) * gamma_share
+    alpha = point[ALPHA]
+    gamma_share = point[GAMMA_SHARE]
+    beta = alpha * point[BETA_SHARE]
+    gamma = (1.0 - alpha) * gamma_share
     return Smoothing(alpha, beta, gamma, gamma_share, point[PHI])
 
 
 @inlined
 def expect(form: Form, rates: Smoothing, level: Lanes, trend: Lanes, season: Lanes) -> Lanes:
-    """The one-step forecast."""
+    """Return the one-step forecast."""
     base = fma(rates.phi, trend, level)
     return base * season if form.season == MULTIPLICATIVE else base + season
 
@@ -60,7 +77,7 @@ def expect(form: Form, rates: Smoothing, level: Lanes, trend: Lanes, season: Lan
 def observe(
     form: Form, rates: Smoothing, level: Lanes, trend: Lanes, season: Lanes, y: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """The level, trend and seasonal state after seeing `y`."""
+    """Return the level, the trend and the seasonal state after seeing `y`."""
     base = fma(rates.phi, trend, level)
     if form.season == MULTIPLICATIVE:
         surprise = y / season - base
@@ -87,5 +104,8 @@ def count_rates(form: Form) -> int:
 
 @helper
 def count_parameters(form: Form) -> int:
-    """Smoothing rates and free initial states; the variance is not counted."""
+    """Return the number of rates and free initial states. The variance is not counted.
+
+    The level and the `period` - 1 free seasonal states together make `period`.
+    """
     return count_rates(form) + (form.trend != NONE) + form.period

@@ -1,7 +1,8 @@
-"""The choice of an ETS form by AICc (Hyndman, Koehler, Snyder and Grose 2002).
+"""The choice of an ETS form by an information criterion (Hyndman, Koehler, Snyder and Grose 2002).
 
 The likelihood often has rival optima: a nearly fixed line, a wandering level, a wandering slope.
-Every form is therefore fitted from several starts, and those that could still win from more.
+So every form is fitted from the first of `STARTS`, and from each later one if it could still win.
+These fits are rough, and only the winner is finished. A given form is a search with one candidate.
 """
 
 import math
@@ -63,35 +64,45 @@ STARTS = (
     (0.95, 0.8, LOWEST_RATE, 0.85, 5.0),
     (0.6, LOWEST_RATE, LOWEST_RATE, 0.85, 5.0),
 )
+# A form without a trend gets only the first so many starts.
 STARTS_WITHOUT_TREND = 4
-# Closer than this, the earlier and simpler form stays, so rounding cannot decide.
+# If two criteria are closer than this, the earlier and simpler form stays.
+# So rounding cannot decide.
 TIE = 1e-6
+# What a good step multiplies the optimiser's damping by.
 # The valleys between alpha and beta's share are curved, so damping that falls faster overshoots.
 EASING = 0.33
 
 
 class ScaledWindow(NamedTuple):
-    """A window over its spread, `scale`."""
+    """A window divided by its spread, `scale`, with all that the fits of its forms share."""
 
     n: int
-    observed: int
+    observed: int  # The number of values that are not missing.
     scale: float
     y: Floats
-    centred: Floats
-    present: Floats  # Without the missing values.
-    bridged: Floats  # With lines across its gaps, for the starting values alone.
+    centred: Floats  # y - mean
+    present: Floats  # y without the missing values.
+    bridged: Floats  # y with lines across its gaps, for the starting values alone.
     mean: float
     geometric_mean: float
-    differences: Floats  # The mean seasonal effects of a classical decomposition ...
-    ratios: Floats  # ... and its mean seasonal factors.
+    seasonal_effects: Floats  # The additive season of a classical decomposition.
+    seasonal_factors: Floats  # Its multiplicative season.
+    # The working rows of the same names in `EtsProblem`.
     seasons: LaneRow
     errors: Floats
     responses: Floats
 
 
 @helper
-def _problem(data: ScaledWindow, form: Form, known: Floats) -> EtsProblem:
-    shift, shifted = (0.0, data.y) if form.season == MULTIPLICATIVE else (data.mean, data.centred)
+def _problem_of(data: ScaledWindow, form: Form, known: Floats) -> EtsProblem:
+    """Return the optimiser's problem for one form. `known` holds its best optimum so far."""
+    if form.season == MULTIPLICATIVE:  # Its ratios depend on where zero is.
+        shift = 0.0
+        shifted = data.y
+    else:
+        shift = data.mean
+        shifted = data.centred
     return EtsProblem(
         form,
         data.n,
@@ -110,14 +121,20 @@ def _problem(data: ScaledWindow, form: Form, known: Floats) -> EtsProblem:
 
 @helper
 def _start_states(data: ScaledWindow, problem: EtsProblem, point: Floats) -> None:
-    """Start from a line through as much of the adjusted series as the level remembers."""
+    """Write starting values for the point's level, trend and seasonal states.
+
+    The seasonal states come from the classical decomposition. The level and the trend come from a
+    least-squares line through the first seasonally adjusted values. It takes about 2 / alpha of
+    them, which is as many as the level remembers.
+    """
     form = problem.form
-    seasons = data.ratios if form.season == MULTIPLICATIVE else data.differences
+    seasons = data.seasonal_factors if form.season == MULTIPLICATIVE else data.seasonal_effects
     for phase in range(form.period):
         point[SEASONS + phase] = seasons[phase] if form.season != NONE else 0.0
     span = min(int(2.0 / point[ALPHA]) + 1, data.n)
     centre = 0.5 * (span - 1)
-    total = tilt = 0.0
+    total = 0.0
+    tilt = 0.0
     for phase in range(form.period):
         season = point[SEASONS + phase]
         for t in range(phase, span, form.period):
@@ -127,25 +144,31 @@ def _start_states(data: ScaledWindow, problem: EtsProblem, point: Floats) -> Non
             tilt += (t - centre) * adjusted
     spread = span * (span * span - 1.0) / 12.0  # The sum of the squares of t - centre.
     point[TREND] = tilt / spread if form.trend != NONE else 0.0
+    # The initial level is the line's height one step before the first value.
     point[LEVEL] = total / span - point[TREND] * (centre + 1.0)
 
 
 @helper
-def _flatten(data: ScaledWindow, problem: EtsProblem, point: Floats) -> None:
+def _start_from_simple_smoothing(data: ScaledWindow, problem: EtsProblem, point: Floats) -> None:
     """Make the point plain exponential smoothing, whose forecasts of positive data are positive."""
-    point[BETA_SHARE] = point[GAMMA_SHARE] = LOWEST_RATE
-    point[LEVEL], point[TREND] = data.y[0] - problem.shift, 0.0
+    point[BETA_SHARE] = LOWEST_RATE
+    point[GAMMA_SHARE] = LOWEST_RATE
+    point[LEVEL] = data.y[0] - problem.shift
+    point[TREND] = 0.0
     for phase in range(problem.form.period):
         point[SEASONS + phase] = 1.0 if problem.form.season == MULTIPLICATIVE else 0.0
 
 
 @helper
 def _spread_of(values: Floats, n: int) -> tuple[float, int]:
-    """The standard deviation of the values that are there, and their count."""
-    count, total, squares = 0, 0.0, 0.0
+    """Return the standard deviation of the values that are not missing, and their count."""
+    count = 0
+    total = 0.0
+    squares = 0.0
     for t in range(n):
         if not math.isnan(values[t]):
-            count, total = count + 1, total + (values[t] - values[0])
+            count = count + 1
+            total = total + (values[t] - values[0])
     for t in range(n):
         if not math.isnan(values[t]):
             squares += (values[t] - values[0] - total / count) ** 2
@@ -153,35 +176,50 @@ def _spread_of(values: Floats, n: int) -> tuple[float, int]:
 
 
 @helper
-def _new_data(block: FloatArray, values: Floats, n: int, period: int) -> ScaledWindow:
-    """The window starts and ends with a value."""
+def _scale_window(block: FloatArray, values: Floats, n: int, period: int) -> ScaledWindow:
+    """Return a window divided by its spread. Its first and last values must not be missing."""
     scale, observed = _spread_of(values, n)
     if scale == 0.0:
         scale = abs(values[0]) if values[0] else 1.0
-    y, bridged = take_floats(block, n), take_floats(block, n)
-    mean, log_mean, product, last = 0.0, 0.0, 1.0, 0
+    y = take_floats(block, n)
+    bridged = take_floats(block, n)
+    mean = 0.0
+    log_mean = 0.0
+    product = 1.0  # The latest values, whose logarithm is not yet in `log_mean`.
+    last = 0  # The time of the latest value that is not missing.
     for t in range(n):
-        y[t] = bridged[t] = values[t] / scale
+        scaled = values[t] / scale
+        y[t] = scaled
+        bridged[t] = scaled
         if not math.isnan(y[t]):
             for gap in range(last + 1, t):
                 bridged[gap] = y[last] + (y[t] - y[last]) * (gap - last) / (t - last)
-            mean, product, last = mean + y[t], product * abs(y[t]), t
+            mean = mean + y[t]
+            product = product * abs(y[t])
+            last = t
         # After a zero the geometric mean is settled, and further logarithms would only cost time.
         if log_mean > -math.inf and (t == n - 1 or not 1e-100 < product < 1e100):
-            log_mean, product = log_mean + math.log(product), 1.0
-    mean, geometric_mean = mean / observed, math.exp(log_mean / observed)
-    centred, present = take_floats(block, n), y
+            log_mean = log_mean + math.log(product)
+            product = 1.0
+    mean = mean / observed
+    geometric_mean = math.exp(log_mean / observed)
+    centred = take_floats(block, n)
+    present = y
     for t in range(n):
         centred[t] = y[t] - mean
     if observed < n:
-        present, count = take_floats(block, n), 0
-        for t in range(n):
+        present = take_floats(block, n)
+        count = 0
+        for t in range(n):  # A missing value is overwritten by the next.
             present[count] = y[t]
             count += not math.isnan(y[t])
-    differences, ratios = take_floats(block, period), take_floats(block, period)
+    seasonal_effects = take_floats(block, period)
+    seasonal_factors = take_floats(block, period)
     if period > 1:
-        classical_season(bridged, n, mean, period, differences, ratios)
-    seasons = take_lanes(block, period + 2)
+        classical_season(bridged, n, mean, period, seasonal_effects, seasonal_factors)
+    seasons = take_lanes(block, period + 2)  # Also room for the admissible region's polynomial.
+    errors = take_floats(block, n)
+    responses = take_floats(block, n + period + 2 * WIDTH)
     return ScaledWindow(
         n,
         observed,
@@ -192,11 +230,11 @@ def _new_data(block: FloatArray, values: Floats, n: int, period: int) -> ScaledW
         bridged,
         mean,
         geometric_mean,
-        differences,
-        ratios,
+        seasonal_effects,
+        seasonal_factors,
         seasons,
-        take_floats(block, n),
-        take_floats(block, n + period + 2 * WIDTH),
+        errors,
+        responses,
     )
 
 
@@ -204,14 +242,18 @@ def _new_data(block: FloatArray, values: Floats, n: int, period: int) -> ScaledW
 def _fit_from(
     data: ScaledWindow, state: Optimiser, form: Form, start: int, ic: int, known: Floats
 ) -> float:
-    """The criterion reached from one of the `STARTS`. A better optimum replaces the `known` one."""
-    problem, point = _problem(data, form, known), state.point
+    """Fit a form roughly from one of the `STARTS`, and return its information criterion.
+
+    The estimate is left in `state.point`. A better optimum also replaces the `known` one.
+    """
+    problem = _problem_of(data, form, known)
+    point = state.point
     point[ALPHA], point[BETA_SHARE], point[GAMMA_SHARE], point[PHI], _ = STARTS[start]
     _start_states(data, problem, point)
     size = choose_free(state, form)
     squares = minimise(problem, state, size, ROUGH)
-    if squares == math.inf:
-        _flatten(data, problem, point)
+    if squares == math.inf:  # As when relative errors meet a forecast that is not positive.
+        _start_from_simple_smoothing(data, problem, point)
         squares = minimise(problem, state, size, ROUGH)
     if squares < known[0]:
         known[0] = squares
@@ -223,6 +265,10 @@ def _fit_from(
 
 @helper
 def _write_point(problem: EtsProblem, point: Floats, offset: float, out: Floats) -> None:
+    """Copy an optimiser's point to `out`, and add the last seasonal state.
+
+    The level is moved from that of y - `problem.shift` to that of y - `offset`.
+    """
     last = SEASONS + problem.form.period - 1
     copy(point, out, last)
     out[LEVEL] += problem.shift - offset
@@ -232,7 +278,7 @@ def _write_point(problem: EtsProblem, point: Floats, offset: float, out: Floats)
 
 
 @spliced
-def _choose(
+def _choose_form(
     data: ScaledWindow,
     state: Optimiser,
     forms: IntArray,
@@ -241,13 +287,20 @@ def _choose(
     most: int,
     block: FloatArray,
 ) -> int:
-    """The best of the first form and those that the window allows; its point is in `state`."""
+    """Return the row of `forms` with the lowest criterion, and leave its estimate in `state.point`.
+
+    The first form is always tried. Any other may have at `most` so many parameters, and must be
+    additive unless the values are all `positive`.
+    """
     count = forms.shape[0]
-    scores, best_point = take_floats(block, count), take_floats(block, state.slots)
+    scores = take_floats(block, count)
+    best_point = take_floats(block, state.slots)
+    # For each form, its `EtsProblem.known`: a sum of squares and a point.
     optima = take_floats(block, count * (state.slots + 1))
     for index in range(count):
         optima[index * (state.slots + 1)] = math.inf
-    winner, best = 0, math.inf
+    winner = 0
+    best = math.inf
     for start in range(len(STARTS)):
         margin = STARTS[start][-1] * max(data.observed / 100, 1.0)
         for index in range(count):
@@ -258,12 +311,12 @@ def _choose(
                 continue
             if form.trend == NONE and start >= STARTS_WITHOUT_TREND:
                 continue
-            score = _fit_from(
-                data, state, form, start, ic, floats_at(optima, index * (state.slots + 1))
-            )
+            known = floats_at(optima, index * (state.slots + 1))
+            score = _fit_from(data, state, form, start, ic, known)
             scores[index] = min(score, scores[index]) if start > 0 else score
             if score < best - TIE:
-                winner, best = index, score
+                winner = index
+                best = score
                 copy(state.point, best_point, state.slots)
     copy(best_point, state.point, state.slots)
     return winner
@@ -282,24 +335,34 @@ def search_ets(
     points: FloatArray,
     units: FloatArray,
 ) -> None:
-    """For the windows in `rows`, write the best row of `forms`, its point, offset and scale."""
+    """Choose and estimate a form for each window in `rows`.
+
+    `extremes` has the windows' lowest values in its first row, and their highest in its second.
+    `ic` is the code of the criterion. For window i, `winners[i]` gets the best row of `forms`, and
+    `points[i]` its estimate. That describes (y - offset) / scale, and `units[i]` gets those two.
+    """
     slots = points.shape[1]
     for row in rows:
         rewind(block)
-        y, n = floats_at(values, bounds[row, 0]), bounds[row, 1] - bounds[row, 0]
-        point, varies = floats_at(points, row * slots), extremes[1, row] > extremes[0, row]
-        data = _new_data(block, y, n, slots - SEASONS)
+        y = floats_at(values, bounds[row, 0])
+        n = bounds[row, 1] - bounds[row, 0]
+        point = floats_at(points, row * slots)
+        varies = extremes[1, row] > extremes[0, row]
+        data = _scale_window(block, y, n, slots - SEASONS)
         state = new_optimiser(block, data.observed, slots, slots, 1.0, EASING)
         set_bounds(state)
         # The AICc needs two observations beyond the parameters and the variance.
         most = data.observed - 3 if varies else 0
-        winners[row] = _choose(data, state, forms, ic, extremes[0, row] > 0.0, most, block)
+        winners[row] = _choose_form(data, state, forms, ic, extremes[0, row] > 0.0, most, block)
+        # Finish the winner with a finer tolerance.
         nothing_known = take_floats(block, 1)
         nothing_known[0] = math.inf
-        problem = _problem(data, form_of(forms, winners[row]), nothing_known)
+        problem = _problem_of(data, form_of(forms, winners[row]), nothing_known)
         minimise(problem, state, choose_free(state, problem.form), FINE)
+        # Only an additive form stays the same model when an offset is taken off the data.
         offset = y[n - 1] if is_additive(problem.form) else 0.0
         _write_point(problem, state.point, offset / data.scale, point)
-        if not varies:  # Exactly, not to the optimiser's rounding.
+        if not varies:  # The level is then the constant, without the optimiser's rounding.
             points[row, LEVEL] = (y[0] - offset) / data.scale
-        units[row, 0], units[row, 1] = offset, data.scale
+        units[row, 0] = offset
+        units[row, 1] = data.scale

@@ -1,7 +1,8 @@
 """Simple exponential smoothing of a long window, with a smoothing rate in each lane.
 
 The errors are linear in the initial level, so its best value has a closed form. That leaves one
-parameter, which is scanned over its whole range and then more finely around the best rate.
+parameter, which is scanned over its whole range and then more finely in each promising *dip*: a
+rate whose sum of squares is no higher than those of its neighbours.
 """
 
 import math
@@ -14,30 +15,33 @@ from rollfc.kernels.toolkit.jit import helper, kernel
 from rollfc.kernels.toolkit.lanes import WIDTH, fma, splat
 from rollfc.kernels.toolkit.scratch import Floats, copy, floats_at, lanes_at, rewind, take_floats
 
-# Shorter windows gain little, because their time goes into the steps between the passes.
+# The scan serves windows of at least this length. Shorter ones gain little, because their time goes
+# into the steps between the passes.
 LONG_WINDOW = 500
-RATES = (
-    *(LOWEST_RATE, 0.001, 0.003, 0.007, 0.014, 0.025, 0.045, 0.075),
-    *(0.12, 0.18, 0.27, 0.38, 0.52, 0.68, 0.85, HIGHEST_RATE),
-)
+# The coarse grid of rates, which takes two passes of eight lanes.
+LOW_RATES = (LOWEST_RATE, 0.001, 0.003, 0.007, 0.014, 0.025, 0.045, 0.075)
+HIGH_RATES = (0.12, 0.18, 0.27, 0.38, 0.52, 0.68, 0.85, HIGHEST_RATE)
+RATES = LOW_RATES + HIGH_RATES
 # The initial level's weight is set to zero below this, and checked so often that it never
 # becomes a subnormal number, which is slow.
-FORGOTTEN, STEPS_BETWEEN_CHECKS = 1e-20, 64
+FORGOTTEN = 1e-20
+STEPS_BETWEEN_CHECKS = 64
 # Any dip of the grid within so much log-likelihood of the lowest is looked at too.
 CLOSE = 2.0
 # A dip is narrowed until neighbouring rates differ by less than this in log-likelihood, to second
 # order. A parabola through them then misses the optimum by next to nothing.
-FLAT, MOST_ZOOMS = 0.01, 8
+FLAT = 0.01
+MOST_ZOOMS = 8  # How often a dip may be narrowed.
 
 
 class Scan(NamedTuple):
     """A window's changes from one value to the next, and eight rates with their results."""
 
     n: int
-    changes: Floats
+    changes: Floats  # y[t] - y[t - 1], scaled. The first is zero.
     rates: Floats
-    weights: Floats
-    squares: Floats
+    weights: Floats  # Working room, to check the initial level's weight in each lane.
+    squares: Floats  # The sums of squared errors, at the best initial levels.
     levels: Floats  # The best initial levels, less the first value.
 
 
@@ -51,28 +55,38 @@ class Smoothed(NamedTuple):
 
 @helper
 def _smooth_at_eight_rates(scan: Scan) -> None:
-    """Write the best initial levels and their sums of squared errors.
+    """Write the best initial level for each of `scan.rates`, and its sum of squared errors.
 
-    From a level at the first value, each error is the kept part of the one before plus the change
-    in the series. Another initial level takes its `weight` off each error.
+    With kept = 1 - rate, and a level that starts at the first value, the errors are
+
+        error[t] = kept * error[t - 1] + changes[t].
+
+    An initial level that is higher by L takes L * weight[t] off each error, where weight[t] =
+    kept^t. So the best L is the least-squares slope, sum(error * weight) / sum(weight^2).
     """
-    kept, error, weight = 1.0 - lanes_at(scan.rates, 0)[0], splat(0.0), splat(1.0)
-    squares = products = splat(0.0)
+    kept = 1.0 - lanes_at(scan.rates, 0)[0]
+    error = splat(0.0)
+    weight = splat(1.0)
+    squares = splat(0.0)
+    products = splat(0.0)
     for first in range(0, scan.n, STEPS_BETWEEN_CHECKS):
         for t in range(first, min(first + STEPS_BETWEEN_CHECKS, scan.n)):
             error = fma(kept, error, scan.changes[t])
-            squares, products = fma(error, error, squares), fma(error, weight, products)
+            squares = fma(error, error, squares)
+            products = fma(error, weight, products)
             weight = kept * weight
         lanes_at(scan.weights, 0)[0] = weight
         for lane in range(WIDTH):
             scan.weights[lane] = scan.weights[lane] if scan.weights[lane] > FORGOTTEN else 0.0
         weight = lanes_at(scan.weights, 0)[0]
+    # The squared weights are a geometric series, whose sum is (1 - weight^2) / (1 - kept^2).
     levels = products * (1.0 - kept * kept) / (1.0 - weight * weight)
-    lanes_at(scan.levels, 0)[0], lanes_at(scan.squares, 0)[0] = levels, squares - products * levels
+    lanes_at(scan.levels, 0)[0] = levels
+    lanes_at(scan.squares, 0)[0] = squares - products * levels
 
 
 @helper
-def _lowest(values: Floats, count: int) -> int:
+def _index_of_lowest(values: Floats, count: int) -> int:
     best = 0
     for index in range(count):
         best = index if values[index] < values[best] else best
@@ -81,23 +95,33 @@ def _lowest(values: Floats, count: int) -> int:
 
 @helper
 def _bottom_of_dip(scan: Scan, low: float, high: float) -> Smoothed:
-    """Narrow a range of rates around its lowest sum of squares, and return the best of them."""
-    rates, squares, levels = scan.rates, scan.squares, scan.levels
-    best, middle, bend = 0, 1, 0.0
+    """Return the best smoothing with a rate between `low` and `high`.
+
+    Eight rates are spread over the range, which is then narrowed to the neighbours of the best.
+    Once the likelihood is nearly flat there, a parabola through three rates gives the result.
+    """
+    rates = scan.rates
+    squares = scan.squares
+    levels = scan.levels
+    best = 0
+    middle = 1
+    bend = 0.0
     for _ in range(MOST_ZOOMS):
         for lane in range(WIDTH):
             rates[lane] = min(low + (high - low) * lane / (WIDTH - 1), HIGHEST_RATE)
         _smooth_at_eight_rates(scan)
-        best = _lowest(squares, WIDTH)
+        best = _index_of_lowest(squares, WIDTH)
+        # `bend` is the second difference around the best rate, or next to it at either end.
         middle = min(max(best, 1), WIDTH - 2)
         bend = squares[middle + 1] + squares[middle - 1] - 2.0 * squares[middle]
         if 0.5 * scan.n * abs(bend) < FLAT * squares[best]:
             break
-        low, high = rates[max(best - 1, 0)], rates[min(best + 1, WIDTH - 1)]
+        low = rates[max(best - 1, 0)]
+        high = rates[min(best + 1, WIDTH - 1)]
     slope = 0.5 * (squares[middle + 1] - squares[middle - 1])
     if not abs(slope) < bend:  # The parabola's lowest point is not between its three rates.
         return Smoothed(rates[best], levels[best], squares[best])
-    step = -slope / bend
+    step = -slope / bend  # From `middle` to that lowest point, in spacings of the rates.
     return Smoothed(
         rates[middle] + step * (rates[middle + 1] - rates[middle]),
         levels[middle] + step * 0.5 * (levels[middle + 1] - levels[middle - 1]),
@@ -107,27 +131,36 @@ def _bottom_of_dip(scan: Scan, low: float, high: float) -> Smoothed:
 
 @helper
 def _new_scan(block: FloatArray, y: Floats, n: int, scale: float) -> Scan:
-    changes, inverse, rows = take_floats(block, n), 1.0 / scale, take_floats(block, 4 * WIDTH)
+    """Take from the block a scan of y / scale."""
+    changes = take_floats(block, n)
+    inverse = 1.0 / scale
+    rows = take_floats(block, 4 * WIDTH)
     for t in range(1, n):
         changes[t] = (y[t] - y[t - 1]) * inverse
-    weights, squares = floats_at(rows, WIDTH), floats_at(rows, 2 * WIDTH)
-    return Scan(n, changes, rows, weights, squares, floats_at(rows, 3 * WIDTH))
+    weights = floats_at(rows, WIDTH)
+    squares = floats_at(rows, 2 * WIDTH)
+    levels = floats_at(rows, 3 * WIDTH)
+    return Scan(n, changes, rows, weights, squares, levels)
 
 
 @helper
 def _scan_rates(block: FloatArray, y: Floats, n: int, scale: float) -> Smoothed:
     """Return the best smoothing of y / scale, which has no gaps."""
-    scan, coarse = _new_scan(block, y, n, scale), take_floats(block, len(RATES))
+    scan = _new_scan(block, y, n, scale)
+    coarse = take_floats(block, len(RATES))
     for first in range(0, len(RATES), WIDTH):
         for lane in range(WIDTH):
             scan.rates[lane] = RATES[first + lane]
         _smooth_at_eight_rates(scan)
         copy(scan.squares, floats_at(coarse, first), WIDTH)
-    lowest, last = _lowest(coarse, len(RATES)), len(RATES) - 1
+    lowest = _index_of_lowest(coarse, len(RATES))
+    last = len(RATES) - 1
     best = Smoothed(RATES[lowest], 0.0, math.inf)
     for index in range(last + 1):
-        before, after = max(index - 1, 0), min(index + 1, last)
+        before = max(index - 1, 0)
+        after = min(index + 1, last)
         is_dip = coarse[index] <= min(coarse[before], coarse[after])
+        # The log-likelihood is -n/2 log(squares), so `CLOSE` is a share 2 CLOSE / n of the squares.
         if index == lowest or (is_dip and coarse[index] < coarse[lowest] * (1.0 + 2.0 * CLOSE / n)):
             bottom = _bottom_of_dip(scan, RATES[before], RATES[after])
             best = bottom if bottom.squares < best.squares else best
@@ -144,12 +177,19 @@ def smooth_long_windows(
     points: FloatArray,
     units: FloatArray,
 ) -> None:
-    """Write the point, offset and scale of the windows in `rows`, which vary and have no gaps."""
+    """Estimate simple exponential smoothing for the windows in `rows`, which vary and have no gaps.
+
+    It writes `points` and `units` as `search_ets` does. The points must start as zeros.
+    """
     for row in rows:
         rewind(block)
-        y, n = floats_at(values, bounds[row, 0]), bounds[row, 1] - bounds[row, 0]
-        offset, scale = y[n - 1], extremes[1, row] - extremes[0, row]
+        y = floats_at(values, bounds[row, 0])
+        n = bounds[row, 1] - bounds[row, 0]
+        offset = y[n - 1]
+        scale = extremes[1, row] - extremes[0, row]
         best = _scan_rates(block, y, n, scale)
-        points[row, ALPHA], points[row, PHI] = best.rate, 1.0
+        points[row, ALPHA] = best.rate
+        points[row, PHI] = 1.0
         points[row, LEVEL] = best.level + (y[0] - offset) / scale
-        units[row, 0], units[row, 1] = offset, scale
+        units[row, 0] = offset
+        units[row, 1] = scale

@@ -1,4 +1,8 @@
-"""The check of a fitted trend against what the level did, and of forecasts inside the window."""
+"""Kernels that find false trends, and that compare the forms which could replace them.
+
+A trend is *false* if the level did not follow it: the errors kept taking back what the trend added.
+`rollfc.models.ets.false_trends` explains how that comes about.
+"""
 
 import math
 
@@ -48,23 +52,31 @@ def mark_false_trends(
     for i in range(rows.size):
         row = rows[i]
         form = form_of(forms, row)
-        start, end = bounds[row, 0], bounds[row, 1]
-        offset, scale = units[row, 0], units[row, 1]
+        start = bounds[row, 0]
+        end = bounds[row, 1]
+        offset = units[row, 0]
+        scale = units[row, 1]
         spread_over_lanes(form, floats_at(points, row * slots), lanes)
         rates = smoothing_of(lanes)
-        level, trend = lanes[LEVEL], lanes[TREND]
-        lowest, highest = math.inf, -math.inf
-        added, mean_level, phase = 0.0, 0.0, 0
+        level = lanes[LEVEL]
+        trend = lanes[TREND]
+        lowest = math.inf
+        highest = -math.inf
+        added = 0.0  # All that the trend has added to the level.
+        mean_level = 0.0
+        phase = 0
         for t in range(start, end):
             added += rates.phi[0] * trend[0]
             y = splat((values[t] - offset) / scale)
             if math.isnan(values[t]):
                 y = expect(form, rates, level, trend, seasons[phase])
             level, trend, seasons[phase] = observe(form, rates, level, trend, seasons[phase], y)
-            lowest, highest = min(lowest, level[0]), max(highest, level[0])
+            lowest = min(lowest, level[0])
+            highest = max(highest, level[0])
             mean_level += abs(level[0]) / (end - start)
             phase = phase + 1 if phase + 1 < form.period else 0
         direction = math.copysign(1.0, added)
+        # How far the level really moved in the trend's direction.
         followed = direction * (level[0] - points[row, LEVEL])
         at_last_slope = direction * trend[0] * (end - start)
         range_of_values = (extremes[1, row] - extremes[0, row]) / scale
@@ -84,23 +96,29 @@ def sum_errors_ahead(
     block: FloatArray,
     totals: FloatArray,
 ) -> None:
-    """Sum the absolute errors of the medians from every time of each window, in its units.
+    """Write each window's total absolute error of forecasts made inside it, in the data's units.
 
-    With each further step, the median keeps the share `sinking` of its ratio to the mean.
+    The forecasts are medians, from every time of the window and up to `STEPS_AHEAD` steps on. With
+    each further step, the median keeps the share `sinking` of its ratio to the mean.
     """
     slots = points.shape[1]
     lanes = take_lanes(block, slots)
     seasons = lanes_at(lanes, SEASONS)
     for row in range(totals.size):
         form = form_of(forms, row)
-        start, end = bounds[row, 0], bounds[row, 1]
-        offset, scale = units[row, 0], units[row, 1]
+        start = bounds[row, 0]
+        end = bounds[row, 1]
+        offset = units[row, 0]
+        scale = units[row, 1]
         spread_over_lanes(form, floats_at(points, row * slots), lanes)
         rates = smoothing_of(lanes)
-        level, trend = lanes[LEVEL], lanes[TREND]
+        level = lanes[LEVEL]
+        trend = lanes[TREND]
         total = 0.0
         for t in range(start, end):
-            later_level, later_trend = level, trend
+            # Forecast from the states before time t.
+            later_level = level
+            later_trend = trend
             median_share = 1.0
             for later in range(t, min(t + STEPS_AHEAD, end)):
                 season = seasons[(later - start) % form.period]
@@ -110,6 +128,7 @@ def sum_errors_ahead(
                 median_share *= sinking[row]
                 later_trend = rates.phi * later_trend
                 later_level = later_level + later_trend
+            # Then move the states past time t.
             phase = (t - start) % form.period
             y = splat((values[t] - offset) / scale)
             if math.isnan(values[t]):
