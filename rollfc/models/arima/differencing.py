@@ -10,28 +10,33 @@ from rollfc.models.arima.regression import explained, prepare
 from rollfc.models.seasons import can_decompose, decompose, filled, strength
 from rollfc.models.windows import Copies, Windows
 
+# A season that is stronger than this gets a seasonal difference, as in R.
 STRONG_SEASON = 0.64
 
 
 def _unexplained(windows: Windows) -> Windows:
-    """The series less its regression, which is what may need differencing."""
+    """Return the windows less their regression, which is what may need differencing."""
     if windows.exog is None:
         return windows
-    regressions = prepare(windows, np.zeros((len(windows), 2), dtype=np.int64), True)
+    no_differences = np.zeros((len(windows), 2), dtype=np.int64)
+    regressions = prepare(windows, no_differences, constant=True)
     copies = Copies(windows)
     slopes = copies.each(regressions.slopes())
     residuals = copies.values - explained(slopes, copies.exog) - slopes[:, -1]
+    # An exact fit leaves only rounding, which is set to zero so that the tests ignore it.
     return copies.holding(residuals * copies.each(1 - regressions.plans[:, EXACT]), exog=None)
 
 
 def needed_differences(
     windows: Windows, plain: int | None = None, seasonal: int | None = None
 ) -> IntArray:
-    """Return each window's plain differences, and a seasonal one if its season is strong.
+    """Return a row for each window, with its numbers of plain and of seasonal differences.
 
-    A number that the user has fixed, `plain` or `seasonal`, stays.
+    It gets a seasonal one if its season is strong, and then plain ones by KPSS tests. A number that
+    the user has fixed, `plain` or `seasonal`, stays.
     """
-    rest, period = _unexplained(windows), windows.period
+    rest = _unexplained(windows)
+    period = windows.period
     differences = np.zeros((len(windows), 2), dtype=np.int64)
     if seasonal is not None:
         differences[:, 1] = seasonal

@@ -12,9 +12,9 @@ import numpy as np
 from rollfc.common.arrays import IntArray
 from rollfc.common.checks import names_of, one_of, whole_number
 from rollfc.common.errors import InputError
-from rollfc.kernels.arima.arma import filter_vectors
+from rollfc.kernels.arima.arma import FACTORS, filter_vectors
 from rollfc.kernels.arima.gaps import gap_vectors
-from rollfc.kernels.arima.likelihood import FACTORS, fit_arima
+from rollfc.kernels.arima.likelihood import fit_arima
 from rollfc.kernels.arima.regression import CONSTANT, COUNT, REGRESSORS
 from rollfc.kernels.arima.search import search_arima, search_vectors
 from rollfc.kernels.toolkit import scratch
@@ -31,12 +31,18 @@ from rollfc.models.messages import join_messages
 from rollfc.models.views import fit_with_settings
 from rollfc.models.windows import Engine, Windows
 
+# The largest order, or number of differences, that a user may ask for.
 MAX_GIVEN_ORDER = 100
+# The largest p + q + P + Q of the search that is not stepwise.
 MAX_TOTAL = 5
 # Beyond either, candidates are ranked by conditional sums of squares, as in R.
-EXACT_LENGTH, EXACT_PERIOD = 150, 12
-# With gaps, conditional sums lose every difference that touches one, so they come in later.
+EXACT_LENGTH = 150
+EXACT_PERIOD = 12
+# With gaps, conditional sums lose every difference that touches one. So they are used only if the
+# window's length times the squared period is also beyond this.
 EXACT_GAP_WORK = 2e5
+# With fewer values, the search sets out from a smaller model. With fewer than twice as many, it
+# keeps the mean.
 SHORT = 10
 
 
@@ -47,34 +53,45 @@ def _estimate(
     kernel: Callable[..., None],
     *options: object,
 ) -> Fits:
-    """Run one of the two kernels, then hand its optimum to the windows' engine."""
-    n, period, widest = windows.longest, windows.period, int(orders.max())
+    """Estimate the windows' models with a kernel, refit them if the engine asks, and return fits.
+
+    `kernel` is `fit_arima` without `options`, or `search_arima` with its last three arguments.
+    `orders` has a row (p, q, P, Q) for each window, which a search replaces by its choice.
+    `regressions` is changed in place too.
+    """
+    n = windows.longest
+    period = windows.period
+    widest = int(orders.max())
     arma = np.zeros((len(windows), max(int(orders.sum(axis=1).max()), 1)))
     slots = FACTORS * widest + regressions.weights.shape[1]
-    for rows, gaps in windows.by_gaps() if widest or options else ():
-        states = int(count_states(orders, period, lost_to(regressions.plans, period))[rows].max())
-        filtering = filter_vectors(n, widest, states) + (gap_vectors(n, states) if gaps else 0)
-        block = scratch.allocate(optimiser_vectors(n, slots) + filtering + search_vectors(slots))
-        kernel(
-            *regressions[:2], rows, period, gaps, block, orders, arma, regressions.weights, *options
-        )
+    is_search = bool(options)
+    if widest or is_search:  # Otherwise least squares has already estimated all there is.
+        for rows, gaps in windows.by_gaps():
+            lost = lost_to(regressions.plans, period)
+            states = int(count_states(orders, period, lost)[rows].max())
+            vectors = optimiser_vectors(n, slots) + search_vectors(slots)
+            vectors += filter_vectors(n, widest, states)
+            if gaps:
+                vectors += gap_vectors(n, states)
+            block = scratch.allocate(vectors)
+            inputs = regressions.plans, regressions.packed, rows, period, gaps
+            kernel(*inputs, block, orders, arma, regressions.weights, *options)
     notes = regressions.notes(windows)
     if windows.engine == "statsmodels":
-        notes = join_messages(notes, refit(windows, regressions, orders, arma, bool(options)))
-    return arima_fits(
-        windows,
-        ArimaEstimates(
-            regressions.plans, orders, arma, regressions.slopes(), regressions.scales, notes
-        ),
-    )
+        notes = join_messages(notes, refit(windows, regressions, orders, arma, automatic=is_search))
+    slopes = regressions.slopes()
+    estimates = ArimaEstimates(regressions.plans, orders, arma, slopes, regressions.scales, notes)
+    return arima_fits(windows, estimates)
 
 
 def _cost(n: float, period: int, engine: Engine, fits: int) -> float:
+    """Estimate the seconds that a window of `n` values takes, for the work of so many `fits`."""
     search = fits * (n + 20) * (1e-7 + 2e-8 * min(period, EXACT_PERIOD))
     return 5e-6 + search + (1e-3 + 1e-8 * n * period**2 if engine == "statsmodels" else 0.0)
 
 
-def _triple(name: str, order: Sequence[int]) -> tuple[int, ...]:
+def _checked_order(name: str, order: Sequence[int]) -> tuple[int, ...]:
+    """Return an order as a tuple, or raise if it is not three whole numbers in range."""
     if len(names_of(order)) != 3:
         raise InputError(
             f"{name} must be three whole numbers, not {order!r}. Leave the period out, as it "
@@ -116,7 +133,7 @@ class ARIMA(Family):
 
     def __post_init__(self) -> None:
         for name in ("order", "seasonal_order"):
-            object.__setattr__(self, name, _triple(name, getattr(self, name)))
+            object.__setattr__(self, name, _checked_order(name, getattr(self, name)))
         one_of("constant", self.constant, (None, True, False))
         if self.constant and self.order[1] + self.seasonal_order[1] > 1:
             raise InputError("A constant needs at most one difference in all. Leave constant out.")
@@ -126,12 +143,14 @@ class ARIMA(Family):
             raise InputError("ARIMA has a seasonal order, but the period is 1. Give period.")
 
     def cost(self, n: float, period: int, engine: Engine) -> float:
-        return _cost(n, period if any(self.seasonal_order) else 1, engine, 8)
+        return _cost(n, period if any(self.seasonal_order) else 1, engine, fits=8)
 
     def fit_many(self, windows: Windows) -> Fits:
-        (p, d, q), (seasonal_p, seasonal_d, seasonal_q) = self.order, self.seasonal_order
-        constant = d + seasonal_d == 0 if self.constant is None else self.constant
-        lost, counts = d + seasonal_d * windows.period, windows.counts
+        p, d, q = self.order
+        seasonal_p, seasonal_d, seasonal_q = self.seasonal_order
+        constant = (d + seasonal_d == 0) if self.constant is None else self.constant
+        lost = d + seasonal_d * windows.period
+        counts = windows.counts
         needed = lost + p + q + seasonal_p + seasonal_q + constant
         windows.refuse(
             counts <= needed,
@@ -156,31 +175,41 @@ class ARIMA(Family):
 
 def _largest_orders(n: IntArray, period: int, limits: tuple[int, ...]) -> IntArray:
     """Return the largest (p, q, P, Q) that each window can support, within the user's `limits`."""
-    seasonal = np.minimum(limits[2:], n[:, None] // (3 * period)) * (period > 1)
+    seasonal = np.minimum(limits[2:], n[:, None] // (3 * period))
+    if period <= 1:
+        seasonal[:] = 0
+    # Beside seasonal terms, the plain lags stay below the period.
     plain = np.where(seasonal.any(axis=1), np.minimum(n // 3, period - 1), n // 3)
     return np.hstack([np.minimum(limits[:2], plain[:, None]), seasonal])
 
 
 @cache
 def _starts(stepwise: bool, limits: tuple[int, ...]) -> IntArray:
-    """Rows of (p, q, P, Q, constant)."""
+    """Return the models that a search tries first, as rows of (p, q, P, Q, constant)."""
     if stepwise:
         return np.array(
             [(2, 2, 1, 1, 1), (0, 0, 0, 0, 1), (1, 0, 1, 0, 1), (0, 1, 0, 1, 1), (0, 0, 0, 0, 0)]
         )
-    every = product(*(range(min(limit, MAX_TOTAL) + 1) for limit in limits), (0, 1))
+    orders = [range(min(limit, MAX_TOTAL) + 1) for limit in limits]
+    every = product(*orders, (0, 1))
     return np.array([row for row in every if sum(row[:FACTORS]) <= MAX_TOTAL])
 
 
 def _rules(windows: Windows, regressions: Regressions, ic: Criterion) -> IntArray:
-    plans, n, period = regressions.plans, windows.lengths, windows.period
+    """Return the rules of each window's search, as `search_arima` takes them.
+
+    A row says whether to rank by conditional sums, whether the constant may go, whether the window
+    is short, and which criterion chooses.
+    """
+    plans = regressions.plans
+    n = windows.lengths
+    period = windows.period
     screen = (n > EXACT_LENGTH) | (period > EXACT_PERIOD)
     screen &= (windows.counts == n) | (n * float(max(period, 4)) ** 2 > EXACT_GAP_WORK)
     # The AICc alone would drop a mean that a few values cannot prove, or let a regressor stand in
     # for it. And on a transformed scale, zero depends on the data's units.
-    keeps_mean = (
-        (windows.counts < 2 * SHORT) | regressions.used[:, :-1].any(axis=1) | windows.additive
-    )
+    has_regressors = regressions.used[:, :-1].any(axis=1)
+    keeps_mean = (windows.counts < 2 * SHORT) | has_regressors | windows.additive
     may_drop = (plans[:, CONSTANT] > 0) & ~(keeps_mean & (lost_to(plans, period) == 0))
     criteria = np.full(len(windows), CRITERIA.index(ic))
     return np.column_stack([screen, may_drop, windows.counts < SHORT, criteria]).astype(np.int64)
@@ -236,10 +265,9 @@ class AutoARIMA(Family):
         one_of("seasonal", self.seasonal, (True, False))
         one_of("ic", self.ic, CRITERIA)
         for name in ("d", "D", "max_p", "max_q", "max_P", "max_Q"):
-            if getattr(self, name) is not None or name.startswith("max"):
-                object.__setattr__(
-                    self, name, whole_number(name, getattr(self, name), 0, MAX_GIVEN_ORDER)
-                )
+            value = getattr(self, name)
+            if value is not None or name.startswith("max"):
+                object.__setattr__(self, name, whole_number(name, value, 0, MAX_GIVEN_ORDER))
         if self.D and not self.seasonal:
             raise InputError(f"No model satisfies D={self.D} with seasonal=False. Leave one out.")
 
@@ -251,7 +279,8 @@ class AutoARIMA(Family):
             raise InputError(f"AutoARIMA has D={self.D}, but the period is 1. Give period.")
 
     def cost(self, n: float, period: int, engine: Engine) -> float:
-        return _cost(n, period if self.seasonal else 1, engine, 20 if self.stepwise else 100)
+        fits = 20 if self.stepwise else 100
+        return _cost(n, period if self.seasonal else 1, engine, fits)
 
     def fit_many(self, windows: Windows) -> Fits:
         if self.seasonal:
@@ -259,11 +288,11 @@ class AutoARIMA(Family):
         return fit_with_settings(windows, self._search, period=1)
 
     def _search(self, windows: Windows) -> Fits:
-        differences, period = needed_differences(windows, self.d, self.D), windows.period
-        limits, lost = (
-            (self.max_p, self.max_q, self.max_P, self.max_Q),
-            lost_to(differences, period),
-        )
+        """Choose each window's differences and then its order, and return the fits."""
+        differences = needed_differences(windows, self.d, self.D)
+        period = windows.period
+        limits = (self.max_p, self.max_q, self.max_P, self.max_Q)
+        lost = lost_to(differences, period)
         windows.refuse(
             windows.counts <= lost,
             lambda row: f"the differences need more than the window's {windows.counts[row]} values",
@@ -271,12 +300,11 @@ class AutoARIMA(Family):
         largest = _largest_orders(windows.counts, period, limits)
 
         def fit(group: Windows, rows: IntArray) -> Fits:
-            regressions = prepare(group, differences[rows], differences[rows].sum(axis=1) < 2)
-            options = (
-                _starts(self.stepwise, limits),
-                self.stepwise,
-                _rules(group, regressions, self.ic),
-            )
+            constant = differences[rows].sum(axis=1) < 2
+            regressions = prepare(group, differences[rows], constant)
+            starts = _starts(self.stepwise, limits)
+            rules = _rules(group, regressions, self.ic)
+            options = starts, self.stepwise, rules
             return _estimate(group, regressions, largest[rows], search_arima, *options)
 
         return passing_over_gaps(windows, count_states(largest, period, lost), fit)

@@ -25,22 +25,27 @@ from rollfc.models.windows import Windows
 
 _PREFIXES = ("ar", "ma", "sar", "sma")
 # The filter that passes over gaps keeps a square of states, and goes through it at every step.
-MOST_STATES, MOST_GAP_WORK = 1500, 2e9
+# These are the most states that it takes, and the most steps times states squared.
+MOST_STATES = 1500
+MOST_GAP_WORK = 2e9
 
 
 class ArimaEstimates(NamedTuple):
-    """A row for each window. `slopes` are in the data's units, with the constant last."""
+    """The estimated ARIMA models of a batch, with a row for each window."""
 
-    plans: IntArray
-    orders: IntArray
-    arma: FloatArray
-    slopes: FloatArray
-    scales: FloatArray
+    plans: IntArray  # With the slots that `rollfc.kernels.arima.regression` names.
+    orders: IntArray  # (p, q, P, Q)
+    arma: FloatArray  # The ar, ma, seasonal ar and seasonal ma coefficients, and then zeros.
+    slopes: FloatArray  # In the data's units, with the constant last.
+    scales: FloatArray  # What the kernels divide the series by.
     messages: Texts
 
 
 def passing_over_gaps(windows: Windows, states: IntArray, fit: GroupFitter) -> Fits:
-    """Fit across gaps, and interpolate them only where the Kalman filter would be too large."""
+    """Return the fits that `fit` makes, with gaps interpolated only where that is necessary.
+
+    That is where the Kalman filter, with each window's number of `states`, would be too large.
+    """
     large = (states > MOST_STATES) | (windows.lengths * states.astype(float) ** 2 > MOST_GAP_WORK)
 
     def fit_group(interpolate: int, group: Windows, rows: IntArray) -> Fits:
@@ -52,49 +57,66 @@ def passing_over_gaps(windows: Windows, states: IntArray, fit: GroupFitter) -> F
 
 
 def _spec(period: int, regression: bool, *codes: int) -> str:
-    """The model as R prints it."""
-    p, q, big_p, big_q, d, big_d, constant = codes
+    """Return the model as R prints it, such as "ARIMA(0,1,1) with drift".
+
+    `codes` are p, q, P, Q, d, D, and whether there is a constant.
+    """
+    p, q, seasonal_p, seasonal_q, d, seasonal_d, constant = codes
     text = f"ARIMA({p},{d},{q})"
-    if big_p or big_d or big_q:
-        text += f"({big_p},{big_d},{big_q})[{period}]"
+    if seasonal_p or seasonal_d or seasonal_q:
+        text += f"({seasonal_p},{seasonal_d},{seasonal_q})[{period}]"
     if regression:
         return f"Regression with {text} errors"
-    if d + big_d == 0:
+    if d + seasonal_d == 0:
         return text + (" with non-zero mean" if constant else " with zero mean")
     return text + (" with drift" if constant else "")
 
 
 def _filter(
-    windows: Windows, owners: IntArray, estimates: ArimaEstimates, horizon: int, errors: int = 0
+    windows: Windows, owners: IntArray, estimates: ArimaEstimates, horizon: int, n_errors: int = 0
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    outputs = np.empty((3, len(windows))), np.empty((3, len(windows), horizon)), np.empty(errors)
-    n, period = windows.longest + horizon, windows.period
+    """Run each window through the estimate in its row of `owners`.
+
+    Return the `sums`, `ahead` and `errors` that `filter_arima` describes. For the errors, give a
+    single window, and its length as `n_errors`.
+    """
+    sums = np.empty((3, len(windows)))
+    ahead = np.empty((3, len(windows), horizon))
+    errors = np.empty(n_errors)
+    n = windows.longest + horizon
+    period = windows.period
     for rows, gaps in windows.by_gaps():
-        plans, orders = estimates.plans[owners[rows]], estimates.orders[owners[rows]]
+        plans = estimates.plans[owners[rows]]
+        orders = estimates.orders[owners[rows]]
         states = int(count_states(orders, period, lost_to(plans, period)).max())
         vectors = filter_vectors(n, int(orders.max()), states) + n + states + 16
-        block = scratch.allocate(vectors + (2 * gap_vectors(0, states) if gaps else 0))
+        if gaps:  # One filter goes through the window, and a copy of it forecasts.
+            vectors += 2 * gap_vectors(0, states)
+        block = scratch.allocate(vectors)
         inputs = windows.values, regressors_of(windows), windows.bounds, rows, period, gaps
-        filter_arima(*inputs, block, owners, *estimates[:-1], *outputs)
-    return outputs
+        numbers = estimates[:-1]  # All fields but the messages.
+        filter_arima(*inputs, block, owners, *numbers, sums, ahead, errors)
+    return sums, ahead, errors
 
 
 def _describe(
     windows: Windows, owners: IntArray, estimates: ArimaEstimates, sigma: float
 ) -> Details:
+    """Return the parameters, fitted values and residuals of a batch's only window."""
     owner = owners[0]
     order = Order(*estimates.orders[owner].tolist())
     slopes = estimates.slopes[owner]
-    params = {
-        f"{prefix}{lag}": value
-        for prefix, factor in zip(_PREFIXES, factors(order, estimates.arma[owner]), strict=True)
-        for lag, value in enumerate(factor.tolist(), 1)
-    }
+    params = {}
+    for prefix, factor in zip(_PREFIXES, factors(order, estimates.arma[owner]), strict=True):
+        for lag, value in enumerate(factor.tolist(), 1):
+            params[f"{prefix}{lag}"] = value
     if estimates.plans[owner, CONSTANT]:
         lost = int(lost_to(estimates.plans, windows.period)[owner])
+        # After a difference, the slope is the change over its lag. The drift is that of one step.
         params["drift" if lost else "mean"] = float(slopes[-1]) / max(lost, 1)
     params |= numbered(slopes[:-1])
-    errors = estimates.scales[owner] * _filter(windows, owners, estimates, 0, windows.longest)[2]
+    _, _, errors = _filter(windows, owners, estimates, horizon=0, n_errors=windows.longest)
+    errors = estimates.scales[owner] * errors
     fitted = windows.values[slice(*windows.bounds[0])] - errors
     effects = Effects.of_slopes(slopes[:-1], windows)
     return Details(params | {"sigma2": sigma**2}, fitted, errors, sum(order), effects)
@@ -109,18 +131,20 @@ def arima_fits(
 
     In an update, `inherited` holds each window's row of `estimates` and its sigma.
     """
-    owners, period = np.arange(len(windows)) if inherited is None else inherited[0], windows.period
-    plans, orders, scales = (
-        estimates.plans[owners],
-        estimates.orders[owners],
-        estimates.scales[owners],
-    )
-    lost, size = lost_to(plans, period), orders.sum(axis=1) + plans[:, REGRESSORS]
+    owners = np.arange(len(windows)) if inherited is None else inherited[0]
+    period = windows.period
+    plans = estimates.plans[owners]
+    orders = estimates.orders[owners]
+    scales = estimates.scales[owners]
+    lost = lost_to(plans, period)
+    size = orders.sum(axis=1) + plans[:, REGRESSORS]
     windows.refuse(windows.lengths <= lost, lambda _: "the window is too short to be differenced")
-    (n, squares, logs), *_ = _filter(windows, owners, estimates, 0)
-    sigmas = (
-        scales * np.sqrt(squares / np.maximum(n - size, 1)) if inherited is None else inherited[1]
-    )
+    (n, squares, logs), _, _ = _filter(windows, owners, estimates, horizon=0)
+    if inherited is None:
+        sigmas = scales * np.sqrt(squares / np.maximum(n - size, 1))
+    else:
+        sigmas = inherited[1]
+    # An exact fit leaves no spread to measure its errors by, so the size of its values stands in.
     units = np.where(plans[:, EXACT], windows.sizes, scales)
     loglik = gaussian_loglik(squares * (scales / units) ** 2, n) - n * np.log(units) - 0.5 * logs
 
@@ -128,10 +152,9 @@ def arima_fits(
         if windows.exog is not None and future is None:
             raise InputError(NEEDS_FUTURE)
         _, (rest, variances, memories), _ = _filter(windows, owners, estimates, horizon)
-        slopes, times = (
-            estimates.slopes[owners, None],
-            windows.lengths[:, None] + np.arange(horizon),
-        )
+        slopes = estimates.slopes[owners, None]
+        # The constant's regressor at the future times, as the kernels' `constant_at` gives it.
+        times = windows.lengths[:, None] + np.arange(horizon)
         constant = np.where(lost[:, None], times / np.maximum(lost, 1)[:, None], 1.0)
         regression = explained(slopes, None if windows.exog is None else future)
         mean = scales[:, None] * rest + slopes[..., -1] * constant + regression
@@ -139,19 +162,18 @@ def arima_fits(
 
     def update(longer: Windows, rows: IntArray) -> Fits:
         def fit(group: Windows, group_rows: IntArray) -> Fits:
-            return arima_fits(
-                group, estimates, (owners[rows[group_rows]], sigmas[rows[group_rows]])
-            )
+            earlier = rows[group_rows]
+            return arima_fits(group, estimates, inherited=(owners[earlier], sigmas[earlier]))
 
         return passing_over_gaps(longer, count_states(orders, period, lost)[rows], fit)
 
-    codes = *estimates.orders.T, *estimates.plans.T[: CONSTANT + 1]
-    specs = text_for_each(
-        lambda *window_codes: _spec(period, windows.exog is not None, *window_codes), *codes
-    )
-    unseen = text_where(
-        n > windows.counts - lost, "a season has no value, and follows the one before"
-    )
+    def spec_of(*codes: int) -> str:
+        return _spec(period, windows.exog is not None, *codes)
+
+    specs = text_for_each(spec_of, *estimates.orders.T, *estimates.plans.T[: CONSTANT + 1])
+    # Differencing uses up fewer values than usual only if one of the seasons is never seen.
+    has_unseen_season = n > windows.counts - lost
+    unseen = text_where(has_unseen_season, "a season has no value, and follows the one before")
     return Fits(
         texts_at(specs, owners),
         predict,

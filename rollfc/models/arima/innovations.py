@@ -19,6 +19,7 @@ _PARTS = "darma_transformed_acovf_fast", "darma_innovations_algo_fast", "darma_i
 
 @cache
 def _compiled_parts() -> list[Any] | None:
+    """Return statsmodels' three private compiled functions, or None if this version lacks them."""
     try:
         from statsmodels.tsa.innovations import _arma_innovations
 
@@ -30,8 +31,9 @@ def _compiled_parts() -> list[Any] | None:
 class ArmaModels(NamedTuple):
     """ARMA models of one order, with a row for each.
 
-    `ar` and `ma` are the lag polynomials. `covariances` has a column for each value of the series,
-    of which the algorithm reads only the first few.
+    `coefficients` are the ar, ma, seasonal ar and seasonal ma ones. `ar` and `ma` are the lag
+    polynomials, from their leading 1 on. `covariances` are the autocovariances. They have a column
+    for each value of the series, of which the algorithm reads only the first few.
     """
 
     coefficients: FloatArray
@@ -43,12 +45,12 @@ class ArmaModels(NamedTuple):
 def models_of(reflections: FloatArray, order: Order, period: int, n: int) -> ArmaModels:
     """Return the models that have these rows of reflection coefficients, for `n` values."""
     count = len(reflections)
-    (p, q) = degrees(order, period)
+    p, q = degrees(order, period)
     models = ArmaModels(
-        np.empty(reflections.shape),
-        np.zeros((count, p + 1)),
-        np.zeros((count, q + 1)),
-        np.zeros((count, max(n, 2 * max(p, q) + 2))),
+        coefficients=np.empty(reflections.shape),
+        ar=np.zeros((count, p + 1)),
+        ma=np.zeros((count, q + 1)),
+        covariances=np.zeros((count, max(n, 2 * max(p, q) + 2))),
     )
     block = scratch.allocate(filter_vectors(0, max(order), max(p, q)))
     describe_arma(reflections, np.array([order]), period, block, *models)
@@ -56,7 +58,10 @@ def models_of(reflections: FloatArray, order: Order, period: int, n: int) -> Arm
 
 
 def whiten(columns: FloatArray, models: ArmaModels) -> tuple[FloatArray, FloatArray]:
-    """Return the standardised innovations by model and column, and the variances divided out.
+    """Return the standardised one-step errors of `columns` under each model, and their variances.
+
+    `columns` has a row for the series and for each regressor. The errors are by model, column and
+    time. The variances, which were divided out, are by model and time.
 
     A model that rounding has given a root on the unit circle yields NaN, or a ValueError.
     """

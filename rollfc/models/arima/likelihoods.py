@@ -1,7 +1,8 @@
 """statsmodels' two exact likelihoods of a regression with ARIMA errors, and their optima.
 
-The first of `columns` is the series, and the others are its regressors. An optimum is the
-regression's weights followed by the ar, ma, seasonal ar and seasonal ma coefficients.
+The innovations algorithm serves complete windows, and the state-space model those with gaps.
+The first row of `columns` is the series, and the others are its regressors. A start or an optimum
+is the regression's weights followed by the ar, ma, seasonal ar and seasonal ma coefficients.
 """
 
 import math
@@ -20,7 +21,7 @@ _SIGNS = -1.0, 1.0, -1.0, 1.0  # Of each factor's coefficients in its lag polyno
 
 
 def factors(order: Order, arma: FloatArray) -> list[FloatArray]:
-    """The ar, ma, seasonal ar and seasonal ma coefficients."""
+    """Split `arma` into its ar, ma, seasonal ar and seasonal ma coefficients."""
     return [arma[end - size : end] for size, end in zip(order, accumulate(order), strict=True)]
 
 
@@ -51,6 +52,7 @@ def profile_likelihoods(columns: FloatArray, models: ArmaModels) -> tuple[FloatA
         errors = white[:, 0]
         regressors = white[:, 1:]
         if weights.size:
+            # The normal equations of each model: X'y in the first column, and X'X in the others.
             products = regressors @ white.transpose(0, 2, 1)
             weights = np.linalg.solve(products[..., 1:], products[..., :1])
             errors = errors - (weights * regressors).sum(axis=1)
@@ -63,49 +65,57 @@ def profile_likelihoods(columns: FloatArray, models: ArmaModels) -> tuple[FloatA
 def innovations_optimum(
     columns: FloatArray, order: Order, period: int, start: FloatArray
 ) -> FloatArray:
-    """Maximise the likelihood of a complete, differenced series by the innovations algorithm.
+    """Return the optimum of a complete, differenced series, by the innovations algorithm.
 
     As in statsmodels, the optimiser moves free numbers x, which stand for the reflection
-    coefficients x / sqrt(1 + x^2). So every model that it tries is stationary and invertible.
+    coefficients x / sqrt(1 + x^2). So every model that it tries is stationary and invertible. The
+    regression's weights follow by least squares. Without a finite likelihood, `start` is returned.
     """
     n = columns.shape[1]
+    # The weights and coefficients at each point that was tried, so that the best needs no new pass.
     seen: dict[bytes, FloatArray] = {}
 
     def logliks(points: FloatArray) -> FloatArray:
         models = models_of(points / np.hypot(1.0, points), order, period, n)
         values, weights = profile_likelihoods(columns, models)
-        if math.isfinite(values[0]):
+        if math.isfinite(values[0]):  # The other points are nudged copies, for the gradient.
             seen[points[0].tobytes()] = np.concatenate([weights[0], models.coefficients[0]])
         return values
 
     with np.errstate(all="ignore"):
         reflections = reflections_of(order, start[len(columns) - 1 :])
         free = reflections / np.sqrt(1 - reflections**2)
-        if free.size == 0:
+        if free.size == 0:  # `maximise` will try no point, but the weights are still wanted.
             logliks(free[None])
     return seen.get(maximise(logliks, free, n).tobytes(), start)
 
 
-def state_space_model(columns: FloatArray, order: Order, period: int, d: int, big_d: int) -> Any:
+def state_space_model(
+    columns: FloatArray, order: Order, period: int, d: int, seasonal_d: int
+) -> Any:
     """Return statsmodels' SARIMAX for a series and its regressors."""
     from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-    seasonal = order.seasonal_p or order.seasonal_q or big_d
+    seasonal = order.seasonal_p or order.seasonal_q or seasonal_d
     model = SARIMAX(
         columns[0],
         exog=columns[1:].T if len(columns) > 1 else None,
         order=(order.p, d, order.q),
-        seasonal_order=(order.seasonal_p, big_d, order.seasonal_q, period if seasonal else 0),
+        seasonal_order=(order.seasonal_p, seasonal_d, order.seasonal_q, period if seasonal else 0),
         # Its concentrated scale miscounts the observations of a diffuse start.
-        concentrate_scale=not (d or big_d),
-        use_exact_diffuse=bool(d or big_d),
+        concentrate_scale=not (d or seasonal_d),
+        use_exact_diffuse=bool(d or seasonal_d),
     )
     model.ssm.filter_univariate = True  # The same likelihood, without inverting 1 x 1 matrices.
     return model
 
 
 def state_space_optimum(model: Any, start: FloatArray, errors: int) -> FloatArray:
-    """Maximise the likelihood of a series with gaps, which only the Kalman filter takes."""
+    """Return the optimum of a `state_space_model`, or `start` itself if no better one is found.
+
+    This serves a series with gaps, which only the Kalman filter takes. `errors` is the number n of
+    errors in the likelihood.
+    """
 
     def loglik(parameters: FloatArray, transformed: bool = False) -> float:
         try:
@@ -113,15 +123,20 @@ def state_space_optimum(model: Any, start: FloatArray, errors: int) -> FloatArra
         except np.linalg.LinAlgError:  # No stationary start, so near a unit root.
             return -math.inf
 
+    def logliks(points: FloatArray) -> FloatArray:
+        return np.array([loglik(row) for row in points])
+
     point = start
     if not model.concentrate_scale:
-        # Two likelihoods give the sum of squares, and so the best variance to start from.
-        one, two = (loglik(np.append(start, variance), True) for variance in (1.0, 2.0))
-        variance = 4 * (two - one) / errors + 2 * math.log(2)
+        # At a variance v, the log-likelihood is -(n log v + squares / v) / 2 plus a constant. So
+        # its values at 1 and 2 give squares / n, which is the best variance to start from.
+        at_one = loglik(np.append(start, 1.0), transformed=True)
+        at_two = loglik(np.append(start, 2.0), transformed=True)
+        variance = 4 * (at_two - at_one) / errors + 2 * math.log(2)
         if not 0 < variance < math.inf:
             return start
         point = np.append(start, variance)
     with np.errstate(all="ignore"):
         free = model.untransform_params(point)
-    optimum = maximise(lambda points: np.array([loglik(row) for row in points]), free, errors)
+    optimum = maximise(logliks, free, errors)
     return start if optimum is free else np.asarray(model.transform_params(optimum)[: start.size])

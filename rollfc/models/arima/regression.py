@@ -27,24 +27,25 @@ from rollfc.models.windows import Windows
 class Regressions(NamedTuple):
     """Each window's differenced data and least-squares fit, as the kernels take them.
 
-    `used` marks the regressors that add something.
+    All arrays but `packed` have a row for each window. `rollfc.kernels.arima.regression` describes
+    their layout.
     """
 
-    plans: IntArray
-    packed: FloatArray
-    mixings: FloatArray
-    weights: FloatArray
-    used: FloatArray
-    scales: FloatArray
+    plans: IntArray  # The differences, the constant, and the window's place in `packed`.
+    packed: FloatArray  # The scaled series and orthonormal regressors of one window after another.
+    mixings: FloatArray  # [i, j, k] is the weight of the given regressor k in the orthonormal j.
+    weights: FloatArray  # The coefficients of the orthonormal regressors.
+    used: FloatArray  # 1 for each given regressor that adds something, and last for the constant.
+    scales: FloatArray  # What the series was divided by.
 
     def slopes(self) -> FloatArray:
         """Return the slopes in the data's units: one for each regressor, then the constant."""
         weights = self.weights * self.scales[:, None]
-        return np.asarray(
-            sum(weight[:, None] * self.mixings[:, j] for j, weight in enumerate(weights.T))
-        )
+        terms = (weight[:, None] * self.mixings[:, j] for j, weight in enumerate(weights.T))
+        return np.asarray(sum(terms))
 
     def notes(self, windows: Windows) -> Texts:
+        """Return a message for each window about the regressors that were left out."""
         return unused_notes(self.used[:, :-1], windows)
 
 
@@ -62,7 +63,10 @@ def unused_notes(used: FloatArray, windows: Windows) -> Texts:
 
 
 def lost_to(plans: IntArray, period: int) -> IntArray:
-    """The numbers of observations that differencing uses up."""
+    """Return the number of observations that differencing uses up in each window.
+
+    Only the first two columns of `plans` are read, so rows of (plain, seasonal) will do too.
+    """
     return np.asarray(plans[:, PLAIN] + plans[:, SEASONAL] * period)
 
 
@@ -72,7 +76,7 @@ def regressors_of(windows: Windows) -> FloatArray:
 
 
 def explained(slopes: FloatArray, exog: FloatArray | None) -> Any:
-    """Return the regressors' effect.
+    """Return the regressors' effect, without the constant. It is 0 if `exog` is None.
 
     It is summed column by column: a matrix product would round differently in batches of other
     sizes.
@@ -82,24 +86,31 @@ def explained(slopes: FloatArray, exog: FloatArray | None) -> Any:
 
 
 def prepare(windows: Windows, differences: IntArray, constant: BoolArray | bool) -> Regressions:
-    """Difference and scale each window, and regress it on its regressors by least squares."""
-    count, exog = len(windows), regressors_of(windows)
-    plans, width = np.zeros((count, SLOTS), dtype=np.int64), exog.shape[1] + 1
-    room = windows.lengths * (width + 1)
-    plans[:, :CONSTANT], plans[:, CONSTANT] = differences, constant
+    """Difference and scale each window, and regress it on its regressors by least squares.
+
+    `differences` has rows of (plain, seasonal). It and `constant` are given for each window, or
+    once for all. A window with too few values for its regressors is refused.
+    """
+    count = len(windows)
+    exog = regressors_of(windows)
+    plans = np.zeros((count, SLOTS), dtype=np.int64)
+    width = exog.shape[1] + 1  # With the constant.
+    room = windows.lengths * (width + 1)  # In `packed`, with the series.
+    plans[:, :CONSTANT] = differences  # The slots `PLAIN` and `SEASONAL`.
+    plans[:, CONSTANT] = constant
     plans[:, OFFSET] = np.cumsum(room) - room
     regressions = Regressions(
         plans,
-        np.empty(room.sum()),
-        np.zeros((count, width, width)),
-        np.zeros((count, width)),
-        np.zeros((count, width)),
-        np.empty(count),
+        packed=np.empty(room.sum()),
+        mixings=np.zeros((count, width, width)),
+        weights=np.zeros((count, width)),
+        used=np.zeros((count, width)),
+        scales=np.empty(count),
     )
     n = windows.longest
     for rows, gaps in windows.by_gaps():
         states = int(lost_to(plans[rows], windows.period).max()) + 1
-        filtering = filter_vectors(n, 0, 0) + gap_vectors(n, states) if gaps else 0
+        filtering = (filter_vectors(n, 0, 0) + gap_vectors(n, states)) if gaps else 0
         block = scratch.allocate((width + 1) * (n + 1) // 8 + filtering + 8)
         inputs = windows.values, exog, windows.bounds, rows, windows.period, gaps
         prepare_regressions(*inputs, block, *regressions)
