@@ -27,7 +27,8 @@ from rollfc.models.windows import Windows
 NOT_FOLLOWED = "the level did not follow its trend in the window"
 # A false trend brings a warning if it moves the forecast by more than this share of the level.
 MOST_FALSE_CHANGE = 0.2
-# Beyond this, relative errors often turn a path's sign, and the quantiles can grow without limit.
+# Beyond this variance, relative errors often turn a path's sign, and the quantiles can grow
+# without limit.
 MOST_RELATIVE_VARIANCE = 1.0
 
 
@@ -38,7 +39,9 @@ def find_false_trends(
 
     Additive errors need no check: a trend that they had to take back would only make them larger.
     """
-    suspects = np.flatnonzero((forms[:, 0] == MULTIPLICATIVE) & (forms[:, 1] != NONE))
+    relative = forms[:, 0] == MULTIPLICATIVE
+    has_trend = forms[:, 1] != NONE
+    suspects = np.flatnonzero(relative & has_trend)
     if not suspects.size:  # Then the kernel need not be compiled.
         return np.zeros(len(windows), dtype=bool)
     marks = np.zeros(len(windows), dtype=np.int64)
@@ -86,8 +89,12 @@ def errors_ahead(
 
 
 def forecast_notes(false_trends: BoolArray, finals: FloatArray, horizon: int) -> Texts:
-    """Say where a false trend, from the last states in `finals`, moves the forecast much."""
+    """Return a warning for each window whose false trend moves the forecast much.
+
+    `finals` are the points after each window's last value.
+    """
     states = finals[false_trends]
+    # Over the horizon, the trend adds (phi + phi^2 + ... + phi^horizon) times its last value.
     damped_steps = (states[:, PHI, None] ** np.arange(1, horizon + 1)).sum(axis=1)
     change = np.abs(damped_steps * states[:, TREND])
     misled = false_trends.copy()

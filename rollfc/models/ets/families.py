@@ -17,16 +17,21 @@ from rollfc.models.fits import Fits
 from rollfc.models.windows import Engine, Windows
 from rollfc.models.wrappers.decomposed import Decomposed
 
+# The longest season that `AutoETS` smooths unless one is asked for. A longer one comes from STL.
 MAX_PERIOD = 24
 
 
 def _cost(n: float, period: int, engine: Engine, forms: int) -> float:
+    """Estimate the seconds that a window of `n` values takes, for the work of so many `forms`."""
     search = forms * (n + 20) * (1e-7 + 5e-8 * period)
     return 2e-6 + search + (7e-4 + 1e-4 * period if engine == "statsmodels" else 0.0)
 
 
-def _refuse_unfit(windows: Windows, form: Form) -> None:
-    name, size, lowest = ets_form.spec(form), count_parameters(form), windows.extremes[0]
+def _refuse_unsuitable(windows: Windows, form: Form) -> None:
+    """Refuse the windows that are too short for the form, or not positive where it needs that."""
+    name = ets_form.spec(form)
+    size = count_parameters(form)
+    lowest = windows.extremes[0]
     windows.refuse(
         (lowest <= 0) & (not is_additive(form)),
         lambda row: f"{name} needs positive values, and the window holds {lowest[row]:g}",
@@ -70,15 +75,15 @@ class ETS(Family):
             raise InputError(f"ETS({self.form!r}) has a season, but the period is 1. Give period.")
 
     def cost(self, n: float, period: int, engine: Engine) -> float:
-        return _cost(n, ets_form.parse_form(self.form, period).period, engine, 3)
+        return _cost(n, ets_form.parse_form(self.form, period).period, engine, forms=3)
 
     def gives_residuals(self, period: int) -> bool:
         return True
 
     def candidates(self, windows: Windows) -> tuple[Form]:
-        """The one form, if every window can take it."""
+        """Return the given form as the only candidate, and refuse windows that cannot take it."""
         form = ets_form.parse_form(self.form, windows.period)
-        _refuse_unfit(windows, form)
+        _refuse_unsuitable(windows, form)
         return (form,)
 
     def fit_many(self, windows: Windows) -> Fits:
@@ -140,11 +145,16 @@ class AutoETS(Family):
         return with_arguments(self, changed_settings(self))
 
     def _forms(self, period: int, additive: bool) -> tuple[Form, ...]:
+        """Return the forms that the settings allow, simplest first.
+
+        With `additive`, only additive forms are returned, unless the settings ask for an "M".
+        """
         parts = self.error, self.trend, self.season, self.damped
         forms = ets_form.candidate_forms(period, additive and "M" not in parts)
         return tuple(form for form in forms if ets_form.has_parts(form, *parts))
 
     def _is_decomposed(self, period: int) -> bool:
+        """Return whether the season comes from STL, and only the rest is smoothed."""
         return period > MAX_PERIOD and self.season is None
 
     def check(self, period: int) -> None:
@@ -152,7 +162,7 @@ class AutoETS(Family):
             raise InputError(f"{self!r} has a season, but the period is 1. Give period.")
 
     def cost(self, n: float, period: int, engine: Engine) -> float:
-        return _cost(n, 1 if self._is_decomposed(period) else period, engine, 12)
+        return _cost(n, 1 if self._is_decomposed(period) else period, engine, forms=12)
 
     def gives_residuals(self, period: int) -> bool:
         return not self._is_decomposed(period)
@@ -166,5 +176,5 @@ class AutoETS(Family):
             return fit_all(Decomposed(plain), windows)
         candidates = self._forms(windows.period, windows.additive)
         if candidates[0] != ets_form.parse_form("ANN", 1):  # That one suits any window.
-            _refuse_unfit(windows, candidates[0])
+            _refuse_unsuitable(windows, candidates[0])
         return ets_fits(plain, windows, estimate(windows, candidates, self.ic))

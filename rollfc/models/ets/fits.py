@@ -33,25 +33,25 @@ from rollfc.models.sharing import import_once
 from rollfc.models.windows import Windows
 
 # statsmodels' gradient takes a pass for each parameter, and a pass moves every seasonal state.
+# So a refit is left out if the values times the squared number of parameters are beyond this.
 MOST_STATSMODELS_WORK = 1e9
 SIMPLE_SMOOTHING = Form(ets.ADDITIVE, ets.NONE, ets.NONE, 1)
 
 
 class EtsEstimates(NamedTuple):
-    """For each window the row of `candidates` that won, its point, and its offset and scale.
-
-    `false_trends`, if set, marks the windows whose level did not follow the winner's trend.
-    """
+    """The estimated ETS models of a batch. The arrays have a row for each window."""
 
     candidates: tuple[Form, ...]
-    winners: IntArray
-    points: FloatArray
-    units: FloatArray
+    winners: IntArray  # The number of the candidate that won.
+    points: FloatArray  # Its parameters and initial states.
+    units: FloatArray  # (offset, scale)
     messages: Texts = ""
+    # The windows whose level did not follow the winner's trend. None stands for no window.
     false_trends: BoolArray | None = None
 
     @property
     def forms(self) -> IntArray:
+        """Each window's form, as a row of (error, trend, season, period)."""
         return np.array(self.candidates)[self.winners]
 
     def of_forms(self, measure: Callable[[Form], int]) -> IntArray:
@@ -62,23 +62,27 @@ class EtsEstimates(NamedTuple):
 def _filter(
     windows: Windows, owners: IntArray, estimates: EtsEstimates, fitted: FloatArray | None = None
 ) -> tuple[FloatArray, FloatArray]:
+    """Run each window through the estimate in its row of `owners`.
+
+    Return the `finals` and `sums` that `filter_ets` describes. If `fitted` is given, it gets the
+    one-step forecasts of one window after another, in the estimates' units.
+    """
     slots = estimates.points.shape[1]
-    finals, sums = np.zeros((len(windows), slots)), np.empty((2, len(windows)))
-    inputs = (
-        windows.values,
-        windows.bounds,
-        owners,
-        estimates.forms,
-        estimates.points,
-        estimates.units,
-    )
-    filter_ets(
-        *inputs, scratch.allocate(slots), finals, sums, np.empty(0) if fitted is None else fitted
-    )
+    finals = np.zeros((len(windows), slots))
+    sums = np.empty((2, len(windows)))
+    if fitted is None:
+        fitted = np.empty(0)
+    inputs = windows.values, windows.bounds, owners
+    models = estimates.forms, estimates.points, estimates.units
+    filter_ets(*inputs, *models, scratch.allocate(slots), finals, sums, fitted)
     return finals, sums
 
 
 def _refit(windows: Windows, estimates: EtsEstimates) -> EtsEstimates:
+    """Move the points to statsmodels' optimum in place, and return the estimates.
+
+    A window with gaps, or with too large a model, keeps the kernels' point and gets a message.
+    """
     import_once("statsmodels.tsa.exponential_smoothing.ets")
     _, (squares, _) = _filter(windows, np.arange(len(windows)), estimates)
     gaps = windows.counts < windows.lengths
@@ -86,7 +90,8 @@ def _refit(windows: Windows, estimates: EtsEstimates) -> EtsEstimates:
     # An exact fit has an unbounded likelihood, with nothing left to maximise.
     inexact = squares > EXACT_FIT * windows.counts
     for row in np.flatnonzero(inexact & ~gaps & ~costly).tolist():
-        form, (offset, scale) = estimates.candidates[estimates.winners[row]], estimates.units[row]
+        form = estimates.candidates[estimates.winners[row]]
+        offset, scale = estimates.units[row]
         z = (windows.values[slice(*windows.bounds[row])] - offset) / scale
         point = estimates.points[row, : ets.SEASONS + form.period]
         point[:] = refit_with_statsmodels(z, form, point)
@@ -96,16 +101,19 @@ def _refit(windows: Windows, estimates: EtsEstimates) -> EtsEstimates:
 
 
 def _search(windows: Windows, candidates: tuple[Form, ...], ic: Criterion) -> EtsEstimates:
-    """Find the candidate with the lowest criterion in each window."""
-    count, slots = len(windows), ets.SEASONS + max(form.period for form in candidates)
+    """Return the estimate of the candidate with the lowest criterion in each window."""
+    count = len(windows)
+    slots = ets.SEASONS + max(form.period for form in candidates)
     winners = np.zeros(count, dtype=np.int64)
     points = np.zeros((count, slots))
     units = np.empty((count, 2))
     forms = np.array(candidates)
-    block = scratch.allocate(
-        optimiser_vectors(windows.longest, slots) + 3 * windows.longest // 4 + 8 * slots + 48
-    )
+    # Beside the optimiser, the search takes six rows of floats as long as the window, at eight
+    # floats to a vector, and a point for each form.
+    search_vectors = 3 * windows.longest // 4 + 8 * slots + 48
+    block = scratch.allocate(optimiser_vectors(windows.longest, slots) + search_vectors)
     inputs = windows.values, windows.bounds, windows.extremes
+    # Simple smoothing of a long window has a faster kernel, which scans the smoothing rate.
     is_scanned = np.zeros(count, dtype=bool)
     if candidates == (SIMPLE_SMOOTHING,):
         is_long = (windows.counts == windows.lengths) & (windows.lengths >= LONG_WINDOW)
@@ -122,7 +130,12 @@ def _search(windows: Windows, candidates: tuple[Form, ...], ic: Criterion) -> Et
 def _pass_over_false_trends(
     windows: Windows, estimates: EtsEstimates, ic: Criterion
 ) -> EtsEstimates:
-    """Where the winner's trend is false, take the best safe form. Without one, state the doubt."""
+    """Return the estimates, with each winner that has a false trend replaced in place.
+
+    Each group of safe candidates has its own winner, and that with the lowest errors inside the
+    window is taken. If there is none, the false trend stays and is marked. Either way there is a
+    message.
+    """
     false_trends = find_false_trends(windows, estimates.forms, estimates.points, estimates.units)
     if not false_trends.any():
         return estimates
@@ -137,6 +150,7 @@ def _pass_over_false_trends(
         errors = errors_ahead(doubted, safe.forms, safe.points, safe.units, squares)
         better = errors < lowest
         lowest[better] = errors[better]
+        # `safe.winners` count within the group, and `estimates.winners` among all candidates.
         places = np.array([candidates.index(form) for form in group])
         estimates.winners[rows[better]] = places[safe.winners[better]]
         estimates.points[rows[better]] = safe.points[better]
@@ -152,7 +166,10 @@ def _pass_over_false_trends(
 def estimate(
     windows: Windows, candidates: tuple[Form, ...], ic: Criterion = "aicc"
 ) -> EtsEstimates:
-    """The best of `candidates` in each window; the first is tried however short that is."""
+    """Return the estimate of the best of `candidates` in each window.
+
+    The first candidate is tried however short the window is.
+    """
     estimates = _search(windows, candidates, ic)
     estimates = _pass_over_false_trends(windows, estimates, ic)
     return estimates if windows.engine == "numba" else _refit(windows, estimates)
@@ -161,30 +178,39 @@ def estimate(
 def _forecast(
     forms: IntArray, finals: FloatArray, units: FloatArray, sigmas: FloatArray, horizon: int
 ) -> Distribution:
+    """Return the forecast distributions from the points `finals`, which end the windows.
+
+    They are normal for additive forms. Any other form gets its quantiles from simulated paths.
+    """
     means, medians, memories = np.empty((3, len(forms), horizon))
     vectors = finals.shape[1] + 2 * horizon + 4
     forecast_ets(forms, finals, sigmas, scratch.allocate(vectors), means, medians, memories)
-    offsets, scales = units[:, :1], units[:, 1:]
+    offsets = units[:, :1]
+    scales = units[:, 1:]
 
     def normal(rows: IntArray) -> Distribution:
         sd = (sigmas[:, None] * scales)[rows] * np.sqrt(np.cumsum(memories[rows] ** 2, axis=1))
         return Normal((offsets + scales * means)[rows].ravel(), sd.ravel(), memories[rows[0]])
 
     def simulated(rows: IntArray) -> Distribution:
-        def paths(batch: slice, shocks: FloatArray) -> FloatArray:
-            batch_rows, block = rows[batch], scratch.allocate(vectors)
-            values = np.empty((batch_rows.size, *shocks.shape))
-            simulate_ets(
-                forms[batch_rows], finals[batch_rows], sigmas[batch_rows], shocks, block, values
-            )
-            values *= scales[batch_rows, None]
+        def paths(subset: slice, shocks: FloatArray) -> FloatArray:
+            chosen = rows[subset]
+            block = scratch.allocate(vectors)
+            values = np.empty((chosen.size, *shocks.shape))
+            simulate_ets(forms[chosen], finals[chosen], sigmas[chosen], shocks, block, values)
+            values *= scales[chosen, None]
             return values
 
+        # These forms have no offset.
         return Simulated((scales * means)[rows], (scales * medians)[rows], paths)
 
     relative = (forms[:, 0] == MULTIPLICATIVE) | (forms[:, 2] == MULTIPLICATIVE)
-    kinds = (np.flatnonzero(~relative), normal), (np.flatnonzero(relative), simulated)
-    return interleaved([(rows, make(rows)) for rows, make in kinds if rows.size], horizon)
+    groups = []
+    for mask, distribution_of in ((~relative, normal), (relative, simulated)):
+        rows = np.flatnonzero(mask)
+        if rows.size:
+            groups.append((rows, distribution_of(rows)))
+    return interleaved(groups, horizon)
 
 
 def _residuals(windows: Windows, owners: IntArray, estimates: EtsEstimates) -> list[FloatArray]:
@@ -192,7 +218,7 @@ def _residuals(windows: Windows, owners: IntArray, estimates: EtsEstimates) -> l
     ends = np.cumsum(windows.lengths)
     fitted = np.empty(ends[-1])
     _filter(windows, owners, estimates, fitted)
-    residuals = np.split(fitted, ends[:-1])
+    residuals = np.split(fitted, ends[:-1])  # They hold the forecasts until they are overwritten.
     units = estimates.units[owners].tolist()
     bounds = windows.bounds.tolist()
     for row, (offset, scale), (start, end) in zip(residuals, units, bounds, strict=True):
@@ -201,17 +227,16 @@ def _residuals(windows: Windows, owners: IntArray, estimates: EtsEstimates) -> l
 
 
 def _describe(windows: Windows, owners: IntArray, estimates: EtsEstimates, sigma: float) -> Details:
-    owner, fitted = owners[0], np.empty(windows.longest)
+    """Return the parameters, fitted values and residuals of a batch's only window."""
+    owner = owners[0]
+    fitted = np.empty(windows.longest)
     _filter(windows, owners, estimates, fitted)
-    form, (offset, scale) = (
-        estimates.candidates[estimates.winners[owner]],
-        estimates.units[owner].tolist(),
-    )
+    form = estimates.candidates[estimates.winners[owner]]
+    offset, scale = estimates.units[owner].tolist()
     errors = (windows.values[slice(*windows.bounds[0])] - offset) / scale - fitted
     relative = form.error == MULTIPLICATIVE
-    params = named_parameters(
-        form, estimates.points[owner, : ets.SEASONS + form.period], offset, scale
-    )
+    point = estimates.points[owner, : ets.SEASONS + form.period]
+    params = named_parameters(form, point, offset, scale)
     return Details(
         params | {"sigma2": (sigma * (1.0 if relative else scale)) ** 2},
         offset + scale * fitted,
@@ -228,11 +253,13 @@ def ets_fits(
 ) -> Fits:
     """Return the fits of estimated ETS models.
 
-    In an update, `inherited` holds each window's row of `estimates` and its sigma.
+    In an update, `inherited` holds each window's row of `estimates` and its sigma. `family` fits a
+    window afresh if its form needs positive values, and an update brings one that is not.
     """
     owners = np.arange(len(windows)) if inherited is None else inherited[0]
     finals, (squares, logs) = _filter(windows, owners, estimates)
-    n, units = windows.counts, estimates.units[owners]
+    n = windows.counts
+    units = estimates.units[owners]
     size = estimates.of_forms(ets.count_parameters)[owners]
     sigmas = np.sqrt(squares / np.maximum(n - size, 1)) if inherited is None else inherited[1]
     loglik = gaussian_loglik(squares, n) - n * np.log(units[:, 1].copy()) - logs
@@ -244,14 +271,12 @@ def ets_fits(
         return forecast
 
     def update(longer: Windows, rows: IntArray) -> Fits:
-        def fit(possible: int, group: Windows, group_rows: IntArray) -> Fits:
-            if possible:
-                return ets_fits(
-                    family, group, estimates, (owners[rows[group_rows]], sigmas[rows[group_rows]])
-                )
-            return fit_all(family, group).with_message(
-                "refitted: the new values are not all positive"
-            )
+        def fit(can_update: int, group: Windows, group_rows: IntArray) -> Fits:
+            if can_update:
+                earlier = rows[group_rows]
+                return ets_fits(family, group, estimates, (owners[earlier], sigmas[earlier]))
+            refitted = fit_all(family, group)
+            return refitted.with_message("refitted: the new values are not all positive")
 
         additive = estimates.of_forms(ets.is_additive)[owners[rows]]
         return fit_by_group(longer, additive | (longer.extremes[0] > 0), fit)

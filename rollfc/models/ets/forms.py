@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from itertools import product
 
 from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError
@@ -31,38 +32,41 @@ def spec(form: Form) -> str:
 
 @cache
 def candidate_forms(period: int, additive: bool) -> tuple[Form, ...]:
-    """The forms of the automatic search, simplest first."""
+    """Return the forms of the automatic search, simplest first, or only its `additive` ones."""
     kinds = (ADDITIVE,) if additive else (ADDITIVE, MULTIPLICATIVE)
-    forms = [
-        Form(error, trend, season, period if season != NONE else 1)
-        for season in ((NONE, *kinds) if period > 1 else (NONE,))
-        for trend in (NONE, ADDITIVE, DAMPED)
-        for error in kinds
-        if (error, season) != (ADDITIVE, MULTIPLICATIVE)
-    ]
+    seasons = (NONE, *kinds) if period > 1 else (NONE,)
+    forms = []
+    for season, trend, error in product(seasons, (NONE, ADDITIVE, DAMPED), kinds):
+        if (error, season) != (ADDITIVE, MULTIPLICATIVE):
+            forms.append(Form(error, trend, season, period if season != NONE else 1))
     return tuple(forms)
 
 
 def has_parts(
     form: Form, error: str | None, trend: str | None, season: str | None, damped: bool | None
 ) -> bool:
-    """Tell whether a form has the parts that are named. A damped trend is additive too."""
-    letters = (_LETTERS[code][0] for code in form[:3])
-    wanted = zip((error, trend, season), letters, strict=True)
-    return all(part in (None, letter) for part, letter in wanted) and damped in (
-        None,
-        form.trend == DAMPED,
-    )
+    """Return whether a form has the error, trend, season and damping that are asked for.
+
+    None allows any. A damped trend counts as "A" too.
+    """
+    for wanted, code in ((error, form.error), (trend, form.trend), (season, form.season)):
+        if wanted not in (None, _LETTERS[code][0]):
+            return False
+    return damped in (None, form.trend == DAMPED)
 
 
 def rates(point: FloatArray) -> tuple[float, float, float, float]:
-    """Alpha, beta, gamma and phi."""
+    """Return alpha, beta, gamma and phi at a point."""
     alpha, beta_share, gamma_share, phi = point[: ets.LEVEL].tolist()
     return alpha, alpha * beta_share, (1.0 - alpha) * gamma_share, phi
 
 
 def renormalised(form: Form, point: FloatArray, neutral: float) -> FloatArray:
-    """The same model, with the seasonal state `neutral` moved into the level."""
+    """Return a point of the same model, with the seasonal state `neutral` moved into the level.
+
+    A state that had this value becomes 0, or 1 in a multiplicative season. The forecasts stay the
+    same.
+    """
     moved = point.copy()
     if form.season == MULTIPLICATIVE:
         moved[ets.LEVEL : ets.SEASONS] *= neutral
@@ -76,7 +80,10 @@ def renormalised(form: Form, point: FloatArray, neutral: float) -> FloatArray:
 def named_parameters(
     form: Form, point: FloatArray, offset: float, scale: float
 ) -> dict[str, float]:
-    """Parameters in the data's units. `initial_season_1` belongs to the first observation."""
+    """Return the parameters by name, in the data's units.
+
+    `initial_season_1` belongs to the first observation.
+    """
     alpha, beta, gamma, phi = rates(point)
     named = {"alpha": alpha}
     if form.trend != NONE:

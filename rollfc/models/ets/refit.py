@@ -1,4 +1,4 @@
-"""Refitting an ETS form with statsmodels."""
+"""Refitting an ETS form with statsmodels, which starts from the kernels' estimate."""
 
 import copy
 import math
@@ -23,7 +23,9 @@ from rollfc.models.maximise import maximise
 
 _KINDS = {NONE: None, ADDITIVE: "add", DAMPED: "add", MULTIPLICATIVE: "mul"}
 _BOUNDS = {
-    **dict.fromkeys((ets.ALPHA, ets.BETA_SHARE, ets.GAMMA_SHARE), (LOWEST_RATE, HIGHEST_RATE)),
+    ets.ALPHA: (LOWEST_RATE, HIGHEST_RATE),
+    ets.BETA_SHARE: (LOWEST_RATE, HIGHEST_RATE),
+    ets.GAMMA_SHARE: (LOWEST_RATE, HIGHEST_RATE),
     ets.PHI: (LOWEST_PHI, HIGHEST_PHI),
 }
 
@@ -51,20 +53,29 @@ def statsmodels_model(z: FloatArray, form: Form) -> Any:
 
 
 def _used_slots(form: Form) -> list[int]:
-    """The slots of a point in the order of statsmodels' parameters: latest season first."""
-    trend, season = form.trend != NONE, form.season != NONE
-    used = (True, trend, season, form.trend == DAMPED, True, trend)
-    seasons = range(ets.SEASONS + form.period - 1, ets.SEASONS - 1, -1) if season else ()
-    return [*(slot for slot in range(ets.SEASONS) if used[slot]), *seasons]
+    """Return the slots of a point in the order of statsmodels' parameters: latest season first."""
+    slots = [ets.ALPHA]
+    if form.trend != NONE:
+        slots.append(ets.BETA_SHARE)
+    if form.season != NONE:
+        slots.append(ets.GAMMA_SHARE)
+    if form.trend == DAMPED:
+        slots.append(ets.PHI)
+    slots.append(ets.LEVEL)
+    if form.trend != NONE:
+        slots.append(ets.TREND)
+    if form.season != NONE:
+        slots.extend(reversed(range(ets.SEASONS, ets.SEASONS + form.period)))
+    return slots
 
 
 class _Template(NamedTuple):
     """What all refits of a form share. statsmodels takes longer to make a model than to fit it."""
 
-    model: Any
-    slots: IntArray
-    free: IntArray
-    bounds: FloatArray
+    model: Any  # statsmodels' model, on stand-in values.
+    slots: IntArray  # The slot of a point that holds each of its parameters.
+    free: IntArray  # Those that the optimiser moves.
+    bounds: FloatArray  # A row of (lowest, highest) for each free slot.
 
 
 @lru_cache(maxsize=64)
@@ -82,6 +93,7 @@ def logliks_of(z: FloatArray, form: Form, points: FloatArray) -> FloatArray:
     model = copy.copy(template.model)
     model.endog = z
     model.nobs = z.size
+    # statsmodels takes beta and gamma themselves, and not their shares.
     with_rates = points.copy()
     with_rates[:, ets.BETA_SHARE] *= points[:, ets.ALPHA]
     with_rates[:, ets.GAMMA_SHARE] *= 1.0 - points[:, ets.ALPHA]
@@ -89,7 +101,11 @@ def logliks_of(z: FloatArray, form: Form, points: FloatArray) -> FloatArray:
 
 
 def refit_with_statsmodels(z: FloatArray, form: Form, point: FloatArray) -> FloatArray:
-    """statsmodels' optimum from `point`, unless it leaves the admissible region."""
+    """Return statsmodels' optimum for the values `z`, starting from `point`.
+
+    `point` itself is returned if no better one is found, or if that is outside the admissible
+    region.
+    """
     _, _, free, bounds = _template(form)
 
     def logliks(values: FloatArray) -> FloatArray:
