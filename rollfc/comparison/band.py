@@ -1,4 +1,14 @@
-"""How much the difference of two Murphy curves of a backtest varies, on the verdict's units."""
+"""The confidence band for the difference of two Murphy curves, and draws for the dominance test.
+
+Both use the series and the origins as units, as the verdict does (see `units.py`). A *case* is one
+forecast with its outcome. The difference at a threshold theta is the mean of the cases' differences
+d_i. Its standard error comes from a few contrasts, each of which gives a weight w_i to every case:
+
+    c(theta) = mean over the cases of (w_i - mean(w)) * d_i(theta)
+
+One sweep through the cases gives a contrast at all thresholds, so no array of units by thresholds
+is needed.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,7 +23,7 @@ from rollfc.comparison.units import Design, Units
 
 
 class CaseKeys(NamedTuple):
-    """The series and the origin of each case."""
+    """The codes of each case's series and origin, and the `design` that makes units of them."""
 
     series: IntArray
     origins: IntArray
@@ -21,6 +31,7 @@ class CaseKeys(NamedTuple):
 
     @classmethod
     def of(cls, series: IntArray, origins: IntArray, timeline: Timeline) -> "CaseKeys":
+        """Return the keys of the cases, whose `origins` are positions on the `timeline`."""
         counts = np.bincount(origins, minlength=timeline.cutoffs.size).astype(float)
         # Each contrast costs a sweep, so series are dealt into as many groups as time has cosines.
         each_series = Units.of_series(np.bincount(series).astype(float))
@@ -36,25 +47,43 @@ class CaseKeys(NamedTuple):
         return np.asarray(weights - weights.mean())
 
     def _contrasts(self, units: Units, sweep: Sweep, pair: tuple[int, int]) -> Iterator[FloatArray]:
+        """Yield each contrast of the pair's difference, as a curve over the thetas."""
         return (sweep.mean_difference(*pair, self.weights(units, row)) for row in units.contrasts)
 
     def band(
         self, sweep: Sweep, pair: tuple[int, int], confidence: float
     ) -> tuple[FloatArray, FloatArray]:
-        """The standard error and the margin at each theta; NaN if nothing can be claimed."""
-        se, margin = np.full((2, sweep.thetas.size), np.nan)
+        """Return the standard error of the difference, and the band's half-width, at each theta.
+
+        Where two kinds of unit are used, each theta takes both values from the kind with the wider
+        band. Both are NaN if the units are too few.
+        """
+        se = np.full(sweep.thetas.size, np.nan)
+        margin = np.full(sweep.thetas.size, np.nan)
         for units in self.design.serving():
             spread = units.spread_of_contrasts(self._contrasts(units, sweep, pair))
-            margins = spread.margins(confidence)
-            se, margin = np.where(margin >= margins, se, spread.se), np.fmax(margin, margins)
+            new_margin = spread.margins(confidence)
+            se = np.where(margin >= new_margin, se, spread.se)
+            margin = np.fmax(margin, new_margin)
         return se, margin
 
     def null_weights(
         self, units: Units, sweep: Sweep, pair: tuple[int, int], rng: np.random.Generator
     ) -> Iterator[FloatArray]:
-        """Endless case weights, under which the difference varies as one of mean zero would."""
-        widths, contrasts = np.diff(sweep.thetas), units.contrasts
-        sizes = np.sqrt([curve[:-1] ** 2 @ widths for curve in self._contrasts(units, sweep, pair)])
+        """Yield, without end, case weights that give a draw of the difference of two equal models.
+
+        A draw is a random mixture of the contrast curves c_k, so its mean is zero:
+
+            sum over k of factor * z_k * c_k(theta) * sqrt(dof / chi2(dof))
+
+        The z_k are standard normal, and the last term makes the mixture a t variable. The size of a
+        curve is the root of the area under its square. `factor` scales the mixture to the standard
+        error that the sizes of the contrasts give.
+        """
+        widths = np.diff(sweep.thetas)
+        contrasts = units.contrasts
+        curves = self._contrasts(units, sweep, pair)
+        sizes = np.sqrt([curve[:-1] ** 2 @ widths for curve in curves])  # [contrast]
         se, dof = units.spread_of_contrasts(sizes)
         factor = se / np.linalg.norm(sizes) if sizes.any() else 0.0
         while True:

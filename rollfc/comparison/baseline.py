@@ -1,4 +1,4 @@
-"""The model that others are measured against."""
+"""Choose and check the baseline, which is the model that the others are measured against."""
 
 import re
 from collections.abc import Sequence
@@ -10,7 +10,10 @@ _USUAL_BASELINES = ("seasonalnaive", "naive")
 
 
 def plain_name(model: object) -> str:
-    """Return a model's name without its case and spacing, in which publishers differ."""
+    """Return a model's name in lower case, with only its letters and digits.
+
+    Published tables spell one model in many ways, such as "Seasonal Naive" and "seasonal_naive".
+    """
     return re.sub(r"[\W_]", "", str(model)).lower()
 
 

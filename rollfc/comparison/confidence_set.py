@@ -1,4 +1,11 @@
-"""The model confidence set (Hansen, Lunde and Nason 2011)."""
+"""The model confidence set (Hansen, Lunde and Nason 2011): the models that could be the best.
+
+Every pair of models gets a t-test on the verdict's units (`leads.py`), whose result is written as a
+normal deviate. The largest deviate among the remaining models is the *range statistic*. It is
+compared with the largest gap among simulated equal models (`largest_gap.py`), and the worse model
+of that pair is dropped. This repeats until one model is left. The set holds the models whose
+p-values are above 1 - confidence.
+"""
 
 from __future__ import annotations
 
@@ -71,48 +78,69 @@ class ConfidenceSet:
 
 
 def _unit_sums(losses: FloatArray, keys: pd.DataFrame, block_length: int | None) -> UnitSums:
+    """Add up the `losses`, which are by [forecast, model], by series and by origin.
+
+    A `block_length` replaces the overlap that the table shows: every forecast is then taken to
+    reach over that many origins.
+    """
     sums = UnitSums.of_models(losses, RowUnits.or_in_order(keys), np.ones(len(keys)))
     if block_length is None:
         return sums
     steps = whole_number("block_length", block_length)
-    return replace(
-        sums, timeline=sums.timeline._replace(ahead=0 * sums.timeline.ahead, steps=steps)
-    )
+    timeline = sums.timeline._replace(ahead=0 * sums.timeline.ahead, steps=steps)
+    return replace(sums, timeline=timeline)
 
 
-def _normal_scores(gaps: LevelGaps) -> FloatArray:
-    """[i, j]: how far i lies above j, as the normal deviate that is as unlikely as their t."""
+def _pair_deviates(gaps: LevelGaps) -> FloatArray:
+    """Return at [i, j] how far model i's level lies above j's, as a normal deviate.
+
+    The deviate has the sign of the gap, and the same p-value as the gap's t-test. So pairs with
+    different degrees of freedom can be compared. A positive value says that i is worse.
+    """
     levels = gaps.levels.values
-    scores = np.zeros((levels.size, levels.size))
+    deviates = np.zeros((levels.size, levels.size))
     for model, level in enumerate(levels):
         pvalues = gaps.spread_from(model).pvalues(level - levels)
-        scores[model] = np.sign(level - levels) * normal_deviates(pvalues)
-    return scores
+        deviates[model] = np.sign(level - levels) * normal_deviates(pvalues)
+    return deviates
 
 
-def _eliminate(scores: FloatArray, equal_models: EqualModels) -> FloatArray:
-    """Drop the worst model by the range statistic until one is left; return each one's p-value."""
-    pvalues = np.ones(len(scores))
-    remaining = list(range(len(scores)))
+def _eliminate(deviates: FloatArray, equal_models: EqualModels) -> FloatArray:
+    """Drop the worst model until one is left, and return each model's p-value.
+
+    `deviates` is by [model, opponent]. If T is the largest deviate among the remaining models, a
+    round has
+
+        p = (1 + number of draws whose largest gap is at least T) / (1 + number of draws)
+
+    A model's p-value is the largest p up to the round that drops it. The last model has 1.
+    """
+    pvalues = np.ones(len(deviates))
+    remaining = list(range(len(deviates)))
     largest_so_far = 0.0
     while len(remaining) > 1:
-        worst_gaps = scores[np.ix_(remaining, remaining)].max(axis=1)
+        worst_gaps = deviates[np.ix_(remaining, remaining)].max(axis=1)
         by_chance = equal_models.largest_gaps(remaining)
         pvalue = (1 + int((by_chance >= worst_gaps.max()).sum())) / (1 + by_chance.size)
         largest_so_far = max(largest_so_far, pvalue)
-        pvalues[remaining.pop(int(worst_gaps.argmax()))] = largest_so_far
+        worst = remaining.pop(int(worst_gaps.argmax()))
+        pvalues[worst] = largest_so_far
     return pvalues
 
 
 def pvalues_of_being_best(sums: UnitSums, n_draws: int = USUAL_DRAWS, seed: int = 0) -> FloatArray:
-    """Return each model's p-value in the confidence set. Too few units rule no model out."""
+    """Return each model's p-value in the confidence set. All are 1 if the units are too few."""
     totals = sums.by_series.sum(axis=0)
     gaps = [LevelGaps(sums, units) for units in sums.design.serving()]
     if not gaps:
         return np.ones(totals.size)
-    scores = np.array([_normal_scores(gaps_on_units) for gaps_on_units in gaps])
-    cautious = np.sign(scores[0]) * np.abs(scores).min(axis=0) * ~are_level(totals[:, None], totals)
-    return _eliminate(cautious, EqualModels.simulate(gaps[0].levels.influences, n_draws, seed))
+    # By [kind of unit, model, opponent].
+    deviates = np.array([_pair_deviates(gaps_on_units) for gaps_on_units in gaps])
+    # Each pair takes the deviate that is nearest to zero, and zero if its totals are level.
+    do_differ = ~are_level(totals[:, None], totals)
+    cautious = np.sign(deviates[0]) * np.abs(deviates).min(axis=0) * do_differ
+    equal_models = EqualModels.simulate(gaps[0].levels.influences, n_draws, seed)
+    return _eliminate(cautious, equal_models)
 
 
 def model_confidence_set(
@@ -161,9 +189,12 @@ def model_confidence_set(
     >>> rf.model_confidence_set(bt.score()).models
     ['Drift']
     """
-    frame, confidence = as_frame(scores), probability("confidence", confidence)
+    frame = as_frame(scores)
+    confidence = probability("confidence", confidence)
     draws = whole_number("n_bootstrap", n_bootstrap, most=MAX_RESAMPLES)
     layout = find_layout(frame, measure_of_scores(frame, metric), None, unit)
+
+    # Without `by` there is one group. `parts` is by [part of the measure, forecast, model].
     ((_, parts, keys),) = matrices_of_parts(frame, layout)
     shared = ~np.isnan(parts).any(axis=(0, 2))
     if not shared.any():
@@ -174,14 +205,18 @@ def model_confidence_set(
     if measure.pooling == "against Naive2":
         measure = against_naive2(measure, parts[:, shared, place_of_naive2(layout.models)])
     losses = measure.blended(parts[:, shared])
+
     sums = _unit_sums(losses, keys.iloc[np.flatnonzero(shared)], block_length)
     if not sums.design.serving():
         warn(f"{sums.design.caveat()} No model is ruled out.")
     pvalues = pvalues_of_being_best(sums, draws, whole_number("seed", seed, 0))
     notes = list(filter(None, [sums.design.caveat(), about_undeclared_sums(series_keys(keys).ids)]))
+
+    # A measure such as WAPE needs the outcomes only for the values that the table shows.
     mean_outcome = math.nan
     if measure.pooling == "over outcomes" and "y" in frame:
-        outcomes = np.fmax.reduce(Grid.of(frame, layout).spread(numbers(frame, "y")), axis=1)
+        # The models of a forecast have the same outcome, or NaN, which fmax passes over.
+        outcomes = np.fmax.reduce(Grid.of(frame, layout).to_matrix(numbers(frame, "y")), axis=1)
         mean_outcome = np.abs(outcomes[shared]).mean()
     elif measure.pooling == "over outcomes":
         notes.append(

@@ -1,7 +1,12 @@
-"""Tests that allow for all pairs of models at once, by the largest gap that chance would give.
+"""Allow for all pairs of models at once, by the largest gap that chance would give.
 
 Among 30 equal models, the best one is far ahead of the worst by luck alone. So a claim about a pair
-that was picked afterwards is compared with the largest standardised gap among all pairs (max-T).
+that was picked afterwards is compared with the largest standardised gap among all pairs (max-T):
+
+    T = max over i and j of (total_i - total_j) / sd(total_i - total_j)
+
+The distribution of T is simulated with normal totals. A pair's own p-value, from whatever test, is
+put on the same scale as the normal deviate that has this p-value.
 """
 
 import math
@@ -16,8 +21,9 @@ from rollfc.comparison.unit_sums import UnitSums
 from rollfc.comparison.units import Units
 from rollfc.kernels.all_pairs import find_largest_gaps
 
-# A p-value that rests on fewer flips than this is too coarse to be adjusted for many pairs.
+# A p-value that rests on fewer extreme flips than this is too coarse to be adjusted for many pairs.
 FEW_FLIPS = 10
+# It is then worked out again, with so many flips in all.
 MANY_FLIPS = 300_000
 
 
@@ -31,31 +37,41 @@ def normal_deviates(pvalues: FloatArray) -> FloatArray:
 class EqualModels:
     """Draws of the totals of equally good models, which vary together as the real ones do.
 
-    `totals` has a row for each draw. `spreads[i, j]` standardises the gap between models i and j.
+    `totals` is by [draw, model]. `spreads[i, j]` is the standard deviation of the gap between
+    models i and j. Its diagonal is 1, so that a model's gap to itself can be divided by it.
     """
 
     def __init__(self, totals: FloatArray, spreads: FloatArray) -> None:
         self.totals = np.ascontiguousarray(totals)
         self.spreads = spreads
-        self._least_spreads = spreads.min(
-            axis=1, initial=np.inf, where=~np.eye(len(spreads), dtype=bool)
-        )
+        # Each model's smallest spread against another lets the kernel skip most pairs.
+        is_other = ~np.eye(len(spreads), dtype=bool)
+        self._least_spreads = spreads.min(axis=1, initial=np.inf, where=is_other)
 
     @classmethod
     def simulate(cls, influences: FloatArray, n_draws: int, seed: int) -> "EqualModels":
-        """Draw normal totals with the covariance that the units' `influences` show."""
+        """Draw normal totals of mean zero, with the covariance that the `influences` show.
+
+        `influences` is by [unit, model]. With X for them, less each unit's mean over the models,
+
+            covariance = X'X + I * trace(X'X) / n_units
+        """
         from scipy.linalg.blas import dtrmm
 
         n_units, n_models = influences.shape
         centred = influences - influences.mean(axis=1, keepdims=True)
-        # The units do not matter, and a runaway forecast's would overflow. A power of two is exact.
-        centred = np.ldexp(centred, -np.frexp(np.abs(centred).max())[1])
+        # The scale cancels in T, and the squares of a huge forecast's scores would overflow. So the
+        # values are brought below 1, by a power of two, which is exact.
+        _, exponent = np.frexp(np.abs(centred).max())
+        centred = np.ldexp(centred, -exponent)
         covariance = centred.T @ centred
         # Few units make models look more alike than they are, which hides how many pairs compete.
         covariance += np.eye(n_models) * (np.trace(covariance) / n_units or 1.0)
         normal = np.random.default_rng(seed).standard_normal((n_draws, n_models))
+        # At [i, j], the variance of total_i - total_j.
         variances = np.add.outer(np.diag(covariance), np.diag(covariance)) - 2 * covariance
         factor = np.linalg.cholesky(covariance)
+        # This is normal @ factor.T, by a triangular product that writes over `normal`.
         totals = dtrmm(1.0, factor, normal.T, lower=True, overwrite_b=True).T
         return cls(totals, np.sqrt(variances + np.eye(n_models)))
 
@@ -63,7 +79,7 @@ class EqualModels:
         """Return, for each draw, the largest standardised gap between any two of `models`."""
         chosen = np.array(models, dtype=np.int64)
         largest = np.empty(len(self.totals))
-        candidates = np.empty((2, chosen.size), dtype=np.int64)
+        candidates = np.empty((2, chosen.size), dtype=np.int64)  # Room for the kernel to work in.
         find_largest_gaps(
             self.totals, chosen, self.spreads, self._least_spreads, candidates, largest
         )
@@ -71,8 +87,15 @@ class EqualModels:
 
 
 def _small_flip_pvalue(differences: FloatArray) -> float:
-    """Resolve a p-value that few random sign flips, or none, have reached."""
-    bound = 2 * math.exp(-(differences.sum() ** 2) / (2 * differences @ differences))  # Hoeffding
+    """Return a finer p-value of the sign-flip test, where few of the usual flips were as extreme.
+
+    `differences` has the difference d of two models on each unit. Hoeffding's inequality says that
+
+        p <= 2 * exp(-sum(d)^2 / (2 * sum(d^2)))
+
+    That bound is returned if it is smaller than even `MANY_FLIPS` flips could show.
+    """
+    bound = 2 * math.exp(-(differences.sum() ** 2) / (2 * differences @ differences))
     if bound < 1 / MANY_FLIPS:
         return bound
     return sign_flip_pvalue(differences, MANY_FLIPS, seed=0)
@@ -81,9 +104,17 @@ def _small_flip_pvalue(differences: FloatArray) -> float:
 def allow_for_all_pairs(
     pvalues: FloatArray, sums: UnitSums, units: Units, leader: int, n_draws: int
 ) -> FloatArray:
-    """Adjust the p-value of each model against the leader, from `n_draws`, for all the pairs."""
+    """Return the p-values of the models against the leader, adjusted for all pairs of models.
+
+    `pvalues` has an entry for each column of `sums`, and `leader` is the leader's column. `n_draws`
+    is the number of simulated draws, and also that of the sign flips behind `pvalues`, if they came
+    from flips. If z is the normal deviate of a p-value p, then
+
+        adjusted = max(p, (1 + number of draws with T >= z) / (1 + n_draws))
+    """
     if units.flips_signs:
-        by_unit, pvalues = sums.over(units), pvalues.copy()
+        by_unit = sums.over(units)
+        pvalues = pvalues.copy()
         for model in np.flatnonzero(pvalues < FEW_FLIPS / n_draws):
             pvalues[model] = _small_flip_pvalue(by_unit[:, model] - by_unit[:, leader])
     equal_models = EqualModels.simulate(Levels.of(sums, units).influences, n_draws, seed=0)

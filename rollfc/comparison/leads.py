@@ -1,7 +1,11 @@
-"""One model's lead over another: its test and its interval, on given units.
+"""Test the lead of one model over another on given units, and give its confidence interval.
 
-The lead is the log of the ratio of total scores, which is far less skewed than their difference.
-Its variation comes from the jackknife, which notices when a few units carry a total.
+A model's *level* is the logarithm of its total score. So a lead, the gap between two levels, is the
+log of the ratio of the totals. That is far less skewed than their difference. Its standard error
+comes from the jackknife, which notices when a few units make most of a total. Where a total has no
+safe logarithm, the levels are the plain totals. For units and their influences, see `units.py`.
+
+`are_level` uses the word in another sense: two totals *are level* if they are equal up to rounding.
 """
 
 from typing import NamedTuple
@@ -19,17 +23,26 @@ ROUNDING = 1e-6
 
 
 def are_level(first: FloatArray, second: FloatArray) -> np.ndarray:
-    """Tell where two totals differ by no more than rounding."""
+    """Mark where two totals are equal up to the share `ROUNDING` of the larger one."""
     return np.asarray(np.abs(first - second) <= ROUNDING * np.maximum(abs(first), abs(second)))
 
 
 def jackknife_influences(without_each: FloatArray) -> FloatArray:
-    """Return each unit's influence, from a statistic with each unit left out in turn."""
+    """Return each unit's influence, from a statistic with each unit left out in turn.
+
+    Both arrays are [unit, ...]. If t_u is the statistic without unit u, of n units, then
+
+        influence_u = (mean(t) - t_u) * (n - 1) / n
+    """
     return np.asarray((without_each.mean(axis=0) - without_each) * (1 - 1 / len(without_each)))
 
 
 class Levels(NamedTuple):
-    """Each model's total, as a logarithm where it has one, and each unit's influence on that."""
+    """Each model's total score, or its logarithm, and each unit's influence on that.
+
+    `values` is by [model], and `influences` by [unit, model]. `logarithmic` holds for all models or
+    for none.
+    """
 
     values: FloatArray
     influences: FloatArray
@@ -37,17 +50,26 @@ class Levels(NamedTuple):
 
     @classmethod
     def of(cls, sums: UnitSums, units: Units, allow_logarithm: bool = True) -> "Levels":
-        by_unit = sums.over(units)
+        """Return the levels of the models, with the influences of these units.
+
+        Logarithms need that no unit's total is negative, and that every model's total stays above
+        zero when any one unit is left out. A unit's influence on a plain total is its own total,
+        less what its share of the forecasts would give.
+        """
+        by_unit = sums.over(units)  # [unit, model]
         totals = by_unit.sum(axis=0)
         positive = (by_unit >= 0).all() and (totals - by_unit > ROUNDING * totals).all()
         if allow_logarithm and positive:
-            return cls(np.log(totals), jackknife_influences(np.log1p(-by_unit / totals)), True)
+            # This is log(total without the unit) - log(total). The jackknife drops the constant.
+            influences = jackknife_influences(np.log1p(-by_unit / totals))
+            return cls(np.log(totals), influences, logarithmic=True)
         counts = sums.counts_over(units)
-        return cls(totals, by_unit - np.outer(counts / counts.sum(), totals), False)
+        influences = by_unit - np.outer(counts / counts.sum(), totals)
+        return cls(totals, influences, logarithmic=False)
 
 
 class LevelGaps:
-    """The differences between models' levels, and their spreads on one kind of unit."""
+    """The models' `levels` on one kind of unit, and the spreads of the gaps between them."""
 
     def __init__(self, sums: UnitSums, units: Units) -> None:
         self._sums = sums
@@ -55,15 +77,15 @@ class LevelGaps:
         self.levels = Levels.of(sums, units)
 
     def spread_from(self, model: int) -> Spread:
-        """Return the spread of each model's level minus that of `model`."""
+        """Return, by model, the spread of its level minus that of `model`."""
 
         def influences_of(units: Units) -> FloatArray:
             levels = self.levels
-            if units is not self._units:
-                levels = Levels.of(self._sums, units, self.levels.logarithmic)
+            if units is not self._units:  # A test on origins asks for the series as well.
+                levels = Levels.of(self._sums, units, allow_logarithm=self.levels.logarithmic)
             if levels.logarithmic != self.levels.logarithmic:
-                # One series holds a model's whole total. A plain total's influence on its
-                # logarithm is still known to first order.
+                # The series allow no logarithm, as when one holds a model's whole total. To first
+                # order, the influence on log(total) is that on the total, divided by the total.
                 return _minus_column(levels.influences / levels.values, model)
             return _minus_column(levels.influences, model)
 
@@ -75,7 +97,11 @@ def _minus_column(values: FloatArray, column: int) -> FloatArray:
 
 
 class Lead:
-    """The second model's total against the first's, from the sums of the two."""
+    """The comparison of two models' totals on one kind of unit.
+
+    `sums` has only those two, as `UnitSums.pair` gives them. The effect that is tested is the
+    second model's level minus the first's, so it is positive if the first model is better.
+    """
 
     def __init__(self, sums: UnitSums, units: Units) -> None:
         self._units = units
@@ -84,13 +110,18 @@ class Lead:
         self._effect = np.diff(self._gaps.levels.values)[0]
 
     def _spread(self) -> Spread:
+        """Return the standard error of the effect, and its degrees of freedom."""
         se, dof = self._gaps.spread_from(0)
-        # Units on which the two agree are no evidence.
+        # Units on which the two agree are no evidence, and give no degrees of freedom.
         n_differing = int(np.count_nonzero(~are_level(*self._by_unit.T)))
         return Spread(se[1], np.minimum(dof[1], max(n_differing - 1, 1)))
 
     def pvalue(self, n_permutations: int, seed: int) -> float:
-        """Test, two-sided, that the two models are equally good."""
+        """Return the two-sided p-value of the hypothesis that the two models are equally good.
+
+        On many series, the test flips the signs of the units' differences. On few series, and on
+        origins, it compares t = effect / se with Student's t.
+        """
         if are_level(*self._by_unit.sum(axis=0)):
             return 1.0
         if self._units.flips_signs:
@@ -98,7 +129,12 @@ class Lead:
         return float(self._spread().pvalues(self._effect))
 
     def ratio_interval(self, confidence: float) -> tuple[float, float]:
-        """Return the confidence interval of the second model's total over the first's."""
+        """Return the confidence interval of the second model's total over the first's.
+
+        It is exp(effect +- margin) for logarithms, and 1 + (effect +- margin) / (first total) for
+        plain totals. The margin is that of the t-test, also where `pvalue` flips signs. The lower
+        end is at least 0.
+        """
         margin = float(self._spread().margins(confidence))
         ends = self._effect + np.array([-margin, margin])
         with np.errstate(all="ignore"):

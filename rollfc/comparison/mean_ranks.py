@@ -18,11 +18,17 @@ if TYPE_CHECKING:
 
 @cache
 def _largest_range_by_chance(n_models: int) -> float:
-    """Return the 95% point of the range of so many independent standard normal values."""
+    """Return the 95% point of the range of `n_models` independent standard normal values.
+
+    The range of k values is below w if all others lie within w above the lowest one, x:
+
+        P(range < w) = k * integral of pdf(x) * (cdf(x + w) - cdf(x))^(k - 1) dx
+
+    The integral is a sum over a grid of x, and w is found by a search for the root.
+    """
     from scipy.optimize import brentq
     from scipy.special import ndtr
 
-    # The range is below w if all other values lie within w above the lowest one.
     lowest, spacing = np.linspace(-12, 12, 2401, retstep=True)
     density = np.exp(-(lowest**2) / 2) / math.sqrt(2 * math.pi)
 
@@ -50,7 +56,17 @@ class MeanRanks(NamedTuple):
     def of(
         cls, models: list[Any], ranks: FloatArray, n_independent: float, units: str
     ) -> MeanRanks:
-        """Summarise `ranks`, whose rows are worth `n_independent` independent ones."""
+        """Return the means of `ranks`, which are by [series or task, model], with their tests.
+
+        The rows are worth `n_independent` independent ones. For n such rows and k models, with q
+        the 95% point of the range of k standard normal values:
+
+            critical distance = q * sqrt(k (k + 1) / (12 n))
+            variance          = mean((rank - (k + 1) / 2)^2) * k / (k - 1)
+            statistic         = n * sum((mean rank - (k + 1) / 2)^2) / variance
+
+        Friedman's statistic is compared with chi-squared on k - 1 degrees of freedom.
+        """
         from scipy.special import chdtrc
 
         n_models = len(models)
@@ -66,7 +82,7 @@ class MeanRanks(NamedTuple):
         return cls(models, means, _largest_range_by_chance(n_models) * error, pvalue, units)
 
     def plot(self, metric: str, ax: Axes | None) -> Axes:
-        """Draw the mean ranks, which are by this metric."""
+        """Draw the mean ranks, with a title that names the `metric` that they rank by."""
         from rollfc.drawing.ranks import mean_ranks
 
         title = f"Ranks by {metric} on {self.units} (Friedman {spoken_pvalue(self.pvalue)})"

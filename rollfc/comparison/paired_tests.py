@@ -1,4 +1,8 @@
-"""Tests that two paired losses are equally large."""
+"""Tests that two forecasters' losses, on the same cases, are equally large.
+
+They are the sign-flip permutation test, Wilcoxon's signed-rank test and the Diebold-Mariano test.
+Holm's adjustment for many tests is here too.
+"""
 
 from __future__ import annotations
 
@@ -17,18 +21,25 @@ from rollfc.kernels.sign_flips import SCRATCH_VECTORS, flipped_sums
 from rollfc.kernels.toolkit import scratch
 from rollfc.scoring.labels import paired_by_label
 
-# With fewer, not even unanimous blocks reach 5%: 2 / 2^5 > 0.05.
+# With fewer blocks, sign flips cannot reach 5% even if all blocks agree: 2 / 2^5 > 0.05.
 FEWEST_BLOCKS = 6
+# Wilcoxon's test can be exact below so many pairs, as in R.
 EXACT_WILCOXON = 50
+# A flipped sum ties with the observed one if it falls short by at most this share of sum(|d|).
 TIE_TOLERANCE = 1e-12
 
 
 def sign_flip_pvalue(differences: FloatArray, n_permutations: int, seed: int) -> float:
-    """Return the two-sided p-value that the differences' signs are random."""
+    """Return the two-sided p-value of the hypothesis that the differences' signs are random.
+
+    A pattern of signs is *extreme* if it gives a sum at least as far from zero as the observed one.
+    If there are at most `n_permutations` + 1 patterns, all are tried, and p is the share of extreme
+    ones. Otherwise they are drawn at random, and p = (1 + extreme) / (1 + n_permutations).
+    """
     # Sorted, so that row order cannot matter.
     sizes = np.abs(differences)
     sizes.sort()
-    sizes = sizes[sizes.searchsorted(0.0, side="right") :]
+    sizes = sizes[sizes.searchsorted(0.0, side="right") :]  # A zero has no sign to flip.
     exact = sizes.size < 40 and 2**sizes.size <= n_permutations + 1
     sums = np.zeros(2**sizes.size if exact else n_permutations)
     flipped_sums(sizes, seed, exact, scratch.allocate(SCRATCH_VECTORS), sums)
@@ -96,7 +107,7 @@ def permutation_test(
     """
     differences = _differences(a, b)
     count, seed = check_resampling(n_permutations, seed)
-    sums = differences
+    sums = differences  # What is flipped: each pair's difference, or each block's sum of them.
     if blocks is not None:
         if np.ndim(blocks) == 0:
             blocks = np.arange(differences.size) // whole_number("blocks", blocks)
@@ -113,30 +124,46 @@ def permutation_test(
 
 
 def wilcoxon_pvalue(differences: FloatArray) -> float:
-    """The signed-rank test as R 4.2 computes it. Identical losses give 1."""
+    """Return the two-sided p-value of Wilcoxon's signed-rank test, as R 4.2 computes it.
+
+    Zeros are dropped, and if nothing is left the result is 1. The n other differences are ranked by
+    size, and the statistic V is the sum of the ranks of the positive ones. Its distribution is
+    exact for small n without zeros or ties. Otherwise it is taken as normal, with a continuity
+    correction. With t for the size of each set of ties:
+
+        z = max(|V - n (n + 1) / 4| - 1/2, 0) / sqrt(n (n + 1) (2n + 1) / 24 - sum(t^3 - t) / 48)
+    """
     signed = differences[differences != 0]
     n = signed.size
     if n == 0:
         return 1.0
     _, which, ties = np.unique(np.abs(signed), return_inverse=True, return_counts=True)
-    positive = float((np.cumsum(ties) - (ties - 1) / 2)[which][signed > 0].sum())
+    ranks = np.cumsum(ties) - (ties - 1) / 2  # By distinct size. Ties share their mean rank.
+    positive = float(ranks[which][signed > 0].sum())
     total = n * (n + 1) // 2
-    if n < EXACT_WILCOXON and n == differences.size == ties.size:
+    has_zeros_or_ties = ties.size < differences.size
+    if n < EXACT_WILCOXON and not has_zeros_or_ties:
+        # chances[v] is the probability that V = v. Each rank joins V with a probability of 1/2.
         chances = np.append(1.0, np.zeros(total))
         for rank in range(1, n + 1):
             chances = 0.5 * (chances + np.roll(chances, rank))
-        return min(2 * float(chances[: int(min(positive, total - positive)) + 1].sum()), 1.0)
+        nearer_tail = int(min(positive, total - positive))
+        return min(2 * float(chances[: nearer_tail + 1].sum()), 1.0)
     variance = total * (2 * n + 1) / 12 - float(np.sum(ties.astype(float) ** 3 - ties)) / 48
     return math.erfc(max(abs(positive - total / 2) - 0.5, 0.0) / math.sqrt(2 * variance))
 
 
 def holm(pvalues: FloatArray) -> FloatArray:
-    """Withheld p-values stay NaN, and do not count."""
-    order = np.argsort(pvalues)[: np.count_nonzero(~np.isnan(pvalues))]
+    """Return the p-values adjusted for their number by Holm's method.
+
+    The smallest of m p-values is multiplied by m, the next by m - 1, and so on. Each result is at
+    least the one before it, and at most 1. NaN, a withheld p-value, stays NaN and does not count in
+    m.
+    """
+    order = np.argsort(pvalues)[: np.count_nonzero(~np.isnan(pvalues))]  # NaN sorts last.
+    multiplied = pvalues[order] * np.arange(order.size, 0, -1)
     adjusted = np.full(pvalues.size, np.nan)
-    adjusted[order] = np.minimum(
-        np.maximum.accumulate(pvalues[order] * np.arange(order.size, 0, -1)), 1.0
-    )
+    adjusted[order] = np.minimum(np.maximum.accumulate(multiplied), 1.0)
     return adjusted
 
 
@@ -196,7 +223,8 @@ def diebold_mariano(
     >>> rf.diebold_mariano([3, 4, 5, 4, 6, 5], [1, 1, 2, 2, 2, 3]).pvalue < 0.01
     True
     """
-    differences, h = _differences(loss_a, loss_b), whole_number("horizon", horizon)
+    differences = _differences(loss_a, loss_b)
+    h = whole_number("horizon", horizon)
     one_of("variance", variance, ("acf", "bartlett"))
     one_of("alternative", alternative, ("two-sided", "less", "greater"))
     n = differences.size
@@ -214,6 +242,7 @@ def diebold_mariano(
         return TestResult(0.0, 1.0, method)
     centred = differences - mean
     covariances = np.array([centred[lag:] @ centred[: n - lag] for lag in range(h)]) / n
+    # The long-run variance, n * var(mean), has lag 0 once and each other lag twice.
     long_run = 2 * covariances.sum() - covariances[0]
     if variance == "acf" and long_run <= 0:
         warn(

@@ -1,4 +1,9 @@
-"""A long table of scores as matrices of forecasts by models."""
+"""Turn a long table of scores into matrices of forecasts by models.
+
+The table has a row for each forecast of each model. `find_layout` finds the columns that identify a
+forecast, `Grid` gives each row its cell in the matrix, and `matrices_of_parts` fills the cells.
+Here `unit` is the public argument that names those columns, and not a unit of `units.py`.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -26,7 +31,11 @@ from rollfc.scoring.tables.times import with_origins
 
 
 class ScoreLayout(NamedTuple):
-    """A table of scores: its metric, its groups, what identifies a forecast, and its models."""
+    """How to read a table of scores.
+
+    The columns `by` make the groups that are compared separately, and the columns `unit` identify a
+    forecast. `models` gives the order of the columns in every matrix.
+    """
 
     measure: Measure
     by: list[str]
@@ -35,7 +44,12 @@ class ScoreLayout(NamedTuple):
 
 
 class Matrix(NamedTuple):
-    """One group's scores, NaN where a model has none, and the forecasts' identifying columns."""
+    """One group's scores, with NaN where a model has none.
+
+    `group` has its values of the columns `by`. `scores` is by [forecast, model], or by [part,
+    forecast, model] as `matrices_of_parts` yields it. `keys` has a row that identifies each
+    forecast.
+    """
 
     group: tuple[Any, ...]
     scores: FloatArray
@@ -59,9 +73,11 @@ def measure_of_scores(frame: pd.DataFrame, metric: str) -> Measure:
 def find_layout(
     frame: pd.DataFrame, measure: Measure, by: Any, unit: Any, models: list[Any] | None = None
 ) -> ScoreLayout:
-    """Find a table's groups, and what identifies a forecast.
+    """Check a table of scores, and return its layout.
 
-    `models` are by default those of the frame, which must be two or more.
+    `by` and `unit` are the user's arguments. Without `unit`, a forecast is identified by all
+    columns that hold no value or score. `models` are by default those of the frame, which must be
+    two or more.
     """
     require_scores(frame, measure)
     metric = measure.score
@@ -98,10 +114,11 @@ def find_layout(
 
 
 def _stray_columns(frame: pd.DataFrame, keys: list[str]) -> list[str]:
-    """Find the columns, such as a running time, that only keep the models' forecasts apart.
+    """Return the keys, such as a running time, that only keep the models' forecasts apart.
 
-    All columns are dropped that are not needed to tell one model's forecasts from each other. Those
-    that do no harm are then put back.
+    First every key is dropped that is not needed to tell one model's forecasts from each other.
+    Floats and columns with many distinct values are tried first, and the series and the times
+    always stay. A dropped key is stray if putting it back would split the forecasts further.
     """
     suspects = [name for name in keys if name not in ("unique_id", *TIME_KEYS)]
     suspects.sort(key=lambda name: (frame[name].dtype.kind == "f", frame[name].nunique()))
@@ -116,14 +133,16 @@ def _stray_columns(frame: pd.DataFrame, keys: list[str]) -> list[str]:
 
 
 def _check_models_meet(
-    frame: pd.DataFrame, layout: ScoreLayout, keys: list[str], met: np.ndarray
+    frame: pd.DataFrame, layout: ScoreLayout, keys: list[str], has_row: np.ndarray
 ) -> None:
-    """Refuse a stray column that parts models, or models that never meet.
+    """Raise if a stray column keeps a model from all others, or if no two models share a forecast.
 
-    `met` tells, by forecast and model, whether the table has a row.
+    `has_row` tells, by [forecast, model], whether the table has a row. A model that shares no
+    forecast for some other reason is allowed, as long as other models do share one.
     """
-    is_present = met.any(axis=0)
-    is_alone = is_present & ~met[met.sum(axis=1) > 1].any(axis=0)
+    is_present = has_row.any(axis=0)
+    is_shared = has_row.sum(axis=1) > 1
+    is_alone = is_present & ~has_row[is_shared].any(axis=0)
     if is_present.sum() < 2 or not is_alone.any():
         return
     unit = listed(layout.unit, 20)
@@ -148,7 +167,7 @@ def _check_models_meet(
 
 
 def _sortable(column: pd.Series) -> np.ndarray | None:
-    """Return whole numbers that order like a column, if it has them without a search."""
+    """Return whole numbers that order like a column, or None if finding them takes a search."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.cat.codes.to_numpy()
     if column.dtype.kind == "M":
@@ -157,19 +176,24 @@ def _sortable(column: pd.Series) -> np.ndarray | None:
 
 
 def _rows_side_by_side(frame: pd.DataFrame, keys: list[str], models: Groups) -> IntArray | None:
-    """Return the rows by model and forecast, if all models list the same forecasts in sorted order.
+    """Return the row numbers by [model, forecast], if all models list the same sorted forecasts.
 
-    A backtest's table does. Checking that is much quicker than numbering the forecasts.
+    A backtest's table does, and checking that is much quicker than numbering the forecasts. None
+    means that this shortcut does not apply.
     """
-    if np.ptp(np.bincount(models.codes)) or models.size > np.iinfo(np.int16).max:
+    have_unequal_rows = np.ptp(np.bincount(models.codes)) > 0
+    if have_unequal_rows or models.size > np.iinfo(np.int16).max:
         return None
     rows = np.argsort(models.codes.astype(np.int16), kind="stable").reshape(models.size, -1)
-    is_tied = np.ones(rows.shape[1] - 1, dtype=bool)  # With the next forecast, in the keys so far.
+    # Whether each forecast equals the next in all keys so far. Only then must this key not fall.
+    is_tied = np.ones(rows.shape[1] - 1, dtype=bool)
     for name in keys:
-        if (column := _sortable(frame[name])) is None:
+        column = _sortable(frame[name])
+        if column is None:
             return None
-        values = column.take(rows)
-        earlier, later = values[0, :-1], values[0, 1:]
+        values = column.take(rows)  # [model, forecast]
+        earlier = values[0, :-1]
+        later = values[0, 1:]
         if (values[1:] != values[0]).any() or (is_tied & (later < earlier)).any():
             return None
         is_tied &= later == earlier
@@ -177,25 +201,38 @@ def _rows_side_by_side(frame: pd.DataFrame, keys: list[str], models: Groups) -> 
 
 
 class Grid(NamedTuple):
-    """The `keys` of the distinct forecasts, and each row's cell among forecasts by models."""
+    """Where each row of a long table lies in the matrix of forecasts by models.
+
+    `keys` has a row for each distinct forecast, sorted by the columns `by` and then `unit`. `cells`
+    has each table row's index in the flattened matrix, forecast * n_models + model:
+
+        row of the table   (f0, A)  (f1, A)  (f0, B)  (f1, B)
+        cells                 0        2        1        3
+    """
 
     keys: pd.DataFrame
     cells: IntArray
-    models: int
+    n_models: int
 
     @classmethod
     def of(cls, frame: pd.DataFrame, layout: ScoreLayout) -> "Grid":
-        keys, width = list(dict.fromkeys([*layout.by, *layout.unit])), len(layout.models)
+        """Return the grid of a table. Raise if a row is there twice, or the models never meet."""
+        keys = list(dict.fromkeys([*layout.by, *layout.unit]))
+        n_models = len(layout.models)
         models = group_rows(frame, ["model"])
         names = frame["model"].iloc[models.examples].tolist()
-        columns = np.array([layout.models.index(name) for name in names])
-        if (rows := _rows_side_by_side(frame, keys, models)) is not None and len(names) == width:
+        columns = np.array([layout.models.index(name) for name in names])  # By the model's code.
+
+        rows = _rows_side_by_side(frame, keys, models)
+        if rows is not None and len(names) == n_models:
             cells = np.empty(len(frame), dtype=np.int64)
-            cells[rows] = np.arange(0, len(frame), width) + columns[:, None]
-            return cls(frame[keys].iloc[rows[-1]], cells, width)
-        units = group_rows(frame, keys)
-        cells = units.codes * width + columns[models.codes]
-        taken = np.zeros(units.size * width, dtype=bool)
+            # The first cell of each forecast, plus the column of each model: [model, forecast].
+            cells[rows] = np.arange(0, len(frame), n_models) + columns[:, None]
+            return cls(frame[keys].iloc[rows[-1]], cells, n_models)
+
+        forecasts = group_rows(frame, keys)
+        cells = forecasts.codes * n_models + columns[models.codes]
+        taken = np.zeros(forecasts.size * n_models, dtype=bool)
         taken[cells] = True
         if np.count_nonzero(taken) < cells.size:
             row = int(pd.Series(cells).duplicated().argmax())
@@ -204,23 +241,28 @@ class Grid(NamedTuple):
                 "add the column that tells them apart to unit."
             )
         if not taken.all():
-            _check_models_meet(frame, layout, keys, taken.reshape(-1, width))
-        return cls(frame[keys].iloc[units.examples], cells, width)
+            _check_models_meet(frame, layout, keys, taken.reshape(-1, n_models))
+        return cls(frame[keys].iloc[forecasts.examples], cells, n_models)
 
-    def spread(self, values: np.ndarray) -> FloatArray:
-        matrix = np.full((len(self.keys), self.models), np.nan)
+    def to_matrix(self, values: np.ndarray) -> FloatArray:
+        """Arrange a value for each row as a matrix [forecast, model], with NaN in empty cells."""
+        matrix = np.full((len(self.keys), self.n_models), np.nan)
         matrix.ravel()[self.cells] = values
         return matrix
 
 
 def matrices_of_parts(frame: pd.DataFrame, layout: ScoreLayout) -> Iterator[Matrix]:
-    """Yield each group's scores for each part of the measure: [part, forecast, model]."""
+    """Yield a matrix for each group, with its scores by [part, forecast, model].
+
+    The parts are the scores that the measure is made of. OWA has two, and any other measure one.
+    """
     grid = Grid.of(frame, layout)
-    parts = [grid.spread(numbers(frame, name)) for name in layout.measure.parts]
+    parts = [grid.to_matrix(numbers(frame, name)) for name in layout.measure.parts]
     scores = parts[0][None] if len(parts) == 1 else np.array(parts)
     table = grid.keys
     keys = with_origins(table)
-    # Units are sorted by `by` first, so each group is a run of rows.
+    # The forecasts are sorted by `by` first, so a group starts wherever its code changes. The -1 at
+    # both ends adds the first start and the last stop.
     edges = np.flatnonzero(np.diff(group_rows(table, layout.by).codes, prepend=-1, append=-1))
     for start, stop in pairwise(edges):
         labels = (table[name].iloc[start] for name in layout.by)
@@ -229,6 +271,9 @@ def matrices_of_parts(frame: pd.DataFrame, layout: ScoreLayout) -> Iterator[Matr
 
 
 def against_naive2(measure: Measure, of_naive2: FloatArray) -> Measure:
-    """Return OWA with the blend for Naive2's scores, which are given by part and forecast."""
+    """Return OWA with the weights for its two parts, from Naive2's scores by [part, forecast].
+
+    Only the forecasts that have both parts count.
+    """
     scores = of_naive2[:, ~np.isnan(of_naive2).any(axis=0)]
     return replace(measure, blend=blend_for(scores.sum(axis=1) / max(scores.shape[1], 1)))

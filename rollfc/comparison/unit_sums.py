@@ -1,4 +1,8 @@
-"""Scores summed by series and by origin: all that a test needs, and small enough to keep."""
+"""Add up scores by series and by origin, which is all that a test on units needs.
+
+The sums are small enough to keep, and those of chunks can be merged. Throughout, `scores` is a
+matrix [forecast, model], with NaN where a model has no score.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -22,7 +26,11 @@ from rollfc.scoring.tables.times import with_origins
 def pair_sums(
     scores: FloatArray, groups: IntArray | None = None, weights: FloatArray | None = None
 ) -> FloatArray:
-    """[group, i, j]: model i's total on the forecasts that it shares with j."""
+    """Return at [group, i, j] model i's total on the forecasts that j has a score for too.
+
+    `groups` and `weights` have an entry for each forecast. By default there is one group, and every
+    weight is 1.
+    """
     rows, models = scores.shape
     groups = np.zeros(rows, dtype=np.int64) if groups is None else groups
     weights = np.ones(rows) if weights is None else weights
@@ -34,20 +42,26 @@ def pair_sums(
 
 
 def _pair_counts(scores: FloatArray, groups: IntArray) -> FloatArray:
+    """Return at [group, i, j] the number of forecasts that both i and j have a score for."""
     if np.isnan(scores).any():
-        return pair_sums(scores * 0.0 + 1.0, groups)
+        return pair_sums(scores * 0.0 + 1.0, groups)  # Each score becomes 1, and NaN stays NaN.
     return np.bincount(groups)[:, None, None] * np.ones((scores.shape[1], scores.shape[1]))
 
 
 def model_sums(scores: FloatArray, groups: IntArray, weights: FloatArray) -> FloatArray:
-    """[group, i]: model i's weighted total. Rows without weight may hold NaN."""
+    """Return at [group, i] model i's weighted total. Rows without weight may hold NaN."""
     sums = np.zeros((int(groups.max()) + 1, scores.shape[1]))
     grouped_sums(np.ascontiguousarray(scores), weights, groups, sums)
     return sums
 
 
 class RowUnits:
-    """The series and the origin of each forecast, from the columns that identify it."""
+    """The series and the origin of each forecast, from the `keys` that identify it.
+
+    By forecast, `series.codes` numbers the series, and `origins` has the position on the
+    `timeline`. By series, `series_groups` has the code of its group, or is None if there are no
+    groups.
+    """
 
     def __init__(self, keys: pd.DataFrame, groups: SeriesGroups | None = None) -> None:
         keys = with_origins(keys)
@@ -59,7 +73,10 @@ class RowUnits:
 
     @classmethod
     def or_in_order(cls, keys: pd.DataFrame, groups: SeriesGroups | None = None) -> "RowUnits":
-        """Like the constructor, but the rows of one series without origins are each an origin."""
+        """Return the rows' units, but take a single series without cutoffs to be in time order.
+
+        Each of its rows is then an origin of its own.
+        """
         rows = cls(keys, groups)
         if rows.has_origins or rows.series.size > 1:
             return rows
@@ -74,7 +91,17 @@ class RowUnits:
 class UnitSums:
     """Totals of scores, and the numbers of forecasts behind them, by series and by origin.
 
-    Series with the same code in `series_groups` count as one unit.
+    There are two forms. In the first, all models have the same forecasts, and the counts are sums
+    of weights. In the second, each pair has the forecasts that the two share.
+
+                         of_models         of_pairs
+        by_series        [series, model]   [series, model, opponent]
+        by_origin        [origin, model]   [origin, model, opponent]
+        series_counts    [series]          [series, model, opponent]
+        origin_counts    [origin]          [origin, model, opponent]
+
+    The origins are those of the `timeline`. Series with the same code in `series_groups` count as
+    one unit.
     """
 
     by_series: FloatArray
@@ -86,7 +113,7 @@ class UnitSums:
 
     @classmethod
     def of_models(cls, scores: FloatArray, rows: RowUnits, weights: FloatArray) -> "UnitSums":
-        """Add up each model's weighted scores."""
+        """Add up each model's scores, with a weight for each forecast."""
         return cls(
             by_series=model_sums(scores, rows.series.codes, weights),
             by_origin=model_sums(scores, rows.origins, weights),
@@ -125,29 +152,34 @@ class UnitSums:
         )
 
     def pair(self, first: int, second: int) -> "UnitSums":
-        """Return the sums of two models, on the forecasts that the two share."""
+        """Return the sums of two models, on the forecasts that the two share.
+
+        They have the form of `of_models`, with `first` in column 0 and `second` in column 1.
+        """
         models = [first, second]
         if self.by_series.ndim == 2:
             return replace(
                 self, by_series=self.by_series[:, models], by_origin=self.by_origin[:, models]
             )
+        opponents = [second, first]
         return replace(
             self,
-            by_series=self.by_series[:, models, models[::-1]],
-            by_origin=self.by_origin[:, models, models[::-1]],
+            by_series=self.by_series[:, models, opponents],
+            by_origin=self.by_origin[:, models, opponents],
             series_counts=self.series_counts[:, first, second],
             origin_counts=self.origin_counts[:, first, second],
         )
 
     @cached_property
     def design(self) -> Design:
+        """The units of series and of origins that these sums allow."""
         return Design(
             Units.of_series(_row_totals(self.series_counts), self.series_groups),
             Units.of_origins(_row_totals(self.origin_counts), self.timeline),
         )
 
     def over(self, units: Units) -> FloatArray:
-        """Return the totals of scores in each of the units."""
+        """Return the totals of scores with a row for each of the units."""
         return sum_rows(self.by_origin if units.in_time else self.by_series, units.codes)
 
     def counts_over(self, units: Units) -> FloatArray:
@@ -155,7 +187,12 @@ class UnitSums:
         return sum_rows(self.origin_counts if units.in_time else self.series_counts, units.codes)
 
     def spread(self, units: Units, influences_of: Callable[[Units], FloatArray]) -> Spread:
-        """Return the spread of a statistic, given a function for each unit's influence on it."""
+        """Return the spread of statistics over `units`, from each unit's influence on them.
+
+        `influences_of(units)` must give an array [unit, ...], and the result has the shape of one
+        of its rows. If the units are origins and there are many series, it is called for the series
+        too, as their variation helps the cosine test.
+        """
         if not units.in_time:
             sizes = _row_totals(np.abs(self.over(units)))
             return units.spread_over_series(influences_of(units), sizes)
@@ -165,4 +202,5 @@ class UnitSums:
 
 
 def _row_totals(values: FloatArray) -> FloatArray:
+    """Add up over all axes but the first."""
     return np.asarray(values.reshape(len(values), -1).sum(axis=1))

@@ -1,4 +1,4 @@
-"""Words that the verdicts share."""
+"""Write metrics, amounts, p-values and names as the sentences of a comparison show them."""
 
 from collections.abc import Iterable
 
@@ -8,7 +8,7 @@ _SPOKEN = {"wis": "WIS", "crps": "CRPS", "brier": "Brier", "owa": "OWA"}
 
 
 def spoken_metric(metric: str) -> str:
-    """Return a score's name as a sentence has it."""
+    """Return a score's name in words, such as "scaled WIS" for "scaled_wis"."""
     return " ".join(_SPOKEN.get(word, word) for word in str(metric).split("_"))
 
 
@@ -20,7 +20,7 @@ def spoken_measure(measure: Measure) -> str:
 
 
 def spoken_amount(value: float) -> str:
-    """Write a value of the data as a sentence has it."""
+    """Write a value of the data with three significant digits, or in full from 1,000 to 1e12."""
     return f"{value:,.0f}" if 999.5 <= abs(value) < 1e12 else f"{value:.3g}"
 
 
@@ -32,7 +32,7 @@ def spoken_pvalue(value: float) -> str:
 
 
 def spoken_names(names: Iterable[object], most: int = 4) -> str:
-    """Join names with commas and "and", or count them if they are many."""
+    """Join names with commas and "and". More than `most` become, say, "Theta and 5 others"."""
     texts = [str(name) for name in names]
     if len(texts) > most:
         return f"{texts[0]} and {len(texts) - 1} others"
@@ -40,7 +40,10 @@ def spoken_names(names: Iterable[object], most: int = 4) -> str:
 
 
 def spoken_share(share: float) -> str:
-    """Two digits, and more where two would round to all."""
+    """Write a share as a percentage, with two significant digits below 10%.
+
+    A share that would be rounded up to 100% is "over 99%".
+    """
     percent = 100 * share
     if 99.5 <= percent < 100:
         return "over 99%"
