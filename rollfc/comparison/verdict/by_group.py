@@ -1,4 +1,7 @@
-"""Verdicts on groups of a table's rows, and the scores as those verdicts weigh them."""
+"""Give a verdict on each group of a table's rows, for the command `rollfc compare`.
+
+That command also shows a tournament, which needs the scores as these verdicts weigh them.
+"""
 
 from dataclasses import replace
 
@@ -18,11 +21,15 @@ from rollfc.scoring.score import scores_of_measure
 
 
 class Verdicts:
-    """The `sentences` on a table, or on each group of its rows by the columns `by`.
+    """The verdict on a table, or on each group of its rows by the columns `by`.
 
-    `weighted` is the table of scores that a tournament on `metric` needs to agree with them, and
-    `groups` are the groups of series, if there are any. A hierarchy comes with the `levels` of its
-    series. `entries` are those of the whole table.
+    For a hierarchy, `levels` has the level of each series. By default the table tells them.
+
+        sentences  the lines of all verdicts, each after the label of its group
+        weighted   the table of scores on which a tournament agrees with the verdicts
+        metric     the name of the metric, which is chosen on the whole table
+        groups     the groups of series that count as one unit, or None; these are not `by`
+        entries    those of the whole table
     """
 
     def __init__(
@@ -53,14 +60,15 @@ class Verdicts:
             self._add("", compare_entries(entries, verdict_options), scores)
         else:
             require_columns(scores, by, "by")
-            places = scores[by].reset_index(drop=True)
-            for key, group in places.groupby(by, observed=True, dropna=False):
+            labels = scores[by].reset_index(drop=True)
+            for key, group in labels.groupby(by, observed=True, dropna=False):
                 label = ", ".join(f"{name}={value}" for name, value in zip(by, key, strict=True))
                 rows = group.index.to_numpy()
                 self._add_group(f"{label}: ", chunk.take(rows), scores.iloc[rows])
         self.weighted = pd.concat(self._pieces)
 
     def _with_levels(self, entries: Entries) -> Entries:
+        """Return the entries with the hierarchy's level of each series that they have, if any."""
         if self._levels is None:
             return entries
         names = self._levels.index.map(series_name)
@@ -68,6 +76,11 @@ class Verdicts:
         return replace(entries, levels=self._levels[is_there])
 
     def _add_group(self, label: str, rows: Forecasts, scores: pd.DataFrame) -> None:
+        """Add the verdict on one group's rows.
+
+        If they cannot be judged, the error becomes the group's sentence, and its scores get no
+        weights.
+        """
         whole = self.entries
         entries = self._with_levels(entries_of(rows, whole.scored, self.metric, whole.unit))
         # A group has the metric of the whole table, and the weights name other groups' series too.
@@ -79,5 +92,6 @@ class Verdicts:
             self._pieces.append(scores)
 
     def _add(self, label: str, comparison: Comparison, scores: pd.DataFrame) -> None:
+        """Keep a verdict's lines, and the scores with that verdict's weights."""
         self.sentences += [f"{label}{line}" for line in str(comparison).split("\n")]
         self._pieces.append(grounds_of(comparison).ranking.judgement.weighted(scores))

@@ -1,4 +1,7 @@
-"""The notes that end a verdict: what weakens its claims, and what it leaves out."""
+"""Write the notes that end a verdict: what weakens its claims, and what it leaves out.
+
+A function that writes one note returns None if the note does not apply.
+"""
 
 import math
 
@@ -13,7 +16,8 @@ from rollfc.comparison.verdict.rules import LARGEST_MULTIPLE
 from rollfc.comparison.verdict.standings import Standings
 from rollfc.comparison.wording import spoken_names, spoken_share
 
-# A few series carry a lead if one in twenty of them, and at most ten, make two thirds of it.
+# A few series carry a lead if one in `FEW_IN` of all series, and at most `MOST_FEW`, make the share
+# `MOST_OF_A_LEAD` of it.
 FEW_IN = 20
 MOST_FEW = 10
 MOST_OF_A_LEAD = 2 / 3
@@ -26,7 +30,13 @@ NAME_THE_GROUPS = (
 
 
 def about_alike_series(ranking: Ranking) -> str | None:
-    """Say that series are copies or move together, unless the user has named their groups."""
+    """Return a note if series are copies or move together, and the user has named no groups.
+
+    Moving together is checked for the closest rival, and for each rival that is said to be beaten.
+    It gets a note only if the leader's total gain is less than `SURE_DEVIATE` standard errors, with
+
+        se = sqrt(inflation * number of series) * sd(gain in a series)
+    """
     standings = ranking.standings
     sums = standings.separate_sums
     n_series = ranking.series_units.size
@@ -38,7 +48,9 @@ def about_alike_series(ranking: Ranking) -> str | None:
             f"as another. {NAME_THE_GROUPS}"
         )
     # In a hierarchy there may be no claim across series to doubt.
-    for rival in [] if ranking.ahead_on_separate_series else ranking.rivals:
+    if ranking.ahead_on_separate_series:
+        return None
+    for rival in ranking.rivals:
         if rival is not ranking.rivals[0] and rival.name not in ranking.across_series.beaten:
             continue
         inflation = standings.movements.inflation(sums, ranking.leader_place, rival.place)
@@ -55,10 +67,11 @@ def about_alike_series(ranking: Ranking) -> str | None:
 
 
 def about_latest_origins(ranking: Ranking) -> str | None:
-    """Say that a rival has overtaken the leader."""
+    """Return a note on the closest rival that has overtaken the leader at the latest origins."""
     for rival in ranking.rivals:
         pair = ranking.sums.pair(ranking.leader_place, rival.place)
         if reversal := late_reversal(pair, len(ranking.rivals)):
+            # The lead is a share of the total scores. For RMSE, the ratio's root is needed.
             lead = 1 - ranking.judgement.measure.ratio(1 - reversal.lead)
             return (
                 f"The lead has reversed at the latest {reversal.n_origins:,} origins: there "
@@ -68,6 +81,7 @@ def about_latest_origins(ranking: Ranking) -> str | None:
 
 
 def _about_reversed_pairs(judgement: Judgement) -> str | None:
+    """Return a note on the pairs of models whose order would swap if they were judged alone."""
     pairs = list(reversed_pairs(judgement))
     if not pairs:
         return None
@@ -85,25 +99,32 @@ def _about_reversed_pairs(judgement: Judgement) -> str | None:
 
 
 def _about_capped_series(standings: Standings, with_advice: bool) -> str | None:
+    """Return a note that names the series that were weighed down, the smallest weight first."""
     caps = standings.terms.caps
     if caps is None:
         return None
     n_capped = int((caps < 1).sum())
     names = [standings.series_names[i] for i in np.argsort(caps, kind="stable")[:n_capped]]
+    verb = "was" if n_capped == 1 else "were"
     advice = " For a plain mean, name a metric." if with_advice else ""
     return (
-        f"{counted(n_capped, 'series')} ({listed(names, 3)}) {'was' if n_capped == 1 else 'were'} "
+        f"{counted(n_capped, 'series')} ({listed(names, 3)}) {verb} "
         f"weighed down to {LARGEST_MULTIPLE} times the median score.{advice}"
     )
 
 
 def _about_carriers(ranking: Ranking, rival: Rival) -> str | None:
-    """Name the few series that make most of the lead over a rival, if there are such."""
-    n_series, lead = ranking.standings.n_series, rival.gains.sum()
+    """Return a note that names the few series that make most of the lead over a rival.
+
+    If they make more than all of it, the note says that the rival would do better without them.
+    """
+    n_series = ranking.standings.n_series
+    lead = rival.gains.sum()
     if rival.is_level or n_series < 2 or lead <= 0:
         return None
-    few = np.argsort(-rival.gains, kind="stable")[: np.clip(n_series // FEW_IN, 1, MOST_FEW)]
-    shares = np.cumsum(rival.gains[few]) / lead
+    n_few = np.clip(n_series // FEW_IN, 1, MOST_FEW)
+    few = np.argsort(-rival.gains, kind="stable")[:n_few]  # The series with the largest gains.
+    shares = np.cumsum(rival.gains[few]) / lead  # Of the first series, the first two, and so on.
     more_than_all = 1 + 1e-9
     # Among a handful of series, one often makes most of a lead that all of them share.
     needed = more_than_all if shares[-1] > more_than_all or n_series < 5 else MOST_OF_A_LEAD
@@ -120,8 +141,10 @@ def _about_carriers(ranking: Ranking, rival: Rival) -> str | None:
 
 def _about_failures(standings: Standings, with_advice: bool) -> list[str]:
     """Return the notes on missing forecasts, and on what was done about them."""
-    n_forecasts, ranked = standings.n_forecasts, standings.terms.ranked
-    notes, failing = [], []
+    n_forecasts = standings.n_forecasts
+    ranked = standings.terms.ranked
+    notes = []
+    failing = []
     for index, model in enumerate(standings.models):
         if model not in ranked:
             n_unscored = n_forecasts - standings.n_scored[index]
@@ -158,6 +181,11 @@ def about_the_forecasts(standings: Standings, with_advice: bool = True) -> list[
 
 def about_the_lead(ranking: Ranking) -> list[str]:
     """Return the notes on where the order would be another, and on which series carry the lead."""
-    carriers = (_about_carriers(ranking, rival) for rival in ranking.rivals)
-    notes = [_about_reversed_pairs(ranking.judgement), next(filter(None, carriers), None)]
-    return [note for note in notes if note]
+    notes = []
+    if about_order := _about_reversed_pairs(ranking.judgement):
+        notes.append(about_order)
+    for rival in ranking.rivals:
+        if about_carriers := _about_carriers(ranking, rival):
+            notes.append(about_carriers)
+            break
+    return notes

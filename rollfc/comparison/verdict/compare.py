@@ -1,4 +1,4 @@
-"""The verdict on a table of forecasts or scores."""
+"""`rf.compare`, and the steps that lead from forecasts or scores to a verdict."""
 
 from collections.abc import Sequence
 
@@ -39,7 +39,9 @@ def compare_entries(
             *judgement.notes,
         ],
         _findings=sentences.findings(ranking),
-        _grounds=Grounds(ranking, alike is not None, overtaken is not None),
+        _grounds=Grounds(
+            ranking, series_are_alike=alike is not None, lead_has_reversed=overtaken is not None
+        ),
     )
 
 

@@ -1,4 +1,8 @@
-"""What a comparison is made of: forecasts or scores, in chunks that can be read again."""
+"""The input of a comparison: forecasts or scores, in chunks that can be read more than once.
+
+`Entries` hides whether they come from a user's table (`entries_of_table`) or from a finished run
+(`view/run.py`).
+"""
 
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
@@ -44,11 +48,14 @@ from rollfc.scoring.tables.times import with_origins
 
 
 class ScoredChunk(NamedTuple):
-    """A chunk's scores as a verdict counts them: a row for each forecast, a column for each model.
+    """A chunk's scores as a verdict counts them. Every field has a row for each forecast.
 
-    `ranked` has the scores of the ranked models with any stand-in, and `is_shared` marks its full
-    rows. `weights` are those of the series. `outcomes` are absolute, and only there for a measure
-    that divides by them.
+    keys       the columns that identify the forecast
+    scores     [forecast, model]: the scores of all models, without a stand-in; NaN for none
+    ranked     [forecast, ranked model]: those of the ranked models, with any stand-in
+    is_shared  whether every ranked model has a score
+    weights    the weight of the forecast's series
+    outcomes   the absolute outcome; None unless the measure divides by the outcomes
     """
 
     keys: pd.DataFrame
@@ -60,7 +67,10 @@ class ScoredChunk(NamedTuple):
 
 
 class Listener(Protocol):
-    """Makes sums of its own in a verdict's pass over the forecasts, which saves it a pass."""
+    """An object that is shown each chunk during a verdict's pass over the forecasts.
+
+    It makes sums of its own from them, and so needs no pass of its own.
+    """
 
     def add(self, chunk: ScoredChunk) -> None: ...
 
@@ -73,9 +83,15 @@ NewListener = Callable[[Measure, SeriesGroups | None], Listener]
 class Entries:
     """The forecasts of `models`, or their scores if they are `scored` already.
 
-    `chunks(measure)` reads them in pieces that hold whole series, with the columns that it
-    needs. `metrics` are the automatic choices, best first. `static_column(name)` gives a column's
-    value for each series. `keys` are of all series, with or without forecasts.
+    chunks(measure)      reads them as chunks of whole series, with the columns for that measure
+    metrics              the scores that metric="auto" tries, in order
+    keys                 names all series, with or without forecasts
+    static_column(name)  gives a column's value for each series
+    columns              the columns of a table of scores; empty for forecasts
+    unit                 the columns that identify a forecast; None lets `find_layout` find them
+    levels               the level of each series in a hierarchy; None for other series
+    new_listener         makes a listener for each pass; None if nothing listens
+    is_one_level         whether the chunks have only one level of the hierarchy in `keys`
     """
 
     chunks: Callable[[Measure], Iterable[Forecasts]]
@@ -86,10 +102,8 @@ class Entries:
     scored: bool = False
     columns: Collection[object] = ()
     unit: list[str] | None = None
-    # In a hierarchy: the level of each series.
     levels: pd.Series | None = None
     new_listener: NewListener | None = None
-    # Whether the chunks have only one level of the hierarchy that the keys are of.
     is_one_level: bool = False
 
     def measures_for(self, metric: str) -> list[Measure]:
@@ -102,7 +116,7 @@ class Entries:
             return [plain_mean_of(name) for name in self.metrics]
         measure = measure_named(metric, self.columns)
         if measure.pooling == "against Naive2":
-            place_of_naive2(self.models)
+            place_of_naive2(self.models)  # This raises if Naive2 is not among the models.
         if (
             measure.pooling == "over outcomes"
             and measure.score in self.columns
@@ -120,11 +134,14 @@ class Entries:
         require_scores(frame, measure)
         # A forecast that has an unscaled score was made, and lacks only its scale.
         unscaled = [score_named(name).unscaled for name in measure.parts]
-        telling = [name for name in (*measure.parts, *unscaled) if name in frame]
-        return frame, frame[telling].notna().any(axis=1).to_numpy()
+        score_columns = [name for name in (*measure.parts, *unscaled) if name in frame]
+        return frame, frame[score_columns].notna().any(axis=1).to_numpy()
 
     def reasons_for_no_score(self, chunk: Forecasts, measure: Measure) -> dict[str, np.ndarray]:
-        """Return why a forecast may lack the score, each reason with the rows that it fits."""
+        """Return the reasons why a forecast may lack a score, each with a mask of the rows it fits.
+
+        They are to be tried in order. The last one fits every row.
+        """
         reasons = {}
         if not self.scored:
             reasons["whose outcome is missing"] = np.isnan(numbers(chunk.frame, "y"))
@@ -165,6 +182,11 @@ def scores_for_ranking(chunk: Forecasts, measure: Measure) -> tuple[pd.DataFrame
 
 
 def _forecast_metrics(forecasts: Forecasts, panel: bool) -> list[str]:
+    """Return the default metrics that these forecasts allow, in the order in which to try them.
+
+    Scaled ones are among them only for a `panel` of several series, and only if the table has
+    scales.
+    """
     frame = forecasts.frame
     possible = {
         "wis": bool(quantile_columns(frame)),
@@ -178,8 +200,15 @@ def _forecast_metrics(forecasts: Forecasts, panel: bool) -> list[str]:
 
 
 def _score_metrics(frame: pd.DataFrame, panel: bool) -> list[str]:
-    """Return the default metrics that a table has. For one series, the scaled ones come late."""
-    order = [*verdict_metrics(VERDICT_DEFAULTS, panel), *verdict_metrics(VERDICT_DEFAULTS, True)]
+    """Return the default metrics that a table of scores has, in the order in which to try them.
+
+    For a `panel` of several series, each scaled score comes before its plain form. For one series,
+    the scaled ones come after the verdict's plain ones.
+    """
+    order = [
+        *verdict_metrics(VERDICT_DEFAULTS, scaled=panel),
+        *verdict_metrics(VERDICT_DEFAULTS, scaled=True),
+    ]
     order.insert(order.index("brier_score"), "interval_score")
     return [name for name in dict.fromkeys([*order, *TOURNAMENT_DEFAULTS]) if name in frame]
 
@@ -189,7 +218,7 @@ def holds_scores(frame: pd.DataFrame, metric: str) -> bool:
     if "model" not in frame:
         return False
     if metric == "auto":
-        has_metric = bool(_score_metrics(frame, True))
+        has_metric = bool(_score_metrics(frame, panel=True))
     else:
         has_metric = all(name in frame for name in measure_named(metric, frame.columns).parts)
     return has_metric or ("y" not in frame and any(map(is_score, frame.columns)))
@@ -201,6 +230,7 @@ def identifying_columns(frame: pd.DataFrame, metric: str) -> pd.DataFrame:
 
 
 def _value_by_series(keys: pd.DataFrame, column: str) -> pd.Series:
+    """Return a column's value for each series, by name. Raise if it changes within a series."""
     require_columns(keys, [column], "groups")
     naming = series_columns(keys)
     examples = keys.iloc[group_rows(keys, [*naming, column]).examples]
@@ -214,7 +244,7 @@ def _value_by_series(keys: pd.DataFrame, column: str) -> pd.Series:
 
 
 def _levels_in(keys: pd.DataFrame, series: SeriesKeys) -> pd.Series | None:
-    """Return the level of each series, if the table is a hierarchy and tells them."""
+    """Return the level of each series, or None unless the table is a hierarchy that tells them."""
     if LEVEL not in keys or not has_sums(series.ids) or keys[LEVEL].hasnans:
         return None
     return _value_by_series(keys, LEVEL).astype(str)
@@ -236,12 +266,12 @@ def entries_of(forecasts: Forecasts, scored: bool, metric: str, unit: Names | No
     keys = identifying_columns(frame, metric)
     series = series_keys(keys)
     is_panel = len(series.ids) > 1
+    models = frame["model"].iloc[group_rows(frame, ["model"]).examples].tolist()
+    metrics = _score_metrics(frame, is_panel) if scored else _forecast_metrics(forecasts, is_panel)
     return Entries(
         chunks=lambda _: [forecasts],
-        models=frame["model"].iloc[group_rows(frame, ["model"]).examples].tolist(),
-        metrics=_score_metrics(frame, is_panel)
-        if scored
-        else _forecast_metrics(forecasts, is_panel),
+        models=models,
+        metrics=metrics,
         keys=series,
         static_column=partial(_value_by_series, keys),
         scored=scored,

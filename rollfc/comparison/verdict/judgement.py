@@ -1,4 +1,9 @@
-"""The one judgement of a set of forecasts: its metric, its weights and its order of the models."""
+"""Decide how a set of forecasts is judged: the metric, the weights and the order of the models.
+
+Start at `judge`. It usually takes one pass over the forecasts. It takes another whenever a pass
+shows that the terms must change: the metric cannot score a model, a model has too few scores to be
+ranked, or a series must be weighed down.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -30,15 +35,20 @@ from rollfc.scoring.measures import NAIVE2, SCALED_FORMS, WIS_PARTS, Measure, bl
 
 
 def caps_series(verdict_options: VerdictOptions, measure: Measure) -> bool:
-    """Tell whether series with tiny scales are weighed down. A named metric is a plain mean."""
+    """Tell whether series with huge scaled scores are weighed down, as by `capping_weights`.
+
+    That is done only under the default metric. A metric that the user names is a plain mean.
+    """
     return verdict_options.metric == "auto" and measure.is_scaled
 
 
 @dataclass(frozen=True, eq=False)
 class Judgement:
-    """The `standings` that decide, and the `uncapped` ones before any series was weighed down.
+    """The totals that decide the order of the models, with the options that led to them.
 
-    `notes` say why the metric is not the usual one.
+    `standings` has those totals. `uncapped` has them before any series was weighed down, and is the
+    same object if none was. `notes` are remarks on the metric and the weights, such as why the
+    metric is not the usual one.
     """
 
     verdict_options: VerdictOptions
@@ -57,7 +67,7 @@ class Judgement:
 
     @cached_property
     def order(self) -> list[int]:
-        """The places of the ranked models in `means`, from the leader on."""
+        """The indices of the ranked models in `means`, from the leader on."""
         return best_first(self.means)
 
     @property
@@ -67,15 +77,19 @@ class Judgement:
 
     @cached_property
     def series_weights(self) -> pd.Series | None:
-        """The user's weights times the caps, by the series' names; None if all are equal."""
-        terms, names = self.standings.terms, self.standings.series_names
+        """Each series' weight times its cap, by the series' name.
+
+        It is None if there are neither weights nor caps.
+        """
+        terms = self.standings.terms
+        names = self.standings.series_names
         if terms.weights is None and terms.caps is None:
             return None
         weights = np.ones(len(names)) if terms.weights is None else terms.weights.of(names)
         return pd.Series(weights if terms.caps is None else weights * terms.caps, names)
 
     def weighted(self, scores: pd.DataFrame) -> pd.DataFrame:
-        """Multiply a table's scores by the series' weights, and leave out series without any."""
+        """Return a table's scores times their series' weights, without the series of no weight."""
         if self.series_weights is None:
             return scores
         keys = identifying_columns(scores, self.measure.score)
@@ -94,13 +108,17 @@ def each_part_alone(terms: Terms) -> list[Terms]:
 
 
 def _add_up(entries: Entries, terms: Terms) -> Standings:
-    """Return the standings. For OWA, Naive2's means on the same forecasts are found first."""
+    """Return the standings of the entries under these terms.
+
+    OWA divides each of its two parts by Naive2's mean on the same forecasts. Finding those means
+    first takes a pass for each part.
+    """
     if terms.measure.pooling != "against Naive2":
         return Standings(entries, terms)
     if NAIVE2 not in terms.ranked:
         raise InputError(f"OWA is measured against {NAIVE2}, which lacks most of the forecasts.")
-    unheard = replace(entries, new_listener=None)
-    parts = [Standings(unheard, alone) for alone in each_part_alone(terms)]
+    without_listener = replace(entries, new_listener=None)
+    parts = [Standings(without_listener, alone) for alone in each_part_alone(terms)]
     if not parts[0].n_series:  # No forecast is shared, so the blend does not matter.
         return parts[0]
     blend = blend_for(part.means[terms.ranked.index(NAIVE2)] for part in parts)
@@ -110,7 +128,11 @@ def _add_up(entries: Entries, terms: Terms) -> Standings:
 def first_standings(
     entries: Entries, verdict_options: VerdictOptions
 ) -> tuple[Standings, list[str]]:
-    """Add up all models under the first metric that scores them all, with notes on that choice."""
+    """Add up all models under the first metric that can score them all, or else under the last.
+
+    Return the standings, in which no series is weighed down yet, and notes on why an earlier metric
+    was passed over.
+    """
     measures = entries.measures_for(verdict_options.metric)
     terms = _checked_terms(entries, verdict_options, measures[0])
     notes: list[str] = []
@@ -131,6 +153,7 @@ def first_standings(
 
 
 def _check_some_are_shared(standings: Standings) -> None:
+    """Raise unless some forecast with a weight above zero has a score from every ranked model."""
     if standings.n_series:
         return
     if standings.about_the_scores and not standings.n_scored.any():
@@ -143,6 +166,11 @@ def _check_some_are_shared(standings: Standings) -> None:
 
 
 def _checked_terms(entries: Entries, verdict_options: VerdictOptions, measure: Measure) -> Terms:
+    """Check the user's options against the entries, and return the terms that rank all models.
+
+    In a hierarchy, each level gets the same weight unless the user gave weights. All its series
+    become one group, and the user's groups apply only to the separate series.
+    """
     if verdict_options.fill is not None and verdict_options.fill not in entries.models:
         raise InputError(
             f"fill must name one of {listed(entries.models, 20)}, not {verdict_options.fill!r}."
@@ -168,6 +196,7 @@ def _checked_terms(entries: Entries, verdict_options: VerdictOptions, measure: M
 
 
 def _about_levels(levels: pd.Series, standings: Standings) -> str:
+    """Return the note that a hierarchy's levels weigh the same, which names any without scores."""
     scored = list(compress(standings.series_names, standings.sums.series_counts > 0))
     scored_levels = set(levels[levels.index.map(series_name).isin(scored)])
     unscored = [level for level in levels_from_the_top(levels) if level not in scored_levels]
@@ -201,7 +230,8 @@ def judge(entries: Entries, verdict_options: VerdictOptions) -> Judgement:
         standings = _add_up(entries, standings.terms._replace(ranked=ranked))
     _check_some_are_shared(standings)
 
-    uncapped, measure = standings, standings.terms.measure
+    uncapped = standings
+    measure = standings.terms.measure
     if caps_series(verdict_options, measure):
         caps = capping_weights(standings.sums.by_series.sum(axis=1), standings.sums.series_counts)
         if (caps < 1).any():

@@ -1,4 +1,8 @@
-"""Signs that series are no independent pieces of evidence: they are copies, or move together."""
+"""Find signs that series are not independent evidence: they are copies, or they move together.
+
+Either makes a total over the series vary more than the test across series assumes. The factor by
+which its variance grows is called the *inflation*.
+"""
 
 from functools import cached_property
 
@@ -12,22 +16,32 @@ from rollfc.comparison.units import effective_number, sum_rows
 
 # Copies matter once they make a total vary this many times as much as independent series would.
 NOTABLE_INFLATION = 1.2
+# Equal pairs of series must be this many times as common as chance would make them.
 TIMES_CHANCE = 3
-# Copies agree in so many bits, even after a change of units.
+# The scores of copies agree in so many leading bits, even if one has another unit of measurement.
 MATCHING_BITS = 32
 # The chance that independent series are said to move together.
 FALSE_ALARMS = 0.025
 
 
 def count_copies(sums: UnitSums) -> int:
-    """Return how many series repeat another's mean scores, or 0 if they are too few to matter."""
-    telling = ~are_level(sums.by_series.min(axis=1), sums.by_series.max(axis=1))
-    if not telling.any():
+    """Return how many series repeat another's mean scores, or 0 if they are too few to matter.
+
+    Series on which all models are level are passed over. If the others fall into sets of equal
+    series, the inflation is sum(size^2) / sum(size). The result is also 0 if chance could explain
+    the copies.
+    """
+    models_differ = ~are_level(sums.by_series.min(axis=1), sums.by_series.max(axis=1))
+    if not models_differ.any():
         return 0
-    fractions, exponents = np.frexp(sums.by_series[telling] / sums.series_counts[telling, None])
+    # The mean scores, by [series, model], are rounded to their leading bits.
+    fractions, exponents = np.frexp(
+        sums.by_series[models_differ] / sums.series_counts[models_differ, None]
+    )
     rounded = np.ldexp(np.round(fractions * 2.0**MATCHING_BITS), exponents)
     _, sizes = np.unique(rounded, axis=0, return_counts=True)
-    # Scores of counts take few values, so series also agree by chance, one model at a time.
+    # Scores of counts take few values, so series also agree by chance. That chance is estimated as
+    # if they agreed under the first model and under the last one independently.
     by_chance = _share_of_equal_pairs(rounded[:, 0]) * _share_of_equal_pairs(rounded[:, -1])
     is_notable = sizes @ sizes >= NOTABLE_INFLATION * sizes.sum()
     if not is_notable or _share_of_equal_pairs(rounded) < TIMES_CHANCE * by_chance < 1:
@@ -36,48 +50,64 @@ def count_copies(sums: UnitSums) -> int:
 
 
 def _share_of_equal_pairs(rows: FloatArray) -> float:
+    """Return the share of all pairs of rows in which the two rows are equal."""
     _, sizes = np.unique(rows, axis=0, return_counts=True)
     return float(sizes @ (sizes - 1) / max(len(rows) * (len(rows) - 1), 1))
 
 
 class Movements:
-    """How the series' scores move from origin to origin, around each series' own mean.
+    """Sums that tell whether the series' scores move together from origin to origin.
 
-    If series are independent, the variance of their sum is the sum of their variances.
+    A *move* is a series' total score at one origin, less what its mean score would give there. If
+    series are independent, the variance of the sum of their moves is the sum of their variances.
+    `inflation` compares the two, once `add` has taken in every chunk.
     """
 
     def __init__(self) -> None:
+        # For each chunk: its timeline, and its moves added up over the series, by [origin, model].
         self._timelines: list[Timeline] = []
         self._summed_moves: list[FloatArray] = []
-        # By model and model. They grow from a single zero to that shape with the first chunk.
-        self._products = self._lagged_products = np.zeros((1, 1))
+        # By [model, model]: the sums of each move times itself, and times the move before it in the
+        # same series. They grow from a single zero to that shape with the first chunk.
+        self._products = np.zeros((1, 1))
+        self._lagged_products = np.zeros((1, 1))
 
     def add(self, scores: FloatArray, rows: RowUnits, weights: FloatArray, sums: UnitSums) -> None:
-        """Take in a chunk of whole series, whose totals are `sums`."""
+        """Take in the `scores` of a chunk of whole series, by [forecast, model].
+
+        `weights` has an entry for each forecast, and `sums` has the chunk's totals under those
+        weights.
+        """
         n_origins = rows.timeline.cutoffs.size
+        # A cell is one series at one origin. `codes` gives each forecast's index in `distinct`.
         cells = rows.series.codes * n_origins + rows.origins
         # A backtest's rows come origin by origin, which spares a sort.
         if (np.diff(cells) >= 0).all():
             is_first = np.diff(cells, prepend=-1) != 0
-            distinct, codes = cells[is_first], np.cumsum(is_first) - 1
+            distinct = cells[is_first]
+            codes = np.cumsum(is_first) - 1
         else:
             distinct, codes = np.unique(cells, return_inverse=True)
-        series, origins = np.divmod(distinct, n_origins)
+        series, origins = np.divmod(distinct, n_origins)  # Of each cell.
+
         series_means = sums.by_series / np.maximum(sums.series_counts, 1e-300)[:, None]
         expected = np.bincount(codes, weights)[:, None] * series_means[series]
-        moves = model_sums(scores, codes, weights) - expected
+        moves = model_sums(scores, codes, weights) - expected  # [cell, model]
         moves -= moves.mean(axis=1, keepdims=True)  # Only the gaps between models matter.
         self._timelines.append(rows.timeline)
         self._summed_moves.append(model_sums(moves, origins, np.ones(len(moves))))
-        same_series = np.diff(series)[:, None] == 0
-        # A runaway forecast's squared error is squared again.
+        same_series = np.diff(series)[:, None] == 0  # Whether a cell and the next share a series.
+        # A huge forecast's squared error is squared again here, and may overflow.
         with np.errstate(over="ignore", invalid="ignore"):
             self._products = self._products + moves.T @ moves
             self._lagged_products = self._lagged_products + (moves[1:] * same_series).T @ moves[:-1]
 
     @cached_property
     def _moves_of_the_sum(self) -> FloatArray | None:
-        """By origin and model, once all chunks are in. It is None if a forecast ran away."""
+        """The moves added up over the series of all chunks, by [origin, model].
+
+        It is None if huge scores made the products overflow.
+        """
         if not np.isfinite(self._products).all():
             return None
         _, origins = Timeline.merge(self._timelines)
@@ -86,7 +116,15 @@ class Movements:
     def inflation(self, sums: UnitSums, first: int, second: int) -> float:
         """Return how many times more the gap of two models varies than independent series allow.
 
-        The result is 1 where chance could explain it, or where a runaway forecast hides it.
+        The result is 1 where chance could explain it, or where huge scores hide it. If g[s, t] is
+        the first model's move minus the second's, in series s at origin t, then
+
+            ratio = sum over t of (sum over s of g[s, t])^2 / sum over s and t of g[s, t]^2
+
+        For independent series, that is taken as chi-squared over its degrees of freedom. With n for
+        the effective number of origins, and r for the lag-1 autocorrelation of g plus 1 / n,
+
+            dof = (n - 1) * (1 - r^2) / (1 + r^2)
         """
         from scipy.special import chdtri
 
@@ -94,7 +132,7 @@ class Movements:
             return 1.0
         pair = [first, second]
         contrast = np.array([1.0, -1.0])
-        summed_moves = self._moves_of_the_sum[:, pair] @ contrast
+        summed_moves = self._moves_of_the_sum[:, pair] @ contrast  # [origin]
         if_independent = contrast @ self._products[np.ix_(pair, pair)] @ contrast
         n_origins = effective_number(sums.origin_counts)
         rounding = (1e-9 * np.abs(sums.by_series[:, pair]).max()) ** 2

@@ -1,4 +1,7 @@
-"""Where another default metric than the verdict's names another leader."""
+"""Write a note when a tournament or a confidence set has another leader than the verdict.
+
+That can happen because their default metric follows scoringutils, and the verdict's does not.
+"""
 
 from collections.abc import Collection
 
@@ -16,7 +19,7 @@ def about_other_leader(
 
     `result` names what ranked them so, such as "tournament".
     """
-    if entries.metrics in ([], [score]):
+    if entries.metrics in ([], [score]):  # The verdict has no other metric to go by.
         return []
     try:
         judgement = judge(entries, VerdictOptions())

@@ -1,4 +1,9 @@
-"""A plan beside a planner's overrides, which are judged on the cells that were changed."""
+"""Narrow the comparison of a plan with a planner's overrides down to the cells that were changed.
+
+The entries then have two models: the plan, and the plan with the values that the planner typed over
+it. A *cell* is one forecast, so it has a row for each of the two. On the unchanged cells they
+agree, and those would only dilute the difference.
+"""
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
@@ -28,15 +33,16 @@ def changed_rows(chunk: Forecasts, column: str, unit: list[str] | None = None) -
     frame = chunk.frame
     keys = identifying_columns(frame, column)
     unit = unit or [name for name in key_columns(keys) if name not in ("model", column)]
-    cases = group_rows(keys, unit)
+    cells = group_rows(keys, unit)
     values = numbers(frame, column)
-    by_model = np.full((2, cases.size), np.nan)
-    by_model[(frame["model"] == OVERRIDES).to_numpy(np.int64), cases.codes] = values
+    by_model = np.full((2, cells.size), np.nan)  # Row 0 is the plan, and row 1 the overrides.
+    by_model[(frame["model"] == OVERRIDES).to_numpy(np.int64), cells.codes] = values
     is_changed = (by_model[0] != by_model[1]) & ~np.isnan(by_model).all(axis=0)
-    return chunk.take(np.flatnonzero(is_changed[cases.codes]))
+    return chunk.take(np.flatnonzero(is_changed[cells.codes]))
 
 
 def _of_series(chunk: Forecasts, names: Collection[str]) -> Forecasts:
+    """Return the chunk's rows that belong to the series with these names."""
     keys = identifying_columns(chunk.frame, "")
     columns = series_columns(keys)
     series = group_rows(keys, columns)
@@ -45,17 +51,18 @@ def _of_series(chunk: Forecasts, names: Collection[str]) -> Forecasts:
 
 
 def _n_with_outcomes(chunks: Iterable[Forecasts]) -> int:
-    """Count the cells that have an outcome. A table of scores may not tell which do."""
+    """Count the cells that have an outcome. In a table without outcomes, all cells count."""
     frames = (chunk.frame for chunk in chunks)
     return sum(frame["y"].count() if "y" in frame else len(frame) for frame in frames) // 2
 
 
 def on_changed_cells(entries: Entries, metric: str) -> tuple[Entries, list[str]]:
-    """Narrow a plan and its overrides down to what was changed, with a note on any left out.
+    """Return the entries with only the cells that the overrides changed, and notes on that choice.
 
-    Other entries stay as they are. A planner types only a point forecast, so the default metric is
-    one of points. Of a hierarchy, the lowest level with a change is judged: with the same weight
-    for each level, one cell of the total would outweigh all items.
+    Entries that are not a plan and its overrides stay as they are. A planner types only a point
+    forecast, so the default metric is one of points. Of a hierarchy, only the lowest level is
+    judged that has a changed cell with an outcome: with the same weight for each level, one cell of
+    the total would outweigh all items.
     """
     if not are_plan_and_overrides(entries.models):
         return entries, []
@@ -63,6 +70,7 @@ def on_changed_cells(entries: Entries, metric: str) -> tuple[Entries, list[str]]
     entries = replace(entries, metrics=of_points or entries.metrics)
 
     def changed(names: Collection[str] | None, measure: Measure) -> Iterator[Forecasts]:
+        """Yield each chunk's changed cells, of the series `names`, or of all series for None."""
         for chunk in entries.chunks(measure):
             column = "mean" if "mean" in chunk.frame else measure.parts[0]
             if column in chunk.frame:
@@ -74,7 +82,8 @@ def on_changed_cells(entries: Entries, metric: str) -> tuple[Entries, list[str]]
 
     measure = entries.measures_for(metric)[0]
     chunks = list(changed(None, measure))
-    if not (n_known := _n_with_outcomes(chunks)):
+    n_known = _n_with_outcomes(chunks)
+    if not n_known:
         cells = counted(sum(len(chunk.frame) for chunk in chunks) // 2, "cell")
         raise InputError(f"The overrides changed {cells}, and none has an outcome yet.")
     if entries.levels is None:

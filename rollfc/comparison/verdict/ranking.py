@@ -1,4 +1,7 @@
-"""From a judgement's totals to the ranked table and the tests of the two claims."""
+"""Test the verdict's two claims on a judgement's totals, and make the ranked table.
+
+A model's *place* is its column in the sums, and not its rank.
+"""
 
 import math
 from functools import cached_property
@@ -23,10 +26,14 @@ CONFIDENCE = 0.95
 
 
 class Rival(NamedTuple):
-    """A model that does not lead. `place` is its column in the sums.
+    """A ranked model that does not lead, compared with the leader.
 
-    `ratio`, its interval and `difference` compare its value of the metric with the leader's.
-    `gains` are the leader's over it in each series, and zero where the two are level.
+    place         its column in the sums
+    ratio         its value of the metric over the leader's; NaN if any score is negative
+    lower, upper  the 95% interval of the ratio; NaN if there is none
+    difference    its value of the metric minus the leader's
+    is_level      whether the two differ only by rounding
+    gains         [series]: its total minus the leader's, and zero where the two are level
     """
 
     name: str
@@ -40,9 +47,10 @@ class Rival(NamedTuple):
 
 
 class Claim(NamedTuple):
-    """That the leader beats every rival, on one kind of unit. `pvalue` is NaN if those are too few.
+    """The test, on one kind of unit, of the claim that the leader beats every rival.
 
-    `beaten` are the rivals that it can be said to beat, whether or not the whole claim holds.
+    `pvalue` is NaN if the units are too few, or if there is no rival. `beaten` are the rivals that
+    the leader can be said to beat, whether or not the whole claim holds.
     """
 
     pvalue: float
@@ -56,14 +64,22 @@ def gains_over(sums: UnitSums, leader: int, rival: int) -> FloatArray:
 
 
 def _ranks_within_series(by_series: FloatArray) -> FloatArray:
-    """Models that are level share their ranks."""
+    """Return the models' ranks in each series, from their totals, both by [series, model].
+
+    The lowest total has rank 1. Models that are level share their mean rank.
+    """
     ranks = np.empty(by_series.shape)
     rank_with_ties(np.ascontiguousarray(by_series), ROUNDING, ranks)
     return ranks
 
 
 class Ranking:
-    """The `leader`, its `rivals` from the closest on, and the tests between them."""
+    """The `leader`, its `rivals` from the closest on, and the tests between them.
+
+    `values` has each ranked model's value of the metric, by place. `series_units` are the units of
+    the claim across series. In a hierarchy they hold only the separate series, and so differ from
+    `design.series`.
+    """
 
     def __init__(self, judgement: Judgement) -> None:
         self.judgement = judgement
@@ -85,9 +101,14 @@ class Ranking:
         return Lead(self.sums.pair(self.leader_place, place), units)
 
     def _rival(self, place: int) -> Rival:
+        """Compare the model at this place with the leader.
+
+        The interval of the ratio covers its interval on each kind of unit in `design.serving()`.
+        """
         leaders_mean, rivals_mean = self.judgement.means[[self.leader_place, place]]
         is_level = bool(are_level(leaders_mean, rivals_mean))
-        lower = upper = math.nan
+        lower = math.nan
+        upper = math.nan
         if self.standings.has_negative_scores:
             ratio = math.nan
         elif leaders_mean == 0:
@@ -98,6 +119,7 @@ class Ranking:
             intervals = [self._lead_over(place, u).ratio_interval(CONFIDENCE) for u in serving]
             lower = min((low for low, _ in intervals), default=math.nan)
             upper = max((high for _, high in intervals), default=math.nan)
+        # These are ratios of mean scores so far. A measure such as RMSE takes their roots.
         ratio, lower, upper = self.judgement.measure.ratio(np.array([ratio, lower, upper])).tolist()
 
         return Rival(
@@ -113,11 +135,15 @@ class Ranking:
 
     @cached_property
     def across_series(self) -> Claim:
+        """The claim that the leader would also win on other series, in the same periods."""
         return self._claim(self.standings.separate_sums, self.series_units)
 
     @cached_property
     def ahead_on_separate_series(self) -> list[Rival]:
-        """The rivals that do better than the leader on the lowest level of a hierarchy."""
+        """The rivals that do better than the leader on the separate series of a hierarchy.
+
+        Without a hierarchy there are none, as the leader has the lowest total.
+        """
         totals = self.standings.separate_sums.by_series.sum(axis=0)
         leaders = totals[self.leader_place]
         is_ahead = (totals < leaders) & ~are_level(totals, leaders)
@@ -125,27 +151,33 @@ class Ranking:
 
     @cached_property
     def at_other_times(self) -> Claim:
+        """The claim that the leader would also win at other origins."""
         return self._claim(self.sums, self.design.origins)
 
     def _claim(self, sums: UnitSums, units: Units) -> Claim:
-        """Test on these units that the leader beats every rival, and name those that it does."""
+        """Test on these units that the leader beats every rival, and name the rivals that it beats.
+
+        The claim's p-value is the largest of the two-sided p-values against the rivals. If that is
+        not significant, a single rival can still be named as beaten. Its p-value must then stay
+        significant after the adjustment for all pairs.
+        """
         if not units.suffice or not self.rivals:
             return Claim(math.nan, [])
         pvalues = np.ones(len(self.values))
-        # The test is two-sided, and must not count a clear loss for the leader.
+        # A rival that is ahead keeps its 1, as the two-sided test would count its lead as evidence.
         ahead = [] if units.in_time else [rival.place for rival in self.ahead_on_separate_series]
-        for place in (rival.place for rival in self.rivals if rival.place not in ahead):
-            lead = Lead(sums.pair(self.leader_place, place), units)
-            pvalues[place] = lead.pvalue(PERMUTATIONS, 0)
+        for rival in self.rivals:
+            if rival.place not in ahead:
+                lead = Lead(sums.pair(self.leader_place, rival.place), units)
+                pvalues[rival.place] = lead.pvalue(PERMUTATIONS, seed=0)
         # Beating every rival is one claim, and needs no adjustment.
         largest = max(float(pvalues[rival.place]) for rival in self.rivals)
         if largest < SIGNIFICANCE:
             return Claim(largest, [rival.name for rival in self.rivals])
 
-        # Each of the verdict's claims may single out rivals, so they share the level.
-        level = SIGNIFICANCE / sum(
-            kind.suffice for kind in (self.series_units, self.design.origins)
-        )
+        # Each of the verdict's claims may single out rivals, so they share the significance level.
+        n_claims = sum(kind.suffice for kind in (self.series_units, self.design.origins))
+        level = SIGNIFICANCE / n_claims
         if pvalues.min() < level:
             pvalues = allow_for_all_pairs(pvalues, sums, units, self.leader_place, PERMUTATIONS)
         return Claim(largest, [rival.name for rival in self.rivals if pvalues[rival.place] < level])
@@ -158,7 +190,11 @@ class Ranking:
 
     @cached_property
     def mean_ranks(self) -> MeanRanks:
-        """The ranks' means, which are only as sure as the units of the claim across series."""
+        """The models' mean ranks over the series, with their tests.
+
+        The tests count only as many independent series as the claim across series has units. If
+        series are pooled into groups, they count the effective number of groups.
+        """
         does_count = self.standings.separate_sums.series_counts > 0
         sizes = np.bincount(self.series_units.codes[does_count]).astype(float)
         n_independent = effective_number(sizes) if self.series_units.pooled else sizes.size
@@ -167,7 +203,8 @@ class Ranking:
 
     def table(self) -> pd.DataFrame:
         """Return the ranked models from the best on, and then those that could not be ranked."""
-        standings, order = self.standings, self.judgement.order
+        standings = self.standings
+        order = self.judgement.order
         ranks = self._ranks
         leaders_ratio = math.nan if standings.has_negative_scores else 1.0
         table = pd.DataFrame(

@@ -20,7 +20,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Grounds:
-    """What a verdict rests on, for the report and the commands to build on."""
+    """What a verdict rests on, for the report and the commands to build on.
+
+    The two flags tell whether the verdict has a note that the series are copies or move together,
+    and one that a rival is ahead at the latest origins.
+    """
 
     ranking: Ranking
     series_are_alike: bool
@@ -122,5 +126,5 @@ class Comparison:
 
 
 def grounds_of(comparison: Comparison) -> Grounds:
-    """Return what the verdict rests on, which is no part of its public face."""
+    """Return what the verdict rests on, which `Comparison` keeps out of its public attributes."""
     return comparison._grounds

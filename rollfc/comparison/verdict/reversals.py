@@ -1,4 +1,4 @@
-"""Where the order of two models turns round: at the latest origins, or without the other models."""
+"""Find where two models swap their order: at the latest origins, or without the other models."""
 
 import math
 from collections.abc import Iterator
@@ -14,12 +14,18 @@ from rollfc.comparison.verdict.judgement import Judgement, caps_series
 from rollfc.comparison.verdict.rules import LARGEST_MULTIPLE
 from rollfc.kernels.all_pairs import NOT_REVERSED, REVERSED_BY_MISSING, mark_reversed_pairs
 
+# A late reversal needs so many units in time, and so many of them after the change.
 FEWEST_ORIGINS = 6
 FEWEST_LATEST = 2
 
 
 class ReversedPair(NamedTuple):
-    """Two models whose order would be the other way round if they were judged alone."""
+    """Two models that would swap their order if they were judged alone.
+
+    `behind` and `ahead` are as the verdict ranks them. `by_missing_forecasts` tells whether the two
+    share forecasts that the verdict left out because another model lacks them. If not, the cause is
+    the weights of the series.
+    """
 
     behind: str
     ahead: str
@@ -27,33 +33,39 @@ class ReversedPair(NamedTuple):
 
 
 def reversed_pairs(judgement: Judgement) -> Iterator[ReversedPair]:
-    """Judge each pair alone, on all forecasts that both made. The leader's pairs come first."""
-    standings, sums = judgement.uncapped, judgement.uncapped.sums
+    """Yield the pairs of models whose order would swap if they were judged alone.
+
+    A pair alone is judged on all forecasts that both made, and caps the series by its own scores.
+    The leader's pairs come first.
+    """
+    standings = judgement.uncapped
+    sums = judgement.uncapped.sums
     is_capped = caps_series(judgement.verdict_options, judgement.measure)
     if len(judgement.order) < 3 or not (is_capped or standings.partly_shared):
         return
     order = np.array(judgement.order)
     n_models = order.size
-    more = standings.partly_shared
-    none = np.empty((0, n_models, n_models))
+    partly_shared = standings.partly_shared
+    # An empty first piece lets the arrays be joined even if nothing is partly shared.
+    empty = np.empty((0, n_models, n_models))
+    # The kernel marks [i, j] if the j-th model in the order would beat the i-th.
     marks = np.full((n_models, n_models), NOT_REVERSED)
     mark_reversed_pairs(
         np.ascontiguousarray(sums.by_series.T),
         sums.series_counts,
         order,
-        np.concatenate([np.empty(0, dtype=np.int64), *(chunk.series for chunk in more)]),
-        np.concatenate([none, *(chunk.totals for chunk in more)]),
-        np.concatenate([none, *(chunk.counts for chunk in more)]),
+        np.concatenate([np.empty(0, dtype=np.int64), *(chunk.series for chunk in partly_shared)]),
+        np.concatenate([empty, *(chunk.totals for chunk in partly_shared)]),
+        np.concatenate([empty, *(chunk.counts for chunk in partly_shared)]),
         float(LARGEST_MULTIPLE) if is_capped else math.inf,
         ROUNDING,
-        np.empty((4, sums.series_counts.size)),
+        np.empty((4, sums.series_counts.size)),  # Room for the kernel to work in.
         marks,
     )
     names = [standings.terms.ranked[place] for place in judgement.order]
     for ahead, behind in np.argwhere(marks).tolist():
-        yield ReversedPair(
-            names[behind], names[ahead], bool(marks[ahead, behind] == REVERSED_BY_MISSING)
-        )
+        by_missing_forecasts = bool(marks[ahead, behind] == REVERSED_BY_MISSING)
+        yield ReversedPair(names[behind], names[ahead], by_missing_forecasts)
 
 
 class LateReversal(NamedTuple):
@@ -64,7 +76,10 @@ class LateReversal(NamedTuple):
 
 
 def _memory(residuals: FloatArray) -> float:
-    """Return how many origins are worth one independent one, by their lag-1 autocorrelation."""
+    """Return how many origins are worth one independent one: (1 + rho) / (1 - rho).
+
+    rho is the lag-1 autocorrelation of the residuals around the early mean and the late mean.
+    """
     correlation = residuals[1:] @ residuals[:-1] / (float(residuals @ residuals) or 1.0)
     # Fitting the two means makes this estimate too low by (2 + 4 rho) / n.
     correlation = np.clip(correlation + (2 + 4 * correlation) / residuals.size, 0, 0.95)
@@ -72,26 +87,43 @@ def _memory(residuals: FloatArray) -> float:
 
 
 def late_reversal(pair: UnitSums, n_rivals: int) -> LateReversal | None:
-    """Find latest origins that the second model wins, after a change that chance does not explain.
+    """Return the latest origins at which the rival is ahead, if chance does not explain the change.
 
-    Every split in the second half of the origins is tried by a two-sample t-test. The level allows
-    for that search, and for the number of rivals.
+    `pair` has the leader's sums and the rival's, in that order. None means that there is no such
+    reversal. Each of the n units in time has a gap, which is negative where the rival is better:
+
+        gap = (rival - leader) / (|rival| + |leader|)
+
+    Every split in the second half of the units is tried. Of those after which the rival is ahead,
+    the one with the largest change gets a one-sided two-sample t-test:
+
+        change = (early mean - late mean) / sqrt(1 / n_early + 1 / n_late)
+        dof    = n / memory - 2
+        t      = change / sqrt(sum of squared residuals / dof)
+
+    The p-value is multiplied by 2 * log2(n) * n_rivals, to allow for the search and for the number
+    of rivals.
     """
     from scipy.special import stdtr
 
     units = pair.design.origins
     if units.size < FEWEST_ORIGINS:
         return None
-    leader, rival = pair.over(units).T
+    leader, rival = pair.over(units).T  # Their totals, by [unit].
     # As a share, a gap is bounded, so that one large error does not make a reversal.
     gaps = (rival - leader) / np.maximum(np.abs(rival) + np.abs(leader), 1e-300)
 
+    # These arrays are by [split]. A running sum from the end has the last k units at index k - 1.
     n_late = np.arange(FEWEST_LATEST, units.size // 2 + 1)
     n_early = units.size - n_late
     late_means = np.cumsum(gaps[::-1])[n_late - 1] / n_late
     early_means = (gaps.sum() - n_late * late_means) / n_early
-    late_totals = np.cumsum(np.array([leader, rival])[:, ::-1], axis=1)[:, n_late - 1]
-    is_reversed = (late_totals[1] < late_totals[0]) & (late_means < 0) & ~are_level(*late_totals)
+    leader_late = np.cumsum(leader[::-1])[n_late - 1]
+    rival_late = np.cumsum(rival[::-1])[n_late - 1]
+    is_reversed = (
+        (rival_late < leader_late) & (late_means < 0) & ~are_level(leader_late, rival_late)
+    )
+    # A split after which the rival is not ahead gets a change of zero.
     changes = (early_means - late_means) / np.sqrt(1 / n_early + 1 / n_late) * is_reversed
     split = int(changes.argmax())
     if changes[split] <= 0:
@@ -105,7 +137,9 @@ def late_reversal(pair: UnitSums, n_rivals: int) -> LateReversal | None:
     pvalue = stdtr(dof, -changes[split] / max(se, 1e-150))
     if pvalue * n_rivals * 2 * math.log2(units.size) >= SIGNIFICANCE:
         return None
-    is_late = (units.codes >= n_early[split]) & (pair.origin_counts > 0)
-    leaders_total, rivals_total = late_totals[:, split]
+
+    is_late = (units.codes >= n_early[split]) & (pair.origin_counts > 0)  # [origin]
+    leaders_total = leader_late[split]
+    rivals_total = rival_late[split]
     lead = (leaders_total - rivals_total) / abs(leaders_total or rivals_total)
     return LateReversal(int(is_late.sum()), float(lead))

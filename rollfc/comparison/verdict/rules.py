@@ -29,16 +29,18 @@ class VerdictOptions:
         return self.metric == "auto" and all(option is None for option in options)
 
     def by_names(self, keys: SeriesKeys) -> "VerdictOptions":
-        """Index the weights and the groups by the series' names, if they come by id columns."""
-        weights, groups = (
-            keys.by_series(self.weights, "weights"),
-            keys.by_series(self.groups, "groups"),
-        )
+        """Return the options with weights and groups by series name, if they came by id columns."""
+        weights = keys.by_series(self.weights, "weights")
+        groups = keys.by_series(self.groups, "groups")
         return replace(self, weights=weights, groups=groups)
 
 
 def level_weights(levels: pd.Series) -> pd.Series:
-    """Return weights for the series of a hierarchy that give each of their `levels` the same."""
+    """Return weights for the series of a hierarchy under which every level weighs the same.
+
+    `levels` has the level of each series, and a weight is 1 over the number of series on that
+    level.
+    """
     return 1 / levels.map(levels.value_counts()).astype(float)
 
 
@@ -48,10 +50,13 @@ def as_one_group(levels: pd.Series, keys: SeriesKeys) -> SeriesGroups:
 
 
 def capping_weights(totals: FloatArray, counts: FloatArray) -> FloatArray:
-    """Return the weight, at most 1, that keeps each series from deciding a panel alone.
+    """Return a weight for each series, at most 1, that keeps it from deciding a panel alone.
 
     `totals` are each series' scores added up over all models, from `counts` forecasts. A product
-    that is launched after a dormant history has a tiny scale, and so huge scaled errors.
+    that is launched after a dormant history has a tiny scale, and so huge scaled errors. Among the
+    series whose mean score is positive,
+
+        weight = min(LARGEST_MULTIPLE * median of the means / mean, 1)
     """
     weights = np.ones(totals.size)
     scored = np.flatnonzero((totals > 0) & (counts > 0))
@@ -62,15 +67,20 @@ def capping_weights(totals: FloatArray, counts: FloatArray) -> FloatArray:
 
 
 def can_be_ranked(n_scored: IntArray) -> np.ndarray:
-    """Tell which models have at least half as many scores as the fullest, if two or more have.
+    """Mark the models that have at least half as many scores as the model with the most.
 
-    One model that hardly ever forecasts must not take the others' evidence with it.
+    If fewer than two have, all are marked. Models are judged on the forecasts that they share, so
+    one that hardly ever forecasts would leave the others with little evidence.
     """
     well_covered = 2 * n_scored >= n_scored.max()
     return well_covered if well_covered.sum() >= 2 else np.ones(n_scored.size, dtype=bool)
 
 
 def best_first(totals: FloatArray) -> list[int]:
-    """Order models by their totals. Of level leaders the first is named, whatever rounding says."""
+    """Return the models' indices from the lowest total to the highest.
+
+    If several are level with the lowest, the first of them leads, so that rounding does not choose
+    the leader.
+    """
     leader = int(are_level(totals, totals.min()).argmax())
     return [leader, *(int(i) for i in np.argsort(totals, kind="stable") if i != leader)]

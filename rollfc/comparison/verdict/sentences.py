@@ -1,4 +1,4 @@
-"""A ranking in words that a planner can read."""
+"""Write the findings of a ranking in sentences that a planner can read."""
 
 import math
 
@@ -7,15 +7,19 @@ from rollfc.comparison.verdict.overrides import OVERRIDES, are_plan_and_override
 from rollfc.comparison.verdict.ranking import Claim, Ranking
 from rollfc.comparison.wording import spoken_measure, spoken_names, spoken_pvalue, spoken_share
 
+# A claim's sentence lists at most so many rivals by name.
 MOST_NAMES = 3
 
 
 def _about_overrides(ranking: Ranking, metric: str) -> str:
+    """Return the sentence on whether a planner's overrides helped or did harm, and by how much."""
     ratio = ranking.rivals[0].ratio
     did_help = ranking.leader == OVERRIDES
     change = "lower" if did_help else "higher"
     if math.isfinite(ratio):
-        change = f"{spoken_share(1 - 1 / ratio if did_help else ratio - 1)} {change}"
+        # The ratio is the loser's over the leader's, and the share is always of the plan's value.
+        share = 1 - 1 / ratio if did_help else ratio - 1
+        change = f"{spoken_share(share)} {change}"
     cells = counted(ranking.standings.n_shared, "changed cell")
     return (
         f"The overrides {'helped' if did_help else 'did harm'}: on the {cells} with an outcome, "
@@ -23,7 +27,8 @@ def _about_overrides(ranking: Ranking, metric: str) -> str:
     )
 
 
-def _lead(ranking: Ranking) -> str:
+def _about_lead(ranking: Ranking) -> str:
+    """Return the sentence on which model is ahead, and by how much."""
     closest = ranking.rivals[0]
     metric = spoken_measure(ranking.judgement.measure)
     if ranking.judgement.verdict_options.weights is not None:
@@ -47,7 +52,8 @@ def _lead(ranking: Ranking) -> str:
     return f"{sentence}."
 
 
-def _claim(claim: Claim, ranking: Ranking) -> str:
+def _claim_in_words(claim: Claim, ranking: Ranking) -> str:
+    """Return the end of a claim's sentence: whether the lead could be chance, with the p-value."""
     close = [rival.name for rival in ranking.rivals if rival.name not in claim.beaten]
     pvalue = spoken_pvalue(claim.pvalue)
     if are_plan_and_overrides(ranking.standings.models):
@@ -74,6 +80,7 @@ def _series_in_words(ranking: Ranking) -> str:
 
 
 def _about_series(ranking: Ranking) -> str | None:
+    """Return the sentence on the claim across series, or None for a single series."""
     units = ranking.series_units
     if units.suffice:
         opening = f"Across series, in these periods ({_series_in_words(ranking)})"
@@ -81,13 +88,14 @@ def _about_series(ranking: Ranking) -> str | None:
             return (
                 f"{opening}: it does not lead, as it is behind {spoken_names(ahead, MOST_NAMES)}."
             )
-        return f"{opening}: {_claim(ranking.across_series, ranking)}"
+        return f"{opening}: {_claim_in_words(ranking.across_series, ranking)}"
     if units.pooled:
         return "Across series: all series are in one group, so nothing is claimed."
     return None
 
 
 def _about_time(ranking: Ranking) -> str | None:
+    """Return the sentence on the claim about other times, or on why it cannot be tested."""
     if not ranking.standings.has_origins:
         return "Over time: nothing is claimed, as no column 'cutoff' tells the origins."
     units = ranking.design.origins
@@ -97,15 +105,15 @@ def _about_time(ranking: Ranking) -> str | None:
         n_cutoffs = int((ranking.sums.origin_counts > 0).sum())
         origins += f", pooled from {n_cutoffs:,} cutoffs"
     if units.suffice:
-        return f"Over time ({origins}): {_claim(ranking.at_other_times, ranking)}"
+        return f"Over time ({origins}): {_claim_in_words(ranking.at_other_times, ranking)}"
     cure = "That takes more plans with overrides." if of_overrides else ranking.design.cure()
     return f"Over time ({origins}): the data cannot tell. {cure}"
 
 
 def findings(ranking: Ranking) -> list[str]:
-    """Return a line on who is ahead, and one on how surely in each of the two senses."""
+    """Return the verdict's first lines: who is ahead, and how sure each of the two claims is."""
     if not ranking.rivals:
         return [f"{ranking.leader} is the only model, so there is nothing to compare it with."]
     if all(rival.is_level for rival in ranking.rivals):
-        return [f"{_lead(ranking)} The data cannot tell them apart."]
-    return list(filter(None, [_lead(ranking), _about_series(ranking), _about_time(ranking)]))
+        return [f"{_about_lead(ranking)} The data cannot tell them apart."]
+    return list(filter(None, [_about_lead(ranking), _about_series(ranking), _about_time(ranking)]))

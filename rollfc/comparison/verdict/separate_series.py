@@ -1,4 +1,4 @@
-"""The series of a hierarchy that count as evidence across series.
+"""Choose the series of a hierarchy that count as evidence across series: the *separate* series.
 
 A sum shares its data with its parts. The series of one level share none, so the claim across series
 is made on the lowest level.
@@ -27,7 +27,7 @@ class SeparateSeries(NamedTuple):
     def of(
         cls, levels: pd.Series, weights: SeriesWeights | None, groups: SeriesGroups | None
     ) -> "SeparateSeries":
-        """Take the lowest of the series' `levels` that has any weight."""
+        """Return the series of the lowest level in which some series has a weight above zero."""
         levels = levels.rename(series_name).astype(str)
         order = [level for level in levels_from_the_top(levels) if level != OUTSIDE] or [OUTSIDE]
         has_weight = levels if weights is None else levels[weights.of(list(levels.index)) > 0]
@@ -35,11 +35,14 @@ class SeparateSeries(NamedTuple):
         return cls(level, frozenset(levels.index[levels == level]), groups)
 
     def marks(self, names: Sequence[str]) -> BoolArray:
-        """Tell which of these series are among them."""
+        """Mark which of the named series are separate series."""
         return np.array([name in self.names for name in names], dtype=bool)
 
     def group_codes(self, names: Sequence[str]) -> IntArray | None:
-        """Return the numbers of these series' groups. A series of another level needs none."""
+        """Return the code of each named series' group, or None if the user gave no groups.
+
+        A series of another level needs no group, and gets 0.
+        """
         if self.groups is None:
             return None
         codes = np.zeros(len(names), dtype=np.int64)

@@ -1,4 +1,4 @@
-"""One pass over the entries: each model's totals on the forecasts that all of them made."""
+"""Add up, in one pass over the entries, the models' scores on the forecasts that they share."""
 
 from collections import Counter
 from dataclasses import replace
@@ -20,11 +20,15 @@ from rollfc.scoring.score import measure_scores
 
 
 class Terms(NamedTuple):
-    """What is added up, and for which models.
+    """What a pass adds up, and for which models.
 
-    `fill` is the model that stands in for missing forecasts. `caps` are further weights, one for
-    each series in the order in which the chunks bring them. In a hierarchy, all series are one of
-    the `groups`, and only the `separate` ones bear the claim across series.
+    measure   gives the score of each forecast
+    ranked    the models whose scores are added up, in the order of the sums' columns
+    weights   the weights of the series; None if all have 1
+    fill      the model that stands in for missing forecasts; None for no stand-in
+    groups    the groups of series that count as one unit; in a hierarchy, all are one group
+    caps      further weights, one for each series in the order in which the chunks bring them
+    separate  in a hierarchy, the series on which the claim across series is tested
     """
 
     measure: Measure
@@ -37,7 +41,11 @@ class Terms(NamedTuple):
 
 
 class PartlyShared(NamedTuple):
-    """Totals and counts of the forecasts that some models lack, by series, model and opponent."""
+    """One chunk's sums of the forecasts that two or more ranked models have, but not all.
+
+    `series` has the indices, in `Standings.series_names`, of the series with such forecasts.
+    `totals` and `counts` are weighted, by [those series, model, opponent].
+    """
 
     series: IntArray
     totals: FloatArray
@@ -45,14 +53,30 @@ class PartlyShared(NamedTuple):
 
 
 def _are_missing(scores: FloatArray) -> np.ndarray:
-    """Column by column in memory, as NumPy is slow to reduce many short rows."""
+    """Mark the NaN scores.
+
+    The result lies column by column in memory, as NumPy is slow to reduce many short rows.
+    """
     return np.asfortranarray(np.isnan(scores))
 
 
 class Standings:
-    """The totals of the ranked models in `sums`, and the numbers of forecasts of every model.
+    """The totals and counts from one pass over the entries, which the constructor makes.
 
-    In `separate_sums`, only the series that share no data have any weight.
+    A forecast is *shared* if every ranked model has a score for it.
+
+        sums              the ranked models' weighted totals on the shared forecasts
+        separate_sums     the same for only the separate series of a hierarchy; otherwise `sums`
+        series_names      the name of each series in the sums
+        n_forecasts       the number of distinct forecasts, of which `n_shared` are shared
+        n_made            [model], for all `models`: the forecasts that it made
+        n_scored          [model]: those with a score, including the stand-in's
+        n_filled          [model]: those that the stand-in's score filled
+        left_out          the number of forecasts that no model has a score for, by reason
+        partly_shared     the sums that `reversed_pairs` needs to judge each pair alone
+        movements         the sums that tell whether the series move together
+        outcome_total     the weighted total of the shared absolute outcomes; 0 if not needed
+        about_the_scores  the warnings from scoring, as notes
     """
 
     def __init__(self, entries: Entries, terms: Terms) -> None:
@@ -64,7 +88,7 @@ class Standings:
         self.n_made = np.zeros(len(self.models), dtype=np.int64)
         self.n_scored = np.zeros_like(self.n_made)
         self.n_filled = np.zeros_like(self.n_made)
-        self.left_out = Counter[str]()  # The forecasts that no model has a score for, by reason.
+        self.left_out = Counter[str]()
         self.partly_shared: list[PartlyShared] = []
         self.movements = Movements()
         self.outcome_total = 0.0
@@ -76,14 +100,15 @@ class Standings:
             self.listener = entries.new_listener(terms.measure, terms.groups)
 
         # The verdict has its own words for undefined scores, and takes the other warnings as notes.
-        with gathered_warnings() as unsaid:
+        with gathered_warnings() as gathered:
             pieces = [self._add(entries, chunk) for chunk in entries.chunks(terms.measure)]
-        self.sums = self.separate_sums = UnitSums.merge([of_all for of_all, _ in pieces])
+        self.sums = UnitSums.merge([of_all for of_all, _ in pieces])
+        self.separate_sums = self.sums
         if terms.separate is not None:
             self.separate_sums = UnitSums.merge([of_separate for _, of_separate in pieces])
         self.about_the_scores = [
             message.replace("{}", counted(count, noun), 1)
-            for message, (noun, count) in unsaid.items()
+            for message, (noun, count) in gathered.items()
             if count and not isinstance(message, Unavoidable)
         ]
 
@@ -92,20 +117,25 @@ class Standings:
         measure = self.terms.measure
         table, is_made = entries.scores(chunk, measure)
         grid = Grid.of(table, find_layout(table, measure, None, entries.unit, self.models))
-        scores = grid.spread(measure_scores(table, measure))
-        made = ~_are_missing(grid.spread(np.where(is_made, 1.0, np.nan)))
+        # Both are by [forecast, model]. A forecast can be made and yet have no score.
+        scores = grid.to_matrix(measure_scores(table, measure))
+        made = ~_are_missing(grid.to_matrix(np.where(is_made, 1.0, np.nan)))
         self.n_forecasts += len(scores)
         self.n_made += made.sum(axis=0)
 
+        # A forecast that no model has a score for counts under the first reason that fits all of
+        # its rows. A model without a row has NaN there, which is not 0 and so does not object.
         unscorable = made.any(axis=1) & _are_missing(scores).all(axis=1)
         if unscorable.any():
             for reason, applies in entries.reasons_for_no_score(chunk, measure).items():
-                explained = unscorable & (grid.spread(applies) != 0).all(axis=1)
+                explained = unscorable & (grid.to_matrix(applies) != 0).all(axis=1)
                 self.left_out[reason] += int(explained.sum())
                 unscorable &= ~explained
 
-        without_stand_in, scores = scores, self._with_stand_in(scores, made)
+        without_stand_in = scores
+        scores = self._with_stand_in(scores, made)
         self.n_scored += len(scores) - np.count_nonzero(_are_missing(scores), axis=0)
+        # From here on, `scores` has only the columns of the ranked models.
         if self.terms.ranked != self.models:
             scores = scores[:, [self.models.index(model) for model in self.terms.ranked]]
         self.has_negative_scores |= bool((scores < 0).any())
@@ -118,7 +148,8 @@ class Standings:
         self.n_shared += int(shared.sum())
         outcomes = None
         if measure.pooling == "over outcomes":
-            outcomes = np.fmax.reduce(grid.spread(np.abs(numbers(chunk.frame, "y"))), axis=1)
+            # The models of a forecast have the same outcome, or NaN, which fmax passes over.
+            outcomes = np.fmax.reduce(grid.to_matrix(np.abs(numbers(chunk.frame, "y"))), axis=1)
             self.outcome_total += float(np.nansum(outcomes * np.where(shared, weights, 0.0)))
         if self.listener is not None:
             scored = ScoredChunk(grid.keys, without_stand_in, scores, shared, weights, outcomes)
@@ -126,8 +157,10 @@ class Standings:
         self._add_partly_shared(scores, rows, np.where(shared, 0.0, weights))
         weights = np.where(shared, weights, 0.0)
 
-        sums = separate_sums = UnitSums.of_models(scores, rows, weights)
-        if (separate := self.terms.separate) is not None:
+        sums = UnitSums.of_models(scores, rows, weights)
+        separate_sums = sums
+        separate = self.terms.separate
+        if separate is not None:
             weights = weights * separate.marks(rows.series_names)[rows.series.codes]
             groups = separate.group_codes(rows.series_names)
             separate_sums = replace(UnitSums.of_models(scores, rows, weights), series_groups=groups)
@@ -136,6 +169,7 @@ class Standings:
         return sums, separate_sums
 
     def _with_stand_in(self, scores: FloatArray, made: np.ndarray) -> FloatArray:
+        """Return the scores with the stand-in's where no forecast was `made`, and count those."""
         if self.terms.fill is None:
             return scores
         stand_in = scores[:, [self.models.index(self.terms.fill)]]
@@ -144,20 +178,26 @@ class Standings:
         return np.where(filled, stand_in, scores)
 
     def _weights_of(self, rows: RowUnits) -> FloatArray:
+        """Return each forecast's weight in the next chunk: its series' weight times its cap."""
         weights = np.ones(rows.series.size)
         if self.terms.weights is not None:
             weights = self.terms.weights.of(rows.series_names)
         if self.terms.caps is not None:
-            first = len(self.series_names)
+            first = len(self.series_names)  # The series of earlier chunks come before.
             weights = weights * self.terms.caps[first : first + rows.series.size]
         return weights[rows.series.codes]
 
     def _add_partly_shared(self, scores: FloatArray, rows: RowUnits, weights: FloatArray) -> None:
+        """Keep each pair's sums of the forecasts that are not shared by all ranked models.
+
+        `weights` must be zero for the shared forecasts.
+        """
         chosen = np.flatnonzero(weights)
         chosen = chosen[(~np.isnan(scores[chosen])).sum(axis=1) >= 2]
         if chosen.size:
             series, codes = np.unique(rows.series.codes[chosen], return_inverse=True)
             totals = pair_sums(scores[chosen], codes, weights[chosen])
+            # Each score becomes 1, and NaN stays NaN.
             counts = pair_sums(scores[chosen] * 0.0 + 1.0, codes, weights[chosen])
             self.partly_shared.append(PartlyShared(len(self.series_names) + series, totals, counts))
 
