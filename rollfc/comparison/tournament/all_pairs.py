@@ -1,4 +1,15 @@
-"""The tournament within one group: ratios, tests and skill from sums gathered chunk by chunk."""
+"""The tournament within one group: ratios, skill and tests, from sums gathered chunk by chunk.
+
+Let S[i, j] be model i's total score on the forecasts that it shares with j. Then
+
+    ratio[i, j]  = S[i, j] / S[j, i]    (its root, for a measure such as RMSE)
+    skill[i]     = the geometric mean of ratio[i, j] over j, with ratio[i, i] = 1
+    scaled skill = skill[i] / skill[baseline]
+
+Lower is better, unless the scores are negative. If the table tells the origins, the default test
+and the intervals rest on whole series and origins, as in the verdict. Otherwise they take single
+forecasts as independent.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -26,7 +37,11 @@ from rollfc.scoring.by_series import SeriesGroups
 
 @dataclass(frozen=True)
 class Rules:
-    """The options of `pairwise_comparison`, checked."""
+    """The options of `pairwise_comparison`, checked.
+
+    `AllPairs` replaces the `test` "auto" by "blocks", the test on series and origins, or by
+    "wilcoxon". The series of each of the `groups` count as one unit.
+    """
 
     n_permutations: int
     baseline: Any = None
@@ -39,25 +54,47 @@ class Rules:
     groups: SeriesGroups | None = None
 
 
-class Pairing:
-    """Matrices are indexed [model, opponent]."""
+class AllPairs:
+    """The sums of every pair of models in one group, and the results that follow from them.
+
+    Call `add` for each chunk, then `check`, and then ask for the results. Three matrices are by
+    [model, opponent], each on the forecasts that the two share: the model's total score in `sums`,
+    the number of forecasts in `counts`, and those that it won in `wins`, with ties as halves.
+    `dated` tells whether the table has cutoffs.
+
+    Working out the results also fills in what the sentences need:
+
+        test              the test's name in words
+        notes             the caveats
+        too_few_blocks    whether there are too few series and origins for a test
+        short_of_origins  the pairs whose difference is significant across series, but not in time
+        scope             words that limit a claim to these periods, or an empty text
+    """
 
     def __init__(self, layout: ScoreLayout, rules: Rules, dated: bool) -> None:
-        self.models = models = layout.models
+        self.models = layout.models
         self.measure = layout.measure
         self.dated = dated
         if rules.test == "auto":
             rules = replace(rules, test="blocks" if self.dated else "wilcoxon")
         self.rules = rules
-        self.baseline = None if rules.baseline is None else models.index(rules.baseline)
-        self.sums, self.counts, self.wins = np.zeros((3, len(models), len(models)))
+        self.baseline = None if rules.baseline is None else self.models.index(rules.baseline)
+        shape = (len(self.models), len(self.models))
+        self.sums = np.zeros(shape)
+        self.counts = np.zeros(shape)
+        self.wins = np.zeros(shape)
+        # By chunk: the scores for methods on single forecasts, and the sums for those on units.
         self._scores: list[FloatArray] = []
         self._pieces: list[UnitSums] = []
-        self.test, self.notes, self.too_few_blocks = "no test", set[str](), False
-        self.short_of_origins: list[set[Any]] = []  # Pairs that differ clearly across series.
-        self.scope, self._permutes = "", rules.test == "permutation"
+        self.test = "no test"
+        self.notes = set[str]()
+        self.too_few_blocks = False
+        self.short_of_origins: list[set[Any]] = []
+        self.scope = ""
+        self._flips_signs = rules.test == "permutation"
 
     def add(self, matrix: Matrix) -> None:
+        """Take in one chunk's scores, by [forecast, model], and keep what the results will need."""
         rules = self.rules
         self.sums += pair_sums(matrix.scores)[0]
         shared_wins(np.asfortranarray(matrix.scores), self.counts, self.wins)
@@ -70,31 +107,39 @@ class Pairing:
 
     @cached_property
     def _unit_sums(self) -> UnitSums:
-        pieces, self._pieces = self._pieces, []
+        """The pairs' sums by series and by origin, of all chunks. Their pieces are then let go."""
+        pieces = self._pieces
+        self._pieces = []
         return UnitSums.merge(pieces)
 
     @cached_property
     def _units(self) -> list[Units]:
-        """Those of all models together. Choosing them notes what they cannot speak for."""
-        design, blocks = self._unit_sums.design, self.rules.blocks
+        """The kinds of unit that the forecasts of all models together allow.
+
+        The first use also sets `too_few_blocks` and `scope`, and notes what the units cannot speak
+        for.
+        """
+        design = self._unit_sums.design
+        blocks = self.rules.blocks
         units = design.serving(blocks)
         self.too_few_blocks = not units
         if not units:
-            cure = (
-                "A test across series takes at least two series."
-                if blocks == "series"
-                else design.cure()
-            )
+            if blocks == "series":
+                cure = "A test across series takes at least two series."
+            else:
+                cure = design.cure()
             self.notes.add(f"{TOO_FEW_BLOCKS} {cure}")
         elif blocks == "series" or not design.origins.suffice:
             self.scope = " across series, in these periods"
-            self.notes.update([design.caveat()] * (blocks == "auto"))
+            if blocks == "auto":
+                self.notes.add(design.caveat())
         return units
 
     def _drop_pairs_without_evidence(self) -> None:
-        """Count a pair as sharing no forecast if it shares only exact ones, and one errs elsewhere.
+        """Set a pair's counts to zero if all that it shares is exact, and just one errs elsewhere.
 
-        A model that always fails still forecasts zero for a series that has ended.
+        A model that always fails still forecasts zero for a series that has ended. That must not
+        count as a tie with a model that works.
         """
         has_errors = np.diag(self.sums) != 0
         are_both_exact = (self.sums == 0) & (self.sums.T == 0)
@@ -103,6 +148,12 @@ class Pairing:
         self.wins[lacks_evidence] = 0
 
     def check(self, where: str, strict: bool) -> None:
+        """Drop the pairs without evidence, and note which models cannot be compared.
+
+        `where` names the group in messages. A baseline without scores raises an error. If `strict`,
+        it is also an error that no two models share a forecast, or that a model's scores are all
+        zero.
+        """
         self._drop_pairs_without_evidence()
         present = np.diag(self.counts) > 0
         if self.baseline is not None and not present[self.baseline]:
@@ -111,9 +162,10 @@ class Pairing:
                 "another, or leave the group out."
             )
         is_exact = (self.sums == 0) & (self.counts > 0)
-        if np.count_nonzero(self.counts) == present.sum():
+        perfect = is_exact.any(axis=1) & self._has_opponent
+        if np.count_nonzero(self.counts) == present.sum():  # Only the diagonal has counts.
             self.notes.add(f"No two models share a scored forecast{where}.")
-        elif (perfect := is_exact.any(axis=1) & self._has_opponent).any():
+        elif perfect.any():
             names = listed(model for model, zero in zip(self.models, perfect, strict=True) if zero)
             self.notes.add(
                 f"All scores of {names} are zero{where}, so ratios to them are undefined. Leave "
@@ -130,9 +182,16 @@ class Pairing:
 
     @property
     def _has_opponent(self) -> np.ndarray:
+        """By model, whether it shares a forecast with another model."""
         return np.asarray(np.count_nonzero(self.counts, axis=1) > 1)
 
     def ratios(self, sums: FloatArray | None = None) -> FloatArray:
+        """Return the ratio of each model's measure to each opponent's, by [..., model, opponent].
+
+        A ratio is NaN if either total is zero, but a model with scores has 1 against itself. Other
+        `sums` can replace the group's own. They may have leading axes, such as the draws of a
+        bootstrap.
+        """
         sums = self.sums if sums is None else sums
         opposite = np.swapaxes(sums, -1, -2)
         ratios = np.divide(
@@ -142,18 +201,25 @@ class Pairing:
         return np.where(is_itself, 1.0, self.measure.ratio(ratios))
 
     def skill(self, sums: FloatArray | None = None) -> tuple[FloatArray, FloatArray]:
-        """Relative skill, and that over the baseline's."""
-        baseline, logs = self.baseline, np.log(self.ratios(sums))
+        """Return the relative skill and the scaled skill, each by [..., model].
+
+        The scaled skill is NaN without a baseline. Pairs that share no forecast are left out of the
+        mean. With other `sums`, as for `ratios`, so is every ratio that is undefined.
+        """
+        baseline = self.baseline
+        logs = np.log(self.ratios(sums))
         counted = self.counts > 0 if sums is None else ~np.isnan(logs)
         if baseline is not None and not self.rules.include_baseline:
             counted[..., baseline] = False
-        if self._has_opponent.any():  # Its ratio of 1 to itself would pass for an average skill.
+        # A model without an opponent gets NaN: its ratio of 1 to itself would look like a skill.
+        if self._has_opponent.any():
             counted[..., ~self._has_opponent, :] = False
         with np.errstate(invalid="ignore"):
             skill = np.exp(np.where(counted, logs, 0.0).sum(axis=-1) / counted.sum(axis=-1))
         return skill, skill / (np.nan if baseline is None else skill[..., baseline, None])
 
     def win_rates(self) -> FloatArray:
+        """Return each model's share of wins against an opponent, averaged over the opponents."""
         met = (self.counts > 0) & ~np.eye(len(self.models), dtype=bool)
         with np.errstate(invalid="ignore"):
             return np.asarray(
@@ -161,13 +227,16 @@ class Pairing:
             )
 
     def skill_intervals(self) -> list[FloatArray]:
-        """Return the intervals of the relative and the scaled skill.
+        """Return the intervals of the relative and the scaled skill, each by [end, model].
 
-        They rest on the test's units, or without cutoffs on resampled forecasts.
+        The ends are the lower and the upper one. With cutoffs, an interval is exp(log(skill) +-
+        margin), with the widest margin that the jackknife gives on any of the test's kinds of unit.
+        Without cutoffs, the forecasts are resampled.
         """
         if not self.dated:
             return self._bootstrap_intervals()
-        logs, margins = np.log(self.skill()), np.full((2, len(self.models)), np.nan)
+        logs = np.log(self.skill())  # [kind of skill, model]
+        margins = np.full((2, len(self.models)), np.nan)
         for units in self._units:
             spread = self._unit_sums.spread(units, self._influences_on_skill)
             margins = np.fmax(margins, spread.margins(self.rules.confidence))
@@ -175,17 +244,22 @@ class Pairing:
             return list(np.exp(np.stack([logs - margins, logs + margins], axis=1)))
 
     def _influences_on_skill(self, units: Units) -> FloatArray:
+        """Return each unit's influence on both log skills, by [unit, kind of skill, model]."""
+        # The sums without each unit, by [unit, model, opponent]. Rounding must not flip their sign.
         without_each = np.abs(self.sums - self._unit_sums.over(units)) * np.sign(self.sums)
         return jackknife_influences(np.log(self.skill(without_each)).swapaxes(0, 1))
 
     def _bootstrap_intervals(self) -> list[FloatArray]:
-        rules, rng = self.rules, np.random.default_rng(self.rules.seed)
+        """Return `skill_intervals` as the percentiles from resampling single forecasts."""
+        rules = self.rules
+        rng = np.random.default_rng(self.rules.seed)
         rows = np.concatenate(self._scores)
         if len(rows) < FEWEST_BLOCKS:
             self.notes.add("Too few forecasts for bootstrap intervals.")
             return list(np.full((2, 2, len(self.models)), np.nan))
 
         def resampled_sums() -> FloatArray:
+            # A forecast that is drawn k times gets the weight k.
             drawn = rng.integers(len(rows), size=len(rows))
             weights = np.bincount(drawn, minlength=len(rows)).astype(float)
             return np.asarray(pair_sums(rows, weights=weights)[0])
@@ -195,22 +269,33 @@ class Pairing:
         return [np.quantile(skill, tails, axis=0) for skill in self.skill(np.array(draws))]
 
     def _pvalue_on_units(self, i: int, j: int) -> float:
-        rules, sums = self.rules, self._unit_sums.pair(i, j)
-        by_claim = {
-            units.in_time: Lead(sums, units).pvalue(rules.n_permutations, rules.seed)
-            for units in sums.design.serving(rules.blocks)
-        }
-        if by_claim.get(False, 1) < SIGNIFICANCE <= by_claim.get(True, 0):
+        """Return the largest p-value of models i and j on the kinds of unit that they allow.
+
+        It is NaN if they allow none. A pair that differs across series, but not in time, is added
+        to `short_of_origins`.
+        """
+        rules = self.rules
+        sums = self._unit_sums.pair(i, j)
+        by_claim = {}
+        for units in sums.design.serving(rules.blocks):
+            claim = "time" if units.in_time else "series"
+            by_claim[claim] = Lead(sums, units).pvalue(rules.n_permutations, rules.seed)
+        # The defaults make this false unless both claims were tested.
+        if by_claim.get("series", 1) < SIGNIFICANCE <= by_claim.get("time", 0):
             self.short_of_origins.append({self.models[i], self.models[j]})
         return max(by_claim.values(), default=np.nan)
 
     def _tester(self) -> Callable[[int, int], float]:
+        """Return the function that gives the p-value of two models, by their indices.
+
+        This also sets the name of the `test`, and notes its caveats.
+        """
         rules = self.rules
         if rules.test == "blocks":
             self.test = " and ".join(map(str, self._units)) or self.test
-            self._permutes = any(units.flips_signs for units in self._units)
+            self._flips_signs = any(units.flips_signs for units in self._units)
             return self._pvalue_on_units
-        columns = np.concatenate(self._scores).T.copy()
+        columns = np.concatenate(self._scores).T.copy()  # [model, forecast]
         by_ranks = rules.test == "wilcoxon"
         self.test = "Wilcoxon signed-rank" if by_ranks else "permutation of single forecasts"
         self.notes.add(
@@ -228,20 +313,27 @@ class Pairing:
         return pvalue
 
     def pvalues(self) -> tuple[FloatArray, FloatArray]:
-        """Raw, and adjusted by Holm over the unordered pairs that overlap."""
-        raw, adjusted = np.full((2, *self.counts.shape), np.nan)
+        """Return the raw and the adjusted p-values, each by [model, opponent].
+
+        Holm's adjustment counts each pair once, and only if it has a p-value. A pair that shares no
+        forecast has NaN, and the diagonal has 1. Without a test, all are NaN.
+        """
+        raw = np.full(self.counts.shape, np.nan)
+        adjusted = np.full(self.counts.shape, np.nan)
         if self.rules.test is None:
             return raw, adjusted
-        tester, (first, second) = self._tester(), np.nonzero(np.triu(self.counts, 1))
+        tester = self._tester()
+        first, second = np.nonzero(np.triu(self.counts, 1))  # The pairs that share a forecast.
         unadjusted = np.array([tester(int(i), int(j)) for i, j in zip(first, second, strict=True)])
         for matrix, values in ((raw, unadjusted), (adjusted, holm(unadjusted))):
-            matrix[first, second] = matrix[second, first] = values
+            matrix[first, second] = values
+            matrix[second, first] = values
             np.fill_diagonal(matrix, 1.0)
+        # Random flips give at least 1 / (n_permutations + 1), which Holm multiplies by the pairs.
         smallest = unadjusted.size / (self.rules.n_permutations + 1)
-        if self._permutes and smallest > SIGNIFICANCE:
+        if self._flips_signs and smallest > SIGNIFICANCE:
             self.notes.add(
                 f"With {unadjusted.size} pairs, raise n_permutations: no adjusted p-value can "
-                "reach "
-                "0.05."
+                "reach 0.05."
             )
         return raw, adjusted

@@ -1,4 +1,8 @@
-"""The pairwise tournament of Bracher and of scoringutils."""
+"""`rf.pairwise_comparison`, the tournament of Bracher and of scoringutils.
+
+This file reads the scores, cuts them into the groups of `by`, and joins the groups' results into
+tables. The statistics are in `all_pairs.py`.
+"""
 
 from __future__ import annotations
 
@@ -31,7 +35,7 @@ from rollfc.comparison.score_table import (
     matrices_of_parts,
     measure_of_scores,
 )
-from rollfc.comparison.tournament.all_pairs import Pairing, Rules
+from rollfc.comparison.tournament.all_pairs import AllPairs, Rules
 from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.tournament.sentences import describe_group
 from rollfc.comparison.units import Blocks
@@ -43,11 +47,12 @@ from rollfc.scoring.measures import Measure, place_of_naive2
 from rollfc.scoring.tables.checks import check_forecasts
 
 Test = Literal["auto", "wilcoxon", "permutation"] | None
+# A group's values of the columns `by`. It is empty if there are no such columns.
 Group = tuple[Any, ...]
 
 
 class Chunks(NamedTuple):
-    """A table of scores in pieces that share no series and each name every model.
+    """A table of scores in chunks that share no series, and that each name every model.
 
     Each call of `frames` reads them from the start. The series of each of the `groups` count as one
     unit in the tests.
@@ -57,14 +62,20 @@ class Chunks(NamedTuple):
     groups: SeriesGroups | None = None
 
 
-def _tables(pairing: Pairing) -> tuple[pd.DataFrame, pd.DataFrame]:
-    present = np.flatnonzero(np.diag(pairing.counts))
-    names = np.array(pairing.models, dtype=object)
-    first, second = np.repeat(present, present.size), np.tile(present, present.size)
-    raw, adjusted = pairing.pvalues()
+def _tables(all_pairs: AllPairs) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return one group's rows of `Tournament.ratios` and of `Tournament.skill`.
+
+    Models without any score in the group are left out.
+    """
+    present = np.flatnonzero(np.diag(all_pairs.counts))
+    names = np.array(all_pairs.models, dtype=object)
+    # Every ordered pair. For two models, `first` is 0 0 1 1 and `second` is 0 1 0 1.
+    first = np.repeat(present, present.size)
+    second = np.tile(present, present.size)
+    raw, adjusted = all_pairs.pvalues()
     pairs = {
-        "n": pairing.counts.astype(np.int64),
-        "mean_scores_ratio": pairing.ratios(),
+        "n": all_pairs.counts.astype(np.int64),
+        "mean_scores_ratio": all_pairs.ratios(),
         "pval": raw,
         "adj_pval": adjusted,
     }
@@ -75,40 +86,51 @@ def _tables(pairing: Pairing) -> tuple[pd.DataFrame, pd.DataFrame]:
     skills = ("relative_skill", "scaled_relative_skill")
     columns = {
         "model": names,
-        **dict(zip(skills, pairing.skill(), strict=True)),
-        "win_rate": pairing.win_rates(),
+        **dict(zip(skills, all_pairs.skill(), strict=True)),
+        "win_rate": all_pairs.win_rates(),
     }
-    if pairing.rules.n_bootstrap:
-        for name, (lower, upper) in zip(skills, pairing.skill_intervals(), strict=True):
+    if all_pairs.rules.n_bootstrap:
+        for name, (lower, upper) in zip(skills, all_pairs.skill_intervals(), strict=True):
             columns |= {f"{name}_lower": lower, f"{name}_upper": upper}
     return ratios, pd.DataFrame({name: values[present] for name, values in columns.items()})
 
 
 def _labelled(table: pd.DataFrame, labels: dict[str, Any]) -> pd.DataFrame:
+    """Return the table with a constant column in front for each of the group's labels."""
     return table.assign(**labels)[[*labels, *table.columns]]
 
 
-def _notes(pairings: Collection[Pairing], negative: bool) -> list[str]:
-    notes = sorted(set().union(*(pairing.notes for pairing in pairings)))
+def _notes(by_group: Collection[AllPairs], negative: bool) -> list[str]:
+    notes = sorted(set().union(*(all_pairs.notes for all_pairs in by_group)))
     if negative:
         notes.append("The scores are negative, so a ratio above 1 is the better one.")
     return notes
 
 
-def _result(pairings: dict[Group, Pairing], layout: ScoreLayout, negative: bool) -> Tournament:
-    groups, ratios, skills, verdicts = list(pairings), [], [], []
-    for index in np.argsort(group_rows(pd.DataFrame(groups, columns=layout.by), layout.by).codes):
-        pairing, labels = pairings[groups[index]], dict(zip(layout.by, groups[index], strict=True))
+def _result(by_group: dict[Group, AllPairs], layout: ScoreLayout, negative: bool) -> Tournament:
+    """Check each group, and join their results into a tournament, in the order of their labels.
+
+    `negative` tells whether the scores are negative. The check is strict only if there is one
+    group, so that a group whose models cannot be compared does not stop the others.
+    """
+    groups = list(by_group)
+    ratios = []
+    skills = []
+    verdicts = []
+    ranks = group_rows(pd.DataFrame(groups, columns=layout.by), layout.by).codes
+    for index in np.argsort(ranks):
+        all_pairs = by_group[groups[index]]
+        labels = dict(zip(layout.by, groups[index], strict=True))
         label = ", ".join(f"{name}={value}" for name, value in labels.items())
-        pairing.check(f" for {label}" if label else "", strict=len(pairings) == 1)
-        for problem in pairing.notes:
+        all_pairs.check(f" for {label}" if label else "", strict=len(by_group) == 1)
+        for problem in all_pairs.notes:
             warn(problem)
-        ratio, skill = _tables(pairing)
+        ratio, skill = _tables(all_pairs)
         ratios.append(_labelled(ratio, labels))
         skills.append(_labelled(skill, labels))
-        verdict = describe_group(ratio, negative, pairing)
+        verdict = describe_group(ratio, negative, all_pairs)
         verdicts.append(f"{label}: {verdict}" if label else verdict)
-    tests = list(dict.fromkeys(pairing.test for pairing in pairings.values()))
+    tests = list(dict.fromkeys(all_pairs.test for all_pairs in by_group.values()))
     measure = layout.measure
     return Tournament(
         ratios=pd.concat(ratios, ignore_index=True),
@@ -117,32 +139,38 @@ def _result(pairings: dict[Group, Pairing], layout: ScoreLayout, negative: bool)
         by=layout.by,
         unit=layout.unit,
         test="; ".join(tests[:3]) + ("; ..." if len(tests) > 3 else ""),
-        notes=_notes(pairings.values(), negative),
+        notes=_notes(by_group.values(), negative),
         verdict="\n".join(verdicts),
         _measure=measure,
     )
 
 
 class Tally:
-    """Gathers matrices of scores, which share no series, into a tournament."""
+    """The sums of a tournament, gathered chunk by chunk for each group.
+
+    The caller adds to `n_missing` the number of rows without a score, for a warning.
+    """
 
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
         self.n_missing = 0
-        self._pairings: dict[Group, Pairing] = {}
-        self._has_negative = self._has_positive = False
+        self._by_group: dict[Group, AllPairs] = {}
+        self._has_negative = False
+        self._has_positive = False
 
     def add(self, matrix: Matrix, layout: ScoreLayout) -> None:
+        """Take in one group's scores from one chunk. No two chunks may share a series."""
         self._has_negative |= bool((matrix.scores < 0).any())
         self._has_positive |= bool((matrix.scores > 0).any())
-        if matrix.group not in self._pairings:
+        if matrix.group not in self._by_group:
             # A cutoff that only makes the groups, and is no part of `unit`, tells no origins.
             groups_only = [name for name in layout.by if name not in layout.unit]
             keys = matrix.keys.drop(columns=groups_only, errors="ignore")
-            self._pairings[matrix.group] = Pairing(layout, self.rules, "cutoff" in keys)
-        self._pairings[matrix.group].add(matrix)
+            self._by_group[matrix.group] = AllPairs(layout, self.rules, dated="cutoff" in keys)
+        self._by_group[matrix.group].add(matrix)
 
     def tournament(self, layout: ScoreLayout) -> Tournament:
+        """Return the tournament of all that was added. Raise if the scores have both signs."""
         if self._has_negative and self._has_positive:
             raise InputError(
                 f"{layout.measure.name} has scores of mixed sign, whose ratios mean nothing. "
@@ -151,13 +179,13 @@ class Tally:
         if self.n_missing:
             count = counted(self.n_missing, "forecast")
             warn(Unavoidable(f"Left out {count} without a {layout.measure.name}."))
-        return _result(self._pairings, layout, self._has_negative)
+        return _result(self._by_group, layout, self._has_negative)
 
 
 def _laid_out(
     scores: Frame | Chunks, metric: str, by: Names | None, unit: Names | None
 ) -> Iterator[tuple[pd.DataFrame, ScoreLayout]]:
-    """Yield each piece of the scores with its layout. A user's own table is checked first."""
+    """Yield each chunk of the scores with its layout. A user's own table is checked first."""
     for frame in scores.frames() if isinstance(scores, Chunks) else [as_frame(scores)]:
         layout = find_layout(frame, measure_of_scores(frame, metric), by, unit)
         if "y" in frame and not isinstance(scores, Chunks):
@@ -166,7 +194,10 @@ def _laid_out(
 
 
 def _owa_by_group(pieces: Iterable[tuple[pd.DataFrame, ScoreLayout]]) -> dict[Group, Measure]:
-    """Return OWA with each group's own blend, which takes a pass of its own over the scores."""
+    """Return OWA for each group, with the weights that Naive2's scores in that group give.
+
+    This takes a pass of its own over the scores.
+    """
     of_naive2: dict[Group, list[FloatArray]] = {}
     for frame, layout in pieces:
         place = place_of_naive2(layout.models)
@@ -256,15 +287,15 @@ def pairwise_comparison(
         groups=scores.groups if isinstance(scores, Chunks) else None,
     )
     tally = Tally(rules)
-    by_group: dict[Group, Measure] = {}
+    owa_by_group: dict[Group, Measure] = {}
     for frame, layout in _laid_out(scores, metric, by, unit):
         if baseline is not None:
             check_baseline(baseline, layout.models)
-        if layout.measure.pooling == "against Naive2" and not by_group:
+        if layout.measure.pooling == "against Naive2" and not owa_by_group:
             with gathered_warnings():  # The main pass counts them.
-                by_group = _owa_by_group(_laid_out(scores, metric, by, unit))
+                owa_by_group = _owa_by_group(_laid_out(scores, metric, by, unit))
         for matrix in matrices_of_parts(frame, layout):
-            measure = by_group.get(matrix.group, layout.measure)
+            measure = owa_by_group.get(matrix.group, layout.measure)
             tally.add(matrix._replace(scores=measure.blended(matrix.scores)), layout)
         tally.n_missing += int(frame[list(layout.measure.parts)].isna().any(axis=1).sum())
     with nullcontext() if isinstance(scores, Chunks) else said_once(scores):
