@@ -1,4 +1,4 @@
-"""The fits of a task, many origins in one call."""
+"""Fitting a built-in model to many of a task's windows in one call."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,7 +17,7 @@ from rollfc.rolling.outcome import MEAN, MEDIAN, QUANTILES, Outcome
 from rollfc.rolling.settings import Settings
 from rollfc.rolling.task import Task
 
-# The values in the windows of one batch, which some models copy several times over.
+# The limit on the values in the windows of one batch. Some models copy them several times over.
 MOST_VALUES = 1_000_000
 
 
@@ -31,13 +31,28 @@ def goes_in_batches(model: Model, settings: Settings, wants_residuals: bool) -> 
 
 
 class Batch:
-    """Some origins of a task. Models that run on the same batch share their fits."""
+    """The windows at some `origins` of a task. Models that run on the same batch share their fits.
+
+    Parameters are estimated on the windows `estimated`. With refit=1 those are the `windows`
+    themselves, and `owners` is None. Otherwise each of the `windows` updates the fit of its owner,
+    and starts where that starts. For five origins of one series, under refit=3:
+
+        ends of `windows`    [10, 11, 12, 13, 14]
+        ends of `estimated`  [10, 13]
+        owners               [0, 0, 0, 1, 1]
+
+    A `Refusal` names windows by their ids. The id of a window is its origin. Under `refit`, those
+    of `estimated` are negative, to tell them apart. `owner_ids` has that of each window's owner.
+    """
 
     def __init__(self, task: Task, origins: IntArray) -> None:
-        self.task, self.origins, settings = task, origins, task.settings
-        starts, ends = task.origins.estimation_start[origins], task.origins.end[origins]
-        exog = None if task.levels else task.exog
-        self.windows = self.estimated = Windows(
+        self.task = task
+        self.origins = origins
+        settings = task.settings
+        starts = task.origins.estimation_start[origins]
+        ends = task.origins.end[origins]
+        exog = None if task.levels else task.exog  # Only the `Fitter` encodes categories.
+        self.windows = Windows(
             task.values,
             np.column_stack([starts, ends]),
             origins,
@@ -47,12 +62,15 @@ class Batch:
             task.periods,
             surroundings=task.surroundings,
         )
-        self.owners, self.owner_ids = None, origins
+        self.estimated = self.windows
+        self.owners = None
+        self.owner_ids = origins
         if settings.refit != 1:
-            scheduled = task.origins.estimation_end[origins]
-            firsts = np.append(True, np.diff(scheduled) != 0)
-            self.owners, ids = np.cumsum(firsts) - 1, -1 - origins[firsts]
-            bounds = np.column_stack([starts[firsts], scheduled[firsts]])
+            estimation_ends = task.origins.estimation_end[origins]
+            has_new_owner = np.append(True, np.diff(estimation_ends) != 0)
+            self.owners = np.cumsum(has_new_owner) - 1
+            ids = -1 - origins[has_new_owner]
+            bounds = np.column_stack([starts[has_new_owner], estimation_ends[has_new_owner]])
             self.estimated = replace(self.windows, bounds=bounds, ids=ids)
             self.owner_ids = ids[self.owners]
 
@@ -61,32 +79,46 @@ class Batch:
         return fits if self.owners is None else fits.update(self.windows, self.owners)
 
     def _future(self, model: Model) -> FloatArray | None:
+        """Return the regressors by origin, step and column, or None if the model gets none."""
         if self.windows.exog is None or not model.takes_exog:
             return None
         return self.task.exog_after(self.origins)
 
     def run(self, model: Model, index: int, outcome: Outcome) -> IntArray:
-        """Write the model's results, and return the origins that have them."""
-        settings, origins = self.task.settings, self.origins
+        """Write a model's results into `outcome` at `index`, and return the origins that are done.
+
+        Those whose window is refused, or whose forecast is not finite, are left to the caller. So
+        are all, if residuals are wanted and the fits give none.
+        """
+        settings = self.task.settings
+        origins = self.origins
         try:
-            fits, future = self._fits(model), self._future(model)
+            fits = self._fits(model)
+            future = self._future(model)
             forecast, beyond = checked_forecast(self.windows, fits.predict, settings.reach, future)
         except Refusal as refusal:
+            # Try again without the windows that were refused, or whose owners were.
             left = origins[~np.isin(origins, refusal.ids) & ~np.isin(self.owner_ids, refusal.ids)]
             return Batch(self.task, left).run(model, index, outcome) if left.size else left
         if self.task.wants_residuals and fits.residuals is None:
             return origins[:0]
+
         rows: IntArray | slice = origins
-        if origins[-1] - origins[0] == origins.size - 1:
+        if origins[-1] - origins[0] == origins.size - 1:  # They follow each other without a hole.
             rows = slice(origins[0], origins[-1] + 1)
-        cells, shape = outcome.forecasts[:, index], (origins.size, settings.reach)
-        mean, median, kept = forecast.mean, forecast.median(), slice(settings.gap, None)
+        cells = outcome.forecasts[:, index]
+        shape = (origins.size, settings.reach)
+        mean = forecast.mean
+        median = forecast.median()
+        kept = slice(settings.gap, None)
         cells[MEAN, rows] = mean.reshape(shape)[:, kept]
         cells[MEDIAN, rows] = median.reshape(shape)[:, kept]
         if settings.quantiles:
             quantiles = forecast.quantiles(np.array(settings.quantiles))
             cells[QUANTILES:, rows] = quantiles.T.reshape(-1, *shape)[..., kept]
-        outcome.criteria[0, index, rows], outcome.criteria[1, index, rows] = fits.loglik, fits.aicc
+        outcome.criteria[0, index, rows] = fits.loglik
+        outcome.criteria[1, index, rows] = fits.aicc
+
         marks = self.windows.marks(mean) if median is mean else self.windows.marks(mean, median)
         far_out = text_where(marks == FAR, FAR_OUT)
         messages = join_messages(fits.messages, forecast.note, beyond, far_out)
@@ -98,15 +130,18 @@ class Batch:
         return origins.compress(is_done)
 
 
-def portions(whole: Batch, models: list[Model]) -> Iterator[Batch]:
-    """Batches of bounded size. A state that is carried on counts its values only once."""
-    (starts, ends), period = whole.windows.bounds.T, whole.task.settings.period
+def bounded_batches(whole: Batch, models: list[Model]) -> Iterator[Batch]:
+    """Yield a batch as smaller ones, whose windows hold about `MOST_VALUES` numbers at most."""
+    starts, ends = whole.windows.bounds.T
+    period = whole.task.settings.period
     sizes = ends - starts
     if whole.owners is not None and all(
         isinstance(model, Family) and model.carries_state(period) for model in models
     ):
+        # Each update goes on from the one before it, so only its new values count.
         sizes[1:] = np.where(np.diff(whole.owners), sizes[1:], np.diff(ends))
     width = 1 if whole.windows.exog is None else whole.windows.exog.shape[1] + 1
+    # A new batch starts wherever the running total passes a multiple of the limit.
     cuts = np.flatnonzero(np.diff(np.cumsum(sizes) * width // MOST_VALUES)) + 1
     if not cuts.size:
         yield whole

@@ -1,4 +1,4 @@
-"""Origins on dates that all series share."""
+"""Placing the origins of all series on the same dates, which the user gives as `cutoffs`."""
 
 from typing import Any, NamedTuple
 
@@ -16,16 +16,18 @@ from rollfc.rolling.settings import Settings
 
 def parse_cutoffs(cutoffs: object, like: pd.Index) -> tuple[Any, ...]:
     """Return the cutoffs in order, as times of the same kind as `like`."""
-    names, dated = names_of(cutoffs), isinstance(like, pd.DatetimeIndex)
+    names = names_of(cutoffs)
+    dated = isinstance(like, pd.DatetimeIndex)
     if not names:
         raise InputError("cutoffs is empty. Give at least one date, or leave it out.")
     try:
-        if not dated and not all(float(name).is_integer() for name in names):
+        times: list[Any]
+        if dated:
+            times = [like_times(pd.DatetimeIndex([_as_date(name)]), like)[0] for name in names]
+        elif all(float(name).is_integer() for name in names):
+            times = [int(name) for name in names]
+        else:
             raise ValueError
-        times = [
-            like_times(pd.DatetimeIndex([_as_date(name)]), like)[0] if dated else int(name)
-            for name in names
-        ]
     except (TypeError, ValueError):
         wanted = (
             "dates such as '2024-03-01'" if dated else "whole numbers, as the data has no dates"
@@ -35,18 +37,21 @@ def parse_cutoffs(cutoffs: object, like: pd.Index) -> tuple[Any, ...]:
 
 
 def _as_date(name: object) -> pd.Timestamp:
-    """Only ISO text: 01/02/2024 would be a guess, and a number would be nanoseconds."""
-    date = (
-        name.to_timestamp()
-        if isinstance(name, pd.Period)
-        else pd.to_datetime(str(name), format="ISO8601")
-    )
+    """Return a cutoff as a timestamp, or raise ValueError.
+
+    Text must be in ISO form: 01/02/2024 would be a guess, and a number would be nanoseconds.
+    """
+    if isinstance(name, pd.Period):
+        date = name.to_timestamp()
+    else:
+        date = pd.to_datetime(str(name), format="ISO8601")
     if pd.isna(date):
         raise ValueError
     return date
 
 
-def _refuse(panel: Panel, cutoff: object, series: int, end: int) -> InputError:
+def _off_calendar_error(panel: Panel, cutoff: object, series: int, end: int) -> InputError:
+    """Return the error for a cutoff that falls between a series' rows `end - 1` and `end`."""
     return InputError(
         f"The cutoff {written_time(cutoff)} is not on the calendar of the series "
         f"{str(panel.ids[series])!r}, whose nearest dates are "
@@ -56,26 +61,36 @@ def _refuse(panel: Panel, cutoff: object, series: int, end: int) -> InputError:
 
 
 class Attendance(NamedTuple):
-    """How many series took part at each cutoff, and how many had not started or ended too soon."""
+    """For each cutoff, how many series have an origin there, and how many have none."""
 
     present: IntArray
-    early: IntArray
-    late: IntArray
+    early: IntArray  # The series that have not started yet.
+    late: IntArray  # The series that end before the horizon does.
 
 
 def schedule_on_cutoffs(panel: Panel, settings: Settings) -> tuple[Schedule, Attendance]:
-    """A series takes part from its first value on, as long as all of the horizon lies inside it."""
-    (starts, stops), search, ends_by_cutoff = panel.spans, TimeSearch(panel), []
-    series, counts = np.arange(len(panel.ids)), []
+    """Return the origins at `settings.cutoffs`, and how many series take part at each cutoff.
+
+    A series takes part from its first value on, as long as all of the horizon lies inside it. Raise
+    if a cutoff falls between two dates of a series.
+    """
+    starts, stops = panel.spans
+    search = TimeSearch(panel)
+    ends_by_cutoff = []
+    series = np.arange(len(panel.ids))
+    counts = []
     for cutoff in settings.cutoffs or ():
-        ends = search.rows_up_to(series, pd.Index([cutoff]))
-        off = (starts < ends) & (ends < stops) & ~search.ends_on(series, ends, pd.Index([cutoff]))
-        if off.any():
-            raise _refuse(panel, cutoff, int(off.argmax()), int(ends[off.argmax()]))
+        time = pd.Index([cutoff])
+        ends = search.rows_up_to(series, time)
         has_started = starts < ends
+        is_between_dates = has_started & (ends < stops) & ~search.ends_on(series, ends, time)
+        if is_between_dates.any():
+            first = int(is_between_dates.argmax())
+            raise _off_calendar_error(panel, cutoff, first, int(ends[first]))
         taking_part = has_started & (ends + settings.reach <= stops)
         counts.append([taking_part.sum(), (~has_started).sum(), (has_started & ~taking_part).sum()])
         ends_by_cutoff.append(ends[taking_part])
+    # The series lie one after another, so sorting groups the origins by series.
     ends = np.sort(np.concatenate(ends_by_cutoff))
     n_origins = np.diff(np.searchsorted(ends, panel.offsets, side="right"))
     return Schedule(starts, n_origins, ends, settings), Attendance(*np.transpose(counts))
@@ -84,7 +99,10 @@ def schedule_on_cutoffs(panel: Panel, settings: Settings) -> tuple[Schedule, Att
 def check_attendance(
     attendance: Attendance, counts: pd.Series, times: pd.Index, settings: Settings
 ) -> None:
-    """Refuse a cutoff that no series has, and warn of the series that sat some out."""
+    """Raise if no series takes part at some cutoff, and warn of the series that miss some.
+
+    `counts` has the number of origins of each series, by its name. `times` are those of the data.
+    """
     cutoffs = settings.cutoffs or ()
     if not attendance.present.all():
         raise InputError(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from rollfc.common.errors import InputError
 from rollfc.rolling.settings import Settings
 
-MAX_MESSAGE = 500
+MAX_MESSAGE = 500  # The characters that are kept of an error or a warning.
 
 
 def reason_of(error: Exception) -> str:
@@ -15,9 +15,10 @@ def reason_of(error: Exception) -> str:
 
 
 def record_or_raise(error: Exception, settings: Settings, where: Callable[[], str]) -> str:
-    """Return the reason to record, or under on_error="raise" raise the error with its place.
+    """Return the text to record for a failed fit, or under on_error="raise" raise its error.
 
-    A fallback model stands in afterwards, when a task meets the fit as failed.
+    `where` returns the words that name the fit in that error. No fallback model is tried here:
+    `Fitter.recover` does that.
     """
     if settings.on_error != "raise":
         return reason_of(error)

@@ -1,4 +1,4 @@
-"""The warnings of each fit, also where several threads are fitting.
+"""Collecting the warnings of each fit, also where several threads are fitting.
 
 `warnings.catch_warnings` swaps global state. Entered by each thread, it would hand one fit's
 warnings to another and leave the user's filters changed.
@@ -12,23 +12,29 @@ from typing import Any
 
 
 class _WarningListener:
-    """The first thread to come swaps the state, and the last to leave restores it."""
+    """A replacement for `warnings.showwarning` that gives each thread its own warnings.
+
+    The first thread that listens installs it, and the last one to stop restores the old state.
+    """
 
     def __init__(self) -> None:
-        self._lock, self._restore = threading.Lock(), ExitStack()
-        self._heard: dict[int, list[str]] = {}
+        self._lock = threading.Lock()
+        self._restore = ExitStack()
+        self._heard: dict[int, list[str]] = {}  # By the id of each thread that is listening.
         self._show_others = warnings.showwarning
 
     def _show(self, message: Warning | str, category: type[Warning], *where: Any) -> None:
+        """Record or drop a warning of a thread that listens. Show that of any other as usual."""
         heard = self._heard.get(threading.get_ident())
         if heard is None:
             self._show_others(message, category, *where)
-        elif issubclass(category, UserWarning):  # Others, as on an import, depend on who ran first.
+        elif issubclass(category, UserWarning):
+            # Other kinds, such as those of an import, depend on which fit ran first.
             heard.append(str(message))
 
     @contextmanager
     def listen(self) -> Iterator[list[str]]:
-        """A list that gathers this thread's warnings."""
+        """Yield a list that gathers the texts of this thread's UserWarnings during the block."""
         thread = threading.get_ident()
         with self._lock:
             if not self._heard:
@@ -36,7 +42,8 @@ class _WarningListener:
                 self._show_others = warnings.showwarning
                 warnings.showwarning = self._show  # type: ignore[assignment]
             outer = self._heard.get(thread)  # A user's model may run a backtest of its own.
-            heard = self._heard[thread] = []
+            heard: list[str] = []
+            self._heard[thread] = heard
         try:
             yield heard
         finally:

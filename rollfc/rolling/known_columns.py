@@ -14,15 +14,20 @@ from rollfc.common.mixture import commonest_in
 from rollfc.panel.panel import Columns, Panel
 
 
-def _categories(codes: FloatArray, levels: list[str]) -> Any:
-    """A column has one level in each row, so a sum gets the one that most of its parts have."""
+def _as_categorical(codes: FloatArray, levels: list[str]) -> Any:
+    """Return `codes` into `levels` as a pandas Categorical that has only the levels in use.
+
+    A code of NaN is missing. The level of a sum in a hierarchy may be a mixture of its parts'
+    levels. A column has one level in each row, so the sum gets the one that most of its parts have.
+    """
     is_known = ~np.isnan(codes)
-    used, which = np.unique(codes[is_known].astype(np.int64), return_inverse=True)
+    used, index_in_used = np.unique(codes[is_known].astype(np.int64), return_inverse=True)
     code_of = {level: code for code, level in enumerate(levels)}
-    plain = [code_of[commonest_in(levels[code])] for code in used.tolist()]
-    kept, places = np.unique(np.array(plain, dtype=np.int64), return_inverse=True)
+    # For each code in use, that of its commonest level. Several may lead to the same one.
+    unmixed = [code_of[commonest_in(levels[code])] for code in used.tolist()]
+    kept, new_code_of_used = np.unique(np.array(unmixed, dtype=np.int64), return_inverse=True)
     new_codes = np.full(codes.size, -1)
-    new_codes[is_known] = places[which]
+    new_codes[is_known] = new_code_of_used[index_in_used]
     return pd.Categorical.from_codes(new_codes, pd.Index([str(levels[code]) for code in kept]))
 
 
@@ -30,14 +35,18 @@ def regressors_by_name(columns: Columns | None) -> dict[str, Any]:
     """Return regressors as the columns of a frame. A category has only the levels in its rows."""
     if columns is None:
         return {}
-    return {
-        name: _categories(values, columns.levels[index]) if index in columns.levels else values
-        for index, (name, values) in enumerate(zip(columns.names, columns.values.T, strict=True))
-    }
+    by_name = {}
+    for index, (name, values) in enumerate(zip(columns.names, columns.values.T, strict=True)):
+        is_category = index in columns.levels
+        by_name[name] = _as_categorical(values, columns.levels[index]) if is_category else values
+    return by_name
 
 
 def static_columns(panel: Panel, has_started: BoolArray) -> pd.DataFrame | None:
-    """Return a row for each series, with text as categories of the series that have started."""
+    """Return the static columns with a row for each series, or None if the panel has none.
+
+    Text becomes categories, whose levels are only those of the series that have started.
+    """
     if panel.static is None:
         return None
     static = panel.static if has_started.all() else _of_started_series(panel, has_started)
@@ -46,7 +55,10 @@ def static_columns(panel: Panel, has_started: BoolArray) -> pd.DataFrame | None:
 
 
 def _of_started_series(panel: Panel, has_started: BoolArray) -> pd.DataFrame:
-    """Work out the columns from the series that have started. The others' rows are never used."""
+    """Return the static columns as they would be if only the started series existed.
+
+    Each other series gets a copy of a started one's row, which is never used.
+    """
     assert panel.static is not None
     static: pd.DataFrame = panel.static[has_started].copy()
     if panel.hierarchy is not None and panel.source.keys_and_level:
@@ -55,4 +67,5 @@ def _of_started_series(panel: Panel, has_started: BoolArray) -> pd.DataFrame:
             static[name] = hierarchy.shared_by_parts(static[name].iloc[hierarchy.bottom]).array
     for name in static.select_dtypes("category").columns:
         static[name] = static[name].cat.remove_unused_categories()
-    return static.take(np.maximum(np.cumsum(has_started) - 1, 0)).set_axis(panel.ids)
+    row_of_series = np.maximum(np.cumsum(has_started) - 1, 0)
+    return static.take(row_of_series).set_axis(panel.ids)

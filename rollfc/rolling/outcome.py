@@ -10,33 +10,52 @@ from rollfc.models.messages import Texts
 from rollfc.rolling.settings import Settings
 
 STATUSES = ("ok", "fallback", "failed", "skipped")
-OK, FALLBACK, FAILED, SKIPPED = range(4)
-MEAN, MEDIAN, QUANTILES = range(3)
-STATUS, SPEC, MESSAGE = range(3)
+# A fit's status is its index in `STATUSES`.
+OK = 0
+FALLBACK = 1
+FAILED = 2
+SKIPPED = 3
 
+# The first axis of `Outcome.forecasts`. All rows from `QUANTILES` on are quantiles.
+MEAN = 0
+MEDIAN = 1
+QUANTILES = 2
 
-# Some origins of an outcome: one, a run of them, their indices or a mask.
+# The first axis of `Outcome.labels`.
+STATUS = 0
+SPEC = 1
+MESSAGE = 2
+
+# Some origins of an outcome: one, a slice of them, their indices or a mask.
 Places = int | slice | IntArray | BoolArray
 
 
 @dataclass
 class Outcome:
-    """The results of the origins `numbers`. Specs and messages are indices into `texts`."""
+    """The results of one task, as arrays by model and origin.
+
+    `numbers` are the task's: those of its origins, or the index of its panel fit. The methods take
+    a model and an origin by their indices in these arrays.
+    """
 
     numbers: range
     forecasts: FloatArray  # Mean, median and each quantile, by model, origin and step.
     samples: FloatArray  # By model, origin, step and path.
-    criteria: FloatArray  # Log-likelihood and AICc.
-    labels: NDArray[np.int32]  # Status, spec and message.
+    criteria: FloatArray  # Log-likelihood and AICc, by model and origin.
+    labels: NDArray[np.int32]  # Status, spec and message, by model and origin.
+    # Each distinct spec or message, with the code that stands for it in `labels`.
     texts: dict[str, int] = field(default_factory=lambda: {"": 0})
     seconds: FloatArray = field(default_factory=lambda: np.zeros(1))  # CPU time by model.
     # Where a task asks for them: its one model's residuals, by the number of the origin.
-    # A panel fit across series counts its origins from zero.
+    # The task of a panel fit counts its origins from zero.
     residuals: dict[int, FloatArray] = field(default_factory=dict)
 
     @classmethod
     def empty(cls, numbers: range, n_models: int, settings: Settings) -> "Outcome":
-        """Forecasts are left unset: every cell is written by a fit or by `blank`."""
+        """Return an outcome to be filled, with every status "ok".
+
+        Forecasts and samples are left unset: each cell must be written by a fit or by `blank`.
+        """
         fits = (n_models, len(numbers))
         return cls(
             numbers,
@@ -51,6 +70,10 @@ class Outcome:
         """Return a text's index in `texts`, adding it if it is new."""
         return self.texts.setdefault(text, len(self.texts))
 
+    def _codes_for(self, other: "Outcome") -> NDArray[np.int32]:
+        """Return our code for each of another outcome's codes, adding the texts that are new."""
+        return np.array([self.code(text) for text in other.texts], dtype=np.int32)
+
     def label(self, model: int, origin: Places, status: int, spec: str, message: str) -> None:
         """Record one status, specification and message for some origins of a model."""
         codes = status, self.code(spec), self.code(message)
@@ -64,9 +87,8 @@ class Outcome:
                 self.labels[field_index, model, origins] = self.code(texts)
             else:
                 codes = {text: self.code(text) for text in dict.fromkeys(texts.tolist())}
-                self.labels[field_index, model, origins] = list(
-                    map(codes.__getitem__, texts.tolist())
-                )
+                coded = list(map(codes.__getitem__, texts.tolist()))
+                self.labels[field_index, model, origins] = coded
 
     def part(self, models: list[int], origins: IntArray) -> "Outcome":
         """Return a copy of some models' results at some origins."""
@@ -82,11 +104,11 @@ class Outcome:
         )
 
     def place(self, model: int, origins: IntArray, other: "Outcome") -> None:
-        """Take the results of an outcome of one model as those of a model at these origins."""
+        """Copy in all results of `other`, which has one model, as those of `model` at `origins`."""
         self.forecasts[:, model, origins] = other.forecasts[:, 0]
         self.samples[model, origins] = other.samples[0]
         self.criteria[:, model, origins] = other.criteria[:, 0]
-        codes = np.array([self.code(text) for text in other.texts], dtype=np.int32)
+        codes = self._codes_for(other)
         self.labels[STATUS, model, origins] = other.labels[STATUS, 0]
         self.labels[SPEC:, model, origins] = codes[other.labels[SPEC:, 0]]
         self.seconds[model] += other.seconds[0]
@@ -96,14 +118,15 @@ class Outcome:
         self.forecasts[:, fits] = other.forecasts[:, fits]
         self.samples[fits] = other.samples[fits]
         self.criteria[:, fits] = other.criteria[:, fits]
-        codes = np.array([self.code(text) for text in other.texts], dtype=np.int32)
+        codes = self._codes_for(other)
         self.labels[STATUS, fits] = other.labels[STATUS, fits]
         self.labels[SPEC:, fits] = codes[other.labels[SPEC:, fits]]
         self.seconds += other.seconds
 
     def blank(self, model: int, origin: Places, status: int, message: str) -> None:
         """Record that a model has no forecast at these origins, and why."""
-        self.forecasts[:, model, origin] = self.samples[model, origin] = np.nan
+        self.forecasts[:, model, origin] = np.nan
+        self.samples[model, origin] = np.nan
         self.criteria[:, model, origin] = np.nan
         self.label(model, origin, status, "", message)
 
@@ -116,12 +139,14 @@ class Outcome:
         """
         self.blank(model, origins, OK, "")
         self.label(model, origins, OK, "Ended", "the series has ended, so its forecast is zero")
-        self.forecasts[: None if has_quantiles else QUANTILES, model, origins] = 0.0
+        self.forecasts[:QUANTILES, model, origins] = 0.0
+        if has_quantiles:
+            self.forecasts[QUANTILES:, model, origins] = 0.0
         if has_samples:
             self.samples[model, origins] = 0.0
 
     def write_zeros_like(self, model: int, origins: IntArray, others: IntArray) -> None:
-        """Write zeros, with quantiles and samples if the model has any at the `others`."""
+        """Do `write_zeros`, with quantiles and samples if the model has any at the `others`."""
         if origins.size:
             has_quantiles = np.isfinite(self.forecasts[QUANTILES:, model, others]).any()
             has_samples = np.isfinite(self.samples[model, others]).any()

@@ -30,7 +30,10 @@ from rollfc.models.wrappers.regression import Regression
 
 # Revisions 1 to 4 are the releases that wrote those versions of the run folder.
 REVISION = 7
-_USUALLY = 2
+# The last change of a model that is not in `_LAST_CHANGED`.
+_IF_NOT_LISTED = 2
+
+# The revisions of changes that affect only some runs.
 # Since then, families that estimate seasons leave out those that never have a value.
 _OPENING_HOURS = 4
 # Since then, Student's t has a finite mean under BoxCox. Of the built-in models, Mean has it.
@@ -42,6 +45,8 @@ _BASE_DISTRIBUTIONS = 7
 _ONLY_WHAT_IS_KNOWN = 7
 # Since then, the gaps that are filled for a model that takes none have other last digits.
 _FILLED_GAPS = 7
+
+# The last change of each class, for all runs. A model takes the first entry that matches it.
 _LAST_CHANGED: dict[type, int] = {
     Benchmark: 1,
     **dict.fromkeys((Croston, Global, Sktime, Statsforecast), 4),
@@ -50,16 +55,21 @@ _LAST_CHANGED: dict[type, int] = {
 }
 
 
-def _holds(model: Model, kinds: type | tuple[type, ...]) -> bool:
+def _contains(model: Model, kinds: type | tuple[type, ...]) -> bool:
+    """Tell whether a model, or one inside it, is of these classes."""
     return any(isinstance(inner, kinds) for inner in with_inner_models([model]))
 
 
 def last_changed(
     model: Model, with_gaps: bool = False, with_static: bool = False, with_samples: bool = False
 ) -> int:
-    """Return the revision in which a model, or one inside it, last changed for such a run."""
+    """Return the revision in which the results of a model, or of one inside it, last changed.
+
+    Some changes count only for a run with missing values (`with_gaps`), with static columns or with
+    sample paths.
+    """
     listed = (revision for kind, revision in _LAST_CHANGED.items() if isinstance(model, kind))
-    revisions = [next(listed, _USUALLY)]
+    revisions = [next(listed, _IF_NOT_LISTED)]
     if isinstance(model, Family):
         revisions += [
             last_changed(inner, with_gaps, with_static, with_samples)
@@ -69,7 +79,7 @@ def last_changed(
             revisions.append(_OPENING_HOURS)
     elif with_gaps and not model.takes_missing:
         revisions.append(_FILLED_GAPS)
-    if isinstance(model, BoxCox) and _holds(model, Mean):
+    if isinstance(model, BoxCox) and _contains(model, Mean):
         revisions.append(_HEAVY_TAILS)
     if isinstance(model, FromBaseFits):
         revisions += [last_changed(model.base, with_gaps), _BASE_DISTRIBUTIONS]

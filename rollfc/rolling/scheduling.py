@@ -1,4 +1,4 @@
-"""A backtest's origins, and what is said of the series that have too few."""
+"""Placing a backtest's origins, with the errors and warnings for series that have too few."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,20 +15,21 @@ from rollfc.rolling.settings import Settings
 
 
 class OriginSummary(NamedTuple):
-    """A schedule in a few numbers for each series, which can be joined over batches."""
+    """A schedule in a few numbers for each series. The summaries of shards can be joined."""
 
-    counts: IntArray
+    counts: IntArray  # The number of origins of each series.
     typical_windows: IntArray
-    longest: int
-    attendance: Attendance | None
+    longest: int  # The length of the longest series.
+    attendance: Attendance | None  # Only if the user gave `cutoffs`.
 
     @classmethod
-    def joined(cls, batches: Sequence["OriginSummary"]) -> "OriginSummary":
-        attendances = [batch.attendance for batch in batches if batch.attendance]
+    def joined(cls, summaries: Sequence["OriginSummary"]) -> "OriginSummary":
+        """Return one summary of all series, from those of the shards in order."""
+        attendances = [summary.attendance for summary in summaries if summary.attendance]
         return cls(
-            np.concatenate([batch.counts for batch in batches]),
-            np.concatenate([batch.typical_windows for batch in batches]),
-            max(batch.longest for batch in batches),
+            np.concatenate([summary.counts for summary in summaries]),
+            np.concatenate([summary.typical_windows for summary in summaries]),
+            max(summary.longest for summary in summaries),
             Attendance(*np.sum(attendances, axis=0)) if attendances else None,
         )
 
@@ -39,9 +40,12 @@ class OriginSummary(NamedTuple):
             check_attendance(self.attendance, pd.Series(counts, ids), times, settings)
             return
         if not counts.any():
-            first = "two for training" if settings.n_origins else "the first half for training"
             if settings.initial:
                 first = f"initial={settings.initial}"
+            elif settings.n_origins:
+                first = "two for training"
+            else:
+                first = "the first half for training"
             gap = f" and gap={settings.gap}" if settings.gap else ""
             raise InputError(
                 "No series is long enough for an origin: the longest has "
@@ -57,10 +61,15 @@ class OriginSummary(NamedTuple):
 
 
 def _on_origins_of_the_total(panel: Panel, total: int, settings: Settings) -> Schedule:
-    """The series of a hierarchy end together. Each has those origins that lie after its start."""
+    """Return a schedule in which the series of a hierarchy have the cutoffs of their `total`.
+
+    Each series has those of the cutoffs by which it has started.
+    """
     starts, stops = panel.spans
     of_total = Schedule.rolling(starts[[total]], stops[[total]], settings)
-    ends = stops[:, None] - (stops[total] - of_total.ends[: of_total.counts[0]])
+    # The series stop together, so a cutoff has the same number of rows after it in each.
+    rows_after = stops[total] - of_total.ends[: of_total.counts[0]]
+    ends = stops[:, None] - rows_after  # By series and cutoff.
     has_started = ends > starts[:, None]
     return Schedule(starts, has_started.sum(axis=1), ends[has_started], settings)
 
@@ -68,13 +77,18 @@ def _on_origins_of_the_total(panel: Panel, total: int, settings: Settings) -> Sc
 def backtest_schedule(
     panel: Panel, settings: Settings, as_first_release: bool = False
 ) -> tuple[Schedule, OriginSummary]:
-    """Return a backtest's origins. Outside a hierarchy, each series has its own."""
+    """Return a backtest's origins, and their summary.
+
+    Without `cutoffs` or a hierarchy, each series has its own origins. `as_first_release` is for
+    resuming a run that was begun in format 1.
+    """
     attendance = None
     if settings.cutoffs is not None:
         schedule, attendance = schedule_on_cutoffs(panel, settings)
     elif panel.hierarchy is not None:
-        schedule = _on_origins_of_the_total(panel, int(panel.hierarchy.ancestors[0, 0]), settings)
-    elif as_first_release:  # It gave origins to the empty values at a series' ends.
+        total = int(panel.hierarchy.ancestors[0, 0])
+        schedule = _on_origins_of_the_total(panel, total, settings)
+    elif as_first_release:  # That release gave origins to the empty values at a series' ends.
         schedule = Schedule.rolling(panel.offsets[:-1], panel.offsets[1:], settings)
     else:
         schedule = Schedule.rolling(*panel.spans, settings)

@@ -20,13 +20,16 @@ from rollfc.models.protocol import Model
 from rollfc.models.windows import ENGINES, Engine
 
 MAX_QUANTILES = 1000
-# The settings that place a backtest's origins, and those that only say how failures are met.
+# The settings that place a backtest's origins, and those that only say what follows a failure.
 ORIGIN_SETTINGS = ("initial", "n_origins", "step", "cutoffs")
 ON_FAILURE = ("on_error", "timeout")
 
 
-def _refit(refit: int | bool) -> int | bool:
-    return False if refit is False else whole_number("refit", 1 if refit is True else refit)
+def _checked_refit(refit: int | bool) -> int | bool:
+    """Return the number of origins from one estimation to the next, or False to estimate once."""
+    if refit is False:
+        return False
+    return whole_number("refit", 1 if refit is True else refit)
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ class Settings:
         checked: dict[str, Any] = {
             "horizon": whole_number("horizon", self.horizon, most=MAX_HORIZON),
             "step": whole_number("step", self.step),
-            "refit": _refit(self.refit),
+            "refit": _checked_refit(self.refit),
             "period": whole_number("period", self.period, most=MAX_PERIOD),
             "quantiles": quantile_levels(() if self.quantiles is None else self.quantiles),
             "samples": whole_number("samples", self.samples, 0, MAX_SAMPLES),
@@ -88,14 +91,15 @@ class Settings:
 
     @property
     def numbers_per_fit(self) -> int:
-        """How many floats the forecasts of one fit take."""
+        """The number of floats in one fit's means, medians, quantiles and samples."""
         return self.horizon * (2 + len(self.quantiles) + self.samples)
 
     @property
     def reach(self) -> int:
-        """The steps that are forecast. Those of the gap are not kept."""
+        """The number of steps that are forecast: the gap, which is not kept, and the horizon."""
         return self.gap + self.horizon
 
     @property
     def fallback(self) -> Model | None:
+        """The model that stands in for a failed fit, or None if `on_error` is not a model."""
         return self.on_error if isinstance(self.on_error, Model) else None

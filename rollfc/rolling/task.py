@@ -1,4 +1,4 @@
-"""One piece of work: every model at a range of origins."""
+"""The usual task of a worker: every model at a range of origins."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,20 +17,24 @@ from rollfc.rolling.settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """Carries only its own values, so a worker needs no other data and no disk."""
+    """Every model at the origins `numbers`, with the data that their fits need.
+
+    It carries its own copy of those values, so a worker needs no other data and no disk. Where a
+    method takes an `origin`, that counts from the task's first one.
+    """
 
     numbers: range
-    origins: Origins
+    origins: Origins  # As positions in `values`.
     values: FloatArray
-    exog: FloatArray | None
-    ids: list[object]
+    exog: FloatArray | None  # The regressors by row and column, on to the last step forecast.
+    ids: list[object]  # The names of the series, from that of the first origin to that of the last.
     models: dict[str, Model]
     settings: Settings
-    levels: CategoryLevels
-    periods: tuple[float, ...]
-    # What the models across series made of these origins, by their names.
+    levels: CategoryLevels  # The levels of the regressors that are categories, by column.
+    periods: tuple[float, ...]  # The seasonal periods of the calendar.
+    # The results of the models across series at these origins, by the models' names.
     ready: dict[str, Outcome]
-    dates_and_names: Surroundings
+    dates_and_names: Surroundings  # The `surroundings`, but for the forecasts across series.
     # The fits that an earlier run has made, by model and origin.
     reused: BoolArray | None = None
     wants_residuals: bool = False
@@ -40,11 +44,12 @@ class Task:
 
     @cached_property
     def surroundings(self) -> Surroundings:
-        """What the windows know beside their numbers."""
-        members = {name: self._made(outcome) for name, outcome in self.ready.items()}
+        """The dates, the regressors' names and the forecasts across series, for the windows."""
+        members = {name: self._as_made_forecasts(outcome) for name, outcome in self.ready.items()}
         return replace(self.dates_and_names, members=members)
 
-    def _made(self, outcome: Outcome) -> MadeForecasts:
+    def _as_made_forecasts(self, outcome: Outcome) -> MadeForecasts:
+        """Return the outcome of one model across series in the form that an ensemble reads."""
         texts = np.array(list(outcome.texts), dtype=object)
         status, specs, messages = outcome.labels[:, 0]
         return MadeForecasts(
@@ -77,4 +82,5 @@ class Task:
         return str(self.ids[self.origins.series[origin] - self.origins.series[0]])
 
     def history(self, origin: int) -> int:
+        """Return how many rows an origin's series has up to its cutoff, whatever the window."""
         return int(self.origins.end[origin] - self.origins.series_start[origin])
