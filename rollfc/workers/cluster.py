@@ -18,13 +18,17 @@ from rollfc.workers import shipping
 from rollfc.workers.plan import TASKS_PER_WORKER, Plan
 from rollfc.workers.tasks import WORKER_DIED, PickledTask, Result, perform
 
-# An adaptive cluster grows only when tasks are waiting.
+# Extra tasks that are kept waiting, as an adaptive cluster grows only when some are.
 CLUSTER_BACKLOG = 16
-# In seconds: how long the first worker may take, which may wait in a queue; how long a cluster
-# that has lost all its workers gets to restart one; and how often the workers are counted.
-FIRST_WORKER_WAIT, RESTART_WAIT, POLLING = 600.0, 30.0, 1.0
+# The seconds that the first worker may take to come. It may have to wait in a queue.
+FIRST_WORKER_WAIT = 600.0
+# The seconds that a cluster which has lost all its workers gets to restart one.
+RESTART_WAIT = 30.0
+# The seconds between two counts of the workers.
+POLLING = 1.0
 # joblib's own wait for workers, unless the user has set another.
 _JOBLIBS_WAIT = 10
+# A key in the scheduler's metadata. See `_WatchedTask`.
 _A_WORKER_DIED = "a worker died"
 # The clients that have lost all their workers, so that the next plan need not wait again.
 _deserted: weakref.WeakSet[Any] = weakref.WeakSet()
@@ -44,6 +48,7 @@ def count_threads(client: Any) -> int:
 
 
 def _first_worker_wait() -> float:
+    """Return the seconds to wait for a cluster's first worker: the user's setting, or ours."""
     wait = joblib.parallel.get_active_backend()[0].wait_for_workers_timeout
     return FIRST_WORKER_WAIT if wait in (_JOBLIBS_WAIT, 0, None) else float(wait)
 
@@ -62,14 +67,14 @@ class _Submissions:
             logging.getLogger("rollfc").warning("Waiting for the cluster's first worker.")
 
     def threads(self) -> int:
-        """Return the workers' threads. The scheduler is asked only once in a while."""
+        """Return the number of the workers' threads. The scheduler is asked only now and then."""
         if time.monotonic() - self._counted_at > POLLING:
             self._threads = count_threads(self._client)
             self._counted_at = time.monotonic()
         return self._threads
 
     def results(self, futures: list[Any]) -> Iterator[Any]:
-        """Fetch the results that are there in one request, and then raise any task's error."""
+        """Yield the results of finished futures, fetched in one request. Then raise any error."""
         succeeded = [future for future in futures if future.status == "finished"]
         others = [future for future in futures if future not in succeeded]
         yield from self._client.gather(succeeded)
@@ -81,7 +86,7 @@ class _Submissions:
         future.add_done_callback(self._done.put)
 
     def finished(self) -> list[Any]:
-        """Wait for some futures to finish. Return none if the cluster has lost all its workers."""
+        """Wait for some futures to finish, and return them. Return [] if no worker is left."""
         last_seen = time.monotonic()
         while True:
             with suppress(queue.Empty):
@@ -92,11 +97,16 @@ class _Submissions:
                     self._had_workers = True
                     return ours
             if count_threads(self._client):
-                self._had_workers, last_seen = True, time.monotonic()
-            elif self._is_given_up(time.monotonic() - last_seen):
+                self._had_workers = True
+                last_seen = time.monotonic()
+            elif self._should_stop_waiting(time.monotonic() - last_seen):
                 return []
 
-    def _is_given_up(self, waited: float) -> bool:
+    def _should_stop_waiting(self, waited: float) -> bool:
+        """Tell whether to give up on a cluster that has had no worker for `waited` seconds.
+
+        Raise TimeoutError if it never had one, and the time for the first is over.
+        """
         if self._client in _deserted:
             return True
         if self._had_workers:
@@ -114,7 +124,7 @@ class _Submissions:
 
 
 def holds_on_every_worker(check: Callable[[], bool]) -> bool:
-    """Run a check on each worker of the cluster. Without any worker, it does not hold."""
+    """Tell whether a check is true on each worker of the cluster. Without a worker, it is not."""
     client = dask_client()
     submissions = _Submissions(client)
     submissions.submit(check)  # The task makes an adaptive cluster start its first worker.
@@ -127,13 +137,17 @@ def holds_on_every_worker(check: Callable[[], bool]) -> bool:
 
 @contextmanager
 def _large_models_on_workers(client: Any, models: object) -> Iterator[None]:
-    """The scheduler hands a plugin to every worker, also to one that joins later."""
+    """Give every worker a copy of models that were shipped as a file, for the time of the block.
+
+    They go as a plugin, which the scheduler also hands to a worker that joins later.
+    """
     if not (isinstance(models, shipping.Shipped) and isinstance(models.payload, Path)):
         yield
         return
     from distributed import WorkerPlugin
 
-    token, payload = models.token, models.payload.read_bytes()
+    token = models.token
+    payload = models.payload.read_bytes()
 
     class Delivery(WorkerPlugin):  # type: ignore[misc]
         def setup(self, worker: object) -> None:
@@ -151,31 +165,34 @@ def _large_models_on_workers(client: Any, models: object) -> Iterator[None]:
 
 @dataclass(frozen=True, eq=False)
 class _WatchedTask:
-    """A pickled_task that finds out whether it has been started before, on a worker that then died.
+    """A task that finds out whether it has been started before, on a worker that then died.
 
-    Dask would repeat it as it is, on worker after worker. So it notes its start on the scheduler,
-    under the `run` and its own `number`. After a death, all pickled tasks isolate their fits.
+    Dask would repeat it as it is, and so kill worker after worker. So it notes its start in the
+    scheduler's metadata, under the `run_key` and its own `number`. A task that finds its own note
+    there records a death. From then on, all tasks of the plan isolate their fits.
     """
 
     pickled_task: PickledTask
-    run: str
+    run_key: str
     number: int
 
-    __name__ = "rollfc"
+    __name__ = "rollfc"  # Dask names the task after this.
 
     def __call__(self) -> Result:
         from distributed import get_client
 
         client = get_client()
-        if client.get_metadata([self.run, _A_WORKER_DIED], False):
-            return self.pickled_task.open(isolated=True)
-        was_started = client.get_metadata([self.run, str(self.number)], False)
-        client.set_metadata([self.run, _A_WORKER_DIED if was_started else str(self.number)], True)
-        return self.pickled_task.open(isolated=was_started)
+        death_key = [self.run_key, _A_WORKER_DIED]
+        start_key = [self.run_key, str(self.number)]
+        if client.get_metadata(death_key, default=False):
+            return self.pickled_task.run(isolated=True)
+        was_started = client.get_metadata(start_key, default=False)
+        client.set_metadata(death_key if was_started else start_key, value=True)
+        return self.pickled_task.run(isolated=was_started)
 
 
 def _without_the_cluster(plan: Plan, client: Any) -> Generator[Result, None, None]:
-    """Work in a child of this process, until the cluster has a worker again."""
+    """Yield the results of tasks that run in a child of this process, until a worker is back."""
     if client not in _deserted:
         _deserted.add(client)
         warn(
@@ -184,34 +201,40 @@ def _without_the_cluster(plan: Plan, client: Any) -> Generator[Result, None, Non
         )
     plan.take_back_unfinished()
     while plan.left and not count_threads(client):
-        yield perform(plan.next_task(1), isolated=True)
+        yield perform(plan.next_task(workers=1), isolated=True)
 
 
 def on_cluster(plan: Plan, workers: int, isolated: bool) -> Generator[Result, None, None]:
-    """Straight to the client: joblib would size the work, once, by the workers that are there."""
-    client, run, n_submitted = dask_client(), f"rollfc-{secrets.token_hex(8)}", 0
+    """Yield the results of a plan's tasks from the Dask cluster, in any order.
+
+    The tasks go straight to the client. joblib would size the work only once, by the workers that
+    are there at the start. Here they are sized for the present threads, or `workers` if more.
+    """
+    client = dask_client()
+    run_key = f"rollfc-{secrets.token_hex(8)}"
+    n_submitted = 0
     submissions = _Submissions(client)
-    # As on this machine, only others' code is expected to crash its process.
+    # As on this machine, only code from outside rollfc is expected to crash its process.
     is_watched = not (isolated or plan.is_built_in)
     with _large_models_on_workers(client, plan.models):
         try:
             while plan.left or submissions.futures:
                 threads = max(submissions.threads(), workers)
-                most = TASKS_PER_WORKER * threads + CLUSTER_BACKLOG
-                while plan.left and len(submissions.futures) < most:
-                    pickled_task = PickledTask(plan.next_task(threads), isolated)
+                most_submitted = TASKS_PER_WORKER * threads + CLUSTER_BACKLOG
+                while plan.left and len(submissions.futures) < most_submitted:
+                    task = PickledTask(plan.next_task(threads), isolated)
                     n_submitted += 1
-                    submissions.submit(
-                        _WatchedTask(pickled_task, run, n_submitted) if is_watched else pickled_task
-                    )
+                    call = _WatchedTask(task, run_key, n_submitted) if is_watched else task
+                    submissions.submit(call)
                 if finished := submissions.finished():
                     yield from submissions.results(finished)
                 else:
                     submissions.cancel()
                     yield from _without_the_cluster(plan, client)
-            if is_watched and client.get_metadata([run, _A_WORKER_DIED], False):
+            if is_watched and client.get_metadata([run_key, _A_WORKER_DIED], default=False):
                 warn(WORKER_DIED)
         finally:
             submissions.cancel()
-            if is_watched:  # An empty table, as a task that is still running may write to it.
-                client.set_metadata(run, {})
+            if is_watched:
+                # Clear the notes but keep their table: a task that still runs may write to it.
+                client.set_metadata(run_key, {})

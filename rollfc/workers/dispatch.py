@@ -1,4 +1,4 @@
-"""Run a plan: in this process while that is quicker, then on workers, which may die."""
+"""Running a plan: in this process while that is quicker, then on workers, which may die."""
 
 import logging
 import sys
@@ -20,12 +20,16 @@ from rollfc.workers.shipping import CannotTravel, Shipped, pickled
 from rollfc.workers.tasks import WORKER_DIED, Result, perform
 from rollfc.workers.warm_up import warm_up
 
-# What a worker spends on imports and on loading the kernels, in seconds.
+# What a worker spends on imports and on loading the kernels, in seconds, by `Plan.start_up`.
 START_UP = {"numba": 1.0, "statsmodels": 2.0, "learners": 5.0}
+# How often in a row a pool is started again, if a worker dies before any task is finished.
 MOST_FRUITLESS_RESTARTS = 3
+# While models of unknown cost are timed, each task may have this many times more origins.
 TRIAL_GROWTH = 4
 
+# Takes the result of one task.
 Keep = Callable[[Any], None]
+# Yields the results of a plan's tasks, given the number of workers and whether to isolate the fits.
 Pool = Callable[[Plan, int, bool], pools.Results]
 
 # Windows waits for at most 63 things at once, and a pool of processes needs two for itself.
@@ -33,39 +37,55 @@ MOST_WORKERS_ON_WINDOWS = 61
 IS_WINDOWS = sys.platform == "win32"
 
 
-def _repays_workers(plan: Plan, workers: int, busy: float) -> bool:
-    """`busy` is how many cores the fits keep busy by themselves."""
+def _repays_workers(plan: Plan, workers: int, busy_cores: float) -> bool:
+    """Tell whether sharing out the work that is left saves more time than starting workers takes.
+
+    `busy_cores` is how many cores the fits keep busy by themselves.
+    """
     if plan.prefers_one_process:
         return False
-    return plan.seconds_left * (1 - busy / workers) > START_UP[plan.start_up]
+    return plan.seconds_left * (1 - busy_cores / workers) > START_UP[plan.start_up]
 
 
 def _run_here(plan: Plan, workers: int, keep: Keep, isolated: bool) -> None:
-    """Work in this process until what is left would repay starting the workers."""
-    # A model of unknown cost is timed on one origin, then on more and more.
-    trial = None if plan.cost_is_known else 1
-    seconds = cost = 0.0
-    plan.threads, busy = workers, 1.0
+    """Run tasks in this process, until what is left would repay starting the workers.
+
+    If the models' cost is unknown, these tasks are timed to set `plan.pace`. The first has one
+    origin, and the later ones have more and more.
+    """
+    trial_origins = None if plan.cost_is_known else 1
+    seconds = 0.0
+    cost = 0.0
+    plan.threads = workers  # No worker runs yet, so a model across series may use their cores.
+    busy_cores = 1.0
     try:
-        while plan.left and (trial == 1 or not _repays_workers(plan, workers, busy)):
-            task, started, used = plan.next_task(1, trial), time.perf_counter(), time.process_time()
+        while plan.left and (trial_origins == 1 or not _repays_workers(plan, workers, busy_cores)):
+            task = plan.next_task(workers=1, most_origins=trial_origins)
+            started = time.perf_counter()
+            cpu_before = time.process_time()
             outcome = perform(task, isolated)
-            if trial:
-                seconds += (lasted := time.perf_counter() - started)
+            if trial_origins:
+                lasted = time.perf_counter() - started
+                seconds += lasted
                 cost += plan.cost(task.numbers)
-                plan.pace, trial = seconds / cost, TRIAL_GROWTH * trial
+                plan.pace = seconds / cost
+                trial_origins *= TRIAL_GROWTH
                 if isinstance(plan, CutoffPlan):
-                    busy = max((time.process_time() - used) / lasted, 1.0)
+                    busy_cores = max((time.process_time() - cpu_before) / lasted, 1.0)
             keep(outcome)
     finally:
         plan.threads = 1
 
 
-def _is_death(error: Exception) -> bool:
+def _is_worker_death(error: Exception) -> bool:
     return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"  # Dask's.
 
 
-def _run_on(pool: Pool, plan: Plan, workers: int, keep: Keep, isolated: bool) -> None:
+def _run_on_pool(pool: Pool, plan: Plan, workers: int, keep: Keep, isolated: bool) -> None:
+    """Run the rest of the plan on a pool of workers.
+
+    If a worker dies, the pool starts again with the unfinished tasks, and isolates their fits.
+    """
     fruitless_restarts = 0
     while plan.left:
         try:
@@ -75,14 +95,15 @@ def _run_on(pool: Pool, plan: Plan, workers: int, keep: Keep, isolated: bool) ->
                     fruitless_restarts = 0
         except Exception as error:
             fruitless_restarts += 1
-            if not _is_death(error) or fruitless_restarts > MOST_FRUITLESS_RESTARTS:
+            if not _is_worker_death(error) or fruitless_restarts > MOST_FRUITLESS_RESTARTS:
                 raise
             warn(WORKER_DIED)
             isolated = True
             plan.take_back_unfinished()
 
 
-def _stay_here(reason: str, must_travel: bool) -> None:
+def _warn_or_raise_cannot_travel(reason: str, must_travel: bool) -> None:
+    """Say that the models cannot leave this process, or raise if the run needs them to."""
     if must_travel:
         raise InputError(
             f"{reason}, which a time limit or a cluster needs. Create that object inside the "
@@ -91,15 +112,20 @@ def _stay_here(reason: str, must_travel: bool) -> None:
     logging.getLogger("rollfc").warning("%s, so all fits run in this process.", reason)
 
 
-def _ship(plan: Plan, must_travel: bool, may_use_file: bool, stack: ExitStack) -> bool:
-    """Pickle others' models once, and return whether they can leave this process."""
+def _ship_models(plan: Plan, must_travel: bool, may_use_file: bool, stack: ExitStack) -> bool:
+    """Pickle the models once, and return whether they can leave this process.
+
+    `plan.models` becomes a `Shipped`, whose file is removed when the `stack` closes. Built-in
+    models need none of this.
+    """
     if plan.is_built_in or isinstance(plan.models, Shipped):
         return True
     try:
         pickled(plan.settings.on_error)
         plan.models = Shipped.pack(plan.models, may_use_file)
     except Exception as error:
-        _stay_here(f"A model cannot be pickled ({type(error).__name__}: {error})", must_travel)
+        reason = f"A model cannot be pickled ({type(error).__name__}: {error})"
+        _warn_or_raise_cannot_travel(reason, must_travel)
         return False
     stack.callback(plan.models.discard)
     return True
@@ -125,10 +151,10 @@ def stays_on_this_machine(n_jobs: int) -> bool:
 
 
 def run_plan(plan: Plan, n_jobs: int, keep: Keep, isolated: bool = False) -> None:
-    """Call `keep` once with the result of each task, in any order.
+    """Run all tasks of a plan, and call `keep` once with the result of each, in any order.
 
-    Fits run in a child process under a time limit, after a worker's death, and in a call task that is
-    `isolated`.
+    The fits run in a child process under a time limit, and after a worker's death. A `CallTask`
+    that runs a plan of its own passes on whether it was told to keep its fits `isolated`.
     """
 
     def finish(result: Result) -> None:
@@ -137,18 +163,23 @@ def run_plan(plan: Plan, n_jobs: int, keep: Keep, isolated: bool = False) -> Non
 
     if not plan.left:
         return
-    backend, settings = joblib.parallel.get_active_backend()[0], plan.settings
+    backend = joblib.parallel.get_active_backend()[0]
+    settings = plan.settings
     cluster = uses_cluster(n_jobs)
+    # A cluster's size may change. It counts as several workers here, and `on_cluster` asks it.
     workers = 2 if cluster else count_workers(n_jobs)
     local = isinstance(backend, joblib.parallel.LokyBackend) or workers == 1
     shares_memory = workers == 1 or getattr(backend, "supports_sharedmem", False)
-    is_call, isolated = isolated, isolated or settings.timeout is not None
-    must_travel, may_use_file = isolated or not local, cluster or stays_on_this_machine(n_jobs)
+    is_in_isolated_call = isolated
+    isolated = isolated or settings.timeout is not None
+    must_travel = isolated or not local
+    may_use_file = cluster or stays_on_this_machine(n_jobs)
     warms_up = not (cluster and plan.leaves_caller_idle)
     with ExitStack() as stack:
-        if not is_call:  # The next call task has use for the child.
+        if not is_in_isolated_call:  # Otherwise the child is kept for the next `CallTask`.
             stack.callback(stop_child)
-        if (isolated or not shares_memory) and not _ship(plan, must_travel, may_use_file, stack):
+        needs_pickles = isolated or not shares_memory
+        if needs_pickles and not _ship_models(plan, must_travel, may_use_file, stack):
             workers = 1
         plan.may_be_shared = workers > 1
         if workers > 1 and joblib.cpu_count() > 1 and warms_up:
@@ -156,11 +187,12 @@ def run_plan(plan: Plan, n_jobs: int, keep: Keep, isolated: bool = False) -> Non
         if local:
             _run_here(plan, workers, finish, isolated)
         if plan.left and warms_up:
-            warm_up(plan.models.values(), settings.period, bool(settings.quantiles))
+            warm_up(plan.models.values(), settings.period, quantiles=bool(settings.quantiles))
         elsewhere = on_cluster if cluster else pools.on_chosen_backend
+        pool = pools.on_this_machine if local else elsewhere
         try:
-            _run_on(pools.on_this_machine if local else elsewhere, plan, workers, finish, isolated)
+            _run_on_pool(pool, plan, workers, finish, isolated)
         except CannotTravel as error:
-            _stay_here(str(error), must_travel)
+            _warn_or_raise_cannot_travel(str(error), must_travel)
             plan.take_back_unfinished()
             _run_here(plan, 1, finish, isolated)

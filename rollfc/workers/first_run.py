@@ -25,6 +25,7 @@ from rollfc.models.protocol import Model, Window
 from rollfc.models.seasonal.harmonic import Harmonic
 from rollfc.models.windows import Engine
 
+# The script of the second process. Its arguments are the engine, and then this one's `sys.path`.
 _HELPER = """
 import gc, sys
 gc.disable()
@@ -34,10 +35,11 @@ ahead.build(ahead.FITTING)
 if sys.argv[1] == "statsmodels":
     ahead.build(ahead.REFITTING)
 """
-LONGEST_WAIT = 120  # Seconds.
+LONGEST_WAIT = 120  # The seconds that this process waits for the second one.
 
 
 def _start_helper(engine: Engine) -> "subprocess.Popen[bytes]":
+    """Start the process that compiles the ARIMA search into the same cache as this one uses."""
     folder = numba.config.CACHE_DIR
     return subprocess.Popen(
         [sys.executable, "-c", _HELPER, engine, *map(str, sys.path)],
@@ -49,7 +51,7 @@ def _start_helper(engine: Engine) -> "subprocess.Popen[bytes]":
 
 
 def _compile_ets(engine: Engine) -> None:
-    """Fit a made-up series around zero, which needs only the kernels that every ETS fit does."""
+    """Compile the kernels that every ETS fit needs, by fitting a made-up series around zero."""
     Window(np.sin(np.arange(40.0) ** 2), 1, engine).fit(AutoETS()).distribution(2)
 
 
@@ -60,17 +62,16 @@ def compile_side_by_side(models: Iterable[Model], engine: Engine) -> None:
         return
     used = list(with_inner_models(models))
     needs = {search_ets: (ETS, AutoETS, Auto), search_arima: (AutoARIMA, Harmonic, Auto)}
-    if not all(
-        any(isinstance(model, families) for model in used) and awaits_first_build(kernel)
-        for kernel, families in needs.items()
-    ):
-        return
+    for kernel, families in needs.items():
+        is_needed = any(isinstance(model, families) for model in used)
+        if not (is_needed and awaits_first_build(kernel)):
+            return
     with suppress(OSError, subprocess.TimeoutExpired), _start_helper(engine) as helper:
         try:
             _compile_ets(engine)
             ahead.build(ahead.PREPARING)
             for kernel, arguments in ahead.SUMMARISING.items():
-                if helper.poll() is None:  # Only time that would be spent waiting goes into these.
+                if helper.poll() is None:  # These only fill time that would be spent waiting.
                     ahead.build({kernel: arguments})
             helper.wait(LONGEST_WAIT)
         finally:

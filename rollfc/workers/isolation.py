@@ -1,6 +1,15 @@
 """Tasks in a child process that can be killed, for fits that hang or take their process down.
 
 A signal cannot stop a fit that is stuck in compiled code, nor reach one in a Dask worker's thread.
+So the parent (`run_isolated`) sends a task to a child (`serve`), and follows its fits. If one
+overruns or kills the child, a new child runs the task again, and counts that fit as failed.
+
+The parent sends pickles of (task, the fits that are given up). The child replies with pickles of:
+
+    a tuple       the key of a fit that is about to start
+    True, False   the start and the end of an import or a compilation, which stop the clock
+    an Outcome    the task's results, as the last reply
+    an exception  what the task raised, as the last reply
 """
 
 import os
@@ -23,19 +32,22 @@ from rollfc.rolling.outcome import Outcome
 from rollfc.workers.overheads import report_overheads
 from rollfc.workers.shipping import dumps
 
-# One death may be bad luck, such as another process using up the memory.
+# A fit is given up when it has killed this many children. One death may be bad luck, such as
+# another process using up the memory.
 DEATHS_PER_FIT = 2
 # An import or a compilation stops the clock, but for no more seconds than this.
 LONGEST_PAUSE = 600.0
-_START = (
+_CHILD_SCRIPT = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
     "from rollfc.workers.isolation import serve; serve()"
 )
+_TIMED_OUT = "late"
+# Each thread keeps its own `child` here, from one task to the next.
 _local = threading.local()
 
 
 def _kill_descendants(pid: int) -> None:
-    """The programs that a fit started, and those that they started."""
+    """Kill the programs that a process has started, and those that they have started."""
     with suppress(psutil.Error):
         for descendant in psutil.Process(pid).children(recursive=True):
             with suppress(psutil.Error):
@@ -74,7 +86,7 @@ def _send(stream: IO[bytes], message: object) -> None:
 
 
 def serve() -> None:
-    """The child's loop: answer each task with its fits as they start, then its outcome."""
+    """Run in the child: answer each task from the standard input, until that is closed."""
     follow_parent(int(sys.argv[1]))
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What a model prints must not mix with the replies.
@@ -89,16 +101,21 @@ def serve() -> None:
         _send(replies, reply)
 
 
-def _surroundings() -> tuple[object, ...]:
-    """What a child inherits, and a kept one would miss the changes of."""
+def _inherited_state() -> tuple[object, ...]:
+    """Return what a child inherits: the working folder, the environment and the import path.
+
+    A child that is kept would miss any change of these.
+    """
     return os.stat(".").st_ino, dict(os.environ), list(sys.path)
 
 
 class _Child:
+    """A child process that runs `serve`, and a thread that queues its `replies`."""
+
     def __init__(self) -> None:
-        self.surroundings = _surroundings()
+        self.inherited_state = _inherited_state()
         self.process: Any = subprocess.Popen(
-            [sys.executable, "-c", _START, str(os.getpid())],
+            [sys.executable, "-c", _CHILD_SCRIPT, str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,
@@ -109,29 +126,38 @@ class _Child:
         _send(self.requests, sys.path)
 
     def _listen(self) -> None:
+        """Queue each reply of the child, and then None when no more can be read."""
         with suppress(Exception), self.process.stdout as stream:
             while True:
                 self.replies.put(pickle.load(stream))
         self.replies.put(None)
 
     def run(self, task: AnyTask, given_up: dict[FitKey, Exception]) -> tuple[Any, FitKey | None]:
-        """The outcome, an exception, None for a death or "late"; and the last fit to start."""
+        """Have the child run a task. Return how that ended, and the last fit that started, if any.
+
+        It ends with the outcome, an exception, None if the child died, or `_TIMED_OUT`.
+        """
         # The listener reports the death. A dead pipe raises EPIPE, or on Windows EINVAL.
         with suppress(OSError):
             _send(self.requests, (task, given_up))
-        fit, paused, left = None, False, 0.0
+        fit = None
+        paused = False
+        seconds_left = 0.0  # Of the current fit's time limit.
         while True:
             limited = fit is not None and task.settings.timeout is not None
-            wait, since = LONGEST_PAUSE if paused else max(left, 0.0), time.monotonic()
+            wait = LONGEST_PAUSE if paused else max(seconds_left, 0.0)
+            since = time.monotonic()
             try:
                 reply = self.replies.get(timeout=wait if limited else None)
             except queue.Empty:
-                return "late", fit
-            left -= 0.0 if paused else time.monotonic() - since
+                return _TIMED_OUT, fit
+            if not paused:
+                seconds_left -= time.monotonic() - since
             if isinstance(reply, bool):
                 paused = reply
             elif isinstance(reply, tuple):
-                fit, left = reply, task.settings.timeout or 0.0
+                fit = reply
+                seconds_left = task.settings.timeout or 0.0
             else:
                 return reply, fit
 
@@ -140,7 +166,8 @@ def stop_child() -> None:
     """End this thread's child process, and all that its fits started."""
     if child := _local.__dict__.pop("child", None):
         _kill_descendants(child.process.pid)
-        with suppress(AttributeError, OSError):  # Its group holds those whose parents are gone.
+        # Its process group also holds the programs whose parents are gone. Windows has no killpg.
+        with suppress(AttributeError, OSError):
             os.killpg(child.process.pid, signal.SIGKILL)
         child.process.kill()
         child.process.wait()
@@ -149,11 +176,15 @@ def stop_child() -> None:
 
 
 def run_isolated(task: AnyTask) -> Outcome:
-    """Run the task again without each fit that overruns or keeps killing the child."""
+    """Run a task in this thread's child process, and return its outcome.
+
+    If a fit passes the time limit or keeps killing the child, it is given up. The whole task then
+    runs again without it, in a new child.
+    """
     given_up: dict[FitKey, Exception] = {}
     deaths: Counter[FitKey | None] = Counter()
     while True:
-        if hasattr(_local, "child") and _local.child.surroundings != _surroundings():
+        if hasattr(_local, "child") and _local.child.inherited_state != _inherited_state():
             stop_child()
         if not hasattr(_local, "child"):
             _local.child = _Child()
@@ -170,5 +201,8 @@ def run_isolated(task: AnyTask) -> Outcome:
             raise RuntimeError(
                 "A worker keeps hanging or dying outside the models' fits, or in the fallback."
             )
-        late = TimeoutError(f"the fit passed the time limit of {task.settings.timeout} s")
-        given_up[fit] = late if reply else RuntimeError("the fit killed its process")
+        if reply is None:
+            given_up[fit] = RuntimeError("the fit killed its process")
+        else:
+            limit = task.settings.timeout
+            given_up[fit] = TimeoutError(f"the fit passed the time limit of {limit} s")

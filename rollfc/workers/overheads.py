@@ -1,4 +1,4 @@
-"""Telling when a process imports or compiles, which is not a fit's own time."""
+"""Reporting when a process imports or compiles, as that is not counted in a fit's time limit."""
 
 import sys
 import threading
@@ -16,7 +16,7 @@ class _Overheads(event.Listener):
 
     def __init__(self, report: Callable[[bool], None]) -> None:
         self._report = report
-        self._depth = 0
+        self._depth = 0  # How many imports and compilations are under way, one inside another.
 
     def on_start(self, happening: event.Event | None = None) -> None:
         if threading.current_thread() is threading.main_thread():
@@ -32,6 +32,7 @@ class _Overheads(event.Listener):
 
     @contextmanager
     def during(self) -> Iterator[None]:
+        """Report the time of the block as an overhead."""
         self.on_start()
         try:
             yield
@@ -54,6 +55,7 @@ class _ReportingLoader(Loader):
             return self._loader.create_module(spec)
 
     def exec_module(self, module: ModuleType) -> None:
+        # The module must see its real loader from here on.
         module.__loader__ = self._loader
         if module.__spec__ is not None:
             module.__spec__.loader = self._loader

@@ -1,4 +1,9 @@
-"""Cut the work that is left into tasks of similar cost."""
+"""Cutting the work that is left into tasks of similar cost.
+
+`Plan` keeps the account of what is left. `OriginPlan` makes the usual tasks, of all models at a
+range of origins, which its base `CostedPlan` sizes. `CutoffPlan` makes those of the models across
+series. `rollfc.streaming` has two more kinds of plan.
+"""
 
 from abc import ABC, abstractmethod
 from collections import deque
@@ -24,23 +29,40 @@ from rollfc.rolling.settings import Settings
 from rollfc.rolling.task import Task
 from rollfc.workers.tasks import WorkerTask
 
-# In seconds. Long tasks keep a long run's files few; short ones at the end keep all cores busy.
-SHORTEST_TASK, USUAL_TASK, LONGEST_TASK = 0.05, 1.0, 60.0
+# The durations of tasks, in seconds. Long tasks keep a long run's files few, and short ones at the
+# end keep all cores busy.
+SHORTEST_TASK = 0.05
+USUAL_TASK = 1.0
+LONGEST_TASK = 60.0
+# Tasks grow beyond the usual duration only if the run would have more than this many.
 TASKS_OF_A_LONG_RUN = 5000
+# Tasks shrink towards the end, so that the work that is left makes this many for each worker.
 TASKS_AHEAD = 4
-# A worker has its next task waiting.
+# A worker has one task running, and its next one waiting.
 TASKS_PER_WORKER = 2
+# The limit on the floats in the forecasts of one task.
 MOST_NUMBERS = 1_000_000
-# The values of one task. Residuals come back on top of them, when memory is at its fullest.
+# The limit on the values of one task. Residuals come back on top, when memory is at its fullest.
 MOST_VALUES = 2_000_000
 MOST_VALUES_WITH_RESIDUALS = 400_000
-UNKNOWN_COST, UNBATCHED_COST, UPDATE_COST = 1e-3, 3e-4, 2e-6
+# Guesses of the seconds that one fit takes.
+UNKNOWN_COST = 1e-3  # For a model that gives no estimate.
+UNBATCHED_COST = 3e-4  # Added to each fit that is made by itself.
+UPDATE_COST = 2e-6  # For an update that carries its state on, or for copying a finished fit.
 
 
 class Plan(ABC):
-    """Hands out tasks lazily. `pace` corrects the models' own estimates of their cost."""
+    """The work that is left, which is handed out one task at a time.
 
+    The work is numbered: by origin in most plans. `left` holds the ranges of numbers that no task
+    has yet. `unfinished` holds those of the tasks that were handed out, until their results are
+    kept. A range is expected to take `cost(numbers) * pace` seconds, so timing a few tasks can
+    correct the estimates through `pace`.
+    """
+
+    # Whether the estimates of cost can be used without timing some tasks first.
     cost_is_known: bool
+    # How many floats of results each number of the work gives.
     numbers_per_origin: int
     # Whether the tasks also read and write, so that the caller needs no kernel.
     leaves_caller_idle = False
@@ -50,11 +72,15 @@ class Plan(ABC):
     may_be_shared = True
 
     def __init__(self, models: dict[str, Model], settings: Settings, left: Iterable[range]) -> None:
-        self.models, self.settings, self.left = models, settings, deque(left)
+        self.models = models
+        self.settings = settings
+        self.left = deque(left)
         self.unfinished: set[range] = set()
-        self.pace, self.threads = 1.0, 1
+        self.pace = 1.0
+        self.threads = 1  # How many a model across series may use.
         self._cost_left = sum(map(self.cost, self.left))
-        # Others' code may crash its process, which had better not be the one that writes results.
+        # Code from outside rollfc may crash its process, which should not be the one that writes
+        # the results.
         self.is_built_in = all(
             is_built_in(model) or isinstance(model, PooledAR | Ready)
             for model in (*models.values(), settings.on_error)
@@ -62,25 +88,31 @@ class Plan(ABC):
         )
 
     @abstractmethod
-    def cost(self, numbers: range) -> float: ...
+    def cost(self, numbers: range) -> float:
+        """Return the estimated cost of a range of the work. Times `pace`, it is in seconds."""
 
     @abstractmethod
     def _cut(self, run: range, workers: int, most: int | None, size: float) -> range:
-        """The start of `run` that makes the next task."""
+        """Return the numbers for the next task, from the start of `run`, a range that is left.
+
+        The other arguments are those of `next_task`, where `most` is called `most_origins`.
+        """
 
     @abstractmethod
-    def _task(self, numbers: range) -> WorkerTask: ...
+    def _task(self, numbers: range) -> WorkerTask:
+        """Return the task for these numbers."""
 
     @property
     @abstractmethod
     def start_up(self) -> str:
-        """What a worker has to import."""
+        """What a worker has to import, as a key of `dispatch.START_UP`."""
 
     @property
     def seconds_left(self) -> float:
         return self._cost_left * self.pace
 
     def take_back_unfinished(self) -> None:
+        """Put the unfinished tasks' numbers back at the front of what is left, in rising order."""
         for numbers in sorted(self.unfinished, key=lambda numbers: -numbers.start):
             self.left.appendleft(numbers)
             self._cost_left += self.cost(numbers)
@@ -89,7 +121,10 @@ class Plan(ABC):
     def next_task(
         self, workers: int, most_origins: int | None = None, size: float = 1.0
     ) -> WorkerTask:
-        """Cut the next task from the work that is left. `size` scales its usual duration."""
+        """Cut the next task from the work that is left, and return it.
+
+        `workers` is how many share the work, and `size` scales the task's usual duration.
+        """
         run = self.left.popleft()
         numbers = self._cut(run, workers, most_origins, size)
         if numbers.stop < run.stop:
@@ -100,7 +135,10 @@ class Plan(ABC):
 
 
 class CutoffPlan(Plan):
-    """The panel fits of the models across series, one to a task."""
+    """The panel fits of the models across series, one to a task.
+
+    Its numbers, and those that are `left`, are indices into `shared.panel_fits`.
+    """
 
     def __init__(
         self,
@@ -113,14 +151,14 @@ class CutoffPlan(Plan):
         across = {
             name: models[name] for panel_fit in shared.panel_fits for name in panel_fit.models
         }
-        super().__init__(
-            across, shared.settings, (range(panel_fit, panel_fit + 1) for panel_fit in left)
-        )
-        self.shared, self.cost_is_known = shared, self.is_built_in
+        super().__init__(across, shared.settings, (range(index, index + 1) for index in left))
+        self.shared = shared
+        self.cost_is_known = self.is_built_in
         self.numbers_per_origin = len(shared.panel.ids) * shared.settings.numbers_per_fit
         self.prefers_one_process = any(
             getattr(model, "is_network", False) for model in across.values()
         )
+        # Each panel fit costs 1, so this is a guess of the seconds that one takes.
         self.pace = 1e-7 * shared.panel.values.size
 
     @property
@@ -151,8 +189,12 @@ class Ready(Model):
 class CostedPlan(Plan):
     """Every model at ranges of origins, which are cut by the models' estimates of their cost.
 
-    Each series has `counts` origins and a typical one of `windows`. `shares` are those of each
-    model's fits that are not reused.
+    `counts` has each series' number of origins, and `windows` the length of its typical window.
+    `shares` has for each model the share of its fits that are not reused, and None means all.
+
+    All origins of a series are taken to cost the same. So the cost up to any number is a line
+    through the points (`boundaries`, `_cumulative`). `cost` reads it from numbers to seconds, and
+    `_cut` also from seconds to numbers.
     """
 
     # The seconds that a task spends on each value, whatever its models.
@@ -169,13 +211,17 @@ class CostedPlan(Plan):
         left: Iterable[range],
         shares: FloatArray | None = None,
     ) -> None:
-        self.models, self.settings, self.counts = models, settings, counts
+        self.models = models
+        self.settings = settings
+        self.counts = counts
         self.boundaries = boundaries(counts)
         self._shares = np.ones(len(models)) if shares is None else shares
         self.numbers_per_origin = len(models) * settings.numbers_per_fit
         self.cost_is_known = all(map(self._has_cost, models.values()))
-        ends = int(windows.min()), int(windows.max())
-        per_origin = np.interp(windows, ends, [self._origin_cost(n) for n in ends])
+        # The models are asked only about the shortest window and the longest.
+        extremes = int(windows.min()), int(windows.max())
+        per_origin = np.interp(windows, extremes, [self._origin_cost(n) for n in extremes])
+        # No series may cost nothing, as `_cut` needs the cumulative cost to rise throughout.
         per_series = per_origin * counts + self.cost_per_value * windows + 1e-8
         self._cumulative = np.append(0.0, np.cumsum(per_series))
         self._boundaries = self.boundaries.astype(float)
@@ -189,18 +235,22 @@ class CostedPlan(Plan):
         return model.cost(100, self.settings.period, self.settings.engine) is not None
 
     def _fit_cost(self, model: Model, n: int) -> float:
+        """Return a model's mean seconds for each origin, on windows of `n` values."""
         settings = self.settings
-        between = settings.refit or max(float(np.mean(self.counts)), 1.0)
+        origins_per_fit = settings.refit or max(float(np.mean(self.counts)), 1.0)
         cost = model.cost(n, settings.period, settings.engine)
         if isinstance(model, Ready):
             return UPDATE_COST
         if goes_in_batches(model, settings, self.wants_residuals) and settings.timeout is None:
-            carries = isinstance(model, Family) and model.carries_state(settings.period)
-            update = min(cost or 0.0, UPDATE_COST if carries else 1e-7 * n)
-            return (cost or 0.0) / between + update * (between > 1)
-        return UNBATCHED_COST + (UNKNOWN_COST if cost is None else cost / between)
+            cost = cost or 0.0
+            # An update that carries no state on goes over the whole window again.
+            carries_state = isinstance(model, Family) and model.carries_state(settings.period)
+            update = min(cost, UPDATE_COST if carries_state else 1e-7 * n)
+            return cost / origins_per_fit + (update if origins_per_fit > 1 else 0.0)
+        return UNBATCHED_COST + (UNKNOWN_COST if cost is None else cost / origins_per_fit)
 
     def _origin_cost(self, n: int) -> float:
+        """Return the seconds that all models take at one origin, on a window of `n` values."""
         costs = np.array([self._fit_cost(model, n) for model in self.models.values()])
         return float(np.sum(self._shares * costs + (1 - self._shares) * UPDATE_COST))
 
@@ -209,28 +259,39 @@ class CostedPlan(Plan):
         return float(stop - start)
 
     def _cut(self, run: range, workers: int, most: int | None, size: float) -> range:
-        in_all = self._cumulative[-1] * self.pace
-        longest = np.clip(in_all / TASKS_OF_A_LONG_RUN, USUAL_TASK, LONGEST_TASK)
+        # How long the task is to take.
+        total_seconds = self._cumulative[-1] * self.pace
+        longest = np.clip(total_seconds / TASKS_OF_A_LONG_RUN, USUAL_TASK, LONGEST_TASK)
         share = self.seconds_left / (workers * TASKS_AHEAD) if self.may_be_shared else longest
         seconds = size * np.clip(share, SHORTEST_TASK, longest)
-        reached = np.interp(run.start, self._boundaries, self._cumulative) + seconds / self.pace
+
+        # The number that is reached in that time.
+        cost_at_start = np.interp(run.start, self._boundaries, self._cumulative)
+        cost_at_stop = cost_at_start + seconds / self.pace
+        stop = int(np.interp(cost_at_stop, self._cumulative, self._boundaries))
         count = min(
-            int(np.interp(reached, self._cumulative, self._boundaries)) - run.start,
+            stop - run.start,
             most or len(run),
             MOST_NUMBERS // self.numbers_per_origin,
         )
         return self._ending_with_a_series(run[: max(count, 1)])
 
     def _ending_with_a_series(self, numbers: range) -> range:
-        """Parts of whole series can be summarised one at a time."""
-        stop = int(self.boundaries[np.searchsorted(self.boundaries, numbers.stop, "right") - 1])
+        """Shorten a range to end where a series ends, if any series ends within it.
+
+        The parts of a run folder then hold whole series, and can be summarised one at a time.
+        """
+        next_series = np.searchsorted(self.boundaries, numbers.stop, "right") - 1
+        stop = int(self.boundaries[next_series])
         return range(numbers.start, stop) if stop > numbers.start else numbers
 
 
 class OriginPlan(CostedPlan):
-    """Tasks that carry their own values.
+    """A plan of `Task`s, each with its own copy of the values that it needs.
 
-    `ready` gives what the models across series made, and `reused` the fits that are not needed.
+    `ready` and `reused` take the numbers of a task. The first returns the results of the models
+    across series, by name. The second marks by model and origin the fits that an earlier run has
+    made, or returns None.
     """
 
     def __init__(
@@ -246,7 +307,10 @@ class OriginPlan(CostedPlan):
         wants_residuals: bool = False,
     ) -> None:
         self.wants_residuals = wants_residuals
-        self.panel, self.schedule, self._ready, self._reused = panel, schedule, ready, reused
+        self.panel = panel
+        self.schedule = schedule
+        self._ready = ready
+        self._reused = reused
         if across := models_across_series(models):
             models = {
                 name: Ready() if name in across else with_stand_ins(model, across)
@@ -259,17 +323,27 @@ class OriginPlan(CostedPlan):
         super().__init__(schedule.counts, windows, models, settings, left, shares)
 
     def _cut(self, run: range, workers: int, most: int | None, size: float) -> range:
-        """Limit the values of a task too, since it has copies of them and of their times."""
+        """Cut as `CostedPlan` does, but also limit the number of the task's values.
+
+        A task has copies of them and of their times. It may always reach the end of its first
+        series.
+        """
         offsets = self.panel.offsets
         n_values = MOST_VALUES_WITH_RESIDUALS if self.wants_residuals else MOST_VALUES
-        first = int(np.searchsorted(self.boundaries, run.start, "right")) - 1
-        end = int(np.searchsorted(offsets, offsets[first] + n_values, "right")) - 1
-        n_origins = max(int(self.boundaries[max(end, first + 1)]) - run.start, 1)
+        first_series = int(np.searchsorted(self.boundaries, run.start, "right")) - 1
+        # The series before `stop_series` fit within the limit.
+        row_limit = offsets[first_series] + n_values
+        stop_series = int(np.searchsorted(offsets, row_limit, "right")) - 1
+        stop_series = max(stop_series, first_series + 1)
+        n_origins = max(int(self.boundaries[stop_series]) - run.start, 1)
         return super()._cut(run[:n_origins], workers, most, size)
 
     def _task(self, numbers: range) -> Task:
-        origins, panel = self.schedule.origins(numbers), self.panel
-        first, last = int(origins.estimation_start[0]), int(origins.end[-1])
+        origins = self.schedule.origins(numbers)
+        panel = self.panel
+        # All windows of the task lie in the panel's rows first:last.
+        first = int(origins.estimation_start[0])
+        last = int(origins.end[-1])
         values = panel.values[first:last].copy()
         exog = None
         if panel.exog is not None:
@@ -297,7 +371,10 @@ class OriginPlan(CostedPlan):
         return task if panel.hierarchy is None else self._in_a_hierarchy(task, origins)
 
     def _in_a_hierarchy(self, task: Task, origins: Origins) -> Task:
-        """Add which origins' series have ended, and the regressors as each origin knew them."""
+        """Return the task with `ended`, and with the regressors ahead as each origin knew them.
+
+        `origins` are the task's, as positions in the whole panel.
+        """
         is_real = ~origins.skipped
         task = replace(task, ended=self.panel.has_ended_by(origins.end) & is_real)
         if self._regressors_ahead is None:
@@ -309,6 +386,8 @@ class OriginPlan(CostedPlan):
 
 
 class _CostEstimate(CostedPlan):
+    """A plan that is made only to read its cost."""
+
     def _task(self, numbers: range) -> WorkerTask:
         raise AssertionError("it is never run")
 

@@ -1,4 +1,4 @@
-"""Where tasks run: on joblib's local processes, or on the backend that the user chose."""
+"""Running a plan on local processes, or on the joblib backend that the user chose."""
 
 import multiprocessing
 import os
@@ -14,22 +14,28 @@ from rollfc.workers.plan import TASKS_PER_WORKER, Plan
 from rollfc.workers.processes import Workers, result_of
 from rollfc.workers.tasks import PickledTask, Result, WorkerTask, perform
 
-# A worker's next task, which is waiting, covers for one half as long in this process.
+# The duration of this process's own tasks, as a share of a worker's. It hands out no tasks while it
+# fits, so it must be back before a worker has finished the one that is waiting for it.
 LOCAL_TASK_SIZE = 0.5
+# How long idle workers are kept for the next call.
 IDLE_SECONDS = 300
 # joblib does not wait for the reader of its results, so work goes out in waves of bounded size.
-WAVE_NUMBERS, WAVE_TASKS_PER_WORKER = 20_000_000, 8
+# A wave ends once it has both this many floats of results, and this many tasks for each worker.
+WAVE_NUMBERS = 20_000_000
+WAVE_TASKS_PER_WORKER = 8
+
 Results = Generator[Result, None, None]
-# The tasks that the workers have been given, by their futures.
+# The numbers of the tasks that the workers have been given, by their futures.
 Running = dict["futures.Future[Result | bytes]", range]
 
-# Workers that have done their imports, by their number, with the timer that will end them.
+# Idle workers, which have done their imports, by how many they are, with the timer that ends them.
 _idle: dict[int, tuple[Workers, threading.Timer]] = {}
 if hasattr(os, "register_at_fork"):  # A forked child would wait for ever on its parent's workers.
     os.register_at_fork(after_in_child=_idle.clear)
 
 
 def _take_idle(count: int) -> Workers | None:
+    """Return the idle workers and cancel their timer, or None unless there are just `count`."""
     if (kept := _idle.pop(count, None)) is None:
         return None
     workers, timer = kept
@@ -45,6 +51,7 @@ def stop_idle_workers() -> None:
 
 
 def _keep_idle(workers: Workers, count: int) -> None:
+    """Keep these workers for `IDLE_SECONDS`, in place of any others."""
     stop_idle_workers()
     timer = threading.Timer(IDLE_SECONDS, stop_idle_workers)
     timer.daemon = True
@@ -52,7 +59,8 @@ def _keep_idle(workers: Workers, count: int) -> None:
     timer.start()
 
 
-def _started(count: int, reuse: bool) -> Workers:
+def _reused_or_new_workers(count: int, reuse: bool) -> Workers:
+    """Return `count` workers: the idle ones if `reuse` allows it and they suit, else new ones."""
     workers = _take_idle(count) if reuse else None
     stop_idle_workers()
     if workers and not workers.are_alive:  # One was killed while idle, which cost no work.
@@ -63,9 +71,10 @@ def _started(count: int, reuse: bool) -> Workers:
 
 @contextmanager
 def _earliest_error_first(plan: Plan, numbers: range, running: Running) -> Iterator[None]:
-    """Under on_error="raise", let the tasks before a failing one end, as theirs come first.
+    """Guard the block that gets the result of the task `numbers`, to raise errors in order.
 
-    The error is then the one that a single process would have raised.
+    If it fails under on_error="raise", wait for the running tasks that come before it, and raise
+    the first of their errors instead. That is the one that a single process would have raised.
     """
     try:
         yield
@@ -78,22 +87,25 @@ def _earliest_error_first(plan: Plan, numbers: range, running: Running) -> Itera
 
 
 def on_this_machine(plan: Plan, workers: int, isolated: bool) -> Results:
-    """This process counts as a worker where it can, as it has no start-up to wait for.
+    """Yield the results of a plan's tasks from local processes, in any order.
 
-    `joblib.Parallel` would leave it idle, so this starts the processes itself.
+    With built-in models that are not isolated, this process is one of the `workers`, as it has no
+    start-up to wait for. `joblib.Parallel` would leave it idle, so this starts the others itself.
     """
     joins_in = plan.is_built_in and not isolated
-    count = workers - joins_in
-    # Others' code may depend on the folder, the environment and modules, as they are now.
-    processes = _started(count, reuse=plan.is_built_in)
+    count = workers - 1 if joins_in else workers
+    # Code from outside rollfc needs new workers, as it may depend on the present working folder,
+    # environment and modules.
+    processes = _reused_or_new_workers(count, reuse=plan.is_built_in)
     running: Running = {}
     try:
         while plan.left or running:
             while plan.left and len(running) < TASKS_PER_WORKER * count:
                 task = plan.next_task(workers)
                 running[processes.submit(PickledTask(task, isolated))] = task.numbers
-            busy = joins_in and plan.left
-            done, _ = futures.wait(running, 0 if busy else None, futures.FIRST_COMPLETED)
+            # If this process can take a task itself, it only looks for results and does not wait.
+            timeout = 0 if joins_in and plan.left else None
+            done, _ = futures.wait(running, timeout, return_when=futures.FIRST_COMPLETED)
             for future in done:
                 with _earliest_error_first(plan, running.pop(future), running):
                     result = result_of(future)
@@ -114,11 +126,13 @@ def on_this_machine(plan: Plan, workers: int, isolated: bool) -> Results:
 
 
 def _wave(plan: Plan, workers: int) -> Iterator[WorkerTask]:
-    numbers = tasks = 0
-    while plan.left and (numbers < WAVE_NUMBERS or tasks < WAVE_TASKS_PER_WORKER * workers):
+    """Yield the plan's next tasks, as many as joblib is given at a time."""
+    n_floats = 0
+    n_tasks = 0
+    while plan.left and (n_floats < WAVE_NUMBERS or n_tasks < WAVE_TASKS_PER_WORKER * workers):
         task = plan.next_task(workers)
-        numbers += len(task.numbers) * plan.numbers_per_origin
-        tasks += 1
+        n_floats += len(task.numbers) * plan.numbers_per_origin
+        n_tasks += 1
         yield task
 
 
@@ -133,7 +147,8 @@ def on_chosen_backend(plan: Plan, workers: int, isolated: bool) -> Results:
             joblib.delayed(perform)(task, isolated) for task in _wave(plan, workers)
         )
         try:
-            for outcome in outcomes:  # noqa: UP028 (`yield from` would close it with the warning)
+            # `yield from` would close the generator itself, and joblib's warning would show.
+            for outcome in outcomes:  # noqa: UP028
                 yield outcome
         finally:
             if isinstance(outcomes, Generator):

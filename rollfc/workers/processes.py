@@ -24,13 +24,17 @@ from rollfc.workers.isolation import follow_parent
 from rollfc.workers.shipping import dumps
 from rollfc.workers.tasks import PickledTask, Result
 
-# LightGBM and scikit-learn ask loky how many cores there are.
+# The environment variables that limit the libraries' threads. The last is for LightGBM and
+# scikit-learn, which ask loky how many cores there are.
 _THREAD_LIMITS = (*joblib.parallel.LokyBackend.MAX_NUM_THREADS_VARS, "LOKY_MAX_CPU_COUNT")
 
 
 @contextmanager
 def _children_ignore_interrupts() -> Iterator[None]:
-    """Workers inherit this while they start, so Ctrl-C brings no traceback from each of them."""
+    """Ignore Ctrl-C during the block, so that the workers that start in it inherit that.
+
+    Otherwise Ctrl-C would bring a traceback from each worker that is starting.
+    """
     before = signal.getsignal(signal.SIGINT)
     if before is None or threading.current_thread() is not threading.main_thread():
         yield
@@ -42,7 +46,7 @@ def _children_ignore_interrupts() -> Iterator[None]:
         signal.signal(signal.SIGINT, before)
 
 
-class _SingleThreaded(LokyContext):  # type: ignore[misc]
+class _SingleThreadedContext(LokyContext):  # type: ignore[misc]
     """Starts processes whose libraries use one thread each, and remembers them."""
 
     def __init__(self) -> None:
@@ -55,12 +59,18 @@ class _SingleThreaded(LokyContext):  # type: ignore[misc]
 
 @cache
 def _freeze_imports() -> None:
-    """Spare every later collection of garbage the million objects that imports make."""
+    """Exempt all present objects from garbage collection, once in each process.
+
+    That spares every later collection the million objects that imports make.
+    """
     gc.freeze()
 
 
 def _run_pickled(pickled_task: PickledTask) -> Result | bytes:
-    """An exception goes back as our own pickle, as its class may be the user's."""
+    """Run a task in a worker. Return its result, or the pickle of its exception and traceback.
+
+    That pickle is made by `dumps`, as the exception's class may be the user's own.
+    """
     try:
         result = pickled_task()
     except BaseException as error:
@@ -71,7 +81,8 @@ def _run_pickled(pickled_task: PickledTask) -> Result | bytes:
 
 def result_of(future: "futures.Future[Result | bytes]") -> Result:
     """Return what a worker made, or raise what it raised."""
-    if isinstance(result := future.result(), bytes):
+    result = future.result()
+    if isinstance(result, bytes):
         error, traceback = pickle.loads(result)
         raise error from RuntimeError(f"In the worker:\n{traceback}")
     return result
@@ -81,12 +92,12 @@ class Workers:
     """A number of processes, which end when this one does."""
 
     def __init__(self, count: int) -> None:
-        self._context = _SingleThreaded()
+        self._context = _SingleThreadedContext()
         self._executor = futures.ProcessPoolExecutor(
-            count, self._context, follow_parent, (os.getpid(),)
+            count, mp_context=self._context, initializer=follow_parent, initargs=(os.getpid(),)
         )
         with _children_ignore_interrupts():
-            for _ in range(count):  # Each call starts one more process.
+            for _ in range(count):  # Each of these empty calls starts one more process.
                 self._executor.submit(int)
 
     @property
@@ -97,9 +108,11 @@ class Workers:
         return self._executor.submit(_run_pickled, pickled_task)
 
     def stop(self) -> None:
+        """End the processes once they have finished their tasks."""
         self._executor.shutdown()
 
     def kill(self) -> None:
+        """End the processes at once, and cancel their tasks."""
         for process in self._context.processes:
             process.terminate()
         self._executor.shutdown(cancel_futures=True)

@@ -1,4 +1,9 @@
-"""Sending models to other processes as they are in this one."""
+"""Sending models to other processes as they are in this one.
+
+Python's pickle names a function or a class, and the receiver imports it. That fails for code in a
+script or a notebook, and misses any change since a module was saved. So the user's own code is
+pickled by value, with cloudpickle.
+"""
 
 import functools
 import io
@@ -20,7 +25,8 @@ from rollfc.common.provenance import is_users_module
 # Larger models travel once to each worker, as a file, and not with every task.
 MOST_BYTES_IN_A_TASK = 1 << 20
 _CACHED_FUNCTION = type(functools.cache(int))
-_registry = threading.Lock()
+# cloudpickle has one list of the modules to pickle by value, which all threads share.
+_registry_lock = threading.Lock()
 # By their tokens: the files that this process was sent, and the models that it last unpacked.
 _files: dict[str, Path] = {}
 _unpacked_last: dict[str, "Shipped"] = {}
@@ -30,27 +36,35 @@ class CannotTravel(InputError):
     """A model was pickled here, but a worker could not unpickle it."""
 
 
-def _cached(function: Callable[..., object], options: dict[str, Any]) -> object:
+def _with_cache(function: Callable[..., object], options: dict[str, Any]) -> object:
+    """Wrap a function in a new cache with these options, when it is unpickled."""
     return functools.lru_cache(**options)(function)
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> object:
-        """Python pickles a cached function by its name, which a worker cannot look up."""
+        """Pickle a user's cached function as the plain function and the cache's options.
+
+        Python would pickle it by its name, which a worker cannot look up.
+        """
         if type(value) is _CACHED_FUNCTION and is_users_module(value.__module__):
-            return _cached, (value.__wrapped__, value.cache_parameters())
+            return _with_cache, (value.__wrapped__, value.cache_parameters())
         return super().reducer_override(value)
 
 
 def dumps(value: object) -> bytes:
     """Pickle a value, with the functions and classes that a script defines."""
-    _Pickler(buffer := io.BytesIO()).dump(value)
+    buffer = io.BytesIO()
+    _Pickler(buffer).dump(value)
     return buffer.getvalue()
 
 
-def _with_users_code(value: object) -> bytes:
-    """A worker that imported the user's modules would miss every change since they were saved."""
-    with _registry:
+def _dumps_with_users_code(value: object) -> bytes:
+    """Pickle a value, with the code that it needs from the user's own modules.
+
+    A worker that imported those modules would miss every change since they were saved.
+    """
+    with _registry_lock:
         known = cloudpickle.list_registry_pickle_by_value()
         users_modules = [
             module
@@ -70,13 +84,15 @@ def _with_users_code(value: object) -> bytes:
 
 def pickled(value: object) -> bytes:
     """Pickle a value with the user's own code, or raise if it cannot leave this process."""
-    # A module may hold a lock or a connection, which importing makes anew.
+    # A module may hold a lock or a connection, which cannot be pickled. The worker must then
+    # import the module, and so makes a new one.
     with suppress(Exception):
-        return _with_users_code(value)
+        return _dumps_with_users_code(value)
     return dumps(value)
 
 
 def _temporary_file(payload: bytes) -> Path:
+    """Write bytes to a new temporary file, which the caller must remove, and return its path."""
     with tempfile.NamedTemporaryFile(prefix="rollfc-models-", delete=False) as file:
         file.write(payload)
     return Path(file.name)
@@ -85,7 +101,9 @@ def _temporary_file(payload: bytes) -> Path:
 class Shipped(dict[str, Any]):
     """Models by name that are pickled once, and unpickled once in each worker.
 
-    The `payload` is their pickle, or the file that holds it.
+    The `payload` is their pickle, or the file that holds it. When a task is pickled, only the
+    payload and a random `token` go with it. By the token, a worker knows models that it has
+    unpickled already.
     """
 
     def __init__(self, models: dict[str, Any], token: str, payload: bytes | Path) -> None:
@@ -101,6 +119,7 @@ class Shipped(dict[str, Any]):
         return cls(models, secrets.token_hex(16), _temporary_file(payload) if is_large else payload)
 
     def discard(self) -> None:
+        """Remove the file of the pickle, if there is one."""
         if isinstance(self.payload, Path):
             self.payload.unlink(missing_ok=True)
 
@@ -109,6 +128,7 @@ class Shipped(dict[str, Any]):
 
 
 def _unpack(token: str, payload: bytes | Path) -> Shipped:
+    """Return the shipped models in a worker. They are unpickled unless they were the last to be."""
     if (shipped := _unpacked_last.get(token)) is not None:
         return shipped
     _unpacked_last.clear()
@@ -119,7 +139,8 @@ def _unpack(token: str, payload: bytes | Path) -> Shipped:
         raise CannotTravel(
             f"A worker cannot unpickle a model ({type(error).__name__}: {error})"
         ) from error
-    shipped = _unpacked_last[token] = Shipped(models, token, payload)
+    shipped = Shipped(models, token, payload)
+    _unpacked_last[token] = shipped
     return shipped
 
 
@@ -129,7 +150,7 @@ def receive(token: str, payload: bytes) -> None:
 
 
 def forget(token: str) -> None:
-    """Let go of what `receive` kept."""
+    """Remove the file that `receive` wrote, and drop the models that were unpickled from it."""
     _unpacked_last.pop(token, None)
     if path := _files.pop(token, None):
         path.unlink(missing_ok=True)

@@ -1,4 +1,8 @@
-"""Work of any kind as a task, so that it goes to the same workers as the fits do."""
+"""The kinds of task that a worker gets, and the one function that runs them all.
+
+Besides the tasks of fits, any function can be a task. So reading and writing go to the same workers
+as the fits do.
+"""
 
 import pickle
 from collections.abc import Callable
@@ -17,14 +21,17 @@ WORKER_DIED = (
 
 @dataclass(frozen=True, eq=False)
 class CallTask:
-    """A task that reads and writes for itself. `run` is told whether to isolate its fits."""
+    """A task that calls a function, such as one that reads and writes for itself.
+
+    `numbers` are its range in its plan. `run` is told whether to isolate its fits.
+    """
 
     numbers: range
     run: Callable[[bool], Any]
 
 
 class CallResult(NamedTuple):
-    """The little that a call task hands back."""
+    """The `value` that a `CallTask`'s function returned, with that task's `numbers`."""
 
     numbers: range
     value: Any
@@ -47,14 +54,15 @@ class PickledTask:
     It is unpickled only when it runs, so a failure there is an error and not a dead worker.
     """
 
-    __name__ = "rollfc"
+    __name__ = "rollfc"  # Dask names the task after this.
 
     def __init__(self, task: WorkerTask, isolated: bool) -> None:
         self._pickle = dumps(task)
         self._isolated = isolated
 
-    def open(self, isolated: bool) -> Result:
+    def run(self, isolated: bool) -> Result:
+        """Unpickle the task and run it, with this choice of isolation in place of its own."""
         return perform(pickle.loads(self._pickle), isolated)
 
     def __call__(self) -> Result:
-        return self.open(self._isolated)
+        return self.run(self._isolated)

@@ -13,10 +13,10 @@ from rollfc.models.windows import Engine
 def warm_up(
     models: Iterable[Model], period: int, quantiles: bool, engine: Engine = "numba"
 ) -> None:
-    """Fit the built-in models to a small made-up series."""
+    """Compile the built-in models' kernels, by fitting each model to a small made-up series."""
     y = 20 + np.arange(40) * (1 + 0.2 * np.sin(np.arange(40.0) ** 2))
     for model in filter(is_built_in, models):
-        # Failures are recorded where they happen.
+        # A failure here does not matter: the real fits record their own.
         with suppress(Exception), np.errstate(all="ignore"):
             forecast = Window(y, min(period, 4), engine).fit(model).distribution(2)
             if quantiles:
