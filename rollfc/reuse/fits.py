@@ -32,7 +32,14 @@ from rollfc.store.folder_store import FolderStore
 from rollfc.store.manifest import Manifest
 from rollfc.store.table_maker import Tables
 
-REUSED, NEW_MODEL, NEW_SERIES, NEW_ORIGIN, REVISED, FAILED_BEFORE, NO_FIT = range(7)
+# The reason that a fit is reused, or has to be made.
+REUSED = 0
+NEW_MODEL = 1
+NEW_SERIES = 2
+NEW_ORIGIN = 3
+REVISED = 4  # The data that it sees has changed.
+FAILED_BEFORE = 5
+NO_FIT = 6  # The series is too short for an origin.
 _REASONS = {
     NEW_ORIGIN: "at new origins",
     NEW_SERIES: "on new series",
@@ -40,6 +47,7 @@ _REASONS = {
     REVISED: "on windows whose values have changed",
     FAILED_BEFORE: "that had failed",
 }
+# From so many series, `Reuse.shares_left` estimates how much can be reused.
 PROBED_SERIES = 3
 # For the number of a series: a panel that has it, its schedule, and the numbers of its origins.
 Probe = Callable[[int], tuple[Panel, Schedule, range]]
@@ -48,17 +56,23 @@ _opened: dict[str, Store] = {}
 
 
 class Reused(NamedTuple):
-    """What an earlier run has of some origins: a reason by model and origin, and the results."""
+    """What an earlier run has of some origins.
+
+    `reasons` has `REUSED` or another reason by model and origin. The `outcome` is valid only for
+    the fits that are reused.
+    """
 
     reasons: IntArray
     outcome: Outcome
 
     @property
     def mask(self) -> BoolArray:
+        """Which fits are reused, by model and origin."""
         return np.asarray(self.reasons == REUSED)
 
     @property
     def tally(self) -> IntArray:
+        """The number of fits for each reason."""
         return np.bincount(self.reasons.ravel(), minlength=NO_FIT + 1)
 
 
@@ -74,45 +88,55 @@ def say_what_was_reused(tally: IntArray) -> None:
 
 
 def _copy_fits(
-    tables: Tables, model: int, rows: IntArray, to: Outcome, where: tuple[int, IntArray]
+    tables: Tables, model: int, rows: IntArray, to: Outcome, index: int, origins: IntArray
 ) -> None:
-    """Copy some of a model's fits, counted among those that have forecasts, into an outcome."""
-    index, origins = where
+    """Copy some fits of the earlier `model` into `to`, as those of our model `index` at `origins`.
+
+    `rows` are those of the fits in `_fits_of(tables, model)`.
+    """
     fits = _fits_of(tables, model).iloc[rows]
     of_model = np.flatnonzero(tables.forecasts["model"].cat.codes == model)
-    cells = of_model.reshape(-1, to.forecasts.shape[-1])[rows]
+    # Each fit has a row of the forecasts for each step. `cells` are those rows, by fit and step.
+    horizon = to.forecasts.shape[-1]
+    cells = of_model.reshape(-1, horizon)[rows]
+    # The mean, the median and the quantiles follow each other, in the table as in an outcome.
     columns = list(tables.forecasts.columns)
-    for summary, name in enumerate(columns[columns.index("mean") :][: len(to.forecasts)]):
+    first = columns.index("mean")
+    for summary, name in enumerate(columns[first : first + len(to.forecasts)]):
         to.forecasts[summary, index, origins] = tables.forecasts[name].to_numpy()[cells]
     to.samples[index, origins] = tables.samples[cells]
     to.criteria[:, index, origins] = fits["loglik"], fits["aicc"]
-    to.label_many(index, origins, *(fits[name].to_numpy(object) for name in ("spec", "message")))
+    to.label_many(index, origins, fits["spec"].to_numpy(object), fits["message"].to_numpy(object))
 
 
 def _fits_of(tables: Tables, model: int) -> pd.DataFrame:
+    """Return one model's rows of the table of fits, without those of the skipped series."""
     fits = tables.fits
     return fits[(fits["model"].cat.codes == model) & (fits["status"] != "skipped")]
 
 
-def _went_well(fits: pd.DataFrame) -> BoolArray:
-    """Format 4 has the status "ok" for a reconciled forecast whose base fit had failed."""
+def _are_ok(fits: pd.DataFrame) -> BoolArray:
+    """Mark the fits that succeeded with no stand-in.
+
+    The status is not enough: format 4 has "ok" for a reconciled forecast whose base fit had failed.
+    """
     stand_ins = [text for text in fits["message"].unique() if STOOD_IN in text]
     return np.asarray((fits["status"] == "ok") & ~fits["message"].isin(stand_ins))
 
 
 @dataclass(frozen=True, eq=False)
 class Reuse:
-    """An `earlier` run, and the place in it of each of our models, or -1.
+    """An `earlier` run, and what decides which of its fits we can take.
 
-    `seconds` are what one fit of each cost then.
+    The lists and `seconds` have an entry for each of our models.
     """
 
     earlier: Store
-    places: list[int]
-    sees_regressors: list[bool]
-    is_across: list[bool]
-    has_changed_for_gaps: list[bool]
-    seconds: FloatArray
+    places: list[int]  # Its index among the earlier models, or -1 if it is new or changed.
+    sees_regressors: list[bool]  # Whether it may use them.
+    is_across: list[bool]  # Whether it, or a model inside it, learns across series.
+    has_changed_for_gaps: list[bool]  # Whether a later revision changed its fits with gaps.
+    seconds: FloatArray  # What one of its fits cost in the earlier run.
     settings: Settings
     _futures_by_schedule: dict[Schedule, BoolArray] = field(default_factory=dict, init=False)
 
@@ -124,7 +148,7 @@ class Reuse:
         models: dict[str, Model],
         settings: Settings,
     ) -> Reuse | None:
-        """Return what can be reused, or warn that nothing can."""
+        """Return the reuse of an earlier run. If nothing can be reused, warn and return None."""
         if reason := obstacle(earlier.manifest, ours):
             warn(f"No fit is reused, as the earlier run {reason}.")
             return None
@@ -141,20 +165,27 @@ class Reuse:
         )
 
     def _earlier_series(self, ids: pd.Index) -> IntArray:
+        """Return the number that each of these series had in the earlier run, or -1."""
         return self.earlier.ids_as_text.get_indexer(ids.astype(str))
 
     def _overlap(self, panel: Panel, earlier_series: IntArray, data: pd.DataFrame) -> Overlap:
+        """Match a panel with earlier `data`. `earlier_series` has its series' earlier numbers."""
+        # The spare last entry takes what is written for the new series, whose number is -1.
         our_series = np.full(len(self.earlier.origin_counts) + 1, -1)
         our_series[earlier_series] = np.arange(earlier_series.size)
         return Overlap(panel, data, our_series[:-1])
 
     def _overlap_of_all(self, panel: Panel) -> Overlap:
+        """Match a panel with all of the earlier run's input."""
         all_series = np.arange(len(self.earlier.origin_counts))
         data = self.earlier.data_of(all_series)
         return self._overlap(panel, self._earlier_series(panel.ids), data)
 
     def _same_futures(self, panel: Panel, schedule: Schedule) -> BoolArray:
-        """Tell whether each origin's regressors ahead are unchanged, which takes all series."""
+        """Tell for every origin of a hierarchy whether the regressors ahead are unchanged.
+
+        A sum's regressors come from its parts, so this reads all series. The answer is kept.
+        """
         if schedule not in self._futures_by_schedule:
             origins = schedule.origins(range(schedule.size))
             same = self._overlap_of_all(panel).have_same_future(origins, self.settings.reach)
@@ -164,9 +195,10 @@ class Reuse:
     def _by_series(
         self, panel: Panel, origins: Origins, numbers: range, same_future: BoolArray | None
     ) -> Reused:
-        """Judge each fit by its own series alone. The origins are positions in `panel`.
+        """Return what can be reused at some origins, judging each fit by its own series alone.
 
-        Only in a hierarchy must the caller say which of them have the `same_future` as before.
+        `panel` has just the series of these origins, which are positions in it. Only in a hierarchy
+        must the caller say which of them have the `same_future` regressors as before.
         """
         outcome = Outcome.empty(numbers, len(self.places), self.settings)
         reasons = np.full((len(self.places), len(numbers)), NEW_ORIGIN)
@@ -175,27 +207,29 @@ class Reuse:
         if known.size and max(self.places) >= 0 and self.earlier.origin_counts.iloc[known].any():
             tables = self.earlier.tables_of(known)
             overlap = self._overlap(panel, series, self.earlier.data_of(known))
-            rows = overlap.earlier_origins(origins, first_fits := _fits_of(tables, 0))
-            same = overlap.have_same_windows(
-                origins, first_fits, np.maximum(rows, 0), self.settings
-            )
+            # All models had the same origins, so the first one's fits stand for all.
+            first_fits = _fits_of(tables, 0)
+            rows = overlap.earlier_origins(origins, first_fits)
+            valid_rows = np.maximum(rows, 0)  # An origin without a row is ruled out below.
+            same = overlap.have_same_windows(origins, first_fits, valid_rows, self.settings)
             if same_future is None:
                 same_future = overlap.have_same_future(origins, self.settings.reach)
             same_regressors = same_future & overlap.have_same_past_regressors(origins)
             has_gaps = ~overlap.have_no_gaps(origins)
             for index, place in enumerate(self.places):
                 if place >= 0:
-                    is_ok = _went_well(_fits_of(tables, place))[rows]
+                    is_ok = _are_ok(_fits_of(tables, place))[rows]
                     is_same = same & (same_regressors | (not self.sees_regressors[index]))
-                    is_changed = has_gaps & self.has_changed_for_gaps[index]
+                    model_has_changed = has_gaps & self.has_changed_for_gaps[index]
                     reasons[index] = np.select(
-                        [rows < 0, is_changed, ~is_same, ~is_ok],
+                        [rows < 0, model_has_changed, ~is_same, ~is_ok],
                         [NEW_ORIGIN, NEW_MODEL, REVISED, FAILED_BEFORE],
                         REUSED,
                     )
                     taken = np.flatnonzero(reasons[index] == REUSED)
-                    _copy_fits(tables, place, rows[taken], outcome, (index, taken))
-        reasons[:, series[origins.series - origins.series[0]] < 0] = NEW_SERIES
+                    _copy_fits(tables, place, rows[taken], outcome, index, taken)
+        is_new_series = series[origins.series - origins.series[0]] < 0
+        reasons[:, is_new_series] = NEW_SERIES
         reasons[np.less(self.places, 0)] = NEW_MODEL
         reasons[:, origins.skipped] = NO_FIT
         return Reused(reasons, outcome)
@@ -215,9 +249,11 @@ class Reuse:
             same_future = self._same_futures(panel, schedule)[numbers.start : numbers.stop]
         reused = self._by_series(panel.of_series(series), shifted, numbers, same_future)
         if across is not None:
+            # A model across series depends on the other series too, as `panel_fits` has checked.
             lost = reused.mask & ~across[:, numbers.start : numbers.stop]
             reused.reasons[lost & np.array(self.is_across)[:, None]] = REVISED
-        counts = reused.mask.sum(axis=1) * ~np.array(self.is_across)
+        # The time of the fits across series is counted in `panel_fits`.
+        counts = np.where(self.is_across, 0, reused.mask.sum(axis=1))
         reused.outcome.seconds = np.where(counts > 0, self.seconds * counts, 0.0)
         return reused
 
@@ -228,10 +264,14 @@ class Reuse:
             return np.ones(len(self.places))
         probed = np.unique(known[np.linspace(0, known.size - 1, PROBED_SERIES).astype(int)])
         masks = np.hstack([self.at(*probe(int(series))).mask for series in probed])
+        # Nothing is reused of the series that the earlier run did not have.
         return np.asarray(1 - masks.mean(axis=1) * known.size / len(ids))
 
     def _has_same_static(self, panel: Panel) -> bool:
-        """Tell whether the series of both runs have the same static columns. Sums follow them."""
+        """Tell whether the static columns are unchanged, in the series that are in both runs.
+
+        In a hierarchy only the bottom series are compared, as the sums' columns follow from theirs.
+        """
         old = self.earlier.static
         new = panel.static
         if old is None or new is None:
@@ -244,10 +284,15 @@ class Reuse:
         return bool(old.to_csv(index=False) == new.to_csv(index=False))
 
     def panel_fits(
-        self, shared: SharedCutoffs, names: list[str], panel_fits: list[int]
+        self, shared: SharedCutoffs, names: list[str], indices: list[int]
     ) -> Iterator[Outcome]:
-        """Yield the outcomes of those panel fits before whose cutoff no series has changed."""
-        panel, settings = shared.panel, self.settings
+        """Yield an outcome for each of the panel fits `indices` that the earlier run has made.
+
+        A panel fit learns from all series. So none may have changed up to its cutoff, and as many
+        must have an origin there as before. `names` are those of all our models, in order.
+        """
+        panel = shared.panel
+        settings = self.settings
         same_window = self.earlier.manifest.settings.window == settings.window
         is_comparable = share_their_times(panel, settings) and same_window
         if settings.refit != 1 or not (is_comparable and self._has_same_static(panel)):
@@ -256,15 +301,16 @@ class Reuse:
         fits = self.earlier.all_fits.dropna(subset="cutoff")
         old_cutoffs = instants(fits["cutoff"][fits["model"].cat.codes == 0])
         whole = self.at(panel, shared.schedule, range(shared.schedule.size))
-        for panel_fit in panel_fits:
-            models = [names.index(name) for name in shared.panel_fits[panel_fit].models]
-            numbers = shared.numbers(shared.panel_fits[panel_fit].cutoffs)
-            time = shared.times[shared.panel_fits[panel_fit].cutoffs.start]
+        for index in indices:
+            panel_fit = shared.panel_fits[index]
+            models = [names.index(name) for name in panel_fit.models]
+            numbers = shared.numbers(panel_fit.cutoffs)
+            time = shared.times[panel_fit.cutoffs.start]
             is_unchanged = time < first_change and np.sum(old_cutoffs == time) == numbers.size
             if is_unchanged and whole.mask[np.ix_(np.array(models), numbers)].all():
                 taken = whole.outcome.part(models, numbers)
                 seconds = self.seconds[models] * numbers.size
-                yield replace(taken, numbers=range(panel_fit, panel_fit + 1), seconds=seconds)
+                yield replace(taken, numbers=range(index, index + 1), seconds=seconds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -272,17 +318,26 @@ class StoredReuse:
     """A `Reuse` that travels to a worker without its store, which the worker opens once."""
 
     folder: Location
-    key: str
-    rest: tuple[list[int], list[bool], list[bool], list[bool], FloatArray, Settings]
+    key: str  # Random, and new for each call that reuses a run.
+    # The fields of the `Reuse` after `earlier`, in order.
+    other_fields: tuple[list[int], list[bool], list[bool], list[bool], FloatArray, Settings]
 
     @classmethod
     def of(cls, reuse: Reuse, folder: Location) -> StoredReuse:
-        of_models = reuse.places, reuse.sees_regressors, reuse.is_across, reuse.has_changed_for_gaps
-        rest = *of_models, reuse.seconds, reuse.settings
-        return cls(folder, secrets.token_hex(8), rest)
+        other_fields = (
+            reuse.places,
+            reuse.sees_regressors,
+            reuse.is_across,
+            reuse.has_changed_for_gaps,
+            reuse.seconds,
+            reuse.settings,
+        )
+        return cls(folder, secrets.token_hex(8), other_fields)
 
     def opened(self) -> Reuse:
+        """Return the `Reuse` again. Its folder is opened unless this process opened it last."""
         if (store := _opened.get(self.key)) is None:
             _opened.clear()
-            store = _opened[self.key] = FolderStore(self.folder)
-        return Reuse(store, *self.rest)
+            store = FolderStore(self.folder)
+            _opened[self.key] = store
+        return Reuse(store, *self.other_fields)
