@@ -16,20 +16,18 @@ from rollfc.models.reconciling.forecasts import BaseForecasts, CoherentMeans
 
 # A forecast's spread is that of the normal with the same quantiles at these levels.
 SPREAD_LEVELS = (0.1, 0.9)
+# The distance between those quantiles of a normal, in standard deviations.
 SDS_BETWEEN_LEVELS = 2.5631031310892007
 
 
 @dataclass(frozen=True, eq=False)
 class Distributions:
-    """The `means` by series and step, and the `values` at each of the `levels`, the median first.
+    """The forecast distributions of all series at one cutoff, as means and quantiles."""
 
-    The series that `are_whole` have only whole numbers from zero up.
-    """
-
-    means: FloatArray
-    levels: tuple[float, ...]
-    values: FloatArray
-    are_whole: BoolArray
+    means: FloatArray  # By series and step.
+    levels: tuple[float, ...]  # The quantiles' levels, with the median's 0.5 first.
+    values: FloatArray  # The quantiles, by level, series and step.
+    are_whole: BoolArray  # The series that take only whole numbers from zero up.
 
     def at(self, level: float) -> FloatArray:
         """Return one level's values by series and step."""
@@ -42,12 +40,14 @@ class Distributions:
 
     @cached_property
     def spreads(self) -> FloatArray:
+        """By series and step, the standard deviation of a normal with the same 80% interval."""
         lower, upper = map(self.at, SPREAD_LEVELS)
         return (upper - lower) / SDS_BETWEEN_LEVELS
 
     def with_normals(self, series: BoolArray, means: FloatArray, sds: FloatArray) -> Distributions:
-        """Return the same, but that some `series` have normals with these moments."""
+        """Return a copy in which the marked `series` are normal, with these `means` and `sds`."""
         scores = standard_quantiles(np.array(self.levels))[:, None, None]
+        # The median is the mean, even where the spread is NaN.
         normals = means + np.where(scores == 0, 0.0, scores * sds)
         return Distributions(
             np.where(series[:, None], means, self.means),
@@ -59,11 +59,13 @@ class Distributions:
     def moved_to(self, means: FloatArray) -> Distributions:
         """Return the distributions with other means.
 
-        The median moves with the mean, and so do the quantiles ahead of it. Those behind it stay.
-        The base model may have been right after all, so each interval still takes in its own.
+        The median moves with the mean. If that rises, so do the upper quantiles, and the lower ones
+        stay. If it falls, it is the other way round. The base model may have been right after all,
+        so each new interval still takes in the old one.
         """
         moves = means - self.means
         sides = np.sign(np.array(self.levels) - 0.5)[:, None, None]
+        # A value that equals the old mean becomes the new one exactly, with no rounding error.
         moved = np.where(self.values == self.means, means, self.values + moves)
         values = np.where(sides * moves < 0, self.values, moved)
         values[:, self.are_whole] = np.round(values[:, self.are_whole]).clip(0)
@@ -71,7 +73,11 @@ class Distributions:
 
 
 def _stand_in_spreads(base: BaseForecasts, own: Distributions, is_lacking: BoolArray) -> FloatArray:
-    """Return a series' usual change, or for a sum the spread of its parts if that is more."""
+    """Return by series and step the spreads for the series that lack a distribution.
+
+    That is a series' usual change, or the spread of the sum of its parts if that is more, taking
+    them as independent. All are NaN if the base model has no spreads.
+    """
     if not own.has_spreads:
         return np.full(own.means.shape, np.nan)
     usual = base.pasts.usual_changes[:, None]
@@ -85,13 +91,14 @@ def reconciled_quantiles(
 ) -> Distributions:
     """Return every series' `own` quantiles, moved to its reconciled mean.
 
-    A series whose own forecast was set aside, or has no quantiles, gets those of a normal.
+    A series whose own forecast was set aside, or has no quantiles, gets those of a normal. Under
+    "bottom_up", the other bottom series keep their quantiles exactly.
     """
     is_lacking = ~base.usable | made.at_odds | made.runaway
     if own.has_spreads:
         is_lacking |= ~np.isfinite(own.values).all(axis=(0, 2))
-    whole = own.with_normals(is_lacking, made.means, _stand_in_spreads(base, own, is_lacking))
-    moved = whole.moved_to(made.means)
+    completed = own.with_normals(is_lacking, made.means, _stand_in_spreads(base, own, is_lacking))
+    moved = completed.moved_to(made.means)
     moved.values[:] = base.pasts.floored(moved.values)
     if method == "bottom_up" and own.has_spreads:
         bottom = base.hierarchy.bottom[~is_lacking[base.hierarchy.bottom]]

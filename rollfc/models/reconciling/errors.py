@@ -11,27 +11,35 @@ from rollfc.kernels.residuals import standardise_residuals
 
 # Without any shrinkage, two series that are the same would make the covariance singular.
 LEAST_SHRINKAGE = 1e-6
+# The series whose residuals are squared at a time, which bounds the temporary array.
 ROWS_AT_A_TIME = 256
 # The dependence between the series' paths is that of so many of the latest residuals.
 LATEST_RESIDUALS = 200
 
 
 class Errors:
-    """The residuals of some series at `n_times` times, which end together.
+    """The residuals of some series at `n_times` times, kept only as far as they are needed.
 
-    Every method that weighs the series needs their `variances`, the mean squares. Only MinT needs
-    the `shapes`, which are as large as the data: the residuals scaled to unit length, with zeros
-    where one is missing. Their products are the correlations, not centred. Only paths need the
-    `latest` residuals as they are. What is not asked for has no columns.
+    Each array has a row for each series, and all series end at the last column. An array that is
+    not asked for has no columns.
+
+        variances  The mean squares, for every method that weighs the series by their errors.
+        counts     The numbers of residuals that are not missing.
+        shapes     The residuals scaled to unit length, with zeros where one is missing. So
+                   shapes @ shapes.T has the correlations, not centred. They are as large as the
+                   data, and only MinT needs them.
+        latest     The latest residuals as they are, with NaN where one is missing. Only sample
+                   paths need them.
     """
 
     def __init__(self, n_series: int, n_times: int, with_shapes: bool, with_latest: bool) -> None:
         self.variances = np.zeros(n_series)
         self.counts = np.zeros(n_series, dtype=np.int64)
         self.shapes = np.zeros((n_series, n_times if with_shapes else 0))
-        self.latest = np.full((n_series, min(n_times, LATEST_RESIDUALS) * with_latest), np.nan)
+        n_latest = min(n_times, LATEST_RESIDUALS) if with_latest else 0
+        self.latest = np.full((n_series, n_latest), np.nan)
         self._n_times = n_times
-        self._spare_shape = np.empty(n_times)
+        self._spare_shape = np.empty(n_times)  # For the kernel to write to, if no shapes are kept.
         # For each series, a bit for each time at which it has a residual.
         self._is_known = np.zeros((n_series, (self.shapes.shape[1] + 7) // 8), dtype=np.uint8)
 
@@ -45,7 +53,7 @@ class Errors:
         return errors
 
     def keep(self, series: int, residuals: FloatArray) -> None:
-        """Take a series' latest residuals, in place of any that it had."""
+        """Store one series' residuals, which end at the last time, in place of any that it had."""
         residuals = np.require(residuals[-self._n_times :], np.float64, ["C", "W"])
         has_shapes = self.shapes.size > 0
         shape = self.shapes[series] if has_shapes else self._spare_shape
@@ -63,19 +71,27 @@ class Errors:
 
     def forget(self, series: IntArray) -> None:
         """Leave some series without residuals."""
-        for one in series.tolist() if self._n_times else ():
+        if not self._n_times:
+            return
+        for one in series.tolist():
             self.keep(one, np.empty(0))
 
     @cached_property
     def shrinkage(self) -> float:
-        """The weight of the diagonal that Schafer and Strimmer's rule gives.
+        """The weight of the diagonal in MinT's covariance, by Schafer and Strimmer's rule.
 
-        It counts the times at which any series has a residual.
+        With z the `shapes` by series i and time t, and T the number of times at which any series
+        has a residual:
+
+            a = the sum of the squared correlations between different series
+            b = sum_t (sum_i z[i, t]^2)^2 - sum_t sum_i z[i, t]^4
+            shrinkage = (T b - a) / ((T - 1) a), kept between `LEAST_SHRINKAGE` and 1
         """
         shapes = self.shapes
         n_times = int(np.unpackbits(np.bitwise_or.reduce(self._is_known, axis=0)).sum())
-        # The products of the series and those of the times have the same sum of squares.
+        # z z' and z' z have the same sum of squares, so the smaller one is made.
         products = shapes @ shapes.T if len(shapes) < shapes.shape[1] else shapes.T @ shapes
+        # Take off each series' correlation of 1 with itself.
         squared_correlations = np.vdot(products, products) - np.count_nonzero(self.variances)
         if n_times < 2 or squared_correlations <= 0:
             return 1.0

@@ -1,4 +1,4 @@
-"""The model whose forecasts add up."""
+"""`Reconciled`, the public model whose forecasts add up, and which methods need residuals."""
 
 from __future__ import annotations
 
@@ -18,10 +18,8 @@ from rollfc.models.family import Family, with_inner_models
 from rollfc.models.protocol import Model
 
 Method = Literal["mint", "bottom_up", "top_down", "ols", "wls_struct", "wls_var"]
-WITH_RESIDUALS, WITHOUT_RESIDUALS = (
-    ("mint", "wls_var"),
-    ("bottom_up", "top_down", "ols", "wls_struct"),
-)
+WITH_RESIDUALS = ("mint", "wls_var")
+WITHOUT_RESIDUALS = ("bottom_up", "top_down", "ols", "wls_struct")
 
 
 def no_residuals(model: Model, method: str) -> InputError:
@@ -33,7 +31,10 @@ def no_residuals(model: Model, method: str) -> InputError:
 
 
 def _lacks_residuals(model: Model) -> bool:
-    """Tell whether a model is known to give no fitted values. Any other shows it by its fits."""
+    """Tell whether a model is known, before any fit, to give no fitted values.
+
+    Where this is false, the model's fits may still show that it gives none.
+    """
     if isinstance(model, PooledAR | MLForecastModel):
         return False
     if isinstance(model, Statsforecast | Sktime):

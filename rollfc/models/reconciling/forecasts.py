@@ -1,4 +1,16 @@
-"""From the base fits at one cutoff to means that add up."""
+"""Turning the base model's means at one cutoff into means that add up.
+
+Reconciling passes the error of one wild forecast on to the other series. So
+`BaseForecasts.reconcile` first looks for two kinds of them:
+
+    a runaway      A bottom series whose forecast is far outside its own values, and far from
+                   what a sum expects. Its usual value takes the place of its forecast.
+    a sum at odds  A sum whose forecast is too far from that of its parts. It *has no say*: its
+                   forecast is not used.
+
+Then the method gives the bottom series' means. They are stopped at zero in the series that were
+never negative, and are added up to give the sums.
+"""
 
 from __future__ import annotations
 
@@ -20,31 +32,24 @@ ROUNDING = 1e-9
 
 
 class CoherentMeans(NamedTuple):
-    """The `means` by series and step, and marks of what happened to each series.
+    """The reconciled means, and marks of what happened to each series."""
 
-    A bottom series may have been `raised` to zero, or replaced as a `runaway`. A sum that was
-    `at_odds` with its parts had no say. Any other series may still have been `moved_far`.
-    """
-
-    means: FloatArray
-    raised: BoolArray
-    runaway: BoolArray
-    at_odds: BoolArray
-    moved_far: BoolArray
+    means: FloatArray  # By series and step.
+    raised: BoolArray  # The bottom series whose negative forecast was raised to zero.
+    runaway: BoolArray  # The bottom series whose forecast was replaced by their usual value.
+    at_odds: BoolArray  # The sums that had no say, as they were too far from their parts.
+    moved_far: BoolArray  # The series that had a say, and were still moved far.
 
 
 class Pasts(NamedTuple):
-    """What each series' own values say, whatever its model.
+    """What each series' own values up to the cutoff say, whatever its model."""
 
-    `usual_changes` are the root mean squares of its changes over a season, and `usual_values` the
-    means of its last season. One that is `never_negative` has had no negative value so far.
-    """
-
-    usual_changes: FloatArray
+    usual_changes: FloatArray  # The root mean square of its changes over a season.
+    # The mean of its last season. It is NaN unless the base forecast is missing or out of range.
     usual_values: FloatArray
-    lowest: FloatArray
+    lowest: FloatArray  # In its window.
     highest: FloatArray
-    never_negative: BoolArray
+    never_negative: BoolArray  # Whether neither it nor any of its parts has had a negative value.
 
     def floored(self, values: FloatArray) -> FloatArray:
         """Stop values by series and step at zero, in the series that were never negative."""
@@ -67,7 +72,7 @@ class BaseForecasts:
     gap: int = 0
 
     def _far_moves(self, method: str) -> FloatArray:
-        """Return the least move that is far, by series and step.
+        """Return by series and step the distance beyond which a move of a forecast counts as far.
 
         Errors are taken to grow like a random walk's. The base model's intervals would tell more,
         but the means must not depend on whether those were asked for.
@@ -77,26 +82,28 @@ class BaseForecasts:
         steps = self.gap + np.arange(1, self.means.shape[1] + 1)
         return np.asarray(FAR_MOVE * usual[:, None] * np.sqrt(steps))
 
-    def _gaps(self, means: FloatArray) -> FloatArray:
+    def _mismatches(self, means: FloatArray) -> FloatArray:
         """Return how much each series' forecast exceeds the sum of its parts'."""
         return np.asarray(means - self.hierarchy.summing @ means[self.hierarchy.bottom])
 
     def _runaways(self, far_moves: FloatArray) -> BoolArray:
         """Mark the bottom series whose forecasts both their own values and a sum speak against.
 
-        Such a forecast lies far outside its window's values. Its sum's forecast is far from that
-        of the parts, and the series' usual value in its place would close most of that gap.
+        Such a forecast lies far outside its window's values. The forecast of one of its sums is far
+        from that of the parts, and the series' usual value would remove most of that mismatch.
         """
         bottom = self.hierarchy.bottom
         pasts = self.pasts
         beyond = np.maximum(self.means - pasts.highest[:, None], pasts.lowest[:, None] - self.means)
         is_outside = ((beyond > far_moves) & (far_moves > 0))[bottom]
         excess = (self.means - pasts.usual_values[:, None])[bottom]
-        gaps = self._gaps(self.means)
+        mismatches = self._mismatches(self.means)
         is_runaway = np.zeros(self.hierarchy.size, dtype=bool)
-        for sums in self.hierarchy.ancestors if is_outside.any() else ():
-            is_far = (np.abs(gaps[sums]) > far_moves[sums]) & self.usable[sums, None]
-            would_close = np.abs(gaps[sums] + excess) < np.abs(gaps[sums]) / 2
+        if not is_outside.any():
+            return is_runaway
+        for sums in self.hierarchy.ancestors:  # Each bottom series' sum at one level.
+            is_far = (np.abs(mismatches[sums]) > far_moves[sums]) & self.usable[sums, None]
+            would_close = np.abs(mismatches[sums] + excess) < np.abs(mismatches[sums]) / 2
             is_runaway[bottom] |= (is_outside & is_far & would_close).any(axis=1)
         return is_runaway
 
@@ -105,11 +112,13 @@ class BaseForecasts:
 
         One of those forecasts is bad, and reconciling would pass its error on to the others.
         """
+        # The mismatch that closes if the sum and all its parts just avoid a far move.
         room = far_moves + self.hierarchy.summing @ far_moves[self.hierarchy.bottom]
-        is_too_wide = (np.abs(self._gaps(means)) > room + ROUNDING * np.abs(means)) & (room > 0)
+        is_too_wide = np.abs(self._mismatches(means)) > room + ROUNDING * np.abs(means)
+        is_too_wide &= room > 0
         return np.asarray(is_too_wide.any(axis=1) & self.usable)
 
-    def _bottom(self, method: str, means: FloatArray, have_a_say: BoolArray) -> FloatArray:
+    def _bottom_means(self, method: str, means: FloatArray, have_a_say: BoolArray) -> FloatArray:
         """Return the bottom series' means by one method, from the `means` of all series."""
         hierarchy = self.hierarchy
         if method == "bottom_up":
@@ -128,7 +137,7 @@ class BaseForecasts:
         return Projection(hierarchy, weights, have_a_say, errors).bottom_of(means)
 
     def reconcile(self, method: str) -> CoherentMeans:
-        """Return the means of one method."""
+        """Return the means that add up by one method, and what happened to each series."""
         hierarchy = self.hierarchy
         far_moves = self._far_moves(method)
         # Under bottom_up no sum has a say, not even against a runaway.
@@ -138,12 +147,12 @@ class BaseForecasts:
         have_a_say = self.usable & ~at_odds
 
         unfloored = np.zeros(own.shape)
-        unfloored[hierarchy.bottom] = self._bottom(method, own, have_a_say)
+        unfloored[hierarchy.bottom] = self._bottom_means(method, own, have_a_say)
         floored = self.pasts.floored(unfloored)
         raised = (floored > unfloored).any(axis=1)
         means = hierarchy.summing @ floored[hierarchy.bottom]
 
-        # Raising a forecast to zero has a message of its own.
+        # Raising a forecast to zero does not count as a move, as it has a message of its own.
         moves = np.abs(means - self.pasts.floored(own))
         is_far = (moves > far_moves + ROUNDING * np.abs(means).max()).any(axis=1)
         return CoherentMeans(means, np.asarray(raised), runaway, at_odds, is_far & have_a_say)
