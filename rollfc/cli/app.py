@@ -1,4 +1,4 @@
-"""The `rollfc` command."""
+"""The `rollfc` program: the list of its commands, and its entry point `main`."""
 
 import gc
 import io
@@ -38,10 +38,12 @@ def _options(
 def main() -> None:
     """Run the command line."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # Names the console cannot encode.
-    # Importing and compiling make a million objects that stay, which each collection goes through.
+        # A series' name may have characters that the console cannot encode.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # Collect garbage less often. Importing and compiling make a million objects that stay, and
+    # collections keep going through them.
     gc.set_threshold(20_000)
     try:
         app(prog_name="rollfc")
     finally:
-        gc.freeze()  # Spares the last collection, on the way out.
+        gc.freeze()  # So that the last collection, when Python exits, skips them all.

@@ -1,4 +1,4 @@
-"""The Dask cluster that --scheduler names."""
+"""Connecting to the Dask cluster that --scheduler names."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

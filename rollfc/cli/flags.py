@@ -1,4 +1,13 @@
-"""The flags that several commands share."""
+"""The flags that several commands share, and the decorator `reads` that adds many at once.
+
+Typer makes a command's flags from the parameters of its function. A flag is shared in one of
+three ways:
+
+- A single flag is an `Annotated` type, such as `Horizon`, with which a parameter is annotated.
+- A `FlagGroup` is a dataclass of such flags, which a command takes as one parameter.
+- The reading flags say how to read a file. They are listed in a `FlagTable`, and a command takes
+  them as one dictionary, `reading`.
+"""
 
 import dataclasses
 import functools
@@ -14,13 +23,19 @@ from typer import Option
 from rollfc.cli import model_names
 from rollfc.cli.output import Format
 
-# The groups of flags in --help.
-MODELS, ORIGINS, COLUMNS, TESTS = "Models", "Origins", "Other columns", "Verdict"
-OUTPUT, RUNNING, READING = "Output", "Running", "Reading"
-USUAL_MODELS = "ets,arima,snaive"
+# The headings under which --help lists the flags.
+MODELS = "Models"
+ORIGINS = "Origins"
+COLUMNS = "Other columns"
+TESTS = "Verdict"
+OUTPUT = "Output"
+RUNNING = "Running"
+READING = "Reading"
+
+USUAL_MODELS = "ets,arima,snaive"  # The default of --models.
 
 Command = Callable[..., None]
-# For each flag its type and its help. A list is given as text with commas.
+# The type and the help of each flag, by name. The user gives a `list` as text with commas.
 FlagTable = dict[str, tuple[type, str]]
 # The reading flags that the user gave, as keyword arguments of the library.
 ReadingFlags = dict[str, Any]
@@ -56,7 +71,8 @@ Quantiles = Annotated[
 ]
 _ABOUT_ENGINES = "statsmodels checks each fit there. numba skips that, and is faster."
 EngineFlag = Annotated[EngineChoice, flag(_ABOUT_ENGINES, MODELS)]
-# In a run, None tells a flag that was left out from one that was given its default.
+# `RunEngine` and `RunSeed` allow None, which means that the flag was left out. `forecast --run`
+# then takes the value from the run, so it must tell that from a flag that was given its default.
 RunEngine = Annotated[EngineChoice | None, flag(_ABOUT_ENGINES, MODELS, show_default="statsmodels")]
 Initial = Annotated[int | None, flag("The number of values that the first fit sees.", ORIGINS)]
 NOrigins = Annotated[int | None, flag("The number of origins, counted from the end.", ORIGINS)]
@@ -97,6 +113,7 @@ Seed = Annotated[int, flag("The seed of all that is random.", RUNNING)]
 RunSeed = Annotated[int | None, flag("The seed of all that is random.", RUNNING, show_default="0")]
 Progress = Annotated[bool | None, flag("A progress bar; by default in a terminal.", RUNNING)]
 
+# How the cells of a file are read.
 TEXT_FLAGS: FlagTable = {
     "sheet": (str, "The sheet of a workbook, by name or from 0."),
     "encoding": (str, "The text encoding, such as cp1252."),
@@ -110,6 +127,7 @@ TEXT_FLAGS: FlagTable = {
     "timezone": (str, "The zone of the clock times, such as Europe/Berlin."),
     "year_starts": (int, "The month, from 1, in which the data's fiscal year starts."),
 }
+# How the cells become series on a calendar.
 LAYOUT_FLAGS: FlagTable = {
     "layout": (str, "long; wide, a series in each column; or rows, one in each row."),
     "freq": (str, "The calendar: Y, Q, M, W, W-SAT, D, B, h, 15min, ..., or rows."),
@@ -123,6 +141,7 @@ LAYOUT_FLAGS: FlagTable = {
     "duplicates": (str, "Rows of one date: error, sum, mean or last."),
     "labels": (str, "Which end of its period a row's date names: start or end."),
 }
+# The reading flags of the commands that read series.
 SERIES_FLAGS: FlagTable = {
     "id_col": (list, "The columns that name a series, or none."),
     "time_col": (list, "The column of dates, or several that make the date."),
@@ -130,6 +149,7 @@ SERIES_FLAGS: FlagTable = {
     **LAYOUT_FLAGS,
     **TEXT_FLAGS,
 }
+# The reading flags of the commands that read tables of forecasts or scores.
 TABLE_FLAGS: FlagTable = {
     "history": (str, "A file of the series, which gives the outcomes and the scales."),
     "period": (int, "The lag of the scales; by default from the history's dates."),
@@ -146,7 +166,7 @@ TABLE_FLAGS: FlagTable = {
 
 
 def items(text: str | None) -> list[str]:
-    """Split a flag's text at its commas."""
+    """Split a flag's text at its commas, and drop empty items. None gives an empty list."""
     return [item.strip() for item in (text or "").split(",") if item.strip()]
 
 
@@ -154,20 +174,22 @@ class FlagGroup:
     """The base of a dataclass whose fields are flags. A command receives them as one object."""
 
 
-def _keyword(name: str, default: object, annotation: object) -> inspect.Parameter:
+def _keyword_parameter(name: str, default: object, annotation: object) -> inspect.Parameter:
     kind = inspect.Parameter.KEYWORD_ONLY
     return inspect.Parameter(name, kind, default=default, annotation=annotation)
 
 
 def _flags_of_group(group: type) -> list[inspect.Parameter]:
+    """Return a parameter for each field of a `FlagGroup`."""
     fields = inspect.signature(group, eval_str=True).parameters.values()
-    return [_keyword(field.name, field.default, field.annotation) for field in fields]
+    return [_keyword_parameter(field.name, field.default, field.annotation) for field in fields]
 
 
 def _reading_flag(name: str, kind: type, text: str) -> inspect.Parameter:
+    """Return the parameter for one entry of a `FlagTable`. Its default is None: not given."""
     typed_as = str if kind is list else kind
     annotation: object = Annotated[typed_as | None, flag(text, READING, show_default=False)]
-    return _keyword(name, None, annotation)
+    return _keyword_parameter(name, None, annotation)
 
 
 def _take_reading(values: dict[str, Any], reading_flags: FlagTable) -> ReadingFlags:
@@ -181,16 +203,22 @@ def _take_reading(values: dict[str, Any], reading_flags: FlagTable) -> ReadingFl
     return reading
 
 
-def _expanded(command: Command, reading_flags: FlagTable) -> Command:
-    parameters, groups = [], {}
+def _with_expanded_flags(command: Command, reading_flags: FlagTable) -> Command:
+    """Wrap a command so that Typer sees a parameter for each reading flag and field of a group.
+
+    The wrapper packs their values into `reading` and the groups again, and calls the command.
+    """
+    parameters = []
+    groups = {}
     for name, parameter in inspect.signature(command).parameters.items():
         if name == "reading":
-            parameters += [_reading_flag(key, *entry) for key, entry in reading_flags.items()]
+            for flag_name, (kind, text) in reading_flags.items():
+                parameters.append(_reading_flag(flag_name, kind, text))
         elif FlagGroup in getattr(parameter.annotation, "__bases__", ()):
             groups[name] = parameter.annotation
             parameters += _flags_of_group(parameter.annotation)
         else:
-            parameters.append(_keyword(name, parameter.default, parameter.annotation))
+            parameters.append(_keyword_parameter(name, parameter.default, parameter.annotation))
 
     @functools.wraps(command)
     def run(**values: object) -> None:
@@ -200,11 +228,16 @@ def _expanded(command: Command, reading_flags: FlagTable) -> Command:
             values[name] = group(**fields)
         command(**values)
 
+    # Typer reads both of these, and `wraps` has left them describing the inner command.
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
 
 
 def reads(reading_flags: FlagTable) -> Callable[[Command], Command]:
-    """Give a command the reading flags as `reading`, and the flags of each `FlagGroup` it takes."""
-    return functools.partial(_expanded, reading_flags=reading_flags)
+    """Return a decorator that gives a command the reading flags, and those of its flag groups.
+
+    The command must have a parameter `reading`, which receives the reading flags that the user
+    gave. Each parameter that is annotated with a `FlagGroup` receives an instance of it.
+    """
+    return functools.partial(_with_expanded_flags, reading_flags=reading_flags)

@@ -1,4 +1,8 @@
-"""Plans, and files of forecasts or scores that were made elsewhere, read as one table."""
+"""Reading the files of `rollfc compare` and `rollfc report` as one table.
+
+A file is either a plan, which is a table that `rollfc forecast` wrote, or a table of forecasts or
+scores that was made elsewhere.
+"""
 
 import pandas as pd
 
@@ -17,7 +21,8 @@ from rollfc.scoring.tables.reading import LONE_MODEL, by_model, understand
 from rollfc.scoring.tables.roles import Naming
 
 
-def _opened(name: str, options: ReadOptions) -> list[NamedTable]:
+def _open_file_or_folder(name: str, options: ReadOptions) -> list[NamedTable]:
+    """Return the tables of a file, a glob or a folder. A folder must hold plans."""
     if not locate(name).is_dir():
         return open_tables(name, options)
     if not (plans := plans_in(name, options)):
@@ -28,30 +33,42 @@ def _opened(name: str, options: ReadOptions) -> list[NamedTable]:
     return plans
 
 
-def _in_our_layout(file: NamedTable, reading: ReadingFlags) -> pd.DataFrame:
+def _read_in_long_layout(file: NamedTable, reading: ReadingFlags) -> pd.DataFrame:
+    """Return a file's table with its models one below the other, and say how it was read.
+
+    A table that has scores and a column `model` is in that layout already.
+    """
     table = read_table(file.table, **reading)  # type: ignore[arg-type]
-    words, attrs = table.attrs["description"], table.attrs
+    description = table.attrs["description"]
+    attrs = table.attrs
     if not ("model" in table and any(map(is_score, table.columns))):
         understood = understand(table, Naming())
         table = by_model(understood, LONE_MODEL)
-        if words.startswith("columns "):
-            words = understood.words
-    tell(f"Read {file.name}: {words}.")
+        if description.startswith("columns "):
+            description = understood.words
+    tell(f"Read {file.name}: {description}.")
     table.attrs = attrs
     return table
 
 
-def _named_apart(files: list[NamedTable], tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
-    """Give a file's own name to a model that has none, or that of another file's model."""
+def _with_distinct_model_names(
+    files: list[NamedTable], tables: list[pd.DataFrame]
+) -> list[pd.DataFrame]:
+    """Return the tables, with a model named after its file where its own name tells nothing.
+
+    That is so if a file's only model has a stand-in name, "forecast" or "pred". It is also so if
+    another file's only model has the same name, and some rows of the tables have the same keys.
+    """
     together = pd.concat(tables, ignore_index=True)
     # Files whose one column is headed alike, as by the series' name, would repeat each other.
     keys = [name for name in key_columns(together) if not is_score(name)]
-    do_collide = together.duplicated(keys).any()
+    has_repeated_keys = together.duplicated(keys).any()
     models_of_files = [set(table["model"]) for table in tables]
     named = []
     for file, table, models in zip(files, tables, models_of_files, strict=True):
-        is_shared = do_collide and models_of_files.count(models) > 1
-        if models in ({LONE_MODEL}, {"pred"}) or (len(models) == 1 and is_shared):
+        is_shared = has_repeated_keys and models_of_files.count(models) > 1
+        is_unnamed = models in ({LONE_MODEL}, {"pred"})
+        if is_unnamed or (len(models) == 1 and is_shared):
             table = table.assign(model=model_named_by(file.name))
         named.append(table)
     return named
@@ -68,18 +85,23 @@ def _with_the_keys_of(others: list[pd.DataFrame], plans: pd.DataFrame) -> pd.Dat
 def read_forecast_files(
     names: list[str], reading: ReadingFlags, alone: bool, static: list[str]
 ) -> pd.DataFrame:
-    """Join the files. One that is not `alone` and names no model of its own gives its own name.
+    """Read the files, folders or globs `names` as one table, and say how they were read.
 
-    Those of the columns `static` that the history has are read with it.
+    `alone` tells that the command has only one input. Otherwise a file that names no model gives
+    its own name to its forecasts. Those of the columns `static` that the history has are read with
+    the history.
     """
     layout = {name: reading[name] for name in reading if name in LayoutOptions.__annotations__}
     if "history" in reading:
         reading = reading | {"history": OutcomeHistory(reading["history"], static)}
     plans: list[NamedTable] = []
-    files: list[NamedTable] = []
+    files: list[NamedTable] = []  # The tables that were made elsewhere.
     for name in names:
-        for table in _opened(name, read_options(layout)):
-            (plans if are_read_as_plans([table], reading) else files).append(table)
+        for table in _open_file_or_folder(name, read_options(layout)):
+            if are_read_as_plans([table], reading):
+                plans.append(table)
+            else:
+                files.append(table)
 
     if alone and len(files) == 1:
         frame = read_table(files[0].table, **reading)  # type: ignore[arg-type]
@@ -92,6 +114,8 @@ def read_forecast_files(
         tell(f"Read {count}: {tables[0].attrs['description']}.")
     if not files:
         return tables[0]
-    others = _named_apart(files, [_in_our_layout(file, reading) for file in files])
+    others = _with_distinct_model_names(
+        files, [_read_in_long_layout(file, reading) for file in files]
+    )
     tables = [_with_the_keys_of(others, table) for table in tables]
     return pd.concat([*tables, *others], ignore_index=True)

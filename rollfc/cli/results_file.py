@@ -1,4 +1,4 @@
-"""The table of results as a file, whose name tells its format."""
+"""The flag --results-table, which writes a paper's table in the format of the file's suffix."""
 
 from pathlib import Path
 from typing import Annotated
@@ -20,7 +20,7 @@ ResultsFile = Annotated[
 
 
 def check_results_file(path: Path | None) -> None:
-    """Raise unless the table can be written at `path`."""
+    """Raise unless the table can be written at `path`. None, for no table, passes."""
     if path and (path.suffix.lower() not in SUFFIXES or path.is_dir() or not path.parent.is_dir()):
         raise rf.InputError(
             f"--results-table takes a {', '.join(SUFFIXES)} file in a folder that exists."
@@ -34,8 +34,10 @@ def write_results(results: "rf.ResultsTable", path: Path) -> None:
         text = for_spreadsheets(results.table).to_csv(index=False, lineterminator="\n")
     elif suffix == ".txt":
         text = f"{results}\n"
+    elif suffix == ".tex":
+        text = results.to_latex()
     else:
-        text = results.to_latex() if suffix == ".tex" else results.to_markdown()
+        text = results.to_markdown()
     with replacing(path) as file:
         file.write(text.encode())
     tell(f"Saved {path}")

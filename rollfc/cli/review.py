@@ -1,4 +1,4 @@
-"""The review of a single model in the terminal."""
+"""Printing the review that `rollfc compare` gives of a single model, which has no rival."""
 
 import warnings
 from pathlib import Path
@@ -18,18 +18,23 @@ from rollfc.scoring.tables.roles import Naming
 from rollfc.view.ranked import not_in_the_verdict, what_concerns
 from rollfc.view.run import view_of
 
-_BRIEF = ("WAPE", "bias", "MASE", "RMSSE")
+# The measures of the table in the terminal. CSV and JSON get all of them.
+_BRIEF_MEASURES = ("WAPE", "bias", "MASE", "RMSSE")
 
 
 def run_to_review(source: str | pd.DataFrame) -> "rf.Backtest | None":
-    """Return a run folder or a table of forecasts as a run, if it has only one model."""
+    """Return a run folder or a table of forecasts as a run, or None if it gets no review.
+
+    It gets one if it has a single model, with or without a planner's overrides. A table that has
+    only scores gets none.
+    """
     if isinstance(source, str):
         run = rf.load(source)
         return run if is_reviewed(view_of(run)) else None
     if source.attrs.get("holds") == "scores" and "mean" not in source:
         return None
     if "model" not in source:
-        with held_remarks():  # They come again when the table is judged.
+        with held_remarks():  # The warnings are given later, when the table is judged.
             models = by_model(understand(source, Naming()))["model"].unique()
     elif any(map(is_score, source.columns)):
         return None
@@ -57,10 +62,11 @@ def show_review(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", rf.RollfcWarning)
         table = review.accuracy(by)
-    keys = list(table.columns[: list(table.columns).index("n")])
+    columns = list(table.columns)
+    keys = columns[: columns.index("n")]  # The keys stand before the count, and the measures after.
     if form is Format.TABLE:
-        covers = [name for name in table.columns if name.startswith("coverage_")]
-        table = table[[*keys, *_BRIEF, *covers[:3], "n"]].dropna(axis=1, how="all")
+        coverages = [name for name in columns if name.startswith("coverage_")]
+        table = table[[*keys, *_BRIEF_MEASURES, *coverages[:3], "n"]].dropna(axis=1, how="all")
 
     lines = [
         *sentences.summary(review),

@@ -16,10 +16,11 @@ if TYPE_CHECKING:
 
 
 def _policy_or_model(text: str) -> str | rf.Model:
+    """Interpret --on-error: return "record", "raise", or the fallback model that it spells."""
     return text if text in ("record", "raise") else model_names.parse_model(text)
 
 
-def _levels(text: str | None) -> list[float]:
+def _quantile_levels(text: str | None) -> list[float]:
     try:
         return [float(level) for level in items(text)]
     except ValueError:
@@ -28,7 +29,7 @@ def _levels(text: str | None) -> list[float]:
 
 @dataclass(frozen=True)
 class FitFlags(flags.FlagGroup):
-    """What is fitted at each origin, and where the fits run. None is a flag that was not given."""
+    """The flags for what is fitted at each origin, and where the fits run. None means not given."""
 
     models: flags.Models = None
     horizon: flags.Horizon = None
@@ -53,12 +54,17 @@ class FitFlags(flags.FlagGroup):
         return model_names.parse_models(flags.USUAL_MODELS if self.models is None else self.models)
 
     def given(self) -> dict[str, Any]:
-        """Return the flags that the user gave, as arguments of `rf.backtest` or `rf.forecast`."""
+        """Return the flags that are not None, as arguments of `rf.backtest` or `rf.forecast`.
+
+        --models and --scheduler are left out: `named_models` and `on_cluster` take care of those.
+        """
         parsers: dict[str, Callable[[Any], object]] = {
-            "quantiles": _levels,
+            "quantiles": _quantile_levels,
             "engine": str,
             "on_error": _policy_or_model,
-            **dict.fromkeys(("exog", "past_exog", "static"), items),
+            "exog": items,
+            "past_exog": items,
+            "static": items,
         }
         return {
             name: parsers[name](value) if name in parsers else value
@@ -67,7 +73,10 @@ class FitFlags(flags.FlagGroup):
         }
 
     def arguments(self, groups: str | None) -> dict[str, Any]:
-        """Return the arguments of a new run. `groups` may name a static column to read too."""
+        """Return the arguments of a new run: the given flags, the models and a default horizon.
+
+        `groups` is the text of --groups. If it names a static column, that is read too.
+        """
         arguments = {"models": self.named_models(), "horizon": 1} | self.given()
         static = [*items(self.static), *static_for_groups(groups)]
         return arguments | {"static": list(dict.fromkeys(static))}
@@ -75,7 +84,7 @@ class FitFlags(flags.FlagGroup):
 
 @dataclass(frozen=True)
 class OriginFlags(flags.FlagGroup):
-    """Where a backtest's origins lie, and at which of them it estimates."""
+    """The flags for where a backtest's origins lie, and at which of them it estimates."""
 
     initial: flags.Initial = None
     n_origins: flags.NOrigins = None
@@ -98,7 +107,7 @@ class OriginFlags(flags.FlagGroup):
 
 @dataclass(frozen=True)
 class VerdictFlags(flags.FlagGroup):
-    """How the models are judged."""
+    """The flags for how the models are judged."""
 
     metric: flags.Metric = "auto"
     weights: flags.WeightsFile = None

@@ -1,4 +1,4 @@
-"""A run in the terminal: the verdict, and a ranked table that fits 80 columns."""
+"""Printing a backtest's summary: a ranked table that fits 80 columns, and the verdict."""
 
 from __future__ import annotations
 
@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 def _accuracy(
     bt: rf.Backtest, by: list[str], point: Any, verdict_options: VerdictOptions
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Return the accuracy table, and its caveats."""
+    """Return the accuracy table, and the texts of its warnings, which are held back.
+
+    The caller gives only those caveats that concern what it prints.
+    """
     from rollfc.view.run import view_of
 
     with warnings.catch_warnings(record=True) as caught:
@@ -38,7 +41,10 @@ def show_levels(
     point: Any = "mean",
     verdict: str = "",
 ) -> None:
-    """Print each suitable measure of a hierarchy, with the levels down and the models across."""
+    """Print each suitable measure of a hierarchy, with the levels down and the models across.
+
+    Caveats that the text `verdict` already gives are not repeated.
+    """
     from rollfc.view.levels import tables_by_level
     from rollfc.view.ranked import not_in_the_verdict, what_concerns
     from rollfc.view.run import view_of
@@ -60,7 +66,11 @@ def summarise(
     form: Format = Format.TABLE,
     every_measure: bool = False,
 ) -> None:
-    """Print the accuracy table, and the verdict if there are several models."""
+    """Print the accuracy table by the columns `by`, and the verdict if there are several models.
+
+    In the terminal's format the table is brief, unless `every_measure`: it is ranked, and has only
+    a few measures. A hierarchy's brief table by model follows a table by level for each measure.
+    """
     from rollfc.comparison.wording import spoken_metric
     from rollfc.view.levels import from_the_total_down
     from rollfc.view.ranked import not_in_the_verdict, ranked_models, ranked_table, what_concerns
@@ -68,7 +78,10 @@ def summarise(
 
     run = view_of(bt)
     by = ["model"] if by is None else by
-    comparison, verdict = run.verdict(verdict_options) if len(bt.models) > 1 else (None, "")
+    comparison = None
+    verdict = ""
+    if len(bt.models) > 1:
+        comparison, verdict = run.verdict(verdict_options)
     is_brief = form is Format.TABLE and not every_measure
     if is_brief and run.levels is not None and set(by) - {"level"} == {"model"}:
         table = ranked_models(run, comparison)

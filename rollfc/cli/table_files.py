@@ -1,4 +1,7 @@
-"""Writing a table to a CSV, Parquet or Excel file, whole or not at all."""
+"""Writing forecasts and backtests to CSV, Parquet or Excel files, and checking the paths first.
+
+Each file is written whole or not at all.
+"""
 
 from __future__ import annotations
 
@@ -20,12 +23,14 @@ if TYPE_CHECKING:
 
     from rollfc.panel.panel import Panel
 
+_SUFFIXES = (".csv", ".parquet", ".xlsx")
 
-def _csv(frame: pd.DataFrame, file: BinaryIO) -> None:
+
+def _write_csv(frame: pd.DataFrame, file: BinaryIO) -> None:
     for_spreadsheets(frame).to_csv(file, index=False, lineterminator="\n", encoding="utf-8")
 
 
-def _excel(frame: pd.DataFrame, file: BinaryIO, panel: Panel) -> None:
+def _write_excel(frame: pd.DataFrame, file: BinaryIO, panel: Panel) -> None:
     """Write the forecasts as a workbook, with the sheet `plan` if that fits."""
     from rollfc.api.plans.sheet import check_sum_of
     from rollfc.cli.plan_sheet import plan_of
@@ -42,9 +47,6 @@ def _excel(frame: pd.DataFrame, file: BinaryIO, panel: Panel) -> None:
             book.set_custom_property(CHECK_SUM, check_sum_of(frame["mean"]))
 
     write_sheets({FORECASTS_SHEET: frame}, file, add_plan)
-
-
-_SUFFIXES = (".csv", ".parquet", ".xlsx")
 
 
 def is_workbook(path: Path | None) -> bool:
@@ -66,15 +68,18 @@ def write_table(frame: pd.DataFrame, path: Path, panel: Panel) -> None:
     check_target(path)
     with replacing(path) as file:
         if is_workbook(path):
-            _excel(with_sample_columns(frame), file, panel)
+            _write_excel(with_sample_columns(frame), file, panel)
         elif path.suffix.lower() == ".csv":
-            _csv(with_sample_columns(frame), file)
+            _write_csv(with_sample_columns(frame), file)
         else:
             frame.to_parquet(file, index=False)
 
 
 def with_sample_columns(forecasts: pd.DataFrame) -> pd.DataFrame:
-    """Give each path a column of its own, as a cell of text cannot hold an array."""
+    """Return the forecasts with any column `samples` spread out as sample_1, sample_2 and so on.
+
+    That column holds an array in each row, which a cell of a CSV file or a sheet cannot.
+    """
     import pandas as pd
 
     if "samples" not in forecasts:
@@ -104,7 +109,7 @@ def write_workbook(
 
 
 def _files_named(name: str) -> list[Path]:
-    """Return the files on this machine that an input stands for."""
+    """Return the local files that an input stands for. Standard input and remote URLs have none."""
     from rollfc.files.datasets.file_lists import list_files
 
     if name == "-" or (is_url(name) and not name.startswith("file://")):
@@ -115,9 +120,10 @@ def _files_named(name: str) -> list[Path]:
 
 
 def check_is_no_input(inputs: Iterable[str | None], outputs: Iterable[Path | None]) -> None:
-    """Refuse to write over a file that the command reads.
+    """Refuse an output that is one of the inputs, and warn of one inside an input folder.
 
     The files themselves are compared, as two names may differ in case or be links to one file.
+    None, in either list, is a flag that was not given.
     """
     names = list(filter(None, inputs))
     paths = list(filter(None, outputs))
@@ -128,7 +134,9 @@ def check_is_no_input(inputs: Iterable[str | None], outputs: Iterable[Path | Non
                 f"{str(path)!r} is in the data's folder, where it will be taken for data. Move it."
             )
     existing = [path for path in paths if path.is_file()]
-    read = [file for name in names if existing for file in _files_named(name)]
+    if not existing:
+        return
+    input_files = [file for name in names for file in _files_named(name)]
     for path in existing:
-        if any(map(path.samefile, read)):
+        if any(map(path.samefile, input_files)):
             raise rf.InputError(f"{str(path)!r} is an input, and would be lost. Write elsewhere.")

@@ -1,4 +1,4 @@
-"""A table as Markdown or LaTeX, in which names stay text."""
+"""Writing a table as Markdown or LaTeX, with names escaped so that they are not read as markup."""
 
 from __future__ import annotations
 
@@ -12,11 +12,13 @@ if TYPE_CHECKING:
 
 
 def _rows(frame: pd.DataFrame) -> list[list[str]]:
+    """Return the cells as text, row by row, with the headings as the first row."""
     body = [list(map(cell_text, row)) for row in frame.itertuples(index=False)]
     return [list(map(cell_text, frame.columns)), *body]
 
 
 def _are_numbers(frame: pd.DataFrame) -> list[bool]:
+    """Tell for each column whether it is numeric."""
     return [kind.kind in "fiu" for kind in frame.dtypes]
 
 

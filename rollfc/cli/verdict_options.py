@@ -1,4 +1,4 @@
-"""The flags that set the verdict's options, and the tables by series that they name."""
+"""Turning --metric, --weights, --fill and --groups into `VerdictOptions`, and checking them."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 
 def read_by_series(file: str, reading: ReadingFlags) -> pd.DataFrame:
-    """Read a table with a row for each series, with the data's options for text."""
+    """Read a table with a row for each series, such as weights.
+
+    Of the `reading` flags, it uses only those about the text, such as the encoding.
+    """
     from rollfc.common.types import TextOptions
     from rollfc.files.options import ReadOptions
     from rollfc.panel.side_table import read_table_by_series
@@ -24,22 +27,21 @@ def read_by_series(file: str, reading: ReadingFlags) -> pd.DataFrame:
 
 
 def static_for_groups(groups: str | None) -> list[str]:
-    """Return the static column that --groups names, unless it names a file."""
+    """Return a list of the static column that --groups names; it is empty for a file or None."""
     return [] if groups is None or Path(groups).is_file() else [groups]
 
 
 def verdict_options_of(
     metric: str, weights: str | None, fill: str | None, groups: str | None, reading: ReadingFlags
 ) -> VerdictOptions:
-    """Read --metric, --weights, --fill and --groups."""
+    """Return the `VerdictOptions` of the four flags, with any files that they name read."""
     from rollfc.comparison.verdict.rules import VerdictOptions
 
     grouping: str | pd.DataFrame | None = groups
     if groups is not None and not static_for_groups(groups):
         grouping = read_by_series(groups, reading)
-    return VerdictOptions(
-        metric, None if weights is None else read_by_series(weights, reading), fill, grouping
-    )
+    weights_table = None if weights is None else read_by_series(weights, reading)
+    return VerdictOptions(metric, weights_table, fill, grouping)
 
 
 def check_metric_before_work(metric: str, fitting: dict[str, Any]) -> None:
@@ -60,9 +62,8 @@ def check_metric_before_work(metric: str, fitting: dict[str, Any]) -> None:
         return
     measure = measure_named(metric)
     if measure.pooling == "against Naive2":
-        place_of_naive2(models)
+        place_of_naive2(models)  # It raises if Naive2 is not among them.
     quantiles = [f"q{level}" for level in quantile_levels(fitting.get("quantiles", []))]
     frame = pd.DataFrame(1.0, [0], ["y", "mean", "median", *quantiles, *SCALES])
-    scores_of_measure(
-        Forecasts(frame, np.ones((1, 1)) if fitting.get("samples") else None), measure
-    )
+    samples = np.ones((1, 1)) if fitting.get("samples") else None
+    scores_of_measure(Forecasts(frame, samples), measure)  # It raises if a column is lacking.

@@ -33,26 +33,36 @@ def check_size_of_sheet(n_rows: int, n_columns: int, names: Iterable[object], ad
 
 
 def _with_dates_that_excel_has(frame: pd.DataFrame) -> pd.DataFrame:
-    """Write a column of dates as text if it has a zone, or a date before Excel's first."""
+    """Return the table with each column of dates that Excel cannot hold turned into text.
+
+    Those are the columns with a time zone, or with a date before `_FIRST_DATE`.
+    """
     import numpy as np
 
     as_text = {}
     for name, column in frame.items():
-        has_zone = getattr(column.dtype, "tz", None) is not None  # And then an hour may repeat.
+        # The zone cannot just be dropped, as an hour repeats when the clocks go back.
+        has_zone = getattr(column.dtype, "tz", None) is not None
         if has_zone or (column.dtype.kind == "M" and column.min() < np.datetime64(_FIRST_DATE)):
             as_text[str(name)] = column.astype(str).where(column.notna())
     return frame.assign(**as_text)
 
 
+def _write_as_text(worksheet: Any, row: int, column: int, text: str, *cell_format: Any) -> Any:
+    """Write a string as plain text. For an empty one return None, which leaves it to xlsxwriter.
+
+    Even with `strings_to_formulas` off, xlsxwriter would take "{=1+1}" for a formula.
+    """
+    return worksheet.write_string(row, column, text, *cell_format) if text else None
+
+
 def _write_sheet(writer: pd.ExcelWriter[Any], name: str, frame: pd.DataFrame) -> None:
+    """Add a sheet with the table, in which the header is frozen and text is never a formula."""
     frame = _with_dates_that_excel_has(frame)
     sheet = writer.book.add_worksheet(name)
-    # Even so it would take "{=1+1}" for a formula.
-    sheet.add_write_handler(
-        str, lambda worksheet, *cell: worksheet.write_string(*cell) if cell[2] else None
-    )
+    sheet.add_write_handler(str, _write_as_text)
     frame.to_excel(writer, sheet_name=name, index=False, freeze_panes=(1, 0))
-    sheet.set_column(0, 3, 20)
+    sheet.set_column(0, 3, 20)  # The first four columns get a width of 20 characters.
     if "cutoff" in frame:
         place = list(frame.columns).index("cutoff")
         sheet.set_column(place, place, 20)
@@ -63,9 +73,10 @@ def write_sheets(
     file: BinaryIO,
     add_more: Callable[[Any], None] | None = None,
 ) -> None:
-    """Write each table as a sheet of its name. One of them is "forecasts".
+    """Write a workbook with a sheet for each table. One must be named "forecasts".
 
-    `add_more` is given the workbook of xlsxwriter, to add further sheets.
+    Its dates decide whether times of day are shown. `add_more` is given the workbook of xlsxwriter,
+    to add further sheets.
     """
     import pandas as pd
 
