@@ -19,10 +19,16 @@ if TYPE_CHECKING:
     from rollfc.comparison.verdict.rules import VerdictOptions
 
 
-def _check_before_work(report: Path | None, groups: list[str], point: str, samples: int) -> None:
+def _check_before_work(
+    report: Path | None, by_columns: list[str], point: str, samples: int
+) -> None:
+    """Refuse a bad --report, --by or --point before anything is fitted.
+
+    `by_columns` are those of --by that are not static columns.
+    """
     if report:
         check_report_path(report)
-    if not set(groups) <= {"model", "unique_id", "cutoff", "ds", "h"}:
+    if not set(by_columns) <= {"model", "unique_id", "cutoff", "ds", "h"}:
         raise rf.InputError(
             "--by takes any of model, unique_id, cutoff, ds, h and the --static columns."
         )
@@ -34,7 +40,10 @@ def _check_before_work(report: Path | None, groups: list[str], point: str, sampl
 
 
 def _workbook_named(out: str | None) -> Path | None:
-    """An existing folder of that name stays a run folder."""
+    """Return the path of the workbook that --out names, or None if it names none.
+
+    An existing folder stays a run folder, even if its name ends in .xlsx.
+    """
     if out is None or not out.lower().endswith(".xlsx") or Path(out).is_dir():
         return None
     table_files.check_target(Path(out))
@@ -42,7 +51,7 @@ def _workbook_named(out: str | None) -> Path | None:
 
 
 def _read_for_a_sheet(file: str, arguments: dict[str, Any]) -> Any:
-    """Read the data, and refuse a backtest of it whose forecasts would not fit in a sheet."""
+    """Return the data as a `Panel`, or raise if their backtest would not fit in a sheet."""
     from rollfc.panel.reading import read_panel
     from rollfc.rolling.scheduling import backtest_schedule
     from rollfc.runs.request import Request
@@ -61,11 +70,13 @@ def _read_for_a_sheet(file: str, arguments: dict[str, Any]) -> Any:
 def _save_workbook(
     bt: "rf.Backtest", verdict_options: "VerdictOptions", by: list[str], point: Any, path: Path
 ) -> None:
+    """Write the backtest as a workbook, with its verdict, its accuracy and any levels."""
     from rollfc.view.levels import from_the_total_down, in_one_table, tables_by_level
     from rollfc.view.run import view_of
 
     _, verdict = view_of(bt).verdict(verdict_options)
-    with warnings.catch_warnings(action="ignore"):  # The table on the screen came with them.
+    # The warnings were already given with the table on the screen.
+    with warnings.catch_warnings(action="ignore"):
         accuracy = from_the_total_down(view_of(bt), bt.accuracy(by, point, verdict_options.weights))
         levels = None
         if view_of(bt).levels is not None:
@@ -108,8 +119,8 @@ def backtest(
         from rollfc.panel.hierarchy.formula import Formula
 
         static += ["level", *Formula.parse(formula).keys]
-    groups = [name for name in items(by) if name not in static]
-    _check_before_work(report, groups, point, fit_flags.samples or 0)
+    by_columns = [name for name in items(by) if name not in static]
+    _check_before_work(report, by_columns, point, fit_flags.samples or 0)
     workbook = _workbook_named(out)
     inputs = [file, verdict_flags.weights, verdict_flags.groups]
     table_files.check_is_no_input(inputs, [workbook, report])

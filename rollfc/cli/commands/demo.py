@@ -10,7 +10,7 @@ from rollfc.cli.flags import AllMeasures, EngineChoice, EngineFlag, Jobs, Seed
 from rollfc.cli.output import save_figures
 from rollfc.cli.summary import summarise
 
-FIRST_ORIGIN = 30
+FIRST_ORIGIN = 30  # The number of values that the first fit sees, of the 300 in the series.
 
 
 def demo(
@@ -26,7 +26,8 @@ def demo(
     """
     from rollfc.comparison.verdict.rules import VerdictOptions
 
-    y, models = rf.simulate_hyndman(seed=seed), [rf.AutoETS(), rf.AutoARIMA()]
+    y = rf.simulate_hyndman(seed=seed)
+    models = [rf.AutoETS(), rf.AutoARIMA()]
     bt = rf.backtest(y, models, initial=FIRST_ORIGIN, engine=engine.value, n_jobs=n_jobs)
     murphy = bt.murphy()
     save_figures(

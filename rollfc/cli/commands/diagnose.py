@@ -13,7 +13,8 @@ from rollfc.cli.output import save_figures, say
 from rollfc.common.test_result import SIGNIFICANCE
 
 
-def _reading(test: "rf.TestResult") -> str:
+def _interpretation(test: "rf.TestResult") -> str:
+    """Return a sentence on what the result of a Ljung-Box test means for the model."""
     if test.pvalue < SIGNIFICANCE:
         return (
             "The residuals are autocorrelated: the model leaves some pattern unused, and its "
@@ -44,22 +45,24 @@ def diagnose(
     fit = rf.fit(
         file, model_names.parse_model(model), period, engine.value, series=series, **reading
     )
-    data, m = {"ds": fit.ds, "y": fit.y}, fit.period
-    as_read: dict[str, Any] = {"freq": "rows"}
+    data = {"ds": fit.ds, "y": fit.y}
+    season_length = fit.period
+    as_read: dict[str, Any] = {"freq": "rows"}  # The fit has put the rows on their calendar.
     drawings: dict[str, Callable[[], Any]] = {"time": lambda: rf.plot.time(data, **as_read)}
-    if m > 1:
-        drawings["seasonal"] = lambda: rf.plot.seasonal(data, m, **as_read)
-        drawings["subseries"] = lambda: rf.plot.subseries(data, m, **as_read)
+    if season_length > 1:
+        drawings["seasonal"] = lambda: rf.plot.seasonal(data, season_length, **as_read)
+        drawings["subseries"] = lambda: rf.plot.subseries(data, season_length, **as_read)
     try:
-        say(rf.stl(data, m, **as_read))
-        drawings["decomposition"] = lambda: rf.plot.decomposition(data, m, **as_read)
+        say(rf.stl(data, season_length, **as_read))
+        drawings["decomposition"] = lambda: rf.plot.decomposition(data, season_length, **as_read)
     except rf.InputError as error:
         say(f"No decomposition. {error}")
     say(fit)
     try:
         test = fit.ljung_box(lags)
-        say(f"{test}\n{_reading(test)}")
-        drawings |= {"acf": lambda: rf.plot.acf(fit.y), "residuals": lambda: rf.plot.residuals(fit)}
+        say(f"{test}\n{_interpretation(test)}")
+        drawings["acf"] = lambda: rf.plot.acf(fit.y)
+        drawings["residuals"] = lambda: rf.plot.residuals(fit)
     except rf.InputError as error:
         if lags is not None:
             raise

@@ -20,6 +20,7 @@ _PICTURES = (".png", ".svg", ".pdf")
 def _check_paths(
     inputs: list[str | None], out: Path | None, report: Path | None, figure: Path | None
 ) -> None:
+    """Refuse an output that cannot be written, or that would overwrite one of the `inputs`."""
     if out:
         table_files.check_target(out)
     if report:
@@ -32,10 +33,12 @@ def _check_paths(
 
 
 def _is_folder(out: str | None) -> bool:
+    """Tell whether --out names a folder: a URL, or a path without a suffix."""
     return out is not None and (is_url(out) or not Path(out).suffix)
 
 
-def _hand_over(made: ForecastsMade, out_file: Path | None, form: Format) -> None:
+def _save_or_print(made: ForecastsMade, out_file: Path | None, form: Format) -> None:
+    """Write the forecasts to `out_file`, or print them. If they are in a folder, say where."""
     forecasts = made.forecasts
     if isinstance(forecasts, Path | str):
         tell(f"Saved the forecasts in {locate(forecasts)}")
@@ -99,7 +102,8 @@ def forecast(
 
     Example: rollfc forecast sales.csv --horizon 12 --quantiles 0.1,0.9 --out forecasts.xlsx
     """
-    folder, out_file = (out, None) if _is_folder(out) else (None, Path(out) if out else None)
+    folder = out if _is_folder(out) else None
+    out_file = Path(out) if out and folder is None else None
     inputs = [file, future, choice, verdict_flags.weights, verdict_flags.groups]
     _check_paths(inputs, out_file, report, figure)
     if folder and (report or figure):
@@ -131,11 +135,10 @@ def forecast(
             if origin_flags != OriginFlags():
                 warn("With --run no backtest is made, so the flags of its origins have no effect.")
             made = forecasting.from_a_run(run, is_drawn=figure is not None)
-    _hand_over(made, out_file, form)
+    _save_or_print(made, out_file, form)
     if figure:
         save_figure(figure, lambda: rf.plot.future(made.forecasts, made.data))
         tell(f"Saved {figure}")
     if made.bt and report:
-        tell(
-            f"Saved {made.bt.report(report, forecasts=made.forecasts, **vars(made.verdict_options))}"
-        )
+        path = made.bt.report(report, forecasts=made.forecasts, **vars(made.verdict_options))
+        tell(f"Saved {path}")

@@ -1,4 +1,7 @@
-"""The command that ranks models over many tasks."""
+"""The command that ranks models over many tasks.
+
+Here a task is one forecasting problem of a benchmark, such as a run on one data set.
+"""
 
 import math
 from enum import StrEnum
@@ -36,7 +39,11 @@ _WRITERS = {".csv": _csv, ".md": typeset.markdown, ".tex": typeset.latex}
 
 
 def _tasks(sources: list[str]) -> list[Any]:
-    """Each run folder is a task, which is named like it. Anything else holds tables of scores."""
+    """Return the inputs of `rf.leaderboard`: the tables of scores, then any runs by task name.
+
+    Each run folder is a task, named like the folder. If two folders have the same name, all tasks
+    are named by their paths as given. Any other source is taken to hold tables of scores.
+    """
     from rollfc.store.parts import MANIFEST
 
     runs = [source for source in sources if (locate(source) / MANIFEST).exists()]
@@ -44,13 +51,17 @@ def _tasks(sources: list[str]) -> list[Any]:
     names = [locate(run).resolve().name for run in runs]
     if len({str(locate(run).resolve()) for run in runs}) < len(runs):
         raise rf.InputError("A run is named twice, and would count as two tasks. Give each once.")
-    by_name = dict(zip(names if len(set(names)) == len(names) else runs, runs, strict=True))
+    if len(set(names)) < len(names):
+        names = runs
+    by_name = dict(zip(names, runs, strict=True))
     return [*tables, by_name] if runs else tables
 
 
 def _print(table: "pd.DataFrame", form: BoardFormat) -> None:
-    if form in (BoardFormat.MARKDOWN, BoardFormat.LATEX):
-        print(_WRITERS[".md" if form is BoardFormat.MARKDOWN else ".tex"](table), end="")
+    if form is BoardFormat.MARKDOWN:
+        print(typeset.markdown(table), end="")
+    elif form is BoardFormat.LATEX:
+        print(typeset.latex(table), end="")
     else:
         show(table, Format(form.value))
 
@@ -93,6 +104,7 @@ def leaderboard(
     board = rf.leaderboard(_tasks(runs), **options)
     table = board.pairwise if pairwise else board.table
     _print(table, form)
+    # As after CSV, the sentences after Markdown or LaTeX go to standard error.
     conclude(str(board), Format.TABLE if form is BoardFormat.TABLE else Format.CSV)
     if out:
         with replacing(out) as file:

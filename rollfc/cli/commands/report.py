@@ -54,15 +54,14 @@ def report(
     files = [path for path in folders if path not in sources]
     check_is_no_input([*files, reading.get("history"), weights, groups], [out, results_table])
     if files:
-        sources.append(
-            read_forecast_files(files, reading, len(folders) == 1, static_for_groups(groups))
-        )
+        static = static_for_groups(groups)
+        sources.append(read_forecast_files(files, reading, alone=len(folders) == 1, static=static))
     run = rf.load(first) if len(folders) == 1 and not files else rf.combine(*sources)
     del sources  # The run has its own copy of any table.
-    path = (
-        out
-        or (Path(first) if Path(first).is_dir() and first not in files else Path()) / "report.html"
-    )
+    path = out
+    if path is None:
+        is_first_a_run = Path(first).is_dir() and first not in files
+        path = Path(first, "report.html") if is_first_a_run else Path("report.html")
     verdict_options = vars(verdict_options_of(metric, weights, fill, groups, reading))
     if results_table:
         results = run.results_table(
