@@ -32,24 +32,24 @@ REFERENCE = Path(os.environ.get("ROLLFC_REFERENCE", "../shared/reference")) / "m
 
 @functools.cache
 def _results(name: str, engine: Any) -> pd.DataFrame:
-    """Each series' fit and MASE for both automatic models."""
-    tables, cases = [], competition(name)
-    for kind, period, horizon in dict.fromkeys(
-        (case.kind, case.period, case.horizon) for case in cases
-    ):
-        own = [
-            case
-            for case in cases
-            if (case.kind, case.period, case.horizon) == (kind, period, horizon)
-        ]
+    """Return a table of the fit and the accuracy of both automatic models on each series."""
+    tables = []
+    groups: dict[tuple[str, int, int], list[Case]] = {}
+    for case in competition(name):
+        groups.setdefault((case.kind, case.period, case.horizon), []).append(case)
+    for (kind, period, horizon), cases in groups.items():
         bt = rf.backtest(
-            as_panel(own), AUTOMATIC, horizon, n_origins=1, period=period, engine=engine
+            as_panel(cases), AUTOMATIC, horizon, n_origins=1, period=period, engine=engine
         )
         tables.append(bt.fits.merge(bt.accuracy(["unique_id", "model"])).assign(kind=kind))
     return pd.concat(tables).astype({"unique_id": str, "model": str, "spec": str})
 
 
 def _with_r(engine: Any) -> pd.DataFrame:
+    """Return our results on M3 joined with R's, by series and model.
+
+    R's columns include `spec_r`, `loglik_r` and the lower-case `mase`. Ours is `MASE`.
+    """
     if not REFERENCE.exists():
         raise Skipped(f"it needs R's results in {REFERENCE}")
     r = pd.read_csv(REFERENCE)
@@ -60,13 +60,14 @@ def _with_r(engine: Any) -> pd.DataFrame:
     )
 
 
-def _ratio(ours: Any, theirs: Any) -> Row:
+def _mase_against_r(ours: Any, theirs: Any) -> Row:
+    """Return a row with both mean MASEs, their ratio and its standard error.
+
+    By the delta method, that error is sd(ours - ratio * theirs) / mean(theirs) / sqrt(n).
+    """
     ratio = np.mean(ours) / np.mean(theirs)
-    error = (
-        np.std(np.asarray(ours) - ratio * np.asarray(theirs), ddof=1)
-        / np.mean(theirs)
-        / np.sqrt(len(ours))
-    )
+    deviations = np.asarray(ours) - ratio * np.asarray(theirs)
+    error = np.std(deviations, ddof=1) / np.mean(theirs) / np.sqrt(len(ours))
     return {
         "series": len(ours),
         "MASE": np.mean(ours),
@@ -90,33 +91,38 @@ def all_of_m3() -> Iterator[Row]:
             }
 
 
+def _rows_of(table: pd.DataFrame, model: str, kind: str) -> pd.DataFrame:
+    """Return a model's rows for one kind of series, or for "all" kinds."""
+    return table[(table["model"] == model) & ((table["kind"] == kind) | (kind == "all"))]
+
+
 def against_r() -> Iterator[Row]:
     """Mean MASE on M3 against R's, and how often the same model is chosen"""
     default, numba = (_with_r(engine) for engine in ENGINES)
     for model in ("AutoETS", "AutoARIMA"):
         for kind in ("all", "yearly", "quarterly", "monthly", "other"):
-            rows, other = (
-                table[(table["model"] == model) & ((table["kind"] == kind) | (kind == "all"))]
-                for table in (default, numba)
-            )
-            agreement = f"{(rows['spec'] == rows['spec_r']).mean():.1%}"
-            yield (
-                {"model": model, "data": kind}
-                | _ratio(rows["MASE"], rows["mase"])
-                | {
-                    "ratio, numba": other["MASE"].mean() / other["mase"].mean(),
-                    "same model": agreement,
-                }
-            )
+            rows = _rows_of(default, model, kind)
+            of_numba = _rows_of(numba, model, kind)
+            yield {
+                "model": model,
+                "data": kind,
+                **_mase_against_r(rows["MASE"], rows["mase"]),
+                "ratio, numba": of_numba["MASE"].mean() / of_numba["mase"].mean(),
+                "same model": f"{(rows['spec'] == rows['spec_r']).mean():.1%}",
+            }
 
 
 def _refit_rs_choice(row: Any, case: Case, engine: Any) -> tuple[rf.Fit, float]:
-    """Our fit of R's model, and R's log-likelihood with the constant that its ETS leaves out."""
+    """Return our fit of the model that R chose, and R's log-likelihood on the same scale as ours.
+
+    R's ETS leaves a constant out of its log-likelihood, which is put back here.
+    """
     if row.model == "AutoETS":
         n = case.train.size
-        return rf.fit(
-            case.train, rf.ETS(row.spec_r[4:-1]), case.period, engine
-        ), row.loglik_r - n / 2 * (np.log(2 * np.pi) + 1 - np.log(n))
+        form = row.spec_r[4:-1]  # "ETS(A,N,N)" gives "A,N,N".
+        fit = rf.fit(case.train, rf.ETS(form), case.period, engine)
+        return fit, row.loglik_r - n / 2 * (np.log(2 * np.pi) + 1 - np.log(n))
+    # "ARIMA(0,1,1)(1,0,0)[12] with drift" gives the orders (0, 1, 1) and (1, 0, 0).
     orders: Any = [
         tuple(map(int, order.split(","))) for order in re.findall(r"\((.*?)\)", row.spec_r)
     ]
@@ -146,13 +152,13 @@ def likelihoods() -> Iterator[Row]:
 
 def disagreements() -> Iterator[Row]:
     """For each model, the ten other choices that cost most against R"""
-    cases, table = {case.name: case for case in competition("M3")}, _with_r("numba")
+    cases = {case.name: case for case in competition("M3")}
+    table = _with_r("numba")
     table = table[table["spec"] != table["spec_r"]].assign(
         loss=lambda rows: rows["MASE"] - rows["mase"]
     )
-    for row in (
-        table.sort_values(["model", "loss"], ascending=False).groupby("model").head(10).itertuples()
-    ):
+    worst = table.sort_values(["model", "loss"], ascending=False).groupby("model").head(10)
+    for row in worst.itertuples():
         fit, theirs = _refit_rs_choice(row, cases[row.unique_id], "numba")
         yield {
             "series": row.unique_id,
@@ -177,22 +183,21 @@ def other_competitions() -> Iterator[Row]:
         ]
         ours = _results(name, "statsmodels").set_index(["model", "unique_id"])["MASE"]
         for model in ("AutoETS", "AutoARIMA"):
-            theirs = [
-                case.mase(forecast)
-                for case, forecast in zip(cases, rivals.run_r(model, cases).forecasts, strict=True)
-            ]
-            yield {"data": name, "model": model} | _ratio(
-                ours[model][[case.name for case in cases]], theirs
-            )
+            forecasts = rivals.run_r(model, cases).forecasts
+            theirs = [case.mase(forecast) for case, forecast in zip(cases, forecasts, strict=True)]
+            on_same_cases = ours[model][[case.name for case in cases]]
+            yield {"data": name, "model": model} | _mase_against_r(on_same_cases, theirs)
 
 
 def against_smooth() -> Iterator[Row]:
     """Monthly M3 beside the smooth package's ETS: does it choose better, or fit a form better?"""
-    smooth, rows = peer("smooth"), []
+    smooth = peer("smooth")
+    rows = []
     for case in competition("M3", "monthly"):
         ours = rf.fit(case.train, rf.AutoETS(), case.period, "numba")
         theirs = smooth.ES(lags=[case.period]).fit(case.train)
-        our_form, their_form = ours.spec[4:-1].replace(",", ""), theirs.model_name[4:-1]
+        our_form = ours.spec[4:-1].replace(",", "")  # "ETS(A,Ad,N)" gives "AAdN".
+        their_form = theirs.model_name[4:-1]
         we_fit_theirs = rf.fit(case.train, rf.ETS(their_form), case.period, "numba")
         they_fit_ours = smooth.ES(our_form, lags=[case.period]).fit(case.train)
         rows.append(
@@ -209,10 +214,10 @@ def against_smooth() -> Iterator[Row]:
             }
         )
     table = pd.DataFrame(rows)
-    for season, part in (("any", table), *table.groupby("season")):
-        means = part.drop(columns="season").mean().to_dict()
-        error = (part["rollfc"] - part["smooth"]).sem()
-        yield {"smooth's season": season, "series": len(part), **means, "se of the gap": error}
+    for season, group in (("any", table), *table.groupby("season")):
+        means = group.drop(columns="season").mean().to_dict()
+        error = (group["rollfc"] - group["smooth"]).sem()
+        yield {"smooth's season": season, "series": len(group), **means, "se of the gap": error}
 
 
 if __name__ == "__main__":

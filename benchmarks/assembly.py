@@ -1,4 +1,4 @@
-"""What the compiler made of the searches.
+"""Counts of the vector and scalar instructions in the compiled searches of ETS and ARIMA.
 
 Run it with NUMBA_CPU_NAME=generic too, to see the code for a processor without AVX.
 """
@@ -19,10 +19,12 @@ def instructions() -> Iterator[Row]:
 
     for model, search in ((rf.AutoETS(), search_ets), (rf.AutoARIMA(), search_arima)):
         rf.fit(rf.simulate_hyndman(), model, engine="numba")
-        # Cached code keeps no listing.
+        # Code from the cache has no assembly listing, so compile the search again.
         cached = search.dispatcher
         fresh = numba.njit(cached.signatures, **cached.targetoptions)(cached.py_func)
         (listing,) = fresh.inspect_asm().values()
+        # For each x86 instruction of arithmetic on doubles, find whether it is packed (p) or
+        # scalar (s), and the kind of its last register.
         found = re.findall(
             r"^\s+v?(?:fn?m(?:add|sub)\d+|add|sub|mul|div|sqrt)([ps])d\s.*%([xyz]mm)\d+",
             listing,

@@ -31,6 +31,8 @@ from benchmarks.common import (
 )
 
 DAYS = pd.date_range("2019-01-01", periods=sized(2000, 120), unit="us")
+# Each of these scripts runs in a process of its own.
+# Arguments: the data, and a run folder. It backtests, and makes the verdict and the report.
 TO_A_VERDICT = """
 import sys, rollfc as rf
 models = [rf.SeasonalNaive(), rf.Mean()]
@@ -38,6 +40,7 @@ bt = rf.backtest(sys.argv[1], models, 7, n_origins=4, step=7, out=sys.argv[2])
 assert bt.verdict() and len(bt.accuracy()) == 2 and len(bt.best())
 bt.report(sys.argv[2] + "/report.html")
 """
+# Arguments: a file, and how to read it. It prints the peak of added memory, in bytes a row.
 READING = """
 import sys, psutil, numpy as np, rollfc as rf
 from rollfc.panel.reading import read_panel
@@ -48,6 +51,8 @@ rows = len(rf.read(path) if how == "rf.read" else read_panel(path, {}).values)
 peak = next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith("VmHWM"))
 print((1024 * peak - before) / rows)
 """
+# Arguments: the data, a run folder and a scheduler's address. It prints the CPU seconds of the
+# caller, the workers and the scheduler, and what an idle scheduler uses in the same wall time.
 ON_A_CLUSTER = """
 import json, sys, time, joblib, distributed, numpy as np, rollfc as rf
 with distributed.Client(sys.argv[3]) as client, joblib.parallel_config(backend="dask"):
@@ -65,6 +70,7 @@ with distributed.Client(sys.argv[3]) as client, joblib.parallel_config(backend="
     *_, idling, waited = cpu() - before
     print(json.dumps([caller, workers, scheduler, idling * seconds / waited]))
 """
+# It starts a Dask cluster, prints the scheduler's address, and runs until its input is closed.
 CLUSTER = """
 import sys, distributed
 options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
@@ -75,7 +81,10 @@ with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as c
 
 
 def _sales(n_series: int, days: pd.DatetimeIndex, two_ids: bool = True) -> pa.Table:
-    """Daily sales, day after day."""
+    """Return Poisson sales of `n_series` on the `days`, sorted by date.
+
+    A series is named by its store and item if `two_ids`, and otherwise by its item alone.
+    """
     series = np.tile(np.arange(n_series, dtype=np.int32), len(days))
 
     def names(codes: np.ndarray, prefix: str) -> pa.Array:
@@ -89,19 +98,23 @@ def _sales(n_series: int, days: pd.DatetimeIndex, two_ids: bool = True) -> pa.Ta
 
 
 def _in_monthly_files(folder: Path, n_series: int, days: pd.DatetimeIndex = DAYS) -> Path:
+    """Make the folder, write a Parquet file of sales for each month into it, and return it."""
     folder.mkdir()
     for month, dates in days.groupby(days.strftime("%Y-%m")).items():
         parquet.write_table(_sales(n_series, dates), folder / f"{month}.parquet")
     return folder
 
 
-def _run(script: str, *arguments: object) -> tuple[float, float, str]:
+def _run_script(script: str, *arguments: object) -> tuple[float, float, str]:
     """Return a script's seconds, the peak GB of its largest process, and what it printed."""
     command = [sys.executable, "-c", script, *map(str, arguments)]
-    start, process, peak = time.perf_counter(), psutil.Popen(command, stdout=subprocess.PIPE), 0
+    start = time.perf_counter()
+    process = psutil.Popen(command, stdout=subprocess.PIPE)
+    peak = 0
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):
-            peak = max(peak, *(p.memory_info().rss for p in (process, *process.children(True))))
+            processes = [process, *process.children(recursive=True)]
+            peak = max(peak, *(each.memory_info().rss for each in processes))
         time.sleep(0.05)
     if process.returncode:
         raise SystemExit(f"{script} failed")
@@ -111,11 +124,12 @@ def _run(script: str, *arguments: object) -> tuple[float, float, str]:
 def monthly_files() -> Iterator[Row]:
     """2,000 days in monthly files, two methods at 4 origins of 7 steps, to verdict and report"""
     with tempfile.TemporaryDirectory() as name:
-        counts, out = (sized(15_000, 20), sized(150_000, 200)), Path(name) / "run"
+        counts = (sized(15_000, 20), sized(150_000, 200))
+        out = Path(name) / "run"
         folders = [_in_monthly_files(Path(name) / str(count), count) for count in counts]
-        measured = np.empty((ROUNDS, 2, 2))
-        for turn, size in np.ndindex(ROUNDS, 2):
-            measured[turn, size] = _run(TO_A_VERDICT, folders[size], out)[:2]
+        measured = np.empty((ROUNDS, 2, 2))  # [round, small or large input, seconds or GB]
+        for round_number, size in np.ndindex(ROUNDS, 2):
+            measured[round_number, size] = _run_script(TO_A_VERDICT, folders[size], out)[:2]
             shutil.rmtree(out)
     for size, count in enumerate(counts):
         yield {
@@ -131,19 +145,18 @@ def reading_parquet() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         paths = {ids: Path(name) / f"{ids}.parquet" for ids in (1, 2)}
         for ids, path in paths.items():
-            parquet.write_table(_sales(sized(15_000, 20), DAYS, ids == 2), path)
+            parquet.write_table(_sales(sized(15_000, 20), DAYS, two_ids=ids == 2), path)
         seconds = alternating({str(ids): partial(rf.read, path) for ids, path in paths.items()})
         for ids, path in paths.items():
-            peaks = {
-                f"bytes a row, {how}": median_and_range(
-                    [float(_run(READING, path, how)[2]) for _ in range(ROUNDS)]
-                )
-                for how in (("rf.read", "for a backtest") if sys.platform == "linux" else ())
-            }
-            yield {
+            row = {
                 "id columns": ids,
                 "times one's": median_and_range(seconds[str(ids)] / seconds["1"]),
-            } | peaks
+            }
+            if sys.platform == "linux":  # The script reads its peak memory from /proc.
+                for how in ("rf.read", "for a backtest"):
+                    peaks = [float(_run_script(READING, path, how)[2]) for _ in range(ROUNDS)]
+                    row[f"bytes a row, {how}"] = median_and_range(peaks)
+            yield row
 
 
 def one_more_origin() -> Iterator[Row]:
@@ -186,21 +199,22 @@ def _cluster() -> Iterator[str]:
 def on_a_cluster() -> Iterator[Row]:
     """15,000 series in monthly files on two Dask processes: who spends the CPU time"""
     with _cluster() as address, tempfile.TemporaryDirectory() as name:
-        lengths, out = (len(DAYS) // 2, 2 * len(DAYS)), Path(name) / "run"
+        lengths = (len(DAYS) // 2, 2 * len(DAYS))
+        out = Path(name) / "run"
         days = pd.date_range(DAYS[0], periods=lengths[1], unit="us")
         n_series = sized(15_000, 20)
         folders = [_in_monthly_files(Path(name) / str(n), n_series, days[:n]) for n in lengths]
+        # [round, short or long series, the script's four figures and then the peak GB]
         measured = np.empty((ROUNDS, 2, 5))
-        for turn, size in np.ndindex(ROUNDS, 2):
-            _, peak, printed = _run(ON_A_CLUSTER, folders[size], out, address)
-            measured[turn, size] = *json.loads(printed), peak
+        for round_number, size in np.ndindex(ROUNDS, 2):
+            _, peak, printed = _run_script(ON_A_CLUSTER, folders[size], out, address)
+            measured[round_number, size] = *json.loads(printed), peak
             shutil.rmtree(out)
     millions = n_series * np.array(lengths) / 1e6
-    further = (measured[:, 1] - measured[:, 0]) / (millions[1] - millions[0])
-    for rows, figures in (
-        *zip(millions, measured.swapaxes(0, 1), strict=True),
-        ("1 more", further),
-    ):
+    # The difference between the two lengths leaves out the costs that do not grow with the rows.
+    per_million_rows = (measured[:, 1] - measured[:, 0]) / (millions[1] - millions[0])
+    by_length = zip(millions, measured.swapaxes(0, 1), strict=True)
+    for rows, figures in (*by_length, ("1 more", per_million_rows)):
         caller, workers, scheduler, idling, peak = figures.T
         yield {
             "million rows": rows,

@@ -22,7 +22,8 @@ from rollfc.view.combined import WithCombination
 from rollfc.view.run import view_of
 
 MODELS = [rf.SeasonalNaive(), rf.Drift(), rf.AutoETS(), rf.AutoARIMA(), rf.Theta()]
-EIGHTY, DECILES = (0.1, 0.9), np.arange(1, 10) / 10
+EIGHTY = (0.1, 0.9)  # The quantiles of an 80% interval.
+DECILES = np.arange(1, 10) / 10
 LONGEST_HORIZON = 6
 SQUARED = "squared_scaled_error"
 KINDS = ("yearly", "quarterly", "monthly")
@@ -31,19 +32,18 @@ PANELS = [*COMPETITIONS, "M3 other", "stallion", "carparts", "tourism"]
 
 
 def _panel(name: str) -> tuple[pd.DataFrame, dict]:
-    """The data, and the options that suit it."""
+    """Return the data of one of `PANELS`, and the options of a backtest that suit it."""
     if name == "stallion":
         return shared_data(name), {"horizon": 3}
     if name == "carparts":
         parts = shared_data(name).dropna()
-        return parts[parts.groupby("unique_id")["y"].transform("size") == 51], {"horizon": 3}
+        is_complete = parts.groupby("unique_id")["y"].transform("size") == 51
+        return parts[is_complete], {"horizon": 3}
     if name == "tourism":
         return shared_data("tourism.csv.gz"), {"horizon": 4}
     cases = competition(*name.split())
-    return as_panel(cases), {
-        "horizon": min(cases[0].horizon, LONGEST_HORIZON),
-        "period": cases[0].period,
-    }
+    horizon = min(cases[0].horizon, LONGEST_HORIZON)
+    return as_panel(cases), {"horizon": horizon, "period": cases[0].period}
 
 
 @functools.cache
@@ -53,12 +53,13 @@ def _backtest(name: str) -> rf.Backtest:
 
 
 def _over_the_best(run: rf.Backtest, metric: str) -> float:
-    """The score of the run's last model over that of the best of the others."""
+    """Return the score of the run's last model over that of the best of the others."""
     scores = run.compare(metric).table.set_index("model")["score"]
     return float(scores[run.models[-1]] / scores[run.models[:-1]].min())
 
 
 def _with_geometric_means(rows: list[Row]) -> list[Row]:
+    """Return the rows, and one more with the geometric mean of each column of floats."""
     means = np.exp(np.log(pd.DataFrame(rows).select_dtypes(float)).mean())
     return [*rows, {"data": "geometric mean", **means}]
 
@@ -70,14 +71,14 @@ def combining() -> list[Row]:
         bt = _backtest(name)
         with_quantiles = bt.with_combination()
         # A run without quantiles would learn its weights from the squared errors.
-        without = rf.Backtest(
+        without_quantiles = rf.Backtest(
             WithCombination.learned(view_of(bt), "Combined", VerdictOptions(SQUARED))
         )
         rows.append(
             {
                 "data": name,
                 "selected": _over_the_best(bt.with_selection(), SQUARED),
-                "combined": _over_the_best(without, SQUARED),
+                "combined": _over_the_best(without_quantiles, SQUARED),
                 "combined, of a run with quantiles": _over_the_best(with_quantiles, SQUARED),
                 "the same, scaled WIS": _over_the_best(with_quantiles, "scaled_wis"),
             }
@@ -98,9 +99,11 @@ def calibration() -> list[Row]:
     rows = []
     for name in PANELS:
         bt = _backtest(name)
-        own, calibrated = bt.score(), bt.calibrated(EIGHTY).score()
+        own = bt.score()
+        calibrated = bt.calibrated(EIGHTY).score()
         both = own["wis"].notna() & calibrated["wis"].notna() & (bt.forecasts["abs_scale"] > 0)
-        row, totals = {"data": name}, []
+        row = {"data": name}
+        totals = []
         for label, scores in (("own", own[both]), ("calibrated", calibrated[both])):
             shares = scores.groupby("model", observed=True)["coverage_80"].mean()
             row[f"{label} coverage"] = f"{shares.min():.1%} to {shares.max():.1%}"

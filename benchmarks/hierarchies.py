@@ -34,8 +34,9 @@ from rollfc.models.reconciling.forecasts import BaseForecasts, Pasts
 from rollfc.panel.reading import read_panel
 
 KEYS = ["store", "item"]
-LEVELS = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
-# The peak memory of a process of its own, in which there is nothing but the backtest.
+QUANTILES = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
+# Arguments: those of `retail`. It prints a backtest's seconds and peak GB. It runs in a process of
+# its own, so that nothing else counts in that peak.
 WHOLE_BACKTEST = """
 import json, resource, sys, time, rollfc as rf
 from benchmarks.hierarchies import RETAIL, retail
@@ -47,7 +48,8 @@ print(json.dumps([time.perf_counter() - started, peak]))
 """
 
 
-# The largest process's peak is added to those of its workers, which is more than they need at once.
+# Argument: a file of sales. It prints the seconds of a backtest and of its report, the peak GB of
+# the calling process, and that plus its workers' peaks, which is more than they need at once.
 WHOLE_JOB = """
 import json, sys, time, psutil, rollfc as rf
 from benchmarks.workloads import DECILES, RETAIL
@@ -64,7 +66,7 @@ print(json.dumps([fitted - started, time.perf_counter() - fitted, peaks[0], sum(
 
 
 def retail(n_items: int, n_days: int) -> pd.DataFrame:
-    """Sales with the shape of M5's: 10 stores in 3 states, and 7 departments in 3 categories."""
+    """Return sales shaped like M5's: 10 stores in 3 states, and 7 departments in 3 categories."""
     stores, items = np.array(list(itertools.product(range(10), range(n_items)))).T
     keys = {"state": stores % 3, "store": stores, "category": items % 7 % 3}
     keys |= {"department": items % 7, "item": items}
@@ -72,12 +74,17 @@ def retail(n_items: int, n_days: int) -> pd.DataFrame:
         name: pd.Categorical([f"{name}{code}" for code in codes]).repeat(n_days)
         for name, codes in keys.items()
     }
-    rng, days = np.random.default_rng(0), pd.date_range("2011-01-29", periods=n_days)
+    rng = np.random.default_rng(0)
+    days = pd.date_range("2011-01-29", periods=n_days)
     sales = rng.poisson(rng.gamma(2, 1, (items.size, 1)) * rng.gamma(50, 0.02, n_days))
     return pd.DataFrame(table | {"ds": np.tile(days, items.size), "y": sales.ravel()})
 
 
-def _base(n_items: int, n_times: int) -> tuple[BaseForecasts, np.ndarray]:
+def _made_up_base_forecasts(n_items: int, n_times: int) -> tuple[BaseForecasts, np.ndarray]:
+    """Return random forecasts of 28 steps for a `retail` hierarchy, and residuals by series.
+
+    The forecasts' own `errors` are a stand-in. `_mint` replaces them, within the timed call.
+    """
     hierarchy = read_panel(retail(n_items, 3), {"hierarchy": RETAIL}).hierarchy
     assert isinstance(hierarchy, Hierarchy)
     rng = np.random.default_rng(0)
@@ -94,15 +101,18 @@ def _base(n_items: int, n_times: int) -> tuple[BaseForecasts, np.ndarray]:
 
 
 def _mint(base: BaseForecasts, residuals: np.ndarray) -> np.ndarray:
+    """Reconcile the base forecasts by MinT with these residuals, and return the means."""
     return replace(base, errors=Errors.of(residuals)).reconcile("mint").means
 
 
 def beside_hierarchicalforecast() -> Iterator[Row]:
     """MinT with 200 residuals and 28 steps, on one core"""
     theirs = peer("hierarchicalforecast.methods").MinTrace("mint_shrink")
-    base, all_residuals = _base(sized(275, 7), 200)
+    base, all_residuals = _made_up_base_forecasts(sized(275, 7), 200)
+    # The peer wants the sums first, and then the bottom series.
     order = np.append(base.hierarchy.sums, base.hierarchy.bottom)
-    residuals, summing = all_residuals[order], base.hierarchy.summing[order].toarray()
+    residuals = all_residuals[order]
+    summing = base.hierarchy.summing[order].toarray()
     inputs = {"y_insample": residuals, "y_hat_insample": np.zeros(residuals.shape)}
     calls = {
         "theirs": partial(theirs.fit_predict, S=summing, y_hat=base.means[order], **inputs),
@@ -121,7 +131,7 @@ def beside_hierarchicalforecast() -> Iterator[Row]:
 
 def at_the_size_of_m5() -> Iterator[Row]:
     """One MinT with 1,913 residuals on one core; and once, a backtest of that shape at 2 origins"""
-    base, residuals = _base(sized(3049, 7), sized(1913, 90))
+    base, residuals = _made_up_base_forecasts(sized(3049, 7), sized(1913, 90))
     with threadpool_limits(1):
         tracemalloc.start()
         _mint(base, residuals)
@@ -149,9 +159,11 @@ def a_whole_job() -> Iterator[Row]:
 
 
 def slow_movers() -> pd.DataFrame:
-    """Weekly counts of 20 items in 4 stores, mostly below one unit, with shared good weeks."""
-    rng, weeks = np.random.default_rng(0), pd.date_range("2021-01-02", periods=150, freq="W-SAT")
-    market, rates = rng.gamma(60, 1 / 60, weeks.size), rng.lognormal(-1.5, 1.2, sized(20, 3))
+    """Return weekly counts of 20 items in 4 stores, mostly below 1, with shared good weeks."""
+    rng = np.random.default_rng(0)
+    weeks = pd.date_range("2021-01-02", periods=150, freq="W-SAT")
+    market = rng.gamma(60, 1 / 60, weeks.size)
+    rates = rng.lognormal(-1.5, 1.2, sized(20, 3))
     return pd.concat(
         pd.DataFrame({"store": store, "item": item, "ds": weeks, "y": rng.poisson(rate * market)})
         for store in range(4)
@@ -160,10 +172,12 @@ def slow_movers() -> pd.DataFrame:
 
 
 def _backtests() -> Iterator[tuple[str, pd.DataFrame, rf.Model, dict[str, Any]]]:
+    """Yield the label, the data, the base model and the options of each backtest of `intervals`."""
     quarters = {"horizon": 4, "n_origins": sized(8, 1), "hierarchy": "state/region * purpose"}
     months = {"horizon": 3, "n_origins": sized(8, 1), "hierarchy": "agency * sku"}
     weeks = {"horizon": 4, "n_origins": sized(20, 1), "step": 2, "hierarchy": "store * item"}
-    tourism, stallion = shared_data("tourism.csv.gz"), shared_data("stallion")
+    tourism = shared_data("tourism.csv.gz")
+    stallion = shared_data("stallion")
     prices = ["price_actual", "discount_in_percent"]
     stallion = stallion[["agency", "sku", "ds", "y", *prices]]
     yield "tourism, AutoETS", tourism, rf.AutoETS(), quarters
@@ -174,15 +188,19 @@ def _backtests() -> Iterator[tuple[str, pd.DataFrame, rf.Model, dict[str, Any]]]
 
 
 def _interval_scores(bt: rf.Backtest, levels: pd.Series) -> pd.DataFrame:
-    """Return by model and level the cover of the quantiles and of the paths, and the loss."""
+    """Return four figures for each model and level of the hierarchy. `levels` is by series.
+
+    "cover" and "paths" are the percentages of outcomes in the 80% interval of the quantiles and of
+    the paths. "above" is the percentage above the 97.5% quantile, and "loss" the mean pinball loss.
+    """
     rows = bt.forecasts
-    errors = rows[["y"]].to_numpy() - rows[[f"q{level}" for level in LEVELS]].to_numpy()
+    errors = rows[["y"]].to_numpy() - rows[[f"q{level}" for level in QUANTILES]].to_numpy()
     lowest, highest = np.quantile(np.asarray(bt.samples), (0.1, 0.9), axis=1)
     scores = {
         "cover": 100 * rows["y"].between(rows["q0.1"], rows["q0.9"]),
         "paths": 100 * rows["y"].between(lowest, highest),
         "above": 100 * (rows["y"] > rows["q0.975"]),
-        "loss": np.maximum(errors * LEVELS, errors * (np.array(LEVELS) - 1)).mean(axis=1),
+        "loss": np.maximum(errors * QUANTILES, errors * (np.array(QUANTILES) - 1)).mean(axis=1),
     }
     keys = [rows["model"].astype(str), rows["unique_id"].astype(str).map(levels)]
     return pd.DataFrame(scores).groupby(keys).mean()
@@ -192,11 +210,13 @@ def intervals() -> Iterator[Row]:
     """MinT's quantiles and paths beside those of its base model, over the levels"""
     for name, data, base, options in _backtests():
         models = {"base": base, "mint": rf.Reconciled(base)}
-        bt = rf.backtest(data, models, quantiles=LEVELS, samples=200, engine="numba", **options)
+        bt = rf.backtest(data, models, quantiles=QUANTILES, samples=200, engine="numba", **options)
         frame = rf.read(data, hierarchy=options["hierarchy"])
         levels = frame.groupby("unique_id")["level"].first()
         scores = _interval_scores(bt, levels)
-        before, after, bottom = scores.loc["base"], scores.loc["mint"], levels.mode()[0]
+        before = scores.loc["base"]
+        after = scores.loc["mint"]
+        bottom = levels.mode()[0]  # The level with the most series.
         yield {
             "data": name,
             "base's 80% cover": f"{before['cover'].min():.0f} to {before['cover'].max():.0f}",
@@ -208,13 +228,17 @@ def intervals() -> Iterator[Row]:
         }
 
 
-def _with_errors(size: float, seed: tuple[int, ...]) -> rf.Model:
-    """A model that knows the true means, but for its own error in each bottom series."""
+def _model_with_errors(size: float, seed: tuple[int, ...]) -> rf.Model:
+    """Return a model that forecasts the true mean, 50, plus a normal error in each bottom series.
+
+    `size` is the errors' standard deviation. The other series get the sums of those forecasts.
+    """
 
     def forecast(history: pd.DataFrame, future: pd.DataFrame) -> pd.DataFrame:
         rng = np.random.default_rng([*seed, len(history)])
         means = future.query("level == 'store/item'")[["store", "item"]].astype(str)
         means["mean"] = 50 + rng.normal(0, size, len(means))
+        # Each row counts towards four series: itself, and the sums over stores, items or both.
         with_sums = pd.concat(
             means.assign(**dict.fromkeys(keys, "*")) for keys in ([], ["store"], ["item"], KEYS)
         )
@@ -227,19 +251,24 @@ def verdicts() -> Iterator[Row]:
     """The share of runs with a winner, with 10 stores by 20 items at 10 origins"""
     keys = pd.MultiIndex.from_product([range(10), range(20), range(30)], names=[*KEYS, "ds"])
     options = {"hierarchy": "store * item", "static": ["level", *KEYS], "period": 1, "n_jobs": 1}
-    # The outcomes' own noise is 3 and the first model's error 4, which makes 5 in all.
-    for times, n_runs in ((1.0, sized(1000, 2)), (1.5, sized(200, 2))):
+    # The outcomes' noise has a standard deviation of 3, and the first model's error of 4. That
+    # makes sqrt(9 + 16) = 5 in all. The second model's is `ratio` times as large in all.
+    for ratio, n_runs in ((1.0, sized(1000, 2)), (1.5, sized(200, 2))):
         claims = []
         for run in range(n_runs):
             data = keys.to_frame(index=False)
             data["y"] = np.random.default_rng(run).normal(50, 3, len(data))
-            sizes = 4.0, float(np.sqrt((5 * times) ** 2 - 9))
-            models = {f"m{i}": _with_errors(size, (i + 1, run)) for i, size in enumerate(sizes)}
+            sizes = 4.0, float(np.sqrt((5 * ratio) ** 2 - 9))
+            models = {
+                f"m{i}": _model_with_errors(size, (i + 1, run)) for i, size in enumerate(sizes)
+            }
             comparison = rf.backtest(data, models, n_origins=10, **options).compare()
-            is_right = times == 1 or comparison.leader == "m0"
-            claims.append(is_right & (np.array([comparison.p_series, comparison.p_time]) < 0.05))
+            # Between equal models any winner counts, and otherwise only the better one.
+            is_right = ratio == 1 or comparison.leader == "m0"
+            is_sure = np.array([comparison.p_series, comparison.p_time]) < 0.05
+            claims.append(is_right & is_sure)
         yield {
-            "errors of the second model / the first's": times,
+            "errors of the second model / the first's": ratio,
             "runs": n_runs,
             "across series, %": 100 * np.mean(claims, axis=0)[0],
             "at other times, %": 100 * np.mean(claims, axis=0)[1],

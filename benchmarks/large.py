@@ -32,18 +32,18 @@ from benchmarks.common import (
 )
 from rollfc.panel.reading import read_panel
 
+# The id columns of the M5 competition's file, with the number of distinct values in each.
 M5 = {"id": 30_490, "item_id": 3049, "dept_id": 7, "cat_id": 3, "store_id": 10, "state_id": 3}
 
 
-def _watched(command: list[str]) -> float:
+def _peak_gigabytes(command: list[str]) -> float:
     """Run a command and return the peak of its processes' summed resident memory, in GB."""
-    process, peak = psutil.Popen(command, stderr=subprocess.DEVNULL), 0
+    process = psutil.Popen(command, stderr=subprocess.DEVNULL)
+    peak = 0
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):
-            peak = max(
-                peak,
-                sum(own.memory_info().rss for own in (process, *process.children(recursive=True))),
-            )
+            processes = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(each.memory_info().rss for each in processes))
         time.sleep(0.02)
     if process.returncode:
         raise SystemExit(f"{command} failed")
@@ -59,12 +59,12 @@ def streamed() -> Iterator[Row]:
             flags = ["--models", "mean,naive,snaive,drift", "--horizon", "12", "--n-origins", "20"]
             command = [sys.executable, "-m", "rollfc", "backtest", str(folder / "in.parquet")]
             seconds, peak = wall(
-                partial(_watched, [*command, *flags, "--out", str(folder / "run")])
+                partial(_peak_gigabytes, [*command, *flags, "--out", str(folder / "run")])
             )
             size = sum(path.stat().st_size for path in (folder / "run").rglob("*.parquet"))
             yield {
                 "series": f"{count:,}",
-                "forecasts": f"{count * 960:,}",
+                "forecasts": f"{count * 960:,}",  # 4 methods, 20 origins and 12 steps.
                 "seconds": seconds,
                 "peak GB": peak,
                 "GB on disk": size / 1e9,
@@ -74,14 +74,13 @@ def streamed() -> Iterator[Row]:
 def m3_origins() -> Iterator[Row]:
     """All of M3, both automatic models refitted at 12 origins, 6 steps"""
     for engine in ENGINES:
-        fits = failed = seconds = 0.0
+        fits = 0.0
+        failed = 0.0
+        seconds = 0.0
         for period in (1, 4, 12):
             panel = as_panel(case for case in competition("M3") if case.period == period)
-            took, bt = wall(
-                partial(
-                    rf.backtest, panel, AUTOMATIC, 6, n_origins=12, period=period, engine=engine
-                )
-            )
+            options = {"n_origins": 12, "period": period, "engine": engine}
+            took, bt = wall(partial(rf.backtest, panel, AUTOMATIC, 6, **options))
             fits += len(bt.fits)
             failed += (bt.fits["status"] != "ok").sum()
             seconds += took
@@ -113,8 +112,8 @@ def reading() -> Iterator[Row]:
                 pa.schema({"unique_id": pa.string(), "ds": pa.date32(), "y": pa.float64()})
             )
             csv.write_csv(plain, path, csv.WriteOptions(quoting_style="none"))
-            works = {"ours": partial(read_panel, path, {}), "theirs": partial(csv.read_csv, path)}
-            seconds = alternating(works, time.perf_counter)
+            calls = {"ours": partial(read_panel, path, {}), "theirs": partial(csv.read_csv, path)}
+            seconds = alternating(calls, time.perf_counter)
             yield {
                 "rows sorted": order,
                 "rollfc, s": median_and_range(seconds["ours"]),
@@ -131,9 +130,10 @@ def m5_shape() -> Iterator[Row]:
     }
     table = pa.table(labels | {f"d_{day}": column for day, column in enumerate(sales, 1)})
     with tempfile.TemporaryDirectory() as folder:
-        csv.write_csv(table, path := Path(folder) / "m5.csv")
+        path = Path(folder) / "m5.csv"
+        csv.write_csv(table, path)
         command = [sys.executable, "-c", f"import rollfc; rollfc.read({str(path)!r})"]
-        seconds, peak = wall(partial(_watched, command))
+        seconds, peak = wall(partial(_peak_gigabytes, command))
     yield {"seconds": seconds, "peak GB": peak}
 
 

@@ -19,11 +19,14 @@ from rollfc.kernels.toolkit import scratch
 from rollfc.kernels.toolkit.lanes import fma, splat
 from rollfc.kernels.toolkit.scratch import floats_at, take_floats, take_lanes
 
-LENGTH, PERIOD, PASSES = 1900, 7, sized(20_000, 2)
+LENGTH = 1900
+PERIOD = 7
+PASSES = sized(20_000, 2)
 
 
 @numba.njit
 def _chain_of_multiply_adds(factor: float) -> float:
+    """Do one multiply-add for each step of all passes, each waiting for the one before."""
     value = splat(1.0)
     for _ in range(PASSES * LENGTH):
         value = fma(value, factor, 0.5)
@@ -32,12 +35,21 @@ def _chain_of_multiply_adds(factor: float) -> float:
 
 @numba.njit
 def _ets_passes(block: np.ndarray, y: np.ndarray, form: Form, values: np.ndarray) -> float:
+    """Run `PASSES` passes of an ETS form through `y`, with the parameters `values`.
+
+    `block` is the scratch memory. The sum is returned so that the compiler cannot drop the work.
+    """
     scratch.rewind(block)
-    point, out, total = take_lanes(block, values.size), take_lanes(block, LENGTH), 0.0
+    point = take_lanes(block, values.size)
+    out = take_lanes(block, LENGTH)
+    total = 0.0
     for slot in range(values.size):
         point[slot] = splat(values[slot])
-    values_seen, seasons = floats_at(y, 0), take_lanes(block, PERIOD)
-    errors, responses = take_floats(block, LENGTH), take_floats(block, 2 * LENGTH)
+    values_seen = floats_at(y, 0)
+    seasons = take_lanes(block, PERIOD)
+    errors = take_floats(block, LENGTH)
+    responses = take_floats(block, 2 * LENGTH)
+    # No value is missing and none is shifted, so `values_seen` serves as all three series.
     problem = EtsProblem(
         form,
         LENGTH,
@@ -59,14 +71,21 @@ def _ets_passes(block: np.ndarray, y: np.ndarray, form: Form, values: np.ndarray
 
 @numba.njit
 def _arma_passes(block: np.ndarray, y: np.ndarray, order: arma.Order) -> float:
+    """Run `PASSES` exact passes of an ARMA filter through `y`, as `_ets_passes` does for ETS."""
     scratch.rewind(block)
-    model, out = arma.new_filter(block, LENGTH, PERIOD, order), take_lanes(block, LENGTH)
+    model = arma.new_filter(block, LENGTH, PERIOD, order)
+    out = take_lanes(block, LENGTH)
     for lag in range(1, arma.widest_factor(order) + 1):
-        model.ar.plain[lag] = model.ar.seasonal[lag] = splat(-0.2)
-        model.ma.plain[lag] = model.ma.seasonal[lag] = splat(0.3)
-    z, total = Centred(floats_at(y, 0), splat(0.0), False, model.centred), 0.0
+        model.ar.plain[lag] = splat(-0.2)
+        model.ar.seasonal[lag] = splat(-0.2)
+        model.ma.plain[lag] = splat(0.3)
+        model.ma.seasonal[lag] = splat(0.3)
+    has_regressors = False
+    is_exact = True
+    z = Centred(floats_at(y, 0), splat(0.0), has_regressors, model.centred)
+    total = 0.0
     for _ in range(PASSES):
-        total += whiten(model, order, z, True, out).crosses[0]
+        total += whiten(model, order, z, is_exact, out).crosses[0]
     return total
 
 
@@ -76,30 +95,34 @@ def recursions() -> Iterator[Row]:
     The limit is the time of one multiply-add that waits for the one before, times the length of the
     recursion's chain. An addition counts as three quarters of a multiply-add.
     """
-    y, block = np.random.default_rng(0).normal(10, 1, LENGTH), scratch.allocate(4 * LENGTH)
+    y = np.random.default_rng(0).normal(10, 1, LENGTH)
+    block = scratch.allocate(4 * LENGTH)
 
     def ets(error: int, season: int) -> Callable[[], float]:
+        """Return a call that runs the passes of the damped ETS form with this error and season."""
         point = np.full(SEASONS + PERIOD, 1.0 if season == MULTIPLICATIVE else 0.0)
+        # Alpha, the shares that give beta and gamma, phi, the level and the trend.
         point[:SEASONS] = 0.2, 0.1, 0.1, 0.9, 10.0, 0.0
         form = Form(error, DAMPED, season, 1 if season == NONE else PERIOD)
         return partial(_ets_passes, block, y, form, point)
 
-    for name, chain, work in (
+    for name, chain_length, passes in (
         ("ETS(A,Ad,N)", 1.5, ets(ADDITIVE, NONE)),
         ("ETS(A,Ad,A)", 1.75, ets(ADDITIVE, ADDITIVE)),
         ("ETS(M,Ad,M)", 2.75, ets(MULTIPLICATIVE, MULTIPLICATIVE)),
         ("ARMA(1,1)", 1.0, partial(_arma_passes, block, y, arma.Order(1, 1, 0, 0))),
         ("ARMA(2,2)(1,1)[7]", 1.0, partial(_arma_passes, block, y, arma.Order(2, 2, 1, 1))),
     ):
-        works = {"pass": work, "step": partial(_chain_of_multiply_adds, 0.5)}
-        for compile_it in works.values():
-            compile_it()
-        seconds, to_nanoseconds = alternating(works), 1e9 / (PASSES * LENGTH)
+        calls = {"pass": passes, "step": partial(_chain_of_multiply_adds, 0.5)}
+        for call in calls.values():
+            call()  # Compiles.
+        seconds = alternating(calls)
+        to_nanoseconds = 1e9 / (PASSES * LENGTH)
         yield {
             "recursion": name,
             "ns": median_and_range(seconds["pass"] * to_nanoseconds),
-            "limit, ns": median_and_range(chain * seconds["step"] * to_nanoseconds),
-            "times the limit": median_and_range(seconds["pass"] / (chain * seconds["step"])),
+            "limit, ns": median_and_range(chain_length * seconds["step"] * to_nanoseconds),
+            "times the limit": median_and_range(seconds["pass"] / (chain_length * seconds["step"])),
         }
 
 

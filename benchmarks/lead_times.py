@@ -6,13 +6,16 @@ from scipy.signal import lfilter
 
 import rollfc as rf
 
-LEAD_TIME = 14
+LEAD_TIME = 14  # The number of steps that a total adds up.
 
 
 def _simulated(kind: str, n_series: int) -> pd.DataFrame:
-    rng, period = np.random.default_rng(7), 24 if kind == "hourly" else 7
+    """Return a long table of `n_series` of this kind, each 30 seasons long."""
+    rng = np.random.default_rng(7)
+    period = 24 if kind == "hourly" else 7
     shape = n_series, 30 * period
-    noise, walk = rng.normal(size=shape), rng.normal(size=shape).cumsum(axis=1)
+    noise = rng.normal(size=shape)
+    walk = rng.normal(size=shape).cumsum(axis=1)
     season = 5 * np.sin(2 * np.pi * np.arange(shape[1]) / period)
     values = {
         "noise": 100 + noise,
@@ -35,6 +38,7 @@ def _simulated(kind: str, n_series: int) -> pd.DataFrame:
     )
 
 
+# For each label, the model and the kind of series that it forecasts.
 LEAD_TIME_CASES = {
     "Mean": (rf.Mean(), "noise"),
     "Naive": (rf.Naive(), "walk"),
@@ -65,7 +69,7 @@ LEAD_TIME_CASES = {
 
 
 def lead_time_coverage(name: str, n_series: int) -> float:
-    """Return the share of totals that lie in their 90% interval."""
+    """Return the share of totals in their 90% interval, for the case `LEAD_TIME_CASES[name]`."""
     model, kind = LEAD_TIME_CASES[name]
     options = {"n_origins": 2, "step": LEAD_TIME, "quantiles": (0.05, 0.95), "samples": 400}
     bt = rf.backtest(_simulated(kind, n_series), model, LEAD_TIME, engine="numba", **options)

@@ -17,8 +17,9 @@ from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.report.review.findings import Review
 from rollfc.view.run import view_of
 
-N_PLANS, N_EARLIER_WEEKS = 8, 40
-# From a generator and a shape [series, week], the outcomes and their true means.
+N_PLANS = 8
+N_EARLIER_WEEKS = 40  # The weeks of history that the first plan has.
+# A design takes a generator and a shape [series, week], and returns outcomes and their true means.
 Design = Callable[[np.random.Generator, tuple[int, int]], tuple[np.ndarray, np.ndarray]]
 
 
@@ -35,7 +36,8 @@ def _seconds_and_gigabytes(*arguments: object) -> tuple[float, float]:
 
 def write_plans_and_run(folder: str, horizon: int) -> None:
     """Write two years of weekly sales, their plans, and a backtest with as many forecasts."""
-    rng, n_series = np.random.default_rng(0), sized(30_000, 12)
+    rng = np.random.default_rng(0)
+    n_series = sized(30_000, 12)
     weeks = pd.date_range("2023-01-02", periods=104, freq="W-MON")
     names = np.repeat([f"item{number:05}" for number in range(n_series)], weeks.size)
     units = rng.poisson(rng.gamma(2, 10, (n_series, 1)), (n_series, weeks.size)).ravel()
@@ -61,17 +63,15 @@ def review_cost() -> Iterator[Row]:
             subprocess.run(
                 [sys.executable, "-c", f"from benchmarks.plans import *; {writing}"], check=True
             )
-            history, out = (
-                ["--history", f"{folder}/sales.parquet"],
-                ["--out", f"{folder}/page.html"],
-            )
+            history = ["--history", f"{folder}/sales.parquet"]
+            out = ["--out", f"{folder}/page.html"]
             commands = {kind: [f"{folder}/{kind}", *history] for kind in ("parquet", "csv")}
             commands = {"run": [f"{folder}/run"]} | commands
             rounds = [
                 [_seconds_and_gigabytes("report", *words, *out) for words in commands.values()]
                 for _ in range(ROUNDS)
             ]
-            seconds, gigabytes = np.transpose(rounds)
+            seconds, gigabytes = np.transpose(rounds)  # Each is [command, round].
             for place, kind in enumerate(commands):
                 yield {
                     "horizon": horizon,
@@ -83,10 +83,12 @@ def review_cost() -> Iterator[Row]:
 
 
 def _around_100(errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the outcomes 100 + 10 * errors, and their true means, as a `Design` does."""
     return 100 + 10 * errors, np.full((len(errors), 1), 100.0)
 
 
 def _persistent(rng: np.random.Generator, shape: tuple[int, int], phi: object) -> np.ndarray:
+    """Return AR(1) errors [series, week] of variance 1. `phi` is one number, or one by series."""
     errors = rng.normal(size=shape)
     for week in range(1, shape[1]):
         errors[:, week] = phi * errors[:, week - 1] + np.sqrt(1 - np.square(phi)) * errors[:, week]
@@ -96,12 +98,16 @@ def _persistent(rng: np.random.Generator, shape: tuple[int, int], phi: object) -
 def _counts(
     rng: np.random.Generator, shape: tuple[int, int], size: float
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Return negative binomial counts and their means. A smaller `size` makes them lumpier."""
     means = rng.lognormal(0, 1.2, (shape[0], 1))
     return rng.negative_binomial(size, size / (size + means), shape), means
 
 
 def _walks(rng: np.random.Generator, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
-    """The ideal forecast is the value at the cutoff, so overlapping plans err alike."""
+    """Return random walks, both as the outcomes and as the ideal forecasts made in each week.
+
+    The ideal forecast is the value at the cutoff, so plans that overlap have similar errors.
+    """
     values = 500 + 10 * rng.normal(size=shape).cumsum(axis=1)
     return values, values
 
@@ -132,12 +138,17 @@ DESIGNS: dict[str, Design] = {
 def named_as_biased(
     design: Design, seed: int, n_series: int, n_plans: int, bias: float = 0
 ) -> set[str]:
-    """Review weekly plans of four steps. With `bias`, the first ten series are too high by that."""
+    """Review `n_plans` ideal weekly plans of four steps, and return the series it calls biased.
+
+    The forecasts of the first ten series are too high by `bias`.
+    """
     n_weeks = N_EARLIER_WEEKS + n_plans
     values, means = design(np.random.default_rng(seed), (n_series, n_weeks))
-    means = np.broadcast_to(means, values.shape) + bias * (np.arange(n_series) < 10)[:, None]
+    biases = np.where(np.arange(n_series) < 10, bias, 0)
+    means = np.broadcast_to(means, values.shape) + biases[:, None]
     series, week = np.indices(values.shape).reshape(2, -1)
     history = pd.DataFrame({"unique_id": series, "ds": week, "y": values.ravel()})
+    # A row for each series, plan and step. Each plan's cutoff is a week after the one before.
     series, plan, step = np.indices((n_series, n_plans, 4)).reshape(3, -1)
     cutoffs = N_EARLIER_WEEKS - 1 + plan
     columns = {"unique_id": series, "model": "ideal", "ds": cutoffs + step + 1, "h": step + 1}
@@ -148,26 +159,27 @@ def named_as_biased(
 
 def lasting_bias() -> Iterator[Row]:
     """The share of reviews of 1,000 unbiased series that name any, by the number of plans"""
-    seeds, n_series = range(sized(200, 1)), sized(1000, 12)
+    seeds = range(sized(200, 1))
+    n_series = sized(1000, 12)
     for name, design in DESIGNS.items():
-        yield {"design": name} | {
-            str(n_plans): np.mean(
-                [bool(named_as_biased(design, s, n_series, n_plans)) for s in seeds]
-            )
-            for n_plans in (4, 8, 16)
-        }
+        row: Row = {"design": name}
+        for n_plans in (4, 8, 16):
+            names_any = [bool(named_as_biased(design, seed, n_series, n_plans)) for seed in seeds]
+            row[str(n_plans)] = np.mean(names_any)
+        yield row
 
 
 def bias_found() -> Iterator[Row]:
     """The share named of ten biased series among 1,000 normal ones, by the number of plans"""
-    seeds, n_series = range(sized(20, 1)), sized(1000, 12)
+    seeds = range(sized(20, 1))
+    n_series = sized(1000, 12)
     biased = set(map(str, range(10)))
     for deviations in (1, 2, 3, 5):
         row: Row = {"bias, in standard deviations": deviations}
         for n_plans in (4, 8, 16, 26):
             named = (
-                named_as_biased(DESIGNS["normal"], s, n_series, n_plans, 10 * deviations)
-                for s in seeds
+                named_as_biased(DESIGNS["normal"], seed, n_series, n_plans, bias=10 * deviations)
+                for seed in seeds
             )
             row[str(n_plans)] = np.mean([len(names & biased) for names in named]) / 10
         yield row
@@ -176,7 +188,10 @@ def bias_found() -> Iterator[Row]:
 def _excess(
     data: pd.DataFrame, model: rf.Model, horizon: int, step: int, held_out: int
 ) -> pd.DataFrame:
-    """Return each series' total less its 95% quantile, from paths and after calibration."""
+    """Return each series' total less its 95% quantile, from paths and after calibration.
+
+    The cutoff lies `held_out` dates before the end, and the total is over the `horizon` after it.
+    """
     dates = np.sort(data["ds"].unique())[-held_out - 1 :][: horizon + 1]
     known = data[data["ds"] <= dates[0]]
     totals = data[data["ds"].isin(dates[1:])].groupby("unique_id")["y"].sum()
@@ -192,12 +207,13 @@ def _excess(
 
 def totals() -> Iterator[Row]:
     """How often the total exceeds its 95% quantile, and its pinball loss, on dates held out"""
+    # The data, the horizon, the step between origins, and each cutoff's distance from the end.
     designs = [
         ("carparts", 3, 1, (3, 6, 9, 12)),
         ("carparts", 6, 1, (6, 12)),
         ("carparts", 12, 1, (12,)),
+        ("bakery", 14, 7, tuple(range(14, sized(400, 15), 14))),
     ]
-    designs.append(("bakery", 14, 7, tuple(range(14, sized(400, 15), 14))))
     for name, horizon, step, ends in designs:
         data = shared_data(name)[["unique_id", "ds", "y"]]
         n_values = data.groupby("unique_id")["y"].transform("count")

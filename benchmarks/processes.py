@@ -31,6 +31,8 @@ from benchmarks.common import (
 from rollfc.models.arima import innovations
 from rollfc.workers.pools import stop_idle_workers
 
+# `LONG_SEASON` and `CUTOFFS` each define a function `work`, and are put into `MEASURED`. That warms
+# up with a small backtest, and prints the seconds of `work` and the peak GB.
 LONG_SEASON = """
 t = np.arange({n} + 1)
 y = 100 + 10 * np.sin(2 * np.pi * t / {period}) + np.random.default_rng(0).normal(size=t.size)
@@ -52,6 +54,7 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_m
 
 
 def _seconds_and_peak(code: str) -> Row:
+    """Time the `work` that `code` defines in a new process, and return seconds and peak GB."""
     command = [sys.executable, "-c", MEASURED.format(code)]
     seconds, peak = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout.split()
     return {"seconds": float(seconds), "peak GB": float(peak)}
@@ -72,12 +75,18 @@ def cutoffs() -> Iterator[Row]:
 
 
 def _demo(code: Path, cache: Path, fresh: bool) -> None:
+    """Run `rollfc demo` of the checkout `code` in a new process, without the limit of one thread.
+
+    Its kernels come from the `cache`, or if `fresh`, are compiled into an empty one.
+    """
     with tempfile.TemporaryDirectory() as folder:
         command = ["--version"] if TINY else ["demo", "--out", folder]
-        plain = {name: own for name, own in os.environ.items() if not name.endswith("NUM_THREADS")}
+        without_thread_limits = {
+            name: own for name, own in os.environ.items() if not name.endswith("NUM_THREADS")
+        }
         subprocess.run(
             [sys.executable, "-m", "rollfc", *command],
-            env=plain | {"NUMBA_CACHE_DIR": folder if fresh else str(cache)},
+            env=without_thread_limits | {"NUMBA_CACHE_DIR": folder if fresh else str(cache)},
             cwd=code,
             check=True,
             capture_output=True,
@@ -87,16 +96,20 @@ def _demo(code: Path, cache: Path, fresh: bool) -> None:
 def start_up() -> Iterator[Row]:
     """rollfc demo, as a share of the time of the release 47d8a2a"""
     with tempfile.TemporaryDirectory() as old, tempfile.TemporaryDirectory() as cache:
-        codes = {"old": release_folder(Path(old), SECOND_RELEASE), "new": ROOT}
+        checkouts = {"old": release_folder(Path(old), SECOND_RELEASE), "new": ROOT}
         for label, fresh in (("a later run", False), ("the first run, compiling", True)):
-            works = {name: partial(_demo, own, Path(cache), fresh) for name, own in codes.items()}
-            for work in () if fresh else works.values():
-                work()
-            seconds = alternating(works, time.perf_counter)
+            calls = {
+                name: partial(_demo, code, Path(cache), fresh) for name, code in checkouts.items()
+            }
+            if not fresh:
+                for call in calls.values():
+                    call()  # Fills the cache.
+            seconds = alternating(calls, time.perf_counter)
             share = median_and_range(seconds["new"] / seconds["old"])
             yield {"demo": label, "seconds": median_and_range(seconds["new"]), "share": share}
 
 
+# The script of `_compiling_and_fitting`.
 WITHOUT_PRIVATE_NAME = """
 import sys, time
 from rollfc.kernels.toolkit import internals
@@ -111,6 +124,10 @@ for data in (panel[:44], panel):
 
 
 def _compiling_and_fitting(switched_off: str) -> list[float]:
+    """Return the CPU seconds of a first backtest, which compiles, and of a larger second one.
+
+    `switched_off` names a switch in the kernels' `internals` to set to False, or is empty.
+    """
     with tempfile.TemporaryDirectory() as cache:
         printed = subprocess.check_output(
             [sys.executable, "-c", WITHOUT_PRIVATE_NAME, switched_off],
@@ -123,6 +140,7 @@ def _compiling_and_fitting(switched_off: str) -> list[float]:
 def private_names() -> Iterator[Row]:
     """CPU time without each private name of Numba or statsmodels, over that with it"""
     switches = ["", "CAN_LINK_HELPERS"]
+    # [round, switch, compiling or fitting]. The first switch, which is empty, changes nothing.
     rounds = np.array([[_compiling_and_fitting(name) for name in switches] for _ in range(ROUNDS)])
     for index, name in enumerate(switches[1:], 1):
         compiling, fitting = (rounds[:, index] / rounds[:, 0]).T
@@ -146,10 +164,15 @@ def private_names() -> Iterator[Row]:
 
 def workers() -> Iterator[Row]:
     """Two workers against one, starting them included: both automatic models, 300 x 10 origins"""
-    job = partial(rf.backtest, random_walks(300, 100), AUTOMATIC, n_origins=10)
+    backtest = partial(rf.backtest, random_walks(300, 100), AUTOMATIC, n_origins=10)
     rf.backtest(random_walks(1, 100), AUTOMATIC, n_origins=1)
-    works = {"one": partial(job, n_jobs=1), "two": lambda: (job(n_jobs=2), stop_idle_workers())}
-    seconds = alternating(works, time.perf_counter)
+
+    def with_two_workers() -> None:
+        backtest(n_jobs=2)
+        stop_idle_workers()  # So that the next round has to start them again.
+
+    calls = {"one": partial(backtest, n_jobs=1), "two": with_two_workers}
+    seconds = alternating(calls, time.perf_counter)
     yield {"speed-up": median_and_range(seconds["one"] / seconds["two"])}
 
 

@@ -1,4 +1,4 @@
-"""Real sets, the designs of their backtests, and the WQL of Chronos-2 on each."""
+"""The real data sets on which `Auto` is compared with Chronos-2, and the loss that is used."""
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ def _design(horizon: int, n_origins: int, step: int, window: int | None = None) 
     return {"horizon": horizon, "n_origins": n_origins, "step": step, "window": window}
 
 
+# For each data set, the options of its backtest, and the WQL on record for Chronos-2 with them.
 DESIGNS = {
     "transit": (_design(28, 8, 45, 1500), 0.0449),
     "peyton": (_design(30, 12, 30), 0.0271),
@@ -19,7 +20,7 @@ DESIGNS = {
     "covid": (_design(14, 8, 50), 0.1528),
     "macro": (_design(12, 4, 30), 0.1332),
 }
-# These lie in the folder `regressors`. All their columns after the third are regressors.
+# The same for the sets in the folder `regressors`. Their columns after the third are regressors.
 WITH_REGRESSORS = {
     "prices": (_design(24, 8, 24), 0.0909),
     "bikes_hourly": (_design(24, 24, 264, 2048), 0.1065),
@@ -32,7 +33,10 @@ WITH_REGRESSORS = {
 
 
 def weighted_quantile_loss(forecasts: pd.DataFrame) -> float:
-    """Twice the pinball loss over the sum of the absolute outcomes, averaged over the deciles."""
+    """Return the WQL of forecasts with deciles. Rows without an outcome are left out.
+
+    WQL = 2 * sum over rows of (the pinball loss, averaged over the deciles) / sum of |y|.
+    """
     rows = forecasts.dropna(subset="y")
     errors = rows[["y"]].to_numpy() - rows[[f"q{level}" for level in DECILES]].to_numpy()
     losses = np.maximum(np.multiply(DECILES, errors), np.multiply(np.subtract(DECILES, 1), errors))

@@ -1,4 +1,4 @@
-"""What `Auto` gains from regressors, what they cost it, and its time beside Chronos-2."""
+"""The parts of `benchmarks.auto` about regressors: what `Auto` gains, and the time it takes."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -24,8 +24,14 @@ from benchmarks.real_sets import DECILES, WITH_REGRESSORS, weighted_quantile_los
 
 
 def _backtest_of(name: str, model: Any, with_regressors: bool = True) -> Callable[[], rf.Backtest]:
-    data, design = shared_data(f"regressors/{name}"), WITH_REGRESSORS[name][0]
-    data = data if with_regressors and model.takes_exog else data.iloc[:, :3]
+    """Return a call that backtests the model on one of the sets `WITH_REGRESSORS`.
+
+    The regressors are used if `with_regressors`, and if the model takes any.
+    """
+    data = shared_data(f"regressors/{name}")
+    design = WITH_REGRESSORS[name][0]
+    if not (with_regressors and model.takes_exog):
+        data = data.iloc[:, :3]
     design = design | {"n_origins": sized(design["n_origins"], 1)}
     exog = list(data.columns[3:])
     return partial(with_tables, data, model, quantiles=DECILES, exog=exog, **design)
@@ -66,6 +72,7 @@ def time_with_regressors() -> Iterator[Row]:
 
 
 def _is_a_flag_or_constant(data: pd.DataFrame, column: str) -> bool:
+    """Tell whether the column has at most two distinct values in every series."""
     return bool(data.groupby("unique_id")[column].nunique().max() <= 2)
 
 
@@ -92,7 +99,10 @@ def any_three_columns() -> Iterator[Row]:
     for label, threes in groups.items():
         ratios = np.array([wape(list(three)) / without for three in threes])
         worst = ", ".join(threes[ratios.argmax()])
-        yield {"threes": label, "tried": ratios.size, "ratio": median_and_range(ratios)} | {
+        yield {
+            "threes": label,
+            "tried": ratios.size,
+            "ratio": median_and_range(ratios),
             "highest": ratios.max(),
             "with": worst,
         }

@@ -1,4 +1,4 @@
-"""rollfc beside its peers, as times their speed: one core, CPU time, five alternating rounds.
+"""How many times as fast rollfc is as its peers: one core, CPU time, five alternating rounds.
 
 rollfc's times are whole calls, tables included. R's are its fits alone.
 """
@@ -8,7 +8,7 @@ import pstats
 import tempfile
 from collections.abc import Iterator
 from functools import partial
-from operator import itemgetter
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -55,18 +55,21 @@ def hyndman() -> Iterator[Row]:
     if not rivals.has_r():
         raise Skipped("it needs R with the package forecast")
     with_tables(rf.simulate_hyndman(), AUTOMATIC, n_origins=9)
-    rounds, first = [], sized(30, 297)
+    rounds = []
+    first = sized(30, 297)
     for seed in range(ROUNDS):
         y = rf.simulate_hyndman(seed=seed)
         cases = [Case("", "", y[: n + 1], 1, 1) for n in range(first, 300)]
         in_r = sum(rivals.run_r(model.name, cases).seconds for model in AUTOMATIC)
-        calls = (partial(with_tables, y, AUTOMATIC, initial=first, engine=own) for own in ENGINES)
-        rounds.append([in_r, *(in_r / timed(call)[0] for call in calls)])
-    yield dict(zip(("R, s", *ENGINES), map(median_and_range, np.transpose(rounds)), strict=True))
+        backtest = partial(with_tables, y, AUTOMATIC, initial=first)
+        speed_ups = [in_r / timed(partial(backtest, engine=engine))[0] for engine in ENGINES]
+        rounds.append([in_r, *speed_ups])
+    columns = map(median_and_range, np.transpose(rounds))
+    yield dict(zip(("R, s", *ENGINES), columns, strict=True))
 
 
-def _statsforecast(models: list[Any], panel: pd.DataFrame, verb: str, **options: Any) -> Any:
-    """The call, after a first one on one series."""
+def _statsforecast_call(models: list[Any], panel: pd.DataFrame, verb: str, **options: Any) -> Any:
+    """Return a call of statsforecast's method `verb` on the panel, warmed up on one series."""
     freq = "MS" if panel["ds"].dtype.kind == "M" else 1
     call = getattr(peer("statsforecast").StatsForecast(models, freq), verb)
     call(df=panel[panel["unique_id"] == panel["unique_id"].iloc[0]], **options)
@@ -76,14 +79,16 @@ def _statsforecast(models: list[Any], panel: pd.DataFrame, verb: str, **options:
 def _against_cross_validation(
     ours: Any, theirs: Any, panel: pd.DataFrame, engines: Any = ENGINES, **options: Any
 ) -> Row:
+    """Race a backtest with each engine against statsforecast's, and return the row."""
     windows = {"h": options["horizon"], "n_windows": options["n_origins"]}
     calls = {own: partial(with_tables, panel, ours, engine=own, **options) for own in engines}
-    return race(_statsforecast(theirs, panel, "cross_validation", **windows), calls)
+    return race(_statsforecast_call(theirs, panel, "cross_validation", **windows), calls)
 
 
 def short_series() -> Iterator[Row]:
     """600 series of 44 values, 12 origins, 4 steps, against statsforecast's cross_validation"""
-    models, panel = peer("statsforecast.models"), random_walks(600, 44)
+    models = peer("statsforecast.models")
+    panel = random_walks(600, 44)
     for ours, theirs in (
         (rf.ETS("ANN"), models.SimpleExponentialSmoothingOptimized()),
         (rf.Theta(), models.Theta(4)),
@@ -98,7 +103,8 @@ def short_series() -> Iterator[Row]:
 
 def monthly() -> Iterator[Row]:
     """Every 48th monthly M3 series, against statsforecast's cross_validation"""
-    models, panel = peer("statsforecast.models"), as_panel(competition("M3", "monthly")[::48])
+    models = peer("statsforecast.models")
+    panel = as_panel(competition("M3", "monthly")[::48])
     for ours in AUTOMATIC:
         theirs = getattr(models, ours.name)(season_length=12)
         yield {"model": ours.name} | _against_cross_validation(
@@ -108,7 +114,8 @@ def monthly() -> Iterator[Row]:
 
 def daily_retail() -> Iterator[Row]:
     """5,000 series of 1,900 days in a Parquet file, three simple methods, against statsforecast"""
-    models, ours = peer("statsforecast.models"), SIMPLE_METHODS
+    models = peer("statsforecast.models")
+    ours = SIMPLE_METHODS
     smoothing = models.SimpleExponentialSmoothingOptimized()
     rival = peer("statsforecast").StatsForecast(
         [models.SeasonalNaive(7), models.CrostonSBA(), smoothing], "D"
@@ -126,8 +133,8 @@ def daily_retail() -> Iterator[Row]:
         )
 
 
-def _table(name: str) -> pd.DataFrame:
-    """Return the data that a work of workloads.py names."""
+def _data_named(name: str) -> pd.DataFrame:
+    """Return the data that the name of a workload ends with, such as "daily_200"."""
     kind, _, size = name.rpartition("_")
     if name == "monthly":
         return as_panel(competition("M3", "monthly") + competition("Tourism", "monthly"))
@@ -141,20 +148,27 @@ def _table(name: str) -> pd.DataFrame:
     return shared_data(folder + name)[["unique_id", "ds", "y"]]
 
 
-def _beside_a_release(release: str, works: list[str], n_rounds: int = ROUNDS) -> Iterator[Row]:
-    """Time each work of workloads.py in a process of that release, and in one of this checkout."""
+def _beside_a_release(release: str, workloads: list[str], n_rounds: int = ROUNDS) -> Iterator[Row]:
+    """Yield for each workload the release's seconds, and how many times as fast this checkout is.
+
+    Each of the two runs in a process of its own. `workloads.py` explains the workloads' names.
+    """
     with tempfile.TemporaryDirectory() as old_code, tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for data in {work.partition(" ")[2] for work in works}:
-            if data not in ENGINES:
-                _table(data).to_parquet(folder / f"{data}.parquet")
+        for data in {workload.partition(" ")[2] for workload in workloads}:
+            if data not in ENGINES:  # Hyndman's experiment names an engine, and needs no file.
+                _data_named(data).to_parquet(folder / f"{data}.parquet")
         release_folder(Path(old_code), release)
         with stopwatch(Path(old_code), folder) as old, stopwatch(ROOT, folder) as new:
-            for work in works:
+            for workload in workloads:
                 # The first round compiles, and is left out.
-                rounds = np.array([(old(work), new(work)) for _ in range(n_rounds + 1)][1:])
+                rounds = np.array([(old(workload), new(workload)) for _ in range(n_rounds + 1)][1:])
                 ratios = median_and_range(rounds[:, 0] / rounds[:, 1])
-                yield {"work": work, "release, s": float(np.median(rounds[:, 0])), "ours": ratios}
+                yield {
+                    "work": workload,
+                    "release, s": float(np.median(rounds[:, 0])),
+                    "ours": ratios,
+                }
 
 
 def second_release() -> Iterator[Row]:
@@ -171,14 +185,14 @@ def the_experiment() -> Iterator[Row]:
 def real_series() -> Iterator[Row]:
     """Auto and AutoARIMA with deciles on real series, against the release b68e403"""
     names = "m5_sample", "bakery", "transit", "stallion"
-    works = [f"real_{model} {name}" for model in ("Auto", "AutoARIMA") for name in names]
-    return _beside_a_release(THIRD_RELEASE, works)
+    workloads = [f"real_{model} {name}" for model in ("Auto", "AutoARIMA") for name in names]
+    return _beside_a_release(THIRD_RELEASE, workloads)
 
 
 def mint() -> Iterator[Row]:
     """MinT with deciles around simple smoothing, against the release b68e403"""
-    works = ["MinT retail_28", "MinT retail_300", "MinT stallion_by_keys"]
-    return _beside_a_release(THIRD_RELEASE, works)
+    workloads = ["MinT retail_28", "MinT retail_300", "MinT stallion_by_keys"]
+    return _beside_a_release(THIRD_RELEASE, workloads)
 
 
 def sorted_parquet() -> Iterator[Row]:
@@ -189,10 +203,11 @@ def sorted_parquet() -> Iterator[Row]:
     pa.set_cpu_count(1)
     with tempfile.TemporaryDirectory() as folder:
         for order, table in orders.items():
-            table.to_parquet(path := Path(folder) / f"{order}.parquet", index=False)
+            path = Path(folder) / f"{order}.parquet"
+            table.to_parquet(path, index=False)
             rf.read(path)
-            works = {"ours": partial(rf.read, path), "theirs": partial(_read_with_pyarrow, path)}
-            seconds = alternating(works)
+            calls = {"ours": partial(rf.read, path), "theirs": partial(_read_with_pyarrow, path)}
+            seconds = alternating(calls)
             yield {
                 "sorted by": order,
                 "pyarrow, s": float(np.median(seconds["theirs"])),
@@ -208,11 +223,11 @@ def _read_with_pyarrow(path: Path) -> pd.DataFrame:
 def ways_through_a_run() -> Iterator[Row]:
     """Each way through a run, with cheap models, against the release b68e403"""
     ways = ("", "_into_a_folder", "_in_shards")
-    works = [f"{verb}{way} daily_2000" for verb in ("backtest", "forecast") for way in ways]
-    works += ["pooled daily_2000", "reconciled daily_2000", "hyndman daily_1"]
-    works += ["backtest daily_1", "forecast daily_1"]
+    workloads = [f"{verb}{way} daily_2000" for verb in ("backtest", "forecast") for way in ways]
+    workloads += ["pooled daily_2000", "reconciled daily_2000", "hyndman daily_1"]
+    workloads += ["backtest daily_1", "forecast daily_1"]
     # The differences are a few percent, and a median of five rounds varies by more than that.
-    return _beside_a_release(THIRD_RELEASE, works, n_rounds=ROUNDS if TINY else 31)
+    return _beside_a_release(THIRD_RELEASE, workloads, n_rounds=ROUNDS if TINY else 31)
 
 
 def _mean_mase(cases: list[Case], forecasts: Any) -> float:
@@ -221,7 +236,8 @@ def _mean_mase(cases: list[Case], forecasts: Any) -> float:
 
 def other_rivals() -> Iterator[Row]:
     """Every 24th monthly M3 series against smooth's ETS, every 10th of M4 Hourly against augurs"""
-    smooth, augurs = peer("smooth"), peer("augurs")
+    smooth = peer("smooth")
+    augurs = peer("augurs")
 
     def smooths_ets(case: Case) -> Any:
         return smooth.ES(lags=[case.period]).fit(case.train).predict(h=case.horizon).mean
@@ -231,12 +247,11 @@ def other_rivals() -> Iterator[Row]:
         model.fit(case.train)
         return model.predict(case.horizon).point()
 
-    def rows(ours: Any, theirs: Any, cases: list[Case]) -> Row:
-        period, horizon, by_name = (
-            cases[0].period,
-            cases[0].horizon,
-            sorted(cases, key=itemgetter(0)),
-        )
+    def row_of(ours: Any, theirs: Any, cases: list[Case]) -> Row:
+        """Return the row for one rival: both mean MASEs, and the speed of each engine."""
+        period = cases[0].period
+        horizon = cases[0].horizon
+        by_name = sorted(cases, key=attrgetter("name"))  # The order of the backtest's rows.
         call = partial(with_tables, as_panel(cases), ours, horizon, n_origins=1, period=period)
         calls = {engine: partial(call, engine=engine) for engine in ENGINES}
         our_means = calls["numba"]().forecasts["mean"].to_numpy().reshape(-1, horizon)
@@ -246,15 +261,16 @@ def other_rivals() -> Iterator[Row]:
             "our MASE": _mean_mase(by_name, our_means),
         } | race(lambda: list(map(theirs, cases)), calls)
 
-    yield rows(rf.AutoETS(), smooths_ets, competition("M3", "monthly")[::24])
+    yield row_of(rf.AutoETS(), smooths_ets, competition("M3", "monthly")[::24])
     series = shared_data("m4_hourly").groupby("unique_id", observed=True)["y"]
     cases = [Case(str(name), "hourly", y.to_numpy(float), 24, 48) for name, y in series][::10]
-    yield rows(rf.MSTL(periods=(24, 168)), augurs_mstl, cases)
+    yield row_of(rf.MSTL(periods=(24, 168)), augurs_mstl, cases)
 
 
 def hourly() -> Iterator[Row]:
     """Every 10th series of M4 Hourly, against statsforecast's cross_validation"""
-    models, panel = peer("statsforecast.models"), shared_data("m4_hourly")
+    models = peer("statsforecast.models")
+    panel = shared_data("m4_hourly")
     panel = panel[panel["unique_id"].isin(panel["unique_id"].unique()[::10])]
     for ours, theirs in (
         (rf.MSTL(periods=(24, 168)), models.MSTL([24, 168])),
@@ -285,7 +301,9 @@ def forecasting() -> Iterator[Row]:
     Where statsforecast would take minutes a round, it gets a share of the series, and its time is
     scaled up. So does the default engine, wherever it calls statsmodels.
     """
-    models, panel = peer("statsforecast.models"), random_walks(100_000, 24)
+    models = peer("statsforecast.models")
+    panel = random_walks(100_000, 24)
+    # statsforecast gets one series in `every`, and our default engine one in 400.
     for ours, theirs, every in (
         (rf.Naive(), models.Naive(), 1),
         (rf.SeasonalNaive(), models.SeasonalNaive(4), 1),
@@ -299,26 +317,31 @@ def forecasting() -> Iterator[Row]:
         (rf.AutoARIMA(), models.AutoARIMA(season_length=4), 4000),
     ):
         call = partial(rf.forecast, models=ours, horizon=8, period=4, n_jobs=1)
-        rival = _statsforecast([theirs], panel[panel["unique_id"] % every == 0], "forecast", h=8)
-        works = {"": rival, "numba": partial(call, panel, engine="numba")}
-        if refits := ours.cost(24, 4, "statsmodels") != ours.cost(24, 4, "numba"):
-            works["statsmodels"] = partial(call, panel[panel["unique_id"] % 400 == 0])
-        call(panel[:48])
-        seconds = alternating(works)
+        rival = _statsforecast_call(
+            [theirs], panel[panel["unique_id"] % every == 0], "forecast", h=8
+        )
+        calls = {"peer": rival, "numba": partial(call, panel, engine="numba")}
+        engines_differ = ours.cost(24, 4, "statsmodels") != ours.cost(24, 4, "numba")
+        if engines_differ:
+            calls["statsmodels"] = partial(call, panel[panel["unique_id"] % 400 == 0])
+        call(panel[:48])  # Compiles.
+        seconds = alternating(calls)
         row = {"model": ours.name, "peer's share": f"1/{every}"}
-        row["numba"] = median_and_range(every * seconds[""] / seconds["numba"])
-        if refits:
+        row["numba"] = median_and_range(every * seconds["peer"] / seconds["numba"])
+        if engines_differ:
             row["statsmodels"] = median_and_range(
-                every * seconds[""] / seconds["statsmodels"] / 400
+                every * seconds["peer"] / seconds["statsmodels"] / 400
             )
         yield row
 
 
 def across_series() -> Iterator[Row]:
     """10,000 series, 12 lags, 4 cutoffs, 6 steps, against mlforecast's own cross_validation"""
-    panel, lags = random_walks(10_000, 60), list(range(1, 13))
+    panel = random_walks(10_000, 60)
+    lags = list(range(1, 13))
     linear = peer("sklearn.linear_model").LinearRegression()
     trees = peer("lightgbm").LGBMRegressor(n_estimators=30, n_jobs=1, verbose=-1)
+    # Where `ours` is None, rollfc backtests the MLForecast object itself.
     for label, regressor, ours in (
         ("MLForecast, LightGBM", trees, None),
         ("MLForecast, linear", linear, None),
@@ -333,11 +356,11 @@ def no_refit() -> Iterator[Row]:
     """refit=False on one series, numba engine: the time for 20,000 values over that for 2,000"""
     for model in (*AUTOMATIC, rf.Theta()):
         call = partial(with_tables, models=model, initial=200, refit=False, engine="numba")
-        works = {
+        calls = {
             n: partial(call, rf.simulate_hyndman(sized(int(n), 210))) for n in ("2000", "20000")
         }
-        works["2000"]()
-        seconds = alternating(works)
+        calls["2000"]()
+        seconds = alternating(calls)
         yield {"model": model.name, "ratio": median_and_range(seconds["20000"] / seconds["2000"])}
 
 
@@ -350,8 +373,10 @@ def kernel_share() -> Iterator[Row]:
             with cProfile.Profile() as profiler:
                 with_tables(panel, model, 4, n_origins=12, period=4, engine="numba")
             stats: Any = pstats.Stats(profiler)
+            # `entry[2]` is the time spent in a function itself, without those that it calls.
             own = (entry[2] for (file, _, _), entry in stats.stats.items() if "/kernels/" in file)
             shares.append(100 * sum(own) / stats.total_tt)
+        # The first round compiles, and is left out.
         yield {"model": model.name, "percent": median_and_range(shares[1:])}
 
 

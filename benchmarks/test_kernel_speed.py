@@ -14,7 +14,8 @@ SEASONAL = random_walks(1, 120)["y"].to_numpy()
     ("y", "period"), [(rf.simulate_hyndman(150), 1), (SEASONAL, 12)], ids=["plain", "monthly"]
 )
 def test_search(benchmark, model, y, period):
-    model.fit(window := rf.Window(y, period, "numba"))
+    window = rf.Window(y, period, "numba")
+    model.fit(window)  # Compiles.
     assert np.isfinite(benchmark(model.fit, window).aicc)
 
 
