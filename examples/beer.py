@@ -1,4 +1,4 @@
-"""Australian beer production: look, fit, check, evaluate."""
+"""Australian beer production: look at the series, fit a model, check it, and backtest."""
 
 import sys
 from pathlib import Path
@@ -7,6 +7,7 @@ import rollfc as rf
 
 
 def main(out: Path) -> None:
+    """Print the fit, the accuracy and the verdict, and save the figures in the folder `out`."""
     beer = rf.read(Path(__file__).with_name("beer.csv"))
     print(beer.attrs["description"])
 

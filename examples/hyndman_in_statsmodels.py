@@ -12,11 +12,15 @@ import rollfc as rf
 
 
 def main(first_origin: int = 30) -> None:
+    """Print the MSE and the seconds of each model in each of the three runs."""
     y = rf.simulate_hyndman()
-    untouched = {"ETS": rf.Statsmodels(ETSModel), "ARIMA": rf.Statsmodels(ARIMA, order=(2, 0, 2))}
+    from_statsmodels = {
+        "ETS": rf.Statsmodels(ETSModel),
+        "ARIMA": rf.Statsmodels(ARIMA, order=(2, 0, 2)),
+    }
     ours = {"ETS": rf.ETS("ANN"), "ARIMA": rf.ARIMA((2, 0, 2))}
     runs = {
-        "rf.Statsmodels": rf.backtest(y, untouched, initial=first_origin),
+        "rf.Statsmodels": rf.backtest(y, from_statsmodels, initial=first_origin),
         "default engine": rf.backtest(y, ours, initial=first_origin),
         "numba engine": rf.backtest(y, ours, initial=first_origin, engine="numba"),
     }

@@ -7,11 +7,12 @@ import rollfc as rf
 
 
 def main(out: Path, n_draws: int = 200) -> None:
+    """Print the verdict and the counts of dominance, and save two figures in the folder `out`."""
     draws = {f"draw {seed}": rf.simulate_hyndman(seed=seed) for seed in range(n_draws)}
     bt = rf.backtest(draws, [rf.AutoETS(), rf.AutoARIMA()], initial=30, engine="numba")
     print(bt.compare("MSE"))
 
-    # Every draw has as many forecasts, so the curves of all of them together are the mean curves.
+    # All draws have the same number of forecasts, so their pooled curves are the mean curves.
     mean_curves = bt.murphy()
     mean_curves.plot().figure.savefig(out / "mean_curves.pdf")
     mean_curves.plot_difference("AutoETS", "AutoARIMA").figure.savefig(out / "mean_difference.pdf")

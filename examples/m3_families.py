@@ -12,7 +12,10 @@ import rollfc as rf
 
 MEMBERS = [rf.AutoETS(), rf.AutoARIMA(), rf.Theta()]
 MODELS = [
-    *(rf.Mean(), rf.Naive(), rf.SeasonalNaive(), rf.Drift()),
+    rf.Mean(),
+    rf.Naive(),
+    rf.SeasonalNaive(),
+    rf.Drift(),
     *MEMBERS,
     rf.BoxCox(rf.AutoARIMA(), lam=0.5),
     rf.Decomposed(rf.AutoETS()),
@@ -21,16 +24,21 @@ MODELS = [
 
 
 def competition(every: int) -> dict[tuple[int, int], pd.DataFrame]:
-    """A panel for each period and horizon, with the held-out values at the end."""
+    """Return a long table for each (period, horizon), of one series of M3 in `every`.
+
+    Each series ends with the values that the competition held out.
+    """
     frames: dict[tuple[int, int], list[pd.DataFrame]] = {}
-    for series in (M3[number] for number in range(1, len(M3) + 1, every)):
+    for number in range(1, len(M3) + 1, every):
+        series = M3[number]
         y = np.append(series["x"], series["xx"])
         frame = pd.DataFrame({"unique_id": series["sn"], "ds": range(y.size), "y": y})
         frames.setdefault((series["period"], series["h"]), []).append(frame)
-    return {key: pd.concat(own) for key, own in frames.items()}
+    return {key: pd.concat(group) for key, group in frames.items()}
 
 
 def main(out: Path, every: int = 1) -> None:
+    """Print each model's accuracy and the verdict, and save the tournament's heat map in `out`."""
     # Only scale-free measures are used here.
     warnings.filterwarnings("ignore", "The series differ in size", rf.RollfcWarning)
     runs = [

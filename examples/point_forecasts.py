@@ -7,6 +7,7 @@ import rollfc as rf
 
 
 def main() -> None:
+    """Print three measures of each point forecast, and which forecast wins on each measure."""
     y = np.random.default_rng(0).lognormal(mean=3, sigma=0.8, size=2000)
     bt = rf.backtest(y, rf.BoxCox(rf.Mean(), lam=0), initial=200, samples=1000)
     points: tuple = ("mean", "median", "minus_one_median")

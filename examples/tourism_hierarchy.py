@@ -1,4 +1,7 @@
-"""Table 11.2 of Hyndman and Athanasopoulos, and whether MinT helps. It takes the tourism file."""
+"""Table 11.2 of Hyndman and Athanasopoulos, and whether MinT reconciliation helps.
+
+python examples/tourism_hierarchy.py FILE takes the file tourism.csv.gz.
+"""
 
 import sys
 import warnings
@@ -8,7 +11,9 @@ import rollfc as rf
 warnings.filterwarnings("ignore", ".*MAPE undefined")  # Some regions have quarters without trips.
 
 ets = rf.AutoETS()
-models = {"Base": ets} | {m: rf.Reconciled(ets, m) for m in ("bottom_up", "mint", "ols")}
+models = {"Base": ets}
+for method in ("bottom_up", "mint", "ols"):
+    models[method] = rf.Reconciled(ets, method)
 options = {"hierarchy": "state/region * purpose", "engine": "numba"}
 
 last_two_years = rf.backtest(sys.argv[1], models, 8, n_origins=1, **options)
