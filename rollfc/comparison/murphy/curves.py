@@ -1,17 +1,17 @@
-"""Murphy diagrams (Ehm, Gneiting, Jordan and Krueger 2016)."""
+"""`rf.murphy` and its result: Murphy diagrams (Ehm, Gneiting, Jordan and Krueger 2016)."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rollfc.common.arrays import FloatArray
+from rollfc.common.arrays import BoolArray, FloatArray
 from rollfc.common.checks import float_array, one_of, probability, vector, whole_number
 from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.comparison.band import CaseKeys
@@ -31,6 +31,7 @@ BAND_THETAS = 1500
 
 
 def _interleaved(curves: list[FloatArray]) -> FloatArray:
+    """Merge curves point by point: [a0, a1] and [b0, b1] give [a0, b0, a1, b1]."""
     return np.column_stack(curves).ravel()
 
 
@@ -87,9 +88,11 @@ class Murphy:
         subject: str = "",
         cases: CaseKeys | None = None,
     ) -> None:
-        """Colours are dealt out among the names in `palette`, and `subject` ends the titles.
+        """Check and keep the cases. The curves are computed when they are first needed.
 
-        With `cases`, bands and tests take the verdict's units unless they are given lags.
+        `palette` names all models that share the colours, and `subject` ends the figures' titles.
+        `cases` gives the series and origins of a backtest. With it, bands and tests take the
+        verdict's units (see `comparison/units.py`), unless they are given lags.
         """
         named = dict(forecasts.items()) if hasattr(forecasts, "items") else {}
         if not named or "theta" in named:
@@ -105,8 +108,10 @@ class Murphy:
             for name, given in paired.items()
         ]
         self._values = np.array([*rows, outcomes])
-        self.names, self.n = list(named), outcomes.size
-        self.functional, self.level = functional, probability("level", level)
+        self.names = list(named)
+        self.n = outcomes.size
+        self.functional = functional
+        self.level = probability("level", level)
         self.lags = whole_number("lags", lags, 0)
         self._grid = None if thetas is None else vector("thetas", thetas)
         self._series = np.zeros(self.n, dtype=np.int64)
@@ -114,28 +119,33 @@ class Murphy:
             labels = np.asarray(series)
             if labels.shape != outcomes.shape:
                 raise InputError(f"series needs a label for each of the {self.n:,} cases.")
+            # Number the runs of equal labels: a, a, b, a gives 0, 0, 1, 2.
             self._series[1:] = np.cumsum(labels[1:] != labels[:-1])
-        self._palette, self._subject, self._cases = palette or self.names, subject, cases
+        self._palette = palette or self.names
+        self._subject = subject
+        self._cases = cases
 
     @cached_property
     def _exact(self) -> Sweep:
+        """The sweep over every knot."""
         return Sweep.of(self._values, self.functional, self.level, None)
 
     @cached_property
     def _sweep(self) -> Sweep:
+        """The sweep over the user's thetas, or over every knot if none were given."""
         if self._grid is None:
             return self._exact
         return self._on_grid(np.unique(self._grid))
 
     def _frame(self, columns: dict[str, FloatArray]) -> pd.DataFrame:
-        """In the order in which the thetas were given."""
+        """Return a table of theta and these columns, with any given thetas in their own order."""
         thetas = self._sweep.thetas
         frame = pd.DataFrame({"theta": thetas, **columns}, copy=False)
         if self._grid is None:
             return frame
         return frame.take(np.searchsorted(thetas, self._grid)).reset_index(drop=True)
 
-    def _index(self, name: str) -> int:
+    def _row_of(self, name: str) -> int:
         if name not in self.names:
             raise InputError(f"There is no forecaster {name!r}, only {listed(self.names, 20)}.")
         return self.names.index(name)
@@ -175,13 +185,14 @@ class Murphy:
         """
         return self._frame(self._band(self._sweep, first, second, lags, confidence))
 
-    def _lags(self, requested: int | None) -> int:
+    def _lags_or_default(self, requested: int | None) -> int:
         return self.lags if requested is None else whole_number("lags", requested, 0)
 
     def _band(
         self, sweep: Sweep, first: str, second: str, lags: int | None, confidence: float
     ) -> dict[str, FloatArray]:
-        pair = self._index(first), self._index(second)
+        """Return the columns difference, se, lower and upper, at the thetas of `sweep`."""
+        pair = self._row_of(first), self._row_of(second)
         confidence = probability("confidence", confidence)
         if self._cases is not None and lags is None:
             if not self._cases.design.serving():
@@ -189,12 +200,10 @@ class Murphy:
                     "The Murphy band is withheld, as there is too little independent evidence. "
                     f"{self._cases.design.caveat()}"
                 )
-            mean, (se, margin) = (
-                sweep.mean_difference(*pair),
-                self._cases.band(sweep, pair, confidence),
-            )
+            mean = sweep.mean_difference(*pair)
+            se, margin = self._cases.band(sweep, pair, confidence)
         else:
-            mean, se = sweep.mean_and_error(*pair, self._series, self._lags(lags))
+            mean, se = sweep.mean_and_error(*pair, self._series, self._lags_or_default(lags))
             margin = NormalDist().inv_cdf(0.5 + confidence / 2) * se
         return {"difference": mean, "se": se, "lower": mean - margin, "upper": mean + margin}
 
@@ -226,16 +235,23 @@ class Murphy:
         -------
         Dominance
         """
-        within = np.arange(self.n) - np.searchsorted(self._series, self._series)
-        blocks = np.cumsum(within % (self._lags(lags) + 1) == 0) - 1
-        pair = self._index(first), self._index(second)
+        # Cut each series into blocks. With lags = 1:
+        #   series           0 0 0 1 1
+        #   place_in_series  0 1 2 0 1
+        #   blocks           0 0 1 2 2
+        place_in_series = np.arange(self.n) - np.searchsorted(self._series, self._series)
+        block_size = self._lags_or_default(lags) + 1
+        blocks = np.cumsum(place_in_series % block_size == 0) - 1
+        pair = self._row_of(first), self._row_of(second)
         units = blocks if self._cases is None or lags is not None else self._cases
-        return Dominance(
-            self._exact, pair, (first, second), units, *check_resampling(n_permutations, seed)
-        )
+        n_permutations, seed = check_resampling(n_permutations, seed)
+        return Dominance(self._exact, pair, (first, second), units, n_permutations, seed)
 
     def winners(self) -> pd.DataFrame:
-        """lower, upper, forecaster: the exact ranges of theta where one curve alone is lowest."""
+        """Return the exact ranges of theta in which one curve alone is lowest.
+
+        The table has the columns lower, upper and forecaster.
+        """
         return winning_ranges(self._exact, self.names)
 
     def plot(self, ax: Axes | None = None, trim: float | None = None) -> Axes:
@@ -255,7 +271,7 @@ class Murphy:
         """
         from rollfc.drawing.murphy import Diagram, murphy_curves
 
-        sides, thetas, shown, cut = self._drawn(None, trim)
+        sides, thetas, shown, cut = self._sweeps_to_draw(grid_size=None, trim=trim)
         curves = {
             name: _interleaved([side.mean_difference(index) for side in sides])[shown]
             for index, name in enumerate(self.names)
@@ -294,10 +310,10 @@ class Murphy:
         """
         from rollfc.drawing.murphy import Diagram, murphy_difference
 
-        sides, thetas, shown, cut = self._drawn(BAND_THETAS, trim)
-        bands = [self._band(side, first, second, lags, confidence) for side in sides]
+        sides, thetas, shown, cut = self._sweeps_to_draw(BAND_THETAS, trim)
+        by_side = [self._band(side, first, second, lags, confidence) for side in sides]
         band = [
-            _interleaved([band[name] for band in bands])[shown]
+            _interleaved([columns[name] for columns in by_side])[shown]
             for name in ("difference", "lower", "upper")
         ]
         diagram = Diagram(thetas, self._palette, f"{first} minus {second}{self._subject}", cut)
@@ -305,25 +321,26 @@ class Murphy:
             diagram, (first, second), band, self._band_name(lags, confidence), ax
         )
 
-    def _drawn(
-        self, most: int | None, trim: float | None
-    ) -> tuple[list[Sweep], FloatArray, Any, float]:
-        """The sweeps to draw, the thetas that are shown, which those are, and the share cut off.
+    def _sweeps_to_draw(
+        self, grid_size: int | None, trim: float | None
+    ) -> tuple[list[Sweep], FloatArray, BoolArray, float]:
+        """Return the sweeps to draw, the thetas to show, their mask, and the share of values cut.
 
-        Exact curves jump at the knots, so each knot is drawn from the left and from the right.
+        Exact curves jump at the knots, so they take two sweeps: from the left and from the right.
+        Each theta then comes twice, and the mask applies to the `_interleaved` curves. If there are
+        far more thetas than `grid_size`, an even grid of that size replaces them.
         """
-        sides = (
-            [self._sweep] if self._grid is not None else [self._exact.from_the_left(), self._exact]
-        )
+        is_exact = self._grid is None
+        sides = [self._exact.from_the_left(), self._exact] if is_exact else [self._sweep]
         thetas = sides[0].thetas.repeat(len(sides))
-        if self._grid is not None and trim is None:
+        if not is_exact and trim is None:
             trim = 0.0
         low, high = limits_of_a_figure(self._values.ravel(), trim)
         cut = np.mean((self._values < low) | (self._values > high))
-        if most and thetas.size > 4 * most:
+        if grid_size and thetas.size > 4 * grid_size:
             # A curve may jump at its first knot, so it starts from zero just before that.
             low = max(low, float(np.nextafter(thetas[0], -np.inf)))
-            thetas = np.linspace(low, min(high, thetas[-1]), most)
+            thetas = np.linspace(low, min(high, thetas[-1]), grid_size)
             sides = [self._on_grid(thetas)]
         shown = (low <= thetas) & (thetas <= high)
         return sides, thetas[shown], shown, float(cut)
@@ -332,9 +349,11 @@ class Murphy:
         return Sweep.of(self._values, self.functional, self.level, thetas)
 
     def _band_name(self, lags: int | None, confidence: float) -> str:
-        cases = self._cases if lags is None else None
-        limited = cases is not None and not cases.design.origins.suffice
-        return f"{100 * confidence:g}% pointwise band" + ", in these periods" * limited
+        """Return the band's name in the legend, which tells if it holds only in these periods."""
+        name = f"{100 * confidence:g}% pointwise band"
+        if lags is None and self._cases is not None and not self._cases.design.origins.suffice:
+            name += ", in these periods"
+        return name
 
     @property
     def _title(self) -> str:
@@ -379,8 +398,8 @@ def murphy(
 
     Notes
     -----
-    With I = 1{min(x, y) <= theta < max(x, y)}, a forecast x scores |y - theta| I for the mean, |1{y
-    < x} - level| I for a quantile, and the product of the two for an expectile.
+    With I = 1{min(x, y) <= theta < max(x, y)}, a forecast x scores |y - theta| I for the mean,
+    |1{y < x} - level| I for a quantile, and the product of the two for an expectile.
 
     References
     ----------

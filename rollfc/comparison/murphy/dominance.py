@@ -1,4 +1,9 @@
-"""Which forecaster is better for which users: dominance, and the ranges of theta that each wins."""
+"""Compare Murphy curves: whether one dominates another, and where each is the lowest.
+
+A curve is linear between its knots and may jump at them. So it is known everywhere from its values
+at the knots and its limits from their left. The test of dominance takes the area in which the first
+curve lies above the second, and compares it with that area under random weights of the cases.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +25,7 @@ ROUNDING = 1e-11
 
 
 class Dominance:
-    """Whether one forecaster's Murphy curve is nowhere above another's. It is true exactly then.
+    """Whether one forecaster's Murphy curve is nowhere above another's. Use it as a bool.
 
     Attributes
     ----------
@@ -31,8 +36,8 @@ class Dominance:
     statistic : float
         The area where it is above.
     pvalue : float
-        Of the hypothesis that it dominates in expectation, so a small value speaks against
-        dominance. It is computed when first read.
+        The p-value of the hypothesis that it dominates in expectation, so a small value speaks
+        against dominance. It is computed when first read.
 
     References
     ----------
@@ -49,24 +54,39 @@ class Dominance:
         n_permutations: int,
         seed: int,
     ) -> None:
-        self._sweeps, self._pair, self._names = (sweep, sweep.from_the_left()), pair, names
-        self._blocks, self._n_permutations, self._seed = blocks, n_permutations, seed
-        curves = self._curves(None)
-        tolerance = ROUNDING * max(
-            float(side.mean_difference(i).max()) for side in self._sweeps for i in pair
-        )
-        self.dominates = bool(np.max(curves) <= tolerance)
-        self.strict = self.dominates and bool(np.min(curves) < -tolerance)
-        self.statistic = 0.0 if self.dominates else positive_area(sweep.thetas, *curves)
+        """Compare the `pair` of forecasters, in a `sweep` over every knot.
 
-    def _curves(self, signs: FloatArray | None) -> list[FloatArray]:
-        return [sweep.mean_difference(*self._pair, signs) for sweep in self._sweeps]
+        `blocks` numbers each case's block, whose cases have their signs flipped together. For a
+        backtest it may instead be the cases' keys, and the test then takes the verdict's units.
+        """
+        self._sweeps = (sweep, sweep.from_the_left())
+        self._pair = pair
+        self._names = names
+        self._blocks = blocks
+        self._n_permutations = n_permutations
+        self._seed = seed
+        differences = self._differences(case_weights=None)
+        height = max(float(side.mean_difference(i).max()) for side in self._sweeps for i in pair)
+        tolerance = ROUNDING * height
+        self.dominates = bool(np.max(differences) <= tolerance)
+        self.strict = self.dominates and bool(np.min(differences) < -tolerance)
+        self.statistic = 0.0 if self.dominates else positive_area(sweep.thetas, *differences)
+
+    def _differences(self, case_weights: FloatArray | None) -> list[FloatArray]:
+        """Return the first curve less the second: at the knots, and from their left."""
+        return [sweep.mean_difference(*self._pair, case_weights) for sweep in self._sweeps]
 
     def _null_weights(self) -> list[Iterator[FloatArray]]:
-        """For each kind of unit, endless weights that turn the cases into a draw of the null."""
-        blocks, rng = self._blocks, np.random.default_rng(self._seed)
+        """Return an endless stream of random case weights for each kind of unit that is tested.
+
+        Under such weights, the difference of the curves varies as one of mean zero would. Warn if
+        the units are too few. For a backtest the list is then empty.
+        """
+        blocks = self._blocks
+        rng = np.random.default_rng(self._seed)
         if isinstance(blocks, CaseKeys):
-            if not (serving := blocks.design.serving()):
+            serving = blocks.design.serving()
+            if not serving:
                 warn(
                     "The dominance test is withheld, as there is too little independent "
                     f"evidence. {blocks.design.caveat()}"
@@ -74,26 +94,32 @@ class Dominance:
             return [
                 blocks.null_weights(units, self._sweeps[0], self._pair, rng) for units in serving
             ]
-        if (size := int(blocks.max()) + 1) < FEWEST_BLOCKS:
+        n_blocks = int(blocks.max()) + 1
+        if n_blocks < FEWEST_BLOCKS:
             warn(
                 "Too few blocks for a verdict on dominance. A block is a series, or a run of "
-                f"origins, and there are {size}."
+                f"origins, and there are {n_blocks}."
             )
-        return [(rng.choice((-1.0, 1.0), size)[blocks] for _ in count())]
+        return [(rng.choice((-1.0, 1.0), n_blocks)[blocks] for _ in count())]
 
     def _pvalue(self, draws: Iterator[FloatArray]) -> float:
-        thetas, least = self._sweeps[0].thetas, self.statistic * (1 - ROUNDING)
-        extreme = sum(
-            positive_area(thetas, *self._curves(weights)) >= least
+        """Return the share of the draws, with the sample as one, that reach the sample's area."""
+        thetas = self._sweeps[0].thetas
+        least = self.statistic * (1 - ROUNDING)
+        n_extreme = sum(
+            positive_area(thetas, *self._differences(weights)) >= least
             for weights in islice(draws, self._n_permutations)
         )
-        return (1 + extreme) / (1 + self._n_permutations)
+        return (1 + n_extreme) / (1 + self._n_permutations)
 
     @cached_property
     def pvalue(self) -> float:
         """The p-value, from whole curves under random weights, or NaN if the units are too few."""
-        kinds = self._null_weights()
-        return 1.0 if self.dominates else max(map(self._pvalue, kinds), default=np.nan)
+        streams = self._null_weights()
+        if self.dominates:
+            return 1.0
+        # Of several kinds of unit, the most cautious one counts.
+        return max(map(self._pvalue, streams), default=np.nan)
 
     def __bool__(self) -> bool:
         return self.dominates
@@ -109,24 +135,39 @@ class Dominance:
 
 
 def winning_ranges(sweep: Sweep, names: list[str]) -> pd.DataFrame:
-    """Return the exact ranges of theta in which one curve alone is lowest."""
-    thetas, left = sweep.thetas, sweep.from_the_left()
+    """Return the exact ranges of theta in which one curve alone is lowest.
+
+    The axis is cut at every knot and wherever two curves cross. Between two cuts the curves keep
+    their order, so their heights at the middle tell the winner. Neighbours with the same winner are
+    then joined. The table has the columns lower, upper and forecaster.
+    """
+    thetas = sweep.thetas
+    left = sweep.from_the_left()
+    # A segment lies between two knots. `starts` and `rises` are [forecaster, segment].
     starts = np.array([sweep.mean_difference(i)[:-1] for i in range(len(names))])
     rises = np.array([left.mean_difference(i)[1:] for i in range(len(names))]) - starts
-    widths, edges = np.diff(thetas), [thetas]
+    widths = np.diff(thetas)
+    edges = [thetas]
     if widths.size == 0:
         return pd.DataFrame({"lower": [], "upper": [], "forecaster": []})
     tolerance = ROUNDING * max(starts.max(), (starts + rises).max())
-    for i, j in combinations(range(len(names)), 2):  # Curves also cross between knots.
-        before, after = starts[i] - starts[j], starts[i] - starts[j] + rises[i] - rises[j]
+
+    # Two curves cross within a segment if their difference changes its sign there.
+    for i, j in combinations(range(len(names)), 2):
+        before = starts[i] - starts[j]
+        after = starts[i] - starts[j] + rises[i] - rises[j]
         cross = (before * after < 0) & (np.minimum(np.abs(before), np.abs(after)) > tolerance)
         edges.append(thetas[:-1][cross] + widths[cross] * before[cross] / (before - after)[cross])
     cuts = np.unique(np.concatenate(edges))
+
+    # Each piece between two cuts lies in one segment. Its middle is so far along, from 0 to 1.
     segment = np.searchsorted(thetas, cuts[:-1], side="right") - 1
     middle = (cuts[:-1] - thetas[segment] + np.diff(cuts) / 2) / widths[segment]
-    heights = starts[:, segment] + rises[:, segment] * middle
+    heights = starts[:, segment] + rises[:, segment] * middle  # [forecaster, piece]
     alone = (heights <= heights.min(axis=0) + tolerance).sum(axis=0) == 1
-    winners = np.where(alone, heights.argmin(axis=0), -1)
+    winners = np.where(alone, heights.argmin(axis=0), -1)  # -1 is a tie.
+
+    # A range starts where the winner changes. -2 differs from all, so the first piece starts one.
     firsts = np.flatnonzero(np.diff(winners, prepend=-2))
     ranges = pd.DataFrame(
         {

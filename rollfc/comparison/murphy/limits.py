@@ -1,4 +1,4 @@
-"""Which thresholds a Murphy diagram shows."""
+"""Choose the range of values that a figure shows, so that outliers do not hide the rest."""
 
 import math
 import numbers
@@ -8,14 +8,19 @@ import numpy as np
 from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError
 
-# The bulk of the values leaves out the first of these shares at each end that gives it any width.
+# The bulk is what remains of the values without the first of these shares at each end. If all that
+# remains is equal, the next share is tried.
 TAILS = (0.05, 0.01)
 # Outliers hide the bulk once they stretch the axis to so many times its width.
 LONGEST_AXIS = 5
 
 
 def _without_outliers(values: FloatArray) -> tuple[float, float]:
-    """Return limits that leave the bulk at least a fifth of the axis, and cut no more than that."""
+    """Return the lowest and the highest value to show, which are infinite where none is cut.
+
+    The limits leave the bulk of the values at least a fifth of the axis, and cut no more than that
+    takes.
+    """
     for tail in TAILS:
         first, last = np.quantile(values, [tail, 1 - tail], method="nearest")
         width = last - first
@@ -37,7 +42,10 @@ def _without_outliers(values: FloatArray) -> tuple[float, float]:
 
 
 def limits_of_a_figure(values: FloatArray, trim: float | None) -> tuple[float, float]:
-    """Return the lowest and the highest threshold to draw, which are infinite where none is cut."""
+    """Return the lowest and the highest threshold to draw, which are infinite where none is cut.
+
+    `trim` is the share of the values to cut off at each end. None cuts only far outliers.
+    """
     if trim is None:
         return _without_outliers(values)
     if not isinstance(trim, numbers.Real) or not 0 <= trim < 0.5:

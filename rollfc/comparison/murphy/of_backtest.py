@@ -1,4 +1,4 @@
-"""Murphy diagrams from a backtest's forecast table."""
+"""Take the cases of a Murphy diagram from a backtest's table of forecasts."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -40,7 +40,11 @@ def forecast_column(
 
 
 class Selection(NamedTuple):
-    """Which forecasts a diagram shows; None stands for all."""
+    """Which forecasts a diagram shows.
+
+    None stands for all `series`, or for all steps ahead. If `scaled`, the values are divided by
+    the scale of the MASE.
+    """
 
     models: list[str]
     series: pd.Index | None
@@ -49,17 +53,24 @@ class Selection(NamedTuple):
 
 
 class _SelectedRows(NamedTuple):
-    """`values` has the rows: the series' code, the outcome, then each model."""
+    """The selected cases of one chunk.
+
+    `values` has a column for each case. Its rows are the series' code, the outcome, and then each
+    model's forecast. `origins` gives each case's place on the chunk's own `timeline`.
+    """
 
     values: FloatArray
     timeline: Timeline
     origins: IntArray
 
 
-def _pieces(
+def _selected_rows(
     frames: Iterable[pd.DataFrame], column: str, selection: Selection
 ) -> Iterator[_SelectedRows]:
-    """Every model has the same forecasts."""
+    """Yield the selected cases of each chunk that has any.
+
+    Every model has rows for the same cases in the same order, so they need no matching.
+    """
     for frame in frames:
         if selection.horizon is not None:
             frame = frame[frame["h"] == selection.horizon]
@@ -72,27 +83,41 @@ def _pieces(
         if selection.scaled:
             values /= usable_scales(by_model[0], "abs_scale")
         series = np.asarray(by_model[0]["unique_id"].cat.codes, np.int64)
-        yield _SelectedRows(np.vstack([series, values]), *Timeline.of(by_model[0], series))
+        timeline, origins = Timeline.of(by_model[0], series)
+        yield _SelectedRows(np.vstack([series, values]), timeline, origins)
 
 
-def _origins(pieces: list[_SelectedRows]) -> tuple[Timeline, IntArray]:
+def _merged_origins(pieces: list[_SelectedRows]) -> tuple[Timeline, IntArray]:
+    """Return one timeline for all chunks, and the place of each case's origin on it."""
     timeline, places = Timeline.merge([piece.timeline for piece in pieces])
+    # `places` lists the cutoffs of one chunk after another, and a chunk's begin at its start.
     starts = np.cumsum([0, *(piece.timeline.cutoffs.size for piece in pieces[:-1])])
     origins = [places[start + piece.origins] for start, piece in zip(starts, pieces, strict=True)]
     return timeline, np.concatenate(origins)
 
 
-def _lags(horizon: int | None, steps: int, spacing: int) -> int:
-    """Bartlett's weights fade, so the lags go twice as far as errors overlap."""
+def _suggested_lags(horizon: int | None, reach: int, origins_apart: int) -> int:
+    """Return over how many neighbouring cases a band should allow for autocorrelation.
+
+    Bartlett's weights fade, so the lags go twice as far as errors overlap. Without a `horizon`,
+    each origin brings up to `reach` cases in a row, one for each step ahead.
+    """
     if horizon:
         return 2 * (horizon - 1)
-    overlapping = (steps - 1) // spacing
-    return steps * (2 * overlapping + 1) - 1
+    overlapping_origins = (reach - 1) // origins_apart
+    return reach * (2 * overlapping_origins + 1) - 1
 
 
-def _subject(selection: Selection, first: int, steps: int) -> str:
-    ahead = f", h = {selection.horizon}" if selection.horizon else f", h = {first} to {steps}"
-    return (ahead if steps > 1 else "") + (", scaled" if selection.scaled else "")
+def _subject(selection: Selection, first_step: int, last_step: int) -> str:
+    """Return the end of a figure's title, such as ", h = 1 to 12, scaled"."""
+    subject = ""
+    if last_step > 1 and selection.horizon:
+        subject = f", h = {selection.horizon}"
+    elif last_step > 1:
+        subject = f", h = {first_step} to {last_step}"
+    if selection.scaled:
+        subject += ", scaled"
+    return subject
 
 
 def murphy_of_backtest(
@@ -106,12 +131,14 @@ def murphy_of_backtest(
 ) -> Murphy:
     """Return the Murphy curves of the selected forecasts in a backtest's chunks.
 
-    The backtest kept these `steps` ahead, from origins that are `origins_apart`.
+    `column` holds the forecasts. The backtest kept these `steps` ahead, from origins that are
+    `origins_apart` periods apart. `all_models` decide the colours, and `options` go to `Murphy`.
+    Incomplete cases are left out, with a warning.
     """
     reach = steps[-1]
     if selection.horizon is not None:
         whole_number("horizon", selection.horizon, steps[0], reach)
-    pieces = list(_pieces(frames, column, selection))
+    pieces = list(_selected_rows(frames, column, selection))
     cases = np.hstack([piece.values for piece in pieces] or [np.empty((1, 0))])
     complete = ~np.isnan(cases).any(axis=0)
     if not complete.any():
@@ -122,12 +149,12 @@ def murphy_of_backtest(
     message = f"The Murphy diagram leaves out {{}} with a missing {lacking}."
     warn_of(int((~complete).sum()), "case", message)
     series, y, *forecasts = cases[:, complete]
-    timeline, origins = _origins(pieces)
+    timeline, origins = _merged_origins(pieces)
     return Murphy(
         y,
         dict(zip(selection.models, forecasts, strict=True)),
         series=series,
-        lags=_lags(selection.horizon, reach, origins_apart),
+        lags=_suggested_lags(selection.horizon, reach, origins_apart),
         palette=all_models,
         subject=_subject(selection, steps[0], reach),
         cases=CaseKeys.of(series.astype(np.int64), origins[complete], timeline),
