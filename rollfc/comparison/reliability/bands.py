@@ -1,4 +1,8 @@
-"""Reliability curves and PIT histograms, with 95% bands on the verdict's units."""
+"""Compute reliability curves and PIT histograms, with their 95% bands.
+
+The PIT (probability integral transform) of a case is the level of its forecast distribution at
+which the outcome fell. The bands allow for dependence between the cases, as `cases.py` explains.
+"""
 
 import numpy as np
 
@@ -11,11 +15,11 @@ from rollfc.drawing.reliability_data import PitHistogram, ReliabilityCurve
 
 CONFIDENCE = 0.95
 MOST_BINS = 10
-CASES_IN_A_BIN = 25
+CASES_IN_A_BIN = 25  # What decides the number of bins, up to MOST_BINS.
 
 
 def _margins(spreads: list[Spread], size: int) -> FloatArray:
-    """Return the widest of the half-widths, or NaN where no kind of unit gives any."""
+    """Return the half-widths of `size` intervals: the widest of any spread, or NaN without one."""
     margins = np.full(size, np.nan)
     for spread in spreads:
         margins = np.fmax(margins, spread.margins(CONFIDENCE))
@@ -27,15 +31,19 @@ def _number_of_bins(n_cases: int) -> int:
 
 
 def _bins(x: FloatArray, is_scored: BoolArray) -> BoolArray:
-    """Mark the cases of each bin: [case, bin]. Bins hold about as many, and keep ties together."""
+    """Put the scored cases into bins by their forecasts `x`, and return the mask [case, bin].
+
+    The bins hold about equally many cases. Equal forecasts stay together, and no bin is empty.
+    """
     shares = np.linspace(0, 1, _number_of_bins(int(is_scored.sum())) + 1)[1:-1]
     edges = np.unique(np.quantile(x[is_scored], shares, method="lower"))
-    members = (np.searchsorted(edges, x)[:, None] == np.arange(edges.size + 1)) & is_scored[:, None]
+    bin_of_case = np.searchsorted(edges, x)
+    members = (bin_of_case[:, None] == np.arange(edges.size + 1)) & is_scored[:, None]
     return np.asarray(members[:, members.any(axis=0)])
 
 
 def _mean_errors(group: GroupOfCases, errors: FloatArray, members: BoolArray) -> FloatArray:
-    """Return each bin's mean error between the ends of its interval: [3, bin]."""
+    """Return each bin's mean error with its interval, as the rows lower, mean and upper."""
     counts = members.sum(axis=0)
     means = np.where(members, errors[:, None], 0.0).sum(axis=0) / counts
     terms = np.where(members, errors[:, None] - means, 0.0) / counts
@@ -46,9 +54,10 @@ def _mean_errors(group: GroupOfCases, errors: FloatArray, members: BoolArray) ->
 def _quantile_errors(
     group: GroupOfCases, errors: FloatArray, members: BoolArray, level: float
 ) -> FloatArray:
-    """Return each bin's quantile of the errors between the ends of its interval: [3, bin].
+    """Return each bin's quantile of the errors with its interval, as rows lower, quantile, upper.
 
-    The interval is that of the share below the quantile, read off the errors (Woodruff 1952).
+    First an interval is found for the share of errors below the quantile. The errors' quantiles at
+    its two ends are then the interval of the quantile itself (Woodruff 1952).
     """
     by_bin = [errors[is_member] for is_member in members.T]
     quantiles = np.array([np.quantile(some, level, method="inverted_cdf") for some in by_bin])
@@ -69,6 +78,7 @@ def reliability_curve(group: GroupOfCases, forecast: str) -> ReliabilityCurve | 
     if is_scored.sum() < FEWEST_CASES:
         return None
     cases = Recalibration.of(group, forecast)
+    # The fitted values are a staircase, so its ends and both sides of each rise draw all of it.
     rises = np.flatnonzero(np.diff(cases.fitted))
     corners = np.unique(np.concatenate([[0, cases.x.size - 1], rises, rises + 1]))
 
@@ -80,7 +90,7 @@ def reliability_curve(group: GroupOfCases, forecast: str) -> ReliabilityCurve | 
         errors = _quantile_errors(group, group.y - x, members, cases.level)
     centres = np.array([np.median(x[is_member]) for is_member in members.T])
     lower, middle, upper = centres + errors
-    low, high = limits_of_a_figure(cases.x, None)
+    low, high = limits_of_a_figure(cases.x, trim=None)
     return ReliabilityCurve(
         x=cases.x[corners],
         fitted=cases.fitted[corners],
@@ -112,16 +122,21 @@ def _below_quantiles(
 
 
 def pit_histogram(group: GroupOfCases) -> PitHistogram | None:
-    """Return where the outcomes fell in their distributions, or None for too few cases."""
+    """Return the histogram of the group's PIT values, or None for too few cases.
+
+    Samples give bins of equal width. Without samples, the quantiles' levels are the bins' edges.
+    """
     names = [name for name in group.levels if group.is_scored(name).any()]
     if group.is_sampled.any():
         is_scored = group.is_sampled
-        levels = np.linspace(0, 1, max(_number_of_bins(int(is_scored.sum())), 5) + 1)[1:-1]
+        n_bins = max(_number_of_bins(int(is_scored.sum())), 5)
+        levels = np.linspace(0, 1, n_bins + 1)[1:-1]
         below = group.below_levels_of_samples(levels)
     elif names:
         is_scored = np.logical_and.reduce([group.is_scored(name) for name in names])
         levels = np.array([group.levels[name] for name in names])
         quantiles = np.column_stack([group.forecasts[name] for name in names])
+        # If no case has all quantiles, all are marked, so that no mean is taken of nothing.
         below = _below_quantiles(group.y, quantiles, levels, is_scored | ~is_scored.any())
     else:
         return None
@@ -129,7 +144,7 @@ def pit_histogram(group: GroupOfCases) -> PitHistogram | None:
         return None
     edges = np.concatenate([[0.0], levels, [1.0]])
     widths = np.diff(edges)
-    in_bins = np.diff(below, axis=1, prepend=0.0, append=1.0)
+    in_bins = np.diff(below, axis=1, prepend=0.0, append=1.0)  # [case, bin]
     margins = _margins(group.spreads_of_shares(in_bins, widths, is_scored), widths.size)
     heights = in_bins[is_scored].mean(axis=0) / widths
     return PitHistogram(edges, heights, margins / widths, group.design(is_scored).scope())

@@ -1,4 +1,9 @@
-"""The forecasts of one group with their outcomes, and how much a mean over them varies."""
+"""Cut a table into groups of cases, and estimate how much a mean over a group varies by chance.
+
+Cases are seldom independent. So the estimates use the verdict's *units*, which are whole series or
+whole origins (see `comparison/units.py`). Each kind of unit that can be used gives one `Spread`:
+standard errors with their degrees of freedom.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,15 +23,17 @@ from rollfc.scoring.groups import group_rows, require_columns
 from rollfc.scoring.scales import usable_scales
 from rollfc.scoring.score import is_binary
 
-PROBABILITY = "probability"
+PROBABILITY = "probability"  # The name of the forecast of a binary outcome.
 
 
 @dataclass(frozen=True, eq=False)
 class GroupOfCases:
-    """Some `rows` of a table, which have the `labels` in the columns that make the groups.
+    """The outcomes and forecasts of one group, such as one model at one step ahead.
 
-    `forecasts` are by name, such as "mean" or "q0.9", and `levels` has those of the quantiles.
-    Any of the arrays may hold NaN.
+    The group is some `rows` of the whole `table`, which share the `labels` in the grouping columns.
+    `forecasts` are by name, such as "mean" or "q0.9", and `levels` gives the level of each quantile
+    among them. `samples` is [case, sample]. Any of the arrays may hold NaN. The series of each of
+    the `series_groups` count as one unit.
     """
 
     labels: dict[str, Any]
@@ -66,6 +73,7 @@ class GroupOfCases:
         """
         assert self.samples is not None
         y = self.y[:, None]
+        # Among m samples, the outcome has one of m + 1 ranks. Its PIT runs from `first` to `last`.
         n_ranks = np.count_nonzero(~np.isnan(self.samples), axis=1, keepdims=True) + 1
         first = np.count_nonzero(self.samples < y, axis=1, keepdims=True) / n_ranks
         last = (np.count_nonzero(self.samples <= y, axis=1, keepdims=True) + 1) / n_ranks
@@ -73,6 +81,7 @@ class GroupOfCases:
 
     @cached_property
     def _units(self) -> RowUnits:
+        """The series and the origin of each case."""
         keys = [name for name in key_columns(self.table) if name != "model"]
         return RowUnits.or_in_order(self.table[keys].iloc[self.rows], self.series_groups)
 
@@ -83,8 +92,9 @@ class GroupOfCases:
     def spreads_of_totals(self, terms: FloatArray, is_counted: BoolArray) -> list[Spread]:
         """Return how much each column's total varies, on each kind of unit that serves the verdict.
 
-        The `terms` of the marked cases add up to zero. None is taken to vary less than it would if
-        the cases were independent. Without enough units, the list is empty.
+        `terms` is [case, column], and each column adds up to zero over the marked cases. No total
+        is taken to vary less than it would if the cases were independent. Without enough units, the
+        list is empty.
         """
         sums = UnitSums.of_models(terms, self._units, is_counted.astype(float))
         if_independent = np.sqrt(np.sum(terms[is_counted] ** 2, axis=0))
@@ -96,11 +106,13 @@ class GroupOfCases:
     ) -> list[Spread]:
         """Return how much the share of each column of `events` would vary around its `nominal` one.
 
-        That is the binomial variance, times what dependence between the cases multiplies it by.
-        Rare events seldom show a common shock in a few origins. So the factor is at least that of
-        the common event that the outcome lies below the middle of its forecast.
+        `events` is [case, event]. The standard error is the binomial one, times a factor for the
+        dependence between the cases. Rare events seldom show a common shock in a few origins. So
+        the factor is at least that of a frequent event: that the outcome is at or below the middle
+        of its forecast.
         """
         middle = min(self.forecasts, key=lambda name: abs(self.levels.get(name, 0.5) - 0.5))
+        # The frequent event becomes the last column.
         events = np.column_stack([events, self.y <= self.forecasts[middle]])
         terms = events - events[is_counted].mean(axis=0)
         if_independent = np.sqrt(np.sum(terms[is_counted] ** 2, axis=0))
@@ -108,6 +120,7 @@ class GroupOfCases:
         spreads = []
         for se, dof in self.spreads_of_totals(terms, is_counted):
             factors = np.divide(se, if_independent, out=np.ones(se.size), where=if_independent > 0)
+            # For each event, take its own column or the last, whichever has the larger factor.
             larger = np.where(factors[:-1] > factors[-1], np.arange(nominal.size), -1)
             spreads.append(Spread(binomial * factors[larger], dof[larger]))
         return spreads
@@ -131,7 +144,7 @@ def _forecast_columns(frame: pd.DataFrame) -> tuple[dict[str, str], dict[str, fl
 def groups_of_cases(
     forecasts: Forecasts, by: list[str], scaled: bool, series_groups: SeriesGroups | None = None
 ) -> list[GroupOfCases]:
-    """Cut a table into the groups of `by`. If `scaled`, all values are over their scales."""
+    """Cut a table into the groups of `by`. If `scaled`, divide all values by their scales."""
     frame, samples = forecasts
     require_columns(frame, by, "by")
     columns, levels = _forecast_columns(frame)

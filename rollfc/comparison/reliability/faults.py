@@ -1,4 +1,7 @@
-"""Faults of calibration that are too large and too lasting to be chance, in words.
+"""Find faults of calibration that are too large and too lasting to be chance, and word them.
+
+Each group is checked for a bias, for the coverage of some central intervals, and for the share of
+outcomes below some quantiles. Start with `check_calibration`, at the end.
 
 A shock that all series share makes ideal forecasts miss together. So a fault is claimed only from
 enough origins, and all claims about all groups together are wrong in at most 5% of runs.
@@ -23,9 +26,9 @@ from rollfc.scoring.score import central_intervals
 LEAST_THAT_MATTERS = 0.1
 # The levels that are checked are the outermost ones, and the nearest to these.
 USUAL_LEVELS = (0.1, 0.9)
-# The checks share the level, and none gets more than one of so many shares. At the whole level, a
-# weak shock that lasts gave a false bias in 14% of simulated runs.
-FEWEST_SHARES = 4
+# The level of significance is divided by the number of checks, but at least by this. At the whole
+# level, a weak shock that lasts gave a false bias in 14% of simulated runs.
+LEAST_DIVISOR = 4
 
 
 class Fault(NamedTuple):
@@ -54,7 +57,11 @@ class Findings(NamedTuple):
 
 
 class _Quantile(NamedTuple):
-    """How much of each case lies `below` a quantile, and how much `up_to` and with it."""
+    """Where each case's outcome lies against one quantile of its forecast.
+
+    `below` is 1 where the outcome is strictly below the quantile, and `up_to` is 1 where it is at
+    or below it. For samples the two are equal, and may be fractions.
+    """
 
     level: float
     below: FloatArray
@@ -63,12 +70,17 @@ class _Quantile(NamedTuple):
 
 
 def _pvalue(effect: float, spreads: list[Spread], deviation: float) -> float:
+    """Return the most cautious p-value of an effect, or 1 if the effect is too small to matter.
+
+    `deviation` is the standard deviation of one case.
+    """
     if abs(effect) <= LEAST_THAT_MATTERS * deviation:
         return 1.0
     return max(float(spread.pvalues(np.array([effect]))[0]) for spread in spreads)
 
 
 def _can_be_checked(group: GroupOfCases, is_scored: BoolArray) -> bool:
+    """Tell whether the marked cases are enough, and come from enough origins, for a test."""
     return bool(is_scored.sum() >= FEWEST_CASES and group.design(is_scored).origins.suffice)
 
 
@@ -82,20 +94,27 @@ def _allowing_for_skew(errors: FloatArray) -> float:
     deviation = float(errors.std())
     if deviation <= ROUNDING * abs(mean):
         return mean
-    standard = mean / deviation
+    standardised = mean / deviation
     skew = float(np.mean(((errors - mean) / deviation) ** 3))
-    corrected = standard + skew * standard**2 / 3 + skew**2 * standard**3 / 27
-    return deviation * min(standard, corrected, key=abs)
+    corrected = standardised + skew * standardised**2 / 3 + skew**2 * standardised**3 / 27
+    return deviation * min(standardised, corrected, key=abs)
 
 
 def _quantiles_to_check(group: GroupOfCases) -> dict[float, _Quantile]:
-    """Return a few of the group's quantiles by rising level, or else some from its samples."""
+    """Return a few of the group's quantiles by rising level, or else some from its samples.
+
+    They are the outermost ones and the nearest to `USUAL_LEVELS`. Without a mean, the nearest to
+    the median is checked too.
+    """
     present = {level: name for name, level in group.levels.items() if group.is_scored(name).any()}
     quantiles = {}
     if present:
-        aims = [0.0, *USUAL_LEVELS, 1.0] + ([] if "mean" in group.forecasts else [0.5])
-        slack = ROUNDING * np.abs(group.y)
-        for level in sorted({min(present, key=lambda level: abs(level - aim)) for aim in aims}):
+        aims = [0.0, *USUAL_LEVELS, 1.0]
+        if "mean" not in group.forecasts:
+            aims.append(0.5)
+        nearest_levels = {min(present, key=lambda level: abs(level - aim)) for aim in aims}
+        slack = ROUNDING * np.abs(group.y)  # An outcome this near to a quantile equals it.
+        for level in sorted(nearest_levels):
             values = group.forecasts[present[level]]
             below = (group.y < values - slack).astype(float)
             up_to = (group.y <= values + slack).astype(float)
@@ -107,7 +126,11 @@ def _quantiles_to_check(group: GroupOfCases) -> dict[float, _Quantile]:
     return quantiles
 
 
-def _bias(group: GroupOfCases, forecast: str, unit: str) -> Iterator[Fault]:
+def _check_bias(group: GroupOfCases, forecast: str, unit: str) -> Iterator[Fault]:
+    """Yield the check that a mean or a probability is unbiased, if there are enough origins.
+
+    `unit` is the text that follows the size of the bias.
+    """
     is_scored = group.is_scored(forecast)
     if _can_be_checked(group, is_scored):
         errors = group.y - group.forecasts[forecast]
@@ -122,11 +145,12 @@ def _bias(group: GroupOfCases, forecast: str, unit: str) -> Iterator[Fault]:
         yield Fault(group, "bias", words, fact, pvalue, mean_error=mean)
 
 
-def _share_check(
+def _test_share(
     group: GroupOfCases, events: tuple[FloatArray, FloatArray], nominal: float, is_scored: BoolArray
 ) -> tuple[float, float]:
     """Test that the `nominal` share lies between those of the strict and of the loose event.
 
+    The strict event leaves out the outcomes that equal a quantile, and the loose one includes them.
     The two differ for counts, whose outcomes often equal a quantile. Return the share that is
     nearer to the nominal one, and the p-value.
     """
@@ -144,18 +168,20 @@ def _share_check(
     return share, _pvalue(gap, spreads, math.sqrt(nominal * (1 - nominal)))
 
 
-def _quantile(group: GroupOfCases, quantile: _Quantile) -> Iterator[Fault]:
+def _check_quantile(group: GroupOfCases, quantile: _Quantile) -> Iterator[Fault]:
+    """Yield the check of the share of outcomes below a quantile, if there are enough origins."""
     level, below, up_to, is_scored = quantile
     if _can_be_checked(group, is_scored):
-        share, pvalue = _share_check(group, (below, up_to), level, is_scored)
-        side, place = ("high", "below") if share > level else ("low", "at or below")
+        share, pvalue = _test_share(group, (below, up_to), level, is_scored)
+        side = "high" if share > level else "low"
+        place = "below" if share > level else "at or below"
         name = f"its {100 * level:g}% quantile"
         outcomes = f"{spoken_share(share)} of the outcomes"
         words = f"{name} is too {side}, with {outcomes} {place} it"
         yield Fault(group, side, words, f"{outcomes} lay {place} {name}", pvalue, 100 * level)
 
 
-def _intervals(
+def _check_intervals(
     group: GroupOfCases, percent: float, lower: _Quantile, upper: _Quantile
 ) -> Iterator[Fault]:
     """Yield the check of the intervals between two quantiles, if there are enough origins."""
@@ -163,7 +189,7 @@ def _intervals(
     if _can_be_checked(group, is_scored):
         strictly_inside = np.maximum(upper.below - lower.up_to, 0)
         inside = np.maximum(upper.up_to - lower.below, 0)
-        share, pvalue = _share_check(group, (strictly_inside, inside), percent / 100, is_scored)
+        share, pvalue = _test_share(group, (strictly_inside, inside), percent / 100, is_scored)
         kind = "wide" if 100 * share > percent else "narrow"
         fault = f"are too {kind}"
         rarer_miss = min(lower.below[is_scored].mean(), 1 - upper.up_to[is_scored].mean())
@@ -177,27 +203,28 @@ def _intervals(
         yield Fault(group, kind, words, f"{name} {held}", pvalue, percent)
 
 
-def _checks(group: GroupOfCases, unit: str) -> Iterator[Fault]:
+def _check_group(group: GroupOfCases, unit: str) -> Iterator[Fault]:
+    """Yield every check of one group, whether or not it finds a fault."""
     for forecast in group.forecasts.keys() - group.levels.keys():
-        yield from _bias(group, forecast, unit)
+        yield from _check_bias(group, forecast, unit)
     quantiles = _quantiles_to_check(group)
     for percent, (lower, upper) in central_intervals(quantiles).items():
-        yield from _intervals(group, percent, lower, upper)
+        yield from _check_intervals(group, percent, lower, upper)
     for quantile in quantiles.values():
-        yield from _quantile(group, quantile)
+        yield from _check_quantile(group, quantile)
 
 
 def check_calibration(groups: list[GroupOfCases], scaled: bool) -> Findings:
     """Check the groups' means, quantiles and intervals, allowing for the number of checks."""
     unit = " times the series' usual change" if scaled else ""
-    checks = [fault for group in groups for fault in _checks(group, unit)]
+    checks = [fault for group in groups for fault in _check_group(group, unit)]
     if not checks:
         remark = (
             "There are too few origins to tell a lasting fault in the forecasts from one shock in "
             "these periods."
         )
-        return Findings([], [remark], 0)
-    level = SIGNIFICANCE / max(len(checks), FEWEST_SHARES)
+        return Findings(faults=[], remarks=[remark], n_checks=0)
+    level = SIGNIFICANCE / max(len(checks), LEAST_DIVISOR)
     faults = [fault for fault in checks if fault.pvalue < level]
     remarks = []
     if not faults:

@@ -1,4 +1,4 @@
-"""Which groups and forecasts go into which panel of a figure of reliability."""
+"""Arrange the groups and their forecasts in the panels of a figure of reliability."""
 
 from functools import partial
 from typing import Any
@@ -16,13 +16,18 @@ from rollfc.drawing import style
 PANELS_IN_A_ROW = 3
 
 
-def _spoken(group: GroupOfCases, forecast: str) -> str:
+def _spoken_forecast(group: GroupOfCases, forecast: str) -> str:
+    """Return a forecast's name for a title, such as "90% quantile" for "q0.9"."""
     level = group.levels.get(forecast)
     return forecast if level is None else f"{100 * level:g}% quantile"
 
 
 def chosen_forecasts(group: GroupOfCases, forecast: str | None, has_one_panel: bool) -> list[str]:
-    """Return the named forecast; or the first, and with room also the outermost quantiles."""
+    """Return the names of the forecasts to draw.
+
+    That is `forecast` if it is given. Otherwise it is the group's first, and also the outermost
+    quantiles if the figure may have several panels.
+    """
     names = list(group.forecasts)
     if forecast is not None:
         if forecast not in names:
@@ -34,11 +39,14 @@ def chosen_forecasts(group: GroupOfCases, forecast: str | None, has_one_panel: b
     return list(dict.fromkeys([names[0], quantiles[0], quantiles[-1]]))
 
 
-def _drawn(panels: list[drawing.Draw], n_columns: int, size: tuple[float, float], key: str) -> Any:
-    """Return the figure of several panels, or the axes of one."""
+def _draw_panels(
+    panels: list[drawing.Draw], n_columns: int, size: tuple[float, float], key: str
+) -> Any:
+    """Draw the panels with their `key` below. Return the figure, or the axes of a single panel."""
     if len(panels) > 1:
         return drawing.in_panels(panels, n_columns, size, key)
-    return drawing.in_panels(panels, 1, (max(size[0], 5.5), max(size[1], 3.6)), key).axes[0]
+    larger = (max(size[0], 5.5), max(size[1], 3.6))
+    return drawing.in_panels(panels, 1, larger, key).axes[0]
 
 
 def plot_curves(groups: list[GroupOfCases], forecasts: list[str], ax: Axes | None) -> Any:
@@ -46,12 +54,13 @@ def plot_curves(groups: list[GroupOfCases], forecasts: list[str], ax: Axes | Non
     palette = [group.name for group in groups]
     panels: list[drawing.Draw] = []
     scopes = []
-    for shown in [groups] if ax is not None else [[group] for group in groups]:
+    drawn_together = [groups] if ax is not None else [[group] for group in groups]
+    for shown in drawn_together:
         for forecast in forecasts:
             found = {group.name: reliability_curve(group, forecast) for group in shown}
             curves = {name: curve for name, curve in found.items() if curve is not None}
             scopes += [curve.scope for curve in curves.values()]
-            what = _spoken(shown[0], forecast)
+            what = _spoken_forecast(shown[0], forecast)
             title = f"{shown[0].name}: {what}" if len(shown) == 1 else f"Reliability of the {what}"
             what = what.replace("probability", "frequency")
             panels.append(partial(drawing.curves, curves, palette, title, what))
@@ -62,7 +71,7 @@ def plot_curves(groups: list[GroupOfCases], forecasts: list[str], ax: Axes | Non
         f"dots are bins of cases. {drawing.about_bands(scopes)}"
     )
     n_columns = len(forecasts) if len(forecasts) > 1 else PANELS_IN_A_ROW
-    return _drawn(panels, n_columns, drawing.PANEL, key)
+    return _draw_panels(panels, n_columns, drawing.PANEL, key)
 
 
 def plot_histograms(groups: list[GroupOfCases], ax: Axes | None) -> Any:
@@ -87,7 +96,7 @@ def plot_histograms(groups: list[GroupOfCases], ax: Axes | None) -> Any:
         "Calibrated forecasts give flat bars. A U means narrow intervals, and a slope a bias. "
         + drawing.about_bands([pit.scope for pit in histograms.values()])
     )
-    return _drawn(panels, PANELS_IN_A_ROW, (drawing.PANEL[0], 2.6), key)
+    return _draw_panels(panels, PANELS_IN_A_ROW, (drawing.PANEL[0], 2.6), key)
 
 
 def plot_parts(
@@ -99,9 +108,9 @@ def plot_parts(
     for forecast in forecasts:
         table = pd.DataFrame([ScoreParts.of(group, forecast) for group in groups], names)
         score = "pinball loss" if forecast in groups[0].levels else "squared error"
-        title = f"The score of the {_spoken(groups[0], forecast)}"
+        title = f"The score of the {_spoken_forecast(groups[0], forecast)}"
         panels.append(partial(drawing.parts, table, title, f"scaled {score}" if scaled else score))
     if ax is not None:
         return panels[0](style.axes(ax))
     key = "Discrimination is how far the recalibrated score lies below that of the best constant."
-    return _drawn(panels, 1, drawing.size_of_parts(names), key)
+    return _draw_panels(panels, 1, drawing.size_of_parts(names), key)

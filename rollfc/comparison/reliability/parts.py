@@ -1,4 +1,12 @@
-"""The CORP decomposition of a score (Dimitriadis, Gneiting and Jordan 2021)."""
+"""Split a score into miscalibration, discrimination and uncertainty.
+
+This is the CORP decomposition (Dimitriadis, Gneiting and Jordan 2021). The forecasts are
+*recalibrated* by an isotonic regression of the outcomes on them. With S for the mean score,
+
+    miscalibration = S(forecasts) - S(recalibrated)
+    discrimination = S(best constant) - S(recalibrated)
+    uncertainty    = S(best constant)
+"""
 
 import math
 from typing import NamedTuple
@@ -14,8 +22,9 @@ FEWEST_CASES = 5
 
 
 class Recalibration(NamedTuple):
-    """The cases in the order of their forecasts `x`, and the rising values that fit `y` best.
+    """An isotonic regression of the outcomes `y` on the forecasts `x`, sorted by `x`.
 
+    `fitted` holds the recalibrated forecasts: the values that fit `y` best without ever falling.
     `level` is that of a quantile, and None for a mean or a probability.
     """
 
@@ -52,13 +61,18 @@ class Recalibration(NamedTuple):
         return float(np.maximum(self.level * errors, (self.level - 1) * errors).mean())
 
     def best_constant(self) -> float:
+        """Return the one forecast for all cases that scores best: their mean or quantile."""
         if self.level is None:
             return float(self.y.mean())
         return float(np.quantile(self.y, self.level, method="inverted_cdf"))
 
 
 class ScoreParts(NamedTuple):
-    """score = miscalibration - discrimination + uncertainty, on `n` cases."""
+    """A score on `n` cases, which equals miscalibration - discrimination + uncertainty.
+
+    `share_at_or_below` is the share of outcomes at or below a quantile, and NaN for other
+    forecasts. The fields are columns of `Reliability.table`.
+    """
 
     score: float
     miscalibration: float
@@ -79,6 +93,7 @@ class ScoreParts(NamedTuple):
         if n < FEWEST_CASES:
             return cls(score, math.nan, math.nan, math.nan, share, n)
         uncertainty = cases.score(cases.best_constant())
-        # The forecasts and a constant both rise too, so only rounding could make them better.
+        # The regression could have chosen the forecasts or a constant, as neither ever falls.
+        # So only rounding could make those score better.
         recalibrated = min(cases.score(cases.fitted), score, uncertainty)
         return cls(score, score - recalibrated, uncertainty - recalibrated, uncertainty, share, n)

@@ -25,13 +25,19 @@ if TYPE_CHECKING:
 
 # With fewer cases, ideal forecasts seem to lose a quarter or more of their score to miscalibration.
 FEW_CASES = 30
-MOST_LINES = 40
+MOST_PRINTED_FAULTS = 40
 
 
 def _have_different_cases(groups: list[GroupOfCases]) -> bool:
-    """Tell whether rival models differ in the number of their outcomes, or in their total."""
+    """Tell whether rival models seem to be scored on different cases.
+
+    Rivals are groups whose labels differ only in the model. They are compared by the number of
+    their outcomes, and by the total of their absolute values.
+    """
+    if len(groups) < 2:
+        return False
     rivals: dict[str, list[tuple[float, float]]] = {}
-    for group in groups if len(groups) > 1 else ():
+    for group in groups:
         others = repr([value for name, value in group.labels.items() if name != "model"])
         is_scored = np.logical_or.reduce([group.is_scored(name) for name in group.forecasts])
         outcomes = np.abs(group.y[is_scored])
@@ -40,8 +46,11 @@ def _have_different_cases(groups: list[GroupOfCases]) -> bool:
 
 
 def _about_the_cases(groups: list[GroupOfCases], counts: pd.Series[int], scaled: bool) -> list[str]:
-    """Say which cases were left out, and where too few remain. `counts` are by group and row."""
-    by_group = counts.to_numpy().reshape(len(groups), -1)
+    """Return notes on which cases were left out, and on where too few remain.
+
+    `counts` is the table's column `n`: the number of cases of each forecast, group after group.
+    """
+    by_group = counts.to_numpy().reshape(len(groups), -1)  # [group, forecast]
     most = by_group.max(axis=1)
     notes: list[str] = []
     if n_left_out := sum(group.y.size for group in groups) - int(most.sum()):
@@ -81,7 +90,7 @@ class Reliability:
     def __init__(
         self, forecasts: Forecasts, by: Names | None, scaled: bool, groups: SeriesGroups | None
     ) -> None:
-        """The series of each of the `groups` count as one unit in the bands and tests."""
+        """Split each score. The series of each of the `groups` are one unit in bands and tests."""
         columns = list(dict.fromkeys(names_of(by)))
         self._scaled = scaled
         self._groups = groups_of_cases(forecasts, columns, scaled, groups)
@@ -91,7 +100,8 @@ class Reliability:
             for name in group.forecasts
         ]
         self.table = pd.DataFrame(rows, columns=[*columns, "forecast", *ScoreParts._fields])
-        self.notes = _about_the_cases(self._groups, self.table.iloc[:, -1], scaled)
+        counts = self.table.iloc[:, -1]  # By place, as a column of `by` may be named "n" too.
+        self.notes = _about_the_cases(self._groups, counts, scaled)
         for note in self.notes:
             warn(note)
 
@@ -123,7 +133,9 @@ class Reliability:
         from rollfc.comparison.reliability import figures
 
         one_of("kind", kind, ("curve", "pit", "parts"))
-        forecasts = figures.chosen_forecasts(self._groups[0], forecast, ax is not None)
+        forecasts = figures.chosen_forecasts(
+            self._groups[0], forecast, has_one_panel=ax is not None
+        )
         if kind == "pit":
             return figures.plot_histograms(self._groups, ax)
         if kind == "parts":
@@ -132,10 +144,12 @@ class Reliability:
 
     @cached_property
     def _lines(self) -> list[str]:
+        """The sentences below the table: the sure faults, then the remarks and the notes."""
         findings = check_calibration(self._groups, self._scaled)
         faults = [f"{fault.group.name}: {fault.words}." for fault in findings.faults]
-        if len(faults) > MOST_LINES:
-            faults[MOST_LINES:] = [f"There are {len(faults) - MOST_LINES:,} more faults."]
+        if len(faults) > MOST_PRINTED_FAULTS:
+            n_more = len(faults) - MOST_PRINTED_FAULTS
+            faults[MOST_PRINTED_FAULTS:] = [f"There are {n_more:,} more faults."]
         return [*faults, *findings.remarks, *self.notes]
 
     def __repr__(self) -> str:
@@ -187,4 +201,4 @@ def reliability(table: Frame, by: Names | None = "model", scaled: bool = False) 
     [4.0]
     """
     with said_once(table):
-        return Reliability(read_forecasts(table), by, scaled, None)
+        return Reliability(read_forecasts(table), by, scaled, groups=None)
