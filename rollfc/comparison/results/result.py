@@ -16,18 +16,18 @@ from rollfc.common.test_result import SIGNIFICANCE
 from rollfc.common.typeset import latex_table, latex_text, literal, markdown_table, markdown_text
 from rollfc.comparison.confidence_set import USUAL_CONFIDENCE
 
-STRONG_SIGNIFICANCE = 0.01
+STRONG_SIGNIFICANCE = 0.01  # The level for two stars.
 # Further columns go on in a block below, so that the table fits a terminal or a page.
 TEXT_WIDTH = 100
 # LaTeX's article has lines of 345 points, 12 points between columns, and about 45 lines.
 LATEX_WIDTH = 330
 LATEX_GAP = 12
 LATEX_ROWS = 36
-LATEX_NAME_WIDTH = 130
+LATEX_NAME_WIDTH = 130  # A wider name is broken into lines.
 
 
 class _Cell(NamedTuple):
-    """A number as it is printed, the stars of its test, and whether its model is in the set."""
+    """A number as it is printed, the stars of its test, and whether it is in the confidence set."""
 
     number: str
     stars: str = ""
@@ -42,6 +42,7 @@ class _Markup(NamedTuple):
 
 
 def _text_cell(cell: _Cell) -> str:
+    """Write a cell as plain text, padded so that the digits of a column line up."""
     return (f"[{cell.number}]" if cell.is_in_set else f"{cell.number} ") + cell.stars.ljust(2)
 
 
@@ -60,6 +61,7 @@ def _html_cell(cell: _Cell) -> str:
 
 
 def _score_text(value: float) -> str:
+    """Write a score to four significant digits, or in full from 1,000 to 1e9. NaN is "-"."""
     if math.isnan(value):
         return "-"
     return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:#.4g}"
@@ -72,25 +74,43 @@ def _stars(pvalue: float) -> str:
 
 
 def _points(text: str) -> float:
-    """Return about how wide LaTeX sets a text, in which other than Latin letters become codes."""
-    return sum(45 if ord(sign) > 0x17F else 8 if sign.isupper() else 5.5 for sign in text)
+    """Estimate the width of a text in LaTeX, in points.
+
+    pdfLaTeX may print a character beyond the Latin alphabets as its code, which is much wider.
+    """
+
+    def width(character: str) -> float:
+        if ord(character) > 0x17F:
+            return 45
+        return 8 if character.isupper() else 5.5
+
+    return sum(map(width, text))
 
 
 def _points_of_name(name: str) -> float:
-    """Return the width of a name that is broken at its spaces if it is long."""
+    """Estimate the width of a name in points, once a long one is broken at its spaces."""
     widest_word = max(map(_points, name.split(" ")))
     return min(_points(name), max(LATEX_NAME_WIDTH, widest_word))
 
 
 def _latex_name(name: str) -> str:
+    """Write a name as LaTeX, in a box of several lines if it is long."""
     width = _points_of_name(name)
     if width == _points(name):
         return latex_text(name)
     return rf"\parbox[t]{{{width:.0f}pt}}{{\raggedright {latex_text(name)}\strut}}"
 
 
+def _are_numbers(heading: list[str]) -> list[bool]:
+    """Mark the columns that hold numbers, which are all but the first."""
+    return [place > 0 for place in range(len(heading))]
+
+
 def _in_blocks(rows: list[list[str]], per_block: int) -> list[list[list[str]]]:
-    """Cut a table into blocks of columns, each with the first column again."""
+    """Cut a table into blocks of at most `per_block` columns of numbers, as evenly as fits.
+
+    Each block starts with the column of names again. The result is [block][row][column].
+    """
     n_columns = len(rows[0]) - 1
     n_blocks = math.ceil(n_columns / max(per_block, 1))
     size = math.ceil(n_columns / n_blocks)
@@ -120,13 +140,14 @@ class ResultsTable:
     baseline: str
     by: list[str]
     notes: list[str]
-    _in_words: str
+    _in_words: str  # The metric as the key below the table names it.
 
     @property
     def _has_ratios(self) -> bool:
         return bool(self.table["ratio"].notna().any())
 
     def _heading(self, row: pd.Series[Any]) -> str:
+        """Return the heading of a row's group, such as "h=1", or the metric if there is no `by`."""
         labels = []
         for name in self.by:
             value = f"{row[name]:.12g}" if isinstance(row[name], float) else written_time(row[name])
@@ -134,6 +155,7 @@ class ResultsTable:
         return ", ".join(labels) or self.metric
 
     def _cell(self, row: pd.Series[Any]) -> _Cell:
+        """Return the cell of one model and group: its ratio, or its score if the table has none."""
         number = _score_text(row["score"])
         if self._has_ratios:
             ratio = row["ratio"]
@@ -141,7 +163,10 @@ class ResultsTable:
         return _Cell(number, _stars(row["pvalue"]), bool(row["in_confidence_set"]))
 
     def _rows(self, markup: _Markup) -> list[list[str]]:
-        """Return the heading, a row for each model, and under ratios the baseline's own score."""
+        """Return the table as rows of text: the headings, and then a row for each model.
+
+        A table of ratios ends with a row of the baseline's own scores.
+        """
         of_baseline = self.table[self.table["model"] == self.baseline]
         headings = [self._heading(row) for _, row in of_baseline.iterrows()]
         rows = [[markup.name(text) for text in ("model", *headings)]]
@@ -154,7 +179,7 @@ class ResultsTable:
         return rows
 
     def _key(self, mark_of_the_set: str) -> list[str]:
-        """Return the sentences below the table."""
+        """Return the sentences below the table. `mark_of_the_set` is "in bold" or the like."""
         what = f"Each figure is a model's {self._in_words}"
         if self._has_ratios:
             what += f" over that of {self.baseline}"
@@ -170,7 +195,7 @@ class ResultsTable:
     def to_markdown(self) -> str:
         """Return the table in GitHub's Markdown, with its key below it."""
         rows = self._rows(_Markup(markdown_text, _markdown_cell))
-        table = markdown_table(rows, [False] + [True] * (len(rows[0]) - 1))
+        table = markdown_table(rows, _are_numbers(rows[0]))
         return f"{table}\n{markdown_text(' '.join(self._key('in bold')))}\n"
 
     def to_latex(self) -> str:
@@ -179,29 +204,31 @@ class ResultsTable:
         Columns and rows that do not fit on a page go on in a further `tabular`.
         """
         plain = self._rows(_Markup(literal, lambda cell: cell.number))
-        names = max(_points_of_name(row[0]) for row in plain) + LATEX_GAP
-        column = max(_points(text) for row in plain for text in row[1:]) + LATEX_GAP
-        n_columns = int((LATEX_WIDTH - names) / column)
+        name_width = max(_points_of_name(row[0]) for row in plain) + LATEX_GAP
+        column_width = max(_points(text) for row in plain for text in row[1:]) + LATEX_GAP
+        n_columns = int((LATEX_WIDTH - name_width) / column_width)
         rows = self._rows(_Markup(latex_text, _latex_cell))
         for row, (name, *_) in zip(rows, plain, strict=True):
             row[0] = _latex_name(name)
         tables = []
         for heading, *body in _in_blocks(rows, n_columns):
+            # The row of the baseline's scores is repeated under each `tabular`.
             foot = [[body.pop()]] if self._has_ratios else []
-            are_numbers = [False] + [True] * (len(heading) - 1)
             for start in range(0, len(body), LATEX_ROWS):
-                ruled = [[heading], body[start : start + LATEX_ROWS], *foot]
-                tables.append(latex_table(ruled, are_numbers))
+                sections = [[heading], body[start : start + LATEX_ROWS], *foot]
+                tables.append(latex_table(sections, _are_numbers(heading)))
         key = latex_text(" ".join(self._key("in bold")))
         return "\\par\\medskip\n".join([*tables, f"\\noindent{{\\footnotesize {key}\\par}}\n"])
 
     def __repr__(self) -> str:
+        """Return the table as aligned text, in blocks that fit a terminal, with its key below."""
         rows = self._rows(_Markup(literal, _text_cell))
-        rows[0][1:] = [f"{heading}   " for heading in rows[0][1:]]  # Above the digits.
+        # Pad the headings as the cells are padded, so that they stand above the digits.
+        rows[0][1:] = [f"{heading}   " for heading in rows[0][1:]]
         lines = []
-        names = max(len(row[0]) for row in rows)
-        column = max(len(text) for row in rows for text in row[1:]) + 1
-        for block in _in_blocks(rows, (TEXT_WIDTH - names) // column):
+        name_width = max(len(row[0]) for row in rows)
+        column_width = max(len(text) for row in rows for text in row[1:]) + 1
+        for block in _in_blocks(rows, (TEXT_WIDTH - name_width) // column_width):
             widths = [max(map(len, column)) for column in zip(*block, strict=True)]
             for name, *cells in block:
                 aligned = (cell.rjust(size) for cell, size in zip(cells, widths[1:], strict=True))

@@ -1,4 +1,4 @@
-"""From a verdict's judgement to each model's score, ratio and tests in each group."""
+"""`rf.results_table`: compute each model's score, ratio and tests in each group of forecasts."""
 
 from dataclasses import replace
 
@@ -30,7 +30,11 @@ PERMUTATIONS = 999
 
 
 def _pvalues_against(baseline: int, sums: UnitSums) -> FloatArray:
-    """Test each model against the baseline, by the more cautious of the verdict's two claims."""
+    """Return the p-value of each model against the baseline, which is a column of `sums`.
+
+    Where both the series and the origins serve as units of the test, the larger p-value counts. It
+    is NaN for the baseline itself, and where the units are too few.
+    """
     pvalues = np.full(sums.by_series.shape[1], np.nan)
     for model in range(pvalues.size):
         if model != baseline:
@@ -40,6 +44,7 @@ def _pvalues_against(baseline: int, sums: UnitSums) -> FloatArray:
 
 
 def _has_scores(sums: UnitSums) -> bool:
+    """Tell whether a group has any forecast that counts, and only finite totals."""
     return bool(sums.series_counts.any() and np.isfinite(sums.by_series).all())
 
 
@@ -61,7 +66,11 @@ def _results_of_a_group(group: GroupTotals, judgement: Judgement, baseline: int)
 
 
 def _about_the_groups(groups: list[GroupTotals], results: list[pd.DataFrame]) -> list[str]:
-    """Say why some groups have NaN, with a warning, and what the others' tests cannot speak for."""
+    """Return notes on why some groups have NaN, and on what the tests cannot speak for.
+
+    The causes of NaN are also given as warnings.
+    """
+    # Both count the groups that each text applies to.
     causes: dict[str, int] = {}
     scopes: dict[str, int] = {}
     for group, table in zip(groups, results, strict=True):
@@ -83,6 +92,7 @@ def _about_the_groups(groups: list[GroupTotals], results: list[pd.DataFrame]) ->
             causes[cause] = causes.get(cause, 0) + 1
 
     def sentence(text: str, count: int) -> str:
+        """Make a sentence of a text, which says how many groups it is about unless it is all."""
         if count == len(groups):
             return text[0].upper() + text[1:]
         return f"In {count:,} of the {counted(len(groups), 'column')}, {text}"
@@ -99,7 +109,10 @@ def tabulate(
     by: list[str],
     notes: list[str],
 ) -> ResultsTable:
-    """Return the results of entries whose chunks have the columns `by`, with further `notes`."""
+    """Judge the entries, and return their table of results for the groups of `by`.
+
+    The entries' chunks must have the columns `by`. The caller's `notes` join the table's own.
+    """
     check_several_models(entries)
     judgement = judge(entries, verdict_options)
     terms = judgement.standings.terms
@@ -112,15 +125,16 @@ def tabulate(
             "name a stand-in for its failed fits with fill= (--fill)."
         )
     groups = totals_by_group(entries, terms, by)
-    place = terms.ranked.index(baseline)
-    results = [_results_of_a_group(group, judgement, place) for group in groups]
+    baseline_column = terms.ranked.index(baseline)
+    results = [_results_of_a_group(group, judgement, baseline_column) for group in groups]
 
     table = pd.concat(results, ignore_index=True)
     labels = pd.DataFrame([group.labels for group in groups], columns=by)
     for position, name in enumerate(by, 1):
         table.insert(position, name, labels[name].array.repeat(len(terms.ranked)))
-    # The rows are by group and model, and go by model and group, from the leader on.
-    rows = np.arange(len(table)).reshape(len(groups), -1)[:, judgement.order].T.ravel()
+    # The rows are sorted by group. Sort them by model instead, from the leader on.
+    row_numbers = np.arange(len(table)).reshape(len(groups), -1)  # [group, model]
+    rows = row_numbers[:, judgement.order].T.ravel()
     in_words = spoken_measure(terms.measure)
     return ResultsTable(
         table=table.iloc[rows].reset_index(drop=True),
@@ -138,14 +152,18 @@ def tabulate(
 
 
 def grouping_columns(by: Names | None) -> list[str]:
-    """Return the columns that go across. The models go down in any case."""
+    """Return the distinct columns of `by` without "model", as the models are always the rows."""
     return [name for name in dict.fromkeys(names_of(by)) if name != "model"]
 
 
 def tabulate_table(
     entries: Entries, verdict_options: VerdictOptions, baseline: str | None, by: Names | None
 ) -> ResultsTable:
-    """Return the results of a plain table's entries, whose steps may have to be worked out."""
+    """Return the results of a plain table's entries.
+
+    If `by` asks for "h" and the table lacks it, the steps ahead are worked out from other columns.
+    Where that is not possible, "h" is dropped with a note.
+    """
     columns = grouping_columns(by)
     (chunk,) = entries.chunks(plain_mean_of(verdict_options.metric))
     notes = []
