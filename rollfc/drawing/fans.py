@@ -1,4 +1,4 @@
-"""Paths of forecasts with their intervals, over the series."""
+"""Draw forecasts over their series, with their intervals as shaded fans."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -21,25 +21,26 @@ def fans_over_series(
     palette: Sequence[str],
     ax: Axes | None,
 ) -> Axes:
-    """Draw a series, and over it a line with its intervals for each `model` and `path`."""
+    """Draw the series in `data`, and over it the forecasts in `rows` with their intervals.
+
+    The rows with the same `model` and `path` are joined into one line. `palette` names all models
+    that share the colours.
+    """
     names = [str(name) for name in rows["model"].unique()]
-    ax, styles = (
-        style.axes(ax, style.size_with_legend([*names, "Outcome"])),
-        style.line_styles(palette),
-    )
-    shade = 0.35 / max(len(intervals) + len(names) - 1, 1)
+    ax = style.axes(ax, style.size_with_legend([*names, "Outcome"]))
+    styles = style.line_styles(palette)
+    opacity = 0.35 / max(len(intervals) + len(names) - 1, 1)
     for (model, _), path in rows.groupby(["model", "path"], observed=True):
-        x, line_style = style.time_axis(ax, path["ds"]), styles[str(model)]
+        x = style.time_axis(ax, path["ds"])
+        line_style = styles[str(model)]
+        colour = line_style["color"]
         for lower, upper in intervals.values():
             if len(path) == 1:
-                ax.vlines(
-                    x, path[lower], path[upper], line_style["color"], linewidth=6, alpha=shade
-                )
+                ax.vlines(x, path[lower], path[upper], colour, linewidth=6, alpha=opacity)
             else:
-                ax.fill_between(
-                    x, path[lower], path[upper], color=line_style["color"], alpha=shade, lw=0
-                )
-        ax.plot(x, path["mean"], linewidth=1.4, marker="o" * (len(path) == 1), **line_style)
+                ax.fill_between(x, path[lower], path[upper], color=colour, alpha=opacity, lw=0)
+        marker = "o" if len(path) == 1 else ""
+        ax.plot(x, path["mean"], linewidth=1.4, marker=marker, **line_style)
     x = style.time_axis(ax, data["ds"])
     handles: list[Any] = ax.plot(x, data["y"], color=style.INK, linewidth=1)
     handles += [Line2D([], [], **styles[model]) for model in names]
@@ -57,8 +58,14 @@ def fans_over_series(
 
 
 def lead_in(data: pd.DataFrame, rows: pd.DataFrame, period: int, times: float) -> pd.DataFrame:
-    """The data under the forecasts; and before them two periods, or `times` as many values."""
+    """Return the part of a series to draw with the forecasts in `rows`.
+
+    It ends at the last forecast. Before the first, it keeps `times` as many values as the forecasts
+    span, but at least two seasonal periods and at least 10 values, as far as the series has them.
+    """
     data = data.iloc[: int(np.sum(data["ds"] <= rows["ds"].max()))]
-    before = int(np.sum(data["ds"] < rows["ds"].min()))
-    forecast = max(len(data) - before, rows["ds"].nunique())
-    return data.iloc[max(before - max(int(times * forecast), 2 * period, 10), 0) :]
+    n_before = int(np.sum(data["ds"] < rows["ds"].min()))
+    # Forecasts of the future have no data under them, so their own dates are counted too.
+    n_spanned = max(len(data) - n_before, rows["ds"].nunique())
+    n_lead_in = max(int(times * n_spanned), 2 * period, 10)
+    return data.iloc[max(n_before - n_lead_in, 0) :]

@@ -1,4 +1,8 @@
-"""How much room text takes, and legends that hang below their axes and keep clear of all else."""
+"""Wrap and measure text, and hang legends below their axes, clear of all else.
+
+Sizes are estimated from the characters, without drawing them, so that a figure's size can be chosen
+before it exists. Widths of text are counted in *letters*: the width of one small letter.
+"""
 
 import math
 import re
@@ -13,15 +17,19 @@ from matplotlib.axes import Axes
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.transforms import Bbox, ScaledTranslation
 
-SIZE = (7.5, 4.0)
+SIZE = (7.5, 4.0)  # The usual width and height of a figure, in inches.
 POINTS_PER_INCH = 72
+LEGEND_FONT_SIZE = 9
 # A legend's text has so many small letters to the inch, and each of its lines is so high.
 LETTERS_PER_INCH = 14
 LINE_INCHES = 0.17
-# What a legend's entry takes beside its text, in letters, and the y axis beside the legend.
+# The width that a legend's entry takes beside its text.
 HANDLE_LETTERS = 9
+# The width that the y axis takes, which a legend cannot use.
 Y_AXIS_INCHES = 0.6
+# The id that tells our legends from any that the user has made.
 _OUR_LEGEND = "rollfc-legend"
+# Before a capital that follows a small letter, and after any of _ / , ( = -
 _BETWEEN_WORDS = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[_/,(=-])")
 
 
@@ -33,6 +41,7 @@ def wrapped(text: object, width: int = 40) -> str:
     width = max(width, 8)
 
     def in_lines(name: re.Match[str]) -> str:
+        """Put spaces into a name that is too long, where its lines should break."""
         lines = [""]
         for word in _BETWEEN_WORDS.split(name[0]):
             if lines[-1] and len(lines[-1] + word) > width:
@@ -44,8 +53,8 @@ def wrapped(text: object, width: int = 40) -> str:
     return textwrap.fill(spaced, width, break_on_hyphens=False)
 
 
-def _letters(text: str) -> float:
-    """Return about how many small letters a line of text is as wide as."""
+def _width_in_letters(text: str) -> float:
+    """Estimate the width of a line of text, in small letters."""
 
     def width(letter: str) -> float:
         if unicodedata.east_asian_width(letter) in "WF" or letter in "MWmw%@":
@@ -56,17 +65,25 @@ def _letters(text: str) -> float:
 
 
 def _legend_layout(names: Sequence[object], inches: float) -> tuple[list[str], int, float]:
-    """Return the texts of a legend in so much room, its number of columns, and its height."""
-    room = LETTERS_PER_INCH * (inches - Y_AXIS_INCHES)
+    """Lay out a legend that may be so many `inches` wide.
+
+    Return its wrapped texts, its number of columns, and its height in inches.
+    """
+    room = LETTERS_PER_INCH * (inches - Y_AXIS_INCHES)  # In letters.
     texts = []
     for name in map(str, names):
-        fitting = (room - HANDLE_LETTERS / 2) * len(name) / max(_letters(name), 1)
+        # So many of this name's characters fit on a line.
+        fitting = (room - HANDLE_LETTERS / 2) * len(name) / max(_width_in_letters(name), 1)
         texts.append(wrapped(name, min(int(fitting), 40)))
-    widths = sorted(max(map(_letters, text.split("\n"))) + HANDLE_LETTERS for text in texts)
+    widths = sorted(
+        max(map(_width_in_letters, text.split("\n"))) + HANDLE_LETTERS for text in texts
+    )
     # However the entries fall into columns, those are no wider than the widest entries.
     n_columns = max(int(np.sum(np.cumsum(widths[::-1]) <= room)), 1)
-    lines = sorted((text.count("\n") + 1.2 for text in texts), reverse=True)
-    return texts, n_columns, LINE_INCHES * sum(lines[: math.ceil(len(lines) / n_columns)])
+    n_rows = math.ceil(len(texts) / n_columns)
+    # Likewise, no column is taller than the tallest entries. Each has its lines, and a small gap.
+    heights = sorted((text.count("\n") + 1.2 for text in texts), reverse=True)
+    return texts, n_columns, LINE_INCHES * sum(heights[:n_rows])
 
 
 def size_with_legend(
@@ -78,7 +95,7 @@ def size_with_legend(
 
 
 def inches_of(ax: Axes) -> float:
-    """Return the width of the axes' own share of their figure."""
+    """Return the width of the axes' own share of their figure, up to the usual figure's width."""
     cell = ax.get_subplotspec()
     if cell is None:
         share = ax.get_position().width
@@ -89,20 +106,31 @@ def inches_of(ax: Axes) -> float:
 
 
 def _inches_of_row_names(ax: Axes) -> float:
-    """Return how far the names of `name_the_rows` push the axes to the right."""
+    """Estimate how far the names of `style.name_the_rows` push the axes to the right.
+
+    Axes with such names are known by their inverted y axis. For other axes, return 0.
+    """
     if not ax.yaxis_inverted():
         return 0.0
     labels = ax.get_yticklabels()
     lines = (line for text in labels for line in text.get_text().split("\n"))
-    size = float(labels[0].get_fontsize()) if labels else 0.0
-    return max(map(_letters, lines), default=0.0) / LETTERS_PER_INCH * size / 9
+    font_size = float(labels[0].get_fontsize()) if labels else 0.0
+    widest = max(map(_width_in_letters, lines), default=0.0)
+    return widest / LETTERS_PER_INCH * font_size / LEGEND_FONT_SIZE
 
 
 def legend(ax: Axes, handles: Sequence[Any], names: Sequence[object]) -> None:
-    """Below the axes. Texts are set afterwards, as matplotlib hides those that start with "_"."""
+    """Add a legend below the axes, with as many columns as fit."""
     texts, n_columns, _ = _legend_layout(names, inches_of(ax) - _inches_of_row_names(ax))
+    # matplotlib hides entries whose text starts with "_", so the real texts are set afterwards.
+    placeholders = ["x"] * len(names)
     box = ax.legend(
-        handles, ["x"] * len(names), loc="upper center", ncols=n_columns, frameon=False, fontsize=9
+        handles,
+        placeholders,
+        loc="upper center",
+        ncols=n_columns,
+        frameon=False,
+        fontsize=LEGEND_FONT_SIZE,
     )
     box.set_gid(_OUR_LEGEND)
     for entry, text in zip(box.get_texts(), texts, strict=True):
@@ -112,7 +140,10 @@ def legend(ax: Axes, handles: Sequence[Any], names: Sequence[object]) -> None:
 
 @dataclass(frozen=True)
 class _RoomBelow:
-    """Places axes so many `inches` above the bottom of their cell, wherever that cell is moved."""
+    """A locator of axes, which leaves so many `inches` free at the bottom of their grid cell.
+
+    matplotlib calls it at each drawing, so the room stays wherever the cell is moved.
+    """
 
     cell: SubplotSpec
     inches: float
@@ -123,18 +154,20 @@ class _RoomBelow:
         return Bbox.from_extents(whole.x0, whole.y0 + room, whole.x1, whole.y1)
 
     def get_subplotspec(self) -> SubplotSpec:
-        """`tight_layout` asks for this."""
+        """Return the axes' cell, which `tight_layout` asks a locator for."""
         return self.cell
 
 
 def arrange_below(ax: Axes) -> None:
     """Hang our legend below the x axis' numbers and title, however many lines that has.
 
-    In a user's figure that nothing lays out, the axes shrink to keep all that within their cell.
+    In a user's figure that has no layout engine, also shrink the axes, so that all this stays
+    within their cell. Call it again whenever the legend or that title changes.
     """
     tick: Any = ax.xaxis.majorTicks[0]
     title = ax.xaxis.label
     n_lines = title.get_text().count("\n") + 1  # Dates write their year into an empty line.
+    # How far the numbers, and then the title, reach below the axes.
     points = tick.get_pad() + tick.get_tick_padding() + float(tick.label1.get_fontsize())
     points += ax.xaxis.labelpad + 1.25 * n_lines * float(title.get_fontsize())
     inches = points / POINTS_PER_INCH
@@ -148,6 +181,6 @@ def arrange_below(ax: Axes) -> None:
     elif n_lines == 1:
         return
     cell = ax.get_subplotspec()
-    is_free = isinstance(ax.get_axes_locator(), _RoomBelow | None)
-    if cell is not None and is_free and ax.figure.figure.get_layout_engine() is None:
+    has_no_other_locator = isinstance(ax.get_axes_locator(), _RoomBelow | None)
+    if cell is not None and has_no_other_locator and ax.figure.figure.get_layout_engine() is None:
         ax.set_axes_locator(_RoomBelow(cell, inches))

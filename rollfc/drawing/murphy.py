@@ -1,7 +1,7 @@
-"""Murphy diagrams."""
+"""Draw Murphy curves, and the difference of two of them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,7 +13,11 @@ THETA = "Threshold \N{GREEK SMALL LETTER THETA}"
 
 
 class Diagram(NamedTuple):
-    """Colours are dealt out among `palette`. `cut` is the share of values beyond the thetas."""
+    """What both kinds of Murphy diagram need beside their curves.
+
+    `thetas` are the thresholds along the x axis. `palette` names all models that share the colours.
+    `cut` is the share of the forecasts and outcomes that lie beyond the axis.
+    """
 
     thetas: FloatArray
     palette: Sequence[str]
@@ -21,14 +25,19 @@ class Diagram(NamedTuple):
     cut: float
 
     def label(self, ax: Axes, y: str) -> Axes:
-        cut = f". Cut off: {100 * self.cut:.2g}% of forecasts and outcomes" * bool(self.cut)
-        return style.label(ax, self.title, THETA + cut, y)
+        """Set the title and the axes' labels, which say how much is cut off."""
+        x = THETA
+        if self.cut:
+            x += f". Cut off: {100 * self.cut:.2g}% of forecasts and outcomes"
+        return style.label(ax, self.title, x, y)
 
 
 def murphy_curves(diagram: Diagram, curves: dict[str, FloatArray], ax: Axes | None) -> Axes:
     """Draw each forecaster's mean elementary score against theta."""
     ax = style.axes(ax, style.size_with_legend(list(curves)))
-    styles, thetas, lines = style.line_styles(diagram.palette), diagram.thetas, []
+    styles = style.line_styles(diagram.palette)
+    thetas = diagram.thetas
+    lines = []
     for name, curve in curves.items():
         kept = style.thinned(thetas, curve)
         lines += ax.plot(thetas[kept], curve[kept], linewidth=1.3, label=name, **styles[name])
@@ -40,17 +49,25 @@ def murphy_curves(diagram: Diagram, curves: dict[str, FloatArray], ax: Axes | No
 def murphy_difference(
     diagram: Diagram, pair: tuple[str, str], band: list[FloatArray], band_name: str, ax: Axes | None
 ) -> Axes:
-    """Draw the difference of two curves, with its band."""
-    (first, second), (mean, lower, upper), thetas = pair, band, diagram.thetas
+    """Draw the first curve of a `pair` less the second, in the colour of whichever is better.
+
+    `band` holds three curves: the difference, and the lower and upper ends of its band.
+    """
+    first, second = pair
+    mean, lower, upper = band
+    thetas = diagram.thetas
     names = [f"{second} is better", f"{first} is better"]
-    names += [band_name] * bool(np.isfinite(lower).any())
+    has_band = np.isfinite(lower).any()
+    if has_band:
+        names.append(band_name)
     ax = style.axes(ax, style.size_with_legend(names))
     styles = style.line_styles(diagram.palette)
     shade = ax.fill_between(thetas, lower, upper, color=style.MUTED, alpha=0.25, linewidth=0)
-    lines = [
-        ax.plot(thetas, side(mean, 0), color=styles[name]["color"], linewidth=1.2)[0]
-        for side, name in ((np.maximum, second), (np.minimum, first))
-    ]
+    handles: list[Any] = []
+    for values, better in ((np.maximum(mean, 0), second), (np.minimum(mean, 0), first)):
+        handles += ax.plot(thetas, values, color=styles[better]["color"], linewidth=1.2)
+    if has_band:
+        handles.append(shade)
     ax.axhline(0, color=style.INK, linewidth=1.3)
-    style.legend(ax, [*lines, shade][: len(names)], names)
+    style.legend(ax, handles, names)
     return diagram.label(ax, "Difference in elementary score")

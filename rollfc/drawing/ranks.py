@@ -1,4 +1,4 @@
-"""Mean ranks with the critical distance (Koning, Franses, Hibon and Stekler 2005)."""
+"""Draw mean ranks with the critical distance (Koning, Franses, Hibon and Stekler 2005)."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""Each model's ratio to the leader."""
+"""Draw each model's score as a ratio to the leader's, in total or along an axis such as time."""
 
 import numpy as np
 import pandas as pd
@@ -9,26 +9,34 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from rollfc.drawing import style
 
-# An interval this many times as wide as all the ratios, in logs, would hide them.
-WIDEST = 1.5
+# A very wide interval would squeeze the ratios together. So on each side the axis goes beyond them
+# by at most this many times their own range, in logarithms, or by a factor of 2 if that is more.
+MOST_OVERHANG = 1.5
 
 
 def figure_size(models: list[object]) -> tuple[float, float]:
-    """Return the inches that the ratios of these models need."""
+    """Return the width and height, in inches, of a figure with a row for each model."""
     lines = max(style.wrapped(model, 30).count("\n") + 1 for model in models)
     return style.SIZE[0], 1.6 + (0.18 + 0.16 * lines) * len(models)
 
 
 def _limits(ratios: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[float, float]:
+    """Return the two ends of a logarithmic axis for the ratios and their intervals.
+
+    It reaches from 1 to the largest ratio, and further for the intervals as far as `MOST_OVERHANG`
+    allows. The steps are in logarithms.
+    """
     top = np.log(ratios[np.isfinite(ratios)].max(initial=1.0))
-    room = max(WIDEST * top, np.log(2))
-    low = np.clip(np.log(np.maximum(np.nanmin(lower, initial=1.0), 1e-300)), -room, 0)
+    room = max(MOST_OVERHANG * top, np.log(2))
+    lowest = np.maximum(np.nanmin(lower, initial=1.0), 1e-300)  # Zero has no logarithm.
+    low = np.clip(np.log(lowest), -room, 0)
     high = np.clip(np.log(np.nanmax(upper, initial=1.0)), top, top + room)
     margin = 0.05 * max(high - low, 0.02)
     return float(np.exp(low - margin)), float(np.exp(high + margin))
 
 
 def _plain_log_ticks(axis: Axis, span: float) -> None:
+    """Give a logarithmic axis plain numbers. `span` is its highest value over its lowest."""
     steps = (1, 2, 5) if span < 1000 else (1,)
     axis.set_major_locator(LogLocator(subs=steps) if span > 6 else MaxNLocator(5))
     axis.set_minor_locator(NullLocator())
@@ -37,14 +45,15 @@ def _plain_log_ticks(axis: Axis, span: float) -> None:
 
 def ratio_lines(totals: pd.DataFrame, palette: list[str], title: str, x: str, ax: Axes) -> Axes:
     """Draw each column of `totals` as a ratio to the first, which is the leader's."""
-    ax, styles, lines = style.axes(ax), style.line_styles(palette), list[Line2D]()
+    ax = style.axes(ax)
+    styles = style.line_styles(palette)
+    lines: list[Line2D] = []
     ratios = totals.div(totals.iloc[:, 0], axis=0)
-    ratios, places = (
-        ratios.where(np.isfinite(ratios) & (ratios > 0)),
-        style.time_axis(ax, totals.index),
-    )
+    ratios = ratios.where(np.isfinite(ratios) & (ratios > 0))
+    places = style.time_axis(ax, totals.index)
     for name, column in ratios.items():
-        marker = "o" if len(totals) <= 24 and lines else ""
+        is_leader = not lines
+        marker = "o" if len(totals) <= 24 and not is_leader else ""
         lines += ax.plot(places, column, marker=marker, markersize=3, **styles[str(name)])
     if ratios.notna().any(axis=None):
         ax.set_yscale("log")
@@ -53,13 +62,20 @@ def ratio_lines(totals: pd.DataFrame, palette: list[str], title: str, x: str, ax
     return style.label(ax, f"{title}: below 1, a rival is ahead", x, "Ratio to the leader")
 
 
+def _ratio_text(ratio: float) -> str:
+    if np.isnan(ratio):
+        return "no ratio"
+    return f"{ratio:.3g}" if ratio >= 10 else f"{ratio:.3f}"
+
+
 def ratios_to_leader(
     table: pd.DataFrame, metric: str, about_intervals: str, ax: Axes | None
 ) -> Axes:
-    """Draw the ratios of a verdict's table, with their intervals."""
+    """Draw the ratios of a verdict's table with their intervals. An arrow marks a cut interval."""
     models = table["model"].tolist()
     ratios, lower, upper = (table[name].to_numpy(float) for name in ("ratio", "lower", "upper"))
-    ax, (left, right) = style.axes(ax, figure_size(models)), _limits(ratios, lower, upper)
+    ax = style.axes(ax, figure_size(models))
+    left, right = _limits(ratios, lower, upper)
     ax.axvline(1, color=style.MUTED, linewidth=0.9)
     for row, (ratio, low, high) in enumerate(zip(ratios, lower, upper, strict=True)):
         colour = style.COLOURS[0] if row == 0 else style.INK
@@ -68,7 +84,7 @@ def ratios_to_leader(
         for cut, end, marker in ((low < left, left, "<"), (high > right, right, ">")):
             if cut:
                 ax.plot(end, row, marker, color=colour, markersize=5, clip_on=False)
-        text = "no ratio" if np.isnan(ratio) else f"{ratio:.3g}" if ratio >= 10 else f"{ratio:.3f}"
+        text = _ratio_text(ratio)
         ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center", fontsize=9)
     ax.set(xscale="log", xlim=(left, right))
     _plain_log_ticks(ax.xaxis, right / left)

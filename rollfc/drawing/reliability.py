@@ -1,4 +1,4 @@
-"""Reliability curves, PIT histograms, and the parts of a score."""
+"""Draw reliability curves, PIT histograms, and the parts of a score."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -18,17 +18,17 @@ from rollfc.drawing.ratios import figure_size
 from rollfc.drawing.reliability_data import PitHistogram, ReliabilityCurve
 
 MOST_PANELS = 36
-PANEL = (3.6, 3.1)
+PANEL = (3.6, 3.1)  # The width and height of one panel, in inches.
 # The score of a constant is marked unless it is so many times as large that it hides the bars.
 FURTHEST_MARK = 3
 
-Draw = Callable[[Axes], object]
+Draw = Callable[[Axes], object]  # Draws one panel on the given axes.
 
 
 def in_panels(
     panels: Sequence[Draw], n_columns: int, size: tuple[float, float], key: str
 ) -> Figure:
-    """Return a figure with a panel of this `size` for each drawing, and their `key` below."""
+    """Return a figure with a panel of this `size` for each drawing, and the text `key` below."""
     if len(panels) > MOST_PANELS:
         raise InputError(
             f"That makes {len(panels):,} panels, too many for one figure. Check fewer groups at a "
@@ -47,7 +47,7 @@ def in_panels(
 
 
 def about_bands(scopes: Sequence[str]) -> str:
-    """Say what the bands of these curves or histograms hold for."""
+    """Return a sentence on what the bands hold for, given each curve's or histogram's `scope`."""
     known = [scope for scope in dict.fromkeys(scopes) if scope]
     if not known:
         return "There are too few origins and series for bands."
@@ -59,17 +59,21 @@ def _colours(names: Sequence[str], palette: Sequence[str]) -> list[str]:
     return [styles[name]["color"] for name in names]
 
 
-def _empty(ax: Axes) -> None:
+def _say_too_few_cases(ax: Axes) -> None:
     ax.text(0.5, 0.5, "Too few cases", ha="center", color=style.MUTED, transform=ax.transAxes)
 
 
 def curves(
     by_name: dict[str, ReliabilityCurve], palette: Sequence[str], title: str, what: str, ax: Axes
 ) -> Axes:
-    """Draw what the outcomes' mean or quantile, which is `what`, was at each forecast."""
+    """Draw reliability curves with their bands, against the diagonal of calibrated forecasts.
+
+    `what` names the statistic of the outcomes on the y axis, such as "mean" or "90% quantile".
+    `palette` names all groups that share the colours.
+    """
     ax = style.axes(ax)
     if not by_name:
-        _empty(ax)
+        _say_too_few_cases(ax)
         return style.label(ax, title)
     lines = []
     heights = []
@@ -88,9 +92,9 @@ def curves(
         # A few wild outcomes at either end of a curve must not flatten the diagonal.
         reach = np.clip([min(heights), max(heights)], 2 * low - high, 2 * high - low)
         middles = np.concatenate([curve.middle for curve in by_name.values()])
-        ax.set_ylim(
-            min(low, reach[0], middles.min()) - margin, max(high, reach[1], middles.max()) + margin
-        )
+        bottom = min(low, reach[0], middles.min())
+        top = max(high, reach[1], middles.max())
+        ax.set_ylim(bottom - margin, top + margin)
     ax.locator_params(nbins=5)
     if len(by_name) > 1:
         style.legend(ax, lines, list(by_name))
@@ -112,7 +116,7 @@ def histograms(
     """
     ax = style.axes(ax)
     if not by_name:
-        _empty(ax)
+        _say_too_few_cases(ax)
         return style.label(ax, title)
     handles: list[Any] = []
     for pit, colour in zip(by_name.values(), _colours(list(by_name), palette), strict=True):
@@ -134,7 +138,9 @@ def histograms(
             )
     ax.axhline(1, color=style.INK, linewidth=0.8)
     tallest = max(tallest, *(pit.heights.max() for pit in by_name.values()))
-    ax.set(xlim=(0, 1), ylim=(0, 1.08 * max(tallest, min(ax.dataLim.y1, 2 * tallest), 1.5)))
+    # The axis grows for a band only up to twice the tallest bar.
+    with_bands = min(ax.dataLim.y1, 2 * tallest)
+    ax.set(xlim=(0, 1), ylim=(0, 1.08 * max(tallest, with_bands, 1.5)))
     if handles:
         style.legend(ax, handles, list(by_name))
     return style.label(ax, title, "Level at which the outcome fell", "Density")
@@ -147,12 +153,16 @@ def size_of_parts(names: Sequence[object]) -> tuple[float, float]:
 
 
 def parts(table: pd.DataFrame, title: str, score: str, ax: Axes) -> Axes:
-    """Draw each row's `score` as a bar, whose end is what recalibration would take off."""
+    """Draw a bar for each row of `table`: the recalibrated score, and then the miscalibration.
+
+    The table also has the uncertainty, which is marked as the score of the best constant. `score`
+    is the score's name, for the axis.
+    """
     ax = style.axes(ax)
     rows = np.arange(len(table))
     recalibrated = (table["score"] - table["miscalibration"]).to_numpy()
-    ax.barh(rows, recalibrated, 0.6, color=style.COLOURS[0])
-    ax.barh(rows, table["miscalibration"], 0.6, recalibrated, color=style.COLOURS[4])
+    ax.barh(rows, recalibrated, height=0.6, color=style.COLOURS[0])
+    ax.barh(rows, table["miscalibration"], height=0.6, left=recalibrated, color=style.COLOURS[4])
     handles: list[Any] = [Patch(color=style.COLOURS[0]), Patch(color=style.COLOURS[4])]
     names = ["Recalibrated", "Miscalibration"]
     below = f"Mean {score}. Lower is better."

@@ -6,11 +6,12 @@ from rollfc.common.arrays import FloatArray
 
 
 class ReliabilityCurve(NamedTuple):
-    """The corners `x` and `fitted` of an isotonic regression, and the same for bins of cases.
+    """A reliability curve: the corners `x` and `fitted` of an isotonic regression, and some bins.
 
-    Each bin lies at one of the `centres`, with its `middle` between `lower` and `upper`. Those two
-    are NaN if no claim has enough units, and else hold for `scope`. The figure shows the forecasts
-    within `limits`, which leave out `share_cut` of them.
+    Each bin of cases is a dot at one of the `centres`, whose height `middle` is the recalibrated
+    forecast there. Its band goes from `lower` to `upper`, which are NaN if there are too few series
+    and origins. `scope` says what the band holds for, such as "at other times". The figure shows
+    the forecasts within `limits`, which leave out `share_cut` of them.
     """
 
     x: FloatArray
@@ -25,7 +26,11 @@ class ReliabilityCurve(NamedTuple):
 
 
 class PitHistogram(NamedTuple):
-    """Bars of these `heights` between the `edges`. Those of ideal forecasts are 1 +- `margins`."""
+    """A PIT histogram: bars of these `heights` between the `edges`.
+
+    The bars of calibrated forecasts would lie in the band 1 +- `margins`. The margins are NaN if
+    there are too few series and origins. `scope` says what the band holds for.
+    """
 
     edges: FloatArray
     heights: FloatArray

@@ -20,7 +20,10 @@ from rollfc.drawing.legends import legend as legend
 from rollfc.drawing.legends import size_with_legend as size_with_legend
 from rollfc.drawing.legends import wrapped as wrapped
 
-INK, MUTED, FAINT = "#222222", "#777777", "#e3e3e3"
+# Three greys, from dark to light.
+INK = "#222222"
+MUTED = "#777777"
+FAINT = "#e3e3e3"
 # Okabe and Ito's colours, then Tol's muted ones: both made for colour-blind readers.
 COLOURS = (
     "#0072B2",
@@ -36,15 +39,21 @@ COLOURS = (
     "#AA4499",
     "#555555",
 )
+# These models always have the first colours, in this order.
 _RESERVED = ("AutoETS", "AutoARIMA", "Theta", "SeasonalNaive", "Naive", "Drift", "Mean", "Ensemble")
 _DASHES = ("-", "--", "-.", ":")
-COLUMNS = 1500
+PIXEL_COLUMNS = 1500  # How wide `thinned` takes a figure to be.
 
 
 def line_styles(models: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """Built-in models always have one colour; others take the free ones in the run's order."""
+    """Return each model's colour and dashes, as keyword arguments of `Axes.plot`.
+
+    The common built-in models keep their styles in every figure. The other models take the free
+    styles, in the order given.
+    """
     slots = {name: _RESERVED.index(name) for name in models if name in _RESERVED}
-    free = (slot for slot in range(len(models) + len(_RESERVED)) if slot not in set(slots.values()))
+    taken = set(slots.values())
+    free = (slot for slot in range(len(models) + len(_RESERVED)) if slot not in taken)
     for name in models:
         if name not in slots:
             slots[name] = next(free)
@@ -67,7 +76,7 @@ class FigureWithFonts(Figure):
     def savefig(self, fname: Any, **options: Any) -> None:
         from matplotlib.backends.backend_pdf import PdfPages
 
-        fonts: dict[Any, int] = {"pdf.fonttype": 42, "ps.fonttype": 42}
+        fonts: dict[Any, int] = {"pdf.fonttype": 42, "ps.fonttype": 42}  # 42 is TrueType.
         # A file of several pages embeds its fonts when it is closed, by the global style.
         is_one_page = not isinstance(fname, PdfPages)
         with matplotlib.rc_context(fonts if is_one_page else {}):
@@ -91,8 +100,12 @@ def axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
 
 
 def label(ax: Axes, title: str = "", x: str = "", y: str = "", title_width: int = 72) -> Axes:
-    """Users' text is never read as a formula."""
-    share = inches_of(ax) / SIZE[0]
+    """Set the title and the axes' labels, wrapped to fit, and return the axes.
+
+    `title_width` is in characters, for axes of the usual width. The texts may hold users' names, so
+    they are never read as formulas.
+    """
+    share = inches_of(ax) / SIZE[0]  # Of the usual width.
     ax.set_title(
         wrapped(title, int(share * title_width)), loc="left", fontsize=11, parse_math=False
     )
@@ -103,11 +116,11 @@ def label(ax: Axes, title: str = "", x: str = "", y: str = "", title_width: int 
 
 
 def name_the_rows(ax: Axes, names: Sequence[object], title: str, below: str) -> Axes:
-    """Label axes that have a row for each name, from the top down."""
+    """Label axes that have a row for each name, from the top down. `below` labels the x axis."""
     labels = [wrapped(name, 30) for name in names]
     ax.set_yticks(range(len(names)), labels, parse_math=False)
     ax.set_ylim(len(names) - 0.5, -0.5)
-    ax.grid(False, axis="y")
+    ax.grid(visible=False, axis="y")
     # Long names push the axes to the right, which leaves less room above and below them.
     widest = max(len(line) for text in labels for line in text.splitlines() or [""])
     crowding = max(widest - 13, 0)
@@ -130,10 +143,15 @@ def time_axis(ax: Axes, times: Any) -> NDArray[Any]:
 
 
 def thinned(x: NDArray[Any], *curves: NDArray[Any]) -> NDArray[np.int64]:
-    """Points that draw the same picture: each pixel column's first, last, lowest and highest."""
-    if x.size <= 4 * COLUMNS:
+    """Return the indices of the points that are needed to draw long curves over a rising `x`.
+
+    Those are the first, the last, the lowest and the highest point in each column of pixels, which
+    draw the same picture as all points. Short curves keep every point.
+    """
+    if x.size <= 4 * PIXEL_COLUMNS:
         return np.arange(x.size)
-    starts = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], COLUMNS, endpoint=False)))
+    left_edges = np.linspace(x[0], x[-1], PIXEL_COLUMNS, endpoint=False)
+    starts = np.unique(np.searchsorted(x, left_edges))
     stops = np.append(starts[1:], x.size)
     extremes = [
         start + pick(curve[start:stop])
