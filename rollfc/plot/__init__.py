@@ -1,6 +1,11 @@
-"""Figures. One of a single panel takes `ax` and returns it; one of several returns the figure.
+"""Figures of a series, a fit, a backtest or a forecast.
 
-None changes matplotlib's global style. Murphy diagrams and tournaments have `plot` methods.
+A figure of a single panel takes `ax` and returns it; one of several panels returns the figure. None
+of them changes matplotlib's global style. Murphy diagrams and tournaments have `plot` methods.
+
+`_series.py` draws a series or a fit's residuals, and is the simplest place to start. `_origins.py`
+shows a backtest of one series, `_errors.py` sums up a backtest's errors, and `_future.py` draws
+forecasts of the future. The style that they share is in `rollfc.drawing`.
 """
 
 from rollfc.plot._errors import calibration, cumulative_difference, error_by_horizon

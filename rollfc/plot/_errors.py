@@ -1,4 +1,4 @@
-"""How errors vary with the horizon and over time, and whether intervals hold."""
+"""Draw how errors vary with the horizon and over time, and whether intervals hold."""
 
 from __future__ import annotations
 
@@ -24,16 +24,15 @@ from rollfc.view.run import Viewable, view_of
 
 
 def _model_lines(models: list[Any], table: pd.DataFrame, ax: Axes | None) -> Axes:
-    """A line for each model's column of `table`, against its index."""
+    """Draw a line for each model's column of `table`, against the table's index."""
     ax = style.axes(ax, style.size_with_legend(models))
     styles = style.line_styles(models)
     marker = "o" if len(table) <= 24 else ""
-    lines = [
-        ax.plot(
+    lines = []
+    for model in models:
+        lines += ax.plot(
             table.index, table[model], marker=marker, markersize=4, label=model, **styles[model]
-        )[0]
-        for model in models
-    ]
+        )
     style.legend(ax, lines, models)
     return ax
 
@@ -100,26 +99,25 @@ def cumulative_difference(
     >>> ax = rf.plot.cumulative_difference(bt, "Naive", "Mean")
     """
     run = view_of(bt)
-    run.store.model_names([first, second])
+    run.store.model_names([first, second])  # It raises for an unknown name.
     measure = measure_named(metric)
     if measure.pooling == "against Naive2":
+        # OWA's two parts are weighted by Naive2's mean scores, which the verdict works out.
         measure = first_standings(run.entries(), VerdictOptions(metric))[0].terms.measure
     pieces: list[Any] = []
     with merged_warnings():
         for scores in run.scores_of(measure):
             values = measure_scores(scores, measure)
-            is_first, is_second = (scores["model"] == model for model in (first, second))
+            is_first = scores["model"] == first
+            is_second = scores["model"] == second
             differences = pd.Series(
                 values[is_first] - values[is_second], scores["cutoff"][is_first]
             )
             pieces.append(differences.groupby(level=0).sum())
-    total, ax = pd.concat(pieces).groupby(level=0).sum().cumsum(), style.axes(ax)
-    ax.plot(
-        style.time_axis(ax, total.index),
-        total.to_numpy(),
-        color=style.INK,
-        marker="o" * (len(total) < 3),
-    )
+    total = pd.concat(pieces).groupby(level=0).sum().cumsum()
+    ax = style.axes(ax)
+    marker = "o" if len(total) < 3 else ""
+    ax.plot(style.time_axis(ax, total.index), total.to_numpy(), color=style.INK, marker=marker)
     ax.axhline(0, color=style.MUTED, linewidth=0.7)
     return style.label(
         ax,
@@ -167,9 +165,11 @@ def calibration(bt: Viewable | Frame, ax: Axes | None = None) -> Axes:
             "The forecasts have no central interval. Ask for quantiles in pairs, such as 0.1 and "
             "0.9."
         )
+    # A row for each nominal coverage and a column for each model, all in percent.
     observed = 100 * table.T.rename(index=lambda name: float(name.removeprefix("coverage_")))
     ax = _model_lines(list(table.index), observed, ax)
-    lowest = max(float(np.nanmin([*observed.index, *observed.to_numpy().ravel()])) - 5, 0)
+    percentages = [*observed.index, *observed.to_numpy().ravel()]
+    lowest = max(float(np.nanmin(percentages)) - 5, 0)
     ax.plot([lowest, 100], [lowest, 100], color=style.MUTED, linewidth=0.8, zorder=1)
     return style.label(
         ax,

@@ -1,4 +1,4 @@
-"""Forecasts of the future, after their history."""
+"""Draw forecasts of the future, after their history."""
 
 from __future__ import annotations
 
@@ -57,8 +57,8 @@ def future(
     if not (ids == name).any():
         raise InputError(f"There are no forecasts of {name!r}, only of {listed(ids.unique())}.")
     panel = read_series(data, name, None, reading)
-    rows = forecasts[ids == name].assign(path=0)
+    rows = forecasts[ids == name].assign(path=0)  # Each model has a single line.
     palette = pd.Categorical(forecasts["model"]).categories.astype(str).tolist()
-    history = lead_in(panel.to_frame(), rows, panel.period, 4)
+    history = lead_in(panel.to_frame(), rows, panel.period, times=4)
     ax = fans_over_series(history, rows, central_intervals(quantile_columns(rows)), palette, ax)
-    return style.label(ax, "Forecast" + f" of {name}" * (name != SINGLE))
+    return style.label(ax, "Forecast" if name == SINGLE else f"Forecast of {name}")

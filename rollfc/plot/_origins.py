@@ -1,4 +1,4 @@
-"""A backtest of one series, origin by origin."""
+"""Draw a backtest of one series, origin by origin."""
 
 from __future__ import annotations
 
@@ -19,14 +19,18 @@ from rollfc.scoring.forecast_table import quantile_columns
 from rollfc.scoring.score import central_intervals
 from rollfc.view.run import Viewable, view_of
 
-MOST_WINDOWS, MOST_SPECS = 40, 20
+MOST_WINDOWS = 40
+MOST_SPECS = 20  # Rarer specifications share the row "(other)".
 
 
 def _rows_of(frames: Iterable[pd.DataFrame], name: object) -> pd.DataFrame:
-    return next(rows for frame in frames if len(rows := frame[frame["unique_id"] == name]))
+    """Return the rows of one series, from the first of the tables that has any."""
+    matches = (frame[frame["unique_id"] == name] for frame in frames)
+    return next(rows for rows in matches if len(rows))
 
 
-def _of(name: object, word: str = "of") -> str:
+def _of_series(name: object, word: str = "of") -> str:
+    """Return " of series <name>" for a title, or nothing for a single series without a name."""
     return "" if name == SINGLE else f" {word} series {name}"
 
 
@@ -58,34 +62,40 @@ def windows(bt: Viewable, series: object = None, ax: Axes | None = None) -> Axes
     fits = _rows_of(run.store.fits(), name).drop_duplicates("cutoff")
     times = pd.Index(run.store.series(name)["ds"])
     shown = np.unique(np.linspace(0, len(fits) - 1, MOST_WINDOWS).astype(int))
-    last = times.get_indexer(fits["cutoff"].iloc[shown].tolist())
+    # These are places in the series, with one for each origin that is shown.
+    cutoffs = times.get_indexer(fits["cutoff"].iloc[shown].tolist())
+    training_starts = cutoffs - fits["n_obs"].to_numpy()[shown] + 1
+    test_starts = cutoffs + run.settings.gap  # Just before the first test value.
+    test_ends = test_starts + run.settings.horizon
     x = style.time_axis(ax, times)
-    spans = (
-        (last - fits["n_obs"].to_numpy()[shown] + 1, last),
-        (last + run.settings.gap, last + run.settings.gap + run.settings.horizon),
-    )
     width = min(130 / shown.size, 8)
-    bars = [
-        ax.hlines(
-            shown + 1, x[start], x[np.minimum(stop, x.size - 1)], color=colour, linewidth=width
-        )
-        for (start, stop), colour in zip(spans, ("#bbbbbb", style.INK), strict=True)
-    ]
+    bars = []
+    for starts, ends, colour in (
+        (training_starts, cutoffs, "#bbbbbb"),
+        (test_starts, test_ends, style.INK),
+    ):
+        right = x[np.minimum(ends, x.size - 1)]
+        bars.append(ax.hlines(shown + 1, x[starts], right, color=colour, linewidth=width))
     ax.set_ylim(len(fits) * 1.02 + 0.5, 0.5 - len(fits) * 0.02)
     ax.locator_params(axis="y", integer=True, min_n_ticks=1)
     style.legend(ax, bars, ["Training", "Test"])
-    return style.label(ax, f"Windows{_of(name)}", y="Origin")
+    return style.label(ax, f"Windows{_of_series(name)}", y="Origin")
 
 
 def _with_paths(rows: pd.DataFrame, horizon: int | None, settings: Settings) -> pd.DataFrame:
-    """The forecasts to draw, with the line that each belongs to."""
+    """Return the forecasts to draw, with a column `path` that tells which line each belongs to.
+
+    The forecasts of one `horizon` make a single line. Otherwise each origin has its own line, and
+    only origins whose forecasts do not overlap are kept, counting back from the last.
+    """
     steps = settings.horizon
     if horizon is not None or steps == 1:
         first = settings.gap + 1
         wanted = whole_number("horizon", horizon or first, first, first + steps - 1)
         return rows[rows["h"] == wanted].assign(path=0)
-    apart = math.ceil(steps / settings.step)
-    kept = rows[rows["cutoff"].isin(rows["cutoff"].drop_duplicates().iloc[::-apart])]
+    every = math.ceil(steps / settings.step)
+    cutoffs = rows["cutoff"].drop_duplicates().iloc[::-every]
+    kept = rows[rows["cutoff"].isin(cutoffs)]
     return kept.assign(path=kept["cutoff"])
 
 
@@ -127,9 +137,12 @@ def forecasts(
     names = run.store.model_names(models)
     rows = _rows_of((frame for frame, _ in run.store.forecasts()), name)
     rows = _with_paths(rows[rows["model"].isin(names)], horizon, run.settings)
-    data = lead_in(run.store.series(name), rows, run.settings.period, 0.5)
+    data = lead_in(run.store.series(name), rows, run.settings.period, times=0.5)
     ax = fans_over_series(data, rows, central_intervals(quantile_columns(rows)), run.models, ax)
-    return style.label(ax, f"Forecasts{_of(name)}" + (f", h = {horizon}" if horizon else ""))
+    title = f"Forecasts{_of_series(name)}"
+    if horizon:
+        title += f", h = {horizon}"
+    return style.label(ax, title)
 
 
 def chosen_models(
@@ -159,24 +172,25 @@ def chosen_models(
     >>> ax = rf.plot.chosen_models(bt, "Naive")
     """
     run = view_of(bt)
-    name, model = run.store.series_id(series), run.store.model_names(model)[0]
+    name = run.store.series_id(series)
+    model = run.store.model_names(model)[0]
     fits = _rows_of(run.store.fits(), name)
     fits = fits[fits["model"] == model]
     specs = fits["spec"].astype(str).replace("", "(failed)")
     common = specs.value_counts().index[:MOST_SPECS].tolist()
-    levels = common + ["(other)"] * (specs.nunique() > len(common))
-    labels = [style.wrapped(level) for level in levels]
-    ax = style.axes(
-        ax, (style.SIZE[0], 1.5 + 0.25 * len(levels) * max(text.count("\n") + 1 for text in labels))
-    )
-    height = pd.Index(common).get_indexer(specs) % len(levels)
+    row_names = [*common, "(other)"] if specs.nunique() > len(common) else common
+    labels = [style.wrapped(text) for text in row_names]
+    n_lines = max(text.count("\n") + 1 for text in labels)
+    ax = style.axes(ax, (style.SIZE[0], 1.5 + 0.25 * len(row_names) * n_lines))
+    # A rare specification has the index -1, which the remainder turns into the last row.
+    rows = pd.Index(common).get_indexer(specs) % len(row_names)
     ax.plot(
         style.time_axis(ax, fits["cutoff"].tolist()),
-        height,
+        rows,
         "s",
         markersize=4,
         color=style.line_styles(run.models)[model]["color"],
     )
-    ax.set_yticks(range(len(levels)), labels, parse_math=False, fontsize=9)
-    ax.set_ylim(len(levels) - 0.5, -0.5)
-    return style.label(ax, f"Chosen by {model}{_of(name, 'for')}", "Cutoff", title_width=45)
+    ax.set_yticks(range(len(row_names)), labels, parse_math=False, fontsize=9)
+    ax.set_ylim(len(row_names) - 0.5, -0.5)
+    return style.label(ax, f"Chosen by {model}{_of_series(name, 'for')}", "Cutoff", title_width=45)

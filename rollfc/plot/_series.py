@@ -1,4 +1,4 @@
-"""Looking at a series, and at a fit's residuals."""
+"""Draw a series, its seasons, autocorrelations and components, and a fit's residuals."""
 
 from __future__ import annotations
 
@@ -26,11 +26,11 @@ from rollfc.panel.columns.labels import SINGLE
 from rollfc.panel.panel import Panel
 from rollfc.panel.reading import read_series
 
-Z_95 = 1.96
+Z_95 = 1.96  # 95% of a standard normal distribution lies within this distance of zero.
 
 
 class Fitted(Protocol):
-    """What `rf.fit` returns."""
+    """What `residuals` needs of the result of `rf.fit`."""
 
     spec: str
     period: int
@@ -38,12 +38,13 @@ class Fitted(Protocol):
     innovations: FloatArray
 
 
-def _line(ax: Axes, times: ArrayLike, values: ArrayLike) -> Axes:
+def _draw_line(ax: Axes, times: ArrayLike, values: ArrayLike) -> Axes:
     ax.plot(style.time_axis(ax, times), values, color=style.INK, linewidth=1)
     return ax
 
 
 def _titled(what: str, panel: Panel) -> str:
+    """Return a title with the series' name, if it has one."""
     return what if panel.ids[0] == SINGLE else f"{what}: {panel.ids[0]}"
 
 
@@ -73,23 +74,28 @@ def time(
     >>> ax = rf.plot.time(y)
     """
     panel = read_series(data, series, None, reading)
-    return style.label(
-        _line(style.axes(ax), panel.times, panel.values), _titled("Time plot", panel)
-    )
+    ax = _draw_line(style.axes(ax), panel.times, panel.values)
+    return style.label(ax, _titled("Time plot", panel))
 
 
-def _phases(times: pd.Index, period: int) -> tuple[int, list[str]]:
-    """The season of the first value, and the seasons' names, where the dates tell."""
+def _seasons(times: pd.Index, period: int) -> tuple[int, list[str]]:
+    """Return the season of the first value, counted from 0, and the names of all seasons.
+
+    The dates tell both if a cycle lasts a year, a week or a day. Otherwise the first value starts
+    a cycle, and the seasons are numbered.
+    """
     numbers = [str(season) for season in range(1, period + 1)]
     if not isinstance(times, pd.DatetimeIndex) or len(times) <= period:
         return 0, numbers
-    first, cycle = times[0], times[period] - times[0]
+    first = times[0]
+    cycle = times[period] - times[0]
     if 360 <= cycle.days <= 370:
-        if 12 % period:
+        if 12 % period:  # The seasons are not whole months.
             return (first.dayofyear - 1) * period // 366, numbers
         names = {12: calendar.month_abbr[1:], 4: [f"Q{n}" for n in numbers]}
         return (first.month - 1) * period // 12, names.get(period, numbers)
     if cycle.days == 7 and period <= 7:
+        # Rank the first day among the weekdays that occur, as the series may skip some.
         start = int(np.argsort(np.argsort(times[:period].dayofweek))[0])
         return start, list(np.roll(times[:period].strftime("%a"), start))
     if cycle == pd.Timedelta(days=1):
@@ -99,17 +105,28 @@ def _phases(times: pd.Index, period: int) -> tuple[int, list[str]]:
 
 
 def _by_cycle(panel: Panel, ax: Axes | None) -> tuple[Axes, FloatArray]:
-    """Axes with the seasons along x, and the values with a row for each cycle."""
+    """Return axes with the seasons along x, and the series' values as [cycle, season].
+
+    NaN fills the first and the last cycle where the series does not cover them.
+    """
     period = panel.period
     if period < 2:
         raise InputError("A seasonal plot needs a period above 1. Give period.")
-    start, names = _phases(panel.times, period)
-    padded = np.pad(
-        panel.values, (start, -(start + panel.values.size) % period), constant_values=np.nan
-    )
-    ax, every = style.axes(ax), math.ceil(period / 12)
+    start, names = _seasons(panel.times, period)
+    n_after = -(start + panel.values.size) % period
+    padded = np.pad(panel.values, (start, n_after), constant_values=np.nan)
+    ax = style.axes(ax)
+    every = math.ceil(period / 12)
     ax.set_xticks(range(0, period, every), names[::every])
     return ax, padded.reshape(-1, period)
+
+
+def _cycles_are_years(times: pd.Index, n_cycles: int) -> bool:
+    """Tell whether there are over two cycles, and about as many as the dates have years."""
+    if not isinstance(times, pd.DatetimeIndex):
+        return False
+    n_years = times[-1].year - times[0].year + 1
+    return abs(n_years - n_cycles) <= 1 and n_cycles > 2
 
 
 def seasonal(
@@ -145,16 +162,13 @@ def seasonal(
     """
     panel = read_series(data, series, period, reading)
     ax, cycles = _by_cycle(panel, ax)
-    yearly = (
-        isinstance(panel.times, pd.DatetimeIndex)
-        and abs(panel.times[-1].year - panel.times[0].year + 1 - len(cycles)) <= 1 < len(cycles) - 1
-    )
+    yearly = _cycles_are_years(panel.times, len(cycles))
     first = panel.times[0].year if yearly else 1
-    colours = ScalarMappable(
-        Normalize(first, first + max(len(cycles) - 1, 1)), colormaps["viridis"]
-    )
+    last = first + max(len(cycles) - 1, 1)
+    colours = ScalarMappable(Normalize(first, last), colormaps["viridis"])
     for number, values in enumerate(cycles, first):
-        ax.plot(values, color=tuple(colours.to_rgba(np.array([number]))[0]), linewidth=1)
+        colour = tuple(colours.to_rgba(np.array([number]))[0])
+        ax.plot(values, color=colour, linewidth=1)
     ax.figure.colorbar(
         colours, ax=ax, label="Year" if yearly else "Cycle", ticks=MaxNLocator(integer=True)
     )
@@ -195,12 +209,9 @@ def subseries(
     panel = read_series(data, series, period, reading)
     ax, cycles = _by_cycle(panel, ax)
     seasons = np.arange(panel.period)
-    ax.plot(
-        seasons + np.linspace(-0.4, 0.4, len(cycles))[:, None],
-        cycles,
-        color=style.INK,
-        linewidth=0.9,
-    )
+    # Each season's values are spread out around its tick, in the order of the cycles.
+    x = seasons + np.linspace(-0.4, 0.4, len(cycles))[:, None]
+    ax.plot(x, cycles, color=style.INK, linewidth=0.9)
     ax.hlines(pd.DataFrame(cycles).mean(), seasons - 0.4, seasons + 0.4, color=style.COLOURS[0])
     return style.label(ax, _titled("Each season over time, and its mean", panel))
 
@@ -228,8 +239,10 @@ def acf(values: ArrayLike, lags: int | None = None, ax: Axes | None = None) -> A
     >>> y = rf.simulate_hyndman(60)
     >>> ax = rf.plot.acf(y)
     """
-    correlations, ax = autocorrelation.acf(values, lags), style.axes(ax)
-    bound = Z_95 / math.sqrt(np.count_nonzero(~np.isnan(np.asarray(values, dtype=float))))
+    correlations = autocorrelation.acf(values, lags)
+    ax = style.axes(ax)
+    n_known = np.count_nonzero(~np.isnan(np.asarray(values, dtype=float)))
+    bound = Z_95 / math.sqrt(n_known)
     ax.axhspan(-bound, bound, color=style.COLOURS[0], alpha=0.15, linewidth=0)
     ax.vlines(correlations.index, 0, correlations, color=style.INK)
     ax.axhline(0, color=style.INK, linewidth=0.7)
@@ -264,10 +277,9 @@ def decomposition(
     """
     parts = stl(data, period, series, **reading)
     figure = style.new_figure((7.5, 6.5))
-    for ax, name in zip(
-        figure.subplots(4, sharex=True), ("y", "trend", "season", "remainder"), strict=True
-    ):
-        _line(style.axes(ax), parts.components["ds"], parts.components[name])
+    names = ("y", "trend", "season", "remainder")
+    for ax, name in zip(figure.subplots(4, sharex=True), names, strict=True):
+        _draw_line(style.axes(ax), parts.components["ds"], parts.components[name])
         style.label(ax, repr(parts) if name == "y" else "", y=name)
     figure.align_ylabels()
     return figure
@@ -295,14 +307,14 @@ def residuals(fit: Fitted) -> Figure:
     if known.size < autocorrelation.FEWEST_VALUES or np.ptp(known) == 0:
         raise InputError(f"{fit.spec} leaves no residuals that vary, so there is nothing to plot.")
     figure = style.new_figure((7.5, 5.5))
-    panels = figure.subplot_mosaic("tt;ah")
-    top = _line(style.axes(panels["t"]), fit.ds, values)
+    panels = figure.subplot_mosaic("tt;ah")  # Time above; autocorrelations and histogram below.
+    top = _draw_line(style.axes(panels["t"]), fit.ds, values)
     top.axhline(0, color=style.MUTED, linewidth=0.7)
     style.label(top, f"Innovations of {fit.spec}")
-    acf(values, min(max(2 * fit.period, 20), known.size - 1), panels["a"])
-    style.axes(panels["h"]).hist(
-        known, bins=min(int(known.size**0.5) + 3, 50), color=style.MUTED, edgecolor="white"
-    )
+    lags = min(max(2 * fit.period, 20), known.size - 1)
+    acf(values, lags, panels["a"])
+    n_bins = min(int(known.size**0.5) + 3, 50)
+    style.axes(panels["h"]).hist(known, bins=n_bins, color=style.MUTED, edgecolor="white")
     panels["h"].xaxis.set_major_locator(MaxNLocator(5))
     style.label(panels["h"], "Histogram", "Innovation")
     return figure
