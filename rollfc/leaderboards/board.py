@@ -1,4 +1,4 @@
-"""One ranking of models over many tasks."""
+"""`rf.leaderboard` and its result: one ranking of models over many tasks."""
 
 from __future__ import annotations
 
@@ -20,7 +20,8 @@ from rollfc.comparison.mean_ranks import MeanRanks
 from rollfc.comparison.units import MANY_SERIES
 from rollfc.comparison.wording import spoken_names, spoken_pvalue, spoken_share
 from rollfc.leaderboards import statistics
-from rollfc.leaderboards.scores import TaskScores, completed, task_scores
+from rollfc.leaderboards.page import LeaderboardContents, write_page
+from rollfc.leaderboards.scores import TaskScores, task_scores, without_gaps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +30,7 @@ Results: TypeAlias = "Mapping[str, Backtest | FilePath] | Frame | FilePath"
 
 
 def _about_training(trained: pd.DataFrame) -> list[str]:
-    """Return a line for each model that has seen the data of some tasks."""
+    """Return a note for each model that was trained on some tasks. `trained` is [task, model]."""
     return [
         f"{model} was trained on the data of {int(marks.sum()):,} of the "
         f"{counted(len(marks), 'task')} ({listed(marks.index[marks], 3)}), which may flatter it."
@@ -60,13 +61,15 @@ class Leaderboard:
     """
 
     def __init__(self, read: TaskScores, baseline: str, missing: str) -> None:
+        """Rank the models, after filling or dropping the gaps in the scores as `missing` says."""
         self.baseline = baseline
         self.metric = read.metric
-        self._scores, notes = completed(read.scores, baseline, missing)
+        self._scores, notes = without_gaps(read.scores, baseline, missing)
         values = self._scores.to_numpy()
         ratios = statistics.clipped_ratios(values, self._scores[[baseline]].to_numpy())
         by_model = pd.DataFrame(ratios, columns=self._scores.columns)
         self.leader, self._claim = statistics.leaders_claim(by_model)
+        # A missing score adds no time, but a score without a time makes the total unknown.
         seconds = read.seconds.where(read.scores.notna(), 0.0).loc[self._scores.index]
         table = statistics.standings(by_model).assign(
             seconds=seconds.sum(skipna=False).to_numpy(),
@@ -78,12 +81,15 @@ class Leaderboard:
             table["n_trained_on"] = counts.to_numpy(float if counts.hasnans else int)
             notes = [*_about_training(trained == 1), *notes]
         self._ranks = by_model.rank(axis=1).to_numpy()
+        # The leader comes first even in a tie, and the others follow by falling skill.
         order = np.lexsort([-table["skill"], table["model"] != self.leader])
         self.table: pd.DataFrame = table.iloc[order].reset_index(drop=True)
         self.notes: list[str] = [*self._about_the_tasks(ratios), *notes, *read.notes]
 
     def _about_the_tasks(self, ratios: np.ndarray) -> list[str]:
-        notes, n_tasks = [], len(self._scores)
+        """Return notes on too few tasks, and on ratios to the baseline that were clipped."""
+        notes = []
+        n_tasks = len(self._scores)
         if n_tasks == 1:
             notes.append("One task is too few to say much, and others may well give another order.")
         elif n_tasks < MANY_SERIES:
@@ -91,9 +97,8 @@ class Leaderboard:
                 f"With only {counted(n_tasks, 'task')}, too few to say much, the intervals are too "
                 "narrow, and other tasks may well give another order."
             )
-        if n_clipped := int(
-            np.isin(ratios, (statistics.LEAST_RATIO, statistics.LARGEST_RATIO)).sum()
-        ):
+        is_clipped = np.isin(ratios, (statistics.LEAST_RATIO, statistics.LARGEST_RATIO))
+        if n_clipped := int(is_clipped.sum()):
             notes.append(
                 f"{counted(n_clipped, 'score')} lay over {statistics.LARGEST_RATIO:g} times above "
                 "or below the baseline's, and counted as exactly that far from it."
@@ -102,7 +107,7 @@ class Leaderboard:
 
     @cached_property
     def pairwise(self) -> pd.DataFrame:
-        """Each model's skill and win rate against each other, which is `compare_against`."""
+        """A table of each `model`'s skill and win rate against each other, in `compare_against`."""
         return statistics.pairs(self._scores[self.table["model"]])
 
     @cached_property
@@ -122,7 +127,9 @@ class Leaderboard:
         return self._mean_ranks.pvalue
 
     def _findings(self) -> str:
-        skill, tasks = self.table["skill"][0], counted(len(self._scores), "task")
+        """Return the verdict in two lines: which model leads, and whether that could be chance."""
+        skill = self.table["skill"][0]
+        tasks = counted(len(self._scores), "task")
         lead = (
             f"its {self.metric} is {spoken_share(max(skill, 0))} lower than that of the baseline, "
             f"{self.baseline}"
@@ -206,9 +213,17 @@ class Leaderboard:
         Path
             The file that was written.
         """
-        from rollfc.leaderboards.page import write_page
-
-        return write_page(self, self._findings(), self._scores, Path(path).expanduser(), title)
+        contents = LeaderboardContents(
+            table=self.table,
+            scores=self._scores,
+            findings=self._findings(),
+            notes=self.notes,
+            baseline=self.baseline,
+            metric=self.metric,
+            plot=self.plot,
+            plot_cost=self.plot_cost,
+        )
+        return write_page(contents, Path(path).expanduser(), title)
 
 
 def leaderboard(
@@ -255,13 +270,14 @@ def leaderboard(
     """
     one_of("missing", missing, ("raise", "baseline", "drop"))
     read = task_scores(runs, metric)
-    if len(models := read.scores.columns) < 2:
+    models = read.scores.columns
+    if len(models) < 2:
         raise InputError(
             f"A leaderboard needs at least two models, and there is only {listed(models)}."
         )
     if baseline is None:
         # A run's own seasonal naive method may stand beside a published one, which has more tasks.
         usual = plain_name(choose_baseline(list(models), None))
-        twins = [name for name in models if plain_name(name) == usual]
-        baseline = str(read.scores[twins].count().idxmax())
+        namesakes = [name for name in models if plain_name(name) == usual]
+        baseline = str(read.scores[namesakes].count().idxmax())
     return Leaderboard(read, choose_baseline(list(models), baseline), missing)

@@ -1,4 +1,4 @@
-"""A leaderboard's figures: skill with intervals, the pairs, and skill against time."""
+"""Draw a leaderboard: skill with intervals, the pairs' win rates, and skill against time."""
 
 import numpy as np
 import pandas as pd
@@ -20,9 +20,8 @@ def skill(table: pd.DataFrame, baseline: str, metric: str, ax: Axes | None) -> A
     models = table["model"].tolist()
     ax = style.axes(ax, figure_size(models))
     ax.axvline(0, color=style.MUTED, linewidth=0.9)
-    for row, (value, low, high) in enumerate(
-        table[["skill", "skill_lower", "skill_upper"]].to_numpy()
-    ):
+    with_intervals = table[["skill", "skill_lower", "skill_upper"]].to_numpy()
+    for row, (value, low, high) in enumerate(with_intervals):
         colour = style.COLOURS[0] if row == 0 else style.INK
         ax.plot([low, high], [row, row], color=colour, linewidth=1.6)
         ax.plot(value, row, "o", color=colour)
@@ -41,32 +40,36 @@ def win_rates(pairs: pd.DataFrame, models: list[str], ax: Axes | None) -> Axes:
     shares = np.where(np.eye(len(models), dtype=bool), np.nan, rates.loc[models, models])
     colours = colormaps["RdBu"].with_extremes(bad="#f0f0f0")
     ax.pcolormesh(shares, cmap=colours, vmin=-0.15, vmax=1.15, edgecolors="white", linewidth=1)
-    for row, column in np.argwhere(~np.isnan(shares)) if len(models) <= MOST_ANNOTATED else ():
-        colour = "white" if abs(shares[row, column] - 0.5) > 0.37 else style.INK
-        text = f"{shares[row, column]:.0%}"
-        ax.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=9, color=colour)
+    if len(models) <= MOST_ANNOTATED:
+        for row, column in np.argwhere(~np.isnan(shares)):
+            colour = "white" if abs(shares[row, column] - 0.5) > 0.37 else style.INK
+            text = f"{shares[row, column]:.0%}"
+            centre = (column + 0.5, row + 0.5)
+            ax.text(*centre, text, ha="center", va="center", fontsize=9, color=colour)
     name_rows_and_columns(ax, models)
     return style.label(ax, "Share of the tasks won", "Blue: the row's model is better more often.")
 
 
 def frontier(table: pd.DataFrame) -> pd.DataFrame:
     """Return the models that no other beats in both skill and time, from the quickest on."""
-    timed = table.dropna(subset="seconds").sort_values(
-        ["seconds", "skill"], ascending=[True, False]
-    )
-    return timed[timed["skill"] > timed["skill"].cummax().shift(fill_value=-np.inf)]
+    timed = table.dropna(subset="seconds")
+    timed = timed.sort_values(["seconds", "skill"], ascending=[True, False])
+    best_of_the_quicker = timed["skill"].cummax().shift(fill_value=-np.inf)
+    return timed[timed["skill"] > best_of_the_quicker]
 
 
 def cost(table: pd.DataFrame, baseline: str, ax: Axes | None) -> Axes:
     """Draw skill against CPU time. Each point has the number of its place on the leaderboard."""
-    if (timed := table.dropna(subset="seconds")).empty:
+    timed = table.dropna(subset="seconds")
+    if timed.empty:
         raise InputError(
             "No model has a time. Give the table a column seconds, or run the models again."
         )
     names = [
         f"{place + 1} {model}" for place, model in zip(timed.index, timed["model"], strict=True)
     ]
-    ax, best = style.axes(ax, style.size_with_legend(names)), frontier(table)
+    ax = style.axes(ax, style.size_with_legend(names))
+    best = frontier(table)
     (line,) = ax.step(
         best["seconds"].clip(LEAST_SECONDS),
         best["skill"],
@@ -75,13 +78,10 @@ def cost(table: pd.DataFrame, baseline: str, ax: Axes | None) -> Axes:
         linewidth=1,
     )
     handles = []
-    for place, (seconds, value) in zip(
-        timed.index, timed[["seconds", "skill"]].to_numpy(), strict=True
-    ):
-        colour, spot = (
-            style.COLOURS[0] if place in best.index else style.MUTED,
-            (max(seconds, LEAST_SECONDS), value),
-        )
+    points = timed[["seconds", "skill"]].to_numpy()
+    for place, (seconds, value) in zip(timed.index, points, strict=True):
+        colour = style.COLOURS[0] if place in best.index else style.MUTED
+        spot = (max(seconds, LEAST_SECONDS), value)
         handles += ax.plot(*spot, "o", color=colour, markersize=5)
         ax.annotate(str(place + 1), spot, xytext=(3, 3), textcoords="offset points", fontsize=8)
     ax.set_xscale("log")

@@ -1,4 +1,4 @@
-"""Each model's score on each task, from rollfc's own runs."""
+"""Take each model's score and time on each task from rollfc's own runs."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -21,7 +21,10 @@ DECILES = tuple(tenth / 10 for tenth in range(1, 10))
 
 
 def _compare_as_published(run: RunView, metric: str) -> Comparison:
-    """Judge a run as the benchmarks do: on the nine deciles, and absolute errors on the median."""
+    """Compare a run's models as the published benchmarks do.
+
+    Scores of quantiles use just the nine deciles, and absolute errors are those of the median.
+    """
     score = score_named(measure_named(metric).parts[-1])
     if score.needs == "quantiles" and not set(DECILES) <= set(run.settings.quantiles):
         raise InputError(
@@ -44,9 +47,13 @@ def _compare_as_published(run: RunView, metric: str) -> Comparison:
 def scores_of_runs(
     runs: Mapping[object, object], metric: str, as_published: bool
 ) -> tuple[pd.DataFrame, list[str], list[str]]:
-    """Return the columns task, model, score and seconds; the runs' metrics; and notes on them."""
+    """Score each run as one task. `runs` gives each task's `Backtest`, or its folder.
+
+    Return a table with the columns task, model, score and seconds; the distinct metrics that were
+    used; and notes. With `as_published`, the runs are scored as the benchmarks score theirs.
+    """
     tables = []
-    metrics: dict[str, None] = {}
+    metrics: dict[str, None] = {}  # A set that keeps its order.
     n_missing: dict[str, int] = {}
     for task, run in runs.items():
         if not isinstance(run, Backtest | str | os.PathLike):
@@ -55,9 +62,10 @@ def scores_of_runs(
             )
         bt = run if isinstance(run, Backtest) else load(run)
         try:
-            comparison = (
-                _compare_as_published(view_of(bt), metric) if as_published else bt.compare(metric)
-            )
+            if as_published:
+                comparison = _compare_as_published(view_of(bt), metric)
+            else:
+                comparison = bt.compare(metric)
         except InputError as error:
             raise InputError(f"In the task {task!r}: {error}") from None
         table = comparison.table.set_index("model").reindex(bt.models)

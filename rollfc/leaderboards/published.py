@@ -1,4 +1,4 @@
-"""The result files of fev-bench and of GIFT-Eval, as they are published."""
+"""Read the result files of the benchmarks fev-bench and GIFT-Eval, as they are published."""
 
 import glob
 import io
@@ -17,34 +17,43 @@ from rollfc.common.series_keys import find_heading
 from rollfc.common.types import FilePath
 from rollfc.scoring.measures import known_measure, measure_named
 
+# The column that tells whether a model was trained on the data of a task.
 TRAINED = "trained_on_this_dataset"
+# So many levels of folders are searched for result files.
 DEEPEST_FOLDER = 4
 # Both benchmarks give these as shares, and rollfc gives them in percent.
 _SHARES = ("MAPE", "sMAPE", "WAPE")
 
 
 class PublishedForm(NamedTuple):
-    """A benchmark's columns. `headings` are those of the measures that it names in its own way."""
+    """The columns of one benchmark's result files.
+
+    `task` and `model` are the headings of those two columns. A heading that starts with
+    `score_prefix` tells that a file is this benchmark's. `headings` gives the column of each
+    measure that the benchmark names in its own way, by rollfc's name.
+    """
 
     name: str
     task: str
     model: str
-    telltale: str
+    score_prefix: str
     headings: Mapping[str, str]
 
     def fits(self, columns: pd.Index) -> bool:
         """Tell whether these are the columns of the benchmark's files."""
         has_keys = self.task in columns and self.model in columns
-        return has_keys and any(str(name).startswith(self.telltale) for name in columns)
+        return has_keys and any(str(name).startswith(self.score_prefix) for name in columns)
 
 
-FEV = PublishedForm("fev-bench", "task_name", "model_name", "test_error", {})
+FEV = PublishedForm(
+    name="fev-bench", task="task_name", model="model_name", score_prefix="test_error", headings={}
+)
 GIFT_EVAL = PublishedForm(
-    "GIFT-Eval",
-    "dataset",
-    "model",
-    "eval_metrics/",
-    {
+    name="GIFT-Eval",
+    task="dataset",
+    model="model",
+    score_prefix="eval_metrics/",
+    headings={
         "WQL": "eval_metrics/mean_weighted_sum_quantile_loss",
         "MASE": "eval_metrics/MASE[0.5]",
         "MSIS": "eval_metrics/MSIS",
@@ -69,16 +78,18 @@ def _csv_files(source: FilePath) -> Iterator[Location]:
     if not is_url(source) and not found[0].exists():
         found = [Path(name) for name in sorted(glob.glob(os.path.expanduser(source)))]
     for _ in range(DEEPEST_FOLDER):
-        found = [
-            inner
-            for place in found
-            for inner in (sorted(entries(place), key=str) if place.is_dir() else [place])
-        ]
+        opened: list[Location] = []
+        for place in found:
+            opened += sorted(entries(place), key=str) if place.is_dir() else [place]
+        found = opened
     return (place for place in found if place.name.lower().endswith(".csv") and place.is_file())
 
 
 def _has_seen_the_test_data(results: Location) -> bool | None:
-    """Return what the config.json beside a file of GIFT-Eval says of that, if it does."""
+    """Tell whether a model of GIFT-Eval was trained on the test data, or None if that is unknown.
+
+    The answer is in the config.json beside its file of `results`.
+    """
     config = locate(str(results).removesuffix(results.name) + "config.json")
     if not config.is_file():
         return None
@@ -90,7 +101,10 @@ def _has_seen_the_test_data(results: Location) -> bool | None:
 
 
 def read_published(source: FilePath) -> tuple[list[pd.DataFrame], list[str]]:
-    """Return the benchmarks' tables in a file, a folder or a pattern, and the other CSV files."""
+    """Read the CSV files that a file name, a folder or a pattern stands for.
+
+    Return the tables that are a benchmark's results, and the names of the other files.
+    """
     tables = []
     others = []
     for file in _csv_files(source):
@@ -105,7 +119,8 @@ def read_published(source: FilePath) -> tuple[list[pd.DataFrame], list[str]]:
             table = pd.read_csv(io.BytesIO(content), dtype=names, float_precision="round_trip")
         except ValueError as error:
             raise InputError(f"{str(file)!r} is damaged: {str(error).strip()}.") from None
-        if form is GIFT_EVAL and (has_seen := _has_seen_the_test_data(file)) is not None:
+        has_seen = _has_seen_the_test_data(file) if form is GIFT_EVAL else None
+        if has_seen is not None:
             table[TRAINED] = has_seen
         tables.append(table)
     return tables, others
@@ -116,17 +131,18 @@ def _metric_and_heading(table: pd.DataFrame, form: PublishedForm, metric: str) -
     if form is FEV and metric in ("auto", "test_error"):
         names = table["eval_metric"].unique() if "eval_metric" in table else []
         measure = known_measure(names[0]) if len(names) == 1 else None
-        return "test error" if measure is None else measure.name, "test_error"
+        name = "test error" if measure is None else measure.name
+        return name, "test_error"
     # GIFT-Eval's leaderboard says CRPS for its weighted quantile loss.
     if form is GIFT_EVAL and metric.lower() in ("auto", "crps"):
         metric = "WQL"
     name = measure_named(metric).name
     heading = find_heading(form.headings.get(name, name), table.columns)
-    heading = heading or find_heading(f"{form.telltale}{metric}", table.columns)
+    heading = heading or find_heading(f"{form.score_prefix}{metric}", table.columns)
     if heading is None:
-        has = [name for name in table.columns if known_measure(name)] or list(form.headings)
+        offered = [name for name in table.columns if known_measure(name)] or list(form.headings)
         raise InputError(
-            f"metric names {metric!r}, but the results of {form.name} have {listed(has, 12)}."
+            f"metric names {metric!r}, but the results of {form.name} have {listed(offered, 12)}."
         )
     by_heading = {column: ours for ours, column in form.headings.items()}
     return by_heading.get(heading, name), heading

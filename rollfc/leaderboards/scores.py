@@ -1,4 +1,8 @@
-"""Each model's score and time on each task, from runs, tables and published results."""
+"""Gather each model's score and time on each task, from runs, tables and published results.
+
+`task_scores` turns every source into rows of task, model, score and seconds, and lays those out by
+task and model. `without_gaps` then deals with the scores that are missing.
+"""
 
 import difflib
 import os
@@ -28,14 +32,16 @@ from rollfc.scoring.measures import (
     score_named,
 )
 
-# Published scores may be rounded to three digits.
+# Two scores within this share of each other agree, as published ones may have only three digits.
 SAME_SCORE = 0.01
 
 
 class TaskScores(NamedTuple):
-    """Tables by task and model. A score is NaN where the task lacks the model.
+    """The scores, times and training of the models, as tables with a row for each task.
 
-    `trained` is 1 where a model has seen the task's data, and NaN where its source does not tell.
+    A score is NaN where the task lacks the model. `trained` is 1 where a model was trained on the
+    task's data, 0 where it was not, and NaN where its source does not tell. It is None if no source
+    tells. `metric` is in words, for the verdict.
     """
 
     scores: pd.DataFrame
@@ -46,22 +52,30 @@ class TaskScores(NamedTuple):
 
 
 def _holds_a_loss(heading: str) -> bool:
+    """Tell whether a column's heading names a score or a measure that can rank models."""
     if measure := known_measure(heading):
         return measure.can_rank
     return heading.lower() in ("error", "score") or is_score(heading)
 
 
 def _score_column(table: pd.DataFrame, metric: str, keys: list[str]) -> str:
+    """Return the heading of a plain table's column of scores, or raise if that is not clear.
+
+    It is the column that `metric` names. For "auto" it is the only numeric column that is named
+    like a loss, or else the only numeric column. `keys` are the headings of the task and the model.
+    """
     others = [str(name) for name in table.columns if name not in (*keys, "seconds", TRAINED)]
     if metric != "auto":
-        if (named := find_heading(metric, others)) is None:
+        named = find_heading(metric, others)
+        if named is None:
             raise InputError(f"metric names {metric!r}, but the table has {listed(others, 12)}.")
         return named
     numeric = [name for name in others if table[name].dtype.kind in "fiu"]
     losses = [name for name in numeric if _holds_a_loss(name)]
     # A competition's own measure is taken only where there is no other.
     general = [name for name in losses if known_measure(name) not in OF_COMPETITIONS]
-    if len(candidates := general or losses or numeric) != 1:
+    candidates = general or losses or numeric
+    if len(candidates) != 1:
         raise InputError(
             f"The score could be in {listed(candidates or others, 12) or 'no column'}. Name its "
             "column with metric (--metric)."
@@ -92,11 +106,13 @@ class _ScoreRows:
     def __init__(self, metric: str) -> None:
         self._metric = metric
         self.rows: list[pd.DataFrame] = []
-        self.metrics: dict[str, str] = {}  # By rollfc's name, as the first source spells it.
-        self.benchmarks: dict[str, None] = {}
+        # From rollfc's name of each metric to the first source's spelling of it.
+        self.metrics: dict[str, str] = {}
+        self.benchmarks: dict[str, None] = {}  # Their names, as a set that keeps its order.
         self.notes: list[str] = []
 
     def add_file_or_table(self, source: Any) -> None:
+        """Add a table, or the published results at a path, or else the plain table at that path."""
         if not isinstance(source, str | os.PathLike):
             self._add_table(as_frame(source))
             return
@@ -132,6 +148,7 @@ class _ScoreRows:
             )
 
     def _check_tasks_are_published(self, tasks: list[str]) -> None:
+        """Raise if a run is named like no task of the tables, and suggest the nearest names."""
         known = {task for rows in self.rows for task in rows["task"]}
         for task in tasks:
             if task not in known:
@@ -161,7 +178,10 @@ class _ScoreRows:
 
 
 def _about_other_designs(rows: pd.DataFrame, scores: pd.DataFrame, metric: str) -> list[str]:
-    """Return notes where the same task seems not to be the same for all models."""
+    """Return notes where the same task seems not to be the same for all models.
+
+    The signs are different fingerprints of its data, and two seasonal naive methods that disagree.
+    """
     notes = []
     if "fingerprint" in rows:
         versions = rows.groupby("task", sort=False)["fingerprint"].nunique()
@@ -170,11 +190,13 @@ def _about_other_designs(rows: pd.DataFrame, scores: pd.DataFrame, metric: str) 
                 "The fingerprints show that the models were scored on different data in "
                 f"{listed(versions.index[versions > 1], 3)}."
             )
-    twins = [model for model in scores.columns if plain_name(model) == "seasonalnaive"]
+    seasonal_naives = [model for model in scores.columns if plain_name(model) == "seasonalnaive"]
     # Two programs' seasonal naive points are the same, but their intervals need not be.
     measure = known_measure(metric)
     is_of_points = measure is not None and score_named(measure.score).needs == "a point"
-    for first, second in combinations(twins, 2) if is_of_points else ():
+    if not is_of_points:
+        return notes
+    for first, second in combinations(seasonal_naives, 2):
         differs = (scores[first] / scores[second] - 1).abs() > SAME_SCORE
         if differs.any():
             notes.append(
@@ -186,45 +208,58 @@ def _about_other_designs(rows: pd.DataFrame, scores: pd.DataFrame, metric: str) 
 
 def task_scores(given: object, metric: str) -> TaskScores:
     """Read a dict of runs by task, a table of scores, published results, or a list of those."""
-    parts = list(given) if isinstance(given, list | tuple) else [given]
-    run_dicts = [part for part in parts if isinstance(part, Mapping)]
-    if not parts or not all(run_dicts) or any(isinstance(part, Backtest) for part in parts):
+    sources = list(given) if isinstance(given, list | tuple) else [given]
+    run_dicts = [source for source in sources if isinstance(source, Mapping)]
+    has_unnamed_run = any(isinstance(source, Backtest) for source in sources)
+    if not sources or not all(run_dicts) or has_unnamed_run:
         raise InputError("Give the runs by name, as {'monthly': bt, ...}; or a table of scores.")
-    sources = _ScoreRows(metric)
-    for part in parts:
-        if not isinstance(part, Mapping):
-            sources.add_file_or_table(part)
+    gathered = _ScoreRows(metric)
+    for source in sources:
+        if not isinstance(source, Mapping):
+            gathered.add_file_or_table(source)
     for runs in run_dicts:
-        sources.add_runs(runs)
+        gathered.add_runs(runs)
 
-    rows = pd.concat(sources.rows, ignore_index=True)
-    if (is_repeated := rows.duplicated(["task", "model"])).any():
+    rows = pd.concat(gathered.rows, ignore_index=True)
+    is_repeated = rows.duplicated(["task", "model"])
+    if is_repeated.any():
         task, model = rows.loc[is_repeated, ["task", "model"]].iloc[0]
         raise InputError(f"The task {task!r} has two scores of {model!r}. Keep one.")
     task_codes, tasks = pd.factorize(rows["task"])
     model_codes, models = pd.factorize(rows["model"])
 
     def by_task(values: pd.Series) -> pd.DataFrame:
+        """Lay out a column of the rows as [task, model], with NaN where there is no row."""
         cells = np.full((len(tasks), len(models)), np.nan)
         cells[task_codes, model_codes] = values
         return pd.DataFrame(cells, tasks, models)
 
     scores = by_task(rows["score"])
-    notes = [*_about_other_designs(rows, scores, next(iter(sources.metrics))), *sources.notes]
-    if "fev-bench" in sources.benchmarks:
+    first_metric = next(iter(gathered.metrics))
+    notes = [*_about_other_designs(rows, scores, first_metric), *gathered.notes]
+    if "fev-bench" in gathered.benchmarks:
         notes.append("The seconds of fev-bench's models are wall-clock times on other machines.")
     return TaskScores(
         scores=scores,
         seconds=by_task(rows["seconds"]),
         trained=by_task(rows[TRAINED]) if TRAINED in rows else None,
-        metric=" or ".join(map(spoken_metric, sources.metrics.values())),
+        metric=" or ".join(map(spoken_metric, gathered.metrics.values())),
         notes=notes,
     )
 
 
-def completed(scores: pd.DataFrame, baseline: str, missing: str) -> tuple[pd.DataFrame, list[str]]:
-    """Return scores without gaps, as `missing` says, and a note on what that did."""
-    lacking, notes = scores.isna(), []
+def without_gaps(
+    scores: pd.DataFrame, baseline: str, missing: str
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return scores without gaps, and notes on what was filled in or left out.
+
+    `missing` is "raise", "baseline" or "drop", as in `rf.leaderboard`. Also raise if a score is
+    negative, or if the baseline's cannot be divided by.
+    """
+    lacking = scores.isna()
+    is_incomplete = lacking.any(axis=1)  # For each task.
+    n_lacking = int(lacking.to_numpy().sum())
+    notes = []
     if missing != "drop" and lacking[baseline].any():
         raise InputError(
             f"The baseline {baseline!r} has no score on the task "
@@ -232,36 +267,34 @@ def completed(scores: pd.DataFrame, baseline: str, missing: str) -> tuple[pd.Dat
             "Add it, choose another baseline, or leave such tasks out with missing='drop' "
             "(--missing drop)."
         )
-    if missing == "raise" and lacking.any(axis=None):
-        task = scores.index[lacking.any(axis=1)][0]
+    if missing == "raise" and is_incomplete.any():
+        task = scores.index[is_incomplete][0]
         raise InputError(
             f"The task {task!r} has no score for {listed(scores.columns[lacking.loc[task]])}; "
-            f"{counted(int(lacking.to_numpy().sum()), 'score')} missing in all. Count them as "
-            "the "
-            "baseline's with missing='baseline' (--missing baseline), or leave their tasks out "
-            "with missing='drop' (--missing drop)."
+            f"{counted(n_lacking, 'score')} missing in all. Count them as the baseline's with "
+            "missing='baseline' (--missing baseline), or leave their tasks out with "
+            "missing='drop' (--missing drop)."
         )
-    if missing == "drop" and (dropped := lacking.any(axis=1)).any():
-        if dropped.all():
+    if missing == "drop" and is_incomplete.any():
+        if is_incomplete.all():
             raise InputError("Every task lacks some model, so none is left. Leave that model out.")
         notes.append(
-            f"Left out, for lacking a model: {counted(int(dropped.sum()), 'task')} "
-            f"({listed(scores.index[dropped], 3)})."
+            f"Left out, for lacking a model: {counted(int(is_incomplete.sum()), 'task')} "
+            f"({listed(scores.index[is_incomplete], 3)})."
         )
-        scores = scores[~dropped]
-    elif lacking.any(axis=None):
-        notes.append(
-            "The baseline's score stands in for "
-            f"{counted(int(lacking.to_numpy().sum()), 'missing score')}."
-        )
+        scores = scores[~is_incomplete]
+    elif is_incomplete.any():
+        notes.append(f"The baseline's score stands in for {counted(n_lacking, 'missing score')}.")
         scores = scores.mask(lacking, scores[baseline], axis=0)
-    if (unusable := ~((scores[baseline] > 0) & np.isfinite(scores[baseline]))).any():
+    unusable = ~((scores[baseline] > 0) & np.isfinite(scores[baseline]))
+    if unusable.any():
         raise InputError(
             f"The baseline {baseline!r} has a score of zero, or none above zero, on the task "
             f"{listed(scores.index[unusable])}, so nothing can be divided by it. Choose another "
             "baseline, or leave that task out."
         )
-    if (negative := (scores < 0).any(axis=1)).any():
+    negative = (scores < 0).any(axis=1)
+    if negative.any():
         raise InputError(
             f"The task {listed(scores.index[negative])} has a negative score, which has no ratio."
         )
