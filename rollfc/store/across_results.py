@@ -1,6 +1,7 @@
-"""What the models across series forecast, kept until the tables' parts take it in.
+"""Keeps what the models across series forecast, until the tasks take it in.
 
-Their fits come cutoff by cutoff, and the tables go series by series.
+Their results come cutoff by cutoff, for all series at once. The tasks and the tables go series by
+series. So all of these results are gathered first, and then handed out by ranges of origins.
 """
 
 import json
@@ -21,26 +22,35 @@ from rollfc.store import parts
 
 
 class AcrossResults:
-    """The forecasts of the models across series, until the tasks take them in.
+    """The forecasts of the models across series, as one record for each model and origin.
 
-    They lie model by model, and within a model cutoff by cutoff, so that a panel fit fills one stretch
-    for each of its models. With a `folder`, that is in a temporary file, and each finished panel fit is
-    also a file of its own.
+    The records lie model by model, and within a model cutoff by cutoff, so that a panel fit fills
+    one stretch for each of its models. For two series with two origins each, at the same two
+    cutoffs:
+
+        origin   0  1  2  3    (series by series)
+        place    0  2  1  3    (cutoff by cutoff)
+
+    With a `folder`, the records are in a temporary file. Each finished panel fit is then also a
+    file of its own, from which a later attempt restores it. A `fit_number` is a panel fit's place
+    in `shared.panel_fits`.
     """
 
     def __init__(self, shared: SharedCutoffs, folder: Location | None) -> None:
-        self._shared, self._folder = shared, folder
-        self._across_names = [
-            name
-            for panel_fit in shared.panel_fits
-            if not panel_fit.cutoffs.start
-            for name in panel_fit.models
-        ]
+        self._shared = shared
+        self._folder = folder
+        # Every model has exactly one panel fit that starts at the first cutoff.
+        self._across_names: list[str] = []
+        for panel_fit in shared.panel_fits:
+            if panel_fit.cutoffs.start == 0:
+                self._across_names += panel_fit.models
+        # An outcome without origins, which only numbers the specs and messages of all records.
         self._texts = Outcome.empty(range(0), 1, shared.settings)
         # By the number of the origin. Only the base of a reconciled model has any, and in memory.
         self._residuals: dict[int, FloatArray] = {}
-        horizon, samples = shared.settings.horizon, shared.settings.samples
-        self._record = np.dtype(
+        horizon = shared.settings.horizon
+        samples = shared.settings.samples
+        self._record_type = np.dtype(
             [
                 ("forecasts", float, (len(self._texts.forecasts), horizon)),
                 ("samples", float, (horizon, samples)),
@@ -54,7 +64,7 @@ class AcrossResults:
         self._places = np.full(shared.schedule.size, -1)
         self._places[by_cutoff] = np.arange(by_cutoff.size)
         self._shape = len(self._across_names), by_cutoff.size
-        self._in_memory = None if folder else np.zeros(self._shape, self._record)
+        self._in_memory = None if folder else np.zeros(self._shape, self._record_type)
         if folder:
             (folder / parts.ACROSS_SERIES).mkdir(exist_ok=True)
             disk = folder if isinstance(folder, Path) else None
@@ -66,94 +76,116 @@ class AcrossResults:
                 self._file.close()
 
     def _records(self) -> NDArray[np.void]:
-        """Mapped anew each time, so that what was touched does not stay in memory."""
+        """Return all records, by model and place.
+
+        The file is mapped anew each time, so that what was touched does not stay in memory.
+        """
         if self._in_memory is not None:
             return self._in_memory
-        return np.memmap(self._file, self._record, "r", shape=self._shape)
+        return np.memmap(self._file, self._record_type, "r", shape=self._shape)
 
     def _put(self, model: int, first: int, results: NDArray[np.void]) -> None:
-        """The file is written, and not mapped, because on a full disk that would kill Python."""
+        """Store one model's records, from the place `first` on.
+
+        The file is written, and not mapped, because on a full disk a mapped write would kill
+        Python.
+        """
         if self._in_memory is not None:
             self._in_memory[model, first : first + results.size] = results
             return
-        self._file.seek((model * self._shape[1] + first) * self._record.itemsize)
+        self._file.seek((model * self._shape[1] + first) * self._record_type.itemsize)
         self._file.write(results.view(np.uint8).data)
         self._file.flush()
 
-    def _path(self, panel_fit: int) -> Location:
+    def _path(self, fit_number: int) -> Location:
         assert self._folder is not None
-        return parts.part_path(self._folder, parts.ACROSS_SERIES, range(panel_fit, panel_fit + 1))
+        return parts.part_path(self._folder, parts.ACROSS_SERIES, range(fit_number, fit_number + 1))
 
-    def _place(self, panel_fit: int, results: NDArray[np.void], texts: list[str]) -> None:
-        models, cutoffs = self._shared.panel_fits[panel_fit]
+    def _put_panel_fit(self, fit_number: int, results: NDArray[np.void], texts: list[str]) -> None:
+        """Store a panel fit's records, which are by model and origin.
+
+        Their specs and messages are codes into `texts`, and are changed in place to our own codes.
+        """
+        models, cutoffs = self._shared.panel_fits[fit_number]
         codes = np.array([self._texts.code(text) for text in texts])
         first = int(self._places[self._shared.numbers(cutoffs)[0]])
         results["labels"][..., SPEC:] = codes[results["labels"][..., SPEC:]]
         for name, model_results in zip(models, results.reshape(len(models), -1), strict=True):
             self._put(self._across_names.index(name), first, model_results)
 
-    def keep(self, outcome: Outcome) -> None:
-        panel_fit, results = outcome.numbers.start, np.empty(outcome.labels[0].size, self._record)
-        results["forecasts"] = np.moveaxis(outcome.forecasts, 0, 2).reshape(
-            results["forecasts"].shape
+    def _save(self, fit_number: int, results: NDArray[np.void], texts: list[str]) -> None:
+        """Write a panel fit's records to its own file, with a column of lists for each field."""
+        assert self._folder is not None
+        columns = {}
+        for name in self._record_type.names or ():
+            field = results[name]
+            if field.size:
+                columns[name] = pa.FixedSizeListArray.from_arrays(field.ravel(), field[0].size)
+        table = pa.table(columns, metadata={"texts": json.dumps(texts)})
+        parts.write_atomically(
+            self._folder,
+            self._path(fit_number),
+            lambda file: parquet.write_table(table, file, write_page_checksum=True),
         )
+
+    def keep(self, outcome: Outcome) -> None:
+        """Take in the outcome of a panel fit, and save it in any folder.
+
+        The outcome's `numbers` hold the number of the panel fit, and not those of origins.
+        """
+        fit_number = outcome.numbers.start
+        results = np.empty(outcome.labels[0].size, self._record_type)
+        # The axes (summary, model, origin, step) become (model, origin, summary, step).
+        forecasts = np.moveaxis(outcome.forecasts, 0, 2)
+        results["forecasts"] = forecasts.reshape(results["forecasts"].shape)
         results["samples"] = outcome.samples.reshape(results["samples"].shape)
         results["labels"] = outcome.labels.reshape(3, -1).T
         results["criteria"] = outcome.criteria.reshape(2, -1).T
         n_origins = outcome.labels.shape[2]
+        # Each model's time is spread evenly over its origins.
         results["seconds"] = outcome.seconds.repeat(n_origins) / n_origins
         if self._folder:
-            columns = {
-                name: pa.FixedSizeListArray.from_arrays(
-                    results[name].ravel(), results[name][0].size
-                )
-                for name in self._record.names or ()
-                if results[name].size
-            }
-            table = pa.table(columns, metadata={"texts": json.dumps(list(outcome.texts))})
-            parts.write_atomically(
-                self._folder,
-                self._path(panel_fit),
-                lambda file: parquet.write_table(table, file, write_page_checksum=True),
-            )
-        self._place(panel_fit, results, list(outcome.texts))
-        numbers = self._shared.numbers(self._shared.panel_fits[panel_fit].cutoffs)
+            self._save(fit_number, results, list(outcome.texts))
+        self._put_panel_fit(fit_number, results, list(outcome.texts))
+        numbers = self._shared.numbers(self._shared.panel_fits[fit_number].cutoffs)
         for row, residuals in outcome.residuals.items():
             self._residuals[int(numbers[row])] = residuals
 
     def restore(self) -> list[int]:
-        """Take in the panel fits that an earlier call finished, and return the others."""
+        """Take in the panel fits that an earlier attempt saved, and return the others' numbers."""
         left = []
-        for panel_fit in range(len(self._shared.panel_fits)):
-            if not (self._folder and parts.is_sound(self._path(panel_fit))):
-                left.append(panel_fit)
+        for fit_number in range(len(self._shared.panel_fits)):
+            if not (self._folder and parts.is_sound(self._path(fit_number))):
+                left.append(fit_number)
                 continue
-            table = parts.read_table(self._path(panel_fit))
-            results = np.empty(table.num_rows, self._record)
-            results["criteria"] = results["seconds"] = np.nan  # Format 3 has neither.
+            table = parts.read_table(self._path(fit_number))
+            results = np.empty(table.num_rows, self._record_type)
+            # Format 3 has neither of these.
+            results["criteria"] = np.nan
+            results["seconds"] = np.nan
             for name in table.column_names:
-                results[name] = np.array(table[name].combine_chunks().flatten()).reshape(
-                    results[name].shape
-                )
-            self._place(panel_fit, results, json.loads(table.schema.metadata[b"texts"]))
+                shape = results[name].shape
+                results[name] = np.array(table[name].combine_chunks().flatten()).reshape(shape)
+            self._put_panel_fit(fit_number, results, json.loads(table.schema.metadata[b"texts"]))
         return left
 
     def ready(self, numbers: range) -> dict[str, Outcome]:
         """Return the outcomes at these origins, by the models' names."""
         places = self._places[numbers.start : numbers.stop]
         results = np.asarray(self._records().take(places, axis=1))
-        results[:, places < 0] = np.zeros((), self._record)
+        results[:, places < 0] = np.zeros((), self._record_type)
         residuals = {number: own for number, own in self._residuals.items() if number in numbers}
+        # Each field gets its axes in an outcome's order, with a new one for the single model.
         return {
             name: Outcome(
                 numbers,
-                np.moveaxis(model_results["forecasts"], 1, 0)[:, None],
-                model_results["samples"][None],
-                model_results["criteria"].T[:, None],
-                model_results["labels"].T[:, None],
-                self._texts.texts,
-                model_results["seconds"].sum(keepdims=True),
-                residuals,
+                forecasts=np.moveaxis(model_results["forecasts"], 1, 0)[:, None],
+                samples=model_results["samples"][None],
+                criteria=model_results["criteria"].T[:, None],
+                labels=model_results["labels"].T[:, None],
+                texts=self._texts.texts,
+                seconds=model_results["seconds"].sum(keepdims=True),
+                residuals=residuals,
             )
             for name, model_results in zip(self._across_names, results, strict=True)
         }

@@ -15,24 +15,31 @@ from rollfc.common.series_keys import SeriesKeys
 from rollfc.store.manifest import Manifest
 from rollfc.store.table_maker import Categories, Tables
 
+# About how many numbers of forecasts and samples a chunk holds. A series is never split for this.
 CHUNK_NUMBERS = 2_000_000
 
 
-def _is_of(table: pd.DataFrame, series: IntArray) -> np.ndarray:
+def _rows_of_series(table: pd.DataFrame, series: IntArray) -> np.ndarray:
+    """Mark the rows of a table that belong to the series with these numbers."""
+    # The spare entry at the end takes the number -1, which an unknown series has.
     is_wanted = np.zeros(len(table["unique_id"].cat.categories) + 1, dtype=bool)
     is_wanted[series] = True
     return np.asarray(is_wanted[table["unique_id"].cat.codes.to_numpy()])
 
 
 class Store(ABC):
-    """Tables come in chunks that hold whole series, so that a summary needs one at a time."""
+    """The tables of a finished run, and its input.
+
+    Tables come in chunks that hold whole series, so that a summary needs only one at a time. A
+    series' number is its place in `origin_counts`, and its code in the column `unique_id`.
+    """
 
     manifest: Manifest
     names: Categories
     origin_counts: pd.Series  # By series.
     static: pd.DataFrame | None = None  # A row for each series, in their order.
-    has_data_in_parts = False
-    # What reading a table with its history had to say, which only a run in memory knows.
+    has_data_in_parts = False  # Whether the input is saved as several parts, and not as one file.
+    # The remarks and warnings from reading a table with its history. They are not saved.
     remarks: Sequence[str] = ()
     warnings: Sequence[str] = ()
 
@@ -40,15 +47,18 @@ class Store(ABC):
     def forecasts(
         self, columns: Sequence[str] | None = None, samples: bool = False
     ) -> Iterator[tuple[pd.DataFrame, FloatArray | None]]:
-        """Chunks of the forecast table, with their samples if asked for."""
+        """Yield chunks of the forecast table, each with its samples, or None unless asked for.
+
+        A chunk has at least `unique_id`, `model` and the `columns`. None asks for all.
+        """
 
     @abstractmethod
     def fits(self, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
-        """Chunks of the fit table."""
+        """Yield chunks of the table of fits, with at least `unique_id`, `model` and `columns`."""
 
     @abstractmethod
     def data_chunks(self, series: IntArray | None = None) -> Iterator[pd.DataFrame]:
-        """Chunks of the input, with any regressors. They hold at least the numbered `series`."""
+        """Yield chunks of the input, with any regressors. They hold at least these `series`."""
 
     @property
     @abstractmethod
@@ -56,29 +66,31 @@ class Store(ABC):
         """Each model's CPU time, or NaN where it was not recorded."""
 
     def data_of(self, series: IntArray) -> pd.DataFrame:
-        """The input of some series, which are given by their numbers."""
-        return joined(chunk[_is_of(chunk, series)] for chunk in self.data_chunks(series))
+        """Return the input of some series, which are given by their numbers."""
+        return joined(chunk[_rows_of_series(chunk, series)] for chunk in self.data_chunks(series))
 
     def series(self, name: object) -> pd.DataFrame:
-        """The values of one series."""
+        """Return `unique_id`, `ds` and `y` of the series with this id."""
         number = self.origin_counts.index.get_indexer(pd.Index([name]))
         return self.data_of(number)[["unique_id", "ds", "y"]]
 
     def _tables_around(self, series: IntArray) -> Iterator[Tables]:
-        """Chunks that hold at least these series."""
+        """Yield the tables of chunks that hold these series, and perhaps others."""
         chunks = self.forecasts(samples=bool(self.manifest.settings.samples))
         for (forecasts, samples), fits in zip(chunks, self.fits(), strict=True):
-            yield Tables(
-                forecasts, fits, np.empty((len(forecasts), 0)) if samples is None else samples
-            )
+            if samples is None:
+                samples = np.empty((len(forecasts), 0))
+            yield Tables(forecasts, fits, samples)
 
     def tables_of(self, series: IntArray) -> Tables:
-        """The results of some series, which are given by their numbers."""
-        forecasts, fits, samples = [], [], []
+        """Return the results of some series, which are given by their numbers."""
+        forecasts = []
+        fits = []
+        samples = []
         for tables in self._tables_around(series):
-            rows = _is_of(tables.forecasts, series)
+            rows = _rows_of_series(tables.forecasts, series)
             forecasts.append(tables.forecasts[rows])
-            fits.append(tables.fits[_is_of(tables.fits, series)])
+            fits.append(tables.fits[_rows_of_series(tables.fits, series)])
             samples.append(tables.samples[rows])
         return Tables(joined(forecasts), joined(fits), np.concatenate(samples))
 
@@ -96,7 +108,7 @@ class Store(ABC):
         return joined(self.fits())
 
     def failed_fits(self) -> Iterator[pd.DataFrame]:
-        """Chunks of the fits that failed, whether or not the fallback stood in."""
+        """Yield chunks of the fits that failed, whether or not the fallback stood in."""
         for fits in self.fits(["status", "message"]):
             yield fits[fits["status"].isin(("failed", "fallback"))]
 
@@ -118,10 +130,11 @@ class Store(ABC):
 
     @property
     def is_panel(self) -> bool:
+        """Whether more than one series has an origin."""
         return bool((self.origin_counts > 0).sum() > 1)
 
     def series_id(self, wanted: object = None) -> Any:
-        """A series' id as it is stored; by default the first with an origin."""
+        """Return the `wanted` series' id as it is stored; by default the first with an origin."""
         ids = self.origin_counts.index[self.origin_counts > 0]
         matches = ids if wanted is None else ids[ids.astype(str) == str(wanted)]
         if not len(matches):
@@ -131,8 +144,9 @@ class Store(ABC):
         return matches[:1].tolist()[0]
 
     def series_ids(self, wanted: object) -> pd.Index | None:
-        """The `wanted` ids as they are stored, checked; None if none is named."""
-        if not (names := {str(name) for name in names_of(wanted)}):
+        """Return the `wanted` ids as they are stored, checked; None if none is named."""
+        names = {str(name) for name in names_of(wanted)}
+        if not names:
             return None
         ids = self.origin_counts.index
         texts = ids.astype(str)
@@ -141,7 +155,7 @@ class Store(ABC):
         return ids[texts.isin(names)]
 
     def model_names(self, wanted: object) -> list[str]:
-        """The `wanted` names, checked; by default all."""
+        """Return the `wanted` names of models, checked; by default all."""
         known = list(self.manifest.models)
         if unknown := [name for name in names_of(wanted) if name not in known]:
             raise InputError(f"There is no model {listed(unknown)}, only {listed(known, 20)}.")

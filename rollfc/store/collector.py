@@ -1,4 +1,8 @@
-"""Outcomes gathered in the order of the tables' rows."""
+"""Gathers the outcomes of tasks, in the order of the tables' rows.
+
+An outcome has its fits by model and origin. The tables have them by series, then model, then
+cutoff. Putting each fit in its row as it arrives means that the tables need no sorting.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,7 +19,8 @@ from rollfc.rolling.settings import Settings
 class Collector:
     """The results of the origins `numbers`.
 
-    `rows` is an outcome of one model with a column for each fit, by series, model and cutoff.
+    `rows` holds them as if they were an outcome of one model, with a place for each fit in the
+    order of the tables. `seconds` has each model's CPU time.
     """
 
     numbers: range
@@ -33,34 +38,51 @@ class Collector:
 
     @cached_property
     def _places(self) -> IntArray:
-        """Each fit's row, by model and origin."""
+        """Each fit's row, by model and origin.
+
+        For two models, where series A has the origins 0 and 1, and series B the origin 2:
+
+            origin     0  1  2
+            model 0    0  1  4
+            model 1    2  3  5
+        """
         series = self.origins.series - self.origins.series[0]
         counts = np.bincount(series)
-        before = (np.cumsum(counts) - counts)[series] * (self.n_models - 1) + np.arange(series.size)
-        return np.asarray(before + np.arange(self.n_models)[:, None] * counts[series])
+        first_origins = np.cumsum(counts) - counts
+        # The first model's row is the origin's number, plus the other models' rows in all earlier
+        # series. Each further model lies as many rows further on as the series has origins.
+        of_first_model = first_origins[series] * (self.n_models - 1) + np.arange(series.size)
+        return np.asarray(of_first_model + np.arange(self.n_models)[:, None] * counts[series])
 
     def add(self, outcome: Outcome) -> None:
-        first, rows = outcome.numbers.start - self.numbers.start, self.rows
+        """Copy a task's outcome into its rows. Tasks may come in any order."""
+        first = outcome.numbers.start - self.numbers.start
+        rows = self.rows
         places = self._places[:, first : first + len(outcome.numbers)]
         self.seconds[:] += outcome.seconds
+        # Each outcome numbers its own texts, so its specs and messages get our codes.
         codes = np.array([rows.code(text) for text in outcome.texts], dtype=np.int32)
         labels = outcome.labels[STATUS], *codes[outcome.labels[SPEC:]]
         targets = (*rows.forecasts, rows.samples, *rows.criteria, *rows.labels)
         sources = (*outcome.forecasts, outcome.samples, *outcome.criteria, *labels)
-        for (target,), source in zip(targets, sources, strict=True):
+        for target, source in zip(targets, sources, strict=True):
             if source.size:
-                target[places] = source
+                target[0][places] = source  # `rows` has a single model.
 
     def models_and_origins(self) -> tuple[IntArray, IntArray]:
-        """Return each row's model and origin."""
+        """Return each row's model and origin, with the origins counted from our first."""
         model, origin = np.empty((2, self._places.size), dtype=np.int64)
         model[self._places] = np.arange(self.n_models)[:, None]
         origin[self._places] = np.arange(len(self.numbers))
         return model, origin
 
     def chunk(self, start: int, stop: int) -> "Collector":
-        """A view of some origins, counted from the first, which must make up whole series."""
-        rows, fits = self.rows, slice(start * self.n_models, stop * self.n_models)
+        """Return a view of the origins start:stop, counted from our first.
+
+        They must make up whole series, as only then are their rows next to each other.
+        """
+        rows = self.rows
+        fits = slice(start * self.n_models, stop * self.n_models)
         view = replace(
             rows,
             numbers=rows.numbers[fits],

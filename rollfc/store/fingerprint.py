@@ -1,7 +1,11 @@
-"""A digest of everything that decides what models forecast, the same in every process.
+"""Takes a digest of everything that decides what models forecast, the same in every process.
 
-It follows the user's own code through closures, globals, classes and attributes. Installed
-libraries count by name, and objects by what pickling them would keep.
+Digests tell whether a run may be resumed, and whether its fits may be reused. They are stored in
+run folders, so any change to how they are computed would keep those from resuming.
+
+Each value is reduced to its contents, and those to theirs, down to plain values such as numbers and
+texts. The user's own code is followed through closures, globals, classes and attributes. Installed
+libraries count by name, and other objects by what pickling them would keep.
 """
 
 import dataclasses
@@ -24,6 +28,7 @@ from rollfc.models.family import is_built_in
 from rollfc.models.protocol import Model
 from rollfc.models.sharing import is_built_in_value
 
+# The types whose values stand for themselves.
 _PLAIN = (str, bytes, int, float, complex, type(None), np.generic, type(...))
 # What Python adds to a class, some of it only once an instance has been pickled.
 _BOOKKEEPING = {
@@ -31,12 +36,15 @@ _BOOKKEEPING = {
     *("__annotations__", "__dataclass_fields__", "__dataclass_params__", "__orig_bases__"),
     "_abc_impl",
 }
+# How deeply values within values are followed.
 _DEEPEST = 60
-# A model that keeps a log or a cache changes as it runs, and is the same model afterwards.
-_origins: dict[str, str] = {}
+# A model that keeps a log or a cache changes as it runs, and is the same model afterwards. So this
+# maps each digest that has been seen to the one that the same model had before its first run.
+_first_digests: dict[str, str] = {}
 
 
 def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
+    """Yield the bytecode instructions of some code, and of all code that is nested in it."""
     yield from dis.get_instructions(code)
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
@@ -44,7 +52,10 @@ def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
 
 
 def _source_of(module: str) -> bytes:
-    """Of a module that a function imports when it runs."""
+    """Return the source of a module that a function imports when it runs.
+
+    It is empty unless the module is the user's own.
+    """
     with suppress(ImportError, ValueError, OSError):
         spec = importlib.util.find_spec(module)
         if spec and spec.origin and not module.startswith("rollfc") and is_users_file(spec.origin):
@@ -52,17 +63,25 @@ def _source_of(module: str) -> bytes:
     return b""
 
 
-def _read_from(value: object, names: set[str], within: tuple[object, ...] = ()) -> object:
-    """Of a user's module, only what a function can reach by these names."""
+def _reachable(value: object, names: set[str], within: tuple[object, ...] = ()) -> object:
+    """Return those members of a user's module that a function can reach by these `names`.
+
+    Any other value is returned as it is. `within` has the modules on the way here, to stop cycles.
+    """
     if not isinstance(value, types.ModuleType) or value in within:
         return value
     if value.__name__ in sys.modules and not is_users_module(value.__name__):
         return value
     used = {name: member for name, member in vars(value).items() if name in names}
-    return {name: _read_from(member, names, (*within, value)) for name, member in used.items()}
+    return {name: _reachable(member, names, (*within, value)) for name, member in used.items()}
 
 
-def _function_parts(function: types.FunctionType) -> object:
+def _function_contents(function: types.FunctionType) -> object:
+    """Return the values that decide what a function does.
+
+    For a user's function, those are its code, defaults, attributes and closure, and the globals and
+    modules that it uses. A library's function counts by its name, its closure and what it wraps.
+    """
     cells = []
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # Not bound yet.
@@ -70,26 +89,29 @@ def _function_parts(function: types.FunctionType) -> object:
     if not is_users_module(function.__globals__.get("__name__")):
         return function.__module__, function.__qualname__, cells, vars(function).get("__wrapped__")
     steps = list(_instructions(function.__code__))
+    # Every name that the code uses, including those of attributes.
     names = {step.argval for step in steps if step.opcode in dis.hasname}
-    read = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
-    known = {name: function.__globals__[name] for name in read & function.__globals__.keys()}
+    loaded = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
+    used_globals = {
+        name: function.__globals__[name] for name in loaded & function.__globals__.keys()
+    }
     return (
         function.__code__,
         function.__defaults__,
         function.__kwdefaults__,
         vars(function),
-        [_read_from(cell, names) for cell in cells],
-        {name: _read_from(variable, names) for name, variable in known.items()},
+        [_reachable(cell, names) for cell in cells],
+        {name: _reachable(variable, names) for name, variable in used_globals.items()},
         [_source_of(step.argval) for step in steps if step.opname == "IMPORT_NAME"],
     )
 
 
-def _code_parts(value: object) -> object:
-    """None for what is not code."""
+def _code_contents(value: object) -> object:
+    """Return the values that stand for a function, class, module or the like. None for data."""
     if isinstance(value, types.CodeType):
         return value.co_code, value.co_consts, value.co_names, value.co_varnames
     if isinstance(value, types.FunctionType):
-        return _function_parts(value)
+        return _function_contents(value)
     if isinstance(value, types.MethodType):
         return value.__func__, value.__self__
     if isinstance(value, staticmethod | classmethod):
@@ -110,7 +132,8 @@ def _code_parts(value: object) -> object:
     return None
 
 
-def _data_parts(value: Any) -> object:
+def _data_contents(value: Any) -> object:
+    """Return the values that stand for an object that is not code, such as an array or a model."""
     if isinstance(value, np.ndarray):
         content = value.tolist() if value.dtype.hasobject else value.tobytes()
         return value.dtype.descr, value.shape, content
@@ -118,34 +141,38 @@ def _data_parts(value: Any) -> object:
         return list(value.items())
     if isinstance(value, pd.Series | pd.Index):
         return str(value.dtype), value.name, np.asarray(value), getattr(value, "index", None)
-    if is_built_in_value(
-        value
-    ):  # Without defaults, so that a new argument leaves old digests as they are.
+    if is_built_in_value(value):
+        # Without defaults, so that a new argument leaves old digests as they are.
         arguments = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
         return {
             field.name: argument
             for field, argument in arguments
             if repr(argument) != repr(field.default)
         }
-    with suppress(Exception):  # A tensor's pickle holds its address.
+    with suppress(Exception):  # A tensor goes by its numbers, as its pickle holds its address.
         return np.asarray(value.detach().cpu())
     with suppress(Exception):
         reduced = value.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
         if isinstance(reduced, str):
             return reduced
+        # The constructor, its arguments and the state, and then any items of a list or a dict.
         return *reduced[:3], *(list(items or ()) for items in reduced[3:5])
     return getattr(value, "__dict__", None)
 
 
 class _Digests:
+    """A maker of digests, which remembers each value that it has met."""
+
     def __init__(self) -> None:
-        self._known: dict[int, tuple[Any, str]] = {}  # The value too, so that its id stays taken.
+        # Each value and its digest, by the value's id. Holding the value keeps its id from reuse.
+        self._known: dict[int, tuple[Any, str]] = {}
 
     def of(self, value: Any, depth: int = 0) -> str:
+        """Return the digest of any value. That of a plain value is its repr, except for bytes."""
         if type(value) in _PLAIN or isinstance(value, np.generic):
             return hashlib.sha256(value).hexdigest() if type(value) is bytes else repr(value)
         if id(value) not in self._known:
-            self._known[id(value)] = value, "cycle"
+            self._known[id(value)] = value, "cycle"  # What a value that contains itself finds.
             text = self._described(value, depth + 1) if depth < _DEEPEST else _pickle_digest(value)
             self._known[id(value)] = value, hashlib.sha256(text.encode()).hexdigest()
         return self._known[id(value)][1]
@@ -163,6 +190,10 @@ class _Digests:
         return {name: text for name, text in sorted(versions.items()) if isinstance(text, str)}
 
     def _described(self, value: Any, depth: int) -> str:
+        """Return the text to be hashed for a value, which is made of its contents' digests.
+
+        Sets and dicts are sorted, so that their order does not count.
+        """
         if type(value) in (list, tuple):
             return repr([self.of(item, depth) for item in value])
         if type(value) in (set, frozenset):
@@ -170,20 +201,27 @@ class _Digests:
         if type(value) in (dict, types.MappingProxyType):
             keyed = sorted(((self.of(key, depth), key) for key in value), key=lambda pair: pair[0])
             return repr([(name, self.of(value[key], depth)) for name, key in keyed])
-        if (code := _code_parts(value)) is not None:
+        if (code := _code_contents(value)) is not None:
             return self.of(code, depth)
-        return self.of(type(value), depth) + self.of(_data_parts(value), depth)
+        return self.of(type(value), depth) + self.of(_data_contents(value), depth)
 
 
 def _pickle_digest(value: object) -> str:
-    """For what is nested too deeply to follow. It may differ between processes, and so refuse."""
+    """Return a digest of a value that is nested too deeply to follow, or else its type's name.
+
+    A pickle may differ between processes, and a run with such a model then refuses to resume.
+    """
     with suppress(Exception):
         return hashlib.sha256(pickle.dumps(value)).hexdigest()
     return type(value).__name__
 
 
 class Identity(NamedTuple):
-    """Digests of all `code`, `each_model` and any `fallback`, and the `libraries`' versions."""
+    """The digests of a run's models, and the versions of the `libraries` that they use.
+
+    `code` covers all models, their names and any fallback together. `each_model` has a digest for
+    each name. `fallback` is None if there is none.
+    """
 
     code: str
     each_model: Mapping[str, str]
@@ -191,7 +229,8 @@ class Identity(NamedTuple):
     libraries: Mapping[str, str]
 
 
-def _present(models: Mapping[str, Model], fallback: Model | None) -> Identity:
+def _current_identity(models: Mapping[str, Model], fallback: Model | None) -> Identity:
+    """Return the digests of the models in the state that they have at this moment."""
     digests = _Digests()
     code = digests.of([*models.items(), fallback])
     each_model = {name: digests.of(model) for name, model in models.items()}
@@ -199,28 +238,32 @@ def _present(models: Mapping[str, Model], fallback: Model | None) -> Identity:
     return Identity(code, each_model, of_fallback, digests.library_versions())
 
 
-def _as_at_first(digest: str) -> str:
-    return _origins.setdefault(digest, digest)
+def _first_digest(digest: str) -> str:
+    """Return the digest that a model had before any run in this process changed its state."""
+    return _first_digests.setdefault(digest, digest)
 
 
 def identity_of(models: Mapping[str, Model], fallback: Model | None) -> Identity:
     """Return the models' digests, as they were before any run changed their state."""
-    present = _present(models, fallback)
-    each_model = {name: _as_at_first(digest) for name, digest in present.each_model.items()}
-    return present._replace(code=_as_at_first(present.code), each_model=each_model)
+    current = _current_identity(models, fallback)
+    each_model = {name: _first_digest(digest) for name, digest in current.each_model.items()}
+    return current._replace(code=_first_digest(current.code), each_model=each_model)
 
 
 @contextmanager
 def fingerprinted(models: Mapping[str, Model], fallback: Model | None) -> Iterator[Identity]:
-    """The models' digests, for one run. What the run itself changes in them is forgiven."""
+    """Yield the models' digests, for a run that takes place within the block.
+
+    The run may change the state of a user's model. Afterwards, the changed state is noted as that
+    of the same model, so that the next run gets the same digests.
+    """
     before = identity_of(models, fallback)
     try:
         yield before
     finally:
-        if not all(
-            is_built_in(model) for model in (*models.values(), fallback) if model is not None
-        ):
-            after = _present(models, fallback)
-            _origins.setdefault(after.code, before.code)
+        every_model = [model for model in (*models.values(), fallback) if model is not None]
+        if not all(map(is_built_in, every_model)):
+            after = _current_identity(models, fallback)
+            _first_digests.setdefault(after.code, before.code)
             for name, digest in after.each_model.items():
-                _origins.setdefault(digest, before.each_model[name])
+                _first_digests.setdefault(digest, before.each_model[name])

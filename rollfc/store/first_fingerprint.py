@@ -1,6 +1,7 @@
 """The first release's fingerprint of models, by which its unfinished runs still resume.
 
-It overlooks much, so it decides only for folders that have no other.
+It overlooks much, so it decides only for folders that have no other. It must go on giving exactly
+what that release gave. `fingerprint.py` has the thorough one.
 """
 
 import dataclasses
@@ -17,9 +18,11 @@ from rollfc.models.protocol import Model
 from rollfc.models.sharing import is_built_in_value
 
 _PLAIN = (str, bytes, int, float, complex, type(None), np.generic)
+# How deeply values within values are followed.
 _DEEPEST = 8
-# What that release called the adapters, and the fields that models have gained since.
+# What that release called the adapters.
 _RENAMED = {"Function": "_Function", "Statsforecast": "_Statsforecast", "Sktime": "_Sktime"}
+# The fields that models have gained since, each with the text of the value at which it is left out.
 _GAINED = {
     *(("how", "mean"), ("ic", "aicc"), ("seasonal", "True")),
     *((name, "None") for name in ("error", "trend", "season", "damped", "d", "D")),
@@ -31,8 +34,12 @@ def _digest(content: str | bytes) -> str:
     return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
 
 
-def _closed_settings(function: types.FunctionType) -> list[object]:
-    """A closure's values, but for state such as a log of calls: containers, and what it assigns."""
+def _closure_settings(function: types.FunctionType) -> list[object]:
+    """Return the values in a function's closure that are settings, and not state.
+
+    Lists, dicts, sets and variables that the function assigns count as state, such as a log of
+    calls.
+    """
     assigned = {
         step.argval for step in dis.get_instructions(function) if step.opname == "STORE_DEREF"
     }
@@ -44,12 +51,12 @@ def _closed_settings(function: types.FunctionType) -> list[object]:
     return values
 
 
-def _parts(value: Any) -> object:
-    """What makes an object the model that it is."""
+def _contents(value: Any) -> object:
+    """Return the values that stand for an object: its code, or its parameters or public fields."""
     if isinstance(value, types.CodeType):
         return value.co_code, value.co_consts, value.co_names
     if isinstance(value, types.FunctionType):
-        return value.__code__, value.__defaults__, value.__kwdefaults__, _closed_settings(value)
+        return value.__code__, value.__defaults__, value.__kwdefaults__, _closure_settings(value)
     if isinstance(value, functools.partial):
         return value.func, value.args, value.keywords
     if isinstance(value, types.MethodType):
@@ -66,7 +73,7 @@ def _parts(value: Any) -> object:
 
 
 def _identity(value: object, depth: int = 0) -> str:
-    """A description that is the same in every process: no addresses and no hash order."""
+    """Return a text for a value that is the same in every process: no addresses, no hash order."""
     if isinstance(value, _PLAIN):
         return repr(value)
     if isinstance(value, np.ndarray):
@@ -80,10 +87,12 @@ def _identity(value: object, depth: int = 0) -> str:
         return f"{{{', '.join(sorted(pairs))}}}"
     if isinstance(value, list | tuple | set | frozenset):
         items = [_identity(item, depth + 1) for item in value]
-        return f"[{', '.join(items if isinstance(value, list | tuple) else sorted(items))}]"
+        if not isinstance(value, list | tuple):
+            items.sort()
+        return f"[{', '.join(items)}]"
     name = type(value).__name__
     name = _RENAMED.get(name, name) if is_built_in_value(value) else name
-    return f"{name}{_identity(_parts(value), depth + 1)}"
+    return f"{name}{_identity(_contents(value), depth + 1)}"
 
 
 def first_fingerprint(models: dict[str, Model], fallback: Model | None) -> str:

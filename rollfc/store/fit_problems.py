@@ -1,4 +1,8 @@
-"""What went wrong in a run's fits, in sentences that do not depend on how the work was cut."""
+"""Counts what went wrong in a run's fits, and puts it into the sentences of the run's warnings.
+
+Each part of a run is counted by itself, and the counts are added in any order. The sentences do not
+depend on how the work was cut.
+"""
 
 from __future__ import annotations
 
@@ -12,20 +16,24 @@ from rollfc.common.errors import counted, listed
 from rollfc.models.messages import DOUBTS, STEP_BY_STEP, STOOD_IN
 from rollfc.store.base import Store
 
+# The end of a sentence about doubtful fits. A forecast has no such table, and leaves it out.
 _MARKED = ", and marked in the table of fits"
 _FAILURES = ("failed", "fallback")
 _UNCALIBRATED = "uncalibrated"
 
 
 class PartStart(NamedTuple):
-    """The run's numbers for the series with code 0 in a part, and for its first origin."""
+    """The run's numbers for a part's series with code 0, and for the part's first origin."""
 
     series: int = 0
     origin: int = 0
 
 
 class _Example(NamedTuple):
-    """One fit. Examples sort as the rows of the whole table do."""
+    """One fit that a warning may quote. Examples sort as the rows of the whole table do.
+
+    `origin` is the first origin of the fit's part, which is enough to put the parts in order.
+    """
 
     series: int
     model: int
@@ -35,24 +43,28 @@ class _Example(NamedTuple):
 
 @dataclass
 class _FitsWithProblem:
-    """The fits with one kind of trouble. Models and series go by their numbers in the run."""
+    """The fits with one kind of problem. Models and series go by their numbers in the run."""
 
-    counts: Counter[int]
-    models: dict[int, str]
-    series: dict[int, str]
+    counts: Counter[int]  # The number of such fits, by model.
+    models: dict[int, str]  # The names of their models.
+    series: dict[int, str]  # The names of their series.
     first: _Example
 
     @classmethod
     def of(cls, fits: pd.DataFrame, start: PartStart) -> _FitsWithProblem:
-        series, models = (fits[name].cat for name in ("unique_id", "model"))
-        counts, codes = Counter(models.codes.tolist()), series.codes.unique().tolist()
+        """Count the rows of a part's table that have the problem. There must be at least one."""
+        series = fits["unique_id"].cat
+        models = fits["model"].cat
+        counts = Counter(models.codes.tolist())
+        codes = series.codes.unique().tolist()
         names = series.categories.take(codes).astype(str)
         message = str(fits["message"].iloc[0])
+        first_model = next(iter(counts))
         return cls(
-            counts,
-            {model: str(models.categories[model]) for model in counts},
-            {start.series + code: name for code, name in zip(codes, names, strict=True)},
-            _Example(start.series + codes[0], next(iter(counts)), start.origin, message),
+            counts=counts,
+            models={model: str(models.categories[model]) for model in counts},
+            series={start.series + code: name for code, name in zip(codes, names, strict=True)},
+            first=_Example(start.series + codes[0], first_model, start.origin, message),
         )
 
     def add(self, other: _FitsWithProblem) -> None:
@@ -69,20 +81,26 @@ class _FitsWithProblem:
 
 
 def _with_phrase(fits: pd.DataFrame, phrase: str) -> pd.Series:
+    """Mark the fits whose message contains a phrase."""
     texts = [text for text in fits["message"].cat.categories if phrase in text]
     return fits["message"].isin(texts)
 
 
 class FitProblems:
-    """A tally of the fits that failed, by their status, and of doubtful ones, by their phrase."""
+    """A tally of the fits that failed or are doubtful. It starts with those in any `stores`.
+
+    The kind of a problem is the status of a failed fit, or the phrase in a doubtful fit's message
+    (see `DOUBTS`). A forecast of the future has two more kinds, for calibration and for totals.
+    """
 
     def __init__(self, *stores: Store) -> None:
         self._kinds: dict[str, _FitsWithProblem] = {}
         for store in stores:
             for fits in store.failed_fits():
                 self._count_failures(fits, PartStart())
-            for fits in store.fits(["message"]) if store.may_have_message(DOUBTS) else ():
-                self._count_doubts(fits, PartStart())
+            if store.may_have_message(DOUBTS):
+                for fits in store.fits(["message"]):
+                    self._count_doubts(fits, PartStart())
 
     @classmethod
     def of_fits(cls, fits: pd.DataFrame, start: PartStart) -> FitProblems:
@@ -124,7 +142,10 @@ class FitProblems:
             self._kinds[key] = kind
 
     def add(self, other: FitProblems) -> None:
-        """Take in the problems of another part, which may come before or after."""
+        """Take in the problems of another part, which may come before or after.
+
+        `other` must not be used afterwards, as the two may then share their counts.
+        """
         for key, kind in other._kinds.items():
             self._add(key, kind)
 
@@ -133,8 +154,8 @@ class FitProblems:
         return {
             key: [
                 list(kind.counts.items()),
-                [*kind.models.items()],
-                [*kind.series.items()],
+                list(kind.models.items()),
+                list(kind.series.items()),
                 kind.first,
             ]
             for key, kind in self._kinds.items()
@@ -152,7 +173,7 @@ class FitProblems:
         return problems
 
     def failures(self) -> list[str]:
-        """Return a sentence about the fits that failed, if any did."""
+        """Return a list of one sentence about the fits that failed, or an empty one if none did."""
         kinds = [self._kinds[status] for status in _FAILURES if status in self._kinds]
         if not kinds:
             return []
@@ -170,24 +191,31 @@ class FitProblems:
 
     def doubts(self) -> list[str]:
         """Return a sentence for each kind of fit that gave a forecast, but a doubtful one."""
-        return [
-            f"{counted(kind.counts.total(), 'fit')} {words}: {kind.listed_models()}, on "
-            f"{kind.listed_series()}. They are kept as they are{_MARKED}."
-            for phrase, words in DOUBTS.items()
-            if (kind := self._kinds.get(phrase))
-        ]
+        sentences = []
+        for phrase, words in DOUBTS.items():
+            if kind := self._kinds.get(phrase):
+                sentences.append(
+                    f"{counted(kind.counts.total(), 'fit')} {words}: {kind.listed_models()}, on "
+                    f"{kind.listed_series()}. They are kept as they are{_MARKED}."
+                )
+        return sentences
 
-    def of_last_fits(self, in_combination: bool) -> list[str]:
-        """Return the warnings for forecasts of the future, which come without a table of fits."""
+    def forecast_warnings(self, in_combination: bool) -> list[str]:
+        """Return the warnings for forecasts of the future, which come without a table of fits.
+
+        `in_combination` tells whether the models' forecasts were averaged with weights.
+        """
         fates = {"failed": "so their forecasts are NaN", "fallback": "and the fallback stood in"}
         if in_combination:
             fates["failed"] = "so the median of the other models stood in, if any gave a forecast"
-        sentences = [
-            f"{counted(kind.counts.total(), 'fit')} failed, {fate}: {kind.listed_series()}. The "
-            f"first was {kind.models[kind.first.model]}: {kind.first.message}"
-            for status, fate in fates.items()
-            if (kind := self._kinds.get(status))
-        ]
+        sentences = []
+        for status, fate in fates.items():
+            if kind := self._kinds.get(status):
+                sentences.append(
+                    f"{counted(kind.counts.total(), 'fit')} failed, {fate}: "
+                    f"{kind.listed_series()}. The first was {kind.models[kind.first.model]}: "
+                    f"{kind.first.message}"
+                )
         if lacking := self._kinds.get(_UNCALIBRATED):
             sentences.append(
                 "The calibration has too few errors for the quantiles of "

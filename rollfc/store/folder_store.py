@@ -21,7 +21,8 @@ class FolderStore(Store):
     """A finished run on disk. Its parts are read only when a table is asked for."""
 
     def __init__(self, folder: Location) -> None:
-        self.folder, self.manifest = folder.resolve(), parts.read_manifest(folder)
+        self.folder = folder.resolve()
+        self.manifest = parts.read_manifest(folder)
         origins = parts.read_table(folder / parts.ORIGINS)
         self.origin_counts = pd.Series(
             origins["n_origins"].to_numpy(), pd.Index(origins["unique_id"].to_pylist())
@@ -31,18 +32,18 @@ class FolderStore(Store):
             pd.CategoricalDtype(list(self.manifest.models)),
         )
         if (folder / parts.STATIC).exists():
-            self.static = parts.read_static(folder / parts.STATIC).set_axis(
-                self.origin_counts.index
-            )
+            static = parts.read_static(folder / parts.STATIC)
+            self.static = static.set_axis(self.origin_counts.index)
         finished = parts.finished_parts(folder, parts.table_names(self.manifest))
         edges = boundaries(self.origin_counts.to_numpy())
-        if left := sum(map(len, parts.gaps(finished, int(edges[-1]), folder))):
+        left = sum(map(len, parts.gaps(finished, int(edges[-1]), folder)))
+        if left:
             raise InputError(
                 f"The run in {str(folder)!r} is unfinished: {left:,} of {edges[-1]:,} origins are "
                 "left. Repeat the call that started it."
             )
         self._parts = finished
-        self._chunks = self._group(finished, edges)
+        self._chunks = self._grouped_into_chunks(finished, edges)
         self._series_parts = parts.parts_in(folder / parts.SERIES_PARTS)
         self.has_data_in_parts = bool(self._series_parts)
         if self._series_parts and parts.gaps(self._series_parts, len(self.origin_counts), folder):
@@ -51,27 +52,34 @@ class FolderStore(Store):
                 "made the run to mend it."
             )
 
-    def _group(self, finished: list[range], edges: IntArray) -> list[list[range]]:
+    def _grouped_into_chunks(self, finished: list[range], edges: IntArray) -> list[list[range]]:
+        """Group parts into chunks of about `origins_per_chunk` origins, and return those.
+
+        A chunk may start only with a part that starts a series. `edges` has the number of each
+        series' first origin.
+        """
         starts_series = np.isin([numbers.start for numbers in finished], edges)
         chunks: list[list[range]] = []
         for numbers, may_cut in zip(finished, starts_series, strict=True):
-            if not chunks or (
-                may_cut and numbers.stop - chunks[-1][0].start > self.origins_per_chunk
-            ):
+            would_overflow = chunks and numbers.stop - chunks[-1][0].start > self.origins_per_chunk
+            if not chunks or (may_cut and would_overflow):
                 chunks.append([])
             chunks[-1].append(numbers)
         return chunks
 
     def _read(self, table: str, chunk: list[range], columns: Sequence[str] | None) -> pa.Table:
+        """Read a table's parts in one chunk, and join them."""
         paths = [parts.part_path(self.folder, table, numbers) for numbers in chunk]
         tables = [parts.read_table(path, columns) for path in paths]
         # A run that was resumed under another pandas may have its dates in two units.
         return pa.concat_tables(tables, promote_options="permissive")
 
     def _labels(self, name: str, column: pa.ChunkedArray) -> pd.Categorical:
+        """Return a column of labels as categories. Series and models get those of the whole run."""
         coded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
         encoded = coded.combine_chunks()
-        codes, values = encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
+        codes = encoded.indices.to_numpy()
+        values = encoded.dictionary.to_pylist()
         dtype = {"unique_id": self.names.series, "model": self.names.models}.get(name)
         if dtype is None:
             return texts_in_order(codes, values)
@@ -84,15 +92,18 @@ class FolderStore(Store):
         }
         return pd.DataFrame(columns, copy=False)
 
-    def _sorted(
+    def _read_sorted(
         self, table: str, chunk: list[range], columns: Sequence[str] | None
     ) -> tuple[pd.DataFrame, IntArray | slice]:
-        """A series that spans parts comes model by model within each, so rows need merging."""
+        """Read a chunk, and return its rows by series and model, with the order that sorted them.
+
+        A series that spans several parts comes model by model within each, so its rows need
+        merging.
+        """
         wanted = None if columns is None else list(dict.fromkeys(["unique_id", "model", *columns]))
         frame = self._frame(self._read(table, chunk, wanted))
-        series, model = (
-            frame[name].cat.codes.to_numpy(np.int64) for name in ("unique_id", "model")
-        )
+        series = frame["unique_id"].cat.codes.to_numpy(np.int64)
+        model = frame["model"].cat.codes.to_numpy(np.int64)
         keys = series * len(self.manifest.models) + model
         if (keys[1:] >= keys[:-1]).all():
             return frame, slice(None)
@@ -103,7 +114,7 @@ class FolderStore(Store):
         self, columns: Sequence[str] | None = None, samples: bool = False
     ) -> Iterator[tuple[pd.DataFrame, FloatArray | None]]:
         for chunk in self._chunks:
-            frame, order = self._sorted("forecasts", chunk, columns)
+            frame, order = self._read_sorted("forecasts", chunk, columns)
             paths = None
             if samples:
                 lists = self._read("samples", chunk, ["samples"])["samples"].combine_chunks()
@@ -113,7 +124,7 @@ class FolderStore(Store):
 
     def fits(self, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
         for chunk in self._chunks:
-            frame, _ = self._sorted("fits", chunk, columns)
+            frame, _ = self._read_sorted("fits", chunk, columns)
             if "cutoff" in frame and frame["cutoff"].dtype.kind != "M":
                 frame["cutoff"] = frame["cutoff"].astype("Int64")
             yield frame
@@ -121,12 +132,13 @@ class FolderStore(Store):
     def _tables_around(self, series: IntArray) -> Iterator[Tables]:
         edges = boundaries(self.origin_counts.to_numpy())
         starts = [numbers.start for numbers in self._parts]
+        # Each series lies in the parts first:stop.
         firsts = np.searchsorted(starts, edges[series], side="right") - 1
         stops = np.searchsorted(starts, edges[series + 1])
         spans = set(zip(firsts.tolist(), stops.tolist(), strict=True))
         needed = sorted({part for span in spans for part in range(*span)})
-        near = copy(self)
-        near._chunks = self._group([self._parts[part] for part in needed], edges)
+        near = copy(self)  # The same store, but with chunks of only those parts.
+        near._chunks = self._grouped_into_chunks([self._parts[part] for part in needed], edges)
         return Store._tables_around(near, series)
 
     @cached_property

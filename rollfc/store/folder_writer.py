@@ -1,4 +1,4 @@
-"""Starting and resuming a run folder."""
+"""Writes a run folder: starts or resumes it, adds parts, and saves a finished run."""
 
 from collections.abc import Callable, Iterable
 
@@ -16,7 +16,10 @@ from rollfc.store.table_maker import Tables
 
 
 def start_or_resume(folder: Location, manifest: Manifest, name: str = parts.MANIFEST) -> Manifest:
-    """Return the manifest of a folder that is held: this one, or that of the same earlier call."""
+    """Write the manifest into a new folder, or check that a used folder holds the same run.
+
+    Return the manifest that the folder then has. The caller must hold the folder's lock.
+    """
     if is_unused(folder):
         parts.write_manifest(folder, manifest, name)
         return manifest
@@ -32,7 +35,8 @@ def start_or_resume(folder: Location, manifest: Manifest, name: str = parts.MANI
             "ones. To compute every part with the present versions, use a new folder."
         )
     networks = [name for name, model in manifest.models.items() if model.weights]
-    if unchecked := [name for name in networks if not stored.models[name].weights]:
+    unchecked = [name for name in networks if not stored.models[name].weights]
+    if unchecked:
         warn(
             f"The run has no record of the weights of {listed(unchecked)}, so its finished parts "
             "are kept unchecked. If the network has changed since, use a new folder."
@@ -67,7 +71,7 @@ class FolderWriter:
             parts.write_static(folder, static)
 
     def write_series(self, data: Callable[[], pd.DataFrame]) -> None:
-        """Keep the input, as one file."""
+        """Keep the input as one file. `data` is called only if the folder has no sound one yet."""
         if not parts.is_sound(self.folder / parts.SERIES):
             parts.write_table(self.folder, self.folder / parts.SERIES, data())
 
@@ -80,6 +84,7 @@ class FolderWriter:
         return parts.gaps(sound, self.size, self.folder)
 
     def delete_all_but(self, kept: list[range]) -> None:
+        """Delete every table's parts, except those of the origins `kept`."""
         for table in self.tables:
             for numbers in parts.list_parts(self.folder, table).difference(kept):
                 parts.part_path(self.folder, table, numbers).unlink()
@@ -114,9 +119,8 @@ def write_series_parts(folder: Location, chunks: Iterable[pd.DataFrame]) -> None
     """Keep the input as a part for each chunk of series."""
     (folder / parts.SERIES_PARTS).mkdir(exist_ok=True)
     for data in chunks:
-        parts.write_table(
-            folder, parts.part_path(folder, parts.SERIES_PARTS, series_in(data)), data
-        )
+        path = parts.part_path(folder, parts.SERIES_PARTS, series_in(data))
+        parts.write_table(folder, path, data)
 
 
 def save_store(store: Store, folder: Location) -> None:
@@ -128,12 +132,14 @@ def save_store(store: Store, folder: Location) -> None:
             write_series_parts(folder, store.data_chunks())
         else:
             writer.write_series(lambda: next(store.data_chunks()))
-        if not writer.sweep():
+        if not writer.sweep():  # The folder has all of this run already.
             return
         writer.delete_all_but([])  # An unfinished copy of this run may be cut at other places.
-        chunks, seconds = store.forecasts(samples="samples" in writer.tables), store.seconds
+        chunks = store.forecasts(samples="samples" in writer.tables)
+        seconds = store.seconds
         for (forecasts, samples), fits in zip(chunks, store.fits(), strict=True):
-            series, paths = series_in(fits), np.empty((0, 0)) if samples is None else samples
+            series = series_in(fits)
+            paths = np.empty((0, 0)) if samples is None else samples
             numbers = range(edges[series.start], edges[series.stop])
             writer.write(numbers, Tables(forecasts, fits, paths, seconds))
-            seconds = np.zeros_like(seconds)  # The first part has all of them.
+            seconds = np.zeros_like(seconds)  # The first part has the time of the whole run.

@@ -12,18 +12,23 @@ from rollfc.store.table_maker import Categories, Tables
 
 
 class FrameStore(Store):
-    """The tables are laid out as a backtest's: every model has the same rows."""
+    """A run that holds its whole tables, and hands them out as one chunk.
+
+    The tables must be laid out as a backtest's: every model has the same rows.
+    """
 
     def __init__(
         self, tables: Tables, data: pd.DataFrame, static: pd.DataFrame | None, manifest: Manifest
     ) -> None:
-        self._tables, self._data, self.static, self.manifest = tables, data, static, manifest
-        ids, models = (
-            pd.CategoricalDtype(tables.fits[n].cat.categories) for n in ("unique_id", "model")
-        )
+        self._tables = tables
+        self._data = data
+        self.static = static
+        self.manifest = manifest
+        ids = pd.CategoricalDtype(tables.fits["unique_id"].cat.categories)
+        models = pd.CategoricalDtype(tables.fits["model"].cat.categories)
         self.names = Categories(ids, models)
-        fits = np.bincount(tables.fits["unique_id"].cat.codes) // len(models.categories)
-        self.origin_counts = pd.Series(fits, ids.categories)
+        n_fits = np.bincount(tables.fits["unique_id"].cat.codes)
+        self.origin_counts = pd.Series(n_fits // len(models.categories), ids.categories)
 
     def forecasts(
         self, columns: Sequence[str] | None = None, samples: bool = False

@@ -1,4 +1,4 @@
-"""One writer at a time for a folder."""
+"""Keeps a folder to one writer at a time: by a file lock on a disk, and by a lease behind a URL."""
 
 import json
 import os
@@ -17,23 +17,28 @@ from rollfc.common.errors import InputError
 from rollfc.common.locations import Location, RemotePath, entries, remove_folder
 from rollfc.store import parts
 
-# In seconds: how often a lease is renewed, how long an unrenewed one lasts, and how long two
-# writers that start together have to notice each other.
-RENEWAL, EXPIRY, SETTLING = 5.0, 30.0, 0.5
-# The leases that this process has released, which a store that was lost may still show.
+# The seconds between renewals of a lease.
+RENEWAL = 5.0
+# The seconds that a lease lasts without renewal.
+EXPIRY = 30.0
+# The seconds that two writers who start together have to notice each other.
+SETTLING = 0.5
+# The ids of the leases that this process has released. Their files may still be there, if the
+# storage could not be reached at the time.
 _given_up: set[object] = set()
 
 
-def _taken(folder: Location) -> InputError:
+def _in_use_error(folder: Location) -> InputError:
     return InputError(
         f"Another process is writing to {str(folder)!r}. Wait for it, or choose another folder."
     )
 
 
 class _Lease:
-    """A store behind a URL has no locks. So the writer keeps rewriting a file that names it.
+    """A lock for storage behind a URL, which has no locks of its own.
 
-    A lease is stale when it stops changing, so the machines' clocks need not agree.
+    The writer keeps rewriting a file that names it. A lease is stale when that file stops changing,
+    so the machines' clocks need not agree.
     """
 
     def __init__(self, folder: RemotePath) -> None:
@@ -44,6 +49,7 @@ class _Lease:
         self._renewing = threading.Thread(target=self._keep_renewing, daemon=True)
 
     def _holder(self) -> dict[str, object] | None:
+        """Return what the lease's file says, or None if it is missing or not valid JSON."""
         with suppress(FileNotFoundError, ValueError):
             return dict(json.loads(self._file.read_bytes()))
         return None
@@ -56,27 +62,35 @@ class _Lease:
 
     def _keep_renewing(self) -> None:
         while not self._released.wait(RENEWAL):
-            with suppress(OSError):  # The run itself reports a store that is lost.
+            with suppress(OSError):  # The run itself reports storage that cannot be reached.
                 if self._is_ours() and not self._released.is_set():
                     self._renew()
 
     def _wait_until_stale(self, holder: dict[str, object]) -> None:
+        """Wait until another's lease has expired or is released. Raise if it is renewed.
+
+        There is no wait for a lease that this process gave up, or whose process on this machine has
+        ended.
+        """
         is_from_here = holder.get("host") == self._owner["host"]
-        if holder.get("id") in _given_up or (is_from_here and not psutil.pid_exists(holder["pid"])):
+        if holder.get("id") in _given_up:
+            return
+        if is_from_here and not psutil.pid_exists(holder["pid"]):
             return
         deadline = time.monotonic() + EXPIRY
         while time.monotonic() < deadline and (now := self._holder()) is not None:
             if now != holder:
-                raise _taken(self._folder)
+                raise _in_use_error(self._folder)
             time.sleep(RENEWAL / 5)
 
     def acquire(self) -> None:
+        """Take the lease and keep renewing it in a thread, or raise if another writer has it."""
         if holder := self._holder():
             self._wait_until_stale(holder)
         self._renew()
         time.sleep(SETTLING)
         if not self._is_ours():
-            raise _taken(self._folder)
+            raise _in_use_error(self._folder)
         self._renewing.start()
 
     def release(self) -> None:
@@ -96,24 +110,29 @@ def is_unused(folder: Location) -> bool:
 
 
 def _lock(folder: Location, manifest_name: str, stack: ExitStack) -> None:
+    """Create the folder and take its lock, which the `stack` releases when it is closed.
+
+    A folder that holds anything but a run with this kind of manifest is refused.
+    """
     try:
         if not is_unused(folder):  # Before a lock file is left in someone else's folder.
             parts.read_manifest(folder, manifest_name)
         folder.mkdir(parents=True, exist_ok=True)
         lock = (
-            filelock.FileLock(folder / parts.LOCK, 0)
+            filelock.FileLock(folder / parts.LOCK, timeout=0)
             if isinstance(folder, Path)
             else _Lease(folder)
         )
         lock.acquire()
     except filelock.Timeout:
-        raise _taken(folder) from None
+        raise _in_use_error(folder) from None
     except OSError as error:
         raise InputError(f"Cannot write to {str(folder)!r}: {error.strerror or error}.") from None
     stack.callback(lock.release)
 
 
 def _delete_leftovers(folder: Location) -> None:
+    """Delete the half-written files and the scratch folder of any attempt."""
     for path in entries(folder):
         if path.name.startswith(parts.PARTIAL):
             path.unlink(missing_ok=True)

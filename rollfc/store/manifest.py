@@ -23,7 +23,9 @@ from rollfc.rolling.revisions import REVISION, last_changed
 from rollfc.rolling.settings import ON_FAILURE, Settings
 from rollfc.store.model_record import CALIBRATED, ModelRecord
 
-FORMAT, FORMAT_VERSION = "rollfc-run", 5
+# What marks a manifest as rollfc's, and the version of the run folder that this release writes.
+FORMAT = "rollfc-run"
+FORMAT_VERSION = 5
 # The first format that records how the data was read.
 FORMAT_WITH_READING = 5
 LIBRARIES = ("rollfc", "numba", "numpy", "scipy", "pandas", "statsmodels", "joblib", "pyarrow")
@@ -46,13 +48,14 @@ def versions() -> dict[str, str]:
 class DataRecord:
     """What reading found. A field is empty where it does not apply, or was not recorded.
 
-    `first_step` has the options of an `rf.read` whose frame the run's own options changed further.
-    The `year_rule` has the fields of a `YearRule`, if the data's years were not the civil ones.
+    `description` tells it in words, for people. `first_step` has the options of an `rf.read` whose
+    frame the run's own options changed further. The `year_rule` has the fields of a `YearRule`, if
+    the data's years were not the civil ones.
     """
 
     description: str
     id_columns: tuple[str, ...] = ()
-    n_values: int = 0
+    n_values: int = 0  # The rows of all series, including those whose value is missing.
     value_column: str | None = None
     calendar: str | None = None
     timezone: str | None = None
@@ -84,14 +87,13 @@ def may_be_the_same_values(one: str | None, other: str | None) -> bool:
 
 @dataclass(frozen=True)
 class Fingerprint:
-    """Digests of the data, and of all `models` together.
+    """The digest of a run's data, and two digests of all its models together."""
 
-    `code` is the thorough digest of the models, which format 1 lacks. The digest of the `data`
-    takes a pass over all of it, so a run in memory has it only once it is asked for.
-    """
-
+    # It takes a pass over all the data, so a run in memory has None until it is asked for.
     data: str | None
+    # The first release's digest of the models, which decides only where `code` is None.
     models: str
+    # The thorough digest of the models, which format 1 lacks.
     code: str | None
 
 
@@ -99,7 +101,8 @@ class Fingerprint:
 class ForecastRecord:
     """The digests of the arguments that only a forecast has, and how it read its input.
 
-    `total` tells whether its forecasts are sums over the horizon.
+    A digest is None if its argument was not given. `total` tells whether the forecasts are sums
+    over the horizon.
     """
 
     choice: str | None
@@ -114,11 +117,13 @@ class ForecastRecord:
 class Manifest:
     """All that decided the results of a backtest, or of a forecast into a folder.
 
-    The `settings` hold no model: a model that `on_error` named is the `fallback`. `reading` has
-    the options as they were given, and `data` what was found with them.
+    The `settings` hold no model: a model that `on_error` named is the `fallback`. `reading` has the
+    options as they were given, and `data` what was found with them. `forecast` is None for a
+    backtest.
 
-    A run that `is_joined` was made by `rf.combine`, from runs that differed in the options
-    `mixed`. `first_format` is that of the release which did the fits, whichever saved them since.
+    A run that `is_joined` was made by `rf.combine`, from runs that differed in the options `mixed`.
+    `revision` tells how the families computed when the run began (`rolling/revisions.py`).
+    `first_format` is the format of the release which did the fits, whichever saved them since.
     """
 
     settings: Settings
@@ -150,10 +155,13 @@ class Manifest:
 
     @property
     def shown_settings(self) -> dict[str, Any]:
-        """`Backtest.settings`. It has None where joined runs differ, unless all share a value."""
+        """The settings as `Backtest.settings` shows them.
+
+        A setting in which joined runs differ is None. Only `period` and `step` keep a value then.
+        """
         shown = {name: self.options[name] for name in vars(self.settings)}
         shown |= {name: list(getattr(self.reading, name)) for name in OTHER_COLUMNS}
-        unknown = set(self.mixed) & set(shown) - {"period", "step"}
+        unknown = (set(self.mixed) & set(shown)) - {"period", "step"}
         return shown | dict.fromkeys(unknown)
 
     @property
@@ -192,9 +200,13 @@ class Manifest:
 
     @property
     def comparable_models(self) -> dict[str, ModelRecord]:
-        """The models, without their digests if another Python, with other bytecode, took those."""
-        then, now = (of["python"].split(".")[:2] for of in (self.versions, versions()))
-        if then == now:
+        """The models' records, without their digests if another version of Python took those.
+
+        A digest covers bytecode, which changes with the minor version of Python.
+        """
+        runs_python = self.versions["python"].split(".")[:2]
+        this_python = versions()["python"].split(".")[:2]
+        if runs_python == this_python:
             return self.models
         return {name: replace(model, digest=None) for name, model in self.models.items()}
 
@@ -205,20 +217,24 @@ class Manifest:
 
     def agrees_on(self, name: str, other: Manifest) -> bool:
         """Tell whether two runs have the same value of an option, however it was spelled."""
-        ours, theirs = self.options[name], other.options[name]
+        ours = self.options[name]
+        theirs = other.options[name]
         if name == "hierarchy" and ours and theirs:
             return _chains_of(ours) == _chains_of(theirs)
         return bool(ours == theirs)
 
     def differences(self, wanted: Manifest) -> list[str]:
         """Return the reasons why this run is not the `wanted` one, and so cannot go on as it."""
-        old, new = self.fingerprint, wanted.fingerprint
+        old = self.fingerprint
+        new = wanted.fingerprint
         reasons = []
         if old.data != new.data:
             reasons.append("other data")
         elif self.data.timezone not in (None, wanted.data.timezone):
             reasons.append(f"dates in the time zone {self.data.timezone}")
-        if (old.code != new.code) if old.code and new.code else (old.models != new.models):
+        both_have_code = old.code and new.code
+        models_differ = old.code != new.code if both_have_code else old.models != new.models
+        if models_differ:
             reasons.append("other models, or their code or settings have changed")
         elif retrained := self._with_other_weights(wanted):
             reasons.append(f"other weights of the network in {listed(retrained)}")
@@ -233,6 +249,7 @@ class Manifest:
         return reasons
 
     def _with_other_weights(self, wanted: Manifest) -> list[str]:
+        """Return the names of the models whose network has other weights in the `wanted` run."""
         return [
             name
             for name, model in self.models.items()
@@ -240,11 +257,16 @@ class Manifest:
         ]
 
     def _options_that_must_agree(self, wanted: Manifest) -> list[str]:
-        """How failures are met may change, and a column may be named that was found before."""
+        """Return the options that must be the same for this run to be resumed as `wanted`.
+
+        How failures are met may change, and a column may be named that was found before. Most
+        options of reading cannot be compared if a run is too old to have recorded them.
+        """
         if min(self.first_format, wanted.first_format) < FORMAT_WITH_READING:
             names = [*vars(self.settings), *OTHER_COLUMNS, "hierarchy", "holidays"]
         else:
             names = list(self.options)
+        # The columns that either run left to be found.
         found = [name for name in ROLES if None in (self.options[name], wanted.options[name])]
         return [name for name in names if name not in (*ON_FAILURE, *found)]
 
@@ -255,19 +277,20 @@ class Manifest:
         in_batches = {"in_batches": forecast.pop("in_batches")} if forecast else {}
         found = asdict(self.data)
         fingerprint = {name: digest for name, digest in asdict(self.fingerprint).items() if digest}
-        if each_model := {name: m.digest for name, m in self.models.items() if m.digest}:
+        each_model = {name: model.digest for name, model in self.models.items() if model.digest}
+        if each_model:
             fingerprint["each_model"] = each_model
-        if weights := {name: m.weights for name, m in self.models.items() if m.weights}:
+        weights = {name: model.weights for name, model in self.models.items() if model.weights}
+        if weights:
             fingerprint["weights"] = weights
-        reading = self.reading.given()
+        given = self.reading.given()
+        reading = {name: value for name, value in given.items() if name not in settings}
         return {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
             "first_format": self.first_format,
             "settings": settings | forecast,
-            "reading": as_recorded(
-                {name: reading[name] for name in reading if name not in settings}
-            ),
+            "reading": as_recorded(reading),
             "models": {name: model.words for name, model in self.models.items()},
             "made_by": {name: m.making for name, m in self.models.items() if m.making != "fitted"},
             "fallback": self.fallback and self.fallback.digest,
@@ -288,7 +311,7 @@ class Manifest:
         """Read what `to_json` wrote. An option that was added since has its default."""
         stored = {name: value for name, value in record["settings"].items() if value is not None}
         fallback = None
-        if stored.get("on_error", "record") not in ("record", "raise"):
+        if stored.get("on_error", "record") not in ("record", "raise"):  # It names a model.
             fallback = ModelRecord(stored.pop("on_error"), record["fallback"])
         settings: dict[str, Any] = {
             name: tuple(stored[name]) if isinstance(stored[name], list) else stored[name]
@@ -298,7 +321,7 @@ class Manifest:
         columns = {name: stored.get(name, ()) for name in OTHER_COLUMNS}
         digests = record["fingerprint"]
         forecast = None
-        if "in_batches" in record:
+        if "in_batches" in record:  # Only a forecast has this key.
             arguments = {name: stored.get(name) for name in _FORECAST_ARGUMENTS}
             total = stored.get("total", False)
             forecast = ForecastRecord(**arguments, in_batches=record["in_batches"], total=total)
@@ -319,6 +342,7 @@ class Manifest:
 
 
 def _model_in(record: dict[str, Any], name: str) -> ModelRecord:
+    """Return the record of one model, gathered from the keys of a manifest's JSON."""
     words = record["models"][name]
     return ModelRecord(
         definition=words.removesuffix(CALIBRATED),
@@ -330,9 +354,13 @@ def _model_in(record: dict[str, Any], name: str) -> ModelRecord:
 
 
 def _without_weights(model: ModelRecord) -> dict[str, Any]:
-    """Weights are compared by themselves, so that the digests of older runs stay as they are."""
+    """Return the fields of a model's record for the run's digest, which leaves out the weights.
+
+    Weights are compared by themselves, so that the digests of older runs stay as they are.
+    """
     return {name: value for name, value in asdict(model).items() if name != "weights"}
 
 
 def _chains_of(formula: str) -> list[list[str]]:
+    """Return a hierarchy's formula as lists of key columns, in a form that ignores spelling."""
     return [list(map(heading_key, chain)) for chain in Formula.parse(formula).chains]

@@ -21,7 +21,7 @@ from rollfc.store.series_table import series_table
 from rollfc.store.table_maker import TableMaker, Tables, sample_rows
 
 
-def _is_by_series(table: pd.DataFrame) -> bool:
+def _is_sorted_by_series(table: pd.DataFrame) -> bool:
     codes = table["unique_id"].cat.codes.to_numpy()
     return bool((codes[1:] >= codes[:-1]).all())
 
@@ -32,12 +32,18 @@ class MemoryStore(Store):
     def __init__(
         self, results: Collector, maker: TableMaker, counts: pd.Series, manifest: Manifest
     ) -> None:
-        self._results, self._maker = results, maker
-        self.names, self.origin_counts, self.manifest = maker.names, counts, manifest
+        self._results = results
+        self._maker = maker
+        self.names = maker.names
+        self.origin_counts = counts
+        self.manifest = manifest
         self.static = maker.panel.static
         edges = boundaries(counts.to_numpy())
-        _, firsts = np.unique(edges[:-1] // self.origins_per_chunk, return_index=True)
-        self._cuts: list[int] = edges[[*firsts, -1]].tolist()
+        # A series belongs to the chunk in which its first origin falls.
+        chunk_of_series = edges[:-1] // self.origins_per_chunk
+        _, first_series = np.unique(chunk_of_series, return_index=True)
+        # The first origin of each chunk, and last the total. So a single chunk has two cuts.
+        self._cuts: list[int] = edges[[*first_series, -1]].tolist()
 
     def whole_manifest(self) -> Manifest:
         digest = self._maker.panel.fingerprint(with_static=bool(self.manifest.reading.static))
@@ -59,13 +65,21 @@ class MemoryStore(Store):
         return (self._results.chunk(start, stop) for start, stop in pairwise(self._cuts))
 
     @property
-    def _is_held(self) -> bool:
-        """Once the user holds the whole table, summaries use it, with any changes made to it."""
+    def _uses_whole_tables(self) -> bool:
+        """Whether chunks are cut from the whole tables, and not built one at a time.
+
+        That is so if there is only one chunk, or once `all_forecasts` has been built. The user may
+        hold that table, and summaries then see any changes made to it.
+        """
         return len(self._cuts) == 2 or "all_forecasts" in vars(self)
 
     def _cut_like_chunks(self, table: pd.DataFrame) -> list[slice]:
-        """Return the rows of each chunk in a whole table. Chunks stay in the processor's cache."""
-        if len(self._cuts) == 2 or not _is_by_series(self.all_forecasts):
+        """Return the rows of each chunk in a whole table.
+
+        Chunks are quicker to summarise, as they stay in the processor's cache. But if the user has
+        put the forecasts in another order, the whole table is one chunk.
+        """
+        if len(self._cuts) == 2 or not _is_sorted_by_series(self.all_forecasts):
             return [slice(None)]
         first_series = self._results.origins.series[self._cuts[:-1]]
         codes = table["unique_id"].cat.codes.to_numpy()
@@ -75,7 +89,7 @@ class MemoryStore(Store):
     def forecasts(
         self, columns: Sequence[str] | None = None, samples: bool = False
     ) -> Iterator[tuple[pd.DataFrame, FloatArray | None]]:
-        if self._is_held:
+        if self._uses_whole_tables:
             paths = sample_rows(self._results) if samples else None
             for rows in self._cut_like_chunks(self.all_forecasts):
                 frame = self.all_forecasts.iloc[rows]
@@ -86,7 +100,7 @@ class MemoryStore(Store):
                 yield frame, sample_rows(chunk) if samples else None
 
     def fits(self, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
-        if self._is_held:
+        if self._uses_whole_tables:
             return (self.all_fits.iloc[rows] for rows in self._cut_like_chunks(self.all_fits))
         return map(self._maker.fits, self._chunks())
 
@@ -102,14 +116,14 @@ class MemoryStore(Store):
         if "all_forecasts" in vars(self):
             return super()._tables_around(series)
         edges = boundaries(self.origin_counts.to_numpy())
-        return iter(
-            [self._maker.tables(self._results.chunk(*edges[[series.min(), series.max() + 1]]))]
-        )
+        chunk = self._results.chunk(edges[series.min()], edges[series.max() + 1])
+        return iter([self._maker.tables(chunk)])
 
     def data_chunks(self, series: IntArray | None = None) -> Iterator[pd.DataFrame]:
         panel = self._maker.panel
         numbers = range(len(panel.ids)) if series is None else range(series.min(), series.max() + 1)
         data = series_table(panel.of_series(numbers))
+        # The slice counts its series from zero, and a chunk must have the run's numbers.
         codes = data["unique_id"].cat.codes.to_numpy(np.int32) + numbers.start
         yield data.assign(unique_id=pd.Categorical.from_codes(codes, dtype=self.names.series))
 

@@ -12,8 +12,10 @@ from rollfc.models.definitions import built_from, definition_of
 from rollfc.models.protocol import Model
 from rollfc.store.fingerprint import Identity, identity_of
 
-# A model's forecasts were fitted, came in a table, or were made of the run's other models.
+# How a model's forecasts were made: they were fitted, came in a table, or were selected or combined
+# from those of the run's other models.
 Making = Literal["fitted", "table", "selection", "combination"]
+# What follows the definition of a calibrated model, in the report and in the manifest.
 CALIBRATED = ", calibrated"
 
 
@@ -43,18 +45,27 @@ class ModelRecord:
 
     @cached_property
     def rebuilt(self) -> Model | None:
-        """The model itself, if it is built in. The digest exposes a user's class of its name."""
+        """The model made again from its definition, or None if it is not built in.
+
+        A user's class may have the name of a built-in one. The digests then differ, which gives
+        None too.
+        """
         model = built_from(self.definition) if self.making == "fitted" else None
         if model is None or self.digest is None:
             return model
-        return model if identity_of({"": model}, None).each_model[""] == self.digest else None
+        digest = identity_of({"": model}, fallback=None).each_model[""]
+        return model if digest == self.digest else None
 
     def has_other_weights(self, other: ModelRecord) -> bool:
         """Tell whether both records have a network's weights, and those differ."""
         return None not in (self.weights, other.weights) and self.weights != other.weights
 
     def is_same_model(self, other: ModelRecord) -> bool:
-        """Tell whether two records are of one model, as far as they can show."""
+        """Tell whether two records are of one model, as far as they can show.
+
+        The best evidence that both have decides: the rebuilt models, else the digests, else the
+        definitions.
+        """
         if self.has_other_weights(other):
             return False
         if self.digest == other.digest and self.definition == other.definition:

@@ -1,7 +1,8 @@
-"""The manifests of formats 1 to 4, completed to the present format.
+"""Completes the manifests of formats 1 to 4 to the present format.
 
-They did not record how the data was read. But their description of the data tells some of it, in
-sentences that are fixed, as those releases are.
+They did not record how the data was read. But their description of the data tells some of it, so
+this file takes facts from English sentences. That is safe here, because the releases that wrote
+those sentences can no longer change.
 """
 
 import hashlib
@@ -14,11 +15,13 @@ from rollfc.store.manifest import Manifest
 _ADDED_SETTINGS: dict[str, Any] = {"cutoffs": None, "gap": 0, "past_exog": [], "static": []}
 # Where joined runs differed in one of these, format 4 has None, which is no value of it.
 _NEVER_NONE = ("refit", "engine", "on_error", "seed", "exog", "past_exog", "static")
+# How the words for a model start if it was not fitted, and the `Making` that this means.
 _MAKINGS = {
     "from a table": "table",
     "chosen at each origin": "selection",
     "a weighted average": "combination",
 }
+# For each option of reading that a description tells, the pattern whose group is its value.
 _DESCRIBED_OPTIONS = {
     "absent": r"absent dates? read as (zero)",
     "duplicates": r"duplicate rows? merged by (sum|mean|last)",
@@ -27,11 +30,13 @@ _DESCRIBED_OPTIONS = {
 
 
 def _first_match(pattern: str, description: str) -> str | None:
+    """Return the pattern's group at its first match in the description, or None without a match."""
     match = re.search(pattern, description)
     return match[1] if match else None
 
 
 def _found_in(description: str) -> dict[str, Any]:
+    """Return the fields of a `DataRecord` that an older run's description tells."""
     n_values = _first_match(r"^[\d,]+ series, ([\d,]+) value", description) or "0"
     # A lone column of values beside the dates may be a wide table, which can gain more.
     is_long = "; series in " in description or "; not used: " in description
@@ -51,11 +56,14 @@ def had_missing_values(description: str) -> bool:
 
 def migrated(record: dict[str, Any]) -> dict[str, Any]:
     """Return an older manifest with the keys of the present format."""
-    version, description = record["format_version"], record["data"]
+    version = record["format_version"]
+    description = record["data"]
     settings = _ADDED_SETTINGS | record["settings"]
-    reading = {name: _first_match(words, description) for name, words in _DESCRIBED_OPTIONS.items()}
+    reading = {
+        name: _first_match(pattern, description) for name, pattern in _DESCRIBED_OPTIONS.items()
+    }
     reading["hierarchy"] = record.get("hierarchy")
-    # rf.combine took one digest of its tables for both.
+    # rf.combine took one digest of its tables, and stored it for both the data and the models.
     is_joined = record["fingerprint"]["data"] == record["fingerprint"]["models"]
     return record | {
         "first_format": version,
@@ -82,7 +90,8 @@ def digests_in_format_4(calibration: Manifest, levels: list[float]) -> set[str]:
     That digest depended on the order of the settings, which loading a run changed.
     """
     record = calibration.to_json()
-    fingerprint, settings = record["fingerprint"], record["settings"]
+    fingerprint = record["fingerprint"]
+    settings = record["settings"]
     if calibration.is_joined:
         fingerprint.pop("each_model", None)
     texts = (repr((fingerprint, order, levels)) for order in (settings, _ADDED_SETTINGS | settings))

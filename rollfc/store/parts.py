@@ -1,4 +1,8 @@
-"""The files of a run folder, each written whole or not at all."""
+"""Reads and writes the files of a run folder. Each is written whole or not at all.
+
+A table is a subfolder of Parquet files, its parts. A part is named after the range of origins that
+it holds, so the names alone tell which work is done.
+"""
 
 import base64
 import io
@@ -31,13 +35,23 @@ MANIFEST: str = "manifest.json"
 # Readers of Parquet folders pass over a name that starts with an underscore.
 FORECAST_MANIFEST = "_manifest.json"
 _RESULTS_BY_MANIFEST = {MANIFEST: "a backtest", FORECAST_MANIFEST: "forecasts of the future"}
-SERIES, ORIGINS = "series.parquet", "origins.parquet"
-STATIC, ACROSS_SERIES, SERIES_PARTS = "static.parquet", "global", "series"
-LOCK, PARTIAL, SCRATCH = ".lock", ".partial", ".scratch"
-# Small enough that a worker reads little more than its own series.
+# The other files and subfolders of a run folder.
+SERIES = "series.parquet"
+ORIGINS = "origins.parquet"
+STATIC = "static.parquet"
+ACROSS_SERIES = "global"
+SERIES_PARTS = "series"
+# What a writer has there only for its work: its lock, half-written files, and scratch files.
+LOCK = ".lock"
+PARTIAL = ".partial"
+SCRATCH = ".scratch"
+# The rows in a Parquet row group, which is the least that can be read. It is small enough
+# that a worker reads little more than its own series.
 ROWS_IN_A_GROUP = 1 << 17
+# The columns of labels, which are read back as categories.
 LABELS = ("unique_id", "model", "spec", "status", "message")
-_REPEATING = (*LABELS, "cutoff", "ds", "h", "n_obs")
+# The columns with few distinct values, which Parquet stores with a dictionary.
+_REPEATING_COLUMNS = (*LABELS, "cutoff", "ds", "h", "n_obs")
 _PART = re.compile(r"part-(\d{12})-(\d{12})\.parquet")
 
 
@@ -50,7 +64,9 @@ def is_run_folder(name: str | os.PathLike[str]) -> bool:
 
 def table_names(manifest: Manifest) -> tuple[str, ...]:
     """Return the tables that a run has, each of which is a subfolder of parts."""
-    return ("forecasts", "fits", *(["samples"] if manifest.settings.samples else []))
+    if manifest.settings.samples:
+        return ("forecasts", "fits", "samples")
+    return ("forecasts", "fits")
 
 
 def part_path(folder: Location, table: str, numbers: range) -> Location:
@@ -59,7 +75,7 @@ def part_path(folder: Location, table: str, numbers: range) -> Location:
 
 
 def part_name(numbers: range) -> str:
-    """Return the name of the file for a run of origins, or of series."""
+    """Return the name of the file for a range of origins, series or panel fits."""
     return f"part-{numbers.start:012d}-{numbers.stop:012d}.parquet"
 
 
@@ -86,8 +102,13 @@ def finished_parts(folder: Location, tables: Iterable[str]) -> list[range]:
 
 
 def gaps(parts: list[range], size: int, folder: Location) -> list[range]:
-    """The origins that the sorted `parts` do not cover."""
-    starts, stops = [0, *(part.stop for part in parts)], [*(part.start for part in parts), size]
+    """Return the ranges within `range(size)` that the sorted `parts` do not cover.
+
+    Parts that overlap are refused, with an error that names the `folder`.
+    """
+    # Each gap runs from the end of one part to the start of the next.
+    starts = [0, *(part.stop for part in parts)]
+    stops = [*(part.start for part in parts), size]
     if any(start > stop for start, stop in zip(starts, stops, strict=True)):
         raise InputError(
             f"Parts in {str(folder)!r} overlap, so files of two runs were mixed. Use a new folder."
@@ -96,20 +117,31 @@ def gaps(parts: list[range], size: int, folder: Location) -> list[range]:
 
 
 def write_atomically(folder: Location, path: Location, write: Callable[[BinaryIO], object]) -> None:
-    """Partial files lie at the folder's top, where the next attempt finds and deletes them."""
+    """Call `write` with an open file, which appears at `path` only once it is complete.
+
+    Until then it lies at the top of the `folder`, where the next attempt finds and deletes it.
+    """
     with writing_whole(path, folder / f"{PARTIAL}-{secrets.token_hex(6)}") as file:
         write(file)
 
 
-def _arrow(column: pd.Series) -> pa.Array:
-    """Categories are stored as their values, so that any reader sees the same type in each part."""
+def _as_arrow(column: pd.Series) -> pa.Array:
+    """Return a column as an Arrow array.
+
+    Categories are stored as their values, so that any reader sees the same type in each part.
+    """
     if not isinstance(column.dtype, pd.CategoricalDtype):
         return pa.array(column)
-    codes, categories = column.cat.codes.to_numpy(), column.cat.categories
-    low, high = (int(codes.min()), int(codes.max()) + 1) if codes.size else (0, 0)
+    codes = column.cat.codes.to_numpy()
+    categories = column.cat.categories
+    # A part may have few of a run's many series, so only the categories first:stop are converted.
+    lowest_code = int(codes.min()) if codes.size else 0
+    stop = int(codes.max()) + 1 if codes.size else 0
+    first = max(lowest_code, 0)
+    is_missing = codes < 0 if lowest_code < 0 else None
     kind = {"i": pa.int64(), "u": pa.uint64()}.get(categories.dtype.kind, pa.string())
-    places = pa.array(codes - max(low, 0), mask=codes < 0 if low < 0 else None)
-    return pa.array(categories[max(low, 0) : high].tolist(), kind).take(places)
+    places = pa.array(codes - first, mask=is_missing)
+    return pa.array(categories[first:stop].tolist(), kind).take(places)
 
 
 def write_table(
@@ -125,13 +157,13 @@ def write_table(
     Any `samples` become a column of lists, by default the last. A `record` goes into the file's
     metadata.
     """
-    columns = {name: _arrow(column) for name, column in frame.items()}
+    columns = {name: _as_arrow(column) for name, column in frame.items()}
     table = pa.table(columns, metadata=record and {"rollfc": json.dumps(record)})
     if samples is not None:
         lists = pa.FixedSizeListArray.from_arrays(samples.ravel(), samples.shape[1])
         table = table.add_column(place_of_samples or len(columns), "samples", lists)
     options = {
-        "use_dictionary": [name for name in _REPEATING if name in frame],
+        "use_dictionary": [name for name in _REPEATING_COLUMNS if name in frame],
         "row_group_size": ROWS_IN_A_GROUP,
         "write_page_checksum": True,
     }
@@ -139,7 +171,11 @@ def write_table(
 
 
 def _with_written_units(table: pa.Table, file: parquet.ParquetFile) -> pa.Table:
-    """Parquet has no timestamps in seconds, and Arrow reads them back as milliseconds."""
+    """Return the table with its timestamps in seconds again, where they were written so.
+
+    Parquet has no timestamps in seconds, and Arrow reads them back as milliseconds. The schema that
+    Arrow left in the file's metadata tells the original unit.
+    """
     record = (file.metadata.metadata or {}).get(b"ARROW:schema")
     if record is None:  # Written again by another program.
         return table
@@ -158,7 +194,10 @@ def _damaged(path: Location, error: Exception) -> InputError:
 
 @contextmanager
 def _opened(path: Location) -> Iterator[parquet.ParquetFile]:
-    """A store that does not answer raises its own error, as the file may well be sound."""
+    """Open a Parquet file of a run, and turn errors in reading it into one that says "damaged".
+
+    Remote storage that does not answer raises its own error, as the file may well be sound.
+    """
     try:
         source = pa.BufferReader(path.read_bytes()) if isinstance(path, RemotePath) else path
     except FileNotFoundError as error:
@@ -180,17 +219,19 @@ def read_table(path: Location, columns: Sequence[str] | None = None) -> pa.Table
 
 
 def read_rows(path: Location, rows: range) -> pa.Table:
-    """Read only some rows of a file that this release wrote, without the names of the series."""
+    """Read some rows of a file that this release wrote, without its first column, `unique_id`."""
     filesystem, name = on_filesystem(path)
-    groups = range(rows.start // ROWS_IN_A_GROUP, (rows.stop - 1) // ROWS_IN_A_GROUP + 1)
+    first_group, rows_to_skip = divmod(rows.start, ROWS_IN_A_GROUP)
+    last_group = (rows.stop - 1) // ROWS_IN_A_GROUP
+    groups = range(first_group, last_group + 1)
     with filesystem.open_input_file(name) as stream:
         file = parquet.ParquetFile(stream, page_checksum_verification=True)
         table = file.read_row_groups(groups, file.schema_arrow.names[1:], use_threads=False)
-        return _with_written_units(table.slice(rows.start % ROWS_IN_A_GROUP, len(rows)), file)
+        return _with_written_units(table.slice(rows_to_skip, len(rows)), file)
 
 
 def read_record(path: Location) -> dict[str, Any]:
-    """Return the `record` that a file was written with."""
+    """Return the `record` that a file was written with, or an empty one."""
     with _opened(path) as file:
         return dict(json.loads((file.metadata.metadata or {}).get(b"rollfc", "{}")))
 
@@ -220,7 +261,8 @@ def read_manifest(folder: Location, name: str = MANIFEST) -> Manifest:
     """Read a folder's manifest, completed with what earlier format versions lack."""
     try:
         record = json.loads((folder / name).read_bytes())
-        is_run, version = record["format"] == FORMAT, int(record["format_version"])
+        is_run = record["format"] == FORMAT
+        version = int(record["format_version"])
     except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
         is_run = False
     if not is_run:
