@@ -1,4 +1,9 @@
-"""The argument `calibration`: quantiles of the future, from a backtest of the same models."""
+"""The argument `calibration`: quantiles of the future, from a backtest of the same models.
+
+This file matches the forecast's models, series and dates with the backtest's. The quantiles
+themselves are computed in `choosing/calibration.py`. Throughout, "ours" is the forecast's, and
+"theirs" the backtest's.
+"""
 
 from __future__ import annotations
 
@@ -31,7 +36,8 @@ from rollfc.view.totals import TotalsOfRun
 
 def names_in_calibration(run: RunView, ours: Mapping[str, ModelRecord]) -> dict[str, str]:
     """Return what the backtest calls each of our models, or refuse it if it lacks one."""
-    theirs, names = run.store.manifest.comparable_models, {}
+    theirs = run.store.manifest.comparable_models
+    names = {}
     for name, record in ours.items():
         if (found := name_of_same_model(name, record, theirs)) is not None:
             names[name] = found
@@ -48,11 +54,14 @@ def names_in_calibration(run: RunView, ours: Mapping[str, ModelRecord]) -> dict[
 def series_in_calibration(run: RunView, outline: Panel) -> dict[str, str]:
     """Return what the backtest calls our series, if it had their id columns in another order.
 
-    It warns of a backtest that has none of them.
+    Otherwise the names are the same, and the result is empty. Warn if the backtest has none of our
+    series.
     """
-    ours, id_cells = outline.ids.astype(str), outline.source.id_cells
+    ours = outline.ids.astype(str)
+    id_cells = outline.source.id_cells
     found = [find_heading(name, id_cells.columns) for name in run.store.manifest.data.id_columns]
-    their_order, renamed = [name for name in found if name], {}
+    their_order = [name for name in found if name]
+    renamed = {}
     if their_order != list(id_cells.columns) and set(their_order) == set(id_cells.columns):
         renamed = dict(zip(ours, series_names(id_cells, their_order), strict=True))
     known = run.store.ids_as_text
@@ -66,7 +75,8 @@ def series_in_calibration(run: RunView, outline: Panel) -> dict[str, str]:
 
 def check_steps(run: RunView, settings: Settings) -> None:
     """Refuse a calibration that lacks a step of the forecasts."""
-    first, last = run.settings.gap + 1, run.settings.reach
+    first = run.settings.gap + 1
+    last = run.settings.reach
     if settings.gap + 1 < first or settings.reach > last:
         raise InputError(
             f"The calibration has errors only for steps {first} to {last}. Backtest with the "
@@ -75,7 +85,11 @@ def check_steps(run: RunView, settings: Settings) -> None:
 
 
 def _with_combination(run: RunView, weights: pd.DataFrame) -> tuple[RunView, str]:
-    """Return a backtest that has a combination among its models, and the name of that."""
+    """Return the backtest with a combination among its models, and the name of that model.
+
+    A combination that the backtest already has is used as it is. Otherwise one is added with these
+    `weights`, which are by series and model.
+    """
     namesake = run.store.manifest.models.get(COMBINED)
     if namesake is not None and namesake.making != "fitted":
         return run, COMBINED
@@ -91,11 +105,11 @@ def _with_combination(run: RunView, weights: pd.DataFrame) -> tuple[RunView, str
 
 
 class FutureCalibration:
-    """Gives the forecasts beyond some data their quantiles at `levels`, from a backtest's errors.
+    """What gives forecasts of the future their quantiles at `levels`, from a backtest's errors.
 
-    `names` say what the backtest calls each of our models, and `renamed_series` any series that it
-    calls otherwise. With `weights`, it is the errors of the models' combination that count.
-    With `summed_steps`, it is those of the totals over these steps.
+    `names` say what the backtest calls each of our models, and `renamed_series` what it calls any
+    series that it names differently. With `weights`, the errors of the models' combination are
+    used. With `summed_steps`, the errors of the totals over these steps are used.
     """
 
     def __init__(
@@ -120,9 +134,11 @@ class FutureCalibration:
     def check_dates(self, times: pd.Index, cutoffs: pd.Index, period: int) -> None:
         """Refuse another frequency, and warn where the errors may be unlike the backtest's.
 
-        `times` are those of one of the data's series, and `cutoffs` the last of each.
+        `times` are those of one of the data's series, and `cutoffs` has the last time of each
+        series.
         """
-        theirs, ours = self._errors.calendar, calendar_of_series(times)
+        theirs = self._errors.calendar
+        ours = calendar_of_series(times)
         if theirs.name != ours.name:
             mismatch = f"The calibration's dates are {theirs.name!r}, and the data's {ours.name!r}"
             if "count" not in (theirs.unit, ours.unit):
@@ -134,24 +150,26 @@ class FutureCalibration:
                 f"period {period}, so their errors may not be alike. Give both the same period."
             )
         phases = self._errors.phases
-        if self._are_both_dated(cutoffs) and (
-            doubt := phases.about_cutoffs(cutoffs.to_series()) or phases.about_mixing()
-        ):
-            warn(doubt)
+        if self._are_both_dated(cutoffs):
+            doubt = phases.about_cutoffs(cutoffs.to_series()) or phases.about_mixing()
+            if doubt:
+                warn(doubt)
 
     def warn_of_other_inputs(
         self, source: Source, window: int | None, regressors: list[str] | None
     ) -> None:
-        """Warn if the models saw other data in the backtest.
+        """Warn if the backtest had another window, column of values, regressors or holidays.
 
         `regressors` is None if no model takes any.
         """
-        manifest, value_column = self._run.store.manifest, source.value_column
+        manifest = self._run.store.manifest
+        value_column = source.value_column
+        # For each input, the backtest's and the forecasts'.
         pairs: dict[str, tuple[object, object]] = {"window": (manifest.settings.window, window)}
         if not may_be_the_same_values(manifest.data.value_column, value_column):
             pairs["column of values"] = repr(manifest.data.value_column), repr(value_column)
         if regressors is not None and not {"exog", "holidays"} & set(manifest.mixed):
-            pairs["regressors"] = _lowered(manifest.regressors), _lowered(regressors)
+            pairs["regressors"] = _normalised(manifest.regressors), _normalised(regressors)
             their_place = manifest.reading.holidays
             our_place = source.options.holidays or source.first_holidays
             if their_place and our_place:
@@ -166,32 +184,39 @@ class FutureCalibration:
     def digest(self, stored: Manifest | None) -> str:
         """Return a short text that changes with the backtest and with the levels.
 
-        It is the one that a `stored` forecast of format 4 has, if that is of the same backtest.
+        Format 4 computed it differently. If the `stored` manifest has such a digest of the same
+        backtest, that one is returned, so that its folder can be resumed.
         """
-        manifest, levels = self._run.store.whole_manifest(), self._errors.calibrator.levels
+        manifest = self._run.store.whole_manifest()
+        levels = self._errors.calibrator.levels
         earlier = stored.forecast.calibration if stored and stored.forecast else None
         if earlier is not None and earlier in digests_in_format_4(manifest, levels):
             return earlier
         return hashlib.sha256(repr((manifest.digest, levels)).encode()).hexdigest()[:16]
 
     def _are_both_dated(self, times: pd.Index | pd.Series) -> bool:
+        """Tell whether both these times and the backtest's are dates, and not numbered steps."""
         return times.dtype.kind == "M" and self._errors.calendar.unit != "count"
 
-    def apply(self, forecasts: pd.DataFrame, counts: CountSeries) -> pd.DataFrame:
+    def apply(self, forecasts: pd.DataFrame, count_series: CountSeries) -> pd.DataFrame:
         """Return the forecasts with calibrated quantiles, which are NaN for too few errors."""
-        calibrator, known = self._errors.calibrator, self._run.store.names
+        calibrator = self._errors.calibrator
+        known = self._run.store.names
         cutoffs = forecasts["cutoff"]
+        # Undated cutoffs cannot be compared with the backtest's, so all its errors count as known.
         keys = Keys(
             _codes_among(known.series, forecasts["unique_id"], self._renamed_series),
             _codes_among(known.models, forecasts["model"], self._names),
             forecasts["h"].to_numpy(np.int64),
             instants(cutoffs) if self._are_both_dated(cutoffs) else np.full(len(cutoffs), FOREVER),
         )
-        is_count = counts.at_cutoffs(forecasts)
-        # A series that the backtest does not have gets the panel's errors alone.
+        is_count = count_series.at_cutoffs(forecasts)
+        # Every series first gets the quantiles from the errors of the whole panel. Those that the
+        # backtest has are then done again, chunk by chunk, with their own errors too.
         quantiles = calibrator.quantiles(forecasts, keys, is_count, None)
         for cases in calibrator.past.chunks():
-            if not (rows := np.flatnonzero(np.isin(keys.series, cases.series))).size:
+            rows = np.flatnonzero(np.isin(keys.series, cases.series))
+            if not rows.size:
                 continue
             quantiles[rows] = calibrator.quantiles(
                 forecasts.iloc[rows], keys.take(rows), is_count[rows], cases
@@ -199,12 +224,13 @@ class FutureCalibration:
         return with_quantiles(forecasts, calibrator.levels, quantiles)
 
     def lacking(self, calibrated: pd.DataFrame) -> pd.DataFrame:
-        """Return the forecasts that `apply` could give no quantiles."""
+        """Return the rows that have a mean, but to which `apply` could give no quantiles."""
         lowest = f"q{self._errors.calibrator.levels[0]}"
         return calibrated[calibrated[lowest].isna() & calibrated["mean"].notna()]
 
 
-def _lowered(names: list[str]) -> list[str]:
+def _normalised(names: list[str]) -> list[str]:
+    """Return headings in a form to be compared, whatever their case, separators and order."""
     return sorted(map(heading_key, names))
 
 

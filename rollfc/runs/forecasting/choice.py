@@ -1,4 +1,8 @@
-"""The argument `choice`: which models forecast each series, and with what weights."""
+"""The argument `choice`: which models forecast each series, and with what weights.
+
+A user may give one model's name, a name for each series, a table of weights, or what a backtest has
+learnt. `SettledChoice.of` checks any of these, and puts it in the order of the data's series.
+"""
 
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple, TypeAlias
@@ -20,7 +24,7 @@ from rollfc.view.learned_choice import LearnedChoice, models_behind
 
 Choice: TypeAlias = Mapping[Any, str] | pd.Series | pd.DataFrame | str
 AnyChoice: TypeAlias = Choice | LearnedChoice
-# A spreadsheet may have rounded the weights.
+# How far a series' weights may be from adding up to 1. A spreadsheet may have rounded them.
 SUM_TOLERANCE = 1e-6
 
 
@@ -32,6 +36,7 @@ class Portion(NamedTuple):
 
 
 def _check_models(names: list[str], models: Collection[str]) -> None:
+    """Refuse a choice that names a model which is not among the `models`."""
     if unknown := [name for name in dict.fromkeys(names) if name not in models]:
         raise InputError(
             f"choice names {listed(unknown)}, but the models are {listed(models, 20)}. Give all "
@@ -40,7 +45,11 @@ def _check_models(names: list[str], models: Collection[str]) -> None:
 
 
 def another_model(name: str, theirs: ModelRecord, ours: ModelRecord, argument: str) -> str:
-    """Return the sentence that a backtest's model of this name is not the one that is given."""
+    """Return a sentence that tells how a backtest's model differs from the given one of its name.
+
+    `theirs` is the backtest's model and `ours` the given one. The sentence calls the backtest
+    `argument`.
+    """
     if theirs.definition == ours.definition and theirs.has_other_weights(ours):
         return f"The network in {name!r} has other weights than it had in the {argument}."
     if theirs.definition == ours.definition:
@@ -49,7 +58,7 @@ def another_model(name: str, theirs: ModelRecord, ours: ModelRecord, argument: s
 
 
 def names_in(choice: AnyChoice) -> set[str]:
-    """Return all that could be the name of a model in a choice."""
+    """Return every text in a choice that could be the name of a model."""
     if isinstance(choice, LearnedChoice):
         leader = choice.for_new_series
         return names_in(choice.by_series) | ({leader} if isinstance(leader, str) else set())
@@ -63,9 +72,11 @@ def names_in(choice: AnyChoice) -> set[str]:
 
 def _for_these_series(choice: LearnedChoice, ids: pd.Index) -> pd.Series | pd.DataFrame:
     """Return a backtest's choice for just these series, with its default for those it never saw."""
-    seen, default = choice.by_series, choice.for_new_series
+    seen = choice.by_series
+    default = choice.for_new_series
     names = pd.Index([series_name(series) for series in ids], name="unique_id")
-    places = pd.Index([series_name(series) for series in seen.index]).get_indexer(names)
+    seen_names = pd.Index([series_name(series) for series in seen.index])
+    places = seen_names.get_indexer(names)  # -1 for a series that the backtest never saw.
     table: Any = seen.iloc[places].set_axis(names).copy()
     table.iloc[places < 0] = default if isinstance(default, str) else default.to_numpy()
     gets = f"its overall winner, {default}" if isinstance(default, str) else "its overall weights"
@@ -75,8 +86,12 @@ def _for_these_series(choice: LearnedChoice, ids: pd.Index) -> pd.Series | pd.Da
     return table  # type: ignore[no-any-return]
 
 
-def _with_our_names(choice: Choice | None, ours: Mapping[str, ModelRecord]) -> Choice | None:
-    """Call the models that a backtest chose as we do, and refuse others that have their names."""
+def _with_given_names(choice: Choice | None, ours: Mapping[str, ModelRecord]) -> Choice | None:
+    """Return a backtest's choice, with its models under the names that they have in `ours`.
+
+    A model is known by its record. If `ours` lacks one, but has another model of its name, that is
+    refused. A choice that no backtest made is returned as it is.
+    """
     theirs = models_behind(choice)
     if not isinstance(choice, pd.Series | pd.DataFrame) or not theirs:
         return choice
@@ -93,33 +108,39 @@ def _with_our_names(choice: Choice | None, ours: Mapping[str, ModelRecord]) -> C
         return choice
     if isinstance(choice, pd.Series):
         return choice.map(lambda name: renamed.get(name, name))
-    if set(renamed) & set(choice.columns):
+    if set(renamed) & set(choice.columns):  # A table of weights, with a column for each model.
         return choice.rename(columns=renamed)
+    # Any other table has the chosen model in its last column.
     return choice.assign(**{str(choice.columns[-1]): choice.iloc[:, -1].replace(renamed)})
 
 
 def _for_each_series(choice: BySeries[Value], ids: pd.Index) -> list[Value]:
+    """Return the choice's value for each of the series, and warn of any others that it names."""
     values = choice.values_of([series_name(series) for series in ids])
-    if strangers := choice.unknown_series(ids):
-        warn(f"choice names the series {listed(strangers)}, which the data does not have.")
+    if unknown := choice.unknown_series(ids):
+        warn(f"choice names the series {listed(unknown)}, which the data does not have.")
     return values
 
 
 def _by_series_names(
     choice: Choice | None, models: Collection[str], keys: SeriesKeys
 ) -> Choice | None:
-    """Index a choice by the series' names. Only a table of weights stays a table."""
+    """Return the choice indexed by the series' names. Only a table of weights stays a table."""
     if not isinstance(choice, pd.DataFrame):
         return keys.by_series(choice, "choice")
-    weights = {name: find_heading(name, models) for name in choice.columns}
-    if not any(weights.values()):
+    # The model that each heading names, or None.
+    model_of = {heading: find_heading(heading, models) for heading in choice.columns}
+    weight_columns = [heading for heading, model in model_of.items() if model]
+    if not weight_columns:
         return keys.by_series(choice, "choice")
-    labels = keys.indexed(choice.drop(columns=[n for n in weights if weights[n]]), "choice")
-    table = choice[[name for name in choice.columns.unique() if weights[name] or name in labels]]
-    return table.set_axis(labels.index).rename(columns=lambda name: weights[name] or name)
+    # The id columns become the index. Any other column stays, to be refused as an unknown model.
+    others = keys.indexed(choice.drop(columns=weight_columns), "choice")
+    kept = [name for name in choice.columns.unique() if model_of[name] or name in others]
+    return choice[kept].set_axis(others.index).rename(columns=lambda name: model_of[name] or name)
 
 
 def _chosen_names(choice: Choice, models: Collection[str], ids: pd.Index) -> np.ndarray:
+    """Return the name of the chosen model for each of the series, checked."""
     if isinstance(choice, str):
         choice = dict.fromkeys(ids, choice)
     if not isinstance(choice, Mapping | pd.Series):
@@ -134,7 +155,7 @@ def _chosen_names(choice: Choice, models: Collection[str], ids: pd.Index) -> np.
 
 
 def _checked_weights(table: pd.DataFrame, models: Collection[str], ids: pd.Index) -> pd.DataFrame:
-    """Return the weights by series, of the models that have any."""
+    """Return checked weights, with a row for each series and a column for each model with any."""
     if table.columns.has_duplicates:
         repeated = table.columns[table.columns.duplicated()]
         raise InputError(f"choice has two columns for {listed(repeated)}. Keep one.")
@@ -143,13 +164,15 @@ def _checked_weights(table: pd.DataFrame, models: Collection[str], ids: pd.Index
     by_series = BySeries("choice", zip(table.index, range(len(table)), strict=True), advice)
     table = table.iloc[_for_each_series(by_series, ids)].set_axis(ids)
     weights = pd.DataFrame({name: numbers(table, name) for name in table.columns}, ids)
-    if (is_invalid := ~(weights >= 0).all(axis=1)).any():
+    is_invalid = ~(weights >= 0).all(axis=1)
+    if is_invalid.any():
         raise InputError(
             f"choice has a weight that is negative or missing for the series "
             f"{listed(ids[is_invalid])}. Give 0 to a model that is not to count."
         )
     sums = weights.sum(axis=1)
-    if (is_off := (sums - 1).abs() > SUM_TOLERANCE).any():
+    is_off = (sums - 1).abs() > SUM_TOLERANCE
+    if is_off.any():
         raise InputError(
             f"The weights in choice do not add up to 1 for the series {listed(ids[is_off])}; "
             f"those of the first add up to {sums[is_off].iloc[0]:.7g}."
@@ -158,9 +181,9 @@ def _checked_weights(table: pd.DataFrame, models: Collection[str], ids: pd.Index
 
 
 class SettledChoice(NamedTuple):
-    """A choice that has been checked: the `names` of a model for each series, or their `weights`.
+    """A checked choice: the `names` of a model for each series, or `weights` by series and model.
 
-    With neither, every model forecasts every series.
+    Both are in the order of the data's series. With neither, every model forecasts every series.
     """
 
     names: np.ndarray | None = None
@@ -170,10 +193,12 @@ class SettledChoice(NamedTuple):
     def of(
         cls, choice: AnyChoice | None, models: Mapping[str, ModelRecord], keys: SeriesKeys
     ) -> "SettledChoice":
+        """Check a choice of any form against the models and the series, and return it settled."""
         if isinstance(choice, LearnedChoice):
             choice = _for_these_series(choice, keys.ids)
-        choice = _with_our_names(choice, models)
-        if (choice := _by_series_names(choice, models, keys)) is None:
+        choice = _with_given_names(choice, models)
+        choice = _by_series_names(choice, models, keys)
+        if choice is None:
             return cls()
         if isinstance(choice, pd.DataFrame):
             return cls(weights=_checked_weights(choice, models, keys.ids))
@@ -211,12 +236,10 @@ class SettledChoice(NamedTuple):
         )
 
     def needed(self, models: dict[str, Model]) -> dict[str, Model]:
-        """Return the models without those that have no weight."""
-        return (
-            models
-            if self.weights is None
-            else {name: models[name] for name in self.weights.columns}
-        )
+        """Return the models that have any weight, or all models if there are no weights."""
+        if self.weights is None:
+            return models
+        return {name: models[name] for name in self.weights.columns}
 
     def used(self, models: dict[str, Model]) -> dict[str, Model]:
         """Return the models that forecast any series."""
@@ -224,7 +247,10 @@ class SettledChoice(NamedTuple):
         return {name: model for name, model in models.items() if name in names}
 
     def portions(self, models: dict[str, Model], n_series: int) -> list[Portion]:
-        """Divide the series among the models."""
+        """Return which models are fitted to which series.
+
+        With `names`, each chosen model has a portion of its own. Otherwise one portion has all.
+        """
         if self.names is None:
             return [Portion(models, np.ones(n_series, dtype=bool))]
         used = set(self.names)
@@ -233,15 +259,18 @@ class SettledChoice(NamedTuple):
         ]
 
     def averaged(
-        self, forecasts: pd.DataFrame, samples: FloatArray | None, counts: CountSeries
+        self, forecasts: pd.DataFrame, samples: FloatArray | None, count_series: CountSeries
     ) -> tuple[pd.DataFrame, FloatArray | None]:
-        """Return the weighted average of all models' forecasts, if there are weights."""
+        """Return the weighted average of the models' forecasts, and that of any samples.
+
+        Without weights, both are returned as they are.
+        """
         if self.weights is None:
             return forecasts, samples
         rows = rows_by_model(forecasts, self.weights.shape[1])
-        first = forecasts.iloc[rows[0]]
+        first = forecasts.iloc[rows[0]]  # The first model's rows have the keys of all.
         weights = self.weights.to_numpy()[first["unique_id"].cat.codes.to_numpy()]
-        is_count = counts.at_cutoffs(first)
+        is_count = count_series.at_cutoffs(first)
         combined = combined_forecasts(forecasts, rows, weights, is_count)
         combined = combined.assign(model=pd.Categorical([COMBINED] * len(combined)))
         if samples is not None:

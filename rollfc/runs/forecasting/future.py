@@ -1,4 +1,8 @@
-"""The dates that are forecast, and the regressors' values on them."""
+"""Adds the future to each series: the dates that are forecast, and the regressors' values on them.
+
+`into_the_future` is the way in. Throughout, `reach` is the number of added rows, which is the gap
+plus the horizon, and `longer` is a panel that has those rows.
+"""
 
 from __future__ import annotations
 
@@ -43,7 +47,7 @@ from rollfc.runs.sources import SeriesInShards, SeriesSource
 
 
 def open_future(future: Data | None, reading: ReadOptions) -> Table | None:
-    """Open the table of the future with the data's options for text."""
+    """Open the table of the future with the data's options for text. None stays None."""
     if future is None:
         return None
     options = reading.for_another_table()
@@ -60,6 +64,8 @@ class _FutureRegressors:
         self._duplicates = outline.source.given("duplicates")
         self._dated = DatedTable(table, outline, self._names, "future")
         self._refuse_columns_that_the_data_lacks(outline)
+        # By the regressor's index. A category has each row's code and the label of each code, and
+        # any other regressor each row's number.
         self._labels: dict[int, tuple[np.ndarray, list[str]]] = {}
         self._numbers: dict[int, FloatArray] = {}
         for index, name in enumerate(self._names):
@@ -70,12 +76,17 @@ class _FutureRegressors:
                 (self._numbers[index],) = parse_numbers(table, [name], self._options)
 
     def _refuse_columns_that_the_data_lacks(self, outline: Panel) -> None:
+        """Refuse a column that only the future has, unless `exog` named the regressors."""
         if self._options.exog:
             return
-        dated, table = self._dated, self._dated.table
+        dated = self._dated
+        table = self._dated.table
         in_the_data = map(table.find, ("unique_id", *outline.source.columns))
         known = {dated.time, *dated.id_columns, *self._names, *in_the_data}
-        if others := [n for n in table.columns if n not in known and not is_row_numbers(table, n)]:
+        others = [
+            name for name in table.columns if name not in known and not is_row_numbers(table, name)
+        ]
+        if others:
             raise InputError(
                 f"future has the column {listed(others)}, which the data lacks. Remove it, or name "
                 "the regressors with exog (--exog)."
@@ -89,7 +100,10 @@ class _FutureRegressors:
         )
 
     def _level_codes(self, index: int, levels: list[str], blank_is_level: bool) -> FloatArray:
-        """Return each row's code among a panel's `levels`, to which new ones are added."""
+        """Return each row's code among a panel's `levels`, adding new levels to that list.
+
+        An empty cell gives NaN, unless `blank_is_level`.
+        """
         codes, labels = self._labels[index]
         usable = [label for label in dict.fromkeys(labels) if label or blank_is_level]
         levels += [label for label in usable if label not in levels]
@@ -97,7 +111,11 @@ class _FutureRegressors:
         return np.asarray(np.array(known, dtype=np.float64)[codes])
 
     def filled(self, panel: Panel, columns: Columns, wanted: IntArray) -> Columns:
-        """Return a panel's regressors with the table's values in the `wanted` rows that it has."""
+        """Return a panel's regressors with the table's values in the panel's `wanted` rows.
+
+        A row is filled only if the table has all its regressors, and is then no longer marked as
+        unknown. `columns.values` is changed in place.
+        """
         rows, merged = self._dated.rows_for(panel, wanted)
         levels = columns.with_own_levels().levels
         values = np.empty((wanted.size, len(self._names)))
@@ -110,10 +128,10 @@ class _FutureRegressors:
             if merged is not None and self._duplicates != "last":
                 column = merged_regressor(name, column, merged, index in levels)
             values[:, index] = np.where(rows < 0, np.nan, column[rows])
-        is_whole = ~np.isnan(values).any(axis=1)
+        is_complete = ~np.isnan(values).any(axis=1)
         unknown = np.array(columns.unknown)
-        columns.values[wanted[is_whole]] = values[is_whole]
-        unknown[wanted[is_whole]] = False
+        columns.values[wanted[is_complete]] = values[is_complete]
+        unknown[wanted[is_complete]] = False
         return columns._replace(levels=levels, unknown=unknown)
 
 
@@ -128,40 +146,45 @@ def _rows_ahead(longer: Panel, reach: int) -> IntArray:
 
 
 def _with_future(reach: int, future: _FutureRegressors | None, panel: Panel) -> Panel:
-    """Add `reach` rows to each series. Regressors that nothing gives stay marked as unknown."""
+    """Return the panel with `reach` more rows in each series, and with their regressors.
+
+    Regressors that nothing gives stay marked as unknown.
+    """
     longer = without_holidays(extended(panel, reach))
     if (columns := longer.ahead) is not None:
         wanted = _rows_ahead(longer, reach)
         if future is not None:
             columns = future.filled(longer, columns, wanted.ravel())
-        if columns.reaches is not None:
+        if columns.reaches is not None:  # A hierarchy that is read as before format 5.
             columns = with_former_future_of_sums(longer, columns, wanted)
         elif longer.hierarchy is not None:
             columns = with_future_of_sums(longer, columns, wanted)
         longer = replace(longer, ahead=columns)
     if panel.source.options.holidays is not None:
-        last_year = years_of_panel(panel)[-1]  # Reading has spoken of those up to it.
+        last_year = years_of_panel(panel)[-1]  # Reading has warned of the years up to this one.
         warn_of_years_without_holidays(longer, range(last_year + 1, longer.times.max().year + 1))
     return with_holidays(longer)
 
 
 class SeriesEnds(NamedTuple):
-    """For each series: the time of its `last` value, and the time a few steps `later`.
+    """Where each series ends, and whether its regressors are known beyond that."""
 
-    Each lacks regressors on `n_unknown` dates. The first to lack any does so at `first_unknown`.
-    Only a series that `has_values` can be forecast, so no other needs regressors.
-    """
-
+    # The time of each series' last value, and the time a few steps later.
     last: pd.Index
     later: pd.Index
+    # For each series, the number of future dates on which it lacks a regressor.
     n_unknown: IntArray
+    # The first such date of the first such series, or None if there is none.
     first_unknown: object
+    # Only a series that has values can be forecast, so no other needs regressors.
     has_values: BoolArray
 
     @classmethod
     def of(cls, reach: int, few_steps: int, longer: Panel) -> SeriesEnds:
+        """Find the ends in a panel that has its `reach` rows of the future."""
         lasts = first_rows_ahead(longer, reach) - 1
-        n_unknown, first_unknown = np.zeros(lasts.size, dtype=np.int64), None
+        n_unknown = np.zeros(lasts.size, dtype=np.int64)
+        first_unknown = None
         if longer.ahead is not None and longer.ahead.unknown is not None:
             wanted = _rows_ahead(longer, reach)
             is_unknown = longer.ahead.unknown[wanted] & longer.has_values[:, None]
@@ -173,6 +196,7 @@ class SeriesEnds(NamedTuple):
 
     @classmethod
     def joined(cls, shards: list[SeriesEnds]) -> SeriesEnds:
+        """Join the ends of all shards, in their order."""
         first, *others = shards
         unknown = (shard.first_unknown for shard in shards if shard.first_unknown is not None)
         return cls(
@@ -189,10 +213,12 @@ def into_the_future(
 ) -> tuple[SeriesSource, SeriesEnds]:
     """Return the series with `reach` more rows each, and where they end.
 
-    It refuses them all, before any is forecast, if one lacks a regressor on one of those rows.
-    Shards are not read for that: their summaries must be their `last_rows`.
+    If a series lacks a regressor on one of those rows, all are refused before any is forecast.
+    Shards are not read again for that check, so their summaries must be their `last_rows`.
+    `few_steps` is the distance from `SeriesEnds.last` to `SeriesEnds.later`.
     """
-    outline, future = source.outline, None
+    outline = source.outline
+    future = None
     regressors = without_holidays(outline).ahead
     if table is not None and regressors is None:
         warn(f"future is not used: none of {listed(table.columns)} is a regressor of the data.")
@@ -201,7 +227,7 @@ def into_the_future(
     with_future = partial(_with_future, reach, future)
     longer = source.changed(with_future)
     if isinstance(source, SeriesInShards):
-        with held_remarks() as remarks:  # So that each is said once.
+        with held_remarks() as remarks:  # So that each warning is given once, for all shards.
             tails = (replace(tail, source=outline.source) for tail in source.summaries)
             shards = [SeriesEnds.of(reach, few_steps, with_future(tail)) for tail in tails]
         remarks.say()

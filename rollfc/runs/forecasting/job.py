@@ -42,6 +42,7 @@ PATHS_FOR_A_TOTAL = 1000
 
 
 def _digest(*tables: pd.DataFrame | None) -> str | None:
+    """Return a short digest of some tables' headings and cells, or None if all are None."""
     known = [table for table in tables if table is not None]
     digest = hashlib.sha256(repr([list(table.columns) for table in known]).encode())
     for table in known:
@@ -50,6 +51,7 @@ def _digest(*tables: pd.DataFrame | None) -> str | None:
 
 
 def _check_next_date_is_known(outline: Panel) -> None:
+    """Refuse dated series of one row each, unless `freq` tells the length of a step."""
     is_dated = outline.row_times.dtype.kind == "M"
     if is_dated and outline.lengths.max() == 1 and not outline.source.options.freq:
         raise InputError(
@@ -59,7 +61,10 @@ def _check_next_date_is_known(outline: Panel) -> None:
 
 
 def _check_calendar(outline: Panel, backtested: str | None) -> None:
-    """Steps of another length would be another forecast than the one that was judged."""
+    """Refuse data of another calendar than the backtest's. Only warn if one of them has none.
+
+    Steps of another length would be another forecast than the one that was judged.
+    """
     if backtested in (None, outline.calendar.name):
         return
     mismatch = f"The backtest's dates are {backtested!r}, and the data's {outline.calendar.name!r}"
@@ -72,7 +77,10 @@ def _check_calendar(outline: Panel, backtested: str | None) -> None:
 
 
 def _warn_of_another_zone(outline: Panel, backtested: str | None) -> None:
-    """Only the user knows whether times without a zone are local ones, or UTC."""
+    """Warn if the backtest had a time zone that the data has not, unless `timezone` is given.
+
+    Only the user knows whether times without a zone are local ones, or UTC.
+    """
     zone = DataRecord.of(outline).timezone
     if backtested in (None, zone) or outline.source.options.timezone is not None:
         return
@@ -84,8 +92,13 @@ def _warn_of_another_zone(outline: Panel, backtested: str | None) -> None:
 
 
 def _check_value_column(outline: Panel, backtested: str | None) -> None:
-    """Without its column, reading would take whichever other numbers there are, such as prices."""
-    found, options = outline.source.value_column, outline.source.options
+    """Refuse values from another column than the backtest's, unless `target_col` names it.
+
+    If the data lacks the backtest's column, reading takes whichever other numbers there are, such
+    as prices.
+    """
+    found = outline.source.value_column
+    options = outline.source.options
     if options.target_col is not None or may_be_the_same_values(found, backtested):
         return
     advice = f"If those are the same thing, give target_col={found!r} (--target-col)."
@@ -101,7 +114,9 @@ def _check_value_column(outline: Panel, backtested: str | None) -> None:
 
 
 def _warn_of_early_ends(ids: pd.Index, ends: SeriesEnds, few_steps: int) -> None:
-    if isinstance(latest := ends.last[ends.has_values].max(), pd.Timestamp):
+    """Warn of dated series that end `few_steps` or more before the latest one."""
+    latest = ends.last[ends.has_values].max()
+    if isinstance(latest, pd.Timestamp):
         warn_of_series(
             ids[(ends.later <= latest) & ends.has_values],
             f"{{count}} ended {counted(few_steps, 'step')} or more before {written_time(latest)}, "
@@ -112,9 +127,13 @@ def _warn_of_early_ends(ids: pd.Index, ends: SeriesEnds, few_steps: int) -> None
 class ForecastJob(Job[ForecastPart]):
     """A forecast beyond the end of every series.
 
-    If it repeats a backtest, `backtested` is the record of that one's data, whose calendar the new
-    data must have. The regressors are then those that were tested, whatever else `future` has.
-    With `total`, each series gets one forecast, of the sum over the horizon.
+    `future` is the table of the regressors' future values. `choice` says which models forecast each
+    series, and `calibration` is a backtest whose errors correct the quantiles. With `total`, each
+    series gets one forecast, of the sum over the horizon.
+
+    If the forecast repeats a backtest, `backtested` is the record of that one's data, whose
+    calendar the new data must have. The regressors are then those that were tested, whatever else
+    `future` has.
     """
 
     def __init__(
@@ -126,6 +145,7 @@ class ForecastJob(Job[ForecastPart]):
         backtested: DataRecord | None = None,
         total: bool = False,
     ) -> None:
+        # What the user asked for. The fits may need other quantiles or more samples.
         self._levels = request.settings.quantiles
         self._samples_asked_for = request.settings.samples
         self._total = total
@@ -155,6 +175,7 @@ class ForecastJob(Job[ForecastPart]):
         return partial(last_rows, self.request.settings.reach)
 
     def prepare(self, source: SeriesSource, attempt: Attempt) -> None:
+        """Check the data, and settle the choice, the rows of the future and any calibration."""
         outline = source.outline
         _check_next_date_is_known(outline)
         if self._backtested is not None:
@@ -163,17 +184,18 @@ class ForecastJob(Job[ForecastPart]):
             _check_value_column(outline, self._backtested.value_column)
         super().prepare(source, attempt)
         self._attempt = attempt
-        request, settings = self.request, self.request.settings
+        request = self.request
+        settings = self.request.settings
 
         records = records_of(request.models, attempt.identity)
         choice = SettledChoice.of(self._choice, records, outline.keys)
         self.request = replace(request, models=choice.needed(request.models))
         is_a_plan = self._choice is not None or self._backtested is not None
         if is_a_plan and outline.hierarchy is not None:
-            choice.warn_unless_it_adds_up(
-                {name: records[name] for name in choice.used(request.models)}
-            )
+            used = {name: records[name] for name in choice.used(request.models)}
+            choice.warn_unless_it_adds_up(used)
 
+        # A series that ends at least this many steps before the latest one gets a warning.
         few_steps = min(settings.reach, max(settings.period // 2, 3))
         self.source, ends = into_the_future(source, self._future, settings.reach, few_steps)
         _warn_of_early_ends(outline.ids, ends, few_steps)
@@ -196,9 +218,11 @@ class ForecastJob(Job[ForecastPart]):
         choice: SettledChoice,
         ends: SeriesEnds,
     ) -> FutureCalibration | None:
+        """Return the calibration, checked against the models and the data, or None without one."""
         if self._backtest is None:
             return None
-        outline, settings = source.outline, self.request.settings
+        outline = source.outline
+        settings = self.request.settings
         names = names_in_calibration(self._backtest, records)
         series = series_in_calibration(self._backtest, outline)
         summed = range(settings.gap + 1, settings.reach + 1) if self._total else None
@@ -226,7 +250,8 @@ class ForecastJob(Job[ForecastPart]):
 
     def whole_manifest(self) -> Manifest:
         names, weights = self._last_origin.choice
-        calibration, cells = self._last_origin.calibration, None
+        calibration = self._last_origin.calibration
+        cells = None
         if self._future is not None:
             columns = self._future.columns.items()
             cells = pd.DataFrame({name: column.to_pandas() for name, column in columns})
@@ -247,5 +272,5 @@ class ForecastJob(Job[ForecastPart]):
 
     def conclude(self, receipts: list[Any], problems: FitProblems) -> None:
         in_combination = self._last_origin.choice.weights is not None
-        for sentence in problems.of_last_fits(in_combination):
+        for sentence in problems.forecast_warnings(in_combination):
             warn(sentence)

@@ -1,4 +1,9 @@
-"""The forecasts beyond the end of some series: a backtest's machinery at one last origin."""
+"""Forecasts a slice of series beyond their ends.
+
+Each series comes with added rows for the future (`future.py`). A forecast is then a backtest with
+one origin for each series, just before those rows. Its results are averaged, summed and calibrated
+as the user asked, and laid out as `rf.forecast` returns them.
+"""
 
 from __future__ import annotations
 
@@ -39,7 +44,7 @@ from rollfc.streaming.slices import SeriesSlice
 
 
 def _with_id_columns(forecasts: pd.DataFrame, panel: Panel) -> pd.DataFrame:
-    """Add the id columns as the data had them, after the others."""
+    """Add the data's own id columns after the others, in place, and return the table."""
     series = forecasts["unique_id"].cat.codes.to_numpy()
     for name, cells in panel.source.id_cells.items():
         if heading_key(str(name)) != "unique_id" and not is_unnamed(str(name)):
@@ -59,7 +64,10 @@ def _in_published_layout(forecasts: pd.DataFrame, panel: Panel) -> pd.DataFrame:
 
 
 class ForecastPart(NamedTuple):
-    """Some `series`' rows of what `rf.forecast` returns, any samples row for row, and problems."""
+    """Some `series`' rows of the table that `rf.forecast` returns, and their fits' problems.
+
+    Any `samples` have a row for each row of the table.
+    """
 
     series: range
     table: pd.DataFrame
@@ -68,11 +76,14 @@ class ForecastPart(NamedTuple):
 
     @property
     def place_of_samples(self) -> int:
-        """The number of columns before the samples, which keep the place that they always had."""
+        """The position of the column of samples: before `cutoff`, or last if there is none.
+
+        So the samples have the same place as in releases without that column.
+        """
         return [*self.table.columns, "cutoff"].index("cutoff")
 
 
-def _by_series(pieces: list[Forecasts]) -> Forecasts:
+def _joined_by_series(pieces: list[Forecasts]) -> Forecasts:
     """Join the forecasts of different series, in the order of the series."""
     if len(pieces) == 1:
         return pieces[0]
@@ -85,7 +96,7 @@ def _by_series(pieces: list[Forecasts]) -> Forecasts:
 
 @dataclass(frozen=True, eq=False)
 class LastOrigin:
-    """Forecasts a slice of series, which come with their rows of the future.
+    """The runner of a forecast: it forecasts series that come with their rows of the future.
 
     With `total`, each fit's steps are summed. Unless it `keeps_samples`, the paths only serve the
     quantiles of that sum.
@@ -98,10 +109,15 @@ class LastOrigin:
     keeps_samples: bool = True
 
     def of_series(self, series: range) -> LastOrigin:
+        """Return the runner for a slice, with only those series' share of the choice."""
         return replace(self, choice=self.choice.of_series(series))
 
     def _portions(self, experiment: Experiment) -> Iterator[tuple[Experiment, BoolArray]]:
-        """Yield what is fitted, and to which series. One without a value must not stop the run."""
+        """Yield the experiment of each portion of the choice, with the mask of its series.
+
+        Series without any value come apart from the others, with on_error="record", because they
+        must not stop the run.
+        """
         has_values = experiment.panel.has_values
         recording = replace(self.settings, on_error="record")
         for models, series in self.choice.portions(experiment.models, has_values.size):
@@ -111,11 +127,16 @@ class LastOrigin:
             if (series & ~has_values).any():
                 yield replace(portion, settings=recording), series & ~has_values
 
-    def _as_asked(self, forecasts: Forecasts, counts: CountSeries | None) -> Forecasts:
-        """Average the models and sum the steps, where that was asked for."""
-        if counts is None:
+    def _averaged_and_summed(
+        self, forecasts: Forecasts, count_series: CountSeries | None
+    ) -> Forecasts:
+        """Average the models and sum the steps, where that was asked for.
+
+        `count_series` is None if neither was, and there is no calibration.
+        """
+        if count_series is None:
             return forecasts
-        forecasts = Forecasts(*self.choice.averaged(*forecasts, counts))
+        forecasts = Forecasts(*self.choice.averaged(*forecasts, count_series))
         if not self.total:
             return forecasts
         if self.calibration:
@@ -124,39 +145,51 @@ class LastOrigin:
         return totals if self.keeps_samples else Forecasts(totals.frame)
 
     def _fit(
-        self, experiment: Experiment, start: PartStart, counts: CountSeries | None
+        self, experiment: Experiment, start: PartStart, count_series: CountSeries | None
     ) -> tuple[Forecasts, FitProblems]:
-        """Fit to each series the models that were chosen for it."""
-        panel, settings = experiment.panel, self.settings
+        """Fit each series' chosen models, and return the forecasts and the fits' problems."""
+        panel = experiment.panel
+        settings = self.settings
         ends = first_rows_ahead(panel, settings.reach)
-        kinds = {"model": pd.CategoricalDtype(list(experiment.models))}
+        with_all_models = {"model": pd.CategoricalDtype(list(experiment.models))}
         pieces: list[Forecasts] = []
         problems = FitProblems()
 
         def keep(fits: ScheduledFits, results: Collector) -> None:
-            forecasts, outcomes = fits.maker.forecasts(results), fits.maker.fits(results)
+            forecasts = fits.maker.forecasts(results)
+            fit_table = fits.maker.fits(results)
+            # The tables of all portions must have the same categories, to be joined.
             if list(fits.experiment.models) != list(experiment.models):
-                forecasts, outcomes = forecasts.astype(kinds), outcomes.astype(kinds)
-            problems.add(FitProblems.of_fits(outcomes, start))
+                forecasts = forecasts.astype(with_all_models)
+                fit_table = fit_table.astype(with_all_models)
+            problems.add(FitProblems.of_fits(fit_table, start))
             if self.total and settings.samples:
-                problems.count_fits_without_paths(outcomes, start)
-            if len(forecasts) or not self.total:
+                problems.count_fits_without_paths(fit_table, start)
+            if len(forecasts) or not self.total:  # Skipped series have nothing to sum.
                 samples = sample_rows(results) if settings.samples else None
-                pieces.append(self._as_asked(Forecasts(forecasts, samples), counts))
+                pieces.append(
+                    self._averaged_and_summed(Forecasts(forecasts, samples), count_series)
+                )
 
         for portion, series in self._portions(experiment):
-            schedule = Schedule(panel.spans[0], series.astype(np.int64), ends[series], settings)
+            n_origins = series.astype(np.int64)  # One for the portion's series. Others are skipped.
+            schedule = Schedule(panel.spans[0], n_origins, ends[series], settings)
             fits = ScheduledFits(portion, schedule)
             if self.total:  # Each task's paths are summed at once, as all could fill the memory.
                 fits.collect_each_task(range(schedule.size), partial(keep, fits))
             else:
                 keep(fits, fits.collect(range(schedule.size)))
-        return _by_series(pieces), problems
+        return _joined_by_series(pieces), problems
 
-    def _calibrated(self, table: pd.DataFrame, panel: Panel, counts: CountSeries) -> pd.DataFrame:
-        """Past errors say nothing about a series that has ended, whose quantiles stay zero."""
+    def _calibrated(
+        self, table: pd.DataFrame, panel: Panel, count_series: CountSeries
+    ) -> pd.DataFrame:
+        """Return the table with calibrated quantiles.
+
+        Past errors say nothing about a series that has ended, so its quantiles stay zero.
+        """
         assert self.calibration is not None
-        table = self.calibration.apply(table, counts)
+        table = self.calibration.apply(table, count_series)
         has_ended = panel.has_ended_by(first_rows_ahead(panel, self.settings.reach))
         rows = has_ended[table["unique_id"].cat.codes.to_numpy()]
         table.loc[rows, list(quantile_columns(table).values())] = 0.0
@@ -165,19 +198,21 @@ class LastOrigin:
     def run(
         self, series_slice: SeriesSlice, execution: Execution, write: Callable[[ForecastPart], None]
     ) -> None:
-        with held_remarks():  # Adding the future has had its say, for all series together.
+        """Forecast the slice's series, and hand them to `write` as one part."""
+        with held_remarks():  # `prepare` has given these warnings, for all series together.
             panel = series_slice.load()
         start = PartStart(series_slice.first_series, series_slice.first_origin)
         experiment = Experiment(panel, series_slice.models, self.settings, execution)
-        counts = None
+        # Averages, calibration and totals need to know which series are counts.
+        count_series = None
         if self.choice.weights is not None or self.calibration or self.total:
-            counts = CountSeries.of(panel.to_frame())
-        (table, samples), problems = self._fit(experiment, start, counts)
-        if self.calibration and counts:
-            table = self._calibrated(table, panel, counts)
+            count_series = CountSeries.of(panel.to_frame())
+        (table, samples), problems = self._fit(experiment, start, count_series)
+        if self.calibration and count_series:
+            table = self._calibrated(table, panel, count_series)
             problems.count_uncalibrated(self.calibration.lacking(table), start)
-        if self.total and counts:
-            table = in_whole_units(table, counts.at_cutoffs(table))
+        if self.total and count_series:
+            table = in_whole_units(table, count_series.at_cutoffs(table))
         table = _in_published_layout(table, panel)
         if self.total:
             table[FIRST_STEP] = self.settings.gap + 1

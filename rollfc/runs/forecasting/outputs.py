@@ -1,4 +1,4 @@
-"""Where forecasts beyond the data go."""
+"""The two outputs of a forecast: a table in memory, and a forecast folder."""
 
 from __future__ import annotations
 
@@ -14,16 +14,20 @@ from rollfc.store.fit_problems import FitProblems
 from rollfc.store.folder_writer import start_or_resume, warn_of_damage
 from rollfc.store.manifest import Manifest
 
+# The key of the fits' problems in the metadata of a part. Stored folders have it by this name.
+_PROBLEMS_KEY = "troubles"
+
 
 class ForecastInMemory(Output[ForecastPart, pd.DataFrame]):
-    """Takes all forecasts as one part."""
+    """An output that returns the forecasts as a table. All come in one call of `write`."""
 
     def write(self, part: ForecastPart) -> FitProblems:
         self._part = part
         return part.problems
 
     def finish(self) -> pd.DataFrame:
-        table, samples = self._part.table, self._part.samples
+        table = self._part.table
+        samples = self._part.samples
         if samples is not None:
             paths = pd.Series(list(samples), table.index)
             table.insert(self._part.place_of_samples, "samples", paths)
@@ -31,9 +35,10 @@ class ForecastInMemory(Output[ForecastPart, pd.DataFrame]):
 
 
 class ForecastFolder(Output[ForecastPart, None]):
-    """A folder with a Parquet part for each run of series, which the same call resumes.
+    """An output that writes a Parquet part for each slice of series. Repeating the call resumes it.
 
-    A forecast has no table of fits, so each part keeps its problems in its metadata.
+    Each series has one origin, so the numbers of origins are those of series. A forecast has no
+    table of fits, so each part keeps its problems in its metadata.
     """
 
     folder: Location
@@ -57,12 +62,12 @@ class ForecastFolder(Output[ForecastPart, None]):
         for series in set(written).difference(sound):
             self._path(series).unlink()
         warn_of_damage(len(written) - len(sound), self.folder)
-        if sound:  # Parts of format 4 have none, and all parts must have the same columns.
+        if sound:  # Parts of format 4 have no cutoffs, and all parts must have the same columns.
             self._has_cutoffs = "cutoff" in parts.column_names(self._path(sound[0]))
         return parts.gaps(sound, len(job.all_origins), self.folder)
 
     def write(self, part: ForecastPart) -> FitProblems:
-        record: dict[str, object] = {"troubles": part.problems.to_json()}
+        record: dict[str, object] = {_PROBLEMS_KEY: part.problems.to_json()}
         place = part.place_of_samples
         table = part.table if self._has_cutoffs else part.table.iloc[:, :place]
         path = self._path(part.series)
@@ -70,11 +75,13 @@ class ForecastFolder(Output[ForecastPart, None]):
         return part.problems
 
     def problems_of_all_parts(self) -> FitProblems:
-        problems, n_unexplained = FitProblems(), 0
+        problems = FitProblems()
+        n_unexplained = 0
         for path in map(self._path, parts.parts_in(self.folder)):
-            if (record := parts.read_record(path).get("troubles")) is not None:
+            record = parts.read_record(path).get(_PROBLEMS_KEY)
+            if record is not None:
                 problems.add(FitProblems.from_json(record))
-            else:  # Format 4 kept none.
+            else:  # Format 4 kept no problems, so the missing forecasts are counted instead.
                 n_unexplained += parts.read_table(path, ["mean"])["mean"].null_count
         message = "In the parts that were finished before, fits failed for {}."
         warn_of(n_unexplained, "forecast", message)
