@@ -37,7 +37,11 @@ from rollfc.streaming.slices import SeriesSlice
 
 
 class BacktestPart(NamedTuple):
-    """The `results` at the origins `numbers`, of a panel that starts with the `first_series`."""
+    """The `results` at the origins `numbers`, with the `maker` of their tables.
+
+    `numbers` count through the whole run. The results count their series from the first one that
+    was loaded, whose number in the run is `first_series`.
+    """
 
     numbers: range
     first_series: int
@@ -47,10 +51,11 @@ class BacktestPart(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _BacktestRunner:
-    """Fits a slice, and returns the tally of reuse.
+    """What computes a slice of a backtest.
 
-    Without a `schedule` it makes that of its slice. With a `folder`, it hands over each task's
-    results as soon as they are there, and keeps the fits across series in that folder.
+    Without a `schedule`, it makes one for its slice. With a `folder`, it hands over each task's
+    results as soon as they are there, and keeps the fits across series in that folder. Without one,
+    it hands over the whole slice's results at once.
     """
 
     settings: Settings
@@ -61,16 +66,16 @@ class _BacktestRunner:
     def run(
         self, series_slice: SeriesSlice, execution: Execution, write: Callable[[BacktestPart], None]
     ) -> IntArray:
-        """Fit the slice's origins, hand the results to `write`, and count the reused fits."""
+        """Fit the slice's origins, hand the results to `write`, and return the tally of reuse."""
         panel = series_slice.load()
-        fits = ScheduledFits(
-            Experiment(panel, series_slice.models, self.settings, execution),
-            self.schedule or backtest_schedule(panel, self.settings)[0],
-            self.reuse.opened() if isinstance(self.reuse, StoredReuse) else self.reuse,
-        )
+        experiment = Experiment(panel, series_slice.models, self.settings, execution)
+        schedule = self.schedule or backtest_schedule(panel, self.settings)[0]
+        reuse = self.reuse.opened() if isinstance(self.reuse, StoredReuse) else self.reuse
+        fits = ScheduledFits(experiment, schedule, reuse)
 
         def write_task(outcome: Outcome) -> None:
-            write(BacktestPart(outcome.numbers, 0, fits.collected(outcome), fits.maker))
+            first_series = 0  # A runner with a folder has the whole panel.
+            write(BacktestPart(outcome.numbers, first_series, fits.collected(outcome), fits.maker))
 
         if self.folder is not None:
             fits.run(series_slice.origins, write_task, self.folder)
@@ -86,7 +91,10 @@ def _origin_summary(settings: Settings, panel: Panel) -> OriginSummary:
 
 
 def _warn_of_undeclared_sums(outline: Panel) -> None:
-    """The verdict would take a sum and its parts for separate evidence."""
+    """Warn if the data has the sums of a hierarchy, but the run has no hierarchy.
+
+    The verdict would take a sum and its parts for separate evidence.
+    """
     has_levels = LEVEL in outline.source.columns and len(outline.ids) > 1
     if outline.hierarchy is None and has_levels and any(map(is_total, outline.ids)):
         warn(
@@ -109,9 +117,10 @@ class BacktestJob(Job[BacktestPart]):
         return partial(_origin_summary, self.request.settings_for(times))
 
     def prepare(self, source: SeriesSource, attempt: Attempt) -> None:
-        """Lay out and check the origins, write the record, and find the fits to reuse."""
+        """Lay out and check the origins, make the manifest, and find the fits to reuse."""
         super().prepare(source, attempt)
-        outline, request = source.outline, self.request
+        outline = source.outline
+        request = self.request
         self._folder = attempt.folder
         if isinstance(source, SeriesInShards):
             self.is_sliced = True
@@ -121,7 +130,8 @@ class BacktestJob(Job[BacktestPart]):
             self._schedule, summary = backtest_schedule(outline, request.settings, as_first_release)
         summary.check(outline.ids, outline.times_of_all_series, request.settings)
         if self._schedule is not None and self.needs_all_series:
-            cutoffs = outline.row_times.take(self._schedule.ends[self._schedule.real_origins()] - 1)
+            last_rows = self._schedule.ends[self._schedule.real_origins()] - 1
+            cutoffs = outline.row_times.take(last_rows)
             warn_of_many_cutoffs(cutoffs, summary.counts.max(), request.models, request.settings)
         _warn_of_undeclared_sums(outline)
         self.counts = summary.counts
@@ -132,7 +142,9 @@ class BacktestJob(Job[BacktestPart]):
             self.reuses_fits = self._reuse is not None
 
     def _data_record(self) -> DataRecord:
-        record, static = DataRecord.of(self.source.outline), self.request.reading.static
+        """Return the record of the data. Its description tells if no model uses static columns."""
+        record = DataRecord.of(self.source.outline)
+        static = self.request.reading.static
         if not static or any_model_takes("static", self.request.models):
             return record
         remark = f"; no model uses {listed(static)}, which only group the results"
@@ -148,7 +160,10 @@ class BacktestJob(Job[BacktestPart]):
 
     @cached_property
     def _reuse_for_workers(self) -> StoredReuse | None:
-        """A worker opens the earlier run from a folder, so one in memory is saved first."""
+        """The reuse in a form that can be sent to workers, or None if nothing is reused.
+
+        A worker opens the earlier run from a folder, so one in memory is saved first.
+        """
         assert isinstance(self.source, SeriesInShards)
         if self._reuse is None:
             return None

@@ -1,4 +1,4 @@
-"""Where a backtest's results go."""
+"""The two outputs of a backtest: a store in memory, and a run folder."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from rollfc.store.memory_store import MemoryStore
 
 
 class BacktestInMemory(Output[BacktestPart, Store]):
-    """Takes all results as one part."""
+    """An output that keeps a backtest in memory. All results come in one call of `write`."""
 
     def remaining(self, job: Job[BacktestPart]) -> list[range]:
         assert isinstance(job, BacktestJob)
@@ -33,7 +33,7 @@ class BacktestInMemory(Output[BacktestPart, Store]):
 
 
 class RunFolder(Output[BacktestPart, Store]):
-    """A run folder, which the same call resumes."""
+    """An output that writes a backtest to a run folder. Repeating the call resumes it."""
 
     folder: Location
 
@@ -44,7 +44,9 @@ class RunFolder(Output[BacktestPart, Store]):
     def was_in_shards(self, stored: Manifest) -> bool | None:
         if (self.folder / parts.SERIES).is_file():
             return False
-        return True if parts.parts_in(self.folder / parts.SERIES_PARTS) else None
+        if parts.parts_in(self.folder / parts.SERIES_PARTS):
+            return True
+        return None  # The attempt ended before it had saved its series.
 
     def remaining(self, job: Job[BacktestPart]) -> list[range]:
         assert isinstance(job, BacktestJob)
