@@ -1,4 +1,4 @@
-"""What the values of a hierarchy's series say at one cutoff, whatever their model."""
+"""What reconciling needs to know of each series' own values at one cutoff, whatever the model."""
 
 from functools import cached_property
 
@@ -13,12 +13,16 @@ from rollfc.models.windows import Windows
 from rollfc.panel.panel import Panel
 from rollfc.rolling.origins import Origins
 
-# A sum may lack so many of its latest values, or half a season if that is more.
+# A sum may lack this many of its latest values before it is overdue, or half a season if more.
 FEW_STEPS = 3
 
 
 class BaseWindows:
-    """The windows of some `series` at their `origins`. Each is known by its place among them."""
+    """The windows of some `series` at one cutoff. `origins` has one for each series of the panel.
+
+    A `place` is a position in `series`, and all results are in that order. `longest` is the length
+    of the longest window.
+    """
 
     def __init__(self, panel: Panel, origins: Origins, series: IntArray, period: int) -> None:
         self._values = np.require(panel.values, requirements="W")  # Else Numba compiles again.
@@ -32,7 +36,10 @@ class BaseWindows:
         return self._values[self._starts[place] : self._ends[place]]
 
     def changes(self, place: int) -> FloatArray:
-        """Return the changes over a season, which are the seasonal naive method's residuals."""
+        """Return the changes over a season, which are the seasonal naive method's residuals.
+
+        A window of at most two seasons gives the changes over one step, and a lone value itself.
+        """
         y = self._window(place)
         lag = self._period if y.size > 2 * self._period else 1
         return y[lag:] - y[:-lag] if y.size > 1 else y
@@ -41,6 +48,7 @@ class BaseWindows:
         """Return the root mean square of each series' `changes`."""
         absolute, squared = np.empty((2, self._ends.size))
         error_scales(self._values, self._period, self._starts, self._ends, absolute, squared)
+        # The kernel always takes the lag of a season. Short windows, and any NaN, are redone.
         is_short = (self._ends - self._starts <= 2 * self._period) | np.isnan(squared)
         for place in np.flatnonzero(is_short).tolist():
             changes = self.changes(place)
@@ -49,24 +57,29 @@ class BaseWindows:
         return np.asarray(np.sqrt(squared))
 
     def _mean_of_last_season(self, place: int) -> float:
+        """Return the mean of the last `period` values that are not missing, or 0 without any."""
         y = self._window(place)
         last_season = y[~np.isnan(y)][-self._period :]
         return float(last_season.mean()) if last_season.size else 0.0
 
     @cached_property
     def _extremes(self) -> FloatArray:
-        """The lowest value in each window, and the highest."""
+        """Two rows: the lowest value in each window, and the highest."""
         bounds = np.column_stack([self._starts, self._ends])
-        return Windows(self._values, bounds, np.arange(len(bounds)), self._period, "numba").extremes
+        windows = Windows(self._values, bounds, np.arange(len(bounds)), self._period, "numba")
+        return windows.extremes
 
-    def are_left_by(self, means: FloatArray) -> BoolArray:
-        """Mark the windows whose range these forecasts leave, or for which they are missing."""
+    def mark_out_of_range(self, means: FloatArray) -> BoolArray:
+        """Mark the series with a forecast that is missing, or outside the range of the window.
+
+        `means` are by series and step.
+        """
         lowest, highest = self._extremes[:, :, None]
         return np.asarray(~((means >= lowest) & (means <= highest)).all(axis=1))
 
     @cached_property
     def _faults(self) -> IntArray:
-        """How many of each series' values so far are negative, and how many are not whole."""
+        """Two rows: how many of each series' values so far are negative, and how many not whole."""
         counts = np.empty((2, self._ends.size), dtype=np.int64)
         count_faults(self._values, self._series_starts, self._ends, counts)
         return counts
@@ -78,6 +91,7 @@ class BaseWindows:
     def overdue_sums(self, hierarchy: Hierarchy) -> BoolArray:
         """Mark the sums that have long had no value, although some of their parts have."""
         n_latest = max(self._period // 2, FEW_STEPS) + 1
+        # The rows of each series' latest values. A shorter series repeats its first row.
         latest = self._ends[:, None] - np.arange(1, n_latest + 1)
         latest = np.maximum(latest, self._series_starts[:, None])
         has_reported = np.asarray(~np.isnan(self._values[latest]).all(axis=1))
@@ -87,7 +101,7 @@ class BaseWindows:
         """Return what reconciling needs to know of the values, beside the base model's `means`."""
         # A usual value can stand in only for a forecast that is missing or out of range.
         usual_values = np.full(len(means), np.nan)
-        for place in np.flatnonzero(self.are_left_by(means)).tolist():
+        for place in np.flatnonzero(self.mark_out_of_range(means)).tolist():
             usual_values[place] = self._mean_of_last_season(place)
         was_negative = self._faults[0, hierarchy.bottom] > 0
         never_negative = ~hierarchy.has_a_part_in(was_negative)

@@ -1,4 +1,4 @@
-"""Whether the models suit the data, which is checked before any fit."""
+"""Checks, before any fit, that the models suit the data."""
 
 from rollfc.common.errors import InputError, listed, warn
 from rollfc.models.across.base import FromBaseFits
@@ -13,19 +13,21 @@ from rollfc.rolling.settings import Settings
 
 
 def any_model_takes(role: str, models: dict[str, Model]) -> bool:
-    """Tell whether a model or its member uses the columns "exog", "past_exog" or "static"."""
+    """Tell whether a model or its member takes columns of a role: exog, past_exog or static."""
     with_members = [*models.values(), *models_across_series(models).values()]
     return any(getattr(model, f"takes_{role}", False) for model in with_members)
 
 
 def _check_regressors_are_used(panel: Panel, models: dict[str, Model]) -> None:
+    """Refuse `exog` that no model takes, and warn of unused holidays and `past_exog`."""
     if panel.ahead is not None and not any_model_takes("exog", models):
         option = "exog" if panel.source.options.holidays is None else "holidays"
         raise InputError(
             f"{option} is given, but none of the models takes regressors. Add ARIMA or AutoARIMA, "
             "or put a model in rf.Regression."
         )
-    place, source = panel.source.first_holidays, panel.source
+    source = panel.source
+    place = source.first_holidays  # The country or region whose holidays `rf.read` added, if any.
     is_unused = place and source.options.holidays is None and HOLIDAY not in panel.other_columns
     if is_unused and any_model_takes("exog", models):
         warn(

@@ -1,4 +1,4 @@
-"""Telling the user at the start of a long run what the other engine would take."""
+"""Tells the user at the start of a long run how much quicker engine="numba" would be."""
 
 import logging
 from dataclasses import replace
@@ -8,10 +8,12 @@ from rollfc.runs.job import Job
 from rollfc.workers.dispatch import count_workers
 from rollfc.workers.plan import estimated_seconds
 
-WORTH_SAYING = 30.0
+# The advice is given only if it would shorten the wait by at least this much.
+LEAST_SECONDS_SAVED = 30.0
 
 
 def _duration(seconds: float) -> str:
+    """Return a time in words, in the largest unit of which it has at least two."""
     for unit, length in (("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}"
@@ -19,7 +21,10 @@ def _duration(seconds: float) -> str:
 
 
 def advise_on_the_engine(job: Job[Any], left: list[range]) -> None:
-    """Say so if statsmodels' refits at the origins `left` will be long, and most of the work."""
+    """Log a warning if engine="numba" would save much time at the origins that are `left`.
+
+    It must at least halve the estimated time, and save `LEAST_SECONDS_SAVED` for each worker.
+    """
     models = job.request.models
     settings = job.request.settings
     n_jobs = job.request.execution.n_jobs
@@ -29,10 +34,10 @@ def advise_on_the_engine(job: Job[Any], left: list[range]) -> None:
         estimated_seconds(job.counts, job.windows, models, replace(settings, engine=engine), left)
         for engine in ("statsmodels", "numba")
     )
-    if slow - quick < max(WORTH_SAYING, quick):
+    if slow - quick < max(LEAST_SECONDS_SAVED, quick):
         return
     workers = count_workers(n_jobs)
-    if (slow - quick) / workers >= WORTH_SAYING:
+    if (slow - quick) / workers >= LEAST_SECONDS_SAVED:
         logging.getLogger("rollfc").warning(
             "These fits will take roughly %s, most of it to refit them in statsmodels. With "
             'engine="numba" (--engine numba) they would take roughly %s, with nearly the same '

@@ -28,23 +28,25 @@ from rollfc.streaming.worker_group import WorkerGroup
 
 
 def execute(job: Job[JobPart], data: object, output: Output[JobPart, Finished]) -> Finished:
-    """Do whatever part of a job the output lacks, and return the finished results."""
+    """Do whatever work of a job the output still lacks, and return the finished results."""
     with _attempt(job, output) as attempt:
         job.prepare(open_source(data, job, attempt), attempt)
         check_size_of_results(job, in_memory=output.folder is None)
         left = output.remaining(job)
         is_resumed = left != [job.all_origins]
-        # The fits across series are kept before any origin is finished.
+        # Even if no origin is finished, an earlier attempt may have kept fits across series.
         if attempt.stored and left and (is_resumed or job.needs_all_series):
             _warn_of_mixed_revisions(job, attempt.stored)
         if left and not job.reuses_fits:
             advise_on_the_engine(job, left)
 
-        problems, receipts = FitProblems(), []
-        for of_slice, receipt in _work_off(job, output, attempt, left) if left else ():
-            problems.add(of_slice)
-            receipts.append(receipt)
-        if is_resumed:
+        problems = FitProblems()
+        receipts = []
+        if left:
+            for slice_problems, receipt in _compute_remaining(job, output, attempt, left):
+                problems.add(slice_problems)
+                receipts.append(receipt)
+        if is_resumed:  # The warnings are to cover the parts of earlier attempts too.
             problems = output.problems_of_all_parts()
         results = output.finish()
     job.conclude(receipts, problems)
@@ -53,8 +55,9 @@ def execute(job: Job[JobPart], data: object, output: Output[JobPart, Finished]) 
 
 @contextmanager
 def _attempt(job: Job[JobPart], output: Output[JobPart, Any]) -> Iterator[Attempt]:
-    """Take the models' digests and the lock of any folder, and see what that folder holds."""
-    folder, request = output.folder, job.request
+    """Start an attempt: take the models' digests, lock any folder, and read its manifest."""
+    folder = output.folder
+    request = job.request
     pin_weights(request.models.values())
     with fingerprinted(request.models, request.settings.fallback) as identity:
         if folder is None:
@@ -69,7 +72,7 @@ def _attempt(job: Job[JobPart], output: Output[JobPart, Any]) -> Iterator[Attemp
 
 
 def _warn_of_mixed_revisions(job: Job[JobPart], stored: Manifest) -> None:
-    """Warn if a run goes on with families that have changed since it was started."""
+    """Warn if a run is resumed with families that have changed since it was started."""
     has_gaps = bool(np.isnan(job.source.outline.values).any())
     changed = [
         name
@@ -87,7 +90,10 @@ def _warn_of_mixed_revisions(job: Job[JobPart], stored: Manifest) -> None:
 
 @dataclass(frozen=True, eq=False)
 class _ComputeAndWrite(Generic[JobPart]):
-    """Computes a slice and writes its results, here or on a worker of the `worker_group`."""
+    """A call that computes a slice and writes its results, in this process or on a worker.
+
+    It returns the problems of the slice's fits, and the runner's receipt.
+    """
 
     runner: SliceRunner[JobPart]
     output: Output[JobPart, Any]
@@ -108,16 +114,21 @@ class _ComputeAndWrite(Generic[JobPart]):
         return problems, receipt
 
 
-def _work_off(
+def _compute_remaining(
     job: Job[JobPart], output: Output[JobPart, Any], attempt: Attempt, left: list[range]
 ) -> list[tuple[FitProblems, Any]]:
     """Do the origins that are `left`, and return the problems and the receipt of each slice."""
-    source, request, execution = job.source, job.request, job.request.execution
+    source = job.source
+    request = job.request
+    execution = job.request.execution
     if not job.is_sliced:  # This process holds all series, and shares out only their fits.
         every_series = range(len(source.outline.ids))
-        whole = SeriesSlice(source.loader(every_series), left, 0, 0, request.models)
-        work = _ComputeAndWrite(job.runner_for(every_series), output, progress=execution.progress)
-        return [work(whole, execution.n_jobs, isolated=False)]
+        whole = SeriesSlice(
+            source.loader(every_series), left, first_series=0, first_origin=0, models=request.models
+        )
+        runner = job.runner_for(every_series)
+        compute_and_write = _ComputeAndWrite(runner, output, progress=execution.progress)
+        return [compute_and_write(whole, execution.n_jobs, isolated=False)]
 
     assert attempt.scratch is not None
     if isinstance(source, SeriesInShards):

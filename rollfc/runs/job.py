@@ -1,4 +1,4 @@
-"""What a backtest and a forecast have in common as work for the driver."""
+"""The base class of the two jobs, a backtest and a forecast: what the driver needs of each."""
 
 from __future__ import annotations
 
@@ -28,33 +28,34 @@ MadePart = TypeVar("MadePart", covariant=True)
 
 
 class Attempt(NamedTuple):
-    """One call's try at a run, with the `identity` that its models had before any fit.
+    """One call's try at a run. A run in a folder takes several attempts if it is interrupted."""
 
-    With a `folder`, the lock is held, and `scratch` is a place for files that are not kept. If an
-    earlier attempt began there, its manifest is `stored`, and it may tell how it read the data.
-    """
-
+    # The digests that the models had before any fit.
     identity: Identity
+    # The output's folder, whose lock is held, and a place in it for files that are not kept.
+    # Both are None for a run in memory.
     folder: Location | None = None
     scratch: Location | None = None
+    # The manifest of an earlier attempt in that folder, if there was one.
     stored: Manifest | None = None
+    # Whether that attempt read its data in shards. None if that is not known.
     was_in_shards: bool | None = None
 
 
 class SliceRunner(Protocol[MadePart]):
-    """The part of a job that is sent to a worker. It only computes, and decides nothing."""
+    """What a job sends to a worker to compute a slice of series. It decides nothing."""
 
     def run(
         self, series_slice: SeriesSlice, execution: Execution, write: Callable[[MadePart], None]
     ) -> Any:
-        """Hand the slice's results to `write`, and return what `Job.conclude` is to hear."""
+        """Hand the slice's results to `write`, and return a receipt for `Job.conclude`."""
 
 
 class Job(ABC, Generic[JobPart]):
-    """A backtest or a forecast.
+    """A backtest or a forecast, as the driver takes it.
 
-    `prepare` settles all that concerns the whole input. After it, the job has its `source`, and
-    for each series its number of origins (`counts`) and its typical window length (`windows`).
+    `prepare` settles all that concerns the whole input. After it, the job has its `source`, and for
+    each series its number of origins (`counts`) and its typical window length (`windows`).
     """
 
     source: SeriesSource
@@ -62,7 +63,7 @@ class Job(ABC, Generic[JobPart]):
     windows: IntArray
     # The columns that a table of the future has too, and that therefore are not the values.
     known_ahead: tuple[str, ...] = ()
-    # Whether the work is cut into slices of series, each of which is one part of the output.
+    # Whether each task loads its own slice of series, and writes one part of the output.
     is_sliced = False
     # Whether a runner is small enough to go to the workers with every slice.
     can_travel = True
@@ -76,16 +77,21 @@ class Job(ABC, Generic[JobPart]):
 
     @property
     def needs_all_series(self) -> list[str]:
-        """The names of whatever cannot work on a slice of the series."""
+        """The names of the models across series, and "hierarchy" if there is one.
+
+        These cannot work on a slice of the series. The list is empty if the job can.
+        """
         names = [name for name, model in self.request.models.items() if learns_across_series(model)]
         return names if self.request.reading.hierarchy is None else [*names, "hierarchy"]
 
     @property
     def all_origins(self) -> range:
+        """The numbers of all origins. A series without any takes one number too."""
         return range(int(boundaries(self.counts)[-1]))
 
     @property
     def models_per_origin(self) -> int:
+        """The number of models that are fitted at one origin."""
         return len(self.request.models)
 
     @property
@@ -95,7 +101,10 @@ class Job(ABC, Generic[JobPart]):
 
     @abstractmethod
     def summariser(self, times: pd.Index) -> Callable[[Panel], Any]:
-        """Return what is to be learnt of each shard while it is stored, given the data's times."""
+        """Return a function that summarises a shard, given the distinct times of all the data.
+
+        It is called while each shard is stored, so that `prepare` need not read the shards again.
+        """
 
     def prepare(self, source: SeriesSource, attempt: Attempt) -> None:
         """Complete the request from the data, and refuse it before any fit if it cannot work."""
@@ -109,7 +118,7 @@ class Job(ABC, Generic[JobPart]):
 
     @abstractmethod
     def runner_for(self, series: range) -> SliceRunner[JobPart]:
-        """Return what computes these series."""
+        """Return the runner that computes these series."""
 
     def shares_left(self) -> FloatArray | None:
         """Estimate the share of each model's fits that cannot be reused. None stands for all."""
@@ -117,4 +126,4 @@ class Job(ABC, Generic[JobPart]):
 
     @abstractmethod
     def conclude(self, receipts: list[Any], problems: FitProblems) -> None:
-        """Say what there is to say of the whole run. `receipts` are what the runners returned."""
+        """Give the notes and warnings about the whole run. The runners returned the `receipts`."""

@@ -1,4 +1,4 @@
-"""Opening the data of a run: whole, or a shard of series at a time."""
+"""Opens the data of a run: whole in memory, or regrouped into shards on disk."""
 
 import logging
 import os
@@ -25,8 +25,8 @@ from rollfc.streaming.worker_group import WorkerGroup
 from rollfc.workers.dispatch import uses_cluster
 
 
-def _files_of(data: object) -> ParquetFiles | None:
-    """Return the Parquet files that the data is, if it is any."""
+def _parquet_files_of(data: object) -> ParquetFiles | None:
+    """Return the Parquet files that hold the data, or None if it is of another kind."""
     if is_lazy(data):
         return files_of_dataset(data)
     if not isinstance(data, str | os.PathLike) or data == "-":
@@ -40,29 +40,35 @@ def _files_of(data: object) -> ParquetFiles | None:
 
 
 def _check_size(files: ParquetFiles | None, job: Job[Any]) -> None:
+    """Refuse Parquet files that are too large for memory, if the job needs all series at once."""
     if files and (needed_by := job.needs_all_series):
         reading = job.request.reading
         check_size_of_panel(files.n_rows, len(reading.exog) + len(reading.past_exog), needed_by)
 
 
-def _reading_of(job: Job[Any], attempt: Attempt) -> ReadOptions:
+def _read_options(job: Job[Any], attempt: Attempt) -> ReadOptions:
+    """Return the job's options for reading. An older run is resumed with the rules of its time."""
     is_older = attempt.stored is not None and attempt.stored.first_format < FORMAT_WITH_READING
     return replace(job.request.reading, as_before_format_5=is_older)
 
 
-def _in_shards(files: ParquetFiles, job: Job[Any], attempt: Attempt) -> SeriesInShards | None:
-    """Store the files as shards of series, or return None if they are to be read whole."""
+def _open_in_shards(files: ParquetFiles, job: Job[Any], attempt: Attempt) -> SeriesInShards | None:
+    """Store the files as shards, or return None if they are to be read whole.
+
+    Shards serve large input, a cluster of workers, and a run that began in shards.
+    """
     assert attempt.scratch is not None
     execution = job.request.execution
     is_large = files.n_rows > regrouping.ROWS_IN_A_SHARD
     is_wanted = is_large or attempt.was_in_shards or uses_cluster(execution.n_jobs)
     if job.needs_all_series or not is_wanted:
         return None
-    ends = [(files.filesystem, files.pieces[end].file.path) for end in (0, -1)]
-    worker_group = WorkerGroup.assemble(execution.n_jobs, execution.progress, attempt.scratch, ends)
-    if (
-        surveyed := survey(files, _reading_of(job, attempt), job.known_ahead, worker_group)
-    ) is None:
+    first_and_last_file = [(files.filesystem, files.pieces[end].file.path) for end in (0, -1)]
+    worker_group = WorkerGroup.assemble(
+        execution.n_jobs, execution.progress, attempt.scratch, first_and_last_file
+    )
+    surveyed = survey(files, _read_options(job, attempt), job.known_ahead, worker_group)
+    if surveyed is None:
         logging.getLogger("rollfc").warning(
             "The input is not a long table of several series, so it is read whole."
         )
@@ -72,15 +78,20 @@ def _in_shards(files: ParquetFiles, job: Job[Any], attempt: Attempt) -> SeriesIn
 
 
 def open_source(data: object, job: Job[Any], attempt: Attempt) -> SeriesSource:
-    """Read the data. Only a run into a folder can be in shards, and it goes on as it began."""
-    files = _files_of(data)
+    """Read the data, and return it as a source of series.
+
+    Only a run into a folder can be in shards. A run that is resumed reads its data as it did at
+    first, whole or in shards.
+    """
+    files = _parquet_files_of(data)
     _check_size(files, job)
     if attempt.folder and attempt.scratch and attempt.was_in_shards is not False:
         try:
-            if is_copied := files is None and is_lazy(data):
+            is_copied = files is None and is_lazy(data)
+            if is_copied:  # A lazy frame without files of its own is written out as Parquet first.
                 files = as_files(data, attempt.scratch / "input")
                 _check_size(files, job)
-            if files and (source := _in_shards(files, job, attempt)):
+            if files and (source := _open_in_shards(files, job, attempt)):
                 return source
         except OSError as error:
             if is_full_disk(error):
@@ -88,5 +99,5 @@ def open_source(data: object, job: Job[Any], attempt: Attempt) -> SeriesSource:
             raise
         if files and is_copied:
             data = files.whole()
-    panel = read_panel(data, _reading_of(job, attempt), job.known_ahead)
-    return SeriesInMemory(panel, panel)
+    panel = read_panel(data, _read_options(job, attempt), job.known_ahead)
+    return SeriesInMemory(outline=panel, panel=panel)

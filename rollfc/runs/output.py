@@ -11,17 +11,21 @@ from rollfc.store import parts
 from rollfc.store.fit_problems import FitProblems
 from rollfc.store.manifest import Manifest
 
+# What an output returns in the end, such as a store or a table of forecasts.
 Finished = TypeVar("Finished")
 
 
 class Output(ABC, Generic[JobPart, Finished]):
-    """Memory, unless it has a `folder`. One with a folder is small, and goes to the workers."""
+    """The place where a job's results go: its `folder`, or memory if that is None.
+
+    An output with a folder is sent to the workers, so it must stay small.
+    """
 
     folder: Location | None = None
     manifest_name = parts.MANIFEST
 
     def was_in_shards(self, stored: Manifest) -> bool | None:
-        """Tell how the attempt that left this manifest read its data, if that can be told."""
+        """Tell whether the attempt that left this manifest read shards. None means unknown."""
         return None
 
     def remaining(self, job: Job[JobPart]) -> list[range]:

@@ -21,7 +21,9 @@ from rollfc.store.first_fingerprint import first_fingerprint
 from rollfc.store.manifest import DataRecord, Fingerprint, Manifest, versions
 from rollfc.store.model_record import ModelRecord, records_of
 
+# The largest n_jobs that is accepted.
 MAX_JOBS = 100_000
+# The columns of rollfc's own tables, whose names a past_exog or static column must not have.
 _RESERVED = ("unique_id", "ds", "y", "model", "cutoff", "h", "mean", "median")
 
 
@@ -44,6 +46,7 @@ class Execution:
 
 
 def _column_names(option: str, columns: object) -> list[str]:
+    """Return the column names that an option such as `exog` was given, as a checked list."""
     names = names_of(columns)
     if not all(isinstance(name, str) for name in names):
         raise InputError(
@@ -67,7 +70,11 @@ def reading_options(arguments: Mapping[str, Any]) -> ReadOptions:
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """What a user asked for. Without `has_period`, the period is to come from the data's dates."""
+    """What a user asked for, sorted by what it decides.
+
+    `settings` decide the results, `reading` how the data is read, and `execution` only how the work
+    is done. If `has_period` is False, the period is still to be taken from the data's dates.
+    """
 
     models: dict[str, Model]
     settings: Settings
@@ -92,13 +99,13 @@ class Request:
         )
 
     def settings_for(self, times: Any) -> Settings:
-        """Return the settings with any cutoffs as times of the data's kind."""
+        """Return the settings, with any cutoffs parsed to the same type as the data's `times`."""
         if self.settings.cutoffs is None:
             return self.settings
         return replace(self.settings, cutoffs=parse_cutoffs(self.settings.cutoffs, times))
 
     def completed_by(self, outline: Panel) -> Request:
-        """Return the request with all that it left to the data."""
+        """Return the request with what the data decides: cutoffs, period and reading options."""
         settings = self.settings_for(outline.own_times)
         if not self.has_period:
             settings = replace(settings, period=outline.period)
@@ -110,8 +117,10 @@ class Request:
 
     def manifest(self, data: DataRecord, identity: Identity) -> Manifest:
         """Return the record of the run, as yet without the digest of its data."""
-        settings, fallback, fallback_record = self.settings, self.settings.fallback, None
-        if fallback is not None:
+        settings = self.settings
+        fallback = self.settings.fallback
+        fallback_record = None
+        if fallback is not None:  # A manifest's settings hold no model, so it gets its own record.
             settings = replace(settings, on_error="record")
             fallback_record = ModelRecord(definition_of(fallback), identity.fallback)
         return Manifest(

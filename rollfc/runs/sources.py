@@ -18,14 +18,15 @@ from rollfc.store.series_table import series_table
 from rollfc.streaming.stored_panel import StoredPanel
 from rollfc.streaming.worker_group import WorkerGroup
 
+# A step that series go through before they are fitted, such as adding their rows of the future.
 Change = Callable[[Panel], Panel]
 
 
 class SeriesSource(ABC):
-    """All series of a run.
+    """All series of a run, from which any slice can be loaded.
 
-    The `outline` has their ids, lengths, calendar and columns, but may lack their rows. A shard
-    starts at each of the series `edges`, and the last edge is the number of series.
+    The `outline` is a panel with their ids, lengths, calendar and columns, but it may lack their
+    rows. `edges` has the number of each shard's first series, and last the number of series.
     """
 
     outline: Panel
@@ -33,7 +34,7 @@ class SeriesSource(ABC):
 
     @abstractmethod
     def loader(self, series: range) -> Callable[[], Panel]:
-        """Return a call that gives some series of one shard, and that can go to a worker."""
+        """Return a call that loads some series of one shard. It can be sent to a worker."""
 
     @abstractmethod
     def changed(self, change: Change) -> SeriesSource:
@@ -45,7 +46,7 @@ class SeriesSource(ABC):
 
     @abstractmethod
     def keep_in(self, writer: FolderWriter) -> None:
-        """Keep the series in a run folder."""
+        """Save the series in the writer's run folder."""
 
 
 def _itself(panel: Panel) -> Panel:
@@ -53,7 +54,10 @@ def _itself(panel: Panel) -> Panel:
 
 
 class SeriesInMemory(SeriesSource):
-    """One shard, which is the whole `panel`."""
+    """Series that are all in memory, and count as one shard.
+
+    The `outline` is the panel as it was read, with its rows. `panel` is that after any change.
+    """
 
     def __init__(self, outline: Panel, panel: Panel) -> None:
         self.outline = outline
@@ -74,13 +78,16 @@ class SeriesInMemory(SeriesSource):
         writer.write_series(partial(series_table, self.outline))
 
 
-def _changed(change: Change, load: Callable[[], Panel]) -> Panel:
+def _load_and_change(change: Change, load: Callable[[], Panel]) -> Panel:
     return change(load())
 
 
 @dataclass(eq=False)
 class SeriesInShards(SeriesSource):
-    """A `stored` panel, with the `worker_group` that can read it. A `change` is made at each loading."""
+    """Series in shards on disk, with the `worker_group` that can read them.
+
+    Any `change` is made each time that a slice is loaded.
+    """
 
     stored: StoredPanel
     worker_group: WorkerGroup
@@ -96,7 +103,7 @@ class SeriesInShards(SeriesSource):
         return self.stored.summaries
 
     def loader(self, series: range) -> Callable[[], Panel]:
-        return partial(_changed, self.change, self.stored.loader(series))
+        return partial(_load_and_change, self.change, self.stored.loader(series))
 
     def changed(self, change: Change) -> SeriesInShards:
         assert self.change is _itself
