@@ -1,12 +1,16 @@
-"""Forecasting with what a backtest tested: its models, its choice and its calibration."""
+"""`Backtest.forecast`: forecast with the models, the choice and the calibration of a backtest.
+
+Built-in models are made again from the run's record. The user must give any others, and those are
+checked against that record. `recorded_options.py` then adds the run's settings.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import Any
 
-from rollfc.api.forecast import Forecasted
 from rollfc.api.recorded_options import forecast_with_options_of, was_begun_in_format_4
+from rollfc.api.run_forecast import Forecasted
 from rollfc.common.errors import InputError, listed, warn
 from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.models.across.chronos import networks_in, pin_weights
@@ -22,6 +26,10 @@ from rollfc.view.run import RunView, Viewable
 
 
 def _records(models: dict[str, Model]) -> dict[str, ModelRecord]:
+    """Return the records by which these models can be compared with those of a run.
+
+    This also ties each neural network among them to the weights that it has at present.
+    """
     pin_weights(models.values())
     return records_of(models, identity_of(models, None))
 
@@ -39,18 +47,21 @@ def untested_among(manifest: Manifest, models: dict[str, Model]) -> list[str]:
 def _given_by_name(manifest: Manifest, given: object) -> dict[str, Model]:
     """Return the user's models by the run's names for them, and refuse any that it did not test."""
     models = {} if given is None else named_models(given)
-    ours = _records(models)
-    theirs = manifest.comparable_models
-    found = {name: name_of_same_model(name, record, ours) for name, record in theirs.items()}
-    for name in (name for name in models if name not in found.values()):
-        if name in theirs:
+    records = _records(models)
+    tested = manifest.comparable_models
+    # For each of the run's names, the user's name for that model, or None if it was not given.
+    own_names = {name: name_of_same_model(name, record, records) for name, record in tested.items()}
+    for name in models:
+        if name in own_names.values():
+            continue
+        if name in tested:
             raise InputError(
-                f"{another_model(name, theirs[name], ours[name], 'backtest')} Give the one that "
+                f"{another_model(name, tested[name], records[name], 'backtest')} Give the one that "
                 "was tested, or use rf.forecast."
             )
-        raise InputError(f"The backtest did not test {name!r}, only {listed(theirs, 20)}.")
-    by_name = {name: models[own] for name, own in found.items() if own is not None}
-    if unchecked := [n for n in by_name if not (theirs[n].digest or theirs[n].rebuilt)]:
+        raise InputError(f"The backtest did not test {name!r}, only {listed(tested, 20)}.")
+    by_name = {name: models[own] for name, own in own_names.items() if own is not None}
+    if unchecked := [name for name in by_name if not (tested[name].digest or tested[name].rebuilt)]:
         warn(
             f"The run has no digest by which to check the code of {listed(unchecked)}, which is "
             "taken to be what was backtested."
@@ -76,7 +87,10 @@ def _check_weights(manifest: Manifest, models: dict[str, Model]) -> None:
 
 
 def _models_of(manifest: Manifest, given: object, needed: set[str]) -> dict[str, Model]:
-    """Return the run's models, as far as they are built in or `given`."""
+    """Return those of the run's models that are built in or `given`, by the run's names.
+
+    Raise if one that is `needed` is neither.
+    """
     by_name = _given_by_name(manifest, given)
     models = {}
     for name, record in manifest.models.items():
@@ -93,7 +107,11 @@ def _models_of(manifest: Manifest, given: object, needed: set[str]) -> dict[str,
 
 
 def _with_calibration(run: RunView, changes: Mapping[str, Any]) -> Mapping[str, Any]:
-    """A calibrated run forecasts with calibrated quantiles."""
+    """Return the changes with the `calibration` that gives a calibrated run calibrated forecasts.
+
+    That is the run as it was before calibrating. If it is no longer at hand, warn, and by default
+    ask for no quantiles.
+    """
     is_calibrated = any(model.is_calibrated for model in run.store.manifest.models.values())
     if not is_calibrated or "calibration" in changes:
         return changes
@@ -107,15 +125,20 @@ def _with_calibration(run: RunView, changes: Mapping[str, Any]) -> Mapping[str, 
     return {**changes, "calibration": Viewable(uncalibrated.store)}
 
 
-def _without_idle_regressors(
+def _without_unused_regressors(
     models: dict[str, Model], needed: set[str], changes: Mapping[str, Any]
 ) -> Mapping[str, Any]:
-    """Ask for no future of regressors that only the models which were not chosen would take."""
+    """Return the changes with `exog=()` if none of the `needed` models takes regressors.
+
+    The user then need not give their future values. They stay if only other models take them, but
+    a `future` is given or a folder of format 4 is resumed. If no model at all takes regressors,
+    the holidays go too.
+    """
     if not any_model_takes("exog", models):
         return {"exog": (), "holidays": None, **changes}
     chosen = {name: model for name, model in models.items() if name in needed}
-    is_idle = changes.get("future") is None and not any_model_takes("exog", chosen)
-    if is_idle and not was_begun_in_format_4(changes.get("out")):
+    are_unused = changes.get("future") is None and not any_model_takes("exog", chosen)
+    if are_unused and not was_begun_in_format_4(changes.get("out")):
         return {"exog": (), **changes}
     return changes
 
@@ -123,9 +146,11 @@ def _without_idle_regressors(
 def forecast_as_backtested(
     run: RunView, data: object, choice: AnyChoice | None, given: object, changes: Mapping[str, Any]
 ) -> Forecasted:
-    """Do what `Backtest.forecast` says."""
+    """Return the forecasts of `Backtest.forecast`. `given` is its argument `models`."""
     manifest = run.store.manifest
-    settled = final_choice(run, choice, VerdictOptions(), was_begun_in_format_4(changes.get("out")))
+    is_old_folder = was_begun_in_format_4(changes.get("out"))
+    # The choice as rf.forecast takes it. None means that all models forecast.
+    settled = final_choice(run, choice, VerdictOptions(), by_series=is_old_folder)
     needed = set(manifest.models) if settled is None else names_in(settled)
     if settled is None and (added := manifest.added_models):
         warn(
@@ -134,5 +159,5 @@ def forecast_as_backtested(
         )
         needed -= set(added)
     models = _models_of(manifest, given, needed)
-    changes = _without_idle_regressors(models, needed, changes)
+    changes = _without_unused_regressors(models, needed, changes)
     return forecast_with_options_of(run, data, models, settled, _with_calibration(run, changes))

@@ -1,4 +1,4 @@
-"""The entry points: run a backtest, or open a stored one."""
+"""`rf.backtest`, which runs a backtest, and `rf.load`, which opens a stored one."""
 
 from __future__ import annotations
 
@@ -29,6 +29,7 @@ from rollfc.view.run import view_of
 
 
 def _earlier_run(reuse: Backtest | FilePath | None, out: Location | None) -> Store | None:
+    """Return the store of the run to `reuse`, if any. Raise if it is the folder `out`."""
     if reuse is None:
         return None
     if not isinstance(reuse, Backtest | str | os.PathLike):
@@ -189,7 +190,8 @@ def backtest(
     request = Request.of(models, arguments | dict(reading))
     folder = None if out is None else locate(out)
     job = BacktestJob(request, _earlier_run(reuse, folder))
-    return Backtest(execute(job, data, BacktestInMemory() if folder is None else RunFolder(folder)))
+    output = BacktestInMemory() if folder is None else RunFolder(folder)
+    return Backtest(execute(job, data, output))
 
 
 def load(folder: FilePath) -> Backtest:

@@ -1,4 +1,8 @@
-"""One model on one series."""
+"""`rf.fit`, which fits one model to one whole series, and the `Fit` that it returns.
+
+Models take only numbers. So a regressor of text first gets a code for each of its levels
+(`_with_codes`), and an `Encoder` then turns the codes into columns of dummies.
+"""
 
 from __future__ import annotations
 
@@ -39,8 +43,13 @@ from rollfc.models.windows import ENGINES, Engine
 from rollfc.panel.reading import read_series
 
 
-def _coded(exog: Any, levels: dict[int, list[str]], learn: bool = False) -> Any:
-    """Regressors with codes for the names in them. New names are added to `levels`."""
+def _with_codes(exog: Any, levels: dict[int, list[str]], learn: bool = False) -> Any:
+    """Return the regressors with a code in place of each text, or unchanged if none can be text.
+
+    `levels` has the texts of each text column by the column's position, and a code is a place in
+    that list. New texts are appended in place. With `learn`, the text columns are first found from
+    their types; without it, they are those that `levels` already has.
+    """
     if not (learn or levels) or not 1 <= np.ndim(exog) <= 2:
         return exog
     frame = pd.DataFrame(exog).infer_objects()
@@ -62,8 +71,11 @@ def _column_names(exog: Any) -> list[str]:
     return [str(name) for name in getattr(exog, "columns", ())]
 
 
-def _in_order(exog: Any, names: list[str]) -> Any:
-    """Pick a frame's columns by name if it has them all. Otherwise they count by position."""
+def _columns_by_name(exog: Any, names: list[str]) -> Any:
+    """Return a frame's columns of these `names`, in that order, if it has each just once.
+
+    Anything else comes back unchanged, and its columns count by position.
+    """
     columns = _column_names(exog) if isinstance(exog, pd.DataFrame) else []
     if len(set(names)) == len(names) and all(columns.count(name) == 1 for name in names):
         return exog.iloc[:, [columns.index(name) for name in names]]
@@ -106,14 +118,20 @@ class Fit:
         encoder: Encoder | None,
         names: Sequence[str] = (),
     ) -> None:
-        self._estimate, self._window, self._encoder = estimate, window, encoder
+        self._estimate = estimate
+        self._window = window
+        self._encoder = encoder
         numbers = range(1, encoder.width + 1) if encoder else ()
         self._names = list(names) or [f"exog{number}" for number in numbers]
-        self.y, self.ds, self.period = window.y, ds, window.period
+        self.y = window.y
+        self.ds = ds
+        self.period = window.period
         self.spec = estimate.spec
         self.params = with_names(estimate.params, window.exog_names)
         self.message = estimate.message
-        self.loglik, self.aicc, self.dof = estimate.loglik, estimate.aicc, estimate.dof
+        self.loglik = estimate.loglik
+        self.aicc = estimate.aicc
+        self.dof = estimate.dof
         missing = np.full(self.y.size, np.nan)
         self.fitted: FloatArray = (
             missing if estimate.fitted is None else np.asarray(estimate.fitted)
@@ -126,27 +144,35 @@ class Fit:
         """Return the future rows as the model takes them, and a note of any unseen levels."""
         encoder = self._encoder
         assert encoder is not None
-        coded = regressor_rows(
-            _coded(_in_order(exog, self._names), encoder.levels), horizon, encoder.width
-        )
+        ordered = _columns_by_name(exog, self._names)
+        coded = regressor_rows(_with_codes(ordered, encoder.levels), horizon, encoder.width)
         return encoder.encode(coded), encoder.notes(coded)
 
     def _distribution(self, horizon: int, exog: Regressors | None) -> Distribution:
+        """Return the forecast of the next `horizon` steps, and warn of anything doubtful in it."""
         horizon = whole_number("horizon", horizon, most=MAX_HORIZON)
         if (exog is None) != (self._encoder is None):
             raise InputError(
                 "A model that was fitted with regressors needs their future values in exog. Any "
                 "other model takes no exog."
             )
-        future, unseen = (None, "") if exog is None else self._future(exog, horizon)
+        future = None
+        unseen_note = ""
+        if exog is not None:
+            future, unseen_note = self._future(exog, horizon)
         with np.errstate(all="ignore"):
-            forecast, beyond = checked_forecast_of(self._estimate, self._window, horizon, future)
+            forecast, range_note = checked_forecast_of(
+                self._estimate, self._window, horizon, future
+            )
         far_out = as_batch(self._window).marks(forecast.mean, forecast.median())[0]
-        if note := join_messages(forecast.note, unseen, beyond, FAR_OUT if far_out else ""):
+        if note := join_messages(
+            forecast.note, unseen_note, range_note, FAR_OUT if far_out else ""
+        ):
             warn(f"{self.spec}: {note}.")
         return forecast
 
     def _effects_ahead(self, exog: Regressors, baselines: FloatArray) -> FloatArray:
+        """Return what the regressors add to the forecast, by [step, encoded column]."""
         horizon = len(exog)
         estimate = self._estimate
         whole = self._distribution(horizon, exog).mean
@@ -256,9 +282,8 @@ class Fit:
             A row for each step, and a column for each path.
         """
         rng = np.random.default_rng(whole_number("seed", seed, 0))
-        return self._distribution(horizon, exog).sample(
-            whole_number("samples", samples, most=MAX_SAMPLES), rng
-        )
+        forecast = self._distribution(horizon, exog)
+        return forecast.sample(whole_number("samples", samples, most=MAX_SAMPLES), rng)
 
     def ljung_box(self, lags: int | None = None) -> TestResult:
         """Test the innovations for autocorrelation, with the model's degrees of freedom.
@@ -275,6 +300,8 @@ class Fit:
         return ljung_box(self.innovations, lags, self.dof, self.period)
 
     def __repr__(self) -> str:
+        """Return the specification, the estimates, the likelihood and any message."""
+        # A named regressor's slope is in `params` twice, and is shown only under its name.
         repeated = {
             f"exog{number}"
             for number, name in enumerate(self._window.exog_names, 1)
@@ -331,12 +358,15 @@ def fit(
     'ARIMA(2,0,0) with non-zero mean'
     """
     one_of("engine", engine, ENGINES)
+    # `exog` either names columns of the data (perhaps none), or holds the values themselves.
     named = not hasattr(exog, "shape") and all(isinstance(name, str) for name in names_of(exog))
     panel = read_series(y, series, period, {**reading, "exog": exog if named else ()})
     family = as_model(model)
-    levels, regressors, encoder = dict(panel.levels), panel.exog, None
+    levels = dict(panel.levels)
+    regressors = panel.exog
+    encoder = None
     if not named:
-        regressors = regressor_rows(_coded(exog, levels, learn=True), panel.values.size)
+        regressors = regressor_rows(_with_codes(exog, levels, learn=True), panel.values.size)
     if regressors is not None:
         if not family.takes_exog:
             raise InputError(f"{family.name} takes no regressors. Leave exog out, or use ARIMA.")
@@ -347,7 +377,14 @@ def fit(
     names = panel.ahead.names if panel.ahead else _column_names(exog)
     exog_names = encoder.names(names) if encoder else ()
     window = Window(
-        panel.values, panel.period, engine, regressors, panel.periods, False, dates, exog_names
+        panel.values,
+        panel.period,
+        engine,
+        regressors,
+        panel.periods,
+        additive=False,
+        ds=dates,
+        exog_names=exog_names,
     )
     with np.errstate(all="ignore"):
         return Fit(window.fit(family), window, panel.times, encoder, names)

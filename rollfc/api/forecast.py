@@ -1,15 +1,14 @@
-"""The entry point for forecasts beyond the end of every series."""
+"""`rf.forecast`, which forecasts beyond the end of every series."""
 
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TypeAlias, Unpack
+from typing import Unpack
 
 import pandas as pd
 
 from rollfc.api.result import Backtest
-from rollfc.common.errors import InputError
-from rollfc.common.locations import locate
+from rollfc.api.run_forecast import run_forecast
 from rollfc.common.types import (
     Data,
     FilePath,
@@ -21,46 +20,8 @@ from rollfc.common.types import (
 from rollfc.files.options import read_options
 from rollfc.models.adapters.recognise import Models, OnError
 from rollfc.models.windows import Engine
-from rollfc.runs.execute import execute
-from rollfc.runs.forecasting.choice import AnyChoice, Choice
-from rollfc.runs.forecasting.future import open_future
-from rollfc.runs.forecasting.job import ForecastJob
-from rollfc.runs.forecasting.outputs import ForecastFolder, ForecastInMemory
+from rollfc.runs.forecasting.choice import Choice
 from rollfc.runs.request import Request
-from rollfc.store.manifest import DataRecord
-from rollfc.view.run import Viewable, view_of
-
-Forecasted: TypeAlias = pd.DataFrame | Path | str
-
-
-def run_forecast(
-    data: object,
-    request: Request,
-    choice: AnyChoice | None,
-    future: Data | None,
-    calibration: object,
-    out: FilePath | None,
-    total: object = None,
-    backtested: DataRecord | None = None,
-) -> Forecasted:
-    """Return the forecasts as a table, or the folder `out` once they are in it."""
-    if calibration is not None and not isinstance(calibration, Viewable):
-        raise InputError(f"calibration takes a Backtest, not {type(calibration).__name__}.")
-    if total not in (None, False, True):
-        raise InputError(f"total must be True or False, not {total!r}.")
-    job = ForecastJob(
-        request,
-        open_future(future, request.reading),
-        choice,
-        None if calibration is None else view_of(calibration),
-        backtested,
-        bool(total),
-    )
-    if out is None:
-        return execute(job, data, ForecastInMemory())
-    folder = locate(out)
-    execute(job, data, ForecastFolder(folder))
-    return folder if isinstance(folder, Path) else str(out)
 
 
 def forecast(

@@ -1,4 +1,9 @@
-"""Outcomes and scales for forecasts made elsewhere, from the series themselves."""
+"""Give a table of forecasts its outcomes and its scales, from the history of its series.
+
+The history is the table of the series' actual values. Start at `with_history`, which finds each
+forecast's series and date there. The scales are the divisors of the MASE and the RMSSE, and come
+only from the values before the forecast. `keys` is the table of forecasts as `_keys_of` returns it.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rollfc.api.history_dates import on_the_historys_clock, on_the_historys_dates
 from rollfc.api.kept_history import HISTORY, KeptHistory
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.checks import seasonal_period
@@ -18,9 +24,7 @@ from rollfc.files import cells
 from rollfc.files.options import YearRule, read_options
 from rollfc.files.sources import open_table
 from rollfc.kernels.benchmarks import error_scales
-from rollfc.panel.dates.offsets import NO_ZONE
 from rollfc.panel.hierarchy.formula import Formula
-from rollfc.panel.matching_periods import PeriodMatch
 from rollfc.panel.panel import Panel
 from rollfc.panel.read_again import was_read
 from rollfc.panel.reading import read_panel
@@ -33,14 +37,15 @@ from rollfc.scoring.tables.reading import LONE_MODEL
 from rollfc.scoring.tables.times import as_times, with_times
 from rollfc.scoring.totals import FIRST_STEP
 
+# In a long table, these columns tell apart the rows of one forecast.
 _WITHIN_A_FORECAST = ("quantile_level", "sample_id", "output_type", "output_type_id", "type")
 
 
 class OutcomeHistory:
-    """The series that give outcomes. They are read once, however many tables they serve."""
+    """A history that is read when it is first needed, and only once however many tables use it."""
 
     def __init__(self, source: Data, static: Sequence[str] = ()) -> None:
-        """Those of the columns `static` that the history has are read too."""
+        """Keep the source. Any of the columns `static` that it has will be read too."""
         self._source = source
         self._static = static
         self._panel: Panel | None = None
@@ -48,9 +53,10 @@ class OutcomeHistory:
     def panel_for(
         self, keys: pd.DataFrame, reading: Mapping[str, object], formula: str | None = None
     ) -> Panel:
-        """Return the series, named by those id columns of the forecasts that the history has.
+        """Return the history's series, named by the id columns that it shares with `keys`.
 
         The sums of a hierarchy's `formula` are added if the history has its keys, and no sums yet.
+        Only the arguments of the first call count, as later calls return the same panel.
         """
         if self._panel is None:
             try:
@@ -62,7 +68,10 @@ class OutcomeHistory:
     def year_rule_for(
         self, forecasts: pd.DataFrame, reading: Mapping[str, object]
     ) -> YearRule | None:
-        """Return what the history's years stand for, as the forecasts' few rows may not show it."""
+        """Return the rule of the history's years, such as fiscal ones, or None if none is known.
+
+        The forecasts are to be read by that rule too, as their few rows may not show it.
+        """
         if was_read(self._source):
             return year_rule_of(self._source)
         keys = _keys_of(forecasts)
@@ -74,10 +83,10 @@ class OutcomeHistory:
         """Read the history with the roles that its headings share with the forecasts."""
         table = open_table(self._source, read_options(reading))
         labels = series_columns(keys)
-        if not (shared := [name for name in labels if table.find(name)]):
-            shared = [
-                name for name in series_columns(keys.drop(columns=labels)) if table.find(name)
-            ]
+        shared = [name for name in labels if table.find(name)]
+        if not shared:  # The history may have columns such as store and item, but no unique_id.
+            other_labels = series_columns(keys.drop(columns=labels))
+            shared = [name for name in other_labels if table.find(name)]
         roles: dict[str, object] = {
             "id_col": shared or None,
             "time_col": table.find("ds", "target_end_date"),
@@ -92,7 +101,10 @@ class OutcomeHistory:
 
 
 def _without_partial_step(panel: Panel) -> Panel:
-    """The total of a week that is not over is no outcome yet."""
+    """Return the panel with NaN on its last date, if that period is not over, and warn of it.
+
+    The total of a week that is not over is no outcome yet.
+    """
     if not panel.source.is_last_step_partial:
         return panel
     last = panel.times.max()
@@ -100,24 +112,12 @@ def _without_partial_step(panel: Panel) -> Panel:
     return replace(panel, values=np.where(panel.times == last, np.nan, panel.values))
 
 
-def on_the_historys_clock(frame: pd.DataFrame, zone: str | None, panel: Panel) -> pd.DataFrame:
-    """Beside a history without a zone, times with offsets go by the clock that they show.
-
-    They were parsed into UTC. Their offsets are those of the `zone`, which is None without any.
-    """
-    if zone is None or getattr(panel.times, "tz", None) is not None:
-        return frame
-    zoned = [str(name) for name, column in frame.items() if getattr(column.dtype, "tz", None)]
-    if zoned and zone == NO_ZONE:
-        raise InputError(
-            "The forecasts' times have offsets, and the history's have none. Name the zone of "
-            "the history with timezone (--timezone)."
-        )
-    return frame.assign(**{n: frame[n].dt.tz_convert(zone).dt.tz_localize(None) for n in zoned})
-
-
 def _series_codes(keys: pd.DataFrame, panel: Panel) -> tuple[IntArray, list[str]]:
-    """Return each forecast's series in the history or -1, and the columns that name it."""
+    """Return each row's series in the history, and the forecasts' columns that name a series.
+
+    A series that the history lacks gets -1 and a warning. If it lacks them all, raise.
+    """
+    # The history may name its series by the forecasts' unique_id, or by their other labels.
     headings = keys.iloc[:1].drop(columns=FIRST_STEP, errors="ignore")
     labels = series_columns(headings)
     candidates = [*labels, *series_columns(headings.drop(columns=labels))] if labels else []
@@ -129,9 +129,8 @@ def _series_codes(keys: pd.DataFrame, panel: Panel) -> tuple[IntArray, list[str]
     names = series_names(examples, naming)
     codes = panel.ids.astype(str).get_indexer(pd.Index(names))
     if (codes < 0).any():
-        unknown = listed(
-            dict.fromkeys(name for name, code in zip(names, codes, strict=True) if code < 0)
-        )
+        lacking = [name for name, code in zip(names, codes, strict=True) if code < 0]
+        unknown = listed(dict.fromkeys(lacking))
         items = panel.ids if panel.hierarchy is None else panel.ids[panel.hierarchy.bottom]
         problem = f"The history has no series {unknown}, only {listed(items)}."
         if (codes < 0).all():
@@ -147,7 +146,11 @@ def _series_codes(keys: pd.DataFrame, panel: Panel) -> tuple[IntArray, list[str]
 
 
 def _with_series_for_models(frame: pd.DataFrame, panel: Panel) -> pd.DataFrame:
-    """Take columns that are headed like the history's series, as darts writes them, for series."""
+    """Return the forecasts with their "models" taken for series, if the history has those names.
+
+    darts heads each column of forecasts with the name of its series, and such a heading was read as
+    the name of a model. Any other table is returned itself.
+    """
     if "unique_id" in frame:
         return frame
     names = set(frame["model"].unique())
@@ -159,17 +162,29 @@ def _with_series_for_models(frame: pd.DataFrame, panel: Panel) -> pd.DataFrame:
 
 
 def _scales(panel: Panel, series: IntArray, ends: IntArray, period: int) -> list[FloatArray]:
-    """Of each series before `ends`; NaN for one that is not there."""
-    # Twice the end, so that an empty history differs from the whole of the series before it.
-    distinct, which = np.unique(2 * ends + (ends == panel.offsets[series]), return_inverse=True)
-    owners = np.zeros(distinct.size, dtype=np.int64)
-    owners[which] = series
-    scales, values = np.empty((2, distinct.size)), np.require(panel.values, requirements="W")
-    error_scales(values, period, panel.offsets[owners], distinct // 2, *scales)
+    """Return the absolute and the squared scales of some stretches of the panel.
+
+    Stretch i runs from the start of `series[i]` to before the row `ends[i]`. Its scales are the
+    mean absolute and mean squared difference at the lag `period`, or NaN if it has none.
+    """
+    # Each distinct stretch is computed once, in rising order as the kernel needs. Its end alone
+    # does not identify it: an empty stretch ends where the whole of the series before it does.
+    # So the key is twice the end, plus 1 if the stretch is empty.
+    is_empty = ends == panel.offsets[series]
+    distinct, which = np.unique(2 * ends + is_empty, return_inverse=True)
+    distinct_series = np.zeros(distinct.size, dtype=np.int64)
+    distinct_series[which] = series
+    scales = np.empty((2, distinct.size))
+    values = np.require(panel.values, requirements="W")
+    error_scales(values, period, panel.offsets[distinct_series], distinct // 2, *scales)
     return list(scales[:, which])
 
 
-def _check_outcomes(frame: pd.DataFrame, keys: list[str], y: FloatArray) -> None:
+def _stated_or_found(frame: pd.DataFrame, keys: list[str], y: FloatArray) -> FloatArray:
+    """Return the table's own outcomes, with the history's `y` where it has none.
+
+    Raise if the two disagree. The columns `keys` describe the row in that message.
+    """
     stated = numbers(frame, "y")
     if (differs := np.abs(stated - y) > SAME_OUTCOME * np.abs(y)).any():
         row = int(differs.argmax())
@@ -178,47 +193,11 @@ def _check_outcomes(frame: pd.DataFrame, keys: list[str], y: FloatArray) -> None
             f"{frame.index[row]}, but {y[row]:.10g} in the history. Put both on one scale, or drop "
             "the table's outcomes."
         )
-
-
-def _on_the_historys_dates(dates: pd.Index, panel: Panel) -> pd.Series | None:
-    """Return the history's date for each of these, if both name their periods by other days."""
-    if not isinstance(dates, pd.DatetimeIndex) or panel.calendar.unit not in ("day", "month"):
-        return None
-    written = dates.unique()
-    theirs = like_times(written, panel.times)
-    ours = panel.times.unique()
-    match = PeriodMatch(panel, theirs, None)
-    if theirs.isin(ours).any() or not match.is_needed(ours):
-        return None
-    their_starts, our_starts = match.starts(ours)
-    if their_starts.has_duplicates or our_starts.has_duplicates:  # One has shorter periods.
-        return None
-    # A week is named by its first or its last day. Any other day names another week.
-    into = (pd.DatetimeIndex(theirs) - their_starts).days
-    if panel.calendar.unit == "day" and not into.isin([0, panel.calendar.step - 1]).all():
-        return None
-    places = our_starts.get_indexer(their_starts)
-    if (places < 0).all():
-        return None
-    # Dates beyond the history have no outcome under either name.
-    return pd.Series(ours.take(places).where(places >= 0, theirs), written)
-
-
-def _dated_as_the_history(frame: pd.DataFrame, panel: Panel, notes: list[str]) -> pd.DataFrame:
-    """Give the forecasts the history's dates, if the two name a week or month by other days."""
-    columns = {name: as_times(frame[name]) for name in ("ds", "cutoff") if name in frame}
-    dated = {name: times for name, times in columns.items() if times is not None}
-    if "ds" not in dated or _on_the_historys_dates(dated["ds"], panel) is None:
-        return frame
-    notes.append("dates moved to those by which the history names their periods")
-    for name, times in dated.items():
-        if (moved := _on_the_historys_dates(times, panel)) is not None:
-            frame = frame.assign(**{name: moved.reindex(times).array})
-    return frame
+    return np.where(np.isnan(stated), y, stated)
 
 
 def _n_summed(keys: pd.DataFrame) -> int:
-    """Return how many dates each forecast is the sum of."""
+    """Return how many dates each forecast is the sum of: 1, but for totals over the horizon."""
     if FIRST_STEP not in keys or "h" not in keys:
         return 1
     lengths = (keys["h"] - keys[FIRST_STEP] + 1).unique()
@@ -230,15 +209,19 @@ def _n_summed(keys: pd.DataFrame) -> int:
 def _running_totals(panel: Panel, n_steps: int) -> Panel:
     """Return the series with the total of the latest `n_steps` on each date."""
     totals = np.convolve(panel.values, np.ones(n_steps))[: panel.values.size]
-    ages = np.arange(totals.size) - panel.offsets[:-1].repeat(panel.lengths)
-    return replace(panel, values=np.where(ages < n_steps - 1, np.nan, totals))
+    # The first totals of a series would reach back into the series before it.
+    rows_in_series = np.arange(totals.size) - panel.offsets[:-1].repeat(panel.lengths)
+    return replace(panel, values=np.where(rows_in_series < n_steps - 1, np.nan, totals))
 
 
 def _last_known_time(panel: Panel) -> Any:
-    return panel.times[panel.spans[1][panel.has_values] - 1].max()
+    """Return the latest time at which any series has a value."""
+    _, stops = panel.spans
+    return panel.times[stops[panel.has_values] - 1].max()
 
 
 def _refuse_without_outcomes(dates: pd.Index, panel: Panel) -> None:
+    """Raise the error for forecasts of which none has its date in the history."""
     first = like_times(dates, panel.times).min()
     last = _last_known_time(panel)
     if first > last:
@@ -253,6 +236,7 @@ def _refuse_without_outcomes(dates: pd.Index, panel: Panel) -> None:
 
 
 def _keys_of(forecasts: pd.DataFrame) -> pd.DataFrame:
+    """Return the table without `_WITHIN_A_FORECAST`, and with any `ds` and `cutoff` it implies."""
     within = [name for name in _WITHIN_A_FORECAST if name in forecasts]
     return with_times(forecasts.drop(columns=within) if within else forecasts)
 
@@ -265,10 +249,11 @@ def with_history(
     notes: list[str],
     written_zone: str | None = None,
 ) -> pd.DataFrame:
-    """Add `y`, `abs_scale` and `sq_scale`. A scale knows only what came before the forecast.
+    """Return the forecasts with `y`, `abs_scale` and `sq_scale` from the history.
 
-    `reading` are the options for the history, which the table keeps in `attrs["history"]`.
-    `written_zone` is the one whose offsets the forecasts' times were written with.
+    `reading` has the options for reading the history. `period` is the lag of the scales, or None to
+    take it from the history. `written_zone` is the zone whose offsets the forecasts' times had.
+    What was assumed is appended to `notes`. The result keeps the history in `attrs["history"]`.
     """
     keys = _keys_of(frame)
     if "ds" not in keys or (dates := as_times(keys["ds"])) is None:
@@ -276,40 +261,52 @@ def with_history(
             "To find its outcomes, each forecast needs a date. Give time_col (--time-col)."
         )
     panel = history.panel_for(keys, reading)
-    renamed = on_the_historys_clock(_with_series_for_models(frame, panel), written_zone, panel)
-    renamed = _dated_as_the_history(renamed, panel, notes)
-    if renamed is not frame:
-        frame, keys = renamed, _keys_of(renamed)
+    # The keys are worked out again only if one of these steps returns a new frame.
+    matched = _with_series_for_models(frame, panel)
+    matched = on_the_historys_clock(matched, written_zone, panel)
+    matched = on_the_historys_dates(matched, panel, notes)
+    if matched is not frame:
+        frame = matched
+        keys = _keys_of(matched)
         dates = as_times(keys["ds"])
         assert dates is not None
+
+    # The outcomes. `series`, `ends` and the marks have an entry for each row of the table.
     series, labels = _series_codes(keys, panel)
     n_summed = _n_summed(keys)
     outcomes = panel if n_summed == 1 else _running_totals(panel, n_summed)
     search = TimeSearch(panel)
-    known, series = series >= 0, np.maximum(series, 0)
-    ends = search.rows_up_to(series, dates)
-    hit = known & search.ends_on(series, ends, dates)
-    if not hit.any():
+    has_series = series >= 0
+    series = np.maximum(series, 0)  # Any series will do for an unknown one, which is masked.
+    ends = search.rows_up_to(series, dates)  # The panel's row after the last up to that date.
+    has_date = has_series & search.ends_on(series, ends, dates)
+    if not has_date.any():
         _refuse_without_outcomes(dates, panel)
-    y = np.where(hit, outcomes.values[ends - 1], np.nan)
+    y = np.where(has_date, outcomes.values[ends - 1], np.nan)
     if "y" in frame:
-        _check_outcomes(
-            frame, [name for name in frame.columns if name in ("model", "ds", *labels)], y
-        )
-        y = np.where(np.isnan(stated := numbers(frame, "y")), y, stated)
+        row_keys = [name for name in frame.columns if name in ("model", "ds", *labels)]
+        y = _stated_or_found(frame, row_keys, y)
+
+    # The scales, one for each origin. Its window stops before the first date that it forecasts,
+    # and goes no further than its cutoff. Without cutoffs, each series has one origin.
     origins = group_rows(keys, [*labels, "cutoff"] if "cutoff" in keys else labels)
-    owners = series[origins.examples]
-    before = np.full(origins.size, panel.values.size)
-    np.minimum.at(before, origins.codes, ends - hit)
+    origin_series = series[origins.examples]
+    window_ends = np.full(origins.size, panel.values.size)
+    np.minimum.at(window_ends, origins.codes, ends - has_date)  # Without the date's own row.
     if "cutoff" in keys and (cutoffs := as_times(keys["cutoff"])) is not None:
-        before = np.minimum(before, search.rows_up_to(owners, cutoffs.take(origins.examples)))
-    lag = panel.period if period is None else seasonal_period(period)
-    if period is None and np.median((before - panel.offsets[owners])[origins.codes]) <= lag:
-        lag = 1
+        cutoff_ends = search.rows_up_to(origin_series, cutoffs.take(origins.examples))
+        window_ends = np.minimum(window_ends, cutoff_ends)
+    if period is None:
+        # A window of at most one season has no seasonal difference. If that is usual, use lag 1.
+        lengths = window_ends - panel.offsets[origin_series]
+        lag = 1 if np.median(lengths[origins.codes]) <= panel.period else panel.period
+    else:
+        lag = seasonal_period(period)
     absolute, squared = (
-        np.where(known, scales[origins.codes], np.nan)
-        for scales in _scales(panel, owners, before, lag)
+        np.where(has_series, scales[origins.codes], np.nan)
+        for scales in _scales(panel, origin_series, window_ends, lag)
     )
+
     notes.append(f"outcomes and scales at lag {lag} from the history")
     is_to_come = np.asarray(like_times(dates, panel.times) > _last_known_time(panel)) & np.isnan(y)
     if n_to_come := int(is_to_come.sum()):
@@ -319,10 +316,12 @@ def with_history(
     frame["abs_scale"] = absolute * n_summed
     frame["sq_scale"] = squared * n_summed**2
 
+    # Keep the history, with the place in it of each of the table's series.
     rows = group_rows(keys, labels).examples
-    rows = rows[known[rows]]
+    rows = rows[has_series[rows]]
     places = pd.Series(series[rows], series_names(keys.iloc[rows], labels))
-    frame.attrs[HISTORY] = kept = KeptHistory(replace(outcomes, period=lag), places)
+    kept = KeptHistory(replace(outcomes, period=lag), places)
+    frame.attrs[HISTORY] = kept
     if n_summed > 1:
         kept.remarks.append(f"Each forecast and each outcome is the total of {n_summed} steps.")
     return frame

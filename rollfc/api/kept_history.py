@@ -14,18 +14,20 @@ from rollfc.panel.time_search import TimeSearch
 from rollfc.scoring.forecast_table import numbers
 from rollfc.scoring.tables.checks import SAME_OUTCOME
 
+# The key of the `KeptHistory` in a table's `attrs`.
 HISTORY = "history"
 # So many evenly spaced outcomes show whether a table was rescaled or given other outcomes.
 _ROWS_CHECKED = 2000
 
 
 class KeptHistory(str):
-    """The description of a history, which also holds its `panel`.
+    """A history as it is kept in a table's `attrs`: its description, with its `panel` attached.
 
-    pandas copies a table's `attrs` at every step, and writes them into Parquet files. As text, this
-    costs nothing there. `places` are those in the panel, by the table's names for the series.
-    `remarks` tell the reader of a report what to know about the outcomes, and `warnings` are
-    those of reading.
+    It is a `str` because pandas copies `attrs` at every step, and writes them into Parquet files.
+    A copy is the same object, and a file or a pickle gets only the text, so neither costs anything.
+
+    `places` gives each series' place in the panel, by the table's name for it. `remarks` tell the
+    reader of a report what to know about the outcomes, and `warnings` are those of reading.
     """
 
     panel: Panel
@@ -38,6 +40,7 @@ class KeptHistory(str):
         kept.panel = panel
         kept.remarks = []
         kept.warnings = []
+        # A table without id columns has one series, whose name is empty here and SINGLE in a run.
         kept._places = places.set_axis([SINGLE]) if list(places.index[:1]) == [""] else places
         return kept
 
@@ -49,24 +52,28 @@ class KeptHistory(str):
 
     @property
     def size(self) -> int:
+        """The number of values in all series."""
         return int(self.panel.values.size)
 
     def is_dated_like(self, times: pd.Series) -> bool:
-        """Tell whether these times are in the history's zone, or like its own in none."""
+        """Tell whether these times have the history's time zone, or both have none."""
         return getattr(times.dtype, "tz", None) == getattr(self.panel.times, "tz", None)
 
     def places_of(self, names: pd.Index) -> IntArray:
-        """Return the places of these series in the panel, or -1."""
+        """Return the place in the panel of each of these series, or -1 if it is not there."""
         texts = names if names.inferred_type == "string" else names.map(series_name)
         places = self._places.reindex(texts, fill_value=-1)
         return places.to_numpy(np.int64)
 
     def data(self, names: pd.Index) -> pd.DataFrame:
-        """Return the unique_id, ds and y of those of the series that it has."""
+        """Return the unique_id, ds and y of those of these series that the history has."""
         places = self.places_of(names)
-        names, places = names[places >= 0], places[places >= 0]
+        names = names[places >= 0]
+        places = places[places >= 0]
         lengths = self.panel.lengths[places]
-        shifts = self.panel.offsets[places] - (np.cumsum(lengths) - lengths)
+        # The result has the series end to end. A shift leads from a row there to that of the panel.
+        starts = np.cumsum(lengths) - lengths
+        shifts = self.panel.offsets[places] - starts
         rows = np.arange(lengths.sum()) + shifts.repeat(lengths)
         columns = {
             "unique_id": pd.Categorical.from_codes(np.arange(len(names)).repeat(lengths), names),
@@ -76,7 +83,7 @@ class KeptHistory(str):
         return pd.DataFrame(columns, copy=False)
 
     def static(self, names: pd.Index) -> pd.DataFrame:
-        """Return the static columns of these series."""
+        """Return the static columns, with a row for each of these series."""
         if self.panel.static is None:
             return pd.DataFrame(index=names)
         by_place = self.panel.static.reset_index(drop=True).astype(object)
@@ -84,18 +91,23 @@ class KeptHistory(str):
 
 
 def history_behind(forecasts: pd.DataFrame, attrs: Mapping[Any, Any]) -> KeptHistory | None:
-    """Return the history in a table's `attrs`, unless the outcomes are no longer its own."""
+    """Return the history in a table's `attrs`, or None if there is none that fits its outcomes.
+
+    `attrs` outlive most changes to a table. So a sample of the outcomes is looked up again.
+    """
     history = attrs.get(HISTORY)
     if not isinstance(history, KeptHistory):
         return None
     rows = np.flatnonzero(forecasts["y"].notna())
-    known = forecasts.iloc[rows[:: rows.size // _ROWS_CHECKED + 1]]
-    codes, names = pd.factorize(known["unique_id"])
+    stride = rows.size // _ROWS_CHECKED + 1
+    sample = forecasts.iloc[rows[::stride]]
+    codes, names = pd.factorize(sample["unique_id"])
     series = history.places_of(pd.Index(names.tolist()))[codes]
-    if (series < 0).any() or known["ds"].dtype.kind != history.panel.times.dtype.kind:
+    if (series < 0).any() or sample["ds"].dtype.kind != history.panel.times.dtype.kind:
         return None
+    # Only the sampled series are searched, so `series` is renumbered among those.
     checked, series = np.unique(series, return_inverse=True)
     panel = history.panel.only(np.isin(np.arange(len(history.panel.ids)), checked))
-    ends = TimeSearch(panel).rows_up_to(series, pd.Index(known["ds"]))
-    is_same = np.allclose(panel.values[ends - 1], numbers(known, "y"), SAME_OUTCOME, 0)
+    ends = TimeSearch(panel).rows_up_to(series, pd.Index(sample["ds"]))
+    is_same = np.allclose(panel.values[ends - 1], numbers(sample, "y"), rtol=SAME_OUTCOME, atol=0)
     return history if is_same else None

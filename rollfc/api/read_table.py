@@ -1,4 +1,9 @@
-"""Reading tables of forecasts or scores."""
+"""`rf.read_table`, which reads a table of forecasts or scores.
+
+rollfc's own plans are handed to `plans/`. Any other table is parsed here, and keeps its layout
+unless the user names a column or gives a history. Then `scoring/tables/` finds the role of each
+column, and `history.py` adds the outcomes from any history.
+"""
 
 from __future__ import annotations
 
@@ -30,9 +35,13 @@ from rollfc.scoring.tables.reading import by_model, understand
 from rollfc.scoring.tables.roles import Naming, outcome_column
 
 
-def _refuse_last_row(table: Table) -> None:
-    """A total, which leaves empty what tells the other rows apart."""
-    last, row = len(table.rows) - 1, table.row(-1)
+def _refuse_footer(table: Table) -> None:
+    """Raise if the last row of a file is a footer, such as a total, and no forecast.
+
+    Such a row has an empty cell, and either starts with a word for a total or lacks its date.
+    """
+    last = len(table.rows) - 1
+    row = table.row(-1)
     if not table.from_file or all(row):
         return
     if cells.is_total(row[0]):
@@ -45,9 +54,13 @@ def _refuse_last_row(table: Table) -> None:
 
 
 def _typed(table: Table, options: ReadOptions, labels: list[str]) -> tuple[pd.DataFrame, Table]:
-    """Return the table with its numbers and dates parsed, and the cells with what was assumed."""
+    """Return a frame with the numbers and dates parsed, and a copy of the table with its notes.
+
+    The notes say what was assumed. The columns `labels` stay text. Headings that rollfc knows get
+    its own spelling.
+    """
     table = replace(table, notes=list(table.notes))  # It may be parsed a second time.
-    _refuse_last_row(table)
+    _refuse_footer(table)
     names = list(table.columns)
     if is_row_numbers(table, names[0]):
         table.notes.append(f"row numbers in {names.pop(0)!r} left out")
@@ -55,21 +68,28 @@ def _typed(table: Table, options: ReadOptions, labels: list[str]) -> tuple[pd.Da
     frame = typed_columns(table, names, options, strict=True, labels=labels)
     keys = {name: heading_key(name) for name in frame.columns}
     # Beside outcomes and without a model column, "Mean" is the name of a model.
-    kept = () if "model" in keys.values() else ("mean", "median")
-    known = {
+    model_names = () if "model" in keys.values() else ("mean", "median")
+    renamed = {
         name: key
         for name, key in keys.items()
-        if (key in KNOWN_COLUMNS or is_score(key)) and key not in (*frame.columns, *kept)
+        if (key in KNOWN_COLUMNS or is_score(key)) and key not in (*frame.columns, *model_names)
     }
-    return frame.rename(columns=known), table
+    return frame.rename(columns=renamed), table
+
+
+def _first_or_none(names: tuple[str, ...]) -> str | None:
+    return names[0] if names else None
 
 
 def _options_for_history(options: Mapping[str, Any], history: Data | None) -> dict[str, Any]:
-    """Return the options that say how series are laid out, and in what time zone."""
-    of_series = LayoutOptions.__annotations__.keys() - TextOptions.__annotations__.keys()
-    if history is None and (unused := [name for name in options if name in of_series]):
+    """Return those of the options that apply to the history: its layout, time zone and years.
+
+    Raise if one that can only apply to a history is given without one.
+    """
+    history_only = LayoutOptions.__annotations__.keys() - TextOptions.__annotations__.keys()
+    if history is None and (unused := [name for name in options if name in history_only]):
         raise InputError(f"{listed(unused)} can only say how history= (--history) is read.")
-    for_history = (*of_series, "timezone", "year_starts")
+    for_history = (*history_only, "timezone", "year_starts")
     return {name: value for name, value in options.items() if name in for_history}
 
 
@@ -86,7 +106,10 @@ def are_read_as_plans(tables: list[NamedTable], options: Mapping[str, Any]) -> b
 def plans_with_options(
     tables: list[NamedTable], options: Mapping[str, Any], as_one_plan: bool = False
 ) -> pd.DataFrame:
-    """Read plans with the arguments of `read_table`. Any named columns are the history's."""
+    """Return plans as one table, read with these arguments of `read_table`.
+
+    Any columns that the arguments name are the history's. See `read_plans` for the rest.
+    """
     history = options.get("history")
     layout = {name: options[name] for name in options if name in LayoutOptions.__annotations__}
     for_history = _options_for_history(layout, history)
@@ -162,12 +185,12 @@ def read_table(
     roles = {"target_col": target_col, "id_col": id_col, "time_col": time_col}
     others = {"cutoff_col": cutoff_col, "model_col": model_col, "models": models, "level": level}
     if are_read_as_plans(tables, roles | others):
-        plans = plans_with_options(
-            tables, {**options, **roles, "history": history, "period": period}
-        )
+        arguments = {**options, **roles, "history": history, "period": period}
+        plans = plans_with_options(tables, arguments)
         for name, labels in plans.select_dtypes("category").items():
             plans[name] = np.asarray(labels)
         return plans
+
     table = tables[0].table if len(tables) == 1 else open_table(data, reading)
     frame, parsed = _typed(table, reading, names_of(id_col))
     notes = parsed.notes
@@ -175,32 +198,39 @@ def read_table(
     spelled = {heading_key(name): name for name in frame.columns}
 
     def as_spelled(names: Names | None) -> tuple[str, ...]:
+        """Return these names as the table spells them, whatever their case and spacing."""
         return tuple(n if n in frame else spelled.get(heading_key(n), n) for n in names_of(names))
 
-    target, time, cutoff, model = (
-        next(iter(as_spelled(name)), None) for name in (target_col, time_col, cutoff_col, model_col)
-    )
+    target = _first_or_none(as_spelled(target_col))
+    time = _first_or_none(as_spelled(time_col))
+    cutoff = _first_or_none(as_spelled(cutoff_col))
+    model = _first_or_none(as_spelled(model_col))
     if history is not None and target is not None and target not in frame:
-        for_history["target_col"], target = target, None
-    if level is not None:
+        for_history["target_col"] = target
+        target = None
+    if level is not None:  # 0.8 and 80 both mean 80%.
         level = 100 * probability("level, as a share,", level if level < 1 else level / 100)
     naming = Naming(target, as_spelled(id_col), time, cutoff, model, as_spelled(models), level)
-    words, holds = f"columns {listed(frame.columns, 12)}", "forecasts"
+
+    words = f"columns {listed(frame.columns, 12)}"
+    holds = "forecasts"
     if naming != Naming() or history is not None:
         understood = understand(frame, naming)
-        frame, words = by_model(understood), understood.words
+        frame = by_model(understood)
+        words = understood.words
         if history is not None:
             outcomes = history if isinstance(history, OutcomeHistory) else OutcomeHistory(history)
             if (rule := outcomes.year_rule_for(frame, for_history)) is not None:
+                # Parse the table again, with its years counted as the history counts them.
                 reading = replace(reading, usual_roles=UsualRoles(year_rule=rule))
-                with held_remarks():  # The first reading has had its say.
+                with held_remarks():  # The first parsing has given its warnings.
                     frame, _ = _typed(table, reading, names_of(id_col))
                     frame = by_model(understand(frame, naming))
             frame = with_history(frame, outcomes, for_history, period, notes, parsed.written_zone)
     elif outcome_column(frame) is None or ("model" in frame and any(map(is_score, frame.columns))):
         holds = "scores"
     else:
-        # Scoring says what is wrong, with the cure.
+        # Only the description is wanted here. Scoring will say what is wrong, and how to mend it.
         with suppress(InputError), warnings.catch_warnings(action="ignore"):
             words = understand(frame, naming).words
     frame.attrs.update(holds=holds, description="; ".join([words, *notes]))

@@ -1,15 +1,19 @@
-"""The settings and the options of reading that a forecast takes over from a backtest."""
+"""The settings and the options of reading that a forecast takes over from a backtest.
+
+They come from the run's manifest. Throughout, `changes` are the arguments of `rf.forecast` that the
+user gives, which go before the run's. A run from before format 5 did not record how its data was
+read, and a joined run may have several values of one option. Such options are not guessed.
+"""
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from rollfc.api.forecast import Forecasted, forecast, run_forecast
+from rollfc.api.run_forecast import Forecasted, run_forecast
 from rollfc.common.checks import names_of
 from rollfc.common.errors import InputError, listed, warn
 from rollfc.common.locations import locate
@@ -31,7 +35,7 @@ from rollfc.panel.read_again import (
     options_applied_to,
     was_read,
 )
-from rollfc.rolling.settings import ON_FAILURE, ORIGIN_SETTINGS
+from rollfc.rolling.settings import ON_FAILURE, ORIGIN_SETTINGS, Settings
 from rollfc.runs.forecasting.choice import AnyChoice
 from rollfc.runs.request import Request, reading_options
 from rollfc.store import parts
@@ -39,15 +43,28 @@ from rollfc.store.manifest import FORMAT_WITH_READING, Manifest
 from rollfc.store.older_formats import had_missing_values
 from rollfc.view.run import RunView
 
-# The arguments of rf.forecast that no backtest has.
-_OF_A_FORECAST = ("future", "calibration", "out", "total")
+# The arguments that only rf.forecast has, and the settings that only a backtest has.
+_FORECAST_ONLY = ("future", "calibration", "out", "total")
+_BACKTEST_ONLY = (*ORIGIN_SETTINGS, "refit")
+# All arguments of rf.forecast.
+_FORECAST_ARGUMENTS = {
+    "data",
+    "models",
+    "choice",
+    "n_jobs",
+    "progress",
+    *_FORECAST_ONLY,
+    *(name for name in vars(Settings()) if name not in _BACKTEST_ONLY),
+    *OTHER_COLUMNS,
+    *ReadingOptions.__annotations__,
+}
 # Up to format 4, `rollfc forecast --run` did not take these from the run.
-_ONCE_LEFT_OUT = ("quantiles", "samples", "engine", "seed", *ON_FAILURE)
+_NOT_TAKEN_IN_FORMAT_4 = ("quantiles", "samples", "engine", "seed", *ON_FAILURE)
 
 
 def _check_changes(changes: Mapping[str, Any]) -> None:
-    known = {*inspect.signature(forecast).parameters, *ReadingOptions.__annotations__}
-    if unknown := [name for name in changes if name not in known - {"reading"}]:
+    """Raise if one of the changes is no argument of `rf.forecast`."""
+    if unknown := [name for name in changes if name not in _FORECAST_ARGUMENTS]:
         raise InputError(
             f"A forecast takes no {listed(unknown)}. The changes are arguments of rf.forecast, "
             "such as horizon, quantiles, future or out."
@@ -55,8 +72,9 @@ def _check_changes(changes: Mapping[str, Any]) -> None:
 
 
 def _check_nothing_is_unknown(manifest: Manifest, taken: Mapping[str, Any]) -> None:
-    """Refuse to guess any of the options that are to be `taken` from the run."""
-    # The engines agree but for rounding, and the runs were joined by their series and dates.
+    """Raise if an option that is to be `taken` from the run has no sure value in its record."""
+    # Joined runs may differ in these. The engines agree but for rounding, and the runs were joined
+    # by their series and dates, whatever those columns were called.
     without_effect = {*ON_FAILURE, "engine", "id_col", "time_col"}
     if not manifest.settings.samples:
         without_effect.add("seed")
@@ -82,9 +100,9 @@ def _check_nothing_is_unknown(manifest: Manifest, taken: Mapping[str, Any]) -> N
 
 
 def _warn_of_unknown_na_values(manifest: Manifest) -> None:
-    if manifest.first_format < FORMAT_WITH_READING and had_missing_values(
-        manifest.data.description
-    ):
+    """Warn if the run may have had `na_values` that its old format did not record."""
+    is_old = manifest.first_format < FORMAT_WITH_READING
+    if is_old and had_missing_values(manifest.data.description):
         warn(
             "This run is from a release that did not record how the data was read, and its data "
             "had missing values. If it was given na_values (--na-values), such as -999, give that "
@@ -96,8 +114,9 @@ def _check_frame_was_made_alike(
     manifest: Manifest, data: object, changes: Mapping[str, Any]
 ) -> None:
     """Refuse data whose rows `rf.read` did not fill and merge as it did the backtest's."""
-    applied, first_step = options_applied_to(data), manifest.data.first_step
-    if first_step is not None:
+    applied = options_applied_to(data)
+    first_step = manifest.data.first_step
+    if first_step is not None:  # The backtest's data was changed by rf.read, and then by the run.
         lacking = [name for name in first_step if applied.get(name) != first_step[name]]
         if set(lacking) - set(changes):
             arguments = ", ".join(f"{name}={value!r}" for name, value in first_step.items())
@@ -116,56 +135,77 @@ def _check_frame_was_made_alike(
             )
 
 
-def _options_of_the_file_alone(manifest: Manifest, data: object) -> set[str]:
-    """Return those of the run's options of reading that a table of our own form no longer needs."""
+def _needless_options(manifest: Manifest, data: object) -> set[str]:
+    """Return the names of the run's options of reading that do not apply to this data.
+
+    A frame with unique_id, ds and y does not need the layout of the backtest's file, the names of
+    columns that it lacks, or the options that `rf.read` has already applied to it.
+    """
     if not isinstance(data, pd.DataFrame) or not {"unique_id", "ds", "y"} <= set(data.columns):
         return set()
     given = as_recorded(manifest.reading.given())
-    spent = {name for name, value in options_applied_to(data).items() if given.get(name) == value}
-    spent.discard("absent")  # The run's `until` or `freq` may add further dates to the frame.
+    needless = {
+        name for name, value in options_applied_to(data).items() if given.get(name) == value
+    }
+    needless.discard("absent")  # The run's `until` or `freq` may add further dates to the frame.
     for role in ROLES:
         columns = names_of(given.get(role) or None)
         if not all(find_heading(name, data.columns) for name in columns):
-            spent.add(role)
+            needless.add(role)
     if was_read(data):  # Its cells are parsed, but may still need na_values or a timezone.
-        spent |= set(TextOptions.__annotations__) - set(VALUE_OPTIONS)
-    return spent | {"layout"}
+        needless |= set(TextOptions.__annotations__) - set(VALUE_OPTIONS)
+    return needless | {"layout"}
 
 
 def was_begun_in_format_4(out: Any, name: str = parts.FORECAST_MANIFEST) -> bool:
-    """Whether `out` has this manifest, of a release that did not record how data were read."""
+    """Tell whether `out` is a folder that was begun in format 4 or earlier.
+
+    `name` is the file of its manifest. Such a folder is resumed by the rules of its own release.
+    """
     if out is None or not (locate(out) / name).is_file():
         return False
     return parts.read_manifest(locate(out), name).first_format < FORMAT_WITH_READING
 
 
-def _arguments(manifest: Manifest, data: object, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the run's options with the changes. The record has only a fallback's name."""
+def _forecast_arguments(
+    manifest: Manifest, data: object, changes: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Return the run's options that apply to a forecast of this data, with the changes.
+
+    Those in `_FORECAST_ONLY` are left out. So is a fallback model, which the caller must make again
+    from `manifest.fallback`.
+    """
     _check_changes(changes)
-    dropped = {*ORIGIN_SETTINGS, "refit", *changes}
+    dropped = {*_BACKTEST_ONLY, *changes}
     if "freq" in changes and changes["freq"] != manifest.reading.freq:
         dropped.add("period")
     if changes.get("calibration") is not None:
         dropped.add("samples")
     _check_frame_was_made_alike(manifest, data, changes)
-    dropped |= _options_of_the_file_alone(manifest, data)
+    dropped |= _needless_options(manifest, data)
     if was_begun_in_format_4(changes.get("out")):
-        dropped |= set(_ONCE_LEFT_OUT)
+        dropped |= set(_NOT_TAKEN_IN_FORMAT_4)
     taken = {name: value for name, value in manifest.options.items() if name not in dropped}
     _check_nothing_is_unknown(manifest, taken)
-    if changes.get("holidays") and "exog" in taken:  # They take the place of rf.read's column.
+    if changes.get("holidays") and "exog" in taken:
+        # These holidays take the place of the column of holidays that rf.read added.
         taken["exog"] = [name for name in taken["exog"] if name != HOLIDAY]
-    return taken | {name: changes[name] for name in changes if name not in _OF_A_FORECAST}
+    return taken | {name: changes[name] for name in changes if name not in _FORECAST_ONLY}
 
 
 def _with_usual_roles(options: ReadOptions, manifest: Manifest, data: object) -> ReadOptions:
+    """Return the options with a note of which columns held the backtest's ids, dates and values.
+
+    A frame from `rf.read` needs no such note, but its id columns may need the backtest's order.
+    """
     found = manifest.data
     if was_read(data):
         keys = list(found.id_columns)
         needs_our_order = options.id_col is None and has_keys_in_another_order(data, keys)
         return replace(options, id_col=keys) if needs_our_order else options
     given = manifest.reading.given()
-    # Any other table may be a wide one of a single series, which has gained another since.
+    # A table that is not known to be long may be a wide one of a single series, which has gained
+    # another since. Its column of values is then not carried over.
     is_long = found.id_columns or set(OTHER_COLUMNS) & set(given)
     keeps_values = is_long or manifest.first_format < FORMAT_WITH_READING
     values = found.value_column if keeps_values else None
@@ -179,7 +219,8 @@ def reading_as_backtested(
     manifest: Manifest, data: object, changes: Mapping[str, Any]
 ) -> ReadOptions:
     """Return the options with which a forecast from this run reads its data."""
-    return _with_usual_roles(reading_options(_arguments(manifest, data, changes)), manifest, data)
+    options = reading_options(_forecast_arguments(manifest, data, changes))
+    return _with_usual_roles(options, manifest, data)
 
 
 def forecast_with_options_of(
@@ -191,7 +232,7 @@ def forecast_with_options_of(
 ) -> Forecasted:
     """Forecast with any models, but with the run's settings and its options of reading."""
     manifest = run.store.manifest
-    arguments = _arguments(manifest, data, changes)
+    arguments = _forecast_arguments(manifest, data, changes)
     if "na_values" not in {*changes, *options_applied_to(data)}:
         _warn_of_unknown_na_values(manifest)
     if manifest.fallback is not None and "on_error" in arguments and "on_error" not in changes:
@@ -207,5 +248,5 @@ def forecast_with_options_of(
         replace(request, reading=_with_usual_roles(request.reading, manifest, data)),
         choice,
         backtested=replace(manifest.data, calendar=None) if "freq" in changes else manifest.data,
-        **{name: changes.get(name) for name in _OF_A_FORECAST},
+        **{name: changes.get(name) for name in _FORECAST_ONLY},
     )

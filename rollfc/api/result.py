@@ -1,4 +1,7 @@
-"""The result of a backtest: its tables, and the verbs that hand them on."""
+"""`Backtest`, the public face of a finished run.
+
+Its methods hold the documentation for users, and leave most of the work to `view/`.
+"""
 
 from __future__ import annotations
 
@@ -41,6 +44,9 @@ from rollfc.view.plan import best_for_a_plan, combination_for_a_plan
 from rollfc.view.run import PairwiseOptions, Viewable
 from rollfc.view.selected import WithSelection
 
+# A notebook shows the accuracy table only if each model has at most so many forecasts.
+_MAX_FORECASTS_FOR_PREVIEW = 1_000_000
+
 
 class Backtest(Viewable):
     """The results of a backtest, as `rf.backtest`, `rf.load` and `rf.combine` return them.
@@ -74,12 +80,18 @@ class Backtest(Viewable):
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
-        """unique_id, model, cutoff, ds, h, y, mean, median, q<level>..., abs_scale, sq_scale."""
+        """The table of all forecasts, with a row for each series, model, origin and step.
+
+        It has unique_id, model, cutoff, ds, h, y, mean, median, q<level>..., abs_scale, sq_scale.
+        """
         return self._store.all_forecasts
 
     @cached_property
     def fits(self) -> pd.DataFrame:
-        """unique_id, model, cutoff, n_obs, spec, loglik, aicc, status, message."""
+        """The table of all fits, with a row for each series, model and origin.
+
+        It has unique_id, model, cutoff, n_obs, spec, loglik, aicc, status, message.
+        """
         return self._store.all_fits
 
     @cached_property
@@ -124,14 +136,17 @@ class Backtest(Viewable):
         return table
 
     def _models_without_paths(self) -> list[str]:
+        """Return the models whose samples were drawn for each step alone, and so are no paths."""
+        if not self.settings["samples"]:
+            return []
         models: dict[str, None] = {}
-        for fits in self._store.fits(["message"]) if self.settings["samples"] else ():
+        for fits in self._store.fits(["message"]):
             texts = [text for text in fits["message"].cat.categories if STEP_BY_STEP in text]
             models |= dict.fromkeys(fits.loc[fits["message"].isin(texts), "model"].unique())
         return list(models)
 
     def totals(self) -> pd.DataFrame:
-        """A forecast table of sums over the horizon, for `rf.accuracy` and `rf.compare`.
+        """Return a forecast table of sums over the horizon, for `rf.accuracy` and `rf.compare`.
 
         It has a median and quantiles only if the run has `samples`, as quantiles do not add up.
         """
@@ -385,6 +400,7 @@ class Backtest(Viewable):
         >>> bt.forecast(y)["mean"].tolist()
         [9.0, 10.0]
         """
+        # Imported here, so that a backtest alone does not load the code that forecasts.
         from rollfc.api.as_backtested import forecast_as_backtested
 
         return forecast_as_backtested(self._view, data, choice, models, changes)
@@ -486,15 +502,17 @@ class Backtest(Viewable):
         Path
             That folder, or its URL as text.
         """
-        save_store(self._store, target := locate(folder))
+        target = locate(folder)
+        save_store(self._store, target)
         return target if isinstance(target, Path) else str(folder)
 
     def __repr__(self) -> str:
         return str(self._view)
 
     def _repr_html_(self) -> str:
+        """Return what a notebook shows: the summary and, unless the run is large, its accuracy."""
         heading = f"<p>{html.escape(repr(self))}</p>"
-        if self._store.origin_counts.sum() * self.settings["horizon"] > 1_000_000:
+        if self._store.origin_counts.sum() * self.settings["horizon"] > _MAX_FORECASTS_FOR_PREVIEW:
             return heading
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", RollfcWarning)
@@ -504,6 +522,5 @@ class Backtest(Viewable):
                 by_level = self._view.accuracy(["level", "model"])
                 accuracy = in_one_table(tables_by_level(self._view, by_level, self.models))
             table = accuracy.to_html(index=False, float_format="{:.4g}".format)
-        return (
-            heading + str(table) + "".join(f"<p>{html.escape(str(w.message))}</p>" for w in caught)
-        )
+        notes = "".join(f"<p>{html.escape(str(warning.message))}</p>" for warning in caught)
+        return heading + str(table) + notes

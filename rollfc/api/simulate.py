@@ -1,4 +1,4 @@
-"""Simulated series."""
+"""`rf.simulate_hyndman`, which makes a series for examples and experiments."""
 
 from __future__ import annotations
 
@@ -7,7 +7,10 @@ from numpy.typing import NDArray
 
 from rollfc.common.checks import whole_number
 
-_AR, _MA, _VARIANCE = (0.8897, -0.4858), (-0.2279, 0.2488), 0.1796
+_AR = (0.8897, -0.4858)
+_MA = (-0.2279, 0.2488)
+_VARIANCE = 0.1796
+# The first values are dropped, as they still depend on how the recursion was started.
 _BURN_IN = 200
 
 
