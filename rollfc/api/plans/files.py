@@ -1,4 +1,4 @@
-"""Opening the files, folders and lists in which plans are kept."""
+"""Open the files, folders and lists in which plans are kept, and tell plans from other tables."""
 
 import os
 import re
@@ -25,6 +25,7 @@ from rollfc.store.parts import is_part_name
 PLAN_COLUMNS = ("unique_id", "model", "ds", "h", "mean")
 # Reviews and figures may lie among the plans.
 _PAGES_AND_PICTURES = (".html", ".png", ".svg", ".pdf")
+_DATE_OR_EXTENSIONS = r"^\d{4}-\d\d-\d\d-(?=.)|(\.(csv|tsv|txt|gz|xlsx?|parquet))+$"
 
 
 class NamedTable(NamedTuple):
@@ -39,25 +40,28 @@ class NamedTable(NamedTuple):
 
 
 def _are_columns_of_a_plan(names: list[str]) -> bool:
+    """Tell whether a table has a plan's columns, no outcomes, and one row for each forecast."""
     has_outcomes = not {"y", *ALIASES["y"]}.isdisjoint(names)
     is_long = not {"quantile_level", "sample_id"}.isdisjoint(names)
     return set(PLAN_COLUMNS) <= set(names) and not has_outcomes and not is_long
 
 
 def model_named_by(file: str) -> str:
-    """Return the name of a file as that of a model. Hubs call a file by the date and the model."""
-    return re.sub(
-        r"^\d{4}-\d\d-\d\d-(?=.)|(\.(csv|tsv|txt|gz|xlsx?|parquet))+$", "", Path(file).name
-    )
+    """Return a model's name from that of its file, without the extensions or a leading date.
+
+    Forecast hubs name a file by the date and the model: "2024-01-06-team.csv" gives "team".
+    """
+    return re.sub(_DATE_OR_EXTENSIONS, "", Path(file).name)
 
 
-def _plan_of(file: ListedFile) -> str:
+def _plan_name(file: ListedFile) -> str:
     """Return the name of a file's plan, which for a part of a forecast folder is that folder."""
     path = PurePosixPath(file.name)
     return str(path.parent) if is_part_name(path.name) else file.name
 
 
 def _open_plan(filesystem: Any, files: list[ListedFile], options: ReadOptions) -> Table:
+    """Return the cells of one plan, which is one file or the parts of a forecast folder."""
     if are_parquet(filesystem, files):
         return ParquetFiles.of(filesystem, files).whole()
     table = read_listed(filesystem, files[0], options)
@@ -65,29 +69,31 @@ def _open_plan(filesystem: Any, files: list[ListedFile], options: ReadOptions) -
 
 
 def _is_plan(filesystem: Any, file: ListedFile, opened: Callable[[str], Table]) -> bool:
+    """Tell whether a file has the columns of a plan. `opened` gives a plan's cells by its name."""
     try:
         if are_parquet(filesystem, [file]):  # Its footer tells, so a large file is not read.
             return _are_columns_of_a_plan(list(ParquetFiles.of(filesystem, [file]).types))
-        return _are_columns_of_a_plan(list(opened(_plan_of(file)).columns))
-    except InputError:  # Whoever reads it says what is wrong.
+        return _are_columns_of_a_plan(list(opened(_plan_name(file)).columns))
+    except InputError:  # The code that reads the file later will report this.
         return False
 
 
 def plans_in(folder: str | os.PathLike[str], options: ReadOptions) -> list[NamedTable]:
-    """Open each plan of a folder or a glob by itself, or nothing if the files are no plans."""
+    """Return a table for each plan in a folder or a glob, or none if the files are no plans."""
     filesystem, files = list_files(folder, with_forecast_folders=True)
     files = [file for file in files if not file.name.lower().endswith(_PAGES_AND_PICTURES)]
     by_plan: dict[str, list[ListedFile]] = defaultdict(list)
     for file in files:
-        by_plan[_plan_of(file)].append(file)
+        by_plan[_plan_name(file)].append(file)
 
     @cache
     def opened(name: str) -> Table:
         return _open_plan(filesystem, by_plan[name], options)
 
-    # The last file may show plans where the first is a stray one.
+    # Only the first and the last file are tried: the last, in case the first is a stray one.
     if not any(_is_plan(filesystem, file, opened) for file in files[:1] + files[-1:]):
         return []
+    # A plan named "." is the folder itself, which then is a forecast folder.
     names = {name: str(folder) if name == "." else name for name in by_plan}
     plans = [NamedTable(shown, opened(name)) for name, shown in names.items()]
     opened.cache_clear()
@@ -106,7 +112,10 @@ def only_plans(tables: list[NamedTable]) -> list[NamedTable]:
 
 
 def open_tables(data: object, options: ReadOptions, name: str = "the table") -> list[NamedTable]:
-    """Open one table of any kind, or several plans: a list of them, a folder or a glob."""
+    """Open one table of any kind, or several plans: a list of them, a folder or a glob.
+
+    `name` is what messages call a table that has no path.
+    """
     kinds = (str, os.PathLike, pd.DataFrame)
     if isinstance(data, list | tuple) and data and all(isinstance(item, kinds) for item in data):
         tables = []

@@ -1,7 +1,11 @@
-"""What a planner typed over the forecasts in a workbook's sheet `plan`.
+"""Find the overrides: what a planner typed over the forecasts in a workbook's sheet `plan`.
 
-The sheet `forecasts` keeps the plan as it was issued, so an override is a cell that differs from
-it. Rows are known by their labels and columns by their headings, wherever they were moved.
+The sheet `forecasts` keeps the plan as it was issued, with a row for each forecast. The sheet
+`plan` shows the same with the dates across. So an override is a cell that differs between the two.
+Rows are known by their labels and columns by their headings, wherever they were moved.
+
+A line is one series with one model, numbered as it was issued. It stays the same when the planner
+sorts the rows of the sheet. Start at `overrides_in`.
 """
 
 import math
@@ -23,12 +27,14 @@ from rollfc.files.workbook import PLAN_SHEET, cell_name
 from rollfc.scoring.forecast_table import numbers, quantile_columns
 from rollfc.scoring.totals import FIRST_STEP
 
-# Spreadsheets keep fifteen digits.
+# The relative difference up to which two numbers are the same. Spreadsheets keep fifteen digits.
 SAME_VALUE = 1e-9
-# A column was sorted alone if this share of its changed cells, and at least so many, hold each
-# other's forecasts. Round numbers are also typed, so it takes more of those.
+# Each is (share, count). A column was sorted without the others if this share of its changed cells,
+# and at least this count, hold each other's forecasts. Round numbers are also typed, and may then
+# match by chance, so it takes more of those.
 _MOVED_IF_ROUND = (0.9, 10)
 _MOVED_OTHERWISE = (0.5, 3)
+# A number as text, but not with exactly three decimals: "1.200" could be 1.2 or 1200.
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+|\d*\.(\d{1,2}|\d{4,}))")
 
 
@@ -41,14 +47,16 @@ class Override(NamedTuple):
 
 
 def are_same(first: FloatArray, second: FloatArray) -> np.ndarray:
-    """Tell which numbers are equal but for what a spreadsheet does to them."""
+    """Mark the numbers that are equal but for the rounding of a spreadsheet, or are both NaN."""
     return np.isclose(first, second, rtol=SAME_VALUE, atol=0, equal_nan=True)
 
 
 class _ExpectedSheet:
-    """The sheet `forecasts` as the sheet `plan` shows it: a line for each series and model.
+    """The sheet `plan` as it would be without any edits, made from the issued forecasts.
 
-    `rows` has the forecasts' rows by [line, date], or -1. `headings` are those of the dates.
+    `rows` has the row of the forecasts for each [line, date], or -1 if there is none, and `means`
+    has their values. `headings` are those of the dates, and `quantiles` names each level's column.
+    `grand_total` is the label of a row that adds up all series.
     """
 
     def __init__(self, plan: NamedTable, frame: pd.DataFrame) -> None:
@@ -63,10 +71,12 @@ class _ExpectedSheet:
         self.means = self.across("mean")
         self.quantiles = quantile_columns(frame)
 
+        # Any one row of the forecasts has the labels of its line.
         examples = frame.iloc[self.rows.max(axis=1)]
         names = examples["unique_id"].tolist()
         self.grand_total = sheet.label_of_grand_total(set(names))
         self._levels = examples[LEVEL].tolist() if LEVEL in frame else None
+        # The lines by their series and model, as the sheet labels them.
         self._lines: dict[tuple[str, str], list[int]] = defaultdict(list)
         labels = zip(names, readable_names(names), examples["model"].tolist(), strict=True)
         for line, (name, readable, model) in enumerate(labels):
@@ -74,11 +84,14 @@ class _ExpectedSheet:
                 self._lines[label, model].append(line)
 
     def across(self, name: str) -> FloatArray:
-        """Return a column of the forecasts by [line, date]."""
+        """Return a column of the forecasts by [line, date], with NaN where there is none."""
         return np.where(self.rows >= 0, numbers(self._frame, name)[self.rows], np.nan)
 
     def line_of(self, series: str, model: str, level: str) -> int | None:
-        """Return the line with these labels. The level tells a sum from an item named "All"."""
+        """Return the line with these labels, or None unless there is exactly one.
+
+        The level is needed only to tell a sum from an item that is named "All".
+        """
         lines = self._lines.get((series, model), [])
         if len(lines) > 1 and self._levels is not None:
             lines = [line for line in lines if self._levels[line] == level]
@@ -86,7 +99,11 @@ class _ExpectedSheet:
 
 
 class _EditedSheet:
-    """The sheet `plan` of a `file`, whose `grid` of cells a planner may have changed."""
+    """The sheet `plan` of a `file`, whose `grid` of cells a planner may have changed.
+
+    The grid is by [row, column], counted from 0. `_rows` are its rows that hold a series, and
+    `_lines` has the line of each of those.
+    """
 
     def __init__(self, file: str, grid: list[list[Any]], issued: _ExpectedSheet) -> None:
         self._file = file
@@ -94,8 +111,8 @@ class _EditedSheet:
         self._issued = issued
         self._header = self._find_header()
         self._columns = self._find_columns()
-        # Which column holds each of the plan's dates that the sheet still has.
-        self._dates = {
+        # The sheet's column for each date that it still has, by the date's number in the plan.
+        self._date_columns = {
             date: self._columns[heading]
             for date, heading in enumerate(issued.headings)
             if heading in self._columns
@@ -103,9 +120,11 @@ class _EditedSheet:
         self._rows, self._lines, self._total_rows = self._find_lines()
 
     def _cell(self, row: int, column: int) -> str:
+        """Return the words by which a message names a cell."""
         return f"cell {cell_name(row, column)} of the sheet 'plan' in {self._file!r}"
 
     def _find_header(self) -> int:
+        """Return the first row that has the headings of the series and of the model."""
         for row, values in enumerate(self._grid):
             if sheet.SERIES in values and sheet.MODEL in values:
                 return row
@@ -115,6 +134,7 @@ class _EditedSheet:
         )
 
     def _find_columns(self) -> dict[str, int]:
+        """Return the first column with each heading. Raise if a date has two."""
         columns: dict[str, int] = {}
         dates = set(self._issued.headings)
         for column, value in enumerate(self._grid[self._header]):
@@ -131,15 +151,20 @@ class _EditedSheet:
         return columns
 
     def _label(self, row: int, heading: str) -> str:
+        """Return a row's label under a heading, or an empty text if there is no such column."""
         column = self._columns.get(heading)
         return "" if column is None else cells.as_label(self._grid[row][column])
 
     def _find_lines(self) -> tuple[IntArray, IntArray, list[int]]:
-        """Return the sheet's rows of series, their lines of the plan, and the rows of totals."""
+        """Return the sheet's rows of series, their lines of the plan, and the rows of totals.
+
+        Raise if a line comes twice, or if any other row has something under a date.
+        """
         row_of_line: dict[int, int] = {}
         total_rows = []
         for row in range(self._header + 1, len(self._grid)):
-            series, model = self._label(row, sheet.SERIES), self._label(row, sheet.MODEL)
+            series = self._label(row, sheet.SERIES)
+            model = self._label(row, sheet.MODEL)
             line = self._issued.line_of(series, model, self._label(row, LEVEL))
             place = (row, self._columns[sheet.SERIES])
             if line in row_of_line:
@@ -151,7 +176,7 @@ class _EditedSheet:
                 row_of_line[line] = row
             elif series == self._issued.grand_total:
                 total_rows.append(row)
-            elif filled := [c for c in self._dates.values() if self._grid[row][c] != ""]:
+            elif filled := [c for c in self._date_columns.values() if self._grid[row][c] != ""]:
                 if not series:
                     raise InputError(
                         f"The {self._cell(row, filled[0])} is in a row without a series. Move it "
@@ -166,7 +191,7 @@ class _EditedSheet:
         return rows, np.array(list(row_of_line), dtype=np.int64), total_rows
 
     def _number(self, row: int, column: int) -> float:
-        """Return a cell's number, or NaN if it is empty. Text such as "1.200" could mean two."""
+        """Return a cell's number, or NaN if it is empty. Raise if it is not clearly a number."""
         value = self._grid[row][column]
         if type(value) in (float, int):
             return float(value)
@@ -183,9 +208,13 @@ class _EditedSheet:
     def _refuse_if_sorted_alone(
         self, rows: IntArray, column: int, typed: FloatArray, issued: FloatArray
     ) -> None:
-        """Refuse changed cells that only hold each other's forecasts."""
-        now, before = (Counter(f"{value:.9g}" for value in values) for values in (typed, issued))
-        n_moved = (now & before).total()
+        """Raise if a column seems to have been sorted without the rest of its rows.
+
+        Its changed cells then hold each other's forecasts. The arrays have only the changed cells.
+        """
+        typed_counts = Counter(f"{value:.9g}" for value in typed)
+        issued_counts = Counter(f"{value:.9g}" for value in issued)
+        n_moved = (typed_counts & issued_counts).total()
         are_round = np.array_equal(typed, typed.round(2))
         share, fewest = _MOVED_IF_ROUND if are_round else _MOVED_OTHERWISE
         if n_moved >= max(share * typed.size, fewest):
@@ -197,11 +226,13 @@ class _EditedSheet:
 
     def overrides(self) -> list[Override]:
         """Return the changed cells, and warn of changes that are no overrides."""
-        typed = np.empty((self._rows.size, len(self._dates)))
-        issued = self._issued.means[self._lines][:, np.array([*self._dates], dtype=np.int64)]
+        # Both arrays are by [row of a series, date that the sheet still has].
+        typed = np.empty((self._rows.size, len(self._date_columns)))
+        dates = np.array(list(self._date_columns), dtype=np.int64)
+        issued = self._issued.means[self._lines][:, dates]
         found = []
         emptied = []
-        for place, (date, column) in enumerate(self._dates.items()):
+        for place, (date, column) in enumerate(self._date_columns.items()):
             typed[:, place] = [self._number(row, column) for row in self._rows.tolist()]
             is_changed = ~are_same(typed[:, place], issued[:, place])
             is_empty = np.isnan(typed[:, place])
@@ -212,13 +243,14 @@ class _EditedSheet:
             )
             for index in changed:
                 cell = self._cell(int(self._rows[index]), column)
-                if (row := int(self._issued.rows[self._lines[index], date])) < 0:
+                row = int(self._issued.rows[self._lines[index], date])
+                if row < 0:
                     raise InputError(f"The {cell} is for a date that was not forecast. Empty it.")
                 found.append(Override(row, float(typed[index, place]), cell))
         self._warn(
             emptied,
-            "are empty or hold a formula that was never worked out, so their forecasts "
-            "stand. For no demand, type 0",
+            "are empty or hold a formula that was never worked out, so their forecasts stand. "
+            "For no demand, type 0",
         )
         self._warn(
             self._changed_totals(typed),
@@ -234,6 +266,7 @@ class _EditedSheet:
         return np.asarray(pd.to_numeric(values, errors="coerce"), np.float64)
 
     def _changed_quantiles(self) -> list[str]:
+        """Return the names of the cells of quantiles that differ from what was issued."""
         changed = []
         for level, name in self._issued.quantiles.items():
             issued = self._issued.across(name)[self._lines]
@@ -250,26 +283,32 @@ class _EditedSheet:
         changed = []
 
         def check(row: int, column: int, *sums: float) -> None:
+            """Add a cell to `changed` if it holds a number that is none of these sums."""
             value = self._grid[row][column]
             if isinstance(value, int | float) and not np.isclose(value, sums, rtol=1e-6).any():
                 changed.append(cell_name(row, column))
 
         if (column := self._columns.get(sheet.TOTAL)) is not None:
-            sums = np.nansum(issued[self._lines], axis=1), np.nansum(typed, axis=1)
+            issued_sums = np.nansum(issued[self._lines], axis=1)
+            typed_sums = np.nansum(typed, axis=1)
             totals = self._numbers_in(column)
-            for index in np.flatnonzero(~are_same(totals, sums[0])):
-                check(int(self._rows[index]), column, sums[0][index], sums[1][index])
-        if len(self._total_rows) == 1:  # Several models have a total each, and are only compared.
-            for place, (date, column) in enumerate(self._dates.items()):
-                before, now = np.nansum(issued[:, date]), np.nansum(typed[:, place])
-                check(self._total_rows[0], column, before, now)
+            for index in np.flatnonzero(~are_same(totals, issued_sums)):
+                check(int(self._rows[index]), column, issued_sums[index], typed_sums[index])
+        # With several models there is a row of totals for each, and those are not checked.
+        if len(self._total_rows) == 1:
+            for place, (date, column) in enumerate(self._date_columns.items()):
+                issued_sum = np.nansum(issued[:, date])
+                typed_sum = np.nansum(typed[:, place])
+                check(self._total_rows[0], column, issued_sum, typed_sum)
         return changed
 
     def _warn(self, names: list[str], words: str) -> None:
+        """Warn of the cells with these `names`, if there are any. `words` end the sentence."""
         if names:
             warn(f"In the sheet 'plan' of {self._file!r}, the cells {first_few(names)} {words}.")
 
     def _warn_of_deletions(self) -> None:
+        """Warn of the rows and dates that were issued, but are no longer in the sheet."""
         lacking = []
         if n_rows := len(self._issued.rows) - self._rows.size:
             lacking.append(counted(n_rows, "row"))
@@ -292,7 +331,8 @@ def overrides_in(plan: NamedTable, frame: pd.DataFrame) -> list[Override]:
     except InputError as error:
         if "cutoff" in plan.table.columns:
             raise
-        # Earlier releases read their workbooks whatever was done to that sheet.
+        # A plan without cutoffs is from an earlier release, which read its workbooks whatever was
+        # done to that sheet. So for those this is only a warning.
         warn(f"{error} Until then, this workbook is read without overrides.")
         return []
     if overrides and sheet.was_edited(frame["mean"], check_sum):
@@ -312,7 +352,11 @@ def overrides_in(plan: NamedTable, frame: pd.DataFrame) -> list[Override]:
 
 
 def with_overrides(frame: pd.DataFrame, overrides: list[Override]) -> pd.DataFrame:
-    """Add the overridden plan as a model. An override moves the quantiles as far as the mean."""
+    """Return the forecasts, followed by a copy of the overridden model's with the overrides in it.
+
+    The copy is the model "Overrides". An override moves the median and the quantiles as far as the
+    mean. Raise if the overrides are on several models.
+    """
     rows = np.array([override.row for override in overrides])
     models = frame["model"].iloc[rows]
     if (is_another := (models != models.iloc[0]).to_numpy()).any():
@@ -327,11 +371,14 @@ def with_overrides(frame: pd.DataFrame, overrides: list[Override]) -> pd.DataFra
     changed = {}
     for name in ("mean", "median", *quantile_columns(frame).values()):
         if name in frame:
-            values = changed[name] = numbers(frame, name)
+            values = numbers(frame, name)
+            # A value that was not negative stays so, unless the override itself is negative.
             lowest = np.where((values[rows] >= 0) & (typed >= 0), 0.0, -np.inf)
             moved = np.maximum(values[rows] + moves, lowest)
             values[rows] = typed if name == "mean" else moved
+            changed[name] = values
     frame = frame.assign(model=frame["model"].cat.add_categories(OVERRIDES))
-    second = frame.assign(**changed)[frame["model"] == models.iloc[0]]
-    second = second.assign(model=pd.Series(OVERRIDES, second.index, frame["model"].dtype))
-    return pd.concat([frame, second], ignore_index=True)
+    overridden = frame.assign(**changed)[frame["model"] == models.iloc[0]]
+    new_model = pd.Series(OVERRIDES, overridden.index, frame["model"].dtype)
+    overridden = overridden.assign(model=new_model)
+    return pd.concat([frame, overridden], ignore_index=True)

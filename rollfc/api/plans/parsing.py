@@ -1,4 +1,4 @@
-"""The cells of one plan as a frame, with categories for all that is fixed for a series."""
+"""Parse the cells of one plan into a frame, with categories for all that is fixed for a series."""
 
 import re
 from typing import Any
@@ -20,12 +20,16 @@ from rollfc.scoring.forecast_table import quantile_level
 from rollfc.scoring.tables.times import as_times
 from rollfc.scoring.totals import FIRST_STEP
 
-_PARSED = ("ds", "h", "mean", "median", "cutoff", FIRST_STEP)
+_NUMBERS_AND_DATES = ("ds", "h", "mean", "median", "cutoff", FIRST_STEP)
+# The columns in which no cell may be empty.
 _KEYS = ["unique_id", "model", "ds", "h", "cutoff", FIRST_STEP]
 _SAMPLES = re.compile(r"samples|sample_\d+")
+# Printable ASCII that starts with a letter, a digit or "*", and does not end in a space.
+_PLAIN_LABEL = r"^[[:alnum:]*]([ -~]*[!-~])?$"
 
 
 def _labels(table: Table, name: str) -> pd.Categorical:
+    """Return a column as categories of cleaned text, in which an empty cell is missing."""
     codes, values = table.coded(name)
     if is_text(values.type) and not values.null_count and _are_plain(values):
         return pd.Categorical.from_codes(codes, pd.Index(values.to_pandas(), dtype=object))
@@ -36,17 +40,22 @@ def _labels(table: Table, name: str) -> pd.Categorical:
 
 def _are_plain(texts: pa.Array) -> bool:
     """Tell whether all texts are labels as they stand, which saves cleaning each."""
-    return bool(pc.all(pc.match_substring_regex(texts, r"^[[:alnum:]*]([ -~]*[!-~])?$")).as_py())
+    return bool(pc.all(pc.match_substring_regex(texts, _PLAIN_LABEL)).as_py())
 
 
 def _is_fixed_by_series(series: pd.Categorical, labels: pd.Categorical) -> bool:
+    """Tell whether all rows of each series have the same label."""
+    # Note one label for each series, and see if all rows have it. The extra place is for code -1.
     examples = np.empty(len(series.categories) + 1, dtype=labels.codes.dtype)
     examples[series.codes] = labels.codes
     return bool((examples[series.codes] == labels.codes).all())
 
 
-def _further_column(table: Table, name: str, series: pd.Categorical, options: ReadOptions) -> Any:
-    """Parse a column that rollfc knows nothing of. An id such as "007" stays text."""
+def _other_column(table: Table, name: str, series: pd.Categorical, options: ReadOptions) -> Any:
+    """Return a column of the user's own, such as an id column, parsed.
+
+    One that is fixed for each series becomes categories, in which an id such as "007" stays text.
+    """
     labels = _labels(table, name)
     if not _is_fixed_by_series(series, labels):
         return typed_columns(table, [name], options)[name]
@@ -54,6 +63,7 @@ def _further_column(table: Table, name: str, series: pd.Categorical, options: Re
         return labels
     with held_remarks():  # Ids may well be numbers for some series and names for others.
         typed = typed_columns(table, [name], options)[name]
+    # Numbers serve only if they are written back as they were, which 7 for "007" is not.
     _, rows = np.unique(labels.codes, return_index=True)
     spellings = {series_name(value) for value in typed.iloc[rows].dropna().tolist()}
     is_respelled = typed.dtype.kind in "fiu" and spellings != set(labels.categories)
@@ -67,19 +77,19 @@ def sample_columns(frame: pd.DataFrame) -> list[str]:
 
 def parsed_plan(table: Table, options: ReadOptions) -> pd.DataFrame:
     """Return a plan with its numbers and dates parsed, or raise if a row lacks one of its keys."""
-    parsed = [name for name in table.columns if name in _PARSED or quantile_level(name)]
+    parsed = [name for name in table.columns if name in _NUMBERS_AND_DATES or quantile_level(name)]
     parsed += filter(_SAMPLES.fullmatch, table.columns)
     columns: dict[Any, Any] = dict(typed_columns(table, parsed, options, strict=True).items())
     columns |= {name: _labels(table, name) for name in ("unique_id", "model")}
     for name in table.columns:
         if name not in columns:
-            columns[name] = _further_column(table, name, columns["unique_id"], options)
+            columns[name] = _other_column(table, name, columns["unique_id"], options)
     frame = pd.DataFrame({name: columns[name] for name in table.columns}, copy=False)
 
     for name in frame.columns.intersection(_KEYS):
         if (is_empty := frame[name].isna()).any():
             raise InputError(f"{table.place(int(is_empty.argmax()), name)} is empty.")
-        if name in _PARSED:
+        if name in _NUMBERS_AND_DATES:
             if (times := as_times(frame[name])) is None:
                 raise InputError(f"Column {name!r} must hold dates or whole numbers.")
             frame[name] = times

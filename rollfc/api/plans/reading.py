@@ -1,4 +1,4 @@
-"""Plans as one table of forecasts, with their cutoffs, outcomes and overrides."""
+"""Read plans as one table of forecasts, with their cutoffs, outcomes and overrides."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rollfc.api.history import OutcomeHistory, on_the_historys_clock, with_history
+from rollfc.api.history import OutcomeHistory, with_history
+from rollfc.api.history_dates import on_the_historys_clock
 from rollfc.api.kept_history import HISTORY
 from rollfc.api.plans.files import NamedTable
-from rollfc.api.plans.fit_with_history import (
+from rollfc.api.plans.hierarchy import formula_of_plans, levels_of
+from rollfc.api.plans.mismatches import (
     about_unplanned_values,
     check_calendar,
     without_incomplete_sums,
 )
-from rollfc.api.plans.hierarchy import formula_of_plans, levels_of
 from rollfc.api.plans.overrides import overrides_in, with_overrides
 from rollfc.api.plans.parsing import parsed_plan, sample_columns
 from rollfc.api.plans.repeats import PLAN, IssuedPlan, about_one_plan, are_one_plan, joined_plans
@@ -30,7 +31,8 @@ from rollfc.scoring.tables.times import cutoffs_by_steps
 from rollfc.scoring.totals import FIRST_STEP
 
 
-def _plan_of(named: NamedTable, options: ReadOptions) -> IssuedPlan:
+def _issued_plan(named: NamedTable, options: ReadOptions) -> IssuedPlan:
+    """Return one file's parsed forecasts, with any overrides that were typed into it."""
     try:
         frame = parsed_plan(named.table, options)
     except InputError as error:
@@ -39,11 +41,12 @@ def _plan_of(named: NamedTable, options: ReadOptions) -> IssuedPlan:
 
 
 def _label_columns(frame: pd.DataFrame) -> list[str]:
+    """Return the columns that describe a series, which are the categories other than the model."""
     return [str(name) for name in frame.select_dtypes("category") if name != "model"]
 
 
 def _series_of(plans: list[IssuedPlan]) -> pd.DataFrame:
-    """Return the labels of all series, with a row for each."""
+    """Return a row for each series, with its labels from the last plan that has them."""
     tables: list[pd.DataFrame] = []
     for plan in plans:
         rows = group_rows(plan.frame, ["unique_id"]).examples
@@ -55,7 +58,7 @@ def _series_of(plans: list[IssuedPlan]) -> pd.DataFrame:
 
 
 def _with_labels(frame: pd.DataFrame, series: pd.DataFrame) -> pd.DataFrame:
-    """Give every row the labels of its series, also where its own file lacked the column."""
+    """Give every row the labels of its series in place, also where its file lacked the column."""
     names = frame["unique_id"].cat
     rows = pd.Index(series["unique_id"]).get_indexer(names.categories)[names.codes.to_numpy()]
     for name, column in series.drop(columns="unique_id").items():
@@ -64,10 +67,16 @@ def _with_labels(frame: pd.DataFrame, series: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_cutoffs(plan: IssuedPlan, like: pd.Index, history: Panel | None) -> IssuedPlan:
-    """Put a plan on the clock of `like`. One of an earlier release tells its cutoffs by steps."""
+    """Give a plan's times the zone and type of `like`, and add its cutoffs if it lacks them.
+
+    A plan of an earlier release has none. They are then `h` steps before each date, if the calendar
+    can be told. The plan is changed in place and returned. Raise if its steps have another length
+    than the history's.
+    """
     frame = plan.frame
-    for name in (name for name in ("ds", "cutoff") if name in frame):
-        frame[name] = like_times(pd.Index(frame[name]), like).astype(like.dtype)
+    for name in ("ds", "cutoff"):
+        if name in frame:
+            frame[name] = like_times(pd.Index(frame[name]), like).astype(like.dtype)
     # Only rollfc's own tables, which all have a median, are sure to count steps as a history does.
     if history is not None and "median" in frame and like.dtype.kind == history.times.dtype.kind:
         check_calendar(plan.name, frame, history)
@@ -103,15 +112,18 @@ def _check_are_alike(plans: list[IssuedPlan]) -> None:
 def _history_panel(
     history: OutcomeHistory, series: pd.DataFrame, reading: Mapping[str, Any]
 ) -> Panel:
-    """Read the history, with the sums that the plans have."""
+    """Return the history's series, with the sums of any hierarchy that the plans have."""
     formula = None if reading.get("hierarchy") else formula_of_plans(series)
     keys = series if levels_of(series) is None else series.drop(columns=LEVEL, errors="ignore")
-    # Beside a column of times, all others are known to name series.
+    # The dummy `ds` shows `series_columns` that no other column holds the times.
     return history.panel_for(keys.assign(ds=0), reading, formula)
 
 
 def _with_levels(series: pd.DataFrame, history: Panel | None) -> pd.DataFrame:
-    """Give the series their levels. The history's come first for plans that wrote none."""
+    """Return the series with their levels, if they are a hierarchy whose levels can be told.
+
+    For plans that wrote no levels, the history's go before those that follow from the keys.
+    """
     levels = levels_of(series)
     if levels is not None and LEVEL not in series and history and history.hierarchy:
         assert history.static is not None
@@ -128,14 +140,15 @@ def _read(
     period: int | None,
     as_one_plan: bool,
 ) -> pd.DataFrame:
-    """Do what `read_plans` says, without keeping the warnings."""
+    """Return the table of `read_plans`, which calls this while it collects the warnings."""
     table_notes = dict.fromkeys(note for named in tables for note in named.table.notes)
     zones = []
     plans = []
     while tables:  # Each table's cells are let go as soon as they are parsed.
-        plans.append(_plan_of(tables[0], options))
+        plans.append(_issued_plan(tables[0], options))
         zones.append(tables.pop(0).table.written_zone)
     pa.default_memory_pool().release_unused()
+
     series = _series_of(plans)
     panel = None if history is None else _history_panel(history, series, for_history)
     if panel is not None:
@@ -151,7 +164,7 @@ def _read(
     series = _with_levels(series, panel)
     frame = _with_labels(frame, series)
 
-    notes = [f"{counted(len(series), 'series')}"]
+    notes = [counted(len(series), "series")]
     if "cutoff" in frame:
         notes[0] += f" from {counted(frame['cutoff'].nunique(), 'cutoff')}"
     if (overrides or as_one_plan) and are_one_plan(frame):
@@ -167,6 +180,7 @@ def _read(
         kept = frame.attrs[HISTORY]
         frame = without_incomplete_sums(frame, series, kept)
         kept.remarks += filter(None, [about_unplanned_values(frame, kept)])
+        # Each remark is a sentence, and becomes a clause without its capital and its full stop.
         notes += [remark[0].lower() + remark[1:-1] for remark in kept.remarks]
     attrs = frame.attrs
     if overrides:
@@ -188,7 +202,9 @@ def read_plans(
     """Return plans as one table of forecasts, with their labels as categories.
 
     Models that share no forecast become one model if there are overrides, or with `as_one_plan`.
-    The list of `tables` is emptied. The warnings also stay with any history, for the report.
+    `options` are for reading the plans, and `for_history` for the history. `period` is the lag of
+    the scales. The list of `tables` is emptied, to free their cells.
+    The warnings also stay with any history, for the report.
     """
     try:
         with held_remarks() as remarks:

@@ -1,4 +1,7 @@
-"""The headings and labels of a workbook's sheet `plan`, for those who write it and read it."""
+"""The headings and labels of a workbook's sheet `plan`, and the check sum of its forecasts.
+
+The code that writes a workbook and the code that reads it back both take them from here.
+"""
 
 import math
 
@@ -6,7 +9,9 @@ import pandas as pd
 
 from rollfc.common.errors import written_time
 
-SERIES, MODEL, TOTAL = "series", "model", "Total"
+SERIES = "series"
+MODEL = "model"
+TOTAL = "Total"
 
 
 def heading_of_date(date: object, of_totals: bool) -> str:
@@ -25,13 +30,19 @@ def heading_of_quantile(level: float, date_heading: str) -> str:
 
 
 def check_sum_of(means: pd.Series) -> str:
-    """Return the number of the forecasts and the sum of their sizes, which no sorting changes."""
+    """Return a check sum that no sorting changes: the forecasts' count and their absolute sum."""
     return f"{len(means)} {float(means.abs().sum())!r}"
 
 
 def was_edited(means: pd.Series, check_sum: str | None) -> bool:
-    """Tell whether the same number of forecasts no longer gives the workbook's check sum."""
+    """Tell whether the forecasts' values have changed since the workbook got its check sum.
+
+    Without a check sum, or if rows were added or deleted, that cannot be told, and this is False.
+    """
     if check_sum is None:
         return False
-    (count, then), (n_now, now) = check_sum.split(), check_sum_of(means).split()
-    return count == n_now and not math.isclose(float(then), float(now), rel_tol=1e-12)
+    count_then, sum_then = check_sum.split()
+    count_now, sum_now = check_sum_of(means).split()
+    if count_then != count_now:
+        return False
+    return not math.isclose(float(sum_then), float(sum_now), rel_tol=1e-12)
