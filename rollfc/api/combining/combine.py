@@ -1,4 +1,4 @@
-"""Backtests, run folders and forecast tables, joined as one."""
+"""`rf.combine`, which joins its sources a block at a time. A block is a range of whole series."""
 
 from __future__ import annotations
 
@@ -28,23 +28,27 @@ from rollfc.store.folder_writer import FolderWriter, write_parts, write_series_p
 from rollfc.store.frame_store import FrameStore
 from rollfc.store.manifest import Manifest
 
-# Joining takes several copies of a block.
+# A block is smaller than a chunk by this factor, because joining takes several copies of it.
 BLOCKS_IN_A_CHUNK = 2
 
 
 def _series_ids(sources: list[JoinedInput]) -> pd.Index:
-    """Names are matched as text, so that 7 finds "7" from a file."""
+    """Return the sorted names of all sources' series.
+
+    If only some sources have whole numbers for names, all become text, so that 7 finds "7" from a
+    file. Raise if a source shares neither a series nor a model with any other.
+    """
     by_source = [source.ids for source in sources]
     if len({ids.dtype.kind in "iu" for ids in by_source}) > 1:
         by_source = [ids.astype(str) for ids in by_source]
     for index, (source, ids) in enumerate(zip(sources, by_source, strict=True)):
         others = [other for place, other in enumerate(by_source) if place != index]
-        has_new_models = not any(
-            set(source.models) & set(s.models) for s in sources if s is not source
-        )
-        if others and has_new_models and not any(ids.isin(other).any() for other in others):
+        other_models = {name for other in sources if other is not source for name in other.models}
+        has_only_new_models = other_models.isdisjoint(source.models)
+        if others and has_only_new_models and not any(ids.isin(other).any() for other in others):
+            examples = " against ".join(listed(names, 3) for names in by_source)
             raise InputError(
-                f"The runs share no series: {' against '.join(listed(i, 3) for i in by_source)}. "
+                f"The runs share no series: {examples}. "
                 "To join one model's runs on different series, give it the same name in each."
             )
     joined: pd.Index = by_source[0].append(by_source[1:]).unique().sort_values()
@@ -52,7 +56,12 @@ def _series_ids(sources: list[JoinedInput]) -> pd.Index:
 
 
 def _layout(sources: list[JoinedInput]) -> CommonLayout:
-    ids, levels, n_samples, times = _series_ids(sources), set[float](), 0, []
+    """Return the series, models, columns and kind of times that the joined run will have."""
+    ids = _series_ids(sources)
+    levels = set[float]()
+    n_samples = 0
+    times = []
+    # The first series of a source shows its columns. Runs come first, so that their times decide.
     for source in sorted(sources, key=lambda source: source.store is None):
         forecasts, samples, _ = source.tables_of(np.zeros(1, dtype=np.int64))
         levels.update(quantile_columns(forecasts))
@@ -66,19 +75,24 @@ def _layout(sources: list[JoinedInput]) -> CommonLayout:
 
 
 def _blocks(sources: list[JoinedInput], layout: CommonLayout) -> list[range]:
-    """Cut the series into runs whose forecasts and data fit in memory."""
-    numbers = np.zeros(len(layout.ids))
+    """Cut the series into ranges whose forecasts and data fit in memory."""
+    # How many numbers each series has: a mean, a median, the quantiles and the samples of each
+    # forecast, and from each run an average share of its data.
+    sizes = np.zeros(len(layout.ids))
     for source in sources:
         places = layout.ids_as_text.get_indexer(source.ids.astype(str))
-        numbers[places] += source.rows * (2 + len(layout.levels) + layout.n_samples)
+        sizes[places] += source.rows * (2 + len(layout.levels) + layout.n_samples)
         if source.store:
-            numbers[places] += source.data.n_values / len(source.store.origin_counts)
-    size = base.CHUNK_NUMBERS / BLOCKS_IN_A_CHUNK
-    _, firsts = np.unique((np.cumsum(numbers) - numbers) // size, return_index=True)
-    return [range(*ends) for ends in pairwise([*firsts.tolist(), numbers.size])]
+            sizes[places] += source.data.n_values / len(source.store.origin_counts)
+    # With all series laid end to end, each belongs to the block in which it starts.
+    block_size = base.CHUNK_NUMBERS / BLOCKS_IN_A_CHUNK
+    starts = np.cumsum(sizes) - sizes
+    _, firsts = np.unique(starts // block_size, return_index=True)
+    return [range(*ends) for ends in pairwise([*firsts.tolist(), sizes.size])]
 
 
 def _seconds(sources: list[JoinedInput], models: list[str]) -> FloatArray:
+    """Return each model's CPU time over all sources, or NaN if a table has that model."""
     seconds = np.zeros(len(models))
     for source in sources:
         places = [models.index(name) for name in source.models]
@@ -87,12 +101,16 @@ def _seconds(sources: list[JoinedInput], models: list[str]) -> FloatArray:
 
 
 class _BlockTotals:
-    """What the manifest and the warning need to know of all blocks."""
+    """Running totals over the blocks, from which the manifest is made once all are joined.
+
+    `steps` are the values of `h` that occur. `n_absent` counts the forecasts that no source has.
+    """
 
     def __init__(self) -> None:
         self.digest = hashlib.sha256()
         self.steps: set[int] = set()
-        self.n_forecasts = self.n_absent = 0
+        self.n_forecasts = 0
+        self.n_absent = 0
 
     def add(self, block: Block) -> None:
         forecasts = block.tables.forecasts
@@ -123,25 +141,39 @@ class _BlockTotals:
 def _in_temporary_folder(
     sources: list[JoinedInput], layout: CommonLayout, blocks: list[range]
 ) -> FolderStore:
-    """Write the joined run a block at a time. The folder lasts as long as its store."""
-    folder, tally, counts = Path(tempfile.mkdtemp(prefix="rollfc-combined-")), _BlockTotals(), []
-    seconds, n_origins = _seconds(sources, layout.models), 0
+    """Write the joined run into a temporary folder, a block at a time, and return its store.
+
+    The manifest is known only after the last block. So the parts are first written aside, and are
+    moved in once the folder is laid out. The folder lasts as long as its store.
+    """
+    folder = Path(tempfile.mkdtemp(prefix="rollfc-combined-"))
+    totals = _BlockTotals()
+    counts = []
+    seconds = _seconds(sources, layout.models)
+    n_origins = 0
     try:
         staged = folder / parts.SCRATCH
-        for table in ("forecasts", "fits", *(["samples"] if layout.n_samples else [])):
+        tables = ["forecasts", "fits"]
+        if layout.n_samples:
+            tables.append("samples")
+        for table in tables:
             (staged / table).mkdir(parents=True)
         for series in blocks:
-            tally.add(block := block_of(sources, series, layout))
+            block = block_of(sources, series, layout)
+            totals.add(block)
+            # Each origin has a fit of every model, so the fits tell each series' count of origins.
             codes = block.tables.fits["unique_id"].cat.codes.to_numpy(np.int64) - series.start
             counts.append(np.bincount(codes) // len(layout.models))
-            numbers = range(n_origins, n_origins := n_origins + int(counts[-1].sum()))
+            # A part is named by the numbers of its origins, which run on through all blocks.
+            numbers = range(n_origins, n_origins + int(counts[-1].sum()))
+            n_origins = numbers.stop
             write_parts(staged, numbers, block.tables._replace(seconds=seconds))
             write_series_parts(staged, [block.data])
             seconds = np.zeros_like(seconds)  # The first part has all of them.
         by_series = pd.Series(np.concatenate(counts), layout.ids)
-        FolderWriter(
-            folder, tally.manifest(sources, layout), by_series, _static(sources, layout.ids)
-        )
+        manifest = totals.manifest(sources, layout)
+        # Making a writer lays the folder out, with its manifest, origins and static columns.
+        FolderWriter(folder, manifest, by_series, _static(sources, layout.ids))
         for table_folder in filter(Path.is_dir, list(staged.iterdir())):
             shutil.rmtree(folder / table_folder.name, ignore_errors=True)
             table_folder.rename(folder / table_folder.name)
@@ -154,6 +186,10 @@ def _in_temporary_folder(
 
 
 def _static(sources: list[JoinedInput], ids: pd.Index) -> pd.DataFrame | None:
+    """Return the static columns of the joined series, or None if no source has any.
+
+    Where sources disagree, the first by `by_authority` counts.
+    """
     frames = [
         source.static.set_axis(source.static.index.astype(str))
         for source in by_authority(sources)
@@ -177,12 +213,15 @@ def _joined_store(sources: list[JoinedInput]) -> base.Store:
         if store is not None:
             return store
     layout = _layout(sources)
-    if len(blocks := _blocks(sources, layout)) > 1:
+    blocks = _blocks(sources, layout)
+    if len(blocks) > 1:
         return _in_temporary_folder(sources, layout, blocks)
-    tally = _BlockTotals()
-    tally.add(block := block_of(sources, blocks[0], layout))
+    totals = _BlockTotals()
+    block = block_of(sources, blocks[0], layout)
+    totals.add(block)
     tables = block.tables._replace(seconds=_seconds(sources, layout.models))
-    static, manifest = _static(sources, layout.ids), tally.manifest(sources, layout)
+    static = _static(sources, layout.ids)
+    manifest = totals.manifest(sources, layout)
     return FrameStore(tables, block.data, static, manifest)
 
 

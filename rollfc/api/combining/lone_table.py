@@ -1,4 +1,8 @@
-"""A single table as a run, where it is laid out as a backtest's already and needs no joining."""
+"""A short cut for `rf.combine` of a single table with a history, such as plans to be reviewed.
+
+If the table already has all that a backtest's has, it is only sorted. Its fits and its data are
+made when they are asked for.
+"""
 
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -20,7 +24,10 @@ from rollfc.store.table_maker import Categories, Tables
 
 
 def _in_a_backtests_order(source: TableInput, ids: pd.Index) -> pd.DataFrame | None:
-    """Sort a table by series, model, cutoff and date, or return None if a model lacks a row."""
+    """Return the forecasts with a backtest's columns, sorted by series, model, cutoff and date.
+
+    Return None if a row comes twice, or if a model lacks one that another has.
+    """
     frame = source.forecasts
     series = pd.Categorical.from_codes(ids.get_indexer(source.ids)[source.series], ids)
     models = pd.Categorical(frame["model"]).set_categories(source.models)
@@ -29,21 +36,23 @@ def _in_a_backtests_order(source: TableInput, ids: pd.Index) -> pd.DataFrame | N
         copy=False,
     )
     rows = group_rows(keys, list(keys.columns))
-    n_cases = rows.size if len(source.models) == 1 else group_rows(keys, KEYS).size
-    if not len(frame) == rows.size == n_cases * len(source.models):
+    n_units = rows.size if len(source.models) == 1 else group_rows(keys, KEYS).size
+    # No row may come twice, and every model must have every unit.
+    if not len(frame) == rows.size == n_units * len(source.models):
         return None
-    order = rows.examples
+    order = rows.examples  # Each group is one row, and the groups are sorted.
     columns: dict[Any, Any] = {name: column.array.take(order) for name, column in keys.items()}
     quantiles = {f"q{level}": name for level, name in quantile_columns(frame).items()}
-    sources = {"y": "y", "mean": "mean", "median": "median" if "median" in frame else "mean"}
-    sources |= quantiles | {name: name for name in SCALES}
-    values = {ours: numbers(frame, theirs)[order] for ours, theirs in sources.items()}
-    return pd.DataFrame(
-        {**columns, "h": frame["h"].to_numpy(np.int64)[order], **values}, copy=False
-    )
+    # For each column of values in the result, the table's column that it comes from.
+    taken_from = {"y": "y", "mean": "mean", "median": "median" if "median" in frame else "mean"}
+    taken_from |= quantiles | {name: name for name in SCALES}
+    values = {name: numbers(frame, column)[order] for name, column in taken_from.items()}
+    columns["h"] = frame["h"].to_numpy(np.int64)[order]
+    return pd.DataFrame(columns | values, copy=False)
 
 
 def _digest(forecasts: pd.DataFrame) -> str:
+    """Return a hash of the table's values, which serves as the fingerprint of the run."""
     digest = hashlib.sha256()
     for _, column in forecasts.items():
         if isinstance(column.dtype, pd.CategoricalDtype):
@@ -55,7 +64,7 @@ def _digest(forecasts: pd.DataFrame) -> str:
 
 
 class LoneTableStore(base.Store):
-    """The sorted `forecasts` of a table with a history, whose chunks are views of it."""
+    """A store of one table with a history, whose chunks are views of the sorted `forecasts`."""
 
     def __init__(self, source: TableInput, forecasts: pd.DataFrame) -> None:
         assert source.history is not None
@@ -73,6 +82,7 @@ class LoneTableStore(base.Store):
         self.manifest = joined_manifest(
             [source], _digest(forecasts), gap=gap, horizon=horizon, quantiles=levels, samples=0
         )
+        # Cut after every `n_rows` rows, and move each cut back to the start of its series.
         n_rows = max(base.CHUNK_NUMBERS // (2 + len(levels)), 1)
         firsts = np.unique(np.searchsorted(self._series, self._series[::n_rows]))
         self._chunks = [slice(*ends) for ends in pairwise([*firsts.tolist(), len(forecasts)])]
@@ -102,6 +112,7 @@ class LoneTableStore(base.Store):
         ids = self.origin_counts.index
         wanted = np.arange(len(ids)) if series is None else np.unique(series)
         data = self._history.data(ids[wanted])
+        # The history's table numbers only its own series, and the store's numbers all.
         codes = ids.get_indexer(data["unique_id"].cat.categories)[data["unique_id"].cat.codes]
         data["ds"] = data["ds"].astype(self._forecasts["ds"].dtype)
         data["unique_id"] = pd.Categorical.from_codes(codes, dtype=self.names.series)
@@ -116,7 +127,10 @@ class LoneTableStore(base.Store):
 
 
 def lone_table_store(source: TableInput) -> LoneTableStore | None:
-    """Return a table with a history as a store, if it has just what a backtest's table has."""
+    """Return a table as a store, or None if it must go the general way of joining.
+
+    It needs a history, means, scales, times like the history's, a full grid, and no samples.
+    """
     frame = source.forecasts
     if source.history is None or source.samples is not None or not {"mean", *SCALES} <= set(frame):
         return None

@@ -1,4 +1,8 @@
-"""The record of a joined run, which does not depend on the order of what was joined."""
+"""Make the manifest of a joined run from those of its sources.
+
+An option on which the runs agree is kept. The name of any other goes into the manifest's `mixed`,
+so that a later forecast from the joined run does not guess it.
+"""
 
 from itertools import combinations
 from typing import Any
@@ -10,20 +14,31 @@ from rollfc.rolling.settings import Settings
 from rollfc.store.manifest import FORMAT_VERSION, Fingerprint, Manifest, may_be_the_same_values
 from rollfc.store.model_record import ModelRecord
 
-# With other values of these, runs of one model are not one backtest.
+# Runs that share a model's name must agree on these, or its forecasts are not those of one model.
 _OPTIONS_OF_A_MODEL = (
-    *("horizon", "gap", "period", "window", "engine"),
-    *("exog", "past_exog", "holidays"),
+    "horizon",
+    "gap",
+    "period",
+    "window",
+    "engine",
+    "exog",
+    "past_exog",
+    "holidays",
 )
 _FROM_A_TABLE = ModelRecord("from a table", making="table")
 
 
 def _manifests(sources: list[JoinedInput]) -> list[Manifest]:
+    """Return the manifests of the sources that are runs. A table has none."""
     return [source.store.manifest for source in sources if source.store]
 
 
 def by_authority(sources: list[JoinedInput]) -> list[JoinedInput]:
-    """Put first what knows most about the series: runs with a hierarchy, then other runs."""
+    """Return the sources with those first that know most about the series.
+
+    First come runs with a hierarchy, the one with the most series ahead. Then come the other runs,
+    and last the tables, the one with the largest history ahead.
+    """
 
     def rank(source: JoinedInput) -> tuple[int, int, str]:
         if source.store is None:
@@ -35,8 +50,9 @@ def by_authority(sources: list[JoinedInput]) -> list[JoinedInput]:
 
 
 def _differences(name: str, first: Manifest, second: Manifest) -> list[str]:
-    """Return what keeps two runs' models of one name from being the same."""
-    one, other = (manifest.comparable_models[name] for manifest in (first, second))
+    """Return the names of what differs between two runs' models of this `name`, if anything."""
+    one = first.comparable_models[name]
+    other = second.comparable_models[name]
     options = list(_OPTIONS_OF_A_MODEL)
     if "Reconciled" in one.definition:
         options.append("hierarchy")
@@ -44,7 +60,9 @@ def _differences(name: str, first: Manifest, second: Manifest) -> list[str]:
     if one.has_other_weights(other):
         changed.append("weights")
     is_same = one.is_same_model(other) and one.is_calibrated == other.is_calibrated
-    return changed or ([] if is_same else ["definition"])
+    if not changed and not is_same:
+        changed.append("definition")
+    return changed
 
 
 def joined_models(sources: list[JoinedInput]) -> dict[str, ModelRecord]:
@@ -58,16 +76,18 @@ def joined_models(sources: list[JoinedInput]) -> dict[str, ModelRecord]:
                     f"Several runs have a model named {name!r}, but they differ in "
                     f"{' and '.join(changed)}. Give each its own name, in the dict of models."
                 )
-    return {
-        name: first_made_by[name].comparable_models[name]
-        if name in first_made_by
-        else _FROM_A_TABLE
-        for source in sources
-        for name in source.models
-    }
+    records = {}
+    for source in sources:
+        for name in source.models:
+            if name in first_made_by:
+                records[name] = first_made_by[name].comparable_models[name]
+            else:
+                records[name] = _FROM_A_TABLE
+    return records
 
 
-def _in_time(cutoff: int | str) -> tuple[int, str]:
+def _cutoff_order(cutoff: int | str) -> tuple[int, str]:
+    """Return a key that sorts recorded cutoffs, which are numbers or dates as text."""
     return (cutoff, "") if isinstance(cutoff, int) else (0, cutoff)
 
 
@@ -90,7 +110,7 @@ def _shared_options(runs: list[Manifest]) -> tuple[dict[str, Any], set[str]]:
     options = {name: first.options[name] for name in kept}
     if all(run.settings.cutoffs for run in runs):
         cutoffs = {cutoff for run in runs for cutoff in run.options["cutoffs"]}
-        options["cutoffs"] = tuple(sorted(cutoffs, key=_in_time))
+        options["cutoffs"] = tuple(sorted(cutoffs, key=_cutoff_order))
         mixed.discard("cutoffs")
     mixed.discard("target_col")
     if _have_other_values(runs):
@@ -98,11 +118,16 @@ def _shared_options(runs: list[Manifest]) -> tuple[dict[str, Any], set[str]]:
     return options, mixed
 
 
-def joined_manifest(sources: list[JoinedInput], digest: str, **of_tables: Any) -> Manifest:
-    """Return the record of the joined run, with the settings that were read `of_tables`."""
-    runs, principal = _manifests(sources), by_authority(sources)[0]
+def joined_manifest(sources: list[JoinedInput], digest: str, **from_forecasts: Any) -> Manifest:
+    """Return the manifest of the joined run, whose forecasts have this `digest`.
+
+    `from_forecasts` are the settings that were found from the joined forecasts, such as the
+    horizon. They go before those of the runs.
+    """
+    runs = _manifests(sources)
+    principal = by_authority(sources)[0]
     options, mixed = _shared_options(runs)
-    options |= of_tables
+    options |= from_forecasts
     fallback = runs[0].fallback if "on_error" in options else None
     if fallback is not None:
         del options["on_error"]
@@ -110,6 +135,7 @@ def joined_manifest(sources: list[JoinedInput], digest: str, **of_tables: Any) -
     if not runs and principal.history is not None:
         options["period"] = principal.history.panel.period
         mixed.discard("period")
+    # The options that remain after this are those of reading.
     settings = {name: options.pop(name) for name in vars(Settings()) if name in options}
     oldest = min((run.first_format for run in runs), default=FORMAT_VERSION)
     return Manifest(
@@ -120,7 +146,7 @@ def joined_manifest(sources: list[JoinedInput], digest: str, **of_tables: Any) -
         fingerprint=Fingerprint(digest, digest, digest),
         fallback=fallback,
         is_joined=True,
-        mixed=tuple(sorted(mixed - set(of_tables))),
+        mixed=tuple(sorted(mixed - set(from_forecasts))),
         revision=0,
         first_format=oldest,
     )

@@ -1,4 +1,4 @@
-"""A backtest, a run folder or a table of forecasts, each as the same tables."""
+"""Give a backtest, a run folder and a table of forecasts one interface, `JoinedInput`."""
 
 import os
 from abc import ABC, abstractmethod
@@ -29,19 +29,20 @@ from rollfc.store.manifest import DataRecord
 from rollfc.store.parts import is_run_folder
 from rollfc.view.run import Viewable, view_of
 
+# The columns that identify a unit, which is what a forecast is for, whatever its model.
 KEYS = ["unique_id", "cutoff", "ds"]
 
 
 class JoinedInput(ABC):
-    """One of the things that `rf.combine` joins. It has so many `rows` for each of its `ids`."""
+    """A source: one of the runs or tables that `rf.combine` joins."""
 
-    ids: pd.Index
-    rows: IntArray
+    ids: pd.Index  # The names of the series that have forecasts.
+    rows: IntArray  # The number of forecasts of each of those, over all models.
     models: list[str]
     static: pd.DataFrame | None
     data: DataRecord
-    store: Store | None = None
-    formula: str | None = None  # Of a hierarchy.
+    store: Store | None = None  # Only a run has it.
+    formula: str | None = None  # That of its hierarchy, if it has one.
     history: KeptHistory | None = None  # Only a table has it, as a run has its data.
 
     @abstractmethod
@@ -52,9 +53,13 @@ class JoinedInput(ABC):
 
 
 class _RunInput(JoinedInput):
+    """A backtest or a run folder as a source."""
+
     def __init__(self, store: Store) -> None:
-        manifest, counts = store.manifest, store.origin_counts
-        self.store = self._store = store
+        manifest = store.manifest
+        counts = store.origin_counts
+        self.store = store
+        self._store = store  # The same, but with a type that cannot be None.
         self.models = list(manifest.models)
         self.ids = counts.index[counts > 0]
         self.rows = counts[counts > 0].to_numpy() * len(self.models) * manifest.settings.horizon
@@ -63,12 +68,19 @@ class _RunInput(JoinedInput):
         self.formula = manifest.reading.hierarchy
 
     def tables_of(self, series: IntArray) -> tuple[pd.DataFrame, FloatArray | None, pd.DataFrame]:
-        tables = self._store.tables_of(np.flatnonzero(self._store.origin_counts > 0)[series])
-        return tables.forecasts, tables.samples if tables.samples.shape[1] else None, tables.fits
+        # The store also numbers the series without origins, which `ids` leaves out.
+        numbers_in_store = np.flatnonzero(self._store.origin_counts > 0)[series]
+        tables = self._store.tables_of(numbers_in_store)
+        samples = tables.samples if tables.samples.shape[1] else None
+        return tables.forecasts, samples, tables.fits
 
 
 class TableInput(JoinedInput):
-    """`forecasts` has `KEYS`, `model`, `h` and values. `series` are its rows' places in `ids`."""
+    """A table of forecasts as a source.
+
+    `forecasts` has the columns `KEYS`, `model`, `h` and the values. For each of its rows, `series`
+    has the place of its series in `ids`, and any `samples` have a row.
+    """
 
     def __init__(
         self,
@@ -92,7 +104,11 @@ class TableInput(JoinedInput):
 
 
 def _with_dates(frame: pd.DataFrame) -> pd.DataFrame:
-    """Without origins, each series has one. Without dates, its rows are counted."""
+    """Return the table with the columns `ds`, `cutoff` and `h`, making up those that it lacks.
+
+    Without dates, the rows of each series and model are numbered. Without cutoffs, each series gets
+    one, a step before its first date.
+    """
     frame = with_times(frame)
     if "ds" not in frame and "cutoff" in frame and "h" in frame:
         raise InputError(
@@ -102,7 +118,9 @@ def _with_dates(frame: pd.DataFrame) -> pd.DataFrame:
         labels = series_columns(frame)
         steps = frame.groupby(["model", *labels], observed=True, dropna=False).cumcount()
         frame = frame[["model", *labels, *value_columns(frame)]].assign(ds=steps)
-    for name in (name for name in ("ds", "cutoff") if name in frame):
+    for name in ("ds", "cutoff"):
+        if name not in frame:
+            continue
         if (times := as_times(frame[name])) is None:
             raise InputError(f"Column {name!r} must hold dates or whole numbers, in every row.")
         if times.dtype != frame[name].dtype:
@@ -134,12 +152,14 @@ def _formula_of(static: pd.DataFrame | None, history: KeptHistory | None) -> str
     return formula_of_plans(static.rename_axis("unique_id").reset_index())
 
 
-def _of_table(table: object) -> JoinedInput:
+def _table_input(table: object) -> JoinedInput:
+    """Return a table of forecasts in any layout as a source, with any history that it keeps."""
     attrs = table.attrs if isinstance(table, pd.DataFrame) else {}
     (frame, samples), words = read_and_describe(table)
     frame = _with_dates(frame)
-    labels, static = series_columns(frame), None
-    if labels != ["unique_id"]:
+    labels = series_columns(frame)
+    static = None
+    if labels != ["unique_id"]:  # Make one name of each series' labels.
         series = group_rows(frame, labels)
         examples = frame[labels].iloc[series.examples]
         names = pd.Index(series_names(examples, labels) if labels else [SINGLE])
@@ -164,14 +184,18 @@ def _of_table(table: object) -> JoinedInput:
 
 
 def take_as_one_plan(sources: list[JoinedInput]) -> None:
-    """Give tables' models one name if no two share a forecast, as after a choice by series."""
+    """Rename all models to "Plan", in place, if no two of them forecast the same unit.
+
+    That is so after a choice of model for each series. It is done only if all sources are tables
+    with a history.
+    """
     tables = [source for source in sources if isinstance(source, TableInput)]
     models = pd.Series([name for source in sources for name in source.models])
     if len(tables) < len(sources) or models.nunique() < 2:
         return
-    if all(table.history is not None for table in tables) and are_one_plan(
-        pd.concat(table.forecasts[[*KEYS, "model"]] for table in tables)
-    ):
+    if any(table.history is None for table in tables):
+        return
+    if are_one_plan(pd.concat(table.forecasts[[*KEYS, "model"]] for table in tables)):
         warn(f"In these tables, {about_one_plan(models)}.")
         for table in tables:
             table.forecasts = table.forecasts.assign(model=PLAN)
@@ -183,5 +207,7 @@ def source_of(run: Any) -> JoinedInput:
     if isinstance(run, Viewable):
         return _RunInput(view_of(run).store)
     if not isinstance(run, str | os.PathLike):
-        return _of_table(run)
-    return _RunInput(FolderStore(locate(run))) if is_run_folder(run) else _of_table(read_table(run))
+        return _table_input(run)
+    if is_run_folder(run):
+        return _RunInput(FolderStore(locate(run)))
+    return _table_input(read_table(run))
