@@ -24,18 +24,20 @@ MOST_POOLED = 5_000_000
 
 
 def models_levels(run: RunView) -> tuple[float, ...]:
-    """Return the levels at which a run has the models' own quantiles."""
+    """Return the levels of the models' own quantiles. A calibrated run has none left."""
     if any(model.is_calibrated for model in run.store.manifest.models.values()):
         return ()
     return tuple(run.settings.quantiles)
 
 
 def _needed_columns(run: RunView) -> list[str]:
+    """Return the columns of the forecast table that calibration reads."""
     quantiles = [f"q{level}" for level in models_levels(run)]
     return [*TIMES, "y", "mean", "median", *quantiles, "abs_scale"]
 
 
 def _calendar_of(chunks: Iterable[pd.DataFrame]) -> Calendar:
+    """Return the calendar of the longest series in these chunks of the data."""
     longest = pd.Index([])
     for data in chunks:
         series = data["unique_id"].cat.codes.to_numpy()
@@ -45,7 +47,11 @@ def _calendar_of(chunks: Iterable[pd.DataFrame]) -> Calendar:
 
 
 class RunsErrors:
-    """What calibration takes from a run: its `calibrator`, its `calendar` and its `phases`."""
+    """What calibration learns from a run's errors, for quantiles at these `levels`.
+
+    The `calibrator` makes the quantiles. The `phases` tell whether the errors come from the same
+    times of the day and week as a forecast, on the run's `calendar`.
+    """
 
     def __init__(self, run: RunView, levels: Sequence[float]) -> None:
         if not levels:
@@ -78,6 +84,7 @@ class Calibrated(DerivedStore):
         self._errors = RunsErrors(run, levels)
 
     def _calibrated(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return a chunk of the base's forecasts with calibrated quantiles in place of its own."""
         calibrator = self._errors.calibrator
         quantiles = np.empty((0, len(calibrator.levels)))
         if len(frame):
@@ -88,7 +95,7 @@ class Calibrated(DerivedStore):
 
     @cached_property
     def _only_chunk(self) -> pd.DataFrame | None:
-        """A run that is one chunk is calibrated once."""
+        """The calibrated table of a run that is one chunk, made only once. Otherwise None."""
         chunks = self._base.forecasts()
         first, _ = next(chunks)
         return None if next(chunks, None) else self._calibrated(first)
@@ -96,10 +103,11 @@ class Calibrated(DerivedStore):
     def forecasts(
         self, columns: Sequence[str] | None = None, samples: bool = False
     ) -> Iterator[Chunk]:
+        """Yield the chunks, which are only sure to be calibrated in the `columns` asked for."""
         if self._only_chunk is not None:
             yield self._only_chunk, None
             return
-        unchanged = None
+        unchanged = None  # Those of the columns that calibration leaves alone. None is all columns.
         if columns is not None:
             unchanged = [name for name in columns if name != "median" and not quantile_level(name)]
             if len(unchanged) == len(columns):
@@ -112,7 +120,7 @@ class Calibrated(DerivedStore):
         return self._base.fits(columns)
 
     def warn_of_doubts(self) -> None:
-        """Say how many forecasts have no quantiles, and whether unlike errors were pooled."""
+        """Warn of forecasts without quantiles, and of pooled errors that differ by phase."""
         lowest = f"q{self._errors.calibrator.levels[0]}"
         n_lacking = 0
         for frame, _ in self.forecasts(["mean", lowest]):

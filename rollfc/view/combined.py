@@ -13,14 +13,14 @@ from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.scoring.forecast_table import Forecasts
 from rollfc.store.model_record import ModelRecord
 from rollfc.view.derived import Chunk, WithAddedModel, with_columns
-from rollfc.view.learned_choice import LearnedChoice
+from rollfc.view.learned_choice import LearnedChoice, series_index
 from rollfc.view.run import RunView
 
 
 def combination_weights(run: RunView, verdict_options: VerdictOptions) -> LearnedChoice:
     """Return the weights that all of a run's errors give, by series and model."""
     combiner = Combiner(run.evidence(verdict_options))
-    series = run.store.origin_counts.index.rename("unique_id")
+    series = series_index(run)
     models = pd.Index(run.models, name="model")
     weights = pd.DataFrame(combiner.final_weights(), series, models)
     return LearnedChoice.of(run, weights, pd.Series(combiner.panel_weights(), models))
@@ -40,15 +40,17 @@ class WithCombination(WithAddedModel):
 
     @classmethod
     def learned(cls, run: RunView, name: str, verdict_options: VerdictOptions) -> "WithCombination":
-        """Learn the weights at each origin from the errors whose dates had passed."""
+        """Return the run with a combination whose weights at each origin use only past errors."""
         return cls(run, name, Combiner(run.evidence(verdict_options)).weights_of_cases)
 
     def forecasts(
         self, columns: Sequence[str] | None = None, samples: bool = False
     ) -> Iterator[Chunk]:
+        """Yield the chunks with the combination's rows. They have all `columns` in any case."""
         # The weights need the scores, and so every column and the samples.
         for frame, paths in self._base.forecasts(samples=bool(self.run.settings.samples)):
-            added, added_paths = frame, paths
+            added = frame
+            added_paths = paths
             if len(frame):
                 added, added_paths = self._combined(Forecasts(frame, paths), samples)
             table, order = self._appended(frame, added)
@@ -58,6 +60,7 @@ class WithCombination(WithAddedModel):
                 yield table, None
 
     def _combined(self, chunk: Forecasts, samples: bool) -> Chunk:
+        """Return the combination's rows for a chunk, with its `samples` if asked for and known."""
         cases = self.run.cases_of(chunk)
         weights = self._weights_of(cases)
         is_count = self._counts.at_cutoffs(chunk.frame.iloc[cases.rows[0]])
@@ -67,17 +70,20 @@ class WithCombination(WithAddedModel):
         return forecasts, combined_samples(chunk.samples[cases.rows], weights, is_count)
 
     def fits(self, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
-        """A combined fit's `message` counts the models that the median stood in for."""
+        """Yield the fits, with one of the combination at each origin.
+
+        It is ok if any member made a forecast, and its `message` then counts the members that the
+        median stood in for. Otherwise it has the status and the message of the first member.
+        """
+        n_members = self._n_members
+        of_some_missing = [
+            f"the median stood in for {n_members - count} of {n_members} models"
+            for count in range(n_members)
+        ]
+        messages = np.array([*of_some_missing, ""])  # By the number of members with a forecast.
         for fits in self._base.fits(with_columns(columns, "status", "message")):
-            rows = rows_by_model(fits, self._n_members)
+            rows = rows_by_model(fits, n_members)  # [member, origin]
             n_made = fits["status"].isin(("ok", "fallback")).to_numpy()[rows].sum(axis=0)
-            messages = np.array(
-                [
-                    f"the median stood in for {self._n_members - count} of {self._n_members} models"
-                    for count in range(self._n_members)
-                ]
-                + [""]
-            )
             first = fits.iloc[rows[0]]
             added = first.assign(
                 spec=np.where(n_made > 0, "Combination", ""),

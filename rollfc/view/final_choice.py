@@ -21,7 +21,7 @@ from rollfc.view.selected import WithSelection, best_by_series
 
 
 def run_before_calibration(run: RunView) -> RunView | None:
-    """Return the run whose quantiles this one calibrated, if it is still at hand."""
+    """Return the run whose quantiles this one calibrated, or None if there is none at hand."""
     store = run.store
     while isinstance(store, WithAddedModel):
         store = store.run.store
@@ -29,7 +29,11 @@ def run_before_calibration(run: RunView) -> RunView | None:
 
 
 def _rule_of(run: RunView, name: str) -> LearnedChoice:
-    """Return what an added model would choose after the last origin."""
+    """Return what the added model of this name would choose after the last origin.
+
+    The chain of derived stores is followed down to the one that added it. A saved or joined run has
+    no such chain, which raises `InputError`.
+    """
     store = run.store
     while isinstance(store, WithAddedModel | Calibrated):
         if isinstance(store, WithSelection) and store.name == name:
@@ -44,16 +48,25 @@ def _rule_of(run: RunView, name: str) -> LearnedChoice:
 
 
 def _as_weights(choice: LearnedChoice, models: list[str]) -> pd.DataFrame:
-    """Return weights by series and model, with a last row for a new series."""
+    """Return a choice as weights by series and model, with a last row for a new series.
+
+    A model that is chosen by name has the weight 1.
+    """
     if isinstance(choice.for_new_series, str):
         names = np.append(choice.by_series.to_numpy(object), choice.for_new_series)
-        return pd.DataFrame(names[:, None] == np.array(models, dtype=object), columns=models) * 1.0
+        is_chosen = names[:, None] == np.array(models, dtype=object)
+        return pd.DataFrame(is_chosen, columns=models).astype(float)
     weights = np.vstack([choice.by_series, choice.for_new_series])
     table = pd.DataFrame(weights, columns=choice.by_series.columns)
     return table.reindex(columns=models, fill_value=0.0)
 
 
 def _without_added_models(run: RunView, choice: LearnedChoice) -> LearnedChoice:
+    """Return the choice with each added model replaced by the models that it is made of.
+
+    An added model hands its weight on, in the shares that its own rule gives. A choice by name
+    stays one if every series still has a single model.
+    """
     added = run.store.manifest.added_models
     if not added:
         return choice
@@ -61,7 +74,8 @@ def _without_added_models(run: RunView, choice: LearnedChoice) -> LearnedChoice:
     for name in reversed(added):  # A later one may be made of an earlier one.
         if weights[name].any():
             weights += _as_weights(_rule_of(run, name), run.models).mul(weights[name], axis=0)
-    weights, series = weights.drop(columns=added), choice.by_series.index
+    weights = weights.drop(columns=added)
+    series = choice.by_series.index
     if isinstance(choice.for_new_series, str) and (weights.max(axis=1) == 1).all():
         *names, for_new_series = map(str, weights.idxmax(axis=1))
         return LearnedChoice.of(run, pd.Series(names, series, name="model"), for_new_series)
@@ -73,7 +87,9 @@ def final_choice(
 ) -> Any:
     """Turn "best", "combined", "all" or an added model's name into what `rf.forecast` takes.
 
-    A folder from before format 5 goes on choosing `by_series`, also in a hierarchy.
+    The result is a `LearnedChoice`, or None for all models. Any other `choice` comes back as it is.
+    With `by_series`, each series gets its own choice even in a hierarchy, which is how a folder
+    from before format 5 goes on choosing.
     """
     if not isinstance(choice, str):
         return choice

@@ -1,4 +1,4 @@
-"""A run's table of results, and its reliability."""
+"""Make the results of a run that papers print: the table of results, and the reliability."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -33,7 +33,7 @@ def results_of(
 
 
 def reliability_of(run: RunView, by: Names | None, scaled: bool) -> Reliability:
-    """Return the reliability of all forecasts, which it holds in memory."""
+    """Return the reliability of all forecasts. This holds them all in memory at once."""
     chunks = list(run.chunks())
     frame = joined(run.described(chunk.frame, by) for chunk in chunks)
     paths = [chunk.samples for chunk in chunks if chunk.samples is not None]

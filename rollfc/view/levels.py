@@ -1,4 +1,7 @@
-"""The accuracy of a hierarchy, level by level. One figure would count each value many times."""
+"""Lay out the accuracy of a hierarchy level by level.
+
+One figure for all levels would count each value many times: once by itself, and once in each sum.
+"""
 
 import pandas as pd
 
@@ -8,7 +11,7 @@ from rollfc.view.run import RunView
 
 
 def from_the_total_down(run: RunView, accuracy: pd.DataFrame) -> pd.DataFrame:
-    """Put the rows of a table in the order of the levels, if it is by level."""
+    """Return a table with its rows in the order of the levels, if it is by level."""
     if run.levels is None or LEVEL not in accuracy:
         return accuracy
     places = pd.Index(levels_from_the_top(run.levels)).get_indexer(pd.Index(accuracy[LEVEL]))

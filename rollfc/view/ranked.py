@@ -1,4 +1,4 @@
-"""The few measures that suit a run, with the models ranked."""
+"""Make the short ranked table of a run, and pick the caveats that belong with it."""
 
 import re
 from collections.abc import Iterable
@@ -22,7 +22,12 @@ _SAME_FACTS = {
 
 
 def suitable_measures(run: RunView, accuracy: pd.DataFrame) -> list[str]:
-    """Free of size on a panel. No absolute error where most outcomes are zero: it rewards that."""
+    """Return the few columns of the accuracy table that are worth showing for this run.
+
+    A panel gets measures that do not depend on the series' size. Where at least half of the
+    outcomes are zero, absolute errors are left out, because they reward a forecast of zero. Then
+    come a score of the distribution and the coverage nearest to 80%, if the table has them.
+    """
     plain = ["RMSE", "MAE", "MASE"]
     if run.store.is_panel and accuracy["RMSSE"].notna().any():
         plain = ["RMSSE", "MASE", "WAPE"]
@@ -37,6 +42,11 @@ def suitable_measures(run: RunView, accuracy: pd.DataFrame) -> list[str]:
 def _with_seconds_and_ratios(
     run: RunView, table: pd.DataFrame, comparison: Comparison | None
 ) -> pd.DataFrame:
+    """Return a table by model with any CPU times, and with each model's ratio to the leader.
+
+    With a `comparison`, the rows are its ranked models, from the best on. Without one, there are no
+    ratios.
+    """
     if not np.isnan(run.store.seconds).all():
         seconds = dict(zip(run.models, run.store.seconds.round(2), strict=True))
         table = table.assign(seconds=[seconds[model] for model in table["model"]])
@@ -47,15 +57,23 @@ def _with_seconds_and_ratios(
 
 
 def ranked_models(run: RunView, comparison: Comparison | None) -> pd.DataFrame:
-    """Return the models from the best on, without a measure, which a hierarchy has by level."""
+    """Return the models' ratios and CPU times, from the best on if there is a `comparison`.
+
+    The table has no measure, as it serves a hierarchy, whose measures are shown level by level.
+    """
     return _with_seconds_and_ratios(run, pd.DataFrame({"model": run.models}), comparison)
 
 
 def ranked_table(
     run: RunView, accuracy: pd.DataFrame, by: list[str], comparison: Comparison | None
 ) -> pd.DataFrame:
-    """The best model first, within each of the other groups."""
-    measures, keys = suitable_measures(run, accuracy), list(dict.fromkeys(by))
+    """Return the suitable measures of an accuracy table, with the best model first.
+
+    A table by model alone follows the `comparison`, if there is one. Otherwise the first measure
+    orders the models, within each group of the other columns of `by`.
+    """
+    measures = suitable_measures(run, accuracy)
+    keys = list(dict.fromkeys(by))
     table = accuracy[[*keys, *measures, "n"]]
     if keys == ["model"]:
         table = _with_seconds_and_ratios(run, table, comparison)
@@ -77,12 +95,17 @@ def not_in_the_verdict(caveats: list[str], verdict: str) -> list[str]:
 
 
 def what_concerns(columns: Iterable[object], caveats: list[str]) -> list[str]:
-    """Return the caveats, less those that are only about measures which are no `columns`."""
+    """Return the caveats that concern a table with these `columns`.
+
+    A caveat is left out if it names measures and the table has none of them. The one on series that
+    differ in size is also left out if the table has a scaled measure, which is what it advises.
+    """
     shown = set(columns)
-    scaled = {"RMSSE", "MASE"} & shown
-    return [
-        text
-        for text in caveats
-        if not (named := set(_MEASURES.findall(text)))
-        or (named & shown and not ("differ in size" in text and scaled))
-    ]
+    has_scaled_measure = "RMSSE" in shown or "MASE" in shown
+    kept = []
+    for text in caveats:
+        named = set(_MEASURES.findall(text))
+        is_heeded = has_scaled_measure and "differ in size" in text
+        if not named or (named & shown and not is_heeded):
+            kept.append(text)
+    return kept

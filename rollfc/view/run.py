@@ -1,4 +1,8 @@
-"""One small interface to a run, wherever it is stored. It reads a chunk of series at a time."""
+"""Score and summarise a finished run, wherever it is stored.
+
+A run may be larger than memory, so the methods read one chunk of whole series at a time. Each call
+reads the store again.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -48,6 +52,7 @@ from rollfc.scoring.sample_sets import functional_of_samples
 from rollfc.scoring.score import Point, score_forecasts, scores_of_measure
 from rollfc.store.base import Store
 
+# The columns that identify one forecast of a model.
 UNIT = ["unique_id", "cutoff", "ds", "h"]
 
 
@@ -65,6 +70,17 @@ class PairwiseOptions(TypedDict, total=False):
     confidence: float
 
 
+def fallback_models(fits: pd.DataFrame) -> list[str]:
+    """Return the model of each of these fits for which the fallback stood in."""
+    return list(fits.loc[fits["status"] == "fallback", "model"].tolist())
+
+
+def notes_on_fallbacks(counts: Counter[str]) -> list[str]:
+    """Return a note with these counts of fallbacks by model, or an empty list if there are none."""
+    names = [f"{model} ({count:,})" for model, count in counts.items()]
+    return [f"The fallback stood in for failed fits of {spoken_names(names)}."] if names else []
+
+
 class RunView:
     """A finished run, with the methods that score and summarise the tables in its `store`."""
 
@@ -74,7 +90,8 @@ class RunView:
         self.settings = store.manifest.settings
 
     def __str__(self) -> str:
-        counts, settings = self.store.origin_counts, self.settings
+        counts = self.store.origin_counts
+        settings = self.settings
         gap = f", gap {settings.gap}" if settings.gap else ""
         return (
             f"Backtest of {listed(self.models)} on {counted(len(counts), 'series')}: "
@@ -83,11 +100,12 @@ class RunView:
         )
 
     def chunks(self, samples: bool = True) -> Iterator[Forecasts]:
+        """Yield the forecasts in chunks that are not empty, with any `samples` if asked for."""
         chunks = self.store.forecasts(samples=samples and bool(self.settings.samples))
         return (Forecasts(frame, paths) for frame, paths in chunks if len(frame))
 
     def described(self, frame: pd.DataFrame, names: Names | None) -> pd.DataFrame:
-        """Add to a table those of `names` that are static columns."""
+        """Return a table of forecasts or scores with those of `names` that are static columns."""
         static = self.store.static
         wanted = [name for name in names_of(names) if static is not None and name in static]
         if static is None or not wanted:
@@ -100,7 +118,7 @@ class RunView:
         return CountSeries(self.store.data_chunks(), len(self.store.origin_counts))
 
     def share_of_zeros(self) -> float:
-        """Among the outcomes."""
+        """Return the share of the known outcomes that are zero."""
         outcomes = (frame["y"] for frame, _ in self.store.forecasts(["y"]))
         zeros, count = np.sum([((y == 0).sum(), y.count()) for y in outcomes], axis=0)
         return float(zeros / max(count, 1))
@@ -112,7 +130,7 @@ class RunView:
     def scores_of(self, measure: Measure, point: Point = "mean") -> Iterator[pd.DataFrame]:
         """Yield each chunk's scores that a measure is made of."""
         needs_samples = score_named(measure.score).needs == "samples"
-        chunks = self.chunks(needs_samples or point in ("matched", "minus_one_median"))
+        chunks = self.chunks(samples=needs_samples or point in ("matched", "minus_one_median"))
         return (scores_of_measure(chunk, measure, point) for chunk in chunks)
 
     @property
@@ -128,6 +146,7 @@ class RunView:
     def accuracy(
         self, by: Names = "model", point: Point = "mean", weights: Weights | None = None
     ) -> pd.DataFrame:
+        """Return the accuracy table by the columns `by`. Warn if a row pools several levels."""
         with merged_warnings():
             chunks = (
                 chunk._replace(frame=self.described(chunk.frame, by)) for chunk in self.chunks()
@@ -143,7 +162,10 @@ class RunView:
         return table
 
     def pools_levels(self, by: Names | None, weights: SeriesWeights | None = None) -> bool:
-        """Tell whether a group of these columns has series of several levels of a hierarchy."""
+        """Tell whether grouping by the columns `by` puts several levels of a hierarchy together.
+
+        Series without an origin, or with a weight of zero, do not count.
+        """
         levels = self.levels
         static = self.store.static
         if levels is None or static is None or "unique_id" in names_of(by):
@@ -152,6 +174,7 @@ class RunView:
         groups = static.loc[(self.store.origin_counts > 0).to_numpy(), [LEVEL, *keys]]
         if weights is not None:
             groups = groups[weights.of(list(map(series_name, levels.index))) > 0]
+        # One row is left for each level in each group, so a group that comes twice has several.
         groups = groups.drop_duplicates()
         has_several = groups.duplicated(keys).any() if keys else len(groups) > 1
         return bool(has_several) and LEVEL not in names_of(by)
@@ -159,6 +182,10 @@ class RunView:
     def pairwise(
         self, metric: str, baseline: str | None, point: Point, **options: Unpack[PairwiseOptions]
     ) -> Tournament:
+        """Return the tournament of all pairs of models.
+
+        Under the default metric, it gets a note if the verdict names another leader.
+        """
         is_default = metric in ("auto", RUN_TOURNAMENT_DEFAULT)
         if metric == "auto":
             metric = next(name for name in TOURNAMENT_DEFAULTS if name in self._possible_scores)
@@ -177,7 +204,10 @@ class RunView:
         return tournament
 
     def _pooled_group(self, by: Names | None, blocks: str | None) -> SeriesGroups | None:
-        """Return the one group that a tournament's series are, if they share their data."""
+        """Return all series as one group, and warn, if a tournament pools a hierarchy's levels.
+
+        None means that no levels are pooled, or that the user asked for series as the `blocks`.
+        """
         if self.levels is None or not self.pools_levels(by):
             return None
         warn(
@@ -189,7 +219,7 @@ class RunView:
     def scorable(
         self, measure: Measure, keys: Sequence[str] = ("cutoff", "ds")
     ) -> Iterator[Forecasts]:
-        """Read the chunks with only the columns that a measure needs."""
+        """Yield the chunks with only the series, the model, `keys` and what a measure needs."""
         score = score_named(measure.parts[-1])
         columns = [*keys, "y", "mean"]
         if score.needs != "a point":
@@ -228,7 +258,7 @@ class RunView:
 
     @property
     def levels(self) -> pd.Series | None:
-        """In a hierarchy, the level of each series that has an origin, and so a say in it."""
+        """The level of each series that has an origin, or None if the run is no hierarchy."""
         if self.store.manifest.reading.hierarchy is None:
             return None
         return self.static_column(LEVEL)[self.store.origin_counts > 0]
@@ -242,7 +272,10 @@ class RunView:
         return self.levels.index[self.levels == lowest]
 
     def entries(self, new_listener: NewListener | None = None) -> Entries:
-        """Return the run as the verdict reads it."""
+        """Return the run as the verdict reads it.
+
+        A listener adds up its own sums in the verdict's pass, so with one the chunks have `h` too.
+        """
         metrics = verdict_metrics(self._possible_scores, self.store.is_panel)
         return Entries(
             self.scorable if new_listener is None else partial(self.scorable, keys=TIMES),
@@ -257,7 +290,8 @@ class RunView:
     def evidence(self, verdict_options: VerdictOptions) -> Evidence:
         """Return the run's errors as the verdict judges them, for choosing and combining."""
         standings, _ = first_standings(self.entries(), verdict_options)
-        measure, counts = standings.terms.measure, self.store.origin_counts
+        measure = standings.terms.measure
+        counts = self.store.origin_counts
         weights = np.ones(len(counts))
         if standings.terms.weights is not None:
             weights[counts > 0] = standings.terms.weights.of(standings.series_names)
@@ -267,16 +301,16 @@ class RunView:
         )
 
     def fallback_notes(self) -> list[str]:
-        """Return a note if the fallback stood in for failed fits."""
+        """Return a note if the fallback stood in for failed fits, and else an empty list."""
         counts = Counter[str]()
         for fits in self.store.failed_fits():
-            counts.update(fits.loc[fits["status"] == "fallback", "model"].tolist())
-        names = [f"{model} ({count:,})" for model, count in counts.items()]
-        return [f"The fallback stood in for failed fits of {spoken_names(names)}."] if names else []
+            counts.update(fallback_models(fits))
+        return notes_on_fallbacks(counts)
 
     def compare(
         self, verdict_options: VerdictOptions, new_listener: NewListener | None = None
     ) -> Comparison:
+        """Return the comparison of the models, or raise `InputError` if there can be none."""
         return compare_entries(self.entries(new_listener), verdict_options, self.fallback_notes())
 
     def verdict(
@@ -304,6 +338,7 @@ class RunView:
         series: SeriesNames = None,
         scaled: bool = False,
     ) -> Murphy:
+        """Return the Murphy curves of the chosen models and series. Warn if they pool levels."""
         ids = self.store.series_ids(series)
         selection = Selection(self.store.model_names(models), ids, horizon, scaled)
         if self.levels is not None:
@@ -317,7 +352,7 @@ class RunView:
         quantiles = list(self.settings.quantiles)
         column = forecast_column(functional, level, quantiles, bool(self.settings.samples))
         columns = ["cutoff", "ds", "h", "y", "abs_scale"]
-        if column is None:
+        if column is None:  # No stored column has this functional, so the samples must give it.
             column = "of_samples"
             frames = (
                 frame.assign(of_samples=functional_of_samples(paths, functional, level))
@@ -334,7 +369,7 @@ class RunView:
 
 
 class Viewable:
-    """A `Backtest`, as the layers below it know it."""
+    """The base of `Backtest`, by which the layers below `api` can take one and read its view."""
 
     def __init__(self, store: Store) -> None:
         self._view = RunView(store)

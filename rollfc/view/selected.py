@@ -13,14 +13,14 @@ from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.rolling.origins import boundaries
 from rollfc.store.model_record import ModelRecord
 from rollfc.view.derived import Chunk, WithAddedModel, with_columns
-from rollfc.view.learned_choice import LearnedChoice
+from rollfc.view.learned_choice import LearnedChoice, series_index
 from rollfc.view.run import RunView
 
 
 def best_by_series(run: RunView, verdict_options: VerdictOptions) -> LearnedChoice:
     """Return the name of the model to use for each series, and for one that the run lacks."""
     chosen, leader = best_models(run.evidence(verdict_options))
-    series = run.store.origin_counts.index.rename("unique_id")
+    series = series_index(run)
     names = pd.Series(np.take(run.models, chosen), series, name="model")
     return LearnedChoice.of(run, names, run.models[leader])
 
@@ -36,7 +36,8 @@ class WithSelection(WithAddedModel):
         super().__init__(run, name, ModelRecord(words, making="selection"))
         self.verdict_options = verdict_options
         selector = Selector(evidence)
-        # In the numbering of a run's origins, a series without any takes one place.
+        # `_chosen` has the chosen model's number for each origin of the run. In the numbering of
+        # the origins, a series without any takes one place.
         counts = self.origin_counts.to_numpy()
         self._first_origins = boundaries(counts)
         self._chosen = np.zeros(self._first_origins[-1], dtype=np.int64)
@@ -44,13 +45,24 @@ class WithSelection(WithAddedModel):
         self._chosen[is_origin] = np.concatenate([selector.choose(c) for c in evidence.chunks()])
 
     def _chosen_rows(self, table: pd.DataFrame) -> IntArray:
-        """Return the rows of the chosen models, in a chunk of forecasts or of fits."""
-        rows = rows_by_model(table, self._n_members)
+        """Return the chosen model's row for each case in a chunk of forecasts or of fits.
+
+        A case is a row that all models have. Its origin's number in the run is found like this:
+
+            series             4  4  4  4  5  5
+            cutoffs            a  a  b  b  a  a
+            origins            1  1  2  2  3  3    counted through the chunk
+            first_of_series    1  1  1  1  3  3
+            origins_in_series  0  0  1  1  0  0    to add to the number of the series' first origin
+        """
+        rows = rows_by_model(table, self._n_members)  # [model, case]
         series = table["unique_id"].cat.codes.to_numpy(np.int64)[rows[0]]
         cutoffs = pd.factorize(table["cutoff"])[0][rows[0]]
         starts_series = np.diff(series, prepend=-1) != 0
+        # A missing cutoff has the code -1, so the value before the first is -2.
         origins = np.cumsum(starts_series | (np.diff(cutoffs, prepend=-2) != 0))
-        origins_in_series = origins - np.maximum.accumulate(origins * starts_series)
+        first_of_series = np.maximum.accumulate(np.where(starts_series, origins, 0))
+        origins_in_series = origins - first_of_series
         chosen = self._chosen[self._first_origins[series] + origins_in_series]
         return np.asarray(rows[chosen, np.arange(chosen.size)])
 
@@ -63,7 +75,7 @@ class WithSelection(WithAddedModel):
             yield table, None if paths is None else np.concatenate([paths, paths[chosen]])[order]
 
     def fits(self, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
-        """A selected fit's `spec` is the name of the model that was chosen."""
+        """Yield the fits. A selected fit's `spec` is the name of the model that was chosen."""
         for fits in self._base.fits(with_columns(columns, "cutoff")):
             chosen = fits.iloc[self._chosen_rows(fits)]
             if "spec" in fits:
