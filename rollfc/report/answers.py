@@ -1,4 +1,4 @@
-"""The first screen: which model, by how much, how surely, and what to beware of."""
+"""Make the report's first screen: its cards, its warnings on intervals, and the best cells."""
 
 import math
 from typing import NamedTuple
@@ -12,8 +12,10 @@ from rollfc.comparison.verdict.result import Comparison, grounds_of
 from rollfc.comparison.wording import spoken_measure, spoken_pvalue, spoken_share
 from rollfc.scoring.measures import known_measure
 
-# So many points from its level, an interval misleads, unless too few outcomes tell.
-COVERAGE_SLACK, FEWEST_OUTCOMES = 5, 100
+# An interval is mentioned if its coverage is more than so many percentage points from its level,
+# over at least so many outcomes.
+COVERAGE_SLACK = 5
+FEWEST_OUTCOMES = 100
 
 
 class Answer(NamedTuple):
@@ -24,7 +26,12 @@ class Answer(NamedTuple):
     detail: str
 
 
-def _surely(question: str, pvalue: float, lacking: str, doubt: str | None) -> Answer:
+def _how_sure(question: str, pvalue: float, lacking: str, doubt: str | None) -> Answer:
+    """Return the card that says whether a lead holds, from the p-value of its test.
+
+    `lacking` says why there is no test, for a p-value of NaN. A `doubt` is a reason not to trust a
+    small p-value.
+    """
     if math.isnan(pvalue):
         return Answer(question, "Cannot tell", lacking)
     if pvalue >= SIGNIFICANCE:
@@ -34,9 +41,11 @@ def _surely(question: str, pvalue: float, lacking: str, doubt: str | None) -> An
     return Answer(question, "Yes", spoken_pvalue(pvalue))
 
 
-def answers(comparison: Comparison, panel: bool) -> list[Answer]:
-    """Return the cards at the top of the page."""
-    grounds, second = grounds_of(comparison), comparison.table.iloc[1]
+def answers(comparison: Comparison, is_panel: bool) -> list[Answer]:
+    """Return the cards at the top of the page: which model leads, by how much, and how surely."""
+    grounds = grounds_of(comparison)
+    second = comparison.table.iloc[1]
+    # The share by which the leader's score is lower than that of the second model.
     share = 1 - 1 / second["ratio"] if second["ratio"] > 0 else math.nan
     lead = "Unknown"
     if not math.isnan(share):
@@ -46,35 +55,37 @@ def answers(comparison: Comparison, panel: bool) -> list[Answer]:
         Answer("Best model", str(comparison.leader), f"by {metric}"),
         Answer("Lead", lead, f"over {second['model']}"),
     ]
-    if panel:
+    if is_panel:
         doubt = "the series are alike" if grounds.series_are_alike else None
         is_grouped = grounds.ranking.series_units.pooled
         lacking = "all series are one group" if is_grouped else "too few series"
-        card = _surely("Holds across series?", comparison.p_series, lacking, doubt)
+        card = _how_sure("Holds across series?", comparison.p_series, lacking, doubt)
         if separate := grounds.ranking.standings.terms.separate:
             card = card._replace(detail=f"{card.detail}, on the level {separate.level}")
         cards.append(card)
     doubt = "it has reversed lately" if grounds.lead_has_reversed else None
-    return [*cards, _surely("Holds at other times?", comparison.p_time, "too few origins", doubt)]
+    cards.append(_how_sure("Holds at other times?", comparison.p_time, "too few origins", doubt))
+    return cards
 
 
 def about_intervals(
-    accuracy: pd.DataFrame, leader: str, counts: bool, faults: list[Fault]
+    accuracy: pd.DataFrame, leader: str, are_counts: bool, faults: list[Fault]
 ) -> list[str]:
-    """Say where the leader's intervals held a share of the outcomes that is far from their level.
+    """Return a sentence for each of the leader's intervals whose coverage is far from its level.
 
-    They are called too narrow or too wide only if that is among the sure `faults`. Intervals of
-    `counts` hold more than their level, as their ends are outcomes too.
+    It is called too narrow or too wide only if that is among the sure `faults`. If the outcomes
+    `are_counts`, a high coverage is not mentioned, because an interval's ends are outcomes too.
     """
     sure = {(fault.kind, fault.percent) for fault in faults if fault.group.name == leader}
+    coverages = [str(name) for name in accuracy.columns if name.startswith("coverage_")]
     sentences = []
     for _, row in accuracy[accuracy["model"] == leader].iterrows():
         where = f" on the level {row[LEVEL]}" if LEVEL in row else ""
-        for name in (str(name) for name in accuracy.columns if name.startswith("coverage_")):
+        for name in coverages:
             level = float(name.removeprefix("coverage_"))
             held = 100 * row[name]
             is_narrow = held < level - COVERAGE_SLACK
-            is_wide = held > level + COVERAGE_SLACK and not counts
+            is_wide = held > level + COVERAGE_SLACK and not are_counts
             if row["n"] < FEWEST_OUTCOMES or not (is_narrow or is_wide):
                 continue
             kind = "narrow" if is_narrow else "wide"
@@ -86,7 +97,10 @@ def about_intervals(
 
 
 def _best_of(values: pd.Series, column: str) -> float:
-    """Return the value nearest to the measure's best, or to zero. One value alone is no best."""
+    """Return the best of the values of this `column`, or NaN if there are fewer than two.
+
+    The best is the one nearest to the measure's ideal value, which is zero unless it has another.
+    """
     if values.count() < 2:
         return math.nan
     measure = known_measure(column)
@@ -95,18 +109,24 @@ def _best_of(values: pd.Series, column: str) -> float:
 
 
 def best_cells(table: pd.DataFrame) -> pd.DataFrame:
-    """Mark the best value in each column. A measure of fewer forecasts than others' is no best."""
+    """Return a table that is true for the best value in each column of floats.
+
+    In a measure, a model that was scored on fewer forecasts than another cannot be the best.
+    """
     has_all = table["n"] == table["n"].max() if "n" in table else table["model"].notna()
     marks = {}
     for name, column in table.items():
         rivals = column.where(has_all) if known_measure(name) else column
-        is_figure = column.dtype.kind == "f"
-        marks[name] = rivals == (_best_of(rivals, str(name)) if is_figure else math.nan)
+        best = _best_of(rivals, str(name)) if column.dtype.kind == "f" else math.nan
+        marks[name] = rivals == best  # Nothing equals NaN.
     return pd.DataFrame(marks)
 
 
 def best_in_rows(table: pd.DataFrame, measure: str) -> pd.DataFrame:
-    """Mark the best model in each row of a table of one measure, with a column for each."""
+    """Return a table that is true for the best model in each row.
+
+    The `table` is of one `measure`, and its columns of floats are the models.
+    """
     is_model = [kind.kind == "f" for kind in table.dtypes]
     best = table.loc[:, is_model].apply(_best_of, axis=1, column=measure)
     return table.eq(best, axis=0) & is_model

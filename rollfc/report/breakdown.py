@@ -1,4 +1,8 @@
-"""The verdict's scores by step, by cutoff and by series, on the cases that it rests on."""
+"""Break the verdict's scores down by step, by cutoff, by series and by group.
+
+The sums are gathered by a listener during the verdict's own pass over the forecasts. So they rest
+on the same forecasts and weights as the verdict, and cost no further pass.
+"""
 
 from typing import Any, NamedTuple
 
@@ -17,11 +21,18 @@ from rollfc.scoring.by_series import SeriesGroups
 from rollfc.scoring.measures import Measure
 from rollfc.view.run import UNIT, RunView
 
-MOST_PERIODS, MOST_GROUPS, MOST_STATIC = 24, 15, 6
+MOST_PERIODS = 24  # The most points of a figure over time.
+MOST_GROUPS = 15  # The most rows of a table by group.
+MOST_STATIC = 6  # The most tables by group on a page.
 
 
 class Breakdown(NamedTuple):
-    """Weighted totals, with a column for each model from the leader on. `means` are by series."""
+    """Four tables of scores, each with a column for each ranked model.
+
+    `steps`, `cutoffs` and `series` are weighted totals. `means` are each series' plain mean scores.
+    Series go by their numbers in the run. In a finished breakdown, the columns run from the leader
+    on.
+    """
 
     steps: pd.DataFrame
     cutoffs: pd.DataFrame
@@ -30,12 +41,17 @@ class Breakdown(NamedTuple):
 
 
 def _totals_by(labels: Any, scores: FloatArray, weights: FloatArray) -> pd.DataFrame:
+    """Return the weighted totals of `scores`, by [forecast, model], with a row for each label."""
     codes, distinct = pd.factorize(labels)
     return pd.DataFrame(model_sums(scores, codes, weights), distinct)
 
 
 def aligned_cutoffs(run: RunView, keys: pd.DataFrame) -> pd.Index:
-    """Return the cutoffs. Undated series are aligned at their ends, unless they were named."""
+    """Return the cutoff of each row of `keys`, in a form that different series share.
+
+    In a panel without dates, cutoffs count back from each series' last forecast date, unless the
+    user named them.
+    """
     cutoffs = keys["cutoff"]
     if cutoffs.dtype.kind != "M" and run.store.is_panel and run.settings.cutoffs is None:
         cutoffs = cutoffs - keys.groupby("unique_id", observed=True)["ds"].transform("max")
@@ -44,7 +60,7 @@ def aligned_cutoffs(run: RunView, keys: pd.DataFrame) -> pd.Index:
 
 
 class BreakdownListener:
-    """Listens to a verdict's pass, for its breakdown and for the tournament on its terms."""
+    """The sums for a breakdown and a tournament, gathered during one pass of a verdict."""
 
     def __init__(self, run: RunView, measure: Measure, groups: SeriesGroups | None) -> None:
         self._run = run
@@ -55,9 +71,11 @@ class BreakdownListener:
         self._pairs = Tally(Rules(permutations, groups=groups))
 
     def add(self, chunk: ScoredChunk) -> None:
+        """Take in a chunk. The breakdown counts only the forecasts that all ranked models share."""
         self._add_pairs(chunk)
         shared = slice(None) if chunk.is_shared.all() else chunk.is_shared
-        scores, weights = chunk.ranked[shared], chunk.weights[shared]
+        scores = chunk.ranked[shared]
+        weights = chunk.weights[shared]
         if not len(scores):
             return
         series = chunk.keys["unique_id"].cat.codes.to_numpy(np.int64)[shared]
@@ -72,9 +90,12 @@ class BreakdownListener:
         )
 
     def _add_pairs(self, chunk: ScoredChunk) -> None:
-        weighted, keys = chunk.scores * chunk.weights[:, None], chunk.keys
+        """Add a chunk's weighted scores to the tournament, less the series of weight zero."""
+        weighted = chunk.scores * chunk.weights[:, None]
+        keys = chunk.keys
         if not chunk.weights.all():
-            weighted, keys = weighted[chunk.weights > 0], keys[chunk.weights > 0]
+            weighted = weighted[chunk.weights > 0]
+            keys = keys[chunk.weights > 0]
         if len(weighted):
             self._pairs.add(Matrix((), weighted, keys), self._layout)
             self._pairs.n_missing += int(np.isnan(weighted).sum())
@@ -83,6 +104,7 @@ class BreakdownListener:
         return self._pairs.tournament(self._layout)
 
     def breakdown(self, judgement: Judgement) -> Breakdown:
+        """Return the sums of all chunks, with the models in the order of the judgement."""
         tables = []
         for pieces in zip(*self._pieces, strict=True):
             totals = pd.concat(pieces).groupby(level=0).sum()
@@ -91,54 +113,76 @@ class BreakdownListener:
 
 
 def details_of(judgement: Judgement) -> BreakdownListener:
-    """Return the details that were gathered in the pass that decided."""
+    """Return the listener of the pass that decided the verdict.
+
+    A verdict may take several passes, as when it tries another metric. Each has its own listener.
+    """
     assert isinstance(judgement.standings.listener, BreakdownListener)
     return judgement.standings.listener
 
 
 def in_periods(cutoffs: pd.DataFrame) -> pd.DataFrame:
-    """Many cutoffs are added up in runs of equal length, named by their middle one."""
-    count = min(len(cutoffs), MOST_PERIODS)
-    runs = np.arange(len(cutoffs)) * count // len(cutoffs)
-    middles = (
-        np.searchsorted(runs, range(count)) + np.searchsorted(runs, range(count), "right")
-    ) // 2
-    return (
-        cutoffs.groupby(runs).sum().set_axis(cutoffs.index[np.minimum(middles, len(cutoffs) - 1)])
-    )
+    """Return sums by cutoff, added up in at most `MOST_PERIODS` periods of nearly equal length.
+
+    Each period is labelled with its middle cutoff.
+    """
+    n_periods = min(len(cutoffs), MOST_PERIODS)
+    period_of_row = np.arange(len(cutoffs)) * n_periods // len(cutoffs)
+    starts = np.searchsorted(period_of_row, range(n_periods))
+    stops = np.searchsorted(period_of_row, range(n_periods), "right")
+    middles = np.minimum((starts + stops) // 2, len(cutoffs) - 1)
+    return cutoffs.groupby(period_of_row).sum().set_axis(cutoffs.index[middles])
 
 
 def standing(totals: pd.DataFrame, measure: Measure) -> pd.DataFrame:
-    """Return each row's best model, and the leader's score over that of its best rival."""
-    leader, rival = totals.iloc[:, 0], totals.iloc[:, 1:].min(axis=1)
+    """Return each row's best model, and the leader's score over that of its best rival.
+
+    The leader is the first column of `totals`.
+    """
+    leader = totals.iloc[:, 0]
+    rival = totals.iloc[:, 1:].min(axis=1)
     ratio = measure.ratio((leader / rival).where(leader != rival, 1.0))
     return pd.DataFrame({"best model": totals.idxmin(axis=1), "leader / best rival": ratio})
 
 
-def group_labels(column: pd.Series) -> np.ndarray | None:
+def _group_labels(column: pd.Series) -> np.ndarray | None:
     """Return the group of each series, or None if a static column makes no useful groups.
 
-    Numbers of many values are cut into quarters.
+    Numbers of many values are cut into quarters. A single group is of no use, nor are many groups
+    that have fewer than two series on average.
     """
     groups = column.reset_index(drop=True)
     if groups.dtype.kind in "fiu" and groups.nunique() > MOST_GROUPS:
         quarters = pd.qcut(groups, 4, labels=False, duplicates="drop")
-        low, high = (groups.groupby(quarters).transform(end) for end in ("min", "max"))
+        low = groups.groupby(quarters).transform("min")
+        high = groups.groupby(quarters).transform("max")
         groups = low.map("{:,.9g}".format) + " to " + high.map("{:,.9g}".format)
     labels = groups.astype(object).fillna("(empty)").astype(str)
     most = max(len(labels) // 2, min(len(labels), MOST_GROUPS))
     return labels.to_numpy() if 1 < labels.nunique() <= most else None
 
 
+def static_groups(static: pd.DataFrame, series: pd.Index) -> dict[str, np.ndarray]:
+    """Return the groups of these numbered series, for each static column that makes useful ones."""
+    groups = {}
+    for name, column in static.iloc[series].items():
+        labels = _group_labels(column)
+        if labels is not None:
+            groups[str(name)] = labels
+    return groups
+
+
 def by_static(
     static: pd.DataFrame, series: pd.DataFrame, measure: Measure
 ) -> dict[str, pd.DataFrame]:
-    """Return the standing in each group of each static column, with the worst group first."""
+    """Return for each useful static column the `standing` in its groups, from the worst on.
+
+    `series` has the models' totals, indexed by the series' numbers.
+    """
     tables = {}
-    for name, column in static.iloc[series.index].items():
-        if (labels := group_labels(column)) is not None:
-            grouped = series.groupby(labels)
-            table = standing(grouped.sum(), measure).assign(series=grouped.size())
-            table = table.sort_values("leader / best rival", ascending=False, kind="stable")
-            tables[str(name)] = table.rename_axis("group").reset_index()
+    for name, labels in static_groups(static, series.index).items():
+        grouped = series.groupby(labels)
+        table = standing(grouped.sum(), measure).assign(series=grouped.size())
+        table = table.sort_values("leader / best rival", ascending=False, kind="stable")
+        tables[name] = table.rename_axis("group").reset_index()
     return tables

@@ -1,4 +1,7 @@
-"""The report's figures as inline SVG, each with a sentence on what it shows in this run."""
+"""Turn drawings into inline SVG, and draw the figures that compare the models.
+
+Each figure has a caption that says what it shows in this run.
+"""
 
 import io
 import math
@@ -29,14 +32,18 @@ from rollfc.report.breakdown import Breakdown, in_periods
 from rollfc.scoring.measures import Measure
 from rollfc.view.run import RunView
 
-MOST_MURPHY_VALUES, MOST_LINES = 1_000_000, 5
-# Two fit side by side on a desk, and one is still readable on a phone.
+# Beyond so many forecasts, the Murphy curves are drawn from evenly spaced series.
+MOST_MURPHY_VALUES = 1_000_000
+# The most models in a Murphy diagram, and the most rivals in a figure of ratios.
+MOST_LINES = 5
+# In inches. Two figures fit side by side on a large screen, and one is still readable on a phone.
 SIZE = (5.0, 3.1)
+# The end of a written time that says nothing: midnight or zero seconds, with any time zone.
 _TIME_END = re.compile(r"( 00:00:00|(?<=:\d\d):00)([+-]\d\d:\d\d)?$")
 
 
 class Picture(NamedTuple):
-    """A figure as SVG, with its caption and its width."""
+    """A figure as SVG, with its caption and its width in `inches`."""
 
     svg: Markup
     caption: str
@@ -44,18 +51,18 @@ class Picture(NamedTuple):
 
 
 def picture(draw: Callable[[Axes], object], size: tuple[float, float], caption: str) -> Picture:
-    """Draw on new axes, and return the result as a `Picture`."""
+    """Call `draw` on new axes in a figure of this `size` in inches, and return the result."""
     layout = TightLayoutEngine(pad=0.4)
     figure = Figure(size, dpi=style.POINTS_PER_INCH, layout=layout)
     text = io.StringIO()
     FigureCanvasSVG(figure)
     draw(figure.add_subplot())
-    # Text stays text, so the browser finds the glyphs that matplotlib's font lacks.
     with (
         matplotlib.rc_context(
             {
+                # Text stays text, so the browser finds the glyphs that matplotlib's font lacks.
                 "svg.fonttype": "none",
-                "svg.hashsalt": "rollfc",
+                "svg.hashsalt": "rollfc",  # The ids in the SVG would otherwise be random.
                 "figure.autolayout": False,
                 "figure.constrained_layout.use": False,
             }
@@ -66,9 +73,8 @@ def picture(draw: Callable[[Axes], object], size: tuple[float, float], caption: 
         # Left to `savefig`, the layout would cost an extra drawing of the figure.
         layout.execute(figure)
         figure.set_layout_engine(None)
-        figure.savefig(
-            text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        )
+        no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(text, format="svg", metadata=no_metadata)
     svg = text.getvalue()
     inline = Markup(svg[svg.index("<svg") :])  # matplotlib escapes all text.
     return Picture(inline, caption, size[0])
@@ -81,7 +87,8 @@ def sized(names: list[str]) -> tuple[float, float]:
 
 def ratios(comparison: Comparison) -> Picture:
     """Draw the ratios to the leader. The caption claims no more than the verdict does."""
-    ranking, sentences = grounds_of(comparison).ranking, []
+    ranking = grounds_of(comparison).ranking
+    sentences = []
     claims = {
         "Across series, in these periods": ranking.across_series,
         "At other times": ranking.at_other_times,
@@ -104,6 +111,7 @@ def ratios(comparison: Comparison) -> Picture:
 def heat_map(run: RunView, tournament: Tournament) -> Picture:
     """Draw the tournament's ratios."""
     pairs = tournament.ratios[tournament.ratios["model"] != tournament.ratios["compare_against"]]
+    # The table has each pair in both orders.
     clear = int((pairs["adj_pval"] < SIGNIFICANCE).sum()) // 2
     caption = (
         "Each cell divides the row's score by the column's. The difference is unlikely to be "
@@ -113,7 +121,13 @@ def heat_map(run: RunView, tournament: Tournament) -> Picture:
 
 
 def _where_ahead(totals: pd.DataFrame, noun: str) -> str:
-    leader, winners = totals.columns[0], totals.idxmin(axis=1)
+    """Say at how many rows of `totals` the leader is ahead, and where its main rival is.
+
+    The leader is the first column, and the main rival is the one that wins most rows. `noun` is
+    what a row is, such as "step".
+    """
+    leader = totals.columns[0]
+    winners = totals.idxmin(axis=1)
     if (winners == leader).all():
         return f"{leader} is ahead at each of the {counted(len(totals), noun)}."
     other = winners[winners != leader].value_counts().index[0]
@@ -125,26 +139,32 @@ def _where_ahead(totals: pd.DataFrame, noun: str) -> str:
     )
 
 
-def where_it_wins(run: RunView, parts: Breakdown, measure: Measure) -> list[Picture]:
-    """The closest rivals' ratios to the leader, by step and over time."""
-    periods, pictures = in_periods(parts.cutoffs), []
+def where_it_wins(run: RunView, breakdown: Breakdown, measure: Measure) -> list[Picture]:
+    """Draw the closest rivals' ratios to the leader, by step and over time."""
+    periods = in_periods(breakdown.cutoffs)
+    pictures = []
     undated = periods.index.dtype.kind != "M" and run.store.is_panel and not run.settings.cutoffs
-    origin = "origin" if len(periods) == len(parts.cutoffs) else "period"
-    for totals, title, x, noun in (
-        (parts.steps, "By step", "Steps ahead", "step"),
-        (periods, "Over time", "Cutoff" + ", from each series' end" * undated, origin),
+    origin = "origin" if len(periods) == len(breakdown.cutoffs) else "period"
+    cutoff_label = "Cutoff, from each series' end" if undated else "Cutoff"
+    for totals, title, x_label, noun in (
+        (breakdown.steps, "By step", "Steps ahead", "step"),
+        (periods, "Over time", cutoff_label, origin),
     ):
         if len(totals) > 1:
             shown = totals.iloc[:, : MOST_LINES + 1]
-            draw = partial(ratio_lines, measure.ratio(shown), run.models, title, x)
+            draw = partial(ratio_lines, measure.ratio(shown), run.models, title, x_label)
             caption = _where_ahead(totals, noun)
-            more = f" The {MOST_LINES} closest rivals are drawn." * (shown.shape != totals.shape)
-            pictures.append(picture(draw, sized(list(shown.columns)), caption + more))
+            if shown.shape != totals.shape:
+                caption += f" The {MOST_LINES} closest rivals are drawn."
+            pictures.append(picture(draw, sized(list(shown.columns)), caption))
     return pictures
 
 
 def _share_lowest(curves: pd.DataFrame) -> pd.Series:
-    """Of the thresholds at which the curves differ, the share at which none is below each."""
+    """Return for each model the share of the thresholds at which no other curve is lower.
+
+    `curves` are by [threshold, model]. Thresholds at which all curves are level do not count.
+    """
     values = curves.to_numpy()
     lowest = values <= values.min(axis=1, keepdims=True) + 1e-9 * values.max()
     differing = lowest[~lowest.all(axis=1)]
@@ -153,7 +173,10 @@ def _share_lowest(curves: pd.DataFrame) -> pd.Series:
 
 
 def _who_wins_where(curves: pd.DataFrame) -> list[str]:
-    """Name the best model in each third of the thresholds, which lie where the values do."""
+    """Return sentences on which model is best in the low, middle and high third of the thresholds.
+
+    The thresholds lie where the values do, so the sentences speak of low and high values.
+    """
     thirds = curves.groupby(3 * np.arange(len(curves)) // len(curves)).sum()
     if len(thirds) < 3:
         return []
@@ -168,13 +191,19 @@ def _who_wins_where(curves: pd.DataFrame) -> list[str]:
 
 
 def _in_plain_words(draw: Callable[..., object], label: str, ax: Axes) -> None:
-    """The page speaks of costs, where the literature says elementary scores."""
+    """Call `draw`, and give its y axis this `label`.
+
+    The page speaks of costs, where the literature says elementary scores.
+    """
     draw(ax=ax)
     ax.set_ylabel(label)
 
 
 def murphy_diagrams(run: RunView, ranking: list[str]) -> list[Picture]:
-    """Draw the Murphy curves of the best models, or nothing where they cannot be computed."""
+    """Draw the Murphy curves of the best models, and the difference between the best two.
+
+    The curves are of the first step. If they cannot be computed, warn and return no picture.
+    """
     counts = run.store.origin_counts.loc[run.separate_series]
     models = ranking[:MOST_LINES]
     every = math.ceil(counts.sum() * len(models) / MOST_MURPHY_VALUES)
@@ -191,7 +220,8 @@ def murphy_diagrams(run: RunView, ranking: list[str]) -> list[Picture]:
         return []
     curves = murphy.curves.iloc[:, -len(models) :].set_axis(models, axis=1)
     shares = _share_lowest(curves)
-    best, share = shares.idxmax(), spoken_share(shares.max())
+    best = shares.idxmax()
+    share = spoken_share(shares.max())
     sentences = [f"No curve differs from that of {models[0]}."]
     if shares.any():
         sentences = [f"{best} is best, or as good as any, at {share} of the thresholds."]

@@ -1,4 +1,7 @@
-"""From a template and its contents to one HTML file."""
+"""Fill a template, and write the result as one HTML file with its styles and scripts inside.
+
+The templates get three filters from here: `number`, `alignment` and `rows`.
+"""
 
 import base64
 import hashlib
@@ -19,7 +22,7 @@ _SCRIPTS = ("series_table.js", "series_chart.js", "long_names.js")
 
 @dataclass(frozen=True)
 class Percentage:
-    """A cell that is written in percent, perhaps with its sign."""
+    """A cell whose `value` is in percent already. If `signed`, it shows a plus sign too."""
 
     value: float
     signed: bool = False
@@ -33,17 +36,18 @@ class Percentage:
 
 @dataclass(frozen=True)
 class Amount:
-    """A cell that is written with so many decimals."""
+    """A cell that is written with a fixed number of `decimals`."""
 
     value: float
     decimals: int
 
     @classmethod
     def alike(cls, values: list[float]) -> "list[Amount]":
-        """Give a column the decimals that show three digits of its middle value."""
+        """Return a column's cells, with the decimals that give its median size three digits."""
         sizes = sorted(abs(value) for value in values if value and math.isfinite(value))
         digits = math.floor(math.log10(sizes[len(sizes) // 2])) + 1 if sizes else 3
-        return [cls(value, min(max(3 - digits, 0), 12)) for value in values]
+        decimals = min(max(3 - digits, 0), 12)
+        return [cls(value, decimals) for value in values]
 
     def __str__(self) -> str:
         return f"{self.value:,.{self.decimals}f}"
@@ -53,6 +57,11 @@ _NUMBERS = (Percentage, Amount, numbers.Number)
 
 
 def _number(value: object) -> str:
+    """Return a value as the text of a cell.
+
+    A float has four significant digits, but from 10,000 to 10**12 it is written as a whole number.
+    NaN is a dash.
+    """
     if isinstance(value, float):
         if math.isnan(value):
             return "\N{EN DASH}"
@@ -65,13 +74,16 @@ def _is_number(value: object) -> bool:
 
 
 def _alignment(table: pd.DataFrame, place: int) -> str:
+    """Return the CSS class of the heading of the column at this `place`: "number" or "text"."""
     column = table.iloc[:, place]
     is_numeric = column.dtype.kind in "fiu" or any(map(_is_number, column.iloc[:1]))
     return "number" if is_numeric else "text"
 
 
 def _cells(column: pd.Series, marks: pd.Series) -> list[str]:
-    cells, is_time = [], column.name == "seconds" and column.dtype.kind == "f"
+    """Return the `<td>` elements of a column. Those that `marks` has true are shown as the best."""
+    cells = []
+    is_time = column.name == "seconds" and column.dtype.kind == "f"
     for value, is_best in zip(column.tolist(), marks.tolist(), strict=True):
         style = "number" if _is_number(value) else "text"
         if is_best:
@@ -83,12 +95,14 @@ def _cells(column: pd.Series, marks: pd.Series) -> list[str]:
 
 
 def _rows(table: pd.DataFrame, best: pd.DataFrame | None, charts: dict[int, int] | None) -> Markup:
-    """Write the body of a table. A loop in the template is slow for thousands of rows.
+    """Return the body of a table as HTML. A loop in the template is slow for thousands of rows.
 
-    `charts` tells which chart a row has, by its label in the table's index.
+    `best` is true for the cells to show in bold. `charts` tells which chart a row has, by its label
+    in the table's index.
     """
-    marks = pd.DataFrame(False, table.index, table.columns) if best is None else best
-    columns = [_cells(table.iloc[:, i], marks.iloc[:, i]) for i in range(table.shape[1])]
+    if best is None:
+        best = pd.DataFrame(data=False, index=table.index, columns=table.columns)
+    columns = [_cells(table.iloc[:, i], best.iloc[:, i]) for i in range(table.shape[1])]
     tags = [
         f'<tr data-chart="{charts[label]}">' if charts and label in charts else "<tr>"
         for label in table.index
@@ -97,7 +111,10 @@ def _rows(table: pd.DataFrame, best: pd.DataFrame | None, charts: dict[int, int]
 
 
 def _script() -> dict[str, str]:
-    """The page's policy lets only the script with this digest run."""
+    """Return the page's `script` and its `script_digest`, as contents for a template.
+
+    The page's Content Security Policy lets only the script with this digest run.
+    """
     templates = resources.files("rollfc.report").joinpath("templates")
     text = "".join(templates.joinpath(name).read_text("utf-8") for name in _SCRIPTS)
     digest = base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()

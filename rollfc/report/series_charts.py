@@ -1,7 +1,20 @@
-"""The numbers behind the chart that a click on a series shows. The page's script draws them."""
+"""Make the numbers for the chart that opens when a series is clicked in a table.
+
+They go into the page as JSON, and `templates/series_chart.js` draws them. The JSON has the
+`models` with their `colours`, the name of any `interval`, and a chart for each of the `series`:
+
+    name      the series' name
+    outcomes  its values, one for each place on the x axis
+    ticks     pairs of a place and its label
+    lines     the forecasts. Each has its `model` by number, its places `x`, its `kind`, and in `y`
+              a list of means, followed by lists of the interval's two ends if it has a band
+
+The `kind` is "line", "earlier" for a plan before the latest, or "points" for overrides.
+"""
 
 import json
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,18 +30,26 @@ from rollfc.report.review.sums import Interval
 from rollfc.scoring.forecast_table import numbers
 from rollfc.view.run import RunView
 
-# The first so many series of a table get a chart in any case. With those that a page names apart,
-# that makes the sure ones. Up to the most get one while the bytes last.
-FEWEST, SURE, MOST = 200, 230, 300
+# So many series from the top of a table get a chart in any case.
+TOP_OF_TABLE = 200
+# So many charts are made whatever their size, which leaves room for the review's three short lists.
+SURE_CHARTS = 230
+# More are made, up to the most, until all charts together take so many bytes.
+MOST_CHARTS = 300
 MOST_BYTES = 2_500_000
-# What one chart shows: forecasts of each model, origins, and values before the first forecast.
-MOST_FORECASTS, MOST_ORIGINS, MOST_SINGLE_STEPS = 200, 8, 60
-FEWEST_VALUES, MOST_VALUES = 16, 110
+# One chart shows at most so many forecasts of each model, from so many origins.
+MOST_FORECASTS = 200
+MOST_ORIGINS = 8
+# If each origin has a single step, it shows so many origins.
+MOST_SINGLE_STEPS = 60
+# The bounds on the number of values that it shows before the first forecast.
+FEWEST_VALUES = 16
+MOST_VALUES = 110
 N_TICKS = 5
 
 
 class Charts(NamedTuple):
-    """The `data` of the charts, and the place in it of each series by its number in the run."""
+    """The `data` for the page's script, and by each series' number the place of its chart in it."""
 
     data: dict[str, Any]
     places: dict[int, int]
@@ -46,8 +67,13 @@ class _SeriesForecasts(NamedTuple):
 
 
 def _paths(rows: _SeriesForecasts, may_overlap: bool) -> list[IntArray]:
-    """Return the rows of each line to draw, with the latest line last."""
-    origins = np.split(np.arange(rows.times.size), np.flatnonzero(np.diff(rows.cutoffs)) + 1)
+    """Return the row numbers of each line to draw, with the latest line last.
+
+    Each origin gives a line. They are taken from the last origin backwards, until the chart is
+    full. Unless lines `may_overlap`, an origin is skipped if its line reaches into the next line.
+    """
+    starts_of_origins = np.flatnonzero(np.diff(rows.cutoffs)) + 1
+    origins = np.split(np.arange(rows.times.size), starts_of_origins)
     if len(origins) == rows.times.size:  # One step from each origin makes one line.
         return [np.arange(rows.times.size)[-MOST_SINGLE_STEPS:]]
     paths = [origins.pop()[:MOST_FORECASTS]]
@@ -67,14 +93,20 @@ def _decimals(values: FloatArray) -> int:
 
 
 def _rounded(values: FloatArray, decimals: int) -> list[float | None]:
-    rounded = values.round(decimals).tolist()
-    return [
-        (int(v) if v.is_integer() and abs(v) < 1e15 else v) if math.isfinite(v) else None
-        for v in rounded
-    ]
+    """Return values as short JSON numbers: rounded, without a needless `.0`, and None for NaN."""
+    rounded: list[float | None] = []
+    for value in values.round(decimals).tolist():
+        if not math.isfinite(value):
+            rounded.append(None)
+        elif value.is_integer() and abs(value) < 1e15:
+            rounded.append(int(value))
+        else:
+            rounded.append(value)
+    return rounded
 
 
 def _changed_only(overrides: _SeriesForecasts, plan: _SeriesForecasts, path: IntArray) -> IntArray:
+    """Return those rows of a `path` in which the overrides have a mean other than the plan's."""
     is_changed = overrides.values[0, path] != plan.values[0, path]
     return np.asarray(path[is_changed & ~np.isnan(overrides.values[0, path])])
 
@@ -85,15 +117,22 @@ def _chart(
     period: int,
     of_plans: bool,
 ) -> tuple[dict[str, Any], IntArray]:
-    """Return one series' chart, and the times that it has along its axis."""
+    """Return one series' outcomes and lines, and the time at each place on its x axis.
+
+    `history` holds the series' times and values. The first of the `models` decides which origins
+    are drawn.
+    """
     first_model = next(iter(models.values()))
     paths = _paths(first_model, may_overlap=of_plans)
     drawn = np.concatenate(paths)
     times, values = history
+    # The values that are shown end with the last forecast, and begin a little before the first.
     n_before = min(max(2 * period, FEWEST_VALUES, drawn.size // 4), MOST_VALUES)
     start = np.searchsorted(times, first_model.times[drawn].min())
     stop = np.searchsorted(times, first_model.times[drawn].max(), side="right")
-    shown = slice(max(start - n_before, stop - MOST_FORECASTS - MOST_VALUES, 0), stop)
+    first_shown = max(start - n_before, stop - MOST_FORECASTS - MOST_VALUES, 0)
+    shown = slice(first_shown, stop)
+    # The axis also has the times of forecasts that lie beyond the history.
     axis = np.union1d(times[shown], first_model.times[drawn])
     outcomes = np.full(axis.size, np.nan)
     outcomes[np.searchsorted(axis, times[shown])] = values[shown]
@@ -101,70 +140,98 @@ def _chart(
 
     lines = []
     for number, (name, rows) in enumerate(models.items()):
+        are_points = of_plans and name == OVERRIDES and number > 0
         for path in paths:
-            is_latest = path is paths[-1]
-            are_points = of_plans and name == OVERRIDES and number > 0
+            is_earlier_plan = of_plans and path is not paths[-1]
+            line_kind = "earlier" if is_earlier_plan else "line"
             if are_points:
+                line_kind = "points"
                 path = _changed_only(rows, first_model, path)
-            has_band = number == 0 and (is_latest or not of_plans)
+            has_band = number == 0 and not is_earlier_plan
             kinds = rows.values[:, path] if has_band else rows.values[:1, path]
             if path.size:
-                line = {"model": number, "x": np.searchsorted(axis, rows.times[path]).tolist()}
-                line["y"] = [_rounded(kind, decimals) for kind in kinds]
-                line["kind"] = (
-                    "points" if are_points else "line" if is_latest or not of_plans else "earlier"
-                )
-                lines.append(line)
+                x = np.searchsorted(axis, rows.times[path]).tolist()
+                y = [_rounded(kind, decimals) for kind in kinds]
+                lines.append({"model": number, "x": x, "y": y, "kind": line_kind})
     return {"outcomes": _rounded(outcomes, decimals), "lines": lines}, axis
 
 
+def time_label(time: object) -> str:
+    """Return a time as a label on an axis, which ends with the minutes at the latest."""
+    return written_time(time)[: len("2000-01-01 00:00")]
+
+
 def _ticks(axis: IntArray, like: pd.Series) -> list[tuple[int, str]]:
+    """Return evenly spaced places on an axis of times, each with its label.
+
+    `like` is the column that the times came from, which tells if they are dates and in which zone.
+    """
     places = np.unique(np.linspace(0, axis.size - 1, N_TICKS).round().astype(np.int64))
     labels: list[Any] = axis[places].tolist()
     if like.dtype.kind == "M":
         zone = getattr(like.dtype, "tz", None)
-        stamps = (pd.Timestamp(np.datetime64(time, "us")) for time in labels)
-        labels = [
-            s if zone is None else s.tz_localize("UTC").tz_convert(zone).tz_localize(None)
-            for s in stamps
-        ]
-        labels = [written_time(label)[:16] for label in labels]
+        stamps = [pd.Timestamp(np.datetime64(time, "us")) for time in labels]
+        if zone is not None:  # The times are in UTC, and the labels show the local clock.
+            stamps = [s.tz_localize("UTC").tz_convert(zone).tz_localize(None) for s in stamps]
+        labels = [time_label(stamp) for stamp in stamps]
     return list(zip(places.tolist(), map(str, labels), strict=True))
 
 
 def _slices(frame: pd.DataFrame, numbers_of_series: IntArray) -> dict[int, slice]:
-    """Return the rows of each series in a table that is sorted by series."""
+    """Return the rows of each numbered series, in a table that is sorted by series."""
     codes = frame["unique_id"].cat.codes.to_numpy()
-    starts, stops = (np.searchsorted(codes, numbers_of_series, side) for side in ("left", "right"))
+    starts = np.searchsorted(codes, numbers_of_series, "left")
+    stops = np.searchsorted(codes, numbers_of_series, "right")
     return dict(zip(numbers_of_series.tolist(), map(slice, starts, stops), strict=True))
 
 
-def charts_of(run: RunView, series: IntArray, models: list[str], of_plans: bool) -> Charts:
-    """Return the charts of the first of these series, with the forecasts of these models.
+def series_to_chart(by_priority: Sequence[pd.Index]) -> IntArray:
+    """Return the first `MOST_CHARTS` distinct series of these lists of the series' numbers."""
+    distinct = pd.unique(np.concatenate(by_priority).astype(np.int64))
+    return np.asarray(distinct[:MOST_CHARTS])
+
+
+def _legend(run: RunView, models: list[str], of_plans: bool) -> dict[str, Any]:
+    """Return what all charts share: the models, their colours, and the name of any interval."""
+    if of_plans:
+        colours = list(style.COLOURS[:2])
+    else:
+        styles = style.line_styles(run.models)
+        colours = [styles[model]["color"] for model in models]
+    interval = Interval.of(run)
+    band = None
+    if interval is not None:
+        band = interval.name if interval.lower else f"Up to the {interval.name}"
+    return {"models": models, "colours": colours, "interval": band}
+
+
+def charts_of(
+    run: RunView,
+    series: IntArray,
+    models: list[str],
+    of_plans: bool,
+    forecasts: pd.DataFrame | None = None,
+) -> Charts:
+    """Return the charts of these numbered series, with the forecasts of these models.
 
     The first model has its interval too. Only the latest forecasts are drawn: those `of_plans` even
-    where they overlap, and those of a backtest only where they do not.
+    where they overlap, and those of a backtest only where they do not. The series' `forecasts` are
+    read from the run, unless the caller has them. The last series get no chart if the page is full.
     """
-    series = series[:MOST]
-    interval, store = Interval.of(run), run.store
+    interval = Interval.of(run)
+    store = run.store
+    # The band of a lone quantile reaches from the mean to it.
     kinds = ["mean"] if interval is None else ["mean", interval.lower or "mean", interval.upper]
-    colours = style.line_styles(models if of_plans else run.models)
-    data: dict[str, Any] = {
-        "models": models,
-        "colours": list(style.COLOURS[:2]) if of_plans else [colours[m]["color"] for m in models],
-        "interval": interval
-        and (interval.name if interval.lower else f"Up to the {interval.name}"),
-        "series": [],
-    }
+    data: dict[str, Any] = _legend(run, models, of_plans) | {"series": []}
     if not series.size:
         return Charts(data, {})
 
-    forecasts, history = store.tables_of(series).forecasts, store.data_of(series)
-    times, values, rows_of_history = (
-        instants(history["ds"]),
-        numbers(history, "y"),
-        _slices(history, series),
-    )
+    if forecasts is None:
+        forecasts = store.tables_of(series).forecasts
+    history = store.data_of(series)
+    times = instants(history["ds"])
+    values = numbers(history, "y")
+    rows_of_history = _slices(history, series)
     by_model = {}
     for model in models:
         frame = forecasts[forecasts["model"] == model]
@@ -178,9 +245,10 @@ def charts_of(run: RunView, series: IntArray, models: list[str], of_plans: bool)
     places: dict[int, int] = {}
     n_bytes = 0
     for number in series.tolist():
-        if n_bytes > MOST_BYTES and len(places) >= SURE:
+        if n_bytes > MOST_BYTES and len(places) >= SURE_CHARTS:
             break
-        rows, known = rows_of_forecasts[number], rows_of_history[number]
+        rows = rows_of_forecasts[number]
+        known = rows_of_history[number]
         of_series = {
             model: _SeriesForecasts(whole.cutoffs[rows], whole.times[rows], whole.values[:, rows])
             for model, whole in by_model.items()

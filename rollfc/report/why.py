@@ -1,4 +1,9 @@
-"""Why a model wins or loses: its faults of calibration, and what it would score without a bias."""
+"""Say why a model wins or loses: its faults of calibration, and whether its bias decides.
+
+A fault is a bias, or a quantile or interval that misses its level. It is "sure" if the checks of
+`comparison.reliability` rule out chance. A rival with a sure bias is scored again without it, to
+see whether it would then lead.
+"""
 
 import math
 from collections.abc import Iterator
@@ -34,7 +39,10 @@ MOST_FAULTS_OF_A_MODEL = 3
 
 
 class Why(NamedTuple):
-    """The section's `lines` and `pictures`, `remarks` on its cases, and the sure `faults`."""
+    """The section on calibration: its `lines` of text and its `pictures`.
+
+    `remarks` say which series and models were checked, and `faults` are the sure ones.
+    """
 
     lines: list[str]
     pictures: list[Picture]
@@ -43,7 +51,11 @@ class Why(NamedTuple):
 
 
 def _series_to_check(run: RunView, judgement: Judgement, n_models: int) -> tuple[pd.Index, str]:
-    """Return series that share no data and have their full say, and a remark if that is not all."""
+    """Return the ids of the series to check, and a remark if they are not all or had weights.
+
+    They are those that count in the verdict and share no data, less any that it weighed down for a
+    tiny scale. Of a large run, evenly spaced ones are taken.
+    """
     terms = judgement.standings.terms
     names = np.array(judgement.standings.series_names, dtype=object)
     is_usual = judgement.standings.separate_sums.series_counts > 0
@@ -71,6 +83,7 @@ def _series_to_check(run: RunView, judgement: Judgement, n_models: int) -> tuple
 
 
 def _forecast_names(frame: pd.DataFrame) -> list[str]:
+    """Return the names of the columns that hold forecasts, such as the mean and the quantiles."""
     return [name for name in value_columns(frame) if name not in ("y", *SCALES)]
 
 
@@ -84,7 +97,10 @@ def _scales(frame: pd.DataFrame, measure: Measure) -> FloatArray:
 def _cases(
     run: RunView, judgement: Judgement, series: pd.Index, models: list[str]
 ) -> list[GroupOfCases]:
-    """Return a group for each of the models, in their order, with the cases that all forecast."""
+    """Return the cases of these `series`, as a group for each of the `models` in their order.
+
+    Where any of the models made no forecast, the outcome is hidden for all of them.
+    """
     frames = []
     paths = []
     for chunk in run.chunks(samples=not run.settings.quantiles):
@@ -92,7 +108,8 @@ def _cases(
         frame, samples = chunk.take(np.flatnonzero(is_checked))
         cases = group_rows(frame, ["unique_id", "cutoff", "h"]).codes
         is_missing = frame[_forecast_names(frame)].isna().all(axis=1)
-        is_shared = (np.bincount(cases, is_missing) == 0)[cases]
+        n_missing_by_case = np.bincount(cases, is_missing)
+        is_shared = (n_missing_by_case == 0)[cases]
         scales = _scales(frame, judgement.measure)
         frames.append(frame.assign(y=frame["y"].where(is_shared), abs_scale=scales))
         if samples is not None:
@@ -106,8 +123,11 @@ def _cases(
 
 
 def _shifted(run: RunView, shifts: dict[str, float], measure: Measure) -> Iterator[Forecasts]:
-    """Yield the chunks with some models' forecasts moved, in scales if `measure` is scaled."""
-    for frame, samples in run.chunks(score_named(measure.score).needs == "samples"):
+    """Yield the chunks with the forecasts of some models moved by their `shifts`.
+
+    If `measure` is scaled, the shifts are multiples of each forecast's scale.
+    """
+    for frame, samples in run.chunks(samples=score_named(measure.score).needs == "samples"):
         by_model = np.array([shifts.get(model, 0.0) for model in frame["model"].cat.categories])
         moves = by_model[frame["model"].cat.codes.to_numpy()]
         if measure.is_scaled:
@@ -129,8 +149,8 @@ def _would_lead(run: RunView, judgement: Judgement, faults: list[Fault]) -> list
     terms = judgement.standings.terms
     entries = replace(run.entries(), chunks=partial(_shifted, run, shifts))
     means = Standings(entries, terms).means
-    leaders = means[judgement.order[0]]
-    is_ahead = (means < leaders) & ~are_level(means, leaders)
+    of_leader = means[judgement.order[0]]
+    is_ahead = (means < of_leader) & ~are_level(means, of_leader)
     return [model for model in shifts if is_ahead[terms.ranked.index(model)]]
 
 
@@ -150,7 +170,11 @@ def _lines(faults: list[Fault], would_lead: list[str]) -> list[str]:
 
 
 def _parts_of_the_scores(groups: list[GroupOfCases], measure: Measure) -> list[Picture]:
-    """Draw the parts of the quantiles' mean loss if quantiles decide, and else of the mean's."""
+    """Draw how much of each model's score is due to miscalibration, if that is known.
+
+    The score is the mean pinball loss if the verdict judges distributions and there are quantiles.
+    Otherwise it is the squared error of the mean.
+    """
     names = ["mean"]
     score = "squared error"
     if score_named(measure.score).needs != "a point" and groups[0].levels:
@@ -166,10 +190,12 @@ def _parts_of_the_scores(groups: list[GroupOfCases], measure: Measure) -> list[P
     )
     score = f"scaled {score}" if measure.is_scaled else score
     draw = partial(drawing.parts, table, "What a correction could save", score)
-    return [picture(draw, (SIZE[0], drawing.size_of_parts(list(table.index))[1]), caption)]
+    _, height = drawing.size_of_parts(list(table.index))
+    return [picture(draw, (SIZE[0], height), caption)]
 
 
 def _pictures(groups: list[GroupOfCases], measure: Measure) -> list[Picture]:
+    """Draw the parts of the scores, and the PIT histogram of the leader, the first group."""
     leader = groups[0]
     pictures = _parts_of_the_scores(groups, measure)
     if pit := pit_histogram(leader):
@@ -186,7 +212,7 @@ def _pictures(groups: list[GroupOfCases], measure: Measure) -> list[Picture]:
 
 
 def why_models_win(run: RunView, judgement: Judgement) -> Why:
-    """Check the calibration of the best models, on the verdict's units."""
+    """Check the calibration of the best models, with the verdict's scales and groups of series."""
     models = judgement.ranking[:MOST_MODELS]
     series, remark = _series_to_check(run, judgement, len(models))
     if series.empty:

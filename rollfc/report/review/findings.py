@@ -1,4 +1,4 @@
-"""The figures and the tables of a review."""
+"""Turn the sums of a model's errors into the measures and tables of its review."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,12 +9,12 @@ import pandas as pd
 
 from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import warn_of_series, written_time
-from rollfc.common.hierarchy import LEVEL, levels_from_the_top, readable_names
+from rollfc.common.hierarchy import LEVEL, readable_names
 from rollfc.common.series_keys import series_name
 from rollfc.comparison.lasting_bias import find_lasting_bias
 from rollfc.comparison.verdict.overrides import OVERRIDES, are_plan_and_overrides
 from rollfc.comparison.verdict.rules import VerdictOptions
-from rollfc.report.breakdown import group_labels, in_periods
+from rollfc.report.breakdown import in_periods, static_groups
 from rollfc.report.review.naive import NAIVE, SEASONAL_NAIVE
 from rollfc.report.review.sums import ReviewSums
 from rollfc.scoring.by_series import BySeries, SeriesWeights
@@ -23,8 +23,13 @@ from rollfc.scoring.measures import known_measure, measure_named
 from rollfc.view.levels import from_the_total_down
 from rollfc.view.run import RunView
 
-WAPE, BIAS, COVER, NAIVE_WAPE = "WAPE", "bias", "cover", "naive WAPE"
-SEASONAL_WAPE, MISS = "seasonal naive WAPE", "miss"
+# The headings of the columns in a review's tables.
+WAPE = "WAPE"
+BIAS = "bias"
+COVER = "cover"
+NAIVE_WAPE = "naive WAPE"
+SEASONAL_WAPE = "seasonal naive WAPE"
+MISS = "miss"
 # A cutoff is that of a plan if it has this share of the series that the fullest one has.
 SHARE_FOR_A_PLAN = 0.2
 
@@ -45,10 +50,12 @@ def wape_and_bias(sums: pd.DataFrame, prefix: str = "") -> pd.DataFrame:
 
 
 def _with_strays_in_their_plans(by_origin: pd.DataFrame) -> pd.DataFrame:
-    """Add the sums of a cutoff that only a few series have to those of the next plan.
+    """Return sums by cutoff and step in which each stray cutoff counts with the next plan.
 
-    A series that reports late is forecast from its own last value, which makes no plan of its own.
+    A stray is a cutoff that only a few series have. A series that reports late is forecast from its
+    own last value, which makes no plan of its own. Strays after the last plan count with that one.
     """
+    # A cutoff's number of series is the count of its fullest step.
     n_series = by_origin["count"].groupby(level="cutoff").max()
     plans = n_series.index[n_series >= SHARE_FOR_A_PLAN * n_series.max()]
     if len(plans) == len(n_series):
@@ -59,7 +66,10 @@ def _with_strays_in_their_plans(by_origin: pd.DataFrame) -> pd.DataFrame:
 
 
 class _WithOutcomes(RunView):
-    """A run without the forecasts that have no outcome, which a review counts by itself."""
+    """A run without the forecasts that have no outcome, which a review counts by itself.
+
+    If no forecast has an outcome, all are kept, so that there is still a table to make.
+    """
 
     def chunks(self, samples: bool = True) -> Iterator[Forecasts]:
         n_kept = 0
@@ -73,11 +83,15 @@ class _WithOutcomes(RunView):
 
 
 class Review:
-    """How well the forecasts of a run's one `model` held.
+    """The measures and tables that tell how well the forecasts of a run's one `model` held.
 
     In a hierarchy the figures are of the lowest `level`, as a sum and its parts hold the same
     values. Tables of series are indexed by the series' numbers in the run, and so are the
     `names`, the `weights` and `is_separate`, which is false for a sum.
+
+    `is_of_plans` tells that the forecasts came from a table, and not from a backtest. `totals` has
+    one row, with the weighted sums of all items. `has_strays` tells that some cutoffs were counted
+    with another plan.
     """
 
     def __init__(self, run: RunView, verdict_options: VerdictOptions) -> None:
@@ -95,7 +109,7 @@ class Review:
         if self.is_weighted:
             self.verdict_options = replace(verdict_options, weights=pd.Series(self.weights, ids))
         if verdict_options.metric != "auto":
-            measure_named(verdict_options.metric)  # It refuses an unknown name.
+            measure_named(verdict_options.metric)  # It refuses a measure that cannot rank models.
         self.sums = ReviewSums(run, self.model, self.weights, self.is_separate)
         by_series = self.sums.by_series
         self._weighted = by_series.mul(self.weights[by_series.index], axis=0)
@@ -107,7 +121,11 @@ class Review:
         self.has_strays = not self._by_origin.index.equals(self.sums.by_origin.index)
 
     def _weights_by_series(self, verdict_options: VerdictOptions) -> FloatArray:
-        """A list of prices will do: it may have other items too, and a sum needs no weight."""
+        """Return the weight of each series, which is 1 if the user gave none.
+
+        A list of prices will do. It may have other items too, which gives a warning. A sum of a
+        hierarchy needs no weight: without one, it gets the mean of the items' weights.
+        """
         store = self.run.store
         weights = np.ones(len(store.origin_counts))
         if verdict_options.weights is None:
@@ -136,7 +154,10 @@ class Review:
         return int((counts["n"] - counts[f"{NAIVE} n"]).sum())
 
     def measures(self, sums: pd.DataFrame) -> pd.DataFrame:
-        """Return the figures of each row of sums, in percent."""
+        """Return WAPE, bias, any cover and the naive WAPE for each row of sums, in percent.
+
+        The seasonal naive WAPE is added if that is the better naive forecast overall.
+        """
         table = wape_and_bias(sums)
         if self.sums.interval is not None:
             table[COVER] = 100 * sums["inside"] / sums["n_intervals"].where(sums["n_intervals"] > 0)
@@ -167,10 +188,11 @@ class Review:
 
     @property
     def shared_steps(self) -> int | None:
-        """The last step for which all plans have outcomes, or None if they all have the same."""
+        """The last step for which all plans have outcomes, or None if all reach equally far."""
         return int(self._last_steps.min()) if self._last_steps.nunique() > 1 else None
 
     def _by_cutoff(self, sums: pd.DataFrame) -> pd.DataFrame:
+        """Add up sums over their steps, and over periods if there are many cutoffs."""
         by_cutoff = sums.groupby(level="cutoff").sum()
         return in_periods(by_cutoff) if len(by_cutoff) else by_cutoff
 
@@ -199,26 +221,29 @@ class Review:
         return table.rename_axis("step").reset_index()
 
     def _by_group(self, sums: pd.DataFrame, labels: np.ndarray, heading: str) -> pd.DataFrame:
+        """Return the figures of groups of series, from the largest miss on.
+
+        `labels` has the group of each row of `sums`, and `heading` names their column.
+        """
         grouped = sums.groupby(labels)
         totals = grouped.sum().sort_values("absolute", ascending=False, kind="stable")
         table = self.measures(totals).assign(series=grouped.size())
         return table.rename_axis(heading).reset_index(allow_duplicates=True)
 
     def by_level(self) -> pd.DataFrame | None:
-        """Return the figures of each level of a hierarchy, from the total down."""
-        levels, static = self.run.levels, self.run.store.static
-        if levels is None or static is None:
+        """Return the figures of each level, from the total down, or None without a hierarchy."""
+        static = self.run.store.static
+        if self.run.levels is None or static is None:
             return None
         labels = static[LEVEL].astype(str).to_numpy()[self._weighted.index]
-        table = self._by_group(self._weighted, labels, LEVEL)
-        places = pd.Index(levels_from_the_top(levels)).get_indexer(pd.Index(table[LEVEL]))
-        return table.iloc[places.argsort()]
+        return from_the_total_down(self.run, self._by_group(self._weighted, labels, LEVEL))
 
     def by_groups(self) -> dict[str, pd.DataFrame]:
         """Return the figures by the user's groups and by each static column, largest miss first."""
-        store, groups = self.run.store, self.verdict_options.groups
+        store = self.run.store
+        groups = self.verdict_options.groups
         numbers_of_items = self._of_items.index
-        labels: dict[str, np.ndarray | None] = {}
+        labels: dict[str, np.ndarray] = {}
         if isinstance(groups, str):
             labels[groups] = self.run.static_column(groups).astype(str).to_numpy()[numbers_of_items]
         elif groups is not None:
@@ -226,27 +251,27 @@ class Review:
             names = list(map(series_name, store.origin_counts.index[numbers_of_items]))
             by_series = BySeries("groups", pairs, "Give each series a group.")
             labels["group"] = np.array(list(map(str, by_series.values_of(names))))
-        for name, column in () if store.static is None else store.static.items():
-            if name not in labels:
-                labels[str(name)] = group_labels(column.iloc[numbers_of_items])
+        if store.static is not None:
+            others = store.static.drop(columns=list(labels), errors="ignore")
+            labels |= static_groups(others, numbers_of_items)
         return {
             name: self._by_group(self._of_items, of_series, "group")
             for name, of_series in labels.items()
-            if of_series is not None
         }
 
     def _series_table(self, sums: pd.DataFrame) -> pd.DataFrame:
+        """Return the name, the miss and the figures of each series, from the largest miss on."""
         sums = sums.sort_values("absolute", ascending=False, kind="stable")
         table = pd.DataFrame({"series": self.names[sums.index], MISS: sums["absolute"]})
         return table.join(self.measures(sums))
 
     @cached_property
     def items(self) -> pd.DataFrame:
-        """The series that are no sums, from the largest miss on."""
+        """The table of the scored series that are no sums, from the largest miss on."""
         return self._series_table(self._of_items[self._of_items["n"] > 0])
 
     def sums_of_the_hierarchy(self) -> pd.DataFrame:
-        """Return the same table for the other series."""
+        """Return a table like `items` for the series that are sums of others."""
         return self._series_table(self._weighted.drop(self._of_items.index))
 
     @cached_property
