@@ -1,4 +1,4 @@
-"""What repeating the history would have forecast from the same cutoffs."""
+"""Make the naive forecasts that a review compares with, from the model's own cutoffs."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,8 @@ from rollfc.scoring.forecast_table import numbers
 from rollfc.scoring.groups import group_rows
 from rollfc.view.run import RunView
 
-NAIVE, SEASONAL_NAIVE = "Naive", "SeasonalNaive"
+NAIVE = "Naive"
+SEASONAL_NAIVE = "SeasonalNaive"
 
 
 def has_history(run: RunView) -> bool:
@@ -22,20 +23,27 @@ def has_history(run: RunView) -> bool:
 
 
 def naive_forecasts(run: RunView, forecasts: pd.DataFrame) -> dict[str, FloatArray]:
-    """Return for each row the last value at its cutoff, and with a season that of its season.
+    """Return the naive forecast for each row of `forecasts`, by the method's name.
 
-    Where the season has no value yet, the last value stands in.
+    `NAIVE` is the last known value at the row's cutoff, or NaN if there is none. `SEASONAL_NAIVE`
+    is the value at the same place in the last season, or else the naive one. It is left out if no
+    row has such a value.
     """
     series = np.asarray(forecasts["unique_id"].cat.codes, np.int64)
     data = run.store.data_of(np.flatnonzero(np.bincount(series)))
-    times, values = instants(data["ds"]), numbers(data, "y")
+    times = instants(data["ds"])
+    values = numbers(data, "y")
+    # The history is sorted by series and time. A NaN is added at its end, for the row -1.
     ledger = Ledger(np.asarray(data["unique_id"].cat.codes, np.int64), times)
-    times, values = times[ledger.order], np.append(values[ledger.order], np.nan)
+    times = times[ledger.order]
+    values = np.append(values[ledger.order], np.nan)
 
+    # For each origin, the history that was known at its cutoff has the rows `starts` to `stops`.
     origins = group_rows(forecasts, ["unique_id", "cutoff"])
     cutoffs = instants(forecasts["cutoff"].iloc[origins.examples])
     n_known, stops = ledger.known(series[origins.examples], cutoffs)
     starts = stops - n_known
+    # For each row, the latest row up to it that has a value. It may be of an earlier series.
     latest_filled = np.maximum.accumulate(np.where(np.isnan(values), -1, np.arange(values.size)))
     lasts = latest_filled[stops - 1]
     is_known = (n_known > 0) & (lasts >= starts)
@@ -45,6 +53,7 @@ def naive_forecasts(run: RunView, forecasts: pd.DataFrame) -> dict[str, FloatArr
 
     period = run.settings.period
     if period > 1 and has_history(run):
+        # Step 1 repeats the first row of the last season, and step `period` + 1 does so again.
         rows = stops[origins.codes] - period + (forecasts["h"].to_numpy() - 1) % period
         seasonal = values[np.where(rows >= starts[origins.codes], rows, -1)]
         if not np.isnan(seasonal).all():

@@ -1,4 +1,7 @@
-"""A review in words that a manager reads in a minute."""
+"""Put a review into words that a manager reads in a minute.
+
+A function that has nothing to say returns an empty text.
+"""
 
 import math
 
@@ -12,15 +15,16 @@ from rollfc.report.review.naive import NAIVE, SEASONAL_NAIVE, has_history
 from rollfc.report.review.sums import BESIDE_NAIVE
 
 _NAIVE_IN_WORDS = {NAIVE: "the last value", SEASONAL_NAIVE: "the last season"}
-MOST_NAMES = 3
+MOST_NAMES = 3  # The most series that a sentence names.
 
 
 def percent(value: float, signed: bool = False) -> str:
     """Write a figure that is in percent already."""
-    return str(Percentage(value, signed))
+    return str(Percentage(value, signed=signed))
 
 
 def _of_naive(review: Review, measure: str) -> str:
+    """Give a measure of the naive forecasts for a card, if each scored forecast has one."""
     figures = review.naive_figures[measure]
     if figures.empty or review.n_without_naive:
         return ""
@@ -48,9 +52,20 @@ def steps_in_words(review: Review) -> str:
     return f"step {last}" if last <= first else f"steps {first} to {last}"
 
 
+def _on_shared_steps(review: Review) -> str:
+    """Return a clause such as ", on steps 1 to 3" if the trend leaves out later steps."""
+    return "" if review.shared_steps is None else f", on {steps_in_words(review)}"
+
+
+def _plan_or_plans(review: Review) -> str:
+    """Return the word for a point of the trend: "plans" if plans were added up in periods."""
+    return "plan" if len(review.trend) == review.n_plans else "plans"
+
+
 def cards(review: Review) -> list[Answer]:
-    """Return the figures at the top of the page."""
-    overall, interval = review.overall, review.sums.interval
+    """Return the page's top cards: WAPE, bias, any cover, and the latest plan's WAPE."""
+    overall = review.overall
+    interval = review.sums.interval
     side = _side_of(overall[BIAS])
     bias = f"{side.capitalize()}. {_of_naive(review, BIAS)}" if side else _of_naive(review, BIAS)
     answers = [
@@ -62,10 +77,9 @@ def cards(review: Review) -> list[Answer]:
         answers.append(Answer(f"Cover of the {interval.name}", percent(overall[COVER]), aim))
     if len(review.trend) > 1:
         before, latest = review.trend[WAPE].iloc[-2:]
-        steps = "" if review.shared_steps is None else f", on {steps_in_words(review)}"
-        detail = f"After {percent(before)}{steps}."
-        name = "plan" if len(review.trend) == review.n_plans else "plans"
-        answers.append(Answer(f"Miss of the latest {name}", percent(latest), detail))
+        question = f"Miss of the latest {_plan_or_plans(review)}"
+        detail = f"After {percent(before)}{_on_shared_steps(review)}."
+        answers.append(Answer(question, percent(latest), detail))
     return answers
 
 
@@ -123,18 +137,21 @@ def _about_trend(review: Review) -> str:
     """Say how the figures moved from the first plan to the latest."""
     if len(review.trend) < 2:
         return ""
-    first, latest = review.trend.iloc[0], review.trend.iloc[-1]
+    first = review.trend.iloc[0]
+    latest = review.trend.iloc[-1]
     moves = []
     for name in (WAPE, BIAS, COVER):
         if name in first and not math.isnan(first[name] + latest[name]):
-            then, now = (percent(plan[name], signed=name == BIAS) for plan in (first, latest))
-            moves.append(
-                f"{name} stayed at {now}" if then == now else f"{name} went from {then} to {now}"
-            )
+            then = percent(first[name], signed=name == BIAS)
+            now = percent(latest[name], signed=name == BIAS)
+            if then == now:
+                moves.append(f"{name} stayed at {now}")
+            else:
+                moves.append(f"{name} went from {then} to {now}")
     if not moves:
         return ""
-    steps = "" if review.shared_steps is None else f", on {steps_in_words(review)}"
-    plan = "plan" if len(review.trend) == review.n_plans else "plans"
+    steps = _on_shared_steps(review)
+    plan = _plan_or_plans(review)
     return f"From the first {plan} to the latest{steps}, {spoken_names(moves)}."
 
 

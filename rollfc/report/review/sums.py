@@ -1,4 +1,16 @@
-"""One pass over a model's forecasts, for all the sums that its review is made of."""
+"""Add up a model's errors in one pass over its forecasts, for all the tables of its review.
+
+Each forecast gives a few *terms*, whose sums over any set of forecasts give the measures:
+
+    n            1 if it has an outcome and a mean
+    outcome      the absolute outcome
+    error        the outcome less the mean
+    absolute     the absolute error. WAPE is its sum over that of `outcome`
+    n_intervals  1 if it has an outcome and an interval
+    inside       1 if the interval holds the outcome. Cover is its sum over that of `n_intervals`
+
+The first four are also kept for each naive forecast, with its name in front, as in "Naive n".
+"""
 
 from typing import NamedTuple
 
@@ -16,13 +28,16 @@ from rollfc.scoring.scales import usable_scales
 from rollfc.scoring.score import central_intervals
 from rollfc.view.run import RunView
 
-USUAL_INTERVAL = 80
+USUAL_INTERVAL = 80  # In percent.
 # What stands before the names of the model's sums over the forecasts that have a naive one.
 BESIDE_NAIVE = "beside naive "
 
 
 class Interval(NamedTuple):
-    """The interval whose cover is shown. Without a `lower` end, it is all below one quantile."""
+    """The interval whose cover is shown: its level in `percent`, and the columns of its ends.
+
+    Without a `lower` end, it is all that lies below one quantile.
+    """
 
     percent: float
     lower: str | None
@@ -30,7 +45,10 @@ class Interval(NamedTuple):
 
     @classmethod
     def of(cls, run: RunView) -> "Interval | None":
-        """Return the central interval nearest to the usual one, or else the highest quantile."""
+        """Return the central interval nearest to the usual one, or else the highest quantile.
+
+        The median does not count. Without any other quantile, return None.
+        """
         columns = {level: f"q{level}" for level in run.settings.quantiles}
         if intervals := central_intervals(columns):
             percent = min(intervals, key=lambda percent: abs(percent - USUAL_INTERVAL))
@@ -48,7 +66,10 @@ class Interval(NamedTuple):
 def error_terms(
     outcomes: FloatArray, forecasts: FloatArray, prefix: str = ""
 ) -> dict[str, FloatArray]:
-    """Return what each forecast adds to the sums behind WAPE and bias."""
+    """Return the terms behind WAPE and bias for each forecast, with `prefix` before their names.
+
+    All are zero where the outcome or the forecast is missing.
+    """
     errors = outcomes - forecasts
     is_scored = ~np.isnan(errors)
     errors[~is_scored] = 0.0
@@ -62,7 +83,10 @@ def error_terms(
 
 
 def _cover_terms(frame: pd.DataFrame, interval: Interval) -> dict[str, FloatArray]:
-    outcomes, upper = numbers(frame, "y"), numbers(frame, interval.upper)
+    """Return the terms `n_intervals` and `inside` for each forecast."""
+    outcomes = numbers(frame, "y")
+    upper = numbers(frame, interval.upper)
+    # Without a lower end, one is taken that no outcome lies below.
     lower = numbers(frame, interval.lower) if interval.lower else np.fmin(outcomes, upper)
     is_inside = (lower <= outcomes) & (outcomes <= upper)
     return {
@@ -72,10 +96,15 @@ def _cover_terms(frame: pd.DataFrame, interval: Interval) -> dict[str, FloatArra
 
 
 def _latest_changes(frame: pd.DataFrame, series: IntArray, origins: IntArray) -> pd.DataFrame:
-    """Compare each series' last two plans, on the dates that both have, or else step by step."""
-    lasts = np.zeros(series.max() + 1, dtype=np.int64)
-    lasts[series] = origins
-    age = lasts[series] - origins
+    """Compare each series' last two plans, on the dates that both have, or else step by step.
+
+    `series` and `origins` have the numbers of each row's series and origin, in rising order. The
+    result has a row for each series with two plans: their totals `mean_before` and `mean`, the sum
+    of the absolute differences as `change`, whether it is `by_step`, and the latest `cutoff`.
+    """
+    last_origins = np.zeros(series.max() + 1, dtype=np.int64)
+    last_origins[series] = origins  # Of each series' rows, the last is written last.
+    age = last_origins[series] - origins  # 0 for the latest plan, and 1 for the one before.
     means = numbers(frame, "mean")
     times = {name: instants(frame[name]) for name in ("cutoff", "ds", "h")}
     columns: dict[str, np.ndarray] = {"series": series, "mean": means, **times}
@@ -84,7 +113,8 @@ def _latest_changes(frame: pd.DataFrame, series: IntArray, origins: IntArray) ->
         rows = np.flatnonzero((age == plans_ago) & ~np.isnan(means))
         return pd.DataFrame({name: values[rows] for name, values in columns.items()})
 
-    now, before = plan(0), plan(1)
+    now = plan(0)
+    before = plan(1)
     by_date = now.merge(before, on=["series", "ds"], suffixes=("", "_before"))
     apart = now[~now["series"].isin(by_date["series"])]
     by_step = apart.merge(before, on=["series", "h"], suffixes=("", "_before"))
@@ -98,13 +128,15 @@ def _plan_errors(frame: pd.DataFrame, series: IntArray, origins: IntArray) -> pd
     """Return the mean error of each series' latest plans, on the dates that each was the last for.
 
     Every date then counts once, and the errors of ideal forecasts are unrelated from plan to plan.
+    Each plan has a row with its `series`, its `error` as forecast less outcome, its share of
+    `zeros` among the outcomes, and its `scale`: RMSSE's `sq_scale` over its number of dates.
     """
     outcomes = numbers(frame, "y")
     errors = numbers(frame, "mean") - outcomes
     known = np.flatnonzero(~np.isnan(errors))
-    latest = np.sort(
-        known[group_rows(frame[["unique_id", "ds"]].iloc[known], ["unique_id", "ds"]).examples]
-    )
+    # A group's example is its last row, which is of the latest plan that forecast this date.
+    keys = ["unique_id", "ds"]
+    latest = np.sort(known[group_rows(frame[keys].iloc[known], keys).examples])
     rows = pd.DataFrame(
         {
             "series": series[latest],
@@ -120,6 +152,8 @@ def _plan_errors(frame: pd.DataFrame, series: IntArray, origins: IntArray) -> pd
 
 
 class _OfChunk(NamedTuple):
+    """One chunk's rows of the tables that `ReviewSums` joins."""
+
     by_series: pd.DataFrame
     by_origin: pd.DataFrame
     changes: pd.DataFrame
@@ -127,11 +161,21 @@ class _OfChunk(NamedTuple):
 
 
 class ReviewSums:
-    """The sums of one model's errors, `by_series` as they are, and `by_origin` with `weights`.
+    """The sums of one model's terms, and what else its review needs from the forecasts.
 
-    `by_origin` goes by cutoff and step, and has only the series that are `separate`. So have the
-    `changes` between the last two plans, and the `plan_errors` of the series `with_errors`. The
-    naive forecasts' sums have their names in front. All arguments by series go by their numbers.
+    The arguments `weights` and `separate` are by the series' numbers. A series is separate if it is
+    no sum in a hierarchy. `by_series` has all series that were scored, and the other tables only
+    separate ones.
+
+    - `by_series`: the sums for each series, without weights.
+    - `by_origin`: the weighted sums by cutoff and step, with the `count` of their forecasts.
+    - `changes`: how each series' last two plans differ.
+    - `plan_errors`: what the test for a lasting bias takes, of the series `with_errors`.
+    - `has_season`: whether there is a seasonal naive forecast.
+
+    Three counts are of forecasts without a score. `n_failed` have an outcome but no mean.
+    `n_to_come` are dated after the run's last outcome, and `n_without_outcome` lack theirs for
+    another reason.
     """
 
     def __init__(self, run: RunView, model: str, weights: FloatArray, separate: BoolArray) -> None:
@@ -149,37 +193,38 @@ class ReviewSums:
             last_times.append(frame.loc[frame["y"].notna(), "ds"].max())
         pieces = self._pieces
         self.by_series = pd.concat([piece.by_series for piece in pieces])
-        self.by_origin = (
-            pd.concat([piece.by_origin for piece in pieces]).groupby(level=[0, 1]).sum()
-        )
+        by_origin = [piece.by_origin for piece in pieces]
+        self.by_origin = pd.concat(by_origin).groupby(level=["cutoff", "h"]).sum()
         self.changes = pd.concat([piece.changes for piece in pieces])
 
         errors = pd.concat([piece.plan_errors for piece in pieces])
         of_series = errors.groupby("series")
         self.with_errors = of_series.size().index
         self.plan_errors = PlanErrors(
-            errors["error"].to_numpy(),
-            np.asarray(of_series.size(), np.int64),
-            of_series["scale"].mean().to_numpy(),
-            of_series["zeros"].mean().to_numpy() >= 0.5,
+            errors=errors["error"].to_numpy(),
+            n_plans=np.asarray(of_series.size(), np.int64),
+            scales=of_series["scale"].mean().to_numpy(),
+            is_sparse=of_series["zeros"].mean().to_numpy() >= 0.5,
         )
 
-        lacking = pd.concat(self._without_outcome)
+        lacking = pd.concat(self._without_outcome)  # The numbers of forecasts, by their date.
         last = pd.Series(last_times).dropna().max()
-        self.n_to_come = int((lacking if pd.isna(last) else lacking[lacking.index > last]).sum())
+        to_come: pd.Series = lacking if pd.isna(last) else lacking[lacking.index > last]
+        self.n_to_come = int(to_come.sum())
         self.n_without_outcome: int = int(lacking.sum()) - self.n_to_come
 
     def _terms(self, frame: pd.DataFrame) -> dict[str, FloatArray]:
-        outcomes, means = numbers(frame, "y"), numbers(frame, "mean")
+        """Return all terms of each forecast, and note in `has_season` any seasonal naive one."""
+        outcomes = numbers(frame, "y")
+        means = numbers(frame, "mean")
         terms = error_terms(outcomes, means)
         naive = naive_forecasts(self._run, frame)
         self.has_season |= SEASONAL_NAIVE in naive
         outcomes[np.isnan(means)] = np.nan  # A naive forecast counts only beside the model's.
         for name in (NAIVE, SEASONAL_NAIVE):
             terms |= error_terms(outcomes, naive.get(name, naive[NAIVE]), f"{name} ")
-        terms |= error_terms(
-            np.where(np.isnan(naive[NAIVE]), np.nan, outcomes), means, BESIDE_NAIVE
-        )
+        outcomes[np.isnan(naive[NAIVE])] = np.nan
+        terms |= error_terms(outcomes, means, BESIDE_NAIVE)
         return terms if self.interval is None else terms | _cover_terms(frame, self.interval)
 
     def _add(self, frame: pd.DataFrame) -> None:
@@ -194,12 +239,10 @@ class ReviewSums:
         cutoffs = aligned_cutoffs(self._run, frame)
         if has_outcome.any() and not has_outcome.all():
             rows = np.flatnonzero(has_outcome)
-            frame, series, origins, cutoffs = (
-                frame.take(rows),
-                series[rows],
-                origins[rows],
-                cutoffs.take(rows),
-            )
+            frame = frame.take(rows)
+            series = series[rows]
+            origins = origins[rows]
+            cutoffs = cutoffs.take(rows)
 
         terms = self._terms(frame)
         by_series = pd.DataFrame({name: np.bincount(series, term) for name, term in terms.items()})

@@ -20,7 +20,10 @@ from rollfc.view.run import UNIT
 
 
 def _with_naive(review: Review, naive: str, models: list[str]) -> Iterator[Forecasts]:
-    """Yield the scored forecasts of the separate series, and below them the `naive` ones."""
+    """Yield chunks with the items' scored forecasts, and below them the `naive` ones.
+
+    `models` has the names to give the two.
+    """
     for frame in forecasts_of(review.run, review.model):
         is_judged = review.is_separate[frame["unique_id"].cat.codes.to_numpy()]
         is_judged &= frame[["y", "mean"]].notna().all(axis=1).to_numpy()
@@ -36,7 +39,10 @@ def _with_naive(review: Review, naive: str, models: list[str]) -> Iterator[Forec
 
 
 def beside_naive(review: Review) -> list[str]:
-    """Return the verdict on the model and the better naive forecast, by default on WAPE."""
+    """Return the lines of the verdict on the model against the better naive forecast.
+
+    Its default metric is WAPE. Without a naive forecast, there are no lines.
+    """
     if review.naive_figures.empty:
         return []
     naive = str(review.naive_figures.index[0])
@@ -48,10 +54,9 @@ def beside_naive(review: Review) -> list[str]:
         levels=None,
     )
     metric = WAPE if review.verdict_options.metric == "auto" else review.verdict_options.metric
+    verdict_options = replace(review.verdict_options, metric=metric, fill=None)
     try:
-        verdict = compare_entries(
-            entries, replace(review.verdict_options, metric=metric, fill=None)
-        )
+        verdict = compare_entries(entries, verdict_options)
     except InputError as error:
         return [f"There is no verdict beside the naive forecast. {error}"]
     return str(verdict).split("\n")
@@ -69,21 +74,30 @@ def on_overrides(review: Review) -> list[str]:
     except InputError as error:
         return [str(error)]
     first, *others = str(verdict).split("\n")
+    if review.verdict_options.metric == WAPE:
+        return [first, *others]
     with suppress(InputError):  # Where all outcomes are zero, there is no WAPE.
-        by_wape = review.run.compare(replace(review.verdict_options, metric=WAPE))
+        by_wape = compare_entries(
+            review.run.entries(), replace(review.verdict_options, metric=WAPE)
+        )
         if by_wape.leader != verdict.leader:
             wapes = by_wape.table.set_index("model")["score"]
-            ours, plans = (Percentage(wapes[name]) for name in (OVERRIDES, review.model))
+            ours = Percentage(wapes[OVERRIDES])
+            plans = Percentage(wapes[review.model])
             first += f" Their WAPE says the opposite: it is {ours}, and the plan's is {plans}."
     return [first, *others]
 
 
 def changed_cells(review: Review) -> pd.DataFrame | None:
-    """Return WAPE and bias with and without any overrides, on the cells that were changed."""
+    """Return WAPE and bias of the plan and of its overrides, or None if there are no overrides.
+
+    Only the cells count that were changed, and in which both have a forecast and an outcome.
+    """
     run = review.run
     if not are_plan_and_overrides(run.models):
         return None
-    frame = pd.concat(changed_rows(chunk, "mean", UNIT).frame for chunk in run.chunks(False))
+    chunks = run.chunks(samples=False)
+    frame = pd.concat(changed_rows(chunk, "mean", UNIT).frame for chunk in chunks)
     frame = run.described(frame.reset_index(drop=True), LEVEL)
     is_scored = frame["mean"].notna() & frame["y"].notna()
     cases = [frame[name] for name in UNIT]
