@@ -32,7 +32,7 @@ from rollfc.panel.layouts.roles import is_row_numbers
 from rollfc.scoring.forecast_table import KNOWN_COLUMNS
 from rollfc.scoring.measures import is_score
 from rollfc.scoring.tables.reading import by_model, understand
-from rollfc.scoring.tables.roles import Naming, outcome_column
+from rollfc.scoring.tables.roles import ColumnOptions, outcome_column
 
 
 def _refuse_footer(table: Table) -> None:
@@ -210,11 +210,13 @@ def read_table(
         target = None
     if level is not None:  # 0.8 and 80 both mean 80%.
         level = 100 * probability("level, as a share,", level if level < 1 else level / 100)
-    naming = Naming(target, as_spelled(id_col), time, cutoff, model, as_spelled(models), level)
+    naming = ColumnOptions(
+        target, as_spelled(id_col), time, cutoff, model, as_spelled(models), level
+    )
 
     words = f"columns {listed(frame.columns, 12)}"
     holds = "forecasts"
-    if naming != Naming() or history is not None:
+    if naming != ColumnOptions() or history is not None:
         understood = understand(frame, naming)
         frame = by_model(understood)
         words = understood.words

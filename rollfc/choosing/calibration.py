@@ -60,7 +60,7 @@ class Keys(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Past:
+class CalibrationHistory:
     """The backtest that calibration learns from."""
 
     chunks: Callable[[], Iterable[Cases]]  # Reads the cases anew at each call.
@@ -82,7 +82,7 @@ def fewest_errors(levels: Sequence[float]) -> int:
 class Calibrator:
     """The maker of quantiles at `levels`, from the errors known at each forecast's cutoff."""
 
-    def __init__(self, past: Past, levels: Sequence[float]) -> None:
+    def __init__(self, past: CalibrationHistory, levels: Sequence[float]) -> None:
         self.past = past
         self.levels = list(levels)
         self.yardsticks = yardsticks_for(levels, past.models_levels, past.has_totals)

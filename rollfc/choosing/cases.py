@@ -84,7 +84,7 @@ class Cases:
         return np.flatnonzero(np.append(np.diff(self.series) != 0, True))
 
 
-class Ledger:
+class TimeIndex:
     """An index of entries by group and time, which finds those that were known at any time.
 
     `order` sorts the entries by group, and within each group by time. All positions that the ledger

@@ -15,7 +15,7 @@ up later. Here are the ranges of seven errors, if only the latest two dates were
 
 import numpy as np
 
-from rollfc.choosing.cases import Ledger
+from rollfc.choosing.cases import TimeIndex
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.running_quantiles import running_quantiles
 
@@ -87,25 +87,25 @@ class LatestErrors:
     ) -> None:
         # Sort the errors by group and date.
         is_known = np.isfinite(errors)
-        ledger = Ledger(groups[is_known], due[is_known])
-        errors = errors[is_known][ledger.order]
+        time_index = TimeIndex(groups[is_known], due[is_known])
+        errors = errors[is_known][time_index.order]
         # No group is negative, so the two ends always count as changes of group.
-        group_bounds = np.flatnonzero(np.diff(ledger.groups, prepend=-1, append=-2))
+        group_bounds = np.flatnonzero(np.diff(time_index.groups, prepend=-1, append=-2))
 
         # Find the range of each group and date, and keep those that have enough errors.
-        stops = ledger.date_stops
-        last_overlaps = overlaps[is_known][ledger.order][stops - 1]
+        stops = time_index.date_stops
+        last_overlaps = overlaps[is_known][time_index.order][stops - 1]
         starts = _range_starts(stops, last_overlaps, group_bounds, fewest)
         is_enough = stops - starts >= fewest
         starts = starts[is_enough]
         stops = stops[is_enough]
 
         # Keep a row of results for each range. One more row, the last, stands for too few errors.
-        self._ledger = ledger
+        self._time_index = time_index
         self._stops = stops
         self._counts = np.append(stops - starts, 0)
         self._quantiles = _range_quantiles(
-            errors, ledger.groups, group_bounds, starts, stops, levels
+            errors, time_index.groups, group_bounds, starts, stops, levels
         )
 
     def known(self, groups: IntArray, times: IntArray) -> tuple[IntArray, FloatArray]:
@@ -113,7 +113,7 @@ class LatestErrors:
 
         The quantiles are by [group asked for, level]. Too few errors give a count of 0, and NaN.
         """
-        n_known, stops = self._ledger.known(groups, times)
+        n_known, stops = self._time_index.known(groups, times)
         rows = np.searchsorted(self._stops, stops)
         # A range is found by its stop. A group that knows no error yet has the stop of an earlier
         # group. The appended -1 matches no stop, and serves a search that ends past the last range.

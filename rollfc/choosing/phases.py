@@ -86,7 +86,7 @@ class Phases:
         self._sizes = (totals["sum"] / totals["count"]).dropna()
         self._cutoffs = pd.DatetimeIndex(pd.concat(cutoffs).unique())
 
-    def about_mixing(self) -> str | None:
+    def mixing_warning(self) -> str | None:
         """Return a warning if errors of phases that differ in size are pooled, or else None."""
         for cycle in self._cycles:
             is_mixed = cycle.phases_of(self._cutoffs).nunique() > 1
@@ -98,7 +98,7 @@ class Phases:
                 )
         return None
 
-    def about_cutoffs(self, cutoffs: pd.Series) -> str | None:
+    def cutoffs_warning(self, cutoffs: pd.Series) -> str | None:
         """Return a warning if a cutoff is at a phase that the backtest never had, or else None."""
         for cycle in self._cycles:
             seen = cycle.phases_of(self._cutoffs).unique()

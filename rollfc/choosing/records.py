@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rollfc.choosing.cases import FOREVER, Cases, Ledger
+from rollfc.choosing.cases import FOREVER, Cases, TimeIndex
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.comparison.unit_sums import model_sums
 from rollfc.comparison.verdict.rules import best_first, can_be_ranked, capping_weights
@@ -51,7 +51,7 @@ class SeriesRecords:
         self.series = running.index.get_level_values(0).to_numpy(np.int64)
         self.due = running.index.get_level_values(1).to_numpy(np.int64)
         self.totals = running.to_numpy(np.float64)
-        self._ledger = Ledger(self.series, self.due)  # The rows are already in its order.
+        self._time_index = TimeIndex(self.series, self.due)  # The rows are already in its order.
         self._mean_step = float(np.mean(np.unique(cases.steps)))
 
     def known(self, series: IntArray, times: IntArray) -> tuple[FloatArray, FloatArray]:
@@ -59,7 +59,7 @@ class SeriesRecords:
 
         The totals are by [series asked for, model], and are zero before any score is known.
         """
-        n_dates, stops = self._ledger.known(series, times)
+        n_dates, stops = self._time_index.known(series, times)
         totals = np.zeros((series.size, self.totals.shape[1]))
         totals[n_dates > 0] = self.totals[stops[n_dates > 0] - 1]
         # An error at step h shares its shocks with those of the h dates before.

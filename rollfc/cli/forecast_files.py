@@ -18,7 +18,7 @@ from rollfc.files.options import ReadOptions, read_options
 from rollfc.scoring.forecast_table import key_columns
 from rollfc.scoring.measures import is_score
 from rollfc.scoring.tables.reading import LONE_MODEL, by_model, understand
-from rollfc.scoring.tables.roles import Naming
+from rollfc.scoring.tables.roles import ColumnOptions
 
 
 def _open_file_or_folder(name: str, options: ReadOptions) -> list[NamedTable]:
@@ -42,7 +42,7 @@ def _read_in_long_layout(file: NamedTable, reading: ReadingFlags) -> pd.DataFram
     description = table.attrs["description"]
     attrs = table.attrs
     if not ("model" in table and any(map(is_score, table.columns))):
-        understood = understand(table, Naming())
+        understood = understand(table, ColumnOptions())
         table = by_model(understood, LONE_MODEL)
         if description.startswith("columns "):
             description = understood.words

@@ -14,7 +14,7 @@ from rollfc.report.review import sentences, verdicts
 from rollfc.report.review.findings import Review, is_reviewed
 from rollfc.scoring.measures import is_score
 from rollfc.scoring.tables.reading import by_model, understand
-from rollfc.scoring.tables.roles import Naming
+from rollfc.scoring.tables.roles import ColumnOptions
 from rollfc.view.ranked import not_in_the_verdict, what_concerns
 from rollfc.view.run import view_of
 
@@ -35,7 +35,7 @@ def run_to_review(source: str | pd.DataFrame) -> "rf.Backtest | None":
         return None
     if "model" not in source:
         with held_remarks():  # The warnings are given later, when the table is judged.
-            models = by_model(understand(source, Naming()))["model"].unique()
+            models = by_model(understand(source, ColumnOptions()))["model"].unique()
     elif any(map(is_score, source.columns)):
         return None
     else:

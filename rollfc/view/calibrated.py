@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from rollfc.choosing.calibration import Calibrator, Keys, Past, with_quantiles
+from rollfc.choosing.calibration import CalibrationHistory, Calibrator, Keys, with_quantiles
 from rollfc.choosing.cases import TIMES
 from rollfc.choosing.phases import Phases
 from rollfc.common.calendar import Calendar
@@ -58,7 +58,7 @@ class RunsErrors:
             raise InputError("Calibration needs quantiles, such as (0.1, 0.9).")
         settings = run.settings
         n_forecasts = run.store.origin_counts.sum() * settings.horizon * len(run.models)
-        past = Past(
+        past = CalibrationHistory(
             chunks=partial(run.cases, _needed_columns(run)),
             counts=run.count_series(),
             models_levels=models_levels(run),
@@ -130,5 +130,5 @@ class Calibrated(DerivedStore):
             "The earliest origins have no past errors to learn from."
         )
         warn_of(n_lacking, "forecast", message)
-        if doubt := self._errors.phases.about_mixing():
+        if doubt := self._errors.phases.mixing_warning():
             warn(doubt)

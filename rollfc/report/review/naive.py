@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from rollfc.choosing.cases import Ledger
+from rollfc.choosing.cases import TimeIndex
 from rollfc.common.arrays import FloatArray
 from rollfc.common.calendar import instants
 from rollfc.scoring.forecast_table import numbers
@@ -34,7 +34,7 @@ def naive_forecasts(run: RunView, forecasts: pd.DataFrame) -> dict[str, FloatArr
     times = instants(data["ds"])
     values = numbers(data, "y")
     # The history is sorted by series and time. A NaN is added at its end, for the row -1.
-    ledger = Ledger(np.asarray(data["unique_id"].cat.codes, np.int64), times)
+    ledger = TimeIndex(np.asarray(data["unique_id"].cat.codes, np.int64), times)
     times = times[ledger.order]
     values = np.append(values[ledger.order], np.nan)
 

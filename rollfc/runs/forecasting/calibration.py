@@ -151,7 +151,7 @@ class FutureCalibration:
             )
         phases = self._errors.phases
         if self._are_both_dated(cutoffs):
-            doubt = phases.about_cutoffs(cutoffs.to_series()) or phases.about_mixing()
+            doubt = phases.cutoffs_warning(cutoffs.to_series()) or phases.mixing_warning()
             if doubt:
                 warn(doubt)
 

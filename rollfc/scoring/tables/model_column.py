@@ -9,7 +9,7 @@ from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import warn
 from rollfc.scoring.forecast_table import FOLDS, key_columns, numbers
 from rollfc.scoring.groups import group_rows
-from rollfc.scoring.tables.roles import IDENTIFYING, MOSTLY, RESERVED, Naming
+from rollfc.scoring.tables.roles import IDENTIFYING, MOSTLY, RESERVED, ColumnOptions
 from rollfc.scoring.tables.times import as_times
 
 _MODEL_WORDS = re.compile(
@@ -31,7 +31,7 @@ def _has_one_outcome_for_all(keys: pd.DataFrame, name: str, outcomes: FloatArray
     return bool(is_repeat.mean() > 0.25 and varies and is_same[is_telling].mean() >= MOSTLY)
 
 
-def column_of_models(keys: pd.DataFrame, naming: Naming) -> str | None:
+def column_of_models(keys: pd.DataFrame, naming: ColumnOptions) -> str | None:
     """Return a column of text that names the models, or None if there is none.
 
     Columns with a heading such as "method" are tried first. If the table has outcomes, they must

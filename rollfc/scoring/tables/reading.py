@@ -23,7 +23,13 @@ from rollfc.scoring.tables.checks import check_forecasts
 from rollfc.scoring.tables.forms import FORMS
 from rollfc.scoring.tables.long_tables import from_long
 from rollfc.scoring.tables.model_column import column_of_models
-from rollfc.scoring.tables.roles import ForecastColumns, Naming, Sources, find_roles, outcome_column
+from rollfc.scoring.tables.roles import (
+    ColumnOptions,
+    ForecastColumns,
+    Sources,
+    find_roles,
+    outcome_column,
+)
 from rollfc.scoring.tables.times import cutoffs_of_folds, steps_ahead, with_dates
 from rollfc.scoring.tables.unpacking import unpacked
 
@@ -31,7 +37,7 @@ from rollfc.scoring.tables.unpacking import unpacked
 LONE_MODEL = "forecast"
 
 
-class Understood(NamedTuple):
+class RecognisedTable(NamedTuple):
     """A table with our names for keys and outcomes, its forecast columns, and a description."""
 
     frame: pd.DataFrame
@@ -39,7 +45,7 @@ class Understood(NamedTuple):
     words: str
 
 
-def _renamed(frame: pd.DataFrame, naming: Naming, notes: list[str]) -> pd.DataFrame:
+def _renamed(frame: pd.DataFrame, naming: ColumnOptions, notes: list[str]) -> pd.DataFrame:
     """Return the table with our names for the columns that the user named, or that have an alias.
 
     A column that already has such a name gets " (original)" after it. The user's id columns are
@@ -83,7 +89,7 @@ def _name_of(model: str | None, sources: Sources, alone: bool) -> str:
 
 
 def _only_named_models(
-    roles: ForecastColumns, naming: Naming, frame: pd.DataFrame
+    roles: ForecastColumns, naming: ColumnOptions, frame: pd.DataFrame
 ) -> ForecastColumns:
     """Keep the models that the user named, by their names or by any of their columns."""
     spellings = {
@@ -111,7 +117,7 @@ def _names_no_model(models: pd.Series) -> bool:
     return bool(models.iloc[0] == LONE_MODEL and (models == LONE_MODEL).all())
 
 
-def understand(table: object, naming: Naming) -> Understood:
+def understand(table: object, naming: ColumnOptions) -> RecognisedTable:
     """Find a table's outcomes, models and keys, and say in words what was found."""
     notes: list[str] = []
     frame = with_dates(_renamed(unpacked(table), naming, notes), notes)
@@ -141,10 +147,10 @@ def understand(table: object, naming: Naming) -> Understood:
         f"a forecast is identified by {listed(identifying, 12) or 'its row'}",
         f"not used: {listed(roles.unused, 12)}" if roles.unused else "",
     ]
-    return Understood(frame, roles, "; ".join(filter(None, phrases)))
+    return RecognisedTable(frame, roles, "; ".join(filter(None, phrases)))
 
 
-def _keys(understood: Understood) -> pd.DataFrame:
+def _keys(understood: RecognisedTable) -> pd.DataFrame:
     """Return the columns that hold no forecasts, without a copy."""
     frame = understood.frame
     forecasts = {
@@ -179,7 +185,7 @@ def _values(frame: pd.DataFrame, sources: Sources, wide: bool) -> dict[str, pd.S
     return values
 
 
-def by_model(understood: Understood, lone_name: str | None = None) -> pd.DataFrame:
+def by_model(understood: RecognisedTable, lone_name: str | None = None) -> pd.DataFrame:
     """Return the table with its models one below the other, not yet checked.
 
     `lone_name` is the name for a single model that the table does not name.
@@ -207,7 +213,7 @@ def by_model(understood: Understood, lone_name: str | None = None) -> pd.DataFra
 
 def read_and_describe(table: object) -> tuple[Forecasts, str]:
     """Return any tool's table in rollfc's layout, checked, and words for what was understood."""
-    understood = understand(table, Naming())
+    understood = understand(table, ColumnOptions())
     if "y" not in understood.frame:
         raise InputError(
             "The table needs the outcomes in a column 'y' or 'observed', but has "

@@ -42,7 +42,7 @@ Sources = dict[str, str]
 
 
 @dataclass(frozen=True)
-class Naming:
+class ColumnOptions:
     """What the user said of the columns, as the arguments of `rf.read_table`.
 
     `level` is the percentage of intervals whose name has none.
@@ -162,7 +162,7 @@ def _are_quantiles(frame: pd.DataFrame, meanings: dict[str, Meaning]) -> bool:
     return bool(values.size and np.mean(np.diff(values) >= 0) >= MOSTLY)
 
 
-def _meanings_by_form(frame: pd.DataFrame, naming: Naming) -> dict[str, Meaning]:
+def _meanings_by_form(frame: pd.DataFrame, naming: ColumnOptions) -> dict[str, Meaning]:
     """Return the meaning of each numeric column whose name matches a tool's form.
 
     Loose matches are dropped if the user named one as a model, or if they do not behave like
@@ -224,7 +224,7 @@ def _rollfc_columns(frame: pd.DataFrame) -> Sources:
 
 
 def _further_models(
-    frame: pd.DataFrame, plain: list[str], lone: Sources, naming: Naming
+    frame: pd.DataFrame, plain: list[str], lone: Sources, naming: ColumnOptions
 ) -> list[str]:
     """Return those of the `plain` columns that hold point forecasts of further models.
 
@@ -252,7 +252,7 @@ def _further_models(
     return likely
 
 
-def find_roles(frame: pd.DataFrame, naming: Naming) -> ForecastColumns:
+def find_roles(frame: pd.DataFrame, naming: ColumnOptions) -> ForecastColumns:
     """Find the columns that hold each model's forecasts, and those that are not used."""
     known = _without_side_columns(_meanings_by_form(frame, naming))
     sources: dict[str | None, Sources] = {None: _rollfc_columns(frame)}
