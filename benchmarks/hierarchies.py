@@ -29,7 +29,7 @@ from benchmarks.common import (
 )
 from benchmarks.workloads import RETAIL
 from rollfc.common.hierarchy import Hierarchy
-from rollfc.models.reconciling.errors import Errors
+from rollfc.models.reconciling.errors import Residuals
 from rollfc.models.reconciling.forecasts import BaseForecasts, Pasts
 from rollfc.panel.reading import read_panel
 
@@ -97,12 +97,14 @@ def _made_up_base_forecasts(n_items: int, n_times: int) -> tuple[BaseForecasts, 
     means = hierarchy.summing.sum(axis=1)[:, None] * rng.normal(10, 1, (hierarchy.size, 28))
     is_usable = np.ones(hierarchy.size, bool)
     pasts = Pasts(residuals.std(axis=1), means[:, 0], means.min(1), means.max(1), ~is_usable)
-    return BaseForecasts(hierarchy, means, Errors.of(residuals[:, :1]), is_usable, pasts), residuals
+    return BaseForecasts(
+        hierarchy, means, Residuals.of(residuals[:, :1]), is_usable, pasts
+    ), residuals
 
 
 def _mint(base: BaseForecasts, residuals: np.ndarray) -> np.ndarray:
     """Reconcile the base forecasts by MinT with these residuals, and return the means."""
-    return replace(base, errors=Errors.of(residuals)).reconcile("mint").means
+    return replace(base, errors=Residuals.of(residuals)).reconcile("mint").means
 
 
 def beside_hierarchicalforecast() -> Iterator[Row]:

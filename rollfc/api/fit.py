@@ -164,7 +164,7 @@ class Fit:
             forecast, range_note = checked_forecast_of(
                 self._estimate, self._window, horizon, future
             )
-        far_out = as_batch(self._window).marks(forecast.mean, forecast.median())[0]
+        far_out = as_batch(self._window).mark_far_forecasts(forecast.mean, forecast.median())[0]
         if note := join_messages(
             forecast.note, unseen_note, range_note, FAR_OUT if far_out else ""
         ):

@@ -64,7 +64,7 @@ def add_products(
 
 
 @kernel
-def run_on(
+def forecast_pooled(
     values: FloatArray,
     bounds: IntArray,
     chosen: IntArray,

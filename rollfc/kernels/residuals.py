@@ -34,7 +34,9 @@ def standardise_residuals(residuals: FloatArray, shape: FloatArray) -> tuple[flo
 
 
 @kernel
-def count_faults(values: FloatArray, starts: IntArray, ends: IntArray, counts: IntArray) -> None:
+def count_negative_and_fractional(
+    values: FloatArray, starts: IntArray, ends: IntArray, counts: IntArray
+) -> None:
     """Count the negative values of each range starts[i]:ends[i], and those that are not whole.
 
     The two numbers go to counts[0, i] and counts[1, i].

@@ -98,7 +98,7 @@ def checked_forecast(
     is_far = _widths_beyond(windows, future) > FAR_WIDTHS + FEW_VALUES / windows.lengths[:, None]
     if not is_far.any():
         return forecast, ""
-    _refuse_wild(windows, future, windows.marks(forecast.mean, forecast.median()) > 0)
+    _refuse_wild(windows, future, windows.mark_far_forecasts(forecast.mean, forecast.median()) > 0)
 
     def note(*is_far_by_regressor: bool) -> str:
         far = list(compress(labels_of(windows), is_far_by_regressor))

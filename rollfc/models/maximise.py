@@ -15,8 +15,8 @@ GRADIENT_TOLERANCE = 1e-4
 # The step of the forward differences, relative to the parameter's size or to 1 if that is larger.
 NUDGE = 1e-7
 # Messages of fits that keep the kernels' estimates although the engine is statsmodels.
-KERNELS_STAND = "fitted by the kernels"
-TOO_COSTLY = f"{KERNELS_STAND}: statsmodels would take too long over a model this large"
+FITTED_BY_KERNELS = "fitted by the kernels"
+TOO_COSTLY = f"{FITTED_BY_KERNELS}: statsmodels would take too long over a model this large"
 
 
 def _with_nudged_copies(

@@ -43,7 +43,7 @@ def strength(copies: Copies, component: FloatArray, remainder: FloatArray) -> Fl
     def squares(values: FloatArray) -> FloatArray:
         """Return each window's sum of squares about its mean."""
         means = copies.sums(values) / copies.windows.lengths
-        return copies.sums((values - copies.each(means)) ** 2)
+        return copies.sums((values - copies.per_value(means)) ** 2)
 
     total = squares(component + remainder)
     explained = 1 - squares(remainder) / np.where(total, total, 1)
@@ -72,9 +72,9 @@ def filled(windows: Windows) -> Windows:
         season, _trend = decompose(values, bounds_with_gaps, windows.period)
         values[gaps] = np.interp(gaps, known, (y - season)[known]) + season[gaps]
     # A window of positive values must stay so, or filling would rule out multiplicative models.
-    crossed = (values[gaps] <= 0) & copies.each(windows.extremes[0] > 0)[gaps]
+    crossed = (values[gaps] <= 0) & copies.per_value(windows.extremes[0] > 0)[gaps]
     values[gaps[crossed]] = straight[crossed]
-    return copies.holding(values)
+    return copies.as_windows(values)
 
 
 class Seasons(NamedTuple):
@@ -95,7 +95,7 @@ def decompose_all(copies: Copies, periods: Sequence[int]) -> Seasons:
     Gaps are filled first. STL then estimates each period's season in turn, from the values less the
     other seasons. With several periods, that is done twice over.
     """
-    adjusted = filled(copies.holding(copies.values, period=periods[0])).values
+    adjusted = filled(copies.as_windows(copies.values, period=periods[0])).values
     seasons = [np.zeros(adjusted.size) for _ in periods]
     for _ in range(min(len(periods), 2)):
         for place, (period, span) in enumerate(zip(periods, spans(len(periods)), strict=True)):

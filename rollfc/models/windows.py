@@ -24,7 +24,7 @@ from rollfc.models.sharing import Known
 
 Engine = Literal["statsmodels", "numba"]
 ENGINES = ("statsmodels", "numba")
-# What `Windows.marks` gives a window whose forecast is far out, or is not finite.
+# What `Windows.mark_far_forecasts` gives a window whose forecast is far out, or is not finite.
 FAR = 1
 NOT_FINITE = 2
 
@@ -199,7 +199,7 @@ class Windows:
             refusal.ids = self.ids[mask]
             raise refusal
 
-    def marks(self, *forecasts: FloatArray) -> IntArray:
+    def mark_far_forecasts(self, *forecasts: FloatArray) -> IntArray:
         """Return for each window `NOT_FINITE` or `FAR` if any forecast is that, and else 0.
 
         `FAR` means far outside the window's values. Each of `forecasts` holds all steps of the
@@ -249,7 +249,7 @@ class Copies:
         self.bounds = np.column_stack([starts, starts + windows.lengths])
         self.times = np.arange(self._lengths.sum()) - self._offsets.repeat(self._lengths)
         # The position in `windows.values` that each value is copied from.
-        self._sources = self.times + self.each(windows.bounds[:, 0])
+        self._sources = self.times + self.per_value(windows.bounds[:, 0])
         self.values: FloatArray = windows.values[self._sources]
 
     @cached_property
@@ -257,7 +257,7 @@ class Copies:
         """The regressors, with a row for each of the copied values, or None."""
         return None if self.windows.exog is None else self.windows.exog[self._sources]
 
-    def each(self, by_window: NDArray[Item]) -> NDArray[Item]:
+    def per_value(self, by_window: NDArray[Item]) -> NDArray[Item]:
         """Turn an entry for each window into an entry for each of the copied values.
 
         Windows that share a segment get the entry of the last of them.
@@ -268,7 +268,7 @@ class Copies:
         """Return the total of each segment, for `values` that are laid out like the copies."""
         return np.asarray(np.add.reduceat(values, self._offsets, dtype=np.float64))
 
-    def holding(self, values: FloatArray, **changes: Unpack[WindowSettings]) -> Windows:
+    def as_windows(self, values: FloatArray, **changes: Unpack[WindowSettings]) -> Windows:
         """Return the windows with `values` in place of these copies, and any other settings."""
         if "exog" not in changes:
             changes["exog"] = self.exog

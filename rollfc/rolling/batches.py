@@ -119,7 +119,11 @@ class Batch:
         outcome.criteria[0, index, rows] = fits.loglik
         outcome.criteria[1, index, rows] = fits.aicc
 
-        marks = self.windows.marks(mean) if median is mean else self.windows.marks(mean, median)
+        marks = (
+            self.windows.mark_far_forecasts(mean)
+            if median is mean
+            else self.windows.mark_far_forecasts(mean, median)
+        )
         far_out = text_where(marks == FAR, FAR_OUT)
         messages = join_messages(fits.messages, forecast.note, beyond, far_out)
         outcome.label_many(index, rows, fits.specs, messages)

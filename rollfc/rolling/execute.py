@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from rollfc.common.arrays import BoolArray, IntArray
 from rollfc.common.errors import InputError
-from rollfc.models.across.members import made_members
+from rollfc.models.across.members import stand_ins_in
 from rollfc.models.benchmarks import Benchmark
 from rollfc.models.family import is_built_in
 from rollfc.models.messages import FAR_OUT, join_messages, text_where
@@ -138,7 +138,7 @@ def _take_ready(task: Task, outcome: Outcome, index: int, ready: Outcome) -> dic
     outcome.seconds[index] = ready.seconds[0]
 
     status, specs, messages = ready.labels[:, 0, origins]
-    marks = Batch(task, origins).windows.marks(ready.forecasts[MEAN, 0, origins])
+    marks = Batch(task, origins).windows.mark_far_forecasts(ready.forecasts[MEAN, 0, origins])
     if task.ended is not None:  # The zero of a series that has ended may be far from its values.
         marks[task.ended[origins]] = 0
     notes = join_messages(texts[messages], text_where(marks == FAR, FAR_OUT))
@@ -158,7 +158,7 @@ def _take_ready(task: Task, outcome: Outcome, index: int, ready: Outcome) -> dic
 def _pass_on_fallbacks(task: Task, outcome: Outcome) -> None:
     """Change an ensemble's status from "ok" to "fallback" where a member across series has that."""
     for model, statuses in zip(task.models.values(), outcome.labels[STATUS], strict=True):
-        for member in made_members(model):
+        for member in stand_ins_in(model):
             member_fell_back = task.ready[member.key].labels[STATUS, 0] == FALLBACK
             statuses[member_fell_back & (statuses == OK)] = FALLBACK
 
@@ -196,7 +196,7 @@ def run_task(
 
         # Take in the results across series. Their failures go to the fitter, for any fallback.
         for index, (name, model) in enumerate(task.models.items()):
-            for key in {member.key for member in made_members(model)}:
+            for key in {member.key for member in stand_ins_in(model)}:
                 outcome.seconds[index] += task.ready[key].seconds[0]
             if name in task.ready:
                 one_by_one[index] = False

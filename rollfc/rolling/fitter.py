@@ -178,7 +178,9 @@ class Fitter:
         outcome.criteria[:, index, origin] = estimate.loglik, estimate.aicc
 
         warning = self.warned[0][:MAX_MESSAGE] if self.warned else ""
-        far_out = FAR_OUT if as_batch(self._grown_window()).marks(mean, median)[0] else ""
+        far_out = (
+            FAR_OUT if as_batch(self._grown_window()).mark_far_forecasts(mean, median)[0] else ""
+        )
         message = join_messages(note, estimate.message, forecast.note, exog_note, far_out, warning)
         outcome.label(index, origin, status, estimate.spec, str(message))
 

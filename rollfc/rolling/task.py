@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from rollfc.common.arrays import BoolArray, FloatArray, IntArray
-from rollfc.models.across.members import MadeForecasts
+from rollfc.models.across.members import FinishedForecasts
 from rollfc.models.categories import CategoryLevels
 from rollfc.models.protocol import Model
 from rollfc.models.windows import Surroundings
@@ -48,11 +48,11 @@ class Task:
         members = {name: self._as_made_forecasts(outcome) for name, outcome in self.ready.items()}
         return replace(self.dates_and_names, members=members)
 
-    def _as_made_forecasts(self, outcome: Outcome) -> MadeForecasts:
+    def _as_made_forecasts(self, outcome: Outcome) -> FinishedForecasts:
         """Return the outcome of one model across series in the form that an ensemble reads."""
         texts = np.array(list(outcome.texts), dtype=object)
         status, specs, messages = outcome.labels[:, 0]
-        return MadeForecasts(
+        return FinishedForecasts(
             self.origins.end,
             outcome.forecasts[:, 0],
             outcome.samples[0],

@@ -17,7 +17,7 @@ from rollfc.common.arrays import BoolArray, FloatArray, IntArray, TextArray
 from rollfc.models.messages import BEYOND_RANGE, FAR_OUT
 from rollfc.models.protocol import Model
 from rollfc.models.reconciling.distributions import SPREAD_LEVELS, Distributions
-from rollfc.models.reconciling.errors import Errors
+from rollfc.models.reconciling.errors import Residuals
 from rollfc.models.reconciling.family import WITH_RESIDUALS
 from rollfc.models.reconciling.forecasts import BaseForecasts
 from rollfc.rolling.across_tasks import SharedCutoffs
@@ -105,7 +105,7 @@ class BaseFits:
         has_paths = self.settings.samples > 0
         wants_residuals = has_paths or any(method in WITH_RESIDUALS for method in methods)
         n_times = self._windows.longest if wants_residuals else 0
-        self._errors = Errors(
+        self._errors = Residuals(
             self.series.size, n_times, with_shapes="mint" in methods, with_latest=has_paths
         )
         self._wants_residuals = wants_residuals

@@ -7,7 +7,7 @@ import numpy as np
 from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.common.hierarchy import Hierarchy
 from rollfc.kernels.benchmarks import error_scales
-from rollfc.kernels.residuals import count_faults
+from rollfc.kernels.residuals import count_negative_and_fractional
 from rollfc.models.reconciling.forecasts import Pasts
 from rollfc.models.windows import Windows
 from rollfc.panel.panel import Panel
@@ -81,7 +81,7 @@ class BaseWindows:
     def _faults(self) -> IntArray:
         """Two rows: how many of each series' values so far are negative, and how many not whole."""
         counts = np.empty((2, self._ends.size), dtype=np.int64)
-        count_faults(self._values, self._series_starts, self._ends, counts)
+        count_negative_and_fractional(self._values, self._series_starts, self._ends, counts)
         return counts
 
     def are_counts(self) -> BoolArray:

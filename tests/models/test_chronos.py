@@ -53,7 +53,7 @@ def test_bolt_gives_its_pipelines_quantiles_and_is_loaded_once(panel, tmp_path, 
         "from_pretrained",
         lambda name: loads.append(name) or load(name),
     )
-    monkeypatch.setattr("rollfc.models.across.chronos.SERIES_IN_A_BATCH", 2)
+    monkeypatch.setattr("rollfc.models.across.chronos.SERIES_IN_A_CALL", 2)
     network = rf.Chronos(tmp_path)
     models = [network, rf.Ensemble([network, rf.Naive()])]
     bt = rf.backtest(

@@ -26,8 +26,8 @@ from rollfc.kernels.toolkit.lanes import (
     but_first,
     fma,
     only_first,
+    rotated,
     splat,
-    turned,
 )
 from rollfc.kernels.toolkit.scratch import Floats, LaneRow, floats_at, lanes_at, take_lanes
 
@@ -152,7 +152,7 @@ def _products_between_passes(
 def _write_ring(sums: Lanes, ring: int, steps: int, out: LaneRow) -> None:
     """Write to the symmetric 8 by 8 matrix `out` the sums of one turn of a ring.
 
-    Each lane of `sums` belongs to that lane and the one `steps` further round (see `turned`).
+    Each lane of `sums` belongs to that lane and the one `steps` further round (see `rotated`).
     """
     matrix = floats_at(out, 0)
     for lane in range(1, ring + 1):
@@ -173,9 +173,9 @@ def _products_within_pass(rows: LaneRow, n: int, count: int, out: LaneRow) -> No
         for t in range(n):
             row = rows[t]
             own = fma(row, row, own)
-            next_to = fma(row, turned(row, 7, 1), next_to)
-            second = fma(row, turned(row, 7, 2), second)
-            third = fma(row, turned(row, 7, 3), third)
+            next_to = fma(row, rotated(row, 7, 1), next_to)
+            second = fma(row, rotated(row, 7, 2), second)
+            third = fma(row, rotated(row, 7, 3), third)
         _write_ring(own, 7, 0, out)
         _write_ring(next_to, 7, 1, out)
         _write_ring(second, 7, 2, out)
@@ -188,10 +188,10 @@ def _products_within_pass(rows: LaneRow, n: int, count: int, out: LaneRow) -> No
         odd = rows[t + 1] if t + 1 < n else splat(0.0)
         own = fma(row, row, own)
         odd_own = fma(odd, odd, odd_own)
-        next_to = fma(row, turned(row, 5, 1), next_to)
-        odd_next_to = fma(odd, turned(odd, 5, 1), odd_next_to)
-        second = fma(row, turned(row, 5, 2), second)
-        odd_second = fma(odd, turned(odd, 5, 2), odd_second)
+        next_to = fma(row, rotated(row, 5, 1), next_to)
+        odd_next_to = fma(odd, rotated(odd, 5, 1), odd_next_to)
+        second = fma(row, rotated(row, 5, 2), second)
+        odd_second = fma(odd, rotated(odd, 5, 2), odd_second)
     _write_ring(own + odd_own, 5, 0, out)
     _write_ring(next_to + odd_next_to, 5, 1, out)
     _write_ring(second + odd_second, 5, 2, out)

@@ -177,7 +177,7 @@ def but_first(value: Lanes) -> Lanes:
     raise TypeError("but_first runs only inside kernels")
 
 
-def turned(vector: Lanes, ring: int, steps: int) -> Lanes:
+def rotated(vector: Lanes, ring: int, steps: int) -> Lanes:
     """Return the vector with lanes 1 to `ring` rotated, so each has the value `steps` further on.
 
     With a ring of 5 and 1 step, (a b c d e f g h) becomes (a c d e f b g h).
@@ -186,7 +186,7 @@ def turned(vector: Lanes, ring: int, steps: int) -> Lanes:
     raise TypeError("turned runs only inside kernels")
 
 
-@type_callable(turned)
+@type_callable(rotated)
 def _type_turned(_context: object) -> Callable[..., types.Type | None]:
     def result(vector: types.Type, ring: types.Type, steps: types.Type) -> types.Type | None:
         are_constants = all(isinstance(number, types.IntegerLiteral) for number in (ring, steps))
@@ -195,7 +195,7 @@ def _type_turned(_context: object) -> Callable[..., types.Type | None]:
     return result
 
 
-@lower_builtin(turned, LANES, types.IntegerLiteral, types.IntegerLiteral)
+@lower_builtin(rotated, LANES, types.IntegerLiteral, types.IntegerLiteral)
 def _lower_turned(
     _context: object, builder: ir.IRBuilder, signature: Signature, operands: Operands
 ) -> ir.Value:

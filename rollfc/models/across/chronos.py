@@ -28,7 +28,7 @@ from rollfc.models.protocol import Model
 from rollfc.models.sharing import metered
 
 # The network forecasts so many series in one call.
-SERIES_IN_A_BATCH = 256
+SERIES_IN_A_CALL = 256
 
 
 @lru_cache(maxsize=3)
@@ -122,8 +122,8 @@ def _predict(pipeline: Any, inputs: list[Any], steps: int, levels: list[float]) 
     can_mix = "cross_learning" in inspect.signature(pipeline.predict).parameters
     options = {"cross_learning": False} if can_mix else {}
     by_series = []
-    for first in range(0, len(inputs), SERIES_IN_A_BATCH):
-        batch = inputs[first : first + SERIES_IN_A_BATCH]
+    for first in range(0, len(inputs), SERIES_IN_A_CALL):
+        batch = inputs[first : first + SERIES_IN_A_CALL]
         quantiles, _ = pipeline.predict_quantiles(
             batch, prediction_length=steps, quantile_levels=levels, **options
         )

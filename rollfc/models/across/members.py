@@ -20,7 +20,7 @@ from rollfc.models.sharing import are_same
 from rollfc.models.windows import Engine, Windows
 
 
-class MadeForecasts(NamedTuple):
+class FinishedForecasts(NamedTuple):
     """The finished forecasts of a model across series, at the origins whose windows end at `ends`.
 
     The first axis of `summaries` has the mean, the median and each of the `levels`. The others are
@@ -43,7 +43,7 @@ class _LookedUp(Distribution):
     It has quantiles only at the run's levels, and samples only for the first of the origins.
     """
 
-    def __init__(self, made: MadeForecasts, origins: IntArray, horizon: int) -> None:
+    def __init__(self, made: FinishedForecasts, origins: IntArray, horizon: int) -> None:
         # The steps of a gap were not kept, so they repeat the first one that was. With a horizon
         # of 5 and 3 kept steps, `steps` is [0, 0, 0, 1, 2].
         n_kept = made.summaries.shape[2]
@@ -78,7 +78,7 @@ class MadeMember(Family):
 
     def fit_many(self, windows: Windows) -> Fits:
         """Return fits that look up each window's forecast by the place where it ends."""
-        made: MadeForecasts = windows.surroundings.members[self.key]
+        made: FinishedForecasts = windows.surroundings.members[self.key]
         origins = np.searchsorted(made.ends, windows.places[:, 1])
         # A window that is only estimated on, and then updated, may belong to another task.
         origins = np.minimum(origins, made.ends.size - 1)
@@ -100,7 +100,7 @@ def learns_across_series(model: Model) -> bool:
     return any(isinstance(inner, AcrossSeries) for inner in with_inner_models([model]))
 
 
-def made_members(model: Model) -> list[MadeMember]:
+def stand_ins_in(model: Model) -> list[MadeMember]:
     """Return the stand-ins inside a model."""
     return [inner for inner in with_inner_models([model]) if isinstance(inner, MadeMember)]
 

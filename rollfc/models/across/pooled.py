@@ -20,7 +20,7 @@ import pandas as pd
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.checks import whole_number
 from rollfc.common.errors import InputError
-from rollfc.kernels.pooled import add_products, run_on, standardise
+from rollfc.kernels.pooled import add_products, forecast_pooled, standardise
 from rollfc.models.across.base import AcrossSeries, Trained
 from rollfc.models.across.history import Forecast, History, Rows
 from rollfc.models.distributions import Normal
@@ -100,7 +100,9 @@ class _PooledFit(NamedTuple):
         ahead = np.empty((chosen.size, steps))
         squares = np.empty((2, chosen.size))
         path = np.empty(self.lags[-1] + np.diff(scaled.bounds).max() + steps)
-        run_on(scaled.values, scaled.bounds, chosen, self.lags, self.weights, path, ahead, squares)
+        forecast_pooled(
+            scaled.values, scaled.bounds, chosen, self.lags, self.weights, path, ahead, squares
+        )
         squared_errors, n_errors = squares
         variances = (squared_errors + PRIOR_ERRORS * self.variance) / (n_errors + PRIOR_ERRORS)
         memory = _shock_weights(self.lags, self.weights, steps)

@@ -21,10 +21,12 @@ def _unexplained(windows: Windows) -> Windows:
     no_differences = np.zeros((len(windows), 2), dtype=np.int64)
     regressions = prepare(windows, no_differences, constant=True)
     copies = Copies(windows)
-    slopes = copies.each(regressions.slopes())
+    slopes = copies.per_value(regressions.slopes())
     residuals = copies.values - explained(slopes, copies.exog) - slopes[:, -1]
     # An exact fit leaves only rounding, which is set to zero so that the tests ignore it.
-    return copies.holding(residuals * copies.each(1 - regressions.plans[:, EXACT]), exog=None)
+    return copies.as_windows(
+        residuals * copies.per_value(1 - regressions.plans[:, EXACT]), exog=None
+    )
 
 
 def needed_differences(
@@ -42,7 +44,7 @@ def needed_differences(
         differences[:, 1] = seasonal
     elif (long := can_decompose(windows.counts, period)).any():
         copies = Copies(filled(rest))
-        y = copies.values / copies.each(rest.sizes)
+        y = copies.values / copies.per_value(rest.sizes)
         season, trend = decompose(y, copies.bounds, period)
         differences[:, 1] = long & (strength(copies, season, y - season - trend) > STRONG_SEASON)
     block = scratch.allocate(rest.longest // 8 + 2)

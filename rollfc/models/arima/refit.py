@@ -23,7 +23,7 @@ from rollfc.models.arima.likelihoods import (
     state_space_optimum,
 )
 from rollfc.models.arima.regression import Regressions, lost_to
-from rollfc.models.maximise import KERNELS_STAND, TOO_COSTLY
+from rollfc.models.maximise import FITTED_BY_KERNELS, TOO_COSTLY
 from rollfc.models.messages import Texts, join_messages, text_where
 from rollfc.models.sharing import import_once
 from rollfc.models.windows import Windows
@@ -114,5 +114,5 @@ def refit(
         if not moved or _smallest_root(order, period, best[kept:]) >= MIN_ROOT:
             regressions.weights[row, :kept] = best[:kept]
             arma[row, : sum(order)] = best[kept:]
-    overlapping = text_where(overlap, f"{KERNELS_STAND}: statsmodels refuses overlapping lags")
+    overlapping = text_where(overlap, f"{FITTED_BY_KERNELS}: statsmodels refuses overlapping lags")
     return join_messages(overlapping, text_where(costly & ~overlap, TOO_COSTLY))

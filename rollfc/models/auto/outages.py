@@ -76,4 +76,4 @@ def without_outages(periods: tuple[int, ...], windows: Windows) -> tuple[Windows
     y = copies.values
     mended = np.concatenate([_without_outages(y[a:b], periods) for a, b in copies.bounds])
     n_mended = copies.sums((mended != y) & ~np.isnan(y)).astype(np.int64)
-    return copies.holding(mended), text_for_each(note, n_mended)
+    return copies.as_windows(mended), text_for_each(note, n_mended)

@@ -10,7 +10,7 @@ from rollfc.models.protocol import Model
 from rollfc.models.seasonal.harmonic import Harmonic
 from rollfc.models.seasonal.lags import Lags
 from rollfc.models.seasonal.mstl import MSTL
-from rollfc.models.seasonal.periods import Rising
+from rollfc.models.seasonal.periods import SortedPeriods
 from rollfc.models.theta import Theta
 from rollfc.models.wrappers.box_cox import BoxCox
 from rollfc.models.wrappers.decomposed import Decomposed
@@ -27,7 +27,7 @@ def demand_model(traits: Traits) -> Model:
     return LiftedCounts() if traits.counts else Croston("tsb")
 
 
-def has_long_season(traits: Traits, periods: Rising) -> bool:
+def has_long_season(traits: Traits, periods: SortedPeriods) -> bool:
     """Tell whether a season is beyond ETS and ARIMA: a long one, or a week that holds the days."""
     seasons = periods[: traits.twice]
     if len(seasons) > 1 and seasons[1] % seasons[0] == 0:
@@ -35,7 +35,7 @@ def has_long_season(traits: Traits, periods: Rising) -> bool:
     return bool(seasons) and seasons[0] >= MAX_PERIOD
 
 
-def members(traits: Traits, periods: Rising) -> list[Model]:
+def members(traits: Traits, periods: SortedPeriods) -> list[Model]:
     """Return the models whose median is the forecast of a window with these traits.
 
     They differ in method and in scale, so that their errors differ too. docs/auto.md has the rule

@@ -1,7 +1,7 @@
 """Two guards against forecasts that *run away*: that are not finite, or far outside the window.
 
 `median_of_members` drops a member that runs away. As a last resort, `within_reach` lets `Naive`
-stand in at each step where the final forecast does. `Windows.marks` decides what is far.
+stand in at each step where the final forecast does. `Windows.mark_far_forecasts` decides what is far.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ NAIVE_STANDS_IN = "Naive stands in where the forecast ran away"
 
 def _has_run_away(windows: Windows, forecast: Distribution) -> BoolArray:
     """Mark the windows whose mean or median is far out, or not finite, at any step."""
-    return np.asarray(windows.marks(forecast.mean, forecast.median()) > 0)
+    return np.asarray(windows.mark_far_forecasts(forecast.mean, forecast.median()) > 0)
 
 
 def _median_of_known(arrays: Sequence[FloatArray] | FloatArray) -> FloatArray:

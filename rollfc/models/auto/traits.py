@@ -7,7 +7,7 @@ import numpy as np
 from rollfc.common.arrays import IntArray
 from rollfc.models.auto.shutdowns import FEWEST_SIZES, zeros_stand_apart
 from rollfc.models.counts.demand import are_whole
-from rollfc.models.seasonal.periods import Rising
+from rollfc.models.seasonal.periods import SortedPeriods
 from rollfc.models.windows import Copies, Windows
 
 # A window is short with fewer values than the first, and long with at least the second.
@@ -43,7 +43,7 @@ class Traits(NamedTuple):
     twice: int  # The number of seasonal periods of which it holds more than two cycles.
     thrice: int  # The same for more than three cycles.
 
-    def nested(self, periods: Rising) -> tuple[int, ...]:
+    def nested(self, periods: SortedPeriods) -> tuple[int, ...]:
         """Return those of the `thrice` periods that, once rounded, are multiples of the first."""
         whole = [round(period) for period in periods[: self.thrice]]
         return tuple(period for period in whole if period % whole[0] == 0)

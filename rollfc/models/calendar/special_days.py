@@ -245,7 +245,7 @@ class _CalendarFits:
 def _fit_adjusted(windows: Windows, years: list[_Year], fit: BatchFitter) -> Fits:
     """Fit each window with its one of `years` taken out, and return fits that put it back."""
     values = np.concatenate([year.taken_out(windows, row) for row, year in enumerate(years)])
-    inner = fit(Copies(windows).holding(values))
+    inner = fit(Copies(windows).as_windows(values))
     view = _CalendarFits(windows, years, inner)
     fits = replace(inner, predict=view.predict, describe=view.describe)
     fits = replace(fits, specs=prefixed("Calendar + ", fits.specs), loglik=math.nan, aicc=math.nan)

@@ -85,7 +85,11 @@ class _SmoothedWindows:
             return launched.values, np.empty(0), launched.bounds
         copies = Copies(launched)
         assert copies.exog is not None
-        return copies.values, self.lifts.at(copies.exog, copies.each(self.owners)), copies.bounds
+        return (
+            copies.values,
+            self.lifts.at(copies.exog, copies.per_value(self.owners)),
+            copies.bounds,
+        )
 
     def _moments(self, lifts_ahead: FloatArray, fitted: FloatArray) -> FloatArray:
         """Return the forecasts' means and mean squares, as an array of 2 by window by step.

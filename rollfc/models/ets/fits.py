@@ -27,7 +27,7 @@ from rollfc.models.ets.refit import refit_with_statsmodels
 from rollfc.models.family import Family, fit_all
 from rollfc.models.fits import Details, Fits
 from rollfc.models.groups import fit_by_group, interleaved
-from rollfc.models.maximise import KERNELS_STAND, TOO_COSTLY
+from rollfc.models.maximise import FITTED_BY_KERNELS, TOO_COSTLY
 from rollfc.models.messages import Texts, join_messages, text_where, texts_at
 from rollfc.models.sharing import import_once
 from rollfc.models.windows import Windows
@@ -95,7 +95,7 @@ def _refit(windows: Windows, estimates: EtsEstimates) -> EtsEstimates:
         z = (windows.values[slice(*windows.bounds[row])] - offset) / scale
         point = estimates.points[row, : ets.SEASONS + form.period]
         point[:] = refit_with_statsmodels(z, form, point)
-    no_gaps = text_where(gaps, f"{KERNELS_STAND}: statsmodels' ETS takes no missing values")
+    no_gaps = text_where(gaps, f"{FITTED_BY_KERNELS}: statsmodels' ETS takes no missing values")
     too_costly = text_where(costly & ~gaps, TOO_COSTLY)
     return estimates._replace(messages=join_messages(estimates.messages, no_gaps, too_costly))
 

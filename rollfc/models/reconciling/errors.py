@@ -17,7 +17,7 @@ ROWS_AT_A_TIME = 256
 LATEST_RESIDUALS = 200
 
 
-class Errors:
+class Residuals:
     """The residuals of some series at `n_times` times, kept only as far as they are needed.
 
     Each array has a row for each series, and all series end at the last column. An array that is
@@ -44,7 +44,7 @@ class Errors:
         self._is_known = np.zeros((n_series, (self.shapes.shape[1] + 7) // 8), dtype=np.uint8)
 
     @classmethod
-    def of(cls, residuals: FloatArray) -> Errors:
+    def of(cls, residuals: FloatArray) -> Residuals:
         """Return the variances and the shapes of residuals by series and time."""
         n_series, n_times = residuals.shape
         errors = cls(n_series, n_times, with_shapes=True, with_latest=False)

@@ -21,7 +21,7 @@ import numpy as np
 
 from rollfc.common.arrays import BoolArray, FloatArray
 from rollfc.common.hierarchy import Hierarchy
-from rollfc.models.reconciling.errors import Errors
+from rollfc.models.reconciling.errors import Residuals
 from rollfc.models.reconciling.family import WITH_RESIDUALS
 from rollfc.models.reconciling.projection import Projection, top_down
 
@@ -66,7 +66,7 @@ class BaseForecasts:
 
     hierarchy: Hierarchy
     means: FloatArray
-    errors: Errors
+    errors: Residuals
     usable: BoolArray
     pasts: Pasts
     gap: int = 0

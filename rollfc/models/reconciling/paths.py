@@ -28,7 +28,7 @@ from rollfc.models.distributions import (
     standard_quantiles,
 )
 from rollfc.models.reconciling.distributions import SDS_BETWEEN_LEVELS, Distributions
-from rollfc.models.reconciling.errors import Errors
+from rollfc.models.reconciling.errors import Residuals
 from rollfc.models.reconciling.forecasts import BaseForecasts
 
 # Series are ordered in blocks whose arrays have at most so many numbers, which take 32 MB.
@@ -55,7 +55,7 @@ def _loadings(residuals: FloatArray) -> FloatArray:
     scores = _normal_scores(residuals[:, ~np.isnan(residuals).all(axis=0)])
     # Ties, as the many zeros of slow movers give, leave the scores off centre.
     counts = np.maximum(np.sum(~np.isnan(scores), axis=1, keepdims=True), 1)
-    shapes = Errors.of(scores - np.nansum(scores, axis=1, keepdims=True) / counts).shapes
+    shapes = Residuals.of(scores - np.nansum(scores, axis=1, keepdims=True) / counts).shapes
     if shapes.shape[1] > len(shapes):
         # With more times than series, a square matrix has the same L L' and needs fewer shocks.
         return np.asarray(np.linalg.qr(shapes.T, mode="r")).T

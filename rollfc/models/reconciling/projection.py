@@ -13,7 +13,7 @@ import numpy as np
 from rollfc.common.arrays import BoolArray, FloatArray
 from rollfc.common.hierarchy import Hierarchy
 from rollfc.common.pieces import pieces
-from rollfc.models.reconciling.errors import Errors
+from rollfc.models.reconciling.errors import Residuals
 
 # A weight is at least this share of the bottom series' mean weight, whatever the units.
 LEAST_WEIGHT = 1e-12
@@ -46,7 +46,7 @@ class Projection:
         hierarchy: Hierarchy,
         weights: FloatArray,
         used: BoolArray,
-        errors: Errors | None = None,
+        errors: Residuals | None = None,
     ) -> None:
         from scipy import sparse
 

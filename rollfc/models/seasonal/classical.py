@@ -72,4 +72,4 @@ class ClassicalSeason(NamedTuple):
         """Return the windows without their seasons."""
         values = np.empty(copies.values.size)
         remove_seasons(copies.values, copies.bounds, self.factors, self.effects, values)
-        return copies.holding(values, period=1, exog=None)
+        return copies.as_windows(values, period=1, exog=None)

@@ -60,7 +60,7 @@ class Harmonic(Family):
         least_lengths = [waves.LEAST_CYCLES * period for period in periods]
         seasons.refuse_short(windows, "Harmonic", periods, least_lengths)
 
-        def fit(usable: seasons.Rising, group: Windows) -> Fits:
+        def fit(usable: seasons.SortedPeriods, group: Windows) -> Fits:
             def label(*pairs: int) -> str:
                 entries = (
                     f"{seasons.written([period])}: {n_pairs}"

@@ -94,8 +94,8 @@ class Lags(Family):
             centres = windows.values[windows.bounds[:, 0]]
             sizes = windows.sizes
             # The outcomes keep their gaps. Only the predictors are interpolated.
-            scaled = (copies.values - copies.each(centres)) / copies.each(sizes)
-            interpolated = filled(copies.holding(scaled, period=self.periods[0])).values
+            scaled = (copies.values - copies.per_value(centres)) / copies.per_value(sizes)
+            interpolated = filled(copies.as_windows(scaled, period=self.periods[0])).values
             tracks = _tracks(self.periods)
             terms = np.array([_terms(h + 1, self.periods) for h in range(horizon)])
             width = terms.shape[1] + 2  # With the constant and the outcome.

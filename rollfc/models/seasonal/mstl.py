@@ -70,7 +70,7 @@ class MSTL(Wrapper):
             least_lengths[-1] = CYCLES_OF_A_LONG_PERIOD * periods[-1]
         seasons.refuse_short(windows, "MSTL", periods, least_lengths)
 
-        def fit(usable: seasons.Rising, group: Windows) -> Fits:
+        def fit(usable: seasons.SortedPeriods, group: Windows) -> Fits:
             label = f"MSTL[{seasons.written(usable)}]"
             inner = partial(fit_all, self._inner)
             return with_seasons(group, list(map(int, usable)), label, inner)

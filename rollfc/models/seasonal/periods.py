@@ -14,15 +14,15 @@ from rollfc.models.windows import Windows
 # Seasonal periods as the user gives them. None leaves the choice to `proposed`.
 Periods = Sequence[float] | float | None
 # Seasonal periods in rising order.
-Rising = tuple[float, ...]
+SortedPeriods = tuple[float, ...]
 
 
-def checked(periods: Periods) -> Rising | None:
+def checked(periods: Periods) -> SortedPeriods | None:
     """Return the user's periods in rising order, or raise if they are not valid."""
     return None if periods is None else seasonal_periods(periods)
 
 
-def proposed(requested: Any, windows: Windows) -> Rising:
+def proposed(requested: Any, windows: Windows) -> SortedPeriods:
     """Return the periods to fit with, before it is known whether the windows are long enough.
 
     They are the `requested` ones, in open steps if the steps outside opening hours are left out.
@@ -43,9 +43,9 @@ def written(periods: Sequence[float]) -> str:
 
 def by_periods(
     windows: Windows,
-    periods: Rising,
+    periods: SortedPeriods,
     least_lengths: Sequence[float],
-    fit: Callable[[Rising, Windows], Fits],
+    fit: Callable[[SortedPeriods, Windows], Fits],
 ) -> Fits:
     """Fit each window with the periods that it is long enough for, and note any left out.
 
@@ -63,7 +63,7 @@ def by_periods(
 
 
 def refuse_short(
-    windows: Windows, name: str, periods: Rising, least_lengths: Sequence[float]
+    windows: Windows, name: str, periods: SortedPeriods, least_lengths: Sequence[float]
 ) -> None:
     """Refuse the windows that are too short for even the first period, or all if there is none."""
 

@@ -22,7 +22,7 @@ from rollfc.models.distributions import Distribution, Mapped, Widened
 from rollfc.models.effects import NEEDS_FUTURE, Effects, counted_regressors, numbered
 from rollfc.models.fits import BatchFitter, Details, Fits
 from rollfc.models.messages import Texts, prefixed, text_where, texts_at
-from rollfc.models.seasonal.periods import Rising
+from rollfc.models.seasonal.periods import SortedPeriods
 from rollfc.models.seasonal.unseen import UnseenSeasons, find_unseen
 from rollfc.models.windows import Copies, Windows
 
@@ -136,7 +136,9 @@ class _BridgedWaves:
         return values, variances
 
 
-def estimate(windows: Windows, periods: Rising, most_pairs: int, shrunk: bool = False) -> Waves:
+def estimate(
+    windows: Windows, periods: SortedPeriods, most_pairs: int, shrunk: bool = False
+) -> Waves:
     """Regress each window on its regressors and on the Fourier pairs that AICc chooses.
 
     If `shrunk`, each pair's slopes are drawn towards zero with the weight of one value. Windows
@@ -167,7 +169,7 @@ def estimate(windows: Windows, periods: Rising, most_pairs: int, shrunk: bool = 
 
 
 def estimate_with_unseen(
-    windows: Windows, periods: Rising, most_pairs: int
+    windows: Windows, periods: SortedPeriods, most_pairs: int
 ) -> tuple[Waves, dict[int, UnseenSeasons]]:
     """Return the estimates, and by row the seasons that a window leaves undetermined.
 
@@ -205,8 +207,8 @@ def with_waves(
     def fit_remainder(batch: Windows, owners: IntArray, fit: BatchFitter) -> Fits:
         """Fit or update a batch, whose windows use the rows `owners` of the estimates."""
         copies = Copies(batch, owners)
-        explained, _ = regression.values_at(copies.exog, copies.times, copies.each(owners))
-        inner = fit(copies.holding(copies.values - explained, exog=None))
+        explained, _ = regression.values_at(copies.exog, copies.times, copies.per_value(owners))
+        inner = fit(copies.as_windows(copies.values - explained, exog=None))
 
         def predict(horizon: int, future: FloatArray | None) -> Distribution:
             if batch.exog is not None and future is None:

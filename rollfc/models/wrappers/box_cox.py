@@ -185,8 +185,8 @@ def _fit_transformed(
 
     `lam` is the user's argument, which a refusal quotes.
     """
-    z = transform.rearranged(copies.each).forward(copies.values)
-    inner = fit(copies.holding(z, additive=True))
+    z = transform.rearranged(copies.per_value).forward(copies.values)
+    inner = fit(copies.as_windows(z, additive=True))
 
     def predict(horizon: int, future: FloatArray | None) -> Distribution:
         return _back_transform(copies.windows, inner.predict(horizon, future), transform)

@@ -65,7 +65,7 @@ def with_seasons(
     copies = Copies(windows)
     decomposition = decompose_all(copies, periods)
     season = sum(decomposition.seasons)
-    inner = fit(copies.holding(copies.values - season, period=1, periods=()))
+    inner = fit(copies.as_windows(copies.values - season, period=1, periods=()))
 
     def predict(horizon: int, future: FloatArray | None) -> Distribution:
         return _add_seasons(inner.predict(horizon, future), decomposition, copies, periods, horizon)

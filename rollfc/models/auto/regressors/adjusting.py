@@ -67,4 +67,4 @@ def without_effects(
         if one.rate:
             log_lifts.append(one.rate.at(exog))
     exog_left = np.concatenate(log_lifts)[:, None] if log_lifts else None
-    return Copies(windows).holding(np.concatenate(values), exog=exog_left), as_texts(notes)
+    return Copies(windows).as_windows(np.concatenate(values), exog=exog_left), as_texts(notes)

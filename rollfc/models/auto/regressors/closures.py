@@ -164,7 +164,7 @@ def _fit_open_steps(windows: Windows, closures: list[list[Closure]], fit: GroupF
     """Fit the windows with their closed steps as gaps, and forecast such steps as zero."""
     pairs = zip(each_window(windows), closures, strict=True)
     values = [np.where(_are_closed(found, exog), np.nan, y) for (y, exog), found in pairs]
-    inner = fit(Copies(windows).holding(np.concatenate(values)), np.arange(len(windows)))
+    inner = fit(Copies(windows).as_windows(np.concatenate(values)), np.arange(len(windows)))
     view = _WithClosures(windows, closures, inner)
     fits = replace(inner, predict=view.predict, describe=view.describe)
     fits = replace(fits, specs=prefixed("Closed or ", fits.specs), loglik=math.nan, aicc=math.nan)

@@ -16,7 +16,7 @@ from rollfc.models.auto.regressors.scales import Scale
 from rollfc.models.auto.regressors.sizes import learn_sizes
 from rollfc.models.auto.regressors.terms import NOW, Term
 from rollfc.models.auto.traits import Traits
-from rollfc.models.seasonal.periods import Rising
+from rollfc.models.seasonal.periods import SortedPeriods
 
 # Effects are learned from at least so many known values, and from at most the last so many rows.
 FEWEST_VALUES = 10
@@ -123,7 +123,7 @@ def _with_a_mean_of_one(lift: Curve, exog: FloatArray) -> Curve:
     return replace(lift, offset=-float(np.log(np.exp(lift.at(exog)).mean())))
 
 
-def learn(traits: Traits, y: FloatArray, exog: FloatArray, periods: Rising) -> Learned:
+def learn(traits: Traits, y: FloatArray, exog: FloatArray, periods: SortedPeriods) -> Learned:
     """Find the regressors that help to forecast this window, and their shrunk effects."""
     last_known = int(np.flatnonzero(~np.isnan(y))[-1])
     first = max(last_known + 1 - MOST_VALUES, 0)
