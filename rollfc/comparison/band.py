@@ -60,7 +60,7 @@ class CaseKeys(NamedTuple):
         """
         se = np.full(sweep.thetas.size, np.nan)
         margin = np.full(sweep.thetas.size, np.nan)
-        for units in self.design.serving():
+        for units in self.design.units_to_use():
             spread = units.spread_of_contrasts(self._contrasts(units, sweep, pair))
             new_margin = spread.margins(confidence)
             se = np.where(margin >= new_margin, se, spread.se)

@@ -24,7 +24,7 @@ from rollfc.common.errors import InputError, counted, listed, warn
 from rollfc.common.hierarchy import about_undeclared_sums
 from rollfc.common.types import Frame, Names
 from rollfc.comparison.largest_gap import EqualModels, normal_deviates
-from rollfc.comparison.leads import LevelGaps, are_level
+from rollfc.comparison.leads import LevelGaps, are_tied
 from rollfc.comparison.score_table import (
     Grid,
     against_naive2,
@@ -131,13 +131,13 @@ def _eliminate(deviates: FloatArray, equal_models: EqualModels) -> FloatArray:
 def pvalues_of_being_best(sums: UnitSums, n_draws: int = USUAL_DRAWS, seed: int = 0) -> FloatArray:
     """Return each model's p-value in the confidence set. All are 1 if the units are too few."""
     totals = sums.by_series.sum(axis=0)
-    gaps = [LevelGaps(sums, units) for units in sums.design.serving()]
+    gaps = [LevelGaps(sums, units) for units in sums.design.units_to_use()]
     if not gaps:
         return np.ones(totals.size)
     # By [kind of unit, model, opponent].
     deviates = np.array([_pair_deviates(gaps_on_units) for gaps_on_units in gaps])
     # Each pair takes the deviate that is nearest to zero, and zero if its totals are level.
-    do_differ = ~are_level(totals[:, None], totals)
+    do_differ = ~are_tied(totals[:, None], totals)
     cautious = np.sign(deviates[0]) * np.abs(deviates).min(axis=0) * do_differ
     equal_models = EqualModels.simulate(gaps[0].levels.influences, n_draws, seed)
     return _eliminate(cautious, equal_models)
@@ -207,7 +207,7 @@ def model_confidence_set(
     losses = measure.blended(parts[:, shared])
 
     sums = _unit_sums(losses, keys.iloc[np.flatnonzero(shared)], block_length)
-    if not sums.design.serving():
+    if not sums.design.units_to_use():
         warn(f"{sums.design.caveat()} No model is ruled out.")
     pvalues = pvalues_of_being_best(sums, draws, whole_number("seed", seed, 0))
     notes = list(filter(None, [sums.design.caveat(), about_undeclared_sums(series_keys(keys).ids)]))
@@ -236,7 +236,7 @@ def model_confidence_set(
     kept = table.loc[table["included"], "model"].tolist()
     if metric == "auto":
         means = table["mean_score"].to_numpy()
-        leaders = table["model"][are_level(means, means[0])].tolist()
+        leaders = table["model"][are_tied(means, means[0])].tolist()
         with suppress(InputError):  # The verdict checks the outcomes, which the set does not use.
             entries = entries_of_table(frame, measure.score, unit)
             notes += about_other_leader(entries, measure.score, leaders, "set")

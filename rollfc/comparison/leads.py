@@ -5,7 +5,7 @@ log of the ratio of the totals. That is far less skewed than their difference. I
 comes from the jackknife, which notices when a few units make most of a total. Where a total has no
 safe logarithm, the levels are the plain totals. For units and their influences, see `units.py`.
 
-`are_level` uses the word in another sense: two totals *are level* if they are equal up to rounding.
+`are_tied` uses the word in another sense: two totals *are level* if they are equal up to rounding.
 """
 
 from typing import NamedTuple
@@ -22,7 +22,7 @@ from rollfc.comparison.units import Units
 ROUNDING = 1e-6
 
 
-def are_level(first: FloatArray, second: FloatArray) -> np.ndarray:
+def are_tied(first: FloatArray, second: FloatArray) -> np.ndarray:
     """Mark where two totals are equal up to the share `ROUNDING` of the larger one."""
     return np.asarray(np.abs(first - second) <= ROUNDING * np.maximum(abs(first), abs(second)))
 
@@ -113,7 +113,7 @@ class Lead:
         """Return the standard error of the effect, and its degrees of freedom."""
         se, dof = self._gaps.spread_from(0)
         # Units on which the two agree are no evidence, and give no degrees of freedom.
-        n_differing = int(np.count_nonzero(~are_level(*self._by_unit.T)))
+        n_differing = int(np.count_nonzero(~are_tied(*self._by_unit.T)))
         return Spread(se[1], np.minimum(dof[1], max(n_differing - 1, 1)))
 
     def pvalue(self, n_permutations: int, seed: int) -> float:
@@ -122,7 +122,7 @@ class Lead:
         On many series, the test flips the signs of the units' differences. On few series, and on
         origins, it compares t = effect / se with Student's t.
         """
-        if are_level(*self._by_unit.sum(axis=0)):
+        if are_tied(*self._by_unit.sum(axis=0)):
             return 1.0
         if self._units.flips_signs:
             return sign_flip_pvalue(self._by_unit[:, 0] - self._by_unit[:, 1], n_permutations, seed)

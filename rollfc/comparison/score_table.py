@@ -43,7 +43,7 @@ class ScoreLayout(NamedTuple):
     models: list[Any]
 
 
-class Matrix(NamedTuple):
+class GroupScores(NamedTuple):
     """One group's scores, with NaN where a model has none.
 
     `group` has its values of the columns `by`. `scores` is by [forecast, model], or by [part,
@@ -251,7 +251,7 @@ class Grid(NamedTuple):
         return matrix
 
 
-def matrices_of_parts(frame: pd.DataFrame, layout: ScoreLayout) -> Iterator[Matrix]:
+def matrices_of_parts(frame: pd.DataFrame, layout: ScoreLayout) -> Iterator[GroupScores]:
     """Yield a matrix for each group, with its scores by [part, forecast, model].
 
     The parts are the scores that the measure is made of. OWA has two, and any other measure one.
@@ -267,7 +267,7 @@ def matrices_of_parts(frame: pd.DataFrame, layout: ScoreLayout) -> Iterator[Matr
     for start, stop in pairwise(edges):
         labels = (table[name].iloc[start] for name in layout.by)
         group = tuple(None if pd.isna(label) else label for label in labels)
-        yield Matrix(group, scores[:, start:stop], keys.iloc[start:stop])
+        yield GroupScores(group, scores[:, start:stop], keys.iloc[start:stop])
 
 
 def against_naive2(measure: Measure, of_naive2: FloatArray) -> Measure:

@@ -194,7 +194,7 @@ class Design(NamedTuple):
     series: Units
     origins: Units
 
-    def serving(self, blocks: Blocks = "auto") -> list[Units]:
+    def units_to_use(self, blocks: Blocks = "auto") -> list[Units]:
         """Return the kinds of unit to use for a result that has only one p-value or interval.
 
         The caller works the result out on each kind, and takes the most cautious one. The main kind
@@ -213,25 +213,25 @@ class Design(NamedTuple):
         return [series, origins] if origins.size > 1 else [series]
 
     def scope(self) -> str:
-        """Say which claim an interval on the `serving` units speaks for."""
-        serving = self.serving()
-        if not serving:
+        """Say which claim an interval on the `units_to_use` units speaks for."""
+        used_units = self.units_to_use()
+        if not used_units:
             return ""
         if self.origins.suffice:
-            return "at other times" if len(serving) == 1 else "across series and at other times"
-        if len(serving) == 1:
+            return "at other times" if len(used_units) == 1 else "across series and at other times"
+        if len(used_units) == 1:
             return "across series, in these periods"
         return "across series, widened for the variation between the few origins"
 
     def caveat(self) -> str:
-        """Say what the `serving` units cannot speak for, or return "" if the origins suffice."""
+        """Say what the `units_to_use` units cannot speak for, or return "" if the origins suffice."""
         if self.origins.suffice:
             return ""
         if not self.series.suffice:
-            return f"{TOO_FEW_BLOCKS} {self.cure()}"
-        return f"Tests and intervals hold in these periods only, not at other times. {self.cure()}"
+            return f"{TOO_FEW_BLOCKS} {self.advice_on_origins()}"
+        return f"Tests and intervals hold in these periods only, not at other times. {self.advice_on_origins()}"
 
-    def cure(self) -> str:
+    def advice_on_origins(self) -> str:
         """Say how many origins a claim about other times would need."""
         origins = self.origins
         if origins.size == 1 or origins.overlap is None:

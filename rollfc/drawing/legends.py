@@ -94,7 +94,7 @@ def size_with_legend(
     return size[0], size[1] + height
 
 
-def inches_of(ax: Axes) -> float:
+def width_in_inches(ax: Axes) -> float:
     """Return the width of the axes' own share of their figure, up to the usual figure's width."""
     cell = ax.get_subplotspec()
     if cell is None:
@@ -121,7 +121,7 @@ def _inches_of_row_names(ax: Axes) -> float:
 
 def legend(ax: Axes, handles: Sequence[Any], names: Sequence[object]) -> None:
     """Add a legend below the axes, with as many columns as fit."""
-    texts, n_columns, _ = _legend_layout(names, inches_of(ax) - _inches_of_row_names(ax))
+    texts, n_columns, _ = _legend_layout(names, width_in_inches(ax) - _inches_of_row_names(ax))
     # matplotlib hides entries whose text starts with "_", so the real texts are set afterwards.
     placeholders = ["x"] * len(names)
     box = ax.legend(
@@ -176,7 +176,7 @@ def arrange_below(ax: Axes) -> None:
         below = ax.transAxes + ScaledTranslation(0, -inches, ax.figure.dpi_scale_trans)
         box.set_bbox_to_anchor((0.5, 0), below)
         texts = [text.get_text() for text in box.get_texts()]
-        _, _, height = _legend_layout(texts, inches_of(ax) - _inches_of_row_names(ax))
+        _, _, height = _legend_layout(texts, width_in_inches(ax) - _inches_of_row_names(ax))
         inches += height + 0.1
     elif n_lines == 1:
         return

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import InputError
 from rollfc.drawing import style
-from rollfc.drawing.ratios import figure_size
+from rollfc.drawing.ratios import size_for_rows
 
 
 def mean_ranks(
@@ -21,7 +21,7 @@ def mean_ranks(
         )
     order = np.argsort(ranks, kind="stable")
     names = [models[place] for place in order]
-    width, height = figure_size(names)
+    width, height = size_for_rows(names)
     ax = style.axes(ax, (width, height + 0.3))
     best = ranks.min()
     ax.axvspan(best - distance / 2, best + distance / 2, color=style.COLOURS[0], alpha=0.12, lw=0)

@@ -14,7 +14,7 @@ from rollfc.drawing import style
 MOST_OVERHANG = 1.5
 
 
-def figure_size(models: list[object]) -> tuple[float, float]:
+def size_for_rows(models: list[object]) -> tuple[float, float]:
     """Return the width and height, in inches, of a figure with a row for each model."""
     lines = max(style.wrapped(model, 30).count("\n") + 1 for model in models)
     return style.SIZE[0], 1.6 + (0.18 + 0.16 * lines) * len(models)
@@ -74,7 +74,7 @@ def ratios_to_leader(
     """Draw the ratios of a verdict's table with their intervals. An arrow marks a cut interval."""
     models = table["model"].tolist()
     ratios, lower, upper = (table[name].to_numpy(float) for name in ("ratio", "lower", "upper"))
-    ax = style.axes(ax, figure_size(models))
+    ax = style.axes(ax, size_for_rows(models))
     left, right = _limits(ratios, lower, upper)
     ax.axvline(1, color=style.MUTED, linewidth=0.9)
     for row, (ratio, low, high) in enumerate(zip(ratios, lower, upper, strict=True)):

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 
 from rollfc.common.errors import InputError
 from rollfc.drawing import style
-from rollfc.drawing.ratios import figure_size
+from rollfc.drawing.ratios import size_for_rows
 from rollfc.drawing.reliability_data import PitHistogram, ReliabilityCurve
 
 MOST_PANELS = 36
@@ -149,7 +149,7 @@ def histograms(
 def size_of_parts(names: Sequence[object]) -> tuple[float, float]:
     """Return the inches that the parts of these groups' scores need."""
     longest = min(max(len(str(name)) for name in names), 30)
-    return 5.0 + 0.07 * longest, figure_size(list(names))[1] + 0.3 + 0.01 * longest
+    return 5.0 + 0.07 * longest, size_for_rows(list(names))[1] + 0.3 + 0.01 * longest
 
 
 def parts(table: pd.DataFrame, title: str, score: str, ax: Axes) -> Axes:

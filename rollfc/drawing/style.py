@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from rollfc.drawing.legends import LINE_INCHES as LINE_INCHES
 from rollfc.drawing.legends import POINTS_PER_INCH as POINTS_PER_INCH
 from rollfc.drawing.legends import SIZE as SIZE
-from rollfc.drawing.legends import arrange_below, inches_of
+from rollfc.drawing.legends import arrange_below, width_in_inches
 from rollfc.drawing.legends import legend as legend
 from rollfc.drawing.legends import size_with_legend as size_with_legend
 from rollfc.drawing.legends import wrapped as wrapped
@@ -105,7 +105,7 @@ def label(ax: Axes, title: str = "", x: str = "", y: str = "", title_width: int 
     `title_width` is in characters, for axes of the usual width. The texts may hold users' names, so
     they are never read as formulas.
     """
-    share = inches_of(ax) / SIZE[0]  # Of the usual width.
+    share = width_in_inches(ax) / SIZE[0]  # Of the usual width.
     ax.set_title(
         wrapped(title, int(share * title_width)), loc="left", fontsize=11, parse_math=False
     )
@@ -125,7 +125,7 @@ def name_the_rows(ax: Axes, names: Sequence[object], title: str, below: str) -> 
     widest = max(len(line) for text in labels for line in text.splitlines() or [""])
     crowding = max(widest - 13, 0)
     label(ax, title, title_width=66 - 3 * crowding // 2)
-    ax.set_xlabel(wrapped(below, int(inches_of(ax) * 10.5) - crowding), parse_math=False)
+    ax.set_xlabel(wrapped(below, int(width_in_inches(ax) * 10.5) - crowding), parse_math=False)
     arrange_below(ax)
     return ax
 

@@ -18,7 +18,7 @@ NOT_REVERSED, REVERSED_BY_WEIGHTS, REVERSED_BY_MISSING = range(3)
 def _are_level(first: float, second: float, rounding: float) -> bool:
     """Return whether two totals differ by no more than the share `rounding` of the larger.
 
-    This repeats the rule of `are_level` in `comparison/leads.py`, which takes arrays and lies in a
+    This repeats the rule of `are_tied` in `comparison/leads.py`, which takes arrays and lies in a
     layer that kernels cannot import. Change the two together.
     """
     return abs(first - second) <= rounding * max(abs(first), abs(second))

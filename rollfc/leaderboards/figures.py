@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 from rollfc.common.errors import InputError
 from rollfc.drawing import style
 from rollfc.drawing.heat_map import MOST_ANNOTATED, name_rows_and_columns, panel_size
-from rollfc.drawing.ratios import figure_size
+from rollfc.drawing.ratios import size_for_rows
 
 # Seconds are drawn on a logarithmic scale, on which the time of a naive method would be far out.
 LEAST_SECONDS = 1e-3
@@ -18,7 +18,7 @@ LEAST_SECONDS = 1e-3
 def skill(table: pd.DataFrame, baseline: str, metric: str, ax: Axes | None) -> Axes:
     """Draw each model's skill with its interval."""
     models = table["model"].tolist()
-    ax = style.axes(ax, figure_size(models))
+    ax = style.axes(ax, size_for_rows(models))
     ax.axvline(0, color=style.MUTED, linewidth=0.9)
     with_intervals = table[["skill", "skill_lower", "skill_upper"]].to_numpy()
     for row, (value, low, high) in enumerate(with_intervals):

@@ -76,13 +76,13 @@ def _pictures(board: LeaderboardContents) -> tuple[list[Picture], Picture | None
     """Draw the figures of the ranking, and the heat map of pairs, or None for too many models."""
     from rollfc.drawing import style
     from rollfc.drawing.heat_map import panel_size
-    from rollfc.drawing.ratios import figure_size
+    from rollfc.drawing.ratios import size_for_rows
     from rollfc.leaderboards.figures import frontier
     from rollfc.report.figures import picture
 
     table = board.table
     models = table["model"].tolist()
-    _, height = figure_size(models)
+    _, height = size_for_rows(models)
     caption = (
         "Two intervals may overlap although one model is surely better, because the same tasks "
         "are hard for both."

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rollfc.common.hierarchy import LEVEL
 from rollfc.common.test_result import SIGNIFICANCE
-from rollfc.comparison.reliability.faults import Fault
+from rollfc.comparison.reliability.faults import CalibrationCheck
 from rollfc.comparison.verdict.result import Comparison, grounds_of
 from rollfc.comparison.wording import spoken_measure, spoken_pvalue, spoken_share
 from rollfc.scoring.measures import known_measure
@@ -69,7 +69,7 @@ def answers(comparison: Comparison, is_panel: bool) -> list[Answer]:
 
 
 def about_intervals(
-    accuracy: pd.DataFrame, leader: str, are_counts: bool, faults: list[Fault]
+    accuracy: pd.DataFrame, leader: str, are_counts: bool, faults: list[CalibrationCheck]
 ) -> list[str]:
     """Return a sentence for each of the leader's intervals whose coverage is far from its level.
 

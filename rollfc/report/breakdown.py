@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.arrays import FloatArray
-from rollfc.comparison.score_table import Matrix, ScoreLayout
-from rollfc.comparison.tournament.all_pairs import Rules
-from rollfc.comparison.tournament.pairwise import Tally
+from rollfc.comparison.score_table import GroupScores, ScoreLayout
+from rollfc.comparison.tournament.all_pairs import TournamentOptions
+from rollfc.comparison.tournament.pairwise import TournamentSums
 from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.unit_sums import model_sums
 from rollfc.comparison.verdict.entries import ScoredChunk
@@ -68,7 +68,7 @@ class BreakdownListener:
         # Enough permutations that Holm's adjustment leaves room for small p-values.
         permutations = min(500 * len(run.models) * (len(run.models) - 1), 20_000) - 1
         self._layout = ScoreLayout(measure, [], UNIT, run.models)
-        self._pairs = Tally(Rules(permutations, groups=groups))
+        self._pairs = TournamentSums(TournamentOptions(permutations, groups=groups))
 
     def add(self, chunk: ScoredChunk) -> None:
         """Take in a chunk. The breakdown counts only the forecasts that all ranked models share."""
@@ -97,7 +97,7 @@ class BreakdownListener:
             weighted = weighted[chunk.weights > 0]
             keys = keys[chunk.weights > 0]
         if len(weighted):
-            self._pairs.add(Matrix((), weighted, keys), self._layout)
+            self._pairs.add(GroupScores((), weighted, keys), self._layout)
             self._pairs.n_missing += int(np.isnan(weighted).sum())
 
     def tournament(self) -> Tournament:

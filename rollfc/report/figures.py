@@ -27,7 +27,7 @@ from rollfc.comparison.verdict.result import Comparison, grounds_of
 from rollfc.comparison.wording import spoken_names, spoken_share
 from rollfc.drawing import style
 from rollfc.drawing.heat_map import panel_size
-from rollfc.drawing.ratios import figure_size, ratio_lines
+from rollfc.drawing.ratios import ratio_lines, size_for_rows
 from rollfc.report.breakdown import Breakdown, in_periods
 from rollfc.scoring.measures import Measure
 from rollfc.view.run import RunView
@@ -104,7 +104,7 @@ def ratios(comparison: Comparison) -> Picture:
             "alone."
         )
     caption = " ".join(sentences) or "There are too few origins or series for intervals."
-    height = figure_size(comparison.table["model"].tolist())[1] + 0.2
+    height = size_for_rows(comparison.table["model"].tolist())[1] + 0.2
     return picture(comparison.plot, (SIZE[0], height), caption)
 
 

@@ -17,10 +17,10 @@ import pandas as pd
 from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import counted
 from rollfc.common.series_keys import series_name
-from rollfc.comparison.leads import are_level
+from rollfc.comparison.leads import are_tied
 from rollfc.comparison.reliability.bands import pit_histogram
 from rollfc.comparison.reliability.cases import GroupOfCases, groups_of_cases
-from rollfc.comparison.reliability.faults import Fault, check_calibration
+from rollfc.comparison.reliability.faults import CalibrationCheck, check_calibration
 from rollfc.comparison.reliability.parts import ScoreParts
 from rollfc.comparison.verdict.judgement import Judgement
 from rollfc.comparison.verdict.standings import Standings
@@ -47,7 +47,7 @@ class Why(NamedTuple):
     lines: list[str]
     pictures: list[Picture]
     remarks: list[str]
-    faults: list[Fault]
+    faults: list[CalibrationCheck]
 
 
 def _series_to_check(run: RunView, judgement: Judgement, n_models: int) -> tuple[pd.Index, str]:
@@ -137,7 +137,7 @@ def _shifted(run: RunView, shifts: dict[str, float], measure: Measure) -> Iterat
         yield Forecasts(moved, None if samples is None else samples + moves[:, None])
 
 
-def _would_lead(run: RunView, judgement: Judgement, faults: list[Fault]) -> list[str]:
+def _would_lead(run: RunView, judgement: Judgement, faults: list[CalibrationCheck]) -> list[str]:
     """Return the rivals with a sure bias that beat the leader once it is taken off."""
     shifts = {
         fault.group.name: fault.mean_error
@@ -150,11 +150,11 @@ def _would_lead(run: RunView, judgement: Judgement, faults: list[Fault]) -> list
     entries = replace(run.entries(), chunks=partial(_shifted, run, shifts))
     means = Standings(entries, terms).means
     of_leader = means[judgement.order[0]]
-    is_ahead = (means < of_leader) & ~are_level(means, of_leader)
+    is_ahead = (means < of_leader) & ~are_tied(means, of_leader)
     return [model for model in shifts if is_ahead[terms.ranked.index(model)]]
 
 
-def _lines(faults: list[Fault], would_lead: list[str]) -> list[str]:
+def _lines(faults: list[CalibrationCheck], would_lead: list[str]) -> list[str]:
     """Return a line for each model with a fault."""
     by_model: dict[str, list[str]] = {}
     for fault in faults:

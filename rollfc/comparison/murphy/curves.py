@@ -195,7 +195,7 @@ class Murphy:
         pair = self._row_of(first), self._row_of(second)
         confidence = probability("confidence", confidence)
         if self._cases is not None and lags is None:
-            if not self._cases.design.serving():
+            if not self._cases.design.units_to_use():
                 warn(
                     "The Murphy band is withheld, as there is too little independent evidence. "
                     f"{self._cases.design.caveat()}"

@@ -85,14 +85,14 @@ class Dominance:
         blocks = self._blocks
         rng = np.random.default_rng(self._seed)
         if isinstance(blocks, CaseKeys):
-            serving = blocks.design.serving()
-            if not serving:
+            used_units = blocks.design.units_to_use()
+            if not used_units:
                 warn(
                     "The dominance test is withheld, as there is too little independent "
                     f"evidence. {blocks.design.caveat()}"
                 )
             return [
-                blocks.null_weights(units, self._sweeps[0], self._pair, rng) for units in serving
+                blocks.null_weights(units, self._sweeps[0], self._pair, rng) for units in used_units
             ]
         n_blocks = int(blocks.max()) + 1
         if n_blocks < FEWEST_BLOCKS:

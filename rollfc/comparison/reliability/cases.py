@@ -98,7 +98,7 @@ class GroupOfCases:
         """
         sums = UnitSums.of_models(terms, self._units, is_counted.astype(float))
         if_independent = np.sqrt(np.sum(terms[is_counted] ** 2, axis=0))
-        spreads = (sums.spread(units, sums.over) for units in sums.design.serving())
+        spreads = (sums.spread(units, sums.over) for units in sums.design.units_to_use())
         return [Spread(np.maximum(se, if_independent), dof) for se, dof in spreads]
 
     def spreads_of_shares(

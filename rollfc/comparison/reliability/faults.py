@@ -31,7 +31,7 @@ USUAL_LEVELS = (0.1, 0.9)
 LEAST_DIVISOR = 4
 
 
-class Fault(NamedTuple):
+class CalibrationCheck(NamedTuple):
     """One check of one group, with its p-value, which is 1 if the fault is too small to matter.
 
     Its `words` name the fault, and the `fact` is what happened. The `kind` is "bias", "low" or
@@ -51,7 +51,7 @@ class Fault(NamedTuple):
 class Findings(NamedTuple):
     """The `faults` that are sure among `n_checks`, and `remarks` on what is not."""
 
-    faults: list[Fault]
+    faults: list[CalibrationCheck]
     remarks: list[str]
     n_checks: int
 
@@ -126,7 +126,7 @@ def _quantiles_to_check(group: GroupOfCases) -> dict[float, _Quantile]:
     return quantiles
 
 
-def _check_bias(group: GroupOfCases, forecast: str, unit: str) -> Iterator[Fault]:
+def _check_bias(group: GroupOfCases, forecast: str, unit: str) -> Iterator[CalibrationCheck]:
     """Yield the check that a mean or a probability is unbiased, if there are enough origins.
 
     `unit` is the text that follows the size of the bias.
@@ -142,7 +142,7 @@ def _check_bias(group: GroupOfCases, forecast: str, unit: str) -> Iterator[Fault
         fact = f"the outcomes lay {size} {'above' if mean > 0 else 'below'} its {what} on average"
         deviation = float(errors[is_scored].std())
         pvalue = _pvalue(_allowing_for_skew(errors[is_scored]), spreads, deviation)
-        yield Fault(group, "bias", words, fact, pvalue, mean_error=mean)
+        yield CalibrationCheck(group, "bias", words, fact, pvalue, mean_error=mean)
 
 
 def _test_share(
@@ -168,7 +168,7 @@ def _test_share(
     return share, _pvalue(gap, spreads, math.sqrt(nominal * (1 - nominal)))
 
 
-def _check_quantile(group: GroupOfCases, quantile: _Quantile) -> Iterator[Fault]:
+def _check_quantile(group: GroupOfCases, quantile: _Quantile) -> Iterator[CalibrationCheck]:
     """Yield the check of the share of outcomes below a quantile, if there are enough origins."""
     level, below, up_to, is_scored = quantile
     if _can_be_checked(group, is_scored):
@@ -178,12 +178,14 @@ def _check_quantile(group: GroupOfCases, quantile: _Quantile) -> Iterator[Fault]
         name = f"its {100 * level:g}% quantile"
         outcomes = f"{spoken_share(share)} of the outcomes"
         words = f"{name} is too {side}, with {outcomes} {place} it"
-        yield Fault(group, side, words, f"{outcomes} lay {place} {name}", pvalue, 100 * level)
+        yield CalibrationCheck(
+            group, side, words, f"{outcomes} lay {place} {name}", pvalue, 100 * level
+        )
 
 
 def _check_intervals(
     group: GroupOfCases, percent: float, lower: _Quantile, upper: _Quantile
-) -> Iterator[Fault]:
+) -> Iterator[CalibrationCheck]:
     """Yield the check of the intervals between two quantiles, if there are enough origins."""
     is_scored = lower.is_scored & upper.is_scored
     if _can_be_checked(group, is_scored):
@@ -200,10 +202,10 @@ def _check_intervals(
         name = f"its {percent:g}% intervals"
         held = f"held {spoken_share(share)} of the outcomes"
         words = f"{name} {fault}, as they {held}"
-        yield Fault(group, kind, words, f"{name} {held}", pvalue, percent)
+        yield CalibrationCheck(group, kind, words, f"{name} {held}", pvalue, percent)
 
 
-def _check_group(group: GroupOfCases, unit: str) -> Iterator[Fault]:
+def _check_group(group: GroupOfCases, unit: str) -> Iterator[CalibrationCheck]:
     """Yield every check of one group, whether or not it finds a fault."""
     for forecast in group.forecasts.keys() - group.levels.keys():
         yield from _check_bias(group, forecast, unit)

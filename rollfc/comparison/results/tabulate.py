@@ -38,7 +38,9 @@ def _pvalues_against(baseline: int, sums: UnitSums) -> FloatArray:
     pvalues = np.full(sums.by_series.shape[1], np.nan)
     for model in range(pvalues.size):
         if model != baseline:
-            leads = (Lead(sums.pair(baseline, model), units) for units in sums.design.serving())
+            leads = (
+                Lead(sums.pair(baseline, model), units) for units in sums.design.units_to_use()
+            )
             pvalues[model] = max((lead.pvalue(PERMUTATIONS, 0) for lead in leads), default=np.nan)
     return pvalues
 
@@ -79,8 +81,10 @@ def _about_the_groups(groups: list[GroupTotals], results: list[pd.DataFrame]) ->
             found.append("there is no score, as no forecast has one from every model.")
         else:
             design = group.sums.design
-            if not design.serving():
-                found.append(f"there are too few series and origins for a test. {design.cure()}")
+            if not design.units_to_use():
+                found.append(
+                    f"there are too few series and origins for a test. {design.advice_on_origins()}"
+                )
             elif not design.origins.suffice:
                 scope = "the tests hold across series in these periods, and not at other times."
                 scopes[scope] = scopes.get(scope, 0) + 1

@@ -28,7 +28,7 @@ from rollfc.comparison.paired_tests import (
     sign_flip_pvalue,
     wilcoxon_pvalue,
 )
-from rollfc.comparison.score_table import Matrix, ScoreLayout
+from rollfc.comparison.score_table import GroupScores, ScoreLayout
 from rollfc.comparison.unit_sums import RowUnits, UnitSums, pair_sums
 from rollfc.comparison.units import TOO_FEW_BLOCKS, Blocks, Units
 from rollfc.kernels.pairwise import shared_wins
@@ -36,7 +36,7 @@ from rollfc.scoring.by_series import SeriesGroups
 
 
 @dataclass(frozen=True)
-class Rules:
+class TournamentOptions:
     """The options of `pairwise_comparison`, checked.
 
     `AllPairs` replaces the `test` "auto" by "blocks", the test on series and origins, or by
@@ -71,7 +71,7 @@ class AllPairs:
         scope             words that limit a claim to these periods, or an empty text
     """
 
-    def __init__(self, layout: ScoreLayout, rules: Rules, dated: bool) -> None:
+    def __init__(self, layout: ScoreLayout, rules: TournamentOptions, dated: bool) -> None:
         self.models = layout.models
         self.measure = layout.measure
         self.dated = dated
@@ -93,7 +93,7 @@ class AllPairs:
         self.scope = ""
         self._flips_signs = rules.test == "permutation"
 
-    def add(self, matrix: Matrix) -> None:
+    def add(self, matrix: GroupScores) -> None:
         """Take in one chunk's scores, by [forecast, model], and keep what the results will need."""
         rules = self.rules
         self.sums += pair_sums(matrix.scores)[0]
@@ -121,13 +121,13 @@ class AllPairs:
         """
         design = self._unit_sums.design
         blocks = self.rules.blocks
-        units = design.serving(blocks)
+        units = design.units_to_use(blocks)
         self.too_few_blocks = not units
         if not units:
             if blocks == "series":
                 cure = "A test across series takes at least two series."
             else:
-                cure = design.cure()
+                cure = design.advice_on_origins()
             self.notes.add(f"{TOO_FEW_BLOCKS} {cure}")
         elif blocks == "series" or not design.origins.suffice:
             self.scope = " across series, in these periods"
@@ -277,7 +277,7 @@ class AllPairs:
         rules = self.rules
         sums = self._unit_sums.pair(i, j)
         by_claim = {}
-        for units in sums.design.serving(rules.blocks):
+        for units in sums.design.units_to_use(rules.blocks):
             claim = "time" if units.in_time else "series"
             by_claim[claim] = Lead(sums, units).pvalue(rules.n_permutations, rules.seed)
         # The defaults make this false unless both claims were tested.

@@ -25,17 +25,17 @@ from rollfc.common.errors import (
 )
 from rollfc.common.types import Frame, Names
 from rollfc.comparison.baseline import check_baseline
-from rollfc.comparison.leads import are_level
+from rollfc.comparison.leads import are_tied
 from rollfc.comparison.paired_tests import check_resampling
 from rollfc.comparison.score_table import (
-    Matrix,
+    GroupScores,
     ScoreLayout,
     against_naive2,
     find_layout,
     matrices_of_parts,
     measure_of_scores,
 )
-from rollfc.comparison.tournament.all_pairs import AllPairs, Rules
+from rollfc.comparison.tournament.all_pairs import AllPairs, TournamentOptions
 from rollfc.comparison.tournament.result import Tournament
 from rollfc.comparison.tournament.sentences import describe_group
 from rollfc.comparison.units import Blocks
@@ -145,20 +145,20 @@ def _result(by_group: dict[Group, AllPairs], layout: ScoreLayout, negative: bool
     )
 
 
-class Tally:
+class TournamentSums:
     """The sums of a tournament, gathered chunk by chunk for each group.
 
     The caller adds to `n_missing` the number of rows without a score, for a warning.
     """
 
-    def __init__(self, rules: Rules) -> None:
+    def __init__(self, rules: TournamentOptions) -> None:
         self.rules = rules
         self.n_missing = 0
         self._by_group: dict[Group, AllPairs] = {}
         self._has_negative = False
         self._has_positive = False
 
-    def add(self, matrix: Matrix, layout: ScoreLayout) -> None:
+    def add(self, matrix: GroupScores, layout: ScoreLayout) -> None:
         """Take in one group's scores from one chunk. No two chunks may share a series."""
         self._has_negative |= bool((matrix.scores < 0).any())
         self._has_positive |= bool((matrix.scores > 0).any())
@@ -275,7 +275,7 @@ def pairwise_comparison(
     one_of("test", test, ("auto", "wilcoxon", "permutation", None))
     one_of("blocks", blocks, ("auto", "origins", "series"))
     n_permutations, seed = check_resampling(n_permutations, seed)
-    rules = Rules(
+    rules = TournamentOptions(
         baseline=baseline,
         include_baseline=include_baseline,
         test=test,
@@ -286,7 +286,7 @@ def pairwise_comparison(
         seed=seed,
         groups=scores.groups if isinstance(scores, Chunks) else None,
     )
-    tally = Tally(rules)
+    tally = TournamentSums(rules)
     owa_by_group: dict[Group, Measure] = {}
     for frame, layout in _laid_out(scores, metric, by, unit):
         if baseline is not None:
@@ -310,6 +310,6 @@ def note_other_leader(tournament: Tournament, entries: Entries) -> None:
     skill = tournament.skill.dropna(subset="relative_skill")
     if tournament.by or skill.empty:
         return
-    is_ahead = are_level(skill["relative_skill"].to_numpy(), skill["relative_skill"].min())
+    is_ahead = are_tied(skill["relative_skill"].to_numpy(), skill["relative_skill"].min())
     leaders = skill["model"][is_ahead].tolist()
     tournament.notes.extend(about_other_leader(entries, tournament.metric, leaders, "tournament"))

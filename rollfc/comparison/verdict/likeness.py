@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from rollfc.common.arrays import FloatArray
-from rollfc.comparison.leads import are_level
+from rollfc.comparison.leads import are_tied
 from rollfc.comparison.timeline import Timeline
 from rollfc.comparison.unit_sums import RowUnits, UnitSums, model_sums
 from rollfc.comparison.units import effective_number, sum_rows
@@ -31,7 +31,7 @@ def count_copies(sums: UnitSums) -> int:
     series, the inflation is sum(size^2) / sum(size). The result is also 0 if chance could explain
     the copies.
     """
-    models_differ = ~are_level(sums.by_series.min(axis=1), sums.by_series.max(axis=1))
+    models_differ = ~are_tied(sums.by_series.min(axis=1), sums.by_series.max(axis=1))
     if not models_differ.any():
         return 0
     # The mean scores, by [series, model], are rounded to their leading bits.

@@ -14,7 +14,7 @@ from rollfc.common.arrays import FloatArray
 from rollfc.common.errors import counted
 from rollfc.common.test_result import SIGNIFICANCE
 from rollfc.comparison.largest_gap import allow_for_all_pairs
-from rollfc.comparison.leads import ROUNDING, Lead, are_level
+from rollfc.comparison.leads import ROUNDING, Lead, are_tied
 from rollfc.comparison.mean_ranks import MeanRanks
 from rollfc.comparison.unit_sums import UnitSums
 from rollfc.comparison.units import Units, effective_number
@@ -60,7 +60,7 @@ class Claim(NamedTuple):
 def gains_over(sums: UnitSums, leader: int, rival: int) -> FloatArray:
     """Return how much lower the leader's total is in each series, and zero where it is level."""
     leaders_totals, rivals_totals = sums.by_series[:, [leader, rival]].T
-    return np.where(are_level(leaders_totals, rivals_totals), 0.0, rivals_totals - leaders_totals)
+    return np.where(are_tied(leaders_totals, rivals_totals), 0.0, rivals_totals - leaders_totals)
 
 
 def _ranks_within_series(by_series: FloatArray) -> FloatArray:
@@ -103,10 +103,10 @@ class Ranking:
     def _rival(self, place: int) -> Rival:
         """Compare the model at this place with the leader.
 
-        The interval of the ratio covers its interval on each kind of unit in `design.serving()`.
+        The interval of the ratio covers its interval on each kind of unit in `design.units_to_use()`.
         """
         leaders_mean, rivals_mean = self.judgement.means[[self.leader_place, place]]
-        is_level = bool(are_level(leaders_mean, rivals_mean))
+        is_level = bool(are_tied(leaders_mean, rivals_mean))
         lower = math.nan
         upper = math.nan
         if self.standings.has_negative_scores:
@@ -115,8 +115,8 @@ class Ranking:
             ratio = 1.0 if is_level else math.inf
         else:
             ratio = float(rivals_mean / leaders_mean)
-            serving = self.design.serving()
-            intervals = [self._lead_over(place, u).ratio_interval(CONFIDENCE) for u in serving]
+            used_units = self.design.units_to_use()
+            intervals = [self._lead_over(place, u).ratio_interval(CONFIDENCE) for u in used_units]
             lower = min((low for low, _ in intervals), default=math.nan)
             upper = max((high for _, high in intervals), default=math.nan)
         # These are ratios of mean scores so far. A measure such as RMSE takes their roots.
@@ -146,7 +146,7 @@ class Ranking:
         """
         totals = self.standings.separate_sums.by_series.sum(axis=0)
         leaders = totals[self.leader_place]
-        is_ahead = (totals < leaders) & ~are_level(totals, leaders)
+        is_ahead = (totals < leaders) & ~are_tied(totals, leaders)
         return [rival for rival in self.rivals if is_ahead[rival.place]]
 
     @cached_property

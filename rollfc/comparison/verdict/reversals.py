@@ -8,7 +8,7 @@ import numpy as np
 
 from rollfc.common.arrays import FloatArray
 from rollfc.common.test_result import SIGNIFICANCE
-from rollfc.comparison.leads import ROUNDING, are_level
+from rollfc.comparison.leads import ROUNDING, are_tied
 from rollfc.comparison.unit_sums import UnitSums
 from rollfc.comparison.verdict.judgement import Judgement, caps_series
 from rollfc.comparison.verdict.rules import LARGEST_MULTIPLE
@@ -120,9 +120,7 @@ def late_reversal(pair: UnitSums, n_rivals: int) -> LateReversal | None:
     early_means = (gaps.sum() - n_late * late_means) / n_early
     leader_late = np.cumsum(leader[::-1])[n_late - 1]
     rival_late = np.cumsum(rival[::-1])[n_late - 1]
-    is_reversed = (
-        (rival_late < leader_late) & (late_means < 0) & ~are_level(leader_late, rival_late)
-    )
+    is_reversed = (rival_late < leader_late) & (late_means < 0) & ~are_tied(leader_late, rival_late)
     # A split after which the rival is not ahead gets a change of zero.
     changes = (early_means - late_means) / np.sqrt(1 / n_early + 1 / n_late) * is_reversed
     split = int(changes.argmax())

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.series_keys import SeriesKeys
-from rollfc.comparison.leads import are_level
+from rollfc.comparison.leads import are_tied
 from rollfc.scoring.by_series import Grouping, SeriesGroups, Weights
 
 # Under the default metric, no series' mean score counts for more than this many times the median.
@@ -82,5 +82,5 @@ def best_first(totals: FloatArray) -> list[int]:
     If several are level with the lowest, the first of them leads, so that rounding does not choose
     the leader.
     """
-    leader = int(are_level(totals, totals.min()).argmax())
+    leader = int(are_tied(totals, totals.min()).argmax())
     return [leader, *(int(i) for i in np.argsort(totals, kind="stable") if i != leader)]

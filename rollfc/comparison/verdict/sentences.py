@@ -106,7 +106,11 @@ def _about_time(ranking: Ranking) -> str | None:
         origins += f", pooled from {n_cutoffs:,} cutoffs"
     if units.suffice:
         return f"Over time ({origins}): {_claim_in_words(ranking.at_other_times, ranking)}"
-    cure = "That takes more plans with overrides." if of_overrides else ranking.design.cure()
+    cure = (
+        "That takes more plans with overrides."
+        if of_overrides
+        else ranking.design.advice_on_origins()
+    )
     return f"Over time ({origins}): the data cannot tell. {cure}"
 
 
