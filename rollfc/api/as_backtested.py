@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from rollfc.api.recorded_options import forecast_with_options_of, was_begun_in_format_4
+from rollfc.api.recorded_options import forecast_with_options_of, was_begun_before_format_5
 from rollfc.api.run_forecast import Forecasted
 from rollfc.common.errors import InputError, listed, warn
 from rollfc.comparison.verdict.rules import VerdictOptions
@@ -17,7 +17,7 @@ from rollfc.models.across.chronos import networks_in, pin_weights
 from rollfc.models.adapters.recognise import named_models
 from rollfc.models.protocol import Model
 from rollfc.runs.checks import any_model_takes
-from rollfc.runs.forecasting.choice import AnyChoice, another_model, names_in
+from rollfc.runs.forecasting.choice import AnyChoice, describe_model_mismatch, names_in
 from rollfc.store.fingerprint import identity_of
 from rollfc.store.manifest import Manifest
 from rollfc.store.model_record import ModelRecord, name_of_same_model, records_of
@@ -56,7 +56,7 @@ def _given_by_name(manifest: Manifest, given: object) -> dict[str, Model]:
             continue
         if name in tested:
             raise InputError(
-                f"{another_model(name, tested[name], records[name], 'backtest')} Give the one that "
+                f"{describe_model_mismatch(name, tested[name], records[name], 'backtest')} Give the one that "
                 "was tested, or use rf.forecast."
             )
         raise InputError(f"The backtest did not test {name!r}, only {listed(tested, 20)}.")
@@ -138,7 +138,7 @@ def _without_unused_regressors(
         return {"exog": (), "holidays": None, **changes}
     chosen = {name: model for name, model in models.items() if name in needed}
     are_unused = changes.get("future") is None and not any_model_takes("exog", chosen)
-    if are_unused and not was_begun_in_format_4(changes.get("out")):
+    if are_unused and not was_begun_before_format_5(changes.get("out")):
         return {"exog": (), **changes}
     return changes
 
@@ -148,7 +148,7 @@ def forecast_as_backtested(
 ) -> Forecasted:
     """Return the forecasts of `Backtest.forecast`. `given` is its argument `models`."""
     manifest = run.store.manifest
-    is_old_folder = was_begun_in_format_4(changes.get("out"))
+    is_old_folder = was_begun_before_format_5(changes.get("out"))
     # The choice as rf.forecast takes it. None means that all models forecast.
     settled = final_choice(run, choice, VerdictOptions(), by_series=is_old_folder)
     needed = set(manifest.models) if settled is None else names_in(settled)

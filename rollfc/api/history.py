@@ -279,7 +279,7 @@ def with_history(
     has_series = series >= 0
     series = np.maximum(series, 0)  # Any series will do for an unknown one, which is masked.
     ends = search.rows_up_to(series, dates)  # The panel's row after the last up to that date.
-    has_date = has_series & search.ends_on(series, ends, dates)
+    has_date = has_series & search.has_time_before(series, ends, dates)
     if not has_date.any():
         _refuse_without_outcomes(dates, panel)
     y = np.where(has_date, outcomes.values[ends - 1], np.nan)

@@ -20,7 +20,7 @@ from rollfc.api.history import OutcomeHistory, with_history
 from rollfc.api.plans.files import NamedTable, open_tables
 from rollfc.api.plans.reading import read_plans
 from rollfc.common.checks import names_of, probability
-from rollfc.common.errors import InputError, held_remarks, listed
+from rollfc.common.errors import InputError, held_warnings, listed
 from rollfc.common.series_keys import heading_key
 from rollfc.common.types import Data, LayoutOptions, Names, TextOptions
 from rollfc.files import cells
@@ -225,7 +225,7 @@ def read_table(
             if (rule := outcomes.year_rule_for(frame, for_history)) is not None:
                 # Parse the table again, with its years counted as the history counts them.
                 reading = replace(reading, usual_roles=UsualRoles(year_rule=rule))
-                with held_remarks():  # The first parsing has given its warnings.
+                with held_warnings():  # The first parsing has given its warnings.
                     frame, _ = _typed(table, reading, names_of(id_col))
                     frame = by_model(understand(frame, naming))
             frame = with_history(frame, outcomes, for_history, period, notes, parsed.written_zone)

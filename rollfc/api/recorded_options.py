@@ -157,7 +157,7 @@ def _needless_options(manifest: Manifest, data: object) -> set[str]:
     return needless | {"layout"}
 
 
-def was_begun_in_format_4(out: Any, name: str = parts.FORECAST_MANIFEST) -> bool:
+def was_begun_before_format_5(out: Any, name: str = parts.FORECAST_MANIFEST) -> bool:
     """Tell whether `out` is a folder that was begun in format 4 or earlier.
 
     `name` is the file of its manifest. Such a folder is resumed by the rules of its own release.
@@ -183,7 +183,7 @@ def _forecast_arguments(
         dropped.add("samples")
     _check_frame_was_made_alike(manifest, data, changes)
     dropped |= _needless_options(manifest, data)
-    if was_begun_in_format_4(changes.get("out")):
+    if was_begun_before_format_5(changes.get("out")):
         dropped |= set(_NOT_TAKEN_IN_FORMAT_4)
     taken = {name: value for name, value in manifest.options.items() if name not in dropped}
     _check_nothing_is_unknown(manifest, taken)

@@ -19,7 +19,7 @@ from rollfc.cli.run_flags import FitFlags, VerdictFlags
 from rollfc.cli.summary import summarise
 from rollfc.cli.verdict_options import check_metric_before_work, read_by_series
 from rollfc.cli.workbook_file import check_size_of_sheet
-from rollfc.common.errors import held_remarks, listed, warn
+from rollfc.common.errors import held_warnings, listed, warn
 from rollfc.common.locations import is_url
 
 if TYPE_CHECKING:
@@ -46,12 +46,12 @@ def _learn_choice(
     "best" becomes a model for each series, and "combined" becomes weights. `folder` is where the
     forecasts go, if they go into one: a folder of an earlier release goes on choosing by its rule.
     """
-    from rollfc.api.recorded_options import was_begun_in_format_4
+    from rollfc.api.recorded_options import was_begun_before_format_5
     from rollfc.view.final_choice import final_choice
     from rollfc.view.learned_choice import LearnedChoice
     from rollfc.view.run import view_of
 
-    chosen = final_choice(view_of(bt), choice, verdict_options, was_begun_in_format_4(folder))
+    chosen = final_choice(view_of(bt), choice, verdict_options, was_begun_before_format_5(folder))
     if not isinstance(chosen, LearnedChoice):
         return chosen
     if isinstance(chosen.for_new_series, str):  # A model's name, as opposed to weights.
@@ -157,7 +157,7 @@ class Forecasting:
         if is_drawn or table_files.is_workbook(self.out_file):
             options = reading_as_backtested(manifest, data, changes)
             data = open_table(data, options)  # Standard input can be read only once.
-            with held_remarks():  # The forecast reads it again, and gives the warnings then.
+            with held_warnings():  # The forecast reads it again, and gives the warnings then.
                 panel = read_panel(data.with_own_notes(), options)
         self._check_before_work(panel, bt.settings | changes, len(names))
         if self.choice in _LEARNED_CHOICES and len(names) > 1 and verdict_options.is_default:
@@ -183,13 +183,15 @@ class Forecasting:
     @property
     def _was_begun_in_format_4(self) -> bool:
         """Whether the forecast folder, or its backtest's, was begun in format 4 or earlier."""
-        from rollfc.api.recorded_options import was_begun_in_format_4
+        from rollfc.api.recorded_options import was_begun_before_format_5
         from rollfc.store.parts import MANIFEST
 
         if not self.folder:
             return False
-        is_backtest_older = was_begun_in_format_4(_backtest_folder_beside(self.folder), MANIFEST)
-        return is_backtest_older or was_begun_in_format_4(self.folder)
+        is_backtest_older = was_begun_before_format_5(
+            _backtest_folder_beside(self.folder), MANIFEST
+        )
+        return is_backtest_older or was_begun_before_format_5(self.folder)
 
     def _read_once(self, fitting: dict[str, Any]) -> dict[str, Any]:
         """Read the data and the future, and return them as the arguments `data` and `future`.

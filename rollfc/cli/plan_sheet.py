@@ -86,7 +86,9 @@ def _latest_values(panel: Panel, cutoff: Any) -> pd.DataFrame:
         dates = times.take(np.full(series.size, place))
         # Row `ends - 1` is each series' last one up to the date. It counts only if on that date.
         ends = search.rows_up_to(series, dates)
-        values = np.where(search.ends_on(series, ends, dates), panel.values[ends - 1], np.nan)
+        values = np.where(
+            search.has_time_before(series, ends, dates), panel.values[ends - 1], np.nan
+        )
         columns[f"actual {written_time(times[place])}"] = values
     return pd.DataFrame(columns, series)
 

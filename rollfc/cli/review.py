@@ -7,7 +7,7 @@ import pandas as pd
 
 import rollfc as rf
 from rollfc.cli.output import Format, conclude, show, tell
-from rollfc.common.errors import held_remarks
+from rollfc.common.errors import held_warnings
 from rollfc.comparison.verdict.overrides import are_plan_and_overrides
 from rollfc.comparison.verdict.rules import VerdictOptions
 from rollfc.report.review import sentences, verdicts
@@ -15,7 +15,7 @@ from rollfc.report.review.findings import Review, is_reviewed
 from rollfc.scoring.measures import is_score
 from rollfc.scoring.tables.reading import by_model, understand
 from rollfc.scoring.tables.roles import ColumnOptions
-from rollfc.view.ranked import not_in_the_verdict, what_concerns
+from rollfc.view.ranked import caveats_about, not_in_the_verdict
 from rollfc.view.run import view_of
 
 # The measures of the table in the terminal. CSV and JSON get all of them.
@@ -34,7 +34,7 @@ def run_to_review(source: str | pd.DataFrame) -> "rf.Backtest | None":
     if source.attrs.get("holds") == "scores" and "mean" not in source:
         return None
     if "model" not in source:
-        with held_remarks():  # The warnings are given later, when the table is judged.
+        with held_warnings():  # The warnings are given later, when the table is judged.
             models = by_model(understand(source, ColumnOptions()))["model"].unique()
     elif any(map(is_score, source.columns)):
         return None
@@ -77,7 +77,7 @@ def show_review(
     ]
     text = "\n".join(filter(None, lines))
     caveats = not_in_the_verdict([str(warning.message) for warning in caught], text)
-    for caveat in what_concerns(table.columns, caveats):
+    for caveat in caveats_about(table.columns, caveats):
         warnings.warn(caveat, rf.RollfcWarning, stacklevel=1)
     show(table, form)
     conclude(text, form)

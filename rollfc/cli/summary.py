@@ -46,12 +46,12 @@ def show_levels(
     Caveats that the text `verdict` already gives are not repeated.
     """
     from rollfc.view.levels import tables_by_level
-    from rollfc.view.ranked import not_in_the_verdict, what_concerns
+    from rollfc.view.ranked import caveats_about, not_in_the_verdict
     from rollfc.view.run import view_of
 
     accuracy, caveats = _accuracy(bt, ["level", "model"], point, verdict_options)
     tables = tables_by_level(view_of(bt), accuracy, models)
-    _warn_of(what_concerns(tables, not_in_the_verdict(caveats, verdict)))
+    _warn_of(caveats_about(tables, not_in_the_verdict(caveats, verdict)))
     for measure, table in tables.items():
         headings = [f"{measure} by level", *table.columns[1:]]
         show(table.set_axis(headings, axis=1))
@@ -73,7 +73,7 @@ def summarise(
     """
     from rollfc.comparison.wording import spoken_metric
     from rollfc.view.levels import from_the_total_down
-    from rollfc.view.ranked import not_in_the_verdict, ranked_models, ranked_table, what_concerns
+    from rollfc.view.ranked import caveats_about, not_in_the_verdict, ranked_models, ranked_table
     from rollfc.view.run import view_of
 
     run = view_of(bt)
@@ -91,7 +91,7 @@ def summarise(
         caveats = not_in_the_verdict(caveats, verdict)
         if is_brief:
             table = ranked_table(run, table, by, comparison)
-            caveats = what_concerns(table.columns, caveats)
+            caveats = caveats_about(table.columns, caveats)
         _warn_of(caveats)
     show(from_the_total_down(run, table), form, fit=is_brief)
     if is_brief and "ratio" in table and comparison:

@@ -1,10 +1,10 @@
 """rollfc's exception and warning, and the wording of counts and lists in their messages.
 
-Code warns through `warn`, `warn_of` (a count of things) or `warn_of_series`. Context managers
+Code warns through `warn`, `warn_of_count` (a count of things) or `warn_of_series`. Context managers
 change what those do within a block, so that the user does not get one warning many times:
 
-- `held_remarks` collects all warnings, to be given later or dropped.
-- `gathered_warnings` collects only those of `warn_of`. `merged_warnings` gives them at its end.
+- `held_warnings` collects all warnings, to be given later or dropped.
+- `gathered_warnings` collects only those of `warn_of_count`. `merged_warnings` gives them at its end.
 - `said_once` leaves out the `Unavoidable` warnings that a run or table has already given.
 """
 
@@ -85,11 +85,11 @@ _gathered: ContextVar[dict[str, tuple[str, int]] | None] = ContextVar("gathered"
 
 
 @dataclass
-class Remarks:
+class HeldWarnings:
     """Warnings that are held back, so that work in many shards or processes gives each once.
 
     All three fields go by the message. `plain` is an ordered set of those from `warn`. `of_counts`
-    has the noun and the count from `warn_of`. `of_series` has the number of series and their first
+    has the noun and the count from `warn_of_count`. `of_series` has the number of series and their first
     few names from `warn_of_series`.
     """
 
@@ -97,7 +97,7 @@ class Remarks:
     of_counts: dict[str, tuple[str, int]] = field(default_factory=dict)
     of_series: dict[str, tuple[int, list[object]]] = field(default_factory=dict)
 
-    def add(self, other: Remarks) -> None:
+    def add(self, other: HeldWarnings) -> None:
         """Merge `other` into these remarks, adding up the counts of equal messages."""
         self.plain |= other.plain
         for message, (noun, count) in other.of_counts.items():
@@ -127,21 +127,21 @@ class Remarks:
         for message in self.plain:
             warn(message)
         for message, (noun, count) in self.of_counts.items():
-            warn_of(count, noun, message)
+            warn_of_count(count, noun, message)
         for message in self._about_series():
             warn(message)
 
 
-_held: ContextVar[Remarks | None] = ContextVar("held", default=None)
+_held: ContextVar[HeldWarnings | None] = ContextVar("held", default=None)
 
 
 @contextmanager
-def held_remarks() -> Iterator[Remarks]:
-    """Hold back all of rollfc's warnings within the block, and yield them as `Remarks`.
+def held_warnings() -> Iterator[HeldWarnings]:
+    """Hold back all of rollfc's warnings within the block, and yield them as `HeldWarnings`.
 
-    They are lost unless the caller passes them on, as with `Remarks.say`.
+    They are lost unless the caller passes them on, as with `HeldWarnings.say`.
     """
-    remarks = Remarks()
+    remarks = HeldWarnings()
     token = _held.set(remarks)
     try:
         yield remarks
@@ -152,7 +152,7 @@ def held_remarks() -> Iterator[Remarks]:
 def warn_of_series(names: Iterable[object], message: str) -> None:
     """Warn of some series, if there are any. "{count}" and "{names}" stand for them."""
     if names := list(names):
-        remarks = Remarks(of_series={message: (len(names), names[:MOST_LISTED])})
+        remarks = HeldWarnings(of_series={message: (len(names), names[:MOST_LISTED])})
         if (held := _held.get()) is None:
             remarks.say()
         else:
@@ -181,13 +181,13 @@ def warn(message: str) -> None:
         call.said.add(message)
 
 
-def warn_of(count: int, noun: str, message: str) -> None:
+def warn_of_count(count: int, noun: str, message: str) -> None:
     """Warn, if there are any, of `count` things; "{}" in the message stands for them."""
     if (gathered := _gathered.get()) is not None:
         _, count_so_far = gathered.get(message, (noun, 0))
         gathered[message] = noun, count + count_so_far
     elif (held := _held.get()) is not None:
-        held.add(Remarks(of_counts={message: (noun, count)}))
+        held.add(HeldWarnings(of_counts={message: (noun, count)}))
     elif count:
         # The message keeps its class, which may be `Unavoidable`.
         warn(type(message)(message.replace("{}", counted(count, noun), 1)))
@@ -195,7 +195,7 @@ def warn_of(count: int, noun: str, message: str) -> None:
 
 @contextmanager
 def gathered_warnings() -> Iterator[dict[str, tuple[str, int]]]:
-    """Gather the messages of `warn_of`, with their nouns and counts, instead of warning."""
+    """Gather the messages of `warn_of_count`, with their nouns and counts, instead of warning."""
     gathered: dict[str, tuple[str, int]] = {}
     token = _gathered.set(gathered)
     try:
@@ -206,11 +206,11 @@ def gathered_warnings() -> Iterator[dict[str, tuple[str, int]]]:
 
 @contextmanager
 def merged_warnings() -> Iterator[None]:
-    """Add up the counts of `warn_of`, so that work in many chunks warns once."""
+    """Add up the counts of `warn_of_count`, so that work in many chunks warns once."""
     with gathered_warnings() as gathered:
         yield
     for message, (noun, count) in gathered.items():
-        warn_of(count, noun, message)
+        warn_of_count(count, noun, message)
 
 
 def written_time(time: object) -> str:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import vector, whole_number
-from rollfc.common.errors import InputError, warn_of
+from rollfc.common.errors import InputError, warn_of_count
 from rollfc.common.test_result import TestResult
 
 FEWEST_VALUES = 4
@@ -57,7 +57,9 @@ def acf(values: ArrayLike, lags: int | None = None) -> pd.Series:
     series = _observed_span(values)
     default = min(int(10 * np.log10(series.size)), series.size - 1)
     count = default if lags is None else whole_number("lags", lags, most=series.size - 1)
-    warn_of(int(np.isnan(series).sum()), "missing value", "The autocorrelations pass over {}.")
+    warn_of_count(
+        int(np.isnan(series).sum()), "missing value", "The autocorrelations pass over {}."
+    )
     correlations = stattools.acf(
         series / np.nanmax(np.abs(series)), nlags=count, missing="conservative"
     )

@@ -8,7 +8,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from rollfc.common.errors import InputError, warn_of
+from rollfc.common.errors import InputError, warn_of_count
 from rollfc.common.types import Data, ReadingOptions
 from rollfc.kernels.stl import PASSES, SEASONAL_SPAN
 from rollfc.models.protocol import Window, as_batch
@@ -85,7 +85,9 @@ def stl(
             f"STL needs a period above 1 and more than two periods of data, not {y.size} values "
             f"at period {period}."
         )
-    warn_of(int(np.isnan(y).sum()), "missing value", "STL runs on the series with {} interpolated.")
+    warn_of_count(
+        int(np.isnan(y).sum()), "missing value", "STL runs on the series with {} interpolated."
+    )
     gapless = Copies(filled(as_batch(Window(y, period))))
     model = STL(gapless.values, period=period, seasonal=SEASONAL_SPAN, seasonal_deg=0)
     fitted = model.fit(inner_iter=PASSES)

@@ -14,7 +14,7 @@ from rollfc.panel.regular import Regular
 from rollfc.panel.row_periods import about_periods
 
 
-class Gaps(NamedTuple):
+class RowCounts(NamedTuple):
     """The counts of a panel's rows and of its gaps, which add up over shards.
 
     - `n_values` counts all rows, and `n_missing` those that are NaN.
@@ -30,14 +30,14 @@ class Gaps(NamedTuple):
     n_padding: int
 
     @classmethod
-    def of(cls, panel: Panel, regular: Regular) -> "Gaps":
+    def of(cls, panel: Panel, regular: Regular) -> "RowCounts":
         starts, stops = panel.spans
         padding = panel.values.size - int((stops - starts).sum())
         missing = int(np.isnan(regular.values).sum())
         return cls(panel.values.size, missing, regular.added, regular.n_merged, padding)
 
 
-def _describe_gaps(gaps: Gaps, options: ReadOptions) -> str:
+def _describe_gaps(gaps: RowCounts, options: ReadOptions) -> str:
     """Return the gaps in words, and warn if values are missing inside the series."""
     absent = gaps.n_added if options.absent == "missing" else 0
     if options.until == "end":  # Those dates are counted as padding.
@@ -60,7 +60,9 @@ def _describe_gaps(gaps: Gaps, options: ReadOptions) -> str:
     return ", ".join(words) or "no gaps"
 
 
-def refuse_if_all_missing(gaps: Gaps, value_columns: list[str], has_spare_columns: bool) -> None:
+def refuse_if_all_missing(
+    gaps: RowCounts, value_columns: list[str], has_spare_columns: bool
+) -> None:
     """Refuse data without a single value."""
     if gaps.n_missing == gaps.n_values:
         other = f" If the values are in another column, give {cure('target_col')}."
@@ -71,7 +73,7 @@ def refuse_if_all_missing(gaps: Gaps, value_columns: list[str], has_spare_column
 
 
 def describe(
-    table: Table, layout: str, used: Iterable[str | None], gaps: Gaps, panel: Panel
+    table: Table, layout: str, used: Iterable[str | None], gaps: RowCounts, panel: Panel
 ) -> str:
     """Return in words what was read, and warn of values that are missing.
 

@@ -14,7 +14,14 @@ from numpy.typing import NDArray
 
 from rollfc.common.arrays import IntArray
 from rollfc.common.calendar import Calendar, instants
-from rollfc.common.errors import InputError, listed, warn, warn_of, warn_of_series, written_time
+from rollfc.common.errors import (
+    InputError,
+    listed,
+    warn,
+    warn_of_count,
+    warn_of_series,
+    written_time,
+)
 from rollfc.files.options import ReadOptions, cure
 from rollfc.panel.dates.parsing import ranked
 from rollfc.panel.frequency import steps_of
@@ -161,7 +168,7 @@ def _warn_of_absent_rows(observations: Observations, groups: IntArray) -> None:
     series = observations.series.codes[np.cumsum(n_rows) - 1]
     is_inside = np.append(False, np.diff(series) == 0) & np.append(np.diff(series) == 0, False)
     is_short = n_rows < COMPLETE_SHARE * n_rows.groupby(series).transform("median")
-    warn_of(
+    warn_of_count(
         int((is_short & is_inside).sum()),
         "total",
         "In {} of merged rows, some rows are absent, so it may be too low. If an absent row means "
@@ -204,7 +211,7 @@ def merge_duplicates(
     )
     if options.duplicates == "sum" and np.isnan(observations.values).any():
         counts = grouped.count()
-        warn_of(
+        warn_of_count(
             int(((counts > 0) & (counts < grouped.size())).sum()),
             "total",
             "In {} of merged rows, an empty value is left out, so it may be too low.",

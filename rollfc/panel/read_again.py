@@ -73,7 +73,7 @@ def with_first_reading(source: Source, frame: pd.DataFrame) -> Source:
     )
 
 
-def first_of_two_steps(source: Source) -> dict[str, Any] | None:
+def options_of_first_reading(source: Source) -> dict[str, Any] | None:
     """Return the options of a frame's first reading if it must be repeated as a step of its own.
 
     That is so if no single reading does what the first and the later one did together. The weekly

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.checks import names_of, whole_number
-from rollfc.common.errors import InputError, held_remarks, listed, warn
+from rollfc.common.errors import InputError, held_warnings, listed, warn
 from rollfc.common.hierarchy import ABSENT_ROW, LEVEL
 from rollfc.common.pieces import pieces
 from rollfc.common.types import Data, ReadingOptions
@@ -28,7 +28,7 @@ from rollfc.panel.columns.row_keys import is_id_heading
 from rollfc.panel.columns.typed import typed_columns
 from rollfc.panel.dates.joining import join_date_columns
 from rollfc.panel.dates.stacked import pick_frequency
-from rollfc.panel.description import Gaps, describe, refuse_if_all_missing
+from rollfc.panel.description import RowCounts, describe, refuse_if_all_missing
 from rollfc.panel.doubts import warn_of_doubts
 from rollfc.panel.hierarchy.before_format_5 import with_former_sums
 from rollfc.panel.hierarchy.formula import Formula, formula_of
@@ -133,7 +133,7 @@ class _TableReader:
 
         # Make the panel with its other columns, check it and describe it.
         panel = self._panel_of_values(arranged.observed.series.distinct)
-        gaps = Gaps.of(panel, self.regular)
+        gaps = RowCounts.of(panel, self.regular)
         refuse_if_all_missing(gaps, arranged.values, bool(spare_columns))
         panel = others.read_into(panel, table, self.regular, options)
         table.refuse_repeated([*self.used, *panel.other_columns])
@@ -240,7 +240,7 @@ def _reader_of_sums(
         return reader
     # This reading is a trial, so its warnings are held back until it has succeeded.
     is_hierarchy = False
-    with held_remarks() as remarks, suppress(InputError):
+    with held_warnings() as remarks, suppress(InputError):
         reader = _TableReader(bottom, summing, known_ahead)
         is_hierarchy = read_again.holds_the_series(frame, reader.panel)
     if is_hierarchy:

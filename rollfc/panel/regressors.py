@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from rollfc.common.arrays import IntArray
 from rollfc.common.checks import names_of
-from rollfc.common.errors import InputError, warn, warn_of, warn_of_series
+from rollfc.common.errors import InputError, warn, warn_of_count, warn_of_series
 from rollfc.common.pieces import looked_up, pieces
 from rollfc.files.cell_table import Table
 from rollfc.files.cells import as_label
@@ -65,7 +65,7 @@ def _category_codes(
     codes = levels.codes.astype(np.float64)
     is_blank = _are_blank(levels)
     count = int((is_blank & read).sum())
-    warn_of(count, "empty cell", f"The regressor {name!r} has {{}}, taken as one more level.")
+    warn_of_count(count, "empty cell", f"The regressor {name!r} has {{}}, taken as one more level.")
     blank_is_level = count > 0 or name in table.blank_is_level
     if not blank_is_level:
         codes[is_blank] = np.nan
@@ -138,7 +138,7 @@ def known_throughout(table: Table, columns: Columns, regular: Regular, panel: Pa
     # Count only the rows between a series' first and last value.
     n_before = np.append(0, np.cumsum(unknown))
     carried = int((n_before[panel.spans[1]] - n_before[panel.spans[0]]).sum())
-    warn_of(carried, "date", "Regressors were carried forward over {} without a value.")
+    warn_of_count(carried, "date", "Regressors were carried forward over {} without a value.")
     values = np.array(pd.DataFrame(columns.values).ffill().fillna(0.0), order="C")
     return columns._replace(values=values, unknown=unknown)
 

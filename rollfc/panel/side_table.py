@@ -8,7 +8,7 @@ import pandas as pd
 
 from rollfc.common.arrays import IntArray
 from rollfc.common.calendar import instants
-from rollfc.common.errors import InputError, listed, warn, warn_of, written_time
+from rollfc.common.errors import InputError, listed, warn, warn_of_count, written_time
 from rollfc.common.series_keys import series_name, series_names
 from rollfc.common.types import Data
 from rollfc.files.cell_table import Table
@@ -215,7 +215,7 @@ class DatedTable:
     def _warn_of_partial_steps(self, merged: Merged, used: IntArray) -> None:
         """Warn of `used` steps that have far fewer rows than others, as at the table's end."""
         n_rows = np.bincount(merged.kept)
-        warn_of(
+        warn_of_count(
             int((n_rows[used] < FEWEST_OF_THE_ROWS * n_rows.max()).sum()),
             "step",
             f"The rows of {self._argument} cover only a part of {{}}, so a regressor's mean there "

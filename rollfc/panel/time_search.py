@@ -74,7 +74,7 @@ class TimeSearch:
             high = np.where(is_open & ~is_reached, middle, high)
         return low
 
-    def ends_on(
+    def has_time_before(
         self, series: IntArray, ends: IntArray, times: pd.Index | IntArray
     ) -> NDArray[np.bool_]:
         """Tell whether the row before each of the `ends` from `rows_up_to` has exactly its time."""

@@ -28,7 +28,7 @@ from rollfc.report.why import why_models_win
 from rollfc.scoring.measures import Measure, plain_mean_of
 from rollfc.view.derived import forecasts_of_each
 from rollfc.view.levels import from_the_total_down, tables_by_level
-from rollfc.view.ranked import not_in_the_verdict, ranked_models, ranked_table, what_concerns
+from rollfc.view.ranked import caveats_about, not_in_the_verdict, ranked_models, ranked_table
 from rollfc.view.run import RunView
 
 # With more than this share of zeros, the outcomes are taken for counts.
@@ -185,7 +185,7 @@ def backtest_page(view: RunView, verdict_options: VerdictOptions) -> Page:
     notes = [] if comparison is None else comparison.notes
     ranking, columns = _about_the_ranking(run, accuracy, comparison)
     about_measures = not_in_the_verdict(about_measures, verdict)
-    beside_the_ranking = what_concerns(columns, about_measures)
+    beside_the_ranking = caveats_about(columns, about_measures)
 
     contents: dict[str, Any] = dict.fromkeys([*_OF_THE_LEADER, *_OF_RIVALS])
     contents |= ranking | {

@@ -73,7 +73,7 @@ class Overlap:
         if str(old_zone) != str(our_zone):
             return np.zeros(len(table), dtype=np.int64)
         ends = self._search.rows_up_to(np.maximum(series, 0), times)
-        return np.where((series >= 0) & self._search.ends_on(series, ends, times), ends, 0)
+        return np.where((series >= 0) & self._search.has_time_before(series, ends, times), ends, 0)
 
     def is_unchanged(self, prefix: str) -> BoolArray:
         """Tell for each of our rows whether the earlier run had it, with the same contents.

@@ -83,7 +83,9 @@ def schedule_on_cutoffs(panel: Panel, settings: Settings) -> tuple[Schedule, Att
         time = pd.Index([cutoff])
         ends = search.rows_up_to(series, time)
         has_started = starts < ends
-        is_between_dates = has_started & (ends < stops) & ~search.ends_on(series, ends, time)
+        is_between_dates = (
+            has_started & (ends < stops) & ~search.has_time_before(series, ends, time)
+        )
         if is_between_dates.any():
             first = int(is_between_dates.argmax())
             raise _off_calendar_error(panel, cutoff, first, int(ends[first]))

@@ -63,7 +63,7 @@ def _open_in_shards(files: ParquetFiles, job: Job[Any], attempt: Attempt) -> Ser
     is_wanted = is_large or attempt.was_in_shards or uses_cluster(execution.n_jobs)
     if job.needs_all_series or not is_wanted:
         return None
-    first_and_last_file = [(files.filesystem, files.pieces[end].file.path) for end in (0, -1)]
+    first_and_last_file = [(files.filesystem, files.row_groups[end].file.path) for end in (0, -1)]
     worker_group = WorkerGroup.assemble(
         execution.n_jobs, execution.progress, attempt.scratch, first_and_last_file
     )

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import float_array, one_of
-from rollfc.common.errors import InputError, warn_of
+from rollfc.common.errors import InputError, warn_of_count
 from rollfc.scoring.arrays import Scores
 
 Functional = Literal["mean", "median", "minus_one_median"]
@@ -25,7 +25,7 @@ def _minus_one_median(samples: FloatArray) -> Scores:
     """
     ordered = np.sort(samples, axis=-1)
     straddling = int(np.sum((ordered[..., 0] < 0) & (ordered[..., -1] > 0)))
-    warn_of(
+    warn_of_count(
         straddling,
         "forecast",
         "The samples of {} straddle zero, which pulls the (-1)-median towards it.",
@@ -33,7 +33,7 @@ def _minus_one_median(samples: FloatArray) -> Scores:
     inverse = np.divide(1.0, np.abs(ordered), out=np.zeros_like(ordered), where=ordered != 0)
     running_weights = inverse.cumsum(axis=-1)
     zeros = int(np.sum(running_weights[..., -1] == 0))
-    warn_of(zeros, "forecast", "The (-1)-median of {} is NaN: all samples are zero.")
+    warn_of_count(zeros, "forecast", "The (-1)-median of {} is NaN: all samples are zero.")
     middle = (running_weights >= 0.5 * running_weights[..., -1:]).argmax(axis=-1, keepdims=True)
     medians = np.take_along_axis(ordered, middle, axis=-1)[..., 0]
     return np.where(running_weights[..., -1] > 0, medians, np.nan)[()]

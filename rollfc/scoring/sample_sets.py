@@ -3,7 +3,7 @@
 import numpy as np
 
 from rollfc.common.arrays import BoolArray, FloatArray
-from rollfc.common.errors import warn_of
+from rollfc.common.errors import warn_of_count
 from rollfc.scoring import proper
 from rollfc.scoring.forecast_table import Forecasts, key_columns, numbers
 from rollfc.scoring.groups import group_rows
@@ -56,7 +56,7 @@ def mark_unequal_samples(forecasts: Forecasts) -> BoolArray:
     np.maximum.at(most, cases.codes, counts)
     has_fewer = is_sampled & (counts < most[cases.codes])
     is_unequal = is_sampled & (np.bincount(cases.codes, has_fewer) > 0)[cases.codes]
-    warn_of(
+    warn_of_count(
         int(is_unequal.sum()),
         "forecast",
         "The models have different numbers of samples for {}. The CRPS then has its fair form, "

@@ -13,7 +13,7 @@ import pandas as pd
 
 from rollfc.common.arrays import FloatArray
 from rollfc.common.checks import one_of
-from rollfc.common.errors import InputError, Unavoidable, listed, said_once, warn_of
+from rollfc.common.errors import InputError, Unavoidable, listed, said_once, warn_of_count
 from rollfc.common.types import Frame
 from rollfc.scoring import proper
 from rollfc.scoring.forecast_table import Forecasts, key_columns, numbers, quantile_columns
@@ -81,7 +81,7 @@ def _divided(name: str, values: FloatArray, sizes: FloatArray, reason: str | Non
     if reason is not None:
         n_undefined = int(np.sum(~(sizes > 0) & ~np.isnan(values)))
         message = Unavoidable(f"{name} is undefined (NaN) for {{}}: {reason}.")
-        warn_of(n_undefined, "forecast", message)
+        warn_of_count(n_undefined, "forecast", message)
     return values / np.where(sizes > 0, sizes, np.nan)
 
 
@@ -194,7 +194,7 @@ def _scores(forecasts: Forecasts, point: Point, wanted: str | None) -> dict[str,
     if wanted in scores:
         if wanted == SYMMETRIC_ERROR:
             is_exact_zero = (scores[wanted] == 0) & (numbers(forecasts.frame, "y") == 0)
-            warn_of(int(is_exact_zero.sum()), "forecast", ZERO_FOR_ZERO)
+            warn_of_count(int(is_exact_zero.sum()), "forecast", ZERO_FOR_ZERO)
         if forecasts.samples is not None:
             mark_unequal_samples(forecasts)  # Only for its warning.
         return scores

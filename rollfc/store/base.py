@@ -74,7 +74,7 @@ class Store(ABC):
         number = self.origin_counts.index.get_indexer(pd.Index([name]))
         return self.data_of(number)[["unique_id", "ds", "y"]]
 
-    def _tables_around(self, series: IntArray) -> Iterator[Tables]:
+    def _tables_containing(self, series: IntArray) -> Iterator[Tables]:
         """Yield the tables of chunks that hold these series, and perhaps others."""
         chunks = self.forecasts(samples=bool(self.manifest.settings.samples))
         for (forecasts, samples), fits in zip(chunks, self.fits(), strict=True):
@@ -87,7 +87,7 @@ class Store(ABC):
         forecasts = []
         fits = []
         samples = []
-        for tables in self._tables_around(series):
+        for tables in self._tables_containing(series):
             rows = _rows_of_series(tables.forecasts, series)
             forecasts.append(tables.forecasts[rows])
             fits.append(tables.fits[_rows_of_series(tables.fits, series)])

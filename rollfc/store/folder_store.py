@@ -129,7 +129,7 @@ class FolderStore(Store):
                 frame["cutoff"] = frame["cutoff"].astype("Int64")
             yield frame
 
-    def _tables_around(self, series: IntArray) -> Iterator[Tables]:
+    def _tables_containing(self, series: IntArray) -> Iterator[Tables]:
         edges = boundaries(self.origin_counts.to_numpy())
         starts = [numbers.start for numbers in self._parts]
         # Each series lies in the parts first:stop.
@@ -139,7 +139,7 @@ class FolderStore(Store):
         needed = sorted({part for span in spans for part in range(*span)})
         near = copy(self)  # The same store, but with chunks of only those parts.
         near._chunks = self._grouped_into_chunks([self._parts[part] for part in needed], edges)
-        return Store._tables_around(near, series)
+        return Store._tables_containing(near, series)
 
     @cached_property
     def _all_data(self) -> pd.DataFrame:

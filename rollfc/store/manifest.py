@@ -18,7 +18,7 @@ from rollfc.models.protocol import Model
 from rollfc.panel.hierarchy.formula import Formula
 from rollfc.panel.holidays import HOLIDAY
 from rollfc.panel.panel import Panel
-from rollfc.panel.read_again import first_of_two_steps
+from rollfc.panel.read_again import options_of_first_reading
 from rollfc.rolling.revisions import REVISION, last_changed
 from rollfc.rolling.settings import ON_FAILURE, Settings
 from rollfc.store.model_record import CALIBRATED, ModelRecord
@@ -74,7 +74,7 @@ class DataRecord:
             panel.calendar.name,
             None if zone is None else str(zone),
             list(panel.source.first_time_columns or panel.source.time_columns),
-            first_of_two_steps(panel.source),
+            options_of_first_reading(panel.source),
             as_recorded(panel.source.year_rule),
         )
 

@@ -112,9 +112,9 @@ class MemoryStore(Store):
     def may_have_message(self, phrases: Iterable[str]) -> bool:
         return any(phrase in text for phrase in phrases for text in self._results.rows.texts)
 
-    def _tables_around(self, series: IntArray) -> Iterator[Tables]:
+    def _tables_containing(self, series: IntArray) -> Iterator[Tables]:
         if "all_forecasts" in vars(self):
-            return super()._tables_around(series)
+            return super()._tables_containing(series)
         edges = boundaries(self.origin_counts.to_numpy())
         chunk = self._results.chunk(edges[series.min()], edges[series.max() + 1])
         return iter([self._maker.tables(chunk)])

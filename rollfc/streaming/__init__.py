@@ -9,6 +9,6 @@
 4. `slices.py` plans the tasks of the run. Each loads a *slice*, a range of series of one shard,
    and writes its own results.
 
-`worker_group.py` runs the tasks of the first three steps on the workers. A *piece* of the input is
-one row group of a file, and a *share* is a run of pieces that one task reads.
+`worker_group.py` runs the tasks of the first three steps on the workers. A *share* of the input is
+a run of Parquet row groups that one task reads.
 """

@@ -21,11 +21,11 @@ from rollfc.files.datasets.parquet_files import ParquetFiles
 
 
 def _cells_at(files: ParquetFiles, name: str, rows: np.ndarray) -> pa.Table:
-    """Return a column's cells in some rows, from only the pieces that hold them."""
+    """Return a column's cells in some rows, from only the row groups that hold them."""
     picked = []
-    for piece in files.pieces:
-        if ((piece.first_row <= rows) & (rows < piece.first_row + piece.n_rows)).any():
-            for span, column in files.read(piece, [name]):
+    for group in files.row_groups:
+        if ((group.first_row <= rows) & (rows < group.first_row + group.n_rows)).any():
+            for span, column in files.read(group, [name]):
                 in_span = rows[(span.start <= rows) & (rows < span.stop)]
                 picked.append(column.take(in_span - span.start))
     return pa.table({name: pa.concat_tables(picked)[name].cast(pa.string())})

@@ -87,7 +87,7 @@ class Regrouped:
 
     Shard i has the series from `edges[i]` up to `edges[i + 1]`. The `id_columns` and `time_columns`
     are stored as codes, and the `kept_columns` (values, regressors and static columns) as cells.
-    `files` has no pieces: it only gives the columns' types and the files' names.
+    `files` has no row groups: it only gives the columns' types and the files' names.
     """
 
     files: ParquetFiles
@@ -192,7 +192,7 @@ def regroup(files: ParquetFiles, survey: Survey, worker_group: WorkerGroup) -> R
         _write_arrow(folder / "time", time_codes)
     kept = dict.fromkeys([*survey.roles.values, *(name for role in survey.others for name in role)])
     regrouped = Regrouped(
-        files=replace(files, pieces=[]),
+        files=replace(files, row_groups=[]),
         folder=folder,
         edges=_shard_edges(survey),
         id_columns=survey.roles.ids,

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from rollfc.common.arrays import FloatArray, IntArray
-from rollfc.common.errors import Remarks
+from rollfc.common.errors import HeldWarnings
 from rollfc.models.protocol import Model
 from rollfc.panel.panel import Panel
 from rollfc.rolling.settings import Settings
-from rollfc.streaming.worker_group import WorkerGroup, with_remarks
+from rollfc.streaming.worker_group import WorkerGroup, with_warnings
 from rollfc.workers.dispatch import run_plan
 from rollfc.workers.plan import CostedPlan
 from rollfc.workers.progress import progress_bar
@@ -68,8 +68,8 @@ class Sizes(NamedTuple):
 
 def _run_slice(
     call: SliceCall, series_slice: SeriesSlice, n_jobs: int, isolated: bool
-) -> tuple[Any, Remarks]:
-    return with_remarks(partial(call, series_slice, n_jobs, isolated))
+) -> tuple[Any, HeldWarnings]:
+    return with_warnings(partial(call, series_slice, n_jobs, isolated))
 
 
 class SlicePlan(CostedPlan):
@@ -127,7 +127,7 @@ def run_slices(plan: SlicePlan, worker_group: WorkerGroup, on_workers: bool = Tr
     Unless they can run `on_workers` and those share the storage, this process runs them, and shares
     out only their fits.
     """
-    results: dict[int, tuple[Any, Remarks]] = {}
+    results: dict[int, tuple[Any, HeldWarnings]] = {}
     size = int(plan.boundaries[-1])
     with progress_bar(worker_group.progress, size - sum(map(len, plan.left)), size) as advance:
 
@@ -144,7 +144,7 @@ def run_slices(plan: SlicePlan, worker_group: WorkerGroup, on_workers: bool = Tr
             assert isinstance(task, CallTask)
             # The argument is `isolated`.
             keep(CallResult(task.numbers, task.run(False)))
-    remarks = Remarks()
+    remarks = HeldWarnings()
     for first in sorted(results):
         remarks.add(results[first][1])
     remarks.say()

@@ -20,7 +20,7 @@ import pandas as pd
 
 from rollfc.common.arrays import IntArray
 from rollfc.common.calendar import Side
-from rollfc.common.errors import held_remarks
+from rollfc.common.errors import held_warnings
 from rollfc.common.locations import Location, remove_folder
 from rollfc.common.spacing import Steps
 from rollfc.files.cell_table import Kind, Table
@@ -28,7 +28,7 @@ from rollfc.files.options import ReadOptions
 from rollfc.panel.columns.labels import Labels
 from rollfc.panel.columns.numbers import parse_numbers
 from rollfc.panel.dates.parsing import Times, in_timezone
-from rollfc.panel.description import Gaps, describe, refuse_if_all_missing
+from rollfc.panel.description import RowCounts, describe, refuse_if_all_missing
 from rollfc.panel.doubts import warn_of_doubts
 from rollfc.panel.frequency import steps_of
 from rollfc.panel.holidays import with_holidays
@@ -81,7 +81,7 @@ class _WrittenShard(NamedTuple):
     """What is kept in memory of a shard that has been written. Its `outline` has no rows."""
 
     outline: Panel
-    gaps: Gaps
+    gaps: RowCounts
     fingerprint: str
     spans: Spans
     summary: Any
@@ -171,7 +171,7 @@ class _ShardOfSeries:
         parts.write_table(folder, folder / parts.part_name(series), series_table(panel))
         return _WrittenShard(
             _without_rows(panel),
-            Gaps.of(panel, regular),
+            RowCounts.of(panel, regular),
             panel.fingerprint(with_static=True),
             panel.total_spans(),
             summarise(panel),
@@ -258,7 +258,7 @@ class Shards:
         ]
         self._seconds = SECONDS_PER_ROW * float(survey.rows_by_series.sum())
         calls = [shard.find_dates for shard in shards]
-        with held_remarks():  # `store` reads the rows again, and gives their warnings then.
+        with held_warnings():  # `store` reads the rows again, and gives their warnings then.
             seen = worker_group.run_all(calls, self._seconds, "Finding the calendar")
         self._dates = Dates.joined([dates for dates, _ in seen])
         with_blanks = frozenset(name for _, names in seen for name in names)
@@ -281,7 +281,7 @@ class Shards:
             static=pd.concat(statics) if statics else None,
             source=replace(survey.source, all_times=self.times, all_spans=spans),
         )
-        gaps = Gaps(*np.sum([shard.gaps for shard in written], axis=0).tolist())
+        gaps = RowCounts(*np.sum([shard.gaps for shard in written], axis=0).tolist())
         roles = survey.roles
         refuse_if_all_missing(gaps, roles.values, bool(self._spare_columns))
         warn_of_doubts(survey.sample, roles, outline, survey.source.options)

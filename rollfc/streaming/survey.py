@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from rollfc.common.arrays import IntArray
 from rollfc.common.checks import names_of
-from rollfc.common.errors import InputError, held_remarks
+from rollfc.common.errors import InputError, held_warnings
 from rollfc.files.arrow_columns import is_text, without_dictionary
 from rollfc.files.cell_table import Kind, Table
 from rollfc.files.datasets.parquet_files import ParquetFiles
@@ -38,8 +38,8 @@ from rollfc.panel.regressors import OtherColumns
 from rollfc.streaming.column_kinds import kind_in_all_files
 from rollfc.streaming.worker_group import WorkerGroup
 
-# The sample has up to `SAMPLED_ROWS` rows in all, from the starts of so many pieces.
-SAMPLED_PIECES = 32
+# The sample has up to `SAMPLED_ROWS` rows in all, from the starts of so many row groups.
+SAMPLED_ROW_GROUPS = 32
 SAMPLED_ROWS = 200_000
 # If the id columns must be guessed, the sample also gets every row of so many dates.
 SAMPLED_DATES = 8
@@ -115,10 +115,10 @@ def _joined_rows(files: ParquetFiles, pieces: list[tuple[IntArray, pa.Table]]) -
 
 
 def _heads(files: ParquetFiles) -> list[tuple[IntArray, pa.Table]]:
-    """Return the first rows of some pieces from all along the input, as their numbers and cells."""
-    places = np.unique(np.linspace(0, len(files.pieces) - 1, SAMPLED_PIECES).astype(int))
+    """Return the first rows of some row groups all along the input, as numbers and cells."""
+    places = np.unique(np.linspace(0, len(files.row_groups) - 1, SAMPLED_ROW_GROUPS).astype(int))
     size = SAMPLED_ROWS // places.size
-    heads = (next(files.read(files.pieces[place], list(files.types), size)) for place in places)
+    heads = (next(files.read(files.row_groups[place], list(files.types), size)) for place in places)
     return [(np.array(rows), columns) for rows, columns in heads]
 
 
@@ -152,7 +152,7 @@ def _find_roles(
         rows.as_before_format_5 = options.as_before_format_5
         return join_date_columns(rows, options)
 
-    with held_remarks():  # Warnings are given only for the final sample, below.
+    with held_warnings():  # Warnings are given only for the final sample, below.
         pieces = _heads(files)
         sample = sample_of(pieces)
         if holds_arrays(sample, options) or any(layout(sample, options) for layout in LAYOUTS[:-1]):

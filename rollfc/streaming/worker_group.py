@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
-from rollfc.common.errors import Remarks, held_remarks
+from rollfc.common.errors import HeldWarnings, held_warnings
 from rollfc.common.locations import Location
 from rollfc.rolling.settings import Settings
 from rollfc.workers.cluster import count_threads, dask_client, holds_on_every_worker
@@ -24,15 +24,15 @@ Value = TypeVar("Value")
 _MARK = "attempt"
 
 
-def with_remarks(call: Callable[[], Value]) -> tuple[Value, Remarks]:
+def with_warnings(call: Callable[[], Value]) -> tuple[Value, HeldWarnings]:
     """Return a call's value and its warnings, which a worker could not show."""
-    with held_remarks() as remarks:
+    with held_warnings() as remarks:
         return call(), remarks
 
 
-def _run_call(call: Callable[[], Value], isolated: bool) -> tuple[Value, Remarks]:
+def _run_call(call: Callable[[], Value], isolated: bool) -> tuple[Value, HeldWarnings]:
     """Run a call as a task. It fits no model, so it ignores the `isolated` that tasks get."""
-    return with_remarks(call)
+    return with_warnings(call)
 
 
 class _CallPlan(Plan):
@@ -132,7 +132,7 @@ class WorkerGroup:
 
         `seconds` estimates the time of all calls together. `label` is the progress bar's.
         """
-        results: dict[int, tuple[Value, Remarks]] = {}
+        results: dict[int, tuple[Value, HeldWarnings]] = {}
         with progress_bar(self.progress, 0, len(calls), label) as advance:
 
             def keep(receipt: CallResult) -> None:
@@ -141,7 +141,7 @@ class WorkerGroup:
 
             run_plan(_CallPlan(calls, seconds), self.n_jobs if self.shares_storage else 1, keep)
         in_order = [results[index] for index in range(len(calls))]
-        remarks = Remarks()
+        remarks = HeldWarnings()
         for _, later in in_order:
             remarks.add(later)
         remarks.say()

@@ -12,7 +12,7 @@ from rollfc.choosing.calibration import CalibrationHistory, Calibrator, Keys, wi
 from rollfc.choosing.cases import TIMES
 from rollfc.choosing.phases import Phases
 from rollfc.common.calendar import Calendar
-from rollfc.common.errors import InputError, warn, warn_of
+from rollfc.common.errors import InputError, warn, warn_of_count
 from rollfc.common.spacing import calendar_of_series
 from rollfc.scoring.forecast_table import Forecasts, quantile_level
 from rollfc.view.derived import Chunk, DerivedStore, with_columns
@@ -46,7 +46,7 @@ def _calendar_of(chunks: Iterable[pd.DataFrame]) -> Calendar:
     return calendar_of_series(longest)
 
 
-class RunsErrors:
+class CalibrationSource:
     """What calibration learns from a run's errors, for quantiles at these `levels`.
 
     The `calibrator` makes the quantiles. The `phases` tell whether the errors come from the same
@@ -81,7 +81,7 @@ class Calibrated(DerivedStore):
         models = {name: replace(model, is_calibrated=True) for name, model in records.items()}
         super().__init__(run.store, models, quantiles=tuple(levels), samples=0)
         self.run = run
-        self._errors = RunsErrors(run, levels)
+        self._errors = CalibrationSource(run, levels)
 
     def _calibrated(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Return a chunk of the base's forecasts with calibrated quantiles in place of its own."""
@@ -129,6 +129,6 @@ class Calibrated(DerivedStore):
             "Too few errors were known yet to calibrate the quantiles of {}, so those are NaN. "
             "The earliest origins have no past errors to learn from."
         )
-        warn_of(n_lacking, "forecast", message)
+        warn_of_count(n_lacking, "forecast", message)
         if doubt := self._errors.phases.mixing_warning():
             warn(doubt)

@@ -94,7 +94,7 @@ def not_in_the_verdict(caveats: list[str], verdict: str) -> list[str]:
     return [text for text in caveats if not any(words in text for words in said)]
 
 
-def what_concerns(columns: Iterable[object], caveats: list[str]) -> list[str]:
+def caveats_about(columns: Iterable[object], caveats: list[str]) -> list[str]:
     """Return the caveats that concern a table with these `columns`.
 
     A caveat is left out if it names measures and the table has none of them. The one on series that

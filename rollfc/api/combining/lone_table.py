@@ -104,7 +104,7 @@ class LoneTableStore(base.Store):
     def may_have_message(self, phrases: object) -> bool:
         return False
 
-    def _tables_around(self, series: IntArray) -> Iterator[Tables]:
+    def _tables_containing(self, series: IntArray) -> Iterator[Tables]:
         forecasts = self._forecasts[np.isin(self._series, series)]
         yield Tables(forecasts, fits_of(forecasts, []), np.empty((len(forecasts), 0)))
 

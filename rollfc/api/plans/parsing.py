@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rollfc.common.errors import InputError, held_remarks
+from rollfc.common.errors import InputError, held_warnings
 from rollfc.common.hierarchy import ALL
 from rollfc.common.series_keys import series_name
 from rollfc.files import cells
@@ -61,7 +61,7 @@ def _other_column(table: Table, name: str, series: pd.Categorical, options: Read
         return typed_columns(table, [name], options)[name]
     if table.kind(name) == "text" or ALL in labels.categories:
         return labels
-    with held_remarks():  # Ids may well be numbers for some series and names for others.
+    with held_warnings():  # Ids may well be numbers for some series and names for others.
         typed = typed_columns(table, [name], options)[name]
     # Numbers serve only if they are written back as they were, which 7 for "007" is not.
     _, rows = np.unique(labels.codes, return_index=True)

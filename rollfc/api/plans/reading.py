@@ -20,7 +20,7 @@ from rollfc.api.plans.mismatches import (
 from rollfc.api.plans.overrides import overrides_in, with_overrides
 from rollfc.api.plans.parsing import parsed_plan, sample_columns
 from rollfc.api.plans.repeats import PLAN, IssuedPlan, about_one_plan, are_one_plan, joined_plans
-from rollfc.common.errors import InputError, counted, held_remarks, listed
+from rollfc.common.errors import InputError, counted, held_warnings, listed
 from rollfc.common.hierarchy import LEVEL
 from rollfc.comparison.verdict.overrides import OVERRIDES
 from rollfc.files.options import ReadOptions
@@ -207,7 +207,7 @@ def read_plans(
     The warnings also stay with any history, for the report.
     """
     try:
-        with held_remarks() as remarks:
+        with held_warnings() as remarks:
             frame = _read(tables, options, history, for_history, period, as_one_plan)
     finally:
         remarks.say()

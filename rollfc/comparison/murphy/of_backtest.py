@@ -8,7 +8,7 @@ import pandas as pd
 
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.checks import whole_number
-from rollfc.common.errors import InputError, warn_of
+from rollfc.common.errors import InputError, warn_of_count
 from rollfc.comparison.band import CaseKeys
 from rollfc.comparison.murphy.curves import Functional, Murphy
 from rollfc.comparison.timeline import Timeline
@@ -147,7 +147,7 @@ def murphy_of_backtest(
         )
     lacking = "outcome, forecast or scale" if selection.scaled else "outcome or forecast"
     message = f"The Murphy diagram leaves out {{}} with a missing {lacking}."
-    warn_of(int((~complete).sum()), "case", message)
+    warn_of_count(int((~complete).sum()), "case", message)
     series, y, *forecasts = cases[:, complete]
     timeline, origins = _merged_origins(pieces)
     return Murphy(

@@ -138,7 +138,7 @@ def _in_written_order(schema: pa.Schema) -> list[str]:
 class ParquetFiles:
     """Parquet files with the same columns, of which only the footers have been read.
 
-    `pieces` are the row groups that have any rows, in order. `types` and `stored_names` give each
+    `row_groups` are the row groups that have any rows, in order. `types` and `stored_names` give each
     column's type and its name in the files, by its trimmed name. `starts` tells which file a row is
     in. `partition_keys` are the columns that the names of folders give.
 
@@ -146,7 +146,7 @@ class ParquetFiles:
     """
 
     filesystem: Any
-    pieces: list[RowGroup]
+    row_groups: list[RowGroup]
     types: dict[str, pa.DataType]
     stored_names: dict[str, str]
     starts: FileStarts
@@ -200,15 +200,15 @@ class ParquetFiles:
 
     @property
     def n_rows(self) -> int:
-        return sum(group.n_rows for group in self.pieces)
+        return sum(group.n_rows for group in self.row_groups)
 
     def shares(self, count: int) -> list["ParquetFiles"]:
         """Divide the row groups, in order, into at most `count` shares with about as many rows."""
         by_share: dict[int, list[RowGroup]] = {}
         n_rows = self.n_rows
-        for group in self.pieces:
+        for group in self.row_groups:
             by_share.setdefault(group.first_row * count // n_rows, []).append(group)
-        return [replace(self, pieces=row_groups) for row_groups in by_share.values()]
+        return [replace(self, row_groups=row_groups) for row_groups in by_share.values()]
 
     def _column(self, name: str, batch: pa.RecordBatch, group: RowGroup) -> pa.ChunkedArray:
         """Return one column of some rows, in the type that all files share. Text is a dictionary.
@@ -256,9 +256,9 @@ class ParquetFiles:
     def scan(self, names: Sequence[str]) -> Iterator[tuple[range, pa.Table]]:
         """Yield the rows' numbers and some columns of all row groups, with small groups joined."""
         waiting: list[pa.Table] = []
-        start = self.pieces[0].first_row
+        start = self.row_groups[0].first_row
         stop = start
-        for group in self.pieces:
+        for group in self.row_groups:
             for rows, columns in self.read(group, names):
                 waiting.append(columns)
                 stop = rows.stop

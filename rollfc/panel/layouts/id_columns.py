@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from rollfc.common.errors import InputError, held_remarks, listed, warn
+from rollfc.common.errors import InputError, held_warnings, listed, warn
 from rollfc.common.series_keys import heading_key
 from rollfc.files.cell_table import Kind, Table
 from rollfc.files.options import ReadOptions, cure
@@ -48,7 +48,7 @@ def _without_repeated_hours(table: Table, time: str, options: ReadOptions) -> Ta
     """Leave out the times that one series may have twice, because the clocks went back."""
     if options.timezone is None:
         return table
-    with held_remarks():  # The dates are read again later, and give their warnings then.
+    with held_warnings():  # The dates are read again later, and give their warnings then.
         times = times_as_written(table.with_own_notes(), time, options)
     if not isinstance(times.distinct, pd.DatetimeIndex) or times.distinct.tz is not None:
         return table

@@ -24,11 +24,11 @@ from rollfc.common.series_keys import find_heading, heading_key, series_names
 from rollfc.common.spacing import calendar_of_series
 from rollfc.panel.panel import Panel, Source
 from rollfc.rolling.settings import Settings
-from rollfc.runs.forecasting.choice import another_model
+from rollfc.runs.forecasting.choice import describe_model_mismatch
 from rollfc.store.manifest import Manifest, may_be_the_same_values
 from rollfc.store.model_record import ModelRecord, name_of_same_model
 from rollfc.store.older_formats import digests_in_format_4
-from rollfc.view.calibrated import RunsErrors
+from rollfc.view.calibrated import CalibrationSource
 from rollfc.view.combined import WithCombination
 from rollfc.view.run import RunView
 from rollfc.view.totals import TotalsOfRun
@@ -43,7 +43,7 @@ def names_in_calibration(run: RunView, ours: Mapping[str, ModelRecord]) -> dict[
             names[name] = found
         elif name in theirs:
             raise InputError(
-                f"{another_model(name, theirs[name], record, 'calibration')} The errors of one "
+                f"{describe_model_mismatch(name, theirs[name], record, 'calibration')} The errors of one "
                 "model say nothing of another's, so backtest the one that is to forecast."
             )
     if unknown := [name for name in ours if name not in names]:
@@ -129,7 +129,7 @@ class FutureCalibration:
         self._renamed_series = renamed_series
         if summed_steps is not None:
             run = RunView(TotalsOfRun(run, summed_steps))
-        self._errors = RunsErrors(run, levels)
+        self._errors = CalibrationSource(run, levels)
 
     def check_dates(self, times: pd.Index, cutoffs: pd.Index, period: int) -> None:
         """Refuse another frequency, and warn where the errors may be unlike the backtest's.

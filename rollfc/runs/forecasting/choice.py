@@ -44,7 +44,9 @@ def _check_models(names: list[str], models: Collection[str]) -> None:
         )
 
 
-def another_model(name: str, theirs: ModelRecord, ours: ModelRecord, argument: str) -> str:
+def describe_model_mismatch(
+    name: str, theirs: ModelRecord, ours: ModelRecord, argument: str
+) -> str:
     """Return a sentence that tells how a backtest's model differs from the given one of its name.
 
     `theirs` is the backtest's model and `ours` the given one. The sentence calls the backtest
@@ -101,7 +103,7 @@ def _with_given_names(choice: Choice | None, ours: Mapping[str, ModelRecord]) ->
             renamed[name] = own
         elif (namesake := find_heading(name, ours)) is not None:
             raise InputError(
-                f"{another_model(name, theirs[name], ours[namesake], 'backtest that chose')} Give "
+                f"{describe_model_mismatch(name, theirs[name], ours[namesake], 'backtest that chose')} Give "
                 "the models that were tested, or forecast with bt.forecast(data)."
             )
     if all(name == own for name, own in renamed.items()):

@@ -17,7 +17,7 @@ from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 from rollfc.common.errors import (
     InputError,
     counted,
-    held_remarks,
+    held_warnings,
     listed,
     warn,
     warn_of_series,
@@ -227,7 +227,7 @@ def into_the_future(
     with_future = partial(_with_future, reach, future)
     longer = source.changed(with_future)
     if isinstance(source, SeriesInShards):
-        with held_remarks() as remarks:  # So that each warning is given once, for all shards.
+        with held_warnings() as remarks:  # So that each warning is given once, for all shards.
             tails = (replace(tail, source=outline.source) for tail in source.summaries)
             shards = [SeriesEnds.of(reach, few_steps, with_future(tail)) for tail in tails]
         remarks.say()

@@ -17,7 +17,7 @@ import pandas as pd
 
 from rollfc.choosing.counts import CountSeries
 from rollfc.common.arrays import BoolArray, FloatArray
-from rollfc.common.errors import held_remarks
+from rollfc.common.errors import held_warnings
 from rollfc.common.hierarchy import LEVEL
 from rollfc.common.series_keys import heading_key
 from rollfc.files.cells import is_unnamed
@@ -199,7 +199,7 @@ class LastOrigin:
         self, series_slice: SeriesSlice, execution: Execution, write: Callable[[ForecastPart], None]
     ) -> None:
         """Forecast the slice's series, and hand them to `write` as one part."""
-        with held_remarks():  # `prepare` has given these warnings, for all series together.
+        with held_warnings():  # `prepare` has given these warnings, for all series together.
             panel = series_slice.load()
         start = PartStart(series_slice.first_series, series_slice.first_origin)
         experiment = Experiment(panel, series_slice.models, self.settings, execution)

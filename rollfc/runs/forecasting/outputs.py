@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from rollfc.common.errors import warn_of
+from rollfc.common.errors import warn_of_count
 from rollfc.common.locations import Location
 from rollfc.runs.forecasting.last_origin import ForecastPart
 from rollfc.runs.job import Job
@@ -84,7 +84,7 @@ class ForecastFolder(Output[ForecastPart, None]):
             else:  # Format 4 kept no problems, so the missing forecasts are counted instead.
                 n_unexplained += parts.read_table(path, ["mean"])["mean"].null_count
         message = "In the parts that were finished before, fits failed for {}."
-        warn_of(n_unexplained, "forecast", message)
+        warn_of_count(n_unexplained, "forecast", message)
         return problems
 
     def finish(self) -> None:

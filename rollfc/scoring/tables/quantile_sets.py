@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rollfc.common.arrays import FloatArray
-from rollfc.common.errors import warn_of
+from rollfc.common.errors import warn_of_count
 from rollfc.scoring.forecast_table import key_columns, numbers
 from rollfc.scoring.groups import describe_row, group_rows
 
@@ -21,7 +21,7 @@ def warn_of_crossed(frame: pd.DataFrame, quantiles: dict[float, FloatArray]) -> 
         where = describe_row(frame, key_columns(frame), row)
         first = f"first in row {frame.index[row]}: {where}"
         message = f"Crossed quantiles are scored as given in {{}}, {first}."
-        warn_of(int(crossed.sum()), "forecast", message)
+        warn_of_count(int(crossed.sum()), "forecast", message)
 
 
 def on_shared_levels(
@@ -54,13 +54,13 @@ def on_shared_levels(
     loses_all = loses_levels & unshared.all(axis=1)
     kept = sorted(np.array(levels)[~unshared[loses_levels & ~loses_all].all(axis=0)].tolist())
     differ = "The models give different sets of quantiles"
-    warn_of(
+    warn_of_count(
         int((loses_levels & ~loses_all).sum()),
         "forecast",
         f"{differ}, so the WIS of {{}} is on the levels that they share: {kept}. "
         "So is their quantile loss.",
     )
-    warn_of(
+    warn_of_count(
         int(loses_all.sum()),
         "forecast",
         f"{differ} and share no level, so there is no WIS for {{}}.",
