@@ -25,6 +25,7 @@ REACHED_BY = {
     "view/run.py": {"backtest"},  # The other commands show a hierarchy by level.
     "leaderboards": {"leaderboard"},
     "api/history.py": TABLES,
+    "api/history_dates.py": TABLES,
     "api/plans": TABLES,
     "api/read_table.py": TABLES,
     "api/combining": TABLES,
