@@ -60,8 +60,9 @@ class Surroundings:
     - `calendar` is that of the `times`. If it is None, a model that needs it infers it from them.
     - `exog_names` has a name for each regressor, or is empty.
     - `members` are the forecasts of models across series, for the ensembles that hold them.
-    - `shortened` is set where the steps outside opening hours are left out. It gives seasonal
-      periods in the steps that remain.
+    - `counts_open_steps` is True where the steps outside opening hours need not be looked for.
+    - `to_open_steps` turns a model's own seasonal periods into numbers of those open steps. It is
+      None if they need no change.
     - `wants_fitted` is False if nobody needs fitted values, so that a model may save that work.
     """
 
@@ -69,7 +70,8 @@ class Surroundings:
     calendar: Calendar | None = None
     exog_names: tuple[str, ...] = ()
     members: Mapping[str, Any] = field(default_factory=dict)
-    shortened: Callable[[Sequence[float]], tuple[float, ...]] | None = None
+    counts_open_steps: bool = False
+    to_open_steps: Callable[[Sequence[float]], tuple[float, ...]] | None = None
     wants_fitted: bool = True
 
     @cached_property

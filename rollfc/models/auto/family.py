@@ -107,7 +107,7 @@ def _fit_sizes(windows: Windows) -> Fits:
 
     def fit(batch: Windows) -> Fits:
         # The members are given periods that count open steps already.
-        as_they_are = Surroundings(shortened=tuple)
+        as_they_are = Surroundings(counts_open_steps=True)
         return fit_with_settings(
             batch, partial(_by_traits, fit=_fit_members), surroundings=as_they_are
         )

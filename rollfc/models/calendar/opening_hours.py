@@ -82,7 +82,7 @@ class _Openings:
             open_steps.append(times_open.size if times_open.min() == times_open.max() else 1)
         return cls(tuple(cycles), tuple(open_steps), float(is_open.mean()))
 
-    def shortened(self, periods: Sequence[float]) -> tuple[float, ...]:
+    def to_open_steps(self, periods: Sequence[float]) -> tuple[float, ...]:
         """Return seasonal periods as numbers of open steps, in rising order, without any below 2.
 
         A period that is not one of the cycles shrinks by the open share.
@@ -152,9 +152,14 @@ def _fit_open(
             values=copies.values[kept],
             exog=None if copies.exog is None else copies.exog[kept],
             bounds=np.column_stack([np.append(0, ends[:-1]), ends]),
-            period=round(openings.shortened(openings.cycles)[0]),
-            periods=openings.shortened(windows.periods),
-            surroundings=replace(windows.surroundings, times=None, shortened=openings.shortened),
+            period=round(openings.to_open_steps(openings.cycles)[0]),
+            periods=openings.to_open_steps(windows.periods),
+            surroundings=replace(
+                windows.surroundings,
+                times=None,
+                counts_open_steps=True,
+                to_open_steps=openings.to_open_steps,
+            ),
             shifts=None,
         )
     )
@@ -170,7 +175,9 @@ def fit_opening_hours(windows: Windows, fit: BatchFitter, seasons: SeasonCount) 
     without values, such as Sundays in hourly data, so those stay as gaps. The windows are fitted as
     they are if the model has no `seasons`, or if their shut steps are already left out.
     """
-    if not (seasons and windows.have_gaps) or windows.period < 2 or windows.surroundings.shortened:
+    if not (seasons and windows.have_gaps) or windows.period < 2:
+        return fit(windows)
+    if windows.surroundings.counts_open_steps:
         return fit(windows)
     cycles = _cycles(windows) if seasons == "several" else [windows.period]
     patterns = [_open_seasons(windows.values[start:end], cycles) for start, end in windows.bounds]
@@ -179,7 +186,7 @@ def fit_opening_hours(windows: Windows, fit: BatchFitter, seasons: SeasonCount) 
     kinds = list(dict.fromkeys(openings))
 
     def fit_group(kind: int, group: Windows, rows: IntArray) -> Fits:
-        if kinds[kind].share == 1 or not kinds[kind].shortened(cycles):
+        if kinds[kind].share == 1 or not kinds[kind].to_open_steps(cycles):
             return fit(group)
         return _fit_open(group, [patterns[row] for row in rows], kinds[kind], fit)
 

@@ -30,7 +30,8 @@ def proposed(requested: Any, windows: Windows) -> SortedPeriods:
     alone. A period of 1 gives none.
     """
     if requested is not None:
-        return (windows.surroundings.shortened or tuple)(requested)
+        to_open_steps = windows.surroundings.to_open_steps
+        return tuple(requested) if to_open_steps is None else to_open_steps(requested)
     if windows.period in map(round, windows.periods):
         return windows.periods
     return (float(windows.period),) if windows.period > 1 else ()
