@@ -110,7 +110,7 @@ def typed_columns(
     spellings = {name: _spelling(table, name) for name in dated}
     groups = [
         [name for name in dated if spellings[name] == spelling]
-        for spelling in set(spellings.values())
+        for spelling in dict.fromkeys(spellings.values())
     ]
     if strict:
         groups.append(numeric)
