@@ -167,9 +167,9 @@ def model_confidence_set(
     confidence : float, default 0.9
         The probability that the set holds the best model.
     n_bootstrap : int, default 1999
-        The number of bootstrap draws.
+        The number of draws by which the largest t-statistic of equal models is simulated.
     block_length : int, optional
-        The number of origins that are drawn together. By default it follows from their overlap.
+        The number of origins whose forecasts overlap. By default it follows from the table.
     unit : str or list of str, optional
         The columns that identify a forecast. By default, all that hold no value or score.
     seed : int, default 0

@@ -252,7 +252,8 @@ def pairwise_comparison(
     blocks : {"auto", "origins", "series"}, default "auto"
         The units that are taken as independent.
     n_bootstrap : int, default 0
-        The number of resamples for intervals of the skill. 0 gives no intervals.
+        Above 0, the skill gets intervals. They come from the jackknife if the table tells its
+        origins, and otherwise from so many resamples.
     confidence : float, default 0.95
         The level of those intervals.
 
