@@ -55,10 +55,8 @@ def _given_by_name(manifest: Manifest, given: object) -> dict[str, Model]:
         if name in own_names.values():
             continue
         if name in tested:
-            raise InputError(
-                f"{describe_model_mismatch(name, tested[name], records[name], 'backtest')} Give the one that "
-                "was tested, or use rf.forecast."
-            )
+            mismatch = describe_model_mismatch(name, tested[name], records[name], "backtest")
+            raise InputError(f"{mismatch} Give the one that was tested, or use rf.forecast.")
         raise InputError(f"The backtest did not test {name!r}, only {listed(tested, 20)}.")
     by_name = {name: models[own] for name, own in own_names.items() if own is not None}
     if unchecked := [name for name in by_name if not (tested[name].digest or tested[name].rebuilt)]:

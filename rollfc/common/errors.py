@@ -4,7 +4,8 @@ Code warns through `warn`, `warn_of_count` (a count of things) or `warn_of_serie
 change what those do within a block, so that the user does not get one warning many times:
 
 - `held_warnings` collects all warnings, to be given later or dropped.
-- `gathered_warnings` collects only those of `warn_of_count`. `merged_warnings` gives them at its end.
+- `gathered_warnings` collects only those of `warn_of_count`.
+- `merged_warnings` collects those too, and gives them at its end.
 - `said_once` leaves out the `Unavoidable` warnings that a run or table has already given.
 """
 
@@ -89,8 +90,8 @@ class HeldWarnings:
     """Warnings that are held back, so that work in many shards or processes gives each once.
 
     All three fields go by the message. `plain` is an ordered set of those from `warn`. `of_counts`
-    has the noun and the count from `warn_of_count`. `of_series` has the number of series and their first
-    few names from `warn_of_series`.
+    has the noun and the count from `warn_of_count`. `of_series` has the number of series and
+    their first few names from `warn_of_series`.
     """
 
     plain: dict[str, None] = field(default_factory=dict)

@@ -224,12 +224,13 @@ class Design(NamedTuple):
         return "across series, widened for the variation between the few origins"
 
     def caveat(self) -> str:
-        """Say what the `units_to_use` units cannot speak for, or return "" if the origins suffice."""
+        """Say what the `units_to_use` cannot speak for, or return "" if the origins suffice."""
         if self.origins.suffice:
             return ""
         if not self.series.suffice:
             return f"{TOO_FEW_BLOCKS} {self.advice_on_origins()}"
-        return f"Tests and intervals hold in these periods only, not at other times. {self.advice_on_origins()}"
+        advice = self.advice_on_origins()
+        return f"Tests and intervals hold in these periods only, not at other times. {advice}"
 
     def advice_on_origins(self) -> str:
         """Say how many origins a claim about other times would need."""

@@ -38,8 +38,8 @@ def rank_with_ties(totals: FloatArray, rounding: float, ranks: FloatArray) -> No
         for model in range(n_models):
             twice_the_rank = 1
             for other in range(n_models):
-                is_level = _are_level(row[model], row[other], rounding)
-                twice_the_rank += 1 if is_level else 2 * (row[other] < row[model])
+                is_tied = _are_level(row[model], row[other], rounding)
+                twice_the_rank += 1 if is_tied else 2 * (row[other] < row[model])
             ranks[series, model] = twice_the_rank / 2
 
 

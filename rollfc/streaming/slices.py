@@ -144,8 +144,8 @@ def run_slices(plan: SlicePlan, worker_group: WorkerGroup, on_workers: bool = Tr
             assert isinstance(task, CallTask)
             # The argument is `isolated`.
             keep(CallResult(task.numbers, task.run(False)))
-    remarks = HeldWarnings()
+    held = HeldWarnings()
     for first in sorted(results):
-        remarks.add(results[first][1])
-    remarks.say()
+        held.add(results[first][1])
+    held.say()
     return [results[first][0] for first in sorted(results)]

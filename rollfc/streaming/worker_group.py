@@ -26,8 +26,8 @@ _MARK = "attempt"
 
 def with_warnings(call: Callable[[], Value]) -> tuple[Value, HeldWarnings]:
     """Return a call's value and its warnings, which a worker could not show."""
-    with held_warnings() as remarks:
-        return call(), remarks
+    with held_warnings() as held:
+        return call(), held
 
 
 def _run_call(call: Callable[[], Value], isolated: bool) -> tuple[Value, HeldWarnings]:
@@ -141,8 +141,8 @@ class WorkerGroup:
 
             run_plan(_CallPlan(calls, seconds), self.n_jobs if self.shares_storage else 1, keep)
         in_order = [results[index] for index in range(len(calls))]
-        remarks = HeldWarnings()
+        held = HeldWarnings()
         for _, later in in_order:
-            remarks.add(later)
-        remarks.say()
+            held.add(later)
+        held.say()
         return [value for value, _ in in_order]

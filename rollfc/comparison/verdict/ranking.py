@@ -103,7 +103,7 @@ class Ranking:
     def _rival(self, place: int) -> Rival:
         """Compare the model at this place with the leader.
 
-        The interval of the ratio covers its interval on each kind of unit in `design.units_to_use()`.
+        The interval of the ratio covers its interval on each of `design.units_to_use()`.
         """
         leaders_mean, rivals_mean = self.judgement.means[[self.leader_place, place]]
         is_level = bool(are_tied(leaders_mean, rivals_mean))

@@ -138,7 +138,7 @@ def _in_written_order(schema: pa.Schema) -> list[str]:
 class ParquetFiles:
     """Parquet files with the same columns, of which only the footers have been read.
 
-    `row_groups` are the row groups that have any rows, in order. `types` and `stored_names` give each
+    `row_groups` are those that have any rows, in order. `types` and `stored_names` give each
     column's type and its name in the files, by its trimmed name. `starts` tells which file a row is
     in. `partition_keys` are the columns that the names of folders give.
 

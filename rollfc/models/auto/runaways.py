@@ -1,7 +1,8 @@
 """Two guards against forecasts that *run away*: that are not finite, or far outside the window.
 
 `median_of_members` drops a member that runs away. As a last resort, `within_reach` lets `Naive`
-stand in at each step where the final forecast does. `Windows.mark_far_forecasts` decides what is far.
+stand in at each step where the final forecast does. `Windows.mark_far_forecasts` tells
+what is far.
 """
 
 from __future__ import annotations

@@ -42,9 +42,10 @@ def names_in_calibration(run: RunView, ours: Mapping[str, ModelRecord]) -> dict[
         if (found := name_of_same_model(name, record, theirs)) is not None:
             names[name] = found
         elif name in theirs:
+            mismatch = describe_model_mismatch(name, theirs[name], record, "calibration")
             raise InputError(
-                f"{describe_model_mismatch(name, theirs[name], record, 'calibration')} The errors of one "
-                "model say nothing of another's, so backtest the one that is to forecast."
+                f"{mismatch} The errors of one model say nothing of another's, so backtest the one "
+                "that is to forecast."
             )
     if unknown := [name for name in ours if name not in names]:
         raise InputError(f"The calibration has no model {listed(unknown)}: {run}.")

@@ -102,9 +102,9 @@ def _with_given_names(choice: Choice | None, ours: Mapping[str, ModelRecord]) ->
         if (own := name_of_same_model(name, theirs[name], ours)) is not None:
             renamed[name] = own
         elif (namesake := find_heading(name, ours)) is not None:
+            mismatch = describe_model_mismatch(name, theirs[name], ours[namesake], "backtest that chose")
             raise InputError(
-                f"{describe_model_mismatch(name, theirs[name], ours[namesake], 'backtest that chose')} Give "
-                "the models that were tested, or forecast with bt.forecast(data)."
+                f"{mismatch} Give the models that were tested, or forecast with bt.forecast(data)."
             )
     if all(name == own for name, own in renamed.items()):
         return choice
