@@ -1,12 +1,17 @@
 """Names have one meaning, folders keep their private ones, and signatures say what they take."""
 
 import ast
+import graphlib
 import inspect
 import re
 from collections import Counter
 from pathlib import Path
 
 from test_public_api import RESULTS, public_objects
+
+import rollfc as rf
+from rollfc.api.recorded_options import _FORECAST_ARGUMENTS
+from rollfc.common.types import ReadingOptions
 
 PACKAGE = Path(__file__).parents[2] / "rollfc"
 
@@ -42,6 +47,23 @@ def test_nothing_uses_another_folders_private_names():
                 inherited = isinstance(node.value, ast.Name) and node.value.id == "self"
                 defined = re.search(rf"(def |self\.|    ){node.attr}\b", own)
                 assert inherited or defined or node.attr in foreign, (path, node.attr)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    imports = {}
+    for path in PACKAGE.rglob("*.py"):
+        module = ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
+        nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+        froms = [node for node in nodes if isinstance(node, ast.ImportFrom)]
+        imports[module] = {node.module for node in froms}
+        imports[module] |= {f"{node.module}.{name.name}" for node in froms for name in node.names}
+    order = list(graphlib.TopologicalSorter(imports).static_order())  # It raises at a circle.
+    assert order.index("rollfc.common.errors") < order.index("rollfc.api.backtest")
+
+
+def test_a_backtest_knows_every_argument_of_forecast():
+    named = set(inspect.signature(rf.forecast).parameters) - {"reading"}
+    assert named | set(ReadingOptions.__annotations__) == _FORECAST_ARGUMENTS
 
 
 def test_no_public_argument_is_any():

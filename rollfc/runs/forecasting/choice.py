@@ -102,7 +102,9 @@ def _with_given_names(choice: Choice | None, ours: Mapping[str, ModelRecord]) ->
         if (own := name_of_same_model(name, theirs[name], ours)) is not None:
             renamed[name] = own
         elif (namesake := find_heading(name, ours)) is not None:
-            mismatch = describe_model_mismatch(name, theirs[name], ours[namesake], "backtest that chose")
+            mismatch = describe_model_mismatch(
+                name, theirs[name], ours[namesake], "backtest that chose"
+            )
             raise InputError(
                 f"{mismatch} Give the models that were tested, or forecast with bt.forecast(data)."
             )
