@@ -136,7 +136,7 @@ def pvalues_of_being_best(sums: UnitSums, n_draws: int = USUAL_DRAWS, seed: int 
         return np.ones(totals.size)
     # By [kind of unit, model, opponent].
     deviates = np.array([_pair_deviates(gaps_on_units) for gaps_on_units in gaps])
-    # Each pair takes the deviate that is nearest to zero, and zero if its totals are level.
+    # Each pair takes the deviate that is nearest to zero, and zero if its totals are tied.
     do_differ = ~are_tied(totals[:, None], totals)
     cautious = np.sign(deviates[0]) * np.abs(deviates).min(axis=0) * do_differ
     equal_models = EqualModels.simulate(gaps[0].levels.influences, n_draws, seed)

@@ -5,7 +5,7 @@ log of the ratio of the totals. That is far less skewed than their difference. I
 comes from the jackknife, which notices when a few units make most of a total. Where a total has no
 safe logarithm, the levels are the plain totals. For units and their influences, see `units.py`.
 
-`are_tied` uses the word in another sense: two totals *are level* if they are equal up to rounding.
+Two totals are *tied* if they are equal up to rounding (`are_tied`). The verdict calls them level.
 """
 
 from typing import NamedTuple

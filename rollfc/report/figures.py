@@ -163,7 +163,7 @@ def where_it_wins(run: RunView, breakdown: Breakdown, measure: Measure) -> list[
 def _share_lowest(curves: pd.DataFrame) -> pd.Series:
     """Return for each model the share of the thresholds at which no other curve is lower.
 
-    `curves` are by [threshold, model]. Thresholds at which all curves are level do not count.
+    `curves` are by [threshold, model]. Thresholds at which all curves are tied do not count.
     """
     values = curves.to_numpy()
     lowest = values <= values.min(axis=1, keepdims=True) + 1e-9 * values.max()

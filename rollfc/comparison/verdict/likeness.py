@@ -27,7 +27,7 @@ FALSE_ALARMS = 0.025
 def count_copies(sums: UnitSums) -> int:
     """Return how many series repeat another's mean scores, or 0 if they are too few to matter.
 
-    Series on which all models are level are passed over. If the others fall into sets of equal
+    Series on which all models are tied are passed over. If the others fall into sets of equal
     series, the inflation is sum(size^2) / sum(size). The result is also 0 if chance could explain
     the copies.
     """

@@ -33,7 +33,7 @@ class Rival(NamedTuple):
     lower, upper  the 95% interval of the ratio; NaN if there is none
     difference    its value of the metric minus the leader's
     is_level      whether the two differ only by rounding
-    gains         [series]: its total minus the leader's, and zero where the two are level
+    gains         [series]: its total minus the leader's, and zero where the two are tied
     """
 
     name: str
@@ -58,7 +58,7 @@ class Claim(NamedTuple):
 
 
 def gains_over(sums: UnitSums, leader: int, rival: int) -> FloatArray:
-    """Return how much lower the leader's total is in each series, and zero where it is level."""
+    """Return how much lower the leader's total is in each series, and zero where it is tied."""
     leaders_totals, rivals_totals = sums.by_series[:, [leader, rival]].T
     return np.where(are_tied(leaders_totals, rivals_totals), 0.0, rivals_totals - leaders_totals)
 
@@ -66,7 +66,7 @@ def gains_over(sums: UnitSums, leader: int, rival: int) -> FloatArray:
 def _ranks_within_series(by_series: FloatArray) -> FloatArray:
     """Return the models' ranks in each series, from their totals, both by [series, model].
 
-    The lowest total has rank 1. Models that are level share their mean rank.
+    The lowest total has rank 1. Models that are tied share their mean rank.
     """
     ranks = np.empty(by_series.shape)
     rank_with_ties(np.ascontiguousarray(by_series), ROUNDING, ranks)

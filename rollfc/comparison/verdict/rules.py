@@ -79,7 +79,7 @@ def can_be_ranked(n_scored: IntArray) -> np.ndarray:
 def best_first(totals: FloatArray) -> list[int]:
     """Return the models' indices from the lowest total to the highest.
 
-    If several are level with the lowest, the first of them leads, so that rounding does not choose
+    If several are tied with the lowest, the first of them leads, so that rounding does not choose
     the leader.
     """
     leader = int(are_tied(totals, totals.min()).argmax())
