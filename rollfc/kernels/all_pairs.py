@@ -69,7 +69,8 @@ def find_largest_gaps(
             lowest = model if row[model] < row[lowest] else lowest
             highest = model if row[model] > row[highest] else highest
         best = (row[highest] - row[lowest]) / spreads[highest, lowest]
-        n_high = n_low = 0
+        n_high = 0
+        n_low = 0
         for model in models:
             # Each model is written down, and overwritten by the next unless the count moves on.
             candidates[0, n_high] = candidates[1, n_low] = model
@@ -156,7 +157,8 @@ def mark_reversed_pairs(
                 means[series] = total / pair_counts[series] if pair_counts[series] > 0 else 0.0
             # The counts have served, so their row is the working space.
             cap = _cap_on_means(means, n, multiple, pair_counts)
-            total_ahead = total_behind = 0.0
+            total_ahead = 0.0
+            total_behind = 0.0
             for series in range(n):
                 weight = cap / means[series] if means[series] > cap else 1.0
                 total_ahead += weight * ahead_totals[series]

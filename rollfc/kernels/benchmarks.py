@@ -134,7 +134,9 @@ def error_scales(
     windows with the same start must have rising ends, because each continues the sums of the one
     before.
     """
-    total = squares = size = 0.0
+    total = 0.0
+    squares = 0.0
+    size = 0.0
     count = 0
     t = 0
     for row in range(ends.size):

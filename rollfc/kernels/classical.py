@@ -33,7 +33,8 @@ def classical_season(
         count = (t - first) // period + (last - 1 - t) // period + 1
         differences[t % period] += (y[t] - level) / count
         ratios[t % period] += y[t] / level / count
-    offset = factor = 0.0
+    offset = 0.0
+    factor = 0.0
     for phase in range(period):
         offset += differences[phase] / period
         factor += ratios[phase] / period

@@ -94,7 +94,11 @@ def croston(
             or end < t
             or first_interval != first_intervals[row - 1]
         ):
-            size = interval = mean = squares = total = 0.0
+            size = 0.0
+            interval = 0.0
+            mean = 0.0
+            squares = 0.0
+            total = 0.0
             probability = 1.0 / first_interval if first_interval else math.nan
             t = start
             waited = 0
@@ -139,9 +143,14 @@ def _write_seasonal_factors(
     variance within them. With fewer than two periods, all factors are 1. The window's lifts begin
     at `start`.
     """
-    count = exposure = total = squares = between = 0.0
+    count = 0.0
+    exposure = 0.0
+    total = 0.0
+    squares = 0.0
+    between = 0.0
     for phase in range(period):
-        phase_total = phase_exposure = 0.0
+        phase_total = 0.0
+        phase_exposure = 0.0
         for t in range(phase, n, period):
             if not math.isnan(y[t]):
                 lift = lifts[start + t] if lifts.size else 1.0
@@ -220,7 +229,9 @@ def _logliks_and_dispersions(y: Floats, n: int, means: LaneRow) -> tuple[Lanes, 
 
     The dispersion is the sum of the squared errors over the sum of the means, and at least 1.
     """
-    loglik = squares = expected = splat(0.0)
+    loglik = splat(0.0)
+    squares = splat(0.0)
+    expected = splat(0.0)
     for t in range(n):
         if not math.isnan(y[t]):
             loglik += fma(y[t], log(means[t]), -means[t])

@@ -24,7 +24,8 @@ def _variation(lam: float, log_means: Floats, deviations: Floats, groups: int) -
 
     A factor that all groups share cancels, so the means are taken relative to the first group's.
     """
-    total = squares = 0.0
+    total = 0.0
+    squares = 0.0
     for group in range(groups):
         ratio = deviations[group] * math.exp((lam - 1.0) * (log_means[group] - log_means[0]))
         total += ratio
@@ -43,7 +44,8 @@ def _describe_groups(y: Floats, n: int, length: int, log_means: Floats, deviatio
     groups = 0
     varies = False
     for start in range(n % length, n, length):
-        mean = squares = 0.0
+        mean = 0.0
+        squares = 0.0
         for t in range(start, start + length):
             mean += (y[t] - y[start]) / length
         for t in range(start, start + length):

@@ -26,7 +26,8 @@ def _end_of_ties(x: FloatArray, start: int) -> int:
 def _pool_ties(x: FloatArray, y: FloatArray, totals: FloatArray, counts: FloatArray) -> int:
     """Make a block of the outcomes of each distinct forecast, and return how many there are."""
     block = -1
-    total = count = 0.0
+    total = 0.0
+    count = 0.0
     for case in range(x.size):
         is_new = case == 0 or x[case] != x[case - 1]
         block += is_new

@@ -148,7 +148,10 @@ def _sweep(ledger: Floats, width: int, thetas: Floats, size: int, out: Floats) -
 
     At a `gap` beyond the previous theta, the open pieces add up to value + slope gap + bend gap^2.
     """
-    value = slope = bend = pieces = 0.0
+    value = 0.0
+    slope = 0.0
+    bend = 0.0
+    pieces = 0.0
     for j in range(size):
         gap = thetas[j] - thetas[max(j - 1, 0)]
         row = floats_at(ledger, j * width)
@@ -161,7 +164,10 @@ def _sweep(ledger: Floats, width: int, thetas: Floats, size: int, out: Floats) -
         if pieces == 0.0:
             value = slope = bend = 0.0  # Exactly, so that rounding never outlives its cases.
         out[j] = value + row[LAST]
-        row[VALUE] = row[SLOPE] = row[LAST] = row[PIECES] = 0.0
+        row[VALUE] = 0.0
+        row[SLOPE] = 0.0
+        row[LAST] = 0.0
+        row[PIECES] = 0.0
 
 
 @kernel

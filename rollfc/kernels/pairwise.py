@@ -33,7 +33,9 @@ def shared_wins(scores: FloatArray, counts: FloatArray, wins: FloatArray) -> Non
     width = scores.shape[1]
     for i in range(width):
         for j in range(i, width):
-            lower = equal = higher = 0
+            lower = 0
+            equal = 0
+            higher = 0
             for row in range(scores.shape[0]):  # A comparison with NaN is false.
                 lower += scores[row, i] < scores[row, j]
                 equal += scores[row, i] == scores[row, j]

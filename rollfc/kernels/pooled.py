@@ -19,7 +19,10 @@ def standardise(
     and gets a scale of 0.
     """
     for series in range(centres.size):
-        total = count = total_change = n_changes = 0.0
+        total = 0.0
+        count = 0.0
+        total_change = 0.0
+        n_changes = 0.0
         last = math.nan
         for t in range(bounds[series], bounds[series + 1]):
             if not math.isnan(values[t]):
@@ -91,7 +94,8 @@ def forecast_pooled(
         first = 0.0 if math.isnan(values[start]) else values[start]
         for t in range(depth):
             path[t] = first
-        total = count = 0.0
+        total = 0.0
+        count = 0.0
         for t in range(n + horizon):
             expected = weights[lags.size]
             for j in range(lags.size):

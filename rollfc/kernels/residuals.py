@@ -43,7 +43,8 @@ def count_negative_and_fractional(
     """
     for span in range(starts.size):
         y = floats_at(values, starts[span])
-        n_negative = n_fractional = 0
+        n_negative = 0
+        n_fractional = 0
         for t in range(ends[span] - starts[span]):
             n_negative += y[t] < 0
             n_fractional += y[t] > np.floor(y[t])

@@ -45,7 +45,11 @@ def _loess_at(y: Floats, n: int, span: int, linear: bool, position: int) -> floa
     left = max(min(position - span // 2, n - span), 0)
     right = min(left + span, n)
     radius = max(position - left, right - 1 - position) + max(span - n, 0) // 2
-    sum_w = sum_wx = sum_wxx = sum_wy = sum_wxy = 0.0
+    sum_w = 0.0
+    sum_wx = 0.0
+    sum_wxx = 0.0
+    sum_wy = 0.0
+    sum_wxy = 0.0
     for i in range(left, right):
         offset = float(i - position)
         weight = _tricube(abs(offset) / radius)

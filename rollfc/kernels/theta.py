@@ -36,7 +36,8 @@ def line_slopes(values: FloatArray, bounds: IntArray, slopes: FloatArray) -> Non
     for row in range(slopes.size):
         y = floats_at(values, bounds[row, 0])
         n = bounds[row, 1] - bounds[row, 0]
-        count = total = 0
+        count = 0
+        total = 0
         for t in range(n):
             if not math.isnan(y[t]):
                 count = count + 1

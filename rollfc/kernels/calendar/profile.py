@@ -53,7 +53,8 @@ class Years(NamedTuple):
 def _sum_by_place(years: Years, values: Floats) -> None:
     """Write the sum and the count of the known values at each place to `years`."""
     for place in range(DAYS):
-        years.sums[place] = years.counts[place] = 0.0
+        years.sums[place] = 0.0
+        years.counts[place] = 0.0
     for t in range(years.n):
         if not math.isnan(values[t]):
             years.sums[years.places[t]] += values[t]
@@ -103,7 +104,10 @@ def _centre_weekdays(remainder: Floats, n: int) -> None:
 def _find_typical(years: Years, component: Floats, width: float, typical: Floats) -> None:
     """Write a component's mean at each place, and add how its years agree to `years.agreement`."""
     _sum_by_place(years, component)
-    product = own_squares = others_squares = count = 0.0
+    product = 0.0
+    own_squares = 0.0
+    others_squares = 0.0
+    count = 0.0
     for t in range(years.n):
         n_years = years.counts[years.places[t]]
         if n_years > 1 and not math.isnan(component[t]):

@@ -41,8 +41,10 @@ def smooth_evenly(room: Smoother, values: Floats, n: int, span: int, out: Floats
     sums = room.sums
     counts = room.counts
     # sums[t] and counts[t] are of the known values before t, so a span is a difference of two.
-    total = count = 0.0
-    sums[0] = counts[0] = 0.0
+    total = 0.0
+    count = 0.0
+    sums[0] = 0.0
+    counts[0] = 0.0
     for t in range(n):
         is_known = not math.isnan(values[t])
         total += values[t] if is_known else 0.0
@@ -67,7 +69,8 @@ def smooth_by_bell(room: Smoother, values: Floats, n: int, width: float, out: Fl
         bell[k] = math.exp(-0.5 * ((k - reach) / width) ** 2)
     # The days lie after `reach` zeros, so the bell around day t covers the places from t on.
     for place in range(n + 2 * reach + WIDTH):
-        sums[place] = counts[place] = 0.0
+        sums[place] = 0.0
+        counts[place] = 0.0
     for t in range(n):
         is_known = not math.isnan(values[t])
         sums[reach + t] = values[t] if is_known else 0.0

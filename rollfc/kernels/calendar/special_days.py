@@ -139,7 +139,8 @@ def _try_rule(search: Search, rule: int, standard_errors: float, n_tried: int) -
     if count < search.fewest or not evidence > standard_errors:
         return
     # Where odd days are common, some of many rules meet them by chance.
-    n_unclaimed = n_as_odd = 0
+    n_unclaimed = 0
+    n_as_odd = 0
     for t in range(search.n):
         n_unclaimed += not math.isnan(search.scores[t])
         n_as_odd += search.scores[t] / median >= 1
@@ -159,7 +160,8 @@ def _try_all_rules(search: Search, n_rules: int, candidates: Ints, strengths: Fl
 
     `candidates` and `strengths` are working space for those rules.
     """
-    n_candidates = n_tried = 0
+    n_candidates = 0
+    n_tried = 0
     for rule in range(n_rules):
         if not search.first_entry[rule]:
             continue

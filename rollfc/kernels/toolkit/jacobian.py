@@ -117,7 +117,13 @@ def _products_between_passes(
 
     More than five sums would not stay in registers, so the last two get a loop of their own.
     """
-    s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0.0)
+    s1 = splat(0.0)
+    s2 = splat(0.0)
+    s3 = splat(0.0)
+    s4 = splat(0.0)
+    s5 = splat(0.0)
+    s6 = splat(0.0)
+    s7 = splat(0.0)
     if count < HALF:
         for t in range(n):
             a = floats_at(left, t)
@@ -168,7 +174,10 @@ def _products_within_pass(rows: LaneRow, n: int, count: int, out: LaneRow) -> No
     times itself, and times itself turned by one and by two steps, holds every product. A ring of
     seven needs one turn more.
     """
-    own = next_to = second = third = splat(0.0)
+    own = splat(0.0)
+    next_to = splat(0.0)
+    second = splat(0.0)
+    third = splat(0.0)
     if count > 5:
         for t in range(n):
             row = rows[t]
@@ -182,7 +191,9 @@ def _products_within_pass(rows: LaneRow, n: int, count: int, out: LaneRow) -> No
         _write_ring(third, 7, 3, out)
         return
     # Even and odd rows have their own sums, so that an addition need not wait for the one before.
-    odd_own = odd_next_to = odd_second = splat(0.0)
+    odd_own = splat(0.0)
+    odd_next_to = splat(0.0)
+    odd_second = splat(0.0)
     for t in range(0, n, 2):
         row = rows[t]
         odd = rows[t + 1] if t + 1 < n else splat(0.0)

@@ -156,7 +156,8 @@ def long_dot(left: Floats, right: Floats, count: int) -> float:
     the additions, and so the rounding, differs from that of `dot`.
     """
     whole = count - count % (2 * WIDTH)
-    even = odd = splat(0.0)
+    even = splat(0.0)
+    odd = splat(0.0)
     for first in range(0, whole, 2 * WIDTH):
         even = fma(eight_from(left, first), eight_from(right, first), even)
         odd = fma(eight_from(left, first + WIDTH), eight_from(right, first + WIDTH), odd)
