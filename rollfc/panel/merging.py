@@ -87,7 +87,8 @@ def _duplicates_error(
     if spare := observations.spare_columns:
         cures.append(f"If {listed(spare)} can tell their series apart, give {cure('id_col')}.")
     if spare or len(observations.series.distinct) > 1:
-        cures.append(f"For one series of totals, merge them and give {cure('id_col', False)}.")
+        no_ids = cure("id_col", value=False)
+        cures.append(f"For one series of totals, merge them and give {no_ids}.")
     is_hourly = calendar.unit == "microsecond"
     if is_hourly and _may_be_a_repeated_hour(times.distinct[times.codes[row]], repeated):
         cures.append(f"If clocks went back, give {cure('timezone', 'Europe/Berlin')}.")

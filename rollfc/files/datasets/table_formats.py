@@ -130,9 +130,8 @@ def _possible_roots(base: str, paths: list[str], listing: list[str] | None) -> s
         folders = {PurePosixPath(path).parent for path in paths}
         below = {str(above) for folder in folders for above in (folder, *folder.parents)}
     else:
-        below = {
-            path[: mark.start()] for path in listing if (mark := _RECORD_IN_A_PATH.search(path))
-        }
+        marks = filter(None, map(_RECORD_IN_A_PATH.search, listing))
+        below = {mark.string[: mark.start()] for mark in marks}
     return {*below, base, *map(str, PurePosixPath(base).parents)} - {".", "/", ""}
 
 
