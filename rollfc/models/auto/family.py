@@ -11,7 +11,10 @@ From the outside in:
 5. `_fit_sizes` leaves out the steps outside opening hours, and finds the traits of what is left.
 6. `_fit_members` mends outages and a few gaps, and takes the median of the members.
 
-In this file the innermost step comes first.
+A window's *traits* are the flags that decide its method, such as `counts` (`traits.py`). The
+*members* are the models whose median is the forecast (`rule.py`). A *closure* is a zero that a
+regressor marks, and an *outage* is a stretch of values unlike those of the cycles around it. In
+this file the innermost step comes first.
 """
 
 from __future__ import annotations
@@ -84,7 +87,11 @@ def _fit_interpolated(windows: Windows, fit: BatchFitter) -> Fits:
 
 
 def _fit_members(traits: Traits, windows: Windows) -> Fits:
-    """Fit the median of the members that suit these traits, and correct its intervals."""
+    """Fit the median of the members that suit these traits, and correct its intervals.
+
+    Outages are mended only if the first period is at least `MAX_PERIOD`. A window without negative
+    values gets no negative forecast.
+    """
     periods = windows.periods
     models = members(traits, periods)
     nested = traits.nested(periods)
@@ -106,7 +113,7 @@ def _fit_sizes(windows: Windows) -> Fits:
     """Fit the members to the steps within opening hours, by the traits of those steps."""
 
     def fit(batch: Windows) -> Fits:
-        # The members are given periods that count open steps already.
+        # The periods count only open steps by now, so the members must not convert them again.
         as_they_are = Surroundings(counts_open_steps=True)
         return fit_with_settings(
             batch, partial(_by_traits, fit=_fit_members), surroundings=as_they_are
@@ -116,14 +123,21 @@ def _fit_sizes(windows: Windows) -> Fits:
 
 
 def _fit_ordinary_days(traits: Traits, windows: Windows) -> Fits:
-    """Fit windows that have no special days left, with a chance of zero if the series shuts."""
+    """Fit windows that have no special days left.
+
+    If the series *shuts*, its zeros lie far below its other values. The chance of a zero then gets
+    a model of its own.
+    """
     if not traits.shuts:
         return _fit_sizes(windows)
     return with_shutdowns(windows, max(traits.nested(windows.periods), default=1), _fit_sizes)
 
 
 def _fit_by_kind(closing: Closing, traits: Traits, windows: Windows) -> Fits:
-    """Fit windows of the same traits: take out the effects, and fit demand or the members."""
+    """Fit windows of the same traits: take out the effects, and fit demand or the members.
+
+    `closing` holds, by the id of each window, the regressors that mark its closures.
+    """
     fit: BatchFitter
     if traits.counts or traits.sparse:
         fit = partial(_median_of, [demand_model(traits)])
@@ -157,6 +171,8 @@ class _UpdateOrRefit:
         return replace(self.inner, updater=self.update)
 
     def update(self, longer: Windows, owners: IntArray) -> Fits:
+        """Update to the `longer` windows. `owners` has the row of the window that each extends."""
+
         def keep_choice(group: Windows, rows: IntArray) -> Fits:
             return _UpdateOrRefit(self.family, self.inner.update(group, owners[rows])).attach()
 
@@ -171,7 +187,7 @@ class Auto(Family):
     """The median of the families that suit each window: for counts, for long seasons, or neither.
 
     It looks at the window alone. First it takes out what no member could learn: the effects of
-    regressors that earn a place, special days, the year's profile, closures and outages. The fit's
+    regressors that clearly help, special days, the year's profile, closures and outages. The fit's
     specification and message name what it did.
 
     Parameters
@@ -199,6 +215,10 @@ class Auto(Family):
         return False
 
     def fit_many(self, windows: Windows) -> Fits:
+        """Fit the windows from their launch on. `Naive` stands in for any absurd forecast.
+
+        Leading zeros come before the *launch* if they outlast every later run of zeros.
+        """
         periods = seasons.proposed(self.periods, windows)
 
         def since_launch(batch: Windows) -> Fits:

@@ -1,6 +1,6 @@
 """Finding outages in a window, and replacing them by the usual values.
 
-An *outage* is a stretch of values that are like those of no nearby cycle, and that has ended.
+An *outage* is a stretch of values that are unlike those of every nearby cycle, and that has ended.
 Left in the window, it could be taken for a part of the season.
 """
 
@@ -14,9 +14,9 @@ from rollfc.kernels.calendar.special_days import SD_PER_MAD
 from rollfc.models.messages import Texts, text_for_each
 from rollfc.models.windows import Copies, Windows
 
-# Two values are alike within so many robust standard deviations of the change over a cycle.
+# Two values are alike within this many robust standard deviations of the change over a cycle.
 STANDARD_DEVIATIONS = 6.0
-# An outage lasts at least this share of a cycle, and so many steps. What is shorter is noise.
+# An outage lasts at least this share of a cycle, and this many steps. What is shorter is noise.
 LEAST_SHARE = 1 / 12
 FEWEST_STEPS = 3
 
@@ -43,7 +43,8 @@ def _without_outages(y: FloatArray, periods: tuple[int, ...]) -> FloatArray:
     """Return a window with its outages replaced by the median of the cycles around them.
 
     The usual values come from the first of `periods`. The others can only show that a value is
-    ordinary, as a Sunday is beside other Sundays.
+    ordinary, as a Sunday is beside other Sundays. A value counts as odd only where at least two of
+    the cycles around it agree on the usual value.
     """
     around = [_other_cycles(y, period) for period in periods]
     cycle_before = around[0][1]
@@ -67,7 +68,7 @@ def _without_outages(y: FloatArray, periods: tuple[int, ...]) -> FloatArray:
 
 
 def without_outages(periods: tuple[int, ...], windows: Windows) -> tuple[Windows, Texts]:
-    """Return the windows with their outages mended, and for each a note of how many values."""
+    """Return the windows with their outages mended, and notes of how many values were replaced."""
 
     def note(n_values: int) -> str:
         return f"{counted(n_values, 'value')} in outages replaced by the usual" if n_values else ""

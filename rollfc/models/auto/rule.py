@@ -1,4 +1,9 @@
-"""The rule that chooses `Auto`'s members from a window's traits."""
+"""The rule that chooses `Auto`'s *members*: the models whose median is its forecast.
+
+It reads a window's `Traits` (`traits.py`). `periods[: traits.twice]` are the seasonal periods of
+which the window holds more than two cycles. The *nested* periods are those with more than three
+cycles that are multiples of the first, such as (24, 168).
+"""
 
 from rollfc.models.arima.families import AutoARIMA
 from rollfc.models.auto.traits import Traits
@@ -16,9 +21,10 @@ from rollfc.models.wrappers.box_cox import BoxCox
 from rollfc.models.wrappers.decomposed import Decomposed
 from rollfc.models.wrappers.recent import Recent
 
-# In a long window with a long season, MSTL sees only the last so many cycles of the longest period.
+# In a long window with a long season, MSTL sees only this many of the latest cycles of the longest
+# period.
 CYCLES_FOR_MSTL = 12
-# Without a long season, ETS, ARIMA, Theta and Drift see only the last so many values.
+# Without a long season, ETS, ARIMA, Theta and Drift see only this many of the latest values.
 VALUES_FOR_ONE_SEASON = 2000
 
 
@@ -28,7 +34,11 @@ def demand_model(traits: Traits) -> Model:
 
 
 def has_long_season(traits: Traits, periods: SortedPeriods) -> bool:
-    """Tell whether a season is beyond ETS and ARIMA: a long one, or a week that holds the days."""
+    """Tell whether the season is too long for ETS and ARIMA.
+
+    It is if the first period is at least `MAX_PERIOD`, or if the second is a multiple of the first,
+    as a week is of a day.
+    """
     seasons = periods[: traits.twice]
     if len(seasons) > 1 and seasons[1] % seasons[0] == 0:
         return True

@@ -1,8 +1,8 @@
 """Two guards against forecasts that *run away*: that are not finite, or far outside the window.
 
-`median_of_members` drops a member that runs away. As a last resort, `within_reach` lets `Naive`
-stand in at each step where the final forecast does. `Windows.mark_far_forecasts` tells
-what is far.
+`median_of_members` joins the *members*, the models whose median is `Auto`'s forecast, and drops one
+that runs away. As a last resort, `within_reach` lets `Naive` stand in at each step where the final
+forecast does. `Windows.mark_far_forecasts` tells what is far.
 """
 
 from __future__ import annotations
@@ -36,7 +36,8 @@ def _has_run_away(windows: Windows, forecast: Distribution) -> BoolArray:
 def _median_of_known(arrays: Sequence[FloatArray] | FloatArray) -> FloatArray:
     """Return the median over the members, without those that are NaN.
 
-    So a member that has no spread, as `Drift` without two values in a row, leaves the others'.
+    A member may have no quantiles, as `Drift` has none without two values in a row. Those of the
+    other members are then used.
     """
     values = np.asarray(arrays)
     medians = np.asarray(np.median(values, axis=0))
@@ -65,7 +66,10 @@ def _median_of_kept(is_kept: BoolArray, arrays: Sequence[FloatArray]) -> FloatAr
 def _without_runaways(
     windows: Windows, specs: list[Texts], forecasts: list[Distribution], _: Blend
 ) -> Distribution:
-    """Join the members' forecasts. Any that ran away is left out, and named in the note."""
+    """Join the members' forecasts. Any that ran away is left out, and named in the note.
+
+    `specs` has each member's specifications. The intervals are widened where the members disagree.
+    """
     is_dropped = np.array([_has_run_away(windows, forecast) for forecast in forecasts])
     # Where all members ran away they are all kept, and `within_reach` takes over.
     is_dropped &= ~is_dropped.all(axis=0)
@@ -84,7 +88,10 @@ def _without_runaways(
 
 
 def median_of_members(windows: Windows, members: list[Fits]) -> Fits:
-    """Return the median of the members, without any whose forecast is far outside its window."""
+    """Return the median of the members, without any whose forecast is far outside its window.
+
+    In an update, `owners` has the row of the window that each longer one extends.
+    """
 
     def update(longer: Windows, owners: IntArray) -> Fits:
         return median_of_members(longer, [member.update(longer, owners) for member in members])
@@ -101,7 +108,10 @@ class _WithinReach:
     windows: Windows
 
     def predict(self, horizon: int, future: FloatArray | None) -> Distribution:
-        """Return the inner forecast, with `Naive` and a note where it ran away."""
+        """Return the inner forecast, with `Naive` and a note where it ran away.
+
+        For a window without negative values, the forecast of `Naive` is clipped at zero.
+        """
         windows = self.windows
         forecast = self.inner.predict(horizon, future)
         ran_away = _has_run_away(windows, forecast)

@@ -22,10 +22,10 @@ from rollfc.models.messages import prefixed
 from rollfc.models.views import fit_trimmed, fit_with_settings
 from rollfc.models.windows import Copies, Windows
 
-# Zeros are modelled apart only in a window that has so many values above zero.
+# Zeros are modelled apart only in a window that has at least this many values above zero.
 FEWEST_SIZES = 30
-# Zeros stand apart if this low quantile of the other values reaches the share of their median.
-# Among whole numbers it must also reach the count.
+# Zeros stand apart if the `LOW_QUANTILE` of the sizes is at least `SHARE_OF_MEDIAN` times their
+# median. Among whole numbers it must also be at least `LEAST_COUNT`.
 LOW_QUANTILE = 0.02
 SHARE_OF_MEDIAN = 0.2
 LEAST_COUNT = 4
@@ -34,7 +34,10 @@ _LEVELS = np.concatenate([[1e-4, 1e-3, 0.005], np.linspace(0.02, 0.98, 25), [0.9
 
 
 def zeros_stand_apart(windows: Windows, are_whole: BoolArray) -> BoolArray:
-    """Mark the windows that have zeros, and a clear gap between those and their other values."""
+    """Mark the windows that have zeros, and a clear gap between those and their other values.
+
+    `are_whole` marks the windows of whole numbers. A window with a negative value is never marked.
+    """
     marks = np.zeros(len(windows), dtype=bool)
     # Whole numbers are mostly ruled out by counting their small ones, which spares sorting them.
     n_sizes = count_in_windows(windows, lambda y: y > 0)
@@ -111,6 +114,7 @@ class _SizesAndZeros:
         return Details(fitted=np.where(chances >= 1, 0.0, sizes * (1 - chances)), effects=effects)
 
     def update(self, longer: Windows, owners: IntArray) -> Fits:
+        """Update both fits. `owners` has the row of the window that each longer one extends."""
         longer.refuse(longer.extremes[0] < 0, lambda _: "a value is negative")
         return _fit_both(longer, self.sizes.continuing(owners), self.zeros.continuing(owners))
 
@@ -130,9 +134,9 @@ def _fit_both(windows: Windows, fit_sizes: BatchFitter, fit_zeros: BatchFitter) 
 
 
 def with_shutdowns(windows: Windows, period: int, fit: BatchFitter) -> Fits:
-    """Fit the values without the zeros, and the chance of a zero in each season of `period`.
+    """Fit the sizes with `fit`, and the chance of a zero in each season of `period`.
 
-    Any regressor is the logarithm of what multiplies that chance.
+    The windows may have one regressor, the logarithm of a known factor on that chance.
     """
 
     def fit_sizes(sizes: Windows) -> Fits:

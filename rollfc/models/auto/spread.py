@@ -1,8 +1,8 @@
-"""Three corrections to the intervals of `Auto`, for what each of its members leaves out.
+"""Three corrections to the intervals of `Auto`, for what each of its models leaves out.
 
-They are widened where the members disagree, and far ahead of a short window. They also follow the
-shape of the window's *surprises*: its changes over whole cycles, less their median. A *stretch* is
-a factor on the distance of a quantile from the median.
+They are widened where those models, the *members*, disagree, and far ahead of a short window. They
+also follow the shape of the window's *surprises*: its changes over whole cycles, less their median.
+A *stretch* is a factor on the distance of a quantile from the median.
 """
 
 from __future__ import annotations
@@ -19,18 +19,19 @@ from rollfc.models.fits import Fits
 from rollfc.models.windows import Windows
 from rollfc.models.wrappers.ensemble import Blend, Blended
 
-# The shape of the errors is read at these central coverages, from this many recent surprises.
+# The shape of the errors is read at these central coverages, from the last `RECENT` surprises.
 _COVERAGES = np.array([0.5, 0.8, 0.95])
 RECENT = 365
 FEWEST_SURPRISES = 50
-# The window's own shape goes half of the way, as the next errors need not have it.
+# A stretch is a ratio of ranges to this power, as the next errors need not have the same shape.
 TRUST = 0.5
 # The ratio of the ranges counts as at least this, before `TRUST` is applied.
 LEAST_STRETCH = 0.4
-# Surprises are changes over whole cycles of at least so many steps, as forecasts reach that far.
+# Surprises are changes over whole cycles of at least this many steps, as forecasts reach that far.
 LEAST_LAG = 7
-# A slope that is estimated from n values adds about h / n to the variance h steps ahead. That
-# share is multiplied by (FEW_VALUES / n)^2, up to MOST_DOUBT: a short window hides its form too.
+# A slope that is estimated from n values adds about h / n to the variance h steps ahead. That share
+# is multiplied by min((FEW_VALUES / n)^2, MOST_DOUBT), because a short window also leaves the form
+# of the model in doubt.
 FEW_VALUES = 60
 MOST_DOUBT = 3.0
 
@@ -38,7 +39,8 @@ MOST_DOUBT = 3.0
 def with_disagreement(forecasts: list[Distribution], blend: Blend) -> Distribution:
     """Return the blend of the members' forecasts, widened by how far their medians lie apart.
 
-    Each member trusts its own form, so their disagreement is added to the variance.
+    `blend` joins the members' arrays, as by their median. Each member's interval assumes that its
+    model is right, so their disagreement is added to the variance.
     """
     whole = Blended(forecasts, blend)
 
@@ -62,6 +64,9 @@ def _shape_stretches(y: FloatArray, period: int) -> FloatArray:
     It comes from the central range of the recent surprises, divided by that of a normal with the
     variance of all surprises. A few outliers inflate a variance, so that a normal is too wide for
     all the other values.
+
+    A window without negative values is judged by its square roots. A wider interval never gets a
+    smaller stretch than a narrower one.
     """
     y = np.sqrt(y) if np.nanmin(y) >= 0 else y
     lag = period * math.ceil(LEAST_LAG / period)
@@ -123,6 +128,7 @@ class _Corrected:
     by_shape: bool
 
     def predict(self, horizon: int, future: FloatArray | None) -> Distribution:
+        """Return the inner forecast, stretched for a short window and for its surprises' shape."""
         windows = self.windows
         shapes = np.ones((len(windows), _COVERAGES.size))
         for row in np.flatnonzero((windows.counts > FEWEST_SURPRISES) & self.by_shape):

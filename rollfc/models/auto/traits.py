@@ -13,10 +13,12 @@ from rollfc.models.windows import Copies, Windows
 # A window is short with fewer values than the first, and long with at least the second.
 FEWEST_VALUES = 6
 MANY_VALUES = 400
-# Demand is sparse where most values are zero, or where the season does not foretell the zeros.
+# A value and the one a cycle before it are a *surprise* if just one of them is zero. Demand is
+# sparse if the share `MOSTLY` of its values is zero and those zeros keep no schedule, or if the
+# share `SURPRISES` of those pairs are surprises.
 MOSTLY = 0.75
 SURPRISES = 0.15
-# Zeros keep a schedule if they surprise less than this share of what chance would.
+# Zeros keep a schedule if they bring less than this share of the surprises that random zeros would.
 SCHEDULED = 0.4
 # Counts are small if their mean is at most this.
 SMALL_COUNT = 5
@@ -32,7 +34,7 @@ class Traits(NamedTuple):
     All but the last two are flags of 0 or 1.
     """
 
-    short: int  # It has so few values that `Naive` is the only member.
+    short: int  # It has so few values that `Naive` is the only model.
     counts: int  # It has whole numbers that are small or sparse, and does not shut.
     sparse: int  # Its zeros are many or come by surprise, and it does not shut.
     shuts: int  # Its zeros stand apart from its other values: see `shutdowns.py`.
@@ -55,8 +57,8 @@ def traits_of(windows: Windows) -> IntArray:
     lowest, highest = windows.extremes
     n = windows.counts
     y = copies.values
-    # Each value is paired with the one a cycle before, if the same window has that. A pair is a
-    # surprise if just one of its values is zero. `surprises` and `zeros` are shares, by window.
+    # Each value is paired with the one a cycle before, if the same window has that. `surprises` and
+    # `zeros` are shares, by window.
     before = y[np.maximum(np.arange(y.size) - windows.period, 0)]
     is_paired = (copies.times >= windows.period) & ~np.isnan(y + before)
     n_surprises = copies.sums(is_paired & ((y == 0) != (before == 0)))

@@ -1,4 +1,9 @@
-"""Taking the learned effects out of windows."""
+"""Taking the learned effects of regressors out of windows.
+
+A window's `Learned` (`learning.py`) may have two *curves*, which give the joint effect for any rows
+of regressors. That of the `size` is added to the values, their roots or their logarithms. That of
+the `rate` is the logarithm of a *lift*: a factor on the mean of counts, or on the chance of a zero.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +34,12 @@ def each_window(windows: Windows) -> Iterator[tuple[FloatArray, FloatArray]]:
 def _taken_out(
     traits: Traits, learned: Learned, y: FloatArray, exog: FloatArray
 ) -> tuple[FloatArray, str]:
-    """Return the values without the effects on their size, and a note of any that are lost."""
+    """Return the values without the effects on their size, and a note of any that became missing.
+
+    On the log scale, a zero becomes missing where the effects multiply by less than `SHUT`, unless
+    zeros have a model of their own (`traits.shuts`). Under a lag of more than one step, on any
+    scale, the first values become missing too, as their effects come from before the window.
+    """
     if learned.size is None:
         return y, ""
     effects = learned.size.at(exog)

@@ -1,6 +1,6 @@
-"""Regressors that tell when a series is zero: a flag of closures, or a price of nothing.
+"""Regressors that tell when a series is zero: a 0/1 column of closures, or a price of zero.
 
-Such zeros are no small values but another state. They are set aside before anything else looks at
+Such zeros are not small values, but another state. They are set aside before anything else looks at
 the window, and the forecast is zero wherever the regressor says so again.
 """
 
@@ -25,7 +25,7 @@ from rollfc.models.messages import as_texts, prefixed
 from rollfc.models.views import fit_trimmed
 from rollfc.models.windows import Copies, Windows
 
-# Closures are looked for only in a window that has so many values other than zero.
+# Closures are looked for only in a window that has at least this many values other than zero.
 FEWEST_OPEN = 3
 
 # For the id of a window, the regressors that mark its closures.
@@ -71,7 +71,9 @@ def _surprise(is_marked: BoolArray, is_zero: BoolArray) -> float:
 def find_closures(y: FloatArray, exog: FloatArray) -> list[Closure]:
     """Return a closure for each lowest or highest value of a regressor that always met a zero.
 
-    It is left out if that could be chance. A window with unexplained zeros needs more evidence.
+    It is left out if that could be chance: its `_surprise` must exceed the *price*, the gain in
+    log-likelihood that `evidence.py` asks of any regressor. The price is higher in a window with
+    unexplained zeros. A *flag* is a regressor with only two values.
     """
     is_known = ~np.isnan(y)
     is_zero = y[is_known] == 0
@@ -115,7 +117,7 @@ class _WithClosures:
 
         `if_open` and `effects` are the fitted values and the effects of a series that never
         closes. An effect is the fitted value less what it would be with that regressor at its
-        baseline. Either of the two is zero if its row is closed.
+        reference value in `baselines`. Either of the two is zero if its row is closed.
         """
         closures = self.closures[0]
         would_close = [_are_closed(closures, rows) for rows in at_baseline(exog, baselines)]
@@ -139,12 +141,15 @@ class _WithClosures:
         for regressor, _, side in self.closures[0]:
             slope = -side * if_open.mean() / np.ptp(exog[:, regressor])
             name = f"exog{regressor + 1}"
-            params[name] = params[name] or float(slope)  # A slope of the open steps comes first.
+            params[name] = params[name] or float(slope)  # Any slope of the open steps is kept.
         fitted = None if details.fitted is None else np.where(is_closed, 0.0, details.fitted)
         return replace(details, params=params, fitted=fitted, effects=Effects(in_window))
 
     def update(self, longer: Windows, owners: IntArray) -> Fits:
-        """Update with the same closures. Refuse a window whose closed steps are not all zero."""
+        """Update with the same closures. Refuse a window whose closed steps are not all zero.
+
+        `owners` has the row of the window that each longer one extends.
+        """
         closures = [self.closures[owner] for owner in owners]
         pairs = zip(each_window(longer), closures, strict=True)
         closed_values = (y[_are_closed(found, exog)] for (y, exog), found in pairs)
@@ -173,7 +178,11 @@ def _fit_open_steps(windows: Windows, closures: list[list[Closure]], fit: GroupF
 
 
 def with_closures(windows: Windows, fit: Callable[[Closing, Windows], Fits]) -> Fits:
-    """Fit the windows without the zeros that a regressor marks, and forecast those as zero."""
+    """Fit the windows without the zeros that a regressor marks, and forecast those as zero.
+
+    `fit` gets the regressors that mark each window's closures, and windows with the closed steps as
+    gaps.
+    """
     if windows.exog is None:
         return fit({}, windows)
     closures = [find_closures(y, exog) for y, exog in each_window(windows)]

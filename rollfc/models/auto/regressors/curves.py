@@ -3,6 +3,9 @@
 An effect is *held back* in two ways. Each regressor is clipped to its range in the window, plus a
 margin. The sum of the effects is clipped in the same way to the range that it had. Margins are
 measured in *widths*: the highest value of a range less the lowest.
+
+The effects come from a regression (`Shrunk`, in `evidence.py`) on *terms*: groups of columns made
+from one regressor, such as its straight line or its lag (`terms.py`).
 """
 
 from __future__ import annotations
@@ -24,13 +27,14 @@ PACE = 2.0
 # Outside the range, this share of the effect is in doubt, for up to one more width of the range.
 DOUBTED = 0.5
 DOUBTED_WIDTHS = 1.0
-# A value is a stray if it lies so many widths beyond the others, and either comes once or is wild.
+# A value is a *stray* if it is the only one that lies over this many widths beyond the others. Any
+# value over `WILD_WIDTHS` beyond them is a stray too.
 STRAY_WIDTHS = 10.0
-# The others are the distinct values without this share at each end, and at least one.
+# The others are the distinct values without this share of them, or at least one, at each end.
 OUTERMOST = 0.01
 # A regressor with fewer distinct values has no strays.
 FEWEST_DISTINCT = 10
-# Effects that were never seen together may jointly go so many widths beyond what the window saw.
+# Effects that were never seen together may jointly go this many widths beyond what the window saw.
 JOINT_MARGIN = 1.0
 
 
@@ -64,7 +68,8 @@ class Ranges(NamedTuple):
     @classmethod
     def of(cls, exog: FloatArray, is_known: BoolArray) -> Ranges:
         """Measure the ranges in the rows that `is_known` marks."""
-        # A flag of closures varies only where values are missing, and may still act later.
+        # A regressor that is constant in those rows is measured in all rows. One that marks
+        # closures varies only where values are missing, and may still act later.
         seen = [column[is_known] if np.ptp(column[is_known]) else column for column in exog.T]
         lows, highs = np.array(list(map(_range_without_strays, seen))).T
         return cls(lows, highs, np.clip(exog[is_known], lows, highs).mean(axis=0), len(exog))
@@ -90,7 +95,7 @@ class Ranges(NamedTuple):
         """Return the source of the terms' columns, for the rows from `first` on.
 
         The regressors are clipped, centred, and divided by their widths. The earlier rows serve as
-        their past. With None, the margins are those of the method `margins`.
+        their past. If `margins` is None, those of the method `margins` are used.
         """
         clipped = self.clipped(exog, self.margins(len(exog)) if margins is None else margins)
         widths = np.where(self.highs > self.lows, self.highs - self.lows, 1.0)
@@ -99,7 +104,7 @@ class Ranges(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """The joint effect of the regressors that earned a place, plus an `offset`.
+    """The joint effect of the regressors that the `fit` uses, plus an `offset`.
 
     Its methods take regressors from the window's first row on, and answer for those from `first`.
     `usual` holds the means of the columns in the window, at which the effect is the offset. `seen`
@@ -156,7 +161,7 @@ class Curve:
         return np.asarray(np.sqrt(variance))
 
     def held_back(self, exog: FloatArray, first: int) -> list[int]:
-        """Return the regressors whose effect, alone or jointly, stops short of their values."""
+        """Return the regressors whose effect is clipped, alone or jointly, from `first` on."""
         margins = self.ranges.margins(len(exog))[first:]
         is_held = (self.ranges.clipped(exog[first:], margins) != exog[first:]).any(axis=0)
         effects = weighted_sum(self._columns(exog, first), self.fit.slopes)

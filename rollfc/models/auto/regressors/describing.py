@@ -1,4 +1,9 @@
-"""One window's fitted values with the effects put back, and each regressor's share in them."""
+"""One window's fitted values with the effects put back, and each regressor's share in them.
+
+`Learned` (`learning.py`) holds the effects. Those on the `size` were taken out of the values before
+the fit. The `rate` is the logarithm of a factor on the mean of counts, or on the chance of a zero.
+A regressor's *baseline* is the value that its effect is measured from.
+"""
 
 from __future__ import annotations
 
@@ -17,8 +22,8 @@ class _FittedValues(NamedTuple):
     """One window's fitted values, as a function of its regressors.
 
     `exog` holds the true regressors. The `levels` are the fitted values before the effects on the
-    size are put back. `from_rate` is what those levels owe to the whole rate of counts, or to the
-    whole chance of a zero.
+    size are put back. `from_rate` is the part of those levels that would vanish if the rate's
+    factor were zero.
     """
 
     traits: Traits
@@ -44,7 +49,10 @@ class _FittedValues(NamedTuple):
         return {j: rows for j, rows in enumerate(at_baseline(self.exog, values)) if j in used}
 
     def effects(self, baselines: FloatArray) -> FloatArray:
-        """Return by row and regressor what the fitted value gains over that at the baseline."""
+        """Return the effect of each regressor, by row and regressor.
+
+        That is the fitted value, less what it would be with the regressor at its baseline.
+        """
         whole = self.fitted_with(self.exog)
         effects = np.zeros(self.exog.shape)
         for regressor, rows in self._each_at(baselines).items():
@@ -54,7 +62,8 @@ class _FittedValues(NamedTuple):
     def slopes(self) -> FloatArray:
         """Return the lasting change from each regressor's lowest value to its highest, per unit.
 
-        For counts it is that of the logarithm, as in `Counts`.
+        It is the mean change of the fitted values when all rows change. For counts it is that of
+        their logarithm, as in `Counts`. A regressor that is not used gets zero.
         """
         ranges = self.learned.ranges
         rate = self.learned.rate
@@ -73,14 +82,19 @@ class _FittedValues(NamedTuple):
 def described(
     traits: Traits, learned: Learned, y: FloatArray, exog: FloatArray, inner: Details
 ) -> Details:
-    """Return the details of a window, from those of its fit without the effects."""
+    """Return the details of a window, from the `inner` ones of its fit without the effects.
+
+    The slopes join the parameters. If effects on the size are put back, the innovations are
+    dropped.
+    """
     size = np.zeros(y.size) if learned.size is None else learned.size.at(exog)
     adjusted = learned.scale.moved(y, -size)
     from_rate = np.zeros(y.size)
     if inner.effects:
         # Its only regressor is the logarithm of the rate, so this baseline is a rate of zero.
         from_rate = np.nan_to_num(inner.effects.in_window(np.array([-np.inf]))[:, 0])
-    if not traits.shuts:  # A zero may be the regressors' work, and then tells nothing of the level.
+    if not traits.shuts:  # Zeros have no model of their own.
+        # A zero may be the regressors' work, and then tells nothing of the level.
         adjusted = np.where(y == 0, np.nan, adjusted)
     levels = np.nan_to_num(levels_of(inner.fitted, adjusted))
     values = _FittedValues(traits, learned, exog, levels, from_rate)

@@ -1,11 +1,13 @@
 """Choosing the terms that a window gives evidence for, and estimating their shrunk slopes.
 
-The slopes of a term have a normal prior around zero. The term's *prior* here is one number: the
-variance of that normal, as a multiple of the noise's variance. A prior of zero leaves the term out.
-Given the priors, the slopes are those of a ridge regression with the penalty 1 / prior.
+A *term* is a group of columns for one way in which a regressor may act (`terms.py`). Its slopes
+have a normal prior around zero. The term's *prior* here is one number: the variance of that normal,
+as a multiple of the noise's variance. A prior of zero leaves the term out. Given the priors, the
+slopes are those of a ridge regression with the penalty 1 / prior.
 
-Terms are admitted one by one, the best first, while their gain in the logarithm of the marginal
-likelihood exceeds their price. The arithmetic is in `kernels/regression/shrinkage.py`.
+A term's *gain* is what it adds to the logarithm of the marginal likelihood, and its *price* is the
+gain that it must exceed. Terms are admitted, or *earn a place*, one by one and the best first. The
+arithmetic is in `kernels/regression/shrinkage.py`.
 """
 
 from __future__ import annotations
@@ -23,27 +25,31 @@ from rollfc.kernels.toolkit import scratch
 from rollfc.kernels.toolkit.lanes import WIDTH
 from rollfc.models.auto.regressors.terms import MANY_MOVES, SEASON, Term, TermColumns, TermForm
 
-# A regressor must raise the logarithm of the marginal likelihood by so much: odds of 33 to 1.
+# A regressor must raise the logarithm of the marginal likelihood by this much: odds of 33 to 1.
 # Once it has a place, each further term of it must give odds of 7 to 1.
 PRICE_OF_A_REGRESSOR = 3.5
 PRICE_OF_A_TERM = 2.0
-# Levels shift on their own too, so a regressor that moved only once pays so many times more.
-# The surcharge falls with the square of the number of moves.
+# A series' level may shift by itself just when a regressor *moves*, or changes its value. So the
+# price of a regressor with m moves is multiplied by 1 + SURCHARGE_FOR_ONE_MOVE / m^2.
 SURCHARGE_FOR_ONE_MOVE = 3.0
 # A lag of more than one step pays this on top, as there are several such lags to be lucky with.
 SURCHARGE_FOR_A_DELAY = 2.0
 
 
 def entry_price(n_regressors: int) -> float:
-    """Return the gain that a regressor needs. The more are tried, the luckier is the best."""
+    """Return the gain that a regressor needs. It rises with the number that are tried.
+
+    Among more regressors, the best one gains more by chance alone.
+    """
     return PRICE_OF_A_REGRESSOR + math.log(n_regressors)
 
 
 class Prices(NamedTuple):
     """The gains that regressors need in order to be admitted.
 
-    `entry` has the price of a regressor's first term. One that is not in it pays `PRICE_OF_A_TERM`.
-    The straight lines of the `pooled` regressors may also earn their place together, as one term.
+    `entry` has the price of a regressor's first term. A regressor that is not in `entry` pays
+    `PRICE_OF_A_TERM`. The straight lines of the `pooled` regressors may also earn their place
+    together, as one term.
     """
 
     entry: Mapping[int, float]
@@ -170,9 +176,9 @@ class TermEvidence(NamedTuple):
         return float(priors[-1])
 
     def priors(self, asked: Prices, n_settled: int = 0) -> FloatArray:
-        """Choose the terms, and return each one's prior, or zero if it earns no place.
+        """Choose the terms at the `asked` prices, and return each one's prior, or zero.
 
-        The season, the trend and the first `n_settled` terms are free.
+        The season, the trend and the first `n_settled` terms are free: they need no gain.
         """
         terms = self.terms
         priors = np.zeros(len(terms))

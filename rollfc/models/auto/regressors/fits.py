@@ -1,4 +1,10 @@
-"""Fitting windows without the effects of their regressors, which the forecasts get back."""
+"""Fitting windows without the effects of their regressors, which the forecasts get back.
+
+What was `Learned` from a window (`learning.py`) has up to two *curves*, which give the joint effect
+for any rows of regressors. That of the `size` is added to the values on some `Scale`. That of the
+`rate` is the logarithm of a *lift*: a factor on the mean of counts, or on the chance of a zero. The
+`Traits` (`traits.py`) say what kind of series the windows hold.
+"""
 
 from __future__ import annotations
 
@@ -36,7 +42,7 @@ def _put_back(inner: Distribution, scale: Scale, effects: FloatArray) -> Distrib
 
     if scale is not Scale.ROOTS:
         return Mapped(inner, moved)
-    # Shifting the roots leaves their variance, by which the mean exceeds the median.
+    # The mean exceeds the median by the variance of the roots, which a shift does not change.
     median = inner.median()
     return Mapped(inner, moved, scale.moved(median, effects) + inner.mean - median)
 
@@ -60,13 +66,14 @@ class _WithEffects:
     ) -> Distribution:
         """Return the forecast with its intervals stretched, and widened for uncertain effects.
 
-        `doubts` are the effects' standard deviations on the `scale`. Like the `stretches`, they
-        have an entry for each step of each window.
+        `doubts` are the effects' standard deviations on the `scale`, and `stretches` multiply the
+        forecast's own. Both have an entry for each step of each window. In the series' units, a
+        doubt counts as at most half the window's range.
         """
         centre = forecast.mean
         lowest, highest = self.windows.extremes
         spread = (scale.moved(centre, doubts) - scale.moved(centre, -doubts)) / 2
-        # A doubt of a few logarithms would otherwise stand for values beyond all reason.
+        # A doubt of 2 or 3 on the log scale would otherwise stand for values beyond all reason.
         horizon = centre.size // lowest.size
         spread = np.minimum(spread, (highest - lowest).repeat(horizon) / 2)
         return Widened(forecast, lambda variance: variance * stretches**2 + spread**2)
@@ -74,7 +81,9 @@ class _WithEffects:
     def _forecast(self, horizon: int, timelines: list[FloatArray]) -> Distribution:
         """Return the forecast with the effects put back.
 
-        A window's *timeline* is its own rows of regressors, followed by `horizon` future rows.
+        A window's *timeline* is its own rows of regressors, followed by `horizon` future rows. The
+        quantiles and samples of counts are rounded. Forecasts are clipped at zero for counts, on
+        the log scale, and for windows without negative values.
         """
         cases = list(zip(self.learned, timelines, self.windows.lengths.tolist(), strict=True))
         sizes = [(learned.size, exog, n) for learned, exog, n in cases if learned.size]
@@ -98,7 +107,10 @@ class _WithEffects:
         return clipped_at_zero(forecast) if self.traits.non_negative else forecast
 
     def _held_back_note(self, learned: Learned, timeline: FloatArray, n: int) -> str:
-        """Return a note that names the regressors whose future effect is held back, or ""."""
+        """Return a note that names the regressors whose future effect is clipped, or "".
+
+        `n` is the length of the window.
+        """
         held = {regressor for curve in learned.curves for regressor in curve.held_back(timeline, n)}
         labels = labels_of(self.windows)
         return f"{HELD_BACK}: {first_few([labels[j] for j in sorted(held)])}" if held else ""
@@ -134,7 +146,10 @@ class _WithEffects:
         return replace(details, effects=replace(details.effects, ahead=self._effects_ahead))
 
     def update(self, longer: Windows, owners: IntArray) -> Fits:
-        """Update the inner fits, and keep the effects as they were learned."""
+        """Update the inner fits, and keep the effects as they were learned.
+
+        `owners` has the row of the window that each longer one extends.
+        """
         learned = [self.learned[owner] for owner in owners]
         if self.traits.non_negative and learned[0].size:
             longer.refuse(longer.extremes[0] < 0, lambda _: "a value is negative")
@@ -157,14 +172,16 @@ def _fit_adjusted(
 
 
 def with_effects(traits: Traits, windows: Windows, closing: Closing, fit: BatchFitter) -> Fits:
-    """Fit the windows less what their regressors explain, if those earn a place.
+    """Fit the windows less what their regressors explain, where the evidence for that is enough.
 
-    A window in which none does is fitted as if it had none. Otherwise `fit` gets no regressors
-    either, or one that is the logarithm of a known lift: of counts, or of the chance of a zero.
+    A window with no useful regressor is fitted as if it had none. Otherwise `fit` gets no
+    regressors either, or one that is the logarithm of the lift. `closing` holds, by the id of each
+    window, the regressors that mark closures, which the messages do not call useless.
     """
     if windows.exog is None:
         return fit(windows)
-    # The models of demand start at the launch, however late that is.
+    # The models of demand leave out the zeros before a product's launch, however late that is. So
+    # the effects are learned without them too.
     is_demand = traits.counts or traits.sparse
     launches = np.where(is_demand, zeros_before_launch(windows), 0)
     learned = []

@@ -1,4 +1,10 @@
-"""Learning the effects of the regressors in one window, in the way that suits its traits."""
+"""Learning the effects of the regressors in one window, in the way that suits its traits.
+
+The `Traits` (`traits.py`) say what kind of series it is. One that `shuts` has zeros far below its
+other values. A regression on *terms*, which are groups of columns made from one regressor
+(`terms.py`), gives a `Curve`: the joint effect for any rows of regressors (`curves.py`). A *lift*
+is a factor on the mean.
+"""
 
 from __future__ import annotations
 
@@ -18,10 +24,10 @@ from rollfc.models.auto.regressors.terms import NOW, Term
 from rollfc.models.auto.traits import Traits
 from rollfc.models.seasonal.periods import SortedPeriods
 
-# Effects are learned from at least so many known values, and from at most the last so many rows.
+# Effects are learned from at least `FEWEST_VALUES` known values, in the last `MOST_VALUES` rows.
 FEWEST_VALUES = 10
 MOST_VALUES = 10_000
-# From this share of zeros on, effects multiply.
+# If at least this share of the values is zero, and none is negative, the effects multiply.
 MANY_ZEROS = 0.05
 # The bounds of the factor by which regressors may change the size of errors.
 LEAST_STRETCH = 0.5
@@ -42,7 +48,7 @@ def _forms_in_words(terms: list[Term]) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Learned:
-    """The curves of the regressors that earned a place. A curve is None if none did for it.
+    """The curves that were learned from a window. Each is None if no regressor helps with it.
 
     The effects on the `size` add up on a `scale`. They are taken out of the values and put back.
     The `rate` is the logarithm of what multiplies the mean of counts, or the chance of a zero.
@@ -66,14 +72,14 @@ class Learned:
         if self.spread is None:
             return np.ones(len(exog) - first)
         stretches = np.clip(1 + self.spread.at(exog), LEAST_STRETCH, MOST_STRETCH)
-        # The members' variance is the window's average of the squares.
+        # The fitted models' variance holds the window's mean squared stretch already.
         usual = np.sqrt(np.mean(stretches[: self.spread.ranges.n] ** 2))
         return np.asarray(stretches[first:] / usual)
 
     def message(self, names: Sequence[str], closing: Collection[int]) -> str:
         """Say which regressors are used and how, and why the others are not.
 
-        Those that mark closures have a message of their own.
+        Those in `closing` mark closures, and have a message of their own.
         """
         if self.ranges is None:
             return TOO_SHORT
@@ -124,7 +130,12 @@ def _with_a_mean_of_one(lift: Curve, exog: FloatArray) -> Curve:
 
 
 def learn(traits: Traits, y: FloatArray, exog: FloatArray, periods: SortedPeriods) -> Learned:
-    """Find the regressors that help to forecast this window, and their shrunk effects."""
+    """Find the regressors that help to forecast this window, and their shrunk effects.
+
+    Counts get a `rate`. Other series with many zeros get a `size` on the log scale, unless they
+    shut. All others get a `size` on the scale that suits them best. Besides that, they get a `rate`
+    for the chance of a zero if they shut, and else a `spread`.
+    """
     last_known = int(np.flatnonzero(~np.isnan(y))[-1])
     first = max(last_known + 1 - MOST_VALUES, 0)
     recent = y[first:]
@@ -134,7 +145,8 @@ def learn(traits: Traits, y: FloatArray, exog: FloatArray, periods: SortedPeriod
     ranges = Ranges.of(exog, is_known)
     regressors = ranges.varying
     design = ranges.design(exog, first)
-    # Without nested periods, the first one serves if the window holds more than two of it.
+    # Take the periods with more than three cycles that are multiples of the first. Without any, the
+    # first period serves if the window holds more than two of its cycles.
     seasons = traits.nested(periods) or periods[: min(traits.twice, 1)]
 
     def curve(fit: Shrunk | None) -> Curve | None:
@@ -152,7 +164,8 @@ def learn(traits: Traits, y: FloatArray, exog: FloatArray, periods: SortedPeriod
         return Learned(ranges, rate=rate_of(recent))
     has_many_zeros = traits.non_negative and np.mean(y[is_known] == 0) >= MANY_ZEROS
     if traits.sparse or (has_many_zeros and not traits.shuts):
-        # Only a factor leaves zeros as they are. In usual amounts, the values vary as counts do.
+        # Only a factor leaves zeros as they are. Divided by the usual amount, the values vary as
+        # counts do.
         usual_amount = np.mean(y[y > 0]) if (y > 0).any() else 1.0
         lift = rate_of(recent / usual_amount)
         size = None if lift is None else _with_a_mean_of_one(lift, exog)
@@ -166,6 +179,6 @@ def learn(traits: Traits, y: FloatArray, exog: FloatArray, periods: SortedPeriod
     size = curve(sizes.effects)
     if size and traits.non_negative and sizes.scale is not Scale.LOGS:
         size = _kept_above_the_lowest(size, sizes.scale, y, exog)
-    # Narrowing an interval about its median would move a closure's zero.
+    # Narrowing an interval about its median would move the zeros of a series that shuts.
     spread = None if traits.shuts else curve(sizes.spread)
     return Learned(ranges, size, sizes.scale, chance, spread)

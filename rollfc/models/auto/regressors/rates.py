@@ -1,12 +1,19 @@
-"""Learning what regressors multiply the rate of small counts by, or the chance of a zero.
+"""Learning the factor by which regressors multiply the mean of values that vary as counts do.
 
-The mean is a *lift*, the exponential of the terms, times a level that follows the values without
-their lifts:
+`learning.py` passes small counts, sparse amounts divided by their usual size, or a series that is 1
+at each zero and else 0. All are treated alike here. The mean is a *lift*, the exponential of a
+regression, times a level that follows the values without their lifts:
 
     mean[t] = lift[t] * S(y)[t - 1] / S(lift)[t - 1]
 
 S is an exponential smoothing, plus a small share of the mean over the window. The slopes come from
-Gauss-Newton steps on the negative binomial's quasi-likelihood.
+Gauss-Newton steps on the negative binomial's quasi-likelihood. Each step approximates that by a
+weighted linear regression.
+
+The regression is on *terms*: groups of columns, such as a regressor's straight line, which the
+`design` builds (`terms.py`). `evidence.py` admits a term if its gain in log-likelihood exceeds its
+*price*. It then gives the term a *prior*: the variance by which its slopes are shrunk, where zero
+means that it is left out.
 """
 
 from __future__ import annotations
@@ -43,9 +50,10 @@ SHARE_OF_THE_MEAN = 0.1
 MOST_STEPS = 12
 LONGEST_STEP = 2.0
 SHORTEST_STEP = 0.02
-# Each degree of freedom raises the likelihood by a half by chance, and costs as much again.
+# By chance alone, each degree of freedom adds 0.5 to the log-likelihood. `_confirmed` adds twice
+# that to a regressor's price.
 PRICE_OF_FREEDOM = 1.0
-# With fewer values above zero, a regressor gets a line and nothing finer.
+# With fewer values above zero than this, a regressor gets only a straight line.
 MANY_EVENTS = 30
 
 
@@ -106,9 +114,9 @@ class _Means(NamedTuple):
 def _converged(
     design: TermColumns, start: _Means, evidence: TermEvidence, priors: FloatArray
 ) -> Shrunk:
-    """Return the fit of the terms that have a prior, after Gauss-Newton steps from `start`.
+    """Return the fit of the terms whose prior is above zero, after Gauss-Newton steps from `start`.
 
-    `evidence` is that of all terms at `start`.
+    `evidence` is the linear regression on all terms at `start`, and `priors` has one for each term.
     """
     fit = evidence.shrunk(priors)
     state = start
@@ -134,7 +142,7 @@ def _means_of(design: TermColumns, y: FloatArray, fit: Shrunk | None) -> _Means:
 def _extended(
     design: TermColumns, y: FloatArray, fit: Shrunk | None, offered: list[Term], prices: Prices
 ) -> Shrunk | None:
-    """Return the fit with those of the `offered` terms added that earn a place.
+    """Return the fit with those of the `offered` terms added that gain more than their price.
 
     If none does, return `fit` itself. None stands for a fit without terms.
     """
@@ -150,9 +158,11 @@ def _extended(
 
 
 def _confirmed(design: TermColumns, y: FloatArray, fit: Shrunk, prices: Prices) -> list[int]:
-    """Return the regressors that the likelihood itself bears out.
+    """Return the regressors of a fit whose gain in the exact likelihood also exceeds their price.
 
-    The approximation is too sure of a few sales that happen to meet a rare flag.
+    The linear approximation is too sure of a few sales that happen to fall where a 0/1 regressor is
+    1, if that is rare. The price is multiplied by `fit.noise`, the variance of the weighted errors,
+    which is about 1 if the values vary as the negative binomial says.
     """
     whole = _means_of(design, y, fit)
     excess = whole.excess()
@@ -169,10 +179,13 @@ def _confirmed(design: TermColumns, y: FloatArray, fit: Shrunk, prices: Prices) 
 def learn_rates(
     design: TermColumns, y: FloatArray, regressors: Sequence[int], periods: Sequence[float]
 ) -> Shrunk | None:
-    """Return the effects on the logarithm of the mean, or None if no regressor earns a place.
+    """Return the effects on the logarithm of the mean, or None if no regressor is admitted.
 
-    The terms come in stages, the plainest first. Far from the final means, the approximation errs,
-    and finer terms would be admitted to mend that.
+    `regressors` are the columns of `exog` to try. The waves of the seasonal `periods` are fitted
+    beside them, but are left out of the result.
+
+    The terms come in stages, the plainest first. Far from the final means, the linear approximation
+    errs, and finer terms would be admitted only to mend that.
     """
     if not np.nansum(y) > 0:
         return None

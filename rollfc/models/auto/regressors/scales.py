@@ -33,9 +33,12 @@ class Scale(Enum):
         return np.asarray(roots * np.abs(roots))
 
     def log_stretch(self, y: FloatArray) -> float:
-        """Return the mean logarithm of this scale's slope, which lets likelihoods be compared."""
+        """Return the mean log of the transform's derivative at `y`, which is its log Jacobian.
+
+        Added to a mean log-likelihood on this scale, it makes that comparable with other scales.
+        """
         if self is Scale.VALUES:
             return 0.0
-        # A zero stands for anything that is less than the smallest amount.
+        # A zero stands for anything less than the smallest amount, and counts as half of that.
         logs = np.log(np.maximum(y, y[y > 0].min() / 2)).mean()
         return float(-logs if self is Scale.LOGS else np.log(0.5) - 0.5 * logs)

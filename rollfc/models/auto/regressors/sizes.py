@@ -1,8 +1,14 @@
 """What regressors add to the size of a series, beyond what its own past foretells.
 
-The series less the effects is forecast from smoothed copies of its past. The same forecast is
-subtracted from every column, and the regression is one of surprises on surprises. So a trend or a
-season that a regressor merely shares with the series earns it nothing.
+The series less the effects is forecast from smoothed copies of its past. Every column is forecast
+from its own past in the same way. What is left of a series or a column is its *surprise*, and the
+regression is one of surprises on surprises. So a trend or a season that a regressor merely shares
+with the series earns it nothing.
+
+The columns come in *terms*, such as a regressor's straight line, which the `design` builds
+(`terms.py`). `evidence.py` admits a term if its gain in log-likelihood exceeds its *price*. It then
+gives the term a *prior*: the variance by which its slopes are shrunk, where zero means that it is
+left out.
 """
 
 from __future__ import annotations
@@ -40,12 +46,13 @@ from rollfc.models.auto.regressors.terms import (
 # The smoothing rates of the copies that follow the level, and of those that follow a season.
 LEVEL_RATES = (1.0, 0.3, 0.05)
 SEASON_RATE = 0.3
-# Looking back over a cycle costs its rows, so the window must hold so many cycles, and rows more.
+# A copy that looks back over a cycle cannot forecast the first cycle. So the window must hold
+# `CYCLES_TO_LOOK_BACK` cycles, and `ROWS_TO_SPARE` rows beyond the first one.
 CYCLES_TO_LOOK_BACK = 4
 ROWS_TO_SPARE = 60
-# Surprises beyond so many times their mean size count only linearly (Huber).
+# Surprises beyond this many times their mean size count only linearly (Huber).
 HUBER_LIMIT = 2.0
-# The forecast from the past and the slopes are estimated in turn, so many times.
+# The forecast from the past and the slopes are estimated in turn, this many times.
 TURNS = 2
 # A term that the others have left with fewer degrees of freedom than this is dropped again.
 LEAST_FREEDOM = 0.5
@@ -146,9 +153,10 @@ class _SurpriseRegression:
     def _evidence(
         self, terms: list[Term], table: FloatArray, past: _PastCopies, explained: FloatArray
     ) -> TermEvidence:
-        """Return the evidence of the surprises in `table`: the terms' columns, then the outcomes.
+        """Return the sums for a regression among the surprises of the columns of `table`.
 
-        The forecast from the past is fitted to the outcomes less what is `explained` so far.
+        Those are the terms' columns, and then the outcomes. The forecast from the past is fitted to
+        the outcomes less what is `explained` so far.
         """
         forecaster = _Forecaster.of(past, self.outcomes - explained)
         surprises = table.copy()
@@ -187,7 +195,11 @@ class _SurpriseRegression:
     def select(
         self, terms: list[Term], past: _PastCopies, prices: Prices, explained: FloatArray
     ) -> Shrunk:
-        """Return the fit of the terms that earn a place, starting from what is `explained`."""
+        """Return the fit of the terms that are admitted at these `prices`.
+
+        `explained` is a first guess of the terms' sum in each row. A regressor's term that is left
+        with fewer degrees of freedom than `LEAST_FREEDOM` is dropped again.
+        """
         table = np.column_stack([self.design.columns(terms), self.outcomes])
         is_season = np.array([term.regressor == SEASON for term in terms])
         for _ in range(TURNS):
@@ -206,7 +218,8 @@ class _SurpriseRegression:
     def likelihood(self, fit: Shrunk, past: _PastCopies) -> float:
         """Return the mean log-likelihood of the values in their own units, with Laplace errors.
 
-        Each degree of freedom is paid for, as bends can mend a wrong scale.
+        Each degree of freedom of a regressor lowers it, because a curved effect can make up for a
+        wrong scale.
         """
         forecaster = _Forecaster.of(past, self.outcomes - self.explained_by(fit))
         error = self.unit * max(float(np.nanmean(forecaster.error_sizes)), ROUNDING)
@@ -217,8 +230,8 @@ class _SurpriseRegression:
     def spread(self, fit: Shrunk, past: _PastCopies, season: list[Term]) -> Shrunk | None:
         """Return what the regressors add to the size of an error, as a share of its mean.
 
-        Return None if there are too few errors, if they are only rounding, or if no regressor
-        earns a place.
+        Return None if there are too few errors, if they are only rounding, or if no regressor is
+        admitted.
         """
         sizes = _Forecaster.of(past, self.outcomes - self.explained_by(fit)).error_sizes
         is_known = ~np.isnan(sizes)
@@ -243,9 +256,10 @@ class SizeEffects(NamedTuple):
 
 
 def _reach(n: int, periods: Sequence[float]) -> int:
-    """Return how far ahead the effects are to help: a whole cycle, where that is long.
+    """Return how many steps ahead the effects are to help: 1, or a whole cycle if that is long.
 
-    One step ahead, the last hour says most of what the weather would.
+    One step ahead, the last hour says most of what the weather would. The reach is cut to one step
+    for every `ROWS_TO_SPARE` of the `n` values.
     """
     if not periods or periods[0] < LONG_PERIOD:
         return 1
@@ -259,10 +273,10 @@ def learn_sizes(
     periods: Sequence[float],
     scales: Sequence[Scale],
 ) -> SizeEffects | None:
-    """Return the effects of the regressors that earn a place, on the scale that suits them best.
+    """Return the effects of the regressors that are admitted, on the scale that suits them best.
 
     The regressors are screened by their main terms on the first of `scales`. Those that pass are
-    then estimated in detail. Return None if none earns a place.
+    then estimated in detail. Return None if none is admitted.
     """
     first = _SurpriseRegression(design, y, scales[0])
     n = int(np.count_nonzero(~np.isnan(first.outcomes)))
@@ -292,7 +306,8 @@ def learn_sizes(
         if rival.regressors and other.likelihood(rival, past) > best.likelihood(fit, past):
             best = other
             fit = rival
-    # Leave the season and the trend to the members, and undo the division by the unit.
+    # Leave the season and the trend to the models that are fitted later, and undo the division by
+    # the unit.
     effects = fit.of(fit.regressors)
     effects = effects._replace(slopes=effects.slopes * best.unit, roots=effects.roots * best.unit)
     return SizeEffects(effects, best.scale, best.spread(fit, past, season))

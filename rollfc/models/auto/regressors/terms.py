@@ -16,7 +16,8 @@ import numpy as np
 from rollfc.common.arrays import FloatArray
 from rollfc.kernels.regression.smoothing import smooth_columns
 
-# The `regressor` of the season's and the trend's terms. They keep others from taking their credit.
+# The `regressor` of the season's and the trend's terms. They are fitted so that no regressor gets
+# the credit for a season or a trend.
 SEASON = -1
 # The numbers of pairs of waves that a term may have.
 MANY_PAIRS = 12
@@ -25,18 +26,19 @@ FEW_PAIRS = 2
 # The quantiles of a regressor at which its effect may bend. The few are for bends times waves.
 KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)
 FEW_KNOTS = (0.2, 0.5, 0.85)
-# A window must hold so many values for the finer terms, and so many cycles for those by season.
+# A window must hold this many values for the finer terms, and this many cycles for those by season.
 MANY_VALUES = 100
 MANY_CYCLES = 8
 # From this period on, as for the hours of a day, further terms are tried.
 LONG_PERIOD = 24
-# An effect may come so many steps late, or a cycle late, if there are enough values for each step.
+# An effect may come late by any of the `DELAYS`, or by a cycle, if the window has
+# `VALUES_FOR_A_LAG` rows for each step of that delay.
 DELAYS = range(2, 9)
 VALUES_FOR_A_LAG = 20
-# An effect may bend only if its regressor changes so often. A curve through a few steps of a price
-# would fit whatever else happened at each of them.
+# An effect may bend only if its regressor changes at least this often. A curve through the few
+# levels of a product's price would fit whatever else happened at each of them.
 MANY_MOVES = 10
-# The work grows with the square of the columns, so the finer terms go only as far as this.
+# The work grows with the square of the columns, so `candidate_terms` stops at this many.
 MOST_COLUMNS = 500
 
 
@@ -57,7 +59,7 @@ class TermForm(NamedTuple):
     """The form of a term, for any regressor. The default is a straight line of the present value.
 
     With `knots`, which are levels of quantiles, it bends there. With `pairs`, it is multiplied by
-    the cosines and sines of so many harmonics of the `period`.
+    the cosines and sines of that many harmonics of the `period`.
     """
 
     memory: Memory = NOW
@@ -81,7 +83,7 @@ class Bends(NamedTuple):
     def of(cls, values: FloatArray, levels: Sequence[float]) -> Bends | None:
         """Return bends with knots at these quantiles of the values between the two extremes.
 
-        Return None for a flag, which has no such values.
+        Return None for a regressor with only two distinct values, which has none between them.
         """
         inner = np.sort(values[(values > values.min()) & (values < values.max())])
         if not inner.size:
@@ -99,7 +101,7 @@ class Bends(NamedTuple):
 
 
 class Term(NamedTuple):
-    """A group of columns that is admitted and shrunk as one.
+    """A group of columns that enters a regression, and is shrunk, as one.
 
     `regressor` is a column of `exog`, or `SEASON`. `bends` is None if the form has no knots.
     """
@@ -206,7 +208,7 @@ def _main_forms(n: int, periods: Sequence[float]) -> Iterator[TermForm]:
 
 
 def _finer_forms(n: int, periods: Sequence[float]) -> Iterator[TermForm]:
-    """Yield the further forms for regressors that have a place, as far as `n` rows allow."""
+    """Yield the further forms for regressors that passed the screening, as `n` rows allow."""
     if n < MANY_VALUES:
         return
     yield from (TermForm(BEFORE, KNOTS), TermForm(LATELY, KNOTS))
