@@ -1,4 +1,7 @@
-"""What a model across series provides."""
+"""The base classes of the models that learn from all series at once.
+
+Such a model is given a `History`: all that may be seen at one cutoff (`history.py`).
+"""
 
 from abc import abstractmethod
 from collections.abc import Callable

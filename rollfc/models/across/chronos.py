@@ -27,15 +27,17 @@ from rollfc.models.messages import CLIPPED_LEVELS, STEP_BY_STEP, join_messages
 from rollfc.models.protocol import Model
 from rollfc.models.sharing import metered
 
-# The network forecasts so many series in one call.
+# The network forecasts this many series in one call.
 SERIES_IN_A_CALL = 256
 
 
 @lru_cache(maxsize=3)
 def _pipeline(name: str, weights: str | None) -> Any:
-    """Return the library's pipeline of a network, with its pinned `weights` unless they are None.
+    """Return the library's pipeline of a network.
 
-    It is loaded where it runs, and only once. `metered` keeps that time out of the cost of a fit.
+    `weights` is the digest that its folder must have, or its revision on the hub. None takes the
+    present ones. The network is loaded where it runs, and only once. `metered` keeps that time out
+    of the cost of a fit.
     """
     with metered():
         from chronos import BaseChronosPipeline
@@ -118,7 +120,8 @@ def _inputs(history: History, regressors: list[str]) -> list[Any]:
 
 def _predict(pipeline: Any, inputs: list[Any], steps: int, levels: list[float]) -> FloatArray:
     """Return quantiles by series, step and level."""
-    # By default Chronos-3 mixes the series of a batch. Which those are depends on later data.
+    # By default Chronos-3 mixes the series of a batch. Which series share one depends on later
+    # data.
     can_mix = "cross_learning" in inspect.signature(pipeline.predict).parameters
     options = {"cross_learning": False} if can_mix else {}
     by_series = []
@@ -136,8 +139,8 @@ class Chronos(AcrossSeries):
     """A pretrained network of the Chronos family, which forecasts each series without a fit.
 
     It needs the extra `chronos`. Chronos-2 and Chronos-3 take regressors, also past ones, and Bolt
-    takes none. The network gives no mean, so `mean` is its median. Samples stop at its outermost
-    quantiles, which for Bolt are 0.1 and 0.9.
+    takes none. The network gives no mean, so `mean` is its median. Quantiles and samples stop at
+    its outermost quantiles, which for Bolt are 0.1 and 0.9.
 
     A run records the digest of the folder, or the revision on the hub. With other weights the
     network counts as another model. rollfc cannot know whether it was trained on your test period.
@@ -159,7 +162,8 @@ class Chronos(AcrossSeries):
 
     network: str
     is_network = True
-    # No field, because the weights are recorded apart from the settings. `pin_weights` sets it.
+    # It is not a field, because the weights are recorded apart from the settings. `pin_weights`
+    # sets it.
     _weights: ClassVar[str | None] = None
 
     def __init__(self, name: FilePath = "amazon/chronos-2") -> None:
@@ -184,7 +188,11 @@ class Chronos(AcrossSeries):
             )
 
     def _forecast(self, history: History) -> dict[str, Forecast]:
-        """Return the network's forecast. One pass gives the median, quantiles and samples."""
+        """Return the network's forecast. One pass gives the median, quantiles and samples.
+
+        A level beyond those that the network was trained on gets the outermost of those, with a
+        note.
+        """
         pipeline = _pipeline(self.network, self._weights)
         if not hasattr(pipeline, "quantiles"):
             raise InputError(f"{self.network!r} is not Chronos-2, Chronos-3 or Chronos-Bolt")
@@ -245,7 +253,10 @@ def pin_weights(models: Iterable[Model]) -> None:
 
 
 def pinned_weights(model: Model) -> str | None:
-    """Return the weights of all networks in a model, or None if it has none or any is unknown."""
+    """Return the digests or revisions of all networks in a model, as one text.
+
+    Return None if it has no network, or if the weights of any are unknown.
+    """
     weights = [network._weights for network in networks_in([model])]
     if not weights or None in weights:
         return None

@@ -77,8 +77,8 @@ class Global(AcrossSeries):
     def _call_function(self, history: History) -> object:
         """Return what the user's function returns for this history.
 
-        If it fails with an error that names a key of the hierarchy, it is called again with those
-        keys in its frames.
+        At first its frames lack the columns that define a hierarchy, such as a region. If it fails
+        with an error that names one of those, it is called again with all of them.
         """
         function: Any = self.f
         future = history.frame(history.future)

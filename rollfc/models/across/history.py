@@ -51,9 +51,10 @@ class History:
     an entry for every series of the panel.
 
     The future's first `gap` steps are not scored. `quantiles` are the wanted levels, `samples` is
-    the number of paths, and `threads` is how many a fit may use. Only reconciling
-    `wants_residuals`. The `unasked_keys` of a hierarchy are among the static columns, but no frame
-    has them until a model asks.
+    the number of paths, and `threads` is the number of threads that a fit may use.
+    `wants_residuals` is set if the forecasts are to be reconciled. The *keys* of a hierarchy are
+    the static columns that define it, such as a region. No frame has the `unasked_keys` until a
+    model asks for them.
     """
 
     ids: pd.Index
@@ -92,7 +93,7 @@ class History:
         return [name for name in names if name not in self.unasked_keys]
 
     def with_keys(self, asked: Collection[str]) -> "History":
-        """Return the same history, in whose frames these keys of a hierarchy stand too."""
+        """Return the same history, whose frames also have the `asked` keys of a hierarchy."""
         unasked = tuple(key for key in self.unasked_keys if key not in asked)
         return self if unasked == self.unasked_keys else replace(self, unasked_keys=unasked)
 

@@ -25,7 +25,7 @@ class FinishedForecasts(NamedTuple):
 
     The first axis of `summaries` has the mean, the median and each of the `levels`. The others are
     the origin and the step, without the steps of a gap. `samples` is by origin, step and path. The
-    last three fields have an entry for each origin.
+    last three fields have an entry for each origin. `ends` are positions in the panel's rows.
     """
 
     ends: IntArray
@@ -80,7 +80,8 @@ class MadeMember(Family):
         """Return fits that look up each window's forecast by the place where it ends."""
         made: FinishedForecasts = windows.surroundings.members[self.key]
         origins = np.searchsorted(made.ends, windows.places[:, 1])
-        # A window that is only estimated on, and then updated, may belong to another task.
+        # A window may serve only to estimate parameters for later updates. It may then belong to
+        # another task and have no forecast here, so its index is only kept within bounds.
         origins = np.minimum(origins, made.ends.size - 1)
 
         def predict(horizon: int, future: FloatArray | None) -> Distribution:
@@ -113,7 +114,8 @@ def _key_of(member: Model, across: dict[str, Model]) -> str | None:
 def models_across_series(models: dict[str, Model]) -> dict[str, Model]:
     """Return a run's models across series by name, and after them those that are only members.
 
-    A model that another reconciles counts as one, so that it is fitted only once.
+    A *member* is a model inside another, such as an ensemble. A model whose forecasts another one
+    reconciles also counts as a model across series, so that it is fitted only once.
     """
     across: dict[str, Model] = {
         name: model for name, model in models.items() if isinstance(model, AcrossSeries)

@@ -3,6 +3,9 @@
 mlforecast's intervals are conformal: they come from the errors of a few backtests at the end of
 each series. It calls those backtests *windows*, and so does this file. Features are *pooled* if
 they are computed over several series.
+
+A *regressor* here is one of the MLForecast's estimators, such as LightGBM's, but a history's
+`regressors` are columns of the data. The *targets* are the series that are to be forecast.
 """
 
 import copy
@@ -70,10 +73,10 @@ def _intervals(chosen: Any, history: History, n_usable: int) -> Any:
     """Return the `PredictionIntervals` to fit with, or None if no interval is wanted.
 
     They are those that the user has `chosen`, if these reach far enough ahead. Otherwise they have
-    as many windows as the widest interval needs, within half of the `n_usable` values of a typical
-    series, and at least two.
+    2 / (1 - coverage) windows, for the widest interval. The windows may take up at most half of the
+    `n_usable` values of a typical series, but there are always at least two.
 
-    The largest of n errors is passed once in n + 1 times. So mlforecast's default of two windows
+    The largest of n errors is exceeded once in n + 1 times. So mlforecast's default of two windows
     covers two thirds at best.
     """
     if not set(history.quantiles) - {0.5}:
@@ -152,8 +155,8 @@ class FittedMLForecast:
     def _recalibrates_rightly(self) -> bool:
         """Whether mlforecast can work out the intervals of new data without a fit.
 
-        It forgets the regressors there. Under pooled features it would take the transformed values
-        for the true ones.
+        It forgets the data's regressor columns there. Under pooled features it would take the
+        transformed values for the true ones.
         """
         mistakes_values = self._needs.is_pooled and self._forecaster.ts.target_transforms
         return not (self._history.regressors or mistakes_values)
@@ -221,10 +224,10 @@ class FittedMLForecast:
         return was_old & self._is_long_enough_for_intervals(later)
 
     def _values(self, later: History, frame: pd.DataFrame, taken: BoolArray) -> FloatArray:
-        """Return the points of the `taken` series and the quantiles of the old ones, as `_predict`.
+        """Return the point forecasts of the `taken` series, and the quantiles of the old ones.
 
-        One call gives both if it can. Otherwise the intervals come from a second call, and are
-        moved so that they lie around the points of the first.
+        They are laid out as in `_predict`. One call gives both if it can. Otherwise the intervals
+        come from a second call, and are moved so that they lie around the points of the first.
         """
         old = taken & self._still_old(later)
         is_as_fitted = later is self._history and np.array_equal(taken, self._taken)
@@ -267,7 +270,10 @@ class FittedMLForecast:
         return later.of_each_target(later.past.columns["y"] - by_row.to_numpy(np.float64))
 
     def forecast(self, later: History) -> dict[str, Forecast]:
-        """Return each regressor's forecast from the history of the fit, or from a later one."""
+        """Return each regressor's forecast from the history of the fit, or from a later one.
+
+        A target that is too short, or lacks a feature, gets NaN and a note.
+        """
         is_as_fitted = later is self._history
         frame, gap_notes = (self._frame, self._gap_notes) if is_as_fitted else self._past_of(later)
         taken, notes = admit(later, frame, self._needs)

@@ -1,4 +1,8 @@
-"""Which series an MLForecast can take. It fails for all of them if it is given any other."""
+"""Which series an MLForecast can take. One series that it cannot take makes it fail for all.
+
+Masks are over the series of `history.past`, and `frame` is that past as a long table. The *targets*
+are the series that are to be forecast. A feature is *pooled* if it is computed over several series.
+"""
 
 import copy
 import warnings
@@ -24,7 +28,7 @@ def has_pooled_features(forecaster: Any) -> bool:
 
 
 def rows_of(frame: pd.DataFrame, history: History, series: BoolArray) -> pd.DataFrame:
-    """Return a frame's rows of those of the past's series that a mask marks.
+    """Return a frame's rows of the series that the mask `series` marks.
 
     They are a copy, because under grouped features mlforecast overwrites the values it is given.
     """
@@ -130,8 +134,9 @@ def admit(history: History, frame: pd.DataFrame, needs: Needs) -> Admission:
 def lacking_features(model: Any, horizon: int, arguments: dict[str, Any]) -> pd.Index:
     """Return the ids of the series that lack a feature at some step of `predict`.
 
-    A length does not always tell. A series may need more differences than the longest one, or a
-    feature may look back on a state, such as a promotion, that the series has never been in.
+    `arguments` are those of `predict`. A series' length does not always tell. A series may need
+    more differences than the longest one, or a feature may look back on a state, such as a
+    promotion, that the series has never been in.
     """
     by_step = []
 

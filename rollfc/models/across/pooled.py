@@ -124,7 +124,7 @@ class _PooledFit(NamedTuple):
         return np.where(places < self.lags[-1], np.nan, fitted)
 
     def forecast(self, history: History, scaled: _Scaled) -> Forecast:
-        """Return all that is wanted of a history's targets. `scaled` holds its past."""
+        """Return all that is wanted of the series to be forecast. `scaled` holds their past."""
         mean, spread, memory = self.predict(scaled, history.targets, history.steps)
         quantiles = np.empty((*mean.shape, 0))
         if history.quantiles:
@@ -189,7 +189,10 @@ class PooledAR(AcrossSeries):
         return 1e-7 * n
 
     def _pool(self, history: History, scaled: _Scaled) -> _PooledFit:
-        """Estimate the weights by least squares, from all rows that have all their lags."""
+        """Estimate the weights by least squares, from all rows that have all their lags.
+
+        If all series are constant, the weights are zero. Otherwise too few rows raise `InputError`.
+        """
         if self.lags is None:
             lags = _default_lags(history)
         elif isinstance(self.lags, int | np.integer):

@@ -62,6 +62,11 @@ def train_sktime(forecaster: Any, name: str, history: History) -> Trained:
     """Return a fit that trains a copy of the forecaster on each history that it is asked about."""
 
     def forecast(history: History) -> dict[str, Forecast]:
+        """Fit a copy to the history with its gaps interpolated, and return its forecast.
+
+        Regressors of text become dummies. The median is the mean, and the quantiles are NaN if the
+        forecaster has none.
+        """
         frame, notes = interpolated(history)
         regressors = history.regressors
         levels = history.quantiles
@@ -85,7 +90,7 @@ def train_sktime(forecaster: Any, name: str, history: History) -> Trained:
         cells = pd.MultiIndex.from_product([pd.Index(series), times[longest:]])
 
         def laid_out(predictions: pd.DataFrame) -> FloatArray:
-            """Return sktime's predictions by target, step and column."""
+            """Return sktime's predictions by wanted series, step and column."""
             values = predictions.reindex(cells).to_numpy(np.float64)
             return values.reshape(len(wanted), steps.size, -1)
 
