@@ -10,7 +10,8 @@ _PERIODS_OF_MONTHS = {1: "M", 3: "Q", 12: "Y"}
 def regular_index(dates: pd.Index | None, size: int, horizon: int = 0) -> pd.Index:
     """Return the index of `size` values and of `horizon` more, with a frequency.
 
-    Dates that pandas has no frequency for, like no dates at all, give a count from zero.
+    Months, quarters and years give a `PeriodIndex`. The index counts from zero if there are no
+    dates, if there are fewer than three, or if pandas has no frequency for them.
     """
     if isinstance(dates, pd.DatetimeIndex) and size > 2:
         calendar = calendar_of_series(dates)

@@ -33,7 +33,7 @@ def changed_settings(model: Model) -> dict[str, object]:
 
 
 def with_arguments(model: Model, settings: Mapping[str, object]) -> str:
-    """Return the call that makes a model."""
+    """Return as text the call that makes a model with these settings."""
     arguments = ", ".join(f"{key}={value!r}" for key, value in settings.items())
     return f"{type(model).__name__}({arguments})"
 

@@ -20,8 +20,8 @@ class NoQuantiles(Exception):
 class FromQuantiles(Distribution):
     """A forecast whose `quantiles` are a function of the levels, which may raise `NoQuantiles`.
 
-    They stay as the library gives them, also if they cross or miss the point forecast. Samples are
-    drawn from them, for each step on its own.
+    In that case they are NaN, with a note. Otherwise they stay as the library gives them, also if
+    they cross or miss the point forecast. Samples are drawn from them, for each step on its own.
     """
 
     def __init__(self, mean: ArrayLike, quantiles: Callable[[FloatArray], ArrayLike]) -> None:

@@ -107,7 +107,7 @@ def local_model(model_like: Any, place: str) -> Model:
 def _named(name: str | None, model_like: Any) -> list[tuple[str | None, Model]]:
     """Return a pair of a name and a `Model` for each model that `model_like` holds.
 
-    The name is None if the user gave none. An MLForecast holds a model for each of its regressors,
+    The name is None if the user gave none. An MLForecast holds a model for each of its estimators,
     and a dict has its own names.
     """
     if isinstance(model_like, Mapping):

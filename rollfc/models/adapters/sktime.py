@@ -56,6 +56,7 @@ class Sktime(Model):
             return pd.DataFrame(values, index, list(window.exog_names) or None)
 
         def predict(horizon: int, exog: FloatArray | None) -> Distribution:
+            """Fit a copy to the window, and return its forecast, with quantiles if it has any."""
             size = window.y.size
             steps = list(range(1, horizon + 1))
             index = regular_index(window.ds, size, horizon)
@@ -71,6 +72,7 @@ class Sktime(Model):
             )
 
         def in_sample() -> Any:
+            """Fit a copy to the window, and return its fitted values."""
             size = window.y.size
             index = regular_index(window.ds, size)
             series = pd.Series(np.array(window.y), index)

@@ -97,11 +97,13 @@ class Statsforecast(Model):
         def past_exog(seen: Window) -> FloatArray | None:
             return np.array(seen.exog) if seen.exog is not None else None
 
-        # As in its own backtest, every model gets the regressors, and most pass over them.
+        # As in its own backtest, every model gets the regressors, and most ignore them.
         has_exog = window.exog is not None
         fitted = self.model.new().fit(np.array(window.y), X=past_exog(window))
 
         def update(longer: Window) -> Estimate:
+            """Return the estimate of a longer window, with the parameters of the first fit."""
+
             def forward(X: Any, **options: Any) -> Any:  # noqa: N803
                 return fitted.forward(
                     np.array(longer.y), X=past_exog(longer), X_future=X, **options

@@ -57,7 +57,8 @@ def _arguments(function: Callable[..., object]) -> Mapping[str, inspect.Paramete
 def _takes_missing(cls: type, options: Mapping[str, object]) -> bool:
     """Tell whether a model passes over a gap and still forecasts the steps after the window.
 
-    Dropping values moves the later ones in time, and differences cannot be summed up over a gap.
+    Only state-space models do, and not with every option. Dropping values moves the later ones in
+    time, and differences cannot be summed up over a gap.
     """
     if options.get("missing") == "drop" or options.get("simple_differencing"):
         return False
@@ -191,6 +192,7 @@ class Statsmodels(Model):
         return arguments
 
     def fit(self, window: Window) -> Estimate:
+        """Fit the class to a window. The estimate can be updated if the result has `append`."""
         model = self.cls(self._endog(window), **self._exog(window.exog), **self.options)
         result = model.fit(**self._fit_arguments())
         size = window.y.size

@@ -131,6 +131,7 @@ class HoltWintersForecast(ResultForecast):
         return np.exp(paths) if self._is_on_log_scale() else paths
 
     def sample(self, count: int, rng: np.random.Generator) -> FloatArray:
+        """Return paths by step and path, with any logarithm undone and any bias removed."""
         result = self._result
         if self._is_on_log_scale():
             errors = np.log(np.ravel(result.model.endog) / np.asarray(result.fittedvalues))

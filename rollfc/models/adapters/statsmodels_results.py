@@ -40,7 +40,7 @@ def _fitted_values(result: Any, y: FloatArray) -> FloatArray | None:
 
 
 def _innovations(result: Any, y: FloatArray, fitted: FloatArray | None) -> FloatArray | None:
-    """Return the residuals without those of a filter's start, or None if it needs no start.
+    """Return the residuals with NaN for a filter's starting steps, or None if it has none.
 
     A filter that knows nothing of the level yet predicts zero, which is no error of the model.
     """
