@@ -42,7 +42,7 @@ _WHY_UNDEFINED = {
     ("sMAPE",): "an outcome and its forecast are both zero",
     ("WAPE",): "all outcomes are zero",
 }
-# A warning says that large series dominate, if one is over so many times the size of another.
+# A warning says that large series dominate, if one is over this many times the size of another.
 DIFFERENT_SIZES = 50
 DIFFERENT_FORECASTS = (
     "The models were scored on different forecasts, so their rows do not compare. The verdict "
@@ -84,7 +84,7 @@ def _over_naive2(keys: pd.DataFrame, values: pd.Series) -> pd.Series:
 
 
 def _measures(keys: pd.DataFrame, sums: pd.DataFrame) -> pd.DataFrame:
-    """Pool the sums into every measure that the forecasts allow."""
+    """Return every measure that the sums allow, for each group. An infinite one becomes NaN."""
     means = _mean_scores(sums)
     has_naive2 = "model" in keys and (keys["model"] == NAIVE2).any()
     columns: dict[str, pd.Series] = {}
@@ -173,7 +173,7 @@ def _warn_of_undefined(measures: pd.DataFrame, sums: pd.DataFrame, has_scales: b
 
 
 def summarise_quietly(chunks: Iterable[Forecasts], by: list[str]) -> pd.DataFrame:
-    """Return the accuracy table for a figure of one measure, without warnings about the others."""
+    """Return the accuracy table for a plot of one measure, without warnings about the others."""
     keys, sums = ErrorSums(chunks, by, "mean").totals()
     _warn_of_different_forecasts(keys, sums)
     return pd.concat([keys, _measures(keys, sums)], axis=1)

@@ -37,7 +37,8 @@ from rollfc.scoring.measures import (
 from rollfc.scoring.scales import usable_scales
 from rollfc.scoring.score import Point, distribution_scores, point_values
 
-# Under point="matched", the sums that come from another summary than the mean.
+# Under point="matched", each loss takes the point forecast that minimises it. These are the sums
+# that then come from another one than the mean.
 _MATCHED = {
     "median": ("absolute", "symmetric", "scaled"),
     "minus_one_median": ("relative", "absolute_relative"),
@@ -55,7 +56,8 @@ def _error_sums(
 ) -> dict[str, FloatArray]:
     """Return each group's weighted sums of the errors of one kind of point forecast.
 
-    `tracks` groups the rows by series and model. ACF1 pairs errors only within a track.
+    `functional` names that kind, such as "median". `tracks` groups the rows by series and model.
+    ACF1 pairs errors only within a track.
     """
     frame = forecasts.frame
     sums = np.zeros((groups.size, len(SUMS)))
@@ -81,7 +83,11 @@ def _error_sums(
 def _distribution_sums(
     frame: pd.DataFrame, scores: dict[str, FloatArray], groups: Groups, weights: FloatArray
 ) -> dict[str, FloatArray]:
-    """Return each group's weighted sum of each score, and the weight and count behind it."""
+    """Return each group's weighted sum of each score, and the weight and count behind it.
+
+    Only coverage and the scores in `_OF_DISTRIBUTIONS` are summed. A scaled one is worked out here
+    from its unscaled form.
+    """
     scales = usable_scales(frame, "abs_scale") if scores else np.empty(0)
     pooled = {name: values for name, values in scores.items() if name.startswith("coverage")}
     for name in _OF_DISTRIBUTIONS:

@@ -20,7 +20,8 @@ Value = TypeVar("Value")
 class BySeries(Generic[Value]):
     """The values of one argument, looked up by the names of series.
 
-    `cure` ends the error that a series without a value gets.
+    `argument` is its name, for errors. `cure` is a sentence of advice, which ends the error about a
+    series without a value.
     """
 
     def __init__(self, argument: str, pairs: Iterable[tuple[object, Value]], cure: str) -> None:
@@ -73,7 +74,7 @@ class SeriesWeights(BySeries[float]):
         self._ids = keys.ids
 
     def check_all_known(self) -> None:
-        """Raise if the weights name something that is no series.
+        """Raise if the weights name something that is not a series.
 
         Call it after the weights were looked up, since a series without a weight is the likelier
         fault and should be reported first.

@@ -1,8 +1,8 @@
 """rollfc's own layout of forecasts, a row for each, and what its columns are called.
 
 The *value* columns hold the outcome `y`, the point forecasts such as `mean`, the quantiles such as
-`q0.9`, and the scales. All other columns are *keys*, which identify a forecast: usually
-`unique_id`, `model`, `cutoff`, `ds` and `h`.
+`q0.9`, and the *scales*, which are the divisors of MASE and RMSSE. All other columns are *keys*,
+which identify a forecast: usually `unique_id`, `model`, `cutoff`, `ds` and `h`.
 """
 
 import re
@@ -146,7 +146,10 @@ def numbers(frame: pd.DataFrame, name: str) -> FloatArray:
 
 
 def series_keys(keys: pd.DataFrame) -> SeriesKeys:
-    """Return the series of a table that has no scores among its columns."""
+    """Return the names of a table's series, and the columns that those come from.
+
+    The table must have no columns of scores, which would be taken for keys.
+    """
     columns = series_columns(keys)
     examples = keys.iloc[group_rows(keys, columns).examples]
     return SeriesKeys(pd.Index(series_names(examples, columns)), columns)

@@ -36,7 +36,11 @@ def _flat_name(name: object) -> object:
 
 
 def as_frame(table: object) -> pd.DataFrame:
-    """Return a pandas, polars or pyarrow table as a frame with plain, distinct column names."""
+    """Return a pandas, polars or pyarrow table as a frame with plain, distinct column names.
+
+    A named index becomes columns. So does an unnamed index of dates, as "ds", unless the table has
+    that column. A table without rows is refused.
+    """
     frame = table.to_pandas() if hasattr(table, "to_pandas") else table
     if not isinstance(frame, pd.DataFrame):
         raise InputError(
@@ -82,7 +86,10 @@ def _has_one_name(column: pd.Series) -> bool:
 
 
 def _ranks(column: pd.Series) -> tuple[IntArray, int]:
-    """Return each cell's rank in sorted order, and a bound above all ranks. Missing cells get 0."""
+    """Return each cell's rank in sorted order, and a bound above all ranks. Missing cells get 0.
+
+    A categorical column is ranked in the order of its categories.
+    """
     if isinstance(column.dtype, pd.CategoricalDtype):
         ranks = np.add(column.cat.codes.to_numpy(), 1, dtype=np.int64)
         return ranks, len(column.cat.categories) + 1

@@ -1,6 +1,7 @@
 """Mean losses of point forecasts `f` against outcomes `y`, over `axis` or over everything.
 
-A case with a missing value is left out, and a zero denominator gives NaN; both with a warning.
+A *case* is one outcome with its forecast. One with a missing value is left out, and a zero
+denominator gives NaN; both with a warning.
 """
 
 from __future__ import annotations
@@ -289,7 +290,7 @@ def wape(y: ArrayLike, f: ArrayLike, axis: int | None = None) -> Scores:
 
 
 def _scaled(error: Scores, train: ArrayLike, period: int, power: int) -> Scores:
-    """Return an error over its scale, the mean of |train[t] - train[t - period]| ** power."""
+    """Divide an error by its scale, the mean of |train[t] - train[t - period]| ** power."""
     values = vector("train", train, gaps=True)
     lag = whole_number("period", period)
     changes = np.abs(values[lag:] - values[:-lag]) ** power

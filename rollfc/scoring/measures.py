@@ -2,6 +2,9 @@
 
 A *score* judges one forecast. A *measure* pools the scores of many. Either can be the *metric*
 that ranks the models. Whatever ranks, pools or explains a metric looks it up here.
+
+The *verdict* is the result of `compare`, and the *tournament* ranks models by comparing them in
+pairs.
 """
 
 import math
@@ -15,8 +18,8 @@ import numpy as np
 from rollfc.common.errors import InputError, listed
 
 ForecastKind = Literal["a point", "probabilities", "quantiles", "the 95% interval", "samples"]
-# How the mean score becomes a measure: as it is, by its square root, or over the mean absolute
-# outcome. The last is for OWA, which divides by the mean scores of Naive2.
+# How the mean score becomes a measure: as it is, by its square root, divided by the mean absolute
+# outcome, or divided by the mean scores of Naive2, as for OWA.
 Pooling = Literal["mean", "root", "over outcomes", "against Naive2"]
 
 NAIVE2 = "Naive2"
@@ -28,7 +31,7 @@ class Score:
     """A loss of one forecast, which `needs` some kind of forecast.
 
     A score of a point forecast grows with a `power` of the error, and is lowest for one `point` of
-    the distribution. A scaled score is the `unscaled` one over the column `scale`. `sentence`
+    the distribution. A scaled score is the `unscaled` one divided by the column `scale`. `sentence`
     explains the score to users.
     """
 
@@ -303,7 +306,8 @@ _BY_LOWER_NAME = {measure.name.lower(): measure for measure in MEASURES}
 _BY_LOWER_NAME["mad"] = Measure("MAD", "absolute_error", _BY_LOWER_NAME["mae"].sentence)
 
 # The default metrics. The first that the forecasts allow is taken.
-# The verdict's are consistent for what was forecast, and are scaled for several series.
+# Each of the verdict's is lowest for an honest forecast of its kind. For several series, the
+# verdict prefers their scaled forms.
 VERDICT_DEFAULTS = ("wis", "crps", "brier_score", "squared_error", "absolute_error")
 # The tournament and the confidence set follow scoringutils.
 TOURNAMENT_DEFAULTS = (
@@ -319,7 +323,10 @@ RUN_TOURNAMENT_DEFAULT = "squared_error"
 
 
 def verdict_metrics(possible: Container[str], scaled: bool) -> list[str]:
-    """Return the verdict's defaults among the `possible` scores, each after any scaled form."""
+    """Return the verdict's defaults among the `possible` scores.
+
+    With `scaled`, each comes after its scaled form, if it has one.
+    """
     metrics = []
     for name in VERDICT_DEFAULTS:
         if name in possible:
@@ -353,14 +360,15 @@ def _coverage(name: str) -> Measure | None:
 
 
 def known_measure(name: object) -> Measure | None:
-    """Return the measure in an accuracy table's column of this name, in any case, or else None."""
+    """Return the measure of this name, in upper or lower case, or None if there is none."""
     return _BY_LOWER_NAME.get(str(name).lower()) or _coverage(str(name))
 
 
 def measure_named(metric: str, columns: Container[object] = ()) -> Measure:
     """Return what `metric` stands for, or refuse one that cannot rank models.
 
-    One of a table's own `columns` is ranked by its plain mean, also under a measure's name.
+    A name that is not a measure's stands for the plain mean of a score. So does one of a table's
+    own `columns`, even if a measure has the same name.
     """
     measure = known_measure(metric)
     if measure is not None and not measure.can_rank:

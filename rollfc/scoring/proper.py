@@ -1,4 +1,7 @@
-"""Scores of probabilistic forecasts, one for each case. Lower is better; NaN stays NaN."""
+"""Scores of probabilistic forecasts. Lower is better; NaN stays NaN.
+
+There is a score for each *case*, which is one outcome with its forecast.
+"""
 
 from __future__ import annotations
 

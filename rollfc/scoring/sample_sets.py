@@ -10,7 +10,7 @@ from rollfc.scoring.groups import group_rows
 
 
 def _expectiles(ordered: FloatArray, level: float) -> FloatArray:
-    """Return each row's e at which level E(x - e)+ = (1 - level) E(e - x)+.
+    """Return each row's expectile: the e at which level * E(x - e)+ = (1 - level) * E(e - x)+.
 
     Both sides are linear between two neighbours of the sorted samples. So the equation is solved
     once for each number of samples below e, and the solution that has that many below it is taken.
@@ -44,7 +44,7 @@ def functional_of_samples(samples: FloatArray, functional: str, level: float) ->
 
 
 def mark_unequal_samples(forecasts: Forecasts) -> BoolArray:
-    """Mark the rows of the cases whose models have different numbers of samples, and warn."""
+    """Mark the rows whose models have different numbers of samples for one outcome, and warn."""
     frame, samples = forecasts
     assert samples is not None
     counts = np.count_nonzero(~np.isnan(samples), axis=1)

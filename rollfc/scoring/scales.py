@@ -1,4 +1,8 @@
-"""The scales that make errors comparable across series, and where they are undefined."""
+"""The scales that make errors comparable across series, and where they are undefined.
+
+A *scale* is the history's mean absolute (`abs_scale`) or squared (`sq_scale`) change from one
+season to the next, as in MASE and RMSSE.
+"""
 
 import numpy as np
 import pandas as pd
@@ -16,8 +20,8 @@ WHY_UNDEFINED = (
 def usable_scales(frame: pd.DataFrame, name: str) -> FloatArray:
     """Return a column of scales, with NaN where one is zero or is only rounding error.
 
-    Rounding error is judged by the largest outcome of the series. A column that the table lacks is
-    all NaN.
+    Rounding error is judged by the largest outcome of the series. A negative scale loses its sign.
+    A column that the table lacks is all NaN.
     """
     if name not in frame:
         return np.full(len(frame), np.nan)

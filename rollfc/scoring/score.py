@@ -1,7 +1,8 @@
 """The scores of each row of a forecast table.
 
 Several functions take `wanted`, the name of the one score that the caller needs, so that they can
-skip work. None asks for all scores.
+skip work. None asks for all scores. `point` names the point forecast to score, where "matched"
+gives each loss the one that minimises it. A *scale* is the divisor of MASE or RMSSE.
 """
 
 from __future__ import annotations
@@ -77,7 +78,10 @@ def is_binary(frame: pd.DataFrame) -> bool:
 
 
 def _divided(name: str, values: FloatArray, sizes: FloatArray, reason: str | None) -> FloatArray:
-    """Divide scores by their sizes. A size of zero gives NaN, and a warning with any `reason`."""
+    """Divide scores by their sizes, with NaN where a size is zero or missing.
+
+    If there is a `reason`, a warning gives it for those scores.
+    """
     if reason is not None:
         n_undefined = int(np.sum(~(sizes > 0) & ~np.isnan(values)))
         message = Unavoidable(f"{name} is undefined (NaN) for {{}}: {reason}.")
@@ -96,7 +100,8 @@ def _point_score(forecasts: Forecasts, score: Score, point: Point) -> FloatArray
     if score.name == "absolute_percentage_error":
         return _divided(score.name, 100 * losses, np.abs(y), "the outcome is zero")
     if score.name == SYMMETRIC_ERROR:
-        # Left out, the exact forecasts of zero would count against the model that made them.
+        # An exact forecast of zero scores 0. If it were left out, the mean score of the model that
+        # made it would rise.
         sizes = np.abs(y) + np.abs(forecast)
         return np.asarray(200 * losses / np.where(sizes == 0, 1.0, sizes))
     return losses
@@ -137,7 +142,7 @@ def _quantile_scores(y: FloatArray, quantiles: dict[float, FloatArray]) -> dict[
     losses = {level: proper.pinball(y, values, level) for level, values in quantiles.items()}
     scores = {}
     for percent, (lower, upper) in central_intervals({level: level for level in quantiles}).items():
-        # The interval score is the sum of the two pinball losses over the lower level.
+        # The interval score is the sum of the two pinball losses, divided by the lower level.
         total = losses[lower] + losses[upper]
         inside = (quantiles[lower] <= y) & (y <= quantiles[upper])
         scores[f"interval_score_{percent:g}"] = total / lower

@@ -1,4 +1,7 @@
-"""Forecasts summed over the horizon: the demand over a lead time."""
+"""Forecasts summed over the horizon: the demand over a lead time.
+
+A *fit* here is the rows of one series, model and cutoff. Their sum is a *total*.
+"""
 
 from collections.abc import Sequence
 
@@ -26,9 +29,11 @@ def _first_rows(frame: pd.DataFrame) -> IntArray:
 def summed_over_horizon(chunk: Forecasts, levels: Sequence[float]) -> Forecasts:
     """Sum the forecasts, the outcomes and any paths of each fit.
 
-    Each fit's rows follow each other. A total with a missing step is missing.
+    Each fit's rows follow each other. A total with a missing step is missing. For n steps, the
+    scale of MASE is multiplied by n, and that of RMSSE by n^2.
 
-    Medians and quantiles do not add up, so they come from simulated paths or not at all.
+    Medians and quantiles do not add up, so the median and the quantiles at `levels` come from
+    simulated paths, or not at all.
     """
     frame, samples = chunk
     firsts = _first_rows(frame)
@@ -52,8 +57,9 @@ def totals_with_yardsticks(frame: pd.DataFrame) -> pd.DataFrame:
     """Return the totals with rough quantiles, which calibration is to stretch.
 
     They lie as far from the total as they would if the steps were independent and normal. That
-    needs no paths, so any backtest can calibrate totals. A flat history gets none, because its
-    intervals have no width that a first sale could be measured by.
+    needs no paths, so any backtest can calibrate totals. The median is set to the mean. A flat
+    history gets no quantiles, because its intervals have no width that a first sale could be
+    measured by.
     """
     totals = summed_over_horizon(Forecasts(frame), levels=()).frame
     firsts = _first_rows(frame)
@@ -69,7 +75,8 @@ def totals_with_yardsticks(frame: pd.DataFrame) -> pd.DataFrame:
 def in_whole_units(totals: pd.DataFrame, is_count: BoolArray) -> pd.DataFrame:
     """Make the median and the quantiles of counts whole, and not negative.
 
-    Quantiles move away from the median, so that a stock still gives its service level.
+    Quantiles move away from the median, so that a stock still gives its service level. `is_count`
+    marks the rows of counts.
     """
     whole = {}
     for level, name in [(0.5, "median"), *quantile_columns(totals).items()]:

@@ -1,8 +1,8 @@
 """The one check that a forecast table passes before any score.
 
 It refuses repeated forecasts, and models that have different outcomes for one forecast. The exact
-check groups the rows by their keys. A large table first gets a quicker test, which can prove it
-sound but cannot say what is wrong.
+check groups the rows by their *keys*, the columns that identify a forecast. A large table first
+gets a quicker test, which can prove it sound but cannot say what is wrong.
 """
 
 from typing import Any
@@ -20,7 +20,7 @@ from rollfc.scoring.groups import Groups, describe_row, group_rows
 
 # Outcomes within this relative distance are the same. They may have passed through float32.
 SAME_OUTCOME = 1e-6
-# From so many rows on, hashes first show whether there is anything to find.
+# From this many rows on, hashes first show whether there is anything to find.
 HASHED_FROM = 200_000
 
 
@@ -138,7 +138,9 @@ def _refuse_repeats(frame: pd.DataFrame, keys: list[str], by_model_and_keys: Gro
 def check_forecasts(frame: pd.DataFrame, model: str = "") -> None:
     """Refuse two rows of one model for one forecast, and models with different outcomes for it.
 
-    A table with a column for each model has no `model` column. Its messages name `model` instead.
+    A table with a column for each model has no column "model". Its messages name the argument
+    `model` instead. If rows repeat because the keys are not meant to identify forecasts, the table
+    passes without any comparison of outcomes.
     """
     keys = [name for name in key_columns(frame) if name != "model"]
     if not keys:

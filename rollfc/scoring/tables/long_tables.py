@@ -53,7 +53,11 @@ def _by_output_type(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def from_long(frame: pd.DataFrame) -> Forecasts:
-    """Turn a table with a row for each quantile or sample into one with a row for each forecast."""
+    """Turn a table with a row for each quantile or sample into one with a row for each forecast.
+
+    Rows without a prediction are left out, with a warning. Samples also give a mean and a median.
+    In a table with neither quantiles nor samples, the prediction serves as both.
+    """
     if lacking := int(frame["predicted"].isna().sum()):
         warn(f"Left out {counted(lacking, 'row')} without a prediction.")
         frame = as_frame(frame[frame["predicted"].notna()])

@@ -34,6 +34,7 @@ def _has_one_outcome_for_all(keys: pd.DataFrame, name: str, outcomes: FloatArray
 def column_of_models(keys: pd.DataFrame, naming: ColumnOptions) -> str | None:
     """Return a column of text that names the models, or None if there is none.
 
+    `keys` is the table without its forecasts, and `naming` is what the user said of its columns.
     Columns with a heading such as "method" are tried first. If the table has outcomes, they must
     repeat under each value of the column. Without outcomes, only the heading decides.
     """

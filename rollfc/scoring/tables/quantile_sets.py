@@ -10,7 +10,10 @@ from rollfc.scoring.groups import describe_row, group_rows
 
 
 def warn_of_crossed(frame: pd.DataFrame, quantiles: dict[float, FloatArray]) -> None:
-    """Warn of the forecasts whose quantiles do not rise with their levels."""
+    """Warn of the forecasts in which a quantile lies below that of a lower level.
+
+    `quantiles` holds a column for each level, in rising order.
+    """
     highest, *others = quantiles.values()
     crossed = np.zeros(len(frame), dtype=bool)
     for values in others:

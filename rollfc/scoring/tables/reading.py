@@ -3,6 +3,10 @@
 `understand` finds what each column holds, and `by_model` puts the models one below the other.
 `read_and_describe` does both, and checks the result. A table is *wide* if the headings of its
 forecast columns name the models.
+
+The *keys* are the columns that identify a forecast. A model's `sources` give the table's heading
+for each of our names, as in {"q0.9": "ETS-hi-80"}, and the `roles` hold those of all models
+(`roles.py`). `naming` is what the user said of the columns.
 """
 
 from typing import Any, NamedTuple
@@ -171,6 +175,7 @@ def _values(frame: pd.DataFrame, sources: Sources, wide: bool) -> dict[str, pd.S
 
     The quantile at 0.5 stands in for the median. Failing that, the mean does, if the table is wide
     or has the mean under another heading. In a wide table, the median also stands in for the mean.
+    "predicted" becomes the mean if the table is wide, or if the model has other columns too.
     """
     values = {name: frame[heading] for name, heading in sources.items()}
     if "predicted" in values and (wide or len(values) > 1):
@@ -189,6 +194,9 @@ def by_model(understood: RecognisedTable, lone_name: str | None = None) -> pd.Da
     """Return the table with its models one below the other, not yet checked.
 
     `lone_name` is the name for a single model that the table does not name.
+
+    If the headings name several models and a column "model" does too, the two names are joined by a
+    slash.
     """
     frame = understood.frame
     models = understood.roles.models

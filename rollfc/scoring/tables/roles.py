@@ -35,7 +35,7 @@ IDENTIFYING = re.compile(
 RESERVED = {"y", "model", "quantile_level", "sample_id", "output_type_id", *TIME_KEYS, *SCALES}
 _NAME_THEM = "If they are models, give rf.read_table(table, models=...) (--models)."
 _DISTRIBUTION = r"[\w.]+[(\[].*[)\]]"
-# The share of cases in which a pattern must hold to be believed.
+# The share of rows in which a pattern must hold to be believed.
 MOSTLY = 0.95
 # One model's columns: the table's heading by our name, as in {"q0.9": "ETS-hi-80"}.
 Sources = dict[str, str]
@@ -105,7 +105,7 @@ def outcome_column(frame: pd.DataFrame) -> str | None:
 def _is_like_outcomes(frame: pd.DataFrame, name: str) -> bool:
     """Tell whether a column's median lies in or near the range of the outcomes.
 
-    Without numeric outcomes, any column passes. A long table is judged by a sample of its rows.
+    Without numeric outcomes, any column passes. A large table is judged by a sample of its rows.
     """
     if "y" not in frame or not _is_numeric(frame["y"]):
         return True
@@ -165,8 +165,9 @@ def _are_quantiles(frame: pd.DataFrame, meanings: dict[str, Meaning]) -> bool:
 def _meanings_by_form(frame: pd.DataFrame, naming: ColumnOptions) -> dict[str, Meaning]:
     """Return the meaning of each numeric column whose name matches a tool's form.
 
-    Loose matches are dropped if the user named one as a model, or if they do not behave like
-    quantiles. It warns of intervals whose level the table does not tell.
+    A match is *loose* if the name could as well be a model's, as q90 could. Loose matches are
+    dropped if the user named one as a model, or if they do not behave like quantiles. It warns of
+    intervals whose level the table does not tell.
     """
     percent = naming.level or _stated_percent(frame)
     meanings: dict[str, Meaning] = {}

@@ -1,4 +1,8 @@
-"""The dates, origins and steps of a forecast table, from its calendar."""
+"""The dates, origins and steps of a forecast table, from its calendar.
+
+The `keys` of a table are the columns that identify its forecasts. A *fold* is the number of an
+origin, which some tools give in place of a cutoff.
+"""
 
 import re
 from contextlib import suppress
@@ -24,7 +28,10 @@ ROW_NUMBERS = re.compile(r"Unnamed: \d+|column \d+|\.\.\.1|index|level_0|")
 
 
 def as_times(column: pd.Series) -> pd.Index | None:
-    """Return a column as dates or whole numbers, or None if it is neither or has missing cells."""
+    """Return a column as dates or whole numbers, or None if it is neither or has missing cells.
+
+    Text counts as dates only in ISO form, such as 2024-01-31. Periods give their first dates.
+    """
     times: pd.Index = pd.Index(
         column.astype(column.cat.categories.dtype) if column.dtype == "category" else column
     )
@@ -76,8 +83,8 @@ def _distances(calendar: Calendar, cutoffs: pd.Index, dates: pd.Index) -> IntArr
         )
     distances = calendar.ticks(dates) - calendar.ticks(cutoffs)
     if isinstance(cutoffs, pd.DatetimeIndex) and calendar.unit == "month" and not calendar.retail:
-        # A cutoff that is clearly earlier in its month than the dates are in theirs still has the
-        # date of its own month ahead of it.
+        # A cutoff may be over 5 days earlier in its month than the date is in its own. Then one
+        # more date lies ahead: from 10 January, the end of February is 2 steps away.
         distances += np.asarray(cutoffs.day + 5 < pd.DatetimeIndex(dates).day)
     return distances
 
@@ -140,7 +147,8 @@ def cutoffs_by_steps(frame: pd.DataFrame, calendar: Calendar | None) -> pd.Index
 def _date_column(frame: pd.DataFrame) -> str | None:
     """Return the column that holds the dates under another name than `ds`, or None.
 
-    There must be exactly one. Cutoffs and the dates of forecast hubs do not count.
+    There must be exactly one. Cutoffs do not count. A table with a forecast hub's `target_end_date`
+    gives None.
     """
     others = ("cutoff", *TIME_NAMES["cutoff"], *TIME_NAMES["ds"])
     dated: list[str] = []
@@ -162,7 +170,8 @@ def with_dates(frame: pd.DataFrame, notes: list[str], needed: bool = False) -> p
     """Return the table without its row numbers, and with its dates in `ds` if they are of use.
 
     A column of dates under another name is copied to `ds` if the table has cutoffs or folds, if the
-    column is a saved index, or if `ds` is `needed`. What was found is appended to `notes`.
+    column is a saved index, or if `ds` is `needed`. Row numbers stay if they repeat and the table
+    has no dates. What was found is appended to `notes`.
     """
     if "ds" not in frame and (name := _date_column(frame)):
         notes.append(f"dates in {name!r}")
@@ -197,8 +206,8 @@ def cutoffs_of_folds(keys: pd.DataFrame, notes: list[str]) -> dict[str, pd.Index
 def with_origins(keys: pd.DataFrame) -> pd.DataFrame:
     """Return the columns that identify forecasts, with a `cutoff` if they tell the origins.
 
-    They may do so under a forecast hub's name, or by numbering folds. Every test and band finds
-    its origins here.
+    They may do so under a forecast hub's name, or by numbering folds. All statistical tests and
+    confidence bands find their origins with this function.
     """
     if "cutoff" in keys and "ds" in keys:
         return keys
