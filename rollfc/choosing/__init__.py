@@ -1,8 +1,8 @@
 """Learning from a run's earlier errors: which models to use, and how wide their intervals are.
 
 What is decided at a cutoff may use only the errors whose dates had passed by then. Start with
-`cases.py`, which lays out the forecasts by model and case, and looks up what was known at a time.
-Three things are built on it:
+`cases.py`, which lays out the forecasts by model and *case* (one series, cutoff and step), and
+looks up what was known at a time. Three things are built on it:
 
 - Selection (`selection.py`) picks one model for each series, by the running scores in `records.py`.
 - Combination (`combination.py`) turns such scores into weights, which `averaging.py` applies.

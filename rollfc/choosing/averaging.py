@@ -1,4 +1,8 @@
-"""The weighted average of several models' forecasts: their means, quantiles and samples."""
+"""The weighted average of several models' forecasts: their means, quantiles and samples.
+
+A *case* is one series, cutoff and step, which all models forecast. `is_count` marks the cases whose
+series is one of counts.
+"""
 
 import warnings
 
@@ -38,9 +42,9 @@ def _average_of_quantiles(
 ) -> FloatArray:
     """Average quantiles level by level, and keep those of counts whole and not negative.
 
-    The shapes are those of `_average`, and `is_count` is by case. For counts, the models that give
-    whole quantiles take all the weight, unless they have too little of it. A normal distribution
-    fits rare demand so badly that mixing in its quantiles does harm.
+    The shapes are those of `_average`. For counts, the models that give whole quantiles take all
+    the weight, unless they have too little of it. A normal distribution fits rare demand so badly
+    that mixing in its quantiles does harm.
     """
     n_models = len(quantiles)
     gives_counts = are_counts(quantiles).all(axis=2).T & is_count[:, None]  # [case, model]
@@ -59,7 +63,8 @@ def combined_forecasts(
 ) -> pd.DataFrame:
     """Return a row for each case, with the models' average in place of their forecasts.
 
-    `rows` are the frame's by [model, case], `weights` are by [case, model], and `is_count` by case.
+    `rows` are the frame's by [model, case], and `weights` are by [case, model]. The columns that
+    hold no forecasts are those of the first model.
     """
     combined = frame.take(rows[0])
     combined[["mean"]] = _average(frame[["mean"]].to_numpy()[rows], weights)

@@ -9,6 +9,10 @@ The factor blends that of the series' own errors with that of the *pool*, which 
 the panel's series. With n independent errors of its own, a series has
 
     factor = pooled + trust * (own - pooled),  where trust = n / (n + ERRORS_FOR_HALF).
+
+`Cases` (`cases.py`) is a chunk of the backtest's forecasts with their outcomes. An error is *due*,
+and so known, from the date that was forecast. Errors *overlap* if their forecasts reach over the
+same dates.
 """
 
 import math
@@ -26,9 +30,10 @@ from rollfc.choosing.yardsticks import Yardstick, yardsticks_for
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.scoring.forecast_table import quantile_columns
 
-# With so many errors that do not overlap, a series' own count as much as the panel's.
+# With this many errors that do not overlap, a series' own count as much as the panel's.
 ERRORS_FOR_HALF = 10
-# One launch or reopening is in the totals of many origins, and would set a series' own quantile.
+# A *total* is a forecast summed over the horizon. One launch or reopening is in the totals of many
+# origins, and would set a series' own quantile.
 # So for totals, that quantile lies at most this many times as far out as the panel's.
 MOST_OVER_THE_PANEL = 2
 
@@ -69,7 +74,7 @@ class CalibrationHistory:
     n_models: int
     last_step: int  # The furthest step ahead.
     step: int  # The number of dates from one origin to the next.
-    thinning: int  # Only every so many series give their errors to the pool.
+    thinning: int  # One series in this many gives its errors to the pool.
     has_totals: bool = False  # Whether each forecast is a sum over the horizon.
 
 
@@ -95,7 +100,8 @@ class Calibrator:
 
         `keys` have the cutoffs as their times. `cases` hold the series' own earlier errors. If they
         are None, only the pool is used. Each quantile comes from the first yardstick that has a
-        width for its forecast.
+        width for its forecast. A forecast that lacks one level gets none. The quantiles are sorted,
+        and are at least zero where `is_count` marks a series of counts.
         """
         quantiles = np.full((len(forecasts), len(self.levels)), np.nan)
         is_served = np.zeros(quantiles.shape, dtype=bool)

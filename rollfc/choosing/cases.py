@@ -67,7 +67,10 @@ class Cases:
         return repeated
 
     def scores(self, measure: Measure) -> FloatArray:
-        """Return the scores as the verdict takes them: [case, model]."""
+        """Return the scores by [case, model], as the verdict of `compare` takes them.
+
+        A forecast that misses only by rounding counts as exact.
+        """
         with gathered_warnings():  # The verdict already says what has no score.
             table, _ = scores_for_ranking(self.chunk, measure)
         return measure_scores(table, measure)[self.rows].T
@@ -87,7 +90,7 @@ class Cases:
 class TimeIndex:
     """An index of entries by group and time, which finds those that were known at any time.
 
-    `order` sorts the entries by group, and within each group by time. All positions that the ledger
+    `order` sorts the entries by group, and within each group by time. All positions that the index
     returns refer to that order. An entry's key joins its group with the rank of its time, so that
     one binary search serves all groups. For example, with three distinct times and after sorting:
 
@@ -112,7 +115,7 @@ class TimeIndex:
         return np.flatnonzero(np.diff(self._keys, append=-1) != 0) + 1
 
     def known(self, groups: IntArray, times: IntArray) -> tuple[IntArray, IntArray]:
-        """Return how many entries each group has up to and with its time, and where they stop.
+        """Return how many entries each group has at or before its time, and where they stop.
 
         The known entries are at the positions `stop - count` to `stop - 1`.
         """

@@ -9,7 +9,9 @@ series' own and the panel's, and the series' own counts for more as its errors a
     logs   = trust * own + (1 - trust) * panel
     weight = exp(-SHARPNESS / power * logs), scaled to add up to 1
 
-Here `power` is that of the error in the score, such as 2 for squared errors.
+Here `power` is that of the error in the score, such as 2 for squared errors. A *case* is one
+series, cutoff and step (`cases.py`). `Evidence` gives a run's cases and its measure, and
+`SeriesRecords` each series' running totals of scores (`records.py`).
 """
 
 import numpy as np
@@ -19,9 +21,9 @@ from rollfc.choosing.cases import FOREVER, Cases
 from rollfc.choosing.records import Evidence, SeriesRecords
 from rollfc.common.arrays import BoolArray, FloatArray, IntArray
 
-# A model whose errors are twice as large gets 2^-6 of the weight.
+# A model whose errors are twice as large as another's gets 2^-6 times the other's weight.
 SHARPNESS = 6
-# With so many independent errors, a series' own record counts as much as the panel's.
+# With this many independent errors, a series' own total counts as much as the panel's.
 ERRORS_FOR_HALF = 4
 
 
@@ -86,7 +88,10 @@ class Combiner:
         return self._weights(self._logs(cases, cases.series, cases.issued))
 
     def panel_weights(self, among: BoolArray | bool = True) -> FloatArray:
-        """Return the weights for a series without errors of its own, `among` some of the models."""
+        """Return the weights for a series without errors of its own.
+
+        Models that the mask `among` does not mark get zero.
+        """
         logs = np.nan_to_num(self._panel_logs_at(np.array([FOREVER])))
         return np.asarray(self._weights(np.where(among, logs, np.inf))[0])
 

@@ -18,8 +18,9 @@ def are_counts(values: FloatArray) -> np.ndarray:
 class CountSeries:
     """The span of time in which each series is one of counts.
 
-    It starts at the series' first known value, and stops at its first value that is no count. The
-    `chunks` of the data have unique_id, ds and y, with the same categories as the forecasts.
+    It starts at the series' first known value, and stops at its first value that is not a count.
+    The `chunks` of the data have unique_id, ds and y, and their unique_id has the same categories
+    as that of the forecasts.
     """
 
     def __init__(self, chunks: Iterable[pd.DataFrame], n_series: int) -> None:
@@ -40,7 +41,7 @@ class CountSeries:
         return cls([data], len(data["unique_id"].cat.categories))
 
     def at_cutoffs(self, forecasts: pd.DataFrame) -> np.ndarray:
-        """Tell, for each row of a forecast table, whether its series was counts at its cutoff."""
+        """Mark the rows of a forecast table whose series held only counts up to their cutoff."""
         series = forecasts["unique_id"].cat.codes.to_numpy()
         cutoffs = instants(forecasts["cutoff"])
         return np.asarray((self._starts[series] <= cutoffs) & (cutoffs < self._stops[series]))

@@ -1,8 +1,10 @@
 """The quantiles of each group's latest errors, as they were known at any date.
 
-The errors are sorted by group and due date. The latest errors of a group at one of its dates are
-then a range `start:stop` of them. The quantiles of all these ranges are computed once, and looked
-up later. Here are the ranges of seven errors, if only the latest two dates were kept:
+A *group* is any set of errors that belong together, such as those of one model and step. An error
+is *due*, and so known, from the date that was forecast. The errors are sorted by group and due
+date. The latest errors of a group at one of its dates are then a range `start:stop` of them. The
+quantiles of all these ranges are computed once, and looked up later. Here are the ranges of seven
+errors, if only the latest two dates were kept:
 
     position       0  1  2  3  4  5  6
     group          0  0  0  0  0  1  1
@@ -19,11 +21,13 @@ from rollfc.choosing.cases import TimeIndex
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.running_quantiles import running_quantiles
 
-# Errors are forgotten after so many dates, so that the quantiles follow a series that changes.
+# Errors are forgotten after this many dates, so that the quantiles follow a series that changes.
 LATEST_DATES = 40
-# Errors that overlap tell less, so more dates are kept for each further origin that they overlap.
+# Errors tell less if their forecasts *overlap*, or reach over several origins. So this many more
+# dates are kept for each further origin.
 DATES_PER_OVERLAP = 5
-# Extreme levels keep at least so many times the fewest errors that give them at all.
+# Extreme levels need many errors. So a range keeps at least this many times the `fewest` errors
+# that give any quantiles, if its group has them.
 LEAST_MULTIPLE = 4
 
 

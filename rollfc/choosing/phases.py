@@ -15,7 +15,7 @@ from rollfc.common.arrays import FloatArray
 from rollfc.common.calendar import Calendar
 from rollfc.common.errors import counted, listed
 
-# Errors differ by phase if one phase's are so many times another's, and chance is no explanation.
+# Errors differ by phase if one phase's are over this many times another's, and not by chance.
 NOTABLE_RATIO = 2
 # The level of the Kruskal-Wallis test that rules out chance.
 FALSE_ALARMS = 0.001
@@ -72,7 +72,9 @@ class Phases:
         for cases in calibrator.past.chunks():
             frame = cases.frame
             is_count = calibrator.past.counts.at_cutoffs(frame)
-            # Standardise each error by the first yardstick that can, among those that are pooled.
+            # A yardstick divides an error by a width, such as that of its interval
+            # (`yardsticks.py`). Take the first that has a width, among those under which series are
+            # comparable.
             errors = np.full(len(frame), np.nan)
             for yardstick in calibrator.yardsticks:
                 if yardstick.pools_series:

@@ -1,4 +1,8 @@
-"""How the models had done by each date: on one series, and on the whole panel."""
+"""How the models had done by each date: on one series, and on the whole panel.
+
+A *case* is one series, cutoff and step (`cases.py`). Its score is *due*, and so known, from the
+date that was forecast. The *verdict* is the ranking of the models that `compare` gives.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -19,7 +23,8 @@ class Evidence:
     """A run's errors as its verdict judges them.
 
     `chunks()` reads the cases, with what `measure` needs. `series_weights` are the user's, by the
-    series' codes. `caps_series` tells whether series with tiny scales are weighed down.
+    series' codes. `caps_series` tells whether a series with huge scaled errors gets a lower weight,
+    its *cap*, so that it cannot decide the ranking alone.
     """
 
     chunks: Callable[[], Iterable[Cases]]
@@ -62,7 +67,8 @@ class SeriesRecords:
         n_dates, stops = self._time_index.known(series, times)
         totals = np.zeros((series.size, self.totals.shape[1]))
         totals[n_dates > 0] = self.totals[stops[n_dates > 0] - 1]
-        # An error at step h shares its shocks with those of the h dates before.
+        # An error at step h shares its shocks with those of the h - 1 dates before. So only one
+        # date in h counts, with h the mean of the steps.
         return totals, n_dates / self._mean_step
 
 
@@ -79,8 +85,9 @@ class PanelRecord:
     """The order that the verdict would give the models, from the errors known at a time.
 
     A *decision* is a time at which the models are ranked. There is one at every cutoff of the run.
-    With `at_the_end` there is only one, which knows all errors. Models with too few scores to be
-    ranked come last.
+    With `at_the_end` there is only one, which knows all errors. Models with under half as many
+    scores as the model with the most are not ranked, and come last, unless that would leave fewer
+    than two.
     """
 
     def __init__(self, evidence: Evidence, at_the_end: bool) -> None:

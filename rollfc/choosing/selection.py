@@ -1,4 +1,9 @@
-"""Which model to use for a series: the panel's leader, unless the series clearly says otherwise."""
+"""Which model to use for a series: the panel's leader, unless the series clearly says otherwise.
+
+The *leader* is the model that ranks first on the whole panel. A *case* is one series, cutoff and
+step (`cases.py`). `records.py` has the `Evidence`, which gives a run's cases and its measure, and
+the running totals of the scores: `SeriesRecords` for each series, and `PanelRecord` for the panel.
+"""
 
 import numpy as np
 
@@ -8,7 +13,8 @@ from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.common.errors import InputError
 
 # With n independent errors, the log ratio of two mean squares has a standard error of at most
-# 2 / sqrt(n). A rival must lead by so many of those. Scores that are not squared vary half as much.
+# 2 / sqrt(n). A rival must lead by this many of those. Scores that are not squared vary half as
+# much.
 STANDARD_ERRORS = 2.0
 
 
@@ -19,7 +25,8 @@ def _with_clear_favourites(
 
     `ranks` are by [row, model], with a row for each of the `series` at its time. The series' own
     best model gets the rank -1 if log(leader's total / its total) > STANDARD_ERRORS * power /
-    sqrt(n), where the totals are the series' own, from n independent errors.
+    sqrt(n), where the totals are the series' own, from n independent errors. `power` is that of the
+    error in the score, such as 2 for squared errors.
     """
     totals, n_independent = SeriesRecords(cases, evidence.measure).known(series, times)
     rows = np.arange(series.size)
@@ -69,7 +76,10 @@ class Selector:
 
 
 def overall_ranks(evidence: Evidence) -> FloatArray:
-    """Return each model's rank on the whole panel from all errors, which is 0 for the leader."""
+    """Return each model's rank on the whole panel from all errors, which is 0 for the leader.
+
+    If the models share no scored forecast, all get 0.
+    """
     (ranks,) = PanelRecord(evidence, at_the_end=True).ranks(np.array([FOREVER]))
     return np.asarray(np.nan_to_num(ranks))
 

@@ -4,6 +4,9 @@ A *yardstick* gives each forecast a centre, and a width below and above it. An e
 that width is *standardised*, so that errors of other dates and series can be compared with it. A
 quantile of earlier standardised errors is a *factor*, which gives centre + factor * width as a
 quantile of the forecast. `yardsticks_for` puts the yardsticks in their order of preference.
+
+The *scale* is the divisor of MASE, in the column `abs_scale`. `is_count` marks the forecasts whose
+series is one of counts.
 """
 
 from abc import ABC, abstractmethod
@@ -81,7 +84,11 @@ class PlainErrors(Yardstick):
 
 
 class WholeUnits(Yardstick):
-    """Errors around the mean in units, for counts whose history is flat, as before a first sale."""
+    """Errors around the mean, not divided, for counts that have no scale.
+
+    Their history is flat, as before a first sale. Unlike `PlainErrors`, these are comparable across
+    series.
+    """
 
     def widths(self, forecasts: pd.DataFrame, is_count: np.ndarray) -> Widths:
         has_no_scale = np.isnan(usable_scales(forecasts, "abs_scale"))
@@ -90,7 +97,7 @@ class WholeUnits(Yardstick):
 
 
 class SeriesScale(Yardstick):
-    """Errors around the mean over the scale of MASE, for models without quantiles."""
+    """Errors around the mean, divided by the scale, for models without quantiles."""
 
     def widths(self, forecasts: pd.DataFrame, is_count: np.ndarray) -> Widths:
         means = numbers(forecasts, "mean")
@@ -100,7 +107,7 @@ class SeriesScale(Yardstick):
 
 
 class ModelsQuantile(Yardstick):
-    """Errors around the median over the distance to the model's nearest quantiles.
+    """Errors around the median, divided by the distance to the model's nearest quantiles.
 
     `models_levels` are the levels that the models gave, without the median.
     """
@@ -134,7 +141,7 @@ class ModelsQuantile(Yardstick):
 
 
 class ModelsInterval(ModelsQuantile):
-    """Absolute errors over the model's own widths, for both ends of a central interval at once.
+    """Absolute errors divided by the model's own widths, for both ends of a central interval.
 
     One factor widens both sides. For the levels 0.1 and 0.9, it is the 0.8 quantile of the absolute
     standardised errors.
@@ -156,7 +163,11 @@ class ModelsInterval(ModelsQuantile):
 def yardsticks_for(
     levels: Sequence[float], models_levels: Sequence[float], of_totals: bool
 ) -> list[Yardstick]:
-    """Return the yardsticks in the order of preference. A forecast takes the first that it has."""
+    """Return the yardsticks in the order of preference. A forecast takes the first that it has.
+
+    `levels` are the wanted ones, and `models_levels` those that the models gave. `of_totals` tells
+    whether the forecasts are sums over the horizon.
+    """
     models_levels = [level for level in models_levels if level != 0.5]
     yardsticks: list[Yardstick] = []
     if models_levels:
