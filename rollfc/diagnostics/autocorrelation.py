@@ -36,7 +36,7 @@ def acf(values: ArrayLike, lags: int | None = None) -> pd.Series:
     values : array_like
         The series. Pairs with a missing value are left out, with a warning.
     lags : int, optional
-        The last lag. By default it is 10 log10(n).
+        The last lag. By default it is 10 log10(n) for n values, and at most n - 1.
 
     Returns
     -------

@@ -48,7 +48,8 @@ def stl(
 ) -> Decomposition:
     """Decompose one series into trend, season and remainder.
 
-    It uses statsmodels' STL, with the seasonal window of R's `mstl`, which is 11.
+    It uses statsmodels' STL, with the seasonal window of R's `mstl`, which is 11. Missing values
+    are interpolated for the fit, with a warning. They stay missing in y and in the remainder.
 
     Parameters
     ----------
