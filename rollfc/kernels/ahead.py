@@ -1,7 +1,7 @@
 """Compiling kernels before there is data to call them with.
 
 Numba normally learns the types of a kernel's arguments from its first call. Here they are written
-out, so that a first run can compile in a second process, or while it waits for that.
+out, so that a first run can compile in a second process, or while it waits for that process.
 """
 
 from collections.abc import Callable
@@ -24,7 +24,7 @@ from rollfc.kernels.windows import mark_far_out
 
 # Kernels, each with a word for the type of each argument:
 #   f0, i0      a float, an integer
-#   f1, i2, ... a contiguous array of floats or of integers, with so many dimensions
+#   f1, i2, ... a contiguous array of floats or of integers, with this many dimensions
 #   flag, none  a bool, None
 #   i1*3        a tuple of three i1
 Builds = dict[Callable[..., object], str]
@@ -38,9 +38,9 @@ FITTING: Builds = {
     search_arima: "i2 f1 i1 i0 none f1 i2 f2 f2 i2 flag i2",
     filter_arima: "f1 f2 i2 i1 i0 none f1 i1 i2 i2 f2 f2 f1 f2 f3 f1",
 }
-# What only the default engine needs.
+# What only the default engine needs, which refits the ARIMA estimates with statsmodels.
 REFITTING: Builds = {describe_arma: "f2 i2 i0 f1 f2 f2 f2 f2"}
-# What a run goes on to need for its tables, its verdict and a Murphy diagram, in that order.
+# What a run needs later: for its tables, to name the best model, and for a Murphy diagram.
 SUMMARISING: Builds = {
     mark_far_out: "f2 f2 i1 i1",
     error_scales: "f1 i0 i1 i1 f1 f1",

@@ -1,6 +1,7 @@
-"""What a verdict must work out for every pair of models, of which a grid has many thousands.
+"""The loops over all pairs of models in a comparison. There can be many thousands of pairs.
 
-A *total* is the sum of a model's scores, so lower is better.
+A *total* is the sum of a model's scores, so lower is better. Two totals are *level*, or tied, if
+they differ only by rounding.
 """
 
 import math
@@ -28,9 +29,9 @@ def _are_level(first: float, second: float, rounding: float) -> bool:
 def rank_with_ties(totals: FloatArray, rounding: float, ranks: FloatArray) -> None:
     """Write each model's rank within each series, where the lowest total has rank 1.
 
-    Both arrays are by series and model. Totals that differ only by the share `rounding` get the
-    mean of their ranks, which is (number of lower totals) + (1 + number of level totals, with
-    itself) / 2.
+    Both arrays are by series and model. Totals that differ by at most the share `rounding` of the
+    larger get the mean of their ranks, which is (number of lower totals) + (1 + number of level
+    totals, with itself) / 2.
     """
     n_series, n_models = totals.shape
     for series in range(n_series):
@@ -54,8 +55,8 @@ def find_largest_gaps(
 ) -> None:
     """Write for each draw the largest (total_i - total_j) / spreads[i, j] among the `models`.
 
-    `totals` is by draw and model. `least_spreads[i]` is the least of model i's spreads with the
-    others.
+    `totals` holds random draws, by draw and model. `spreads[i, j]` is the standard deviation of
+    total_i - total_j. `least_spreads[i]` is the least of model i's spreads with the others.
 
     The gap between the highest and the lowest total is a first guess. No gap of a model exceeds its
     distance from the farthest total, over its least spread. That rules out nearly all models as the
@@ -88,8 +89,8 @@ def find_largest_gaps(
 def _cap_on_means(means: Floats, n: int, multiple: float, room: Floats) -> float:
     """Return `multiple` times the median of the positive means.
 
-    It returns infinity instead if none is positive, or if counting shows that none exceeds the cap.
-    `room` is working space for `n` values.
+    This limit is the *cap*. The result is infinity instead if no mean is positive, or if counting
+    shows that none exceeds the cap. `room` is working space for `n` values.
     """
     count = 0
     largest = 0.0
@@ -121,16 +122,19 @@ def mark_reversed_pairs(
 ) -> None:
     """Mark at [i, j] whether the j-th model of `order` beats the i-th when the two are alone.
 
-    Only i < j is judged, and only reversed pairs are written: REVERSED_BY_MISSING if the two share
-    forecasts that not all models made, and else REVERSED_BY_WEIGHTS.
+    `order` ranks the models, the best first. Only i < j is judged, and only the pairs that j wins
+    are written: REVERSED_BY_MISSING if the two share forecasts that not all models made, and else
+    REVERSED_BY_WEIGHTS.
 
     `totals[model, series]` adds up the scores of the `counts[series]` forecasts that all models
-    made. The series `partly_shared[k]` has more for some pairs, in `more_totals[k, model,
-    opponent]` and `more_counts`. `room` has four rows, with a place for each series.
+    made. The series `partly_shared[k]` has more forecasts that only some pairs share. Their totals
+    and counts are in `more_totals[k, model, opponent]` and `more_counts`. `room` is working space
+    of four rows, with a place for each series.
 
-    A series weighs as if its mean score were at most `multiple` times the median. That repeats, for
-    one pair, the rule of `capping_weights` in `comparison/verdict/rules.py`, which takes arrays and
-    lies in a layer that kernels cannot import. Change the two together.
+    A series whose mean score exceeds `multiple` times the median of the positive means is scaled
+    down to that limit. That repeats, for one pair, the rule of `capping_weights` in
+    `comparison/verdict/rules.py`, which takes arrays and lies in a layer that kernels cannot
+    import. Change the two together.
     """
     n = counts.size
     ahead_totals = floats_at(room, 0)

@@ -1,6 +1,7 @@
 """The benchmark methods and the scales of errors, for any number of windows in one call.
 
-Each window is a range start:end of one flat array, and missing values in it are passed over.
+Each window is a range start:end of the flat array `y`, and a row of `bounds` holds those two.
+Missing values are passed over.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""The classical decomposition: seasons as averages about a moving mean."""
+"""The classical decomposition: seasons as averages about a moving mean.
+
+A row of `bounds` is a window's start and end in `values`. `block` is scratch memory (see
+`toolkit/scratch.py`).
+"""
 
 import math
 
@@ -47,8 +51,8 @@ def classical_season(
 def _is_seasonal(centred: Floats, n: int, period: int, critical_value: float) -> bool:
     """Return whether the autocorrelation at the period exceeds `critical_value` standard errors.
 
-    Its sign does not matter. The variance is Bartlett's: (1 + 2 sum r_k^2) / n, over the shorter
-    lags.
+    `centred` is the window less its mean. The autocorrelation's sign does not matter. The variance
+    is Bartlett's: (1 + 2 sum r_k^2) / n, over the shorter lags.
     """
     total = dot(centred, centred, n)
     variance = 1.0

@@ -5,6 +5,9 @@ The smoothed mean is that of the model `Counts`. The mean of a step is a level t
 level is smoothed exponentially, and returns towards the *usual* level: the window's total over its
 total exposure. `weigh_smoothings` weighs several smoothing rates, and `forecast_smoothings` mixes
 their forecasts. A *dispersion* is a variance over a mean.
+
+A row of `bounds` is a window's start and end in `values`. `block` is scratch memory, and a vector
+has `WIDTH` = 8 lanes (see `toolkit/__init__.py`).
 """
 
 import math
@@ -28,7 +31,7 @@ CLASSIC, SBA, TSB = range(3)
 ALPHA, PHI, PRIOR = range(3)
 # However long nothing sold, a one-step mean uses a level of at least this share of the usual one.
 LEAST_RATE = 0.02
-# Counts more than so many standard deviations below the mean are taken to have no probability.
+# Counts more than this many standard deviations below the mean are taken to have no probability.
 LEFT_TAIL = 9.0
 # A cumulative probability this close below a quantile's level counts as reaching it.
 TIE = 1e-12
@@ -70,10 +73,11 @@ def croston(
 ) -> None:
     """Write each window's forecast to moments[0], and its dispersion to moments[1].
 
-    The dispersion is the sum of the squared one-step errors over the sum of the one-step means.
-    Before there is any error, it is the size of the demand. `first_intervals` start the smoothed
-    interval. Where one is zero, the wait for the first demand is used. `fitted` receives the
-    one-step means of a single window, or is empty.
+    `method` is CLASSIC, SBA or TSB, and `alpha` is the smoothing rate. The dispersion is the sum of
+    the squared one-step errors over the sum of the one-step means. Before there is any error, it is
+    the size of the demand. `first_intervals` start the smoothed interval. Where one is zero, the
+    wait for the first demand is used. `fitted` receives the one-step means of a single window, or
+    is empty.
     """
     size = 0.0  # The smoothed size of a demand. It is zero until the first one.
     interval = 0.0  # The smoothed number of steps from one demand to the next.
@@ -136,7 +140,7 @@ def croston(
 def _write_seasonal_factors(
     y: Floats, n: int, period: int, lifts: FloatArray, start: int, factors: Floats
 ) -> None:
-    """Write each season's mean over the whole mean, shrunk towards 1 by what noise could explain.
+    """Write each season's ratio to the whole mean, shrunk towards 1 by what noise could explain.
 
     Means are for a lift of one, so that a regressor's effect is not taken for a season. As in an
     analysis of variance, `between` is the sum of squares between the seasons, and `noise` the
@@ -314,8 +318,9 @@ def forecast_smoothings(
 ) -> None:
     """Add the mixture's mean to moments[0], and its mean square to moments[1], by window and step.
 
-    A window uses the results of `weigh_smoothings` for the window in `owners`. The one-step means
-    of a single window are added to `fitted`, which is otherwise empty.
+    Window i uses the results of `weigh_smoothings` for the window `owners[i]`. `lifts_ahead` is by
+    window and step. The one-step means of a single window are added to `fitted`, which is otherwise
+    empty.
 
     The variance at a step is dispersion * mean * (1 + uncertainty * exposure). The `uncertainty` is
     that of the level. It starts at 1 / n, and grows by (alpha phi^j)^2 after the j-th step.
@@ -362,7 +367,8 @@ def count_quantiles(
     """Write the quantiles of negative binomials, with a row for each and a column for each level.
 
     The variance is mean * (1 + excess), and the `levels` must rise. The probabilities are added up
-    from the left tail on, with P(k + 1) = P(k) * probability * (shape + k) / (k + 1).
+    from the left tail on, with P(k + 1) = P(k) * probability * (shape + k) / (k + 1). Beyond the
+    mean, the adding also stops once P(k) is negligible.
     """
     for row in range(means.size):
         mean = means[row]

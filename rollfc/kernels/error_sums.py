@@ -47,10 +47,11 @@ def sum_errors(
 ) -> None:
     """Add each row that has an error to its group's row of `sums`, whose columns are `SUMS`.
 
-    A row whose scale is NaN or zero adds no scaled error. Any other zero denominator makes its sum
-    infinite or NaN. Within a group, rows must come series by series and in time order.
-    `latest_series` and `latest_error` remember each group's previous row, for the lag-1
-    autocorrelation.
+    A row of weight zero adds only to `n` and `n_scaled`. A row whose scale is NaN or zero adds no
+    scaled error. Any other zero denominator makes its sum infinite or NaN. Within a group, rows
+    must come series by series and in time order. `latest_series` and `latest_error` remember each
+    group's previous row that had a weight, for the lag-1 autocorrelation. `latest_series` must
+    start at a number that no series has.
     """
     for row in range(y.size):
         error = y[row] - forecasts[row]

@@ -2,6 +2,9 @@
 
 A window is cut into groups of consecutive values. The best lambda is the one for which
 sd / mean^(1 - lambda) varies least from group to group.
+
+A row of `bounds` is a window's start and end in `values`. `block` is scratch memory (see
+`toolkit/scratch.py`).
 """
 
 import math
@@ -64,7 +67,8 @@ def choose_lambdas(
 ) -> None:
     """Write each window's lambda, found by golden-section search on groups of `length` values.
 
-    It is 1 if there are fewer than two groups to compare.
+    It lies from LOWEST_LAMBDA to HIGHEST_LAMBDA. It is 1 if there are fewer than two groups without
+    a gap, or if no group varies.
     """
     for row in range(lambdas.size):
         rewind(block)

@@ -1,7 +1,8 @@
 """Isotonic regression: the rising function of the forecasts that fits the outcomes best.
 
-Both kernels take the cases in the order of their forecasts `x`. Cases with equal forecasts get the
-same fitted value.
+A *case* is a forecast `x` with its outcome `y`, and both kernels take the cases in the order of
+`x`. Cases with equal forecasts get the same fitted value. A *block* is a run of neighbouring cases
+that share a fitted value.
 """
 
 from rollfc.common.arrays import FloatArray
@@ -82,8 +83,8 @@ def isotonic_means(x: FloatArray, y: FloatArray, counts: FloatArray, fitted: Flo
     """Write the rising values with the least squared error, by pooling adjacent violators.
 
     The cases form blocks, each with its mean. Neighbours whose means do not rise are pooled, in any
-    order, until all rise. The blocks' totals wait at the front of `fitted`, and their sizes in
-    `counts`.
+    order, until all rise. Until the end, the blocks' totals are kept at the front of `fitted`, and
+    their sizes in `counts`, which is working space.
     """
     if x.size == 0:
         return
@@ -149,7 +150,8 @@ def isotonic_quantiles(
     is convex and piecewise linear, and the `heap` holds its kinks with the `weights` by which the
     slope rises there. A new case adds a kink at its outcome, and a slope of 1 - level on the far
     right. A higher limit can do no harm, so that slope is taken off the largest kinks again. The
-    largest that is left is the best value for that case, were there no later ones.
+    largest that is left is the best value for that case, if there were no later ones. `heap` and
+    `weights` are working space.
     """
     size = 0
     end = 0

@@ -8,14 +8,16 @@ second's is zero, except where theta lies between the two forecasts. There it is
 
 The sign is 1 if the first forecast is the higher, and else -1. The side is 0 for theta below y, and
 else 1. So d has at most two *pieces*, each a polynomial on a range of theta. The product of two
-cases' d is made of pieces too. A forecaster's own curve is its difference from the outcome.
+cases' d is made of pieces too. For the curve of one forecaster alone, the second forecast is the
+outcome itself.
 
 The *ledger* has a row for each theta. Each piece is added to the row where it starts, and taken out
 of the row where it ends. A running sum over the rows then gives the total at every theta. Pieces
 are always expanded about the theta at hand, which keeps the sums accurate when values are large and
 errors small.
 
-Forecasts and outcomes arrive as *ranks*: the index of the first theta at or above the value.
+Forecasts and outcomes arrive as *ranks*: the index of the first theta at or above the value. A
+*knot* is one of the thetas. `block` is scratch memory (see `toolkit/scratch.py`).
 """
 
 import math
@@ -34,8 +36,8 @@ LINEAR_COLUMNS = 4  # Without BEND.
 QUADRATIC_COLUMNS = 5
 # Pieces fall anywhere in a ledger far larger than the processor's cache. So they are first queued,
 # without a branch to mispredict, and then entered while the rows of later ones are being loaded.
-QUEUE = 512  # The queue is entered once it has so many pieces.
-AHEAD = 12  # Rows are requested so many pieces early.
+QUEUE = 512  # The queue is entered once it has this many pieces.
+AHEAD = 12  # Rows are requested this many pieces early.
 QUEUE_VECTORS = QUEUE + 16  # Enough scratch memory for a queue.
 
 
@@ -284,7 +286,7 @@ def rank_knots(values: FloatArray, order: IntArray, knots: FloatArray, ranks: In
 
 @kernel
 def rank_on_grid(values: FloatArray, thetas: FloatArray, ranks: IntArray) -> None:
-    """Write for each value the index of the first theta at or above it, or else their number."""
+    """Write for each value the index of the first theta at or above it, or else thetas.size."""
     size = thetas.size
     density = (size - 1) / (thetas[size - 1] - thetas[0]) if size > 1 else 0.0
     for i in range(values.size):

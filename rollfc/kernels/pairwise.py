@@ -13,7 +13,10 @@ from rollfc.kernels.toolkit.jit import kernel
 def shared_sums(
     scores: FloatArray, weights: FloatArray, blocks: IntArray, sums: FloatArray
 ) -> None:
-    """Add to sums[block, i, j] model i's weighted scores on the forecasts that j made too."""
+    """Add to sums[block, i, j] model i's weighted scores on the forecasts that j made too.
+
+    `weights` and `blocks` have an item for each forecast. A block is any group of forecasts.
+    """
     for row in range(scores.shape[0]):
         row_scores = scores[row]
         for i in range(row_scores.size):

@@ -80,9 +80,10 @@ def forecast_pooled(
     """Write the forecasts of the `chosen` series to `ahead`, by series and step.
 
     `weights` has a slope for each lag, and then the constant. squares[0] receives each series' sum
-    of squared one-step errors, and squares[1] their count.
+    of squared one-step errors, and squares[1] their count. Errors count from the time `depth` on,
+    which is the longest lag.
 
-    `path` is working space for one series, after `depth` earlier values and before its forecasts.
+    `path` is working space. It holds `depth` earlier values, then one series, then its forecasts.
     Those earlier values repeat the first, or are 0 if that is missing. A gap is filled by its own
     forecast.
     """

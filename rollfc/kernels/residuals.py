@@ -13,8 +13,8 @@ from rollfc.kernels.toolkit.scratch import floats_at, long_dot
 def standardise_residuals(residuals: FloatArray, shape: FloatArray) -> tuple[float, int]:
     """Write the residuals, scaled to a sum of squares of 1, to the end of `shape`.
 
-    Missing residuals become zeros, as do the places before the first. It returns the sum of squares
-    before scaling, and the number of known residuals.
+    Missing residuals become zeros, as do the places before the first. Residuals that are all zero
+    are not scaled. It returns the sum of squares before scaling, and the number of known residuals.
     """
     n = residuals.size
     count = 0

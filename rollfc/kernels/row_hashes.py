@@ -1,4 +1,8 @@
-"""A quick search of a large table for repeated forecasts and for outcomes that disagree."""
+"""A quick search of a large table for repeated forecasts and for outcomes that disagree.
+
+A row's hash is made from the columns that say what is forecast, such as the series and the dates.
+The model is not among them.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,9 +27,9 @@ def has_suspect_rows(
 ) -> bool:
     """Return whether two rows may repeat a forecast, or disagree about an outcome.
 
-    False is certain: no two rows share a hash and a model, or a hash but not the outcome. True
-    calls for an exact check, since hashes can collide, models 64 apart share a bit, and the search
-    gives up when 7/8 of the slots are used.
+    False is certain: no two rows share a hash and a model, or a hash but not the outcome. A missing
+    outcome in the later row is no disagreement. True calls for an exact check, since hashes can
+    collide, models 64 apart share a bit, and the search gives up when 7/8 of the slots are used.
 
     `slots` is a hash table of zeros, whose length is a power of two. A slot holds the number, from
     1, of the first row with its hash, and a bit for each model seen. Each series has `room` slots

@@ -19,7 +19,10 @@ def _count_in(tree: IntArray, size: int, rank: int, change: int) -> None:
 
 @helper
 def _rank_of(tree: IntArray, size: int, place: int) -> int:
-    """Return the rank, in the whole group, of the `place`-th smallest value in the tree, from 1."""
+    """Return the rank, in the whole group, of the `place`-th smallest value in the tree.
+
+    `place` counts from 1, and the rank from 0.
+    """
     rank = 0
     stride = 1
     while 2 * stride <= size:
@@ -45,11 +48,13 @@ def running_quantiles(
 ) -> None:
     """Write to row i of `quantiles` those of the entries starts[i]:stops[i], at the `levels`.
 
-    Among n sorted entries, a quantile is interpolated at the position (n + 1) * level, from 1.
+    Among n sorted entries, a quantile is interpolated at the position (n + 1) * level, counted from
+    1. A position outside 1 to n gives the lowest or the highest entry.
 
     Group g is bounds[g]:bounds[g + 1], both of the entries and of `ordered`, which has their values
-    sorted within each group. Entry e has the value ordered[ranks[e]]. A range lies within a group,
-    and ranges only move forward. `tree` is working space, one longer than the largest group.
+    sorted within each group. Entry e has the value ordered[ranks[e]]. A range is not empty and lies
+    within a group, and ranges only move forward. `tree` is working space, one longer than the
+    largest group.
     """
     row = 0
     for group in range(bounds.size - 1):

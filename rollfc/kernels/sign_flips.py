@@ -24,6 +24,7 @@ WORD_BYTES = 8
 TABLE_SIZE = BYTE_PATTERNS * WORD_BYTES
 # The patterns of signs that are made at a time.
 DRAWS = 128
+# The size of the scratch memory, in vectors of `WIDTH` = 8 floats.
 SCRATCH_VECTORS = (TABLE_SIZE + DRAWS) // WIDTH
 # SplitMix64's step from one state to the next: 2^64 over the golden ratio.
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -48,7 +49,8 @@ def _tabulate(values: FloatArray, first: int, table: Floats) -> None:
     """Write the 256 signed sums of the eight values from `first` on, with zeros beyond the last.
 
     Each value doubles the table: (0), then (a, -a), then (a + b, -a + b, a - b, -a - b). The sums
-    of the first three values fill one vector, so the later ones are added a vector at a time.
+    of the first three values fill one vector of `WIDTH` = 8 floats, so the later ones are added a
+    vector at a time.
     """
     table[0] = 0.0
     for bit in range(8):
@@ -81,7 +83,9 @@ def flipped_sums(
 ) -> None:
     """Add to each of `sums` the sum of the values under its own pattern of signs.
 
-    The patterns are random. With `enumerate_all`, that of sums[i] is the bits of i instead.
+    The patterns are random. With `enumerate_all`, that of sums[i] is the bits of i instead. That is
+    right only for up to 64 values, because each further 64 would get the same bits again. `block`
+    is scratch memory of `SCRATCH_VECTORS` vectors (see `toolkit/scratch.py`).
     """
     table = take_floats(block, TABLE_SIZE)
     words = take_ints(block, DRAWS)

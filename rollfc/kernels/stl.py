@@ -1,7 +1,10 @@
 """Seasonal-trend decomposition by loess (Cleveland et al. 1990).
 
-It decides the seasonal difference at every origin, where statsmodels' version would cost more than
-the whole search. The settings are those of R's `mstl`.
+ARIMA uses it at every origin to decide on a seasonal difference. There, statsmodels' version would
+cost more than the whole search for an order. The settings are those of R's `mstl`.
+
+A row of `bounds` is a window's start and end in `values`. `block` is scratch memory (see
+`toolkit/scratch.py`).
 """
 
 import math
@@ -68,10 +71,11 @@ def _loess_at(y: Floats, n: int, span: int, linear: bool, position: int) -> floa
 
 @helper
 def _loess(y: Floats, n: int, span: int, linear: bool, weights: Floats, out: Floats) -> None:
-    """Write the loess curve of y: exactly at every tenth of the odd `span`, and linearly between.
+    """Write to `out` the loess curve of y, for an odd `span`.
 
-    Away from the ends the weights are always the same. They are symmetric, so the line passes
-    through the mean. `weights` is room for those of one side.
+    It is computed at points a tenth of the span apart, and interpolated linearly between them. Away
+    from the ends the weights are always the same. They are symmetric, so the line passes through
+    the mean. `weights` is room for those of one side.
     """
     half = span // 2
     mass = 1.0
@@ -139,7 +143,8 @@ def decompose_windows(
 ) -> None:
     """Write each window's season and trend, at the positions of its values.
 
-    The windows must not overlap, and must hold more than two periods. `span` is that of the season.
+    The windows must not overlap, must have no gaps, and must hold more than two periods. `span` is
+    the number of cycles over which each season is smoothed.
     """
     # Cleveland's rule. Here and below, `| 1` raises an even number to the next odd one.
     trend_span = math.ceil(1.5 * period / (1.0 - 1.5 / span)) | 1

@@ -1,4 +1,7 @@
-"""The loops of the Theta method other than its exponential smoothing: the season and the line."""
+"""The loops of the Theta method other than its exponential smoothing: the season and the line.
+
+A row of `bounds` is a window's start and end in `values`.
+"""
 
 import math
 

@@ -8,9 +8,10 @@ import math
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.toolkit.jit import kernel
 
-# A forecast may lie so many times the window's range outside that range, and more for a trend.
+# A forecast may lie this many times the window's range outside that range, and more for a trend.
 REACH = 10.0
-# The range counts as at least this share of the values, so that zero is never far out.
+# The range counts as at least this share of the largest absolute value, so that zero is never far
+# out.
 LEAST_RANGE = 0.1
 
 
@@ -21,8 +22,8 @@ def survey_windows(
     """Write a column of `extremes` and of `seen` for each window, from its known values.
 
     `extremes` gets the lowest and the highest. `seen` gets their count, the position of the first
-    in `values`, and the position after the last. Without a known value, both are the window's
-    start.
+    in `values`, and the position after the last. Without a known value, both positions are the
+    window's start.
     """
     low = math.inf
     high = -math.inf
@@ -64,7 +65,9 @@ def mark_far_out(
     """Raise a window's mark to 1 if a forecast is far out, and to 2 if one is not finite.
 
     A forecast is far out if it lies outside the window's range by more than REACH times that range,
-    plus twice what a line that crosses the range within the window would rise over the horizon.
+    plus twice what a line that crosses the range within the window would rise over the horizon. The
+    range has the floor that LEAST_RANGE sets, and counts as 1 for a window of zeros. `extremes` and
+    `counts` come from `survey_windows`.
     """
     horizon = forecasts.shape[1]
     for row in range(counts.size):

@@ -15,6 +15,9 @@ window's own past. They are the same for z and for x = AR(B) z, started from zer
 Kalman filter reduces to the Chandrasekhar recursions, which update three vectors and no matrix.
 So a step costs O(longest lag). `start_recursion` sets the vectors, and `advance` moves them on.
 `residuals.py` and `forecast.py` run them through a window.
+
+The numbers are `Lanes`, so eight models are handled at once. `block` is scratch memory (see
+`toolkit/scratch.py`).
 """
 
 from typing import NamedTuple
@@ -153,7 +156,7 @@ def factor_of(model: Filter, index: int) -> LaneRow:
 
 @helper
 def write_arma_coefficients(model: Filter, order: Order, out: Floats) -> None:
-    """Write the first lane's ar, ma, seasonal ar and seasonal ma coefficients, without spaces.
+    """Write the first lane's ar, ma, seasonal ar and seasonal ma coefficients, one after another.
 
     They get the usual signs, so an autoregressive coefficient is minus its weight.
     """

@@ -1,4 +1,9 @@
-"""The lag polynomials and autocovariances that statsmodels' innovations algorithm needs."""
+"""The lag polynomials and autocovariances that statsmodels' innovations algorithm needs.
+
+AR(B) and MA(B) are each the product of a plain and a seasonal *factor* (see `arma.py`). A factor is
+given by its reflection coefficients, which are partial autocorrelations up to their sign. `block`
+is scratch memory (see `toolkit/scratch.py`).
+"""
 
 from rollfc.common.arrays import FloatArray, IntArray
 from rollfc.kernels.arima.arma import (
@@ -21,7 +26,7 @@ from rollfc.kernels.toolkit.scratch import Floats, floats_at
 
 @helper
 def _load_reflections(model: Filter, order: Order, reflections: Floats) -> None:
-    """Set the four factors from their reflection coefficients, which follow without spaces."""
+    """Set the four factors from their reflection coefficients, given one after another."""
     first = 0
     for index in range(FACTORS):
         factor = factor_of(model, index)

@@ -1,4 +1,7 @@
-"""Differencing a window, and choosing its number of plain differences by KPSS tests."""
+"""Differencing a window, and choosing its number of plain differences by KPSS tests.
+
+`block` is scratch memory (see `toolkit/scratch.py`).
+"""
 
 import math
 from typing import NamedTuple
@@ -102,7 +105,8 @@ def choose_differences(
 
     A row of `bounds` is a window's start and end in `values`, and `sizes` are the windows' largest
     absolute values. A row of `differences` is (plain, seasonal). The seasonal number is given, and
-    the tests come after it. It is set to zero for a constant window or a straight line.
+    the tests come after it. It is set to zero for a constant window or a straight line. The plain
+    number is at most MAX_DIFFERENCES, and stops rising once the differences are constant.
     """
     for row in range(sizes.size):
         rewind(block)

@@ -6,6 +6,9 @@ In the notation of `arma.py`, with u for the series less its regression, the mod
 
 Windows that start together and have the same estimate share one pass through the series. The
 filter stops at the end of each, forecasts from there, and goes on. Only the first lane is read.
+
+A row of `bounds` is a window's start and end in `values`. `exog` has a row of regressors for each
+value. `block` is scratch memory (see `toolkit/scratch.py`).
 """
 
 import math
@@ -198,9 +201,9 @@ def _write_forecasts(
 ) -> None:
     """Write the forecasts of u after `end` values, and their variances over sigma^2.
 
-    Without gaps, the filter's predictions of x are turned into those of z, and then of u. They are
-    stored after the end of z and u, where a longer window overwrites them. The variance is the
-    running sum of the squared `memory`.
+    Without gaps, the filter's predictions of x = AR(B) z are turned into those of z, and then of u.
+    They are stored after the end of z and u, where a longer window overwrites them. The variance is
+    the running sum of the squared `memory`.
 
     With gaps, the future is a run of missing values. The `spare` filter steps through it, so that
     `gaps` can still go on to a longer window.
@@ -261,8 +264,9 @@ def filter_arima(
 ) -> None:
     """Run each window i in `rows` through the estimate in row `owners[i]`, and forecast.
 
-    `plans`, `orders`, `arma`, `slopes` and `scales` have a row for each estimate. `gaps` is None if
-    the windows are complete. The outputs are in units of the estimate's scale:
+    `plans`, `orders`, `arma`, `slopes` and `scales` have a row for each estimate. Its row of
+    `plans` gives the numbers of differences (see `regression.py`). `gaps` is None if the windows
+    are complete. The outputs are in units of the estimate's scale:
 
         sums[:, i]       the `COUNT`, `SQUARES` and `LOGS` of the window's likelihood
         ahead[0, i, h]   the forecast of the series less its regression, h + 1 steps on
@@ -270,8 +274,8 @@ def filter_arima(
         ahead[2, i, h]   the weight of a shock h steps later
         errors[t]        the one-step errors of a single window, or NaN; pass it empty to skip them
 
-    Windows of one owner must have rising ends, as they share a pass. All must hold more values than
-    differencing uses up.
+    Windows with the same estimate and start must have rising ends, as they share a pass. All must
+    hold more values than differencing uses up.
     """
     width = slopes.shape[1]
     _, count, horizon = ahead.shape

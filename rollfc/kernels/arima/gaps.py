@@ -20,7 +20,8 @@ There are three kinds of step, which differ in their gain:
   Each is eliminated by the first value that depends on it, and that value's error does not count.
   Where nothing is missing, this leaves the likelihood of the differences.
 
-Start reading at `step_gaps`.
+Start reading at `step_gaps`. AR(B), its longest lag p, and `Filter` are those of `arma.py`. `block`
+is scratch memory (see `toolkit/scratch.py`).
 """
 
 import math

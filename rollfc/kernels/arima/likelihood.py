@@ -1,17 +1,22 @@
 """Estimation of one regression with seasonal ARMA errors, by maximum likelihood.
 
 The optimiser minimises a sum of squared errors, and a *climb* is its way from one start to an
-optimum. The errors are exact, or *conditional*: the first p of them are taken to be zero, which is
-cheaper.
+optimum. The errors are exact, or *conditional*: the first p of them are taken to be zero, where p
+is the longest autoregressive lag. That is cheaper.
 
-A *point* holds the parameters. It has `widest` slots for each of the four factors, and then the
-regression's weights. For `widest` = 2 and one regressor, that is
+A *point* holds the parameters. It has `widest` slots for each of the four *factors* (ar, ma,
+seasonal ar and seasonal ma), and then the regression's weights. For `widest` = 2 and one regressor,
+that is
 
     ar1 ar2 | ma1 ma2 | sar1 sar2 | sma1 sma2 | weight
 
 The factors are written in reflection coefficients (see `toolkit/polynomial.py`). So a model is
 stationary and invertible if each of those lies between -1 and 1. Unused slots are zero, so a fitted
 point is a valid start for any order.
+
+`plans` and `packed` hold each window's sizes and its prepared columns (see `regression.py`). A
+*pass* is one run through a window. Its *totals* are a factor for the errors and the sums that the
+gradient needs (see `toolkit/jacobian.py`). `block` is scratch memory (see `toolkit/scratch.py`).
 """
 
 import math
@@ -65,8 +70,8 @@ from rollfc.kernels.toolkit.scratch import (
 MAX_REFLECTION = 0.9999
 # The automatic search rejects a model with a root of smaller modulus, as R does.
 MIN_ROOT = 1.01
-# A climb whose next step promises less log-likelihood than this will not move a root from
-# within this radius to beyond `MIN_ROOT`.
+# Once its next step promises less log-likelihood than `NEARLY_OVER`, a climb will not move a root
+# from within the radius `SURELY_TOO_CLOSE` to beyond `MIN_ROOT`.
 NEARLY_OVER = 0.1
 SURELY_TOO_CLOSE = 1.009
 # The share of the way to a bound that one step may go. The likelihood is flat across an MA unit
@@ -80,7 +85,8 @@ EXTRA_STARTS = ((-0.8, -0.6), (0.8, 0.6), (-0.5, 0.5), (0.3, -0.7))
 # The two starts that come before the first of `EXTRA_STARTS`.
 WHITE_NOISE_START = -2
 CONDITIONAL_START = -1
-# Values times the longest moving-average lag: what one exact pass may cost.
+# The cost of an exact pass is the number of errors times the longest moving-average lag. From this
+# cost on, the starts are compared by conditional errors.
 LONG_WORK = 2_000_000
 
 
@@ -255,7 +261,7 @@ def _is_rejected(
 
     That is so if it is nearly over, with a root too close both here and after the next step. `fall`
     is what that step is expected to take off `squares`. Such passes are the slowest, because their
-    gain does not settle.
+    Kalman gain does not settle.
     """
     work = problem.work
     order = problem.candidate.order
@@ -321,7 +327,8 @@ def _fit_order(work: Workspace, state: Optimiser, order: Order, block: FloatArra
 
     The first start is white noise. A model with moving-average terms also starts from the
     conditional least-squares estimate, and from `EXTRA_STARTS`. On a very long window, conditional
-    sums compare the starts, and only the best is finished exactly.
+    sums compare the starts, and only the best is finished exactly. A later start wins only if it
+    gains more log-likelihood than `ROUGH`.
     """
     exact = state.n * degrees(order, work.filter.period)[1] < LONG_WORK
     candidate = Candidate(order, work.all_regressors)

@@ -11,6 +11,9 @@ nothing to those before it is left out.
 
 The columns hold differences, unless the window has gaps. Then they hold levels, and what is
 orthonormal is their *generalised differences*: their standardised changes between known dates.
+
+A row of `bounds` is a window's start and end in `values`. `exog` has a row of regressors for each
+value. `block` is scratch memory (see `toolkit/scratch.py`).
 """
 
 import math
@@ -154,7 +157,7 @@ def _difference_across_gaps(gaps: GapFilter, model: Filter, y: Floats, column: F
     """Replace a column by its generalised differences, and return their number.
 
     Those are its standardised changes between the dates on which `y` is known. They are the errors
-    of the gap filter for a model that has only the differences.
+    of the Kalman filter in `gaps.py`, for a model that has only the differences.
     """
     first = column[0] if lost_to(gaps.differencing) else 0.0
     for t in range(model.n):
@@ -271,7 +274,7 @@ def prepare_regressions(
         mixings[i]   (width, width)   the `mixing` of its `Basis`
         weights[i]   (width,)         the least-squares weights of the basis, for the scaled series
         used[i]      (width,)         1 for each given regressor that is kept
-        scales[i]                     what the series was divided by
+        scales[i]                     what the series was divided by, which is 1 for an `EXACT` fit
     """
     width = weights.shape[1]
     for row in rows:

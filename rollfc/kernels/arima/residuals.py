@@ -1,6 +1,6 @@
 """One pass of a seasonal ARMA model through a complete window: its errors, exact or conditional.
 
-The notation is that of `arma.py`. Start reading at `whiten`, which makes up to three stretches:
+The notation is that of `arma.py`. Start reading at `whiten`, which works in up to three stretches:
 
 1. The exact likelihood starts with the Chandrasekhar recursions, until their gain has settled.
    From then on the innovations simply solve AR(B) z = MA(B) e. The conditional likelihood sets
@@ -16,7 +16,8 @@ three fill the waiting time of the plain moving average:
     w = ar(B) z,    seasonal_ma(B) v = seasonal_ar(B) w,    ma(B) e = v.
 
 The optimiser takes the errors as *rows*, with the error in the first lane and its change under a
-nudge in each other lane. `crosses` is the sum of each row times its error (`toolkit/jacobian.py`).
+*nudge*, a tiny change of one parameter, in each other lane. There are `WIDTH` = 8 lanes. `crosses`
+is the sum of each row times its error (`toolkit/jacobian.py`).
 """
 
 import math
@@ -293,8 +294,8 @@ def _by_factors(
     """Write the rows from `start` to the end of the window, and return their `crosses`.
 
     `out` holds the errors before `start`, and the input is y less its `level`. `size` gives the
-    plain errors and the cycles that the loop looks back on. It is a constant, so the branches on it
-    vanish. Weights beyond the order are zero.
+    numbers of earlier errors and of earlier cycles that the loop uses. It is a constant, so the
+    branches on it vanish. Weights beyond the order are zero.
     """
     lags, cycles = size
     ar = model.ar.plain
@@ -392,9 +393,9 @@ def _suits_factors(order: Order) -> bool:
 def whiten(model: Filter, order: Order, z: Centred, exact: bool, out: LaneRow) -> Totals:
     """Write to `out` the rows of a complete window's errors, and return the totals of the pass.
 
-    The totals hold a factor for the errors, with which the log-likelihood is -n/2 log(sum of
-    squares) plus a constant. For `exact` errors, it is the geometric mean of their standard
-    deviations. For conditional ones, it makes up for the first p errors, which are zero.
+    The totals hold the `crosses`, and a factor for the errors, with which the log-likelihood is
+    -n/2 log(sum of squares) plus a constant. For `exact` errors, it is the geometric mean of their
+    standard deviations. For conditional ones, it makes up for the first p errors, which are zero.
     """
     if exact:
         start, factor = _chandrasekhar(model, order, z, out)

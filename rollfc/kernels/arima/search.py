@@ -3,6 +3,10 @@
 The search fits a few starting models. A stepwise search then *walks*: it moves to the first
 neighbour of the best model that is better still, until there is none. The full search simply has
 every order among its starts. Candidates are fitted only roughly, and the winner is then finished.
+
+`plans` and `packed` hold each window's sizes and its prepared columns (see `regression.py`). A
+*point* is the optimiser's parameters (see `likelihood.py`). `block` is scratch memory (see
+`toolkit/scratch.py`).
 """
 
 import math
@@ -35,7 +39,7 @@ from rollfc.kernels.toolkit.scratch import (
     take_ints,
 )
 
-# The stepwise search ends after so many candidates, as in R.
+# The stepwise search ends after this many candidates, as in R.
 MAX_STEPWISE_FITS = 94
 # The room in the record. The full search has at most 126 orders, with and without the constant.
 MAX_FITS = 256
@@ -236,7 +240,9 @@ def search_arima(
 
     It tries each row of `starts` (p, q, P, Q, constant) and, if `stepwise`, walks on from the best.
     `orders` holds the largest (p, q, P, Q) on entry and the chosen on return. `arma` and `weights`
-    are as in `fit_arima`. If the winner has no constant, that is noted in the window's plan.
+    get the ARMA coefficients and the regression's weights, as in `fit_arima`. `rules` has a row for
+    each window, with the slots named above. If the winner has no constant, that is noted in the
+    window's row of `plans`. A window that its regression fits exactly gets the order zero.
     """
     for row in rows:
         winner = Candidate(Order(0, 0, 0, 0), plans[row, REGRESSORS])

@@ -3,8 +3,10 @@
 A day's *place* is its day of the year, from 0 to 364. The trend and the weekdays' means are taken
 out first. The *remainder* is then split into *components*: one for how the weekly pattern changes
 over the year, and then smoothings from coarse to fine, each of what the earlier ones left. The
-profile adds up the components' means at each place. Each is kept only as far as the other years
-predict it in each year. Start reading at `build_profile`.
+profile adds up the components' means at each place. A component is shrunk, or dropped, unless each
+year's values agree with the mean of the other years. Start reading at `build_profile`.
+
+`block` is scratch memory, and a vector has `WIDTH` = 8 lanes (see `toolkit/__init__.py`).
 """
 
 import math
@@ -24,13 +26,14 @@ from rollfc.kernels.toolkit.medians import median_of_known
 from rollfc.kernels.toolkit.scratch import Floats, Ints, floats_at, ints_at, take_floats
 
 DAYS = 365
-# The widths of the components' smoothings: the standard deviations of their bells, in days.
+# The widths of the components' smoothings: the standard deviations of their normal curves of
+# weights (bells), in days.
 WIDTHS = (WIDEST_BELL, 7.0, 2.5, 1.0)
 # The width for what each weekday does differently at each time of the year.
 WEEKDAY_WIDTH = 14.0
 # A component is dropped unless the other years predict it with more than this t statistic.
 LEAST_EVIDENCE = 2.0
-# The year is laid out with so many days of its other end on each side, to smooth across New Year.
+# The year is laid out with this many days of its other end on each side, to smooth across New Year.
 MARGIN = 16
 # The items of `Years.agreement`. They are sums over days, of a component's own value and the other
 # years' mean at the same place: their product, their two squares, and the count.
@@ -136,7 +139,8 @@ def _share_to_keep(agreement: Floats, width: float) -> float:
     """Return the share of a component to keep, from 0 to 1, and clear `agreement` for the next.
 
     It is the slope of each year on the mean of the others, at most 1. That is shrunk by the factor
-    1 - (LEAST_EVIDENCE / t)^2, where t is the slope's t statistic.
+    1 - (LEAST_EVIDENCE / t)^2, where t is the slope's t statistic. The share is 0 if the slope or
+    that factor is not positive. `width` is that of the component's smoothing.
     """
     product = agreement[PRODUCT]
     own_squares = agreement[OWN_SQUARES]

@@ -1,6 +1,8 @@
 """Moving means of the known values around each day. Where none is near, the mean is zero.
 
 A *bell* is a normal curve of weights, and its *width* is its standard deviation in days.
+
+`block` is scratch memory, and a vector has `WIDTH` = 8 lanes (see `toolkit/__init__.py`).
 """
 
 import math
@@ -11,7 +13,7 @@ from rollfc.kernels.toolkit.jit import helper
 from rollfc.kernels.toolkit.lanes import WIDTH, fma, splat
 from rollfc.kernels.toolkit.scratch import Floats, eight_from, lanes_at, take_floats
 
-# A bell is cut off so many widths from its middle.
+# A bell is cut off this many widths from its middle.
 WIDTHS_IN_REACH = 3
 # The largest width, in days, for which a `Smoother` has room.
 WIDEST_BELL = 20.0

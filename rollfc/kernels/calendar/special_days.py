@@ -6,6 +6,8 @@ units of the noise. A rule becomes a *find* if the median score of its days is f
 
 Rules overlap, so a find *claims* its days, and later rules are judged without them. Start reading
 at `search_rules`.
+
+`block` is scratch memory (see `toolkit/scratch.py`).
 """
 
 import math
@@ -17,14 +19,15 @@ from rollfc.kernels.toolkit.jit import helper, kernel
 from rollfc.kernels.toolkit.medians import median_of_known, middle_pair
 from rollfc.kernels.toolkit.scratch import Floats, Ints, floats_at, ints_at, take_floats, take_ints
 
-# A day is compared with the same weekday in so many weeks on each side.
+# A day is compared with the same weekday in this many weeks on each side.
 WEEKS_AROUND = 3
-# The evidence that a rule needs, and that it needs if it is the day before or after a find.
+# How many standard errors a rule's median score must lie from zero: in general, and if the rule is
+# the day before or after a find.
 STANDARD_ERRORS = 3.5
 STANDARD_ERRORS_BESIDE = 2.0
 # A find must be so rare that fewer than this many of the rules tried would match it by chance.
 FALSE_FINDS = 0.5
-# Noise is measured in stretches of so many days.
+# Noise is measured in stretches of this many days.
 NOISE_DAYS = 42
 # The standard deviation of normal noise over its median absolute value.
 SD_PER_MAD = 1.4826
@@ -79,7 +82,8 @@ def _standardise(departures: Floats, n: int, block: FloatArray) -> Floats:
     """Return the scores: the departures over the standard deviation of those nearby.
 
     The noise may change over the years. So it is the median absolute departure in each stretch of
-    NOISE_DAYS, averaged with that of the stretches on either side.
+    NOISE_DAYS, averaged with that of the stretches on either side. The standard deviation counts as
+    at least a thousandth of the largest absolute departure.
     """
     scores = take_floats(block, n)
     largest = 0.0
@@ -134,7 +138,11 @@ def _chance_of_majority(count: int, chance: float) -> float:
 
 @helper
 def _try_rule(search: Search, rule: int, standard_errors: float, n_tried: int) -> None:
-    """Add the rule to the finds, and claim its days, if the evidence is enough."""
+    """Add the rule to the finds, and claim its days, if the evidence is enough.
+
+    It must exceed `standard_errors`, on at least `search.fewest` days. Also, among `n_tried` rules,
+    fewer than FALSE_FINDS must be expected to reach such a median by chance.
+    """
     median, count, evidence = _weigh_rule(search, rule)
     if count < search.fewest or not evidence > standard_errors:
         return
@@ -213,9 +221,10 @@ def search_rules(
 ) -> None:
     """Write to finds[0] how many rules stand out, and after it those rules, in the order found.
 
-    A find must fall on at least `fewest` known days. `rules_by_day` has a row for each day, and for
-    one more at each end. Its columns are the ways that a day may recur, such as by date or by
-    weekday of the month. It holds the rule of that way, or -1 where the way does not apply.
+    A find must fall on at least `fewest` known days that no earlier find has claimed.
+    `rules_by_day` has a row for each day, and for one more at each end. Its columns are the ways
+    that a day may recur, such as by date or by weekday of the month. It holds the rule of that way,
+    or -1 where the way does not apply.
     """
     n = departures.size
     n_ways = rules_by_day.shape[1]

@@ -1,6 +1,11 @@
 """ETS at given parameters: the filter, forecasts, and simulated paths.
 
-A point describes (y - offset) / scale, and a row of `units` holds those two.
+A *form* names the kinds of error, trend and season, and a *point* holds a model's parameters and
+states (see `recursion.py`). A point describes (y - offset) / scale, and a row of `units` holds
+those two.
+
+A row of `bounds` is a window's start and end in `values`. `block` is scratch memory, and a vector
+has `WIDTH` = 8 lanes (see `toolkit/__init__.py`).
 """
 
 import math
@@ -184,7 +189,7 @@ def simulate_ets(
     """Write simulated future values to `paths`, by window, step and path.
 
     `shocks` are standard normal, by step and path. All windows share them, each times its own
-    sigma.
+    sigma. `forms`, `points` and `sigmas` have a row for each window, with the states at its end.
     """
     steps, count = shocks.shape
     slots = points.shape[1]
@@ -235,8 +240,9 @@ def forecast_ets(
 ) -> None:
     """Write the means, medians and memories of the forecasts, by window and step.
 
-    The mean is the path without shocks. memory[h] is the weight of an additive shock h steps later:
-    1 for h = 0, and then alpha + beta (phi + ... + phi^h), plus gamma at whole cycles.
+    `points` hold the states at each window's end, and `sigmas` the standard deviations of its
+    shocks. The mean is the path without shocks. memory[h] is the weight of an additive shock h
+    steps later: 1 for h = 0, and then alpha + beta (phi + ... + phi^h), plus gamma at whole cycles.
 
     Relative shocks compound, which skews the distribution. To second order the median lies below
     the mean by half the second derivative along the shocks that move the outcome most.

@@ -3,6 +3,10 @@
 `minimise` is the toolkit's optimiser, built for the passes of `passes.py`. It keeps the parameters
 within their bounds, and *admissible* or *forecastable*: the weight of old values in a forecast
 must die away.
+
+A *form* names the kinds of error, trend and season, and a *point* holds a model's parameters and
+states (see `recursion.py`). It has beta and gamma as *shares* of their limits, alpha and 1 - alpha.
+`block` is scratch memory (see `toolkit/scratch.py`).
 """
 
 import math
@@ -82,9 +86,10 @@ def _make_forecastable(problem: EtsProblem, point: Floats) -> None:
 def _reaches_known_optimum(
     problem: EtsProblem, state: Optimiser, size: int, squares: float, fall: float
 ) -> bool:
-    """Return whether the next step all but reaches a better optimum that an earlier start found.
+    """Return whether the next step nearly reaches a better optimum that an earlier start found.
 
-    The optimiser then stops, as going on would only find that optimum again.
+    The optimiser then stops, as going on would only find that optimum again. `problem.known` holds
+    the optimum's sum of squares, and then its point.
     """
     known_squares = problem.known[0]
     known = floats_at(problem.known, 1)

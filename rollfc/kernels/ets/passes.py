@@ -1,9 +1,11 @@
 """One pass of an ETS form through a window: its errors, and how seven nudges change them.
 
-The optimiser gives a point in the first lane, and in each other lane a copy with one parameter
-nudged. A form with more than seven free parameters takes several passes. A pass writes a *row* for
-each value that is not missing: the error in the first lane, and its change in each other lane.
-`crosses` is the sum of each row times its error (see `toolkit/jacobian.py`).
+A *form* names the kinds of error, trend and season. `recursion.py` defines it, and also `observe`,
+which updates the states. The optimiser gives a *point* (the parameters and initial states) in the
+first lane, and in each other lane a copy with one parameter nudged. A form with more than seven
+free parameters takes several passes. A pass writes a *row* for each value that is not missing: the
+error in the first lane, and its change in each other lane. `crosses` is the sum of each row times
+its error (see `toolkit/jacobian.py`).
 
 Start reading at `run_pass`. `_errors_by_recursion` is the plain way to get the errors. The other
 `_errors_` functions are faster ways for complete windows. They write the states as
@@ -252,7 +254,8 @@ def run_pass(problem: EtsProblem, point: LaneRow, first: int, out: LaneRow) -> T
     """Write to `out` the rows of one pass for the optimiser, and return its totals.
 
     Lanes 1 to 7 of `point` nudge the free parameters from number `first` on. The pass with `first`
-    0 always comes before the others.
+    0 always comes before the others. The totals are a factor for all the errors, which is 1 unless
+    they are relative, and the `crosses`.
     """
     form = problem.form
     # The number of free parameters that come before the first seasonal state.

@@ -3,6 +3,10 @@
 The likelihood often has rival optima: a nearly fixed line, a wandering level, a wandering slope.
 So every form is fitted from the first of `STARTS`, and from each later one if it could still win.
 These fits are rough, and only the winner is finished. A given form is a search with one candidate.
+
+A *form* names the kinds of error, trend and season, and a *point* holds a model's parameters and
+states (see `recursion.py`). A row of `bounds` is a window's start and end in `values`. `block` is
+scratch memory, and a vector has `WIDTH` = 8 lanes (see `toolkit/__init__.py`).
 """
 
 import math
@@ -53,8 +57,8 @@ from rollfc.kernels.toolkit.scratch import (
     take_lanes,
 )
 
-# Alpha, the shares of beta and gamma, phi, and how far behind the best AICc (for each 100
-# observations) a form may be and still get this start.
+# Alpha, the shares of beta and gamma, phi, and how far a form's criterion may be behind the best
+# for the form to still get this start. Beyond 100 observations, that margin grows in proportion.
 STARTS = (
     (0.6, 0.8, 0.4, 0.9, math.inf),
     (0.05, LOWEST_RATE, LOWEST_RATE, 0.98, 30.0),
@@ -64,7 +68,7 @@ STARTS = (
     (0.95, 0.8, LOWEST_RATE, 0.85, 5.0),
     (0.6, LOWEST_RATE, LOWEST_RATE, 0.85, 5.0),
 )
-# A form without a trend gets only the first so many starts.
+# A form without a trend gets only this many of the starts, the first ones.
 STARTS_WITHOUT_TREND = 4
 # If two criteria are closer than this, the earlier and simpler form stays.
 # So rounding cannot decide.
@@ -177,7 +181,10 @@ def _spread_of(values: Floats, n: int) -> tuple[float, int]:
 
 @helper
 def _scale_window(block: FloatArray, values: Floats, n: int, period: int) -> ScaledWindow:
-    """Return a window divided by its spread. Its first and last values must not be missing."""
+    """Return a window divided by its spread. Its first and last values must not be missing.
+
+    A constant window is divided by the size of its value instead, or by 1 if that is zero.
+    """
     scale, observed = _spread_of(values, n)
     if scale == 0.0:
         scale = abs(values[0]) if values[0] else 1.0
@@ -289,8 +296,8 @@ def _choose_form(
 ) -> int:
     """Return the row of `forms` with the lowest criterion, and leave its estimate in `state.point`.
 
-    The first form is always tried. Any other may have at `most` so many parameters, and must be
-    additive unless the values are all `positive`.
+    The first form is always tried. Any other may have no more than `most` parameters, and must be
+    additive unless the values are all `positive`. `ic` is the code of the criterion.
     """
     count = forms.shape[0]
     scores = take_floats(block, count)

@@ -3,6 +3,9 @@
 The errors are linear in the initial level, so its best value has a closed form. That leaves one
 parameter, which is scanned over its whole range and then more finely in each promising *dip*: a
 rate whose sum of squares is no higher than those of its neighbours.
+
+A row of `bounds` is a window's start and end in `values`. `block` is scratch memory, and a vector
+has `WIDTH` = 8 lanes (see `toolkit/__init__.py`).
 """
 
 import math
@@ -22,11 +25,11 @@ LONG_WINDOW = 500
 LOW_RATES = (LOWEST_RATE, 0.001, 0.003, 0.007, 0.014, 0.025, 0.045, 0.075)
 HIGH_RATES = (0.12, 0.18, 0.27, 0.38, 0.52, 0.68, 0.85, HIGHEST_RATE)
 RATES = LOW_RATES + HIGH_RATES
-# The initial level's weight is set to zero below this, and checked so often that it never
+# The initial level's weight is set to zero below this. It is checked often enough that it never
 # becomes a subnormal number, which is slow.
 FORGOTTEN = 1e-20
 STEPS_BETWEEN_CHECKS = 64
-# Any dip of the grid within so much log-likelihood of the lowest is looked at too.
+# Any dip of the grid within this much log-likelihood of the lowest is looked at too.
 CLOSE = 2.0
 # A dip is narrowed until neighbouring rates differ by less than this in log-likelihood, to second
 # order. A parabola through them then misses the optimum by next to nothing.
@@ -179,7 +182,9 @@ def smooth_long_windows(
 ) -> None:
     """Estimate simple exponential smoothing for the windows in `rows`, which vary and have no gaps.
 
-    It writes `points` and `units` as `search_ets` does. The points must start as zeros.
+    `extremes` has the windows' lowest values in its first row, and their highest in its second.
+    `points[i]` gets the estimate of window i, in the slots of `recursion.py`, and must start as
+    zeros. It describes (y - offset) / scale, and `units[i]` gets those two.
     """
     for row in rows:
         rewind(block)

@@ -2,6 +2,11 @@
 
 A trend is *false* if the level did not follow it: the errors kept taking back what the trend added.
 `rollfc.models.ets.false_trends` explains how that comes about.
+
+A *form* names the kinds of error, trend and season, and a *point* holds a model's parameters and
+states (see `recursion.py`). A point describes (y - offset) / scale, and a row of `units` holds
+those two. `forms`, `points` and `units` have a row for each window. A row of `bounds` is a window's
+start and end in `values`. `block` is scratch memory (see `toolkit/scratch.py`).
 """
 
 import math
@@ -42,9 +47,10 @@ def mark_false_trends(
     """Mark those of the windows in `rows` whose level did not follow the trend.
 
     Only a trend that matters is marked. It adds up to more than the window has room for, and has
-    not died away: at its last slope it would do so again. The room is the range of the level or of
-    the values. As spikes widen both, it is at most twice the mean level, which is the rise of a
-    line from zero.
+    not died away: at its last slope it would do so again. The room is the smaller of two ranges:
+    the level's, and that of the values (`extremes` holds their lowest and highest). As spikes widen
+    both, it is at most twice the mean level, which is the rise of a line from zero. That limit
+    assumes an offset of zero, as forms with relative errors have.
     """
     slots = points.shape[1]
     lanes = take_lanes(block, slots)
@@ -98,8 +104,9 @@ def sum_errors_ahead(
 ) -> None:
     """Write each window's total absolute error of forecasts made inside it, in the data's units.
 
-    The forecasts are medians, from every time of the window and up to `STEPS_AHEAD` steps on. With
-    each further step, the median keeps the share `sinking` of its ratio to the mean.
+    The forecasts are medians, from every time of the window and up to `STEPS_AHEAD` steps on. The
+    first step's median is the mean. Each further step multiplies the ratio of median to mean by the
+    window's `sinking`.
     """
     slots = points.shape[1]
     lanes = take_lanes(block, slots)

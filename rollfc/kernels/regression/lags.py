@@ -9,7 +9,11 @@ or negative. Each earlier origin t gives a *case* for the step h, which counts f
 
     y[t + h + 1] - level[t] = constant + sum of slope * (track[t + lag] - level[t]) + error.
 
-A term that is the level itself, at lag 0, stays as it is. Start reading at `forecast_by_step`.
+A term that is the level itself, at lag 0, stays as it is: the level is not taken off it. A time's
+*phase* is its place within the period. Start reading at `forecast_by_step`.
+
+A row of `bounds` is a window's start and end in the flat arrays of values. `block` is scratch
+memory, and a vector has `WIDTH` = 8 lanes (see `toolkit/__init__.py`).
 """
 
 import math
@@ -31,11 +35,11 @@ from rollfc.kernels.toolkit.scratch import (
     take_ints,
 )
 
-# Origins of neighbouring phases join the cases until there are about so many.
+# Origins of neighbouring phases join the cases until there are about this many.
 ENOUGH_ROWS = 600
-# At most so many cases are used, the latest.
+# At most this many cases are used, the latest.
 MOST_ROWS = 2000
-# Errors beyond so many mean absolute errors count only linearly (Huber).
+# Errors beyond this many mean absolute errors count only linearly (Huber).
 HUBER_THRESHOLD = 1.0
 # The fits of each regression. Each but the first weighs the cases by the errors of the one before.
 PASSES = 3
@@ -173,8 +177,8 @@ def forecast_by_step(
 
     `known` has the values with NaN in their gaps, and gives the outcomes. `filled` has the gaps
     filled, and gives the tracks. Slopes come from the first `estimated` values of each window. With
-    too few cases, the forecast is the first term itself. `longest` is the length of the longest
-    window.
+    too few cases, the forecast is the first term itself, and the spread is the mean absolute change
+    over whole periods. `longest` is the length of the longest window.
     """
     horizon = terms.shape[0]
     n_terms = terms.shape[1]

@@ -6,6 +6,8 @@ only their lower triangles are used.
 
 To sum the products, write each row where `room_for_row` says, and then call `finish_products`.
 `factorise` and `solve` then give the slopes for any choice of the columns.
+
+`block` is scratch memory, and a vector has `WIDTH` = 8 lanes (see `toolkit/__init__.py`).
 """
 
 import math
@@ -25,7 +27,7 @@ from rollfc.kernels.toolkit.scratch import (
     take_lanes,
 )
 
-# Rows are added so many at a time, which spares most of the loads and stores.
+# Rows are added this many at a time, which spares most of the loads and stores.
 BUNDLE = 4
 # A column adds nothing if the others explain all but this share of its squares.
 DEPENDENT = 1e-10

@@ -1,4 +1,4 @@
-"""A regression in which each group of columns must earn its place, and is shrunk.
+"""A regression that takes in only the groups of columns that explain enough, and shrinks them.
 
 The slopes of a group have a normal prior around zero, whose variance is `priors[group]` times that
 of the noise. A prior of zero leaves the group out. A group's *gain* is what it adds to the
@@ -6,7 +6,8 @@ logarithm of the marginal likelihood, and its *price* is the gain that it must e
 
 Call `sum_products`, `admit_groups` and `shrink_groups`, in that order. Group g has the columns from
 `edges[g]` to `edges[g + 1]`, the last column is the outcome, and `n` is the effective number of
-rows. Inside, matrices are flat, so the diagonal item j is at `j * (width + 1)`.
+rows. Inside, matrices are flat, so the diagonal item j is at `j * (width + 1)`. `block` is scratch
+memory (see `toolkit/scratch.py`).
 """
 
 import math
@@ -77,7 +78,8 @@ def _gain(
     """Return the gain of the `size` columns in `group`, with this prior.
 
     With those columns X, it is -n/2 log(unexplained) - 1/2 log det(I + prior X'X). `unexplained` is
-    the penalised sum of squares of their ridge regression, as a share of the outcome's squares.
+    the penalised sum of squares of their ridge regression, as a share of the outcome's squares, and
+    at least DEPENDENT. `room` is working space.
     """
     lower: Floats = floats_at(room, width)
     # The prior is added to the diagonal only for the factorisation. `room` keeps the old items.
@@ -160,7 +162,8 @@ def admit_groups(
     """Admit the groups one by one, the best first, while a gain exceeds its price.
 
     An admitted group gets its best prior in `priors`, and those that stay out keep their zero.
-    Groups that have a prior already come first, and then those with a price of minus infinity.
+    Groups that have a prior on entry are admitted first, and then those with a price of minus
+    infinity.
 
     Groups with the same number in `owners` belong together, as the terms of one regressor do. Once
     one is in, the others cost at most their `later_prices`. `prices` is changed to match.

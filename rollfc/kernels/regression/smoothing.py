@@ -1,6 +1,7 @@
 """Exponential smoothing of many columns at once, and the errors of forecasts made from it.
 
 The arrays have a row for each time. A *surprise* is a value less its forecast from earlier rows.
+`outcomes` only tells which rows count: one whose outcome is NaN is passed over.
 """
 
 import math
@@ -40,7 +41,8 @@ def smooth_columns(
     """Write each column, smoothed exponentially over the rows that are `spacing` apart.
 
     A row whose outcome is missing repeats the result of `spacing` rows before. If there is no
-    earlier row with an outcome in its phase, the result is zero.
+    earlier row with an outcome in its phase, the result is zero. Within a phase, the j-th row that
+    counts enters with the weight max(rate, 1 / j).
     """
     _smooth(columns, outcomes, rate, spacing, smoothed)
 
@@ -59,7 +61,8 @@ def subtract_forecasts(
     """Subtract from `surprises` each column's forecast from its own earlier smoothed values.
 
     The forecast of row t is the sum over k of weights[k] * smoothed_k[t - lags[k]], where
-    smoothed_k has rates[k] and spacings[k]. `room` is working space of the shape of `columns`.
+    smoothed_k has rates[k] and spacings[k]. A term that would reach back before the first row is
+    left out. `room` is working space of the shape of `columns`.
     """
     n, width = columns.shape
     for k in range(weights.size):

@@ -8,6 +8,9 @@ window's start. The row of a time t holds
 There, y is taken less the window's first value, and divided by a scale. The *persistence*, rho, is
 the errors' AR(1) coefficient. It is estimated in turn with the slopes, and AICc chooses how many
 pairs of each period to keep. Start reading at `fit_waves`.
+
+A row of `bounds` is a window's start and end in `values`. `exog` has a row of regressors for each
+value. `block` is scratch memory, and a vector has `WIDTH` = 8 lanes (see `toolkit/__init__.py`).
 """
 
 import math
@@ -48,7 +51,7 @@ PASSES = 3
 # A fit that leaves less than this share of the squares counts as exact.
 EXACT = 1e-12
 # Rotating a pair to the next time is quicker than a sine and a cosine. Those are computed afresh
-# after so many steps, before rounding adds up.
+# after this many steps, before rounding adds up.
 STEPS_BY_TURNING = 32
 
 
@@ -287,10 +290,11 @@ def fit_waves(
 ) -> None:
     """Fit each window, and write its row of `slopes`, `centres`, `used` and `pairs`.
 
-    `slopes` has an item for each column but y, and the constant's is set to zero. `centres` has the
+    `scales` has each window's divisor for y, but the slopes are in the units of y itself. `slopes`
+    has an item for each column but y, and the constant's is set to zero. `centres` has the
     regressors' means, and `used` is 1 for those that take part. `pairs` must start as zeros, and
-    gets the number of pairs kept for each period. A window whose `ridges` is above zero has the
-    slopes of its pairs shrunk. A window's first value must be known.
+    gets the number of pairs kept for each period. Where a window's item of `ridges` is above zero,
+    the slopes of its pairs are shrunk. A window's first value must be known.
     """
     width = slopes.shape[1] + 1
     regressors = centres.shape[1]
@@ -359,7 +363,8 @@ def wave_values(
 ) -> None:
     """Write to values[i] the regression of the window owners[i], at times[i] and exog[i].
 
-    The estimates are those of `fit_waves`, so there is no constant. `row` is working space.
+    The estimates are those of `fit_waves`, so
+    there is no constant. `row` is working space.
     """
     width = slopes.shape[1] + 1
     regressors = centres.shape[1]

@@ -3,6 +3,9 @@
 The step solves `curvature @ step = -gradient`, with the diagonal multiplied by 1 + damping. If it
 leaves the box, the coordinate that leaves first is *pinned* to its bound, and the equations are
 solved again for the others. A pinned coordinate is not released within the step.
+
+`size` is the number of coordinates. `block` is scratch memory (see `scratch.py`), and a vector has
+`WIDTH` = 8 lanes (see `lanes.py`).
 """
 
 from typing import NamedTuple

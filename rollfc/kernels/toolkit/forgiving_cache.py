@@ -1,6 +1,7 @@
 """Numba's disk cache, for folders that are damaged, full or read-only.
 
-It leans on Numba's internals, so it is imported only where they are as expected.
+A *build* is the machine code of one kernel. This file leans on Numba's internals, so it is imported
+only where they are as expected.
 """
 
 from collections.abc import Callable

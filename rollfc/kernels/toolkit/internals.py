@@ -1,7 +1,8 @@
 """What we assume about Numba's internals: a few private names, and how it names cache files.
 
 Each private name saves time, and none changes a result. Where one is missing, the public way is
-taken. docs/architecture.md lists them with their gains.
+taken. docs/architecture.md lists them with their gains. A *build* is the machine code of one
+kernel.
 """
 
 import sys

@@ -14,6 +14,8 @@ Jacobian's column for lane k is therefore
 
 The columns are never formed. The loops only add up products of r and the d_k, and the gains and
 drifts are applied to those sums.
+
+`block` is scratch memory (see `scratch.py`), and a vector has `WIDTH` = 8 lanes (see `lanes.py`).
 """
 
 from typing import NamedTuple

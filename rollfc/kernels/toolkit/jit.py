@@ -5,8 +5,9 @@
 - `inlined`: a helper whose code the compiler, LLVM, always copies into the caller.
 - `spliced`: a helper that Numba copies into the caller, before it compiles either.
 
-There is no `fastmath`: it lets a fresh and a cached build of one function round differently,
-and results must not depend on which of the two a worker runs.
+A *build* is the machine code of one kernel. There is no `fastmath`: it lets a fresh and a cached
+build of one function round differently, and results must not depend on which of the two a worker
+runs.
 """
 
 import inspect

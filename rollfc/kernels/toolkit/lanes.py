@@ -22,7 +22,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from rollfc.kernels.toolkit.jit import Compiled
 
-WIDTH = 8
+WIDTH = 8  # The number of lanes in a vector.
 # What Numba's extension interface passes around: the LLVM values of a call's arguments, a function
 # that emits code for them, and that function with its signature.
 Operands = Sequence[ir.Value]

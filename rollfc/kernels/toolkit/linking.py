@@ -1,8 +1,9 @@
 """Compiling helpers only as far as their callers need.
 
-Numba optimises each function, with all that it calls, and turns it into machine code. For a helper
-both are wasted: its kernel links the intermediate code and does the same again. This leaves those
-two steps out. It leans on Numba's internals, so it is imported only where they are as expected.
+Numba optimises each function, with all that it calls, and turns it into machine code. For a
+*helper*, which only compiled code calls, both are wasted: its kernel links the intermediate code
+and does the same again. This leaves those two steps out. It leans on Numba's internals, so it is
+imported only where they are as expected.
 """
 
 from collections.abc import Callable

@@ -6,7 +6,8 @@ recursion (see `jacobian`). Steps are Levenberg-Marquardt's. Forecast errors nev
 makes Gauss-Newton's curvature converge slowly near the optimum, so BFGS updates take over there
 (Fletcher and Xu's hybrid).
 
-In this file, `size` is the number of free parameters, and `bend` is step' curvature step.
+In this file, `size` is the number of free parameters, and `bend` is step' curvature step. `block`
+is scratch memory (see `scratch.py`), and a vector has `WIDTH` = 8 lanes (see `lanes.py`).
 """
 
 import math
@@ -55,6 +56,7 @@ FINE = 1e-8
 EXACT_FIT = 1e-22
 # A step that gains less log-likelihood than this is near the optimum.
 NEAR = 0.3
+# The codes of the information criteria.
 AICC, AIC, BIC = range(3)
 
 
@@ -107,7 +109,10 @@ def new_optimiser(
 
 @helper
 def gaussian_loglik(squares: float, n: int) -> float:
-    """Return the normal log-likelihood of `n` errors at the best variance."""
+    """Return the normal log-likelihood of `n` errors at the best variance.
+
+    That variance is `squares` / n, but at least EXACT_FIT.
+    """
     return -0.5 * n * (math.log(2.0 * math.pi * max(squares / n, EXACT_FIT)) + 1.0)
 
 
@@ -230,7 +235,8 @@ def _expected_fall(state: Optimiser, size: int) -> tuple[float, float]:
 def loglik_between(state: Optimiser, size: int, optimum: Floats, squares: float) -> float:
     """Return how far the trial point's log-likelihood lies below that of an `optimum`.
 
-    It assumes that the present curvature holds all the way there.
+    It assumes that the present curvature holds all the way there. `squares` is the present sum of
+    squares, which turns the difference into log-likelihood.
     """
     model = state.model
     total = 0.0
@@ -275,7 +281,7 @@ def minimiser(
     constrain: Callable[[Problem, Floats], None],
     is_decided: Callable[[Problem, Optimiser, int, float, float], bool],
 ) -> Callable[[Problem, Optimiser, int, float], float]:
-    """Build the minimiser of one family.
+    """Build the minimiser of one family of models, such as ETS. `problem` is that family's data.
 
     `residuals(problem, parameters, first, out)` writes the n rows of one pass. In `parameters` the
     free ones are nudged from the place `first` on, and the pass with `first` 0 always comes first.
@@ -290,8 +296,9 @@ def minimiser(
     def minimise(problem: Problem, state: Optimiser, size: int, tolerance: float) -> float:
         """Improve `state.point` in its `size` free slots, and return its sum of squares.
 
-        It stops when the next step would gain less log-likelihood than `tolerance`. The result is
-        infinity if the starting point has no finite sum.
+        It stops when the next step would gain less log-likelihood than `tolerance`. It also stops
+        at an exact fit, when `is_decided` says so, when no short step helps, and after MAX_STEPS.
+        The result is infinity if the starting point has no finite sum.
         """
         model = state.model
         constrain(problem, state.point)

@@ -2,6 +2,7 @@
 
 A polynomial has all roots outside the unit circle exactly when each of its reflection coefficients
 lies in (-1, 1). That turns stationarity and invertibility into a box, and needs no root finding.
+Each c[k] is a vector of eight lanes, so eight polynomials are handled at once (see `lanes.py`).
 """
 
 from rollfc.kernels.toolkit.jit import helper
