@@ -183,11 +183,11 @@ def rotated(vector: Lanes, ring: int, steps: int) -> Lanes:
     With a ring of 5 and 1 step, (a b c d e f g h) becomes (a c d e f b g h).
     `ring` and `steps` must be constants.
     """
-    raise TypeError("turned runs only inside kernels")
+    raise TypeError("rotated runs only inside kernels")
 
 
 @type_callable(rotated)
-def _type_turned(_context: object) -> Callable[..., types.Type | None]:
+def _type_rotated(_context: object) -> Callable[..., types.Type | None]:
     def result(vector: types.Type, ring: types.Type, steps: types.Type) -> types.Type | None:
         are_constants = all(isinstance(number, types.IntegerLiteral) for number in (ring, steps))
         return LANES if are_constants else None
@@ -196,7 +196,7 @@ def _type_turned(_context: object) -> Callable[..., types.Type | None]:
 
 
 @lower_builtin(rotated, LANES, types.IntegerLiteral, types.IntegerLiteral)
-def _lower_turned(
+def _lower_rotated(
     _context: object, builder: ir.IRBuilder, signature: Signature, operands: Operands
 ) -> ir.Value:
     ring, steps = (number.literal_value for number in signature.args[1:])
