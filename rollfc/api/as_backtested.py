@@ -1,7 +1,9 @@
 """`Backtest.forecast`: forecast with the models, the choice and the calibration of a backtest.
 
-Built-in models are made again from the run's record. The user must give any others, and those are
-checked against that record. `recorded_options.py` then adds the run's settings.
+The choice says which model forecasts which series. Built-in models are made again from the run's
+record, its manifest. The user must give any others, and those are checked against that record.
+`recorded_options.py` then adds the run's settings. Throughout, `changes` are the arguments of
+`rf.forecast` that the user gives.
 """
 
 from __future__ import annotations
@@ -105,10 +107,10 @@ def _models_of(manifest: Manifest, given: object, needed: set[str]) -> dict[str,
 
 
 def _with_calibration(run: RunView, changes: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Return the changes with the `calibration` that gives a calibrated run calibrated forecasts.
+    """Return the changes, with a `calibration` added if the run is calibrated and they have none.
 
-    That is the run as it was before calibrating. If it is no longer at hand, warn, and by default
-    ask for no quantiles.
+    The calibration is the run as it was before calibrating. If that is no longer at hand, warn, and
+    ask for no quantiles unless the user did.
     """
     is_calibrated = any(model.is_calibrated for model in run.store.manifest.models.values())
     if not is_calibrated or "calibration" in changes:
@@ -128,9 +130,10 @@ def _without_unused_regressors(
 ) -> Mapping[str, Any]:
     """Return the changes with `exog=()` if none of the `needed` models takes regressors.
 
-    The user then need not give their future values. They stay if only other models take them, but
-    a `future` is given or a folder of format 4 is resumed. If no model at all takes regressors,
-    the holidays go too.
+    The user then need not give their future values. But if another of the `models` takes
+    regressors, they stay in two cases: a `future` is given, or `out` is a folder that an earlier
+    release began (format 4 or older). If no model at all takes regressors, the holidays are dropped
+    too. The user's own changes always win.
     """
     if not any_model_takes("exog", models):
         return {"exog": (), "holidays": None, **changes}

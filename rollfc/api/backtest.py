@@ -89,12 +89,12 @@ def backtest(
     initial : int, optional
         The number of observations at the first origin.
     n_origins : int, optional
-        The number of origins, which are the last that fit. Without this or `initial`, the origins
-        lie in the second half of each series, and are at most 50.
+        The number of origins, counted back from the last possible one. Without this or `initial`,
+        the origins lie in the second half of each series, and are at most 50.
     step : int, default 1
         The number of observations from one origin to the next.
     window : int, optional
-        Train on at most the last so many observations. By default the window expands.
+        The largest number of latest observations to train on. By default the window expands.
     refit : int or bool, default 1
         Estimate the parameters at every `refit`-th origin, and between those only update the
         model's state. False estimates once.
@@ -133,12 +133,12 @@ def backtest(
     cutoffs : sequence of dates, optional
         Origins on dates that all series share, in place of `initial`, `n_origins` and `step`.
     gap : int, default 0
-        The steps between the cutoff and the first one that is kept.
+        The number of steps to skip after the cutoff. The forecasts start at step `gap` + 1.
     past_exog : str or list of str, optional
         The columns of regressors that are known only up to the cutoff. Only `rf.Global` uses them.
     static : str or list of str, optional
-        The columns that are fixed for a series. They serve models across series, and group the
-        results.
+        The columns that are fixed for a series. Models that learn across series use them, and
+        results can be grouped by them.
     reuse : Backtest or path, optional
         An earlier run. Each of its fits whose model, settings and values are unchanged is taken
         over, and only the others are made. The result is exactly that of a fresh run.

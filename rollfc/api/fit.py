@@ -90,13 +90,14 @@ class Fit:
     spec : str
         The specification, such as "ETS(A,N,N)".
     params : dict
-        The estimates by name. A regressor's slope has its own name, and exog1 and so on too.
+        The estimates by name. A regressor's slope is there twice: under the regressor's name, and
+        as exog1, exog2 and so on.
     loglik, aicc : float
         The log-likelihood and the corrected Akaike criterion, or NaN if the model has none.
     y, ds, period
         The series, its dates and its seasonal period.
     fitted, residuals : ndarray
-        The one-step forecasts, and `y` less those.
+        The one-step forecasts, and `y` minus those.
     innovations : ndarray
         The errors on the model's own scale, which may be relative or transformed.
     dof : int
@@ -141,7 +142,7 @@ class Fit:
         self.innovations: FloatArray = np.where(np.isnan(self.y), np.nan, errors)
 
     def _future(self, exog: Regressors, horizon: int) -> tuple[FloatArray, str]:
-        """Return the future rows as the model takes them, and a note of any unseen levels."""
+        """Return the future regressors, encoded, and a note of any texts that the fit never saw."""
         encoder = self._encoder
         assert encoder is not None
         ordered = _columns_by_name(exog, self._names)
@@ -185,10 +186,10 @@ class Fit:
     def effects(self, exog: Regressors | None = None) -> pd.DataFrame:
         """Return what each regressor adds, in the data's units.
 
-        That is the forecast less what it would be with the regressor at its baseline. In a linear
+        That is the forecast minus what it would be with the regressor at its baseline. In a linear
         regression the baseline is zero, so the effect is the slope times the value. In any other
-        model it is zero if the window's range holds zero, and else the window's median. The
-        baseline of a text column is its first level.
+        model it is zero if zero lies within the range of the regressor's past values, and else
+        their median. The baseline of a text column is its first level.
 
         Parameters
         ----------

@@ -73,22 +73,22 @@ def forecast(
     choice : str, dict, Series or DataFrame, optional
         A model's name for each series, as from `Backtest.best`; only that model is fitted. Or
         weights by series and model, as from `Backtest.combination`, which give one "Combined"
-        model. What a backtest chose must be among `models`, under whatever name.
+        model. Each model that a backtest chose must be among `models`, though its name may differ.
     calibration : Backtest, optional
         A backtest of these same models, under whatever names, whose errors correct the quantiles.
     window : int, optional
-        Train on at most the last so many observations. By default the window expands.
+        The largest number of latest observations to train on. By default the window expands.
     period : int, optional
         The seasonal period. By default it comes from the dates, and is 1 without dates.
     gap : int, default 0
-        The steps between the cutoff and the first one that is kept.
+        The number of steps to skip after the cutoff. The forecasts start at step `gap` + 1.
     exog : str or list of str, optional
         The columns of regressors whose future values are known.
     past_exog : str or list of str, optional
         The columns of regressors that are known only up to the cutoff. Only `rf.Global` uses them.
     static : str or list of str, optional
-        The columns that are fixed for a series. They serve models across series, and group the
-        results.
+        The columns that are fixed for a series. Models that learn across series use them, and
+        results can be grouped by them.
     engine : {"statsmodels", "numba"}, default "statsmodels"
         "statsmodels" refits the chosen model in statsmodels. "numba" forecasts from the kernels'
         own estimates, which is faster.
@@ -117,9 +117,9 @@ def forecast(
         The number of simulated paths. The column `samples` then holds an array in each row.
     total : bool, default False
         Give one row for each series, with the sum over the horizon. Its quantiles come from 1,000
-        paths or as many `samples` as you give, or with `calibration` from the errors of the
-        backtest's own totals. For counts they are whole. `ds` and `h` are those of the last step,
-        and a last column `first_step` has the first.
+        paths, or from as many `samples` as you give. With `calibration` they come from the errors
+        of the backtest's own totals. For counts they are whole numbers. `ds` and `h` are those of
+        the last step, and a last column `first_step` has the first step.
     **reading
         Options for reading the data, such as `sheet`, `freq` or `absent`. `rf.read` lists them.
 

@@ -1,8 +1,9 @@
 """Give a table of forecasts its outcomes and its scales, from the history of its series.
 
-The history is the table of the series' actual values. Start at `with_history`, which finds each
-forecast's series and date there. The scales are the divisors of the MASE and the RMSSE, and come
-only from the values before the forecast. `keys` is the table of forecasts as `_keys_of` returns it.
+The history is the table of the series' actual values. Once read it is a `Panel`, which holds all
+series end to end in one array. Start at `with_history`, which finds each forecast's series and date
+there. The scales are the divisors of the MASE and the RMSSE, and come only from the values before
+the forecast. `keys` is the table of forecasts as `_keys_of` returns it.
 """
 
 from collections.abc import Mapping, Sequence
@@ -80,7 +81,7 @@ class OutcomeHistory:
     def _read(
         self, keys: pd.DataFrame, reading: Mapping[str, object], formula: str | None
     ) -> Panel:
-        """Read the history with the roles that its headings share with the forecasts."""
+        """Read the history. Columns headed like the forecasts' are its ids, dates and values."""
         table = open_table(self._source, read_options(reading))
         labels = series_columns(keys)
         shared = [name for name in labels if table.find(name)]
@@ -197,7 +198,7 @@ def _stated_or_found(frame: pd.DataFrame, keys: list[str], y: FloatArray) -> Flo
 
 
 def _n_summed(keys: pd.DataFrame) -> int:
-    """Return how many dates each forecast is the sum of: 1, but for totals over the horizon."""
+    """Return how many dates each forecast is the sum of: 1, unless they are horizon totals."""
     if FIRST_STEP not in keys or "h" not in keys:
         return 1
     lengths = (keys["h"] - keys[FIRST_STEP] + 1).unique()
@@ -253,7 +254,9 @@ def with_history(
 
     `reading` has the options for reading the history. `period` is the lag of the scales, or None to
     take it from the history. `written_zone` is the zone whose offsets the forecasts' times had.
-    What was assumed is appended to `notes`. The result keeps the history in `attrs["history"]`.
+    What was assumed is appended to `notes`. The result keeps the history in `attrs["history"]`. If
+    each forecast is a total of n steps, so is its outcome, and its two scales are multiplied by n
+    and by n squared.
     """
     keys = _keys_of(frame)
     if "ds" not in keys or (dates := as_times(keys["ds"])) is None:
@@ -271,7 +274,7 @@ def with_history(
         dates = as_times(keys["ds"])
         assert dates is not None
 
-    # The outcomes. `series`, `ends` and the marks have an entry for each row of the table.
+    # The outcomes. `series`, `ends` and the `has_` masks have an entry for each row of the table.
     series, labels = _series_codes(keys, panel)
     n_summed = _n_summed(keys)
     outcomes = panel if n_summed == 1 else _running_totals(panel, n_summed)
@@ -297,7 +300,8 @@ def with_history(
         cutoff_ends = search.rows_up_to(origin_series, cutoffs.take(origins.examples))
         window_ends = np.minimum(window_ends, cutoff_ends)
     if period is None:
-        # A window of at most one season has no seasonal difference. If that is usual, use lag 1.
+        # A window of at most one season has no seasonal difference. If the median window is that
+        # short, use lag 1.
         lengths = window_ends - panel.offsets[origin_series]
         lag = 1 if np.median(lengths[origins.codes]) <= panel.period else panel.period
     else:

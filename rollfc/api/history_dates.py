@@ -1,8 +1,9 @@
 """Write the times of forecasts as their history writes them, so that the two can be matched.
 
-Two things can differ. The clock: one table has offsets such as +01:00, and the other has local
-times. And the day that names a period: one table calls March "2024-03-01", and the other
-"2024-03-31". In both cases the forecasts' times are changed, and the history's stay.
+The history is the series' actual values, here the `panel`. Two things can differ. The clock: one
+table has offsets such as +01:00, and the other has local times. And the day that names a period:
+one table calls March "2024-03-01", and the other "2024-03-31". In both cases the forecasts' times
+are changed, and the history's stay.
 """
 
 import pandas as pd

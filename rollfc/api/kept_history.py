@@ -1,4 +1,7 @@
-"""The history that gave a table its outcomes, kept with the table for its report."""
+"""The history that gave a table of forecasts its outcomes, kept with the table for its report.
+
+A history is the actual values of the series. Its `Panel` holds all series end to end in one array.
+"""
 
 from collections.abc import Mapping
 from typing import Any, Self
@@ -16,7 +19,7 @@ from rollfc.scoring.tables.checks import SAME_OUTCOME
 
 # The key of the `KeptHistory` in a table's `attrs`.
 HISTORY = "history"
-# So many evenly spaced outcomes show whether a table was rescaled or given other outcomes.
+# At most this many outcomes, evenly spaced, are checked to see whether a table's were changed.
 _ROWS_CHECKED = 2000
 
 
@@ -27,7 +30,8 @@ class KeptHistory(str):
     A copy is the same object, and a file or a pickle gets only the text, so neither costs anything.
 
     `places` gives each series' place in the panel, by the table's name for it. `remarks` tell the
-    reader of a report what to know about the outcomes, and `warnings` are those of reading.
+    reader of a report what to know about the outcomes, and `warnings` are those that were given
+    while the table was read.
     """
 
     panel: Panel

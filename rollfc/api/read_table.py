@@ -1,8 +1,9 @@
 """`rf.read_table`, which reads a table of forecasts or scores.
 
-rollfc's own plans are handed to `plans/`. Any other table is parsed here, and keeps its layout
-unless the user names a column or gives a history. Then `scoring/tables/` finds the role of each
-column, and `history.py` adds the outcomes from any history.
+Plans, the tables that `rf.forecast` made, are handed to `plans/`. Any other table is parsed here,
+and keeps its layout unless the user names a column or gives a history. Then `scoring/tables/` finds
+the role of each column, and `history.py` adds the outcomes from any history, the series' actual
+values.
 """
 
 from __future__ import annotations
@@ -161,12 +162,14 @@ def read_table(
     level : float, optional
         The percentage of an interval whose columns do not tell it.
     history : path, DataFrame, Series or array, optional
-        The series themselves, which give the outcomes and the scales.
+        The series' actual values, which give the outcomes and the scales of MASE and RMSSE.
     period : int, optional
-        The lag of the scales. By default it comes from the history's dates.
+        The lag of the scales. By default it comes from the history's dates, but is 1 if most
+        forecasts have at most one season of values before them.
     **options
-        As in `rf.read`. `layout`, `freq`, `absent`, `until`, `duplicates` and `labels` apply to the
-        history, `timezone` and `year_starts` to both, and the others to the table.
+        As in `rf.read`. `layout`, `freq`, `absent`, `until`, `duplicates`, `labels`, `hierarchy`
+        and `holidays` apply to the history, `timezone` and `year_starts` to both, and the others to
+        the table.
 
     Returns
     -------

@@ -1,8 +1,9 @@
 """The settings and the options of reading that a forecast takes over from a backtest.
 
-They come from the run's manifest. Throughout, `changes` are the arguments of `rf.forecast` that the
-user gives, which go before the run's. A run from before format 5 did not record how its data was
-read, and a joined run may have several values of one option. Such options are not guessed.
+They come from the run's record, its manifest. Throughout, `changes` are the arguments of
+`rf.forecast` that the user gives, which override the run's. The format is the version of a run
+folder. A run from before format 5 did not record how its data was read, and a run that `rf.combine`
+joined may have several values of one option. Such options are not guessed.
 """
 
 from __future__ import annotations
@@ -72,7 +73,7 @@ def _check_changes(changes: Mapping[str, Any]) -> None:
 
 
 def _check_nothing_is_unknown(manifest: Manifest, taken: Mapping[str, Any]) -> None:
-    """Raise if an option that is to be `taken` from the run has no sure value in its record."""
+    """Raise if an option that is to be `taken` from the run has no certain value in its record."""
     # Joined runs may differ in these. The engines agree but for rounding, and the runs were joined
     # by their series and dates, whatever those columns were called.
     without_effect = {*ON_FAILURE, "engine", "id_col", "time_col"}
@@ -173,7 +174,8 @@ def _forecast_arguments(
     """Return the run's options that apply to a forecast of this data, with the changes.
 
     Those in `_FORECAST_ONLY` are left out. So is a fallback model, which the caller must make again
-    from `manifest.fallback`.
+    from `manifest.fallback`. The run's period is dropped if the user gives another `freq`, and its
+    samples are dropped if the user gives a `calibration`.
     """
     _check_changes(changes)
     dropped = {*_BACKTEST_ONLY, *changes}

@@ -1,6 +1,7 @@
 """`Backtest`, the public face of a finished run.
 
-Its methods hold the documentation for users, and leave most of the work to `view/`.
+Its methods hold the documentation for users, and leave most of the work to `view/`. The verdict is
+the result of `compare`, and its leader is the model that is ahead.
 """
 
 from __future__ import annotations
@@ -44,7 +45,7 @@ from rollfc.view.plan import best_for_a_plan, combination_for_a_plan
 from rollfc.view.run import PairwiseOptions, Viewable
 from rollfc.view.selected import WithSelection
 
-# A notebook shows the accuracy table only if each model has at most so many forecasts.
+# A notebook shows the accuracy table only if each model has at most this many forecasts.
 _MAX_FORECASTS_FOR_PREVIEW = 1_000_000
 
 
@@ -195,7 +196,7 @@ class Backtest(Viewable):
         metric : str, default "squared_error"
             A score such as "wis", or a measure of the accuracy table such as "MASE".
         baseline : str, optional
-            The model by whose skill the others' is divided.
+            A model. Each model's relative skill is also divided by the relative skill of this one.
         point : {"mean", "median", "minus_one_median", "matched"}, default "mean"
             The summary of each forecast that is scored. "matched" gives each loss the one that
             minimises it.
@@ -283,7 +284,8 @@ class Backtest(Viewable):
     def best(self, metric: str = "auto", weights: Weights | None = None) -> pd.Series:
         """Choose a model for each series: the verdict's leader, unless another is clearly better.
 
-        All series of a hierarchy get the same, which is the best of any reconciled models.
+        All series of a hierarchy get the same model. If some models are reconciled, it is the best
+        of those.
 
         Parameters
         ----------
@@ -319,7 +321,8 @@ class Backtest(Viewable):
     def combination(self) -> pd.DataFrame:
         """Learn a weight for each series and model from all errors, by the verdict's metric.
 
-        All series of a hierarchy get the same weights, which go to any reconciled models alone.
+        All series of a hierarchy get the same weights. If some models are reconciled, only those
+        get any weight.
 
         Returns
         -------
@@ -454,8 +457,8 @@ class Backtest(Viewable):
     ) -> Path:
         """Write the verdict, its tables and its figures as one HTML file.
 
-        Of a single model, or of a plan and its overrides, it writes a review: how well the
-        forecasts held beside a naive one, and which series need a look.
+        For a single model, with or without a planner's overrides, it writes a review: how accurate
+        the forecasts were beside a naive one, and which series need a look.
 
         Parameters
         ----------

@@ -1,4 +1,4 @@
-"""Hand a forecast to the driver: the last step of both `rf.forecast` and `Backtest.forecast`."""
+"""Run a forecast's job: the last step of both `rf.forecast` and `Backtest.forecast`."""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""`rf.combine`, which joins its sources a block at a time. A block is a range of whole series."""
+"""`rf.combine`, which joins its sources a block at a time.
+
+A source is one of its arguments: a run, which has a `store`, or a table, which has none
+(`sources.py`). A block is a range of whole series that fits in memory.
+"""
 
 from __future__ import annotations
 
@@ -76,7 +80,7 @@ def _layout(sources: list[JoinedInput]) -> CommonLayout:
 
 def _blocks(sources: list[JoinedInput], layout: CommonLayout) -> list[range]:
     """Cut the series into ranges whose forecasts and data fit in memory."""
-    # How many numbers each series has: a mean, a median, the quantiles and the samples of each
+    # How many floats each series holds: a mean, a median, the quantiles and the samples of each
     # forecast, and from each run an average share of its data.
     sizes = np.zeros(len(layout.ids))
     for source in sources:
@@ -188,7 +192,8 @@ def _in_temporary_folder(
 def _static(sources: list[JoinedInput], ids: pd.Index) -> pd.DataFrame | None:
     """Return the static columns of the joined series, or None if no source has any.
 
-    Where sources disagree, the first by `by_authority` counts.
+    Where sources disagree, the first by `by_authority` counts. Beside a hierarchy, a series without
+    a level gets the level `OUTSIDE`.
     """
     frames = [
         source.static.set_axis(source.static.index.astype(str))
@@ -229,9 +234,10 @@ def combine(*runs: Backtest | FilePath | Frame) -> Backtest:
     """Join backtests, run folders and forecast tables as one backtest.
 
     They may hold other models of the same series, or the same models at other origins or on other
-    series. Forecasts are matched by series, cutoff and date. A table gets its scales from a
-    backtest. A table that `rf.read_table` gave a history brings that along, so that the report of
-    your plans is their review.
+    series. Forecasts are matched by series, cutoff and date. A table gets the scales of its MASE
+    and RMSSE from a backtest. If `rf.read_table` gave a table a history, that is kept, so that a
+    report can review your earlier forecasts. If all arguments are such tables, and their models
+    share no forecast, those models become one, "Plan".
 
     Parameters
     ----------
@@ -241,7 +247,8 @@ def combine(*runs: Backtest | FilePath | Frame) -> Backtest:
     Returns
     -------
     Backtest
-        All the models. A large one lies in a temporary folder, until it is saved or let go.
+        One backtest of all the models. A large one lies in a temporary folder, which is deleted
+        once nothing uses it.
 
     Examples
     --------

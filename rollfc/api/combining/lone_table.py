@@ -1,6 +1,7 @@
-"""A short cut for `rf.combine` of a single table with a history, such as plans to be reviewed.
+"""A short cut for `rf.combine` of a single table of forecasts that keeps its history.
 
-If the table already has all that a backtest's has, it is only sorted. Its fits and its data are
+The history is the series' actual values (`api/kept_history.py`). If the table already has all the
+columns and rows that a backtest's table has, it is only sorted. The tables of fits and of data are
 made when they are asked for.
 """
 
@@ -37,7 +38,7 @@ def _in_a_backtests_order(source: TableInput, ids: pd.Index) -> pd.DataFrame | N
     )
     rows = group_rows(keys, list(keys.columns))
     n_units = rows.size if len(source.models) == 1 else group_rows(keys, KEYS).size
-    # No row may come twice, and every model must have every unit.
+    # No row may come twice, and every model must have every unit: a series, cutoff and date.
     if not len(frame) == rows.size == n_units * len(source.models):
         return None
     order = rows.examples  # Each group is one row, and the groups are sorted.
@@ -129,7 +130,8 @@ class LoneTableStore(base.Store):
 def lone_table_store(source: TableInput) -> LoneTableStore | None:
     """Return a table as a store, or None if it must go the general way of joining.
 
-    It needs a history, means, scales, times like the history's, a full grid, and no samples.
+    The table needs a history, means, the scales of MASE and RMSSE, and times in the history's zone.
+    Every model must have the same rows, each once, and there may be no samples.
     """
     frame = source.forecasts
     if source.history is None or source.samples is not None or not {"mean", *SCALES} <= set(frame):

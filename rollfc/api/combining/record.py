@@ -1,7 +1,8 @@
 """Make the manifest of a joined run from those of its sources.
 
-An option on which the runs agree is kept. The name of any other goes into the manifest's `mixed`,
-so that a later forecast from the joined run does not guess it.
+A manifest is a run's record of its options, models and data. A source is a run or a table that
+`rf.combine` joins. An option on which the runs agree is kept. The name of any other goes into the
+manifest's `mixed`, so that a later forecast from the joined run does not guess it.
 """
 
 from itertools import combinations
@@ -34,10 +35,10 @@ def _manifests(sources: list[JoinedInput]) -> list[Manifest]:
 
 
 def by_authority(sources: list[JoinedInput]) -> list[JoinedInput]:
-    """Return the sources with those first that know most about the series.
+    """Return the sources, sorted so that those which know most about the series come first.
 
-    First come runs with a hierarchy, the one with the most series ahead. Then come the other runs,
-    and last the tables, the one with the largest history ahead.
+    First come runs with a hierarchy, from the most series to the fewest. Then come the other runs.
+    Last come the tables, from the most actual values to the fewest.
     """
 
     def rank(source: JoinedInput) -> tuple[int, int, str]:
@@ -92,14 +93,18 @@ def _cutoff_order(cutoff: int | str) -> tuple[int, str]:
 
 
 def _have_other_values(runs: list[Manifest]) -> bool:
-    """Tell whether the runs forecast different columns, whether those were named or found."""
+    """Tell whether the runs forecast different columns, named by the user or found in reading."""
     columns = {run.data.value_column for run in runs}
     are_same = all(may_be_the_same_values(*pair) for pair in combinations(columns, 2))
     return not are_same or any("target_col" in run.mixed for run in runs)
 
 
 def _shared_options(runs: list[Manifest]) -> tuple[dict[str, Any], set[str]]:
-    """Return the options of the joined run, and the names of those in which the runs differ."""
+    """Return the options of the joined run, and the names of those in which the runs differ.
+
+    If all runs were given cutoffs, the joined run has all of those, and they count as no
+    difference.
+    """
     if not runs:
         return {}, {"period"}
     first = runs[0]
@@ -122,7 +127,7 @@ def joined_manifest(sources: list[JoinedInput], digest: str, **from_forecasts: A
     """Return the manifest of the joined run, whose forecasts have this `digest`.
 
     `from_forecasts` are the settings that were found from the joined forecasts, such as the
-    horizon. They go before those of the runs.
+    horizon. They override those of the runs.
     """
     runs = _manifests(sources)
     principal = by_authority(sources)[0]

@@ -1,4 +1,8 @@
-"""Give a backtest, a run folder and a table of forecasts one interface, `JoinedInput`."""
+"""Give a backtest, a run folder and a table of forecasts one interface, `JoinedInput`.
+
+A table may keep a history: the actual values of its series, from which `rf.read_table` took its
+outcomes (`api/kept_history.py`).
+"""
 
 import os
 from abc import ABC, abstractmethod
@@ -42,7 +46,7 @@ class JoinedInput(ABC):
     static: pd.DataFrame | None
     data: DataRecord
     store: Store | None = None  # Only a run has it.
-    formula: str | None = None  # That of its hierarchy, if it has one.
+    formula: str | None = None  # That of any hierarchy, such as "store * item".
     history: KeptHistory | None = None  # Only a table has it, as a run has its data.
 
     @abstractmethod
@@ -153,7 +157,10 @@ def _formula_of(static: pd.DataFrame | None, history: KeptHistory | None) -> str
 
 
 def _table_input(table: object) -> JoinedInput:
-    """Return a table of forecasts in any layout as a source, with any history that it keeps."""
+    """Return a table of forecasts in any layout as a source, with any history that it keeps.
+
+    If it has medians but no means, the medians serve as means.
+    """
     attrs = table.attrs if isinstance(table, pd.DataFrame) else {}
     (frame, samples), words = read_and_describe(table)
     frame = _with_dates(frame)

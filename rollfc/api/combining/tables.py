@@ -1,7 +1,9 @@
 """Join the sources' forecasts, fits and data for one block of series. Start at `block_of`.
 
-A unit is what a forecast is for: a series, a cutoff and a date. A backtest has a row for every
-model and unit. So the joined table is that full grid, with NaN where no source has the forecast.
+A source is a run or a table that `rf.combine` joins, and a block is a range of whole series. The
+scales are the divisors of the MASE and the RMSSE. A unit is what a forecast is for: a series, a
+cutoff and a date. A backtest has a row for every model and unit. So the joined table is that full
+grid, with NaN where no source has the forecast.
 """
 
 from typing import Any, NamedTuple
@@ -123,7 +125,7 @@ def _joined_forecasts(
     """Return the grid of all forecasts, and their samples by [row, path].
 
     `frames` and `samples` have an entry for each source. `data` has the runs' series, and is None
-    if only tables have this block.
+    if only tables have this block. A source without medians gets its means as medians.
     """
     frames = [
         frame if "median" in frame else frame.assign(median=frame.get("mean", np.nan))
@@ -143,7 +145,8 @@ def _joined_forecasts(
     units = units.assign(y=_first_known(numbers(rows, "y"), groups))
     scales = np.array([_first_known(numbers(rows, name), groups) for name in SCALES])
     if data is not None and (np.isnan(scales).any() or len(set(periods)) > 1):
-        # A table may have origins that no run has, and all scales must have one period.
+        # A table may have origins that no run has, and all scales must have one period. So they are
+        # computed again, and replace the sources' own wherever the data give them.
         computed = _scales_from(data, units, periods[0])
         scales = np.where(np.isnan(computed), scales, computed)
 

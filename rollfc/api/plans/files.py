@@ -1,4 +1,7 @@
-"""Open the files, folders and lists in which plans are kept, and tell plans from other tables."""
+"""Open the files, folders and lists in which plans are kept, and tell plans from other tables.
+
+A plan is a table that `rf.forecast` made. A forecast folder holds one plan, in Parquet parts.
+"""
 
 import os
 import re
@@ -21,7 +24,7 @@ from rollfc.scoring.forecast_table import ALIASES
 from rollfc.scoring.tables.unpacking import unpacked
 from rollfc.store.parts import is_part_name
 
-# The columns that every release has written.
+# The columns that a plan has, whichever release of rollfc wrote it.
 PLAN_COLUMNS = ("unique_id", "model", "ds", "h", "mean")
 # Reviews and figures may lie among the plans.
 _PAGES_AND_PICTURES = (".html", ".png", ".svg", ".pdf")
@@ -49,7 +52,8 @@ def _are_columns_of_a_plan(names: list[str]) -> bool:
 def model_named_by(file: str) -> str:
     """Return a model's name from that of its file, without the extensions or a leading date.
 
-    Forecast hubs name a file by the date and the model: "2024-01-06-team.csv" gives "team".
+    Forecast hubs name a file by the date and the model: "2024-01-06-team.csv" gives "team". Only
+    the extensions in `_DATE_OR_EXTENSIONS` are removed, so "team.json" stays as it is.
     """
     return re.sub(_DATE_OR_EXTENSIONS, "", Path(file).name)
 

@@ -1,7 +1,8 @@
 """Work out the levels and the formula of the hierarchy that plans were made for.
 
-`series` has a row for each series, with its labels. A key is a column of the formula. A sum has
-"*" for each key that it adds up over, and an item is a series that is no sum. For "store * item":
+A plan is a table that `rf.forecast` made. `series` has a row for each of its series, with its
+labels. A key is a column of the formula. A sum has "*" for each key that it adds up over, and an
+item is a series that is no sum. For "store * item":
 
     unique_id   store   item   level
     */*         *       *      total
@@ -21,7 +22,7 @@ from rollfc.panel.hierarchy.formula import Formula, Level
 
 
 def _key_columns(series: pd.DataFrame) -> list[str]:
-    """Return the columns that hold a "*", ordered as in any name of the lowest level."""
+    """Return the columns that hold a "*", in the order of the lowest level's name if known."""
     others = series.drop(columns=["unique_id", LEVEL], errors="ignore")
     keys = [str(name) for name, column in others.items() if (column == ALL).any()]
     if LEVEL in series and series[LEVEL].notna().any():

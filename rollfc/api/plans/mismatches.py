@@ -1,4 +1,9 @@
-"""Find where plans and their history do not correspond: in their calendars, or in their series."""
+"""Find where plans and their history do not correspond: in their calendars, or in their series.
+
+A plan is a table that `rf.forecast` made. The history is the actual values of its series. In a
+hierarchy, an item is a series of the lowest level, and a sum adds up items. The keys are the
+columns that say which: a sum has "*" in each key that it adds up over.
+"""
 
 import numpy as np
 import pandas as pd
@@ -91,9 +96,10 @@ def without_incomplete_sums(
 
 
 def about_unplanned_values(frame: pd.DataFrame, history: KeptHistory) -> str | None:
-    """Return a remark on the values on the plans' dates that no plan forecast, or None if none.
+    """Return a remark on the actual values that no plan forecast, or None if there are none.
 
-    A series has such values after its launch, for instance.
+    Only values on the plans' dates count, and in a hierarchy only those of items. A series has such
+    values after its launch, for instance.
     """
     panel = history.panel
     # The distinct pairs of series and date that were planned. A series is numbered as in the panel,
@@ -102,8 +108,9 @@ def about_unplanned_values(frame: pd.DataFrame, history: KeptHistory) -> str | N
     names = pairs["unique_id"].cat
     planned_series = history.places_of(names.categories)[names.codes.to_numpy()]
     planned_dates, dates = pd.factorize(instants(like_times(pd.Index(pairs["ds"]), panel.times)))
-    # A date that only a few late series were forecast for is none of the plans' dates. The last
-    # entry is for the place -1, that of a date which no plan has.
+    # A date counts only if it was planned for at least half as many series as the fullest date.
+    # That leaves out the dates of a few late series. The last entry is for the place -1, that of a
+    # date which no plan has.
     n_series = np.bincount(planned_dates)
     is_usual = np.append(2 * n_series >= n_series.max(), False)
 

@@ -1,8 +1,9 @@
 """Find the overrides: what a planner typed over the forecasts in a workbook's sheet `plan`.
 
-The sheet `forecasts` keeps the plan as it was issued, with a row for each forecast. The sheet
-`plan` shows the same with the dates across. So an override is a cell that differs between the two.
-Rows are known by their labels and columns by their headings, wherever they were moved.
+The sheet `forecasts` keeps the plan, the table that `rollfc forecast` issued, with a row for each
+forecast. The sheet `plan` shows the same with the dates across. So an override is a cell that
+differs between the two. Rows are known by their labels and columns by their headings, wherever they
+were moved.
 
 A line is one series with one model, numbered as it was issued. It stays the same when the planner
 sorts the rows of the sheet. Start at `overrides_in`.
@@ -30,8 +31,9 @@ from rollfc.scoring.totals import FIRST_STEP
 # The relative difference up to which two numbers are the same. Spreadsheets keep fifteen digits.
 SAME_VALUE = 1e-9
 # Each is (share, count). A column was sorted without the others if this share of its changed cells,
-# and at least this count, hold each other's forecasts. Round numbers are also typed, and may then
-# match by chance, so it takes more of those.
+# and at least this count, hold each other's forecasts. Planners type round numbers, with at most
+# two decimals, which may match by chance. So if all changed cells are round, more of them must
+# match.
 _MOVED_IF_ROUND = (0.9, 10)
 _MOVED_OTHERWISE = (0.5, 3)
 # A number as text, but not with exactly three decimals: "1.200" could be 1.2 or 1200.
@@ -55,8 +57,8 @@ class _ExpectedSheet:
     """The sheet `plan` as it would be without any edits, made from the issued forecasts.
 
     `rows` has the row of the forecasts for each [line, date], or -1 if there is none, and `means`
-    has their values. `headings` are those of the dates, and `quantiles` names each level's column.
-    `grand_total` is the label of a row that adds up all series.
+    has their values. `headings` are those of the dates, and `quantiles` has the forecasts' column
+    for each quantile level. `grand_total` is the label of a row that adds up all series.
     """
 
     def __init__(self, plan: NamedTable, frame: pd.DataFrame) -> None:
@@ -331,8 +333,8 @@ def overrides_in(plan: NamedTable, frame: pd.DataFrame) -> list[Override]:
     except InputError as error:
         if "cutoff" in plan.table.columns:
             raise
-        # A plan without cutoffs is from an earlier release, which read its workbooks whatever was
-        # done to that sheet. So for those this is only a warning.
+        # A plan without cutoffs is from an earlier release, which accepted a workbook with any
+        # edits in the sheet `plan`. So for such a plan this is only a warning.
         warn(f"{error} Until then, this workbook is read without overrides.")
         return []
     if overrides and sheet.was_edited(frame["mean"], check_sum):

@@ -1,4 +1,7 @@
-"""Parse the cells of one plan into a frame, with categories for all that is fixed for a series."""
+"""Parse the cells of one plan into a frame, with categories for all that is fixed for a series.
+
+A plan is a table that `rf.forecast` made. Its keys are the columns that identify a forecast.
+"""
 
 import re
 from typing import Any

@@ -1,4 +1,9 @@
-"""Read plans as one table of forecasts, with their cutoffs, outcomes and overrides."""
+"""Read plans as one table of forecasts, with their cutoffs, outcomes and overrides.
+
+A plan is a table that `rf.forecast` made. The outcomes come from the history, the actual values of
+the series. An override is a value that a planner typed over a forecast in a workbook. `series` has
+a row for each series, with its labels. Start at `read_plans`.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -122,7 +127,8 @@ def _history_panel(
 def _with_levels(series: pd.DataFrame, history: Panel | None) -> pd.DataFrame:
     """Return the series with their levels, if they are a hierarchy whose levels can be told.
 
-    For plans that wrote no levels, the history's go before those that follow from the keys.
+    If the plans have no column of levels, the history's levels are preferred to those that follow
+    from the plans' labels.
     """
     levels = levels_of(series)
     if levels is not None and LEVEL not in series and history and history.hierarchy:
@@ -203,8 +209,8 @@ def read_plans(
 
     Models that share no forecast become one model if there are overrides, or with `as_one_plan`.
     `options` are for reading the plans, and `for_history` for the history. `period` is the lag of
-    the scales. The list of `tables` is emptied, to free their cells.
-    The warnings also stay with any history, for the report.
+    the scales of MASE and RMSSE. The list of `tables` is emptied, to free their cells. With a
+    history, samples are dropped, and the warnings are also kept with that history, for the report.
     """
     try:
         with held_warnings() as remarks:

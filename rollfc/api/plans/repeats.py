@@ -1,8 +1,8 @@
 """Join several plans as one table, in which each forecast stands once.
 
-A unit is what a forecast is for: a series, a cutoff and a date. A row is left out in two cases. It
-is a repeat if its model has that unit already, as when a file is given twice. It is stale if a plan
-that was issued earlier has that unit, by whatever model.
+A plan is a table that `rf.forecast` made. A unit is what a forecast is for: a series, a cutoff and
+a date. A row is left out in two cases. It is a repeat if its model has that unit already, as when a
+file is given twice. It is stale if a plan that was issued earlier has that unit, by whatever model.
 """
 
 from typing import NamedTuple
@@ -135,7 +135,8 @@ def joined_plans(plans: list[IssuedPlan]) -> IssuedPlan:
 
     A series that has ended or reports late is forecast from the same cutoff in a later plan too.
     That forecast is stale: what counts is the one that was issued first. A repeat with another
-    value is an error, unless the plans can be compared as models (`_named_by_files`).
+    value is an error, unless the plans can be compared as models (`_named_by_files`). A single plan
+    with a further key, such as a scenario, keeps all its rows.
     """
     frame = _stacked([plan.frame for plan in plans])
     sizes = [len(plan.frame) for plan in plans]

@@ -1,6 +1,7 @@
 """The headings and labels of a workbook's sheet `plan`, and the check sum of its forecasts.
 
-The code that writes a workbook and the code that reads it back both take them from here.
+That sheet shows the forecasts with the dates across, for a planner to edit. The code that writes a
+workbook and the code that reads it back both use this file.
 """
 
 import math
