@@ -8,7 +8,7 @@ import rollfc as rf
 
 @contextmanager
 def on_cluster(address: str | None) -> Iterator[None]:
-    """Run the block's work on the Dask scheduler at `address`, or here if it is None."""
+    """Run the work inside the `with` on the Dask scheduler at `address`, or here if it is None."""
     if address is None:
         yield
         return

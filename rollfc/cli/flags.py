@@ -193,7 +193,10 @@ def _reading_flag(name: str, kind: type, text: str) -> inspect.Parameter:
 
 
 def _take_reading(values: dict[str, Any], reading_flags: FlagTable) -> ReadingFlags:
-    """Remove the reading flags from `values`, and return those that the user gave."""
+    """Remove the reading flags from `values`, and return those that the user gave.
+
+    A list is split at its commas. `--id-col none` becomes False, which makes all rows one series.
+    """
     reading = {}
     for name, (kind, _) in reading_flags.items():
         if (value := values.pop(name)) is not None:

@@ -1,7 +1,8 @@
 """Reading the files of `rollfc compare` and `rollfc report` as one table.
 
 A file is either a plan, which is a table that `rollfc forecast` wrote, or a table of forecasts or
-scores that was made elsewhere.
+scores that was made elsewhere. A table's keys are the columns that identify a forecast. The history
+is the file of actual values that --history names.
 """
 
 import pandas as pd
@@ -87,9 +88,9 @@ def read_forecast_files(
 ) -> pd.DataFrame:
     """Read the files, folders or globs `names` as one table, and say how they were read.
 
-    `alone` tells that the command has only one input. Otherwise a file that names no model gives
-    its own name to its forecasts. Those of the columns `static` that the history has are read with
-    the history.
+    `alone` tells that the command has only one input. If it has several, and a file names no model,
+    the file's name becomes the model's. Those of the columns `static` that the history has are read
+    with the history.
     """
     layout = {name: reading[name] for name in reading if name in LayoutOptions.__annotations__}
     if "history" in reading:

@@ -1,7 +1,8 @@
 """The work of `rollfc forecast`: choosing among the models, and forecasting with the choice.
 
 Choosing and calibrating need a backtest. `Forecasting.from_a_run` takes the finished one that
---run names. `Forecasting.with_a_new_backtest` runs its own, if one is needed.
+--run names. `Forecasting.with_a_new_backtest` runs its own, if one is needed. A `Panel` is the
+series once they are read, and `verdict_options` say how the models are judged.
 """
 
 import sys
@@ -44,7 +45,8 @@ def _learn_choice(
     """Return the `choice` as `rf.forecast` takes it, and say what was learned from the backtest.
 
     "best" becomes a model for each series, and "combined" becomes weights. `folder` is where the
-    forecasts go, if they go into one: a folder of an earlier release goes on choosing by its rule.
+    forecasts go, if they go into one: a folder that an earlier release began keeps that release's
+    rule of choice.
     """
     from rollfc.api.recorded_options import was_begun_before_format_5
     from rollfc.view.final_choice import final_choice
@@ -182,7 +184,7 @@ class Forecasting:
 
     @property
     def _was_begun_in_format_4(self) -> bool:
-        """Whether the forecast folder, or its backtest's, was begun in format 4 or earlier."""
+        """Whether the forecast folder or its backtest's has the older folder format, 4 or less."""
         from rollfc.api.recorded_options import was_begun_before_format_5
         from rollfc.store.parts import MANIFEST
 
@@ -194,10 +196,11 @@ class Forecasting:
         return is_backtest_older or was_begun_before_format_5(self.folder)
 
     def _read_once(self, fitting: dict[str, Any]) -> dict[str, Any]:
-        """Read the data and the future, and return them as the arguments `data` and `future`.
+        """Read the series and any --future, and return them as arguments `data` and `future`.
 
-        It refuses a future that lacks a regressor's values, before any backtest is run. If the
-        data have regressors that are known ahead, it sets `fitting["exog"]` to their names.
+        `fitting` has the arguments that the backtest and the forecast share. Missing future values
+        of a regressor are refused here, before any backtest is run. If the data have regressors
+        that are known ahead, it sets `fitting["exog"]` to their names.
         """
         from rollfc.panel.holidays import without_holidays
         from rollfc.panel.reading import read_panel
@@ -222,7 +225,7 @@ class Forecasting:
         """Forecast, after a backtest if there is anything to choose, to calibrate or to report.
 
         `origins` holds the arguments that only the backtest takes. The backtest's summary is
-        printed, with all measures if `every_measure`.
+        printed, with all measures if `every_measure`. --samples applies only to the forecast.
         """
         fitting = self.fit_flags.arguments(self.verdict_flags.groups)
         models = fitting["models"]
@@ -232,7 +235,7 @@ class Forecasting:
         is_choosing = self.choice in _LEARNED_CHOICES and len(models) > 1
         needs_backtest = is_choosing or self.calibration or is_reported
         inputs: dict[str, Any] = {"data": self.file, "future": self.future}
-        # With a folder, the input may be beyond memory, so the library gets the file's name. But a
+        # With a folder, the input may not fit in memory, so the library gets the file's name. But a
         # backtest must know the future's regressors, and standard input can be read only once.
         if not self.folder or (needs_backtest and (self.future or self.file == "-")):
             inputs = self._read_once(fitting)

@@ -2,8 +2,8 @@
 
 A model is a family's name, which may be followed by arguments in brackets. An argument may itself
 be a model. `parse_model` is the place to start. The small functions before it get the arguments as
-text. They raise KeyError, ValueError or TypeError for bad ones, which it reports as an unknown
-model.
+text. They raise KeyError, ValueError or TypeError for bad ones, which `parse_model` reports as an
+unknown model.
 """
 
 from __future__ import annotations
@@ -84,7 +84,10 @@ def _members(names: tuple[str, ...]) -> list[rf.Model]:
 
 
 def _lags(*lags: str) -> int | list[int] | None:
-    """Return the `lags` of `PooledAR`: one number counts them, several list them, none is None."""
+    """Return the `lags` of `PooledAR`, or None if there is no argument.
+
+    A single argument is the number of lags. Several are the lags themselves.
+    """
     if len(lags) == 1:
         return int(lags[0])
     return list(map(int, lags)) or None

@@ -170,8 +170,9 @@ class _LogToStderr(logging.Handler):
 def reporting(command: Callable[..., None]) -> Callable[..., None]:
     """Wrap a command so that it reports warnings and errors as short messages.
 
-    Each distinct warning is printed once. Bad input, an error of the operating system and Ctrl-C
-    each give a message and an exit code, instead of a traceback.
+    The library's log messages are printed as remarks, and each distinct warning is printed once.
+    Bad input, an error of the operating system and Ctrl-C each give a message and an exit code,
+    instead of a traceback.
     """
 
     @functools.wraps(command)

@@ -8,7 +8,8 @@ The sheet has a row for each series and model, and the dates run across. From le
     a       ETS     10    11      12    13      25       9        15        9
     b       ETS     20    22      22    23      45       18       26        17
 
-This file computes those blocks, and `plan_writer.py` writes them.
+This file computes those blocks of columns, and `plan_writer.py` writes them. The `panel` holds the
+series that were forecast. Keys are the columns that place a series in a hierarchy, such as store.
 """
 
 from typing import Any, NamedTuple
@@ -125,7 +126,9 @@ def _with_grand_totals(plan: PlanSheet, has_failed: pd.DataFrame) -> PlanSheet:
 def plan_of(forecasts: pd.DataFrame, panel: Panel) -> PlanSheet | None:
     """Arrange the forecasts of a panel for the sheet, or return None if they would not fit.
 
-    A total is empty where a forecast in it has failed. A hierarchy has its own totals.
+    A total is empty where a forecast in it has failed. Several series get rows of grand totals,
+    unless they are a hierarchy, which has its own. The quantiles are left out if they would not
+    fit.
     """
     # Forecast i belongs in the sheet's row `row_of[i]`, under the date `dates[date_of[i]]`.
     rows = forecasts[["unique_id", "model"]].astype(str)

@@ -1,4 +1,8 @@
-"""Writing a `PlanSheet` as the sheet `plan`, with its colours, formats and filters."""
+"""Writing a `PlanSheet` as the sheet `plan`, with its colours, formats and filters.
+
+A `PlanSheet` (`plan_sheet.py`) has the forecasts with a row for each series and model, and the
+dates across. An override is a number that a planner types over a forecast there.
+"""
 
 import math
 from collections.abc import Callable
@@ -84,7 +88,7 @@ class _PlanWriter:
         return {"font_color": "#0000C0" if column in self._forecast_columns else _GREY}
 
     def _write_row(self, row: int, labels: np.ndarray, values: FloatArray) -> None:
-        """Write one row's labels and numbers. A sum is bold, and a number not finite is blank."""
+        """Write one row, in bold if it is a sum of others. NaN and infinity are left blank."""
         row_style = _SUM if row <= self._plan.n_sums else {}
         for column, label in enumerate(labels):
             self._worksheet.write_string(row, column, label, self._format_of(**row_style))

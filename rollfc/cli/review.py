@@ -1,4 +1,8 @@
-"""Printing the review that `rollfc compare` gives of a single model, which has no rival."""
+"""Printing the review that `rollfc compare` gives of a single model, which has no rival.
+
+A review tells how accurate the forecasts were beside naive ones, and which series need a look
+(`report/review/`). Overrides are values that a planner typed over the forecasts.
+"""
 
 import warnings
 from pathlib import Path

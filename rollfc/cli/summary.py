@@ -1,4 +1,8 @@
-"""Printing a backtest's summary: a ranked table that fits 80 columns, and the verdict."""
+"""Printing a backtest's summary: a ranked table that fits 80 columns, and the verdict.
+
+The verdict is the sentences that say which model is ahead, and how surely. A caveat is the text of
+a warning about the accuracy table.
+"""
 
 from __future__ import annotations
 
@@ -41,7 +45,7 @@ def show_levels(
     point: Any = "mean",
     verdict: str = "",
 ) -> None:
-    """Print each suitable measure of a hierarchy, with the levels down and the models across.
+    """Print a hierarchy's tables, one for each measure, with levels down and models across.
 
     Caveats that the text `verdict` already gives are not repeated.
     """
@@ -69,7 +73,8 @@ def summarise(
     """Print the accuracy table by the columns `by`, and the verdict if there are several models.
 
     In the terminal's format the table is brief, unless `every_measure`: it is ranked, and has only
-    a few measures. A hierarchy's brief table by model follows a table by level for each measure.
+    a few measures. For a hierarchy, a table by level for each measure is printed before the brief
+    table by model.
     """
     from rollfc.comparison.wording import spoken_metric
     from rollfc.view.levels import from_the_total_down

@@ -31,7 +31,7 @@ def _write_csv(frame: pd.DataFrame, file: BinaryIO) -> None:
 
 
 def _write_excel(frame: pd.DataFrame, file: BinaryIO, panel: Panel) -> None:
-    """Write the forecasts as a workbook, with the sheet `plan` if that fits."""
+    """Write the forecasts as a workbook, with the sheet `plan` for a planner to edit if it fits."""
     from rollfc.api.plans.sheet import check_sum_of
     from rollfc.cli.plan_sheet import plan_of
     from rollfc.cli.plan_writer import write_plan
@@ -64,7 +64,7 @@ def check_target(path: Path) -> None:
 
 
 def write_table(frame: pd.DataFrame, path: Path, panel: Panel) -> None:
-    """Write forecasts in the format of the path's suffix. A workbook needs their `panel`."""
+    """Write forecasts in the format of the path's suffix. A workbook needs the series, `panel`."""
     check_target(path)
     with replacing(path) as file:
         if is_workbook(path):
@@ -97,7 +97,10 @@ def write_workbook(
     path: Path,
     levels: pd.DataFrame | None = None,
 ) -> None:
-    """Write a backtest's verdict, accuracy, forecasts, fits and any levels as a workbook."""
+    """Write a backtest's verdict, accuracy, forecasts and fits as a workbook.
+
+    `levels` is a hierarchy's accuracy by level, which gets a sheet too.
+    """
     import pandas as pd
 
     sheets = {"verdict": pd.DataFrame({"verdict": verdict.splitlines()}), "accuracy": accuracy}

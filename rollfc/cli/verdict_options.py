@@ -1,4 +1,7 @@
-"""Turning --metric, --weights, --fill and --groups into `VerdictOptions`, and checking them."""
+"""Turning --metric, --weights, --fill and --groups into `VerdictOptions`, and checking them.
+
+These options say how the verdict judges which model is ahead.
+"""
 
 from __future__ import annotations
 
@@ -45,7 +48,7 @@ def verdict_options_of(
 
 
 def check_metric_before_work(metric: str, fitting: dict[str, Any]) -> None:
-    """Refuse a metric that a backtest with these arguments could not be judged by.
+    """Refuse a metric that cannot judge a backtest with the arguments `fitting`.
 
     It is tried on one made-up forecast with the columns that the backtest will have.
     """

@@ -20,7 +20,11 @@ _FIRST_DATE = "1900-03-01"
 
 
 def check_size_of_sheet(n_rows: int, n_columns: int, names: Iterable[object], advice: str) -> None:
-    """Refuse forecasts that a sheet cannot hold. `n_columns` counts quantiles and samples."""
+    """Refuse forecasts that a sheet cannot hold.
+
+    `n_columns` counts quantiles and samples, and `names` are the names of the series. `advice` is
+    the last sentence of the error.
+    """
     if n_rows > ROWS_OF_A_SHEET:
         problem = f"{n_rows:,} rows do not fit in a sheet, which has {ROWS_OF_A_SHEET:,}"
     elif n_columns + _OTHER_COLUMNS > COLUMNS_OF_A_SHEET:

@@ -51,7 +51,7 @@ def _workbook_named(out: str | None) -> Path | None:
 
 
 def _read_for_a_sheet(file: str, arguments: dict[str, Any]) -> Any:
-    """Return the data as a `Panel`, or raise if their backtest would not fit in a sheet."""
+    """Read the series and return them, or raise if their backtest would not fit in a sheet."""
     from rollfc.panel.reading import read_panel
     from rollfc.rolling.scheduling import backtest_schedule
     from rollfc.runs.request import Request
@@ -70,7 +70,10 @@ def _read_for_a_sheet(file: str, arguments: dict[str, Any]) -> Any:
 def _save_workbook(
     bt: "rf.Backtest", verdict_options: "VerdictOptions", by: list[str], point: Any, path: Path
 ) -> None:
-    """Write the backtest as a workbook, with its verdict, its accuracy and any levels."""
+    """Write the backtest as a workbook, with its verdict and its accuracy.
+
+    A hierarchy also gets a sheet with the accuracy of each level.
+    """
     from rollfc.view.levels import from_the_total_down, in_one_table, tables_by_level
     from rollfc.view.run import view_of
 

@@ -1,4 +1,8 @@
-"""The command that compares forecasts made elsewhere, or stored runs."""
+"""The command that compares forecasts made elsewhere, or stored runs.
+
+The verdict says which model is ahead and how surely, and the tournament compares each pair of
+models. A review tells how accurate a single model was. A plan is a table of `rollfc forecast`.
+"""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
