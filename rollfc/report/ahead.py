@@ -15,7 +15,7 @@ from rollfc.scoring.score import central_intervals
 from rollfc.view.run import RunView
 
 N_PICTURES = 4
-# The name that stands for the model of a total whose series have different ones.
+# The model's name for a total whose series were forecast by different models.
 MIXED = "Forecast"
 
 
@@ -32,7 +32,7 @@ def _picture(
 ) -> Picture:
     """Return the picture of one series' forecasts, the `rows`, after its `data`.
 
-    The caption sets the first model's mean forecast beside the mean of as many latest values.
+    The caption compares the first model's average over its n steps with that of the last n values.
     """
     model = rows["model"].iloc[0]
     means = rows.loc[rows["model"] == model, "mean"]

@@ -1,4 +1,7 @@
-"""Make the report's first screen: its cards, its warnings on intervals, and the best cells."""
+"""Make the report's first screen: its cards, its warnings on intervals, and the best cells.
+
+A card is a question with a short answer. The leader is the model with the best score.
+"""
 
 import math
 from typing import NamedTuple
@@ -12,8 +15,8 @@ from rollfc.comparison.verdict.result import Comparison, grounds_of
 from rollfc.comparison.wording import spoken_measure, spoken_pvalue, spoken_share
 from rollfc.scoring.measures import known_measure
 
-# An interval is mentioned if its coverage is more than so many percentage points from its level,
-# over at least so many outcomes.
+# An interval is mentioned if its coverage is more than `COVERAGE_SLACK` percentage points from its
+# level, over at least `FEWEST_OUTCOMES` outcomes.
 COVERAGE_SLACK = 5
 FEWEST_OUTCOMES = 100
 
@@ -42,7 +45,11 @@ def _how_sure(question: str, pvalue: float, lacking: str, doubt: str | None) -> 
 
 
 def answers(comparison: Comparison, is_panel: bool) -> list[Answer]:
-    """Return the cards at the top of the page: which model leads, by how much, and how surely."""
+    """Return the cards at the top of the page: which model leads, by how much, and how surely.
+
+    `is_panel` tells that there are several series, which adds a card on whether the lead holds
+    across them.
+    """
     grounds = grounds_of(comparison)
     second = comparison.table.iloc[1]
     # The share by which the leader's score is lower than that of the second model.
@@ -73,8 +80,9 @@ def about_intervals(
 ) -> list[str]:
     """Return a sentence for each of the leader's intervals whose coverage is far from its level.
 
-    It is called too narrow or too wide only if that is among the sure `faults`. If the outcomes
-    `are_counts`, a high coverage is not mentioned, because an interval's ends are outcomes too.
+    It is called too narrow or too wide only if that is among the `faults`, which a test has told
+    from chance. If the outcomes `are_counts`, a high coverage is not mentioned, because many
+    outcomes then lie exactly on an end of the interval.
     """
     sure = {(fault.kind, fault.percent) for fault in faults if fault.group.name == leader}
     coverages = [str(name) for name in accuracy.columns if name.startswith("coverage_")]

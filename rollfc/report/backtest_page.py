@@ -1,4 +1,9 @@
-"""Gather the contents of the report of several models, which `templates/backtest.html` lays out."""
+"""Gather the contents of the report of several models, which `templates/backtest.html` lays out.
+
+The verdict ranks the models by a score. The first is the leader, and the others are its rivals. A
+`Judgement` is that ranking with what it rests on, and a `Breakdown` has the scores by step, cutoff
+and series. A series' number is its place in the run. A caveat is the text of a warning.
+"""
 
 from functools import cached_property, partial
 from typing import Any
@@ -33,7 +38,7 @@ from rollfc.view.run import RunView
 
 # With more than this share of zeros, the outcomes are taken for counts.
 ZEROS_OF_COUNTS = 0.1
-# The contents that are None where no model leads, or where the leader has no rival.
+# The contents that are None if no model leads. `_OF_RIVALS` are also None if it has no rival.
 _OF_THE_LEADER = (
     "leader",
     "metric",
@@ -102,7 +107,8 @@ def _about_the_leader(run: RunView, judgement: Judgement, breakdown: Breakdown) 
     """Return the contents that need a leader, but no rival."""
     leader = judgement.ranking[0]
     measure = judgement.measure
-    # One series' mean score is not divided by its own outcomes, or by Naive2's errors on it.
+    # For a single series, a measure such as WAPE or OWA is shown as its plain mean score: that is
+    # not divided by the series' own outcomes, or by Naive2's errors on it.
     by_series = measure if measure.pooling in ("mean", "root") else plain_mean_of(measure.score)
     table = _series_table(run, breakdown, measure)
 
@@ -127,7 +133,7 @@ def _about_the_leader(run: RunView, judgement: Judgement, breakdown: Breakdown) 
 
 
 def _tournament(run: RunView, details: BreakdownListener) -> dict[str, Any]:
-    """Return the tournament with its heat map, or the reason why there is none."""
+    """Return the comparison of all pairs of models with its heat map, or why there is none."""
     try:
         tournament = details.tournament()
     except InputError as error:

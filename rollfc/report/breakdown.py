@@ -1,7 +1,8 @@
 """Break the verdict's scores down by step, by cutoff, by series and by group.
 
-The sums are gathered by a listener during the verdict's own pass over the forecasts. So they rest
-on the same forecasts and weights as the verdict, and cost no further pass.
+The verdict ranks the models, and its leader is the first. The sums are gathered by a listener,
+which is handed each chunk during the verdict's own pass over the forecasts. So they rest on the
+same forecasts and weights as the verdict, and cost no further pass.
 """
 
 from typing import Any, NamedTuple
@@ -30,8 +31,8 @@ class Breakdown(NamedTuple):
     """Four tables of scores, each with a column for each ranked model.
 
     `steps`, `cutoffs` and `series` are weighted totals. `means` are each series' plain mean scores.
-    Series go by their numbers in the run. In a finished breakdown, the columns run from the leader
-    on.
+    Series are indexed by their numbers, which are their places in the run. In a finished breakdown,
+    the columns are in the order of the ranking.
     """
 
     steps: pd.DataFrame
@@ -49,8 +50,8 @@ def _totals_by(labels: Any, scores: FloatArray, weights: FloatArray) -> pd.DataF
 def aligned_cutoffs(run: RunView, keys: pd.DataFrame) -> pd.Index:
     """Return the cutoff of each row of `keys`, in a form that different series share.
 
-    In a panel without dates, cutoffs count back from each series' last forecast date, unless the
-    user named them.
+    If there are several series without dates, cutoffs count back from each series' last forecast
+    date, unless the user named them.
     """
     cutoffs = keys["cutoff"]
     if cutoffs.dtype.kind != "M" and run.store.is_panel and run.settings.cutoffs is None:
@@ -60,7 +61,7 @@ def aligned_cutoffs(run: RunView, keys: pd.DataFrame) -> pd.Index:
 
 
 class BreakdownListener:
-    """The sums for a breakdown and a tournament, gathered during one pass of a verdict."""
+    """The sums for a breakdown and for a tournament of all pairs of models, from one pass."""
 
     def __init__(self, run: RunView, measure: Measure, groups: SeriesGroups | None) -> None:
         self._run = run
@@ -90,7 +91,7 @@ class BreakdownListener:
         )
 
     def _add_pairs(self, chunk: ScoredChunk) -> None:
-        """Add a chunk's weighted scores to the tournament, less the series of weight zero."""
+        """Add a chunk's weighted scores to the tournament, without the series of weight 0."""
         weighted = chunk.scores * chunk.weights[:, None]
         keys = chunk.keys
         if not chunk.weights.all():
@@ -148,8 +149,8 @@ def standing(totals: pd.DataFrame, measure: Measure) -> pd.DataFrame:
 def _group_labels(column: pd.Series) -> np.ndarray | None:
     """Return the group of each series, or None if a static column makes no useful groups.
 
-    Numbers of many values are cut into quarters. A single group is of no use, nor are many groups
-    that have fewer than two series on average.
+    A numeric column with more than `MOST_GROUPS` values is cut at its quartiles. A single group is
+    of no use. Nor are more than `MOST_GROUPS` groups with fewer than two series on average.
     """
     groups = column.reset_index(drop=True)
     if groups.dtype.kind in "fiu" and groups.nunique() > MOST_GROUPS:
@@ -175,7 +176,7 @@ def static_groups(static: pd.DataFrame, series: pd.Index) -> dict[str, np.ndarra
 def by_static(
     static: pd.DataFrame, series: pd.DataFrame, measure: Measure
 ) -> dict[str, pd.DataFrame]:
-    """Return for each useful static column the `standing` in its groups, from the worst on.
+    """Return for each useful static column the `standing` by group, the leader's worst first.
 
     `series` has the models' totals, indexed by the series' numbers.
     """

@@ -15,7 +15,8 @@ class Page(NamedTuple):
     """A `template`, and the `contents` that only this kind of page gives it.
 
     `title` replaces the usual one, unless it is None. `summary` is the text at the top of the page,
-    whose facts no caveat needs to repeat. `caveats` go below the table of all measures.
+    whose facts no caveat needs to repeat. `caveats` are the texts of warnings, and go below the
+    table of all measures.
     """
 
     template: str

@@ -1,4 +1,7 @@
-"""Draw a typical series, the best and the worst, each with the leader's past forecasts."""
+"""Draw a typical series, the best and the worst, each with the leader's past forecasts.
+
+The leader is the model with the best score. A series' number is its place in the run.
+"""
 
 from functools import partial
 from typing import Any
@@ -16,7 +19,7 @@ from rollfc.scoring.forecast_table import quantile_columns
 from rollfc.scoring.score import central_intervals
 from rollfc.view.run import RunView
 
-# The drawn origins reach back so many dates, or so many horizons if that is further.
+# The drawn origins reach back `MOST_STEPS` dates, or `MOST_PATHS` horizons if that is further.
 MOST_STEPS = 60
 MOST_PATHS = 4
 

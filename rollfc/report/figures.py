@@ -1,6 +1,7 @@
 """Turn drawings into inline SVG, and draw the figures that compare the models.
 
-Each figure has a caption that says what it shows in this run.
+Each figure has a caption that says what it shows in this run. The verdict ranks the models by a
+score: the first is the leader, and the others are its rivals.
 """
 
 import io
@@ -32,7 +33,7 @@ from rollfc.report.breakdown import Breakdown, in_periods
 from rollfc.scoring.measures import Measure
 from rollfc.view.run import RunView
 
-# Beyond so many forecasts, the Murphy curves are drawn from evenly spaced series.
+# With more forecasts than this, the Murphy curves are drawn from evenly spaced series.
 MOST_MURPHY_VALUES = 1_000_000
 # The most models in a Murphy diagram, and the most rivals in a figure of ratios.
 MOST_LINES = 5
@@ -109,7 +110,7 @@ def ratios(comparison: Comparison) -> Picture:
 
 
 def heat_map(run: RunView, tournament: Tournament) -> Picture:
-    """Draw the tournament's ratios."""
+    """Draw the ratio of the scores for each pair of models in the tournament."""
     pairs = tournament.ratios[tournament.ratios["model"] != tournament.ratios["compare_against"]]
     # The table has each pair in both orders.
     clear = int((pairs["adj_pval"] < SIGNIFICANCE).sum()) // 2
@@ -202,7 +203,9 @@ def _in_plain_words(draw: Callable[..., object], label: str, ax: Axes) -> None:
 def murphy_diagrams(run: RunView, ranking: list[str]) -> list[Picture]:
     """Draw the Murphy curves of the best models, and the difference between the best two.
 
-    The curves are of the first step. If they cannot be computed, warn and return no picture.
+    The curves are of the first step, and in a hierarchy of its lowest level. If there are several
+    series, each is divided by the scale of its MASE. If the curves cannot be computed, warn and
+    return no picture.
     """
     counts = run.store.origin_counts.loc[run.separate_series]
     models = ranking[:MOST_LINES]

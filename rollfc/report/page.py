@@ -33,7 +33,8 @@ def write_report(
     """Write the report of a run as one HTML file, and return its path.
 
     `forecasts` are of the future, if those are to be shown. The report of a single model is its
-    `review`, which the caller may have made already.
+    `review`, which the caller may have made already. A review has a title of its own, which
+    replaces `USUAL_TITLE`.
     """
     check_report_path(path)
     if forecasts is not None:

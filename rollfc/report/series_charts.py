@@ -9,7 +9,9 @@ They go into the page as JSON, and `templates/series_chart.js` draws them. The J
     lines     the forecasts. Each has its `model` by number, its places `x`, its `kind`, and in `y`
               a list of means, followed by lists of the interval's two ends if it has a band
 
-The `kind` is "line", "earlier" for a plan before the latest, or "points" for overrides.
+The `kind` is "line", "earlier" for a plan before the latest, or "points" for overrides. A plan is
+the forecasts from one cutoff, and overrides are what a planner typed over them. `of_plans` is true
+on the page that reviews a single model. A series' number is its place in the run.
 """
 
 import json
@@ -30,17 +32,17 @@ from rollfc.report.review.sums import Interval
 from rollfc.scoring.forecast_table import numbers
 from rollfc.view.run import RunView
 
-# So many series from the top of a table get a chart in any case.
+# This many series from the top of a table always get a chart.
 TOP_OF_TABLE = 200
-# So many charts are made whatever their size, which leaves room for the review's three short lists.
+# This many charts are made whatever their size: those, and the review's three lists of ten.
 SURE_CHARTS = 230
-# More are made, up to the most, until all charts together take so many bytes.
+# More are made, up to `MOST_CHARTS`, until all charts together take `MOST_BYTES`.
 MOST_CHARTS = 300
 MOST_BYTES = 2_500_000
-# One chart shows at most so many forecasts of each model, from so many origins.
+# The most forecasts of each model that one chart shows, and the most origins.
 MOST_FORECASTS = 200
 MOST_ORIGINS = 8
-# If each origin has a single step, it shows so many origins.
+# If each origin has a single step, it shows up to this many origins.
 MOST_SINGLE_STEPS = 60
 # The bounds on the number of values that it shows before the first forecast.
 FEWEST_VALUES = 16
@@ -214,9 +216,9 @@ def charts_of(
 ) -> Charts:
     """Return the charts of these numbered series, with the forecasts of these models.
 
-    The first model has its interval too. Only the latest forecasts are drawn: those `of_plans` even
-    where they overlap, and those of a backtest only where they do not. The series' `forecasts` are
-    read from the run, unless the caller has them. The last series get no chart if the page is full.
+    The first model has its interval too. Only the latest forecasts are drawn: with `of_plans` even
+    where they overlap, and otherwise only where they do not. The series' `forecasts` are read from
+    the run, unless the caller has them. The last series get no chart if the page is full.
     """
     interval = Interval.of(run)
     store = run.store

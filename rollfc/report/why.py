@@ -1,8 +1,9 @@
 """Say why a model wins or loses: its faults of calibration, and whether its bias decides.
 
 A fault is a bias, or a quantile or interval that misses its level. It is "sure" if the checks of
-`comparison.reliability` rule out chance. A rival with a sure bias is scored again without it, to
-see whether it would then lead.
+`comparison.reliability` rule out chance. The `judgement` has the verdict's ranking of the models:
+the first is the leader, and the others are its rivals. A rival with a sure bias is scored again
+without it, to see whether it would then lead. A case is one forecast with its outcome.
 """
 
 import math
@@ -33,6 +34,7 @@ from rollfc.store.base import joined
 from rollfc.view.run import RunView
 
 # The checks hold their cases in memory, so a large run is checked on some of its series.
+# `MOST_NUMBERS` is the most floats that they may hold.
 MOST_NUMBERS = 2_000_000
 MOST_MODELS = 10
 MOST_FAULTS_OF_A_MODEL = 3
@@ -53,8 +55,9 @@ class Why(NamedTuple):
 def _series_to_check(run: RunView, judgement: Judgement, n_models: int) -> tuple[pd.Index, str]:
     """Return the ids of the series to check, and a remark if they are not all or had weights.
 
-    They are those that count in the verdict and share no data, less any that it weighed down for a
-    tiny scale. Of a large run, evenly spaced ones are taken.
+    They are those that count in the verdict, and in a hierarchy only its lowest level. Series that
+    the verdict weighed down for a tiny scale (`caps` below 1) are left out, unless none would
+    remain. Of a large run, evenly spaced ones are taken.
     """
     terms = judgement.standings.terms
     names = np.array(judgement.standings.series_names, dtype=object)
@@ -155,7 +158,7 @@ def _would_lead(run: RunView, judgement: Judgement, faults: list[CalibrationChec
 
 
 def _lines(faults: list[CalibrationCheck], would_lead: list[str]) -> list[str]:
-    """Return a line for each model with a fault."""
+    """Return a line for each model with a fault, which names its first few faults."""
     by_model: dict[str, list[str]] = {}
     for fault in faults:
         by_model.setdefault(fault.group.name, []).append(fault.words)

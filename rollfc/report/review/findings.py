@@ -1,4 +1,10 @@
-"""Turn the sums of a model's errors into the measures and tables of its review."""
+"""Turn the sums of a model's errors into the measures and tables of its review.
+
+A plan is the forecasts from one cutoff, and overrides are what a planner typed over them. A miss is
+a sum of absolute errors, and cover is the share of outcomes inside an interval. "The figures" are
+the numbers of `Review.measures`. An item is a series that is no sum of others in a hierarchy.
+`sums.py` lists the columns of the sums.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -30,7 +36,7 @@ COVER = "cover"
 NAIVE_WAPE = "naive WAPE"
 SEASONAL_WAPE = "seasonal naive WAPE"
 MISS = "miss"
-# A cutoff is that of a plan if it has this share of the series that the fullest one has.
+# A cutoff is that of a plan if it has at least this share of the fullest cutoff's series.
 SHARE_FOR_A_PLAN = 0.2
 
 
@@ -66,7 +72,7 @@ def _with_strays_in_their_plans(by_origin: pd.DataFrame) -> pd.DataFrame:
 
 
 class _WithOutcomes(RunView):
-    """A run without the forecasts that have no outcome, which a review counts by itself.
+    """A run that leaves out the forecasts with no outcome, as a review counts those separately.
 
     If no forecast has an outcome, all are kept, so that there is still a table to make.
     """
@@ -83,7 +89,7 @@ class _WithOutcomes(RunView):
 
 
 class Review:
-    """The measures and tables that tell how well the forecasts of a run's one `model` held.
+    """The measures and tables that tell how accurate a run's one `model` was.
 
     In a hierarchy the figures are of the lowest `level`, as a sum and its parts hold the same
     values. Tables of series are indexed by the series' numbers in the run, and so are the
@@ -123,8 +129,8 @@ class Review:
     def _weights_by_series(self, verdict_options: VerdictOptions) -> FloatArray:
         """Return the weight of each series, which is 1 if the user gave none.
 
-        A list of prices will do. It may have other items too, which gives a warning. A sum of a
-        hierarchy needs no weight: without one, it gets the mean of the items' weights.
+        The weights may be a price list. It may name other series too, which gives a warning. A sum
+        of a hierarchy needs no weight: without one, it gets the mean of the items' weights.
         """
         store = self.run.store
         weights = np.ones(len(store.origin_counts))
@@ -276,7 +282,7 @@ class Review:
 
     @cached_property
     def lasting_bias(self) -> tuple[pd.DataFrame, int]:
-        """The series whose bias lasts, from the largest on, and the number that were tested."""
+        """A table of the series with a lasting bias, largest first, and how many were tested."""
         plans = self.sums.plan_errors
         found = find_lasting_bias(plans)
         columns = {

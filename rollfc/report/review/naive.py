@@ -27,7 +27,8 @@ def naive_forecasts(run: RunView, forecasts: pd.DataFrame) -> dict[str, FloatArr
 
     `NAIVE` is the last known value at the row's cutoff, or NaN if there is none. `SEASONAL_NAIVE`
     is the value at the same place in the last season, or else the naive one. It is left out if no
-    row has such a value.
+    row has such a value. If the run has only outcomes and no history, there is no seasonal
+    forecast, and the naive one needs an outcome exactly at the cutoff.
     """
     series = np.asarray(forecasts["unique_id"].cat.codes, np.int64)
     data = run.store.data_of(np.flatnonzero(np.bincount(series)))
@@ -47,7 +48,7 @@ def naive_forecasts(run: RunView, forecasts: pd.DataFrame) -> dict[str, FloatArr
     latest_filled = np.maximum.accumulate(np.where(np.isnan(values), -1, np.arange(values.size)))
     lasts = latest_filled[stops - 1]
     is_known = (n_known > 0) & (lasts >= starts)
-    if not has_history(run):  # The outcomes of an earlier plan may end long before the cutoff.
+    if not has_history(run):  # The outcomes of earlier forecasts may end long before the cutoff.
         is_known &= np.append(times, 0)[lasts] == cutoffs
     naive = {NAIVE: np.where(is_known, values[lasts], np.nan)[origins.codes]}
 

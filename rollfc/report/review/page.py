@@ -1,4 +1,9 @@
-"""Gather the contents of a review's page, which `templates/review.html` lays out."""
+"""Gather the contents of a review's page, which `templates/review.html` lays out.
+
+A review tells how accurate a single model was. A plan is the forecasts from one cutoff, and
+overrides are what a planner typed over them. A miss is a sum of absolute errors, and cover is the
+share of outcomes inside an interval. An item is a series that is no sum of others in a hierarchy.
+"""
 
 from functools import partial
 from typing import Any
@@ -22,8 +27,8 @@ from rollfc.report.why import Why, why_models_win
 from rollfc.store.fit_problems import FitProblems
 
 MOST_NAMED = 10  # The length of a short list of series that need a look.
-MOST_CHARTED_SUMS = 30  # So many sums of a hierarchy get a chart before the remaining items do.
-PLANS_FOR_CALIBRATION = 12  # The fewest plans of a table whose calibration is checked.
+MOST_CHARTED_SUMS = 30  # This many sums of a hierarchy get a chart before the remaining items.
+PLANS_FOR_CALIBRATION = 12  # A table needs this many plans for its calibration to be checked.
 MOST_SUMS = 200  # The most rows in the table of a hierarchy's sums.
 MOST_STEPS = 60  # The most rows in the table by step.
 _PERCENTAGES = [WAPE, NAIVE_WAPE, SEASONAL_WAPE, BIAS, COVER, "share"]
@@ -45,8 +50,8 @@ def _as_shown(table: pd.DataFrame) -> pd.DataFrame:
 def _draw_trend(lines: pd.DataFrame, aim: float | None, title: str, ax: Axes) -> None:
     """Draw one measure by cutoff, which is the first column of `lines`.
 
-    Any other column is that of a naive forecast, and is dashed. A level line marks the `aim`, where
-    the measure should lie. Without one, the axis starts at zero.
+    Any other column is that of a naive forecast, and is dashed. A horizontal line marks the `aim`,
+    where the measure should lie. Without one, the axis starts at zero.
     """
     ax = style.axes(ax)
     ours, *naive = lines.columns
@@ -97,8 +102,9 @@ def _trend_pictures(review: Review) -> list[Picture]:
 def _calibration(review: Review) -> Why | None:
     """Return the checks of the model's calibration, or None if they cannot be made.
 
-    They are not made beside overrides, or on too few plans to name a fault. Forecasts that cannot
-    be scored give None too, but are an error if the user chose options for the verdict.
+    They are not made if there are overrides, or if a table has too few plans to show a fault.
+    Forecasts that cannot be scored give None too, but are an error if the user chose options for
+    the verdict.
     """
     has_few_plans = review.is_of_plans and review.n_plans < PLANS_FOR_CALIBRATION
     if len(review.run.models) > 1 or has_few_plans:

@@ -1,6 +1,9 @@
 """Put a review into words that a manager reads in a minute.
 
-A function that has nothing to say returns an empty text.
+A review tells how accurate a single model was (`findings.py`). A plan is the forecasts from one
+cutoff, and the trend is the measures from plan to plan. A miss is a sum of absolute errors, and
+cover is the share of outcomes inside an interval. A function that has nothing to say returns an
+empty text.
 """
 
 import math
@@ -161,7 +164,7 @@ def summary(review: Review) -> list[str]:
 
 
 def left_out(review: Review) -> list[str]:
-    """Return a line for each kind of forecast that is in no figure, and any on the outcomes."""
+    """Return a line for each kind of forecast that was not scored, then the run's own remarks."""
     sums = review.sums
     counts = {
         "whose dates have no outcome yet": sums.n_to_come,

@@ -4,12 +4,13 @@ Each forecast gives a few *terms*, whose sums over any set of forecasts give the
 
     n            1 if it has an outcome and a mean
     outcome      the absolute outcome
-    error        the outcome less the mean
+    error        the outcome minus the mean
     absolute     the absolute error. WAPE is its sum over that of `outcome`
     n_intervals  1 if it has an outcome and an interval
     inside       1 if the interval holds the outcome. Cover is its sum over that of `n_intervals`
 
-The first four are also kept for each naive forecast, with its name in front, as in "Naive n".
+The first four are also kept for each naive forecast, with its name in front, as in "Naive n". A
+plan is the forecasts from one cutoff. A series' number is its place in the run.
 """
 
 from typing import NamedTuple
@@ -47,7 +48,8 @@ class Interval(NamedTuple):
     def of(cls, run: RunView) -> "Interval | None":
         """Return the central interval nearest to the usual one, or else the highest quantile.
 
-        The median does not count. Without any other quantile, return None.
+        The usual one is `USUAL_INTERVAL`. The median does not count: with no other quantile, return
+        None.
         """
         columns = {level: f"q{level}" for level in run.settings.quantiles}
         if intervals := central_intervals(columns):
@@ -125,11 +127,12 @@ def _latest_changes(frame: pd.DataFrame, series: IntArray, origins: IntArray) ->
 
 
 def _plan_errors(frame: pd.DataFrame, series: IntArray, origins: IntArray) -> pd.DataFrame:
-    """Return the mean error of each series' latest plans, on the dates that each was the last for.
+    """Return the mean error of each series' latest plans, up to `MOST_PLANS` of them.
 
-    Every date then counts once, and the errors of ideal forecasts are unrelated from plan to plan.
-    Each plan has a row with its `series`, its `error` as forecast less outcome, its share of
-    `zeros` among the outcomes, and its `scale`: RMSSE's `sq_scale` over its number of dates.
+    A date counts only in the latest plan that forecast it. So it counts once, and the errors of
+    ideal forecasts are unrelated from plan to plan. Each plan has a row with its `series`, its
+    `error` as forecast minus outcome, its share of `zeros` among the outcomes, and its `scale`:
+    RMSSE's `sq_scale` divided by the plan's number of dates.
     """
     outcomes = numbers(frame, "y")
     errors = numbers(frame, "mean") - outcomes

@@ -1,4 +1,8 @@
-"""The verdicts of a review: on the model beside a naive forecast, and on any overrides."""
+"""The verdicts of a review: on the model beside a naive forecast, and on any overrides.
+
+A verdict says which of two models is ahead, and how surely. Overrides are what a planner typed over
+the model's forecasts, the plan. An item is a series that is no sum of others in a hierarchy.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -91,7 +95,8 @@ def on_overrides(review: Review) -> list[str]:
 def changed_cells(review: Review) -> pd.DataFrame | None:
     """Return WAPE and bias of the plan and of its overrides, or None if there are no overrides.
 
-    Only the cells count that were changed, and in which both have a forecast and an outcome.
+    A cell is one forecast. It counts only if it was changed, has an outcome, and both models have a
+    value for it.
     """
     run = review.run
     if not are_plan_and_overrides(run.models):
