@@ -1,7 +1,8 @@
 """Figures of a series, a fit, a backtest or a forecast.
 
-A figure of a single panel takes `ax` and returns it; one of several panels returns the figure. None
-of them changes matplotlib's global style. Murphy diagrams and tournaments have `plot` methods.
+A function that draws one chart takes `ax` and returns it. One that draws several returns the
+figure. None of them changes matplotlib's global style. Murphy diagrams and tournaments have `plot`
+methods.
 
 `_series.py` draws a series or a fit's residuals, and is the simplest place to start. `_origins.py`
 shows a backtest of one series, `_errors.py` sums up a backtest's errors, and `_future.py` draws

@@ -45,7 +45,8 @@ def error_by_horizon(bt: Viewable, measure: str | None = None, ax: Axes | None =
     bt : Backtest
         A finished backtest.
     measure : str, optional
-        The measure. By default it is the RMSE, or the MASE if there are several series.
+        The measure. By default it is the RMSE, or the MASE if there are several series and it can
+        be computed.
     ax : Axes, optional
         The axes to draw on. By default a new figure is made.
 
@@ -71,7 +72,7 @@ def error_by_horizon(bt: Viewable, measure: str | None = None, ax: Axes | None =
 def cumulative_difference(
     bt: Viewable, first: str, second: str, metric: str = "squared_error", ax: Axes | None = None
 ) -> Axes:
-    """Draw the running total of one model's score less another's, by cutoff.
+    """Draw the running total of one model's score minus another's, by cutoff.
 
     The line climbs where the second model wins.
 
@@ -84,7 +85,7 @@ def cumulative_difference(
     second : str
         The name of the other.
     metric : str, default "squared_error"
-        The score, or a measure of the accuracy table that pools it.
+        A score, or a measure of the accuracy table, which stands for the score that it averages.
     ax : Axes, optional
         The axes to draw on. By default a new figure is made.
 

@@ -35,7 +35,7 @@ def _of_series(name: object, word: str = "of") -> str:
 
 
 def windows(bt: Viewable, series: object = None, ax: Axes | None = None) -> Axes:
-    """Draw the training and test values at each origin, or at 40 evenly spaced ones of many.
+    """Draw the training and test values by origin, for at most 40 evenly spaced origins.
 
     Parameters
     ----------
@@ -117,8 +117,8 @@ def forecasts(
     models : str or list of str, optional
         The models to show.
     horizon : int, optional
-        Show the forecasts so far ahead, from every origin. Without it, whole paths are shown from
-        origins that do not overlap.
+        Show only the forecasts for this step ahead, from every origin. Without it, whole paths are
+        shown from origins that do not overlap.
     ax : Axes, optional
         The axes to draw on. By default a new figure is made.
 

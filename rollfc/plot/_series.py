@@ -81,8 +81,8 @@ def time(
 def _seasons(times: pd.Index, period: int) -> tuple[int, list[str]]:
     """Return the season of the first value, counted from 0, and the names of all seasons.
 
-    The dates tell both if a cycle lasts a year, a week or a day. Otherwise the first value starts
-    a cycle, and the seasons are numbered.
+    The dates tell both if a cycle lasts a year, a day, or a week of at most seven values. Otherwise
+    the first value starts a cycle, and the seasons are numbered.
     """
     numbers = [str(season) for season in range(1, period + 1)]
     if not isinstance(times, pd.DatetimeIndex) or len(times) <= period:
@@ -122,7 +122,7 @@ def _by_cycle(panel: Panel, ax: Axes | None) -> tuple[Axes, FloatArray]:
 
 
 def _cycles_are_years(times: pd.Index, n_cycles: int) -> bool:
-    """Tell whether there are over two cycles, and about as many as the dates have years."""
+    """Tell whether there are more than two cycles, and about as many as the dates have years."""
     if not isinstance(times, pd.DatetimeIndex):
         return False
     n_years = times[-1].year - times[0].year + 1
